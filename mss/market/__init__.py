@@ -1,0 +1,1 @@
+"""Immutable types: resources, network, forecasts, time, design and results."""

@@ -1,0 +1,129 @@
+"""A case: everything that a replay depends on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from functools import cached_property
+from operator import attrgetter
+
+import numpy as np
+
+from mss.market.arrays import Ints
+from mss.market.clock import ALWAYS, Minute, local_minute
+from mss.market.design import Design
+from mss.market.resources import (
+    SYSTEM,
+    Agent,
+    AgentKind,
+    Bus,
+    Line,
+    Load,
+    Outage,
+    Renewable,
+    Reserve,
+    ReserveOffer,
+    Storage,
+    Unit,
+)
+from mss.market.series import Series
+from mss.market.settings import DerivedForecasts, MarketSettings, SolverSettings
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Case:
+    """Arrays follow the order of these tuples, which is by name whatever the files' order."""
+
+    name: str
+    start: date
+    days: int = 1
+    timezone: str = "UTC"
+    value_of_lost_load: float = 10_000.0
+    design: Design
+    market: MarketSettings = field(default_factory=MarketSettings)
+    solver: SolverSettings = field(default_factory=SolverSettings)
+    derived_forecasts: DerivedForecasts | None = None
+    units: tuple[Unit, ...] = ()
+    storage: tuple[Storage, ...] = ()
+    renewables: tuple[Renewable, ...] = ()
+    loads: tuple[Load, ...] = ()
+    buses: tuple[Bus, ...] = (Bus(name=SYSTEM),)
+    lines: tuple[Line, ...] = ()
+    reserves: tuple[Reserve, ...] = ()
+    reserve_offers: tuple[ReserveOffer, ...] = ()
+    outages: tuple[Outage, ...] = ()
+    forecasts: Series
+    actuals: Series | None = None
+
+    def __post_init__(self) -> None:
+        named = ("units", "storage", "renewables", "loads", "buses", "lines", "reserves")
+        keys = {
+            **dict.fromkeys(named, attrgetter("name")),
+            "reserve_offers": attrgetter("agent", "product"),
+            "outages": attrgetter("agent", "start", "known_at", "available_mw"),
+        }
+        for table, key in keys.items():
+            object.__setattr__(self, table, tuple(sorted(getattr(self, table), key=key)))
+
+    def __repr__(self) -> str:
+        return f"<Case {self.name!r}: {len(self.agents)} agents, {self.days} d from {self.start}>"
+
+    @cached_property
+    def agents(self) -> tuple[Agent, ...]:
+        """The rows of every per-agent array. Units and storage, which hold reserve, come first."""
+        return (*self.units, *self.storage, *self.renewables, *self.loads)
+
+    @cached_property
+    def rows(self) -> dict[AgentKind, slice]:
+        """Where each kind of agent is among `agents`."""
+        units = len(self.units)
+        providers = units + len(self.storage)
+        suppliers = providers + len(self.renewables)
+        return {
+            "unit": slice(0, units),
+            "storage": slice(units, providers),
+            "renewable": slice(providers, suppliers),
+            "load": slice(suppliers, len(self.agents)),
+        }
+
+    @property
+    def providers(self) -> tuple[Agent, ...]:
+        """The agents that can hold reserve."""
+        return self.agents[: self.rows["storage"].stop]
+
+    @cached_property
+    def agent_kinds(self) -> tuple[AgentKind, ...]:
+        return tuple(kind for kind, rows in self.rows.items() for _ in self.agents[rows])
+
+    @cached_property
+    def bus_index(self) -> dict[str, int]:
+        return {bus.name: index for index, bus in enumerate(self.buses)}
+
+    @cached_property
+    def agent_bus(self) -> Ints:
+        return np.array([self.bus_index[agent.bus] for agent in self.agents], dtype=np.int64)
+
+    @property
+    def surplus_price(self) -> float:
+        return self.market.surplus_price or self.value_of_lost_load
+
+    @property
+    def overload_price(self) -> float:
+        return self.market.overload_price or self.value_of_lost_load / 2
+
+    @cached_property
+    def first_minute(self) -> Minute:
+        return local_minute(self.start, self.timezone)
+
+    @cached_property
+    def data_end(self) -> Minute:
+        """Where the forecasts end. No window goes further."""
+        forecasts = self.forecasts
+        return int((forecasts.start + forecasts.minutes).max(initial=ALWAYS))
+
+    def trading_days(self) -> Iterator[date]:
+        return (self.start + timedelta(days=offset) for offset in range(self.days))
+
+    def day_span(self, day: date) -> tuple[Minute, Minute]:
+        """A trading day's first minute and its end, which comes early if the forecasts do."""
+        midnight = local_minute(day + timedelta(days=1), self.timezone)
+        return local_minute(day, self.timezone), min(midnight, self.data_end)

@@ -1,0 +1,81 @@
+"""A market design: the processes that run, as data."""
+
+from datetime import time
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from mss.market.resources import Record, StartClass
+
+RunKind = Literal["day-ahead", "commitment", "dispatch"]
+
+
+class Process(Record):
+    name: str = Field(description="Shown in the `runs` view")
+    kind: RunKind = Field(description="A dispatch commits nothing and delivers its first intervals")
+    step_minutes: Literal[5, 10, 15, 20, 30, 60] | None = Field(
+        None, description="If blank the forecasts' step, or for a dispatch the finest in the case"
+    )
+    every_minutes: int | None = Field(
+        None, ge=5, description="Runs at this spacing from midnight; a dispatch, at each step"
+    )
+    at: tuple[time, ...] = Field((), description="Runs at these local times")
+    day_before: bool = Field(False, description="Those times fall on the eve of the trading day")
+    on_update: bool = Field(False, description="Runs when a forecast or an outage is announced")
+    threshold_pct: float = Field(
+        0, ge=0, description="Only if that moves an interval's net load by this % of its load"
+    )
+    look_ahead_minutes: int | None = Field(
+        None, ge=5, description="Its window; if blank, to the day's end (a dispatch: 12 steps)"
+    )
+    settles_minutes: int | None = Field(
+        None, ge=0, description="A commitment run settles this much; the rest is advisory"
+    )
+    commits: tuple[StartClass, ...] = Field(
+        ("fast", "short", "medium", "long"), description="The classes it may start and stop"
+    )
+    pooled: bool = Field(False, description="A day's runs form one settlement")
+    optional: bool = Field(
+        False, description="A dispatch that runs only with actuals, or if an option needs one"
+    )
+
+    @model_validator(mode="after")
+    def _has_a_schedule(self) -> Self:
+        given = {
+            name
+            for name, field in type(self).model_fields.items()
+            if getattr(self, name) != field.default
+        }
+        if unused := given - {"name", "kind", "step_minutes"} - _SETTINGS[self.kind]:
+            raise ValueError(f"a {self.kind} process takes no {', '.join(sorted(unused))}")
+        if self.kind == "commitment" and not (self.every_minutes or self.at or self.on_update):
+            raise ValueError("it never runs; give it every_minutes, at or on_update")
+        if self.kind == "day-ahead" and len(self.at) > 1:
+            raise ValueError("the day-ahead process runs once a day; give it one time")
+        if self.day_before and not self.at:
+            raise ValueError("day_before needs the times in `at`")
+        return self
+
+
+_SETTINGS: dict[RunKind, set[str]] = {
+    "day-ahead": {"at"},
+    "commitment": set(Process.model_fields) - {"optional"},
+    "dispatch": {"every_minutes", "look_ahead_minutes", "optional"},
+}
+
+
+class Design(Record):
+    name: str
+    description: str = ""
+    processes: tuple[Process, ...]
+
+    @model_validator(mode="after")
+    def _is_a_sequence(self) -> Self:
+        kinds = [process.kind for process in self.processes]
+        if kinds.count("day-ahead") != 1 or kinds[0] != "day-ahead":
+            raise ValueError("a design begins with its one day-ahead process")
+        if "dispatch" in kinds[:-1]:
+            raise ValueError("a design has at most one dispatch process, listed last")
+        if len({process.name for process in self.processes}) < len(kinds):
+            raise ValueError("two processes have the same name")
+        return self

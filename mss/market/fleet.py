@@ -1,0 +1,99 @@
+"""A case's resources as arrays, with every blank field resolved."""
+
+from collections.abc import Sequence
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from mss.market.arrays import Bools, Floats
+from mss.market.case import Case
+from mss.market.resources import OfferStep, Record, StartCost
+
+
+def column(records: Sequence[Record], name: str, blank: float | Floats = np.nan) -> Floats:
+    """One field of each record, with `blank` where it is not given."""
+    values = np.array([getattr(record, name) for record in records], dtype=float)
+    return np.where(np.isnan(values), blank, values)
+
+
+def _padded(rows: Sequence[Sequence[float]]) -> Floats:
+    """Ragged rows as a matrix, each extended with its last value."""
+    width = max(map(len, rows), default=1)
+    padded = [[*row, *[row[-1]] * (width - len(row))] for row in rows]
+    return np.array(padded, dtype=float).reshape(len(rows), width)
+
+
+class Fleet:
+    """Arrays by unit unless their name or comment says otherwise. Get one from `fleet_of`."""
+
+    def __init__(self, case: Case) -> None:
+        units = case.units
+        self.pmax_mw = column(units, "pmax_mw")
+        self.pmin_mw = column(units, "pmin_mw")
+        self.no_load_cost = column(units, "no_load_cost")
+        self.shutdown_cost = column(units, "shutdown_cost")
+        # Rounded, so that 2.2 h is 132 minutes and not a hair more.
+        self.min_up_minutes = (60 * column(units, "min_up_h")).round(3)
+        self.min_down_minutes = (60 * column(units, "min_down_h")).round(3)
+        self.notice_minutes = (60 * column(units, "notice_h")).round(3)
+        self.ramp_up_mw_per_h = column(units, "ramp_up_mw_per_h", np.inf)
+        self.ramp_down_mw_per_h = column(units, "ramp_down_mw_per_h", np.inf)
+        self.startup_limit_mw = np.fmin(column(units, "startup_limit_mw"), self.pmax_mw)
+        self.shutdown_limit_mw = np.fmin(column(units, "shutdown_limit_mw"), self.pmax_mw)
+        self.must_run: Bools = column(units, "must_run") > 0
+        self.emission_t_per_mwh = column(units, "emission_t_per_mwh")
+        self.speed = np.array([unit.speed for unit in units], dtype=str)
+
+        # [unit, step]: a flat offer is a curve of one step.
+        curves = [
+            unit.offer
+            or [OfferStep.model_construct(up_to_mw=unit.pmax_mw, price=unit.variable_cost)]
+            for unit in units
+        ]
+        self.step_to_mw = _padded([[step.up_to_mw for step in curve] for curve in curves])
+        self.step_from_mw = np.pad(self.step_to_mw[:, :-1], ((0, 0), (1, 0)))
+        self.step_price = _padded([[step.price for step in curve] for curve in curves])
+
+        # [unit, tier], hottest first.
+        tiers = [
+            unit.start_costs or [StartCost(offline_h=0, cost=unit.startup_cost)] for unit in units
+        ]
+        self.tier_offline_minutes = _padded(
+            [[0, *(round(60 * tier.offline_h, 3) for tier in row[1:])] for row in tiers]
+        )
+        self.tier_cost = _padded([[tier.cost for tier in row] for row in tiers])
+
+        self.storage_cost = column(case.storage, "variable_cost")
+        self.renewable_offer = column(case.renewables, "offer")
+        self.load_bid = column(case.loads, "bid", case.value_of_lost_load)
+
+        # [agent, product]: whether the agent's bus is in the product's zone.
+        zones = np.array([bus.zone for bus in case.buses], dtype=object)[case.agent_bus]
+        self.in_zone: Bools = np.ones((len(case.agents), len(case.reserves)), dtype=bool)
+        for index, product in enumerate(case.reserves):
+            if product.zone is not None:
+                self.in_zone[:, index] = zones == product.zone
+        self.reserve_price, self.reserve_max_mw = self._reserve_offers(case)
+
+    def _reserve_offers(self, case: Case) -> tuple[Floats, Floats]:
+        """[provider, product]: the price, and the most MW, which is zero if not eligible."""
+        provider = {agent.name: index for index, agent in enumerate(case.providers)}
+        product = {reserve.name: index for index, reserve in enumerate(case.reserves)}
+        price = np.zeros((len(provider), len(product)))
+        max_mw = np.zeros_like(price)
+        offered = {offer.product for offer in case.reserve_offers}
+        max_mw[case.rows["unit"], [product[name] for name in product.keys() - offered]] = np.inf
+        for offer in case.reserve_offers:
+            cell = provider[offer.agent], product[offer.product]
+            price[cell] = offer.price
+            max_mw[cell] = np.inf if offer.max_mw is None else offer.max_mw
+        return price, np.where(self.in_zone[: len(provider)], max_mw, 0.0)
+
+
+_FLEETS: WeakKeyDictionary[Case, Fleet] = WeakKeyDictionary()
+
+
+def fleet_of(case: Case) -> Fleet:
+    if case not in _FLEETS:
+        _FLEETS[case] = Fleet(case)
+    return _FLEETS[case]

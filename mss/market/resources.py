@@ -1,0 +1,188 @@
+"""Agents, lines and reserve products. These fields drive validation and the case-format docs."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from mss.market.clock import ALWAYS, Minute
+
+SYSTEM = "system"
+"""The only bus of a case that names none, and the location of a reserve without a zone."""
+
+OPERATOR = "operator"
+"""The agent behind the ledger lines that belong to nobody else."""
+
+StartClass = Literal["fast", "short", "medium", "long"]
+AgentKind = Literal["unit", "storage", "renewable", "load"]
+
+_LONGEST_NOTICE_H: dict[StartClass, float] = {"fast": 0.5, "short": 2, "medium": 5}
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class Agent(Record):
+    name: str = Field(description="Unique among all agents")
+    bus: str = Field(SYSTEM, description="Where it is connected")
+    owner: str | None = Field(None, description="Who is billed; its own name if blank")
+
+
+class OfferStep(Record):
+    up_to_mw: float = Field(gt=0, description="Where the step ends; the first begins at 0 MW")
+    price: float = Field(description="$/MWh along the step")
+
+
+class StartCost(Record):
+    offline_h: float = Field(ge=0, description="Applies after at least this many hours off")
+    cost: float = Field(ge=0, description="$ per start")
+
+
+class Unit(Agent):
+    """A unit that is committed and dispatched."""
+
+    pmax_mw: float = Field(ge=0, description="Highest output")
+    pmin_mw: float = Field(0, ge=0, description="Lowest output when on")
+    variable_cost: float = Field(0, description="$/MWh over all output")
+    no_load_cost: float = Field(0, description="$/h while on")
+    startup_cost: float = Field(0, ge=0, description="$ per start")
+    shutdown_cost: float = Field(0, ge=0, description="$ per stop")
+    min_up_h: float = Field(0, ge=0, description="Shortest time on")
+    min_down_h: float = Field(0, ge=0, description="Shortest time off")
+    notice_h: float = Field(0, ge=0, description="Notice it needs before a start")
+    ramp_up_mw_per_h: float | None = Field(None, ge=0, description="No limit if blank")
+    ramp_down_mw_per_h: float | None = Field(None, ge=0, description="No limit if blank")
+    startup_limit_mw: float | None = Field(
+        None, ge=0, description="Most output plus up reserve in its first interval on"
+    )
+    shutdown_limit_mw: float | None = Field(
+        None, ge=0, description="Most output plus up reserve in its last interval on"
+    )
+    must_run: bool = Field(False, description="On whenever it can be")
+    initial_status_h: float | None = Field(
+        None, description="Hours on if positive, off if negative; blank lets the first run choose"
+    )
+    initial_mw: float | None = Field(
+        None, ge=0, description="Output before the first interval; no ramp link if blank"
+    )
+    start_class: StartClass | None = Field(
+        None, description="By notice if blank: fast to 0.5 h, short to 2 h, medium to 5 h, long"
+    )
+    emission_t_per_mwh: float = Field(0, ge=0, description="Tonnes of CO2 per MWh")
+    technology: str | None = Field(None, description="A label for reports")
+    offer: tuple[OfferStep, ...] = Field(
+        (), description="Replaces variable_cost. Ends at pmax; prices never fall above pmin"
+    )
+    start_costs: tuple[StartCost, ...] = Field(
+        (), description="Replace startup_cost. They rise; the first also covers shorter stops"
+    )
+
+    @property
+    def speed(self) -> StartClass:
+        by_notice = (name for name, hours in _LONGEST_NOTICE_H.items() if self.notice_h <= hours)
+        return self.start_class or next(by_notice, "long")
+
+
+class Storage(Agent):
+    capacity_mwh: float = Field(gt=0, description="Most energy it can hold")
+    discharge_mw: float = Field(ge=0, description="Highest output")
+    charge_mw: float | None = Field(None, ge=0, description="Highest intake; discharge_mw if blank")
+    charge_efficiency: float = Field(1, gt=0, le=1, description="MWh stored per MWh bought")
+    discharge_efficiency: float = Field(1, gt=0, le=1, description="MWh sold per MWh released")
+    initial_mwh: float = Field(0, ge=0, description="Level before the first interval")
+    final_mwh: float | None = Field(
+        None, ge=0, description="Level wanted at a day-ahead window's end; initial_mwh if blank"
+    )
+    variable_cost: float = Field(0, ge=0, description="$/MWh discharged")
+
+
+class Forecaster(Agent):
+    """An agent whose MW are a column of the forecasts."""
+
+    update_every_minutes: int | None = Field(
+        None, ge=5, description="Derived forecasts: how often it issues one"
+    )
+    update_delay_minutes: int | None = Field(
+        None, ge=0, description="Derived forecasts: how old the newest error it has seen is"
+    )
+    error_half_life_h: float | None = Field(
+        None, gt=0, description="Derived forecasts: lead time over which that error halves"
+    )
+
+
+class Renewable(Forecaster):
+    offer: float = Field(0, description="$/MWh; may be negative")
+    must_take: bool = Field(False, description="The operator cannot curtail it")
+    capacity_mw: float | None = Field(None, ge=0, description="Caps derived and drawn values")
+    error_sd_mw: float = Field(0, ge=0, description="Error model: standard deviation, fixed part")
+    error_sd_pct: float = Field(0, ge=0, description="Error model: the part in % of the forecast")
+    technology: str | None = Field(None, description="A label for reports")
+
+    @property
+    def minimum_column(self) -> str:
+        """The optional series of output that the operator must take."""
+        return f"{self.name}:min"
+
+
+class Load(Forecaster):
+    bid: float | None = Field(None, description="$/MWh; the value of lost load if blank")
+
+
+class Bus(Record):
+    name: str = Field(description="Unique among buses")
+    zone: str | None = Field(None, description="For zonal reserves")
+
+
+class Line(Record):
+    """An AC line, or without a reactance a DC link whose flow the market chooses."""
+
+    name: str = Field(description="Unique among lines and links")
+    from_bus: str = Field(description="Flow from here is positive")
+    to_bus: str = Field(description="The other end")
+    reactance: float | None = Field(gt=0, description="In any one unit for all lines")
+    limit_mw: float | None = Field(None, ge=0, description="In both directions; none if blank")
+
+
+class Reserve(Record):
+    """A reserve product: spinning, regulation and flexible ramp alike."""
+
+    name: str = Field(description="Also the name of its requirement's column")
+    direction: Literal["up", "down"] = Field("up", description="Which way it moves output")
+    shortfall_price: float = Field(1000, gt=0, description="$/MWh for each MW not held")
+    uses_ramp: bool = Field(True, description="An award shares ramp with the scheduled move")
+    response_minutes: float | None = Field(
+        None, gt=0, description="An award, with faster ones, is what the unit ramps in this time"
+    )
+    zone: str | None = Field(None, description="Only agents in this zone supply it and pay for it")
+    counts_toward: tuple[str, ...] = Field(
+        (), description="Other products whose requirements its awards also meet"
+    )
+    flexible_ramp: bool = Field(
+        False, description="Held only in the advisory intervals of dispatch runs"
+    )
+    settled: bool = Field(True, description="Flexible ramp: pay the first advisory interval")
+    requirement: Literal["given", "model", "history", "regression"] = Field(
+        "given", description="Flexible ramp: its column, or a quantile of net-load error"
+    )
+    quantile: float = Field(0.975, ge=0.5, lt=1, description="Share of errors that it covers")
+
+
+class ReserveOffer(Record):
+    """A product with no offers takes any unit's capacity for nothing; else only those offered."""
+
+    agent: str = Field(description="A unit or a storage")
+    product: str = Field(description="A reserve's name")
+    price: float = Field(0, ge=0, description="$/MWh held")
+    max_mw: float | None = Field(None, ge=0, description="No limit of its own if blank")
+
+
+class Outage(Record):
+    """A forced outage or derate. Below its pmin, or at zero, the unit is off."""
+
+    agent: str = Field(description="A unit")
+    start: Minute = Field(description="When it begins")
+    end: Minute | None = Field(None, description="When it is over; never if blank")
+    available_mw: float = Field(0, ge=0, description="Capacity that remains")
+    known_at: Minute = Field(
+        ALWAYS, description="No later than its start; known from the outset if blank"
+    )

@@ -1,0 +1,181 @@
+"""What a run decides, and what a trading day hands to settlement."""
+
+from dataclasses import dataclass, field, fields, replace
+from datetime import date
+from typing import Literal, Self
+
+import numpy as np
+
+from mss.market.arrays import Bools, Floats, Ints
+from mss.market.clock import Grid, Minute
+from mss.market.design import RunKind
+
+
+@dataclass(frozen=True, eq=False)
+class OverTime:
+    """Arrays whose last axis is the intervals of `grid`."""
+
+    grid: Grid
+
+    def arrays(self) -> dict[str, Floats]:
+        return {item.name: getattr(self, item.name) for item in fields(self)[1:]}
+
+    def on(self, grid: Grid) -> Self:
+        """The same figures on a part of this grid, or a finer one: flat within each interval."""
+        source = self.grid.locate(grid.starts)
+        taken = {name: array[..., source] for name, array in self.arrays().items()}
+        return replace(self, grid=grid, **taken)
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule(OverTime):
+    committed: Bools
+    """[unit, interval]"""
+    mw: Floats
+    """[agent, interval]; positive for injection, so negative for loads."""
+    available_mw: Floats
+    """[agent, interval], as the run knew it and never negative: a unit's capacity after outages,
+    a storage's discharge rating, a renewable's forecast before any cap, a load's demand."""
+    reserve_mw: Floats
+    """[provider, product, interval]"""
+    requirement_mw: Floats
+    """[product, interval]"""
+    reserve_short_mw: Floats
+    """[product, interval]"""
+    level_mwh: Floats
+    """[storage, interval], at the interval's end."""
+    flow_mw: Floats
+    """[line, interval], DC links included."""
+    surplus_mw: Floats
+    """[bus, interval]: energy spilled."""
+
+
+@dataclass(frozen=True, eq=False)
+class Prices(OverTime):
+    """In $/MWh."""
+
+    energy: Floats
+    """[bus, interval]"""
+    reserve: Floats
+    """[product, interval], including the requirements that the product counts toward."""
+    line: Floats
+    """[line, interval]: the saving from one more MW of limit, signed like the flow it binds."""
+
+
+@dataclass(frozen=True, eq=False)
+class MarketSchedule(OverTime):
+    """What an Ontario rule would have dispatched; congestion management credits pay the gap."""
+
+    mw: Floats
+    """[agent, interval]"""
+    reserve_mw: Floats
+    """[provider, product, interval]"""
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Units and storage at an instant."""
+
+    on: Bools
+    status_minutes: Floats
+    """How long each unit has been on, or off; infinite if for as long as anyone knows."""
+    output_mw: Floats
+    """NaN where there is no ramp link to the past."""
+    undecided: Bools
+    """Units whose first status the first run chooses."""
+    level_mwh: Floats
+
+
+@dataclass(frozen=True)
+class Run:
+    """One entry of a timeline."""
+
+    process: str
+    kind: RunKind
+    trading_day: date
+    decided_at: Minute
+    grid: Grid
+    settles_until: Minute
+    """Intervals from here on are advisory. A dispatch delivers those before it."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a run's optimisation ended. Objective and bound are dollars over its window."""
+
+    status: Literal["optimal", "time_limit"]
+    objective: float
+    bound: float | None
+    """None if the time limit came before any bound."""
+    solve_s: float
+    commitment: Literal["solved", "kept", "fixed"]
+    """Kept: there was no news, so the standing plan holds. Fixed: a dispatch run."""
+
+    @property
+    def gap(self) -> float | None:
+        if self.bound is None:
+            return None
+        return max(0.0, self.objective - self.bound) / max(abs(self.objective), 1e-9)
+
+
+@dataclass(frozen=True, eq=False)
+class Pricing:
+    """A pricing rule's answer."""
+
+    prices: Prices
+    market_schedule: MarketSchedule | None = None
+    """Ontario rules, dispatch runs: over the delivered intervals only."""
+    residual_uplift: float | None = None
+    """aic rules: the dollars that commitment cycles still lose at these prices."""
+    dual_bound: float | None = None
+    """chp: the Lagrangian value of these prices, in dollars."""
+    dual_gap: float | None = None
+    """chp: the most by which other prices could raise that value."""
+
+
+@dataclass(frozen=True, eq=False)
+class RunResult:
+    number: int
+    """1, 2, ... in decision order."""
+    run: Run
+    settlement: str | None
+    """DA, ID1, ID2, ... or RT; None for a run that is wholly advisory."""
+    outcome: Outcome
+    schedule: Schedule
+    marginal: Prices
+    pricing: Pricing
+    plan_cost: float
+    """The offered cost of the whole trading day as it stands after the run."""
+    plan_fixed_cost: float
+    """The no-load, start and stop costs within it."""
+    had_news: bool
+    repaired: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    """Units whose standing plan had to be moved before the run could meet it."""
+    lost_opportunity: Floats | None = None
+    """Day-ahead runs: dollars over the window by agent, then the operator's."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trade:
+    """The intervals that one run settles, on the run's own grid."""
+
+    settlement: str
+    schedule: Schedule
+    prices: Prices
+
+
+@dataclass(frozen=True, eq=False)
+class TradingDay:
+    """A delivered day. Everything but the trades is on the day's finest grid."""
+
+    day: date
+    opening: State
+    """As delivered at the day's first minute."""
+    trades: tuple[Trade, ...]
+    """The day-ahead run, then the commitment runs in decision order. Pooled ones share a name."""
+    delivered: Schedule
+    """A flexible ramp award here is the one made while the interval was first advisory."""
+    delivered_by: Ints
+    """[interval]: the number of the last run that covered it."""
+    real_time: Prices
+    market_schedule: MarketSchedule | None = None

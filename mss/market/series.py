@@ -1,0 +1,71 @@
+"""Forecasts and actuals: MW by interval, and when each figure became known."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from mss.market.arrays import Floats, Ints
+from mss.market.clock import ALWAYS, Grid, Minute
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Rows sorted by start, then issue time. Build one with `Series.of`."""
+
+    columns: tuple[str, ...]
+    issued_at: Ints
+    """ALWAYS for actuals, and for forecasts known from the start."""
+    start: Ints
+    minutes: Ints
+    mw: Floats
+    """[row, column]; NaN leaves the earlier figure standing."""
+
+    @classmethod
+    def of(
+        cls, columns: tuple[str, ...], issued_at: Ints, start: Ints, minutes: Ints, mw: Floats
+    ) -> Self:
+        """In one order whatever the file's, so that equal inputs are stored alike."""
+        rows = np.lexsort((issued_at, start))
+        by_name = sorted(range(len(columns)), key=columns.__getitem__)
+        return cls(
+            tuple(sorted(columns)),
+            issued_at[rows],
+            start[rows],
+            minutes[rows],
+            mw[np.ix_(rows, by_name)],
+        )
+
+    @cached_property
+    def step_minutes(self) -> int:
+        """The longest step that no row's edge falls inside."""
+        return int(np.gcd.reduce(np.concatenate([self.minutes, np.diff(self.start), [60]])))
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.columns)}
+
+    @cached_property
+    def _longest_minutes(self) -> int:
+        return int(self.minutes.max(initial=0))
+
+    def rows_in(self, start: Minute, end: Minute) -> Ints:
+        """The rows that overlap [start, end)."""
+        first, last = np.searchsorted(self.start, (start - self._longest_minutes + 1, end))
+        rows = np.arange(first, last)
+        return rows[self.start[rows] + self.minutes[rows] > start]
+
+    def known(self, ticks: Grid, at: Minute = ALWAYS) -> Floats:
+        """[column, tick]: the latest figure issued by `at`, or NaN. No tick may span two rows."""
+        rows = self.rows_in(ticks.start, ticks.end)
+        rows = rows[self.issued_at[rows] <= at]
+        known = np.full((len(ticks), len(self.columns)), np.nan)
+        for issue in np.unique(self.issued_at[rows]):
+            issued = rows[self.issued_at[rows] == issue]
+            first = np.searchsorted(ticks.starts, self.start[issued])
+            count = np.searchsorted(ticks.starts, self.start[issued] + self.minutes[issued]) - first
+            covered = np.repeat(first - np.cumsum(count) + count, count) + np.arange(count.sum())
+            mw = self.mw[np.repeat(issued, count)]
+            known[covered] = np.where(np.isnan(mw), known[covered], mw)
+        return known.T

@@ -1,0 +1,74 @@
+"""The tables of `case.toml`."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from mss.market.resources import Record
+
+PricingRule = Literal[
+    "lmp",
+    "aic",
+    "aic-all",
+    "elmp",
+    "chp",
+    "ontario-12x",
+    "ontario-1x",
+    "ontario-mio",
+    "ontario-modified-mio",
+    "ontario-high-slice",
+]
+
+
+class MarketSettings(Record):
+    pricing: PricingRule = Field("lmp", description="The pricing rule of every run")
+    notice_rule: Literal["starts", "status"] = Field(
+        "starts", description="What start notice holds: new starts, or on/off status"
+    )
+    cost_basis: Literal["delivered", "incremental"] = Field(
+        "delivered", description="Which variable and no-load cost is eligible for uplift"
+    )
+    day_ahead_hours: float = Field(
+        36, ge=24, le=168, description="The day and its look-ahead; 24 means the day alone"
+    )
+    price_tie: Literal["last", "next"] = Field(
+        "last", description="The MW that sets a marginal price which is not unique"
+    )
+    surplus_price: float | None = Field(
+        None, gt=0, description="$/MWh spilled; the value of lost load if blank"
+    )
+    overload_price: float | None = Field(
+        None, gt=0, description="$/MWh over a line's limit; half the value of lost load if blank"
+    )
+    aic_epsilon_mw: float = Field(1e-4, ge=1e-5, description="Room above a capped unit's dispatch")
+    aic_single_pass: bool = Field(False, description="The published single pass, not per cycle")
+    polish: bool = Field(False, description="Commit again without units the aic pricing LP drops")
+    elmp_units: Literal["all", "fast"] = Field("all", description="Whose commitment elmp relaxes")
+    ramp_multiplier: float | None = Field(
+        None, gt=0, description="Replaces the 12 or 1 of a myopic Ontario rule"
+    )
+    renewable_mode: Literal["forecast", "regulated"] = Field(
+        "forecast", description="Regulated dispatch caps total renewable output below its forecast"
+    )
+    cap_margin_mw: float = Field(0, ge=0, description="Regulated dispatch: margin per renewable")
+    cap_margin_pct: float = Field(0, ge=0, le=100, description="The same, in % of its forecast")
+    error_seed: int = Field(0, ge=0, description="Seeds the error model")
+    error_samples: int = Field(1000, ge=10, le=10**6, description="Draws from the error model")
+    error_history_h: float = Field(168, gt=0, description="How far back past errors are taken")
+
+
+class SolverSettings(Record):
+    name: Literal["highs", "gurobi"] = Field("highs", description="The solver")
+    gap: float = Field(0.001, ge=0, lt=1, description="Relative gap at which a commitment stops")
+    time_limit_s: float | None = Field(
+        None, gt=0, description="For each run's commitment; convex hull pricing gets its own"
+    )
+    threads: int | None = Field(None, ge=1, le=1024, description="One if blank")
+
+
+class DerivedForecasts(Record):
+    """Intraday forecasts made from the errors seen so far. Agents may override each default."""
+
+    update_every_minutes: int = Field(60, ge=5, description="How often one is issued")
+    update_delay_minutes: int = Field(0, ge=0, description="How old the newest error seen is")
+    error_half_life_h: float = Field(4, gt=0, description="Lead time over which that error halves")

@@ -1,0 +1,26 @@
+"""Where this process's time went: reading, building, solving, pricing, storing, settling."""
+
+import threading
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import perf_counter
+
+seconds: defaultdict[str, float] = defaultdict(float)
+_thread = threading.local()
+
+
+@contextmanager
+def phase(name: str) -> Iterator[None]:
+    """Count the enclosed time toward `name`, less any phase nested inside it."""
+    outer = getattr(_thread, "phase", None)
+    _thread.phase = name
+    began = perf_counter()
+    try:
+        yield
+    finally:
+        spent = perf_counter() - began
+        seconds[name] += spent
+        if outer:
+            seconds[outer] -= spent
+        _thread.phase = outer
