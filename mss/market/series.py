@@ -34,7 +34,7 @@ class Series:
             issued_at[rows],
             start[rows],
             minutes[rows],
-            mw[np.ix_(rows, by_name)],
+            mw[rows][:, by_name],
         )
 
     @cached_property
