@@ -1,0 +1,137 @@
+"""Numbers as people write them: either decimal mark, thousands separators, currency signs."""
+
+import re
+from collections.abc import Collection, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from mss.formats import limits
+from mss.formats.faults import BadValueError, Faults, Place, quoted
+from mss.formats.table import Table
+from mss.market.arrays import Floats
+
+_CURRENCY = re.compile(r"(?:US|CA|C|AU|A|NZ|R)?\$|[€£¥₹]|USD|CAD|EUR|GBP|CHF")
+_SPELLINGS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019'", "--     ")
+_EXPONENT = r"(?:[eE][-+]?\d{1,3})?"
+_FORMS = {
+    mark: re.compile(
+        rf"(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} ]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})"
+        rf"(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}"
+    )
+    for mark, other in (".,", ",.")
+}
+_PLAIN = {mark: re.compile(rf"[-+0-9eE\n{mark}]*") for mark in (".", ",", "")}
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+class StoredNumber(str):
+    """A workbook's numeric cell as text. Its decimal mark is a point whatever the locale."""
+
+
+class Numbers:
+    """Reads a table's numeric columns, all with the one decimal mark."""
+
+    def __init__(self, table: Table, columns: Collection[int]) -> None:
+        self._table = table
+        self._columns = columns
+
+    @cached_property
+    def _mark(self) -> str:
+        """From the setting, or the first number that reads only one way; else empty."""
+        if setting := self._table.settings.decimal:
+            return "." if setting == "point" else ","
+        for cell in self._table.cells(self._columns):
+            if ("." in cell or "," in cell) and not isinstance(cell, StoredNumber):
+                readings = _readings(cell)
+                if len(readings) == 1:
+                    return next(iter(readings))
+        return ""
+
+    def read(self, cell: str) -> float:
+        readings = {".": float(cell)} if isinstance(cell, StoredNumber) else _readings(cell)
+        if not readings:
+            raise BadValueError(
+                f"{quoted(cell)} is not a number", "Write a plain number, or leave the cell blank."
+            )
+        is_plain = isinstance(cell, StoredNumber) or ("." not in cell and "," not in cell)
+        value = readings["."] if is_plain else self._choose(cell, readings)
+        if not abs(value) <= limits.MAGNITUDE:
+            raise BadValueError(
+                f"{quoted(cell)} is beyond {limits.MAGNITUDE:g}",
+                "Check its unit. For no limit, leave the cell blank.",
+            )
+        return value
+
+    def _choose(self, cell: str, readings: dict[str, float]) -> float:
+        # A point in a comma-separated file is the standard, unless the file shows otherwise.
+        mark = self._mark or ("." if self._table.delimiter == "," and "." in cell else "")
+        if not mark:
+            low, high = sorted(readings.values(), key=abs)
+            raise BadValueError(
+                f"{quoted(cell)} could be {low:g} or {high:g}",
+                'Set decimal = "point" or "comma" under [files] in case.toml.',
+            )
+        if mark not in readings:
+            raise BadValueError(
+                f"{quoted(cell)} does not fit this file's decimal {_MARK_NAMES[mark]}",
+                "Use one decimal mark throughout, and check decimal under [files] in case.toml.",
+            )
+        return readings[mark]
+
+    def column(
+        self, index: int, rows: Sequence[int], cells: Sequence[str], faults: Faults
+    ) -> Floats:
+        """NaN for a blank. A bad cell is reported, and gives infinity so as not to seem blank."""
+        values = self._plain(cells)
+        if values is not None:
+            return values
+        values = np.full(len(cells), np.nan)
+        for position, cell in enumerate(cells):
+            try:
+                if cell.strip():
+                    values[position] = self.read(cell)
+            except BadValueError as error:
+                place = Place(self._table.file, rows[position])
+                faults.add(place, self._table.header[index], error.problem, error.remedy)
+                values[position] = np.inf
+        return values
+
+    def _plain(self, cells: Sequence[str]) -> Floats | None:
+        """The quick way, for cells with nothing but digits and the decimal mark."""
+        text = "\n".join(cells)
+        if self._table.delimiter is None:
+            if not all(isinstance(cell, StoredNumber) for cell in cells if cell):
+                return None
+        elif not _PLAIN[""].fullmatch(text):
+            mark = self._mark or ("." if self._table.delimiter == "," else "")
+            if not _PLAIN[mark].fullmatch(text):
+                return None
+            if mark == ",":
+                cells = [cell.replace(",", ".") for cell in cells]
+        try:
+            values = np.array([cell or "nan" for cell in cells], dtype=float)
+        except ValueError:
+            return None
+        return None if (np.abs(values) > limits.MAGNITUDE).any() else values
+
+
+def _readings(cell: str) -> dict[str, float]:
+    """The value under each decimal mark that the text allows."""
+    text = _CURRENCY.sub("", cell[:400].translate(_SPELLINGS), count=1).strip()
+    sign = -1
+    if text.startswith("(") and text.endswith(")"):
+        text = text[1:-1]
+    elif text.startswith("-"):
+        text = text[1:]
+    elif text.endswith("-"):
+        text = text[:-1]
+    else:
+        sign, text = 1, text.removeprefix("+")
+    text = text.strip()
+    readings = {}
+    for mark, other in (".,", ",."):
+        if len(cell) < 400 and text.count(mark) < 2 and _FORMS[mark].fullmatch(text):
+            digits = text.replace(other, "").replace(" ", "").replace(mark, ".")
+            readings[mark] = sign * float(digits)
+    return readings

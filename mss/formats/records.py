@@ -1,0 +1,209 @@
+"""Tables and settings become records. The records' own fields say what is allowed."""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, Generic, Literal, TypeVar, Union, get_args, get_origin
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from mss.formats import limits
+from mss.formats.faults import BadValueError, Faults, Place, quoted
+from mss.formats.files import fold
+from mss.formats.numbers import Numbers
+from mss.formats.table import Table
+from mss.formats.times import Times
+from mss.market.errors import nearest
+from mss.market.resources import Record
+
+R = TypeVar("R", bound=Record)
+R_co = TypeVar("R_co", bound=Record, covariant=True)
+
+TIME_COLUMNS = ("start", "end", "known_at")
+LIST_SEPARATOR = ";"
+
+_YES = ("true", "yes", "y", "t", "1", "1.0", "on", "x", "wahr", "ja", "vrai", "oui", "sí", "si")
+_NO = ("false", "no", "n", "f", "0", "0.0", "off", "falsch", "nein", "faux", "non", "falso")
+_YES_OR_NO = dict.fromkeys((*_YES, "verdadero", "vero"), True) | dict.fromkeys(_NO, False)
+
+
+@dataclass(frozen=True)
+class Row(Generic[R_co]):
+    """A record and where it came from.
+
+    A field that was refused holds NaN or empty text, which no later check objects to. That way
+    the rest of its row is still checked, and one fault does not set off others.
+    """
+
+    place: Place
+    record: R_co
+
+
+@cache
+def field_types(model: type[Record]) -> dict[str, Any]:
+    """Each field's type, less the `| None` of an optional one."""
+    types = {}
+    for name, field in model.model_fields.items():
+        is_union = get_origin(field.annotation) in (Union, UnionType)
+        options = get_args(field.annotation) if is_union else (field.annotation,)
+        types[name] = next((option for option in options if option is not NoneType), NoneType)
+    return types
+
+
+def build(
+    model: type[R],
+    given: Mapping[str, Any],
+    place: Place,
+    faults: Faults,
+    refused: Collection[str] = (),
+    also: Collection[str] = (),
+) -> Row[R]:
+    """Validate one record.
+
+    `refused` names the fields that already have their fault. `also` names keys that the caller
+    has taken out, which a misspelt one may have meant.
+    """
+    types, bad = field_types(model), set(refused)
+    values: dict[str, Any] = {}
+    for key, value in given.items():
+        name = key if key in types else fold(key)
+        if name not in types:
+            faults.unknown(place, None, "option", key, [*types, *also])
+        elif name in values:
+            faults.add(place, name, "It is given twice", "Remove one.")
+        else:
+            try:
+                values[name] = _tidied(value, types[name])
+            except BadValueError as error:
+                faults.add(place, name, error.problem, error.remedy)
+                bad.add(name)
+    try:
+        record = model.model_validate(values)
+        if not bad:
+            return Row(place, record)
+    except ValidationError as error:
+        for detail in error.errors():
+            name = str(detail["loc"][0]) if detail["loc"] else ""
+            if name not in bad:
+                faults.add(place, name or None, *_explained(detail, model, name))
+                bad.add(name)
+    return Row(place, _stand_in(model, values, bad))
+
+
+def _stand_in(model: type[R], values: dict[str, Any], bad: Collection[str]) -> R:
+    for name, kind in field_types(model).items():
+        if name in bad:
+            values[name] = math.nan if kind in (int, float) else ""
+        elif kind in (int, float) and isinstance(values.get(name), str):
+            values[name] = math.nan
+    return model.model_construct(**values)
+
+
+def _tidied(value: Any, kind: Any) -> Any:
+    """Be lenient where the meaning is plain, and strict where pydantic would guess."""
+    if get_origin(kind) is tuple and not isinstance(value, list | tuple):
+        parts = value.split(LIST_SEPARATOR) if isinstance(value, str) else [value]
+        return [_tidied(part, get_args(kind)[0]) for part in parts if part != ""]
+    if get_origin(kind) is tuple:
+        return [_tidied(part, get_args(kind)[0]) for part in value]
+    if isinstance(value, str):
+        return _from_text(value.strip(), kind)
+    if isinstance(value, int | float) and kind is not bool:
+        if isinstance(value, bool) or not (kind in (int, float) or get_origin(kind) is Literal):
+            raise BadValueError(f"{value} is the wrong kind of value", _WANTED.get(kind, _AS_TEXT))
+        if abs(value) > limits.MAGNITUDE:
+            raise BadValueError(f"It is beyond {limits.MAGNITUDE:g}", "Check its unit.")
+    return value
+
+
+_AS_TEXT = "Write text in quotes, a date as 2026-06-01 and a time as 14:00:00."
+_WANTED = {int: "Write a whole number.", float: "Write a number."}
+
+
+def _from_text(text: str, kind: Any) -> Any:
+    if kind is bool:
+        if text.casefold() not in _YES_OR_NO:
+            raise BadValueError(f"{quoted(text)} is neither yes nor no", "Write true or false.")
+        return _YES_OR_NO[text.casefold()]
+    if get_origin(kind) is Literal:
+        choices = {fold(str(choice)): choice for choice in get_args(kind)}
+        if fold(text) not in choices:
+            remedy = nearest(text[:200], map(str, choices.values()))
+            raise BadValueError(f"{quoted(text)} is not one of the choices", remedy)
+        return choices[fold(text)]
+    if kind in (int, float):
+        try:
+            return _tidied(float(text), kind)
+        except ValueError:
+            raise BadValueError(f"{quoted(text)} is not a number", _WANTED[kind]) from None
+    if not text or len(text) > limits.NAME_CHARACTERS or _has_controls(text):
+        raise BadValueError(
+            f"{quoted(text)} is not usable text",
+            f"Use 1 to {limits.NAME_CHARACTERS} characters on one line, and close any quote.",
+        )
+    return text
+
+
+def _has_controls(text: str) -> bool:
+    return not "".join(text.split(" ")).replace("\u00a0", "").replace("\u200c", "").isprintable()
+
+
+def _explained(detail: ErrorDetails, model: type[Record], name: str) -> tuple[str, str]:
+    """A problem and a remedy for one of pydantic's errors."""
+    cause = detail.get("ctx", {}).get("error")
+    if isinstance(cause, BadValueError):
+        return cause.problem, cause.remedy
+    if isinstance(cause, ValueError):
+        return str(cause)[:1].upper() + str(cause)[1:], ""
+    if detail["type"] == "missing":
+        meaning = model.model_fields[name].description
+        return "It is required", f"Fill it in ({meaning})." if meaning else "Fill it in."
+    value = detail["input"]
+    shown = f"{value:.12g}" if isinstance(value, float) else quoted(value)
+    return f"{shown} is not allowed", detail["msg"].replace("Input should", "It must") + "."
+
+
+def read_records(
+    table: Table, model: type[R], columns: Collection[str], zone: str, faults: Faults
+) -> list[Row[R]]:
+    """One record per row. Fields that are not among `columns` keep their defaults."""
+
+    def match(heading: str) -> str | None:
+        if fold(heading) in columns:
+            return fold(heading)
+        faults.unknown(table.header_place, None, "column", heading, columns)
+        return None
+
+    found = table.columns(match, faults)
+    absent = [n for n in columns if n not in found and model.model_fields[n].is_required()]
+    for name in absent:
+        faults.add(table.header_place, None, f"The column {name!r} is missing", "Add it.")
+    readers = _cell_readers(table, model, found, zone)
+    rows = []
+    for number, cells in table.rows(faults, limits.RECORD_ROWS):
+        place, values, refused = Place(table.file, number), {}, list(absent)
+        for name, index in found.items():
+            try:
+                if cells[index].strip():
+                    values[name] = readers[name](cells[index])
+            except BadValueError as error:
+                faults.add(place, name, error.problem, error.remedy)
+                refused.append(name)
+        rows.append(build(model, values, place, faults, refused))
+    return rows
+
+
+def _cell_readers(
+    table: Table, model: type[Record], found: Mapping[str, int], zone: str
+) -> dict[str, Callable[[str], Any]]:
+    timed = {name: found[name] for name in found if name in TIME_COLUMNS}
+    types = field_types(model)
+    numeric = {name: found[name] for name in found.keys() - timed if types[name] in (int, float)}
+    return {
+        **dict.fromkeys(found, table.text),
+        **dict.fromkeys(numeric, Numbers(table, numeric.values()).read),
+        **dict.fromkeys(timed, Times(table, timed.values(), zone).read),
+    }

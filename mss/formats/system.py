@@ -1,0 +1,195 @@
+"""Check that a case's tables agree with each other, and join them into its resources."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from mss.formats import limits
+from mss.formats.faults import Faults, Place
+from mss.formats.files import fold
+from mss.formats.layout import TIME_HEADINGS
+from mss.formats.records import LIST_SEPARATOR, Row
+from mss.formats.units import complete_units
+from mss.market.resources import OPERATOR, SYSTEM, Bus, Line, Outage, Reserve, Storage
+
+_AGENT_TABLES = ("units", "storage", "renewables", "loads")
+
+
+class System:
+    """The rows of each table, as read from a case or made by an importer."""
+
+    def __init__(self, faults: Faults) -> None:
+        self.tables: defaultdict[str, list[Row[Any]]] = defaultdict(list)
+        self.unread: set[str] = set()
+        """Tables that could not be read, so that a name missing from them is no further fault."""
+        self._faults = faults
+
+    def rows(self, *tables: str) -> list[Row[Any]]:
+        return [row for table in tables for row in self.tables[table]]
+
+    def names(self, *tables: str) -> dict[str, None]:
+        return dict.fromkeys(row.record.name for row in self.rows(*tables) if row.record.name)
+
+    def lists_all(self, *tables: str) -> bool:
+        return self.unread.isdisjoint(tables) and all(r.record.name for r in self.rows(*tables))
+
+    def resources(self) -> dict[str, Any]:
+        """The checked resources, as arguments of `Case`."""
+        faults, tables = self._faults, self.tables
+        self._check_names()
+        self._check_references()
+        buses = self._buses()
+        self._check_reserves(buses)
+        for row in tables["storage"]:
+            _check_storage(row, faults)
+        for row in tables["outages"]:
+            _check_outage(row, faults)
+        plain = ("storage", "renewables", "loads", "reserves", "reserve_offers", "outages")
+        return {
+            **{table: tuple(row.record for row in tables[table]) for table in plain},
+            "units": complete_units(
+                tables["units"], tables["offers"], tables["start_costs"], faults
+            ),
+            "buses": buses,
+            "lines": tuple(
+                Line.model_construct(**dict(row.record)) for row in self.rows("lines", "links")
+            ),
+        }
+
+    def _check_names(self) -> None:
+        faults = self._faults
+        if (count := len(self.rows(*_AGENT_TABLES))) > limits.RESOURCES:
+            problem = f"The case has {count:,} agents, and the limit is {limits.RESOURCES:,}"
+            faults.add(Place(), None, problem, "Merge small ones.")
+        self._check_unique(self.rows(*_AGENT_TABLES, "reserves"), "name")
+        self._check_unique(self.rows("lines", "links"), "name")
+        self._check_unique(self.rows("buses"), "name")
+        self._check_unique(self.rows("reserve_offers"), "agent", "product")
+        for table in (*_AGENT_TABLES, "reserves"):
+            for row in self.tables[table]:
+                if _is_reserved(name := row.record.name, table):
+                    problem = f"The name {name!r} has a meaning of its own in mss"
+                    faults.add(row.place, "name", problem, "Choose another.")
+                elif fold(name) in ("total", "totals", "sum", "grand_total"):
+                    problem = f"{name!r} was read as one of the {table}"
+                    row.place.warn("name", problem, "If the row only adds up the rest, remove it.")
+
+    def _check_unique(self, rows: Iterable[Row[Any]], *columns: str) -> None:
+        seen: dict[tuple[str, ...], Place] = {}
+        for row in rows:
+            key = tuple(getattr(row.record, column) for column in columns)
+            if all(key) and key in seen:
+                first = (
+                    f"{seen[key].file}, row {seen[key].row}" if seen[key].row else seen[key].file
+                )
+                problem = f"{' with '.join(map(repr, key))} appears twice"
+                remedy = f"It is also in {first}; rename or remove one."
+                self._faults.add(row.place, columns[0], problem, remedy)
+            seen.setdefault(key, row.place)
+
+    def _check_references(self) -> None:
+        for rows, column, what, targets in (
+            (self.rows("offers", "start_costs", "outages"), "agent", "unit", ["units"]),
+            (self.rows("reserve_offers"), "agent", "unit or storage", ["units", "storage"]),
+            (self.rows("reserve_offers"), "product", "reserve", ["reserves"]),
+        ):
+            if self.lists_all(*targets):
+                self._refer(rows, column, what, self.names(*targets))
+
+    def _refer(
+        self, rows: Iterable[Row[Any]], column: str, what: str, known: Collection[str]
+    ) -> None:
+        for row in rows:
+            if (name := getattr(row.record, column)) and name not in known:
+                self._faults.unknown(row.place, column, what, name, known)
+
+    def _buses(self) -> tuple[Bus, ...]:
+        branches, agents = self.rows("lines", "links"), self.rows(*_AGENT_TABLES)
+        if not branches and not self.tables["buses"]:
+            for table in _AGENT_TABLES:
+                self.tables[table] = [
+                    Row(row.place, row.record.model_copy(update={"bus": SYSTEM}))
+                    for row in self.tables[table]
+                ]
+            return (Bus(name=SYSTEM),)
+        for row in branches:
+            if row.record.from_bus and row.record.from_bus == row.record.to_bus:
+                problem = f"{row.record.name!r} begins and ends at one bus"
+                self._faults.add(row.place, "to_bus", problem, "Name the other end.")
+        ends = (bus for row in branches for bus in (row.record.from_bus, row.record.to_bus))
+        buses = {row.record.name: row.record for row in self.tables["buses"]} or {
+            name: Bus(name=name) for name in ends
+        }
+        if self.unread.isdisjoint(("buses", "lines", "links")) and "" not in buses:
+            self._refer(branches, "from_bus", "bus", buses)
+            self._refer(branches, "to_bus", "bus", buses)
+            self._check_agent_buses(agents, buses)
+        return tuple(buses.values())
+
+    def _check_agent_buses(self, agents: Sequence[Row[Any]], buses: Collection[str]) -> None:
+        for row in agents:
+            if "bus" in row.record.model_fields_set:
+                self._refer([row], "bus", "bus", buses)
+            elif SYSTEM not in buses:
+                problem = f"{row.record.name!r} has no bus"
+                self._faults.add(row.place, "bus", problem, "In a network every agent needs one.")
+
+    def _check_reserves(self, buses: Iterable[Bus]) -> None:
+        rows: list[Row[Reserve]] = self.tables["reserves"]
+        zones = dict.fromkeys(bus.zone for bus in buses if bus.zone)
+        if "buses" not in self.unread:
+            self._refer(rows, "zone", "zone in the table of buses called", zones)
+        products = {row.record.name: row.record for row in rows}
+        for row in rows:
+            _check_reserve(row, products, self._faults)
+        try:
+            TopologicalSorter({name: p.counts_toward for name, p in products.items()}).prepare()
+        except CycleError as error:
+            circle = error.args[1][::-1]
+            place = next(row.place for row in rows if row.record.name == circle[0])
+            problem = f"The products go round in a circle: {' to '.join(map(repr, circle))}"
+            self._faults.add(place, "counts_toward", problem, "Let only the better one count.")
+
+
+def _is_reserved(name: str, table: str) -> bool:
+    if table == "reserves" and (name == "energy" or LIST_SEPARATOR in name):
+        return True
+    has_series = table not in ("units", "storage")
+    is_heading = fold(name) in TIME_HEADINGS["forecasts"] or name.endswith(":min")
+    return name == OPERATOR or (has_series and is_heading)
+
+
+def _check_reserve(row: Row[Reserve], products: dict[str, Reserve], faults: Faults) -> None:
+    product = row.record
+    if product.requirement not in ("given", "") and product.flexible_ramp is False:
+        problem = (
+            f"Only a flexible ramp product can take its requirement from {product.requirement}"
+        )
+        faults.add(row.place, "requirement", problem, "Set flexible_ramp, or give it a column.")
+    if len(set(product.counts_toward)) < len(product.counts_toward):
+        faults.add(row.place, "counts_toward", "It names a product twice", "Remove one.")
+    for name in product.counts_toward:
+        if name not in products:
+            faults.unknown(row.place, "counts_toward", "reserve", name, products)
+        elif {product.direction, products[name].direction} == {"up", "down"}:
+            problem = f"{product.name!r} and {name!r} move output opposite ways"
+            faults.add(row.place, "counts_toward", problem, "Name one of the same direction.")
+
+
+def _check_storage(row: Row[Storage], faults: Faults) -> None:
+    capacity = row.record.capacity_mwh
+    for column in ("initial_mwh", "final_mwh"):
+        if (level := getattr(row.record, column) or 0) > capacity:
+            problem = f"{level:.12g} MWh is more than {row.record.name!r} can hold"
+            faults.add(row.place, column, problem, f"Keep it within capacity_mwh, {capacity:.12g}.")
+
+
+def _check_outage(row: Row[Outage], faults: Faults) -> None:
+    outage = row.record
+    if outage.known_at > outage.start:
+        remedy = "An outage is known by its start at the latest."
+        faults.add(row.place, "known_at", "It is after the outage's start", remedy)
+    if outage.end is not None and outage.end <= outage.start:
+        remedy = "Give a later time, or a blank if it never ends."
+        faults.add(row.place, "end", "It is not after the outage's start", remedy)

@@ -1,0 +1,143 @@
+"""A table of text cells, from a delimited file or a sheet, read a row at a time."""
+
+import csv
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from mss.formats import limits
+from mss.formats.faults import Faults, Place, printable, quoted, refusal
+from mss.formats.files import check_size, encoding_of, fold, reporting
+from mss.formats.settings import FileSettings
+
+Line = tuple[int, list[str]]
+"""A row's number, as a spreadsheet shows it, and its cells."""
+
+_DELIMITERS = ",;\t|"
+_TITLE_ROWS = 50
+_GUARDED_FORMULA = re.compile(r"'+[-=+@]")
+
+
+class Table:
+    """The header is the row that names most of the `expected` columns; titles may precede it."""
+
+    def __init__(
+        self,
+        file: str,
+        lines: Callable[[], Iterator[Line]],
+        expected: Collection[str],
+        settings: FileSettings,
+        delimiter: str | None = None,
+    ) -> None:
+        self.file = printable(file)
+        self.settings = settings
+        self.delimiter = delimiter
+        self._lines = lines
+        _, number, cells = _best_header(lines(), expected)
+        self.header_place = Place(self.file, number)
+        self.header = [self.text(cell) for cell in _trimmed(cells)]
+        if not self.header:
+            remedy = f"Give it a header row such as {','.join(islice(expected, 3))}, or remove it."
+            raise refusal(file, "It is empty", remedy)
+        if len(self.header) > limits.COLUMNS:
+            raise refusal(file, f"It has more than {limits.COLUMNS:,} columns, which is the limit")
+
+    def text(self, cell: str) -> str:
+        """A cell as typed, less the apostrophe that stops a spreadsheet from running it."""
+        text = cell.strip().strip("\ufeff\u200b")
+        return text[1:] if self.delimiter and _GUARDED_FORMULA.match(text) else text
+
+    def columns(self, match: Callable[[str], str | None], faults: Faults) -> dict[str, int]:
+        """Where each column is, under the name that `match` gives its heading, if any."""
+        found: dict[str, int] = {}
+        for index, heading in enumerate(self.header):
+            name = match(heading) if heading else None
+            if name in found:
+                faults.add(self.header_place, heading, "The column appears twice", "Remove one.")
+            elif name is not None:
+                found[name] = index
+        return found
+
+    def rows(self, faults: Faults, most: int) -> Iterator[Line]:
+        """The rows below the header that hold something, each as wide as the header."""
+        width = len(self.header)
+        unnamed = [index for index, heading in enumerate(self.header) if not heading]
+        for count, (number, cells) in enumerate(self._body()):
+            if count == most:
+                problem = f"It has more than {most:,} rows, the limit for this table"
+                raise refusal(self.file, problem, "Split the study into smaller cases.")
+            cells += [""] * (width - len(cells))
+            for stray in filter(str.strip, [*cells[width:], *(cells[i] for i in unnamed)]):
+                faults.add(
+                    Place(self.file, number),
+                    None,
+                    f"{quoted(stray)} is under no heading",
+                    "Name its column, or put quotes round a value that holds the separator.",
+                )
+                break
+            yield number, cells[:width]
+
+    def cells(self, columns: Collection[int]) -> Iterator[str]:
+        """Every cell of some columns, to learn the file's habits from."""
+        for _, cells in self._body():
+            yield from (cells[index] for index in columns if index < len(cells))
+
+    def _body(self) -> Iterator[Line]:
+        for number, cells in self._lines():
+            if number > (self.header_place.row or 0) and any(map(str.strip, cells)):
+                yield number, cells
+
+
+def read_csv(path: Path, expected: Collection[str], settings: FileSettings) -> Table:
+    with reporting(path):
+        check_size(path, limits.TABLE_BYTES)
+        lines = partial(_csv_lines, path, encoding_of(path, settings.encoding))
+    delimiter = max(_DELIMITERS, key=lambda mark: _best_header(lines(mark, True), expected)[0])
+    return Table(path.name, partial(lines, delimiter, False), expected, settings, delimiter)
+
+
+def _csv_lines(path: Path, encoding: str, delimiter: str, trial: bool) -> Iterator[Line]:
+    """On `trial` the delimiter may be the wrong one, so its errors only end the lines."""
+    number = 0
+    with reporting(path), path.open(encoding=encoding, newline="") as stream:
+        text = _bounded(iter(partial(stream.readline, limits.LINE_CHARACTERS), ""), path)
+        reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+        try:
+            for number, cells in enumerate(reader, 1):
+                yield number, cells
+        except csv.Error:
+            if not trial:
+                problem = "A cell goes on for too long"
+                raise refusal(path.name, problem, "Close its quote.", number + 1) from None
+
+
+def _bounded(lines: Iterable[str], path: Path) -> Iterator[str]:
+    for line in lines:
+        if len(line) >= limits.LINE_CHARACTERS:
+            problem = f"A line has over {limits.LINE_CHARACTERS:,} characters, which is the limit"
+            raise refusal(path.name, problem, "Check that this is the right file.")
+        # Old DOS programs end a file with Ctrl-Z.
+        yield line.removesuffix("\x1a")
+
+
+def _best_header(
+    lines: Iterator[Line], expected: Collection[str]
+) -> tuple[tuple[int, int], int, list[str]]:
+    """The likeliest header's score, row number and cells."""
+    wanted = set(map(fold, expected))
+    best: tuple[tuple[int, int], int, list[str]] = (0, 0), 1, []
+    for number, cells in islice(lines, _TITLE_ROWS):
+        filled = list(filter(str.strip, cells[: limits.COLUMNS]))
+        score = len(wanted.intersection(map(fold, filled[:200] + filled[-200:]))), len(filled)
+        if score > best[0]:
+            best = score, number, cells
+    return best
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    end = len(cells)
+    while end and not cells[end - 1].strip():
+        end -= 1
+    return cells[:end]
