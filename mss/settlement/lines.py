@@ -1,0 +1,67 @@
+"""From dollars by agent and interval to ledger lines in whole cents."""
+
+import numpy as np
+
+from mss.market.arrays import Floats, Ints
+from mss.market.errors import MssError
+from mss.market.ledger import NONE, Charges
+from mss.settlement.positions import Window
+
+
+def to_cents(dollars: Floats) -> Ints:
+    """[agent, interval]. Rounds each agent's running total, so errors never add up."""
+    running = np.cumsum(dollars, axis=1)
+    if not np.isfinite(running[:, -1:]).all():
+        raise MssError("A schedule or a price is not a number, so the day cannot be settled.")
+    running *= 100
+    return np.diff(np.rint(running).astype(np.int64), axis=1, prepend=0)
+
+
+def split_cents(pot_cents: Ints | Floats, weights: Floats) -> Ints:
+    """[agent, interval]: each interval's pot in proportion to `weights`, with no cent lost.
+
+    The pots add up to whole cents. Those that rounding leaves over go to the agents that it
+    moved furthest, so each agent's total stays within a cent of its exact share.
+    """
+    total = weights.sum(axis=0)
+    exact = weights * np.divide(pot_cents, total, out=np.zeros(total.shape), where=total > 0)
+    cents = to_cents(exact / 100)
+    left_over = round(float(pot_cents.sum())) - int(cents.sum())
+    step = int(np.sign(left_over))
+    error = cents.sum(axis=1) - exact.sum(axis=1)
+    for agent in np.argsort(step * error, kind="stable")[: abs(left_over)]:
+        cents[agent, np.abs(exact[agent]).argmax()] += step
+    return cents
+
+
+def interval_lines(
+    window: Window,
+    charge_type: str,
+    cents: Ints,
+    *,
+    first_agent: int = 0,
+    product: int = NONE,
+    quantity_mwh: Floats | None = None,
+    value: Floats | None = None,
+) -> Charges:
+    """A line wherever there is an amount or a quantity. Its price is `value` / quantity."""
+    kept = cents != 0
+    if quantity_mwh is not None:
+        kept |= quantity_mwh != 0
+    agent, interval = np.nonzero(kept)
+    quantity = np.full(len(agent), np.nan) if quantity_mwh is None else quantity_mwh[kept]
+    price = np.full(len(agent), np.nan)
+    if value is not None:
+        np.divide(value[kept], quantity, out=price, where=quantity != 0)
+    # Dividing leaves 19.999999999999996 for 20, and -0.0 for 0.
+    price = price.round(9) + 0.0
+    agent += first_agent
+    interval += window.span.start
+    return Charges(charge_type, product, agent, interval, quantity, price, cents[kept])
+
+
+def daily_lines(charge_type: str, cents: Ints, first_agent: int = 0) -> Charges:
+    """A line for each agent whose amount for the day is not zero."""
+    agent = np.flatnonzero(cents)
+    interval, blank = np.full(len(agent), NONE), np.full(len(agent), np.nan)
+    return Charges(charge_type, NONE, first_agent + agent, interval, blank, blank, cents[agent])

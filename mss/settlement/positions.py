@@ -1,0 +1,115 @@
+"""Positions, and the move from one to the next that a trade makes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from itertools import groupby
+from typing import Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mss.market.arrays import Bools, Floats
+from mss.market.case import Case
+from mss.market.clock import Grid
+from mss.market.results import OverTime, Prices, Schedule, Trade, TradingDay
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+NOISE_MW = 1e-6
+"""Solvers meet their constraints no more closely than this, so a smaller change is none."""
+
+NOISE_DOLLARS = 1e-6
+
+
+def without_noise(values: Floats, noise: float = NOISE_MW) -> Floats:
+    return np.where(np.abs(values) < noise, 0.0, values)
+
+
+def span_of(trade: Trade, grid: Grid) -> slice:
+    """The intervals of `grid` that a trade settles."""
+    return grid.span(trade.schedule.grid.start, trade.schedule.grid.end)
+
+
+def refined(trade: Trade, array: NDArray[_Scalar], grid: Grid) -> NDArray[_Scalar]:
+    """One of a trade's arrays on the intervals of `grid` that it settles."""
+    source = trade.schedule.grid.locate(grid.starts[span_of(trade, grid)])
+    return array.take(source, axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The part of a day that one settlement touches. Its arrays cover these intervals only."""
+
+    case: Case
+    day: TradingDay
+    span: slice
+    """Among the intervals of the day's finest grid."""
+
+    def __len__(self) -> int:
+        return self.span.stop - self.span.start
+
+    def zeros(self, *rows: int) -> Floats:
+        return np.zeros((*rows, len(self)))
+
+    def place(self, span: slice) -> slice:
+        """Where some of the day's intervals are in this window."""
+        return slice(span.start - self.span.start, span.stop - self.span.start)
+
+
+@dataclass(frozen=True, eq=False)
+class Position(OverTime):
+    """The parts of a schedule that are bought and sold."""
+
+    committed: Bools
+    mw: Floats
+    reserve_mw: Floats
+    flow_mw: Floats
+    surplus_mw: Floats
+
+    @classmethod
+    def after(cls, trades: Sequence[Trade], grid: Grid, like: Schedule) -> Self:
+        """In each interval, the schedule of the last trade to settle it; zero if none has."""
+        held = {}
+        for item in fields(cls)[1:]:
+            array = getattr(like, item.name)
+            held[item.name] = np.zeros((*array.shape[:-1], len(grid)), array.dtype)
+        last = np.full(len(grid), -1)
+        for index, trade in enumerate(trades):
+            last[span_of(trade, grid)] = index
+        stop = 0
+        for index, run in groupby(last.tolist()):
+            start, stop = stop, stop + len(list(run))
+            if index >= 0:
+                schedule = trades[index].schedule
+                source = schedule.grid.locate(grid.starts[start:stop])
+                for name, array in held.items():
+                    array[..., start:stop] = getattr(schedule, name).take(source, axis=-1)
+        return cls(grid, **held)
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """One trade on the day's finest grid, over the intervals that it settles."""
+
+    span: slice
+    """Among the day's intervals."""
+    before: Position
+    after: Position
+    available_mw: Floats
+    prices: Prices
+
+    @classmethod
+    def of(cls, trade: Trade, earlier: Sequence[Trade], day_grid: Grid) -> Self:
+        grid = day_grid.between(trade.schedule.grid.start, trade.schedule.grid.end)
+        before = Position.after(earlier, grid, trade.schedule)
+        after = Position.after([trade], grid, trade.schedule)
+        for name, new in after.arrays().items():
+            if name != "committed":
+                old = getattr(before, name)
+                np.copyto(new, old, where=np.abs(new - old) < NOISE_MW)
+        available_mw = refined(trade, trade.schedule.available_mw, grid)
+        return cls(span_of(trade, day_grid), before, after, available_mw, trade.prices.on(grid))
+
+    @property
+    def hours(self) -> Floats:
+        return self.after.grid.hours

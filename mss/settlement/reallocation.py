@@ -1,0 +1,76 @@
+"""Ramsey-Boiteux reallocation: a load pays no more than its bid, and the best-off makes it up."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mss.market.arrays import Floats
+from mss.market.case import Case
+from mss.market.fleet import fleet_of
+from mss.market.ledger import Charges
+from mss.market.results import Trade, TradingDay
+from mss.settlement.lines import interval_lines, split_cents, to_cents
+from mss.settlement.positions import NOISE_DOLLARS, Window, refined, span_of, without_noise
+
+
+@dataclass(frozen=True, eq=False)
+class Reallocation:
+    """One trade's dollars, [load, interval], both positive."""
+
+    span: slice
+    credit: Floats
+    charge: Floats
+
+
+def reallocations(case: Case, day: TradingDay, trades: Sequence[Trade]) -> dict[int, Reallocation]:
+    """By position in `trades`, for those in which a load buys above its bid."""
+    has_bid = np.array([load.bid is not None for load in case.loads], dtype=bool)[:, None]
+    if not has_bid.any():
+        return {}
+    grid, loads = day.delivered.grid, case.rows["load"]
+    # A load's surplus is what its position is worth to it, less all it has paid for that so far.
+    held_mw, surplus = np.zeros((2, len(case.loads), len(grid)))
+    found = {}
+    for index, trade in enumerate(trades):
+        span = span_of(trade, grid)
+        wanted_mw = -refined(trade, trade.schedule.mw[loads], grid)
+        price = refined(trade, trade.prices.energy[case.agent_bus[loads]], grid)
+        bought_mwh = without_noise(wanted_mw - held_mw[:, span]) * grid.hours[span]
+        gain = without_noise(fleet_of(case).load_bid[:, None] - price, NOISE_DOLLARS) * bought_mwh
+        held_mw[:, span] = wanted_mw
+        surplus[:, span] += gain
+        overpaid = np.where(has_bid & (bought_mwh > 0) & (gain < 0), -gain, 0.0)
+        if overpaid.any():
+            found[index] = moved = _reallocate(span, overpaid, surplus[:, span])
+            surplus[:, span] += moved.credit - moved.charge
+    return found
+
+
+def _reallocate(span: slice, overpaid: Floats, surplus: Floats) -> Reallocation:
+    """Takes what was overpaid from the other loads, largest surplus first, while any is left."""
+    spare = np.where(overpaid > 0, 0.0, np.maximum(surplus, 0))
+    order = np.argsort(-spare, axis=0, kind="stable")
+    ranked = np.take_along_axis(spare, order, axis=0)
+    needed = overpaid.sum(axis=0)
+    charge = np.zeros(spare.shape)
+    still_needed = needed - (np.cumsum(ranked, axis=0) - ranked)
+    np.put_along_axis(charge, order, np.clip(still_needed, 0, ranked), axis=0)
+    funded = np.divide(charge.sum(axis=0), needed, out=np.zeros(needed.shape), where=needed > 0)
+    return Reallocation(span, overpaid * funded, charge)
+
+
+def reallocation_lines(window: Window, pool: Sequence[Reallocation]) -> list[Charges]:
+    if not pool:
+        return []
+    credit, charge = window.zeros(2, len(window.case.loads))
+    for moved in pool:
+        credit[:, window.place(moved.span)] += moved.credit
+        charge[:, window.place(moved.span)] += moved.charge
+    credit_cents = to_cents(credit)
+    charge_cents = -split_cents(credit_cents.sum(axis=0), charge)
+    first_load = window.case.rows["load"].start
+    return [
+        interval_lines(window, "reallocation_credit", credit_cents, first_agent=first_load),
+        interval_lines(window, "reallocation_charge", charge_cents, first_agent=first_load),
+    ]

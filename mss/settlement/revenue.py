@@ -1,0 +1,115 @@
+"""Step 1: each change of position at its trade's price, and who is on the other side."""
+
+import numpy as np
+
+from mss.market.arrays import Floats
+from mss.market.errors import MssError
+from mss.market.fleet import fleet_of
+from mss.market.ledger import NONE, Charges
+from mss.settlement.lines import daily_lines, interval_lines, to_cents
+from mss.settlement.positions import NOISE_MW, Move, Window, without_noise
+from mss.settlement.sharing import Shares, delivered_load_bases
+
+_CANCELLED_MWH = 1e-9
+"""What floating point leaves of a sale and an equal purchase in one pool."""
+
+
+class _Sales:
+    """MWh sold and dollars earned, [agent, interval], summed over a settlement's trades."""
+
+    def __init__(self, window: Window, agents: int) -> None:
+        self._window = window
+        self.mwh, self.dollars = window.zeros(agents), window.zeros(agents)
+
+    def add(self, move: Move, mwh: Floats, dollars: Floats) -> None:
+        place = self._window.place(move.span)
+        self.mwh[:, place] += mwh
+        self.dollars[:, place] += dollars
+
+    def lines(self, charge_type: str, first_agent: int = 0, product: int = NONE) -> Charges:
+        return interval_lines(
+            self._window,
+            charge_type,
+            to_cents(self.dollars),
+            first_agent=first_agent,
+            product=product,
+            quantity_mwh=without_noise(self.mwh, _CANCELLED_MWH),
+            value=self.dollars,
+        )
+
+
+class Revenue:
+    """One settlement's energy and reserve sales."""
+
+    def __init__(self, window: Window) -> None:
+        self._window = window
+        case = self._case = window.case
+        self._energy = _Sales(window, len(case.agents))
+        self._reserves = {
+            index: _Sales(window, len(case.providers))
+            for index, product in enumerate(case.reserves)
+            if product.settled
+        }
+        self._surplus = _Sales(window, 1)
+        self._congestion_rent = window.zeros(1)
+        self._from_bus = [case.bus_index[line.from_bus] for line in case.lines]
+        self._to_bus = [case.bus_index[line.to_bus] for line in case.lines]
+        self._noise_dollars = 0.0
+
+    def add(self, move: Move) -> None:
+        before, after, price = move.before, move.after, move.prices.energy
+        mwh = (after.mw - before.mw) * move.hours
+        self._energy.add(move, mwh, mwh * price[self._case.agent_bus])
+        for product, sales in self._reserves.items():
+            mwh = (after.reserve_mw[:, product] - before.reserve_mw[:, product]) * move.hours
+            sales.add(move, mwh, mwh * move.prices.reserve[product])
+
+        # The operator takes spilled energy as a load would.
+        mwh = (before.surplus_mw - after.surplus_mw) * move.hours
+        self._surplus.add(move, mwh.sum(axis=0), (mwh * price).sum(axis=0))
+        rent = (after.flow_mw - before.flow_mw) * (price[self._to_bus] - price[self._from_bus])
+        self._congestion_rent[0, self._window.place(move.span)] += rent.sum(axis=0) * move.hours
+        self._noise_dollars += NOISE_MW * float(np.abs(price).max(axis=0) @ move.hours)
+
+    def of_units(self) -> Floats:
+        """[unit, interval], in dollars."""
+        units = self._case.rows["unit"]
+        reserves = (sales.dollars[units] for sales in self._reserves.values())
+        return sum(reserves, self._energy.dollars[units])
+
+    def lines(self, title: str) -> list[Charges]:
+        """They sum to zero. `title` names the settlement, should they fail to."""
+        operator = len(self._case.agents)
+        rent = to_cents(self._congestion_rent)
+        energy = [
+            self._energy.lines("energy"),
+            interval_lines(self._window, "congestion_rent", rent, first_agent=operator),
+            self._surplus.lines("surplus_energy", operator),
+        ]
+        return [*energy, self._rounding(energy, title), *self._reserve_lines()]
+
+    def _rounding(self, energy: list[Charges], title: str) -> Charges:
+        """What energy leaves over: no more than rounding and the solver's noise can explain."""
+        rest = -sum(int(lines.cents.sum()) for lines in energy)
+        operator = len(self._case.agents)
+        if abs(rest) > (operator + 2) * (1 + 100 * self._noise_dollars):
+            raise MssError(
+                f"On {self._window.day.day}, {title} is out of balance by ${abs(rest) / 100:,.2f}: "
+                "the schedules' injections do not match their flows and spilled energy."
+            )
+        return daily_lines("rounding", np.array([rest]), operator)
+
+    def _reserve_lines(self) -> list[Charges]:
+        lines: list[Charges] = []
+        in_zone = fleet_of(self._case).in_zone[self._case.rows["load"]]
+        for product, sales in self._reserves.items():
+            if not (sales.mwh.any() or sales.dollars.any()):
+                continue
+            paid = sales.lines("reserve", product=product)
+            interval = paid.interval - self._window.span.start
+            pot_cents = np.bincount(interval, paid.cents, len(self._window))
+            by_interval, by_day = delivered_load_bases(self._window)
+            bases = (by_interval * in_zone[:, [product]], by_interval, by_day)
+            shares = Shares.of(self._window, pot_cents, bases)
+            lines += [paid, shares.lines("reserve_charge", product)]
+        return lines

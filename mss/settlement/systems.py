@@ -1,0 +1,74 @@
+"""A day's settlements under both systems: which trades each one holds, and its steps in order."""
+
+from collections.abc import Iterator, Sequence
+
+from mss.market.case import Case
+from mss.market.ledger import Settlement, System
+from mss.market.results import Trade, TradingDay
+from mss.settlement.cmsc import congestion_credits
+from mss.settlement.commitment import eligible_commitment_costs
+from mss.settlement.positions import Move, Window, span_of
+from mss.settlement.reallocation import reallocation_lines, reallocations
+from mss.settlement.revenue import Revenue
+from mss.settlement.shortfall import Shortfall
+from mss.settlement.uplift import Uplift
+
+
+def settle(case: Case, day: TradingDay) -> Iterator[Settlement]:
+    """The two-settlement system's DA and RT, then the multi-settlement system's DA, ID1, ..., RT.
+
+    Each is worked out when it is asked for, so only one need be in memory.
+    """
+    real_time = Trade("RT", day.delivered, day.real_time)
+    yield from _System("two", case, day, (day.trades[0], real_time)).settlements()
+    yield from _System("multi", case, day, (*day.trades, real_time)).settlements()
+
+
+class _System:
+    """Trades in decision order. Real time is the last."""
+
+    def __init__(self, name: System, case: Case, day: TradingDay, trades: Sequence[Trade]) -> None:
+        self._name, self._case, self._day, self._trades = name, case, day, trades
+        # Only these two depend on more of the past than the previous position. With them known
+        # for every trade, a settlement can be worked out alone, however the pools interleave.
+        self._commitment = eligible_commitment_costs(case, day, trades)
+        self._reallocations = reallocations(case, day, trades)
+
+    def settlements(self) -> Iterator[Settlement]:
+        pools: dict[str, list[int]] = {}
+        for index, trade in enumerate(self._trades):
+            pools.setdefault(trade.settlement, []).append(index)
+        for name, pool in pools.items():
+            yield self._settle(name, pool)
+
+    def _settle(self, name: str, pool: list[int]) -> Settlement:
+        window = self._window(pool)
+        revenue, shortfall, uplift = Revenue(window), Shortfall(window), Uplift(window)
+        for index in pool:
+            move = Move.of(self._trades[index], self._trades[:index], self._day.delivered.grid)
+            revenue.add(move)
+            shortfall.add_costs(move, self._commitment[index])
+            uplift.add_obligations(move)
+
+        charges = revenue.lines(f"{name} of the {self._name}-settlement system")
+        shortfall.add_revenue(revenue.of_units())
+        if name == "RT" and self._day.market_schedule is not None:
+            lines, unit_credits = congestion_credits(window, self._day.market_schedule)
+            charges += lines
+            shortfall.add_revenue(unit_credits)
+        uplift_lines, shares = uplift.settle(shortfall.dollars())
+        charges += uplift_lines
+        moved = [self._reallocations[index] for index in pool if index in self._reallocations]
+        charges += reallocation_lines(window, moved)
+
+        kept = tuple(lines for lines in charges if len(lines.cents))
+        return Settlement(self._name, name, kept, shortfall.rows(), shares)
+
+    def _window(self, pool: list[int]) -> Window:
+        """The trades' intervals, and any others over which a start's cost is spread."""
+        spans = [span_of(self._trades[index], self._day.delivered.grid) for index in pool]
+        for index in pool:
+            if len(spread := self._commitment[index].interval):
+                spans.append(slice(int(spread.min()), int(spread.max()) + 1))
+        span = slice(min(span.start for span in spans), max(span.stop for span in spans))
+        return Window(self._case, self._day, span)
