@@ -1,0 +1,7 @@
+"""The database: its schema and views, and the transactions that store a replay."""
+
+from mss.store.database import Database
+from mss.store.replay import StoredReplay
+from mss.store.views import VIEWS
+
+__all__ = ["VIEWS", "Database", "StoredReplay"]

@@ -1,0 +1,78 @@
+"""What the store needs from a database system: transactions, users' queries and plain errors."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+from sqlalchemy import Connection, Engine
+from sqlalchemy.exc import DBAPIError
+
+from mss.market.errors import Fault, InputError, StoreError
+
+Rows = list[tuple[Any, ...]]
+
+CAN_RESUME = "Nothing already stored is lost, and the same command resumes."
+
+
+class Backend(ABC):
+    engine: Engine
+    label: str
+    """Names the database in messages, and holds no password."""
+    url: str
+    driver_error: type[Exception]
+
+    def reading(self) -> AbstractContextManager[Connection]:
+        """A transaction that sees one snapshot."""
+        return self._transaction(write=False)
+
+    def writing(self) -> AbstractContextManager[Connection]:
+        """A transaction that is stored whole or not at all."""
+        return self._transaction(write=True)
+
+    @contextmanager
+    def _transaction(self, *, write: bool) -> Iterator[Connection]:
+        with self._plain_errors(), self._connect() as connection:
+            self._begin(connection, write=write)
+            yield connection
+            connection.commit()
+
+    def _connect(self) -> Connection:
+        return self.engine.connect()
+
+    @contextmanager
+    def _plain_errors(self) -> Iterator[None]:
+        """Drop the driver's exception, which can carry statements and connection settings."""
+        try:
+            yield
+        except DBAPIError as error:
+            raise StoreError(self._explain(error.orig or error)) from None
+        except self.driver_error as error:
+            raise StoreError(self._explain(error)) from None
+
+    def _disk_full(self) -> str:
+        return f"The disk that holds {self.label} is full. Free some space. {CAN_RESUME}"
+
+    @abstractmethod
+    def _begin(self, connection: Connection, *, write: bool) -> None: ...
+
+    @abstractmethod
+    def _explain(self, error: BaseException) -> str:
+        """A driver's error in words that say what to do."""
+
+    @abstractmethod
+    def lock_names(self, connection: Connection) -> None:
+        """Until this write ends, keep others from migrating, or naming or removing a replay."""
+
+    @abstractmethod
+    def relations(self, connection: Connection) -> set[str]:
+        """The names of the tables and views that the database holds."""
+
+    @abstractmethod
+    def query(self, sql: str, params: Mapping[str, object] | None) -> tuple[list[str], Rows]:
+        """The columns and rows of one statement, which the database keeps from writing."""
+
+
+def bad_query(reason: str) -> InputError:
+    remedy = "Queries are read-only: give one SELECT statement on the views."
+    return InputError([Fault(f"The query was refused: {reason}", remedy)])

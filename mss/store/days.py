@@ -1,0 +1,124 @@
+"""A delivered and settled trading day as rows."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+from sqlalchemy import Connection, insert
+
+from mss.market.arrays import Floats
+from mss.market.case import Case
+from mss.market.costs import offered_costs
+from mss.market.fleet import fleet_of
+from mss.market.ledger import CHARGE_TYPES, SYSTEMS, Settlement
+from mss.market.results import Pricing, TradingDay
+from mss.store import schema
+from mss.store.bulk import insert_arrays, insert_row
+from mss.store.ex_post import restate_prices
+from mss.store.schedules import ScheduleRows
+
+
+def write_day(
+    connection: Connection,
+    replay_id: int,
+    case: Case,
+    day: TradingDay,
+    settlements: Iterable[Settlement],
+    ex_post: Pricing | None,
+) -> None:
+    delivered = day.delivered
+    rows = ScheduleRows.create(connection, case, replay_id, delivered.grid, day.delivered_by)
+    rows.write(delivered, day.real_time)
+    rows.insert(schema.agent_day, agent=np.arange(len(case.agents) + 1), **_outturn(case, day))
+    _write_money(rows, settlements)
+    if ex_post:
+        restate_prices(connection, replay_id, case, day, ex_post.prices)
+    header = {
+        "replay_id": replay_id,
+        "trading_day": day.day,
+        "schedule_id": rows.id,
+        "surplus_mwh": float((delivered.surplus_mw @ delivered.grid.hours).sum()),
+        "residual_uplift": ex_post.residual_uplift if ex_post else None,
+    }
+    connection.execute(insert(schema.day), header)
+
+
+def _outturn(case: Case, day: TradingDay) -> dict[str, Floats]:
+    """The day's physical totals by agent, ending with zeros for the operator."""
+    fleet, delivered = fleet_of(case), day.delivered
+    units, renewables, loads = (case.rows[kind] for kind in ("unit", "renewable", "load"))
+    hours = delivered.grid.hours
+    energy_mwh = delivered.mw @ hours
+    unused_mwh = np.maximum(delivered.available_mw - np.abs(delivered.mw), 0) @ hours
+
+    def of(agents: slice, values: Floats) -> Floats:
+        column = np.zeros(len(case.agents) + 1)
+        column[agents] = values
+        return column
+
+    return {
+        "cost": of(slice(-1), offered_costs(case, delivered, day.opening).sum(axis=1)),
+        "energy_mwh": of(slice(-1), energy_mwh),
+        "emissions_t": of(units, energy_mwh[units] * fleet.emission_t_per_mwh),
+        "curtailed_mwh": of(renewables, unused_mwh[renewables]),
+        "unserved_mwh": of(loads, unused_mwh[loads]),
+        "unserved_cost": of(loads, unused_mwh[loads] * fleet.load_bid),
+    }
+
+
+def _write_money(rows: ScheduleRows, settlements: Iterable[Settlement]) -> None:
+    """Holds one settlement at a time, since a large day's ledger runs to millions of lines."""
+    agents = len(rows.case.agents) + 1
+    cents = {name: np.zeros((len(SYSTEMS), agents), dtype=np.int64) for name in CHARGE_TYPES}
+    stored: Counter[str] = Counter()
+    for settlement in settlements:
+        stored[settlement.system] += 1
+        _write_settlement(rows.connection, rows.id, settlement, stored[settlement.system])
+        for charges in settlement.charges:
+            total = cents[charges.charge_type][SYSTEMS.index(settlement.system)]
+            np.add.at(total, charges.agent, charges.cents)
+    rows.insert(
+        schema.agent_total,
+        system=np.arange(len(SYSTEMS))[:, None],
+        agent=np.arange(agents),
+        net=sum(cents.values()),
+        **cents,
+    )
+
+
+def _write_settlement(
+    connection: Connection, schedule_id: int, settlement: Settlement, number: int
+) -> None:
+    settlement_id = insert_row(
+        connection,
+        schema.settlement,
+        schedule_id=schedule_id,
+        system=settlement.system,
+        name=settlement.name,
+        number=number,
+    )
+    for charges in settlement.charges:
+        posting_id = insert_row(
+            connection,
+            schema.posting,
+            settlement_id=settlement_id,
+            charge_type=charges.charge_type,
+            product=int(charges.product),
+        )
+        insert_arrays(
+            connection,
+            schema.ledger,
+            posting_id=posting_id,
+            agent=charges.agent,
+            step=charges.interval,
+            quantity_mwh=charges.quantity_mwh,
+            price=charges.price,
+            cents=charges.cents,
+        )
+    for table, record in (
+        (schema.shortfall, settlement.shortfalls),
+        (schema.uplift_share, settlement.uplift_shares),
+    ):
+        columns = dict(vars(record))
+        step = columns.pop("interval")
+        insert_arrays(connection, table, settlement_id=settlement_id, step=step, **columns)

@@ -1,0 +1,96 @@
+"""Rows as DataFrames, with the same types and order from both databases."""
+
+from collections.abc import Mapping
+from contextlib import closing
+from datetime import UTC, date, datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Connection
+
+from mss.market.errors import Fault, InputError, nearest
+from mss.store.backend import Rows
+from mss.store.views import VIEWS, column_type
+
+_ROWS_AT_A_TIME = 50_000
+# The columns of whole numbers and booleans that can be null need pandas' own types.
+_NULLABLE = {("charges", "minutes"): "Int64"} | {
+    (view, "committed"): "boolean" for view in ("schedules", "delivered")
+}
+
+
+def plain_frame(columns: list[str], rows: Rows) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=columns)
+
+
+def plain_parameters(params: Mapping[str, object]) -> dict[str, object]:
+    """Values that both drivers take. Dates and times become the text that SQLite's views show."""
+    return {name: _plain(value) for name, value in params.items()}
+
+
+def read_view(connection: Connection, name: str, equal_to: Mapping[str, object]) -> pd.DataFrame:
+    if name not in VIEWS:
+        raise InputError([Fault(f"There is no view named {name!r}", nearest(name, VIEWS))])
+    view = VIEWS[name]
+    for column in equal_to.keys() - view.columns:
+        raise InputError([Fault(f"{name} has no column {column!r}", nearest(column, view.columns))])
+    marker = "?" if connection.dialect.name == "sqlite" else "%s"
+    tests = " AND ".join(
+        f"{column} IS NULL" if value is None else f"{column} = {marker}"
+        for column, value in equal_to.items()
+    )
+    values = [_comparable(column, value) for column, value in equal_to.items() if value is not None]
+    with closing(connection.connection.cursor()) as cursor:
+        cursor.execute(f"SELECT {', '.join(view.columns)} FROM {name} WHERE {tests}", values)
+        batches = iter(lambda: cursor.fetchmany(_ROWS_AT_A_TIME), [])
+        frames = [_typed_frame(name, rows) for rows in batches] or [_typed_frame(name, [])]
+    # Sorted here, because the two databases collate names and place nulls differently.
+    return pd.concat(frames).sort_values(list(view.key), ignore_index=True)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.datetime64):
+        value = pd.Timestamp(value)
+    if isinstance(value, datetime):
+        return f"{value.astimezone(UTC) if value.tzinfo else value:%Y-%m-%d %H:%M:%S}"
+    if isinstance(value, date):
+        return value.isoformat()
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _comparable(column: str, value: object) -> object:
+    """A day or a time may be given in any form that pandas reads."""
+    kind = column_type(column)
+    if kind not in ("date", "time"):
+        return _plain(value)
+    try:
+        moment = pd.Timestamp(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{column} must be a {kind}, not {value!r}") from None
+    return _plain(moment.date() if kind == "date" else moment)
+
+
+def _typed_frame(view: str, rows: Any) -> pd.DataFrame:
+    columns = VIEWS[view].columns
+    cells = np.array(rows, dtype=object).reshape(len(rows), len(columns))
+    return pd.DataFrame(
+        {name: _typed(view, name, cells[:, index]) for index, name in enumerate(columns)}
+    )
+
+
+def _typed(view: str, column: str, cells: Any) -> Any:
+    kind = column_type(column)
+    if nullable := _NULLABLE.get((view, column)):
+        return pd.Series(cells.astype(float)).astype(nullable)
+    if kind in ("float", "integer", "boolean"):
+        return cells.astype({"float": float, "integer": np.int64, "boolean": bool}[kind])
+    # Few values are distinct, so each is converted and held once.
+    codes, distinct = pd.factorize(cells)
+    if kind == "time":
+        converted = pd.to_datetime(distinct, utc=True).as_unit("us")
+    elif kind == "date":
+        converted = pd.Index(pd.to_datetime(distinct).date, dtype=object)
+    else:
+        converted = pd.Index(distinct, dtype=str)
+    return pd.Series(converted.array.take(codes, allow_fill=True))

@@ -1,0 +1,151 @@
+"""A case as bytes, and whether two cases are the same inputs.
+
+The bytes are a zip archive of `case.json` and the series' arrays in NumPy's format.
+"""
+
+import hashlib
+import io
+import json
+import zipfile
+from collections.abc import Iterator
+from dataclasses import MISSING, Field, fields
+from functools import cache
+from typing import Any, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import TypeAdapter, ValidationError
+
+from mss.market.case import Case
+from mss.market.errors import StoreError
+from mss.market.series import Series
+
+_FORMAT = 1
+_SERIES = ("forecasts", "actuals")
+_ARRAYS = {"issued_at": "<i8", "start": "<i8", "minutes": "<i8", "mw": "<f8"}
+
+
+def pack(case: Case) -> bytes:
+    """Defaults are written out, so that a stored case outlives a change in them."""
+    series = _series(case)
+    document = {
+        "format": _FORMAT,
+        "fields": _dump(case, with_defaults=True),
+        "series": {name: item.columns for name, item in series.items()},
+    }
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        with archive.open("case.json", "w") as member:
+            member.write(json.dumps(document).encode())
+        for name, item in series.items():
+            for part, array in _arrays(item):
+                with archive.open(f"{name}/{part}.npy", "w", force_zip64=True) as member:
+                    np.save(member, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def unpack(packed: bytes) -> Case:
+    try:
+        with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+            document = json.loads(archive.read("case.json"))
+            if document["format"] > _FORMAT:
+                raise StoreError("This replay was stored by a newer release of mss. Upgrade mss.")
+            values = {
+                name: _adapters()[name].validate_python(value)
+                for name, value in document["fields"].items()
+            }
+            for name, columns in document["series"].items():
+                arrays = {
+                    part: np.load(archive.open(f"{name}/{part}.npy"), allow_pickle=False)
+                    for part in _ARRAYS
+                }
+                values[name] = Series(tuple(columns), **arrays)
+    except (zipfile.BadZipFile, KeyError, ValidationError):
+        raise StoreError(
+            "This replay's inputs cannot be read: they are damaged, or from a newer release of mss."
+        ) from None
+    return Case(**values)
+
+
+def fingerprint(case: Case) -> str:
+    """A digest that leaves out fields at their defaults, so that a release can add fields."""
+    return hashlib.sha256(json.dumps(_essence(case), sort_keys=True).encode()).hexdigest()
+
+
+def differences(stored: Case, given: Case) -> list[str]:
+    """What differs, in a few words each."""
+    old, new = (_dump(case, with_defaults=True) | _digests(case) for case in (stored, given))
+    return list(_changes("", old, new))
+
+
+def _changes(path: str, old: Any, new: Any) -> Iterator[str]:
+    if old == new:
+        return
+    if path in _SERIES:
+        yield f"the {path}"
+    elif isinstance(old, dict) and isinstance(new, dict):
+        for key in old | new:
+            yield from _changes(f"{path}.{key}".lstrip("."), old.get(key), new.get(key))
+    elif (names := _names(old)) and names == _names(new):
+        for name, before, after in zip(names, old, new, strict=True):
+            yield from _changes(f"{path}.{name}", before, after)
+    elif isinstance(old, list | dict) or isinstance(new, list | dict):
+        yield f"the {path}"
+    else:
+        before, after = ("blank" if value is None else value for value in (old, new))
+        yield f"{path} (was {before}, now {after})"
+
+
+def _names(records: Any) -> list[str]:
+    if not isinstance(records, list):
+        return []
+    return [record["name"] for record in records if isinstance(record, dict) and "name" in record]
+
+
+@cache
+def _adapters() -> dict[str, TypeAdapter[Any]]:
+    hints = get_type_hints(Case)
+    return {
+        item.name: TypeAdapter(hints[item.name])
+        for item in fields(Case)
+        if item.name not in _SERIES
+    }
+
+
+def _dump(case: Case, *, with_defaults: bool) -> dict[str, Any]:
+    return {
+        name: adapter.dump_python(
+            getattr(case, name), mode="json", exclude_defaults=not with_defaults, warnings=False
+        )
+        for name, adapter in _adapters().items()
+    }
+
+
+def _essence(case: Case) -> dict[str, Any]:
+    given = {item.name for item in fields(Case) if getattr(case, item.name) != _default(item)}
+    dump = _dump(case, with_defaults=False)
+    return {name: dump[name] for name in dump.keys() & given} | _digests(case)
+
+
+def _default(item: Field[Any]) -> object:
+    return item.default if item.default_factory is MISSING else item.default_factory()
+
+
+def _series(case: Case) -> dict[str, Series]:
+    return {name: series for name in _SERIES if (series := getattr(case, name)) is not None}
+
+
+def _arrays(series: Series) -> Iterator[tuple[str, NDArray[Any]]]:
+    for part, dtype in _ARRAYS.items():
+        yield part, np.ascontiguousarray(getattr(series, part), dtype=dtype)
+
+
+def _digests(case: Case) -> dict[str, str]:
+    digests = {}
+    for name, series in _series(case).items():
+        digest = hashlib.sha256(json.dumps(series.columns).encode())
+        for _, array in _arrays(series):
+            # Equal figures can differ in their bits: NaN and zero each have a sign.
+            digest.update(np.nan_to_num(array + 0, copy=False, nan=np.inf))
+        digests[name] = digest.hexdigest()
+    return digests

@@ -1,0 +1,42 @@
+"""The energy part of a nodal price. The rest of the price is its congestion part."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from mss.market.arrays import Floats, Ints
+from mss.market.case import Case
+from mss.market.results import Schedule
+
+_ISLANDS: WeakKeyDictionary[Case, list[Ints]] = WeakKeyDictionary()
+
+
+def energy_parts(case: Case, schedule: Schedule, price: Floats) -> Floats:
+    """[bus, interval]: the mean price of the bus's island, weighted by demand if it has any."""
+    if not case.lines:
+        return price
+    if case not in _ISLANDS:
+        _ISLANDS[case] = _islands(case)
+    loads = case.rows["load"]
+    demand_mw = np.zeros(price.shape)
+    np.add.at(demand_mw, case.agent_bus[loads], schedule.available_mw[loads])
+    parts = np.empty(price.shape)
+    for buses in _ISLANDS[case]:
+        weights = np.where(demand_mw[buses].any(axis=0), demand_mw[buses], 1.0)
+        # Measured from one bus, so that equal prices leave a congestion part of exactly zero.
+        base = price[buses[0]]
+        parts[buses] = base + np.average(price[buses] - base, axis=0, weights=weights)
+    return parts
+
+
+def _islands(case: Case) -> list[Ints]:
+    """The groups of buses that AC lines join."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    lines = [line for line in case.lines if line.reactance is not None]
+    origin = np.array([case.bus_index[line.from_bus] for line in lines], dtype=np.int32)
+    end = np.array([case.bus_index[line.to_bus] for line in lines], dtype=np.int32)
+    graph = coo_array((np.ones(len(lines)), (origin, end)), shape=(len(case.buses),) * 2)
+    count, island = connected_components(graph, directed=False)
+    return [np.flatnonzero(island == index) for index in range(count)]

@@ -1,0 +1,195 @@
+"""The register of replays: who holds a name, and how one replay takes over from another."""
+
+import json
+import platform
+import warnings
+from contextlib import suppress
+from datetime import UTC, datetime
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from sqlalchemy import Connection, Row, Table, delete, insert, select, update
+
+from mss.market.case import Case
+from mss.market.clock import to_minute
+from mss.market.errors import Fault, InputError, MssWarning, nearest
+from mss.market.resources import OPERATOR, SYSTEM
+from mss.store import inputs, schema
+from mss.store.bulk import insert_row
+from mss.store.schema import replay
+
+_PIECE_BYTES = 2**24
+_SOLVER_PACKAGES = {"highs": "highspy", "gurobi": "gurobipy"}
+_DIFFERENCES_SHOWN = 6
+
+
+def claim(
+    connection: Connection, name: str, case: Case, *, replace: bool, source: str | None
+) -> int:
+    """The id of the replay to work on, new or stored. The caller holds the lock on names."""
+    fingerprint = inputs.fingerprint(case)
+    rows = connection.execute(select(replay).where(replay.c.name == name)).all()
+    holder = next((row for row in rows if not row.hidden), None)
+    successor = next((row for row in rows if row.hidden), None)
+    if stored := (successor or holder) if replace else holder:
+        resumable = not replace or (stored.begun_to_replace and not stored.complete)
+        changes = _changes(connection, stored, case, fingerprint, source) if resumable else []
+        if resumable and not changes:
+            _warn_of_other_versions(stored, case)
+            return stored.id
+        if not replace:
+            raise _name_taken(name, changes)
+    if successor:
+        _remove(connection, successor.id)
+    marks = {"hidden": holder is not None, "begun_to_replace": replace, "complete": False}
+    return _create(connection, case, name=name, fingerprint=fingerprint, source=source, **marks)
+
+
+def find(connection: Connection, name: str | None, label: str) -> tuple[int, str]:
+    """The id and name of a replay, by default the one begun last."""
+    listing = select(replay.c.name, replay.c.id).where(~replay.c.hidden).order_by(replay.c.id)
+    ids = {row.name: row.id for row in connection.execute(listing)}
+    if not ids:
+        raise no_replay(label)
+    if name is None:
+        name = next(reversed(ids))
+    if name not in ids:
+        raise InputError([Fault(f"{label} has no replay named {name!r}", nearest(name, ids))])
+    return ids[name], name
+
+
+def no_replay(label: str) -> InputError:
+    return InputError([Fault(f"{label} holds no replay", "Run `mss replay`, or change --db.")])
+
+
+def complete(connection: Connection, replay_id: int, name: str) -> None:
+    """Mark a replay complete, and remove the one that it was built to replace."""
+    holder = select(replay.c.id).where(replay.c.name == name, ~replay.c.hidden)
+    if (holder_id := connection.execute(holder).scalar_one()) != replay_id:
+        _remove(connection, holder_id)
+    connection.execute(
+        update(replay).where(replay.c.id == replay_id).values(complete=True, hidden=False)
+    )
+
+
+def read_case(connection: Connection, replay_id: int) -> Case:
+    pieces = schema.case_piece.c
+    contents = select(pieces.content).where(pieces.replay_id == replay_id).order_by(pieces.piece)
+    return inputs.unpack(b"".join(connection.scalars(contents)))
+
+
+def _changes(
+    connection: Connection, stored: Row[Any], case: Case, fingerprint: str, source: str | None
+) -> list[str]:
+    changes = []
+    if stored.fingerprint != fingerprint:
+        changes = inputs.differences(read_case(connection, stored.id), case)
+    if stored.source != source:
+        before, after = (name or "none" for name in (stored.source, source))
+        changes.append(f"the replay it is repriced from (was {before}, now {after})")
+    return changes
+
+
+def _name_taken(name: str, changes: list[str]) -> InputError:
+    listed = "; ".join(changes[:_DIFFERENCES_SHOWN])
+    if (more := len(changes) - _DIFFERENCES_SHOWN) > 0:
+        listed += f"; and {more} more"
+    problem = f"A replay named {name!r} is already stored, with different inputs: {listed}"
+    return InputError([Fault(problem, "Overwrite it with --replace, or keep both with --name.")])
+
+
+def _versions(case: Case) -> str:
+    found = {"python": platform.python_version()}
+    for package in ("mss-market", _SOLVER_PACKAGES[case.solver.name], "pyomo", "numpy", "scipy"):
+        with suppress(PackageNotFoundError):
+            found[package] = version(package)
+    return json.dumps(found)
+
+
+def _warn_of_other_versions(stored: Row[Any], case: Case) -> None:
+    if stored.complete:
+        return
+    then, now = json.loads(stored.versions), json.loads(_versions(case))
+    for package in ("mss-market", _SOLVER_PACKAGES[case.solver.name]):
+        if then.get(package) != now.get(package):
+            warnings.warn(
+                f"{stored.name!r} was begun with {package} {then.get(package)} and resumes with "
+                f"{now.get(package)}. Use --replace to solve every run with one version.",
+                MssWarning,
+                stacklevel=2,
+            )
+
+
+def _create(connection: Connection, case: Case, **identity: object) -> int:
+    replay_id = insert_row(
+        connection,
+        replay,
+        **identity,
+        case_name=case.name,
+        design=case.design.name,
+        pricing=case.market.pricing,
+        solver=case.solver.name,
+        notice_rule=case.market.notice_rule,
+        cost_basis=case.market.cost_basis,
+        timezone=case.timezone,
+        versions=_versions(case),
+        first_day=case.start,
+        days=case.days,
+        created_at=to_minute(datetime.now(UTC)),
+    )
+    packed = inputs.pack(case)
+    for piece, first in enumerate(range(0, len(packed), _PIECE_BYTES)):
+        content = packed[first : first + _PIECE_BYTES]
+        connection.execute(
+            insert(schema.case_piece), {"replay_id": replay_id, "piece": piece, "content": content}
+        )
+    for table, rows in _names(case).items():
+        position = table.primary_key.columns[1].name
+        keyed = [{"replay_id": replay_id, position: index, **row} for index, row in enumerate(rows)]
+        if keyed:
+            connection.execute(insert(table), keyed)
+    return replay_id
+
+
+def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:
+    """What the views show of the case itself."""
+    agents: list[dict[str, Any]] = [
+        {
+            "name": agent.name,
+            "kind": kind,
+            "owner": agent.owner or agent.name,
+            "bus": agent.bus,
+            "technology": getattr(agent, "technology", None),
+            "bid": getattr(agent, "bid", None),
+        }
+        for agent, kind in zip(case.agents, case.agent_kinds, strict=True)
+    ]
+    operator = dict.fromkeys(("name", "kind", "owner"), OPERATOR)
+    return {
+        schema.agent: [*agents, operator | dict.fromkeys(("bus", "technology", "bid"))],
+        schema.bus: [{"name": bus.name} for bus in case.buses],
+        schema.line: [
+            line.model_dump(include={"name", "from_bus", "to_bus", "limit_mw"})
+            for line in case.lines
+        ],
+        schema.product: [
+            {"name": item.name, "location": item.zone or SYSTEM, "direction": item.direction}
+            for item in case.reserves
+        ],
+    }
+
+
+def _remove(connection: Connection, replay_id: int) -> None:
+    # Wait for any run that another process is storing, so that none of its rows is left behind.
+    connection.execute(select(replay.c.id).where(replay.c.id == replay_id).with_for_update())
+    schedules = select(schema.schedule.c.id).where(schema.schedule.c.replay_id == replay_id)
+    settlements = select(schema.settlement.c.id).where(
+        schema.settlement.c.schedule_id.in_(schedules)
+    )
+    postings = select(schema.posting.c.id).where(schema.posting.c.settlement_id.in_(settlements))
+    owned = {"schedule_id": schedules, "settlement_id": settlements, "posting_id": postings}
+    for table in schema.metadata.sorted_tables:
+        owner = table.primary_key.columns[0]
+        if owner.name in owned:
+            connection.execute(delete(table).where(owner.in_(owned[owner.name])))
+    connection.execute(delete(replay).where(replay.c.id == replay_id))  # The rest cascades.

@@ -1,0 +1,138 @@
+"""One stored replay. Every method is one transaction."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import Connection, Row, func, select
+
+from mss.market.case import Case
+from mss.market.errors import StoreError
+from mss.market.ledger import Settlement
+from mss.market.results import Pricing, RunResult, TradingDay
+from mss.market.timing import phase
+from mss.store import register, schema
+from mss.store.backend import Backend
+from mss.store.days import write_day
+from mss.store.runs import read_run, write_run
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class StoredReplay:
+    """Get one from `Database.begin_replay` or `Database.open_replay`."""
+
+    def __init__(
+        self, backend: Backend, replay_id: int, name: str, case: Case | None = None
+    ) -> None:
+        self.name = name
+        self._backend = backend
+        self._id = replay_id
+        self._given_case = case
+
+    def __repr__(self) -> str:
+        return f"<StoredReplay {self.name!r} in {self._backend.label}>"
+
+    @cached_property
+    def case(self) -> Case:
+        if self._given_case:
+            return self._given_case
+        with self._backend.reading() as connection:
+            self._state(connection)
+            return register.read_case(connection, self._id)
+
+    @property
+    def complete(self) -> bool:
+        with self._backend.reading() as connection:
+            return self._state(connection).complete
+
+    def run_count(self) -> int:
+        with self._backend.reading() as connection:
+            self._state(connection)
+            count = select(func.count()).where(schema.run.c.replay_id == self._id)
+            return connection.execute(count).scalar_one()
+
+    def settled_days(self) -> set[date]:
+        with self._backend.reading() as connection:
+            self._state(connection)
+            return self._days(connection)
+
+    def add_run(self, result: RunResult) -> bool:
+        """False, with nothing written, if another process has stored a run of that number."""
+        case, run = self.case, schema.run.c
+        with phase("storing"), self._backend.writing() as connection:
+            self._state(connection, lock=True)
+            same = run.replay_id == self._id, run.number == int(result.number)
+            if connection.execute(select(run.number).where(*same)).first():
+                return False
+            write_run(connection, self._id, case, result)
+            return True
+
+    def runs(self, first: int = 1, last: int | None = None) -> Iterator[RunResult]:
+        """Runs `first` to `last` inclusive. No transaction stays open between two of them."""
+        while (last is None or first <= last) and (result := self._run_from(first)):
+            if last is not None and result.number > last:
+                return
+            yield result
+            first = result.number + 1
+
+    def add_day(
+        self, day: TradingDay, settlements: Iterable[Settlement], ex_post: Pricing | None = None
+    ) -> bool:
+        """False, with nothing written, if the day is already there.
+
+        The prices of `ex_post` replace those of the runs that delivered each interval.
+        """
+        case = self.case
+        with phase("storing"), self._backend.writing() as connection:
+            self._state(connection, lock=True)
+            if day.day in self._days(connection):
+                return False
+            write_day(connection, self._id, case, day, settlements, ex_post)
+            return True
+
+    def finish(self) -> None:
+        """Show the replay as complete, in place of any that it was begun to replace."""
+        days = set(self.case.trading_days())
+        with phase("storing"), self._backend.writing() as connection:
+            self._backend.lock_names(connection)
+            self._state(connection, lock=True)
+            if unsettled := days - self._days(connection):
+                raise StoreError(f"{self.name!r} is unfinished: {min(unsettled)} is not settled.")
+            register.complete(connection, self._id, self.name)
+
+    def view(self, name: str, **equal_to: object) -> "pd.DataFrame":
+        """This replay's rows of a view, in a stable order. Times are aware, and in UTC."""
+        from mss.store.frames import read_view
+
+        with self._backend.reading() as connection:
+            # The views find a replay by name, and would answer with the one being replaced.
+            if self._state(connection).hidden:
+                raise StoreError(f"The new {self.name!r} is in no view until it is complete.")
+            return read_view(connection, name, {**equal_to, "replay": self.name})
+
+    def _state(self, connection: Connection, *, lock: bool = False) -> Row[Any]:
+        """With `lock`, other writers to this replay wait until the transaction ends."""
+        replay = schema.replay.c
+        query = select(replay.complete, replay.hidden).where(replay.id == self._id)
+        state: Any = connection.execute(query.with_for_update() if lock else query).first()
+        if state is None:
+            raise StoreError(
+                f"Another process has replaced the replay {self.name!r} in {self._backend.label}. "
+                "Give each replay its own --name."
+            )
+        return state
+
+    def _days(self, connection: Connection) -> set[date]:
+        day = schema.day.c
+        return set(connection.scalars(select(day.trading_day).where(day.replay_id == self._id)))
+
+    def _run_from(self, number: int) -> RunResult | None:
+        case, run = self.case, schema.run.c
+        later = select(schema.run).where(run.replay_id == self._id, run.number >= int(number))
+        with phase("storing"), self._backend.reading() as connection:
+            self._state(connection)
+            header: Any = connection.execute(later.order_by(run.number).limit(1)).first()
+            return None if header is None else read_run(connection, case, header)

@@ -1,0 +1,54 @@
+"""Whether a database is ours and of this release, and bringing it up to date."""
+
+import threading
+from typing import Literal
+
+from sqlalchemy import Connection
+
+from mss.market.bundled import MIGRATIONS
+from mss.market.errors import StoreError
+from mss.store.backend import Backend
+
+# Listed here so that opening a current database need not import Alembic.
+REVISIONS = ("0001",)
+# Not Alembic's usual name, which another program's database may hold too.
+VERSION_TABLE = "mss_version"
+
+Age = Literal["empty", "older", "current"]
+
+_ALEMBIC = threading.Lock()  # It keeps its context in module globals.
+
+
+def age_of(backend: Backend, connection: Connection) -> Age:
+    """Refuses a database that is newer, or not ours."""
+    relations = backend.relations(connection)
+    if not relations:
+        return "empty"
+    revision = None
+    if VERSION_TABLE in relations:
+        revision = connection.exec_driver_sql(f"SELECT version_num FROM {VERSION_TABLE}").scalar()
+    if revision is None:
+        raise StoreError(
+            f"{backend.label} is not an mss database, and was left as it is. "
+            "Name a new or empty one with --db."
+        )
+    if revision not in REVISIONS:
+        raise StoreError(
+            f"{backend.label} was made by a newer release of mss, and was left as it is. "
+            "Upgrade mss to open it."
+        )
+    return "current" if revision == REVISIONS[-1] else "older"
+
+
+def migrate(backend: Backend) -> None:
+    """Run the outstanding migrations in one transaction, unless another process just has."""
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config()
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    with _ALEMBIC, backend.writing() as connection:
+        backend.lock_names(connection)
+        if age_of(backend, connection) != "current":
+            config.attributes["connection"] = connection
+            command.upgrade(config, "head")

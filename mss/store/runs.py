@@ -1,0 +1,82 @@
+"""A run's result as rows, and back."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, Row, insert
+
+from mss.market.case import Case
+from mss.market.results import Outcome, Pricing, Run, RunResult
+from mss.store import schema
+from mss.store.schedules import ScheduleRows
+
+
+def write_run(connection: Connection, replay_id: int, case: Case, result: RunResult) -> None:
+    run, pricing = result.run, result.pricing
+    rows = ScheduleRows.create(connection, case, replay_id, run.grid)
+    rows.write(result.schedule, pricing.prices, result.marginal)
+    rows.insert(schema.repair, ordinal=np.arange(len(result.repaired)), agent=result.repaired)
+    if (amount := result.lost_opportunity) is not None:
+        rows.insert(schema.lost_opportunity, agent=np.arange(len(amount)), amount=amount)
+    market_schedule_id = None
+    if pricing.market_schedule:
+        market = ScheduleRows.create(connection, case, replay_id, pricing.market_schedule.grid)
+        market.write_market(pricing.market_schedule)
+        market_schedule_id = market.id
+    header = {
+        "replay_id": replay_id,
+        "number": int(result.number),
+        "schedule_id": rows.id,
+        "market_schedule_id": market_schedule_id,
+        "process": run.process,
+        "kind": run.kind,
+        "trading_day": run.trading_day,
+        "decided_at": int(run.decided_at),
+        "window_start": int(run.grid.start),
+        "window_end": int(run.grid.end),
+        "settles_until": int(run.settles_until),
+        "settlement": result.settlement,
+        **asdict(result.outcome),
+        "gap": result.outcome.gap,
+        "plan_cost": result.plan_cost,
+        "plan_fixed_cost": result.plan_fixed_cost,
+        "had_news": bool(result.had_news),
+        "residual_uplift": pricing.residual_uplift,
+        "dual_bound": pricing.dual_bound,
+        "dual_gap": pricing.dual_gap,
+    }
+    connection.execute(insert(schema.run), header)
+
+
+def read_run(connection: Connection, case: Case, header: Row[Any]) -> RunResult:
+    rows = ScheduleRows.open(connection, case, header.schedule_id)
+    schedule, prices, marginal = rows.read()
+    market = None
+    if header.market_schedule_id is not None:
+        market = ScheduleRows.open(connection, case, header.market_schedule_id).read_market()
+    (repaired,) = rows.fetch(schema.repair, "agent")
+    (lost_opportunity,) = rows.fetch(schema.lost_opportunity, "amount")
+    return RunResult(
+        number=header.number,
+        run=Run(
+            header.process,
+            header.kind,
+            header.trading_day,
+            header.decided_at,
+            rows.grid,
+            header.settles_until,
+        ),
+        settlement=header.settlement,
+        outcome=Outcome(
+            header.status, header.objective, header.bound, header.solve_s, header.commitment
+        ),
+        schedule=schedule,
+        marginal=marginal,
+        pricing=Pricing(prices, market, header.residual_uplift, header.dual_bound, header.dual_gap),
+        plan_cost=header.plan_cost,
+        plan_fixed_cost=header.plan_fixed_cost,
+        had_news=header.had_news,
+        repaired=repaired.astype(np.int64),
+        lost_opportunity=lost_opportunity if len(lost_opportunity) else None,
+    )

@@ -1,0 +1,203 @@
+"""The private tables. Users read the views, which the migrations define over these.
+
+Agents, buses, lines and products are keyed by their position in the case, intervals by their
+`step` on a grid, and instants by UTC minute. Bulk tables are keyed in the order in which their
+rows are written, so that storing only appends; for speed they have no other index or foreign key.
+"""
+
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Date,
+    Double,
+    ForeignKey,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+from mss.market.ledger import CHARGE_TYPES
+
+metadata = MetaData(
+    naming_convention={"uq": "%(table_name)s_unique", "fk": "%(table_name)s_%(column_0_name)s"}
+)
+
+
+def _required(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False) for name in names]
+
+
+def _optional(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind) for name in names]
+
+
+def _part_of(parent: str, *, key: bool = False) -> Column[int]:
+    link = ForeignKey(f"mss_{parent}.id", ondelete="CASCADE")
+    return Column(f"{parent}_id", Integer, link, nullable=False, primary_key=key)
+
+
+def _numbered(name: str, *items: Any) -> Table:
+    """A table whose ids are never used again, even after their rows are deleted."""
+    key = Column("id", Integer, primary_key=True)
+    return Table(f"mss_{name}", metadata, key, *items, sqlite_autoincrement=True)
+
+
+def _named(name: str, *columns: Column[Any]) -> Table:
+    """The names behind one kind of position in a case."""
+    return Table(
+        f"mss_{name}",
+        metadata,
+        _part_of("replay", key=True),
+        Column(name, Integer, primary_key=True),
+        Column("name", Text, nullable=False),
+        *columns,
+        UniqueConstraint("replay_id", "name"),
+        sqlite_with_rowid=False,
+    )
+
+
+def _bulk(name: str, key: str, *columns: Column[Any]) -> Table:
+    keys = (Column(part, Integer, primary_key=True) for part in key.split())
+    return Table(f"mss_{name}", metadata, *keys, *columns, sqlite_with_rowid=False)
+
+
+# A hidden replay is being built to replace the one of the same name.
+replay = _numbered(
+    "replay",
+    *_required(Text, "name", "fingerprint", "case_name", "design", "pricing", "solver"),
+    *_required(Text, "notice_rule", "cost_basis", "timezone", "versions"),
+    *_optional(Text, "source"),
+    *_required(Date, "first_day"),
+    *_required(Integer, "days", "created_at"),
+    *_required(Boolean, "complete", "hidden", "begun_to_replace"),
+    UniqueConstraint("name", "hidden"),
+)
+# The packed case, in pieces because both databases limit the size of a value.
+case_piece = Table(
+    "mss_case_piece",
+    metadata,
+    _part_of("replay", key=True),
+    Column("piece", Integer, primary_key=True),
+    Column("content", LargeBinary, nullable=False),
+)
+agent = _named(
+    "agent",
+    *_required(Text, "kind", "owner"),
+    *_optional(Text, "bus", "technology"),
+    *_optional(Double, "bid"),
+)
+bus = _named("bus")
+line = _named("line", *_required(Text, "from_bus", "to_bus"), *_optional(Double, "limit_mw"))
+product = _named("product", *_required(Text, "location", "direction"))
+
+# A grid and the figures on it: those of a run, of its market schedule, or of a delivered day.
+schedule = _numbered("schedule", _part_of("replay"))
+run = Table(
+    "mss_run",
+    metadata,
+    _part_of("replay", key=True),
+    Column("number", Integer, primary_key=True),
+    *_required(Integer, "schedule_id", "decided_at", "window_start", "window_end", "settles_until"),
+    *_optional(Integer, "market_schedule_id"),
+    *_required(Text, "process", "kind", "status", "commitment"),
+    *_optional(Text, "settlement"),
+    *_required(Date, "trading_day"),
+    *_required(Boolean, "had_news"),
+    *_required(Double, "objective", "solve_s", "plan_cost", "plan_fixed_cost"),
+    *_optional(Double, "bound", "gap", "residual_uplift", "dual_bound", "dual_gap"),
+    sqlite_with_rowid=False,
+)
+day = Table(
+    "mss_day",
+    metadata,
+    _part_of("replay", key=True),
+    Column("trading_day", Date, primary_key=True),
+    *_required(Integer, "schedule_id"),
+    *_required(Double, "surplus_mwh"),
+    *_optional(Double, "residual_uplift"),
+    sqlite_with_rowid=False,
+)
+settlement = _numbered(
+    "settlement",
+    _part_of("schedule"),
+    *_required(Text, "system", "name"),
+    *_required(Integer, "number"),
+    UniqueConstraint("schedule_id", "system", "number"),
+)
+# A settlement's ledger lines of one type and product. A statement seeks its agent in each.
+posting = _numbered(
+    "posting",
+    _part_of("settlement"),
+    *_required(Text, "charge_type"),
+    *_required(Integer, "product"),
+    UniqueConstraint("settlement_id", "charge_type", "product"),
+)
+
+interval = _bulk(
+    "interval",
+    "schedule_id step",
+    *_required(Integer, "start", "minutes"),
+    *_optional(Integer, "delivered_by"),
+)
+agent_step = _bulk(
+    "agent_step",
+    "schedule_id agent step",
+    *_required(Boolean, "committed"),
+    *_required(Double, "mw", "available_mw"),
+    *_optional(Double, "level_mwh"),
+)
+bus_step = _bulk(
+    "bus_step",
+    "schedule_id bus step",
+    *_required(Double, "surplus_mw", "price", "energy_part"),
+    *_optional(Double, "marginal_price"),
+)
+line_step = _bulk(
+    "line_step",
+    "schedule_id line step",
+    *_required(Double, "mw", "price"),
+    *_optional(Double, "marginal_price"),
+)
+product_step = _bulk(
+    "product_step",
+    "schedule_id product step",
+    *_required(Double, "requirement_mw", "short_mw", "price"),
+    *_optional(Double, "marginal_price"),
+)
+award = _bulk("award", "schedule_id agent product step", *_required(Double, "mw"))
+market_step = _bulk("market_step", "schedule_id agent step", *_required(Double, "mw"))
+repair = _bulk("repair", "schedule_id ordinal", *_required(Integer, "agent"))
+lost_opportunity = _bulk("lost_opportunity", "schedule_id agent", *_required(Double, "amount"))
+agent_day = _bulk(
+    "agent_day",
+    "schedule_id agent",
+    *_required(Double, "cost", "energy_mwh", "emissions_t", "curtailed_mwh"),
+    *_required(Double, "unserved_mwh", "unserved_cost"),
+)
+# The ledger summed in cents. `system` is a position in SYSTEMS.
+agent_total = _bulk(
+    "agent_total", "schedule_id system agent", *_required(BigInteger, "net", *CHARGE_TYPES)
+)
+ledger = _bulk(
+    "ledger",
+    "posting_id agent step",
+    *_optional(Double, "quantity_mwh", "price"),
+    *_required(BigInteger, "cents"),
+)
+shortfall = _bulk(
+    "shortfall",
+    "settlement_id agent step",
+    *_required(Double, "eligible_variable", "eligible_no_load", "eligible_commitment", "revenue"),
+)
+uplift_share = _bulk(
+    "uplift_share",
+    "settlement_id step",
+    *_required(Double, "uplift", "obligation_mwh"),
+    *_required(Integer, "basis"),
+)

@@ -1,0 +1,126 @@
+"""The public views: their columns and types. The migrations hold their SQL."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from mss.market.ledger import CHARGE_TYPES
+
+ColumnType = Literal["text", "integer", "float", "boolean", "date", "time"]
+
+
+@dataclass(frozen=True)
+class View:
+    columns: tuple[str, ...]
+    key: tuple[str, ...]
+    """The columns that identify a row of one replay, and order the rows."""
+
+
+def _view(columns: str, key: str) -> View:
+    return View(("replay", *columns.split()), tuple(key.split()))
+
+
+VIEWS = {
+    "replays": _view(
+        "case_name design pricing solver status notice_rule cost_basis timezone first_day days "
+        "source number created_at fingerprint versions",
+        key="number",
+    ),
+    "agents": _view("agent kind bus owner technology", key="agent"),
+    "runs": _view(
+        "run process trading_day decided_at status objective bound gap solve_s plan_cost kind "
+        "settlement window_start window_end settles_until commitment had_news plan_fixed_cost "
+        "residual_uplift dual_bound dual_gap replay_status",
+        key="run",
+    ),
+    "schedules": _view(
+        "run agent interval_start minutes committed mw available_mw level_mwh agent_kind "
+        "trading_day",
+        key="run agent interval_start",
+    ),
+    "reserve_awards": _view(
+        "run agent product interval_start minutes mw trading_day",
+        key="run agent product interval_start",
+    ),
+    "reserve_requirements": _view(
+        "run product interval_start minutes requirement_mw short_mw direction location trading_day",
+        key="run product interval_start",
+    ),
+    "prices": _view(
+        "run product location interval_start minutes price marginal_price energy_part "
+        "congestion_part trading_day",
+        key="run product location interval_start",
+    ),
+    "flows": _view(
+        "run line from_bus to_bus interval_start minutes mw limit_mw price marginal_price "
+        "trading_day",
+        key="run line interval_start",
+    ),
+    "slacks": _view(
+        "run kind name interval_start minutes mw trading_day", key="run kind name interval_start"
+    ),
+    "repairs": _view("run agent trading_day", key="run agent"),
+    "market_schedules": _view(
+        "run agent product interval_start minutes mw trading_day",
+        key="run agent product interval_start",
+    ),
+    "lost_opportunity": _view("run agent agent_kind amount trading_day", key="run agent"),
+    "delivered": _view(
+        "agent interval_start minutes committed mw available_mw level_mwh agent_kind trading_day "
+        "run",
+        key="agent interval_start",
+    ),
+    "delivered_reserves": _view(
+        "agent product interval_start minutes mw trading_day run",
+        key="agent product interval_start",
+    ),
+    "delivered_flows": _view(
+        "line from_bus to_bus interval_start minutes mw limit_mw price trading_day run",
+        key="line interval_start",
+    ),
+    "real_time_prices": _view(
+        "product location interval_start minutes price energy_part congestion_part trading_day run",
+        key="product location interval_start",
+    ),
+    "shortfalls": _view(
+        "system trading_day settlement agent interval_start eligible_variable eligible_no_load "
+        "eligible_commitment revenue shortfall minutes settlement_number",
+        key="system trading_day settlement_number agent interval_start",
+    ),
+    "uplift_shares": _view(
+        "system trading_day settlement interval_start minutes uplift obligation_mwh basis "
+        "settlement_number",
+        key="system trading_day settlement_number interval_start",
+    ),
+    "charges": _view(
+        "system trading_day settlement agent owner agent_kind interval_start charge_type "
+        "quantity_mwh price amount product minutes settlement_number",
+        key="system trading_day settlement_number agent charge_type product interval_start",
+    ),
+    "agent_totals": _view(
+        f"system trading_day agent owner agent_kind net cost profit {' '.join(CHARGE_TYPES)} "
+        "energy_mwh emissions_t curtailed_mwh unserved_mwh",
+        key="system trading_day agent",
+    ),
+    "day_totals": _view(
+        "trading_day offered_cost unserved_mwh system_cost emissions_t curtailed_mwh surplus_mwh "
+        "residual_uplift",
+        key="trading_day",
+    ),
+}
+
+_COLUMNS_BY_TYPE: dict[ColumnType, str] = {
+    "text": "replay case_name design pricing solver status notice_rule cost_basis timezone source "
+    "fingerprint versions agent kind bus owner technology process settlement commitment "
+    "replay_status agent_kind product direction location line from_bus to_bus name system basis "
+    "charge_type",
+    "integer": "days number run minutes settlement_number",
+    "boolean": "committed had_news",
+    "date": "first_day trading_day",
+    "time": "created_at decided_at window_start window_end settles_until interval_start",
+}
+
+
+def column_type(name: str) -> ColumnType:
+    """A column has the same type in every view."""
+    types = (kind for kind, names in _COLUMNS_BY_TYPE.items() if name in names.split())
+    return next(types, "float")
