@@ -13,8 +13,7 @@ def to_cents(dollars: Floats) -> Ints:
     running = np.cumsum(dollars, axis=1)
     if not np.isfinite(running[:, -1:]).all():
         raise MssError("A schedule or a price is not a number, so the day cannot be settled.")
-    running *= 100
-    return np.diff(np.rint(running).astype(np.int64), axis=1, prepend=0)
+    return np.diff(np.rint(100 * running), axis=1, prepend=0).astype(np.int64)
 
 
 def split_cents(pot_cents: Ints | Floats, weights: Floats) -> Ints:
