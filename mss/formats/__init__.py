@@ -1,8 +1,23 @@
 """Read and write cases, and import other people's formats."""
 
 from mss.formats.designs import read_design
+from mss.formats.importers.imported import Imported
+from mss.formats.importers.pglib_uc import import_pglib_uc
+from mss.formats.importers.rts_gmlc import import_rts_gmlc
 from mss.formats.options import with_options
 from mss.formats.reader import read_case
 from mss.formats.source import bundled_cases
+from mss.formats.starter import init_case
+from mss.formats.writer import write_case
 
-__all__ = ["bundled_cases", "read_case", "read_design", "with_options"]
+__all__ = [
+    "Imported",
+    "bundled_cases",
+    "import_pglib_uc",
+    "import_rts_gmlc",
+    "init_case",
+    "read_case",
+    "read_design",
+    "with_options",
+    "write_case",
+]

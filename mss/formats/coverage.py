@@ -54,8 +54,9 @@ def warn_of_missing_actuals(case: Case, read: SeriesFile) -> None:
 
 
 def _needed_columns(case: Case) -> list[str]:
-    given = (reserve for reserve in case.reserves if reserve.requirement == "given")
-    return [each.name for each in (*case.loads, *case.renewables, *given) if each.name]
+    names = [agent.name for agent in (*case.loads, *case.renewables)]
+    names += (reserve.name for reserve in case.reserves if reserve.requirement == "given")
+    return list(filter(None, dict.fromkeys(names)))
 
 
 def _covers_the_days(case: Case, file: str, faults: Faults) -> bool:

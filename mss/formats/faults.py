@@ -75,17 +75,19 @@ class Faults:
             self._kept += (replace(fault, file=fault.file or file) for fault in error.faults)
 
     def raise_if_any(self) -> None:
-        hidden = {
-            id(self._last[kind]): count - _SHOWN_OF_A_KIND for kind, count in self._kinds.items()
-        }
+        if self._kept:
+            raise self.error()
+
+    def error(self) -> InputError:
+        """The faults, file by file."""
+        hidden = {self._last[kind]: count - _SHOWN_OF_A_KIND for kind, count in self._kinds.items()}
         listed = []
-        for fault in self._kept:
+        for fault in dict.fromkeys(self._kept):
             listed.append(fault)
-            if (more := hidden.get(id(fault), 0)) > 0:
+            if (more := hidden.get(fault, 0)) > 0:
                 listed.append(Fault(f"And {more:,} more like the last", file=fault.file))
-        if listed:
-            files = list(dict.fromkeys(fault.file for fault in listed))
-            raise InputError(sorted(listed, key=lambda fault: files.index(fault.file)))
+        files = list(dict.fromkeys(fault.file for fault in listed))
+        return InputError(sorted(listed, key=lambda fault: files.index(fault.file)))
 
     @staticmethod
     def _kind(place: Place, problem: str) -> tuple[str | None, str]:

@@ -6,7 +6,10 @@ DOCUMENT_BYTES = 200 * 10**6
 WORKBOOK_BYTES = 500 * 10**6
 """Unpacked."""
 WORKBOOK_INDEX_BYTES = 50 * 10**6
-"""Unpacked, for each part that is no sheet, such as the shared strings: those are read whole."""
+"""Unpacked, for the parts that are no sheet, such as the shared strings: those are read whole."""
+WORKBOOK_EXPANSION = 100
+"""Unpacked over packed size. Real workbooks reach about 20."""
+SHEET_CELLS = 10_000_000
 LINE_CHARACTERS = 20 * 10**6
 COLUMNS = 300_000
 RECORD_ROWS = 1_000_000

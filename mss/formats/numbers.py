@@ -29,6 +29,11 @@ class StoredNumber(str):
     """A workbook's numeric cell as text. Its decimal mark is a point whatever the locale."""
 
 
+def number_text(value: float) -> str:
+    """The shortest text that reads back as exactly this number."""
+    return repr(value).removesuffix(".0")
+
+
 class Numbers:
     """Reads a table's numeric columns, all with the one decimal mark."""
 
@@ -43,7 +48,7 @@ class Numbers:
             return "." if setting == "point" else ","
         for cell in self._table.cells(self._columns):
             if ("." in cell or "," in cell) and not isinstance(cell, StoredNumber):
-                readings = _readings(cell)
+                readings = _readings(cell.rstrip("% "))
                 if len(readings) == 1:
                     return next(iter(readings))
         return ""

@@ -19,10 +19,10 @@ from mss.formats.system import System
 from mss.market import timing
 from mss.market.case import Case
 from mss.market.design import Design
-from mss.market.resources import Reserve
+from mss.market.resources import Record, Reserve
 from mss.market.settings import DerivedForecasts, MarketSettings, SolverSettings
 
-_SECTIONS = {
+_SECTIONS: dict[str, type[Record]] = {
     "market": MarketSettings,
     "solver": SolverSettings,
     "derived_forecasts": DerivedForecasts,
@@ -67,8 +67,7 @@ class _Reader:
         forecasts, actuals = self._series("forecasts"), self._series("actuals")
         self._check_presence(settings, forecasts, actuals)
         if forecasts is None or not self._has_calendar():
-            faults.raise_if_any()
-        assert forecasts is not None
+            raise faults.error()
         case = Case(
             **dict(general),
             **settings,
@@ -84,7 +83,7 @@ class _Reader:
 
     def _has_calendar(self) -> bool:
         general = self._general
-        return isinstance(general.start, date) and general.days >= 1 and bool(general.timezone)
+        return type(general.start) is date and general.days >= 1 and bool(general.timezone)
 
     def _place(self, section: str) -> Place:
         return Place(self._source.label("case"), section=section)
@@ -102,12 +101,7 @@ class _Reader:
                 self._faults.add(self._place(""), key, "It is in the wrong place", remedy)
             elif key not in known:
                 self._faults.unknown(self._place(""), None, "option", key, known)
-        record = build(CaseSettings, values, self._place(""), self._faults).record
-        if isinstance(record.start, str) and record.start:
-            # Valid, but left as text because another setting was refused.
-            start = build(CaseSettings, {"name": "-", "start": record.start}, Place(), Faults())
-            return record.model_copy(update={"start": start.record.start})
-        return record
+        return build(CaseSettings, values, self._place(""), self._faults).record
 
     def _values(self, section: str) -> dict[str, Any]:
         values = self._document.get(section, {})

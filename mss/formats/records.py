@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from functools import cache
+from datetime import date, datetime, time
+from functools import cache, partial
 from types import NoneType, UnionType
-from typing import Any, Generic, Literal, TypeVar, Union, get_args, get_origin
+from typing import Any, Generic, Literal, TypeVar, Union, cast, get_args, get_origin
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -25,6 +26,18 @@ R_co = TypeVar("R_co", bound=Record, covariant=True)
 TIME_COLUMNS = ("start", "end", "known_at")
 LIST_SEPARATOR = ";"
 
+_PARSERS: dict[type, Callable[[str], Any]] = {
+    int: float,
+    float: float,
+    date: datetime.fromisoformat,
+    time: lambda text: time.fromisoformat(text.zfill(5)),
+}
+_WANTED = {
+    int: "Write a whole number.",
+    float: "Write a plain number.",
+    date: "Write a date as 2026-06-01.",
+    time: 'Write a time as "18:00".',
+}
 _YES = ("true", "yes", "y", "t", "1", "1.0", "on", "x", "wahr", "ja", "vrai", "oui", "sí", "si")
 _NO = ("false", "no", "n", "f", "0", "0.0", "off", "falsch", "nein", "faux", "non", "falso")
 _YES_OR_NO = dict.fromkeys((*_YES, "verdadero", "vero"), True) | dict.fromkeys(_NO, False)
@@ -40,6 +53,9 @@ class Row(Generic[R_co]):
 
     place: Place
     record: R_co
+
+    def with_values(self, **values: Any) -> "Row[R_co]":
+        return Row(self.place, self.record.model_copy(update=values))
 
 
 @cache
@@ -97,9 +113,7 @@ def _stand_in(model: type[R], values: dict[str, Any], bad: Collection[str]) -> R
     for name, kind in field_types(model).items():
         if name in bad:
             values[name] = math.nan if kind in (int, float) else ""
-        elif kind in (int, float) and isinstance(values.get(name), str):
-            values[name] = math.nan
-    return model.model_construct(**values)
+    return cast(R, model.model_construct(**values))
 
 
 def _tidied(value: Any, kind: Any) -> Any:
@@ -109,18 +123,20 @@ def _tidied(value: Any, kind: Any) -> Any:
         return [_tidied(part, get_args(kind)[0]) for part in parts if part != ""]
     if get_origin(kind) is tuple:
         return [_tidied(part, get_args(kind)[0]) for part in value]
+    if isinstance(value, datetime) and kind is date and value.time() == time(0):
+        return value.date()
     if isinstance(value, str):
         return _from_text(value.strip(), kind)
     if isinstance(value, int | float) and kind is not bool:
         if isinstance(value, bool) or not (kind in (int, float) or get_origin(kind) is Literal):
-            raise BadValueError(f"{value} is the wrong kind of value", _WANTED.get(kind, _AS_TEXT))
+            raise BadValueError(
+                f"{value} is the wrong kind of value", _WANTED.get(kind, "Write text in quotes.")
+            )
         if abs(value) > limits.MAGNITUDE:
             raise BadValueError(f"It is beyond {limits.MAGNITUDE:g}", "Check its unit.")
+        if kind is int and float(value).is_integer():
+            return int(value)
     return value
-
-
-_AS_TEXT = "Write text in quotes, a date as 2026-06-01 and a time as 14:00:00."
-_WANTED = {int: "Write a whole number.", float: "Write a number."}
 
 
 def _from_text(text: str, kind: Any) -> Any:
@@ -134,11 +150,12 @@ def _from_text(text: str, kind: Any) -> Any:
             remedy = nearest(text[:200], map(str, choices.values()))
             raise BadValueError(f"{quoted(text)} is not one of the choices", remedy)
         return choices[fold(text)]
-    if kind in (int, float):
+    if kind in _PARSERS:
         try:
-            return _tidied(float(text), kind)
+            value = _PARSERS[kind](text)
         except ValueError:
-            raise BadValueError(f"{quoted(text)} is not a number", _WANTED[kind]) from None
+            raise BadValueError(f"{quoted(text)} cannot be read", _WANTED[kind]) from None
+        return _tidied(value, kind)
     if not text or len(text) > limits.NAME_CHARACTERS or _has_controls(text):
         raise BadValueError(
             f"{quoted(text)} is not usable text",
@@ -202,8 +219,17 @@ def _cell_readers(
     timed = {name: found[name] for name in found if name in TIME_COLUMNS}
     types = field_types(model)
     numeric = {name: found[name] for name in found.keys() - timed if types[name] in (int, float)}
+    numbers = Numbers(table, numeric.values())
     return {
         **dict.fromkeys(found, table.text),
-        **dict.fromkeys(numeric, Numbers(table, numeric.values()).read),
+        **{name: partial(_number, numbers, name) for name in numeric},
         **dict.fromkeys(timed, Times(table, timed.values(), zone).read),
     }
+
+
+def _number(numbers: Numbers, column: str, cell: str) -> float:
+    """A per cent sign is allowed where the column is a share."""
+    if cell.rstrip().endswith("%") and column.endswith(("_pct", "_efficiency", "quantile")):
+        percent = numbers.read(cell.rstrip()[:-1])
+        return percent if column.endswith("_pct") else percent / 100
+    return numbers.read(cell)

@@ -19,6 +19,7 @@ from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, local_text
 from mss.market.series import Series
 
+_TIME_COLUMNS: tuple[str, ...] = ("issued_at", "interval_start")
 _BLOCK_CELLS = 200_000
 _LONGEST_MINUTES = 366 * 24 * 60
 
@@ -47,7 +48,7 @@ def read_series(
     if "interval_start" not in found:
         faults.add(table.header_place, None, "The column 'interval_start' is missing", "Add it.")
         return None
-    timed = {name: found.pop(name) for name in ("issued_at", "interval_start") if name in found}
+    timed = {name: found.pop(name) for name in _TIME_COLUMNS if name in found}
     rows, texts, values = _read_cells(table, timed, found, faults)
     given_minutes = np.full(len(rows), np.nan)
     if "minutes" in found:

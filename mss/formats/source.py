@@ -1,6 +1,5 @@
 """Where a case is kept: a folder of files, a workbook, or among those that ship with mss."""
 
-import os
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Protocol
@@ -45,7 +44,7 @@ class Folder:
 
     def table(self, name: str, settings: FileSettings) -> Table | None:
         path = find(self.folder, self.label(name))
-        return path and read_csv(path, columns_of(name), settings)
+        return read_csv(path, columns_of(name), settings) if path else None
 
     def _warn_of_near_names(self) -> None:
         with reporting(self.folder):
@@ -71,12 +70,14 @@ def bundled_cases() -> list[str]:
 
 def locate(source: str | Path) -> Path:
     """A case's folder or workbook. A case on disk goes before a bundled one of that name."""
-    path, bundled = Path(os.path.expanduser(source)), bundled_cases()  # noqa: PTH111
-    exists = os.path.exists(path)  # noqa: PTH110 (Path.exists raises on a name that is too long)
+    path, bundled = Path(source), bundled_cases()
+    with reporting(path):
+        exists = path.exists()
     if str(source) in bundled and not (path.is_dir() and find(path, "case.toml")):
         return DATA / "cases" / source
     if not exists:
-        remedy = f"Give the path of a folder or workbook, or a bundled case. {nearest(str(source)[:200], bundled)}"
+        hint = nearest(str(source)[:200], bundled)
+        remedy = f"Give the path of a folder or workbook, or a bundled case's name. {hint}"
         raise InputError([Fault(f"There is no case {quoted(source)}", remedy)])
     if path.is_dir() or path.suffix.lower() in (".xlsx", ".xlsm"):
         return path

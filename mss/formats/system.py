@@ -8,8 +8,8 @@ from typing import Any
 from mss.formats import limits
 from mss.formats.faults import Faults, Place
 from mss.formats.files import fold
-from mss.formats.layout import TIME_HEADINGS
-from mss.formats.records import LIST_SEPARATOR, Row
+from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS
+from mss.formats.records import LIST_SEPARATOR, Row, build
 from mss.formats.units import complete_units
 from mss.market.resources import OPERATOR, SYSTEM, Bus, Line, Outage, Reserve, Storage
 
@@ -23,7 +23,17 @@ class System:
         self.tables: defaultdict[str, list[Row[Any]]] = defaultdict(list)
         self.unread: set[str] = set()
         """Tables that could not be read, so that a name missing from them is no further fault."""
-        self._faults = faults
+        self.faults = faults
+
+    def add(self, table: str, place: Place, /, **values: Any) -> None:
+        """Validate and add a row. A value of NaN stands for one that already has its fault."""
+        refused = [name for name, value in values.items() if value != value]
+        given = {
+            name: values[name]
+            for name in values
+            if values[name] is not None and name not in refused
+        }
+        self.tables[table].append(build(RECORD_TABLES[table], given, place, self.faults, refused))
 
     def rows(self, *tables: str) -> list[Row[Any]]:
         return [row for table in tables for row in self.tables[table]]
@@ -36,7 +46,7 @@ class System:
 
     def resources(self) -> dict[str, Any]:
         """The checked resources, as arguments of `Case`."""
-        faults, tables = self._faults, self.tables
+        faults, tables = self.faults, self.tables
         self._check_names()
         self._check_references()
         buses = self._buses()
@@ -58,7 +68,7 @@ class System:
         }
 
     def _check_names(self) -> None:
-        faults = self._faults
+        faults = self.faults
         if (count := len(self.rows(*_AGENT_TABLES))) > limits.RESOURCES:
             problem = f"The case has {count:,} agents, and the limit is {limits.RESOURCES:,}"
             faults.add(Place(), None, problem, "Merge small ones.")
@@ -85,7 +95,7 @@ class System:
                 )
                 problem = f"{' with '.join(map(repr, key))} appears twice"
                 remedy = f"It is also in {first}; rename or remove one."
-                self._faults.add(row.place, columns[0], problem, remedy)
+                self.faults.add(row.place, columns[0], problem, remedy)
             seen.setdefault(key, row.place)
 
     def _check_references(self) -> None:
@@ -102,21 +112,18 @@ class System:
     ) -> None:
         for row in rows:
             if (name := getattr(row.record, column)) and name not in known:
-                self._faults.unknown(row.place, column, what, name, known)
+                self.faults.unknown(row.place, column, what, name, known)
 
     def _buses(self) -> tuple[Bus, ...]:
         branches, agents = self.rows("lines", "links"), self.rows(*_AGENT_TABLES)
         if not branches and not self.tables["buses"]:
             for table in _AGENT_TABLES:
-                self.tables[table] = [
-                    Row(row.place, row.record.model_copy(update={"bus": SYSTEM}))
-                    for row in self.tables[table]
-                ]
+                self.tables[table] = [row.with_values(bus=SYSTEM) for row in self.tables[table]]
             return (Bus(name=SYSTEM),)
         for row in branches:
             if row.record.from_bus and row.record.from_bus == row.record.to_bus:
                 problem = f"{row.record.name!r} begins and ends at one bus"
-                self._faults.add(row.place, "to_bus", problem, "Name the other end.")
+                self.faults.add(row.place, "to_bus", problem, "Name the other end.")
         ends = (bus for row in branches for bus in (row.record.from_bus, row.record.to_bus))
         buses = {row.record.name: row.record for row in self.tables["buses"]} or {
             name: Bus(name=name) for name in ends
@@ -133,7 +140,7 @@ class System:
                 self._refer([row], "bus", "bus", buses)
             elif SYSTEM not in buses:
                 problem = f"{row.record.name!r} has no bus"
-                self._faults.add(row.place, "bus", problem, "In a network every agent needs one.")
+                self.faults.add(row.place, "bus", problem, "In a network every agent needs one.")
 
     def _check_reserves(self, buses: Iterable[Bus]) -> None:
         rows: list[Row[Reserve]] = self.tables["reserves"]
@@ -142,14 +149,14 @@ class System:
             self._refer(rows, "zone", "zone in the table of buses called", zones)
         products = {row.record.name: row.record for row in rows}
         for row in rows:
-            _check_reserve(row, products, self._faults)
+            _check_reserve(row, products, self.faults)
         try:
             TopologicalSorter({name: p.counts_toward for name, p in products.items()}).prepare()
         except CycleError as error:
             circle = error.args[1][::-1]
             place = next(row.place for row in rows if row.record.name == circle[0])
             problem = f"The products go round in a circle: {' to '.join(map(repr, circle))}"
-            self._faults.add(place, "counts_toward", problem, "Let only the better one count.")
+            self.faults.add(place, "counts_toward", problem, "Let only the better one count.")
 
 
 def _is_reserved(name: str, table: str) -> bool:

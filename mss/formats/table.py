@@ -90,6 +90,11 @@ class Table:
                 yield number, cells
 
 
+def guarded(text: str) -> str:
+    """Text for a CSV cell that a spreadsheet will not take for a formula."""
+    return f"'{text}" if _GUARDED_FORMULA.match(f"'{text}") else text
+
+
 def read_csv(path: Path, expected: Collection[str], settings: FileSettings) -> Table:
     with reporting(path):
         check_size(path, limits.TABLE_BYTES)

@@ -1,0 +1,73 @@
+"""Other people's CSV tables: many columns, of which an importer picks a few by name."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from mss.formats import limits
+from mss.formats.faults import BadValueError, Faults, Place, refusal
+from mss.formats.files import fold
+from mss.formats.numbers import Numbers
+from mss.formats.table import Table
+from mss.market.errors import nearest
+
+_BLANKS = ("", "na", "n/a", "nan")
+
+
+class SourceTable:
+    def __init__(self, table: Table, faults: Faults) -> None:
+        self.table, self.faults = table, faults
+        self.columns = self.table.columns(fold, faults)
+        self.numbers = Numbers(self.table, self.columns.values())
+
+    def require(self, columns: Sequence[str]) -> None:
+        missing = Faults()
+        for name in columns:
+            if not self.has(name):
+                remedy = f"Add it, or rename its heading. {nearest(name, self.table.header)}"
+                missing.add(self.table.header_place, name, "The column is missing", remedy)
+        missing.raise_if_any()
+
+    def has(self, column: str) -> bool:
+        return fold(column) in self.columns
+
+    def __iter__(self) -> Iterator["SourceRow"]:
+        for number, cells in self.table.rows(self.faults, limits.RECORD_ROWS):
+            yield SourceRow(self, Place(self.table.file, number), cells)
+
+    def first(self) -> "SourceRow":
+        for row in self:
+            return row
+        raise refusal(self.table.file, "It has no rows", "Check that the file is complete.")
+
+
+@dataclass(frozen=True)
+class SourceRow:
+    source: SourceTable
+    place: Place
+    cells: list[str]
+
+    def text(self, column: str) -> str:
+        """Empty if the table has no such column."""
+        index = self.source.columns.get(fold(column))
+        return "" if index is None else self.source.table.text(self.cells[index])
+
+    def has(self, column: str) -> bool:
+        return self.text(column).casefold() not in _BLANKS
+
+    def number(self, column: str, blank: float | None = None) -> float:
+        """Without `blank` a number is required. What is refused gives NaN."""
+        try:
+            if self.has(column):
+                return self.source.numbers.read(self.text(column))
+            if blank is None:
+                raise BadValueError("It is required", "Fill in a number.")
+        except BadValueError as error:
+            self.source.faults.add(self.place, column, error.problem, error.remedy)
+            return math.nan
+        return blank
+
+    def items(self, column: str) -> list[str]:
+        """A list written as (a,b,c)."""
+        parts = self.text(column).strip("()").split(",") if self.has(column) else []
+        return [part.strip() for part in parts if part.strip()]

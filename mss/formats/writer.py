@@ -1,0 +1,165 @@
+"""Write a case as a folder or a workbook that reads back the same."""
+
+import csv
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import tomli_w
+
+from mss.formats.designs import bundled_designs, read_design
+from mss.formats.faults import refusal
+from mss.formats.files import reporting
+from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS, columns_of
+from mss.formats.numbers import number_text
+from mss.formats.records import LIST_SEPARATOR, TIME_COLUMNS
+from mss.formats.settings import CaseSettings
+from mss.formats.table import guarded
+from mss.market.case import Case
+from mss.market.clock import ALWAYS, Minute, to_datetime
+from mss.market.resources import SYSTEM, Bus, Record
+from mss.market.series import Series
+
+_Rows = Iterable[Sequence[Any]]
+
+
+def write_case(case: Case, target: str | Path) -> None:
+    """Write a folder, or a workbook if `target` ends in .xlsx. Nothing is ever overwritten."""
+    write_with(case, Path(target), {})
+
+
+def write_with(case: Case, target: Path, documents: Mapping[str, str]) -> None:
+    """Write a case and some text files: in its folder, or beside its workbook."""
+    prefix = f"{target.stem}-" if is_workbook(target) else ""
+    documents = {prefix + name: text for name, text in documents.items()}
+    design = case.design.name
+    if design not in bundled_designs() or read_design(design) != case.design:
+        design = f"{prefix}design.toml"
+        described = {"name": case.design.name, "description": case.design.description}
+        documents[design] = _toml(described, "process", case.design.processes)
+    settings, tables = _settings(case, design), _tables(case)
+    with staging(target) as folder:
+        if is_workbook(target):
+            from mss.formats.workbook import write_workbook
+
+            write_workbook(folder / target.name, settings, tables)
+        else:
+            documents["case.toml"] = _toml(settings, "reserve", case.reserves)
+            for name in tables.keys() - {"reserves"}:
+                _write_csv(folder / f"{name}.csv", tables[name])
+        for name, text in documents.items():
+            (folder / name).write_text(text, encoding="utf-8", newline="\n")
+
+
+def is_workbook(target: Path) -> bool:
+    return target.suffix.lower() == ".xlsx"
+
+
+@contextmanager
+def staging(target: Path) -> Iterator[Path]:
+    """A scratch folder whose files move into place once all of them are written."""
+    home = target.parent if is_workbook(target) else target
+    with reporting(target):
+        _refuse_to_overwrite(target)
+        home.mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(prefix=".writing-", dir=home) as scratch:
+            yield Path(scratch)
+            written = list(Path(scratch).iterdir())
+            for path in written:
+                _refuse_to_overwrite(home / path.name)
+            for path in written:
+                path.replace(home / path.name)
+
+
+def _refuse_to_overwrite(path: Path) -> None:
+    if path.exists() and (any(path.iterdir()) if path.is_dir() else path.stat().st_size):
+        raise refusal(path, "It exists and is not empty", "Choose another name, or remove it.")
+
+
+def _settings(case: Case, design: str) -> dict[str, Any]:
+    sections = {
+        "market": {"design": design, **case.market.model_dump(exclude_defaults=True)},
+        "solver": case.solver.model_dump(exclude_defaults=True),
+        "derived_forecasts": case.derived_forecasts and case.derived_forecasts.model_dump(),
+    }
+    general = {name: getattr(case, name) for name in CaseSettings.model_fields}
+    return general | {name: section for name, section in sections.items() if section}
+
+
+def _toml(settings: Mapping[str, Any], array: str, records: Iterable[Record]) -> str:
+    """tomli_w would put each short table of an array on one line, which is harder to edit."""
+    tables = (tomli_w.dumps(record.model_dump(exclude_defaults=True)) for record in records)
+    return f"\n[[{array}]]\n".join([tomli_w.dumps(settings), *tables])
+
+
+def _tables(case: Case) -> dict[str, _Rows]:
+    has_network = case.buses != (Bus(name=SYSTEM),)
+    records: dict[str, list[dict[str, Any]]] = {
+        name: [dict(record) for record in getattr(case, name, ())] for name in RECORD_TABLES
+    }
+    records |= {
+        "offers": [{"agent": u.name, **dict(step)} for u in case.units for step in u.offer],
+        "start_costs": [{"agent": u.name, **dict(t)} for u in case.units for t in u.start_costs],
+        "buses": records["buses"] if has_network else [],
+        "lines": [line for line in records["lines"] if line["reactance"] is not None],
+        "links": [line for line in records["lines"] if line["reactance"] is None],
+    }
+    tables: dict[str, _Rows] = {
+        name: _record_rows(name, rows, case.timezone) for name, rows in records.items() if rows
+    }
+    for name in TIME_HEADINGS:
+        if (series := getattr(case, name)) is not None:
+            tables[name] = _series_rows(name, series, case.timezone)
+    return tables
+
+
+def _record_rows(table: str, records: Sequence[Mapping[str, Any]], zone: str) -> _Rows:
+    """Without the columns that hold nothing but their default."""
+    fields = RECORD_TABLES[table].model_fields
+    columns = [
+        name
+        for name in columns_of(table)
+        if any(record[name] != fields[name].default for record in records)
+    ]
+
+    def cell(name: str, value: Any) -> Any:
+        if isinstance(value, tuple):
+            return LIST_SEPARATOR.join(value) or None
+        return _time_text(value, zone) if name in TIME_COLUMNS else value
+
+    return [columns, *([cell(name, record[name]) for name in columns] for record in records)]
+
+
+def _series_rows(table: str, series: Series, zone: str) -> Iterator[Sequence[Any]]:
+    headings = TIME_HEADINGS[table]
+    yield [*headings, *series.columns]
+    for row in series.issued_at.argsort(kind="stable"):
+        issued_at, start = (_time_text(at[row], zone) for at in (series.issued_at, series.start))
+        mw = [None if math.isnan(value) else value for value in series.mw[row].tolist()]
+        yield [*(issued_at, start, int(series.minutes[row]))[-len(headings) :], *mw]
+
+
+def _time_text(minute: Minute | None, zone: str) -> str | None:
+    """Local time, with its offset only where clocks show that time twice."""
+    if minute is None or minute == ALWAYS:
+        return None
+    moment = to_datetime(minute, zone)
+    if moment.utcoffset() == moment.replace(fold=1 - moment.fold).utcoffset():
+        moment = moment.replace(tzinfo=None)
+    return moment.isoformat(" ", "minutes")
+
+
+def _write_csv(path: Path, rows: _Rows) -> None:
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        csv.writer(stream, lineterminator="\n").writerows(map(_csv_text, row) for row in rows)
+
+
+def _csv_text(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str):
+        return guarded(value)
+    return "" if value is None else number_text(value)
