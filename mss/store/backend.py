@@ -65,6 +65,10 @@ class Backend(ABC):
         """Until this write ends, keep others from migrating, or naming or removing a replay."""
 
     @abstractmethod
+    def refresh_statistics(self, connection: Connection) -> None:
+        """Tell the query planner how much has been stored."""
+
+    @abstractmethod
     def relations(self, connection: Connection) -> set[str]:
         """The names of the tables and views that the database holds."""
 

@@ -1,5 +1,6 @@
 """A database of replays."""
 
+import re
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
@@ -69,12 +70,16 @@ class Database:
 
     def query(self, sql: str, params: Mapping[str, object] | None = None) -> "pd.DataFrame":
         """One read-only statement. With `params`, it names them as `:name`."""
-        from mss.store.frames import plain_frame, plain_parameters
+        import pandas as pd
 
+        from mss.store.frames import plain_parameters
+
+        if re.search(r"[\0\ud800-\udfff]", sql):
+            raise bad_query("it holds bytes that are not text")
         columns, rows = self._current().query(sql, plain_parameters(params) if params else None)
         if not columns:
             raise bad_query("it selects nothing")
-        return plain_frame(columns, rows)
+        return pd.DataFrame(rows, columns=columns)
 
     def begin_replay(
         self, name: str, case: Case, *, replace: bool = False, source: str | None = None

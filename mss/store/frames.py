@@ -10,7 +10,6 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from mss.market.errors import Fault, InputError, nearest
-from mss.store.backend import Rows
 from mss.store.views import VIEWS, column_type
 
 _ROWS_AT_A_TIME = 50_000
@@ -18,10 +17,6 @@ _ROWS_AT_A_TIME = 50_000
 _NULLABLE = {("charges", "minutes"): "Int64"} | {
     (view, "committed"): "boolean" for view in ("schedules", "delivered")
 }
-
-
-def plain_frame(columns: list[str], rows: Rows) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=columns)
 
 
 def plain_parameters(params: Mapping[str, object]) -> dict[str, object]:
@@ -33,7 +28,8 @@ def read_view(connection: Connection, name: str, equal_to: Mapping[str, object])
     if name not in VIEWS:
         raise InputError([Fault(f"There is no view named {name!r}", nearest(name, VIEWS))])
     view = VIEWS[name]
-    for column in equal_to.keys() - view.columns:
+    if unknown := equal_to.keys() - view.columns:
+        column = min(unknown)
         raise InputError([Fault(f"{name} has no column {column!r}", nearest(column, view.columns))])
     marker = "?" if connection.dialect.name == "sqlite" else "%s"
     tests = " AND ".join(

@@ -7,6 +7,7 @@ import hashlib
 import io
 import json
 import zipfile
+import zlib
 from collections.abc import Iterator
 from dataclasses import MISSING, Field, fields
 from functools import cache
@@ -14,7 +15,7 @@ from typing import Any, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
 from mss.market.case import Case
 from mss.market.errors import StoreError
@@ -60,7 +61,7 @@ def unpack(packed: bytes) -> Case:
                     for part in _ARRAYS
                 }
                 values[name] = Series(tuple(columns), **arrays)
-    except (zipfile.BadZipFile, KeyError, ValidationError):
+    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError):
         raise StoreError(
             "This replay's inputs cannot be read: they are damaged, or from a newer release of mss."
         ) from None

@@ -26,6 +26,12 @@ _RELATIONS = """
     WHERE nspname = current_schema() AND relkind IN ('r', 'p', 'v', 'm', 'f')
       AND NOT EXISTS (SELECT FROM pg_depend WHERE objid = c.oid AND deptype = 'e')
 """
+_STALE_TABLES = """
+    SELECT oid::regclass::text FROM pg_class
+    WHERE relnamespace = (SELECT relnamespace FROM pg_class WHERE oid = 'mss_replay'::regclass)
+      AND relkind = 'r' AND starts_with(relname, 'mss_')
+      AND (relpages < 4 OR pg_relation_size(oid) > 1.25 * 8192 * relpages)
+"""
 
 
 class Postgres(Backend):
@@ -71,6 +77,12 @@ class Postgres(Backend):
 
     def lock_names(self, connection: Connection) -> None:
         connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_NAMES_LOCK})")
+
+    def refresh_statistics(self, connection: Connection) -> None:
+        """The server gets round to it within minutes, but a join may be hopeless until then."""
+        if stale := connection.exec_driver_sql(_STALE_TABLES).scalars().all():
+            connection.exec_driver_sql("SET LOCAL default_statistics_target = 10")
+            connection.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {', '.join(stale)}")
 
     def relations(self, connection: Connection) -> set[str]:
         return set(connection.exec_driver_sql(_RELATIONS).scalars())

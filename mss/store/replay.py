@@ -72,9 +72,7 @@ class StoredReplay:
 
     def runs(self, first: int = 1, last: int | None = None) -> Iterator[RunResult]:
         """Runs `first` to `last` inclusive. No transaction stays open between two of them."""
-        while (last is None or first <= last) and (result := self._run_from(first)):
-            if last is not None and result.number > last:
-                return
+        while result := self._first_run(first, last):
             yield result
             first = result.number + 1
 
@@ -102,6 +100,7 @@ class StoredReplay:
             if unsettled := days - self._days(connection):
                 raise StoreError(f"{self.name!r} is unfinished: {min(unsettled)} is not settled.")
             register.complete(connection, self._id, self.name)
+            self._backend.refresh_statistics(connection)
 
     def view(self, name: str, **equal_to: object) -> "pd.DataFrame":
         """This replay's rows of a view, in a stable order. Times are aware, and in UTC."""
@@ -129,9 +128,11 @@ class StoredReplay:
         day = schema.day.c
         return set(connection.scalars(select(day.trading_day).where(day.replay_id == self._id)))
 
-    def _run_from(self, number: int) -> RunResult | None:
+    def _first_run(self, first: int, last: int | None) -> RunResult | None:
         case, run = self.case, schema.run.c
-        later = select(schema.run).where(run.replay_id == self._id, run.number >= int(number))
+        later = select(schema.run).where(run.replay_id == self._id, run.number >= int(first))
+        if last is not None:
+            later = later.where(run.number <= int(last))
         with phase("storing"), self._backend.reading() as connection:
             self._state(connection)
             header: Any = connection.execute(later.order_by(run.number).limit(1)).first()

@@ -24,6 +24,7 @@ _FAULTS_OF_THE_QUERY = {
     None,
     sqlite3.SQLITE_ERROR,
     sqlite3.SQLITE_AUTH,
+    sqlite3.SQLITE_SCHEMA,  # A refusal that comes before the schema has been read.
     sqlite3.SQLITE_READONLY,
     sqlite3.SQLITE_MISMATCH,
     sqlite3.SQLITE_TOOBIG,
@@ -66,6 +67,9 @@ class Sqlite(Backend):
 
     def lock_names(self, connection: Connection) -> None:
         """A writer already has the whole database to itself."""
+
+    def refresh_statistics(self, connection: Connection) -> None:
+        """The views fix their own order of joins."""
 
     def relations(self, connection: Connection) -> set[str]:
         listing = "SELECT name FROM sqlite_master WHERE type IN ('table', 'view')"

@@ -1,0 +1,58 @@
+"""When two cases count as the same inputs."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mss.market.errors import StoreError
+from mss.market.settings import DerivedForecasts, SolverSettings
+from mss.store import inputs
+from tests.store.example import CASE, assert_same
+
+
+def test_the_fingerprint_is_blind_to_fields_at_their_defaults():
+    essence = inputs._essence(CASE)
+    assert not essence.keys() & {"days", "market", "solver", "derived_forecasts"}
+    assert essence["loads"][1] == {"name": "Town", "bus": "B"}
+    spelt_out = replace(CASE, solver=SolverSettings(gap=0.001))
+    assert inputs.fingerprint(spelt_out) == inputs.fingerprint(CASE)
+
+
+def test_the_fingerprint_is_blind_to_how_an_array_is_held():
+    mw = np.asfortranarray(np.where(np.isnan(CASE.forecasts.mw), -np.nan, CASE.forecasts.mw))
+    same = replace(CASE, forecasts=replace(CASE.forecasts, mw=mw))
+    assert inputs.fingerprint(same) == inputs.fingerprint(CASE)
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"days": 2}, "days (was 1, now 2)"),
+        ({"solver": SolverSettings(time_limit_s=5)}, "solver.time_limit_s (was blank, now 5.0)"),
+        (
+            {"units": (CASE.units[0].model_copy(update={"pmax_mw": 99.0}), CASE.units[1])},
+            "units.Coal.pmax_mw (was 100.0, now 99.0)",
+        ),
+        ({"lines": CASE.lines[:1]}, "the lines"),
+        ({"outages": ()}, "the outages"),
+        ({"derived_forecasts": DerivedForecasts()}, "the derived_forecasts"),
+        ({"actuals": None}, "the actuals"),
+        ({"forecasts": replace(CASE.forecasts, mw=CASE.forecasts.mw + 1e-9)}, "the forecasts"),
+    ],
+)
+def test_each_difference_counts_and_is_named(change, named):
+    other = replace(CASE, **change)
+    assert inputs.fingerprint(other) != inputs.fingerprint(CASE)
+    assert inputs.differences(CASE, other) == [named]
+    assert_same(inputs.unpack(inputs.pack(other)), other)
+
+
+def test_inputs_that_are_damaged_or_newer_are_refused(monkeypatch):
+    packed = inputs.pack(CASE)
+    for damaged in (packed[:-40], packed[:60] + bytes(30) + packed[90:]):
+        with pytest.raises(StoreError, match="damaged"):
+            inputs.unpack(damaged)
+    monkeypatch.setattr(inputs, "_FORMAT", 0)
+    with pytest.raises(StoreError, match="newer release"):
+        inputs.unpack(packed)

@@ -1,0 +1,146 @@
+"""The schema's history, and databases that are not of this release."""
+
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import inspect
+
+from mss.market.bundled import MIGRATIONS
+from mss.market.errors import InputError, StoreError
+from mss.store import VIEWS, Database, revisions, schema
+from tests.store.example import CASE, RUNS, assert_same, direct, fill
+
+
+def tables(target):
+    with direct(target) as connection:
+        return set(inspect(connection).get_table_names())
+
+
+@pytest.fixture
+def next_release(tmp_path, monkeypatch):
+    """Call it with the body of one more migration."""
+
+    def install(body):
+        folder = shutil.copytree(MIGRATIONS, tmp_path / "migrations")
+        (folder / "versions" / "next.py").write_text(
+            "from alembic import op\n"
+            f"revision, down_revision = 'next', {revisions.REVISIONS[-1]!r}\n"
+            f"def upgrade():\n    {body}\n"
+        )
+        monkeypatch.setattr(revisions, "MIGRATIONS", folder)
+        monkeypatch.setattr(revisions, "REVISIONS", (*revisions.REVISIONS, "next"))
+
+    return install
+
+
+@pytest.mark.usefixtures("db")
+def test_the_migrations_build_the_models(any_db):
+    with direct(any_db) as connection:
+        options = {"version_table": revisions.VERSION_TABLE}
+        context = MigrationContext.configure(connection, opts=options)
+        assert compare_metadata(context, schema.metadata) == []
+        found = inspect(connection)
+        for name, table in schema.metadata.tables.items():
+            key = found.get_pk_constraint(name)["constrained_columns"]
+            assert key == table.primary_key.columns.keys()
+        assert {
+            name: tuple(column["name"] for column in found.get_columns(name))
+            for name in found.get_view_names()
+        } == {name: view.columns for name, view in VIEWS.items()}
+
+
+def test_the_list_of_revisions_is_the_history():
+    history = [script.revision for script in ScriptDirectory(str(MIGRATIONS)).walk_revisions()]
+    assert tuple(reversed(history)) == revisions.REVISIONS
+
+
+def test_a_current_database_opens_without_the_heavy_libraries(tmp_path):
+    Database(tmp_path / "a.db").close()
+    program = (
+        "import sys; from mss.store import Database; Database(sys.argv[1]); "
+        "print(*sys.modules.keys() & {'alembic', 'pandas', 'psycopg'})"
+    )
+    command = [sys.executable, "-c", program, tmp_path / "a.db"]
+    assert subprocess.check_output(command, text=True).strip() == ""
+
+
+def test_an_empty_database_stays_empty_when_only_read(any_db):
+    assert not tables(any_db)
+    with pytest.raises(InputError, match="holds no replay"):
+        Database(any_db, create=False)
+    assert not tables(any_db)
+
+
+def test_another_programs_database_is_refused(any_db):
+    with direct(any_db) as connection:
+        connection.exec_driver_sql("CREATE TABLE alembic_version (version_num TEXT)")
+        connection.exec_driver_sql("INSERT INTO alembic_version VALUES ('0001')")
+    with pytest.raises(StoreError, match="not an mss database"):
+        Database(any_db)
+    assert tables(any_db) == {"alembic_version"}
+
+
+def test_a_newer_database_is_refused(db, any_db):
+    with direct(any_db) as connection:
+        connection.exec_driver_sql("UPDATE mss_version SET version_num = 'future'")
+    with pytest.raises(StoreError, match="newer release"):
+        Database(any_db)
+    assert db.query("SELECT * FROM mss_version").values.tolist() == [["future"]]
+
+
+def test_a_refused_file_keeps_every_byte(tmp_path):
+    (tmp_path / "units.csv").write_text("name,pmax_mw\nCoal,100\n")
+    with direct(str(tmp_path / "theirs.db")) as connection:
+        connection.exec_driver_sql("CREATE TABLE runs (x)")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    for path in before:
+        with pytest.raises(StoreError, match="not an mss database"):
+            Database(path)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_an_older_database_waits_to_be_upgraded(db, any_db, next_release):
+    fill(db.begin_replay("a", CASE))
+    next_release("op.execute('CREATE TABLE mss_more (x INTEGER)')")
+    with Database(any_db, create=False) as older:
+        with pytest.raises(StoreError, match="mss db upgrade"):
+            older.open_replay()
+        assert "mss_more" not in tables(any_db)
+        assert (older.upgrade(), older.upgrade()) == (True, False)
+        assert older.open_replay().complete
+    assert "mss_more" in tables(any_db)
+
+
+def test_a_failed_migration_leaves_nothing(any_db, next_release):
+    next_release("op.execute('DROP TABLE absent')")
+    with pytest.raises(StoreError, match="absent"):
+        Database(any_db)
+    assert not tables(any_db)
+
+
+def test_a_database_of_the_first_release_opens_whole(tmp_path):
+    """The dump is the example as release 1.0 stored it. It must never be made again."""
+    with closing(sqlite3.connect(tmp_path / "old.db")) as connection:
+        connection.executescript(Path(__file__).with_name("release_1_0.sql").read_text("utf-8"))
+    with Database(tmp_path / "old.db") as old, Database(tmp_path / "new.db") as new:
+        old.upgrade()
+        stored, fresh = old.open_replay("example"), fill(new.begin_replay("example", CASE))
+        assert old.begin_replay("example", CASE).complete
+        assert_same(stored.case, CASE)
+        for actual, expected in zip(stored.runs(), RUNS, strict=True):
+            assert_same(actual, expected)
+        for name in VIEWS:
+            frames = (
+                replay.view(name).drop(columns=["created_at", "versions"], errors="ignore")
+                for replay in (stored, fresh)
+            )
+            pd.testing.assert_frame_equal(*frames)
