@@ -6,13 +6,17 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sqlalchemy import Connection, Table, insert
+from sqlalchemy import BigInteger, Boolean, Connection, Double, Integer, Table, insert
 
 from mss.market.arrays import Floats
 
 _ROWS_IN_MEMORY = 16_384
 # Few sizes, so that each statement is compiled once. All fit the oldest limit of 999 parameters.
 _ROWS_PER_STATEMENT = (60, 8, 1)
+
+_COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
+_COPY_TRAILER = b"\xff\xff"
+_COPY_TYPES: dict[type, str] = {Integer: ">i4", BigInteger: ">i8", Double: ">f8", Boolean: "?"}
 
 _Columns = Sequence[NDArray[Any]]
 
@@ -27,9 +31,13 @@ def insert_arrays(connection: Connection, table: Table, **values: ArrayLike) -> 
     columns = [array.ravel() for array in np.broadcast_arrays(*values.values())]
     if not len(columns[0]):
         return
-    write = _insert_values if connection.dialect.name == "sqlite" else _copy
+    target = f"{table.name} ({', '.join(values)})"
     with closing(connection.connection.cursor()) as cursor:
-        write(cursor, f"{table.name} ({', '.join(values)})", columns)
+        if connection.dialect.name == "sqlite":
+            _insert_values(cursor, target, columns)
+        else:
+            types = [_COPY_TYPES[type(table.c[name].type)] for name in values]
+            _copy(cursor, target, columns, types)
 
 
 def fetch_arrays(connection: Connection, table: Table, schedule_id: int, *names: str) -> Floats:
@@ -68,17 +76,24 @@ def _insert_values(cursor: Any, target: str, columns: _Columns) -> None:
             done += size * len(firsts)
 
 
-def _copy(cursor: Any, target: str, columns: _Columns) -> None:
-    with cursor.copy(f"COPY {target} FROM STDIN") as copy:
+def _copy(cursor: Any, target: str, columns: _Columns, types: Sequence[str]) -> None:
+    with cursor.copy(f"COPY {target} FROM STDIN (FORMAT BINARY)") as copy:
+        copy.write(_COPY_HEADER)
         for batch in _batches(columns):
-            for row in zip(*map(_nullable, batch), strict=True):
-                copy.write_row(row)
+            copy.write(_binary_rows(batch, types))
+        copy.write(_COPY_TRAILER)
 
 
-def _nullable(column: NDArray[Any]) -> list[object]:
-    if column.dtype.kind != "f":
-        return column.tolist()
-    # Adding zero drops the sign of a negative zero, as SQLite does.
-    cells = (column + 0.0).astype(object)
-    cells[np.isnan(column)] = None
-    return cells.tolist()
+def _binary_rows(columns: _Columns, types: Sequence[str]) -> bytes:
+    """COPY's binary rows: a count of fields, then each one's size and bytes, or -1 for null."""
+    count = len(columns[0])
+    always = np.ones(count, dtype=bool)
+    parts = [(np.full(count, len(columns), dtype=">i2"), always)]
+    for column, dtype in zip(columns, types, strict=True):
+        given = ~np.isnan(column)
+        size = np.where(given, np.dtype(dtype).itemsize, -1).astype(">i4")
+        # Adding zero drops the sign of a negative zero, as SQLite does.
+        parts += [(size, always), ((np.where(given, column, 0) + 0).astype(dtype), given)]
+    cells = np.hstack([values.view(np.uint8).reshape(count, -1) for values, _ in parts])
+    sent = np.column_stack([given for _, given in parts])
+    return cells[sent.repeat([values.itemsize for values, _ in parts], axis=1)].tobytes()
