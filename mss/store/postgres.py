@@ -26,11 +26,13 @@ _RELATIONS = """
     WHERE nspname = current_schema() AND relkind IN ('r', 'p', 'v', 'm', 'f')
       AND NOT EXISTS (SELECT FROM pg_depend WHERE objid = c.oid AND deptype = 'e')
 """
+# Those that have grown, and those whose statistics would say that a new replay has no rows.
 _STALE_TABLES = """
-    SELECT oid::regclass::text FROM pg_class
+    SELECT oid::regclass::text FROM pg_class c
     WHERE relnamespace = (SELECT relnamespace FROM pg_class WHERE oid = 'mss_replay'::regclass)
       AND relkind = 'r' AND starts_with(relname, 'mss_')
-      AND (relpages < 4 OR pg_relation_size(oid) > 1.25 * 8192 * relpages)
+      AND (relpages < 4 OR pg_relation_size(oid) > 1.25 * 8192 * relpages
+        OR EXISTS (SELECT FROM pg_attribute WHERE attrelid = c.oid AND attname = 'replay_id'))
 """
 
 
