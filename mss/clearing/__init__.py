@@ -1,0 +1,1 @@
+"""Unit commitment and dispatch: the Pyomo formulation, and the solvers behind it."""

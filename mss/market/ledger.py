@@ -8,7 +8,6 @@ from mss.market.arrays import Floats, Ints
 System = Literal["two", "multi"]
 SYSTEMS: tuple[System, ...] = ("two", "multi")
 
-# Databases hold a type's position here, so new types go at the end.
 CHARGE_TYPES = (
     "energy",
     "reserve",

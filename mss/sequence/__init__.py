@@ -1,0 +1,1 @@
+"""Walk the timeline, hand state on, resume, and settle each day."""

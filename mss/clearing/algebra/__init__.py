@@ -1,0 +1,1 @@
+"""Pyomo blocks compiled to sparse matrices. Nothing here knows about markets."""

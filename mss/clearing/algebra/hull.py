@@ -1,0 +1,82 @@
+"""Replace part of a program by the convex hull of some of its integer choices (Balas, 1985)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from mss.clearing.algebra.presolve import presolve
+from mss.clearing.algebra.program import Program
+from mss.market.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """Non-negative columns that only shared rows tie to the rest of a program."""
+
+    columns: Ints
+    rows: Ints
+    status: Ints
+    """The integer columns that decide the others."""
+
+    def is_fractional(self, x: Floats) -> bool:
+        return bool((np.abs(x[self.status] - x[self.status].round()) > 1e-7).any())
+
+    def alone(self, program: Program) -> Program:
+        columns, rows = np.zeros(len(program.cost), bool), np.zeros(len(program.row_lower), bool)
+        columns[self.columns] = rows[self.rows] = True
+        return program.part(columns, rows)
+
+
+def with_hulls(
+    program: Program, choices: Sequence[tuple[Member, Sequence[tuple[bool, ...]]]]
+) -> Program:
+    """Each member becomes a weighted mix of copies, one per choice of its status columns.
+
+    The original columns stay, at zero, so that all others keep their positions.
+    """
+    if not choices:
+        return program
+    matrix = program.matrix()
+    shared, own, costs, row_lower, row_upper = [], [], [], [], []
+    for member, patterns in choices:
+        alone, links = member.alone(program), matrix[:, member.columns]
+        copies, weights = [], []
+        for pattern in patterns:
+            copy = presolve(alone.fixed(member.status - member.columns[0], pattern))
+            # Its columns, then its weight, which carries all that the choice decided.
+            shared += [links[:, copy.columns], sparse.csc_array((links @ copy.decided)[:, None])]
+            costs += [copy.program.cost, [copy.program.offset]]
+            weights += [np.zeros(len(copy.columns)), [1.0]]
+            copies.append(_scaled_rows(copy.program))
+        scaled = sparse.block_diag(copies)
+        own.append(sparse.vstack([scaled, sparse.coo_array(np.concatenate(weights)[None])]))
+        row_lower += [np.full(scaled.shape[0], -np.inf), [1.0]]
+        row_upper += [np.zeros(scaled.shape[0]), [1.0]]
+    for member, _ in choices:
+        program = program.fixed(member.columns, 0).without_rows(member.rows)
+    whole = sparse.block_array([[matrix, sparse.hstack(shared)], [None, sparse.block_diag(own)]])
+    whole, added = whole.tocoo(), sum(map(len, costs))
+    return replace(
+        program,
+        cost=np.concatenate([program.cost, *costs]),
+        lower=np.append(program.lower, np.zeros(added)),
+        upper=np.append(program.upper, np.full(added, np.inf)),
+        integer=np.append(program.integer, np.zeros(added, dtype=bool)),
+        row_lower=np.concatenate([program.row_lower, *row_lower]),
+        row_upper=np.concatenate([program.row_upper, *row_upper]),
+        entry_row=whole.row.astype(np.int64),
+        entry_column=whole.col.astype(np.int64),
+        entry_value=whole.data,
+    )
+
+
+def _scaled_rows(program: Program) -> sparse.coo_array:
+    """Every row and bound as `terms - bound * weight <= 0`, with the weight in the last column."""
+    terms = sparse.vstack([program.matrix(), sparse.eye_array(len(program.cost))], format="csr")
+    low = np.append(program.row_lower, np.where(program.lower > 0, program.lower, -np.inf))
+    bound = np.concatenate([program.row_upper, program.upper, -low])
+    finite = np.isfinite(bound)
+    both_ways = sparse.vstack([terms, -terms], format="csr")[finite]
+    return sparse.hstack([both_ways, sparse.coo_array(-bound[finite, None])], format="coo")

@@ -1,0 +1,137 @@
+"""A linear or mixed-integer program as arrays, and linear expressions over its columns."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from mss.market.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """An array of linear expressions. The last axis of both fields runs over the terms."""
+
+    column: Ints
+    coefficient: Floats
+
+    @classmethod
+    def of(cls, columns: Ints) -> Self:
+        return cls(columns[..., None], np.ones((*columns.shape, 1)))
+
+    def value(self, x: Floats) -> Floats:
+        return (x[self.column] * self.coefficient).sum(axis=-1)
+
+    def __getitem__(self, index: Any) -> "Terms":
+        return Terms(self.column[index], self.coefficient[index])
+
+    def __mul__(self, factor: ArrayLike) -> "Terms":
+        return Terms(self.column, self.coefficient * np.asarray(factor)[..., None])
+
+    def __add__(self, other: "Terms") -> "Terms":
+        return Terms(
+            np.concatenate([self.column, other.column], axis=-1),
+            np.concatenate([self.coefficient, other.coefficient], axis=-1),
+        )
+
+    def __sub__(self, other: "Terms") -> "Terms":
+        return self + other * -1.0
+
+    def entries(self, rows: Ints) -> tuple[Ints, Ints, Floats]:
+        """Matrix entries that put each expression in the given row."""
+        used = np.nonzero(self.coefficient)
+        return rows[used[:-1]], self.column[used], self.coefficient[used]
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise cost @ x + offset, with x and the rows of the matrix within their bounds."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    row_lower: Floats
+    row_upper: Floats
+    entry_row: Ints
+    entry_column: Ints
+    entry_value: Floats
+    offset: float = 0.0
+
+    def matrix(self) -> sparse.csc_array:
+        entries = self.entry_value, (self.entry_row, self.entry_column)
+        return sparse.csc_array(entries, shape=(len(self.row_lower), len(self.cost)))
+
+    def objective(self, x: Floats) -> float:
+        return float((self.cost * x).sum() + self.offset)
+
+    def activity(self, x: Floats) -> Floats:
+        terms = self.entry_value * x[self.entry_column]
+        return np.bincount(self.entry_row, terms, minlength=len(self.row_lower)).astype(float)
+
+    def relaxed(self) -> "Program":
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def fixed(self, columns: Ints | Bools, values: ArrayLike) -> "Program":
+        return self.bounded(columns, values, values)
+
+    def bounded(
+        self, columns: Ints | Bools, lower: ArrayLike, upper: ArrayLike | None = None
+    ) -> "Program":
+        new_lower, new_upper = self.lower.copy(), self.upper.copy()
+        new_lower[columns] = lower
+        if upper is not None:
+            new_upper[columns] = upper
+        return replace(self, lower=new_lower, upper=new_upper)
+
+    def without_rows(self, rows: Ints | Bools) -> "Program":
+        """Other rows keep their positions."""
+        row_lower, row_upper = self.row_lower.copy(), self.row_upper.copy()
+        row_lower[rows], row_upper[rows] = -np.inf, np.inf
+        return replace(self, row_lower=row_lower, row_upper=row_upper)
+
+    def with_rows(
+        self, terms: Terms, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> "Program":
+        """One more row for each expression in a flat array of them."""
+        count = len(terms.column)
+        row, column, value = terms.entries(len(self.row_lower) + np.arange(count))
+        return replace(
+            self,
+            row_lower=np.append(self.row_lower, np.full(count, lower)),
+            row_upper=np.append(self.row_upper, np.full(count, upper)),
+            entry_row=np.append(self.entry_row, row),
+            entry_column=np.append(self.entry_column, column),
+            entry_value=np.append(self.entry_value, value),
+        )
+
+    def with_slacks(self, rows: Ints, sign: float, cost: ArrayLike) -> "Program":
+        """One more non-negative column in each of the rows."""
+        count = len(rows)
+        return replace(
+            self,
+            cost=np.append(self.cost, np.full(count, cost)),
+            lower=np.append(self.lower, np.zeros(count)),
+            upper=np.append(self.upper, np.full(count, np.inf)),
+            integer=np.append(self.integer, np.zeros(count, dtype=bool)),
+            entry_row=np.append(self.entry_row, rows),
+            entry_column=np.append(self.entry_column, len(self.cost) + np.arange(count)),
+            entry_value=np.append(self.entry_value, np.full(count, sign)),
+        )
+
+    def part(self, columns: Bools, rows: Bools) -> "Program":
+        """The chosen columns and rows alone, as if the other columns were zero."""
+        kept = np.flatnonzero(columns[self.entry_column] & rows[self.entry_row])
+        return Program(
+            self.cost[columns],
+            self.lower[columns],
+            self.upper[columns],
+            self.integer[columns],
+            self.row_lower[rows],
+            self.row_upper[rows],
+            (np.cumsum(rows) - 1)[self.entry_row[kept]],
+            (np.cumsum(columns) - 1)[self.entry_column[kept]],
+            self.entry_value[kept],
+        )

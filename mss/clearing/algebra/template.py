@@ -1,0 +1,195 @@
+"""Compile a Pyomo block once, then fill in its parameters for many members at a time.
+
+Building a Pyomo model for every run would cost more than solving it. So the formulation describes
+one unit (or bus, or line) with mutable parameters. Each coefficient and bound is then a polynomial
+in those parameters, and one sparse product evaluates all of them for the whole fleet.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from math import inf, prod
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from numpy.typing import ArrayLike
+from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from mss.market.arrays import Bools, Floats, Ints
+
+Block = Any
+"""A Pyomo block; its components are attributes that no type checker can see."""
+
+Values = Mapping[str, ArrayLike]
+"""By parameter name, [member, *its index]. A constraint's name gives where it applies."""
+
+_Polynomial = dict[tuple[int, ...], float]
+
+
+def given(*index: Any) -> Any:
+    """A parameter whose values arrive with each run."""
+    return pyo.Param(*index, mutable=True, initialize=1.0)
+
+
+def inlet(*index: Any) -> Any:
+    """A stand-in for a sum over other blocks, which `Assembly.connect` supplies."""
+    return pyo.Var(*index, doc="inlet")
+
+
+def _shape(component: Any) -> tuple[int, ...]:
+    if not component.is_indexed():
+        return ()
+    return tuple(len(axis) for axis in component.index_set().subsets())
+
+
+def _number(components: list[Any], first: int = 0) -> tuple[dict[str, Ints], list[Any]]:
+    """Consecutive positions for the components' entries, by name, and the entries in order."""
+    positions: dict[str, Ints] = {}
+    entries: list[Any] = []
+    for component in components:
+        shape = _shape(component)
+        positions[component.name] = first + len(entries) + np.arange(prod(shape)).reshape(shape)
+        entries += [component[index] for index in component.index_set()]
+    return positions, entries
+
+
+class Template:
+    """A block's structure. Its numbers are slots: rows of the array that `evaluate` returns."""
+
+    def __init__(self, block: Block) -> None:
+        def components(kind: type) -> list[Any]:
+            return list(block.component_objects(kind))
+
+        # Parameter 0 is the constant 1.
+        self._parameters, parameters = _number(components(pyo.Param), first=1)
+        self._parameter_count = len(parameters) + 1
+        self._parameter_at = {id(entry): at for at, entry in enumerate(parameters, start=1)}
+        self._polynomials: list[_Polynomial] = [{}]
+
+        inlets = [var for var in components(pyo.Var) if var.doc == "inlet"]
+        self.columns, variables = _number([v for v in components(pyo.Var) if v.doc != "inlet"])
+        self._column_at = {id(variable): at for at, variable in enumerate(variables)}
+        self.integer: Bools = np.array([variable.is_integer() for variable in variables], bool)
+        self.column_lower = self._slots([-inf if v.lower is None else v.lower for v in variables])
+        self.column_upper = self._slots([inf if v.upper is None else v.upper for v in variables])
+
+        self.rows, constraints = _number(components(pyo.Constraint))
+        self._compile_rows(constraints, inlets)
+
+        self.cost = np.zeros(len(variables), dtype=np.int64)
+        self.expressions = {item.name: self._terms(item) for item in components(pyo.Expression)}
+        for objective in components(pyo.Objective):
+            columns, slots = self._linear(objective.expr)
+            self.cost[columns] = slots
+        self._tabulate()
+
+    def evaluate(self, members: int, values: Values) -> tuple[Floats, Bools]:
+        """[slot, member], and [member, row]: whether the row applies."""
+        table = np.ones((self._parameter_count + len(self._factors), members))
+        for name, at in self._parameters.items():
+            if at.size:
+                entries = table[at.flat[0] : at.flat[0] + at.size].reshape(*at.shape, members)
+                entries.transpose(at.ndim, *range(at.ndim))[...] = values[name]
+        products = table[self._parameter_count :]
+        for factor in self._factors.T:
+            products *= table[factor]
+        applies = np.ones((members, len(self.row_lower)), dtype=bool)
+        for name in self.rows.keys() & values.keys():
+            applies[:, self.rows[name]] = values[name]
+        return self._weights @ table, applies
+
+    def _compile_rows(self, constraints: list[Any], inlets: list[Any]) -> None:
+        fed: dict[int, int] = {}
+        entries: list[tuple[int, int, int]] = []
+        lower, upper = [], []
+        for row, constraint in enumerate(constraints):
+            low, body, high = constraint.to_bounded_expression()
+            linear = generate_standard_repn(body, compute_values=False, quadratic=False)
+            lower.append(-inf if low is None else low - linear.constant)
+            upper.append(inf if high is None else high - linear.constant)
+            assert linear.is_linear(), f"{constraint.name} is not linear"
+            for variable, coefficient in zip(linear.linear_vars, linear.linear_coefs, strict=True):
+                if id(variable) in self._column_at:
+                    entries.append((row, self._column_at[id(variable)], self._slot(coefficient)))
+                else:
+                    assert id(variable) not in fed, f"{variable.name} is in two rows"
+                    assert coefficient == 1, f"{variable.name} must be added on the left"
+                    fed[id(variable)] = row
+        self.row_lower, self.row_upper = self._slots(lower), self._slots(upper)
+        self.entry_row, self.entry_column, self.entry_slot = (
+            np.array(entries, dtype=np.int64).reshape(-1, 3).T.copy()
+        )
+        self.inlets = {
+            var.name: np.array([fed[id(entry)] for entry in var.values()]) for var in inlets
+        }
+
+    def _linear(self, expression: Any) -> tuple[list[int], Ints]:
+        linear = generate_standard_repn(expression, compute_values=False, quadratic=False)
+        assert linear.is_linear(), "an expression is not linear"
+        assert not any(self._expand(linear.constant).values()), "an expression has a constant"
+        columns = [self._column_at[id(variable)] for variable in linear.linear_vars]
+        return columns, self._slots(linear.linear_coefs)
+
+    def _terms(self, component: Any) -> tuple[Ints, Ints]:
+        """Columns and slots, [*index, term], padded with slot 0, which is zero."""
+        linear = [self._linear(component[index].expr) for index in component.index_set()]
+        width = max((len(slots) for _, slots in linear), default=0)
+        terms = np.zeros((2, len(linear), width), dtype=np.int64)
+        for at, (columns, slots) in enumerate(linear):
+            terms[:, at, : len(slots)] = columns, slots
+        terms = terms.reshape(2, *_shape(component), width)
+        return terms[0], terms[1]
+
+    def _slot(self, expression: Any) -> int:
+        self._polynomials.append(self._expand(expression))
+        return len(self._polynomials) - 1
+
+    def _slots(self, expressions: Any) -> Ints:
+        return np.array([self._slot(expression) for expression in expressions], dtype=np.int64)
+
+    def _expand(self, node: Any) -> _Polynomial:
+        """Coefficients by the parameters that they multiply."""
+        if pyo.is_constant(node):
+            return {(): pyo.value(node)}
+        if id(node) in self._parameter_at:
+            return {(self._parameter_at[id(node)],): 1.0}
+        parts = [self._expand(argument) for argument in node.args]
+        total: _Polynomial = defaultdict(float)
+        if isinstance(node, NegationExpression):
+            return {factors: -weight for factors, weight in parts[0].items()}
+        if isinstance(node, ProductExpression):
+            for left, left_weight in parts[0].items():
+                for right, right_weight in parts[1].items():
+                    total[tuple(sorted(left + right))] += left_weight * right_weight
+            return total
+        assert isinstance(node, SumExpression), f"only + - * can join parameters, not {node}"
+        for part in parts:
+            for factors, weight in part.items():
+                total[factors] += weight
+        return total
+
+    def _tabulate(self) -> None:
+        """Turn the polynomials into weights on a table of parameters and their products."""
+        products: dict[tuple[int, ...], int] = {}
+        slots, terms, weights = [], [], []
+        for slot, polynomial in enumerate(self._polynomials):
+            for factors, weight in polynomial.items():
+                if weight:
+                    slots.append(slot)
+                    weights.append(float(weight))
+                    terms.append(
+                        products.setdefault(factors, self._parameter_count + len(products))
+                        if len(factors) > 1
+                        else sum(factors)
+                    )
+        degree = max(map(len, products), default=0)
+        self._factors = np.array(
+            [(*factors, *[0] * (degree - len(factors))) for factors in products], dtype=np.int64
+        ).reshape(len(products), degree)
+        self._weights = sparse.csr_array(
+            (weights, (slots, terms)),
+            shape=(len(self._polynomials), self._parameter_count + len(products)),
+        )
+        del self._polynomials, self._parameter_at, self._column_at

@@ -1,0 +1,66 @@
+"""Economic dispatch of a given commitment."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mss.clearing.algebra.program import Program
+from mss.clearing.duals import PricedProgram
+from mss.clearing.model import Model
+from mss.clearing.solvers import Limits, solve
+from mss.clearing.ties import nearest_dispatch
+from mss.clearing.window import Window
+from mss.market.arrays import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    solved: PricedProgram
+    x: Floats
+    objective: float
+    bound: float
+
+    @property
+    def model(self) -> Model:
+        return self.solved.model
+
+
+def dispatch(window: Window) -> Dispatch:
+    """Dispatch `window.commitment`, adding line limits and storage modes as they prove needed."""
+    model = Model(replace(window, freedom=None))
+    one_way = np.zeros(model.storage.columns("charging").shape, dtype=bool)
+    while True:
+        program, bound = model.program.relaxed(), None
+        if one_way.any():
+            modes = model.storage.columns("charging")[one_way]
+            program.integer[modes] = True
+            limits = Limits(gap=window.case.solver.gap / 10)
+            chosen = solve(program, window.case.solver, limits).required()
+            program, bound = program.fixed(modes, chosen.x[modes].round()), chosen.bound
+        solved = PricedProgram(model, program)
+        wider = model.with_broken_lines(solved.x)
+        if wider is None:
+            x = nearest_dispatch(solved)
+            wider = model.with_broken_lines(x)
+        if wider is not None:
+            model = Model(wider)
+        elif (both := _both_ways(model, x) & ~one_way).any():
+            one_way |= both
+        else:
+            objective = solved.solution.objective
+            return Dispatch(solved, x, objective, objective if bound is None else bound)
+
+
+def _both_ways(model: Model, x: Floats) -> Bools:
+    return np.minimum(model.storage["charge"].value(x), model.storage["discharge"].value(x)) > 1e-7
+
+
+def solve_within_lines(model: Model, formulate: Callable[[Model], Program]) -> PricedProgram:
+    """Solve a pricing rule's program, adding the line limits that it breaks."""
+    while True:
+        solved = PricedProgram(model, formulate(model))
+        wider = model.with_broken_lines(solved.x)
+        if wider is None:
+            return solved
+        model = Model(wider)

@@ -1,0 +1,40 @@
+"""Committed capacity covers load and up reserve.
+
+Other rows imply this one, but it hands the solver a knapsack to cut on. It stays out of every
+pricing problem, where it could take a share of the dual.
+"""
+
+import numpy as np
+import pyomo.core as pyo
+
+from mss.clearing.algebra.template import Block, Values, given, inlet
+from mss.clearing.formulation.reserves import counts_toward, is_up
+from mss.clearing.formulation.shape import Shape
+from mss.clearing.window import Window
+from mss.market.arrays import Bools
+from mss.market.case import Case
+
+
+def declare(m: Block, shape: Shape) -> None:
+    m.need_mw, m.cover = given(m.T), inlet(m.T)
+    m.adequacy = pyo.Constraint(m.T, rule=lambda m, t: m.cover[t] >= m.need_mw[t])
+
+
+def separate_requirements(case: Case) -> Bools:
+    """[product]: up requirements that no award can meet two of, the widest first."""
+    meets = counts_toward(case)
+    chosen = np.zeros(len(meets), dtype=bool)
+    for requirement in np.argsort(-meets.sum(axis=0), kind="stable"):
+        shared = meets[meets[:, requirement]][:, chosen].any()
+        chosen[requirement] = is_up(case)[requirement] and not shared
+    return chosen
+
+
+def values(window: Window) -> Values:
+    outlook, rows = window.outlook, window.case.rows
+    return {
+        "need_mw": outlook.available_mw[rows["load"]].sum(axis=0)
+        + outlook.requirement_mw[separate_requirements(window.case)].sum(axis=0)
+        - outlook.renewable_max_mw.sum(axis=0)
+        - outlook.available_mw[rows["storage"]].sum(axis=0)
+    }

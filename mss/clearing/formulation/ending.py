@@ -1,0 +1,44 @@
+"""What a window's last interval must leave, so that the rest of the plan can be reached."""
+
+import numpy as np
+import pyomo.core as pyo
+
+from mss.clearing.algebra.template import Block, Values, given
+from mss.clearing.formulation.shape import Shape
+from mss.clearing.window import Window
+
+
+def declare(m: Block, shape: Shape) -> None:
+    last = m.T.last()
+    m.end_min_mw, m.end_max_mw, m.end_max_with_reserve_mw = given(), given(), given()
+
+    @m.Constraint()
+    def end_floor(m: Block) -> Block:
+        return m.output[last] >= m.end_min_mw * m.on[last]
+
+    @m.Constraint()
+    def end_ceiling(m: Block) -> Block:
+        return m.output[last] <= m.end_max_mw * m.on[last]
+
+    @m.Constraint()
+    def end_capacity(m: Block) -> Block:
+        return m.output[last] + m.up_reserve[last] <= m.end_max_with_reserve_mw * m.on[last]
+
+    m.restart_cost = given()
+    m.left_off = pyo.Var(bounds=(0, 1))
+    m.restart = pyo.Constraint(expr=m.left_off + m.on[last] >= 1)
+    m.costs += [m.restart_cost * m.left_off]
+
+
+def values(window: Window) -> Values:
+    fleet, ending = window.fleet, window.ending
+    return {
+        "restart_cost": ending.restart_cost,
+        "restart": ending.restart_cost > 0,
+        "end_min_mw": ending.min_mw,
+        "end_max_mw": np.minimum(ending.max_mw, fleet.pmax_mw),
+        "end_max_with_reserve_mw": np.minimum(ending.max_with_reserve_mw, fleet.pmax_mw),
+        "end_floor": ending.min_mw > fleet.pmin_mw,
+        "end_ceiling": ending.max_mw < fleet.pmax_mw,
+        "end_capacity": ending.max_with_reserve_mw < fleet.pmax_mw,
+    }

@@ -1,0 +1,61 @@
+"""Minimum up and down times, as the turn-on and turn-off rows of Rajan and Takriti (2005).
+
+What is left of a minimum time when the window opens arrives as bounds on `on`.
+"""
+
+import numpy as np
+import pyomo.core as pyo
+
+from mss.clearing.algebra.template import Block, Values, given
+from mss.clearing.formulation.shape import Shape
+from mss.clearing.window import Window
+from mss.market.arrays import Bools, Floats
+from mss.market.clock import Grid
+
+
+def declare(m: Block, shape: Shape) -> None:
+    m.LAGS = pyo.RangeSet(0, shape.memory - 1)
+    m.holds_on, m.holds_off = given(m.T, m.LAGS), given(m.T, m.LAGS)
+
+    @m.Constraint(m.T)
+    def min_up(m: Block, t: int) -> Block:
+        return sum(m.holds_on[t, lag] * m.start[t - lag] for lag in m.LAGS if lag <= t) <= m.on[t]
+
+    @m.Constraint(m.T)
+    def min_down(m: Block, t: int) -> Block:
+        recent_stops = sum(m.holds_off[t, lag] * m.stop[t - lag] for lag in m.LAGS if lag <= t)
+        return recent_stops <= 1 - m.on[t]
+
+
+def memory(window: Window) -> int:
+    fleet, grid = window.fleet, window.grid
+    longest = max(
+        times.max(initial=0)
+        for times in (fleet.min_up_minutes, fleet.min_down_minutes, fleet.tier_offline_minutes)
+    )
+    return int(np.clip(np.ceil(longest / grid.minutes[0]), 1, len(grid)))
+
+
+def minutes_since(grid: Grid, lags: int) -> Floats:
+    """[interval, lag]: from the start of the interval `lag` earlier; infinite before the grid."""
+    earlier = np.arange(len(grid))[:, None] - np.arange(lags)
+    return np.where(earlier >= 0, grid.starts[:, None] - grid.starts[earlier.clip(0)], np.inf)
+
+
+def holds_on(window: Window, lags: int) -> Bools:
+    """[unit, interval, lag]: whether a start that long ago keeps the unit on now."""
+    grid = window.grid
+    since = minutes_since(grid, lags)
+    holds = since < np.maximum(window.fleet.min_up_minutes, 1)[:, None, None]
+    # An outage ends the obligation.
+    tripped_at = np.maximum.accumulate(np.where(window.forced_off, grid.starts, -np.inf), axis=1)
+    return holds & (since < np.maximum(grid.starts - tripped_at, 1)[..., None])
+
+
+def values(window: Window) -> Values:
+    lags = memory(window)
+    min_down = np.maximum(window.fleet.min_down_minutes, 1)[:, None, None]
+    return {
+        "holds_on": holds_on(window, lags),
+        "holds_off": minutes_since(window.grid, lags) < min_down,
+    }

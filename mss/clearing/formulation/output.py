@@ -1,0 +1,107 @@
+"""A unit's output along its offer curve, within its capacity and its start and stop limits.
+
+Output is counted above pmin, with start and stop terms in the capacity rows (Gentile,
+Morales-España and Ramos, 2017) and in each step (Knueven, Ostrowski and Watson, 2020).
+"""
+
+import numpy as np
+import pyomo.core as pyo
+
+from mss.clearing.algebra.template import Block, Values, given
+from mss.clearing.formulation.minimum_times import holds_on
+from mss.clearing.formulation.reserves import is_up
+from mss.clearing.formulation.shape import Shape
+from mss.clearing.formulation.status import stop_after
+from mss.clearing.window import Window
+from mss.market.arrays import Floats
+from mss.market.costs import offer_cost_per_h
+
+
+def declare(m: Block, shape: Shape) -> None:
+    m.STEPS = pyo.RangeSet(0, shape.offer_steps - 1)
+    m.pmin_mw, m.pmin_cost_per_h, m.step_price = given(), given(), given(m.STEPS)
+    m.span_mw, m.width_mw = given(m.T), given(m.STEPS, m.T)
+    # MW out of reach in the first interval on, and in the last. A unit that may be on for a single
+    # interval loses the larger and not both, which takes two rows.
+    m.start_cut, m.stop_cut = given(m.T), given(m.T)
+    m.further_start_cut, m.further_stop_cut = given(m.T), given(m.T)
+    m.step_start_cut, m.step_stop_cut = given(m.STEPS, m.T), given(m.STEPS, m.T)
+
+    m.step = pyo.Var(m.STEPS, m.T, bounds=lambda m, k, t: (0, m.width_mw[k, t]))
+    m.above_min = pyo.Expression(m.T, rule=lambda m, t: sum(m.step[k, t] for k in m.STEPS))
+    m.output = pyo.Expression(m.T, rule=lambda m, t: m.pmin_mw * m.on[t] + m.above_min[t])
+
+    def headroom(t: int, start_cut: Block, stop_cut: Block) -> Block:
+        return m.span_mw[t] * m.on[t] - start_cut[t] * m.start[t] - stop_cut[t] * stop_after(m, t)
+
+    @m.Expression(m.T)
+    def capability(m: Block, t: int) -> Block:
+        return m.pmin_mw * m.on[t] + headroom(t, m.start_cut, m.further_stop_cut)
+
+    @m.Constraint(m.T)
+    def capacity(m: Block, t: int) -> Block:
+        return m.above_min[t] + m.up_reserve[t] <= headroom(t, m.start_cut, m.further_stop_cut)
+
+    @m.Constraint(m.T)
+    def capacity_at_stop(m: Block, t: int) -> Block:
+        return m.above_min[t] + m.up_reserve[t] <= headroom(t, m.further_start_cut, m.stop_cut)
+
+    @m.Constraint(m.T)
+    def minimum(m: Block, t: int) -> Block:
+        return m.above_min[t] - m.down_reserve[t] >= 0
+
+    @m.Constraint(m.STEPS, m.T)
+    def step_width(m: Block, k: int, t: int) -> Block:
+        return m.step[k, t] <= (
+            m.width_mw[k, t] * m.on[t]
+            - m.step_start_cut[k, t] * m.start[t]
+            - m.step_stop_cut[k, t] * stop_after(m, t)
+        )
+
+    m.costs += [m.pmin_cost_per_h * m.hours[t] * m.on[t] for t in m.T]
+    m.costs += [m.step_price[k] * m.hours[t] * m.step[k, t] for k in m.STEPS for t in m.T]
+
+
+def edge_limits_mw(window: Window) -> tuple[Floats, Floats, Floats]:
+    """[unit, interval]: the most if on, if just started, and if about to stop."""
+    fleet = window.fleet
+    most = np.maximum(window.capacity_mw, fleet.pmin_mw[:, None])
+    # A trip is no orderly stop.
+    trips_next = np.zeros_like(window.forced_off)
+    trips_next[:, :-1] = window.forced_off[:, 1:]
+    stopping = np.where(trips_next, most, np.minimum(most, fleet.shutdown_limit_mw[:, None]))
+    return most, np.minimum(most, fleet.startup_limit_mw[:, None]), stopping
+
+
+def values(window: Window) -> Values:
+    fleet, pmin = window.fleet, window.fleet.pmin_mw[:, None]
+    most, starting, stopping = edge_limits_mw(window)
+    brief = np.zeros(most.shape, dtype=bool)
+    brief[:, :-1] = ~holds_on(window, 2)[:, 1:, 1]
+
+    floor = np.maximum(fleet.step_from_mw, pmin)[..., None]
+
+    def width(limit_mw: Floats) -> Floats:
+        return (np.minimum(fleet.step_to_mw[..., None], limit_mw[:, None]) - floor).clip(0)
+
+    whole = width(most)
+    step_start_cut, step_stop_cut = whole - width(starting), whole - width(stopping)
+    start_cut, stop_cut = most - starting, most - stopping
+    stepped = np.count_nonzero(whole, axis=1, keepdims=True) > 1
+    return {
+        "pmin_mw": fleet.pmin_mw,
+        "pmin_cost_per_h": offer_cost_per_h(fleet, pmin)[:, 0],
+        "step_price": fleet.step_price,
+        "span_mw": most - pmin,
+        "width_mw": whole,
+        "start_cut": start_cut,
+        "stop_cut": stop_cut,
+        "further_start_cut": (start_cut - stop_cut).clip(0),
+        "further_stop_cut": (stop_cut - brief * start_cut).clip(0),
+        "step_start_cut": step_start_cut,
+        "step_stop_cut": (step_stop_cut - brief[:, None] * step_start_cut).clip(0),
+        "capacity_at_stop": brief & (start_cut > 0) & (stop_cut > 0),
+        "minimum": not is_up(window.case).all(),
+        # The capacity row covers a single step, unless a pricing rule takes that row away.
+        "step_width": (whole > 0) & (stepped | (window.freedom is None)),
+    }

@@ -1,0 +1,35 @@
+"""What a block's structure depends on. Runs of one shape share a compiled template."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import pyomo.core as pyo
+
+from mss.clearing.algebra.template import Block, Template
+
+
+@dataclass(frozen=True)
+class Shape:
+    intervals: int
+    offer_steps: int = 0
+    products: tuple[tuple[str, bool], ...] = ()
+    """Each reserve's direction, and whether it uses ramp."""
+    memory: int = 0
+    """How many intervals minimum times and start costs look back, the present one included."""
+    start_tiers: int = 0
+
+
+Declare = Callable[[Block, Shape], None]
+
+
+@lru_cache(maxsize=1024)
+def template(shape: Shape, *families: Declare) -> Template:
+    """A block of these families. Each may append to `m.costs`, which are dollars."""
+    m = pyo.ConcreteModel()
+    m.T = pyo.RangeSet(0, shape.intervals - 1)
+    m.costs = []
+    for declare in families:
+        declare(m, shape)
+    m.cost = pyo.Objective(expr=sum(m.costs))
+    return Template(m)

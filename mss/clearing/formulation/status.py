@@ -1,0 +1,74 @@
+"""On, start and stop, and what they cost."""
+
+import numpy as np
+import pyomo.core as pyo
+
+from mss.clearing.algebra.template import Block, Values, given
+from mss.clearing.formulation.shape import Shape
+from mss.clearing.window import Window
+from mss.market.costs import start_costs, switches
+
+
+def declare(m: Block, shape: Shape) -> None:
+    m.hours, m.start_cost = given(m.T), given(m.T)
+    m.no_load_cost, m.stop_cost = given(), given()
+    m.on_min, m.start_min, m.stop_min, m.was_on_min = given(m.T), given(m.T), given(m.T), given()
+    m.on_max, m.start_max, m.stop_max, m.was_on_max = given(m.T), given(m.T), given(m.T), given()
+
+    m.on = pyo.Var(m.T, within=pyo.Integers, bounds=lambda m, t: (m.on_min[t], m.on_max[t]))
+    m.start = pyo.Var(
+        m.T, within=pyo.Integers, bounds=lambda m, t: (m.start_min[t], m.start_max[t])
+    )
+    m.stop = pyo.Var(m.T, within=pyo.Integers, bounds=lambda m, t: (m.stop_min[t], m.stop_max[t]))
+    # A variable, because pricing rules scale down a unit that is already on.
+    m.was_on = pyo.Var(within=pyo.Integers, bounds=(m.was_on_min, m.was_on_max))
+
+    @m.Constraint(m.T)
+    def logic(m: Block, t: int) -> Block:
+        return m.on[t] - on_before(m, t) == m.start[t] - m.stop[t]
+
+    m.costs += [
+        m.no_load_cost * m.hours[t] * m.on[t]
+        + m.start_cost[t] * m.start[t]
+        + m.stop_cost * m.stop[t]
+        for t in m.T
+    ]
+
+
+def on_before(m: Block, t: int) -> Block:
+    return m.on[t - 1] if t else m.was_on
+
+
+def stop_after(m: Block, t: int) -> Block:
+    return m.stop[t + 1] if t + 1 in m.T else 0
+
+
+def values(window: Window) -> Values:
+    fleet, opening, freedom = window.fleet, window.opening, window.freedom
+    costs = {
+        "hours": window.grid.hours,
+        "no_load_cost": fleet.no_load_cost,
+        "stop_cost": fleet.shutdown_cost,
+    }
+    if freedom is None:
+        on = window.commitment
+        start, stop = switches(on, opening)
+        was_on = np.where(opening.undecided, on[:, 0], opening.on)
+        fixed = {"on": on, "start": start, "stop": stop, "was_on": was_on}
+        return {
+            **costs,
+            **{f"{name}_{end}": value for name, value in fixed.items() for end in ("min", "max")},
+            "start_cost": start_costs(fleet, on, window.grid, opening),
+        }
+    return {
+        **costs,
+        "start_cost": fleet.tier_cost[:, -1:],
+        "on_min": freedom.must_be_on,
+        "on_max": freedom.may_be_on,
+        "start_min": 0,
+        "start_max": freedom.may_start,
+        "stop_min": 0,
+        "stop_max": freedom.may_stop,
+        "was_on_min": opening.on & ~opening.undecided,
+        "was_on_max": opening.on | opening.undecided,
+    }

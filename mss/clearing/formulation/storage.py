@@ -1,0 +1,80 @@
+"""Storage: a level carried through time, and never charging while it discharges."""
+
+import numpy as np
+import pyomo.core as pyo
+
+from mss.clearing.algebra.template import Block, Values, given
+from mss.clearing.formulation.shape import Shape
+from mss.clearing.window import Window
+from mss.market.fleet import column
+
+DRAIN_PRICE_SHARE = 0.1
+"""Of the value of lost load, per MWh below the planned level: dear, but cheaper than shedding."""
+
+
+def declare_flows(m: Block, shape: Shape) -> None:
+    m.hours, m.variable_cost, m.drain_price = given(m.T), given(), given()
+    m.charge_mw, m.discharge_mw, m.capacity_mwh = given(), given(), given()
+    m.stored_per_mwh, m.released_per_mwh = given(), given()
+    m.opening_mwh, m.end_mwh = given(), given()
+
+    m.charge = pyo.Var(m.T, bounds=(0, m.charge_mw))
+    m.discharge = pyo.Var(m.T, bounds=(0, m.discharge_mw))
+    m.charging = pyo.Var(m.T, within=pyo.Integers, bounds=(0, 1))
+    m.level = pyo.Var(m.T, bounds=(0, m.capacity_mwh))
+    m.drained = pyo.Var(bounds=(0, m.end_mwh))
+    m.output = pyo.Expression(m.T, rule=lambda m, t: m.discharge[t] - m.charge[t])
+
+    @m.Constraint(m.T)
+    def carry(m: Block, t: int) -> Block:
+        gain_mw = m.stored_per_mwh * m.charge[t] - m.released_per_mwh * m.discharge[t]
+        return m.level[t] == (m.level[t - 1] if t else m.opening_mwh) + m.hours[t] * gain_mw
+
+    @m.Constraint(m.T)
+    def charge_mode(m: Block, t: int) -> Block:
+        return m.charge[t] <= m.charge_mw * m.charging[t]
+
+    @m.Constraint(m.T)
+    def discharge_mode(m: Block, t: int) -> Block:
+        return m.discharge[t] <= m.discharge_mw * (1 - m.charging[t])
+
+    m.end_level = pyo.Constraint(expr=m.level[m.T.last()] + m.drained >= m.end_mwh)
+    m.costs += [m.variable_cost * m.hours[t] * m.discharge[t] for t in m.T]
+    m.costs += [m.drain_price * m.drained]
+
+
+def declare_reserve_limits(m: Block, shape: Shape) -> None:
+    """An award needs the power, and the energy or the room to keep it up for the interval."""
+
+    @m.Constraint(m.T)
+    def up_power(m: Block, t: int) -> Block:
+        return m.output[t] + m.up_reserve[t] <= m.discharge_mw
+
+    @m.Constraint(m.T)
+    def down_power(m: Block, t: int) -> Block:
+        return m.down_reserve[t] - m.output[t] <= m.charge_mw
+
+    @m.Constraint(m.T)
+    def up_energy(m: Block, t: int) -> Block:
+        return m.hours[t] * m.released_per_mwh * m.up_reserve[t] <= m.level[t]
+
+    @m.Constraint(m.T)
+    def down_energy(m: Block, t: int) -> Block:
+        return m.hours[t] * m.stored_per_mwh * m.down_reserve[t] + m.level[t] <= m.capacity_mwh
+
+
+def values(window: Window) -> Values:
+    case = window.case
+    discharge_mw, capacity_mwh = (column(case.storage, f) for f in ("discharge_mw", "capacity_mwh"))
+    return {
+        "hours": window.grid.hours,
+        "variable_cost": window.fleet.storage_cost,
+        "drain_price": DRAIN_PRICE_SHARE * case.value_of_lost_load,
+        "charge_mw": column(case.storage, "charge_mw", discharge_mw),
+        "discharge_mw": discharge_mw,
+        "capacity_mwh": capacity_mwh,
+        "stored_per_mwh": column(case.storage, "charge_efficiency"),
+        "released_per_mwh": 1 / column(case.storage, "discharge_efficiency"),
+        "opening_mwh": np.clip(window.opening.level_mwh, 0, capacity_mwh),
+        "end_mwh": np.clip(window.ending.level_mwh, 0, capacity_mwh),
+    }

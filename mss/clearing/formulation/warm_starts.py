@@ -1,0 +1,47 @@
+"""Start costs by time offline, as a saving on the coldest (Morales-España et al., 2013)."""
+
+import numpy as np
+import pyomo.core as pyo
+
+from mss.clearing.algebra.template import Block, Values, given
+from mss.clearing.formulation.minimum_times import memory, minutes_since
+from mss.clearing.formulation.shape import Shape
+from mss.clearing.window import Window
+
+
+def declare(m: Block, shape: Shape) -> None:
+    m.TIERS = pyo.RangeSet(0, shape.start_tiers - 2)
+    m.saving, m.has_saving = given(m.TIERS), given(m.TIERS)
+    m.in_tier, m.opens_in_tier = given(m.TIERS, m.T, m.LAGS), given(m.TIERS, m.T)
+    m.warm_start = pyo.Var(m.TIERS, m.T, bounds=lambda m, tier, t: (0, m.has_saving[tier]))
+
+    @m.Constraint(m.TIERS, m.T)
+    def recently_stopped(m: Block, tier: int, t: int) -> Block:
+        stops = sum(m.in_tier[tier, t, lag] * m.stop[t - lag] for lag in m.LAGS if 0 < lag <= t)
+        return m.warm_start[tier, t] <= stops + m.opens_in_tier[tier, t]
+
+    @m.Constraint(m.T)
+    def one_tier(m: Block, t: int) -> Block:
+        return sum(m.warm_start[tier, t] for tier in m.TIERS) <= m.start[t]
+
+    m.costs += [-m.saving[tier] * m.warm_start[tier, t] for tier in m.TIERS for t in m.T]
+
+
+def values(window: Window) -> Values:
+    fleet, grid, opening = window.fleet, window.grid, window.opening
+    saving = fleet.tier_cost[:, -1:] - fleet.tier_cost[:, :-1]
+    # [unit, tier, 1]: the time offline that each tier covers.
+    low = np.maximum(fleet.tier_offline_minutes[:, :-1], fleet.min_down_minutes[:, None])[..., None]
+    high = fleet.tier_offline_minutes[:, 1:, None]
+    since = minutes_since(grid, memory(window))
+    off_minutes = np.where(opening.on, np.inf, opening.status_minutes)[:, None, None]
+    since_opening = off_minutes + (grid.starts - grid.start)
+    has_saving = (saving > 0) & (low < high)[..., 0]
+    return {
+        "saving": saving,
+        "has_saving": has_saving,
+        "in_tier": (low[..., None] <= since) & (since < high[..., None]),
+        "opens_in_tier": (low <= since_opening) & (since_opening < high),
+        "recently_stopped": has_saving[..., None],
+        "one_tier": has_saving.any(axis=1, keepdims=True),
+    }

@@ -1,0 +1,228 @@
+"""One run's whole model: the blocks of the formulation, wired together."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mss.clearing.algebra.assembly import Assembly, Group
+from mss.clearing.algebra.program import Program
+from mss.clearing.algebra.template import Values
+from mss.clearing.formulation import (
+    adequacy,
+    ending,
+    minimum_times,
+    network,
+    output,
+    pools,
+    ramping,
+    reserves,
+    status,
+    storage,
+    warm_starts,
+)
+from mss.clearing.formulation.shape import Declare, Shape, template
+from mss.clearing.window import Window
+from mss.market.arrays import Bools, Floats, Ints
+from mss.market.network import network_of
+from mss.market.results import Prices, Schedule
+
+
+class Model:
+    """`program` goes to a solver; the groups say where each variable and row is within it."""
+
+    def __init__(self, window: Window) -> None:
+        self.window = window
+        self.network = network_of(window.case)
+        self._assembly = Assembly()
+        self._shape = Shape(len(window.grid))
+        self._add_units()
+        self._add_storage()
+        self._add_pools()
+        self._add_network()
+        self._add_requirements()
+        self.adequacy_rows = self._add_adequacy()
+        self.program = self._assembly.program()
+        del self._assembly
+
+    def _add(
+        self, members: int, values: Values, *families: Declare, shape: Shape | None = None
+    ) -> Group:
+        return self._assembly.add(template(shape or self._shape, *families), members, values)
+
+    def _provider_shape(self) -> Shape:
+        products = tuple((p.direction, p.uses_ramp) for p in self.window.case.reserves)
+        return replace(self._shape, products=products)
+
+    def _add_units(self) -> None:
+        window, fleet = self.window, self.window.fleet
+        shape = replace(self._provider_shape(), offer_steps=fleet.step_price.shape[1])
+        families: dict[Declare, Values] = {
+            status.declare: status.values(window),
+            reserves.declare_awards: reserves.award_values(window, window.case.rows["unit"]),
+            reserves.declare_unit_limits: reserves.unit_limit_values(window),
+            output.declare: output.values(window),
+            ramping.declare: ramping.values(window),
+            ending.declare: ending.values(window),
+        }
+        if window.freedom is not None:
+            tiers = fleet.tier_cost.shape[1]
+            shape = replace(shape, memory=minimum_times.memory(window), start_tiers=tiers)
+            families[minimum_times.declare] = minimum_times.values(window)
+            if tiers > 1:
+                families[warm_starts.declare] = warm_starts.values(window)
+        values = {name: value for family in families.values() for name, value in family.items()}
+        self.units = self._add(len(window.case.units), values, *families, shape=shape)
+
+    def _add_storage(self) -> None:
+        window, case = self.window, self.window.case
+        self.storage = self._add(
+            len(case.storage),
+            {**storage.values(window), **reserves.award_values(window, case.rows["storage"])},
+            storage.declare_flows,
+            reserves.declare_awards,
+            storage.declare_reserve_limits,
+            shape=self._provider_shape(),
+        )
+
+    def _add_pools(self) -> None:
+        window, case, outlook = self.window, self.window.case, self.window.outlook
+        demand_mw = outlook.available_mw[case.rows["load"]]
+        self.renewable_pools = pools.Pools(
+            case.agent_bus[case.rows["renewable"]],
+            window.fleet.renewable_offer,
+            outlook.renewable_min_mw,
+            outlook.renewable_max_mw,
+        )
+        self.load_pools = pools.Pools(
+            case.agent_bus[case.rows["load"]], window.fleet.load_bid, 0 * demand_mw, demand_mw
+        )
+        self.renewables, self.unserved = (
+            self._add(len(pool.bus), pool.values(window.grid.hours), pools.declare)
+            for pool in (self.renewable_pools, self.load_pools)
+        )
+        if np.isfinite(outlook.renewable_cap_mw).any():
+            cap = self._add(1, {"cap_mw": outlook.renewable_cap_mw}, pools.declare_cap)
+            self._assembly.connect(cap.inlet("total"), self.renewables["supply"])
+
+    def _add_network(self) -> None:
+        window, case, grid = self.window, self.window.case, self.network
+        hours, connect = window.grid.hours, self._assembly.connect
+        demand_mw = np.zeros((len(case.buses), len(hours)))
+        loads = case.rows["load"]
+        np.add.at(demand_mw, case.agent_bus[loads], window.outlook.available_mw[loads])
+        self.buses = self._add(
+            len(case.buses),
+            {"hours": hours, "demand_mw": demand_mw, "surplus_price": case.surplus_price},
+            network.declare_bus,
+        )
+        limits = {"limit_mw": grid.limit_mw[grid.is_link]}
+        self.links = self._add(int(grid.is_link.sum()), limits, network.declare_link)
+        supply = self.buses.inlet("supply")
+        connect(supply[case.agent_bus[case.rows["unit"]]], self.units["output"])
+        connect(supply[case.agent_bus[case.rows["storage"]]], self.storage["output"])
+        connect(supply[self.renewable_pools.bus], self.renewables["supply"])
+        connect(supply[self.load_pools.bus], self.unserved["supply"])
+        connect(supply[grid.to_bus[grid.is_link]], self.links["flow"])
+        connect(supply[grid.from_bus[grid.is_link]], self.links["flow"], -1.0)
+
+        islands = self._add(int(grid.island.max()) + 1, {}, network.declare_island)
+        connect(islands.inlet("export")[grid.island], self.buses["export"])
+
+        watched = np.flatnonzero(window.watched)
+        limits = {"limit_mw": grid.limit_mw[watched]}
+        self.lines = self._add(
+            len(watched),
+            {"hours": hours, "overload_price": case.overload_price, **limits},
+            network.declare_line,
+        )
+        factors = grid.shift_factors(watched)
+        line, bus = np.nonzero(factors)
+        connect(self.lines.inlet("flow")[line], self.buses["export"][bus], factors[line, bus])
+
+    def _add_requirements(self) -> None:
+        case = self.window.case
+        self.requirements = self._add(
+            len(case.reserves),
+            reserves.requirement_values(self.window),
+            reserves.declare_requirement,
+        )
+        product, requirement = np.nonzero(reserves.counts_toward(case))
+        held = self.requirements.inlet("held")[requirement]
+        for providers in (self.units, self.storage):
+            self._assembly.connect(held, providers["award"][:, product])
+
+    def _add_adequacy(self) -> Ints:
+        if self.window.freedom is None:
+            return np.zeros(0, dtype=np.int64)
+        cover = self._add(1, adequacy.values(self.window), adequacy.declare).inlet("cover")
+        short = self.requirements["short"][adequacy.separate_requirements(self.window.case)]
+        for terms in (self.units["capability"], self.unserved["supply"], short):
+            self._assembly.connect(cover, terms)
+        return cover.ravel()
+
+    def scalable(self, units: Bools, inherited: Bools) -> Program:
+        """A fixed commitment in which these units may shrink, their fixed costs in proportion.
+
+        A cycle that is on when the window opens can shrink only if the unit is in `inherited`.
+        """
+        program = self.program.relaxed().without_rows(self.units.rows("restart")[units])
+        for variable in ("on", "start", "stop"):
+            program = program.bounded(self.units.columns(variable)[units], 0)
+        return program.bounded(self.units.columns("was_on")[inherited], 0)
+
+    def priced_rows(self) -> tuple[Ints, Ints, Ints]:
+        """The balance, requirement and line rows, each [member, interval]."""
+        return (
+            self.buses.rows("balance"),
+            self.requirements.rows("requirement"),
+            self.lines.rows("limit"),
+        )
+
+    def prices(self, balance: Floats, requirement: Floats, limit: Floats) -> Prices:
+        """From the duals of `priced_rows`."""
+        window, grid, hours = self.window, self.network, self.window.grid.hours
+        line = np.zeros((len(grid.limit_mw), len(hours)))
+        line[window.watched] = -limit
+        line[grid.is_link] = (balance[grid.to_bus] - balance[grid.from_bus])[grid.is_link]
+        reserve = reserves.counts_toward(window.case) @ requirement
+        return Prices(window.grid, *(_tidy(dual / hours) for dual in (balance, reserve, line)))
+
+    def flows_mw(self, x: Floats) -> Floats:
+        flow_mw = self.network.flows_mw(self.buses["export"].value(x))
+        flow_mw[self.network.is_link] = self.links["flow"].value(x)
+        return flow_mw
+
+    def with_broken_lines(self, x: Floats) -> Window | None:
+        """The window with the lines that x overloads unwatched, or None if there are none."""
+        grid, window = self.network, self.window
+        loading_mw = np.abs(self.flows_mw(x)).max(axis=1)
+        broken = (loading_mw > grid.limit_mw + 1e-6) & ~window.watched & ~grid.is_link
+        return replace(window, watched=window.watched | broken) if broken.any() else None
+
+    def schedule(self, x: Floats) -> Schedule:
+        window, outlook = self.window, self.window.outlook
+        unserved_mw = self.load_pools.share(self.unserved["supply"].value(x))
+        mw = [
+            self.units["output"].value(x),
+            self.storage["output"].value(x),
+            self.renewable_pools.share(self.renewables["supply"].value(x)),
+            unserved_mw - outlook.available_mw[window.case.rows["load"]],
+        ]
+        awards = [providers["award"].value(x) for providers in (self.units, self.storage)]
+        return Schedule(
+            window.grid,
+            committed=self.units["on"].value(x) > 0.5,
+            mw=_tidy(np.concatenate(mw)),
+            available_mw=outlook.available_mw,
+            reserve_mw=_tidy(np.concatenate(awards)),
+            requirement_mw=outlook.requirement_mw,
+            reserve_short_mw=_tidy(self.requirements["short"].value(x)),
+            level_mwh=_tidy(self.storage["level"].value(x)),
+            flow_mw=_tidy(self.flows_mw(x)),
+            surplus_mw=_tidy(self.buses["surplus"].value(x)),
+        )
+
+
+def _tidy(values: Floats) -> Floats:
+    """Without a solver's last digits of noise, or negative zeros."""
+    return np.where(np.abs(values) < 1e-7, 0.0, values.round(10))

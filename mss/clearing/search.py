@@ -1,0 +1,94 @@
+"""Find a commitment within the gap, and a bound on the full problem that proves it.
+
+The relaxation of a tight formulation is close to the optimum, so the hard part is a first good
+schedule. Small searches around the relaxation come first, and the full one only if they fall short.
+"""
+
+from dataclasses import dataclass, field, replace
+from time import perf_counter
+
+import numpy as np
+
+from mss.clearing.model import Model
+from mss.clearing.solvers import Limits, Solution, solve
+from mss.market.arrays import Bools, Floats
+from mss.market.settings import SolverSettings
+
+_WHOLE = 1e-6
+
+
+@dataclass
+class Progress:
+    """What a search has proved so far, and the time that it has left."""
+
+    settings: SolverSettings
+    bound: float = -np.inf
+    timed_out: bool = False
+    began: float = field(default_factory=perf_counter)
+
+    @property
+    def time_s(self) -> float:
+        return max(0.0, (self.settings.time_limit_s or np.inf) - (perf_counter() - self.began))
+
+    @property
+    def target(self) -> float:
+        """The highest objective that the bound proves to be within the gap."""
+        if not np.isfinite(self.bound):
+            return -np.inf
+        gap = self.settings.gap
+        return (
+            self.bound / (1 - gap if self.bound > 0 else 1 + gap) + 1e-6 + 1e-10 * abs(self.bound)
+        )
+
+    def record(self, solution: Solution) -> None:
+        """From a solve of the whole problem or a relaxation of it."""
+        self.bound = max(self.bound, solution.bound)
+        self.timed_out |= solution.status != "optimal" and solution.objective > self.target
+
+
+def relax(model: Model, progress: Progress) -> tuple[Model, Solution]:
+    """Solve the linear relaxation, and return the model with every line that it needed."""
+    while True:
+        solution = solve(model.program.relaxed(), progress.settings, Limits(time_s=progress.time_s))
+        if solution.status == "infeasible":
+            solution.required()
+        progress.record(solution)
+        if not solution.found or (wider := model.with_broken_lines(solution.x)) is None:
+            return model, solution
+        model = Model(wider)
+
+
+def search(model: Model, relaxed: Floats, start: Bools | None, progress: Progress) -> Solution:
+    """The best solution found, starting from the commitment `start`."""
+    program, settings, on = model.program, progress.settings, model.units.columns("on")
+
+    def near(settled: Bools, status: Floats | Bools, best: Solution, nodes: int) -> Solution:
+        limits = Limits(settings.gap / 4, progress.time_s, nodes, progress.target)
+        narrowed = program.fixed(on[settled], status[settled])
+        found = solve(narrowed, settings, limits, best.x if best.found else None)
+        return found if found.objective < best.objective else best
+
+    best = Solution("no_solution")
+    if start is not None:
+        best = near(np.ones_like(start), start, best, nodes=100)
+    rounded = relaxed[on].round()
+    whole = np.abs(relaxed[on] - rounded) < _WHOLE
+    for widen in (_cells, _units):
+        if best.objective <= progress.target:
+            return best
+        agreed = whole & (best.x[on].round() == rounded) if best.found else whole
+        best = near(widen(agreed), rounded, best, nodes=100)
+    if best.objective <= progress.target:
+        return best
+    limits = Limits(settings.gap, progress.time_s, target=progress.target)
+    found = solve(program, settings, limits, best.x if best.found else None)
+    progress.record(found)
+    return replace(found if found.objective <= best.objective else best)
+
+
+def _cells(agreed: Bools) -> Bools:
+    return agreed
+
+
+def _units(agreed: Bools) -> Bools:
+    return agreed & agreed.all(axis=1, keepdims=True)

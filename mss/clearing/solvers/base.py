@@ -1,0 +1,95 @@
+"""What the market asks of a solver."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from mss.clearing.algebra.program import Program
+from mss.market.arrays import Floats
+from mss.market.errors import SolveError
+from mss.market.timing import phase
+
+Status = Literal["optimal", "stopped", "infeasible", "no_solution"]
+"""Stopped: at a limit or a target, with a solution. No solution: at a limit, without one."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When a mixed-integer search may stop."""
+
+    gap: float = 0.0
+    time_s: float = np.inf
+    nodes: int | None = None
+    target: float = -np.inf
+    """An objective that is good enough."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    status: Status
+    objective: float = np.inf
+    bound: float = -np.inf
+    x: Floats = field(default_factory=lambda: np.zeros(0))
+    row_dual: Floats = field(default_factory=lambda: np.zeros(0))
+    """Linear programs only: the change in cost per unit of a row's bound."""
+    reduced_cost: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def found(self) -> bool:
+        return self.status in ("optimal", "stopped")
+
+    def required(self) -> "Solution":
+        """This solution, or an error that tells the endings apart."""
+        if self.status == "infeasible":
+            raise SolveError(
+                "The solver found the problem infeasible. Look for limits that contradict each "
+                "other, or figures of very different size."
+            )
+        if self.status == "no_solution":
+            raise SolveError(
+                "The solver reached its time limit before it found any schedule. "
+                "Raise --time-limit, or leave it out."
+            )
+        return self
+
+
+class Solver(ABC):
+    """Holds one program. A linear one restarts from its last basis after a change."""
+
+    def __init__(self, program: Program, threads: int) -> None:
+        self.program = program
+        self.threads = threads
+        if len(program.cost):
+            self._load(program.matrix())
+
+    def solve(self, limits: Limits | None = None, start: Floats | None = None) -> Solution:
+        program = self.program
+        if not len(program.cost):
+            if (program.row_lower > 1e-6).any() or (program.row_upper < -1e-6).any():
+                return Solution("infeasible")
+            duals = np.zeros(len(program.row_lower))
+            return Solution("optimal", program.offset, program.offset, row_dual=duals)
+        with phase("solving"):
+            self._run(limits or Limits(), start)
+        return self._read()
+
+    def change(self, program: Program) -> None:
+        """Take the costs and bounds of a program with the same matrix."""
+        self.program = program
+        if len(program.cost):
+            self._update()
+
+    @abstractmethod
+    def _load(self, matrix: sparse.csc_array) -> None: ...
+
+    @abstractmethod
+    def _update(self) -> None: ...
+
+    @abstractmethod
+    def _run(self, limits: Limits, start: Floats | None) -> None: ...
+
+    @abstractmethod
+    def _read(self) -> Solution: ...

@@ -1,0 +1,105 @@
+"""Gurobi, through gurobipy."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+import gurobipy
+import numpy as np
+from gurobipy import GRB
+from scipy import sparse
+
+from mss.clearing.solvers.base import Limits, Solution, Solver
+from mss.market.arrays import Floats
+from mss.market.errors import SolveError
+
+_INFEASIBLE = (GRB.INFEASIBLE, GRB.INF_OR_UNBD, GRB.UNBOUNDED)
+_STOPPED = (GRB.TIME_LIMIT, GRB.NODE_LIMIT, GRB.USER_OBJ_LIMIT)
+
+
+@cache
+def _environment() -> gurobipy.Env:
+    return gurobipy.Env(params={"OutputFlag": 0})
+
+
+class Gurobi(Solver):
+    """Gurobi's rows have one side, so a row with two unequal ones gets a slack column."""
+
+    def _load(self, matrix: sparse.csc_array) -> None:
+        program = self.program
+        self._matrix = matrix
+        self._ranged = self._two_sided()
+        slacks = -sparse.eye_array(matrix.shape[0], format="csc")[:, self._ranged]
+        kinds = np.append(np.where(program.integer, "I", "C"), ["C"] * slacks.shape[1])
+        with self._explained():
+            self._model = gurobipy.Model(env=_environment())
+            self._model.Params.Threads = self.threads
+            self._x = self._model.addMVar(len(kinds), vtype=kinds)
+            self._rows = self._model.addMConstr(
+                sparse.hstack([matrix, slacks], format="csr"),
+                self._x,
+                "=",
+                np.zeros(matrix.shape[0]),
+            )
+        self._update()
+
+    def _two_sided(self) -> np.ndarray:
+        low, high = self.program.row_lower, self.program.row_upper
+        return np.isfinite(low) & np.isfinite(high) & (low != high)
+
+    def _update(self) -> None:
+        if (self._two_sided() & ~self._ranged).any():
+            self._load(self._matrix)
+            return
+        program, ranged = self.program, self._ranged
+        low, high = program.row_lower, program.row_upper
+        self._x.Obj = np.append(program.cost, np.zeros(ranged.sum()))
+        self._x.LB = np.append(program.lower, low[ranged])
+        self._x.UB = np.append(program.upper, high[ranged])
+        if len(low):
+            self._rows.Sense = np.select(
+                [ranged | (low == high), np.isfinite(low)], ["=", ">"], "<"
+            )
+            self._rows.RHS = np.select([ranged, np.isfinite(low)], [0.0, low], high)
+        self._model.ObjCon = program.offset
+
+    def _run(self, limits: Limits, start: Floats | None) -> None:
+        settings = self._model.Params
+        settings.MIPGap, settings.TimeLimit = limits.gap, limits.time_s
+        settings.BestObjStop = limits.target
+        settings.NodeLimit = np.inf if limits.nodes is None else limits.nodes
+        if start is not None:
+            self._x.Start = np.append(start, self.program.activity(start)[self._ranged])
+        with self._explained():
+            self._model.optimize()
+
+    def _read(self) -> Solution:
+        model, columns = self._model, len(self.program.cost)
+        if model.Status == GRB.INTERRUPTED:
+            raise KeyboardInterrupt
+        if model.Status in _INFEASIBLE:
+            return Solution("infeasible")
+        optimal = model.Status == GRB.OPTIMAL
+        if not optimal and model.Status not in _STOPPED:
+            raise SolveError(f"Gurobi ended with status {model.Status}.")
+        if not model.SolCount or not (optimal or model.IsMIP):
+            return Solution("no_solution")
+        x = np.array(self._x.X[:columns])
+        if model.IsMIP:
+            return Solution("optimal" if optimal else "stopped", model.ObjVal, model.ObjBound, x)
+        duals = np.array(self._rows.Pi) if len(self._ranged) else np.zeros(0)
+        return Solution("optimal", model.ObjVal, model.ObjVal, x, duals, self._x.RC[:columns])
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except gurobipy.GurobiError as error:
+            if error.errno != GRB.Error.SIZE_LIMIT_EXCEEDED:
+                raise SolveError(f"Gurobi failed: {error}") from error
+            rows, columns = self._matrix.shape
+            raise SolveError(
+                "Gurobi's free licence stops at 2,000 variables and 2,000 constraints, and this "
+                f"model has {columns:,} and {rows:,}. Use --solver highs, or a full licence "
+                "(set GRB_LICENSE_FILE)."
+            ) from error

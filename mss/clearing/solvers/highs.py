@@ -1,0 +1,107 @@
+"""HiGHS, through highspy."""
+
+import threading
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from mss.clearing.solvers.base import Limits, Solution, Solver
+from mss.market.arrays import Floats
+from mss.market.errors import SolveError
+
+_Ending = highspy.HighsModelStatus
+_INFEASIBLE = (_Ending.kInfeasible, _Ending.kUnboundedOrInfeasible, _Ending.kUnbounded)
+_STOPPED = (_Ending.kTimeLimit, _Ending.kSolutionLimit, _Ending.kObjectiveTarget)
+
+
+class Highs(Solver):
+    def _load(self, matrix: sparse.csc_array) -> None:
+        program = self.program
+        self._highs = highspy.Highs()
+        self._is_mip = bool(program.integer.any())
+        self._set(output_flag=False, threads=self.threads)
+        status = self._highs.passModel(
+            matrix.shape[1],
+            matrix.shape[0],
+            matrix.nnz,
+            int(highspy.MatrixFormat.kColwise),
+            int(highspy.ObjSense.kMinimize),
+            program.offset,
+            program.cost,
+            program.lower,
+            program.upper,
+            program.row_lower,
+            program.row_upper,
+            matrix.indptr.astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data,
+            program.integer.astype(np.int32),
+        )
+        if status == highspy.HighsStatus.kError:
+            raise SolveError("HiGHS refused the model. Look for extreme figures in the case.")
+
+    def _set(self, **options: Any) -> None:
+        for name, value in options.items():
+            if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise SolveError(f"HiGHS refused the option {name} = {value}.")
+
+    def _update(self) -> None:
+        program, highs = self.program, self._highs
+        columns = np.arange(len(program.cost), dtype=np.int32)
+        rows = np.arange(len(program.row_lower), dtype=np.int32)
+        highs.changeColsCost(len(columns), columns, program.cost)
+        highs.changeColsBounds(len(columns), columns, program.lower, program.upper)
+        highs.changeRowsBounds(len(rows), rows, program.row_lower, program.row_upper)
+        highs.changeObjectiveOffset(program.offset)
+
+    def _run(self, limits: Limits, start: Floats | None) -> None:
+        highs, cancelled = self._highs, threading.Event()
+        # The limit is compared with the time of all solves on this instance.
+        self._set(time_limit=highs.getRunTime() + limits.time_s)
+        if self._is_mip:
+            self._set(mip_rel_gap=limits.gap, objective_target=limits.target)
+            if limits.nodes is not None:
+                self._set(mip_max_nodes=limits.nodes)
+            if start is not None:
+                highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+            highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(cancelled.is_set()))
+        # In a thread of its own, so that this one can hear Ctrl-C. HiGHS also keeps its pool
+        # of workers per thread, so each solve gets the thread count that it asks for.
+        worker = threading.Thread(target=highs.run, daemon=True)
+        worker.start()
+        try:
+            worker.join()
+        finally:
+            cancelled.set()
+
+    def _read(self) -> Solution:
+        highs = self._highs
+        ending, info = highs.getModelStatus(), highs.getInfo()
+        if ending in _INFEASIBLE:
+            return Solution("infeasible")
+        if ending != _Ending.kOptimal and ending not in _STOPPED:
+            raise SolveError(f"HiGHS ended with: {highs.modelStatusToString(ending)}.")
+        solution, objective = highs.getSolution(), info.objective_function_value
+        if self._is_mip:
+            if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+                return Solution("no_solution", bound=info.mip_dual_bound)
+            return Solution(
+                "optimal" if ending == _Ending.kOptimal else "stopped",
+                objective,
+                info.mip_dual_bound,
+                np.array(solution.col_value),
+            )
+        if ending != _Ending.kOptimal:
+            return Solution("no_solution")
+        if not solution.dual_valid:
+            raise SolveError("HiGHS returned no duals, so there are no prices.")
+        return Solution(
+            "optimal",
+            objective,
+            objective,
+            np.array(solution.col_value),
+            np.array(solution.row_dual),
+            np.array(solution.col_dual),
+        )

@@ -1,0 +1,110 @@
+"""No news, no trade: among equally cheap solutions, the one nearest the standing plan."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mss.clearing.algebra.presolve import presolve
+from mss.clearing.algebra.program import Program, Terms
+from mss.clearing.duals import PricedProgram
+from mss.clearing.model import Model
+from mss.clearing.solvers import Limits, load, solve
+from mss.market.arrays import Bools, Floats
+
+_NONZERO = 1e-7
+# What a MW counts for when it is neither energy nor dearer than another choice.
+_RESERVE_MOVED = _LINK_MOVED = 0.01
+_RESERVE_HELD = _STORAGE_CYCLED = 0.02
+_SWITCH_DOLLARS = 1e-4
+
+
+def nearest_dispatch(solved: PricedProgram) -> Floats:
+    """An optimal x that moves the fewest MW, and holds no more reserve than is required."""
+    model, program, solution = solved.model, solved.reduced.program, solved.solution
+    # Whatever has a dual must stay as it is; all the rest is free of cost.
+    pinned, tight = np.abs(solution.reduced_cost) > _NONZERO, np.abs(solution.row_dual) > _NONZERO
+    activity = program.activity(solution.x)
+    face = presolve(
+        replace(
+            program.fixed(pinned, solution.x[pinned]),
+            row_lower=np.where(tight, activity, program.row_lower),
+            row_upper=np.where(tight, activity, program.row_upper),
+        )
+    )
+    free = solved.reduced.columns[face.columns]
+    decided = solved.reduced.restore(face.decided)
+    position = np.full(len(decided), -1)
+    position[free] = np.arange(len(free))
+
+    cost = np.zeros(len(decided))
+    cost[model.units.columns("award")] = cost[model.storage.columns("award")] = _RESERVE_HELD
+    cost[model.storage.columns("charge")] = _STORAGE_CYCLED
+    nearest = replace(face.program, cost=cost[free])
+    for terms, planned_mw, weight in _planned(model):
+        movable = Terms(position[terms.column], terms.coefficient * (position[terms.column] >= 0))
+        moves = movable.coefficient.any(axis=-1)
+        if moves.any():
+            target = (planned_mw - terms.value(decided))[moves]
+            rows = len(nearest.row_lower) + np.arange(len(target))
+            nearest = nearest.with_rows(movable[moves], target, target)
+            nearest = nearest.with_slacks(rows, 1.0, weight).with_slacks(rows, -1.0, weight)
+    if not nearest.cost.any():
+        return solved.x
+    found = load(nearest, model.window.case.solver).solve()
+    if not found.found:  # the face is thinner than the solver's tolerance
+        return solved.x
+    decided[free] = found.x[: len(free)]
+    return decided
+
+
+def _planned(model: Model) -> list[tuple[Terms, Floats, float]]:
+    """Each quantity that is traded, its value in the standing plan, and its weight."""
+    window, standing = model.window, model.window.standing
+    link_mw = np.zeros(model.links.columns("flow").shape)
+    if standing is None:
+        return [(model.links["flow"], link_mw, _LINK_MOVED)]
+    rows, covered = window.case.rows, len(standing.grid)
+    link_mw[:, :covered] = standing.flow_mw[model.network.is_link]
+    unserved_mw = (window.outlook.available_mw[:, :covered] + standing.mw)[rows["load"]]
+    planned = [
+        (model.units["output"], standing.mw[rows["unit"]], 1.0),
+        (model.storage["output"], standing.mw[rows["storage"]], 1.0),
+        (
+            model.renewables["supply"],
+            model.renewable_pools.total(standing.mw[rows["renewable"]]),
+            1,
+        ),
+        (model.unserved["supply"], model.load_pools.total(unserved_mw), 1.0),
+        (model.units["award"], standing.reserve_mw[rows["unit"]], _RESERVE_MOVED),
+        (model.storage["award"], standing.reserve_mw[rows["storage"]], _RESERVE_MOVED),
+        (model.links["flow"], link_mw, _LINK_MOVED),
+    ]
+    return [(terms[..., : mw.shape[-1], :], mw, weight) for terms, mw, weight in planned]
+
+
+def nearest_commitment(model: Model, x: Floats, time_s: float) -> Bools:
+    """A commitment no dearer than x's, without the changes to the standing plan that save nothing.
+
+    Where there is no plan, a unit that costs nothing to keep on is wanted on, for dispatch to use.
+    """
+    window, fleet = model.window, model.window.fleet
+    on = model.units.columns("on")
+    chosen = x[on] > 0.5
+    costless = fleet.pmin_mw + fleet.no_load_cost + fleet.tier_cost[:, -1] == 0
+    wanted = (chosen | costless[:, None]) & (model.program.upper[on] > 0)
+    if window.standing is not None:
+        covered = len(window.standing.grid)
+        wanted[:, :covered] = window.commitment[:, :covered]
+    differs = wanted != chosen
+    if not differs.any():
+        return chosen
+    # Wider than the changes themselves, so that like units can swap back.
+    settled = ~(differs.any(axis=1, keepdims=True) & differs.any(axis=0))
+    program: Program = model.program.fixed(on[settled], chosen[settled])
+    cost = program.cost.copy()
+    cost[on] += np.where(wanted, -_SWITCH_DOLLARS, _SWITCH_DOLLARS) * ~settled
+    limits = Limits(time_s=time_s, nodes=20)
+    found = solve(replace(program, cost=cost), window.case.solver, limits, start=x)
+    if found.found and program.objective(found.x) <= program.objective(x) + _SWITCH_DOLLARS:
+        return found.x[on] > 0.5
+    return chosen

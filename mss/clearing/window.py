@@ -1,0 +1,98 @@
+"""Everything that one run is given."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from mss.market.arrays import Bools, Floats
+from mss.market.case import Case
+from mss.market.clock import Grid
+from mss.market.fleet import Fleet, fleet_of
+from mss.market.results import OverTime, Schedule, State
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook(OverTime):
+    """What a run knows of its window."""
+
+    available_mw: Floats
+    """[agent, interval], as in a schedule."""
+    renewable_min_mw: Floats
+    """[renewable, interval]: what the operator must take."""
+    renewable_max_mw: Floats
+    """[renewable, interval]: what it may take, after any margin."""
+    renewable_cap_mw: Floats
+    """[interval]: a cap on their total, or infinity."""
+    requirement_mw: Floats
+    """[product, interval]"""
+
+
+@dataclass(frozen=True, eq=False)
+class Freedom:
+    """[unit, interval]: what a commitment run may decide."""
+
+    must_be_on: Bools
+    may_be_on: Bools
+    may_start: Bools
+    may_stop: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Ending:
+    """What the last interval must leave for the rest of the plan. MW bind a unit that is on."""
+
+    min_mw: Floats
+    max_mw: Floats
+    max_with_reserve_mw: Floats
+    level_mwh: Floats
+    restart_cost: Floats
+    """What it costs to leave off a unit that the plan has on next."""
+
+    @classmethod
+    def open(cls, case: Case, level_mwh: Floats) -> Self:
+        """With no plan to follow."""
+        zero = np.zeros(len(case.units))
+        return cls(zero, zero + np.inf, zero + np.inf, level_mwh, zero)
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    case: Case
+    opening: State
+    outlook: Outlook
+    ending: Ending
+    commitment: Bools
+    """[unit, interval]: one that can be met; the standing plan's until a run chooses another."""
+    freedom: Freedom | None
+    """None if the commitment is not this run's to change."""
+    standing: Schedule | None
+    """The standing plan over as much of the window as it covers."""
+    watched: Bools
+    """[line]: the limits that are in the model. Others are added once they are broken."""
+    delivers: int = 0
+    """How many intervals a dispatch run delivers."""
+
+    @property
+    def grid(self) -> Grid:
+        return self.outlook.grid
+
+    @property
+    def fleet(self) -> Fleet:
+        return fleet_of(self.case)
+
+    @property
+    def capacity_mw(self) -> Floats:
+        """[unit, interval], after outages."""
+        return self.outlook.available_mw[self.case.rows["unit"]]
+
+    @cached_property
+    def forced_off(self) -> Bools:
+        return forced_off(self.fleet, self.capacity_mw)
+
+
+def forced_off(fleet: Fleet, capacity_mw: Floats) -> Bools:
+    """[unit, interval]: where an outage leaves a unit nothing that it can run at."""
+    derated = capacity_mw < fleet.pmax_mw[:, None]
+    return derated & (capacity_mw < np.maximum(fleet.pmin_mw, 1e-9)[:, None])

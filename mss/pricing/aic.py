@@ -1,0 +1,99 @@
+"""Average incremental cost prices (O'Neill, Chen and Whitman, 2023).
+
+Committed units may shrink, and their fixed costs with them. Capping a unit just above its dispatch
+makes it recover those costs from what it produces. `aic` caps the cycles that lose money, and
+`aic-all` every cycle.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mss.clearing.algebra.program import Program
+from mss.clearing.dispatch import solve_within_lines
+from mss.clearing.duals import PricedProgram
+from mss.clearing.model import Model
+from mss.market.arrays import Bools, Floats, Ints
+from mss.market.costs import switches
+from mss.market.results import Prices, Pricing
+from mss.pricing.inputs import Dispatched
+from mss.pricing.profit import profits
+
+
+def price(run: Dispatched) -> Pricing:
+    market, on = run.window.case.market, run.schedule.committed
+    cycles = Cycles(run, whole_unit=market.aic_single_pass)
+    capped = on if market.pricing == "aic-all" else cycles.losing(run.marginal)
+    pinned = np.zeros_like(on)
+    model = Model(replace(run.window, freedom=None))
+    while True:
+        solved = shrink(model, run, capped, pinned)
+        model, prices = solved.model, solved.prices()
+        # A cycle that loses is capped, and then, if it still loses, pinned to its dispatch.
+        losing = cycles.losing(prices)
+        if market.aic_single_pass or not (losing & ~pinned).any():
+            return Pricing(prices, residual_uplift=Cycles(run).loss(prices))
+        capped, pinned = capped | losing, pinned | (losing & capped)
+
+
+def shrink(model: Model, run: Dispatched, capped: Bools, pinned: Bools) -> PricedProgram:
+    """Solve the pricing LP, given the [unit, interval] cells that are capped and pinned."""
+    market, rows = run.window.case.market, run.window.case.rows["unit"]
+    epsilon = market.aic_epsilon_mw
+    output_mw, award_mw = run.schedule.mw[rows], run.schedule.reserve_mw[rows]
+    x = np.zeros(len(model.program.cost))
+    x[model.units.columns("award")] = award_mw
+    cap_mw = output_mw + model.units["up_reserve"].value(x) + epsilon
+
+    def formulate(model: Model) -> Program:
+        units, on = model.units, model.units["on"]
+        inherited = capped[:, 0] & (not market.aic_single_pass)
+        program = model.scalable(np.ones_like(inherited), inherited)
+        for replaced in ("capacity", "capacity_at_stop"):
+            program = program.without_rows(units.rows(replaced)[capped])
+        over_cap = units["output"] + units["up_reserve"] - on * cap_mw
+        program = program.with_rows(over_cap[capped], upper=0)
+        products = range(award_mw.shape[1])
+        held = [
+            (units["output"], output_mw),
+            *((units["award"][:, p], award_mw[:, p]) for p in products),
+        ]
+        for terms, mw in held:
+            program = program.with_rows((terms - on * (mw + epsilon))[pinned], upper=0)
+            program = program.with_rows((terms - on * (mw - epsilon))[pinned & (mw > 0)], lower=0)
+        return program
+
+    return solve_within_lines(model, formulate)
+
+
+class Cycles:
+    """A schedule's unbroken runs of on-intervals. Each bears its own start and its own stop."""
+
+    def __init__(self, run: Dispatched, whole_unit: bool = False) -> None:
+        self._run = run
+        self._on = on = run.schedule.committed
+        starts, _ = switches(on, run.window.opening)
+        # A stop shares its label with the cycle before it.
+        first = np.zeros_like(on) if whole_unit else starts
+        first[:, 0] = True
+        self.label: Ints = np.cumsum(first).reshape(on.shape) - 1
+
+    def total(self, amount: Floats | Bools) -> Floats:
+        """[cycle]"""
+        return np.bincount(self.label.ravel(), amount.ravel().astype(float))
+
+    def _profit(self, prices: Prices) -> Floats:
+        window = self._run.window
+        profit = self.total(profits(window, self._run.schedule, prices)[window.case.rows["unit"]])
+        return np.where(self.total(self._on) > 0, profit, 0.0)
+
+    def losing(self, prices: Prices) -> Bools:
+        """[unit, interval]: the cycles that lose more than epsilon can explain."""
+        window = self._run.window
+        price = np.abs(prices.energy[window.case.agent_bus[window.case.rows["unit"]]])
+        at_stake = self.total(price * window.grid.hours * self._on)
+        tolerance = 0.005 + 2 * window.case.market.aic_epsilon_mw * at_stake
+        return (self._profit(prices) < -tolerance)[self.label] & self._on
+
+    def loss(self, prices: Prices) -> float:
+        return float(np.maximum(-self._profit(prices), 0).sum())

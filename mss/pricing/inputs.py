@@ -1,0 +1,26 @@
+"""What a pricing rule is given."""
+
+from dataclasses import dataclass
+
+from mss.clearing.window import Window
+from mss.market.arrays import Floats
+from mss.market.results import Prices, Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class MarketPast:
+    """What Ontario's rules carry from one dispatch to the next."""
+
+    output_mw: Floats
+    """[unit]: in the previous interval's market schedule."""
+    first_price: Floats | None
+    """[bus]: this interval's in the first window that saw it, unless demand has since risen."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatched:
+    window: Window
+    """Its commitment is the schedule's; its freedom is what the run had."""
+    schedule: Schedule
+    marginal: Prices
+    past: MarketPast | None = None

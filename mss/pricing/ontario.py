@@ -1,0 +1,113 @@
+"""Ontario's price calculation methods (IESO Market Pricing Working Group, 2006).
+
+The real-time price comes from a market schedule of its own, without line limits: myopic, with
+ramp rates multiplied and no minimum output, or over the dispatch's whole window.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from mss.clearing.dispatch import dispatch
+from mss.clearing.window import Ending, Window
+from mss.market.arrays import Floats
+from mss.market.case import Case
+from mss.market.clock import Grid
+from mss.market.costs import switches
+from mss.market.results import MarketSchedule, Pricing, Schedule
+from mss.pricing.inputs import Dispatched
+
+_MYOPIC_MULTIPLIER = {"ontario-12x": 12.0, "ontario-1x": 1.0}
+_MW = 1e-6
+
+
+def price(run: Dispatched) -> Pricing:
+    if run.past is None:  # commitment runs keep their marginal prices
+        return Pricing(run.marginal)
+    case, rule = run.window.case, run.window.case.market.pricing
+    now = Grid(run.window.grid.edges[:2])
+    window = replace(
+        run.window,
+        case=_unconstrained(case),
+        opening=replace(run.window.opening, output_mw=run.past.output_mw),
+        standing=run.schedule,
+        watched=np.zeros_like(run.window.watched),
+    )
+    window = _myopic(window, now) if rule in _MYOPIC_MULTIPLIER else _reachable(window, run.window)
+    market = dispatch(window)
+    schedule = market.model.schedule(market.x)
+    prices = market.solved.prices()
+    if rule == "ontario-modified-mio" and run.past.first_price is not None:
+        prices.energy[:, 0] = run.past.first_price
+    if rule == "ontario-high-slice":
+        prices.energy[:, 0] = np.maximum(prices.energy[:, 0], _highest_slice(window, schedule))
+    # A myopic schedule has no advisory intervals, so those keep their marginal prices.
+    whole = run.marginal.on(run.window.grid)
+    for name, array in prices.arrays().items():
+        getattr(whole, name)[:, : len(window.grid)] = array
+    delivered = schedule.on(now)
+    return Pricing(whole, MarketSchedule(now, delivered.mw, delivered.reserve_mw))
+
+
+@lru_cache(maxsize=1)
+def _unconstrained(case: Case) -> Case:
+    lines = tuple(line.model_copy(update={"limit_mw": None}) for line in case.lines)
+    if case.market.pricing not in _MYOPIC_MULTIPLIER:
+        return replace(case, lines=lines)
+    multiplier = case.market.ramp_multiplier or _MYOPIC_MULTIPLIER[case.market.pricing]
+    units = tuple(
+        unit.model_copy(
+            update={
+                "pmin_mw": 0.0,
+                "ramp_up_mw_per_h": unit.ramp_up_mw_per_h and multiplier * unit.ramp_up_mw_per_h,
+                "ramp_down_mw_per_h": unit.ramp_down_mw_per_h
+                and multiplier * unit.ramp_down_mw_per_h,
+            }
+        )
+        for unit in case.units
+    )
+    return replace(case, lines=lines, units=units)
+
+
+def _myopic(window: Window, now: Grid) -> Window:
+    assert window.standing is not None
+    return replace(
+        window,
+        outlook=window.outlook.on(now),
+        ending=Ending.open(window.case, window.standing.level_mwh[:, 0]),
+        commitment=window.commitment[:, :1],
+        standing=window.standing.on(now),
+    )
+
+
+def _reachable(window: Window, physical: Window) -> Window:
+    """Move each unit toward its physical output, just far enough to meet the stops ahead."""
+    fleet, grid, ending = window.fleet, window.grid, window.ending
+    _, stops = switches(window.commitment, window.opening)
+    until_stop_h = np.where(stops, grid.starts - grid.start, np.inf).min(axis=1) / 60
+    ramp_down, hours = np.minimum(fleet.ramp_down_mw_per_h, 1e9) + 1e-12, grid.hours.sum()
+    most_mw = np.minimum(
+        fleet.shutdown_limit_mw + ramp_down * until_stop_h, ending.max_mw + ramp_down * hours
+    )
+    least_mw = ending.min_mw - fleet.ramp_up_mw_per_h * hours
+    physical_mw = physical.opening.output_mw
+    output_mw = np.clip(
+        window.opening.output_mw,
+        np.minimum(least_mw, physical_mw),
+        np.maximum(most_mw, physical_mw),
+    )
+    return replace(window, opening=replace(window.opening, output_mw=output_mw))
+
+
+def _highest_slice(window: Window, schedule: Schedule) -> float:
+    """The dearest step in use, among units above their minimum and not falling at full ramp."""
+    fleet = window.fleet
+    output_mw: Floats = schedule.mw[window.case.rows["unit"], 0]
+    fall_mw = np.nan_to_num(window.opening.output_mw - output_mw)
+    falling = (fall_mw > _MW) & (fall_mw >= fleet.ramp_down_mw_per_h * window.grid.hours[0] - _MW)
+    eligible = (output_mw > fleet.pmin_mw + _MW) & ~falling
+    in_use = (fleet.step_from_mw + _MW < output_mw[:, None]) & (
+        fleet.step_to_mw > fleet.pmin_mw[:, None]
+    )
+    return float(fleet.step_price.max(initial=-np.inf, where=in_use & eligible[:, None]))

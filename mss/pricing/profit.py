@@ -1,0 +1,16 @@
+"""What a schedule earns at given prices."""
+
+import numpy as np
+
+from mss.clearing.window import Window
+from mss.market.arrays import Floats
+from mss.market.costs import offered_costs
+from mss.market.results import Prices, Schedule
+
+
+def profits(window: Window, schedule: Schedule, prices: Prices) -> Floats:
+    """[agent, interval]: energy and reserve revenue less offered cost."""
+    case = window.case
+    per_h = prices.energy[case.agent_bus] * schedule.mw
+    per_h[: len(case.providers)] += np.einsum("apt,pt->at", schedule.reserve_mw, prices.reserve)
+    return per_h * window.grid.hours - offered_costs(case, schedule, window.opening)

@@ -1,0 +1,68 @@
+"""What a run sees: forecasts, outages, the actuals it delivers, and any ramping needs or caps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mss.clearing.window import Outlook
+from mss.market.case import Case
+from mss.market.fleet import column
+from mss.market.knowledge import Knowledge
+from mss.market.results import Run
+from mss.sequence.ramp_needs import RampNeeds, margins_mw
+
+
+class Outlooks:
+    def __init__(self, case: Case, knowledge: Knowledge, every_minutes: int | None) -> None:
+        self._case, self._knowledge = case, knowledge
+        self._dispatch_every_minutes = every_minutes or 0
+        self._needs = RampNeeds(case, knowledge, self._dispatch_every_minutes)
+        self._must_take = column(case.renewables, "must_take")[:, None] > 0
+        self._flexible = column(case.reserves, "flexible_ramp") > 0
+        self._discharge_mw = column(case.storage, "discharge_mw")[:, None]
+
+    def of(self, run: Run) -> Outlook:
+        known, grid = self._knowledge, run.grid
+        actual_until = run.settles_until if run.kind == "dispatch" else grid.start
+        mw = known.expected(run.decided_at, grid, actual_until)
+        renewable_mw = mw[known.renewables]
+        minimum_mw = np.minimum(np.nan_to_num(mw[known.minimums]), renewable_mw)
+        requirement_mw = np.nan_to_num(mw[known.requirements])
+        if self._flexible.any():
+            advisory = (grid.starts >= run.settles_until) & (run.kind == "dispatch")
+            if advisory.any():
+                self._needs.fill(requirement_mw, renewable_mw, run)
+            requirement_mw[self._flexible] *= advisory
+        outlook = Outlook(
+            grid,
+            available_mw=np.concatenate(
+                [
+                    known.capacity_mw(run.decided_at, grid),
+                    np.repeat(self._discharge_mw, len(grid), axis=1),
+                    mw[: known.loads.stop],
+                ]
+            ),
+            renewable_min_mw=np.where(self._must_take, renewable_mw, minimum_mw),
+            renewable_max_mw=renewable_mw,
+            renewable_cap_mw=np.full(len(grid), np.inf),
+            requirement_mw=requirement_mw,
+        )
+        if run.kind == "dispatch" and self._case.market.renewable_mode == "regulated":
+            return self._regulated(outlook, run)
+        return outlook
+
+    def _regulated(self, outlook: Outlook, run: Run) -> Outlook:
+        """Plan on less than the forecast, then hold the total to what the last window announced."""
+        case, grid, available_mw = self._case, run.grid, outlook.renewable_max_mw
+        advisory = grid.starts >= run.settles_until
+        max_mw = available_mw - advisory * margins_mw(case, available_mw)
+        cap_mw = outlook.renewable_cap_mw.copy()
+        if grid.start > case.first_minute and not advisory.all():
+            announced_at = run.decided_at - self._dispatch_every_minutes
+            forecast = self._knowledge.forecast(announced_at, grid)[self._knowledge.renewables]
+            cap_mw[~advisory] = (forecast - margins_mw(case, forecast)).sum(axis=0)[~advisory]
+        min_mw = np.minimum(outlook.renewable_min_mw, max_mw)
+        min_mw *= np.minimum(1, cap_mw / np.maximum(min_mw.sum(axis=0), 1e-9))
+        return replace(
+            outlook, renewable_min_mw=min_mw, renewable_max_mw=max_mw, renewable_cap_mw=cap_mw
+        )

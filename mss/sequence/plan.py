@@ -1,0 +1,174 @@
+"""The standing plan: for each interval, what the last run to cover it decided."""
+
+from dataclasses import dataclass, replace
+from typing import Self, TypeVar
+
+import numpy as np
+
+from mss.market.arrays import Floats, Ints
+from mss.market.case import Case
+from mss.market.clock import Grid, Minute
+from mss.market.costs import fixed_costs, variable_cost_per_h
+from mss.market.fleet import column, fleet_of
+from mss.market.results import MarketSchedule, OverTime, Prices, RunResult, Schedule, State
+
+_Frame = TypeVar("_Frame", bound=OverTime)
+
+
+@dataclass(frozen=True, eq=False)
+class Marks(OverTime):
+    """What else the sequence remembers of each interval."""
+
+    covered_by: Ints
+    """The number of the last run to cover it."""
+    authored_by: Ints
+    """The number of the last one that had news."""
+    variable_cost: Floats
+    ramp_award_mw: Floats
+    """[provider, product, interval]: awards made while the interval was first advisory."""
+    ramp_price: Floats
+    first_price: Floats
+    """[bus, interval]: in the first dispatch window that covered it; NaN before that."""
+    first_net_load_mw: Floats
+
+    @classmethod
+    def blank(cls, schedule: Schedule) -> Self:
+        zero = np.zeros(len(schedule.grid))
+        return cls(
+            schedule.grid,
+            zero.astype(np.int64),
+            zero.astype(np.int64),
+            zero,
+            np.zeros_like(schedule.reserve_mw),
+            np.zeros_like(schedule.requirement_mw),
+            np.full_like(schedule.surplus_mw, np.nan),
+            zero + np.nan,
+        )
+
+
+class Plan:
+    """On the finest grid, from the open day's first minute to the end of the last window.
+
+    It holds nothing that stored runs cannot rebuild, so a resumed replay goes on as it would have.
+    """
+
+    def __init__(self, case: Case, first: Schedule, grid: Grid) -> None:
+        self.case = case
+        self.schedule = fine = first.on(grid)
+        self.prices = Prices(grid, 0 * fine.surplus_mw, 0 * fine.requirement_mw, 0 * fine.flow_mw)
+        self.marks = Marks.blank(fine)
+        self.market = MarketSchedule(grid, 0 * fine.mw, 0 * fine.reserve_mw)
+        initial = initial_state(case)
+        self.opening = replace(
+            initial,
+            on=np.where(initial.undecided, first.committed[:, 0], initial.on),
+            undecided=np.zeros_like(initial.undecided),
+        )
+        # Of the interval before the grid.
+        self._opening_author, self._opening_market_mw = 0, initial.output_mw
+
+    @property
+    def grid(self) -> Grid:
+        return self.schedule.grid
+
+    def state(self, at: Minute) -> State:
+        """As the plan has it at an edge of the grid."""
+        past, opening = self.grid.span(at, at).start, self.opening
+        if not past:
+            return opening
+        committed = self.schedule.committed[:, :past]
+        on = committed[:, -1].copy()
+        other = committed != on[:, None]
+        changed_at = self.grid.ends[past - 1 - other[:, ::-1].argmax(axis=1)]
+        all_along = at - self.grid.start + np.where(opening.on == on, opening.status_minutes, 0)
+        return State(
+            on,
+            np.where(other.any(axis=1), at - changed_at, all_along),
+            self.schedule.mw[self.case.rows["unit"], past - 1].copy(),
+            opening.undecided,
+            self.schedule.level_mwh[:, past - 1].copy(),
+        )
+
+    def author_before(self, at: Minute) -> int:
+        past = self.grid.span(at, at).start
+        return int(self.marks.authored_by[past - 1]) if past else self._opening_author
+
+    def market_output_mw(self, at: Minute) -> Floats:
+        """[unit]: in the market schedule of the interval that ends at `at`."""
+        past = self.grid.span(at, at).start
+        return self.market.mw[self.case.rows["unit"], past - 1] if past else self._opening_market_mw
+
+    def regrid(self, grid: Grid) -> None:
+        """Drop the intervals before `grid`, and make room up to its end."""
+        self.opening, planned_until = self.state(grid.start), self.grid.end
+        self._opening_author = self.author_before(grid.start)
+        self._opening_market_mw = self.market_output_mw(grid.start).copy()
+        self.schedule, self.prices = self.schedule.on(grid), self.prices.on(grid)
+        self.market, self.marks = self.market.on(grid), self.marks.on(grid)
+        if grid.end > planned_until:
+            added = Marks.blank(self.schedule.on(grid.between(planned_until, grid.end)))
+            self._overwrite(self.marks, added)
+
+    def write(self, schedule: Schedule) -> None:
+        span = self.grid.span(schedule.grid.start, schedule.grid.end)
+        opening_mwh = self.state(schedule.grid.start).level_mwh
+        self._overwrite(self.schedule, schedule)
+        for level, first, later in zip(
+            self.schedule.level_mwh, opening_mwh, schedule.level_mwh, strict=True
+        ):
+            level[span] = np.interp(self.grid.ends[span], schedule.grid.edges, [first, *later])
+        per_h = variable_cost_per_h(self.case, schedule.mw, schedule.reserve_mw).sum(axis=0)
+        source = schedule.grid.locate(self.grid.starts[span])
+        self.marks.variable_cost[span] = per_h[source] * self.grid.hours[span]
+
+    def record(self, result: RunResult) -> None:
+        """Take in the rest of a run whose schedule has been written."""
+        run, marks, prices = result.run, self.marks, result.pricing.prices
+        span = self.grid.span(run.grid.start, run.grid.end)
+        self._overwrite(self.prices, prices)
+        marks.covered_by[span] = result.number
+        if result.had_news:
+            marks.authored_by[span] = result.number
+        if run.kind != "dispatch":
+            return
+        if result.pricing.market_schedule is not None:
+            self._overwrite(self.market, result.pricing.market_schedule)
+        # A dispatch is on the finest grid, so its intervals are the plan's.
+        next_delivery = run.settles_until, min(run.grid.end, 2 * run.settles_until - run.grid.start)
+        there, here = self.grid.span(*next_delivery), run.grid.span(*next_delivery)
+        marks.ramp_award_mw[..., there] = result.schedule.reserve_mw[..., here]
+        marks.ramp_price[..., there] = prices.reserve[..., here]
+        new = np.isnan(marks.first_net_load_mw[span])
+        np.copyto(marks.first_price[:, span], prices.energy, where=new)
+        np.copyto(marks.first_net_load_mw[span], net_load_mw(self.case, result.schedule), where=new)
+
+    def costs(self, start: Minute, end: Minute) -> tuple[float, float]:
+        """The offered cost of [start, end), and the fixed costs within it."""
+        span, grid = self.grid.span(start, end), self.grid.between(start, end)
+        committed = self.schedule.committed[:, span]
+        fixed = float(fixed_costs(fleet_of(self.case), committed, grid, self.state(start)).sum())
+        return fixed + float(self.marks.variable_cost[span].sum()), fixed
+
+    def _overwrite(self, frame: _Frame, part: _Frame) -> None:
+        span = self.grid.span(part.grid.start, part.grid.end)
+        if span.stop - span.start != len(part.grid):
+            part = part.on(self.grid.between(part.grid.start, part.grid.end))
+        for name, array in part.arrays().items():
+            getattr(frame, name)[..., span] = array
+
+
+def net_load_mw(case: Case, schedule: Schedule) -> Floats:
+    available, rows = schedule.available_mw, case.rows
+    return available[rows["load"]].sum(axis=0) - available[rows["renewable"]].sum(axis=0)
+
+
+def initial_state(case: Case) -> State:
+    status_h = column(case.units, "initial_status_h")
+    undecided = np.isnan(status_h)
+    return State(
+        on=status_h > 0,
+        status_minutes=np.where(undecided, np.inf, (60 * np.abs(status_h)).round(3)),
+        output_mw=np.select([status_h > 0, undecided], [column(case.units, "initial_mw"), np.nan]),
+        undecided=undecided,
+        level_mwh=column(case.storage, "initial_mwh"),
+    )

@@ -1,0 +1,107 @@
+"""The processes that a case will run, with their blanks filled in, or why it cannot."""
+
+import warnings
+from math import gcd
+
+import numpy as np
+
+from mss.market.case import Case
+from mss.market.clock import ALWAYS
+from mss.market.design import Process
+from mss.market.errors import Fault, InputError, MssWarning
+from mss.market.fleet import fleet_of
+
+_DISPATCH_STEPS = 12
+
+
+def active_processes(case: Case) -> tuple[Process, ...]:
+    wants_dispatch = case.actuals is not None or _needs_dispatch(case)
+    processes = [
+        process.model_copy(
+            update={"step_minutes": process.step_minutes or case.forecasts.step_minutes}
+        )
+        for process in case.design.processes
+        if process.kind != "dispatch"
+    ]
+    last = case.design.processes[-1]
+    if last.kind == "dispatch" and (wants_dispatch or not last.optional):
+        steps = [process.step_minutes or 0 for process in processes]
+        step = last.step_minutes or gcd(*steps, case.actuals.step_minutes if case.actuals else 0)
+        every = last.every_minutes or step
+        look_ahead = last.look_ahead_minutes or max(every, _DISPATCH_STEPS * step)
+        filled = {"step_minutes": step, "every_minutes": every, "look_ahead_minutes": look_ahead}
+        processes.append(last.model_copy(update=filled))
+    if faults := _faults(case, processes):
+        raise InputError(faults)
+    return tuple(processes)
+
+
+def warn_of_unused_news(case: Case, processes: tuple[Process, ...]) -> None:
+    if processes[-1].kind == "dispatch":
+        return
+    unused = ["actuals"] if case.actuals is not None else []
+    if len(processes) == 1:
+        unused += ["later forecasts"] if (case.forecasts.issued_at > ALWAYS).any() else []
+        unused += ["later outages"] if any(o.known_at > ALWAYS for o in case.outages) else []
+    if unused:
+        warnings.warn(
+            f"The design {case.design.name} has no run that acts on the case's "
+            f"{' or '.join(unused)}; its last plan is taken as delivered.",
+            MssWarning,
+            stacklevel=2,
+        )
+
+
+def _advisory_options(case: Case) -> list[str]:
+    """The options that work through a dispatch's advisory intervals."""
+    options = [f"the flexible ramp product {p.name}" for p in case.reserves if p.flexible_ramp]
+    return options + (["regulated dispatch"] if case.market.renewable_mode == "regulated" else [])
+
+
+def _needs_dispatch(case: Case) -> list[str]:
+    ontario = case.market.pricing.startswith("ontario")
+    return _advisory_options(case) + ([f"{case.market.pricing} pricing"] if ontario else [])
+
+
+def _faults(case: Case, processes: list[Process]) -> list[Fault]:
+    faults = []
+
+    def refuse(problem: str, remedy: str) -> None:
+        faults.append(Fault(problem, remedy, file=f"design {case.design.name}"))
+
+    last = processes[-1]
+    for process in processes:
+        step = process.step_minutes or 0
+        lengths = [process.settles_minutes, process.look_ahead_minutes]
+        lengths += [process.every_minutes] if process.kind == "dispatch" else []
+        if any(length % step for length in lengths if length):
+            refuse(
+                f"{process.name} has a length that is not whole steps", f"Use multiples of {step}."
+            )
+        if last.kind == "dispatch" and step % (last.step_minutes or 1):
+            refuse(
+                f"the {last.step_minutes}-minute dispatch does not divide {process.name}'s step",
+                "Set step_minutes so that it does.",
+            )
+        elif last.kind != "dispatch" and (process.look_ahead_minutes or step != last.step_minutes):
+            refuse(
+                f"{process.name} has a short window or its own step, and no dispatch joins it up",
+                "Add a dispatch process that is not optional.",
+            )
+    if last.kind != "dispatch":
+        for option in _needs_dispatch(case):
+            refuse(f"{option} needs a dispatch process", "Choose a design that has one.")
+        return faults
+    every, look_ahead = last.every_minutes or 0, last.look_ahead_minutes or 0
+    if look_ahead < every:
+        refuse("the dispatch leaves gaps", "Make look_ahead_minutes at least every_minutes.")
+    elif look_ahead < 2 * every:
+        for option in _advisory_options(case):
+            refuse(f"{option} needs advisory intervals", "Choose a dispatch that looks ahead.")
+    if case.market.pricing.startswith("ontario") and every != last.step_minutes:
+        refuse("Ontario's rules price one interval at a time", "Leave every_minutes blank.")
+    if case.market.pricing in ("ontario-12x", "ontario-1x"):
+        for unit in np.flatnonzero((np.diff(fleet_of(case).step_price) < 0).any(axis=1)):
+            problem = f"a myopic schedule ignores pmin, but {case.units[unit].name}'s offer falls"
+            faults.append(Fault(problem, "Move the excess into no_load_cost.", file="offers.csv"))
+    return faults

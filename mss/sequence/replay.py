@@ -1,0 +1,138 @@
+"""Replay a case into a store, or go on from the last run that is stored."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from datetime import date
+
+from mss.clearing.solvers import backend
+from mss.market.case import Case
+from mss.market.clock import local_text
+from mss.market.errors import InputError, MssWarning, SolveError, StoreError
+from mss.market.ledger import Settlement
+from mss.market.results import RunResult, TradingDay
+from mss.market.timing import phase
+from mss.sequence.processes import active_processes, warn_of_unused_news
+from mss.sequence.timeline import Step, Timeline
+from mss.sequence.walk import Walk
+from mss.settlement import settle
+from mss.store import StoredReplay
+
+Progress = Callable[[int, int, str], None]
+"""Told how many runs are done, how many there are at most, and which is next."""
+
+Source = Callable[[Walk, Step], RunResult]
+"""Gives the result of a run that is not stored yet."""
+
+
+def check(case: Case) -> int:
+    """Refuse whatever would stop a replay later, and return how many runs it has at most."""
+    backend(case.solver)
+    timeline = Timeline(case)
+    warn_of_unused_news(case, timeline.processes)
+    return sum(isinstance(item, Step) for item in timeline)
+
+
+def replay(
+    stored: StoredReplay, progress: Progress | None = None, source: Source = Walk.clear
+) -> None:
+    if stored.complete:
+        return
+    case, walk = stored.case, Walk(stored.case)
+    total = sum(isinstance(item, Step) for item in walk.timeline) if progress else 0
+    earlier, settled = stored.runs(last=stored.run_count()), stored.settled_days()
+    for item in walk:
+        if isinstance(item, date):
+            day = walk.close(item)
+            if item not in settled:
+                _settle(stored, walk, day)
+            continue
+        what = f"{item.run.process} run at {local_text(item.run.decided_at, case.timezone)}"
+        if progress:
+            progress(walk.runs_held, total, what)
+        result = next(earlier, None) or _store(stored, _result(source, walk, item, what))
+        if result.run != item.run:
+            raise StoreError(
+                f"Stored run {result.number} is not the {what} that this case leads to. "
+                "Replay it again with --replace."
+            )
+        walk.accept(item, result)
+    stored.finish()
+
+
+def sharing(runs: Iterable[RunResult]) -> Source:
+    """Take these runs of another replay, which the caller knows to be the same; solve the rest."""
+    by_turn = iter(runs)
+
+    def source(walk: Walk, step: Step) -> RunResult:
+        shared = next((run for run in by_turn if run.number > walk.runs_held), None)
+        return shared or walk.clear(step)
+
+    return source
+
+
+def repricing(original: StoredReplay) -> Source:
+    """Keep every schedule of another replay, and work out its prices again."""
+    by_turn = original.runs()
+    return lambda walk, step: walk.reprice(
+        step, next(run for run in by_turn if run.number > walk.runs_held)
+    )
+
+
+def with_runs_of(case: Case, original: Case) -> Case:
+    """The case, held to the original's timeline although its pricing rule might ask for another."""
+    held = {process.name for process in active_processes(original)}
+    processes = tuple(
+        process.model_copy(update={"optional": False})
+        for process in case.design.processes
+        if process.name in held
+    )
+    if case.market.pricing.startswith("ontario") and processes[-1].kind != "dispatch":
+        raise InputError(
+            f"{case.market.pricing} prices dispatch runs, and this replay has none. "
+            f"Use `mss replay --pricing {case.market.pricing}`, which holds them"
+        )
+    return replace(case, design=case.design.model_copy(update={"processes": processes}))
+
+
+def _result(source: Source, walk: Walk, step: Step, what: str) -> RunResult:
+    try:
+        result = source(walk, step)
+    except SolveError as error:
+        raise SolveError(f"The {what} failed. {error}") from error
+    if result.outcome.status == "time_limit":
+        gap = "unknown" if result.outcome.gap is None else f"{result.outcome.gap:.3%}"
+        _warn(f"The {what} reached its time limit; it goes on with a gap of {gap}.")
+    if not_reached := result.pricing.dual_gap:
+        _warn(f"Convex hull prices for the {what} stopped up to ${not_reached:,.2f} short.")
+    return result
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, MssWarning, stacklevel=3)
+
+
+def _store(stored: StoredReplay, result: RunResult) -> RunResult:
+    with phase("storing"):
+        if stored.add_run(result):
+            return result
+        # Another process is on the same replay and was first: follow its run, not ours.
+        return next(stored.runs(result.number, result.number))
+
+
+def _settle(stored: StoredReplay, walk: Walk, day: TradingDay) -> None:
+    ex_post = walk.price_ex_post(day)
+    if ex_post is not None:
+        day = replace(day, real_time=ex_post.prices)
+
+    def settlements() -> Iterator[Settlement]:
+        each = settle(walk.case, day)
+        while True:
+            with phase("settling"):
+                settlement = next(each, None)
+            if settlement is None:
+                return
+            yield settlement
+
+    with phase("storing"):
+        stored.add_day(day, settlements(), ex_post)

@@ -1,0 +1,153 @@
+"""A design laid over a case's days: which runs are held, when, and over which intervals."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, time, timedelta
+from math import gcd
+
+import numpy as np
+
+from mss.market.case import Case
+from mss.market.clock import Grid, Minute, local_minute, local_text, to_datetime
+from mss.market.design import Process
+from mss.market.errors import InputError
+from mss.market.knowledge import Knowledge
+from mss.market.results import Run
+from mss.sequence.processes import active_processes
+
+_DAY = timedelta(days=1)
+_NOON = time(12)
+
+
+@dataclass(frozen=True)
+class Step:
+    run: Run
+    process: Process
+    handover: bool = False
+    """Held only if the day opens in another state than its plan assumed."""
+
+
+class Timeline:
+    """Iterates over steps in decision order, and over each trading day once its runs are done."""
+
+    def __init__(self, case: Case, knowledge: Knowledge | None = None) -> None:
+        self.case = case
+        self.processes = active_processes(case)
+        self.finest_minutes = gcd(*(_step(process) for process in self.processes))
+        self.has_dispatch = self.processes[-1].kind == "dispatch"
+        self._knowledge = knowledge or Knowledge(case)
+
+    def __iter__(self) -> Iterator[Step | date]:
+        waiting: list[Step] = []
+        previous = None
+        for day in self.case.trading_days():
+            waiting = sorted(waiting + self.steps(day), key=lambda step: step.run.decided_at)
+            midnight = self.case.day_span(day)[0]
+            yield from (step for step in waiting if step.run.decided_at < midnight)
+            waiting = [step for step in waiting if step.run.decided_at >= midnight]
+            if previous:
+                yield previous
+            previous = day
+        yield from waiting
+        if previous:
+            yield previous
+
+    def grid(self, start: Minute, end: Minute, step_minutes: int | None = None) -> Grid:
+        """The whole steps, counted from each local midnight, that begin in [start, end)."""
+        case, step = self.case, step_minutes or self.finest_minutes
+        end = min(end, case.data_end)
+        day = to_datetime(start, case.timezone).date()
+        edges: list[Minute] = []
+        while True:
+            midnight, day_end = case.day_span(day)
+            first = max(midnight, start + (midnight - start) % step)
+            edges += range(first, min(end, day_end), step)
+            if day_end >= end:
+                return Grid((*edges, min(day_end, max(first, end + (midnight - end) % step))))
+            day += _DAY
+
+    def steps(self, day: date) -> list[Step]:
+        """A trading day's runs; of those decided together, in the design's order."""
+        day_ahead = self._day_ahead(day)
+        steps = [Step(day_ahead, self.processes[0])]
+        # No window goes beyond the last day-ahead run's, where there is no plan to start from.
+        cleared = [day_ahead]
+        if day + _DAY < self.case.start + self.case.days * _DAY:
+            cleared.append(self._day_ahead(day + _DAY))
+        for process in self.processes[1:]:
+            for at in self._decision_times(process, day_ahead):
+                horizon = max(run.grid.end for run in cleared if run.decided_at < at)
+                if run := self._run(process, day, at, horizon):
+                    steps.append(Step(run, process))
+        if len(self.processes) > 1 and not self.has_dispatch and day > self.case.start:
+            process = self.processes[1]
+            if run := self._run(process, day, day_ahead.grid.start, day_ahead.grid.end):
+                steps.append(Step(run, process, handover=True))
+        return sorted(steps, key=lambda step: step.run.decided_at)
+
+    def _day_ahead(self, day: date) -> Run:
+        case, process = self.case, self.processes[0]
+        at = local_minute(day - _DAY, case.timezone, (*process.at, _NOON)[0])
+        start, end = case.day_span(day)
+        look_ahead = timedelta(hours=case.market.day_ahead_hours) - _DAY
+        grid = self.grid(start, end + look_ahead // timedelta(minutes=1), _step(process))
+        forecast = self._knowledge.forecast(at, grid)
+        unknown = grid.starts[np.isnan(forecast[: self._knowledge.loads.stop]).any(axis=0)]
+        if len(unknown) and unknown[0] < end:
+            raise InputError(
+                f"The day-ahead run at {local_text(at, case.timezone)} has no forecast for "
+                f"{local_text(unknown[0], case.timezone)}. Issue one by then, or decide later"
+            )
+        grid = grid.between(start, unknown[0]) if len(unknown) else grid
+        return Run(process.name, "day-ahead", day, at, grid, end)
+
+    def _decision_times(self, process: Process, day_ahead: Run) -> list[Minute]:
+        case, day = self.case, day_ahead.trading_day
+        start, end = case.day_span(day)
+        times = set(range(start, end, process.every_minutes)) if process.every_minutes else set()
+        on = day - _DAY if process.day_before else day
+        times.update(local_minute(on, case.timezone, at) for at in process.at)
+        if process.on_update:
+            times.update(
+                outage.known_at
+                for outage in case.outages
+                if outage.start < end and (outage.end is None or outage.end > start)
+            )
+            times.update(self._updates(process, day_ahead, times))
+        return sorted(at for at in times if day_ahead.decided_at < at < end)
+
+    def _updates(self, process: Process, day_ahead: Run, others: set[Minute]) -> Iterator[Minute]:
+        """The forecasts that have moved net load enough since this process last ran."""
+        known = self._knowledge
+        start, end = self.case.day_span(day_ahead.trading_day)
+        last = day_ahead.decided_at
+        for at in known.announcements(last, start, end):
+            grid = self.grid(max(at, start), end, _step(process))
+            if process.threshold_pct and len(grid):
+                last = max([last, *(other for other in others if other < at)])
+                now = known.forecast(at, grid)
+                change = now - known.forecast(last, grid)
+                moved = change[known.loads].sum(axis=0) - change[known.renewables].sum(axis=0)
+                threshold_mw = process.threshold_pct / 100 * now[known.loads].sum(axis=0)
+                if (np.abs(moved) <= threshold_mw).all():
+                    continue
+            last = at
+            yield at
+
+    def _run(self, process: Process, day: date, at: Minute, horizon: Minute) -> Run | None:
+        midnight, day_end = self.case.day_span(day)
+        start = max(midnight, at + (midnight - at) % _step(process))
+        if start >= day_end:
+            return None
+        end = start + process.look_ahead_minutes if process.look_ahead_minutes else day_end
+        grid = self.grid(start, min(end, horizon), _step(process))
+        if grid.end > horizon:
+            grid = Grid((*grid.edges[:-1], horizon))
+        binding = process.every_minutes if process.kind == "dispatch" else process.settles_minutes
+        settles_until = min(grid.end, day_end, grid.end if binding is None else start + binding)
+        return Run(process.name, process.kind, day, at, grid, settles_until)
+
+
+def _step(process: Process) -> int:
+    assert process.step_minutes is not None
+    return process.step_minutes

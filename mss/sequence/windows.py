@@ -1,0 +1,158 @@
+"""What the standing plan, start notice and the design leave a run to decide."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mss.clearing.formulation.reserves import is_up
+from mss.clearing.window import Ending, Freedom, Outlook, Window
+from mss.market.arrays import Bools, Floats, Ints
+from mss.market.case import Case
+from mss.market.costs import switches
+from mss.market.fleet import column, fleet_of
+from mss.market.network import network_of
+from mss.market.results import Schedule
+from mss.sequence.plan import Plan, initial_state
+from mss.sequence.repair import Repaired, repair
+from mss.sequence.timeline import Step
+
+_WATCHED_LOADING = 0.95
+
+
+def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> tuple[Window, Ints]:
+    """The run's problem, and the units whose plan had to be repaired for it."""
+    fleet, grid = fleet_of(case), step.run.grid
+    opening = initial_state(case) if plan is None else plan.state(grid.start)
+    wish = np.repeat(opening.on[:, None], len(grid), axis=1)
+    standing = None
+    if plan is not None:
+        # A coarser run sees each status as at its intervals' starts, and the last one held beyond.
+        wish = plan.schedule.committed[:, plan.grid.locate(grid.starts)]
+        if plan.grid.end > grid.start:
+            standing = _mean(plan.schedule, outlook, plan.grid.end)
+    capacity_mw = outlook.available_mw[case.rows["unit"]]
+    repaired = repair(fleet, wish | fleet.must_run[:, None], grid, opening, capacity_mw)
+
+    wanted_mwh = column(case.storage, "final_mwh", column(case.storage, "initial_mwh"))
+    window = Window(
+        case,
+        opening,
+        outlook,
+        Ending.open(case, wanted_mwh),
+        repaired.committed,
+        freedom=None,
+        standing=standing,
+        watched=np.zeros(len(case.lines), dtype=bool),
+        delivers=len(grid.between(grid.start, step.run.settles_until))
+        * (step.run.kind == "dispatch"),
+    )
+    moved = np.zeros(0, dtype=np.int64)
+    if plan is not None:
+        span = plan.grid.span(grid.start, grid.end)
+        fine = repaired.committed[:, grid.locate(plan.grid.starts[span])]
+        moved = np.flatnonzero((fine != plan.schedule.committed[:, span]).any(axis=1))
+        recent = slice(None) if step.run.kind == "day-ahead" else span
+        window = replace(window, watched=loaded_lines(case, plan.schedule.flow_mw[:, recent]))
+        if step.run.kind != "day-ahead":
+            window = replace(window, ending=_ending(window, repaired, plan))
+    if step.run.kind != "dispatch":
+        window = replace(window, freedom=_freedom(window, step, plan))
+    return window, moved
+
+
+def loaded_lines(case: Case, flow_mw: Floats) -> Bools:
+    network = network_of(case)
+    loaded = np.abs(flow_mw).max(axis=1) >= _WATCHED_LOADING * network.limit_mw
+    return loaded & ~network.is_link
+
+
+def _mean(plan: Schedule, outlook: Outlook, until: int) -> Schedule:
+    """The plan on the run's grid, with its MW averaged over each interval."""
+    grid = outlook.grid.between(outlook.grid.start, until)
+    sampled, span = plan.on(grid), plan.grid.span(grid.start, grid.end)
+    if span.stop - span.start == len(grid):
+        return sampled
+    first = np.searchsorted(plan.grid.starts[span], grid.starts)
+    count = np.diff(first, append=span.stop - span.start)
+    return replace(sampled, mw=np.add.reduceat(plan.mw[:, span], first, axis=1) / count)
+
+
+def _next_time(plan: Plan, end: int, status: bool) -> tuple[Floats, Ints]:
+    """[unit]: when the plan first has this status at or after `end`, and in which interval."""
+    first = plan.grid.span(end, end).start
+    has = plan.schedule.committed[:, first:] == status
+    index = np.column_stack([has, np.ones(len(has), dtype=bool)]).argmax(axis=1) + first
+    return np.append(plan.grid.starts, np.inf)[index], index.clip(max=len(plan.grid) - 1)
+
+
+def _ending(window: Window, repaired: Repaired, plan: Plan) -> Ending:
+    """Ramp down in time for a stop beyond the window, and leave storage at its planned level."""
+    fleet, end = window.fleet, window.grid.end
+    off_at, interval = _next_time(plan, end, status=False)
+    capacity_then = plan.schedule.available_mw[np.arange(len(interval)), interval]
+    trips = capacity_then < np.maximum(fleet.pmin_mw, 1e-9)
+    on = repaired.committed[:, -1]
+    stop_at = np.maximum(off_at, end + fleet.min_up_minutes - repaired.status_minutes)
+    stops = on & np.isfinite(off_at) & ~trips & ~fleet.must_run
+    left_h = np.where(stops, stop_at - end, 0) / 60
+    reach_mw = fleet.shutdown_limit_mw + np.where(left_h > 0, fleet.ramp_down_mw_per_h, 0) * left_h
+    max_mw = np.where(stops, np.maximum(reach_mw, repaired.lowest_mw), np.inf)
+    carries_on = on & (off_at > end) & (plan.grid.end > end)
+    return Ending(
+        min_mw=np.zeros(len(on)),
+        max_mw=max_mw,
+        max_with_reserve_mw=np.where(left_h == 0, max_mw, np.inf),
+        level_mwh=plan.state(end).level_mwh,
+        restart_cost=np.where(carries_on, fleet.tier_cost[:, 0], 0.0),
+    )
+
+
+def linked_to_plan(window: Window, plan: Plan, next_hours: float) -> Window:
+    """Make the last interval ramp into the plan's next, as it did in the run that planned both."""
+    case, fleet, ending = window.case, window.fleet, window.ending
+    after, units = plan.grid.span(window.grid.end, window.grid.end).start, case.rows["unit"]
+    stays_on = window.commitment[:, -1] & plan.schedule.committed[:, after]
+    stays_on &= plan.schedule.available_mw[units, after] >= window.capacity_mw[:, -1]
+    ramping_mw = plan.schedule.reserve_mw[units, :, after] * column(case.reserves, "uses_ramp")
+    next_mw, up = plan.schedule.mw[units, after], is_up(case)
+    least = next_mw + ramping_mw[:, up].sum(axis=1) - fleet.ramp_up_mw_per_h * next_hours
+    most = next_mw - ramping_mw[:, ~up].sum(axis=1) + fleet.ramp_down_mw_per_h * next_hours
+    ending = replace(
+        ending,
+        min_mw=np.where(stays_on, least.clip(0), 0),
+        max_mw=np.minimum(ending.max_mw, np.where(stays_on, most, np.inf)),
+    )
+    return replace(window, ending=ending)
+
+
+def _freedom(window: Window, step: Step, plan: Plan | None) -> Freedom:
+    case, fleet, grid, opening = window.case, window.fleet, window.grid, window.opening
+    planned = window.commitment
+    planned_start, planned_stop = switches(planned, opening)
+    always = np.broadcast_to(fleet.must_run[:, None], planned.shape).copy()
+    must_be_on = repair(fleet, always, grid, opening, window.capacity_mw).committed
+    off_minutes = opening.status_minutes[:, None] + (grid.starts - grid.start)
+    rested = opening.on[:, None] | (off_minutes >= fleet.min_down_minutes[:, None])
+    may_be_on = rested & ~window.forced_off
+    may_start, may_stop = np.ones_like(planned), np.ones_like(planned)
+    may_start[opening.undecided, 0] = may_stop[opening.undecided, 0] = False
+
+    held = np.zeros_like(planned)
+    held[~np.isin(fleet.speed, step.process.commits)] = True
+    # The first run has no earlier plan that could have given notice, so none is asked of it.
+    if plan is not None:
+        notice_ends = step.run.decided_at + fleet.notice_minutes
+        in_notice = grid.starts < notice_ends[:, None]
+        may_start &= ~in_notice
+        if case.market.notice_rule == "status":
+            held |= in_notice
+        # A unit that the plan needs after the window must be able to start for it.
+        on_at, _ = _next_time(plan, grid.end, status=True)
+        may_stop &= on_at[:, None] - grid.starts >= fleet.min_down_minutes[:, None]
+        must_be_on[:, -1] |= (on_at == grid.end) & (grid.end < notice_ends)
+    return Freedom(
+        must_be_on=(must_be_on | held) & planned,
+        may_be_on=(may_be_on & ~held) | planned,
+        may_start=may_start | planned_start,
+        may_stop=may_stop | planned_stop,
+    )
