@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from mss.formats.faults import Faults, Place, printable, quoted, refusal
+from mss.formats.faults import Faults, Place, quoted, refusal
 from mss.formats.files import fold, read_toml
 from mss.formats.records import build
 from mss.market.bundled import DATA
@@ -19,7 +19,7 @@ def bundled_designs() -> dict[str, Path]:
 def read_design(name_or_path: str | Path, folder: Path = Path()) -> Design:
     """A bundled design by its name, or a TOML file, whose path may be relative to `folder`."""
     path = _locate(str(name_or_path), folder)
-    file, faults = printable(path.name), Faults()
+    file, faults = path.name, Faults()
     document = {fold(key): value for key, value in read_toml(path).items()}
     for key in sorted(document.keys() - {"name", "description", "process"}):
         faults.unknown(Place(file), None, "option", key, ("name", "description", "process"))

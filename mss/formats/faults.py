@@ -23,10 +23,11 @@ class Place:
     """Set for settings, which have keys where tables have columns."""
 
     def fault(self, column: str | None, problem: str, remedy: str = "") -> Fault:
-        if self.section is None:
-            return Fault(problem, remedy, self.file, self.row, column and printable(column))
-        key = printable(f"{self.section} {column or ''}".strip())
-        return Fault(f"{key}: {problem}" if key else problem, remedy, self.file, self.row)
+        if self.section is not None:
+            key, column = f"{self.section} {column or ''}".strip(), None
+            problem = f"{key}: {problem}" if key else problem
+        file, column = self.file and printable(self.file), column and printable(column)
+        return Fault(printable(problem), printable(remedy), file, self.row, column)
 
     def warn(self, column: str | None, problem: str, remedy: str = "") -> None:
         warnings.warn(str(self.fault(column, problem, remedy)), MssWarning, stacklevel=2)
@@ -96,7 +97,7 @@ class Faults:
 
 def refusal(file: object, problem: str, remedy: str = "", row: int | None = None) -> InputError:
     """The error for a file that cannot be read any further."""
-    return InputError([Fault(problem, remedy, printable(str(file)), row)])
+    return InputError([Place(str(file), row).fault(None, problem, remedy)])
 
 
 def quoted(value: object) -> str:
@@ -106,4 +107,6 @@ def quoted(value: object) -> str:
 
 
 def printable(text: str) -> str:
-    return text if text.isprintable() and len(text) < 500 else quoted(text)
+    """Fit for a terminal: of bounded length, and with control characters spelt out."""
+    shown = "".join(char if char.isprintable() else repr(char)[1:-1] for char in text[:1000])
+    return shown if len(text) <= 1000 else f"{shown}..."

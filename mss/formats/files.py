@@ -3,13 +3,14 @@
 import codecs
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from mss.formats import limits
-from mss.formats.faults import Place, printable, quoted, refusal
+from mss.formats.faults import Place, quoted, refusal
 
 # UTF-32 comes first, because its mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = {
@@ -32,12 +33,18 @@ def reporting(path: Path) -> Iterator[None]:
             path, error.strerror or str(error), "Check the path and its rights."
         ) from None
     except UnicodeError:
-        raise refusal(path.name, "Its text cannot be decoded", "Save it as UTF-8.") from None
+        remedy = "Save it as UTF-8, or set encoding under [files] in case.toml."
+        raise refusal(path.name, "Its text cannot be decoded", remedy) from None
+
+
+def tidy_text(text: str) -> str:
+    """Without stray spaces and unseen marks, and with accents in the one form that compares."""
+    return unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "").strip()
 
 
 def fold(name: str) -> str:
     """A file, sheet, column or option name, whatever its letter case and spacing."""
-    return re.sub(r"[\s_-]+", "_", name.replace("\ufeff", "").strip().casefold())
+    return re.sub(r"[\s_-]+", "_", tidy_text(name).casefold())
 
 
 def find(folder: Path, name: str) -> Path | None:
@@ -76,7 +83,7 @@ def encoding_of(path: Path, code_page: str | None = None) -> str:
     if word is None:
         return "utf-8"
     if code_page is None:
-        Place(printable(path.name)).warn(
+        Place(path.name).warn(
             None,
             "It is not Unicode, so it was read as Windows-1252, which gives "
             + quoted(word.decode("cp1252", "replace")),

@@ -50,6 +50,9 @@ TIME_HEADINGS = {
 }
 TABLES = (*RECORD_TABLES, *TIME_HEADINGS)
 
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
+"""Columns for users' own words, which any table may have."""
+
 _NOT_COLUMNS = {"units": ("offer", "start_costs"), "links": ("reactance",)}
 
 

@@ -43,15 +43,19 @@ class Numbers:
 
     @cached_property
     def _mark(self) -> str:
-        """From the setting, or the first number that reads only one way; else empty."""
-        if setting := self._table.settings.decimal:
-            return "." if setting == "point" else ","
+        """From the first number that reads only one way, or else the setting; or else empty."""
+        has_commas = False
         for cell in self._table.cells(self._columns):
             if ("." in cell or "," in cell) and not isinstance(cell, StoredNumber):
                 readings = _readings(cell.rstrip("% "))
                 if len(readings) == 1:
                     return next(iter(readings))
-        return ""
+                has_commas |= "," in cell and bool(readings)
+        setting = self._table.settings.decimal
+        if self._table.delimiter == "," and not has_commas:
+            # Standard CSV. A setting that says otherwise may be meant for another of the tables.
+            return "" if setting == "comma" else "."
+        return {"point": ".", "comma": ",", None: ""}[setting]
 
     def read(self, cell: str) -> float:
         readings = {".": float(cell)} if isinstance(cell, StoredNumber) else _readings(cell)
@@ -69,18 +73,16 @@ class Numbers:
         return value
 
     def _choose(self, cell: str, readings: dict[str, float]) -> float:
-        # A point in a comma-separated file is the standard, unless the file shows otherwise.
-        mark = self._mark or ("." if self._table.delimiter == "," and "." in cell else "")
-        if not mark:
-            low, high = sorted(readings.values(), key=abs)
-            raise BadValueError(
-                f"{quoted(cell)} could be {low:g} or {high:g}",
-                'Set decimal = "point" or "comma" under [files] in case.toml.',
-            )
+        if not (mark := self._mark):
+            values = " or ".join(f"{value:g}" for value in sorted(readings.values(), key=abs))
+            remedy = 'Set decimal = "point" or "comma" under [files] in case.toml.'
+            if self._table.settings.decimal:
+                remedy = "Drop a thousands separator, or give a decimal a fourth digit."
+            raise BadValueError(f"{quoted(cell)} could be {values}", remedy)
         if mark not in readings:
             raise BadValueError(
                 f"{quoted(cell)} does not fit this file's decimal {_MARK_NAMES[mark]}",
-                "Use one decimal mark throughout, and check decimal under [files] in case.toml.",
+                "Use one decimal mark throughout.",
             )
         return readings[mark]
 
@@ -109,10 +111,9 @@ class Numbers:
             if not all(isinstance(cell, StoredNumber) for cell in cells if cell):
                 return None
         elif not _PLAIN[""].fullmatch(text):
-            mark = self._mark or ("." if self._table.delimiter == "," else "")
-            if not _PLAIN[mark].fullmatch(text):
+            if not _PLAIN[self._mark].fullmatch(text):
                 return None
-            if mark == ",":
+            if self._mark == ",":
                 cells = [cell.replace(",", ".") for cell in cells]
         try:
             values = np.array([cell or "nan" for cell in cells], dtype=float)

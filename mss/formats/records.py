@@ -1,6 +1,7 @@
 """Tables and settings become records. The records' own fields say what is allowed."""
 
 import math
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, time
@@ -13,7 +14,8 @@ from pydantic_core import ErrorDetails
 
 from mss.formats import limits
 from mss.formats.faults import BadValueError, Faults, Place, quoted
-from mss.formats.files import fold
+from mss.formats.files import fold, tidy_text
+from mss.formats.layout import REMARKS
 from mss.formats.numbers import Numbers
 from mss.formats.table import Table
 from mss.formats.times import Times
@@ -126,7 +128,7 @@ def _tidied(value: Any, kind: Any) -> Any:
     if isinstance(value, datetime) and kind is date and value.time() == time(0):
         return value.date()
     if isinstance(value, str):
-        return _from_text(value.strip(), kind)
+        return _from_text(tidy_text(value), kind)
     if isinstance(value, int | float) and kind is not bool:
         if isinstance(value, bool) or not (kind in (int, float) or get_origin(kind) is Literal):
             raise BadValueError(
@@ -165,7 +167,8 @@ def _from_text(text: str, kind: Any) -> Any:
 
 
 def _has_controls(text: str) -> bool:
-    return not "".join(text.split(" ")).replace("\u00a0", "").replace("\u200c", "").isprintable()
+    """Other spaces and the joiners that some scripts need are no controls."""
+    return not re.sub("[\u00a0\u2009\u202f\u3000\u200c\u200d]", "", text).isprintable()
 
 
 def _explained(detail: ErrorDetails, model: type[Record], name: str) -> tuple[str, str]:
@@ -191,7 +194,8 @@ def read_records(
     def match(heading: str) -> str | None:
         if fold(heading) in columns:
             return fold(heading)
-        faults.unknown(table.header_place, None, "column", heading, columns)
+        if fold(heading) not in REMARKS:
+            faults.unknown(table.header_place, None, "column", heading, columns)
         return None
 
     found = table.columns(match, faults)

@@ -1,6 +1,5 @@
 """Read forecasts and actuals: a row per interval and issue, and a column of MW per name."""
 
-import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import numpy as np
 from mss.formats import limits
 from mss.formats.faults import BadValueError, Faults, Place
 from mss.formats.files import fold
+from mss.formats.layout import REMARKS
 from mss.formats.numbers import Numbers
 from mss.formats.table import Table
 from mss.formats.times import Times
@@ -20,7 +20,8 @@ from mss.market.clock import ALWAYS, local_text
 from mss.market.series import Series
 
 _TIME_COLUMNS: tuple[str, ...] = ("issued_at", "interval_start")
-_BLOCK_CELLS = 200_000
+_BLOCK_ROWS = 256
+_BLOCK_CELLS = 2_000_000
 _LONGEST_MINUTES = 366 * 24 * 60
 
 
@@ -72,19 +73,18 @@ def read_series(
 def _match_columns(
     table: Table, headings: Collection[str], names: Collection[str] | None, faults: Faults
 ) -> dict[str, int]:
-    def loose(name: str) -> str:
-        return fold(unicodedata.normalize("NFC", name))
-
     alike = defaultdict(list)
     for name in names or ():
-        alike[loose(name)].append(name)
+        alike[fold(name)].append(name)
 
     def match(heading: str) -> str | None:
         if fold(heading) in headings:
             return fold(heading)
+        if fold(heading) in REMARKS and not alike[fold(heading)]:
+            return None
         if names is None or heading in names:
             return heading
-        if len(candidates := alike[loose(heading)]) == 1:
+        if len(candidates := alike[fold(heading)]) == 1:
             return candidates[0]
         what = "load, renewable, reserve or column"
         faults.unknown(table.header_place, None, what, heading, [*headings, *names])
@@ -103,7 +103,7 @@ def _read_cells(
     rows: list[int] = []
     texts: dict[str, list[str]] = {name: [] for name in timed}
     blocks = [np.empty((0, len(numeric)))]
-    while block := list(islice(lines, max(_BLOCK_CELLS // width, 20))):
+    while block := list(islice(lines, min(_BLOCK_ROWS, _BLOCK_CELLS // width))):
         block_rows = [number for number, _ in block]
         cells = list(zip(*(line for _, line in block), strict=True))
         rows += block_rows

@@ -1,8 +1,8 @@
 """The settings of `case.toml` that concern the case as a whole and the way its files are read."""
 
 from datetime import date
+from importlib.resources import files
 from typing import Literal
-from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator
 
@@ -26,12 +26,12 @@ class CaseSettings(Record):
     @field_validator("timezone")
     @classmethod
     def _is_a_time_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError, TypeError):
-            remedy = nearest(name, sorted(available_timezones()))
-            raise BadValueError(f"There is no time zone {quoted(name)}", remedy) from None
-        return name
+        # tzdata's list is quick to read, and lacks "localtime", which differs between machines.
+        zones = files("tzdata").joinpath("zones").read_text().split()
+        for zone in zones:
+            if zone.casefold() == name.casefold().replace(" ", "_"):
+                return zone
+        raise BadValueError(f"There is no time zone {quoted(name)}", nearest(name, zones))
 
 
 class FileSettings(Record):

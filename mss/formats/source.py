@@ -4,7 +4,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Protocol
 
-from mss.formats.faults import Place, printable, quoted, refusal
+from mss.formats.faults import Place, quoted, refusal
 from mss.formats.files import find, fold, read_toml, reporting
 from mss.formats.layout import TABLES, columns_of
 from mss.formats.settings import FileSettings
@@ -60,7 +60,7 @@ class Folder:
 def warn_if_near_a_table(name: str, label: str, suffix: str = "") -> None:
     for close in get_close_matches(name, TABLES, n=1, cutoff=0.75):
         remedy = f"If it is meant to be, call it {close}{suffix}."
-        Place(printable(label)).warn(None, "It is no part of the case, and was not read", remedy)
+        Place(label).warn(None, "It is no part of the case, and was not read", remedy)
 
 
 def bundled_cases() -> list[str]:

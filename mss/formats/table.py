@@ -8,8 +8,8 @@ from itertools import islice
 from pathlib import Path
 
 from mss.formats import limits
-from mss.formats.faults import Faults, Place, printable, quoted, refusal
-from mss.formats.files import check_size, encoding_of, fold, reporting
+from mss.formats.faults import Faults, Place, quoted, refusal
+from mss.formats.files import check_size, encoding_of, fold, reporting, tidy_text
 from mss.formats.settings import FileSettings
 
 Line = tuple[int, list[str]]
@@ -17,6 +17,7 @@ Line = tuple[int, list[str]]
 
 _DELIMITERS = ",;\t|"
 _TITLE_ROWS = 50
+_FIGURE = re.compile(r" *-?\d[\d.,]* *")
 _GUARDED_FORMULA = re.compile(r"'+[-=+@]")
 
 
@@ -31,7 +32,7 @@ class Table:
         settings: FileSettings,
         delimiter: str | None = None,
     ) -> None:
-        self.file = printable(file)
+        self.file = file
         self.settings = settings
         self.delimiter = delimiter
         self._lines = lines
@@ -43,10 +44,19 @@ class Table:
             raise refusal(file, "It is empty", remedy)
         if len(self.header) > limits.COLUMNS:
             raise refusal(file, f"It has more than {limits.COLUMNS:,} columns, which is the limit")
+        self._warn_of_data_among_titles(number)
+
+    def _warn_of_data_among_titles(self, header_row: int) -> None:
+        """Sorting a whole sheet moves its header down among the rows."""
+        for number, cells in islice(self._lines(), header_row - 1):
+            if len(_trimmed(cells)) > 1 and any(map(_FIGURE.fullmatch, cells)):
+                problem = "It is above the header, so it was taken for a title and not read"
+                Place(self.file, number).warn(None, problem, "If it is data, move it below.")
+                return
 
     def text(self, cell: str) -> str:
         """A cell as typed, less the apostrophe that stops a spreadsheet from running it."""
-        text = cell.strip().strip("\ufeff\u200b")
+        text = tidy_text(cell)
         return text[1:] if self.delimiter and _GUARDED_FORMULA.match(text) else text
 
     def columns(self, match: Callable[[str], str | None], faults: Faults) -> dict[str, int]:
@@ -64,19 +74,22 @@ class Table:
         """The rows below the header that hold something, each as wide as the header."""
         width = len(self.header)
         unnamed = [index for index, heading in enumerate(self.header) if not heading]
+        may_warn = self.delimiter is not None
         for count, (number, cells) in enumerate(self._body()):
             if count == most:
                 problem = f"It has more than {most:,} rows, the limit for this table"
                 raise refusal(self.file, problem, "Split the study into smaller cases.")
-            cells += [""] * (width - len(cells))
-            for stray in filter(str.strip, [*cells[width:], *(cells[i] for i in unnamed)]):
-                faults.add(
-                    Place(self.file, number),
-                    None,
-                    f"{quoted(stray)} is under no heading",
-                    "Name its column, or put quotes round a value that holds the separator.",
-                )
-                break
+            if may_warn and len(cells) < width:
+                problem = f"It has {len(cells)} of {width} cells, so the last were read as blank"
+                Place(self.file, number).warn(None, problem, "Check that no separator is missing.")
+                may_warn = False
+            if len(cells) != width or unnamed:
+                cells += [""] * (width - len(cells))
+                strays = filter(str.strip, [*cells[width:], *(cells[i] for i in unnamed)])
+                if stray := next(strays, None):
+                    problem = f"{quoted(stray)} is under no heading"
+                    remedy = "Name its column, or quote a value that holds the separator."
+                    faults.add(Place(self.file, number), None, problem, remedy)
             yield number, cells[:width]
 
     def cells(self, columns: Collection[int]) -> Iterator[str]:

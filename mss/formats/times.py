@@ -39,15 +39,13 @@ class Times:
 
     @cached_property
     def _order(self) -> str | None:
-        """From the setting, or the first date that reads only one way."""
-        if self._table.settings.date_order:
-            return self._table.settings.date_order
+        """From the first date that reads only one way, or else the setting."""
         for cell in self._table.cells(self._columns):
             if match := _YEAR_LAST.match(_tidy(cell)):
                 first, second = int(match[1]), int(match[2])
                 if max(first, second) > 12:
                     return "day-first" if first > 12 else "month-first"
-        return None
+        return self._table.settings.date_order
 
     def read(self, cell: str) -> Minute:
         return self.settle(cell, *self.candidates(cell))

@@ -17,7 +17,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from mss.formats import limits
-from mss.formats.faults import BadValueError, Faults, Place, printable, quoted, refusal
+from mss.formats.faults import BadValueError, Faults, Place, quoted, refusal
 from mss.formats.files import check_size, fold, reporting
 from mss.formats.layout import TABLES, columns_of
 from mss.formats.numbers import StoredNumber, number_text
@@ -75,7 +75,7 @@ class Workbook:
                 warn_if_near_a_table(name, self.label(sheet.title))
 
     def label(self, table: str) -> str:
-        return printable(f"{self._path.name}, sheet {table}")
+        return f"{self._path.name}, sheet {table}"
 
     def settings(self) -> dict[str, Any]:
         """As case.toml would give them: `market.design` is `design` under `[market]`."""

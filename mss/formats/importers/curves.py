@@ -1,7 +1,26 @@
 """Turn a curve of total hourly cost into a no-load cost and offer steps."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
+
+from mss.formats.faults import Place
+from mss.formats.system import System
+
+
+def add_offer(
+    system: System, place: Place, name: str, points: Sequence[tuple[float, float]]
+) -> float:
+    """Add a unit's offer steps, and return its no-load cost."""
+    for (mw_before, cost_before), (mw, cost) in pairwise(points):
+        if mw < mw_before or (mw == mw_before and abs(cost - cost_before) > 1e-5):
+            problem = f"The cost curve of {name!r} does not rise in MW after {mw_before:g} MW"
+            system.faults.add(place, None, problem, "List its points in order, each once.")
+            return math.nan
+    no_load_cost, steps = split_curve(points)
+    for step in steps:
+        system.add("offers", place, agent=name, **step)
+    return no_load_cost
 
 
 def split_curve(points: Sequence[tuple[float, float]]) -> tuple[float, list[dict[str, float]]]:

@@ -11,9 +11,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from mss.formats import limits
 from mss.formats.designs import read_design
-from mss.formats.faults import Faults, Place, printable, quoted, refusal
-from mss.formats.files import read_text
-from mss.formats.importers.curves import split_curve
+from mss.formats.faults import Faults, Place, quoted, refusal
+from mss.formats.files import read_text, tidy_text
+from mss.formats.importers.curves import add_offer
 from mss.formats.importers.imported import Imported, calendar, checked_case
 from mss.formats.series import SeriesFile
 from mss.formats.system import System
@@ -86,7 +86,7 @@ def import_pglib_uc(
     """Read a JSON instance as a case whose one day-ahead run clears all of its hours."""
     path = Path(source)
     with timing.phase("reading"):
-        instance, file = _read_instance(path), printable(path.name)
+        instance, file = _read_instance(path), path.name
         general = calendar(path.stem, start or _DEFAULT_START, days)
         penalty = _penalty(instance)
         system = _system(instance, file, penalty)
@@ -129,7 +129,7 @@ def _read_instance(path: Path) -> _Instance:
         faults = Faults()
         for detail in error.errors():
             problem = f"{quoted('/'.join(map(str, detail['loc'])))} is not as in pglib-uc"
-            faults.add(Place(printable(path.name)), None, problem, f"{detail['msg']}.")
+            faults.add(Place(path.name), None, problem, f"{detail['msg']}.")
         raise faults.error() from None
     except (ValueError, RecursionError) as error:
         remedy = "Name one instance's .json file, as published."
@@ -162,14 +162,14 @@ def _system(instance: _Instance, file: str, penalty: float) -> System:
 
 def _add_unit(system: System, place: Place, name: str, unit: _Thermal) -> None:
     pmin_mw = unit.power_output_minimum
-    no_load_cost, steps = split_curve(sorted((p.mw, p.cost) for p in unit.piecewise_production))
+    curve = sorted((point.mw, point.cost) for point in unit.piecewise_production)
     system.add(
         "units",
         place,
         name=name,
         pmax_mw=unit.power_output_maximum,
         pmin_mw=pmin_mw,
-        no_load_cost=no_load_cost,
+        no_load_cost=add_offer(system, place, name, curve),
         min_up_h=unit.time_up_minimum,
         min_down_h=unit.time_down_minimum,
         ramp_up_mw_per_h=unit.ramp_up_limit,
@@ -181,8 +181,6 @@ def _add_unit(system: System, place: Place, name: str, unit: _Thermal) -> None:
         initial_status_h=unit.time_up_t0 if unit.unit_on_t0 else -unit.time_down_t0,
         initial_mw=unit.power_output_t0,
     )
-    for step in steps:
-        system.add("offers", place, agent=name, **step)
     for tier in unit.startup:
         system.add("start_costs", place, agent=name, offline_h=tier.lag, cost=tier.cost)
 
@@ -192,10 +190,11 @@ def _series(instance: _Instance, first_minute: int, file: str, faults: Faults) -
     if instance.reserves and any(instance.reserves):
         columns[_RESERVE] = instance.reserves
     for name, plant in instance.renewable_generators.items():
+        column = tidy_text(name)
         lows, highs = plant.power_output_minimum, plant.power_output_maximum
-        columns[name.strip()] = highs
+        columns[column] = highs
         if any(lows):
-            columns[f"{name.strip()}:min"] = [*map(min, lows, highs), *lows[len(highs) :]]
+            columns[f"{column}:min"] = [*map(min, lows, highs), *lows[len(highs) :]]
         if any(map(exceeds, lows, highs)):
             problem = f"The minimum of {quoted(name)} is above its maximum"
             faults.add(Place(file), None, problem, "Lower it.")

@@ -7,7 +7,7 @@ from typing import Any
 
 from mss.formats.faults import quoted
 from mss.formats.files import fold
-from mss.formats.importers.curves import split_curve
+from mss.formats.importers.curves import add_offer
 from mss.formats.importers.rts_folder import RtsFolder
 from mss.formats.importers.source_table import SourceRow
 from mss.formats.system import System
@@ -44,7 +44,7 @@ def _add_unit(system: System, row: SourceRow, assumed: dict[str, Any]) -> None:
     name, pmax_mw, pmin_mw = row.text("GEN UID"), row.number("PMax MW"), row.number("PMin MW")
     fuel_price, vom = row.number(_FUEL_PRICE), row.number("VOM", 0)
     fuel = _fuel_curve(row, pmax_mw)
-    no_load_cost, steps = split_curve([(mw, heat * fuel_price + mw * vom) for mw, heat in fuel])
+    curve = [(mw, heat * fuel_price + mw * vom) for mw, heat in fuel]
     has_ramp = row.has("Ramp Rate MW/Min")
     ramp_mw_per_h = round(60 * row.number("Ramp Rate MW/Min"), 7) if has_ramp else None
     limit_mw = None if ramp_mw_per_h is None else min(pmin_mw + ramp_mw_per_h / 2, pmax_mw)
@@ -57,7 +57,7 @@ def _add_unit(system: System, row: SourceRow, assumed: dict[str, Any]) -> None:
         bus=row.text("Bus ID"),
         pmax_mw=pmax_mw,
         pmin_mw=pmin_mw,
-        no_load_cost=no_load_cost,
+        no_load_cost=add_offer(system, row.place, name, curve),
         shutdown_cost=row.number("Non Fuel Shutdown Cost $", 0),
         min_up_h=row.number("Min Up Time Hr", 0),
         min_down_h=min_down_h,
@@ -70,8 +70,6 @@ def _add_unit(system: System, row: SourceRow, assumed: dict[str, Any]) -> None:
         technology=technology(row) or None,
         **assumed,
     )
-    for step in steps:
-        system.add("offers", row.place, agent=name, **step)
     other_cost = row.number("Non Fuel Start Cost $", 0)
     for hours, heat in _start_heats(row, min_down_h).items():
         cost = round(heat * fuel_price + other_cost, 7)

@@ -1,0 +1,76 @@
+"""What is written reads back the same, and nothing is overwritten."""
+
+import openpyxl
+import pytest
+
+from mss.formats import bundled_cases, init_case, read_case, write_case
+from mss.market.errors import InputError
+from tests.formats.helpers import contents, make
+from tests.formats.test_reading import DESIGN
+
+TARGETS = pytest.mark.parametrize("target", ["out", "out.xlsx"])
+
+
+def awkward_case(folder):
+    """Names like formulas, floats of 17 digits, the repeated hour, and a design of its own."""
+    make(
+        folder,
+        case='name = "=A1"\nstart = 2026-11-01\ntimezone = "America/Toronto"\n'
+        '[market]\ndesign = "mine.toml"\npolish = true\n[solver]\ngap = 1e-7\n',
+        units="name,pmax_mw,owner\n=1+1,0.30000000000000004,''=x\n007,1.234,#N/A\n-G,1e-9,@me\n",
+        loads="name\n+L\n",
+        outages="agent,start\n007,2026-11-01 01:30-05:00\n",
+        forecasts="issued_at,interval_start,minutes,+L\n,2026-11-01 00:00,240,1.234\n"
+        "2026-11-01 01:00-05:00,2026-11-01 01:00-05:00,5,\n",
+    )
+    (folder / "mine.toml").write_text('description = "Mine"' + DESIGN)
+    return read_case(folder)
+
+
+@TARGETS
+@pytest.mark.parametrize("name", bundled_cases())
+def test_bundled_cases_round_trip(tmp_path, name, target):
+    case = read_case(name)
+    write_case(case, tmp_path / target)
+    assert contents(read_case(tmp_path / target)) == contents(case)
+
+
+@TARGETS
+def test_an_awkward_case_round_trips(tmp_path, target):
+    case = awkward_case(tmp_path / "in")
+    write_case(case, tmp_path / target)
+    assert contents(read_case(tmp_path / target)) == contents(case)
+
+
+def test_names_like_formulas_stay_text(tmp_path):
+    case = awkward_case(tmp_path / "in")
+    write_case(case, tmp_path / "out")
+    write_case(case, tmp_path / "out.xlsx")
+    assert "\n'=1+1," in (tmp_path / "out" / "units.csv").read_text()
+    cell = openpyxl.load_workbook(tmp_path / "out.xlsx")["units"]["A4"]
+    assert (cell.value, cell.data_type) == ("=1+1", "s")
+
+
+@TARGETS
+def test_nothing_is_overwritten(tmp_path, target):
+    init_case(tmp_path / target)
+    for write in (init_case, lambda path: write_case(read_case("two-pv"), path)):
+        with pytest.raises(InputError, match="not empty"):
+            write(tmp_path / target)
+    assert read_case(tmp_path / target).loads[0].name == "TOWN"
+
+
+def test_a_target_that_cannot_be_made_is_explained(tmp_path):
+    (tmp_path / "file").write_text("x")
+    with pytest.raises(InputError, match="Check the path"):
+        init_case(tmp_path / "file" / "case")
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_starter_is_the_same_in_both_forms(tmp_path):
+    (tmp_path / "mine").mkdir()
+    init_case(tmp_path / "mine")
+    init_case(tmp_path / "mine.xlsx")
+    case = read_case(tmp_path / "mine")
+    assert contents(case) == contents(read_case(tmp_path / "mine.xlsx"))
+    assert (case.name, len(case.renewables), len(set(case.forecasts.issued_at))) == ("mine", 2, 3)
