@@ -31,11 +31,13 @@ class Table:
         expected: Collection[str],
         settings: FileSettings,
         delimiter: str | None = None,
+        line_count: int = 0,
     ) -> None:
         self.file = file
         self.settings = settings
         self.delimiter = delimiter
         self._lines = lines
+        self._line_count = line_count
         _, number, cells = _best_header(lines(), expected)
         self.header_place = Place(self.file, number)
         self.header = [self.text(cell) for cell in _trimmed(cells)]
@@ -76,7 +78,7 @@ class Table:
         unnamed = [index for index, heading in enumerate(self.header) if not heading]
         may_warn = self.delimiter is not None
         for count, (number, cells) in enumerate(self._body()):
-            if count == most:
+            if count == most or self._line_count > most + _TITLE_ROWS:
                 problem = f"It has more than {most:,} rows, the limit for this table"
                 raise refusal(self.file, problem, "Split the study into smaller cases.")
             if may_warn and len(cells) < width:
@@ -112,8 +114,11 @@ def read_csv(path: Path, expected: Collection[str], settings: FileSettings) -> T
     with reporting(path):
         check_size(path, limits.TABLE_BYTES)
         lines = partial(_csv_lines, path, encoding_of(path, settings.encoding))
+        # Counted first, so that too long a table is refused before any of it is held.
+        with path.open("rb") as stream:
+            count = sum(chunk.count(b"\n") for chunk in iter(partial(stream.read, 1 << 20), b""))
     delimiter = max(_DELIMITERS, key=lambda mark: _best_header(lines(mark, True), expected)[0])
-    return Table(path.name, partial(lines, delimiter, False), expected, settings, delimiter)
+    return Table(path.name, partial(lines, delimiter, False), expected, settings, delimiter, count)
 
 
 def _csv_lines(path: Path, encoding: str, delimiter: str, trial: bool) -> Iterator[Line]:

@@ -209,6 +209,11 @@ def test_each_limit_on_size_is_enforced(tmp_path, monkeypatch, limit, value):
     assert "limit" in faults_of(make(tmp_path))[0].problem
 
 
+def test_too_long_a_table_is_refused_before_its_first_row_is_read(tmp_path):
+    units = "name,pmax_mw\n" + "G,x\n" * (limits.RECORD_ROWS + 100)
+    assert "2,000,000 rows" in only_fault(make(tmp_path, units=units)).problem
+
+
 def test_a_huge_file_is_refused_unread(tmp_path):
     with (make(tmp_path) / "forecasts.csv").open("ab") as stream:
         stream.truncate(limits.TABLE_BYTES + 1)
