@@ -1,1 +1,46 @@
-"""Replay an electricity market's sequence of runs and settle it both ways."""
+"""Replay an electricity market's sequence of runs and settle it both ways.
+
+The names here are the supported Python interface. The packages below are private.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mss.api import (
+        Case,
+        InputError,
+        MssError,
+        MssWarning,
+        Replay,
+        open_replay,
+        read_case,
+        replay,
+        reprice,
+        sql,
+    )
+
+__all__ = [
+    "Case",
+    "InputError",
+    "MssError",
+    "MssWarning",
+    "Replay",
+    "open_replay",
+    "read_case",
+    "replay",
+    "reprice",
+    "sql",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `mss --help` waits for no numerical library."""
+    if name not in __all__:
+        raise AttributeError(f"module 'mss' has no attribute {name!r}")
+    from mss import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,29 @@
+"""The `mss` command: parse arguments, print, show progress."""
+
+import os
+import sys
+import warnings
+
+from mss.cli import cases, queries, replaying  # noqa: F401  (each adds its commands)
+from mss.cli.app import Interrupted, app
+from mss.cli.terminal import notice, show_warning
+from mss.market.errors import MssError
+
+_INTERRUPTED = 130
+
+
+def main() -> None:
+    warnings.showwarning = show_warning
+    try:
+        app(prog_name="mss")
+    except MssError as error:
+        notice(f"Error: {error}", style="red")
+        sys.exit(error.exit_status)
+    except (OSError, MemoryError) as error:
+        notice(f"Error: {str(error) or 'out of memory'}. Nothing stored is lost.", style="red")
+        sys.exit(1)
+    except Interrupted:
+        notice("Interrupted. What was stored is kept; repeat the same command to resume.")
+        sys.stderr.flush()
+        # A solver may be in a step that cannot be cancelled, and would hold up a normal exit.
+        os._exit(_INTERRUPTED)

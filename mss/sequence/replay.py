@@ -25,12 +25,14 @@ Source = Callable[[Walk, Step], RunResult]
 """Gives the result of a run that is not stored yet."""
 
 
-def check(case: Case) -> int:
-    """Refuse whatever would stop a replay later, and return how many runs it has at most."""
+def check(case: Case) -> Timeline:
+    """Refuse, before anything is stored, whatever would stop a replay later."""
     backend(case.solver)
     timeline = Timeline(case)
+    for day in case.trading_days():
+        timeline.day_ahead(day)
     warn_of_unused_news(case, timeline.processes)
-    return sum(isinstance(item, Step) for item in timeline)
+    return timeline
 
 
 def replay(
@@ -38,6 +40,16 @@ def replay(
 ) -> None:
     if stored.complete:
         return
+    try:
+        _walk(stored, progress, source)
+    except SolveError:
+        # So that the advice in the error, such as another solver, can be followed at once.
+        stored.abandon_if_empty()
+        raise
+    stored.finish()
+
+
+def _walk(stored: StoredReplay, progress: Progress | None, source: Source) -> None:
     case, walk = stored.case, Walk(stored.case)
     total = sum(isinstance(item, Step) for item in walk.timeline) if progress else 0
     earlier, settled = stored.runs(last=stored.run_count()), stored.settled_days()
@@ -57,7 +69,6 @@ def replay(
                 "Replay it again with --replace."
             )
         walk.accept(item, result)
-    stored.finish()
 
 
 def sharing(runs: Iterable[RunResult]) -> Source:

@@ -68,12 +68,12 @@ class Timeline:
 
     def steps(self, day: date) -> list[Step]:
         """A trading day's runs; of those decided together, in the design's order."""
-        day_ahead = self._day_ahead(day)
+        day_ahead = self.day_ahead(day)
         steps = [Step(day_ahead, self.processes[0])]
         # No window goes beyond the last day-ahead run's, where there is no plan to start from.
         cleared = [day_ahead]
         if day + _DAY < self.case.start + self.case.days * _DAY:
-            cleared.append(self._day_ahead(day + _DAY))
+            cleared.append(self.day_ahead(day + _DAY))
         for process in self.processes[1:]:
             for at in self._decision_times(process, day_ahead):
                 horizon = max(run.grid.end for run in cleared if run.decided_at < at)
@@ -85,7 +85,7 @@ class Timeline:
                 steps.append(Step(run, process, handover=True))
         return sorted(steps, key=lambda step: step.run.decided_at)
 
-    def _day_ahead(self, day: date) -> Run:
+    def day_ahead(self, day: date) -> Run:
         case, process = self.case, self.processes[0]
         at = local_minute(day - _DAY, case.timezone, (*process.at, _NOON)[0])
         start, end = case.day_span(day)

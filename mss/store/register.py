@@ -40,7 +40,7 @@ def claim(
         if not replace:
             raise _name_taken(name, changes)
     if successor:
-        _remove(connection, successor.id)
+        remove(connection, successor.id)
     marks = {"hidden": holder is not None, "begun_to_replace": replace, "complete": False}
     return _create(connection, case, name=name, fingerprint=fingerprint, source=source, **marks)
 
@@ -66,7 +66,7 @@ def complete(connection: Connection, replay_id: int, name: str) -> None:
     """Mark a replay complete, and remove the one that it was built to replace."""
     holder = select(replay.c.id).where(replay.c.name == name, ~replay.c.hidden)
     if (holder_id := connection.execute(holder).scalar_one()) != replay_id:
-        _remove(connection, holder_id)
+        remove(connection, holder_id)
     connection.execute(
         update(replay).where(replay.c.id == replay_id).values(complete=True, hidden=False)
     )
@@ -179,7 +179,7 @@ def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:
     }
 
 
-def _remove(connection: Connection, replay_id: int) -> None:
+def remove(connection: Connection, replay_id: int) -> None:
     # Wait for any run that another process is storing, so that none of its rows is left behind.
     connection.execute(select(replay.c.id).where(replay.c.id == replay_id).with_for_update())
     schedules = select(schema.schedule.c.id).where(schema.schedule.c.replay_id == replay_id)

@@ -102,6 +102,15 @@ class StoredReplay:
             register.complete(connection, self._id, self.name)
             self._backend.refresh_statistics(connection)
 
+    def abandon_if_empty(self) -> None:
+        """Free the name of a replay that failed before it stored a run."""
+        with self._backend.writing() as connection:
+            self._backend.lock_names(connection)
+            self._state(connection, lock=True)
+            runs = select(schema.run.c.number).where(schema.run.c.replay_id == self._id)
+            if not connection.execute(runs.limit(1)).first():
+                register.remove(connection, self._id)
+
     def view(self, name: str, **equal_to: object) -> "pd.DataFrame":
         """This replay's rows of a view, in a stable order. Times are aware, and in UTC."""
         from mss.store.frames import read_view

@@ -1,0 +1,20 @@
+"""The Python interface. Commands call it too, so the two cannot drift apart."""
+
+from mss.api.replaying import open_replay, replay, reprice, sql
+from mss.api.results import Replay
+from mss.formats import read_case
+from mss.market.case import Case
+from mss.market.errors import InputError, MssError, MssWarning
+
+__all__ = [
+    "Case",
+    "InputError",
+    "MssError",
+    "MssWarning",
+    "Replay",
+    "open_replay",
+    "read_case",
+    "replay",
+    "reprice",
+    "sql",
+]

@@ -1,0 +1,97 @@
+"""Replay, reprice, and find what is stored."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mss.api.results import Replay, finished
+from mss.formats import read_case, with_options
+from mss.market.case import Case
+from mss.market.errors import Fault, InputError, nearest
+from mss.store import Database
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Db = str | Path | None
+Progress = Callable[[int, int, str], None]
+
+_PRICING_OPTIONS = (
+    "cost_basis",
+    "price_tie",
+    "aic_epsilon_mw",
+    "aic_single_pass",
+    "elmp_units",
+    "ramp_multiplier",
+    "solver",
+    "time_limit",
+    "threads",
+)
+
+
+def case_with(case: Case | str | Path, options: Mapping[str, Any]) -> Case:
+    return with_options(case if isinstance(case, Case) else read_case(case), **options)
+
+
+def replay(
+    case: Case | str | Path = "two-pv",
+    *,
+    db: Db = None,
+    name: str | None = None,
+    replace: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Replay:
+    """Run, store and settle a case, or resume it. Options override the case's own settings.
+
+    `progress` is told the runs done, the most there can be, and which is next.
+    """
+    from mss.sequence import replay as sequence
+
+    case = case_with(case, options)
+    sequence.check(case)
+    with Database(db) as database:
+        stored = database.begin_replay(case.name if name is None else name, case, replace=replace)
+        sequence.replay(stored, progress)
+        return Replay(stored.name, database)
+
+
+def reprice(
+    replay: Replay | str | None = None,
+    *,
+    pricing: str,
+    db: Db = None,
+    name: str | None = None,
+    replace: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Replay:
+    """A new replay with the same schedules under another pricing rule or cost basis."""
+    from mss.sequence import replay as sequence
+
+    if unknown := [option for option in options if option not in _PRICING_OPTIONS]:
+        problem = f"{unknown[0]!r} is no option of repricing, which keeps the dispatch"
+        raise InputError([Fault(problem, nearest(unknown[0], _PRICING_OPTIONS))])
+    if isinstance(replay, Replay):
+        replay, db = replay.name, replay._url
+    with Database(db, create=False) as database:
+        original = finished(database.open_replay(replay))
+        case = with_options(original.case, pricing=pricing, **options)
+        case = sequence.with_runs_of(case, original.case)
+        sequence.check(case)
+        name = f"{original.name}-{pricing}" if name is None else name
+        stored = database.begin_replay(name, case, replace=replace, source=original.name)
+        sequence.replay(stored, progress, sequence.repricing(original))
+        return Replay(stored.name, database)
+
+
+def open_replay(name: str | None = None, *, db: Db = None) -> Replay:
+    """A finished replay; by default the latest."""
+    with Database(db, create=False) as database:
+        return Replay(finished(database.open_replay(name)).name, database)
+
+
+def sql(query: str, params: Mapping[str, object] | None = None, *, db: Db = None) -> "pd.DataFrame":
+    """One read-only query. It names any parameters as `:name`."""
+    with Database(db, create=False) as database:
+        return database.query(query, params)

@@ -1,0 +1,107 @@
+"""The application that commands attach to, and the arguments that they share."""
+
+from enum import StrEnum
+from importlib.metadata import version
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from mss.market.errors import InputError
+
+
+class Interrupted(Exception):
+    """Ctrl-C, under a name that the argument parser lets through."""
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            raise Interrupted from None
+
+
+app = typer.Typer(
+    cls=_Commands,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(version("mss-market"))
+        raise typer.Exit
+
+
+@app.callback()
+def _mss(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Replay an electricity market's runs, and settle them both ways. Start with `mss replay`."""
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+class System(StrEnum):
+    two = "two"
+    multi = "multi"
+
+
+def text_option(help_text: str, *flags: str, metavar: str | None = None) -> Any:
+    return typer.Option(*flags, help=help_text, metavar=metavar, show_default=False)
+
+
+CaseArgument = Annotated[
+    str, typer.Argument(metavar="[CASE]", help="A folder, a workbook or a bundled case's name.")
+]
+ReplayArgument = Annotated[
+    str | None, typer.Argument(metavar="[REPLAY]", help="A replay's name; by default the latest.")
+]
+DbOption = Annotated[
+    str | None,
+    text_option("A SQLite path or a SQLAlchemy URL; else MSS_DB, else ./mss.db.", "--db"),
+]
+FormatOption = Annotated[
+    Format, typer.Option("--format", help="csv and json print only data on standard output.")
+]
+NameOption = Annotated[str | None, text_option("What to store it as.", "--name")]
+ReplaceOption = Annotated[bool, typer.Option("--replace", help="Overwrite what has that name.")]
+DesignOption = Annotated[str | None, text_option("A preset's name or a TOML file.", "--design")]
+PricingOption = Annotated[
+    str | None, text_option("lmp, aic, aic-all, elmp, chp or an ontario-* rule.", "--pricing")
+]
+SolverOption = Annotated[str | None, text_option("highs or gurobi.", "--solver")]
+GapOption = Annotated[float | None, text_option("Relative gap; 0.01 is 1%.", "--gap")]
+TimeLimitOption = Annotated[float | None, text_option("Seconds for each run.", "--time-limit")]
+ThreadsOption = Annotated[int | None, text_option("Solver threads.", "--threads")]
+DaysOption = Annotated[int | None, text_option("How many trading days.", "--days")]
+NoticeRuleOption = Annotated[str | None, text_option("starts or status.", "--notice-rule")]
+CostBasisOption = Annotated[str | None, text_option("delivered or incremental.", "--cost-basis")]
+SetOption = Annotated[
+    list[str] | None,
+    text_option("Any other setting of case.toml's [market].", "--set", metavar="NAME=VALUE"),
+]
+
+
+def settings(pairs: list[str] | None, **flags: object) -> dict[str, Any]:
+    """Options for a case, from `--set` and from the flags that were given."""
+    options: dict[str, Any] = {}
+    for pair in pairs or []:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"--set {pair} has no value. Write it as NAME=VALUE")
+        name = name.strip().replace("-", "_")
+        if name in ("db", "name", "replace", "progress", "case", "replay"):
+            raise InputError(f"--set changes market settings, and {name} is not one")
+        options[name] = value.strip()
+    return options | {name: value for name, value in flags.items() if value is not None}

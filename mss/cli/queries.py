@@ -1,0 +1,80 @@
+"""Commands that read or maintain a database."""
+
+from typing import Annotated
+
+import typer
+
+import mss
+from mss.cli import app as arg
+from mss.cli.app import Format, System, app
+from mss.cli.terminal import say, show
+from mss.market.errors import Fault, InputError, nearest
+
+_LISTED = "replay, case_name, design, pricing, solver, status, first_day, days"
+
+
+@app.command()
+def charges(
+    replay: arg.ReplayArgument = None,
+    agent: Annotated[str | None, arg.text_option("One agent, settlement by settlement.")] = None,
+    system: Annotated[System | None, arg.text_option("One system; by default both.")] = None,
+    db: arg.DbOption = None,
+    form: arg.FormatOption = Format.table,
+) -> None:
+    """Print each agent's statement, in dollars paid to it."""
+    from mss.market.ledger import CHARGE_TYPES
+    from mss.market.resources import OPERATOR
+
+    result = mss.open_replay(replay, db=db)
+    only = {"system": system.value} if system else {}
+    if agent is not None:
+        if agent not in (names := [*result.agents.agent, OPERATOR]):
+            raise InputError(
+                [Fault(f"{result.name} has no agent {agent!r}", nearest(agent, names))]
+            )
+        only["agent"] = agent
+    totals = result.view("agent_totals", **only)
+    if form != Format.table:
+        show(totals, form)
+        return
+    for name, rows in totals.groupby("system", sort=False):
+        used = [charge for charge in CHARGE_TYPES if rows[charge].any()]
+        title = f"{result.name}, {name}-settlement: dollars paid to each agent"
+        agents = rows.groupby(["agent_kind", "agent"], as_index=False)
+        show(agents[[*used, "net", "cost", "profit"]].sum(), title=title)
+        if agent is not None and used:
+            lines = result.view("charges", agent=agent, system=name)
+            order = ["trading_day", "settlement_number", "settlement"]
+            table = lines.pivot_table("amount", order, "charge_type", "sum", fill_value=0.0)
+            table["net"] = table.sum(axis=1)
+            show(table.reset_index().drop(columns="settlement_number"), title="By settlement")
+
+
+@app.command()
+def sql(
+    query: Annotated[str, typer.Argument(help="One statement; the database keeps it read-only.")],
+    db: arg.DbOption = None,
+    form: arg.FormatOption = Format.table,
+) -> None:
+    """Run a read-only query on the views."""
+    show(mss.sql(query, db=db), form)
+
+
+@app.command("list")
+def list_replays(db: arg.DbOption = None, form: arg.FormatOption = Format.table) -> None:
+    """List the stored replays."""
+    show(mss.sql(f"SELECT {_LISTED} FROM replays ORDER BY number", db=db), form)
+
+
+database = typer.Typer(no_args_is_help=True, help="Maintain a database.", rich_markup_mode=None)
+app.add_typer(database, name="db")
+
+
+@database.command()
+def upgrade(db: arg.DbOption = None) -> None:
+    """Create the tables, or bring those of an older release up to this one."""
+    from mss.store import Database
+
+    with Database(db) as opened:
+        opened.upgrade()
+        say(f"{opened.label} is up to date.")

@@ -1,0 +1,76 @@
+"""`mss replay` and `mss reprice`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+import mss
+from mss.cli import app as arg
+from mss.cli.app import Format, app, settings
+from mss.cli.summary import summarise
+from mss.cli.terminal import notice, progress
+from mss.market import timing
+
+
+@app.command()
+def replay(
+    case: arg.CaseArgument = "two-pv",
+    name: arg.NameOption = None,
+    design: arg.DesignOption = None,
+    pricing: arg.PricingOption = None,
+    notice_rule: arg.NoticeRuleOption = None,
+    cost_basis: arg.CostBasisOption = None,
+    solver: arg.SolverOption = None,
+    gap: arg.GapOption = None,
+    time_limit: arg.TimeLimitOption = None,
+    threads: arg.ThreadsOption = None,
+    days: arg.DaysOption = None,
+    others: arg.SetOption = None,
+    replace: arg.ReplaceOption = False,
+    timings: Annotated[bool, typer.Option("--timings", help="Say where the time went.")] = False,
+    db: arg.DbOption = None,
+    form: arg.FormatOption = Format.table,
+) -> None:
+    """Run a case, store it and settle it both ways. The same command resumes."""
+    options = settings(
+        others,
+        design=design,
+        pricing=pricing,
+        notice_rule=notice_rule,
+        cost_basis=cost_basis,
+        solver=solver,
+        gap=gap,
+        time_limit=time_limit,
+        threads=threads,
+        days=days,
+    )
+    with progress() as advance:
+        result = mss.replay(case, db=db, name=name, replace=replace, progress=advance, **options)
+    summarise(result, db, form)
+    if timings:
+        notice(f"Seconds: {json.dumps({k: round(s, 3) for k, s in timing.seconds.items()})}")
+
+
+@app.command()
+def reprice(
+    pricing: Annotated[
+        str, typer.Option(help="lmp, aic, aic-all, elmp, chp or an ontario-* rule.")
+    ],
+    replay: arg.ReplayArgument = None,
+    name: arg.NameOption = None,
+    cost_basis: arg.CostBasisOption = None,
+    solver: arg.SolverOption = None,
+    time_limit: arg.TimeLimitOption = None,
+    others: arg.SetOption = None,
+    replace: arg.ReplaceOption = False,
+    db: arg.DbOption = None,
+    form: arg.FormatOption = Format.table,
+) -> None:
+    """Store a replay's dispatch again as REPLAY-RULE, under another pricing rule."""
+    options = settings(
+        others, pricing=pricing, cost_basis=cost_basis, solver=solver, time_limit=time_limit
+    )
+    with progress() as advance:
+        result = mss.reprice(replay, db=db, name=name, replace=replace, progress=advance, **options)
+    summarise(result, db, form)

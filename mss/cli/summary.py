@@ -1,0 +1,111 @@
+"""What a replay came to, for someone who has not seen one before."""
+
+import shlex
+from typing import TYPE_CHECKING
+
+from mss.cli.app import Format
+from mss.cli.terminal import notice, say, show
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mss.api import Replay
+    from mss.store import Database
+
+_MOST_ROWS = 12
+_SYSTEM_NAMES = {"two": "two-settlement", "multi": "multi-settlement"}
+
+_PRICES = """
+SELECT MIN(price) AS lowest, SUM(price * minutes) / SUM(minutes) AS mean, MAX(price) AS highest
+FROM {} AND replay = :replay AND product = 'energy'
+"""
+_DAY_AHEAD = """prices WHERE run = :run AND interval_start < :until"""
+_SLACKS = """
+SELECT s.kind, SUM(s.mw * s.minutes) / 60 AS mwh
+FROM slacks s JOIN (
+    SELECT DISTINCT run, interval_start FROM real_time_prices WHERE replay = :replay
+) d ON d.run = s.run AND d.interval_start = s.interval_start
+WHERE s.replay = :replay GROUP BY s.kind ORDER BY s.kind
+"""
+_SLACK_NAMES = {
+    "unserved": "load went unserved",
+    "surplus": "energy was spilled",
+    "reserve_short": "reserve fell short",
+    "overload": "flow was over line limits",
+}
+
+
+def summarise(replay: "Replay", db: str | None, form: Format) -> None:
+    from mss.store import Database
+
+    totals, runs, timezone = replay.agent_totals, replay.runs, replay.replays.timezone[0]
+    with Database(db, create=False) as database:
+        for kind, mwh in database.query(_SLACKS, {"replay": replay.name}).itertuples(index=False):
+            notice(
+                f"Warning: {mwh:,.3f} MWh of {_SLACK_NAMES[kind]}; see the slacks view.", "yellow"
+            )
+        if form != Format.table:
+            show(totals, form)
+            return
+        say(f"Replay {replay.name}: {len(runs)} runs, stored in {database.label}")
+        _show_runs(runs, timezone)
+        show(_prices(database, replay.name, runs), title="Energy prices, $/MWh")
+    title = "Uplift, $: what units are paid on top of prices to cover their costs"
+    show(_by_system(totals.assign(total="all units"), "total", "uplift_credit"), title=title)
+    _show_renewables(totals[totals.agent_kind == "renewable"])
+    name = shlex.quote(replay.name)
+    say(f"\nNext: mss charges {name} | mss report {name} -o report.html | mss audit {name}")
+
+
+def _show_runs(runs: "pd.DataFrame", timezone: str) -> None:
+    runs = runs.assign(change=runs.groupby("trading_day").plan_cost.diff())
+    title = "Cost of the day's plan after each run, $"
+    if len(runs) <= _MOST_ROWS:
+        table = runs[["run", "process", "decided_at", "plan_cost", "change"]].assign(
+            decided_at=runs.decided_at.dt.tz_convert(timezone),
+            gap=runs.gap.map("{:.3%}".format).where(runs.gap.notna(), "unknown"),
+            status=runs.status,
+        )
+        show(table, title=f"{title} (times in {timezone})")
+        return
+    runs["cost"] = runs.change.fillna(runs.plan_cost)
+    table = runs.groupby("process", sort=False, as_index=False).agg(
+        runs=("run", "size"),
+        cost_added=("cost", "sum"),
+        widest_gap=("gap", lambda gap: "unknown" if gap.isna().any() else f"{gap.max():.3%}"),
+        at_time_limit=("status", lambda status: int((status == "time_limit").sum())),
+    )
+    show(table, title=f"What each process added to the cost of ${runs.cost.sum():,.2f}")
+
+
+def _prices(database: "Database", name: str, runs: "pd.DataFrame") -> "pd.DataFrame":
+    import pandas as pd
+
+    day_ahead = pd.concat(
+        database.query(
+            _PRICES.format(_DAY_AHEAD), {"replay": name, "run": run.run, "until": run.settles_until}
+        )
+        for run in runs[runs.kind == "day-ahead"].itertuples()
+    ).agg({"lowest": "min", "mean": "mean", "highest": "max"})
+    real_time = database.query(_PRICES.format("real_time_prices WHERE 1 = 1"), {"replay": name})
+    table = pd.DataFrame([day_ahead, real_time.iloc[0]], index=["day-ahead", "real-time"])
+    return table.rename_axis("market").reset_index()
+
+
+def _by_system(totals: "pd.DataFrame", row: str, value: str) -> "pd.DataFrame":
+    table = totals.pivot_table(value, row, "system", "sum")[list(_SYSTEM_NAMES)]
+    return table.rename(columns=_SYSTEM_NAMES).reset_index()
+
+
+def _show_renewables(totals: "pd.DataFrame") -> None:
+    if totals.empty:
+        return
+    table = _by_system(totals, "agent", "net")
+    table["difference"] = table["multi-settlement"] - table["two-settlement"]
+    title = "Renewables' net revenue, $: sales, less buy-backs and their share of uplift"
+    if len(table) > _MOST_ROWS:
+        title += f"\n(the {_MOST_ROWS} of {len(table)} for which the systems differ most)"
+        table = table.loc[table.difference.abs().nlargest(_MOST_ROWS).index]
+    show(table, title=title)
+    say("\nTwo-settlement settles every change from the day-ahead plan at the real-time price.")
+    say("Multi-settlement settles each intraday run at its own prices, with its own uplift.")

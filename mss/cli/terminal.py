@@ -1,0 +1,105 @@
+"""Tables, messages and progress. Users' text is never markup, an escape code or a formula."""
+
+import sys
+import unicodedata
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from time import monotonic
+from typing import TYPE_CHECKING, Any
+
+from rich.cells import cell_len
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from mss.cli.app import Format
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+_LOG_EVERY_S = 5
+
+
+def plain(text: object) -> str:
+    """Control characters as visible escapes, line breaks apart."""
+    return "".join(
+        char
+        if char == "\n" or unicodedata.category(char) not in ("Cc", "Cf", "Cs")
+        else ascii(char)[1:-1]
+        for char in str(text)
+    )
+
+
+def say(text: str = "") -> None:
+    print(plain(text))
+
+
+def notice(text: str, style: str | None = None) -> None:
+    """On standard error, so that data can be piped."""
+    _errors.print(plain(text), style=style)
+
+
+def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    notice(f"Warning: {message}", style="yellow")
+
+
+def show(frame: "pd.DataFrame", form: Format = Format.table, title: str | None = None) -> None:
+    """A table for people, or only its data."""
+    if form == Format.table:
+        if title:
+            say(f"\n{title}")
+        print(_table(frame))
+        return
+    from mss.report.text import csv_text, json_text
+
+    sys.stdout.write(csv_text(frame) if form == Format.csv else json_text(frame) + "\n")
+
+
+def _table(frame: "pd.DataFrame") -> str:
+    """Aligned by hand: no figure is ever cut to fit, and a long result prints at once."""
+    columns = []
+    for position, name in enumerate(frame.columns):
+        values = frame.iloc[:, position]
+        cells = [plain(name), *(plain(cell).replace("\n", "\\n") for cell in _cells(values))]
+        width = max(map(cell_len, cells))
+        cells.insert(1, "-" * width)
+        gaps = [" " * (width - cell_len(cell)) for cell in cells]
+        pairs = (gaps, cells) if values.dtype.kind in "fiu" else (cells, gaps)
+        columns.append(map("".join, zip(*pairs, strict=True)))
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def _cells(values: "pd.Series") -> list[str]:
+    if values.dtype.kind == "f":
+        # Cents, unless a column's small figures would vanish.
+        small = values[values.abs() > 1e-9].abs()
+        decimals = 6 if len(small) and small.max() < 0.1 else 2
+        texts = [f"{round(value, decimals) + 0.0:,.{decimals}f}" for value in values.fillna(0)]
+    elif values.dtype.kind == "M":
+        texts = list(values.dt.strftime("%Y-%m-%d %H:%M"))
+    else:
+        texts = [str(value) for value in values]
+    return ["" if blank else text for text, blank in zip(texts, values.isna(), strict=True)]
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[int, int, str], None]]:
+    """A bar on a terminal, and a line every few seconds in a log."""
+    if not _errors.is_terminal:
+        shown_at = -float(_LOG_EVERY_S)
+
+        def log(done: int, total: int, what: str) -> None:
+            nonlocal shown_at
+            if total <= 10 or monotonic() - shown_at >= _LOG_EVERY_S:
+                shown_at = monotonic()
+                notice(f"[{min(done + 1, total)}/{total}] {what}")
+
+        yield log
+        return
+    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    label = TextColumn("{task.description}", markup=False)
+    with Progress(*columns, label, console=_errors, transient=True) as bar:
+        task = bar.add_task("starting", total=None)
+        yield lambda done, total, what: bar.update(
+            task, completed=done, total=total, description=plain(what)
+        )
