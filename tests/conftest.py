@@ -1,10 +1,14 @@
 """Fresh databases. PostgreSQL ones are made on the server that MSS_TEST_POSTGRES names."""
 
 import os
+import sqlite3
 import uuid
+from contextlib import closing
 
 import pytest
 from sqlalchemy import NullPool, create_engine, make_url
+
+import mss
 
 
 @pytest.fixture
@@ -31,3 +35,27 @@ def any_db(request, tmp_path):
     if request.param == "sqlite":
         return str(tmp_path / "test.db")
     return request.getfixturevalue("postgres_db")
+
+
+@pytest.fixture(scope="session")
+def _two_pv_file(tmp_path_factory):
+    """Replayed once, however many processes pytest-xdist starts."""
+    folder = tmp_path_factory.getbasetemp()
+    path = (folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder) / "two-pv.db"
+    mss.replay("two-pv", db=path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def two_pv(_two_pv_file):
+    """The published case, to read."""
+    return mss.open_replay("two-pv", db=_two_pv_file)
+
+
+@pytest.fixture
+def two_pv_db(_two_pv_file, tmp_path):
+    """As text: the path of a copy of that database, to write to."""
+    path = tmp_path / "two-pv.db"
+    with closing(sqlite3.connect(_two_pv_file)) as source, closing(sqlite3.connect(path)) as copy:
+        source.backup(copy)
+    return str(path)

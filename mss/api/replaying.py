@@ -73,7 +73,7 @@ def reprice(
         problem = f"{unknown[0]!r} is no option of repricing, which keeps the dispatch"
         raise InputError([Fault(problem, nearest(unknown[0], _PRICING_OPTIONS))])
     if isinstance(replay, Replay):
-        replay, db = replay.name, replay._url
+        db, replay = replay._url, replay.name
     with Database(db, create=False) as database:
         original = finished(database.open_replay(replay))
         case = with_options(original.case, pricing=pricing, **options)
