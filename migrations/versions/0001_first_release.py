@@ -31,6 +31,7 @@ def upgrade() -> None:
     _create_headers()
     _create_schedules()
     _create_money()
+    _create_studies()
     connection = op.get_bind()
     script = Template(_VIEWS.read_text(encoding="utf-8"), undefined=StrictUndefined).render(
         sqlite=connection.dialect.name == "sqlite", charge_types=_CHARGE_TYPES
@@ -330,5 +331,51 @@ def _create_money() -> None:
         sa.Column("uplift", sa.Double, nullable=False),
         sa.Column("obligation_mwh", sa.Double, nullable=False),
         sa.Column("basis", sa.Integer, nullable=False),
+        sqlite_with_rowid=False,
+    )
+
+
+def _create_studies() -> None:
+    op.create_table(
+        "mss_variant",
+        sa.Column("replay_id", sa.Integer, primary_key=True),
+        sa.Column("agent", sa.Integer, primary_key=True),
+        sa.Column("corrected_at", sa.Text, primary_key=True),
+        sa.Column("variant_id", sa.Integer, nullable=False),
+        sa.Column("delay_minutes", sa.Integer, nullable=False),
+        _owner("variant", "replay"),
+        sa.ForeignKeyConstraint(
+            ["variant_id"], ["mss_replay.id"], name="mss_variant_variant_id", ondelete="CASCADE"
+        ),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "mss_member",
+        sa.Column("id", sa.Integer, primary_key=True),
+        sa.Column("study", sa.Text, nullable=False),
+        sa.Column("name", sa.Text, nullable=False),
+        sa.Column("parameters", sa.Text, nullable=False),
+        sa.Column("number", sa.Integer, nullable=False),
+        sa.Column("replay_id", sa.Integer),
+        sa.Column("fingerprint", sa.Text),
+        sa.Column("corrections", sa.Text),
+        sa.Column("error", sa.Text),
+        sa.Column("seed", sa.BigInteger),
+        sa.ForeignKeyConstraint(
+            ["replay_id"], ["mss_replay.id"], name="mss_member_replay_id", ondelete="SET NULL"
+        ),
+        sa.UniqueConstraint("study", "name", name="mss_member_unique"),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "mss_draw",
+        sa.Column("member_id", sa.Integer, primary_key=True),
+        sa.Column("seed", sa.BigInteger, primary_key=True),
+        sa.Column("system_cost", sa.Double, nullable=False),
+        sa.Column("emissions_t", sa.Double, nullable=False),
+        sa.Column("curtailed_mwh", sa.Double, nullable=False),
+        sa.Column("surplus_mwh", sa.Double, nullable=False),
+        sa.Column("unserved_mwh", sa.Double, nullable=False),
+        _owner("draw", "member"),
         sqlite_with_rowid=False,
     )

@@ -200,3 +200,54 @@ SELECT r.name AS replay, s.trading_day, SUM(d.cost) AS offered_cost,
   s.residual_uplift
 FROM {{ days }} JOIN mss_agent_day d ON d.schedule_id = s.schedule_id
 GROUP BY r.name, s.trading_day, s.surplus_mwh, s.residual_uplift;
+
+{#- A figure of replay `of`, summed over its days and over the agents `x` that meet a test. #}
+{% macro total(figure, of, table="agent_day", test="1 = 1") -%}
+  (SELECT SUM({{ figure }}) FROM mss_day s JOIN mss_{{ table }} x ON x.schedule_id = s.schedule_id
+    WHERE s.replay_id = {{ of }}.id AND {{ test }})
+{%- endmacro %}
+{% macro system_cost(of) %}{{ total("x.cost + x.unserved_cost", of) }}{% endmacro %}
+{% macro net(of) -%}
+  {{ total("x.net", of, "agent_total", "x.system = y.system AND x.agent = n.agent") }}
+{%- endmacro %}
+
+CREATE VIEW incentives AS
+SELECT r.name AS replay, n.name AS agent, v.name AS variant, k.corrected_at, k.delay_minutes,
+  CASE y.system WHEN 0 THEN 'two' WHEN 1 THEN 'multi' END AS system,
+  {{ dollars(net("v")) }} AS net, {{ dollars("(" + net("v") + " - " + net("r") + ")") }} AS change,
+  {{ system_cost("v") }} AS system_cost,
+  {{ system_cost("v") }} - {{ system_cost("r") }} AS system_cost_change
+FROM mss_replay r
+JOIN mss_variant k ON k.replay_id = r.id
+JOIN mss_replay v ON v.id = k.variant_id
+JOIN mss_agent n ON n.replay_id = r.id AND n.agent = k.agent
+CROSS JOIN (SELECT 0 AS system UNION ALL SELECT 1) y
+WHERE r.complete AND v.complete;
+
+{% set renewables %}SELECT agent FROM mss_agent WHERE replay_id = c.id AND kind = 'renewable'{% endset %}
+{#- `c` is the member's replay once that is complete. #}
+CREATE VIEW sweeps AS
+SELECT m.study, m.name AS member, m.number, r.name AS replay,
+  CASE WHEN r.complete THEN 'complete' WHEN m.error IS NULL THEN 'unfinished' ELSE 'failed' END
+    AS status,
+  CASE WHEN c.id IS NULL THEN m.error END AS error, m.parameters, r.case_name, r.first_day, r.days,
+  r.design, r.pricing, r.notice_rule, m.corrections, m.seed, {{ system_cost("c") }} AS system_cost,
+  {% for figure in ["emissions_t", "curtailed_mwh", "unserved_mwh"] -%}
+  {{ total("x." + figure, "c") }} AS {{ figure }},
+  {% endfor -%}
+  {% for system in ["two", "multi"] -%}
+  {% set own = "x.system = %d" % loop.index0 -%}
+  {{ dollars(total("x.uplift_credit", "c", "agent_total", own)) }} AS uplift_{{ system }},
+  {{ dollars(total("x.net", "c", "agent_total", own + " AND x.agent IN (" + renewables + ")")) }}
+    AS renewables_net_{{ system }},
+  {% endfor -%}
+  (SELECT MAX(gap) FROM mss_run WHERE replay_id = c.id) AS widest_gap
+FROM mss_member m
+LEFT JOIN mss_replay r ON r.id = m.replay_id
+LEFT JOIN mss_replay c ON c.id = m.replay_id AND c.complete
+WHERE m.fingerprint IS NULL;
+
+CREATE VIEW draws AS
+SELECT m.study, m.name AS member, m.number, m.parameters, x.seed, x.system_cost, x.emissions_t,
+  x.curtailed_mwh, x.surplus_mwh, x.unserved_mwh
+FROM mss_member m JOIN mss_draw x ON x.member_id = m.id;

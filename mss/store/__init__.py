@@ -2,6 +2,7 @@
 
 from mss.store.database import Database
 from mss.store.replay import StoredReplay
+from mss.store.study import StoredStudy
 from mss.store.views import VIEWS
 
-__all__ = ["VIEWS", "Database", "StoredReplay"]
+__all__ = ["VIEWS", "Database", "StoredReplay", "StoredStudy"]

@@ -15,6 +15,7 @@ from mss.store.backend import Backend, bad_query
 from mss.store.replay import StoredReplay
 from mss.store.revisions import Age, age_of, migrate
 from mss.store.sqlite import Sqlite
+from mss.store.study import StoredStudy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -102,6 +103,13 @@ class Database:
         backend = self._current()
         with backend.reading() as connection:
             return StoredReplay(backend, *register.find(connection, name, self.label))
+
+    def resume_replay(self, number: int, name: str) -> StoredReplay:
+        """The replay that another process has begun."""
+        return StoredReplay(self._current(), number, name)
+
+    def study(self, name: str) -> StoredStudy:
+        return StoredStudy(self._current(), name)
 
     def _open(self, *, create: bool) -> None:
         with self._backend.reading() as connection:

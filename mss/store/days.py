@@ -11,7 +11,7 @@ from mss.market.case import Case
 from mss.market.costs import offered_costs
 from mss.market.fleet import fleet_of
 from mss.market.ledger import CHARGE_TYPES, SYSTEMS, Settlement
-from mss.market.results import Pricing, TradingDay
+from mss.market.results import Pricing, Schedule, State, TradingDay
 from mss.store import schema
 from mss.store.bulk import insert_arrays, insert_row
 from mss.store.ex_post import restate_prices
@@ -29,7 +29,8 @@ def write_day(
     delivered = day.delivered
     rows = ScheduleRows.create(connection, case, replay_id, delivered.grid, day.delivered_by)
     rows.write(delivered, day.real_time)
-    rows.insert(schema.agent_day, agent=np.arange(len(case.agents) + 1), **_outturn(case, day))
+    totals = outturn(case, delivered, day.opening)
+    rows.insert(schema.agent_day, agent=np.arange(len(case.agents) + 1), **totals)
     _write_money(rows, settlements)
     if ex_post:
         restate_prices(connection, replay_id, case, day, ex_post.prices)
@@ -43,9 +44,9 @@ def write_day(
     connection.execute(insert(schema.day), header)
 
 
-def _outturn(case: Case, day: TradingDay) -> dict[str, Floats]:
-    """The day's physical totals by agent, ending with zeros for the operator."""
-    fleet, delivered = fleet_of(case), day.delivered
+def outturn(case: Case, delivered: Schedule, opening: State) -> dict[str, Floats]:
+    """Physical totals by agent, ending with zeros for the operator."""
+    fleet = fleet_of(case)
     units, renewables, loads = (case.rows[kind] for kind in ("unit", "renewable", "load"))
     hours = delivered.grid.hours
     energy_mwh = delivered.mw @ hours
@@ -57,7 +58,7 @@ def _outturn(case: Case, day: TradingDay) -> dict[str, Floats]:
         return column
 
     return {
-        "cost": of(slice(-1), offered_costs(case, delivered, day.opening).sum(axis=1)),
+        "cost": of(slice(-1), offered_costs(case, delivered, opening).sum(axis=1)),
         "energy_mwh": of(slice(-1), energy_mwh),
         "emissions_t": of(units, energy_mwh[units] * fleet.emission_t_per_mwh),
         "curtailed_mwh": of(renewables, unused_mwh[renewables]),

@@ -10,12 +10,16 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from mss.market.errors import Fault, InputError, nearest
-from mss.store.views import VIEWS, column_type
+from mss.store.views import ALL_VIEWS, VIEWS, column_type
 
 _ROWS_AT_A_TIME = 50_000
 # The columns of whole numbers and booleans that can be null need pandas' own types.
-_NULLABLE = {("charges", "minutes"): "Int64"} | {
-    (view, "committed"): "boolean" for view in ("schedules", "delivered")
+_NULLABLE = {
+    ("charges", "minutes"): "Int64",
+    ("sweeps", "days"): "Int64",
+    ("sweeps", "seed"): "Int64",
+    ("schedules", "committed"): "boolean",
+    ("delivered", "committed"): "boolean",
 }
 
 
@@ -25,9 +29,9 @@ def plain_parameters(params: Mapping[str, object]) -> dict[str, object]:
 
 
 def read_view(connection: Connection, name: str, equal_to: Mapping[str, object]) -> pd.DataFrame:
-    if name not in VIEWS:
+    if name not in ALL_VIEWS:
         raise InputError([Fault(f"There is no view named {name!r}", nearest(name, VIEWS))])
-    view = VIEWS[name]
+    view = ALL_VIEWS[name]
     if unknown := equal_to.keys() - view.columns:
         column = min(unknown)
         raise InputError([Fault(f"{name} has no column {column!r}", nearest(column, view.columns))])
@@ -68,7 +72,7 @@ def _comparable(column: str, value: object) -> object:
 
 
 def _typed_frame(view: str, rows: Any) -> pd.DataFrame:
-    columns = VIEWS[view].columns
+    columns = ALL_VIEWS[view].columns
     cells = np.array(rows, dtype=object).reshape(len(rows), len(columns))
     return pd.DataFrame(
         {name: _typed(view, name, cells[:, index]) for index, name in enumerate(columns)}

@@ -46,13 +46,16 @@ def claim(
 
 
 def find(connection: Connection, name: str | None, label: str) -> tuple[int, str]:
-    """The id and name of a replay, by default the one begun last."""
+    """The id and name of a replay, by default the one begun last that is no variant of another."""
     listing = select(replay.c.name, replay.c.id).where(~replay.c.hidden).order_by(replay.c.id)
     ids = {row.name: row.id for row in connection.execute(listing)}
     if not ids:
         raise no_replay(label)
     if name is None:
-        name = next(reversed(ids))
+        link = schema.variant.c
+        variants = select(link.variant_id).where(link.variant_id != link.replay_id)
+        names = connection.scalars(listing.where(replay.c.id.not_in(variants))).all()
+        name = (names or list(ids))[-1]
     if name not in ids:
         raise InputError([Fault(f"{label} has no replay named {name!r}", nearest(name, ids))])
     return ids[name], name

@@ -5,7 +5,7 @@ from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import Connection, Row, func, select
+from sqlalchemy import Connection, Row, delete, func, insert, select
 
 from mss.market.case import Case
 from mss.market.errors import StoreError
@@ -34,6 +34,11 @@ class StoredReplay:
 
     def __repr__(self) -> str:
         return f"<StoredReplay {self.name!r} in {self._backend.label}>"
+
+    @property
+    def number(self) -> int:
+        """By which another process finds it, even while hidden behind one that it replaces."""
+        return self._id
 
     @cached_property
     def case(self) -> Case:
@@ -110,6 +115,18 @@ class StoredReplay:
             runs = select(schema.run.c.number).where(schema.run.c.replay_id == self._id)
             if not connection.execute(runs.limit(1)).first():
                 register.remove(connection, self._id)
+
+    def add_variant(
+        self, variant: "StoredReplay", agent: str, corrected_at: str, delay_minutes: int
+    ) -> None:
+        """Show another replay in `incentives` as this one with an agent's corrections moved."""
+        position = [each.name for each in self.case.agents].index(agent)
+        key = {"replay_id": self._id, "agent": position, "corrected_at": corrected_at}
+        row = key | {"variant_id": variant.number, "delay_minutes": delay_minutes}
+        with self._backend.writing() as connection:
+            self._state(connection, lock=True)
+            connection.execute(delete(schema.variant).filter_by(**key))
+            connection.execute(insert(schema.variant), row)
 
     def view(self, name: str, **equal_to: object) -> "pd.DataFrame":
         """This replay's rows of a view, in a stable order. Times are aware, and in UTC."""

@@ -201,3 +201,34 @@ uplift_share = _bulk(
     *_required(Double, "uplift", "obligation_mwh"),
     *_required(Integer, "basis"),
 )
+
+# The replay in which one agent's forecast corrections came at another time than in the base.
+variant = Table(
+    "mss_variant",
+    metadata,
+    _part_of("replay", key=True),
+    Column("agent", Integer, primary_key=True),
+    Column("corrected_at", Text, primary_key=True),
+    Column("variant_id", Integer, ForeignKey("mss_replay.id", ondelete="CASCADE"), nullable=False),
+    Column("delay_minutes", Integer, nullable=False),
+    sqlite_with_rowid=False,
+)
+# A point of a sweep's grid: a replay or, if it has a `fingerprint`, a set of draws.
+member = _numbered(
+    "member",
+    *_required(Text, "study", "name", "parameters"),
+    *_required(Integer, "number"),
+    Column("replay_id", Integer, ForeignKey("mss_replay.id", ondelete="SET NULL")),
+    *_optional(Text, "fingerprint", "corrections", "error"),
+    *_optional(BigInteger, "seed"),
+    UniqueConstraint("study", "name"),
+)
+draw = Table(
+    "mss_draw",
+    metadata,
+    _part_of("member", key=True),
+    Column("seed", BigInteger, primary_key=True),
+    *_required(Double, "system_cost", "emissions_t", "curtailed_mwh", "surplus_mwh"),
+    *_required(Double, "unserved_mwh"),
+    sqlite_with_rowid=False,
+)

@@ -12,11 +12,11 @@ ColumnType = Literal["text", "integer", "float", "boolean", "date", "time"]
 class View:
     columns: tuple[str, ...]
     key: tuple[str, ...]
-    """The columns that identify a row of one replay, and order the rows."""
+    """The columns that identify a row of one replay or study, and order the rows."""
 
 
-def _view(columns: str, key: str) -> View:
-    return View(("replay", *columns.split()), tuple(key.split()))
+def _view(columns: str, key: str, owner: str = "replay") -> View:
+    return View((owner, *columns.split()), tuple(key.split()))
 
 
 VIEWS = {
@@ -106,14 +106,36 @@ VIEWS = {
         "residual_uplift",
         key="trading_day",
     ),
+    "incentives": _view(
+        "agent variant corrected_at delay_minutes system net change system_cost system_cost_change",
+        key="agent delay_minutes corrected_at system",
+    ),
 }
+
+# Their rows belong to a study, not to a replay.
+STUDY_VIEWS = {
+    "sweeps": _view(
+        "member number replay status error parameters case_name first_day days design pricing "
+        "notice_rule corrections seed system_cost emissions_t curtailed_mwh unserved_mwh "
+        "uplift_two renewables_net_two uplift_multi renewables_net_multi widest_gap",
+        key="number member",
+        owner="study",
+    ),
+    "draws": _view(
+        "member number parameters seed system_cost emissions_t curtailed_mwh surplus_mwh "
+        "unserved_mwh",
+        key="number member seed",
+        owner="study",
+    ),
+}
+ALL_VIEWS = VIEWS | STUDY_VIEWS
 
 _COLUMNS_BY_TYPE: dict[ColumnType, str] = {
     "text": "replay case_name design pricing solver status notice_rule cost_basis timezone source "
     "fingerprint versions agent kind bus owner technology process settlement commitment "
     "replay_status agent_kind product direction location line from_bus to_bus name system basis "
-    "charge_type",
-    "integer": "days number run minutes settlement_number",
+    "charge_type variant corrected_at study member error parameters corrections",
+    "integer": "days number run minutes settlement_number delay_minutes seed",
     "boolean": "committed had_news",
     "date": "first_day trading_day",
     "time": "created_at decided_at window_start window_end settles_until interval_start",

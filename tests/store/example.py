@@ -211,7 +211,19 @@ def fill(replay, ex_post=None):
         replay.add_run(result)
     replay.add_day(TRADING_DAY, settlements(), ex_post)
     replay.finish()
+    replay.add_variant(replay, "Peñasco", "04:00", 0)
     return replay
+
+
+def fill_study(db, replay):
+    """A study with a finished member, a failed one and one that holds two draws."""
+    study = db.study("grid")
+    study.enrol("done", 1, {"seed": 7}, replay=replay.number, seed=7, corrections="Peñasco 04:00")
+    study.record_failure(study.enrol("refused", 2, {"start": DAY}), "No such day.")
+    figures = dict.fromkeys(("emissions_t", "curtailed_mwh", "surplus_mwh", "unserved_mwh"), 0.5)
+    draws = {seed: {"system_cost": 100.0 + seed, **figures} for seed in (0, 2**40)}
+    study.add_draws(study.enrol("drawn", 3, {}, fingerprint="abc"), draws)
+    return study
 
 
 def assert_same(actual, expected):

@@ -1,4 +1,4 @@
--- The replay in example.py, as release 1.0 stored it in SQLite.
+-- The replay and studies in example.py, as release 1.0 stored them in SQLite.
 BEGIN TRANSACTION;
 CREATE TABLE mss_agent (
 	replay_id INTEGER NOT NULL, 
@@ -237,6 +237,22 @@ CREATE TABLE mss_day (
 
 ;
 INSERT INTO "mss_day" VALUES(1,'2026-03-02',4,1.5,NULL);
+CREATE TABLE mss_draw (
+	member_id INTEGER NOT NULL, 
+	seed BIGINT NOT NULL, 
+	system_cost DOUBLE NOT NULL, 
+	emissions_t DOUBLE NOT NULL, 
+	curtailed_mwh DOUBLE NOT NULL, 
+	surplus_mwh DOUBLE NOT NULL, 
+	unserved_mwh DOUBLE NOT NULL, 
+	PRIMARY KEY (member_id, seed), 
+	CONSTRAINT mss_draw_member_id FOREIGN KEY(member_id) REFERENCES mss_member (id) ON DELETE CASCADE
+)
+ WITHOUT ROWID
+
+;
+INSERT INTO "mss_draw" VALUES(3,0,100.0,0.5,0.5,0.5,0.5);
+INSERT INTO "mss_draw" VALUES(3,1099511627776,1099511627876.0,0.5,0.5,0.5,0.5);
 CREATE TABLE mss_interval (
 	schedule_id INTEGER NOT NULL, 
 	step INTEGER NOT NULL, 
@@ -363,6 +379,23 @@ INSERT INTO "mss_market_step" VALUES(3,2,0,-5.0);
 INSERT INTO "mss_market_step" VALUES(3,3,0,15.0);
 INSERT INTO "mss_market_step" VALUES(3,4,0,-20.0);
 INSERT INTO "mss_market_step" VALUES(3,5,0,-60.0);
+CREATE TABLE mss_member (
+	id INTEGER NOT NULL PRIMARY KEY AUTOINCREMENT, 
+	study TEXT NOT NULL, 
+	name TEXT NOT NULL, 
+	parameters TEXT NOT NULL, 
+	number INTEGER NOT NULL, 
+	replay_id INTEGER, 
+	fingerprint TEXT, 
+	corrections TEXT, 
+	error TEXT, 
+	seed BIGINT, 
+	CONSTRAINT mss_member_replay_id FOREIGN KEY(replay_id) REFERENCES mss_replay (id) ON DELETE SET NULL, 
+	CONSTRAINT mss_member_unique UNIQUE (study, name)
+);
+INSERT INTO "mss_member" VALUES(1,'grid','done','{"seed": 7}',1,1,NULL,'Peñasco 04:00',NULL,7);
+INSERT INTO "mss_member" VALUES(2,'grid','refused','{"start": "2026-03-02"}',2,NULL,NULL,NULL,'No such day.',NULL);
+INSERT INTO "mss_member" VALUES(3,'grid','drawn','{}',3,NULL,'abc',NULL,NULL,NULL);
 CREATE TABLE mss_posting (
 	id INTEGER NOT NULL PRIMARY KEY AUTOINCREMENT, 
 	settlement_id INTEGER NOT NULL, 
@@ -453,7 +486,7 @@ CREATE TABLE mss_replay (
 	begun_to_replace BOOLEAN NOT NULL, 
 	CONSTRAINT mss_replay_unique UNIQUE (name, hidden)
 );
-INSERT INTO "mss_replay" VALUES(1,'example','0c96de3fe90af6c9ce8e35dd6ba1024b54b41e3b7260b975d61e668e61f0e9e5','example','rolling','lmp','highs','starts','delivered','America/New_York','{"python": "3.11.7", "highspy": "1.16.1", "pyomo": "6.11.0", "numpy": "2.4.6", "scipy": "1.17.1"}',NULL,'2026-03-02',1,29964252,1,0,0);
+INSERT INTO "mss_replay" VALUES(1,'example','0c96de3fe90af6c9ce8e35dd6ba1024b54b41e3b7260b975d61e668e61f0e9e5','example','rolling','lmp','highs','starts','delivered','America/New_York','{"python": "3.11.7", "mss-market": "1.0.0", "highspy": "1.16.1", "pyomo": "6.11.0", "numpy": "2.4.6", "scipy": "1.17.1"}',NULL,'2026-03-02',1,29964419,1,0,0);
 CREATE TABLE mss_run (
 	replay_id INTEGER NOT NULL, 
 	number INTEGER NOT NULL, 
@@ -537,6 +570,20 @@ INSERT INTO "mss_uplift_share" VALUES(1,0,1.0,5.0,0);
 INSERT INTO "mss_uplift_share" VALUES(1,1,2.0,6.0,1);
 INSERT INTO "mss_uplift_share" VALUES(1,2,3.0,7.0,2);
 INSERT INTO "mss_uplift_share" VALUES(1,3,4.0,0.0,3);
+CREATE TABLE mss_variant (
+	replay_id INTEGER NOT NULL, 
+	agent INTEGER NOT NULL, 
+	corrected_at TEXT NOT NULL, 
+	variant_id INTEGER NOT NULL, 
+	delay_minutes INTEGER NOT NULL, 
+	PRIMARY KEY (replay_id, agent, corrected_at), 
+	CONSTRAINT mss_variant_replay_id FOREIGN KEY(replay_id) REFERENCES mss_replay (id) ON DELETE CASCADE, 
+	CONSTRAINT mss_variant_variant_id FOREIGN KEY(variant_id) REFERENCES mss_replay (id) ON DELETE CASCADE
+)
+ WITHOUT ROWID
+
+;
+INSERT INTO "mss_variant" VALUES(1,3,'04:00',1,0);
 CREATE TABLE mss_version (
 	version_num VARCHAR(32) NOT NULL, 
 	CONSTRAINT mss_version_pkc PRIMARY KEY (version_num)
@@ -742,9 +789,60 @@ SELECT r.name AS replay, s.trading_day, SUM(d.cost) AS offered_cost,
   s.residual_uplift
 FROM mss_replay r JOIN mss_day s ON s.replay_id = r.id AND r.complete JOIN mss_agent_day d ON d.schedule_id = s.schedule_id
 GROUP BY r.name, s.trading_day, s.surplus_mwh, s.residual_uplift;
+CREATE VIEW incentives AS
+SELECT r.name AS replay, n.name AS agent, v.name AS variant, k.corrected_at, k.delay_minutes,
+  CASE y.system WHEN 0 THEN 'two' WHEN 1 THEN 'multi' END AS system,
+  (SELECT SUM(x.net) FROM mss_day s JOIN mss_agent_total x ON x.schedule_id = s.schedule_id
+    WHERE s.replay_id = v.id AND x.system = y.system AND x.agent = n.agent) / 100.0 AS net, ((SELECT SUM(x.net) FROM mss_day s JOIN mss_agent_total x ON x.schedule_id = s.schedule_id
+    WHERE s.replay_id = v.id AND x.system = y.system AND x.agent = n.agent) - (SELECT SUM(x.net) FROM mss_day s JOIN mss_agent_total x ON x.schedule_id = s.schedule_id
+    WHERE s.replay_id = r.id AND x.system = y.system AND x.agent = n.agent)) / 100.0 AS change,
+  (SELECT SUM(x.cost + x.unserved_cost) FROM mss_day s JOIN mss_agent_day x ON x.schedule_id = s.schedule_id
+    WHERE s.replay_id = v.id AND 1 = 1) AS system_cost,
+  (SELECT SUM(x.cost + x.unserved_cost) FROM mss_day s JOIN mss_agent_day x ON x.schedule_id = s.schedule_id
+    WHERE s.replay_id = v.id AND 1 = 1) - (SELECT SUM(x.cost + x.unserved_cost) FROM mss_day s JOIN mss_agent_day x ON x.schedule_id = s.schedule_id
+    WHERE s.replay_id = r.id AND 1 = 1) AS system_cost_change
+FROM mss_replay r
+JOIN mss_variant k ON k.replay_id = r.id
+JOIN mss_replay v ON v.id = k.variant_id
+JOIN mss_agent n ON n.replay_id = r.id AND n.agent = k.agent
+CROSS JOIN (SELECT 0 AS system UNION ALL SELECT 1) y
+WHERE r.complete AND v.complete;
+CREATE VIEW sweeps AS
+SELECT m.study, m.name AS member, m.number, r.name AS replay,
+  CASE WHEN r.complete THEN 'complete' WHEN m.error IS NULL THEN 'unfinished' ELSE 'failed' END
+    AS status,
+  CASE WHEN c.id IS NULL THEN m.error END AS error, m.parameters, r.case_name, r.first_day, r.days,
+  r.design, r.pricing, r.notice_rule, m.corrections, m.seed, (SELECT SUM(x.cost + x.unserved_cost) FROM mss_day s JOIN mss_agent_day x ON x.schedule_id = s.schedule_id
+    WHERE s.replay_id = c.id AND 1 = 1) AS system_cost,
+  (SELECT SUM(x.emissions_t) FROM mss_day s JOIN mss_agent_day x ON x.schedule_id = s.schedule_id
+    WHERE s.replay_id = c.id AND 1 = 1) AS emissions_t,
+  (SELECT SUM(x.curtailed_mwh) FROM mss_day s JOIN mss_agent_day x ON x.schedule_id = s.schedule_id
+    WHERE s.replay_id = c.id AND 1 = 1) AS curtailed_mwh,
+  (SELECT SUM(x.unserved_mwh) FROM mss_day s JOIN mss_agent_day x ON x.schedule_id = s.schedule_id
+    WHERE s.replay_id = c.id AND 1 = 1) AS unserved_mwh,
+  (SELECT SUM(x.uplift_credit) FROM mss_day s JOIN mss_agent_total x ON x.schedule_id = s.schedule_id
+    WHERE s.replay_id = c.id AND x.system = 0) / 100.0 AS uplift_two,
+  (SELECT SUM(x.net) FROM mss_day s JOIN mss_agent_total x ON x.schedule_id = s.schedule_id
+    WHERE s.replay_id = c.id AND x.system = 0 AND x.agent IN (SELECT agent FROM mss_agent WHERE replay_id = c.id AND kind = 'renewable')) / 100.0
+    AS renewables_net_two,
+  (SELECT SUM(x.uplift_credit) FROM mss_day s JOIN mss_agent_total x ON x.schedule_id = s.schedule_id
+    WHERE s.replay_id = c.id AND x.system = 1) / 100.0 AS uplift_multi,
+  (SELECT SUM(x.net) FROM mss_day s JOIN mss_agent_total x ON x.schedule_id = s.schedule_id
+    WHERE s.replay_id = c.id AND x.system = 1 AND x.agent IN (SELECT agent FROM mss_agent WHERE replay_id = c.id AND kind = 'renewable')) / 100.0
+    AS renewables_net_multi,
+  (SELECT MAX(gap) FROM mss_run WHERE replay_id = c.id) AS widest_gap
+FROM mss_member m
+LEFT JOIN mss_replay r ON r.id = m.replay_id
+LEFT JOIN mss_replay c ON c.id = m.replay_id AND c.complete
+WHERE m.fingerprint IS NULL;
+CREATE VIEW draws AS
+SELECT m.study, m.name AS member, m.number, m.parameters, x.seed, x.system_cost, x.emissions_t,
+  x.curtailed_mwh, x.surplus_mwh, x.unserved_mwh
+FROM mss_member m JOIN mss_draw x ON x.member_id = m.id;
 DELETE FROM "sqlite_sequence";
 INSERT INTO "sqlite_sequence" VALUES('mss_replay',1);
 INSERT INTO "sqlite_sequence" VALUES('mss_schedule',4);
 INSERT INTO "sqlite_sequence" VALUES('mss_settlement',3);
 INSERT INTO "sqlite_sequence" VALUES('mss_posting',6);
+INSERT INTO "sqlite_sequence" VALUES('mss_member',3);
 COMMIT;

@@ -17,7 +17,8 @@ from sqlalchemy import inspect
 from mss.market.bundled import MIGRATIONS
 from mss.market.errors import InputError, StoreError
 from mss.store import VIEWS, Database, revisions, schema
-from tests.store.example import CASE, RUNS, assert_same, direct, fill
+from mss.store.views import ALL_VIEWS, STUDY_VIEWS
+from tests.store.example import CASE, RUNS, assert_same, direct, fill, fill_study
 
 
 def tables(target):
@@ -55,7 +56,7 @@ def test_the_migrations_build_the_models(any_db):
         assert {
             name: tuple(column["name"] for column in found.get_columns(name))
             for name in found.get_view_names()
-        } == {name: view.columns for name, view in VIEWS.items()}
+        } == {name: view.columns for name, view in ALL_VIEWS.items()}
 
 
 def test_the_list_of_revisions_is_the_history():
@@ -144,3 +145,7 @@ def test_a_database_of_the_first_release_opens_whole(tmp_path):
                 for replay in (stored, fresh)
             )
             pd.testing.assert_frame_equal(*frames)
+        study = fill_study(new, fresh)
+        for name in STUDY_VIEWS:
+            assert len(study.view(name)) == 2
+            pd.testing.assert_frame_equal(old.study("grid").view(name), study.view(name))

@@ -121,7 +121,7 @@ def test_an_unfinished_replay_shows_its_runs_and_no_money(db):
     assert set(replay.view("runs").replay_status) == {"unfinished"}
     assert {name for name in VIEWS if replay.view(name).empty} == {
         *("delivered", "delivered_reserves", "delivered_flows", "real_time_prices"),
-        *("charges", "shortfalls", "uplift_shares", "agent_totals", "day_totals"),
+        *("charges", "shortfalls", "uplift_shares", "agent_totals", "day_totals", "incentives"),
     }
 
 

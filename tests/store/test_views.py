@@ -15,6 +15,7 @@ from mss.market.errors import InputError
 from mss.market.ledger import UPLIFT_BASES, Charges
 from mss.market.results import Prices, Pricing
 from mss.store import VIEWS, Database
+from mss.store.views import ALL_VIEWS
 from tests.store.example import (
     CASE,
     DAY,
@@ -206,4 +207,4 @@ def test_a_statement_seeks_its_agent_on_sqlite(tmp_path, view):
 def test_the_manual_lists_every_view_and_column():
     page = (Path(__file__).parents[2] / "docs" / "sql.md").read_text(encoding="utf-8")
     listed = re.findall(r"^\| `(\w+)` \| `(\w+, [\w, ]+)` \|", page, re.MULTILINE)
-    assert dict(listed) == {name: ", ".join(view.columns[1:]) for name, view in VIEWS.items()}
+    assert dict(listed) == {name: ", ".join(view.columns[1:]) for name, view in ALL_VIEWS.items()}

@@ -1,0 +1,94 @@
+"""One stored sweep: its members, and the draws of a Monte Carlo study."""
+
+import json
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import delete, insert, select, update
+
+from mss.market.errors import Fault, InputError, StoreError
+from mss.store.backend import Backend
+from mss.store.bulk import insert_row
+from mss.store.schema import draw, member
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class StoredStudy:
+    """Get one from `Database.study`. Every method is one transaction."""
+
+    def __init__(self, backend: Backend, name: str) -> None:
+        self.name = name
+        self._backend = backend
+
+    def enrol(
+        self,
+        name: str,
+        number: int,
+        parameters: Mapping[str, object],
+        *,
+        replay: int | None = None,
+        fingerprint: str | None = None,
+        corrections: str | None = None,
+        seed: int | None = None,
+        replace: bool = False,
+    ) -> int:
+        """The id of a member, new or stored. One that holds draws has their inputs' fingerprint."""
+        row = {
+            "number": number,
+            "parameters": json.dumps(parameters, default=str, ensure_ascii=False),
+            "replay_id": replay,
+            "fingerprint": fingerprint,
+            "corrections": corrections,
+            "seed": seed,
+            "error": None,
+        }
+        with self._backend.writing() as connection:
+            self._backend.lock_names(connection)
+            stored = connection.execute(
+                select(member).filter_by(study=self.name, name=name)
+            ).first()
+            if stored and stored.fingerprint == fingerprint:
+                connection.execute(update(member).filter_by(id=stored.id), row)
+                return stored.id
+            if stored:
+                has_draws = connection.execute(select(draw).filter_by(member_id=stored.id).limit(1))
+                if has_draws.first() and not replace:
+                    problem = f"{self.name!r} already holds draws of {name!r} from other inputs"
+                    remedy = "Overwrite them with --replace, or keep both with --name."
+                    raise InputError([Fault(problem, remedy)])
+                connection.execute(delete(member).filter_by(id=stored.id))
+            return insert_row(connection, member, study=self.name, name=name, **row)
+
+    def record_failure(self, member_id: int, error: str) -> None:
+        with self._backend.writing() as connection:
+            connection.execute(update(member).filter_by(id=member_id), {"error": error})
+
+    def seeds(self, member_id: int) -> set[int]:
+        """Those of the draws that are stored."""
+        with self._backend.reading() as connection:
+            return set(connection.scalars(select(draw.c.seed).filter_by(member_id=member_id)))
+
+    def add_draws(self, member_id: int, by_seed: Mapping[int, Mapping[str, float]]) -> None:
+        """Those that another process has stored meanwhile are left as they are."""
+        with self._backend.writing() as connection:
+            own = select(member.c.id).filter_by(id=member_id).with_for_update()
+            if not connection.execute(own).first():
+                raise StoreError(f"Another process has replaced the study {self.name!r}.")
+            same = draw.c.member_id == member_id, draw.c.seed.in_(by_seed)
+            stored = set(connection.scalars(select(draw.c.seed).where(*same)))
+            rows: list[dict[str, Any]] = [
+                {"member_id": member_id, "seed": seed, **figures}
+                for seed, figures in by_seed.items()
+                if seed not in stored
+            ]
+            if rows:
+                connection.execute(insert(draw), rows)
+
+    def view(self, name: str) -> "pd.DataFrame":
+        """This study's rows of `sweeps` or `draws`."""
+        from mss.store.frames import read_view
+
+        with self._backend.reading() as connection:
+            return read_view(connection, name, {"study": self.name})
