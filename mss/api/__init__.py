@@ -2,6 +2,7 @@
 
 from mss.api.replaying import open_replay, replay, reprice, sql
 from mss.api.results import Replay
+from mss.api.studies import incentives
 from mss.formats import read_case
 from mss.market.case import Case
 from mss.market.errors import InputError, MssError, MssWarning
@@ -12,6 +13,7 @@ __all__ = [
     "MssError",
     "MssWarning",
     "Replay",
+    "incentives",
     "open_replay",
     "read_case",
     "replay",

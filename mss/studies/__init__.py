@@ -1,0 +1,1 @@
+"""Families of replays: incentives, sweeps and Monte Carlo studies, all on one runner."""

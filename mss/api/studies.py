@@ -1,0 +1,51 @@
+"""Run families of replays."""
+
+from collections.abc import Iterable
+from datetime import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mss.api.replaying import Db, Progress, case_with
+from mss.market.case import Case
+from mss.store import Database
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def incentives(
+    case: Case | str | Path = "two-pv",
+    *,
+    agent: str | Iterable[str] | None = None,
+    at: str | time | Iterable[str | time] | None = None,
+    delay: int | Iterable[int] | None = None,
+    every: int | Iterable[int] | None = None,
+    db: Db = None,
+    name: str | None = None,
+    replace: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> "pd.DataFrame":
+    """Replay a case with a renewable's forecast corrections moved: a row per time and system.
+
+    `at` holds local times or ranges, such as "07:00" or "04:00..08:00". For derived forecasts,
+    `delay` and `every` hold minutes. By default every renewable that corrects a forecast is tried
+    at the case's other correction times. The case as it is always has its rows too.
+    """
+    from mss.studies.incentives import compare
+    from mss.studies.runner import Runner
+    from mss.studies.variants import variants_of
+
+    case = case_with(case, options)
+    variants = variants_of(case, _listed(agent), _listed(at), _listed(delay), _listed(every))
+    with Database(db) as database:
+        runner = Runner(database, workers, scheduler, progress)
+        return compare(case, case.name if name is None else name, variants, runner, replace=replace)
+
+
+def _listed(given: object) -> list[Any]:
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(given)
+    return [] if given is None else [given]

@@ -1,0 +1,113 @@
+"""`mss incentives` and `mss sweep`."""
+
+import shlex
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import mss
+from mss.cli import app as arg
+from mss.cli.app import Format, app, settings, text_option
+from mss.cli.terminal import progress, say, show
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_Workers = Annotated[int | None, text_option("Local processes; by default one for each core.")]
+_Scheduler = Annotated[
+    str | None, text_option("A Dask scheduler; needs PostgreSQL.", metavar="ADDRESS")
+]
+_Replace = Annotated[
+    bool, typer.Option("--replace", help="Overwrite what is stored with other inputs.")
+]
+
+
+@app.command()
+def incentives(
+    case: arg.CaseArgument = "two-pv",
+    agent: Annotated[
+        list[str] | None, text_option("A renewable; by default each that corrects a forecast.")
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        text_option("A local time, or a range such as 04:00..08:00.", metavar="HH:MM"),
+    ] = None,
+    delay: Annotated[
+        list[int] | None, text_option("Derived forecasts: how late they are.", metavar="MINUTES")
+    ] = None,
+    every: Annotated[
+        list[int] | None, text_option("Derived forecasts: how often they come.", metavar="MINUTES")
+    ] = None,
+    name: arg.NameOption = None,
+    design: arg.DesignOption = None,
+    pricing: arg.PricingOption = None,
+    notice_rule: arg.NoticeRuleOption = None,
+    cost_basis: arg.CostBasisOption = None,
+    solver: arg.SolverOption = None,
+    gap: arg.GapOption = None,
+    time_limit: arg.TimeLimitOption = None,
+    threads: arg.ThreadsOption = None,
+    days: arg.DaysOption = None,
+    others: arg.SetOption = None,
+    replace: _Replace = False,
+    workers: _Workers = None,
+    scheduler: _Scheduler = None,
+    db: arg.DbOption = None,
+    form: arg.FormatOption = Format.table,
+) -> None:
+    """Show what a renewable earns by correcting its forecast sooner or later."""
+    from mss.api.replaying import case_with
+
+    options = settings(others, design=design, pricing=pricing, notice_rule=notice_rule, days=days)
+    options |= settings(None, cost_basis=cost_basis, solver=solver, gap=gap)
+    options |= settings(None, time_limit=time_limit, threads=threads)
+    with progress() as advance:
+        table = mss.incentives(
+            case_with(case, options),
+            agent=agent,
+            at=at,
+            delay=delay,
+            every=every,
+            db=db,
+            name=name,
+            replace=replace,
+            workers=workers,
+            scheduler=scheduler,
+            progress=advance,
+        )
+    if form == Format.table:
+        _show_incentives(table)
+    else:
+        show(table, form)
+
+
+def _show_incentives(table: "pd.DataFrame") -> None:
+    from mss.studies.incentives import tracking
+
+    for agent, rows in table.groupby("agent", sort=False):
+        two, multi = (rows[rows.system == system].reset_index() for system in ("two", "multi"))
+        curve = two[["corrected_at"]].assign(
+            two_net=two.net,
+            two_change=two.change,
+            multi_net=multi.net,
+            multi_change=multi.change,
+            system_cost_change=two.system_cost_change,
+            note=list(map(_note, two.itertuples(), multi.itertuples())),
+        )
+        show(curve, title=f"{agent}: net revenue under two- and multi-settlement, $")
+    signals = tracking(table)
+    if signals.variants.any():
+        show(signals, title="How well revenue tracks the cost caused")
+        say("\nright_sign counts the variants in which the plant gains if the system saves, and")
+        say("loses if it pays. passed_on is its gain per $1 saved, and 1 is ideal. mean_miss is")
+        say("the mean distance between its gain and the saving, in $.")
+    say(f"\nNext: mss report {shlex.quote(table.replay[0])} -o report.html")
+
+
+def _note(two: "pd.Series", multi: "pd.Series") -> str:
+    notes = ["base case"] if two.variant == two.replay else []
+    if paying := [row.system for row in (two, multi) if row.delaying_pays]:
+        notes.append(f"delaying pays ({', '.join(paying)})")
+    if two.within_gap or multi.within_gap:
+        notes.append("within the gap")
+    return "; ".join(notes)

@@ -1,0 +1,129 @@
+"""A renewable's corrections of its forecast, and the case in which they come at another time."""
+
+from dataclasses import replace
+from datetime import date, time
+
+import numpy as np
+
+from mss.formats.faults import quoted
+from mss.market.arrays import Bools, Floats, Ints
+from mss.market.case import Case
+from mss.market.errors import Fault, InputError, nearest
+from mss.market.resources import Renewable
+from mss.market.series import Series
+from mss.studies.times import ClockTime, clock_time, instant
+
+
+def renewable_named(case: Case, name: str) -> Renewable:
+    by_name = {renewable.name: renewable for renewable in case.renewables}
+    if name not in by_name:
+        problem = f"{case.name} has no renewable {quoted(name)}"
+        raise InputError([Fault(problem, nearest(str(name)[:200], by_name))])
+    return by_name[name]
+
+
+class Corrections:
+    """The figures that change a forecast after its day-ahead run and before its interval begins."""
+
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self._series = series = _in_steps(case.forecasts)
+        self._days = list(case.trading_days())
+        edges = [case.first_minute, *(case.day_span(day)[1] for day in self._days)]
+        self._day = np.searchsorted(edges, series.start, side="right") - 1
+        at = (*case.design.processes[0].at, time(12))[0]
+        eve = 60 * (at.hour - 24) + at.minute
+        cleared_at = np.array([instant(eve, day, case.timezone) for day in self._days])
+        self._intraday = (
+            (self._day >= 0)
+            & (self._day < case.days)
+            & (series.issued_at > cleared_at.take(self._day, mode="clip"))
+            & (series.issued_at <= series.start)
+        )
+
+    def times(self, column: str) -> dict[date, list[ClockTime]]:
+        """When a column is corrected, on each day that it is."""
+        rows, zone = self._changes(column), self._case.timezone
+        found: dict[date, list[ClockTime]] = {}
+        for index, at in np.unique([self._day[rows], self._series.issued_at[rows]], axis=1).T:
+            day = self._days[index]
+            found.setdefault(day, []).append(clock_time(at, day, zone))
+        return found
+
+    def delay_minutes(self, agent: str, at: ClockTime) -> int:
+        """How much later than in the case that is, on average over the days."""
+        return round(np.mean(list(self._shifts(agent, at).values())))
+
+    def moved(self, agent: str, at: ClockTime) -> Case:
+        """Each day's first correction comes at `at`, and its later ones keep their distance.
+
+        No figure comes later than the start of its interval, so what is delivered stays the same.
+        """
+        series, shifts = self._series, self._shifts(agent, at)
+        if not any(shifts.values()):
+            return self._case
+        shift = np.array([shifts.get(day, 0) for day in range(self._case.days)])
+        names = (agent, renewable_named(self._case, agent).minimum_column)
+        kept, added = series.mw.copy(), np.full_like(series.mw, np.nan)
+        for name in filter(series.position.__contains__, names):
+            column, rows = series.position[name], self._changes(name)
+            added[rows, column] = kept[rows, column]
+            # A figure that only repeats an earlier one would otherwise give the news away.
+            kept[self._intraday, column] = np.nan
+        new_issue = series.issued_at + shift.take(self._day, mode="clip")
+        forecasts = _merged(
+            series,
+            np.concatenate([series.issued_at, np.minimum(new_issue, series.start)]),
+            np.tile(series.start, 2),
+            np.concatenate([kept, added]),
+        )
+        return replace(self._case, forecasts=forecasts)
+
+    def _shifts(self, agent: str, at: ClockTime) -> dict[int, int]:
+        """Minutes, for each day on which there is something to move."""
+        case = self._case
+        rows = self._changes(renewable_named(case, agent).name)
+        if not rows.any():
+            remedy = "Give it a row of forecasts.csv with an issued_at after the day-ahead run."
+            if case.derived_forecasts is not None:
+                remedy = "Its forecasts are derived, so change their delay or frequency instead."
+            raise InputError([Fault(f"{agent} corrects no forecast that could be moved", remedy)])
+        day, issued_at = self._day[rows], self._series.issued_at[rows]
+        return {
+            int(index): instant(at, self._days[index], case.timezone)
+            - int(issued_at[day == index].min())
+            for index in np.unique(day)
+        }
+
+    def _changes(self, column: str) -> Bools:
+        series = self._series
+        mw = series.mw[:, series.position[column]]
+        given = np.flatnonzero(~np.isnan(mw))
+        changes = np.zeros(len(mw), dtype=bool)
+        changes[given[1:]] = (np.diff(mw[given]) != 0) | (np.diff(series.start[given]) != 0)
+        return changes & self._intraday
+
+
+def _in_steps(series: Series) -> Series:
+    """The same figures in rows of equal length, so that two rows coincide or do not overlap."""
+    step = series.step_minutes
+    if (series.minutes == step).all():
+        return series
+    count = series.minutes // step
+    row = np.repeat(np.arange(len(count)), count)
+    within = np.arange(len(row)) - (np.cumsum(count) - count)[row]
+    start, minutes = series.start[row] + step * within, np.full(len(row), step)
+    return Series.of(series.columns, series.issued_at[row], start, minutes, series.mw[row])
+
+
+def _merged(like: Series, issued_at: Ints, start: Ints, mw: Floats) -> Series:
+    """One row for each issue and interval. Of two figures for one cell, the later row's stands."""
+    used = ~np.isnan(mw).all(axis=1)
+    keys, row = np.unique([issued_at[used], start[used]], axis=1, return_inverse=True)
+    merged = np.full((keys.shape[1], mw.shape[1]), np.nan)
+    for column, values in enumerate(mw[used].T):
+        given = np.flatnonzero(~np.isnan(values))[::-1]
+        rows, last = np.unique(row.ravel()[given], return_index=True)
+        merged[rows, column] = values[given[last]]
+    minutes = np.full(len(merged), like.step_minutes)
+    return Series.of(like.columns, keys[0], keys[1], minutes, merged)

@@ -1,0 +1,130 @@
+"""Replays that are run together, so that a run which several of them hold is solved once.
+
+Two replays hold the same run if their cases differ only in what is known when, and that run and
+every one before it see the same figures in both.
+"""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice, takewhile
+
+import numpy as np
+
+from mss.market.case import Case
+from mss.market.errors import InputError, StoreError
+from mss.market.knowledge import Knowledge
+from mss.market.results import Run
+from mss.market.series import Series
+from mss.sequence import replay as sequence
+from mss.sequence.outlooks import Outlooks
+from mss.sequence.processes import active_processes
+from mss.sequence.timeline import Step, Timeline
+from mss.store import Database, StoredReplay
+from mss.store.inputs import fingerprint
+from mss.studies.runner import Job
+
+_NONE = np.zeros(0, dtype=np.int64)
+_NO_SERIES = Series((), _NONE, _NONE, _NONE, np.zeros((0, 0)))
+_NO_UPDATES = {"update_every_minutes": None, "update_delay_minutes": None}
+
+
+@dataclass(frozen=True)
+class _Handle:
+    """Enough for a worker to find a replay, and with it the case, in the database."""
+
+    number: int
+    name: str
+
+    def open(self, db: Database) -> StoredReplay:
+        return db.resume_replay(self.number, self.name)
+
+
+class Family:
+    def __init__(self, db: Database, *, replace: bool) -> None:
+        self._db, self._replace = db, replace
+        self._by_system: dict[str, list[_Handle]] = defaultdict(list)
+
+    def add(self, name: str, case: Case) -> StoredReplay:
+        """Begin a replay or resume it. Only one with other inputs is ever replaced."""
+        try:
+            stored = self._db.begin_replay(name, case)
+        except InputError:
+            if not self._replace:
+                raise
+            stored = self._db.begin_replay(name, case, replace=True)
+        self._by_system[_system_key(case)].append(_Handle(stored.number, name))
+        return stored
+
+    def jobs(self) -> list[Job]:
+        """One for each unfinished replay, labelled with its name, in the order they were added."""
+        jobs = {
+            handle.number: job
+            for handles in self._by_system.values()
+            for handle, job in self._plan(handles).items()
+        }
+        return [jobs[number] for number in sorted(jobs)]
+
+    def _plan(self, handles: list[_Handle]) -> dict[_Handle, Job]:
+        complete = {handle for handle in handles if handle.open(self._db).complete}
+        jobs: dict[_Handle, Job] = {}
+        if len(complete) == len(handles):
+            return jobs
+        first_to_hold: dict[bytes, _Handle] = {}
+        for handle in sorted(handles, key=lambda handle: handle not in complete):
+            donor, shared = None, 0
+            for key in _run_keys(handle.open(self._db).case) if len(handles) > 1 else ():
+                if (holder := first_to_hold.setdefault(key, handle)) != handle:
+                    donor, shared = holder, shared + 1
+            if handle not in complete:
+                work = partial(_replay, handle, donor, shared)
+                jobs[handle] = Job(handle.name, work)
+                if donor in jobs:
+                    has_them = partial(_holds, donor.open(self._db), shared)
+                    jobs[handle] = Job(handle.name, work, jobs[donor], has_them)
+        return jobs
+
+
+def _system_key(case: Case) -> str:
+    """A digest of all but what is known when."""
+    renewables = tuple(renewable.model_copy(update=_NO_UPDATES) for renewable in case.renewables)
+    design = case.design.model_copy(update={"processes": active_processes(case)})
+    bare = replace(case, design=design, renewables=renewables, forecasts=_NO_SERIES, actuals=None)
+    return fingerprint(bare)
+
+
+def _runs(timeline: Timeline) -> Iterable[Run]:
+    return (item.run for item in timeline if isinstance(item, Step))
+
+
+def _run_keys(case: Case) -> Iterator[bytes]:
+    """For each run, a digest of all that it and the runs before it see."""
+    knowledge = Knowledge(case)
+    timeline = Timeline(case, knowledge)
+    outlooks = Outlooks(case, knowledge, timeline.processes[-1].every_minutes)
+    digest = hashlib.sha256()
+    for run in _runs(timeline):
+        digest.update(repr(run).encode())
+        for array in outlooks.of(run).arrays().values():
+            digest.update((array + 0.0).tobytes())
+        yield digest.digest()
+
+
+def _holds(donor: StoredReplay, runs: int) -> bool:
+    with suppress(StoreError):  # A replay whose first run fails is removed.
+        return donor.run_count() >= runs
+    return False
+
+
+def _replay(handle: _Handle, donor: _Handle | None, shared: int, db: Database) -> None:
+    stored = handle.open(db)
+    if donor is None or not _holds(donor.open(db), 1):
+        sequence.replay(stored)
+        return
+    same = set(islice(_runs(Timeline(stored.case)), shared))
+    theirs = donor.open(db).runs(first=stored.run_count() + 1, last=shared)
+    source = sequence.sharing(takewhile(lambda result: result.run in same, theirs))
+    sequence.replay(stored, source=source)

@@ -1,0 +1,95 @@
+"""Hand a study's jobs to workers, each as soon as it can start."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import islice
+from time import sleep
+
+from mss.market.errors import Fault, InputError, MssWarning
+from mss.sequence.replay import Progress
+from mss.store import Database
+from mss.studies.cluster import Cluster, check_address
+from mss.studies.processes import Processes, ThisProcess, cores
+from mss.studies.tasks import Report, Task, Work
+
+_POLL_S = 0.1
+_MOST_WORKERS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    label: str
+    work: Work
+    after: "Job | None" = None
+    """It starts once that one has ended, well or badly, or as soon as `can_start` says so."""
+    can_start: Callable[[], bool] = bool
+
+
+@dataclass(frozen=True)
+class Runner:
+    db: Database
+    workers: int | None = None
+    scheduler: str | None = None
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and not 1 <= self.workers <= _MOST_WORKERS:
+            problem = f"There cannot be {self.workers} workers"
+            raise InputError([Fault(problem, f"Ask for 1 to {_MOST_WORKERS}.")])
+        if self.scheduler is not None:
+            check_address(self.scheduler, self.db.url)
+            if self.workers is not None:
+                raise InputError([Fault("A cluster has its own workers", "Leave out --workers.")])
+
+    def run(
+        self, jobs: Sequence[Job], on_failure: Callable[[Job, str], None], threads: int = 1
+    ) -> None:
+        """Do every job, of which each keeps `threads` cores busy. One that fails stops no other."""
+        if not jobs:
+            return
+        warned: set[str] = set()
+        with closing(self._pool(len(jobs), threads)) as pool:
+            for job, report in self._reports(pool, jobs):
+                for text in report.warnings:
+                    if text not in warned:
+                        warned.add(text)
+                        warnings.warn(f"{job.label}: {text}", MssWarning, stacklevel=2)
+                if report.error is not None:
+                    on_failure(job, report.error)
+
+    def _pool(self, jobs: int, threads: int) -> Cluster | Processes | ThisProcess:
+        if self.scheduler is not None:
+            return Cluster(self.scheduler)
+        count = min(jobs, self.workers or cores() // threads)
+        return Processes(count) if count > 1 else ThisProcess()
+
+    def _reports(
+        self, pool: Cluster | Processes | ThisProcess, jobs: Sequence[Job]
+    ) -> Iterator[tuple[Job, Report]]:
+        waiting = dict.fromkeys(jobs)
+        running: dict[Future[Report], Job] = {}
+        shown = None
+
+        def can_start(job: Job) -> bool:
+            if job.after in waiting:
+                return False
+            return job.after not in running.values() or job.can_start()
+
+        while waiting or running:
+            free = max(0, pool.size() - len(running))
+            starting = list(islice(filter(can_start, waiting), free))
+            labels = dict.fromkeys(job.label for job in (*running.values(), *starting))
+            now = len(jobs) - len(waiting) - len(running), "; ".join(islice(labels, 2))
+            if self.progress and now != shown:
+                self.progress(now[0], len(jobs), now[1] or "waiting for a worker to join")
+            shown = now
+            for job in starting:
+                del waiting[job]
+                running[pool.submit(Task(job.work, self.db.url))] = job
+            if not running:
+                sleep(_POLL_S)
+            for done in wait(running, _POLL_S, FIRST_COMPLETED).done:
+                yield running.pop(done), done.result()

@@ -1,0 +1,42 @@
+"""What a worker is sent and what it sends back, wherever it runs."""
+
+import threading
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from mss.market.errors import MssError, MssWarning
+from mss.store import Database
+
+Work = Callable[[Database], None]
+"""It must pickle, and be safe to repeat: a worker can die at any point."""
+
+# Warnings are caught for a whole process, so a worker with several threads takes one at a time.
+_TURN = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Task:
+    work: Work
+    url: str = field(repr=False)
+    """Dask logs a task's arguments, and this may hold a password."""
+
+
+@dataclass(frozen=True)
+class Report:
+    error: str | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def perform(task: Task) -> Report:
+    error = None
+    with _TURN, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MssWarning)
+        try:
+            with Database(task.url, create=False) as db:
+                task.work(db)
+        except MssError as failure:
+            error = str(failure)
+        except Exception as failure:  # Not even a bug in one member stops the others.
+            error = f"{type(failure).__name__}: {failure}"
+    return Report(error, tuple(str(item.message) for item in caught if item.category is MssWarning))

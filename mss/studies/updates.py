@@ -1,0 +1,67 @@
+"""A renewable whose derived forecasts come sooner or later."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mss.formats.faults import Faults, Place
+from mss.formats.records import build
+from mss.market.case import Case
+from mss.market.clock import Grid
+from mss.market.errors import Fault, InputError
+from mss.market.knowledge import Knowledge
+from mss.market.settings import DerivedForecasts
+from mss.studies.corrections import renewable_named
+
+
+@dataclass(frozen=True)
+class Habit:
+    every_minutes: int
+    delay_minutes: int
+
+    def __str__(self) -> str:
+        late = f" and {self.delay_minutes} min late" if self.delay_minutes else ""
+        return f"every {self.every_minutes} min{late}"
+
+    @property
+    def age_minutes(self) -> float:
+        """How old, on average, the newest error behind its forecast is."""
+        return self.delay_minutes + self.every_minutes / 2
+
+
+def habit_of(case: Case, agent: str, **changes: object) -> Habit:
+    """With `changes` to its `update_every_minutes` or `update_delay_minutes`."""
+    renewable, defaults = renewable_named(case, agent), case.derived_forecasts
+    if defaults is None:
+        remedy = "Add [derived_forecasts] to case.toml, or move a correction to a time of day."
+        raise InputError([Fault(f"{case.name} has no derived forecasts", remedy)])
+    own = renewable.model_dump(include=set(DerivedForecasts.model_fields), exclude_none=True)
+    faults = Faults()
+    values = defaults.model_dump() | own | changes
+    habit = build(DerivedForecasts, values, Place(section=""), faults).record
+    faults.raise_if_any()
+    return Habit(habit.update_every_minutes, habit.update_delay_minutes)
+
+
+def with_habit(case: Case, agent: str, habit: Habit) -> Case:
+    if habit == habit_of(case, agent):
+        return case
+    fields = {
+        "update_every_minutes": habit.every_minutes,
+        "update_delay_minutes": habit.delay_minutes,
+    }
+    renewables = (r.model_copy(update=fields) if r.name == agent else r for r in case.renewables)
+    return replace(case, renewables=tuple(renewables))
+
+
+def updaters(case: Case) -> list[str]:
+    """The renewables that have an error to derive forecasts from."""
+    if case.derived_forecasts is None or case.actuals is None:
+        return []
+    known = Knowledge(replace(case, derived_forecasts=None))
+    errs = np.zeros(len(case.renewables), dtype=bool)
+    for day in case.trading_days():
+        grid = Grid.regular(*case.day_span(day), case.actuals.step_minutes)
+        error = known.expected(grid.end, grid, grid.end) - known.forecast(grid.end, grid)
+        errs |= (np.abs(error[known.renewables]) > 1e-9).any(axis=1)
+    return [renewable.name for renewable, err in zip(case.renewables, errs, strict=True) if err]

@@ -1,0 +1,118 @@
+"""Which variants of a case an incentive study compares."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from mss.formats.faults import Faults
+from mss.market.case import Case
+from mss.market.errors import Fault, InputError
+from mss.studies.corrections import Corrections, renewable_named
+from mss.studies.times import ClockTime, read_times, time_text
+from mss.studies.updates import Habit, habit_of, updaters, with_habit
+
+_SHIFT_MINUTES = 120
+"""How much sooner and later to try, where nothing in the case suggests a time."""
+
+
+@dataclass(frozen=True)
+class Variant:
+    agent: str
+    corrected_at: str
+    delay_minutes: int
+    make: Callable[[], Case] | None = None
+    """None for the case as it is."""
+
+
+def variants_of(
+    case: Case,
+    agents: Sequence[str],
+    at: Sequence[object],
+    delay: Sequence[int],
+    every: Sequence[int],
+) -> list[Variant]:
+    """For each agent the case as it is, and the variants asked for or else those it suggests."""
+    if at and (delay or every):
+        problem = "--at moves the corrections in forecasts.csv, --delay and --every derived ones"
+        raise InputError([Fault(problem, "Compare one kind at a time.")])
+    corrections, faults = Corrections(case), Faults()
+    times: set[ClockTime] = set()
+    for given in at:
+        with faults.gathering():
+            times.update(read_times(given))
+    variants: list[Variant] = []
+    for agent in dict.fromkeys(agents or _everyone(case, corrections, at, [*delay, *every])):
+        with faults.gathering():
+            own = corrections.times(renewable_named(case, agent).name)
+            if delay or every or (case.derived_forecasts and not own and not at):
+                variants += _with_other_habits(case, agent, delay, every)
+            else:
+                variants += _at_other_times(case, corrections, agent, times)
+    faults.raise_if_any()
+    return variants
+
+
+def _everyone(
+    case: Case, corrections: Corrections, at: Sequence[object], minutes: Sequence[int]
+) -> list[str]:
+    names = [] if minutes else [r.name for r in case.renewables if corrections.times(r.name)]
+    names += [] if at else updaters(case)
+    if names:
+        return sorted(names)
+    problem = f"No renewable of {case.name} corrects a forecast"
+    remedy = "Add rows with an issued_at to forecasts.csv, or actuals and [derived_forecasts]."
+    if at and case.derived_forecasts:
+        problem, remedy = f"{problem} in forecasts.csv", "For derived ones, use --delay or --every."
+    elif minutes and not case.derived_forecasts:
+        problem, remedy = f"{case.name} has no derived forecasts", "Use --at."
+    raise InputError([Fault(problem, remedy)])
+
+
+def _at_other_times(
+    case: Case, corrections: Corrections, agent: str, times: set[ClockTime]
+) -> list[Variant]:
+    firsts = {day[0] for day in corrections.times(agent).values()}
+    own = min(firsts) if len(firsts) == 1 else None
+    if not times:
+        columns = (corrections.times(each.name) for each in (*case.renewables, *case.loads))
+        times = {at for column in columns for day in column.values() for at in day} - {own}
+    if not times:
+        usual = own or 0
+        times = {max(usual - _SHIFT_MINUTES, min(usual, 0)), min(usual + _SHIFT_MINUTES, 23 * 60)}
+    moved = [
+        Variant(
+            agent,
+            time_text(at),
+            corrections.delay_minutes(agent, at),
+            partial(corrections.moved, agent, at),
+        )
+        for at in sorted(times)
+        if at != own
+    ]
+    return [Variant(agent, "as given" if own is None else time_text(own), 0), *moved]
+
+
+def _with_other_habits(
+    case: Case, agent: str, delay: Sequence[int], every: Sequence[int]
+) -> list[Variant]:
+    own = habit_of(case, agent)
+    habits = [
+        habit_of(case, agent, update_delay_minutes=late, update_every_minutes=often)
+        for late in delay or [own.delay_minutes]
+        for often in every or [own.every_minutes]
+    ]
+    if not (delay or every):
+        twice_as_often = Habit(max(5, own.every_minutes // 10 * 5), 0)
+        sooner = replace(own, delay_minutes=0) if own.delay_minutes else twice_as_often
+        habits = [sooner, replace(own, delay_minutes=own.delay_minutes + _SHIFT_MINUTES)]
+    others = [
+        Variant(
+            agent,
+            str(habit),
+            round(habit.age_minutes - own.age_minutes),
+            partial(with_habit, case, agent, habit),
+        )
+        for habit in dict.fromkeys(habits)
+        if habit != own
+    ]
+    return [Variant(agent, str(own), 0), *others]
