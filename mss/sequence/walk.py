@@ -38,9 +38,10 @@ class Walk:
     A result comes from `clear` or `reprice`, or from a store. Nothing here touches a database.
     """
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, knowledge: Knowledge | None = None) -> None:
+        """With `knowledge`, it meets other figures than the case's own, on the same steps."""
         self.case = case
-        knowledge = Knowledge(case)
+        knowledge = knowledge or Knowledge(case)
         self.timeline = Timeline(case, knowledge)
         self._outlooks = Outlooks(case, knowledge, self.timeline.processes[-1].every_minutes)
         self.plan: Plan | None = None
