@@ -1,0 +1,6 @@
+"""Check a stored replay against its case, with none of the code that cleared or settled it."""
+
+from mss.audit.findings import Finding
+from mss.audit.replay import audit
+
+__all__ = ["Finding", "audit"]

@@ -11,11 +11,13 @@ from mss.market.case import Case
 from mss.market.errors import StoreError
 from mss.market.ledger import Settlement
 from mss.market.results import Pricing, RunResult, TradingDay
+from mss.market.settled import SettledDay
 from mss.market.timing import phase
 from mss.store import register, schema
 from mss.store.backend import Backend
 from mss.store.days import write_day
 from mss.store.runs import read_run, write_run
+from mss.store.settled import read_day
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,6 +97,9 @@ class StoredReplay:
                 return False
             write_day(connection, self._id, case, day, settlements, ex_post)
             return True
+
+    def settled_day(self, day: date) -> SettledDay:
+        return read_day(self._backend, self._id, self.case, day)
 
     def finish(self) -> None:
         """Show the replay as complete, in place of any that it was begun to replace."""

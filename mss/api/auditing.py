@@ -1,0 +1,28 @@
+"""Audit a stored replay."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import astuple, fields
+
+import pandas as pd
+
+from mss.audit import Finding, audit
+from mss.market.results import RunResult
+from mss.store import StoredReplay
+
+
+def findings(
+    stored: StoredReplay, progress: Callable[[int, int, str], None] | None = None
+) -> pd.DataFrame:
+    total = stored.run_count()
+
+    def runs() -> Iterator[RunResult]:
+        for done, result in enumerate(stored.runs()):
+            if progress:
+                progress(done, total, f"auditing run {result.number}")
+            yield result
+
+    rows = [astuple(finding) for finding in audit(stored.case, runs(), stored.settled_day)]
+    frame = pd.DataFrame(rows, columns=[field.name for field in fields(Finding)])
+    frame = frame.astype({"run": "Int64", "occurrences": "int64"})
+    minutes = frame.interval_start.astype("Int64")
+    return frame.assign(interval_start=pd.to_datetime(minutes, unit="m", utc=True).dt.as_unit("us"))

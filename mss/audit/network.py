@@ -1,0 +1,91 @@
+"""Balance at each bus, flows from bus angles, and limits that give way only at their price."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from mss.audit.findings import Notes
+from mss.audit.terms import Terms, given
+from mss.market.results import Prices, Schedule
+
+_TOLERANCE_PRICE = 0.01
+
+
+class Wires:
+    def __init__(self, terms: Terms) -> None:
+        self._terms, case = terms, terms.case
+        self._buses = [bus.name for bus in case.buses]
+        self._lines = [line.name for line in case.lines]
+        self._limit_mw = given(case.lines, "limit_mw")
+        self._susceptance = 1 / given(case.lines, "reactance")
+        self._is_link = self._susceptance == 0
+        ends = sparse.lil_array((len(case.lines), len(case.buses)))
+        for row, line in enumerate(case.lines):
+            ends[row, case.bus_index[line.from_bus]] += 1
+            ends[row, case.bus_index[line.to_bus]] -= 1
+        self.ends = ends.tocsr()
+        """[line, bus]: 1 where it leaves, and -1 where it arrives."""
+        laplacian = (self.ends.T @ self.ends.multiply(self._susceptance)).tocsr()
+        laplacian.eliminate_zeros()
+        # One bus of each island is tied to ground. Nothing flows there if the island balances.
+        island = connected_components(laplacian, directed=False)[1]
+        ground = np.zeros(len(case.buses))
+        ground[np.unique(island, return_index=True)[1]] = self._susceptance.max(initial=1)
+        self._angles = splu((laplacian + sparse.diags_array(ground)).tocsc())
+
+    def check(self, notes: Notes, schedule: Schedule) -> None:
+        terms, case, flow_mw = self._terms, self._terms.case, schedule.flow_mw
+        injection_mw = -schedule.surplus_mw
+        np.add.at(injection_mw, case.agent_bus, schedule.mw)
+        error = injection_mw - self.ends.T @ flow_mw
+        notes.zero("balance", "out of balance by {} MW", self._buses, error)
+        notes.at_most(
+            "balance", "spills {} MW less than nothing", self._buses, -schedule.surplus_mw
+        )
+
+        angles = self._angles.solve(injection_mw - self.ends.T @ (flow_mw * self._is_link))
+        error = np.where(self._is_link, 0, flow_mw - self._susceptance * (self.ends @ angles))
+        notes.zero("flow", "flow is {} MW from what the injections cause", self._lines, error)
+        excess = np.where(self._is_link, np.abs(flow_mw) - self._limit_mw, 0)
+        notes.at_most("line_limit", "flow is {} MW above its limit", self._lines, excess)
+
+        renewables, loads = case.rows["renewable"], case.rows["load"]
+        mw = np.vstack([schedule.mw[renewables], -schedule.mw[loads]])
+        excess = np.maximum(-mw, mw - schedule.available_mw[renewables.start :])
+        names = terms.renewables + terms.loads
+        notes.at_most("limits", "{} MW outside the range from zero to its forecast", names, excess)
+
+    def check_slacks(self, notes: Notes, schedule: Schedule, marginal: Prices) -> None:
+        """A soft limit is broken only where the marginal price has reached its penalty."""
+        terms, case = self._terms, self._terms.case
+        loads = case.rows["load"]
+        unserved_mw = (schedule.available_mw + schedule.mw)[loads]
+        bid = given(case.loads, "bid", case.value_of_lost_load)
+        overload_mw = np.where(self._is_link, 0, np.abs(schedule.flow_mw) - self._limit_mw)
+        line_price = np.sign(schedule.flow_mw) * marginal.line
+        short_price = given(case.reserves, "shortfall_price")
+        load_price = marginal.energy[case.agent_bus[loads]]
+        for check, what, names, mw, price, penalty in (
+            ("line_limit", "overloaded", self._lines, overload_mw, line_price, case.overload_price),
+            ("slack", "unserved", terms.loads, unserved_mw, load_price, bid),
+            (
+                "slack",
+                "spilled",
+                self._buses,
+                schedule.surplus_mw,
+                -marginal.energy,
+                case.surplus_price,
+            ),
+            (
+                "slack",
+                "short",
+                terms.products,
+                schedule.reserve_short_mw,
+                marginal.reserve,
+                short_price,
+            ),
+        ):
+            unpriced = ~(price >= penalty - _TOLERANCE_PRICE)
+            problem = f"{{}} MW {what}, although the marginal price is below the penalty for it"
+            notes.at_most(check, problem, names, np.where(unpriced, mw, 0))

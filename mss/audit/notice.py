@@ -1,0 +1,37 @@
+"""What a run may change in the standing plan: start notice, and the classes that it commits."""
+
+import numpy as np
+
+from mss.audit.findings import Notes
+from mss.audit.standing import Standing
+from mss.audit.terms import ROUNDING_MINUTES, Terms
+from mss.market.results import RunResult, State
+
+
+def check_freedom(
+    notes: Notes, terms: Terms, result: RunResult, plan: Standing, opening: State
+) -> None:
+    case, run, on = terms.case, result.run, result.schedule.committed
+    planned = plan.committed(run.grid) | terms.must_run
+    was_on = np.column_stack([opening.on, on[:, :-1]])
+    was_planned = np.column_stack([opening.on, planned[:, :-1]])
+    # A repair only delays: each switch that it leaves is toward the plan, or is a trip.
+    delayed = terms.must_run | (run.grid.ends > plan.grid.end)
+    delayed[result.repaired] = True
+    trips = terms.out_of_service(result.schedule)
+    departs = (on != planned) & ~(delayed & ((on == was_on) | trips))
+
+    commits = {process.name: process.commits for process in case.design.processes}[run.process]
+    fixed = [run.kind == "dispatch" or unit.speed not in commits for unit in case.units]
+    problem = "its status changed in a run that may not commit it"
+    notes.never("commitment_class", problem, terms.units, departs & np.array(fixed, bool)[:, None])
+
+    too_soon = run.grid.starts + ROUNDING_MINUTES < run.decided_at + terms.notice_minutes
+    if case.market.notice_rule == "status":
+        notes.never(
+            "notice", "its status changed inside its notice", terms.units, departs & too_soon
+        )
+    else:
+        announced = planned & (~was_planned | delayed)
+        starts = on & ~was_on & ~announced
+        notes.never("notice", "starts without enough notice", terms.units, starts & too_soon)

@@ -1,0 +1,100 @@
+"""Go through a replay in the order in which it was made, holding one day at a time."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from datetime import date
+
+from mss.audit.day import check_delivery, check_money
+from mss.audit.findings import Finding, Notes
+from mss.audit.money import TOTAL_DOLLARS
+from mss.audit.network import Wires
+from mss.audit.news import News
+from mss.audit.notice import check_freedom
+from mss.audit.reserves import check_reserves
+from mss.audit.standing import Standing
+from mss.audit.storage import check_storage
+from mss.audit.terms import Terms
+from mss.audit.units import check_units
+from mss.market.case import Case
+from mss.market.errors import StoreError
+from mss.market.results import RunResult, Schedule, State, Trade
+from mss.market.settled import SettledDay
+
+
+def audit(
+    case: Case, runs: Iterable[RunResult], settled: Callable[[date], SettledDay]
+) -> Iterator[Finding]:
+    """Every rule that a complete replay breaks."""
+    auditor, days = _Auditor(case), deque(case.trading_days())
+    for result in runs:
+        while days and result.run.decided_at >= case.day_span(days[0])[1]:
+            day = days.popleft()
+            yield from auditor.day(day, settled(day))
+        yield from auditor.run(result)
+    for day in days:
+        yield from auditor.day(day, settled(day))
+
+
+class _Auditor:
+    def __init__(self, case: Case) -> None:
+        self._case, self._terms = case, Terms(case)
+        self._wires, self._news = Wires(self._terms), News(self._terms)
+        self._plan: Standing | None = None
+        self._last: RunResult | None = None
+        self._trades: dict[date, list[Trade]] = defaultdict(list)
+
+    def run(self, result: RunResult) -> list[Finding]:
+        run, schedule, terms = result.run, result.schedule, self._terms
+        notes = Notes(run.grid, run.trading_day, result.number)
+        self._check_order(notes, result)
+        plan = self._plan or Standing(terms, result)
+        opening = plan.state(run.grid.start)
+        self._check_physics(notes, schedule, opening)
+        self._wires.check_slacks(notes, schedule, result.marginal)
+        self._news.check(notes, run, schedule)
+        if self._plan:
+            check_freedom(notes, terms, result, plan, opening)
+
+        plan.lay(result, opening)
+        variable, fixed = plan.costs(*self._case.day_span(run.trading_day))
+        errors = [result.plan_cost - variable - fixed, result.plan_fixed_cost - fixed]
+        problem = "it is ${} from the offered cost of the day's plan"
+        notes.zero("plan_cost", problem, ["plan_cost", "plan_fixed_cost"], errors, TOTAL_DOLLARS)
+        if run.kind != "dispatch" and result.settlement:
+            part = run.grid.between(run.grid.start, run.settles_until)
+            trade = Trade(result.settlement, schedule.on(part), result.pricing.prices.on(part))
+            self._trades[run.trading_day].append(trade)
+        self._plan, self._last = plan, result
+        return notes.found
+
+    def day(self, day: date, settled: SettledDay) -> list[Finding]:
+        terms, plan, delivered = self._terms, self._plan, settled.delivered
+        start, end = self._case.day_span(day)
+        if plan is None or plan.grid.end < end:
+            raise StoreError(f"The replay is damaged: no run covers {day}. Use --replace.")
+        notes, opening = Notes(delivered.grid, day), plan.state(start)
+        if (delivered.grid.start, delivered.grid.end) != (start, end):
+            notes.add("delivery", "its intervals are not those of the trading day")
+        check_delivery(notes, terms, settled, plan)
+        # Flexible ramp was held for an interval while it was advisory, and released to deliver it.
+        held_mw = delivered.reserve_mw * ~terms.flexible[:, None]
+        self._check_physics(notes, replace(delivered, reserve_mw=held_mw), opening)
+        check_money(notes, terms, self._wires, settled, self._trades.pop(day, []), opening)
+        plan.forget_before(end)
+        return notes.found
+
+    def _check_order(self, notes: Notes, result: RunResult) -> None:
+        run, last = result.run, self._last
+        if result.number != (last.number if last else 0) + 1:
+            notes.add("sequence", "the run before it is missing")
+        if last and run.decided_at < last.run.decided_at:
+            notes.add("sequence", "it was decided before the run that it follows")
+        if run.grid.start < run.decided_at:
+            notes.add("sequence", "it schedules an interval that had begun")
+
+    def _check_physics(self, notes: Notes, schedule: Schedule, opening: State) -> None:
+        self._wires.check(notes, schedule)
+        check_units(notes, self._terms, schedule, opening)
+        check_storage(notes, self._terms, schedule, opening)
+        check_reserves(notes, self._terms, schedule)

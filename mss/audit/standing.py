@@ -1,0 +1,117 @@
+"""The standing plan, rebuilt by laying the stored runs over one another in order."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mss.audit.terms import ROUNDING_MINUTES, Terms, given, history
+from mss.market.arrays import Bools, Floats, Ints
+from mss.market.clock import Grid, Minute
+from mss.market.results import OverTime, Prices, RunResult, Schedule, State
+
+_TICK_MINUTES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class _Trace(OverTime):
+    run: Ints
+    variable_cost_per_h: Floats
+    announced_mw: Floats
+    """[provider, product, tick]: awards made while it was first advisory."""
+    announced_price: Floats
+
+
+class Standing:
+    """In 5-minute ticks, from the first day that is still open."""
+
+    def __init__(self, terms: Terms, first: RunResult) -> None:
+        self._terms, case = terms, terms.case
+        status_h = given(case.units, "initial_status_h", np.nan)[:, 0]
+        chosen = np.isnan(status_h)
+        self._opening = State(
+            on=np.where(chosen, first.schedule.committed[:, 0], status_h > 0),
+            status_minutes=np.where(chosen, np.inf, 60 * np.abs(status_h)),
+            output_mw=np.where(status_h > 0, given(case.units, "initial_mw", np.nan)[:, 0], np.nan),
+            undecided=np.zeros_like(chosen),
+            level_mwh=given(case.storage, "initial_mwh")[:, 0],
+        )
+        ticks = Grid.regular(case.first_minute, first.run.grid.end, _TICK_MINUTES)
+        self.schedule, self._prices = first.schedule.on(ticks), first.pricing.prices.on(ticks)
+        blank = np.zeros(len(ticks))
+        awards, prices = 0 * self.schedule.reserve_mw, 0 * self._prices.reserve
+        self._trace = _Trace(ticks, blank.astype(np.int64), blank, awards, prices)
+
+    @property
+    def grid(self) -> Grid:
+        return self.schedule.grid
+
+    def state(self, at: Minute) -> State:
+        past = self.grid.span(self.grid.start, at).stop
+        if not past:
+            return self._opening
+        committed, grid = self.schedule.committed[:, :past], Grid(self.grid.edges[: past + 1])
+        was_on, minutes = history(committed, grid, self._opening)
+        on = committed[:, -1].copy()
+        earlier = np.where(on == was_on[:, -1], minutes[:, -1] - ROUNDING_MINUTES, 0)
+        return replace(
+            self._opening,
+            on=on,
+            status_minutes=earlier + _TICK_MINUTES,
+            output_mw=self.schedule.mw[: len(on), past - 1].copy(),
+            level_mwh=self.schedule.level_mwh[:, past - 1].copy(),
+        )
+
+    def committed(self, grid: Grid) -> Bools:
+        """As at each interval's start. The last status holds beyond the plan's end."""
+        return self.schedule.committed[:, self.grid.locate(grid.starts)]
+
+    def lay(self, result: RunResult, opening: State) -> None:
+        run, schedule = result.run, result.schedule
+        if run.grid.end > self.grid.end:
+            added = len(self.grid)
+            self._move_to(self.grid.start, run.grid.end)
+            self._trace.announced_mw[..., added:] = self._trace.announced_price[..., added:] = 0
+        span = self.grid.span(run.grid.start, run.grid.end)
+        source = run.grid.locate(self.grid.starts[span])
+        for layer, new in ((self.schedule, schedule), (self._prices, result.pricing.prices)):
+            for name, array in new.arrays().items():
+                getattr(layer, name)[..., span] = array[..., source]
+        for row, levels in enumerate(np.column_stack([opening.level_mwh, schedule.level_mwh])):
+            ends = self.grid.ends[span]
+            self.schedule.level_mwh[row, span] = np.interp(ends, run.grid.edges, levels)
+        per_h = self._terms.variable_cost_per_h(schedule.mw, schedule.reserve_mw).sum(axis=0)
+        self._trace.run[span], self._trace.variable_cost_per_h[span] = result.number, per_h[source]
+        if run.kind == "dispatch":
+            until = min(run.grid.end, run.settles_until + (run.settles_until - run.grid.start))
+            next_up = self.grid.span(run.settles_until, until)
+            self._trace.announced_mw[..., next_up] = self.schedule.reserve_mw[..., next_up]
+            self._trace.announced_price[..., next_up] = self._prices.reserve[..., next_up]
+
+    def costs(self, start: Minute, end: Minute) -> tuple[float, float]:
+        """The variable and the fixed cost of [start, end)."""
+        span, grid = self.grid.span(start, end), self.grid.between(start, end)
+        fixed = self._terms.fixed_cost(self.schedule.committed[:, span], grid, self.state(start))
+        return float(self._trace.variable_cost_per_h[span] @ grid.hours), float(fixed.sum())
+
+    def delivered(self, grid: Grid) -> tuple[Schedule, Prices, Ints]:
+        """What the runs delivered, at which prices, and which of them did."""
+        schedule, prices, trace = (
+            self.schedule.on(grid),
+            self._prices.on(grid),
+            self._trace.on(grid),
+        )
+        flexible = self._terms.flexible
+        schedule.reserve_mw[:, flexible] = trace.announced_mw[:, flexible]
+        prices.reserve[flexible] = trace.announced_price[flexible]
+        schedule.level_mwh[:] = self.schedule.level_mwh[:, self.grid.locate(grid.ends - 1)]
+        return schedule, prices, trace.run
+
+    def forget_before(self, start: Minute) -> None:
+        if start < self.grid.end:
+            self._opening = self.state(start)
+            self._move_to(start, self.grid.end)
+
+    def _move_to(self, start: Minute, end: Minute) -> None:
+        ticks = Grid.regular(start, end, _TICK_MINUTES)
+        self.schedule, self._prices = self.schedule.on(ticks), self._prices.on(ticks)
+        self._trace = self._trace.on(ticks)

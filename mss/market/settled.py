@@ -1,0 +1,21 @@
+"""A trading day as it was stored: what was delivered, and what was paid for it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from mss.market.arrays import Floats, Ints
+from mss.market.ledger import Settlement
+from mss.market.results import Prices, Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class SettledDay:
+    delivered: Schedule
+    delivered_by: Ints
+    real_time: Prices
+    settlements: Iterable[Settlement]
+    """To be read once, and one at a time."""
+    cost: Floats
+    """[agent]: the offered cost as delivered."""
+    total_cents: Ints
+    """[system, agent and then the operator, each charge type and then their sum]"""

@@ -1,0 +1,67 @@
+"""Read a settled day back, exactly as its rows have it."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, Row, select
+
+from mss.market.case import Case
+from mss.market.errors import StoreError
+from mss.market.ledger import CHARGE_TYPES, SYSTEMS, Charges, Settlement, Shortfalls, UpliftShares
+from mss.market.settled import SettledDay
+from mss.store import schema
+from mss.store.backend import Backend
+from mss.store.bulk import fetch_arrays
+from mss.store.schedules import ScheduleRows
+
+
+def read_day(backend: Backend, replay_id: int, case: Case, day: date) -> SettledDay:
+    stored, settlement = schema.day.c, schema.settlement.c
+    with backend.reading() as connection:
+        same = stored.replay_id == replay_id, stored.trading_day == day
+        if (schedule_id := connection.scalar(select(stored.schedule_id).where(*same))) is None:
+            raise StoreError(f"The replay is damaged: {day} is missing. Use --replace.")
+        rows = ScheduleRows.open(connection, case, schedule_id)
+        delivered, prices, _ = rows.read()
+        (delivered_by,) = np.nan_to_num(rows.fetch(schema.interval, "delivered_by"))
+        (cost,) = rows.fetch(schema.agent_day, "cost")
+        totals = rows.fetch(schema.agent_total, *CHARGE_TYPES, "net").T.astype(np.int64)
+        of_day = select(schema.settlement).where(settlement.schedule_id == schedule_id)
+        headers = connection.execute(of_day.order_by(settlement.system, settlement.number)).all()
+    agents = len(case.agents) + 1
+    if len(cost) != agents or len(totals) != len(SYSTEMS) * agents:
+        raise StoreError(f"The replay is damaged: totals of {day} are missing. Use --replace.")
+
+    def settlements() -> Iterator[Settlement]:
+        for header in headers:
+            with backend.reading() as connection:
+                read = _read_settlement(connection, header)
+            yield read
+
+    by_system = totals.reshape(len(SYSTEMS), agents, -1)
+    return SettledDay(
+        delivered, delivered_by.astype(np.int64), prices, settlements(), cost[:-1], by_system
+    )
+
+
+def _read_settlement(connection: Connection, header: Row[Any]) -> Settlement:
+    postings = select(schema.posting).where(schema.posting.c.settlement_id == header.id)
+    charges = []
+    for posting in connection.execute(postings.order_by(schema.posting.c.id)).all():
+        names = "agent", "step", "cents", "quantity_mwh", "price"
+        lines = fetch_arrays(connection, schema.ledger, posting.id, *names)
+        agent, step, cents = lines[:3].astype(np.int64)
+        charges.append(
+            Charges(posting.charge_type, posting.product, agent, step, lines[3], lines[4], cents)
+        )
+    parts = "eligible_variable", "eligible_no_load", "eligible_commitment", "revenue"
+    short = fetch_arrays(connection, schema.shortfall, header.id, "agent", "step", *parts)
+    agent, step = short[:2].astype(np.int64)
+    shortfalls = Shortfalls(agent, step, *short[2:])
+    shared = "step", "basis", "uplift", "obligation_mwh"
+    shares = fetch_arrays(connection, schema.uplift_share, header.id, *shared)
+    step, basis = shares[:2].astype(np.int64)
+    uplift = UpliftShares(step, shares[2], shares[3], basis)
+    return Settlement(header.system, header.name, tuple(charges), shortfalls, uplift)
