@@ -25,6 +25,8 @@ class Limits:
     nodes: int | None = None
     target: float = -np.inf
     """An objective that is good enough."""
+    presolve: bool = True
+    """False where the solver's own presolve would take longer than the solve."""
 
 
 @dataclass(frozen=True, eq=False)

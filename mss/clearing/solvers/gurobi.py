@@ -57,9 +57,9 @@ class Gurobi(Solver):
         self._x.LB = np.append(program.lower, low[ranged])
         self._x.UB = np.append(program.upper, high[ranged])
         if len(low):
-            self._rows.Sense = np.select(
-                [ranged | (low == high), np.isfinite(low)], ["=", ">"], "<"
-            )
+            sense = np.select([ranged | (low == high), np.isfinite(low)], ["=", ">"], "<")
+            # As lists, because gurobipy takes an array of one element for a number.
+            self._model.setAttr("Sense", self._rows.tolist(), sense.tolist())
             self._rows.RHS = np.select([ranged, np.isfinite(low)], [0.0, low], high)
         self._model.ObjCon = program.offset
 
@@ -67,6 +67,7 @@ class Gurobi(Solver):
         settings = self._model.Params
         settings.MIPGap, settings.TimeLimit = limits.gap, limits.time_s
         settings.BestObjStop = limits.target
+        settings.Presolve = -1 if limits.presolve else 0
         settings.NodeLimit = np.inf if limits.nodes is None else limits.nodes
         if start is not None:
             self._x.Start = np.append(start, self.program.activity(start)[self._ranged])

@@ -60,6 +60,8 @@ class Highs(Solver):
         highs, cancelled = self._highs, threading.Event()
         # The limit is compared with the time of all solves on this instance.
         self._set(time_limit=highs.getRunTime() + limits.time_s)
+        if not limits.presolve:
+            self._set(presolve="off")
         if self._is_mip:
             self._set(mip_rel_gap=limits.gap, objective_target=limits.target)
             if limits.nodes is not None:
