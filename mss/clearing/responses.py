@@ -4,12 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mss.clearing.algebra.hull import Member
-from mss.clearing.formulation.reserves import counts_toward
+from mss.clearing.algebra.hull import Member, apart
+from mss.clearing.formulation.reserves import counts_toward, is_up
 from mss.clearing.model import Model
-from mss.clearing.solvers import solve
-from mss.market.arrays import Floats
+from mss.clearing.solvers import Limits, solve
+from mss.clearing.window import Window
+from mss.market.arrays import Bools, Floats
+from mss.market.costs import offer_cost_per_h
 from mss.market.results import Prices
+
+_BATCH = 12
+"""Members to a solve: simplex time grows faster than the program does."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +42,45 @@ def best_responses(model: Model, prices: Prices) -> Responses:
     dual[balance] = prices.energy * hours
     dual[requirement] = np.linalg.solve(counts_toward(case), prices.reserve) * hours
     priced = np.append(balance, requirement)
+    paid = program.entry_value * dual[program.entry_row]
     program = replace(
         program.without_rows(np.append(priced, model.adequacy_rows)),
-        cost=program.cost - program.matrix().T @ dual,
+        cost=program.cost - np.bincount(program.entry_column, paid, len(program.cost)),
         offset=float(dual[priced] @ program.row_lower[priced]),
     )
+    each, x = members(model), np.zeros(len(program.cost))
+    idle = set(np.flatnonzero(_not_worth_starting(model.window, prices)))
+    active = [member for at, member in enumerate(each) if at not in idle]
     # The relaxation is whole for most members, which leaves few searches to do.
-    x = solve(program.relaxed(), case.solver).required().x
-    each = members(model)
-    for member in each:
-        if member.is_fractional(x):
-            x[member.columns] = solve(member.alone(program), case.solver).required().x
+    batches = [Member.joined(active[at : at + _BATCH]) for at in range(0, len(active), _BATCH)]
+    batches.append(Member.rest(program, each))
+    for batch, part in zip(batches, apart(program, batches), strict=True):
+        x[batch.columns] = solve(part.relaxed(), case.solver, Limits(presolve=False)).required().x
+    fractional = [member for member in active if member.is_fractional(x)]
+    for member, part in zip(fractional, apart(program, fractional), strict=True):
+        x[member.columns] = solve(part, case.solver).required().x
     profit = np.array([-program.cost[member.columns] @ x[member.columns] for member in each])
     return Responses(x, profit, program.objective(x))
+
+
+def _not_worth_starting(window: Window, prices: Prices) -> Bools:
+    """[unit]: off, free to stay off, and unable to repay a start even with no limit on ramps."""
+    case, fleet, opening, units = (
+        window.case,
+        window.fleet,
+        window.opening,
+        window.case.rows["unit"],
+    )
+    assert window.freedom is not None
+    energy, pmin_mw = prices.energy[case.agent_bus[units]], fleet.pmin_mw[:, None]
+    margin = prices.reserve - fleet.reserve_price[units, :, None]
+    margin *= fleet.reserve_max_mw[units, :, None] > 0
+    up, down = (margin[:, way].max(axis=1, initial=0) for way in (is_up(case), ~is_up(case)))
+    per_h = energy * pmin_mw - offer_cost_per_h(fleet, pmin_mw) - fleet.no_load_cost[:, None]
+    widths_mw = (fleet.step_to_mw - np.maximum(fleet.step_from_mw, pmin_mw)).clip(0)
+    for width_mw, offer in zip(widths_mw.T, fleet.step_price.T, strict=True):
+        per_h += width_mw[:, None] * np.maximum(energy - offer[:, None] + down, up)
+    so_far = np.pad(np.cumsum(per_h * window.grid.hours, axis=1), ((0, 0), (1, 0)))
+    best_cycle = (so_far - np.minimum.accumulate(so_far, axis=1)).max(axis=1)
+    needed = window.freedom.must_be_on.any(axis=1) | (window.ending.restart_cost > 0)
+    return (best_cycle <= fleet.tier_cost[:, 0]) & ~(opening.on | opening.undecided | needed)

@@ -1,6 +1,6 @@
 """Replace part of a program by the convex hull of some of its integer choices (Balas, 1985)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,10 +23,39 @@ class Member:
     def is_fractional(self, x: Floats) -> bool:
         return bool((np.abs(x[self.status] - x[self.status].round()) > 1e-7).any())
 
-    def alone(self, program: Program) -> Program:
-        columns, rows = np.zeros(len(program.cost), bool), np.zeros(len(program.row_lower), bool)
-        columns[self.columns] = rows[self.rows] = True
-        return program.part(columns, rows)
+    @classmethod
+    def joined(cls, members: Sequence["Member"]) -> "Member":
+        parts = zip(*((m.columns, m.rows, m.status) for m in members), strict=True)
+        return cls(*map(np.concatenate, parts))
+
+    @classmethod
+    def rest(cls, program: Program, members: Sequence["Member"]) -> "Member":
+        """The columns and rows that belong to none of them."""
+        columns, rows = np.ones(len(program.cost), bool), np.ones(len(program.row_lower), bool)
+        for member in members:
+            columns[member.columns] = rows[member.rows] = False
+        return cls(np.flatnonzero(columns), np.flatnonzero(rows), np.zeros(0, dtype=np.int64))
+
+
+def apart(program: Program, members: Sequence[Member]) -> Iterator[Program]:
+    """Each member's own columns and rows."""
+    if not members:
+        return
+    matrix = program.matrix()
+    for member in members:
+        columns, rows = member.columns, member.rows
+        own = matrix[:, columns][rows].tocoo()
+        yield Program(
+            program.cost[columns],
+            program.lower[columns],
+            program.upper[columns],
+            program.integer[columns],
+            program.row_lower[rows],
+            program.row_upper[rows],
+            own.row.astype(np.int64),
+            own.col.astype(np.int64),
+            own.data,
+        )
 
 
 def with_hulls(
@@ -40,8 +69,9 @@ def with_hulls(
         return program
     matrix = program.matrix()
     shared, own, costs, row_lower, row_upper = [], [], [], [], []
-    for member, patterns in choices:
-        alone, links = member.alone(program), matrix[:, member.columns]
+    members = [member for member, _ in choices]
+    for (member, patterns), alone in zip(choices, apart(program, members), strict=True):
+        links = matrix[:, member.columns]
         copies, weights = [], []
         for pattern in patterns:
             copy = presolve(alone.fixed(member.status - member.columns[0], pattern))
@@ -54,8 +84,8 @@ def with_hulls(
         own.append(sparse.vstack([scaled, sparse.coo_array(np.concatenate(weights)[None])]))
         row_lower += [np.full(scaled.shape[0], -np.inf), [1.0]]
         row_upper += [np.zeros(scaled.shape[0]), [1.0]]
-    for member, _ in choices:
-        program = program.fixed(member.columns, 0).without_rows(member.rows)
+    replaced = Member.joined(members)
+    program = program.fixed(replaced.columns, 0).without_rows(replaced.rows)
     whole = sparse.block_array([[matrix, sparse.hstack(shared)], [None, sparse.block_diag(own)]])
     whole, added = whole.tocoo(), sum(map(len, costs))
     return replace(
