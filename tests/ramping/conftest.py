@@ -1,0 +1,3 @@
+from tests.pricing.conftest import solver
+
+__all__ = ["solver"]
