@@ -89,7 +89,11 @@ class Plan:
             self.schedule.level_mwh[:, past - 1].copy(),
         )
 
-    def author_before(self, at: Minute) -> int:
+    def changed_before(self, at: Minute) -> bool:
+        """Whether the state at an edge is newer than the plan for the interval that follows."""
+        return bool(self._author_before(at) > self.marks.authored_by[self.grid.span(at, at).start])
+
+    def _author_before(self, at: Minute) -> int:
         past = self.grid.span(at, at).start
         return int(self.marks.authored_by[past - 1]) if past else self._opening_author
 
@@ -101,7 +105,7 @@ class Plan:
     def regrid(self, grid: Grid) -> None:
         """Drop the intervals before `grid`, and make room up to its end."""
         self.opening, planned_until = self.state(grid.start), self.grid.end
-        self._opening_author = self.author_before(grid.start)
+        self._opening_author = self._author_before(grid.start)
         self._opening_market_mw = self.market_output_mw(grid.start).copy()
         self.schedule, self.prices = self.schedule.on(grid), self.prices.on(grid)
         self.market, self.marks = self.market.on(grid), self.marks.on(grid)

@@ -1,0 +1,55 @@
+"""No news, no trade: whether an earlier run has already solved a run's problem."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mss.clearing.window import Window
+from mss.market.results import Run
+from mss.sequence.outlooks import Outlooks
+from mss.sequence.plan import Plan
+from mss.sequence.timeline import Step
+from mss.sequence.windows import linked_to_plan
+
+
+class Authors:
+    """The runs that had news, for as long as some of the standing plan is theirs."""
+
+    def __init__(self, outlooks: Outlooks) -> None:
+        self._outlooks = outlooks
+        self._steps: dict[int, Step] = {}
+
+    def add(self, number: int, step: Step) -> None:
+        self._steps[number] = step
+
+    def keep_only(self, plan: Plan) -> None:
+        self._steps = {n: self._steps[n] for n in np.unique(plan.marks.authored_by).tolist()}
+
+    def without_news(self, step: Step, window: Window, plan: Plan) -> Window | None:
+        """The window as a part of the problem that its author solved, or None if it has news."""
+        author, grid = self._sole_author(step, window, plan), window.grid
+        if author is None:
+            return None
+        if author.grid.end > grid.end:
+            rest = author.grid.between(grid.end, author.grid.end)
+            if np.ptp(plan.marks.authored_by[plan.grid.span(grid.start, rest.edges[1])]) == 0:
+                return linked_to_plan(window, plan, rest.hours[0])
+        return window
+
+    def _sole_author(self, step: Step, window: Window, plan: Plan) -> Run | None:
+        """The earlier run that planned all of this window, knowing all that this one does."""
+        grid = window.grid
+        if step.run.kind == "day-ahead" or plan.changed_before(grid.start):
+            return None
+        numbers = plan.marks.authored_by[plan.grid.span(grid.start, grid.end)]
+        author = self._steps[int(numbers[0])]
+        if np.ptp(numbers) or author.run.grid.between(grid.start, grid.end) != grid:
+            return None
+        if step.run.kind == "commitment" and (
+            author.run.kind == "dispatch" or set(step.process.commits) - set(author.process.commits)
+        ):
+            return None
+        then = self._outlooks.of(replace(author.run, grid=grid)).arrays()
+        now = window.outlook.arrays()
+        same = all(np.allclose(then[name], now[name], rtol=0, atol=1e-9) for name in now)
+        return author.run if same else None

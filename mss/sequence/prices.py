@@ -1,0 +1,68 @@
+"""Hand a cleared run, or a delivered day, to the case's pricing rule."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mss import pricing
+from mss.clearing.window import Ending, Window
+from mss.market.case import Case
+from mss.market.fleet import column
+from mss.market.results import Pricing, Run, RunResult, Schedule, TradingDay
+from mss.sequence.outlooks import Outlooks
+from mss.sequence.plan import Plan, net_load_mw
+from mss.sequence.windows import loaded_lines
+
+
+def as_cleared(window: Window, schedule: Schedule) -> Window:
+    watched = loaded_lines(window.case, schedule.flow_mw)
+    return replace(window, commitment=schedule.committed, watched=watched)
+
+
+def price_run(result: RunResult, window: Window, plan: Plan | None) -> RunResult:
+    run, schedule = result.run, result.schedule
+    if run.kind == "dispatch" and pricing.is_ex_post(window.case):
+        return replace(result, pricing=Pricing(result.marginal))
+    window = as_cleared(window, schedule)
+    past, (_, day_end) = _market_past(window, schedule, plan), window.case.day_span(run.trading_day)
+    priced = pricing.price(pricing.Dispatched(window, schedule, result.marginal, past, day_end))
+    lost = None
+    if run.kind == "day-ahead":
+        lost = pricing.lost_opportunity(window, schedule, priced.prices, result.outcome.objective)
+    return replace(result, pricing=priced, lost_opportunity=lost)
+
+
+def _market_past(
+    window: Window, schedule: Schedule, plan: Plan | None
+) -> pricing.MarketPast | None:
+    if plan is None or not (window.delivers and pricing.has_market_schedule(window.case)):
+        return None
+    now = plan.grid.span(window.grid.start, window.grid.end).start
+    output_mw = plan.market_output_mw(window.grid.start)
+    # NaN compares false: with no earlier window, there is no earlier price.
+    as_forecast = net_load_mw(window.case, schedule)[0] <= plan.marks.first_net_load_mw[now] + 1e-6
+    return pricing.MarketPast(output_mw, plan.marks.first_price[:, now] if as_forecast else None)
+
+
+def price_day(case: Case, day: TradingDay, outlooks: Outlooks) -> Pricing:
+    """The delivered schedule, priced as one window."""
+    grid = day.delivered.grid
+    flexible = column(case.reserves, "flexible_ramp") > 0
+    delivered = replace(day.delivered, reserve_mw=day.delivered.reserve_mw * ~flexible[:, None])
+    renewable_mw = delivered.mw[case.rows["renewable"]]
+    seen = outlooks.of(Run("", "dispatch", day.day, grid.end, grid, grid.end))
+    capped = case.market.renewable_mode == "regulated"
+    outlook = replace(
+        seen,
+        available_mw=delivered.available_mw,
+        renewable_min_mw=np.minimum(seen.renewable_min_mw, renewable_mw),
+        renewable_max_mw=delivered.available_mw[case.rows["renewable"]],
+        renewable_cap_mw=renewable_mw.sum(axis=0) + (0 if capped else np.inf),
+        requirement_mw=delivered.requirement_mw,
+    )
+    ending = Ending.open(case, delivered.level_mwh[:, -1])
+    watched = loaded_lines(case, delivered.flow_mw)
+    window = Window(case, day.opening, outlook, ending, delivered.committed, None, None, watched)
+    priced = pricing.price(pricing.Dispatched(window, delivered, day.real_time))
+    priced.prices.reserve[flexible] = day.real_time.reserve[flexible]
+    return priced
