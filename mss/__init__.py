@@ -12,12 +12,14 @@ if TYPE_CHECKING:
         MssError,
         MssWarning,
         Replay,
+        compare,
         incentives,
         open_replay,
         read_case,
         replay,
         reprice,
         sql,
+        sweep,
     )
 
 __all__ = [
@@ -26,12 +28,14 @@ __all__ = [
     "MssError",
     "MssWarning",
     "Replay",
+    "compare",
     "incentives",
     "open_replay",
     "read_case",
     "replay",
     "reprice",
     "sql",
+    "sweep",
 ]
 
 

@@ -1,8 +1,9 @@
 """The Python interface. Commands call it too, so the two cannot drift apart."""
 
+from mss.api.comparing import compare
 from mss.api.replaying import open_replay, replay, reprice, sql
 from mss.api.results import Replay
-from mss.api.studies import incentives
+from mss.api.studies import incentives, sweep
 from mss.formats import read_case
 from mss.market.case import Case
 from mss.market.errors import InputError, MssError, MssWarning
@@ -13,10 +14,12 @@ __all__ = [
     "MssError",
     "MssWarning",
     "Replay",
+    "compare",
     "incentives",
     "open_replay",
     "read_case",
     "replay",
     "reprice",
     "sql",
+    "sweep",
 ]

@@ -1,7 +1,9 @@
 """A stored replay, as users hold it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mss.market.case import Case
@@ -10,6 +12,9 @@ from mss.store import VIEWS, Database, StoredReplay
 
 if TYPE_CHECKING:
     import pandas as pd
+    from plotly.graph_objects import Figure
+
+    from mss.report.source import Source
 
 
 class Replay:
@@ -40,6 +45,67 @@ class Replay:
         """The rows of a view whose columns have these values, such as `agent="PV1"`."""
         with self._stored() as stored:
             return stored.view(name, **equal_to)
+
+    def audit(self, *, progress: Callable[[int, int, str], None] | None = None) -> "pd.DataFrame":
+        """A row for each rule that the stored schedules or money break; empty if there is none."""
+        from mss.api.auditing import findings
+
+        with self._stored() as stored:
+            return findings(finished(stored), progress)
+
+    def explain(
+        self,
+        agent: str,
+        system: str | None = None,
+        *,
+        day: date | str | None = None,
+        settlement: str | None = None,
+        by: str = "interval",
+    ) -> dict[str, "pd.DataFrame"]:
+        """The agent's statement, and the tables whose `amount` columns add up to it.
+
+        `by` is interval, hour, settlement or day. Times are in the case's zone.
+        """
+        from mss.report.explain import explain
+
+        with self._source() as source:
+            return explain(source, agent, system, day, settlement, by)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's charts, as Plotly figures by name."""
+        from mss.report.contents import figures
+
+        with self._source() as source:
+            return figures(source)
+
+    def report(self, path: str | Path) -> None:
+        """Write one HTML file that works offline."""
+        from mss.report.page import write_report
+
+        with self._source() as source:
+            write_report(source, Path(path))
+
+    def export(
+        self,
+        path: str | Path,
+        views: str | Sequence[str] = (),
+        *,
+        replace: bool = False,
+        progress: Callable[[int, int, str], None] | None = None,
+    ) -> None:
+        """Write views, by default all, to an .xlsx file, a .csv file or a folder of CSV files."""
+        from mss.report.export import export
+
+        with self._source() as source:
+            names = [views] if isinstance(views, str) else views
+            export(source, Path(path), names, replace, progress)
+
+    @contextmanager
+    def _source(self) -> Iterator["Source"]:
+        from mss.report.source import Source
+
+        with Database(self._url, create=False) as db:
+            yield Source(db, finished(db.open_replay(self.name)))
 
     @contextmanager
     def _stored(self) -> Iterator[StoredReplay]:

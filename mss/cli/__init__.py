@@ -4,7 +4,7 @@ import os
 import sys
 import warnings
 
-from mss.cli import cases, queries, replaying, studies  # noqa: F401  (each adds its commands)
+from mss.cli import auditing, cases, queries, replaying, reporting, studies  # noqa: F401  (each adds its commands)
 from mss.cli.app import Interrupted, app
 from mss.cli.terminal import notice, show_warning
 from mss.market.errors import MssError

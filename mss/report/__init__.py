@@ -1,0 +1,1 @@
+"""Stored results for people: explanations, comparisons, exports and the HTML report."""

@@ -1,0 +1,83 @@
+"""`mss explain` for people: each table with its rule, at the finest detail that fits a screen."""
+
+import textwrap
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import pandas as pd
+
+from mss.api import Replay
+from mss.cli.terminal import say, show
+from mss.report.source import SYSTEM_NAMES
+
+_MOST_ROWS = 36
+
+_RULES = {
+    "statement": "Statement. Cost is the offered cost as delivered; profit is net less cost.",
+    "settlements": "The same amounts, by when they were settled.",
+    "trades": "Trades. A settlement moves the position from was_mw to now_mw, and pays for the "
+    "difference at its own price: amount = mwh x price. A purchase is negative.",
+    "cmsc": "Congestion management credits. They make up the profit on the market schedule: "
+    "amount = lost_revenue - saved_cost.",
+    "shortfalls": "Shortfalls. The costs that each settlement recognises, less its revenue.",
+    "make_whole": "Uplift credit. A settlement's shortfall over the day is paid if it is positive; "
+    "a profit in one settlement does not offset a loss in another.",
+    "uplift_shares": "Share of uplift: amount = -uplift x share. Basis interval: the share is its "
+    "own obligation over everyone's. A load owes for buying more, and a renewable for output that "
+    "it sold and cannot deliver. Where nobody owes, the basis is the settlement's obligations "
+    "over the day, or else delivered_load.",
+    "load_shares": "Reserves and congestion management credits, which loads share by delivered "
+    "energy: amount = -mwh x price.",
+    "reallocations": "Reallocation. A load that buys above its bid is credited the excess, which "
+    "the loads with the most surplus pay.",
+    "operator": "The operator's lines. Congestion rent is each line's change in flow times the "
+    "price difference across it.",
+}
+
+
+def show_explanation(
+    replay: Replay,
+    agent: str,
+    tables: Callable[[str], dict[str, pd.DataFrame]],
+    levels: Sequence[str],
+) -> None:
+    tables = cache(tables)
+    finest, about = tables(levels[0]), replay.replays.iloc[0]
+    say(f"{agent} in {replay.name}. Dollars paid to it; times in {about.timezone}.")
+    shortened = False
+    for system in finest["statement"].system.unique():
+        say(f"\n=== {SYSTEM_NAMES[system]} ===")
+        for title in (title for title in _RULES if title in finest):
+            for level in levels:
+                rows = tables(level)[title]
+                rows = rows[rows.system == system]
+                if len(rows) <= _MOST_ROWS:
+                    break
+            if rows.empty:
+                continue
+            shortened |= level != levels[0]
+            rule = _RULES[title] + ("" if level == levels[0] else f" Summed by {level}.")
+            show(_readable(rows, about.days), title=textwrap.fill(rule, 100))
+            if "amount" in rows and len(rows) > 1:
+                say(f"Total: {round(rows.amount.sum(), 2) + 0.0:,.2f}")
+    if shortened:
+        say(
+            "\nWhere rows are summed, MW and prices are means, and sales stay apart from purchases."
+        )
+        say("For more detail add --day, --settlement, or --by hour or interval.")
+
+
+def _readable(rows: pd.DataFrame, days: int) -> pd.DataFrame:
+    dropped = ["system"] if days > 1 else ["system", "trading_day"]
+    rows = rows.drop(columns=dropped, errors="ignore").dropna(axis=1, how="all")
+    times = [column for column in ("start", "end", "first_at") if column in rows]
+    # On the day that clocks go back, 01:00 comes twice.
+    zones = {moment.tzname() for column in times for moment in rows[column].dropna()}
+    for column in times:
+        form = ("%b %d " if column == "first_at" else "") + "%H:%M" + " %Z" * (len(zones) > 1)
+        rows[column] = rows[column].dt.strftime(form)
+    for column in {"minutes", "runs"} & set(rows):
+        rows[column] = rows[column].astype(int)
+    if "product" in rows and (rows["product"] == "energy").all():
+        return rows.drop(columns="product")
+    return rows

@@ -1,0 +1,123 @@
+"""`mss explain`, `compare`, `report` and `export`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import mss
+from mss.cli import app as arg
+from mss.cli.app import Format, System, app
+from mss.cli.terminal import progress, say, show
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Detail(StrEnum):
+    interval = "interval"
+    hour = "hour"
+    settlement = "settlement"
+    day = "day"
+
+
+@app.command()
+def explain(
+    agent: Annotated[str, typer.Option(help="Whose statement.", show_default=False)],
+    replay: arg.ReplayArgument = None,
+    system: Annotated[System | None, arg.text_option("One system; by default both.")] = None,
+    day: Annotated[str | None, arg.text_option("One trading day.", metavar="YYYY-MM-DD")] = None,
+    settlement: Annotated[str | None, arg.text_option("One of DA, ID1, ID2, ..., RT.")] = None,
+    by: Annotated[
+        Detail | None, arg.text_option("What a row covers; by default whatever fits a screen.")
+    ] = None,
+    db: arg.DbOption = None,
+    form: arg.FormatOption = Format.table,
+) -> None:
+    """Show how each amount on an agent's statement arose."""
+    import pandas as pd
+
+    from mss.cli.explanation import show_explanation
+
+    result = mss.open_replay(replay, db=db)
+
+    def tables(level: str) -> dict[str, "pd.DataFrame"]:
+        chosen = system.value if system else None
+        return result.explain(agent, chosen, day=day, settlement=settlement, by=level)
+
+    if form == Format.table:
+        show_explanation(result, agent, tables, [by] if by else list(Detail))
+        return
+    rows = pd.concat(tables(by or Detail.interval), names=["table"]).reset_index("table")
+    for column in {"start", "end", "first_at"} & set(rows):
+        rows[column] = pd.to_datetime(rows[column], utc=True)
+    show(rows, form)
+
+
+@app.command()
+def compare(
+    replays: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="REPLAY...", help="By default the latest, with its repricings."),
+    ] = None,
+    db: arg.DbOption = None,
+    form: arg.FormatOption = Format.table,
+) -> None:
+    """Set replays side by side, under both systems."""
+    from mss.report.comparison import MONEY, SETTINGS, SHARED, worth_showing
+    from mss.report.source import SYSTEM_NAMES
+
+    table = mss.compare(*dict.fromkeys(replays or []), db=db)
+    if form != Format.table:
+        show(table, form)
+        return
+
+    def side_by_side(rows: "pd.DataFrame", heading: str, labels: dict[str, str]) -> None:
+        turned = rows.set_index("replay")[worth_showing(table, labels)].T.rename(index=labels)
+        show(turned.rename_axis(heading).reset_index(allow_duplicates=True))
+        say()
+
+    once = table.drop_duplicates("replay")
+    show(once[["replay", *SETTINGS]])
+    say()
+    for system, name in SYSTEM_NAMES.items():
+        side_by_side(table[table.system == system], f"{name}, $", MONEY)
+    side_by_side(once, "Under either system", SHARED)
+    say("Load pays the offered cost, the profits and the operator's lines. Profits include uplift.")
+
+
+@app.command()
+def report(
+    replay: arg.ReplayArgument = None,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The HTML file to write.")
+    ] = Path("report.html"),
+    db: arg.DbOption = None,
+) -> None:
+    """Write a replay's findings, charts and statements as one HTML file that works offline."""
+    result = mss.open_replay(replay, db=db)
+    result.report(output)
+    say(f"Wrote the report on {result.name} to {output}. Open it in a browser.")
+
+
+@app.command()
+def export(
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output", "-o", metavar="PATH", help="An .xlsx file, a .csv file or a folder."
+        ),
+    ],
+    replay: arg.ReplayArgument = None,
+    views: Annotated[
+        list[str] | None, arg.text_option("A view, by default all; may be repeated.", "--view")
+    ] = None,
+    replace: arg.ReplaceOption = False,
+    db: arg.DbOption = None,
+) -> None:
+    """Write a replay's views to Excel or CSV."""
+    result = mss.open_replay(replay, db=db)
+    with progress() as advance:
+        result.export(output, views or (), replace=replace, progress=advance)
+    say(f"Wrote {result.name} to {output}. Times are in UTC.")

@@ -1,0 +1,55 @@
+"""What a report is made of."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+from plotly.graph_objects import Figure
+
+MOST_TABLE_ROWS = 500
+"""Of a table that grows with the runs."""
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    """Its key among a replay's figures."""
+    title: str
+    caption: str
+    figure: Figure
+    half: bool = False
+    """Shares a row with its neighbour on a wide page."""
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    caption: str
+    rows: pd.DataFrame
+    decimals: int = 2
+
+
+Block = Chart | Table | str
+
+
+@dataclass
+class Section:
+    title: str
+    blocks: list[Block] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    """Whatever limits how far the findings can be trusted."""
+
+
+def dollars(amount: float) -> str:
+    """Whole dollars, unless the cents matter."""
+    decimals = 2 if 0.005 <= abs(amount) < 100 else 0
+    return f"{'-' if amount <= -0.005 else ''}${abs(amount):,.{decimals}f}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def selection(shown: int, total: int, which: str) -> str:
+    """A sentence for a caption, if a chart leaves some out."""
+    return f" Shown: the {shown:,} of {total:,} {which}." if shown < total else ""

@@ -1,0 +1,66 @@
+"""What a replay came to under each system, in the figures by which replays are compared."""
+
+import pandas as pd
+
+from mss.market.ledger import SYSTEMS
+from mss.report.source import Source
+
+MONEY = {
+    "load_pays": "Load pays",
+    "unit_profit": "Units' profit",
+    "renewable_profit": "Renewables' profit",
+    "storage_profit": "Storage's profit",
+    "congestion_rent": "Congestion rent",
+    "operator_other": "Operator's other lines",
+    "uplift": "Uplift",
+    "cmsc": "Congestion management credits",
+}
+"""These differ between the systems."""
+
+SHARED = {
+    "lost_opportunity": "Day-ahead lost opportunity cost, $",
+    "offered_cost": "Offered cost, $",
+    "system_cost": "With unserved load at its value, $",
+    "emissions_t": "Emissions, t CO2",
+    "curtailed_mwh": "Curtailed, MWh",
+    "unserved_mwh": "Unserved, MWh",
+    "widest_gap_pct": "Widest solver gap, %",
+}
+
+ALWAYS_SHOWN = ("load_pays", "unit_profit", "uplift", "congestion_rent", "lost_opportunity")
+
+SETTINGS = ("case_name", "first_day", "days", "design", "pricing", "cost_basis")
+
+
+def outcome(source: Source) -> pd.DataFrame:
+    """A row for each system. Load pays the offered cost, the profits and the operator's lines."""
+    days = source.view("day_totals")
+    physical = days[[name for name in SHARED if name in days]].sum().to_dict()
+    rows = []
+    for system in SYSTEMS:
+        totals = source.totals[source.totals.system == system]
+        kinds = totals.groupby("agent_kind")[["net", "profit"]].sum()
+        money = {
+            "load_pays": -kinds.net.get("load", 0.0),
+            **{f"{k}_profit": kinds.profit.get(k, 0.0) for k in ("unit", "renewable", "storage")},
+            "congestion_rent": totals.congestion_rent.sum(),
+            "operator_other": kinds.net["operator"] - totals.congestion_rent.sum(),
+            "uplift": totals.uplift_credit.sum(),
+            "cmsc": totals.cmsc_credit.sum(),
+            "lost_opportunity": source.view("lost_opportunity").amount.sum(),
+        }
+        rows.append(
+            {
+                "replay": source.name,
+                "system": system,
+                **source.about[list(SETTINGS)],
+                **{name: round(dollars, 2) + 0.0 for name, dollars in money.items()},
+                **physical,
+                "widest_gap_pct": 100 * source.runs.gap.max(skipna=False),
+            }
+        )
+    return pd.DataFrame(rows)[["replay", "system", *SETTINGS, *MONEY, *SHARED]]
+
+
+def worth_showing(table: pd.DataFrame, measures: dict[str, str]) -> list[str]:
+    return [name for name in measures if name in ALWAYS_SHOWN or (table[name] != 0).any()]

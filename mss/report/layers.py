@@ -1,0 +1,60 @@
+"""The layers of a dispatch stack: few enough to tell apart, however many agents there are."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mss.market.case import Case
+from mss.market.costs import offer_cost_per_h
+from mss.market.fleet import fleet_of
+from mss.market.resources import Renewable, Unit
+from mss.report import style
+
+
+@dataclass(frozen=True)
+class Layer:
+    name: str
+    colour: str
+    agents: list[int]
+    """Positions in `case.agents`."""
+
+
+def layers_of(case: Case) -> list[Layer]:
+    """From the bottom: units in merit order, then renewables, then storage."""
+    fleet = fleet_of(case)
+    full_cost = offer_cost_per_h(fleet, fleet.pmax_mw[:, None])[:, 0]
+    offer = full_cost / np.maximum(fleet.pmax_mw, 1e-9)
+    groups = _by_label(case.units, len(style.UNITS))
+    if groups is None:
+        bands = np.array_split(np.argsort(offer, kind="stable"), 6)
+        groups = {
+            f"Band {n}: ${offer[band[0]]:,.0f} to {offer[band[-1]]:,.0f}/MWh": band.tolist()
+            for n, band in enumerate(bands, 1)
+        }
+    order = sorted(groups.items(), key=lambda group: offer[group[1]].mean())
+    layers = [Layer(n, colour, own) for (n, own), colour in zip(order, style.UNITS, strict=False)]
+
+    first = case.rows["renewable"].start
+    groups = _by_label(case.renewables, len(style.RENEWABLES))
+    if groups is None:
+        groups = {"Renewables": list(range(len(case.renewables)))}
+    for (name, members), colour in zip(groups.items(), style.RENEWABLES, strict=False):
+        layers.append(Layer(name, colour, [first + member for member in members]))
+    if case.storage:
+        layers.append(Layer("Storage", style.STORAGE, list(range(len(case.units), first))))
+    return layers
+
+
+def _by_label(agents: Sequence[Unit | Renewable], most: int) -> dict[str, list[int]] | None:
+    """By name, else by technology, else by name without its number: whichever is few enough."""
+    for labels in (
+        [agent.name for agent in agents],
+        [agent.technology or "Other" for agent in agents],
+        [re.sub(r"[\s_-]*\d+$", "", agent.name) or "Other" for agent in agents],
+    ):
+        distinct = dict.fromkeys(labels)
+        if len(distinct) <= most and (len(distinct) > 1 or len(agents) <= 1):
+            return {name: [i for i, own in enumerate(labels) if own == name] for name in distinct}
+    return None

@@ -1,0 +1,104 @@
+"""The report as one HTML file, with everything that it needs inside it."""
+
+import json
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from mss.market.errors import Fault, InputError
+from mss.report.blocks import Chart, Section, Table, counted
+from mss.report.contents import sections
+from mss.report.files import staged
+from mss.report.source import Source
+
+
+def write_report(source: Source, target: Path) -> None:
+    parts = sections(source)
+    write_page(
+        target,
+        parts,
+        kicker="Two-settlement and multi-settlement compared",
+        name=source.name,
+        facts=_facts(source),
+        cautions=[caution for part in parts for caution in part.cautions] + _derived(source),
+        fingerprint=source.about.fingerprint,
+    )
+
+
+def write_page(target: Path, parts: list[Section], **fields: object) -> None:
+    # A report replaces its file without asking, so it must not be aimed at data by a slip.
+    if target.suffix.lower() not in (".html", ".htm"):
+        raise InputError([Fault("A report is an HTML file", "End its name in .html.", str(target))])
+    with staged(target) as draft:
+        draft.write_text(_page(parts, fields), encoding="utf-8", newline="\n")
+
+
+def _page(parts: list[Section], fields: dict[str, object]) -> str:
+    def asset(name: str) -> str:
+        return (files("mss.report") / "assets" / name).read_text(encoding="utf-8")
+
+    pages = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    pages.tests |= {
+        "chart": lambda b: isinstance(b, Chart),
+        "table": lambda b: isinstance(b, Table),
+    }
+    pages.filters |= {"cells": _cells, "spec": lambda chart: json.loads(chart.figure.to_json())}
+    return pages.from_string(asset("page.html")).render(
+        fields,
+        sections=parts,
+        findings=[finding for part in parts for finding in part.findings],
+        version=version("mss-market"),
+        css=asset("page.css"),
+        script=asset("page.js"),
+        plotly=get_plotlyjs(),
+    )
+
+
+def _facts(source: Source) -> dict[str, str]:
+    case, about = source.case, source.about
+    sizes = {"unit": case.units, "renewable": case.renewables, "load": case.loads}
+    sizes_text = [counted(len(records), noun) for noun, records in sizes.items() if records]
+    if case.storage:
+        sizes_text.append(f"{len(case.storage):,} storage")
+    if len(case.buses) > 1:
+        sizes_text.append(f"{len(case.buses):,} buses")
+    return {
+        "Case": f"{about.case_name}: {', '.join(sizes_text)}",
+        "Period": f"{counted(about.days, 'day')} from {about.first_day}, {about.timezone}",
+        "Design": f"{about.design}, {counted(len(source.runs), 'run')}",
+        "Rules": f"{about.pricing} pricing, {about.cost_basis} cost basis",
+    }
+
+
+def _derived(source: Source) -> list[str]:
+    if source.case.derived_forecasts is None:
+        return []
+    return [
+        "Intraday forecasts are derived: mss made them from the errors seen so far, and nobody "
+        "issued them. Every intraday price and trade here depends on that model."
+    ]
+
+
+def _cells(table: Table) -> list[tuple[Any, ...]]:
+    """Each row as text."""
+
+    def column(values: pd.Series) -> list[str]:
+        places = table.decimals if values.dtype.kind == "f" else 0
+        return [
+            ""
+            if pd.isna(value)
+            else f"{round(value, places) + 0.0:,.{places}f}"
+            if values.dtype.kind in "fiu"
+            else str(value)
+            for value in values
+        ]
+
+    return list(zip(*(column(values) for _, values in table.rows.items()), strict=True))

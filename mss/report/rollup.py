@@ -1,0 +1,69 @@
+"""Shorten a table of intervals without changing its totals."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+LEVELS = ("interval", "hour", "settlement", "day")
+
+_SETTLEMENT = ["trading_day", "settlement_number", "settlement"]
+
+
+@dataclass(frozen=True)
+class Lines:
+    """One system's rows, each with a settlement, `start`, `end`, `minutes` and `side`.
+
+    Rows are combined only if they share their labels and their `side`, such as buying or selling.
+    """
+
+    rows: pd.DataFrame
+    columns: tuple[str, ...]
+    """The labels and figures to show, in order. A figure is summed unless it is in `means`."""
+    labels: tuple[str, ...] = ()
+    means: Mapping[str, str] = field(default_factory=dict)
+    """Each averaged figure, and the column that weights it."""
+    repeats: tuple[str, ...] = ()
+    """Figures that count once in a settlement, in the rows marked `repeated`."""
+    finest: str = "interval"
+
+    def by(self, level: str) -> pd.DataFrame:
+        level = max(level, self.finest, key=LEVELS.index)
+        keys = ["trading_day"] if level == "day" else _SETTLEMENT
+        rows = self.rows.sort_values([*keys, *self.labels, "start"], ignore_index=True)
+        groups = [*keys, *self.labels, "side"]
+        if level == "interval":
+            rows["part"] = self._stretches(rows, groups)
+        elif level == "hour":
+            rows["part"] = rows.start - pd.to_timedelta(rows.start.dt.minute, unit="min")
+        else:
+            rows["part"] = 0
+        if self.repeats:
+            again = rows.duplicated([*groups, "part", "settlement"]) & rows.repeated
+            rows.loc[again, list(self.repeats)] = 0.0
+        rules = dict.fromkeys(self._figures, "sum")
+        for name, weight in self.means.items():
+            rows[f"{name}_weight"] = rows[weight].abs().where(rows[name].notna(), 0.0)
+            rules[f"{name}_weight"] = "sum"
+        rows = rows.assign(**{name: rows[name] * rows[f"{name}_weight"] for name in self.means})
+        grouped = rows.groupby([*groups, "part"], sort=False, dropna=False)
+        table = grouped[list(rules)].sum(min_count=1)
+        table = table.assign(start=grouped.start.min(), end=grouped.end.max()).reset_index()
+        for name in self.means:
+            table[name] = (table[name] / table[f"{name}_weight"]).round(9)
+        if "amount" in table:
+            table["amount"] = table.amount.round(2)
+        shown = [key for key in keys if key != "settlement_number"]
+        return table[[*shown, "start", "end", *self.columns]]
+
+    @property
+    def _figures(self) -> list[str]:
+        return [name for name in self.columns if name not in self.labels]
+
+    def _stretches(self, rows: pd.DataFrame, groups: list[str]) -> pd.Series:
+        """Numbers each run of adjoining intervals that differ by no more than a rounded cent."""
+        compared = [name for name in self._figures if name != "amount"] or ["amount"]
+        values = pd.concat([rows[groups], rows[compared].round(6)], axis=1)
+        previous = values.shift()
+        same = ((values == previous) | (values.isna() & previous.isna())).all(axis=1)
+        return (~(same & (rows.start == rows.end.shift()))).cumsum()

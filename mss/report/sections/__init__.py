@@ -1,0 +1,1 @@
+"""The report's sections. Each gives its charts, tables and findings."""

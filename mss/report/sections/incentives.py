@@ -1,0 +1,111 @@
+"""Revenue against the time of a forecast's correction, where `mss incentives` has been run."""
+
+import numpy as np
+import pandas as pd
+
+from mss.report import style
+from mss.report.blocks import Chart, Section, Table, dollars, selection
+from mss.report.source import SYSTEM_NAMES, Source
+
+_MOST_CHARTS = 12
+_MOST_TICKS = 9
+_SYMBOLS = {"two": "square", "multi": "circle"}
+_GAPS = """
+SELECT MAX(objective - bound) AS gap FROM runs WHERE replay = :variant GROUP BY trading_day
+"""
+_HEADINGS = {
+    "agent": "Agent",
+    "corrected_at": "Corrected",
+    "system": "System",
+    "net": "Net",
+    "change": "Change in net",
+    "system_cost_change": "Change in system cost",
+}
+
+
+def section(source: Source) -> Section:
+    found, table = Section("Incentives to correct a forecast early"), source.view("incentives")
+    if not (table.variant != source.name).any():
+        return found
+    table = table.sort_values(
+        ["agent", "delay_minutes", "corrected_at", "system"], ascending=[True, True, True, False]
+    )
+    reach = table.change.abs().groupby(table.agent).max()
+    shown = sorted(reach.nlargest(_MOST_CHARTS).index)
+    found.blocks = [
+        _curve(source, agent, table[table.agent == agent], len(shown)) for agent in shown
+    ]
+    caption = "In dollars. Changes are from the base case."
+    if len(shown) < len(reach):
+        caption += selection(
+            len(shown), len(reach), "whose revenue moves most, in the charts above"
+        )
+    rows = table[list(_HEADINGS)].replace({"system": SYSTEM_NAMES}).rename(columns=_HEADINGS)
+    found.blocks.append(Table("Every correction time", caption, rows))
+
+    moved = table[table.variant != source.name]
+    miss = (moved.change + moved.system_cost_change).abs().groupby(moved.system).mean()
+    # Later, and better off than at some earlier time.
+    pays = table.net > table.groupby(["agent", "system"]).net.cummin() + 0.005
+    delaying = {
+        system: table.agent[pays & (table.system == system)].unique() for system in miss.index
+    }
+    found.findings.append(
+        f"When a correction is moved, the plant's gain misses the system's saving by "
+        f"{dollars(miss['two'])} on average under two-settlement and by {dollars(miss['multi'])} "
+        f"under multi-settlement. A delay can pay {_named(delaying['two'])} under two-settlement, "
+        f"and {_named(delaying['multi'])} under multi-settlement."
+    )
+    gaps = {name: source.query(_GAPS, variant=name).gap.sum() for name in table.variant.unique()}
+    gap = moved.variant.map(gaps).clip(lower=gaps[source.name])
+    close = (gap > 0.005) & (moved[["change", "system_cost_change"]].abs().min(axis=1) <= gap)
+    if close.any():
+        found.cautions.append(
+            f"For {moved.variant[close].nunique()} of the {moved.variant.nunique()} moved "
+            "corrections, a change is within the solver's gap "
+            f"(up to {dollars(gap[close].max())}), so it may be the solver's doing."
+        )
+    return found
+
+
+def _named(agents: list[str]) -> str:
+    if len(agents) > 2:
+        return f"{len(agents)} plants"
+    return " and ".join(agents) or "no plant"
+
+
+def _curve(source: Source, agent: str, rows: pd.DataFrame, charts: int) -> Chart:
+    two = rows[rows.system == "two"]
+    labels = [style.text(label).replace(" and ", "<br>and ") for label in two.corrected_at]
+    # Derived forecasts can differ in how often they come, at one delay.
+    x = two.delay_minutes.to_numpy() if two.delay_minutes.is_unique else np.arange(len(two))
+    derived = source.case.derived_forecasts is not None
+    x_title = (
+        "Updates of the derived forecast" if derived else f"Corrected at ({source.case.timezone})"
+    )
+    chart = style.figure(x_title, "Change from the base case ($)", height=400)
+    thinned = slice(None, None, -(-len(x) // _MOST_TICKS))
+    chart.update_xaxes(
+        tickvals=x[thinned], ticktext=labels[thinned], showgrid=False, zeroline=False
+    )
+    hover = {"hovertext": labels, "hovertemplate": "%{hovertext}: %{y:,.2f}"}
+    for system, name in SYSTEM_NAMES.items():
+        chart.add_scatter(
+            x=x,
+            y=rows.change[rows.system == system],
+            name=name,
+            mode="lines+markers",
+            line={"color": style.SYSTEM_COLOURS[system], "width": 2.5},
+            marker={"symbol": _SYMBOLS[system], "size": 8},
+            **hover,
+        )
+    line = {"color": style.INK, "width": 1.5, "dash": "dot"}
+    chart.add_scatter(
+        x=x, y=-two.system_cost_change, name="System's saving", mode="lines", line=line, **hover
+    )
+    base = two.corrected_at[two.variant == source.name]
+    caption = "A perfect signal would follow the dotted line." + "".join(
+        f" Base case: {label}." for label in base[:1]
+    )
+    title = f"{agent}: net revenue by correction time"
+    return Chart(f"incentives:{agent}", title, caption, chart, half=charts > 1)

@@ -1,0 +1,157 @@
+"""Renewables' revenue, uplift, and every agent's statement."""
+
+import numpy as np
+import pandas as pd
+
+from mss.market.ledger import CHARGE_TYPES, SYSTEMS
+from mss.report import style
+from mss.report.blocks import Chart, Section, Table, dollars, selection
+from mss.report.source import SYSTEM_NAMES, Source
+
+_MOST_RENEWABLES = 8
+_SOURCES = {
+    "Day-ahead sales": style.DAY_AHEAD,
+    "Intraday trades": style.INTRADAY,
+    "Real-time trades": style.REAL_TIME,
+    "Uplift charges": style.UPLIFT,
+    "Congestion credits": style.UNITS[2],
+}
+_REVENUE = """
+SELECT agent, system, origin, SUM(amount) AS amount FROM (
+  SELECT agent, system, amount, CASE
+    WHEN charge_type = 'uplift_charge' THEN 'Uplift charges'
+    WHEN charge_type = 'cmsc_credit' THEN 'Congestion credits'
+    WHEN settlement = 'DA' THEN 'Day-ahead sales'
+    WHEN settlement = 'RT' THEN 'Real-time trades'
+    ELSE 'Intraday trades' END AS origin
+  FROM charges WHERE replay = :replay AND agent_kind = 'renewable'
+) lines GROUP BY agent, system, origin
+"""
+
+
+def _by_system(source: Source, column: str, kind: str | None = None) -> pd.DataFrame:
+    totals = source.totals if kind is None else source.totals[source.totals.agent_kind == kind]
+    return totals.pivot(index="agent", columns="system", values=column)
+
+
+def renewables(source: Source) -> Section:
+    found = Section("Renewables")
+    if not source.case.renewables:
+        return found
+    net = _by_system(source, "net", "renewable")
+    gain = (net.multi - net.two).round(2)
+    amounts = source.query(_REVENUE).astype({"amount": float})
+    table = amounts.pivot(index=["agent", "system"], columns="origin", values="amount")
+    every = pd.MultiIndex.from_product([net.index, SYSTEMS], names=["agent", "system"])
+    table = table.reindex(every, columns=[name for name in _SOURCES if name in table]).fillna(0.0)
+    table["Net"] = net.stack()
+    shown = sorted(gain.abs().nlargest(_MOST_RENEWABLES).index)
+    which = selection(len(shown), len(net), "for which the systems differ most")
+
+    bars = style.system_bars(net.loc[shown], "Net revenue ($)", "Renewable")
+    bars.update_traces(texttemplate="%{x:$,.0f}", textposition="outside", cliponaxis=False)
+    low, high = min(net.loc[shown].min(axis=None), 0), max(net.loc[shown].max(axis=None), 0)
+    room = 0.3 * (high - low) or 1
+    bars.update_xaxes(range=[low - room * (low < 0), high + room])
+    bars.update_layout(height=130 + 56 * max(len(shown), 2))
+    listed = table.reset_index().replace({"system": SYSTEM_NAMES})
+    found.blocks = [
+        Chart(
+            "renewable_net",
+            "What each renewable nets",
+            "Sales, less buy-backs and its share of uplift." + which,
+            bars,
+        ),
+        _sources(table.loc[shown], which),
+        Table("Revenue of every renewable", "In dollars.", listed.rename(columns=str.capitalize)),
+    ]
+
+    def change(agent: str) -> str:
+        return (
+            f"{agent} nets {dollars(net.multi[agent])} under multi-settlement against "
+            f"{dollars(net.two[agent])} under two-settlement"
+        )
+
+    extremes = [gain.idxmax()] * int(gain.max() > 0) + [gain.idxmin()] * int(gain.min() < 0)
+    if not extremes:
+        found.findings.append("Each renewable nets the same under both systems.")
+        return found
+    finding = "; ".join(map(change, extremes)) + "."
+    if len(net) > len(extremes):
+        finding = (
+            f"Of {len(net):,} renewables, multi-settlement favours {(gain > 0).sum():,} and "
+            f"two-settlement {(gain < 0).sum():,}. At the extreme, {finding}"
+        )
+    found.findings.append(finding)
+    return found
+
+
+def _sources(table: pd.DataFrame, which: str) -> Chart:
+    names = [f"{agent}, {system}" for agent, system in table.index]
+    rows = np.arange(len(names)) + 0.1 - 0.2 * (np.arange(len(names)) % 2)
+    chart = style.row_figure(names, "Paid to the renewable ($)", "Renewable and system")
+    labels = [f"{style.short(agent)}, {system}" for agent, system in table.index]
+    chart.update_layout(barmode="relative").update_yaxes(tickvals=rows, ticktext=labels)
+    for origin in table.columns.drop("Net"):
+        style.row_bars(chart, names, table[origin], origin, _SOURCES[origin])
+    chart.update_traces(y=rows, width=0.7)
+    chart.add_scatter(
+        x=table.Net, y=rows, name="Net", hovertemplate="%{x:,.2f}", **style.NET_MARKER
+    )
+    caption = (
+        "Two-settlement (two) prices every change from the day-ahead plan in real time. "
+        "Multi-settlement (multi) prices each change in the run that made it." + which
+    )
+    return Chart("renewable_revenue", "Renewables' revenue by source", caption, chart)
+
+
+def uplift(source: Source) -> Section:
+    credits, charges = _by_system(source, "uplift_credit"), -_by_system(source, "uplift_charge")
+    total = credits.sum()
+    if not total.any():
+        nothing = "Prices covered every unit's costs, so neither system paid uplift."
+        return Section("Uplift", [nothing], [nothing])
+    finding = (
+        f"Units received {dollars(total['two'])} of uplift under two-settlement and "
+        f"{dollars(total['multi'])} under multi-settlement."
+    )
+    paid = charges.loc[[renewable.name for renewable in source.case.renewables]].sum()
+    if paid.any():
+        finding += f" Renewables paid {dollars(paid['two'])} and {dollars(paid['multi'])} of it."
+    receives = "A unit is made whole for any settlement in which its revenue is below its costs."
+    pays = "Loads pay by what they buy, and renewables by what they sold and could not deliver."
+    return Section(
+        "Uplift",
+        [
+            _largest("uplift_received", "Who receives uplift", receives, credits, "Unit"),
+            _largest("uplift_paid", "Who pays uplift", pays, charges, "Agent"),
+        ],
+        [finding],
+    )
+
+
+def _largest(name: str, title: str, caption: str, amounts: pd.DataFrame, who: str) -> Chart:
+    amounts = amounts[amounts.any(axis=1)]
+    top = amounts.loc[amounts.max(axis=1).nlargest(style.MOST_BARS).index]
+    if len(rest := amounts.drop(top.index)):
+        caption += selection(len(top), len(amounts), "with the most") + (
+            f" The rest come to {dollars(rest.two.sum())} under two-settlement and "
+            f"{dollars(rest.multi.sum())} under multi-settlement."
+        )
+    return Chart(name, title, caption, style.system_bars(top, "Uplift ($)", who), half=True)
+
+
+def statements(source: Source) -> Section:
+    totals = source.totals.sort_values(["agent", "system"], ascending=[True, False])
+    used = [name for name in CHARGE_TYPES if totals[name].any()]
+    owned = totals.owner.notna() & (totals.owner != totals.agent)
+    labels = ["agent", "agent_kind", *["owner"] * int(owned.any()), "system"]
+    table = totals[[*labels, "net", "cost", "profit", *used]].rename(columns={"agent_kind": "kind"})
+    table.columns = [
+        name.replace("_", " ").capitalize().replace("Cmsc", "CMSC") for name in table.columns
+    ]
+    caption = (
+        "Dollars paid to each agent. Net is the sum of the columns after profit, and cost is the "
+        "offered cost as delivered. The command mss explain shows how an amount arose."
+    )
+    return Section("Statements", [Table("Statement of every agent", caption, table)])

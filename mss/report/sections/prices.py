@@ -1,0 +1,178 @@
+"""Prices by settlement and by location, and the lines that set locations apart."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from mss.market.arrays import Floats
+from mss.report import style
+from mss.report.blocks import Chart, Section, Table, dollars, selection
+from mss.report.history import History
+from mss.report.source import Source
+
+_DASHES = ("dash", "dot", "dashdot", "longdash")
+_LINES = """
+SELECT f.line, f.from_bus, f.to_bus, f.limit_mw, SUM(f.minutes) / 60.0 AS hours,
+  SUM(ABS(f.price) * f.minutes) / SUM(f.minutes) AS mean_price, MAX(ABS(f.price)) AS top_price
+FROM {} AND f.replay = :replay AND ABS(f.mw) >= f.limit_mw - 1e-4
+GROUP BY f.line, f.from_bus, f.to_bus, f.limit_mw
+"""
+_DAY_AHEAD_FLOWS = "flows f WHERE f.run = :run AND f.interval_start < :until"
+
+
+def section(source: Source, history: History) -> Section:
+    found = Section("Prices", [*_by_settlement(history)])
+    if len(source.case.buses) > 1:
+        found.blocks += _by_location(source, history)
+    if source.case.lines:
+        _add_congestion(source, found)
+    return found
+
+
+def _by_settlement(history: History) -> list[Chart]:
+    axis, intraday = history.axis, history.intraday_prices
+    chart = axis.figure("Energy price ($/MWh)", height=400)
+    day_ahead, real_time = history.day_ahead.mean_price, history.delivered.mean_price
+    caption = "Each settlement's price in the intervals that it settled."
+    if len(history.delivered.price) > 1:
+        caption += " Prices are means over the buses, weighted by demand."
+    axis.add_steps(chart, day_ahead, "Day-ahead", line=style.DAY_AHEAD_LINE)
+    if len(intraday) > len(_DASHES):
+        every = np.array(list(intraday.values()))
+        band = {"line_width": 0, "fillcolor": "rgba(68,170,153,0.25)", "legendgroup": "range"}
+        last = history.last_intraday_price
+        # Where no intraday run settled, the band closes, since Plotly fills across gaps.
+        low, high = (
+            np.where(np.isnan(last), day_ahead, f.reduce(every)) for f in (np.fmin, np.fmax)
+        )
+        axis.add_steps(chart, low, "Lowest intraday", showlegend=False, **band)
+        axis.add_steps(chart, high, "Intraday range", fill="tonexty", **band)
+        axis.add_steps(chart, last, "Last intraday", line={"color": style.INTRADAY, "width": 2})
+    else:
+        for (name, prices), dash in zip(intraday.items(), _DASHES, strict=False):
+            line = {"color": style.INTRADAY, "width": 3, "dash": dash}
+            axis.add_steps(chart, prices, f"Intraday {name}", line=line)
+    axis.add_steps(chart, real_time, "Real time", line=style.REAL_TIME_LINE)
+    chart.update_layout(legend_traceorder="normal")
+
+    every = np.concatenate([day_ahead, real_time, *intraday.values()])
+    least, most = _usual_range(np.concatenate([day_ahead, real_time]), every)
+    charts = [Chart("prices", "Prices by settlement", caption, chart)]
+    if least > np.nanmin(every) or most < np.nanmax(every):
+        room = 0.05 * (most - least)
+        closer = go.Figure(chart).update_yaxes(range=[least - room, most + room])
+        caption = f"The same prices, from {dollars(least)} to {dollars(most)}/MWh."
+        charts.append(Chart("prices_without_spikes", "Prices without the spikes", caption, closer))
+        chart.update_layout(height=300)
+    return charts
+
+
+def _usual_range(typical: Floats, every: Floats) -> tuple[float, float]:
+    """The range of `every`, less any spikes that would flatten the rest."""
+    low, high = np.quantile(typical, [0.15, 0.85], method="nearest")
+    reach = 4 * max(high - low, abs(high), 1)
+    usual = every[(every >= low - reach) & (every <= high + reach)]
+    return float(usual.min()), float(max(usual.max(), usual.min() + 1))
+
+
+def _by_location(source: Source, history: History) -> list[Chart]:
+    axis, real_time, day_ahead = history.axis, history.delivered, history.day_ahead
+    apart = sum(np.abs(plan.price - plan.mean_price).mean(1) for plan in (real_time, day_ahead))
+    buses = np.argsort(-np.asarray(apart), kind="stable")[: style.MOST_HEATMAP_ROWS]
+    buses = buses[np.argsort(-real_time.price[buses].mean(axis=1), kind="stable")]
+    names = [source.case.buses[bus].name for bus in buses]
+    which = selection(len(buses), len(source.case.buses), "buses furthest from the mean price")
+
+    above = axis.points(real_time.price[buses] - real_time.mean_price)
+    size = np.abs(above[np.abs(above) > 0.005])
+    reach = _usual_range(size, size)[1] if len(size) else 1.0
+    heatmap = axis.heatmap(
+        names,
+        "Bus",
+        above,
+        customdata=axis.points(real_time.price[buses]).astype(np.float32),
+        colorscale=[[0, style.LESS], [0.5, "#f4f6f8"], [1, style.UPLIFT]],
+        zmin=-reach,
+        zmax=reach,
+        colorbar={"title": {"text": "$/MWh"}, "thickness": 12, "outlinewidth": 0},
+        hovertemplate="%{y}, %{x}: %{customdata:,.2f} $/MWh (%{z:+,.2f})<extra></extra>",
+    ).update_layout(height=max(260, 130 + 20 * len(names)))
+    caption = "How far each bus's price was above or below the mean of all, weighted by demand."
+    if size.max(initial=0) > reach:
+        caption += f" The widest difference, {dollars(size.max())}/MWh, is off the scale."
+    means = style.row_figure(names, "Mean energy price ($/MWh)", "Bus", row_px=20)
+    for label, plan, colour, symbol in (
+        ("Day-ahead", day_ahead, style.DAY_AHEAD, "circle-open"),
+        ("Real time", real_time, style.REAL_TIME, "diamond"),
+    ):
+        means.add_scatter(
+            x=plan.price[buses].mean(axis=1),
+            y=np.arange(len(buses)),
+            name=label,
+            mode="markers",
+            marker={
+                "color": colour,
+                "symbol": symbol,
+                "size": 10,
+                "line_width": 0 if symbol == "diamond" else 2,
+            },
+            hovertemplate="%{y}: %{x:,.2f}",
+        )
+    means.update_yaxes(showgrid=True)
+    return [
+        Chart("prices_by_location", "Real-time prices by location", caption + which, heatmap),
+        Chart("mean_prices", "Mean price by location", "Means over time." + which, means, True),
+    ]
+
+
+def _add_congestion(source: Source, found: Section) -> None:
+    keys = ["line", "from_bus", "to_bus", "limit_mw"]
+    runs = source.runs[source.runs.kind == "day-ahead"]
+    planned = pd.concat(
+        source.query(_LINES.format(_DAY_AHEAD_FLOWS), run=run.run, until=run.settles_until)
+        for run in runs.itertuples()
+    )
+    delivered = source.query(_LINES.format("delivered_flows f WHERE 1 = 1"))
+    if planned.empty and delivered.empty:
+        found.blocks.append("No line reached its limit, day-ahead or as delivered.")
+        return
+    lines = pd.concat([delivered, planned[keys].assign(planned=planned.hours)])
+    figures = ["hours", "planned", "mean_price", "top_price"]
+    lines = lines.astype(dict.fromkeys(["limit_mw", *figures], float))
+    lines = lines.groupby(keys, as_index=False)[figures].sum(min_count=1)
+    lines = lines.fillna({"hours": 0.0, "planned": 0.0})
+    lines = lines.sort_values(["hours", "planned"], ascending=False, kind="stable")
+    top = lines.head(style.MOST_BARS)
+    chart: go.Figure = style.row_figure(list(top.line), "Time at the limit (h)", "Line")
+    style.row_bars(chart, top.line, top.planned, "Day-ahead", style.DAY_AHEAD)
+    style.row_bars(chart, top.line, top.hours, "Real time", style.REAL_TIME)
+    caption = "DC links count as lines." + selection(len(top), len(lines), "longest at their limit")
+    headings = {
+        "line": "Line",
+        "from_bus": "From",
+        "to_bus": "To",
+        "limit_mw": "Limit, MW",
+        "planned": "Day-ahead, h",
+        "hours": "Real time, h",
+        "mean_price": "Mean price, $/MWh",
+        "top_price": "Highest, $/MWh",
+    }
+    found.blocks += [
+        Chart("congested_lines", "Congested lines", caption, chart, True),
+        Table(
+            "Lines at their limit",
+            "A line's price is what one more MW of limit would save in real time while it is full.",
+            lines[list(headings)].rename(columns=headings),
+        ),
+    ]
+    rent = source.totals.groupby("system").congestion_rent.sum()
+    worst = lines.iloc[0]
+    longest = (
+        f"{worst.line} was the line longest at its limit, for {worst.hours:,.1f} h as delivered"
+        if worst.hours
+        else "Lines reached their limits day-ahead but not as delivered"
+    )
+    found.findings.append(
+        f"{longest}. Congestion rent was {dollars(rent['two'])} under two-settlement and "
+        f"{dollars(rent['multi'])} under multi-settlement."
+    )

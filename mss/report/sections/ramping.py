@@ -1,0 +1,69 @@
+"""Where a flexible ramp requirement moved output from a cheap unit to a dear one."""
+
+import numpy as np
+
+from mss.report import style
+from mss.report.blocks import Chart, Section, Table, counted, dollars, selection
+from mss.report.source import Source
+from mss.report.timeaxis import TimeAxis
+from mss.report.transfers import priced_runs, transfers
+
+_MOST_RUNS = 300
+
+
+def section(source: Source, axis: TimeAxis) -> Section:
+    found = Section("Flexible ramp")
+    if not any(product.flexible_ramp for product in source.case.reserves):
+        return found
+    priced = priced_runs(source)
+    if priced.empty:
+        found.blocks.append(
+            "The flexible ramp requirement never had a price, so it moved no output."
+        )
+        return found
+    solved = priced.nlargest(_MOST_RUNS)
+    which = selection(len(solved), len(priced), "priced runs with the highest ramp prices")
+    moves = transfers(source, set(solved.index))
+    if moves.empty:
+        found.blocks.append(
+            f"Flexible ramp had a price in {counted(len(priced), 'run')}, but moved no output in "
+            f"the intervals that they delivered.{which}"
+        )
+        return found
+    moves["mwh"] = moves.mw * moves.minutes / 60
+    moves["cost"] = moves.mwh * moves.offer
+    size = moves.mwh.abs().groupby(moves.agent).sum()
+    named = list(size.nlargest(len(style.UNITS) - 1).index)
+    chart = axis.figure("Output moved (MW)")
+    layers = moves.groupby(moves.agent.where(moves.agent.isin(named), ""))
+    for (agent, rows), colour in zip(layers, style.UNITS, strict=False):
+        for index, (way, part) in enumerate(rows.groupby(rows.mw > 0)):
+            mw = np.zeros(len(axis.grid))
+            for move in part.itertuples():
+                mw[axis.grid.span(move.start, move.start + move.minutes)] += move.mw
+            area = {"stackgroup": str(way), "fillcolor": colour, "line_width": 0}
+            name = style.short(agent or "Others")
+            axis.add_steps(chart, mw, name, legendgroup=colour, showlegend=not index, **area)
+    chart.update_layout(legend_traceorder="normal", showlegend=True)
+    caption = (
+        "Delivered output, less what the same run dispatches from the same state without the "
+        "requirement. Units below zero gave way to those above." + which
+    )
+
+    agents = moves.groupby([moves.agent, moves.mw > 0])[["mwh", "cost"]].sum()
+    agents = agents.droplevel(1).sort_values("mwh").reset_index()
+    agents.insert(2, "offer", agents.cost / agents.mwh)
+    agents.columns = ["Agent", "Moved, MWh", "Mean offer, $/MWh", "Change in cost, $"]
+    found.blocks = [
+        Chart("ramp_transfers", "Output moved to make room for flexible ramp", caption, chart),
+        Table("Who gave way, and who took over", "Sums over the same runs.", agents),
+    ]
+    cost = moves.cost.sum()
+    found.findings.append(
+        f"Flexible ramp moved {moves.mwh.abs().sum() / 2:,.2f} MWh between agents in "
+        f"{counted(moves.run.nunique(), 'run')}"
+        f"{f' of the {len(solved)} examined' if which else ''}, which "
+        f"{'added' if cost >= 0 else 'saved'} {dollars(abs(cost))} of energy cost in the intervals "
+        "that they delivered."
+    )
+    return found

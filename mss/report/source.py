@@ -1,0 +1,58 @@
+"""One finished replay in an open database, with the views that several parts read."""
+
+from functools import cached_property
+
+import pandas as pd
+
+from mss.market.case import Case
+from mss.store import Database, StoredReplay
+
+SYSTEM_NAMES = {"two": "Two-settlement", "multi": "Multi-settlement"}
+
+
+class Source:
+    def __init__(self, database: Database, stored: StoredReplay) -> None:
+        self.database, self.stored, self.name = database, stored, stored.name
+        self.view = stored.view
+
+    @property
+    def case(self) -> Case:
+        return self.stored.case
+
+    @cached_property
+    def about(self) -> pd.Series:
+        """Its row of `replays`."""
+        return self.view("replays").iloc[0]
+
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        return self.view("runs")
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        """`agent_totals`, summed over the days."""
+        by_day = self.view("agent_totals").drop(columns=["replay", "trading_day"])
+        keys = ["system", "agent", "agent_kind", "owner"]
+        return by_day.groupby(keys, as_index=False, dropna=False).sum()
+
+    def query(self, sql: str, **params: object) -> pd.DataFrame:
+        """`:replay` is this replay's name."""
+        return self.database.query(sql, {"replay": self.name, **params})
+
+    def local(self, times: pd.Series) -> pd.Series:
+        return pd.to_datetime(times, utc=True).dt.tz_convert(self.about.timezone)
+
+    def repricings(self) -> list["Source"]:
+        """Every finished replay of the same dispatch, this one included, oldest first."""
+        stored = self.database.query(
+            "SELECT replay, source, number FROM replays WHERE status = 'complete' ORDER BY number"
+        )
+        original: dict[str, str] = {}
+        for name, source, _ in stored.itertuples(index=False):
+            # A source stored later has replaced the real one, and holds another dispatch.
+            original[name] = original.get(source, name)
+        return [
+            self if name == self.name else Source(self.database, self.database.open_replay(name))
+            for name, first in original.items()
+            if first == original[self.name]
+        ]

@@ -1,0 +1,80 @@
+"""Where a flexible ramp requirement moved output, found by dispatching again without it."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from mss.market.case import Case
+from mss.market.costs import variable_cost_per_h
+from mss.market.results import RunResult, Schedule
+from mss.report.source import Source
+
+_NOISE_MW = 1e-4
+
+
+def priced_runs(source: Source) -> pd.Series:
+    """The highest ramp price of each run that has one. In other runs the requirement was free."""
+    flexible = [product.name for product in source.case.reserves if product.flexible_ramp]
+    if not flexible:
+        return pd.Series(dtype=float)
+    prices = pd.concat(source.view("prices", product=name) for name in flexible)
+    highest = prices.groupby("run").marginal_price.max()
+    return highest[highest > 1e-6]
+
+
+def transfers(source: Source, runs: set[int]) -> pd.DataFrame:
+    """`run, start, minutes, agent, mw, offer`: the delivered output less that without it.
+
+    Each run is solved from the state that it really opened in, so effects do not accumulate.
+    """
+    from mss.sequence.walk import Walk
+
+    case = source.case
+    free = tuple(
+        product.model_copy(update={"shortfall_price": 0.0}) if product.flexible_ramp else product
+        for product in case.reserves
+    )
+    solver = case.solver.model_copy(update={"name": "highs"})
+    walk, stored, found = (
+        Walk(replace(case, reserves=free, solver=solver)),
+        source.stored.runs(),
+        [],
+    )
+    for step in walk:
+        if isinstance(step, date):
+            walk.close(step)
+            continue
+        result = next(stored)
+        if result.number in runs:
+            found.append(_moved(case, result, walk.clear(step).schedule))
+        if result.number == max(runs):
+            break
+        walk.accept(step, result)
+    return pd.concat(found, ignore_index=True)
+
+
+def _moved(case: Case, result: RunResult, without: Schedule) -> pd.DataFrame:
+    run, schedule = result.run, result.schedule
+    cells = slice(case.rows["load"].start), run.grid.span(run.grid.start, run.settles_until)
+    no_reserve = np.zeros_like(schedule.reserve_mw)
+    cost, free_cost = (variable_cost_per_h(case, s.mw, no_reserve) for s in (schedule, without))
+    mw = (schedule.mw - without.mw)[cells]
+    agent, interval = moved = np.nonzero(np.abs(mw) > _NOISE_MW)
+    rows = pd.DataFrame(
+        {
+            "run": result.number,
+            "start": run.grid.starts[interval],
+            "minutes": run.grid.minutes[interval],
+            "agent": [case.agents[index].name for index in agent],
+            "mw": mw[moved],
+            "offer": ((cost - free_cost)[cells][moved] / mw[moved]).round(3),
+        }
+    )
+    # A swap between equal offers is the solver's choice, and no effect of the requirement.
+    tie = [rows.start, rows.offer]
+    net = rows.mw.groupby(tie).transform("sum")
+    along = rows.mw.where(rows.mw * net > 0, 0.0)
+    rows["mw"] = along * net / along.groupby(tie).transform("sum")
+    return rows[rows.mw.abs() > _NOISE_MW]
