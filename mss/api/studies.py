@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from mss.api.replaying import Db, Progress, case_with
 from mss.market.case import Case
+from mss.market.errors import Fault, InputError
 from mss.store import Database
 
 if TYPE_CHECKING:
@@ -43,6 +44,40 @@ def incentives(
     with Database(db) as database:
         runner = Runner(database, workers, scheduler, progress)
         return compare(case, case.name if name is None else name, variants, runner, replace=replace)
+
+
+def sweep(
+    study: str | Path,
+    *,
+    db: Db = None,
+    name: str | None = None,
+    replace: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    chart: str | Path | None = None,
+    progress: Progress | None = None,
+) -> "pd.DataFrame":
+    """Run a study's file, or resume it. A member that fails has that `status`, and a warning.
+
+    A grid gives its rows of the `sweeps` view. A Monte Carlo study gives means with their
+    confidence intervals, and draws them in the HTML file `chart`.
+    """
+    from mss.studies import monte_carlo, sweeps
+    from mss.studies.runner import Runner
+    from mss.studies.study_file import read_study
+
+    plan = read_study(study, name)
+    if chart is not None and plan.monte_carlo is None:
+        remedy = "Leave it out, or draw a member's replay with `mss report`."
+        raise InputError([Fault("Only a Monte Carlo study has a chart", remedy)])
+    run = monte_carlo.simulate if plan.monte_carlo else sweeps.sweep
+    with Database(db) as database:
+        table = run(plan, Runner(database, workers, scheduler, progress), replace=replace)
+    if chart is not None:
+        from mss.report.monte_carlo import write_chart
+
+        write_chart(plan.name, table, Path(chart))
+    return table
 
 
 def _listed(given: object) -> list[Any]:

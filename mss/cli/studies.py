@@ -1,6 +1,7 @@
 """`mss incentives` and `mss sweep`."""
 
 import shlex
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -8,11 +9,21 @@ import typer
 import mss
 from mss.cli import app as arg
 from mss.cli.app import Format, app, settings, text_option
-from mss.cli.terminal import progress, say, show
+from mss.cli.terminal import notice, progress, say, show
+from mss.market.errors import MssError
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_HEADLINES = [
+    "member",
+    "status",
+    "system_cost",
+    "uplift_two",
+    "uplift_multi",
+    "renewables_net_two",
+    "renewables_net_multi",
+]
 _Workers = Annotated[int | None, text_option("Local processes; by default one for each core.")]
 _Scheduler = Annotated[
     str | None, text_option("A Dask scheduler; needs PostgreSQL.", metavar="ADDRESS")
@@ -111,3 +122,60 @@ def _note(two: "pd.Series", multi: "pd.Series") -> str:
     if two.within_gap or multi.within_gap:
         notes.append("within the gap")
     return "; ".join(notes)
+
+
+@app.command()
+def sweep(
+    study: Annotated[
+        str, typer.Argument(metavar="STUDY.toml", help="A file, or a bundled study's name.")
+    ],
+    name: arg.NameOption = None,
+    replace: _Replace = False,
+    workers: _Workers = None,
+    scheduler: _Scheduler = None,
+    chart: Annotated[
+        Path | None, text_option("Draw a Monte Carlo study in this HTML file.", "--output", "-o")
+    ] = None,
+    db: arg.DbOption = None,
+    form: arg.FormatOption = Format.table,
+) -> None:
+    """Run a grid of replays or a Monte Carlo study. The same command resumes."""
+    with progress() as advance:
+        table = mss.sweep(
+            study,
+            db=db,
+            name=name,
+            replace=replace,
+            workers=workers,
+            scheduler=scheduler,
+            chart=chart,
+            progress=advance,
+        )
+    if form != Format.table:
+        show(table, form)
+    elif "measure" in table:
+        _show_means(table)
+    else:
+        show(table[_HEADLINES], title="In $, under two- and multi-settlement; see the sweeps view")
+    if chart is not None:
+        notice(f"Wrote {chart}")
+    if failed := table[table.status != "complete"].member.nunique():
+        raise MssError(
+            f"{failed} of {table.member.nunique()} members failed. The others are stored, "
+            "and the same command tries these again."
+        )
+
+
+def _show_means(table: "pd.DataFrame") -> None:
+    from mss.report.monte_carlo import MEASURES, decimals, worth_showing
+
+    for measure, rows in worth_showing(table):
+        figure = f"{{:z,.{decimals(rows)}f}}".format
+        shown = rows[["member"]].assign(
+            mean=rows["mean"].map(figure) + " +/- " + (rows.high - rows["mean"]).map(figure),
+            change=rows.change.map(figure) + " +/- " + (rows.change_high - rows.change).map(figure),
+        )
+        show(shown, title=MEASURES[measure])
+    if table.draws.any():
+        say(f"\nMeans of {table.draws.max():,} draws, with 95% confidence intervals.")
+        say("A change is from the first member, draw by draw.")

@@ -20,7 +20,7 @@ _SOLVER_FIELDS = {
     "time_limit": "time_limit_s",
     "threads": "threads",
 }
-_OPTIONS = ("design", "days", "start", *_SOLVER_FIELDS, *MarketSettings.model_fields)
+OPTIONS = ("design", "days", "start", *_SOLVER_FIELDS, *MarketSettings.model_fields)
 _PLACE = Place(section="Option")
 
 
@@ -31,8 +31,8 @@ def with_options(case: Case, **options: Any) -> Case:
     """
     faults = Faults()
     for name in options:
-        if name not in _OPTIONS:
-            faults.unknown(Place(), None, "option", name, _OPTIONS)
+        if name not in OPTIONS:
+            faults.unknown(Place(), None, "option", name, OPTIONS)
     given = {name: value for name, value in options.items() if value is not None}
     if not given and not faults:
         return case

@@ -50,7 +50,7 @@ def replay(
 
 
 def _walk(stored: StoredReplay, progress: Progress | None, source: Source) -> None:
-    case, walk = stored.case, Walk(stored.case)
+    walk = Walk(stored.case)
     total = sum(isinstance(item, Step) for item in walk.timeline) if progress else 0
     earlier, settled = stored.runs(last=stored.run_count()), stored.settled_days()
     for item in walk:
@@ -59,10 +59,10 @@ def _walk(stored: StoredReplay, progress: Progress | None, source: Source) -> No
             if item not in settled:
                 _settle(stored, walk, day)
             continue
-        what = f"{item.run.process} run at {local_text(item.run.decided_at, case.timezone)}"
+        what = _described(walk, item)
         if progress:
             progress(walk.runs_held, total, what)
-        result = next(earlier, None) or _store(stored, _result(source, walk, item, what))
+        result = next(earlier, None) or _store(stored, result_of(source, walk, item))
         if result.run != item.run:
             raise StoreError(
                 f"Stored run {result.number} is not the {what} that this case leads to. "
@@ -106,7 +106,9 @@ def with_runs_of(case: Case, original: Case) -> Case:
     return replace(case, design=case.design.model_copy(update={"processes": processes}))
 
 
-def _result(source: Source, walk: Walk, step: Step, what: str) -> RunResult:
+def result_of(source: Source, walk: Walk, step: Step) -> RunResult:
+    """A run's result, with the run named in any error or warning."""
+    what = _described(walk, step)
     try:
         result = source(walk, step)
     except SolveError as error:
@@ -117,6 +119,10 @@ def _result(source: Source, walk: Walk, step: Step, what: str) -> RunResult:
     if not_reached := result.pricing.dual_gap:
         _warn(f"Convex hull prices for the {what} stopped up to ${not_reached:,.2f} short.")
     return result
+
+
+def _described(walk: Walk, step: Step) -> str:
+    return f"{step.run.process} run at {local_text(step.run.decided_at, walk.case.timezone)}"
 
 
 def _warn(text: str) -> None:

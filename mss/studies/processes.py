@@ -9,6 +9,7 @@ import pickle
 import subprocess
 import sys
 import threading
+import traceback
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from queue import SimpleQueue
@@ -116,6 +117,10 @@ def serve() -> None:
         try:
             while True:
                 tasks.put(pickle.load(sys.stdin.buffer))
+        except EOFError:
+            pass
+        except Exception:
+            traceback.print_exc()
         finally:
             os._exit(0)  # Even in the middle of a solve: nobody is left to want it.
 

@@ -1,0 +1,68 @@
+"""Actuals drawn from a case's error model."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from mss.market.case import Case
+from mss.market.clock import ALWAYS, Grid, Minute
+from mss.market.errors import Fault, InputError
+from mss.market.fleet import column
+from mss.market.series import Series
+from mss.sequence.ramp_needs import error_sd_mw
+
+_STREAM = 1
+"""Keeps a draw apart from the samples that the same seed gives a ramp requirement."""
+
+
+class Draws:
+    """Each renewable delivers its last forecast plus a normal error, independent of all others.
+
+    Those without an error model, and all intervals before `since`, keep the case's own actuals.
+    """
+
+    def __init__(self, case: Case, since: Minute | None = None) -> None:
+        erring = [bool(plant.error_sd_mw or plant.error_sd_pct) for plant in case.renewables]
+        if not any(erring):
+            remedy = "Give a renewable an error_sd_mw or error_sd_pct."
+            raise InputError([Fault(f"{case.name} has no error model to draw from", remedy)])
+        self._case = case
+        names = [plant.name for plant in case.renewables]
+        actuals = case.actuals
+        self._columns = tuple(dict.fromkeys([*names, *(actuals.columns if actuals else ())]))
+        self._ticks = ticks = _ticks(case)
+        self._given_mw = np.full((len(self._columns), len(ticks)), np.nan)
+        if actuals:
+            self._given_mw[list(map(self._columns.index, actuals.columns))] = actuals.known(ticks)
+
+        self._span = ticks.span(case.first_minute, _last_minute(case))
+        days = ticks.between(case.first_minute, _last_minute(case))
+        positions = [case.forecasts.position[name] for name in names]
+        self._forecast_mw = case.forecasts.known(days, days.end)[positions]
+        self._sd_mw = error_sd_mw(case, self._forecast_mw)
+        capacity_mw = column(case.renewables, "capacity_mw", np.inf)[:, None]
+        self._most_mw = np.maximum(capacity_mw, self._forecast_mw)
+        self._drawn = np.outer(erring, days.starts >= (ALWAYS if since is None else since))
+
+    def case(self, seed: int) -> Case:
+        ticks, mw = self._ticks, self._given_mw.copy()
+        # Interval by interval, so that a longer study begins with the same errors.
+        normal = np.random.default_rng([seed, _STREAM]).standard_normal(self._sd_mw.T.shape).T
+        drawn_mw = np.clip(self._forecast_mw + self._sd_mw * normal, 0, self._most_mw)
+        np.copyto(mw[: len(drawn_mw), self._span], drawn_mw, where=self._drawn)
+        issued_at = np.full(len(ticks), ALWAYS)
+        actuals = Series.of(self._columns, issued_at, ticks.starts, ticks.minutes, mw.T)
+        return replace(self._case, actuals=actuals)
+
+
+def _last_minute(case: Case) -> Minute:
+    return case.day_span(case.start + timedelta(days=case.days - 1))[1]
+
+
+def _ticks(case: Case) -> Grid:
+    """The finest step of the case's series, over its days and any earlier actuals."""
+    series = [each for each in (case.forecasts, case.actuals) if each and len(each.start)]
+    offsets = [(each.step_minutes, each.start[0] - case.first_minute) for each in series]
+    start = min([case.first_minute, *(int(each.start[0]) for each in series[1:])])
+    return Grid.regular(start, _last_minute(case), int(np.gcd.reduce(np.ravel(offsets))))

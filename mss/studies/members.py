@@ -1,0 +1,75 @@
+"""A point of a sweep's grid, and the case that it stands for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from mss.formats import with_options
+from mss.formats.faults import Faults, Place, quoted
+from mss.market.case import Case
+from mss.market.errors import Fault, InputError
+from mss.studies.corrections import Corrections
+from mss.studies.draws import Draws
+from mss.studies.times import read_times
+from mss.studies.updates import habit_of, with_habit
+
+CORRECTED_AT = "corrected_at"
+BY_AGENT = (CORRECTED_AT, "update_delay_minutes", "update_every_minutes")
+"""Settings of one renewable, written as `corrected_at.PV1`."""
+
+MOST_SEED = 2**62
+
+
+@dataclass(frozen=True)
+class Member:
+    name: str
+    base: Case
+    settings: Mapping[str, Any]
+    """All that it changes in the case."""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """What sets it apart from the other members, as the study's file gives it."""
+
+    @property
+    def seed(self) -> int | None:
+        return self.settings.get("seed")
+
+    @property
+    def corrections(self) -> str | None:
+        """Its settings of single renewables, in words."""
+        own = (f"{key}={value}" for key, value in self.settings.items() if _is_by_agent(key))
+        return ", ".join(text.removeprefix(f"{CORRECTED_AT}.") for text in own) or None
+
+    def case(self) -> Case:
+        settings = self.settings
+        options = {key: v for key, v in settings.items() if key != "seed" and not _is_by_agent(key)}
+        case = with_options(self.base, **options)
+        for key in filter(_is_by_agent, settings):
+            setting, _, agent = key.partition(".")
+            if setting != CORRECTED_AT:
+                case = with_habit(case, agent, habit_of(case, agent, **{setting: settings[key]}))
+                continue
+            at, *others = read_times(settings[key])
+            if others:
+                raise InputError([Fault("A range of times belongs in [grid]", "Move it there.")])
+            case = Corrections(case).moved(agent, at)
+        if (seed := self.seed) is None:
+            return case
+        if type(seed) is not int or not 0 <= seed <= MOST_SEED:
+            raise InputError([Fault(f"{quoted(seed)} is no seed", "Give a whole number from 0.")])
+        return Draws(case).case(seed)
+
+
+def check_key(key: str, known: list[str], place: Place, faults: Faults) -> bool:
+    """Whether a member can have this setting."""
+    if key in known or _is_by_agent(key):
+        return True
+    if key in BY_AGENT:
+        faults.add(place, key, "It names no renewable", f"Write {key}.NAME.")
+    else:
+        faults.unknown(place, None, "option", key, [*known, *(f"{k}.NAME" for k in BY_AGENT)])
+    return False
+
+
+def _is_by_agent(key: str) -> bool:
+    setting, dot, _ = key.partition(".")
+    return bool(dot) and setting in BY_AGENT

@@ -1,0 +1,154 @@
+"""Walk each member of a study through many draws of the actuals, and keep only their totals.
+
+Every member meets the same draws, so the differences between them are far surer than their levels.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from mss.market.arrays import Floats
+from mss.market.case import Case
+from mss.market.clock import Minute, local_text
+from mss.market.errors import Fault, InputError, SolveError
+from mss.market.knowledge import Knowledge
+from mss.market.results import RunResult, TradingDay
+from mss.sequence.replay import check, result_of
+from mss.sequence.walk import Walk
+from mss.store import Database
+from mss.store.days import outturn
+from mss.store.inputs import fingerprint
+from mss.studies.draws import Draws
+from mss.studies.runner import Job, Runner
+from mss.studies.study_file import MonteCarlo, Study
+from mss.studies.sweeps import warn_of_failures
+from mss.studies.times import instant
+
+MEASURES = ("system_cost", "emissions_t", "curtailed_mwh", "surplus_mwh", "unserved_mwh")
+_CONFIDENCE = 0.95
+_RUNS_PER_JOB = 500
+"""Small enough to share out evenly, and large enough to repay the runs that all draws share."""
+_FEWEST_DRAWS_PER_JOB = 4
+
+
+@dataclass(frozen=True)
+class _Experiment:
+    case: Case
+    since: Minute
+    until: Minute
+
+    def totals(self, seeds: Sequence[int]) -> Iterator[tuple[int, dict[str, float]]]:
+        draws = Draws(self.case, self.since)
+        shared: list[RunResult] = []
+        # One case for all draws, so that its fleet and network are worked out once.
+        case = draws.case(seeds[0])
+        for seed in seeds:
+            walk = Walk(case, Knowledge(draws.case(seed)))
+            try:
+                figures = sum(self._figures(case, day) for day in self._days(walk, shared))
+            except SolveError as error:
+                raise SolveError(f"With seed {seed}: {error}") from error
+            yield seed, dict(zip(MEASURES, np.asarray(figures).tolist(), strict=True))
+
+    def _days(self, walk: Walk, shared: list[RunResult]) -> Iterator[TradingDay]:
+        """The runs that see no drawn interval are taken from `shared`, or else added to it."""
+        for step in walk:
+            if isinstance(step, date):
+                yield walk.close(step)
+                continue
+            run = step.run
+            sees_until = run.settles_until if run.kind == "dispatch" else run.decided_at
+            if walk.runs_held < len(shared):
+                result = shared[walk.runs_held]
+            else:
+                result = result_of(Walk.clear, walk, step)
+                if walk.runs_held == len(shared) and sees_until <= self.since:
+                    shared.append(result)
+            walk.accept(step, result)
+            if run.kind == "dispatch" and sees_until >= self.until:
+                yield walk.close(run.trading_day)
+                return
+
+    def _figures(self, case: Case, day: TradingDay) -> Floats:
+        grid = day.delivered.grid.between(day.delivered.grid.start, self.until)
+        delivered = day.delivered.on(grid)
+        totals = {name: each.sum() for name, each in outturn(case, delivered, day.opening).items()}
+        totals["system_cost"] = totals["cost"] + totals["unserved_cost"]
+        totals["surplus_mwh"] = (delivered.surplus_mw @ grid.hours).sum()
+        return np.array([totals[name] for name in MEASURES])
+
+
+def simulate(study: Study, runner: Runner, *, replace: bool) -> pd.DataFrame:
+    """A row for each member and measure. A member that failed has no figures."""
+    assert study.monte_carlo is not None
+    stored, seeds = runner.db.study(study.name), study.monte_carlo.seeds
+    jobs: list[Job] = []
+    errors: dict[str, str] = {}
+    threads = 1
+    for number, member in enumerate(study.members, 1):
+        try:
+            experiment, runs = _experiment(member.case(), study.monte_carlo)
+        except InputError as error:
+            errors[member.name] = str(error)
+            continue
+        threads = max(threads, experiment.case.solver.threads or 1)
+        inputs = f"{fingerprint(experiment.case)} {experiment.since} {experiment.until}"
+        key = stored.enrol(
+            member.name, number, member.parameters, fingerprint=inputs, replace=replace
+        )
+        wanted = sorted(set(seeds) - stored.seeds(key))
+        size = max(_FEWEST_DRAWS_PER_JOB, _RUNS_PER_JOB // runs)
+        for first in range(0, len(wanted), size):
+            work = partial(_draw, experiment, wanted[first : first + size], study.name, key)
+            jobs.append(Job(member.name, work))
+    runner.run(jobs, lambda job, why: errors.update({job.label: why}), threads)
+    warn_of_failures(errors.items())
+    draws = stored.view("draws")
+    return summarise(draws[draws.seed.isin(seeds)], [m.name for m in study.members], errors)
+
+
+def summarise(draws: pd.DataFrame, members: list[str], errors: dict[str, str]) -> pd.DataFrame:
+    """Means and their confidence intervals, and the same for the change from the first member."""
+    draws = draws[~draws.member.isin(errors)]
+    tables = []
+    for measure in MEASURES:
+        values = draws.pivot(index="seed", columns="member", values=measure)
+        values = values.reindex(columns=members).astype(float)
+        table = pd.DataFrame({"measure": measure, "draws": values.count()})
+        for centre, prefix, each in (
+            ("mean", "", values),
+            ("change", "change_", values.sub(values[members[0]], axis=0)),
+        ):
+            half_width = stdtrit(each.count() - 1, (1 + _CONFIDENCE) / 2) * each.sem()
+            table[centre] = each.mean()
+            table[f"{prefix}low"] = table[centre] - half_width
+            table[f"{prefix}high"] = table[centre] + half_width
+        tables.append(table.rename_axis("member").reset_index())
+    table = pd.concat(tables, ignore_index=True)
+    table["status"] = np.where(table.member.isin(errors), "failed", "complete")
+    return table.assign(error=table.member.map(errors))
+
+
+def _experiment(case: Case, sampling: MonteCarlo) -> tuple[_Experiment, int]:
+    """With the number of runs in a draw."""
+    last_day, zone = list(case.trading_days())[-1], case.timezone
+    since, until = instant(sampling.since or 0, case.start, zone), case.day_span(last_day)[1]
+    if sampling.until is not None:
+        until = min(until, instant(sampling.until, last_day, zone))
+    if until <= max(since, case.day_span(last_day)[0]):
+        span = f"{local_text(since, zone)} until {local_text(until, zone)}"
+        raise InputError([Fault(f"There is nothing to draw from {span}", "Change from or until.")])
+    timeline = check(Draws(case, since).case(0))
+    if not timeline.has_dispatch:
+        problem = f"The design {case.design.name} has no dispatch to meet the draws"
+        raise InputError([Fault(problem, "Choose one that has.")])
+    return _Experiment(case, since, until), sum(not isinstance(step, date) for step in timeline)
+
+
+def _draw(experiment: _Experiment, seeds: list[int], study: str, key: int, db: Database) -> None:
+    db.study(study).add_draws(key, dict(experiment.totals(seeds)))

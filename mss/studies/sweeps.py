@@ -1,0 +1,47 @@
+"""A replay for each point of a grid."""
+
+import warnings
+from collections.abc import Iterable
+
+import pandas as pd
+
+from mss.market.errors import InputError, MssWarning
+from mss.sequence.replay import check
+from mss.studies.family import Family
+from mss.studies.runner import Runner
+from mss.studies.study_file import Study
+
+
+def sweep(study: Study, runner: Runner, *, replace: bool) -> pd.DataFrame:
+    """The study's rows of the `sweeps` view."""
+    stored, family = runner.db.study(study.name), Family(runner.db, replace=replace)
+    ids: dict[str, int] = {}
+    threads = 1
+    for number, member in enumerate(study.members, 1):
+        name = f"{study.name}/{member.name}"
+        try:
+            case = member.case()
+            check(case)
+        except InputError as error:
+            member_id = stored.enrol(member.name, number, member.parameters)
+            stored.record_failure(member_id, str(error))
+            continue
+        threads = max(threads, case.solver.threads or 1)
+        ids[name] = stored.enrol(
+            member.name,
+            number,
+            member.parameters,
+            replay=family.add(name, case).number,
+            corrections=member.corrections,
+            seed=member.seed,
+        )
+    runner.run(family.jobs(), lambda job, why: stored.record_failure(ids[job.label], why), threads)
+    table = stored.view("sweeps")
+    table = table[table.member.isin([member.name for member in study.members])]
+    warn_of_failures(table[table.status == "failed"][["member", "error"]].itertuples(index=False))
+    return table.reset_index(drop=True)
+
+
+def warn_of_failures(failures: Iterable[tuple[str, str]]) -> None:
+    for member, error in failures:
+        warnings.warn(f"{member} failed: {error}", MssWarning, stacklevel=2)
