@@ -73,6 +73,8 @@ class Window:
     """[line]: the limits that are in the model. Others are added once they are broken."""
     delivers: int = 0
     """How many intervals a dispatch run delivers."""
+    loose_ending: Ending | None = None
+    """The ending as it was, if it has since been made to ramp into the plan's next interval."""
 
     @property
     def grid(self) -> Grid:

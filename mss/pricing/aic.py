@@ -44,11 +44,18 @@ def shrink(model: Model, run: Dispatched, capped: Bools, pinned: Bools) -> Price
     x = np.zeros(len(model.program.cost))
     x[model.units.columns("award")] = award_mw
     cap_mw = output_mw + model.units["up_reserve"].value(x) + epsilon
+    today = _intervals_today(run)
 
     def formulate(model: Model) -> Program:
         units, on = model.units, model.units["on"]
         inherited = capped[:, 0] & (not market.aic_single_pass)
         program = model.scalable(np.ones_like(inherited), inherited)
+        if today < len(run.window.grid):
+            split = capped[:, today - 1 : today + 1].any(axis=1)
+            for link in ("logic", "ramp_up", "ramp_down"):
+                program = program.without_rows(units.rows(link)[split, today])
+        if market.pricing == "aic-all":
+            program = _with_renewables_capped(program, model, run)
         for replaced in ("capacity", "capacity_at_stop"):
             program = program.without_rows(units.rows(replaced)[capped])
         over_cap = units["output"] + units["up_reserve"] - on * cap_mw
@@ -66,16 +73,33 @@ def shrink(model: Model, run: Dispatched, capped: Bools, pinned: Bools) -> Price
     return solve_within_lines(model, formulate)
 
 
+def _with_renewables_capped(program: Program, model: Model, run: Dispatched) -> Program:
+    """Or curtailed output could replace a whole cycle, whose loss would then reach no price."""
+    case, columns = run.window.case, model.renewables.columns("supply")
+    taken_mw = model.renewable_pools.total(run.schedule.mw[case.rows["renewable"]])
+    most_mw = np.minimum(program.upper[columns], taken_mw + case.market.aic_epsilon_mw)
+    return program.bounded(columns, program.lower[columns], most_mw)
+
+
+def _intervals_today(run: Dispatched) -> int:
+    grid = run.window.grid
+    return grid.span(grid.start, run.day_end or grid.end).stop
+
+
 class Cycles:
-    """A schedule's unbroken runs of on-intervals. Each bears its own start and its own stop."""
+    """A schedule's unbroken runs of on-intervals. Each bears its own start and its own stop.
+
+    The day's end splits a cycle, because today's uplift counts no revenue from tomorrow.
+    """
 
     def __init__(self, run: Dispatched, whole_unit: bool = False) -> None:
         self._run = run
         self._on = on = run.schedule.committed
+        self._today = today = _intervals_today(run)
         starts, _ = switches(on, run.window.opening)
         # A stop shares its label with the cycle before it.
         first = np.zeros_like(on) if whole_unit else starts
-        first[:, 0] = True
+        first[:, 0] = first[:, today : today + 1] = True
         self.label: Ints = np.cumsum(first).reshape(on.shape) - 1
 
     def total(self, amount: Floats | Bools) -> Floats:
@@ -84,8 +108,7 @@ class Cycles:
 
     def _profit(self, prices: Prices) -> Floats:
         window = self._run.window
-        profit = self.total(profits(window, self._run.schedule, prices)[window.case.rows["unit"]])
-        return np.where(self.total(self._on) > 0, profit, 0.0)
+        return self.total(profits(window, self._run.schedule, prices)[window.case.rows["unit"]])
 
     def losing(self, prices: Prices) -> Bools:
         """[unit, interval]: the cycles that lose more than epsilon can explain."""
@@ -96,4 +119,6 @@ class Cycles:
         return (self._profit(prices) < -tolerance)[self.label] & self._on
 
     def loss(self, prices: Prices) -> float:
-        return float(np.maximum(-self._profit(prices), 0).sum())
+        """Today's, including the cost of stops at the opening, which no price can repay."""
+        today = np.unique(self.label[:, : self._today])
+        return float(np.maximum(-self._profit(prices)[today], 0).sum())

@@ -16,7 +16,7 @@ from mss.clearing.algebra.program import Program
 from mss.clearing.dispatch import solve_within_lines
 from mss.clearing.model import Model
 from mss.clearing.responses import best_responses, members
-from mss.market.arrays import Floats
+from mss.market.arrays import Bools, Floats
 from mss.market.results import Pricing
 from mss.pricing.inputs import Dispatched
 
@@ -61,7 +61,7 @@ def price(run: Dispatched) -> Pricing:
         if upper - lower <= _noise(lower) or exhausted or perf_counter() > deadline:
             break
     if not np.isfinite(upper):  # the schedule itself lies in the hull
-        upper = solve_within_lines(model, lambda m: _as_scheduled(m, run)).solution.objective
+        upper = solve_within_lines(model, lambda m: _fixed(m, scheduled)).solution.objective
     gap = upper - lower if upper - lower > _noise(lower) else 0.0
     return Pricing(best, dual_bound=lower, dual_gap=gap)
 
@@ -77,5 +77,5 @@ def _level_sets(status: Floats) -> Iterator[_Pattern]:
             yield tuple(status >= level - 1e-6)
 
 
-def _as_scheduled(model: Model, run: Dispatched) -> Program:
-    return model.program.fixed(model.units.columns("on"), run.schedule.committed)
+def _fixed(model: Model, status: Bools) -> Program:
+    return model.program.fixed(np.array([member.status for member in members(model)]), status)

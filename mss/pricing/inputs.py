@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
+from mss.market.clock import Minute
 from mss.market.results import Prices, Schedule
 
 
@@ -24,3 +25,5 @@ class Dispatched:
     schedule: Schedule
     marginal: Prices
     past: MarketPast | None = None
+    day_end: Minute | None = None
+    """Where the run's trading day ends, if its window may go further."""

@@ -34,7 +34,7 @@ def price(run: Dispatched) -> Pricing:
         standing=run.schedule,
         watched=np.zeros_like(run.window.watched),
     )
-    window = _myopic(window, now) if rule in _MYOPIC_MULTIPLIER else _reachable(window, run.window)
+    window = _myopic(window, now) if rule in _MYOPIC_MULTIPLIER else _multi_interval(window, run)
     market = dispatch(window)
     schedule = market.model.schedule(market.x)
     prices = market.solved.prices()
@@ -79,6 +79,15 @@ def _myopic(window: Window, now: Grid) -> Window:
         commitment=window.commitment[:, :1],
         standing=window.standing.on(now),
     )
+
+
+def _multi_interval(window: Window, run: Dispatched) -> Window:
+    """The dispatch's own problem, but not tied to a physical plan that line limits have shaped."""
+    physical = run.window
+    apart = np.abs(window.opening.output_mw - physical.opening.output_mw) > _MW
+    if physical.loose_ending is not None and (apart.any() or run.marginal.line.any()):
+        window = replace(window, ending=physical.loose_ending)
+    return _reachable(window, physical)
 
 
 def _reachable(window: Window, physical: Window) -> Window:

@@ -122,7 +122,7 @@ def linked_to_plan(window: Window, plan: Plan, next_hours: float) -> Window:
         min_mw=np.where(stays_on, least.clip(0), 0),
         max_mw=np.minimum(ending.max_mw, np.where(stays_on, most, np.inf)),
     )
-    return replace(window, ending=ending)
+    return replace(window, ending=ending, loose_ending=window.ending)
 
 
 def _freedom(window: Window, step: Step, plan: Plan | None) -> Freedom:

@@ -1,4 +1,4 @@
-"""A one-bus market's convex hull, from every commitment of every unit. It uses none of mss's model."""
+"""A one-bus market's convex hull, from every commitment of every unit, without mss's model."""
 
 from itertools import groupby, product
 

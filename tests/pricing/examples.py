@@ -5,7 +5,8 @@ import numpy as np
 from mss.formats import with_options
 from mss.market.costs import offered_costs
 from mss.sequence.plan import initial_state
-from tests.markets import market, walk
+from mss.sequence.walk import Walk
+from tests.markets import market
 
 ON = {"initial_status_h": 24}
 BID = 900
@@ -114,9 +115,11 @@ def held_on():
 class DayAhead:
     """A case's first run under a pricing rule, in the paper's terms."""
 
-    def __init__(self, case, pricing="lmp", **options):
+    def __init__(self, case, pricing="lmp", cleared=None, **options):
         self.case = case = with_options(case, pricing=pricing, **options)
-        self.run = run = walk(case).runs[0]
+        walker = Walk(case)
+        step = next(iter(walker))
+        self.run = run = walker.reprice(step, cleared) if cleared else walker.clear(step)
         schedule, prices, units = run.schedule, run.pricing.prices, case.rows["unit"]
         self.mw = schedule.mw[units]
         self.energy = prices.energy.squeeze()
@@ -128,3 +131,7 @@ class DayAhead:
         self.profit = per_h @ schedule.grid.hours - self.cost
         bids = np.array([load.bid or case.value_of_lost_load for load in case.loads])
         self.surplus = -bids @ schedule.mw[case.rows["load"]].sum(axis=1) - self.cost.sum()
+
+    def under(self, pricing, **options):
+        """The same schedule, repriced."""
+        return DayAhead(self.case, pricing, self.run, **options)

@@ -11,6 +11,7 @@ from mss.clearing.dispatch import dispatch
 from mss.formats import with_options
 from mss.market.errors import InputError
 from mss.sequence import walk as walking
+from tests.markets import market
 from tests.pricing import examples
 from tests.pricing.examples import one_bus, unit
 from tests.pricing.near import dollars, mw, price
@@ -96,6 +97,33 @@ def test_a_cycle_recovers_its_stop_cost(day_ahead):
     b = unit("B", 10, 50, 50, startup_cost=200, shutdown_cost=100)
     run = day_ahead(one_bus([120, 50], unit("A", 0, 100, 10), b), "aic")
     assert run.energy == price(50 + 300 / 20, 10)
+
+
+def test_a_stop_at_the_opening_is_a_residual_that_no_price_repays(day_ahead):
+    b = unit("B", 10, 50, 50, shutdown_cost=100, **examples.ON)
+    run = day_ahead(one_bus([50], unit("A", 0, 100, 10), b), "aic-all")
+    assert run.energy == price(10)
+    assert run.residual == dollars(100)
+
+
+def test_curtailed_wind_does_not_replace_a_unit_when_all_are_capped(day_ahead):
+    case = market(
+        {"LOAD": [80], "WIND": [100]},
+        units=[unit("B", 20, 50, 50, must_run=True, **examples.ON)],
+        renewables=[{"name": "WIND"}],
+    )
+    assert day_ahead(case, "aic").residual == dollars(1000)
+    assert day_ahead(case, "aic-all").energy == price(50)
+
+
+@pytest.mark.parametrize("rule", ["aic", "aic-all"])
+def test_a_start_is_repaid_before_the_day_ends(tmp_path, rule):
+    # B starts at 23:00 and runs on into the look-ahead, whose prices are not settled.
+    b = unit("B", 10, 50, 50, startup_cost=200)
+    case = one_bus([50] * 23 + [120, 140], unit("A", 0, 100, 10), b)
+    replay = mss.replay(case, db=tmp_path / "mss.db", pricing=rule)
+    assert replay.prices.sort_values("interval_start").price.to_numpy()[-3:] == price(10, 60, 50)
+    assert replay.agent_totals.uplift_credit.max() == dollars(0)
 
 
 @pytest.fixture
