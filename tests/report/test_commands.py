@@ -1,0 +1,34 @@
+"""Each command on both databases, with a network, two days and a clock change."""
+
+import json
+
+import pandas as pd
+from pytest import approx
+
+import mss
+from tests.report import cases
+
+
+def test_the_commands(any_db, triangle, run, tmp_path):
+    db = "--db", any_db
+    mss.replay("four-hours", db=any_db)
+    mss.reprice("four-hours", pricing="aic", db=any_db)
+    mss.replay(cases.triangle(), db=any_db)
+
+    explained = run("explain", "--agent", cases.FORMULA_NAME, *db)
+    net = triangle.view("agent_totals", agent=cases.FORMULA_NAME, system="multi").net.sum()
+    assert explained.status == 0 and f"{net:,.2f}" in explained.out
+    assert "times in America/Toronto" in explained.out
+
+    compared = run("compare", "four-hours", "four-hours-aic", *db).out
+    assert "four-hours-aic" in compared and "17,000.00" in compared
+    as_json = json.loads(run("compare", "triangle", "--format", "json", *db).out)
+    assert [row["load_pays"] for row in as_json] == approx(mss.compare(triangle).load_pays.tolist())
+
+    assert run("export", "-o", tmp_path / "out.xlsx", "--view", "delivered", *db).status == 0
+    delivered = pd.read_excel(tmp_path / "out.xlsx")
+    assert delivered.interval_start.nunique() == 2 * 49
+
+    for name, expected in (("triangle", "1-3 was the line"), ("four-hours", "Across 2 pricings")):
+        assert run("report", name, "-o", tmp_path / "report.html", *db).status == 0
+        assert expected in (tmp_path / "report.html").read_text()
