@@ -6,6 +6,7 @@ from dataclasses import astuple, fields
 import pandas as pd
 
 from mss.audit import Finding, audit
+from mss.market.errors import StoreError
 from mss.market.results import RunResult
 from mss.store import StoredReplay
 
@@ -21,7 +22,11 @@ def findings(
                 progress(done, total, f"auditing run {result.number}")
             yield result
 
-    rows = [astuple(finding) for finding in audit(stored.case, runs(), stored.settled_day)]
+    try:
+        rows = [astuple(finding) for finding in audit(stored.case, runs(), stored.settled_day)]
+    except (LookupError, ValueError) as error:
+        problem = f"its rows do not fit its case ({error})"
+        raise StoreError(f"The replay is damaged: {problem}. Use --replace.") from error
     frame = pd.DataFrame(rows, columns=[field.name for field in fields(Finding)])
     frame = frame.astype({"run": "Int64", "occurrences": "int64"})
     minutes = frame.interval_start.astype("Int64")

@@ -1,0 +1,247 @@
+"""Random small markets, each from a seed: every feature may meet every other."""
+
+from datetime import UTC, date, datetime, time, timedelta
+from random import Random
+from zoneinfo import ZoneInfo
+
+from mss.formats import with_options
+from mss.market.design import Design, Process
+from tests.markets import START, market
+
+PRESETS = ["day-ahead", "on-update", "hourly", "caiso", "ercot", "iso-ne", "miso", "nyiso", "pjm"]
+CLASSES = ["fast", "short", "medium", "long"]
+RULES = ["aic", "aic-all", "elmp", "chp"]
+ONTARIO = [f"ontario-{name}" for name in ("12x", "1x", "mio", "modified-mio", "high-slice")]
+
+
+class Draw(Random):
+    def chance(self, probability):
+        return self.random() < probability
+
+    def maybe(self, probability, *values):
+        return self.choice(values) if self.chance(probability) else None
+
+
+def random_market(seed):
+    draw = Draw(seed)
+    # A market that crosses midnight has long steps, so that it stays quick.
+    long = draw.chance(0.2)
+    hours = draw.choice([26, 28]) if long else draw.randint(2, 3)
+    design = _design(draw, long)
+    dispatch = design.processes[-1] if isinstance(design, Design) else None
+    looks_ahead = design not in ("day-ahead", "ercot", "miso")
+    one_at_a_time = design != "day-ahead"
+    if dispatch:
+        looks_ahead = dispatch.look_ahead_minutes >= 2 * dispatch.every_minutes
+        one_at_a_time = dispatch.every_minutes == dispatch.step_minutes
+
+    settings = {"start": START, "days": -(-hours // 25), "value_of_lost_load": 2000}
+    if long and draw.chance(0.4):
+        day = draw.choice([date(2026, 3, 8), date(2026, 11, 1)])
+        settings |= {"start": day, "timezone": "America/Toronto"}
+    zone = ZoneInfo(settings.get("timezone", "UTC"))
+    midnight = datetime.combine(settings["start"], time(0), zone).astimezone(UTC)
+
+    def at(minutes):
+        return (midnight + timedelta(minutes=minutes)).isoformat()
+
+    tables = _network(draw)
+    buses = [bus["name"] for bus in tables["buses"]] or ["system"]
+    tables |= _agents(draw, buses, long)
+    tables["outages"] = _outages(draw, tables["units"], hours, at)
+    settings["reserve"] = _reserves(draw, tables, looks_ahead)
+    peak_mw = {load["name"]: draw.uniform(40, 140) for load in tables["loads"]}
+    peak_mw |= {plant["name"]: draw.uniform(10, 90) for plant in tables["renewables"]}
+    peak_mw |= {p["name"]: 15 for p in settings["reserve"] if "requirement" not in p}
+    series = {
+        name: [round(mw * draw.uniform(0.3, 1), 1) for _ in range(hours)]
+        for name, mw in peak_mw.items()
+    }
+
+    def with_errors(per_hour=1):
+        size = draw.choice([0.05, 0.3, 0.9])
+        return {
+            name: [
+                round(mw * (1 + draw.uniform(-size, size)), 2)
+                for mw in series[name]
+                for _ in range(per_hour)
+            ]
+            for name in draw.sample(sorted(series), draw.randint(1, len(series)))
+        }
+
+    issues = draw.sample(range(-120, 60 * hours, 10), draw.randint(0, 3))
+    updates = [(at(minutes), with_errors()) for minutes in issues]
+    actuals = None
+    if draw.chance(0.6):
+        minutes = draw.choice([60] if long else [5, 15, 30, 60])
+        actuals = with_errors(60 // minutes) | {"minutes": minutes}
+        if draw.chance(0.4):
+            settings["derived_forecasts"] = {
+                "update_every_minutes": draw.choice([240, 420] if long else [30, 60]),
+                "update_delay_minutes": draw.choice([0, 20]),
+            }
+    case = market(series, updates=updates, actuals=actuals, settings=settings, **tables)
+    return with_options(case, design=design, **_options(draw, long, looks_ahead, one_at_a_time))
+
+
+def _options(draw, long, looks_ahead, one_at_a_time):
+    rules = RULES[: 2 if long else 4] + ONTARIO * one_at_a_time
+    pricing = draw.maybe(0.25, *rules)
+    return {
+        "pricing": pricing,
+        "polish": pricing in RULES[:2] and draw.chance(0.3),
+        "notice_rule": draw.choice(["starts", "status"]),
+        "cost_basis": draw.choice(["delivered", "incremental"]),
+        "day_ahead_hours": draw.choice([24, 28, 36]),
+        "renewable_mode": draw.maybe(0.15 * looks_ahead, "regulated"),
+        "cap_margin_pct": 10,
+        "gap": 0.3 if long else draw.choice([0, 0.01]),
+    }
+
+
+def _design(draw, long):
+    if draw.chance(0.35):
+        return draw.choice(PRESETS[:2] if long else PRESETS)
+    step = draw.choice([30, 60] if long else [5, 10, 15, 15, 30])
+    coarser = [minutes for minutes in (10, 15, 20, 30, 60) if minutes % step == 0]
+    first = 60 if long else draw.choice(coarser[-2:])
+    processes = [Process(name="day-ahead", kind="day-ahead", step_minutes=first)]
+    for number in range(draw.randint(0, 2)):
+        minutes = draw.choice(coarser)
+        every = draw.maybe(0.7, *([330, 460] if long else [20, 30, 60]))
+        process = Process(
+            name=f"commitment-{number}",
+            kind="commitment",
+            step_minutes=minutes,
+            every_minutes=every,
+            on_update=not every or draw.chance(0.3),
+            look_ahead_minutes=draw.maybe(0.7, minutes, 2 * minutes, 5 * minutes),
+            settles_minutes=draw.maybe(0.5, 0, minutes),
+            commits=draw.sample(CLASSES, draw.randint(1, 4)),
+            pooled=draw.chance(0.5),
+        )
+        processes.append(process)
+    every = step * draw.choice([4, 6] if long else [1, 1, 2])
+    last = Process(
+        name="dispatch",
+        kind="dispatch",
+        step_minutes=step,
+        every_minutes=every,
+        look_ahead_minutes=every * draw.choice([1, 2, 3]),
+    )
+    return Design(name="random", processes=(*processes, last))
+
+
+def _network(draw):
+    if draw.chance(0.5):
+        return {"buses": []}
+    buses = [{"name": name, "zone": "north" if name < "C" else "south"} for name in "ABC"]
+    lines, links = [], []
+    for one, other in ("AB", "BC", "CA"):
+        line = {"name": one + other, "from_bus": one, "to_bus": other}
+        line["limit_mw"] = draw.maybe(0.8, 10, 30, 60)
+        if draw.chance(0.7):
+            lines.append(line | {"reactance": draw.choice([0.1, 0.25])})
+        elif draw.chance(0.6):
+            links.append(line)
+    return {"buses": buses, "lines": lines, "links": links}
+
+
+def _agents(draw, buses, long):
+    tables = {"units": [], "offers": [], "start_costs": []}
+    for name in (f"G{number}" for number in range(draw.randint(2, 4))):
+        pmax, pmin = draw.choice([40, 80, 120]), draw.choice([0, 10, 30, 40])
+        status_h = draw.maybe(0.7, -8, -0.5, 0.25, 6)
+        durations_h = [0, 0.25, 1, 1.5, 3] + [7, 14] * long
+        unit = {
+            "name": name,
+            "pmax_mw": pmax,
+            "pmin_mw": pmin,
+            "no_load_cost": draw.choice([0, 50, 300]),
+            "shutdown_cost": draw.maybe(0.3, 40),
+            "must_run": draw.chance(0.1),
+            "initial_status_h": status_h,
+            "initial_mw": draw.maybe(0.7 * ((status_h or 0) > 0), pmin, pmax),
+            "start_class": draw.maybe(0.3, *CLASSES),
+        }
+        unit |= {key: draw.choice(durations_h) for key in ("min_up_h", "min_down_h", "notice_h")}
+        unit |= {f"ramp_{way}_mw_per_h": draw.maybe(0.7, 12, 45, 120) for way in ("up", "down")}
+        for edge in ("startup", "shutdown"):
+            unit[f"{edge}_limit_mw"] = draw.maybe(0.6, pmin, pmin + 15)
+        price, cost = draw.choice([10, 20, 20, 35, 80]), draw.choice([0, 100, 900])
+        if draw.chance(0.3):
+            steps = ((pmax / 2, price), (pmax, price + 7))
+            tables["offers"] += [{"agent": name, "up_to_mw": mw, "price": p} for mw, p in steps]
+        else:
+            unit["variable_cost"] = price
+        if draw.chance(0.3):
+            tiers = ((0, cost), (2, cost + 250))
+            tables["start_costs"] += [{"agent": name, "offline_h": h, "cost": c} for h, c in tiers]
+        else:
+            unit["startup_cost"] = cost
+        tables["units"].append(unit)
+    battery = {
+        "name": "STORE",
+        "capacity_mwh": draw.choice([10, 60]),
+        "discharge_mw": 20,
+        "charge_mw": draw.maybe(0.5, 12),
+        "charge_efficiency": draw.choice([1, 0.9]),
+        "discharge_efficiency": draw.choice([1, 0.8]),
+        "initial_mwh": draw.choice([0, 8]),
+        "variable_cost": draw.choice([0, 3]),
+    }
+    tables["storage"] = [battery] * draw.chance(0.4)
+    tables["renewables"] = [
+        {"name": f"R{number}", "offer": draw.choice([0, 0, -15]), "must_take": draw.chance(0.2)}
+        for number in range(draw.randint(0, 2))
+    ]
+    bidder = {"name": "BIDDER", "bid": draw.choice([21, 60])}
+    tables["loads"] = [{"name": "LOAD"}] + [bidder] * draw.chance(0.3)
+    for kind in ("units", "storage", "renewables", "loads"):
+        for agent in tables[kind]:
+            agent["bus"] = draw.choice(buses)
+    return tables
+
+
+def _outages(draw, units, hours, at):
+    outages = []
+    for _ in range(draw.choice([0, 0, 1, 2])):
+        unit, start = draw.choice(units), draw.randrange(0, 60 * hours, 5)
+        outages.append(
+            {
+                "agent": unit["name"],
+                "start": at(start),
+                "end": draw.maybe(0.7, *(at(start + minutes) for minutes in (10, 45, 200))),
+                "available_mw": draw.choice([0, 0, 20, 35]),
+                "known_at": draw.maybe(0.8, at(start), at(start - 35)),
+            }
+        )
+    return outages
+
+
+def _reserves(draw, tables, looks_ahead):
+    products = []
+    if draw.chance(0.5):
+        products.append({"name": "spin", "uses_ramp": draw.chance(0.5), "shortfall_price": 300})
+        if draw.chance(0.5):
+            nested = {"name": "quick", "response_minutes": 10, "counts_toward": ["spin"]}
+            products.append(nested | ({"zone": "north"} if tables["buses"] else {}))
+        if draw.chance(0.4):
+            products.append({"name": "down", "direction": "down", "response_minutes": 20})
+    if looks_ahead and draw.chance(0.2):
+        ramp = {"name": "flex", "flexible_ramp": True, "settled": draw.chance(0.7)}
+        ramp["direction"] = draw.choice(["up", "down"])
+        products.append(ramp | ({"requirement": "history"} if draw.chance(0.3) else {}))
+    tables["reserve_offers"] = [
+        {
+            "agent": agent["name"],
+            "product": product["name"],
+            "price": draw.choice([0, 4]),
+            "max_mw": draw.maybe(0.5, 6),
+        }
+        for product in products
+        if "zone" not in product and draw.chance(0.5)
+        for agent in tables["units"] + tables["storage"]
+        if draw.chance(0.8)
+    ]
+    return products
