@@ -4,6 +4,7 @@ import os
 import sqlite3
 import uuid
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from sqlalchemy import NullPool, create_engine, make_url
@@ -59,3 +60,17 @@ def two_pv_db(_two_pv_file, tmp_path):
     with closing(sqlite3.connect(_two_pv_file)) as source, closing(sqlite3.connect(path)) as copy:
         source.backup(copy)
     return str(path)
+
+
+@pytest.fixture(params=["highs", "gurobi"])
+def solver(request):
+    if request.param == "gurobi":
+        pytest.importorskip("gurobipy", reason="the gurobi extra is not installed")
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    if not (folder := os.environ.get("MSS_PUBLIC_DATA")):
+        pytest.skip("set MSS_PUBLIC_DATA to the folder that holds pglib-uc and rts-gmlc")
+    return Path(folder)

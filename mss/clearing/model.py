@@ -18,6 +18,7 @@ from mss.clearing.formulation import (
     reserves,
     status,
     storage,
+    trajectories,
     warm_starts,
 )
 from mss.clearing.formulation.shape import Declare, Shape, template
@@ -68,6 +69,7 @@ class Model:
             tiers = fleet.tier_cost.shape[1]
             shape = replace(shape, memory=minimum_times.memory(window), start_tiers=tiers)
             families[minimum_times.declare] = minimum_times.values(window)
+            families[trajectories.declare] = trajectories.values(window)
             if tiers > 1:
                 families[warm_starts.declare] = warm_starts.values(window)
         values = {name: value for family in families.values() for name, value in family.items()}
@@ -160,6 +162,14 @@ class Model:
             self._assembly.connect(cover, terms)
         return cover.ravel()
 
+    def with_status(self, settled: Bools, on: Bools) -> Program:
+        """The program with these [unit, interval] statuses fixed, and the switches between them."""
+        units, between = self.units, settled[:, :-1] & settled[:, 1:]
+        program = self.program.fixed(units.columns("on")[settled], on[settled])
+        for name, switch in ("start", on[:, 1:] > on[:, :-1]), ("stop", on[:, 1:] < on[:, :-1]):
+            program = program.fixed(units.columns(name)[:, 1:][between], switch[between])
+        return program
+
     def scalable(self, units: Bools, inherited: Bools) -> Program:
         """A fixed commitment in which these units may shrink, their fixed costs in proportion.
 
@@ -193,10 +203,13 @@ class Model:
         return flow_mw
 
     def with_broken_lines(self, x: Floats) -> Window | None:
-        """The window with the lines that x overloads unwatched, or None if there are none."""
+        """The window with the unwatched lines that x fills, or None if there are none.
+
+        A line that is just full counts, because it can decide a price that is not unique.
+        """
         grid, window = self.network, self.window
         loading_mw = np.abs(self.flows_mw(x)).max(axis=1)
-        broken = (loading_mw > grid.limit_mw + 1e-6) & ~window.watched & ~grid.is_link
+        broken = (loading_mw > grid.limit_mw - 1e-6) & ~window.watched & ~grid.is_link
         return replace(window, watched=window.watched | broken) if broken.any() else None
 
     def schedule(self, x: Floats) -> Schedule:

@@ -4,7 +4,7 @@ The relaxation of a tight formulation is close to the optimum, so the hard part 
 schedule. Small searches around the relaxation come first, and the full one only if they fall short.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from time import perf_counter
 
 import numpy as np
@@ -15,6 +15,9 @@ from mss.market.arrays import Bools, Floats
 from mss.market.settings import SolverSettings
 
 _WHOLE = 1e-6
+_NODES = 100
+_FEW_STATUSES = 600
+"""With no more than this to decide, the full search is as quick as a wide one."""
 
 
 @dataclass
@@ -62,33 +65,27 @@ def search(model: Model, relaxed: Floats, start: Bools | None, progress: Progres
     """The best solution found, starting from the commitment `start`."""
     program, settings, on = model.program, progress.settings, model.units.columns("on")
 
-    def near(settled: Bools, status: Floats | Bools, best: Solution, nodes: int) -> Solution:
-        limits = Limits(settings.gap / 4, progress.time_s, nodes, progress.target)
-        narrowed = program.fixed(on[settled], status[settled])
+    def near(settled: Bools, status: Bools, best: Solution) -> Solution:
+        if best.objective <= progress.target:
+            return best
+        limits = Limits(settings.gap / 4, progress.time_s, _NODES, progress.target)
+        narrowed = model.with_status(settled, status)
         found = solve(narrowed, settings, limits, best.x if best.found else None)
         return found if found.objective < best.objective else best
 
     best = Solution("no_solution")
     if start is not None:
-        best = near(np.ones_like(start), start, best, nodes=100)
-    rounded = relaxed[on].round()
-    whole = np.abs(relaxed[on] - rounded) < _WHOLE
-    for widen in (_cells, _units):
-        if best.objective <= progress.target:
-            return best
-        agreed = whole & (best.x[on].round() == rounded) if best.found else whole
-        best = near(widen(agreed), rounded, best, nodes=100)
+        best = near(np.ones_like(start), start, best)
+    rounded = relaxed[on] > 0.5
+    agreed = np.abs(relaxed[on] - rounded) < _WHOLE
+    if best.found:
+        agreed &= (best.x[on] > 0.5) == rounded
+    best = near(agreed, rounded, best)
+    if np.count_nonzero(program.lower[on] < program.upper[on]) > _FEW_STATUSES:
+        best = near(agreed & agreed.all(axis=1, keepdims=True), rounded, best)
     if best.objective <= progress.target:
         return best
     limits = Limits(settings.gap, progress.time_s, target=progress.target)
     found = solve(program, settings, limits, best.x if best.found else None)
     progress.record(found)
-    return replace(found if found.objective <= best.objective else best)
-
-
-def _cells(agreed: Bools) -> Bools:
-    return agreed
-
-
-def _units(agreed: Bools) -> Bools:
-    return agreed & agreed.all(axis=1, keepdims=True)
+    return found if found.objective <= best.objective else best

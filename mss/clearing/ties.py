@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mss.clearing.algebra.presolve import presolve
-from mss.clearing.algebra.program import Program, Terms
+from mss.clearing.algebra.program import Terms
 from mss.clearing.duals import PricedProgram
 from mss.clearing.model import Model
 from mss.clearing.solvers import Limits, load, solve
@@ -100,7 +100,7 @@ def nearest_commitment(model: Model, x: Floats, time_s: float) -> Bools:
         return chosen
     # Wider than the changes themselves, so that like units can swap back.
     settled = ~(differs.any(axis=1, keepdims=True) & differs.any(axis=0))
-    program: Program = model.program.fixed(on[settled], chosen[settled])
+    program = model.with_status(settled, chosen)
     cost = program.cost.copy()
     cost[on] += np.where(wanted, -_SWITCH_DOLLARS, _SWITCH_DOLLARS) * ~settled
     limits = Limits(time_s=time_s, nodes=20)

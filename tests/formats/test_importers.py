@@ -1,9 +1,7 @@
 """The importers, on made-up systems worked by hand and on the published data."""
 
 import json
-import os
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,13 +11,6 @@ from mss.formats.importers.curves import split_curve
 from mss.market.errors import InputError
 from tests.formats.helpers import contents, faults_of, only_fault, write_files
 from tests.formats.samples import PGLIB, RTS
-
-
-@pytest.fixture
-def public():
-    if not os.environ.get("MSS_PUBLIC_DATA"):
-        pytest.skip("MSS_PUBLIC_DATA is not set")
-    return Path(os.environ["MSS_PUBLIC_DATA"])
 
 
 def cost_per_h(unit, mw):
@@ -185,8 +176,8 @@ def test_an_import_is_written_with_its_notes_and_credit(tmp_path, target, notes)
     assert all(part in text for part in (*imported.notes, "DOE/NREL/ALLIANCE", "A made-up notice."))
 
 
-def test_published_pglib_curves_keep_their_totals(public):
-    paths = sorted(public.glob("pglib-uc/*/*.json"))
+def test_published_pglib_curves_keep_their_totals(public_data):
+    paths = sorted(public_data.glob("pglib-uc/*/*.json"))
     assert paths
     for path in paths:
         source = json.loads(path.read_text())["thermal_generators"]
@@ -198,8 +189,8 @@ def test_published_pglib_curves_keep_their_totals(public):
             assert cost_per_h(unit, [point["mw"] for point in points]).tolist() == expected
 
 
-def test_published_rts_gmlc(public):
-    case = import_rts_gmlc(public / "rts-gmlc").case
+def test_published_rts_gmlc(public_data):
+    case = import_rts_gmlc(public_data / "rts-gmlc").case
     units = {unit.name: unit for unit in case.units}
     assert (len(case.buses), len(case.lines), len(units), len(case.renewables)) == (73, 121, 73, 81)
     costs = cost_per_h(units["113_CT_1"], [22, 55]).tolist()

@@ -23,8 +23,7 @@ class Shape:
 Declare = Callable[[Block, Shape], None]
 
 
-@lru_cache(maxsize=1024)
-def template(shape: Shape, *families: Declare) -> Template:
+def block(shape: Shape, *families: Declare) -> Block:
     """A block of these families. Each may append to `m.costs`, which are dollars."""
     m = pyo.ConcreteModel()
     m.T = pyo.RangeSet(0, shape.intervals - 1)
@@ -32,4 +31,9 @@ def template(shape: Shape, *families: Declare) -> Template:
     for declare in families:
         declare(m, shape)
     m.cost = pyo.Objective(expr=sum(m.costs))
-    return Template(m)
+    return m
+
+
+@lru_cache(maxsize=1024)
+def template(shape: Shape, *families: Declare) -> Template:
+    return Template(block(shape, *families))

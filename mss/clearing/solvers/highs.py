@@ -14,6 +14,15 @@ from mss.market.errors import SolveError
 _Ending = highspy.HighsModelStatus
 _INFEASIBLE = (_Ending.kInfeasible, _Ending.kUnboundedOrInfeasible, _Ending.kUnbounded)
 _STOPPED = (_Ending.kTimeLimit, _Ending.kSolutionLimit, _Ending.kObjectiveTarget)
+_BRIEF_NONZEROS = 50_000
+# Each costs more than it saves on a tight commitment model that comes with a first schedule.
+_SKIPPED = (
+    "mip_allow_restart",
+    "mip_detect_symmetry",
+    "mip_find_analytic_centre",
+    "mip_heuristic_run_feasibility_jump",
+    "mip_heuristic_run_root_reduced_cost",
+)
 
 
 class Highs(Solver):
@@ -64,13 +73,17 @@ class Highs(Solver):
             self._set(presolve="off")
         if self._is_mip:
             self._set(mip_rel_gap=limits.gap, objective_target=limits.target)
+            self._set(**dict.fromkeys(_SKIPPED, False))
             if limits.nodes is not None:
                 self._set(mip_max_nodes=limits.nodes)
             if start is not None:
                 highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
             highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(cancelled.is_set()))
-        # In a thread of its own, so that this one can hear Ctrl-C. HiGHS also keeps its pool
-        # of workers per thread, so each solve gets the thread count that it asks for.
+        # HiGHS keeps a pool of workers per thread, and refuses to run if that has another size.
+        brief = not self._is_mip and len(self.program.entry_value) < _BRIEF_NONZEROS
+        if brief and highs.run() != highspy.HighsStatus.kError:
+            return
+        # In a thread of its own, so that this one can hear Ctrl-C.
         worker = threading.Thread(target=highs.run, daemon=True)
         worker.start()
         try:

@@ -1,0 +1,69 @@
+"""A compiled template holds what Pyomo itself makes of the formulation."""
+
+import numpy as np
+import pyomo.core as pyo
+import pytest
+
+from mss.clearing.algebra.assembly import Assembly
+from mss.clearing.algebra.template import Template, given
+from mss.clearing.formulation import (
+    ending,
+    minimum_times,
+    output,
+    ramping,
+    reserves,
+    status,
+    trajectories,
+    warm_starts,
+)
+from mss.clearing.formulation.shape import Shape, block
+
+FAMILIES = (
+    status.declare,
+    reserves.declare_awards,
+    reserves.declare_unit_limits,
+    output.declare,
+    ramping.declare,
+    ending.declare,
+    minimum_times.declare,
+    trajectories.declare,
+    warm_starts.declare,
+)
+
+
+def test_every_row_bound_and_cost_is_pyomos_own():
+    rng = np.random.default_rng(0)
+    m = block(Shape(5, 2, (("up", True), ("up", False), ("down", True)), 3, 3), *FAMILIES)
+    compiled, members = Template(m), 3
+    values = {
+        parameter.name: rng.uniform(1, 9, (members, *compiled._parameters[parameter.name].shape))
+        for parameter in m.component_objects(pyo.Param)
+    }
+    assembly = Assembly()
+    group = assembly.add(compiled, members, values)
+    program = assembly.program()
+    x = rng.uniform(0, 1, len(program.cost))
+    activity = program.activity(x)
+
+    for member in range(members):
+        for parameter in m.component_objects(pyo.Param):
+            for index in parameter.index_set():
+                parameter[index] = values[parameter.name][member][() if index is None else index]
+        for variable in m.component_objects(pyo.Var):
+            for index, at in zip(variable, group.columns(variable.name)[member].flat, strict=True):
+                variable[index].set_value(x[at], skip_validation=True)
+                assert (program.lower[at], program.upper[at]) == variable[index].bounds
+        for rows in m.component_objects(pyo.Constraint):
+            for row, at in zip(rows.values(), group.rows(rows.name)[member].flat, strict=True):
+                slacks = activity[at] - program.row_lower[at], program.row_upper[at] - activity[at]
+                assert slacks == pytest.approx((row.lslack(), row.uslack()))
+        own = group.columns()[member]
+        assert program.cost[own] @ x[own] == pytest.approx(pyo.value(m.cost))
+
+
+def test_a_row_that_cannot_be_compiled_is_refused():
+    m = pyo.ConcreteModel()
+    m.x, m.size = pyo.Var(), given()
+    m.row = pyo.Constraint(expr=m.x / m.size <= 1)
+    with pytest.raises(AssertionError, match="can join parameters"):
+        Template(m)
