@@ -93,7 +93,7 @@ def incentives(
 
 
 def _show_incentives(table: "pd.DataFrame") -> None:
-    from mss.studies.incentives import tracking
+    from mss.store.incentives import tracking
 
     for agent, rows in table.groupby("agent", sort=False):
         two, multi = (rows[rows.system == system].reset_index() for system in ("two", "multi"))

@@ -54,6 +54,7 @@ def _section(measure: str, rows: pd.DataFrame, first: str) -> Section:
     change = _intervals(rows.member, rows.change, rows.change_high, f"Change, {unit}", places)
     change.add_vline(0, line_color=style.GREY, line_width=1)
     columns = ["member", "mean", "low", "high", "change", "change_low", "change_high"]
+    figures = rows[columns].rename(columns=lambda name: name.replace("_", ", ").capitalize())
     paired = "Taken draw by draw, so luck that members share cancels out."
     blocks = [
         Chart(measure, "Mean", "With its 95% confidence interval.", level, half=True),
@@ -64,7 +65,7 @@ def _section(measure: str, rows: pd.DataFrame, first: str) -> Section:
     finding = f"{MEASURES[measure]}: {low} for every member."
     if low != high:
         finding = f"{MEASURES[measure]}: from {low} for {least.member} to {high} for {most.member}."
-    table = Table("Figures", f"In {unit}.", rows[columns], places)
+    table = Table("Figures", f"In {unit}.", figures, places)
     return Section(title, [*blocks, table], [finding])
 
 

@@ -8,15 +8,17 @@ import pandas as pd
 
 from mss.market.case import Case
 from mss.market.errors import MssError, MssWarning
-from mss.market.ledger import SYSTEMS
 from mss.sequence.replay import check
-from mss.store import Database, StoredReplay
+from mss.store import StoredReplay
+from mss.store.incentives import judged
 from mss.studies.family import Family
 from mss.studies.runner import Runner
 from mss.studies.variants import Variant
 
-COLUMNS = ("agent", "corrected_at", "system", "net", "change", "system_cost", "system_cost_change")
-_HALF_CENT = 0.005
+_COLUMNS = [
+    *("agent", "corrected_at", "system", "net", "change", "system_cost", "system_cost_change"),
+    *("delay_minutes", "delaying_pays", "within_gap", "replay", "variant"),
+]
 _MOST_NAMED = 6
 
 
@@ -39,60 +41,23 @@ def compare(
     )
     if failures:
         raise MssError("\n".join([*failures, "Whatever finished is stored."]))
-    asked = pd.DataFrame([(v.agent, v.corrected_at) for v in variants], columns=COLUMNS[:2])
-    return _judged(base.view("incentives").merge(asked), base, runner.db)
+    asked = pd.DataFrame([(v.agent, v.corrected_at) for v in variants], columns=_COLUMNS[:2])
+    table = base.view("incentives").merge(asked)
+    replays = {name: runner.db.open_replay(name) for name in table.variant.unique()}
+    table = judged(table, lambda name: replays[name].view("runs"))
+    _warn_of_gaps(table[table.within_gap])
+    _check_delivery(table, replays)
+    return table[_COLUMNS]
 
 
-def tracking(table: pd.DataFrame) -> pd.DataFrame:
-    """By system, how well the changes in revenue mirror those in system cost, over the variants.
-
-    A perfect signal has the right sign in each, passes on $1 per $1 of cost, and misses by $0.
-    """
-    rows = []
-    for system in SYSTEMS:
-        moved = table[(table.system == system) & (table.variant != table.replay)]
-        gain, saving = moved.change.to_numpy(), -moved.system_cost_change.to_numpy().round(2)
-        rows.append(
-            {
-                "system": system,
-                "variants": len(moved),
-                "right_sign": int((np.sign(gain) == np.sign(saving)).sum()),
-                "passed_on": gain @ saving / (saving @ saving) if saving.any() else np.nan,
-                "mean_miss": pd.Series(np.abs(gain - saving)).mean(),
-            }
-        )
-    return pd.DataFrame(rows)
-
-
-def _judged(table: pd.DataFrame, base: StoredReplay, db: Database) -> pd.DataFrame:
-    table = table.sort_values(
-        ["agent", "delay_minutes", "corrected_at", "system"],
-        ascending=[True, True, True, False],
-        ignore_index=True,
-    )
-    least_so_far = table.groupby(["agent", "system"]).net.cummin()
-    table["delaying_pays"] = table.net > least_so_far + _HALF_CENT
-
-    replays = {name: db.open_replay(name) for name in table.variant.unique()}
-    gaps = {name: _gap_dollars(replay) for name, replay in replays.items()}
-    gap = table.variant.map(gaps).clip(lower=gaps[base.name])
-    least_change = table[["change", "system_cost_change"]].abs().min(axis=1)
-    table["within_gap"] = (table.variant != base.name) & (gap > _HALF_CENT) & (least_change <= gap)
-    if table.within_gap.any():
-        widest = gap[table.within_gap].max()
+def _warn_of_gaps(rows: pd.DataFrame) -> None:
+    if len(rows):
+        widest = rows.gap.max()
         size = f"up to ${widest:,.0f}" if np.isfinite(widest) else "unknown, after a time limit"
         _warn(
-            f"For {_named(table[table.within_gap])} a change is within the solver's gap ({size}), "
+            f"For {_named(rows)} a change is within the solver's gap ({size}), "
             "so it may be the solver's doing. Try a smaller --gap."
         )
-    _check_delivery(table, replays)
-    return table[[*COLUMNS, "delay_minutes", "delaying_pays", "within_gap", "replay", "variant"]]
-
-
-def _gap_dollars(replay: StoredReplay) -> float:
-    """Each day's widest, since each run solves again what the one before it left open."""
-    runs = replay.view("runs")
-    return (runs.objective - runs.bound).fillna(np.inf).groupby(runs.trading_day).max().sum()
 
 
 def _check_delivery(table: pd.DataFrame, replays: dict[str, StoredReplay]) -> None:

@@ -1,6 +1,6 @@
 """Walk each member of a study through many draws of the actuals, and keep only their totals.
 
-Every member meets the same draws, so the differences between them are far surer than their levels.
+Every member meets the same draws, so luck that they share cancels out of their differences.
 """
 
 from collections.abc import Iterator, Sequence

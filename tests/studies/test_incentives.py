@@ -7,7 +7,7 @@ import pytest
 from sqlalchemy import text
 
 import mss
-from mss.studies.incentives import tracking
+from mss.store.incentives import tracking
 from tests.markets import market
 from tests.store.example import direct
 from tests.studies.helpers import SYSTEMS, figures

@@ -6,13 +6,12 @@ import pandas as pd
 from mss.report import style
 from mss.report.blocks import Chart, Section, Table, dollars, selection
 from mss.report.source import SYSTEM_NAMES, Source
+from mss.store.incentives import judged, tracking
 
 _MOST_CHARTS = 12
 _MOST_TICKS = 9
 _SYMBOLS = {"two": "square", "multi": "circle"}
-_GAPS = """
-SELECT MAX(objective - bound) AS gap FROM runs WHERE replay = :variant GROUP BY trading_day
-"""
+_RUNS = "SELECT trading_day, objective, bound FROM runs WHERE replay = :variant"
 _HEADINGS = {
     "agent": "Agent",
     "corrected_at": "Corrected",
@@ -27,9 +26,7 @@ def section(source: Source) -> Section:
     found, table = Section("Incentives to correct a forecast early"), source.view("incentives")
     if not (table.variant != source.name).any():
         return found
-    table = table.sort_values(
-        ["agent", "delay_minutes", "corrected_at", "system"], ascending=[True, True, True, False]
-    )
+    table = judged(table, lambda name: source.query(_RUNS, variant=name))
     reach = table.change.abs().groupby(table.agent).max()
     shown = sorted(reach.nlargest(_MOST_CHARTS).index)
     found.blocks = [
@@ -44,9 +41,7 @@ def section(source: Source) -> Section:
     found.blocks.append(Table("Every correction time", caption, rows))
 
     moved = table[table.variant != source.name]
-    miss = (moved.change + moved.system_cost_change).abs().groupby(moved.system).mean()
-    # Later, and better off than at some earlier time.
-    pays = table.net > table.groupby(["agent", "system"]).net.cummin() + 0.005
+    miss, pays = tracking(table).set_index("system").mean_miss, table.delaying_pays
     delaying = {
         system: table.agent[pays & (table.system == system)].unique() for system in miss.index
     }
@@ -56,14 +51,13 @@ def section(source: Source) -> Section:
         f"under multi-settlement. A delay can pay {_named(delaying['two'])} under two-settlement, "
         f"and {_named(delaying['multi'])} under multi-settlement."
     )
-    gaps = {name: source.query(_GAPS, variant=name).gap.sum() for name in table.variant.unique()}
-    gap = moved.variant.map(gaps).clip(lower=gaps[source.name])
-    close = (gap > 0.005) & (moved[["change", "system_cost_change"]].abs().min(axis=1) <= gap)
-    if close.any():
+    if (close := moved.within_gap).any():
+        widest = moved.gap[close].max()
+        size = f"up to {dollars(widest)}" if np.isfinite(widest) else "unknown, after a time limit"
         found.cautions.append(
             f"For {moved.variant[close].nunique()} of the {moved.variant.nunique()} moved "
             "corrections, a change is within the solver's gap "
-            f"(up to {dollars(gap[close].max())}), so it may be the solver's doing."
+            f"({size}), so it may be the solver's doing."
         )
     return found
 

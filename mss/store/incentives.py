@@ -1,0 +1,58 @@
+"""What rows of the `incentives` view show, in the terminal and in the report alike."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from mss.market.arrays import Floats
+from mss.market.ledger import SYSTEMS
+
+_HALF_CENT = 0.005
+
+
+def judged(table: pd.DataFrame, runs_of: Callable[[str], pd.DataFrame]) -> pd.DataFrame:
+    """In order of time, with `delaying_pays`, `gap` in dollars, and `within_gap`."""
+    order = ["agent", "delay_minutes", "corrected_at", "system"]
+    table = table.sort_values(order, ascending=[True, True, True, False], ignore_index=True)
+    least_so_far = table.groupby(["agent", "system"]).net.cummin()
+    table["delaying_pays"] = _sign(table.net - least_so_far) > 0
+
+    gaps = {name: _gap_dollars(runs_of(name)) for name in {*table.variant, *table.replay}}
+    table["gap"] = np.maximum(table.variant.map(gaps), table.replay.map(gaps))
+    least_change = table[["change", "system_cost_change"]].abs().min(axis=1)
+    moved = table.variant != table.replay
+    table["within_gap"] = moved & (table.gap > _HALF_CENT) & (least_change <= table.gap)
+    return table
+
+
+def tracking(table: pd.DataFrame) -> pd.DataFrame:
+    """By system, how well the changes in revenue mirror those in system cost, over the variants.
+
+    A perfect signal has the right sign in each, passes on $1 per $1 of cost, and misses by $0.
+    """
+    rows = []
+    for system in SYSTEMS:
+        moved = table[(table.system == system) & (table.variant != table.replay)]
+        gain, saving = moved.change.to_numpy(), -moved.system_cost_change.to_numpy().round(2)
+        rows.append(
+            {
+                "system": system,
+                "variants": len(moved),
+                "right_sign": int((_sign(gain) == _sign(saving)).sum()),
+                "passed_on": gain @ saving / (saving @ saving) if saving.any() else np.nan,
+                "mean_miss": pd.Series(np.abs(gain - saving)).mean(),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _sign(dollars: Floats | pd.Series) -> Floats:
+    """To the nearest dollar, since the ledger rounds each of its lines."""
+    return np.sign(dollars.round())
+
+
+def _gap_dollars(runs: pd.DataFrame) -> float:
+    """Each day's widest, since each run solves again what the one before it left open."""
+    gap = (runs.objective - runs.bound.astype(float)).fillna(np.inf)
+    return gap.groupby(runs.trading_day).max().sum()
