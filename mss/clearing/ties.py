@@ -39,15 +39,18 @@ def nearest_dispatch(solved: PricedProgram) -> Floats:
     cost = np.zeros(len(decided))
     cost[model.units.columns("award")] = cost[model.storage.columns("award")] = _RESERVE_HELD
     cost[model.storage.columns("charge")] = _STORAGE_CYCLED
-    nearest = replace(face.program, cost=cost[free])
+    nearest, weights = replace(face.program, cost=cost[free]), []
     for terms, planned_mw, weight in _planned(model):
+        if not planned_mw.size:
+            continue
         movable = Terms(position[terms.column], terms.coefficient * (position[terms.column] >= 0))
         moves = movable.coefficient.any(axis=-1)
         if moves.any():
             target = (planned_mw - terms.value(decided))[moves]
-            rows = len(nearest.row_lower) + np.arange(len(target))
             nearest = nearest.with_rows(movable[moves], target, target)
-            nearest = nearest.with_slacks(rows, 1.0, weight).with_slacks(rows, -1.0, weight)
+            weights += [weight] * len(target)
+    rows = len(face.program.row_lower) + np.arange(len(weights))
+    nearest = nearest.with_slacks(rows, 1.0, weights).with_slacks(rows, -1.0, weights)
     if not nearest.cost.any():
         return solved.x
     found = load(nearest, model.window.case.solver).solve()

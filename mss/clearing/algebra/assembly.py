@@ -50,6 +50,12 @@ class Assembly:
         self._entries: list[tuple[Ints, Ints, Floats]] = []
 
     def add(self, template: Template, members: int, values: Values) -> Group:
+        if not members:
+            none = np.zeros(0, dtype=np.int64)
+            named = {
+                name: np.zeros((0, *at.shape)) for name, (_, at) in template.expressions.items()
+            }
+            return Group(template, none, none, named)
         slots, applies = template.evaluate(members, values)
         first_column = self._columns + len(template.integer) * np.arange(members)
         first_row = self._rows + len(template.row_lower) * np.arange(members)
@@ -82,6 +88,8 @@ class Assembly:
 
     def connect(self, inlet: Ints, terms: Terms, weight: ArrayLike | None = None) -> None:
         """Add each expression, [item, interval], to the inlet at the same position."""
+        if not terms.column.size:
+            return
         if weight is not None:
             terms = terms * np.asarray(weight)[..., None]
         self._entries.append(terms.entries(np.broadcast_to(inlet, terms.column.shape[:-1])))
