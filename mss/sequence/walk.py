@@ -13,7 +13,7 @@ from mss.market.arrays import Ints
 from mss.market.case import Case
 from mss.market.fleet import column
 from mss.market.knowledge import Knowledge
-from mss.market.results import Outcome, Pricing, Run, RunResult, Schedule, TradingDay
+from mss.market.results import Outcome, Prices, Pricing, Run, RunResult, Schedule, TradingDay
 from mss.sequence.authors import Authors
 from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan
@@ -53,7 +53,8 @@ class Walk:
         assert self.plan is not None
         return self.plan
 
-    def clear(self, step: Step) -> RunResult:
+    def clear(self, step: Step, *, priced: bool = True) -> RunResult:
+        """Unless `priced`, its prices are NaN. No later schedule depends on them."""
         solving_s = timing.seconds["solving"]
         with timing.phase("building"):
             window, repaired, had_news = self._open(step)
@@ -71,7 +72,7 @@ class Walk:
             plan = self._write(schedule, step.run)
             costs = plan.costs(*self.case.day_span(step.run.trading_day))
         with timing.phase("pricing"):
-            marginal = cleared.marginal
+            marginal = cleared.marginal if priced else _unknown_prices(schedule)
             result = RunResult(
                 self.runs_held + 1,
                 step.run,
@@ -84,7 +85,7 @@ class Walk:
                 had_news,
                 repaired,
             )
-            return price_run(result, window, plan)
+            return price_run(result, window, plan) if priced else result
 
     def reprice(self, step: Step, result: RunResult) -> RunResult:
         """The same schedule under this case's pricing rule."""
@@ -142,3 +143,8 @@ class Walk:
             plan.regrid(self.timeline.grid(plan.grid.start, run.grid.end))
         plan.write(schedule)
         return plan
+
+
+def _unknown_prices(schedule: Schedule) -> Prices:
+    like = schedule.surplus_mw, schedule.requirement_mw, schedule.flow_mw
+    return Prices(schedule.grid, *(array * float("nan") for array in like))

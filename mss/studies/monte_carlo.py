@@ -66,7 +66,7 @@ class _Experiment:
             if walk.runs_held < len(shared):
                 result = shared[walk.runs_held]
             else:
-                result = result_of(Walk.clear, walk, step)
+                result = result_of(partial(Walk.clear, priced=False), walk, step)
                 if walk.runs_held == len(shared) and sees_until <= self.since:
                     shared.append(result)
             walk.accept(step, result)

@@ -150,7 +150,6 @@ def test_other_inputs_need_replace_and_leave_no_stale_comparison(db):
         ({"case": "three-zones", "at": "01:00"}, "use --delay"),
         ({"case": "three-zones", "delay": -5}, "update_delay_minutes"),
         ({"workers": 0}, "cannot be 0 workers"),
-        ({"scheduler": "tcp://127.0.0.1:8786"}, "cannot share a SQLite file"),
     ],
 )
 def test_a_bad_request_is_refused(db, ask, message):

@@ -2,6 +2,7 @@
 
 import json
 import signal
+import socket
 from contextlib import ExitStack, suppress
 
 import pytest
@@ -131,7 +132,11 @@ def test_a_dask_cluster_outlives_a_killed_worker(study, undisturbed, postgres_db
         assert url.password not in log.read_text() + table.to_csv() + "".join(shown)
 
 
-def test_a_schedulers_address_never_shows_a_password(study, postgres_db):
-    with pytest.raises(mss.InputError, match="has no login") as refusal:
-        mss.sweep(study, db=postgres_db, scheduler="tcp://me:secret@127.0.0.1:8786")
+def test_a_cluster_needs_postgresql_and_an_address_without_a_password(study, db):
+    with socket.create_server(("127.0.0.1", 0)) as ours:
+        place = f"127.0.0.1:{ours.getsockname()[1]}"
+        with pytest.raises(mss.InputError, match="cannot share a SQLite file"):
+            mss.sweep(study, db=db, scheduler=f"tcp://{place}")
+        with pytest.raises(mss.InputError, match="has no login") as refusal:
+            mss.sweep(study, db=db, scheduler=f"tcp://me:secret@{place}")
     assert "secret" not in str(refusal.value)
