@@ -39,6 +39,8 @@ def random_market(seed):
     if long and draw.chance(0.4):
         day = draw.choice([date(2026, 3, 8), date(2026, 11, 1)])
         settings |= {"start": day, "timezone": "America/Toronto"}
+    elif draw.chance(0.1):
+        settings["timezone"] = "Asia/Kathmandu"
     zone = ZoneInfo(settings.get("timezone", "UTC"))
     midnight = datetime.combine(settings["start"], time(0), zone).astimezone(UTC)
 
@@ -53,6 +55,7 @@ def random_market(seed):
     peak_mw = {load["name"]: draw.uniform(40, 140) for load in tables["loads"]}
     peak_mw |= {plant["name"]: draw.uniform(10, 90) for plant in tables["renewables"]}
     peak_mw |= {p["name"]: 15 for p in settings["reserve"] if "requirement" not in p}
+    peak_mw |= {f"{plant['name']}:min": 12 for plant in tables["renewables"] if draw.chance(0.2)}
     series = {
         name: [round(mw * draw.uniform(0.3, 1), 1) for _ in range(hours)]
         for name, mw in peak_mw.items()
@@ -149,7 +152,7 @@ def _network(draw):
 
 def _agents(draw, buses, long):
     tables = {"units": [], "offers": [], "start_costs": []}
-    for name in (f"G{number}" for number in range(draw.randint(2, 4))):
+    for name in (f"G{number}" for number in range(draw.randint(1, 4))):
         pmax, pmin = draw.choice([40, 80, 120]), draw.choice([0, 10, 30, 40])
         status_h = draw.maybe(0.7, -8, -0.5, 0.25, 6)
         durations_h = [0, 0.25, 1, 1.5, 3] + [7, 14] * long
@@ -165,10 +168,12 @@ def _agents(draw, buses, long):
             "start_class": draw.maybe(0.3, *CLASSES),
         }
         unit |= {key: draw.choice(durations_h) for key in ("min_up_h", "min_down_h", "notice_h")}
-        unit |= {f"ramp_{way}_mw_per_h": draw.maybe(0.7, 12, 45, 120) for way in ("up", "down")}
+        unit |= {
+            f"ramp_{way}_mw_per_h": draw.maybe(0.7, 0, 12, 45, 45, 120) for way in ("up", "down")
+        }
         for edge in ("startup", "shutdown"):
             unit[f"{edge}_limit_mw"] = draw.maybe(0.6, pmin, pmin + 15)
-        price, cost = draw.choice([10, 20, 20, 35, 80]), draw.choice([0, 100, 900])
+        price, cost = draw.choice([-5, 10, 20, 20, 35, 80]), draw.choice([0, 100, 900])
         if draw.chance(0.3):
             steps = ((pmax / 2, price), (pmax, price + 7))
             tables["offers"] += [{"agent": name, "up_to_mw": mw, "price": p} for mw, p in steps]
@@ -205,7 +210,7 @@ def _agents(draw, buses, long):
 
 def _outages(draw, units, hours, at):
     outages = []
-    for _ in range(draw.choice([0, 0, 1, 2])):
+    for _ in range(draw.choice([0, 1, 1, 3])):
         unit, start = draw.choice(units), draw.randrange(0, 60 * hours, 5)
         outages.append(
             {

@@ -42,6 +42,7 @@ class _Auditor:
         self._wires, self._news = Wires(self._terms), News(self._terms)
         self._plan: Standing | None = None
         self._last: RunResult | None = None
+        self._dispatched_until = case.first_minute
         self._trades: dict[date, list[Trade]] = defaultdict(list)
 
     def run(self, result: RunResult) -> list[Finding]:
@@ -90,8 +91,10 @@ class _Auditor:
             notes.add("sequence", "the run before it is missing")
         if last and run.decided_at < last.run.decided_at:
             notes.add("sequence", "it was decided before the run that it follows")
-        if run.grid.start < run.decided_at:
-            notes.add("sequence", "it schedules an interval that had begun")
+        if run.grid.start < max(run.decided_at, self._dispatched_until):
+            notes.add("sequence", "it schedules an interval that had begun or been dispatched")
+        if run.kind == "dispatch":
+            self._dispatched_until = run.settles_until
 
     def _check_physics(self, notes: Notes, schedule: Schedule, opening: State) -> None:
         self._wires.check(notes, schedule)

@@ -15,6 +15,8 @@ _TICK_MINUTES = 5
 @dataclass(frozen=True, eq=False)
 class _Trace(OverTime):
     run: Ints
+    committed: Bools
+    """With the switches inside a coarser run's intervals that it left alone."""
     variable_cost_per_h: Floats
     announced_mw: Floats
     """[provider, product, tick]: awards made while it was first advisory."""
@@ -39,7 +41,8 @@ class Standing:
         self.schedule, self._prices = first.schedule.on(ticks), first.pricing.prices.on(ticks)
         blank = np.zeros(len(ticks))
         awards, prices = 0 * self.schedule.reserve_mw, 0 * self._prices.reserve
-        self._trace = _Trace(ticks, blank.astype(np.int64), blank, awards, prices)
+        committed = self.schedule.committed.copy()
+        self._trace = _Trace(ticks, blank.astype(np.int64), committed, blank, awards, prices)
 
     @property
     def grid(self) -> Grid:
@@ -63,7 +66,7 @@ class Standing:
 
     def committed(self, grid: Grid) -> Bools:
         """As at each interval's start. The last status holds beyond the plan's end."""
-        return self.schedule.committed[:, self.grid.locate(grid.starts)]
+        return self._trace.committed[:, self.grid.locate(grid.starts)]
 
     def lay(self, result: RunResult, opening: State) -> None:
         run, schedule = result.run, result.schedule
@@ -73,6 +76,11 @@ class Standing:
             self._trace.announced_mw[..., added:] = self._trace.announced_price[..., added:] = 0
         span = self.grid.span(run.grid.start, run.grid.end)
         source = run.grid.locate(self.grid.starts[span])
+        agrees = schedule.committed == self.committed(run.grid)
+        left_alone = agrees & np.column_stack([agrees[:, 1:], agrees[:, -1]])
+        self._trace.committed[:, span] = np.where(
+            left_alone[:, source], self._trace.committed[:, span], schedule.committed[:, source]
+        )
         for layer, new in ((self.schedule, schedule), (self._prices, result.pricing.prices)):
             for name, array in new.arrays().items():
                 getattr(layer, name)[..., span] = array[..., source]

@@ -5,7 +5,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from mss.market.arrays import Floats, Ints
+from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
 from mss.market.costs import fixed_costs, variable_cost_per_h
@@ -23,6 +23,8 @@ class Marks(OverTime):
     """The number of the last run to cover it."""
     authored_by: Ints
     """The number of the last one that had news."""
+    intended: Bools
+    """[unit, interval]: the commitment, with the switches that a coarser run was blind to."""
     variable_cost: Floats
     ramp_award_mw: Floats
     """[provider, product, interval]: awards made while the interval was first advisory."""
@@ -38,6 +40,7 @@ class Marks(OverTime):
             schedule.grid,
             zero.astype(np.int64),
             zero.astype(np.int64),
+            np.zeros_like(schedule.committed),
             zero,
             np.zeros_like(schedule.reserve_mw),
             np.zeros_like(schedule.requirement_mw),
@@ -89,6 +92,10 @@ class Plan:
             self.schedule.level_mwh[:, past - 1].copy(),
         )
 
+    def wish(self, grid: Grid) -> Bools:
+        """[unit, interval]: each status as at the interval's start, and the last held beyond."""
+        return self.marks.intended[:, self.grid.locate(grid.starts)]
+
     def changed_before(self, at: Minute) -> bool:
         """Whether the state at an edge is newer than the plan for the interval that follows."""
         return bool(self._author_before(at) > self.marks.authored_by[self.grid.span(at, at).start])
@@ -124,6 +131,11 @@ class Plan:
         per_h = variable_cost_per_h(self.case, schedule.mw, schedule.reserve_mw).sum(axis=0)
         source = schedule.grid.locate(self.grid.starts[span])
         self.marks.variable_cost[span] = per_h[source] * self.grid.hours[span]
+        # A start at 10:15 outlives an hourly run that changes nothing at 10:00 or at 11:00.
+        changed = schedule.committed != self.wish(schedule.grid)
+        changed[:, :-1] |= changed[:, 1:].copy()
+        intended = self.marks.intended[:, span]
+        np.copyto(intended, schedule.committed[:, source], where=changed[:, source])
 
     def record(self, result: RunResult) -> None:
         """Take in the rest of a run whose schedule has been written."""

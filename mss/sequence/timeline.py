@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, time, timedelta
+from datetime import date, timedelta
 from math import gcd
 
 import numpy as np
@@ -13,10 +13,9 @@ from mss.market.design import Process
 from mss.market.errors import InputError
 from mss.market.knowledge import Knowledge
 from mss.market.results import Run
-from mss.sequence.processes import active_processes
+from mss.sequence.processes import active_processes, day_ahead_time
 
 _DAY = timedelta(days=1)
-_NOON = time(12)
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,7 @@ class Timeline:
 
     def day_ahead(self, day: date) -> Run:
         case, process = self.case, self.processes[0]
-        at = local_minute(day - _DAY, case.timezone, (*process.at, _NOON)[0])
+        at = local_minute(day - _DAY, case.timezone, day_ahead_time(process))
         start, end = case.day_span(day)
         look_ahead = timedelta(hours=case.market.day_ahead_hours) - _DAY
         grid = self.grid(start, end + look_ahead // timedelta(minutes=1), _step(process))
@@ -136,7 +135,11 @@ class Timeline:
 
     def _run(self, process: Process, day: date, at: Minute, horizon: Minute) -> Run | None:
         midnight, day_end = self.case.day_span(day)
-        start = max(midnight, at + (midnight - at) % _step(process))
+        start = max(midnight, at)
+        if self.has_dispatch:
+            # What the last dispatch delivers is history, although some of it has yet to begin.
+            start += (midnight - start) % (self.processes[-1].every_minutes or 1)
+        start += (midnight - start) % _step(process)
         if start >= day_end:
             return None
         end = start + process.look_ahead_minutes if process.look_ahead_minutes else day_end

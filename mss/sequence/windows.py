@@ -26,8 +26,7 @@ def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> 
     wish = np.repeat(opening.on[:, None], len(grid), axis=1)
     standing = None
     if plan is not None:
-        # A coarser run sees each status as at its intervals' starts, and the last one held beyond.
-        wish = plan.schedule.committed[:, plan.grid.locate(grid.starts)]
+        wish = plan.wish(grid)
         if plan.grid.end > grid.start:
             standing = _mean(plan.schedule, outlook, plan.grid.end)
     capacity_mw = outlook.available_mw[case.rows["unit"]]
@@ -49,8 +48,8 @@ def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> 
     moved = np.zeros(0, dtype=np.int64)
     if plan is not None:
         span = plan.grid.span(grid.start, grid.end)
-        fine = repaired.committed[:, grid.locate(plan.grid.starts[span])]
-        moved = np.flatnonzero((fine != plan.schedule.committed[:, span]).any(axis=1))
+        planned = grid.starts < plan.grid.end
+        moved = np.flatnonzero(((repaired.committed != wish) & planned).any(axis=1))
         recent = slice(None) if step.run.kind == "day-ahead" else span
         window = replace(window, watched=loaded_lines(case, plan.schedule.flow_mw[:, recent]))
         if step.run.kind != "day-ahead":
@@ -80,7 +79,7 @@ def _mean(plan: Schedule, outlook: Outlook, until: int) -> Schedule:
 def _next_time(plan: Plan, end: int, status: bool) -> tuple[Floats, Ints]:
     """[unit]: when the plan first has this status at or after `end`, and in which interval."""
     first = plan.grid.span(end, end).start
-    has = plan.schedule.committed[:, first:] == status
+    has = plan.marks.intended[:, first:] == status
     index = np.column_stack([has, np.ones(len(has), dtype=bool)]).argmax(axis=1) + first
     return np.append(plan.grid.starts, np.inf)[index], index.clip(max=len(plan.grid) - 1)
 
@@ -117,11 +116,8 @@ def linked_to_plan(window: Window, plan: Plan, next_hours: float) -> Window:
     next_mw, up = plan.schedule.mw[units, after], is_up(case)
     least = next_mw + ramping_mw[:, up].sum(axis=1) - fleet.ramp_up_mw_per_h * next_hours
     most = next_mw - ramping_mw[:, ~up].sum(axis=1) + fleet.ramp_down_mw_per_h * next_hours
-    ending = replace(
-        ending,
-        min_mw=np.where(stays_on, least.clip(0), 0),
-        max_mw=np.minimum(ending.max_mw, np.where(stays_on, most, np.inf)),
-    )
+    max_mw = np.minimum(ending.max_mw, np.where(stays_on, most, np.inf))
+    ending = replace(ending, min_mw=np.where(stays_on, least.clip(0, max_mw), 0), max_mw=max_mw)
     return replace(window, ending=ending, loose_ending=window.ending)
 
 
