@@ -1,5 +1,6 @@
 """Workers on a Dask cluster. They need mss and the database, and no files."""
 
+import logging
 from concurrent.futures import Future
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
@@ -65,7 +66,13 @@ class Cluster:
         return report
 
     def close(self) -> None:
-        self._client.close()
+        # A client that is trying to reconnect logs its own cancellation, with a traceback.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
+        try:
+            self._client.close()
+        finally:
+            log.disabled = was_disabled
 
     def _lost(self) -> MssError:
         return MssError(f"The scheduler at {self._address} was lost. The same command resumes.")

@@ -17,7 +17,7 @@ import numpy as np
 from mss.market.case import Case
 from mss.market.errors import InputError, StoreError
 from mss.market.knowledge import Knowledge
-from mss.market.results import Run
+from mss.market.results import Run, RunResult
 from mss.market.series import Series
 from mss.sequence import replay as sequence
 from mss.sequence.outlooks import Outlooks
@@ -81,10 +81,9 @@ class Family:
                     donor, shared = holder, shared + 1
             if handle not in complete:
                 work = partial(_replay, handle, donor, shared)
-                jobs[handle] = Job(handle.name, work)
-                if donor in jobs:
-                    has_them = partial(_holds, donor.open(self._db), shared)
-                    jobs[handle] = Job(handle.name, work, jobs[donor], has_them)
+                stored = partial(_runs_stored, handle.open(self._db))
+                after = jobs.get(donor) if donor else None
+                jobs[handle] = Job(handle.name, work, after, shared, stored)
         return jobs
 
 
@@ -113,18 +112,26 @@ def _run_keys(case: Case) -> Iterator[bytes]:
         yield digest.digest()
 
 
-def _holds(donor: StoredReplay, runs: int) -> bool:
+def _runs_stored(replay: StoredReplay) -> int:
     with suppress(StoreError):  # A replay whose first run fails is removed.
-        return donor.run_count() >= runs
-    return False
+        return replay.run_count()
+    return 0
 
 
 def _replay(handle: _Handle, donor: _Handle | None, shared: int, db: Database) -> None:
     stored = handle.open(db)
-    if donor is None or not _holds(donor.open(db), 1):
-        sequence.replay(stored)
+    theirs = _shared_runs(stored, donor.open(db), shared) if donor else ()
+    sequence.replay(stored, source=sequence.sharing(theirs))
+
+
+def _shared_runs(stored: StoredReplay, donor: StoredReplay, shared: int) -> Iterator[RunResult]:
+    if not _runs_stored(donor):
         return
     same = set(islice(_runs(Timeline(stored.case)), shared))
-    theirs = donor.open(db).runs(first=stored.run_count() + 1, last=shared)
-    source = sequence.sharing(takewhile(lambda result: result.run in same, theirs))
-    sequence.replay(stored, source=source)
+    own = stored.runs(last=stored.run_count())
+    for result in takewhile(lambda result: result.run in same, donor.runs(last=shared)):
+        mine = next(own, result).schedule.arrays()
+        # A run that it once solved itself, to a time limit, may have taken another turn.
+        if not all(np.array_equal(mine[k], v) for k, v in result.schedule.arrays().items()):
+            return
+        yield result

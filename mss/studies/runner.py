@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from time import sleep
 
@@ -24,8 +25,9 @@ class Job:
     label: str
     work: Work
     after: "Job | None" = None
-    """It starts once that one has ended, well or badly, or as soon as `can_start` says so."""
-    can_start: Callable[[], bool] = bool
+    """It starts once that one has ended, well or badly, or has stored `needs_runs` runs."""
+    needs_runs: int = 0
+    runs_stored: Callable[[], int] = int
 
 
 @dataclass(frozen=True)
@@ -73,12 +75,17 @@ class Runner:
         running: dict[Future[Report], Job] = {}
         shown = None
 
+        @cache
+        def runs_stored(job: Job) -> int:
+            return job.runs_stored()
+
         def can_start(job: Job) -> bool:
-            if job.after in waiting:
-                return False
-            return job.after not in running.values() or job.can_start()
+            if job.after is None or job.after not in running.values():
+                return job.after not in waiting
+            return runs_stored(job.after) >= job.needs_runs
 
         while waiting or running:
+            runs_stored.cache_clear()
             free = max(0, pool.size() - len(running))
             starting = list(islice(filter(can_start, waiting), free))
             labels = dict.fromkeys(job.label for job in (*running.values(), *starting))

@@ -11,6 +11,8 @@ from mss.studies.family import Family
 from mss.studies.runner import Runner
 from mss.studies.study_file import Study
 
+_TOLD_EVERY = 20
+
 
 def sweep(study: Study, runner: Runner, *, replace: bool) -> pd.DataFrame:
     """The study's rows of the `sweeps` view."""
@@ -19,6 +21,8 @@ def sweep(study: Study, runner: Runner, *, replace: bool) -> pd.DataFrame:
     threads = 1
     for number, member in enumerate(study.members, 1):
         name = f"{study.name}/{member.name}"
+        if runner.progress and number % _TOLD_EVERY == 0:
+            runner.progress(0, len(study.members), f"storing the inputs of member {number}")
         try:
             case = member.case()
             check(case)

@@ -7,8 +7,10 @@ import pytest
 from sqlalchemy import text
 
 import mss
+from mss.store import Database
 from mss.store.incentives import tracking
-from tests.markets import market
+from mss.studies.corrections import Corrections
+from tests.markets import market, walk
 from tests.store.example import direct
 from tests.studies.helpers import SYSTEMS, figures
 
@@ -155,3 +157,15 @@ def test_other_inputs_need_replace_and_leave_no_stale_comparison(db):
 def test_a_bad_request_is_refused(db, ask, message):
     with pytest.raises(mss.InputError, match=message):
         mss.incentives(**{"case": "four-hours"} | ask, db=db)
+
+
+def test_a_resumed_variant_takes_no_run_that_follows_from_another_plan(db, solved):
+    case = mss.read_case("four-hours")
+    first = walk(case).runs[0]
+    first.schedule.mw[0, 0] += 1e-6
+    with Database(db) as database:
+        later = Corrections(case).moved("LATE", 180)
+        database.begin_replay("four-hours/LATE@03:00", later).add_run(first)
+    solved.clear()
+    mss.incentives(case, agent="LATE", at="03:00", db=db, workers=1)
+    assert len(solved) == 3 + 2  # With the same first run, it would have shared the second.
