@@ -22,7 +22,7 @@ def charges(
     form: arg.FormatOption = Format.table,
 ) -> None:
     """Print each agent's statement, in dollars paid to it."""
-    from mss.market.ledger import CHARGE_TYPES
+    from mss.market.ledger import CHARGE_TYPES, SYSTEMS
     from mss.market.resources import OPERATOR
 
     result = mss.open_replay(replay, db=db)
@@ -37,7 +37,8 @@ def charges(
     if form != Format.table:
         show(totals, form)
         return
-    for name, rows in totals.groupby("system", sort=False):
+    for name in [system.value] if system else SYSTEMS:
+        rows = totals[totals.system == name]
         used = [charge for charge in CHARGE_TYPES if rows[charge].any()]
         title = f"{result.name}, {name}-settlement: dollars paid to each agent"
         agents = rows.groupby(["agent_kind", "agent"], as_index=False)

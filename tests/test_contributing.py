@@ -1,0 +1,42 @@
+"""The examples for contributors work as printed."""
+
+import re
+from pathlib import Path
+from types import SimpleNamespace
+
+from mss import pricing
+from mss.clearing.model import Model
+from tests.markets import market, walk
+
+PAGE = (Path(__file__).parents[1] / "docs" / "contributing.md").read_text(encoding="utf-8")
+DEAR = {"name": "DEAR", "pmax_mw": 200, "variable_cost": 50, "must_run": True}
+
+
+def example(number):
+    names = {}
+    exec(re.findall(r"```python\n(.*?)```", PAGE, re.S)[number], names)
+    return SimpleNamespace(**names)
+
+
+def test_the_pricing_rule_ignores_ramps(monkeypatch):
+    slow = {"name": "SLOW", "pmax_mw": 200, "variable_cost": 20, "ramp_up_mw_per_h": 10}
+    case = market({"LOAD": [50, 100]}, units=[slow, DEAR])
+    # A MW more in the first hour would displace one of DEAR's in the second.
+    assert walk(case).prices() == [20 - 30, 50]
+    monkeypatch.setitem(pricing._RULES, "lmp", example(0).price)
+    assert walk(case).prices() == [20, 20]
+
+
+def test_the_constraint_allows_one_start(monkeypatch):
+    family, add = example(1), Model._add
+
+    def with_family(model, members, values, *families, shape=None):
+        if "start_cost" in values:
+            values, families = values | family.values(model.window), (*families, family.declare)
+        return add(model, members, values, *families, shape=shape)
+
+    cheap = {"name": "CHEAP", "pmin_mw": 40, "pmax_mw": 200, "initial_status_h": -9}
+    case = market({"LOAD": [50, 0, 100]}, units=[cheap, DEAR])
+    assert walk(case).mw("CHEAP") == [50, 0, 100]
+    monkeypatch.setattr(Model, "_add", with_family)
+    assert walk(case).mw("CHEAP") == [0, 0, 100]
