@@ -53,9 +53,9 @@ def random_market(seed):
     tables["outages"] = _outages(draw, tables["units"], hours, at)
     settings["reserve"] = _reserves(draw, tables, looks_ahead)
     peak_mw = {load["name"]: draw.uniform(40, 140) for load in tables["loads"]}
-    peak_mw |= {plant["name"]: draw.uniform(10, 90) for plant in tables["renewables"]}
+    peak_mw |= {plant["name"]: draw.uniform(20, 90) for plant in tables["renewables"]}
     peak_mw |= {p["name"]: 15 for p in settings["reserve"] if "requirement" not in p}
-    peak_mw |= {f"{plant['name']}:min": 12 for plant in tables["renewables"] if draw.chance(0.2)}
+    peak_mw |= {f"{plant['name']}:min": 0.3 for plant in tables["renewables"] if draw.chance(0.2)}
     series = {
         name: [round(mw * draw.uniform(0.3, 1), 1) for _ in range(hours)]
         for name, mw in peak_mw.items()

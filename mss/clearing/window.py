@@ -49,6 +49,8 @@ class Ending:
     level_mwh: Floats
     restart_cost: Floats
     """What it costs to leave off a unit that the plan has on next."""
+    level_is_firm: bool = False
+    """A run that saw further chose that level, knowing as much: it is no mere floor."""
 
     @classmethod
     def open(cls, case: Case, level_mwh: Floats) -> Self:

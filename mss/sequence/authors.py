@@ -32,7 +32,9 @@ class Authors:
             return None
         if author.grid.end > grid.end:
             rest = author.grid.between(grid.end, author.grid.end)
-            if np.ptp(plan.marks.authored_by[plan.grid.span(grid.start, rest.edges[1])]) == 0:
+            following = plan.marks.authored_by[plan.grid.span(grid.end, rest.edges[1])]
+            # The next day-ahead run may have replaced the rest, starting from this very state.
+            if np.ptp(following) == 0 and not plan.changed_before(grid.end):
                 return linked_to_plan(window, plan, rest.hours[0])
         return window
 

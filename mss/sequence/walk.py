@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 
+import numpy as np
+
 from mss import pricing
 from mss.clearing.commit import clear
 from mss.clearing.dispatch import dispatch
@@ -21,6 +23,8 @@ from mss.sequence.prices import as_cleared, price_day, price_run
 from mss.sequence.timeline import Step, Timeline
 from mss.sequence.trades import Trades
 from mss.sequence.windows import open_window
+
+_MOVED_MW = 1e-6
 
 
 class Walk:
@@ -69,6 +73,9 @@ class Walk:
                 "fixed" if window.freedom is None else "solved" if had_news else "kept",
             )
             schedule = cleared.schedule
+            if not had_news and window.standing is not None:
+                # Later runs must know if it has left the plan after all.
+                had_news = bool(np.abs(schedule.mw - window.standing.mw).max() > _MOVED_MW)
             plan = self._write(schedule, step.run)
             costs = plan.costs(*self.case.day_span(step.run.trading_day))
         with timing.phase("pricing"):

@@ -107,7 +107,7 @@ def _ending(window: Window, repaired: Repaired, plan: Plan) -> Ending:
 
 
 def linked_to_plan(window: Window, plan: Plan, next_hours: float) -> Window:
-    """Make the last interval ramp into the plan's next, as it did in the run that planned both."""
+    """Make the last interval lead into the plan's next, as it did in the run that planned both."""
     case, fleet, ending = window.case, window.fleet, window.ending
     after, units = plan.grid.span(window.grid.end, window.grid.end).start, case.rows["unit"]
     stays_on = window.commitment[:, -1] & plan.schedule.committed[:, after]
@@ -117,7 +117,8 @@ def linked_to_plan(window: Window, plan: Plan, next_hours: float) -> Window:
     least = next_mw + ramping_mw[:, up].sum(axis=1) - fleet.ramp_up_mw_per_h * next_hours
     most = next_mw - ramping_mw[:, ~up].sum(axis=1) + fleet.ramp_down_mw_per_h * next_hours
     max_mw = np.minimum(ending.max_mw, np.where(stays_on, most, np.inf))
-    ending = replace(ending, min_mw=np.where(stays_on, least.clip(0, max_mw), 0), max_mw=max_mw)
+    min_mw = np.where(stays_on, least.clip(0, max_mw), 0)
+    ending = replace(ending, min_mw=min_mw, max_mw=max_mw, level_is_firm=True)
     return replace(window, ending=ending, loose_ending=window.ending)
 
 

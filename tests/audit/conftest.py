@@ -44,9 +44,11 @@ def busy_market(**rules):
         buses=[{"name": "A", "zone": "west"}, *({"name": bus} for bus in "BCD")],
         lines=lines,
         links=[{"name": "CD", "from_bus": "C", "to_bus": "D", "limit_mw": 5}],
-        reserve_offers=[{"agent": "BASE", "product": "spin", "price": 2}]
-        + [{"agent": "BASE", "product": "quick", "price": 3}]
-        + [{"agent": "MID", "product": "quick"}],
+        reserve_offers=[
+            {"agent": "BASE", "product": "spin", "price": 2},
+            {"agent": "BASE", "product": "quick", "price": 3},
+            {"agent": "MID", "product": "quick"},
+        ],
         outages=[{"agent": "BASE", "start": "2026-06-01 03:00", "available_mw": 160}],
     )
 

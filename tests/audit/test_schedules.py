@@ -24,7 +24,7 @@ def change(run, position, step, values, kind="agent"):
 
 def award(run, agent, product, step, mw):
     values = f"{schedule(run)}, {agent}, {product}, {step}, {mw}"
-    return f"INSERT OR REPLACE INTO mss_award (schedule_id, agent, product, step, mw) VALUES ({values})"
+    return f"INSERT OR REPLACE INTO mss_award VALUES ({values})"
 
 
 def header(run, values):

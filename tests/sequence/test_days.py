@@ -9,7 +9,7 @@ import mss
 from mss.sequence.walk import Walk
 from tests.markets import walk
 from tests.random_markets import random_market
-from tests.sequence.cases import BACKUP, case, delivered, design, dispatch, unit
+from tests.sequence.cases import BACKUP, case, commitment, delivered, design, dispatch, unit
 
 TWO_DAYS = {"days": 2}
 
@@ -21,6 +21,15 @@ def test_a_change_late_in_the_day_is_ramped_from_after_midnight():
     walked = walk(case([20] * 24 + [30] * 3, BACKUP, slow, updates=updates, settings=TWO_DAYS))
     assert delivered(walked, "SLOW")[22:] == [20, 5, 15, 25, 30]
     assert [run.settlement for run in walked.runs] == ["DA", "DA", "ID1", "ID1"]
+
+
+def test_without_news_the_ramp_into_tomorrow_is_kept():
+    """By 13:00 tomorrow's plan is that of the second day-ahead run."""
+    slow = unit("SLOW", 30, must_run=True, ramp_up_mw_per_h=20)
+    own = design(commitment(at=["11:00", "13:00"]))
+    load = [50] * 24 + [140]
+    walked = walk(case(load, BACKUP, unit("CHEAP", 10), slow, design=own, settings=TWO_DAYS))
+    assert delivered(walked, "SLOW")[22:] == [0, 20, 40]
 
 
 def test_no_run_is_held_at_midnight_if_the_day_opens_as_planned():
@@ -123,7 +132,7 @@ def interrupted_replay(market, db, name, stops):
     return mss.replay(market, db=db, name=name)
 
 
-@pytest.mark.parametrize("seed", [0])
+@pytest.mark.parametrize("seed", [3, 21])
 def test_a_resumed_replay_equals_an_unbroken_one(tmp_path, seed):
     market, db = random_market(seed), tmp_path / "resumed.db"
     whole = mss.replay(market, db=db, name="whole")

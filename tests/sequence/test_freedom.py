@@ -115,3 +115,20 @@ def test_runs_settle_alone_or_pooled_or_not_at_all(settings, names):
     walked = walk(case([50] * 3, BACKUP, design=own))
     assert [run.settlement for run in walked.runs] == ["DA", *names]
     assert [trade.settlement for trade in walked.days[0].trades] == ["DA", *filter(None, names)]
+
+
+@pytest.mark.parametrize("hours", ["scarce", "glut"])
+def test_without_news_a_short_window_leaves_storage_as_planned(hours):
+    """The second hour is worth more than the first, which alone would be worth acting on."""
+    store = {"name": "S", "capacity_mwh": 10, "discharge_mw": 10, "final_mwh": 0}
+    own = design(dispatch(60, 60))
+    if hours == "scarce":
+        loads = [{"name": "LOAD"}, {"name": "BIDDER", "bid": 5000}]
+        series, planned = {"LOAD": [0, 10], "BIDDER": [10, 0]}, [0, 10]
+        market = case(series, storage=[store | {"initial_mwh": 10}], loads=loads, design=own)
+    else:
+        plants = [{"name": "SUN", "offer": -5}, {"name": "WIND", "offer": -30}]
+        series, planned = {"LOAD": [5, 5], "SUN": [50, 0], "WIND": [0, 50]}, [0, -10]
+        market = case(series, storage=[store], renewables=plants, design=own)
+    walked = walk(market)
+    assert walked.mw("S", 0) == delivered(walked, "S") == planned

@@ -10,6 +10,8 @@ from mss.market.fleet import column
 
 DRAIN_PRICE_SHARE = 0.1
 """Of the value of lost load, per MWh below the planned level: dear, but cheaper than shedding."""
+_FIRM_PRICE_SHARE = 10
+"""The same, either side of a firm level: only rounding is worth that."""
 
 
 def declare_flows(m: Block, shape: Shape) -> None:
@@ -23,6 +25,7 @@ def declare_flows(m: Block, shape: Shape) -> None:
     m.charging = pyo.Var(m.T, within=pyo.Integers, bounds=(0, 1))
     m.level = pyo.Var(m.T, bounds=(0, m.capacity_mwh))
     m.drained = pyo.Var(bounds=(0, m.end_mwh))
+    m.overfilled = pyo.Var(bounds=(0, m.capacity_mwh))
     m.output = pyo.Expression(m.T, rule=lambda m, t: m.discharge[t] - m.charge[t])
 
     @m.Constraint(m.T)
@@ -39,8 +42,9 @@ def declare_flows(m: Block, shape: Shape) -> None:
         return m.discharge[t] <= m.discharge_mw * (1 - m.charging[t])
 
     m.end_level = pyo.Constraint(expr=m.level[m.T.last()] + m.drained >= m.end_mwh)
+    m.end_room = pyo.Constraint(expr=m.level[m.T.last()] - m.overfilled <= m.end_mwh)
     m.costs += [m.variable_cost * m.hours[t] * m.discharge[t] for t in m.T]
-    m.costs += [m.drain_price * m.drained]
+    m.costs += [m.drain_price * (m.drained + m.overfilled)]
 
 
 def declare_reserve_limits(m: Block, shape: Shape) -> None:
@@ -64,12 +68,13 @@ def declare_reserve_limits(m: Block, shape: Shape) -> None:
 
 
 def values(window: Window) -> Values:
-    case = window.case
+    case, firm = window.case, window.ending.level_is_firm
     discharge_mw, capacity_mwh = (column(case.storage, f) for f in ("discharge_mw", "capacity_mwh"))
     return {
         "hours": window.grid.hours,
         "variable_cost": window.fleet.storage_cost,
-        "drain_price": DRAIN_PRICE_SHARE * case.value_of_lost_load,
+        "drain_price": (_FIRM_PRICE_SHARE if firm else DRAIN_PRICE_SHARE) * case.value_of_lost_load,
+        "end_room": firm,
         "charge_mw": column(case.storage, "charge_mw", discharge_mw),
         "discharge_mw": discharge_mw,
         "capacity_mwh": capacity_mwh,
