@@ -73,7 +73,8 @@ class Highs(Solver):
             self._set(presolve="off")
         if self._is_mip:
             self._set(mip_rel_gap=limits.gap, objective_target=limits.target)
-            self._set(**dict.fromkeys(_SKIPPED, False))
+            for step in _SKIPPED:  # a version that lacks the option is only slower
+                highs.setOptionValue(step, False)
             if limits.nodes is not None:
                 self._set(mip_max_nodes=limits.nodes)
             if start is not None:
