@@ -46,6 +46,14 @@ def dollars(amount: float) -> str:
     return f"{'-' if amount <= -0.005 else ''}${abs(amount):,.{decimals}f}"
 
 
+def under_each(amounts: pd.Series) -> str:
+    """Of dollars by system."""
+    two, multi = dollars(amounts["two"]), dollars(amounts["multi"])
+    if two == multi:
+        return f"{two} under either system"
+    return f"{two} under two-settlement and {multi} under multi-settlement"
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

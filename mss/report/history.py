@@ -50,7 +50,6 @@ class Stack:
     run: Run
     axis: TimeAxis
     mw: Floats
-    """[row, interval]: the layers, then curtailment, charging and demand."""
 
 
 class History:
@@ -82,6 +81,12 @@ class History:
             if result.number in drawn:
                 self.stacks.append(self._stack(result))
         self.delivered = replace(self.delivered, price=self._real_time_prices())
+
+    def stack_mw(self, span: slice) -> Floats:
+        """[row, interval]: the layers, then curtailment, charging and demand."""
+        plan = self.delivered
+        others = plan.curtailed_mw[span], plan.charging_mw[span], plan.demand_mw[:, span].sum(0)
+        return np.vstack([plan.layer_mw[:, span], *others])
 
     def _runs_to_draw(self) -> set[int]:
         """All that fit: the day-ahead runs and the last, then those that changed the cost most."""
@@ -136,11 +141,9 @@ class History:
         )
 
     def _stack(self, result: RunResult) -> Stack:
-        start, end = self._case.day_span(result.run.trading_day)
-        plan, span = self.delivered, self.axis.grid.span(start, end)
-        others = plan.curtailed_mw[span], plan.charging_mw[span], plan.demand_mw[:, span].sum(0)
-        mw = np.vstack([plan.layer_mw[:, span], *others])
-        return Stack(result.number, result.run, self.axis.day(start, end), mw)
+        day = self._case.day_span(result.run.trading_day)
+        mw = self.stack_mw(self.axis.grid.span(*day))
+        return Stack(result.number, result.run, self.axis.day(*day), mw)
 
     def _real_time_prices(self) -> Floats:
         """From the ledger's own view, because some rules set them after the day."""

@@ -1,6 +1,7 @@
 """One look for every chart. Colours follow the colour-blind-safe sets of Okabe-Ito and Tol."""
 
 import html
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -13,7 +14,7 @@ SYSTEM_COLOURS = {"two": "#E69F00", "multi": "#0072B2"}
 DAY_AHEAD, INTRADAY, REAL_TIME, UPLIFT = "#5f6b7a", "#44AA99", "#882255", "#D55E00"
 MORE, LESS = "#CC6677", "#332288"
 UNITS = ("#332288", "#6699CC", "#88CCEE", "#9aa0a6", "#CC6677", "#882255", "#AA4499", "#661100")
-RENEWABLES = ("#DDCC77", "#999933", "#44AA99", "#117733")
+RENEWABLES = ("#DDCC77", "#117733", "#44AA99", "#999933", "#F0E442", "#225555")
 STORAGE = "#EE7733"
 
 DAY_AHEAD_LINE = {"color": "rgba(95,107,122,0.45)", "width": 5}
@@ -61,10 +62,13 @@ def text(name: object) -> str:
     return html.escape(str(name), quote=False).replace("$", "&#36;").replace("%", "&#37;")
 
 
-def short(name: str) -> str:
-    """Cut in the middle, since names often differ only at the end."""
+def labels(names: Sequence[str]) -> list[str]:
+    """Long names lose their middle, unless two would then look alike; those are wrapped."""
     half = _LONGEST_LABEL // 2
-    return text(name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}")
+    cut = [n if len(n) <= _LONGEST_LABEL else f"{n[:half]}…{n[1 - half :]}" for n in names]
+    if len(set(cut)) == len(set(names)):
+        return [text(name) for name in cut]
+    return ["<br>".join(map(text, textwrap.wrap(name, _LONGEST_LABEL + 6))) for name in names]
 
 
 def figure(x_title: str, y_title: str, height: int = 360, **layout: Any) -> go.Figure:
@@ -74,9 +78,11 @@ def figure(x_title: str, y_title: str, height: int = 360, **layout: Any) -> go.F
 
 def row_figure(names: Sequence[str], x_title: str, y_title: str, row_px: int = 34) -> go.Figure:
     """A row for each name, from the top. Traces give a row by its position."""
+    ticks = labels(names)
+    row_px = max([row_px, *(17 * (1 + tick.count("<br>")) for tick in ticks)])
     rows = {
         "tickvals": list(range(len(names))),
-        "ticktext": [short(name) for name in names],
+        "ticktext": ticks,
         "range": [len(names) - 0.5, -0.5],
         "showgrid": False,
         "zeroline": False,

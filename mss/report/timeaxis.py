@@ -38,7 +38,7 @@ class TimeAxis:
         zone = self.timezone
         days = range(self.grid.start, self.grid.end + 1440, 1440)
         if len({to_datetime(min(at, self.grid.end - 1), zone).utcoffset() for at in days}) > 1:
-            zone = f"{self._origin:%Z} throughout, although the clocks change"
+            zone = f"{self._origin:%Z} throughout"
         minutes = self.steps_per_point * self.step_minutes
         return f"Time ({zone})" + (f", {minutes // 60} h means" if self.steps_per_point > 1 else "")
 

@@ -54,10 +54,10 @@ def test_a_name_made_of_html_is_shown_as_text(opened):
 
 def test_the_slider_shows_another_run(opened):
     chart = opened.page.locator('[data-name="dispatch"]')
-    assert "Nov 1" in chart.locator(".xtick").first.text_content()
+    assert "Nov 1" in chart.locator("g.xtick").first.text_content()
     chart.locator(".slider-rail-touch-rect").click(position={"x": 2, "y": 10}, force=True)
     chart.get_by_text("After run 1:").first.wait_for()
-    chart.locator(".xtick", has_text="Oct 31").wait_for()
+    chart.locator("g.xtick", has_text="Oct 31").wait_for()
     assert opened.problems == []
 
 

@@ -31,7 +31,7 @@ def test_by_default_the_latest_replay_and_its_repricings(tmp_path):
     assert list(mss.compare(db=db).replay.unique()) == ["four-hours", "four-hours-aic"]
 
     # The replay that takes its name holds another dispatch.
-    mss.replay("four-hours", design="day-ahead", replace=True, db=db)
+    mss.replay("four-hours", design="hourly", replace=True, db=db)
     assert list(mss.compare(db=db).replay.unique()) == ["four-hours"]
 
 

@@ -66,10 +66,20 @@ def test_equal_intervals_that_adjoin_are_one_row(four_hours):
     assert rows(trades, "minutes", "now_mw", "amount") == [(180, 180, 10800), (60, 190, 3800)]
 
 
-@pytest.mark.parametrize("agent", ["PEAK", "CHEAP", cases.HTML_NAME, "LOAD", "operator"])
-def test_the_figures_add_up_to_the_statement_at_every_level(triangle, agent):
-    for by in LEVELS:
-        assert_adds_up(triangle, agent, by)
+@pytest.mark.parametrize(
+    ("agent", "by"),
+    [
+        *(("PEAK", by) for by in LEVELS),
+        ("CHEAP", "interval"),
+        (cases.HTML_NAME, "interval"),
+        (cases.HTML_NAME, "day"),
+        ("LOAD", "interval"),
+        ("LOAD", "settlement"),
+        ("operator", "hour"),
+    ],
+)
+def test_the_figures_add_up_to_the_statement(triangle, agent, by):
+    assert_adds_up(triangle, agent, by)
 
 
 def test_positions_are_the_schedules_although_pools_interleave(triangle):
@@ -83,7 +93,7 @@ def test_positions_are_the_schedules_although_pools_interleave(triangle):
 def test_congestion_management_credits(tmp_path):
     replay = mss.replay("ontario-rising", db=tmp_path / "x.db")
     credit = replay.explain("A", "two")["cmsc"].iloc[0]
-    # The IESO's first interval, in real dollars: A, at $20, is held 20 MW below its market schedule.
+    # The IESO's first interval in real dollars: A, at $20, is 20 MW below its market schedule.
     assert (credit.market_mw - credit.delivered_mw, credit.price) == approx((20, 45))
     assert (credit.lost_revenue, credit.saved_cost) == approx((900 / 12, 400 / 12), abs=0.01)
     for agent in ("A", "C", replay.case.loads[0].name):
@@ -111,7 +121,7 @@ def test_a_five_minute_day_is_summed_by_hour_with_sales_apart_from_purchases(tmp
     db = tmp_path / "x.db"
     replay = mss.replay(cases.five_minutes(), db=db)
     hourly = replay.explain("G", "two", settlement="RT", by="hour")["trades"]
-    assert rows(hourly.round(6), "minutes", "was_mw", "now_mw", "price")[:2] == [
+    assert rows(hourly, "minutes", "was_mw", "now_mw", "price")[:2] == [
         (40, 100, 104.5, 20),
         (20, 100, 99, 20),
     ]

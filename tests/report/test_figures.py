@@ -10,7 +10,7 @@ from pytest import approx
 
 import mss
 from mss.market.settings import DerivedForecasts
-from mss.report import history, timeaxis
+from mss.report import history, style, timeaxis
 from tests.markets import market
 from tests.report import cases
 
@@ -78,8 +78,16 @@ def test_the_findings(four_hours, tmp_path):
     text = words(four_hours, tmp_path)
     assert "cost $14,600. The 2 later runs added $6,000 (41.1%)" in text
     assert "EARLY nets -$500 under multi-settlement against -$1,600" in text
-    assert "$1,200 of uplift under two-settlement and $2,300 under multi-settlement" in text
-    assert "derived" not in text and 'class="caution">The delivered' not in text
+    assert (
+        "Uplift to units was $1,200 under two-settlement and $2,300 under multi-settlement" in text
+    )
+    assert "derived" not in text and text.count('class="caution"') == 1  # The one for no script.
+    assert '<td>2026-06-01 01:00</td><td>MID</td><td class="n">1.00</td>' in text
+
+
+def test_long_names_stay_apart():
+    names = [f"Wind farm number {n} of the northern plains" for n in (1, 2)]
+    assert [label.replace("<br>", " ") for label in style.labels(names)] == names
 
 
 def test_every_axis_is_labelled(four, networked):
@@ -98,8 +106,9 @@ def test_two_days_with_a_clock_change_agree_with_the_views(triangle, networked):
     heatmap = networked["prices_by_location"]
     for bus, prices in zip(heatmap.layout.yaxis.ticktext, heatmap.data[0].customdata, strict=True):
         assert prices == approx(real_time[real_time.location == bus].price.tolist())
-    last_day = triangle.view("delivered", agent="CHEAP", trading_day="2026-11-01")
-    assert traces(networked["dispatch"])["CHEAP"][:-1] == approx(last_day.mw.tolist())
+    cheap_mw = triangle.view("delivered", agent="CHEAP").mw.tolist()
+    assert traces(networked["delivered"])["CHEAP"][:-1] == approx(cheap_mw)
+    assert traces(networked["dispatch"])["CHEAP"][:-1] == approx(cheap_mw[48:])
     emitted = sum(traces(networked["emissions"])["Delivered"][:-1]) / 2
     assert emitted == approx(triangle.day_totals.emissions_t.sum())
 
@@ -141,7 +150,7 @@ def test_shortfalls_and_derived_forecasts_are_pointed_out(tmp_path):
     replay = mss.replay(replace(case, derived_forecasts=DerivedForecasts()), db=tmp_path / "x.db")
     text = words(replay, tmp_path)
     assert "load unserved, 20.000 MWh" in text
-    assert '<td class="n">10.000</td><td class="n">20.000</td>' in text
+    assert '<td class="n">10.000</td>' in text and '<td class="n">20.000</td></tr>' in text
     assert "Intraday forecasts are derived" in text
     assert "derived" in replay.figures()["prices"].layout.title.text
 

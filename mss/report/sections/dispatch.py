@@ -1,11 +1,8 @@
 """What the runs planned, what they changed, and what that cost."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from mss.market.clock import local_text
 from mss.report import style
 from mss.report.blocks import (
     MOST_TABLE_ROWS,
@@ -17,11 +14,11 @@ from mss.report.blocks import (
     dollars,
     selection,
 )
-from mss.report.history import History, Stack
+from mss.report.history import History
+from mss.report.sections import stacks
 from mss.report.source import Source
 
 _MOST_RUN_BARS = 30
-_FULL_HEIGHT = {"yref": "paper", "y0": 0, "y1": 1}
 _STATES = {
     "Off": "#f4f6f8",
     "On as planned": "#c3cad1",
@@ -38,7 +35,7 @@ def section(source: Source, history: History) -> Section:
     )
     planned, added = runs.plan_cost[runs.kind == "day-ahead"].sum(), later.total.sum()
     finding = f"The day-ahead plan cost {dollars(planned)}"
-    blocks: list[Block] = [_stacks(source, history), _commitments(source, history)]
+    blocks: list[Block] = [*stacks.charts(source, history), _commitments(source, history)]
     if history.switches:
         blocks.append(_switches(source, history))
     if later[["total", "fixed"]].abs().gt(0.005).any(axis=None):
@@ -59,78 +56,6 @@ def _moved(change: float) -> str:
     if abs(change) < 0.005:
         return "did not change"
     return f"{'rose' if change > 0 else 'fell'} by {dollars(abs(change))}"
-
-
-def _stacks(source: Source, history: History) -> Chart:
-    stacks, zone = history.stacks, source.case.timezone
-    area = {"stackgroup": "supply", "line_width": 0}
-    traces: list[dict[str, Any]] = [
-        {"name": style.short(layer.name), "fillcolor": layer.colour, **area}
-        for layer in history.layers
-    ]
-    traces += [
-        {"name": "Curtailed", "fillcolor": "#c3cad1", **area},
-        {"name": "Charging", "fillcolor": "#f7c3a3", **area, "stackgroup": "charging"},
-        {"name": "Demand", "line": {"color": style.INK, "width": 1.5}},
-    ]
-    used = np.any([np.abs(stack.mw).max(axis=1) > 1e-3 for stack in stacks], axis=0)
-    used[-1] = True
-    last = stacks[-1]
-    chart = last.axis.figure("Power (MW)", height=500)
-    for row in np.flatnonzero(used):
-        last.axis.add_steps(chart, last.mw[row], **traces[row])
-    top = max(max(s.mw[:-2].sum(axis=0).max(), s.mw[-1].max()) for s in stacks)
-    bottom = min(stack.mw[-2].min() for stack in stacks)
-
-    def decided(stack: Stack) -> list[dict[str, Any]]:
-        if stack.run.decided_at < stack.axis.grid.start:
-            return []
-        at, line = stack.axis.clock(stack.run.decided_at), {"dash": "dot", "width": 1.5}
-        return [{"type": "line", "x0": at, "x1": at, "line": line, **_FULL_HEIGHT}]
-
-    def step(stack: Stack) -> dict[str, Any]:
-        axis, run = stack.axis, stack.run
-        mw = stack.mw[used].round(0 if top > 1000 else 2)
-        data = {
-            "y": np.hstack([mw, mw[:, -1:]]).tolist(),
-            "x0": axis.clock(axis.grid.start),
-        }
-        layout = {
-            "xaxis.range": [axis.clock(axis.grid.start), axis.clock(axis.grid.end)],
-            "xaxis.title.text": axis.title,
-            "shapes": decided(stack),
-        }
-        when = local_text(run.decided_at, zone)[5:]
-        label = f"After run {stack.number}: {style.short(run.process)}, {when}"
-        return {"method": "update", "label": label, "args": [data, layout]}
-
-    chart.update_layout(
-        yaxis_range=[1.1 * bottom, 1.05 * top or 1],
-        legend_traceorder="normal",
-        shapes=decided(last),
-    )
-    if len(stacks) > 1:
-        slider = {
-            "active": len(stacks) - 1,
-            "steps": [step(stack) for stack in stacks],
-            "pad": {"t": 70},
-            "font": {"color": "rgba(0,0,0,0)", "size": 1},
-            "currentvalue": {"font": {"color": style.INK, "size": 13}},
-            "ticklen": 0,
-            "minorticklen": 0,
-            "bgcolor": style.PALE,
-        }
-        chart.update_layout(sliders=[slider])
-    caption = (
-        "The trading day as it stood after a run: delivered to the left of the dotted line, "
-        "planned to the right. Move the slider to choose the run."
-        if len(stacks) > 1
-        else "The day-ahead plan, which was also delivered."
-    )
-    if any((s.mw[-1] - s.mw[:-3].sum(axis=0) - s.mw[-2]).max() > 1e-3 for s in stacks):
-        caption += " A gap below demand is load that was shed, or priced out by its bid."
-    caption += selection(len(stacks), len(source.runs), "runs that changed the cost most")
-    return Chart("dispatch", "Dispatch after each run", caption, chart)
 
 
 def _commitments(source: Source, history: History) -> Chart | str:

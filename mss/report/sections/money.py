@@ -5,7 +5,7 @@ import pandas as pd
 
 from mss.market.ledger import CHARGE_TYPES, SYSTEMS
 from mss.report import style
-from mss.report.blocks import Chart, Section, Table, dollars, selection
+from mss.report.blocks import Chart, Section, Table, dollars, selection, under_each
 from mss.report.source import SYSTEM_NAMES, Source
 
 _MOST_RENEWABLES = 8
@@ -45,8 +45,10 @@ def renewables(source: Source) -> Section:
     every = pd.MultiIndex.from_product([net.index, SYSTEMS], names=["agent", "system"])
     table = table.reindex(every, columns=[name for name in _SOURCES if name in table]).fillna(0.0)
     table["Net"] = net.stack()
-    shown = sorted(gain.abs().nlargest(_MOST_RENEWABLES).index)
-    which = selection(len(shown), len(net), "for which the systems differ most")
+    ranked = pd.DataFrame({"gain": gain, "net": net.two}).abs()
+    shown = sorted(ranked.nlargest(_MOST_RENEWABLES, ["gain", "net"]).index)
+    chosen = "for which the systems differ most" if gain.any() else "largest"
+    which = selection(len(shown), len(net), chosen)
 
     bars = style.system_bars(net.loc[shown], "Net revenue ($)", "Renewable")
     bars.update_traces(texttemplate="%{x:$,.0f}", textposition="outside", cliponaxis=False)
@@ -74,13 +76,18 @@ def renewables(source: Source) -> Section:
 
     extremes = [gain.idxmax()] * int(gain.max() > 0) + [gain.idxmin()] * int(gain.min() < 0)
     if not extremes:
-        found.findings.append("Each renewable nets the same under both systems.")
+        traded = (source.runs.kind == "commitment") & source.runs.settlement.notna()
+        why = "" if traded.any() else ", since no intraday run settled anything"
+        found.findings.append(f"Each renewable nets the same under both systems{why}.")
         return found
     finding = "; ".join(map(change, extremes)) + "."
     if len(net) > len(extremes):
+        more, less = (
+            f"{count:,}" if count else "none" for count in ((gain > 0).sum(), (gain < 0).sum())
+        )
         finding = (
-            f"Of {len(net):,} renewables, multi-settlement favours {(gain > 0).sum():,} and "
-            f"two-settlement {(gain < 0).sum():,}. At the extreme, {finding}"
+            f"Of {len(net):,} renewables, multi-settlement leaves {more} better off and {less} "
+            f"worse off. At the extreme, {finding}"
         )
     found.findings.append(finding)
     return found
@@ -90,7 +97,10 @@ def _sources(table: pd.DataFrame, which: str) -> Chart:
     names = [f"{agent}, {system}" for agent, system in table.index]
     rows = np.arange(len(names)) + 0.1 - 0.2 * (np.arange(len(names)) % 2)
     chart = style.row_figure(names, "Paid to the renewable ($)", "Renewable and system")
-    labels = [f"{style.short(agent)}, {system}" for agent, system in table.index]
+    agents, systems = zip(*table.index, strict=True)
+    labels = [
+        f"{agent}, {system}" for agent, system in zip(style.labels(agents), systems, strict=True)
+    ]
     chart.update_layout(barmode="relative").update_yaxes(tickvals=rows, ticktext=labels)
     for origin in table.columns.drop("Net"):
         style.row_bars(chart, names, table[origin], origin, _SOURCES[origin])
@@ -111,13 +121,10 @@ def uplift(source: Source) -> Section:
     if not total.any():
         nothing = "Prices covered every unit's costs, so neither system paid uplift."
         return Section("Uplift", [nothing], [nothing])
-    finding = (
-        f"Units received {dollars(total['two'])} of uplift under two-settlement and "
-        f"{dollars(total['multi'])} under multi-settlement."
-    )
+    finding = f"Uplift to units was {under_each(total)}."
     paid = charges.loc[[renewable.name for renewable in source.case.renewables]].sum()
     if paid.any():
-        finding += f" Renewables paid {dollars(paid['two'])} and {dollars(paid['multi'])} of it."
+        finding += f" Renewables' share was {under_each(paid)}."
     receives = "A unit is made whole for any settlement in which its revenue is below its costs."
     pays = "Loads pay by what they buy, and renewables by what they sold and could not deliver."
     return Section(
@@ -134,10 +141,8 @@ def _largest(name: str, title: str, caption: str, amounts: pd.DataFrame, who: st
     amounts = amounts[amounts.any(axis=1)]
     top = amounts.loc[amounts.max(axis=1).nlargest(style.MOST_BARS).index]
     if len(rest := amounts.drop(top.index)):
-        caption += selection(len(top), len(amounts), "with the most") + (
-            f" The rest come to {dollars(rest.two.sum())} under two-settlement and "
-            f"{dollars(rest.multi.sum())} under multi-settlement."
-        )
+        caption += selection(len(top), len(amounts), "with the most")
+        caption += f" The rest come to {under_each(rest.sum())}."
     return Chart(name, title, caption, style.system_bars(top, "Uplift ($)", who), half=True)
 
 

@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 
 from mss.market.arrays import Floats
 from mss.report import style
-from mss.report.blocks import Chart, Section, Table, dollars, selection
+from mss.report.blocks import Block, Chart, Section, Table, dollars, selection, under_each
 from mss.report.history import History
 from mss.report.source import Source
 
@@ -21,7 +21,7 @@ _DAY_AHEAD_FLOWS = "flows f WHERE f.run = :run AND f.interval_start < :until"
 
 
 def section(source: Source, history: History) -> Section:
-    found = Section("Prices", [*_by_settlement(history)])
+    found = Section("Prices", [*_by_settlement(source, history)])
     if len(source.case.buses) > 1:
         found.blocks += _by_location(source, history)
     if source.case.lines:
@@ -29,13 +29,15 @@ def section(source: Source, history: History) -> Section:
     return found
 
 
-def _by_settlement(history: History) -> list[Chart]:
+def _by_settlement(source: Source, history: History) -> list[Chart]:
     axis, intraday = history.axis, history.intraday_prices
     chart = axis.figure("Energy price ($/MWh)", height=400)
     day_ahead, real_time = history.day_ahead.mean_price, history.delivered.mean_price
     caption = "Each settlement's price in the intervals that it settled."
     if len(history.delivered.price) > 1:
         caption += " Prices are means over the buses, weighted by demand."
+    if intraday and source.case.derived_forecasts:
+        caption += " Intraday runs used derived forecasts."
     axis.add_steps(chart, day_ahead, "Day-ahead", line=style.DAY_AHEAD_LINE)
     if len(intraday) > len(_DASHES):
         every = np.array(list(intraday.values()))
@@ -75,8 +77,10 @@ def _usual_range(typical: Floats, every: Floats) -> tuple[float, float]:
     return float(usual.min()), float(max(usual.max(), usual.min() + 1))
 
 
-def _by_location(source: Source, history: History) -> list[Chart]:
+def _by_location(source: Source, history: History) -> list[Block]:
     axis, real_time, day_ahead = history.axis, history.delivered, history.day_ahead
+    if max(np.ptp(plan.price, axis=0).max() for plan in (real_time, day_ahead)) < 0.005:
+        return ["Day-ahead and in real time, all buses had the same price."]
     apart = sum(np.abs(plan.price - plan.mean_price).mean(1) for plan in (real_time, day_ahead))
     buses = np.argsort(-np.asarray(apart), kind="stable")[: style.MOST_HEATMAP_ROWS]
     buses = buses[np.argsort(-real_time.price[buses].mean(axis=1), kind="stable")]
@@ -172,7 +176,4 @@ def _add_congestion(source: Source, found: Section) -> None:
         if worst.hours
         else "Lines reached their limits day-ahead but not as delivered"
     )
-    found.findings.append(
-        f"{longest}. Congestion rent was {dollars(rent['two'])} under two-settlement and "
-        f"{dollars(rent['multi'])} under multi-settlement."
-    )
+    found.findings.append(f"{longest}. Congestion rent was {under_each(rent)}.")

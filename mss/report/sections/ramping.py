@@ -42,7 +42,7 @@ def section(source: Source, axis: TimeAxis) -> Section:
             for move in part.itertuples():
                 mw[axis.grid.span(move.start, move.start + move.minutes)] += move.mw
             area = {"stackgroup": str(way), "fillcolor": colour, "line_width": 0}
-            name = style.short(agent or "Others")
+            name = style.text(agent or "Others")
             axis.add_steps(chart, mw, name, legendgroup=colour, showlegend=not index, **area)
     chart.update_layout(legend_traceorder="normal", showlegend=True)
     caption = (

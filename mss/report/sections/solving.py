@@ -72,20 +72,19 @@ def _runs(source: Source, runs: pd.DataFrame) -> Table:
 def _add_slacks(source: Source, found: Section) -> None:
     slacks = source.view("slacks")
     last = source.view("real_time_prices", product="energy", location=source.case.buses[0].name)
-    planned = slacks.merge(
-        source.runs.loc[source.runs.kind == "day-ahead", ["run", "settles_until"]]
+    settled = slacks.merge(
+        source.runs[["run", "kind", "settles_until"]], on="run", suffixes=("", "_of_run")
     )
+    settled = settled[settled.interval_start < settled.settles_until]
     # A run's interval may hold several delivered ones, of which it need not deliver all.
-    delivered = pd.concat(
-        slacks.assign(interval_start=slacks.interval_start + pd.Timedelta(minutes=offset))
-        .loc[slacks.minutes > offset]
-        .drop(columns="minutes")
-        .merge(last[["run", "interval_start", "minutes"]])
-        for offset in range(0, 60, 5)
+    delivered = slacks.merge(
+        last[["run", "interval_start", "minutes"]], on="run", suffixes=("_of_run", "")
     )
+    into = (delivered.interval_start - delivered.interval_start_of_run).dt.total_seconds() / 60
     parts = {
-        "Day-ahead, MWh": planned[planned.interval_start < planned.settles_until],
-        "Delivered, MWh": delivered,
+        "Day-ahead, MWh": settled[settled.kind_of_run == "day-ahead"],
+        "Intraday, MWh": settled[settled.kind_of_run == "commitment"],
+        "Delivered, MWh": delivered[(into >= 0) & (into < delivered.minutes_of_run)],
     }
     table = pd.DataFrame(
         {
@@ -95,13 +94,21 @@ def _add_slacks(source: Source, found: Section) -> None:
     ).fillna(0.0)
     if table.empty:
         found.blocks.append(
-            "Day-ahead and as delivered, all load was served, no energy was spilled, reserves were "
-            "held in full and no line was overloaded."
+            "In every settlement, load was served, no energy was spilled, reserves were held in "
+            "full and no line was overloaded."
         )
         return
     rows = table.rename_axis(["Shortfall", "Of"]).reset_index().replace({"Shortfall": _SLACKS})
-    caption = "What the runs could not meet. Prices there are set by a penalty, not by an offer."
+    caption = (
+        "What runs could not meet in the intervals that they settled, summed over the runs. "
+        "Prices there are set by a penalty, not by an offer."
+    )
     found.blocks.append(Table("Shortfalls", caption, rows, decimals=3))
     totals = rows.groupby("Shortfall")["Delivered, MWh"].sum()
     if listed := [f"{kind.lower()}, {mwh:,.3f} MWh" for kind, mwh in totals.items() if mwh]:
         found.cautions.append(f"The delivered schedule has shortfalls: {'; '.join(listed)}.")
+    else:
+        found.cautions.append(
+            "Some plans had shortfalls, although what was delivered has none. Their trades were "
+            "settled at prices that a penalty set."
+        )
