@@ -9,7 +9,7 @@ from mss.clearing.algebra.program import Program
 from mss.clearing.duals import PricedProgram
 from mss.clearing.model import Model
 from mss.clearing.solvers import Limits, solve
-from mss.clearing.ties import nearest_dispatch
+from mss.clearing.ties import nearest_dispatch, nearest_modes
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
 
@@ -37,7 +37,7 @@ def dispatch(window: Window) -> Dispatch:
             program.integer[modes] = True
             limits = Limits(gap=window.case.solver.gap / 10)
             chosen = solve(program, window.case.solver, limits).required()
-            program, bound = program.fixed(modes, chosen.x[modes].round()), chosen.bound
+            program, bound = nearest_modes(model, program, one_way, chosen), chosen.bound
         solved = PricedProgram(model, program)
         wider = model.with_broken_lines(solved.x)
         if wider is None:

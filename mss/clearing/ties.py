@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from mss.clearing.algebra.presolve import presolve
-from mss.clearing.algebra.program import Terms
+from mss.clearing.algebra.program import Program, Terms
 from mss.clearing.duals import PricedProgram
 from mss.clearing.model import Model
-from mss.clearing.solvers import Limits, load, solve
+from mss.clearing.solvers import Limits, Solution, load, solve
 from mss.market.arrays import Bools, Floats
 
 _NONZERO = 1e-7
@@ -83,6 +83,22 @@ def _planned(model: Model) -> list[tuple[Terms, Floats, float]]:
         (model.links["flow"], link_mw, _LINK_MOVED),
     ]
     return [(terms[..., : mw.shape[-1], :], mw, weight) for terms, mw, weight in planned]
+
+
+def nearest_modes(model: Model, program: Program, cells: Bools, chosen: Solution) -> Program:
+    """With these storage modes fixed: as in the standing plan, unless those chosen are cheaper."""
+    window, modes = model.window, model.storage.columns("charging")
+    charging = chosen.x[modes].round()
+    best = program.fixed(modes[cells], charging[cells])
+    if window.standing is None:
+        return best
+    mw, planned = window.standing.mw[window.case.rows["storage"]], charging.copy()
+    np.copyto(planned[:, : mw.shape[1]], mw < 0, where=mw != 0)
+    if (planned == charging)[cells].all():
+        return best
+    kept = program.fixed(modes[cells], planned[cells])
+    found = solve(kept, window.case.solver, Limits())
+    return kept if found.objective <= chosen.objective + _SWITCH_DOLLARS else best
 
 
 def nearest_commitment(model: Model, x: Floats, time_s: float) -> Bools:

@@ -111,11 +111,14 @@ def linked_to_plan(window: Window, plan: Plan, next_hours: float) -> Window:
     case, fleet, ending = window.case, window.fleet, window.ending
     after, units = plan.grid.span(window.grid.end, window.grid.end).start, case.rows["unit"]
     stays_on = window.commitment[:, -1] & plan.schedule.committed[:, after]
-    stays_on &= plan.schedule.available_mw[units, after] >= window.capacity_mw[:, -1]
     ramping_mw = plan.schedule.reserve_mw[units, :, after] * column(case.reserves, "uses_ramp")
     next_mw, up = plan.schedule.mw[units, after], is_up(case)
     least = next_mw + ramping_mw[:, up].sum(axis=1) - fleet.ramp_up_mw_per_h * next_hours
-    most = next_mw - ramping_mw[:, ~up].sum(axis=1) + fleet.ramp_down_mw_per_h * next_hours
+    derate_mw = window.capacity_mw[:, -1] - plan.schedule.available_mw[units, after]
+    fall_mw = np.maximum(fleet.ramp_down_mw_per_h * next_hours, derate_mw)
+    # A derate in the window's first interval lets a unit fall less than it did for the author.
+    reach = repair(fleet, window.commitment, window.grid, window.opening, window.capacity_mw)
+    most = np.maximum(next_mw - ramping_mw[:, ~up].sum(axis=1) + fall_mw, reach.lowest_mw)
     max_mw = np.minimum(ending.max_mw, np.where(stays_on, most, np.inf))
     min_mw = np.where(stays_on, least.clip(0, max_mw), 0)
     ending = replace(ending, min_mw=min_mw, max_mw=max_mw, level_is_firm=True)

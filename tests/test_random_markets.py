@@ -1,0 +1,63 @@
+"""Whatever the market and its design, a replay ends in a schedule that passes the audit.
+
+MSS_RANDOM_SEEDS=100:400 tries other seeds.
+"""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import mss
+from mss.formats import with_options
+from mss.market.clock import ALWAYS
+from mss.market.series import Series
+from mss.settlement import settle
+from tests.markets import walk
+from tests.random_markets import random_market
+from tests.sequence.cases import commitment, design, dispatch
+
+SEEDS = range(*map(int, os.environ.get("MSS_RANDOM_SEEDS", "2:14").split(":")))
+
+pytestmark = pytest.mark.filterwarnings("ignore::mss.MssWarning")
+
+
+@pytest.fixture(scope="module")
+def db(tmp_path_factory):
+    return tmp_path_factory.mktemp("random") / "random.db"
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_random_market_passes_the_audit(db, seed):
+    findings = mss.replay(random_market(seed), db=db, name=f"seed-{seed}").audit()
+    assert findings.empty, findings.to_string()
+
+
+def without_news(case, design):
+    """Its first day as first forecast, with each outage total and known from the outset."""
+    given = case.forecasts
+    first = given.issued_at == ALWAYS
+    rows = (array[first] for array in (given.issued_at, given.start, given.minutes, given.mw))
+    foreseen = {"known_at": ALWAYS, "available_mw": 0}
+    case = replace(
+        case,
+        forecasts=Series.of(given.columns, *rows),
+        actuals=None,
+        derived_forecasts=None,
+        outages=tuple(outage.model_copy(update=foreseen) for outage in case.outages),
+        reserves=tuple(product for product in case.reserves if not product.flexible_ramp),
+        reserve_offers=tuple(offer for offer in case.reserve_offers if offer.product != "flex"),
+    )
+    options = {"pricing": "lmp", "polish": False, "renewable_mode": "forecast"}
+    return with_options(case, design=design, days=1, **options)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_without_news_later_settlements_are_empty(seed):
+    rolling = design(commitment(every_minutes=120, look_ahead_minutes=120), dispatch(60, 60))
+    case = without_news(random_market(seed), rolling if seed % 2 else "hourly")
+    walked = walk(case)
+    assert np.ptp([run.plan_cost for run in walked.runs]) < 1e-4
+    later = [each for each in settle(case, walked.days[0]) if each.name != "DA"]
+    assert [each.name for each in later if each.charges] == []
