@@ -104,7 +104,7 @@ class Cycles:
 
     def total(self, amount: Floats | Bools) -> Floats:
         """[cycle]"""
-        return np.bincount(self.label.ravel(), amount.ravel().astype(float))
+        return np.bincount(self.label.ravel(), amount.ravel()).astype(float)
 
     def _profit(self, prices: Prices) -> Floats:
         window = self._run.window

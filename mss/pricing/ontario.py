@@ -67,7 +67,14 @@ def _unconstrained(case: Case) -> Case:
         )
         for unit in case.units
     )
-    return replace(case, lines=lines, units=units)
+    # The multiplier is for the scheduled move. What a unit can ramp in a reserve's time stays.
+    reserves = tuple(
+        product.model_copy(update={"response_minutes": product.response_minutes / multiplier})
+        if product.response_minutes
+        else product
+        for product in case.reserves
+    )
+    return replace(case, lines=lines, units=units, reserves=reserves)
 
 
 def _myopic(window: Window, now: Grid) -> Window:

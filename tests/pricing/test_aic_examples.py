@@ -3,6 +3,7 @@
 import pytest
 
 import mss
+from mss.pricing import aic
 from tests.pricing import examples
 from tests.pricing.near import dollars, mw, price, within
 
@@ -54,6 +55,29 @@ def test_examples_1_to_4(day_ahead, number, rule, peak, peak_reserve, g1_profit,
     assert run.residual == dollars(0)
     if peak_reserve:
         assert run.reserve == price(1, 1, peak_reserve)
+
+
+@pytest.mark.parametrize(
+    ("number", "surpluses"),
+    [
+        (1, (286017.74, 286017.74)),
+        (2, (285175.81, 285175.81)),
+        (3, (286013.38, 286014.74)),
+        (4, (285171.81, 285172.81)),
+    ],
+)
+def test_the_pricing_programs_own_surplus_with_an_epsilon_of_1(monkeypatch, number, surpluses):
+    shrink, costs = aic.shrink, []
+
+    def recorded(*arguments):
+        solved = shrink(*arguments)
+        costs.append(solved.solution.objective)
+        return solved
+
+    monkeypatch.setattr(aic, "shrink", recorded)
+    for rule in ("aic", "aic-all"):
+        examples.DayAhead(examples.ramping_start(number), rule, aic_epsilon_mw=1)
+    assert [examples.BID * (95 + 100 + 130) - cost for cost in costs] == dollars(*surpluses)
 
 
 def test_an_idle_unit_leaves_example_1_as_it_was(day_ahead):

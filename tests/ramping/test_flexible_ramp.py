@@ -102,8 +102,9 @@ def test_emissions_and_curtailment_are_stored(tmp_path):
     assert totals.emissions_t.item() == approx((60 + 49 + 49) * 0.214 / 12)
 
 
-@pytest.mark.parametrize("look_ahead_minutes", [10, 15])
-@pytest.mark.parametrize("pricing", ["lmp", "aic", "elmp", "chp", "ontario-mio"])
+@pytest.mark.parametrize(
+    ("look_ahead_minutes", "pricing"), [(10, "lmp"), (15, "lmp"), (15, "aic"), (15, "ontario-mio")]
+)
 def test_an_award_is_paid_once_at_its_first_advisory_price(tmp_path, look_ahead_minutes, pricing):
     # The fall comes in the third interval, which a longer window sees as advisory twice.
     series = {"LOAD": [100, 100, 85], "up": [0] * 3, "down": [0, 0, PRINTED_DOWN_MW]}

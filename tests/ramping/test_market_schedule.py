@@ -49,3 +49,23 @@ def test_the_market_schedule_ramps_from_its_own_past_and_not_toward_the_dispatch
     assert day.delivered.mw[0] == approx(np.full(8, 40))
     assert day.market_schedule.mw[0] == approx([50, 60, 70, 80, 90, 100, 100, 100])
     assert day.real_time.energy[0] == approx([30] * 5 + [10] * 3)
+
+
+def test_the_multiplier_does_not_stretch_a_reserves_response():
+    ramps = {"ramp_up_mw_per_h": 60, "initial_mw": 50} | RUNNING
+    case = market(
+        {"LOAD": [100, 100], "spin": [15, 15]},
+        minutes=5,
+        units=[
+            {"name": "A", "variable_cost": 10} | ramps,
+            {"name": "B", "variable_cost": 30} | ramps,
+        ],
+        settings={"reserve": [{"name": "spin", "response_minutes": 10, "uses_ramp": False}]},
+        reserve_offers=[
+            {"agent": "A", "product": "spin", "price": 1},
+            {"agent": "B", "product": "spin", "price": 4},
+        ],
+    )
+    day = walk(with_options(case, design=TWO_INTERVALS, pricing="ontario-12x")).days[0]
+    assert day.market_schedule.reserve_mw[:, 0, 0] == approx([10, 5])
+    assert day.real_time.reserve[0] == approx([4, 4])

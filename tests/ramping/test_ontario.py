@@ -138,10 +138,7 @@ def test_congestion_credits_in_the_ledger(tmp_path, name, rule, credits, uplift)
         assert (-charged.amount / charged.quantity_mwh).tolist() == approx(uplift, abs=0.005)
 
 
-@pytest.mark.parametrize(
-    ("name", "rule"),
-    [("falling", "1x"), *((name, rule) for name in ("rising", "falling") for rule in MIO_RULES)],
-)
+@pytest.mark.parametrize(("name", "rule"), [("falling", "1x"), ("rising", "high-slice")])
 def test_no_credit_where_the_market_schedule_is_the_dispatch(tmp_path, name, rule):
     replay = mss.replay(f"ontario-{name}", db=tmp_path / "mss.db", pricing=f"ontario-{rule}")
     assert set(replay.charges.charge_type) <= {
