@@ -66,6 +66,11 @@ def test_a_reserve_offer_that_is_just_used_up(day_ahead, tie, reserve):
     assert day_ahead(case, price_tie=tie).reserve.item() == price(reserve)
 
 
+def test_a_fixed_cost_falls_on_the_higher_of_two_close_peaks(day_ahead):
+    case = one_bus([54.1, 53.7, 37.1], unit("A", 0, 120, 20, no_load_cost=50, **ON))
+    assert day_ahead(case, "aic").energy == price(20 + 150 / 54.1, 20, 20)
+
+
 @pytest.mark.parametrize(
     "case",
     [

@@ -19,7 +19,8 @@ _STOPPED = (GRB.TIME_LIMIT, GRB.NODE_LIMIT, GRB.USER_OBJ_LIMIT)
 
 @cache
 def _environment() -> gurobipy.Env:
-    return gurobipy.Env(params={"OutputFlag": 0})
+    # HiGHS's tolerance. At its own, ten times wider, Gurobi misses what aic's epsilon decides.
+    return gurobipy.Env(params={"OutputFlag": 0, "FeasibilityTol": 1e-7})
 
 
 class Gurobi(Solver):
