@@ -14,7 +14,7 @@ _MOST_ROWS = 36
 
 _RULES = {
     "statement": "Statement. Cost is the offered cost as delivered; profit is net less cost.",
-    "settlements": "The same amounts, by when they were settled.",
+    "settlements": "Amounts by when they were settled.",
     "trades": "Trades. A settlement moves the position from was_mw to now_mw, and pays for the "
     "difference at its own price: amount = mwh x price. A purchase is negative.",
     "cmsc": "Congestion management credits. They make up the profit on the market schedule: "
@@ -62,7 +62,7 @@ def show_explanation(
                 say(f"Total: {round(rows.amount.sum(), 2) + 0.0:,.2f}")
     if shortened:
         say(
-            "\nWhere rows are summed, MW and prices are means, and sales stay apart from purchases."
+            "\nIn summed rows MW, prices and shares are weighted means; sales and purchases stay apart."
         )
         say("For more detail add --day, --settlement, or --by hour or interval.")
 
@@ -76,6 +76,8 @@ def _readable(rows: pd.DataFrame, days: int) -> pd.DataFrame:
     for column in times:
         form = ("%b %d " if column == "first_at" else "") + "%H:%M" + " %Z" * (len(zones) > 1)
         rows[column] = rows[column].dt.strftime(form)
+    if "end" in rows:
+        rows["end"] = rows.end.str.replace("^00:00", "24:00", regex=True)
     for column in {"minutes", "runs"} & set(rows):
         rows[column] = rows[column].astype(int)
     if "product" in rows and (rows["product"] == "energy").all():

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 from plotly.graph_objects import Figure
 
+_MINUS = "\N{MINUS SIGN}"  # A line can break after a hyphen, and so hide a loss.
+
 MOST_TABLE_ROWS = 500
 """Of a table that grows with the runs."""
 
@@ -43,7 +45,7 @@ class Section:
 def dollars(amount: float) -> str:
     """Whole dollars, unless the cents matter."""
     decimals = 2 if 0.005 <= abs(amount) < 100 else 0
-    return f"{'-' if amount <= -0.005 else ''}${abs(amount):,.{decimals}f}"
+    return f"{_MINUS if amount <= -0.005 else ''}${abs(amount):,.{decimals}f}"
 
 
 def under_each(amounts: pd.Series) -> str:

@@ -39,4 +39,4 @@ def test_the_commands(any_db, triangle, report_db, run, tmp_path):
 
     for name, expected in (("triangle", "1-3 was the line"), ("four-hours", "Across 2 pricings")):
         assert run("report", name, "-o", tmp_path / "report.html", *db).status == 0
-        assert expected in (tmp_path / "report.html").read_text()
+        assert expected in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -98,7 +98,7 @@ def _curve(source: Source, agent: str, rows: pd.DataFrame, charts: int) -> Chart
         x=x, y=-two.system_cost_change, name="System's saving", mode="lines", line=line, **hover
     )
     base = two.corrected_at[two.variant == source.name]
-    caption = "A perfect signal would follow the dotted line." + "".join(
+    caption = "A perfect signal follows the dotted line." + "".join(
         f" Base case: {label}." for label in base[:1]
     )
     title = f"{agent}: net revenue by correction time"

@@ -124,7 +124,7 @@ def uplift(source: Source) -> Section:
     finding = f"Uplift to units was {under_each(total)}."
     paid = charges.loc[[renewable.name for renewable in source.case.renewables]].sum()
     if paid.any():
-        finding += f" Renewables' share was {under_each(paid)}."
+        finding += f" Of that, renewables paid {under_each(paid)}."
     receives = "A unit is made whole for any settlement in which its revenue is below its costs."
     pays = "Loads pay by what they buy, and renewables by what they sold and could not deliver."
     return Section(
