@@ -61,9 +61,7 @@ def show_explanation(
             if "amount" in rows and len(rows) > 1:
                 say(f"Total: {round(rows.amount.sum(), 2) + 0.0:,.2f}")
     if shortened:
-        say(
-            "\nIn summed rows MW, prices and shares are weighted means; sales and purchases stay apart."
-        )
+        say("\nIn summed rows MW, prices and shares are means; sales and purchases stay apart.")
         say("For more detail add --day, --settlement, or --by hour or interval.")
 
 
