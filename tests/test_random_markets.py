@@ -53,11 +53,14 @@ def without_news(case, design):
     return with_options(case, design=design, days=1, **options)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+# Ties that once moved: the hour in which storage absorbs a glut, and the bus that spills one.
+@pytest.mark.parametrize("seed", [*SEEDS, 208, 371])
 def test_without_news_later_settlements_are_empty(seed):
     rolling = design(commitment(every_minutes=120, look_ahead_minutes=120), dispatch(60, 60))
     case = without_news(random_market(seed), rolling if seed % 2 else "hourly")
     walked = walk(case)
     assert np.ptp([run.plan_cost for run in walked.runs]) < 1e-4
+    planned = walked.runs[0].schedule.on(walked.days[0].delivered.grid)
+    assert np.allclose(walked.days[0].delivered.flow_mw, planned.flow_mw)
     later = [each for each in settle(case, walked.days[0]) if each.name != "DA"]
     assert [each.name for each in later if each.charges] == []

@@ -81,6 +81,7 @@ def _planned(model: Model) -> list[tuple[Terms, Floats, float]]:
         (model.units["award"], standing.reserve_mw[rows["unit"]], _RESERVE_MOVED),
         (model.storage["award"], standing.reserve_mw[rows["storage"]], _RESERVE_MOVED),
         (model.links["flow"], link_mw, _LINK_MOVED),
+        (model.buses["surplus"], standing.surplus_mw, _LINK_MOVED),
     ]
     return [(terms[..., : mw.shape[-1], :], mw, weight) for terms, mw, weight in planned]
 

@@ -134,15 +134,6 @@ def test_without_news_a_short_window_leaves_storage_as_planned(hours):
     assert walked.mw("S", 0) == delivered(walked, "S") == planned
 
 
-def test_without_news_storage_absorbs_a_glut_in_the_hour_that_was_planned():
-    """Any hour would do, and charging while discharging would absorb more still."""
-    store = {"name": "S", "capacity_mwh": 9, "discharge_mw": 20, "charge_efficiency": 0.9}
-    plants = [{"name": "SUN", "must_take": True}]
-    series = {"LOAD": [5] * 3, "SUN": [50, 40, 60]}
-    walked = walk(case(series, storage=[store], renewables=plants, design="hourly"))
-    assert delivered(walked, "S") == pytest.approx(walked.mw("S", 0))
-
-
 def test_a_derate_that_opens_a_short_window_leaves_the_plan_within_reach():
     ramps = {"ramp_up_mw_per_h": 100, "ramp_down_mw_per_h": 5, "must_run": True}
     outage = {"agent": "G", "start": "2026-06-01 01:00", "available_mw": 40}
