@@ -9,7 +9,6 @@ import pickle
 import subprocess
 import sys
 import threading
-import traceback
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from queue import SimpleQueue
@@ -73,7 +72,8 @@ class Processes:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={"OMP_NUM_THREADS": "1", **os.environ},
-            start_new_session=True,  # Ctrl-C reaches only this process, which then ends them.
+            # Ctrl-C reaches only this process, which then ends them.
+            process_group=0 if os.name == "posix" else None,
         )
         self._started.append(worker)
         with suppress(OSError):
@@ -86,7 +86,7 @@ class Processes:
             for _ in range(_ATTEMPTS):
                 assert worker.stdout is not None
                 with suppress(OSError, EOFError, pickle.UnpicklingError):
-                    _send(worker, task)
+                    _send(worker, pickle.dumps(task))
                     return pickle.load(worker.stdout)
                 worker.kill()
                 with self._lock:
@@ -111,20 +111,20 @@ def serve() -> None:
     # Whatever a solver prints must not get among the reports.
     reports = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    tasks: SimpleQueue[Task] = SimpleQueue()
+    tasks: SimpleQueue[bytes] = SimpleQueue()
 
     def listen() -> None:
         try:
             while True:
                 tasks.put(pickle.load(sys.stdin.buffer))
-        except EOFError:
-            pass
-        except Exception:
-            traceback.print_exc()
         finally:
             os._exit(0)  # Even in the middle of a solve: nobody is left to want it.
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        reports.write(pickle.dumps(perform(tasks.get())))
+        try:
+            report = perform(pickle.loads(tasks.get()))
+        except Exception as error:  # Unpacking a task imports the engine.
+            report = Report(f"A worker could not load it: {type(error).__name__}: {error}")
+        reports.write(pickle.dumps(report))
         reports.flush()

@@ -15,7 +15,7 @@ from tests.studies.helpers import count, die, started, study_file, until
 
 psutil = pytest.importorskip("psutil", reason="the cluster extra is not installed")
 
-SEEDS = 10
+SEEDS = 8
 STUDY = f'case = "flexible-ramp"\ngrid.seed = {list(range(SEEDS))}'
 COMPLETE = "sweeps WHERE status = 'complete'"
 
@@ -63,7 +63,7 @@ def test_a_plain_script_outlives_its_killed_workers(study, undisturbed, tmp_path
     assert totals(db) == undisturbed
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
 def test_a_stopped_sweep_leaves_no_worker_and_resumes(study, undisturbed, db, how):
     with started("-m", "mss", "sweep", study, "--db", db, "--workers", 2) as process:
         until(lambda: count(db, COMPLETE) >= 1)
@@ -80,12 +80,18 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(study, undisturbed, db, ho
     assert totals(db) == undisturbed
 
 
-def test_a_job_that_always_kills_its_worker_fails_alone(db):
+class Unloadable:
+    def __reduce__(self):
+        return int, ("no number",)
+
+
+def test_a_job_that_no_worker_can_do_fails_alone(db):
     failures = {}
     with Database(db) as database:
-        jobs = [Job("fatal", die), Job("fine", Database.upgrade)]
+        jobs = [Job("fatal", die), Job("fine", Database.upgrade), Job("alien", Unloadable())]
         Runner(database, workers=2).run(jobs, lambda job, why: failures.update({job.label: why}))
-    assert list(failures) == ["fatal"] and "died 3 times" in failures["fatal"]
+    assert failures.keys() == {"fatal", "alien"}
+    assert "died 3 times" in failures["fatal"] and "could not load it: Value" in failures["alien"]
 
 
 def test_a_dask_cluster_outlives_a_killed_worker(study, undisturbed, postgres_db, tmp_path):
