@@ -7,7 +7,8 @@ import numpy as np
 
 from mss.clearing.dispatch import Dispatch, dispatch
 from mss.clearing.model import Model
-from mss.clearing.search import Progress, relax, search
+from mss.clearing.search import Progress, avoidable_penalty, relax, search
+from mss.clearing.solvers import Solution
 from mss.clearing.ties import nearest_commitment
 from mss.clearing.window import Window
 from mss.market.results import Prices, Schedule
@@ -52,7 +53,7 @@ def _commit(window: Window, progress: Progress) -> Dispatch:
         window = replace(window, watched=best.model.window.watched)
     while True:
         model, relaxed = relax(Model(window), progress)
-        if best is not None and (best.objective <= progress.target or not relaxed.found):
+        if best is not None and (not relaxed.found or _good_enough(best, model, relaxed, progress)):
             return best
         start = None if best is None else best.model.window.commitment
         found = search(model, relaxed.required().x, start, progress)
@@ -68,6 +69,11 @@ def _commit(window: Window, progress: Progress) -> Dispatch:
         if done or (watched == model.window.watched).all():
             return best
         window = replace(window, watched=watched)
+
+
+def _good_enough(best: Dispatch, model: Model, relaxed: Solution, progress: Progress) -> bool:
+    penalty = avoidable_penalty(best.model.penalty(best.x), model, relaxed.x)
+    return best.objective <= progress.target and not penalty
 
 
 def _noise(objective: float) -> float:

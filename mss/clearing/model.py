@@ -197,6 +197,17 @@ class Model:
         reserve = reserves.counts_toward(window.case) @ requirement
         return Prices(window.grid, *(_tidy(dual / hours) for dual in (balance, reserve, line)))
 
+    def penalty(self, x: Floats) -> float:
+        """The dollars that x pays for slack. Turning down a load's own bid is none."""
+        firm = self.load_pools.price >= self.window.case.value_of_lost_load
+        slacks = (
+            self.unserved.columns()[firm],
+            self.requirements.columns("short"),
+            self.buses.columns("surplus"),
+            self.lines.columns(),
+        )
+        return float(sum((self.program.cost[at] * x[at]).sum() for at in slacks))
+
     def flows_mw(self, x: Floats) -> Floats:
         flow_mw = self.network.flows_mw(self.buses["export"].value(x))
         flow_mw[self.network.is_link] = self.links["flow"].value(x)

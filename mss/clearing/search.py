@@ -61,14 +61,26 @@ def relax(model: Model, progress: Progress) -> tuple[Model, Solution]:
         model = Model(wider)
 
 
+def avoidable_penalty(penalty: float, model: Model, relaxed: Floats) -> float:
+    """The part of a schedule's penalty for slack that the relaxation does not pay.
+
+    It can be small beside the gap and still set a scarcity price, so it is always worth a search.
+    """
+    avoidable = penalty - model.penalty(relaxed)
+    return avoidable if avoidable > 0.01 else 0.0
+
+
 def search(model: Model, relaxed: Floats, start: Bools | None, progress: Progress) -> Solution:
     """The best solution found, starting from the commitment `start`."""
     program, settings, on = model.program, progress.settings, model.units.columns("on")
 
     def near(settled: Bools, status: Bools, best: Solution) -> Solution:
-        if best.objective <= progress.target:
-            return best
-        limits = Limits(settings.gap / 4, progress.time_s, _NODES, progress.target)
+        gap, target = settings.gap / 4, progress.target
+        if best.objective <= target:
+            if not (penalty := avoidable_penalty(model.penalty(best.x), model, relaxed)):
+                return best
+            gap, target = min(gap, penalty / 2 / max(abs(best.objective), 1)), -np.inf
+        limits = Limits(gap, progress.time_s, _NODES, target)
         narrowed = model.with_status(settled, status)
         found = solve(narrowed, settings, limits, best.x if best.found else None)
         return found if found.objective < best.objective else best

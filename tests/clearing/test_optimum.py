@@ -81,3 +81,19 @@ def test_a_slow_unit_over_many_intervals(seed):
     minutes = rng.choice([60, 30])
     units = [random_unit(rng, "SLOW", minutes / 60, slow=True)]
     check(rng, units, 8, minutes, "highs")
+
+
+def test_a_shortfall_within_the_gap_is_still_mended():
+    """Shedding 0.01 MW costs $100, far inside the gap, and would set the price at $10,000."""
+    case = market(
+        {"LOAD": [9000, 9000]},
+        updates=[("2026-06-01 01:00", {"LOAD": [None, 10_000.01]})],
+        settings={"solver": {"gap": 0.01}},
+        units=[
+            {"name": "BASE", "pmax_mw": 10_000, "variable_cost": 20},
+            {"name": "PEAK", "pmax_mw": 10, "variable_cost": 50, "no_load_cost": 5},
+        ],
+    )
+    walked = walk(case)
+    assert walked.mw("PEAK") == pytest.approx([0.01])
+    assert walked.prices() == pytest.approx([50])

@@ -24,12 +24,12 @@ def declare_cap(m: Block, shape: Shape) -> None:
 
 
 class Pools:
-    """Arrays over members go in and come out; `bus` and `values` are by pool."""
+    """Arrays over members go in and come out; `bus`, `price` and `values` are by pool."""
 
     def __init__(self, bus: Ints, price: Floats, min_mw: Floats, max_mw: Floats) -> None:
         keys, self._pool = np.unique(bus + 1j * price, return_inverse=True)
         self.bus: Ints = keys.real.astype(np.int64)
-        self._price = keys.imag
+        self.price = keys.imag
         self._min_mw, self._room_mw = min_mw, max_mw - min_mw
         self._pool_min_mw, self._pool_room_mw = self.total(min_mw), self.total(self._room_mw)
 
@@ -41,7 +41,7 @@ class Pools:
     def values(self, hours: Floats) -> Values:
         return {
             "hours": hours,
-            "price": self._price,
+            "price": self.price,
             "min_mw": self._pool_min_mw,
             "max_mw": self._pool_min_mw + self._pool_room_mw,
         }
