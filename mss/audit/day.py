@@ -40,6 +40,7 @@ def check_money(
     opening: State,
 ) -> None:
     delivered, units = day.delivered, len(terms.units)
+    served_mw = -delivered.mw[terms.case.rows["load"]]
     real_time = Trade("RT", delivered, day.real_time)
     traded = {"two": [*trades[:1], real_time], "multi": [*trades, real_time]}
     cents = np.zeros(day.total_cents.shape, dtype=np.int64)
@@ -49,7 +50,7 @@ def check_money(
         name, system = settlement.name, SYSTEMS.index(settlement.system)
         settled[settlement.system].append(name)
         books = Books(replace(notes, system=settlement.system, settlement=name), terms, settlement)
-        books.check(due(terms, wires, traded[settlement.system], name, delivered))
+        books.check(due(terms, wires, traded[settlement.system], name, delivered), served_mw)
         for lines in settlement.charges:
             for column in (CHARGE_TYPES.index(lines.charge_type), -1):
                 np.add.at(cents[system, :, column], lines.agent, lines.cents)

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from mss.audit.findings import Notes
+from mss.audit.findings import TOLERANCE_MW, Notes
 from mss.audit.positions import Due
 from mss.audit.terms import Terms
 from mss.market.arrays import Floats, Ints
@@ -31,11 +31,13 @@ class Books:
         self._shape = len(terms.agents), len(notes.grid)
         self._lines = {(lines.charge_type, lines.product): lines for lines in settlement.charges}
 
-    def check(self, due: Due) -> None:
+    def check(self, due: Due, served_mw: Floats) -> None:
+        """`served_mw` is [load, interval], as delivered."""
         self._check_sums(due)
         for lines in self._settlement.charges:
             self._check_arithmetic(lines)
         self._check_sales(due)
+        self._check_payers(served_mw)
         self._check_shortfalls(due)
         self._check_uplift(due)
 
@@ -96,6 +98,28 @@ class Books:
             if key in due.mwh:
                 problem = "the quantity is {} MWh from the change of position"
                 notes.zero(check, problem, names, self._mwh(key) - due.mwh[key])
+
+    def _check_payers(self, served_mw: Floats) -> None:
+        """Loads share reserves and congestion credits by what they took, where they took any."""
+        case, lines = self._terms.case, self._lines
+        zones = {bus.name: bus.zone for bus in case.buses}
+        for charge, product in lines:
+            if charge == "reserve_charge":
+                zone = case.reserves[product].zone
+                credits = [("reserve", product)]
+            elif charge == "cmsc_charge":
+                zone, credits = None, [key for key in lines if key[0] == "cmsc_credit"]
+            else:
+                continue
+            pays = np.array([zone in (None, zones[load.bus]) for load in case.loads])
+            mw = served_mw * pays[:, None]
+            total_mw = mw.sum(axis=0)
+            pot = sum(self._dollars(key).sum(axis=0) for key in credits)
+            share = pot * mw / total_mw.clip(TOLERANCE_MW)
+            error = self._dollars((charge, product))[case.rows["load"]] + share
+            problem = f"its {charge} is ${{}} from its share by delivered energy"
+            error = error * (total_mw > TOLERANCE_MW)
+            self._notes.zero("funding", problem, self._terms.loads, error, LINE_DOLLARS)
 
     def _check_shortfalls(self, due: Due) -> None:
         notes, names, stored = self._notes, self._terms.units, self._settlement.shortfalls

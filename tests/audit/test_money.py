@@ -47,6 +47,7 @@ FAULTS = [
     ("surplus_energy", "$2", new("surplus_energy", OPERATOR, 200)),
     ("rounding", "$0.09", new("rounding", OPERATOR, 9) + pay("energy", LOAD, -9)),
     ("funding", "reserve_charge", pay("reserve_charge", LOAD, 1, settlement=DA)),
+    ("funding", "its share", pay("reserve_charge", LOAD, 9, settlement=DA)),
     ("funding", "uplift_charge", pay("uplift_charge", LOAD, 1) + new("rounding", OPERATOR, -1)),
     ("funding", "cmsc", new("cmsc_credit", BASE, 5) + new("rounding", OPERATOR, -5)),
     ("funding", "reallocation", new("reallocation_credit", LOAD, 5)),
