@@ -9,13 +9,15 @@ from time import perf_counter
 
 import numpy as np
 
+from mss.clearing.algebra.presolve import presolve
 from mss.clearing.model import Model
-from mss.clearing.solvers import Limits, Solution, solve
+from mss.clearing.solvers import Limits, Solution, load, solve
 from mss.market.arrays import Bools, Floats
 from mss.market.settings import SolverSettings
 
 _WHOLE = 1e-6
-_NODES = 100
+_CUTS_CLOSE = 0.25
+"""The share of the gap that cuts at the root of the full search can be expected to close."""
 _FEW_STATUSES = 600
 """With no more than this to decide, the full search is as quick as a wide one."""
 
@@ -35,10 +37,12 @@ class Progress:
 
     @property
     def target(self) -> float:
-        """The highest objective that the bound proves to be within the gap."""
+        return self.within(self.settings.gap)
+
+    def within(self, gap: float) -> float:
+        """The highest objective that the bound proves to be within this gap."""
         if not np.isfinite(self.bound):
             return -np.inf
-        gap = self.settings.gap
         return (
             self.bound / (1 - gap if self.bound > 0 else 1 + gap) + 1e-6 + 1e-10 * abs(self.bound)
         )
@@ -51,14 +55,26 @@ class Progress:
 
 def relax(model: Model, progress: Progress) -> tuple[Model, Solution]:
     """Solve the linear relaxation, and return the model with every line that it needed."""
+    earlier, watched = None, model.window.watched
     while True:
-        solution = solve(model.program.relaxed(), progress.settings, Limits(time_s=progress.time_s))
+        reduced = presolve(model.program.relaxed())
+        solver = load(reduced.program, progress.settings)
+        if earlier is not None:
+            added = ~watched[model.window.watched]
+            columns, rows = model.lines.columns()[added], model.lines.rows()[added]
+            solver.start_from(
+                earlier, np.isin(reduced.columns, columns), np.isin(reduced.rows, rows)
+            )
+        solution = solver.solve(Limits(time_s=progress.time_s))
         if solution.status == "infeasible":
             solution.required()
         progress.record(solution)
-        if not solution.found or (wider := model.with_broken_lines(solution.x)) is None:
+        if not solution.found:
             return model, solution
-        model = Model(wider)
+        x = reduced.restore(solution.x)
+        if (wider := model.with_broken_lines(x)) is None:
+            return model, Solution("optimal", solution.objective, solution.bound, x)
+        earlier, watched, model = solver, model.window.watched, Model(wider)
 
 
 def avoidable_penalty(penalty: float, model: Model, relaxed: Floats) -> float:
@@ -74,27 +90,29 @@ def search(model: Model, relaxed: Floats, start: Bools | None, progress: Progres
     """The best solution found, starting from the commitment `start`."""
     program, settings, on = model.program, progress.settings, model.units.columns("on")
 
-    def near(settled: Bools, status: Bools, best: Solution) -> Solution:
-        gap, target = settings.gap / 4, progress.target
+    def near(settled: Bools, status: Bools, best: Solution, target: float) -> Solution:
+        """Only the root's heuristics run: branching would prove a bound that is of no use."""
+        gap = settings.gap / 2
         if best.objective <= target:
             if not (penalty := avoidable_penalty(model.penalty(best.x), model, relaxed)):
                 return best
             gap, target = min(gap, penalty / 2 / max(abs(best.objective), 1)), -np.inf
-        limits = Limits(gap, progress.time_s, _NODES, target)
+        limits = Limits(gap, progress.time_s, nodes=1, target=target)
         narrowed = model.with_status(settled, status)
         found = solve(narrowed, settings, limits, best.x if best.found else None)
         return found if found.objective < best.objective else best
 
     best = Solution("no_solution")
     if start is not None:
-        best = near(np.ones_like(start), start, best)
+        best = near(np.ones_like(start), start, best, -np.inf)
     rounded = relaxed[on] > 0.5
     agreed = np.abs(relaxed[on] - rounded) < _WHOLE
     if best.found:
         agreed &= (best.x[on] > 0.5) == rounded
-    best = near(agreed, rounded, best)
+    best = near(agreed, rounded, best, progress.target)
     if np.count_nonzero(program.lower[on] < program.upper[on]) > _FEW_STATUSES:
-        best = near(agreed & agreed.all(axis=1, keepdims=True), rounded, best)
+        nearly = progress.within(min(settings.gap * (1 + _CUTS_CLOSE), (1 + settings.gap) / 2))
+        best = near(agreed & agreed.all(axis=1, keepdims=True), rounded, best, nearly)
     if best.objective <= progress.target:
         return best
     limits = Limits(settings.gap, progress.time_s, target=progress.target)

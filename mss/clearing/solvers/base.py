@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 from scipy import sparse
 
 from mss.clearing.algebra.program import Program
-from mss.market.arrays import Floats
+from mss.market.arrays import Bools, Floats
 from mss.market.errors import SolveError
 from mss.market.timing import phase
 
@@ -83,6 +83,9 @@ class Solver(ABC):
         self.program = program
         if len(program.cost):
             self._update()
+
+    def start_from(self, solved: Self, new_columns: Bools, new_rows: Bools) -> None:  # noqa: B027
+        """Begin at the basis of a program that lacks only these columns and rows, if that helps."""
 
     @abstractmethod
     def _load(self, matrix: sparse.csc_array) -> None: ...

@@ -1,14 +1,14 @@
 """HiGHS, through highspy."""
 
 import threading
-from typing import Any
+from typing import Any, Self
 
 import highspy
 import numpy as np
 from scipy import sparse
 
 from mss.clearing.solvers.base import Limits, Solution, Solver
-from mss.market.arrays import Floats
+from mss.market.arrays import Bools, Floats
 from mss.market.errors import SolveError
 
 _Ending = highspy.HighsModelStatus
@@ -50,6 +50,16 @@ class Highs(Solver):
         )
         if status == highspy.HighsStatus.kError:
             raise SolveError("HiGHS refused the model. Look for extreme figures in the case.")
+
+    def start_from(self, solved: Self, new_columns: Bools, new_rows: Bools) -> None:
+        def widened(statuses: list[Any], new: Bools, status: Any) -> list[Any]:
+            old = iter(statuses)
+            return [status if is_new else next(old, status) for is_new in new.tolist()]
+
+        basis, status = solved._highs.getBasis(), highspy.HighsBasisStatus
+        basis.col_status = widened(basis.col_status, new_columns, status.kLower)
+        basis.row_status = widened(basis.row_status, new_rows, status.kBasic)
+        self._highs.setBasis(basis)  # one that does not fit is refused, which costs only time
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():
