@@ -6,8 +6,8 @@ import mss
 from benchmarks import public
 from benchmarks.processes import WORK, Row, replay
 
-DAY = "2020-04-26"
-"""Of all days in the data, its wind falls furthest short of the day-ahead forecast."""
+DAY = "2020-11-05"
+"""Its wind averages 139 MW, against a day-ahead forecast of 872 MW."""
 DESIGNS = ("ercot", "iso-ne", "miso", "nyiso", "pjm", "caiso")
 
 
