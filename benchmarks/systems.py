@@ -1,6 +1,7 @@
 """RTS-GMLC under every ISO's timeline and each option, audited. Slow, and no race."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import mss
 from benchmarks import public
@@ -23,22 +24,20 @@ def week(repeats: int, peers: bool) -> Iterator[Row]:
 def _audited(design: str, day: str, days: int) -> Row:
     db = WORK / f"rts-{design}-{days}.db"
     ours = replay(public.rts_case(day, days), db, "--design", design)
+    return {"design": design, "wall s": ours.wall_s, "peak MB": ours.peak_mb, **_outcome(db)}
+
+
+def _outcome(db: Path) -> Row:
     result = mss.open_replay(db=db)
-    runs, totals = result.runs, result.agent_totals
-    wind = totals[totals.agent.str.contains("_WIND_")].groupby("system").net.sum()
-    uplift = totals.groupby("system").uplift_credit.sum()
-    load = totals[totals.agent_kind == "load"].groupby("system").net.sum()
+    totals, both = result.agent_totals, mss.compare(result).set_index("system")
+    both["wind_net"] = totals[totals.agent.str.contains("_WIND_")].groupby("system").net.sum()
     return {
-        "design": design,
-        "days": days,
-        "runs": len(runs),
-        "wall s": ours.wall_s,
-        "peak MB": ours.peak_mb,
+        "runs": len(result.runs),
         "valid": result.audit().empty,
-        "cost": runs.groupby("trading_day").plan_cost.last().sum(),
+        **both.loc["two", ["offered_cost", "unserved_mwh"]],
         **{
-            f"{name}, {system}": dollars[system]
-            for name, dollars in {"load pays": -load, "uplift": uplift, "wind nets": wind}.items()
+            f"{name}, {system}": both[name][system]
+            for name in ("load_pays", "uplift", "wind_net")
             for system in ("two", "multi")
         },
     }

@@ -4,12 +4,14 @@ import os
 import sqlite3
 import uuid
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import pytest
 from sqlalchemy import NullPool, create_engine, make_url
 
 import mss
+from tests import commands
 
 
 @pytest.fixture
@@ -74,3 +76,11 @@ def public_data():
     if not (folder := os.environ.get("MSS_PUBLIC_DATA")):
         pytest.skip("set MSS_PUBLIC_DATA to the folder that holds pglib-uc and rts-gmlc")
     return Path(folder)
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """The `mss` command, in the test's own folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MSS_DB", raising=False)
+    return partial(commands.run, capsys)

@@ -4,7 +4,8 @@ import os
 import sys
 import warnings
 
-from mss.cli import auditing, cases, queries, replaying, reporting, studies  # noqa: F401  (each adds its commands)
+# Importing each module adds its commands.
+from mss.cli import auditing, cases, queries, replaying, reporting, studies  # noqa: F401
 from mss.cli.app import Interrupted, app
 from mss.cli.terminal import notice, show_warning
 from mss.market.errors import MssError

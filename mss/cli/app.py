@@ -14,7 +14,14 @@ class Interrupted(Exception):
     """Ctrl-C, under a name that the argument parser lets through."""
 
 
+_FIRST = ("replay", "charges", "explain", "incentives", "report", "init", "check", "import")
+
+
 class _Commands(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        """Those that a newcomer needs come first."""
+        return [*_FIRST, *sorted(self.commands.keys() - _FIRST)]
+
     def invoke(self, ctx: Any) -> Any:
         try:
             return super().invoke(ctx)

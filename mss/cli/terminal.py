@@ -73,7 +73,8 @@ def _cells(values: "pd.Series") -> list[str]:
     if values.dtype.kind == "f":
         # Cents, unless a column's small figures would vanish.
         small = values[values.abs() > 1e-9].abs()
-        decimals = 6 if len(small) and small.max() < 0.1 else 2
+        is_cents = ((small - small.round(2)).abs() < 1e-9).all()
+        decimals = 6 if small.max() < 0.1 and not is_cents else 2
         texts = [f"{round(value, decimals) + 0.0:,.{decimals}f}" for value in values.fillna(0)]
     elif values.dtype.kind == "M":
         texts = list(values.dt.strftime("%Y-%m-%d %H:%M"))

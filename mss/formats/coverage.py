@@ -1,15 +1,17 @@
 """Check that the series cover the days to be replayed, in time for each day-ahead run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import time, timedelta
 
 import numpy as np
 
 from mss.formats.faults import Faults, Place
+from mss.formats.records import Row
 from mss.formats.series import SeriesFile
 from mss.market.arrays import Bools, Ints
 from mss.market.case import Case
 from mss.market.clock import Minute, local_minute, local_text, to_datetime
+from mss.market.resources import Outage
 from mss.market.series import Series
 
 
@@ -51,6 +53,21 @@ def warn_of_missing_actuals(case: Case, read: SeriesFile) -> None:
             problem = f"There are no rows from {span}, so there the latest forecast comes true"
             _place_of(read, start).warn("interval_start", problem)
             return
+
+
+def warn_of_ignored_rows(case: Case, read: SeriesFile, outages: Iterable[Row[Outage]]) -> None:
+    """A mistyped date would otherwise change the result in silence."""
+    series = read.series
+    # A later issue may well repeat the hours gone by, so only one that has nothing else is odd.
+    in_time = series.issued_at < series.start + series.minutes
+    for row in np.flatnonzero(~np.isin(series.issued_at, series.issued_at[in_time]))[:1]:
+        problem = "All that is issued at this time is for intervals that are over, and is ignored"
+        read.place(row).warn("issued_at", problem, "Check its date.")
+    for outage in outages:
+        start, end = outage.record.start, outage.record.end
+        if start >= case.data_end or (end is not None and end <= series.start[0]):
+            problem = "The outage is outside the time that the forecasts cover, and is ignored"
+            outage.place.warn("start", problem, "Check its dates.")
 
 
 def _needed_columns(case: Case) -> list[str]:

@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from mss.formats.coverage import check_forecasts, warn_of_missing_actuals
+from mss.formats.coverage import check_forecasts, warn_of_ignored_rows, warn_of_missing_actuals
 from mss.formats.designs import DEFAULT_DESIGN, read_design
 from mss.formats.faults import Faults, Place
 from mss.formats.files import fold
@@ -79,6 +79,7 @@ class _Reader:
         faults.raise_if_any()
         if actuals and case.actuals:
             warn_of_missing_actuals(case, actuals)
+        warn_of_ignored_rows(case, forecasts, self._system.rows("outages"))
         return case
 
     def _has_calendar(self) -> bool:

@@ -213,5 +213,5 @@ def _check_overlaps(read: SeriesFile, zone: str, faults: Faults) -> None:
         verb = "repeats" if series.start[earlier] == series.start[later] else "overlaps"
         when = local_text(series.start[later], zone)
         problem = f"The interval from {when} {verb} that of row {read.place(earlier).row}"
-        remedy = "Give each interval one row per issue time."
+        remedy = f"Give each interval one row per issue time. Times are read as {zone}."
         faults.add(read.place(later), "interval_start", problem, remedy)

@@ -31,7 +31,9 @@ class CaseSettings(Record):
         for zone in zones:
             if zone.casefold() == name.casefold().replace(" ", "_"):
                 return zone
-        raise BadValueError(f"There is no time zone {quoted(name)}", nearest(name, zones))
+        # An abbreviation such as EDT is nearest to some other region's.
+        remedy = nearest(name, zones) if len(name) > 4 else "Name a place, as in America/New_York."
+        raise BadValueError(f"There is no time zone {quoted(name)}", remedy)
 
 
 class FileSettings(Record):

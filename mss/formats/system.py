@@ -1,6 +1,6 @@
 """Check that a case's tables agree with each other, and join them into its resources."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -117,6 +117,7 @@ class System:
     def _buses(self) -> tuple[Bus, ...]:
         branches, agents = self.rows("lines", "links"), self.rows(*_AGENT_TABLES)
         if not branches and not self.tables["buses"]:
+            _warn_of_several_buses(agents)
             for table in _AGENT_TABLES:
                 self.tables[table] = [row.with_values(bus=SYSTEM) for row in self.tables[table]]
             return (Bus(name=SYSTEM),)
@@ -132,6 +133,8 @@ class System:
             self._refer(branches, "from_bus", "bus", buses)
             self._refer(branches, "to_bus", "bus", buses)
             self._check_agent_buses(agents, buses)
+            if not self.tables["buses"]:
+                _warn_of_dead_ends(branches, agents)
         return tuple(buses.values())
 
     def _check_agent_buses(self, agents: Sequence[Row[Any]], buses: Collection[str]) -> None:
@@ -157,6 +160,25 @@ class System:
             place = next(row.place for row in rows if row.record.name == circle[0])
             problem = f"The products go round in a circle: {' to '.join(map(repr, circle))}"
             self.faults.add(place, "counts_toward", problem, "Let only the better one count.")
+
+
+def _warn_of_several_buses(agents: Sequence[Row[Any]]) -> None:
+    by_bus = {row.record.bus: row for row in agents if row.record.bus not in (SYSTEM, "")}
+    if len(by_bus) > 1:
+        problem = f"Agents name {len(by_bus)} buses, but there are no lines, so all share one"
+        next(iter(by_bus.values())).place.warn("bus", problem, "Is lines.csv missing or misnamed?")
+
+
+def _warn_of_dead_ends(branches: Sequence[Row[Any]], agents: Sequence[Row[Any]]) -> None:
+    """With no table of buses, a misspelt end makes a bus of its own."""
+    ends = [
+        (row, end, getattr(row.record, end)) for row in branches for end in ("from_bus", "to_bus")
+    ]
+    uses = Counter([*(bus for _, _, bus in ends), *(row.record.bus for row in agents)])
+    for row, end, bus in ends:
+        if bus and uses[bus] == 1:
+            remedy = "Check its spelling, or list the buses in buses.csv."
+            row.place.warn(end, f"Nothing else is at bus {bus!r}, so no power flows here", remedy)
 
 
 def _is_reserved(name: str, table: str) -> bool:

@@ -80,7 +80,7 @@ class Knowledge:
         return mw
 
     def announcements(self, after: Minute, start: Minute, end: Minute) -> list[Minute]:
-        """The times after `after` at which a forecast for what is left of [start, end) is issued."""
+        """When, after `after`, a forecast for what is left of [start, end) is issued."""
         forecasts = self._case.forecasts
         rows = forecasts.rows_in(start, end)
         issued = forecasts.issued_at[rows]

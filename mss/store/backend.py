@@ -1,5 +1,6 @@
 """What the store needs from a database system: transactions, users' queries and plain errors."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
@@ -8,11 +9,15 @@ from typing import Any
 from sqlalchemy import Connection, Engine
 from sqlalchemy.exc import DBAPIError
 
-from mss.market.errors import Fault, InputError, StoreError
+from mss.market.errors import Fault, InputError, StoreError, nearest
+from mss.store.views import VIEWS
 
 Rows = list[tuple[Any, ...]]
 
 CAN_RESUME = "Nothing already stored is lost, and the same command resumes."
+
+
+_NO_SUCH = re.compile(r'(?:no such table:|no such column:|^relation|^column) "?([\w.]+)')
 
 
 class Backend(ABC):
@@ -79,4 +84,8 @@ class Backend(ABC):
 
 def bad_query(reason: str) -> InputError:
     remedy = "Queries are read-only: give one SELECT statement on the views."
+    if unknown := _NO_SUCH.search(reason):
+        columns = (column for view in VIEWS.values() for column in view.columns)
+        is_view = "table" in unknown[0] or "relation" in unknown[0]
+        remedy = nearest(unknown[1].split(".")[-1], VIEWS if is_view else columns)
     return InputError([Fault(f"The query was refused: {reason}", remedy)])

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from time import perf_counter
 
+import highspy
 import numpy as np
 import pytest
 
@@ -63,6 +64,19 @@ def test_a_reused_solver_returns_no_stale_values(solver):
     assert (failed.status, failed.x.size, failed.row_dual.size) == ("infeasible", 0, 0)
     loaded.change(program)
     assert loaded.solve().objective == pytest.approx(first.objective)
+
+
+def test_missing_duals_are_an_error_and_never_a_price_of_zero(monkeypatch):
+    read = highspy.Highs.getSolution
+
+    def without_duals(highs):
+        solution = read(highs)
+        solution.dual_valid = False
+        return solution
+
+    monkeypatch.setattr(highspy.Highs, "getSolution", without_duals)
+    with pytest.raises(SolveError, match="no duals"):
+        walk(lumpy_market("highs"))
 
 
 def test_no_schedule_by_the_time_limit_is_an_error_and_stores_nothing(solver, tmp_path):

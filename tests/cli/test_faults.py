@@ -10,8 +10,8 @@ from sqlalchemy import make_url
 import mss
 from mss.clearing.solvers import Solver
 from mss.market.errors import SolveError
+from tests.commands import count, started, until
 from tests.markets import write_market
-from tests.studies.helpers import count, started, until
 
 
 @pytest.fixture(scope="module")

@@ -1,16 +1,11 @@
-"""The cases that the report's tests replay, and a way to run commands on them."""
+"""The cases that the report's tests replay."""
 
-import sys
 import tempfile
-import warnings
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from unittest.mock import patch
 
 import tomli_w
 
-from mss.cli import main
 from tests.markets import market
 
 HTML_NAME = "<img src=x onerror=alert(1)></script><b>&amp;"
@@ -79,22 +74,3 @@ def five_minutes():
             settings={"market": {"design": design(folder, dispatch)}},
             units=[{"name": "G", "pmax_mw": 200, "variable_cost": 20}],
         )
-
-
-@dataclass
-class Ran:
-    status: int
-    out: str
-    err: str
-
-
-def run(capsys, *arguments):
-    """The `mss` command, in this process."""
-    capsys.readouterr()
-    with patch.object(sys, "argv", ["mss", *map(str, arguments)]), warnings.catch_warnings():
-        warnings.simplefilter("always", UserWarning)
-        try:
-            main()
-        except SystemExit as stop:
-            return Ran(stop.code, *capsys.readouterr())
-    raise AssertionError("The command did not exit.")

@@ -1,5 +1,3 @@
-from functools import partial
-
 import pytest
 
 import mss
@@ -20,8 +18,3 @@ def four_hours(report_db):
 @pytest.fixture(scope="session")
 def triangle(report_db):
     return mss.replay(cases.triangle(), db=report_db)
-
-
-@pytest.fixture
-def run(capsys):
-    return partial(cases.run, capsys)

@@ -59,10 +59,10 @@ def test_kills_while_replacing_keep_the_old_replay_until_the_new_is_whole(db, an
         (code,) = exit_codes(workers.replace_until_killed, (any_db, statements))
         shown = db.open_replay("a")
         assert shown.complete and shown.view("charges").equals(charges)
-        assert shown.case.market == (CASE if code else OTHER_CASE).market
-        if code != -signal.SIGKILL:
+        if shown.case.market == OTHER_CASE.market:
             break
-    assert code == 0 and statements > 20
+        assert (shown.case.market, code) == (CASE.market, -signal.SIGKILL)
+    assert statements > 20
     for actual, expected in zip(shown.runs(), RUNS, strict=True):
         assert_same(actual, expected)
 

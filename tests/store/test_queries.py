@@ -34,8 +34,10 @@ def test_no_query_changes_anything(db, tmp_path):
 
 
 def test_a_mistake_is_named(db):
-    with pytest.raises(InputError, match="amuont"):
-        db.query("SELECT amuont FROM charges")
+    with pytest.raises(InputError, match=r"amuont.*Did you mean 'amount'"):
+        db.query("SELECT c.amuont FROM charges c")
+    with pytest.raises(InputError, match="Did you mean 'agent_totals'"):
+        db.query("SELECT * FROM agent_total")
     with pytest.raises(InputError, match="agent"):
         db.query("SELECT * FROM charges WHERE agent = :agent", {"other": 1})
     with pytest.raises(InputError, match="not text"):

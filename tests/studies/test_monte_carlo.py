@@ -8,8 +8,9 @@ from scipy import stats
 import mss
 from mss.market.bundled import DATA
 from mss.studies.draws import Draws
+from tests.commands import count
 from tests.markets import market
-from tests.studies.helpers import count, study_file
+from tests.studies.helpers import study_file
 
 PAPERS = (DATA / "studies" / "flexible-ramp.toml").read_text()
 CASE = mss.read_case("flexible-ramp")

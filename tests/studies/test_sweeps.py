@@ -8,8 +8,9 @@ import pytest
 import mss
 from mss.market.errors import SolveError
 from mss.sequence import walk
+from tests.commands import count
 from tests.markets import write_market
-from tests.studies.helpers import count, study_file
+from tests.studies.helpers import study_file
 
 GRID = """
 case = "four-hours"

@@ -11,7 +11,8 @@ from sqlalchemy import make_url
 import mss
 from mss.store import Database
 from mss.studies.runner import Job, Runner
-from tests.studies.helpers import count, die, started, study_file, until
+from tests.commands import count, started, until
+from tests.studies.helpers import die, study_file
 
 psutil = pytest.importorskip("psutil", reason="the cluster extra is not installed")
 

@@ -1,0 +1,62 @@
+"""Running `mss` as users do: in this process, or in one of its own that a test watches."""
+
+import signal
+import subprocess
+import sys
+import time
+import warnings
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from unittest.mock import patch
+
+import mss
+from mss.cli import main
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+
+def run(capsys, *arguments):
+    """The `mss` command, in this process."""
+    capsys.readouterr()
+    with patch.object(sys, "argv", ["mss", *map(str, arguments)]), warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        try:
+            main()
+        except SystemExit as stop:
+            return Ran(stop.code, *capsys.readouterr())
+    raise AssertionError("The command did not exit.")
+
+
+@contextmanager
+def started(*arguments, **options):
+    """A Python process, which does not outlive the block."""
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    # A shell makes its background jobs, and so their children, ignore Ctrl-C.
+    options["preexec_fn"] = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen([sys.executable, *map(str, arguments)], **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def until(condition, patience_s=120):
+    deadline = time.monotonic() + patience_s
+    while not (met := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return met
+
+
+def count(db, rows):
+    """Zero until the database has its tables."""
+    try:
+        return mss.sql(f"SELECT COUNT(*) AS n FROM {rows}", db=db).n[0]
+    except mss.MssError:
+        return 0

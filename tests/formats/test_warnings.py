@@ -1,0 +1,40 @@
+"""Slips that leave a case valid, but change its result."""
+
+import pytest
+
+from mss import MssWarning
+from mss.formats import read_case
+from tests.formats.helpers import BASE, make, only_fault
+
+APART = {"units": "name,pmax_mw,bus\nG,1500,N\n", "loads": "name,bus\nL,S\n"}
+LINES = "name,from_bus,to_bus,reactance\nA,N,S,1\n"
+ISSUES = "issued_at," + BASE["forecasts.csv"].replace("\n2026", "\n,2026")
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        (APART, "2 buses, but there are no lines"),
+        (APART | {"lines": LINES + "B,N,SS,1\n"}, "lines.csv, row 3, column to_bus.*'SS'"),
+        (
+            {"forecasts": ISSUES + "2026-06-16 00:30,2026-06-15 01:00,5\n"},
+            "row 4, column issued_at",
+        ),
+        ({"outages": "agent,start\nG,2027-06-15 01:00\n"}, "outages.csv, row 2, column start"),
+        ({"outages": "agent,start,end\nG,2025-06-15 01:00,2025-06-15 02:00\n"}, "outside the time"),
+    ],
+)
+def test_a_likely_slip_is_pointed_out(tmp_path, tables, words):
+    with pytest.warns(MssWarning, match=words):
+        read_case(make(tmp_path, **tables))
+
+
+def test_their_sound_counterparts_pass_in_silence(tmp_path, recwarn):
+    whole_day = "2026-06-15 01:00,2026-06-15 00:00,5\n2026-06-15 01:00,2026-06-15 01:00,5\n"
+    outages = "agent,start\nG,2026-06-01 00:00\n"
+    read_case(make(tmp_path, **APART, lines=LINES, forecasts=ISSUES + whole_day, outages=outages))
+    assert not recwarn.list
+
+
+def test_an_abbreviated_zone_is_not_matched_to_another_region(tmp_path):
+    assert "America/New_York" in only_fault(make(tmp_path, 'timezone = "EDT"\n')).remedy
