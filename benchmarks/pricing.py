@@ -36,5 +36,5 @@ def _day_ahead(case_folder: Path) -> pricing.Dispatched:
     """The first run, as the engine hands it to a pricing rule."""
     walk = Walk(with_options(read_case(case_folder), pricing="lmp"))
     with patch.object(pricing, "price", wraps=pricing.price) as price:
-        walk.clear(next(iter(walk)))
+        walk.clear(walk.timeline.steps(walk.case.start)[0])
     return price.call_args.args[0]

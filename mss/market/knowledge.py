@@ -21,7 +21,8 @@ class Knowledge:
         self._case = case
         forecasters = (*case.renewables, *case.loads)
         names = [
-            *(record.name for record in (*forecasters, *case.reserves)),
+            *(agent.name for agent in forecasters),
+            *(product.name for product in case.reserves),
             *(renewable.minimum_column for renewable in case.renewables),
         ]
         self._columns = len(names)

@@ -77,8 +77,8 @@ def with_hulls(
             copy = presolve(alone.fixed(member.status - member.columns[0], pattern))
             # Its columns, then its weight, which carries all that the choice decided.
             shared += [links[:, copy.columns], sparse.csc_array((links @ copy.decided)[:, None])]
-            costs += [copy.program.cost, [copy.program.offset]]
-            weights += [np.zeros(len(copy.columns)), [1.0]]
+            costs += [copy.program.cost, np.array([copy.program.offset])]
+            weights += [np.zeros(len(copy.columns)), np.ones(1)]
             copies.append(_scaled_rows(copy.program))
         scaled = sparse.block_diag(copies)
         own.append(sparse.vstack([scaled, sparse.coo_array(np.concatenate(weights)[None])]))
