@@ -5,8 +5,6 @@ import os
 import shutil
 import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,19 +28,18 @@ class Measured:
 
 
 def run(*command: object) -> Measured:
-    with tempfile.TemporaryFile("w+") as log:
-        began = time.time()
-        process = subprocess.Popen(
-            [str(part) for part in command], stdout=log, stderr=log, env=os.environ | _ONE_THREAD
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        wall_s = time.time() - began
-        log.seek(0)
-        lines = log.read().splitlines()
-    if status:
-        sys.exit("\n".join([f"Failed: {process.args!r}", *lines[-20:]]))
+    done = subprocess.run(
+        [sys.executable, HERE / "scripts/timed.py", *map(str, command)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        env=os.environ | _ONE_THREAD,
+        text=True,
+    )
+    *lines, usage = done.stdout.splitlines()
+    if done.returncode:
+        sys.exit("\n".join([f"Failed: {command}", *lines[-20:]]))
     printed = [line[line.index("{") :] for line in lines if '{"' in line and line.endswith("}")]
-    peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    began, wall_s, peak_mb = map(float, usage.split())
     return Measured(began, wall_s, peak_mb, json.loads(printed[-1]) if printed else {})
 
 
