@@ -13,7 +13,8 @@ from typing import Any
 HERE = Path(__file__).parent
 WORK = HERE / ".work"
 _PEERS = ("gridx-egret==0.6.2", "gridx-prescient==2.2.3")
-_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+# One thread each, and compiled bytecode as an installed package has.
+_SETTINGS = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
 
 Row = dict[str, Any]
 
@@ -32,7 +33,7 @@ def run(*command: object) -> Measured:
         [sys.executable, HERE / "scripts/timed.py", *map(str, command)],
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
-        env=os.environ | _ONE_THREAD,
+        env=os.environ | _SETTINGS,
         text=True,
     )
     *lines, usage = done.stdout.splitlines()

@@ -1,5 +1,6 @@
 """The `mss` command: parse arguments, print, show progress."""
 
+import gc
 import os
 import sys
 import warnings
@@ -11,10 +12,13 @@ from mss.cli.terminal import notice, show_warning
 from mss.market.errors import MssError
 
 _INTERRUPTED = 130
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 def main() -> None:
     warnings.showwarning = show_warning
+    # Imports and Pyomo make many objects that last, which the default would scan again and again.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         app(prog_name="mss")
     except MssError as error:

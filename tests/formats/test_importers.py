@@ -199,3 +199,6 @@ def test_published_rts_gmlc(public_data):
     first_area = [load.name for load in case.loads if load.bus.startswith("1")]
     assert sum(column(case.forecasts, n)[0] for n in first_area) == pytest.approx(985.0197922)
     assert column(case.actuals, "309_WIND_1")[0] == 146
+    released = {p.name for p in case.reserves if not any(column(case.actuals, p.name))}
+    assert released == {"Flex_Up", "Flex_Down"}
+    assert all(column(case.forecasts, "Flex_Up"))

@@ -13,7 +13,7 @@ from mss.formats.faults import refusal
 from mss.formats.files import find, fold, read_text
 from mss.formats.importers.imported import Imported, calendar, checked_case
 from mss.formats.importers.rts_folder import RtsFolder
-from mss.formats.importers.rts_series import Column, RtsSeries
+from mss.formats.importers.rts_series import Column, RtsSeries, day_ahead_products
 from mss.formats.importers.rts_units import add_units, technology
 from mss.formats.importers.source_table import SourceRow
 from mss.formats.series import SeriesFile
@@ -207,6 +207,7 @@ class _Importer:
     def _add_reserves(self, units: Sequence[SourceRow]) -> None:
         add, note = self._system.add, self._folder.note
         held, unheld, partial = list[str](), list[str](), list[str]()
+        early = day_ahead_products(self._folder)
         for row in self._folder.optional_rows("reserves.csv", "Reserve Product"):
             name, areas = row.text("Reserve Product"), self._areas_of(row)
             kinds = set(map(fold, row.items("Eligible Device SubCategories")))
@@ -232,14 +233,19 @@ class _Importer:
             for unit in eligible:
                 add("reserve_offers", row.place, agent=unit.text("GEN UID"), product=name)
             fixed_mw = row.number("Requirement (MW)") if row.has("Requirement (MW)") else None
+            released = bool(early & {name, name.partition("_R")[0]})
             self._columns[name] = Column(
-                ("reserve", name, "requirement"), name, constant_mw=fixed_mw
+                ("reserve", name, "requirement"), name, constant_mw=fixed_mw, released=released
             )
         note(
-            "Reserves ({}) are held in every run, Flex products like the rest. Eligible thermal "
-            "units offer them for nothing; renewables cannot hold reserve. None counts toward "
-            "another or shares ramp with energy, and a shortfall costs 1000 $/MWh.",
+            "Eligible thermal units offer the reserves ({}) for nothing; renewables cannot hold "
+            "reserve. None counts toward another or shares ramp with energy, and a shortfall "
+            "costs 1000 $/MWh.",
             held,
+        )
+        note(
+            "These are no real-time products, so they are released in the interval delivered: {}.",
+            [name for name in held if self._columns[name].released],
         )
         note("These come from some areas only, but all load pays for them: {}.", partial)
         note("No thermal unit may hold these reserves, so they are left out: {}.", unheld)

@@ -39,6 +39,8 @@ class Column:
     cap_mw: float = np.inf
     constant_mw: float | None = None
     """Stands in where there is no day-ahead series."""
+    released: bool = False
+    """A requirement that is zero in real time."""
 
 
 class RtsSeries:
@@ -87,6 +89,8 @@ class RtsSeries:
         for name, column in columns.items():
             if name not in planned:
                 planned[name] = self._constant(name, column, days)
+            if actual and column.released:
+                actual[name] = np.zeros((days + 1, self._periods(REAL_TIME)))
         self._folder.faults.raise_if_any()
         if any(np.isnan(mw[-1]).any() for mw in planned.values()):
             self._folder.notes.append("The data ends with the last day, which has no look-ahead.")
@@ -179,6 +183,15 @@ def _step_minutes(folder: RtsFolder) -> dict[str, int]:
                 remedy = "Use 300, 600, 900, 1200, 1800 or 3600 seconds."
                 folder.faults.add(row.place, simulation.upper(), problem, remedy)
     return steps
+
+
+def day_ahead_products(folder: RtsFolder) -> set[str]:
+    """The reserves that the data schedules a day ahead, and not in real time."""
+    key = "Simulation_Parameters"
+    for row in folder.optional_rows("simulation_objects.csv", key, DAY_AHEAD, REAL_TIME):
+        if fold(row.text(key)) == "reserve_products":
+            return set(row.items(DAY_AHEAD)) - set(row.items(REAL_TIME))
+    return set()
 
 
 def _date_of(row: SourceRow) -> date:
