@@ -20,6 +20,8 @@ _CUTS_CLOSE = 0.25
 """The share of the gap that cuts at the root of the full search can be expected to close."""
 _FEW_STATUSES = 600
 """With no more than this to decide, the full search is as quick as a wide one."""
+_MANY_STATUSES = 10_000
+"""With more, a solver's own presolve takes longer than the narrow search that follows it."""
 
 
 @dataclass
@@ -89,6 +91,8 @@ def avoidable_penalty(penalty: float, model: Model, relaxed: Floats) -> float:
 def search(model: Model, relaxed: Floats, start: Bools | None, progress: Progress) -> Solution:
     """The best solution found, starting from the commitment `start`."""
     program, settings, on = model.program, progress.settings, model.units.columns("on")
+    statuses = np.count_nonzero(program.lower[on] < program.upper[on])
+    large = statuses > _MANY_STATUSES
 
     def near(settled: Bools, status: Bools, best: Solution, target: float) -> Solution:
         """Only the root's heuristics run: branching would prove a bound that is of no use."""
@@ -97,7 +101,7 @@ def search(model: Model, relaxed: Floats, start: Bools | None, progress: Progres
             if not (penalty := avoidable_penalty(model.penalty(best.x), model, relaxed)):
                 return best
             gap, target = min(gap, penalty / 2 / max(abs(best.objective), 1)), -np.inf
-        limits = Limits(gap, progress.time_s, nodes=1, target=target)
+        limits = Limits(gap, progress.time_s, nodes=1, target=target, presolve=not large)
         narrowed = model.with_status(settled, status)
         found = solve(narrowed, settings, limits, best.x if best.found else None)
         return found if found.objective < best.objective else best
@@ -109,10 +113,14 @@ def search(model: Model, relaxed: Floats, start: Bools | None, progress: Progres
     agreed = np.abs(relaxed[on] - rounded) < _WHOLE
     if best.found:
         agreed &= (best.x[on] > 0.5) == rounded
+    throughout = agreed & agreed.all(axis=1, keepdims=True)
+    if large:  # one unit too many is little of the whole, so rounding up may do
+        partly_on = relaxed[on] > _WHOLE
+        best = near(partly_on | throughout, partly_on, best, progress.target)
     best = near(agreed, rounded, best, progress.target)
-    if np.count_nonzero(program.lower[on] < program.upper[on]) > _FEW_STATUSES:
+    if statuses > _FEW_STATUSES:
         nearly = progress.within(min(settings.gap * (1 + _CUTS_CLOSE), (1 + settings.gap) / 2))
-        best = near(agreed & agreed.all(axis=1, keepdims=True), rounded, best, nearly)
+        best = near(throughout, rounded, best, nearly)
     if best.objective <= progress.target:
         return best
     limits = Limits(settings.gap, progress.time_s, target=progress.target)

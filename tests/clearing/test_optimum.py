@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from mss.clearing import search
 from tests.clearing.enumeration import LOST_LOAD, RESERVE_SHORT, least_cost
 from tests.markets import market, walk
 
@@ -97,3 +98,11 @@ def test_a_shortfall_within_the_gap_is_still_mended():
     walked = walk(case)
     assert walked.mw("PEAK") == pytest.approx([0.01])
     assert walked.prices() == pytest.approx([50])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_searches_for_large_problems_find_the_same_optimum(seed, monkeypatch):
+    monkeypatch.setattr(search, "_FEW_STATUSES", 0)
+    monkeypatch.setattr(search, "_MANY_STATUSES", 0)
+    rng = random.Random(seed)
+    check(rng, [random_unit(rng, f"G{n}", 1, slow=False) for n in range(3)], 3, 60, "highs")
