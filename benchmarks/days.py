@@ -14,6 +14,7 @@ from benchmarks import public
 from benchmarks.processes import HERE, WORK, Row, median, peer, phases, replay
 
 DAYS = ("2020-01-15", "2020-04-15", "2020-07-10")
+_PRESCIENT_LIMIT_S = 540
 
 
 def measure(repeats: int, peers: bool) -> Iterator[Row]:
@@ -38,13 +39,14 @@ def measure(repeats: int, peers: bool) -> Iterator[Row]:
                 **phases(ours),
             }
         if peers:
-            theirs = median(repeats, partial(peer, "prescient_day.py", data, day, WORK / "output"))
+            arguments = "prescient_day.py", data, day, WORK / "output"
+            theirs = median(repeats, partial(peer, *arguments, limit_s=_PRESCIENT_LIMIT_S))
             yield {
                 "day": day,
-                "tool": "Prescient",
+                "tool": "Prescient" if theirs.facts else "Prescient, stopped unfinished",
                 "wall s": theirs.wall_s,
                 "peak MB": theirs.peak_mb,
-                "cost": theirs.facts["cost"],
+                "cost": theirs.facts.get("cost"),
                 "times ours": theirs.wall_s / wall_s["hourly-dispatch"],
             }
 

@@ -1,6 +1,7 @@
 """Time whole processes, ours and the peers'."""
 
 import json
+import math
 import os
 import shutil
 import subprocess
@@ -28,9 +29,9 @@ class Measured:
     """The last JSON object that the process printed."""
 
 
-def run(*command: object) -> Measured:
+def run(*command: object, limit_s: float = math.inf) -> Measured:
     done = subprocess.run(
-        [sys.executable, HERE / "scripts/timed.py", *map(str, command)],
+        [sys.executable, HERE / "scripts/timed.py", *map(str, (limit_s, *command))],
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         env=os.environ | _SETTINGS,
@@ -61,7 +62,7 @@ def phases(ours: Measured) -> Row:
     return seconds | {"start-up and rest s": ours.wall_s - sum(seconds.values())}
 
 
-def peer(script: str, *arguments: object) -> Measured:
+def peer(script: str, *arguments: object, limit_s: float = math.inf) -> Measured:
     """One of `scripts/`, in the peers' own environment, which has our version of HiGHS."""
     from importlib.metadata import version
 
@@ -73,4 +74,4 @@ def peer(script: str, *arguments: object) -> Measured:
         except BaseException:
             shutil.rmtree(home, ignore_errors=True)
             raise
-    return run(home / "bin/python", HERE / "scripts" / script, *arguments)
+    return run(home / "bin/python", HERE / "scripts" / script, *arguments, limit_s=limit_s)
