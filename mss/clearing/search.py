@@ -10,6 +10,7 @@ from time import perf_counter
 import numpy as np
 
 from mss.clearing.algebra.presolve import presolve
+from mss.clearing.decomposition import decompose
 from mss.clearing.model import Model
 from mss.clearing.solvers import Limits, Solution, load, solve
 from mss.market.arrays import Bools, Floats
@@ -22,6 +23,7 @@ _FEW_STATUSES = 600
 """With no more than this to decide, the full search is as quick as a wide one."""
 _MANY_STATUSES = 10_000
 """With more, a solver's own presolve takes longer than the narrow search that follows it."""
+_DECOMPOSED_GAP = 0.005
 
 
 @dataclass
@@ -57,6 +59,16 @@ class Progress:
 
 def relax(model: Model, progress: Progress) -> tuple[Model, Solution]:
     """Solve the linear relaxation, and return the model with every line that it needed."""
+    settings = progress.settings
+    # Decomposition has no time limit, and is slow to close the last of a gap.
+    decomposes = settings.time_limit_s is None and settings.gap >= _DECOMPOSED_GAP
+    while decomposes and _statuses(model) > _MANY_STATUSES:
+        if (mixed := decompose(model, settings.gap / 2)) is None:
+            break
+        progress.record(mixed)
+        if (wider := model.with_broken_lines(mixed.x)) is None:
+            return model, mixed
+        model = Model(wider)
     earlier, watched = None, model.window.watched
     while True:
         reduced = presolve(model.program.relaxed())
@@ -79,6 +91,12 @@ def relax(model: Model, progress: Progress) -> tuple[Model, Solution]:
         earlier, watched, model = solver, model.window.watched, Model(wider)
 
 
+def _statuses(model: Model) -> int:
+    """How many [unit, interval] statuses there are to decide."""
+    on = model.units.columns("on")
+    return int(np.count_nonzero(model.program.lower[on] < model.program.upper[on]))
+
+
 def avoidable_penalty(penalty: float, model: Model, relaxed: Floats) -> float:
     """The part of a schedule's penalty for slack that the relaxation does not pay.
 
@@ -91,7 +109,7 @@ def avoidable_penalty(penalty: float, model: Model, relaxed: Floats) -> float:
 def search(model: Model, relaxed: Floats, start: Bools | None, progress: Progress) -> Solution:
     """The best solution found, starting from the commitment `start`."""
     program, settings, on = model.program, progress.settings, model.units.columns("on")
-    statuses = np.count_nonzero(program.lower[on] < program.upper[on])
+    statuses = _statuses(model)
     large = statuses > _MANY_STATUSES
 
     def near(settled: Bools, status: Bools, best: Solution, target: float) -> Solution:

@@ -34,7 +34,7 @@ def random_unit(rng, name, hours, *, slow):
     }
 
 
-def solved(units, load_mw, reserve_mw, minutes, solver):
+def solved(units, load_mw, reserve_mw, minutes, solver, gap=0):
     def rows(key, *columns):
         return [
             {"agent": unit["name"], **dict(zip(columns, row, strict=True))}
@@ -48,7 +48,7 @@ def solved(units, load_mw, reserve_mw, minutes, solver):
         settings={
             "value_of_lost_load": LOST_LOAD,
             "reserve": [{"name": "spin", "shortfall_price": RESERVE_SHORT}],
-            "solver": {"name": solver, "gap": 0},
+            "solver": {"name": solver, "gap": gap},
         },
         units=[{k: v for k, v in unit.items() if k not in ("steps", "starts")} for unit in units],
         offers=rows("steps", "up_to_mw", "price"),

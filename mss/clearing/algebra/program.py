@@ -107,7 +107,7 @@ class Program:
             entry_value=np.append(self.entry_value, value),
         )
 
-    def with_slacks(self, rows: Ints, sign: float, cost: ArrayLike) -> "Program":
+    def with_slacks(self, rows: Ints, sign: ArrayLike, cost: ArrayLike) -> "Program":
         """One more non-negative column in each of the rows."""
         count = len(rows)
         return replace(
