@@ -29,7 +29,9 @@ def measure(repeats: int, peers: bool) -> Iterator[Row]:
         solved = result.runs.iloc[0]
         in_bracket = solved.objective >= lowest and solved.bound <= highest and solved.gap <= GAP
         script = HERE / "scripts/mss_handover.py"
-        handover = run(sys.executable, script, "replay", case, "--db", db, "--name", "handover")
+        # With a time limit nothing is decomposed, so the solver's first model is the whole one.
+        options = "--db", db, "--name", "handover", "--time-limit", 3600
+        handover = run(sys.executable, script, "replay", case, *options)
         yield {
             "instance": instance,
             "tool": "mss",

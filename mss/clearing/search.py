@@ -23,6 +23,7 @@ _FEW_STATUSES = 600
 """With no more than this to decide, the full search is as quick as a wide one."""
 _MANY_STATUSES = 10_000
 """With more, a solver's own presolve takes longer than the narrow search that follows it."""
+_DECOMPOSED_NONZEROS = 1_500_000
 _DECOMPOSED_GAP = 0.005
 
 
@@ -62,7 +63,7 @@ def relax(model: Model, progress: Progress) -> tuple[Model, Solution]:
     settings = progress.settings
     # Decomposition has no time limit, and is slow to close the last of a gap.
     decomposes = settings.time_limit_s is None and settings.gap >= _DECOMPOSED_GAP
-    while decomposes and _statuses(model) > _MANY_STATUSES:
+    while decomposes and len(model.program.entry_value) > _DECOMPOSED_NONZEROS:
         if (mixed := decompose(model, settings.gap / 2)) is None:
             break
         progress.record(mixed)
@@ -91,12 +92,6 @@ def relax(model: Model, progress: Progress) -> tuple[Model, Solution]:
         earlier, watched, model = solver, model.window.watched, Model(wider)
 
 
-def _statuses(model: Model) -> int:
-    """How many [unit, interval] statuses there are to decide."""
-    on = model.units.columns("on")
-    return int(np.count_nonzero(model.program.lower[on] < model.program.upper[on]))
-
-
 def avoidable_penalty(penalty: float, model: Model, relaxed: Floats) -> float:
     """The part of a schedule's penalty for slack that the relaxation does not pay.
 
@@ -109,7 +104,7 @@ def avoidable_penalty(penalty: float, model: Model, relaxed: Floats) -> float:
 def search(model: Model, relaxed: Floats, start: Bools | None, progress: Progress) -> Solution:
     """The best solution found, starting from the commitment `start`."""
     program, settings, on = model.program, progress.settings, model.units.columns("on")
-    statuses = _statuses(model)
+    statuses = np.count_nonzero(program.lower[on] < program.upper[on])
     large = statuses > _MANY_STATUSES
 
     def near(settled: Bools, status: Bools, best: Solution, target: float) -> Solution:

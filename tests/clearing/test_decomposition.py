@@ -25,7 +25,7 @@ def bounds(monkeypatch):
         return solution
 
     monkeypatch.setattr(search, "decompose", watched)
-    monkeypatch.setattr(search, "_MANY_STATUSES", 0)
+    monkeypatch.setattr(search, "_DECOMPOSED_NONZEROS", 0)
     return found
 
 

@@ -15,8 +15,6 @@ _Ending = highspy.HighsModelStatus
 _INFEASIBLE = (_Ending.kInfeasible, _Ending.kUnboundedOrInfeasible, _Ending.kUnbounded)
 _STOPPED = (_Ending.kTimeLimit, _Ending.kSolutionLimit, _Ending.kObjectiveTarget)
 _BRIEF_NONZEROS = 50_000
-_LARGE_COLUMNS = 60_000
-"""Beyond this, presolving the long balance rows takes longer than it saves."""
 # Each costs more than it saves on a tight commitment model that comes with a first schedule.
 _SKIPPED = (
     "mip_allow_restart",
@@ -81,7 +79,7 @@ class Highs(Solver):
         highs, cancelled = self._highs, threading.Event()
         # The limit is compared with the time of all solves on this instance.
         self._set(time_limit=highs.getRunTime() + limits.time_s)
-        if not limits.presolve or (not self._is_mip and len(self.program.cost) > _LARGE_COLUMNS):
+        if not limits.presolve:
             self._set(presolve="off")
         if self._is_mip:
             self._set(mip_rel_gap=limits.gap, objective_target=limits.target)
