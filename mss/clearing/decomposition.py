@@ -35,8 +35,11 @@ def decompose(model: Model, gap: float) -> Solution | None:
     rest = program.fixed(own.columns, 0).without_rows(own.rows).without_rows(model.adequacy_rows)
     trials = [_merit_order_prices(model, share) for share in _FIRST_PRICES]
     bound, best, schedules = -np.inf, trials[0], []
+    # Buying, selling, and each reserve. Buses share a margin, or trade would only move among them.
+    kinds = np.array([0] * len(best.energy) + [1] * len(best.energy))
+    kinds = np.append(kinds, 2 + np.arange(len(best.reserve)))
     least_margin = _BOX * np.abs(best.energy).mean()
-    margin = np.full(len(best.grid), least_margin)
+    margin = np.full((len(kinds), len(best.grid)), least_margin)
     for _ in range(_MOST_ROUNDS):
         for prices in trials:
             responses = best_responses(model, prices)
@@ -51,7 +54,7 @@ def decompose(model: Model, gap: float) -> Solution | None:
         if objective - bound <= gap * abs(objective) and outside_mw.max() < 1e-6:
             return Solution("optimal", objective, bound, x + columns @ weights)
         trials = [solved.prices()]
-        traded = outside_mw.reshape(-1, len(margin)).any(axis=0)
+        traded = (kinds[:, None] == kinds) @ (outside_mw.reshape(margin.shape) > 0)
         margin = np.where(traded, 2 * margin, np.maximum(margin / 2, least_margin))
     return None
 

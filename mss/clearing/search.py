@@ -64,7 +64,7 @@ def relax(model: Model, progress: Progress) -> tuple[Model, Solution]:
     # Decomposition has no time limit, and is slow to close the last of a gap.
     decomposes = settings.time_limit_s is None and settings.gap >= _DECOMPOSED_GAP
     while decomposes and len(model.program.entry_value) > _DECOMPOSED_NONZEROS:
-        if (mixed := decompose(model, settings.gap / 2)) is None:
+        if (mixed := decompose(model, settings.gap / 3)) is None:
             break
         progress.record(mixed)
         if (wider := model.with_broken_lines(mixed.x)) is None:
