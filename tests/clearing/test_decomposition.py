@@ -4,9 +4,10 @@ import random
 
 import pytest
 
-from mss.clearing import search
+from mss.clearing import decomposition, search
 from mss.clearing.decomposition import decompose
 from mss.clearing.model import Model
+from mss.clearing.responses import best_responses
 from mss.formats import with_options
 from mss.sequence import walk as walking
 from tests.clearing.enumeration import least_cost
@@ -21,6 +22,7 @@ def bounds(monkeypatch):
 
     def watched(model: Model, gap):
         if solution := decompose(model, gap):
+            assert model.program.objective(solution.x) == pytest.approx(solution.objective)
             found.append(solution.bound)
         return solution
 
@@ -42,13 +44,21 @@ def test_its_bound_holds_and_the_schedule_is_within_the_gap(seed, bounds):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_its_bound_holds_with_lines_storage_and_outages(seed, bounds, monkeypatch):
+def test_every_rounds_bound_holds_with_lines_storage_and_outages(seed, monkeypatch):
     case, windows = with_options(random_market(seed), gap=0, pricing="lmp"), []
     clear = walking.clear
     monkeypatch.setattr(walking, "clear", lambda window: windows.append(window) or clear(window))
     walker = walking.Walk(case)
     optimum = walker.clear(next(iter(walker))).outcome.objective
     model, _ = search.relax(Model(windows[0]), search.Progress(case.solver))
-    mixed = decompose(model, 0.01)
-    assert mixed.bound <= optimum + 0.01
-    assert model.program.objective(mixed.x) == pytest.approx(mixed.objective, abs=0.01)
+    values = []
+
+    def watched(*arguments):
+        responses = best_responses(*arguments)
+        values.append(responses.value)
+        return responses
+
+    monkeypatch.setattr(decomposition, "best_responses", watched)
+    monkeypatch.setattr(decomposition, "_MOST_ROUNDS", 12)
+    decompose(model, 0.01)
+    assert max(values) <= optimum + 0.01
