@@ -1,3 +1,5 @@
+"""Unit commitment and dispatch: the Pyomo formulation, and the solvers behind it."""
+
 import importlib
 import sys
 

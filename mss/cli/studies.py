@@ -69,9 +69,18 @@ def incentives(
     """Show what a renewable earns by correcting its forecast sooner or later."""
     from mss.api.replaying import case_with
 
-    options = settings(others, design=design, pricing=pricing, notice_rule=notice_rule, days=days)
-    options |= settings(None, cost_basis=cost_basis, solver=solver, gap=gap)
-    options |= settings(None, time_limit=time_limit, threads=threads)
+    options = settings(
+        others,
+        design=design,
+        pricing=pricing,
+        notice_rule=notice_rule,
+        cost_basis=cost_basis,
+        solver=solver,
+        gap=gap,
+        time_limit=time_limit,
+        threads=threads,
+        days=days,
+    )
     with progress() as advance:
         table = mss.incentives(
             case_with(case, options),

@@ -1,7 +1,7 @@
 """Check that the series cover the days to be replayed, in time for each day-ahead run."""
 
 from collections.abc import Iterable, Iterator
-from datetime import time, timedelta
+from datetime import timedelta
 
 import numpy as np
 
@@ -94,7 +94,7 @@ def _covers_the_days(case: Case, file: str, faults: Faults) -> bool:
 
 def _deadlines(case: Case, starts: Ints) -> Ints:
     """For each instant, when the day-ahead run of its day decides."""
-    (at,) = case.design.processes[0].at or (time(12),)
+    at = case.design.day_ahead_time
     count = (to_datetime(case.data_end, case.timezone).date() - case.start).days + 1
     days = [case.start + timedelta(days=offset) for offset in range(count)]
     midnights = [local_minute(day, case.timezone) for day in days[1:]]

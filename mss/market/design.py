@@ -69,6 +69,12 @@ class Design(Record):
     description: str = ""
     processes: tuple[Process, ...]
 
+    @property
+    def day_ahead_time(self) -> time:
+        """When the day-ahead run decides, on the eve of its day."""
+        (at,) = self.processes[0].at or (time(12),)
+        return at
+
     @model_validator(mode="after")
     def _is_a_sequence(self) -> Self:
         kinds = [process.kind for process in self.processes]

@@ -1,7 +1,6 @@
 """The processes that a case will run, with their blanks filled in, or why it cannot."""
 
 import warnings
-from datetime import time
 from math import gcd
 
 import numpy as np
@@ -35,10 +34,6 @@ def active_processes(case: Case) -> tuple[Process, ...]:
     if faults := _faults(case, processes):
         raise InputError(faults)
     return tuple(processes)
-
-
-def day_ahead_time(process: Process) -> time:
-    return process.at[0] if process.at else time(12)
 
 
 def warn_of_unused_news(case: Case, processes: tuple[Process, ...]) -> None:
@@ -83,7 +78,7 @@ def _faults(case: Case, processes: list[Process]) -> list[Fault]:
             refuse(
                 f"{process.name} has a length that is not whole steps", f"Use multiples of {step}."
             )
-        if process.day_before and min(process.at) <= day_ahead_time(processes[0]):
+        if process.day_before and min(process.at) <= case.design.day_ahead_time:
             refuse(f"{process.name} runs before there is a day-ahead plan", "Give it a later time.")
         if last.kind == "dispatch" and step % (last.step_minutes or 1):
             refuse(

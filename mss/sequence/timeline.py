@@ -13,7 +13,7 @@ from mss.market.design import Process
 from mss.market.errors import InputError
 from mss.market.knowledge import Knowledge
 from mss.market.results import Run
-from mss.sequence.processes import active_processes, day_ahead_time
+from mss.sequence.processes import active_processes
 
 _DAY = timedelta(days=1)
 
@@ -86,7 +86,7 @@ class Timeline:
 
     def day_ahead(self, day: date) -> Run:
         case, process = self.case, self.processes[0]
-        at = local_minute(day - _DAY, case.timezone, day_ahead_time(process))
+        at = local_minute(day - _DAY, case.timezone, case.design.day_ahead_time)
         start, end = case.day_span(day)
         look_ahead = timedelta(hours=case.market.day_ahead_hours) - _DAY
         grid = self.grid(start, end + look_ahead // timedelta(minutes=1), _step(process))

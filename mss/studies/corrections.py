@@ -1,7 +1,7 @@
 """A renewable's corrections of its forecast, and the case in which they come at another time."""
 
 from dataclasses import replace
-from datetime import date, time
+from datetime import date
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Corrections:
         self._days = list(case.trading_days())
         edges = [case.first_minute, *(case.day_span(day)[1] for day in self._days)]
         self._day = np.searchsorted(edges, series.start, side="right") - 1
-        at = (*case.design.processes[0].at, time(12))[0]
+        at = case.design.day_ahead_time
         eve = 60 * (at.hour - 24) + at.minute
         cleared_at = np.array([instant(eve, day, case.timezone) for day in self._days])
         self._intraday = (
