@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         read_case,
         replay,
         reprice,
+        resettle,
         sql,
         sweep,
     )
@@ -34,6 +35,7 @@ __all__ = [
     "read_case",
     "replay",
     "reprice",
+    "resettle",
     "sql",
     "sweep",
 ]

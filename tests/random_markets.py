@@ -22,7 +22,8 @@ class Draw(Random):
         return self.choice(values) if self.chance(probability) else None
 
 
-def random_market(seed):
+def random_market(seed, conduct=False):
+    """With `conduct`, agents also revise offers, schedule themselves and miss instructions."""
     draw = Draw(seed)
     # A market that crosses midnight has long steps, so that it stays quick.
     long = draw.chance(0.2)
@@ -84,8 +85,81 @@ def random_market(seed):
                 "update_delay_minutes": draw.choice([0, 20]),
             }
     design = _with_real_time(Draw(f"real time {seed}"), design, settings, tables, series)
+    if conduct:
+        own = Draw(f"conduct {seed}")
+        _revise_offers(own, tables, hours, at)
+        actuals = _with_meters(own, tables["units"], actuals, hours)
+        _schedule_themselves(own, tables, series, updates)
     case = market(series, updates=updates, actuals=actuals, settings=settings, **tables)
-    return with_options(case, design=design, **_options(draw, long, looks_ahead, one_at_a_time))
+    case = with_options(case, design=design, **_options(draw, long, looks_ahead, one_at_a_time))
+    if not conduct:
+        return case
+    settling = [each.name for each in case.design.processes if each.settles_minutes != 0]
+    return with_options(
+        case,
+        uplift_allocation=own.choice(["deviations", "two-tier", "two-tier", "load"]),
+        systems={"some": own.sample(settling, own.randint(0, len(settling)))},
+    )
+
+
+def _revise_offers(draw, tables, hours, at):
+    for number in range(draw.choice([0, 2, 5])):
+        kind = draw.choice(["units", "units", "units", "renewables", "loads"])
+        # A bid for all of LOAD would hide scarcity.
+        if not (agents := [each for each in tables[kind] if each["name"] != "LOAD"]):
+            continue
+        agent, start = draw.choice(agents), draw.randrange(0, 60 * hours, draw.choice([60, 60, 15]))
+        known_at = at(start - draw.choice([0, 60, 180, 3000]) - number)
+        times = {"start": at(start), "end": draw.maybe(0.8, at(start + 60), at(start + 180))}
+        offer = {"agent": agent["name"], "known_at": known_at, **times}
+        price = draw.choice([-8, 15, 28, 45, 120])
+        if any(
+            o["agent"] == agent["name"] and o.get("known_at") == known_at for o in tables["offers"]
+        ):
+            continue
+        if kind == "units" and draw.chance(0.5):
+            tables["offers"].append(
+                offer | {"up_to_mw": agent["pmax_mw"] * 0.8, "price": price - 6}
+            )
+        tables["offers"].append(offer | {"price": price})
+    if draw.chance(0.4):
+        starts = [0, *draw.sample(range(60, 60 * hours, 60), 1)]
+        tables["fuel_prices"] = [
+            {"fuel": "gas", "start": at(start), "price": draw.choice([1, 2, 5])}
+            | {"known_at": at(start - 50) if start else None}
+            for start in starts
+        ]
+        for unit in draw.sample(tables["units"], draw.randint(1, len(tables["units"]))):
+            unit |= {"fuel": "gas", "no_load_mmbtu_per_h": 20}
+            unit["heat_rate_mmbtu_per_mwh"] = 7 * ("variable_cost" in unit)
+            unit["startup_mmbtu"] = 50 * ("startup_cost" in unit)
+
+
+def _with_meters(draw, units, actuals, hours):
+    if draw.chance(0.5):
+        return actuals
+    actuals = actuals or {"minutes": 60}
+    for unit in draw.sample(units, min(len(units), draw.randint(1, 2))):
+        shares = (
+            draw.maybe(0.4, 0, 0.2, 0.6, 1.05) for _ in range(hours * 60 // actuals["minutes"])
+        )
+        actuals[unit["name"]] = [share and share * unit["pmax_mw"] for share in shares]
+    return actuals
+
+
+def _schedule_themselves(draw, tables, series, updates):
+    def stated(name, *choices):
+        for columns in (series, *(columns for _, columns in updates)):
+            if draw.chance(0.6):
+                columns[name] = [draw.maybe(0.6, *choices) for _ in series["LOAD"]]
+
+    if len(tables["units"]) > 1 and draw.chance(0.3):
+        unit = draw.choice(tables["units"])
+        unit["self_schedule_mw"] = draw.choice([0, 40])
+        stated(unit["name"], 0, 40, unit["pmax_mw"])
+    for load in tables["loads"][1:]:
+        load["min_mw"] = draw.choice([0, 15, 500])
+        stated("BIDDER:min", 0, 1)
 
 
 def _with_real_time(draw, design, settings, tables, series):

@@ -26,7 +26,20 @@ def trade(name: str) -> Trade:
     mw[rows["unit"]] *= on
     mw[rows["load"]] *= -mw[: rows["load"].start].sum(axis=0) / mw[rows["load"]].sum(axis=0)
     none, no_awards = np.zeros((0, intervals)), np.zeros((len(on), 0, intervals))
-    schedule = Schedule(grid, on, mw, np.abs(mw), no_awards, none, none, none, none, 0 * mw[:1])
+    schedule = Schedule(
+        grid,
+        on,
+        mw,
+        np.abs(mw),
+        no_awards,
+        none,
+        none,
+        none,
+        none,
+        0 * mw[:1],
+        mw[: len(on)],
+        -mw[case.rows["load"]],
+    )
     return Trade(name, schedule, Prices(grid, rng.uniform(20, 60, (1, intervals)), none, none))
 
 

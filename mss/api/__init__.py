@@ -1,7 +1,7 @@
 """The Python interface. Commands call it too, so the two cannot drift apart."""
 
 from mss.api.comparing import compare
-from mss.api.replaying import open_replay, replay, reprice, sql
+from mss.api.replaying import open_replay, replay, reprice, resettle, sql
 from mss.api.results import Replay
 from mss.api.studies import incentives, sweep
 from mss.formats import read_case
@@ -20,6 +20,7 @@ __all__ = [
     "read_case",
     "replay",
     "reprice",
+    "resettle",
     "sql",
     "sweep",
 ]

@@ -9,6 +9,7 @@ from mss.audit import Finding, audit
 from mss.market.errors import StoreError
 from mss.market.results import RunResult
 from mss.store import StoredReplay
+from mss.store.earlier import SCARCITY_RULES
 
 
 def findings(
@@ -23,7 +24,9 @@ def findings(
             yield result
 
     try:
-        found = audit(stored.case, runs(), stored.settled_day, corrected=not stored.outdated)
+        found = audit(
+            stored.case, runs(), stored.settled_day, corrected=stored.rules >= SCARCITY_RULES
+        )
         rows = [astuple(finding) for finding in found]
     except (LookupError, ValueError) as error:
         problem = f"its rows do not fit its case ({error})"

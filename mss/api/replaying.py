@@ -17,8 +17,9 @@ if TYPE_CHECKING:
 Db = str | Path | None
 Progress = Callable[[int, int, str], None]
 
+_SETTLEMENT_OPTIONS = ("cost_basis", "uplift_allocation", "systems")
 _PRICING_OPTIONS = (
-    "cost_basis",
+    *_SETTLEMENT_OPTIONS,
     "price_tie",
     "aic_epsilon_mw",
     "aic_single_pass",
@@ -70,9 +71,7 @@ def reprice(
     """A new replay with the same schedules under another pricing rule or cost basis."""
     from mss.sequence import replay as sequence
 
-    if unknown := [option for option in options if option not in _PRICING_OPTIONS]:
-        problem = f"{unknown[0]!r} is no option of repricing, which keeps the dispatch"
-        raise InputError([Fault(problem, nearest(unknown[0], _PRICING_OPTIONS))])
+    _refuse_others(options, _PRICING_OPTIONS, "repricing, which keeps the dispatch")
     if isinstance(replay, Replay):
         db, replay = replay._url, replay.name
     with Database(db, create=False) as database:
@@ -86,6 +85,47 @@ def reprice(
         )
         sequence.replay(stored, progress, sequence.repricing(original))
         return _opened(stored, database)
+
+
+def resettle(
+    replay: Replay | str | None = None,
+    *,
+    db: Db = None,
+    name: str | None = None,
+    replace: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Replay:
+    """A new replay with the same schedules and prices under other rules. Nothing is solved.
+
+    The options are `uplift_allocation`, `cost_basis` and `systems`. The last maps the name of each
+    system to add to the processes that it settles.
+    """
+    from mss.sequence import replay as sequence
+
+    _refuse_others(options, _SETTLEMENT_OPTIONS, "settling again, which keeps schedules and prices")
+    if not any(options.values()):
+        remedy = "Give an uplift allocation, a cost basis or a system."
+        raise InputError([Fault("There is nothing to settle differently", remedy)])
+    if isinstance(replay, Replay):
+        db, replay = replay._url, replay.name
+    with Database(db, create=False) as database:
+        original = finished(database.open_replay(replay))
+        case = with_options(original.case, **options)
+        changes = [getattr(case.market, key) for key in _SETTLEMENT_OPTIONS[:2] if options.get(key)]
+        changes += [each.name for each in case.systems if each not in original.case.systems]
+        name = "-".join([original.name, *(changes or ["again"])]) if name is None else name
+        stored = database.begin_replay(
+            name, case, replace=replace, source=original.name, rules=original.rules
+        )
+        sequence.resettle(stored, original, progress)
+        return _opened(stored, database)
+
+
+def _refuse_others(options: Mapping[str, Any], known: tuple[str, ...], of: str) -> None:
+    for option in options:
+        if option not in known:
+            raise InputError([Fault(f"{option!r} is no option of {of}", nearest(option, known))])
 
 
 def open_replay(name: str | None = None, *, db: Db = None) -> Replay:

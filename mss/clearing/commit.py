@@ -107,7 +107,8 @@ def _ceilings_mw(window: Window) -> Floats | None:
     ceiling_mw = np.fmax.reduce(floors_mw) + uses_mw.sum(axis=0).max() + charge_mw + 1
     dwarfs = fleet.pmax_mw > _FAR_LARGER * ceiling_mw
     # More output could pay a unit that offers below the price of spilling it.
-    dwarfs &= fleet.step_price[:, -1] > -case.surplus_price
+    dwarfs &= window.offers.step_price[:, -1].min(axis=1) > -case.surplus_price
+    dwarfs &= ~fleet.self_scheduled
     # How far a derate lets a unit fall depends on its whole capacity.
     dwarfs &= np.isinf(fleet.ramp_down_mw_per_h) | (np.ptp(window.capacity_mw, axis=1) == 0)
     return np.where(dwarfs, ceiling_mw, np.inf) if dwarfs.any() else None

@@ -14,7 +14,6 @@ from mss.clearing.model import Model
 from mss.clearing.responses import best_responses, members
 from mss.clearing.solvers import Solution
 from mss.market.arrays import Floats, Ints
-from mss.market.costs import offer_cost_per_h
 from mss.market.results import Prices
 
 _FIRST_PRICES = (0.8, 0.9, 1, 1.2)
@@ -71,7 +70,8 @@ def _boxed(mixing: Program, model: Model, best: Prices, margin: Floats) -> Progr
 def _merit_order_prices(model: Model, share: float) -> Prices:
     """A share of the cost per MWh, at full output, of the last unit that each interval needs."""
     case, fleet, grid = model.window.case, model.window.fleet, model.window.grid
-    per_h = offer_cost_per_h(fleet, fleet.pmax_mw[:, None])[:, 0] + fleet.no_load_cost
+    offers = model.window.offers
+    per_h = (offers.energy_cost_per_h(fleet.pmax_mw[:, None]) + offers.no_load_cost)[:, 0]
     average = per_h / np.maximum(fleet.pmax_mw, 1e-9)
     order = np.argsort(average, kind="stable")
     need_mw = model.program.row_lower[model.adequacy_rows]

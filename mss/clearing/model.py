@@ -24,6 +24,7 @@ from mss.clearing.formulation import (
     warm_starts,
 )
 from mss.clearing.formulation.shape import Declare, Shape, template
+from mss.clearing.given_output import with_meters, with_self_schedules
 from mss.clearing.slacks import SlackUse, slack_columns
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
@@ -49,7 +50,8 @@ class Model:
         self._add_network()
         self._add_requirements()
         self.adequacy_rows = self._add_adequacy()
-        self.program = self._assembly.program()
+        program = with_self_schedules(self._assembly.program(), self.units, window)
+        self.program = with_meters(program, self.units, window)
         del self._assembly
         if window.priced is not None:
             self.program.cost[slack_columns(self, SlackUse.within(window, window.priced))] *= (
@@ -66,10 +68,10 @@ class Model:
         return replace(self._shape, products=products)
 
     def _add_units(self) -> None:
-        window, fleet = self.window, self.window.fleet
+        window, offers = self.window, self.window.offers
         shape = replace(
             self._provider_shape(),
-            offer_steps=fleet.step_price.shape[1],
+            offer_steps=offers.step_price.shape[1],
             offline=offline.products(window.case),
             trajectory=trajectories.reach(window),
         )
@@ -83,7 +85,7 @@ class Model:
             ending.declare: ending.values(window),
         }
         if window.freedom is not None:
-            tiers = fleet.tier_cost.shape[1]
+            tiers = offers.start_cost.shape[1]
             shape = replace(shape, memory=minimum_times.memory(window), start_tiers=tiers)
             families[minimum_times.declare] = minimum_times.values(window)
             families[slow_ramps.declare] = slow_ramps.values(window)
@@ -106,16 +108,13 @@ class Model:
 
     def _add_pools(self) -> None:
         window, case, outlook = self.window, self.window.case, self.window.outlook
-        demand_mw = outlook.available_mw[case.rows["load"]]
         self.renewable_pools = pools.Pools(
             case.agent_bus[case.rows["renewable"]],
-            window.fleet.renewable_offer,
+            window.offers.renewable_offer,
             outlook.renewable_min_mw,
             outlook.renewable_max_mw,
         )
-        self.load_pools = pools.Pools(
-            case.agent_bus[case.rows["load"]], window.fleet.load_bid, 0 * demand_mw, demand_mw
-        )
+        self.load_pools = pools.LoadPools(window)
         self.renewables, self.unserved = (
             self._add(len(pool.bus), pool.values(window.grid.hours), pools.declare)
             for pool in (self.renewable_pools, self.load_pools)
@@ -130,6 +129,8 @@ class Model:
         demand_mw = np.zeros((len(case.buses), len(hours)))
         loads = case.rows["load"]
         np.add.at(demand_mw, case.agent_bus[loads], window.outlook.available_mw[loads])
+        if window.meter is not None:
+            np.subtract.at(demand_mw, case.agent_bus[case.rows["unit"]], window.meter.deviation_mw)
         self.buses = self._add(
             len(case.buses),
             {"hours": hours, "demand_mw": demand_mw, "surplus_price": case.surplus_price},
@@ -239,8 +240,11 @@ class Model:
     def schedule(self, x: Floats) -> Schedule:
         window, outlook = self.window, self.window.outlook
         unserved_mw = self.load_pools.share(self.unserved["supply"].value(x))
+        output_mw = instructed_mw = _tidy(self.units["output"].value(x))
+        if (meter := window.meter) is not None:
+            output_mw = np.where(meter.deviation_mw != 0, meter.metered_mw, output_mw)
         mw = [
-            self.units["output"].value(x),
+            output_mw,
             self.storage["output"].value(x),
             self.renewable_pools.share(self.renewables["supply"].value(x)),
             unserved_mw - outlook.available_mw[window.case.rows["load"]],
@@ -257,6 +261,8 @@ class Model:
             level_mwh=_tidy(self.storage["level"].value(x)),
             flow_mw=_tidy(self.flows_mw(x)),
             surplus_mw=_tidy(self.buses["surplus"].value(x)),
+            instructed_mw=instructed_mw,
+            firm_mw=outlook.firm_mw,
         )
 
 

@@ -10,7 +10,6 @@ from mss.clearing.model import Model
 from mss.clearing.solvers import Limits, solve
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
-from mss.market.costs import offer_cost_per_h
 from mss.market.products import counts_toward, is_up
 from mss.market.results import Prices
 
@@ -66,25 +65,22 @@ def best_responses(model: Model, prices: Prices) -> Responses:
 
 def _not_worth_starting(window: Window, prices: Prices) -> Bools:
     """[unit]: off, free to stay off, and unable to repay a start even with no limit on ramps."""
-    case, fleet, opening, units = (
-        window.case,
-        window.fleet,
-        window.opening,
-        window.case.rows["unit"],
-    )
+    case, fleet, offers, opening = window.case, window.fleet, window.offers, window.opening
+    units = case.rows["unit"]
     assert window.freedom is not None
     energy, pmin_mw = prices.energy[case.agent_bus[units]], fleet.pmin_mw[:, None]
     margin = prices.reserve - fleet.reserve_price[units, :, None]
     margin *= fleet.reserve_max_mw[units, :, None] > 0
     up, down = (margin[:, way].max(axis=1, initial=0) for way in (is_up(case), ~is_up(case)))
-    per_h = energy * pmin_mw - offer_cost_per_h(fleet, pmin_mw) - fleet.no_load_cost[:, None]
-    widths_mw = (fleet.step_to_mw - np.maximum(fleet.step_from_mw, pmin_mw)).clip(0)
-    for width_mw, offer in zip(widths_mw.T, fleet.step_price.T, strict=True):
-        per_h += width_mw[:, None] * np.maximum(energy - offer[:, None] + down, up)
+    per_h = energy * pmin_mw - offers.energy_cost_per_h(pmin_mw) - offers.no_load_cost
+    widths_mw = (offers.step_to_mw - np.maximum(offers.step_from_mw, pmin_mw[:, None])).clip(0)
+    gains = np.maximum((energy + down)[:, None] - offers.step_price, up[:, None])
+    per_h += (widths_mw * gains).sum(axis=1)
     so_far = np.pad(np.cumsum(per_h * window.grid.hours, axis=1), ((0, 0), (1, 0)))
     best_cycle = (so_far - np.minimum.accumulate(so_far, axis=1)).max(axis=1)
     needed = window.freedom.must_be_on.any(axis=1) | (window.ending.restart_cost > 0)
     # These can earn while they are off.
     needed |= fleet.climb_minutes + fleet.descent_minutes > 0
     needed |= (margin[:, list(offline.products(case))] > 0).any(axis=(1, 2))
-    return (best_cycle <= fleet.tier_cost[:, 0]) & ~(opening.on | opening.undecided | needed)
+    needed |= opening.on | opening.undecided
+    return (best_cycle <= offers.start_cost[:, 0].min(axis=1)) & ~needed

@@ -8,7 +8,7 @@ import numpy as np
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
-from mss.market.fleet import column, fleet_of
+from mss.market.fleet import column
 from mss.market.network import network_of
 from mss.market.results import Schedule
 
@@ -36,10 +36,9 @@ class SlackUse:
     @classmethod
     def of(cls, case: Case, schedule: Schedule, target_mwh: Floats) -> "SlackUse":
         network, loads = network_of(case), case.rows["load"]
-        unserved_mw = (schedule.available_mw + schedule.mw)[loads] * is_firm(case)[:, None]
         capacity_mwh = column(case.storage, "capacity_mwh")
         figures = (
-            _by_island(case, case.agent_bus[loads], unserved_mw),
+            _by_island(case, case.agent_bus[loads], shed_mw(case, schedule)),
             _by_island(case, np.arange(len(case.buses)), schedule.surplus_mw),
             schedule.reserve_short_mw,
             np.abs(schedule.flow_mw) - network.limit_mw[:, None],
@@ -59,9 +58,9 @@ class SlackUse:
         return used
 
 
-def is_firm(case: Case) -> Bools:
-    """[load]"""
-    return fleet_of(case).load_bid >= case.value_of_lost_load
+def shed_mw(case: Case, schedule: Schedule) -> Floats:
+    """[load, interval]: firm demand that goes unserved."""
+    return (schedule.firm_mw + schedule.mw[case.rows["load"]]).clip(0)
 
 
 def slack_columns(model: "Model", use: SlackUse | None = None) -> Ints:
@@ -77,7 +76,7 @@ def slack_columns(model: "Model", use: SlackUse | None = None) -> Ints:
     ]
     if use is not None:
         used = (
-            use.unserved_mw[island[pools.bus[firm]]],
+            use.unserved_mw[island[pools.bus]][firm],
             use.surplus_mw[island],
             use.reserve_short_mw,
             use.overload_mw[window.watched],

@@ -79,7 +79,7 @@ def _planned(model: Model) -> list[tuple[Terms, Floats, float]]:
             model.renewable_pools.total(standing.mw[rows["renewable"]]),
             1,
         ),
-        (model.unserved["supply"], model.load_pools.total(unserved_mw), 1.0),
+        (model.unserved["supply"], model.load_pools.unserved(unserved_mw), 1.0),
         (model.units["held"], standing.reserve_mw[rows["unit"]], _RESERVE_MOVED),
         (model.storage["award"], standing.reserve_mw[rows["storage"]], _RESERVE_MOVED),
         (model.links["flow"], link_mw, _LINK_MOVED),
@@ -109,11 +109,11 @@ def nearest_commitment(model: Model, x: Floats, progress: Progress) -> Bools:
 
     Where there is no plan, a unit that costs nothing to keep on is wanted on, for dispatch to use.
     """
-    window, fleet = model.window, model.window.fleet
+    window, offers = model.window, model.window.offers
     on = model.units.columns("on")
     chosen = x[on] > 0.5
-    costless = fleet.pmin_mw + fleet.no_load_cost + fleet.tier_cost[:, -1] == 0
-    wanted = (chosen | costless[:, None]) & (model.program.upper[on] > 0)
+    costless = window.fleet.pmin_mw[:, None] + offers.no_load_cost + offers.start_cost[:, -1] == 0
+    wanted = (chosen | costless) & (model.program.upper[on] > 0)
     if window.standing is not None:
         covered = len(window.standing.grid)
         wanted[:, :covered] = window.commitment[:, :covered]

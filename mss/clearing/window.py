@@ -10,6 +10,7 @@ from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
 from mss.market.fleet import Fleet, fleet_of
+from mss.market.offers import Offers, offers_on
 from mss.market.results import OverTime, Schedule, State
 
 
@@ -27,6 +28,31 @@ class Outlook(OverTime):
     """[interval]: a cap on their total, or infinity."""
     requirement_mw: Floats
     """[product, interval]"""
+    firm_mw: Floats
+    """[load, interval], as in a schedule."""
+    metered_mw: Floats
+    """[unit, interval], in those that the run delivers; else NaN."""
+    known_at: Minute
+    """It sees the offers that were known by then."""
+
+
+@dataclass(frozen=True, eq=False)
+class Meter:
+    """[unit, interval]: output that is a fact, and no longer the dispatch's to choose."""
+
+    metered_mw: Floats
+    """NaN where it is not."""
+    instructed_mw: Floats
+    keeps_ramps: bool = True
+    """False where the instructions need not follow from the window's opening, or each other."""
+
+    @property
+    def cells(self) -> Bools:
+        return ~np.isnan(self.metered_mw)
+
+    @property
+    def deviation_mw(self) -> Floats:
+        return np.nan_to_num(self.metered_mw - self.instructed_mw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +122,8 @@ class Window:
     """A schedule that is being priced. The slacks that it does without are all but closed."""
     ceiling_mw: Floats | None = None
     """[unit]: more than the run can use, in place of a capacity that is far larger still."""
+    meter: Meter | None = None
+    """Given once a dispatch's instructions are known, if a unit has not followed its own."""
 
     @property
     def grid(self) -> Grid:
@@ -105,6 +133,16 @@ class Window:
     def fleet(self) -> Fleet:
         fleet = fleet_of(self.case, self.grid)
         return fleet if self.ceiling_mw is None else fleet.capped(self.ceiling_mw)
+
+    @cached_property
+    def offers(self) -> Offers:
+        return offers_on(self.case, self.grid, self.outlook.known_at)
+
+    @property
+    def takes_price(self) -> Bools:
+        """[unit, interval]: self-scheduled or metered, and so unable to set a price."""
+        takes = self.fleet.self_scheduled[:, None] & self.commitment
+        return takes if self.meter is None else takes | self.meter.cells
 
     @property
     def capacity_mw(self) -> Floats:

@@ -59,11 +59,6 @@ class Format(StrEnum):
     json = "json"
 
 
-class System(StrEnum):
-    two = "two"
-    multi = "multi"
-
-
 def text_option(help_text: str, *flags: str, metavar: str | None = None) -> Any:
     return typer.Option(*flags, help=help_text, metavar=metavar, show_default=False)
 
@@ -94,10 +89,39 @@ ThreadsOption = Annotated[int | None, text_option("Solver threads.", "--threads"
 DaysOption = Annotated[int | None, text_option("How many trading days.", "--days")]
 NoticeRuleOption = Annotated[str | None, text_option("starts or status.", "--notice-rule")]
 CostBasisOption = Annotated[str | None, text_option("delivered or incremental.", "--cost-basis")]
+AllocationOption = Annotated[
+    str | None, text_option("deviations, two-tier or load.", "--uplift-allocation")
+]
+SystemsOption = Annotated[
+    list[str] | None,
+    text_option(
+        "A further settlement system, and the processes that it settles. Real time always settles.",
+        "--system",
+        metavar="NAME=PROCESS,...",
+    ),
+]
+OneSystemOption = Annotated[
+    str | None, text_option("two, multi or a further one; by default all.", "--system")
+]
 SetOption = Annotated[
     list[str] | None,
     text_option("Any other setting of case.toml's [market].", "--set", metavar="NAME=VALUE"),
 ]
+
+
+def systems(definitions: list[str] | None) -> dict[str, list[str]] | None:
+    found = {}
+    for definition in definitions or []:
+        name, equals, settles = definition.partition("=")
+        if not equals:
+            raise InputError(
+                f"--system {definition} names no processes. Write it as NAME=PROCESS,PROCESS, or "
+                "as NAME= to settle in real time only"
+            )
+        if name.strip() in found:
+            raise InputError(f"--system {name.strip()} is given twice. Rename or remove one")
+        found[name.strip()] = [part.strip() for part in settles.split(",") if part.strip()]
+    return found or None
 
 
 def settings(pairs: list[str] | None, **flags: object) -> dict[str, Any]:

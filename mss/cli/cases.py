@@ -30,6 +30,7 @@ def init(target: _Target, _: _UnusedDb = None) -> None:
 
     init_case(target)
     say(f"Wrote {target}. Edit it, then run: mss replay {shlex.quote(str(target))}")
+    say("It allocates uplift in two tiers, on the incremental cost basis, much as ISOs do.")
 
 
 @app.command()

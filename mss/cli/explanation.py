@@ -8,7 +8,7 @@ import pandas as pd
 
 from mss.api import Replay
 from mss.cli.terminal import say, show
-from mss.report.source import SYSTEM_NAMES
+from mss.report.source import system_heading
 
 _MOST_ROWS = 36
 
@@ -19,13 +19,24 @@ _RULES = {
     "difference at its own price: amount = mwh x price. A purchase is negative.",
     "cmsc": "Congestion management credits. They make up the profit on the market schedule: "
     "amount = lost_revenue - saved_cost.",
-    "shortfalls": "Shortfalls. The costs that each settlement recognises, less its revenue.",
+    "offers": "Revised offers, as the mean $/MWh of its output. Its eligible cost is at the lesser "
+    "of the offer that it was committed on and its final one.",
+    "deviations": "Its own deviations. What it loses on them (own_loss) is not made whole, and "
+    "what it fails to deliver (own_mwh) obliges it to share in uplift. An outage lasts until the "
+    "unit has restarted and ramped back.",
+    "shortfalls": "Shortfalls. The costs that each settlement recognises, less its revenue and any "
+    "loss on its own deviations.",
     "make_whole": "Uplift credit. A settlement's shortfall over the day is paid if it is positive; "
     "a profit in one settlement does not offset a loss in another.",
     "uplift_shares": "Share of uplift: amount = -uplift x share. Basis interval: the share is its "
-    "own obligation over everyone's. A load owes for buying more, and a renewable for output that "
-    "it sold and cannot deliver. Where nobody owes, the basis is the settlement's obligations "
-    "over the day, or else delivered_load.",
+    "own obligation over everyone's. A load owes for buying more, and a renewable or a unit for "
+    "output that it sold and cannot deliver. Where nobody owes, the basis is the settlement's "
+    "obligations over the day. Failing that, or if loads pay all uplift, it is delivered_load.",
+    "first_tier": "Uplift, first tier: amount = -own_mwh x rate. It pays because it bought more, "
+    "or sold what it could not deliver. The rate is the uplift over the larger of everyone's "
+    "obligations (all_mwh) and the rise of the units that receive it (rise_mwh).",
+    "second_tier": "Uplift, second tier: amount = -left x share. What deviators do not pay is left "
+    "to loads, and the share is its part of the energy delivered to them.",
     "load_shares": "Reserves and congestion management credits, which loads share by delivered "
     "energy: amount = -mwh x price.",
     "reallocations": "Reallocation. A load that buys above its bid is credited the excess, which "
@@ -46,7 +57,7 @@ def show_explanation(
     say(f"{agent} in {replay.name}. Dollars paid to it; times in {about.timezone}.")
     shortened = False
     for system in finest["statement"].system.unique():
-        say(f"\n=== {SYSTEM_NAMES[system]} ===")
+        say(f"\n=== {system_heading(system)} ===")
         for title in (title for title in _RULES if title in finest):
             for level in levels:
                 rows = tables(level)[title]

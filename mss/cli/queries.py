@@ -6,9 +6,9 @@ import typer
 
 import mss
 from mss.cli import app as arg
-from mss.cli.app import Format, System, app
+from mss.cli.app import Format, app
 from mss.cli.terminal import say, show
-from mss.market.errors import Fault, InputError, nearest
+from mss.market.errors import check_name
 
 _LISTED = "replay, case_name, design, pricing, solver, status, first_day, days"
 
@@ -17,30 +17,27 @@ _LISTED = "replay, case_name, design, pricing, solver, status, first_day, days"
 def charges(
     replay: arg.ReplayArgument = None,
     agent: Annotated[str | None, arg.text_option("One agent, settlement by settlement.")] = None,
-    system: Annotated[System | None, arg.text_option("One system; by default both.")] = None,
+    system: arg.OneSystemOption = None,
     db: arg.DbOption = None,
     form: arg.FormatOption = Format.table,
 ) -> None:
     """Print each agent's statement, in dollars paid to it."""
-    from mss.market.ledger import CHARGE_TYPES, SYSTEMS
+    from mss.market.ledger import CHARGE_TYPES, in_order, system_title
     from mss.market.resources import OPERATOR
 
     result = mss.open_replay(replay, db=db)
-    only = {"system": system.value} if system else {}
-    if agent is not None:
-        if agent not in (names := [*result.agents.agent, OPERATOR]):
-            raise InputError(
-                [Fault(f"{result.name} has no agent {agent!r}", nearest(agent, names))]
-            )
-        only["agent"] = agent
+    systems = in_order(result.view("agent_totals", agent=OPERATOR).system)
+    check_name("system", system, systems, result.name)
+    check_name("agent", agent, [*result.agents.agent, OPERATOR], result.name)
+    only = {key: name for key, name in (("system", system), ("agent", agent)) if name is not None}
     totals = result.view("agent_totals", **only)
     if form != Format.table:
         show(totals, form)
         return
-    for name in [system.value] if system else SYSTEMS:
+    for name in [system] if system else systems:
         rows = totals[totals.system == name]
         used = [charge for charge in CHARGE_TYPES if rows[charge].any()]
-        title = f"{result.name}, {name}-settlement: dollars paid to each agent"
+        title = f"{result.name}, {system_title(name)}: dollars paid to each agent"
         agents = rows.groupby(["agent_kind", "agent"], as_index=False)
         show(agents[[*used, "net", "cost", "profit"]].sum(), title=title)
         if agent is not None and used:

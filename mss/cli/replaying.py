@@ -1,4 +1,4 @@
-"""`mss replay` and `mss reprice`."""
+"""`mss replay`, `reprice` and `resettle`."""
 
 import json
 from typing import Annotated
@@ -21,6 +21,8 @@ def replay(
     pricing: arg.PricingOption = None,
     notice_rule: arg.NoticeRuleOption = None,
     cost_basis: arg.CostBasisOption = None,
+    uplift_allocation: arg.AllocationOption = None,
+    systems: arg.SystemsOption = None,
     solver: arg.SolverOption = None,
     gap: arg.GapOption = None,
     time_limit: arg.TimeLimitOption = None,
@@ -39,6 +41,8 @@ def replay(
         pricing=pricing,
         notice_rule=notice_rule,
         cost_basis=cost_basis,
+        uplift_allocation=uplift_allocation,
+        systems=arg.systems(systems),
         solver=solver,
         gap=gap,
         time_limit=time_limit,
@@ -60,6 +64,8 @@ def reprice(
     replay: arg.ReplayArgument = None,
     name: arg.NameOption = None,
     cost_basis: arg.CostBasisOption = None,
+    uplift_allocation: arg.AllocationOption = None,
+    systems: arg.SystemsOption = None,
     solver: arg.SolverOption = None,
     time_limit: arg.TimeLimitOption = None,
     others: arg.SetOption = None,
@@ -69,8 +75,39 @@ def reprice(
 ) -> None:
     """Store a replay's dispatch again as REPLAY-RULE, under another pricing rule."""
     options = settings(
-        others, pricing=pricing, cost_basis=cost_basis, solver=solver, time_limit=time_limit
+        others,
+        pricing=pricing,
+        cost_basis=cost_basis,
+        uplift_allocation=uplift_allocation,
+        systems=arg.systems(systems),
+        solver=solver,
+        time_limit=time_limit,
     )
     with progress() as advance:
         result = mss.reprice(replay, db=db, name=name, replace=replace, progress=advance, **options)
+    summarise(result, db, form)
+
+
+@app.command()
+def resettle(
+    replay: arg.ReplayArgument = None,
+    name: arg.NameOption = None,
+    uplift_allocation: arg.AllocationOption = None,
+    cost_basis: arg.CostBasisOption = None,
+    systems: arg.SystemsOption = None,
+    replace: arg.ReplaceOption = False,
+    db: arg.DbOption = None,
+    form: arg.FormatOption = Format.table,
+) -> None:
+    """Store a replay's schedules and prices again, settled under other rules. Nothing is solved."""
+    options = settings(
+        None,
+        uplift_allocation=uplift_allocation,
+        cost_basis=cost_basis,
+        systems=arg.systems(systems),
+    )
+    with progress() as advance:
+        result = mss.resettle(
+            replay, db=db, name=name, replace=replace, progress=advance, **options
+        )
     summarise(result, db, form)

@@ -8,7 +8,7 @@ import typer
 
 import mss
 from mss.cli import app as arg
-from mss.cli.app import Format, System, app
+from mss.cli.app import Format, app
 from mss.cli.terminal import progress, say, show
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class Detail(StrEnum):
 def explain(
     agent: Annotated[str, typer.Option(help="Whose statement.", show_default=False)],
     replay: arg.ReplayArgument = None,
-    system: Annotated[System | None, arg.text_option("One system; by default both.")] = None,
+    system: arg.OneSystemOption = None,
     day: Annotated[str | None, arg.text_option("One trading day.", metavar="YYYY-MM-DD")] = None,
     settlement: Annotated[str | None, arg.text_option("One of DA, ID1, ID2, ..., RT.")] = None,
     by: Annotated[
@@ -43,8 +43,7 @@ def explain(
     result = mss.open_replay(replay, db=db)
 
     def tables(level: str) -> dict[str, "pd.DataFrame"]:
-        chosen = system.value if system else None
-        return result.explain(agent, chosen, day=day, settlement=settlement, by=level)
+        return result.explain(agent, system, day=day, settlement=settlement, by=level)
 
     if form == Format.table:
         show_explanation(result, agent, tables, [by] if by else list(Detail))
@@ -64,9 +63,10 @@ def compare(
     db: arg.DbOption = None,
     form: arg.FormatOption = Format.table,
 ) -> None:
-    """Set replays side by side, under both systems."""
+    """Set replays side by side, under each system."""
+    from mss.market.ledger import in_order
     from mss.report.comparison import MONEY, SETTINGS, SHARED, worth_showing
-    from mss.report.source import SYSTEM_NAMES
+    from mss.report.source import system_heading
 
     table = mss.compare(*dict.fromkeys(replays or []), db=db)
     if form != Format.table:
@@ -79,10 +79,10 @@ def compare(
         say()
 
     once = table.drop_duplicates("replay")
-    show(once[["replay", *SETTINGS]])
+    show(once[["replay", *SETTINGS, "uplift_allocation"]])
     say()
-    for system, name in SYSTEM_NAMES.items():
-        side_by_side(table[table.system == system], f"{name}, $", MONEY)
+    for system in in_order(table.system):
+        side_by_side(table[table.system == system], f"{system_heading(system)}, $", MONEY)
     side_by_side(once, "Under either system", SHARED)
     say("Load pays the offered cost, the profits and the operator's lines. Profits include uplift.")
 

@@ -54,6 +54,8 @@ def incentives(
     pricing: arg.PricingOption = None,
     notice_rule: arg.NoticeRuleOption = None,
     cost_basis: arg.CostBasisOption = None,
+    uplift_allocation: arg.AllocationOption = None,
+    systems: arg.SystemsOption = None,
     solver: arg.SolverOption = None,
     gap: arg.GapOption = None,
     time_limit: arg.TimeLimitOption = None,
@@ -75,6 +77,8 @@ def incentives(
         pricing=pricing,
         notice_rule=notice_rule,
         cost_basis=cost_basis,
+        uplift_allocation=uplift_allocation,
+        systems=arg.systems(systems),
         solver=solver,
         gap=gap,
         time_limit=time_limit,
@@ -102,19 +106,24 @@ def incentives(
 
 
 def _show_incentives(table: "pd.DataFrame") -> None:
+    from mss.market.ledger import in_order
     from mss.store.incentives import tracking
 
     for agent, rows in table.groupby("agent", sort=False):
-        two, multi = (rows[rows.system == system].reset_index() for system in ("two", "multi"))
-        curve = two[["corrected_at"]].assign(
-            two_net=two.net,
-            two_change=two.change,
-            multi_net=multi.net,
-            multi_change=multi.change,
-            system_cost_change=two.system_cost_change,
-            note=list(map(_note, two.itertuples(), multi.itertuples())),
+        each = {name: rows[rows.system == name].reset_index() for name in in_order(rows.system)}
+        figures = {
+            f"{name}_{figure}": own[figure]
+            for name, own in each.items()
+            for figure in ("net", "change")
+        }
+        notes = zip(*(own.itertuples() for own in each.values()), strict=True)
+        curve = each["two"][["corrected_at"]].assign(
+            **figures,
+            system_cost_change=each["two"].system_cost_change,
+            note=list(map(_note, notes)),
         )
-        show(curve, title=f"{agent}: net revenue under two- and multi-settlement, $")
+        under = "two- and multi-settlement" if len(each) == 2 else "each system"
+        show(curve, title=f"{agent}: net revenue under {under}, $")
     signals = tracking(table)
     if signals.variants.any():
         show(signals, title="How well revenue tracks the cost caused")
@@ -124,11 +133,12 @@ def _show_incentives(table: "pd.DataFrame") -> None:
     say(f"\nNext: mss report {shlex.quote(table.replay[0])} -o report.html")
 
 
-def _note(two: "pd.Series", multi: "pd.Series") -> str:
-    notes = ["base case"] if two.variant == two.replay else []
-    if paying := [row.system for row in (two, multi) if row.delaying_pays]:
+def _note(rows: "tuple[pd.Series, ...]") -> str:
+    """Of one variant, with a row for each system."""
+    notes = ["base case"] if rows[0].variant == rows[0].replay else []
+    if paying := [row.system for row in rows if row.delaying_pays]:
         notes.append(f"delaying pays ({', '.join(paying)})")
-    if two.within_gap or multi.within_gap:
+    if any(row.within_gap for row in rows):
         notes.append("within the gap")
     return "; ".join(notes)
 

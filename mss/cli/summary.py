@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from mss.store import Database
 
 _MOST_ROWS = 12
-_SYSTEM_NAMES = {"two": "two-settlement", "multi": "multi-settlement"}
 
 _PRICES = """
 SELECT MIN(price) AS lowest, SUM(price * minutes) / SUM(minutes) AS mean, MAX(price) AS highest
@@ -56,6 +55,9 @@ def summarise(replay: "Replay", db: str | None, form: Format) -> None:
         _say_scarcity(Source(database, database.open_replay(replay.name)))
     title = "Uplift, $: what units are paid on top of prices to cover their costs"
     show(_by_system(totals.assign(total="all units"), "total", "uplift_credit"), title=title)
+    if totals.system.nunique() > 2:
+        paid = totals[totals.agent_kind == "load"].assign(total="all loads", pay=-totals.net)
+        show(_by_system(paid, "total", "pay"), title="What loads pay in all, $")
     _show_renewables(totals[totals.agent_kind == "renewable"])
     name = shlex.quote(replay.name)
     say(f"\nNext: mss charges {name} | mss report {name} -o report.html | mss audit {name}")
@@ -98,9 +100,10 @@ def _prices(database: "Database", name: str, runs: "pd.DataFrame") -> "pd.DataFr
 
 def _say_scarcity(source: "Source") -> None:
     from mss.report.scarcity import scarce_money
+    from mss.store.earlier import SCARCITY_RULES
 
     if (money := scarce_money(source)) is None:
-        if not source.stored.outdated:
+        if source.stored.rules >= SCARCITY_RULES:
             say("\nNo delivered interval has a scarcity price, so none of the money came from one.")
         return
     say("\n" + "\n".join([*money.sentences(), "The scarcity view has each interval."]))
@@ -109,8 +112,10 @@ def _say_scarcity(source: "Source") -> None:
 
 
 def _by_system(totals: "pd.DataFrame", row: str, value: str) -> "pd.DataFrame":
-    table = totals.pivot_table(value, row, "system", "sum")[list(_SYSTEM_NAMES)]
-    return table.rename(columns=_SYSTEM_NAMES).reset_index()
+    from mss.market.ledger import in_order, system_title
+
+    table = totals.pivot_table(value, row, "system", "sum")[in_order(totals.system)]
+    return table.rename(columns=system_title).reset_index(allow_duplicates=True)
 
 
 def _show_renewables(totals: "pd.DataFrame") -> None:

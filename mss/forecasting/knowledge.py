@@ -4,6 +4,7 @@ import numpy as np
 
 from mss.forecasting.derived import Derived
 from mss.forecasting.issued import Issued
+from mss.forecasting.stated import Stated
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
@@ -17,7 +18,7 @@ class Knowledge:
     """
 
     def __init__(self, case: Case) -> None:
-        self._case = case
+        self._case, self.stated = case, Stated(case)
         forecasters = (*case.renewables, *case.loads)
         names = [
             *(agent.name for agent in forecasters),
@@ -61,13 +62,14 @@ class Knowledge:
         return mw[self.loads].sum(axis=0) - mw[self.renewables].sum(axis=0)
 
     def capacity_mw(self, at: Minute, grid: Grid) -> Floats:
-        """[unit, interval]: the least that the outages known by `at` leave in each interval."""
+        """[unit, interval]: the least that the outages and self-schedules known by `at` leave."""
         case = self._case
-        mw = np.repeat(column(case.units, "pmax_mw")[:, None], len(grid), axis=1)
+        pmax_mw = column(case.units, "pmax_mw")[:, None]
+        mw = np.minimum(pmax_mw, self.stated.self_schedule_mw(at, grid))
         for outage in case.outages:
             end = grid.end if outage.end is None else outage.end
             if outage.known_at <= at and outage.start < grid.end and end > grid.start:
-                unit = [unit.name for unit in case.units].index(outage.agent)
+                unit = case.agent_index[outage.agent]
                 hit = (grid.ends > outage.start) & (grid.starts < end)
                 mw[unit, hit] = np.minimum(mw[unit, hit], outage.available_mw)
         return mw

@@ -2,11 +2,12 @@
 
 from pydantic import Field
 
+from mss.market.clock import ALWAYS, Minute
 from mss.market.resources import (
     Bus,
+    FuelPrice,
     Line,
     Load,
-    OfferStep,
     Outage,
     Record,
     Renewable,
@@ -16,10 +17,25 @@ from mss.market.resources import (
     Storage,
     Unit,
 )
+from mss.market.settings import SettlementSystem
 
 
-class UnitOfferStep(OfferStep):
-    agent: str = Field(description="A unit")
+class OfferRow(Record):
+    """A step of a unit's curve, a renewable's offer or a load's bid."""
+
+    agent: str = Field(description="A unit, a renewable or a load")
+    up_to_mw: float | None = Field(None, gt=0, description="Where the step ends; pmax if blank")
+    price: float = Field(description="$/MWh along the step")
+    heat_rate_mmbtu_per_mwh: float = Field(0, ge=0, description="Fuel, paid for on top of price")
+    start: Minute | None = Field(None, description="When it comes into force; once known if blank")
+    end: Minute | None = Field(None, description="When it lapses; never if blank")
+    known_at: Minute = Field(
+        ALWAYS, description="No later than its start; known from the outset if blank"
+    )
+
+    @property
+    def is_standing(self) -> bool:
+        return self.start is None and self.end is None and self.known_at == ALWAYS
 
 
 class UnitStartCost(StartCost):
@@ -32,7 +48,8 @@ class Link(Line):
 
 RECORD_TABLES: dict[str, type[Record]] = {
     "units": Unit,
-    "offers": UnitOfferStep,
+    "offers": OfferRow,
+    "fuel_prices": FuelPrice,
     "start_costs": UnitStartCost,
     "storage": Storage,
     "renewables": Renewable,
@@ -43,6 +60,7 @@ RECORD_TABLES: dict[str, type[Record]] = {
     "reserves": Reserve,
     "reserve_offers": ReserveOffer,
     "outages": Outage,
+    "systems": SettlementSystem,
 }
 TIME_HEADINGS = {
     "forecasts": ("issued_at", "interval_start", "minutes"),

@@ -141,3 +141,8 @@ def _readings(cell: str) -> dict[str, float]:
             digits = text.replace(other, "").replace(" ", "").replace(mark, ".")
             readings[mark] = sign * float(digits)
     return readings
+
+
+def exceeds(value: float, bound: float) -> bool:
+    """By more than the rounding found in published data. Never true of NaN."""
+    return value > bound + 1e-5 + 1e-8 * abs(bound)

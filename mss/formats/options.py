@@ -1,8 +1,10 @@
 """Change a case's settings, as the options of a command do."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from mss.formats.consistency import check_fuel_prices, check_systems
 from mss.formats.coverage import check_forecasts, warn_of_missing_actuals
 from mss.formats.designs import read_design
 from mss.formats.faults import Faults, Place
@@ -11,7 +13,7 @@ from mss.formats.series import SeriesFile
 from mss.formats.settings import CaseSettings
 from mss.market.case import Case
 from mss.market.design import Design
-from mss.market.settings import MarketSettings
+from mss.market.settings import MarketSettings, SettlementSystem
 
 _SOLVER_FIELDS = {
     "solver": "name",
@@ -27,12 +29,13 @@ _PLACE = Place(section="Option")
 def with_options(case: Case, **options: Any) -> Case:
     """The case with these settings in place of its own. An option that is None is ignored.
 
-    A later `start` keeps the initial state, and begins there.
+    A later `start` keeps the initial state, and begins there. `systems` maps names to the
+    processes that they settle, and adds to the case's own.
     """
     faults = Faults()
     for name in options:
-        if name not in OPTIONS:
-            faults.unknown(Place(), None, "option", name, OPTIONS)
+        if name not in (*OPTIONS, "systems"):
+            faults.unknown(Place(), None, "option", name, (*OPTIONS, "systems"))
     given = {name: value for name, value in options.items() if value is not None}
     if not given and not faults:
         return case
@@ -49,12 +52,34 @@ def with_options(case: Case, **options: Any) -> Case:
     design = given.get("design", case.design)
     with faults.gathering():
         design = design if isinstance(design, Design) else read_design(design)
+    systems = {each.name: each for each in (*case.systems, *_systems(given.get("systems"), faults))}
     faults.raise_if_any()
     result = replace(
-        case, start=calendar.start, days=calendar.days, market=market, solver=solver, design=design
+        case,
+        start=calendar.start,
+        days=calendar.days,
+        market=market,
+        solver=solver,
+        design=design,
+        systems=tuple(systems.values()),
     )
     check_forecasts(result, SeriesFile(case.forecasts, "forecasts"), faults)
+    check_systems(result, {}, faults)
+    check_fuel_prices(result, "fuel_prices", faults)
     faults.raise_if_any()
     if case.actuals and (result.start, result.days) != (case.start, case.days):
         warn_of_missing_actuals(result, SeriesFile(case.actuals, "actuals"))
     return result
+
+
+def _systems(given: object, faults: Faults) -> list[SettlementSystem]:
+    if given is None:
+        return []
+    if not isinstance(given, Mapping):
+        remedy = "Write --system NAME=PROCESS,PROCESS, or in Python {'NAME': ['PROCESS']}."
+        faults.add(_PLACE, "systems", "It must give each name its processes", remedy)
+        return []
+    return [
+        build(SettlementSystem, {"name": name, "settles": settles}, _PLACE, faults).record
+        for name, settles in given.items()
+    ]

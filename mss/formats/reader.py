@@ -6,12 +6,13 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from mss.formats import consistency
 from mss.formats.coverage import check_forecasts, warn_of_ignored_rows, warn_of_missing_actuals
 from mss.formats.designs import DEFAULT_DESIGN, read_design
 from mss.formats.faults import Faults, Place
 from mss.formats.files import fold
 from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS, columns_of
-from mss.formats.records import R, Row, build, read_records
+from mss.formats.records import R, build, read_records
 from mss.formats.series import SeriesFile, read_series
 from mss.formats.settings import CaseSettings, FileSettings
 from mss.formats.source import Folder, Source, locate
@@ -19,7 +20,7 @@ from mss.formats.system import System
 from mss.market import timing
 from mss.market.case import Case
 from mss.market.design import Design
-from mss.market.resources import Record, Reserve
+from mss.market.resources import Record
 from mss.market.settings import DerivedForecasts, MarketSettings, SolverSettings
 
 _SECTIONS: dict[str, type[Record]] = {
@@ -80,9 +81,16 @@ class _Reader:
             actuals=actuals.series if actuals and has_actuals else None,
         )
         check_forecasts(case, forecasts, faults)
+        places = {row.record.name: row.place for row in self._system.rows("systems")}
+        consistency.check_systems(case, places, faults)
+        consistency.check_self_schedules(case, forecasts, faults)
+        if not faults:
+            consistency.check_fuel_prices(case, self._source.label("fuel_prices"), faults)
         faults.raise_if_any()
         if actuals and case.actuals:
             warn_of_missing_actuals(case, actuals)
+            consistency.warn_of_odd_meters(case, actuals)
+        consistency.warn_of_unseen_offers(case, self._system.rows("offers"))
         warn_of_ignored_rows(case, forecasts, self._system.rows("outages"))
         return case
 
@@ -97,7 +105,7 @@ class _Reader:
         values: dict[str, Any] = {"name": self._source.name}
         homes = {key: name for name, model in _SECTIONS.items() for key in model.model_fields}
         homes["design"] = "market"
-        known = [*CaseSettings.model_fields, *_SECTIONS, "reserve"]
+        known = [*CaseSettings.model_fields, *_SECTIONS, "reserve", "system"]
         for key, value in self._document.items():
             if key in CaseSettings.model_fields:
                 values[key] = value
@@ -153,23 +161,26 @@ class _Reader:
                     rows = read_records(table, model, columns_of(name), self._zone, self._faults)
                     system.tables[name] = rows
                 system.unread.remove(name)
-        system.tables["reserves"] += self._reserves_in_settings()
+        self._read_array("reserve", "product")
+        self._read_array("system", "system")
 
-    def _reserves_in_settings(self) -> list[Row[Reserve]]:
-        tables = self._document.get("reserve", [])
+    def _read_array(self, key: str, what: str) -> None:
+        """`[[reserve]]` and `[[system]]` add rows to the tables of those names."""
+        tables, name = self._document.get(key, []), f"{key}s"
         if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
-            remedy = "Begin each product with [[reserve]], in double brackets."
-            self._faults.add(self._place(""), "reserve", "It must be a list of tables", remedy)
-            self._system.unread.add("reserves")
-            return []
-        return [
-            build(Reserve, table, self._place(f"[[reserve]] {number}"), self._faults)
+            remedy = f"Begin each {what} with [[{key}]], in double brackets."
+            self._faults.add(self._place(""), key, "It must be a list of tables", remedy)
+            self._system.unread.add(name)
+            return
+        self._system.tables[name] += (
+            build(RECORD_TABLES[name], table, self._place(f"[[{key}]] {number}"), self._faults)
             for number, table in enumerate(tables, 1)
-        ]
+        )
 
     def _series(self, name: str) -> SeriesFile | None:
-        system, owners = self._system, ("loads", "renewables", "reserves")
-        names = system.names(*owners) | {f"{n}:min": None for n in system.names("renewables")}
+        system, owners = self._system, ("loads", "renewables", "reserves", "units")
+        floored = system.names("renewables", *["loads"] * (name == "forecasts"))
+        names = system.names(*owners) | {f"{agent}:min": None for agent in floored}
         known = names if system.lists_all(*owners) and system.tables["loads"] else None
         system.unread.add(name)
         with self._faults.gathering():

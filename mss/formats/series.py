@@ -11,10 +11,9 @@ from mss.formats import limits
 from mss.formats.faults import BadValueError, Faults, Place
 from mss.formats.files import fold
 from mss.formats.layout import REMARKS
-from mss.formats.numbers import Numbers
+from mss.formats.numbers import Numbers, exceeds
 from mss.formats.table import Table
 from mss.formats.times import Times
-from mss.formats.units import exceeds
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, local_text
 from mss.market.series import Series
@@ -86,7 +85,7 @@ def _match_columns(
             return heading
         if len(candidates := alike[fold(heading)]) == 1:
             return candidates[0]
-        what = "load, renewable, reserve or column"
+        what = "load, renewable, reserve, unit or column"
         faults.unknown(table.header_place, None, what, heading, [*headings, *names])
         return None
 

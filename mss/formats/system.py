@@ -9,6 +9,7 @@ from mss.formats import limits
 from mss.formats.faults import Faults, Place
 from mss.formats.files import fold
 from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS
+from mss.formats.offers import OfferBook, checked_fuel_prices
 from mss.formats.records import LIST_SEPARATOR, Row, build
 from mss.formats.units import complete_units
 from mss.market.products import top_price
@@ -56,12 +57,18 @@ class System:
             _check_storage(row, faults)
         for row in tables["outages"]:
             _check_outage(row, faults)
-        plain = ("storage", "renewables", "loads", "reserves", "reserve_offers", "outages")
+        book = OfferBook(tables["offers"], tables["fuel_prices"], faults)
+        agents = {
+            "units": complete_units(tables["units"], book, tables["start_costs"], faults),
+            "renewables": tuple(map(book.with_standing_price, tables["renewables"])),
+            "loads": tuple(map(book.with_standing_price, tables["loads"])),
+        }
+        plain = ("storage", "reserves", "reserve_offers", "outages", "systems")
         return {
             **{table: tuple(row.record for row in tables[table]) for table in plain},
-            "units": complete_units(
-                tables["units"], tables["offers"], tables["start_costs"], faults
-            ),
+            **agents,
+            "offers": book.timed(agent for kind in agents.values() for agent in kind),
+            "fuel_prices": checked_fuel_prices(tables["fuel_prices"], faults),
             "buses": buses,
             "lines": tuple(
                 Line.model_construct(**dict(row.record)) for row in self.rows("lines", "links")
@@ -76,6 +83,7 @@ class System:
         self._check_unique(self.rows(*_AGENT_TABLES, "reserves"), "name")
         self._check_unique(self.rows("lines", "links"), "name")
         self._check_unique(self.rows("buses"), "name")
+        self._check_unique(self.rows("systems"), "name")
         self._check_unique(self.rows("reserve_offers"), "agent", "product")
         for table in (*_AGENT_TABLES, "reserves"):
             for row in self.tables[table]:
@@ -101,12 +109,21 @@ class System:
 
     def _check_references(self) -> None:
         for rows, column, what, targets in (
-            (self.rows("offers", "start_costs", "outages"), "agent", "unit", ["units"]),
+            (self.rows("start_costs", "outages"), "agent", "unit", ["units"]),
+            (
+                self.rows("offers"),
+                "agent",
+                "unit, renewable or load",
+                ["units", "renewables", "loads"],
+            ),
             (self.rows("reserve_offers"), "agent", "unit or storage", ["units", "storage"]),
             (self.rows("reserve_offers"), "product", "reserve", ["reserves"]),
         ):
             if self.lists_all(*targets):
                 self._refer(rows, column, what, self.names(*targets))
+        fuels = dict.fromkeys(row.record.fuel for row in self.tables["fuel_prices"])
+        if "fuel_prices" not in self.unread and "" not in fuels:
+            self._refer(self.tables["units"], "fuel", "price in fuel_prices for the fuel", fuels)
 
     def _refer(
         self, rows: Iterable[Row[Any]], column: str, what: str, known: Collection[str]

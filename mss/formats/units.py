@@ -4,48 +4,51 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any
 
 from mss.formats.faults import Faults, Place
-from mss.formats.layout import UnitOfferStep, UnitStartCost
+from mss.formats.layout import UnitStartCost
+from mss.formats.numbers import exceeds
+from mss.formats.offers import OfferBook
 from mss.formats.records import Row
-from mss.market.resources import OfferStep, StartCost, Unit
+from mss.market.resources import StartCost, Unit
 
-_Part = TypeVar("_Part", UnitOfferStep, UnitStartCost)
-
-
-def exceeds(value: float, bound: float) -> bool:
-    """By more than the rounding found in published data. Never true of NaN."""
-    return value > bound + 1e-5 + 1e-8 * abs(bound)
+_REPLACED = {
+    "offer": ("variable_cost", "heat_rate_mmbtu_per_mwh"),
+    "start_costs": ("startup_cost", "startup_mmbtu"),
+}
 
 
 def complete_units(
     units: Sequence[Row[Unit]],
-    steps: Sequence[Row[UnitOfferStep]],
+    offers: OfferBook,
     tiers: Sequence[Row[UnitStartCost]],
     faults: Faults,
 ) -> tuple[Unit, ...]:
-    steps_of, tiers_of = _by_unit(steps, "up_to_mw"), _by_unit(tiers, "offline_h")
-    completed = []
+    tiers_of, completed = _by_unit(tiers), []
     for row in units:
         unit = row.record
         parts = {
-            "offer": _offer(unit, steps_of[unit.name], faults),
-            "start_costs": _start_costs(tiers_of[unit.name], faults),
+            "offer": offers.standing_curve(unit),
+            "start_costs": _start_costs(unit, tiers_of[unit.name], faults),
         }
-        for part, flat in (("offer", "variable_cost"), ("start_costs", "startup_cost")):
-            if parts[part] and getattr(unit, flat):
+        for flat in (flat for part in parts if parts[part] for flat in _REPLACED[part]):
+            if getattr(unit, flat):
                 problem = f"It is ignored, because {unit.name!r} has a table of such costs"
                 row.place.warn(flat, problem, "Leave it blank.")
+        burns = offers.burns_fuel(unit) or any(t.record.fuel_mmbtu for t in tiers_of[unit.name])
+        _check_fuel(row, burns, faults)
+        _check_self_schedule(row, faults)
         changes = parts | _limits(row, faults) | _initial_output(row, faults)
         completed.append(unit.model_copy(update=changes))
-        _warn_of_free_restart(completed[-1], row.place)
+        _warn_of_free_restart(completed[-1].as_operated(), row.place)
     return tuple(completed)
 
 
 def _warn_of_free_restart(unit: Unit, place: Place) -> None:
     """A ramp limit binds only between two intervals on, so an interval off can get round it."""
     start_cost = unit.start_costs[0].cost if unit.start_costs else unit.startup_cost
+    start_cost += unit.start_costs[0].fuel_mmbtu if unit.start_costs else unit.startup_mmbtu
     if unit.must_run or start_cost or unit.shutdown_cost or unit.min_down_h > 1:
         return
     for ramp, limit, time in (
@@ -69,15 +72,15 @@ def _warn_of_free_restart(unit: Unit, place: Place) -> None:
             return
 
 
-def _by_unit(rows: Sequence[Row[_Part]], order: str) -> defaultdict[str, list[Row[_Part]]]:
+def _by_unit(rows: Sequence[Row[UnitStartCost]]) -> defaultdict[str, list[Row[UnitStartCost]]]:
     """Each unit's rows in order, except where one was refused and so the order is unknown."""
     grouped = defaultdict(list)
     for row in rows:
         grouped[row.record.agent].append(row)
     for group in grouped.values():
-        if any(math.isnan(getattr(row.record, order)) for row in group):
+        if any(math.isnan(row.record.offline_h) for row in group):
             group.clear()
-        group.sort(key=lambda row: getattr(row.record, order))
+        group.sort(key=lambda row: row.record.offline_h)
     return grouped
 
 
@@ -117,38 +120,32 @@ def _initial_output(row: Row[Unit], faults: Faults) -> dict[str, Any]:
     return {"initial_mw": min(max(mw, unit.pmin_mw), unit.pmax_mw) if status > 0 else 0.0}
 
 
-def _offer(unit: Unit, rows: Sequence[Row[UnitOfferStep]], faults: Faults) -> tuple[OfferStep, ...]:
-    if not rows:
-        return ()
-    ends = [row.record.up_to_mw for row in rows]
-    prices = [row.record.price for row in rows]
-    if exceeds(ends[-1], unit.pmax_mw) or exceeds(unit.pmax_mw, ends[-1]):
-        problem = f"The offer of {unit.name!r} ends at {ends[-1]:.10g} MW"
-        remedy = f"End it at its pmax_mw, {unit.pmax_mw:.10g}."
-        faults.add(rows[-1].place, "up_to_mw", problem, remedy)
-    for step in range(1, len(rows)):
-        place, begins = rows[step].place, ends[step - 1]
-        if ends[step] == begins:
-            problem = f"{unit.name!r} has two steps up to {begins:g} MW"
-            faults.add(place, "up_to_mw", problem, "Remove one.")
-        elif exceeds(begins, unit.pmin_mw):
-            if exceeds(prices[step - 1], prices[step]):
-                problem = f"The price of {unit.name!r} falls at {begins:g} MW"
-                faults.add(place, "price", problem, "Above pmin_mw, prices must not fall.")
-            prices[step] = max(prices[step - 1 : step + 1])
-        elif unit.pmin_mw < begins:
-            ends[step - 1] = unit.pmin_mw
-    ends[-1] = unit.pmax_mw
-    # Snapping may have squeezed a sliver of a step to nothing.
-    ends = [min(end, unit.pmax_mw) for end in ends]
-    return tuple(
-        OfferStep.model_construct(up_to_mw=end, price=price)
-        for begins, end, price in zip([0, *ends], ends, prices, strict=False)
-        if end > begins
-    )
+def _check_fuel(row: Row[Unit], burns: bool, faults: Faults) -> None:
+    unit = row.record
+    for column in ("heat_rate_mmbtu_per_mwh", "no_load_mmbtu_per_h", "startup_mmbtu"):
+        if getattr(unit, column) > 0 and unit.fuel is None:
+            faults.add(row.place, column, f"{unit.name!r} has no fuel", "Name one under fuel.")
+        burns |= getattr(unit, column) != 0
+    if unit.fuel and not burns:
+        problem = f"It is ignored, because {unit.name!r} has no heat rate or other use of fuel"
+        row.place.warn("fuel", problem, "Give it one.")
 
 
-def _start_costs(rows: Sequence[Row[UnitStartCost]], faults: Faults) -> tuple[StartCost, ...]:
+def _check_self_schedule(row: Row[Unit], faults: Faults) -> None:
+    unit, mw = row.record, row.record.self_schedule_mw
+    if mw and (exceeds(unit.pmin_mw, mw) or exceeds(mw, unit.pmax_mw)):
+        faults.add(row.place, "self_schedule_mw", *unable_to_run(unit, mw))
+
+
+def unable_to_run(unit: Unit, mw: float) -> tuple[str, str]:
+    """The problem with a self-schedule outside its limits, and the remedy."""
+    remedy = f"State 0, or from {unit.pmin_mw:g} to {unit.pmax_mw:g} MW."
+    return f"{unit.name!r} cannot run at {mw:g} MW", remedy
+
+
+def _start_costs(
+    unit: Unit, rows: Sequence[Row[UnitStartCost]], faults: Faults
+) -> tuple[StartCost, ...]:
     for hotter, colder in pairwise(rows):
         name, hours = colder.record.agent, colder.record.offline_h
         if hours == hotter.record.offline_h:
@@ -157,8 +154,17 @@ def _start_costs(rows: Sequence[Row[UnitStartCost]], faults: Faults) -> tuple[St
         elif exceeds(hotter.record.cost, colder.record.cost):
             problem = f"The start cost of {name!r} falls after {hours:g} h"
             faults.add(colder.place, "cost", problem, "A colder start must cost at least as much.")
-    tiers, cost = [], 0.0
+        elif exceeds(hotter.record.fuel_mmbtu, colder.record.fuel_mmbtu):
+            problem = f"The start fuel of {name!r} falls after {hours:g} h"
+            faults.add(
+                colder.place, "fuel_mmbtu", problem, "A colder start burns at least as much."
+            )
+    tiers, cost, fuel = [], 0.0, 0.0
     for row in rows:
-        cost = max(cost, row.record.cost)
-        tiers.append(StartCost.model_construct(offline_h=row.record.offline_h, cost=cost))
+        if row.record.fuel_mmbtu > 0 and unit.fuel is None:
+            problem = f"{unit.name!r} has no fuel"
+            faults.add(row.place, "fuel_mmbtu", problem, "Name one among the units.")
+        cost, fuel = max(cost, row.record.cost), max(fuel, row.record.fuel_mmbtu)
+        hours = row.record.offline_h
+        tiers.append(StartCost.model_construct(offline_h=hours, cost=cost, fuel_mmbtu=fuel))
     return tuple(tiers)

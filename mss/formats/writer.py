@@ -14,7 +14,7 @@ from mss.formats.demand_curves import curve_text
 from mss.formats.designs import bundled_designs, read_design
 from mss.formats.faults import refusal
 from mss.formats.files import reporting
-from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS, columns_of
+from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS, OfferRow, columns_of
 from mss.formats.numbers import number_text
 from mss.formats.records import LIST_SEPARATOR, TIME_COLUMNS
 from mss.formats.settings import CaseSettings
@@ -54,7 +54,8 @@ def write_with(case: Case, target: Path, documents: Mapping[str, str]) -> None:
             write_workbook(folder / target.name, settings, tables)
         else:
             documents["case.toml"] = _toml(settings, "reserve", case.own_reserves)
-            for name in tables.keys() - {"reserves"}:
+            documents["case.toml"] += _toml({}, "system", case.systems)
+            for name in tables.keys() - {"reserves", "systems"}:
                 _write_csv(folder / f"{name}.csv", tables[name])
         for name, text in documents.items():
             (folder / name).write_text(text, encoding="utf-8", newline="\n")
@@ -109,7 +110,7 @@ def _tables(case: Case) -> dict[str, _Rows]:
     }
     records |= {
         "reserves": [dict(product) for product in case.own_reserves],
-        "offers": [{"agent": u.name, **dict(step)} for u in case.units for step in u.offer],
+        "offers": list(_offer_rows(case)),
         "start_costs": [{"agent": u.name, **dict(t)} for u in case.units for t in u.start_costs],
         "buses": records["buses"] if has_network else [],
         "lines": [line for line in records["lines"] if line["reactance"] is not None],
@@ -122,6 +123,17 @@ def _tables(case: Case) -> dict[str, _Rows]:
         if (series := getattr(case, name)) is not None:
             tables[name] = _series_rows(name, series, case.timezone)
     return tables
+
+
+def _offer_rows(case: Case) -> Iterator[dict[str, Any]]:
+    for unit in case.units:
+        for step in unit.offer:
+            yield dict(OfferRow.model_construct(agent=unit.name, **dict(step)))
+    for offer in sorted(case.offers, key=lambda offer: offer.agent):
+        times = offer.model_dump(exclude={"steps"})
+        is_unit = case.agent_index[offer.agent] < len(case.units)
+        for step in offer.steps:
+            yield times | dict(step) | ({} if is_unit else {"up_to_mw": None})
 
 
 def _record_rows(table: str, records: Sequence[Mapping[str, Any]], zone: str) -> _Rows:

@@ -11,12 +11,14 @@ import numpy as np
 from mss.market.arrays import Ints
 from mss.market.clock import ALWAYS, Minute, local_minute
 from mss.market.design import Design
+from mss.market.ledger import SYSTEMS
 from mss.market.resources import (
     STANDARD_HEADROOM,
     SYSTEM,
     Agent,
     AgentKind,
     Bus,
+    FuelPrice,
     Line,
     Load,
     Outage,
@@ -24,10 +26,11 @@ from mss.market.resources import (
     Reserve,
     ReserveOffer,
     Storage,
+    TimedOffer,
     Unit,
 )
 from mss.market.series import Series
-from mss.market.settings import DerivedForecasts, MarketSettings, SolverSettings
+from mss.market.settings import DerivedForecasts, MarketSettings, SettlementSystem, SolverSettings
 
 
 class _DesignsProduct(Reserve):
@@ -56,16 +59,22 @@ class Case:
     reserves: tuple[Reserve, ...] = ()
     reserve_offers: tuple[ReserveOffer, ...] = ()
     outages: tuple[Outage, ...] = ()
+    offers: tuple[TimedOffer, ...] = ()
+    fuel_prices: tuple[FuelPrice, ...] = ()
+    systems: tuple[SettlementSystem, ...] = ()
     forecasts: Series
     actuals: Series | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "reserves", self.own_reserves + self._designs_products())
+        object.__setattr__(self, "units", tuple(unit.as_operated() for unit in self.units))
         named = ("units", "storage", "renewables", "loads", "buses", "lines", "reserves")
         keys = {
-            **dict.fromkeys(named, attrgetter("name")),
+            **dict.fromkeys((*named, "systems"), attrgetter("name")),
             "reserve_offers": attrgetter("agent", "product"),
             "outages": attrgetter("agent", "start", "known_at", "available_mw"),
+            "offers": attrgetter("known_at", "agent", "start"),
+            "fuel_prices": attrgetter("fuel", "start", "known_at"),
         }
         for table, key in keys.items():
             object.__setattr__(self, table, tuple(sorted(getattr(self, table), key=key)))
@@ -118,6 +127,14 @@ class Case:
     @cached_property
     def agent_kinds(self) -> tuple[AgentKind, ...]:
         return tuple(kind for kind, rows in self.rows.items() for _ in self.agents[rows])
+
+    @cached_property
+    def agent_index(self) -> dict[str, int]:
+        return {agent.name: index for index, agent in enumerate(self.agents)}
+
+    @property
+    def system_names(self) -> tuple[str, ...]:
+        return (*SYSTEMS, *(system.name for system in self.systems))
 
     @cached_property
     def bus_index(self) -> dict[str, int]:

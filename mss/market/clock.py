@@ -15,6 +15,9 @@ Minute = int
 ALWAYS: Minute = -(10**9)
 """The issue time of whatever is known from the start."""
 
+NEVER: Minute = 10**9
+"""The end of what never ends. By then, everything is known."""
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -88,5 +91,7 @@ class Grid:
         return slice(int(first), int(last))
 
     def between(self, start: Minute, end: Minute) -> "Grid":
-        span = self.span(start, end)
+        return self.part(self.span(start, end))
+
+    def part(self, span: slice) -> "Grid":
         return Grid(self.edges[span.start : span.stop + 1])

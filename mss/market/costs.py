@@ -4,30 +4,26 @@ import numpy as np
 
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
-from mss.market.clock import Grid
-from mss.market.fleet import Fleet, fleet_of
+from mss.market.fleet import fleet_of
+from mss.market.offers import Offers, offers_on
 from mss.market.results import Schedule, State
 
 
-def offer_cost_per_h(fleet: Fleet, output_mw: Floats) -> Floats:
-    """[unit, interval]: the area under each unit's offer curve up to its output."""
-    cost = np.zeros(output_mw.shape)
-    for low, high, price in zip(
-        fleet.step_from_mw.T, fleet.step_to_mw.T, fleet.step_price.T, strict=True
-    ):
-        cost += price[:, None] * (np.clip(output_mw, low[:, None], high[:, None]) - low[:, None])
-    return cost
-
-
-def variable_cost_per_h(case: Case, mw: Floats, reserve_mw: Floats) -> Floats:
+def variable_cost_per_h(case: Case, offers: Offers, mw: Floats, reserve_mw: Floats) -> Floats:
     """[agent, interval]: the offered cost of energy and reserve. A load has none."""
     fleet, rows = fleet_of(case), case.rows
     cost = np.zeros(mw.shape)
-    cost[rows["unit"]] = offer_cost_per_h(fleet, mw[rows["unit"]])
+    cost[rows["unit"]] = offers.energy_cost_per_h(mw[rows["unit"]])
     cost[rows["storage"]] = fleet.storage_cost[:, None] * np.maximum(mw[rows["storage"]], 0)
-    cost[rows["renewable"]] = fleet.renewable_offer[:, None] * mw[rows["renewable"]]
+    cost[rows["renewable"]] = offers.renewable_offer * mw[rows["renewable"]]
     cost[: len(reserve_mw)] += np.einsum("ap,apt->at", fleet.reserve_price, reserve_mw)
     return cost
+
+
+def worth_per_h(case: Case, offers: Offers, firm_mw: Floats, served_mw: Floats) -> Floats:
+    """[load, interval]: what it is served, at the value of lost load and then at its bid."""
+    premium = np.maximum(case.value_of_lost_load - offers.load_bid, 0)
+    return offers.load_bid * served_mw + premium * np.minimum(served_mw, firm_mw)
 
 
 def switches(committed: Bools, opening: State) -> tuple[Bools, Bools]:
@@ -37,31 +33,35 @@ def switches(committed: Bools, opening: State) -> tuple[Bools, Bools]:
     return committed & ~before, before & ~committed
 
 
-def start_costs(fleet: Fleet, committed: Bools, grid: Grid, opening: State) -> Floats:
+def start_costs(case: Case, offers: Offers, committed: Bools, opening: State) -> Floats:
     """[unit, interval]: what each start costs, given how long the unit had been off."""
-    starts, stops = switches(committed, opening)
+    grid, (starts, stops) = offers.grid, switches(committed, opening)
     stopped_at = np.where(stops, grid.starts, (grid.start - opening.status_minutes)[:, None])
     offline_minutes = grid.starts - np.maximum.accumulate(stopped_at, axis=1)
     unit, interval = np.nonzero(starts)
-    reached = offline_minutes[unit, interval, None] >= fleet.tier_offline_minutes[unit]
+    reached = offline_minutes[unit, interval, None] >= fleet_of(case).tier_offline_minutes[unit]
     cost = np.zeros(committed.shape)
-    cost[unit, interval] = fleet.tier_cost[unit, reached.sum(axis=1) - 1]
+    cost[unit, interval] = offers.start_cost[unit, reached.sum(axis=1) - 1, interval]
     return cost
 
 
-def fixed_costs(fleet: Fleet, committed: Bools, grid: Grid, opening: State) -> Floats:
-    """[unit, interval]: no-load, start and stop costs."""
+def switching_costs(case: Case, offers: Offers, committed: Bools, opening: State) -> Floats:
+    """[unit, interval]: start and stop costs."""
     _, stops = switches(committed, opening)
-    return (
-        fleet.no_load_cost[:, None] * grid.hours * committed
-        + start_costs(fleet, committed, grid, opening)
-        + fleet.shutdown_cost[:, None] * stops
-    )
+    return start_costs(case, offers, committed, opening) + offers.stop_cost * stops
 
 
-def offered_costs(case: Case, schedule: Schedule, opening: State) -> Floats:
-    """[agent, interval]: every offered cost. Penalties for slack are no part of it."""
-    grid = schedule.grid
-    cost = variable_cost_per_h(case, schedule.mw, schedule.reserve_mw) * grid.hours
-    cost[case.rows["unit"]] += fixed_costs(fleet_of(case), schedule.committed, grid, opening)
+def fixed_costs(case: Case, offers: Offers, committed: Bools, opening: State) -> Floats:
+    """[unit, interval]: no-load, start and stop costs."""
+    no_load = offers.no_load_cost * offers.grid.hours * committed
+    return no_load + switching_costs(case, offers, committed, opening)
+
+
+def offered_costs(
+    case: Case, schedule: Schedule, opening: State, offers: Offers | None = None
+) -> Floats:
+    """[agent, interval]: every cost, by default at the final offers. No penalty is part of it."""
+    offers = offers or offers_on(case, schedule.grid)
+    cost = variable_cost_per_h(case, offers, schedule.mw, schedule.reserve_mw) * offers.grid.hours
+    cost[case.rows["unit"]] += fixed_costs(case, offers, schedule.committed, opening)
     return cost

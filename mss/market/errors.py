@@ -1,6 +1,6 @@
 """The errors that users see as a message and an exit status, never as a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -63,3 +63,9 @@ def nearest(name: str, known: Iterable[str]) -> str:
     if not names:
         return "There are none to choose from."
     return f"Choose from: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}."
+
+
+def check_name(what: str, name: str | None, known: Collection[str], holder: str) -> None:
+    """Refuse a name that `holder` lacks. None asks for all."""
+    if name is not None and name not in known:
+        raise InputError([Fault(f"{holder} has no {what} {name!r}", nearest(name, known))])

@@ -1,4 +1,4 @@
-"""A case's resources as arrays, with every blank field resolved."""
+"""A case's resources as arrays, with every blank field resolved. `offers` has their costs."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -9,7 +9,7 @@ import numpy as np
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.clock import Grid
-from mss.market.resources import OfferStep, Record, StartCost
+from mss.market.resources import Record
 
 _LONGEST_TRAJECTORY_MINUTES = 60
 """Of a default one: hourly data has a unit at pmin within an hour of being off."""
@@ -21,7 +21,7 @@ def column(records: Sequence[Record], name: str, blank: float | Floats = np.nan)
     return np.where(np.isnan(values), blank, values)
 
 
-def _padded(rows: Sequence[Sequence[float]]) -> Floats:
+def padded(rows: Sequence[Sequence[float]]) -> Floats:
     """Ragged rows as a matrix, each extended with its last value."""
     width = max(map(len, rows), default=1)
     padded = [[*row, *[row[-1]] * (width - len(row))] for row in rows]
@@ -35,8 +35,6 @@ class Fleet:
         units = case.units
         self.pmax_mw = column(units, "pmax_mw")
         self.pmin_mw = column(units, "pmin_mw")
-        self.no_load_cost = column(units, "no_load_cost")
-        self.shutdown_cost = column(units, "shutdown_cost")
         # Rounded, so that 2.2 h is 132 minutes and not a hair more.
         self.min_up_minutes = (60 * column(units, "min_up_h")).round(3)
         self.min_down_minutes = (60 * column(units, "min_down_h")).round(3)
@@ -51,29 +49,12 @@ class Fleet:
         self.must_run: Bools = column(units, "must_run") > 0
         self.emission_t_per_mwh = column(units, "emission_t_per_mwh")
         self.speed = np.array([unit.speed for unit in units], dtype=str)
-
-        # [unit, step]: a flat offer is a curve of one step.
-        curves = [
-            unit.offer
-            or [OfferStep.model_construct(up_to_mw=unit.pmax_mw, price=unit.variable_cost)]
-            for unit in units
-        ]
-        self.step_to_mw = _padded([[step.up_to_mw for step in curve] for curve in curves])
-        self.step_from_mw = np.pad(self.step_to_mw[:, :-1], ((0, 0), (1, 0)))
-        self.step_price = _padded([[step.price for step in curve] for curve in curves])
-
+        self.self_scheduled: Bools = ~np.isnan(column(units, "self_schedule_mw"))
         # [unit, tier], hottest first.
-        tiers = [
-            unit.start_costs or [StartCost(offline_h=0, cost=unit.startup_cost)] for unit in units
-        ]
-        self.tier_offline_minutes = _padded(
-            [[0, *(round(60 * tier.offline_h, 3) for tier in row[1:])] for row in tiers]
+        self.tier_offline_minutes = padded(
+            [[0, *(round(60 * tier.offline_h, 3) for tier in u.start_costs[1:])] for u in units]
         )
-        self.tier_cost = _padded([[tier.cost for tier in row] for row in tiers])
-
         self.storage_cost = column(case.storage, "variable_cost")
-        self.renewable_offer = column(case.renewables, "offer")
-        self.load_bid = column(case.loads, "bid", case.value_of_lost_load)
 
         # [agent, product]: whether the agent's bus is in the product's zone.
         zones = np.array([bus.zone for bus in case.buses], dtype=object)[case.agent_bus]
@@ -101,6 +82,7 @@ class Fleet:
             cell = provider[offer.agent], product[offer.product]
             price[cell] = offer.price
             max_mw[cell] = np.inf if offer.max_mw is None else offer.max_mw
+        max_mw[np.flatnonzero(self.self_scheduled)] = 0
         return price, np.where(self.in_zone[: len(provider)], max_mw, 0.0)
 
 

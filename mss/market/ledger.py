@@ -1,12 +1,23 @@
 """What settlement hands to the store: columns of equal length, one entry per non-zero row."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
 
 from mss.market.arrays import Floats, Ints
 
-System = Literal["two", "multi"]
-SYSTEMS: tuple[System, ...] = ("two", "multi")
+SYSTEMS = ("two", "multi")
+"""Every replay has these. Its case may add others."""
+
+
+def in_order(systems: Iterable[str]) -> list[str]:
+    """Those two, and then the others among `systems` by name, as a case has them."""
+    return [*SYSTEMS, *sorted(set(systems).difference(SYSTEMS))]
+
+
+def system_title(system: str) -> str:
+    """As a sentence names it."""
+    return f"{system}-settlement" if system in SYSTEMS else system
+
 
 CHARGE_TYPES = (
     "energy",
@@ -26,6 +37,9 @@ CHARGE_TYPES = (
 NONE = -1
 """The interval of a daily amount, and the product of a line that concerns no reserve."""
 
+SECOND_TIER = -2
+"""In place of a product: the uplift charges that loads share once deviators have paid."""
+
 
 @dataclass(frozen=True, eq=False)
 class Charges:
@@ -33,7 +47,7 @@ class Charges:
 
     charge_type: str
     product: int
-    """A position in `case.reserves`, or NONE."""
+    """A position in `case.reserves`, NONE or SECOND_TIER."""
     agent: Ints
     """A position in `case.agents`; the operator is one past the last."""
     interval: Ints
@@ -56,6 +70,10 @@ class Shortfalls:
     eligible_no_load: Floats
     eligible_commitment: Floats
     revenue: Floats
+    own_loss: Floats
+    """What it lost on its own deviations, which is no part of its shortfall."""
+    own_mwh: Floats
+    """Its obligation for them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,16 +86,20 @@ class UpliftShares:
     """Everyone's obligations on the basis used."""
     basis: Ints
     """A position in UPLIFT_BASES."""
+    rise_mwh: Floats
+    """The rises in position of the units that receive uplift. NaN unless there are two tiers."""
+    second_tier: Floats
+    """The part of the uplift that is left to loads. Likewise."""
 
 
-UPLIFT_BASES = ("interval", "day", "delivered_load", "operator")
+UPLIFT_BASES = ("interval", "day", "delivered_load", "operator", "two_tier")
 
 
 @dataclass(frozen=True, eq=False)
 class Settlement:
     """One settlement of one system. Its charges sum to zero."""
 
-    system: System
+    system: str
     name: str
     charges: tuple[Charges, ...]
     """At most one entry per charge type and product."""

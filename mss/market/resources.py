@@ -16,6 +16,10 @@ StartClass = Literal["fast", "short", "medium", "long"]
 AgentKind = Literal["unit", "storage", "renewable", "load"]
 
 _LONGEST_NOTICE_H: dict[StartClass, float] = {"fast": 0.5, "short": 2, "medium": 5}
+_OWNERS_CONCERN = (
+    *("min_up_h", "min_down_h", "notice_h", "ramp_up_mw_per_h", "ramp_down_mw_per_h"),
+    *("startup_limit_mw", "shutdown_limit_mw", "startup_h", "shutdown_h"),
+)
 
 
 class Record(BaseModel):
@@ -31,11 +35,13 @@ class Agent(Record):
 class OfferStep(Record):
     up_to_mw: float = Field(gt=0, description="Where the step ends; the first begins at 0 MW")
     price: float = Field(description="$/MWh along the step")
+    heat_rate_mmbtu_per_mwh: float = Field(0, ge=0, description="Fuel, paid for on top of price")
 
 
 class StartCost(Record):
     offline_h: float = Field(ge=0, description="Applies after at least this many hours off")
     cost: float = Field(ge=0, description="$ per start")
+    fuel_mmbtu: float = Field(0, ge=0, description="Fuel, paid for on top of cost")
 
 
 class Unit(Agent):
@@ -76,6 +82,13 @@ class Unit(Agent):
     )
     emission_t_per_mwh: float = Field(0, ge=0, description="Tonnes of CO2 per MWh")
     technology: str | None = Field(None, description="A label for reports")
+    fuel: str | None = Field(None, description="Its name among the fuel prices")
+    heat_rate_mmbtu_per_mwh: float = Field(0, ge=0, description="Fuel on top of variable_cost")
+    no_load_mmbtu_per_h: float = Field(0, ge=0, description="Fuel on top of no_load_cost")
+    startup_mmbtu: float = Field(0, ge=0, description="Fuel on top of startup_cost")
+    self_schedule_mw: float | None = Field(
+        None, ge=0, description="It runs at this, or at its column of the forecasts, at any price"
+    )
     offer: tuple[OfferStep, ...] = Field(
         (), description="Replaces variable_cost. Ends at pmax; prices never fall above pmin"
     )
@@ -87,6 +100,13 @@ class Unit(Agent):
     def speed(self) -> StartClass:
         by_notice = (name for name, hours in _LONGEST_NOTICE_H.items() if self.notice_h <= hours)
         return self.start_class or next(by_notice, "long")
+
+    def as_operated(self) -> "Unit":
+        """A self-scheduled unit is on whenever it states any output, and minds its own limits."""
+        if self.self_schedule_mw is None:
+            return self
+        blank = {name: Unit.model_fields[name].default for name in _OWNERS_CONCERN}
+        return self.model_copy(update=blank | {"must_run": True})
 
 
 class Storage(Agent):
@@ -135,6 +155,12 @@ class Renewable(Forecaster):
 
 class Load(Forecaster):
     bid: float | None = Field(None, description="$/MWh; the value of lost load if blank")
+    min_mw: float = Field(0, ge=0, description="Served at any price; its bid is for the rest")
+
+    @property
+    def minimum_column(self) -> str:
+        """The optional series that replaces `min_mw`."""
+        return f"{self.name}:min"
 
 
 class Bus(Record):
@@ -222,6 +248,26 @@ class Outage(Record):
     start: Minute = Field(description="When it begins")
     end: Minute | None = Field(None, description="When it is over; never if blank")
     available_mw: float = Field(0, ge=0, description="Capacity that remains")
+    known_at: Minute = Field(
+        ALWAYS, description="No later than its start; known from the outset if blank"
+    )
+
+
+class TimedOffer(Record):
+    """An offer or a bid that replaces the agent's standing one for a while."""
+
+    agent: str
+    start: Minute = ALWAYS
+    end: Minute | None = None
+    known_at: Minute = ALWAYS
+    steps: tuple[OfferStep, ...]
+    """A renewable or a load has one, and only its price counts."""
+
+
+class FuelPrice(Record):
+    fuel: str = Field(description="As the units name it")
+    start: Minute = Field(ALWAYS, description="It holds from then until the fuel's next price")
+    price: float = Field(description="$/MMBtu")
     known_at: Minute = Field(
         ALWAYS, description="No later than its start; known from the outset if blank"
     )

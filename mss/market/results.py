@@ -7,7 +7,7 @@ from typing import Literal, Self
 import numpy as np
 
 from mss.market.arrays import Bools, Floats, Ints
-from mss.market.clock import Grid, Minute
+from mss.market.clock import ALWAYS, Grid, Minute
 from mss.market.design import RunKind
 
 
@@ -18,7 +18,8 @@ class OverTime:
     grid: Grid
 
     def arrays(self) -> dict[str, Floats]:
-        return {item.name: getattr(self, item.name) for item in fields(self)[1:]}
+        values = ((item.name, getattr(self, item.name)) for item in fields(self))
+        return {name: value for name, value in values if isinstance(value, np.ndarray)}
 
     def on(self, grid: Grid) -> Self:
         """The same figures on a part of this grid, or a finer one: flat within each interval."""
@@ -26,16 +27,22 @@ class OverTime:
         taken = {name: array[..., source] for name, array in self.arrays().items()}
         return replace(self, grid=grid, **taken)
 
+    def during(self, span: slice) -> Self:
+        """A view of some of its intervals."""
+        taken = {name: array[..., span] for name, array in self.arrays().items()}
+        return replace(self, grid=self.grid.part(span), **taken)
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule(OverTime):
     committed: Bools
     """[unit, interval]"""
     mw: Floats
-    """[agent, interval]; positive for injection, so negative for loads."""
+    """[agent, interval]; positive for injection, so negative for loads. As metered, if it was."""
     available_mw: Floats
-    """[agent, interval], as the run knew it and never negative: a unit's capacity after outages,
-    a storage's discharge rating, a renewable's forecast before any cap, a load's demand."""
+    """[agent, interval], as the run knew it and never negative: a unit's capacity after outages
+    (or its self-schedule), a storage's discharge rating, a renewable's forecast before any cap, a
+    load's demand."""
     reserve_mw: Floats
     """[provider, product, interval]"""
     requirement_mw: Floats
@@ -48,6 +55,10 @@ class Schedule(OverTime):
     """[line, interval], DC links included."""
     surplus_mw: Floats
     """[bus, interval]: energy spilled."""
+    instructed_mw: Floats
+    """[unit, interval]: what it was told to produce, which is `mw` unless its meter differs."""
+    firm_mw: Floats
+    """[load, interval]: the part of its demand that is served at any price."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,6 +199,8 @@ class Trade:
     settlement: str
     schedule: Schedule
     prices: Prices
+    process: str = ""
+    decided_at: Minute = ALWAYS
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,3 +218,6 @@ class TradingDay:
     """[interval]: the number of the last run that covered it."""
     real_time: Prices
     market_schedule: MarketSchedule | None = None
+    committed_at: Ints | None = None
+    """[unit, interval]: when the day's day-ahead run, or else a later one, first had it on; NEVER
+    if none did. Only offers that are revised make it matter."""

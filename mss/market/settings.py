@@ -28,6 +28,9 @@ class MarketSettings(Record):
     cost_basis: Literal["delivered", "incremental"] = Field(
         "delivered", description="Which variable and no-load cost is eligible for uplift"
     )
+    uplift_allocation: Literal["deviations", "two-tier", "load"] = Field(
+        "deviations", description="Who pays the uplift of the settlements after the day-ahead one"
+    )
     day_ahead_hours: float = Field(
         36, ge=24, le=168, description="The day and its look-ahead; 24 means the day alone"
     )
@@ -67,6 +70,15 @@ class MarketSettings(Record):
     error_seed: int = Field(0, ge=0, description="Seeds the error model")
     error_samples: int = Field(1000, ge=10, le=10**6, description="Draws from the error model")
     error_history_h: float = Field(168, gt=0, description="How far back past errors are taken")
+
+
+class SettlementSystem(Record):
+    """A further way to settle the same dispatch, beside `two` and `multi`."""
+
+    name: str = Field(description="Shown in the `system` column of the views")
+    settles: tuple[str, ...] = Field(
+        (), description="The processes whose runs it settles. Real time always settles"
+    )
 
 
 class SolverSettings(Record):

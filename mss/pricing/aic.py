@@ -24,8 +24,8 @@ from mss.pricing.profit import profits
 def price(run: Dispatched) -> Pricing:
     market, on = run.window.case.market, run.schedule.committed
     cycles = Cycles(run, whole_unit=market.aic_single_pass)
-    capped = on if market.pricing == "aic-all" else cycles.losing(run.marginal)
-    pinned, whole = np.zeros((2, *on.shape), dtype=bool)
+    pinned, whole = np.zeros_like(on), cycles.including(run.window.takes_price)
+    capped = (on if market.pricing == "aic-all" else cycles.losing(run.marginal)) & ~whole
     model = Model(replace(run.window, freedom=None))
     while True:
         solved = shrink(model, run, capped, pinned, whole)
@@ -54,7 +54,7 @@ def _replaced_by_slack(
         return np.zeros_like(on)
     shrunk = on & (model.units["on"].value(solved.x) < 1 - 1e-9)
     suspects = (shrunk & needless & capped, shrunk & needless, shrunk)
-    return (cycles.total(next(filter(np.any, suspects), shrunk)) > 0)[cycles.label] & on
+    return cycles.including(next(filter(np.any, suspects), shrunk))
 
 
 def shrink(
@@ -139,9 +139,15 @@ class Cycles:
         """[cycle]"""
         return np.bincount(self.label.ravel(), amount.ravel()).astype(float)
 
+    def including(self, cells: Bools) -> Bools:
+        """[unit, interval]: the cycles that have any of these cells."""
+        return (self.total(cells) > 0)[self.label] & self._on
+
     def _profit(self, prices: Prices) -> Floats:
+        """A self-scheduled unit's is its own affair."""
         window = self._run.window
-        return self.total(profits(window, self._run.schedule, prices)[window.case.rows["unit"]])
+        profit = profits(window, self._run.schedule, prices)[window.case.rows["unit"]]
+        return self.total(profit * ~window.fleet.self_scheduled[:, None])
 
     def losing(self, prices: Prices) -> Bools:
         """[unit, interval]: the cycles that lose more than epsilon can explain."""

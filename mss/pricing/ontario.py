@@ -11,7 +11,7 @@ import numpy as np
 
 from mss.clearing.dispatch import dispatch
 from mss.clearing.slacks import SlackUse
-from mss.clearing.window import Ending, Window
+from mss.clearing.window import Ending, Meter, Window
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import Grid
@@ -27,7 +27,8 @@ def price(run: Dispatched) -> Pricing:
     if run.past is None:  # commitment runs keep their marginal prices
         return Pricing(run.marginal)
     case, rule = run.window.case, run.window.case.market.pricing
-    off_mw = run.schedule.mw[case.rows["unit"]] * ~run.schedule.committed
+    off_mw = run.schedule.instructed_mw * ~run.schedule.committed
+    meter = run.window.meter
     now = Grid(run.window.grid.edges[:2])
     window = replace(
         run.window,
@@ -36,6 +37,7 @@ def price(run: Dispatched) -> Pricing:
         standing=run.schedule,
         watched=np.zeros_like(run.window.watched),
         trajectory_mw=off_mw if off_mw.any() else None,
+        meter=meter and replace(meter, keeps_ramps=False),
     )
     window = _myopic(window, now) if rule in _MYOPIC_MULTIPLIER else _multi_interval(window, run)
     market = dispatch(window)
@@ -95,6 +97,7 @@ def _unconstrained(case: Case) -> Case:
 
 def _myopic(window: Window, now: Grid) -> Window:
     assert window.standing is not None
+    meter = window.meter
     return replace(
         window,
         outlook=window.outlook.on(now),
@@ -102,6 +105,7 @@ def _myopic(window: Window, now: Grid) -> Window:
         commitment=window.commitment[:, :1],
         trajectory_mw=None if window.trajectory_mw is None else window.trajectory_mw[:, :1],
         standing=window.standing.on(now),
+        meter=meter and Meter(meter.metered_mw[:, :1], meter.instructed_mw[:, :1], False),
     )
 
 
@@ -135,12 +139,12 @@ def _reachable(window: Window, physical: Window) -> Window:
 
 def _highest_slice(window: Window, schedule: Schedule) -> float:
     """The dearest step in use, among units above their minimum and not falling at full ramp."""
-    fleet = window.fleet
+    fleet, offers = window.fleet, window.offers
     output_mw: Floats = schedule.mw[window.case.rows["unit"], 0]
     fall_mw = np.nan_to_num(window.opening.output_mw - output_mw)
     falling = (fall_mw > _MW) & (fall_mw >= fleet.ramp_down_mw_per_h * window.grid.hours[0] - _MW)
-    eligible = (output_mw > fleet.pmin_mw + _MW) & ~falling
-    in_use = (fleet.step_from_mw + _MW < output_mw[:, None]) & (
-        fleet.step_to_mw > fleet.pmin_mw[:, None]
+    eligible = (output_mw > fleet.pmin_mw + _MW) & ~falling & ~window.takes_price[:, 0]
+    in_use = (offers.step_from_mw[..., 0] + _MW < output_mw[:, None]) & (
+        offers.step_to_mw[..., 0] > fleet.pmin_mw[:, None]
     )
-    return float(fleet.step_price.max(initial=-np.inf, where=in_use & eligible[:, None]))
+    return float(offers.step_price[..., 0].max(initial=-np.inf, where=in_use & eligible[:, None]))

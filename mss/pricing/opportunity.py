@@ -9,6 +9,7 @@ from mss.clearing.model import Model
 from mss.clearing.responses import best_responses
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
+from mss.market.costs import worth_per_h
 from mss.market.network import network_of
 from mss.market.results import Prices, Schedule
 from mss.pricing.profit import profits
@@ -21,7 +22,7 @@ def lost_opportunity(
 
     Together they are the gap between the run's objective and the Lagrangian value of the prices.
     """
-    case, fleet, outlook, rows = window.case, window.fleet, window.outlook, window.case.rows
+    case, outlook, rows = window.case, window.outlook, window.case.rows
     priced = prices.line.any(axis=1) & ~network_of(case).is_link
     responses = best_responses(
         Model(replace(window, watched=window.watched | priced, priced=schedule)), prices
@@ -32,17 +33,16 @@ def lost_opportunity(
     drained_mwh = np.maximum(window.ending.level_mwh - schedule.level_mwh[:, -1], 0)
     lost[rows["storage"]] += target_prices(case) * drained_mwh
 
-    demand_mw = outlook.available_mw[rows["load"]]
-    for kind, offer, least_mw, most_mw in (
-        (
-            rows["renewable"],
-            fleet.renewable_offer,
-            outlook.renewable_min_mw,
-            outlook.renewable_max_mw,
-        ),
-        (rows["load"], fleet.load_bid, -demand_mw, 0 * demand_mw),
-    ):
-        margin = prices.energy[case.agent_bus[kind]] - offer[:, None]
-        wanted_mw = np.where(margin > 0, most_mw, least_mw)
-        lost[kind] = (margin * (wanted_mw - schedule.mw[kind]) * window.grid.hours).sum(axis=1)
+    price, plants, loads = prices.energy[case.agent_bus], rows["renewable"], rows["load"]
+    margin = price[plants] - window.offers.renewable_offer
+    wanted_mw = np.where(margin > 0, outlook.renewable_max_mw, outlook.renewable_min_mw)
+    lost[plants] = (margin * (wanted_mw - schedule.mw[plants]) * window.grid.hours).sum(axis=1)
+
+    def surplus_per_h(served_mw: Floats) -> Floats:
+        worth = worth_per_h(case, window.offers, outlook.firm_mw, served_mw)
+        return worth - price[loads] * served_mw
+
+    choices = 0 * outlook.firm_mw, outlook.firm_mw, outlook.available_mw[loads]
+    best = np.max([surplus_per_h(mw) for mw in choices], axis=0)
+    lost[loads] = (best - surplus_per_h(-schedule.mw[loads])) @ window.grid.hours
     return np.append(lost, objective - responses.value - lost.sum()).round(4) + 0.0

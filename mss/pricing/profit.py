@@ -13,4 +13,4 @@ def profits(window: Window, schedule: Schedule, prices: Prices) -> Floats:
     case = window.case
     per_h = prices.energy[case.agent_bus] * schedule.mw
     per_h[: len(case.providers)] += np.einsum("apt,pt->at", schedule.reserve_mw, prices.reserve)
-    return per_h * window.grid.hours - offered_costs(case, schedule, window.opening)
+    return per_h * window.grid.hours - offered_costs(case, schedule, window.opening, window.offers)

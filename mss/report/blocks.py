@@ -1,9 +1,12 @@
 """What a report is made of."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 from plotly.graph_objects import Figure
+
+from mss.market.ledger import in_order, system_title
 
 _MINUS = "\N{MINUS SIGN}"  # A line can break after a hyphen, and so hide a loss.
 
@@ -50,10 +53,14 @@ def dollars(amount: float) -> str:
 
 def under_each(amounts: pd.Series) -> str:
     """Of dollars by system."""
-    two, multi = dollars(amounts["two"]), dollars(amounts["multi"])
-    if two == multi:
-        return f"{two} under either system"
-    return f"{two} under two-settlement and {multi} under multi-settlement"
+    each = {system: dollars(amounts[system]) for system in in_order(amounts.index)}
+    if len(set(each.values())) == 1:
+        return f"{each['two']} under {'either' if len(each) == 2 else 'every'} system"
+    return listed([f"{amount} under {system_title(system)}" for system, amount in each.items()])
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def counted(number: int, noun: str) -> str:

@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from mss.market.ledger import SYSTEMS
 from mss.report.source import Source
 
 MONEY = {
@@ -37,7 +36,7 @@ def outcome(source: Source) -> pd.DataFrame:
     days = source.view("day_totals")
     physical = days[[name for name in SHARED if name in days]].sum().to_dict()
     rows = []
-    for system in SYSTEMS:
+    for system in source.case.system_names:
         totals = source.totals[source.totals.system == system]
         kinds = totals.groupby("agent_kind")[["net", "profit"]].sum()
         money = {
@@ -53,13 +52,13 @@ def outcome(source: Source) -> pd.DataFrame:
             {
                 "replay": source.name,
                 "system": system,
-                **source.about[list(SETTINGS)],
+                **source.about[[*SETTINGS, "uplift_allocation"]],
                 **{name: round(dollars, 2) + 0.0 for name, dollars in money.items()},
                 **physical,
                 "widest_gap_pct": 100 * source.runs.gap.max(skipna=False),
             }
         )
-    return pd.DataFrame(rows)[["replay", "system", *SETTINGS, *MONEY, *SHARED]]
+    return pd.DataFrame(rows)[["replay", "system", *SETTINGS, *MONEY, *SHARED, "uplift_allocation"]]
 
 
 def worth_showing(table: pd.DataFrame, measures: dict[str, str]) -> list[str]:

@@ -6,14 +6,22 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mss.market.errors import Fault, InputError, nearest
-from mss.market.ledger import CHARGE_TYPES, SYSTEMS
+from mss.market.errors import check_name
+from mss.market.ledger import CHARGE_TYPES, system_title
 from mss.market.resources import OPERATOR
+from mss.report.conduct import bids, own_deviations, revised_offers
 from mss.report.rollup import LEVELS, Lines
 from mss.report.source import Source
 
 _SETTLEMENT = ["trading_day", "settlement"]
-_COSTS = ("eligible_variable", "eligible_no_load", "eligible_commitment", "revenue", "shortfall")
+_COSTS = (
+    "eligible_variable",
+    "eligible_no_load",
+    "eligible_commitment",
+    "revenue",
+    "own_loss",
+    "shortfall",
+)
 
 
 def explain(
@@ -25,25 +33,24 @@ def explain(
     by: str,
 ) -> dict[str, pd.DataFrame]:
     """Each table that has rows. Their `amount` columns add up to the statement's net."""
-    _check("agent", agent, [*source.view("agents").agent, OPERATOR], source.name)
-    _check("system", system, list(SYSTEMS), source.name)
-    _check("level of detail", by, list(LEVELS), "explain")
+    check_name("agent", agent, [*source.view("agents").agent, OPERATOR], source.name)
+    check_name("system", system, source.case.system_names, source.name)
+    check_name("level of detail", by, list(LEVELS), "explain")
     day = None if day is None else str(day)
-    _check("trading day", day, sorted(set(map(str, source.runs.trading_day))), source.name)
-    held = ["DA", "RT"] if system == "two" else [*source.runs.settlement.dropna(), "RT"]
-    _check("settlement", settlement, held, "two-settlement" if system == "two" else source.name)
+    check_name("trading day", day, sorted(set(map(str, source.runs.trading_day))), source.name)
+    settles = {each.name: each.settles for each in source.case.systems}
+    settles["two"] = (source.case.design.processes[0].name,)
+    runs, holder = source.runs, source.name
+    if system in settles:
+        runs, holder = runs[runs.process.isin(settles[system])], system_title(system)
+    check_name("settlement", settlement, [*runs.settlement.dropna(), "RT"], holder)
 
     tables: dict[str, list[pd.DataFrame]] = {}
-    for name in [system] if system else SYSTEMS:
+    for name in [system] if system else source.case.system_names:
         for title, table in Account(source, agent, name, day, settlement).tables(by).items():
             table.insert(0, "system", name)
             tables.setdefault(title, []).append(table)
     return {title: pd.concat(parts, ignore_index=True) for title, parts in tables.items()}
-
-
-def _check(what: str, name: str | None, known: list[str], holder: str) -> None:
-    if name is not None and name not in known:
-        raise InputError([Fault(f"{holder} has no {what} {name!r}", nearest(name, known))])
 
 
 class Account:
@@ -65,9 +72,13 @@ class Account:
         details = {
             "trades": self._trades,
             "cmsc": self._cmsc,
+            "offers": self._offers,
+            "deviations": self._deviations,
             "shortfalls": self._shortfalls,
             "make_whole": self._make_whole,
             "uplift_shares": self._uplift_shares,
+            "first_tier": self._first_tier,
+            "second_tier": self._second_tier,
             "load_shares": self._load_shares,
             "reallocations": self._reallocations,
             "operator": self._operator,
@@ -183,23 +194,68 @@ class Account:
     def _costs(self) -> pd.DataFrame:
         return self._timed(self._source.view("shortfalls", agent=self._agent, **self._only))
 
+    def _offers(self) -> Lines | None:
+        if (
+            self._costs.empty
+            or (rows := revised_offers(self._source, self._agent, self._day)).empty
+        ):
+            return None
+        rows = self._timed(rows).assign(settlement="all", settlement_number=0)
+        rows["committed_at"] = rows.committed_at.dt.strftime("%b %d %H:%M")
+        rows["mwh"] = rows.mw * rows.minutes / 60
+        means = {"committed_offer": "mwh", "final_offer": "mwh"}
+        return Lines(rows, ("committed_at", "mwh", *means), ("committed_at",), means)
+
+    def _deviations(self) -> Lines:
+        rows = own_deviations(self._source, self._agent, self._costs, self._of("energy"))
+        means = dict.fromkeys(("available_mw", "instructed_mw", "delivered_mw", "price"), "minutes")
+        return Lines(rows, ("cause", *means, "own_mwh", "own_loss"), ("cause",), means)
+
+    @cached_property
+    def _cost_columns(self) -> tuple[str, ...]:
+        return tuple(name for name in _COSTS if name != "own_loss" or self._costs[name].any())
+
     def _shortfalls(self) -> Lines:
-        return Lines(self._costs, _COSTS)
+        return Lines(self._priced_costs, self._cost_columns)
+
+    @cached_property
+    def _priced_costs(self) -> pd.DataFrame:
+        """Without the rows that hold only an obligation."""
+        return self._costs[self._costs[list(_COSTS)].any(axis=1)]
 
     def _make_whole(self) -> Lines:
         credits = self._of("uplift_credit")[[*_SETTLEMENT, "amount"]]
-        rows = self._costs.merge(credits, "left").fillna({"amount": 0.0})
+        rows = self._priced_costs.merge(credits, "left").fillna({"amount": 0.0})
         rows["side"] = np.sign(rows.amount)
         rows.loc[rows.duplicated(_SETTLEMENT), "amount"] = 0.0
-        return Lines(rows, (*_COSTS, "amount"), finest="settlement")
+        return Lines(rows, (*self._cost_columns, "amount"), finest="settlement")
 
-    def _uplift_shares(self) -> Lines | None:
+    @cached_property
+    def _uplift_charges(self) -> pd.DataFrame:
+        """Each with the interval's uplift, and how that was shared."""
         rows, keys = self._of("uplift_charge"), [*_SETTLEMENT, "interval_start"]
-        if rows.empty:
-            return None
         pots = self._source.view("uplift_shares", **self._only)
-        rows = rows.merge(pots[[*keys, "uplift", "obligation_mwh", "basis"]], "left", keys)
-        rows = rows.rename(columns={"mwh": "own_mwh", "obligation_mwh": "all_mwh"})
+        shared = ["uplift", "obligation_mwh", "basis", "rise_mwh", "second_tier"]
+        rows = rows.merge(pots[[*keys, *shared]], "left", keys)
+        return rows.rename(columns={"mwh": "own_mwh", "obligation_mwh": "all_mwh"})
+
+    def _first_tier(self) -> Lines:
+        rows = self._uplift_charges.query("basis == 'two_tier' and tier == 1")
+        columns = ("uplift", "all_mwh", "rise_mwh", "rate", "own_mwh", "amount")
+        return Lines(rows.assign(rate=rows.price), columns, means={"rate": "own_mwh"})
+
+    def _second_tier(self) -> Lines:
+        rows = self._uplift_charges.query("tier == 2")
+        rows = rows.assign(
+            deviators_pay=rows.uplift - rows.second_tier,
+            left=rows.second_tier,
+            share_pct=(100 * rows.own_mwh * rows.price / rows.second_tier).fillna(100.0),
+        )
+        columns = ("uplift", "deviators_pay", "left", "own_mwh", "share_pct", "amount")
+        return Lines(rows, columns, means={"share_pct": "left"})
+
+    def _uplift_shares(self) -> Lines:
+        rows = self._uplift_charges.query("basis != 'two_tier'").copy()
         rows["share_pct"] = (100 * rows.own_mwh / rows.all_mwh).fillna(100.0)
         # On this basis each interval repeats the day's obligations, which must not be summed.
         rows["repeated"] = rows.basis == "day"
@@ -219,8 +275,7 @@ class Account:
             return None
         bought = self._of("energy")[[*_SETTLEMENT, "interval_start", "mwh", "price"]]
         rows = rows.drop(columns=["mwh", "price"]).merge(bought, "left")
-        (bid,) = (load.bid for load in self._source.case.loads if load.name == self._agent)
-        rows["bid"] = np.nan if bid is None else bid
+        rows["bid"] = bids(self._source, self._agent, rows)
         columns = ("charge_type", "mwh", "price", "bid", "amount")
         return Lines(rows, columns, ("charge_type",), {"price": "mwh", "bid": "minutes"})
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mss.market.case import Case
-from mss.market.costs import offer_cost_per_h
+from mss.market.clock import Grid
 from mss.market.fleet import fleet_of
+from mss.market.offers import offers_on
 from mss.market.resources import Renewable, Unit
 from mss.report import style
 
@@ -24,7 +25,8 @@ class Layer:
 def layers_of(case: Case) -> list[Layer]:
     """From the bottom: units in merit order, then renewables, then storage."""
     fleet = fleet_of(case)
-    full_cost = offer_cost_per_h(fleet, fleet.pmax_mw[:, None])[:, 0]
+    first_offers = offers_on(case, Grid((case.first_minute, case.first_minute + 1)))
+    full_cost = first_offers.energy_cost_per_h(fleet.pmax_mw[:, None])[:, 0]
     offer = full_cost / np.maximum(fleet.pmax_mw, 1e-9)
     groups = _by_label(case.units, len(style.UNITS))
     if groups is None:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from mss.market.ledger import system_title
 from mss.report.blocks import counted, dollars
-from mss.report.source import SYSTEM_NAMES, Source
+from mss.report.source import Source
 
 CAUSES = {
     "capacity": "too little capacity",
@@ -36,7 +37,7 @@ class ScarceMoney:
         causes = self.intervals.cause.value_counts()
         why = "; ".join(f"{CAUSES[cause]}, {count:,}" for cause, count in causes.items())
         shares = " and ".join(
-            f"{dollars(row.scarce)} under {SYSTEM_NAMES[system].lower()} ({_share(row)})"
+            f"{dollars(row.scarce)} under {system_title(system)} ({_share(row)})"
             for system, row in self.paid.iterrows()
         )
         return [
@@ -77,5 +78,7 @@ def scarce_money(source: Source) -> ScarceMoney | None:
         "WHERE replay = :replay AND product = 'energy' AND location = :bus",
         bus=source.case.buses[0].name,
     )["count"][0]
-    totals = table.groupby(paid.system).sum().reindex(list(SYSTEM_NAMES), fill_value=0.0)
+    totals = (
+        table.groupby(paid.system).sum().reindex(list(source.case.system_names), fill_value=0.0)
+    )
     return ScarceMoney(intervals, int(delivered), totals)

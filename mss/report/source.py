@@ -5,9 +5,12 @@ from functools import cached_property
 import pandas as pd
 
 from mss.market.case import Case
+from mss.market.ledger import SYSTEMS, system_title
 from mss.store import Database, StoredReplay
 
-SYSTEM_NAMES = {"two": "Two-settlement", "multi": "Multi-settlement"}
+
+def system_heading(system: str) -> str:
+    return system_title(system).capitalize() if system in SYSTEMS else system
 
 
 class Source:

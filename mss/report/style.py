@@ -3,14 +3,17 @@
 import html
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain, cycle
 from typing import Any
 
 import plotly.graph_objects as go
 
-from mss.report.source import SYSTEM_NAMES
+from mss.market.ledger import in_order
+from mss.report.source import system_heading
 
 INK, GREY, PALE = "#1f2933", "#8a949e", "#e4e8ec"
 SYSTEM_COLOURS = {"two": "#E69F00", "multi": "#0072B2"}
+_FURTHER_COLOURS = ("#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#5f6b7a")
 DAY_AHEAD, INTRADAY, REAL_TIME, UPLIFT = "#5f6b7a", "#44AA99", "#882255", "#D55E00"
 MORE, LESS = "#CC6677", "#332288"
 UNITS = ("#332288", "#6699CC", "#88CCEE", "#9aa0a6", "#CC6677", "#882255", "#AA4499", "#661100")
@@ -105,9 +108,14 @@ def row_bars(
 
 
 def system_bars(by_system: Mapping[str, Any], x_title: str, y_title: str) -> go.Figure:
-    """A pair of bars for each name. `by_system` gives each system a series by name."""
+    """A group of bars for each name. `by_system` gives each system a series by name."""
     names = list(by_system["two"].index)
     chart = row_figure(names, x_title, y_title).update_layout(barmode="group", bargap=0.25)
-    for system, label in SYSTEM_NAMES.items():
-        row_bars(chart, names, by_system[system], label, SYSTEM_COLOURS[system])
-    return chart
+    for system, colour in system_colours(by_system).items():
+        row_bars(chart, names, by_system[system], text(system_heading(system)), colour)
+    return chart.update_layout(height=130 + (chart.layout.height - 130) * len(chart.data) // 2)
+
+
+def system_colours(systems: Iterable[str]) -> dict[str, str]:
+    colours = chain(SYSTEM_COLOURS.values(), cycle(_FURTHER_COLOURS))
+    return dict(zip(in_order(systems), colours, strict=False))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mss.market.case import Case
 from mss.market.costs import variable_cost_per_h
+from mss.market.offers import offers_on
 from mss.market.results import RunResult, Schedule
 from mss.report.source import Source
 
@@ -60,7 +61,10 @@ def _moved(case: Case, result: RunResult, without: Schedule) -> pd.DataFrame:
     run, schedule = result.run, result.schedule
     cells = slice(case.rows["load"].start), run.grid.span(run.grid.start, run.settles_until)
     no_reserve = np.zeros_like(schedule.reserve_mw)
-    cost, free_cost = (variable_cost_per_h(case, s.mw, no_reserve) for s in (schedule, without))
+    offers = offers_on(case, run.grid, run.decided_at)
+    cost, free_cost = (
+        variable_cost_per_h(case, offers, s.mw, no_reserve) for s in (schedule, without)
+    )
     mw = (schedule.mw - without.mw)[cells]
     agent, interval = moved = np.nonzero(np.abs(mw) > _NOISE_MW)
     rows = pd.DataFrame(

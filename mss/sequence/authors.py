@@ -51,7 +51,8 @@ class Authors:
             author.run.kind == "dispatch" or set(step.process.commits) - set(author.process.commits)
         ):
             return None
-        then = self._outlooks.of(replace(author.run, grid=grid)).arrays()
-        now = window.outlook.arrays()
+        seen = replace(window, outlook=self._outlooks.of(replace(author.run, grid=grid)))
+        then, now = (each.outlook.arrays() | each.offers.arrays() for each in (seen, window))
+        del now["metered_mw"]  # It is news only if it differs from the instruction, yet to come.
         same = all(np.allclose(then[name], now[name], rtol=0, atol=1e-9) for name in now)
         return author.run if same else None

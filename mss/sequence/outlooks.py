@@ -11,6 +11,7 @@ from mss.forecasting.knowledge import Knowledge
 from mss.forecasting.ramp_needs import RampNeeds
 from mss.market.case import Case
 from mss.market.fleet import column
+from mss.market.offers import offers_on
 from mss.market.products import is_headroom, is_released
 from mss.market.results import Run
 
@@ -46,6 +47,9 @@ class Outlooks:
             self._headroom_needs.fill(requirement_mw, run.decided_at, grid)
             # For its first interval, a run can no longer prepare anything.
             requirement_mw[self._released] *= grid.starts - run.decided_at >= grid.step_minutes
+        demand_mw, stated = mw[known.loads], known.stated
+        bids = offers_on(self._case, grid, run.decided_at).load_bid < self._case.value_of_lost_load
+        least_mw = np.where(bids, stated.load_minimum_mw(run.decided_at, grid), np.inf)
         outlook = Outlook(
             grid,
             available_mw=np.concatenate(
@@ -59,6 +63,9 @@ class Outlooks:
             renewable_max_mw=renewable_mw,
             renewable_cap_mw=np.full(len(grid), np.inf),
             requirement_mw=requirement_mw,
+            firm_mw=np.minimum(demand_mw, least_mw),
+            metered_mw=stated.metered_mw(grid, actual_until),
+            known_at=run.decided_at,
         )
         if run.kind == "dispatch" and self._case.market.renewable_mode == "regulated":
             return self._regulated(outlook, run)

@@ -8,9 +8,10 @@ import numpy as np
 from mss.clearing.slacks import SlackUse
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
-from mss.market.clock import Grid, Minute
+from mss.market.clock import NEVER, Grid, Minute
 from mss.market.costs import fixed_costs, variable_cost_per_h
 from mss.market.fleet import column, fleet_of
+from mss.market.offers import offers_on
 from mss.market.results import MarketSchedule, OverTime, Prices, RunResult, Schedule, State
 
 _Frame = TypeVar("_Frame", bound=OverTime)
@@ -26,6 +27,8 @@ class Marks(OverTime):
     """The number of the last one that had news."""
     intended: Bools
     """[unit, interval]: the commitment, with the switches that a coarser run was blind to."""
+    committed_at: Ints
+    """[unit, interval], as in a trading day."""
     accepted_short_mw: Floats
     """[unit, interval]: the shortage planned by the last run that could have started it."""
     variable_cost: Floats
@@ -44,6 +47,7 @@ class Marks(OverTime):
             zero.astype(np.int64),
             zero.astype(np.int64),
             np.zeros_like(schedule.committed),
+            np.full(schedule.committed.shape, NEVER),
             np.zeros(schedule.committed.shape),
             zero,
             np.zeros_like(schedule.reserve_mw),
@@ -88,10 +92,15 @@ class Plan:
         other = committed != on[:, None]
         changed_at = self.grid.ends[past - 1 - other[:, ::-1].argmax(axis=1)]
         all_along = at - self.grid.start + np.where(opening.on == on, opening.status_minutes, 0)
+        # A unit goes on from its metered output, as far as its status and its limits allow that.
+        fleet, instructed_mw = fleet_of(self.case), self.schedule.instructed_mw[:, past - 1]
+        mw = self.schedule.mw[self.case.rows["unit"], past - 1]
         return State(
             on,
             np.where(other.any(axis=1), at - changed_at, all_along),
-            self.schedule.mw[self.case.rows["unit"], past - 1].copy(),
+            np.where(
+                on & (mw != instructed_mw), mw.clip(fleet.pmin_mw, fleet.pmax_mw), instructed_mw
+            ),
             opening.undecided,
             self.schedule.level_mwh[:, past - 1].copy(),
         )
@@ -128,7 +137,7 @@ class Plan:
             added = Marks.blank(self.schedule.on(grid.between(planned_until, grid.end)))
             self._overwrite(self.marks, added)
 
-    def write(self, schedule: Schedule) -> None:
+    def write(self, schedule: Schedule, decided_at: Minute) -> None:
         span = self.grid.span(schedule.grid.start, schedule.grid.end)
         opening_mwh = self.state(schedule.grid.start).level_mwh
         self._overwrite(self.schedule, schedule)
@@ -136,7 +145,8 @@ class Plan:
             self.schedule.level_mwh, opening_mwh, schedule.level_mwh, strict=True
         ):
             level[span] = np.interp(self.grid.ends[span], schedule.grid.edges, [first, *later])
-        per_h = variable_cost_per_h(self.case, schedule.mw, schedule.reserve_mw).sum(axis=0)
+        offers = offers_on(self.case, schedule.grid, decided_at)
+        per_h = variable_cost_per_h(self.case, offers, schedule.mw, schedule.reserve_mw).sum(axis=0)
         source = schedule.grid.locate(self.grid.starts[span])
         self.marks.variable_cost[span] = per_h[source] * self.grid.hours[span]
         # A start at 10:15 outlives an hourly run that changes nothing at 10:00 or at 11:00.
@@ -151,8 +161,13 @@ class Plan:
         span = self.grid.span(run.grid.start, run.grid.end)
         self._overwrite(self.prices, prices)
         marks.covered_by[span] = result.number
+        source, committed_at = run.grid.locate(self.grid.starts[span]), marks.committed_at[:, span]
+        if run.kind == "day-ahead":
+            committed_at[:] = NEVER
+        committed_at[result.schedule.committed[:, source] & (committed_at == NEVER)] = (
+            run.decided_at
+        )
         if run.kind != "dispatch":
-            source = run.grid.locate(self.grid.starts[span])
             marks.accepted_short_mw[:, span] = accepted_mw[:, source]
         if result.had_news:
             marks.authored_by[span] = result.number
@@ -170,11 +185,12 @@ class Plan:
         np.copyto(marks.first_price[:, span], prices.energy, where=new)
         np.copyto(marks.first_net_load_mw[span], net_load_mw(self.case, result.schedule), where=new)
 
-    def costs(self, start: Minute, end: Minute) -> tuple[float, float]:
-        """The offered cost of [start, end), and the fixed costs within it."""
+    def costs(self, start: Minute, end: Minute, at: Minute) -> tuple[float, float]:
+        """The offered cost of [start, end), and the fixed costs within it as offered by `at`."""
         span, grid = self.grid.span(start, end), self.grid.between(start, end)
         committed = self.schedule.committed[:, span]
-        fixed = float(fixed_costs(fleet_of(self.case), committed, grid, self.state(start)).sum())
+        offers = offers_on(self.case, grid, at)
+        fixed = float(fixed_costs(self.case, offers, committed, self.state(start)).sum())
         return fixed + float(self.marks.variable_cost[span].sum()), fixed
 
     def _overwrite(self, frame: _Frame, part: _Frame) -> None:

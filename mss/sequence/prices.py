@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from mss import pricing
-from mss.clearing.window import Ending, Window
+from mss.clearing.window import Ending, Meter, Window
 from mss.market.case import Case
-from mss.market.fleet import column
+from mss.market.fleet import column, fleet_of
 from mss.market.results import Pricing, Run, RunResult, Schedule, TradingDay
 from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan, net_load_mw
@@ -59,12 +59,24 @@ def price_day(case: Case, day: TradingDay, outlooks: Outlooks) -> Pricing:
         renewable_max_mw=delivered.available_mw[case.rows["renewable"]],
         renewable_cap_mw=renewable_mw.sum(axis=0) + (0 if capped else np.inf),
         requirement_mw=delivered.requirement_mw,
+        firm_mw=delivered.firm_mw,
     )
     ending = Ending.open(case, delivered.level_mwh[:, -1])
     watched = loaded_lines(case, delivered.flow_mw)
     window = Window(case, day.opening, outlook, ending, delivered.committed, None, None, watched)
-    if (off_mw := delivered.mw[case.rows["unit"]] * ~delivered.committed).any():
+    if (off_mw := delivered.instructed_mw * ~delivered.committed).any():
         window = replace(window, trajectory_mw=off_mw)
+    window = replace(window, meter=_deviations(case, delivered))
     priced = pricing.price(pricing.Dispatched(window, delivered, day.real_time))
     priced.prices.reserve[flexible] = day.real_time.reserve[flexible]
     return priced
+
+
+def _deviations(case: Case, delivered: Schedule) -> Meter | None:
+    """Each unit that left its instruction, held to what both that run and the next one allowed."""
+    mw, instructed_mw = delivered.mw[case.rows["unit"]], delivered.instructed_mw
+    if (follows := mw == instructed_mw).all():
+        return None
+    least_mw = np.minimum(np.maximum(mw, fleet_of(case).pmin_mw[:, None]), instructed_mw)
+    held_mw = np.where(delivered.committed, least_mw, instructed_mw)
+    return Meter(np.where(follows, np.nan, mw), held_mw, keeps_ramps=False)

@@ -3,13 +3,11 @@
 import warnings
 from math import gcd
 
-import numpy as np
-
 from mss.market.case import Case
-from mss.market.clock import ALWAYS
+from mss.market.clock import ALWAYS, NEVER
 from mss.market.design import Process
 from mss.market.errors import Fault, InputError, MssWarning
-from mss.market.fleet import fleet_of
+from mss.market.offers import falling_offers, revisions
 
 _DISPATCH_STEPS = 12
 
@@ -51,6 +49,7 @@ def warn_of_unused_news(case: Case, processes: tuple[Process, ...]) -> None:
     if len(processes) == 1:
         unused += ["later forecasts"] if (case.forecasts.issued_at > ALWAYS).any() else []
         unused += ["later outages"] if any(o.known_at > ALWAYS for o in case.outages) else []
+        unused += ["revised offers"] if len(revisions(case, case.first_minute, NEVER)) else []
     if unused:
         warnings.warn(
             f"The design {case.design.name} has no run that acts on the case's "
@@ -111,7 +110,7 @@ def _faults(case: Case, processes: list[Process]) -> list[Fault]:
     if case.market.pricing.startswith("ontario") and every != last.step_minutes:
         refuse("Ontario's rules price one interval at a time", "Leave every_minutes blank.")
     if case.market.pricing in ("ontario-12x", "ontario-1x"):
-        for unit in np.flatnonzero((np.diff(fleet_of(case).step_price) < 0).any(axis=1)):
-            problem = f"a myopic schedule ignores pmin, but {case.units[unit].name}'s offer falls"
+        for unit in falling_offers(case):
+            problem = f"a myopic schedule ignores pmin, but {unit}'s offer falls"
             faults.append(Fault(problem, "Move the excess into no_load_cost.", file="offers.csv"))
     return faults

@@ -16,4 +16,5 @@ def reach_mw(case: Case, from_mw: Floats, on: Bools, ahead: Outlook) -> tuple[Fl
     hours_on = np.cumsum(on * ahead.grid.hours, axis=1).clip(1e-9)
     least_mw = np.maximum(begins_mw - fleet.ramp_down_mw_per_h[:, None] * hours_on, pmin_mw)
     most_mw = begins_mw + fleet.ramp_up_mw_per_h[:, None] * hours_on
+    least_mw[fleet.self_scheduled] = np.inf
     return on * np.minimum(least_mw, capacity_mw), on * np.minimum(most_mw, capacity_mw)

@@ -10,19 +10,24 @@ from mss.market.case import Case
 from mss.market.clock import local_text
 from mss.market.errors import InputError, MssWarning, SolveError, StoreError
 from mss.market.ledger import Settlement
-from mss.market.results import RunResult, TradingDay
+from mss.market.results import Pricing, RunResult, TradingDay
 from mss.market.timing import phase
 from mss.sequence.processes import active_processes, warn_of_unused_news
 from mss.sequence.timeline import Step, Timeline
 from mss.sequence.walk import Walk
 from mss.settlement import settle
 from mss.store import StoredReplay
+from mss.store.earlier import OWN_OUTAGE_RULES
 
 Progress = Callable[[int, int, str], None]
 """Told how many runs are done, how many there are at most, and which is next."""
 
 Source = Callable[[Walk, Step], RunResult]
 """Gives the result of a run that is not stored yet."""
+
+
+ExPost = Callable[[Walk, TradingDay], Pricing | None]
+"""Gives a delivered day's real-time prices, if they are set after it."""
 
 
 def check(case: Case) -> Timeline:
@@ -36,12 +41,15 @@ def check(case: Case) -> Timeline:
 
 
 def replay(
-    stored: StoredReplay, progress: Progress | None = None, source: Source = Walk.clear
+    stored: StoredReplay,
+    progress: Progress | None = None,
+    source: Source = Walk.clear,
+    ex_post: ExPost = Walk.price_ex_post,
 ) -> None:
     if stored.complete:
         return
     try:
-        _walk(stored, progress, source)
+        _walk(stored, progress, source, ex_post)
     except SolveError:
         # So that the advice in the error, such as another solver, can be followed at once.
         stored.abandon_if_empty()
@@ -49,7 +57,7 @@ def replay(
     stored.finish()
 
 
-def _walk(stored: StoredReplay, progress: Progress | None, source: Source) -> None:
+def _walk(stored: StoredReplay, progress: Progress | None, source: Source, ex_post: ExPost) -> None:
     walk = Walk(stored.case)
     total = sum(isinstance(item, Step) for item in walk.timeline) if progress else 0
     earlier, settled = stored.runs(last=stored.run_count()), stored.settled_days()
@@ -57,7 +65,7 @@ def _walk(stored: StoredReplay, progress: Progress | None, source: Source) -> No
         if isinstance(item, date):
             day = walk.close(item)
             if item not in settled:
-                _settle(stored, walk, day)
+                _settle(stored, day, ex_post(walk, day))
             continue
         what = _described(walk, item)
         if progress:
@@ -90,6 +98,20 @@ def repricing(original: StoredReplay) -> Source:
     )
 
 
+def resettle(stored: StoredReplay, original: StoredReplay, progress: Progress | None) -> None:
+    """Keep every schedule and price of another replay, so that no solver is needed."""
+    by_turn = original.runs()
+
+    def source(walk: Walk, _: Step) -> RunResult:
+        return next(run for run in by_turn if run.number > walk.runs_held)
+
+    def ex_post(_: Walk, day: TradingDay) -> Pricing | None:
+        residual = original.residual_uplift(day.day)
+        return None if residual is None else Pricing(day.real_time, residual_uplift=residual)
+
+    replay(stored, progress, source, ex_post)
+
+
 def with_runs_of(case: Case, original: Case) -> Case:
     """The case, held to the original's timeline although its pricing rule might ask for another."""
     held = {process.name for process in active_processes(original)}
@@ -105,7 +127,11 @@ def with_runs_of(case: Case, original: Case) -> Case:
         )
     # A dispatch that is no longer optional must bring no product that the original lacked.
     update = {"processes": processes, "headroom": original.reserves != original.own_reserves}
-    return replace(case, design=case.design.model_copy(update=update))
+    systems = tuple(
+        system.model_copy(update={"settles": tuple(filter(held.__contains__, system.settles))})
+        for system in case.systems
+    )
+    return replace(case, design=case.design.model_copy(update=update), systems=systems)
 
 
 def result_of(source: Source, walk: Walk, step: Step) -> RunResult:
@@ -144,13 +170,13 @@ def _store(stored: StoredReplay, result: RunResult) -> RunResult:
         return next(stored.runs(result.number, result.number))
 
 
-def _settle(stored: StoredReplay, walk: Walk, day: TradingDay) -> None:
-    ex_post = walk.price_ex_post(day)
+def _settle(stored: StoredReplay, day: TradingDay, ex_post: Pricing | None) -> None:
+    case, refunds_outages = stored.case, stored.rules < OWN_OUTAGE_RULES
     if ex_post is not None:
         day = replace(day, real_time=ex_post.prices)
 
     def settlements() -> Iterator[Settlement]:
-        each = settle(walk.case, day)
+        each = settle(case, day, refunds_outages=refunds_outages)
         while True:
             with phase("settling"):
                 settlement = next(each, None)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mss.clearing.dispatch import Dispatch
 from mss.clearing.formulation.offline import free_to_start
-from mss.clearing.slacks import NOISE_MW, SlackUse, is_firm
+from mss.clearing.slacks import NOISE_MW, SlackUse, shed_mw
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
@@ -24,7 +24,7 @@ def accepted_short_mw(case: Case, step: Step, result: RunResult, before_mw: Floa
         return before_mw
     in_time = run.grid.starts >= run.decided_at + fleet.notice_minutes[:, None]
     could = np.isin(fleet.speed, step.process.commits)[:, None] & (in_time | (result.number == 1))
-    unserved_mw = (schedule.available_mw + schedule.mw)[case.rows["load"]][is_firm(case)]
+    unserved_mw = shed_mw(case, schedule)
     short_mw = schedule.reserve_short_mw[is_up(case) & ~is_released(case)]
     return np.where(could, unserved_mw.sum(axis=0) + short_mw.sum(axis=0), before_mw)
 
@@ -84,19 +84,19 @@ class _Supply:
 
         curtailed_mw = window.outlook.renewable_max_mw - schedule.mw[plants]
         left_mw = window.capacity_mw - mw
-        self.spare_mw = stacked((left_mw - up_mw) * on, curtailed_mw)
+        free = on & ~window.takes_price
+        self.spare_mw = stacked((left_mw - up_mw) * free, curtailed_mw)
         self.idle_mw = stacked(window.capacity_mw * ~on * ~window.forced_off, 0 * curtailed_mw)
         self._footroom_mw = stacked(
-            (mw - fleet.pmin_mw[:, None] - down_mw) * on,
+            (mw - fleet.pmin_mw[:, None] - down_mw) * free,
             schedule.mw[plants] - window.outlook.renewable_min_mw,
         )
         before_mw = np.column_stack([window.opening.output_mw, mw[:, :-1]])
         ramp_mw = before_mw + fleet.ramp_up_mw_per_h[:, None] * window.grid.hours - mw
         self._reachable_mw = np.fmin(self.spare_mw, stacked(ramp_mw, curtailed_mw))
         self._free = free_to_start(replace(window, freedom=None))
-        self._offer = np.concatenate(
-            [fleet.step_price[:, -1], fleet.storage_cost, fleet.renewable_offer]
-        )
+        offers, storage_cost = window.offers, fleet.storage_cost[:, None] + none
+        self._offer = np.vstack([offers.step_price[:, -1], storage_cost, offers.renewable_offer])
 
     def cause(self, use: SlackUse, accepted_mw: Floats, t: int) -> str:
         case, up = self._window.case, is_up(self._window.case)
@@ -128,7 +128,7 @@ class _Supply:
         need_mw = (energy_mw or short_mw.max()) - NOISE_MW
         price = self._marginal.energy[case.agent_bus[: len(able)], t]
         # Where the price is no higher than its offer, more of an agent's output was not wanted.
-        stranded = (price <= self._offer + 1e-6) & self._congested(t) & (energy_mw > 0)
+        stranded = (price <= self._offer[:, t] + 1e-6) & self._congested(t) & (energy_mw > 0)
         spare_mw, idle_mw = self.spare_mw[:, t] * able, self.idle_mw[:, t] * able
         if (spare_mw + idle_mw).sum() < need_mw:
             return "capacity"

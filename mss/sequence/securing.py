@@ -11,10 +11,10 @@ import numpy as np
 
 from mss.clearing.commit import Cleared, clear
 from mss.clearing.dispatch import dispatch
+from mss.clearing.slacks import shed_mw
 from mss.clearing.window import Ending, Freedom, Outlook, Window
 from mss.market.arrays import Bools, Floats
-from mss.market.costs import offer_cost_per_h
-from mss.market.fleet import column, fleet_of
+from mss.market.fleet import fleet_of
 from mss.market.products import demand_curves, is_up
 from mss.market.results import Schedule
 from mss.sequence.reach import reach_mw
@@ -31,12 +31,12 @@ def secure(cleared: Cleared, fine: Outlook) -> Cleared:
         ticks = rehearsal.model.schedule(rehearsal.x)
         # Each comes with a commitment that obeys its bounds, which the search starts from.
         narrower = _with_start_put_off(window, freedom, ticks)
-        if narrower is None and (shed_mw := _shed_mw(window, ticks)).any():
+        if narrower is None and (short_mw := _shed_mw(window, ticks)).any():
             price = rehearsal.solved.prices().energy[
                 window.case.agent_bus[window.case.rows["unit"]]
             ]
             helps = price >= window.case.value_of_lost_load / 2
-            narrower = _with_units_added(window, freedom, ticks, shed_mw, helps)
+            narrower = _with_units_added(window, freedom, ticks, short_mw, helps)
         if narrower is None:
             break
         cleared = clear(narrower)
@@ -73,10 +73,9 @@ def _at_ticks(window: Window, fine: Outlook) -> Window:
 
 
 def _shed_mw(window: Window, schedule: Schedule) -> Floats:
-    """[interval]: of the load that has no bid."""
-    loads, firm = window.case.rows["load"], np.isnan(column(window.case.loads, "bid"))
-    shed_mw = (schedule.available_mw[loads] + schedule.mw[loads])[firm].sum(axis=0)
-    return np.where(shed_mw > _SLACK_MW, shed_mw, 0.0)
+    """[interval]"""
+    mw = shed_mw(window.case, schedule).sum(axis=0)
+    return np.where(mw > _SLACK_MW, mw, 0.0)
 
 
 def _with_start_put_off(window: Window, freedom: Freedom, ticks: Schedule) -> Window | None:
@@ -96,21 +95,21 @@ def _with_start_put_off(window: Window, freedom: Freedom, ticks: Schedule) -> Wi
 
 
 def _with_units_added(
-    window: Window, freedom: Freedom, ticks: Schedule, shed_mw: Floats, helps: Bools
+    window: Window, freedom: Freedom, ticks: Schedule, short_mw: Floats, helps: Bools
 ) -> Window | None:
     """In the first interval that can be helped, what is on stays on, and the cheapest units join.
 
     `helps` is [unit, tick]: whether the network would take its output to the load that is shed.
     """
-    fleet, on = window.fleet, window.commitment
+    fleet, offers, on = window.fleet, window.offers, window.commitment
     fullest = _on_to_the_end(window, freedom, freedom.may_start)
     # Anything else would be a restart, which its minimum down time may forbid.
     restarts = (on & ~fullest).any(axis=1) | (window.opening.on & ~fullest[:, 0])
     fullest[restarts] = on[restarts]
-    cost_per_h = fleet.no_load_cost + offer_cost_per_h(fleet, fleet.pmin_mw[:, None])[:, 0]
-    start_cost = fleet.tier_cost[:, 0] + cost_per_h * fleet.min_up_minutes / 60
-    start_cost *= ~window.opening.on & ~on.any(axis=1)
-    for tick in np.flatnonzero(shed_mw):
+    cost_per_h = offers.no_load_cost + offers.energy_cost_per_h(fleet.pmin_mw[:, None])
+    start_cost = offers.start_cost[:, 0] + cost_per_h * fleet.min_up_minutes[:, None] / 60
+    start_cost[window.opening.on | on.any(axis=1)] = 0
+    for tick in np.flatnonzero(short_mw):
         t, extra = window.grid.locate(ticks.grid.starts)[tick], np.zeros_like(on)
         extra[:, t] = True
         # A unit that stops next is on its way down, so it gives more if it stays.
@@ -122,9 +121,9 @@ def _with_units_added(
         gain_mw = (most_mw - ticks.mw[window.case.rows["unit"], tick]) * extra.any(axis=1)
         if not len(able := np.flatnonzero(gain_mw > _SLACK_MW)):
             continue
-        cost = (start_cost + cost_per_h * window.grid.hours[t])[able]
-        able = able[np.argsort(cost / gain_mw[able].clip(max=shed_mw[tick]), kind="stable")]
-        enough = np.searchsorted(np.cumsum(gain_mw[able]), shed_mw[tick]) + 1
+        cost = (start_cost + cost_per_h * window.grid.hours[t])[able, t]
+        able = able[np.argsort(cost / gain_mw[able].clip(max=short_mw[tick]), kind="stable")]
+        enough = np.searchsorted(np.cumsum(gain_mw[able]), short_mw[tick]) + 1
         added = np.isin(np.arange(len(on)), able[:enough])[:, None]
         kept = freedom.must_be_on | (extra & added)
         kept[:, t] |= on[:, t]

@@ -8,10 +8,12 @@ from math import gcd
 import numpy as np
 
 from mss.forecasting.knowledge import Knowledge
+from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute, local_minute, local_text, to_datetime
 from mss.market.design import Process
 from mss.market.errors import InputError
+from mss.market.offers import revisions
 from mss.market.results import Run
 from mss.sequence.processes import active_processes
 
@@ -131,6 +133,7 @@ class Timeline:
                 for outage in case.outages
                 if outage.start < end and (outage.end is None or outage.end > start)
             )
+            times.update(revisions(case, start, end).tolist())
             times.update(self._updates(process, day_ahead, times))
         return sorted(at for at in times if day_ahead.decided_at < at < end)
 
@@ -145,11 +148,16 @@ class Timeline:
                 last = max([last, *(other for other in others if other < at)])
                 now = known.forecast(at, grid)
                 moved = known.net_load_mw(now - known.forecast(last, grid))
+                moved -= self._self_scheduled_mw(at, grid) - self._self_scheduled_mw(last, grid)
                 threshold_mw = process.threshold_pct / 100 * now[known.loads].sum(axis=0)
                 if (np.abs(moved) <= threshold_mw).all():
                     continue
             last = at
             yield at
+
+    def _self_scheduled_mw(self, at: Minute, grid: Grid) -> Floats:
+        mw = self._knowledge.stated.self_schedule_mw(at, grid)
+        return mw.sum(axis=0, where=np.isfinite(mw))
 
     def _run(self, process: Process, day: date, at: Minute, horizon: Minute) -> Run | None:
         midnight, day_end = self.case.day_span(day)

@@ -9,6 +9,7 @@ import numpy as np
 from mss import pricing
 from mss.clearing.commit import clear
 from mss.clearing.dispatch import Dispatch, dispatch
+from mss.clearing.given_output import metered
 from mss.clearing.slacks import SlackUse
 from mss.clearing.window import Window
 from mss.forecasting.knowledge import Knowledge
@@ -69,6 +70,8 @@ class Walk:
             cleared = clear(window if had_news else replace(window, freedom=None))
             if ahead := self._postured(step, window, cleared.dispatch):
                 window, cleared = ahead, clear(ahead)
+            if made_up := _with_meters(window, cleared.schedule, keeps_ending=ahead is not None):
+                window, cleared, had_news = made_up, clear(made_up), True
             if self.case.market.polish and cleared.window.freedom is not None:
                 cleared = pricing.polish(cleared)
             if step.process.secures_load:
@@ -87,7 +90,7 @@ class Walk:
                 # Later runs must know if it has left the plan after all.
                 had_news = bool(np.abs(schedule.mw - window.standing.mw).max() > _MOVED_MW)
             plan = self._write(schedule, step.run)
-            costs = plan.costs(*self.case.day_span(step.run.trading_day))
+            costs = plan.costs(*self.case.day_span(step.run.trading_day), step.run.decided_at)
         with timing.phase("pricing"):
             marginal = cleared.marginal if priced else _unknown_prices(schedule)
             result = RunResult(
@@ -110,8 +113,9 @@ class Walk:
         """The same schedule under this case's pricing rule."""
         with timing.phase("pricing"):
             window, _, _ = self._open(step)
-            if step.process.postures:
-                window = self._postured(step, window, dispatch(window)) or window
+            ahead = step.process.postures and self._postured(step, window, dispatch(window))
+            window = ahead or window
+            window = _with_meters(window, result.schedule, keeps_ending=bool(ahead)) or window
             dispatched = dispatch(as_cleared(window, result.schedule))
             result = replace(result, marginal=dispatched.solved.prices())
             return price_run(self._explained(step, result, window, dispatched), window, self.plan)
@@ -137,7 +141,16 @@ class Walk:
         if market is not None:
             market.reserve_mw[:, flexible] = delivered.reserve_mw[:, flexible]
         trades = self._trades.close(day)
-        closed = TradingDay(day, plan.opening, trades, delivered, marks.covered_by, prices, market)
+        closed = TradingDay(
+            day,
+            plan.opening,
+            trades,
+            delivered,
+            marks.covered_by,
+            prices,
+            market,
+            marks.committed_at,
+        )
         if end < plan.grid.end:
             plan.regrid(plan.grid.between(end, plan.grid.end))
             self._authors.keep_only(plan)
@@ -186,8 +199,15 @@ class Walk:
         plan = self._plan
         if run.grid.end > plan.grid.end:
             plan.regrid(self.timeline.grid(plan.grid.start, run.grid.end))
-        plan.write(schedule)
+        plan.write(schedule, run.decided_at)
         return plan
+
+
+def _with_meters(window: Window, instructed: Schedule, *, keeps_ending: bool) -> Window | None:
+    """A deviation is news, so the window need no longer lead into the plan; a posture stands."""
+    if not keeps_ending and window.loose_ending is not None:
+        window = replace(window, ending=window.loose_ending, loose_ending=None)
+    return metered(replace(window, standing=instructed), instructed.instructed_mw)
 
 
 def _unknown_prices(schedule: Schedule) -> Prices:

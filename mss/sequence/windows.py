@@ -129,7 +129,7 @@ def _ending(window: Window, repaired: Repaired, plan: Plan) -> Ending:
         max_mw=max_mw,
         max_with_reserve_mw=np.where(left_h == 0, max_mw, np.inf),
         level_mwh=plan.state(end).level_mwh,
-        restart_cost=np.where(carries_on, fleet.tier_cost[:, 0], 0.0),
+        restart_cost=np.where(carries_on, window.offers.start_cost[:, 0, -1], 0.0),
         start_at=np.where(stays_off, np.maximum(_next_time(plan, end, True)[0], rested_at), np.inf),
     )
 

@@ -5,22 +5,24 @@ from collections.abc import Iterator
 import numpy as np
 
 from mss.market.arrays import Floats
-from mss.market.costs import offer_cost_per_h
 from mss.market.fleet import fleet_of
 from mss.market.ledger import NONE, Charges
 from mss.market.results import MarketSchedule
+from mss.settlement.eligible import EligibleCosts
 from mss.settlement.lines import interval_lines, to_cents
 from mss.settlement.positions import Window, without_noise
 from mss.settlement.sharing import Shares, delivered_load_bases
 
 
-def congestion_credits(window: Window, market: MarketSchedule) -> tuple[list[Charges], Floats]:
+def congestion_credits(
+    window: Window, market: MarketSchedule, costs: EligibleCosts
+) -> tuple[list[Charges], Floats]:
     """Real time's credits and charges, and the units' credits in dollars, [unit, interval]."""
     case = window.case
     lines = []
     unit_dollars = window.zeros(len(case.units))
     pot_cents = np.zeros(len(window), dtype=np.int64)
-    for product, profit_per_h in _lost_profits_per_h(window, market):
+    for product, profit_per_h in _lost_profits_per_h(window, market, costs):
         dollars = profit_per_h * market.grid.hours
         cents = to_cents(dollars)
         lines.append(interval_lines(window, "cmsc_credit", cents, product=product))
@@ -30,17 +32,21 @@ def congestion_credits(window: Window, market: MarketSchedule) -> tuple[list[Cha
     return lines, unit_dollars
 
 
-def _lost_profits_per_h(window: Window, market: MarketSchedule) -> Iterator[tuple[int, Floats]]:
+def _lost_profits_per_h(
+    window: Window, market: MarketSchedule, costs: EligibleCosts
+) -> Iterator[tuple[int, Floats]]:
     """For energy, then each reserve: profit on the market schedule less that as delivered."""
     case, delivered, prices = window.case, window.day.delivered, window.day.real_time
     fleet, units, renewables = fleet_of(case), case.rows["unit"], case.rows["renewable"]
     gap_mw = without_noise(market.mw - delivered.mw)
     price = prices.energy[case.agent_bus]
     output_mw = delivered.mw[units]
-    cost = offer_cost_per_h(fleet, output_mw + gap_mw[units]) - offer_cost_per_h(fleet, output_mw)
+    # An offer that was raised after commitment can only lower the credit.
+    curves = costs.energy_cost_per_h, costs.final.energy_cost_per_h
+    cost = np.maximum(*(curve(output_mw + gap_mw[units]) - curve(output_mw) for curve in curves))
     energy = np.zeros(gap_mw.shape)
     energy[units] = price[units] * gap_mw[units] - cost
-    energy[renewables] = (price[renewables] - fleet.renewable_offer[:, None]) * gap_mw[renewables]
+    energy[renewables] = (price[renewables] - costs.final.renewable_offer) * gap_mw[renewables]
     yield NONE, energy
 
     for index, product in enumerate(case.reserves):

@@ -8,9 +8,10 @@ import numpy as np
 
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
-from mss.market.costs import start_costs, switches
-from mss.market.fleet import Fleet, fleet_of
+from mss.market.costs import start_costs, switches, switching_costs
+from mss.market.offers import Offers
 from mss.market.results import Trade, TradingDay
+from mss.settlement.eligible import EligibleCosts
 from mss.settlement.positions import NOISE_DOLLARS, refined, span_of
 
 
@@ -36,11 +37,11 @@ class CommitmentCosts:
 
 
 def eligible_commitment_costs(
-    case: Case, day: TradingDay, trades: Sequence[Trade]
+    case: Case, day: TradingDay, trades: Sequence[Trade], eligible: EligibleCosts
 ) -> list[CommitmentCosts]:
     """One entry for each trade. Together they cover every delivered start and stop."""
-    fleet, grid = fleet_of(case), day.delivered.grid
-    delivered = _in_periods(day.delivered.committed, day)
+    offers, grid = eligible.switching, day.delivered.grid
+    delivered = _in_periods(day.delivered.committed, day) & eligible.followed.on
     plan, recognised = np.zeros_like(delivered), np.zeros_like(delivered)
     last_changed_by = np.zeros(len(case.units), dtype=np.int64)
     costs = [CommitmentCosts.none()] * len(trades)
@@ -51,11 +52,13 @@ def eligible_commitment_costs(
         if changed.any():
             plan[:, span] = committed
             last_changed_by[changed] = index
-            unit, interval, dollars = _new_periods(fleet, day, plan, changed, delivered, recognised)
+            unit, interval, dollars = _new_periods(
+                case, offers, day, plan, changed, delivered, recognised
+            )
             recognised[unit, interval] = True
             costs[index] = costs[index].plus(unit, interval, dollars)
 
-    unit, interval, dollars = _unrecognised(fleet, day, costs)
+    unit, interval, dollars = _unrecognised(case, offers, day, costs)
     for index in np.unique(last_changed_by[unit]):
         own = last_changed_by[unit] == index
         costs[index] = costs[index].plus(unit[own], interval[own], dollars[own])
@@ -69,33 +72,36 @@ def _in_periods(committed: Bools, day: TradingDay) -> Bools:
 
 
 def _new_periods(
-    fleet: Fleet, day: TradingDay, plan: Bools, changed: Bools, delivered: Bools, recognised: Bools
+    case: Case,
+    offers: Offers,
+    day: TradingDay,
+    plan: Bools,
+    changed: Bools,
+    delivered: Bools,
+    recognised: Bools,
 ) -> tuple[Ints, Ints, Floats]:
     """The unit, interval and dollars of each period that overlaps a delivered one and is new."""
     grid = day.delivered.grid
     cells = unit, interval = np.nonzero(_in_periods(plan, day) & changed[:, None])
     starts, stops = switches(plan, day.opening)
     period = np.cumsum(starts[cells]) - 1
-    stops_next = np.pad(stops[:, 1:], ((0, 0), (0, 1)))
+    stop_cost = np.pad((offers.stop_cost * stops)[:, 1:], ((0, 0), (0, 1)))
 
     def over_period(values: Floats | Bools) -> Floats:
         return np.bincount(period, values)[period].astype(float)
 
     eligible = (over_period(delivered[cells]) > 0) & (over_period(recognised[cells]) == 0)
-    start_cost = start_costs(fleet, plan, grid, day.opening)[cells]
-    cost = over_period(start_cost + fleet.shutdown_cost[unit] * stops_next[cells])
+    cost = over_period((start_costs(case, offers, plan, day.opening) + stop_cost)[cells])
     dollars = cost * grid.hours[interval] / over_period(grid.hours[interval])
     return unit[eligible], interval[eligible], dollars[eligible]
 
 
 def _unrecognised(
-    fleet: Fleet, day: TradingDay, costs: Sequence[CommitmentCosts]
+    case: Case, offers: Offers, day: TradingDay, costs: Sequence[CommitmentCosts]
 ) -> tuple[Ints, Ints, Floats]:
     """The unit, interval and dollars of delivered start and stop cost beyond `costs`."""
     committed, grid = day.delivered.committed, day.delivered.grid
-    _, stops = switches(committed, day.opening)
-    incurred = start_costs(fleet, committed, grid, day.opening)
-    incurred += fleet.shutdown_cost[:, None] * stops
+    incurred = switching_costs(case, offers, committed, day.opening)
     rest = incurred.sum(axis=1)
     for cost in costs:
         rest -= np.bincount(cost.unit, cost.dollars, len(rest))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
-from mss.market.clock import Grid
+from mss.market.clock import Grid, Minute
 from mss.market.results import OverTime, Prices, Schedule, Trade, TradingDay
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
@@ -88,6 +88,32 @@ class Position(OverTime):
 
 
 @dataclass(frozen=True, eq=False)
+class Holding:
+    """The units' part of a position."""
+
+    on: Bools
+    mw: Floats
+    reserve_mw: Floats
+
+    @classmethod
+    def of(cls, position: Position | Schedule) -> Self:
+        units = len(position.committed)
+        return cls(position.committed, position.mw[:units], position.reserve_mw[:units])
+
+    def during(self, span: slice) -> "Holding":
+        return Holding(self.on[:, span], self.mw[:, span], self.reserve_mw[..., span])
+
+    def at_most(self, other: "Holding", where: Bools | None = None) -> "Holding":
+        """`where` is [unit, interval], and by default everywhere."""
+        where = np.ones_like(self.on) if where is None else where
+        return Holding(
+            self.on & (other.on | ~where),
+            np.minimum(self.mw, np.where(where, other.mw, np.inf)),
+            np.minimum(self.reserve_mw, np.where(where[:, None], other.reserve_mw, np.inf)),
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class Move:
     """One trade on the day's finest grid, over the intervals that it settles."""
 
@@ -97,6 +123,8 @@ class Move:
     after: Position
     available_mw: Floats
     prices: Prices
+    decided_at: Minute
+    """NEVER for real time, which knows all."""
 
     @classmethod
     def of(cls, trade: Trade, earlier: Sequence[Trade], day_grid: Grid) -> Self:
@@ -108,7 +136,8 @@ class Move:
                 old = getattr(before, name)
                 np.copyto(new, old, where=np.abs(new - old) < NOISE_MW)
         available_mw = refined(trade, trade.schedule.available_mw, grid)
-        return cls(span_of(trade, day_grid), before, after, available_mw, trade.prices.on(grid))
+        prices = trade.prices.on(grid)
+        return cls(span_of(trade, day_grid), before, after, available_mw, prices, trade.decided_at)
 
     @property
     def hours(self) -> Floats:

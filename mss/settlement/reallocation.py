@@ -7,8 +7,9 @@ import numpy as np
 
 from mss.market.arrays import Floats
 from mss.market.case import Case
-from mss.market.fleet import fleet_of
+from mss.market.costs import worth_per_h
 from mss.market.ledger import Charges
+from mss.market.offers import offers_on
 from mss.market.results import Trade, TradingDay
 from mss.settlement.lines import interval_lines, split_cents, to_cents
 from mss.settlement.positions import NOISE_DOLLARS, Window, refined, span_of, without_noise
@@ -25,10 +26,9 @@ class Reallocation:
 
 def reallocations(case: Case, day: TradingDay, trades: Sequence[Trade]) -> dict[int, Reallocation]:
     """By position in `trades`, for those in which a load buys above its bid."""
-    has_bid = np.array([load.bid is not None for load in case.loads], dtype=bool)[:, None]
-    if not has_bid.any():
-        return {}
     grid, loads = day.delivered.grid, case.rows["load"]
+    if all((each.schedule.firm_mw >= -each.schedule.mw[loads]).all() for each in trades):
+        return {}
     # A load's surplus is what its position is worth to it, less all it has paid for that so far.
     held_mw, surplus = np.zeros((2, len(case.loads), len(grid)))
     found = {}
@@ -36,11 +36,14 @@ def reallocations(case: Case, day: TradingDay, trades: Sequence[Trade]) -> dict[
         span = span_of(trade, grid)
         wanted_mw = -refined(trade, trade.schedule.mw[loads], grid)
         price = refined(trade, trade.prices.energy[case.agent_bus[loads]], grid)
-        bought_mwh = without_noise(wanted_mw - held_mw[:, span]) * grid.hours[span]
-        gain = without_noise(fleet_of(case).load_bid[:, None] - price, NOISE_DOLLARS) * bought_mwh
-        held_mw[:, span] = wanted_mw
-        surplus[:, span] += gain
-        overpaid = np.where(has_bid & (bought_mwh > 0) & (gain < 0), -gain, 0.0)
+        firm_mw, hours = refined(trade, trade.schedule.firm_mw, grid), grid.hours[span]
+        offers = offers_on(case, trade.schedule.grid, trade.decided_at).on(grid.part(span))
+        had_mw = held_mw[:, span].copy()
+        held_mw[:, span] = wanted_mw = had_mw + without_noise(wanted_mw - had_mw)
+        worth, was_worth = (worth_per_h(case, offers, firm_mw, mw) for mw in (wanted_mw, had_mw))
+        surplus[:, span] += (worth - was_worth - price * (wanted_mw - had_mw)) * hours
+        bid_mwh = without_noise(wanted_mw - np.maximum(had_mw, firm_mw)).clip(0) * hours
+        overpaid = without_noise(price - offers.load_bid, NOISE_DOLLARS).clip(0) * bid_mwh
         if overpaid.any():
             found[index] = moved = _reallocate(span, overpaid, surplus[:, span])
             surplus[:, span] += moved.credit - moved.charge

@@ -1,12 +1,17 @@
-"""A day's settlements under both systems: which trades each one holds, and its steps in order."""
+"""A day's settlements under each system: which trades each one holds, and its steps in order."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from mss.market.case import Case
-from mss.market.ledger import Settlement, System
+from mss.market.clock import NEVER
+from mss.market.ledger import Settlement
 from mss.market.results import Trade, TradingDay
 from mss.settlement.cmsc import congestion_credits
 from mss.settlement.commitment import eligible_commitment_costs
+from mss.settlement.deviations import Deviations
+from mss.settlement.eligible import EligibleCosts
+from mss.settlement.outages import Outages
 from mss.settlement.positions import Move, Window, span_of
 from mss.settlement.reallocation import reallocation_lines, reallocations
 from mss.settlement.revenue import Revenue
@@ -14,24 +19,40 @@ from mss.settlement.shortfall import Shortfall
 from mss.settlement.uplift import Uplift
 
 
-def settle(case: Case, day: TradingDay) -> Iterator[Settlement]:
-    """The two-settlement system's DA and RT, then the multi-settlement system's DA, ID1, ..., RT.
+def settle(case: Case, day: TradingDay, *, refunds_outages: bool = False) -> Iterator[Settlement]:
+    """The settlements of `two`, of `multi` and of the case's own systems, each ending with RT.
 
-    Each is worked out when it is asked for, so only one need be in memory.
+    Each is worked out when it is asked for, so only one need be in memory. Earlier releases made
+    a unit whole for its own outage, and their replays are settled again with `refunds_outages`.
     """
-    real_time = Trade("RT", day.delivered, day.real_time)
-    yield from _System("two", case, day, (day.trades[0], real_time)).settlements()
-    yield from _System("multi", case, day, (*day.trades, real_time)).settlements()
+    outages = Outages(replace(case, outages=()) if refunds_outages else case, day)
+    costs = EligibleCosts(case, day, outages.restarting)
+    deviations = Deviations(case, day, outages, costs)
+    traded = {"two": day.trades[:1], "multi": day.trades}
+    for system in case.systems:
+        traded[system.name] = tuple(each for each in day.trades if each.process in system.settles)
+    real_time = Trade("RT", day.delivered, day.real_time, decided_at=NEVER)
+    for name, trades in traded.items():
+        yield from _System(name, case, day, (*trades, real_time), costs, deviations).settlements()
 
 
 class _System:
     """Trades in decision order. Real time is the last."""
 
-    def __init__(self, name: System, case: Case, day: TradingDay, trades: Sequence[Trade]) -> None:
+    def __init__(
+        self,
+        name: str,
+        case: Case,
+        day: TradingDay,
+        trades: Sequence[Trade],
+        costs: EligibleCosts,
+        deviations: Deviations,
+    ) -> None:
         self._name, self._case, self._day, self._trades = name, case, day, trades
+        self._costs, self._deviations = costs, deviations
         # Only these two depend on more of the past than the previous position. With them known
         # for every trade, a settlement can be worked out alone, however the pools interleave.
-        self._commitment = eligible_commitment_costs(case, day, trades)
+        self._commitment = eligible_commitment_costs(case, day, trades, costs)
         self._reallocations = reallocations(case, day, trades)
 
     def settlements(self) -> Iterator[Settlement]:
@@ -43,20 +64,24 @@ class _System:
 
     def _settle(self, name: str, pool: list[int]) -> Settlement:
         window = self._window(pool)
-        revenue, shortfall, uplift = Revenue(window), Shortfall(window), Uplift(window)
+        allocation = "deviations" if name == "DA" else self._case.market.uplift_allocation
+        revenue, shortfall = Revenue(window), Shortfall(window, self._costs)
+        uplift = Uplift(window, allocation)
         for index in pool:
             move = Move.of(self._trades[index], self._trades[:index], self._day.delivered.grid)
             revenue.add(move)
             shortfall.add_costs(move, self._commitment[index])
             uplift.add_obligations(move)
+            if self._deviations.any:
+                shortfall.add_deviations(move, *self._deviations.of(move))
 
-        charges = revenue.lines(f"{name} of the {self._name}-settlement system")
+        charges = revenue.lines(f"{name} of the system {self._name!r}")
         shortfall.add_revenue(revenue.of_units())
         if name == "RT" and self._day.market_schedule is not None:
-            lines, unit_credits = congestion_credits(window, self._day.market_schedule)
+            lines, unit_credits = congestion_credits(window, self._day.market_schedule, self._costs)
             charges += lines
             shortfall.add_revenue(unit_credits)
-        uplift_lines, shares = uplift.settle(shortfall.dollars())
+        uplift_lines, shares = uplift.settle(shortfall)
         charges += uplift_lines
         moved = [self._reallocations[index] for index in pool if index in self._reallocations]
         charges += reallocation_lines(window, moved)

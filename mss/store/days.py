@@ -8,9 +8,10 @@ from sqlalchemy import Connection, insert
 
 from mss.market.arrays import Floats
 from mss.market.case import Case
-from mss.market.costs import offered_costs
+from mss.market.costs import offered_costs, worth_per_h
 from mss.market.fleet import fleet_of
-from mss.market.ledger import CHARGE_TYPES, SYSTEMS, Settlement
+from mss.market.ledger import CHARGE_TYPES, Settlement
+from mss.market.offers import offers_on
 from mss.market.results import Pricing, Schedule, State, TradingDay
 from mss.store import schema
 from mss.store.bulk import insert_arrays, insert_row
@@ -52,6 +53,12 @@ def outturn(case: Case, delivered: Schedule, opening: State) -> dict[str, Floats
     energy_mwh = delivered.mw @ hours
     unused_mwh = np.maximum(delivered.available_mw - np.abs(delivered.mw), 0) @ hours
 
+    offers, firm_mw = offers_on(case, delivered.grid), delivered.firm_mw
+    wanted, served = (
+        worth_per_h(case, offers, firm_mw, mw)
+        for mw in (delivered.available_mw[loads], -delivered.mw[loads])
+    )
+
     def of(agents: slice, values: Floats) -> Floats:
         column = np.zeros(len(case.agents) + 1)
         column[agents] = values
@@ -63,24 +70,24 @@ def outturn(case: Case, delivered: Schedule, opening: State) -> dict[str, Floats
         "emissions_t": of(units, energy_mwh[units] * fleet.emission_t_per_mwh),
         "curtailed_mwh": of(renewables, unused_mwh[renewables]),
         "unserved_mwh": of(loads, unused_mwh[loads]),
-        "unserved_cost": of(loads, unused_mwh[loads] * fleet.load_bid),
+        "unserved_cost": of(loads, np.maximum(wanted - served, 0) @ hours),
     }
 
 
 def _write_money(rows: ScheduleRows, settlements: Iterable[Settlement]) -> None:
     """Holds one settlement at a time, since a large day's ledger runs to millions of lines."""
-    agents = len(rows.case.agents) + 1
-    cents = {name: np.zeros((len(SYSTEMS), agents), dtype=np.int64) for name in CHARGE_TYPES}
+    agents, systems = len(rows.case.agents) + 1, rows.case.system_names
+    cents = {name: np.zeros((len(systems), agents), dtype=np.int64) for name in CHARGE_TYPES}
     stored: Counter[str] = Counter()
     for settlement in settlements:
         stored[settlement.system] += 1
         _write_settlement(rows.connection, rows.id, settlement, stored[settlement.system])
         for charges in settlement.charges:
-            total = cents[charges.charge_type][SYSTEMS.index(settlement.system)]
+            total = cents[charges.charge_type][systems.index(settlement.system)]
             np.add.at(total, charges.agent, charges.cents)
     rows.insert(
         schema.agent_total,
-        system=np.arange(len(SYSTEMS))[:, None],
+        system=np.arange(len(systems))[:, None],
         agent=np.arange(agents),
         net=sum(cents.values()),
         **cents,

@@ -6,13 +6,18 @@ from typing import Any
 from mss.formats.designs import FIRST_RELEASE, earlier_designs, read_design
 from mss.market.case import Case
 
-RULES = 2
-"""It rises when a correction changes results. Release 1.0 made its replays under rules 1."""
+FIRST_RULES, SCARCITY_RULES, OWN_OUTAGE_RULES = 1, 2, 3
+"""Those of release 1.0; with real time corrected; and with units answering for their outages."""
+RULES = OWN_OUTAGE_RULES
+"""It rises when a correction changes results."""
 
-PREDATES = (
-    "was made by an earlier release of mss, before corrections to real-time prices, storage and "
-    "gaps (docs/upgrading.md lists them)"
-)
+
+def predates(rules: int) -> str:
+    corrected = "real-time prices, storage, gaps and " * (rules < SCARCITY_RULES)
+    return (
+        f"was made by an earlier release of mss, before corrections to {corrected}the uplift of "
+        "units with an outage (docs/upgrading.md lists them)"
+    )
 
 
 def first_release_settings(value_of_lost_load: float) -> dict[str, Any]:

@@ -16,6 +16,7 @@ _ROWS_AT_A_TIME = 50_000
 # The columns of whole numbers and booleans that can be null need pandas' own types.
 _NULLABLE = {
     ("charges", "minutes"): "Int64",
+    ("charges", "tier"): "Int64",
     ("sweeps", "days"): "Int64",
     ("sweeps", "seed"): "Int64",
     ("schedules", "committed"): "boolean",

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mss.market.arrays import Floats
-from mss.market.ledger import SYSTEMS
+from mss.market.ledger import in_order
 
 _HALF_CENT = 0.005
 
@@ -14,7 +14,10 @@ _HALF_CENT = 0.005
 def judged(table: pd.DataFrame, runs_of: Callable[[str], pd.DataFrame]) -> pd.DataFrame:
     """In order of time, with `delaying_pays`, `gap` in dollars, and `within_gap`."""
     order = ["agent", "delay_minutes", "corrected_at", "system"]
-    table = table.sort_values(order, ascending=[True, True, True, False], ignore_index=True)
+    rank = {system: number for number, system in enumerate(in_order(table.system))}
+    table = table.sort_values(
+        order, key=lambda key: key.map(rank) if key.name == "system" else key, ignore_index=True
+    )
     least_so_far = table.groupby(["agent", "system"]).net.cummin()
     table["delaying_pays"] = _sign(table.net - least_so_far) > 0
 
@@ -32,7 +35,7 @@ def tracking(table: pd.DataFrame) -> pd.DataFrame:
     A perfect signal has the right sign in each, passes on $1 per $1 of cost, and misses by $0.
     """
     rows = []
-    for system in SYSTEMS:
+    for system in in_order(table.system):
         moved = table[(table.system == system) & (table.variant != table.replay)]
         gain, saving = moved.change.to_numpy(), -moved.system_cost_change.to_numpy().round(2)
         rows.append(

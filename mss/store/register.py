@@ -16,7 +16,7 @@ from mss.market.errors import Fault, InputError, MssWarning, nearest
 from mss.market.resources import OPERATOR, SYSTEM
 from mss.store import inputs, schema
 from mss.store.bulk import insert_row
-from mss.store.earlier import PREDATES, RULES, as_first_released
+from mss.store.earlier import FIRST_RULES, RULES, as_first_released, predates
 from mss.store.schema import replay
 
 _PIECE_BYTES = 2**24
@@ -38,7 +38,8 @@ def claim(
         changes = _changes(connection, stored, case, fingerprint, source) if resumable else []
         if resumable and not changes:
             if not (current or stored.complete):
-                problem = f"The unfinished replay {name!r} {PREDATES}, so it cannot be resumed"
+                why = predates(stored.rules)
+                problem = f"The unfinished replay {name!r} {why}, so it cannot be resumed"
                 raise InputError([Fault(problem, "Begin it again with --replace.")])
             _warn_of_other_versions(stored, case)
             return stored.id
@@ -93,7 +94,7 @@ def _changes(
 ) -> list[str]:
     changes = []
     if stored.fingerprint != fingerprint:
-        given = case if stored.rules == RULES else as_first_released(case)
+        given = as_first_released(case) if stored.rules == FIRST_RULES else case
         changes = inputs.differences(read_case(connection, stored.id), given)
     if stored.source != source:
         before, after = (name or "none" for name in (stored.source, source))
@@ -142,6 +143,7 @@ def _create(connection: Connection, case: Case, **identity: object) -> int:
         solver=case.solver.name,
         notice_rule=case.market.notice_rule,
         cost_basis=case.market.cost_basis,
+        uplift_allocation=case.market.uplift_allocation,
         timezone=case.timezone,
         versions=_versions(case),
         first_day=case.start,
@@ -179,6 +181,7 @@ def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:
     return {
         schema.agent: [*agents, operator | dict.fromkeys(("bus", "technology", "bid"))],
         schema.bus: [{"name": bus.name} for bus in case.buses],
+        schema.system: [{"name": name} for name in case.system_names],
         schema.line: [
             line.model_dump(include={"name", "from_bus", "to_bus", "limit_mw"})
             for line in case.lines

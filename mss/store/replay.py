@@ -16,7 +16,7 @@ from mss.market.timing import phase
 from mss.store import register, schema
 from mss.store.backend import Backend
 from mss.store.days import write_day
-from mss.store.earlier import PREDATES, RULES
+from mss.store.earlier import RULES, predates
 from mss.store.runs import read_run, write_run
 from mss.store.settled import read_day
 
@@ -66,7 +66,8 @@ class StoredReplay:
         """A sentence for its reader, if it was made before a correction."""
         if self.rules == RULES:
             return None
-        return f"The replay {self.name!r} {PREDATES}. Replay its case with --replace to correct it."
+        remedy = "Replay its case with --replace to correct it."
+        return f"The replay {self.name!r} {predates(self.rules)}. {remedy}"
 
     def run_count(self) -> int:
         with self._backend.reading() as connection:
@@ -110,6 +111,13 @@ class StoredReplay:
                 return False
             write_day(connection, self._id, case, day, settlements, ex_post)
             return True
+
+    def residual_uplift(self, day: date) -> float | None:
+        """What the prices that were set after the day leave units to lose, if any were."""
+        stored = schema.day.c
+        same = stored.replay_id == self._id, stored.trading_day == day
+        with self._backend.reading() as connection:
+            return connection.scalar(select(stored.residual_uplift).where(*same))
 
     def settled_day(self, day: date) -> SettledDay:
         return read_day(self._backend, self._id, self.case, day)

@@ -11,6 +11,7 @@ from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import Grid
 from mss.market.errors import StoreError
+from mss.market.fleet import column
 from mss.market.results import MarketSchedule, Prices, Schedule
 from mss.store import schema
 from mss.store.bulk import fetch_arrays, insert_arrays, insert_row
@@ -68,6 +69,16 @@ class ScheduleRows:
         committed[case.rows["unit"]] = schedule.committed
         level_mwh = np.full(schedule.mw.shape, np.nan)
         level_mwh[case.rows["storage"]] = schedule.level_mwh
+        instructed_mw, firm_mw = np.full((2, *schedule.mw.shape), np.nan)
+        for stored, given, usual in (
+            (
+                instructed_mw[case.rows["unit"]],
+                schedule.instructed_mw,
+                schedule.mw[case.rows["unit"]],
+            ),
+            (firm_mw[case.rows["load"]], schedule.firm_mw, self._firm_mw(schedule.available_mw)),
+        ):
+            np.copyto(stored, given, where=given != usual)
         self._write_dense(
             schema.agent_step,
             len(case.agents),
@@ -75,6 +86,8 @@ class ScheduleRows:
             mw=schedule.mw,
             available_mw=schedule.available_mw,
             level_mwh=level_mwh,
+            instructed_mw=instructed_mw,
+            firm_mw=firm_mw,
         )
         self._write_dense(
             schema.bus_step,
@@ -104,9 +117,11 @@ class ScheduleRows:
     def read(self) -> tuple[Schedule, Prices, Prices]:
         """The schedule, its prices and its marginal prices."""
         case, prices = self.case, ("price", "marginal_price")
-        committed, mw, available_mw, level_mwh = self._read_dense(
-            schema.agent_step, len(case.agents), "committed", "mw", "available_mw", "level_mwh"
+        names = "committed", "mw", "available_mw", "level_mwh", "instructed_mw", "firm_mw"
+        committed, mw, available_mw, level_mwh, instructed_mw, firm_mw = self._read_dense(
+            schema.agent_step, len(case.agents), *names
         )
+        firm_mw = firm_mw[case.rows["load"]]
         surplus_mw, *energy = self._read_dense(
             schema.bus_step, len(case.buses), "surplus_mw", *prices
         )
@@ -125,6 +140,8 @@ class ScheduleRows:
             level_mwh=level_mwh[case.rows["storage"]],
             flow_mw=flow_mw,
             surplus_mw=surplus_mw,
+            instructed_mw=np.where(np.isnan(instructed_mw), mw, instructed_mw)[case.rows["unit"]],
+            firm_mw=np.where(np.isnan(firm_mw), self._firm_mw(available_mw), firm_mw),
         )
         paid, marginal = (
             Prices(self.grid, *arrays) for arrays in zip(energy, reserve, line, strict=True)
@@ -138,6 +155,11 @@ class ScheduleRows:
     def read_market(self) -> MarketSchedule:
         (mw,) = self._read_dense(schema.market_step, len(self.case.agents), "mw")
         return MarketSchedule(self.grid, mw, self._read_awards())
+
+    def _firm_mw(self, available_mw: Floats) -> Floats:
+        """[load, interval]: by its standing bid alone."""
+        firm = column(self.case.loads, "bid", np.inf) >= self.case.value_of_lost_load
+        return available_mw[self.case.rows["load"]] * firm[:, None]
 
     def _write_dense(self, table: Table, count: int, **values: ArrayLike) -> None:
         """A row for each step of each of `count` agents, buses, lines or products."""

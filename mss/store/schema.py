@@ -72,6 +72,7 @@ replay = _numbered(
     "replay",
     *_required(Text, "name", "fingerprint", "case_name", "design", "pricing", "solver"),
     *_required(Text, "notice_rule", "cost_basis", "timezone", "versions"),
+    Column("uplift_allocation", Text, nullable=False, server_default="deviations"),
     *_optional(Text, "source"),
     *_required(Date, "first_day"),
     *_required(Integer, "days", "created_at"),
@@ -94,6 +95,7 @@ agent = _named(
     *_optional(Double, "bid"),
 )
 bus = _named("bus")
+system = _named("system")
 line = _named("line", *_required(Text, "from_bus", "to_bus"), *_optional(Double, "limit_mw"))
 product = _named("product", *_required(Text, "location", "direction"))
 
@@ -146,12 +148,14 @@ interval = _bulk(
     *_required(Integer, "start", "minutes"),
     *_optional(Integer, "delivered_by"),
 )
+# `instructed_mw` is given only where a unit's meter differs from it, and `firm_mw` only where it
+# does not follow from the load's standing bid.
 agent_step = _bulk(
     "agent_step",
     "schedule_id agent step",
     *_required(Boolean, "committed"),
     *_required(Double, "mw", "available_mw"),
-    *_optional(Double, "level_mwh"),
+    *_optional(Double, "level_mwh", "instructed_mw", "firm_mw"),
 )
 bus_step = _bulk(
     "bus_step",
@@ -190,7 +194,7 @@ agent_day = _bulk(
     *_required(Double, "cost", "energy_mwh", "emissions_t", "curtailed_mwh"),
     *_required(Double, "unserved_mwh", "unserved_cost"),
 )
-# The ledger summed in cents. `system` is a position in SYSTEMS.
+# The ledger summed in cents. `system` is a position in the case's systems.
 agent_total = _bulk(
     "agent_total", "schedule_id system agent", *_required(BigInteger, "net", *CHARGE_TYPES)
 )
@@ -204,12 +208,14 @@ shortfall = _bulk(
     "shortfall",
     "settlement_id agent step",
     *_required(Double, "eligible_variable", "eligible_no_load", "eligible_commitment", "revenue"),
+    *(Column(name, Double, nullable=False, server_default="0") for name in ("own_loss", "own_mwh")),
 )
 uplift_share = _bulk(
     "uplift_share",
     "settlement_id step",
     *_required(Double, "uplift", "obligation_mwh"),
     *_required(Integer, "basis"),
+    *_optional(Double, "rise_mwh", "second_tier"),
 )
 
 # The replay in which one agent's forecast corrections came at another time than in the base.

@@ -1,6 +1,7 @@
 """Read a settled day back, exactly as its rows have it."""
 
 from collections.abc import Iterator
+from dataclasses import fields
 from datetime import date
 from typing import Any
 
@@ -9,7 +10,7 @@ from sqlalchemy import Connection, Row, select
 
 from mss.market.case import Case
 from mss.market.errors import StoreError
-from mss.market.ledger import CHARGE_TYPES, SYSTEMS, Charges, Settlement, Shortfalls, UpliftShares
+from mss.market.ledger import CHARGE_TYPES, Charges, Settlement, Shortfalls, UpliftShares
 from mss.market.settled import SettledDay
 from mss.store import schema
 from mss.store.backend import Backend
@@ -30,8 +31,8 @@ def read_day(backend: Backend, replay_id: int, case: Case, day: date) -> Settled
         totals = rows.fetch(schema.agent_total, *CHARGE_TYPES, "net").T.astype(np.int64)
         of_day = select(schema.settlement).where(settlement.schedule_id == schedule_id)
         headers = connection.execute(of_day.order_by(settlement.system, settlement.number)).all()
-    agents = len(case.agents) + 1
-    if len(cost) != agents or len(totals) != len(SYSTEMS) * agents:
+    agents, systems = len(case.agents) + 1, len(case.system_names)
+    if len(cost) != agents or len(totals) != systems * agents:
         raise StoreError(f"The replay is damaged: totals of {day} are missing. Use --replace.")
 
     def settlements() -> Iterator[Settlement]:
@@ -40,7 +41,7 @@ def read_day(backend: Backend, replay_id: int, case: Case, day: date) -> Settled
                 read = _read_settlement(connection, header)
             yield read
 
-    by_system = totals.reshape(len(SYSTEMS), agents, -1)
+    by_system = totals.reshape(systems, agents, -1)
     return SettledDay(
         delivered, delivered_by.astype(np.int64), prices, settlements(), cost[:-1], by_system
     )
@@ -56,12 +57,12 @@ def _read_settlement(connection: Connection, header: Row[Any]) -> Settlement:
         charges.append(
             Charges(posting.charge_type, posting.product, agent, step, lines[3], lines[4], cents)
         )
-    parts = "eligible_variable", "eligible_no_load", "eligible_commitment", "revenue"
+    parts = [item.name for item in fields(Shortfalls)[2:]]
     short = fetch_arrays(connection, schema.shortfall, header.id, "agent", "step", *parts)
     agent, step = short[:2].astype(np.int64)
     shortfalls = Shortfalls(agent, step, *short[2:])
-    shared = "step", "basis", "uplift", "obligation_mwh"
+    shared = "step", "basis", "uplift", "obligation_mwh", "rise_mwh", "second_tier"
     shares = fetch_arrays(connection, schema.uplift_share, header.id, *shared)
     step, basis = shares[:2].astype(np.int64)
-    uplift = UpliftShares(step, shares[2], shares[3], basis)
+    uplift = UpliftShares(step, shares[2], shares[3], basis, *shares[4:])
     return Settlement(header.system, header.name, tuple(charges), shortfalls, uplift)

@@ -22,7 +22,7 @@ def _view(columns: str, key: str, owner: str = "replay") -> View:
 VIEWS = {
     "replays": _view(
         "case_name design pricing solver status notice_rule cost_basis timezone first_day days "
-        "source number created_at fingerprint versions rules",
+        "source number created_at fingerprint versions rules uplift_allocation",
         key="number",
     ),
     "agents": _view("agent kind bus owner technology", key="agent"),
@@ -34,7 +34,7 @@ VIEWS = {
     ),
     "schedules": _view(
         "run agent interval_start minutes committed mw available_mw level_mwh agent_kind "
-        "trading_day",
+        "trading_day instructed_mw",
         key="run agent interval_start",
     ),
     "reserve_awards": _view(
@@ -66,7 +66,7 @@ VIEWS = {
     "lost_opportunity": _view("run agent agent_kind amount trading_day", key="run agent"),
     "delivered": _view(
         "agent interval_start minutes committed mw available_mw level_mwh agent_kind trading_day "
-        "run",
+        "run instructed_mw",
         key="agent interval_start",
     ),
     "delivered_reserves": _view(
@@ -88,18 +88,18 @@ VIEWS = {
     ),
     "shortfalls": _view(
         "system trading_day settlement agent interval_start eligible_variable eligible_no_load "
-        "eligible_commitment revenue shortfall minutes settlement_number",
+        "eligible_commitment revenue shortfall minutes settlement_number own_loss own_mwh",
         key="system trading_day settlement_number agent interval_start",
     ),
     "uplift_shares": _view(
         "system trading_day settlement interval_start minutes uplift obligation_mwh basis "
-        "settlement_number",
+        "settlement_number rise_mwh second_tier",
         key="system trading_day settlement_number interval_start",
     ),
     "charges": _view(
         "system trading_day settlement agent owner agent_kind interval_start charge_type "
-        "quantity_mwh price amount product minutes settlement_number",
-        key="system trading_day settlement_number agent charge_type product interval_start",
+        "quantity_mwh price amount product minutes settlement_number tier",
+        key="system trading_day settlement_number agent charge_type product interval_start tier",
     ),
     "agent_totals": _view(
         f"system trading_day agent owner agent_kind net cost profit {' '.join(CHARGE_TYPES)} "
@@ -139,8 +139,9 @@ _COLUMNS_BY_TYPE: dict[ColumnType, str] = {
     "text": "replay case_name design pricing solver status notice_rule cost_basis timezone source "
     "fingerprint versions agent kind bus owner technology process settlement commitment "
     "replay_status agent_kind product direction location line from_bus to_bus name system basis "
-    "charge_type variant corrected_at study member error parameters corrections cause",
-    "integer": "days number run minutes settlement_number delay_minutes seed rules",
+    "charge_type variant corrected_at study member error parameters corrections cause "
+    "uplift_allocation",
+    "integer": "days number run minutes settlement_number delay_minutes seed rules tier",
     "boolean": "committed had_news",
     "date": "first_day trading_day",
     "time": "created_at decided_at window_start window_end settles_until interval_start",

@@ -24,7 +24,7 @@ from mss.sequence.outlooks import Outlooks
 from mss.sequence.processes import active_processes
 from mss.sequence.timeline import Step, Timeline
 from mss.store import Database, StoredReplay
-from mss.store.earlier import PREDATES
+from mss.store.earlier import predates
 from mss.store.inputs import fingerprint
 from mss.studies.runner import Job
 
@@ -79,7 +79,8 @@ class Family:
             oldest = min(replays, key=lambda replay: replay.rules)
             for replay in replays:
                 replay.abandon_if_empty()
-            problem = f"The replay {oldest.name!r} {PREDATES}, so it cannot be set beside new ones"
+            why = predates(oldest.rules)
+            problem = f"The replay {oldest.name!r} {why}, so it cannot be set beside new ones"
             raise InputError([Fault(problem, "Replay it again with --replace.")])
 
     def _plan(self, handles: list[_Handle]) -> dict[_Handle, Job]:

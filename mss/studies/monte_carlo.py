@@ -24,7 +24,7 @@ from mss.sequence.replay import check, result_of
 from mss.sequence.walk import Walk
 from mss.store import Database
 from mss.store.days import outturn
-from mss.store.earlier import PREDATES, RULES
+from mss.store.earlier import FIRST_RULES, SCARCITY_RULES, predates
 from mss.store.inputs import fingerprint
 from mss.studies.runner import Job, Runner
 from mss.studies.study_file import MonteCarlo, Study
@@ -102,9 +102,10 @@ def simulate(study: Study, runner: Runner, *, replace: bool) -> pd.DataFrame:
         inputs = f"{fingerprint(experiment.case)} {experiment.since} {experiment.until}"
         # Draws that an earlier release finished still stand, but none may be added to them.
         if not replace and set(seeds) <= stored.seeds_from(member.name, inputs):
-            warnings.warn(f"The study {study.name!r} {PREDATES}.", MssWarning, stacklevel=2)
+            text = f"The study {study.name!r} {predates(FIRST_RULES)}."
+            warnings.warn(text, MssWarning, stacklevel=2)
         else:
-            inputs += f" rules {RULES}"
+            inputs += f" rules {SCARCITY_RULES}"  # Later rules changed only the money.
         key = stored.enrol(
             member.name, number, member.parameters, fingerprint=inputs, replace=replace
         )

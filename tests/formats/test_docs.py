@@ -23,7 +23,12 @@ SECTIONS = {
     "[derived_forecasts]": DerivedForecasts.model_fields,
     "[files]": FileSettings.model_fields,
     "[[reserve]]": Reserve.model_fields,
-    **{f"{name}.csv": columns_of(name) for name in TABLES if name not in ("reserves", "actuals")},
+    "[[system]]": columns_of("systems"),
+    **{
+        f"{name}.csv": columns_of(name)
+        for name in TABLES
+        if name not in ("reserves", "systems", "actuals")
+    },
 }
 
 

@@ -18,14 +18,14 @@ from mss.settlement import settle
 DAY = date(2026, 6, 1)
 
 
-def market(cost_basis="delivered", **tables):
+def market(cost_basis="delivered", allocation="deviations", **tables):
     """A case with the given agents, and one load called LOAD unless `loads` says otherwise."""
     none = np.zeros(0, dtype=np.int64)
     return Case(
         name="test",
         start=DAY,
         design=Design(name="test", processes=(Process(name="DA", kind="day-ahead"),)),
-        market=MarketSettings(cost_basis=cost_basis),
+        market=MarketSettings(cost_basis=cost_basis, uplift_allocation=allocation),
         forecasts=Series((), none, none, none, np.zeros((0, 0))),
         **{"loads": (Load(name="LOAD"),), **tables},
     )
@@ -34,8 +34,9 @@ def market(cost_basis="delivered", **tables):
 def trade(case, name, mw, price, *, at=0, step=60, **given):
     """A run's result from minute `at`. Loads' MW are positive; LOAD takes the rest if not given.
 
-    `given` may hold `on`, `available`, `flow`, `surplus` and `reserve_price` by name, and
-    `reserve` by product and then provider. A unit is on when it produces, unless `on` names it.
+    `given` may hold `on`, `available`, `instructed`, `flow`, `surplus` and `reserve_price` by
+    name, and `reserve` by product and then provider.
+    A unit is on when it produces, unless `on` names it.
     """
     count = len(next(iter(mw.values())))
     grid = Grid.regular(at, at + count * step, step)
@@ -55,17 +56,21 @@ def trade(case, name, mw, price, *, at=0, step=60, **given):
     reserve = np.zeros((len(case.providers), len(case.reserves), count))
     for index, product in enumerate(case.reserves):
         reserve[:, index] = table(case.providers, given.get("reserve", {}).get(product.name, {}))
+    available = table(case.agents, given.get("available", {}), np.abs(power))
+    firm = np.array([[load.bid is None] for load in case.loads])
     schedule = Schedule(
         grid,
         committed=table(case.units, given.get("on", {}), power[case.rows["unit"]]) > 0,
         mw=power,
-        available_mw=table(case.agents, given.get("available", {}), np.abs(power)),
+        available_mw=available,
         reserve_mw=reserve,
         requirement_mw=reserve.sum(axis=0),
         reserve_short_mw=table(case.reserves, {}),
         level_mwh=table(case.storage, {}),
         flow_mw=table(case.lines, given.get("flow", {})),
         surplus_mw=surplus,
+        instructed_mw=table(case.units, given.get("instructed", {}), power[case.rows["unit"]]),
+        firm_mw=available[case.rows["load"]] * firm,
     )
     by_bus = price if isinstance(price, dict) else {bus.name: price for bus in case.buses}
     reserve_price = table(case.reserves, given.get("reserve_price", {}))

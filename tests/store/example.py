@@ -120,6 +120,8 @@ SCHEDULE = Schedule(
     level_mwh=floats([5, 0]),
     flow_mw=floats([50, -62], [-10, -25], [-15, -20]),
     surplus_mw=floats([0, 0], [0, 0], [0, 0], [1.5, 0]),
+    instructed_mw=floats([70, 95], [0, 30]),
+    firm_mw=floats([5, 0], [60, 120]),
 )
 PRICES = Prices(
     HOURS,
@@ -194,16 +196,31 @@ def settlements():
             Charges("uplift_credit", NONE, ints(GAS), ints(NONE), *blank, ints(2**33 + 1)),
             Charges("rounding", NONE, ints(OPERATOR), ints(NONE), *blank, ints(-(2**33) - 1_001)),
         ),
-        Shortfalls(ints(GAS), ints(3), floats(600), floats(25), floats(150), floats(700)),
-        UpliftShares(ints(0, 1, 2, 3), floats(1, 2, 3, 4), floats(5, 6, 7, 0), ints(0, 1, 2, 3)),
+        Shortfalls(
+            ints(GAS),
+            ints(3),
+            floats(600),
+            floats(25),
+            floats(150),
+            floats(700),
+            floats(0),
+            floats(2),
+        ),
+        UpliftShares(
+            ints(0, 1, 2, 3),
+            floats(1, 2, 3, 4),
+            floats(5, 6, 7, 0),
+            ints(0, 1, 2, 3),
+            *floats([NAN, 2, NAN, NAN], [NAN, 1, NAN, NAN]),
+        ),
     )
     for name in ("ID9", "ID10"):
         yield Settlement(
             "multi",
             name,
             (sale,),
-            Shortfalls(ints(), ints(), floats(), floats(), floats(), floats()),
-            UpliftShares(ints(), floats(), floats(), ints()),
+            Shortfalls(ints(), ints(), *[floats()] * 6),
+            UpliftShares(ints(), floats(), floats(), ints(), floats(), floats()),
         )
 
 

@@ -13,13 +13,12 @@ from mss.clearing.formulation.shape import Shape
 from mss.clearing.formulation.status import stop_after
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
-from mss.market.costs import offer_cost_per_h
 from mss.market.products import is_up
 
 
 def declare(m: Block, shape: Shape) -> None:
     m.STEPS = pyo.RangeSet(0, shape.offer_steps - 1)
-    m.pmin_mw, m.pmin_cost_per_h, m.step_price = given(), given(), given(m.STEPS)
+    m.pmin_mw, m.pmin_cost_per_h, m.step_price = given(), given(m.T), given(m.STEPS, m.T)
     m.span_mw, m.width_mw = given(m.T), given(m.STEPS, m.T)
     # MW out of reach in the first interval on, and in the last. A unit that may be on for a single
     # interval loses the larger and not both, which takes two rows.
@@ -59,8 +58,8 @@ def declare(m: Block, shape: Shape) -> None:
             - m.step_stop_cut[k, t] * stop_after(m, t)
         )
 
-    m.costs += [m.pmin_cost_per_h * m.hours[t] * m.on[t] for t in m.T]
-    m.costs += [m.step_price[k] * m.hours[t] * m.step[k, t] for k in m.STEPS for t in m.T]
+    m.costs += [m.pmin_cost_per_h[t] * m.hours[t] * m.on[t] for t in m.T]
+    m.costs += [m.step_price[k, t] * m.hours[t] * m.step[k, t] for k in m.STEPS for t in m.T]
 
 
 def edge_limits_mw(window: Window) -> tuple[Floats, Floats, Floats]:
@@ -75,15 +74,15 @@ def edge_limits_mw(window: Window) -> tuple[Floats, Floats, Floats]:
 
 
 def values(window: Window) -> Values:
-    fleet, pmin = window.fleet, window.fleet.pmin_mw[:, None]
+    fleet, offers, pmin = window.fleet, window.offers, window.fleet.pmin_mw[:, None]
     most, starting, stopping = edge_limits_mw(window)
     brief = np.zeros(most.shape, dtype=bool)
     brief[:, :-1] = ~holds_on(window, 2)[:, 1:, 1]
 
-    floor = np.maximum(fleet.step_from_mw, pmin)[..., None]
+    floor = np.maximum(offers.step_from_mw, pmin[:, None])
 
     def width(limit_mw: Floats) -> Floats:
-        return (np.minimum(fleet.step_to_mw[..., None], limit_mw[:, None]) - floor).clip(0)
+        return (np.minimum(offers.step_to_mw, limit_mw[:, None]) - floor).clip(0)
 
     whole = width(most)
     step_start_cut, step_stop_cut = whole - width(starting), whole - width(stopping)
@@ -93,8 +92,8 @@ def values(window: Window) -> Values:
     stepped = np.count_nonzero(whole, axis=1, keepdims=True) > 1
     return {
         "pmin_mw": fleet.pmin_mw,
-        "pmin_cost_per_h": offer_cost_per_h(fleet, pmin)[:, 0],
-        "step_price": fleet.step_price,
+        "pmin_cost_per_h": offers.energy_cost_per_h(pmin),
+        "step_price": offers.step_price,
         "span_mw": most - pmin,
         "width_mw": whole,
         "start_cut": start_cut,

@@ -8,13 +8,14 @@ import pyomo.core as pyo
 
 from mss.clearing.algebra.template import Block, Values, given, inlet
 from mss.clearing.formulation.shape import Shape
+from mss.clearing.window import Window
 from mss.market.arrays import Floats, Ints
 
 
 def declare(m: Block, shape: Shape) -> None:
-    m.hours, m.min_mw, m.max_mw, m.price = given(m.T), given(m.T), given(m.T), given()
+    m.hours, m.min_mw, m.max_mw, m.price = given(m.T), given(m.T), given(m.T), given(m.T)
     m.supply = pyo.Var(m.T, bounds=lambda m, t: (m.min_mw[t], m.max_mw[t]))
-    m.costs += [m.price * m.hours[t] * m.supply[t] for t in m.T]
+    m.costs += [m.price[t] * m.hours[t] * m.supply[t] for t in m.T]
 
 
 def declare_cap(m: Block, shape: Shape) -> None:
@@ -27,9 +28,12 @@ class Pools:
     """Arrays over members go in and come out; `bus`, `price` and `values` are by pool."""
 
     def __init__(self, bus: Ints, price: Floats, min_mw: Floats, max_mw: Floats) -> None:
-        keys, self._pool = np.unique(bus + 1j * price, return_inverse=True)
-        self.bus: Ints = keys.real.astype(np.int64)
-        self.price = keys.imag
+        varies = (price != price[:, :1]).any(axis=0)
+        key = bus + 1j * price[:, 0]
+        for prices in price.T[varies]:
+            key = np.unique(key, return_inverse=True)[1] + 1j * prices
+        _, first, self._pool = np.unique(key, return_index=True, return_inverse=True)
+        self.bus, self.price = bus[first], price[first]
         self._min_mw, self._room_mw = min_mw, max_mw - min_mw
         self._pool_min_mw, self._pool_room_mw = self.total(min_mw), self.total(self._room_mw)
 
@@ -50,3 +54,32 @@ class Pools:
         room = self._pool_room_mw
         used = np.divide(supply_mw - self._pool_min_mw, room, np.zeros(room.shape), where=room > 0)
         return self._min_mw + self._room_mw * used.clip(0, 1)[self._pool]
+
+
+class LoadPools(Pools):
+    """What loads go without. One with a minimum is two members: what it bids for, and the rest."""
+
+    def __init__(self, window: Window) -> None:
+        case, bid = window.case, window.offers.load_bid
+        demand_mw = window.outlook.available_mw[case.rows["load"]]
+        minimum_mw = window.outlook.firm_mw * (bid < case.value_of_lost_load)
+        self._split = np.flatnonzero(minimum_mw.any(axis=1))
+        self._bid_mw = demand_mw - minimum_mw
+        bus, most_mw = case.agent_bus[case.rows["load"]], self._members(demand_mw)
+        price = np.vstack([bid, np.full_like(bid, case.value_of_lost_load)[self._split]])
+        super().__init__(np.append(bus, bus[self._split]), price, 0 * most_mw, most_mw)
+
+    def _members(self, unserved_mw: Floats) -> Floats:
+        first_mw = np.minimum(unserved_mw, self._bid_mw[:, : unserved_mw.shape[1]])
+        mw = np.vstack([unserved_mw, (unserved_mw - first_mw)[self._split]])
+        mw[self._split] = first_mw[self._split]
+        return mw
+
+    def unserved(self, mw: Floats) -> Floats:
+        """By pool, from [load, interval]."""
+        return self.total(self._members(mw))
+
+    def share(self, supply_mw: Floats) -> Floats:
+        mw, of_minimums_mw = np.split(super().share(supply_mw), [len(self._bid_mw)])
+        mw[self._split] += of_minimums_mw
+        return mw

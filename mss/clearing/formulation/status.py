@@ -11,7 +11,7 @@ from mss.market.costs import start_costs, switches
 
 def declare(m: Block, shape: Shape) -> None:
     m.hours, m.start_cost = given(m.T), given(m.T)
-    m.no_load_cost, m.stop_cost = given(), given()
+    m.no_load_cost, m.stop_cost = given(m.T), given(m.T)
     m.on_min, m.start_min, m.stop_min, m.was_on_min = given(m.T), given(m.T), given(m.T), given()
     m.on_max, m.start_max, m.stop_max, m.was_on_max = given(m.T), given(m.T), given(m.T), given()
 
@@ -28,9 +28,9 @@ def declare(m: Block, shape: Shape) -> None:
         return m.on[t] - on_before(m, t) == m.start[t] - m.stop[t]
 
     m.costs += [
-        m.no_load_cost * m.hours[t] * m.on[t]
+        m.no_load_cost[t] * m.hours[t] * m.on[t]
         + m.start_cost[t] * m.start[t]
-        + m.stop_cost * m.stop[t]
+        + m.stop_cost[t] * m.stop[t]
         for t in m.T
     ]
 
@@ -44,11 +44,11 @@ def stop_after(m: Block, t: int) -> Block:
 
 
 def values(window: Window) -> Values:
-    fleet, opening, freedom = window.fleet, window.opening, window.freedom
+    offers, opening, freedom = window.offers, window.opening, window.freedom
     costs = {
         "hours": window.grid.hours,
-        "no_load_cost": fleet.no_load_cost,
-        "stop_cost": fleet.shutdown_cost,
+        "no_load_cost": offers.no_load_cost,
+        "stop_cost": offers.stop_cost,
     }
     if freedom is None:
         on = window.commitment
@@ -58,11 +58,11 @@ def values(window: Window) -> Values:
         return {
             **costs,
             **{f"{name}_{end}": value for name, value in fixed.items() for end in ("min", "max")},
-            "start_cost": start_costs(fleet, on, window.grid, opening),
+            "start_cost": start_costs(window.case, offers, on, opening),
         }
     return {
         **costs,
-        "start_cost": fleet.tier_cost[:, -1:],
+        "start_cost": offers.start_cost[:, -1],
         "on_min": freedom.must_be_on,
         "on_max": freedom.may_be_on,
         "start_min": 0,

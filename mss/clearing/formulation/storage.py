@@ -9,6 +9,7 @@ from mss.clearing.window import Window
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.fleet import column, fleet_of
+from mss.market.offers import all_prices
 from mss.market.products import top_price
 
 _FIRM_PRICE_SHARE = 10
@@ -103,8 +104,7 @@ def target_prices(case: Case) -> Floats:
     def dearest(prices: Floats) -> float:
         return float(prices.max(initial=0, where=prices < lost_load))
 
-    offers = fleet.step_price.ravel(), fleet.renewable_offer, fleet.load_bid, fleet.storage_cost
-    offer = dearest(np.concatenate(offers))
+    offer = dearest(np.append(all_prices(case), fleet.storage_cost))
     penalty = dearest(np.array([top_price(product) for product in case.reserves]))
     # Twice the offer, since ramps and congestion can lift a price above every offer.
     least = np.maximum(

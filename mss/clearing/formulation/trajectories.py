@@ -12,7 +12,7 @@ from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import Grid
-from mss.market.costs import offer_cost_per_h, switches
+from mss.market.costs import switches
 
 
 def declare(m: Block, shape: Shape) -> None:
@@ -87,7 +87,7 @@ def values(window: Window) -> Values:
         mw["onward"] = 0 * given_mw
 
     def cost(mw: Floats) -> Floats:
-        return offer_cost_per_h(fleet, mw.reshape(len(mw), -1)).reshape(mw.shape) * grid.hours
+        return window.offers.energy_cost_per_h(mw) * grid.hours
 
     return {
         **{f"{name}_mw": figures for name, figures in mw.items()},

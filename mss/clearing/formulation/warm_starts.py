@@ -11,7 +11,7 @@ from mss.clearing.window import Window
 
 def declare(m: Block, shape: Shape) -> None:
     m.TIERS = pyo.RangeSet(0, shape.start_tiers - 2)
-    m.saving, m.has_saving = given(m.TIERS), given(m.TIERS)
+    m.saving, m.has_saving = given(m.TIERS, m.T), given(m.TIERS)
     m.in_tier, m.opens_in_tier = given(m.TIERS, m.T, m.LAGS), given(m.TIERS, m.T)
     m.warm_start = pyo.Var(m.TIERS, m.T, bounds=lambda m, tier, t: (0, m.has_saving[tier]))
 
@@ -24,19 +24,19 @@ def declare(m: Block, shape: Shape) -> None:
     def one_tier(m: Block, t: int) -> Block:
         return sum(m.warm_start[tier, t] for tier in m.TIERS) <= m.start[t]
 
-    m.costs += [-m.saving[tier] * m.warm_start[tier, t] for tier in m.TIERS for t in m.T]
+    m.costs += [-m.saving[tier, t] * m.warm_start[tier, t] for tier in m.TIERS for t in m.T]
 
 
 def values(window: Window) -> Values:
     fleet, grid, opening = window.fleet, window.grid, window.opening
-    saving = fleet.tier_cost[:, -1:] - fleet.tier_cost[:, :-1]
+    saving = window.offers.start_cost[:, -1:] - window.offers.start_cost[:, :-1]
     # [unit, tier, 1]: the time offline that each tier covers.
     low = np.maximum(fleet.tier_offline_minutes[:, :-1], fleet.min_down_minutes[:, None])[..., None]
     high = fleet.tier_offline_minutes[:, 1:, None]
     since = minutes_since(grid, memory(window))
     off_minutes = np.where(opening.on, np.inf, opening.status_minutes)[:, None, None]
     since_opening = off_minutes + (grid.starts - grid.start)
-    has_saving = (saving > 0) & (low < high)[..., 0]
+    has_saving = (saving > 0).any(axis=2) & (low < high)[..., 0]
     return {
         "saving": saving,
         "has_saving": has_saving,

@@ -11,7 +11,7 @@ import numpy as np
 from mss.formats.designs import DEFAULT_DESIGN, read_design
 from mss.formats.faults import Place, refusal
 from mss.formats.files import find, fold, read_text
-from mss.formats.importers.imported import Imported, calendar, checked_case
+from mss.formats.importers.imported import MARKET, MARKET_NOTE, Imported, calendar, checked_case
 from mss.formats.importers.rts_folder import RtsFolder
 from mss.formats.importers.rts_series import Column, RtsSeries, day_ahead_products
 from mss.formats.importers.rts_units import add_units, technology
@@ -21,7 +21,7 @@ from mss.formats.system import System
 from mss.market import timing
 from mss.market.resources import STANDARD_HEADROOM
 from mss.market.series import Series
-from mss.market.settings import DerivedForecasts, MarketSettings
+from mss.market.settings import DerivedForecasts
 
 _MUST_TAKE = ("hydro", "ror", "rtpv")
 _RENEWABLE = (*_MUST_TAKE, "wind", "pv", "csp")
@@ -92,11 +92,11 @@ class _Importer:
             SeriesFile(forecasts, "timeseries_pointers.csv"),
             **dict(general) | {"name": f"rts-gmlc-{general.start}"},
             design=read_design(DEFAULT_DESIGN),
-            market=MarketSettings(surplus_price=_SURPLUS_PRICE),
+            market=MARKET.model_copy(update={"surplus_price": _SURPLUS_PRICE}),
             derived_forecasts=DerivedForecasts() if actuals else None,
             actuals=actuals,
         )
-        return Imported(case, tuple(notes), _credit(self._folder.path))
+        return Imported(case, (*notes, MARKET_NOTE), _credit(self._folder.path))
 
     def _add_network(self, buses: Sequence[SourceRow]) -> None:
         folder, add = self._folder, self._system.add

@@ -5,7 +5,7 @@ import pandas as pd
 
 from mss.report import style
 from mss.report.blocks import Chart, Section, Table, dollars, selection
-from mss.report.source import SYSTEM_NAMES, Source
+from mss.report.source import Source, system_heading
 from mss.store.incentives import judged, tracking
 
 _MOST_CHARTS = 12
@@ -37,8 +37,8 @@ def section(source: Source) -> Section:
         caption += selection(
             len(shown), len(reach), "whose revenue moves most, in the charts above"
         )
-    rows = table[list(_HEADINGS)].replace({"system": SYSTEM_NAMES}).rename(columns=_HEADINGS)
-    found.blocks.append(Table("Every correction time", caption, rows))
+    rows = table[list(_HEADINGS)].assign(system=table.system.map(system_heading))
+    found.blocks.append(Table("Every correction time", caption, rows.rename(columns=_HEADINGS)))
 
     moved = table[table.variant != source.name]
     miss, pays = tracking(table).set_index("system").mean_miss, table.delaying_pays
@@ -50,6 +50,11 @@ def section(source: Source) -> Section:
         f"{dollars(miss['two'])} on average under two-settlement and by {dollars(miss['multi'])} "
         f"under multi-settlement. A delay can pay {_named(delaying['two'])} under two-settlement, "
         f"and {_named(delaying['multi'])} under multi-settlement."
+        + "".join(
+            f" Under {system} the miss is {dollars(miss[system])}, and a delay can pay "
+            f"{_named(delaying[system])}."
+            for system in miss.index[2:]
+        )
     )
     if (close := moved.within_gap).any():
         widest = moved.gap[close].max()
@@ -83,14 +88,14 @@ def _curve(source: Source, agent: str, rows: pd.DataFrame, charts: int) -> Chart
         tickvals=x[thinned], ticktext=labels[thinned], showgrid=False, zeroline=False
     )
     hover = {"hovertext": labels, "hovertemplate": "%{hovertext}: %{y:,.2f}"}
-    for system, name in SYSTEM_NAMES.items():
+    for system, colour in style.system_colours(rows.system).items():
         chart.add_scatter(
             x=x,
             y=rows.change[rows.system == system],
-            name=name,
+            name=style.text(system_heading(system)),
             mode="lines+markers",
-            line={"color": style.SYSTEM_COLOURS[system], "width": 2.5},
-            marker={"symbol": _SYMBOLS[system], "size": 8},
+            line={"color": colour, "width": 2.5},
+            marker={"symbol": _SYMBOLS.get(system, "diamond"), "size": 8},
             **hover,
         )
     line = {"color": style.INK, "width": 1.5, "dash": "dot"}

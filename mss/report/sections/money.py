@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from mss.market.ledger import CHARGE_TYPES, SYSTEMS
+from mss.market.ledger import CHARGE_TYPES
 from mss.report import style
 from mss.report.blocks import Chart, Section, Table, dollars, selection, under_each
-from mss.report.source import SYSTEM_NAMES, Source
+from mss.report.source import Source, system_heading
 
 _MOST_RENEWABLES = 8
 _SOURCES = {
@@ -15,6 +15,12 @@ _SOURCES = {
     "Real-time trades": style.REAL_TIME,
     "Uplift charges": style.UPLIFT,
     "Congestion credits": style.UNITS[2],
+}
+_DEVIATORS = "Loads pay by what they buy, and suppliers by what they sold and could not deliver"
+_ALLOCATIONS = {
+    "deviations": f"{_DEVIATORS}.",
+    "two-tier": f"{_DEVIATORS}, at a capped rate. Loads share the rest by delivered energy.",
+    "load": "Loads pay it all: by what they buy a day ahead, and later by delivered energy.",
 }
 _REVENUE = """
 SELECT agent, system, origin, SUM(amount) AS amount FROM (
@@ -42,7 +48,8 @@ def renewables(source: Source) -> Section:
     gain = (net.multi - net.two).round(2)
     amounts = source.query(_REVENUE).astype({"amount": float})
     table = amounts.pivot(index=["agent", "system"], columns="origin", values="amount")
-    every = pd.MultiIndex.from_product([net.index, SYSTEMS], names=["agent", "system"])
+    systems = source.case.system_names
+    every = pd.MultiIndex.from_product([net.index, systems], names=["agent", "system"])
     table = table.reindex(every, columns=[name for name in _SOURCES if name in table]).fillna(0.0)
     table["Net"] = net.stack()
     ranked = pd.DataFrame({"gain": gain, "net": net.two}).abs()
@@ -55,8 +62,8 @@ def renewables(source: Source) -> Section:
     low, high = min(net.loc[shown].min(axis=None), 0), max(net.loc[shown].max(axis=None), 0)
     room = 0.3 * (high - low) or 1
     bars.update_xaxes(range=[low - room * (low < 0), high + room])
-    bars.update_layout(height=130 + 56 * max(len(shown), 2))
-    listed = table.reset_index().replace({"system": SYSTEM_NAMES})
+    bars.update_layout(height=130 + 28 * len(systems) * max(len(shown), 2))
+    listed = table.rename(index=system_heading, level="system").reset_index()
     found.blocks = [
         Chart(
             "renewable_net",
@@ -72,13 +79,14 @@ def renewables(source: Source) -> Section:
         return (
             f"{agent} nets {dollars(net.multi[agent])} under multi-settlement against "
             f"{dollars(net.two[agent])} under two-settlement"
-        )
+        ) + "".join(f", and {dollars(net[name][agent])} under {name}" for name in systems[2:])
 
     extremes = [gain.idxmax()] * int(gain.max() > 0) + [gain.idxmin()] * int(gain.min() < 0)
     if not extremes:
         traded = (source.runs.kind == "commitment") & source.runs.settlement.notna()
+        both = "both systems" if len(systems) == 2 else "two- and multi-settlement"
         why = "" if traded.any() else ", since no intraday run settled anything"
-        found.findings.append(f"Each renewable nets the same under both systems{why}.")
+        found.findings.append(f"Each renewable nets the same under {both}{why}.")
         return found
     finding = "; ".join(map(change, extremes)) + "."
     if len(net) > len(extremes):
@@ -95,11 +103,13 @@ def renewables(source: Source) -> Section:
 
 def _sources(table: pd.DataFrame, which: str) -> Chart:
     names = [f"{agent}, {system}" for agent, system in table.index]
-    rows = np.arange(len(names)) + 0.1 - 0.2 * (np.arange(len(names)) % 2)
+    count = table.index.get_level_values("system").nunique()
+    rows = np.arange(len(names)) + 0.1 - 0.2 * (np.arange(len(names)) % count) / (count - 1)
     chart = style.row_figure(names, "Paid to the renewable ($)", "Renewable and system")
     agents, systems = zip(*table.index, strict=True)
     labels = [
-        f"{agent}, {system}" for agent, system in zip(style.labels(agents), systems, strict=True)
+        f"{agent}, {style.text(system)}"
+        for agent, system in zip(style.labels(agents), systems, strict=True)
     ]
     chart.update_layout(barmode="relative").update_yaxes(tickvals=rows, ticktext=labels)
     for origin in table.columns.drop("Net"):
@@ -125,8 +135,11 @@ def uplift(source: Source) -> Section:
     paid = charges.loc[[renewable.name for renewable in source.case.renewables]].sum()
     if paid.any():
         finding += f" Of that, renewables paid {under_each(paid)}."
+    by_units = charges.loc[[unit.name for unit in source.case.units]].sum()
+    if by_units.any():
+        finding += f" Units that failed to deliver paid {under_each(by_units)}."
     receives = "A unit is made whole for any settlement in which its revenue is below its costs."
-    pays = "Loads pay by what they buy, and renewables by what they sold and could not deliver."
+    pays = _ALLOCATIONS[source.case.market.uplift_allocation]
     return Section(
         "Uplift",
         [
@@ -147,7 +160,8 @@ def _largest(name: str, title: str, caption: str, amounts: pd.DataFrame, who: st
 
 
 def statements(source: Source) -> Section:
-    totals = source.totals.sort_values(["agent", "system"], ascending=[True, False])
+    rank = source.totals.system.map(source.case.system_names.index)
+    totals = source.totals.assign(rank=rank).sort_values(["agent", "rank"])
     used = [name for name in CHARGE_TYPES if totals[name].any()]
     owned = totals.owner.notna() & (totals.owner != totals.agent)
     labels = ["agent", "agent_kind", *["owner"] * int(owned.any()), "system"]

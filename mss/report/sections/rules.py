@@ -5,7 +5,7 @@ import pandas as pd
 from mss.report import style
 from mss.report.blocks import Chart, Section, Table, dollars
 from mss.report.comparison import MONEY, outcome, worth_showing
-from mss.report.source import SYSTEM_NAMES, Source
+from mss.report.source import Source, system_heading
 
 _LOST = "Lost opportunity cost"
 _CAPTIONS = {
@@ -26,9 +26,10 @@ def section(source: Source) -> Section:
     repeated = table.duplicated(["pricing", "system"], keep=False)
     table["rule"] = table.pricing.mask(repeated, table.replay)
     by_system = {system: rows.set_index("rule") for system, rows in table.groupby("system")}
+    rules = by_system["two"].index
     for measure, caption in _CAPTIONS.items():
         if table[measure].any():
-            values = {system: rows[measure] for system, rows in by_system.items()}
+            values = {name: rows[measure].reindex(rules) for name, rows in by_system.items()}
             chart = style.system_bars(values, f"{MONEY[measure]} ($)", "Pricing rule")
             found.blocks.append(Chart(f"rules:{measure}", MONEY[measure], caption, chart, True))
     multi = by_system["multi"]
@@ -36,14 +37,18 @@ def section(source: Source) -> Section:
     style.row_bars(chart, multi.index, multi.lost_opportunity, "Day-ahead", style.DAY_AHEAD)
     caption = (
         "What agents and the operator would gain by scheduling themselves at the day-ahead prices, "
-        "over that run's window. It is the same under both systems."
+        "over that run's window. It is the same under each system."
     )
     found.blocks.append(Chart("rules:lost_opportunity", _LOST, caption, chart, True))
 
     headings = {"rule": "Rule", "system": "System"}
     headings |= {name: MONEY[name] for name in worth_showing(table.round(0), MONEY)}
     headings["lost_opportunity"] = _LOST
-    rows = table[list(headings)].replace({"system": SYSTEM_NAMES}).rename(columns=headings)
+    rows = (
+        table[list(headings)]
+        .assign(system=table.system.map(system_heading))
+        .rename(columns=headings)
+    )
     found.blocks.append(Table("One dispatch under each rule", "In dollars.", rows, decimals=0))
 
     def span(values: pd.Series) -> str:

@@ -1,0 +1,55 @@
+"""Output that a run cannot choose: a self-schedule, and what a meter has read."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mss.clearing.algebra.assembly import Group
+from mss.clearing.algebra.program import Program
+from mss.clearing.window import Meter, Window
+from mss.market.arrays import Floats
+from mss.market.products import is_up
+
+_FOLLOWED_MW = 1e-6
+
+
+def metered(window: Window, instructed_mw: Floats) -> Window | None:
+    """The window in which others make up for the metered units; None if those have followed."""
+    meter = Meter(window.outlook.metered_mw, instructed_mw)
+    follows = np.abs(meter.deviation_mw) < _FOLLOWED_MW
+    if follows.all():
+        return None
+    metered_mw = np.where(follows & meter.cells, instructed_mw, meter.metered_mw)
+    return replace(window, meter=replace(meter, metered_mw=metered_mw))
+
+
+def with_self_schedules(program: Program, units: Group, window: Window) -> Program:
+    """Such a unit's capacity is the output that it states, so it fills every step."""
+    runs = window.fleet.self_scheduled[:, None] & window.commitment
+    if not runs.any():
+        return program
+    steps = units.columns("step").swapaxes(1, 2)[runs]
+    return program.bounded(steps, program.upper[steps])
+
+
+def with_meters(program: Program, units: Group, window: Window) -> Program:
+    """A meter may show what no limit allows. So the unit's own rows hold its instruction, and its
+    deviation is an injection at its bus. Its reserve must fit around both.
+    """
+    if (meter := window.meter) is None:
+        return program
+    held = meter.cells & window.commitment
+    mw = meter.instructed_mw[held]
+    program = program.with_rows(units["online"][held], mw, mw)
+    if not meter.keeps_ramps:
+        linked = meter.cells | np.pad(meter.cells[:, :-1], ((0, 0), (1, 0)))
+        for rows in ("ramp_up", "ramp_down"):
+            program = program.without_rows(units.rows(rows)[linked])
+    deviates, up = meter.deviation_mw != 0, is_up(window.case)
+    footroom_mw = meter.metered_mw - window.fleet.pmin_mw[:, None]
+    able = window.commitment & (footroom_mw >= 0) & (meter.metered_mw > 0)
+    for products, room_mw in ((up, window.capacity_mw - meter.metered_mw), (~up, footroom_mw)):
+        if awards := [units["held"][:, p][deviates] for p in np.flatnonzero(products)]:
+            most_mw = (room_mw.clip(0) * able)[deviates]
+            program = program.with_rows(sum(awards[1:], awards[0]), upper=most_mw)
+    return program

@@ -1,0 +1,107 @@
+"""Check what only the whole case can show of its systems, fuel prices, offers and meters."""
+
+from collections.abc import Iterable, Mapping
+from datetime import timedelta
+
+import numpy as np
+
+from mss.formats.faults import Faults, Place
+from mss.formats.layout import OfferRow
+from mss.formats.records import Row
+from mss.formats.series import SeriesFile
+from mss.formats.units import unable_to_run
+from mss.market.case import Case
+from mss.market.clock import ALWAYS, local_minute, local_text
+from mss.market.ledger import SYSTEMS
+
+_METER_TOLERANCE = 1.2
+_LONG_WEEKEND_MINUTES = 4 * 24 * 60
+
+
+def check_systems(case: Case, places: Mapping[str, Place], faults: Faults) -> None:
+    processes = {process.name: process for process in case.design.processes}
+    for system in case.systems:
+        place = places.get(system.name, Place(section=f"System {system.name}"))
+        if system.name.casefold() in SYSTEMS:
+            faults.add(place, "name", f"Every replay has {system.name!r}", "Choose another name.")
+        for name in system.settles:
+            if name not in processes:
+                what = f"process in the design {case.design.name} called"
+                faults.unknown(place, "settles", what, name, processes)
+            elif processes[name].settles_minutes == 0:
+                problem = f"The runs of {name!r} are only advisory"
+                faults.add(place, "settles", problem, "Leave it out, or give it settles_minutes.")
+
+
+def check_fuel_prices(case: Case, file: str, faults: Faults) -> None:
+    """Each fuel has a price for the first run, and prices to the replay's end."""
+    zone, last_day = case.timezone, case.start + timedelta(days=case.days - 1)
+    cleared_at = local_minute(case.start - timedelta(days=1), zone, case.design.day_ahead_time)
+    for fuel in sorted({unit.fuel for unit in case.units if unit.fuel}):
+        rows = [row for row in case.fuel_prices if row.fuel == fuel]
+        if rows and not any(
+            r.start <= case.first_minute and r.known_at <= cleared_at for r in rows
+        ):
+            problem = (
+                f"The day-ahead run at {local_text(cleared_at, zone)} has no price of {fuel!r} "
+                f"for {local_text(case.first_minute, zone)}"
+            )
+            faults.add(Place(file), "start", problem, "Add one that is known by then.")
+        starts = np.unique([row.start for row in rows if row.start > ALWAYS])
+        usual = np.diff(starts).max(initial=_LONG_WEEKEND_MINUTES)
+        if len(starts) > 1 and local_minute(last_day, zone) > starts[-1] + usual:
+            problem = (
+                f"The last price of {fuel!r}, of {local_text(starts[-1], zone)}, holds to the end"
+            )
+            Place(file).warn("start", problem, "Add later ones if it should not.")
+
+
+def check_self_schedules(case: Case, read: SeriesFile, faults: Faults) -> None:
+    series = read.series
+    for unit in (unit for unit in case.units if unit.name in series.position):
+        if unit.self_schedule_mw is None:
+            remedy = "Give it a self_schedule_mw, or put its metered output among the actuals."
+            faults.add(Place(read.file), unit.name, "This unit is not self-scheduled", remedy)
+            continue
+        mw = series.mw[:, series.position[unit.name]]
+        for row in np.flatnonzero((mw > unit.pmax_mw) | ((mw > 0) & (mw < unit.pmin_mw))):
+            faults.add(read.place(int(row)), unit.name, *unable_to_run(unit, mw[row]))
+
+
+def warn_of_odd_meters(case: Case, read: SeriesFile) -> None:
+    series = read.series
+    metered = [unit for unit in case.units if unit.name in series.position]
+    for unit in metered:
+        mw = series.mw[:, series.position[unit.name]]
+        for row in np.flatnonzero(mw > _METER_TOLERANCE * unit.pmax_mw)[:1]:
+            problem = f"{mw[row]:g} MW is far above the unit's pmax_mw, {unit.pmax_mw:g}"
+            read.place(row).warn(unit.name, problem, "Check its unit.")
+    free = [unit for unit in case.units if unit.self_schedule_mw is None]
+    if free and all(unit.name in series.position for unit in free):
+        mw = series.mw[:, [series.position[unit.name] for unit in free]]
+        for row in np.flatnonzero(~np.isnan(mw).any(axis=1))[:1]:
+            problem = "Every unit is metered, so none can make up a deviation or set the price"
+            read.place(row).warn(None, problem, "Leave some blank, or penalties may set it.")
+
+
+def warn_of_unseen_offers(case: Case, rows: Iterable[Row[OfferRow]]) -> None:
+    """A mistyped time would otherwise change the result in silence."""
+    first, step = int(case.forecasts.start[0]), case.day_ahead_minutes
+    timed = [row for row in rows if not row.record.is_standing]
+    outside = [
+        row
+        for row in timed
+        if (row.record.start or row.record.known_at) >= case.data_end
+        or (row.record.end or case.data_end) <= first
+    ]
+    for row in outside[:1]:
+        problem = "The offer is outside the time that the forecasts cover, and is ignored"
+        problem += f", like {len(outside) - 1:,} more rows" * (len(outside) > 1)
+        row.place.warn("start", problem, "Check its dates.")
+    for row, column in ((row, column) for row in timed for column in ("start", "end")):
+        if (at := getattr(row.record, column)) and (at - case.first_minute) % step:
+            problem = (
+                f"It falls inside a {step}-minute interval, which takes the offer at its start"
+            )
+            row.place.warn(column, problem, "Only runs with shorter steps will follow it closely.")
+            return

@@ -1,0 +1,184 @@
+"""Offers and bids by interval, as they were known at a given time."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from mss.market.arrays import Floats, Ints
+from mss.market.case import Case
+from mss.market.clock import ALWAYS, NEVER, Grid, Minute
+from mss.market.fleet import column, padded
+from mss.market.resources import OfferStep, StartCost, Unit
+from mss.market.results import OverTime
+
+
+@dataclass(frozen=True, eq=False)
+class Offers(OverTime):
+    """In dollars, fuel included. An interval takes what is in force at its start."""
+
+    step_to_mw: Floats
+    """[unit, step, interval]. A flat offer has one step, and a short curve ends in empty ones."""
+    step_price: Floats
+    no_load_cost: Floats
+    """[unit, interval], for an hour."""
+    start_cost: Floats
+    """[unit, tier, interval], hottest first."""
+    stop_cost: Floats
+    """[unit, interval]"""
+    renewable_offer: Floats
+    """[renewable, interval]"""
+    load_bid: Floats
+    """[load, interval]"""
+
+    @property
+    def step_from_mw(self) -> Floats:
+        from_mw = np.zeros(self.step_to_mw.shape)
+        from_mw[:, 1:] = self.step_to_mw[:, :-1]
+        return from_mw
+
+    def energy_cost_per_h(self, output_mw: Floats) -> Floats:
+        """The area under each unit's curve, up to an output given as [unit, ..., interval]."""
+        cost = np.zeros((*output_mw.shape[:-1], len(self.grid)))
+        low = np.zeros(1)
+        for step in range(self.step_price.shape[1]):
+            cell = (slice(None), step, *[None] * (output_mw.ndim - 2))
+            high = self.step_to_mw[cell]
+            cost += self.step_price[cell] * (np.clip(output_mw, low, high) - low)
+            low = high
+        return cost
+
+
+def _curve(unit: Unit) -> tuple[OfferStep, ...]:
+    flat = OfferStep.model_construct(
+        up_to_mw=unit.pmax_mw,
+        price=unit.variable_cost,
+        heat_rate_mmbtu_per_mwh=unit.heat_rate_mmbtu_per_mwh,
+    )
+    return unit.offer or (flat,)
+
+
+class _Book:
+    """A case's offers and fuel prices, arranged for looking up."""
+
+    def __init__(self, case: Case) -> None:
+        units = case.units
+        curves = [*map(_curve, units), *(offer.steps for offer in case.offers)]
+        tiers = [
+            u.start_costs
+            or [StartCost(offline_h=0, cost=u.startup_cost, fuel_mmbtu=u.startup_mmbtu)]
+            for u in units
+        ]
+        self.steps = [
+            padded([[getattr(step, name) for step in curve] for curve in curves])
+            for name in ("up_to_mw", "price", "heat_rate_mmbtu_per_mwh")
+        ]
+        """Each [curve, step]: the units' standing curves, then the timed ones."""
+        self.tiers = [
+            padded([[getattr(tier, name) for tier in row] for row in tiers])[..., None]
+            for name in ("cost", "fuel_mmbtu")
+        ]
+        self.no_load = [column(units, name)[:, None] for name in _NO_LOAD]
+        self.stop_cost = column(units, "shutdown_cost")[:, None]
+        self.flat = np.concatenate(
+            [column(case.renewables, "offer"), column(case.loads, "bid", case.value_of_lost_load)]
+        )
+        self.agent = np.array([case.agent_index[each.agent] for each in case.offers], dtype=int)
+        self.timed = np.array([column(case.offers, name, NEVER) for name in _TIMES], dtype=np.int64)
+        """The start, end and time known of each timed offer. Later news comes last."""
+        self.fuels = []
+        """For each fuel: the units that burn it, and the same three times and the price by row."""
+        for fuel in {unit.fuel for unit in units} - {None}:
+            rows = [row for row in case.fuel_prices if row.fuel == fuel]
+            start, known_at = (column(rows, name).astype(np.int64) for name in _TIMES[::2])
+            end = np.append(start, NEVER)[np.searchsorted(start, start, side="right")]
+            burns = np.array([unit.fuel == fuel for unit in units])
+            self.fuels.append((burns, np.array([start, end, known_at]), column(rows, "price")))
+        self.news = np.hstack([self.timed, *(times for _, times, _ in self.fuels)])
+        self.announced = np.unique(np.append(self.news[2], ALWAYS))
+
+    def fuel_price(self, grid: Grid, at: Minute) -> Floats:
+        """[unit, interval]. Until a price is known, the one before it holds."""
+        price = np.zeros((len(self.stop_cost), len(grid)))
+        for burns, (start, _, known_at), prices in self.fuels:
+            known = known_at <= at
+            row = np.searchsorted(start[known], grid.starts, side="right") - 1
+            price[burns] = prices[known][row.clip(0)]
+        return price
+
+
+_TIMES = ("start", "end", "known_at")
+_NO_LOAD = ("no_load_cost", "no_load_mmbtu_per_h")
+_BOOKS: WeakKeyDictionary[Case, _Book] = WeakKeyDictionary()
+
+
+def _book(case: Case) -> _Book:
+    if case not in _BOOKS:
+        _BOOKS[case] = _Book(case)
+    return _BOOKS[case]
+
+
+def offers_on(case: Case, grid: Grid, at: Minute = NEVER) -> Offers:
+    """As known at `at`; by default the final ones. The arrays are shared, and read-only."""
+    book = _book(case)
+    latest = book.announced[np.searchsorted(book.announced, at, side="right") - 1]
+    return _offers_on(book, len(case.providers), len(case.renewables), grid, int(latest))
+
+
+@lru_cache(maxsize=8)
+def _offers_on(book: _Book, providers: int, renewables: int, grid: Grid, at: Minute) -> Offers:
+    units, count = len(book.stop_cost), len(grid)
+    curve = np.repeat(np.arange(units)[:, None], count, axis=1)
+    flat = np.repeat(book.flat[:, None], count, axis=1)
+    start, end, known_at = book.timed
+    for row in np.flatnonzero((known_at <= at) & (start < grid.end) & (end > grid.start)):
+        agent, span = book.agent[row], grid.span(start[row], end[row])
+        if agent < units:
+            curve[agent, span] = units + row
+        else:
+            flat[agent - providers, span] = book.steps[1][units + row, 0]
+    fuel = book.fuel_price(grid, at)
+    to_mw, price, heat_rate = (table[curve].transpose(0, 2, 1) for table in book.steps)
+    offers = Offers(
+        grid,
+        to_mw,
+        price + heat_rate * fuel[:, None],
+        book.no_load[0] + book.no_load[1] * fuel,
+        # No start pays for itself, even where fuel is worth less than nothing.
+        book.tiers[0] + book.tiers[1] * fuel[:, None].clip(0),
+        np.repeat(book.stop_cost, count, axis=1),
+        *np.split(flat, [renewables]),
+    )
+    for array in offers.arrays().values():
+        array.flags.writeable = False
+    return offers
+
+
+def revisions(case: Case, start: Minute, end: Minute) -> Ints:
+    """In order, the times at which an offer or a fuel price for some of [start, end) is news."""
+    begins, ends, known_at = _book(case).news
+    return np.unique(known_at[(begins < end) & (ends > start) & (known_at > ALWAYS)])
+
+
+def _step_prices(case: Case) -> tuple[Ints, Floats]:
+    """Each curve's agent, and its prices at the cheapest and the dearest fuel: [2, curve, step]."""
+    book, units = _book(case), len(case.units)
+    fuel = np.zeros((2, len(case.agents)))
+    for burns, _, prices in book.fuels:
+        fuel[:, np.flatnonzero(burns)] = [[prices.min()], [prices.max()]]
+    agent = np.append(np.arange(units), book.agent)
+    return agent, book.steps[1] + book.steps[2] * fuel[:, agent, None]
+
+
+def all_prices(case: Case) -> Floats:
+    """The $/MWh that are offered or bid at one time or another."""
+    return np.append(_step_prices(case)[1], _book(case).flat)
+
+
+def falling_offers(case: Case) -> list[str]:
+    """The units that ever offer a step below the one before it, which they may under pmin."""
+    agent, prices = _step_prices(case)
+    return [
+        case.agents[row].name for row in np.unique(agent[(np.diff(prices) < 0).any(axis=(0, 2))])
+    ]

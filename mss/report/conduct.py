@@ -1,0 +1,97 @@
+"""For `explain`: what a unit answers for, and the offers and bids behind an agent's lines."""
+
+import numpy as np
+import pandas as pd
+
+from mss.market.arrays import Ints
+from mss.market.clock import NEVER, Grid
+from mss.market.offers import offers_on
+from mss.report.source import Source
+
+_NOISE_MW = 1e-6
+
+
+def own_deviations(
+    source: Source, unit: str, costs: pd.DataFrame, trades: pd.DataFrame
+) -> pd.DataFrame:
+    """Its rows of `shortfalls` that have one, each with its cause and what was delivered.
+
+    `trades` are its energy lines.
+    """
+    rows = costs[(costs.own_loss.round(2) != 0) | (costs.own_mwh != 0)]
+    if rows.empty:
+        return rows
+    delivered = source.view("delivered", agent=unit).rename(columns={"mw": "delivered_mw"})
+    keys = ["trading_day", "settlement", "interval_start"]
+    rows = rows.merge(
+        delivered[["interval_start", "available_mw", "instructed_mw", "delivered_mw"]]
+    )
+    rows = rows.merge(trades[[*keys, "mwh", "price"]], "left", keys)
+    record = source.case.units[source.case.agent_index[unit]]
+    off_mw = (rows.delivered_mw - rows.instructed_mw) * (rows.settlement == "RT")
+    causes = {
+        "self-schedule": record.self_schedule_mw is not None,
+        "outage": rows.own_mwh > (-off_mw).clip(lower=0) * rows.minutes / 60 + _NOISE_MW,
+        "below instruction": off_mw < 0,
+        "above instruction": off_mw > 0,
+        "sold, not delivered": rows.mwh > 0,
+        "raised offer": any(offer.agent == unit for offer in source.case.offers)
+        or bool(record.fuel),
+    }
+    conditions = [np.broadcast_to(holds, len(rows)) for holds in causes.values()]
+    return rows.assign(cause=np.select(conditions, list(causes), "outage"))
+
+
+def revised_offers(source: Source, unit: str, day: dict[str, str]) -> pd.DataFrame:
+    """The intervals in which it produced, and its final offer was not the one it was committed on.
+
+    Prices are the mean $/MWh of that output, no-load cost aside.
+    """
+    case, row = source.case, source.case.agent_index[unit]
+    if not (case.offers or case.fuel_prices):
+        return pd.DataFrame()
+    runs = source.runs.set_index("run")
+    on = source.view("schedules", agent=unit).query("committed")
+    on_from, decided_at = _minutes(on.interval_start), _minutes(runs.decided_at[on.run])
+    on_until = on_from + on.minutes.to_numpy()
+    cleared_at = runs[runs.kind == "day-ahead"].set_index("trading_day").decided_at
+    found = []
+    for trading_day, rows in source.view("delivered", agent=unit, **day).groupby("trading_day"):
+        starts = _minutes(rows.interval_start)
+        grid = Grid((*starts.tolist(), int(starts[-1] + rows.minutes.iloc[-1])))
+        later = (decided_at >= _minutes(cleared_at[[trading_day]])) & (on_from < grid.end)
+        covers = (on_from[later] <= starts[:, None]) & (starts[:, None] < on_until[later])
+        at = np.where(covers, decided_at[later], NEVER).min(axis=1, initial=NEVER)
+        mw = np.zeros((len(case.units), len(grid)))
+        mw[row] = np.minimum(rows.mw, rows.instructed_mw)
+        price = {
+            known: offers_on(case, grid, known).energy_cost_per_h(mw)[row] / mw[row].clip(_NOISE_MW)
+            for known in {*at.tolist(), NEVER}
+        }
+        committed = np.array([price[known][t] for t, known in enumerate(at.tolist())])
+        rows = rows.assign(committed_offer=committed, final_offer=price[NEVER], mw=mw[row])
+        rows["committed_at"] = source.local(
+            pd.to_datetime(pd.Series(at % NEVER, rows.index), unit="m")
+        )
+        found.append(rows[np.abs(committed - price[NEVER]) > 1e-6])
+    return pd.concat(found)
+
+
+def bids(source: Source, load: str, lines: pd.DataFrame) -> list[float]:
+    """For each ledger line, the bid that its settlement's last run saw; NaN if it had none."""
+    case = source.case
+    row = case.agent_index[load] - case.rows["load"].start
+    runs = source.runs.assign(at=_minutes(source.runs.decided_at))
+    known_at = runs[runs.settlement != "RT"].groupby(["trading_day", "settlement"])["at"].max()
+    found = []
+    for line, start in zip(
+        lines.itertuples(), _minutes(lines.interval_start).tolist(), strict=True
+    ):
+        at = min(known_at.get((line.trading_day, line.settlement), NEVER), start)
+        bid = offers_on(case, Grid((start, start + 1)), at).load_bid[row, 0]
+        found.append(np.nan if bid == case.value_of_lost_load else bid)
+    return found
+
+
+def _minutes(times: pd.Series) -> Ints:
+    return times.dt.as_unit("s").astype("int64").to_numpy() // 60

@@ -1,0 +1,107 @@
+"""A unit answers for its own deviations: their loss is not made whole, and they are obligations.
+
+They are what an outage keeps it from delivering, and output below its instruction. Nor is a loss
+made whole on output above the instruction, or on buying back after it has raised its offer.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mss.market.arrays import Bools, Floats
+from mss.market.case import Case
+from mss.market.clock import NEVER
+from mss.market.fleet import column, fleet_of
+from mss.market.products import is_up
+from mss.market.results import TradingDay
+from mss.settlement.eligible import EligibleCosts
+from mss.settlement.outages import Outages
+from mss.settlement.positions import Holding, Move, without_noise
+
+
+class Deviations:
+    def __init__(self, case: Case, day: TradingDay, outages: Outages, costs: EligibleCosts) -> None:
+        self._case, self._outages, self._costs = case, outages, costs
+        self._up, self._fleet = is_up(case), fleet_of(case)
+        self._instructed_mw, delivered = day.delivered.instructed_mw, Holding.of(day.delivered)
+        self._deviates = delivered.mw != self._instructed_mw
+        shown_mw = costs.followed.mw + delivered.reserve_mw[:, self._up].sum(axis=1)
+        self._final_reach_mw = np.maximum(outages.reach_mw(), shown_mw)
+        self.any = bool(
+            outages
+            or self._deviates.any()
+            or self._fleet.self_scheduled.any()
+            or (costs.raised_at <= NEVER).any()
+        )
+
+    def of(self, move: Move) -> tuple[Floats, Floats]:
+        """[unit, interval]: the dollars lost on them in a move, and the MWh owed."""
+        before, after = self._costs.ends(move)
+        bought_back, owed_mw = self._bought_back(move, before, after)
+        loss = bought_back.clip(0) + self._sold_in_vain(move, before, after).clip(0)
+        if move.decided_at == NEVER:
+            loss += (-self._price(move) * self._costs.excess_mw).clip(0)
+        return loss * move.hours, without_noise(owed_mw) * move.hours
+
+    def _bought_back(self, move: Move, before: Holding, after: Holding) -> tuple[Floats, Floats]:
+        """The loss per hour, and the MW of energy and up reserve that it failed to deliver."""
+        span, real_time = move.span, move.decided_at == NEVER
+        told = after
+        if real_time:
+            told = Holding(move.after.committed, self._instructed_mw, after.reserve_mw)
+        reach_mw = self._outages.reach_mw(move.decided_at)[:, span]
+        stated = self._fleet.self_scheduled
+        reach_mw[stated] = move.available_mw[self._case.rows["unit"]][stated]
+        able = self._within(before, told, reach_mw)
+        lost_mw = before.mw - able.mw + (before.reserve_mw - able.reserve_mw)[:, self._up].sum(1)
+        kept = able.at_most(told, where=self._costs.raised_at[:, span] <= move.decided_at)
+        loss = self._loss_per_h(move, before, kept)
+        if real_time:
+            asked = replace(kept, on=kept.on & told.on, mw=np.minimum(kept.mw, told.mw))
+            loss += self._loss_per_h(move, asked, asked.at_most(after, where=self._deviates))
+            lost_mw += (told.mw - after.mw) * self._deviates
+        return loss, lost_mw
+
+    def _sold_in_vain(self, move: Move, before: Holding, after: Holding) -> Floats:
+        """The loss per hour on what it sells, and then by its own fault never delivers."""
+        span = move.span
+        able = self._within(after, before, self._final_reach_mw[:, span])
+        followed, deviates = self._costs.followed.during(span), self._deviates[:, span]
+        low_mw = np.minimum(np.maximum(before.mw, followed.mw), able.mw)
+        high_mw = np.where(deviates, np.clip(self._instructed_mw[:, span], low_mw, able.mw), low_mw)
+        stalled = deviates & ~followed.on & (self._instructed_mw[:, span] > 0)
+        low = replace(able, on=able.on & (before.on | ~stalled), mw=low_mw)
+        unmetered = self._loss_per_h(move, low, replace(able, mw=high_mw))
+        return self._loss_per_h(move, able, after) + unmetered
+
+    def _within(self, held: Holding, other: Holding, reach_mw: Floats) -> Holding:
+        """`held`, moved toward a lower `other` just far enough to fit what the unit can reach."""
+        up, limited = self._up, np.isfinite(reach_mw)
+        least_mw = np.minimum(held.mw, other.mw)
+        mw = np.clip(reach_mw, least_mw, held.mw)
+        reserve_mw, spare_mw = held.reserve_mw.copy(), (held.reserve_mw - other.reserve_mw).clip(0)
+
+        def give_up(products: Bools, room_mw: Floats) -> Floats:
+            """Cut these awards in proportion. Returns the MW that still do not fit."""
+            over_mw = (reserve_mw[:, products].sum(axis=1) - room_mw).clip(0) * limited
+            total_mw = spare_mw[:, products].sum(axis=1)
+            cut_mw = np.minimum(over_mw, total_mw)
+            reserve_mw[:, products] -= (
+                spare_mw[:, products] * (cut_mw / total_mw.clip(1e-12))[:, None]
+            )
+            return over_mw - cut_mw
+
+        mw = np.maximum(mw - give_up(up, (reach_mw - mw).clip(0)), least_mw)
+        give_up(~up, (np.minimum(mw, reach_mw) - self._fleet.pmin_mw[:, None]).clip(0))
+        return Holding(held.on & (other.on | (reach_mw > 0)), mw, reserve_mw)
+
+    def _loss_per_h(self, move: Move, start: Holding, end: Holding) -> Floats:
+        """The shortfall of a part of a move."""
+        paid = move.prices.reserve * column(self._case.reserves, "settled")[:, None]
+        revenue = self._price(move) * (end.mw - start.mw)
+        revenue += np.einsum("pt,upt->ut", paid, end.reserve_mw - start.reserve_mw)
+        variable, no_load = self._costs.change_per_h(start, end, move.span)
+        return variable + no_load - revenue
+
+    def _price(self, move: Move) -> Floats:
+        return move.prices.energy[self._case.agent_bus[self._case.rows["unit"]]]

@@ -1,0 +1,117 @@
+"""Step 2: the costs on which units are made whole, whatever they have offered since."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from mss.market.arrays import Bools, Floats, Ints
+from mss.market.case import Case
+from mss.market.clock import NEVER
+from mss.market.costs import switches
+from mss.market.fleet import fleet_of
+from mss.market.offers import Offers, offers_on, revisions
+from mss.market.results import TradingDay
+from mss.settlement.positions import NOISE_DOLLARS, NOISE_MW, Holding, Move
+
+
+class EligibleCosts:
+    """At the lesser of the offer that a unit was committed on, and its final one."""
+
+    def __init__(self, case: Case, day: TradingDay, restarting: Bools) -> None:
+        """No start or stop is eligible in the [unit, interval] cells that are `restarting`."""
+        self._case, delivered = case, day.delivered
+        self.final = offers_on(case, delivered.grid)
+        committed, self.raised_at = _as_committed(case, day)
+        """[unit, interval]: when any of that offer was first raised; else after NEVER."""
+        self._offers = [self.final] if committed is None else [self.final, committed]
+
+        metered = Holding.of(delivered)
+        self.excess_mw = np.maximum(metered.mw - delivered.instructed_mw, 0)
+        stalled = (metered.mw < NOISE_MW) & (delivered.instructed_mw >= NOISE_MW)
+        self.followed = Holding(
+            metered.on & ~stalled, metered.mw - self.excess_mw, metered.reserve_mw
+        )
+        """As much of its instruction as each unit carried out."""
+        starts, stops = switches(metered.on, day.opening)
+        period = np.cumsum(starts, axis=1) + starts.shape[1] * 2 * np.arange(len(starts))[:, None]
+        never_ran = ~np.isin(period, period[self.followed.on]) & (metered.on | stops)
+        never_ran &= np.logical_or.accumulate(starts, axis=1)
+        paid = ~(restarting | never_ran | fleet_of(case).self_scheduled[:, None])
+        self.switching = replace(
+            self.final,
+            start_cost=np.min([each.start_cost for each in self._offers], axis=0) * paid[:, None],
+            stop_cost=self.final.stop_cost * paid,
+        )
+        """With the start and stop costs that can be eligible."""
+
+    def ends(self, move: Move) -> tuple[Holding, Holding]:
+        """Before and after a move, without any output that the operator did not ask for."""
+        before, after = Holding.of(move.before), Holding.of(move.after)
+        if move.decided_at == NEVER:
+            after = Holding(self.followed.on, after.mw - self.excess_mw, after.reserve_mw)
+        return before, after
+
+    def change_per_h(self, before: Holding, after: Holding, span: slice) -> tuple[Floats, Floats]:
+        """In the variable cost of energy and reserve, and in no-load cost."""
+        case = self._case
+        if case.market.cost_basis == "delivered":
+            before, after = (each.at_most(self.followed.during(span)) for each in (before, after))
+        offers = [each.during(span) for each in self._offers]
+        energy_before, energy = (_least(offers, each.mw) for each in (before, after))
+        reserve_price = fleet_of(case).reserve_price[case.rows["unit"]]
+        reserve = np.einsum("up,upt->ut", reserve_price, after.reserve_mw - before.reserve_mw)
+        no_load = np.min([each.no_load_cost for each in offers], axis=0)
+        return energy - energy_before + reserve, no_load * after.on - no_load * before.on
+
+    def energy_cost_per_h(self, mw: Floats) -> Floats:
+        return _least(self._offers, mw)
+
+
+def _least(offers: list[Offers], mw: Floats) -> Floats:
+    return np.min([each.energy_cost_per_h(mw) for each in offers], axis=0)
+
+
+def _as_committed(case: Case, day: TradingDay) -> tuple[Offers | None, Ints]:
+    """None if they are the final offers; and when each was first raised."""
+    grid, cleared_at = day.delivered.grid, day.trades[0].decided_at
+    raised_at = np.full(day.delivered.committed.shape, NEVER + 1)
+    times = [at for at in revisions(case, grid.start, grid.end).tolist() if at > cleared_at]
+    if not times or day.committed_at is None:
+        return None, raised_at
+    committed_at = _with_trajectories(day, day.committed_at)
+    committed = offers_on(case, grid, cleared_at)
+    for at in times:
+        revised, free = offers_on(case, grid, at), committed_at >= at
+        raised_at[_is_dearer(revised, committed) & ~free & (raised_at > NEVER)] = at
+        committed = _choose(free, revised, committed)
+    return committed, raised_at
+
+
+def _with_trajectories(day: TradingDay, committed_at: Ints) -> Ints:
+    """A climb or a descent was settled on when the start or the stop was."""
+    moving = (day.delivered.instructed_mw > 0) & ~day.delivered.committed
+    at = committed_at.copy()
+    at[moving[:, 0] & (day.opening.output_mw > 0), 0] = day.trades[0].decided_at
+    for order in (forward := range(at.shape[1]), forward[::-1]):
+        for near, t in pairwise(order):
+            at[:, t] = np.where(moving[:, t], np.minimum(at[:, t], at[:, near]), at[:, t])
+    return at
+
+
+def _is_dearer(new: Offers, old: Offers) -> Bools:
+    """[unit, interval]: in its no-load cost, or at any MW."""
+    edges_mw = np.sort(np.hstack([0 * old.step_to_mw[:, :1], old.step_to_mw, new.step_to_mw]), 1)
+    extra = new.energy_cost_per_h(edges_mw) - old.energy_cost_per_h(edges_mw)
+    dearer_mw = (np.diff(extra, axis=1) > NOISE_DOLLARS).any(axis=1)
+    return dearer_mw | (new.no_load_cost > old.no_load_cost + NOISE_DOLLARS)
+
+
+def _choose(where: Bools, these: Offers, others: Offers) -> Offers:
+    return replace(
+        others,
+        step_to_mw=np.where(where[:, None], these.step_to_mw, others.step_to_mw),
+        step_price=np.where(where[:, None], these.step_price, others.step_price),
+        no_load_cost=np.where(where, these.no_load_cost, others.no_load_cost),
+        start_cost=np.where(where[:, None], these.start_cost, others.start_cost),
+    )
