@@ -1,10 +1,13 @@
-"""Examples 1 to 9 of O'Neill, Chen and Whitman (2023), with their misprints corrected."""
+"""The bundled examples of O'Neill, Chen and Whitman (2023), with their misprints corrected."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 import mss
 from mss.pricing import aic
-from tests.pricing import examples
+from tests.pricing.examples import BID, DayAhead, oneill
 from tests.pricing.near import dollars, mw, price, within
 
 G2_LATE, G2_EARLY = ([95, 75, 100], [0, 25, 30]), ([75, 75, 100], [20, 25, 30])
@@ -20,15 +23,15 @@ G2_LATE, G2_EARLY = ([95, 75, 100], [0, 25, 30]), ([75, 75, 100], [20, 25, 30])
     ],
 )
 def test_examples_1_to_4_at_marginal_prices(day_ahead, number, output, cost, surplus, highest_lmp):
-    run = day_ahead(examples.ramping_start(number))
-    assert run.mw == mw(*output)
-    assert run.cost == dollars(*cost)
+    run = day_ahead(oneill(number))
+    assert run.mw[:2] == mw(*output)
+    assert run.cost[:2] == dollars(*cost)
     assert run.surplus == dollars(surplus)
     assert run.energy[:2] == price(10, 10)
     peak = run.energy[2]
     assert within(peak, 90, highest_lmp)
     g2_profit = -860 if number % 2 else 30 * peak - 4390
-    assert run.profit == dollars(100 * (peak - 10), g2_profit)
+    assert run.profit[:2] == dollars(100 * (peak - 10), g2_profit)
     if number > 2:
         assert run.reserve == price(1, 1, 1.5)
         assert run.run.schedule.reserve_mw[:, 0] == mw([1, 1, 0], [0, 0, 1])
@@ -49,9 +52,9 @@ def test_examples_1_to_4_at_marginal_prices(day_ahead, number, output, cost, sur
     ],
 )
 def test_examples_1_to_4(day_ahead, number, rule, peak, peak_reserve, g1_profit, single_pass):
-    run = day_ahead(examples.ramping_start(number), rule, aic_single_pass=single_pass)
+    run = day_ahead(oneill(number), rule, aic_single_pass=single_pass)
     assert run.energy == price(10, 10, peak)
-    assert run.profit == dollars(g1_profit, 0)
+    assert run.profit[:2] == dollars(g1_profit, 0)
     assert run.residual == dollars(0)
     if peak_reserve:
         assert run.reserve == price(1, 1, peak_reserve)
@@ -76,19 +79,19 @@ def test_the_pricing_programs_own_surplus_with_an_epsilon_of_1(monkeypatch, numb
 
     monkeypatch.setattr(aic, "shrink", recorded)
     for rule in ("aic", "aic-all"):
-        examples.DayAhead(examples.ramping_start(number), rule, aic_epsilon_mw=1)
-    assert [examples.BID * (95 + 100 + 130) - cost for cost in costs] == dollars(*surpluses)
+        DayAhead(oneill(number), rule, aic_epsilon_mw=1)
+    assert [BID * (95 + 100 + 130) - cost for cost in costs] == dollars(*surpluses)
 
 
-def test_an_idle_unit_leaves_example_1_as_it_was(day_ahead):
-    run = day_ahead(examples.ramping_start(1, g3_cost=320), "aic")
-    assert run.mw[2] == mw(0, 0, 0)
-    assert run.energy == price(10, 10, 118.667)
+def test_example_1s_idle_unit_would_run_in_example_2(day_ahead):
+    run = day_ahead(oneill(1, G2={"startup_limit_mw": 23}))
+    assert run.mw == mw([95, 77, 100], [0, 23, 28], [0, 0, 2])
+    assert run.surplus == dollars(285530)
 
 
 @pytest.mark.parametrize("tie", ["last", "next"])
 def test_a_higher_pmin_makes_example_2s_price_unique(day_ahead, tie):
-    run = day_ahead(examples.ramping_start(2, g2_pmin_mw=21), price_tie=tie)
+    run = day_ahead(oneill(2, G2={"pmin_mw": 21}), price_tie=tie)
     assert run.energy[2] == price(90)
     assert run.surplus == dollars(285120)
 
@@ -99,7 +102,7 @@ def test_a_higher_pmin_makes_example_2s_price_unique(day_ahead, tie):
     [(118.66, 286745.36, (10866, 755.16, 0)), (307.4, 285990.4, (29740, 5662.4, 0))],
 )
 def test_entry_into_example_1(day_ahead, rule, cost, surplus, profit):
-    run = day_ahead(examples.ramping_start(1, g3_cost=cost), rule)
+    run = day_ahead(oneill(1, G3={"variable_cost": cost}), rule)
     assert run.mw == mw([95, 100, 100], [0, 0, 26], [0, 0, 4])
     assert run.surplus == dollars(surplus)
     # The second period's price is not unique; the last MW makes it 10.
@@ -108,14 +111,14 @@ def test_entry_into_example_1(day_ahead, rule, cost, surplus, profit):
 
 
 def test_no_entry_into_example_1_above_its_threshold(day_ahead):
-    run = day_ahead(examples.ramping_start(1, g3_cost=307.6))
+    run = day_ahead(oneill(1, G3={"variable_cost": 307.6}))
     assert run.mw == mw(*G2_LATE, [0, 0, 0])
     assert run.surplus == dollars(285990)
 
 
 @pytest.mark.parametrize(("number", "g1_cost", "surplus"), [(5, 2635, 486980), (6, 2640, 486975)])
 def test_examples_5_and_6_at_marginal_prices(day_ahead, number, g1_cost, surplus):
-    run = day_ahead(examples.stepped(number))
+    run = day_ahead(oneill(number))
     assert run.mw == mw([85, 95, 60, 50, 40], [55, 70, 30, 30, 30])
     assert run.cost == dollars(g1_cost, 885)
     assert run.surplus == dollars(surplus)
@@ -127,13 +130,13 @@ def test_examples_5_and_6_at_marginal_prices(day_ahead, number, g1_cost, surplus
 
 @pytest.mark.parametrize("rule", ["aic", "aic-all"])
 def test_example_5(day_ahead, rule):
-    run = day_ahead(examples.stepped(5), rule)
+    run = day_ahead(oneill(5), rule)
     assert run.energy == price(9, 12.579, 4.5, 4.5, 4.5)
     assert run.profit == dollars(0, 895.53)
 
 
 def test_example_6(day_ahead):
-    run = day_ahead(examples.stepped(6), "aic")
+    run = day_ahead(oneill(6), "aic")
     assert run.energy == price(9, 12.552, 4.5, 4.5, 4.5)
     assert within(run.reserve[0], 1, 1.5)
     assert within(run.reserve[1], 3.052, 3.552)
@@ -143,29 +146,28 @@ def test_example_6(day_ahead):
 
 
 def test_example_6_with_every_unit_capped(day_ahead):
-    run = day_ahead(examples.stepped(6), "aic-all")
+    run = day_ahead(oneill(6), "aic-all")
     assert run.energy == price(9, 11.969, 5, 5, 4.5)
     assert run.reserve == price(1.5, 2.469, 1.5, 1.5, 1)
     assert run.profit == dollars(0, 882.81)
 
 
-@pytest.mark.parametrize("g3_cost", [None, 206.18])
-def test_example_7_at_marginal_prices(day_ahead, g3_cost):
-    run = day_ahead(examples.block_loaded(g3_cost=g3_cost))
-    assert run.mw[:2] == mw([10, 20, 150, 180, 200], [250, 250, 250, 250, 0])
+def test_example_7_at_marginal_prices(day_ahead):
+    run = day_ahead(oneill(7))
+    assert run.mw == mw([10, 20, 150, 180, 200], [250, 250, 250, 250, 0], [0] * 5)
     assert run.energy == price(10, 10, 10, 10, 10)
-    assert run.profit[:2] == dollars(0, -45120)
+    assert run.profit == dollars(0, -45120, 0)
     assert run.surplus == dollars(1343280)
 
 
 def test_example_7(day_ahead):
-    run = day_ahead(examples.block_loaded(), "aic")
+    run = day_ahead(oneill(7), "aic")
     assert run.energy == price(10, 10, 10, 190.48, 10)
-    assert run.profit == dollars(32486.4, 0)
+    assert run.profit == dollars(32486.4, 0, 0)
 
 
 def test_example_7_with_every_unit_capped(day_ahead):
-    run = day_ahead(examples.block_loaded(), "aic-all")
+    run = day_ahead(oneill(7), "aic-all")
     assert within(run.energy[:4], 10, 190.48)
     assert run.energy[:4].sum() == price(220.48)
     assert run.energy[4] == price(10)
@@ -174,9 +176,11 @@ def test_example_7_with_every_unit_capped(day_ahead):
 
 @pytest.mark.parametrize("rule", ["lmp", "aic"])
 def test_example_7_without_a_peak(day_ahead, rule):
-    run = day_ahead(examples.block_loaded([299] * 5), rule)
+    case = oneill(7)
+    flat = replace(case.forecasts, mw=np.full((5, 1), 299.0))
+    run = day_ahead(replace(case, forecasts=flat), rule)
     assert run.energy == price(10, 10, 10, 10, 10)
-    assert run.profit == dollars(0, 0)
+    assert run.profit == dollars(0, 0, 0)
     assert run.surplus == dollars(1330550)
 
 
@@ -185,7 +189,7 @@ def test_example_7_without_a_peak(day_ahead, rule):
     ("cost", "g1_profit", "surplus"), [(190.48, 108288, 1346889.6), (206.16, 117696, 1343283.2)]
 )
 def test_entry_into_example_7(day_ahead, rule, cost, g1_profit, surplus):
-    run = day_ahead(examples.block_loaded(g3_cost=cost), rule)
+    run = day_ahead(oneill(7, G3={"variable_cost": cost}), rule)
     assert run.mw == mw([260, 270, 300, 300, 200], [0] * 5, [0, 0, 100, 130, 0])
     assert run.energy == price(10, 10, cost, cost, 10)
     assert run.profit == dollars(g1_profit, 0, 0)
@@ -203,7 +207,7 @@ def test_entry_into_example_7(day_ahead, rule, cost, g1_profit, surplus):
     ],
 )
 def test_example_8(day_ahead, rule, g1_cost, energy, line, profit):
-    run = day_ahead(examples.three_buses(g1_cost), rule)
+    run = day_ahead(oneill(8, G1={"variable_cost": g1_cost}), rule)
     assert run.mw.ravel() == mw(50, 140, 140)
     assert run.run.schedule.flow_mw.ravel() == mw(60, -40, -100)
     assert run.energy == price(*energy)
@@ -212,11 +216,11 @@ def test_example_8(day_ahead, rule, g1_cost, energy, line, profit):
 
 
 def test_marginal_prices_are_stored_beside_incremental_ones(any_db):
-    replay = mss.replay(examples.three_buses(), db=any_db, pricing="aic")
+    replay = mss.replay("oneill-8", db=any_db, pricing="aic")
     buses = replay.prices.sort_values("location")
     assert buses.price.to_numpy() == price(18.571, 88.571, 53.571)
     assert buses.marginal_price.to_numpy() == price(20, 80, 50)
-    line = replay.view("flows", line="12")
+    line = replay.view("flows", line="1-2")
     assert line[["price", "marginal_price"]].to_numpy()[0] == price(105, 90)
 
 
@@ -225,7 +229,7 @@ def test_marginal_prices_are_stored_beside_incremental_ones(any_db):
     [("lmp", 21, (845, -40)), ("aic", 21.8, (921, 0)), ("aic-all", 21.8, (921, 0))],
 )
 def test_example_9(day_ahead, rule, energy, profit):
-    run = day_ahead(examples.bidding_loads(), rule)
+    run = day_ahead(oneill(9), rule)
     assert run.run.schedule.mw.ravel() == mw(95, 50, -130, -15)
     assert run.surplus == dollars(24075)
     assert run.energy == price(energy)
@@ -233,7 +237,7 @@ def test_example_9(day_ahead, rule, energy, profit):
 
 
 def test_example_9_charges_no_load_more_than_its_bid(tmp_path):
-    replay = mss.replay(examples.bidding_loads(), db=tmp_path / "mss.db", pricing="aic")
+    replay = mss.replay("oneill-9", db=tmp_path / "mss.db", pricing="aic")
     for system in ("two", "multi"):
         totals = replay.view("agent_totals", system=system).set_index("agent")
         assert totals.net[["G1", "G2", "L1", "L2"]].to_numpy() == dollars(2071, 1090, -2846, -315)

@@ -6,7 +6,7 @@ from pytest import approx
 
 from tests.markets import market
 from tests.pricing import examples
-from tests.pricing.examples import ON, DayAhead, one_bus, unit
+from tests.pricing.examples import ON, DayAhead, one_bus, oneill, unit
 from tests.pricing.near import price
 from tests.pricing.random_markets import mixed_market
 
@@ -35,8 +35,8 @@ def test_nothing_at_the_margin_is_a_price_of_zero(day_ahead):
 
 
 def test_a_ramp_that_binds_with_pmin(day_ahead):
-    assert day_ahead(examples.ramping_start(2)).energy == price(10, 10, 90)
-    assert day_ahead(examples.ramping_start(2), price_tie="next").energy == price(10, 10, 130)
+    assert day_ahead(oneill(2)).energy == price(10, 10, 90)
+    assert day_ahead(oneill(2), price_tie="next").energy == price(10, 10, 130)
 
 
 @pytest.mark.parametrize(("tie", "far_end", "line"), [("last", 10, 0), ("next", 30, 20)])
@@ -74,10 +74,10 @@ def test_a_fixed_cost_falls_on_the_higher_of_two_close_peaks(day_ahead):
 @pytest.mark.parametrize(
     "case",
     [
-        lambda: examples.ramping_start(4),
-        lambda: examples.ramping_start(1, g3_cost=118.66),
-        lambda: examples.stepped(6),
-        examples.block_loaded,
+        lambda: oneill(4),
+        lambda: oneill(1, G3={"variable_cost": 118.66}),
+        lambda: oneill(6),
+        lambda: oneill(7),
         examples.new_loser_by_network,
         lambda: mixed_market(7),
     ],
