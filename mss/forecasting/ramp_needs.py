@@ -1,5 +1,6 @@
 """Flexible ramp requirements, as quantiles of the error in net load one dispatch ahead."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,18 @@ from mss.market.results import Run
 _FEWEST_ERRORS = 10
 
 
+@dataclass(frozen=True)
+class RampErrors:
+    """One advisory interval's sampled errors, beside the requirements held against them."""
+
+    case: Case
+    start: Minute
+    error_mw: Floats
+    """[sample]: positive where net load comes out above the plan."""
+    requirement_mw: dict[str, float]
+    """By flexible ramp product."""
+
+
 class RampNeeds:
     def __init__(self, case: Case, knowledge: Knowledge, every_minutes: int) -> None:
         self._case, self._knowledge, self._every_minutes = case, knowledge, every_minutes
@@ -27,7 +40,7 @@ class RampNeeds:
             if product.requirement == "given" or not product.flexible_ramp:
                 continue
             if product.requirement == "model":
-                need = np.quantile(sign * self._modelled(forecast_mw), product.quantile, axis=0)
+                need = np.quantile(sign * self.modelled(forecast_mw), product.quantile, axis=0)
             else:
                 level_mw, error_mw = self._history(run.decided_at)
                 if len(error_mw) < _FEWEST_ERRORS:
@@ -45,8 +58,8 @@ class RampNeeds:
         size = market.error_samples, len(self._case.renewables)
         return np.random.default_rng(market.error_seed).standard_normal(size)
 
-    def _modelled(self, forecast_mw: Floats) -> Floats:
-        """[sample, interval]"""
+    def modelled(self, forecast_mw: Floats) -> Floats:
+        """[sample, interval]: the error model's net-load errors, after any cap."""
         return self._planned_less_taken(
             self._draws @ error_sd_mw(self._case, forecast_mw), forecast_mw
         )

@@ -1,12 +1,13 @@
 """A Monte Carlo study's means and confidence intervals, as one HTML file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import pandas as pd
 from plotly.graph_objects import Figure
 
-from mss.report import style
+from mss.forecasting.ramp_needs import RampErrors
+from mss.report import ramp_errors, style
 from mss.report.blocks import Chart, Section, Table
 from mss.report.page import write_page
 
@@ -31,11 +32,15 @@ def decimals(rows: pd.DataFrame) -> int:
     return 4 if rows["mean"].abs().max() < 10 else 2
 
 
-def write_chart(name: str, table: pd.DataFrame, target: Path) -> None:
+def write_chart(
+    name: str, table: pd.DataFrame, target: Path, errors: Iterable[tuple[str, RampErrors]] = ()
+) -> None:
     failed = table[table.status != "complete"].drop_duplicates("member")
+    parts = [_section(measure, rows, table.member[0]) for measure, rows in worth_showing(table)]
+    parts.append(ramp_errors.section(errors))
     write_page(
         target,
-        [_section(measure, rows, table.member[0]) for measure, rows in worth_showing(table)],
+        [part for part in parts if part.blocks],
         kicker="Monte Carlo study",
         name=name,
         facts={

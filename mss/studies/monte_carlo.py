@@ -141,8 +141,8 @@ def summarise(draws: pd.DataFrame, members: list[str], errors: dict[str, str]) -
     return table.assign(error=table.member.map(errors))
 
 
-def _experiment(case: Case, sampling: MonteCarlo) -> tuple[_Experiment, int]:
-    """With the number of runs in a draw."""
+def drawn_span(case: Case, sampling: MonteCarlo) -> tuple[Minute, Minute]:
+    """When errors begin, and when a draw stops."""
     last_day, zone = list(case.trading_days())[-1], case.timezone
     since, until = instant(sampling.since or 0, case.start, zone), case.day_span(last_day)[1]
     if sampling.until is not None:
@@ -150,6 +150,12 @@ def _experiment(case: Case, sampling: MonteCarlo) -> tuple[_Experiment, int]:
     if until <= max(since, case.day_span(last_day)[0]):
         span = f"{local_text(since, zone)} until {local_text(until, zone)}"
         raise InputError([Fault(f"There is nothing to draw from {span}", "Change from or until.")])
+    return since, until
+
+
+def _experiment(case: Case, sampling: MonteCarlo) -> tuple[_Experiment, int]:
+    """With the number of runs in a draw."""
+    since, until = drawn_span(case, sampling)
     timeline = check(Draws(case, since).case(0))
     if not timeline.has_dispatch:
         problem = f"The design {case.design.name} has no dispatch to meet the draws"
