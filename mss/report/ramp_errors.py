@@ -98,7 +98,9 @@ def _histogram(errors: RampErrors, edges: Floats, shares: Floats, top: float) ->
     )
     if zero := np.mean(errors.error_mw == 0):
         label = f"{zero:.1%} are<br>exactly zero"
-        chart.add_annotation(text=label, x=0, y=0.8 * top, ax=-25, ay=0, xanchor="right")
+        # If every member is capped, the axis has no negative half to hold the label.
+        ax, anchor = (-25, "right") if -edges[0] > edges[-1] / 2 else (25, "left")
+        chart.add_annotation(text=label, x=0, y=0.9 * top, ax=ax, ay=0, xanchor=anchor)
     dashes = {direction: cycle(_DASHES) for direction in _COLOURS}
     for product, direction, sign, mw in _requirements(errors):
         chart.add_scatter(
