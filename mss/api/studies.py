@@ -75,8 +75,9 @@ def sweep(
         table = run(plan, Runner(database, workers, scheduler, progress), replace=replace)
     if chart is not None:
         from mss.report.monte_carlo import write_chart
+        from mss.studies.ramp_errors import ramp_errors
 
-        write_chart(plan.name, table, Path(chart))
+        write_chart(plan.name, table, Path(chart), ramp_errors(plan, table))
     return table
 
 

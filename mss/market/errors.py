@@ -62,7 +62,7 @@ def nearest(name: str, known: Iterable[str]) -> str:
     names = list(by_fold.values())
     if not names:
         return "There are none to choose from."
-    return f"Choose from: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}."
+    return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."
 
 
 def check_name(what: str, name: str | None, known: Collection[str], holder: str) -> None:

@@ -56,6 +56,10 @@ def test_a_row_of_the_results(tmp_path, case, rule):
         assert profits(other) == listed(profit)
 
 
+def test_an_unknown_name_lists_every_bundled_case(run):
+    assert all(name in run("replay", "zzz").err for name in bundled_cases())
+
+
 def test_the_commands_run_as_written(run):
     printed = ""
     for line in re.findall("^mss (.*)", PAGE, re.M):

@@ -9,7 +9,6 @@ from scipy import stats
 import mss
 from mss.report import ramp_errors as drawing
 from mss.report.blocks import Chart
-from mss.report.monte_carlo import write_chart
 from mss.studies.ramp_errors import ramp_errors
 from mss.studies.study_file import read_study
 from tests.markets import write_market
@@ -125,7 +124,6 @@ def test_the_page_has_a_histogram_for_each_member_that_finished(tmp_path, db):
     path = study_file(tmp_path, DRAWN + 'grid.design = ["day-ahead", "on-update"]')
     chart = tmp_path / "chart.html"
     with pytest.warns(mss.MssWarning, match="design=day-ahead failed"):
-        table = mss.sweep(path, db=db, workers=1)
-    write_chart("study", table, chart, ramp_errors(read_study(path), table))
+        mss.sweep(path, db=db, workers=1, chart=chart)
     page = chart.read_text(encoding="utf-8")
     assert page.count('data-name="ramp_errors_') == 1 and "<h3>design=on-update</h3>" in page
