@@ -9,7 +9,7 @@ from mss.audit import Finding, audit
 from mss.market.errors import StoreError
 from mss.market.results import RunResult
 from mss.store import StoredReplay
-from mss.store.earlier import SCARCITY_RULES
+from mss.store.earlier import OWN_OUTAGE_RULES, SCARCITY_RULES
 
 
 def findings(
@@ -25,7 +25,11 @@ def findings(
 
     try:
         found = audit(
-            stored.case, runs(), stored.settled_day, corrected=stored.rules >= SCARCITY_RULES
+            stored.case,
+            runs(),
+            stored.settled_day,
+            corrected=stored.rules >= SCARCITY_RULES,
+            refunds_outages=stored.rules < OWN_OUTAGE_RULES,
         )
         rows = [astuple(finding) for finding in found]
     except (LookupError, ValueError) as error:

@@ -1,18 +1,23 @@
-"""A settled day: its delivered schedule against the runs, and its money under both systems."""
+"""A settled day: its delivered schedule against the runs, and its money under each system."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
-from mss.audit.findings import Notes
-from mss.audit.money import TOTAL_DOLLARS, Books
+from mss.audit.eligible import Eligible
+from mss.audit.findings import TOTAL_DOLLARS, Notes
+from mss.audit.money import Books
 from mss.audit.network import Wires
-from mss.audit.positions import due
+from mss.audit.positions import Positions
 from mss.audit.standing import Standing
 from mss.audit.terms import Terms
-from mss.market.ledger import CHARGE_TYPES, SYSTEMS
-from mss.market.results import State, Trade
+from mss.audit.uplift import check_uplift
+from mss.market.clock import NEVER
+from mss.market.ledger import CHARGE_TYPES
+from mss.market.results import MarketSchedule, Trade
 from mss.market.settled import SettledDay
 
 
@@ -33,45 +38,55 @@ def check_delivery(notes: Notes, terms: Terms, day: SettledDay, plan: Standing) 
 
 def check_money(
     notes: Notes,
-    terms: Terms,
     wires: Wires,
+    eligible: Eligible,
     day: SettledDay,
     trades: Sequence[Trade],
-    opening: State,
+    market: MarketSchedule,
 ) -> None:
-    delivered, units = day.delivered, len(terms.units)
+    terms, delivered = eligible.terms, day.delivered
+    systems, units = terms.case.system_names, len(terms.units)
     served_mw = -delivered.mw[terms.case.rows["load"]]
-    real_time = Trade("RT", delivered, day.real_time)
-    traded = {"two": [*trades[:1], real_time], "multi": [*trades, real_time]}
+    traded = {"two": [*trades[:1]], "multi": [*trades]}
+    for each in terms.case.systems:
+        traded[each.name] = [trade for trade in trades if trade.process in each.settles]
+    for own_trades in traded.values():
+        own_trades.append(Trade("RT", delivered, day.real_time, decided_at=NEVER))
     cents = np.zeros(day.total_cents.shape, dtype=np.int64)
-    commitment_cost = np.zeros((len(SYSTEMS), units))
-    settled: dict[str, list[str]] = {system: [] for system in SYSTEMS}
-    for settlement in day.settlements:
-        name, system = settlement.name, SYSTEMS.index(settlement.system)
-        settled[settlement.system].append(name)
-        books = Books(replace(notes, system=settlement.system, settlement=name), terms, settlement)
-        books.check(due(terms, wires, traded[settlement.system], name, delivered), served_mw)
-        for lines in settlement.charges:
-            for column in (CHARGE_TYPES.index(lines.charge_type), -1):
-                np.add.at(cents[system, :, column], lines.agent, lines.cents)
-        shortfalls = settlement.shortfalls
-        np.add.at(commitment_cost[system], shortfalls.agent, shortfalls.eligible_commitment)
+    own_loss = np.zeros((len(systems), units))
+    settled: dict[str, list[str]] = {name: [] for name in systems}
+    for name, settlements in groupby(day.settlements, attrgetter("system")):
+        system, positions = systems.index(name), Positions(wires, eligible, traded[name], market)
+        for settlement in settlements:
+            settled[name].append(settlement.name)
+            due = positions.due(settlement.name)
+            books = Books(
+                replace(notes, system=name, settlement=settlement.name), terms, settlement
+            )
+            books.check(due, served_mw)
+            check_uplift(books, due, served_mw)
+            for lines in settlement.charges:
+                for column in (CHARGE_TYPES.index(lines.charge_type), -1):
+                    np.add.at(cents[system, :, column], lines.agent, lines.cents)
+            own_loss[system] += due.own_loss.sum(axis=1)
 
-    cost = terms.variable_cost_per_h(delivered.mw, delivered.reserve_mw) @ delivered.grid.hours
-    cost[:units] += terms.fixed_cost(delivered.committed, delivered.grid, opening)
+    per_h = eligible.book.variable_cost_per_h(eligible.final, delivered.mw, delivered.reserve_mw)
+    cost = per_h @ delivered.grid.hours
+    cost[:units] += eligible.final.fixed_cost(delivered.committed, eligible.opening)
     notes.zero("totals", "its stored cost is ${} out", terms.agents, day.cost - cost, TOTAL_DOLLARS)
-    switching_cost = terms.switching_cost(delivered.committed, delivered.grid, opening)
-    for system, name in enumerate(SYSTEMS):
+    whole = eligible.of_day()
+    for system, name in enumerate(systems):
         own = replace(notes, system=name)
         expected = list(dict.fromkeys(trade.settlement for trade in traded[name]))
         if settled[name] != expected:
             own.add("totals", f"its runs call for the settlements {', '.join(expected)}")
         error = np.abs(day.total_cents[system] - cents[system]).max(axis=1) / 100
         own.at_most("totals", "a stored total is ${} from its ledger lines", terms.agents, error, 0)
-        problem = "${} of its starts and stops is eligible in no settlement"
-        missing = switching_cost - commitment_cost[system]
-        own.at_most("shortfall", problem, terms.units, missing, TOTAL_DOLLARS)
         # Energy, each reserve, their congestion credits and uplift are each rounded.
         rounding = TOTAL_DOLLARS * len(expected) * (2 + len(terms.products))
-        loss = cost[:units] - cents[system, :units, -1] / 100
+        # A unit's share of uplift is for its own deviations too.
+        paid = (
+            cents[system, :units, -1] - cents[system, :units, CHARGE_TYPES.index("uplift_charge")]
+        )
+        loss = (whole - own_loss[system] - paid / 100) * ~terms.self_scheduled[:, 0]
         own.at_most("make_whole", "it loses ${} over the day", terms.units, loss, rounding)

@@ -11,6 +11,11 @@ from mss.market.clock import Grid, Minute
 
 TOLERANCE_MW = 1e-4
 """Well above what solvers leave, and a tenth of a kilowatt."""
+OBLIGATION_MWH = 1e-3
+TOLERANCE_PRICE = 0.01
+LINE_DOLLARS = 0.02 + 1e-6
+"""Running totals are rounded, and a shared cost's odd cent goes to one of its payers."""
+TOTAL_DOLLARS = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -39,6 +39,17 @@ class Forecasts:
         sums = np.add.reduceat(mw, ticks.locate(grid.starts), axis=1)
         return sums * ticks.minutes[0] / grid.minutes
 
+    def stated(
+        self, series: Series | None, names: list[str], blank: Floats, at: Minute, grid: Grid
+    ) -> Floats:
+        """[name, interval]: means of columns that are never smoothed. `blank` fills gaps."""
+        if series is None or not any(name in series.position for name in names):
+            return blank + np.zeros(len(grid))
+        ticks = self._ticks(grid)
+        mw = self._issued(series, ticks, at, names)
+        sums = np.add.reduceat(np.where(np.isnan(mw), blank, mw), ticks.locate(grid.starts), axis=1)
+        return (sums * ticks.minutes[0] / grid.minutes).round(9)
+
     def _ticks(self, grid: Grid) -> Grid:
         step = gcd(*grid.minutes.tolist())
         for series in (self._case.forecasts, self._case.actuals):
@@ -88,7 +99,9 @@ class Forecasts:
         around[:, 2] = own
         return around
 
-    def _issued(self, series: Series, ticks: Grid, at: Minute) -> Floats:
+    def _issued(
+        self, series: Series, ticks: Grid, at: Minute, names: list[str] | None = None
+    ) -> Floats:
         """[column, tick]: each row issued by `at` written over the earlier ones; else NaN."""
         mw = np.full((len(ticks), len(series.columns) + 1), np.nan)
         rows = series.rows_in(ticks.start, ticks.end)
@@ -98,7 +111,7 @@ class Forecasts:
         lasts = ticks.starts.searchsorted(series.start[rows] + series.minutes[rows])
         for figures, first, last in zip(series.mw[rows], firsts, lasts, strict=True):
             np.copyto(mw[first:last, :-1], figures, where=~np.isnan(figures))
-        return mw.T[[series.position.get(name, -1) for name in self._columns]]
+        return mw.T[[series.position.get(name, -1) for name in names or self._columns]]
 
     def _derive(self, mw: Floats, ticks: Grid, at: Minute) -> None:
         """Add each forecaster's last seen error, and blend in its output, each faded by lead."""

@@ -5,13 +5,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from mss.audit.findings import TOLERANCE_MW, Notes
+from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
 from mss.audit.terms import Terms, given
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.results import Prices, Schedule
-
-_TOLERANCE_PRICE = 0.01
 
 
 class Wires:
@@ -61,19 +59,35 @@ class Wires:
     def overload_mw(self, schedule: Schedule) -> Floats:
         return np.where(self._is_link, 0, np.abs(schedule.flow_mw) - self._limit_mw).clip(0)
 
-    def check_slacks(self, notes: Notes, schedule: Schedule, marginal: Prices) -> None:
+    def check_prices(self, notes: Notes, schedule: Schedule, marginal: Prices) -> None:
+        """Only a full line has a price, and those prices alone set the buses' apart."""
+        full = np.sign(marginal.line) * schedule.flow_mw > self._limit_mw - TOLERANCE_MW
+        most = np.where(self._is_link, np.inf, self._terms.case.overload_price)
+        excess = np.abs(marginal.line) - np.where(full, most, 0)
+        problem = "its price is ${} more than its flow allows"
+        notes.at_most("line_price", problem, self._lines, excess, TOLERANCE_PRICE)
+        # What is left of the differences across AC lines must drive no flow out of any bus.
+        left = self.ends @ marginal.energy + marginal.line
+        problem = "its price is ${} from the difference between its ends"
+        notes.zero("line_price", problem, self._lines, left * self._is_link, TOLERANCE_PRICE)
+        error = self._angles.solve(self.ends.T @ (self._susceptance * left))
+        problem = "its price is ${} from what the lines' prices give"
+        notes.zero("line_price", problem, self._buses, error, TOLERANCE_PRICE)
+
+    def check_slacks(self, notes: Notes, schedule: Schedule, marginal: Prices, bid: Floats) -> None:
         """A soft limit is broken only where the marginal price has reached its penalty."""
         terms, case = self._terms, self._terms.case
         loads = case.rows["load"]
         unserved_mw = (schedule.available_mw + schedule.mw)[loads]
-        bid = given(case.loads, "bid", case.value_of_lost_load)
+        shed_mw = schedule.firm_mw + schedule.mw[loads]
         overload_mw = self.overload_mw(schedule)
         line_price = np.sign(schedule.flow_mw) * marginal.line
-        short_price = _shortfall_prices(case, schedule)
+        short_price = shortfall_prices(case, schedule, -TOLERANCE_MW)
         load_price = marginal.energy[case.agent_bus[loads]]
         for check, what, names, mw, price, penalty in (
             ("line_limit", "overloaded", self._lines, overload_mw, line_price, case.overload_price),
             ("slack", "unserved", terms.loads, unserved_mw, load_price, bid),
+            ("slack", "shed", terms.loads, shed_mw, load_price, case.value_of_lost_load),
             (
                 "slack",
                 "spilled",
@@ -91,17 +105,17 @@ class Wires:
                 short_price,
             ),
         ):
-            unpriced = ~(price >= penalty - _TOLERANCE_PRICE)
+            unpriced = ~(price >= penalty - TOLERANCE_PRICE)
             problem = f"{{}} MW {what}, although the marginal price is below the penalty for it"
             notes.at_most(check, problem, names, np.where(unpriced, mw, 0))
 
 
-def _shortfall_prices(case: Case, schedule: Schedule) -> Floats:
-    """[product, interval]: the price of the step of its demand curve that each shortfall is on."""
+def shortfall_prices(case: Case, schedule: Schedule, further_mw: float) -> Floats:
+    """[product, interval]: the step of its demand curve that a little more shortfall is on."""
     price = given(case.reserves, "shortfall_price") + 0 * schedule.requirement_mw
     for index, product in enumerate(case.reserves):
         for step in reversed(product.shortfall_steps):
             share_mw = (step.up_to_pct or np.nan) / 100 * schedule.requirement_mw[index]
-            beyond = schedule.reserve_short_mw[index] > (step.up_to_mw or share_mw) + TOLERANCE_MW
+            beyond = schedule.reserve_short_mw[index] + further_mw > (step.up_to_mw or share_mw)
             price[index] = np.where(beyond, np.maximum(price[index], step.price), step.price)
     return price

@@ -1,14 +1,25 @@
-"""A run must see every forecast and outage known at its decision time, and nothing later."""
+"""A run must see every forecast, outage and meter known at its decision time, and nothing later."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from mss.audit.findings import Notes
+from mss.audit.findings import TOLERANCE_MW, Notes
 from mss.audit.forecasts import Forecasts
 from mss.audit.headroom import PastErrors
 from mss.audit.standing import Standing
 from mss.audit.terms import Terms, given
-from mss.market.arrays import Floats
+from mss.market.arrays import Bools, Floats
 from mss.market.results import Run, Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class Latitude:
+    """[agent, interval]: where what a run knew left it free to move output."""
+
+    units: Bools
+    renewables_up: Bools
+    renewables_down: Bools
 
 
 class News:
@@ -16,9 +27,12 @@ class News:
         self._terms, self._case = terms, terms.case
         self._forecasters = terms.renewables + terms.loads
         self._forecasts = Forecasts(terms)
+        self._self_schedule_mw = given(self._case.units, "self_schedule_mw")
         self._past_errors = PastErrors(terms, self._forecasts)
 
-    def check(self, notes: Notes, run: Run, schedule: Schedule, plan: Standing) -> None:
+    def check(
+        self, notes: Notes, run: Run, schedule: Schedule, plan: Standing, bid: Floats
+    ) -> Latitude:
         terms, case, grid = self._terms, self._case, run.grid
         dispatch = run.kind == "dispatch"
         seen = self._forecasts.expected(
@@ -30,18 +44,49 @@ class News:
         error = schedule.available_mw[renewables.start :] - forecast_mw
         notes.zero("knowledge", "saw {} MW more or less than was known", self._forecasters, error)
         error = schedule.available_mw[: len(terms.units)] - self._capacity_mw(run)
-        notes.zero("outage", "capacity is {} MW from what known outages leave", terms.units, error)
-
+        notes.zero(
+            "outage",
+            "capacity is {} MW from what known outages and self-schedules leave",
+            terms.units,
+            error,
+        )
+        self._check_load_minimums(notes, run, schedule, bid)
         self._check_requirements(notes, run, schedule, np.nan_to_num(required_mw), plan)
 
         mw, available_mw = schedule.mw[renewables], schedule.available_mw[renewables]
+        must_take = given(case.renewables, "must_take") > 0
+        owed_mw = np.minimum(np.where(must_take, np.inf, np.nan_to_num(minimum_mw)), available_mw)
+        room_mw = available_mw - mw
         if dispatch and case.market.renewable_mode == "regulated":
-            self._check_caps(notes, run, mw, available_mw)
+            room_mw = np.minimum(room_mw, self._room_under_caps_mw(notes, run, mw, available_mw))
         else:
-            must_take = given(case.renewables, "must_take") > 0
-            owed_mw = np.where(must_take, np.inf, np.nan_to_num(minimum_mw))
-            excess = np.minimum(owed_mw, available_mw) - mw
-            notes.at_most("limits", "{} MW curtailed that must be taken", terms.renewables, excess)
+            problem = "{} MW curtailed that must be taken"
+            notes.at_most("limits", problem, terms.renewables, owed_mw - mw)
+        given_output = self._check_meters(notes, run, schedule) | terms.self_scheduled
+        return Latitude(~given_output, room_mw > TOLERANCE_MW, mw - owed_mw > TOLERANCE_MW)
+
+    def _check_meters(self, notes: Notes, run: Run, schedule: Schedule) -> Bools:
+        """Returns the cells that were held to a meter: all that have one, if any unit deviates."""
+        names, grid = self._terms.units, run.grid
+        mw, blank = schedule.mw[: len(names)], np.full((len(names), 1), np.nan)
+        actuals = self._case.actuals if run.kind == "dispatch" else None
+        read_mw = self._forecasts.stated(actuals, names, blank, run.settles_until, grid)
+        metered = ~np.isnan(read_mw) & (grid.starts < run.settles_until)
+        problem = "its output is {} MW from its meter"
+        notes.zero("meter", problem, names, np.where(metered, mw - read_mw, 0))
+        deviation_mw = mw - schedule.instructed_mw
+        problem = "its output is {} MW from its instruction, where no meter was read"
+        notes.zero("meter", problem, names, deviation_mw * ~metered)
+        return metered & deviation_mw.any()
+
+    def _check_load_minimums(self, notes: Notes, run: Run, schedule: Schedule, bid: Floats) -> None:
+        case = self._case
+        names, blank = [load.minimum_column for load in case.loads], given(case.loads, "min_mw")
+        least_mw = self._forecasts.stated(case.forecasts, names, blank, run.decided_at, run.grid)
+        least_mw[bid >= case.value_of_lost_load] = np.inf
+        error = schedule.firm_mw - np.minimum(least_mw, schedule.available_mw[case.rows["load"]])
+        problem = "its firm demand is {} MW from what was known"
+        notes.zero("knowledge", problem, self._terms.loads, error)
 
     def _check_requirements(
         self, notes: Notes, run: Run, schedule: Schedule, given_mw: Floats, plan: Standing
@@ -67,7 +112,10 @@ class News:
         problem = "requirement is {} MW from what was known"
         notes.zero("knowledge", problem, self._terms.products, error)
 
-    def _check_caps(self, notes: Notes, run: Run, mw: Floats, available_mw: Floats) -> None:
+    def _room_under_caps_mw(
+        self, notes: Notes, run: Run, mw: Floats, available_mw: Floats
+    ) -> Floats:
+        """Checks the margins and the cap of regulated dispatch."""
         case, market, grid = self._case, self._case.market, run.grid
 
         def capped(forecast_mw: Floats) -> Floats:
@@ -76,6 +124,7 @@ class News:
         advisory = grid.starts >= run.settles_until
         excess = (mw - capped(available_mw)) * advisory
         notes.at_most("limits", "planned {} MW into its margin", self._terms.renewables, excess)
+        room_mw = np.where(advisory, -excess, np.inf)
         if grid.start > case.first_minute:
             every = case.design.processes[-1].every_minutes or int(grid.minutes[0])
             announced_mw = self._forecasts.expected(run.decided_at - every, grid, grid.start)[
@@ -83,10 +132,15 @@ class News:
             ]
             excess = (mw - capped(announced_mw)).sum(axis=0, keepdims=True) * ~advisory
             notes.at_most("limits", "renewables are {} MW above their announced cap", [], excess)
+            room_mw = np.where(advisory, room_mw, -excess)
+        return room_mw
 
     def _capacity_mw(self, run: Run) -> Floats:
-        grid = run.grid
-        mw = self._terms.pmax_mw + np.zeros(len(grid))
+        terms, grid = self._terms, run.grid
+        stated_mw = self._forecasts.stated(
+            self._case.forecasts, terms.units, self._self_schedule_mw, run.decided_at, grid
+        )
+        mw = np.minimum(terms.pmax_mw, stated_mw)
         for outage in self._case.outages:
             end = np.inf if outage.end is None else outage.end
             during = (outage.start < grid.ends) & (grid.starts < end)

@@ -33,7 +33,7 @@ def check_offline(
     rested = np.where(was_on, 1e-3, minutes) >= terms.rest_minutes(grid)
     problem = "holds {} MW of offline reserve, but is not free to start"
     notes.at_most("offline", problem, names, total_mw * (~rested | terms.out_of_service(schedule)))
-    room_mw = (schedule.available_mw - schedule.mw)[: len(names)]
+    room_mw = schedule.available_mw[: len(names)] - schedule.instructed_mw
     notes.at_most(
         "offline", "offline reserve is {} MW above its capacity", names, total_mw - room_mw
     )

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from mss.audit import cmsc
+from mss.audit.deviations import Deviations
+from mss.audit.eligible import NOISE_MW, Eligible, holding
 from mss.audit.network import Wires
-from mss.audit.terms import Terms
+from mss.audit.reallocation import transfers
+from mss.audit.starts import commitment_costs
 from mss.market.arrays import Floats, Ints
+from mss.market.clock import NEVER
 from mss.market.ledger import NONE
-from mss.market.results import Schedule, Trade
-
-_IGNORED_MW = 2e-6
-"""Settlement ignores a change below half of this."""
+from mss.market.results import MarketSchedule, Prices, Schedule, Trade
 
 
 @dataclass(eq=False)
@@ -23,61 +25,109 @@ class Due:
     mwh: dict[tuple[str, int], Floats]
     dollars: dict[tuple[str, int], Floats]
     """By charge type and product."""
-    variable_cost: Floats
-    no_load_cost: Floats
     obligation_mwh: Floats
     leeway: Floats
     """[interval]: the dollars that the ignored changes of one agent or line can come to."""
+    variable_cost: Floats
+    """[unit, interval], like those below."""
+    no_load_cost: Floats
+    commitment_cost: Floats
+    own_loss: Floats
+    rise_mwh: Floats
 
 
-def due(
-    terms: Terms, wires: Wires, trades: Sequence[Trade], settlement: str, delivered: Schedule
-) -> Due:
-    case, grid = terms.case, delivered.grid
-    units, renewables, loads = (case.rows[kind] for kind in ("unit", "renewable", "load"))
-    products = [index for index, product in enumerate(case.reserves) if product.settled]
-    sold = [("energy", NONE), ("surplus_energy", NONE), *(("reserve", index) for index in products)]
-    shape = len(terms.agents), len(grid)
-    owed = Due(
-        {key: np.zeros(shape) for key in sold},
-        {key: np.zeros(shape) for key in (*sold, ("congestion_rent", NONE))},
-        np.zeros((units.stop, len(grid))),
-        np.zeros((units.stop, len(grid))),
-        np.zeros(shape),
-        np.zeros(len(grid)),
-    )
-    holder = np.full(len(grid), -1)
-    for number, trade in enumerate(trades):
-        span = grid.span(trade.schedule.grid.start, trade.schedule.grid.end)
-        if trade.settlement == settlement:
-            part = grid.between(trade.schedule.grid.start, trade.schedule.grid.end)
-            new, prices, hours = trade.schedule.on(part), trade.prices.on(part), part.hours
-            old = _held(trades, holder[span], new)
-            mwh = (new.mw - old.mw) * hours
-            owed.mwh["energy", NONE][:-1, span] += mwh
-            owed.dollars["energy", NONE][:-1, span] += mwh * prices.energy[case.agent_bus]
-            for index in products:
-                mwh = (new.reserve_mw[:, index] - old.reserve_mw[:, index]) * hours
-                owed.mwh["reserve", index][: len(mwh), span] += mwh
-                owed.dollars["reserve", index][: len(mwh), span] += mwh * prices.reserve[index]
-            mwh = (old.surplus_mw - new.surplus_mw) * hours
-            owed.mwh["surplus_energy", NONE][-1, span] += mwh.sum(axis=0)
-            owed.dollars["surplus_energy", NONE][-1, span] += (mwh * prices.energy).sum(axis=0)
-            rent = (old.flow_mw - new.flow_mw) * (wires.ends @ prices.energy) * hours
-            owed.dollars["congestion_rent", NONE][-1, span] += rent.sum(axis=0)
-            dearest = np.abs(np.vstack([prices.energy, prices.reserve])).max(axis=0)
-            owed.leeway[span] += _IGNORED_MW * dearest * hours
+class Positions:
+    """One system's trades in the order of their decisions, ending with real time."""
 
-            taken = delivered.on(part)
-            for sign, position in ((1, new), (-1, old)):
-                variable, no_load = _eligible_per_h(terms, position, taken)
-                owed.variable_cost[:, span] += sign * variable * hours
-                owed.no_load_cost[:, span] += sign * no_load * hours
-            lost_mw = (old.mw - new.available_mw)[renewables]
-            owed.obligation_mwh[renewables, span] += lost_mw.clip(0) * hours
-            owed.obligation_mwh[loads, span] += (old.mw - new.mw)[loads].clip(0) * hours
-        holder[span] = number
-    return owed
+    def __init__(
+        self, wires: Wires, eligible: Eligible, trades: Sequence[Trade], market: MarketSchedule
+    ) -> None:
+        self._wires, self._eligible, self._trades, self._market = wires, eligible, trades, market
+        self._terms, self._grid = eligible.terms, eligible.delivered.grid
+        self._products = np.flatnonzero(self._terms.settled).tolist()
+        self._deviations = Deviations(eligible)
+        self._commitment = commitment_costs(eligible, trades)
+        self._transfers = transfers(eligible, trades)
+
+    def due(self, settlement: str) -> Due:
+        terms, grid = self._terms, self._grid
+        sold = [("energy", NONE), ("surplus_energy", NONE)]
+        sold += [("reserve", index) for index in self._products]
+        shape = len(terms.agents), len(grid)
+        owed = Due(
+            {key: np.zeros(shape) for key in sold},
+            {key: np.zeros(shape) for key in (*sold, ("congestion_rent", NONE))},
+            np.zeros(shape),
+            np.zeros(len(grid)),
+            *np.zeros((5, len(terms.units), len(grid))),
+        )
+        holder = np.full(len(grid), -1)
+        for number, trade in enumerate(self._trades):
+            span = grid.span(trade.schedule.grid.start, trade.schedule.grid.end)
+            if trade.settlement == settlement:
+                part = grid.part(span)
+                new, prices = trade.schedule.on(part), trade.prices.on(part)
+                old = _held(self._trades, holder[span], new)
+                self._add_sales(owed, span, old, new, prices)
+                self._add_costs(owed, span, old, new, prices, trade.decided_at)
+            holder[span] = number
+        for unit, dollars in self._commitment[settlement]:
+            owed.commitment_cost[unit] += dollars
+        self._add_credits(owed, settlement)
+        return owed
+
+    def _add_sales(
+        self, owed: Due, span: slice, old: Schedule, new: Schedule, prices: Prices
+    ) -> None:
+        case, hours = self._terms.case, new.grid.hours
+        mwh = (new.mw - old.mw) * hours
+        owed.mwh["energy", NONE][:-1, span] += mwh
+        owed.dollars["energy", NONE][:-1, span] += mwh * prices.energy[case.agent_bus]
+        for index in self._products:
+            mwh = (new.reserve_mw[:, index] - old.reserve_mw[:, index]) * hours
+            owed.mwh["reserve", index][: len(mwh), span] += mwh
+            owed.dollars["reserve", index][: len(mwh), span] += mwh * prices.reserve[index]
+        mwh = (old.surplus_mw - new.surplus_mw) * hours
+        owed.mwh["surplus_energy", NONE][-1, span] += mwh.sum(axis=0)
+        owed.dollars["surplus_energy", NONE][-1, span] += (mwh * prices.energy).sum(axis=0)
+        rent = (old.flow_mw - new.flow_mw) * (self._wires.ends @ prices.energy) * hours
+        owed.dollars["congestion_rent", NONE][-1, span] += rent.sum(axis=0)
+        dearest = np.abs(np.vstack([prices.energy, prices.reserve])).max(axis=0)
+        owed.leeway[span] += 2 * NOISE_MW * dearest * hours
+
+    def _add_costs(
+        self, owed: Due, span: slice, old: Schedule, new: Schedule, prices: Prices, at: int
+    ) -> None:
+        """Units' eligible costs and own losses, and everyone's obligations."""
+        eligible, hours = self._eligible, new.grid.hours
+        units, _, renewables, loads = self._terms.case.rows.values()
+        before, after = holding(old), eligible.followed if at == NEVER else holding(new)
+        for sign, held in ((1, after), (-1, before)):
+            variable, no_load = eligible.per_h(held, span)
+            owed.variable_cost[:, span] += sign * variable * hours
+            owed.no_load_cost[:, span] += sign * no_load * hours
+        loss_per_h, own_mw = self._deviations.of(before, after, prices, span, at)
+        owed.own_loss[:, span] += loss_per_h * hours
+        owed.rise_mwh[:, span] += (new.mw - old.mw)[units].clip(0) * hours
+        for rows, mw in (
+            (units, own_mw),
+            (renewables, (old.mw - new.available_mw)[renewables]),
+            (loads, (old.mw - new.mw)[loads]),
+        ):
+            owed.obligation_mwh[rows, span] += mw.clip(0) * hours
+
+    def _add_credits(self, owed: Due, settlement: str) -> None:
+        case = self._terms.case
+        if settlement == "RT" and case.market.pricing.startswith("ontario"):
+            credits = cmsc.credits(self._eligible, self._market, self._trades[-1].prices)
+            owed.dollars |= {("cmsc_credit", key): dollars for key, dollars in credits.items()}
+        if moved := self._transfers[settlement]:
+            credit, charge = np.zeros((2, *owed.obligation_mwh.shape))
+            for interval, dollars in moved:
+                credit[case.rows["load"], interval] += dollars.clip(0)
+                charge[case.rows["load"], interval] += dollars.clip(max=0)
+            owed.dollars["reallocation_credit", NONE] = credit
+            owed.dollars["reallocation_charge", NONE] = charge
 
 
 def _held(trades: Sequence[Trade], holder: Ints, like: Schedule) -> Schedule:
@@ -89,11 +139,3 @@ def _held(trades: Sequence[Trade], holder: Ints, like: Schedule) -> Schedule:
         for name, array in schedule.arrays().items():
             held[name][..., own] = array[..., source]
     return replace(like, **held)
-
-
-def _eligible_per_h(terms: Terms, position: Schedule, delivered: Schedule) -> tuple[Floats, Floats]:
-    on, mw, reserve_mw = position.committed, position.mw, position.reserve_mw
-    if terms.case.market.cost_basis == "delivered":
-        on, mw = on & delivered.committed, np.minimum(mw, delivered.mw)
-        reserve_mw = np.minimum(reserve_mw, delivered.reserve_mw)
-    return terms.variable_cost_per_h(mw, reserve_mw)[: len(on)], terms.no_load_cost * on

@@ -7,20 +7,26 @@ from datetime import date
 
 import numpy as np
 
+from mss.audit.cmsc import check_market_schedule
 from mss.audit.day import check_delivery, check_money
-from mss.audit.findings import Finding, Notes
-from mss.audit.money import TOTAL_DOLLARS
+from mss.audit.eligible import Eligible
+from mss.audit.findings import TOTAL_DOLLARS, Finding, Notes
+from mss.audit.margins import Margins
 from mss.audit.network import Wires
 from mss.audit.news import News
 from mss.audit.notice import check_freedom
+from mss.audit.offers import OfferBook, Offers
 from mss.audit.offline import check_offline
+from mss.audit.outages import Outages
+from mss.audit.prices import check_prices
 from mss.audit.reserves import check_reserves
 from mss.audit.scarcity import check_scarcity
 from mss.audit.standing import Standing
-from mss.audit.storage import check_storage, check_targets
+from mss.audit.storage import check_storage, check_storage_prices, check_targets
 from mss.audit.terms import Terms
 from mss.audit.trajectories import check_climbs_go_on, check_trajectories
-from mss.audit.units import check_units
+from mss.audit.units import Room, check_units
+from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.errors import StoreError
 from mss.market.results import Run, RunResult, Schedule, State, Trade
@@ -33,12 +39,14 @@ def audit(
     settled: Callable[[date], SettledDay],
     *,
     corrected: bool = True,
+    refunds_outages: bool = False,
 ) -> Iterator[Finding]:
     """Every rule that a complete replay breaks.
 
     One that is not `corrected` was made before gaps, storage targets and scarcity were reported.
+    One that `refunds_outages` was settled before units answered for theirs.
     """
-    auditor, days = _Auditor(case, corrected), deque(case.trading_days())
+    auditor, days = _Auditor(case, corrected, refunds_outages), deque(case.trading_days())
     for result in runs:
         while days and result.run.decided_at >= case.day_span(days[0])[1]:
             day = days.popleft()
@@ -49,9 +57,11 @@ def audit(
 
 
 class _Auditor:
-    def __init__(self, case: Case, corrected: bool) -> None:
+    def __init__(self, case: Case, corrected: bool, refunds_outages: bool) -> None:
         self._case, self._terms, self._corrected = case, Terms(case), corrected
         self._wires, self._news = Wires(self._terms), News(self._terms)
+        self._book = OfferBook(self._terms)
+        self._own_outages = () if refunds_outages else case.outages
         self._plan: Standing | None = None
         self._last: RunResult | None = None
         self._dispatched_until = case.first_minute
@@ -61,25 +71,33 @@ class _Auditor:
         run, schedule, terms = result.run, result.schedule, self._terms
         notes = Notes(run.grid, run.trading_day, result.number)
         self._check_order(notes, result)
-        plan = self._plan or Standing(terms, result)
+        plan = self._plan or Standing(terms, self._book, result)
         opening = plan.state(run.grid.start)
-        self._check_physics(notes, schedule, opening, run)
+        offers = self._book.known(run.grid, run.decided_at)
+        room = self._check_physics(notes, schedule, opening, run, schedule.instructed_mw)
         self._check_trajectories(notes, result, plan, opening)
+        target_mwh = self._target_mwh(run, plan)
         if self._corrected:
-            self._check_reports(notes, result, plan)
-        self._wires.check_slacks(notes, schedule, result.marginal)
-        self._news.check(notes, run, schedule, plan)
+            self._check_reports(notes, result, offers, target_mwh)
+        self._wires.check_slacks(notes, schedule, result.marginal, offers.bid)
+        latitude = self._news.check(notes, run, schedule, plan, offers.bid)
+        self._wires.check_prices(notes, schedule, result.marginal)
+        check_prices(notes, terms, result, offers, latitude)
+        Margins(terms, result, offers, room, latitude.units).check(notes, plan)
+        check_storage_prices(notes, terms, result, target_mwh)
+        check_market_schedule(notes, terms, result)
         if self._plan:
             check_freedom(notes, terms, result, plan, opening)
 
-        plan.lay(result, opening)
-        variable, fixed = plan.costs(*self._case.day_span(run.trading_day))
+        plan.lay(result, offers, opening)
+        variable, fixed = plan.costs(*self._case.day_span(run.trading_day), run.decided_at)
         errors = [result.plan_cost - variable - fixed, result.plan_fixed_cost - fixed]
         problem = "it is ${} from the offered cost of the day's plan"
         notes.zero("plan_cost", problem, ["plan_cost", "plan_fixed_cost"], errors, TOTAL_DOLLARS)
         if run.kind != "dispatch" and result.settlement:
             part = run.grid.between(run.grid.start, run.settles_until)
-            trade = Trade(result.settlement, schedule.on(part), result.pricing.prices.on(part))
+            sold, prices = schedule.on(part), result.pricing.prices.on(part)
+            trade = Trade(result.settlement, sold, prices, run.process, run.decided_at)
             self._trades[run.trading_day].append(trade)
         self._plan, self._last = plan, result
         return notes.found
@@ -95,8 +113,18 @@ class _Auditor:
         check_delivery(notes, terms, settled, plan)
         # Flexible ramp was held for an interval while it was advisory, and released to deliver it.
         held_mw = delivered.reserve_mw * ~terms.flexible[:, None]
-        self._check_physics(notes, replace(delivered, reserve_mw=held_mw), opening, None)
-        check_money(notes, terms, self._wires, settled, self._trades.pop(day, []), opening)
+        # A run ramps between its own instructions, and the next one goes on from the meter.
+        handed_on = np.diff(settled.delivered_by, append=0) != 0
+        left_mw = np.where(handed_on, terms.left_at_mw(delivered), delivered.instructed_mw)
+        self._check_physics(notes, replace(delivered, reserve_mw=held_mw), opening, None, left_mw)
+
+        trades = self._trades.pop(day, [])
+        day_ahead = trades[0]
+        outages = Outages(terms, self._own_outages, day_ahead, delivered, opening)
+        committed_at = plan.committed_at(delivered.grid)
+        eligible = Eligible(terms, self._book, delivered, opening, committed_at, outages)
+        market = plan.market_schedule(delivered.grid)
+        check_money(notes, self._wires, eligible, settled, trades, market)
         plan.forget_before(end)
         return notes.found
 
@@ -120,28 +148,37 @@ class _Auditor:
         planned = plan.committed(run.grid) & (run.grid.starts < plan.grid.end)
         check_climbs_go_on(notes, terms, schedule, opening, planned & as_planned[:, None])
         owed = as_planned & ~planned.any(axis=1) & ~terms.must_run[:, 0] & (run.kind != "day-ahead")
-        check_trajectories(notes, terms, schedule, opening, plan.next_on(run.grid.end), owed)
+        check_trajectories(
+            notes, terms, schedule, opening, plan.next_time(run.grid.end, on=True), owed
+        )
 
-    def _check_reports(self, notes: Notes, result: RunResult, plan: Standing) -> None:
+    def _check_reports(
+        self, notes: Notes, result: RunResult, offers: Offers, target_mwh: Floats
+    ) -> None:
         """What the run says of itself: its gap, its storage targets and its scarcity."""
         case, run, outcome = self._case, result.run, result.outcome
         if outcome.status == "optimal":
             bound = -np.inf if outcome.bound is None else outcome.bound
             excess = outcome.objective - bound - (case.solver.gap + 1e-6) * abs(outcome.objective)
             notes.at_most("gap", "it is called optimal ${} outside its gap", [], [excess], 0.01)
-        wanted = [s.initial_mwh if s.final_mwh is None else s.final_mwh for s in case.storage]
-        target_mwh = (
-            np.array(wanted) if run.kind == "day-ahead" else plan.state(run.grid.end).level_mwh
-        )
-        check_targets(notes, self._terms, result, target_mwh)
+        check_targets(notes, self._terms, result, offers, target_mwh)
         if run.kind == "dispatch" or not case.dispatches:
             check_scarcity(notes, self._terms, self._wires, result)
 
+    def _target_mwh(self, run: Run, plan: Standing) -> Floats:
+        if not self._case.storage or run.kind == "day-ahead":
+            storage = self._case.storage
+            return np.array(
+                [s.initial_mwh if s.final_mwh is None else s.final_mwh for s in storage]
+            )
+        return plan.state(run.grid.end).level_mwh
+
     def _check_physics(
-        self, notes: Notes, schedule: Schedule, opening: State, run: Run | None
-    ) -> None:
+        self, notes: Notes, schedule: Schedule, opening: State, run: Run | None, left_mw: Floats
+    ) -> Room:
         self._wires.check(notes, schedule)
-        check_units(notes, self._terms, schedule, opening)
+        room = check_units(notes, self._terms, schedule, opening, left_mw)
         check_storage(notes, self._terms, schedule, opening)
         check_reserves(notes, self._terms, schedule)
         check_offline(notes, self._terms, schedule, opening, run)
+        return room

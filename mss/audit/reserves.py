@@ -4,7 +4,6 @@ import numpy as np
 
 from mss.audit.findings import Notes
 from mss.audit.terms import Terms
-from mss.market.case import Case
 from mss.market.results import Schedule
 
 
@@ -14,9 +13,7 @@ def check_reserves(notes: Notes, terms: Terms, schedule: Schedule) -> None:
     problem = "holds {} MW of reserve outside its offer or the product's zone"
     notes.at_most("reserve", problem, terms.agents, beyond_mw)
 
-    held_mw = np.zeros(schedule.requirement_mw.shape)
-    for index, product in enumerate(products):
-        held_mw[sorted(_met_by(terms.case, terms.products, index))] += awards[:, index].sum(axis=0)
+    for product in products:
         if minutes := product.response_minutes:
             as_fast = [
                 other.direction == product.direction
@@ -29,11 +26,7 @@ def check_reserves(notes: Notes, terms: Terms, schedule: Schedule) -> None:
             problem = f"holds {{}} MW more reserve than it can give in {minutes:g} minutes"
             notes.at_most("reserve", problem, terms.units, excess)
 
+    held_mw = terms.counts_toward.T @ awards.sum(axis=0)
     missing_mw = (schedule.requirement_mw - held_mw).clip(0)
     problem = "awards and the stored shortfall are {} MW from the requirement"
     notes.zero("reserve", problem, terms.products, missing_mw - schedule.reserve_short_mw)
-
-
-def _met_by(case: Case, names: list[str], product: int) -> set[int]:
-    wider = (names.index(name) for name in case.reserves[product].counts_toward)
-    return {product}.union(*(_met_by(case, names, index) for index in wider))

@@ -4,15 +4,14 @@ import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, Notes
 from mss.audit.network import Wires
-from mss.audit.terms import Terms, given
+from mss.audit.terms import Terms
 from mss.market.results import SCARCITY_CAUSES, RunResult
 
 
 def check_scarcity(notes: Notes, terms: Terms, wires: Wires, result: RunResult) -> None:
     case, schedule, stored = terms.case, result.schedule, result.scarcity
-    firm = given(case.loads, "bid") >= case.value_of_lost_load
     slack_mw = {
-        "unserved_mw": (schedule.available_mw + schedule.mw)[case.rows["load"]] * firm,
+        "unserved_mw": (schedule.firm_mw + schedule.mw[case.rows["load"]]).clip(0),
         "reserve_short_mw": schedule.reserve_short_mw,
         "surplus_mw": schedule.surplus_mw,
         "overload_mw": wires.overload_mw(schedule),

@@ -1,15 +1,18 @@
 """The standing plan, rebuilt by laying the stored runs over one another in order."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
+from mss.audit.offers import OfferBook, Offers
 from mss.audit.terms import ROUNDING_MINUTES, Terms, given, history
 from mss.market.arrays import Bools, Floats, Ints
-from mss.market.clock import Grid, Minute
-from mss.market.results import OverTime, Prices, RunResult, Schedule, State
+from mss.market.clock import NEVER, Grid, Minute
+from mss.market.results import MarketSchedule, OverTime, Prices, RunResult, Schedule, State
 
 _TICK_MINUTES = 5
+_steps = lru_cache(maxsize=2)(Grid.regular)
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +20,8 @@ class _Trace(OverTime):
     run: Ints
     committed: Bools
     """With the switches inside a coarser run's intervals that it left alone."""
+    committed_at: Ints
+    """[unit, tick]: when a run first had it on, counting from the last day-ahead one."""
     variable_cost_per_h: Floats
     announced_mw: Floats
     """[provider, product, tick]: awards made while it was first advisory."""
@@ -26,8 +31,8 @@ class _Trace(OverTime):
 class Standing:
     """In 5-minute ticks, from the first day that is still open."""
 
-    def __init__(self, terms: Terms, first: RunResult) -> None:
-        self._terms, case = terms, terms.case
+    def __init__(self, terms: Terms, book: OfferBook, first: RunResult) -> None:
+        self._terms, self._book, case = terms, book, terms.case
         status_h = given(case.units, "initial_status_h", np.nan)[:, 0]
         chosen = np.isnan(status_h)
         self._opening = State(
@@ -42,7 +47,9 @@ class Standing:
         blank = np.zeros(len(ticks))
         awards, prices = 0 * self.schedule.reserve_mw, 0 * self._prices.reserve
         committed = self.schedule.committed.copy()
-        self._trace = _Trace(ticks, blank.astype(np.int64), committed, blank, awards, prices)
+        never = np.full(committed.shape, NEVER)
+        self._trace = _Trace(ticks, blank.astype(np.int64), committed, never, blank, awards, prices)
+        self._market = MarketSchedule(ticks, 0 * self.schedule.mw, 0 * awards)
 
     @property
     def grid(self) -> Grid:
@@ -60,7 +67,7 @@ class Standing:
             self._opening,
             on=on,
             status_minutes=earlier + _TICK_MINUTES,
-            output_mw=self.schedule.mw[: len(on), past - 1].copy(),
+            output_mw=self._terms.left_at_mw(self.schedule.during(slice(past - 1, past)))[:, 0],
             level_mwh=self.schedule.level_mwh[:, past - 1].copy(),
         )
 
@@ -68,10 +75,16 @@ class Standing:
         """As at each interval's start. The last status holds beyond the plan's end."""
         return self._trace.committed[:, self.grid.locate(grid.starts)]
 
-    def next_on(self, at: Minute) -> Floats:
-        """[unit]: when the plan first has it on, from `at`; infinite if never."""
-        on = self._trace.committed & (self.grid.starts >= at)
-        return np.where(on, self.grid.starts, np.inf).min(axis=1)
+    def next_time(self, at: Minute, *, on: bool) -> Floats:
+        """[unit]: when the plan first has this status, from `at`; infinite if never."""
+        has = (self._trace.committed == on) & (self.grid.starts >= at)
+        return np.where(has, self.grid.starts, np.inf).min(axis=1)
+
+    def committed_at(self, grid: Grid) -> Ints:
+        return self._trace.committed_at[:, self.grid.locate(grid.starts)]
+
+    def market_schedule(self, grid: Grid) -> MarketSchedule:
+        return self._market.on(grid)
 
     def curtailed_mw(self, run: Schedule) -> Floats:
         """[interval]: the renewable output that the plan curtails, and that a run still expects."""
@@ -84,12 +97,13 @@ class Standing:
         )
         return (expected_mw.clip(max=run.available_mw[plants].sum(axis=0)) - planned_mw).clip(0)
 
-    def lay(self, result: RunResult, opening: State) -> None:
+    def lay(self, result: RunResult, offers: Offers, opening: State) -> None:
         run, schedule = result.run, result.schedule
         if run.grid.end > self.grid.end:
             added = len(self.grid)
             self._move_to(self.grid.start, run.grid.end)
             self._trace.announced_mw[..., added:] = self._trace.announced_price[..., added:] = 0
+            self._trace.committed_at[:, added:] = NEVER
         span = self.grid.span(run.grid.start, run.grid.end)
         source = run.grid.locate(self.grid.starts[span])
         agrees = schedule.committed == self.committed(run.grid)
@@ -97,13 +111,17 @@ class Standing:
         self._trace.committed[:, span] = np.where(
             left_alone[:, source], self._trace.committed[:, span], schedule.committed[:, source]
         )
-        for layer, new in ((self.schedule, schedule), (self._prices, result.pricing.prices)):
-            for name, array in new.arrays().items():
-                getattr(layer, name)[..., span] = array[..., source]
+        earlier = NEVER if run.kind == "day-ahead" else self._trace.committed_at[:, span]
+        now = np.where(schedule.committed[:, source], run.decided_at, NEVER)
+        self._trace.committed_at[:, span] = np.minimum(earlier, now)
+        self._cover(self.schedule, schedule)
+        self._cover(self._prices, result.pricing.prices)
+        if result.pricing.market_schedule is not None:
+            self._cover(self._market, result.pricing.market_schedule)
         for row, levels in enumerate(np.column_stack([opening.level_mwh, schedule.level_mwh])):
             ends = self.grid.ends[span]
             self.schedule.level_mwh[row, span] = np.interp(ends, run.grid.edges, levels)
-        per_h = self._terms.variable_cost_per_h(schedule.mw, schedule.reserve_mw).sum(axis=0)
+        per_h = self._book.variable_cost_per_h(offers, schedule.mw, schedule.reserve_mw).sum(axis=0)
         self._trace.run[span], self._trace.variable_cost_per_h[span] = result.number, per_h[source]
         if run.kind == "dispatch":
             until = min(run.grid.end, run.settles_until + (run.settles_until - run.grid.start))
@@ -111,11 +129,13 @@ class Standing:
             self._trace.announced_mw[..., next_up] = self.schedule.reserve_mw[..., next_up]
             self._trace.announced_price[..., next_up] = self._prices.reserve[..., next_up]
 
-    def costs(self, start: Minute, end: Minute) -> tuple[float, float]:
-        """The variable and the fixed cost of [start, end)."""
-        span, grid = self.grid.span(start, end), self.grid.between(start, end)
-        fixed = self._terms.fixed_cost(self.schedule.committed[:, span], grid, self.state(start))
-        return float(self._trace.variable_cost_per_h[span] @ grid.hours), float(fixed.sum())
+    def costs(self, start: Minute, end: Minute, at: Minute) -> tuple[float, float]:
+        """The variable cost of [start, end), and its fixed cost at the offers known by `at`."""
+        span, grid = self.grid.span(start, end), _steps(start, end, self._terms.finest_minutes)
+        committed = self.schedule.committed[:, self.grid.locate(grid.starts)]
+        fixed = self._book.known(grid, at).fixed_cost(committed, self.state(start))
+        variable = self._trace.variable_cost_per_h[span] @ self.grid.hours[span]
+        return float(variable), float(fixed.sum())
 
     def delivered(self, grid: Grid) -> tuple[Schedule, Prices, Ints]:
         """What the runs delivered, at which prices, and which of them did."""
@@ -138,4 +158,10 @@ class Standing:
     def _move_to(self, start: Minute, end: Minute) -> None:
         ticks = Grid.regular(start, end, _TICK_MINUTES)
         self.schedule, self._prices = self.schedule.on(ticks), self._prices.on(ticks)
-        self._trace = self._trace.on(ticks)
+        self._trace, self._market = self._trace.on(ticks), self._market.on(ticks)
+
+    def _cover(self, layer: OverTime, new: OverTime) -> None:
+        span = self.grid.span(new.grid.start, new.grid.end)
+        source = new.grid.locate(self.grid.starts[span])
+        for name, array in new.arrays().items():
+            getattr(layer, name)[..., span] = array[..., source]

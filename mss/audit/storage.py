@@ -1,8 +1,9 @@
-"""Storage's power, level and losses."""
+"""Storage's power, level and losses, and the prices at which it moves."""
 
 import numpy as np
 
-from mss.audit.findings import TOLERANCE_MW, Notes
+from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
+from mss.audit.offers import Offers
 from mss.audit.terms import Terms, given
 from mss.market.arrays import Floats
 from mss.market.results import RunResult, Schedule, State
@@ -13,8 +14,7 @@ def check_storage(notes: Notes, terms: Terms, schedule: Schedule, opening: State
     mw, level_mwh, hours = schedule.mw[rows], schedule.level_mwh, schedule.grid.hours
     up_mw = schedule.reserve_mw[rows][:, terms.up].sum(axis=1)
     down_mw = schedule.reserve_mw[rows][:, ~terms.up].sum(axis=1)
-    discharge_mw, charge_mw = given(storage, "discharge_mw"), given(storage, "charge_mw", np.nan)
-    charge_mw = np.where(np.isnan(charge_mw), discharge_mw, charge_mw)
+    discharge_mw, charge_mw = _ratings_mw(terms)
     excess = np.maximum(mw + up_mw - discharge_mw, down_mw - mw - charge_mw)
     notes.at_most("storage", "power and reserve are {} MW beyond its rating", names, excess)
 
@@ -30,17 +30,60 @@ def check_storage(notes: Notes, terms: Terms, schedule: Schedule, opening: State
     notes.zero("storage", problem, names, change_mwh - gain_mwh)
 
 
-def check_targets(notes: Notes, terms: Terms, result: RunResult, target_mwh: Floats) -> None:
+def check_targets(
+    notes: Notes, terms: Terms, result: RunResult, offers: Offers, target_mwh: Floats
+) -> None:
     """A missed target is reported, and no storage is drained in place of an offer."""
     case, schedule, rows = terms.case, result.schedule, terms.case.rows["storage"]
     short_mwh = (target_mwh - schedule.level_mwh[:, -1]).clip(0)
     error = short_mwh - (0 if result.storage_short_mwh is None else result.storage_short_mwh)
     notes.zero("storage_target", "its reported shortfall is {} MWh out", terms.storage, error)
     if case.market.storage_target_price is None and short_mwh.any():
-        offers = [unit.offer[-1].price if unit.offer else unit.variable_cost for unit in case.units]
-        dearest = max((each for each in offers if each < case.value_of_lost_load), default=0)
+        prices = offers.step_price[:, -1, -1].tolist()
+        dearest = max((each for each in prices if each < case.value_of_lost_load), default=0)
         cheap = result.marginal.energy[case.agent_bus[rows], -1] < dearest - 0.01
         free_to_stop = ~schedule.reserve_mw[rows, ~terms.up, -1].any(axis=1)
         drains = cheap & free_to_stop & (schedule.mw[rows, -1] > TOLERANCE_MW)
         problem = "it discharges to {} MWh below its target, at a price below the dearest offer"
         notes.at_most("storage_target", problem, terms.storage, short_mwh * drains)
+
+
+def check_storage_prices(notes: Notes, terms: Terms, result: RunResult, target_mwh: Floats) -> None:
+    """At marginal prices, storage gains nothing by moving energy between intervals."""
+    case, schedule, rows = terms.case, result.schedule, terms.case.rows["storage"]
+    if not (storage := case.storage):
+        return
+    mw, level_mwh, hours = schedule.mw[rows], schedule.level_mwh, schedule.grid.hours
+    up_mw = schedule.reserve_mw[rows][:, terms.up].sum(axis=1)
+    down_mw = schedule.reserve_mw[rows][:, ~terms.up].sum(axis=1)
+    way_in, way_out = given(storage, "charge_efficiency"), given(storage, "discharge_efficiency")
+    discharge_mw, charge_mw = _ratings_mw(terms)
+    price = result.marginal.energy[case.agent_bus[rows]]
+    worth = np.where(mw > 0, (price - given(storage, "variable_cost")) * way_out, price / way_in)
+    # Which way an idle storage may go can be fixed before prices are found.
+    active = np.abs(mw) > TOLERANCE_MW
+    sells = np.where(active & (mw + up_mw < discharge_mw - TOLERANCE_MW), worth, -np.inf)
+    buys = np.where(active & (down_mw - mw < charge_mw - TOLERANCE_MW), worth, np.inf)
+    may_be_lower = level_mwh - up_mw * hours / way_out > TOLERANCE_MW
+    may_be_higher = (
+        level_mwh + down_mw * hours * way_in < given(storage, "capacity_mwh") - TOLERANCE_MW
+    )
+
+    gain = np.zeros(mw.shape)
+    sold, bought = np.full(len(mw), -np.inf), np.full(len(mw), np.inf)
+    for t in range(len(hours)):
+        gain[:, t] = np.maximum(sold - buys[:, t], sells[:, t] - bought)
+        sold = np.where(may_be_lower[:, t], np.maximum(sold, sells[:, t]), -np.inf)
+        bought = np.where(may_be_higher[:, t], np.minimum(bought, buys[:, t]), np.inf)
+    # What is left above the target is worth nothing to the run.
+    spare = level_mwh[:, -1] > target_mwh + TOLERANCE_MW
+    gain[spare, -1] = np.maximum(gain[:, -1], np.maximum(sold, -bought))[spare]
+    problem = "it would gain ${} a MWh by moving stored energy"
+    notes.at_most("energy_price", problem, terms.storage, gain, TOLERANCE_PRICE)
+
+
+def _ratings_mw(terms: Terms) -> tuple[Floats, Floats]:
+    """[storage, 1]: for discharging, and for charging."""
+    storage = terms.case.storage
+    discharge_mw, charge_mw = given(storage, "discharge_mw"), given(storage, "charge_mw", np.nan)
+    return discharge_mw, np.where(np.isnan(charge_mw), discharge_mw, charge_mw)

@@ -1,6 +1,8 @@
-"""The limits and offers that a case sets, read from its records."""
+"""The limits and reserve offers that a case sets, read from its records."""
 
 from collections.abc import Sequence
+from functools import cache, cached_property
+from math import gcd
 
 import numpy as np
 
@@ -49,16 +51,12 @@ class Terms:
             given(units, "notice_h"), given(units, "startup_h", 0)
         )
         self.must_run = given(units, "must_run") > 0
-        self.no_load_cost = given(units, "no_load_cost")
+        self.self_scheduled = np.isfinite(given(units, "self_schedule_mw"))
         self.up = np.array([product.direction == "up" for product in case.reserves], dtype=bool)
         self.uses_ramp = given(case.reserves, "uses_ramp")[:, 0] > 0
         self.flexible = given(case.reserves, "flexible_ramp")[:, 0] > 0
-
-        self._curves = []
-        for unit in units:
-            steps = [(step.up_to_mw, step.price) for step in unit.offer]
-            ends, prices = np.array([(0, 0), *(steps or [(unit.pmax_mw, unit.variable_cost)])]).T
-            self._curves.append((ends, np.cumsum(np.diff(ends, prepend=0) * prices)))
+        self.settled = given(case.reserves, "settled")[:, 0] > 0
+        self._trajectories = cache(self._trajectory_minutes)
         self._read_reserve_offers()
 
     def _read_reserve_offers(self) -> None:
@@ -77,11 +75,40 @@ class Terms:
                     self.reserve_mw[row, index] = np.inf if offer.max_mw is None else offer.max_mw
                 elif product.name not in by_offer_only and row < len(case.units):
                     self.reserve_mw[row, index] = np.inf
+        self.reserve_mw[np.flatnonzero(self.self_scheduled)] = 0
+
+    @cached_property
+    def finest_minutes(self) -> int:
+        """The step on which days are delivered."""
+        case = self.case
+        if not case.dispatches:
+            return case.day_ahead_minutes
+        *earlier, dispatch = case.design.processes
+        steps = [p.step_minutes or case.forecasts.step_minutes for p in earlier if not p.optional]
+        return dispatch.step_minutes or gcd(
+            *steps, case.actuals.step_minutes if case.actuals else 0
+        )
+
+    @cached_property
+    def counts_toward(self) -> Floats:
+        """[product, requirement]: 1 where its awards meet that requirement."""
+        products = self.case.reserves
+        meets = np.eye(len(products))
+        for index, product in enumerate(products):
+            meets[index, [self.products.index(name) for name in product.counts_toward]] = 1
+        for _ in products:
+            meets = (meets @ meets).clip(max=1)
+        return meets
 
     def trajectory_minutes(self, grid: Grid) -> tuple[Floats, Floats]:
         """How long a unit climbs and descends, in a run of this step."""
         case = self.case
-        fine = case.market.trajectories and grid.minutes.max() < case.day_ahead_minutes
+        return self._trajectories(
+            case.market.trajectories and grid.step_minutes < case.day_ahead_minutes
+        )
+
+    def _trajectory_minutes(self, fine: bool) -> tuple[Floats, Floats]:
+        case = self.case
         most = np.clip(self.min_down_minutes, 60, 120) / 2 * fine
         warned = np.where(self.notice_minutes > 0, self.notice_minutes, most)
         times = []
@@ -93,6 +120,25 @@ class Terms:
             stated = 60 * given(case.units, name, np.nan)
             times.append(np.where(np.isnan(stated), default, stated).round(3))
         return times[0], times[1]
+
+    def edge_limits_mw(self, grid: Grid) -> tuple[Floats, Floats]:
+        """The most output just after a start and before a stop. Trajectories meet them at pmin."""
+        start_mw, stop_mw = (
+            np.where(time > 0, limit.clip(max=self.pmin_mw + rate * grid.hours.max() / 2), limit)
+            for time, limit, rate in zip(
+                self.trajectory_minutes(grid),
+                (self.start_mw, self.stop_mw),
+                (self.up_mw_per_h, self.down_mw_per_h),
+                strict=True,
+            )
+        )
+        return start_mw, stop_mw
+
+    def left_at_mw(self, schedule: Schedule) -> Floats:
+        """[unit, interval]: where the next run takes it up. A meter counts only within limits."""
+        metered_mw, told_mw = schedule.mw[: len(self.units)], schedule.instructed_mw
+        moved = schedule.committed & (metered_mw != told_mw)
+        return np.where(moved, metered_mw.clip(self.pmin_mw, self.pmax_mw), told_mw)
 
     def rest_minutes(self, grid: Grid) -> Floats:
         """The minimum down time, which holds a whole descent and a whole climb."""
@@ -110,34 +156,3 @@ class Terms:
         """[unit, interval]: an outage leaves nothing, or less than pmin."""
         left_mw = schedule.available_mw[: len(self.units)]
         return (left_mw < self.pmax_mw) & ((left_mw < self.pmin_mw) | (left_mw == 0))
-
-    def variable_cost_per_h(self, mw: Floats, reserve_mw: Floats) -> Floats:
-        """[agent, interval]"""
-        case, cost = self.case, np.zeros(mw.shape)
-        for unit, (ends, areas) in enumerate(self._curves):
-            cost[unit] = np.interp(mw[unit], ends, areas)
-        storage, renewables = case.rows["storage"], case.rows["renewable"]
-        cost[storage] = given(case.storage, "variable_cost") * mw[storage].clip(0)
-        cost[renewables] = given(case.renewables, "offer") * mw[renewables]
-        cost[: storage.stop] += (self.reserve_price[..., None] * reserve_mw).sum(axis=1)
-        return cost
-
-    def switching_cost(self, committed: Bools, grid: Grid, opening: State) -> Floats:
-        """[unit]: all its starts and stops."""
-        was_on, minutes = history(committed, grid, opening)
-        cost = np.zeros(len(self.units))
-        for row, interval in np.argwhere(committed != was_on).tolist():
-            unit = self.case.units[row]
-            if was_on[row, interval]:
-                cost[row] += unit.shutdown_cost
-            elif tiers := unit.start_costs:
-                reached = [t.cost for t in tiers if 60 * t.offline_h <= minutes[row, interval]]
-                cost[row] += reached[-1] if reached else tiers[0].cost
-            else:
-                cost[row] += unit.startup_cost
-        return cost
-
-    def fixed_cost(self, committed: Bools, grid: Grid, opening: State) -> Floats:
-        """[unit]: no-load, starts and stops."""
-        no_load = (self.no_load_cost * committed) @ grid.hours
-        return no_load + self.switching_cost(committed, grid, opening)

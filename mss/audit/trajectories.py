@@ -33,7 +33,7 @@ def check_trajectories(
 
     rested_at = grid.start - opening.status_minutes[:, None] + terms.rest_minutes(grid)
     onward = line_mw(climb, np.maximum(next_start[:, None], rested_at) - grid.ends) * ~out
-    error = (schedule.mw[: len(on)] - expected) * ~on
+    error = (schedule.instructed_mw - expected) * ~on
     with_onward = np.abs(error - onward * ~on[:, -1:] * ~on)
     optional = ~(owed & ~opening.on & ~on.any(axis=1))[:, None]
     error = np.where(optional, np.minimum(with_onward, np.abs(error)), with_onward)

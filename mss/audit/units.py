@@ -1,59 +1,96 @@
-"""What a unit can physically do."""
+"""What a unit can physically do. Its limits bind its instruction, and a meter may read anything."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from mss.audit.findings import Notes
 from mss.audit.terms import Terms, history
+from mss.market.arrays import Floats
 from mss.market.results import Schedule, State
 
 
-def check_units(notes: Notes, terms: Terms, schedule: Schedule, opening: State) -> None:
+@dataclass(frozen=True, eq=False)
+class Room:
+    """[unit, interval]: the MW that each limit leaves a unit that is on."""
+
+    above_mw: Floats
+    """For output and up reserve together."""
+    below_mw: Floats
+    """For less output and down reserve together."""
+    rise_mw: Floats
+    """For the move into the interval, with the reserve that takes ramp."""
+    fall_mw: Floats
+
+
+def check_units(
+    notes: Notes, terms: Terms, schedule: Schedule, opening: State, left_mw: Floats
+) -> Room:
+    """`left_mw` is the output from which each interval's successor ramps."""
     names, grid, on = terms.units, schedule.grid, schedule.committed
     units = slice(len(names))
     # What a unit does while it is off is checked with trajectories and with reserves.
-    mw, capacity_mw = schedule.mw[units] * on, schedule.available_mw[units]
+    mw, capacity_mw = schedule.instructed_mw * on, schedule.available_mw[units]
     awards, out = schedule.reserve_mw[units] * on[:, None], terms.out_of_service(schedule)
     highest_mw = mw + awards[:, terms.up].sum(axis=1)
-    lowest_mw = mw - awards[:, ~terms.up].sum(axis=1)
+    below_mw = mw - awards[:, ~terms.up].sum(axis=1) - terms.pmin_mw * on
     notes.never("outage", "on during an outage", names, on & out)
     problem = "output and up reserve are {} MW above its capacity"
     notes.at_most("limits", problem, names, highest_mw - capacity_mw * on)
     problem = "output less down reserve is {} MW below its minimum"
-    notes.at_most("limits", problem, names, terms.pmin_mw * on - lowest_mw)
+    notes.at_most("limits", problem, names, -below_mw)
+    problem = "it is scheduled {} MW below its self-schedule"
+    notes.at_most("limits", problem, names, (capacity_mw - mw) * (on & terms.self_scheduled))
+    _check_reserve_around_meters(notes, terms, schedule)
 
     was_on, minutes = history(on, grid, opening)
     starts, orderly_stops = on & ~was_on, was_on & ~on & ~out
+    before_mw = np.column_stack([opening.output_mw, left_mw[:, :-1]])
     # The reserve that an earlier run held does not bind the run that stops the unit.
-    last_mw = highest_mw if notes.run else mw
-    last_mw = np.nan_to_num(np.column_stack([opening.output_mw, last_mw[:, :-1]]))
-    start_mw, stop_mw = (
-        np.where(time > 0, limit.clip(max=terms.pmin_mw + rate * grid.hours.max() / 2), limit)
-        for time, limit, rate in zip(
-            terms.trajectory_minutes(grid),
-            (terms.start_mw, terms.stop_mw),
-            (terms.up_mw_per_h, terms.down_mw_per_h),
-            strict=True,
-        )
-    )
+    last_mw = np.column_stack([opening.output_mw, highest_mw[:, :-1]]) if notes.run else before_mw
+    start_mw, stop_mw = terms.edge_limits_mw(grid)
     excess = np.where(starts, np.fmax(mw - start_mw, highest_mw - terms.start_mw), 0)
     notes.at_most("start_limit", "starts {} MW above its start limit", names, excess)
-    excess = np.where(orderly_stops, last_mw - stop_mw, 0)
+    excess = np.where(orderly_stops, np.nan_to_num(last_mw) - stop_mw, 0)
     notes.at_most("stop_limit", "stops from {} MW above its stop limit", names, excess)
 
     early = np.where(orderly_stops, terms.min_up_minutes - minutes, 0)
     notes.at_most("minimum_up", "stops {} minutes too soon", names, early.round(2), 0)
-    early = np.where(starts, terms.rest_minutes(grid) - minutes, 0)
+    rest_minutes = terms.rest_minutes(grid)
+    early = np.where(starts, rest_minutes - minutes, 0)
     notes.at_most("minimum_down", "starts {} minutes too soon", names, early.round(2), 0)
-    able = ~out & (was_on | (minutes >= terms.rest_minutes(grid)))
+    able = ~out & (was_on | (minutes >= rest_minutes))
     notes.never("must_run", "off although it must run", names, terms.must_run & able & ~on)
 
-    before_mw = np.column_stack([opening.output_mw, mw[:, :-1]])
     linked = on & was_on & ~np.isnan(before_mw)
     ramping_mw = awards * terms.ramp_shares(grid)
-    rise_mw = mw - before_mw + ramping_mw[:, terms.up].sum(axis=1)
-    fall_mw = before_mw - mw + ramping_mw[:, ~terms.up].sum(axis=1)
-    derate_mw = np.column_stack([opening.output_mw, capacity_mw[:, :-1]]) - capacity_mw
-    excess = np.where(linked, rise_mw - terms.up_mw_per_h * grid.hours, 0)
-    notes.at_most("ramp", "rises {} MW more than it can ramp", names, excess)
-    excess = np.where(linked, fall_mw - np.fmax(terms.down_mw_per_h * grid.hours, derate_mw), 0)
-    notes.at_most("ramp", "falls {} MW more than it can ramp", names, excess)
+    top_mw = mw + ramping_mw[:, terms.up].sum(axis=1)
+    bottom_mw = mw - ramping_mw[:, ~terms.up].sum(axis=1)
+    # A meter can have left it above its capacity.
+    had_mw = np.column_stack([opening.output_mw, capacity_mw[:, :-1]])
+    derate_mw = np.maximum(had_mw, before_mw) - capacity_mw
+    rise_mw = np.where(linked, before_mw + terms.up_mw_per_h * grid.hours - top_mw, np.inf)
+    notes.at_most("ramp", "rises {} MW more than it can ramp", names, -rise_mw)
+    lowest_mw = before_mw - np.fmax(terms.down_mw_per_h * grid.hours, derate_mw)
+    fall_mw = np.where(linked, bottom_mw - lowest_mw, np.inf)
+    notes.at_most("ramp", "falls {} MW more than it can ramp", names, -fall_mw)
+
+    most_mw = np.minimum(capacity_mw, np.where(starts, terms.start_mw, np.inf))
+    most_mw[:, :-1] = most_mw[:, :-1].clip(max=np.where(orderly_stops[:, 1:], stop_mw, np.inf))
+    return Room(
+        most_mw - highest_mw, below_mw, np.where(starts, start_mw - top_mw, rise_mw), fall_mw
+    )
+
+
+def _check_reserve_around_meters(notes: Notes, terms: Terms, schedule: Schedule) -> None:
+    units = slice(len(terms.units))
+    mw, awards = schedule.mw[units], schedule.reserve_mw[units]
+    if not (deviates := mw != schedule.instructed_mw).any():
+        return
+    running = schedule.committed & (mw >= terms.pmin_mw) & (mw > 0)
+    excess = np.maximum(
+        awards[:, terms.up].sum(axis=1) - running * (schedule.available_mw[units] - mw).clip(0),
+        awards[:, ~terms.up].sum(axis=1) - running * (mw - terms.pmin_mw),
+    )
+    problem = "holds {} MW more reserve than fits between its meter and its limits"
+    notes.at_most("meter", problem, terms.units, excess * deviates)

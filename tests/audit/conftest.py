@@ -1,8 +1,9 @@
-"""One stored replay with a little of everything, for tests to corrupt."""
+"""One stored replay with a little of everything, and the means to corrupt any replay."""
 
 import shutil
 import sqlite3
 from contextlib import closing
+from functools import cache
 
 import pytest
 
@@ -72,9 +73,40 @@ def corrupted(_busy_files, tmp_path):
 
     def corrupt(*statements, **rules):
         path = shutil.copy(_busy_files(**rules), tmp_path / "copy.db")
-        with closing(sqlite3.connect(path)) as connection, connection:
-            for statement in statements:
-                assert connection.execute(statement).rowcount > 0, statement
+        _change(path, statements)
         return str(path)
 
     return corrupt
+
+
+@pytest.fixture(scope="session")
+def _sound_files(tmp_path_factory):
+    @cache
+    def replayed(build):
+        path = tmp_path_factory.mktemp("sound") / "original.db"
+        findings = mss.replay(build(), db=path).audit()
+        assert findings.empty, findings.to_string()
+        return path
+
+    return replayed
+
+
+@pytest.fixture
+def caught(_sound_files, tmp_path):
+    """Asserts that a case's replay passes, and that a check fails once some rows have changed."""
+
+    def audit(build, statements, check, text):
+        path = shutil.copy(_sound_files(build), tmp_path / "copy.db")
+        _change(path, [statements] if isinstance(statements, str) else statements)
+        findings = mss.open_replay(db=path).audit()
+        problems = findings[findings.check == check].problem
+        assert any(text in problem for problem in problems), findings.to_string()
+        return findings
+
+    return audit
+
+
+def _change(path, statements):
+    with closing(sqlite3.connect(path)) as connection, connection:
+        for statement in statements:
+            assert connection.execute(statement).rowcount > 0, statement

@@ -58,7 +58,7 @@ FAULTS = [
     ("shortfall", "variable", shortfall("eligible_variable = eligible_variable + 1")),
     ("shortfall", "no-load", shortfall("eligible_no_load = 0")),
     ("shortfall", "revenue", shortfall("revenue = 0")),
-    ("shortfall", "$600 of its starts", shortfall("eligible_commitment = 0")),
+    ("start_cost", "$300", shortfall("eligible_commitment = 0")),
     ("make_whole", "loses $700", pay("uplift_credit", MID, -70_000, step=-1)),
     ("totals", "stored total", ["UPDATE mss_agent_total SET net = net + 1 WHERE agent = 0"]),
     ("totals", "stored cost", ["UPDATE mss_agent_day SET cost = cost + 1 WHERE agent = 0"]),

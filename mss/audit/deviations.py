@@ -1,0 +1,91 @@
+"""The loss and the obligation that are a unit's own, in one trade."""
+
+import numpy as np
+
+from mss.audit.eligible import MW, NOISE_MW, ON, RESERVES, Eligible
+from mss.market.arrays import Floats
+from mss.market.clock import NEVER, Minute
+from mss.market.results import Prices
+
+
+class Deviations:
+    """Each part of a trade lies between two holdings, and loses the difference in their value."""
+
+    def __init__(self, eligible: Eligible) -> None:
+        self._eligible, terms, delivered = eligible, eligible.terms, eligible.delivered
+        self._up, self._down = (2 + np.flatnonzero(way) for way in (terms.up, ~terms.up))
+        self._off_mw = delivered.mw[: len(terms.units)] - delivered.instructed_mw
+        shown_mw = eligible.followed[:, MW] + eligible.followed[:, self._up].sum(axis=1)
+        self._reach_mw = np.maximum(eligible.outages.reach_mw(NEVER), shown_mw)
+        self._possible = (
+            np.isfinite(self._reach_mw) | np.isfinite(eligible.raised_at) | (self._off_mw != 0)
+        ).any(axis=0) | terms.self_scheduled.any()
+
+    def of(
+        self, old: Floats, new: Floats, prices: Prices, span: slice, at: Minute
+    ) -> tuple[Floats, Floats]:
+        """[unit, interval]: dollars an hour, and MW. In real time `new` is what was followed."""
+        eligible, terms = self._eligible, self._eligible.terms
+        if not self._possible[span].any():
+            return np.zeros(old[:, MW].shape), np.zeros(old[:, MW].shape)
+        price, off_mw = prices.energy[terms.case.agent_bus[: len(old)]], self._off_mw[:, span]
+        reserve_price = prices.reserve * terms.settled[:, None]
+
+        def short(held: Floats) -> Floats:
+            variable, no_load = eligible.per_h(held, span)
+            revenue = price * held[:, MW] + (reserve_price * held[:, RESERVES]).sum(axis=1)
+            return variable + no_load - revenue
+
+        told = new.copy()
+        if at == NEVER:
+            told[:, ON], told[:, MW] = (
+                eligible.delivered.committed,
+                eligible.delivered.instructed_mw,
+            )
+
+        # Purchases: what an outage forces, then the rest if the offer was raised, then the meter.
+        able = self._fitted(old, told, eligible.outages.reach_mw(at)[:, span])
+        asked = np.minimum(able, told)
+        able = np.where(terms.self_scheduled[..., None], asked, able)
+        owed_mw = (old - able)[:, [MW, *self._up]].sum(axis=1)
+        kept = np.where((eligible.raised_at[:, span] <= at)[:, None], asked, able)
+        on_purchases, on_excess = short(kept) - short(old), np.zeros(price.shape)
+        if at == NEVER:
+            asked[:, RESERVES] = kept[:, RESERVES]
+            made = np.where((off_mw != 0)[:, None], np.minimum(asked, new), asked)
+            on_purchases += short(made) - short(asked)
+            on_excess = -price * off_mw.clip(0)
+            owed_mw += (-off_mw).clip(0)
+
+        # Sales: what outages will take, and of the rest what lies between meter and instruction.
+        able = self._fitted(new, old, self._reach_mw[:, span])
+        made, asked = able.copy(), able.copy()
+        for held, mw in (made, eligible.followed[:, MW]), (asked, eligible.delivered.instructed_mw):
+            held[:, MW] = np.minimum(np.maximum(mw[:, span], old[:, MW]), able[:, MW])
+        made[:, ON] = np.where(eligible.stalled[:, span], old[:, ON], 1) * able[:, ON]
+        on_sales = short(new) - short(able) + short(asked) - short(made)
+
+        loss = on_purchases.clip(0) + on_sales.clip(0) + on_excess.clip(0)
+        return loss, owed_mw * (owed_mw >= NOISE_MW)
+
+    def _fitted(self, held: Floats, other: Floats, reach_mw: Floats) -> Floats:
+        """`held` less what does not fit within reach. Nothing falls below `other`."""
+        if not (limited := np.isfinite(reach_mw)).any():
+            return held
+        spare = (held - other).clip(0) * limited[:, None]
+        fitted = held.copy()
+
+        def cut(items: list[int], too_much: Floats) -> None:
+            total = spare[:, items].sum(axis=1)
+            taken = spare[:, items] * (too_much.clip(0, total) / total.clip(1e-12))[:, None]
+            fitted[:, items] -= taken
+            spare[:, items] -= taken
+
+        up, down = self._up.tolist(), self._down.tolist()
+        cut([ON], (reach_mw == 0).astype(float))
+        cut([MW], fitted[:, MW] - reach_mw)
+        cut(up, fitted[:, up].sum(axis=1) - (reach_mw - fitted[:, MW]).clip(0))
+        cut([MW], fitted[:, up].sum(axis=1) - (reach_mw - fitted[:, MW]).clip(0))
+        footroom_mw = np.minimum(fitted[:, MW], reach_mw) - self._eligible.terms.pmin_mw
+        cut(down, fitted[:, down].sum(axis=1) - footroom_mw.clip(0))
+        return fitted

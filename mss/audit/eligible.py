@@ -1,0 +1,119 @@
+"""The costs on which a day's units are made whole.
+
+A *holding* is [unit, item, interval]. Its items are the status, the output, and each reserve.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mss.audit.offers import OfferBook, Offers
+from mss.audit.outages import Outages
+from mss.audit.terms import Terms, history
+from mss.market.arrays import Bools, Floats, Ints
+from mss.market.clock import NEVER
+from mss.market.results import Schedule, State
+
+ON, MW, RESERVES = 0, 1, slice(2, None)
+_WHOLE_DAY = slice(0, NEVER)
+NOISE_MW = 1e-6
+"""Settlement takes less than this for nothing."""
+
+
+def holding(schedule: Schedule) -> Floats:
+    units = len(schedule.committed)
+    items = schedule.committed[:, None], schedule.mw[:units, None], schedule.reserve_mw[:units]
+    return np.concatenate(items, axis=1)
+
+
+class Eligible:
+    def __init__(
+        self,
+        terms: Terms,
+        book: OfferBook,
+        delivered: Schedule,
+        opening: State,
+        committed_at: Ints,
+        outages: Outages,
+    ) -> None:
+        self.terms, self.book, self.outages = terms, book, outages
+        self.delivered, self.opening, grid = delivered, opening, delivered.grid
+        self.final = book.known(grid)
+        self._offers = [self.final]
+        self.raised_at = np.full(committed_at.shape, np.inf)
+        """[unit, interval]: when the offer on which it was committed was first raised."""
+        news = book.news[(book.news > outages.day_ahead_at) & (book.news < grid.end)]
+        if len(news):
+            committed_at = self._with_trajectories(committed_at)
+            self._offers.append(committed := book.known_by_unit(grid, committed_at))
+            for at in news[::-1].tolist():
+                self.raised_at[(committed_at < at) & _dearer(book.known(grid, at), committed)] = at
+
+        self.followed = holding(delivered)
+        """The holding as delivered, less whatever the operator did not ask for."""
+        mw, told_mw = self.followed[:, MW].copy(), delivered.instructed_mw
+        self.stalled = delivered.committed & (mw < NOISE_MW) & (told_mw >= NOISE_MW)
+        self.followed[:, ON] *= ~self.stalled
+        self.followed[:, MW] = np.minimum(mw, told_mw)
+
+        paid = ~(outages.tripped | self._never_ran() | terms.self_scheduled)
+        least = np.min([offers.start_cost for offers in self._offers], axis=0)
+        self.switches = replace(
+            self.final, start_cost=least * paid[:, None], stop_cost=self.final.stop_cost * paid
+        )
+        """With only the start and stop costs that can be eligible."""
+
+    def energy_per_h(self, mw: Floats, span: slice = _WHOLE_DAY) -> Floats:
+        return np.min([offers.during(span).energy_per_h(mw) for offers in self._offers], axis=0)
+
+    def per_h(self, held: Floats, span: slice) -> tuple[Floats, Floats]:
+        """[unit, interval]: the variable and the no-load cost that a holding has earned."""
+        if self.terms.case.market.cost_basis == "delivered":
+            held = np.minimum(held, self.followed[..., span])
+        reserve = (self.terms.reserve_price[: len(held), :, None] * held[:, RESERVES]).sum(axis=1)
+        no_load = np.min([offers.no_load_per_h[:, span] for offers in self._offers], axis=0)
+        return self.energy_per_h(held[:, MW], span) + reserve, no_load * held[:, ON]
+
+    def of_day(self) -> Floats:
+        """[unit]: all that it is to be made whole on."""
+        variable, no_load = self.per_h(self.followed, _WHOLE_DAY)
+        switching = self.switches.switching(self.delivered.committed, self.opening)
+        return (variable + no_load) @ self.delivered.grid.hours + switching.sum(axis=1)
+
+    def _with_trajectories(self, committed_at: Ints) -> Ints:
+        """A climb or a descent is committed with the intervals at its ends."""
+        at = committed_at.copy()
+        moving = ~self.delivered.committed & (self.delivered.instructed_mw > 0)
+        for unit in np.flatnonzero(moving.any(axis=1)):
+            for first, end in stretches(moving[unit]):
+                at[unit, first:end] = committed_at[unit, max(first - 1, 0) : end + 1].min()
+                if first == 0 and self.opening.output_mw[unit] > 0:
+                    at[unit, :end] = self.outages.day_ahead_at
+        return at
+
+    def _never_ran(self) -> Bools:
+        """[unit, interval]: from a start to its stop, where the meter read nothing throughout."""
+        on = self.delivered.committed
+        was_on, cells = history(on, self.delivered.grid, self.opening)[0], np.zeros_like(on)
+        for unit in np.flatnonzero(self.stalled.any(axis=1)):
+            for first, end in stretches(on[unit]):
+                if not was_on[unit, first] and self.stalled[unit, first:end].all():
+                    cells[unit, first : end + 1] = True
+        return cells
+
+
+def stretches(flags: Bools) -> list[list[int]]:
+    """The first interval and the end of each unbroken stretch."""
+    edges: list[list[int]] = (
+        np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
+    )
+    return edges
+
+
+def _dearer(new: Offers, old: Offers) -> Bools:
+    """[unit, interval]: in no-load cost, or just below the end of any step of either."""
+    dearer = new.no_load_per_h > old.no_load_per_h + 1e-6
+    for offers in new, old:
+        for mw in offers.edges_mw[:, 1:].swapaxes(0, 1):
+            dearer |= (new.price_at(mw) > old.price_at(mw) + 1e-6) & (mw > 0)
+    return dearer

@@ -1,0 +1,135 @@
+"""At marginal prices no unit that is on can gain by a move that its limits allow.
+
+Ramps tie intervals together, so a move shifts a whole stretch of them by one MW. For a stretch of
+one, this says that a unit that is free to move is priced at its offer.
+"""
+
+import numpy as np
+
+from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
+from mss.audit.offers import Offers
+from mss.audit.standing import Standing
+from mss.audit.terms import Terms, given
+from mss.audit.units import Room
+from mss.market.arrays import Bools, Floats
+from mss.market.results import RunResult
+
+
+class Margins:
+    def __init__(
+        self, terms: Terms, result: RunResult, offers: Offers, room: Room, movable: Bools
+    ) -> None:
+        self._terms, self._result, self._offers, self._room = terms, result, offers, room
+        self._grid, schedule, units = result.run.grid, result.schedule, len(terms.units)
+        self._free = movable & schedule.committed
+        self._mw, self._awards = schedule.instructed_mw, schedule.reserve_mw[:units]
+        self._reserve_margin = result.marginal.reserve - terms.reserve_price[:units, :, None]
+
+    def check(self, notes: Notes, plan: Standing) -> None:
+        terms, room, mw = self._terms, self._room, self._mw
+        left_h = (plan.next_time(self._grid.end, on=False) - self._grid.end) / 60
+        may_end_higher, may_end_lower = self._ending(plan, left_h)
+        above_mw = room.above_mw.copy()
+        if self._result.run.kind != "day-ahead":
+            # A stop just beyond the window limits output and up reserve together.
+            highest_mw = mw[:, -1] + self._awards[:, terms.up, -1].sum(axis=1)
+            spare_mw = terms.edge_limits_mw(self._grid)[1][:, 0] - highest_mw
+            np.minimum(above_mw[:, -1], spare_mw, out=above_mw[:, -1], where=left_h == 0)
+        above, below = above_mw > TOLERANCE_MW, room.below_mw > TOLERANCE_MW
+        rise, fall = room.rise_mw > TOLERANCE_MW, room.fall_mw > TOLERANCE_MW
+        (more_up, least_up), (more_down, least_down) = (
+            self._reserve_margins(terms.up, rise, terms.up_mw_per_h),
+            self._reserve_margins(~terms.up, fall, terms.down_mw_per_h),
+        )
+        # Capacity that is free, or that holds a reserve which earns less.
+        cost_up, cost_down = np.where(above, 0, least_up), np.where(below, 0, least_down)
+        gain = np.where(self._free, np.maximum(more_up * above, more_down * below), 0)
+        problem = "it has room for a reserve whose price is ${} above its offer"
+        notes.at_most("reserve_price", problem, terms.units, gain, TOLERANCE_PRICE)
+
+        price = self._result.marginal.energy[terms.case.agent_bus[: len(mw)]]
+        gain = price - self._offers.price_at(mw + TOLERANCE_MW) - cost_up + more_down
+        ends = np.column_stack([fall[:, 1:], may_end_higher])
+        problem = "it is free to rise, and would gain ${} a MWh"
+        notes.at_most(
+            "energy_price", problem, terms.units, self._best(gain, rise, ends), TOLERANCE_PRICE
+        )
+        gain = self._offers.price_at(mw - TOLERANCE_MW) - price - cost_down + more_up
+        ends = np.column_stack([rise[:, 1:], may_end_lower])
+        problem = "it is free to fall, and would gain ${} a MWh"
+        notes.at_most(
+            "energy_price", problem, terms.units, self._best(gain, fall, ends), TOLERANCE_PRICE
+        )
+
+    def _best(self, gain: Floats, begins: Bools, ends: Bools) -> Floats:
+        """[unit, interval]: of the best stretch that ends there."""
+        weight = self._grid.hours / self._grid.hours.max()
+        best = np.where(self._free, gain, -np.inf) * weight
+        # The stretch is either begun afresh, or carried on from the interval before.
+        before = np.where(begins, 0, -np.inf)
+        for interval in range(len(weight)):
+            carried = best[:, interval - 1] if interval else -np.inf
+            best[:, interval] += np.maximum(before[:, interval], carried)
+        return np.where(ends, best, 0)
+
+    def _reserve_margins(self, way: Bools, ramps: Bools, rate: Floats) -> tuple[Floats, Floats]:
+        """[unit, interval]: the best that a MW of capacity could earn, and the least it does."""
+        terms, run, products = self._terms, self._result.run, self._terms.case.reserves
+        if not way.any():
+            return np.zeros(self._mw.shape), np.full(self._mw.shape, np.inf)
+        awards, margin = self._awards[:, way], self._reserve_margin[:, way]
+        wanted = terms.counts_toward @ self._result.schedule.requirement_mw > 0
+        may_add = (awards < terms.reserve_mw[: len(awards), way, None] - TOLERANCE_MW) & wanted[way]
+        may_add &= ramps[:, None] | ~terms.uses_ramp[way, None]
+        headroom = given(products, "headroom")[way, 0] > 0
+        minutes = given(products, "response_minutes")[way, 0]
+        for index in np.flatnonzero(np.isfinite(minutes) | headroom):
+            as_fast, limit = minutes <= minutes[index], minutes[index]
+            hours = (limit if np.isfinite(limit) else run.grid.ends - run.decided_at) / 60
+            spare_mw = rate * hours - awards[:, as_fast].sum(axis=1)
+            may_add[:, as_fast] &= (spare_mw > TOLERANCE_MW)[:, None]
+        return (
+            margin.max(axis=1, initial=0, where=may_add),
+            margin.min(axis=1, initial=np.inf, where=awards > TOLERANCE_MW),
+        )
+
+    def _ending(self, plan: Standing, left_h: Floats) -> tuple[Bools, Bools]:
+        """[unit]: whether the plan beyond the window lets it end higher, and lower.
+
+        `left_h` runs from the window's end to each unit's next planned stop.
+        """
+        terms, run, grid, mw = self._terms, self._result.run, self._grid, self._mw[:, -1]
+        if run.kind == "day-ahead" or plan.grid.end <= grid.end:
+            return np.ones(len(mw), dtype=bool), np.ones(len(mw), dtype=bool)
+        up_mw, down_mw = terms.up_mw_per_h[:, 0], terms.down_mw_per_h[:, 0]
+        stop_mw = terms.edge_limits_mw(grid)[1][:, 0]
+        descent_mw = np.where(left_h > 0, down_mw, 0) * np.where(np.isinf(left_h), 1, left_h)
+        higher = np.isinf(left_h) | (mw < stop_mw + descent_mw - TOLERANCE_MW)
+        at_stop_ceiling = ~higher
+
+        hours = min(grid.step_minutes, plan.grid.end - grid.end) / 60
+        (process,) = (each for each in terms.case.design.processes if each.name == run.process)
+        if process.postures:
+            # The output that it was made to lead into is not stored, and may be any.
+            higher &= mw < terms.pmin_mw[:, 0] + down_mw * hours - TOLERANCE_MW
+            return higher, mw > terms.pmax_mw[:, 0] - up_mw * hours + TOLERANCE_MW
+
+        # A run without news ramps into the plan's next interval, or as near to it as it can get.
+        tick = plan.grid.span(grid.end, grid.end).start
+        after, units = plan.schedule, len(mw)
+        ramping_mw = after.reserve_mw[:units, :, tick] * terms.ramp_shares(grid)[:, 0]
+        next_mw, linked = after.mw[:units, tick], after.committed[:, tick]
+        floor_mw = next_mw + ramping_mw[:, terms.up].sum(axis=1) - up_mw * hours
+        derate_mw = (
+            self._result.schedule.available_mw[:units, -1] - after.available_mw[:units, tick]
+        )
+        ceiling_mw = next_mw - ramping_mw[:, ~terms.up].sum(axis=1)
+        ceiling_mw += np.maximum(down_mw * hours, derate_mw)
+        falling = self._room.fall_mw[:, -1] <= TOLERANCE_MW
+        higher &= ~(linked & _held(mw - ceiling_mw, falling))
+        return higher, ~(linked & _held(floor_mw - mw, at_stop_ceiling))
+
+
+def _held(beyond_mw: Floats, forced: Bools) -> Bools:
+    """Whether a bound can have held: a unit that is beyond it by choice was not given it."""
+    return (beyond_mw > -TOLERANCE_MW) & ((beyond_mw < TOLERANCE_MW) | forced)

@@ -1,0 +1,155 @@
+"""The offers, bids and fuel prices that could be known at a given time."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from mss.audit.terms import Terms, given, history
+from mss.market.arrays import Bools, Floats, Ints
+from mss.market.clock import ALWAYS, NEVER, Grid, Minute
+from mss.market.resources import OfferStep, Unit
+from mss.market.results import OverTime, State
+
+_Row = tuple[float, float, float]
+"""Where a step ends or a start's tier begins, its dollars, and its fuel."""
+
+
+@dataclass(frozen=True, eq=False)
+class Offers(OverTime):
+    """Fuel is included. Where a unit has fewer steps or tiers than another, its last repeats."""
+
+    edges_mw: Floats
+    """[unit, edge, interval]: zero, and then where each step ends."""
+    step_price: Floats
+    no_load_per_h: Floats
+    tier_minutes: Floats
+    """[unit, tier, interval]: the time off from which each start cost applies."""
+    start_cost: Floats
+    stop_cost: Floats
+    renewable_price: Floats
+    bid: Floats
+
+    def energy_per_h(self, mw: Floats) -> Floats:
+        """[unit, interval]: the area under each curve."""
+        filled_mw = np.diff(np.minimum(self.edges_mw, mw[:, None]), axis=1)
+        return (filled_mw * self.step_price).sum(axis=1)
+
+    def price_at(self, mw: Floats) -> Floats:
+        """[unit, interval]: of the step that holds this output."""
+        step = (mw[:, None] > self.edges_mw[:, 1:-1]).sum(axis=1, keepdims=True)
+        return np.take_along_axis(self.step_price, step, axis=1)[:, 0]
+
+    def switching(self, committed: Bools, opening: State) -> Floats:
+        """[unit, interval]: the cost of each start and stop."""
+        was_on, minutes = history(committed, self.grid, opening)
+        tier = (minutes[:, None] >= self.tier_minutes[:, 1:]).sum(axis=1, keepdims=True)
+        start_cost = np.take_along_axis(self.start_cost, tier, axis=1)[:, 0]
+        return np.where(was_on, self.stop_cost, start_cost) * (committed != was_on)
+
+    def fixed_cost(self, committed: Bools, opening: State) -> Floats:
+        """[unit]: no-load, starts and stops."""
+        no_load = (self.no_load_per_h * committed) @ self.grid.hours
+        return no_load + self.switching(committed, opening).sum(axis=1)
+
+
+class OfferBook:
+    def __init__(self, terms: Terms) -> None:
+        self._terms, case = terms, terms.case
+        curves = [_standing_steps(unit) for unit in case.units]
+        curves += [_steps(offer.steps) for offer in case.offers]
+        self._curves, self._tiers = _table(curves), _table([_tiers(unit) for unit in case.units])
+        self._no_load = [given(case.units, f"no_load_{name}") for name in ("cost", "mmbtu_per_h")]
+        self._stop_cost = given(case.units, "shutdown_cost")
+        self._flat = np.vstack(
+            [given(case.renewables, "offer"), given(case.loads, "bid", case.value_of_lost_load)]
+        )
+        self._storage_cost = given(case.storage, "variable_cost")
+        self._timed = [given(case.offers, name)[:, 0] for name in ("start", "end", "known_at")]
+        self._fuels = []
+        for fuel in {unit.fuel for unit in case.units if unit.fuel}:
+            rows = [row for row in case.fuel_prices if row.fuel == fuel]
+            burns = np.array([unit.fuel == fuel for unit in case.units])[:, None]
+            figures = (given(rows, name)[:, 0] for name in ("start", "known_at", "price"))
+            self._fuels.append((burns, *figures))
+        announced = [row.known_at for row in case.offers] + [p.known_at for p in case.fuel_prices]
+        self.news = np.unique([ALWAYS, *announced])
+        """When anything was announced."""
+        self._known = lru_cache(maxsize=4)(self.known_by_unit)
+
+    def known(self, grid: Grid, at: Minute = NEVER) -> Offers:
+        """By default, the final ones."""
+        return self._known(grid, int(self.news[self.news.searchsorted(at, "right") - 1]))
+
+    def known_by_unit(self, grid: Grid, at: Minute | Ints) -> Offers:
+        """`at` may be [unit, interval]. The other agents' are then as at the latest of those."""
+        case, units = self._terms.case, len(self._terms.units)
+        latest, seen_at = np.max(at, initial=ALWAYS), np.broadcast_to(at, (units, len(grid)))
+        curve, flat = np.indices(seen_at.shape)[0], self._flat + np.zeros(len(grid))
+        start, end, known_at = self._timed
+        # The case has them in the order in which they became known.
+        for row in np.flatnonzero((start < grid.end) & (end > grid.start) & (known_at <= latest)):
+            offer, in_force = (
+                case.offers[row],
+                (start[row] <= grid.starts) & (grid.starts < end[row]),
+            )
+            if (agent := case.agent_index[offer.agent]) < units:
+                curve[agent, in_force & (offer.known_at <= seen_at[agent])] = units + row
+            else:
+                flat[agent - len(case.providers), in_force] = offer.steps[0].price
+        fuel = self._fuel_price(grid, seen_at)
+        to_mw, price, heat_rate = self._curves[curve].transpose(3, 0, 2, 1)
+        minutes, start_cost, start_mmbtu = self._tiers.transpose(2, 0, 1)[..., None]
+        return Offers(
+            grid,
+            edges_mw=np.concatenate([0 * to_mw[:, :1], to_mw], axis=1),
+            step_price=price + heat_rate * fuel[:, None],
+            no_load_per_h=self._no_load[0] + self._no_load[1] * fuel,
+            tier_minutes=minutes + np.zeros(len(grid)),
+            start_cost=start_cost + start_mmbtu * fuel[:, None].clip(0),
+            stop_cost=self._stop_cost + np.zeros(len(grid)),
+            renewable_price=flat[: len(case.renewables)],
+            bid=flat[len(case.renewables) :],
+        )
+
+    def variable_cost_per_h(self, offers: Offers, mw: Floats, reserve_mw: Floats) -> Floats:
+        """[agent, interval]"""
+        cost = np.zeros(mw.shape)
+        units, storage, renewables, _ = self._terms.case.rows.values()
+        cost[units] = offers.energy_per_h(mw[units])
+        cost[storage] = self._storage_cost * mw[storage].clip(0)
+        cost[renewables] = offers.renewable_price * mw[renewables]
+        cost[: storage.stop] += (self._terms.reserve_price[..., None] * reserve_mw).sum(axis=1)
+        return cost
+
+    def _fuel_price(self, grid: Grid, seen_at: Ints) -> Floats:
+        """[unit, interval]: each known price written over those before it."""
+        price = np.zeros(seen_at.shape)
+        for burns, start, known_at, prices in self._fuels:
+            known_to_all = (start <= grid.start) & (known_at <= seen_at.min())
+            first = np.flatnonzero(known_to_all).max(initial=0)
+            for row in range(first, start.searchsorted(grid.end)):
+                price[burns & (grid.starts >= start[row]) & (seen_at >= known_at[row])] = prices[
+                    row
+                ]
+        return price
+
+
+def _steps(steps: tuple[OfferStep, ...]) -> list[_Row]:
+    return [(step.up_to_mw, step.price, step.heat_rate_mmbtu_per_mwh) for step in steps]
+
+
+def _standing_steps(unit: Unit) -> list[_Row]:
+    return _steps(unit.offer) or [(unit.pmax_mw, unit.variable_cost, unit.heat_rate_mmbtu_per_mwh)]
+
+
+def _tiers(unit: Unit) -> list[_Row]:
+    tiers = [(60 * tier.offline_h, tier.cost, tier.fuel_mmbtu) for tier in unit.start_costs]
+    return tiers or [(0, unit.startup_cost, unit.startup_mmbtu)]
+
+
+def _table(lists: list[list[_Row]]) -> Floats:
+    """[list, row, 3]"""
+    most = max(map(len, lists), default=1)
+    filled = [rows + rows[-1:] * (most - len(rows)) for rows in lists]
+    return np.array(filled, dtype=float).reshape(len(lists), most, 3)

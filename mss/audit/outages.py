@@ -1,0 +1,77 @@
+"""What a unit can still reach, after the outages that the day-ahead run did not know of."""
+
+from collections.abc import Sequence
+from math import ceil
+
+import numpy as np
+
+from mss.audit.terms import Terms, history
+from mss.market.arrays import Floats
+from mss.market.clock import NEVER, Minute
+from mss.market.resources import Outage
+from mss.market.results import Schedule, State, Trade
+
+
+class Outages:
+    def __init__(
+        self,
+        terms: Terms,
+        outages: Sequence[Outage],
+        day_ahead: Trade,
+        delivered: Schedule,
+        opening: State,
+    ) -> None:
+        self._terms, self._grid, self._opening = terms, delivered.grid, opening
+        self.day_ahead_at, self._on = day_ahead.decided_at, delivered.committed
+        self._sold_on = day_ahead.schedule.on(self._grid).committed
+        self._stops = history(self._on, self._grid, opening)[0] & ~self._on
+        self.tripped = np.zeros_like(self._on)
+        """[unit, interval]: from a trip that stopped it, to the interval in which it is back."""
+        self.news: list[tuple[Minute, int, Floats]] = []
+        """When each became known, its unit, and what it leaves by interval."""
+        for outage in outages:
+            unit = terms.case.agent_index[outage.agent]
+            takes = outage.available_mw < terms.pmax_mw[unit, 0] and outage.start < self._grid.end
+            if takes and outage.known_at > day_ahead.decided_at:
+                mw = self._left_mw(outage, unit)
+                self.news.append((outage.known_at, unit, mw))
+
+    def reach_mw(self, at: Minute) -> Floats:
+        """[unit, interval]: by those known at a time. Infinite where they take nothing."""
+        reach_mw = np.full(self._on.shape, np.inf)
+        for known_at, unit, mw in self.news:
+            if known_at <= at:
+                reach_mw[unit] = reach_mw[unit].clip(max=mw)
+        return np.where(reach_mw < self._terms.pmax_mw, reach_mw, np.inf)
+
+    def _left_mw(self, outage: Outage, unit: int) -> Floats:
+        terms, grid, step = self._terms, self._grid, self._terms.case.day_ahead_minutes
+        began = max(grid.start + (outage.start - grid.start) // step * step, outage.known_at)
+        trips = outage.available_mw == 0 or outage.available_mw < terms.pmin_mw[unit, 0]
+        over: float = NEVER if outage.end is None else outage.end
+        if trips:
+            over = max(over, outage.start + round(terms.rest_minutes(grid)[unit, 0], 3))
+        over = grid.start + ceil((over - grid.start) / step) * step
+        if trips:
+            over = self._back_at(unit, began, over)
+            low_mw, from_mw, since = 0.0, terms.edge_limits_mw(grid)[0][unit, 0], grid.starts - over
+        else:
+            low_mw, from_mw, since = outage.available_mw, outage.available_mw, grid.ends - over
+        ramped_mw = np.where(since > 0, terms.up_mw_per_h[unit, 0], 0) * since / 60
+        mw = np.where(grid.starts < over, low_mw, from_mw + ramped_mw)
+        return np.where(grid.starts < began, np.inf, mw)
+
+    def _back_at(self, unit: int, began: Minute, over: Minute) -> Minute:
+        """A trip goes on while the unit stays off where the day-ahead run had it on."""
+        grid, opening = self._grid, self._opening
+        if over < grid.start:
+            return over
+        for interval in np.flatnonzero(grid.starts >= over).tolist():
+            if self._on[unit, interval] or not self._sold_on[unit, interval]:
+                break
+            over = grid.edges[interval + 1]
+        spell = (began <= grid.starts) & (grid.starts <= over)
+        stopped_before = not opening.on[unit] and grid.start - opening.status_minutes[unit] >= began
+        if stopped_before or self._stops[unit, spell].any():
+            self.tripped[unit, spell] = True
+        return over

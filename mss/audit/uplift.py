@@ -1,0 +1,87 @@
+"""One settlement's uplift: who is credited, in which intervals, and who is charged."""
+
+import numpy as np
+
+from mss.audit.eligible import NOISE_MW
+from mss.audit.findings import LINE_DOLLARS, OBLIGATION_MWH, TOTAL_DOLLARS
+from mss.audit.money import Books
+from mss.audit.positions import Due
+from mss.market.arrays import Floats
+from mss.market.ledger import NONE, SECOND_TIER, UPLIFT_BASES
+
+_FIRST, _SECOND = ("uplift_charge", NONE), ("uplift_charge", SECOND_TIER)
+_INTERVAL, _DAY, _LOAD, _OPERATOR, _TWO_TIER = map(
+    UPLIFT_BASES.index, ("interval", "day", "delivered_load", "operator", "two_tier")
+)
+
+
+def check_uplift(books: Books, due: Due, served_mw: Floats) -> None:
+    notes, names, case = books.notes, books.terms.agents, books.terms.case
+    stored, shares = books.settlement.shortfalls, books.settlement.uplift_shares
+    costs = stored.eligible_variable + stored.eligible_no_load + stored.eligible_commitment
+    shortfall = books.spread(
+        stored.agent, stored.interval, costs - stored.revenue - stored.own_loss
+    )
+    credit = books.dollars(("uplift_credit", NONE)).sum(axis=1)
+    error = credit - shortfall.sum(axis=1).clip(0)
+    notes.zero("uplift", "its credit is ${} from its shortfall", names, error, TOTAL_DOLLARS)
+
+    loss = shortfall[credit > 0].sum(axis=0).clip(0)
+    uplift, all_mwh, rise_mwh, second = figures = np.zeros((4, len(loss)))
+    figures[:, shares.interval] = np.nan_to_num(
+        [shares.uplift, shares.obligation_mwh, shares.rise_mwh, shares.second_tier]
+    )
+    error = uplift - credit.sum() * loss / (loss.sum() or 1)
+    problem = "an interval's uplift is ${} from its share of the shortfall"
+    notes.zero("uplift", problem, [], [error], TOTAL_DOLLARS)
+
+    basis = np.full(len(loss), NONE)
+    basis[shares.interval] = shares.basis
+    allocation = "deviations" if books.settlement.name == "DA" else case.market.uplift_allocation
+    owed_mwh, load_mwh = due.obligation_mwh, np.zeros(due.obligation_mwh.shape)
+    load_mwh[case.rows["load"]] = served_mw * (served_mw >= NOISE_MW) * notes.grid.hours
+    load_mwh = np.where(load_mwh.any(axis=0), load_mwh, _of_day(load_mwh))
+    if allocation == "two-tier":
+        wrong = basis != _TWO_TIER
+        first_mwh = owed_mwh * (uplift > second)
+        risen_mwh = due.rise_mwh[credit[: len(due.rise_mwh)] > 0].sum(axis=0)
+        error = np.array([all_mwh - owed_mwh.sum(axis=0), rise_mwh - risen_mwh]) * (basis != NONE)
+        problem = "it is {} MWh from the changes of position"
+        notes.zero("uplift", problem, ["obligation_mwh", "rise_mwh"], error, OBLIGATION_MWH)
+        rate = uplift / np.maximum(all_mwh, rise_mwh).clip(1e-12)
+        problem = "the second tier is ${} from what the deviators' rate leaves"
+        notes.zero("uplift", problem, [], [second - (uplift - rate * all_mwh)], TOTAL_DOLLARS)
+    else:
+        owed_mwh = owed_mwh * (allocation == "deviations")
+        bases = owed_mwh, _of_day(owed_mwh), load_mwh, 0 * load_mwh
+        first_mwh = np.select(
+            [basis == each for each in (_INTERVAL, _DAY, _LOAD, _OPERATOR)], bases
+        )
+        # A basis is used only if it has payers, and those before it have none to speak of.
+        wrong = (basis == _TWO_TIER) | ((basis != _OPERATOR) & ~first_mwh.any(axis=0))
+        for earlier, mwh in zip((_INTERVAL, _DAY, _LOAD), bases, strict=False):
+            wrong |= (basis > earlier) & (mwh > OBLIGATION_MWH).any(axis=0)
+        second = 0 * second
+    problem = f"an interval's uplift is shared on a basis that `{allocation}` does not give"
+    notes.never("uplift", problem, [], [wrong & (basis != NONE)])
+    _check_charges(books, _FIRST, uplift - second, first_mwh)
+    _check_charges(books, _SECOND, second, load_mwh)
+
+
+def _check_charges(books: Books, key: tuple[str, int], pot: Floats, owed_mwh: Floats) -> None:
+    """Each interval's pot is shared by these MWh. Where there are none, the operator pays."""
+    notes, names = books.notes, books.terms.agents
+    mwh, charged = books.mwh(key), -books.dollars(key)
+    # Less than a cent may be charged to nobody.
+    error = (mwh - owed_mwh) * ((pot >= TOTAL_DOLLARS) | mwh.any(axis=0))
+    problem = "charged by {} MWh more or less than it owes"
+    notes.zero("uplift", problem, names, error, OBLIGATION_MWH)
+    weights = mwh.copy()
+    weights[-1] = ~mwh.any(axis=0)
+    error = charged - pot * weights / weights.sum(axis=0)
+    problem = "its charge is ${} from its share of the interval's uplift"
+    notes.zero("uplift", problem, names, error, LINE_DOLLARS + TOTAL_DOLLARS * (key == _SECOND))
+
+
+def _of_day(mwh: Floats) -> Floats:
+    return np.broadcast_to(mwh.sum(axis=1, keepdims=True), mwh.shape)
