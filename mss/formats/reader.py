@@ -83,8 +83,8 @@ class _Reader:
         check_forecasts(case, forecasts, faults)
         places = {row.record.name: row.place for row in self._system.rows("systems")}
         consistency.check_systems(case, places, faults)
-        consistency.check_self_schedules(case, forecasts, faults)
         if not faults:
+            consistency.check_self_schedules(case, forecasts, faults)
             consistency.check_fuel_prices(case, self._source.label("fuel_prices"), faults)
         faults.raise_if_any()
         if actuals and case.actuals:

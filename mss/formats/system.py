@@ -57,7 +57,10 @@ class System:
             _check_storage(row, faults)
         for row in tables["outages"]:
             _check_outage(row, faults)
-        book = OfferBook(tables["offers"], tables["fuel_prices"], faults)
+        # Where two agents share a name, nobody can tell whose offer it is.
+        named = Counter(row.record.name for row in self.rows(*_AGENT_TABLES))
+        offers = [row for row in tables["offers"] if named[row.record.agent] < 2]
+        book = OfferBook(offers, tables["fuel_prices"], faults)
         agents = {
             "units": complete_units(tables["units"], book, tables["start_costs"], faults),
             "renewables": tuple(map(book.with_standing_price, tables["renewables"])),

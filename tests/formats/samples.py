@@ -1,4 +1,4 @@
-"""Small made-up systems in other people's formats."""
+"""Small made-up systems, in other people's formats and in ours."""
 
 PGLIB = {
     "time_periods": 48,
@@ -81,3 +81,25 @@ RTS = {
     + "".join(f"2021,3,{day},{_HOURS}\n" for day in (1, 2, 3)),
     "NOTICE.md": "A made-up notice.",
 }
+
+CONDUCT = {
+    "case.toml": 'name = "conduct"\nstart = 2026-06-15\ntimezone = "America/Toronto"\n'
+    '[market]\nuplift_allocation = "two-tier"\n'
+    '[[system]]\nname = "spot"\nsettles = []\n'
+    '[[system]]\nname = "=both"\nsettles = ["day-ahead", "intraday"]\n',
+    "units.csv": "name,pmin_mw,pmax_mw,fuel,no_load_mmbtu_per_h,self_schedule_mw\n"
+    "GAS,10,150,gas,20.5,\nMILL,5,30,,,20\nOIL,0,90,,,\n",
+    "offers.csv": "agent,up_to_mw,price,heat_rate_mmbtu_per_mwh,start,end,known_at\n"
+    "GAS,80,2,7.1,,,\nGAS,150,2,8.5,,,\nOIL,,95.5,,,,\n"
+    "GAS,,55,,2026-06-15 01:00,2026-06-15 02:00,2026-06-15 00:30\n"
+    "WIND,,-20,,2026-06-15 01:00,,\nL,,200,,,,2026-06-15 01:00\n",
+    "start_costs.csv": "agent,offline_h,cost,fuel_mmbtu\nGAS,0,100,40\nGAS,8,100,90\n",
+    "fuel_prices.csv": "fuel,start,price,known_at\n"
+    "gas,2026-06-14,2.75,\ngas,2026-06-15,3.25,2026-06-14 14:00\n",
+    "renewables.csv": "name\nWIND\n",
+    "loads.csv": "name,bid,min_mw\nL,80,60\n",
+    "forecasts.csv": "interval_start,L,WIND,MILL,L:min\n"
+    "2026-06-15 00:00,100,30,,\n2026-06-15 01:00,120.5,10,25,70\n",
+    "actuals.csv": "interval_start,GAS\n2026-06-15 00:00,45.5\n2026-06-15 01:00,\n",
+}
+"""A case with revised offers, fuel, a meter, a self-schedule and further systems."""

@@ -22,6 +22,15 @@ def offers(rows):
     return unit("notice_h", 0) | {"offers": f"agent,up_to_mw,price\n{rows}\n"}
 
 
+def timed(*rows):
+    return {"offers": "\n".join(["agent,up_to_mw,price,start,end,known_at", *rows])}
+
+
+def fuel(*rows):
+    prices = "\n".join(["fuel,start,price,known_at", *rows])
+    return unit("fuel,heat_rate_mmbtu_per_mwh", "gas,7") | {"fuel_prices": prices}
+
+
 def forecasts(*rows, header="interval_start,L"):
     return {"forecasts": "\n".join([header, *rows])}
 
@@ -128,7 +137,32 @@ TABLE_FAULTS = [
         "forecasts 2 W:min",
         "more than",
     ),
-    ({"actuals": f"interval_start,L,G\n{T0},1,1\n"}, "actuals 1", "'G'"),
+    ({"actuals": f"interval_start,L,H\n{T0},1,1\n"}, "actuals 1", "'H'"),
+    ({"actuals": f"interval_start,G\n{T0},-1\n"}, "actuals 2 G", "negative"),
+    (timed(f"G,,5,{T0},{T2},", f"G,,6,{T1},,"), "offers 3 start", "overlaps that of row 2"),
+    (timed(f"G,,5,{T0},,{T1}"), "offers 2 known_at", "after the offer's start"),
+    (timed(f"G,,5,{T1},{T1},"), "offers 2 end", "not after"),
+    (timed("G,,5,soon,,"), "offers 2 start", "not a date"),
+    (timed(f"G,40,5,{T1},,"), "offers 2 up_to_mw", "pmax_mw, 1500"),
+    (timed(f"G,40,5,{T1},,", f"G,,4,{T1},,"), "offers 3 price", "falls"),
+    (timed(f"L,,5,{T1},,", f"L,,6,{T1},,"), "offers 3 price", "row 2"),
+    (timed(f"L,40,5,{T1},,"), "offers 2 up_to_mw", "leave it blank"),
+    (timed("L,,5,,,") | {"loads": "name,bid\nL,9\n"}, "loads 2 bid", "standing bid"),
+    (unit("heat_rate_mmbtu_per_mwh", 7), "units 2 heat_rate_mmbtu_per_mwh", "no fuel"),
+    (fuel("Gas,,3,"), "units 2 fuel", "'Gas'"),
+    (fuel(f"gas,{T0},3,", f"gas,{T0},4,"), "fuel_prices 3 start", "row 2"),
+    (fuel("gas,,3,", f"gas,{T0},4,{T1}"), "fuel_prices 3 known_at", "after"),
+    (fuel(f"gas,{T1},3,"), "fuel_prices start", "no price of 'gas'"),
+    (unit("self_schedule_mw", 5), "units 2 self_schedule_mw", "from 10 to 50"),
+    (forecasts(f"{T0},1,20", header="interval_start,L,G"), "forecasts G", "not self-scheduled"),
+    (
+        unit("self_schedule_mw", 0) | forecasts(f"{T0},1,60", header="interval_start,L,G"),
+        "forecasts 2 G",
+        "cannot run at 60 MW",
+    ),
+    ({"systems": "name,settles\nx,intrady\n"}, "systems 2 settles", "'intraday'"),
+    ({"systems": "name,settles\nMulti,\n"}, "systems 2 name", "Every replay has"),
+    ({"systems": "name,settles\nx,\nx,intraday\n"}, "systems 3 name", "twice"),
 ]
 
 
@@ -161,6 +195,9 @@ def test_a_fault_in_a_table_has_its_file_row_and_column(tmp_path, tables, place,
         ('[reserve]\nname = "a"', "[[reserve]]"),
         ('[[reserve]]\nname = "energy"\nflexible_ramp = true\nrequirement = "model"', "meaning"),
         ("days = two", "line 3"),
+        ('[market]\nuplift_allocation = "two_tiers"', "'two-tier'"),
+        ('[system]\nname = "x"', "[[system]]"),
+        ('[[system]]\nname = "x"\nsettles = ["dayahead"]', "'day-ahead'"),
     ],
 )
 def test_a_fault_in_the_settings_is_explained(tmp_path, toml, words):

@@ -13,7 +13,7 @@ from mss.formats import import_pglib_uc, import_rts_gmlc, read_case, write_case
 from mss.market.bundled import DATA
 from mss.market.errors import InputError
 from tests.formats.helpers import contents, faults_of, write_files
-from tests.formats.samples import PGLIB, RTS
+from tests.formats.samples import CONDUCT, PGLIB, RTS
 from tests.formats.test_reading import DESIGN
 
 pytestmark = pytest.mark.filterwarnings("ignore::mss.market.errors.MssWarning")
@@ -72,6 +72,7 @@ def read_zipped(folder):
 
 READERS = {
     "folder": (three_zones, read_case),
+    "conduct": (CONDUCT.copy, read_case),
     "workbook": (workbook_parts, read_zipped),
     "pglib-uc": (
         lambda: {"a.json": json.dumps(PGLIB)},

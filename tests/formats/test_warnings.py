@@ -8,9 +8,14 @@ from tests.formats.helpers import BASE, make, only_fault
 
 APART = {"units": "name,pmax_mw,bus\nG,1500,N\n", "loads": "name,bus\nL,S\n"}
 LINES = "name,from_bus,to_bus,reactance\nA,N,S,1\n"
+GAS = {
+    "units": "name,pmax_mw,fuel,heat_rate_mmbtu_per_mwh\nG,1500,gas,7\n",
+    "fuel_prices": "fuel,start,price\ngas,2026-05-01,3\ngas,2026-05-02,4\n",
+}
 ISSUES = "issued_at," + BASE["forecasts.csv"].replace("\n2026", "\n,2026")
 
 
+@pytest.mark.filterwarnings("ignore::mss.MssWarning")
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
@@ -22,6 +27,12 @@ ISSUES = "issued_at," + BASE["forecasts.csv"].replace("\n2026", "\n,2026")
         ),
         ({"outages": "agent,start\nG,2027-06-15 01:00\n"}, "outages.csv, row 2, column start"),
         ({"outages": "agent,start,end\nG,2025-06-15 01:00,2025-06-15 02:00\n"}, "outside the time"),
+        ({"offers": "agent,price,start\nG,5,2027-06-15 01:00\n"}, "offers.csv, row 2.*outside"),
+        ({"offers": "agent,price,start\nG,5,2026-06-15 00:30\n"}, "inside a 60-minute interval"),
+        ({"actuals": "interval_start,G\n2026-06-15 00:00,90000\n"}, "far above the unit's pmax"),
+        ({"actuals": "interval_start,G\n2026-06-15 00:00,90\n"}, "Every unit is metered"),
+        (GAS | {"units": "name,pmax_mw,fuel\nG,1500,gas\n"}, "has no heat rate"),
+        (GAS, "The last price of 'gas', of 2026-05-02"),
     ],
 )
 def test_a_likely_slip_is_pointed_out(tmp_path, tables, words):

@@ -5,7 +5,8 @@ import pytest
 
 from mss.formats import bundled_cases, init_case, read_case, write_case
 from mss.market.errors import InputError
-from tests.formats.helpers import contents, make
+from tests.formats.helpers import contents, make, write_files
+from tests.formats.samples import CONDUCT
 from tests.formats.test_reading import DESIGN
 
 TARGETS = pytest.mark.parametrize("target", ["out", "out.xlsx"])
@@ -38,6 +39,14 @@ def test_bundled_cases_round_trip(tmp_path, name, target):
 @TARGETS
 def test_an_awkward_case_round_trips(tmp_path, target):
     case = awkward_case(tmp_path / "in")
+    write_case(case, tmp_path / target)
+    assert contents(read_case(tmp_path / target)) == contents(case)
+
+
+@TARGETS
+def test_offers_fuel_meters_and_systems_round_trip(tmp_path, target):
+    case = read_case(write_files(tmp_path / "in", CONDUCT))
+    assert (len(case.offers), len(case.fuel_prices), len(case.systems)) == (3, 2, 2)
     write_case(case, tmp_path / target)
     assert contents(read_case(tmp_path / target)) == contents(case)
 

@@ -34,10 +34,15 @@ def assert_adds_up(replay, agent, by):
         np.testing.assert_allclose(priced.mwh * priced.price, priced.amount, atol=2 * cents)
     if (whole := tables.get("make_whole")) is not None:
         costs = whole.eligible_variable + whole.eligible_no_load + whole.eligible_commitment
+        costs -= whole.own_loss.fillna(0) if "own_loss" in whole else 0
         np.testing.assert_allclose((costs - whole.revenue).clip(0), whole.amount, atol=cents)
     if (shares := tables.get("uplift_shares")) is not None:
         owed = shares.uplift * shares.share_pct / 100
         np.testing.assert_allclose(owed, -shares.amount, atol=3 * cents)
+    if (tier := tables.get("first_tier")) is not None:
+        np.testing.assert_allclose(tier.own_mwh * tier.rate, -tier.amount, atol=3 * cents)
+    if (tier := tables.get("second_tier")) is not None:
+        np.testing.assert_allclose(tier.left * tier.share_pct / 100, -tier.amount, atol=3 * cents)
     if (shares := tables.get("load_shares")) is not None:
         np.testing.assert_allclose(shares.mwh * shares.price, -shares.amount, atol=3 * cents)
 

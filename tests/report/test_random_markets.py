@@ -8,9 +8,11 @@ from tests.report.test_explain import assert_adds_up
 
 
 @pytest.mark.filterwarnings("ignore::mss.MssWarning")
-@pytest.mark.parametrize("seed", [3, 20, 29])
-def test_statements_add_up_and_the_stack_holds_what_was_supplied(seed, tmp_path):
-    replay = mss.replay(random_market(seed), db=tmp_path / "x.db")
+@pytest.mark.parametrize(
+    ("seed", "conduct"), [(3, False), (20, False), (29, False), (5, True), (21, True)]
+)
+def test_statements_add_up_and_the_stack_holds_what_was_supplied(seed, conduct, tmp_path):
+    replay = mss.replay(random_market(seed, conduct), db=tmp_path / "x.db")
     agents = replay.agents.agent
     assert_adds_up(replay, agents[seed % len(agents)], "interval")
 

@@ -39,7 +39,7 @@ def test_the_rounding_line_takes_the_odd_cent():
 
 
 def test_an_unbalanced_schedule_is_refused():
-    with pytest.raises(MssError, match=r"DA of the two-settlement .* out of balance by \$20\.00"):
+    with pytest.raises(MssError, match=r"DA of the system 'two' is out of balance by \$20\.00"):
         books(CASE, trade(CASE, "DA", {"G": [100], "LOAD": [99]}, 20))
 
 

@@ -18,7 +18,7 @@ from sqlalchemy import inspect
 from mss.market.bundled import MIGRATIONS
 from mss.market.errors import InputError, StoreError
 from mss.store import VIEWS, Database, revisions, schema
-from mss.store.earlier import as_first_released
+from mss.store.earlier import RULES, as_first_released
 from mss.store.views import ALL_VIEWS, STUDY_VIEWS
 from tests.store.example import CASE, RUNS, assert_same, direct, fill, fill_study
 
@@ -139,7 +139,7 @@ def test_a_database_of_the_first_release_opens_whole(tmp_path):
         stored, fresh = old.open_replay("example"), fill(new.begin_replay("example", CASE))
         assert old.begin_replay("example", CASE).complete
         assert_same(stored.case, as_first_released(CASE))
-        assert (stored.rules, fresh.rules) == (1, 2)
+        assert (stored.rules, fresh.rules) == (1, RULES)
         for actual, expected in zip(stored.runs(), RUNS, strict=True):
             assert_same(actual, replace(expected, scarcity=None))
         assert stored.view("scarcity").empty

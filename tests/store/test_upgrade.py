@@ -14,6 +14,7 @@ import mss
 from mss.formats import with_options
 from mss.market.settings import DerivedForecasts
 from mss.store import Database, revisions
+from mss.store.earlier import RULES
 from tests.sequence.cases import case, unit
 from tests.store.example import direct
 
@@ -91,6 +92,9 @@ def test_an_old_replay_is_recognised_audited_reported_and_repriced(old_db, run):
     assert repriced.audit().empty
     assert repriced.delivered.mw.tolist() == old.delivered.mw.tolist()
     assert repriced.replays.rules[0] == 1
+    resettled = mss.resettle("old", uplift_allocation="two-tier", db=old_db)
+    assert resettled.audit().empty
+    assert resettled.replays.rules[0] == 1
 
 
 def test_an_unfinished_one_is_begun_again_and_never_resumed(old_db, run):
@@ -98,7 +102,7 @@ def test_an_unfinished_one_is_begun_again_and_never_resumed(old_db, run):
     with pytest.raises(mss.InputError, match="cannot be resumed"):
         mss.replay(old_market(), db=old_db, name="cut")
     again = mss.replay(old_market(), db=old_db, name="cut", replace=True)
-    assert again.replays.rules[0] == 2
+    assert again.replays.rules[0] == RULES
 
 
 def test_the_settings_on_the_upgrade_page_give_the_old_schedule(old_db, run):

@@ -12,7 +12,7 @@ import pytest
 from pytest import approx
 
 from mss.market.errors import InputError
-from mss.market.ledger import UPLIFT_BASES, Charges
+from mss.market.ledger import Charges
 from mss.market.results import Prices, Pricing
 from mss.store import VIEWS, Database
 from mss.store.views import ALL_VIEWS
@@ -121,7 +121,12 @@ def test_the_ledger(replay):
     assert replay.view("charges", agent="Town").settlement.tolist() == ["DA", "ID9", "ID10"]
     assert replay.view("charges", interval_start=None).agent.tolist() == ["Gas", "operator"]
     assert cells(replay.view("shortfalls"), "agent revenue shortfall") == [["Gas", 700, 75]]
-    assert tuple(replay.view("uplift_shares").basis) == UPLIFT_BASES
+    assert tuple(replay.view("uplift_shares").basis) == (
+        "interval",
+        "day",
+        "delivered_load",
+        "operator",
+    )
 
 
 def test_totals(replay):
