@@ -28,7 +28,7 @@ def upgrade() -> None:
         op.add_column(
             "mss_shortfall", sa.Column(name, sa.Double, nullable=False, server_default="0")
         )
-    for name in ("rise_mwh", "second_tier"):
+    for name in ("moved_mwh", "second_tier"):
         op.add_column("mss_uplift_share", sa.Column(name, sa.Double))
     replay = sa.ForeignKey("mss_replay.id", name="mss_system_replay_id", ondelete="CASCADE")
     op.create_table(

@@ -98,7 +98,7 @@ SELECT r.name AS replay, e.system, s.trading_day, e.name AS settlement, {{ inter
     WHEN 0 THEN 'interval' WHEN 1 THEN 'day' WHEN 2 THEN 'delivered_load' WHEN 3 THEN 'operator'
     WHEN 4 THEN 'two_tier'
   END AS basis,
-  e.number AS settlement_number, x.rise_mwh, x.second_tier
+  e.number AS settlement_number, x.moved_mwh, x.second_tier
 FROM {{ settlements }}
 JOIN mss_uplift_share x ON x.settlement_id = e.id
 LEFT JOIN mss_interval i ON i.schedule_id = s.schedule_id AND i.step = x.step;

@@ -27,6 +27,8 @@ class Outages:
         self._stops = history(self._on, self._grid, opening)[0] & ~self._on
         self.tripped = np.zeros_like(self._on)
         """[unit, interval]: from a trip that stopped it, to the interval in which it is back."""
+        self.without_notice = np.zeros_like(self._on)
+        """[unit, interval]: limited by an outage that has been known for under a day-ahead step."""
         self.news: list[tuple[Minute, int, Floats]] = []
         """When each became known, its unit, and what it leaves by interval."""
         for outage in outages:
@@ -35,6 +37,8 @@ class Outages:
             if takes and outage.known_at > day_ahead.decided_at:
                 mw = self._left_mw(outage, unit)
                 self.news.append((outage.known_at, unit, mw))
+                soon = self._grid.starts - outage.known_at < terms.case.day_ahead_minutes
+                self.without_notice[unit] |= soon & (mw < terms.pmax_mw[unit])
 
     def reach_mw(self, at: Minute) -> Floats:
         """[unit, interval]: by those known at a time. Infinite where they take nothing."""

@@ -34,6 +34,7 @@ class Due:
     commitment_cost: Floats
     own_loss: Floats
     rise_mwh: Floats
+    fall_mwh: Floats
 
 
 class Positions:
@@ -59,22 +60,35 @@ class Positions:
             {key: np.zeros(shape) for key in (*sold, ("congestion_rent", NONE))},
             np.zeros(shape),
             np.zeros(len(grid)),
-            *np.zeros((5, len(terms.units), len(grid))),
+            *np.zeros((6, len(terms.units), len(grid))),
         )
-        holder = np.full(len(grid), -1)
+        holder, sudden = np.full(len(grid), -1), self._eligible.outages.without_notice
+        elsewhere_mwh = np.zeros(sudden.shape)
         for number, trade in enumerate(self._trades):
             span = grid.span(trade.schedule.grid.start, trade.schedule.grid.end)
             if trade.settlement == settlement:
-                part = grid.part(span)
-                new, prices = trade.schedule.on(part), trade.prices.on(part)
-                old = _held(self._trades, holder[span], new)
+                old, new, prices = self._change(trade, span, holder)
                 self._add_sales(owed, span, old, new, prices)
                 self._add_costs(owed, span, old, new, prices, trade.decided_at)
+                owed.obligation_mwh[: len(sudden), span] += elsewhere_mwh[:, span]
+                elsewhere_mwh[:, span] = 0
+            elif trade.decided_at != NEVER and sudden[:, span].any():
+                old, new, prices = self._change(trade, span, holder)
+                _, mw = self._deviations.of(
+                    holding(old), holding(new), prices, span, trade.decided_at
+                )
+                elsewhere_mwh[:, span] += mw * sudden[:, span] * new.grid.hours
             holder[span] = number
         for unit, dollars in self._commitment[settlement]:
             owed.commitment_cost[unit] += dollars
         self._add_credits(owed, settlement)
         return owed
+
+    def _change(self, trade: Trade, span: slice, holder: Ints) -> tuple[Schedule, Schedule, Prices]:
+        """The positions before and after a trade, and its prices, on the day's intervals."""
+        part = self._grid.part(span)
+        new = trade.schedule.on(part)
+        return _held(self._trades, holder[span], new), new, trade.prices.on(part)
 
     def _add_sales(
         self, owed: Due, span: slice, old: Schedule, new: Schedule, prices: Prices
@@ -109,6 +123,7 @@ class Positions:
         loss_per_h, own_mw = self._deviations.of(before, after, prices, span, at)
         owed.own_loss[:, span] += loss_per_h * hours
         owed.rise_mwh[:, span] += (new.mw - old.mw)[units].clip(0) * hours
+        owed.fall_mwh[:, span] += (old.mw - new.mw)[units].clip(0) * hours
         for rows, mw in (
             (units, own_mw),
             (renewables, (old.mw - new.available_mw)[renewables]),

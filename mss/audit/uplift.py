@@ -27,9 +27,9 @@ def check_uplift(books: Books, due: Due, served_mw: Floats) -> None:
     notes.zero("uplift", "its credit is ${} from its shortfall", names, error, TOTAL_DOLLARS)
 
     loss = shortfall[credit > 0].sum(axis=0).clip(0)
-    uplift, all_mwh, rise_mwh, second = figures = np.zeros((4, len(loss)))
+    uplift, all_mwh, moved_mwh, second = figures = np.zeros((4, len(loss)))
     figures[:, shares.interval] = np.nan_to_num(
-        [shares.uplift, shares.obligation_mwh, shares.rise_mwh, shares.second_tier]
+        [shares.uplift, shares.obligation_mwh, shares.moved_mwh, shares.second_tier]
     )
     error = uplift - credit.sum() * loss / (loss.sum() or 1)
     problem = "an interval's uplift is ${} from its share of the shortfall"
@@ -44,11 +44,12 @@ def check_uplift(books: Books, due: Due, served_mw: Floats) -> None:
     if allocation == "two-tier":
         wrong = basis != _TWO_TIER
         first_mwh = owed_mwh * (uplift > second)
-        risen_mwh = due.rise_mwh[credit[: len(due.rise_mwh)] > 0].sum(axis=0)
-        error = np.array([all_mwh - owed_mwh.sum(axis=0), rise_mwh - risen_mwh]) * (basis != NONE)
+        paid = credit[: len(due.rise_mwh)] > 0
+        larger_mwh = np.maximum(paid @ due.rise_mwh, paid @ due.fall_mwh)
+        error = np.array([all_mwh - owed_mwh.sum(axis=0), moved_mwh - larger_mwh]) * (basis != NONE)
         problem = "it is {} MWh from the changes of position"
-        notes.zero("uplift", problem, ["obligation_mwh", "rise_mwh"], error, OBLIGATION_MWH)
-        rate = uplift / np.maximum(all_mwh, rise_mwh).clip(1e-12)
+        notes.zero("uplift", problem, ["obligation_mwh", "moved_mwh"], error, OBLIGATION_MWH)
+        rate = uplift / np.maximum(all_mwh, moved_mwh).clip(1e-12)
         problem = "the second tier is ${} from what the deviators' rate leaves"
         notes.zero("uplift", problem, [], [second - (uplift - rate * all_mwh)], TOTAL_DOLLARS)
     else:

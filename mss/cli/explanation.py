@@ -23,7 +23,8 @@ _RULES = {
     "of the offer that it was committed on and its final one.",
     "deviations": "Its own deviations. What it loses on them (own_loss) is not made whole, and "
     "what it fails to deliver (own_mwh) obliges it to share in uplift. An outage lasts until the "
-    "unit has restarted and ramped back.",
+    "unit has restarted and ramped back. What it takes without notice obliges the unit in each "
+    "later settlement of that interval too, since others are still replacing it.",
     "shortfalls": "Shortfalls. The costs that each settlement recognises, less its revenue and any "
     "loss on its own deviations.",
     "make_whole": "Uplift credit. A settlement's shortfall over the day is paid if it is positive; "
@@ -34,7 +35,7 @@ _RULES = {
     "obligations over the day. Failing that, or if loads pay all uplift, it is delivered_load.",
     "first_tier": "Uplift, first tier: amount = -own_mwh x rate. It pays because it bought more, "
     "or sold what it could not deliver. The rate is the uplift over the larger of everyone's "
-    "obligations (all_mwh) and the rise of the units that receive it (rise_mwh).",
+    "obligations (all_mwh) and how far the units that receive it were moved (moved_mwh).",
     "second_tier": "Uplift, second tier: amount = -left x share. What deviators do not pay is left "
     "to loads, and the share is its part of the energy delivered to them.",
     "load_shares": "Reserves and congestion management credits, which loads share by delivered "

@@ -86,8 +86,8 @@ class UpliftShares:
     """Everyone's obligations on the basis used."""
     basis: Ints
     """A position in UPLIFT_BASES."""
-    rise_mwh: Floats
-    """The rises in position of the units that receive uplift. NaN unless there are two tiers."""
+    moved_mwh: Floats
+    """Of the units that receive uplift: the more of their rises and falls. NaN in one tier."""
     second_tier: Floats
     """The part of the uplift that is left to loads. Likewise."""
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mss.market.arrays import Ints
+from mss.market.arrays import Bools, Ints
 from mss.market.clock import NEVER, Grid
 from mss.market.offers import offers_on
 from mss.report.source import Source
@@ -29,9 +29,11 @@ def own_deviations(
     rows = rows.merge(trades[[*keys, "mwh", "price"]], "left", keys)
     record = source.case.units[source.case.agent_index[unit]]
     off_mw = (rows.delivered_mw - rows.instructed_mw) * (rows.settlement == "RT")
+    out = rows.own_mwh > (-off_mw).clip(lower=0) * rows.minutes / 60 + _NOISE_MW
     causes = {
         "self-schedule": record.self_schedule_mw is not None,
-        "outage": rows.own_mwh > (-off_mw).clip(lower=0) * rows.minutes / 60 + _NOISE_MW,
+        "outage without notice": out & _just_learnt(source, unit, _minutes(rows.interval_start)),
+        "outage": out,
         "below instruction": off_mw < 0,
         "above instruction": off_mw > 0,
         "sold, not delivered": rows.mwh > 0,
@@ -40,6 +42,16 @@ def own_deviations(
     }
     conditions = [np.broadcast_to(holds, len(rows)) for holds in causes.values()]
     return rows.assign(cause=np.select(conditions, list(causes), "outage"))
+
+
+def _just_learnt(source: Source, unit: str, starts: Ints) -> Bools:
+    """Which intervals meet an outage that has been known for less than a day-ahead step."""
+    step, found = source.case.day_ahead_minutes, np.zeros(len(starts), bool)
+    for outage in source.case.outages:
+        if outage.agent == unit:
+            since = starts - outage.known_at
+            found |= (since >= 0) & (since < step) & (outage.start < starts + step)
+    return found
 
 
 def revised_offers(source: Source, unit: str, day: dict[str, str]) -> pd.DataFrame:

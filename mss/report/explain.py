@@ -235,13 +235,13 @@ class Account:
         """Each with the interval's uplift, and how that was shared."""
         rows, keys = self._of("uplift_charge"), [*_SETTLEMENT, "interval_start"]
         pots = self._source.view("uplift_shares", **self._only)
-        shared = ["uplift", "obligation_mwh", "basis", "rise_mwh", "second_tier"]
+        shared = ["uplift", "obligation_mwh", "basis", "moved_mwh", "second_tier"]
         rows = rows.merge(pots[[*keys, *shared]], "left", keys)
         return rows.rename(columns={"mwh": "own_mwh", "obligation_mwh": "all_mwh"})
 
     def _first_tier(self) -> Lines:
         rows = self._uplift_charges.query("basis == 'two_tier' and tier == 1")
-        columns = ("uplift", "all_mwh", "rise_mwh", "rate", "own_mwh", "amount")
+        columns = ("uplift", "all_mwh", "moved_mwh", "rate", "own_mwh", "amount")
         return Lines(rows.assign(rate=rows.price), columns, means={"rate": "own_mwh"})
 
     def _second_tier(self) -> Lines:

@@ -4,6 +4,7 @@ They are what an outage keeps it from delivering, and output below its instructi
 made whole on output above the instruction, or on buying back after it has raised its offer.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,16 +14,16 @@ from mss.market.case import Case
 from mss.market.clock import NEVER
 from mss.market.fleet import column, fleet_of
 from mss.market.products import is_up
-from mss.market.results import TradingDay
+from mss.market.results import Trade, TradingDay
 from mss.settlement.eligible import EligibleCosts
 from mss.settlement.outages import Outages
-from mss.settlement.positions import Holding, Move, without_noise
+from mss.settlement.positions import Holding, Move, span_of, without_noise
 
 
 class Deviations:
     def __init__(self, case: Case, day: TradingDay, outages: Outages, costs: EligibleCosts) -> None:
         self._case, self._outages, self._costs = case, outages, costs
-        self._up, self._fleet = is_up(case), fleet_of(case)
+        self._up, self._fleet, self._grid = is_up(case), fleet_of(case), day.delivered.grid
         self._instructed_mw, delivered = day.delivered.instructed_mw, Holding.of(day.delivered)
         self._deviates = delivered.mw != self._instructed_mw
         shown_mw = costs.followed.mw + delivered.reserve_mw[:, self._up].sum(axis=1)
@@ -42,6 +43,28 @@ class Deviations:
         if move.decided_at == NEVER:
             loss += (-self._price(move) * self._costs.excess_mw).clip(0)
         return loss * move.hours, without_noise(owed_mw) * move.hours
+
+    def carried_mwh(self, trades: Sequence[Trade]) -> dict[str, Floats]:
+        """By settlement, [unit, interval of the day]: obligations that it takes on from others.
+
+        An hourly run takes it that others can replace a unit within the hour. After an outage
+        without notice they are still ramping then, so the unit shares in what later runs cost too.
+        """
+        grid, sudden = self._grid, self._outages.without_notice
+        owed_mwh = np.zeros(sudden.shape)
+        seen_mwh: dict[str, Floats] = {}
+        carried: dict[str, Floats] = {}
+        for index, trade in enumerate(trades):
+            if sudden[:, span := span_of(trade, grid)].any():
+                seen, taken_on = (
+                    each.setdefault(trade.settlement, np.zeros(sudden.shape))[:, span]
+                    for each in (seen_mwh, carried)
+                )
+                taken_on += owed_mwh[:, span] - seen
+                _, mwh = self.of(Move.of(trade, trades[:index], grid))
+                owed_mwh[:, span] += mwh * sudden[:, span]
+                seen[:] = owed_mwh[:, span]
+        return carried
 
     def _bought_back(self, move: Move, before: Holding, after: Holding) -> tuple[Floats, Floats]:
         """The loss per hour, and the MW of energy and up reserve that it failed to deliver."""

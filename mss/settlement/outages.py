@@ -34,6 +34,12 @@ class Outages:
             and outage.start < grid.end
             and outage.available_mw < self._fleet.pmax_mw[unit := case.agent_index[outage.agent]]
         ]
+        self.without_notice: Bools = np.zeros_like(on)
+        """[unit, interval]: taken by an outage less than a day-ahead step after it became known."""
+        for known_at, unit, limit_mw in self._limits:
+            self.without_notice[unit] |= np.isfinite(limit_mw) & (
+                grid.starts < known_at + self._step
+            )
 
     def __bool__(self) -> bool:
         return bool(self._limits)

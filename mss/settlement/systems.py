@@ -50,10 +50,11 @@ class _System:
     ) -> None:
         self._name, self._case, self._day, self._trades = name, case, day, trades
         self._costs, self._deviations = costs, deviations
-        # Only these two depend on more of the past than the previous position. With them known
+        # Only these three depend on more of the past than the previous position. With them known
         # for every trade, a settlement can be worked out alone, however the pools interleave.
         self._commitment = eligible_commitment_costs(case, day, trades, costs)
         self._reallocations = reallocations(case, day, trades)
+        self._carried_mwh = deviations.carried_mwh(trades)
 
     def settlements(self) -> Iterator[Settlement]:
         pools: dict[str, list[int]] = {}
@@ -74,6 +75,8 @@ class _System:
             uplift.add_obligations(move)
             if self._deviations.any:
                 shortfall.add_deviations(move, *self._deviations.of(move))
+        if name in self._carried_mwh:
+            shortfall.own_mwh += self._carried_mwh[name][:, window.span]
 
         charges = revenue.lines(f"{name} of the system {self._name!r}")
         shortfall.add_revenue(revenue.of_units())

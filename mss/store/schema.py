@@ -215,7 +215,7 @@ uplift_share = _bulk(
     "settlement_id step",
     *_required(Double, "uplift", "obligation_mwh"),
     *_required(Integer, "basis"),
-    *_optional(Double, "rise_mwh", "second_tier"),
+    *_optional(Double, "moved_mwh", "second_tier"),
 )
 
 # The replay in which one agent's forecast corrections came at another time than in the base.

@@ -61,7 +61,7 @@ def _read_settlement(connection: Connection, header: Row[Any]) -> Settlement:
     short = fetch_arrays(connection, schema.shortfall, header.id, "agent", "step", *parts)
     agent, step = short[:2].astype(np.int64)
     shortfalls = Shortfalls(agent, step, *short[2:])
-    shared = "step", "basis", "uplift", "obligation_mwh", "rise_mwh", "second_tier"
+    shared = "step", "basis", "uplift", "obligation_mwh", "moved_mwh", "second_tier"
     shares = fetch_arrays(connection, schema.uplift_share, header.id, *shared)
     step, basis = shares[:2].astype(np.int64)
     uplift = UpliftShares(step, shares[2], shares[3], basis, *shares[4:])

@@ -93,7 +93,7 @@ VIEWS = {
     ),
     "uplift_shares": _view(
         "system trading_day settlement interval_start minutes uplift obligation_mwh basis "
-        "settlement_number rise_mwh second_tier",
+        "settlement_number moved_mwh second_tier",
         key="system trading_day settlement_number interval_start",
     ),
     "charges": _view(

@@ -94,6 +94,7 @@ REFUND = [
 FAULTS = [
     (trip, REFUND, "own_deviation", "own loss is $5,000 out"),
     (trip, shortfall(ID1, A, 1, "own_mwh = 60"), "own_deviation", "40 MWh"),
+    (trip, shortfall(RT, A, 1, "own_mwh = 0"), "own_deviation", "100 MWh"),
     (trip, shortfall(ID1, A, 1, "eligible_commitment = 70"), "start_cost", "$70"),
     (trip, shortfall(DA, A, 2, "eligible_commitment = 300"), "start_cost", "$300"),
     (trip, pay(ID1, "energy", A, 1, -2009), "make_whole", "loses $9 "),

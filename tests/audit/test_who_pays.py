@@ -91,7 +91,7 @@ FAULTS = [
     (late_start, [commitment_cost(ID1, 1, 50), commitment_cost(ID1, 2, -50)], "start_cost", "$50"),
     (late_start, share(ID1, f"basis = {UPLIFT_BASES.index('delivered_load')}"), "uplift", "basis"),
     (two_tiers, FIRST_TIER_PAYS_MORE, "uplift", "second tier is $8"),
-    (two_tiers, share(ID1, "rise_mwh = 30"), "uplift", "10 MWh from the changes"),
+    (two_tiers, share(ID1, "moved_mwh = 30"), "uplift", "10 MWh from the changes"),
     (two_tiers, share(ID1, "obligation_mwh = 35"), "uplift", "5 MWh from the changes"),
     (two_tiers, share(ID1, "basis = 0"), "uplift", "`two-tier` does not give"),
     (two_tiers, moved(ID1, "uplift_charge", CITY, TOWN, 1, 4, SECOND_TIER), "uplift", "$4 from"),

@@ -53,9 +53,9 @@ def test_a_unit_that_trips_pays_for_its_replacement(audited, any_db):
     for system in ("two", "multi"):
         assert totals(replay, system) == {"A": -1100, "B": 5100, "LOAD": -4000}
         own = replay.view("shortfalls", system=system, agent="A")
-        assert (own.own_loss.sum(), own.own_mwh.sum()) == (5000, 100)
+        assert (own.own_loss.sum(), own.own_mwh.max()) == (5000, 100)
     why = replay.explain("A", "two")["deviations"]
-    assert why[["cause", "own_mwh"]].values.tolist() == [["outage", 100]]
+    assert why[["cause", "own_mwh"]].values.tolist() == [["outage without notice", 100]]
 
 
 @pytest.mark.parametrize("cost_basis", ["delivered", "incremental"])
@@ -73,10 +73,48 @@ def test_a_trip_within_the_hour_in_five_minute_steps(audited):
     assert totals(replay, "two") == {"A": 1500, "B": 2500, "LOAD": -4000}
 
 
+def slow_replacement(known_at, **more):
+    """A trips at 01:00. The hourly run sells B 100 MW at $30, but by 01:30 it reaches only 60.
+
+    C makes up the 20 MWh at $90, so B buys them back at a loss of $1,200.
+    """
+    held = {"must_run": True, **ON}
+    return case(
+        {"LOAD": [110] * 2, "SUN": [10] * 2},
+        unit("A", 20, 150, **ON),
+        unit("B", 30, 150, ramp_up_mw_per_h=120, initial_mw=0, **held),
+        unit("C", 90, **held),
+        renewables=[{"name": "SUN"}],
+        outages=outage(known_at=at(known_at)),
+        design=design(commitment(at=["01:00"]), dispatch(30, 30)),
+        rules={"uplift_allocation": "two-tier", "cost_basis": "incremental"},
+        **more,
+    )
+
+
+def test_a_trip_without_notice_pays_for_the_ramp_to_replace_it(audited, any_db):
+    replay = audited(slow_replacement("01:00"), db=any_db)
+    assert uplift_charges(replay) == {("RT", "A"): -1200}
+    assert totals(replay, "multi")["A"] == 4000 - 100 * 30 - 1200
+    assert totals(replay, "multi")["LOAD"] == totals(replay, "two")["LOAD"] == -4400
+    why = replay.explain("A", "multi")["deviations"].query("settlement == 'RT'")
+    assert why[["cause", "own_mwh"]].values.tolist() == [["outage without notice", 100]]
+
+
+def test_an_hours_notice_ends_the_obligation_with_the_buy_back(audited):
+    assert uplift_charges(audited(slow_replacement("00:00"))) == {("RT", "LOAD"): -1200}
+
+
+def test_the_rate_is_capped_where_uplift_is_for_a_fall(audited):
+    """SUN is 0.5 MWh short, and pays the $60 a MWh that B lost."""
+    replay = audited(slow_replacement("00:00", actuals={"SUN": [None, 9]}))
+    assert uplift_charges(replay) == {("RT", "SUN"): -30, ("RT", "LOAD"): -1170}
+
+
 def test_a_derate_is_owed_only_for_what_it_takes(audited):
     replay = audited(case([100, 100], unit("A", 20, 150), SPARE, outages=outage(available_mw=70)))
     assert totals(replay, "multi") == {"A": 4000 - 1500 - 100, "B": 1600, "LOAD": -4000}
-    assert replay.view("shortfalls", system="multi", agent="A").own_mwh.sum() == 30
+    assert replay.view("shortfalls", system="multi", agent="A").own_mwh.max() == 30
 
 
 def test_reserve_that_a_trip_takes_is_bought_back_at_the_units_own_cost(audited):
@@ -121,9 +159,9 @@ def test_the_next_run_starts_from_the_meter(audited):
     assert audited(market).view("delivered", agent="A").mw.tolist() == [50, 70, 90]
 
 
-def test_the_derate_in_three_zones_is_not_refunded(audited):
+def test_the_derate_in_three_zones_is_not_refunded(tmp_path):
     """CC_CITY had sold energy and reserve above the 200 MW that it keeps from 16:00."""
-    replay = audited("three-zones")
+    replay = mss.replay("three-zones", db=tmp_path / "x.db")
     at_its_limit = replay.view("delivered", agent="CC_CITY").query("mw == available_mw == 200")
     rows = replay.view("shortfalls", system="two", agent="CC_CITY", settlement="RT")
     rows = rows[rows.interval_start.isin(at_its_limit.interval_start)]
@@ -152,7 +190,7 @@ def test_four_hours_under_each_allocation(audited, any_db, allocation, multi):
 def test_explain_gives_the_rate_and_the_share_of_each_tier(audited):
     replay = audited("four-hours", uplift_allocation="two-tier")
     first = replay.explain("EARLY", "multi")["first_tier"]
-    assert first[["own_mwh", "rise_mwh", "rate", "amount"]].values.tolist() == [
+    assert first[["own_mwh", "moved_mwh", "rate", "amount"]].values.tolist() == [
         [30, 40, 27.5, -825]
     ]
     second = replay.explain("LOAD", "multi")["second_tier"]

@@ -22,6 +22,8 @@ from mss.store.earlier import RULES, as_first_released
 from mss.store.views import ALL_VIEWS, STUDY_VIEWS
 from tests.store.example import CASE, RUNS, assert_same, direct, fill, fill_study
 
+NEWER_COLUMNS = ["instructed_mw", "firm_mw", "own_mwh", "moved_mwh", "second_tier"]
+
 
 def tables(target):
     with direct(target) as connection:
@@ -141,10 +143,13 @@ def test_a_database_of_the_first_release_opens_whole(tmp_path):
         assert_same(stored.case, as_first_released(CASE))
         assert (stored.rules, fresh.rules) == (1, RULES)
         for actual, expected in zip(stored.runs(), RUNS, strict=True):
-            assert_same(actual, replace(expected, scarcity=None))
+            schedule = expected.schedule
+            firm_mw = schedule.firm_mw * [[0], [1]]  # The first load has a bid.
+            followed = replace(schedule, instructed_mw=schedule.mw[:2], firm_mw=firm_mw)
+            assert_same(actual, replace(expected, scarcity=None, schedule=followed))
         assert stored.view("scarcity").empty
         for name in VIEWS.keys() - {"scarcity"}:
-            own = ["created_at", "versions", "fingerprint", "rules"]
+            own = ["created_at", "versions", "fingerprint", "rules", *NEWER_COLUMNS]
             frames = (
                 each.view(name).drop(columns=own, errors="ignore") for each in (stored, fresh)
             )
