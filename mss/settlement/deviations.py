@@ -74,7 +74,7 @@ class Deviations:
             told = Holding(move.after.committed, self._instructed_mw, after.reserve_mw)
         reach_mw = self._outages.reach_mw(move.decided_at)[:, span]
         stated = self._fleet.self_scheduled
-        reach_mw[stated] = move.available_mw[self._case.rows["unit"]][stated]
+        reach_mw[stated] = told.mw[stated]
         able = self._within(before, told, reach_mw)
         lost_mw = before.mw - able.mw + (before.reserve_mw - able.reserve_mw)[:, self._up].sum(1)
         kept = able.at_most(told, where=self._costs.raised_at[:, span] <= move.decided_at)

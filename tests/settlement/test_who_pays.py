@@ -343,6 +343,12 @@ def test_a_self_scheduled_unit_takes_the_price_and_gets_no_uplift(audited, prici
     assert totals(replay, "two", "cost")["DEAR"] == 110 * 80 + 2 * 900
 
 
+def test_a_self_scheduled_unit_derated_below_its_minimum_owes_all_that_it_sold(audited):
+    stated = unit("A", 20, 120, 30, self_schedule_mw=40, **ON)
+    replay = audited(case([100] * 2, stated, SPARE, outages=outage(available_mw=20)))
+    assert replay.view("shortfalls", system="two", agent="A").own_mwh.tolist() == [40]
+
+
 def test_a_loads_minimum_is_served_above_its_bid(audited):
     market = case(
         {"LOAD": [100] * 2, "LOAD:min": [None, 80]},
