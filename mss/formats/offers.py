@@ -151,6 +151,16 @@ class OfferBook:
         )
 
 
+def warn_of_unburnt_fuels(rows: Iterable[Row[FuelPrice]], units: Iterable[Unit]) -> None:
+    """With its fuel misspelt, a row would leave the price before it in force."""
+    met = {unit.fuel for unit in units}
+    for row in rows:
+        if (fuel := row.record.fuel) not in met:
+            met.add(fuel)
+            problem = f"No unit burns {fuel!r}, so its prices are ignored"
+            row.place.warn("fuel", problem, "Spell it as the units do, or remove it.")
+
+
 def checked_fuel_prices(rows: Iterable[Row[FuelPrice]], faults: Faults) -> tuple[FuelPrice, ...]:
     seen: dict[tuple[str, int, int], Row[FuelPrice]] = {}
     for row in rows:

@@ -9,7 +9,7 @@ from mss.formats import limits
 from mss.formats.faults import Faults, Place
 from mss.formats.files import fold
 from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS
-from mss.formats.offers import OfferBook, checked_fuel_prices
+from mss.formats.offers import OfferBook, checked_fuel_prices, warn_of_unburnt_fuels
 from mss.formats.records import LIST_SEPARATOR, Row, build
 from mss.formats.units import complete_units
 from mss.market.products import top_price
@@ -66,6 +66,7 @@ class System:
             "renewables": tuple(map(book.with_standing_price, tables["renewables"])),
             "loads": tuple(map(book.with_standing_price, tables["loads"])),
         }
+        warn_of_unburnt_fuels(tables["fuel_prices"], agents["units"])
         plain = ("storage", "reserves", "reserve_offers", "outages", "systems")
         return {
             **{table: tuple(row.record for row in tables[table]) for table in plain},

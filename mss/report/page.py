@@ -78,7 +78,8 @@ def _facts(source: Source) -> dict[str, str]:
         "Case": f"{about.case_name}: {', '.join(sizes_text)}",
         "Period": f"{counted(about.days, 'day')} from {about.first_day}, {about.timezone}",
         "Design": f"{about.design}, {counted(len(source.runs), 'run')}",
-        "Rules": f"{about.pricing} pricing, {about.cost_basis} cost basis",
+        "Rules": f"{about.pricing} pricing, {about.cost_basis} cost basis, "
+        f"{about.uplift_allocation} uplift allocation",
     }
 
 

@@ -32,6 +32,10 @@ ISSUES = "issued_at," + BASE["forecasts.csv"].replace("\n2026", "\n,2026")
         ({"actuals": "interval_start,G\n2026-06-15 00:00,90000\n"}, "far above the unit's pmax"),
         ({"actuals": "interval_start,G\n2026-06-15 00:00,90\n"}, "Every unit is metered"),
         (GAS | {"units": "name,pmax_mw,fuel\nG,1500,gas\n"}, "has no heat rate"),
+        (
+            GAS | {"fuel_prices": "fuel,start,price\ngas,,3\ngsa,2026-06-15,4\n"},
+            "fuel_prices.csv, row 3, column fuel: No unit burns 'gsa'",
+        ),
         (GAS, "The last price of 'gas', of 2026-05-02"),
     ],
 )
