@@ -17,16 +17,16 @@ class Deviations:
         self._off_mw = delivered.mw[: len(terms.units)] - delivered.instructed_mw
         shown_mw = eligible.followed[:, MW] + eligible.followed[:, self._up].sum(axis=1)
         self._reach_mw = np.maximum(eligible.outages.reach_mw(NEVER), shown_mw)
-        self._possible = (
-            np.isfinite(self._reach_mw) | np.isfinite(eligible.raised_at) | (self._off_mw != 0)
-        ).any(axis=0) | terms.self_scheduled.any()
+        limited = np.isfinite(self._reach_mw) | np.isfinite(eligible.raised_at)
+        self._possible = (limited | (self._off_mw != 0)).any(axis=0) | terms.self_scheduled.any()
+        self._lags = eligible.lag_mw[1].any()
 
     def of(
         self, old: Floats, new: Floats, prices: Prices, span: slice, at: Minute
     ) -> tuple[Floats, Floats]:
         """[unit, interval]: dollars an hour, and MW. In real time `new` is what was followed."""
         eligible, terms = self._eligible, self._eligible.terms
-        if not self._possible[span].any():
+        if not (self._lags or self._possible[span].any()):
             return np.zeros(old[:, MW].shape), np.zeros(old[:, MW].shape)
         price, off_mw = prices.energy[terms.case.agent_bus[: len(old)]], self._off_mw[:, span]
         reserve_price = prices.reserve * terms.settled[:, None]
@@ -43,8 +43,9 @@ class Deviations:
                 eligible.delivered.instructed_mw,
             )
 
-        # Purchases: what an outage forces, then the rest if the offer was raised, then the meter.
+        # Purchases: what an outage or a lag forces, the rest if the offer was raised, the meter.
         able = self._fitted(old, told, eligible.outages.reach_mw(at)[:, span])
+        able = self._lagging(able, told[:, MW], span, at)
         asked = np.minimum(able, told)
         able = np.where(terms.self_scheduled[..., None], asked, able)
         owed_mw = (old - able)[:, [MW, *self._up]].sum(axis=1)
@@ -57,8 +58,12 @@ class Deviations:
             on_excess = -price * off_mw.clip(0)
             owed_mw += (-off_mw).clip(0)
 
-        # Sales: what outages will take, and of the rest what lies between meter and instruction.
+        # Sales: what the same will take, and of the rest what lies between meter and instruction.
         able = self._fitted(new, old, self._reach_mw[:, span])
+        told_mw = eligible.delivered.instructed_mw[:, span]
+        able = self._lagging(able, np.maximum(old[:, MW], told_mw), span, NEVER)
+        kept = np.minimum(able, np.maximum(old, eligible.followed[..., span]))
+        able = np.where(np.isfinite(eligible.raised_at[:, None, span]), kept, able)
         made, asked = able.copy(), able.copy()
         for held, mw in (made, eligible.followed[:, MW]), (asked, eligible.delivered.instructed_mw):
             held[:, MW] = np.minimum(np.maximum(mw[:, span], old[:, MW]), able[:, MW])
@@ -67,6 +72,18 @@ class Deviations:
 
         loss = on_purchases.clip(0) + on_sales.clip(0) + on_excess.clip(0)
         return loss, owed_mw * (owed_mw >= NOISE_MW)
+
+    def _lagging(self, held: Floats, least_mw: Floats, span: slice, at: Minute) -> Floats:
+        """`held` less what is beyond its ramp, but no more than the meters up to `at` have cost."""
+        grid, lag_mw = self._eligible.delivered.grid, self._eligible.lag_mw
+        if at < grid.start:
+            return held
+        read = np.arange(len(grid))[span].clip(max=(grid.ends <= at).sum())
+        from_mw, lost_mw = lag_mw[..., read]
+        rise_mw = self._eligible.terms.up_mw_per_h * (grid.ends[span] - grid.starts[read]) / 60
+        less = held.copy()
+        less[:, MW] -= (held[:, MW] - np.maximum(from_mw + rise_mw, least_mw)).clip(0, lost_mw)
+        return less
 
     def _fitted(self, held: Floats, other: Floats, reach_mw: Floats) -> Floats:
         """`held` less what does not fit within reach. Nothing falls below `other`."""

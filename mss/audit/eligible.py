@@ -35,19 +35,26 @@ class Eligible:
         opening: State,
         committed_at: Ints,
         outages: Outages,
+        lag_mw: Floats,
     ) -> None:
-        self.terms, self.book, self.outages = terms, book, outages
+        self.terms, self.book, self.outages, self.lag_mw = terms, book, outages, lag_mw
         self.delivered, self.opening, grid = delivered, opening, delivered.grid
         self.final = book.known(grid)
         self._offers = [self.final]
         self.raised_at = np.full(committed_at.shape, np.inf)
-        """[unit, interval]: when the offer on which it was committed was first raised."""
-        news = book.news[(book.news > outages.day_ahead_at) & (book.news < grid.end)]
+        """[unit, interval]: when an offer of the stretch that it was committed for was raised."""
+        news = book.news[
+            (book.news > committed_at.min(initial=outages.day_ahead_at)) & (book.news < grid.end)
+        ]
         if len(news):
             committed_at = self._with_trajectories(committed_at)
             self._offers.append(committed := book.known_by_unit(grid, committed_at))
             for at in news[::-1].tolist():
-                self.raised_at[(committed_at < at) & _dearer(book.known(grid, at), committed)] = at
+                dearer, now = _dearer(book.known(grid, at), committed), (grid.ends <= at).sum()
+                for unit in np.flatnonzero(dearer.any(axis=1)):
+                    for first, end in stretches(committed_at[unit] < at):
+                        if dearer[unit, first:end].any():
+                            self.raised_at[unit, max(first, now) : end] = at
 
         self.followed = holding(delivered)
         """The holding as delivered, less whatever the operator did not ask for."""

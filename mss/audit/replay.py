@@ -7,6 +7,7 @@ from datetime import date
 
 import numpy as np
 
+from mss.audit.carryover import Carryover
 from mss.audit.cmsc import check_market_schedule
 from mss.audit.day import check_delivery, check_money
 from mss.audit.eligible import Eligible
@@ -60,7 +61,7 @@ class _Auditor:
     def __init__(self, case: Case, corrected: bool, refunds_outages: bool) -> None:
         self._case, self._terms, self._corrected = case, Terms(case), corrected
         self._wires, self._news = Wires(self._terms), News(self._terms)
-        self._book = OfferBook(self._terms)
+        self._book, self._past = OfferBook(self._terms), Carryover(self._terms)
         self._own_outages = () if refunds_outages else case.outages
         self._plan: Standing | None = None
         self._last: RunResult | None = None
@@ -121,8 +122,9 @@ class _Auditor:
         trades = self._trades.pop(day, [])
         day_ahead = trades[0]
         outages = Outages(terms, self._own_outages, day_ahead, delivered, opening)
-        committed_at = plan.committed_at(delivered.grid)
-        eligible = Eligible(terms, self._book, delivered, opening, committed_at, outages)
+        committed_at = self._past.committed_at(plan.committed_at(notes.grid), delivered, opening)
+        lag_mw = self._past.lag_mw(delivered, opening)
+        eligible = Eligible(terms, self._book, delivered, opening, committed_at, outages, lag_mw)
         market = plan.market_schedule(delivered.grid)
         check_money(notes, self._wires, eligible, settled, trades, market)
         plan.forget_before(end)

@@ -23,7 +23,8 @@ _RULES = {
     "of the offer that it was committed on and its final one.",
     "deviations": "Its own deviations. What it loses on them (own_loss) is not made whole, and "
     "what it fails to deliver (own_mwh) obliges it to share in uplift. An outage lasts until the "
-    "unit has restarted and ramped back. What it takes without notice obliges the unit in each "
+    "unit has restarted and ramped back, and a low meter until it has caught up. "
+    "What an outage takes without notice obliges the unit in each "
     "later settlement of that interval too, since others are still replacing it.",
     "shortfalls": "Shortfalls. The costs that each settlement recognises, less its revenue and any "
     "loss on its own deviations.",

@@ -1,18 +1,20 @@
 """Check what only the whole case can show of its systems, fuel prices, offers and meters."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 
 from mss.formats.faults import Faults, Place
 from mss.formats.layout import OfferRow
-from mss.formats.records import Row
+from mss.formats.records import LIST_SEPARATOR, Row
 from mss.formats.series import SeriesFile
 from mss.formats.units import unable_to_run
 from mss.market.case import Case
-from mss.market.clock import ALWAYS, local_minute, local_text
+from mss.market.clock import ALWAYS, NEVER, local_minute, local_text
 from mss.market.ledger import SYSTEMS
+from mss.market.resources import Unit
 
 _METER_TOLERANCE = 1.2
 _LONG_WEEKEND_MINUTES = 4 * 24 * 60
@@ -25,7 +27,10 @@ def check_systems(case: Case, places: Mapping[str, Place], faults: Faults) -> No
         if system.name.casefold() in SYSTEMS:
             faults.add(place, "name", f"Every replay has {system.name!r}", "Choose another name.")
         for name in system.settles:
-            if name not in processes:
+            if "," in name and name not in processes:
+                remedy = f"Separate them with {LIST_SEPARATOR!r}, or in case.toml quote each."
+                faults.add(place, "settles", f"{name!r} is read as one name", remedy)
+            elif name not in processes:
                 what = f"process in the design {case.design.name} called"
                 faults.unknown(place, "settles", what, name, processes)
             elif processes[name].settles_minutes == 0:
@@ -76,12 +81,41 @@ def warn_of_odd_meters(case: Case, read: SeriesFile) -> None:
         for row in np.flatnonzero(mw > _METER_TOLERANCE * unit.pmax_mw)[:1]:
             problem = f"{mw[row]:g} MW is far above the unit's pmax_mw, {unit.pmax_mw:g}"
             read.place(row).warn(unit.name, problem, "Check its unit.")
+        for outage in (o for o in case.outages if o.agent == unit.name and not o.available_mw):
+            ends = series.start + series.minutes
+            during = (series.start >= outage.start) & (ends <= (outage.end or NEVER))
+            for row in np.flatnonzero(during & (mw > 0))[:1]:
+                problem = f"It is metered at {mw[row]:g} MW during a full outage, and paid for that"
+                read.place(row).warn(unit.name, problem, "Check the times of both.")
     free = [unit for unit in case.units if unit.self_schedule_mw is None]
     if free and all(unit.name in series.position for unit in free):
         mw = series.mw[:, [series.position[unit.name] for unit in free]]
         for row in np.flatnonzero(~np.isnan(mw).any(axis=1))[:1]:
             problem = "Every unit is metered, so none can make up a deviation or set the price"
             read.place(row).warn(None, problem, "Leave some blank, or penalties may set it.")
+
+
+def warn_of_odd_heat_rates(
+    case: Case, units: Iterable[Row[Unit]], offers: Sequence[Row[OfferRow]]
+) -> None:
+    column, fuel = "heat_rate_mmbtu_per_mwh", {unit.name: unit.fuel for unit in case.units}
+    dearest = {row.fuel: row.price for row in sorted(case.fuel_prices, key=lambda row: row.price)}
+    rows: list[tuple[str, Row[Any]]] = [(row.record.name, row) for row in units]
+    rows += [(row.record.agent, row) for row in offers]
+    burning = [(name, row) for name, row in rows if getattr(row.record, column)]
+    for name, row in burning:
+        cost = getattr(row.record, column) * dearest.get(fuel[name] or "", 0)
+        if cost > case.value_of_lost_load:
+            problem = f"Its fuel costs up to ${cost:,.0f}/MWh, more than the value of lost load"
+            row.place.warn(column, problem, "If it is in Btu/kWh, divide it by 1,000.")
+            break
+    burners = {name for name, _ in burning}
+    for offer in offers:
+        name, blank = offer.record.agent, column not in offer.record.model_fields_set
+        if name in burners and blank and not offer.record.is_standing:
+            problem = f"It is blank, so this offer of {name!r} is its price alone, without fuel"
+            offer.place.warn(column, problem, "Repeat it, or write 0 if the price includes fuel.")
+            break
 
 
 def warn_of_unseen_offers(case: Case, rows: Iterable[Row[OfferRow]]) -> None:

@@ -90,7 +90,9 @@ class _Reader:
         if actuals and case.actuals:
             warn_of_missing_actuals(case, actuals)
             consistency.warn_of_odd_meters(case, actuals)
-        consistency.warn_of_unseen_offers(case, self._system.rows("offers"))
+        offers = list(self._system.rows("offers"))
+        consistency.warn_of_unseen_offers(case, offers)
+        consistency.warn_of_odd_heat_rates(case, self._system.rows("units"), offers)
         warn_of_ignored_rows(case, forecasts, self._system.rows("outages"))
         return case
 

@@ -204,6 +204,16 @@ class Trade:
 
 
 @dataclass(frozen=True, eq=False)
+class Lag:
+    """[unit, interval], as each interval begins."""
+
+    from_mw: Floats
+    """The output from which the unit ramps."""
+    behind_mw: Floats
+    """How much higher that would be, had it never been metered below its instruction."""
+
+
+@dataclass(frozen=True, eq=False)
 class TradingDay:
     """A delivered day. Everything but the trades is on the day's finest grid."""
 
@@ -220,4 +230,6 @@ class TradingDay:
     market_schedule: MarketSchedule | None = None
     committed_at: Ints | None = None
     """[unit, interval]: when the day's day-ahead run, or else a later one, first had it on; NEVER
-    if none did. Only offers that are revised make it matter."""
+    if none did. In a start's minimum up time it is no later than for the start. Only offers that
+    are revised make it matter."""
+    lag: Lag | None = None

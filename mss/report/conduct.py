@@ -5,8 +5,10 @@ import pandas as pd
 
 from mss.market.arrays import Bools, Ints
 from mss.market.clock import NEVER, Grid
+from mss.market.fleet import column, fleet_of
 from mss.market.offers import offers_on
 from mss.report.source import Source
+from mss.sequence.carryover import MinimumRuns
 
 _NOISE_MW = 1e-6
 
@@ -21,18 +23,23 @@ def own_deviations(
     rows = costs[(costs.own_loss.round(2) != 0) | (costs.own_mwh != 0)]
     if rows.empty:
         return rows
+    record = source.case.units[source.case.agent_index[unit]]
     delivered = source.view("delivered", agent=unit).rename(columns={"mw": "delivered_mw"})
+    low = delivered.delivered_mw < delivered.instructed_mw
+    limited = delivered.available_mw < record.pmax_mw
+    # Of a low meter and an outage, the more recent is what it is ramping back from.
+    delivered["lags"] = (low & ~limited).astype(float).where(low | limited).ffill() == 1
     keys = ["trading_day", "settlement", "interval_start"]
     rows = rows.merge(
-        delivered[["interval_start", "available_mw", "instructed_mw", "delivered_mw"]]
+        delivered[["interval_start", "available_mw", "instructed_mw", "delivered_mw", "lags"]]
     )
     rows = rows.merge(trades[[*keys, "mwh", "price"]], "left", keys)
-    record = source.case.units[source.case.agent_index[unit]]
     off_mw = (rows.delivered_mw - rows.instructed_mw) * (rows.settlement == "RT")
     out = rows.own_mwh > (-off_mw).clip(lower=0) * rows.minutes / 60 + _NOISE_MW
     causes = {
         "self-schedule": record.self_schedule_mw is not None,
         "outage without notice": out & _just_learnt(source, unit, _minutes(rows.interval_start)),
+        "ramping from a low meter": out & rows.lags,
         "outage": out,
         "below instruction": off_mw < 0,
         "above instruction": off_mw > 0,
@@ -67,13 +74,18 @@ def revised_offers(source: Source, unit: str, day: dict[str, str]) -> pd.DataFra
     on_from, decided_at = _minutes(on.interval_start), _minutes(runs.decided_at[on.run])
     on_until = on_from + on.minutes.to_numpy()
     cleared_at = runs[runs.kind == "day-ahead"].set_index("trading_day").decided_at
-    found = []
-    for trading_day, rows in source.view("delivered", agent=unit, **day).groupby("trading_day"):
+    minimum_runs = MinimumRuns(fleet_of(case).min_up_minutes[[row]])
+    found, was_on = [], ~(column(case.units, "initial_status_h")[[row]] <= 0)
+    for trading_day, rows in source.view("delivered", agent=unit).groupby("trading_day"):
         starts = _minutes(rows.interval_start)
         grid = Grid((*starts.tolist(), int(starts[-1] + rows.minutes.iloc[-1])))
         later = (decided_at >= _minutes(cleared_at[[trading_day]])) & (on_from < grid.end)
         covers = (on_from[later] <= starts[:, None]) & (starts[:, None] < on_until[later])
         at = np.where(covers, decided_at[later], NEVER).min(axis=1, initial=NEVER)
+        is_on = rows.committed.to_numpy()[None]
+        at, was_on = minimum_runs.backdated(at[None], is_on, was_on, grid)[0], is_on[:, -1]
+        if day and str(trading_day) != day["trading_day"]:
+            continue
         mw = np.zeros((len(case.units), len(grid)))
         mw[row] = np.minimum(rows.mw, rows.instructed_mw)
         price = {

@@ -14,6 +14,7 @@ from mss.market.errors import Fault, InputError
 from mss.report.blocks import Chart, Section, Table, counted
 from mss.report.contents import sections
 from mss.report.files import staged
+from mss.report.scarcity import planned_shedding
 from mss.report.source import Source
 
 
@@ -28,6 +29,7 @@ def write_report(source: Source, target: Path) -> None:
         cautions=[
             *filter(None, [source.stored.outdated]),
             *(caution for part in parts for caution in part.cautions),
+            *planned_shedding(source),
             *_derived(source),
         ],
         fingerprint=source.about.fingerprint,

@@ -23,6 +23,12 @@ SELECT system, settlement = 'DA' AS day_ahead, interval_start, SUM(amount) AS am
 WHERE replay = :replay AND charge_type IN ('energy', 'reserve') AND amount > 0
 GROUP BY system, settlement = 'DA', interval_start
 """
+_PLANNED = """
+SELECT s.run, s.mw * s.minutes / 60.0 AS mwh FROM slacks s
+JOIN runs r ON r.replay = s.replay AND r.run = s.run
+WHERE s.replay = :replay AND s.kind = 'unserved' AND r.kind <> 'dispatch'
+  AND s.interval_start < r.settles_until
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +58,17 @@ def _share(paid: pd.Series) -> str:
     if not paid.later or paid.scarce_later != paid.scarce:
         return whole
     return f"{whole}, and {paid.scarce / paid.later:.1%} of those after the day-ahead market"
+
+
+def planned_shedding(source: Source) -> list[str]:
+    """A run settles the shortage that it plans, whether or not a later run finds a way out."""
+    if not source.case.dispatches or (rows := source.query(_PLANNED)).empty:
+        return []
+    return [
+        f"{counted(rows.run.nunique(), 'run')} before real time planned to shed load, "
+        f"{rows.mwh.sum():,.3f} MWh in all, and settled at that scarcity price. The slacks view "
+        "has them."
+    ]
 
 
 def scarce_money(source: Source) -> ScarceMoney | None:

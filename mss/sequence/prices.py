@@ -78,5 +78,6 @@ def _deviations(case: Case, delivered: Schedule) -> Meter | None:
     if (follows := mw == instructed_mw).all():
         return None
     least_mw = np.minimum(np.maximum(mw, fleet_of(case).pmin_mw[:, None]), instructed_mw)
-    held_mw = np.where(delivered.committed, least_mw, instructed_mw)
+    ramped = delivered.committed & ~fleet_of(case).self_scheduled[:, None]
+    held_mw = np.where(ramped, least_mw, instructed_mw)
     return Meter(np.where(follows, np.nan, mw), held_mw, keeps_ramps=False)

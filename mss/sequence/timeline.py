@@ -1,7 +1,7 @@
 """A design laid over a case's days: which runs are held, when, and over which intervals."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from math import gcd
 
@@ -28,6 +28,8 @@ class Step:
     """By class of unit: the longest wait, in minutes, for a run that may start one."""
     handover: bool = False
     """Held only if the day opens in another state than its plan assumed."""
+    classes_next: tuple[str, ...] = ()
+    """Those that a run decided at the same instant, but after this one, may commit."""
 
 
 class Timeline:
@@ -89,7 +91,13 @@ class Timeline:
             process = self.processes[1]
             if run := self._run(process, day, day_ahead.grid.start, day_ahead.grid.end):
                 steps.append(Step(run, process, self._waits, handover=True))
-        return sorted(steps, key=lambda step: step.run.decided_at)
+        steps.sort(key=lambda step: step.run.decided_at)
+        for index in reversed(range(len(steps) - 1)):
+            step, later = steps[index : index + 2]
+            if later.run.decided_at == step.run.decided_at and later.run.kind == "commitment":
+                classes = (*later.process.commits, *later.classes_next)
+                steps[index] = replace(step, classes_next=classes)
+        return steps
 
     def day_ahead(self, day: date) -> Run:
         case, process = self.case, self.processes[0]

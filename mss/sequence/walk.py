@@ -16,9 +16,10 @@ from mss.forecasting.knowledge import Knowledge
 from mss.market import timing
 from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
-from mss.market.fleet import column
+from mss.market.fleet import column, fleet_of
 from mss.market.results import Outcome, Prices, Pricing, Run, RunResult, Schedule, TradingDay
 from mss.sequence.authors import Authors
+from mss.sequence.carryover import LowMeters, MinimumRuns
 from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan
 from mss.sequence.posturing import postured
@@ -47,6 +48,8 @@ class Walk:
         self.plan: Plan | None = None
         self.runs_held = 0
         self._authors, self._trades = Authors(self._outlooks), Trades()
+        self._minimum_runs = MinimumRuns(fleet_of(case).min_up_minutes)
+        self._low_meters = LowMeters(case)
 
     def __iter__(self) -> Iterator[Step | date]:
         for item in self.timeline:
@@ -140,7 +143,7 @@ class Walk:
         market = plan.market.on(grid) if pricing.has_market_schedule(case) else None
         if market is not None:
             market.reserve_mw[:, flexible] = delivered.reserve_mw[:, flexible]
-        trades = self._trades.close(day)
+        trades, on = self._trades.close(day), delivered.committed
         closed = TradingDay(
             day,
             plan.opening,
@@ -149,7 +152,8 @@ class Walk:
             marks.covered_by,
             prices,
             market,
-            marks.committed_at,
+            self._minimum_runs.backdated(marks.committed_at, on, plan.opening.on, grid),
+            self._low_meters.lag(delivered, plan.opening),
         )
         if end < plan.grid.end:
             plan.regrid(plan.grid.between(end, plan.grid.end))

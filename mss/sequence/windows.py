@@ -176,9 +176,9 @@ def _freedom(window: Window, step: Step, plan: Plan | None) -> Freedom:
         if step.process.delays_stops:
             may_add = held & _may_stay_on(window, plan)
         if step.process.anticipates:
-            left_to_later = (
-                grid.starts >= (_next_call_at(step, fleet) + fleet.notice_minutes)[:, None]
-            )
+            at_once = np.isin(fleet.speed, step.classes_next)
+            call_at = np.where(at_once, step.run.decided_at, _next_call_at(step, fleet))
+            left_to_later = grid.starts >= (call_at + fleet.notice_minutes)[:, None]
             may_start, may_add = may_start | left_to_later, may_add | left_to_later
         if case.market.notice_rule == "status":
             held, may_add = held | in_notice, may_add & ~in_notice

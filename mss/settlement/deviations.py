@@ -1,7 +1,8 @@
 """A unit answers for its own deviations: their loss is not made whole, and they are obligations.
 
-They are what an outage keeps it from delivering, and output below its instruction. Nor is a loss
-made whole on output above the instruction, or on buying back after it has raised its offer.
+They are what an outage keeps it from delivering, output below its instruction, and what it cannot
+ramp to for having fallen behind. Nor is a loss made whole on output above the instruction, or on
+what it buys back after it has raised its offer.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ import numpy as np
 
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
-from mss.market.clock import NEVER
+from mss.market.clock import NEVER, Minute
 from mss.market.fleet import column, fleet_of
 from mss.market.products import is_up
 from mss.market.results import Trade, TradingDay
@@ -25,11 +26,13 @@ class Deviations:
         self._case, self._outages, self._costs = case, outages, costs
         self._up, self._fleet, self._grid = is_up(case), fleet_of(case), day.delivered.grid
         self._instructed_mw, delivered = day.delivered.instructed_mw, Holding.of(day.delivered)
+        self._lag = day.lag
         self._deviates = delivered.mw != self._instructed_mw
         shown_mw = costs.followed.mw + delivered.reserve_mw[:, self._up].sum(axis=1)
         self._final_reach_mw = np.maximum(outages.reach_mw(), shown_mw)
         self.any = bool(
             outages
+            or self._lag
             or self._deviates.any()
             or self._fleet.self_scheduled.any()
             or (costs.raised_at <= NEVER).any()
@@ -75,7 +78,7 @@ class Deviations:
         reach_mw = self._outages.reach_mw(move.decided_at)[:, span]
         stated = self._fleet.self_scheduled
         reach_mw[stated] = told.mw[stated]
-        able = self._within(before, told, reach_mw)
+        able = self._less_lag(self._within(before, told, reach_mw), told.mw, span, move.decided_at)
         lost_mw = before.mw - able.mw + (before.reserve_mw - able.reserve_mw)[:, self._up].sum(1)
         kept = able.at_most(told, where=self._costs.raised_at[:, span] <= move.decided_at)
         loss = self._loss_per_h(move, before, kept)
@@ -90,12 +93,27 @@ class Deviations:
         span = move.span
         able = self._within(after, before, self._final_reach_mw[:, span])
         followed, deviates = self._costs.followed.during(span), self._deviates[:, span]
+        able = self._less_lag(able, np.maximum(before.mw, self._instructed_mw[:, span]), span)
+        able = able.at_most(before.at_least(followed), self._costs.raised_at[:, span] <= NEVER)
         low_mw = np.minimum(np.maximum(before.mw, followed.mw), able.mw)
         high_mw = np.where(deviates, np.clip(self._instructed_mw[:, span], low_mw, able.mw), low_mw)
         stalled = deviates & ~followed.on & (self._instructed_mw[:, span] > 0)
         low = replace(able, on=able.on & (before.on | ~stalled), mw=low_mw)
         unmetered = self._loss_per_h(move, low, replace(able, mw=high_mw))
         return self._loss_per_h(move, able, after) + unmetered
+
+    def _less_lag(
+        self, held: Holding, floor_mw: Floats, span: slice, at: Minute = NEVER
+    ) -> Holding:
+        """Without the energy above a floor that low meters, as read by `at`, put out of reach."""
+        lag, grid = self._lag, self._grid
+        if lag is None or at < grid.start:
+            return held
+        since = grid.locate(np.minimum(grid.starts[span], at))
+        hours = (grid.ends[span] - grid.starts[since]) / 60
+        ceiling_mw = lag.from_mw[:, since] + self._fleet.ramp_up_mw_per_h[:, None] * hours
+        reach_mw = np.max([ceiling_mw, held.mw - lag.behind_mw[:, since], floor_mw], axis=0)
+        return replace(held, mw=np.minimum(held.mw, reach_mw))
 
     def _within(self, held: Holding, other: Holding, reach_mw: Floats) -> Holding:
         """`held`, moved toward a lower `other` just far enough to fit what the unit can reach."""

@@ -23,7 +23,7 @@ class EligibleCosts:
         self._case, delivered = case, day.delivered
         self.final = offers_on(case, delivered.grid)
         committed, self.raised_at = _as_committed(case, day)
-        """[unit, interval]: when any of that offer was first raised; else after NEVER."""
+        """[unit, interval]: when it first raised that commitment's offer; else after NEVER."""
         self._offers = [self.final] if committed is None else [self.final, committed]
 
         metered = Holding.of(delivered)
@@ -34,7 +34,7 @@ class EligibleCosts:
         )
         """As much of its instruction as each unit carried out."""
         starts, stops = switches(metered.on, day.opening)
-        period = np.cumsum(starts, axis=1) + starts.shape[1] * 2 * np.arange(len(starts))[:, None]
+        period = _spells(starts)
         never_ran = ~np.isin(period, period[self.followed.on]) & (metered.on | stops)
         never_ran &= np.logical_or.accumulate(starts, axis=1)
         paid = ~(restarting | never_ran | fleet_of(case).self_scheduled[:, None])
@@ -76,16 +76,26 @@ def _as_committed(case: Case, day: TradingDay) -> tuple[Offers | None, Ints]:
     """None if they are the final offers; and when each was first raised."""
     grid, cleared_at = day.delivered.grid, day.trades[0].decided_at
     raised_at = np.full(day.delivered.committed.shape, NEVER + 1)
-    times = [at for at in revisions(case, grid.start, grid.end).tolist() if at > cleared_at]
-    if not times or day.committed_at is None:
+    if day.committed_at is None:
+        return None, raised_at
+    first_at = int(day.committed_at.min(initial=cleared_at))
+    if not (times := [at for at in revisions(case, first_at, grid.end).tolist() if at > first_at]):
         return None, raised_at
     committed_at = _with_trajectories(day, day.committed_at)
-    committed = offers_on(case, grid, cleared_at)
+    committed = offers_on(case, grid, first_at)
     for at in times:
-        revised, free = offers_on(case, grid, at), committed_at >= at
-        raised_at[_is_dearer(revised, committed) & ~free & (raised_at > NEVER)] = at
-        committed = _choose(free, revised, committed)
+        revised, held = offers_on(case, grid, at), committed_at < at
+        # To price out one hour can cancel a start, or bend the ramps around that hour.
+        spell = _spells(held & ~np.pad(held, ((0, 0), (1, 0)))[:, :-1])
+        raised = held & np.isin(spell, spell[_is_dearer(revised, committed) & held])
+        raised_at[raised & (grid.ends > at) & (raised_at > NEVER)] = at
+        committed = _choose(~held, revised, committed)
     return committed, raised_at
+
+
+def _spells(starts: Bools) -> Ints:
+    """[unit, interval]: a number that each start shares with what follows it, and no other unit."""
+    return np.cumsum(starts, axis=1) + (starts.shape[1] + 1) * np.arange(len(starts))[:, None]
 
 
 def _with_trajectories(day: TradingDay, committed_at: Ints) -> Ints:

@@ -103,6 +103,10 @@ class Holding:
     def during(self, span: slice) -> "Holding":
         return Holding(self.on[:, span], self.mw[:, span], self.reserve_mw[..., span])
 
+    def at_least(self, other: "Holding") -> "Holding":
+        mw, reserve_mw = np.maximum(self.mw, other.mw), self.reserve_mw.clip(other.reserve_mw)
+        return Holding(self.on | other.on, mw, reserve_mw)
+
     def at_most(self, other: "Holding", where: Bools | None = None) -> "Holding":
         """`where` is [unit, interval], and by default everywhere."""
         where = np.ones_like(self.on) if where is None else where

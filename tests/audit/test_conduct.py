@@ -107,6 +107,7 @@ FAULTS = [
     (meters, award(3, A, 0, 0, 4), "meter", "4 MW more reserve than fits"),
     (meters, shortfall(RT, A, 0, "own_loss = 0"), "own_deviation", "$1,500"),
     (meters, shortfall(RT, A, 0, "own_mwh = 0"), "own_deviation", "30 MWh"),
+    (meters, shortfall(RT, A, 2, "own_mwh = 0"), "own_deviation", "30 MWh"),
     (stall, shortfall(DA, B, 1, "eligible_commitment = 400"), "start_cost", "$400"),
     (stall, shortfall(DA, B, 1, "eligible_no_load = 100"), "shortfall", "no-load cost is $100"),
     (revisions, header(1, "plan_cost = plan_cost + 7000"), "plan_cost", "$7,000"),

@@ -159,6 +159,62 @@ def test_the_next_run_starts_from_the_meter(audited):
     assert audited(market).view("delivered", agent="A").mw.tolist() == [50, 70, 90]
 
 
+@pytest.mark.parametrize("preset", ["on-update", "caiso"])
+def test_a_low_meter_costs_what_the_same_derate_would(audited, preset):
+    """A sold 90 MW, and is stuck at 10 from 23:30 to 00:30. It then regains 10 MW each 5 minutes.
+
+    So it buys back 80 MW for an hour, and 70 + 60 + ... + 10 for 5 minutes each, from B at $200.
+    """
+    a = unit("A", 20, 100, 10, ramp_up_mw_per_h=120, must_run=True, **ON)
+    market = case(
+        [90] * 26,
+        a,
+        unit("B", 200, 200, must_run=True, **ON),
+        actuals={"minutes": 5, "A": [None] * 282 + [10] * 12 + [None] * 18},
+        settings={"days": 2},
+    )
+    replay = audited(market, design=preset, uplift_allocation="two-tier", cost_basis="incremental")
+    for system in ("two", "multi"):
+        assert totals(replay, system, "profit")["A"] == approx(-180 * (80 + 280 / 12), abs=0.5)
+        assert totals(replay, system)["LOAD"] == approx(-26 * 90 * 20, abs=0.5)
+    assert set(replay.explain("A", "two")["deviations"].cause) == {
+        "below instruction",
+        "ramping from a low meter",
+    }
+
+
+def test_a_meter_just_below_its_instruction_owes_no_more_than_that(audited):
+    """A is backed down to 20 MW, and makes 19. When the sun fails it can reach 39 of its 90."""
+    a = unit("A", 20, 100, 10, ramp_up_mw_per_h=20, must_run=True, **ON)
+    market = case(
+        {"LOAD": [90] * 2, "SUN": [0] * 2},
+        a,
+        unit("B", 200, 200, must_run=True, **ON),
+        renewables=[{"name": "SUN"}],
+        actuals={"SUN": [70, 0], "A": [19, None]},
+        design=design(dispatch(60, 60)),
+    )
+    rows = audited(market).view("shortfalls", system="two", agent="A", settlement="RT")
+    assert rows.own_mwh.tolist() == [1, 1]
+
+
+def test_an_hourly_run_counts_on_a_start_that_the_next_run_can_order_at_once(audited):
+    """Only the quarter-hourly run of `caiso` commits B, and it follows at the same instant."""
+    units = unit("A", 20, 150, **ON), unit("B", 50, 150, 10, initial_status_h=-9)
+    replay = audited(case([100] * 3, *units, outages=outage()), design="caiso")
+    assert replay.slacks.query("kind == 'unserved'").empty
+    assert totals(replay, "multi") == approx({"A": -4000, "B": 10_000, "LOAD": -6000}, abs=0.5)
+
+
+def test_shedding_that_was_settled_but_never_happened_is_reported(audited, tmp_path):
+    """The hourly run may not start B, and sheds 100 MW. The next run starts it."""
+    units = unit("A", 20, 150, **ON), unit("B", 50, 150, 10, initial_status_h=-9)
+    slow, fast = commitment("slow", at=["01:00"], commits=["long"]), commitment(at=["01:00"])
+    market = case([100] * 2, *units, outages=outage(), design=design(slow, fast, dispatch(60)))
+    audited(market).report(page := tmp_path / "report.html")
+    assert "1 run before real time planned to shed load, 100.000 MWh" in page.read_text("utf-8")
+
+
 def test_the_derate_in_three_zones_is_not_refunded(tmp_path):
     """CC_CITY had sold energy and reserve above the 200 MW that it keeps from 16:00."""
     replay = mss.replay("three-zones", db=tmp_path / "x.db")
@@ -316,6 +372,37 @@ def test_a_unit_that_prices_itself_out_bears_the_buy_back(audited):
     assert totals(audited(market), "multi") == {"A": -1000, "B": 5000, "LOAD": -4000}
 
 
+PEAKER = unit("C", 60, 100, 50, startup_cost=3000, min_up_h=4, initial_status_h=-9)
+
+
+@pytest.mark.parametrize("cost_basis", ["delivered", "incremental"])
+def test_pricing_out_part_of_a_commitment_forfeits_uplift_on_all_of_it(audited, cost_basis):
+    """C was to run four hours for the peak at 00:00. Its start is cancelled, and D steps in."""
+    units = unit("A", 20, 200, **ON), PEAKER, unit("D", 500, **ON)
+    market = case([260, 150, 150, 150], *units, offers=[offer("C", 900, "01:00", known_at="00:00")])
+    replay = audited(market, cost_basis=cost_basis)
+    for system in ("two", "multi"):
+        assert totals(replay, system, "uplift_credit")["C"] == 0
+        assert totals(replay, system)["C"] == 60 * (60 - 500)
+
+
+def test_a_minimum_up_time_is_made_whole_on_the_offer_of_its_start(audited):
+    """C starts at 23:00. It raises its offer for the next day before that day's market."""
+    units = unit("A", 20, 200, **ON), PEAKER, unit("D", 500, **ON)
+    raised = {"agent": "C", "price": 900, "start": "2026-06-02 00:00", "known_at": at("11:00")}
+    market = case(
+        [30] * 23 + [260] + [150] * 6,
+        *units,
+        offers=[raised],
+        settings={"days": 2},
+        design=design(commitment(at=["23:00"])),
+    )
+    replay = audited(market, cost_basis="incremental")
+    assert totals(replay, "two", "uplift_credit")["C"] == 3000 + 3 * 50 * (60 - 20)
+    why = replay.explain("C", "two", day="2026-06-02")["offers"]
+    assert why[["committed_offer", "final_offer"]].values.tolist() == [[60, 900]]
+
+
 def test_a_daily_fuel_price_moves_the_merit_order(audited):
     """GAS burns 8 MMBtu a MWh on top of $2, and 10 an hour for no load. COAL asks $30."""
     gas = {"fuel": "gas", "heat_rate_mmbtu_per_mwh": 8, "no_load_mmbtu_per_h": 10}
@@ -341,6 +428,13 @@ def test_a_self_scheduled_unit_takes_the_price_and_gets_no_uplift(audited, prici
     assert replay.view("delivered", agent="DEAR").mw.tolist() == [40, 0, 70]
     assert totals(replay, "two") == approx({"A": 3800, "DEAR": 2200, "LOAD": -6000}, abs=0.02)
     assert totals(replay, "two", "cost")["DEAR"] == 110 * 80 + 2 * 900
+
+
+@pytest.mark.parametrize("pricing", RULES)
+def test_a_self_scheduled_unit_can_be_metered(audited, pricing):
+    stated = unit("S", 45, 40, 10, self_schedule_mw=30)
+    market = case([100] * 2, unit("A", 20, 200), stated, actuals={"S": [30, 22]})
+    assert totals(audited(market, pricing=pricing), "two")["S"] == approx(52 * 20, abs=0.02)
 
 
 def test_a_self_scheduled_unit_derated_below_its_minimum_owes_all_that_it_sold(audited):

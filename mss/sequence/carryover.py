@@ -1,0 +1,51 @@
+"""What a unit's earlier conduct, even on an earlier day, means for its settlement."""
+
+import numpy as np
+
+from mss.market.arrays import Bools, Floats, Ints
+from mss.market.case import Case
+from mss.market.clock import ALWAYS, NEVER, Grid
+from mss.market.fleet import fleet_of
+from mss.market.results import Lag, Schedule, State
+
+
+class MinimumRuns:
+    """To start a unit is to commit it for its minimum up time, however short the run's window."""
+
+    def __init__(self, min_up_minutes: Floats) -> None:
+        self._minutes = min_up_minutes
+        self._until = np.full(len(min_up_minutes), float(ALWAYS))
+        self._at = np.full(len(min_up_minutes), NEVER)
+
+    def backdated(self, committed_at: Ints, on: Bools, was_on: Bools, grid: Grid) -> Ints:
+        """[unit, interval]. Call it with each delivered day in turn."""
+        at = committed_at.copy()
+        for t, now in enumerate(grid.starts):
+            starts = on[:, t] & ~(on[:, t - 1] if t else was_on)
+            self._until[starts], self._at[starts] = now + self._minutes[starts], at[starts, t]
+            np.minimum(at[:, t], self._at, out=at[:, t], where=on[:, t] & (now < self._until))
+        return at
+
+
+class LowMeters:
+    """A run ramps from the meter, so a unit that falls behind is told less for a while."""
+
+    def __init__(self, case: Case) -> None:
+        self._case, self._behind_mw = case, np.zeros(len(case.units))
+
+    def lag(self, delivered: Schedule, opening: State) -> Lag | None:
+        """None if no unit is behind. Call it with each delivered day in turn."""
+        fleet, told_mw = fleet_of(self._case), delivered.instructed_mw
+        mw = delivered.mw[self._case.rows["unit"]]
+        if not (self._behind_mw.any() or (mw < told_mw).any()):
+            return None
+        left_mw = np.where(mw == told_mw, mw, mw.T.clip(fleet.pmin_mw, fleet.pmax_mw).T)
+        from_mw = np.column_stack([np.nan_to_num(opening.output_mw), left_mw[:, :-1]])
+        behind_mw = np.zeros(mw.shape)
+        for t, hours in enumerate(delivered.grid.hours):
+            behind_mw[:, t] = self._behind_mw
+            # Ramp that the run had no use for would have closed the gap by as much.
+            unused_mw = np.abs(from_mw[:, t] + fleet.ramp_up_mw_per_h * hours - told_mw[:, t])
+            due_mw = (told_mw[:, t] + (behind_mw[:, t] - unused_mw).clip(0)).clip(0, fleet.pmax_mw)
+            self._behind_mw = (due_mw - left_mw[:, t]).clip(0) * delivered.committed[:, t]
+        return Lag(from_mw, behind_mw)
