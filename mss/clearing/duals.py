@@ -26,6 +26,8 @@ _NONZERO = 1e-7
 _REACHED = 1e-8
 _FIRM, _GROWTH = 1000.0, 30.0
 """A weight that outdoes any one demand's, and how it grows while many together outdo it."""
+_HEAVIEST = 1e9
+"""Where some penalty must be in the price, weights would outbid each other until the LP failed."""
 _MOST_TURNS = 16
 
 
@@ -85,7 +87,7 @@ class PricedProgram:
             over = np.intersect1d(overloads[:, full], idle)
             reached[over] |= direction.relief[over] == 0
             if reached.any():
-                direction.relief[reached] = np.maximum(_GROWTH * direction.relief[reached], _FIRM)
+                direction.relief[reached] = _heavier(direction.relief[reached])
                 continue
             spills, sheds = (_throughout(island, cells) for cells in (spills, sheds))
             # Where the last MW could only be spilled, the next one sets the price, and the reverse.
@@ -93,7 +95,7 @@ class PricedProgram:
             if turn.any():
                 direction.rising[turn], turned = ~direction.rising[turn], turned | turn
             elif (stuck := spills | sheds).any():
-                direction.pull[stuck] = np.maximum(_GROWTH * direction.pull[stuck], _FIRM)
+                direction.pull[stuck] = _heavier(direction.pull[stuck])
             else:
                 break
         return model.prices(duals[self._balance], duals[self._requirement], duals[self._limit])
@@ -157,6 +159,10 @@ class PricedProgram:
             added = len(moved.cost) + np.arange(len(row))
             moved = moved.with_slacks(row, sign, 0.0).bounded(added, 0, limit)
         return load(moved, window.case.solver).solve()
+
+
+def _heavier(weight: Floats) -> Floats:
+    return (_GROWTH * weight).clip(_FIRM, _HEAVIEST)
 
 
 def _throughout(island: Ints, cells: Bools) -> Bools:

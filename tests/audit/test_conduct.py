@@ -16,6 +16,8 @@ A, B, LOAD = range(3)
 DA, ID1, RT = map(settlement, ("DA", "ID1", "RT"))
 ON = {"initial_status_h": 9}
 SPARE = unit("B", 50, 200, no_load_cost=100, initial_status_h=-9)
+PENALTY_IN_EVERY_PRICE = 3138
+"""The seed of a market in which each choice among the optimal duals reaches some penalty."""
 
 pytestmark = pytest.mark.filterwarnings("ignore::mss.MssWarning")
 
@@ -143,7 +145,7 @@ def test_an_outage_is_refunded_only_under_the_earlier_rules(tmp_path, monkeypatc
     assert mss.open_replay(db=path).audit().empty
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [*range(8), PENALTY_IN_EVERY_PRICE])
 def test_a_random_market_with_conduct_passes(tmp_path, seed):
     findings = mss.replay(random_market(seed, conduct=True), db=tmp_path / "random.db").audit()
     assert findings.empty, findings.to_string()
