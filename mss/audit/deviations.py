@@ -18,15 +18,15 @@ class Deviations:
         shown_mw = eligible.followed[:, MW] + eligible.followed[:, self._up].sum(axis=1)
         self._reach_mw = np.maximum(eligible.outages.reach_mw(NEVER), shown_mw)
         limited = np.isfinite(self._reach_mw) | np.isfinite(eligible.raised_at)
-        self._possible = (limited | (self._off_mw != 0)).any(axis=0) | terms.self_scheduled.any()
-        self._lags = eligible.lag_mw[1].any()
+        all_day = terms.self_scheduled.any() | eligible.lag_mw[1].any()
+        self._possible = (limited | (self._off_mw != 0)).any(axis=0) | all_day
 
     def of(
         self, old: Floats, new: Floats, prices: Prices, span: slice, at: Minute
     ) -> tuple[Floats, Floats]:
         """[unit, interval]: dollars an hour, and MW. In real time `new` is what was followed."""
         eligible, terms = self._eligible, self._eligible.terms
-        if not (self._lags or self._possible[span].any()):
+        if not self._possible[span].any():
             return np.zeros(old[:, MW].shape), np.zeros(old[:, MW].shape)
         price, off_mw = prices.energy[terms.case.agent_bus[: len(old)]], self._off_mw[:, span]
         reserve_price = prices.reserve * terms.settled[:, None]

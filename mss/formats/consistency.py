@@ -74,7 +74,7 @@ def check_self_schedules(case: Case, read: SeriesFile, faults: Faults) -> None:
 
 
 def warn_of_odd_meters(case: Case, read: SeriesFile) -> None:
-    series = read.series
+    series, ends = read.series, read.series.start + read.series.minutes
     metered = [unit for unit in case.units if unit.name in series.position]
     for unit in metered:
         mw = series.mw[:, series.position[unit.name]]
@@ -82,7 +82,6 @@ def warn_of_odd_meters(case: Case, read: SeriesFile) -> None:
             problem = f"{mw[row]:g} MW is far above the unit's pmax_mw, {unit.pmax_mw:g}"
             read.place(row).warn(unit.name, problem, "Check its unit.")
         for outage in (o for o in case.outages if o.agent == unit.name and not o.available_mw):
-            ends = series.start + series.minutes
             during = (series.start >= outage.start) & (ends <= (outage.end or NEVER))
             for row in np.flatnonzero(during & (mw > 0))[:1]:
                 problem = f"It is metered at {mw[row]:g} MW during a full outage, and paid for that"

@@ -5,10 +5,11 @@ import pandas as pd
 
 from mss.market.arrays import Bools, Ints
 from mss.market.clock import NEVER, Grid
-from mss.market.fleet import column, fleet_of
+from mss.market.fleet import fleet_of
 from mss.market.offers import offers_on
 from mss.report.source import Source
 from mss.sequence.carryover import MinimumRuns
+from mss.sequence.plan import initial_state
 
 _NOISE_MW = 1e-6
 
@@ -75,7 +76,8 @@ def revised_offers(source: Source, unit: str, day: dict[str, str]) -> pd.DataFra
     on_until = on_from + on.minutes.to_numpy()
     cleared_at = runs[runs.kind == "day-ahead"].set_index("trading_day").decided_at
     minimum_runs = MinimumRuns(fleet_of(case).min_up_minutes[[row]])
-    found, was_on = [], ~(column(case.units, "initial_status_h")[[row]] <= 0)
+    initial = initial_state(case)
+    found, was_on = [], (initial.on | initial.undecided)[[row]]
     for trading_day, rows in source.view("delivered", agent=unit).groupby("trading_day"):
         starts = _minutes(rows.interval_start)
         grid = Grid((*starts.tolist(), int(starts[-1] + rows.minutes.iloc[-1])))

@@ -7,6 +7,7 @@ from mss.market.case import Case
 from mss.market.clock import ALWAYS, NEVER, Grid
 from mss.market.fleet import fleet_of
 from mss.market.results import Lag, Schedule, State
+from mss.sequence.plan import left_at_mw
 
 
 class MinimumRuns:
@@ -39,13 +40,13 @@ class LowMeters:
         mw = delivered.mw[self._case.rows["unit"]]
         if not (self._behind_mw.any() or (mw < told_mw).any()):
             return None
-        left_mw = np.where(mw == told_mw, mw, mw.T.clip(fleet.pmin_mw, fleet.pmax_mw).T)
-        from_mw = np.column_stack([np.nan_to_num(opening.output_mw), left_mw[:, :-1]])
-        behind_mw = np.zeros(mw.shape)
+        from_mw, behind_mw = np.zeros((2, *mw.shape))
+        left_mw = np.nan_to_num(opening.output_mw)
         for t, hours in enumerate(delivered.grid.hours):
-            behind_mw[:, t] = self._behind_mw
+            from_mw[:, t], behind_mw[:, t] = left_mw, self._behind_mw
             # Ramp that the run had no use for would have closed the gap by as much.
             unused_mw = np.abs(from_mw[:, t] + fleet.ramp_up_mw_per_h * hours - told_mw[:, t])
             due_mw = (told_mw[:, t] + (behind_mw[:, t] - unused_mw).clip(0)).clip(0, fleet.pmax_mw)
-            self._behind_mw = (due_mw - left_mw[:, t]).clip(0) * delivered.committed[:, t]
+            left_mw = left_at_mw(self._case, delivered, t)
+            self._behind_mw = (due_mw - left_mw).clip(0) * delivered.committed[:, t]
         return Lag(from_mw, behind_mw)

@@ -92,15 +92,10 @@ class Plan:
         other = committed != on[:, None]
         changed_at = self.grid.ends[past - 1 - other[:, ::-1].argmax(axis=1)]
         all_along = at - self.grid.start + np.where(opening.on == on, opening.status_minutes, 0)
-        # A unit goes on from its metered output, as far as its status and its limits allow that.
-        fleet, instructed_mw = fleet_of(self.case), self.schedule.instructed_mw[:, past - 1]
-        mw = self.schedule.mw[self.case.rows["unit"], past - 1]
         return State(
             on,
             np.where(other.any(axis=1), at - changed_at, all_along),
-            np.where(
-                on & (mw != instructed_mw), mw.clip(fleet.pmin_mw, fleet.pmax_mw), instructed_mw
-            ),
+            left_at_mw(self.case, self.schedule, past - 1),
             opening.undecided,
             self.schedule.level_mwh[:, past - 1].copy(),
         )
@@ -209,6 +204,13 @@ def _uses_slack(case: Case, result: RunResult) -> bool:
 def net_load_mw(case: Case, schedule: Schedule) -> Floats:
     available, rows = schedule.available_mw, case.rows
     return available[rows["load"]].sum(axis=0) - available[rows["renewable"]].sum(axis=0)
+
+
+def left_at_mw(case: Case, schedule: Schedule, t: int) -> Floats:
+    """[unit]: it goes on from an interval's meter, as far as its status and limits allow that."""
+    fleet, mw, told_mw = fleet_of(case), schedule.mw[case.rows["unit"], t], schedule.instructed_mw
+    deviates = schedule.committed[:, t] & (mw != told_mw[:, t])
+    return np.where(deviates, mw.clip(fleet.pmin_mw, fleet.pmax_mw), told_mw[:, t])
 
 
 def initial_state(case: Case) -> State:

@@ -22,7 +22,7 @@ from mss.store.earlier import RULES, as_first_released
 from mss.store.views import ALL_VIEWS, STUDY_VIEWS
 from tests.store.example import CASE, RUNS, assert_same, direct, fill, fill_study
 
-NEWER_COLUMNS = ["instructed_mw", "firm_mw", "own_mwh", "moved_mwh", "second_tier"]
+NEWER_COLUMNS = ["instructed_mw", "own_mwh", "moved_mwh", "second_tier"]
 
 
 def tables(target):
@@ -154,6 +154,11 @@ def test_a_database_of_the_first_release_opens_whole(tmp_path):
                 each.view(name).drop(columns=own, errors="ignore") for each in (stored, fresh)
             )
             pd.testing.assert_frame_equal(*frames)
+        for name in ("schedules", "delivered"):
+            units = stored.view(name, agent_kind="unit")
+            assert units.instructed_mw.tolist() == units.mw.tolist() != []
+        assert stored.view("shortfalls").own_mwh.tolist() == [0]
+        assert stored.view("uplift_shares")[["moved_mwh", "second_tier"]].isna().all(axis=None)
         study = fill_study(new, fresh)
         for name in STUDY_VIEWS:
             assert len(study.view(name)) == 2
