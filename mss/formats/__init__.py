@@ -1,14 +1,14 @@
 """Read and write cases, and import other people's formats."""
 
-from mss.formats.designs import read_design
+from mss.formats.cases.designs import read_design
+from mss.formats.cases.options import with_options
+from mss.formats.cases.reader import read_case
+from mss.formats.cells.source import bundled_cases
 from mss.formats.importers.imported import Imported
 from mss.formats.importers.pglib_uc import import_pglib_uc
 from mss.formats.importers.rts_gmlc import import_rts_gmlc
-from mss.formats.options import with_options
-from mss.formats.reader import read_case
-from mss.formats.source import bundled_cases
-from mss.formats.starter import init_case
-from mss.formats.writer import write_case
+from mss.formats.writing.starter import init_case
+from mss.formats.writing.writer import write_case
 
 __all__ = [
     "Imported",

@@ -11,6 +11,7 @@ import numpy as np
 from mss.market.arrays import Ints
 from mss.market.clock import ALWAYS, Minute, local_minute
 from mss.market.design import Design
+from mss.market.errors import Fault
 from mss.market.ledger import SYSTEMS
 from mss.market.resources import (
     STANDARD_HEADROOM,
@@ -64,6 +65,8 @@ class Case:
     systems: tuple[SettlementSystem, ...] = ()
     forecasts: Series
     actuals: Series | None = None
+    warnings: tuple[Fault, ...] = ()
+    """What was odd in its inputs. They go with the case, but two cases never differ by them."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "reserves", self.own_reserves + self._designs_products())

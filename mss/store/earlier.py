@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from mss.formats.designs import FIRST_RELEASE, earlier_designs, read_design
+from mss.formats.cases.designs import FIRST_RELEASE, earlier_designs, read_design
 from mss.market.case import Case
 
 FIRST_RULES, SCARCITY_RULES, OWN_OUTAGE_RULES = 1, 2, 3

@@ -113,7 +113,7 @@ def _adapters() -> dict[str, TypeAdapter[Any]]:
     return {
         item.name: TypeAdapter(hints[item.name])
         for item in fields(Case)
-        if item.name not in _SERIES
+        if item.name not in (*_SERIES, "warnings")
     }
 
 

@@ -14,10 +14,10 @@ from typing import Any, TypeGuard
 from pydantic import Field
 
 from mss.formats import bundled_cases, read_case, read_design
+from mss.formats.cases.options import OPTIONS
+from mss.formats.cases.records import build
+from mss.formats.cells.files import fold, read_toml
 from mss.formats.faults import Faults, Place, quoted
-from mss.formats.files import fold, read_toml
-from mss.formats.options import OPTIONS
-from mss.formats.records import build
 from mss.market.bundled import DATA
 from mss.market.case import Case
 from mss.market.errors import Fault, InputError, MssWarning, nearest

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mss.forecasting.knowledge import Knowledge
+from mss.formats.cases.records import build
 from mss.formats.faults import Faults, Place
-from mss.formats.records import build
 from mss.market.case import Case
 from mss.market.clock import Grid
 from mss.market.errors import Fault, InputError

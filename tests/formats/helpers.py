@@ -53,4 +53,5 @@ def contents(case):
         arrays = (value.issued_at, value.start, value.minutes, value.mw)
         return value.columns, [repr(array.tolist()) for array in arrays]
 
-    return {field.name: plain(getattr(case, field.name)) for field in fields(Case)}
+    names = [field.name for field in fields(Case) if field.name != "warnings"]
+    return {name: plain(getattr(case, name)) for name in names}

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, time
 import pytest
 
 from mss.formats import bundled_cases, read_case, read_design, with_options
-from mss.formats.designs import bundled_designs
+from mss.formats.cases.designs import bundled_designs
 from mss.market.clock import ALWAYS, to_minute
 from mss.market.errors import InputError, MssWarning
 from tests.formats.helpers import contents, faults_of, make, only_fault

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from mss.formats.designs import bundled_designs
+from mss.formats.cases.designs import bundled_designs
 from mss.market.design import Process
 from tests.markets import walk
 from tests.sequence.cases import BACKUP, case

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
+from mss.formats.cases.system import System
 from mss.formats.faults import Place
-from mss.formats.system import System
 
 
 def add_offer(

@@ -5,13 +5,13 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from mss.formats.coverage import check_forecasts
+from mss.formats.cases.coverage import check_forecasts
+from mss.formats.cases.records import build
+from mss.formats.cases.series import SeriesFile
+from mss.formats.cases.system import System
 from mss.formats.faults import Faults, Place
-from mss.formats.records import build
-from mss.formats.series import SeriesFile
 from mss.formats.settings import CaseSettings
-from mss.formats.system import System
-from mss.formats.writer import write_with
+from mss.formats.writing.writer import write_with
 from mss.market.case import Case
 from mss.market.settings import MarketSettings, SolverSettings
 

@@ -3,12 +3,12 @@
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
+from mss.formats.cases.records import build
+from mss.formats.cells.files import find, read_toml
+from mss.formats.cells.table import read_csv
 from mss.formats.faults import Faults, Place, printable, refusal
-from mss.formats.files import find, read_toml
 from mss.formats.importers.source_table import SourceRow, SourceTable
-from mss.formats.records import build
 from mss.formats.settings import FileSettings
-from mss.formats.table import read_csv
 
 
 class RtsFolder:

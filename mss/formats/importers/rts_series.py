@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from mss.formats import limits
+from mss.formats.cells.files import fold
+from mss.formats.cells.table import Line
 from mss.formats.faults import Place, quoted, refusal
-from mss.formats.files import fold
 from mss.formats.importers.rts_folder import RtsFolder
 from mss.formats.importers.source_table import SourceRow, SourceTable
-from mss.formats.table import Line
 from mss.market.arrays import Floats
 from mss.market.clock import ALWAYS, local_minute
 from mss.market.series import Series

@@ -5,12 +5,12 @@ from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
+from mss.formats.cases.system import System
+from mss.formats.cells.files import fold
 from mss.formats.faults import quoted
-from mss.formats.files import fold
 from mss.formats.importers.curves import add_offer
 from mss.formats.importers.rts_folder import RtsFolder
 from mss.formats.importers.source_table import SourceRow
-from mss.formats.system import System
 from mss.market.bundled import DATA
 
 _POUNDS_PER_TONNE = 2204.62262

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from mss.formats import limits
+from mss.formats.cells.files import fold
+from mss.formats.cells.numbers import Numbers
+from mss.formats.cells.table import Table
 from mss.formats.faults import BadValueError, Faults, Place, refusal
-from mss.formats.files import fold
-from mss.formats.numbers import Numbers
-from mss.formats.table import Table
 from mss.market.errors import nearest
 
 _BLANKS = ("", "na", "n/a", "nan")

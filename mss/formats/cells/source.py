@@ -4,11 +4,11 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Protocol
 
+from mss.formats.cells.files import find, fold, read_toml, reporting
+from mss.formats.cells.table import Table, read_csv
 from mss.formats.faults import Place, quoted, refusal
-from mss.formats.files import find, fold, read_toml, reporting
 from mss.formats.layout import TABLES, columns_of
 from mss.formats.settings import FileSettings
-from mss.formats.table import Table, read_csv
 from mss.market.bundled import DATA
 from mss.market.errors import Fault, InputError, nearest
 

@@ -17,14 +17,14 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from mss.formats import limits
+from mss.formats.cells.files import check_size, fold, reporting
+from mss.formats.cells.numbers import StoredNumber, number_text
+from mss.formats.cells.source import warn_if_near_a_table
+from mss.formats.cells.table import Line, Table
+from mss.formats.cells.times import Times
 from mss.formats.faults import BadValueError, Faults, Place, quoted, refusal
-from mss.formats.files import check_size, fold, reporting
 from mss.formats.layout import TABLES, columns_of
-from mss.formats.numbers import StoredNumber, number_text
 from mss.formats.settings import FileSettings
-from mss.formats.source import warn_if_near_a_table
-from mss.formats.table import Line, Table
-from mss.formats.times import Times
 from mss.market.errors import MssError
 
 _SETTINGS_COLUMNS = ("setting", "value")

@@ -6,17 +6,21 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from mss.formats import consistency
-from mss.formats.coverage import check_forecasts, warn_of_ignored_rows, warn_of_missing_actuals
-from mss.formats.designs import DEFAULT_DESIGN, read_design
+from mss.formats.cases import consistency
+from mss.formats.cases.coverage import (
+    check_forecasts,
+    warn_of_ignored_rows,
+    warn_of_missing_actuals,
+)
+from mss.formats.cases.designs import DEFAULT_DESIGN, read_design
+from mss.formats.cases.records import R, build, read_records
+from mss.formats.cases.series import SeriesFile, read_series
+from mss.formats.cases.system import System
+from mss.formats.cells.files import fold
+from mss.formats.cells.source import Folder, Source, locate
 from mss.formats.faults import Faults, Place
-from mss.formats.files import fold
 from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS, columns_of
-from mss.formats.records import R, build, read_records
-from mss.formats.series import SeriesFile, read_series
 from mss.formats.settings import CaseSettings, FileSettings
-from mss.formats.source import Folder, Source, locate
-from mss.formats.system import System
 from mss.market import timing
 from mss.market.case import Case
 from mss.market.design import Design
@@ -42,7 +46,7 @@ def _opened(path: Path) -> Iterator[Source]:
     if path.is_dir():
         yield Folder(path)
     else:
-        from mss.formats.workbook import open_workbook
+        from mss.formats.cells.workbook import open_workbook
 
         with open_workbook(path) as workbook:
             yield workbook

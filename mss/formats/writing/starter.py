@@ -3,8 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from mss.formats.reader import read_case
-from mss.formats.writer import is_workbook, staging, write_case
+from mss.formats.cases.reader import read_case
+from mss.formats.writing.writer import is_workbook, staging, write_case
 from mss.market.bundled import DATA
 
 _STARTER = DATA / "starter"

@@ -8,9 +8,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from mss.formats import limits
+from mss.formats.cells.files import fold
+from mss.formats.cells.numbers import number_text
 from mss.formats.faults import BadValueError, quoted
-from mss.formats.files import fold
-from mss.formats.numbers import number_text
 from mss.market.resources import ShortfallStep
 
 _REMEDY = (

@@ -5,9 +5,9 @@ from datetime import timedelta
 
 import numpy as np
 
+from mss.formats.cases.records import Row
+from mss.formats.cases.series import SeriesFile
 from mss.formats.faults import Faults, Place
-from mss.formats.records import Row
-from mss.formats.series import SeriesFile
 from mss.market.arrays import Bools, Ints
 from mss.market.case import Case
 from mss.market.clock import Minute, local_minute, local_text, to_datetime

@@ -10,15 +10,15 @@ from typing import Any
 
 import tomli_w
 
-from mss.formats.demand_curves import curve_text
-from mss.formats.designs import bundled_designs, read_design
+from mss.formats.cases.demand_curves import curve_text
+from mss.formats.cases.designs import bundled_designs, read_design
+from mss.formats.cases.records import LIST_SEPARATOR, TIME_COLUMNS
+from mss.formats.cells.files import reporting
+from mss.formats.cells.numbers import number_text
+from mss.formats.cells.table import guarded
 from mss.formats.faults import refusal
-from mss.formats.files import reporting
 from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS, OfferRow, columns_of
-from mss.formats.numbers import number_text
-from mss.formats.records import LIST_SEPARATOR, TIME_COLUMNS
 from mss.formats.settings import CaseSettings
-from mss.formats.table import guarded
 from mss.market.case import Case
 from mss.market.clock import ALWAYS, Minute, to_datetime
 from mss.market.resources import SYSTEM, Bus, Record
@@ -49,7 +49,7 @@ def write_with(case: Case, target: Path, documents: Mapping[str, str]) -> None:
     settings, tables = _settings(case, design), _tables(case)
     with staging(target) as folder:
         if is_workbook(target):
-            from mss.formats.workbook import write_workbook
+            from mss.formats.cells.workbook import write_workbook
 
             write_workbook(folder / target.name, settings, tables)
         else:

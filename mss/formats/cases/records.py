@@ -13,13 +13,13 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from mss.formats import limits
-from mss.formats.demand_curves import read_curve
+from mss.formats.cases.demand_curves import read_curve
+from mss.formats.cells.files import fold, tidy_text
+from mss.formats.cells.numbers import Numbers
+from mss.formats.cells.table import Table
+from mss.formats.cells.times import Times
 from mss.formats.faults import BadValueError, Faults, Place, quoted
-from mss.formats.files import fold, tidy_text
 from mss.formats.layout import REMARKS
-from mss.formats.numbers import Numbers
-from mss.formats.table import Table
-from mss.formats.times import Times
 from mss.market.errors import nearest
 from mss.market.resources import Record, ShortfallStep
 

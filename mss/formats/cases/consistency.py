@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from mss.formats.cases.records import LIST_SEPARATOR, Row
+from mss.formats.cases.series import SeriesFile
+from mss.formats.cases.units import unable_to_run
 from mss.formats.faults import Faults, Place
 from mss.formats.layout import OfferRow
-from mss.formats.records import LIST_SEPARATOR, Row
-from mss.formats.series import SeriesFile
-from mss.formats.units import unable_to_run
 from mss.market.case import Case
 from mss.market.clock import ALWAYS, NEVER, local_minute, local_text
 from mss.market.ledger import SYSTEMS

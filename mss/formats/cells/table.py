@@ -8,8 +8,8 @@ from itertools import islice
 from pathlib import Path
 
 from mss.formats import limits
+from mss.formats.cells.files import check_size, encoding_of, fold, reporting, tidy_text
 from mss.formats.faults import Faults, Place, quoted, refusal
-from mss.formats.files import check_size, encoding_of, fold, reporting, tidy_text
 from mss.formats.settings import FileSettings
 
 Line = tuple[int, list[str]]

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
+from mss.formats.cases.offers import OfferBook
+from mss.formats.cases.records import Row
+from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import Faults, Place
 from mss.formats.layout import UnitStartCost
-from mss.formats.numbers import exceeds
-from mss.formats.offers import OfferBook
-from mss.formats.records import Row
 from mss.market.resources import StartCost, Unit
 
 _REPLACED = {

@@ -6,12 +6,12 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from mss.formats import limits
+from mss.formats.cases.offers import OfferBook, checked_fuel_prices, warn_of_unburnt_fuels
+from mss.formats.cases.records import LIST_SEPARATOR, Row, build
+from mss.formats.cases.units import complete_units
+from mss.formats.cells.files import fold
 from mss.formats.faults import Faults, Place
-from mss.formats.files import fold
 from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS
-from mss.formats.offers import OfferBook, checked_fuel_prices, warn_of_unburnt_fuels
-from mss.formats.records import LIST_SEPARATOR, Row, build
-from mss.formats.units import complete_units
 from mss.market.products import top_price
 from mss.market.resources import OPERATOR, SYSTEM, Bus, Line, Outage, Reserve, Storage
 

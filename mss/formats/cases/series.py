@@ -8,12 +8,12 @@ from itertools import islice
 import numpy as np
 
 from mss.formats import limits
+from mss.formats.cells.files import fold
+from mss.formats.cells.numbers import Numbers, exceeds
+from mss.formats.cells.table import Table
+from mss.formats.cells.times import Times
 from mss.formats.faults import BadValueError, Faults, Place
-from mss.formats.files import fold
 from mss.formats.layout import REMARKS
-from mss.formats.numbers import Numbers, exceeds
-from mss.formats.table import Table
-from mss.formats.times import Times
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, local_text
 from mss.market.series import Series

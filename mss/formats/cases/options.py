@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from mss.formats.consistency import check_fuel_prices, check_systems
-from mss.formats.coverage import check_forecasts, warn_of_missing_actuals
-from mss.formats.designs import read_design
+from mss.formats.cases.consistency import check_fuel_prices, check_systems
+from mss.formats.cases.coverage import check_forecasts, warn_of_missing_actuals
+from mss.formats.cases.designs import read_design
+from mss.formats.cases.records import R, build
+from mss.formats.cases.series import SeriesFile
 from mss.formats.faults import Faults, Place
-from mss.formats.records import R, build
-from mss.formats.series import SeriesFile
 from mss.formats.settings import CaseSettings
 from mss.market.case import Case
 from mss.market.design import Design

@@ -7,8 +7,8 @@ from functools import cached_property
 from zoneinfo import ZoneInfo
 
 from mss.formats import limits
+from mss.formats.cells.table import Table
 from mss.formats.faults import BadValueError, quoted
-from mss.formats.table import Table
 from mss.market.clock import Minute, to_minute
 
 _MONTHS = (

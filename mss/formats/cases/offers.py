@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
+from mss.formats.cases.records import Row
+from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import Faults
 from mss.formats.layout import OfferRow
-from mss.formats.numbers import exceeds
-from mss.formats.records import Row
 from mss.market.clock import ALWAYS, NEVER
 from mss.market.resources import FuelPrice, OfferStep, Renewable, TimedOffer, Unit
 

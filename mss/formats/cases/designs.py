@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from mss.formats.cases.records import build
+from mss.formats.cells.files import fold, read_toml
 from mss.formats.faults import Faults, Place, quoted, refusal
-from mss.formats.files import fold, read_toml
-from mss.formats.records import build
 from mss.market.bundled import DATA
 from mss.market.design import Design, Process
 from mss.market.errors import Fault, InputError, nearest

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from mss.formats import limits
+from mss.formats.cells.table import Table
 from mss.formats.faults import BadValueError, Faults, Place, quoted
-from mss.formats.table import Table
 from mss.market.arrays import Floats
 
 _CURRENCY = re.compile(r"(?:US|CA|C|AU|A|NZ|R)?\$|[€£¥₹]|USD|CAD|EUR|GBP|CHF")

@@ -1,0 +1,1 @@
+"""Read cells as people save them: files, sheets, numbers and times."""

@@ -1,0 +1,1 @@
+"""Write a case as a folder or a workbook."""
