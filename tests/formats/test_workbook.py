@@ -1,14 +1,16 @@
 """Workbooks as people build them, and as they arrive damaged."""
 
 import zipfile
-from datetime import datetime
+from datetime import date, datetime
 
 import openpyxl
 import pytest
+import xlsxwriter
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from mss.formats import read_case
 from mss.market.errors import MssWarning
-from tests.formats.helpers import contents, make, only_fault
+from tests.formats.helpers import contents, faults_of, make, only_fault
 
 SHEETS = {
     "Case": [["Setting", "Value"], ["name", "small"], ["Start", datetime(2026, 6, 15)]],
@@ -84,9 +86,84 @@ def test_cells_mean_what_they_show(tmp_path):
 
 def test_a_formula_needs_its_stored_result(tmp_path):
     path = workbook(tmp_path, lambda book: book[" UNITS"].cell(4, 4, "=3*7"))
-    assert "D4 has no stored result" in only_fault(path).problem
+    assert "stored for the formula in D4" in only_fault(path).problem
     with_part(path, UNITS_PART, lambda xml: xml.replace(b"</f><v />", b"</f><v>21</v>"))
     assert read_case(path).units[0].variable_cost == 21
+
+
+def with_formulas(folder, *results, mode="auto", cell_format=None):
+    """As XlsxWriter, and pandas through it, save them. A result of None is left to the library."""
+    with xlsxwriter.Workbook(folder / "a.xlsx", {"default_date_format": "yyyy-mm-dd"}) as book:
+        book.set_calc_mode(mode)
+        for title, rows in (SHEETS | {" UNITS": [["name", "pmax_mw", "variable_cost"]]}).items():
+            sheet = book.add_worksheet(title)
+            for number, row in enumerate(rows):
+                sheet.write_row(number, 0, row)
+        units, shown = book.get_worksheet_by_name(" UNITS"), book.add_format(cell_format)
+        for number, result in enumerate(results, 1):
+            units.write_row(number, 0, [f"G{number}", 1500])
+            stored = () if result is None else (result,)
+            units.write_formula(number, 2, f"={7 if result is None else result}*1", shown, *stored)
+    return folder / "a.xlsx"
+
+
+@pytest.mark.parametrize(
+    "how", [{}, {"mode": "manual"}, {"cell_format": {"num_format": "yyyy-mm-dd hh:mm"}}]
+)
+def test_the_zero_that_stands_for_an_uncalculated_formula_is_refused(tmp_path, how):
+    fault = only_fault(with_formulas(tmp_path, None, None, **how))
+    assert fault.problem == "No calculated result is stored for the formulas in C2, C3"
+    assert (fault.file, fault.row) == ("a.xlsx, sheet units", 2)
+
+
+def test_many_uncalculated_formulas_are_counted(tmp_path):
+    assert "C9 and 12 more" in only_fault(with_formulas(tmp_path, *[None] * 20)).problem
+
+
+@pytest.mark.filterwarnings("error:.*(formula|calculated)")
+@pytest.mark.parametrize("results", [[0], [0, 0], [21, 0]])
+@pytest.mark.parametrize(
+    "saved",
+    [b'calcId="191029"', b'iterateCount="100" refMode="A1" iterate="false" iterateDelta="0.001"'],
+    ids=["Excel", "LibreOffice"],
+)
+def test_a_calculated_zero_is_read(tmp_path, saved, results):
+    path = with_part(
+        with_formulas(tmp_path, *results),
+        "xl/workbook.xml",
+        lambda xml: xml.replace(b'calcId="124519" fullCalcOnLoad="1"', saved),
+    )
+    assert [unit.variable_cost for unit in read_case(path).units] == results
+
+
+def test_a_zero_among_supplied_results_is_pointed_out(tmp_path):
+    with pytest.warns(MssWarning, match="formula in C3 may be a placeholder"):
+        case = read_case(with_formulas(tmp_path, 21, None))
+    assert [unit.variable_cost for unit in case.units] == [21, 0]
+
+
+def test_an_error_is_no_name_and_no_number(tmp_path):
+    loads = [["#REF!"], ["name", "owner", "bid", "notes"], ["L", "#N/A", "#DIV/0!", "#NAME?"]]
+    forecasts = [["interval_start", "L"], [datetime(2026, 6, 15), "#VALUE!"]]
+    faults = faults_of(workbook(tmp_path, loads=loads, forecasts=forecasts))
+    assert [(fault.column, fault.remedy) for fault in faults] == [
+        ("owner", "Mend the formula in B3."),
+        ("bid", "Mend the formula in C3."),
+        ("L", "Mend the formula in B2."),
+    ]
+
+
+def test_serial_dates_count_from_the_workbooks_own_epoch(tmp_path):
+    """15 June 2026 is day 46188 from 1900, and 1462 fewer from 1904."""
+    path = workbook(
+        tmp_path,
+        lambda book: setattr(book, "epoch", CALENDAR_MAC_1904),
+        Case=[["setting", "value"], ["name", "small"], ["start", 44726]],
+        forecasts=[["interval_start", "L"], [datetime(2026, 6, 15), 100], [44726 + 1 / 24, 1200.5]],
+    )
+    case = read_case(path)
+    assert case.start == date(2026, 6, 15)
+    assert contents(case) == contents(read_case(make(tmp_path / "f")))
 
 
 def test_merged_cells_are_not_read_as_blanks(tmp_path):

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
+from datetime import datetime
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -23,6 +24,9 @@ _GUARDED_FORMULA = re.compile(r"'+[-=+@]")
 
 class Table:
     """The header is the row that names most of the `expected` columns; titles may precede it."""
+
+    epoch = datetime(1899, 12, 30)
+    """Day 0 of serial dates. A workbook may count from 1904 instead."""
 
     def __init__(
         self,

@@ -26,7 +26,6 @@ _CLOCK = re.compile(
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? ")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d{4}|\d\d)\b")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ]+(\d\d?)[-/. ]+(\d\d?)|(\d{4})(\d\d)(\d\d)")
-_EXCEL_EPOCH = datetime(1899, 12, 30)
 
 
 class Times:
@@ -93,7 +92,8 @@ class Times:
         text = _tidy(cell)
         if _SERIAL.fullmatch(text):
             # Five decimals of a day, as spreadsheets show them, are good to half a second.
-            return _to_the_minute(_EXCEL_EPOCH + timedelta(float(text.replace(",", "."))), cell)
+            days = timedelta(float(text.replace(",", ".")))
+            return _to_the_minute(self._table.epoch + days, cell)
         clock = _CLOCK.search(text)
         if clock is None:
             return self._day(text, cell)

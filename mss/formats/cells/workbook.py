@@ -3,35 +3,32 @@
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from datetime import date, datetime
+from datetime import datetime
 from functools import partial
-from itertools import count, repeat
 from pathlib import Path
 from typing import Any
 
 import openpyxl
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Font
-from openpyxl.utils import get_column_letter
 
 from mss.formats import limits
 from mss.formats.cells.files import check_size, fold, reporting
+from mss.formats.cells.formulas import Results
 from mss.formats.cells.numbers import StoredNumber, number_text
 from mss.formats.cells.source import warn_if_near_a_table
 from mss.formats.cells.table import Line, Table
 from mss.formats.cells.times import Times
 from mss.formats.faults import BadValueError, Faults, Place, quoted, refusal
-from mss.formats.layout import TABLES, columns_of
+from mss.formats.layout import TABLES, TIME_HEADINGS, columns_of
 from mss.formats.settings import FileSettings
 from mss.market.errors import MssError
 
-_SETTINGS_COLUMNS = ("setting", "value")
-_EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
-_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+SETTINGS_COLUMNS = ("setting", "value")
+EXCEL_ROWS = 1_048_576
+_FORMULA_OR_ERROR = re.compile(rb"""<(?:\w+:)?f[ >/]| t=["']e["']""")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+(\d{1,7}):[A-Z]+(\d{1,7}))"')
-_USE_A_FOLDER = "Keep a case of this size as a folder of CSV files."
+USE_A_FOLDER = "Keep a case of this size as a folder of CSV files."
 
 
 @contextmanager
@@ -79,14 +76,14 @@ class Workbook:
 
     def settings(self) -> dict[str, Any]:
         """As case.toml would give them: `market.design` is `design` under `[market]`."""
-        table, faults = self._table("case", _SETTINGS_COLUMNS, FileSettings()), Faults()
+        table, faults = self._table("case", SETTINGS_COLUMNS, FileSettings()), Faults()
         found = table.columns(fold, faults) if table else {}
-        if table is None or not found.keys() >= set(_SETTINGS_COLUMNS):
+        if table is None or not found.keys() >= set(SETTINGS_COLUMNS):
             problem = "It needs a sheet called case, with the columns setting and value"
             raise refusal(self._path.name, problem, "`mss init NAME.xlsx` writes an example.")
         document: dict[str, Any] = {}
         for number, cells in table.rows(faults, limits.RECORD_ROWS):
-            setting, value = (table.text(cells[found[name]]) for name in _SETTINGS_COLUMNS)
+            setting, value = (table.text(cells[found[name]]) for name in SETTINGS_COLUMNS)
             section, _, key = fold(setting).rpartition(".")
             home = document.setdefault(section, {}) if section else document
             if not isinstance(home, dict) or key in home:
@@ -107,11 +104,17 @@ class Workbook:
         with _parsing(label):
             sheet = self._book[title]
             has_formulas, merged = _scan(self._archive, sheet._worksheet_path)
-            formulas = self._load(data_only=False)[title] if has_formulas else None
-        lines = partial(_lines, sheet, formulas, label)
+            results = Results()
+            if has_formulas:
+                written = self._load(data_only=False)[title]
+                results = Results.of(_rows(sheet, label), _rows(written, label))
+                results.check_calculated(label, self._archive)
+        lines = partial(_lines, sheet, label)
         if not any(any(cells) for _, cells in lines()):
             return None
         table = Table(label, lines, columns, settings)
+        table.epoch = self._book.epoch
+        results.refuse_errors(table, has_gaps=name in TIME_HEADINGS)
         for cells, first, last in merged:
             if int(last) > (table.header_place.row or 0):
                 problem = f"The cells {cells.decode()} are merged"
@@ -143,39 +146,35 @@ def _check_unpacked_size(archive: zipfile.ZipFile, label: str) -> None:
         or unpacked > 10**7 + packed * limits.WORKBOOK_EXPANSION
     ):
         problem = f"It unpacks from {packed:,} to {unpacked:,} bytes, which is past the limit"
-        raise refusal(label, problem, _USE_A_FOLDER)
+        raise refusal(label, problem, USE_A_FOLDER)
 
 
 def _scan(archive: zipfile.ZipFile, part: str) -> tuple[bool, list[tuple[bytes, bytes, bytes]]]:
-    """Whether a sheet has formulas, and its merged cells. Both would otherwise read as blanks."""
+    """Whether a sheet has formulas or their errors, and its merged cells, which read as blanks."""
     has_formulas, merged, chunk = False, [], b""
     with archive.open(part) as stream:
         while more := stream.read(1 << 20):
             chunk = chunk[-60:] + more
-            has_formulas |= bool(_FORMULA.search(chunk))
+            has_formulas |= bool(_FORMULA_OR_ERROR.search(chunk))
             merged += _MERGED.findall(chunk)
     return has_formulas, merged
 
 
-def _lines(sheet: Any, formulas: Any, label: str) -> Iterator[Line]:
-    cells_seen = 0
+def _lines(sheet: Any, label: str) -> Iterator[Line]:
     with _parsing(label):
-        written = repeat(()) if formulas is None else _rows(formulas)
-        for number, row, as_written in zip(count(1), _rows(sheet), written, strict=False):
-            cells_seen += len(row)
-            if number > _EXCEL_ROWS or cells_seen > limits.SHEET_CELLS:
-                problem = f"It has over {limits.SHEET_CELLS:,} cells or {_EXCEL_ROWS:,} rows"
-                raise refusal(label, problem, _USE_A_FOLDER)
-            for cell, source in zip(row, as_written, strict=False):
-                if source.data_type == "f" and cell.value is None and cell.data_type != "str":
-                    problem = f"The formula in {source.coordinate} has no stored result"
-                    raise refusal(label, problem, "Open it in a spreadsheet and save it.", number)
+        for number, row in enumerate(_rows(sheet, label), 1):
             yield number, ["" if cell.value is None else _text(cell) for cell in row]
 
 
-def _rows(sheet: Any) -> Iterator[Any]:
+def _rows(sheet: Any, label: str) -> Iterator[Any]:
     sheet.reset_dimensions()  # Some programs state them wrongly.
-    return sheet.iter_rows()
+    cells_seen = 0
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        cells_seen += len(row)
+        if number > EXCEL_ROWS or cells_seen > limits.SHEET_CELLS:
+            problem = f"It has over {limits.SHEET_CELLS:,} cells or {EXCEL_ROWS:,} rows"
+            raise refusal(label, problem, USE_A_FOLDER)
+        yield row
 
 
 def _text(cell: Any) -> str:
@@ -187,48 +186,3 @@ def _text(cell: Any) -> str:
         return f"{100 * value:.10f}%"
     # A name such as 007 may be a number that is shown with leading zeros.
     return StoredNumber(number_text(value).zfill(0 if shown.strip("0") else len(shown)))
-
-
-def write_workbook(
-    path: Path, settings: Mapping[str, Any], tables: Mapping[str, Iterable[Sequence[Any]]]
-) -> None:
-    book = openpyxl.Workbook(write_only=True)
-    flat = [
-        (name if key is None else f"{name}.{key}", value)
-        for name, section in settings.items()
-        for key, value in (section.items() if isinstance(section, dict) else [(None, section)])
-    ]
-    try:
-        for name, rows in {"case": [_SETTINGS_COLUMNS, *flat], **tables}.items():
-            _write_sheet(book.create_sheet(name), rows, path.name)
-    finally:
-        book.save(path)  # Also what closes and removes openpyxl's temporary files.
-
-
-def _write_sheet(sheet: Any, rows: Iterable[Sequence[Any]], label: str) -> None:
-    sheet.freeze_panes = "A2"
-    for number, row in enumerate(rows, 1):
-        if (
-            number > _EXCEL_ROWS
-            or len(row) > _EXCEL_COLUMNS
-            or number * len(row) > limits.SHEET_CELLS
-        ):
-            raise refusal(label, f"The {sheet.title} do not fit on a sheet", _USE_A_FOLDER)
-        cells = [_cell(sheet, value) for value in row]
-        if number == 1:
-            for column, cell in enumerate(cells, 1):
-                cell.font = Font(bold=True)
-                sheet.column_dimensions[get_column_letter(column)].width = max(
-                    len(cell.value) + 3, 18
-                )
-        sheet.append(cells)
-
-
-def _cell(sheet: Any, value: Any) -> Any:
-    if value is None or isinstance(value, bool | date):
-        return value
-    # Left to itself, openpyxl rounds to 16 digits and takes text that begins with = for a formula.
-    is_text = isinstance(value, str)
-    cell = WriteOnlyCell(sheet, value if is_text else number_text(value))
-    cell.data_type = "s" if is_text else "n"
-    return cell

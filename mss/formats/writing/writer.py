@@ -49,7 +49,7 @@ def write_with(case: Case, target: Path, documents: Mapping[str, str]) -> None:
     settings, tables = _settings(case, design), _tables(case)
     with staging(target) as folder:
         if is_workbook(target):
-            from mss.formats.cells.workbook import write_workbook
+            from mss.formats.writing.workbook import write_workbook
 
             write_workbook(folder / target.name, settings, tables)
         else:

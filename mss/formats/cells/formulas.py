@@ -1,0 +1,100 @@
+"""The stored results of a sheet's formulas: whether they were calculated, and which are errors.
+
+A library that writes workbooks calculates nothing. It stores no result, or a 0, and marks the
+workbook to be calculated on opening. A spreadsheet drops that mark when it saves.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+from zipfile import ZipFile
+
+from openpyxl.utils import get_column_letter
+
+from mss.formats.cells.files import fold
+from mss.formats.cells.table import Table
+from mss.formats.faults import Faults, Place, quoted, refusal
+from mss.formats.layout import REMARKS
+
+_UNCALCULATED = re.compile(
+    rb"""fullCalcOnLoad=["'](?:1|true)|calc(?:OnSave|Completed)=["'](?:0|false)"""
+)
+_CALCULATE = (
+    "Open it in a spreadsheet, calculate it all (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in "
+    "LibreOffice) and save it. Or write values in place of formulas."
+)
+_CELLS_NAMED = 8
+
+_Cell = tuple[int, int]
+"""Its row and column, from 1."""
+
+
+@dataclass
+class Results:
+    missing: list[_Cell] = field(default_factory=list)
+    zero_or_empty: list[_Cell] = field(default_factory=list)
+    has_others: bool = False
+    errors: dict[_Cell, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, stored: Iterable[Sequence[Any]], written: Iterable[Sequence[Any]]) -> "Results":
+        """From a sheet's rows twice over: with their stored results, and with their formulas."""
+        results = cls()
+        for row, as_written in zip(stored, written, strict=True):
+            for cell, source in zip(row, as_written, strict=True):
+                if cell.data_type == "e":
+                    results.errors[cell.row, cell.column] = str(cell.value)
+                elif source.data_type == "f":
+                    results._note(cell)
+        return results
+
+    def _note(self, cell: Any) -> None:
+        if cell.value is None and cell.data_type != "str":
+            self.missing.append((cell.row, cell.column))
+        elif not cell.value or (cell.is_date and str(cell.value) in ("00:00:00", "0:00:00")):
+            self.zero_or_empty.append((cell.row, cell.column))
+        else:
+            self.has_others = True
+
+    def check_calculated(self, label: str, archive: ZipFile) -> None:
+        is_marked = _is_marked_uncalculated(archive)
+        placeholders = self.zero_or_empty if is_marked and not self.has_others else []
+        if cells := sorted(self.missing + placeholders):
+            problem = f"No calculated result is stored for {_formulas_in(cells)}"
+            raise refusal(label, problem, _CALCULATE, cells[0][0])
+        if is_marked and self.zero_or_empty:
+            # Its writer supplied some results, so these may be true too.
+            problem = (
+                "The workbook is marked as not calculated, so the 0 or blank that was read for "
+                f"{_formulas_in(self.zero_or_empty)} may be a placeholder"
+            )
+            Place(label, self.zero_or_empty[0][0]).warn(None, problem, _CALCULATE)
+
+    def refuse_errors(self, table: Table, has_gaps: bool) -> None:
+        """In a column of names, #REF! would pass for one. In a series, #N/A marks a gap."""
+        faults, headings = Faults(), dict(enumerate(table.header, 1))
+        for (row, column), error in self.errors.items():
+            heading = headings.get(column, "")
+            is_read = row >= (table.header_place.row or 0) and fold(heading) not in REMARKS
+            if is_read and not (has_gaps and error == "#N/A"):
+                problem = f"The error {quoted(error)} is in place of a value"
+                remedy = f"Mend the formula in {_address((row, column))}."
+                faults.add(Place(table.file, row), heading or None, problem, remedy)
+        faults.raise_if_any()
+
+
+def _is_marked_uncalculated(archive: ZipFile) -> bool:
+    """openpyxl cannot tell, since it takes a mark that is absent to be set."""
+    parts = (name for name in archive.namelist() if name.endswith("workbook.xml"))
+    return any(_UNCALCULATED.search(archive.read(part)) for part in parts)
+
+
+def _formulas_in(cells: Sequence[_Cell]) -> str:
+    named = ", ".join(map(_address, cells[:_CELLS_NAMED]))
+    more = f" and {len(cells) - _CELLS_NAMED:,} more" if len(cells) > _CELLS_NAMED else ""
+    return f"the formula{'s' * (len(cells) > 1)} in {named}{more}"
+
+
+def _address(cell: _Cell) -> str:
+    return f"{get_column_letter(cell[1])}{cell[0]}"
