@@ -10,7 +10,7 @@ from mss.clearing.model import Model
 from mss.clearing.solvers import solve
 from mss.formats import read_case, with_options
 from mss.pricing import aic
-from mss.sequence.walk import Walk
+from mss.sequence.simulation import Simulation
 
 
 def measure(case_folder: Path) -> dict[str, float]:
@@ -34,7 +34,7 @@ def measure(case_folder: Path) -> dict[str, float]:
 
 def _day_ahead(case_folder: Path) -> pricing.Dispatched:
     """The first run, as the engine hands it to a pricing rule."""
-    walk = Walk(with_options(read_case(case_folder), pricing="lmp"))
+    simulation = Simulation(with_options(read_case(case_folder), pricing="lmp"))
     with patch.object(pricing, "price", wraps=pricing.price) as price:
-        walk.clear(walk.timeline.steps(walk.case.start)[0])
+        simulation.clear(simulation.timeline.steps(simulation.case.start)[0])
     return price.call_args.args[0]

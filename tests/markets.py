@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import tomli_w
 
 from mss.formats import read_case
-from mss.sequence.walk import Walk
+from mss.sequence.simulation import Simulation
 
 START = date(2026, 6, 1)
 
@@ -75,11 +75,11 @@ class Walked:
 
 def walk(case):
     """Every run and delivered day of a case, without a database."""
-    walker, walked = Walk(case), Walked(case, [], [])
-    for item in walker:
+    simulation, walked = Simulation(case), Walked(case, [], [])
+    for item in simulation:
         if isinstance(item, date):
-            walked.days.append(walker.close(item))
+            walked.days.append(simulation.close(item))
         else:
-            walked.runs.append(walker.clear(item))
-            walker.accept(item, walked.runs[-1])
+            walked.runs.append(simulation.clear(item))
+            simulation.accept(item, walked.runs[-1])
     return walked

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mss.audit.eligible import stretches
-from mss.audit.terms import Terms
+from mss.audit.parameters import ResourceParameters
 from mss.market.arrays import Floats, Ints
 from mss.market.results import Schedule, State
 
@@ -11,11 +11,11 @@ from mss.market.results import Schedule, State
 class Carryover:
     """Each method takes every delivered day in turn."""
 
-    def __init__(self, terms: Terms) -> None:
-        self._terms = terms
+    def __init__(self, parameters: ResourceParameters) -> None:
+        self._parameters = parameters
         self._started: dict[int, tuple[int, int]] = {}
         """By unit: its last start, and when that was committed."""
-        self._due_mw = np.zeros(len(terms.units))
+        self._due_mw = np.zeros(len(parameters.units))
 
     def committed_at(self, first_on_at: Ints, delivered: Schedule, opening: State) -> Ints:
         """A start's minimum up time was committed with it."""
@@ -26,19 +26,21 @@ class Carryover:
                     self._started[unit] = starts[first], first_on_at[unit, first]
                 if unit in self._started:
                     start, decided_at = self._started[unit]
-                    end = min(end, starts.searchsorted(start + self._terms.min_up_minutes[unit, 0]))
+                    end = min(
+                        end, starts.searchsorted(start + self._parameters.min_up_minutes[unit, 0])
+                    )
                     at[unit, first:end] = at[unit, first:end].clip(max=decided_at)
         return at
 
     def lag_mw(self, delivered: Schedule, opening: State) -> Floats:
         """[2, unit, interval]: the output from which it begins, and what low meters have cost."""
-        terms, told_mw = self._terms, delivered.instructed_mw
+        parameters, told_mw = self._parameters, delivered.instructed_mw
         began_mw = np.nan_to_num(opening.output_mw)
-        from_mw = np.column_stack([began_mw, terms.left_at_mw(delivered)[:, :-1]])
-        off_ceiling_mw = abs(told_mw - from_mw - terms.up_mw_per_h * delivered.grid.hours)
+        from_mw = np.column_stack([began_mw, parameters.left_at_mw(delivered)[:, :-1]])
+        off_ceiling_mw = abs(told_mw - from_mw - parameters.up_mw_per_h * delivered.grid.hours)
         lost_mw = np.zeros(told_mw.shape)
         for t in range(len(delivered.grid)):
             lost_mw[:, t] = np.maximum(self._due_mw - from_mw[:, t], 0)
             due_mw = told_mw[:, t] + np.maximum(lost_mw[:, t] - off_ceiling_mw[:, t], 0)
-            self._due_mw = np.minimum(due_mw, terms.pmax_mw[:, 0]) * delivered.committed[:, t]
+            self._due_mw = np.minimum(due_mw, parameters.pmax_mw[:, 0]) * delivered.committed[:, t]
         return np.array([from_mw, lost_mw])

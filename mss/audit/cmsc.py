@@ -4,15 +4,15 @@ import numpy as np
 
 from mss.audit.eligible import NOISE_MW, Eligible
 from mss.audit.findings import Notes
-from mss.audit.terms import Terms
+from mss.audit.parameters import ResourceParameters
 from mss.market.arrays import Floats
 from mss.market.ledger import NONE
 from mss.market.results import MarketSchedule, Prices, RunResult
 
 
-def check_market_schedule(notes: Notes, terms: Terms, result: RunResult) -> None:
+def check_market_schedule(notes: Notes, parameters: ResourceParameters, result: RunResult) -> None:
     """It leaves out lines and some ramps, but neither capacity nor balance."""
-    case, market, run = terms.case, result.pricing.market_schedule, result.run
+    case, market, run = parameters.case, result.pricing.market_schedule, result.run
     if not (case.market.pricing.startswith("ontario") and run.kind == "dispatch"):
         return
     if market is None or market.grid != run.grid.between(run.grid.start, run.settles_until):
@@ -25,7 +25,7 @@ def check_market_schedule(notes: Notes, terms: Terms, result: RunResult) -> None
     mw[storage] = mw[storage].clip(0)
     most_mw[units] = np.maximum(most_mw[units] * physical.committed, physical.mw[units])
     problem = "it is {} MW outside the range from zero to what was available"
-    notes.at_most("market_schedule", problem, terms.agents, np.maximum(-mw, mw - most_mw))
+    notes.at_most("market_schedule", problem, parameters.agents, np.maximum(-mw, mw - most_mw))
     # Its spilled energy is not stored, so only a want of supply shows.
     problem = "supply is {} MW short of the load that it serves"
     notes.at_most("market_schedule", problem, [], [-market.mw.sum(axis=0)])
@@ -33,11 +33,11 @@ def check_market_schedule(notes: Notes, terms: Terms, result: RunResult) -> None
 
 def credits(eligible: Eligible, market: MarketSchedule, prices: Prices) -> dict[int, Floats]:
     """By product, or NONE for energy: dollars as [agent or operator, interval]."""
-    terms, delivered, hours = eligible.terms, eligible.delivered, market.grid.hours
-    units, _, renewables, _ = terms.case.rows.values()
-    price = prices.energy[terms.case.agent_bus]
+    parameters, delivered, hours = eligible.parameters, eligible.delivered, market.grid.hours
+    units, _, renewables, _ = parameters.case.rows.values()
+    price = prices.energy[parameters.case.agent_bus]
     market_mw = np.where(np.abs(market.mw - delivered.mw) < NOISE_MW, delivered.mw, market.mw)
-    per_h = np.zeros((len(terms.agents), len(hours)))
+    per_h = np.zeros((len(parameters.agents), len(hours)))
     margin = price[renewables] - eligible.final.renewable_price
     per_h[renewables] = margin * (market_mw - delivered.mw)[renewables]
     forgone = []
@@ -48,8 +48,8 @@ def credits(eligible: Eligible, market: MarketSchedule, prices: Prices) -> dict[
         forgone.append(wanted - got)
     per_h[units] = np.min(forgone, axis=0)
     dollars = {NONE: per_h * hours}
-    for index in np.flatnonzero(terms.settled & ~terms.flexible).tolist():
-        margin = prices.reserve[index] - terms.reserve_price[units, index, None]
+    for index in np.flatnonzero(parameters.settled & ~parameters.flexible).tolist():
+        margin = prices.reserve[index] - parameters.reserve_price[units, index, None]
         dollars[index] = np.zeros(per_h.shape)
         dollars[index][units] = (
             margin * (market.reserve_mw - delivered.reserve_mw)[units, index] * hours

@@ -10,10 +10,10 @@ import numpy as np
 from mss.audit.eligible import Eligible
 from mss.audit.findings import TOTAL_DOLLARS, Notes
 from mss.audit.money import Books
-from mss.audit.network import Wires
+from mss.audit.network import PowerFlow
+from mss.audit.parameters import ResourceParameters
 from mss.audit.positions import Positions
 from mss.audit.standing import Standing
-from mss.audit.terms import Terms
 from mss.audit.uplift import check_uplift
 from mss.market.clock import NEVER
 from mss.market.ledger import CHARGE_TYPES
@@ -21,7 +21,9 @@ from mss.market.results import MarketSchedule, Trade
 from mss.market.settled import SettledDay
 
 
-def check_delivery(notes: Notes, terms: Terms, day: SettledDay, plan: Standing) -> None:
+def check_delivery(
+    notes: Notes, parameters: ResourceParameters, day: SettledDay, plan: Standing
+) -> None:
     """Each interval is that of the last run to cover it."""
     schedule, prices, runs = plan.delivered(day.delivered.grid)
     for what, stored, expected in (
@@ -38,17 +40,17 @@ def check_delivery(notes: Notes, terms: Terms, day: SettledDay, plan: Standing) 
 
 def check_money(
     notes: Notes,
-    wires: Wires,
+    power_flow: PowerFlow,
     eligible: Eligible,
     day: SettledDay,
     trades: Sequence[Trade],
     market: MarketSchedule,
 ) -> None:
-    terms, delivered = eligible.terms, day.delivered
-    systems, units = terms.case.system_names, len(terms.units)
-    served_mw = -delivered.mw[terms.case.rows["load"]]
+    parameters, delivered = eligible.parameters, day.delivered
+    systems, units = parameters.case.system_names, len(parameters.units)
+    served_mw = -delivered.mw[parameters.case.rows["load"]]
     traded = {"two": [*trades[:1]], "multi": [*trades]}
-    for each in terms.case.systems:
+    for each in parameters.case.systems:
         traded[each.name] = [trade for trade in trades if trade.process in each.settles]
     for own_trades in traded.values():
         own_trades.append(Trade("RT", delivered, day.real_time, decided_at=NEVER))
@@ -56,12 +58,15 @@ def check_money(
     own_loss = np.zeros((len(systems), units))
     settled: dict[str, list[str]] = {name: [] for name in systems}
     for name, settlements in groupby(day.settlements, attrgetter("system")):
-        system, positions = systems.index(name), Positions(wires, eligible, traded[name], market)
+        system, positions = (
+            systems.index(name),
+            Positions(power_flow, eligible, traded[name], market),
+        )
         for settlement in settlements:
             settled[name].append(settlement.name)
             due = positions.due(settlement.name)
             books = Books(
-                replace(notes, system=name, settlement=settlement.name), terms, settlement
+                replace(notes, system=name, settlement=settlement.name), parameters, settlement
             )
             books.check(due, served_mw)
             check_uplift(books, due, served_mw)
@@ -73,7 +78,9 @@ def check_money(
     per_h = eligible.book.variable_cost_per_h(eligible.final, delivered.mw, delivered.reserve_mw)
     cost = per_h @ delivered.grid.hours
     cost[:units] += eligible.final.fixed_cost(delivered.committed, eligible.opening)
-    notes.zero("totals", "its stored cost is ${} out", terms.agents, day.cost - cost, TOTAL_DOLLARS)
+    notes.zero(
+        "totals", "its stored cost is ${} out", parameters.agents, day.cost - cost, TOTAL_DOLLARS
+    )
     whole = eligible.of_day()
     for system, name in enumerate(systems):
         own = replace(notes, system=name)
@@ -81,12 +88,14 @@ def check_money(
         if settled[name] != expected:
             own.add("totals", f"its runs call for the settlements {', '.join(expected)}")
         error = np.abs(day.total_cents[system] - cents[system]).max(axis=1) / 100
-        own.at_most("totals", "a stored total is ${} from its ledger lines", terms.agents, error, 0)
+        own.at_most(
+            "totals", "a stored total is ${} from its ledger lines", parameters.agents, error, 0
+        )
         # Energy, each reserve, their congestion credits and uplift are each rounded.
-        rounding = TOTAL_DOLLARS * len(expected) * (2 + len(terms.products))
+        rounding = TOTAL_DOLLARS * len(expected) * (2 + len(parameters.products))
         # A unit's share of uplift is for its own deviations too.
         paid = (
             cents[system, :units, -1] - cents[system, :units, CHARGE_TYPES.index("uplift_charge")]
         )
-        loss = (whole - own_loss[system] - paid / 100) * ~terms.self_scheduled[:, 0]
-        own.at_most("make_whole", "it loses ${} over the day", terms.units, loss, rounding)
+        loss = (whole - own_loss[system] - paid / 100) * ~parameters.self_scheduled[:, 0]
+        own.at_most("make_whole", "it loses ${} over the day", parameters.units, loss, rounding)

@@ -12,24 +12,24 @@ class Deviations:
     """Each part of a trade lies between two holdings, and loses the difference in their value."""
 
     def __init__(self, eligible: Eligible) -> None:
-        self._eligible, terms, delivered = eligible, eligible.terms, eligible.delivered
-        self._up, self._down = (2 + np.flatnonzero(way) for way in (terms.up, ~terms.up))
-        self._off_mw = delivered.mw[: len(terms.units)] - delivered.instructed_mw
+        self._eligible, parameters, delivered = eligible, eligible.parameters, eligible.delivered
+        self._up, self._down = (2 + np.flatnonzero(way) for way in (parameters.up, ~parameters.up))
+        self._off_mw = delivered.mw[: len(parameters.units)] - delivered.instructed_mw
         shown_mw = eligible.followed[:, MW] + eligible.followed[:, self._up].sum(axis=1)
         self._reach_mw = np.maximum(eligible.outages.reach_mw(NEVER), shown_mw)
         limited = np.isfinite(self._reach_mw) | np.isfinite(eligible.raised_at)
-        all_day = terms.self_scheduled.any() | eligible.lag_mw[1].any()
+        all_day = parameters.self_scheduled.any() | eligible.lag_mw[1].any()
         self._possible = (limited | (self._off_mw != 0)).any(axis=0) | all_day
 
     def of(
         self, old: Floats, new: Floats, prices: Prices, span: slice, at: Minute
     ) -> tuple[Floats, Floats]:
         """[unit, interval]: dollars an hour, and MW. In real time `new` is what was followed."""
-        eligible, terms = self._eligible, self._eligible.terms
+        eligible, parameters = self._eligible, self._eligible.parameters
         if not self._possible[span].any():
             return np.zeros(old[:, MW].shape), np.zeros(old[:, MW].shape)
-        price, off_mw = prices.energy[terms.case.agent_bus[: len(old)]], self._off_mw[:, span]
-        reserve_price = prices.reserve * terms.settled[:, None]
+        price, off_mw = prices.energy[parameters.case.agent_bus[: len(old)]], self._off_mw[:, span]
+        reserve_price = prices.reserve * parameters.settled[:, None]
 
         def short(held: Floats) -> Floats:
             variable, no_load = eligible.per_h(held, span)
@@ -47,7 +47,7 @@ class Deviations:
         able = self._fitted(old, told, eligible.outages.reach_mw(at)[:, span])
         able = self._lagging(able, told[:, MW], span, at)
         asked = np.minimum(able, told)
-        able = np.where(terms.self_scheduled[..., None], asked, able)
+        able = np.where(parameters.self_scheduled[..., None], asked, able)
         owed_mw = (old - able)[:, [MW, *self._up]].sum(axis=1)
         kept = np.where((eligible.raised_at[:, span] <= at)[:, None], asked, able)
         on_purchases, on_excess = short(kept) - short(old), np.zeros(price.shape)
@@ -80,7 +80,7 @@ class Deviations:
             return held
         read = np.arange(len(grid))[span].clip(max=(grid.ends <= at).sum())
         from_mw, lost_mw = lag_mw[..., read]
-        rise_mw = self._eligible.terms.up_mw_per_h * (grid.ends[span] - grid.starts[read]) / 60
+        rise_mw = self._eligible.parameters.up_mw_per_h * (grid.ends[span] - grid.starts[read]) / 60
         less = held.copy()
         less[:, MW] -= (held[:, MW] - np.maximum(from_mw + rise_mw, least_mw)).clip(0, lost_mw)
         return less
@@ -103,6 +103,6 @@ class Deviations:
         cut([MW], fitted[:, MW] - reach_mw)
         cut(up, fitted[:, up].sum(axis=1) - (reach_mw - fitted[:, MW]).clip(0))
         cut([MW], fitted[:, up].sum(axis=1) - (reach_mw - fitted[:, MW]).clip(0))
-        footroom_mw = np.minimum(fitted[:, MW], reach_mw) - self._eligible.terms.pmin_mw
+        footroom_mw = np.minimum(fitted[:, MW], reach_mw) - self._eligible.parameters.pmin_mw
         cut(down, fitted[:, down].sum(axis=1) - footroom_mw.clip(0))
         return fitted

@@ -9,7 +9,7 @@ import numpy as np
 
 from mss.audit.offers import OfferBook, Offers
 from mss.audit.outages import Outages
-from mss.audit.terms import Terms, history
+from mss.audit.parameters import ResourceParameters, history
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import NEVER
 from mss.market.results import Schedule, State
@@ -29,7 +29,7 @@ def holding(schedule: Schedule) -> Floats:
 class Eligible:
     def __init__(
         self,
-        terms: Terms,
+        parameters: ResourceParameters,
         book: OfferBook,
         delivered: Schedule,
         opening: State,
@@ -37,7 +37,7 @@ class Eligible:
         outages: Outages,
         lag_mw: Floats,
     ) -> None:
-        self.terms, self.book, self.outages, self.lag_mw = terms, book, outages, lag_mw
+        self.parameters, self.book, self.outages, self.lag_mw = parameters, book, outages, lag_mw
         self.delivered, self.opening, grid = delivered, opening, delivered.grid
         self.final = book.known(grid)
         self._offers = [self.final]
@@ -63,7 +63,7 @@ class Eligible:
         self.followed[:, ON] *= ~self.stalled
         self.followed[:, MW] = np.minimum(mw, told_mw)
 
-        paid = ~(outages.tripped | self._never_ran() | terms.self_scheduled)
+        paid = ~(outages.tripped | self._never_ran() | parameters.self_scheduled)
         least = np.min([offers.start_cost for offers in self._offers], axis=0)
         self.switches = replace(
             self.final, start_cost=least * paid[:, None], stop_cost=self.final.stop_cost * paid
@@ -75,9 +75,11 @@ class Eligible:
 
     def per_h(self, held: Floats, span: slice) -> tuple[Floats, Floats]:
         """[unit, interval]: the variable and the no-load cost that a holding has earned."""
-        if self.terms.case.market.cost_basis == "delivered":
+        if self.parameters.case.market.cost_basis == "delivered":
             held = np.minimum(held, self.followed[..., span])
-        reserve = (self.terms.reserve_price[: len(held), :, None] * held[:, RESERVES]).sum(axis=1)
+        reserve = (self.parameters.reserve_price[: len(held), :, None] * held[:, RESERVES]).sum(
+            axis=1
+        )
         no_load = np.min([offers.no_load_per_h[:, span] for offers in self._offers], axis=0)
         return self.energy_per_h(held[:, MW], span) + reserve, no_load * held[:, ON]
 

@@ -5,8 +5,8 @@ from math import gcd
 
 import numpy as np
 
+from mss.audit.parameters import ResourceParameters, given
 from mss.audit.smoothing import smoothed
-from mss.audit.terms import Terms, given
 from mss.market.arrays import Floats
 from mss.market.clock import ALWAYS, Grid, Minute
 from mss.market.series import Series
@@ -15,15 +15,15 @@ from mss.market.series import Series
 class Forecasts:
     """The columns are the renewables, loads, requirements and renewables' minimums."""
 
-    def __init__(self, terms: Terms) -> None:
-        case = self._case = terms.case
-        self._forecasters = terms.renewables + terms.loads
+    def __init__(self, parameters: ResourceParameters) -> None:
+        case = self._case = parameters.case
+        self._forecasters = parameters.renewables + parameters.loads
         minimums = [renewable.minimum_column for renewable in case.renewables]
-        self._columns = self._forecasters + terms.products + minimums
+        self._columns = self._forecasters + parameters.products + minimums
         capacity_mw = given(case.renewables, "capacity_mw")[:, 0]
-        unbounded = np.full(len(terms.loads) + len(terms.products), np.inf)
+        unbounded = np.full(len(parameters.loads) + len(parameters.products), np.inf)
         self._most_mw = np.concatenate([capacity_mw, unbounded, capacity_mw])
-        self._stepwise = np.isin(self._columns, terms.products)
+        self._stepwise = np.isin(self._columns, parameters.products)
         self._issues = np.unique(np.append(case.forecasts.issued_at, ALWAYS))
         self._row = lru_cache(maxsize=512)(self._smoothed_row)
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from mss.audit.forecasts import Forecasts
-from mss.audit.terms import Terms
+from mss.audit.parameters import ResourceParameters
 from mss.market.arrays import Floats
 from mss.market.clock import Grid, Minute
 from mss.market.resources import Reserve
@@ -16,8 +16,8 @@ _SAMPLE_MINUTES, _LONGEST_LEAD_MINUTES, _ALIKE_MINUTES, _FEWEST_ERRORS = 30, 720
 
 
 class PastErrors:
-    def __init__(self, terms: Terms, forecasts: Forecasts) -> None:
-        case = self._case = terms.case
+    def __init__(self, parameters: ResourceParameters, forecasts: Forecasts) -> None:
+        case = self._case = parameters.case
         self._forecasts = forecasts
         self._signs = np.repeat([-1.0, 1.0], [len(case.renewables), len(case.loads)])
         self._tick = case.actuals.step_minutes if case.actuals else _SAMPLE_MINUTES

@@ -8,8 +8,8 @@ import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
 from mss.audit.offers import Offers
+from mss.audit.parameters import ResourceParameters, given
 from mss.audit.standing import Standing
-from mss.audit.terms import Terms, given
 from mss.audit.units import Room
 from mss.market.arrays import Bools, Floats
 from mss.market.results import RunResult
@@ -17,48 +17,53 @@ from mss.market.results import RunResult
 
 class Margins:
     def __init__(
-        self, terms: Terms, result: RunResult, offers: Offers, room: Room, movable: Bools
+        self,
+        parameters: ResourceParameters,
+        result: RunResult,
+        offers: Offers,
+        room: Room,
+        movable: Bools,
     ) -> None:
-        self._terms, self._result, self._offers, self._room = terms, result, offers, room
-        self._grid, schedule, units = result.run.grid, result.schedule, len(terms.units)
+        self._parameters, self._result, self._offers, self._room = parameters, result, offers, room
+        self._grid, schedule, units = result.run.grid, result.schedule, len(parameters.units)
         self._free = movable & schedule.committed
         self._mw, self._awards = schedule.instructed_mw, schedule.reserve_mw[:units]
-        self._reserve_margin = result.marginal.reserve - terms.reserve_price[:units, :, None]
+        self._reserve_margin = result.marginal.reserve - parameters.reserve_price[:units, :, None]
 
     def check(self, notes: Notes, plan: Standing) -> None:
-        terms, room, mw = self._terms, self._room, self._mw
+        parameters, room, mw = self._parameters, self._room, self._mw
         left_h = (plan.next_time(self._grid.end, on=False) - self._grid.end) / 60
         may_end_higher, may_end_lower = self._ending(plan, left_h)
         above_mw = room.above_mw.copy()
         if self._result.run.kind != "day-ahead":
             # A stop just beyond the window limits output and up reserve together.
-            highest_mw = mw[:, -1] + self._awards[:, terms.up, -1].sum(axis=1)
-            spare_mw = terms.edge_limits_mw(self._grid)[1][:, 0] - highest_mw
+            highest_mw = mw[:, -1] + self._awards[:, parameters.up, -1].sum(axis=1)
+            spare_mw = parameters.edge_limits_mw(self._grid)[1][:, 0] - highest_mw
             np.minimum(above_mw[:, -1], spare_mw, out=above_mw[:, -1], where=left_h == 0)
         above, below = above_mw > TOLERANCE_MW, room.below_mw > TOLERANCE_MW
         rise, fall = room.rise_mw > TOLERANCE_MW, room.fall_mw > TOLERANCE_MW
         (more_up, least_up), (more_down, least_down) = (
-            self._reserve_margins(terms.up, rise, terms.up_mw_per_h),
-            self._reserve_margins(~terms.up, fall, terms.down_mw_per_h),
+            self._reserve_margins(parameters.up, rise, parameters.up_mw_per_h),
+            self._reserve_margins(~parameters.up, fall, parameters.down_mw_per_h),
         )
         # Capacity that is free, or that holds a reserve which earns less.
         cost_up, cost_down = np.where(above, 0, least_up), np.where(below, 0, least_down)
         gain = np.where(self._free, np.maximum(more_up * above, more_down * below), 0)
         problem = "it has room for a reserve whose price is ${} above its offer"
-        notes.at_most("reserve_price", problem, terms.units, gain, TOLERANCE_PRICE)
+        notes.at_most("reserve_price", problem, parameters.units, gain, TOLERANCE_PRICE)
 
-        price = self._result.marginal.energy[terms.case.agent_bus[: len(mw)]]
+        price = self._result.marginal.energy[parameters.case.agent_bus[: len(mw)]]
         gain = price - self._offers.price_at(mw + TOLERANCE_MW) - cost_up + more_down
         ends = np.column_stack([fall[:, 1:], may_end_higher])
         problem = "it is free to rise, and would gain ${} a MWh"
         notes.at_most(
-            "energy_price", problem, terms.units, self._best(gain, rise, ends), TOLERANCE_PRICE
+            "energy_price", problem, parameters.units, self._best(gain, rise, ends), TOLERANCE_PRICE
         )
         gain = self._offers.price_at(mw - TOLERANCE_MW) - price - cost_down + more_up
         ends = np.column_stack([rise[:, 1:], may_end_lower])
         problem = "it is free to fall, and would gain ${} a MWh"
         notes.at_most(
-            "energy_price", problem, terms.units, self._best(gain, fall, ends), TOLERANCE_PRICE
+            "energy_price", problem, parameters.units, self._best(gain, fall, ends), TOLERANCE_PRICE
         )
 
     def _best(self, gain: Floats, begins: Bools, ends: Bools) -> Floats:
@@ -74,13 +79,19 @@ class Margins:
 
     def _reserve_margins(self, way: Bools, ramps: Bools, rate: Floats) -> tuple[Floats, Floats]:
         """[unit, interval]: the best that a MW of capacity could earn, and the least it does."""
-        terms, run, products = self._terms, self._result.run, self._terms.case.reserves
+        parameters, run, products = (
+            self._parameters,
+            self._result.run,
+            self._parameters.case.reserves,
+        )
         if not way.any():
             return np.zeros(self._mw.shape), np.full(self._mw.shape, np.inf)
         awards, margin = self._awards[:, way], self._reserve_margin[:, way]
-        wanted = terms.counts_toward @ self._result.schedule.requirement_mw > 0
-        may_add = (awards < terms.reserve_mw[: len(awards), way, None] - TOLERANCE_MW) & wanted[way]
-        may_add &= ramps[:, None] | ~terms.uses_ramp[way, None]
+        wanted = parameters.counts_toward @ self._result.schedule.requirement_mw > 0
+        may_add = (
+            awards < parameters.reserve_mw[: len(awards), way, None] - TOLERANCE_MW
+        ) & wanted[way]
+        may_add &= ramps[:, None] | ~parameters.uses_ramp[way, None]
         headroom = given(products, "headroom")[way, 0] > 0
         minutes = given(products, "response_minutes")[way, 0]
         for index in np.flatnonzero(np.isfinite(minutes) | headroom):
@@ -98,32 +109,32 @@ class Margins:
 
         `left_h` runs from the window's end to each unit's next planned stop.
         """
-        terms, run, grid, mw = self._terms, self._result.run, self._grid, self._mw[:, -1]
+        parameters, run, grid, mw = self._parameters, self._result.run, self._grid, self._mw[:, -1]
         if run.kind == "day-ahead" or plan.grid.end <= grid.end:
             return np.ones(len(mw), dtype=bool), np.ones(len(mw), dtype=bool)
-        up_mw, down_mw = terms.up_mw_per_h[:, 0], terms.down_mw_per_h[:, 0]
-        stop_mw = terms.edge_limits_mw(grid)[1][:, 0]
+        up_mw, down_mw = parameters.up_mw_per_h[:, 0], parameters.down_mw_per_h[:, 0]
+        stop_mw = parameters.edge_limits_mw(grid)[1][:, 0]
         descent_mw = np.where(left_h > 0, down_mw, 0) * np.where(np.isinf(left_h), 1, left_h)
         higher = np.isinf(left_h) | (mw < stop_mw + descent_mw - TOLERANCE_MW)
         at_stop_ceiling = ~higher
 
         hours = min(grid.step_minutes, plan.grid.end - grid.end) / 60
-        (process,) = (each for each in terms.case.design.processes if each.name == run.process)
+        (process,) = (each for each in parameters.case.design.processes if each.name == run.process)
         if process.postures:
             # The output that it was made to lead into is not stored, and may be any.
-            higher &= mw < terms.pmin_mw[:, 0] + down_mw * hours - TOLERANCE_MW
-            return higher, mw > terms.pmax_mw[:, 0] - up_mw * hours + TOLERANCE_MW
+            higher &= mw < parameters.pmin_mw[:, 0] + down_mw * hours - TOLERANCE_MW
+            return higher, mw > parameters.pmax_mw[:, 0] - up_mw * hours + TOLERANCE_MW
 
         # A run without news ramps into the plan's next interval, or as near to it as it can get.
         tick = plan.grid.span(grid.end, grid.end).start
         after, units = plan.schedule, len(mw)
-        ramping_mw = after.reserve_mw[:units, :, tick] * terms.ramp_shares(grid)[:, 0]
+        ramping_mw = after.reserve_mw[:units, :, tick] * parameters.ramp_shares(grid)[:, 0]
         next_mw, linked = after.mw[:units, tick], after.committed[:, tick]
-        floor_mw = next_mw + ramping_mw[:, terms.up].sum(axis=1) - up_mw * hours
+        floor_mw = next_mw + ramping_mw[:, parameters.up].sum(axis=1) - up_mw * hours
         derate_mw = (
             self._result.schedule.available_mw[:units, -1] - after.available_mw[:units, tick]
         )
-        ceiling_mw = next_mw - ramping_mw[:, ~terms.up].sum(axis=1)
+        ceiling_mw = next_mw - ramping_mw[:, ~parameters.up].sum(axis=1)
         ceiling_mw += np.maximum(down_mw * hours, derate_mw)
         falling = self._room.fall_mw[:, -1] <= TOLERANCE_MW
         higher &= ~(linked & _held(mw - ceiling_mw, falling))

@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 
 from mss.audit.findings import LINE_DOLLARS, OBLIGATION_MWH, TOLERANCE_MW, TOTAL_DOLLARS, Notes
+from mss.audit.parameters import ResourceParameters
 from mss.audit.positions import Due
-from mss.audit.terms import Terms
 from mss.market.arrays import Floats, Ints
 from mss.market.ledger import NONE, Charges, Settlement
 
@@ -32,9 +32,11 @@ _Key = tuple[str, int]
 class Books:
     """A settlement's lines as [agent or operator, interval], by charge type and product."""
 
-    def __init__(self, notes: Notes, terms: Terms, settlement: Settlement) -> None:
-        self.notes, self.terms, self.settlement = notes, terms, settlement
-        self._shape = len(terms.agents), len(notes.grid)
+    def __init__(
+        self, notes: Notes, parameters: ResourceParameters, settlement: Settlement
+    ) -> None:
+        self.notes, self.parameters, self.settlement = notes, parameters, settlement
+        self._shape = len(parameters.agents), len(notes.grid)
         self._lines = {(lines.charge_type, lines.product): lines for lines in settlement.charges}
 
     def check(self, due: Due, served_mw: Floats) -> None:
@@ -70,10 +72,10 @@ class Books:
         notes.zero("zero_sum", "the amounts sum to ${}", [], [sum(cents.values()) / 100], 0)
         for credit, charge in _FUNDED_BY.items():
             for product in {key[1] for key in cents if key[0] in (credit, charge)}:
-                names = [] if product == NONE else [self.terms.products[product]]
+                names = [] if product == NONE else [self.parameters.products[product]]
                 left = (cents[credit, product] + cents[charge, product]) / 100
                 notes.zero("funding", f"{credit} and {charge} differ by ${{}}", names, [left], 0)
-        most = (len(self.terms.agents) + 1) * (0.01 + due.leeway.sum())
+        most = (len(self.parameters.agents) + 1) * (0.01 + due.leeway.sum())
         problem = "${} is more than rounding can leave"
         notes.zero("rounding", problem, [], [cents["rounding", NONE] / 100], most)
 
@@ -82,10 +84,10 @@ class Books:
         error = lines.cents / 100 - (-1 if is_charge else 1) * lines.quantity_mwh * lines.price
         problem = f"a line of {lines.charge_type} is ${{}} from its quantity times its price"
         error = self.spread(lines.agent, lines.interval, error)
-        self.notes.zero("ledger_line", problem, self.terms.agents, error, LINE_DOLLARS)
+        self.notes.zero("ledger_line", problem, self.parameters.agents, error, LINE_DOLLARS)
 
     def _check_sales(self, due: Due) -> None:
-        notes, names, case = self.notes, self.terms.agents, self.terms.case
+        notes, names, case = self.notes, self.parameters.agents, self.parameters.case
         undue = {key for key in self._lines if key[0] in _CHECKS} - due.dollars.keys()
         for key in [*due.dollars, *sorted(undue)]:
             check = _CHECKS[key[0]]
@@ -110,7 +112,7 @@ class Books:
 
     def _check_payers(self, served_mw: Floats) -> None:
         """Loads share reserves and congestion credits by what they took, where they took any."""
-        case, lines = self.terms.case, self._lines
+        case, lines = self.parameters.case, self._lines
         zones = {bus.name: bus.zone for bus in case.buses}
         for charge, product in lines:
             if charge == "reserve_charge":
@@ -128,11 +130,11 @@ class Books:
             error = self.dollars((charge, product))[case.rows["load"]] + share
             problem = f"its {charge} is ${{}} from its share by delivered energy"
             error = error * (total_mw > TOLERANCE_MW)
-            self.notes.zero("funding", problem, self.terms.loads, error, LINE_DOLLARS)
+            self.notes.zero("funding", problem, self.parameters.loads, error, LINE_DOLLARS)
 
     def _check_shortfalls(self, due: Due) -> None:
-        notes, names, stored = self.notes, self.terms.units, self.settlement.shortfalls
-        units, offered = slice(len(names)), ~self.terms.self_scheduled
+        notes, names, stored = self.notes, self.parameters.units, self.settlement.shortfalls
+        units, offered = slice(len(names)), ~self.parameters.self_scheduled
         earned = ("energy", "reserve", "cmsc_credit")
         paid = [self.dollars(key) for key in self._lines if key[0] in earned]
         revenue, revenue_lines = sum(paid, np.zeros(self._shape))[units], max(len(paid), 1)

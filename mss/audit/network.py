@@ -6,15 +6,15 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
-from mss.audit.terms import Terms, given
+from mss.audit.parameters import ResourceParameters, given
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.results import Prices, Schedule
 
 
-class Wires:
-    def __init__(self, terms: Terms) -> None:
-        self._terms, case = terms, terms.case
+class PowerFlow:
+    def __init__(self, parameters: ResourceParameters) -> None:
+        self._parameters, case = parameters, parameters.case
         self._buses = [bus.name for bus in case.buses]
         self._lines = [line.name for line in case.lines]
         self._limit_mw = given(case.lines, "limit_mw")
@@ -35,7 +35,7 @@ class Wires:
         self._angles = splu((laplacian + sparse.diags_array(ground)).tocsc())
 
     def check(self, notes: Notes, schedule: Schedule) -> None:
-        terms, case, flow_mw = self._terms, self._terms.case, schedule.flow_mw
+        parameters, case, flow_mw = self._parameters, self._parameters.case, schedule.flow_mw
         injection_mw = -schedule.surplus_mw
         np.add.at(injection_mw, case.agent_bus, schedule.mw)
         error = injection_mw - self.ends.T @ flow_mw
@@ -53,7 +53,7 @@ class Wires:
         renewables, loads = case.rows["renewable"], case.rows["load"]
         mw = np.vstack([schedule.mw[renewables], -schedule.mw[loads]])
         excess = np.maximum(-mw, mw - schedule.available_mw[renewables.start :])
-        names = terms.renewables + terms.loads
+        names = parameters.renewables + parameters.loads
         notes.at_most("limits", "{} MW outside the range from zero to its forecast", names, excess)
 
     def overload_mw(self, schedule: Schedule) -> Floats:
@@ -62,7 +62,7 @@ class Wires:
     def check_prices(self, notes: Notes, schedule: Schedule, marginal: Prices) -> None:
         """Only a full line has a price, and those prices alone set the buses' apart."""
         full = np.sign(marginal.line) * schedule.flow_mw > self._limit_mw - TOLERANCE_MW
-        most = np.where(self._is_link, np.inf, self._terms.case.overload_price)
+        most = np.where(self._is_link, np.inf, self._parameters.case.overload_price)
         excess = np.abs(marginal.line) - np.where(full, most, 0)
         problem = "its price is ${} more than its flow allows"
         notes.at_most("line_price", problem, self._lines, excess, TOLERANCE_PRICE)
@@ -76,7 +76,7 @@ class Wires:
 
     def check_slacks(self, notes: Notes, schedule: Schedule, marginal: Prices, bid: Floats) -> None:
         """A soft limit is broken only where the marginal price has reached its penalty."""
-        terms, case = self._terms, self._terms.case
+        parameters, case = self._parameters, self._parameters.case
         loads = case.rows["load"]
         unserved_mw = (schedule.available_mw + schedule.mw)[loads]
         shed_mw = schedule.firm_mw + schedule.mw[loads]
@@ -86,8 +86,8 @@ class Wires:
         load_price = marginal.energy[case.agent_bus[loads]]
         for check, what, names, mw, price, penalty in (
             ("line_limit", "overloaded", self._lines, overload_mw, line_price, case.overload_price),
-            ("slack", "unserved", terms.loads, unserved_mw, load_price, bid),
-            ("slack", "shed", terms.loads, shed_mw, load_price, case.value_of_lost_load),
+            ("slack", "unserved", parameters.loads, unserved_mw, load_price, bid),
+            ("slack", "shed", parameters.loads, shed_mw, load_price, case.value_of_lost_load),
             (
                 "slack",
                 "spilled",
@@ -99,7 +99,7 @@ class Wires:
             (
                 "slack",
                 "short",
-                terms.products,
+                parameters.products,
                 schedule.reserve_short_mw,
                 marginal.reserve,
                 short_price,

@@ -7,14 +7,14 @@ import numpy as np
 from mss.audit.findings import TOLERANCE_MW, Notes
 from mss.audit.forecasts import Forecasts
 from mss.audit.headroom import PastErrors
+from mss.audit.parameters import ResourceParameters, given
 from mss.audit.standing import Standing
-from mss.audit.terms import Terms, given
 from mss.market.arrays import Bools, Floats
 from mss.market.results import Run, Schedule
 
 
 @dataclass(frozen=True, eq=False)
-class Latitude:
+class Dispatchable:
     """[agent, interval]: where what a run knew left it free to move output."""
 
     units: Bools
@@ -23,31 +23,31 @@ class Latitude:
 
 
 class News:
-    def __init__(self, terms: Terms) -> None:
-        self._terms, self._case = terms, terms.case
-        self._forecasters = terms.renewables + terms.loads
-        self._forecasts = Forecasts(terms)
+    def __init__(self, parameters: ResourceParameters) -> None:
+        self._parameters, self._case = parameters, parameters.case
+        self._forecasters = parameters.renewables + parameters.loads
+        self._forecasts = Forecasts(parameters)
         self._self_schedule_mw = given(self._case.units, "self_schedule_mw")
-        self._past_errors = PastErrors(terms, self._forecasts)
+        self._past_errors = PastErrors(parameters, self._forecasts)
 
     def check(
         self, notes: Notes, run: Run, schedule: Schedule, plan: Standing, bid: Floats
-    ) -> Latitude:
-        terms, case, grid = self._terms, self._case, run.grid
+    ) -> Dispatchable:
+        parameters, case, grid = self._parameters, self._case, run.grid
         dispatch = run.kind == "dispatch"
         seen = self._forecasts.expected(
             run.decided_at, grid, run.settles_until if dispatch else grid.start
         )
-        edges = np.cumsum([len(self._forecasters), len(terms.products)])
+        edges = np.cumsum([len(self._forecasters), len(parameters.products)])
         forecast_mw, required_mw, minimum_mw = np.split(seen, edges)
         renewables = case.rows["renewable"]
         error = schedule.available_mw[renewables.start :] - forecast_mw
         notes.zero("knowledge", "saw {} MW more or less than was known", self._forecasters, error)
-        error = schedule.available_mw[: len(terms.units)] - self._capacity_mw(run)
+        error = schedule.available_mw[: len(parameters.units)] - self._capacity_mw(run)
         notes.zero(
             "outage",
             "capacity is {} MW from what known outages and self-schedules leave",
-            terms.units,
+            parameters.units,
             error,
         )
         self._check_load_minimums(notes, run, schedule, bid)
@@ -61,13 +61,13 @@ class News:
             room_mw = np.minimum(room_mw, self._room_under_caps_mw(notes, run, mw, available_mw))
         else:
             problem = "{} MW curtailed that must be taken"
-            notes.at_most("limits", problem, terms.renewables, owed_mw - mw)
-        given_output = self._check_meters(notes, run, schedule) | terms.self_scheduled
-        return Latitude(~given_output, room_mw > TOLERANCE_MW, mw - owed_mw > TOLERANCE_MW)
+            notes.at_most("limits", problem, parameters.renewables, owed_mw - mw)
+        given_output = self._check_meters(notes, run, schedule) | parameters.self_scheduled
+        return Dispatchable(~given_output, room_mw > TOLERANCE_MW, mw - owed_mw > TOLERANCE_MW)
 
     def _check_meters(self, notes: Notes, run: Run, schedule: Schedule) -> Bools:
         """Returns the cells that were held to a meter: all that have one, if any unit deviates."""
-        names, grid = self._terms.units, run.grid
+        names, grid = self._parameters.units, run.grid
         mw, blank = schedule.mw[: len(names)], np.full((len(names), 1), np.nan)
         actuals = self._case.actuals if run.kind == "dispatch" else None
         read_mw = self._forecasts.stated(actuals, names, blank, run.settles_until, grid)
@@ -86,7 +86,7 @@ class News:
         least_mw[bid >= case.value_of_lost_load] = np.inf
         error = schedule.firm_mw - np.minimum(least_mw, schedule.available_mw[case.rows["load"]])
         problem = "its firm demand is {} MW from what was known"
-        notes.zero("knowledge", problem, self._terms.loads, error)
+        notes.zero("knowledge", problem, self._parameters.loads, error)
 
     def _check_requirements(
         self, notes: Notes, run: Run, schedule: Schedule, given_mw: Floats, plan: Standing
@@ -110,7 +110,7 @@ class News:
             else:
                 error[index] -= given_mw[index]
         problem = "requirement is {} MW from what was known"
-        notes.zero("knowledge", problem, self._terms.products, error)
+        notes.zero("knowledge", problem, self._parameters.products, error)
 
     def _room_under_caps_mw(
         self, notes: Notes, run: Run, mw: Floats, available_mw: Floats
@@ -123,7 +123,9 @@ class News:
 
         advisory = grid.starts >= run.settles_until
         excess = (mw - capped(available_mw)) * advisory
-        notes.at_most("limits", "planned {} MW into its margin", self._terms.renewables, excess)
+        notes.at_most(
+            "limits", "planned {} MW into its margin", self._parameters.renewables, excess
+        )
         room_mw = np.where(advisory, -excess, np.inf)
         if grid.start > case.first_minute:
             every = case.design.processes[-1].every_minutes or int(grid.minutes[0])
@@ -136,15 +138,15 @@ class News:
         return room_mw
 
     def _capacity_mw(self, run: Run) -> Floats:
-        terms, grid = self._terms, run.grid
+        parameters, grid = self._parameters, run.grid
         stated_mw = self._forecasts.stated(
-            self._case.forecasts, terms.units, self._self_schedule_mw, run.decided_at, grid
+            self._case.forecasts, parameters.units, self._self_schedule_mw, run.decided_at, grid
         )
-        mw = np.minimum(terms.pmax_mw, stated_mw)
+        mw = np.minimum(parameters.pmax_mw, stated_mw)
         for outage in self._case.outages:
             end = np.inf if outage.end is None else outage.end
             during = (outage.start < grid.ends) & (grid.starts < end)
             if outage.known_at <= run.decided_at and during.any():
-                row = mw[self._terms.units.index(outage.agent)]
+                row = mw[self._parameters.units.index(outage.agent)]
                 row[during] = row[during].clip(max=outage.available_mw)
         return mw

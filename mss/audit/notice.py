@@ -3,22 +3,22 @@
 import numpy as np
 
 from mss.audit.findings import Notes
+from mss.audit.parameters import ROUNDING_MINUTES, ResourceParameters
 from mss.audit.standing import Standing
-from mss.audit.terms import ROUNDING_MINUTES, Terms
 from mss.market.results import RunResult, State
 
 
-def check_freedom(
-    notes: Notes, terms: Terms, result: RunResult, plan: Standing, opening: State
+def check_commitment_changes(
+    notes: Notes, parameters: ResourceParameters, result: RunResult, plan: Standing, opening: State
 ) -> None:
-    case, run, on = terms.case, result.run, result.schedule.committed
-    planned = plan.committed(run.grid) | terms.must_run
+    case, run, on = parameters.case, result.run, result.schedule.committed
+    planned = plan.committed(run.grid) | parameters.must_run
     was_on = np.column_stack([opening.on, on[:, :-1]])
     was_planned = np.column_stack([opening.on, planned[:, :-1]])
     # A repair only delays: each switch that it leaves is toward the plan, or is a trip.
-    delayed = terms.must_run | (run.grid.ends > plan.grid.end)
+    delayed = parameters.must_run | (run.grid.ends > plan.grid.end)
     delayed[result.repaired] = True
-    trips = terms.out_of_service(result.schedule)
+    trips = parameters.out_of_service(result.schedule)
     departs = (on != planned) & ~(delayed & ((on == was_on) | trips))
 
     (process,) = (each for each in case.design.processes if each.name == run.process)
@@ -26,14 +26,14 @@ def check_freedom(
     added = on & (process.anticipates | (was_on & process.delays_stops))
     broken = departs & ~added & np.array(fixed, bool)[:, None]
     problem = "its status changed in a run that may not commit it"
-    notes.never("commitment_class", problem, terms.units, broken)
+    notes.never("commitment_class", problem, parameters.units, broken)
 
-    too_soon = run.grid.starts + ROUNDING_MINUTES < run.decided_at + terms.notice_minutes
+    too_soon = run.grid.starts + ROUNDING_MINUTES < run.decided_at + parameters.notice_minutes
     if case.market.notice_rule == "status":
         notes.never(
-            "notice", "its status changed inside its notice", terms.units, departs & too_soon
+            "notice", "its status changed inside its notice", parameters.units, departs & too_soon
         )
     else:
         announced = planned & (~was_planned | delayed)
         starts = on & ~was_on & ~announced
-        notes.never("notice", "starts without enough notice", terms.units, starts & too_soon)
+        notes.never("notice", "starts without enough notice", parameters.units, starts & too_soon)

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mss.audit.terms import Terms, given, history
+from mss.audit.parameters import ResourceParameters, given, history
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, NEVER, Grid, Minute
 from mss.market.resources import OfferStep, Unit
@@ -54,8 +54,8 @@ class Offers(OverTime):
 
 
 class OfferBook:
-    def __init__(self, terms: Terms) -> None:
-        self._terms, case = terms, terms.case
+    def __init__(self, parameters: ResourceParameters) -> None:
+        self._parameters, case = parameters, parameters.case
         curves = [_standing_steps(unit) for unit in case.units]
         curves += [_steps(offer.steps) for offer in case.offers]
         self._curves, self._tiers = _table(curves), _table([_tiers(unit) for unit in case.units])
@@ -83,7 +83,7 @@ class OfferBook:
 
     def known_by_unit(self, grid: Grid, at: Minute | Ints) -> Offers:
         """`at` may be [unit, interval]. The other agents' are then as at the latest of those."""
-        case, units = self._terms.case, len(self._terms.units)
+        case, units = self._parameters.case, len(self._parameters.units)
         latest, seen_at = np.max(at, initial=ALWAYS), np.broadcast_to(at, (units, len(grid)))
         curve, flat = np.indices(seen_at.shape)[0], self._flat + np.zeros(len(grid))
         start, end, known_at = self._timed
@@ -115,11 +115,11 @@ class OfferBook:
     def variable_cost_per_h(self, offers: Offers, mw: Floats, reserve_mw: Floats) -> Floats:
         """[agent, interval]"""
         cost = np.zeros(mw.shape)
-        units, storage, renewables, _ = self._terms.case.rows.values()
+        units, storage, renewables, _ = self._parameters.case.rows.values()
         cost[units] = offers.energy_per_h(mw[units])
         cost[storage] = self._storage_cost * mw[storage].clip(0)
         cost[renewables] = offers.renewable_price * mw[renewables]
-        cost[: storage.stop] += (self._terms.reserve_price[..., None] * reserve_mw).sum(axis=1)
+        cost[: storage.stop] += (self._parameters.reserve_price[..., None] * reserve_mw).sum(axis=1)
         return cost
 
     def _fuel_price(self, grid: Grid, seen_at: Ints) -> Floats:

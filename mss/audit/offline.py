@@ -3,16 +3,20 @@
 import numpy as np
 
 from mss.audit.findings import Notes
-from mss.audit.terms import Terms, history
+from mss.audit.parameters import ResourceParameters, history
 from mss.market.arrays import Floats
 from mss.market.results import Run, Schedule, State
 
 
 def check_offline(
-    notes: Notes, terms: Terms, schedule: Schedule, opening: State, run: Run | None
+    notes: Notes,
+    parameters: ResourceParameters,
+    schedule: Schedule,
+    opening: State,
+    run: Run | None,
 ) -> None:
     """Without a `run` it is the delivered schedule, whose lead times are not known."""
-    case, grid, on, names = terms.case, schedule.grid, schedule.committed, terms.units
+    case, grid, on, names = parameters.case, schedule.grid, schedule.committed, parameters.units
     awards = schedule.reserve_mw[: len(names)]
     standby_mw = awards * ~on[:, None]
     offline = np.array([product.offline for product in case.reserves], dtype=bool)
@@ -22,7 +26,11 @@ def check_offline(
         lead_h = (grid.ends - run.decided_at) / 60
         for index, product in enumerate(case.reserves):
             if product.headroom and not product.response_minutes:
-                rate = terms.up_mw_per_h if product.direction == "up" else terms.down_mw_per_h
+                rate = (
+                    parameters.up_mw_per_h
+                    if product.direction == "up"
+                    else parameters.down_mw_per_h
+                )
                 problem = "holds {} MW more headroom than it can ramp in time"
                 notes.at_most("reserve", problem, names, awards[:, index] * on - rate * lead_h)
     if not offline.any():
@@ -30,9 +38,11 @@ def check_offline(
 
     total_mw = standby_mw.sum(axis=1)
     was_on, minutes = history(on, grid, opening)
-    rested = np.where(was_on, 1e-3, minutes) >= terms.rest_minutes(grid)
+    rested = np.where(was_on, 1e-3, minutes) >= parameters.rest_minutes(grid)
     problem = "holds {} MW of offline reserve, but is not free to start"
-    notes.at_most("offline", problem, names, total_mw * (~rested | terms.out_of_service(schedule)))
+    notes.at_most(
+        "offline", problem, names, total_mw * (~rested | parameters.out_of_service(schedule))
+    )
     room_mw = schedule.available_mw[: len(names)] - schedule.instructed_mw
     notes.at_most(
         "offline", "offline reserve is {} MW above its capacity", names, total_mw - room_mw
@@ -47,16 +57,18 @@ def check_offline(
             allowed = np.fmin(speed[index], (grid.starts + grid.ends) / 2 - run.decided_at)
         elif product.headroom:
             allowed[:] = speed[index]
-        own_mw = _reach_mw(terms, allowed - terms.notice_minutes)
+        own_mw = _reach_mw(parameters, allowed - parameters.notice_minutes)
         reach_mw, promised_mw = np.maximum(reach_mw, own_mw), promised_mw + standby_mw[:, index]
         excess = np.maximum(standby_mw[:, index] - own_mw, promised_mw - reach_mw)
         notes.at_most("offline", "holds {} MW more than a start can give in time", names, excess)
 
 
-def _reach_mw(terms: Terms, minutes_on: Floats) -> Floats:
+def _reach_mw(parameters: ResourceParameters, minutes_on: Floats) -> Floats:
     def ramped_mw(minutes: Floats) -> Floats:
-        return np.where(minutes > 0, terms.up_mw_per_h, 0) * minutes.clip(0, 1e9) / 60
+        return np.where(minutes > 0, parameters.up_mw_per_h, 0) * minutes.clip(0, 1e9) / 60
 
-    ramp_mw = np.where(np.isinf(terms.up_mw_per_h), np.inf, terms.pmin_mw + ramped_mw(minutes_on))
-    limit_mw = terms.start_mw + ramped_mw(minutes_on - terms.case.day_ahead_minutes)
+    ramp_mw = np.where(
+        np.isinf(parameters.up_mw_per_h), np.inf, parameters.pmin_mw + ramped_mw(minutes_on)
+    )
+    limit_mw = parameters.start_mw + ramped_mw(minutes_on - parameters.case.day_ahead_minutes)
     return np.where(minutes_on > -1e-3, np.minimum(ramp_mw, limit_mw), 0)

@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from mss.audit.terms import Terms, history
+from mss.audit.parameters import ResourceParameters, history
 from mss.market.arrays import Floats
 from mss.market.clock import NEVER, Minute
 from mss.market.resources import Outage
@@ -15,13 +15,13 @@ from mss.market.results import Schedule, State, Trade
 class Outages:
     def __init__(
         self,
-        terms: Terms,
+        parameters: ResourceParameters,
         outages: Sequence[Outage],
         day_ahead: Trade,
         delivered: Schedule,
         opening: State,
     ) -> None:
-        self._terms, self._grid, self._opening = terms, delivered.grid, opening
+        self._parameters, self._grid, self._opening = parameters, delivered.grid, opening
         self.day_ahead_at, self._on = day_ahead.decided_at, delivered.committed
         self._sold_on = day_ahead.schedule.on(self._grid).committed
         self._stops = history(self._on, self._grid, opening)[0] & ~self._on
@@ -32,13 +32,15 @@ class Outages:
         self.news: list[tuple[Minute, int, Floats]] = []
         """When each became known, its unit, and what it leaves by interval."""
         for outage in outages:
-            unit = terms.case.agent_index[outage.agent]
-            takes = outage.available_mw < terms.pmax_mw[unit, 0] and outage.start < self._grid.end
+            unit = parameters.case.agent_index[outage.agent]
+            takes = (
+                outage.available_mw < parameters.pmax_mw[unit, 0] and outage.start < self._grid.end
+            )
             if takes and outage.known_at > day_ahead.decided_at:
                 mw = self._left_mw(outage, unit)
                 self.news.append((outage.known_at, unit, mw))
-                soon = self._grid.starts - outage.known_at < terms.case.day_ahead_minutes
-                self.without_notice[unit] |= soon & (mw < terms.pmax_mw[unit])
+                soon = self._grid.starts - outage.known_at < parameters.case.day_ahead_minutes
+                self.without_notice[unit] |= soon & (mw < parameters.pmax_mw[unit])
 
     def reach_mw(self, at: Minute) -> Floats:
         """[unit, interval]: by those known at a time. Infinite where they take nothing."""
@@ -46,22 +48,30 @@ class Outages:
         for known_at, unit, mw in self.news:
             if known_at <= at:
                 reach_mw[unit] = reach_mw[unit].clip(max=mw)
-        return np.where(reach_mw < self._terms.pmax_mw, reach_mw, np.inf)
+        return np.where(reach_mw < self._parameters.pmax_mw, reach_mw, np.inf)
 
     def _left_mw(self, outage: Outage, unit: int) -> Floats:
-        terms, grid, step = self._terms, self._grid, self._terms.case.day_ahead_minutes
+        parameters, grid, step = (
+            self._parameters,
+            self._grid,
+            self._parameters.case.day_ahead_minutes,
+        )
         began = max(grid.start + (outage.start - grid.start) // step * step, outage.known_at)
-        trips = outage.available_mw == 0 or outage.available_mw < terms.pmin_mw[unit, 0]
+        trips = outage.available_mw == 0 or outage.available_mw < parameters.pmin_mw[unit, 0]
         over: float = NEVER if outage.end is None else outage.end
         if trips:
-            over = max(over, outage.start + round(terms.rest_minutes(grid)[unit, 0], 3))
+            over = max(over, outage.start + round(parameters.rest_minutes(grid)[unit, 0], 3))
         over = grid.start + ceil((over - grid.start) / step) * step
         if trips:
             over = self._back_at(unit, began, over)
-            low_mw, from_mw, since = 0.0, terms.edge_limits_mw(grid)[0][unit, 0], grid.starts - over
+            low_mw, from_mw, since = (
+                0.0,
+                parameters.edge_limits_mw(grid)[0][unit, 0],
+                grid.starts - over,
+            )
         else:
             low_mw, from_mw, since = outage.available_mw, outage.available_mw, grid.ends - over
-        ramped_mw = np.where(since > 0, terms.up_mw_per_h[unit, 0], 0) * since / 60
+        ramped_mw = np.where(since > 0, parameters.up_mw_per_h[unit, 0], 0) * since / 60
         mw = np.where(grid.starts < over, low_mw, from_mw + ramped_mw)
         return np.where(grid.starts < began, np.inf, mw)
 

@@ -9,7 +9,7 @@ import numpy as np
 from mss.audit import cmsc
 from mss.audit.deviations import Deviations
 from mss.audit.eligible import NOISE_MW, Eligible, holding
-from mss.audit.network import Wires
+from mss.audit.network import PowerFlow
 from mss.audit.reallocation import transfers
 from mss.audit.starts import commitment_costs
 from mss.market.arrays import Floats, Ints
@@ -41,26 +41,35 @@ class Positions:
     """One system's trades in the order of their decisions, ending with real time."""
 
     def __init__(
-        self, wires: Wires, eligible: Eligible, trades: Sequence[Trade], market: MarketSchedule
+        self,
+        power_flow: PowerFlow,
+        eligible: Eligible,
+        trades: Sequence[Trade],
+        market: MarketSchedule,
     ) -> None:
-        self._wires, self._eligible, self._trades, self._market = wires, eligible, trades, market
-        self._terms, self._grid = eligible.terms, eligible.delivered.grid
-        self._products = np.flatnonzero(self._terms.settled).tolist()
+        self._power_flow, self._eligible, self._trades, self._market = (
+            power_flow,
+            eligible,
+            trades,
+            market,
+        )
+        self._parameters, self._grid = eligible.parameters, eligible.delivered.grid
+        self._products = np.flatnonzero(self._parameters.settled).tolist()
         self._deviations = Deviations(eligible)
         self._commitment = commitment_costs(eligible, trades)
         self._transfers = transfers(eligible, trades)
 
     def due(self, settlement: str) -> Due:
-        terms, grid = self._terms, self._grid
+        parameters, grid = self._parameters, self._grid
         sold = [("energy", NONE), ("surplus_energy", NONE)]
         sold += [("reserve", index) for index in self._products]
-        shape = len(terms.agents), len(grid)
+        shape = len(parameters.agents), len(grid)
         owed = Due(
             {key: np.zeros(shape) for key in sold},
             {key: np.zeros(shape) for key in (*sold, ("congestion_rent", NONE))},
             np.zeros(shape),
             np.zeros(len(grid)),
-            *np.zeros((6, len(terms.units), len(grid))),
+            *np.zeros((6, len(parameters.units), len(grid))),
         )
         holder, sudden = np.full(len(grid), -1), self._eligible.outages.without_notice
         elsewhere_mwh = np.zeros(sudden.shape)
@@ -93,7 +102,7 @@ class Positions:
     def _add_sales(
         self, owed: Due, span: slice, old: Schedule, new: Schedule, prices: Prices
     ) -> None:
-        case, hours = self._terms.case, new.grid.hours
+        case, hours = self._parameters.case, new.grid.hours
         mwh = (new.mw - old.mw) * hours
         owed.mwh["energy", NONE][:-1, span] += mwh
         owed.dollars["energy", NONE][:-1, span] += mwh * prices.energy[case.agent_bus]
@@ -104,7 +113,7 @@ class Positions:
         mwh = (old.surplus_mw - new.surplus_mw) * hours
         owed.mwh["surplus_energy", NONE][-1, span] += mwh.sum(axis=0)
         owed.dollars["surplus_energy", NONE][-1, span] += (mwh * prices.energy).sum(axis=0)
-        rent = (old.flow_mw - new.flow_mw) * (self._wires.ends @ prices.energy) * hours
+        rent = (old.flow_mw - new.flow_mw) * (self._power_flow.ends @ prices.energy) * hours
         owed.dollars["congestion_rent", NONE][-1, span] += rent.sum(axis=0)
         dearest = np.abs(np.vstack([prices.energy, prices.reserve])).max(axis=0)
         owed.leeway[span] += 2 * NOISE_MW * dearest * hours
@@ -114,7 +123,7 @@ class Positions:
     ) -> None:
         """Units' eligible costs and own losses, and everyone's obligations."""
         eligible, hours = self._eligible, new.grid.hours
-        units, _, renewables, loads = self._terms.case.rows.values()
+        units, _, renewables, loads = self._parameters.case.rows.values()
         before, after = holding(old), eligible.followed if at == NEVER else holding(new)
         for sign, held in ((1, after), (-1, before)):
             variable, no_load = eligible.per_h(held, span)
@@ -132,7 +141,7 @@ class Positions:
             owed.obligation_mwh[rows, span] += mw.clip(0) * hours
 
     def _add_credits(self, owed: Due, settlement: str) -> None:
-        case = self._terms.case
+        case = self._parameters.case
         if settlement == "RT" and case.market.pricing.startswith("ontario"):
             credits = cmsc.credits(self._eligible, self._market, self._trades[-1].prices)
             owed.dollars |= {("cmsc_credit", key): dollars for key, dollars in credits.items()}

@@ -4,54 +4,60 @@ import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
 from mss.audit.network import shortfall_prices
-from mss.audit.news import Latitude
+from mss.audit.news import Dispatchable
 from mss.audit.offers import Offers
-from mss.audit.terms import Terms
+from mss.audit.parameters import ResourceParameters
 from mss.market.results import RunResult
 
 
 def check_prices(
-    notes: Notes, terms: Terms, result: RunResult, offers: Offers, latitude: Latitude
+    notes: Notes,
+    parameters: ResourceParameters,
+    result: RunResult,
+    offers: Offers,
+    dispatchable: Dispatchable,
 ) -> None:
-    case, schedule, marginal = terms.case, result.schedule, result.marginal
+    case, schedule, marginal = parameters.case, result.schedule, result.marginal
     rule, dispatch = case.market.pricing, result.run.kind == "dispatch"
     buses = [bus.name for bus in case.buses]
     if rule == "lmp" or (rule.startswith("ontario") and not dispatch):
         paid = result.pricing.prices
         for names, error in (
             (buses, paid.energy - marginal.energy),
-            (terms.products, paid.reserve - marginal.reserve),
+            (parameters.products, paid.reserve - marginal.reserve),
             ([line.name for line in case.lines], paid.line - marginal.line),
         ):
             notes.zero("paid_price", "its price is ${} from the marginal one", names, error, 1e-6)
 
     price = marginal.energy[case.agent_bus]
     margin = price[case.rows["renewable"]] - offers.renewable_price
-    excess = np.maximum(margin * latitude.renewables_up, -margin * latitude.renewables_down)
+    excess = np.maximum(margin * dispatchable.renewables_up, -margin * dispatchable.renewables_down)
     problem = "the price is ${} from its offer, on a side to which it is free to move"
-    notes.at_most("energy_price", problem, terms.renewables, excess, TOLERANCE_PRICE)
+    notes.at_most("energy_price", problem, parameters.renewables, excess, TOLERANCE_PRICE)
     served_mw = -schedule.mw[case.rows["load"]]
     bidding = served_mw > schedule.firm_mw + TOLERANCE_MW
     worth = np.where(bidding, offers.bid, offers.bid.clip(case.value_of_lost_load))
     excess = (price[case.rows["load"]] - worth) * (served_mw > TOLERANCE_MW)
     problem = "it is served at a price ${} above its bid"
-    notes.at_most("energy_price", problem, terms.loads, excess, TOLERANCE_PRICE)
+    notes.at_most("energy_price", problem, parameters.loads, excess, TOLERANCE_PRICE)
     excess = -case.surplus_price - marginal.energy
     problem = "its price is ${} below that of spilling"
     notes.at_most("energy_price", problem, buses, excess, TOLERANCE_PRICE)
     if case.reserves:
-        _check_requirements(notes, terms, result)
+        _check_requirements(notes, parameters, result)
 
 
-def _check_requirements(notes: Notes, terms: Terms, result: RunResult) -> None:
-    schedule, names = result.schedule, terms.products
-    own = np.linalg.solve(terms.counts_toward, result.marginal.reserve)
-    spare_mw = terms.counts_toward.T @ schedule.reserve_mw.sum(axis=0) - schedule.requirement_mw
-    most = shortfall_prices(terms.case, schedule, TOLERANCE_MW) * (spare_mw < TOLERANCE_MW)
+def _check_requirements(notes: Notes, parameters: ResourceParameters, result: RunResult) -> None:
+    schedule, names = result.schedule, parameters.products
+    own = np.linalg.solve(parameters.counts_toward, result.marginal.reserve)
+    spare_mw = (
+        parameters.counts_toward.T @ schedule.reserve_mw.sum(axis=0) - schedule.requirement_mw
+    )
+    most = shortfall_prices(parameters.case, schedule, TOLERANCE_MW) * (spare_mw < TOLERANCE_MW)
     problem = "its requirement has a price ${} beyond what its awards and its demand curve allow"
     notes.at_most("reserve_price", problem, names, np.maximum(own - most, -own), TOLERANCE_PRICE)
 
-    offer = terms.reserve_price[..., None]
+    offer = parameters.reserve_price[..., None]
     loss = (offer - result.marginal.reserve) * (schedule.reserve_mw > TOLERANCE_MW)
     problem = "it holds reserve at a price ${} below its offer"
-    notes.at_most("reserve_price", problem, terms.agents, loss.max(axis=1), TOLERANCE_PRICE)
+    notes.at_most("reserve_price", problem, parameters.agents, loss.max(axis=1), TOLERANCE_PRICE)

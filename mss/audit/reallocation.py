@@ -15,7 +15,7 @@ Transfer = tuple[int, Floats]
 
 def transfers(eligible: Eligible, trades: Sequence[Trade]) -> dict[str, list[Transfer]]:
     """By settlement, for one system's trades."""
-    case, grid = eligible.terms.case, eligible.delivered.grid
+    case, grid = eligible.parameters.case, eligible.delivered.grid
     loads = case.rows["load"]
     found: dict[str, list[Transfer]] = defaultdict(list)
     if not any((-each.schedule.mw[loads] > each.schedule.firm_mw).any() for each in trades):

@@ -13,18 +13,18 @@ from mss.audit.day import check_delivery, check_money
 from mss.audit.eligible import Eligible
 from mss.audit.findings import TOTAL_DOLLARS, Finding, Notes
 from mss.audit.margins import Margins
-from mss.audit.network import Wires
+from mss.audit.network import PowerFlow
 from mss.audit.news import News
-from mss.audit.notice import check_freedom
+from mss.audit.notice import check_commitment_changes
 from mss.audit.offers import OfferBook, Offers
 from mss.audit.offline import check_offline
 from mss.audit.outages import Outages
+from mss.audit.parameters import ResourceParameters
 from mss.audit.prices import check_prices
 from mss.audit.reserves import check_reserves
 from mss.audit.scarcity import check_scarcity
 from mss.audit.standing import Standing
 from mss.audit.storage import check_storage, check_storage_prices, check_targets
-from mss.audit.terms import Terms
 from mss.audit.trajectories import check_climbs_go_on, check_trajectories
 from mss.audit.units import Room, check_units
 from mss.market.arrays import Floats
@@ -59,9 +59,9 @@ def audit(
 
 class _Auditor:
     def __init__(self, case: Case, corrected: bool, refunds_outages: bool) -> None:
-        self._case, self._terms, self._corrected = case, Terms(case), corrected
-        self._wires, self._news = Wires(self._terms), News(self._terms)
-        self._book, self._past = OfferBook(self._terms), Carryover(self._terms)
+        self._case, self._parameters, self._corrected = case, ResourceParameters(case), corrected
+        self._power_flow, self._news = PowerFlow(self._parameters), News(self._parameters)
+        self._book, self._past = OfferBook(self._parameters), Carryover(self._parameters)
         self._own_outages = () if refunds_outages else case.outages
         self._plan: Standing | None = None
         self._last: RunResult | None = None
@@ -69,10 +69,10 @@ class _Auditor:
         self._trades: dict[date, list[Trade]] = defaultdict(list)
 
     def run(self, result: RunResult) -> list[Finding]:
-        run, schedule, terms = result.run, result.schedule, self._terms
+        run, schedule, parameters = result.run, result.schedule, self._parameters
         notes = Notes(run.grid, run.trading_day, result.number)
         self._check_order(notes, result)
-        plan = self._plan or Standing(terms, self._book, result)
+        plan = self._plan or Standing(parameters, self._book, result)
         opening = plan.state(run.grid.start)
         offers = self._book.known(run.grid, run.decided_at)
         room = self._check_physics(notes, schedule, opening, run, schedule.instructed_mw)
@@ -80,15 +80,15 @@ class _Auditor:
         target_mwh = self._target_mwh(run, plan)
         if self._corrected:
             self._check_reports(notes, result, offers, target_mwh)
-        self._wires.check_slacks(notes, schedule, result.marginal, offers.bid)
-        latitude = self._news.check(notes, run, schedule, plan, offers.bid)
-        self._wires.check_prices(notes, schedule, result.marginal)
-        check_prices(notes, terms, result, offers, latitude)
-        Margins(terms, result, offers, room, latitude.units).check(notes, plan)
-        check_storage_prices(notes, terms, result, target_mwh)
-        check_market_schedule(notes, terms, result)
+        self._power_flow.check_slacks(notes, schedule, result.marginal, offers.bid)
+        dispatchable = self._news.check(notes, run, schedule, plan, offers.bid)
+        self._power_flow.check_prices(notes, schedule, result.marginal)
+        check_prices(notes, parameters, result, offers, dispatchable)
+        Margins(parameters, result, offers, room, dispatchable.units).check(notes, plan)
+        check_storage_prices(notes, parameters, result, target_mwh)
+        check_market_schedule(notes, parameters, result)
         if self._plan:
-            check_freedom(notes, terms, result, plan, opening)
+            check_commitment_changes(notes, parameters, result, plan, opening)
 
         plan.lay(result, offers, opening)
         variable, fixed = plan.costs(*self._case.day_span(run.trading_day), run.decided_at)
@@ -104,29 +104,31 @@ class _Auditor:
         return notes.found
 
     def day(self, day: date, settled: SettledDay) -> list[Finding]:
-        terms, plan, delivered = self._terms, self._plan, settled.delivered
+        parameters, plan, delivered = self._parameters, self._plan, settled.delivered
         start, end = self._case.day_span(day)
         if plan is None or plan.grid.end < end:
             raise StoreError(f"The replay is damaged: no run covers {day}. Use --replace.")
         notes, opening = Notes(delivered.grid, day), plan.state(start)
         if (delivered.grid.start, delivered.grid.end) != (start, end):
             notes.add("delivery", "its intervals are not those of the trading day")
-        check_delivery(notes, terms, settled, plan)
+        check_delivery(notes, parameters, settled, plan)
         # Flexible ramp was held for an interval while it was advisory, and released to deliver it.
-        held_mw = delivered.reserve_mw * ~terms.flexible[:, None]
+        held_mw = delivered.reserve_mw * ~parameters.flexible[:, None]
         # A run ramps between its own instructions, and the next one goes on from the meter.
         handed_on = np.diff(settled.delivered_by, append=0) != 0
-        left_mw = np.where(handed_on, terms.left_at_mw(delivered), delivered.instructed_mw)
+        left_mw = np.where(handed_on, parameters.left_at_mw(delivered), delivered.instructed_mw)
         self._check_physics(notes, replace(delivered, reserve_mw=held_mw), opening, None, left_mw)
 
         trades = self._trades.pop(day, [])
         day_ahead = trades[0]
-        outages = Outages(terms, self._own_outages, day_ahead, delivered, opening)
+        outages = Outages(parameters, self._own_outages, day_ahead, delivered, opening)
         committed_at = self._past.committed_at(plan.committed_at(notes.grid), delivered, opening)
         lag_mw = self._past.lag_mw(delivered, opening)
-        eligible = Eligible(terms, self._book, delivered, opening, committed_at, outages, lag_mw)
+        eligible = Eligible(
+            parameters, self._book, delivered, opening, committed_at, outages, lag_mw
+        )
         market = plan.market_schedule(delivered.grid)
-        check_money(notes, self._wires, eligible, settled, trades, market)
+        check_money(notes, self._power_flow, eligible, settled, trades, market)
         plan.forget_before(end)
         return notes.found
 
@@ -144,14 +146,19 @@ class _Auditor:
     def _check_trajectories(
         self, notes: Notes, result: RunResult, plan: Standing, opening: State
     ) -> None:
-        run, schedule, terms = result.run, result.schedule, self._terms
-        as_planned = np.full(len(terms.units), self._plan is not None)
+        run, schedule, parameters = result.run, result.schedule, self._parameters
+        as_planned = np.full(len(parameters.units), self._plan is not None)
         as_planned[result.repaired] = False
         planned = plan.committed(run.grid) & (run.grid.starts < plan.grid.end)
-        check_climbs_go_on(notes, terms, schedule, opening, planned & as_planned[:, None])
-        owed = as_planned & ~planned.any(axis=1) & ~terms.must_run[:, 0] & (run.kind != "day-ahead")
+        check_climbs_go_on(notes, parameters, schedule, opening, planned & as_planned[:, None])
+        owed = (
+            as_planned
+            & ~planned.any(axis=1)
+            & ~parameters.must_run[:, 0]
+            & (run.kind != "day-ahead")
+        )
         check_trajectories(
-            notes, terms, schedule, opening, plan.next_time(run.grid.end, on=True), owed
+            notes, parameters, schedule, opening, plan.next_time(run.grid.end, on=True), owed
         )
 
     def _check_reports(
@@ -163,9 +170,9 @@ class _Auditor:
             bound = -np.inf if outcome.bound is None else outcome.bound
             excess = outcome.objective - bound - (case.solver.gap + 1e-6) * abs(outcome.objective)
             notes.at_most("gap", "it is called optimal ${} outside its gap", [], [excess], 0.01)
-        check_targets(notes, self._terms, result, offers, target_mwh)
+        check_targets(notes, self._parameters, result, offers, target_mwh)
         if run.kind == "dispatch" or not case.dispatches:
-            check_scarcity(notes, self._terms, self._wires, result)
+            check_scarcity(notes, self._parameters, self._power_flow, result)
 
     def _target_mwh(self, run: Run, plan: Standing) -> Floats:
         if not self._case.storage or run.kind == "day-ahead":
@@ -178,9 +185,9 @@ class _Auditor:
     def _check_physics(
         self, notes: Notes, schedule: Schedule, opening: State, run: Run | None, left_mw: Floats
     ) -> Room:
-        self._wires.check(notes, schedule)
-        room = check_units(notes, self._terms, schedule, opening, left_mw)
-        check_storage(notes, self._terms, schedule, opening)
-        check_reserves(notes, self._terms, schedule)
-        check_offline(notes, self._terms, schedule, opening, run)
+        self._power_flow.check(notes, schedule)
+        room = check_units(notes, self._parameters, schedule, opening, left_mw)
+        check_storage(notes, self._parameters, schedule, opening)
+        check_reserves(notes, self._parameters, schedule)
+        check_offline(notes, self._parameters, schedule, opening, run)
         return room

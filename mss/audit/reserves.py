@@ -3,15 +3,17 @@
 import numpy as np
 
 from mss.audit.findings import Notes
-from mss.audit.terms import Terms
+from mss.audit.parameters import ResourceParameters
 from mss.market.results import Schedule
 
 
-def check_reserves(notes: Notes, terms: Terms, schedule: Schedule) -> None:
-    products, awards = terms.case.reserves, schedule.reserve_mw
-    beyond_mw = np.maximum(awards - terms.reserve_mw[..., None], -awards).max(axis=1, initial=0)
+def check_reserves(notes: Notes, parameters: ResourceParameters, schedule: Schedule) -> None:
+    products, awards = parameters.case.reserves, schedule.reserve_mw
+    beyond_mw = np.maximum(awards - parameters.reserve_mw[..., None], -awards).max(
+        axis=1, initial=0
+    )
     problem = "holds {} MW of reserve outside its offer or the product's zone"
-    notes.at_most("reserve", problem, terms.agents, beyond_mw)
+    notes.at_most("reserve", problem, parameters.agents, beyond_mw)
 
     for product in products:
         if minutes := product.response_minutes:
@@ -20,13 +22,13 @@ def check_reserves(notes: Notes, terms: Terms, schedule: Schedule) -> None:
                 and (other.response_minutes or np.inf) <= minutes
                 for other in products
             ]
-            rate = terms.up_mw_per_h if product.direction == "up" else terms.down_mw_per_h
+            rate = parameters.up_mw_per_h if product.direction == "up" else parameters.down_mw_per_h
             online_mw = awards[: len(rate), as_fast].sum(axis=1) * schedule.committed
             excess = online_mw - rate * minutes / 60
             problem = f"holds {{}} MW more reserve than it can give in {minutes:g} minutes"
-            notes.at_most("reserve", problem, terms.units, excess)
+            notes.at_most("reserve", problem, parameters.units, excess)
 
-    held_mw = terms.counts_toward.T @ awards.sum(axis=0)
+    held_mw = parameters.counts_toward.T @ awards.sum(axis=0)
     missing_mw = (schedule.requirement_mw - held_mw).clip(0)
     problem = "awards and the stored shortfall are {} MW from the requirement"
-    notes.zero("reserve", problem, terms.products, missing_mw - schedule.reserve_short_mw)
+    notes.zero("reserve", problem, parameters.products, missing_mw - schedule.reserve_short_mw)

@@ -3,18 +3,20 @@
 import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, Notes
-from mss.audit.network import Wires
-from mss.audit.terms import Terms
+from mss.audit.network import PowerFlow
+from mss.audit.parameters import ResourceParameters
 from mss.market.results import SCARCITY_CAUSES, RunResult
 
 
-def check_scarcity(notes: Notes, terms: Terms, wires: Wires, result: RunResult) -> None:
-    case, schedule, stored = terms.case, result.schedule, result.scarcity
+def check_scarcity(
+    notes: Notes, parameters: ResourceParameters, power_flow: PowerFlow, result: RunResult
+) -> None:
+    case, schedule, stored = parameters.case, result.schedule, result.scarcity
     slack_mw = {
         "unserved_mw": (schedule.firm_mw + schedule.mw[case.rows["load"]]).clip(0),
         "reserve_short_mw": schedule.reserve_short_mw,
         "surplus_mw": schedule.surplus_mw,
-        "overload_mw": wires.overload_mw(schedule),
+        "overload_mw": power_flow.overload_mw(schedule),
     }
     largest_mw = np.vstack(list(slack_mw.values())).max(axis=0)
     unexplained = largest_mw * (schedule.grid.starts < result.run.settles_until)
@@ -26,7 +28,7 @@ def check_scarcity(notes: Notes, terms: Terms, wires: Wires, result: RunResult) 
     if not (largest_mw.max() > 0 or result.storage_short_mwh is not None):
         notes.add("scarcity", "it gives a cause, although the run uses no slack")
 
-    off = ~schedule.committed & ~terms.out_of_service(schedule)
+    off = ~schedule.committed & ~parameters.out_of_service(schedule)
     idle_mw = schedule.available_mw[: len(off)] * off
     error = np.zeros((len(slack_mw) + 1, len(schedule.grid)))
     figures = slack_mw | {"idle_mw": idle_mw}

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from mss.audit.offers import OfferBook, Offers
-from mss.audit.terms import ROUNDING_MINUTES, Terms, given, history
+from mss.audit.parameters import ROUNDING_MINUTES, ResourceParameters, given, history
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import NEVER, Grid, Minute
 from mss.market.results import MarketSchedule, OverTime, Prices, RunResult, Schedule, State
@@ -31,8 +31,8 @@ class _Trace(OverTime):
 class Standing:
     """In 5-minute ticks, from the first day that is still open."""
 
-    def __init__(self, terms: Terms, book: OfferBook, first: RunResult) -> None:
-        self._terms, self._book, case = terms, book, terms.case
+    def __init__(self, parameters: ResourceParameters, book: OfferBook, first: RunResult) -> None:
+        self._parameters, self._book, case = parameters, book, parameters.case
         status_h = given(case.units, "initial_status_h", np.nan)[:, 0]
         chosen = np.isnan(status_h)
         self._opening = State(
@@ -67,7 +67,9 @@ class Standing:
             self._opening,
             on=on,
             status_minutes=earlier + _TICK_MINUTES,
-            output_mw=self._terms.left_at_mw(self.schedule.during(slice(past - 1, past)))[:, 0],
+            output_mw=self._parameters.left_at_mw(self.schedule.during(slice(past - 1, past)))[
+                :, 0
+            ],
             level_mwh=self.schedule.level_mwh[:, past - 1].copy(),
         )
 
@@ -88,7 +90,7 @@ class Standing:
 
     def curtailed_mw(self, run: Schedule) -> Floats:
         """[interval]: the renewable output that the plan curtails, and that a run still expects."""
-        plants, grid = self._terms.case.rows["renewable"], run.grid
+        plants, grid = self._parameters.case.rows["renewable"], run.grid
         span = self.grid.span(grid.start, grid.end)
         interval = grid.locate(self.grid.starts[span])
         planned_mw, expected_mw = (
@@ -131,7 +133,7 @@ class Standing:
 
     def costs(self, start: Minute, end: Minute, at: Minute) -> tuple[float, float]:
         """The variable cost of [start, end), and its fixed cost at the offers known by `at`."""
-        span, grid = self.grid.span(start, end), _steps(start, end, self._terms.finest_minutes)
+        span, grid = self.grid.span(start, end), _steps(start, end, self._parameters.finest_minutes)
         committed = self.schedule.committed[:, self.grid.locate(grid.starts)]
         fixed = self._book.known(grid, at).fixed_cost(committed, self.state(start))
         variable = self._trace.variable_cost_per_h[span] @ self.grid.hours[span]
@@ -144,7 +146,7 @@ class Standing:
             self._prices.on(grid),
             self._trace.on(grid),
         )
-        flexible = self._terms.flexible
+        flexible = self._parameters.flexible
         schedule.reserve_mw[:, flexible] = trace.announced_mw[:, flexible]
         prices.reserve[flexible] = trace.announced_price[flexible]
         schedule.level_mwh[:] = self.schedule.level_mwh[:, self.grid.locate(grid.ends - 1)]

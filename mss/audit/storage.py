@@ -4,17 +4,23 @@ import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
 from mss.audit.offers import Offers
-from mss.audit.terms import Terms, given
+from mss.audit.parameters import ResourceParameters, given
 from mss.market.arrays import Floats
 from mss.market.results import RunResult, Schedule, State
 
 
-def check_storage(notes: Notes, terms: Terms, schedule: Schedule, opening: State) -> None:
-    storage, rows, names = terms.case.storage, terms.case.rows["storage"], terms.storage
+def check_storage(
+    notes: Notes, parameters: ResourceParameters, schedule: Schedule, opening: State
+) -> None:
+    storage, rows, names = (
+        parameters.case.storage,
+        parameters.case.rows["storage"],
+        parameters.storage,
+    )
     mw, level_mwh, hours = schedule.mw[rows], schedule.level_mwh, schedule.grid.hours
-    up_mw = schedule.reserve_mw[rows][:, terms.up].sum(axis=1)
-    down_mw = schedule.reserve_mw[rows][:, ~terms.up].sum(axis=1)
-    discharge_mw, charge_mw = _ratings_mw(terms)
+    up_mw = schedule.reserve_mw[rows][:, parameters.up].sum(axis=1)
+    down_mw = schedule.reserve_mw[rows][:, ~parameters.up].sum(axis=1)
+    discharge_mw, charge_mw = _ratings_mw(parameters)
     excess = np.maximum(mw + up_mw - discharge_mw, down_mw - mw - charge_mw)
     notes.at_most("storage", "power and reserve are {} MW beyond its rating", names, excess)
 
@@ -31,33 +37,39 @@ def check_storage(notes: Notes, terms: Terms, schedule: Schedule, opening: State
 
 
 def check_targets(
-    notes: Notes, terms: Terms, result: RunResult, offers: Offers, target_mwh: Floats
+    notes: Notes,
+    parameters: ResourceParameters,
+    result: RunResult,
+    offers: Offers,
+    target_mwh: Floats,
 ) -> None:
     """A missed target is reported, and no storage is drained in place of an offer."""
-    case, schedule, rows = terms.case, result.schedule, terms.case.rows["storage"]
+    case, schedule, rows = parameters.case, result.schedule, parameters.case.rows["storage"]
     short_mwh = (target_mwh - schedule.level_mwh[:, -1]).clip(0)
     error = short_mwh - (0 if result.storage_short_mwh is None else result.storage_short_mwh)
-    notes.zero("storage_target", "its reported shortfall is {} MWh out", terms.storage, error)
+    notes.zero("storage_target", "its reported shortfall is {} MWh out", parameters.storage, error)
     if case.market.storage_target_price is None and short_mwh.any():
         prices = offers.step_price[:, -1, -1].tolist()
         dearest = max((each for each in prices if each < case.value_of_lost_load), default=0)
         cheap = result.marginal.energy[case.agent_bus[rows], -1] < dearest - 0.01
-        free_to_stop = ~schedule.reserve_mw[rows, ~terms.up, -1].any(axis=1)
+        free_to_stop = ~schedule.reserve_mw[rows, ~parameters.up, -1].any(axis=1)
         drains = cheap & free_to_stop & (schedule.mw[rows, -1] > TOLERANCE_MW)
         problem = "it discharges to {} MWh below its target, at a price below the dearest offer"
-        notes.at_most("storage_target", problem, terms.storage, short_mwh * drains)
+        notes.at_most("storage_target", problem, parameters.storage, short_mwh * drains)
 
 
-def check_storage_prices(notes: Notes, terms: Terms, result: RunResult, target_mwh: Floats) -> None:
+def check_storage_prices(
+    notes: Notes, parameters: ResourceParameters, result: RunResult, target_mwh: Floats
+) -> None:
     """At marginal prices, storage gains nothing by moving energy between intervals."""
-    case, schedule, rows = terms.case, result.schedule, terms.case.rows["storage"]
+    case, schedule, rows = parameters.case, result.schedule, parameters.case.rows["storage"]
     if not (storage := case.storage):
         return
     mw, level_mwh, hours = schedule.mw[rows], schedule.level_mwh, schedule.grid.hours
-    up_mw = schedule.reserve_mw[rows][:, terms.up].sum(axis=1)
-    down_mw = schedule.reserve_mw[rows][:, ~terms.up].sum(axis=1)
+    up_mw = schedule.reserve_mw[rows][:, parameters.up].sum(axis=1)
+    down_mw = schedule.reserve_mw[rows][:, ~parameters.up].sum(axis=1)
     way_in, way_out = given(storage, "charge_efficiency"), given(storage, "discharge_efficiency")
-    discharge_mw, charge_mw = _ratings_mw(terms)
+    discharge_mw, charge_mw = _ratings_mw(parameters)
     price = result.marginal.energy[case.agent_bus[rows]]
     worth = np.where(mw > 0, (price - given(storage, "variable_cost")) * way_out, price / way_in)
     # Which way an idle storage may go can be fixed before prices are found.
@@ -79,11 +91,11 @@ def check_storage_prices(notes: Notes, terms: Terms, result: RunResult, target_m
     spare = level_mwh[:, -1] > target_mwh + TOLERANCE_MW
     gain[spare, -1] = np.maximum(gain[:, -1], np.maximum(sold, -bought))[spare]
     problem = "it would gain ${} a MWh by moving stored energy"
-    notes.at_most("energy_price", problem, terms.storage, gain, TOLERANCE_PRICE)
+    notes.at_most("energy_price", problem, parameters.storage, gain, TOLERANCE_PRICE)
 
 
-def _ratings_mw(terms: Terms) -> tuple[Floats, Floats]:
+def _ratings_mw(parameters: ResourceParameters) -> tuple[Floats, Floats]:
     """[storage, 1]: for discharging, and for charging."""
-    storage = terms.case.storage
+    storage = parameters.case.storage
     discharge_mw, charge_mw = given(storage, "discharge_mw"), given(storage, "charge_mw", np.nan)
     return discharge_mw, np.where(np.isnan(charge_mw), discharge_mw, charge_mw)

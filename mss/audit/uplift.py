@@ -16,7 +16,7 @@ _INTERVAL, _DAY, _LOAD, _OPERATOR, _TWO_TIER = map(
 
 
 def check_uplift(books: Books, due: Due, served_mw: Floats) -> None:
-    notes, names, case = books.notes, books.terms.agents, books.terms.case
+    notes, names, case = books.notes, books.parameters.agents, books.parameters.case
     stored, shares = books.settlement.shortfalls, books.settlement.uplift_shares
     costs = stored.eligible_variable + stored.eligible_no_load + stored.eligible_commitment
     shortfall = books.spread(
@@ -71,7 +71,7 @@ def check_uplift(books: Books, due: Due, served_mw: Floats) -> None:
 
 def _check_charges(books: Books, key: tuple[str, int], pot: Floats, owed_mwh: Floats) -> None:
     """Each interval's pot is shared by these MWh. Where there are none, the operator pays."""
-    notes, names = books.notes, books.terms.agents
+    notes, names = books.notes, books.parameters.agents
     mwh, charged = books.mwh(key), -books.dollars(key)
     # Less than a cent may be charged to nobody.
     error = (mwh - owed_mwh) * ((pot >= TOTAL_DOLLARS) | mwh.any(axis=0))

@@ -44,7 +44,7 @@ class Cleared:
 
 
 def clear(window: Window) -> Cleared:
-    if window.freedom is None:
+    if window.commitment_bounds is None:
         best = dispatch(window)
         return Cleared(best.model.window, best, best.bound)
     progress = Progress(window.case.solver)
@@ -57,11 +57,11 @@ def clear(window: Window) -> Cleared:
         found = best.model.window
         best = min(
             best,
-            _commit(replace(found, freedom=window.freedom), progress),
+            _commit(replace(found, commitment_bounds=window.commitment_bounds), progress),
             key=lambda d: d.objective,
         )
     return Cleared(
-        replace(best.model.window, freedom=window.freedom),
+        replace(best.model.window, commitment_bounds=window.commitment_bounds),
         best,
         min(progress.bound, best.objective) if np.isfinite(progress.bound) else None,
         progress.timed_out and best.objective > progress.target,
@@ -73,7 +73,7 @@ def _commit(window: Window, progress: Progress) -> Dispatch:
     best = None
     if window.standing is not None:
         best = dispatch(window)
-        window = replace(window, watched=best.model.window.watched)
+        window = replace(window, monitored=best.model.window.monitored)
     while True:
         model, relaxed = relax(Model(replace(window, ceiling_mw=_ceilings_mw(window))), progress)
         if best is not None and (not relaxed.found or _good_enough(best, model, relaxed, progress)):
@@ -87,11 +87,11 @@ def _commit(window: Window, progress: Progress) -> Dispatch:
         if best is None or new.objective < best.objective - _noise(best.objective):
             best = new
         # Lines that the search did not know of can make its choice dearer than it thought.
-        watched = new.model.window.watched
+        monitored = new.model.window.monitored
         done = best.objective <= progress.target or progress.timed_out
-        if done or (watched == model.window.watched).all():
+        if done or (monitored == model.window.monitored).all():
             return best
-        window = replace(window, watched=watched)
+        window = replace(window, monitored=monitored)
 
 
 def _ceilings_mw(window: Window) -> Floats | None:

@@ -39,7 +39,7 @@ class Dispatch:
 
 def dispatch(window: Window) -> Dispatch:
     """Dispatch `window.commitment`, adding line limits and storage modes as they prove needed."""
-    model = Model(replace(window, freedom=None))
+    model = Model(replace(window, commitment_bounds=None))
     one_way = np.zeros(model.storage.columns("charging").shape, dtype=bool)
     while True:
         program, bound = model.program.relaxed(), None
@@ -50,10 +50,10 @@ def dispatch(window: Window) -> Dispatch:
             chosen = solve(program, window.case.solver, limits).required()
             program, bound = nearest_modes(model, program, one_way, chosen), chosen.bound
         solved = PricedProgram(model, program)
-        wider = model.with_broken_lines(solved.x)
+        wider = model.with_violated_lines(solved.x)
         if wider is None:
             x = nearest_dispatch(solved)
-            wider = model.with_broken_lines(x)
+            wider = model.with_violated_lines(x)
         if wider is not None:
             model = Model(wider)
         elif (both := _both_ways(model, x) & ~one_way).any():
@@ -71,7 +71,7 @@ def solve_within_lines(model: Model, formulate: Callable[[Model], Program]) -> P
     """Solve a pricing rule's program, adding the line limits that it breaks."""
     while True:
         solved = PricedProgram(model, formulate(model))
-        wider = model.with_broken_lines(solved.x)
+        wider = model.with_violated_lines(solved.x)
         if wider is None:
             return solved
         model = Model(wider)

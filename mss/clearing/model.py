@@ -84,7 +84,7 @@ class Model:
             ramping.declare: ramping.values(window),
             ending.declare: ending.values(window),
         }
-        if window.freedom is not None:
+        if window.commitment_bounds is not None:
             tiers = offers.start_cost.shape[1]
             shape = replace(shape, memory=minimum_times.memory(window), start_tiers=tiers)
             families[minimum_times.declare] = minimum_times.values(window)
@@ -149,14 +149,14 @@ class Model:
         islands = self._add(int(grid.island.max()) + 1, {}, network.declare_island)
         connect(islands.inlet("export")[grid.island], self.buses["export"])
 
-        watched = np.flatnonzero(window.watched)
-        limits = {"limit_mw": grid.limit_mw[watched]}
+        monitored = np.flatnonzero(window.monitored)
+        limits = {"limit_mw": grid.limit_mw[monitored]}
         self.lines = self._add(
-            len(watched),
+            len(monitored),
             {"hours": hours, "overload_price": case.overload_price, **limits},
             network.declare_line,
         )
-        factors = grid.shift_factors(watched)
+        factors = grid.shift_factors(monitored)
         line, bus = np.nonzero(factors)
         connect(self.lines.inlet("flow")[line], self.buses["export"][bus], factors[line, bus])
 
@@ -173,12 +173,12 @@ class Model:
             self._assembly.connect(held, awards[:, product])
 
     def _add_adequacy(self) -> Ints:
-        if self.window.freedom is None:
+        if self.window.commitment_bounds is None:
             return np.zeros(0, dtype=np.int64)
         cover = self._add(1, adequacy.values(self.window), adequacy.declare).inlet("cover")
         short = self.requirements["short"][adequacy.separate_requirements(self.window.case)]
-        for terms in (self.units["capability"], self.unserved["supply"], short):
-            self._assembly.connect(cover, terms)
+        for expressions in (self.units["capability"], self.unserved["supply"], short):
+            self._assembly.connect(cover, expressions)
         return cover.ravel()
 
     def with_status(self, settled: Bools, on: Bools) -> Program:
@@ -211,7 +211,7 @@ class Model:
         """From the duals of `priced_rows`."""
         window, grid, hours = self.window, self.network, self.window.grid.hours
         line = np.zeros((len(grid.limit_mw), len(hours)))
-        line[window.watched] = -limit
+        line[window.monitored] = -limit
         line[grid.is_link] = (balance[grid.to_bus] - balance[grid.from_bus])[grid.is_link]
         reserve = counts_toward(window.case) @ requirement
         return Prices(window.grid, *(_tidy(dual / hours) for dual in (balance, reserve, line)))
@@ -227,15 +227,15 @@ class Model:
         flow_mw[self.network.is_link] = self.links["flow"].value(x)
         return flow_mw
 
-    def with_broken_lines(self, x: Floats) -> Window | None:
-        """The window with the unwatched lines that x fills, or None if there are none.
+    def with_violated_lines(self, x: Floats) -> Window | None:
+        """The window with the unmonitored lines that x fills, or None if there are none.
 
         A line that is just full counts, because it can decide a price that is not unique.
         """
         grid, window = self.network, self.window
         loading_mw = np.abs(self.flows_mw(x)).max(axis=1)
-        broken = (loading_mw > grid.limit_mw - 1e-6) & ~window.watched & ~grid.is_link
-        return replace(window, watched=window.watched | broken) if broken.any() else None
+        violated = (loading_mw > grid.limit_mw - 1e-6) & ~window.monitored & ~grid.is_link
+        return replace(window, monitored=window.monitored | violated) if violated.any() else None
 
     def schedule(self, x: Floats) -> Schedule:
         window, outlook = self.window, self.window.outlook

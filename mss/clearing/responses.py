@@ -67,7 +67,7 @@ def _not_worth_starting(window: Window, prices: Prices) -> Bools:
     """[unit]: off, free to stay off, and unable to repay a start even with no limit on ramps."""
     case, fleet, offers, opening = window.case, window.fleet, window.offers, window.opening
     units = case.rows["unit"]
-    assert window.freedom is not None
+    assert window.commitment_bounds is not None
     energy, pmin_mw = prices.energy[case.agent_bus[units]], fleet.pmin_mw[:, None]
     margin = prices.reserve - fleet.reserve_price[units, :, None]
     margin *= fleet.reserve_max_mw[units, :, None] > 0
@@ -78,7 +78,7 @@ def _not_worth_starting(window: Window, prices: Prices) -> Bools:
     per_h += (widths_mw * gains).sum(axis=1)
     so_far = np.pad(np.cumsum(per_h * window.grid.hours, axis=1), ((0, 0), (1, 0)))
     best_cycle = (so_far - np.minimum.accumulate(so_far, axis=1)).max(axis=1)
-    needed = window.freedom.must_be_on.any(axis=1) | (window.ending.restart_cost > 0)
+    needed = window.commitment_bounds.must_be_on.any(axis=1) | (window.ending.restart_cost > 0)
     # These can earn while they are off.
     needed |= fleet.climb_minutes + fleet.descent_minutes > 0
     needed |= (margin[:, list(offline.products(case))] > 0).any(axis=(1, 2))

@@ -69,15 +69,15 @@ def relax(model: Model, progress: Progress) -> tuple[Model, Solution]:
         if (mixed := decompose(model, settings.gap / 3)) is None:
             break
         progress.record(mixed)
-        if (wider := model.with_broken_lines(mixed.x)) is None:
+        if (wider := model.with_violated_lines(mixed.x)) is None:
             return model, mixed
         model = Model(wider)
-    earlier, watched = None, model.window.watched
+    earlier, monitored = None, model.window.monitored
     while True:
         reduced = presolve(model.program.relaxed())
         solver = load(reduced.program, progress.settings)
         if earlier is not None:
-            added = ~watched[model.window.watched]
+            added = ~monitored[model.window.monitored]
             columns, rows = model.lines.columns()[added], model.lines.rows()[added]
             solver.start_from(
                 earlier, np.isin(reduced.columns, columns), np.isin(reduced.rows, rows)
@@ -89,9 +89,9 @@ def relax(model: Model, progress: Progress) -> tuple[Model, Solution]:
         if not solution.found:
             return model, solution
         x = reduced.restore(solution.x)
-        if (wider := model.with_broken_lines(x)) is None:
+        if (wider := model.with_violated_lines(x)) is None:
             return model, Solution("optimal", solution.objective, solution.bound, x)
-        earlier, watched, model = solver, model.window.watched, Model(wider)
+        earlier, monitored, model = solver, model.window.monitored, Model(wider)
 
 
 def avoidable_penalty(penalty: float, model: Model, relaxed: Floats) -> float:

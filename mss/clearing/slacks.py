@@ -79,7 +79,7 @@ def slack_columns(model: "Model", use: SlackUse | None = None) -> Ints:
             use.unserved_mw[island[pools.bus]][firm],
             use.surplus_mw[island],
             use.reserve_short_mw,
-            use.overload_mw[window.watched],
+            use.overload_mw[window.monitored],
             use.storage_short_mwh,
         )
         groups = [columns[..., mw == 0] for columns, mw in zip(groups, used, strict=True)]
@@ -87,7 +87,7 @@ def slack_columns(model: "Model", use: SlackUse | None = None) -> Ints:
 
 
 def overload_columns(model: "Model") -> Ints:
-    """[direction, watched line, interval]"""
+    """[direction, monitored line, interval]"""
     return np.stack([model.lines.columns(way) for way in ("over_forward", "over_backward")])
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mss.clearing.algebra.presolve import presolve
-from mss.clearing.algebra.program import Program, Terms
+from mss.clearing.algebra.program import LinearExpressions, Program
 from mss.clearing.duals import PricedProgram
 from mss.clearing.model import Model
 from mss.clearing.search import Progress
@@ -42,13 +42,16 @@ def nearest_dispatch(solved: PricedProgram) -> Floats:
     cost[model.units.columns("standby")] = _RESERVE_HELD
     cost[model.storage.columns("charge")] = _STORAGE_CYCLED
     nearest, weights = replace(face.program, cost=cost[free]), []
-    for terms, planned_mw, weight in _planned(model):
+    for expressions, planned_mw, weight in _planned(model):
         if not planned_mw.size:
             continue
-        movable = Terms(position[terms.column], terms.coefficient * (position[terms.column] >= 0))
+        movable = LinearExpressions(
+            position[expressions.column],
+            expressions.coefficient * (position[expressions.column] >= 0),
+        )
         moves = movable.coefficient.any(axis=-1)
         if moves.any():
-            target = (planned_mw - terms.value(decided))[moves]
+            target = (planned_mw - expressions.value(decided))[moves]
             nearest = nearest.with_rows(movable[moves], target, target)
             weights += [weight] * len(target)
     rows = len(face.program.row_lower) + np.arange(len(weights))
@@ -62,7 +65,7 @@ def nearest_dispatch(solved: PricedProgram) -> Floats:
     return decided
 
 
-def _planned(model: Model) -> list[tuple[Terms, Floats, float]]:
+def _planned(model: Model) -> list[tuple[LinearExpressions, Floats, float]]:
     """Each quantity that is traded, its value in the standing plan, and its weight."""
     window, standing = model.window, model.window.standing
     link_mw = np.zeros(model.links.columns("flow").shape)
@@ -85,7 +88,9 @@ def _planned(model: Model) -> list[tuple[Terms, Floats, float]]:
         (model.links["flow"], link_mw, _LINK_MOVED),
         (model.buses["surplus"], standing.surplus_mw, _LINK_MOVED),
     ]
-    return [(terms[..., : mw.shape[-1], :], mw, weight) for terms, mw, weight in planned]
+    return [
+        (expressions[..., : mw.shape[-1], :], mw, weight) for expressions, mw, weight in planned
+    ]
 
 
 def nearest_modes(model: Model, program: Program, cells: Bools, chosen: Solution) -> Program:

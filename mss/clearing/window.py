@@ -56,7 +56,7 @@ class Meter:
 
 
 @dataclass(frozen=True, eq=False)
-class Freedom:
+class CommitmentBounds:
     """[unit, interval]: what a commitment run may decide."""
 
     must_be_on: Bools
@@ -88,7 +88,7 @@ class Ending:
 
 
 @dataclass(frozen=True, eq=False)
-class Lead:
+class HeadroomNotice:
     """How much time there is to call on headroom."""
 
     decided_at: Minute
@@ -104,17 +104,17 @@ class Window:
     ending: Ending
     commitment: Bools
     """[unit, interval]: one that can be met; the standing plan's until a run chooses another."""
-    freedom: Freedom | None
+    commitment_bounds: CommitmentBounds | None
     """None if the commitment is not this run's to change."""
     standing: Schedule | None
     """The standing plan over as much of the window as it covers."""
-    watched: Bools
-    """[line]: the limits that are in the model. Others are added once they are broken."""
+    monitored: Bools
+    """[line]: the limits that are in the model. Others are added once they are violated."""
     delivers: int = 0
     """How many intervals a dispatch run delivers."""
     loose_ending: Ending | None = None
     """The ending as it was, if it has since been made to ramp into the plan's next interval."""
-    lead: Lead | None = None
+    headroom_notice: HeadroomNotice | None = None
     """None where no headroom is held."""
     trajectory_mw: Floats | None = None
     """[unit, interval]: the output of units that are off, if it is given and not worked out."""

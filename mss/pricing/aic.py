@@ -26,7 +26,7 @@ def price(run: Dispatched) -> Pricing:
     cycles = Cycles(run, whole_unit=market.aic_single_pass)
     pinned, whole = np.zeros_like(on), cycles.including(run.window.takes_price)
     capped = (on if market.pricing == "aic-all" else cycles.losing(run.marginal)) & ~whole
-    model = Model(replace(run.window, freedom=None))
+    model = Model(replace(run.window, commitment_bounds=None))
     while True:
         solved = shrink(model, run, capped, pinned, whole)
         model = solved.model
@@ -89,9 +89,11 @@ def shrink(
             (units["online"], output_mw),
             *((units["award"][:, p], award_mw[:, p]) for p in products),
         ]
-        for terms, mw in held:
-            program = program.with_rows((terms - on * (mw + epsilon))[pinned], upper=0)
-            program = program.with_rows((terms - on * (mw - epsilon))[pinned & (mw > 0)], lower=0)
+        for expressions, mw in held:
+            program = program.with_rows((expressions - on * (mw + epsilon))[pinned], upper=0)
+            program = program.with_rows(
+                (expressions - on * (mw - epsilon))[pinned & (mw > 0)], lower=0
+            )
         return program
 
     return solve_within_lines(model, formulate)

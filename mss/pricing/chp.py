@@ -29,7 +29,7 @@ _Pattern = tuple[bool, ...]
 
 def price(run: Dispatched) -> Pricing:
     window = run.window
-    if window.freedom is None:  # with the commitment given, the problem is convex already
+    if window.commitment_bounds is None:  # with the commitment given, the problem is convex already
         return Pricing(run.marginal)
     deadline = perf_counter() + (window.case.solver.time_limit_s or np.inf)
     model = Model(replace(window, priced=run.schedule))

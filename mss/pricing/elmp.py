@@ -15,7 +15,7 @@ def price(run: Dispatched) -> Pricing:
     relaxed = (fleet.speed == "fast") | (window.case.market.elmp_units == "all")
 
     def formulate(model: Model) -> Program:
-        if window.freedom is None:
+        if window.commitment_bounds is None:
             # A dispatch can start nothing, so only the units that are on may be partly so.
             shrinking = relaxed & ~fleet.must_run
             return model.scalable(shrinking, inherited=shrinking)

@@ -21,7 +21,7 @@ class MarketPast:
 @dataclass(frozen=True, eq=False)
 class Dispatched:
     window: Window
-    """Its commitment is the schedule's; its freedom is what the run had."""
+    """Its commitment is the schedule's; its commitment bounds are the run's."""
     schedule: Schedule
     marginal: Prices
     past: MarketPast | None = None

@@ -35,7 +35,7 @@ def price(run: Dispatched) -> Pricing:
         case=_unconstrained(case),
         opening=replace(run.window.opening, output_mw=run.past.output_mw),
         standing=run.schedule,
-        watched=np.zeros_like(run.window.watched),
+        monitored=np.zeros_like(run.window.monitored),
         trajectory_mw=off_mw if off_mw.any() else None,
         meter=meter and replace(meter, keeps_ramps=False),
     )

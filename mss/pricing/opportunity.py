@@ -25,7 +25,7 @@ def lost_opportunity(
     case, outlook, rows = window.case, window.outlook, window.case.rows
     priced = prices.line.any(axis=1) & ~network_of(case).is_link
     responses = best_responses(
-        Model(replace(window, watched=window.watched | priced, priced=schedule)), prices
+        Model(replace(window, monitored=window.monitored | priced, priced=schedule)), prices
     )
     lost = np.zeros(len(case.agents))
     providers = slice(len(case.providers))

@@ -31,7 +31,7 @@ def transfers(source: Source, runs: set[int]) -> pd.DataFrame:
 
     Each run is solved from the state that it really opened in, so effects do not accumulate.
     """
-    from mss.sequence.walk import Walk
+    from mss.sequence.simulation import Simulation
 
     case = source.case
     free = tuple(
@@ -39,21 +39,21 @@ def transfers(source: Source, runs: set[int]) -> pd.DataFrame:
         for product in case.reserves
     )
     solver = case.solver.model_copy(update={"name": "highs"})
-    walk, stored, found = (
-        Walk(replace(case, reserves=free, solver=solver)),
+    simulation, stored, found = (
+        Simulation(replace(case, reserves=free, solver=solver)),
         source.stored.runs(),
         [],
     )
-    for step in walk:
+    for step in simulation:
         if isinstance(step, date):
-            walk.close(step)
+            simulation.close(step)
             continue
         result = next(stored)
         if result.number in runs:
-            found.append(_moved(case, result, walk.clear(step).schedule))
+            found.append(_moved(case, result, simulation.clear(step).schedule))
         if result.number == max(runs):
             break
-        walk.accept(step, result)
+        simulation.accept(step, result)
     return pd.concat(found, ignore_index=True)
 
 

@@ -18,12 +18,12 @@ _Frame = TypeVar("_Frame", bound=OverTime)
 
 
 @dataclass(frozen=True, eq=False)
-class Marks(OverTime):
+class PlanHistory(OverTime):
     """What else the sequence remembers of each interval."""
 
     covered_by: Ints
     """The number of the last run to cover it."""
-    authored_by: Ints
+    planned_by: Ints
     """The number of the last one that had news."""
     intended: Bools
     """[unit, interval]: the commitment, with the switches that a coarser run was blind to."""
@@ -67,7 +67,7 @@ class Plan:
         self.case = case
         self.schedule = fine = first.on(grid)
         self.prices = Prices(grid, 0 * fine.surplus_mw, 0 * fine.requirement_mw, 0 * fine.flow_mw)
-        self.marks = Marks.blank(fine)
+        self.history = PlanHistory.blank(fine)
         self.market = MarketSchedule(grid, 0 * fine.mw, 0 * fine.reserve_mw)
         initial = initial_state(case)
         self.opening = replace(
@@ -76,7 +76,7 @@ class Plan:
             undecided=np.zeros_like(initial.undecided),
         )
         # Of the interval before the grid.
-        self._opening_author, self._opening_market_mw = 0, initial.output_mw
+        self._opening_planned_by, self._opening_market_mw = 0, initial.output_mw
 
     @property
     def grid(self) -> Grid:
@@ -102,19 +102,21 @@ class Plan:
 
     def wish(self, grid: Grid) -> Bools:
         """[unit, interval]: each status as at the interval's start, and the last held beyond."""
-        return self.marks.intended[:, self.grid.locate(grid.starts)]
+        return self.history.intended[:, self.grid.locate(grid.starts)]
 
     def accepted_short_mw(self, grid: Grid) -> Floats:
-        mw = self.marks.accepted_short_mw[:, self.grid.locate(grid.starts)]
+        mw = self.history.accepted_short_mw[:, self.grid.locate(grid.starts)]
         return mw * (grid.starts < self.grid.end)
 
     def changed_before(self, at: Minute) -> bool:
         """Whether the state at an edge is newer than the plan for the interval that follows."""
-        return bool(self._author_before(at) > self.marks.authored_by[self.grid.span(at, at).start])
+        return bool(
+            self._planned_by_before(at) > self.history.planned_by[self.grid.span(at, at).start]
+        )
 
-    def _author_before(self, at: Minute) -> int:
+    def _planned_by_before(self, at: Minute) -> int:
         past = self.grid.span(at, at).start
-        return int(self.marks.authored_by[past - 1]) if past else self._opening_author
+        return int(self.history.planned_by[past - 1]) if past else self._opening_planned_by
 
     def market_output_mw(self, at: Minute) -> Floats:
         """[unit]: in the market schedule of the interval that ends at `at`."""
@@ -124,13 +126,13 @@ class Plan:
     def regrid(self, grid: Grid) -> None:
         """Drop the intervals before `grid`, and make room up to its end."""
         self.opening, planned_until = self.state(grid.start), self.grid.end
-        self._opening_author = self._author_before(grid.start)
+        self._opening_planned_by = self._planned_by_before(grid.start)
         self._opening_market_mw = self.market_output_mw(grid.start).copy()
         self.schedule, self.prices = self.schedule.on(grid), self.prices.on(grid)
-        self.market, self.marks = self.market.on(grid), self.marks.on(grid)
+        self.market, self.history = self.market.on(grid), self.history.on(grid)
         if grid.end > planned_until:
-            added = Marks.blank(self.schedule.on(grid.between(planned_until, grid.end)))
-            self._overwrite(self.marks, added)
+            added = PlanHistory.blank(self.schedule.on(grid.between(planned_until, grid.end)))
+            self._overwrite(self.history, added)
 
     def write(self, schedule: Schedule, decided_at: Minute) -> None:
         span = self.grid.span(schedule.grid.start, schedule.grid.end)
@@ -143,29 +145,32 @@ class Plan:
         offers = offers_on(self.case, schedule.grid, decided_at)
         per_h = variable_cost_per_h(self.case, offers, schedule.mw, schedule.reserve_mw).sum(axis=0)
         source = schedule.grid.locate(self.grid.starts[span])
-        self.marks.variable_cost[span] = per_h[source] * self.grid.hours[span]
+        self.history.variable_cost[span] = per_h[source] * self.grid.hours[span]
         # A start at 10:15 outlives an hourly run that changes nothing at 10:00 or at 11:00.
         changed = schedule.committed != self.wish(schedule.grid)
         changed[:, :-1] |= changed[:, 1:].copy()
-        intended = self.marks.intended[:, span]
+        intended = self.history.intended[:, span]
         np.copyto(intended, schedule.committed[:, source], where=changed[:, source])
 
     def record(self, result: RunResult, accepted_mw: Floats) -> None:
         """Take in the rest of a run whose schedule has been written."""
-        run, marks, prices = result.run, self.marks, result.pricing.prices
+        run, history, prices = result.run, self.history, result.pricing.prices
         span = self.grid.span(run.grid.start, run.grid.end)
         self._overwrite(self.prices, prices)
-        marks.covered_by[span] = result.number
-        source, committed_at = run.grid.locate(self.grid.starts[span]), marks.committed_at[:, span]
+        history.covered_by[span] = result.number
+        source, committed_at = (
+            run.grid.locate(self.grid.starts[span]),
+            history.committed_at[:, span],
+        )
         if run.kind == "day-ahead":
             committed_at[:] = NEVER
         committed_at[result.schedule.committed[:, source] & (committed_at == NEVER)] = (
             run.decided_at
         )
         if run.kind != "dispatch":
-            marks.accepted_short_mw[:, span] = accepted_mw[:, source]
+            history.accepted_short_mw[:, span] = accepted_mw[:, source]
         if result.had_news:
-            marks.authored_by[span] = result.number
+            history.planned_by[span] = result.number
         if run.kind != "dispatch":
             return
         if result.pricing.market_schedule is not None:
@@ -173,12 +178,14 @@ class Plan:
         # A dispatch is on the finest grid, so its intervals are the plan's.
         next_delivery = run.settles_until, min(run.grid.end, 2 * run.settles_until - run.grid.start)
         there, here = self.grid.span(*next_delivery), run.grid.span(*next_delivery)
-        marks.ramp_award_mw[..., there] = result.schedule.reserve_mw[..., here]
-        marks.ramp_price[..., there] = prices.reserve[..., here]
+        history.ramp_award_mw[..., there] = result.schedule.reserve_mw[..., here]
+        history.ramp_price[..., there] = prices.reserve[..., here]
         # A price that a penalty set must not outlive its slack.
-        new = np.isnan(marks.first_net_load_mw[span]) & (not _uses_slack(self.case, result))
-        np.copyto(marks.first_price[:, span], prices.energy, where=new)
-        np.copyto(marks.first_net_load_mw[span], net_load_mw(self.case, result.schedule), where=new)
+        new = np.isnan(history.first_net_load_mw[span]) & (not _uses_slack(self.case, result))
+        np.copyto(history.first_price[:, span], prices.energy, where=new)
+        np.copyto(
+            history.first_net_load_mw[span], net_load_mw(self.case, result.schedule), where=new
+        )
 
     def costs(self, start: Minute, end: Minute, at: Minute) -> tuple[float, float]:
         """The offered cost of [start, end), and the fixed costs within it as offered by `at`."""
@@ -186,7 +193,7 @@ class Plan:
         committed = self.schedule.committed[:, span]
         offers = offers_on(self.case, grid, at)
         fixed = float(fixed_costs(self.case, offers, committed, self.state(start)).sum())
-        return fixed + float(self.marks.variable_cost[span].sum()), fixed
+        return fixed + float(self.history.variable_cost[span].sum()), fixed
 
     def _overwrite(self, frame: _Frame, part: _Frame) -> None:
         span = self.grid.span(part.grid.start, part.grid.end)

@@ -15,8 +15,8 @@ from mss.sequence.windows import loaded_lines
 
 
 def as_cleared(window: Window, schedule: Schedule) -> Window:
-    watched = loaded_lines(window.case, schedule.flow_mw)
-    return replace(window, commitment=schedule.committed, watched=watched)
+    monitored = loaded_lines(window.case, schedule.flow_mw)
+    return replace(window, commitment=schedule.committed, monitored=monitored)
 
 
 def price_run(result: RunResult, window: Window, plan: Plan | None) -> RunResult:
@@ -40,8 +40,10 @@ def _market_past(
     now = plan.grid.span(window.grid.start, window.grid.end).start
     output_mw = plan.market_output_mw(window.grid.start)
     # NaN compares false: with no earlier window, there is no earlier price.
-    as_forecast = net_load_mw(window.case, schedule)[0] <= plan.marks.first_net_load_mw[now] + 1e-6
-    return pricing.MarketPast(output_mw, plan.marks.first_price[:, now] if as_forecast else None)
+    as_forecast = (
+        net_load_mw(window.case, schedule)[0] <= plan.history.first_net_load_mw[now] + 1e-6
+    )
+    return pricing.MarketPast(output_mw, plan.history.first_price[:, now] if as_forecast else None)
 
 
 def price_day(case: Case, day: TradingDay, outlooks: Outlooks) -> Pricing:
@@ -62,8 +64,8 @@ def price_day(case: Case, day: TradingDay, outlooks: Outlooks) -> Pricing:
         firm_mw=delivered.firm_mw,
     )
     ending = Ending.open(case, delivered.level_mwh[:, -1])
-    watched = loaded_lines(case, delivered.flow_mw)
-    window = Window(case, day.opening, outlook, ending, delivered.committed, None, None, watched)
+    monitored = loaded_lines(case, delivered.flow_mw)
+    window = Window(case, day.opening, outlook, ending, delivered.committed, None, None, monitored)
     if (off_mw := delivered.instructed_mw * ~delivered.committed).any():
         window = replace(window, trajectory_mw=off_mw)
     window = replace(window, meter=_deviations(case, delivered))

@@ -12,9 +12,9 @@ from mss.market.errors import InputError, MssWarning, SolveError, StoreError
 from mss.market.ledger import Settlement
 from mss.market.results import Pricing, RunResult, TradingDay
 from mss.market.timing import phase
-from mss.sequence.processes import active_processes, warn_of_unused_news
+from mss.sequence.market_processes import active_processes, warn_of_unused_news
+from mss.sequence.simulation import Simulation
 from mss.sequence.timeline import Step, Timeline
-from mss.sequence.walk import Walk
 from mss.settlement import settle
 from mss.store import StoredReplay
 from mss.store.earlier import OWN_OUTAGE_RULES
@@ -22,11 +22,11 @@ from mss.store.earlier import OWN_OUTAGE_RULES
 Progress = Callable[[int, int, str], None]
 """Told how many runs are done, how many there are at most, and which is next."""
 
-Source = Callable[[Walk, Step], RunResult]
+Source = Callable[[Simulation, Step], RunResult]
 """Gives the result of a run that is not stored yet."""
 
 
-ExPost = Callable[[Walk, TradingDay], Pricing | None]
+ExPost = Callable[[Simulation, TradingDay], Pricing | None]
 """Gives a delivered day's real-time prices, if they are set after it."""
 
 
@@ -43,8 +43,8 @@ def check(case: Case) -> Timeline:
 def replay(
     stored: StoredReplay,
     progress: Progress | None = None,
-    source: Source = Walk.clear,
-    ex_post: ExPost = Walk.price_ex_post,
+    source: Source = Simulation.clear,
+    ex_post: ExPost = Simulation.price_ex_post,
 ) -> None:
     if stored.complete:
         return
@@ -58,34 +58,34 @@ def replay(
 
 
 def _walk(stored: StoredReplay, progress: Progress | None, source: Source, ex_post: ExPost) -> None:
-    walk = Walk(stored.case)
-    total = sum(isinstance(item, Step) for item in walk.timeline) if progress else 0
+    simulation = Simulation(stored.case)
+    total = sum(isinstance(item, Step) for item in simulation.timeline) if progress else 0
     earlier, settled = stored.runs(last=stored.run_count()), stored.settled_days()
-    for item in walk:
+    for item in simulation:
         if isinstance(item, date):
-            day = walk.close(item)
+            day = simulation.close(item)
             if item not in settled:
-                _settle(stored, day, ex_post(walk, day))
+                _settle(stored, day, ex_post(simulation, day))
             continue
-        what = _described(walk, item)
+        what = _described(simulation, item)
         if progress:
-            progress(walk.runs_held, total, what)
-        result = next(earlier, None) or _store(stored, result_of(source, walk, item))
+            progress(simulation.runs_held, total, what)
+        result = next(earlier, None) or _store(stored, result_of(source, simulation, item))
         if result.run != item.run:
             raise StoreError(
                 f"Stored run {result.number} is not the {what} that this case leads to. "
                 "Replay it again with --replace."
             )
-        walk.accept(item, result)
+        simulation.accept(item, result)
 
 
 def sharing(runs: Iterable[RunResult]) -> Source:
     """Take these runs of another replay, which the caller knows to be the same; solve the rest."""
     by_turn = iter(runs)
 
-    def source(walk: Walk, step: Step) -> RunResult:
-        shared = next((run for run in by_turn if run.number > walk.runs_held), None)
-        return shared or walk.clear(step)
+    def source(simulation: Simulation, step: Step) -> RunResult:
+        shared = next((run for run in by_turn if run.number > simulation.runs_held), None)
+        return shared or simulation.clear(step)
 
     return source
 
@@ -93,8 +93,8 @@ def sharing(runs: Iterable[RunResult]) -> Source:
 def repricing(original: StoredReplay) -> Source:
     """Keep every schedule of another replay, and work out its prices again."""
     by_turn = original.runs()
-    return lambda walk, step: walk.reprice(
-        step, next(run for run in by_turn if run.number > walk.runs_held)
+    return lambda simulation, step: simulation.reprice(
+        step, next(run for run in by_turn if run.number > simulation.runs_held)
     )
 
 
@@ -102,10 +102,10 @@ def resettle(stored: StoredReplay, original: StoredReplay, progress: Progress | 
     """Keep every schedule and price of another replay, so that no solver is needed."""
     by_turn = original.runs()
 
-    def source(walk: Walk, _: Step) -> RunResult:
-        return next(run for run in by_turn if run.number > walk.runs_held)
+    def source(simulation: Simulation, _: Step) -> RunResult:
+        return next(run for run in by_turn if run.number > simulation.runs_held)
 
-    def ex_post(_: Walk, day: TradingDay) -> Pricing | None:
+    def ex_post(_: Simulation, day: TradingDay) -> Pricing | None:
         residual = original.residual_uplift(day.day)
         return None if residual is None else Pricing(day.real_time, residual_uplift=residual)
 
@@ -134,11 +134,11 @@ def with_runs_of(case: Case, original: Case) -> Case:
     return replace(case, design=case.design.model_copy(update=update), systems=systems)
 
 
-def result_of(source: Source, walk: Walk, step: Step) -> RunResult:
+def result_of(source: Source, simulation: Simulation, step: Step) -> RunResult:
     """A run's result, with the run named in any error or warning."""
-    what = _described(walk, step)
+    what = _described(simulation, step)
     try:
-        result = source(walk, step)
+        result = source(simulation, step)
     except SolveError as error:
         raise SolveError(f"The {what} failed. {error}") from error
     if result.outcome.status == "time_limit":
@@ -154,8 +154,9 @@ def result_of(source: Source, walk: Walk, step: Step) -> RunResult:
     return result
 
 
-def _described(walk: Walk, step: Step) -> str:
-    return f"{step.run.process} run at {local_text(step.run.decided_at, walk.case.timezone)}"
+def _described(simulation: Simulation, step: Step) -> str:
+    decided = local_text(step.run.decided_at, simulation.case.timezone)
+    return f"{step.run.process} run at {decided}"
 
 
 def _warn(text: str) -> None:

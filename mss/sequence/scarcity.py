@@ -94,7 +94,7 @@ class _Supply:
         before_mw = np.column_stack([window.opening.output_mw, mw[:, :-1]])
         ramp_mw = before_mw + fleet.ramp_up_mw_per_h[:, None] * window.grid.hours - mw
         self._reachable_mw = np.fmin(self.spare_mw, stacked(ramp_mw, curtailed_mw))
-        self._free = free_to_start(replace(window, freedom=None))
+        self._free = free_to_start(replace(window, commitment_bounds=None))
         offers, storage_cost = window.offers, fleet.storage_cost[:, None] + none
         self._offer = np.vstack([offers.step_price[:, -1], storage_cost, offers.renewable_offer])
 

@@ -12,7 +12,7 @@ import numpy as np
 from mss.clearing.commit import Cleared, clear
 from mss.clearing.dispatch import dispatch
 from mss.clearing.slacks import shed_mw
-from mss.clearing.window import Ending, Freedom, Outlook, Window
+from mss.clearing.window import CommitmentBounds, Ending, Outlook, Window
 from mss.market.arrays import Bools, Floats
 from mss.market.fleet import fleet_of
 from mss.market.products import demand_curves, is_up
@@ -25,18 +25,18 @@ _SLACK_MW = 1e-6
 
 def secure(cleared: Cleared, fine: Outlook) -> Cleared:
     """Clear again, within narrower bounds, until a dispatch of `fine` has nothing left to mend."""
-    while (freedom := cleared.window.freedom) is not None and _is_tight(cleared, fine):
+    while (bounds := cleared.window.commitment_bounds) is not None and _is_tight(cleared, fine):
         window = cleared.window
         rehearsal = dispatch(_at_ticks(window, fine))
         ticks = rehearsal.model.schedule(rehearsal.x)
         # Each comes with a commitment that obeys its bounds, which the search starts from.
-        narrower = _with_start_put_off(window, freedom, ticks)
+        narrower = _with_start_put_off(window, bounds, ticks)
         if narrower is None and (short_mw := _shed_mw(window, ticks)).any():
             price = rehearsal.solved.prices().energy[
                 window.case.agent_bus[window.case.rows["unit"]]
             ]
             helps = price >= window.case.value_of_lost_load / 2
-            narrower = _with_units_added(window, freedom, ticks, short_mw, helps)
+            narrower = _with_units_added(window, bounds, ticks, short_mw, helps)
         if narrower is None:
             break
         cleared = clear(narrower)
@@ -69,7 +69,7 @@ def _at_ticks(window: Window, fine: Outlook) -> Window:
     capacity_mw = fine.available_mw[case.rows["unit"]]
     on = repair(fleet_of(case, fine.grid), wish, fine.grid, window.opening, capacity_mw).committed
     ending = replace(Ending.open(case, window.ending.level_mwh), start_at=window.ending.start_at)
-    return Window(case, window.opening, fine, ending, on, None, None, window.watched)
+    return Window(case, window.opening, fine, ending, on, None, None, window.monitored)
 
 
 def _shed_mw(window: Window, schedule: Schedule) -> Floats:
@@ -78,31 +78,35 @@ def _shed_mw(window: Window, schedule: Schedule) -> Floats:
     return np.where(mw > _SLACK_MW, mw, 0.0)
 
 
-def _with_start_put_off(window: Window, freedom: Freedom, ticks: Schedule) -> Window | None:
+def _with_start_put_off(window: Window, bounds: CommitmentBounds, ticks: Schedule) -> Window | None:
     """If the others cannot make way for the units that come on, the largest of those waits."""
     opening, on = window.opening, window.commitment
     if ticks.surplus_mw[:, 0].sum() <= _SLACK_MW:
         return None
-    later = freedom.may_start & (np.arange(on.shape[1]) > on.argmax(axis=1)[:, None])
-    waiting = _on_to_the_end(window, freedom, later) & freedom.must_be_on.any(axis=1, keepdims=True)
-    may_wait = ~opening.on & on.any(axis=1) & ~(freedom.must_be_on & ~waiting).any(axis=1)
+    later = bounds.may_start & (np.arange(on.shape[1]) > on.argmax(axis=1)[:, None])
+    waiting = _on_to_the_end(window, bounds, later) & bounds.must_be_on.any(axis=1, keepdims=True)
+    may_wait = ~opening.on & on.any(axis=1) & ~(bounds.must_be_on & ~waiting).any(axis=1)
     jump_mw = (ticks.mw[window.case.rows["unit"], 0] - np.nan_to_num(opening.output_mw)) * may_wait
     if jump_mw.max(initial=0) <= _SLACK_MW:
         return None
     waits = (np.arange(len(on)) == jump_mw.argmax())[:, None]
-    freedom = replace(freedom, may_start=np.where(waits, later, freedom.may_start))
-    return replace(window, commitment=np.where(waits, waiting, on), freedom=freedom)
+    bounds = replace(bounds, may_start=np.where(waits, later, bounds.may_start))
+    return replace(window, commitment=np.where(waits, waiting, on), commitment_bounds=bounds)
 
 
 def _with_units_added(
-    window: Window, freedom: Freedom, ticks: Schedule, short_mw: Floats, helps: Bools
+    window: Window,
+    bounds: CommitmentBounds,
+    ticks: Schedule,
+    short_mw: Floats,
+    helps: Bools,
 ) -> Window | None:
     """In the first interval that can be helped, what is on stays on, and the cheapest units join.
 
     `helps` is [unit, tick]: whether the network would take its output to the load that is shed.
     """
     fleet, offers, on = window.fleet, window.offers, window.commitment
-    fullest = _on_to_the_end(window, freedom, freedom.may_start)
+    fullest = _on_to_the_end(window, bounds, bounds.may_start)
     # Anything else would be a restart, which its minimum down time may forbid.
     restarts = (on & ~fullest).any(axis=1) | (window.opening.on & ~fullest[:, 0])
     fullest[restarts] = on[restarts]
@@ -125,16 +129,20 @@ def _with_units_added(
         able = able[np.argsort(cost / gain_mw[able].clip(max=short_mw[tick]), kind="stable")]
         enough = np.searchsorted(np.cumsum(gain_mw[able]), short_mw[tick]) + 1
         added = np.isin(np.arange(len(on)), able[:enough])[:, None]
-        kept = freedom.must_be_on | (extra & added)
+        kept = bounds.must_be_on | (extra & added)
         kept[:, t] |= on[:, t]
         commitment = np.where(added, fullest, on)
-        return replace(window, commitment=commitment, freedom=replace(freedom, must_be_on=kept))
+        return replace(
+            window,
+            commitment=commitment,
+            commitment_bounds=replace(bounds, must_be_on=kept),
+        )
     return None
 
 
-def _on_to_the_end(window: Window, freedom: Freedom, may_start: Bools) -> Bools:
+def _on_to_the_end(window: Window, bounds: CommitmentBounds, may_start: Bools) -> Bools:
     """[unit, interval]: on as soon as it may be, if it may then stay on."""
-    may_stay = np.logical_and.accumulate(freedom.may_be_on[:, ::-1], axis=1)[:, ::-1]
+    may_stay = np.logical_and.accumulate(bounds.may_be_on[:, ::-1], axis=1)[:, ::-1]
     begins = may_start & may_stay
     begins[:, 0] |= window.opening.on & may_stay[:, 0]
     return np.logical_or.accumulate(begins, axis=1)

@@ -15,7 +15,7 @@ from mss.market.design import Process
 from mss.market.errors import InputError
 from mss.market.offers import revisions
 from mss.market.results import Run
-from mss.sequence.processes import active_processes
+from mss.sequence.market_processes import active_processes
 
 _DAY = timedelta(days=1)
 

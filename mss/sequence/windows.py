@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mss.clearing.window import Ending, Freedom, Lead, Outlook, Window
+from mss.clearing.window import CommitmentBounds, Ending, HeadroomNotice, Outlook, Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.costs import switches
@@ -16,7 +16,7 @@ from mss.sequence.plan import Plan, initial_state
 from mss.sequence.repair import Repaired, repair
 from mss.sequence.timeline import Step
 
-_WATCHED_LOADING = 0.95
+_MONITORED_LOADING = 0.95
 
 
 def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> tuple[Window, Ints]:
@@ -41,9 +41,9 @@ def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> 
         outlook,
         Ending.open(case, wanted_mwh),
         repaired.committed,
-        freedom=None,
+        commitment_bounds=None,
         standing=standing,
-        watched=np.zeros(len(case.lines), dtype=bool),
+        monitored=np.zeros(len(case.lines), dtype=bool),
         delivers=len(grid.between(grid.start, step.run.settles_until))
         * (step.run.kind == "dispatch"),
     )
@@ -53,19 +53,21 @@ def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> 
         planned = grid.starts < plan.grid.end
         moved = np.flatnonzero(((repaired.committed != wish) & planned).any(axis=1))
         recent = slice(None) if step.run.kind == "day-ahead" else span
-        window = replace(window, watched=loaded_lines(case, plan.schedule.flow_mw[:, recent]))
+        window = replace(window, monitored=loaded_lines(case, plan.schedule.flow_mw[:, recent]))
         if step.run.kind != "day-ahead":
             window = replace(window, ending=_ending(window, repaired, plan))
     if outlook.requirement_mw[is_headroom(case)].any():
-        window = replace(window, lead=Lead(step.run.decided_at, _next_call_at(step, fleet)))
+        window = replace(
+            window, headroom_notice=HeadroomNotice(step.run.decided_at, _next_call_at(step, fleet))
+        )
     if step.run.kind != "dispatch":
-        window = replace(window, freedom=_freedom(window, step, plan))
+        window = replace(window, commitment_bounds=_commitment_bounds(window, step, plan))
     return window, moved
 
 
 def loaded_lines(case: Case, flow_mw: Floats) -> Bools:
     network = network_of(case)
-    loaded = np.abs(flow_mw).max(axis=1) >= _WATCHED_LOADING * network.limit_mw
+    loaded = np.abs(flow_mw).max(axis=1) >= _MONITORED_LOADING * network.limit_mw
     return loaded & ~network.is_link
 
 
@@ -104,7 +106,7 @@ def _less_curtailment(case: Case, outlook: Outlook, standing: Schedule) -> Outlo
 def _next_time(plan: Plan, end: int, status: bool) -> tuple[Floats, Ints]:
     """[unit]: when the plan first has this status at or after `end`, and in which interval."""
     first = plan.grid.span(end, end).start
-    has = plan.marks.intended[:, first:] == status
+    has = plan.history.intended[:, first:] == status
     index = np.column_stack([has, np.ones(len(has), dtype=bool)]).argmax(axis=1) + first
     return np.append(plan.grid.starts, np.inf)[index], index.clip(max=len(plan.grid) - 1)
 
@@ -144,7 +146,7 @@ def linked_to(window: Window, longer: Schedule, next_hours: float) -> Window:
     least = next_mw + ramping_mw[:, up].sum(axis=1) - fleet.ramp_up_mw_per_h * next_hours
     derate_mw = window.capacity_mw[:, -1] - longer.available_mw[units, after]
     fall_mw = np.maximum(fleet.ramp_down_mw_per_h * next_hours, derate_mw)
-    # A derate in the window's first interval lets a unit fall less than it did for the author.
+    # A derate in the window's first interval lets a unit fall less than in the longer run.
     reach = repair(fleet, window.commitment, window.grid, window.opening, window.capacity_mw)
     most = np.maximum(next_mw - ramping_mw[:, ~up].sum(axis=1) + fall_mw, reach.lowest_mw)
     max_mw = np.minimum(ending.max_mw, np.where(stays_on, most, np.inf))
@@ -153,7 +155,7 @@ def linked_to(window: Window, longer: Schedule, next_hours: float) -> Window:
     return replace(window, ending=ending, loose_ending=window.ending)
 
 
-def _freedom(window: Window, step: Step, plan: Plan | None) -> Freedom:
+def _commitment_bounds(window: Window, step: Step, plan: Plan | None) -> CommitmentBounds:
     case, fleet, grid, opening = window.case, window.fleet, window.grid, window.opening
     planned = window.commitment
     planned_start, planned_stop = switches(planned, opening)
@@ -191,7 +193,7 @@ def _freedom(window: Window, step: Step, plan: Plan | None) -> Freedom:
         on_at, _ = _next_time(plan, grid.end, status=True)
         may_stop &= on_at[:, None] - grid.starts >= fleet.min_down_minutes[:, None]
         must_be_on[:, -1] |= (on_at == grid.end) & (grid.end < notice_ends)
-    return Freedom(
+    return CommitmentBounds(
         must_be_on=(must_be_on | held) & planned,
         may_be_on=(may_be_on & (~held | may_add)) | planned,
         may_start=may_start | planned_start,

@@ -20,8 +20,8 @@ from mss.market.errors import Fault, InputError, StoreError
 from mss.market.results import Run, RunResult
 from mss.market.series import Series
 from mss.sequence import replay as sequence
+from mss.sequence.market_processes import active_processes
 from mss.sequence.outlooks import Outlooks
-from mss.sequence.processes import active_processes
 from mss.sequence.timeline import Step, Timeline
 from mss.store import Database, StoredReplay
 from mss.store.earlier import predates

@@ -21,7 +21,7 @@ from mss.market.clock import Minute, local_text
 from mss.market.errors import Fault, InputError, MssWarning, SolveError
 from mss.market.results import RunResult, TradingDay
 from mss.sequence.replay import check, result_of
-from mss.sequence.walk import Walk
+from mss.sequence.simulation import Simulation
 from mss.store import Database
 from mss.store.days import outturn
 from mss.store.earlier import FIRST_RULES, SCARCITY_RULES, predates
@@ -50,30 +50,30 @@ class _Experiment:
         # One case for all draws, so that its fleet and network are worked out once.
         case = draws.case(seeds[0])
         for seed in seeds:
-            walk = Walk(case, Knowledge(draws.case(seed)))
+            simulation = Simulation(case, Knowledge(draws.case(seed)))
             try:
-                figures = sum(self._figures(case, day) for day in self._days(walk, shared))
+                figures = sum(self._figures(case, day) for day in self._days(simulation, shared))
             except SolveError as error:
                 raise SolveError(f"With seed {seed}: {error}") from error
             yield seed, dict(zip(MEASURES, np.asarray(figures).tolist(), strict=True))
 
-    def _days(self, walk: Walk, shared: list[RunResult]) -> Iterator[TradingDay]:
+    def _days(self, simulation: Simulation, shared: list[RunResult]) -> Iterator[TradingDay]:
         """The runs that see no drawn interval are taken from `shared`, or else added to it."""
-        for step in walk:
+        for step in simulation:
             if isinstance(step, date):
-                yield walk.close(step)
+                yield simulation.close(step)
                 continue
             run = step.run
             sees_until = run.settles_until if run.kind == "dispatch" else run.decided_at
-            if walk.runs_held < len(shared):
-                result = shared[walk.runs_held]
+            if simulation.runs_held < len(shared):
+                result = shared[simulation.runs_held]
             else:
-                result = result_of(partial(Walk.clear, priced=False), walk, step)
-                if walk.runs_held == len(shared) and sees_until <= self.since:
+                result = result_of(partial(Simulation.clear, priced=False), simulation, step)
+                if simulation.runs_held == len(shared) and sees_until <= self.since:
                     shared.append(result)
-            walk.accept(step, result)
+            simulation.accept(step, result)
             if run.kind == "dispatch" and sees_until >= self.until:
-                yield walk.close(run.trading_day)
+                yield simulation.close(run.trading_day)
                 return
 
     def _figures(self, case: Case, day: TradingDay) -> Floats:

@@ -9,7 +9,7 @@ from mss.clearing.decomposition import decompose
 from mss.clearing.model import Model
 from mss.clearing.responses import best_responses
 from mss.formats import with_options
-from mss.sequence import walk as walking
+from mss.sequence import simulation as simulating
 from tests.clearing.enumeration import least_cost
 from tests.clearing.test_optimum import random_unit, solved
 from tests.random_markets import random_market
@@ -46,10 +46,10 @@ def test_its_bound_holds_and_the_schedule_is_within_the_gap(seed, bounds):
 @pytest.mark.parametrize("seed", range(6))
 def test_every_rounds_bound_holds_with_lines_storage_and_outages(seed, monkeypatch):
     case, windows = with_options(random_market(seed), gap=0, pricing="lmp"), []
-    clear = walking.clear
-    monkeypatch.setattr(walking, "clear", lambda window: windows.append(window) or clear(window))
-    walker = walking.Walk(case)
-    optimum = walker.clear(next(iter(walker))).outcome.objective
+    clear = simulating.clear
+    monkeypatch.setattr(simulating, "clear", lambda window: windows.append(window) or clear(window))
+    simulation = simulating.Simulation(case)
+    optimum = simulation.clear(next(iter(simulation))).outcome.objective
     model, _ = search.relax(Model(windows[0]), search.Progress(case.solver))
     values = []
 

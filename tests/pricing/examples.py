@@ -7,7 +7,7 @@ import numpy as np
 from mss.formats import read_case, with_options
 from mss.market.costs import offered_costs
 from mss.sequence.plan import initial_state
-from mss.sequence.walk import Walk
+from mss.sequence.simulation import Simulation
 from tests.markets import market
 
 ON = {"initial_status_h": 24}
@@ -58,9 +58,9 @@ class DayAhead:
 
     def __init__(self, case, pricing="lmp", cleared=None, **options):
         self.case = case = with_options(case, pricing=pricing, **options)
-        walker = Walk(case)
-        step = next(iter(walker))
-        self.run = run = walker.reprice(step, cleared) if cleared else walker.clear(step)
+        simulation = Simulation(case)
+        step = next(iter(simulation))
+        self.run = run = simulation.reprice(step, cleared) if cleared else simulation.clear(step)
         schedule, prices, units = run.schedule, run.pricing.prices, case.rows["unit"]
         self.mw = schedule.mw[units]
         self.energy = prices.energy.squeeze()

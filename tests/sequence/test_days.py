@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import mss
-from mss.sequence.walk import Walk
+from mss.sequence.simulation import Simulation
 from tests.markets import walk
 from tests.random_markets import random_market
 from tests.sequence.cases import BACKUP, case, commitment, delivered, design, dispatch, unit
@@ -105,13 +105,13 @@ def test_a_bidder_gives_way_when_real_time_is_dearer_than_its_bid():
 
 def test_the_plan_does_not_grow_with_the_days():
     market = case([50] * 24 * 7, BACKUP, settings={"days": 7})
-    walker, sizes = Walk(market), []
-    for step in walker:
+    simulation, sizes = Simulation(market), []
+    for step in simulation:
         if isinstance(step, date):
-            walker.close(step)
+            simulation.close(step)
         else:
-            walker.accept(step, walker.clear(step))
-        sizes.append(len(walker.plan.grid))
+            simulation.accept(step, simulation.clear(step))
+        sizes.append(len(simulation.plan.grid))
     assert max(sizes) == 24 + 36
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from mss.sequence import walk
+from mss.sequence import simulation
 
 
 @pytest.fixture
@@ -11,6 +11,6 @@ def db(tmp_path):
 @pytest.fixture
 def solved(monkeypatch):
     """The window of each run that this process clears."""
-    windows, clear = [], walk.clear
-    monkeypatch.setattr(walk, "clear", lambda window: windows.append(window) or clear(window))
+    windows, clear = [], simulation.clear
+    monkeypatch.setattr(simulation, "clear", lambda window: windows.append(window) or clear(window))
     return windows

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mss.clearing.algebra.program import Program, Terms
+from mss.clearing.algebra.program import LinearExpressions, Program
 from mss.clearing.algebra.template import Template, Values
 from mss.market.arrays import Floats, Ints
 
@@ -35,12 +35,12 @@ class Group:
         """The rows that hold an inlet."""
         return np.add.outer(self.first_row, self.template.inlets[name])
 
-    def __getitem__(self, name: str) -> Terms:
+    def __getitem__(self, name: str) -> LinearExpressions:
         """A variable or a named expression."""
         if name in self.template.columns:
-            return Terms.of(self.columns(name))
+            return LinearExpressions.of(self.columns(name))
         local, _ = self.template.expressions[name]
-        return Terms(np.add.outer(self.first_column, local), self.coefficients[name])
+        return LinearExpressions(np.add.outer(self.first_column, local), self.coefficients[name])
 
 
 class Assembly:
@@ -86,13 +86,17 @@ class Assembly:
         }
         return Group(template, first_column, first_row, named)
 
-    def connect(self, inlet: Ints, terms: Terms, weight: ArrayLike | None = None) -> None:
+    def connect(
+        self, inlet: Ints, expressions: LinearExpressions, weight: ArrayLike | None = None
+    ) -> None:
         """Add each expression, [item, interval], to the inlet at the same position."""
-        if not terms.column.size:
+        if not expressions.column.size:
             return
         if weight is not None:
-            terms = terms * np.asarray(weight)[..., None]
-        self._entries.append(terms.entries(np.broadcast_to(inlet, terms.column.shape[:-1])))
+            expressions = expressions * np.asarray(weight)[..., None]
+        self._entries.append(
+            expressions.entries(np.broadcast_to(inlet, expressions.column.shape[:-1]))
+        )
 
     def program(self) -> Program:
         vectors = [np.concatenate(parts) for parts in zip(*self._vectors, strict=True)]

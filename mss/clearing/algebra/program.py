@@ -11,7 +11,7 @@ from mss.market.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class LinearExpressions:
     """An array of linear expressions. The last axis of both fields runs over the terms."""
 
     column: Ints
@@ -24,19 +24,19 @@ class Terms:
     def value(self, x: Floats) -> Floats:
         return (x[self.column] * self.coefficient).sum(axis=-1)
 
-    def __getitem__(self, index: Any) -> "Terms":
-        return Terms(self.column[index], self.coefficient[index])
+    def __getitem__(self, index: Any) -> "LinearExpressions":
+        return LinearExpressions(self.column[index], self.coefficient[index])
 
-    def __mul__(self, factor: ArrayLike) -> "Terms":
-        return Terms(self.column, self.coefficient * np.asarray(factor)[..., None])
+    def __mul__(self, factor: ArrayLike) -> "LinearExpressions":
+        return LinearExpressions(self.column, self.coefficient * np.asarray(factor)[..., None])
 
-    def __add__(self, other: "Terms") -> "Terms":
-        return Terms(
+    def __add__(self, other: "LinearExpressions") -> "LinearExpressions":
+        return LinearExpressions(
             np.concatenate([self.column, other.column], axis=-1),
             np.concatenate([self.coefficient, other.coefficient], axis=-1),
         )
 
-    def __sub__(self, other: "Terms") -> "Terms":
+    def __sub__(self, other: "LinearExpressions") -> "LinearExpressions":
         return self + other * -1.0
 
     def entries(self, rows: Ints) -> tuple[Ints, Ints, Floats]:
@@ -93,11 +93,11 @@ class Program:
         return replace(self, row_lower=row_lower, row_upper=row_upper)
 
     def with_rows(
-        self, terms: Terms, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+        self, expressions: LinearExpressions, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
     ) -> "Program":
         """One more row for each expression in a flat array of them."""
-        count = len(terms.column)
-        row, column, value = terms.entries(len(self.row_lower) + np.arange(count))
+        count = len(expressions.column)
+        row, column, value = expressions.entries(len(self.row_lower) + np.arange(count))
         return replace(
             self,
             row_lower=np.append(self.row_lower, np.full(count, lower)),

@@ -73,8 +73,8 @@ def _reach_mw(window: Window, chosen: list[int]) -> Floats:
     left = np.zeros((len(notice), len(chosen), len(grid)))
     for k, response in enumerate(column(reserves, "response_minutes", case.day_ahead_minutes)):
         left[:, k] = response - notice
-        if reserves[k].headroom and window.lead is not None:
-            to_start = grid.starts - window.lead.next_call_at[:, None] - notice
+        if reserves[k].headroom and window.headroom_notice is not None:
+            to_start = grid.starts - window.headroom_notice.next_call_at[:, None] - notice
             to_middle = np.where(to_start >= 0, to_start + grid.minutes / 2, -1)
             stated = reserves[k].response_minutes
             left[:, k] = np.minimum(left[:, k], to_middle) if stated else to_middle
@@ -96,7 +96,7 @@ def free_to_start(window: Window) -> Bools:
     grid, opening = window.grid, window.opening
     stopped_at = np.where(opening.on, -np.inf, grid.start - opening.status_minutes)[:, None]
     free = ~window.forced_off
-    if window.freedom is None:
+    if window.commitment_bounds is None:
         _, stops = switches(window.commitment, opening)
         stopped_at = np.maximum.accumulate(np.where(stops, grid.starts, stopped_at), axis=1)
         free = free & ~window.commitment

@@ -105,5 +105,5 @@ def values(window: Window) -> Values:
         "capacity_at_stop": brief & (start_cut > 0) & (stop_cut > 0),
         "minimum": not is_up(window.case).all(),
         # The capacity row covers a single step, unless a pricing rule takes that row away.
-        "step_width": (whole > 0) & (stepped | climbs | (window.freedom is None)),
+        "step_width": (whole > 0) & (stepped | climbs | (window.commitment_bounds is None)),
     }

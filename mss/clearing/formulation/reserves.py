@@ -73,8 +73,8 @@ def declare_unit_limits(m: Block, shape: Shape) -> None:
 def unit_limit_values(window: Window) -> Values:
     case, fleet = window.case, window.fleet
     minutes = column(case.reserves, "response_minutes", np.inf)[:, None] + 0 * window.grid.hours
-    if window.lead is not None:
-        lead = window.grid.ends - window.lead.decided_at
+    if window.headroom_notice is not None:
+        lead = window.grid.ends - window.headroom_notice.decided_at
         minutes = np.where(is_headroom(case)[:, None] & np.isinf(minutes), lead, minutes)
     ramp_mw_per_h = np.where(
         is_up(case), fleet.ramp_up_mw_per_h[:, None], fleet.ramp_down_mw_per_h[:, None]

@@ -44,13 +44,13 @@ def stop_after(m: Block, t: int) -> Block:
 
 
 def values(window: Window) -> Values:
-    offers, opening, freedom = window.offers, window.opening, window.freedom
+    offers, opening, bounds = window.offers, window.opening, window.commitment_bounds
     costs = {
         "hours": window.grid.hours,
         "no_load_cost": offers.no_load_cost,
         "stop_cost": offers.stop_cost,
     }
-    if freedom is None:
+    if bounds is None:
         on = window.commitment
         start, stop = switches(on, opening)
         was_on = np.where(opening.undecided, on[:, 0], opening.on)
@@ -63,12 +63,12 @@ def values(window: Window) -> Values:
     return {
         **costs,
         "start_cost": offers.start_cost[:, -1],
-        "on_min": freedom.must_be_on,
-        "on_max": freedom.may_be_on,
+        "on_min": bounds.must_be_on,
+        "on_max": bounds.may_be_on,
         "start_min": 0,
-        "start_max": freedom.may_start,
+        "start_max": bounds.may_start,
         "stop_min": 0,
-        "stop_max": freedom.may_stop,
+        "stop_max": bounds.may_stop,
         "was_on_min": opening.on & ~opening.undecided,
         "was_on_max": opening.on | opening.undecided,
     }

@@ -12,7 +12,7 @@ from mss.sequence.timeline import Step
 from mss.sequence.windows import linked_to
 
 
-class Authors:
+class PlanningRuns:
     """The runs that had news, for as long as some of the standing plan is theirs."""
 
     def __init__(self, outlooks: Outlooks) -> None:
@@ -23,36 +23,37 @@ class Authors:
         self._steps[number] = step
 
     def keep_only(self, plan: Plan) -> None:
-        self._steps = {n: self._steps[n] for n in np.unique(plan.marks.authored_by).tolist()}
+        self._steps = {n: self._steps[n] for n in np.unique(plan.history.planned_by).tolist()}
 
     def without_news(self, step: Step, window: Window, plan: Plan) -> Window | None:
-        """The window as a part of the problem that its author solved, or None if it has news."""
-        author, grid = self._sole_author(step, window, plan), window.grid
-        if author is None:
+        """The window as a part of the problem that an earlier run solved; None if it has news."""
+        earlier, grid = self._sole_planning_run(step, window, plan), window.grid
+        if earlier is None:
             return None
-        if author.grid.end > grid.end:
-            rest = author.grid.between(grid.end, author.grid.end)
-            following = plan.marks.authored_by[plan.grid.span(grid.end, rest.edges[1])]
+        if earlier.grid.end > grid.end:
+            rest = earlier.grid.between(grid.end, earlier.grid.end)
+            following = plan.history.planned_by[plan.grid.span(grid.end, rest.edges[1])]
             # The next day-ahead run may have replaced the rest, starting from this very state.
             if np.ptp(following) == 0 and not plan.changed_before(grid.end):
                 return linked_to(window, plan.schedule, rest.hours[0])
         return window
 
-    def _sole_author(self, step: Step, window: Window, plan: Plan) -> Run | None:
+    def _sole_planning_run(self, step: Step, window: Window, plan: Plan) -> Run | None:
         """The earlier run that planned all of this window, knowing all that this one does."""
         grid = window.grid
         if step.run.kind == "day-ahead" or plan.changed_before(grid.start):
             return None
-        numbers = plan.marks.authored_by[plan.grid.span(grid.start, grid.end)]
-        author = self._steps[int(numbers[0])]
-        if np.ptp(numbers) or author.run.grid.between(grid.start, grid.end) != grid:
+        numbers = plan.history.planned_by[plan.grid.span(grid.start, grid.end)]
+        earlier = self._steps[int(numbers[0])]
+        if np.ptp(numbers) or earlier.run.grid.between(grid.start, grid.end) != grid:
             return None
         if step.run.kind == "commitment" and (
-            author.run.kind == "dispatch" or set(step.process.commits) - set(author.process.commits)
+            earlier.run.kind == "dispatch"
+            or set(step.process.commits) - set(earlier.process.commits)
         ):
             return None
-        seen = replace(window, outlook=self._outlooks.of(replace(author.run, grid=grid)))
+        seen = replace(window, outlook=self._outlooks.of(replace(earlier.run, grid=grid)))
         then, now = (each.outlook.arrays() | each.offers.arrays() for each in (seen, window))
         del now["metered_mw"]  # It is news only if it differs from the instruction, yet to come.
         same = all(np.allclose(then[name], now[name], rtol=0, atol=1e-9) for name in now)
-        return author.run if same else None
+        return earlier.run if same else None

@@ -30,7 +30,7 @@ def history(committed: Bools, grid: Grid, opening: State) -> tuple[Bools, Floats
     return was_on, ROUNDING_MINUTES - since + grid.starts
 
 
-class Terms:
+class ResourceParameters:
     """Limits are [unit, 1], and infinite where the case has none."""
 
     def __init__(self, case: Case) -> None:

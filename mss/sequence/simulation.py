@@ -1,4 +1,4 @@
-"""Walk a timeline: clear and price each run, and hand its state on to the next."""
+"""Simulate a timeline: clear and price each run, and hand its state on to the next."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,10 +18,10 @@ from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
 from mss.market.fleet import column, fleet_of
 from mss.market.results import Outcome, Prices, Pricing, Run, RunResult, Schedule, TradingDay
-from mss.sequence.authors import Authors
 from mss.sequence.carryover import LowMeters, MinimumRuns
 from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan
+from mss.sequence.planning_runs import PlanningRuns
 from mss.sequence.posturing import postured
 from mss.sequence.prices import as_cleared, price_day, price_run
 from mss.sequence.scarcity import accepted_short_mw, diagnose
@@ -33,7 +33,7 @@ from mss.sequence.windows import open_window
 _MOVED_MW = 1e-6
 
 
-class Walk:
+class Simulation:
     """Iterate over it. Give `accept` a result for each step, and `close` each trading day.
 
     A result comes from `clear` or `reprice`, or from a store. Nothing here touches a database.
@@ -47,7 +47,7 @@ class Walk:
         self._outlooks = Outlooks(case, knowledge, self.timeline.processes[-1].every_minutes)
         self.plan: Plan | None = None
         self.runs_held = 0
-        self._authors, self._trades = Authors(self._outlooks), Trades()
+        self._planning_runs, self._trades = PlanningRuns(self._outlooks), Trades()
         self._minimum_runs = MinimumRuns(fleet_of(case).min_up_minutes)
         self._low_meters = LowMeters(case)
 
@@ -70,12 +70,12 @@ class Walk:
         solving_s = timing.seconds["solving"]
         with timing.phase("building"):
             window, repaired, had_news = self._open(step)
-            cleared = clear(window if had_news else replace(window, freedom=None))
+            cleared = clear(window if had_news else replace(window, commitment_bounds=None))
             if ahead := self._postured(step, window, cleared.dispatch):
                 window, cleared = ahead, clear(ahead)
             if made_up := _with_meters(window, cleared.schedule, keeps_ending=ahead is not None):
                 window, cleared, had_news = made_up, clear(made_up), True
-            if self.case.market.polish and cleared.window.freedom is not None:
+            if self.case.market.polish and cleared.window.commitment_bounds is not None:
                 cleared = pricing.polish(cleared)
             if step.process.secures_load:
                 fine = self.timeline.grid(window.grid.start, window.grid.end)
@@ -86,7 +86,7 @@ class Walk:
                 cleared.dispatch.objective,
                 cleared.bound,
                 timing.seconds["solving"] - solving_s,
-                "fixed" if window.freedom is None else "solved" if had_news else "kept",
+                "fixed" if window.commitment_bounds is None else "solved" if had_news else "kept",
             )
             schedule = cleared.schedule
             if not had_news and window.standing is not None:
@@ -128,7 +128,7 @@ class Walk:
         with timing.phase("building"):
             self._write(result.schedule, run).record(result, self._accepted_mw(step, result))
         self.runs_held = result.number
-        self._authors.add(result.number, step)
+        self._planning_runs.add(result.number, step)
         self._trades.add(result, pooled=step.process.pooled)
 
     def close(self, day: date) -> TradingDay:
@@ -136,10 +136,14 @@ class Walk:
         case, plan = self.case, self._plan
         start, end = case.day_span(day)
         grid = plan.grid.between(start, end)
-        delivered, prices, marks = plan.schedule.on(grid), plan.prices.on(grid), plan.marks.on(grid)
+        delivered, prices, history = (
+            plan.schedule.on(grid),
+            plan.prices.on(grid),
+            plan.history.on(grid),
+        )
         flexible = column(case.reserves, "flexible_ramp") > 0
-        delivered.reserve_mw[:, flexible] = marks.ramp_award_mw[:, flexible]
-        prices.reserve[flexible] = marks.ramp_price[flexible]
+        delivered.reserve_mw[:, flexible] = history.ramp_award_mw[:, flexible]
+        prices.reserve[flexible] = history.ramp_price[flexible]
         market = plan.market.on(grid) if pricing.has_market_schedule(case) else None
         if market is not None:
             market.reserve_mw[:, flexible] = delivered.reserve_mw[:, flexible]
@@ -149,15 +153,15 @@ class Walk:
             plan.opening,
             trades,
             delivered,
-            marks.covered_by,
+            history.covered_by,
             prices,
             market,
-            self._minimum_runs.backdated(marks.committed_at, on, plan.opening.on, grid),
+            self._minimum_runs.backdated(history.committed_at, on, plan.opening.on, grid),
             self._low_meters.lag(delivered, plan.opening),
         )
         if end < plan.grid.end:
             plan.regrid(plan.grid.between(end, plan.grid.end))
-            self._authors.keep_only(plan)
+            self._planning_runs.keep_only(plan)
         return closed
 
     def price_ex_post(self, day: TradingDay) -> Pricing | None:
@@ -194,7 +198,7 @@ class Walk:
         window, repaired = open_window(self.case, step, self._outlooks.of(step.run), self.plan)
         if self.plan is None or len(repaired):
             return window, repaired, True
-        known = self._authors.without_news(step, window, self.plan)
+        known = self._planning_runs.without_news(step, window, self.plan)
         return known or window, repaired, known is None
 
     def _write(self, schedule: Schedule, run: Run) -> Plan:
