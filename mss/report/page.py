@@ -32,6 +32,7 @@ def write_report(source: Source, target: Path) -> None:
             *planned_shedding(source),
             *_derived(source),
         ],
+        input_warnings=source.case.warnings,
         fingerprint=source.about.fingerprint,
     )
 

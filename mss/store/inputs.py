@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
 from mss.market.case import Case
-from mss.market.errors import StoreError
+from mss.market.errors import Fault, StoreError
 from mss.market.series import Series
 from mss.store.earlier import first_release_settings
 
@@ -46,7 +46,7 @@ def pack(case: Case) -> bytes:
     return buffer.getvalue()
 
 
-def unpack(packed: bytes) -> Case:
+def unpack(packed: bytes, warnings: tuple[Fault, ...] = ()) -> Case:
     try:
         with zipfile.ZipFile(io.BytesIO(packed)) as archive:
             document = json.loads(archive.read("case.json"))
@@ -69,7 +69,7 @@ def unpack(packed: bytes) -> Case:
         raise StoreError(
             "This replay's inputs cannot be read: they are damaged, or from a newer release of mss."
         ) from None
-    return Case(**values)
+    return Case(**values, warnings=warnings)
 
 
 def fingerprint(case: Case) -> str:

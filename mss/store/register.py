@@ -17,6 +17,7 @@ from mss.market.resources import OPERATOR, SYSTEM
 from mss.store import inputs, schema
 from mss.store.bulk import insert_row
 from mss.store.earlier import FIRST_RULES, RULES, as_first_released, predates
+from mss.store.input_warnings import read_warnings, write_warnings
 from mss.store.schema import replay
 
 _PIECE_BYTES = 2**24
@@ -42,6 +43,7 @@ def claim(
                 problem = f"The unfinished replay {name!r} {why}, so it cannot be resumed"
                 raise InputError([Fault(problem, "Begin it again with --replace.")])
             _warn_of_other_versions(stored, case)
+            write_warnings(connection, stored.id, case.warnings)
             return stored.id
         if not replace:
             raise _name_taken(name, changes)
@@ -86,7 +88,9 @@ def complete(connection: Connection, replay_id: int, name: str) -> None:
 def read_case(connection: Connection, replay_id: int) -> Case:
     pieces = schema.case_piece.c
     contents = select(pieces.content).where(pieces.replay_id == replay_id).order_by(pieces.piece)
-    return inputs.unpack(b"".join(connection.scalars(contents)))
+    return inputs.unpack(
+        b"".join(connection.scalars(contents)), read_warnings(connection, replay_id)
+    )
 
 
 def _changes(
@@ -156,6 +160,7 @@ def _create(connection: Connection, case: Case, **identity: object) -> int:
         connection.execute(
             insert(schema.case_piece), {"replay_id": replay_id, "piece": piece, "content": content}
         )
+    write_warnings(connection, replay_id, case.warnings)
     for table, rows in _names(case).items():
         position = table.primary_key.columns[1].name
         keyed = [{"replay_id": replay_id, position: index, **row} for index, row in enumerate(rows)]

@@ -10,7 +10,7 @@ from mss.market.errors import StoreError
 from mss.store.backend import Backend
 
 # Listed here so that opening a current database need not import Alembic.
-REVISIONS = ("0001", "0002", "0003")
+REVISIONS = ("0001", "0002", "0003", "0004")
 # Not Alembic's usual name, which another program's database may hold too.
 VERSION_TABLE = "mss_version"
 

@@ -88,6 +88,16 @@ case_piece = Table(
     Column("piece", Integer, primary_key=True),
     Column("content", LargeBinary, nullable=False),
 )
+input_warning = Table(
+    "mss_input_warning",
+    metadata,
+    _part_of("replay", key=True),
+    Column("number", Integer, primary_key=True),
+    *_optional(Text, "file", "column_name"),
+    *_optional(Integer, "row_number"),
+    *_required(Text, "problem", "remedy"),
+    sqlite_with_rowid=False,
+)
 agent = _named(
     "agent",
     *_required(Text, "kind", "owner"),

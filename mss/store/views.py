@@ -25,6 +25,7 @@ VIEWS = {
         "source number created_at fingerprint versions rules uplift_allocation",
         key="number",
     ),
+    "input_warnings": _view("number file row_number column_name problem remedy", key="number"),
     "agents": _view("agent kind bus owner technology", key="agent"),
     "runs": _view(
         "run process trading_day decided_at status objective bound gap solve_s plan_cost kind "
@@ -140,8 +141,8 @@ _COLUMNS_BY_TYPE: dict[ColumnType, str] = {
     "fingerprint versions agent kind bus owner technology process settlement commitment "
     "replay_status agent_kind product direction location line from_bus to_bus name system basis "
     "charge_type variant corrected_at study member error parameters corrections cause "
-    "uplift_allocation",
-    "integer": "days number run minutes settlement_number delay_minutes seed rules tier",
+    "uplift_allocation file column_name problem remedy",
+    "integer": "days number run minutes settlement_number delay_minutes seed rules tier row_number",
     "boolean": "committed had_news",
     "date": "first_day trading_day",
     "time": "created_at decided_at window_start window_end settles_until interval_start",

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from mss.market.errors import InputError
+from mss.market.errors import Fault, InputError
 from mss.market.ledger import Charges
 from mss.market.results import Prices, Pricing
 from mss.store import VIEWS, Database
@@ -191,7 +191,8 @@ def test_an_empty_view_has_the_types_of_a_full_one(db, replay):
 
 def test_both_databases_give_the_same_frames(tmp_path, postgres_db):
     with Database(tmp_path / "a.db") as first, Database(postgres_db) as second:
-        replays = [fill(db.begin_replay("a", CASE)) for db in (first, second)]
+        case = replace(CASE, warnings=(Fault("Odd", "Look.", "units.csv", 2, "bus"), Fault("Old")))
+        replays = [fill(db.begin_replay("a", case)) for db in (first, second)]
         for name, view in VIEWS.items():
             left, right = (
                 r.view(name).drop(columns="created_at", errors="ignore") for r in replays
