@@ -1,1 +1,1 @@
-"""Speed and memory, beside the peers. Run `make benchmarks`."""
+"""Speed and memory, beside the peers. Run `python run.py benchmarks`."""
