@@ -120,20 +120,30 @@ def test_many_uncalculated_formulas_are_counted(tmp_path):
     assert "C9 and 12 more" in only_fault(with_formulas(tmp_path, *[None] * 20)).problem
 
 
-@pytest.mark.filterwarnings("error:.*(formula|calculated)")
-@pytest.mark.parametrize("results", [[0], [0, 0], [21, 0]])
-@pytest.mark.parametrize(
-    "saved",
-    [b'calcId="191029"', b'iterateCount="100" refMode="A1" iterate="false" iterateDelta="0.001"'],
-    ids=["Excel", "LibreOffice"],
-)
-def test_a_calculated_zero_is_read(tmp_path, saved, results):
-    path = with_part(
-        with_formulas(tmp_path, *results),
-        "xl/workbook.xml",
-        lambda xml: xml.replace(b'calcId="124519" fullCalcOnLoad="1"', saved),
+def saved_by(program, path):
+    """With the marks that each program puts in place of XlsxWriter's."""
+    name, calculation = {
+        "Excel": (b'"xl"', b'calcId="191029"'),
+        "LibreOffice": (b'"Calc"', b'iterateCount="100" refMode="A1" iterate="false"'),
+    }[program]
+    mark = b'calcId="124519" fullCalcOnLoad="1"'
+    return with_part(
+        path, "xl/workbook.xml", lambda xml: xml.replace(mark, calculation).replace(b'"xl"', name)
     )
-    assert [unit.variable_cost for unit in read_case(path).units] == results
+
+
+@pytest.mark.filterwarnings("error:.*placeholder")
+@pytest.mark.parametrize(
+    ("program", "results"), [("Excel", [0, 0]), ("Excel", [21, 0]), ("LibreOffice", [21, 0])]
+)
+def test_a_calculated_zero_is_read(tmp_path, program, results):
+    case = read_case(saved_by(program, with_formulas(tmp_path, *results)))
+    assert [unit.variable_cost for unit in case.units] == results
+
+
+def test_zeros_that_libreoffice_may_have_kept_are_pointed_out(tmp_path):
+    with pytest.warns(MssWarning, match="formulas in C2, C3 may be a placeholder"):
+        read_case(saved_by("LibreOffice", with_formulas(tmp_path, None, None)))
 
 
 def test_a_zero_among_supplied_results_is_pointed_out(tmp_path):

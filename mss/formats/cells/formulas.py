@@ -1,7 +1,8 @@
 """The stored results of a sheet's formulas: whether they were calculated, and which are errors.
 
 A library that writes workbooks calculates nothing. It stores no result, or a 0, and marks the
-workbook to be calculated on opening. A spreadsheet drops that mark when it saves.
+workbook to be calculated on opening. A spreadsheet drops that mark when it saves. LibreOffice
+does so even though, unless told otherwise, it keeps the zeros.
 """
 
 import re
@@ -20,6 +21,7 @@ from mss.formats.layout import REMARKS
 _UNCALCULATED = re.compile(
     rb"""fullCalcOnLoad=["'](?:1|true)|calc(?:OnSave|Completed)=["'](?:0|false)"""
 )
+_LIBREOFFICE = b'appName="Calc"'
 _CALCULATE = (
     "Open it in a spreadsheet, calculate it all (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in "
     "LibreOffice) and save it. Or write values in place of formulas."
@@ -58,16 +60,17 @@ class Results:
             self.has_others = True
 
     def check_calculated(self, label: str, archive: ZipFile) -> None:
-        is_marked = _is_marked_uncalculated(archive)
+        index = _index(archive)
+        is_marked = bool(_UNCALCULATED.search(index))
         placeholders = self.zero_or_empty if is_marked and not self.has_others else []
         if cells := sorted(self.missing + placeholders):
             problem = f"No calculated result is stored for {_formulas_in(cells)}"
             raise refusal(label, problem, _CALCULATE, cells[0][0])
-        if is_marked and self.zero_or_empty:
-            # Its writer supplied some results, so these may be true too.
+        # These may be true: the library was given some results, or LibreOffice did calculate.
+        if self.zero_or_empty and (is_marked or (_LIBREOFFICE in index and not self.has_others)):
             problem = (
-                "The workbook is marked as not calculated, so the 0 or blank that was read for "
-                f"{_formulas_in(self.zero_or_empty)} may be a placeholder"
+                f"The 0 or blank that is stored for {_formulas_in(self.zero_or_empty)} may be a "
+                "placeholder, left by a program that does not calculate"
             )
             Place(label, self.zero_or_empty[0][0]).warn(None, problem, _CALCULATE)
 
@@ -84,10 +87,10 @@ class Results:
         faults.raise_if_any()
 
 
-def _is_marked_uncalculated(archive: ZipFile) -> bool:
-    """openpyxl cannot tell, since it takes a mark that is absent to be set."""
+def _index(archive: ZipFile) -> bytes:
+    """The part that holds the mark. openpyxl takes one that is absent to be set."""
     parts = (name for name in archive.namelist() if name.endswith("workbook.xml"))
-    return any(_UNCALCULATED.search(archive.read(part)) for part in parts)
+    return archive.read(part) if (part := next(parts, None)) else b""
 
 
 def _formulas_in(cells: Sequence[_Cell]) -> str:
