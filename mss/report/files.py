@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
+from mss.formats.writing.scratch import scratch_folder
 from mss.market.errors import Fault, InputError, MssError
 
 
@@ -19,8 +19,8 @@ def staged(target: Path, *, folder: bool = False) -> Iterator[Path]:
     if not home.is_dir():
         raise InputError([Fault("Its folder does not exist", "Create it first.", str(target))])
     try:
-        with TemporaryDirectory(prefix=".writing-", dir=home) as scratch:
-            draft = Path(scratch) / f"draft{place.suffix}"
+        with scratch_folder(home) as scratch:
+            draft = scratch / f"draft{place.suffix}"
             if folder:
                 draft.mkdir()
             yield draft

@@ -4,7 +4,9 @@ import openpyxl
 import pytest
 
 from mss.formats import bundled_cases, init_case, read_case, write_case
+from mss.formats.writing.writer import staging
 from mss.market.errors import InputError
+from mss.report.files import staged
 from tests.formats.helpers import contents, make, write_files
 from tests.formats.samples import CONDUCT
 from tests.formats.test_reading import DESIGN
@@ -67,6 +69,18 @@ def test_nothing_is_overwritten(tmp_path, target):
         with pytest.raises(InputError, match="not empty"):
             write(tmp_path / target)
     assert read_case(tmp_path / target).loads[0].name == "TOWN"
+
+
+@pytest.mark.parametrize("stage", [staging, staged])
+def test_files_are_drafted_with_the_rights_of_any_other_folder(tmp_path, stage):
+    """Windows turns mode 700 into an owner-only ACL, which a file keeps when it is moved."""
+    (tmp_path / "plain").mkdir()
+    with pytest.raises(KeyboardInterrupt), stage(tmp_path / "out.xlsx"):
+        (scratch,) = tmp_path.glob(".writing-*")
+        assert scratch.stat().st_mode == (tmp_path / "plain").stat().st_mode
+        (scratch / "half").write_text("written")
+        raise KeyboardInterrupt
+    assert [path.name for path in tmp_path.iterdir()] == ["plain"]
 
 
 def test_a_target_that_cannot_be_made_is_explained(tmp_path):

@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import tomli_w
@@ -19,6 +18,7 @@ from mss.formats.cells.table import guarded
 from mss.formats.faults import refusal
 from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS, OfferRow, columns_of
 from mss.formats.settings import CaseSettings
+from mss.formats.writing.scratch import scratch_folder
 from mss.market.case import Case
 from mss.market.clock import ALWAYS, Minute, to_datetime
 from mss.market.resources import SYSTEM, Bus, Record
@@ -72,9 +72,9 @@ def staging(target: Path) -> Iterator[Path]:
     with reporting(target):
         _refuse_to_overwrite(target)
         home.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(prefix=".writing-", dir=home) as scratch:
-            yield Path(scratch)
-            written = list(Path(scratch).iterdir())
+        with scratch_folder(home) as scratch:
+            yield scratch
+            written = list(scratch.iterdir())
             for path in written:
                 _refuse_to_overwrite(home / path.name)
             for path in written:
