@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from mss.formats import import_pglib_uc, import_rts_gmlc, read_case
+from mss.formats.importers import rts_folder
 from mss.formats.importers.curves import split_curve
 from mss.market.errors import InputError
 from tests.formats.helpers import contents, faults_of, only_fault, write_files
@@ -143,6 +144,60 @@ def test_prescients_variant(tmp_path):
     assert [(unit.initial_status_h, unit.initial_mw) for unit in case.units] == [(24, 40), (-3, 0)]
     assert [(p.direction, p.zone) for p in case.reserves if not p.headroom] == [("down", "2")]
     assert "within pmin and pmax for: COAL" in " ".join(imported.notes)
+
+
+@pytest.mark.parametrize("limits", [",0", "60,", ",", "NA,NA"])
+def test_a_renewable_with_a_series_needs_no_limits(tmp_path, limits):
+    case = import_rts_gmlc(rts(tmp_path, "gen.csv", "Wind,60,0", f"Wind,{limits}")).case
+    assert set(column(case.forecasts, "WIND")) == {30}
+    assert case.renewables[-1].capacity_mw == (72 if limits == "60," else None)
+
+
+def test_solar_thermal_without_pmax_gives_all_its_inflow(tmp_path):
+    case = import_rts_gmlc(rts(tmp_path, "gen.csv", "CSP,20,5", "CSP,,")).case
+    assert column(case.forecasts, "CSP")[18:24] == [19, 20, 21, 22, 23, 24]
+
+
+def test_a_renewable_needs_a_series_or_a_pmax(tmp_path):
+    source = rts(tmp_path, "gen.csv", "CSP,3,CSP,CSP,20,5", "SUN,3,PV,PV,,")
+    assert "fill in its PMax MW" in only_fault(source, import_rts_gmlc).remedy
+
+
+def with_products(folder, day_ahead, real_time):
+    objects = (
+        f'Simulation_Parameters,DAY_AHEAD,REAL_TIME\nReserve_Products,"{day_ahead}","{real_time}"\n'
+    )
+    return write_files(folder, RTS | {"SourceData/simulation_objects.csv": objects})
+
+
+@pytest.mark.parametrize(
+    ("day_ahead", "real_time", "held"),
+    [
+        ("(Spin_Up, Reg_Down)", "(spin_up)", {"Reg_Down": "early", "Spin_Up_R1": "always"}),
+        ("(Spin_Up_R1)", "(Spin_Up, Reg_Down)", {"Reg_Down": "late", "Spin_Up_R1": "always"}),
+        ("", "Spin_Up", {"Spin_Up_R1": "late"}),
+        ("(Reg_Down)", "(Reg_Down)", {"Reg_Down": "always"}),
+        ("", "", {}),
+    ],
+)
+def test_a_reserve_is_held_only_where_it_is_listed(tmp_path, day_ahead, real_time, held):
+    imported = import_rts_gmlc(with_products(tmp_path, day_ahead, real_time))
+    assert held == {
+        product.name: "late" if product.headroom else "early" if product.released else "always"
+        for product in imported.case.reserves
+        if product.requirement == "given"
+    }
+    assert any("does not list" in note for note in imported.notes) == (len(held) < 2)
+
+
+def test_each_rts_file_is_opened_once(tmp_path, monkeypatch):
+    opened, read_csv = [], rts_folder.read_csv
+    monkeypatch.setattr(
+        rts_folder, "read_csv", lambda path, *rest: opened.append(path) or read_csv(path, *rest)
+    )
+    import_rts_gmlc(with_products(tmp_path, "Spin_Up", "Spin_Up"))
+    names = [path.name for path in opened]
+    assert (names.count("simulation_objects.csv"), names.count("load.csv")) == (1, 1)
 
 
 def test_users_notice_times_go_first(tmp_path):

@@ -15,6 +15,7 @@ class RtsFolder:
     def __init__(self, source: Path) -> None:
         self.faults = Faults()
         self.notes: list[str] = []
+        self._opened: dict[Path, SourceTable] = {}
         self.path = _data_folder(source)
         # The tables' messages name settings in case.toml, so one is honoured here too.
         toml = find(self.path, "case.toml")
@@ -35,9 +36,11 @@ class RtsFolder:
 
     def open(self, path: Path, *required: str, expected: Sequence[str] = ()) -> SourceTable:
         """`expected` helps to find the header of a table that need have no one column."""
-        table = SourceTable(read_csv(path, required or expected, self._settings), self.faults)
-        table.require(required)
-        return table
+        if path not in self._opened:  # Opening reads the whole file, for its encoding and length.
+            table = read_csv(path, required or expected, self._settings)
+            self._opened[path] = SourceTable(table, self.faults)
+        self._opened[path].require(required)
+        return self._opened[path]
 
     def rows(self, name: str, *required: str) -> list[SourceRow]:
         if (path := self.locate(name)) is None:

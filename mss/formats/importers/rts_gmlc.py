@@ -15,7 +15,9 @@ from mss.formats.cells.files import find, fold, read_text
 from mss.formats.faults import Place, refusal
 from mss.formats.importers.imported import MARKET, MARKET_NOTE, Imported, calendar, checked_case
 from mss.formats.importers.rts_folder import RtsFolder
-from mss.formats.importers.rts_series import Column, RtsSeries, day_ahead_products
+from mss.formats.importers.rts_reserves import add_reserves
+from mss.formats.importers.rts_series import Column, RtsSeries
+from mss.formats.importers.rts_simulation import Simulations
 from mss.formats.importers.rts_units import add_units, technology
 from mss.formats.importers.source_table import SourceRow
 from mss.market import timing
@@ -27,7 +29,6 @@ _MUST_TAKE = ("hydro", "ror", "rtpv")
 _RENEWABLE = (*_MUST_TAKE, "wind", "pv", "csp")
 _SURPLUS_PRICE = 1000
 _WIND_HALF_LIFE_H = 2
-_DEMAND_CURVE = "10%:100; 30%:200"
 _CREDIT = (
     "The RTS-GMLC test system and its format are by DOE/NREL/ALLIANCE. Credit them in any "
     "publication that uses their data, and keep their notice with every copy."
@@ -57,10 +58,10 @@ class _Importer:
     def __init__(self, folder: RtsFolder, notice_times: Path | None) -> None:
         self._folder = folder
         self._system = System(folder.faults)
-        self._series = RtsSeries(folder)
+        simulations = Simulations(folder)
+        self._series = RtsSeries(folder, simulations.step_minutes)
         self._columns: dict[str, Column] = {}
         buses = folder.rows("bus.csv", "Bus ID", "MW Load", "Area")
-        self._area_of = {row.text("Bus ID"): row.text("Area") for row in buses}
         self._stores = folder.optional_rows("storage.csv", "GEN UID")
         self._add_network(buses)
         self._add_loads(buses)
@@ -70,7 +71,8 @@ class _Importer:
         add_units(folder, self._system, generators["unit"], notice_times)
         self._add_renewables(generators["renewable"])
         self._add_storage(generators["storage"])
-        self._add_reserves(generators["unit"])
+        areas = {row.text("Bus ID"): row.text("Area") for row in buses}
+        self._columns |= add_reserves(folder, self._system, simulations, generators["unit"], areas)
         folder.note("These produce no power, and are left out: {}.", _names(generators["idle"]))
 
     def imported(self, start: date | str | None, days: int | None) -> Imported:
@@ -141,7 +143,7 @@ class _Importer:
         solar_thermal = []
         for row in rows:
             name, kind = row.text("GEN UID"), fold(row.text("Unit Type"))
-            pmax_mw = row.number("PMax MW")
+            pmax_mw = row.number("PMax MW") if row.has("PMax MW") else None
             maximum, minimum = (("generator", name, what) for what in ("pmax_mw", "pmin_mw"))
             self._columns[name] = Column(maximum, name, constant_mw=pmax_mw)
             floor = self._series.file_of(minimum)
@@ -152,7 +154,7 @@ class _Importer:
                 # Its pointer names its heat store, but its column has the plant's name.
                 store = self._store_of(name)
                 inflow = ("generator", store.text("Storage") if store else name, "natural_inflow")
-                self._columns[name] = Column(inflow, name, cap_mw=pmax_mw)
+                self._columns[name] = Column(inflow, name, cap_mw=row.number("PMax MW", np.inf))
                 solar_thermal.append(name)
             self._system.add(
                 "renewables",
@@ -176,14 +178,17 @@ class _Importer:
 
     def _add_capacities(self, forecasts: Series, actuals: Series | None) -> None:
         """A capacity caps derived forecasts, so it must not be below the data itself."""
-        raised, rows = [], self._system.tables["renewables"]
+        raised, unsized, rows = [], [], self._system.tables["renewables"]
         for index, row in enumerate(rows):
             name, both = row.record.name, filter(None, (forecasts, actuals))
             peak = max(np.nanmax(s.mw[:, s.position[name]]) for s in both if name in s.position)
-            if peak > row.record.capacity_mw:
+            if row.record.capacity_mw is None:
+                unsized.append(name)
+            elif peak > row.record.capacity_mw:
                 rows[index] = row.with_values(capacity_mw=float(peak))
                 raised.append(name)
         self._folder.note("Capacity is the series' peak, which is above PMax, for: {}.", raised)
+        self._folder.note("With no PMax, nothing caps the derived forecasts of: {}.", unsized)
 
     def _store_of(self, name: str) -> SourceRow | None:
         heads = (row for row in self._stores if fold(row.text("position")) != "tail")
@@ -211,53 +216,6 @@ class _Importer:
         unsized = [name for name in _names(rows) if name not in stores]
         note("These have no row in storage.csv, and are left out: {}.", unsized)
 
-    def _add_reserves(self, units: Sequence[SourceRow]) -> None:
-        add, note = self._system.add, self._folder.note
-        held, unheld, partial = list[str](), list[str](), list[str]()
-        early = day_ahead_products(self._folder)
-        for row in self._folder.optional_rows("reserves.csv", "Reserve Product"):
-            name, areas = row.text("Reserve Product"), self._areas_of(row)
-            kinds = set(map(fold, row.items("Eligible Device SubCategories")))
-            eligible = [
-                unit
-                for unit in units
-                if (not kinds or fold(technology(unit)) in kinds)
-                and (not areas or self._area_of.get(unit.text("Bus ID")) in areas)
-            ]
-            (held if eligible else unheld).append(name)
-            partial += [name] if len(areas) > 1 else []
-            if not eligible:
-                continue
-            add(
-                "reserves",
-                row.place,
-                name=name,
-                direction=row.text("Direction") or ("down" if "down" in fold(name) else "up"),
-                uses_ramp=False,
-                released=bool(early & {name, name.partition("_R")[0]}),
-                shortfall_steps=_DEMAND_CURVE,
-                response_minutes=row.number("Timeframe (sec)", 0) / 60 or None,
-                zone=areas[0] if len(areas) == 1 else None,
-            )
-            for unit in eligible:
-                add("reserve_offers", row.place, agent=unit.text("GEN UID"), product=name)
-            fixed_mw = row.number("Requirement (MW)") if row.has("Requirement (MW)") else None
-            self._columns[name] = Column(
-                ("reserve", name, "requirement"), name, constant_mw=fixed_mw
-            )
-        note(
-            "Eligible thermal units offer the reserves ({}) for nothing; renewables cannot hold "
-            "reserve. None counts toward another or shares ramp with energy, and a shortfall "
-            "costs 100 $/MWh up to 10% of the requirement, 200 up to 30%, and 1000 beyond.",
-            held,
-        )
-        note(
-            "These are no real-time products, so they are released before delivery: {}.",
-            [row.record.name for row in self._system.rows("reserves") if row.record.released],
-        )
-        note("These come from some areas only, but all load pays for them: {}.", partial)
-        note("No thermal unit may hold these reserves, so they are left out: {}.", unheld)
-
     def _add_headroom(self) -> None:
         fields = STANDARD_HEADROOM.model_dump(exclude_defaults=True)
         if fields["name"] not in self._system.names("units", "storage", "renewables", "reserves"):
@@ -266,16 +224,6 @@ class _Importer:
                 "The product headroom is not in the data. Commitment runs after the day-ahead "
                 "market hold it against the forecast errors seen so far."
             )
-
-    def _areas_of(self, reserve: SourceRow) -> list[str]:
-        """Empty for the whole system. Prescient's variant says so only in a name: Spin_Up_R1."""
-        known = set(self._area_of.values())
-        suffix = reserve.text("Reserve Product").partition("_R")[2]
-        areas = reserve.items("Eligible Regions") or [area for area in [suffix] if area in known]
-        for area in areas:
-            if area not in known:
-                self._folder.faults.unknown(reserve.place, "Eligible Regions", "area", area, known)
-        return [] if known <= set(areas) else areas
 
 
 def _kind(generator: SourceRow) -> str:

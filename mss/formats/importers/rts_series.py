@@ -13,12 +13,11 @@ from mss.formats.cells.files import fold
 from mss.formats.cells.table import Line
 from mss.formats.faults import Place, quoted, refusal
 from mss.formats.importers.rts_folder import RtsFolder
+from mss.formats.importers.rts_simulation import DAY_AHEAD, REAL_TIME
 from mss.formats.importers.source_table import SourceRow, SourceTable
 from mss.market.arrays import Floats
 from mss.market.clock import ALWAYS, local_minute
 from mss.market.series import Series
-
-DAY_AHEAD, REAL_TIME = "day_ahead", "real_time"
 
 HISTORY_DAYS = 7
 """As far back as a case looks for errors, unless it says otherwise."""
@@ -45,7 +44,7 @@ class Column:
 
 
 class RtsSeries:
-    def __init__(self, folder: RtsFolder) -> None:
+    def __init__(self, folder: RtsFolder, step_minutes: Mapping[str, int]) -> None:
         self._folder = folder
         self._pointers: dict[str, dict[Subject, SourceRow]] = defaultdict(dict)
         columns = ("Simulation", "Category", "Object", "Parameter", "Data File")
@@ -59,7 +58,7 @@ class RtsSeries:
                 problem = f"A second pointer for {quoted(name)}"
                 folder.faults.add(row.place, "Object", problem, "Remove one.")
             self._pointers[fold(simulation)][subject] = row
-        self._step_minutes = _step_minutes(folder)
+        self._step_minutes = step_minutes
 
     def file_of(self, subject: Subject) -> str | None:
         pointer = self._pointers[DAY_AHEAD].get(subject)
@@ -119,6 +118,8 @@ class RtsSeries:
         if column.constant_mw is None and column.subject not in self._pointers[DAY_AHEAD]:
             problem = f"There is no day-ahead series for {column.subject[0]} {column.subject[1]!r}"
             remedy = f"Add its pointer: {name!r} needs it."
+            if column.subject[2] == "pmax_mw":
+                remedy = "Add its pointer, or fill in its PMax MW in gen.csv."
             self._folder.faults.add(Place("timeseries_pointers.csv"), None, problem, remedy)
         return np.full((span, self._periods(DAY_AHEAD)), column.constant_mw or 0.0)
 
@@ -181,30 +182,6 @@ class RtsSeries:
         self._folder.note("These time series are left out: {}.", unused)
         constant = [name for name, column in columns.items() if not self.file_of(column.subject)]
         self._folder.note("With no day-ahead series, these keep their table's MW: {}.", constant)
-
-
-def _step_minutes(folder: RtsFolder) -> dict[str, int]:
-    steps = {DAY_AHEAD: 60, REAL_TIME: 5}
-    key = "Simulation_Parameters"
-    for row in folder.optional_rows("simulation_objects.csv", key, DAY_AHEAD, REAL_TIME):
-        for simulation in steps if fold(row.text(key)) == "period_resolution" else ():
-            minutes = row.number(simulation) / 60
-            if minutes in (5, 10, 15, 20, 30, 60):
-                steps[simulation] = int(minutes)
-            else:
-                problem = f"Periods of {minutes:g} minutes cannot be used"
-                remedy = "Use 300, 600, 900, 1200, 1800 or 3600 seconds."
-                folder.faults.add(row.place, simulation.upper(), problem, remedy)
-    return steps
-
-
-def day_ahead_products(folder: RtsFolder) -> set[str]:
-    """The reserves that the data schedules a day ahead, and not in real time."""
-    key = "Simulation_Parameters"
-    for row in folder.optional_rows("simulation_objects.csv", key, DAY_AHEAD, REAL_TIME):
-        if fold(row.text(key)) == "reserve_products":
-            return set(row.items(DAY_AHEAD)) - set(row.items(REAL_TIME))
-    return set()
 
 
 def _date_of(row: SourceRow) -> date:
