@@ -56,8 +56,12 @@ class Unit(Agent):
     min_up_h: float = Field(0, ge=0, description="Shortest time on")
     min_down_h: float = Field(0, ge=0, description="Shortest time off")
     notice_h: float = Field(0, ge=0, description="Notice it needs before a start")
-    ramp_up_mw_per_h: float | None = Field(None, ge=0, description="No limit if blank")
-    ramp_down_mw_per_h: float | None = Field(None, ge=0, description="No limit if blank")
+    ramp_up_mw_per_h: float | None = Field(
+        None, ge=0, description="Fastest rise; no limit if blank"
+    )
+    ramp_down_mw_per_h: float | None = Field(
+        None, ge=0, description="Fastest fall; no limit if blank"
+    )
     startup_limit_mw: float | None = Field(
         None, ge=0, description="Most output plus up reserve in its first interval on"
     )

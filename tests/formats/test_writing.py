@@ -1,11 +1,14 @@
 """What is written reads back the same, and nothing is overwritten."""
 
+from datetime import datetime
+
 import openpyxl
 import pytest
 
 from mss.formats import bundled_cases, init_case, read_case, write_case
+from mss.formats.layout import TABLES, columns_of
 from mss.formats.writing.writer import staging
-from mss.market.errors import InputError
+from mss.market.errors import InputError, MssWarning
 from mss.report.files import staged
 from tests.formats.helpers import contents, make, write_files
 from tests.formats.samples import CONDUCT
@@ -97,3 +100,62 @@ def test_the_starter_is_the_same_in_both_forms(tmp_path):
     case = read_case(tmp_path / "mine")
     assert contents(case) == contents(read_case(tmp_path / "mine.xlsx"))
     assert (case.name, len(case.renewables), len(set(case.forecasts.issued_at))) == ("mine", 2, 3)
+
+
+@pytest.fixture
+def starter(tmp_path):
+    init_case(tmp_path / "mine.xlsx")
+    return openpyxl.load_workbook(tmp_path / "mine.xlsx")
+
+
+def heading(sheet, name):
+    return next(cell for cell in sheet[1] if cell.value == name)
+
+
+def setting(book, name):
+    return next(row for row in book["case"].iter_rows() if row[0].value == name)
+
+
+def choices(sheet, address):
+    (rule,) = (rule for rule in sheet.data_validations.dataValidation if address in rule)
+    assert len(rule.formula1) <= 255  # Excel calls a workbook with a longer list damaged.
+    return rule.formula1.strip('"').split(",")
+
+
+def test_the_starter_has_every_sheet_and_column_with_its_note(starter):
+    for table in TABLES:
+        assert {cell.value for cell in starter[table][1]} >= set(columns_of(table))
+        assert all(len(cell.comment.text) > 6 for cell in starter[table][1])
+        assert all("None" not in cell.comment.text for cell in starter[table][1])
+    note = heading(starter["units"], "pmax_mw").comment.text
+    assert note == "Highest output.\nUnit: MW.\nRequired."
+    assert "Unit: MW/h." in heading(starter["units"], "ramp_up_mw_per_h").comment.text
+    assert setting(starter, "market.day_ahead_hours")[2].value.endswith("hours. Default: 36.")
+    assert starter["forecasts"]["B3"].value == datetime(2026, 6, 1, 1)
+
+
+def test_the_starter_lists_the_choices(starter):
+    def below(table, name):
+        return choices(starter[table], f"{heading(starter[table], name).column_letter}500")
+
+    def beside(name):
+        return choices(starter["case"], setting(starter, name)[1].coordinate)
+
+    assert below("units", "start_class") == ["fast", "short", "medium", "long"]
+    assert below("renewables", "must_take") == beside("market.polish") == ["yes", "no"]
+    assert "caiso" in beside("market.design")
+    assert "chp" in beside("market.pricing")
+
+
+def test_the_starter_takes_what_is_typed_into_it(starter, tmp_path):
+    heading(starter["units"], "must_run").offset(1).value = "yes"
+    setting(starter, "market.pricing")[1].value = "aic"
+    setting(starter, "# derived_forecasts.error_half_life_h")[1].value = 2
+    starter["outages"].append(["MID", datetime(2026, 6, 1, 18)])
+    starter["actuals"]["C1"] = "A name that is gone"
+    starter.save(tmp_path / "mine.xlsx")
+    with pytest.warns(MssWarning, match="commented out") as caught:
+        case = read_case(tmp_path / "mine.xlsx")
+    assert (len(caught), case.derived_forecasts, case.actuals) == (1, None, None)
+    assert (case.units[0].must_run, case.market.pricing) == (True, "aic")
+    assert case.outages[0].start == case.first_minute + 18 * 60

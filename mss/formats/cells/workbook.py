@@ -84,6 +84,11 @@ class Workbook:
         document: dict[str, Any] = {}
         for number, cells in table.rows(faults, limits.RECORD_ROWS):
             setting, value = (table.text(cells[found[name]]) for name in SETTINGS_COLUMNS)
+            if setting.startswith("#"):
+                if value:
+                    problem = f"{quoted(setting)} is commented out, so its value was not read"
+                    Place(table.file, number).warn("setting", problem, "To use it, remove the #.")
+                continue
             section, _, key = fold(setting).rpartition(".")
             home = document.setdefault(section, {}) if section else document
             if not isinstance(home, dict) or key in home:
@@ -119,12 +124,18 @@ class Workbook:
             if int(last) > (table.header_place.row or 0):
                 problem = f"The cells {cells.decode()} are merged"
                 raise refusal(label, problem, "Unmerge them, and fill in each.", int(first))
-        return table
+        return None if name != "forecasts" and _is_only_headings(table, columns) else table
 
     def _load(self, data_only: bool) -> Any:
         stream = self._stack.enter_context(self._path.open("rb"))
         book = openpyxl.load_workbook(stream, read_only=True, data_only=data_only, keep_links=False)
         return self._stack.enter_context(closing(book))
+
+
+def _is_only_headings(table: Table, columns: Sequence[str]) -> bool:
+    """As the starter's optional sheets are."""
+    has_rows = next(table.rows(Faults(), limits.RECORD_ROWS), None) is not None
+    return not has_rows and not set(columns).isdisjoint(map(fold, table.header))
 
 
 def _start_date(table: Table, cell: str) -> datetime | str:

@@ -4,6 +4,7 @@ import csv
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -46,14 +47,14 @@ def write_with(case: Case, target: Path, documents: Mapping[str, str]) -> None:
         if case.design.headroom:
             described["headroom"] = True
         documents[design] = _toml(described, "process", case.design.processes)
-    settings, tables = _settings(case, design), _tables(case)
+    tables = tables_of(case)
     with staging(target) as folder:
         if is_workbook(target):
             from mss.formats.writing.workbook import write_workbook
 
-            write_workbook(folder / target.name, settings, tables)
+            write_workbook(folder / target.name, flat_settings(case, design), tables)
         else:
-            documents["case.toml"] = _toml(settings, "reserve", case.own_reserves)
+            documents["case.toml"] = _toml(_settings(case, design), "reserve", case.own_reserves)
             documents["case.toml"] += _toml({}, "system", case.systems)
             for name in tables.keys() - {"reserves", "systems"}:
                 _write_csv(folder / f"{name}.csv", tables[name])
@@ -97,13 +98,22 @@ def _settings(case: Case, design: str) -> dict[str, Any]:
     return general | {name: section for name, section in sections.items() if section}
 
 
+def flat_settings(case: Case, design: str) -> dict[str, Any]:
+    """As a workbook names them: `market.design` for `design` under `[market]`."""
+    return {
+        name if key is None else f"{name}.{key}": value
+        for name, section in _settings(case, design).items()
+        for key, value in (section.items() if isinstance(section, dict) else [(None, section)])
+    }
+
+
 def _toml(settings: Mapping[str, Any], array: str, records: Iterable[Record]) -> str:
     """tomli_w would put each short table of an array on one line, which is harder to edit."""
     tables = (tomli_w.dumps(record.model_dump(exclude_defaults=True)) for record in records)
     return f"\n[[{array}]]\n".join([tomli_w.dumps(settings), *tables])
 
 
-def _tables(case: Case) -> dict[str, _Rows]:
+def tables_of(case: Case) -> dict[str, _Rows]:
     has_network = case.buses != (Bus(name=SYSTEM),)
     records: dict[str, list[dict[str, Any]]] = {
         name: [dict(record) for record in getattr(case, name, ())] for name in RECORD_TABLES
@@ -150,7 +160,7 @@ def _record_rows(table: str, records: Sequence[Mapping[str, Any]], zone: str) ->
             return curve_text(value) or None
         if isinstance(value, tuple):
             return LIST_SEPARATOR.join(value) or None
-        return _time_text(value, zone) if name in TIME_COLUMNS else value
+        return _local_time(value, zone) if name in TIME_COLUMNS else value
 
     return [columns, *([cell(name, record[name]) for name in columns] for record in records)]
 
@@ -159,19 +169,19 @@ def _series_rows(table: str, series: Series, zone: str) -> Iterator[Sequence[Any
     headings = TIME_HEADINGS[table]
     yield [*headings, *series.columns]
     for row in series.issued_at.argsort(kind="stable"):
-        issued_at, start = (_time_text(at[row], zone) for at in (series.issued_at, series.start))
+        issued_at, start = (_local_time(at[row], zone) for at in (series.issued_at, series.start))
         mw = [None if math.isnan(value) else value for value in series.mw[row].tolist()]
         yield [*(issued_at, start, int(series.minutes[row]))[-len(headings) :], *mw]
 
 
-def _time_text(minute: Minute | None, zone: str) -> str | None:
+def _local_time(minute: Minute | None, zone: str) -> datetime | None:
     """Local time, with its offset only where clocks show that time twice."""
     if minute is None or minute == ALWAYS:
         return None
     moment = to_datetime(minute, zone)
     if moment.utcoffset() == moment.replace(fold=1 - moment.fold).utcoffset():
-        moment = moment.replace(tzinfo=None)
-    return moment.isoformat(" ", "minutes")
+        return moment.replace(tzinfo=None)
+    return moment
 
 
 def _write_csv(path: Path, rows: _Rows) -> None:
@@ -184,4 +194,6 @@ def _csv_text(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, str):
         return guarded(value)
+    if isinstance(value, datetime):
+        return value.isoformat(" ", "minutes")
     return "" if value is None else number_text(value)

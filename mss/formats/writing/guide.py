@@ -1,0 +1,147 @@
+"""What a workbook says of its own sheets, headings and settings, mostly in the records' words."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args, get_origin
+
+from mss.formats.cases.designs import DEFAULT_DESIGN, bundled_designs
+from mss.formats.cases.records import LIST_SEPARATOR, TIME_COLUMNS, field_types
+from mss.formats.cells.numbers import number_text
+from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS
+from mss.formats.settings import CaseSettings, FileSettings
+from mss.market.clock import ALWAYS
+from mss.market.resources import Record
+from mss.market.settings import DerivedForecasts, MarketSettings, SolverSettings
+
+YES, NO = "yes", "no"
+
+SHEETS = {
+    "case": "The days to replay, and the market's rules",
+    "units": "Plants that are started, stopped and dispatched",
+    "renewables": "Plants whose output is forecast. Each has a column in forecasts",
+    "loads": "Consumers. Each has a column in forecasts",
+    "forecasts": "MW by interval: first as known a day ahead, then any later issues",
+    "actuals": "MW by interval as it turned out. Without them the latest forecast comes true",
+    "storage": "Batteries and pumped hydro",
+    "offers": "Stepped offers in place of variable_cost, and offers that change over time",
+    "start_costs": "Start costs that rise with the time offline",
+    "fuel_prices": "Prices of the fuels that units name",
+    "outages": "Forced outages and derates",
+    "buses": "The network's buses, and their zones",
+    "lines": "AC lines. Without lines or links there is one bus",
+    "links": "DC links, whose flow the market chooses",
+    "reserves": "Reserve products. A given requirement is a column in forecasts",
+    "reserve_offers": "Who may hold a reserve product, and at what price",
+    "systems": "Further ways to settle the same dispatch",
+}
+
+_SECTIONS: dict[str, type[Record]] = {
+    "": CaseSettings,
+    "market.": MarketSettings,
+    "solver.": SolverSettings,
+    "files.": FileSettings,
+    "derived_forecasts.": DerivedForecasts,
+}
+_UNITS = {
+    "_mmbtu_per_mwh": "MMBtu/MWh",
+    "_mmbtu_per_h": "MMBtu/h",
+    "_mw_per_h": "MW/h",
+    "_t_per_mwh": "t/MWh",
+    "_mmbtu": "MMBtu",
+    "_mwh": "MWh",
+    "_mw": "MW",
+    "_h": "hours",
+    "_hours": "hours",
+    "_minutes": "minutes",
+    "_s": "seconds",
+    "_pct": "%",
+    "_efficiency": "a share, such as 0.9",
+}
+"""By a name's ending, the longest first. Money's unit is in the description."""
+_A_TIME = "A date and time in the case's time zone, such as 2026-06-01 14:00."
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Of one column or setting."""
+
+    note: str
+    holds: Literal["text", "time", "other"] = "other"
+    is_required: bool = False
+    choices: tuple[str, ...] = ()
+    allows_others: bool = False
+
+
+_SERIES_HEADINGS = {
+    "issued_at": Entry(
+        f"When the forecast became known; a day ahead if blank.\n{_A_TIME}", holds="time"
+    ),
+    "interval_start": Entry(f"When the interval begins.\n{_A_TIME}", "time", is_required=True),
+    "minutes": Entry("The interval's length; the spacing of the rows if blank.\nUnit: minutes."),
+}
+_SERIES_VALUES = {
+    "forecasts": Entry(
+        "The forecast for the load, renewable or reserve of this name. In a later issue, a blank "
+        "keeps the earlier figure.\nUnit: MW, averaged over the interval.",
+        is_required=True,
+    ),
+    "actuals": Entry(
+        "The outcome for the load, renewable or unit of this name.\n"
+        "Unit: MW, averaged over the interval."
+    ),
+}
+_SETTINGS_HEADINGS = {
+    "setting": Entry("As in case.toml: market.design is design under [market].", is_required=True),
+    "value": Entry("Leave it blank for the default.", is_required=True),
+    "notes": Entry("Never read. Any sheet may have such a column, for your own words."),
+}
+
+
+def of_column(table: str, heading: str) -> Entry:
+    if table == "case":
+        return _SETTINGS_HEADINGS[heading]
+    if table in TIME_HEADINGS:
+        return _SERIES_HEADINGS.get(heading, _SERIES_VALUES[table])
+    return _of_field(RECORD_TABLES[table], heading, is_time=heading in TIME_COLUMNS)
+
+
+def of_settings() -> dict[str, Entry]:
+    design = Entry(
+        f"Which runs there are, and when: a preset, or a .toml file of your own.\n"
+        f"Default: {DEFAULT_DESIGN}.",
+        choices=tuple(bundled_designs()),
+        allows_others=True,
+    )
+    entries = {}
+    for prefix, model in _SECTIONS.items():
+        if model is MarketSettings:
+            entries[f"{prefix}design"] = design
+        entries |= {prefix + name: _of_field(model, name) for name in model.model_fields}
+    return entries
+
+
+def _of_field(model: type[Record], name: str, is_time: bool = False) -> Entry:
+    field, kind = model.model_fields[name], field_types(model)[name]
+    lines = [f"{field.description}."]
+    if is_time:
+        lines.append(_A_TIME)
+    elif unit := next((_UNITS[ending] for ending in _UNITS if name.endswith(ending)), None):
+        lines.append(f"Unit: {unit}.")
+    elif kind == tuple[str, ...]:
+        lines.append(f"Names, with {LIST_SEPARATOR} between them.")
+    elif get_origin(kind) is tuple:
+        lines.append("Each step's end and its $/MWh, such as 10%:100; 30%:300.")
+    is_required = field.is_required() and "if blank" not in lines[0]
+    if is_required:
+        lines.append("Required.")
+    elif not field.is_required() and field.default not in (None, (), ALWAYS):
+        lines.append(f"Default: {_shown(field.default)}.")
+    choices = (YES, NO) if kind is bool else get_args(kind) if get_origin(kind) is Literal else ()
+    is_text = kind is str or get_origin(kind) is tuple
+    holds: Literal["text", "time", "other"] = "time" if is_time else "text" if is_text else "other"
+    return Entry("\n".join(lines), holds, is_required, tuple(map(str, choices)))
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, bool):
+        return YES if value else NO
+    return number_text(value) if isinstance(value, float) else str(value)
