@@ -90,9 +90,11 @@ _SERIES_VALUES = {
     ),
 }
 _SETTINGS_HEADINGS = {
-    "setting": Entry("As in case.toml: market.design is design under [market].", is_required=True),
-    "value": Entry("Leave it blank for the default.", is_required=True),
-    "notes": Entry("Never read. Any sheet may have such a column, for your own words."),
+    "setting": Entry(
+        "As in case.toml: market.design is design under [market].", "text", is_required=True
+    ),
+    "value": Entry("Leave it blank for the default.", "text", is_required=True),
+    "notes": Entry("Never read. Any sheet may have such a column, for your own words.", "text"),
 }
 
 

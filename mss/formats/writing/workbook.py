@@ -8,7 +8,7 @@ from typing import Any
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.comments import Comment
-from openpyxl.styles import Font, PatternFill
+from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 
@@ -23,6 +23,7 @@ _FORMATS = {"time": "yyyy-mm-dd hh:mm", "text": "@", "other": "General"}
 """Text stays as typed, where a spreadsheet would make a number of 007 and a date of 1-2."""
 _FILLS = {True: "FCE4B4", False: "EDEDED"}
 """By whether the column is required."""
+_BOLD = Font(name="Calibri", size=11, bold=True)
 _NOTED_COLUMNS = 50
 
 
@@ -49,7 +50,7 @@ def _write_introduction(sheet: Any, rows: Iterable[Sequence[str]]) -> None:
     for row in rows:
         cells = [_cell(sheet, text) for text in row]
         if len(cells) > 1:
-            cells[0].font = Font(bold=True)
+            cells[0].font = _BOLD
         sheet.append(cells)
 
 
@@ -59,7 +60,10 @@ def _write_settings(sheet: Any, settings: Mapping[str, Any]) -> None:
     for number, (name, value) in enumerate(settings.items(), 2):
         entry = entries[name.removeprefix("# ")]
         _offer_choices(sheet, entry, f"B{number}")
-        sheet.append([_cell(sheet, each) for each in (name, value, entry.note.replace("\n", " "))])
+        cells = [_cell(sheet, each) for each in (name, value, entry.note.replace("\n", " "))]
+        if value is not None:
+            cells[1].alignment = Alignment("left")
+        sheet.append(cells)
 
 
 def _write_table(sheet: Any, rows: Iterable[Sequence[Any]], label: str) -> None:
@@ -81,11 +85,14 @@ def _write_headings(sheet: Any, headings: Sequence[str], widths: Sequence[int]) 
     cells = [_cell(sheet, heading) for heading in headings]
     for column, (cell, width) in enumerate(zip(cells, widths, strict=True), 1):
         entry, letter = guide.of_column(sheet.title, cell.value), get_column_letter(column)
-        cell.font, cell.fill = Font(bold=True), PatternFill("solid", _FILLS[entry.is_required])
+        cell.font, cell.fill = _BOLD, PatternFill("solid", _FILLS[entry.is_required])
+        if entry.holds != "text" and not entry.choices:
+            cell.alignment = Alignment("right")
         if column <= _NOTED_COLUMNS:  # Further columns of a series would say the same.
             cell.comment = Comment(entry.note, "mss", height=130, width=320)
         sheet.column_dimensions[letter].width = width
-        sheet.column_dimensions[letter].number_format = _FORMATS[entry.holds]
+        if sheet.title != "case":  # Its values are of all kinds.
+            sheet.column_dimensions[letter].number_format = _FORMATS[entry.holds]
         _offer_choices(sheet, entry, f"{letter}2:{letter}{EXCEL_ROWS}")
     sheet.append(cells)
 
