@@ -10,8 +10,12 @@ from dataclasses import dataclass
 from functools import partial
 from unittest.mock import patch
 
+import pytest
+
 import mss
 from mss.cli import main
+
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX signals or limits")
 
 
 @dataclass
@@ -37,8 +41,9 @@ def run(capsys, *arguments):
 def started(*arguments, **options):
     """A Python process, which does not outlive the block."""
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
-    # A shell makes its background jobs, and so their children, ignore Ctrl-C.
-    options["preexec_fn"] = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    if sys.platform != "win32":
+        # A shell makes its background jobs, and so their children, ignore Ctrl-C.
+        options["preexec_fn"] = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen([sys.executable, *map(str, arguments)], **options) as process:
         try:
             yield process

@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+import threading
 import warnings
 
 # Importing each module adds its commands.
@@ -12,6 +13,7 @@ from mss.cli.terminal import notice, show_warning
 from mss.market.errors import MssError
 
 _INTERRUPTED = 130
+_EXIT_WITHIN_S = 1
 _OBJECTS_PER_COLLECTION = 50_000
 
 
@@ -31,4 +33,7 @@ def main() -> None:
         notice("Interrupted. What was stored is kept; repeat the same command to resume.")
         sys.stderr.flush()
         # A solver may be in a step that cannot be cancelled, and would hold up a normal exit.
-        os._exit(_INTERRUPTED)
+        forced = threading.Timer(_EXIT_WITHIN_S, os._exit, [_INTERRUPTED])
+        forced.daemon = True
+        forced.start()
+        sys.exit(_INTERRUPTED)

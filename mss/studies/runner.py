@@ -13,7 +13,7 @@ from mss.market.errors import Fault, InputError, MssWarning
 from mss.sequence.replay import Progress
 from mss.store import Database
 from mss.studies.cluster import Cluster, check_address
-from mss.studies.processes import Processes, ThisProcess, cores
+from mss.studies.local_workers import LocalWorkers, ThisProcess, can_start_workers, cores
 from mss.studies.tasks import Report, Task, Work
 
 _POLL_S = 0.1
@@ -62,14 +62,14 @@ class Runner:
                 if report.error is not None:
                     on_failure(job, report.error)
 
-    def _pool(self, jobs: int, threads: int) -> Cluster | Processes | ThisProcess:
+    def _pool(self, jobs: int, threads: int) -> Cluster | LocalWorkers | ThisProcess:
         if self.scheduler is not None:
             return Cluster(self.scheduler)
         count = min(jobs, self.workers or cores() // threads)
-        return Processes(count) if count > 1 else ThisProcess()
+        return LocalWorkers(count) if count > 1 and can_start_workers() else ThisProcess()
 
     def _reports(
-        self, pool: Cluster | Processes | ThisProcess, jobs: Sequence[Job]
+        self, pool: Cluster | LocalWorkers | ThisProcess, jobs: Sequence[Job]
     ) -> Iterator[tuple[Job, Report]]:
         waiting = dict.fromkeys(jobs)
         running: dict[Future[Report], Job] = {}

@@ -10,7 +10,7 @@ from sqlalchemy import make_url
 import mss
 from mss.clearing.solvers import Solver
 from mss.market.errors import SolveError
-from tests.commands import count, started, until
+from tests.commands import count, posix_only, started, until
 from tests.markets import write_market
 
 
@@ -53,7 +53,7 @@ def test_kills_and_the_same_command_give_an_unbroken_replays_charges(case, unbro
     for runs in (2, 17):
         with replaying(case, any_db) as process:
             until(lambda: count(any_db, "runs") >= runs)  # noqa: B023
-            process.send_signal(signal.SIGKILL)
+            process.kill()
         if count(any_db, "replays WHERE status <> 'complete'"):
             with pytest.raises(mss.MssError, match="unfinished"):
                 mss.open_replay(db=any_db)
@@ -76,6 +76,7 @@ def test_rivals_for_an_empty_database_and_one_name_all_finish(case, unbroken, an
     assert charges(any_db, "other").equals(unbroken)
 
 
+@posix_only
 def test_ctrl_c_ends_a_long_solve_and_says_how_to_resume(any_db):
     with replaying("two-pv", any_db) as process:
         assert "day-ahead run" in process.stderr.readline()

@@ -1,6 +1,9 @@
 """What the studies' tests share."""
 
 import os
+import warnings
+
+import mss
 
 SYSTEMS = ("two", "multi")
 
@@ -20,3 +23,7 @@ def figures(table, column, system):
 def die(_db):
     """Work that takes its worker with it."""
     os._exit(9)
+
+
+def warn(_db):
+    warnings.warn("Mind the gap.", mss.MssWarning, stacklevel=1)

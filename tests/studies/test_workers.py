@@ -1,20 +1,20 @@
 """Real processes: local workers and a Dask cluster on loopback, killed and interrupted."""
 
 import json
+import os
 import signal
 import socket
 from contextlib import ExitStack, suppress
 
+import psutil
 import pytest
 from sqlalchemy import make_url
 
 import mss
 from mss.store import Database
 from mss.studies.runner import Job, Runner
-from tests.commands import count, started, until
-from tests.studies.helpers import die, study_file
-
-psutil = pytest.importorskip("psutil", reason="the cluster extra is not installed")
+from tests.commands import count, posix_only, started, until
+from tests.studies.helpers import die, study_file, warn
 
 SEEDS = 8
 STUDY = f'case = "flexible-ramp"\ngrid.seed = {list(range(SEEDS))}'
@@ -49,14 +49,23 @@ def is_gone(process):
     return True
 
 
+def workers_of(process):
+    """Not the helpers that loky starts beside them."""
+    children = psutil.Process(process.pid).children()
+    return [child for child in children if "popen_loky" in " ".join(child.cmdline())]
+
+
 def test_a_plain_script_outlives_its_killed_workers(study, undisturbed, tmp_path, db):
     script = tmp_path / "no_main_guard.py"
     script.write_text(
         f"import mss\nprint('once')\nmss.sweep({str(study)!r}, db={db!r}, workers=2)\n"
     )
-    with started(script) as process:
+    # A Python that took its current folder for a library would run this.
+    (folder := tmp_path / "studies").mkdir()
+    (folder / "random.py").write_text("raise SystemExit('the wrong random')")
+    with started(script, cwd=folder) as process:
         until(lambda: count(db, COMPLETE) >= 2)
-        first, second = psutil.Process(process.pid).children()
+        first, second = workers_of(process)
         first.kill()
         second.kill()
         assert count(db, COMPLETE) < SEEDS
@@ -64,21 +73,42 @@ def test_a_plain_script_outlives_its_killed_workers(study, undisturbed, tmp_path
     assert totals(db) == undisturbed
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
-def test_a_stopped_sweep_leaves_no_worker_and_resumes(study, undisturbed, db, how):
-    with started("-m", "mss", "sweep", study, "--db", db, "--workers", 2) as process:
+@posix_only
+@pytest.mark.parametrize("how", ["ctrl-c", "kill"])
+def test_a_stopped_sweep_leaves_no_process_and_resumes(study, undisturbed, db, how):
+    command = "-m", "mss", "sweep", study, "--db", db, "--workers", 2
+    with started(*command, process_group=0) as process:
         until(lambda: count(db, COMPLETE) >= 1)
-        workers = psutil.Process(process.pid).children()
-        process.send_signal(how)
-        _, errors = process.communicate()
-    assert len(workers) == 2
-    until(lambda: all(map(is_gone, workers)), patience_s=10)
+        assert len(workers_of(process)) == 2
+        children = psutil.Process(process.pid).children(recursive=True)
+        if how == "kill":
+            process.kill()
+        else:
+            os.killpg(process.pid, signal.SIGINT)  # A terminal tells the workers too.
+        _, errors = process.communicate(timeout=60)
+    until(lambda: all(map(is_gone, children)), patience_s=10)
     assert count(db, COMPLETE) < SEEDS
     assert "Traceback" not in errors
-    if how == signal.SIGINT:
-        assert process.returncode == 130 and "resume" in errors
+    if how == "ctrl-c":
+        assert process.returncode == 130 and errors.endswith("to resume.\n")
     mss.sweep(study, db=db, workers=1)
     assert totals(db) == undisturbed
+
+
+@posix_only
+def test_ctrl_c_while_workers_start_is_raised_in_the_script_and_ends_them(db):
+    script = f"""
+import mss, multiprocessing
+try:
+    mss.incentives("two-pv", db={db!r}, workers=2)
+except KeyboardInterrupt:
+    print(multiprocessing.active_children())
+"""
+    with started("-c", script, process_group=0) as process:
+        until(lambda: workers_of(process))
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.communicate(timeout=60) == ("[]\n", "")
+    assert process.returncode == 0
 
 
 class Unloadable:
@@ -89,8 +119,11 @@ class Unloadable:
 def test_a_job_that_no_worker_can_do_fails_alone(db):
     failures = {}
     with Database(db) as database:
-        jobs = [Job("fatal", die), Job("fine", Database.upgrade), Job("alien", Unloadable())]
-        Runner(database, workers=2).run(jobs, lambda job, why: failures.update({job.label: why}))
+        jobs = [Job("fatal", die), Job("fine", warn), Job("alien", Unloadable())]
+        with pytest.warns(mss.MssWarning, match="fine: Mind the gap"):
+            Runner(database, workers=2).run(
+                jobs, lambda job, why: failures.update({job.label: why})
+            )
     assert failures.keys() == {"fatal", "alien"}
     assert "died 3 times" in failures["fatal"] and "could not load it: Value" in failures["alien"]
 
@@ -130,7 +163,7 @@ def test_a_dask_cluster_outlives_a_killed_worker(study, undisturbed, postgres_db
                 doomed.kill()
 
         table = mss.sweep(study, db=db, scheduler=address, progress=kill_midway)
-        assert doomed.poll() == -signal.SIGKILL
+        assert doomed.poll() not in (None, 0)
         curve = mss.incentives("four-hours", agent="EARLY", db=db, scheduler=address)
     assert set(table.status) == {"complete"}
     assert totals(db) == undisturbed

@@ -10,6 +10,7 @@ from gurobipy import GRB
 from scipy import sparse
 
 from mss.clearing.solvers.base import Limits, Solution, Solver
+from mss.clearing.solvers.interrupts import run_interruptibly
 from mss.market.arrays import Floats
 from mss.market.errors import SolveError
 
@@ -73,8 +74,10 @@ class Gurobi(Solver):
         settings.NodeLimit = np.inf if limits.nodes is None else limits.nodes
         if start is not None:
             self._x.Start = np.append(start, self.program.activity(start)[self._ranged])
+        # Even a brief one: in the main thread, Gurobi takes Ctrl-C for itself and can lose it.
+        # The next model shares the environment, so this solve must have ended by then.
         with self._explained():
-            self._model.optimize()
+            run_interruptibly(self._model.optimize, self._model.terminate, wait=True)
 
     def _read(self) -> Solution:
         model, columns = self._model, len(self.program.cost)

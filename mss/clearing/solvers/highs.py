@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from mss.clearing.solvers.base import Limits, Solution, Solver
+from mss.clearing.solvers.interrupts import run_interruptibly
 from mss.market.arrays import Bools, Floats
 from mss.market.errors import SolveError
 
@@ -22,6 +23,10 @@ _SKIPPED = (
     "mip_find_analytic_centre",
     "mip_heuristic_run_feasibility_jump",
     "mip_heuristic_run_root_reduced_cost",
+)
+# On Windows, a thread that ends with its pool of workers can deadlock. Before 1.16, the older name.
+_release_workers = getattr(
+    highspy.Highs, "resetThreadScheduler", highspy.Highs.resetGlobalScheduler
 )
 
 
@@ -76,7 +81,7 @@ class Highs(Solver):
         highs.changeObjectiveOffset(program.offset)
 
     def _run(self, limits: Limits, start: Floats | None) -> None:
-        highs, cancelled = self._highs, threading.Event()
+        highs = self._highs
         # The limit is compared with the time of all solves on this instance.
         self._set(time_limit=highs.getRunTime() + limits.time_s)
         if not limits.presolve:
@@ -91,18 +96,27 @@ class Highs(Solver):
                 self._set(mip_max_nodes=limits.nodes)
             if start is not None:
                 highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-            highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(cancelled.is_set()))
         # HiGHS keeps a pool of workers per thread, and refuses to run if that has another size.
         brief = not self._is_mip and len(self.program.entry_value) < _BRIEF_NONZEROS
-        if brief and highs.run() != highspy.HighsStatus.kError:
-            return
-        # In a thread of its own, so that this one can hear Ctrl-C.
-        worker = threading.Thread(target=highs.run, daemon=True)
-        worker.start()
-        try:
-            worker.join()
-        finally:
-            cancelled.set()
+        if not brief or highs.run() == highspy.HighsStatus.kError:
+            self._run_in_thread()
+
+    def _run_in_thread(self) -> None:
+        highs, cancelled = self._highs, threading.Event()
+        asking = highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt
+
+        def solve() -> None:
+            for callback in asking:
+                callback.subscribe(lambda event: event.interrupt(cancelled.is_set()))
+            try:
+                highs.run()
+            finally:
+                for callback in asking:
+                    callback.clear()
+                _release_workers(False)
+
+        # Some steps of a search do not ask for seconds, so a cancelled one is left to end alone.
+        run_interruptibly(solve, cancelled.set, wait=False)
 
     def _read(self) -> Solution:
         highs = self._highs
