@@ -2,7 +2,7 @@
 
 from alembic import context
 
-from mss.store.revisions import VERSION_TABLE
+from mss.store.backends import VERSION_TABLE
 
 context.configure(
     connection=context.config.attributes["connection"],

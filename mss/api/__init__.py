@@ -1,6 +1,7 @@
 """The Python interface. Commands call it too, so the two cannot drift apart."""
 
 from mss.api.comparing import compare
+from mss.api.housekeeping import delete, rename
 from mss.api.replaying import open_replay, replay, reprice, resettle, sql
 from mss.api.results import Replay
 from mss.api.studies import incentives, sweep
@@ -15,9 +16,11 @@ __all__ = [
     "MssWarning",
     "Replay",
     "compare",
+    "delete",
     "incentives",
     "open_replay",
     "read_case",
+    "rename",
     "replay",
     "reprice",
     "resettle",

@@ -7,7 +7,7 @@ import threading
 import warnings
 
 # Importing each module adds its commands.
-from mss.cli import auditing, cases, queries, replaying, reporting, studies  # noqa: F401
+from mss.cli import auditing, cases, housekeeping, queries, replaying, reporting, studies  # noqa: F401
 from mss.cli.app import Interrupted, app
 from mss.cli.terminal import notice, show_warning
 from mss.market.errors import MssError

@@ -1,8 +1,9 @@
 """The database: its schema and views, and the transactions that store a replay."""
 
+from mss.store.catalogue import Entry
 from mss.store.database import Database
 from mss.store.replay import StoredReplay
 from mss.store.study import StoredStudy
 from mss.store.views import VIEWS
 
-__all__ = ["VIEWS", "Database", "StoredReplay", "StoredStudy"]
+__all__ = ["VIEWS", "Database", "Entry", "StoredReplay", "StoredStudy"]

@@ -1,21 +1,18 @@
 """A database of replays."""
 
-import re
-import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from mss.market.case import Case
-from mss.market.errors import Fault, InputError, StoreError
+from mss.market.errors import StoreError
 from mss.market.timing import phase
-from mss.store import register
-from mss.store.address import locate
-from mss.store.backend import Backend, bad_query
+from mss.store import housekeeping, register
+from mss.store.backends import Backend, backend_for
+from mss.store.catalogue import Catalogue, Entry
 from mss.store.earlier import RULES
 from mss.store.replay import StoredReplay
 from mss.store.revisions import Age, age_of, migrate
-from mss.store.sqlite import Sqlite
 from mss.store.study import StoredStudy
 
 if TYPE_CHECKING:
@@ -23,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Database:
-    """A SQLite path or a SQLAlchemy URL; by default MSS_DB, or else ./mss.db.
+    """A SQLite path, or a PostgreSQL URL or keywords; by default MSS_DB, or else ./mss.db.
 
     An empty database is given its tables, unless `create` is false. An older one opens, but only
     to be upgraded.
@@ -32,7 +29,7 @@ class Database:
     _age: Age
 
     def __init__(self, target: str | Path | None = None, *, create: bool = True) -> None:
-        self._backend = _backend_for(target, create=create)
+        self._backend = backend_for(target, create=create)
         try:
             with phase("storing"):
                 self._open(create=create)
@@ -72,16 +69,9 @@ class Database:
 
     def query(self, sql: str, params: Mapping[str, object] | None = None) -> "pd.DataFrame":
         """One read-only statement. With `params`, it names them as `:name`."""
-        import pandas as pd
+        from mss.store.queries import run_query
 
-        from mss.store.frames import plain_parameters
-
-        if re.search(r"[\0\ud800-\udfff]", sql):
-            raise bad_query("it holds bytes that are not text")
-        columns, rows = self._current().query(sql, plain_parameters(params) if params else None)
-        if not columns:
-            raise bad_query("it selects nothing")
-        return pd.DataFrame(rows, columns=columns)
+        return run_query(self._current(), sql, params)
 
     def begin_replay(
         self,
@@ -97,8 +87,7 @@ class Database:
         With `replace`, a stored one stays in every view until the new one is finished. `source`
         names the replay that this one is repriced from, and `rules` are those of its schedules.
         """
-        if not name.strip() or {"Cc", "Cs"} & set(map(unicodedata.category, name)):
-            raise InputError([Fault(f"{name!r} cannot name a replay", "Give --name plain text.")])
+        register.check_name(name)
         backend = self._current()
         with phase("storing"), backend.writing() as connection:
             backend.lock_names(connection)
@@ -121,6 +110,30 @@ class Database:
     def study(self, name: str) -> StoredStudy:
         return StoredStudy(self._current(), name)
 
+    def to_delete(self, names: Sequence[str]) -> list[Entry]:
+        """What deleting these replays or studies would take."""
+        with self._current().reading() as connection:
+            return housekeeping.to_delete(Catalogue(connection, self.label), names)
+
+    def delete(self, names: Sequence[str], agreed: list[Entry] | None = None) -> list[Entry]:
+        """All or none. With `agreed`, from `to_delete`, none if the names now stand for more."""
+        with self._current().writing() as connection:
+            self._backend.lock_names(connection)
+            catalogue = Catalogue(connection, self.label)
+            going = housekeeping.to_delete(catalogue, names)
+            if agreed is not None and {e.key for e in going} - {e.key for e in agreed}:
+                raise StoreError(
+                    "Another process has just stored more under that name, so nothing was "
+                    "deleted. Repeat the command."
+                )
+            housekeeping.delete_entries(connection, catalogue, going)
+            return going
+
+    def rename(self, old: str, new: str) -> None:
+        with self._current().writing() as connection:
+            self._backend.lock_names(connection)
+            housekeeping.rename(connection, Catalogue(connection, self.label), old, new)
+
     def _open(self, *, create: bool) -> None:
         with self._backend.reading() as connection:
             self._age = age_of(self._backend, connection)
@@ -135,15 +148,3 @@ class Database:
                 f"{self.label} was made by an older release of mss. Run `mss db upgrade` on it."
             )
         return self._backend
-
-
-def _backend_for(target: str | Path | None, *, create: bool) -> Backend:
-    place = locate(target)
-    if isinstance(place, Path):
-        return Sqlite(place, create=create)
-    try:
-        from mss.store.postgres import Postgres
-    except ImportError:
-        remedy = "Install it with: pip install 'psycopg[binary]'"
-        raise InputError([Fault("PostgreSQL needs the psycopg driver", remedy)]) from None
-    return Postgres(place)

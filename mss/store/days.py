@@ -14,7 +14,7 @@ from mss.market.ledger import CHARGE_TYPES, Settlement
 from mss.market.offers import offers_on
 from mss.market.results import Pricing, Schedule, State, TradingDay
 from mss.store import schema
-from mss.store.bulk import insert_arrays, insert_row
+from mss.store.backends.bulk import insert_arrays, insert_row
 from mss.store.ex_post import restate_prices
 from mss.store.schedules import ScheduleRows
 

@@ -10,6 +10,7 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from mss.market.errors import Fault, InputError, nearest
+from mss.store.backends.bulk import placeholder
 from mss.store.views import ALL_VIEWS, VIEWS, column_type
 
 _ROWS_AT_A_TIME = 50_000
@@ -37,7 +38,7 @@ def read_view(connection: Connection, name: str, equal_to: Mapping[str, object])
     if unknown := equal_to.keys() - view.columns:
         column = min(unknown)
         raise InputError([Fault(f"{name} has no column {column!r}", nearest(column, view.columns))])
-    marker = "?" if connection.dialect.name == "sqlite" else "%s"
+    marker = placeholder(connection)
     tests = " AND ".join(
         f"{column} IS NULL" if value is None else f"{column} = {marker}"
         for column, value in equal_to.items()

@@ -2,6 +2,7 @@
 
 import json
 import platform
+import unicodedata
 import warnings
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -15,7 +16,7 @@ from mss.market.clock import to_minute
 from mss.market.errors import Fault, InputError, MssWarning, nearest
 from mss.market.resources import OPERATOR, SYSTEM
 from mss.store import inputs, schema
-from mss.store.bulk import insert_row
+from mss.store.backends.bulk import insert_row
 from mss.store.earlier import FIRST_RULES, RULES, as_first_released, predates
 from mss.store.input_warnings import read_warnings, write_warnings
 from mss.store.schema import replay
@@ -23,6 +24,11 @@ from mss.store.schema import replay
 _PIECE_BYTES = 2**24
 _SOLVER_PACKAGES = {"highs": "highspy", "gurobi": "gurobipy"}
 _DIFFERENCES_SHOWN = 6
+
+
+def check_name(name: str) -> None:
+    if not name.strip() or {"Cc", "Cs"} & set(map(unicodedata.category, name)):
+        raise InputError([Fault(f"{name!r} cannot name a replay", "Name it in plain text.")])
 
 
 def claim(

@@ -14,7 +14,7 @@ from mss.market.results import Pricing, RunResult, TradingDay
 from mss.market.settled import SettledDay
 from mss.market.timing import phase
 from mss.store import register, schema
-from mss.store.backend import Backend
+from mss.store.backends import Backend
 from mss.store.days import write_day
 from mss.store.earlier import RULES, predates
 from mss.store.runs import read_run, write_run
@@ -127,10 +127,10 @@ class StoredReplay:
         days = set(self.case.trading_days())
         with phase("storing"), self._backend.writing() as connection:
             self._backend.lock_names(connection)
-            self._state(connection, lock=True)
+            name = self._state(connection, lock=True).name  # It may have been renamed.
             if unsettled := days - self._days(connection):
                 raise StoreError(f"{self.name!r} is unfinished: {min(unsettled)} is not settled.")
-            register.complete(connection, self._id, self.name)
+            register.complete(connection, self._id, name)
             self._backend.refresh_statistics(connection)
 
     def abandon_if_empty(self) -> None:
@@ -160,19 +160,21 @@ class StoredReplay:
 
         with self._backend.reading() as connection:
             # The views find a replay by name, and would answer with the one being replaced.
-            if self._state(connection).hidden:
+            if (state := self._state(connection)).hidden:
                 raise StoreError(f"The new {self.name!r} is in no view until it is complete.")
-            return read_view(connection, name, {**equal_to, "replay": self.name})
+            return read_view(connection, name, {**equal_to, "replay": state.name})
 
     def _state(self, connection: Connection, *, lock: bool = False) -> Row[Any]:
         """With `lock`, other writers to this replay wait until the transaction ends."""
         replay = schema.replay.c
-        query = select(replay.complete, replay.hidden, replay.rules).where(replay.id == self._id)
+        query = select(replay.name, replay.complete, replay.hidden, replay.rules).filter_by(
+            id=self._id
+        )
         state: Any = connection.execute(query.with_for_update() if lock else query).first()
         if state is None:
             raise StoreError(
-                f"Another process has replaced the replay {self.name!r} in {self._backend.label}. "
-                "Give each replay its own --name."
+                f"Another process has replaced or deleted the replay {self.name!r} in "
+                f"{self._backend.label}. Give each replay its own --name."
             )
         return state
 

@@ -7,12 +7,11 @@ from sqlalchemy import Connection
 
 from mss.market.bundled import MIGRATIONS
 from mss.market.errors import StoreError
-from mss.store.backend import Backend
+from mss.store.backends import VERSION_TABLE, Backend
+from mss.store.views import ALL_VIEWS
 
 # Listed here so that opening a current database need not import Alembic.
 REVISIONS = ("0001", "0002", "0003", "0004")
-# Not Alembic's usual name, which another program's database may hold too.
-VERSION_TABLE = "mss_version"
 
 Age = Literal["empty", "older", "current"]
 
@@ -26,6 +25,9 @@ def age_of(backend: Backend, connection: Connection) -> Age:
         return "empty"
     revision = None
     if VERSION_TABLE in relations:
+        if not backend.may_read(connection, VERSION_TABLE):
+            # A role that reads only the views needs only them, and no release takes one away.
+            return "current" if relations >= ALL_VIEWS.keys() else "older"
         revision = connection.exec_driver_sql(f"SELECT version_num FROM {VERSION_TABLE}").scalar()
     if revision is None:
         raise StoreError(

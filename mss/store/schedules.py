@@ -14,7 +14,7 @@ from mss.market.errors import StoreError
 from mss.market.fleet import column
 from mss.market.results import MarketSchedule, Prices, Schedule
 from mss.store import schema
-from mss.store.bulk import fetch_arrays, insert_arrays, insert_row
+from mss.store.backends.bulk import fetch_arrays, insert_arrays, insert_row
 from mss.store.price_parts import energy_parts
 
 

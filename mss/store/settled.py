@@ -13,8 +13,8 @@ from mss.market.errors import StoreError
 from mss.market.ledger import CHARGE_TYPES, Charges, Settlement, Shortfalls, UpliftShares
 from mss.market.settled import SettledDay
 from mss.store import schema
-from mss.store.backend import Backend
-from mss.store.bulk import fetch_arrays
+from mss.store.backends import Backend
+from mss.store.backends.bulk import fetch_arrays
 from mss.store.schedules import ScheduleRows
 
 

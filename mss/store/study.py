@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from sqlalchemy import delete, insert, select, update
 
 from mss.market.errors import Fault, InputError, StoreError
-from mss.store.backend import Backend
-from mss.store.bulk import insert_row
+from mss.store.backends import Backend
+from mss.store.backends.bulk import insert_row
 from mss.store.schema import draw, member
 
 if TYPE_CHECKING:
@@ -81,7 +81,9 @@ class StoredStudy:
         with self._backend.writing() as connection:
             own = select(member.c.id).filter_by(id=member_id).with_for_update()
             if not connection.execute(own).first():
-                raise StoreError(f"Another process has replaced the study {self.name!r}.")
+                raise StoreError(
+                    f"Another process has replaced or deleted the study {self.name!r}."
+                )
             same = draw.c.member_id == member_id, draw.c.seed.in_(by_seed)
             stored = set(connection.scalars(select(draw.c.seed).where(*same)))
             rows: list[dict[str, Any]] = [

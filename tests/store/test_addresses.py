@@ -56,7 +56,7 @@ def test_what_cannot_be_a_database_is_refused_and_nothing_is_made(tmp_path):
 
 def test_a_missing_driver_is_named(monkeypatch, closed_port):
     monkeypatch.setitem(sys.modules, "psycopg", None)
-    monkeypatch.delitem(sys.modules, "mss.store.postgres", raising=False)
+    monkeypatch.delitem(sys.modules, "mss.store.backends.postgres", raising=False)
     with pytest.raises(InputError, match="needs the psycopg driver"):
         Database(f"postgresql://127.0.0.1:{closed_port}/mss")
 

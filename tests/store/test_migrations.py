@@ -18,6 +18,7 @@ from sqlalchemy import inspect
 from mss.market.bundled import MIGRATIONS
 from mss.market.errors import InputError, StoreError
 from mss.store import VIEWS, Database, revisions, schema
+from mss.store.backends import VERSION_TABLE
 from mss.store.earlier import RULES, as_first_released
 from mss.store.views import ALL_VIEWS, STUDY_VIEWS
 from tests.store.example import CASE, RUNS, assert_same, direct, fill, fill_study
@@ -50,7 +51,7 @@ def next_release(tmp_path, monkeypatch):
 @pytest.mark.usefixtures("db")
 def test_the_migrations_build_the_models(any_db):
     with direct(any_db) as connection:
-        options = {"version_table": revisions.VERSION_TABLE}
+        options = {"version_table": VERSION_TABLE}
         context = MigrationContext.configure(connection, opts=options)
         assert compare_metadata(context, schema.metadata) == []
         found = inspect(connection)

@@ -14,6 +14,7 @@ import mss
 from mss.formats import with_options
 from mss.market.settings import DerivedForecasts
 from mss.store import Database, revisions
+from mss.store.backends import VERSION_TABLE
 from mss.store.earlier import RULES
 from tests.sequence.cases import case, unit
 from tests.store.example import direct
@@ -40,7 +41,7 @@ def old_market():
 def tables_of(connection):
     found = MetaData()
     found.reflect(connection)
-    return [table for table in found.sorted_tables if table.name != revisions.VERSION_TABLE]
+    return [table for table in found.sorted_tables if table.name != VERSION_TABLE]
 
 
 @pytest.fixture(scope="module")

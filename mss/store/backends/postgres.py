@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import psycopg
+from psycopg.conninfo import make_conninfo
 from psycopg.types.numeric import FloatLoader
-from sqlalchemy import URL, Connection, create_engine, event, text
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy import Connection, create_engine
+from sqlalchemy.exc import DBAPIError
 
 from mss.market.errors import InputError, StoreError
-from mss.store.backend import CAN_RESUME, Backend, Rows, bad_query
+from mss.store.backends.base import CAN_RESUME, VERSION_TABLE, Backend, QueryRefused, Rows
+from mss.store.backends.postgres_address import Settings, label_of, settings_of, url_of
+from mss.store.backends.statements import with_psycopg_parameters
 
 _NAMES_LOCK = int.from_bytes(b"mss")
 _DEFAULTS = {
@@ -21,6 +24,15 @@ _DEFAULTS = {
 }
 # SQLSTATE classes: connection, resources, operator intervention, system and internal errors.
 _FAULTS_OF_THE_SERVER = ("08", "53", "57", "58", "XX")
+# For each transaction, since a pooler shares sessions. Floats come back exactly, and no view waits
+# to be compiled. The schema that holds our tables comes before any that the role has of its own.
+_SETTINGS = f"""
+    SET LOCAL extra_float_digits = 3; SET LOCAL jit = off; SET LOCAL cursor_tuple_fraction = 1;
+    SELECT set_config(
+      'search_path', relnamespace::regnamespace || ', ' || current_setting('search_path'), true
+    ) FROM pg_class WHERE oid = to_regclass('{VERSION_TABLE}')
+"""
+_SNAPSHOT = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY;"
 _RELATIONS = """
     SELECT relname FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
     WHERE nspname = current_schema() AND relkind IN ('r', 'p', 'v', 'm', 'f')
@@ -39,34 +51,23 @@ _STALE_TABLES = """
 class Postgres(Backend):
     driver_error = psycopg.Error
 
-    def __init__(self, url: URL) -> None:
-        self.url = url.render_as_string(hide_password=False)
-        place = {key: url.query[key] for key in ("host", "port", "dbname") if key in url.query}
-        shown = URL.create(
-            "postgresql", url.username, None, url.host, url.port, url.database, place
+    def __init__(self, address: str) -> None:
+        settings = settings_of(address)
+        self.url, self.label = url_of(settings), label_of(settings)
+        self.engine = create_engine(
+            "postgresql+psycopg://",
+            creator=lambda: _session(_DEFAULTS | settings),
+            isolation_level="READ COMMITTED",
+            # The server may drop a connection that sits idle through a long solve.
+            pool_pre_ping=True,
+            max_overflow=-1,
         )
-        self.label = shown.render_as_string()
-        self._secrets = [url.password] if url.password else []
-        for key, values in url.normalized_query.items():
-            if re.search("pass|pwd|secret", key, re.I):
-                self._secrets += values
-        try:
-            self.engine = create_engine(
-                url.set(query={**_DEFAULTS, **url.query}),
-                isolation_level="READ COMMITTED",
-                # The server may drop a connection that sits idle through a long solve.
-                pool_pre_ping=True,
-                max_overflow=-1,
-            )
-        except ArgumentError as error:
-            raise InputError(f"The database URL is not valid: {self._reason(error)}") from None
-        event.listen(self.engine, "connect", _set_up_session)
 
     def _connect(self) -> Connection:
         try:
             return self.engine.connect()
         except DBAPIError as error:
-            problem = f"Could not connect to {self.label}: {self._reason(error.orig or error)}."
+            problem = f"Could not connect to {self.label}: {_reason(error.orig or error)}."
             if isinstance(error.orig, psycopg.ProgrammingError):
                 raise InputError(problem) from None
             raise StoreError(
@@ -74,8 +75,7 @@ class Postgres(Backend):
             ) from None
 
     def _begin(self, connection: Connection, *, write: bool) -> None:
-        if not write:
-            connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+        connection.exec_driver_sql(_SETTINGS if write else _SNAPSHOT + _SETTINGS)
 
     def lock_names(self, connection: Connection) -> None:
         connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_NAMES_LOCK})")
@@ -89,9 +89,13 @@ class Postgres(Backend):
     def relations(self, connection: Connection) -> set[str]:
         return set(connection.exec_driver_sql(_RELATIONS).scalars())
 
+    def may_read(self, connection: Connection, table: str) -> bool:
+        allowed = "SELECT has_table_privilege(%s, 'SELECT')"
+        return connection.exec_driver_sql(allowed, (table,)).scalar_one()
+
     def query(self, sql: str, params: Mapping[str, object] | None) -> tuple[list[str], Rows]:
         if params is not None:
-            sql = str(text(sql).compile(self.engine))
+            sql = with_psycopg_parameters(sql)
         with self._plain_errors(), self._connect() as connection:
             self._begin(connection, write=False)
             session: Any = connection.connection.driver_connection
@@ -102,27 +106,30 @@ class Postgres(Backend):
             except psycopg.Error as error:
                 if _is_lost(error) or (error.sqlstate or "").startswith(_FAULTS_OF_THE_SERVER):
                     raise
-                raise bad_query(self._reason(error)) from None
+                raise QueryRefused(_reason(error)) from None
 
     def _explain(self, error: BaseException) -> str:
         if isinstance(error, psycopg.errors.DiskFull):
             return self._disk_full()
         if _is_lost(error):
-            return f"The connection to {self.label} was lost ({self._reason(error)}). {CAN_RESUME}"
-        return f"{self.label}: {self._reason(error)}."
+            return f"The connection to {self.label} was lost ({_reason(error)}). {CAN_RESUME}"
+        if isinstance(error, psycopg.errors.InsufficientPrivilege):
+            return (
+                f"{self.label}: {_reason(error)}. Ask its owner for that right. A role that may "
+                "read only the views can use `mss sql` and `mss list`."
+            )
+        return f"{self.label}: {_reason(error)}."
 
-    def _reason(self, error: BaseException) -> str:
-        reason = str(error).strip().partition("\n")[0].rstrip(".")
-        for secret in self._secrets:
-            reason = reason.replace(secret, "***")
-        return reason
 
-
-def _set_up_session(session: psycopg.Connection[Any], _record: object) -> None:
+def _session(settings: Settings) -> psycopg.Connection[Any]:
+    # A pooler may give each transaction another server session, which lacks what was prepared.
+    session = psycopg.connect(make_conninfo("", **settings), prepare_threshold=None)
     session.adapters.register_loader("numeric", FloatLoader)
-    # Floats come back exactly, and no view waits to be compiled, whatever the server's settings.
-    session.execute("SET extra_float_digits = 3; SET jit = off; SET cursor_tuple_fraction = 1")
-    session.commit()
+    return session
+
+
+def _reason(error: BaseException) -> str:
+    return str(error).strip().partition("\n")[0].rstrip(".")
 
 
 def _fetch(
@@ -130,7 +137,8 @@ def _fetch(
 ) -> tuple[list[str], Rows]:
     """Both ways take a single statement. A cursor also refuses COPY, DO and the like."""
     if re.match(r"\s*explain\b", sql, re.I):
-        plan = session.execute(sql, params, prepare=True)
+        with session.pipeline():
+            plan = session.execute(sql, params)
         return [column.name for column in plan.description or ()], plan.fetchall()
     with session.cursor("query") as cursor:
         cursor.execute(sql, params)

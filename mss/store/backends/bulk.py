@@ -22,8 +22,14 @@ _Columns = Sequence[NDArray[Any]]
 
 
 def insert_row(connection: Connection, table: Table, **values: object) -> int:
-    """Insert one row, and return its id."""
-    return connection.execute(insert(table).returning(table.c.id), values).scalar_one()
+    """Insert one row, and return its id. SQLite before 3.35 has no RETURNING."""
+    key: Any = connection.execute(insert(table), values).inserted_primary_key
+    return key.id
+
+
+def placeholder(connection: Connection) -> str:
+    """What stands for a value in a statement that goes to the raw driver."""
+    return "?" if connection.dialect.name == "sqlite" else "%s"
 
 
 def insert_arrays(connection: Connection, table: Table, **values: ArrayLike) -> None:

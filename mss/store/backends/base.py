@@ -1,6 +1,5 @@
 """What the store needs from a database system: transactions, users' queries and plain errors."""
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
@@ -9,15 +8,18 @@ from typing import Any
 from sqlalchemy import Connection, Engine
 from sqlalchemy.exc import DBAPIError
 
-from mss.market.errors import Fault, InputError, StoreError, nearest
-from mss.store.views import VIEWS
+from mss.market.errors import StoreError
 
 Rows = list[tuple[Any, ...]]
 
 CAN_RESUME = "Nothing already stored is lost, and the same command resumes."
 
+# Not Alembic's usual name, which another program's database may hold too.
+VERSION_TABLE = "mss_version"
 
-_NO_SUCH = re.compile(r'(?:no such table:|no such column:|^relation|^column) "?([\w.]+)')
+
+class QueryRefused(Exception):
+    """The fault is the query's, not the database's."""
 
 
 class Backend(ABC):
@@ -77,15 +79,9 @@ class Backend(ABC):
     def relations(self, connection: Connection) -> set[str]:
         """The names of the tables and views that the database holds."""
 
+    def may_read(self, connection: Connection, table: str) -> bool:
+        return True
+
     @abstractmethod
     def query(self, sql: str, params: Mapping[str, object] | None) -> tuple[list[str], Rows]:
         """The columns and rows of one statement, which the database keeps from writing."""
-
-
-def bad_query(reason: str) -> InputError:
-    remedy = "Queries are read-only: give one SELECT statement on the views."
-    if unknown := _NO_SUCH.search(reason):
-        columns = (column for view in VIEWS.values() for column in view.columns)
-        is_view = "table" in unknown[0] or "relation" in unknown[0]
-        remedy = nearest(unknown[1].split(".")[-1], VIEWS if is_view else columns)
-    return InputError([Fault(f"The query was refused: {reason}", remedy)])

@@ -1,18 +1,30 @@
 """SQLite: one file, with a write-ahead log so that readers never wait for the one writer."""
 
+import re
 import sqlite3
 import time
-from collections.abc import Mapping
-from contextlib import closing
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
-from sqlalchemy import URL, Connection, QueuePool, create_engine
+from sqlalchemy import URL, Connection, NullPool, QueuePool, create_engine
 from sqlalchemy.exc import OperationalError
 
-from mss.market.errors import Fault, InputError
-from mss.store.backend import CAN_RESUME, Backend, Rows, bad_query
+from mss.market.errors import StoreError
+from mss.store.backends.base import CAN_RESUME, Backend, QueryRefused, Rows
+from mss.store.backends.sqlite_file import (
+    check_path,
+    file_uri,
+    is_read_only,
+    read_only_options,
+    stamp,
+    what_blocks,
+)
+from mss.store.backends.statements import with_strict_names
 
 _PATIENCE_S = 3600
+_KEPT_OPEN: dict[str, Any] = {"poolclass": QueuePool, "max_overflow": -1}
 _READS = {
     sqlite3.SQLITE_SELECT,
     sqlite3.SQLITE_READ,
@@ -35,18 +47,19 @@ class Sqlite(Backend):
     driver_error = sqlite3.Error
 
     def __init__(self, path: Path, *, create: bool) -> None:
-        _check_path(path, create=create)
-        self._path = path
+        check_path(path, create=create)
+        self._path, self._read_only = path, is_read_only(path)
         self.label = str(path)
         self.url = URL.create("sqlite", database=str(path)).render_as_string()
+        # A connection without locks would keep pages that the file's owner has since changed.
+        pool = {"poolclass": NullPool} if self._read_only else _KEPT_OPEN
         mode = "rwc" if create else "rw"
-        self.engine = create_engine(
-            "sqlite://", creator=lambda: self._open(mode), poolclass=QueuePool, max_overflow=-1
-        )
+        self.engine = create_engine("sqlite://", creator=lambda: self._open(mode), **pool)
 
     def _open(self, mode: str) -> sqlite3.Connection:
+        options = read_only_options(self._path) if self._read_only else f"mode={mode}"
         connection = sqlite3.connect(
-            f"{self._path.as_uri()}?mode={mode}",
+            f"{file_uri(self._path)}?{options}",
             uri=True,
             timeout=1,
             isolation_level=None,
@@ -54,6 +67,20 @@ class Sqlite(Backend):
         )
         connection.execute("PRAGMA foreign_keys = ON")
         return connection
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        before = stamp(self._path)
+        lockless = self._read_only and "immutable" in read_only_options(self._path)
+        try:
+            with super().reading() as connection:
+                yield connection
+        except Exception:
+            # Pages of two ages can look like damage.
+            if not lockless or stamp(self._path) == before:
+                raise
+        if lockless and stamp(self._path) != before:
+            raise StoreError(f"{self.label} was written to while it was read. Repeat the command.")
 
     def _begin(self, connection: Connection, *, write: bool) -> None:
         if write:
@@ -81,13 +108,14 @@ class Sqlite(Backend):
             # Python sees Ctrl-C only while Python code runs.
             connection.set_progress_handler(lambda: 0, 100_000)
             try:
+                _check_names(connection, sql, params)
                 cursor = connection.execute(sql, params or {})
                 return [column[0] for column in cursor.description or ()], cursor.fetchall()
             except sqlite3.Error as error:
                 if _code(error) == sqlite3.SQLITE_INTERRUPT:
                     raise KeyboardInterrupt from None
                 if _code(error) in _FAULTS_OF_THE_QUERY:
-                    raise bad_query(str(error)) from None
+                    raise QueryRefused(str(error)) from None
                 raise
 
     def _explain(self, error: BaseException) -> str:
@@ -104,25 +132,19 @@ class Sqlite(Backend):
             case sqlite3.SQLITE_CORRUPT:
                 return f"{self.label} is damaged ({error}). Restore a copy, or use a new file."
             case sqlite3.SQLITE_READONLY | sqlite3.SQLITE_CANTOPEN:
-                return f"{self.label}: {error}. Check the permissions of the file and its folder."
+                return f"{self.label}: {error}. {what_blocks(self._path)}"
             case sqlite3.SQLITE_BUSY:
                 return f"Another program keeps {self.label} locked. Close it. {CAN_RESUME}"
         return f"{self.label}: {error}."
 
 
-def _check_path(path: Path, *, create: bool) -> None:
-    try:
-        if path.is_file() or (create and path.parent.is_dir() and not path.exists()):
-            return
-        if path.exists():
-            fault = Fault(f"{path} is not a file", "Name a database file, such as mss.db.")
-        elif create:
-            fault = Fault(f"There is no folder {path.parent}", "Create it, or change --db.")
-        else:
-            fault = Fault(f"There is no database at {path}", "Run `mss replay`, or change --db.")
-    except OSError as error:
-        fault = Fault(f"{path} cannot be opened: {error.strerror}")
-    raise InputError([fault])
+def _check_names(
+    connection: sqlite3.Connection, sql: str, params: Mapping[str, object] | None
+) -> None:
+    """The strict form is only compiled, since running it would change the answer's headings."""
+    strict = with_strict_names(sql)
+    if strict != sql and not re.match(r"\s*explain\b", sql, re.I):
+        connection.execute(f"EXPLAIN {strict}", params or {}).close()
 
 
 def _patiently(connection: Connection, statement: str) -> None:
