@@ -1,8 +1,11 @@
 """Random small markets, each from a seed: every feature may meet every other."""
 
+from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
 from random import Random
 from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from mss.formats import with_options
 from mss.market.design import Design, Process
@@ -99,6 +102,28 @@ def random_market(seed, conduct=False):
         case,
         uplift_allocation=own.choice(["deviations", "two-tier", "two-tier", "load"]),
         systems={"some": own.sample(settling, own.randint(0, len(settling)))},
+    )
+
+
+def below_zero(case, seed):
+    """The same market, in which some loads, renewables and meters go negative."""
+    draw = Draw(f"below zero {seed}")
+    drop_mw = {load.name: draw.choice([0, 40, 70, 120]) for load in case.loads}
+    idle_mw = {each.name: -draw.choice([0.3, 0.3, 8]) for each in (*case.renewables, *case.units)}
+
+    def lowered(series, idling):
+        mw = series.mw.copy()
+        for name, column in zip(series.columns, mw.T, strict=True):
+            column -= drop_mw.get(name, 0)
+            if name in idling:
+                idle = np.array([draw.chance(0.3) for _ in column]) & ~np.isnan(column)
+                column[idle | (column == 0)] = idle_mw[name]
+        return replace(series, mw=mw)
+
+    return replace(
+        case,
+        forecasts=lowered(case.forecasts, [plant.name for plant in case.renewables]),
+        actuals=case.actuals and lowered(case.actuals, idle_mw),
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from mss.audit.eligible import NOISE_MW, Eligible
 from mss.audit.findings import Notes
-from mss.audit.parameters import ResourceParameters
+from mss.audit.parameters import ResourceParameters, output_mw, withdrawn_mw
 from mss.market.arrays import Floats
 from mss.market.ledger import NONE
 from mss.market.results import MarketSchedule, Prices, RunResult
@@ -20,15 +20,18 @@ def check_market_schedule(notes: Notes, parameters: ResourceParameters, result: 
         return
     physical = result.schedule.during(slice(len(market.grid)))
     units, storage, _, loads = case.rows.values()
-    mw, most_mw = market.mw.copy(), physical.available_mw.copy()
-    mw[loads] *= -1
+    # What is below zero is fixed, so each range is measured from there.
+    drawn_mw, most_mw = withdrawn_mw(case, physical), physical.available_mw.clip(0)
+    mw = market.mw + drawn_mw
+    mw[loads] = -mw[loads] - physical.available_mw[loads].clip(max=0)
     mw[storage] = mw[storage].clip(0)
     most_mw[units] = np.maximum(most_mw[units] * physical.committed, physical.mw[units])
     problem = "it is {} MW outside the range from zero to what was available"
     notes.at_most("market_schedule", problem, parameters.agents, np.maximum(-mw, mw - most_mw))
     # Its spilled energy is not stored, so only a want of supply shows.
     problem = "supply is {} MW short of the load that it serves"
-    notes.at_most("market_schedule", problem, [], [-market.mw.sum(axis=0)])
+    unsupplied_mw = drawn_mw.sum(axis=0) * (physical.surplus_mw < 0).any(axis=0)
+    notes.at_most("market_schedule", problem, [], [-market.mw.sum(axis=0) - unsupplied_mw])
 
 
 def credits(eligible: Eligible, market: MarketSchedule, prices: Prices) -> dict[int, Floats]:
@@ -40,11 +43,10 @@ def credits(eligible: Eligible, market: MarketSchedule, prices: Prices) -> dict[
     per_h = np.zeros((len(parameters.agents), len(hours)))
     margin = price[renewables] - eligible.final.renewable_price
     per_h[renewables] = margin * (market_mw - delivered.mw)[renewables]
-    forgone = []
+    forgone, made_mw = [], output_mw(delivered)
+    wanted_mw = made_mw + (market_mw - delivered.mw)[units]
     for cost_per_h in eligible.energy_per_h, eligible.final.energy_per_h:
-        wanted, got = (
-            price[units] * mw[units] - cost_per_h(mw[units]) for mw in (market_mw, delivered.mw)
-        )
+        wanted, got = (price[units] * mw - cost_per_h(mw) for mw in (wanted_mw, made_mw))
         forgone.append(wanted - got)
     per_h[units] = np.min(forgone, axis=0)
     dollars = {NONE: per_h * hours}

@@ -48,7 +48,7 @@ def check_money(
 ) -> None:
     parameters, delivered = eligible.parameters, day.delivered
     systems, units = parameters.case.system_names, len(parameters.units)
-    served_mw = -delivered.mw[parameters.case.rows["load"]]
+    served_mw = (-delivered.mw[parameters.case.rows["load"]]).clip(0)
     traded = {"two": [*trades[:1]], "multi": [*trades]}
     for each in parameters.case.systems:
         traded[each.name] = [trade for trade in trades if trade.process in each.settles]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mss.audit.eligible import MW, NOISE_MW, ON, RESERVES, Eligible
+from mss.audit.parameters import output_mw
 from mss.market.arrays import Floats
 from mss.market.clock import NEVER, Minute
 from mss.market.results import Prices
@@ -14,12 +15,15 @@ class Deviations:
     def __init__(self, eligible: Eligible) -> None:
         self._eligible, parameters, delivered = eligible, eligible.parameters, eligible.delivered
         self._up, self._down = (2 + np.flatnonzero(way) for way in (parameters.up, ~parameters.up))
-        self._off_mw = delivered.mw[: len(parameters.units)] - delivered.instructed_mw
+        self._off_mw = output_mw(delivered) - delivered.instructed_mw
+        self._drawn_mw = output_mw(delivered) - delivered.mw[: len(parameters.units)]
         shown_mw = eligible.followed[:, MW] + eligible.followed[:, self._up].sum(axis=1)
         self._reach_mw = np.maximum(eligible.outages.reach_mw(NEVER), shown_mw)
         limited = np.isfinite(self._reach_mw) | np.isfinite(eligible.raised_at)
         all_day = parameters.self_scheduled.any() | eligible.lag_mw[1].any()
-        self._possible = (limited | (self._off_mw != 0)).any(axis=0) | all_day
+        self._possible = (limited | (self._off_mw != 0) | (self._drawn_mw > 0)).any(
+            axis=0
+        ) | all_day
 
     def of(
         self, old: Floats, new: Floats, prices: Prices, span: slice, at: Minute
@@ -55,8 +59,8 @@ class Deviations:
             asked[:, RESERVES] = kept[:, RESERVES]
             made = np.where((off_mw != 0)[:, None], np.minimum(asked, new), asked)
             on_purchases += short(made) - short(asked)
-            on_excess = -price * off_mw.clip(0)
-            owed_mw += (-off_mw).clip(0)
+            on_excess = price * (self._drawn_mw[:, span] - off_mw.clip(0))
+            owed_mw += (-off_mw).clip(0) + self._drawn_mw[:, span]
 
         # Sales: what the same will take, and of the rest what lies between meter and instruction.
         able = self._fitted(new, old, self._reach_mw[:, span])

@@ -9,7 +9,7 @@ import numpy as np
 
 from mss.audit.offers import OfferBook, Offers
 from mss.audit.outages import Outages
-from mss.audit.parameters import ResourceParameters, history
+from mss.audit.parameters import ResourceParameters, history, output_mw
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import NEVER
 from mss.market.results import Schedule, State
@@ -58,7 +58,7 @@ class Eligible:
 
         self.followed = holding(delivered)
         """The holding as delivered, less whatever the operator did not ask for."""
-        mw, told_mw = self.followed[:, MW].copy(), delivered.instructed_mw
+        mw, told_mw = output_mw(delivered), delivered.instructed_mw
         self.stalled = delivered.committed & (mw < NOISE_MW) & (told_mw >= NOISE_MW)
         self.followed[:, ON] *= ~self.stalled
         self.followed[:, MW] = np.minimum(mw, told_mw)

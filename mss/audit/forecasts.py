@@ -1,6 +1,6 @@
 """The figures that could be known at a given time: issued, smoothed and derived."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from math import gcd
 
 import numpy as np
@@ -24,6 +24,7 @@ class Forecasts:
         unbounded = np.full(len(parameters.loads) + len(parameters.products), np.inf)
         self._most_mw = np.concatenate([capacity_mw, unbounded, capacity_mw])
         self._stepwise = np.isin(self._columns, parameters.products)
+        self._loads = np.isin(self._columns, parameters.loads)
         self._issues = np.unique(np.append(case.forecasts.issued_at, ALWAYS))
         self._row = lru_cache(maxsize=512)(self._smoothed_row)
 
@@ -93,7 +94,10 @@ class Forecasts:
         around = means(self._case.forecasts)
         if series is self._case.actuals:
             later = around[:, 3:]
-            later += np.maximum((own - around[:, 2])[:, None], -later) * (later > 0)
+            error = (own - around[:, 2])[:, None]
+            net = self._loads & (np.fmin(own, np.fmin.reduce(around[:, 2:], axis=1)) < 0)
+            limited = np.maximum(error, np.fmin(own, 0)[:, None] - later) * (later > 0)
+            later += np.where(net[:, None], error, limited)
             past = means(series)[:, :2]
             np.copyto(around[:, :2], past, where=~np.isnan(past))
         around[:, 2] = own
@@ -113,6 +117,20 @@ class Forecasts:
             np.copyto(mw[first:last, :-1], figures, where=~np.isnan(figures))
         return mw.T[[series.position.get(name, -1) for name in names or self._columns]]
 
+    @cached_property
+    def _negative_from(self) -> Floats:
+        """[2, forecaster]: a load's first negative forecast's issue, and actual's start."""
+        forecasts, actuals = self._case.forecasts, self._case.actuals
+        assert actuals is not None
+        times = np.full((2, len(self._forecasters)), np.inf)
+        for load in np.flatnonzero(self._loads):
+            name = self._columns[load]
+            for row, series, at in (0, forecasts, forecasts.issued_at), (1, actuals, actuals.start):
+                if name in series.position:
+                    negative = series.mw[:, series.position[name]] < 0
+                    times[row, load] = np.where(negative, at, np.inf).min(initial=np.inf)
+        return times
+
     def _derive(self, mw: Floats, ticks: Grid, at: Minute) -> None:
         """Add each forecaster's last seen error, and blend in its output, each faded by lead."""
         case, default = self._case, self._case.derived_forecasts
@@ -126,6 +144,7 @@ class Forecasts:
         spans = np.fmin(longest + 0 * every, case.forecasts.step_minutes).clip(step)
         seen_until = at - (at - case.first_minute) % every - delay
         error_mw, output_mw = np.zeros((2, *seen_until.shape))
+        net = np.zeros(seen_until.shape, dtype=bool)
         for until, span in {*map(tuple, np.hstack([seen_until, spans]).astype(int).tolist())}:
             end = until - (until - case.first_minute) % step
             past = self._ticks(Grid((end - span, end)))
@@ -134,10 +153,12 @@ class Forecasts:
             these = ((seen_until == until) & (spans == span))[:, 0]
             error_mw[these, 0] = errors.mean(axis=1).filled(0)[these]
             output_mw[these, 0] = came.mean(axis=1).filled(np.nan)[these]
+            net[these, 0] = ((self._negative_from[0] <= at) | (self._negative_from[1] < end))[these]
         lead_h = ((ticks.starts + ticks.ends) / 2 - seen_until).clip(0) / 60
         most_mw = self._most_mw[: len(agents), None]
-        moved_mw = (mw + error_mw * np.exp2(-lead_h / half_life_h)).clip(0, np.fmax(mw, most_mw))
-        np.copyto(mw, moved_mw, where=mw > 0)
+        least_mw = np.where(net, -np.inf, np.fmin(output_mw, 0))
+        moved_mw = mw + error_mw * np.exp2(-lead_h / half_life_h)
+        np.copyto(mw, moved_mw.clip(least_mw, np.fmax(mw, most_mw)), where=(mw > 0) | net)
         for row, plant in enumerate(case.renewables):
             if plant.output_half_life_h and np.isfinite(output_mw[row, 0]):
                 weight = np.exp2(-lead_h[row] / plant.output_half_life_h)

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
-from mss.audit.parameters import ResourceParameters, given
+from mss.audit.parameters import ResourceParameters, given, withdrawn_mw
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.results import Prices, Schedule
@@ -40,9 +40,10 @@ class PowerFlow:
         np.add.at(injection_mw, case.agent_bus, schedule.mw)
         error = injection_mw - self.ends.T @ flow_mw
         notes.zero("balance", "out of balance by {} MW", self._buses, error)
-        notes.at_most(
-            "balance", "spills {} MW less than nothing", self._buses, -schedule.surplus_mw
-        )
+        # Only station service may go unsupplied without any load being shed for it.
+        excess = -schedule.surplus_mw
+        np.subtract.at(excess, case.agent_bus, withdrawn_mw(case, schedule))
+        notes.at_most("balance", "spills {} MW less than nothing", self._buses, excess)
 
         angles = self._angles.solve(injection_mw - self.ends.T @ (flow_mw * self._is_link))
         error = np.where(self._is_link, 0, flow_mw - self._susceptance * (self.ends @ angles))
@@ -52,9 +53,14 @@ class PowerFlow:
 
         renewables, loads = case.rows["renewable"], case.rows["load"]
         mw = np.vstack([schedule.mw[renewables], -schedule.mw[loads]])
-        excess = np.maximum(-mw, mw - schedule.available_mw[renewables.start :])
+        forecast_mw = schedule.available_mw[renewables.start :]
+        excess = np.maximum(-mw, mw - forecast_mw) * (forecast_mw >= 0)
         names = parameters.renewables + parameters.loads
         notes.at_most("limits", "{} MW outside the range from zero to its forecast", names, excess)
+        error = (mw - forecast_mw) * (forecast_mw < 0)
+        notes.zero(
+            "limits", "{} MW from its forecast, which is negative and so fixed", names, error
+        )
 
     def overload_mw(self, schedule: Schedule) -> Floats:
         return np.where(self._is_link, 0, np.abs(schedule.flow_mw) - self._limit_mw).clip(0)
@@ -88,6 +94,14 @@ class PowerFlow:
             ("line_limit", "overloaded", self._lines, overload_mw, line_price, case.overload_price),
             ("slack", "unserved", parameters.loads, unserved_mw, load_price, bid),
             ("slack", "shed", parameters.loads, shed_mw, load_price, case.value_of_lost_load),
+            (
+                "slack",
+                "unsupplied",
+                self._buses,
+                -schedule.surplus_mw,
+                marginal.energy,
+                case.value_of_lost_load,
+            ),
             (
                 "slack",
                 "spilled",

@@ -7,7 +7,7 @@ import numpy as np
 from mss.audit.findings import TOLERANCE_MW, Notes
 from mss.audit.forecasts import Forecasts
 from mss.audit.headroom import PastErrors
-from mss.audit.parameters import ResourceParameters, given
+from mss.audit.parameters import ResourceParameters, given, output_mw
 from mss.audit.standing import Standing
 from mss.market.arrays import Bools, Floats
 from mss.market.results import Run, Schedule
@@ -77,7 +77,7 @@ class News:
         deviation_mw = mw - schedule.instructed_mw
         problem = "its output is {} MW from its instruction, where no meter was read"
         notes.zero("meter", problem, names, deviation_mw * ~metered)
-        return metered & deviation_mw.any()
+        return metered & (output_mw(schedule) != schedule.instructed_mw).any()
 
     def _check_load_minimums(self, notes: Notes, run: Run, schedule: Schedule, bid: Floats) -> None:
         case = self._case
@@ -121,7 +121,7 @@ class News:
         def capped(forecast_mw: Floats) -> Floats:
             return (forecast_mw * (1 - market.cap_margin_pct / 100) - market.cap_margin_mw).clip(0)
 
-        advisory = grid.starts >= run.settles_until
+        advisory, mw = grid.starts >= run.settles_until, mw.clip(0)
         excess = (mw - capped(available_mw)) * advisory
         notes.at_most(
             "limits", "planned {} MW into its margin", self._parameters.renewables, excess

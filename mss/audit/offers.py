@@ -118,7 +118,7 @@ class OfferBook:
         units, storage, renewables, _ = self._parameters.case.rows.values()
         cost[units] = offers.energy_per_h(mw[units])
         cost[storage] = self._storage_cost * mw[storage].clip(0)
-        cost[renewables] = offers.renewable_price * mw[renewables]
+        cost[renewables] = offers.renewable_price * mw[renewables].clip(0)
         cost[: storage.stop] += (self._parameters.reserve_price[..., None] * reserve_mw).sum(axis=1)
         return cost
 

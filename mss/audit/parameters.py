@@ -30,6 +30,20 @@ def history(committed: Bools, grid: Grid, opening: State) -> tuple[Bools, Floats
     return was_on, ROUNDING_MINUTES - since + grid.starts
 
 
+def output_mw(schedule: Schedule) -> Floats:
+    """[unit, interval]: as metered, but nothing where the meter is below zero."""
+    mw = schedule.mw[: len(schedule.committed)]
+    return np.where((mw < 0) & (mw != schedule.instructed_mw), 0, mw)
+
+
+def withdrawn_mw(case: Case, schedule: Schedule) -> Floats:
+    """[agent, interval]: the station service of units and renewables."""
+    mw, units, plants = np.zeros(schedule.mw.shape), case.rows["unit"], case.rows["renewable"]
+    mw[units] = output_mw(schedule) - schedule.mw[units]
+    mw[plants] = (-schedule.available_mw[plants]).clip(0)
+    return mw
+
+
 class ResourceParameters:
     """Limits are [unit, 1], and infinite where the case has none."""
 

@@ -26,6 +26,7 @@ def transfers(eligible: Eligible, trades: Sequence[Trade]) -> dict[str, list[Tra
         span = grid.span(own.grid.start, own.grid.end)
         source, hours = own.grid.locate(grid.starts[span]), grid.hours[span]
         old_mw, new_mw, firm_mw = held_mw[:, span], -own.mw[loads, source], own.firm_mw[:, source]
+        new_mw, firm_mw = new_mw.clip(0), firm_mw.clip(0)
         new_mw = np.where(np.abs(new_mw - old_mw) < NOISE_MW, old_mw, new_mw)
         price = trade.prices.energy[case.agent_bus[loads]][:, source]
         bid = eligible.book.known(own.grid, trade.decided_at).bid[:, source]

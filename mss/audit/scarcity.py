@@ -12,10 +12,11 @@ def check_scarcity(
     notes: Notes, parameters: ResourceParameters, power_flow: PowerFlow, result: RunResult
 ) -> None:
     case, schedule, stored = parameters.case, result.schedule, result.scarcity
+    shed_mw = schedule.firm_mw + schedule.mw[case.rows["load"]]
     slack_mw = {
-        "unserved_mw": (schedule.firm_mw + schedule.mw[case.rows["load"]]).clip(0),
+        "unserved_mw": np.vstack([shed_mw, -schedule.surplus_mw]).clip(0),
         "reserve_short_mw": schedule.reserve_short_mw,
-        "surplus_mw": schedule.surplus_mw,
+        "surplus_mw": schedule.surplus_mw.clip(0),
         "overload_mw": power_flow.overload_mw(schedule),
     }
     largest_mw = np.vstack(list(slack_mw.values())).max(axis=0)

@@ -12,7 +12,8 @@ def smoothed(around_mw: Floats, parts: int, most_mw: Floats) -> Floats:
         near, middle, far = (mw[missing + inward * away] for away in (1, 2, 3))
         trend = np.median([near - middle, middle - far, 0 * near], axis=0)
         most = np.fmax.reduce([most_mw, mw[2], near])
-        carried = np.clip(near + np.nan_to_num(trend), 0, most)
+        least = np.fmin(np.fmin(mw[2], near), 0)
+        carried = np.clip(near + np.nan_to_num(trend), least, most)
         np.copyto(mw[missing], carried, where=np.isnan(mw[missing]))
     before, after = np.diff(mw, axis=0)[:-1], np.diff(mw, axis=0)[1:]
     smaller = np.minimum(np.abs(before), np.abs(after))
@@ -30,6 +31,6 @@ def smoothed(around_mw: Floats, parts: int, most_mw: Floats) -> Floats:
     ramping = (2 * (mean - rest) / (other - rest)).clip(1e-300)
     into_ramp = (np.linspace(0, 1, parts + 1) - (1 - ramping)).clip(0)
     away = rest + (other - rest) * np.diff(into_ramp**2) * parts / (2 * ramping)
-    away[away <= 1e-9] = 0
+    away[np.abs(away) <= 1e-9] = 0
     fine[moves] = np.where(rests_first, away, away[:, ::-1])
     return fine

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mss.audit.findings import Notes
-from mss.audit.parameters import ResourceParameters, history
+from mss.audit.parameters import ResourceParameters, history, output_mw
 from mss.market.arrays import Floats
 from mss.market.results import Schedule, State
 
@@ -90,7 +90,7 @@ def _check_reserve_around_meters(
     notes: Notes, parameters: ResourceParameters, schedule: Schedule
 ) -> None:
     units = slice(len(parameters.units))
-    mw, awards = schedule.mw[units], schedule.reserve_mw[units]
+    mw, awards = output_mw(schedule), schedule.reserve_mw[units]
     if not (deviates := mw != schedule.instructed_mw).any():
         return
     running = schedule.committed & (mw >= parameters.pmin_mw) & (mw > 0)

@@ -102,7 +102,8 @@ def _ceilings_mw(window: Window) -> Floats | None:
     """
     case, fleet, outlook = window.case, window.fleet, window.outlook
     charge_mw = column(case.storage, "charge_mw", column(case.storage, "discharge_mw")).sum()
-    uses_mw = np.vstack([outlook.available_mw[case.rows["load"]], outlook.requirement_mw])
+    demand_mw = outlook.available_mw[case.rows["load"]].clip(0)
+    uses_mw = np.vstack([demand_mw, window.station_service_mw, outlook.requirement_mw])
     floors_mw = fleet.pmin_mw, window.opening.output_mw, window.ending.min_mw
     ceiling_mw = np.fmax.reduce(floors_mw) + uses_mw.sum(axis=0).max() + charge_mw + 1
     dwarfs = fleet.pmax_mw > _FAR_LARGER * ceiling_mw

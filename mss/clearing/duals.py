@@ -81,7 +81,9 @@ class PricedProgram:
             sheds &= (use.unserved_mw == 0)[island]
             unserved = model.unserved.columns("supply")
             np.logical_or.at(sheds, model.load_pools.bus, reached[unserved])
-            reached[surplus] = reached[unserved] = False
+            deficits = model.deficits.columns("supply")
+            sheds[model.deficit_pools.bus] |= reached[deficits]
+            reached[surplus] = reached[unserved] = reached[deficits] = False
             # A full line gives way first, so that it does not matter which penalty is the lower.
             full = (np.abs(duals[self._limit]) > _NONZERO) & (spills | sheds).any(axis=0)
             over = np.intersect1d(overloads[:, full], idle)

@@ -107,17 +107,12 @@ class Model:
         )
 
     def _add_pools(self) -> None:
-        window, case, outlook = self.window, self.window.case, self.window.outlook
-        self.renewable_pools = pools.Pools(
-            case.agent_bus[case.rows["renewable"]],
-            window.offers.renewable_offer,
-            outlook.renewable_min_mw,
-            outlook.renewable_max_mw,
-        )
-        self.load_pools = pools.LoadPools(window)
-        self.renewables, self.unserved = (
+        window, outlook = self.window, self.window.outlook
+        self.renewable_pools = pools.RenewablePools(window)
+        self.load_pools, self.deficit_pools = pools.LoadPools(window), pools.Deficits(window)
+        self.renewables, self.unserved, self.deficits = (
             self._add(len(pool.bus), pool.values(window.grid.hours), pools.declare)
-            for pool in (self.renewable_pools, self.load_pools)
+            for pool in (self.renewable_pools, self.load_pools, self.deficit_pools)
         )
         if np.isfinite(outlook.renewable_cap_mw).any():
             cap = self._add(1, {"cap_mw": outlook.renewable_cap_mw}, pools.declare_cap)
@@ -126,7 +121,7 @@ class Model:
     def _add_network(self) -> None:
         window, case, grid = self.window, self.window.case, self.network
         hours, connect = window.grid.hours, self._assembly.connect
-        demand_mw = np.zeros((len(case.buses), len(hours)))
+        demand_mw = window.station_service_mw.copy()
         loads = case.rows["load"]
         np.add.at(demand_mw, case.agent_bus[loads], window.outlook.available_mw[loads])
         if window.meter is not None:
@@ -143,6 +138,7 @@ class Model:
         connect(supply[case.agent_bus[case.rows["storage"]]], self.storage["output"])
         connect(supply[self.renewable_pools.bus], self.renewables["supply"])
         connect(supply[self.load_pools.bus], self.unserved["supply"])
+        connect(supply[self.deficit_pools.bus], self.deficits["supply"])
         connect(supply[grid.to_bus[grid.is_link]], self.links["flow"])
         connect(supply[grid.from_bus[grid.is_link]], self.links["flow"], -1.0)
 
@@ -177,7 +173,8 @@ class Model:
             return np.zeros(0, dtype=np.int64)
         cover = self._add(1, adequacy.values(self.window), adequacy.declare).inlet("cover")
         short = self.requirements["short"][adequacy.separate_requirements(self.window.case)]
-        for expressions in (self.units["capability"], self.unserved["supply"], short):
+        unserved = self.unserved["supply"], self.deficits["supply"]
+        for expressions in (self.units["capability"], *unserved, short):
             self._assembly.connect(cover, expressions)
         return cover.ravel()
 
@@ -244,12 +241,14 @@ class Model:
         if (meter := window.meter) is not None:
             output_mw = np.where(meter.deviation_mw != 0, meter.metered_mw, output_mw)
         mw = [
-            output_mw,
+            output_mw - outlook.station_service_mw,
             self.storage["output"].value(x),
             self.renewable_pools.share(self.renewables["supply"].value(x)),
             unserved_mw - outlook.available_mw[window.case.rows["load"]],
         ]
         awards = [self.units["held"].value(x), self.storage["award"].value(x)]
+        surplus_mw = self.buses["surplus"].value(x)
+        surplus_mw[self.deficit_pools.bus] -= self.deficits["supply"].value(x)
         return Schedule(
             window.grid,
             committed=self.units["on"].value(x) > 0.5,
@@ -260,7 +259,7 @@ class Model:
             reserve_short_mw=_tidy(self.requirements["short"].value(x)),
             level_mwh=_tidy(self.storage["level"].value(x)),
             flow_mw=_tidy(self.flows_mw(x)),
-            surplus_mw=_tidy(self.buses["surplus"].value(x)),
+            surplus_mw=_tidy(surplus_mw),
             instructed_mw=instructed_mw,
             firm_mw=outlook.firm_mw,
         )

@@ -35,11 +35,11 @@ class SlackUse:
 
     @classmethod
     def of(cls, case: Case, schedule: Schedule, target_mwh: Floats) -> "SlackUse":
-        network, loads = network_of(case), case.rows["load"]
+        network = network_of(case)
         capacity_mwh = column(case.storage, "capacity_mwh")
         figures = (
-            _by_island(case, case.agent_bus[loads], shed_mw(case, schedule)),
-            _by_island(case, np.arange(len(case.buses)), schedule.surplus_mw),
+            _by_island(case, shed_mw(case, schedule)),
+            _by_island(case, schedule.spilled_mw),
             schedule.reserve_short_mw,
             np.abs(schedule.flow_mw) - network.limit_mw[:, None],
             np.minimum(target_mwh, capacity_mwh) - schedule.level_mwh[:, -1],
@@ -59,8 +59,10 @@ class SlackUse:
 
 
 def shed_mw(case: Case, schedule: Schedule) -> Floats:
-    """[load, interval]: firm demand that goes unserved."""
-    return (schedule.firm_mw + schedule.mw[case.rows["load"]]).clip(0)
+    """[bus, interval]: firm demand and station service that go unserved."""
+    mw, loads = schedule.deficit_mw, case.rows["load"]
+    np.add.at(mw, case.agent_bus[loads], (schedule.firm_mw + schedule.mw[loads]).clip(0))
+    return mw
 
 
 def slack_columns(model: "Model", use: SlackUse | None = None) -> Ints:
@@ -69,6 +71,7 @@ def slack_columns(model: "Model", use: SlackUse | None = None) -> Ints:
     firm = pools.price >= window.case.value_of_lost_load
     groups = [
         model.unserved.columns("supply")[firm],
+        model.deficits.columns("supply"),
         model.buses.columns("surplus"),
         model.requirements.columns("step").swapaxes(0, 1),
         overload_columns(model),
@@ -77,6 +80,7 @@ def slack_columns(model: "Model", use: SlackUse | None = None) -> Ints:
     if use is not None:
         used = (
             use.unserved_mw[island[pools.bus]][firm],
+            use.unserved_mw[island[model.deficit_pools.bus]],
             use.surplus_mw[island],
             use.reserve_short_mw,
             use.overload_mw[window.monitored],
@@ -91,8 +95,8 @@ def overload_columns(model: "Model") -> Ints:
     return np.stack([model.lines.columns(way) for way in ("over_forward", "over_backward")])
 
 
-def _by_island(case: Case, bus: Ints, mw: Floats) -> Floats:
+def _by_island(case: Case, mw: Floats) -> Floats:
     island = network_of(case).island
     total = np.zeros((island.max() + 1, mw.shape[1]))
-    np.add.at(total, island[bus], mw)
+    np.add.at(total, island, mw)
     return total

@@ -16,6 +16,8 @@ _NONZERO = 1e-7
 # What a MW counts for when it is neither energy nor dearer than another choice.
 _RESERVE_MOVED = _LINK_MOVED = 0.01
 _RESERVE_HELD = _STORAGE_CYCLED = 0.02
+_DEFICIT = 1000.0
+"""Load is shed before a bus is left short, although the two cost the same."""
 _SWITCH_DOLLARS = 1e-4
 
 
@@ -41,6 +43,7 @@ def nearest_dispatch(solved: PricedProgram) -> Floats:
     cost[model.units.columns("award")] = cost[model.storage.columns("award")] = _RESERVE_HELD
     cost[model.units.columns("standby")] = _RESERVE_HELD
     cost[model.storage.columns("charge")] = _STORAGE_CYCLED
+    cost[model.deficits.columns("supply")] = _DEFICIT
     nearest, weights = replace(face.program, cost=cost[free]), []
     for expressions, planned_mw, weight in _planned(model):
         if not planned_mw.size:
@@ -79,14 +82,14 @@ def _planned(model: Model) -> list[tuple[LinearExpressions, Floats, float]]:
         (model.storage["output"], standing.mw[rows["storage"]], 1.0),
         (
             model.renewables["supply"],
-            model.renewable_pools.total(standing.mw[rows["renewable"]]),
+            model.renewable_pools.produced(standing.mw[rows["renewable"]]),
             1,
         ),
         (model.unserved["supply"], model.load_pools.unserved(unserved_mw), 1.0),
         (model.units["held"], standing.reserve_mw[rows["unit"]], _RESERVE_MOVED),
         (model.storage["award"], standing.reserve_mw[rows["storage"]], _RESERVE_MOVED),
         (model.links["flow"], link_mw, _LINK_MOVED),
-        (model.buses["surplus"], standing.surplus_mw, _LINK_MOVED),
+        (model.buses["surplus"], standing.spilled_mw, _LINK_MOVED),
     ]
     return [
         (expressions[..., : mw.shape[-1], :], mw, weight) for expressions, mw, weight in planned

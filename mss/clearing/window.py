@@ -31,7 +31,9 @@ class Outlook(OverTime):
     firm_mw: Floats
     """[load, interval], as in a schedule."""
     metered_mw: Floats
-    """[unit, interval], in those that the run delivers; else NaN."""
+    """[unit, interval]: its output, in those that the run delivers; else NaN."""
+    station_service_mw: Floats
+    """[unit, interval]: how far below zero a meter reads. Its output is then zero."""
     known_at: Minute
     """It sees the offers that were known by then."""
 
@@ -149,6 +151,19 @@ class Window:
         """[unit, interval], after outages."""
         capacity_mw = self.outlook.available_mw[self.case.rows["unit"]]
         return np.minimum(capacity_mw, self.fleet.pmax_mw[:, None])
+
+    @cached_property
+    def station_service_mw(self) -> Floats:
+        """[bus, interval]: what units and renewables that are below zero withdraw."""
+        case, outlook = self.case, self.outlook
+        mw = np.zeros((len(case.buses), len(self.grid)))
+        for kind, own_mw in (
+            (case.rows["unit"], outlook.station_service_mw),
+            (case.rows["renewable"], -outlook.renewable_max_mw.clip(max=0)),
+        ):
+            if own_mw.any():
+                np.add.at(mw, case.agent_bus[kind], own_mw)
+        return mw
 
     @cached_property
     def forced_off(self) -> Bools:

@@ -45,9 +45,12 @@ class Derived:
             lead_h = np.maximum(ticks.starts + ticks.minutes / 2 - seen_until, 0) / 60
             base = mw[agents]
             shift = np.nan_to_num(error_mw) * 0.5 ** (lead_h / self._half_life_h[agents, None])
-            moved = np.clip(base + shift, 0, np.maximum(base, self._most_mw[agents, None]))
+            most_mw = np.maximum(base, self._most_mw[agents, None])
+            moved = np.clip(base + shift, np.fmin(output_mw, 0), most_mw)
             # No error makes the sun shine at night.
             moved = np.where(base > 0, moved, base)
+            net = self._issued.net_loads(at, self._last_edge(seen_until))[agents, None]
+            moved = np.where(net, base + shift, moved)
             held = 0.5 ** (lead_h / self._output_half_life_h[agents, None])
             mw[agents] = moved + np.nan_to_num(held * (output_mw - moved))
 
@@ -61,11 +64,14 @@ class Derived:
     def _latest_update(self, at: Minute, every: int) -> Minute:
         return at - (at - self._case.first_minute) % every
 
+    def _last_edge(self, at: Minute) -> Minute:
+        """Of the actuals, which are seen only in whole steps."""
+        return self._latest_update(at, self._actual_minutes)
+
     def _seen_before(self, end: Minute, every: int) -> Floats:
         """[2, column]: the mean error and output since the last update; NaN if none was seen."""
         case, issued, step = self._case, self._issued, self._actual_minutes
-        end -= (end - case.first_minute) % step
-        span = case.forecasts.step_minutes
+        end, span = self._last_edge(end), case.forecasts.step_minutes
         # Against a stair, only the mean over the whole of it is an error.
         if case.market.interpolation == "smooth":
             span = min(span, every - every % step)

@@ -49,7 +49,8 @@ class Draws:
         ticks, mw = self._ticks, self._given_mw.copy()
         # Interval by interval, so that a longer study begins with the same errors.
         normal = np.random.default_rng([seed, _STREAM]).standard_normal(self._sd_mw.T.shape).T
-        drawn_mw = np.clip(self._forecast_mw + self._sd_mw * normal, 0, self._most_mw)
+        least_mw = self._forecast_mw.clip(max=0)
+        drawn_mw = np.clip(self._forecast_mw + self._sd_mw * normal, least_mw, self._most_mw)
         np.copyto(mw[: len(drawn_mw), self._span], drawn_mw, where=self._drawn)
         issued_at = np.full(len(ticks), ALWAYS)
         actuals = Series.of(self._columns, issued_at, ticks.starts, ticks.minutes, mw.T)

@@ -15,5 +15,5 @@ def error_sd_mw(case: Case, forecast_mw: Floats) -> Floats:
 
 def margins_mw(case: Case, forecast_mw: Floats) -> Floats:
     """[renewable, interval]: how far below its forecast regulated dispatch plans each plant."""
-    market = case.market
+    market, forecast_mw = case.market, forecast_mw.clip(0)
     return np.minimum(market.cap_margin_mw + market.cap_margin_pct / 100 * forecast_mw, forecast_mw)

@@ -18,18 +18,20 @@ _SAME_MW = 1e-9
 def refined(mean_mw: Floats, parts: int, most_mw: Floats) -> Floats:
     """[column, interval, part], for all but the first and last REACH intervals of `mean_mw`.
 
-    NaN is where the series ends. It is carried on from there within zero and `most_mw`, [column].
+    NaN is where the series ends. It is carried on from there up to `most_mw`, [column], and no
+    further below zero than it already is.
     """
     count = mean_mw.shape[1] - 2 * REACH
     far_left, left, own, right, far_right = (
         mean_mw[:, shift : shift + count] for shift in range(2 * REACH + 1)
     )
-    ceiling = np.fmax(most_mw[:, None], own)
+    floor, ceiling = np.fmin(0, own), np.fmax(most_mw[:, None], own)
 
     def carried(given: Floats, near: Floats, middle: Floats, far: Floats) -> Floats:
         """Where not `given`: one more step of a trend on which two differences agree."""
-        trend = _minmod(near - middle, middle - far)
-        return np.where(np.isnan(given), (near + trend).clip(0, np.fmax(ceiling, near)), given)
+        onward = near + _minmod(near - middle, middle - far)
+        onward = onward.clip(np.fmin(floor, near), np.fmax(ceiling, near))
+        return np.where(np.isnan(given), onward, given)
 
     left, right = carried(left, own, right, far_right), carried(right, own, left, far_left)
     far_left, far_right = carried(far_left, left, own, right), carried(far_right, right, own, left)
@@ -46,7 +48,9 @@ def refined(mean_mw: Floats, parts: int, most_mw: Floats) -> Floats:
     height = np.where(moves, (own - first) / rise, 0.5)
     shape = first[..., None] + rise[..., None] * _ramp(height, parts)
     # Rounding must not turn night into day.
-    return np.where(moves[..., None], shape * (shape > _SAME_MW), own[..., None])
+    shape = shape.clip(np.minimum(left, right).clip(max=0)[..., None])
+    shape[np.abs(shape) <= _SAME_MW] = 0
+    return np.where(moves[..., None], shape, own[..., None])
 
 
 def _minmod(one: Floats, other: Floats) -> Floats:

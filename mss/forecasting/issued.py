@@ -1,13 +1,14 @@
 """The case's own forecasts and actuals, on ticks that may be finer than their rows."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from mss.forecasting.interpolation import REACH, refined
-from mss.market.arrays import Floats, Ints
+from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
-from mss.market.clock import Grid, Minute
+from mss.market.clock import NEVER, Grid, Minute
 from mss.market.series import Series
 
 _Shape = Callable[[Floats, Grid, int], Floats]
@@ -24,6 +25,7 @@ class Issued:
             for series in (case.forecasts, case.actuals)
             if series is not None
         }
+        self._is_load = np.isin(names, [load.name for load in case.loads])
 
     def forecasts(self, ticks: Grid, at: Minute) -> Floats:
         series = self._case.forecasts
@@ -44,11 +46,33 @@ class Issued:
             around = self._neighbours(series, row, at)
             planned = self._neighbours(forecasts, row, min(at, row.start))
             ahead = planned[:, REACH + 1 :]
-            moved = (ahead + own_mw - planned[:, [REACH]]).clip(0)
-            around[:, REACH + 1 :] = np.where(ahead > 0, moved, ahead)
+            moved = ahead + own_mw - planned[:, [REACH]]
+            # To a net load that is below zero hereabouts, zero is a figure like any other.
+            net = self._is_load & (np.hstack([own_mw, planned[:, REACH:]]) < 0).any(axis=1)
+            floored = np.where(ahead > 0, moved.clip(own_mw.clip(max=0)), ahead)
+            around[:, REACH + 1 :] = np.where(net[:, None], moved, floored)
             return refined(np.where(np.isnan(around), planned, around), parts, self._most_mw)
 
         return self._smoothed(series, ticks, at, shape)
+
+    def net_loads(self, at: Minute, seen_until: Minute) -> Bools:
+        """[column]: the loads forecast below zero by `at`, or seen there before `seen_until`."""
+        issued_at, began_at = self._first_negative
+        return self._is_load & ((issued_at <= at) | (began_at < seen_until))
+
+    @cached_property
+    def _first_negative(self) -> tuple[Ints, Ints]:
+        """[column]: the first issue of such a forecast, and the first start of such an actual."""
+
+        def first(series: Series, times: Ints) -> Ints:
+            at = np.full(len(series.columns) + 1, NEVER)
+            row, column = np.nonzero(series.mw < 0)
+            np.minimum.at(at, column, times[row])
+            return at[self._positions[id(series)]]
+
+        forecasts, actuals = self._case.forecasts, self._case.actuals
+        assert actuals is not None
+        return first(forecasts, forecasts.issued_at), first(actuals, actuals.start)
 
     def ticks(self, grid: Grid) -> Grid:
         """Equal steps within which neither the grid nor any series changes."""

@@ -10,18 +10,19 @@ from mss.market.results import Schedule, State
 
 
 def variable_cost_per_h(case: Case, offers: Offers, mw: Floats, reserve_mw: Floats) -> Floats:
-    """[agent, interval]: the offered cost of energy and reserve. A load has none."""
+    """[agent, interval]: the offered cost of energy and reserve. A withdrawal has none."""
     fleet, rows = fleet_of(case), case.rows
     cost = np.zeros(mw.shape)
     cost[rows["unit"]] = offers.energy_cost_per_h(mw[rows["unit"]])
     cost[rows["storage"]] = fleet.storage_cost[:, None] * np.maximum(mw[rows["storage"]], 0)
-    cost[rows["renewable"]] = offers.renewable_offer * mw[rows["renewable"]]
+    cost[rows["renewable"]] = offers.renewable_offer * np.maximum(mw[rows["renewable"]], 0)
     cost[: len(reserve_mw)] += np.einsum("ap,apt->at", fleet.reserve_price, reserve_mw)
     return cost
 
 
 def worth_per_h(case: Case, offers: Offers, firm_mw: Floats, served_mw: Floats) -> Floats:
     """[load, interval]: what it is served, at the value of lost load and then at its bid."""
+    firm_mw, served_mw = firm_mw.clip(0), served_mw.clip(0)
     premium = np.maximum(case.value_of_lost_load - offers.load_bid, 0)
     return offers.load_bid * served_mw + premium * np.minimum(served_mw, firm_mw)
 

@@ -40,9 +40,9 @@ class Schedule(OverTime):
     mw: Floats
     """[agent, interval]; positive for injection, so negative for loads. As metered, if it was."""
     available_mw: Floats
-    """[agent, interval], as the run knew it and never negative: a unit's capacity after outages
-    (or its self-schedule), a storage's discharge rating, a renewable's forecast before any cap, a
-    load's demand."""
+    """[agent, interval], as the run knew it: a unit's capacity after outages (or its
+    self-schedule), a storage's discharge rating, a renewable's forecast before any cap, a load's
+    demand. The last two may be negative, and are then fixed."""
     reserve_mw: Floats
     """[provider, product, interval]"""
     requirement_mw: Floats
@@ -54,11 +54,29 @@ class Schedule(OverTime):
     flow_mw: Floats
     """[line, interval], DC links included."""
     surplus_mw: Floats
-    """[bus, interval]: energy spilled."""
+    """[bus, interval]: energy spilled; negative for station service that nothing could supply."""
     instructed_mw: Floats
     """[unit, interval]: what it was told to produce, which is `mw` unless its meter differs."""
     firm_mw: Floats
-    """[load, interval]: the part of its demand that is served at any price."""
+    """[load, interval]: the part of its demand that is served at any price; all, if negative."""
+
+    @property
+    def produced_mw(self) -> Floats:
+        """[unit, interval]: a meter below zero shows a unit that produced nothing."""
+        return np.maximum(self.mw[: len(self.committed)], self.instructed_mw.clip(max=0))
+
+    @property
+    def station_service_mw(self) -> Floats:
+        """[unit, interval]: how far below zero its meter is."""
+        return self.produced_mw - self.mw[: len(self.committed)]
+
+    @property
+    def spilled_mw(self) -> Floats:
+        return self.surplus_mw.clip(0)
+
+    @property
+    def deficit_mw(self) -> Floats:
+        return self.spilled_mw - self.surplus_mw
 
 
 @dataclass(frozen=True, eq=False)

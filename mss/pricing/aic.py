@@ -63,7 +63,7 @@ def shrink(
     """Solve the pricing LP, given the [unit, interval] cells capped, pinned and kept whole."""
     market, rows = run.window.case.market, run.window.case.rows["unit"]
     epsilon = market.aic_epsilon_mw
-    output_mw, award_mw = run.schedule.mw[rows], run.schedule.reserve_mw[rows]
+    output_mw, award_mw = run.schedule.produced_mw, run.schedule.reserve_mw[rows]
     x = np.zeros(len(model.program.cost))
     x[model.units.columns("award")] = award_mw
     cap_mw = output_mw + model.units["up_reserve"].value(x) + epsilon
@@ -102,7 +102,7 @@ def shrink(
 def _with_renewables_capped(program: Program, model: Model, run: Dispatched) -> Program:
     """Or curtailed output could replace a whole cycle, whose loss would then reach no price."""
     case, columns = run.window.case, model.renewables.columns("supply")
-    taken_mw = model.renewable_pools.total(run.schedule.mw[case.rows["renewable"]])
+    taken_mw = model.renewable_pools.produced(run.schedule.mw[case.rows["renewable"]])
     most_mw = np.minimum(program.upper[columns], taken_mw + case.market.aic_epsilon_mw)
     return program.bounded(columns, program.lower[columns], most_mw)
 

@@ -140,7 +140,7 @@ def _reachable(window: Window, physical: Window) -> Window:
 def _highest_slice(window: Window, schedule: Schedule) -> float:
     """The dearest step in use, among units above their minimum and not falling at full ramp."""
     fleet, offers = window.fleet, window.offers
-    output_mw: Floats = schedule.mw[window.case.rows["unit"], 0]
+    output_mw: Floats = schedule.instructed_mw[:, 0]
     fall_mw = np.nan_to_num(window.opening.output_mw - output_mw)
     falling = (fall_mw > _MW) & (fall_mw >= fleet.ramp_down_mw_per_h * window.grid.hours[0] - _MW)
     eligible = (output_mw > fleet.pmin_mw + _MW) & ~falling & ~window.takes_price[:, 0]

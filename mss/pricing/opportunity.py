@@ -42,7 +42,7 @@ def lost_opportunity(
         worth = worth_per_h(case, window.offers, outlook.firm_mw, served_mw)
         return worth - price[loads] * served_mw
 
-    choices = 0 * outlook.firm_mw, outlook.firm_mw, outlook.available_mw[loads]
+    choices = outlook.firm_mw.clip(max=0), outlook.firm_mw, outlook.available_mw[loads]
     best = np.max([surplus_per_h(mw) for mw in choices], axis=0)
     lost[loads] = (best - surplus_per_h(-schedule.mw[loads])) @ window.grid.hours
     return np.append(lost, objective - responses.value - lost.sum()).round(4) + 0.0

@@ -9,8 +9,9 @@ from mss.market.results import Prices, Schedule
 
 
 def profits(window: Window, schedule: Schedule, prices: Prices) -> Floats:
-    """[agent, interval]: energy and reserve revenue less offered cost."""
+    """[agent, interval]: energy and reserve revenue less offered cost, station service aside."""
     case = window.case
-    per_h = prices.energy[case.agent_bus] * schedule.mw
+    mw = np.vstack([schedule.produced_mw, schedule.mw[len(case.units) :]])
+    per_h = prices.energy[case.agent_bus] * mw
     per_h[: len(case.providers)] += np.einsum("apt,pt->at", schedule.reserve_mw, prices.reserve)
     return per_h * window.grid.hours - offered_costs(case, schedule, window.opening, window.offers)

@@ -26,7 +26,7 @@ def own_deviations(
         return rows
     record = source.case.units[source.case.agent_index[unit]]
     delivered = source.view("delivered", agent=unit).rename(columns={"mw": "delivered_mw"})
-    low = delivered.delivered_mw < delivered.instructed_mw
+    low = delivered.delivered_mw.clip(lower=0) < delivered.instructed_mw
     limited = delivered.available_mw < record.pmax_mw
     # Of a low meter and an outage, the more recent is what it is ramping back from.
     delivered["lags"] = (low & ~limited).astype(float).where(low | limited).ffill() == 1
@@ -42,6 +42,7 @@ def own_deviations(
         "outage without notice": out & _just_learnt(source, unit, _minutes(rows.interval_start)),
         "ramping from a low meter": out & rows.lags,
         "outage": out,
+        "station service": (off_mw < 0) & (rows.instructed_mw < _NOISE_MW),
         "below instruction": off_mw < 0,
         "above instruction": off_mw > 0,
         "sold, not delivered": rows.mwh > 0,
@@ -89,7 +90,7 @@ def revised_offers(source: Source, unit: str, day: dict[str, str]) -> pd.DataFra
         if day and str(trading_day) != day["trading_day"]:
             continue
         mw = np.zeros((len(case.units), len(grid)))
-        mw[row] = np.minimum(rows.mw, rows.instructed_mw)
+        mw[row] = np.minimum(rows.mw, rows.instructed_mw).clip(lower=0)
         price = {
             known: offers_on(case, grid, known).energy_cost_per_h(mw)[row] / mw[row].clip(_NOISE_MW)
             for known in {*at.tolist(), NEVER}

@@ -23,7 +23,7 @@ class Plan(OverTime):
     """[layer, interval]; what storage takes in is in `charging_mw`."""
     charging_mw: Floats
     demand_mw: Floats
-    """[bus, interval]"""
+    """[bus, interval]: loads, negative ones included, and station service."""
     curtailed_mw: Floats
     emissions_t_per_h: Floats
     price: Floats
@@ -32,7 +32,8 @@ class Plan(OverTime):
     @property
     def mean_price(self) -> Floats:
         """Weighted by demand, while there is any."""
-        weights = np.where(self.demand_mw.any(axis=0), self.demand_mw, 1.0)
+        demand_mw = self.demand_mw.clip(0)
+        weights = np.where(demand_mw.any(axis=0), demand_mw, 1.0)
         return np.average(self.price, axis=0, weights=weights)
 
     def overwrite(self, later: "Plan") -> None:
@@ -128,6 +129,8 @@ class History:
         mw, rows = schedule.mw, case.rows
         demand_mw = np.zeros(schedule.surplus_mw.shape)
         np.add.at(demand_mw, case.agent_bus[rows["load"]], schedule.available_mw[rows["load"]])
+        for kind in rows["unit"], rows["renewable"]:
+            np.subtract.at(demand_mw, case.agent_bus[kind], mw[kind].clip(max=0))
         layer_mw = [np.maximum(mw[layer.agents], 0).sum(axis=0) for layer in self.layers]
         return Plan(
             schedule.grid,
@@ -136,7 +139,7 @@ class History:
             np.minimum(mw[rows["storage"]], 0).sum(axis=0),
             demand_mw,
             np.maximum(schedule.available_mw - mw, 0)[rows["renewable"]].sum(axis=0),
-            fleet_of(case).emission_t_per_mwh @ mw[rows["unit"]],
+            fleet_of(case).emission_t_per_mwh @ schedule.produced_mw,
             result.pricing.prices.energy,
         )
 

@@ -37,7 +37,7 @@ class LowMeters:
     def lag(self, delivered: Schedule, opening: State) -> Lag | None:
         """None if no unit is behind. Call it with each delivered day in turn."""
         fleet, told_mw = fleet_of(self._case), delivered.instructed_mw
-        mw = delivered.mw[self._case.rows["unit"]]
+        mw = delivered.produced_mw
         if not (self._behind_mw.any() or (mw < told_mw).any()):
             return None
         from_mw, behind_mw = np.zeros((2, *mw.shape))

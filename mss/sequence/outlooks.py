@@ -50,6 +50,7 @@ class Outlooks:
         demand_mw, stated = mw[known.loads], known.stated
         bids = offers_on(self._case, grid, run.decided_at).load_bid < self._case.value_of_lost_load
         least_mw = np.where(bids, stated.load_minimum_mw(run.decided_at, grid), np.inf)
+        metered_mw = stated.metered_mw(grid, actual_until)
         outlook = Outlook(
             grid,
             available_mw=np.concatenate(
@@ -64,7 +65,8 @@ class Outlooks:
             renewable_cap_mw=np.full(len(grid), np.inf),
             requirement_mw=requirement_mw,
             firm_mw=np.minimum(demand_mw, least_mw),
-            metered_mw=stated.metered_mw(grid, actual_until),
+            metered_mw=metered_mw.clip(0),
+            station_service_mw=np.fmax(-metered_mw, 0),
             known_at=run.decided_at,
         )
         if run.kind == "dispatch" and self._case.market.renewable_mode == "regulated":
@@ -80,9 +82,11 @@ class Outlooks:
         if grid.start > case.first_minute and not advisory.all():
             announced_at = run.decided_at - self._dispatch_every_minutes
             forecast = self._knowledge.forecast(announced_at, grid)[self._knowledge.renewables]
-            cap_mw[~advisory] = (forecast - margins_mw(case, forecast)).sum(axis=0)[~advisory]
+            announced_mw = forecast.clip(0) - margins_mw(case, forecast)
+            cap_mw[~advisory] = announced_mw.sum(axis=0)[~advisory]
         min_mw = np.minimum(outlook.renewable_min_mw, max_mw)
-        min_mw *= np.minimum(1, cap_mw / np.maximum(min_mw.sum(axis=0), 1e-9))
+        share = np.minimum(1, cap_mw / np.maximum(min_mw.clip(0).sum(axis=0), 1e-9))
+        min_mw = np.minimum(min_mw, min_mw * share)
         return replace(
             outlook, renewable_min_mw=min_mw, renewable_max_mw=max_mw, renewable_cap_mw=cap_mw
         )

@@ -121,7 +121,10 @@ class Plan:
     def market_output_mw(self, at: Minute) -> Floats:
         """[unit]: in the market schedule of the interval that ends at `at`."""
         past = self.grid.span(at, at).start
-        return self.market.mw[self.case.rows["unit"], past - 1] if past else self._opening_market_mw
+        if not past:
+            return self._opening_market_mw
+        withdrawn_mw = self.schedule.during(slice(past - 1, past)).station_service_mw[:, 0]
+        return self.market.mw[self.case.rows["unit"], past - 1] + withdrawn_mw
 
     def regrid(self, grid: Grid) -> None:
         """Drop the intervals before `grid`, and make room up to its end."""

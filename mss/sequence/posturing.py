@@ -42,7 +42,7 @@ def postured(
 def _can_follow(window: Window, myopic: Schedule, ahead: Outlook, on: Bools) -> bool:
     """Whether the units' ramp, taken together, is enough for all that their capacity could do."""
     case, rows = window.case, window.case.rows
-    least_mw, most_mw = reach_mw(case, myopic.mw[rows["unit"], -1], on, ahead)
+    least_mw, most_mw = reach_mw(case, myopic.instructed_mw[:, -1], on, ahead)
     # Reserve takes its share of each step's ramp, until it has taken its own size.
     shares = np.outer(ramp_shares(case, ahead.grid.step_minutes), 1 + np.arange(len(ahead.grid)))
     held_mw, up = ahead.requirement_mw * shares.clip(max=1), is_up(case)

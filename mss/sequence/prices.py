@@ -59,9 +59,10 @@ def price_day(case: Case, day: TradingDay, outlooks: Outlooks) -> Pricing:
         available_mw=delivered.available_mw,
         renewable_min_mw=np.minimum(seen.renewable_min_mw, renewable_mw),
         renewable_max_mw=delivered.available_mw[case.rows["renewable"]],
-        renewable_cap_mw=renewable_mw.sum(axis=0) + (0 if capped else np.inf),
+        renewable_cap_mw=renewable_mw.clip(0).sum(axis=0) + (0 if capped else np.inf),
         requirement_mw=delivered.requirement_mw,
         firm_mw=delivered.firm_mw,
+        station_service_mw=delivered.station_service_mw,
     )
     ending = Ending.open(case, delivered.level_mwh[:, -1])
     monitored = loaded_lines(case, delivered.flow_mw)
@@ -76,7 +77,7 @@ def price_day(case: Case, day: TradingDay, outlooks: Outlooks) -> Pricing:
 
 def _deviations(case: Case, delivered: Schedule) -> Meter | None:
     """Each unit that left its instruction, held to what both that run and the next one allowed."""
-    mw, instructed_mw = delivered.mw[case.rows["unit"]], delivered.instructed_mw
+    mw, instructed_mw = delivered.produced_mw, delivered.instructed_mw
     if (follows := mw == instructed_mw).all():
         return None
     least_mw = np.minimum(np.maximum(mw, fleet_of(case).pmin_mw[:, None]), instructed_mw)

@@ -75,7 +75,7 @@ class _Supply:
         case, fleet = window.case, window.fleet
         self._window, self._schedule, self._marginal = window, schedule, marginal
         units, plants = case.rows["unit"], case.rows["renewable"]
-        on, mw, up = schedule.committed, schedule.mw[units], is_up(case)
+        on, mw, up = schedule.committed, schedule.produced_mw, is_up(case)
         up_mw, down_mw = (schedule.reserve_mw[units][:, way].sum(axis=1) for way in (up, ~up))
         none = np.zeros(schedule.level_mwh.shape)
 

@@ -81,7 +81,7 @@ def _shed_mw(window: Window, schedule: Schedule) -> Floats:
 def _with_start_put_off(window: Window, bounds: CommitmentBounds, ticks: Schedule) -> Window | None:
     """If the others cannot make way for the units that come on, the largest of those waits."""
     opening, on = window.opening, window.commitment
-    if ticks.surplus_mw[:, 0].sum() <= _SLACK_MW:
+    if ticks.spilled_mw[:, 0].sum() <= _SLACK_MW:
         return None
     later = bounds.may_start & (np.arange(on.shape[1]) > on.argmax(axis=1)[:, None])
     waiting = _on_to_the_end(window, bounds, later) & bounds.must_be_on.any(axis=1, keepdims=True)

@@ -40,7 +40,7 @@ def _lost_profits_per_h(
     fleet, units, renewables = fleet_of(case), case.rows["unit"], case.rows["renewable"]
     gap_mw = without_noise(market.mw - delivered.mw)
     price = prices.energy[case.agent_bus]
-    output_mw = delivered.mw[units]
+    output_mw = delivered.produced_mw
     # An offer that was raised after commitment can only lower the credit.
     curves = costs.energy_cost_per_h, costs.final.energy_cost_per_h
     cost = np.maximum(*(curve(output_mw + gap_mw[units]) - curve(output_mw) for curve in curves))

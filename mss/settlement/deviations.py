@@ -1,8 +1,8 @@
 """A unit answers for its own deviations: their loss is not made whole, and they are obligations.
 
 They are what an outage keeps it from delivering, output below its instruction, and what it cannot
-ramp to for having fallen behind. Nor is a loss made whole on output above the instruction, or on
-what it buys back after it has raised its offer.
+ramp to for having fallen behind. So is station service. Nor is a loss made whole on output above
+the instruction, or on what it buys back after it has raised its offer.
 """
 
 from collections.abc import Sequence
@@ -27,13 +27,15 @@ class Deviations:
         self._up, self._fleet, self._grid = is_up(case), fleet_of(case), day.delivered.grid
         self._instructed_mw, delivered = day.delivered.instructed_mw, Holding.of(day.delivered)
         self._lag = day.lag
-        self._deviates = delivered.mw != self._instructed_mw
+        self._deviates = day.delivered.produced_mw != self._instructed_mw
+        self._station_service_mw = day.delivered.station_service_mw
         shown_mw = costs.followed.mw + delivered.reserve_mw[:, self._up].sum(axis=1)
         self._final_reach_mw = np.maximum(outages.reach_mw(), shown_mw)
         self.any = bool(
             outages
             or self._lag
             or self._deviates.any()
+            or self._station_service_mw.any()
             or self._fleet.self_scheduled.any()
             or (costs.raised_at <= NEVER).any()
         )
@@ -44,7 +46,8 @@ class Deviations:
         bought_back, owed_mw = self._bought_back(move, before, after)
         loss = bought_back.clip(0) + self._sold_in_vain(move, before, after).clip(0)
         if move.decided_at == NEVER:
-            loss += (-self._price(move) * self._costs.excess_mw).clip(0)
+            loss += (-self._price(move) * self._costs.unasked_mw).clip(0)
+            owed_mw += self._station_service_mw
         return loss * move.hours, without_noise(owed_mw) * move.hours
 
     def carried_mwh(self, trades: Sequence[Trade]) -> dict[str, Floats]:

@@ -27,10 +27,12 @@ class EligibleCosts:
         self._offers = [self.final] if committed is None else [self.final, committed]
 
         metered = Holding.of(delivered)
-        self.excess_mw = np.maximum(metered.mw - delivered.instructed_mw, 0)
+        excess_mw = np.maximum(metered.mw - delivered.instructed_mw, 0)
+        self.unasked_mw = excess_mw - delivered.station_service_mw
+        """Output above the instruction or, if negative, station service."""
         stalled = (metered.mw < NOISE_MW) & (delivered.instructed_mw >= NOISE_MW)
         self.followed = Holding(
-            metered.on & ~stalled, metered.mw - self.excess_mw, metered.reserve_mw
+            metered.on & ~stalled, metered.mw - self.unasked_mw, metered.reserve_mw
         )
         """As much of its instruction as each unit carried out."""
         starts, stops = switches(metered.on, day.opening)
@@ -46,10 +48,10 @@ class EligibleCosts:
         """With the start and stop costs that can be eligible."""
 
     def ends(self, move: Move) -> tuple[Holding, Holding]:
-        """Before and after a move, without any output that the operator did not ask for."""
+        """Before and after a move, without any energy that the operator did not ask for."""
         before, after = Holding.of(move.before), Holding.of(move.after)
         if move.decided_at == NEVER:
-            after = Holding(self.followed.on, after.mw - self.excess_mw, after.reserve_mw)
+            after = Holding(self.followed.on, after.mw - self.unasked_mw, after.reserve_mw)
         return before, after
 
     def change_per_h(self, before: Holding, after: Holding, span: slice) -> tuple[Floats, Floats]:

@@ -34,7 +34,8 @@ def reallocations(case: Case, day: TradingDay, trades: Sequence[Trade]) -> dict[
     found = {}
     for index, trade in enumerate(trades):
         span = span_of(trade, grid)
-        wanted_mw = -refined(trade, trade.schedule.mw[loads], grid)
+        # What a load injects is a sale like a unit's, and no part of this.
+        wanted_mw = refined(trade, -trade.schedule.mw[loads], grid).clip(0)
         price = refined(trade, trade.prices.energy[case.agent_bus[loads]], grid)
         firm_mw, hours = refined(trade, trade.schedule.firm_mw, grid), grid.hours[span]
         offers = offers_on(case, trade.schedule.grid, trade.decided_at).on(grid.part(span))

@@ -64,7 +64,7 @@ class Revenue:
             mwh = (after.reserve_mw[:, product] - before.reserve_mw[:, product]) * move.hours
             sales.add(move, mwh, mwh * move.prices.reserve[product])
 
-        # The operator takes spilled energy as a load would.
+        # The operator takes spilled energy as a load would, and supplies a deficit.
         mwh = (before.surplus_mw - after.surplus_mw) * move.hours
         self._surplus.add(move, mwh.sum(axis=0), (mwh * price).sum(axis=0))
         rent = (after.flow_mw - before.flow_mw) * (price[self._to_bus] - price[self._from_bus])

@@ -39,14 +39,14 @@ def write_day(
         "replay_id": replay_id,
         "trading_day": day.day,
         "schedule_id": rows.id,
-        "surplus_mwh": float((delivered.surplus_mw @ delivered.grid.hours).sum()),
+        "surplus_mwh": float((delivered.spilled_mw @ delivered.grid.hours).sum()),
         "residual_uplift": ex_post.residual_uplift if ex_post else None,
     }
     connection.execute(insert(schema.day), header)
 
 
 def outturn(case: Case, delivered: Schedule, opening: State) -> dict[str, Floats]:
-    """Physical totals by agent, ending with zeros for the operator."""
+    """Physical totals by agent, ending with the operator, whose are any buses' deficits."""
     fleet = fleet_of(case)
     units, renewables, loads = (case.rows[kind] for kind in ("unit", "renewable", "load"))
     hours = delivered.grid.hours
@@ -59,18 +59,22 @@ def outturn(case: Case, delivered: Schedule, opening: State) -> dict[str, Floats
         for mw in (delivered.available_mw[loads], -delivered.mw[loads])
     )
 
-    def of(agents: slice, values: Floats) -> Floats:
+    deficit_mwh = float((delivered.deficit_mw @ hours).sum())
+
+    def of(agents: slice, values: Floats, operator: float = 0.0) -> Floats:
         column = np.zeros(len(case.agents) + 1)
-        column[agents] = values
+        column[agents], column[-1] = values, operator
         return column
 
     return {
         "cost": of(slice(-1), offered_costs(case, delivered, opening).sum(axis=1)),
         "energy_mwh": of(slice(-1), energy_mwh),
-        "emissions_t": of(units, energy_mwh[units] * fleet.emission_t_per_mwh),
+        "emissions_t": of(units, (delivered.produced_mw @ hours) * fleet.emission_t_per_mwh),
         "curtailed_mwh": of(renewables, unused_mwh[renewables]),
-        "unserved_mwh": of(loads, unused_mwh[loads]),
-        "unserved_cost": of(loads, np.maximum(wanted - served, 0) @ hours),
+        "unserved_mwh": of(loads, unused_mwh[loads], deficit_mwh),
+        "unserved_cost": of(
+            loads, np.maximum(wanted - served, 0) @ hours, deficit_mwh * case.value_of_lost_load
+        ),
     }
 
 

@@ -19,7 +19,7 @@ def energy_parts(case: Case, schedule: Schedule, price: Floats) -> Floats:
         _ISLANDS[case] = _islands(case)
     loads = case.rows["load"]
     demand_mw = np.zeros(price.shape)
-    np.add.at(demand_mw, case.agent_bus[loads], schedule.available_mw[loads])
+    np.add.at(demand_mw, case.agent_bus[loads], schedule.available_mw[loads].clip(0))
     parts = np.empty(price.shape)
     for buses in _ISLANDS[case]:
         weights = np.where(demand_mw[buses].any(axis=0), demand_mw[buses], 1.0)

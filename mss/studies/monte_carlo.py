@@ -81,7 +81,7 @@ class _Experiment:
         delivered = day.delivered.on(grid)
         totals = {name: each.sum() for name, each in outturn(case, delivered, day.opening).items()}
         totals["system_cost"] = totals["cost"] + totals["unserved_cost"]
-        totals["surplus_mwh"] = (delivered.surplus_mw @ grid.hours).sum()
+        totals["surplus_mwh"] = (delivered.spilled_mw @ grid.hours).sum()
         return np.array([totals[name] for name in MEASURES])
 
 

@@ -1,6 +1,7 @@
 """Renewable output and unserved load. Agents at one bus and one price form a pool.
 
-A pool shares curtailment, or shedding, in proportion to what each member could give up.
+A pool shares curtailment, or shedding, in proportion to what each member could give up. A member
+that is below zero gives up nothing: its MW are part of its bus's fixed demand.
 """
 
 import numpy as np
@@ -56,13 +57,32 @@ class Pools:
         return self._min_mw + self._room_mw * used.clip(0, 1)[self._pool]
 
 
+class RenewablePools(Pools):
+    def __init__(self, window: Window) -> None:
+        case, outlook = window.case, window.outlook
+        self._below_zero_mw = outlook.renewable_max_mw.clip(max=0)
+        super().__init__(
+            case.agent_bus[case.rows["renewable"]],
+            window.offers.renewable_offer,
+            outlook.renewable_min_mw.clip(0),
+            outlook.renewable_max_mw.clip(0),
+        )
+
+    def produced(self, mw: Floats) -> Floats:
+        """By pool, from [renewable, interval]."""
+        return self.total(mw.clip(0))
+
+    def share(self, supply_mw: Floats) -> Floats:
+        return super().share(supply_mw) + self._below_zero_mw
+
+
 class LoadPools(Pools):
     """What loads go without. One with a minimum is two members: what it bids for, and the rest."""
 
     def __init__(self, window: Window) -> None:
         case, bid = window.case, window.offers.load_bid
-        demand_mw = window.outlook.available_mw[case.rows["load"]]
-        minimum_mw = window.outlook.firm_mw * (bid < case.value_of_lost_load)
+        demand_mw = window.outlook.available_mw[case.rows["load"]].clip(0)
+        minimum_mw = window.outlook.firm_mw.clip(0) * (bid < case.value_of_lost_load)
         self._split = np.flatnonzero(minimum_mw.any(axis=1))
         self._bid_mw = demand_mw - minimum_mw
         bus, most_mw = case.agent_bus[case.rows["load"]], self._members(demand_mw)
@@ -83,3 +103,19 @@ class LoadPools(Pools):
         mw, of_minimums_mw = np.split(super().share(supply_mw), [len(self._bid_mw)])
         mw[self._split] += of_minimums_mw
         return mw
+
+
+class Deficits:
+    """Station service cannot be shed. If nothing can supply it, its bus is left short."""
+
+    def __init__(self, window: Window) -> None:
+        self._window = window
+        self.bus = np.flatnonzero(window.station_service_mw.any(axis=1))
+
+    def values(self, hours: Floats) -> Values:
+        return {
+            "hours": hours,
+            "price": self._window.case.value_of_lost_load,
+            "min_mw": 0,
+            "max_mw": self._window.station_service_mw[self.bus],
+        }
