@@ -5,7 +5,7 @@ from mss.api.housekeeping import delete, rename
 from mss.api.replaying import open_replay, replay, reprice, resettle, sql
 from mss.api.results import Replay
 from mss.api.studies import incentives, sweep
-from mss.formats import read_case
+from mss.formats import make_case, read_case
 from mss.market.case import Case
 from mss.market.errors import InputError, MssError, MssWarning
 
@@ -18,6 +18,7 @@ __all__ = [
     "compare",
     "delete",
     "incentives",
+    "make_case",
     "open_replay",
     "read_case",
     "rename",

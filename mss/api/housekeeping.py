@@ -17,11 +17,11 @@ def delete(*replays: Replay | str | Iterable[Replay | str], db: Db = None) -> "p
 
     It does not ask first. It gives a row for each thing that went.
     """
-    given = [
-        each
-        for item in replays
-        for each in (item if isinstance(item, Iterable) and not isinstance(item, str) else [item])
-    ]
+    given: list[Replay | str] = []
+    for item in replays:
+        given += (
+            [item] if isinstance(item, Replay | str) or not isinstance(item, Iterable) else item
+        )
     names, db = _located(given, db)
     with Database(db, create=False) as database:
         return listing(database.delete(names))

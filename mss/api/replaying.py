@@ -32,7 +32,10 @@ _PRICING_OPTIONS = (
 
 
 def case_with(case: Case | str | Path, options: Mapping[str, Any]) -> Case:
-    return with_options(case if isinstance(case, Case) else read_case(case), **options)
+    from mss.sequence.idle import with_rule_warnings
+
+    read = with_options(case, **options) if isinstance(case, Case) else read_case(case, **options)
+    return with_rule_warnings(read)
 
 
 def replay(
@@ -70,6 +73,7 @@ def reprice(
 ) -> Replay:
     """A new replay with the same schedules under another pricing rule or cost basis."""
     from mss.sequence import replay as sequence
+    from mss.sequence.idle import with_rule_warnings
 
     _refuse_others(options, _PRICING_OPTIONS, "repricing, which keeps the dispatch")
     if isinstance(replay, Replay):
@@ -77,7 +81,7 @@ def reprice(
     with Database(db, create=False) as database:
         original = finished(database.open_replay(replay))
         case = with_options(original.case, pricing=pricing, **options)
-        case = sequence.with_runs_of(case, original.case)
+        case = with_rule_warnings(sequence.with_runs_of(case, original.case), changed=options)
         sequence.check(case)
         name = f"{original.name}-{pricing}" if name is None else name
         stored = database.begin_replay(

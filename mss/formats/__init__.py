@@ -1,6 +1,7 @@
 """Read and write cases, and import other people's formats."""
 
 from mss.formats.cases.designs import read_design
+from mss.formats.cases.from_frames import make_case
 from mss.formats.cases.options import with_options
 from mss.formats.cases.reader import read_case
 from mss.formats.cells.source import bundled_cases
@@ -16,6 +17,7 @@ __all__ = [
     "import_pglib_uc",
     "import_rts_gmlc",
     "init_case",
+    "make_case",
     "read_case",
     "read_design",
     "with_options",

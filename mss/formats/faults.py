@@ -3,14 +3,19 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 
 from mss.market.errors import Fault, InputError, MssWarning, nearest
 
 _SHOWN_OF_A_KIND = 8
 _PARTICULARS = re.compile(r"'.*'|\".*\"|[-+.:\d]+")
+_WARNINGS: ContextVar["Faults | None"] = ContextVar("warnings", default=None)
+
+Remedy = str | Sequence[str]
+"""A sentence, or one that is followed by lines to copy."""
 
 
 @dataclass(frozen=True)
@@ -22,15 +27,19 @@ class Place:
     section: str | None = None
     """Set for settings, which have keys where tables have columns."""
 
-    def fault(self, column: str | None, problem: str, remedy: str = "") -> Fault:
+    def fault(self, column: str | None, problem: str, remedy: Remedy = "") -> Fault:
         if self.section is not None:
             key, column = f"{self.section} {column or ''}".strip(), None
             problem = f"{key}: {problem}" if key else problem
         file, column = self.file and printable(self.file), column and printable(column)
-        return Fault(printable(problem), printable(remedy), file, self.row, column)
+        lines = "\n".join(map(printable, [remedy] if isinstance(remedy, str) else remedy))
+        return Fault(printable(problem), lines, file, self.row or None, column)
 
-    def warn(self, column: str | None, problem: str, remedy: str = "") -> None:
-        warnings.warn(str(self.fault(column, problem, remedy)), MssWarning, stacklevel=2)
+    def warn(self, column: str | None, problem: str, remedy: Remedy = "") -> None:
+        if (gathered := _WARNINGS.get()) is None:
+            show_warning(self.fault(column, problem, remedy))
+        else:
+            gathered.add(self, column, problem, remedy)
 
 
 class BadValueError(ValueError):
@@ -52,7 +61,7 @@ class Faults:
     def __len__(self) -> int:
         return len(self._kept)
 
-    def add(self, place: Place, column: str | None, problem: str, remedy: str = "") -> None:
+    def add(self, place: Place, column: str | None, problem: str, remedy: Remedy = "") -> None:
         kind = self._kind(place, problem)
         self._kinds[kind] += 1
         if self._kinds[kind] <= _SHOWN_OF_A_KIND:
@@ -80,7 +89,10 @@ class Faults:
             raise self.error()
 
     def error(self) -> InputError:
-        """The faults, file by file."""
+        return InputError(self.listed())
+
+    def listed(self) -> tuple[Fault, ...]:
+        """File by file."""
         hidden = {self._last[kind]: count - _SHOWN_OF_A_KIND for kind, count in self._kinds.items()}
         listed = []
         for fault in dict.fromkeys(self._kept):
@@ -88,11 +100,29 @@ class Faults:
             if (more := hidden.get(fault, 0)) > 0:
                 listed.append(Fault(f"And {more:,} more like the last", file=fault.file))
         files = list(dict.fromkeys(fault.file for fault in listed))
-        return InputError(sorted(listed, key=lambda fault: files.index(fault.file)))
+        return tuple(sorted(listed, key=lambda fault: files.index(fault.file)))
 
     @staticmethod
     def _kind(place: Place, problem: str) -> tuple[str | None, str]:
         return place.file, _PARTICULARS.sub("", problem)
+
+
+@contextmanager
+def gathering_warnings(shown: Iterable[Fault] = ()) -> Iterator[Faults]:
+    """Keep what `Place.warn` is told. Any not yet `shown` is shown at the end, faults or no."""
+    gathered = Faults()
+    token = _WARNINGS.set(gathered)
+    try:
+        yield gathered
+    finally:
+        _WARNINGS.reset(token)
+        for warning in gathered.listed():
+            if warning not in shown:
+                show_warning(warning)
+
+
+def show_warning(warning: Fault) -> None:
+    warnings.warn(str(warning), MssWarning, stacklevel=2)
 
 
 def refusal(file: object, problem: str, remedy: str = "", row: int | None = None) -> InputError:
@@ -104,6 +134,21 @@ def quoted(value: object) -> str:
     """Users' text for a message: in quotes, short, and with control characters spelt out."""
     text = str(value)
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def listing(names: Iterable[str], most: int = 6) -> str:
+    """`'a', 'b' and 3 more`."""
+    shown = [quoted(name) for name in names]
+    if len(shown) > most:
+        shown[most:] = [f"{len(shown) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def not_read(what: str, names: Collection[str]) -> tuple[str, str]:
+    """The warning of columns or names that mean nothing to the case."""
+    subject = f"{what}s {listing(names)} were" if len(names) > 1 else f"{what} {listing(names)} was"
+    remedy = "Check the spelling, or list what is not needed in ignore under [files]."
+    return f"The unknown {subject} not read", remedy
 
 
 def printable(text: str) -> str:

@@ -71,6 +71,30 @@ TABLES = (*RECORD_TABLES, *TIME_HEADINGS)
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 """Columns for users' own words, which any table may have."""
 
+TIME_COLUMNS = ("start", "end", "known_at")
+FUEL_COLUMNS = ("fuel", "heat_rate_mmbtu_per_mwh", "no_load_mmbtu_per_h", "startup_mmbtu")
+
+_UNIT_BY_ENDING = {
+    "_mmbtu_per_mwh": "MMBtu/MWh",
+    "_mmbtu_per_h": "MMBtu/h",
+    "_mw_per_h": "MW/h",
+    "_t_per_mwh": "t/MWh",
+    "_mmbtu": "MMBtu",
+    "_mwh": "MWh",
+    "_mw": "MW",
+    "_h": "hours",
+    "_hours": "hours",
+    "_minutes": "minutes",
+    "_s": "seconds",
+    "_pct": "%",
+}
+"""The longest first."""
+_UNIT_BY_NAME = {
+    **dict.fromkeys(("variable_cost", "price", "offer", "bid", "shortfall_price"), "$/MWh"),
+    **dict.fromkeys(("startup_cost", "shutdown_cost", "cost"), "$"),
+    **dict.fromkeys(("charge_efficiency", "discharge_efficiency", "quantile"), "fraction"),
+    "no_load_cost": "$/h",
+}
 _NOT_COLUMNS = {"units": ("offer", "start_costs"), "links": ("reactance",)}
 
 
@@ -81,3 +105,13 @@ def columns_of(table: str) -> list[str]:
     fields = RECORD_TABLES[table].model_fields
     names = [name for name in fields if name not in _NOT_COLUMNS.get(table, ())]
     return sorted(names, key=lambda name: name != "agent")
+
+
+def unit_of(table: str, name: str) -> tuple[str, str]:
+    """A column's or setting's name without any unit at its end, and its unit if it has one."""
+    for ending, unit in _UNIT_BY_ENDING.items():
+        if name.endswith(ending):
+            return name.removesuffix(ending), unit
+    return name, "$/MMBtu" if (table, name) == ("fuel_prices", "price") else _UNIT_BY_NAME.get(
+        name, ""
+    )

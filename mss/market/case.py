@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date, time, timedelta
 from functools import cached_property
 from operator import attrgetter
 
@@ -166,6 +166,11 @@ class Case:
             or any(each.flexible_ramp or each.released or each.headroom for each in self.reserves)
         )
         return last.kind == "dispatch" and (wanted or not last.optional)
+
+    @property
+    def day_ahead_time(self) -> time:
+        """When the day-ahead run decides, on the eve of its day."""
+        return self.market.day_ahead_at or self.design.day_ahead_time
 
     @property
     def day_ahead_minutes(self) -> int:

@@ -73,5 +73,9 @@ class Series:
             count = np.searchsorted(ticks.starts, self.start[issued] + self.minutes[issued]) - first
             covered = np.repeat(first - np.cumsum(count) + count, count) + np.arange(count.sum())
             mw = self.mw[np.repeat(issued, count)]
-            known[covered] = np.where(np.isnan(mw), known[covered], mw)
+            if (covered[1:] > covered[:-1]).all():
+                known[covered] = np.where(np.isnan(mw), known[covered], mw)
+            else:  # Rows of one issue may overlap if their figures are in different columns.
+                row, column = np.nonzero(~np.isnan(mw))
+                known[covered[row], column] = mw[row, column]
         return known.T

@@ -1,8 +1,9 @@
 """The tables of `case.toml`."""
 
+from datetime import time
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from mss.market.resources import Record
 
@@ -30,6 +31,9 @@ class MarketSettings(Record):
     )
     uplift_allocation: Literal["deviations", "two-tier", "load"] = Field(
         "deviations", description="Who pays the uplift of the settlements after the day-ahead one"
+    )
+    day_ahead_at: time | None = Field(
+        None, description="When the day-ahead run decides, on the eve; the design's time if blank"
     )
     day_ahead_hours: float = Field(
         36, ge=24, le=168, description="The day and its look-ahead; 24 means the day alone"
@@ -70,6 +74,13 @@ class MarketSettings(Record):
     error_seed: int = Field(0, ge=0, description="Seeds the error model")
     error_samples: int = Field(1000, ge=10, le=10**6, description="Draws from the error model")
     error_history_h: float = Field(168, gt=0, description="How far back past errors are taken")
+
+    @field_validator("day_ahead_at")
+    @classmethod
+    def _is_a_clock_time(cls, at: time | None) -> time | None:
+        if at and (at.tzinfo or at.second or at.microsecond):
+            raise ValueError('it must be local and to the minute, as in "14:00"')
+        return at
 
 
 class SettlementSystem(Record):

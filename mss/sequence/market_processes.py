@@ -1,13 +1,11 @@
 """The processes that a case will run, with their blanks filled in, or why it cannot."""
 
-import warnings
 from math import gcd
 
 from mss.market.case import Case
-from mss.market.clock import ALWAYS, NEVER
 from mss.market.design import Process
-from mss.market.errors import Fault, InputError, MssWarning
-from mss.market.offers import falling_offers, revisions
+from mss.market.errors import Fault, InputError
+from mss.market.offers import falling_offers
 
 _DISPATCH_STEPS = 12
 
@@ -42,23 +40,6 @@ def _is_idle(process: Process, case: Case, last: Process) -> bool:
     return not (fits and any(product.offline for product in case.reserves))
 
 
-def warn_of_unused_news(case: Case, processes: tuple[Process, ...]) -> None:
-    if processes[-1].kind == "dispatch":
-        return
-    unused = ["actuals"] if case.actuals is not None else []
-    if len(processes) == 1:
-        unused += ["later forecasts"] if (case.forecasts.issued_at > ALWAYS).any() else []
-        unused += ["later outages"] if any(o.known_at > ALWAYS for o in case.outages) else []
-        unused += ["revised offers"] if len(revisions(case, case.first_minute, NEVER)) else []
-    if unused:
-        warnings.warn(
-            f"The design {case.design.name} has no run that acts on the case's "
-            f"{' or '.join(unused)}; its last plan is taken as delivered.",
-            MssWarning,
-            stacklevel=2,
-        )
-
-
 def _advisory_options(case: Case) -> list[str]:
     """The options that work through a dispatch's advisory intervals."""
     options = [f"the flexible ramp product {p.name}" for p in case.reserves if p.flexible_ramp]
@@ -85,8 +66,11 @@ def _faults(case: Case, processes: list[Process]) -> list[Fault]:
             refuse(
                 f"{process.name} has a length that is not whole steps", f"Use multiples of {step}."
             )
-        if process.day_before and min(process.at) <= case.design.day_ahead_time:
-            refuse(f"{process.name} runs before there is a day-ahead plan", "Give it a later time.")
+        if process.day_before and min(process.at) <= case.day_ahead_time:
+            refuse(
+                f"{process.name} runs before there is a day-ahead plan",
+                "Give it a later time, or set an earlier day_ahead_at.",
+            )
         if last.kind == "dispatch" and step % (last.step_minutes or 1):
             refuse(
                 f"the {last.step_minutes}-minute dispatch does not divide {process.name}'s step",

@@ -12,7 +12,7 @@ from mss.market.errors import InputError, MssWarning, SolveError, StoreError
 from mss.market.ledger import Settlement
 from mss.market.results import Pricing, RunResult, TradingDay
 from mss.market.timing import phase
-from mss.sequence.market_processes import active_processes, warn_of_unused_news
+from mss.sequence.market_processes import active_processes
 from mss.sequence.simulation import Simulation
 from mss.sequence.timeline import Step, Timeline
 from mss.settlement import settle
@@ -36,7 +36,6 @@ def check(case: Case) -> Timeline:
     timeline = Timeline(case)
     for day in case.trading_days():
         timeline.day_ahead(day)
-    warn_of_unused_news(case, timeline.processes)
     return timeline
 
 

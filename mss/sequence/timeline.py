@@ -101,7 +101,7 @@ class Timeline:
 
     def day_ahead(self, day: date) -> Run:
         case, process = self.case, self.processes[0]
-        at = local_minute(day - _DAY, case.timezone, case.design.day_ahead_time)
+        at = local_minute(day - _DAY, case.timezone, case.day_ahead_time)
         start, end = case.day_span(day)
         look_ahead = timedelta(hours=case.market.day_ahead_hours) - _DAY
         grid = self.grid(start, end + look_ahead // timedelta(minutes=1), _step(process))

@@ -32,7 +32,7 @@ class Corrections:
         self._days = list(case.trading_days())
         edges = [case.first_minute, *(case.day_span(day)[1] for day in self._days)]
         self._day = np.searchsorted(edges, series.start, side="right") - 1
-        at = case.design.day_ahead_time
+        at = case.day_ahead_time
         eve = 60 * (at.hour - 24) + at.minute
         cleared_at = np.array([instant(eve, day, case.timezone) for day in self._days])
         self._intraday = (

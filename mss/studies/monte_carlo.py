@@ -20,6 +20,7 @@ from mss.market.case import Case
 from mss.market.clock import Minute, local_text
 from mss.market.errors import Fault, InputError, MssWarning, SolveError
 from mss.market.results import RunResult, TradingDay
+from mss.sequence.idle import with_rule_warnings
 from mss.sequence.replay import check, result_of
 from mss.sequence.simulation import Simulation
 from mss.store import Database
@@ -94,7 +95,8 @@ def simulate(study: Study, runner: Runner, *, replace: bool) -> pd.DataFrame:
     threads = 1
     for number, member in enumerate(study.members, 1):
         try:
-            experiment, runs = _experiment(member.case(), study.monte_carlo)
+            case = with_rule_warnings(member.case())
+            experiment, runs = _experiment(case, study.monte_carlo)
         except InputError as error:
             errors[member.name] = str(error)
             continue

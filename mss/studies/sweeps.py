@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from mss.market.errors import InputError, MssWarning
+from mss.sequence.idle import with_rule_warnings
 from mss.sequence.replay import check
 from mss.studies.family import Family
 from mss.studies.runner import Runner
@@ -24,7 +25,7 @@ def sweep(study: Study, runner: Runner, *, replace: bool) -> pd.DataFrame:
         if runner.progress and number % _TOLD_EVERY == 0:
             runner.progress(0, len(study.members), f"storing the inputs of member {number}")
         try:
-            case = member.case()
+            case = with_rule_warnings(member.case())
             check(case)
         except InputError as error:
             member_id = stored.enrol(member.name, number, member.parameters)

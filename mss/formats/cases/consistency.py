@@ -2,21 +2,24 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from mss.formats.cases.records import LIST_SEPARATOR, Row
-from mss.formats.cases.series import SeriesFile
 from mss.formats.cases.units import unable_to_run
+from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import Faults, Place
 from mss.formats.layout import OfferRow
+from mss.formats.series import SeriesFile
 from mss.market.case import Case
 from mss.market.clock import ALWAYS, NEVER, local_minute, local_text
 from mss.market.ledger import SYSTEMS
-from mss.market.resources import Unit
+from mss.market.resources import FuelPrice, Unit
 
 _METER_TOLERANCE = 1.2
+_MOST_NAMED = 1000
 _LONG_WEEKEND_MINUTES = 4 * 24 * 60
 
 
@@ -38,10 +41,12 @@ def check_systems(case: Case, places: Mapping[str, Place], faults: Faults) -> No
                 faults.add(place, "settles", problem, "Leave it out, or give it settles_minutes.")
 
 
-def check_fuel_prices(case: Case, file: str, faults: Faults) -> None:
+def check_fuel_prices(
+    case: Case, file: str, faults: Faults, given: Sequence[Row[FuelPrice]] = ()
+) -> None:
     """Each fuel has a price for the first run, and prices to the replay's end."""
     zone, last_day = case.timezone, case.start + timedelta(days=case.days - 1)
-    cleared_at = local_minute(case.start - timedelta(days=1), zone, case.design.day_ahead_time)
+    cleared_at = local_minute(case.start - timedelta(days=1), zone, case.day_ahead_time)
     for fuel in sorted({unit.fuel for unit in case.units if unit.fuel}):
         rows = [row for row in case.fuel_prices if row.fuel == fuel]
         if rows and not any(
@@ -51,7 +56,8 @@ def check_fuel_prices(case: Case, file: str, faults: Faults) -> None:
                 f"The day-ahead run at {local_text(cleared_at, zone)} has no price of {fuel!r} "
                 f"for {local_text(case.first_minute, zone)}"
             )
-            faults.add(Place(file), "start", problem, "Add one that is known by then.")
+            place = next((row.place for row in given if row.record.fuel == fuel), Place(file))
+            faults.add(place, "start", problem, "Add one that is known by then.")
         starts = np.unique([row.start for row in rows if row.start > ALWAYS])
         usual = np.diff(starts).max(initial=_LONG_WEEKEND_MINUTES)
         if len(starts) > 1 and local_minute(last_day, zone) > starts[-1] + usual:
@@ -61,16 +67,38 @@ def check_fuel_prices(case: Case, file: str, faults: Faults) -> None:
             Place(file).warn("start", problem, "Add later ones if it should not.")
 
 
+def check_signs(case: Case, read: SeriesFile, faults: Faults) -> None:
+    """Only what a meter can show goes below zero. A minimum just over its whole is lowered."""
+    series = read.series
+    signed = {agent.name for agent in (*case.loads, *case.renewables)}
+    signed.update(unit.name for unit in case.units if series is case.actuals)
+    for name, mw in zip(series.columns, series.mw.T, strict=True):
+        for row in () if name in signed else np.flatnonzero(mw < 0)[:_MOST_NAMED]:
+            faults.add(
+                read.place(row, name), name, f"{mw[row]:g} MW is negative", "Write 0 or more."
+            )
+        if name.endswith(":min") and (whole := series.position.get(name[:-4])) is not None:
+            most_mw = series.mw[:, whole].clip(0)
+            over = np.flatnonzero(np.isfinite(mw) & (mw > most_mw))
+            for row in islice((row for row in over if exceeds(mw[row], most_mw[row])), _MOST_NAMED):
+                problem = f"{mw[row]:g} MW is more than the {most_mw[row]:g} available"
+                faults.add(read.place(row, name), name, problem, "Lower it.")
+            mw[over] = most_mw[over]
+
+
 def check_self_schedules(case: Case, read: SeriesFile, faults: Faults) -> None:
     series = read.series
     for unit in (unit for unit in case.units if unit.name in series.position):
         if unit.self_schedule_mw is None:
             remedy = "Give it a self_schedule_mw, or put its metered output among the actuals."
-            faults.add(Place(read.file), unit.name, "This unit is not self-scheduled", remedy)
+            faults.add(
+                read.place_of(unit.name), unit.name, "This unit is not self-scheduled", remedy
+            )
             continue
         mw = series.mw[:, series.position[unit.name]]
-        for row in np.flatnonzero((mw > unit.pmax_mw) | ((mw > 0) & (mw < unit.pmin_mw))):
-            faults.add(read.place(int(row)), unit.name, *unable_to_run(unit, mw[row]))
+        is_outside = (mw > unit.pmax_mw) | ((mw > 0) & (mw < unit.pmin_mw))
+        for row in np.flatnonzero(is_outside)[:_MOST_NAMED]:
+            faults.add(read.place(row, unit.name), unit.name, *unable_to_run(unit, mw[row]))
 
 
 def warn_of_odd_meters(case: Case, read: SeriesFile) -> None:
@@ -80,12 +108,12 @@ def warn_of_odd_meters(case: Case, read: SeriesFile) -> None:
         mw = series.mw[:, series.position[unit.name]]
         for row in np.flatnonzero(mw > _METER_TOLERANCE * unit.pmax_mw)[:1]:
             problem = f"{mw[row]:g} MW is far above the unit's pmax_mw, {unit.pmax_mw:g}"
-            read.place(row).warn(unit.name, problem, "Check its unit.")
+            read.place(row, unit.name).warn(unit.name, problem, "Check its unit.")
         for outage in (o for o in case.outages if o.agent == unit.name and not o.available_mw):
             during = (series.start >= outage.start) & (ends <= (outage.end or NEVER))
             for row in np.flatnonzero(during & (mw > 0))[:1]:
                 problem = f"It is metered at {mw[row]:g} MW during a full outage, and paid for that"
-                read.place(row).warn(unit.name, problem, "Check the times of both.")
+                read.place(row, unit.name).warn(unit.name, problem, "Check the times of both.")
     free = [unit for unit in case.units if unit.self_schedule_mw is None]
     if free and all(unit.name in series.position for unit in free):
         mw = series.mw[:, [series.position[unit.name] for unit in free]]

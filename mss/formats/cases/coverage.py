@@ -1,13 +1,14 @@
 """Check that the series cover the days to be replayed, in time for each day-ahead run."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 
 from mss.formats.cases.records import Row
-from mss.formats.cases.series import SeriesFile
-from mss.formats.faults import Faults, Place
+from mss.formats.faults import Faults, Place, listing
+from mss.formats.series import SeriesFile
 from mss.market.arrays import Bools, Ints
 from mss.market.case import Case
 from mss.market.clock import Minute, local_minute, local_text, to_datetime
@@ -15,44 +16,112 @@ from mss.market.resources import Outage
 from mss.market.series import Series
 
 
-def check_forecasts(case: Case, read: SeriesFile, faults: Faults) -> None:
+def covered(case: Case, read: SeriesFile, faults: Faults, elsewhere: Sequence[str] = ()) -> Case:
+    """The case, with its look-ahead cut short where any column's forecast ends.
+
+    `elsewhere` says how to bring in another table.
+    """
     series, zone = read.series, case.timezone
     needed = _needed_columns(case)
-    for name in needed:
-        if name not in series.position:
-            remedy = "Add it: each load, renewable and reserve needs its MW."
-            faults.add(Place(read.file), None, f"There is no column for {name!r}", remedy)
+    if absent := [name for name in needed if name not in series.position]:
+        first, *lines = elsewhere or [""]
+        remedy = [f"Each load, renewable and reserve needs its MW. {first}".strip(), *lines]
+        faults.add(Place(read.file), None, f"There is no column for {listing(absent)}", remedy)
     if not _covers_the_days(case, read.file, faults):
-        return
+        return case
     # A hole that all columns share is one fault, not one for each.
-    holes = list(_gaps(case, series, np.ones(len(series.start), dtype=bool)))
-    for start, end in holes:
-        problem = f"There are no rows from {local_text(start, zone)} to {local_text(end, zone)}"
-        remedy = "Add them, or say in a minutes column how long each row lasts."
+    days_end, every = _days_end(case), np.ones(len(series.start), dtype=bool)
+    holes = list(_gaps(case, series, every))
+    for start, end in (hole for hole in holes if hole[0] < days_end):
+        problem = f"There are no rows from {_span(start, end, zone)}"
+        remedy = ["Add them, or say in a minutes column how long each row lasts."]
         faults.add(_place_of(read, start), "interval_start", problem, remedy)
     in_time = series.issued_at <= _deadlines(case, series.start)
     minimums = (renewable.minimum_column for renewable in case.renewables)
+    horizon, shortest = case.data_end, ""
     for name in filter(series.position.__contains__, (*needed, *minimums)):
         given = ~np.isnan(series.mw[:, series.position[name]])
         for start, end in _gaps(case, series, given & in_time):
-            if (start, end) not in holes:
-                span = f"{local_text(start, zone)} to {local_text(end, zone)}"
-                due = local_text(_deadlines(case, np.array([start]))[0], zone)
-                problem = f"The day-ahead run at {due} has no forecast for {span}"
-                remedy = "Give one issued by then, or with a blank issued_at."
-                faults.add(_place_of(read, start), name, problem, remedy)
+            if start >= days_end:
+                horizon, shortest = min((horizon, shortest), (start, name))
+            elif (start, end) not in holes:
+                faults.add(_place_of(read, start, name), name, *_too_late(case, given, start, end))
+    return _cut(case, horizon, read.place_of(shortest), shortest) if shortest else case
+
+
+def _too_late(case: Case, given: Bools, start: Minute, end: Minute) -> tuple[str, str]:
+    """The problem of a span that has no forecast in time, and the remedy."""
+    series, zone = case.forecasts, case.timezone
+    due = int(_deadlines(case, np.array([start]))[0])
+    problem = f"The day-ahead run at {local_text(due, zone)} has no forecast for "
+    problem += _span(start, end, zone)
+    remedy = "Give one issued by then, or with a blank issued_at."
+    rows = np.flatnonzero(given & (series.start >= start) & (series.start < end))
+    starts, first = np.unique(series.start[rows], return_index=True)
+    if len(starts) and starts[0] == start:
+        same_day = _deadlines(case, starts) == due
+        issued = to_datetime(series.issued_at[rows[first[same_day]]].max(), zone)
+        if issued.date() == to_datetime(due, zone).date():
+            remedy += f' Or move that run: set day_ahead_at = "{issued:%H:%M}" under [market].'
+    elif start == case.first_minute and len(starts):
+        remedy += " Or start a day later."
+    return problem, remedy
+
+
+def _cut(case: Case, horizon: Minute, place: Place, name: str) -> Case:
+    series, last_day = case.forecasts, case.start + timedelta(days=case.days - 1)
+    if horizon < case.day_span(last_day)[0] + 60 * case.market.day_ahead_hours:
+        when = local_text(horizon, case.timezone)
+        problem = (
+            f"It has no day-ahead forecast from {when}, so the last day looks no further ahead"
+        )
+        place.warn(name, problem, "For a full look-ahead, add rows.")
+    kept = series.start < horizon
+    start = series.start[kept]
+    minutes = np.minimum(series.minutes[kept], horizon - start)
+    cut = Series(series.columns, series.issued_at[kept], start, minutes, series.mw[kept])
+    return replace(case, forecasts=cut)
 
 
 def warn_of_missing_actuals(case: Case, read: SeriesFile) -> None:
-    """The forecast stands in for a missing row, which users may not have meant."""
-    last_day = case.start + timedelta(days=case.days - 1)
-    end = case.day_span(last_day)[1]
-    for start, stop in _gaps(case, read.series, np.ones(len(read.series.start), dtype=bool)):
-        if start < end:
-            span = " to ".join(local_text(at, case.timezone) for at in (start, min(stop, end)))
-            problem = f"There are no rows from {span}, so there the latest forecast comes true"
-            _place_of(read, start).warn("interval_start", problem)
-            return
+    """The forecast stands in for a gap, which users may not have meant."""
+    series, zone, end = read.series, case.timezone, min(_days_end(case), case.data_end)
+
+    def gaps(rows: Bools) -> list[tuple[Minute, Minute]]:
+        return [
+            (since, min(until, end)) for since, until in _gaps(case, series, rows) if since < end
+        ]
+
+    shared = gaps(np.ones(len(series.start), dtype=bool))
+    if shared:
+        problem = f"There are no rows from {_span(*shared[0], zone)}"
+        problem += f", and in {len(shared) - 1:,} more spans" * (len(shared) > 1)
+        remedy = ""
+        if shared[0] == (case.first_minute, end):
+            own = _span(series.start[0], (series.start + series.minutes).max(), zone)
+            remedy = f"Check its dates: its rows run from {own}."
+        problem += ", so there the latest forecast comes true"
+        _place_of(read, shared[0][0]).warn("interval_start", problem, remedy)
+    units, lacking = {unit.name for unit in case.units}, {}
+    for name, mw in zip(series.columns, series.mw.T, strict=True):
+        if (is_gap := np.isnan(mw)).all():
+            instead = (
+                "it follows its dispatch" if name in units else "its latest forecast comes true"
+            )
+            read.place_of(name).warn(
+                name, f"It is empty, so {instead}", "Fill it in, or remove it."
+            )
+        # A meter may be given for just the intervals that deviate.
+        elif is_gap.any() and name not in units and not name.endswith(":min"):
+            lacking[name] = [gap for gap in gaps(~is_gap) if gap not in shared]
+    if lacking := {name: found for name, found in lacking.items() if found}:
+        first, name = min((found[0], name) for name, found in lacking.items())
+        hours = sum(until - since for found in lacking.values() for since, until in found) / 60
+        problem = (
+            f"There are gaps in {listing(lacking)}, of {hours:,.4g} h in all and first from "
+            f"{_span(*first, zone)}. There the latest forecast comes true"
+        )
+        _place_of(read, first[0], name).warn(name, problem)
 
 
 def warn_of_ignored_rows(case: Case, read: SeriesFile, outages: Iterable[Row[Outage]]) -> None:
@@ -84,17 +153,17 @@ def _covers_the_days(case: Case, file: str, faults: Faults) -> bool:
     last_day = case.start + timedelta(days=case.days - 1)
     if series.start[0] <= case.first_minute and local_minute(last_day, zone) < case.data_end:
         return True
-    span = f"{local_text(series.start[0], zone)} to {local_text(case.data_end, zone)} ({zone})"
+    span = f"{_span(series.start[0], case.data_end, zone)} ({zone})"
     days = f"the days {case.start} to {last_day}" if case.days > 1 else f"the day {case.start}"
     problem = f"The forecasts run from {span}, which does not cover {days}"
-    remedy = "Check start, days and timezone. Rows are labelled by their start, from 00:00."
+    remedy = "Check start, days and timezone. Times that end intervals belong under interval_end."
     faults.add(Place(file), "interval_start", problem, remedy)
     return False
 
 
 def _deadlines(case: Case, starts: Ints) -> Ints:
     """For each instant, when the day-ahead run of its day decides."""
-    at = case.design.day_ahead_time
+    at = case.day_ahead_time
     count = (to_datetime(case.data_end, case.timezone).date() - case.start).days + 1
     days = [case.start + timedelta(days=offset) for offset in range(count)]
     midnights = [local_minute(day, case.timezone) for day in days[1:]]
@@ -111,7 +180,15 @@ def _gaps(case: Case, series: Series, rows: Bools) -> Iterator[tuple[Minute, Min
     return zip(reached[is_gap].tolist(), starts[is_gap].tolist(), strict=True)
 
 
-def _place_of(read: SeriesFile, instant: Minute) -> Place:
+def _days_end(case: Case) -> Minute:
+    return local_minute(case.start + timedelta(days=case.days), case.timezone)
+
+
+def _span(start: Minute, end: Minute, zone: str) -> str:
+    return f"{local_text(start, zone)} to {local_text(end, zone)}"
+
+
+def _place_of(read: SeriesFile, instant: Minute, name: str | None = None) -> Place:
     """The first row at or after an instant, or else the last."""
     starts = read.series.start
-    return read.place(min(int(np.searchsorted(starts, instant)), len(starts) - 1))
+    return read.place(min(int(np.searchsorted(starts, instant)), len(starts) - 1), name)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
+from mss.formats.cases.convexity import convex
 from mss.formats.cases.records import Row
 from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import Faults
@@ -38,9 +39,8 @@ class OfferBook:
     def standing_curve(self, unit: Unit) -> tuple[OfferStep, ...]:
         return self._curve(unit, self._standing[unit.name])
 
-    def burns_fuel(self, unit: Unit) -> bool:
-        offers = self._standing[unit.name], *self._timed[unit.name].values()
-        return any(row.record.heat_rate_mmbtu_per_mwh for rows in offers for row in rows)
+    def has_any(self, unit: Unit) -> bool:
+        return bool(self._standing[unit.name] or self._timed[unit.name])
 
     def with_standing_price(self, row: Row[Any]) -> Any:
         """A renewable or a load, with any price that the table gives it for all times."""
@@ -126,6 +126,7 @@ class OfferBook:
         if exceeds(ends[-1], unit.pmax_mw) or exceeds(unit.pmax_mw, ends[-1]):
             problem = f"The offer of {unit.name!r} ends at {ends[-1]:.10g} MW"
             add(rows[-1].place, "up_to_mw", problem, f"End it at its pmax_mw, {unit.pmax_mw:.10g}.")
+        falls_at = None
         for step in range(1, len(rows)):
             place, begins = rows[step].place, ends[step - 1]
             if ends[step] == begins:
@@ -134,21 +135,30 @@ class OfferBook:
             elif exceeds(begins, unit.pmin_mw):
                 more_heat = heat[step] - heat[step - 1]
                 fuel = self._fuel_range.get(unit.fuel, (0, 0))[more_heat < 0]
+                least = prices[step - 1] - fuel * more_heat
                 if exceeds(prices[step - 1], prices[step] + fuel * more_heat):
-                    problem = f"The price of {unit.name!r} falls at {begins:g} MW"
-                    problem += f" when fuel costs {fuel:g}" if more_heat else ""
-                    add(place, "price", problem, "Above pmin_mw, prices must not fall.")
-                prices[step] = max(prices[step], prices[step - 1] - fuel * more_heat)
+                    falls_at = falls_at or (place, begins)
+                else:
+                    prices[step] = max(prices[step], least)
             elif unit.pmin_mw < begins:
                 ends[step - 1] = unit.pmin_mw
         ends[-1] = unit.pmax_mw
         # Snapping may have squeezed a sliver of a step to nothing.
         ends = [min(end, unit.pmax_mw) for end in ends]
-        return tuple(
+        steps = tuple(
             OfferStep.model_construct(up_to_mw=end, price=price, heat_rate_mmbtu_per_mwh=rate)
             for begins, end, price, rate in zip([0, *ends], ends, prices, heat, strict=False)
             if end > begins
         )
+        if falls_at is None or not unit.pmin_mw >= 0:
+            return steps
+        steps, shift = convex(steps, unit.pmin_mw, self._fuel_range.get(unit.fuel, (0, 0)))
+        problem = (
+            f"The price of {unit.name!r} falls at {falls_at[1]:g} MW, so the steps around there "
+            f"were averaged. That moves its cost by up to ${shift:,.2f} an hour"
+        )
+        falls_at[0].warn("price", problem, "To avoid it, let no price fall above pmin_mw.")
+        return steps
 
 
 def warn_of_unburnt_fuels(rows: Iterable[Row[FuelPrice]], units: Iterable[Unit]) -> None:

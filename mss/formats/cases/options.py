@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from mss.formats.cases.consistency import check_fuel_prices, check_systems
-from mss.formats.cases.coverage import check_forecasts, warn_of_missing_actuals
+from mss.formats.cases.coverage import covered, warn_of_missing_actuals
 from mss.formats.cases.designs import read_design
 from mss.formats.cases.records import R, build
-from mss.formats.cases.series import SeriesFile
-from mss.formats.faults import Faults, Place
+from mss.formats.faults import Faults, Place, gathering_warnings
+from mss.formats.series import SeriesFile
 from mss.formats.settings import CaseSettings
 from mss.market.case import Case
 from mss.market.design import Design
@@ -32,6 +32,21 @@ def with_options(case: Case, **options: Any) -> Case:
     A later `start` keeps the initial state, and begins there. `systems` maps names to the
     processes that they settle, and adds to the case's own.
     """
+    if (result := changed(case, options)) is case:
+        return case
+    faults, kept = Faults(), case.warnings
+    with gathering_warnings(shown=kept) as warnings:
+        result = covered(result, SeriesFile(case.forecasts, "forecasts"), faults)
+        check_systems(result, {}, faults)
+        check_fuel_prices(result, "fuel_prices", faults)
+        faults.raise_if_any()
+        if case.actuals and (result.start, result.days) != (case.start, case.days):
+            warn_of_missing_actuals(result, SeriesFile(case.actuals, "actuals"))
+    return replace(result, warnings=tuple(dict.fromkeys(kept + warnings.listed())))
+
+
+def changed(case: Case, options: Mapping[str, Any]) -> Case:
+    """Only the options are checked, and not whether the case can be replayed with them."""
     faults = Faults()
     for name in options:
         if name not in (*OPTIONS, "systems"):
@@ -40,21 +55,21 @@ def with_options(case: Case, **options: Any) -> Case:
     if not given and not faults:
         return case
 
-    def changed(record: R, fields: dict[str, str]) -> R:
+    def updated(record: R, fields: dict[str, str]) -> R:
         values = {field: given[name] for name, field in fields.items() if name in given}
         kept = record.model_dump(exclude_unset=True)
         return build(type(record), kept | values, _PLACE, faults).record
 
     calendar = CaseSettings.model_construct(name="-", start=case.start, days=case.days)
-    calendar = changed(calendar, {"start": "start", "days": "days"})
-    market = changed(case.market, {name: name for name in MarketSettings.model_fields})
-    solver = changed(case.solver, _SOLVER_FIELDS)
+    calendar = updated(calendar, {"start": "start", "days": "days"})
+    market = updated(case.market, {name: name for name in MarketSettings.model_fields})
+    solver = updated(case.solver, _SOLVER_FIELDS)
     design = given.get("design", case.design)
     with faults.gathering():
         design = design if isinstance(design, Design) else read_design(design)
     systems = {each.name: each for each in (*case.systems, *_systems(given.get("systems"), faults))}
     faults.raise_if_any()
-    result = replace(
+    return replace(
         case,
         start=calendar.start,
         days=calendar.days,
@@ -63,13 +78,6 @@ def with_options(case: Case, **options: Any) -> Case:
         design=design,
         systems=tuple(systems.values()),
     )
-    check_forecasts(result, SeriesFile(case.forecasts, "forecasts"), faults)
-    check_systems(result, {}, faults)
-    check_fuel_prices(result, "fuel_prices", faults)
-    faults.raise_if_any()
-    if case.actuals and (result.start, result.days) != (case.start, case.days):
-        warn_of_missing_actuals(result, SeriesFile(case.actuals, "actuals"))
-    return result
 
 
 def _systems(given: object, faults: Faults) -> list[SettlementSystem]:

@@ -5,28 +5,30 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, time
+from fractions import Fraction
 from functools import cache, partial
 from types import NoneType, UnionType
 from typing import Any, Generic, Literal, TypeVar, Union, cast, get_args, get_origin
 
+import numpy as np
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from mss.formats import limits
 from mss.formats.cases.demand_curves import read_curve
+from mss.formats.cases.headings import Column, match_headings
 from mss.formats.cells.files import fold, tidy_text
 from mss.formats.cells.numbers import Numbers
 from mss.formats.cells.table import Table
-from mss.formats.cells.times import Times
+from mss.formats.cells.times import Days, Times
 from mss.formats.faults import BadValueError, Faults, Place, quoted
-from mss.formats.layout import REMARKS
+from mss.formats.layout import RECORD_TABLES, TIME_COLUMNS, columns_of
 from mss.market.errors import nearest
 from mss.market.resources import Record, ShortfallStep
 
 R = TypeVar("R", bound=Record)
 R_co = TypeVar("R_co", bound=Record, covariant=True)
 
-TIME_COLUMNS = ("start", "end", "known_at")
 LIST_SEPARATOR = ";"
 
 _PARSERS: dict[type, Callable[[str], Any]] = {
@@ -130,6 +132,8 @@ def _tidied(value: Any, kind: Any) -> Any:
         return [_tidied(part, get_args(kind)[0]) for part in value]
     if isinstance(value, datetime) and kind is date and value.time() == time(0):
         return value.date()
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, str):
         return _from_text(tidy_text(value), kind)
     if isinstance(value, int | float) and kind is not bool:
@@ -185,58 +189,69 @@ def _explained(detail: ErrorDetails, model: type[Record], name: str) -> tuple[st
         meaning = model.model_fields[name].description
         return "It is required", f"Fill it in ({meaning})." if meaning else "Fill it in."
     value = detail["input"]
+    if name in ("pmin_mw", "pmax_mw") and detail["type"] == "greater_than_equal":
+        return f"A unit cannot take power, as {value:g} MW would", (
+            f"List its intake as a load, with what a MWh is worth to it as bid, and {-value:g} MW "
+            "in the forecasts. If it gives the energy back, list it under storage."
+        )
     shown = f"{value:.12g}" if isinstance(value, float) else quoted(value)
     return f"{shown} is not allowed", detail["msg"].replace("Input should", "It must") + "."
 
 
 def read_records(
-    table: Table, model: type[R], columns: Collection[str], zone: str, faults: Faults
-) -> list[Row[R]]:
-    """One record per row. Fields that are not among `columns` keep their defaults."""
-
-    def match(heading: str) -> str | None:
-        if fold(heading) in columns:
-            return fold(heading)
-        if fold(heading) not in REMARKS:
-            faults.unknown(table.header_place, None, "column", heading, columns)
-        return None
-
-    found = table.columns(match, faults)
+    table: Table, kind: str, idle: Collection[str], zone: str, near: Days | None, faults: Faults
+) -> list[Row[Any]]:
+    """One record per row. The `idle` columns are of no use in this case."""
+    model, columns = RECORD_TABLES[kind], columns_of(kind)
+    found, misnamed = match_headings(table, kind, columns, idle, faults)
     absent = [n for n in columns if n not in found and model.model_fields[n].is_required()]
-    for name in absent:
+    for name in (name for name in absent if name not in misnamed):
         faults.add(table.header_place, None, f"The column {name!r} is missing", "Add it.")
-    readers = _cell_readers(table, model, found, zone)
+    times = Times(table, [found[name].index for name in TIME_COLUMNS if name in found], zone, near)
+    readers = _cell_readers(table, model, found, times)
     rows = []
     for number, cells in table.rows(faults, limits.RECORD_ROWS):
         place, values, refused = Place(table.file, number), {}, list(absent)
-        for name, index in found.items():
+        for name, column in found.items():
             try:
-                if cells[index].strip():
-                    values[name] = readers[name](cells[index])
+                if (value := readers[name](cells[column.index])) != "":
+                    values[name] = value
             except BadValueError as error:
                 faults.add(place, name, error.problem, error.remedy)
                 refused.append(name)
         rows.append(build(model, values, place, faults, refused))
+    if times.guessed:
+        problem = (
+            f"{quoted(times.guessed)} was read in the order that puts it among the case's days"
+        )
+        Place(table.file).warn(None, problem, "Set date_order under [files] to say which it is.")
     return rows
 
 
 def _cell_readers(
-    table: Table, model: type[Record], found: Mapping[str, int], zone: str
+    table: Table, model: type[Record], found: Mapping[str, Column], times: Times
 ) -> dict[str, Callable[[str], Any]]:
-    timed = {name: found[name] for name in found if name in TIME_COLUMNS}
+    """Each gives empty text for a blank."""
     types = field_types(model)
-    numeric = {name: found[name] for name in found.keys() - timed if types[name] in (int, float)}
-    numbers = Numbers(table, numeric.values())
-    return {
-        **dict.fromkeys(found, table.text),
-        **{name: partial(_number, numbers, name) for name in numeric},
-        **dict.fromkeys(timed, Times(table, timed.values(), zone).read),
-    }
+    numeric = [n for n in found if n not in TIME_COLUMNS and types[n] in (int, float)]
+    numbers = Numbers(table, [found[name].index for name in numeric])
+
+    def read(name: str, cell: str) -> Any:
+        if not cell.strip():
+            return ""
+        if name in TIME_COLUMNS:
+            return times.read(cell, found[name].zone, is_news=name == "known_at")
+        return (
+            _number(numbers, name, cell, found[name].scale) if name in numeric else table.text(cell)
+        )
+
+    return {name: partial(read, name) for name in found}
 
 
-def _number(numbers: Numbers, column: str, cell: str) -> float:
+def _number(numbers: Numbers, column: str, cell: str, scale: Fraction) -> float:
     """A per cent sign is allowed where the column is a share."""
     if cell.rstrip().endswith("%") and column.endswith(("_pct", "_efficiency", "quantile")):
         percent = numbers.read(cell.rstrip()[:-1])
         return percent if column.endswith("_pct") else percent / 100
-    return numbers.read(cell)
+    value = numbers.read(cell)
+    return value if scale == 1 else float(Fraction(repr(value)) * scale)

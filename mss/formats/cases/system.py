@@ -8,9 +8,9 @@ from typing import Any
 from mss.formats import limits
 from mss.formats.cases.offers import OfferBook, checked_fuel_prices, warn_of_unburnt_fuels
 from mss.formats.cases.records import LIST_SEPARATOR, Row, build
-from mss.formats.cases.units import complete_units
+from mss.formats.cases.units import burning, complete_units
 from mss.formats.cells.files import fold
-from mss.formats.faults import Faults, Place
+from mss.formats.faults import Faults, Place, listing
 from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS
 from mss.market.products import top_price
 from mss.market.resources import OPERATOR, SYSTEM, Bus, Line, Outage, Reserve, Storage
@@ -127,7 +127,20 @@ class System:
                 self._refer(rows, column, what, self.names(*targets))
         fuels = dict.fromkeys(row.record.fuel for row in self.tables["fuel_prices"])
         if "fuel_prices" not in self.unread and "" not in fuels:
-            self._refer(self.tables["units"], "fuel", "price in fuel_prices for the fuel", fuels)
+            self._check_fuels(fuels)
+
+    def _check_fuels(self, priced: Collection[str]) -> None:
+        """Lists of units name a fuel as a label. Only one that is burnt needs a price."""
+        units, what = self.tables["units"], "price in fuel_prices for the fuel"
+        burners = burning(units, self.tables["offers"], self.tables["start_costs"])
+        self._refer((row for row in units if row.record.name in burners), "fuel", what, priced)
+        idle = [row for row in units if row.record.fuel and row.record.name not in burners]
+        for row in idle[:1]:
+            names = listing(each.record.name for each in idle)
+            problem = f"It is ignored for {names}, with no heat rate or other use of fuel"
+            row.place.warn("fuel", problem, "Give one, or for a label call the column technology.")
+        unpriced = {row.record.name for row in idle if row.record.fuel not in priced}
+        units[:] = [r.with_values(fuel=None) if r.record.name in unpriced else r for r in units]
 
     def _refer(
         self, rows: Iterable[Row[Any]], column: str, what: str, known: Collection[str]

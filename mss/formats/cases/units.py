@@ -10,9 +10,10 @@ from mss.formats.cases.offers import OfferBook
 from mss.formats.cases.records import Row
 from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import Faults, Place
-from mss.formats.layout import UnitStartCost
+from mss.formats.layout import FUEL_COLUMNS, OfferRow, UnitStartCost
 from mss.market.resources import StartCost, Unit
 
+_FUEL_USES = FUEL_COLUMNS[1:]
 _REPLACED = {
     "offer": ("variable_cost", "heat_rate_mmbtu_per_mwh"),
     "start_costs": ("startup_cost", "startup_mmbtu"),
@@ -36,8 +37,8 @@ def complete_units(
             if getattr(unit, flat):
                 problem = f"It is ignored, because {unit.name!r} has a table of such costs"
                 row.place.warn(flat, problem, "Leave it blank.")
-        burns = offers.burns_fuel(unit) or any(t.record.fuel_mmbtu for t in tiers_of[unit.name])
-        _check_fuel(row, burns, faults)
+        _check_fuel(row, faults)
+        _warn_of_no_cost(row, offers.has_any(unit))
         _check_self_schedule(row, faults)
         changes = parts | _limits(row, faults) | _initial_output(row, faults)
         completed.append(unit.model_copy(update=changes))
@@ -120,15 +121,28 @@ def _initial_output(row: Row[Unit], faults: Faults) -> dict[str, Any]:
     return {"initial_mw": min(max(mw, unit.pmin_mw), unit.pmax_mw) if status > 0 else 0.0}
 
 
-def _check_fuel(row: Row[Unit], burns: bool, faults: Faults) -> None:
+def burning(
+    units: Sequence[Row[Unit]], offers: Sequence[Row[OfferRow]], tiers: Sequence[Row[UnitStartCost]]
+) -> set[str]:
+    """The names of the units that have any use of fuel."""
+    names = {row.record.name for row in units if any(getattr(row.record, c) for c in _FUEL_USES)}
+    names.update(row.record.agent for row in offers if row.record.heat_rate_mmbtu_per_mwh)
+    return names | {row.record.agent for row in tiers if row.record.fuel_mmbtu}
+
+
+def _check_fuel(row: Row[Unit], faults: Faults) -> None:
     unit = row.record
-    for column in ("heat_rate_mmbtu_per_mwh", "no_load_mmbtu_per_h", "startup_mmbtu"):
+    for column in _FUEL_USES:
         if getattr(unit, column) > 0 and unit.fuel is None:
             faults.add(row.place, column, f"{unit.name!r} has no fuel", "Name one under fuel.")
-        burns |= getattr(unit, column) != 0
-    if unit.fuel and not burns:
-        problem = f"It is ignored, because {unit.name!r} has no heat rate or other use of fuel"
-        row.place.warn("fuel", problem, "Give it one.")
+
+
+def _warn_of_no_cost(row: Row[Unit], has_offers: bool) -> None:
+    unit = row.record
+    is_priced = "variable_cost" in unit.model_fields_set or unit.heat_rate_mmbtu_per_mwh
+    if not (is_priced or has_offers or unit.self_schedule_mw is not None) and unit.pmax_mw > 0:
+        problem = f"{unit.name!r} has no cost per MWh, so it runs for nothing"
+        row.place.warn("variable_cost", problem, "Fill it in, or write 0 if that is meant.")
 
 
 def _check_self_schedule(row: Row[Unit], faults: Faults) -> None:

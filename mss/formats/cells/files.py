@@ -47,6 +47,11 @@ def fold(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", tidy_text(name).casefold())
 
 
+def squash(name: str) -> str:
+    """A heading without its word breaks, so that `Start-up cost` and `startupCost` are alike."""
+    return re.sub(r"[\s_()\[\]-]+", "", tidy_text(name).casefold())
+
+
 def find(folder: Path, name: str) -> Path | None:
     """The entry of `folder` with this name, in any letter case and with stray spaces."""
 

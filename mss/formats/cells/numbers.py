@@ -22,6 +22,21 @@ _FORMS = {
     for mark, other in (".,", ",.")
 }
 _PLAIN = {mark: re.compile(rf"[-+0-9eE\n{mark}]*") for mark in (".", ",", "")}
+_GAPS = {
+    "",
+    "nan",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "#na",
+    "<na>",
+    "null",
+    "none",
+    "missing",
+    "-",
+    "--",
+}
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -52,7 +67,7 @@ class Numbers:
                     return next(iter(readings))
                 has_commas |= "," in cell and bool(readings)
         setting = self._table.settings.decimal
-        if self._table.delimiter == "," and not has_commas:
+        if self._table.delimiter == "," and not (has_commas and setting):
             # Standard CSV. A setting that says otherwise may be meant for another of the tables.
             return "" if setting == "comma" else "."
         return {"point": ".", "comma": ",", None: ""}[setting]
@@ -89,14 +104,14 @@ class Numbers:
     def column(
         self, index: int, rows: Sequence[int], cells: Sequence[str], faults: Faults
     ) -> Floats:
-        """NaN for a blank. A bad cell is reported, and gives infinity so as not to seem blank."""
+        """NaN for a gap. A bad cell is reported, and gives infinity so as not to seem one."""
         values = self._plain(cells)
         if values is not None:
             return values
         values = np.full(len(cells), np.nan)
         for position, cell in enumerate(cells):
             try:
-                if cell.strip():
+                if not is_gap(cell):
                     values[position] = self.read(cell)
             except BadValueError as error:
                 place = Place(self._table.file, rows[position])
@@ -120,6 +135,15 @@ class Numbers:
         except ValueError:
             return None
         return None if (np.abs(values) > limits.MAGNITUDE).any() else values
+
+
+def is_gap(cell: str) -> bool:
+    """Blank, or one of the words that programs write for a missing figure."""
+    return cell.strip().translate(_SPELLINGS).casefold() in _GAPS
+
+
+def is_number(cell: str) -> bool:
+    return bool(_readings(cell))
 
 
 def _readings(cell: str) -> dict[str, float]:

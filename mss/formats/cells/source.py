@@ -1,39 +1,62 @@
 """Where a case is kept: a folder of files, a workbook, or among those that ship with mss."""
 
-from difflib import get_close_matches
+import json
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from glob import glob
 from pathlib import Path
 from typing import Any, Protocol
 
 from mss.formats.cells.files import find, fold, read_toml, reporting
-from mss.formats.cells.table import Table, read_csv
-from mss.formats.faults import Place, quoted, refusal
-from mss.formats.layout import TABLES, columns_of
+from mss.formats.cells.table import Expected, Table, read_csv
+from mss.formats.faults import quoted, refusal
 from mss.formats.settings import FileSettings
 from mss.market.bundled import DATA
 from mss.market.errors import Fault, InputError, nearest
 
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
+
 
 class Source(Protocol):
+    """An entry is one of its files, sheets or frames, by name."""
+
     name: str
     folder: Path
     """What the path of a design is relative to."""
 
+    def settings(self) -> dict[str, Any]: ...
+
     def label(self, table: str) -> str:
         """What messages call a table, or with "case" the settings."""
 
-    def settings(self) -> dict[str, Any]: ...
+    def name_for(self, table: str) -> str:
+        """What an entry must be called to be that table."""
 
-    def table(self, name: str, settings: FileSettings) -> Table | None: ...
+    def label_of(self, entry: str) -> str: ...
+
+    def entries(self) -> list[str]:
+        """All that might hold a table."""
+
+    def first_row(self, entry: str) -> list[str] | None:
+        """None if it is empty."""
+
+    def find(self, table: str) -> list[str]:
+        """The entries that are this table by their name."""
+
+    def matching(self, pattern: str) -> list[str]: ...
+
+    def open(self, entry: str, expected: Expected, settings: FileSettings) -> Table | None:
+        """None if it holds nothing that could count."""
+
+    def advice(self, table: str, given: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+        """How to add to a series' mapping: the end of a sentence, and then lines to copy."""
 
 
 class Folder:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.name = folder.resolve().name
-        self._warn_of_near_names()
-
-    def label(self, table: str) -> str:
-        return "case.toml" if table == "case" else f"{table}.csv"
 
     def settings(self) -> dict[str, Any]:
         path = find(self.folder, "case.toml")
@@ -42,25 +65,63 @@ class Folder:
             raise refusal(self.folder, "It has no case.toml", remedy)
         return read_toml(path)
 
-    def table(self, name: str, settings: FileSettings) -> Table | None:
-        path = find(self.folder, self.label(name))
-        return read_csv(path, columns_of(name), settings) if path else None
+    def label(self, table: str) -> str:
+        return "case.toml" if table == "case" else f"{table}.csv"
 
-    def _warn_of_near_names(self) -> None:
+    name_for = label
+
+    def label_of(self, entry: str) -> str:
+        return entry
+
+    def entries(self) -> list[str]:
         with reporting(self.folder):
-            entries = sorted(self.folder.iterdir())
-        for entry in entries:
-            stem, suffix = fold(entry.stem), fold(entry.suffix)
-            if suffix in (".csv", ".tsv", ".txt", ".xlsx", ".xls") and not (
-                suffix == ".csv" and stem in TABLES
-            ):
-                warn_if_near_a_table(stem.removesuffix(".csv"), entry.name, ".csv")
+            paths = sorted(self.folder.iterdir())
+            # Hidden files, and the locks that spreadsheets leave.
+            shown = (path for path in paths if not path.name.startswith((".", "~$")))
+            return [p.name for p in shown if fold(p.suffix) in _TABLE_SUFFIXES and p.is_file()]
+
+    def first_row(self, entry: str) -> list[str] | None:
+        with (
+            suppress(OSError),
+            (self.folder / entry).open(encoding="utf-8", errors="ignore") as text,
+        ):
+            return re.split("[,;\t|]", line) if (line := text.readline(2000)) else None
+        return []
+
+    def find(self, table: str) -> list[str]:
+        return [path.name] if (path := find(self.folder, self.label(table))) else []
+
+    def matching(self, pattern: str) -> list[str]:
+        path = self.folder / pattern
+        with reporting(path):
+            if path.parent.is_dir() and (found := find(path.parent, path.name)):
+                return [Path(pattern).with_name(found.name).as_posix()]
+            # Unlike Path.glob, it takes an absolute pattern.
+            paths = glob(pattern, root_dir=self.folder)  # noqa: PTH207
+            return sorted(Path(each).as_posix() for each in paths)
+
+    def open(self, entry: str, expected: Expected, settings: FileSettings) -> Table:
+        return read_csv(self.folder / entry, expected, settings, entry)
+
+    def advice(self, table: str, given: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+        lines = [f"  {key} = {_toml(value)}" for key, value in merged(given, new).items()]
+        action = "write this in case.toml" + ", in place of the file's table there" * (
+            len(given) > 1
+        )
+        return [f"{action}:", f"  [[{table}]]", *lines]
 
 
-def warn_if_near_a_table(name: str, label: str, suffix: str = "") -> None:
-    for close in get_close_matches(name, TABLES, n=1, cutoff=0.75):
-        remedy = f"If it is meant to be, call it {close}{suffix}."
-        Place(label).warn(None, "It is no part of the case, and was not read", remedy)
+def merged(given: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    names = {**given.get("names", {}), **new.get("names", {})}
+    return {**given, **new} | ({"names": names} if names else {})
+
+
+def _toml(value: object) -> str:
+    if not isinstance(value, Mapping):
+        return json.dumps(value, ensure_ascii=False)
+    keys = (key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _toml(key) for key in value)
+    pairs = (f"{key} = {_toml(each)}" for key, each in zip(keys, value.values(), strict=True))
+    return f"{{ {', '.join(pairs)} }}"
 
 
 def bundled_cases() -> list[str]:

@@ -3,28 +3,42 @@
 import csv
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
 from itertools import islice
 from pathlib import Path
 
 from mss.formats import limits
-from mss.formats.cells.files import check_size, encoding_of, fold, reporting, tidy_text
+from mss.formats.cells.files import check_size, encoding_of, fold, reporting, squash, tidy_text
 from mss.formats.faults import Faults, Place, quoted, refusal
 from mss.formats.settings import FileSettings
 
 Line = tuple[int, list[str]]
 """A row's number, as a spreadsheet shows it, and its cells."""
 
+_Score = tuple[int, ...]
+
 _DELIMITERS = ",;\t|"
 _TITLE_ROWS = 50
 _FIGURE = re.compile(r" *-?\d[\d.,]* *")
+_UNNAMED = re.compile(r"Unnamed: 0")
 _GUARDED_FORMULA = re.compile(r"'+[-=+@]")
 
 
-class Table:
-    """The header is the row that names most of the `expected` columns; titles may precede it."""
+@dataclass(frozen=True)
+class Expected:
+    """How to know a table's header, which titles may precede."""
 
+    columns: Collection[str]
+    """The header is the row that names most of these."""
+    others: Collection[str] = ()
+    """Other words for them, which decide between equal rows."""
+    has_gaps: bool = False
+    """Whether a spreadsheet's #N/A is a gap, and no error."""
+
+
+class Table:
     epoch = datetime(1899, 12, 30)
     """Day 0 of serial dates. A workbook may count from 1904 instead."""
 
@@ -32,7 +46,7 @@ class Table:
         self,
         file: str,
         lines: Callable[[], Iterator[Line]],
-        expected: Collection[str],
+        expected: Expected,
         settings: FileSettings,
         delimiter: str | None = None,
         line_count: int = 0,
@@ -42,11 +56,13 @@ class Table:
         self.delimiter = delimiter
         self._lines = lines
         self._line_count = line_count
+        self._has_row_numbers = False
         _, number, cells = _best_header(lines(), expected)
         self.header_place = Place(self.file, number)
         self.header = [self.text(cell) for cell in _trimmed(cells)]
         if not self.header:
-            remedy = f"Give it a header row such as {','.join(islice(expected, 3))}, or remove it."
+            example = ",".join(islice(expected.columns, 3))
+            remedy = f"Give it a header row such as {example}, or remove it."
             raise refusal(file, "It is empty", remedy)
         if len(self.header) > limits.COLUMNS:
             raise refusal(file, f"It has more than {limits.COLUMNS:,} columns, which is the limit")
@@ -54,7 +70,7 @@ class Table:
 
     def _warn_of_data_among_titles(self, header_row: int) -> None:
         """Sorting a whole sheet moves its header down among the rows."""
-        for number, cells in islice(self._lines(), header_row - 1):
+        for number, cells in islice(self._lines(), max(header_row - 1, 0)):
             if len(_trimmed(cells)) > 1 and any(map(_FIGURE.fullmatch, cells)):
                 problem = "It is above the header, so it was taken for a title and not read"
                 Place(self.file, number).warn(None, problem, "If it is data, move it below.")
@@ -64,6 +80,18 @@ class Table:
         """A cell as typed, less the apostrophe that stops a spreadsheet from running it."""
         text = tidy_text(cell)
         return text[1:] if self.delimiter and _GUARDED_FORMULA.match(text) else text
+
+    def take_index(self, heading: str | None) -> None:
+        """Deal with the first column that pandas writes for an unnamed index.
+
+        Row numbers are left out. Anything else gets `heading`, which the table lacks.
+        """
+        if self.header[0] and not _UNNAMED.fullmatch(self.header[0]):
+            return
+        if all(cell.strip().isdecimal() for cell in self.cells([0])):
+            self.header[0], self._has_row_numbers = "", True
+        elif heading and any(map(str.strip, self.cells([0]))):
+            self.header[0] = heading
 
     def columns(self, match: Callable[[str], str | None], faults: Faults) -> dict[str, int]:
         """Where each column is, under the name that `match` gives its heading, if any."""
@@ -80,6 +108,7 @@ class Table:
         """The rows below the header that hold something, each as wide as the header."""
         width = len(self.header)
         unnamed = [index for index, heading in enumerate(self.header) if not heading]
+        unnamed = unnamed[self._has_row_numbers :]
         may_warn = self.delimiter is not None
         for count, (number, cells) in enumerate(self._body()):
             if count == most or self._line_count > most + _TITLE_ROWS:
@@ -103,6 +132,14 @@ class Table:
         for _, cells in self._body():
             yield from (cells[index] for index in columns if index < len(cells))
 
+    def sample(self, most_cells: int) -> list[list[str]]:
+        """For each column, the different things in its first cells."""
+        found: list[dict[str, None]] = [{} for _ in self.header]
+        for _, cells in islice(self._body(), most_cells // len(found) + 1):
+            for column, cell in zip(found, cells, strict=False):
+                column[cell] = None
+        return [[text for cell in column if (text := self.text(cell))] for column in found]
+
     def _body(self) -> Iterator[Line]:
         for number, cells in self._lines():
             if number > (self.header_place.row or 0) and any(map(str.strip, cells)):
@@ -114,7 +151,7 @@ def guarded(text: str) -> str:
     return f"'{text}" if _GUARDED_FORMULA.match(f"'{text}") else text
 
 
-def read_csv(path: Path, expected: Collection[str], settings: FileSettings) -> Table:
+def read_csv(path: Path, expected: Expected, settings: FileSettings, label: str = "") -> Table:
     with reporting(path):
         check_size(path, limits.TABLE_BYTES)
         lines = partial(_csv_lines, path, encoding_of(path, settings.encoding))
@@ -122,7 +159,8 @@ def read_csv(path: Path, expected: Collection[str], settings: FileSettings) -> T
         with path.open("rb") as stream:
             count = sum(chunk.count(b"\n") for chunk in iter(partial(stream.read, 1 << 20), b""))
     delimiter = max(_DELIMITERS, key=lambda mark: _best_header(lines(mark, True), expected)[0])
-    return Table(path.name, partial(lines, delimiter, False), expected, settings, delimiter, count)
+    body = partial(lines, delimiter, False)
+    return Table(label or path.name, body, expected, settings, delimiter, count)
 
 
 def _csv_lines(path: Path, encoding: str, delimiter: str, trial: bool) -> Iterator[Line]:
@@ -149,15 +187,15 @@ def _bounded(lines: Iterable[str], path: Path) -> Iterator[str]:
         yield line.removesuffix("\x1a")
 
 
-def _best_header(
-    lines: Iterator[Line], expected: Collection[str]
-) -> tuple[tuple[int, int], int, list[str]]:
+def _best_header(lines: Iterator[Line], expected: Expected) -> tuple[_Score, int, list[str]]:
     """The likeliest header's score, row number and cells."""
-    wanted = set(map(fold, expected))
-    best: tuple[tuple[int, int], int, list[str]] = (0, 0), 1, []
+    wanted, others = set(map(fold, expected.columns)), set(map(squash, expected.others))
+    best: tuple[_Score, int, list[str]] = (0, 0, 0, 0), 1, []
     for number, cells in islice(lines, _TITLE_ROWS):
         filled = list(filter(str.strip, cells[: limits.COLUMNS]))
-        score = len(wanted.intersection(map(fold, filled[:200] + filled[-200:]))), len(filled)
+        ends = filled[:200] + filled[-200:]
+        named = len(wanted & set(map(fold, ends))), len(others & set(map(squash, ends)))
+        score = *named, sum(not cell.lstrip()[0].isdigit() for cell in ends), len(filled)
         if score > best[0]:
             best = score, number, cells
     return best

@@ -2,14 +2,18 @@
 
 import re
 from collections.abc import Collection
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import date, datetime, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
 from mss.formats import limits
 from mss.formats.cells.table import Table
-from mss.formats.faults import BadValueError, quoted
+from mss.formats.cells.zones import ABBREVIATION, named_zone
+from mss.formats.faults import BadValueError, Place, quoted
 from mss.market.clock import Minute, to_minute
+
+Days = tuple[date, date]
+"""A first and a last day."""
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
@@ -21,8 +25,13 @@ _CLOCK = re.compile(
     r"(?:[ ,]+(?:at )?|(?<=\d)t)(?P<hour>\d\d?)"
     r"(?:[:.h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]))"
     r" ?(?:(?P<half>[ap])\.?m\.?)?"
-    r" ?(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?$"
+    rf" ?(?P<zone>(?:z|utc|gmt)?[-+]\d\d?(?::?\d\d)?|z|{ABBREVIATION})?$"
 )
+_COMPACT = re.compile(r"(\d{8})t?(\d\d)(\d\d)(\d\d)?(z?)")
+_YEARS = f"{limits.YEARS[0]} to {limits.YEARS[-1]}"
+_FIXED_ZONE = "If the data ignores daylight saving, set a fixed timezone, such as Etc/GMT+5."
+_DATE = re.compile(r"\d[-/.]\d\d?[-/.]\d|^(19|20)\d\d[01]\d[0-3]\d|\d[- ]*[a-z]{3,9}[-., ]+\d")
+_NAMED_MONTH = re.compile(rf"^({'|'.join(name[:3] for name in _MONTHS)})[a-z]*\.? \d\d?\D+\d\d")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? ")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d{4}|\d\d)\b")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ]+(\d\d?)[-/. ]+(\d\d?)|(\d{4})(\d\d)(\d\d)")
@@ -31,74 +40,121 @@ _YEAR_FIRST = re.compile(r"(\d{4})[-/. ]+(\d\d?)[-/. ]+(\d\d?)|(\d{4})(\d\d)(\d\
 class Times:
     """Reads a table's time columns, all with the one order of day and month."""
 
-    def __init__(self, table: Table, columns: Collection[int], zone: str) -> None:
-        self._table = table
-        self._columns = columns
-        self._zone = ZoneInfo(zone)
+    def __init__(
+        self, table: Table, columns: Collection[int], zone: str, near: Days | None = None
+    ) -> None:
+        """The table's dates are expected `near` these days, which may show their order."""
+        self._table, self._columns, self._near = table, columns, near
+        self.zone, self.settings = ZoneInfo(zone), table.settings
+        self.guessed: str | None = None
+        """A date whose order of day and month only `near` has shown."""
+        self._warned = False
 
     @cached_property
     def _order(self) -> str | None:
-        """From the first date that reads only one way, or else the setting."""
+        """From the first date that reads only one way, or else the setting, or else `near`."""
+        fitting: dict[str, str] = {}
         for cell in self._table.cells(self._columns):
             if match := _YEAR_LAST.match(_tidy(cell)):
-                first, second = int(match[1]), int(match[2])
+                first, second, year = int(match[1]), int(match[2]), _full_year(match[3])
                 if max(first, second) > 12:
                     return "day-first" if first > 12 else "month-first"
-        return self._table.settings.date_order
+                if self._near and first != second and min(first, second, year) > 0:
+                    orders = {"day-first": (second, first), "month-first": (first, second)}
+                    for order, month_and_day in orders.items():
+                        if self._near[0] <= date(year, *month_and_day) <= self._near[1]:
+                            fitting.setdefault(order, cell)
+        if self.settings.date_order or len(fitting) != 1:
+            return self.settings.date_order
+        ((order, self.guessed),) = fitting.items()
+        return order
 
-    def read(self, cell: str) -> Minute:
-        return self.settle(cell, *self.candidates(cell))
+    def read(self, cell: str, zone: str = "", *, is_news: bool = False) -> Minute:
+        first, second = self.candidates(cell, zone, is_news=is_news)
+        if first != second and self.settings.repeated_hour is None:
+            raise self.shown_twice(cell)
+        return second if self.settings.repeated_hour == "second" else first
 
-    def settle(self, cell: str, first: Minute, second: Minute) -> Minute:
-        choice = self._table.settings.repeated_hour
-        if first != second and choice is None:
-            raise BadValueError(
-                f"Clocks in {self._zone} show {quoted(cell)} twice",
-                'Add its UTC offset, or set repeated_hour = "first" or "second" under [files] '
-                "in case.toml.",
-            )
-        return second if choice == "second" else first
+    def shown_twice(self, cell: str) -> BadValueError:
+        return BadValueError(
+            f"Clocks in {self.zone} show {quoted(cell)} twice",
+            'Add its UTC offset, or set repeated_hour = "first" or "second" under [files] in '
+            f"case.toml. {_FIXED_ZONE}",
+        )
 
-    def candidates(self, cell: str) -> tuple[Minute, Minute]:
+    def candidates(
+        self, cell: str, zone: str = "", *, is_news: bool = False, is_end: bool = False
+    ) -> tuple[Minute, Minute]:
         """The first and last instant that the text may mean. They differ in the autumn hour."""
-        moment = self.moment(cell)
-        if moment.tzinfo:
-            return (to_minute(moment),) * 2
-        first = to_minute(moment.replace(tzinfo=self._zone))
-        second = to_minute(moment.replace(tzinfo=self._zone, fold=1))
-        if first > second:
-            raise BadValueError(
-                f"Clocks in {self._zone} skip {quoted(cell)}",
-                "If the data ignores daylight saving, set a fixed timezone, such as Etc/GMT+5.",
-            )
-        return first, second
+        return self.instants(self.moment(cell, zone, is_news=is_news), cell, is_end=is_end)
 
-    def moment(self, cell: str) -> datetime:
-        """The date and time as written, with a zone only if the text has an offset."""
+    def instants(
+        self, moment: datetime, cell: str, *, is_end: bool = False
+    ) -> tuple[Minute, Minute]:
+        """An interval that ends as the clocks change may be stamped by the old clock or the new."""
+        if moment.tzinfo not in (None, self.zone):
+            return (to_minute(moment),) * 2
+        found = []
+        for back in (0, 1) if is_end else (0,):
+            wall = moment.replace(tzinfo=self.zone) - timedelta(minutes=back)
+            first, second = (to_minute(wall.replace(fold=fold)) + back for fold in (0, 1))
+            found += [first, second] if first <= second else []
+        if not found:
+            raise BadValueError(
+                f"Clocks in {self.zone} skip {quoted(cell)}",
+                _FIXED_ZONE,
+            )
+        return min(found), max(found)
+
+    def moment(self, cell: str, zone: str = "", *, is_news: bool = False) -> datetime:
+        """The date and time as written, with a zone only if the text or `zone` names one.
+
+        News that comes within a minute is known from the next.
+        """
         try:
-            is_iso = _ISO.fullmatch(cell)
-            moment = datetime.fromisoformat(cell) if is_iso else self._spelt_out(cell)
+            if _ISO.fullmatch(cell):
+                moment = datetime.fromisoformat(cell)
+            else:
+                moment, own_zone = self._spelt_out(cell)
+                moment, zone = _to_the_minute(moment, cell, is_news), own_zone or zone
+            if moment.year not in limits.YEARS:
+                problem = f"{quoted(cell)} is outside the years {_YEARS}"
+                raise BadValueError(problem, "Check the year.")
+            return self._in_zone(moment, zone) if zone and not moment.tzinfo else moment
         except BadValueError:
             raise
         except (ValueError, OverflowError):
             problem = f"{quoted(cell)} is not a date and time"
             raise BadValueError(problem, "Write it as 2026-06-01 14:00.") from None
-        if moment.year not in limits.YEARS:
-            years = f"{limits.YEARS[0]} to {limits.YEARS[-1]}"
-            raise BadValueError(f"{quoted(cell)} is outside the years {years}", "Check the year.")
+
+    def _in_zone(self, wall: datetime, name: str) -> datetime:
+        name = name.casefold().replace(" ", "")
+        moment = wall.replace(tzinfo=named_zone(name, self.zone, wall.year))
+        if not self._warned and name.isalpha() and name not in ("utc", "gmt", "z"):
+            # A day's grace, because the stamps at a clock change may go by either clock.
+            around = (wall.replace(tzinfo=self.zone) + timedelta(days) for days in (-1, 0, 1))
+            if moment.utcoffset() not in {each.utcoffset() for each in around}:
+                self._warned = True
+                problem = (
+                    f"Clocks in {self.zone} are not on {name.upper()} on {wall:%Y-%m-%d}, so "
+                    f"{wall:%H:%M} {name.upper()} was read as {moment.astimezone(self.zone):%H:%M}"
+                )
+                remedy = f"If the times follow the clocks, remove {name.upper()}."
+                Place(self._table.file).warn(None, problem, remedy)
         return moment
 
-    def _spelt_out(self, cell: str) -> datetime:
+    def _spelt_out(self, cell: str) -> tuple[datetime, str]:
         text = _tidy(cell)
         if _SERIAL.fullmatch(text):
             # Five decimals of a day, as spreadsheets show them, are good to half a second.
-            days = timedelta(float(text.replace(",", ".")))
-            return _to_the_minute(self._table.epoch + days, cell)
+            return self._table.epoch + timedelta(float(text.replace(",", "."))), ""
+        if match := _COMPACT.fullmatch(text):
+            text = f"{match[1]} {match[2]}:{match[3]}:{match[4] or '00'}{match[5]}"
         clock = _CLOCK.search(text)
         if clock is None:
-            return self._day(text, cell)
+            return self._day(text, cell), ""
         moment = self._day(text[: clock.start()], cell) + _time_of_day(clock)
-        return _to_the_minute(moment, cell).replace(tzinfo=_offset(clock))
+        return moment, (clock["zone"] or "").replace(" ", "")
 
     def _day(self, text: str, cell: str) -> datetime:
         if match := _YEAR_FIRST.fullmatch(text):
@@ -115,6 +171,12 @@ class Times:
                 day, month = month, day
             return datetime(_full_year(match[3]), month, day)
         return _day_with_named_month(text)
+
+
+def has_date(cell: str) -> bool:
+    """By its looks. A serial number is not told from any other."""
+    text = _tidy(cell)
+    return bool(_DATE.search(text) or _NAMED_MONTH.match(text))
 
 
 def _tidy(cell: str) -> str:
@@ -145,16 +207,11 @@ def _time_of_day(clock: re.Match[str]) -> timedelta:
     return timedelta(hours=hour, minutes=minute, seconds=second)
 
 
-def _offset(clock: re.Match[str]) -> timezone | None:
-    if not clock["sign"]:
-        return UTC if clock["utc"] else None
-    offset = timedelta(hours=int(clock["hours"]), minutes=int(clock["minutes"] or 0))
-    return timezone(offset if clock["sign"] == "+" else -offset)
-
-
-def _to_the_minute(moment: datetime, cell: str) -> datetime:
+def _to_the_minute(moment: datetime, cell: str, is_news: bool) -> datetime:
     """Forgive the drift of a spreadsheet's times, which come out as 02:59:59.997."""
     rounded = (moment + timedelta(seconds=30)).replace(second=0, microsecond=0)
-    if abs(moment - rounded) > timedelta(seconds=5):
+    if abs(moment - rounded) <= timedelta(seconds=5):
+        return rounded
+    if not is_news:
         raise BadValueError(f"{quoted(cell)} is not on a whole minute", "Drop the seconds.")
-    return rounded
+    return moment.replace(second=0, microsecond=0) + timedelta(minutes=1)

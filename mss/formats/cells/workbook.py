@@ -3,10 +3,11 @@
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from datetime import datetime
+from fnmatch import fnmatchcase
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +17,14 @@ from mss.formats import limits
 from mss.formats.cells.files import check_size, fold, reporting
 from mss.formats.cells.formulas import Results
 from mss.formats.cells.numbers import StoredNumber, number_text
-from mss.formats.cells.source import warn_if_near_a_table
-from mss.formats.cells.table import Line, Table
-from mss.formats.cells.times import Times
-from mss.formats.faults import BadValueError, Faults, Place, quoted, refusal
-from mss.formats.layout import TABLES, TIME_HEADINGS, columns_of
+from mss.formats.cells.settings_sheet import SETTINGS_COLUMNS, read_settings, setting_rows
+from mss.formats.cells.source import Folder, merged
+from mss.formats.cells.table import Expected, Line, Table
+from mss.formats.faults import Faults, quoted, refusal
+from mss.formats.layout import TABLES
 from mss.formats.settings import FileSettings
 from mss.market.errors import MssError
 
-SETTINGS_COLUMNS = ("setting", "value")
 EXCEL_ROWS = 1_048_576
 _FORMULA_OR_ERROR = re.compile(rb"""<(?:\w+:)?f[ >/]| t=["']e["']""")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+(\d{1,7}):[A-Z]+(\d{1,7}))"')
@@ -68,47 +68,54 @@ class Workbook:
             if name in self._titles:
                 raise refusal(path.name, f"Two sheets could be {quoted(name)}", "Rename one.")
             self._titles[name] = sheet.title
-            if name not in TABLES:
-                warn_if_near_a_table(name, self.label(sheet.title))
+        self._beside = Folder(path.parent)
 
     def label(self, table: str) -> str:
         return f"{self._path.name}, sheet {table}"
 
+    def name_for(self, table: str) -> str:
+        return table
+
+    label_of = label
+
     def settings(self) -> dict[str, Any]:
-        """As case.toml would give them: `market.design` is `design` under `[market]`."""
-        table, faults = self._table("case", SETTINGS_COLUMNS, FileSettings()), Faults()
-        found = table.columns(fold, faults) if table else {}
-        if table is None or not found.keys() >= set(SETTINGS_COLUMNS):
-            problem = "It needs a sheet called case, with the columns setting and value"
-            raise refusal(self._path.name, problem, "`mss init NAME.xlsx` writes an example.")
-        document: dict[str, Any] = {}
-        for number, cells in table.rows(faults, limits.RECORD_ROWS):
-            setting, value = (table.text(cells[found[name]]) for name in SETTINGS_COLUMNS)
-            if setting.startswith("#"):
-                if value:
-                    problem = f"{quoted(setting)} is commented out, so its value was not read"
-                    Place(table.file, number).warn("setting", problem, "To use it, remove the #.")
-                continue
-            section, _, key = fold(setting).rpartition(".")
-            home = document.setdefault(section, {}) if section else document
-            if not isinstance(home, dict) or key in home:
-                problem = f"{quoted(setting)} is set twice"
-                faults.add(Place(table.file, number), "setting", problem, "Remove one.")
-            elif value:
-                home[key] = _start_date(table, value) if fold(setting) == "start" else value
-        faults.raise_if_any()
-        return document
+        opened = (
+            self.open(e, Expected(SETTINGS_COLUMNS), FileSettings()) for e in self.find("case")
+        )
+        return read_settings(next(opened, None), self._path.name)
 
-    def table(self, name: str, settings: FileSettings) -> Table | None:
-        return self._table(name, columns_of(name), settings)
+    def entries(self) -> list[str]:
+        return [title for name, title in self._titles.items() if name != "case"]
 
-    def _table(self, name: str, columns: Sequence[str], settings: FileSettings) -> Table | None:
-        if name not in self._titles:
-            return None
-        title, label = self._titles[name], self.label(name)
+    def first_row(self, entry: str) -> list[str] | None:
+        lines = islice(_lines(self._book[entry], self.label(entry)), 1000)
+        return next((cells for _, cells in lines if any(cells)), None)
+
+    def find(self, table: str) -> list[str]:
+        return [self._titles[table]] if table in self._titles else []
+
+    def matching(self, pattern: str) -> list[str]:
+        """Sheets, or else files beside the workbook."""
+        key = fold(pattern)
+        sheets = [title for name, title in self._titles.items() if fnmatchcase(name, key)]
+        return self.find(key) or sheets or self._beside.matching(pattern)
+
+    def advice(self, table: str, given: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+        # A number sets one file's settings apart from another's.
+        titles = list(self._titles.values())
+        number = titles.index(given["file"]) + 1 if given["file"] in titles else len(titles) + 1
+        rows = setting_rows(f"{table}.{number}", merged(given, new))
+        action = "put these in the sheet case" + ", in place of this file's rows" * (len(given) > 1)
+        return [f"{action}:", *(f"  {setting}  {value}" for setting, value in rows)]
+
+    def open(self, entry: str, expected: Expected, settings: FileSettings) -> Table | None:
+        if entry not in self._titles.values():
+            return self._beside.open(entry, expected, settings)
+        title, name = entry, next(name for name, each in self._titles.items() if each == entry)
+        label, columns = self.label(name if name in (*TABLES, "case") else title), expected.columns
         with _parsing(label):
             sheet = self._book[title]
-            has_formulas, merged = _scan(self._archive, sheet._worksheet_path)
+            has_formulas, spans = _scan(self._archive, sheet._worksheet_path)
             results = Results()
             if has_formulas:
                 written = self._load(data_only=False)[title]
@@ -117,10 +124,10 @@ class Workbook:
         lines = partial(_lines, sheet, label)
         if not any(any(cells) for _, cells in lines()):
             return None
-        table = Table(label, lines, columns, settings)
+        table = Table(label, lines, expected, settings)
         table.epoch = self._book.epoch
-        results.refuse_errors(table, has_gaps=name in TIME_HEADINGS)
-        for cells, first, last in merged:
+        results.refuse_errors(table, has_gaps=expected.has_gaps)
+        for cells, first, last in spans:
             if int(last) > (table.header_place.row or 0):
                 problem = f"The cells {cells.decode()} are merged"
                 raise refusal(label, problem, "Unmerge them, and fill in each.", int(first))
@@ -132,17 +139,10 @@ class Workbook:
         return self._stack.enter_context(closing(book))
 
 
-def _is_only_headings(table: Table, columns: Sequence[str]) -> bool:
+def _is_only_headings(table: Table, columns: Collection[str]) -> bool:
     """As the starter's optional sheets are."""
     has_rows = next(table.rows(Faults(), limits.RECORD_ROWS), None) is not None
     return not has_rows and not set(columns).isdisjoint(map(fold, table.header))
-
-
-def _start_date(table: Table, cell: str) -> datetime | str:
-    try:
-        return Times(table, (), "UTC").moment(cell)
-    except BadValueError:
-        return cell
 
 
 def _check_unpacked_size(archive: zipfile.ZipFile, label: str) -> None:
@@ -162,13 +162,13 @@ def _check_unpacked_size(archive: zipfile.ZipFile, label: str) -> None:
 
 def _scan(archive: zipfile.ZipFile, part: str) -> tuple[bool, list[tuple[bytes, bytes, bytes]]]:
     """Whether a sheet has formulas or their errors, and its merged cells, which read as blanks."""
-    has_formulas, merged, chunk = False, [], b""
+    has_formulas, spans, chunk = False, [], b""
     with archive.open(part) as stream:
         while more := stream.read(1 << 20):
             chunk = chunk[-60:] + more
             has_formulas |= bool(_FORMULA_OR_ERROR.search(chunk))
-            merged += _MERGED.findall(chunk)
-    return has_formulas, merged
+            spans += _MERGED.findall(chunk)
+    return has_formulas, spans
 
 
 def _lines(sheet: Any, label: str) -> Iterator[Line]:

@@ -5,11 +5,11 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from mss.formats.cases.coverage import check_forecasts
+from mss.formats.cases.coverage import covered
 from mss.formats.cases.records import build
-from mss.formats.cases.series import SeriesFile
 from mss.formats.cases.system import System
 from mss.formats.faults import Faults, Place
+from mss.formats.series import SeriesFile
 from mss.formats.settings import CaseSettings
 from mss.formats.writing.writer import write_with
 from mss.market.case import Case
@@ -53,6 +53,6 @@ def checked_case(system: System, forecasts: SeriesFile, **fields: Any) -> Case:
     resources = system.resources()
     system.faults.raise_if_any()
     case = Case(**fields, **resources, solver=SolverSettings(gap=_GAP), forecasts=forecasts.series)
-    check_forecasts(case, forecasts, system.faults)
+    case = covered(case, forecasts, system.faults)
     system.faults.raise_if_any()
     return case

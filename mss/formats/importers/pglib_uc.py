@@ -11,13 +11,13 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from mss.formats import limits
 from mss.formats.cases.designs import read_design
-from mss.formats.cases.series import SeriesFile
 from mss.formats.cases.system import System
 from mss.formats.cells.files import read_text, tidy_text
 from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import Faults, Place, quoted, refusal
 from mss.formats.importers.curves import add_offer
 from mss.formats.importers.imported import MARKET, MARKET_NOTE, Imported, calendar, checked_case
+from mss.formats.series import SeriesFile
 from mss.market import timing
 from mss.market.clock import ALWAYS, local_minute
 from mss.market.series import Series

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mss.formats.cases.records import build
 from mss.formats.cells.files import find, read_toml
-from mss.formats.cells.table import read_csv
+from mss.formats.cells.table import Expected, read_csv
 from mss.formats.faults import Faults, Place, printable, refusal
 from mss.formats.importers.source_table import SourceRow, SourceTable
 from mss.formats.settings import FileSettings
@@ -37,7 +37,7 @@ class RtsFolder:
     def open(self, path: Path, *required: str, expected: Sequence[str] = ()) -> SourceTable:
         """`expected` helps to find the header of a table that need have no one column."""
         if path not in self._opened:  # Opening reads the whole file, for its encoding and length.
-            table = read_csv(path, required or expected, self._settings)
+            table = read_csv(path, Expected(required or expected), self._settings)
             self._opened[path] = SourceTable(table, self.faults)
         self._opened[path].require(required)
         return self._opened[path]

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from mss.formats.cases.designs import DEFAULT_DESIGN, read_design
-from mss.formats.cases.series import SeriesFile
 from mss.formats.cases.system import System
 from mss.formats.cells.files import find, fold, read_text
 from mss.formats.faults import Place, refusal
@@ -20,6 +19,7 @@ from mss.formats.importers.rts_series import Column, RtsSeries
 from mss.formats.importers.rts_simulation import Simulations
 from mss.formats.importers.rts_units import add_units, technology
 from mss.formats.importers.source_table import SourceRow
+from mss.formats.series import SeriesFile
 from mss.market import timing
 from mss.market.resources import STANDARD_HEADROOM
 from mss.market.series import Series

@@ -1,16 +1,18 @@
 """What a workbook says of its own sheets, headings and settings, mostly in the records' words."""
 
 from dataclasses import dataclass
+from datetime import time
 from typing import Literal, get_args, get_origin
 
 from mss.formats.cases.designs import DEFAULT_DESIGN, bundled_designs
-from mss.formats.cases.records import LIST_SEPARATOR, TIME_COLUMNS, field_types
+from mss.formats.cases.document import SECTIONS
+from mss.formats.cases.records import LIST_SEPARATOR, field_types
 from mss.formats.cells.numbers import number_text
-from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS
-from mss.formats.settings import CaseSettings, FileSettings
+from mss.formats.layout import RECORD_TABLES, TIME_COLUMNS, TIME_HEADINGS, unit_of
+from mss.formats.settings import CaseSettings
 from mss.market.clock import ALWAYS
 from mss.market.resources import Record
-from mss.market.settings import DerivedForecasts, MarketSettings, SolverSettings
+from mss.market.settings import MarketSettings
 
 YES, NO = "yes", "no"
 
@@ -34,29 +36,6 @@ SHEETS = {
     "systems": "Further ways to settle the same dispatch",
 }
 
-_SECTIONS: dict[str, type[Record]] = {
-    "": CaseSettings,
-    "market.": MarketSettings,
-    "solver.": SolverSettings,
-    "files.": FileSettings,
-    "derived_forecasts.": DerivedForecasts,
-}
-_UNITS = {
-    "_mmbtu_per_mwh": "MMBtu/MWh",
-    "_mmbtu_per_h": "MMBtu/h",
-    "_mw_per_h": "MW/h",
-    "_t_per_mwh": "t/MWh",
-    "_mmbtu": "MMBtu",
-    "_mwh": "MWh",
-    "_mw": "MW",
-    "_h": "hours",
-    "_hours": "hours",
-    "_minutes": "minutes",
-    "_s": "seconds",
-    "_pct": "%",
-    "_efficiency": "a share, such as 0.9",
-}
-"""By a name's ending, the longest first. Money's unit is in the description."""
 _A_TIME = "A date and time in the case's time zone, such as 2026-06-01 14:00."
 
 
@@ -114,7 +93,8 @@ def of_settings() -> dict[str, Entry]:
         allows_others=True,
     )
     entries = {}
-    for prefix, model in _SECTIONS.items():
+    for section, model in ({"": CaseSettings} | SECTIONS).items():
+        prefix = section and f"{section}."
         if model is MarketSettings:
             entries[f"{prefix}design"] = design
         entries |= {prefix + name: _of_field(model, name) for name in model.model_fields}
@@ -123,13 +103,17 @@ def of_settings() -> dict[str, Entry]:
 
 def _of_field(model: type[Record], name: str, is_time: bool = False) -> Entry:
     field, kind = model.model_fields[name], field_types(model)[name]
-    lines = [f"{field.description}."]
+    lines, (stem, unit) = [f"{field.description}."], unit_of("", name)
     if is_time:
         lines.append(_A_TIME)
-    elif unit := next((_UNITS[ending] for ending in _UNITS if name.endswith(ending)), None):
+    elif name.endswith("_efficiency"):
+        lines.append("Unit: a share, such as 0.9.")
+    elif stem != name:  # Money's unit is in the description.
         lines.append(f"Unit: {unit}.")
     elif kind == tuple[str, ...]:
         lines.append(f"Names, with {LIST_SEPARATOR} between them.")
+    elif kind == tuple[float, ...]:
+        lines.append(f"Numbers, with {LIST_SEPARATOR} between them.")
     elif get_origin(kind) is tuple:
         lines.append("Each step's end and its $/MWh, such as 10%:100; 30%:300.")
     is_required = field.is_required() and "if blank" not in lines[0]
@@ -138,7 +122,7 @@ def _of_field(model: type[Record], name: str, is_time: bool = False) -> Entry:
     elif not field.is_required() and field.default not in (None, (), ALWAYS):
         lines.append(f"Default: {_shown(field.default)}.")
     choices = (YES, NO) if kind is bool else get_args(kind) if get_origin(kind) is Literal else ()
-    is_text = kind is str or get_origin(kind) is tuple
+    is_text = kind in (str, time) or get_origin(kind) is tuple
     holds: Literal["text", "time", "other"] = "time" if is_time else "text" if is_text else "other"
     return Entry("\n".join(lines), holds, is_required, tuple(map(str, choices)))
 

@@ -1,7 +1,7 @@
 """Write a case as the sheets of a workbook, with a note on each heading and lists for choices."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import date, datetime
+from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,8 @@ from openpyxl.worksheet.datavalidation import DataValidation
 
 from mss.formats import limits
 from mss.formats.cells.numbers import number_text
-from mss.formats.cells.workbook import EXCEL_ROWS, SETTINGS_COLUMNS, USE_A_FOLDER
+from mss.formats.cells.settings_sheet import SETTINGS_COLUMNS
+from mss.formats.cells.workbook import EXCEL_ROWS, USE_A_FOLDER
 from mss.formats.faults import refusal
 from mss.formats.writing import guide
 
@@ -116,6 +117,8 @@ def _cell(sheet: Any, value: Any) -> Any:
         value = guide.YES if value else guide.NO
     if isinstance(value, datetime) and value.tzinfo:
         value = value.isoformat(" ", "minutes")  # A date cell has no room for the offset.
+    if isinstance(value, time):
+        value = value.isoformat("minutes")
     if isinstance(value, date):
         cell = WriteOnlyCell(sheet, value)
         cell.number_format = _FORMATS["time"] if isinstance(value, datetime) else "yyyy-mm-dd"

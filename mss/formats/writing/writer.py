@@ -12,12 +12,12 @@ import tomli_w
 
 from mss.formats.cases.demand_curves import curve_text
 from mss.formats.cases.designs import bundled_designs, read_design
-from mss.formats.cases.records import LIST_SEPARATOR, TIME_COLUMNS
+from mss.formats.cases.records import LIST_SEPARATOR
 from mss.formats.cells.files import reporting
 from mss.formats.cells.numbers import number_text
 from mss.formats.cells.table import guarded
 from mss.formats.faults import refusal
-from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS, OfferRow, columns_of
+from mss.formats.layout import RECORD_TABLES, TIME_COLUMNS, TIME_HEADINGS, OfferRow, columns_of
 from mss.formats.settings import CaseSettings
 from mss.formats.writing.scratch import scratch_folder
 from mss.market.case import Case
@@ -147,12 +147,13 @@ def _offer_rows(case: Case) -> Iterator[dict[str, Any]]:
 
 
 def _record_rows(table: str, records: Sequence[Mapping[str, Any]], zone: str) -> _Rows:
-    """Without the columns that hold nothing but their default."""
+    """Without the columns that hold nothing but their default. A cost of 0 is said outright."""
     fields = RECORD_TABLES[table].model_fields
     columns = [
         name
         for name in columns_of(table)
         if any(record[name] != fields[name].default for record in records)
+        or (name == "variable_cost" and table == "units" and not all(r["offer"] for r in records))
     ]
 
     def cell(name: str, value: Any) -> Any:

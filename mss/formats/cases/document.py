@@ -1,0 +1,112 @@
+"""The settings of a case, from case.toml or whatever stands for it."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+from typing import Any
+
+from mss.formats.cases.designs import DEFAULT_DESIGN, read_design
+from mss.formats.cases.records import R, Row, build
+from mss.formats.cells.files import fold
+from mss.formats.cells.source import Source
+from mss.formats.cells.times import Days
+from mss.formats.faults import Faults, Place
+from mss.formats.layout import TIME_HEADINGS
+from mss.formats.settings import CaseSettings, FileSettings, SeriesMapping
+from mss.market.design import Design
+from mss.market.resources import Record
+from mss.market.settings import DerivedForecasts, MarketSettings, SolverSettings
+
+SECTIONS: dict[str, type[Record]] = {
+    "market": MarketSettings,
+    "solver": SolverSettings,
+    "derived_forecasts": DerivedForecasts,
+    "files": FileSettings,
+}
+
+
+class Document:
+    def __init__(self, source: Source, faults: Faults) -> None:
+        self._source, self._faults = source, faults
+        self._given = {fold(key): value for key, value in source.settings().items()}
+        self.general = self._general_settings()
+        self.zone = self.general.timezone or "UTC"
+        before = len(faults)
+        files = self._section("files", FileSettings)
+        self.files = files if len(faults) == before else FileSettings()
+
+    @property
+    def days(self) -> Days | None:
+        """None if the calendar has a fault."""
+        general = self.general
+        if not (type(general.start) is date and general.days >= 1 and general.timezone):
+            return None
+        return general.start, general.start + timedelta(days=general.days - 1)
+
+    def place(self, section: str) -> Place:
+        return Place(self._source.label("case"), section=section)
+
+    def run_settings(self) -> dict[str, Any]:
+        """As arguments of `Case`."""
+        settings = {
+            "market": self._section("market", MarketSettings),
+            "solver": self._section("solver", SolverSettings),
+            "design": self._design(),
+        }
+        if "derived_forecasts" in self._given:
+            settings["derived_forecasts"] = self._section("derived_forecasts", DerivedForecasts)
+        return settings
+
+    def array(self, key: str, model: type[R], what: str) -> list[Row[R]] | None:
+        """The tables that each begin with `[[key]]`; None if they are something else."""
+        tables = self._given.get(key, [])
+        if model is SeriesMapping and isinstance(tables, dict):
+            tables = [tables]
+        if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+            remedy = f"Begin each {what} with [[{key}]], in double brackets."
+            self._faults.add(self.place(""), key, "It must be a list of tables", remedy)
+            return None
+        return [
+            build(model, table, self.place(f"[[{key}]] {number}"), self._faults)
+            for number, table in enumerate(tables, 1)
+        ]
+
+    def _general_settings(self) -> CaseSettings:
+        values: dict[str, Any] = {"name": self._source.name}
+        homes = {key: name for name, model in SECTIONS.items() for key in model.model_fields}
+        homes["design"] = "market"
+        known = [*CaseSettings.model_fields, *SECTIONS, "reserve", "system", *TIME_HEADINGS]
+        for key, value in self._given.items():
+            if key in CaseSettings.model_fields:
+                values[key] = value
+            elif key in homes:
+                remedy = f"Put it under [{homes[key]}]."
+                self._faults.add(self.place(""), key, "It is in the wrong place", remedy)
+            elif key not in known:
+                self._faults.unknown(self.place(""), None, "option", key, known)
+        return build(CaseSettings, values, self.place(""), self._faults).record
+
+    def _values(self, section: str) -> dict[str, Any]:
+        values = self._given.get(section, {})
+        if isinstance(values, Mapping):
+            return {str(key): value for key, value in values.items() if value is not None}
+        remedy = f"Write [{section}] on a line of its own, with its settings below."
+        self._faults.add(self.place(""), section, "It must be a table", remedy)
+        self._given[section] = {}
+        return {}
+
+    def _section(self, name: str, model: type[R]) -> R:
+        values = {}
+        for key, value in self._values(name).items():
+            if fold(key) in CaseSettings.model_fields.keys() - model.model_fields:
+                remedy = "Move it to the top, above the first [table]."
+                self._faults.add(self.place(f"[{name}]"), key, "It is in the wrong place", remedy)
+            elif (name, fold(key)) != ("market", "design"):
+                values[key] = value
+        also = ["design"] if name == "market" else []
+        return build(model, values, self.place(f"[{name}]"), self._faults, also=also).record
+
+    def _design(self) -> Design:
+        market = {fold(key): value for key, value in self._values("market").items()}
+        with self._faults.gathering(self._source.label("case")):
+            return read_design(str(market.get("design", DEFAULT_DESIGN)), self._source.folder)
+        return read_design(DEFAULT_DESIGN)

@@ -1,0 +1,149 @@
+"""Figures that could be right, but more likely are in the wrong unit, sign or hour."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mss.formats.cases.records import Row
+from mss.formats.faults import listing
+from mss.formats.layout import OfferRow
+from mss.formats.series import SeriesFile
+from mss.market.arrays import Floats
+from mss.market.case import Case
+from mss.market.clock import NEVER, Grid
+from mss.market.resources import Outage, Unit
+from mss.market.series import Series
+
+_CHECK_UNIT = (
+    "Check its unit. One such as kW or MWh can be named in the heading, as in 'NAME (kW)'."
+)
+_OVER_CAPACITY = 1.2
+_FAR = 50
+"""Beyond any forecast error, and well short of the 1,000 between kW and MW."""
+_LOAD_ERROR = 1.8
+"""Short of the 2 between a half hour's MWh and its MW."""
+_COMPARED_DAYS = 28
+_SHIFTS_H = (*range(-12, 0), *range(1, 13), -24, 24)
+_HOURS_TO_SHOW_A_SHIFT = {"load": 20, "renewable": 72}
+"""A front that comes early shifts one day's wind, but not several days'."""
+
+
+def warn_of_odd_forecasts(case: Case, read: SeriesFile, units: Sequence[Row[Unit]]) -> None:
+    _warn_of_odd_figures(case, read)
+    series = read.series
+    peak_mw = dict(zip(series.columns, np.fmax.reduce(series.mw, initial=0), strict=True))
+    load_mw = sum(peak_mw[load.name] for load in case.loads)
+    supply_mw = sum(unit.pmax_mw for unit in case.units)
+    supply_mw += sum(peak_mw[plant.name] for plant in case.renewables)
+    supply_mw += sum(each.discharge_mw for each in case.storage)
+    bounds = [(load.name, supply_mw, "all that can supply it") for load in case.loads]
+    bounds += [(plant.name, load_mw, "the whole load") for plant in case.renewables]
+    for name, other_mw, other in bounds:
+        if peak_mw[name] > _FAR * other_mw > 0:
+            problem = f"{peak_mw[name]:,.0f} MW is far above {other}, {other_mw:,.0f} MW"
+            row = int(np.nanargmax(series.mw[:, series.position[name]]))
+            read.place(row, name).warn(name, problem, _CHECK_UNIT)
+    for column, are_odd in ("pmin_mw", any), ("pmax_mw", all):
+        is_far = [getattr(row.record, column) > 4 * _FAR * load_mw > 0 for row in units]
+        if any(is_far) and are_odd(is_far):
+            problem = f"It is far above the whole load, {load_mw:,.0f} MW"
+            units[is_far.index(True)].place.warn(column, problem, _CHECK_UNIT)
+            return
+
+
+def warn_of_odd_actuals(case: Case, read: SeriesFile) -> None:
+    too_high = _warn_of_odd_figures(case, read)
+    first = max(case.first_minute, int(read.series.start[0]))
+    first += -(first - case.first_minute) % 60
+    hours = min((case.data_end - first) // 60, 24 * _COMPARED_DAYS)
+    if hours < 1:
+        return
+    forecast, actual = (_hourly_mw(s, first, hours) for s in (case.forecasts, read.series))
+    for agent, kind in zip(case.agents, case.agent_kinds, strict=True):
+        name = agent.name
+        if kind not in _HOURS_TO_SHOW_A_SHIFT or name not in actual or name in too_high:
+            continue
+        both = ~np.isnan(actual[name] + forecast[name])
+        came_mw, expected_mw = (np.abs(mw[name][both]).sum() for mw in (actual, forecast))
+        most = _LOAD_ERROR if kind == "load" and both.sum() >= 12 else _FAR
+        if came_mw and expected_mw and not 1 / most < came_mw / expected_mw < most:
+            problem = (
+                f"It averages {came_mw / both.sum():,.6g} MW, and its forecast "
+                f"{expected_mw / both.sum():,.6g} MW"
+            )
+            read.place_of(name).warn(name, problem, _CHECK_UNIT)
+        elif shift := _shift_h(forecast[name], actual[name], _HOURS_TO_SHOW_A_SHIFT[kind]):
+            when = f"{abs(shift)} h {'earlier' if shift > 0 else 'later'}"
+            problem = f"It would fit its forecast far better if its times were {when}"
+            remedy = (
+                "Check both tables' dates and time zones, and whether they give starts or ends."
+            )
+            read.place_of(name).warn(name, problem, remedy)
+
+
+def warn_of_odd_records(
+    case: Case,
+    units: Sequence[Row[Unit]],
+    offers: Sequence[Row[OfferRow]],
+    outages: Sequence[Row[Outage]],
+) -> None:
+    pmax_mw = {unit.name: unit.pmax_mw for unit in case.units}
+    prices = [(row.place, "variable_cost", row.record.variable_cost) for row in units]
+    prices += [
+        (row.place, "price", row.record.price) for row in offers if row.record.agent in pmax_mw
+    ]
+    for place, column, price in prices:
+        if price > case.value_of_lost_load:
+            problem = f"${price:,.0f}/MWh is above the value of lost load, so load is shed first"
+            place.warn(column, problem, "Check its unit, or raise value_of_lost_load.")
+    for outage in outages:
+        if outage.record.available_mw > (most_mw := pmax_mw[outage.record.agent]):
+            problem = f"It is above the unit's pmax_mw, {most_mw:g}, so the outage changes nothing"
+            outage.place.warn("available_mw", problem, "Check its unit.")
+
+
+def _warn_of_odd_figures(case: Case, read: SeriesFile) -> list[str]:
+    """Gives the renewables that are far above their capacity."""
+    series, too_high = read.series, []
+    lowest_mw = np.fmin.reduce(series.mw, initial=0)
+    if names := [name for name, mw in zip(series.columns, lowest_mw, strict=True) if mw < 0]:
+        row, column = np.unravel_index(np.nanargmin(series.mw), series.mw.shape)
+        problem = (
+            f"{listing(names)} {'go' if len(names) > 1 else 'goes'} below zero, down to "
+            f"{series.mw[row, column]:g} MW. There a plant draws power, and a load injects it"
+        )
+        name = series.columns[column]
+        read.place(int(row), name).warn(name, problem, "If that is not meant, check the sign.")
+    for plant in case.renewables:
+        if plant.capacity_mw is not None and plant.name in series.position:
+            mw = series.mw[:, series.position[plant.name]]
+            for row in np.flatnonzero(mw > _OVER_CAPACITY * plant.capacity_mw)[:1]:
+                problem = f"{mw[row]:g} MW is far above its capacity_mw, {plant.capacity_mw:g}"
+                read.place(int(row), plant.name).warn(plant.name, problem, _CHECK_UNIT)
+                too_high.append(plant.name)
+    return too_high
+
+
+def _hourly_mw(series: Series, first: int, hours: int) -> dict[str, Floats]:
+    """The mean of the latest figures; NaN for an hour with a gap."""
+    step = int(np.gcd(series.step_minutes, first - series.start[0]))
+    mw = series.known(Grid.regular(first, first + 60 * hours, step), NEVER)
+    return dict(
+        zip(series.columns, mw.reshape(len(mw), hours, 60 // step).mean(axis=2), strict=True)
+    )
+
+
+def _shift_h(forecast_mw: Floats, actual_mw: Floats, least_hours: int) -> int:
+    """By how much the actuals seem late, if a shift at least halves the errors; else 0."""
+
+    def spread_mw(shift: int) -> float:
+        late, early = max(shift, 0), max(-shift, 0)
+        count = max(len(actual_mw) - abs(shift), 0)
+        errors = actual_mw[late:][:count] - forecast_mw[early:][:count]
+        errors = errors[~np.isnan(errors)]
+        return float(errors.std()) if len(errors) >= least_hours else np.inf
+
+    if not 1e-6 < (unshifted := spread_mw(0)) < np.inf:
+        return 0
+    best = min(_SHIFTS_H, key=lambda shift: (spread_mw(shift), abs(shift)))
+    return best if spread_mw(best) < unshifted / 2 else 0

@@ -1,0 +1,61 @@
+"""Warn of each file or sheet that is no part of the case, and say which table it may be."""
+
+import re
+from collections.abc import Collection
+from difflib import get_close_matches
+
+from mss.formats.cells.files import fold, squash
+from mss.formats.cells.source import Source
+from mss.formats.faults import Place
+from mss.formats.layout import RECORD_TABLES, REMARKS, TABLES, TIME_HEADINGS, columns_of
+from mss.formats.settings import FileSettings
+
+_OTHER_WORDS = {
+    "units": ("gen", "gens", "generator", "generators", "fleet", "thermal", "plants"),
+    "storage": ("battery", "batteries"),
+    "lines": ("branch", "branches"),
+    "buses": ("nodes",),
+    "offers": ("bids",),
+    "actuals": ("meter", "meters", "metered", "measured", "observed", "outturn"),
+}
+_FOR_PEOPLE = (*REMARKS, "readme", "read_me", "about", "license", "licence", "requirements")
+
+
+def warn_of_unread(source: Source, read: Collection[str], settings: FileSettings) -> None:
+    for entry in source.entries():
+        stem = fold(re.sub(r"(\.[A-Za-z]{3,4})+$", "", entry))
+        if entry in read or settings.ignores(entry) or stem in _FOR_PEOPLE:
+            continue
+        if (headings := source.first_row(entry)) is None:
+            continue
+        remedy = ["If that is meant, list it in ignore under [files]."]
+        table = _by_name(stem) or _by_headings(headings)
+        if table in TIME_HEADINGS and entry.lower().endswith((".xlsx", ".xls")):
+            remedy = [f"If it holds {table}, save it as {source.name_for(table)}."]
+        elif table in TIME_HEADINGS:
+            action, *lines = source.advice(table, {"file": entry}, {})
+            remedy = [f"If it holds {table}, call it {source.name_for(table)}, or {action}", *lines]
+        elif table:
+            remedy = [f"If it holds the {table}, call it {source.name_for(table)}."]
+        problem = "It is no part of the case, and was not read"
+        Place(source.label_of(entry)).warn(None, problem, remedy)
+
+
+def _by_name(stem: str) -> str | None:
+    if close := get_close_matches(stem, TABLES, n=1, cutoff=0.75):
+        return close[0]
+    words = set(re.split(r"[\W_\d]+", stem))
+    # `wind_load_forecast` is a series before it is a list of loads.
+    for table in (*TIME_HEADINGS, *RECORD_TABLES):
+        if words & {table, table.removesuffix("s"), *_OTHER_WORDS.get(table, ())}:
+            return table
+    return None
+
+
+def _by_headings(headings: Collection[str]) -> str | None:
+    found = set(map(squash, headings))
+    shared = {table: len(found & set(map(squash, columns_of(table)))) for table in RECORD_TABLES}
+    if shared[best := max(shared, key=shared.__getitem__)] > 1:
+        return best
+    is_timed = any(re.search("time|date|hour|interval", heading) for heading in found)
+    return "forecasts" if is_timed else None

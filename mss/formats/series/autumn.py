@@ -1,0 +1,42 @@
+"""Tell the two autumn hours apart by the order of the rows."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from mss.market.arrays import Ints
+
+
+def resolve(first: Ints, second: Ints, issued_at: Ints, step: int | None) -> None:
+    """Make `first` and `second` equal wherever a row's place in its issue shows which is meant.
+
+    A time that is listed twice is first the one and then the other. Given the rows' `step`, a time
+    also follows on from the row before it or leads to the next, unless those two disagree.
+    """
+    for issue in np.unique(issued_at[first != second]):
+        rows = np.flatnonzero(issued_at == issue)
+        steps = np.diff(first[rows[first[rows] == second[rows]]])
+        if not len(steps) or ((steps > 0).any() and (steps < 0).any()):
+            continue
+        rows = rows[::-1] if (steps < 0).any() else rows
+        alike = defaultdict(list)
+        for row in rows[first[rows] != second[rows]]:
+            alike[first[row]].append(row)
+        for earlier, later in (pair for pair in alike.values() if len(pair) == 2):
+            second[earlier], first[later] = first[earlier], second[later]
+        if step:
+            onward = _chained(first, second, rows, step)
+            back = _chained(first, second, rows[::-1], -step)
+            for row, at in (onward | back).items():
+                if onward.get(row, at) == at:
+                    first[row] = second[row] = at
+
+
+def _chained(first: Ints, second: Ints, rows: Ints, step: int) -> dict[int, int]:
+    found: dict[int, int] = {}
+    for place in np.flatnonzero(first[rows[1:]] != second[rows[1:]]):
+        before, row = rows[place : place + 2].tolist()
+        at = int(first[before]) if first[before] == second[before] else found.get(before)
+        if at is not None and at + step in (first[row], second[row]):
+            found[row] = at + step
+    return found

@@ -1,0 +1,254 @@
+"""Which column of a table is which: as the user says, or else as far as it is safe to guess."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+from mss.formats.cells.files import fold, squash
+from mss.formats.cells.measures import is_power_or_energy
+from mss.formats.cells.numbers import is_gap, is_number
+from mss.formats.cells.table import Table
+from mss.formats.cells.times import has_date
+from mss.formats.cells.zones import zone_in_heading
+from mss.formats.faults import Faults, listing, quoted
+from mss.formats.layout import REMARKS, TIME_HEADINGS
+from mss.formats.series.vocabulary import Names, role_of, unit_in
+from mss.formats.settings import SeriesMapping
+
+_SAMPLE_CELLS = 100_000
+_STAMPS = ("interval_start", "interval_end")
+_NUMBERED = ("hour_ending", "hour_beginning", "period")
+_MAPPED = ("issued_at", *_STAMPS, "date", *_NUMBERED, "agent", "mw")
+
+
+class Columns:
+    """A wide table has a column for each name. A long one has a column `agent` and one `mw`."""
+
+    def __init__(
+        self, table: Table, kind: str, mapping: SeriesMapping, names: Names, faults: Faults
+    ) -> None:
+        self._table, self._kind, self._faults = table, kind, faults
+        self.roles: dict[str, int] = {}
+        self.figures: dict[str, int] = {}
+        """Of a wide table, by name."""
+        self.units: dict[int, str] = {}
+        self.where: dict[int, str] = {}
+        self.questions: list[tuple[str, dict[str, Any]]] = []
+        """What cannot be guessed safely, each with the likeliest answer as settings."""
+        self.unlabelled: str | None = None
+        """The role of times that are taken as starts, although their heading does not say so."""
+        self.is_sound = True
+
+        found = set(map(role_of, table.header[1:]))
+        has_times = found & {*_STAMPS, "target", "timestamp", "date", "year"}
+        table.take_index("index" if has_times else "date" if found & {*_NUMBERED} else _STAMPS[0])
+        self._sample = table.sample(_SAMPLE_CELLS)
+        self.spare = {index: heading for index, heading in enumerate(table.header) if heading}
+        """The columns that nothing has claimed."""
+        self._take_mapped(mapping)
+        self._take_named(names)
+        self._likely: defaultdict[str | None, list[int]] = defaultdict(list)
+        for index, heading in self.spare.items():
+            self._likely[role_of(heading)].append(index)
+        self._take_times()
+        if kind == "forecasts":
+            self._take_issue_times()
+        self._take_figures(names)
+
+    def words(self) -> list[str]:
+        """What the table calls the things that it has figures for, where none is a name."""
+        if "agent" in self.roles:
+            return self._sample[self.roles["agent"]]
+        return [self.spare[index] for index in self._likely_figures()]
+
+    def _take_mapped(self, mapping: SeriesMapping) -> None:
+        for role in _MAPPED:
+            if (heading := getattr(mapping, role)) and (index := self._find(heading)) is not None:
+                self._claim(role, index)
+        for heading, value in mapping.where.items():
+            if (index := self._find(heading)) is not None:
+                self.where[index] = fold(value)
+                self.spare.pop(index, None)
+
+    def _find(self, heading: str) -> int | None:
+        header = self._table.header
+        for same in (str, fold, squash):
+            if found := [index for index, each in enumerate(header) if same(each) == same(heading)]:
+                return found[0]
+        self._faults.unknown(self._table.header_place, None, "column", heading, header)
+        self.is_sound = False
+        return None
+
+    def _take_named(self, names: Names) -> None:
+        """The headings of mss itself, and the case's names."""
+        for index, heading in list(self.spare.items()):
+            name, unit = names.with_unit(heading)
+            key, home = name, self.figures
+            if fold(heading) in TIME_HEADINGS[self._kind]:
+                key, home = fold(heading), self.roles
+            elif self._table.settings.ignores(heading) or (not name and fold(heading) in REMARKS):
+                del self.spare[index]
+                continue
+            if key is None or (home is self.figures and "agent" in self.roles):
+                continue
+            if key in home:
+                problem = "The column appears twice"
+                self._faults.add(self._table.header_place, heading, problem, "Remove one.")
+            home.setdefault(key, index)
+            self.units[index] = unit
+            del self.spare[index]
+
+    def _claim(self, role: str, index: int) -> None:
+        self.roles[role] = index
+        self.spare.pop(index, None)
+
+    def _take(self, role: str, likely: Iterable[int] | None = None) -> bool:
+        """The one column for a role. Of local and UTC times it takes UTC, which never repeats."""
+        found = [i for i in (self._likely[role] if likely is None else likely) if i in self.spare]
+        if role in self.roles or not found:
+            return role in self.roles
+        words, zones = zip(*(zone_in_heading(self.spare[index]) for index in found), strict=True)
+        universal = [i for i, zone in zip(found, zones, strict=True) if zone in ("utc", "gmt")]
+        if len(found) > 1 and not (len(universal) == 1 and len(set(map(squash, words))) == 1):
+            headings = [self.spare[index] for index in found]
+            self._ask(f"Any of {listing(headings)} could be {role}", **{role: headings[0]})
+        for index in found:
+            del self.spare[index]
+        self.roles[role] = (universal or found)[0]
+        return True
+
+    def _ask(self, problem: str, **answer: Any) -> None:
+        self.questions.append((problem, answer))
+
+    def _has_dates(self, index: int) -> bool:
+        return any(map(has_date, self._sample[index][:20]))
+
+    def _take_times(self) -> None:
+        roles = self.roles
+        # Whole stamps are also published under `Hour Ending`.
+        for hour, stamp in ("hour_beginning", "interval_start"), ("hour_ending", "interval_end"):
+            if hour in roles and self._has_dates(roles[hour]):
+                roles[stamp] = roles.pop(hour)
+            if not self._likely[stamp]:
+                self._likely[stamp] = list(filter(self._has_dates, self._likely[hour]))
+        if not roles.keys() & {*_STAMPS, *_NUMBERED}:
+            self._guess_times()
+        elif "period" in roles and not roles.keys() & {*_NUMBERED[:2]}:
+            self._take_hours()
+        elif not roles.keys() & {*_STAMPS}:
+            self._take("period")
+        times = next((roles[role] for role in _STAMPS if role in roles), None)
+        if times is not None and (self._has_dates(times) or not self._sample[times]):
+            for role in ("date", *_NUMBERED):
+                roles.pop(role, None)
+        elif roles.keys() & {*_STAMPS, *_NUMBERED}:
+            self._take_dates(is_needed=times is None)
+        if "interval_start" in roles and "minutes" not in roles and not self.unlabelled:
+            self._take("interval_end")
+        self._take("zone")
+        self._take("repeated")
+        # They say the same in another way.
+        for role in (*_STAMPS, "timestamp", "date", "year", "month", "day", "hour", *_NUMBERED):
+            for index in self._likely[role]:
+                # Beside the interval's own, a bare time may be that of the issue.
+                if not (role in ("timestamp", "date") and self._may_be_issue(index)):
+                    self.spare.pop(index, None)
+
+    def _may_be_issue(self, index: int) -> bool:
+        has_clock = any(re.search(r"\d:\d\d", cell) for cell in self._sample[index][:20])
+        is_open = "issued_at" not in self.roles and not self._likely["issued_at"]
+        return self._kind == "forecasts" and is_open and has_clock and self._has_dates(index)
+
+    def _guess_times(self) -> None:
+        if self._take("interval_start") or self._take("interval_end"):
+            return
+        if self._take("interval_start", self._likely["target"]):
+            self.unlabelled = "target"
+            return
+        whole = list(filter(self._has_dates, self._likely["timestamp"]))
+        if not whole and any([self._take_hours(), self._take("period")]):
+            return
+        if self._take("interval_start", whole or self._likely["timestamp"] or self._likely["date"]):
+            self.unlabelled = "timestamp"
+            return
+        dated = [heading for index, heading in self.spare.items() if self._has_dates(index)]
+        problem = "No heading says which column has the intervals' starts or ends"
+        self._ask(problem, interval_start=dated[-1] if dated else "HEADING")
+        self.spare = {i: each for i, each in self.spare.items() if each not in dated[-1:]}
+
+    def _take_hours(self) -> bool:
+        if self._take("hour_ending") or self._take("hour_beginning"):
+            return True
+        for index in self._likely["hour"][:1]:
+            found = (re.match(r"\d\d?", cell.strip()) for cell in self._table.cells([index]))
+            hours = {int(match[0]) for match in found if match}
+            if (0 in hours) == (24 in hours):
+                problem = f"{quoted(self.spare[index])} could number hours by their start or end"
+                self._ask(problem, **{_NUMBERED[0 in hours]: self.spare[index]})
+            return self._take(_NUMBERED[0 in hours], [index])
+        return False
+
+    def _take_dates(self, is_needed: bool) -> None:
+        parts = ("year", "month", "day")
+        if self._take("date") or self._take("date", filter(self._has_dates, self._likely["day"])):
+            return
+        if all(self._likely[part] for part in parts):
+            for part in parts:
+                self._claim(part, self._likely[part][0])
+            return
+        dated = [heading for index, heading in self.spare.items() if self._has_dates(index)]
+        if dated or is_needed:
+            self._ask("No heading says which column has the dates", date=(*dated, "HEADING")[0])
+            self.spare = {i: each for i, each in self.spare.items() if each not in dated[:1]}
+
+    def _take_issue_times(self) -> None:
+        """Left out, they would give the day-ahead run every later forecast."""
+        if self._take("issued_at"):
+            return
+        for index in list(filter(self._has_dates, self.spare))[:1]:
+            heading = self.spare.pop(index)
+            problem = (
+                f"{quoted(heading)} may say when each forecast was issued. If it does not, list it "
+                "in ignore under [files]"
+            )
+            self._ask(problem, issued_at=heading)
+
+    def _take_figures(self, names: Names) -> None:
+        sample = self._sample
+        units = [i for i in self._likely["unit"] if any(map(is_power_or_energy, sample[i][:20]))]
+        self._take("unit", units[:1])
+        if self.figures:
+            return
+        named = [i for i in self.spare if any(names.with_unit(cell)[0] for cell in sample[i])]
+        # A figure may happen to equal a name such as 101.
+        named = [i for i in named if not self._has_figures(i)] or [
+            i for i in named if role_of(self.spare[i]) in ("agent", "unit")
+        ]
+        headed = self._likely["agent"][:1] or self._likely["unit"][:1]
+        if not self._take("agent", named or headed):
+            if "mw" in self.roles:
+                self._likely[self._kind] = [index := self.roles.pop("mw")]
+                self.spare[index] = self._table.header[index]
+                self._take_named(names)
+            return
+        likely = self._likely_figures()
+        if "mw" not in self.roles and (len(likely) != 1 or not self._is_headed_mw(likely[0])):
+            headings = [self.spare[index] for index in likely] or ["HEADING"]
+            self._ask("No one heading says which column has the MW", mw=headings[0])
+        elif self._take("mw", likely):
+            self.units[self.roles["mw"]] = unit_in(self._table.header[self.roles["mw"]])
+
+    def _likely_figures(self) -> list[int]:
+        """A file may have a column of forecasts beside one of actuals."""
+        own = [index for index in self._likely[self._kind] if index in self.spare]
+        headed = list(filter(self._is_headed_mw, self.spare))
+        return own or headed or list(filter(self._has_figures, self.spare))
+
+    def _is_headed_mw(self, index: int) -> bool:
+        heading = self.spare[index]
+        return role_of(heading) in ("mw", self._kind)
+
+    def _has_figures(self, index: int) -> bool:
+        cells = [cell for cell in self._sample[index][:20] if not is_gap(cell)]
+        return bool(cells) and all(map(is_number, cells))

@@ -1,0 +1,145 @@
+"""Join pieces into one series, in which no name has two figures for one time and issue."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mss.formats import limits
+from mss.formats.faults import Faults, Place, refusal
+from mss.formats.series.pieces import Piece
+from mss.market.arrays import Ints
+from mss.market.clock import local_text
+from mss.market.series import Series
+
+_MOST_NAMED = 100
+
+
+@dataclass(frozen=True)
+class _Part:
+    file: str
+    rows: Ints
+    heading: str
+    series: Series
+    """In the table's order."""
+
+
+@dataclass(frozen=True)
+class SeriesFile:
+    """A series, and where each of its rows came from."""
+
+    series: Series
+    file: str
+    parts: Sequence[_Part] = ()
+
+    def place(self, index: int | np.integer, name: str | None = None) -> Place:
+        """Of the series' row, and if possible of its figure for `name`."""
+        start, issued_at = self.series.start[index], self.series.issued_at[index]
+        own = [part for part in self.parts if name in part.series.position]
+        for part in own or self.parts:
+            same = (part.series.start == start) & (part.series.issued_at == issued_at)
+            if same.any():
+                return Place(part.file, int(part.rows[same.argmax()]))
+        return self.place_of(name)
+
+    def place_of(self, name: str | None) -> Place:
+        """The first file that has this name."""
+        return Place(next((p.file for p in self.parts if name in p.series.position), self.file))
+
+
+def joined(pieces: Sequence[Piece], file: str, zone: str, faults: Faults) -> SeriesFile:
+    """A piece whose rows are too few or far apart to show their length takes the others' least."""
+    spacings = [piece.spacing for piece in pieces]
+    least = min(filter(None, spacings), default=60)
+    parts = [_part(piece, own or least) for piece, own in zip(pieces, spacings, strict=True)]
+    _check_overlaps(parts, zone, faults)
+
+    names = tuple(sorted({name for piece in pieces for name in piece.names}))
+    keys = np.hstack([np.empty((3, 0), dtype=np.int64), *map(_times, parts)])
+    order = np.lexsort((-keys[2], keys[0], keys[1]))
+    is_new = np.ones(len(order), dtype=bool)
+    is_new[1:] = np.diff(keys[:, order]).any(axis=0)
+    if is_new.sum() * len(names) > limits.SERIES_CELLS:
+        problem = f"With a column for each name, it has over {limits.SERIES_CELLS:,} cells"
+        raise refusal(file, problem, "Split the study into smaller cases.")
+    index = np.empty(len(order), dtype=np.int64)
+    index[order] = np.cumsum(is_new) - 1
+    issued_at, start, minutes = np.ascontiguousarray(keys[:, order[is_new]])
+    series = Series(names, issued_at, start, minutes, np.full((len(start), len(names)), np.nan))
+    edges = np.cumsum([len(part.rows) for part in parts])
+    for part, rows in zip(parts, np.split(index, edges), strict=False):
+        for name, mw in zip(part.series.columns, part.series.mw.T, strict=True):
+            given = ~np.isnan(mw)
+            series.mw[rows[given], series.position[name]] = mw[given]
+    return SeriesFile(series, file, parts)
+
+
+def _times(part: _Part) -> Ints:
+    return np.array([part.series.issued_at, part.series.start, part.series.minutes])
+
+
+def _part(piece: Piece, spacing: int) -> _Part:
+    minutes = np.nan_to_num(piece.minutes, nan=spacing).astype(np.int64)
+    start, mw = piece.at - minutes * piece.marks_ends, piece.values
+    if piece.is_mwh.any():
+        mw = np.where(piece.is_mwh, mw * (60 / minutes[:, None]), mw)
+    series = Series(piece.names, piece.issued_at, start, minutes, mw)
+    return _Part(piece.file, piece.rows, piece.heading, series)
+
+
+def _check_overlaps(parts: Sequence[_Part], zone: str, faults: Faults) -> None:
+    holders: defaultdict[str, list[int]] = defaultdict(list)
+    for number, part in enumerate(parts):
+        for name in part.series.columns:
+            holders[name].append(number)
+    alike: defaultdict[tuple[int, ...], list[str]] = defaultdict(list)
+    for name, numbers in holders.items():
+        alike[tuple(numbers)].append(name)
+    for key, names in alike.items():
+        _check_names([parts[number] for number in key], names, zone, faults)
+
+
+def _check_names(parts: Sequence[_Part], names: Sequence[str], zone: str, faults: Faults) -> None:
+    """These names are in each of these parts. Downloads overlap, so a repeated figure is none."""
+    times = np.hstack(list(map(_times, parts)))
+    order = np.lexsort((times[1], times[0]))
+    if not len(_clashes(times, order)[0]):
+        return
+    owner = np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts])
+    rows = np.concatenate([part.rows for part in parts])
+    differing: dict[int, int] = {}
+    repeated: dict[int, int] = {}
+    for name in names:
+        mw = np.concatenate([part.series.mw[:, part.series.position[name]] for part in parts])
+        earlier, later = _clashes(times, order[~np.isnan(mw[order])])
+        is_same = (mw[earlier] == mw[later]) & (times[:, earlier] == times[:, later]).all(axis=0)
+        differing |= _pairs(later[~is_same], earlier[~is_same])
+        is_same &= owner[earlier] == owner[later]
+        repeated |= _pairs(later[is_same], earlier[is_same])
+    remedy = (
+        f"Give each interval one row per issue time. Times are read as {zone}: for data that "
+        "ignores daylight saving, set a fixed timezone, such as Etc/GMT+5."
+    )
+    for row, first in sorted(differing.items()) or sorted(repeated.items())[:1]:
+        part, other = parts[owner[row]], parts[owner[first]]
+        verb = "repeats" if times[1, row] == times[1, first] else "overlaps"
+        where = f"row {rows[first]}" + f" of {other.file}" * (other.file != part.file)
+        problem = f"The interval from {local_text(times[1, row], zone)} {verb} that of {where}"
+        place = Place(part.file, int(rows[row]))
+        if differing:
+            faults.add(place, part.heading, problem, remedy)
+        else:
+            place.warn(part.heading, f"{problem} with the same MW, and was read once", remedy)
+
+
+def _clashes(times: Ints, order: Ints) -> tuple[Ints, Ints]:
+    (issued_at, start, minutes), before, after = times, order[:-1], order[1:]
+    clash = (issued_at[before] == issued_at[after]) & (
+        start[before] + minutes[before] > start[after]
+    )
+    return before[clash], after[clash]
+
+
+def _pairs(keys: Ints, values: Ints) -> Iterator[tuple[int, int]]:
+    return zip(keys[:_MOST_NAMED].tolist(), values[:_MOST_NAMED].tolist(), strict=True)

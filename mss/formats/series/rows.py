@@ -1,0 +1,98 @@
+"""The cells of a series' table: its figures as numbers, and each different text only once."""
+
+from array import array
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
+from itertools import islice
+
+import numpy as np
+
+from mss.formats import limits
+from mss.formats.cells.files import fold
+from mss.formats.cells.numbers import Numbers
+from mss.formats.cells.table import Line, Table
+from mss.formats.faults import Faults
+from mss.formats.series.columns import Columns
+from mss.formats.series.vocabulary import Names
+from mss.market.arrays import Floats, Ints
+
+_BLOCK_ROWS = 256
+_BLOCK_CELLS = 2_000_000
+_STAMP_ROLES = (
+    *("interval_start", "interval_end", "date", "year", "month", "day"),
+    *("hour_ending", "hour_beginning", "period", "zone", "repeated"),
+)
+
+
+class Texts:
+    """Some columns of text. Each row has a code, which stands for its cells in them."""
+
+    def __init__(self, roles: Mapping[str, int], *wanted: str) -> None:
+        self.columns = {role: roles[role] for role in wanted if role in roles}
+        self._known: dict[tuple[str, ...], int] = {}
+        self._codes = array("q")
+
+    def extend(self, cells: Sequence[Sequence[str]]) -> None:
+        """`cells` is by column."""
+        keys: Iterable[tuple[str, ...]] = [()] * len(cells[0])
+        if self.columns:
+            keys = zip(*(cells[index] for index in self.columns.values()), strict=True)
+        known = self._known
+        self._codes.extend([known.setdefault(key, len(known)) for key in keys])
+
+    @property
+    def codes(self) -> Ints:
+        return np.frombuffer(self._codes, dtype=np.int64)
+
+    def __iter__(self) -> Iterator[dict[str, str]]:
+        """By code: the cells under each role."""
+        return (dict(zip(self.columns, map(str.strip, key), strict=True)) for key in self._known)
+
+    def __getitem__(self, row: int) -> dict[str, str]:
+        return next(islice(self, self._codes[row], None))
+
+
+class Rows:
+    """Those that pass `where` and, in a long table, are of a name in the case."""
+
+    def __init__(self, table: Table, columns: Columns, names: Names, faults: Faults) -> None:
+        roles = columns.roles
+        self.issues, self.stamps = Texts(roles, "issued_at"), Texts(roles, *_STAMP_ROLES)
+        self.agents, self.units = Texts(roles, "agent"), Texts(roles, "unit")
+        self.strangers: dict[str, int] = {}
+        """The names that the case lacks, each with its first row."""
+        self.figures = [roles["mw"]] if "agent" in roles else list(columns.figures.values())
+        numeric = self.figures + [roles[role] for role in ("minutes",) if role in roles]
+
+        width, reader = len(table.header), Numbers(table, numeric)
+        lines = table.rows(faults, min(limits.SERIES_ROWS, limits.SERIES_CELLS // width))
+        if columns.where or "agent" in roles:
+            lines = self._wanted(lines, table, columns, names)
+        numbers, blocks = array("q"), [np.empty((0, len(numeric)))]
+        while block := list(islice(lines, min(_BLOCK_ROWS, _BLOCK_CELLS // width))):
+            own = [number for number, _ in block]
+            cells = list(zip(*(line for _, line in block), strict=True))
+            numbers.extend(own)
+            for texts in (self.issues, self.stamps, self.agents, self.units):
+                texts.extend(cells)
+            values = [reader.column(index, own, cells[index], faults) for index in numeric]
+            blocks.append(np.array(values).reshape(len(numeric), len(block)).T)
+        self.numbers: Ints = np.frombuffer(numbers, dtype=np.int64)
+        """As a spreadsheet shows them."""
+        given = np.concatenate(blocks)
+        self.values: Floats = given[:, : len(self.figures)]
+        """[row, figure], in the table's own units. NaN is a gap, and infinity a refused cell."""
+        self.minutes: Floats = given[:, -1] if "minutes" in roles else np.full(len(given), np.nan)
+
+    def _wanted(
+        self, lines: Iterable[Line], table: Table, columns: Columns, names: Names
+    ) -> Iterator[Line]:
+        folded, text, agent = cache(fold), cache(table.text), columns.roles.get("agent")
+        name_of = cache(names.with_unit)
+        for number, cells in lines:
+            if any(folded(cells[index]) != value for index, value in columns.where.items()):
+                continue
+            if agent is None or name_of(text(cells[agent]))[0]:
+                yield number, cells
+            else:
+                self.strangers.setdefault(text(cells[agent]), number)

@@ -1,0 +1,112 @@
+"""Warn of the settings and inputs that have no effect under a case's rules."""
+
+import warnings
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+from mss.market.case import Case
+from mss.market.clock import ALWAYS, NEVER
+from mss.market.design import Process
+from mss.market.errors import Fault, MssWarning
+from mss.market.offers import revisions
+from mss.market.resources import Record
+from mss.sequence.market_processes import active_processes
+
+_RULES = "The chosen rules"
+"""In place of a file. It marks the warnings that hold only until a setting changes."""
+_HABITS = ("update_every_minutes", "update_delay_minutes", "error_half_life_h")
+
+
+def with_rule_warnings(case: Case, changed: Collection[str] | None = None) -> Case:
+    """The case with these warnings brought up to date. New ones are shown.
+
+    A stored case has all of its settings, chosen or not, so name those that were `changed` since.
+    """
+    found = [
+        warning
+        for setting, warning in _idle(case, active_processes(case))
+        if changed is None or setting in changed or warning in case.warnings
+    ]
+    for warning in found:
+        if warning not in case.warnings:
+            warnings.warn(str(warning), MssWarning, stacklevel=2)
+    updated = (*(each for each in case.warnings if each.file != _RULES), *found)
+    return case if updated == case.warnings else replace(case, warnings=updated)
+
+
+def _idle(case: Case, processes: tuple[Process, ...]) -> Iterator[tuple[str, Fault]]:
+    for setting, (acts, condition) in _conditions(case, processes).items():
+        if not acts and _is_set(case.market, setting):
+            yield setting, _no_effect(setting, condition)
+    for column in (*_HABITS, "output_half_life_h") if case.derived_forecasts is None else ():
+        if any(_is_set(agent, column) for agent in (*case.renewables, *case.loads)):
+            yield column, _no_effect(f"The column {column}", "with [derived_forecasts]")
+    for product in case.own_reserves:
+        if not product.settled and not product.flexible_ramp:
+            yield "settled", _no_effect(f"settled of {product.name!r}", "on flexible ramp")
+        if _is_set(product, "quantile") and product.requirement == "given":
+            condition = "on a requirement that is not given"
+            yield "quantile", _no_effect(f"quantile of {product.name!r}", condition)
+    if unused := _unused_news(case, processes):
+        problem = (
+            f"The design {case.design.name} has no run that acts on the case's "
+            f"{' or '.join(unused)}; its last plan is taken as delivered"
+        )
+        yield "design", Fault(problem, file=_RULES)
+
+
+def _conditions(case: Case, processes: tuple[Process, ...]) -> dict[str, tuple[bool, str]]:
+    """For each setting under [market] that may be idle: whether it acts, and when it would."""
+    market, sizing = case.market, {product.requirement for product in case.reserves}
+    finest = min(process.step_minutes or 0 for process in processes)
+    longest = max(series.lengths[0][0] for series in (case.forecasts, case.actuals) if series)
+    is_aic = market.pricing.startswith("aic") or market.polish, "under aic pricing"
+    is_regulated = market.renewable_mode == "regulated", 'with renewable_mode = "regulated"'
+    is_modelled = "model" in sizing, 'on a reserve with requirement = "model"'
+    has_later_runs = len(processes) > 1, "in a design with runs after the day-ahead one"
+    return {
+        "aic_epsilon_mw": is_aic,
+        "aic_single_pass": is_aic,
+        "elmp_units": (market.pricing == "elmp", "under elmp pricing"),
+        "ramp_multiplier": (
+            market.pricing in ("ontario-12x", "ontario-1x"),
+            "under ontario-12x or ontario-1x pricing",
+        ),
+        "cap_margin_mw": is_regulated,
+        "cap_margin_pct": is_regulated,
+        "error_seed": is_modelled,
+        "error_samples": is_modelled,
+        "error_history_h": (
+            bool(sizing & {"history", "regression"}),
+            "on a reserve that is sized from past errors",
+        ),
+        "overload_price": (bool(case.lines), "in a case with lines"),
+        "storage_target_price": (bool(case.storage), "in a case with storage"),
+        "reserve_ramp": (bool(case.reserves), "in a case with reserves"),
+        "interpolation": (
+            finest < longest or case.derived_forecasts is not None or len(sizing - {"given"}) > 0,
+            "where a run's step is finer than a series",
+        ),
+        "trajectories": (finest < case.day_ahead_minutes, "in runs finer than the day-ahead one"),
+        "notice_rule": has_later_runs,
+    }
+
+
+def _unused_news(case: Case, processes: tuple[Process, ...]) -> list[str]:
+    if processes[-1].kind == "dispatch":
+        return []
+    unused = ["actuals"] if case.actuals is not None else []
+    if len(processes) == 1:
+        unused += ["later forecasts"] if (case.forecasts.issued_at > ALWAYS).any() else []
+        unused += ["later outages"] if any(o.known_at > ALWAYS for o in case.outages) else []
+        unused += ["revised offers"] if len(revisions(case, case.first_minute, NEVER)) else []
+    return unused
+
+
+def _is_set(record: Record, name: str) -> bool:
+    field = type(record).model_fields.get(name)
+    return field is not None and getattr(record, name) != field.default
+
+
+def _no_effect(what: str, condition: str) -> Fault:
+    return Fault(f"{what} has no effect", f"It acts only {condition}.", _RULES)
