@@ -44,12 +44,12 @@ services:
   scheduler:
     <<: *mss
     profiles: [cluster]
-    command: dask scheduler --no-dashboard
+    command: dask scheduler --no-dashboard --dashboard-address 127.0.0.1:0
 
   worker:
     <<: *mss
     profiles: [cluster]
-    command: dask worker tcp://scheduler:8786 --nthreads 1 --no-dashboard
+    command: dask worker tcp://scheduler:8786 --nthreads 1 --no-dashboard --dashboard-address 127.0.0.1:0
     environment:
       PGPASSWORD: ${MSS_POSTGRES_PASSWORD:-mss}
     depends_on: [scheduler]

@@ -15,7 +15,7 @@ from mss.market.clock import ALWAYS
 from mss.market.series import Series
 from mss.settlement import settle
 from tests.markets import walk
-from tests.random_markets import random_market
+from tests.random_markets import below_zero, random_market
 from tests.sequence.cases import commitment, design, dispatch
 
 SEEDS = range(*map(int, os.environ.get("MSS_RANDOM_SEEDS", "2:14").split(":")))
@@ -31,6 +31,13 @@ def db(tmp_path_factory):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_market_passes_the_audit(db, seed):
     findings = mss.replay(random_market(seed), db=db, name=f"seed-{seed}").audit()
+    assert findings.empty, findings.to_string()
+
+
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_so_does_one_whose_loads_and_meters_go_below_zero(db, seed):
+    case = below_zero(random_market(seed, conduct=seed % 4 == 0), seed)
+    findings = mss.replay(case, db=db, name=f"below-zero-{seed}").audit()
     assert findings.empty, findings.to_string()
 
 

@@ -9,7 +9,7 @@ import warnings
 # Importing each module adds its commands.
 from mss.cli import auditing, cases, housekeeping, queries, replaying, reporting, studies  # noqa: F401
 from mss.cli.app import Interrupted, app
-from mss.cli.terminal import notice, show_warning
+from mss.cli.terminal import escape_what_cannot_be_shown, notice, show_warning
 from mss.market.errors import MssError
 
 _INTERRUPTED = 130
@@ -19,6 +19,7 @@ _OBJECTS_PER_COLLECTION = 50_000
 
 def main() -> None:
     warnings.showwarning = show_warning
+    escape_what_cannot_be_shown()
     # Imports and Pyomo make many objects that last, which the default would scan again and again.
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:

@@ -71,7 +71,7 @@ ReplayArgument = Annotated[
 ]
 DbOption = Annotated[
     str | None,
-    text_option("A SQLite path or a SQLAlchemy URL; else MSS_DB, else ./mss.db.", "--db"),
+    text_option("A SQLite path or a PostgreSQL address; else MSS_DB, else ./mss.db.", "--db"),
 ]
 FormatOption = Annotated[
     Format, typer.Option("--format", help="csv and json print only data on standard output.")

@@ -1,54 +1,32 @@
 """`mss replay`, `reprice` and `resettle`."""
 
 import json
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import mss
 from mss.cli import app as arg
 from mss.cli.app import Format, app, settings
+from mss.cli.case_options import with_case_options
 from mss.cli.summary import summarise
 from mss.cli.terminal import notice, progress
 from mss.market import timing
 
 
 @app.command()
+@with_case_options
 def replay(
     case: arg.CaseArgument = "two-pv",
     name: arg.NameOption = None,
-    design: arg.DesignOption = None,
-    pricing: arg.PricingOption = None,
-    notice_rule: arg.NoticeRuleOption = None,
-    cost_basis: arg.CostBasisOption = None,
-    uplift_allocation: arg.AllocationOption = None,
-    systems: arg.SystemsOption = None,
-    solver: arg.SolverOption = None,
-    gap: arg.GapOption = None,
-    time_limit: arg.TimeLimitOption = None,
-    threads: arg.ThreadsOption = None,
-    days: arg.DaysOption = None,
-    others: arg.SetOption = None,
+    *,
+    options: dict[str, Any],
     replace: arg.ReplaceOption = False,
     timings: Annotated[bool, typer.Option("--timings", help="Say where the time went.")] = False,
     db: arg.DbOption = None,
     form: arg.FormatOption = Format.table,
 ) -> None:
     """Run a case, store it and settle it both ways. The same command resumes."""
-    options = settings(
-        others,
-        design=design,
-        pricing=pricing,
-        notice_rule=notice_rule,
-        cost_basis=cost_basis,
-        uplift_allocation=uplift_allocation,
-        systems=arg.systems(systems),
-        solver=solver,
-        gap=gap,
-        time_limit=time_limit,
-        threads=threads,
-        days=days,
-    )
     with progress() as advance:
         result = mss.replay(case, db=db, name=name, replace=replace, progress=advance, **options)
     summarise(result, db, form)

@@ -2,13 +2,14 @@
 
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import mss
 from mss.cli import app as arg
-from mss.cli.app import Format, app, settings, text_option
+from mss.cli.app import Format, app, text_option
+from mss.cli.case_options import with_case_options
 from mss.cli.terminal import notice, progress, say, show
 from mss.market.errors import MssError
 
@@ -34,6 +35,7 @@ _Replace = Annotated[
 
 
 @app.command()
+@with_case_options
 def incentives(
     case: arg.CaseArgument = "two-pv",
     agent: Annotated[
@@ -50,18 +52,8 @@ def incentives(
         list[int] | None, text_option("Derived forecasts: how often they come.", metavar="MINUTES")
     ] = None,
     name: arg.NameOption = None,
-    design: arg.DesignOption = None,
-    pricing: arg.PricingOption = None,
-    notice_rule: arg.NoticeRuleOption = None,
-    cost_basis: arg.CostBasisOption = None,
-    uplift_allocation: arg.AllocationOption = None,
-    systems: arg.SystemsOption = None,
-    solver: arg.SolverOption = None,
-    gap: arg.GapOption = None,
-    time_limit: arg.TimeLimitOption = None,
-    threads: arg.ThreadsOption = None,
-    days: arg.DaysOption = None,
-    others: arg.SetOption = None,
+    *,
+    options: dict[str, Any],
     replace: _Replace = False,
     workers: _Workers = None,
     scheduler: _Scheduler = None,
@@ -71,20 +63,6 @@ def incentives(
     """Show what a renewable earns by correcting its forecast sooner or later."""
     from mss.api.replaying import case_with
 
-    options = settings(
-        others,
-        design=design,
-        pricing=pricing,
-        notice_rule=notice_rule,
-        cost_basis=cost_basis,
-        uplift_allocation=uplift_allocation,
-        systems=arg.systems(systems),
-        solver=solver,
-        gap=gap,
-        time_limit=time_limit,
-        threads=threads,
-        days=days,
-    )
     with progress() as advance:
         table = mss.incentives(
             case_with(case, options),

@@ -4,6 +4,7 @@ import sys
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from io import TextIOWrapper
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +31,12 @@ def plain(text: object) -> str:
     )
 
 
+def escape_what_cannot_be_shown() -> None:
+    """Redirected output on Windows has a code page, which lacks most of the world's letters."""
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def say(text: str = "") -> None:
     print(plain(text))
 
@@ -52,7 +59,18 @@ def show(frame: "pd.DataFrame", form: Format = Format.table, title: str | None =
         return
     from mss.report.text import csv_text, json_text
 
-    sys.stdout.write(csv_text(frame) if form == Format.csv else json_text(frame) + "\n")
+    _write_data(csv_text(frame) if form == Format.csv else json_text(frame) + "\n")
+
+
+def _write_data(text: str) -> None:
+    """An escape would change a name, so data that the code page cannot hold is written as UTF-8."""
+    if isinstance(out := sys.stdout, TextIOWrapper):
+        try:
+            text.encode(out.encoding)
+        except UnicodeEncodeError:
+            notice(f"The data is in UTF-8, because {out.encoding} lacks some of its letters.")
+            out.reconfigure(encoding="utf-8", errors=out.errors)
+    sys.stdout.write(text)
 
 
 def _table(frame: "pd.DataFrame") -> str:

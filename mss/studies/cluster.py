@@ -4,21 +4,44 @@ import logging
 from concurrent.futures import Future
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
+from ssl import SSLError
 
 from mss.market.errors import Fault, InputError, MssError
 from mss.studies.tasks import Report, Task, perform
 
 _PACKAGE = "mss-market"
 _CONNECT_S = 10
+_SCHEMES = ("tcp", "tls", "ws", "wss", "ucx", "inproc")
+_CERTIFICATES = (
+    "Name its certificates under distributed.comm.tls in Dask's configuration: ca-file, and the "
+    "client's cert and key."
+)
 
 
 def check_address(address: str, url: str) -> None:
     """Before anything is stored. No message repeats an address that may hold a password."""
     if "@" in address or "?" in address:
         raise InputError([Fault("A scheduler's address has no login", "Write tcp://host:8786.")])
+    scheme, is_given, _ = address.partition("://")
+    if is_given and scheme not in _SCHEMES:
+        remedy = (
+            "Write tcp://host:8786, as the scheduler prints it. Its http address is a dashboard."
+        )
+        raise InputError([Fault(f"Dask cannot be reached by {scheme!r}", remedy)])
     if not url.startswith("postgresql"):
         remedy = "Give --db a PostgreSQL URL that they can reach."
         raise InputError([Fault("A cluster's workers cannot share a SQLite file", remedy)])
+
+
+def _unreachable(address: str, error: Exception) -> MssError:
+    cause = error.__cause__ or error
+    lacks_file = isinstance(cause, FileNotFoundError | SSLError)
+    if address.startswith(("tls:", "wss:")) and (lacks_file or not isinstance(error, OSError)):
+        return InputError([Fault(f"There is no secure way to {address} ({cause})", _CERTIFICATES)])
+    if isinstance(error, OSError):
+        return MssError(f"No Dask scheduler answers at {address}. Check that it runs.")
+    problem = f"{address!r} is no scheduler's address ({error})"
+    return InputError([Fault(problem, "Write tcp://host:8786.")])
 
 
 class Cluster:
@@ -31,11 +54,8 @@ class Cluster:
         self._address = address
         try:
             self._client = Client(address, timeout=_CONNECT_S, set_as_default=False)
-        except ValueError as error:
-            problem = f"{address!r} is no scheduler's address ({error})"
-            raise InputError([Fault(problem, "Write tcp://host:8786.")]) from None
-        except OSError:
-            raise MssError(f"No Dask scheduler answers at {address}. Check that it runs.") from None
+        except (ValueError, TypeError, RuntimeError, OSError) as error:
+            raise _unreachable(address, error) from None
         self._executor = self._client.get_executor(pure=False)
         self._checked: set[str] = set()
 

@@ -1,5 +1,6 @@
 """Real `mss replay` processes, killed, interrupted and raced."""
 
+import os
 import random
 import signal
 import time
@@ -125,3 +126,12 @@ def test_a_password_reaches_no_output_and_no_view(run, postgres_db):
         assert ran.out + ran.err
         assert secret not in ran.out + ran.err
     assert secret not in repr(mss.open_replay(db=db))
+
+
+@pytest.mark.parametrize(("form", "shown"), [("table", r"\u0141"), ("csv", "Łódź")])
+def test_a_name_that_the_code_page_lacks_is_no_traceback(tmp_path, form, shown):
+    mss.replay("four-hours", db=tmp_path / "a.db", name="Łódź")
+    options = {"env": os.environ | {"PYTHONIOENCODING": "cp1252"}, "text": False}
+    command = "-m", "mss", "list", "--format", form, "--db", tmp_path / "a.db"
+    with started(*command, **options) as process:
+        assert shown.encode() in process.communicate()[0] and process.returncode == 0

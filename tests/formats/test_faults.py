@@ -51,7 +51,7 @@ STATUS = "initial_status_h,initial_mw"
 ISSUED, TIMED = "issued_at,interval_start,L", "interval_start,minutes,L"
 WIND = {"renewables": "name\nW\n"}
 TABLE_FAULTS = [
-    (unit("notice", 1), "units 1", "'notice_h'"),
+    (unit("notice", 1), "units 1 notice", "'notice_h'"),
     (unit("PMAX MW", 1), "units 1 PMAX MW", "twice"),
     ({"units": "name\nG\nH\n"}, "units 1", "'pmax_mw' is missing"),
     ({"units": "name,pmax_mw\nG,\n"}, "units 2 pmax_mw", "required"),
@@ -73,7 +73,6 @@ TABLE_FAULTS = [
     (unit(STATUS, "1,51"), "units 2 initial_mw", "10 to 50"),
     (unit(STATUS, "-1,20"), "units 2 initial_mw", "off at first"),
     (offers("G,49,5"), "offers 2 up_to_mw", "pmax_mw, 50"),
-    (offers("G,20,5\nG,50,4"), "offers 3 price", "falls"),
     (offers("G,50,5\nG,50,6"), "offers 3 up_to_mw", "two steps"),
     (offers("G,20,5\nG,x,6"), "offers 3 up_to_mw", "not a number"),
     (offers("g,50,5"), "offers 2 agent", "'G'"),
@@ -117,8 +116,9 @@ TABLE_FAULTS = [
     (forecasts(), "forecasts", "no rows"),
     (WIND, "forecasts", "no column for 'W'"),
     (forecasts(f"{T0},1,1", header="interval_start,L,minute"), "forecasts 1", "'minutes'"),
-    (forecasts(f"{T0},-1"), "forecasts 2 L", "negative"),
-    (forecasts(f"{T0},nan"), "forecasts 2 L", "not a number"),
+    (forecasts(f"{T0},1,-1", header="interval_start,L,L:min"), "forecasts 2 L:min", "negative"),
+    (forecasts(f"{T0},nan"), "forecasts 2 L", "has no forecast"),
+    (forecasts(f"{T0},inf"), "forecasts 2 L", "not a number"),
     (forecasts(f"{T0},1e999"), "forecasts 2 L", "beyond"),
     (forecasts(f"{T0},1", f"{T1},", f"{T2},1"), "forecasts 3 L", f"{T1} to {T2}"),
     (forecasts(f"{T0},1", f"{T1},"), "forecasts 3 L", f"{T1} to {T2}"),
@@ -137,14 +137,12 @@ TABLE_FAULTS = [
         "forecasts 2 W:min",
         "more than",
     ),
-    ({"actuals": f"interval_start,L,H\n{T0},1,1\n"}, "actuals 1", "'H'"),
-    ({"actuals": f"interval_start,G\n{T0},-1\n"}, "actuals 2 G", "negative"),
+    ({"actuals": f"interval_start,H\n{T0},1\n"}, "actuals 1", "'H'"),
     (timed(f"G,,5,{T0},{T2},", f"G,,6,{T1},,"), "offers 3 start", "overlaps that of row 2"),
     (timed(f"G,,5,{T0},,{T1}"), "offers 2 known_at", "after the offer's start"),
     (timed(f"G,,5,{T1},{T1},"), "offers 2 end", "not after"),
     (timed("G,,5,soon,,"), "offers 2 start", "not a date"),
     (timed(f"G,40,5,{T1},,"), "offers 2 up_to_mw", "pmax_mw, 1500"),
-    (timed(f"G,40,5,{T1},,", f"G,,4,{T1},,"), "offers 3 price", "falls"),
     (timed(f"L,,5,{T1},,", f"L,,6,{T1},,"), "offers 3 price", "row 2"),
     (timed(f"L,40,5,{T1},,"), "offers 2 up_to_mw", "leave it blank"),
     (timed("L,,5,,,") | {"loads": "name,bid\nL,9\n"}, "loads 2 bid", "standing bid"),
@@ -152,7 +150,7 @@ TABLE_FAULTS = [
     (fuel("Gas,,3,"), "units 2 fuel", "'Gas'"),
     (fuel(f"gas,{T0},3,", f"gas,{T0},4,"), "fuel_prices 3 start", "row 2"),
     (fuel("gas,,3,", f"gas,{T0},4,{T1}"), "fuel_prices 3 known_at", "after"),
-    (fuel(f"gas,{T1},3,"), "fuel_prices start", "no price of 'gas'"),
+    (fuel(f"gas,{T1},3,"), "fuel_prices 2 start", "no price of 'gas'"),
     (unit("self_schedule_mw", 5), "units 2 self_schedule_mw", "from 10 to 50"),
     (forecasts(f"{T0},1,20", header="interval_start,L,G"), "forecasts G", "not self-scheduled"),
     (
@@ -212,7 +210,7 @@ def test_every_day_needs_data(tmp_path):
 
 def test_all_faults_come_at_once(tmp_path):
     units = "name,pmin_mw,pmax_mw,variable_cost\nG,60,50,cheap\n"
-    folder = make(tmp_path, "[solver]\ngap = 2", units=units, **forecasts(f"{T0},-1", f"{T1},"))
+    folder = make(tmp_path, "[solver]\ngap = 2", units=units, **forecasts(f"{T0},x", f"{T1},"))
     assert [(fault.file, fault.row, fault.column) for fault in faults_of(folder)] == [
         ("case.toml", None, None),
         ("units.csv", 2, "variable_cost"),

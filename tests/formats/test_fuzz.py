@@ -94,7 +94,7 @@ def check_damaged(files, read, seed):
             case = read(folder)
         except InputError as error:
             assert error.faults
-            assert all(str(fault).isprintable() for fault in error.faults)
+            assert str(error).replace("\n", "").isprintable()
         else:
             write_case(case, Path(scratch, "out"))
             assert contents(read_case(Path(scratch, "out"))) == contents(case)

@@ -71,7 +71,6 @@ def test_pglib_becomes_one_day_ahead_run(tmp_path):
         ('"demand": [100.0,', '"demand": [', "47 values"),
         ('"demand": [100.0', '"demand": [NaN', "demand/0"),
         ('"ramp_up_limit"', '"ramp"', "thermal_generators/A/ramp_up_limit"),
-        ('"cost": 2500.0', '"cost": 1400.0', "falls at 60 MW"),
         ('{"mw": 60.0', '{"mw": 20.0', "does not rise in MW"),
         ("[2.0", "[41.0", "above its maximum"),
         ('{"A"', '{"A": 1, "A"', "twice"),

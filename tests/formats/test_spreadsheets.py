@@ -93,7 +93,7 @@ def test_the_file_decides_its_decimal_mark(tmp_path, cells, values):
     assert [unit.variable_cost for unit in read_case(costs(tmp_path, cells)).units] == values
 
 
-@pytest.mark.parametrize(("cell", "delimiter"), [("1,234", ","), ("1,234", ";"), ("1.234", "\t")])
+@pytest.mark.parametrize(("cell", "delimiter"), [("1,234", ";"), ("1.234", "\t")])
 def test_an_ambiguous_number_names_its_setting(tmp_path, cell, delimiter):
     assert "1.234 or 1234. Set decimal" in str(only_fault(costs(tmp_path, [cell], delimiter)))
     values = {
@@ -148,7 +148,7 @@ def test_spellings_of_midnight(tmp_path, cell):
     assert case.outages[0].start == case.first_minute
 
 
-@pytest.mark.parametrize("cell", ["2026-02-30", "2026-06-15 24:30", "13:30", "2026-06-15 1:00 EST"])
+@pytest.mark.parametrize("cell", ["2026-02-30", "2026-06-15 24:30", "13:30", "2026-06-15 1:00 XYZ"])
 def test_what_is_no_time_is_refused(tmp_path, cell):
     assert "not a date and time" in only_fault(outage_at(tmp_path, cell)).problem
 

@@ -6,7 +6,7 @@ from mss import MssWarning
 from mss.formats import read_case
 from tests.formats.helpers import BASE, make, only_fault
 
-APART = {"units": "name,pmax_mw,bus\nG,1500,N\n", "loads": "name,bus\nL,S\n"}
+APART = {"units": "name,pmax_mw,bus,variable_cost\nG,1500,N,5\n", "loads": "name,bus\nL,S\n"}
 LINES = "name,from_bus,to_bus,reactance\nA,N,S,1\n"
 GAS = {
     "units": "name,pmax_mw,fuel,heat_rate_mmbtu_per_mwh\nG,1500,gas,7\n",
@@ -31,7 +31,7 @@ ISSUES = "issued_at," + BASE["forecasts.csv"].replace("\n2026", "\n,2026")
         ({"offers": "agent,price,start\nG,5,2026-06-15 00:30\n"}, "inside a 60-minute interval"),
         ({"actuals": "interval_start,G\n2026-06-15 00:00,90000\n"}, "far above the unit's pmax"),
         ({"actuals": "interval_start,G\n2026-06-15 00:00,90\n"}, "Every unit is metered"),
-        (GAS | {"units": "name,pmax_mw,fuel\nG,1500,gas\n"}, "has no heat rate"),
+        (GAS | {"units": "name,pmax_mw,fuel\nG,1500,gas\n"}, "with no heat rate"),
         (
             GAS | {"fuel_prices": "fuel,start,price\ngas,,3\ngsa,2026-06-15,4\n"},
             "fuel_prices.csv, row 3, column fuel: No unit burns 'gsa'",

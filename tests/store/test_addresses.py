@@ -3,12 +3,15 @@
 import socket
 import sys
 import traceback
+from pathlib import Path, PureWindowsPath
+from urllib.parse import quote
 
 import pytest
 from sqlalchemy import make_url
 
 from mss.market.errors import InputError, MssError, StoreError
 from mss.store import Database
+from mss.store.backends.sqlite_file import file_uri
 from tests.store.example import CASE, fill
 
 
@@ -101,3 +104,44 @@ def test_a_password_reaches_only_the_url_for_workers(postgres_db):
         assert make_url(db.url).password == secret
         assert make_url(db.label).password is None
         assert "hunter" not in f"{db!r} {db.label} {replay!r} {replay.view('replays').to_csv()}"
+
+
+def test_libpqs_forms_of_address(postgres_db, closed_port, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    url = make_url(postgres_db)
+    login = postgres_db.rpartition("@")[0] + "@"
+    keywords = f"host={url.host} port={url.port} user={url.username} dbname={url.database}"
+    with Database(postgres_db) as db:
+        db.begin_replay("a", CASE)
+        folder = db.query("SELECT current_setting('unix_socket_directories') AS at")["at"][0]
+    addresses = [
+        keywords + f" password='{url.password}'" * bool(url.password),
+        f"{login}127.0.0.1:{closed_port},{url.host}:{url.port}/{url.database}",
+    ]
+    if Path(folder, f".s.PGSQL.{url.port}").exists():
+        addresses.append(f"{login}{quote(folder, safe='')}:{url.port}/{url.database}")
+        addresses.append(f"{login}/{url.database}?host={folder}&port={url.port}")
+    for address in addresses:
+        with Database(address, create=False) as db, Database(db.url, create=False) as again:
+            assert again.query("SELECT replay FROM replays").replay.tolist() == ["a"]
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_password_that_is_a_word_of_the_message_does_not_show_by_its_absence(closed_port):
+    def message(password):
+        with pytest.raises(StoreError) as caught:
+            Database(f"postgresql://mss:{password}@127.0.0.1:{closed_port}/mss")
+        return str(caught.value)
+
+    assert message("mss") == message("connect") == message("hunter2")
+
+
+@pytest.mark.parametrize(
+    ("path", "uri"),
+    [
+        (r"\\server\share\a b.db", "file:////server/share/a%20b.db"),
+        (r"C:\studies\a#1.db", "file:///C:/studies/a%231.db"),
+    ],
+)
+def test_a_windows_path_gives_a_uri_without_a_host(path, uri):
+    assert file_uri(PureWindowsPath(path)) == uri

@@ -6,6 +6,8 @@ import signal
 
 import pytest
 
+pytest.importorskip("resource", reason="these need POSIX signals and limits")
+
 from mss.market.errors import StoreError
 from mss.store import Database, schedules
 from tests.store import workers

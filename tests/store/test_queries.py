@@ -66,3 +66,18 @@ def test_recursive_queries_plans_and_empty_answers(db):
     assert db.query(count).i.tolist() == [1, 2, 3]
     assert len(db.query("EXPLAIN SELECT * FROM runs"))
     assert list(db.query("SELECT run, run FROM runs")) == ["run", "run"]
+
+
+def test_a_colon_in_a_string_or_a_comment_is_no_parameter(db):
+    sql = "SELECT ':a 5%' AS text, /* :b */ CAST(:c AS INTEGER) AS number -- :d"
+    assert db.query(sql, {"c": 3}).to_numpy().tolist() == [[":a 5%", 3]]
+    assert db.query("SELECT 'at :noon' AS text").text[0] == "at :noon"
+
+
+def test_a_mistyped_name_in_quotes_is_never_summed_as_text(db):
+    fill(db.begin_replay("a", CASE))
+    with pytest.raises(InputError, match="Did you mean 'amount'"):
+        db.query('SELECT sum("amuont") FROM charges')
+    assert db.query('SELECT count("amount") AS "a ""b" FROM "charges"').to_dict("list") == {
+        'a "b': [9]
+    }

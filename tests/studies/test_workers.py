@@ -2,9 +2,11 @@
 
 import json
 import os
+import re
 import signal
 import socket
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import psutil
 import pytest
@@ -180,3 +182,30 @@ def test_a_cluster_needs_postgresql_and_an_address_without_a_password(study, db)
         with pytest.raises(mss.InputError, match="has no login") as refusal:
             mss.sweep(study, db=db, scheduler=f"tcp://me:secret@{place}")
     assert "secret" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(("scheme", "said"), [("tls", "certificates"), ("http", "dashboard")])
+def test_a_scheduler_that_cannot_be_spoken_to_is_explained(study, postgres_db, scheme, said):
+    pytest.importorskip("distributed", reason="the cluster extra is not installed")
+    with socket.create_server(("127.0.0.1", 0)) as own, pytest.raises(mss.InputError, match=said):
+        mss.sweep(study, db=postgres_db, scheduler=f"{scheme}://127.0.0.1:{own.getsockname()[1]}")
+
+
+def test_the_manuals_cluster_listens_only_on_loopback(tmp_path):
+    pytest.importorskip("distributed", reason="the cluster extra is not installed")
+    page = (Path(__file__).parents[2] / "docs" / "studies.md").read_text(encoding="utf-8")
+    scheduler, worker = (line.split() for line in re.findall(r"^\$ (dask .*) &$", page, re.M))
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    log = tmp_path / "dask.log"
+    with ExitStack() as stack:
+        options = dict.fromkeys(("stdout", "stderr"), stack.enter_context(log.open("w")))
+        commands = [*scheduler, "--port", port], [w.replace("8786", str(port)) for w in worker]
+        own = [stack.enter_context(started("-m", *each, **options)) for each in commands]
+        until(lambda: log.read_text().count("Registered to") == 2)
+        family = [psutil.Process(each.pid) for each in own]
+        family += [child for each in family for child in each.children(recursive=True)]
+        listening = [c for each in family for c in each.net_connections() if c.status == "LISTEN"]
+        for each in family:
+            each.kill()
+    assert {each.laddr.ip for each in listening} == {"127.0.0.1"}

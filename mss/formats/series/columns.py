@@ -55,6 +55,8 @@ class Columns:
         if kind == "forecasts":
             self._take_issue_times()
         self._take_figures(names)
+        for index in self.where:
+            self.spare.pop(index, None)
 
     def words(self) -> list[str]:
         """What the table calls the things that it has figures for, where none is a name."""
@@ -69,7 +71,6 @@ class Columns:
         for heading, value in mapping.where.items():
             if (index := self._find(heading)) is not None:
                 self.where[index] = fold(value)
-                self.spare.pop(index, None)
 
     def _find(self, heading: str) -> int | None:
         header = self._table.header
@@ -172,10 +173,13 @@ class Columns:
         if self._take("interval_start", whole or self._likely["timestamp"] or self._likely["date"]):
             self.unlabelled = "timestamp"
             return
-        dated = [heading for index, heading in self.spare.items() if self._has_dates(index)]
         problem = "No heading says which column has the intervals' starts or ends"
-        self._ask(problem, interval_start=dated[-1] if dated else "HEADING")
-        self.spare = {i: each for i, each in self.spare.items() if each not in dated[-1:]}
+        self._ask(problem, interval_start=self._guess_dated() or "HEADING")
+
+    def _guess_dated(self) -> str | None:
+        """The heading over the most dates: an issue has many intervals."""
+        dated = [i for i in reversed(self.spare) if self._has_dates(i) and i not in self.where]
+        return self.spare.pop(max(dated, key=lambda i: len(self._sample[i]))) if dated else None
 
     def _take_hours(self) -> bool:
         if self._take("hour_ending") or self._take("hour_beginning"):
@@ -197,17 +201,12 @@ class Columns:
             for part in parts:
                 self._claim(part, self._likely[part][0])
             return
-        dated = [heading for index, heading in self.spare.items() if self._has_dates(index)]
-        if dated or is_needed:
-            self._ask("No heading says which column has the dates", date=(*dated, "HEADING")[0])
-            self.spare = {i: each for i, each in self.spare.items() if each not in dated[:1]}
+        if (heading := self._guess_dated()) or is_needed:
+            self._ask("No heading says which column has the dates", date=heading or "HEADING")
 
     def _take_issue_times(self) -> None:
         """Left out, they would give the day-ahead run every later forecast."""
-        if self._take("issued_at"):
-            return
-        for index in list(filter(self._has_dates, self.spare))[:1]:
-            heading = self.spare.pop(index)
+        if not self._take("issued_at") and (heading := self._guess_dated()):
             problem = (
                 f"{quoted(heading)} may say when each forecast was issued. If it does not, list it "
                 "in ignore under [files]"
