@@ -74,7 +74,7 @@ def solver(request):
 @pytest.fixture(scope="session")
 def public_data():
     if not (folder := os.environ.get("MSS_PUBLIC_DATA")):
-        pytest.skip("set MSS_PUBLIC_DATA to the folder that holds pglib-uc and rts-gmlc")
+        pytest.skip("set MSS_PUBLIC_DATA to the folder that holds the public data")
     return Path(folder)
 
 

@@ -98,14 +98,10 @@ def _mixing(rest: Program, schedules: sparse.csc_array, count: int) -> Program:
     weights = schedules.shape[1]
     sums = sparse.hstack([sparse.eye_array(count)] * (weights // count))
     whole = sparse.block_array([[matrix, matrix @ schedules], [None, sums]], format="coo")
-    return Program(
+    return Program.of(
+        whole,
         np.append(rest.cost, rest.cost @ schedules),
-        np.append(rest.lower, np.zeros(weights)),
-        np.append(rest.upper, np.full(weights, np.inf)),
+        (np.append(rest.lower, np.zeros(weights)), np.append(rest.upper, np.full(weights, np.inf))),
+        (np.append(rest.row_lower, np.ones(count)), np.append(rest.row_upper, np.ones(count))),
         np.zeros(whole.shape[1], dtype=bool),
-        np.append(rest.row_lower, np.ones(count)),
-        np.append(rest.row_upper, np.ones(count)),
-        whole.row.astype(np.int64),
-        whole.col.astype(np.int64),
-        whole.data,
     )

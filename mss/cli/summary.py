@@ -29,6 +29,7 @@ WHERE s.replay = :replay GROUP BY s.kind ORDER BY s.kind
 """
 _SLACK_NAMES = {
     "unserved": "load went unserved",
+    "unsupplied": "station service went unsupplied",
     "surplus": "energy was spilled",
     "reserve_short": "reserve fell short",
     "overload": "flow was over line limits",

@@ -8,20 +8,21 @@ import pytest
 
 from mss.formats import read_case
 from mss.formats.layout import TABLES, columns_of
-from mss.formats.settings import CaseSettings, FileSettings
+from mss.formats.settings import CaseSettings, FileSettings, SeriesMapping
 from mss.market.bundled import DATA
 from mss.market.resources import Reserve
 from mss.market.settings import DerivedForecasts, MarketSettings, SolverSettings
 from tests.formats.helpers import make
 
 DOCS = Path(__file__).parents[2] / "docs"
-CASES = (DOCS / "cases.md").read_text(encoding="utf-8")
+CASES = "".join((DOCS / name).read_text(encoding="utf-8") for name in ("cases.md", "data.md"))
 SECTIONS = {
     "case.toml": CaseSettings.model_fields,
     "[market]": ["design", *MarketSettings.model_fields],
     "[solver]": SolverSettings.model_fields,
     "[derived_forecasts]": DerivedForecasts.model_fields,
     "[files]": FileSettings.model_fields,
+    "[[forecasts]]": SeriesMapping.model_fields,
     "[[reserve]]": Reserve.model_fields,
     "[[system]]": columns_of("systems"),
     **{

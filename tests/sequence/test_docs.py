@@ -8,11 +8,15 @@ from mss.market.design import Process
 from tests.markets import walk
 from tests.sequence.cases import BACKUP, case
 
-PAGE = (Path(__file__).parents[2] / "docs" / "timelines.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE = (DOCS / "timelines.md").read_text(encoding="utf-8")
 
 
 def test_every_setting_and_preset_has_a_row():
-    rows = set(re.findall(r"^\| `([\w-]+)` \|", PAGE, flags=re.MULTILINE))
+    operator = (
+        (DOCS / "real-time.md").read_text(encoding="utf-8").split("# The operator steps in")[1]
+    )
+    rows = set(re.findall(r"^\| `([\w-]+)` \|", PAGE + operator, flags=re.MULTILINE))
     assert rows == {*Process.model_fields, *bundled_designs()}
 
 

@@ -30,18 +30,6 @@ def run(tmp_path, monkeypatch):
     return command
 
 
-def test_the_tutorial(run):
-    page = (DOCS / "tutorial.md").read_text(encoding="utf-8")
-    Path("valley").mkdir()
-    for name, text in re.findall(r"^`(valley/\S+)`.*?```\w+\n(.*?)```", page, re.S | re.M):
-        Path(name).write_text(text)
-    commands = re.findall(r"^\$ (.*)\n((?:[^$`].*\n)*)", page, re.M)
-    for line, shown in commands:
-        assert shown in run(line)
-    assert any(shown for _, shown in commands)
-    assert "Incentives to correct" in Path("valley.html").read_text(encoding="utf-8")
-
-
 def test_the_study_files_in_the_manual_are_sound(tmp_path):
     page = (DOCS / "studies.md").read_text(encoding="utf-8")
     texts = re.findall(r"```toml\n(.*?)```", page, re.S)

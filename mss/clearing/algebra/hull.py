@@ -44,17 +44,12 @@ def apart(program: Program, members: Sequence[Member]) -> Iterator[Program]:
     matrix = program.matrix()
     for member in members:
         columns, rows = member.columns, member.rows
-        own = matrix[:, columns][rows].tocoo()
-        yield Program(
+        yield Program.of(
+            matrix[:, columns][rows],
             program.cost[columns],
-            program.lower[columns],
-            program.upper[columns],
+            (program.lower[columns], program.upper[columns]),
+            (program.row_lower[rows], program.row_upper[rows]),
             program.integer[columns],
-            program.row_lower[rows],
-            program.row_upper[rows],
-            own.row.astype(np.int64),
-            own.col.astype(np.int64),
-            own.data,
         )
 
 
@@ -87,19 +82,15 @@ def with_hulls(
     replaced = Member.joined(members)
     program = program.fixed(replaced.columns, 0).without_rows(replaced.rows)
     whole = sparse.block_array([[matrix, sparse.hstack(shared)], [None, sparse.block_diag(own)]])
-    whole, added = whole.tocoo(), sum(map(len, costs))
-    return replace(
-        program,
-        cost=np.concatenate([program.cost, *costs]),
-        lower=np.append(program.lower, np.zeros(added)),
-        upper=np.append(program.upper, np.full(added, np.inf)),
-        integer=np.append(program.integer, np.zeros(added, dtype=bool)),
-        row_lower=np.concatenate([program.row_lower, *row_lower]),
-        row_upper=np.concatenate([program.row_upper, *row_upper]),
-        entry_row=whole.row.astype(np.int64),
-        entry_column=whole.col.astype(np.int64),
-        entry_value=whole.data,
+    added = sum(map(len, costs))
+    extended = Program.of(
+        whole,
+        np.concatenate([program.cost, *costs]),
+        (np.append(program.lower, np.zeros(added)), np.append(program.upper, [np.inf] * added)),
+        (np.hstack([program.row_lower, *row_lower]), np.hstack([program.row_upper, *row_upper])),
+        np.append(program.integer, np.zeros(added, dtype=bool)),
     )
+    return replace(extended, offset=program.offset)
 
 
 def _scaled_rows(program: Program) -> sparse.coo_array:

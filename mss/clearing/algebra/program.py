@@ -60,6 +60,19 @@ class Program:
     entry_value: Floats
     offset: float = 0.0
 
+    @classmethod
+    def of(
+        cls,
+        matrix: sparse.sparray,
+        cost: Floats,
+        bounds: tuple[Floats, Floats],
+        row_bounds: tuple[Floats, Floats],
+        integer: Bools,
+    ) -> Self:
+        entries = sparse.coo_array(matrix)
+        row, column = entries.row.astype(np.int64), entries.col.astype(np.int64)
+        return cls(cost, *bounds, integer, *row_bounds, row, column, entries.data)
+
     def matrix(self) -> sparse.csc_array:
         entries = self.entry_value, (self.entry_row, self.entry_column)
         return sparse.csc_array(entries, shape=(len(self.row_lower), len(self.cost)))

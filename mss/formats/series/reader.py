@@ -185,8 +185,16 @@ class SeriesReader:
                     remedy = f"Did you mean {meant!r}? If not, list it in ignore under [files]."
                     self.faults.add(place, None, problem, remedy)
                     self._is_sound &= meant not in lacking
-            if rows:
-                Place(table.file).warn(None, *not_read(what, rows))
+            if not rows:
+                continue
+            problem, remedy = not_read(what, rows)
+            lines = [remedy]
+            needed = [name for name in absent if self.names[name] in ("loads", "renewables")]
+            may_be_names = not read.mapping.names and (what == "name") == is_long
+            if needed and may_be_names and self.kind == "forecasts":
+                names = self._likely_names(list(rows), needed)
+                lines = self._advice(read, {"names": names}, "If the case has another name for it,")
+            Place(table.file).warn(None, problem, lines)
 
 
 def _near(word: str, names: Sequence[str], cutoff: float) -> str | None:

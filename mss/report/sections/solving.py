@@ -7,6 +7,7 @@ from mss.report.source import Source
 
 _SLACKS = {
     "unserved": "Load unserved",
+    "unsupplied": "Station service unsupplied",
     "surplus": "Energy spilled",
     "reserve_short": "Reserve short",
     "overload": "Flow over a line's limit",
