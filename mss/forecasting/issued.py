@@ -104,15 +104,19 @@ class Issued:
         longest = lengths[0][0]
         wide = Grid.regular(ticks.start - longest, ticks.end + longest, tick)
         mw = self._flat(series, wide, at)
-        smooth = ~np.isnan(self._most_mw)[:, None]
+        # Each figure is smoothed once, and only as a row of a length that its column has.
+        is_raw = ~np.isnan(self._most_mw)[:, None] & np.ones(len(wide), dtype=bool)
         for minutes, origin in lengths:
             first, parts = ticks.start - (ticks.start - origin) % minutes, minutes // tick
+            has_length = np.append(series.has_length[minutes], False)[self._positions[id(series)]]
             for rows in self._alike(series, range(first, ticks.end, minutes), at):
                 span = wide.span(rows.start, rows.end)
                 given = mw[:, span].reshape(len(mw), len(rows), parts)
                 # A finer row may have replaced part of this one.
-                flat = (given == given[..., :1]).all(axis=2) & smooth
+                flat = (given == given[..., :1]).all(axis=2)
                 own_mw = np.where(flat, given[..., 0], given.mean(axis=2))
+                flat &= has_length[:, None] & is_raw[:, span][:, ::parts]
+                is_raw[:, span] &= ~flat.repeat(parts, axis=1)
                 fine = np.where(flat[..., None], shape(own_mw, rows, parts), given)
                 mw[:, span] = fine.reshape(len(mw), -1)
         return mw[:, wide.span(ticks.start, ticks.end)]

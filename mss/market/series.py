@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from mss.market.arrays import Floats, Ints
+from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, Grid, Minute
 
 
@@ -47,6 +47,13 @@ class Series:
         """Each length of row, longest first, with a start of one. Longer rows count as hours."""
         minutes, first = np.unique(np.gcd(self.minutes, 60), return_index=True)
         return list(zip(minutes.tolist(), self.start[first].tolist(), strict=True))[::-1]
+
+    @cached_property
+    def has_length(self) -> dict[int, Bools]:
+        """For each of `lengths`, the columns with a figure in such a row. A blank row is of all."""
+        given, minutes = ~np.isnan(self.mw), np.gcd(self.minutes, 60)
+        given |= ~given.any(axis=1, keepdims=True)
+        return {length: given[minutes == length].any(axis=0) for length, _ in self.lengths}
 
     @cached_property
     def position(self) -> dict[str, int]:

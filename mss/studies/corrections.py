@@ -73,9 +73,10 @@ class Corrections:
             kept[self._intraday, column] = np.nan
         new_issue = series.issued_at + shift.take(self._day, mode="clip")
         forecasts = _merged(
-            series,
+            series.columns,
             np.concatenate([series.issued_at, np.minimum(new_issue, series.start)]),
             np.tile(series.start, 2),
+            np.tile(series.minutes, 2),
             np.concatenate([kept, added]),
         )
         return replace(self._case, forecasts=_with_lengths(forecasts, self._case.forecasts))
@@ -106,15 +107,35 @@ class Corrections:
 
 
 def _in_steps(series: Series) -> Series:
-    """The same figures in rows of equal length, so that two rows coincide or do not overlap."""
+    """The same figures, such that two rows of a column coincide or do not overlap.
+
+    Only a column whose rows differ in length is split, into the series' least step.
+    """
     step = series.step_minutes
     if (series.minutes == step).all():
+        return series
+    is_even = np.array([_is_even(series, ~np.isnan(mw)) for mw in series.mw.T])
+    if is_even.all():
         return series
     count = series.minutes // step
     row = np.repeat(np.arange(len(count)), count)
     within = np.arange(len(row)) - (np.cumsum(count) - count)[row]
-    start, minutes = series.start[row] + step * within, np.full(len(row), step)
-    return Series.of(series.columns, series.issued_at[row], start, minutes, series.mw[row])
+    return _merged(
+        series.columns,
+        np.append(series.issued_at, series.issued_at[row]),
+        np.append(series.start, series.start[row] + step * within),
+        np.append(series.minutes, np.full(len(row), step)),
+        np.vstack(
+            [np.where(is_even, series.mw, np.nan), np.where(is_even, np.nan, series.mw[row])]
+        ),
+    )
+
+
+def _is_even(series: Series, rows: Bools) -> bool:
+    minutes, start = series.minutes[rows], series.start[rows]
+    return not (
+        (minutes != minutes[:1]) | (60 % minutes > 0) | ((start - start[:1]) % minutes > 0)
+    ).any()
 
 
 def _with_lengths(split: Series, whole: Series) -> Series:
@@ -122,7 +143,12 @@ def _with_lengths(split: Series, whole: Series) -> Series:
 
     It goes before the rows that it overlaps, whose figures then stand.
     """
-    longer = [length for length in whole.lengths if length[0] > whole.step_minutes]
+    longer = [
+        (minutes, start)
+        for minutes, start in whole.lengths
+        if minutes > whole.step_minutes
+        and (whole.has_length[minutes] > split.has_length.get(minutes, False)).any()
+    ]
     minutes, start = np.array(longer, dtype=np.int64).reshape(-1, 2).T
     return Series.of(
         split.columns,
@@ -133,14 +159,17 @@ def _with_lengths(split: Series, whole: Series) -> Series:
     )
 
 
-def _merged(like: Series, issued_at: Ints, start: Ints, mw: Floats) -> Series:
+def _merged(
+    columns: tuple[str, ...], issued_at: Ints, start: Ints, minutes: Ints, mw: Floats
+) -> Series:
     """One row for each issue and interval. Of two figures for one cell, the later row's stands."""
     used = ~np.isnan(mw).all(axis=1)
-    keys, row = np.unique([issued_at[used], start[used]], axis=1, return_inverse=True)
+    keys, row = np.unique(
+        [issued_at[used], start[used], minutes[used]], axis=1, return_inverse=True
+    )
     merged = np.full((keys.shape[1], mw.shape[1]), np.nan)
     for column, values in enumerate(mw[used].T):
         given = np.flatnonzero(~np.isnan(values))[::-1]
         rows, last = np.unique(row.ravel()[given], return_index=True)
         merged[rows, column] = values[given[last]]
-    minutes = np.full(len(merged), like.step_minutes)
-    return Series.of(like.columns, keys[0], keys[1], minutes, merged)
+    return Series.of(columns, keys[0], keys[1], keys[2], merged)

@@ -4,8 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import mss
 from mss.forecasting.knowledge import Knowledge
 from mss.market.clock import Grid
+from mss.studies.corrections import Corrections
 from tests.sequence.cases import BACKUP, case
 
 
@@ -56,3 +58,19 @@ def test_the_sun_stays_down_once_it_has_set():
     )
     first, *rest = seen(market, 120)[2]
     assert (first > 5, rest) == (True, [0] * 11)
+
+
+@pytest.mark.filterwarnings("ignore::mss.MssWarning")
+def test_columns_of_different_steps_are_each_smoothed_as_they_would_be_alone(tmp_path):
+    """Two equal half hours are no hour, and the flat part of an hour is no half hour."""
+    halves, hours = [100, 120, 200, 200, 260, 300, 300, 280], [10, 12, 90, 100]
+    correction = "2026-06-01 01:00", {"WIND": [None, None, 60, 80]}
+    parts = {"renewables": [{"name": "WIND"}], "updates": [correction]}
+    wind = case({"LOAD": [100] * 4, "WIND": hours}, BACKUP, **parts)
+    parts["updates"] = [correction, (None, {"LOAD": halves, "minutes": 30})]
+    both = case({"WIND": hours}, BACKUP, **parts)
+    moved = Corrections(both).moved("WIND", 0)
+    for market in both, moved:
+        assert seen(market, 60) == pytest.approx(seen(wind, 60))
+        assert seen(market, row=1) == pytest.approx(seen(case(halves, BACKUP, minutes=30)))
+    assert mss.replay(moved, design="caiso", db=tmp_path / "a.db").audit().empty

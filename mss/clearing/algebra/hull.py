@@ -83,11 +83,15 @@ def with_hulls(
     program = program.fixed(replaced.columns, 0).without_rows(replaced.rows)
     whole = sparse.block_array([[matrix, sparse.hstack(shared)], [None, sparse.block_diag(own)]])
     added = sum(map(len, costs))
+    row_bounds = (
+        np.concatenate([program.row_lower, *row_lower]),
+        np.concatenate([program.row_upper, *row_upper]),
+    )
     extended = Program.of(
         whole,
         np.concatenate([program.cost, *costs]),
         (np.append(program.lower, np.zeros(added)), np.append(program.upper, [np.inf] * added)),
-        (np.hstack([program.row_lower, *row_lower]), np.hstack([program.row_upper, *row_upper])),
+        row_bounds,
         np.append(program.integer, np.zeros(added, dtype=bool)),
     )
     return replace(extended, offset=program.offset)

@@ -34,7 +34,8 @@ def warn_of_unread(source: Source, read: Collection[str], settings: FileSettings
             remedy = [f"If it holds {table}, save it as {source.name_for(table)}."]
         elif table in TIME_HEADINGS:
             action, *lines = source.advice(table, {"file": entry}, {})
-            remedy = [f"If it holds {table}, call it {source.name_for(table)}, or {action}", *lines]
+            rename = f"call it {source.name_for(table)}, or " * (not source.find(table))
+            remedy = [f"If it holds {table}, {rename}{action}", *lines]
         elif table:
             remedy = [f"If it holds the {table}, call it {source.name_for(table)}."]
         problem = "It is no part of the case, and was not read"
