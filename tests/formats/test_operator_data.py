@@ -59,6 +59,8 @@ SHAPES = {
     "UTC beside local": dated(
         "datetime_beginning_utc,datetime_beginning_ept", lambda h: (utc(h), at(h + 2))
     ),
+    "Unix time": dated("start", lambda h: [1_768_435_200 + 3600 * (h + 7)]),
+    "PJM's": dated("forecast_hour_beginning_utc", lambda h: [f"1/15/2026 {h + 7}:00:00"]),
     "a zone's abbreviation": dated("interval_start", lambda h: [f"01/15/2026 0{h}:00 MST"]),
     "a column of zones": dated("Start,Time Zone", lambda h: (utc(h), "UTC")),
     "pandas' index": indexed(FORECASTS),
@@ -81,6 +83,17 @@ def test_the_plain_case_nets_as_worked_out_for_it(tmp_path):
 
 @pytest.mark.parametrize("forecasts", SHAPES.values(), ids=SHAPES)
 def test_a_shape_of_forecasts(tmp_path, forecasts):
+    case, warnings = read(town(tmp_path, forecasts=forecasts))
+    assert is_the_town(case, tmp_path) and warnings == []
+
+
+def test_hours_across_the_page(tmp_path):
+    rows = {}
+    for issue, hour, *mw in ROWS:
+        for name, value in zip(("TOWN", "WIND"), mw, strict=True):
+            rows.setdefault((at(issue), name), [None] * 24)[hour] = value
+    header = "Posted At,Market Day,Name," + ",".join(f"HE {hour}" for hour in range(1, 25))
+    forecasts = csv(header, *((at, "1/15/2026", name, *mw) for (at, name), mw in rows.items()))
     case, warnings = read(town(tmp_path, forecasts=forecasts))
     assert is_the_town(case, tmp_path) and warnings == []
 
@@ -206,6 +219,7 @@ OPEN_QUESTIONS = {
     "unknown times": dated("when", lambda h: [at(h)]).replace("issued_at", "publishTime"),
     "an issue time that would be missed": FORECASTS.replace("issued_at", "forecast_time"),
     "hours from either end": dated("date,hour", lambda h: ("2026-01-15", h + 1)),
+    "unknown ends": dated("Local End of Slot", lambda h: [at(h + 1)]),
     "two columns of figures": by_plant("plant,issue_time,target_time,p50,p90", 1, 999),
     "all at once": by_plant("plant,made,when,p50,p90", 1, 999),
 }

@@ -8,7 +8,7 @@ import sys
 import uuid
 
 import pytest
-from sqlalchemy import NullPool, create_engine, make_url
+from sqlalchemy import Engine, NullPool, create_engine, event, make_url
 
 import mss
 from mss.store.views import ALL_VIEWS
@@ -114,3 +114,19 @@ def test_every_command_works_through_a_pooler_in_transaction_mode(pooled_db):
     mss.delete("other", db=pooled_db)
     for _ in range(7):
         assert mss.sql(COST, db=pooled_db).plan_cost[0] == pytest.approx(20_600)
+
+
+def test_sqlite_before_3_35_is_sent_no_returning_clause(tmp_path, monkeypatch):
+    monkeypatch.setattr("sqlite3.dbapi2.sqlite_version_info", (3, 34, 1))
+    sent = []
+
+    def note(_connection, _cursor, statement, *_):
+        sent.append(statement)
+
+    event.listen(Engine, "before_cursor_execute", note)
+    try:
+        mss.incentives("four-hours", agent="LATE", db=tmp_path / "a.db", workers=1)
+        mss.delete("four-hours", db=tmp_path / "a.db")
+    finally:
+        event.remove(Engine, "before_cursor_execute", note)
+    assert sent and not [statement for statement in sent if "RETURNING" in statement]

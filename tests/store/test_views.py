@@ -207,7 +207,7 @@ def test_a_statement_seeks_its_agent_on_sqlite(tmp_path, view):
         where = "replay = 'a' AND agent = 'Coal' AND trading_day = '2026-03-02'"
         plan = db.query(f"EXPLAIN QUERY PLAN SELECT * FROM {view} WHERE {where}").detail
     assert plan.str.startswith("SEARCH").all()
-    assert plan.str.contains(r"SEARCH x .*agent=\?").any()
+    assert plan.str.contains(r"SEARCH (?:TABLE \w+ AS )?x .*agent=\?").any()
 
 
 def test_the_manual_lists_every_view_and_column():

@@ -136,14 +136,15 @@ def _hourly_mw(series: Series, first: int, hours: int) -> dict[str, Floats]:
 def _shift_h(forecast_mw: Floats, actual_mw: Floats, least_hours: int) -> int:
     """By how much the actuals seem late, if a shift at least halves the errors; else 0."""
 
-    def spread_mw(shift: int) -> float:
+    def error_ratio(shift: int) -> float:
+        """Over the same actuals, since fewer of them may vary less."""
         late, early = max(shift, 0), max(-shift, 0)
         count = max(len(actual_mw) - abs(shift), 0)
-        errors = actual_mw[late:][:count] - forecast_mw[early:][:count]
-        errors = errors[~np.isnan(errors)]
-        return float(errors.std()) if len(errors) >= least_hours else np.inf
+        errors = actual_mw[late:][:count] - [forecast_mw[at:][:count] for at in (early, late)]
+        errors = errors[:, ~np.isnan(errors).any(axis=0)]
+        if errors.shape[1] < least_hours or errors[1].std() < 1e-6:
+            return 1.0
+        return round(float(errors[0].std() / errors[1].std()), 6)
 
-    if not 1e-6 < (unshifted := spread_mw(0)) < np.inf:
-        return 0
-    best = min(_SHIFTS_H, key=lambda shift: (spread_mw(shift), abs(shift)))
-    return best if spread_mw(best) < unshifted / 2 else 0
+    best = min(_SHIFTS_H, key=lambda shift: (error_ratio(shift), abs(shift)))
+    return best if error_ratio(best) < 0.5 else 0

@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
@@ -139,6 +140,23 @@ class Table:
             for column, cell in zip(found, cells, strict=False):
                 column[cell] = None
         return [[text for cell in column if (text := self.text(cell))] for column in found]
+
+    def stacked(self, labels: Mapping[int, str], label_heading: str, heading: str) -> "Table":
+        """With a row for each filled cell of the labelled columns, under these two headings."""
+        kept = [index for index in range(len(self.header)) if index not in labels]
+
+        def lines() -> Iterator[Line]:
+            for number, cells in self._body():
+                cells += [""] * (len(self.header) - len(cells))
+                shared, beyond = [cells[index] for index in kept], cells[len(self.header) :]
+                for index, label in labels.items():
+                    if cells[index].strip():
+                        yield number, [*shared, label, cells[index], *beyond]
+
+        table = copy(self)
+        table.header = [*(self.header[index] for index in kept), label_heading, heading]
+        table._lines = lines
+        return table
 
     def _body(self) -> Iterator[Line]:
         for number, cells in self._lines():

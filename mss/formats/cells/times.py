@@ -27,6 +27,8 @@ _CLOCK = re.compile(
     r" ?(?:(?P<half>[ap])\.?m\.?)?"
     rf" ?(?P<zone>(?:z|utc|gmt)?[-+]\d\d?(?::?\d\d)?|z|{ABBREVIATION})?$"
 )
+# Seconds or milliseconds, up to 2030. Later ones look like 1970060114, a date and an hour.
+_UNIX = re.compile(r"(1[0-8]\d{8})(?:000)?")
 _COMPACT = re.compile(r"(\d{8})t?(\d\d)(\d\d)(\d\d)?(z?)")
 _YEARS = f"{limits.YEARS[0]} to {limits.YEARS[-1]}"
 _FIXED_ZONE = "If the data ignores daylight saving, set a fixed timezone, such as Etc/GMT+5."
@@ -148,6 +150,8 @@ class Times:
         if _SERIAL.fullmatch(text):
             # Five decimals of a day, as spreadsheets show them, are good to half a second.
             return self._table.epoch + timedelta(float(text.replace(",", "."))), ""
+        if match := _UNIX.fullmatch(text):
+            return datetime(1970, 1, 1) + timedelta(seconds=int(match[1])), "utc"
         if match := _COMPACT.fullmatch(text):
             text = f"{match[1]} {match[2]}:{match[3]}:{match[4] or '00'}{match[5]}"
         clock = _CLOCK.search(text)

@@ -19,6 +19,8 @@ from mss.formats.settings import SeriesMapping
 _SAMPLE_CELLS = 100_000
 _STAMPS = ("interval_start", "interval_end")
 _NUMBERED = ("hour_ending", "hour_beginning", "period")
+_OF_AN_END = re.compile(r"(?i:(?<![a-z])end)|End")
+_RANGE = re.compile(r":\d\d.* - .*:\d\d")
 _MAPPED = ("issued_at", *_STAMPS, "date", *_NUMBERED, "agent", "mw")
 
 
@@ -171,14 +173,17 @@ class Columns:
         if not whole and any([self._take_hours(), self._take("period")]):
             return
         if self._take("interval_start", whole or self._likely["timestamp"] or self._likely["date"]):
-            self.unlabelled = "timestamp"
+            is_range = any(map(_RANGE.search, self._sample[self.roles["interval_start"]][:1]))
+            self.unlabelled = None if is_range else "timestamp"
             return
-        problem = "No heading says which column has the intervals' starts or ends"
-        self._ask(problem, interval_start=self._guess_dated() or "HEADING")
+        heading = self._guess_dated() or "HEADING"
+        problem = "No heading says which column is interval_start, or else interval_end"
+        self._ask(problem, **{_STAMPS[bool(_OF_AN_END.search(heading))]: heading})
 
     def _guess_dated(self) -> str | None:
         """The heading over the most dates: an issue has many intervals."""
         dated = [i for i in reversed(self.spare) if self._has_dates(i) and i not in self.where]
+        dated = [index for index in dated if index not in self._likely["issued_at"]]
         return self.spare.pop(max(dated, key=lambda i: len(self._sample[i]))) if dated else None
 
     def _take_hours(self) -> bool:

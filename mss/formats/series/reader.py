@@ -13,6 +13,7 @@ from mss.formats.cells.times import Days
 from mss.formats.faults import Faults, Place, listing, not_read, quoted
 from mss.formats.layout import TIME_HEADINGS
 from mss.formats.series.columns import Columns
+from mss.formats.series.hours_across import with_hours_down
 from mss.formats.series.join import SeriesFile, joined
 from mss.formats.series.pieces import Piece, PieceReader
 from mss.formats.series.vocabulary import HEADINGS, Names
@@ -57,7 +58,7 @@ class SeriesReader:
                 table = self.source.open(entry, expected, self.settings)
                 self.is_present, self._is_sound = was_present or table is not None, was_sound
                 if table is not None:
-                    inputs.append(self._read(entry, table, mapping, names))
+                    inputs.append(self._read(entry, with_hours_down(table, names), mapping, names))
         pieces = [piece for each in inputs for piece in each.pieces]
         found = {name for piece in pieces for name in piece.names}
         found.update(name for each in inputs for name in each.columns.figures)

@@ -14,15 +14,16 @@ _WORDS = {
         forecast_reference_time evaluated_at as_of vintage known_at""",
     "interval_start": """interval_start interval_start_time interval_beginning start start_time
         start_datetime period_start delivery_start datetime_beginning forecast_datetime_beginning
-        from time_from valid_from mtu""",
+        forecast_hour_beginning from time_from valid_from mtu""",
     "interval_end": """interval_end interval_end_time interval_ending end end_time end_datetime
         period_end period_ending delivery_end datetime_ending forecast_datetime_ending time_ending
-        to time_to valid_to""",
+        forecast_hour_ending time_at_end_of_hour to time_to valid_to""",
     "target": "target target_time target_datetime valid_time valid_datetime delivery_time",
     "timestamp": "time timestamp datetime ts ds",
     "minutes": "minutes",
     "date": """date delivery_date delivery_day operating_date operating_day oper_day opr_dt opr_date
-        trade_date trading_date trading_day market_date market_day settlement_date target_date""",
+        trade_date trading_date trading_day market_date market_day settlement_date target_date
+        data_date""",
     "year": "year",
     "month": "month",
     "day": "day",
@@ -37,9 +38,11 @@ _WORDS = {
     "agent": """agent name plant plant_name plant_id resource resource_name resource_id site site_id
         site_name asset asset_id farm generator unit_name unit_id duid bm_unit unique_id id series
         variable fuel_type zone area region""",
-    "mw": "mw value quantity generation output power production load demand kw gw mwh kwh y",
-    "forecasts": "forecast forecasts forecast_value prediction predicted",
-    "actuals": "actual actuals measured metered observed",
+    "mw": """mw value quantity generation output power production load demand total_demand kw gw mwh
+        kwh y""",
+    "forecasts": """forecast forecasts forecast_value prediction predicted forecast_load
+        load_forecast demand_forecast""",
+    "actuals": "actual actuals actual_load measured metered observed",
 }
 _ROLES = {squash(word): role for role, words in _WORDS.items() for word in words.split()}
 HEADINGS = tuple(_ROLES)
