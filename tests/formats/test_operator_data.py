@@ -36,7 +36,8 @@ def indexed(text):
 
 
 def dated(headings, cells):
-    return wide(f"issued_at,{headings},TOWN,WIND", lambda issue, hour: (at(issue), *cells(hour)))
+    issued = "Issued (local)" if "utc" in headings or "Zone" in headings else "issued_at"
+    return wide(f"{issued},{headings},TOWN,WIND", lambda issue, hour: (at(issue), *cells(hour)))
 
 
 def by_plant(header, scale=1, *more):

@@ -8,7 +8,7 @@ import mss
 from mss.api.replaying import case_with
 from mss.formats import bundled_cases
 from tests.formats.helpers import faults_of, make, only_fault
-from tests.formats.test_operator_data import as_workbook
+from tests.formats.test_operator_data import SHAPES, as_workbook
 from tests.formats.town import (
     FORECASTS,
     UNITS,
@@ -45,6 +45,10 @@ SLIPS = {
     "the wrong year": (
         {"actuals": actuals(*WIND).replace("2026", "2025")},
         "its rows run from 2025-01-15 00:00",
+    ),
+    "issue times in either zone": (
+        {"forecasts": SHAPES["a column of zones"].replace(" (local)", "")},
+        "although the intervals are in UTC",
     ),
     "a total": ({"units": UNITS + "Total,70,360,,,,\n"}, "'Total' was read as one of the units"),
     "an offer above lost load": ({"units": UNITS.replace("120", "120000")}, "load is shed first"),

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mss.formats.cells.numbers import StoredNumber, number_text
+from mss.formats.cells.numbers import StoredNumber
 from mss.formats.cells.table import Expected, Line, Table
 from mss.formats.faults import refusal
 from mss.formats.layout import TIME_HEADINGS
 from mss.formats.settings import FileSettings
+from mss.market.arrays import Floats
 
 _BLOCK_CELLS = 100_000
 _FIRST_BLOCK_ROWS = 64
@@ -151,7 +152,7 @@ def _lines(frame: pd.DataFrame) -> Iterator[Line]:
 
 def _texts(column: pd.Series, heading: str) -> list[str]:
     if column.dtype == np.float64:
-        return [StoredNumber(number_text(x)) if x == x else "" for x in column.tolist()]
+        return _numbers(column.to_numpy())
     if column.dtype.kind == "f":
         # By its own digits: as a float64, a float32 of 0.1 would be 0.10000000149.
         narrow = getattr(column.dtype, "numpy_dtype", column.dtype)
@@ -159,6 +160,17 @@ def _texts(column: pd.Series, heading: str) -> list[str]:
     if column.dtype.kind == "m" and heading.endswith(("_h", "minutes")):
         column = column / pd.Timedelta(1, "h" if heading.endswith("_h") else "min")
     return list(map(_text, column.tolist()))
+
+
+def _numbers(values: Floats) -> list[str]:
+    """As `_text` would give them, but quickly."""
+    cells = values.astype(object)
+    is_whole = (values == np.trunc(values)) & (np.abs(values) < 1e15)
+    cells[is_whole] = values[is_whole].astype(np.int64)
+    texts: list[str] = list(map(StoredNumber, cells))
+    for gap in np.flatnonzero(np.isnan(values)).tolist():
+        texts[gap] = ""
+    return texts
 
 
 def _text(value: object) -> str:

@@ -43,6 +43,8 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 class StoredNumber(str):
     """A workbook's numeric cell as text. Its decimal mark is a point whatever the locale."""
 
+    __slots__ = ()
+
 
 def number_text(value: float) -> str:
     """The shortest text that reads back as exactly this number."""
@@ -123,7 +125,7 @@ class Numbers:
         """The quick way, for cells with nothing but digits and the decimal mark."""
         text = "\n".join(cells)
         if self._table.delimiter is None:
-            if not all(isinstance(cell, StoredNumber) for cell in cells if cell):
+            if set(map(type, filter(None, cells))) - {StoredNumber}:
                 return None
         elif not _PLAIN[""].fullmatch(text):
             if not _PLAIN[self._mark].fullmatch(text):

@@ -96,11 +96,11 @@ class Times:
         """An interval that ends as the clocks change may be stamped by the old clock or the new."""
         if moment.tzinfo not in (None, self.zone):
             return (to_minute(moment),) * 2
-        found = []
-        for back in (0, 1) if is_end else (0,):
-            wall = moment.replace(tzinfo=self.zone) - timedelta(minutes=back)
-            first, second = (to_minute(wall.replace(fold=fold)) + back for fold in (0, 1))
-            found += [first, second] if first <= second else []
+        found: list[Minute] = []
+        wall = moment.replace(tzinfo=self.zone, fold=0)
+        for back, shown in enumerate((wall, wall - timedelta(minutes=1)) if is_end else (wall,)):
+            first, second = int(shown.timestamp()), int(shown.replace(fold=1).timestamp())
+            found += [first // 60 + back, second // 60 + back] if first <= second else []
         if not found:
             raise BadValueError(
                 f"Clocks in {self.zone} skip {quoted(cell)}",

@@ -118,8 +118,9 @@ def _check_names(parts: Sequence[_Part], names: Sequence[str], zone: str, faults
         is_same &= owner[earlier] == owner[later]
         repeated |= _pairs(later[is_same], earlier[is_same])
     remedy = (
-        f"Give each interval one row per issue time. Times are read as {zone}: for data that "
-        "ignores daylight saving, set a fixed timezone, such as Etc/GMT+5."
+        "Give each interval one row per issue time, or choose rows with this file's `where`. Times "
+        f"are read as {zone}: for data that ignores daylight saving, set a fixed timezone, such as "
+        "Etc/GMT+5."
     )
     for row, first in sorted(differing.items()) or sorted(repeated.items())[:1]:
         part, other = parts[owner[row]], parts[owner[first]]

@@ -1,6 +1,7 @@
 """Read a table as pieces: one if it is wide, and one for each name if it is long."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,6 +93,7 @@ class PieceReader:
             Place(self._table.file),
         )
         issued_at, has_issue = self._issues(has_mw)
+        self._warn_of_two_zones(stamps.role)
         first, second, minutes, has_stamp = self._stamps(stamps, has_mw)
         minutes = np.where(np.isnan(rows.minutes), minutes, rows.minutes)
         if self._mapping.minutes:
@@ -165,6 +167,21 @@ class PieceReader:
                 errors[code] = BadStampError("issued_at", error)
         issued_at = np.array(found, dtype=np.int64)[texts.codes]
         return issued_at, self._refuse_codes(texts, errors, has_mw)
+
+    def _warn_of_two_zones(self, role: str) -> None:
+        """Where the intervals are in UTC, issue times that name no zone may well be too."""
+        if self._zones.get("issued_at", "absent") or self._mapping.timezone:
+            return
+        stated = self._zones[role] or next(iter(self._rows.stamps), {}).get("zone", "")
+        cell = next(filter(None, (cells["issued_at"] for cells in self._rows.issues)), "")
+        with suppress(BadValueError):
+            if stated.casefold() in ("utc", "gmt") and (
+                self._times.candidates(cell, is_news=True)
+                != self._times.candidates(cell, "utc", is_news=True)
+            ):
+                problem = f"It was read in {self._times.zone}, although the intervals are in UTC"
+                remedy = "Add (UTC) or (local) to its heading, or set timezone for this file."
+                Place(self._table.file).warn(self._heading("issued_at"), problem, remedy)
 
     def _stamps(self, stamps: Stamps, has_mw: Bools) -> tuple[Ints, Ints, Floats, Bools]:
         texts, errors = self._rows.stamps, {}

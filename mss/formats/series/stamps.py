@@ -85,7 +85,8 @@ class Stamps:
 
     def _written(self, cells: Cells) -> Stamp:
         start, end = cells[self.role], "" if self.marks_ends else cells.get("interval_end", "")
-        if not self.marks_ends and (match := _RANGE.fullmatch(start[:100])):
+        may_be_range = start.count(":") > 1 and not self.marks_ends
+        if may_be_range and (match := _RANGE.fullmatch(start[:100])):
             start, end = filter(None, match.groups()) if match[2] or match[4] else (start, end)
         first, second = self._instants(cells, self.role, start)
         if not end:
