@@ -116,9 +116,10 @@ def warn_of_missing_actuals(case: Case, read: SeriesFile) -> None:
             lacking[name] = [gap for gap in gaps(~is_gap) if gap not in shared]
     if lacking := {name: found for name, found in lacking.items() if found}:
         first, name = min((found[0], name) for name, found in lacking.items())
-        hours = sum(until - since for found in lacking.values() for since, until in found) / 60
+        minutes = sum(until - since for found in lacking.values() for since, until in found)
+        length = f"{minutes} min" if minutes < 120 else f"{minutes / 60:,.0f} h"
         problem = (
-            f"There are gaps in {listing(lacking)}, of {hours:,.4g} h in all and first from "
+            f"There are gaps in {listing(lacking)}, of {length} in all and first from "
             f"{_span(*first, zone)}. There the latest forecast comes true"
         )
         _place_of(read, first[0], name).warn(name, problem)
