@@ -6,7 +6,7 @@ from datetime import date
 import pytest
 
 from mss import InputError, MssWarning
-from mss.sequence.replay import check
+from mss.sequence.idle import with_rule_warnings
 from mss.sequence.timeline import Step, Timeline
 from tests.sequence.cases import BACKUP, case, clock, commitment, design, dispatch
 
@@ -33,7 +33,7 @@ def test_the_day_ahead_run_decides_at_noon_and_looks_past_midnight():
     assert run.decided_at == market.first_minute - 12 * 60
     assert (len(run.grid), run.settles_until) == (36, market.first_minute + 24 * 60)
     with pytest.warns(MssWarning, match="later forecasts"):
-        check(market)
+        with_rule_warnings(market)
 
 
 def test_on_update_runs_at_each_issue_and_leaves_the_hour_under_way_alone():
