@@ -74,19 +74,15 @@ class Forecasts:
         mw = self._issued(series, Grid.regular(start, end, tick), at)
         done = np.repeat(self._stepwise[:, None], mw.shape[1], axis=1)
         for minutes, origin in series.lengths:
-            own = [
-                name
-                for name, has in zip(series.columns, series.has_length[minutes], strict=True)
-                if has
-            ]
+            has_length = np.isin(
+                self._columns, np.array(series.columns)[series.has_length[minutes]]
+            )
             firsts = range(start + (origin - start) % minutes, end - minutes + 1, minutes)
             for first in firsts if minutes > tick else ():
                 span = slice((first - start) // tick, (first + minutes - start) // tick)
                 row = mw[:, span]
                 around = self._around(series, first, minutes, row[:, 0], at)
-                flat = (
-                    (np.ptp(row, axis=1) == 0) & np.isin(self._columns, own) & ~done[:, span.start]
-                )
+                flat = (np.ptp(row, axis=1) == 0) & has_length & ~done[:, span.start]
                 done[flat, span] = True
                 row[flat] = smoothed(around, minutes // tick, self._most_mw)[flat]
         return mw

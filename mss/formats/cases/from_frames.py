@@ -9,6 +9,7 @@ from mss.formats.cases.reader import case_from
 from mss.formats.faults import Faults, Place
 from mss.formats.layout import TABLES
 from mss.formats.settings import CaseSettings
+from mss.market import timing
 from mss.market.case import Case
 
 
@@ -40,10 +41,11 @@ def make_case(**given: Any) -> Case:
             known = (*TABLES, *in_document, *OPTIONS)
             faults.unknown(Place("make_case"), None, "table or setting", key, known)
     faults.raise_if_any()
-    frames = Frames(tables, settings)
-    if zone := frames.zone():
-        settings.setdefault("timezone", zone)
-    return case_from(frames, options)
+    with timing.phase("reading"):
+        frames = Frames(tables, settings)
+        if zone := frames.zone():
+            settings.setdefault("timezone", zone)
+        return case_from(frames, options)
 
 
 def _is_names_to_processes(value: object) -> bool:

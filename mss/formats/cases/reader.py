@@ -1,7 +1,7 @@
 """Read a case, and refuse it with all of its faults if it has any."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -30,12 +30,12 @@ def read_case(source: str | Path, **options: Any) -> Case:
 
     Any option of `replay` replaces the case's own setting.
     """
-    with _opened(locate(source)) as opened:
+    with timing.phase("reading"), _opened(locate(source)) as opened:
         return case_from(opened, options)
 
 
 def case_from(source: Source, options: Mapping[str, Any]) -> Case:
-    with timing.phase("reading"), gathering_warnings() as warnings:
+    with gathering_warnings() as warnings:
         return replace(_Reader(source).case(options), warnings=warnings.listed())
 
 
@@ -43,13 +43,11 @@ def case_from(source: Source, options: Mapping[str, Any]) -> Case:
 def _opened(path: Path) -> Iterator[Source]:
     if path.is_dir():
         yield Folder(path)
-        return
-    with ExitStack() as stack:
-        with timing.phase("reading"):
-            from mss.formats.cells.workbook import open_workbook
+    else:
+        from mss.formats.cells.workbook import open_workbook
 
-            workbook = stack.enter_context(open_workbook(path))
-        yield workbook
+        with open_workbook(path) as workbook:
+            yield workbook
 
 
 class _Reader:
@@ -91,8 +89,8 @@ class _Reader:
         faults, source = self._faults, self._source
         for read in filter(None, (forecasts, actuals)):
             consistency.check_signs(case, read, faults)
-        action, *lines = source.advice("forecasts", {"file": "NAME.csv"}, {})
-        case = coverage.covered(case, forecasts, faults, [f"If it is elsewhere, {action}", *lines])
+        elsewhere = source.advice("If it is elsewhere,", "forecasts", {"file": "NAME.csv"}, {})
+        case = coverage.covered(case, forecasts, faults, elsewhere)
         places = {row.record.name: row.place for row in self._system.rows("systems")}
         consistency.check_systems(case, places, faults)
         if not faults:

@@ -33,9 +33,8 @@ def warn_of_unread(source: Source, read: Collection[str], settings: FileSettings
         if table in TIME_HEADINGS and entry.lower().endswith((".xlsx", ".xls")):
             remedy = [f"If it holds {table}, save it as {source.name_for(table)}."]
         elif table in TIME_HEADINGS:
-            action, *lines = source.advice(table, {"file": entry}, {})
-            rename = f"call it {source.name_for(table)}, or " * (not source.find(table))
-            remedy = [f"If it holds {table}, {rename}{action}", *lines]
+            rename = "" if source.find(table) else f" call it {source.name_for(table)}, or"
+            remedy = source.advice(f"If it holds {table},{rename}", table, {"file": entry}, {})
         elif table:
             remedy = [f"If it holds the {table}, call it {source.name_for(table)}."]
         problem = "It is no part of the case, and was not read"

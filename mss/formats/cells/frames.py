@@ -78,19 +78,19 @@ class Frames:
             return None
         return Table(entry, partial(_lines, frame), expected, settings)
 
-    def advice(self, table: str, given: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-        roles = {role: heading for role, heading in new.items() if role != "names"}
-        columns = {heading: role for role, heading in roles.items()}
-        words = {word: name for name, word in new.get("names", {}).items()}
-        if (frame := self._frames.get(given["file"])) is None:
-            return [f"give {table} as a list of DataFrames."]
-        columns |= {word: name for word, name in words.items() if word in frame.columns}
-        cells = {word: name for word, name in words.items() if word not in frame.columns}
-        call = f".rename(columns={columns!r})" * bool(columns) + f".replace({cells!r})" * bool(
-            cells
-        )
-        reset = ".reset_index()" * (given["file"] in self._indexed)
-        return ["pass this in its place:", f"  {given['file']}{reset}{call}"]
+    def advice(
+        self, lead: str, table: str, given: Mapping[str, Any], new: Mapping[str, Any]
+    ) -> list[str]:
+        if (entry := given["file"]) not in self._frames:
+            return [f"{lead} give {table} as a list of DataFrames."]
+        columns = {heading: role for role, heading in new.items() if role != "names"}
+        cells: dict[str, str] = {}
+        for name, word in new.get("names", {}).items():
+            (columns if word in self._frames[entry].columns else cells)[word] = name
+        call = ".reset_index()" if entry in self._indexed else ""
+        call += f".rename(columns={columns!r})" if columns else ""
+        call += f".replace({cells!r})" if cells else ""
+        return [f"{lead} pass this in its place:", f"  {entry}{call}"]
 
 
 def _frame(given: Any, entry: str) -> pd.DataFrame:

@@ -49,8 +49,10 @@ class Source(Protocol):
     def open(self, entry: str, expected: Expected, settings: FileSettings) -> Table | None:
         """None if it holds nothing that could count."""
 
-    def advice(self, table: str, given: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-        """How to add to a series' mapping: the end of a sentence, and then lines to copy."""
+    def advice(
+        self, lead: str, table: str, given: Mapping[str, Any], new: Mapping[str, Any]
+    ) -> list[str]:
+        """How to add to a mapping: a sentence that begins with `lead`, then lines to copy."""
 
 
 class Folder:
@@ -103,12 +105,12 @@ class Folder:
     def open(self, entry: str, expected: Expected, settings: FileSettings) -> Table:
         return read_csv(self.folder / entry, expected, settings, entry)
 
-    def advice(self, table: str, given: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    def advice(
+        self, lead: str, table: str, given: Mapping[str, Any], new: Mapping[str, Any]
+    ) -> list[str]:
         lines = [f"  {key} = {_toml(value)}" for key, value in merged(given, new).items()]
-        action = "write this in case.toml" + ", in place of the file's table there" * (
-            len(given) > 1
-        )
-        return [f"{action}:", f"  [[{table}]]", *lines]
+        instead = ", in place of the file's table there" if len(given) > 1 else ""
+        return [f"{lead} write this in case.toml{instead}:", f"  [[{table}]]", *lines]
 
 
 def merged(given: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:

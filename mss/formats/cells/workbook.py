@@ -100,13 +100,16 @@ class Workbook:
         sheets = [title for name, title in self._titles.items() if fnmatchcase(name, key)]
         return self.find(key) or sheets or self._beside.matching(pattern)
 
-    def advice(self, table: str, given: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    def advice(
+        self, lead: str, table: str, given: Mapping[str, Any], new: Mapping[str, Any]
+    ) -> list[str]:
         # A number sets one file's settings apart from another's.
         titles = list(self._titles.values())
         number = titles.index(given["file"]) + 1 if given["file"] in titles else len(titles) + 1
         rows = setting_rows(f"{table}.{number}", merged(given, new))
-        action = "put these in the sheet case" + ", in place of this file's rows" * (len(given) > 1)
-        return [f"{action}:", *(f"  {setting}  {value}" for setting, value in rows)]
+        instead = ", in place of this file's rows" if len(given) > 1 else ""
+        lines = (f"  {setting}  {value}" for setting, value in rows)
+        return [f"{lead} put these in the sheet case{instead}:", *lines]
 
     def open(self, entry: str, expected: Expected, settings: FileSettings) -> Table | None:
         if entry not in self._titles.values():

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -84,11 +85,10 @@ class PieceReader:
         rows = self._rows
         # Reports have a footer, and blank rows for the hours that only some days have.
         has_mw = np.asarray(~np.isnan(rows.values).all(axis=1) | (not rows.figures))
-        used = set(rows.stamps.codes[has_mw].tolist())
         stamps = Stamps(
             self._times,
             self._zones,
-            [cells for code, cells in enumerate(rows.stamps) if code in used],
+            partial(rows.stamps.of_rows, has_mw),
             self._mapping.minutes or _only(rows.minutes),
             Place(self._table.file),
         )

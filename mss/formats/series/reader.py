@@ -31,6 +31,8 @@ class _Input:
     columns: Columns
     pieces: list[Piece] = field(default_factory=list)
     strangers: dict[str, int] = field(default_factory=dict)
+    is_sound: bool = False
+    """Whether its times and names can be trusted."""
 
 
 @dataclass
@@ -44,21 +46,24 @@ class SeriesReader:
     zone: str
     near: Days | None
     faults: Faults
-    is_present: bool = False
-    _is_sound: bool = True
+    _inputs: list[_Input] = field(default_factory=list)
+    _has_lost_a_table: bool = False
+    """One that is missing, cannot be opened or read to its end."""
+    _has_bad_names: bool = False
+
+    @property
+    def is_present(self) -> bool:
+        return bool(self._inputs) or self._has_lost_a_table
 
     def read(self, mappings: Sequence[tuple[Place, SeriesMapping]]) -> SeriesFile | None:
         """None if there is no table, or if its times or names cannot be trusted."""
-        inputs = []
+        inputs, expected = self._inputs, Expected(TIME_HEADINGS[self.kind], HEADINGS, has_gaps=True)
         for entry, mapping, names in self._entries(mappings):
-            was_present, was_sound = self.is_present, self._is_sound
-            self.is_present, self._is_sound = True, False
             with self.faults.gathering():
-                expected = Expected(TIME_HEADINGS[self.kind], HEADINGS, has_gaps=True)
-                table = self.source.open(entry, expected, self.settings)
-                self.is_present, self._is_sound = was_present or table is not None, was_sound
-                if table is not None:
+                if table := self.source.open(entry, expected, self.settings):
                     inputs.append(self._read(entry, with_hours_down(table, names), mapping, names))
+                continue
+            self._has_lost_a_table = True  # Reached only if a fault was gathered.
         pieces = [piece for each in inputs for piece in each.pieces]
         found = {name for piece in pieces for name in piece.names}
         found.update(name for each in inputs for name in each.columns.figures)
@@ -66,7 +71,8 @@ class SeriesReader:
         for each in inputs:
             if not self._ask(each, absent) and self.knows_all_names:
                 self._account_for_the_rest(each, inputs, absent)
-        if not inputs or not self._is_sound:
+        is_sound = all(each.is_sound for each in inputs)
+        if not (inputs and is_sound) or self._has_lost_a_table or self._has_bad_names:
             return None
         return joined(pieces, inputs[0].table.file, self.zone, self.faults)
 
@@ -80,7 +86,7 @@ class SeriesReader:
             if not entries:
                 problem = f"There is no {quoted(mapping.file or self.source.label(self.kind))}"
                 self.faults.add(place, "file", problem, "Give a path from the case's folder.")
-                self.is_present, self._is_sound = True, False
+                self._has_lost_a_table = True
             names = self._names(mapping, place)
             found += [(entry, mapping, names) for entry in entries]
         mapped, plain = {entry for entry, _, _ in found}, SeriesMapping()
@@ -91,7 +97,7 @@ class SeriesReader:
         own, renamed = Names(dict(words)), {}
         for given, word in mapping.names.items():
             if (name := own.find(given)) is None:
-                self._is_sound = False
+                self._has_bad_names = True
                 if self.knows_all_names:
                     self.faults.unknown(place, "names", "load, renewable or unit", given, words)
             elif word in renamed:
@@ -103,19 +109,18 @@ class SeriesReader:
         return Names(words | renamed)
 
     def _read(self, entry: str, table: Table, mapping: SeriesMapping, names: Names) -> _Input:
-        was_sound, self._is_sound = self._is_sound, False
         columns = Columns(table, self.kind, mapping, names, self.faults)
         read = _Input(entry, table, mapping, columns)
         if columns.questions or not columns.is_sound:
             return read
         reader = PieceReader(table, columns, mapping, names, self.zone, self.near, self.faults)
         read.pieces, read.strangers = reader.pieces(), reader.strangers
-        self._is_sound = was_sound and reader.is_sound
+        read.is_sound = reader.is_sound
         if columns.where and not any(len(piece.rows) for piece in read.pieces) and reader.is_sound:
             wanted = " and ".join(f"{k} = {quoted(v)}" for k, v in mapping.where.items())
             remedy = "Check the spelling in where."
             self.faults.add(Place(table.file), None, f"No row to read has {wanted}", remedy)
-            self._is_sound = False
+            read.is_sound = False
         if columns.unlabelled and read.pieces:
             heading = read.pieces[0].heading
             if all(map(reader.looks_like_ends, read.pieces)):
@@ -133,7 +138,7 @@ class SeriesReader:
         has_names = columns.figures or any(piece.names for piece in read.pieces)
         is_unread = "agent" in columns.roles and not read.strangers
         if not has_names and not is_unread and columns.is_sound and columns.words():
-            self._is_sound = False
+            read.is_sound = False
             if self.knows_all_names:
                 words = list(read.strangers) or columns.words()
                 problem = f"It has figures for {listing(words)}, but the case has no such name"
@@ -144,7 +149,7 @@ class SeriesReader:
         problems = ". ".join(problem for problem, _ in columns.questions)
         remedy = self._advice(read, answers, "If this guess is right,")
         self.faults.add(read.table.header_place, None, problems, remedy)
-        self._is_sound = False
+        read.is_sound = False
         return True
 
     def _likely_names(self, words: Sequence[str], absent: Sequence[str]) -> dict[str, str]:
@@ -157,8 +162,7 @@ class SeriesReader:
 
     def _advice(self, read: _Input, answers: Mapping[str, Any], lead: str) -> list[str]:
         given = {"file": read.entry} | read.mapping.model_dump(exclude_defaults=True)
-        action, *lines = self.source.advice(self.kind, given, answers)
-        return [f"{lead} {action}", *lines]
+        return self.source.advice(lead, self.kind, given, answers)
 
     def _account_for_the_rest(
         self, read: _Input, inputs: Sequence[_Input], absent: Sequence[str]
@@ -185,7 +189,7 @@ class SeriesReader:
                     problem = f"There is no load, renewable, reserve, unit or column {quoted(word)}"
                     remedy = f"Did you mean {meant!r}? If not, list it in ignore under [files]."
                     self.faults.add(place, None, problem, remedy)
-                    self._is_sound &= meant not in lacking
+                    read.is_sound &= meant not in lacking
             if not rows:
                 continue
             problem, remedy = not_read(what, rows)

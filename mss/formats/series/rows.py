@@ -14,7 +14,7 @@ from mss.formats.cells.table import Line, Table
 from mss.formats.faults import Faults
 from mss.formats.series.columns import Columns
 from mss.formats.series.vocabulary import Names
-from mss.market.arrays import Floats, Ints
+from mss.market.arrays import Bools, Floats, Ints
 
 _BLOCK_ROWS = 256
 _BLOCK_CELLS = 2_000_000
@@ -46,10 +46,18 @@ class Texts:
 
     def __iter__(self) -> Iterator[dict[str, str]]:
         """By code: the cells under each role."""
-        return (dict(zip(self.columns, map(str.strip, key), strict=True)) for key in self._known)
+        return map(self._cells, self._known)
 
     def __getitem__(self, row: int) -> dict[str, str]:
-        return next(islice(self, self._codes[row], None))
+        return self._cells(next(islice(self._known, self._codes[row], None)))
+
+    def of_rows(self, rows: Bools) -> Iterator[dict[str, str]]:
+        """The different texts in these rows."""
+        used = set(self.codes[rows].tolist())
+        return (self._cells(key) for key, code in self._known.items() if code in used)
+
+    def _cells(self, key: tuple[str, ...]) -> dict[str, str]:
+        return dict(zip(self.columns, map(str.strip, key), strict=True))
 
 
 class Rows:

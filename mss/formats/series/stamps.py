@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from functools import cache, cached_property
@@ -53,11 +53,11 @@ class Stamps:
         self,
         times: Times,
         zones: Mapping[str, str],
-        used: Iterable[Cells],
+        used: Callable[[], Iterable[Cells]],
         minutes: int | None,
         place: Place,
     ) -> None:
-        """`zones` has each role, with any zone in its heading. `used` are rows that have MW."""
+        """`zones` has each role, with any zone in its heading. `used` gives those with MW."""
         self._times, self._zones, self._used, self._place = times, zones, used, place
         self._minutes = minutes
         self._hour_role = next((r for r in ("hour_ending", "hour_beginning") if r in zones), "")
@@ -80,7 +80,7 @@ class Stamps:
     @cached_property
     def _flags_repeats(self) -> bool:
         """ERCOT's flag marks the repeated hour. Another's may mark the whole summer."""
-        hours = {cells[self.role] for cells in self._used if cells["repeated"].casefold() in _YES}
+        hours = {cells[self.role] for cells in self._used() if cells["repeated"].casefold() in _YES}
         return bool(self._hour_role) and len(hours) == 1
 
     def _written(self, cells: Cells) -> Stamp:
@@ -150,7 +150,7 @@ class Stamps:
     def _period_minutes(self) -> int:
         if self._minutes:
             return self._minutes
-        most = max((_whole(cells["period"]) for cells in self._used), default=0)
+        most = max((_whole(cells["period"]) for cells in self._used()), default=0)
         spans = (60,) if self._hour_role else (23 * 60, 24 * 60, 25 * 60)
         for step in _STEPS:
             if step * most in spans:
@@ -193,7 +193,7 @@ class Stamps:
     def _labels(self) -> defaultdict[datetime, list[tuple[int, bool]]]:
         """Each day's, in the table's order."""
         labels: defaultdict[datetime, dict[tuple[int, bool], None]] = defaultdict(dict)
-        for cells in self._used:
+        for cells in self._used():
             with suppress(BadStampError, BadValueError):
                 labels[self._midnight(cells)][self._label(cells[self._hour_role])] = None
         return defaultdict(list, {day: list(found) for day, found in labels.items()})
