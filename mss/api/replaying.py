@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mss.api.results import Replay, finished
-from mss.formats import read_case, with_options
+from mss.formats import read_with, with_options
 from mss.market.case import Case
 from mss.market.errors import Fault, InputError, MssWarning, nearest
 from mss.store import Database, StoredReplay
@@ -34,7 +34,7 @@ _PRICING_OPTIONS = (
 def case_with(case: Case | str | Path, options: Mapping[str, Any]) -> Case:
     from mss.sequence.idle import with_rule_warnings
 
-    read = with_options(case, **options) if isinstance(case, Case) else read_case(case, **options)
+    read = with_options(case, **options) if isinstance(case, Case) else read_with(case, options)
     return with_rule_warnings(read)
 
 

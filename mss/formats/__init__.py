@@ -3,7 +3,7 @@
 from mss.formats.cases.designs import read_design
 from mss.formats.cases.from_frames import make_case
 from mss.formats.cases.options import with_options
-from mss.formats.cases.reader import read_case
+from mss.formats.cases.reader import read_case, read_with
 from mss.formats.cells.source import bundled_cases
 from mss.formats.importers.imported import Imported
 from mss.formats.importers.pglib_uc import import_pglib_uc
@@ -20,6 +20,7 @@ __all__ = [
     "make_case",
     "read_case",
     "read_design",
+    "read_with",
     "with_options",
     "write_case",
 ]

@@ -135,3 +135,8 @@ def test_a_name_that_the_code_page_lacks_is_no_traceback(tmp_path, form, shown):
     command = "-m", "mss", "list", "--format", form, "--db", tmp_path / "a.db"
     with started(*command, **options) as process:
         assert shown.encode() in process.communicate()[0] and process.returncode == 0
+
+
+def test_an_unknown_setting_called_source_is_refused_like_any_other(run):
+    ran = run("check", "four-hours", "--set", "source=x")
+    assert ran.status == 2 and "There is no option 'source'" in ran.err

@@ -30,6 +30,11 @@ def read_case(source: str | Path, **options: Any) -> Case:
 
     Any option of `replay` replaces the case's own setting.
     """
+    return read_with(source, options)
+
+
+def read_with(source: str | Path, options: Mapping[str, Any]) -> Case:
+    """For options whose names are the user's, and so might clash with a parameter's."""
     with timing.phase("reading"), _opened(locate(source)) as opened:
         return case_from(opened, options)
 
