@@ -7,9 +7,12 @@ from typing import Literal
 import numpy as np
 
 from mss.clearing.dispatch import Dispatch, dispatch
-from mss.clearing.model import Model
-from mss.clearing.search import Progress, avoidable_penalty, relax, search
-from mss.clearing.solvers import Solution
+from mss.clearing.search.decomposition import Decomposition, is_worthwhile
+from mss.clearing.search.neighbourhoods import Search, avoidable_penalty
+from mss.clearing.search.problem import Problem
+from mss.clearing.search.progress import Progress
+from mss.clearing.search.relaxation import Relaxation, Relaxed
+from mss.clearing.solvers.base import out_of_time
 from mss.clearing.ties import nearest_commitment
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
@@ -70,28 +73,36 @@ def clear(window: Window) -> Cleared:
 
 def _commit(window: Window, progress: Progress) -> Dispatch:
     """The standing plan is where the search starts, and it stays unless something is cheaper."""
-    best = None
-    if window.standing is not None:
-        best = dispatch(window)
-        window = replace(window, monitored=best.model.window.monitored)
+    problem = Problem(replace(window, ceiling_mw=_ceilings_mw(window)))
+    best = None if window.standing is None else dispatch(window)
+    if best is not None:
+        problem.add_limits(best.model.flows_mw(best.x))
+    relaxation = (Decomposition if is_worthwhile(problem) else Relaxation)(problem, progress)
+
+    def is_enough(relaxed: Relaxed) -> bool:
+        if best is None or best.objective > progress.target:
+            return False
+        return not avoidable_penalty(best.model.penalty(best.x), relaxed)
+
     while True:
-        model, relaxed = relax(Model(replace(window, ceiling_mw=_ceilings_mw(window))), progress)
-        if best is not None and (not relaxed.found or _good_enough(best, model, relaxed, progress)):
+        relaxed = relaxation.solve(is_enough)
+        if best is not None and (relaxed is None or is_enough(relaxed)):
             return best
-        start = None if best is None else best.model.window.commitment
-        found = search(model, relaxed.required().x, start, progress)
+        if relaxed is None:
+            raise out_of_time()
+        found = Search(problem, relaxed, progress).run(best and best.model.window.commitment)
         if best is not None and found.objective >= best.objective - _noise(best.objective):
             return best
-        commitment = nearest_commitment(model, found.required().x, progress)
-        new = dispatch(replace(model.window, commitment=commitment, ceiling_mw=None))
+        commitment = nearest_commitment(problem, found.required().x, progress)
+        monitored = window.monitored | problem.limited.any(axis=1)
+        new = dispatch(replace(window, commitment=commitment, monitored=monitored))
         if best is None or new.objective < best.objective - _noise(best.objective):
             best = new
-        # Lines that the search did not know of can make its choice dearer than it thought.
-        monitored = new.model.window.monitored
-        done = best.objective <= progress.target or progress.timed_out
-        if done or (monitored == model.window.monitored).all():
+        # Limits that the search did not know of can make its choice dearer than it thought.
+        flow_mw = problem.flows_mw(found.x)
+        if best.objective <= progress.target or progress.timed_out or problem.keeps_limits(flow_mw):
             return best
-        window = replace(window, monitored=monitored)
+        problem.add_limits(flow_mw)
 
 
 def _ceilings_mw(window: Window) -> Floats | None:
@@ -117,11 +128,6 @@ def _ceilings_mw(window: Window) -> Floats | None:
 
 def _is_within_gap(objective: float, bound: float | None, gap: float) -> bool:
     return bound is not None and objective - bound <= (gap + 1e-7) * abs(objective) + 1e-4
-
-
-def _good_enough(best: Dispatch, model: Model, relaxed: Solution, progress: Progress) -> bool:
-    penalty = avoidable_penalty(best.model.penalty(best.x), model, relaxed.x)
-    return best.objective <= progress.target and not penalty
 
 
 def _noise(objective: float) -> float:

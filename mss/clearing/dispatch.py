@@ -37,7 +37,7 @@ class Dispatch:
         return np.abs(change).max(axis=0) > 1e-4
 
 
-def dispatch(window: Window) -> Dispatch:
+def dispatch(window: Window, *, ties_matter: bool = True) -> Dispatch:
     """Dispatch `window.commitment`, adding line limits and storage modes as they prove needed."""
     model = Model(replace(window, commitment_bounds=None))
     one_way = np.zeros(model.storage.columns("charging").shape, dtype=bool)
@@ -50,8 +50,8 @@ def dispatch(window: Window) -> Dispatch:
             chosen = solve(program, window.case.solver, limits).required()
             program, bound = nearest_modes(model, program, one_way, chosen), chosen.bound
         solved = PricedProgram(model, program)
-        wider = model.with_violated_lines(solved.x)
-        if wider is None:
+        x, wider = solved.x, model.with_violated_lines(solved.x)
+        if wider is None and (ties_matter or model.penalty(x) or _both_ways(model, x).any()):
             x = nearest_dispatch(solved)
             wider = model.with_violated_lines(x)
         if wider is not None:

@@ -77,7 +77,7 @@ class Model:
         )
         families: dict[Declare, Values] = {
             status.declare: status.values(window),
-            reserves.declare_awards: reserves.award_values(window, window.case.rows["unit"]),
+            reserves.declare_awards: reserves.unit_award_values(window),
             reserves.declare_unit_limits: reserves.unit_limit_values(window),
             trajectories.declare: trajectories.values(window),
             output.declare: output.values(window),
@@ -177,14 +177,6 @@ class Model:
         for expressions in (self.units["capability"], *unserved, short):
             self._assembly.connect(cover, expressions)
         return cover.ravel()
-
-    def with_status(self, settled: Bools, on: Bools) -> Program:
-        """The program with these [unit, interval] statuses fixed, and the switches between them."""
-        units, between = self.units, settled[:, :-1] & settled[:, 1:]
-        program = self.program.fixed(units.columns("on")[settled], on[settled])
-        for name, switch in ("start", on[:, 1:] > on[:, :-1]), ("stop", on[:, 1:] < on[:, :-1]):
-            program = program.fixed(units.columns(name)[:, 1:][between], switch[between])
-        return program
 
     def scalable(self, units: Bools, inherited: Bools) -> Program:
         """A fixed commitment in which these units may shrink, their fixed costs in proportion.

@@ -8,7 +8,8 @@ from mss.clearing.algebra.presolve import presolve
 from mss.clearing.algebra.program import LinearExpressions, Program
 from mss.clearing.duals import PricedProgram
 from mss.clearing.model import Model
-from mss.clearing.search import Progress
+from mss.clearing.search.problem import Problem
+from mss.clearing.search.progress import Progress
 from mss.clearing.solvers import Limits, Solution, load, solve
 from mss.market.arrays import Bools, Floats
 
@@ -46,22 +47,26 @@ def nearest_dispatch(solved: PricedProgram) -> Floats:
     cost[model.deficits.columns("supply")] = _DEFICIT
     nearest, weights = replace(face.program, cost=cost[free]), []
     for expressions, planned_mw, weight in _planned(model):
-        if not planned_mw.size:
+        if not (planned_mw.size and free.size):
             continue
         movable = LinearExpressions(
             position[expressions.column],
             expressions.coefficient * (position[expressions.column] >= 0),
         )
         moves = movable.coefficient.any(axis=-1)
-        if moves.any():
-            target = (planned_mw - expressions.value(decided))[moves]
-            nearest = nearest.with_rows(movable[moves], target, target)
-            weights += [weight] * len(target)
+        movable, target = movable[moves], (planned_mw - expressions.value(decided))[moves]
+        # What the plan has at one end of its range can move only one way, and needs no row.
+        least, most = movable.range(face.program)
+        way = np.select([target <= least, target >= most], [weight, -weight])
+        np.add.at(nearest.cost, movable.column, movable.coefficient * way[:, None])
+        if (both := way == 0).any():
+            nearest = nearest.with_rows(movable[both], target[both], target[both])
+            weights += [weight] * np.count_nonzero(both)
     rows = len(face.program.row_lower) + np.arange(len(weights))
     nearest = nearest.with_slacks(rows, 1.0, weights).with_slacks(rows, -1.0, weights)
     if not nearest.cost.any():
         return solved.x
-    found = load(nearest, model.window.case.solver).solve()
+    found = load(nearest, model.window.case.solver).solve(Limits(presolve=False))
     if not found.found:  # the face is thinner than the solver's tolerance
         return solved.x
     decided[free] = found.x[: len(free)]
@@ -112,28 +117,30 @@ def nearest_modes(model: Model, program: Program, cells: Bools, chosen: Solution
     return kept if found.objective <= chosen.objective + _SWITCH_DOLLARS else best
 
 
-def nearest_commitment(model: Model, x: Floats, progress: Progress) -> Bools:
+def nearest_commitment(problem: Problem, x: Floats, progress: Progress) -> Bools:
     """A commitment no dearer than x's, without the changes to the standing plan that save nothing.
 
     Where there is no plan, a unit that costs nothing to keep on is wanted on, for dispatch to use.
     """
-    window, offers = model.window, model.window.offers
-    on = model.units.columns("on")
+    window, offers, on = problem.model.window, problem.model.window.offers, problem.on
     chosen = x[on] > 0.5
     costless = window.fleet.pmin_mw[:, None] + offers.no_load_cost + offers.start_cost[:, -1] == 0
-    wanted = (chosen | costless) & (model.program.upper[on] > 0)
+    wanted = (chosen | costless) & (problem.program.upper[on] > 0)
     if window.standing is not None:
         covered = len(window.standing.grid)
         wanted[:, :covered] = window.commitment[:, :covered]
     differs = wanted != chosen
     if not differs.any():
         return chosen
-    # Wider than the changes themselves, so that like units can swap back.
-    settled = ~(differs.any(axis=1, keepdims=True) & differs.any(axis=0))
-    program = model.with_status(settled, chosen)
+    if problem.is_small:
+        # Wider than the changes themselves, so that like units can swap a part of a cycle back.
+        free = differs.any(axis=1, keepdims=True) & differs.any(axis=0)
+        program = problem.with_status(~free, chosen)
+    else:
+        free, program = differs, problem.around(x, differs)
     cost = program.cost.copy()
-    cost[on] += np.where(wanted, -_SWITCH_DOLLARS, _SWITCH_DOLLARS) * ~settled
-    limits = Limits(time_s=progress.time_s, nodes=20, exact=progress.exact)
+    cost[on] += np.where(wanted, -_SWITCH_DOLLARS, _SWITCH_DOLLARS) * free
+    limits = Limits(time_s=progress.time_s, nodes=20 if problem.is_small else 1, exact=progress.exact)
     found = solve(replace(program, cost=cost), window.case.solver, limits, start=x)
     if found.found and program.objective(found.x) <= program.objective(x) + _SWITCH_DOLLARS:
         return found.x[on] > 0.5

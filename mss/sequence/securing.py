@@ -27,7 +27,7 @@ def secure(cleared: Cleared, fine: Outlook) -> Cleared:
     """Clear again, within narrower bounds, until a dispatch of `fine` has nothing left to mend."""
     while (bounds := cleared.window.commitment_bounds) is not None and _is_tight(cleared, fine):
         window = cleared.window
-        rehearsal = dispatch(_at_ticks(window, fine))
+        rehearsal = dispatch(_at_ticks(window, fine), ties_matter=False)
         ticks = rehearsal.model.schedule(rehearsal.x)
         # Each comes with a commitment that obeys its bounds, which the search starts from.
         narrower = _with_start_put_off(window, bounds, ticks)

@@ -49,10 +49,10 @@ def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> 
     )
     moved = np.zeros(0, dtype=np.int64)
     if plan is not None:
-        span = plan.grid.span(grid.start, grid.end)
         planned = grid.starts < plan.grid.end
         moved = np.flatnonzero(((repaired.committed != wish) & planned).any(axis=1))
-        recent = slice(None) if step.run.kind == "day-ahead" else span
+        since = max(plan.grid.start, grid.start - grid.step_minutes)
+        recent = slice(None) if step.run.kind == "day-ahead" else plan.grid.span(since, grid.end)
         window = replace(window, monitored=loaded_lines(case, plan.schedule.flow_mw[:, recent]))
         if step.run.kind != "day-ahead":
             window = replace(window, ending=_ending(window, repaired, plan))

@@ -44,10 +44,16 @@ class Group:
 
 
 class Assembly:
-    def __init__(self) -> None:
+    def __init__(self, onto: Program | None = None) -> None:
+        """`onto` comes first, and keeps its columns and rows."""
         self._columns = self._rows = 0
         self._vectors: list[tuple[np.ndarray, ...]] = []
         self._entries: list[tuple[Ints, Ints, Floats]] = []
+        if onto is not None:
+            self._columns, self._rows = len(onto.cost), len(onto.row_lower)
+            columns = onto.cost, onto.lower, onto.upper, onto.integer
+            self._vectors.append((*columns, onto.row_lower, onto.row_upper))
+            self._entries.append((onto.entry_row, onto.entry_column, onto.entry_value))
 
     def add(self, template: Template, members: int, values: Values) -> Group:
         if not members:

@@ -29,6 +29,13 @@ class Reduced:
         full[self.columns] = x
         return full
 
+    def in_place(self, original: Program) -> Program:
+        """The original with these bounds, and without the rows that went. Nothing moves."""
+        gone = np.ones(len(original.row_lower), dtype=bool)
+        gone[self.rows] = False
+        lower, upper = self.restore(self.program.lower), self.restore(self.program.upper)
+        return replace(original, lower=lower, upper=upper).without_rows(gone)
+
     def find_rows(self, protected: Ints) -> Ints:
         return np.searchsorted(self.rows, protected)
 

@@ -24,6 +24,15 @@ class LinearExpressions:
     def value(self, x: Floats) -> Floats:
         return (x[self.column] * self.coefficient).sum(axis=-1)
 
+    def range(self, program: "Program") -> tuple[Floats, Floats]:
+        """The least and the most that each can be within the program's bounds."""
+        used = self.coefficient != 0
+        ends = [
+            self.coefficient * np.where(used, bound[self.column], 0)
+            for bound in (program.lower, program.upper)
+        ]
+        return np.minimum(*ends).sum(axis=-1), np.maximum(*ends).sum(axis=-1)
+
     def __getitem__(self, index: Any) -> "LinearExpressions":
         return LinearExpressions(self.column[index], self.coefficient[index])
 
@@ -83,6 +92,11 @@ class Program:
     def activity(self, x: Floats) -> Floats:
         terms = self.entry_value * x[self.entry_column]
         return np.bincount(self.entry_row, terms, minlength=len(self.row_lower)).astype(float)
+
+    def net_cost(self, row_dual: Floats) -> Floats:
+        """[column]: its cost, less what its entries are worth at these duals."""
+        paid = self.entry_value * row_dual[self.entry_row]
+        return self.cost - np.bincount(self.entry_column, paid, len(self.cost))
 
     def relaxed(self) -> "Program":
         return replace(self, integer=np.zeros_like(self.integer))

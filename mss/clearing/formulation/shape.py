@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import pyomo.core as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from mss.clearing.algebra.template import Block, Template
 
@@ -41,4 +42,5 @@ def block(shape: Shape, *families: Declare) -> Block:
 
 @lru_cache(maxsize=1024)
 def template(shape: Shape, *families: Declare) -> Template:
-    return Template(block(shape, *families))
+    with PauseGC():
+        return Template(block(shape, *families))

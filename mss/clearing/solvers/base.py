@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 from mss.clearing.algebra.program import Program
-from mss.market.arrays import Bools, Floats
+from mss.market.arrays import Floats
 from mss.market.errors import SolveError
 from mss.market.timing import phase
 
@@ -53,21 +53,23 @@ class Solution:
                 "other, or figures of very different size."
             )
         if self.status == "no_solution":
-            raise SolveError(
-                "The solver reached its time limit before it found any schedule. "
-                "Raise --time-limit, or leave it out."
-            )
+            raise out_of_time()
         return self
+
+
+def out_of_time() -> SolveError:
+    return SolveError(
+        "The solver reached its time limit before it found any schedule. "
+        "Raise --time-limit, or leave it out."
+    )
 
 
 class Solver(ABC):
     """Holds one program. A linear one restarts from its last basis after a change."""
 
     def __init__(self, program: Program, threads: int) -> None:
-        self.program = program
         self.threads = threads
-        if len(program.cost):
-            self._load(program.matrix())
+        self._take(program)
 
     def solve(self, limits: Limits | None = None, start: Floats | None = None) -> Solution:
         program = self.program
@@ -86,8 +88,14 @@ class Solver(ABC):
         if len(program.cost):
             self._update()
 
-    def start_from(self, solved: Self, new_columns: Bools, new_rows: Bools) -> None:  # noqa: B027
-        """Begin at the basis of a program that lacks only these columns and rows, if that helps."""
+    def extend(self, program: Program) -> None:
+        """Take a program that has more columns and rows after the same ones."""
+        self._take(program)
+
+    def _take(self, program: Program) -> None:
+        self.program = program
+        if len(program.cost):
+            self._load(program.matrix())
 
     @abstractmethod
     def _load(self, matrix: sparse.csc_array) -> None: ...

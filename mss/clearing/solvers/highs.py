@@ -1,21 +1,23 @@
 """HiGHS, through highspy."""
 
 import threading
-from typing import Any, Self
+from typing import Any
 
 import highspy
 import numpy as np
 from scipy import sparse
 
+from mss.clearing.algebra.program import Program
 from mss.clearing.solvers.base import Limits, Solution, Solver
 from mss.clearing.solvers.interrupts import run_interruptibly
-from mss.market.arrays import Bools, Floats
+from mss.market.arrays import Floats
 from mss.market.errors import SolveError
 
 _Ending = highspy.HighsModelStatus
 _INFEASIBLE = (_Ending.kInfeasible, _Ending.kUnboundedOrInfeasible, _Ending.kUnbounded)
 _STOPPED = (_Ending.kTimeLimit, _Ending.kSolutionLimit, _Ending.kObjectiveTarget)
 _BRIEF_NONZEROS = 50_000
+_DEVEX = 1
 # Each costs more than it saves on a tight commitment model that comes with a first schedule.
 _SKIPPED = (
     "mip_allow_restart",
@@ -28,6 +30,11 @@ _SKIPPED = (
 _release_workers = getattr(
     highspy.Highs, "resetThreadScheduler", highspy.Highs.resetGlobalScheduler
 )
+
+
+def _packed(matrix: sparse.csc_array | sparse.csr_array) -> tuple[int, Any, Any, Any]:
+    starts, indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+    return matrix.nnz, starts, indices, matrix.data
 
 
 class Highs(Solver):
@@ -56,15 +63,17 @@ class Highs(Solver):
         if status == highspy.HighsStatus.kError:
             raise SolveError("HiGHS refused the model. Look for extreme figures in the case.")
 
-    def start_from(self, solved: Self, new_columns: Bools, new_rows: Bools) -> None:
-        def widened(statuses: list[Any], new: Bools, status: Any) -> list[Any]:
-            old = iter(statuses)
-            return [status if is_new else next(old, status) for is_new in new.tolist()]
-
-        basis, status = solved._highs.getBasis(), highspy.HighsBasisStatus
-        basis.col_status = widened(basis.col_status, new_columns, status.kLower)
-        basis.row_status = widened(basis.row_status, new_rows, status.kBasic)
-        self._highs.setBasis(basis)  # one that does not fit is refused, which costs only time
+    def extend(self, program: Program) -> None:
+        columns, rows = len(self.program.cost), len(self.program.row_lower)
+        if not columns:
+            return super().extend(program)
+        self.program, matrix = program, program.matrix()
+        right, below = matrix[:rows, columns:], matrix[rows:].tocsr()
+        new = program.cost[columns:], program.lower[columns:], program.upper[columns:]
+        self._highs.addCols(right.shape[1], *new, *_packed(right))
+        bounds = program.row_lower[rows:], program.row_upper[rows:]
+        self._highs.addRows(below.shape[0], *bounds, *_packed(below))
+        return None
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():
@@ -86,6 +95,8 @@ class Highs(Solver):
         self._set(time_limit=highs.getRunTime() + limits.time_s)
         if not limits.presolve:
             self._set(presolve="off")
+            if not (self._is_mip or highs.getBasis().valid):
+                self._crash()
         if self._is_mip:
             self._set(mip_rel_gap=limits.gap, objective_target=limits.target)
             for step in _SKIPPED:  # a version that lacks the option is only slower
@@ -100,6 +111,28 @@ class Highs(Solver):
         brief = not self._is_mip and len(self.program.entry_value) < _BRIEF_NONZEROS
         if not brief or highs.run() == highspy.HighsStatus.kError:
             self._run_in_thread()
+
+    def _crash(self) -> None:
+        """Begin with each free column in the basis, in place of the equation that defines it.
+
+        Otherwise the export of every bus, in every interval, costs a pivot or a step of presolve.
+        """
+        program, basis, status = self.program, highspy.HighsBasis(), highspy.HighsBasisStatus
+        free = np.isinf(program.lower) & np.isinf(program.upper)
+        row, column = program.entry_row, program.entry_column
+        defines = free[column] & (program.row_lower == program.row_upper)[row]
+        first_row = np.full(len(free), len(program.row_lower))
+        np.minimum.at(first_row, column[defines], row[defines])
+        rows, columns = np.unique(np.append(first_row, len(program.row_lower)), return_index=True)
+        statuses = np.array([status.kLower, status.kBasic], dtype=object)
+        basic_columns, basic_rows = np.zeros(len(free), int), np.ones(len(program.row_lower), int)
+        basic_columns[columns[:-1]], basic_rows[rows[:-1]] = 1, 0
+        basis.col_status = statuses[basic_columns].tolist()
+        basis.row_status = statuses[basic_rows].tolist()
+        basis.valid, basis.alien = True, False
+        self._highs.setBasis(basis)
+        # Exact edge weights for a new basis would take longer than the pivots that they save.
+        self._set(simplex_dual_edge_weight_strategy=_DEVEX)
 
     def _run_in_thread(self) -> None:
         highs, cancelled = self._highs, threading.Event()

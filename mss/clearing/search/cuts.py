@@ -1,0 +1,153 @@
+"""Cuts that stop a fraction of a unit from covering load or reserve.
+
+A relaxation meets 30 MW of reserve with three quarters of a unit that can hold 40. Rounding the sum
+of what the units can hold asks for a whole one, or a shortfall (Marchand and Wolsey, 2001).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from mss.clearing.algebra.program import LinearExpressions
+from mss.clearing.formulation.reserves import as_fast, unit_limit_values
+from mss.clearing.search.problem import Problem
+from mss.market.arrays import Bools, Floats, Ints
+from mss.market.case import Case
+from mss.market.fleet import column
+from mss.market.products import counts_toward, is_up
+
+_WHOLE = 1e-6
+_LEAST_FRACTION = 0.01
+_LEAST_DEPTH = 1e-3
+_MOST_PER_INTERVAL = 3
+
+
+@dataclass(frozen=True, eq=False)
+class _Cut:
+    columns: Ints
+    coefficients: Floats
+    least: float
+    depth: float
+    """How far it lies from the solution that it cuts off."""
+
+
+class Covers:
+    """Rows that the model implies, each a sum that must reach some MW, as [cover, interval]."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, model = problem, problem.model
+        program, rows = model.program, [model.adequacy_rows]
+        for cover, requirement_mw in _reserve_covers(problem):
+            rows.append(len(program.row_lower) + np.arange(len(requirement_mw)))
+            program = program.with_rows(cover, requirement_mw)
+        self._intervals = len(model.adequacy_rows)
+        matrix = program.matrix().tocsr()[np.concatenate(rows)]
+        lower, upper = (b[: matrix.shape[1]] for b in (problem.program.lower, problem.program.upper))
+        fixed = lower == upper
+        self._need_mw = program.row_lower[np.concatenate(rows)] - matrix @ np.where(fixed, lower, 0)
+        self._matrix = matrix @ sparse.diags_array(1.0 * ~fixed)
+
+    def cut_off(self, x: Floats) -> bool:
+        """Add the deepest cuts that x breaks to the problem. False if there are none."""
+        matrix, program, x = self._matrix, self._problem.program, x[: self._matrix.shape[1]]
+        fractional = program.integer[: len(x)] & (np.abs(x - x.round()) > _WHOLE)
+        # With more to spare than all the fractions add up to, no rounding can matter.
+        close = matrix @ x - self._need_mw < abs(matrix) @ (x * fractional) - _WHOLE
+        found: list[list[_Cut]] = [[] for _ in range(self._intervals)]
+        for row in np.flatnonzero(close):
+            entries = slice(*matrix.indptr[row : row + 2])
+            columns, mw = matrix.indices[entries], matrix.data[entries]
+            if cut := _rounded(columns, mw, self._need_mw[row], program.integer[columns], x[columns]):
+                found[row % self._intervals].append(cut)
+        cuts = [
+            cut
+            for each in found
+            for cut in sorted(each, key=lambda cut: -cut.depth)[:_MOST_PER_INTERVAL]
+        ]
+        if cuts:
+            self._problem.program = program.with_rows(_stacked(cuts), [cut.least for cut in cuts])
+        return bool(cuts)
+
+
+def _reserve_covers(problem: Problem) -> Iterator[tuple[LinearExpressions, Floats]]:
+    """What the units that are on can hold in time, with storage and shortfall, and the need."""
+    model, window = problem.model, problem.model.window
+    limits, meets = unit_limit_values(window), counts_toward(window.case)
+    response_mw = np.asarray(limits["response_mw"])
+    award_mw = np.minimum(response_mw, np.asarray(limits["offered_mw"])[..., None])
+    award_mw = np.minimum(award_mw, problem.program.upper[model.units.columns("award")])
+    for together in _requirement_sets(window.case, window.outlook.requirement_mw.any(axis=1)):
+        products = meets[:, together].any(axis=1)
+        slowest_mw = (response_mw * (award_mw > 0))[:, products].max(axis=1)
+        most_mw = np.minimum(award_mw[:, products].sum(axis=1), slowest_mw)
+        cover = (
+            _summed(model.units["on"] * most_mw)
+            + _summed(model.storage["award"][:, products])
+            + _summed(model.requirements["short"][together])
+        )
+        yield cover, window.outlook.requirement_mw[together].sum(axis=0)
+
+
+def _requirement_sets(case: Case, asked: Bools) -> Iterator[Bools]:
+    """Each requirement alone, and with those that compete with it for the same units' ramp.
+
+    No award counts toward two of a set, and none of them can be met by a unit that is off.
+    """
+    meets, up, faster = counts_toward(case), is_up(case), as_fast(case)
+    usable = asked & ~meets[column(case.reserves, "offline") > 0].any(axis=0)
+    alone = np.eye(len(up), dtype=bool)
+    sets = set()
+    for slowest in np.flatnonzero(usable):
+        rivals = usable & faster[slowest] & (up == up[slowest])
+        pairs = (alone[slowest] | alone[rival] for rival in np.flatnonzero(rivals))
+        sets |= {tuple(each) for each in (rivals, *pairs) if meets[:, each].sum(axis=1).max() == 1}
+    return map(np.array, sorted(sets))
+
+
+def _summed(expressions: LinearExpressions) -> LinearExpressions:
+    """[interval], from [..., interval]."""
+    intervals = expressions.column.shape[-2]
+    column, coefficient = (
+        np.moveaxis(terms, -2, 0).reshape(intervals, -1) for terms in vars(expressions).values()
+    )
+    return LinearExpressions(column, coefficient)
+
+
+def _rounded(columns: Ints, mw: Floats, need_mw: float, binary: Bools, x: Floats) -> _Cut | None:
+    """The deepest mixed-integer rounding of `mw @ x >= need_mw`, whose other terms are slack."""
+    size, status, slack_mw = mw[binary], x[binary], mw[~binary] @ x[~binary]
+    fractional = np.abs(status - status.round()) > _WHOLE
+    best = None
+    # A status above the threshold is counted from one downward.
+    for threshold in (0.5, 1 - _WHOLE, 1.5):
+        flipped = status > threshold
+        signed, at = np.where(flipped, -size, size), np.where(flipped, 1 - status, status)
+        rest_mw = need_mw - size[flipped].sum()
+        divisor = np.unique(np.abs(np.append(size[fractional], rest_mw)))
+        divisor = np.append(divisor, divisor / 2)
+        divisor = divisor[divisor > _LEAST_DEPTH]
+        divisor = divisor[rest_mw % divisor > _LEAST_FRACTION * divisor, None]
+        if not len(divisor):
+            continue
+        wholes, part_mw = np.divmod(rest_mw, divisor)
+        times, over_mw = np.divmod(signed, divisor)
+        new, least = times * part_mw + np.minimum(over_mw, part_mw), ((wholes + 1) * part_mw)[:, 0]
+        depth = (least - new @ at - slack_mw) / np.sqrt(1 + new**2 @ (at > _WHOLE))
+        deepest = depth.argmax()
+        if depth[deepest] > (best.depth if best else _LEAST_DEPTH):
+            coefficients = mw.copy()
+            coefficients[binary] = np.where(flipped, -new[deepest], new[deepest])
+            least_mw = least[deepest] - new[deepest, flipped].sum()
+            best = _Cut(columns, coefficients, least_mw, depth[deepest])
+    return best
+
+
+def _stacked(cuts: list[_Cut]) -> LinearExpressions:
+    shape = len(cuts), max(len(cut.columns) for cut in cuts)
+    rows = LinearExpressions(np.zeros(shape, dtype=np.int64), np.zeros(shape))
+    for at, cut in enumerate(cuts):
+        rows.column[at, : len(cut.columns)] = cut.columns
+        rows.coefficient[at, : len(cut.columns)] = cut.coefficients
+    return rows

@@ -1,0 +1,108 @@
+"""Searches for whole commitments: first close to the relaxation, and last among all of them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mss.clearing.algebra.program import Program
+from mss.clearing.search.problem import Problem, widened
+from mss.clearing.search.progress import Progress
+from mss.clearing.search.relaxation import Relaxed
+from mss.clearing.solvers import Limits, Solution, solve
+from mss.market.arrays import Bools
+
+_WHOLE = 1e-6
+_SPAN_INTERVALS, _SPAN_STEP = 12, 8
+"""Long enough for most cycles to move or go, and short enough to be searched in a moment."""
+
+
+def avoidable_penalty(penalty: float, relaxed: Relaxed) -> float:
+    """The part of a schedule's penalty for slack that the relaxation does not pay.
+
+    It can be small beside the gap and still set a scarcity price, so it is always worth a search.
+    """
+    avoidable = penalty - relaxed.penalty
+    return avoidable if avoidable > 0.01 else 0.0
+
+
+class Search:
+    """It holds the best solution found so far, which each step can only improve."""
+
+    def __init__(self, problem: Problem, relaxed: Relaxed, progress: Progress) -> None:
+        self._problem, self._relaxed, self._progress = problem, relaxed, progress
+        self._best = Solution("no_solution")
+
+    def run(self, start: Bools | None) -> Solution:
+        """From the commitment `start`, if there is one."""
+        problem, relaxed = self._problem, self._relaxed
+        if start is not None:
+            self._try(problem.with_status(np.ones_like(start), start))
+        rounded = relaxed.on > 0.5
+        agreed = np.abs(relaxed.on - rounded) < _WHOLE
+        if self._best.found:
+            agreed &= (self._best.x[problem.on] > 0.5) == rounded
+        throughout = agreed & agreed.all(axis=1, keepdims=True)
+        if problem.is_large:  # one unit too many is little of the whole, so rounding up may do
+            partly_on = relaxed.on > _WHOLE
+            self._try(problem.with_status(partly_on | throughout, partly_on))
+        self._try(problem.with_status(agreed, rounded))
+        if not problem.is_small:
+            self._span_by_span()
+            if not self._is_within_gap():
+                self._try(problem.with_status(throughout, rounded))
+        if not self._is_within_gap():
+            self._among_all()
+        return self._best
+
+    def _is_within_gap(self) -> bool:
+        return self._best.objective <= self._progress.target
+
+    def _penalty(self) -> float:
+        return avoidable_penalty(self._problem.penalty(self._best.x), self._relaxed)
+
+    def _span_by_span(self) -> None:
+        """Free the units that matter for a few hours at a time."""
+        problem, t = self._problem, np.arange(self._problem.on.shape[1])
+        for first in t[: max(1, len(t) - _SPAN_INTERVALS + _SPAN_STEP) : _SPAN_STEP]:
+            span = (first <= t) & (t < first + _SPAN_INTERVALS)
+            if not self._best.found:
+                return
+            if self._is_within_gap():
+                span &= widened(problem.penalised(self._best.x), _SPAN_INTERVALS // 4)
+            if span.any():
+                free = ~self._relaxed.idle[:, None] & span
+                self._try(problem.around(self._best.x, free), share_of_gap=0.1)
+
+    def _try(self, narrowed: Program, share_of_gap: float = 0.5) -> None:
+        """Only the root's heuristics run: branching would prove a bound that is of no use."""
+        progress, best, unused = self._progress, self._best, self._relaxed.unused
+        gap, target = share_of_gap * progress.settings.gap, progress.target
+        if self._is_within_gap():
+            if not (penalty := self._penalty()):
+                return
+            gap, target = min(gap, penalty / 2 / max(abs(best.objective), 1)), -np.inf
+        if best.found:
+            narrowed = narrowed.fixed(unused[best.x[unused] == 0], 0)
+        large = self._problem.is_large
+        self._solve(narrowed, Limits(gap, nodes=1, target=target, presolve=not large))
+
+    def _among_all(self) -> None:
+        """Without the units that could not bring a schedule more than the gap below the best."""
+        problem, progress, best = self._problem, self._progress, self._best
+        gap, off = progress.settings.gap, np.zeros(problem.on.shape, dtype=bool)
+        ruled_out = self._relaxed.bound_if_run > (1 - np.sign(best.objective) * gap) * best.objective
+        if best.found:
+            ruled_out &= (best.x[problem.on] < 0.5).all(axis=1)
+        program = problem.with_status(off | ruled_out[:, None], off)
+        found = self._solve(program, Limits(gap, target=progress.target))
+        bound = self._relaxed.bound_if_run[ruled_out].min(initial=found.bound)
+        progress.record(replace(found, bound=bound))
+        self._best = self._best if self._best.found else found
+
+    def _solve(self, program: Program, limits: Limits) -> Solution:
+        progress, best = self._progress, self._best
+        limits = replace(limits, time_s=progress.time_s, exact=progress.exact)
+        found = solve(program, progress.settings, limits, best.x if best.found else None)
+        if found.objective < best.objective:
+            self._best = found
+        return found

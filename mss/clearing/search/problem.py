@@ -1,0 +1,147 @@
+"""A run's commitment as the search sees it: the model without its buses, and the rows added since.
+
+A search needs no prices, so each bus's export is replaced by what its agents put in. That leaves
+half the columns. A line's limit is added only for the intervals in which it comes close to binding.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from mss.clearing.algebra.assembly import Assembly
+from mss.clearing.algebra.presolve import presolve
+from mss.clearing.algebra.program import Program
+from mss.clearing.formulation import network
+from mss.clearing.formulation.shape import Shape, template
+from mss.clearing.model import Model
+from mss.clearing.window import Window
+from mss.market.arrays import Bools, Floats
+from mss.market.products import is_headroom
+
+_FEW_STATUSES = 600
+"""With no more than this to decide, the full search is as quick as several narrow ones."""
+_MANY_STATUSES = 10_000
+"""With more, a solver's own presolve and simplex take longer than all the rest."""
+_CLOSE_LOADING = 0.9
+_TOLERANCE_MW = 1e-6
+_RAMPING_INTERVALS = 2
+
+
+class Problem:
+    """`program` begins with the columns and rows of `model`, which monitors no line."""
+
+    def __init__(self, window: Window) -> None:
+        self.model = model = Model(replace(window, monitored=np.zeros_like(window.monitored)))
+        self.on = model.units.columns("on")
+        self.limited = np.zeros((len(window.monitored), len(window.grid)), dtype=bool)
+        """[line, interval]"""
+        self._export, balance = model.buses.columns("export"), model.buses.rows("balance").ravel()
+        whole = model.program
+        others = np.ones(len(whole.cost))
+        others[self._export] = 0
+        self._supply = whole.matrix().tocsr()[balance] @ sparse.diags_array(others)
+        self._demand_mw = whole.row_lower[balance]
+        program = self._without_exports(whole.without_rows(balance))
+        program = program.fixed(self._export, 0)
+        self.program = presolve(program).in_place(program)
+        self.statuses = np.count_nonzero((self.program.lower < self.program.upper)[self.on])
+        """How many are left to decide."""
+
+    @property
+    def is_small(self) -> bool:
+        return self.statuses <= _FEW_STATUSES
+
+    @property
+    def is_large(self) -> bool:
+        return self.statuses > _MANY_STATUSES
+
+    def with_status(self, settled: Bools, on: Bools) -> Program:
+        """The program with these [unit, interval] statuses fixed, and the switches between them."""
+        units, between = self.model.units, settled[:, :-1] & settled[:, 1:]
+        program = self.program.fixed(self.on[settled], on[settled])
+        for name in ("step", "award"):
+            program = program.fixed(units.columns(name).swapaxes(1, 2)[settled & ~on], 0)
+        for name, switch in ("start", on[:, 1:] > on[:, :-1]), ("stop", on[:, 1:] < on[:, :-1]):
+            program = program.fixed(units.columns(name)[:, 1:][between], switch[between])
+        return program
+
+    def around(self, x: Floats, free: Bools) -> Program:
+        """With only these [unit, interval] statuses free, and x's dispatch kept away from them."""
+        model, program = self.model, self.with_status(~free, x[self.on] > 0.5)
+        far = ~widened(free.any(axis=0), _RAMPING_INTERVALS)
+        columns = [model.units.columns(name) for name in ("step", "award", "standby")]
+        columns += [pool.columns("supply") for pool in (model.renewables, model.unserved)]
+        columns += [model.buses.columns("surplus"), model.requirements.columns("step")]
+        kept = np.concatenate([each[..., far].ravel() for each in columns])
+        return program.fixed(kept, x[kept])
+
+    def penalty(self, x: Floats) -> float:
+        """As the model's. Every column after the model's own is an overload."""
+        own = len(self.model.program.cost)
+        return self.model.penalty(x) + float(self.program.cost[own : len(x)] @ x[own:])
+
+    def penalised(self, x: Floats) -> Bools:
+        """[interval]: where x sheds load, spills, overloads a line or is short of reserve."""
+        model = self.model
+        short = model.requirements.columns("step")[~is_headroom(model.window.case)]
+        shed = model.unserved.columns("supply"), model.deficits.columns("supply")
+        over_mw = np.abs(self.flows_mw(x)) - model.network.limit_mw[:, None]
+        slacks_mw = [x[columns] for columns in (*short, *shed, model.buses.columns("surplus"))]
+        return (np.vstack([*slacks_mw, over_mw]) > _TOLERANCE_MW).any(axis=0)
+
+    def flows_mw(self, x: Floats) -> Floats:
+        export_mw = self._supply @ x[: self._supply.shape[1]] - self._demand_mw
+        return self.model.network.flows_mw(export_mw.reshape(self._export.shape))
+
+    def keeps_limits(self, flow_mw: Floats) -> bool:
+        """Whether these flows break none of the limits that were left out."""
+        over_mw = np.abs(flow_mw) - self.model.network.limit_mw[:, None]
+        return not (over_mw[~self.limited] > _TOLERANCE_MW).any()
+
+    def add_limits(self, flow_mw: Floats) -> None:
+        """Those that these flows come close to."""
+        model, grid = self.model, self.model.network
+        close = np.abs(flow_mw) >= _CLOSE_LOADING * grid.limit_mw[:, None]
+        line, t = np.nonzero(close & ~self.limited & ~grid.is_link[:, None])
+        if not len(line):
+            return
+        self.limited[line, t] = True
+        values = {
+            "hours": model.window.grid.hours[t, None],
+            "limit_mw": grid.limit_mw[line],
+            "overload_price": model.window.case.overload_price,
+        }
+        assembly = Assembly(onto=self.program)
+        limits = assembly.add(template(Shape(1), network.declare_line), len(line), values)
+        factors = grid.shift_factors(line)
+        limit, bus = np.nonzero(factors)
+        exports = model.buses["export"][bus, t[limit], None]
+        assembly.connect(limits.inlet("flow")[limit], exports, factors[limit, bus])
+        self.program = self._without_exports(assembly.program())
+
+    def _without_exports(self, program: Program) -> Program:
+        """With supply less demand in place of each export."""
+        position = np.full(len(program.cost), -1)
+        position[self._export.ravel()] = np.arange(self._export.size)
+        row, column, value = program.entry_row, program.entry_column, program.entry_value
+        live = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
+        kept = live[row] & (position[column] < 0)
+        goes = np.flatnonzero(live[row] & ~kept)
+        weights = sparse.csr_array(
+            (value[goes], (row[goes], position[column[goes]])), shape=(len(live), self._export.size)
+        )
+        new, shift = (weights @ self._supply).tocoo(), weights @ self._demand_mw
+        return replace(
+            program,
+            row_lower=program.row_lower + shift,
+            row_upper=program.row_upper + shift,
+            entry_row=np.append(row[kept], new.row),
+            entry_column=np.append(column[kept], new.col),
+            entry_value=np.append(value[kept], new.data),
+        )
+
+
+def widened(intervals: Bools, by: int) -> Bools:
+    """[interval]: these, and so many on each side."""
+    return np.convolve(intervals, np.ones(2 * by + 1))[by : by + len(intervals)] > 0

@@ -1,0 +1,42 @@
+"""What a search has proved, and how long it may go on."""
+
+from dataclasses import dataclass, field
+from time import perf_counter
+
+import numpy as np
+
+from mss.clearing.solvers import Solution
+from mss.market.settings import SolverSettings
+
+
+@dataclass
+class Progress:
+    """What a search has proved so far, and the time that it has left."""
+
+    settings: SolverSettings
+    bound: float = -np.inf
+    timed_out: bool = False
+    exact: bool = False
+    """Whether the search needs the solver's strictest test of a whole number."""
+    began: float = field(default_factory=perf_counter)
+
+    @property
+    def time_s(self) -> float:
+        return max(0.0, (self.settings.time_limit_s or np.inf) - (perf_counter() - self.began))
+
+    @property
+    def target(self) -> float:
+        return self.within(self.settings.gap)
+
+    def within(self, gap: float) -> float:
+        """The highest objective that the bound proves to be within this gap."""
+        if not np.isfinite(self.bound):
+            return -np.inf
+        return (
+            self.bound / (1 - gap if self.bound > 0 else 1 + gap) + 1e-6 + 1e-10 * abs(self.bound)
+        )
+
+    def record(self, solution: Solution) -> None:
+        """From a solve of the whole problem or a relaxation of it."""
+        self.bound = max(self.bound, solution.bound)
+        self.timed_out |= solution.status != "optimal" and solution.objective > self.target
