@@ -2,40 +2,60 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import astuple, fields
+from itertools import count
 
 import pandas as pd
 
 from mss.audit import Finding, audit
+from mss.market.blocks import Block, blocks_of
 from mss.market.errors import StoreError
 from mss.market.results import RunResult
 from mss.store import StoredReplay
 from mss.store.earlier import OWN_OUTAGE_RULES, SCARCITY_RULES
+from mss.studies.blocks import for_each
+from mss.studies.runner import Runner
 
 
-def findings(
-    stored: StoredReplay, progress: Callable[[int, int, str], None] | None = None
-) -> pd.DataFrame:
-    total = stored.run_count()
+def findings(stored: StoredReplay, runner: Runner) -> pd.DataFrame:
+    blocks, progress = blocks_of(stored.case), runner.progress
+    if runner.works_alone(len(blocks), threads=1):
+        done, total = count(), stored.run_count()
 
-    def runs() -> Iterator[RunResult]:
-        for done, result in enumerate(stored.runs()):
+        def tell(number: int) -> None:
             if progress:
-                progress(done, total, f"auditing run {result.number}")
-            yield result
+                progress(next(done), total, f"auditing run {number}")
 
-    try:
-        found = audit(
-            stored.case,
-            runs(),
-            stored.settled_day,
-            corrected=stored.rules >= SCARCITY_RULES,
-            refunds_outages=stored.rules < OWN_OUTAGE_RULES,
-        )
-        rows = [astuple(finding) for finding in found]
-    except (LookupError, ValueError) as error:
-        problem = f"its rows do not fit its case ({error})"
-        raise StoreError(f"The replay is damaged: {problem}. Use --replace.") from error
+        found = [_of_block(stored, block, tell) for block in blocks]
+    else:
+        found, failures = for_each(_of_block, stored, blocks, runner)
+        if failures:
+            raise StoreError("\n".join(failures))
+    rows = [astuple(finding) for each in found for finding in each]
     frame = pd.DataFrame(rows, columns=[field.name for field in fields(Finding)])
     frame = frame.astype({"run": "Int64", "occurrences": "int64"})
     minutes = frame.interval_start.astype("Int64")
     return frame.assign(interval_start=pd.to_datetime(minutes, unit="m", utc=True).dt.as_unit("us"))
+
+
+def _of_block(
+    stored: StoredReplay, block: Block, tell: Callable[[int], None] = lambda _: None
+) -> list[Finding]:
+    def runs() -> Iterator[RunResult]:
+        for result in stored.runs_in(block.run_numbers):
+            tell(result.number)
+            yield result
+
+    corrected, refunds_outages = stored.rules >= SCARCITY_RULES, stored.rules < OWN_OUTAGE_RULES
+    try:
+        return list(
+            audit(
+                block,
+                runs(),
+                stored.settled_day,
+                corrected=corrected,
+                refunds_outages=refunds_outages,
+            )
+        )
+    except (LookupError, ValueError) as error:
+        problem = f"its rows do not fit its case ({error})"
+        raise StoreError(f"The replay is damaged: {problem}. Use --replace.") from error

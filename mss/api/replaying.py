@@ -44,20 +44,29 @@ def replay(
     db: Db = None,
     name: str | None = None,
     replace: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Replay:
     """Run, store and settle a case, or resume it. Options override the case's own settings.
 
-    `progress` is told the runs done, the most there can be, and which is next.
+    `progress` is told the runs done, the most there can be, and which is next. With
+    `block_days` it counts settled days, and the blocks run on `workers` or on a `scheduler`.
     """
-    from mss.sequence import replay as sequence
+    from mss.sequence.replay import check
+    from mss.studies import blocks
+    from mss.studies.runner import Runner
 
     case = case_with(case, options)
-    sequence.check(case)
+    check(case)
+    if not case.market.block_days and (scheduler or workers not in (None, 1)):
+        remedy = "Cut it into blocks with --block-days, or leave out --workers and --scheduler."
+        raise InputError([Fault("An unbroken replay runs one run after another", remedy)])
     with Database(db) as database:
+        runner = Runner(database, workers, scheduler, progress)
         stored = database.begin_replay(case.name if name is None else name, case, replace=replace)
-        sequence.replay(stored, progress)
+        blocks.replay(stored, runner)
         return _opened(stored, database)
 
 

@@ -46,12 +46,20 @@ class Replay:
         with self._stored() as stored:
             return stored.view(name, **equal_to)
 
-    def audit(self, *, progress: Callable[[int, int, str], None] | None = None) -> "pd.DataFrame":
+    def audit(
+        self,
+        *,
+        workers: int | None = None,
+        progress: Callable[[int, int, str], None] | None = None,
+    ) -> "pd.DataFrame":
         """A row for each rule that the stored schedules or money break; empty if there is none."""
         from mss.api.auditing import findings
+        from mss.studies.runner import Runner
 
-        with self._stored() as stored:
-            return findings(finished(stored), progress)
+        with Database(self._url, create=False) as db:
+            return findings(
+                finished(db.open_replay(self.name)), Runner(db, workers, None, progress)
+            )
 
     def explain(
         self,

@@ -28,37 +28,43 @@ from mss.audit.storage import check_storage, check_storage_prices, check_targets
 from mss.audit.trajectories import check_climbs_go_on, check_trajectories
 from mss.audit.units import Room, check_units
 from mss.market.arrays import Floats
-from mss.market.case import Case
+from mss.market.blocks import Block
+from mss.market.clock import Grid
 from mss.market.errors import StoreError
 from mss.market.results import Run, RunResult, Schedule, State, Trade
 from mss.market.settled import SettledDay
 
 
 def audit(
-    case: Case,
+    block: Block,
     runs: Iterable[RunResult],
     settled: Callable[[date], SettledDay],
     *,
     corrected: bool = True,
     refunds_outages: bool = False,
 ) -> Iterator[Finding]:
-    """Every rule that a complete replay breaks.
+    """Every rule that a block of a complete replay breaks, with its warm-up.
 
     One that is not `corrected` was made before gaps, storage targets and scarcity were reported.
     One that `refunds_outages` was settled before units answered for theirs.
     """
-    auditor, days = _Auditor(case, corrected, refunds_outages), deque(case.trading_days())
+    case, auditor = block.case, _Auditor(block, corrected, refunds_outages)
+    days = deque(case.trading_days())
+
+    def close(day: date) -> list[Finding]:
+        return auditor.day(day, settled(day)) if day >= block.first_day else auditor.warm_up(day)
+
     for result in runs:
         while days and result.run.decided_at >= case.day_span(days[0])[1]:
-            day = days.popleft()
-            yield from auditor.day(day, settled(day))
+            yield from close(days.popleft())
         yield from auditor.run(result)
     for day in days:
-        yield from auditor.day(day, settled(day))
+        yield from close(day)
 
 
 class _Auditor:
-    def __init__(self, case: Case, corrected: bool, refunds_outages: bool) -> None:
+    def __init__(self, block: Block, corrected: bool, refunds_outages: bool) -> None:
+        case, self._first_number = block.case, block.run_numbers[0]
         self._case, self._parameters, self._corrected = case, ResourceParameters(case), corrected
         self._power_flow, self._news = PowerFlow(self._parameters), News(self._parameters)
         self._book, self._past = OfferBook(self._parameters), Carryover(self._parameters)
@@ -104,10 +110,8 @@ class _Auditor:
         return notes.found
 
     def day(self, day: date, settled: SettledDay) -> list[Finding]:
-        parameters, plan, delivered = self._parameters, self._plan, settled.delivered
+        parameters, plan, delivered = self._parameters, self._covering(day), settled.delivered
         start, end = self._case.day_span(day)
-        if plan is None or plan.grid.end < end:
-            raise StoreError(f"The replay is damaged: no run covers {day}. Use --replace.")
         notes, opening = Notes(delivered.grid, day), plan.state(start)
         if (delivered.grid.start, delivered.grid.end) != (start, end):
             notes.add("delivery", "its intervals are not those of the trading day")
@@ -132,9 +136,25 @@ class _Auditor:
         plan.forget_before(end)
         return notes.found
 
+    def warm_up(self, day: date) -> list[Finding]:
+        """Nothing of it is settled, but what units did in it still bears on the next day."""
+        plan, (start, end) = self._covering(day), self._case.day_span(day)
+        grid, opening = Grid.regular(start, end, self._parameters.finest_minutes), plan.state(start)
+        delivered, _, _ = plan.delivered(grid)
+        self._past.committed_at(plan.committed_at(grid), delivered, opening)
+        self._past.lag_mw(delivered, opening)
+        self._trades.pop(day, None)
+        plan.forget_before(end)
+        return []
+
+    def _covering(self, day: date) -> Standing:
+        if self._plan is None or self._plan.grid.end < self._case.day_span(day)[1]:
+            raise StoreError(f"The replay is damaged: no run covers {day}. Use --replace.")
+        return self._plan
+
     def _check_order(self, notes: Notes, result: RunResult) -> None:
         run, last = result.run, self._last
-        if result.number != (last.number if last else 0) + 1:
+        if result.number != (last.number + 1 if last else self._first_number):
             notes.add("sequence", "the run before it is missing")
         if last and run.decided_at < last.run.decided_at:
             notes.add("sequence", "it was decided before the run that it follows")

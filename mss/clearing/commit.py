@@ -90,7 +90,8 @@ def _commit(window: Window, progress: Progress) -> Dispatch:
             return best
         if relaxed is None:
             raise out_of_time()
-        found = Search(problem, relaxed, progress).run(best and best.model.window.commitment)
+        start = None if best is None else best.model.window.commitment
+        found = Search(problem, relaxed, progress).run(start)
         if best is not None and found.objective >= best.objective - _noise(best.objective):
             return best
         commitment = nearest_commitment(problem, found.required().x, progress)

@@ -13,6 +13,8 @@ from mss.clearing.model import Model
 from mss.market.arrays import Bools, Floats
 from mss.market.products import is_up
 
+_TOLERANCE = 1e-9
+
 
 class Idling:
     """For a program that begins with the model's own columns and rows."""
@@ -20,11 +22,16 @@ class Idling:
     def __init__(self, model: Model, program: Program) -> None:
         window, units = model.window, model.units
         self._model, self._upper = model, program.upper
-        activity, rows = program.activity(program.lower.clip(-1e30)), units.rows()
-        kept = (program.row_lower <= activity + 1e-9) & (activity - 1e-9 <= program.row_upper)
-        self.may_idle: Bools = kept[rows].all(axis=1) & ~program.lower[units.columns("on")].any(1)
+        activity, low, high = (
+            program.activity(program.lower.clip(0)),
+            program.row_lower,
+            program.row_upper,
+        )
+        kept = (low - _TOLERANCE <= activity) & (activity <= high + _TOLERANCE)
+        self.may_idle: Bools = np.all(kept[units.rows()], axis=1)
         """[unit]: nothing obliges it to run, or to pay for staying off."""
-        self.may_idle &= ~program.lower[units.columns("was_on")].astype(bool)
+        status = np.column_stack([units.columns("was_on"), units.columns("on")])
+        self.may_idle &= ~program.lower[status].any(axis=1)
         limits = unit_limit_values(window)
         self._response_mw = np.asarray(limits["response_mw"])
         offered_mw = np.minimum(self._response_mw, np.asarray(limits["offered_mw"])[..., None])

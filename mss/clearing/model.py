@@ -30,7 +30,7 @@ from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.network import network_of
 from mss.market.products import counts_toward, is_headroom
-from mss.market.results import Prices, Schedule
+from mss.market.results import DECIMALS, Prices, Schedule
 
 _CLOSED = 100
 """A slack is closed by making it this many times dearer, so that no program is infeasible."""
@@ -241,6 +241,9 @@ class Model:
         awards = [self.units["held"].value(x), self.storage["award"].value(x)]
         surplus_mw = self.buses["surplus"].value(x)
         surplus_mw[self.deficit_pools.bus] -= self.deficits["supply"].value(x)
+        flow_mw = self.flows_mw(x)
+        # An AC flow only follows from the rest, so it is given to the watt.
+        flow_mw = np.where(self.network.is_link[:, None], flow_mw, flow_mw.round(6))
         return Schedule(
             window.grid,
             committed=self.units["on"].value(x) > 0.5,
@@ -250,7 +253,7 @@ class Model:
             requirement_mw=outlook.requirement_mw,
             reserve_short_mw=_tidy(self.requirements["short"].value(x)),
             level_mwh=_tidy(self.storage["level"].value(x)),
-            flow_mw=_tidy(self.flows_mw(x)),
+            flow_mw=_tidy(flow_mw),
             surplus_mw=_tidy(surplus_mw),
             instructed_mw=instructed_mw,
             firm_mw=outlook.firm_mw,
@@ -259,4 +262,4 @@ class Model:
 
 def _tidy(values: Floats) -> Floats:
     """Without a solver's last digits of noise, or negative zeros."""
-    return np.where(np.abs(values) < 1e-7, 0.0, values.round(10))
+    return np.where(np.abs(values) < 1e-7, 0.0, values.round(DECIMALS))

@@ -140,7 +140,9 @@ def nearest_commitment(problem: Problem, x: Floats, progress: Progress) -> Bools
         free, program = differs, problem.around(x, differs)
     cost = program.cost.copy()
     cost[on] += np.where(wanted, -_SWITCH_DOLLARS, _SWITCH_DOLLARS) * free
-    limits = Limits(time_s=progress.time_s, nodes=20 if problem.is_small else 1, exact=progress.exact)
+    limits = Limits(
+        time_s=progress.time_s, nodes=20 if problem.is_small else 1, exact=progress.exact
+    )
     found = solve(replace(program, cost=cost), window.case.solver, limits, start=x)
     if found.found and program.objective(found.x) <= program.objective(x) + _SWITCH_DOLLARS:
         return found.x[on] > 0.5

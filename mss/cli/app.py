@@ -87,6 +87,18 @@ GapOption = Annotated[float | None, text_option("Relative gap; 0.01 is 1%.", "--
 TimeLimitOption = Annotated[float | None, text_option("Seconds for each run.", "--time-limit")]
 ThreadsOption = Annotated[int | None, text_option("Solver threads.", "--threads")]
 DaysOption = Annotated[int | None, text_option("How many trading days.", "--days")]
+BlockDaysOption = Annotated[
+    int | None, text_option("Cut the span into blocks of this length.", "--block-days")
+]
+WarmUpOption = Annotated[
+    int | None, text_option("Uncounted days before each block; 1 by default.", "--warm-up-days")
+]
+WorkersOption = Annotated[
+    int | None, text_option("Local processes; by default one for each core.", "--workers")
+]
+SchedulerOption = Annotated[
+    str | None, text_option("A Dask scheduler; needs PostgreSQL.", "--scheduler", metavar="ADDRESS")
+]
 NoticeRuleOption = Annotated[str | None, text_option("starts or status.", "--notice-rule")]
 CostBasisOption = Annotated[str | None, text_option("delivered or incremental.", "--cost-basis")]
 AllocationOption = Annotated[

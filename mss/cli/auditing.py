@@ -13,13 +13,14 @@ _SHOWN = 50
 @app.command()
 def audit(
     replay: arg.ReplayArgument = None,
+    workers: arg.WorkersOption = None,
     db: arg.DbOption = None,
     form: arg.FormatOption = Format.table,
 ) -> None:
     """Check a replay's schedules and money from what is stored. Exits with 1 on any finding."""
     result = mss.open_replay(replay, db=db)
     with progress() as shown:
-        findings = result.audit(progress=shown)
+        findings = result.audit(workers=workers, progress=shown)
     if form != Format.table:
         show(findings, form)
     elif findings.empty:

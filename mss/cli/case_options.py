@@ -19,6 +19,8 @@ _FLAGS = {
     "time_limit": arg.TimeLimitOption,
     "threads": arg.ThreadsOption,
     "days": arg.DaysOption,
+    "block_days": arg.BlockDaysOption,
+    "warm_up_days": arg.WarmUpOption,
     "others": arg.SetOption,
 }
 

@@ -22,13 +22,24 @@ def replay(
     *,
     options: dict[str, Any],
     replace: arg.ReplaceOption = False,
+    workers: arg.WorkersOption = None,
+    scheduler: arg.SchedulerOption = None,
     timings: Annotated[bool, typer.Option("--timings", help="Say where the time went.")] = False,
     db: arg.DbOption = None,
     form: arg.FormatOption = Format.table,
 ) -> None:
     """Run a case, store it and settle it both ways. The same command resumes."""
     with progress() as advance:
-        result = mss.replay(case, db=db, name=name, replace=replace, progress=advance, **options)
+        result = mss.replay(
+            case,
+            db=db,
+            name=name,
+            replace=replace,
+            workers=workers,
+            scheduler=scheduler,
+            progress=advance,
+            **options,
+        )
     summarise(result, db, form)
     if timings:
         notice(f"Seconds: {json.dumps({k: round(s, 3) for k, s in timing.seconds.items()})}")

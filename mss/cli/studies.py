@@ -25,10 +25,6 @@ _HEADLINES = [
     "renewables_net_two",
     "renewables_net_multi",
 ]
-_Workers = Annotated[int | None, text_option("Local processes; by default one for each core.")]
-_Scheduler = Annotated[
-    str | None, text_option("A Dask scheduler; needs PostgreSQL.", metavar="ADDRESS")
-]
 _Replace = Annotated[
     bool, typer.Option("--replace", help="Overwrite what is stored with other inputs.")
 ]
@@ -55,8 +51,8 @@ def incentives(
     *,
     options: dict[str, Any],
     replace: _Replace = False,
-    workers: _Workers = None,
-    scheduler: _Scheduler = None,
+    workers: arg.WorkersOption = None,
+    scheduler: arg.SchedulerOption = None,
     db: arg.DbOption = None,
     form: arg.FormatOption = Format.table,
 ) -> None:
@@ -128,8 +124,8 @@ def sweep(
     ],
     name: arg.NameOption = None,
     replace: _Replace = False,
-    workers: _Workers = None,
-    scheduler: _Scheduler = None,
+    workers: arg.WorkersOption = None,
+    scheduler: arg.SchedulerOption = None,
     chart: Annotated[
         Path | None, text_option("Draw a Monte Carlo study in this HTML file.", "--output", "-o")
     ] = None,

@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from mss.cli.app import Format
+from mss.cli.pace import Pace
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,14 +105,17 @@ def _cells(values: "pd.Series") -> list[str]:
 @contextmanager
 def progress() -> Iterator[Callable[[int, int, str], None]]:
     """A bar on a terminal, and a line every few seconds in a log."""
+    pace = Pace()
     if not _errors.is_terminal:
-        shown_at = -float(_LOG_EVERY_S)
+        shown_at, began = -float(_LOG_EVERY_S), monotonic()
 
         def log(done: int, total: int, what: str) -> None:
             nonlocal shown_at
-            if total <= 10 or monotonic() - shown_at >= _LOG_EVERY_S:
+            left = pace.time_left(done, total)
+            # A night's log stays a few hundred lines long.
+            if total <= 10 or monotonic() - shown_at >= max(_LOG_EVERY_S, (shown_at - began) / 50):
                 shown_at = monotonic()
-                notice(f"[{min(done + 1, total)}/{total}] {what}")
+                notice(f"[{min(done + 1, total)}/{total}] {what}{left}")
 
         yield log
         return
@@ -120,5 +124,5 @@ def progress() -> Iterator[Callable[[int, int, str], None]]:
     with Progress(*columns, label, console=_errors, transient=True) as bar:
         task = bar.add_task("starting", total=None)
         yield lambda done, total, what: bar.update(
-            task, completed=done, total=total, description=plain(what)
+            task, completed=done, total=total, description=plain(what) + pace.time_left(done, total)
         )

@@ -10,6 +10,9 @@ from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, Grid, Minute
 from mss.market.design import RunKind
 
+DECIMALS = 10
+"""Of a schedule's MW and of its prices."""
+
 
 @dataclass(frozen=True, eq=False)
 class OverTime:

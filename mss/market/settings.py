@@ -74,6 +74,10 @@ class MarketSettings(Record):
     error_seed: int = Field(0, ge=0, description="Seeds the error model")
     error_samples: int = Field(1000, ge=10, le=10**6, description="Draws from the error model")
     error_history_h: float = Field(168, gt=0, description="How far back past errors are taken")
+    block_days: int | None = Field(
+        None, ge=1, le=366, description="Cuts the span into blocks that run side by side"
+    )
+    warm_up_days: int = Field(1, ge=1, le=366, description="Uncounted days before each block")
 
     @field_validator("day_ahead_at")
     @classmethod

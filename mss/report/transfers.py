@@ -1,11 +1,14 @@
 """Where a flexible ramp requirement moved output, found by dispatching again without it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
+from mss.market.blocks import Block, blocks_of
 from mss.market.case import Case
 from mss.market.costs import variable_cost_per_h
 from mss.market.offers import offers_on
@@ -31,30 +34,34 @@ def transfers(source: Source, runs: set[int]) -> pd.DataFrame:
 
     Each run is solved from the state that it really opened in, so effects do not accumulate.
     """
+    blocks = blocks_of(source.case)
+    found = (
+        _in_block(source, block, {n for n in runs if n in block.run_numbers}) for block in blocks
+    )
+    return pd.concat(chain.from_iterable(found), ignore_index=True)
+
+
+def _in_block(source: Source, block: Block, runs: set[int]) -> Iterator[pd.DataFrame]:
     from mss.sequence.simulation import Simulation
 
-    case = source.case
+    case, stored = block.case, source.stored.runs_in(block.run_numbers)
     free = tuple(
         product.model_copy(update=_FREE) if product.flexible_ramp else product
         for product in case.reserves
     )
     solver = case.solver.model_copy(update={"name": "highs"})
-    simulation, stored, found = (
-        Simulation(replace(case, reserves=free, solver=solver)),
-        source.stored.runs(),
-        [],
-    )
+    without = replace(case, reserves=free, solver=solver)
+    simulation, last = Simulation(without, first_number=block.run_numbers[0]), max(runs, default=0)
     for step in simulation:
+        if simulation.runs_held >= last:
+            return
         if isinstance(step, date):
             simulation.close(step)
             continue
         result = next(stored)
         if result.number in runs:
-            found.append(_moved(case, result, simulation.clear(step).schedule))
-        if result.number == max(runs):
-            break
+            yield _moved(case, result, simulation.clear(step).schedule)
         simulation.accept(step, result)
-    return pd.concat(found, ignore_index=True)
 
 
 def _moved(case: Case, result: RunResult, without: Schedule) -> pd.DataFrame:

@@ -88,6 +88,7 @@ def _conditions(case: Case, processes: tuple[Process, ...]) -> dict[str, tuple[b
             "where a run's step is finer than a series",
         ),
         "trajectories": (finest < case.day_ahead_minutes, "in runs finer than the day-ahead one"),
+        "warm_up_days": (market.block_days is not None, "with block_days"),
         "notice_rule": has_later_runs,
     }
 

@@ -13,7 +13,7 @@ from mss.market.case import Case
 from mss.market.fleet import column
 from mss.market.offers import offers_on
 from mss.market.products import is_headroom, is_released
-from mss.market.results import Run
+from mss.market.results import DECIMALS, Run
 
 
 class Outlooks:
@@ -30,7 +30,8 @@ class Outlooks:
     def of(self, run: Run) -> Outlook:
         known, grid = self._knowledge, run.grid
         actual_until = run.settles_until if run.kind == "dispatch" else grid.start
-        mw = known.expected(run.decided_at, grid, actual_until)
+        # To the digits of a schedule, so that what is taken in full equals what was available.
+        mw = known.expected(run.decided_at, grid, actual_until).round(DECIMALS)
         renewable_mw = mw[known.renewables]
         minimum_mw = np.minimum(np.nan_to_num(mw[known.minimums]), renewable_mw)
         requirement_mw = np.nan_to_num(mw[known.requirements])

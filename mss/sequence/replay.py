@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date
 
 from mss.clearing.solvers import backend
+from mss.market.blocks import MOST_BLOCKS, Block
 from mss.market.case import Case
 from mss.market.clock import local_text
 from mss.market.errors import InputError, MssWarning, SolveError, StoreError
@@ -29,10 +30,23 @@ Source = Callable[[Simulation, Step], RunResult]
 ExPost = Callable[[Simulation, TradingDay], Pricing | None]
 """Gives a delivered day's real-time prices, if they are set after it."""
 
+_AFTER_FAILURE = (
+    "Every other block is stored, and the views blocks and totals_so_far show them. The same "
+    "command tries the failed ones again, and may now name another --solver or --time-limit."
+)
+
+
+class RunError(SolveError):
+    def __init__(self, message: str, trading_day: date | None = None) -> None:
+        super().__init__(message)
+        self.trading_day = trading_day
+
 
 def check(case: Case) -> Timeline:
     """Refuse, before anything is stored, whatever would stop a replay later."""
     backend(case.solver)
+    if case.days > MOST_BLOCKS * (case.market.block_days or case.days):
+        raise InputError(f"A replay can have {MOST_BLOCKS:,} blocks at most. Make them longer")
     timeline = Timeline(case)
     for day in case.trading_days():
         timeline.day_ahead(day)
@@ -45,31 +59,67 @@ def replay(
     source: Source = Simulation.clear,
     ex_post: ExPost = Simulation.price_ex_post,
 ) -> None:
+    """One block after another. One that fails does not stop the rest."""
     if stored.complete:
         return
+    failures = []
+    for block in stored.unfinished_blocks():
+        try:
+            replay_block(stored, block, progress, source, ex_post)
+        except SolveError as error:
+            failures.append(str(error))
+    finish(stored, failures)
+
+
+def replay_block(
+    stored: StoredReplay,
+    block: Block,
+    progress: Progress | None = None,
+    source: Source = Simulation.clear,
+    ex_post: ExPost = Simulation.price_ex_post,
+) -> None:
+    in_blocks = stored.case.market.block_days
+    if in_blocks:
+        stored.set_failure(block, None, None)
     try:
-        _walk(stored, progress, source, ex_post)
-    except SolveError:
+        _walk(stored, block, progress, source, ex_post)
+    except RunError as error:
+        if in_blocks:
+            stored.set_failure(block, error.trading_day, str(error))
+            raise SolveError(f"{block}, stopped on {error.trading_day}. {error}") from error
         # So that the advice in the error, such as another solver, can be followed at once.
         stored.abandon_if_empty()
         raise
+
+
+def finish(stored: StoredReplay, failures: list[str]) -> None:
+    if failures and stored.case.market.block_days:
+        failures = [*sorted(failures), _AFTER_FAILURE]
+    if failures:
+        raise SolveError("\n".join(failures))
     stored.finish()
 
 
-def _walk(stored: StoredReplay, progress: Progress | None, source: Source, ex_post: ExPost) -> None:
-    simulation = Simulation(stored.case)
+def _walk(
+    stored: StoredReplay, block: Block, progress: Progress | None, source: Source, ex_post: ExPost
+) -> None:
+    numbers, settled = block.run_numbers, stored.settled_days()
+    simulation = Simulation(block.case, first_number=numbers[0])
+    earlier = stored.runs_in(numbers[: stored.run_count(numbers)])
     total = sum(isinstance(item, Step) for item in simulation.timeline) if progress else 0
-    earlier, settled = stored.runs(last=stored.run_count()), stored.settled_days()
     for item in simulation:
         if isinstance(item, date):
             day = simulation.close(item)
-            if item not in settled:
+            if item >= block.first_day and item not in settled:
                 _settle(stored, day, ex_post(simulation, day))
+                settled.add(item)
             continue
         what = _described(simulation, item)
-        if progress:
+        if progress and stored.case.market.block_days:
+            progress(len(settled), stored.case.days, f"days settled; {what}")
+        elif progress:
             progress(simulation.runs_held, total, what)
-        result = next(earlier, None) or _store(stored, result_of(source, simulation, item))
+        result = next(earlier, None) or _store(stored, block, result_of(source, simulation, item))
         if result.run != item.run:
             raise StoreError(
                 f"Stored run {result.number} is not the {what} that this case leads to. "
@@ -91,7 +141,7 @@ def sharing(runs: Iterable[RunResult]) -> Source:
 
 def repricing(original: StoredReplay) -> Source:
     """Keep every schedule of another replay, and work out its prices again."""
-    by_turn = original.runs()
+    by_turn = original.runs(warm_up=True)
     return lambda simulation, step: simulation.reprice(
         step, next(run for run in by_turn if run.number > simulation.runs_held)
     )
@@ -99,7 +149,7 @@ def repricing(original: StoredReplay) -> Source:
 
 def resettle(stored: StoredReplay, original: StoredReplay, progress: Progress | None) -> None:
     """Keep every schedule and price of another replay, so that no solver is needed."""
-    by_turn = original.runs()
+    by_turn = original.runs(warm_up=True)
 
     def source(simulation: Simulation, _: Step) -> RunResult:
         return next(run for run in by_turn if run.number > simulation.runs_held)
@@ -139,7 +189,7 @@ def result_of(source: Source, simulation: Simulation, step: Step) -> RunResult:
     try:
         result = source(simulation, step)
     except SolveError as error:
-        raise SolveError(f"The {what} failed. {error}") from error
+        raise RunError(f"The {what} failed. {error}", step.run.trading_day) from error
     if result.outcome.status == "time_limit":
         gap = "unknown" if result.outcome.gap is None else f"{result.outcome.gap:.3%}"
         _warn(f"The {what} reached its time limit; it goes on with a gap of {gap}.")
@@ -162,12 +212,12 @@ def _warn(text: str) -> None:
     warnings.warn(text, MssWarning, stacklevel=3)
 
 
-def _store(stored: StoredReplay, result: RunResult) -> RunResult:
+def _store(stored: StoredReplay, block: Block, result: RunResult) -> RunResult:
     with phase("storing"):
-        if stored.add_run(result):
+        if stored.add_run(result, warm_up=result.run.trading_day < block.first_day):
             return result
         # Another process is on the same replay and was first: follow its run, not ours.
-        return next(stored.runs(result.number, result.number))
+        return next(stored.runs(result.number, result.number, warm_up=True))
 
 
 def _settle(stored: StoredReplay, day: TradingDay, ex_post: Pricing | None) -> None:

@@ -17,13 +17,15 @@ from mss.market.results import SCARCITY_CAUSES, Prices, RunResult, Scarcity, Sch
 from mss.sequence.timeline import Step
 
 
-def accepted_short_mw(case: Case, step: Step, result: RunResult, before_mw: Floats) -> Floats:
+def accepted_short_mw(
+    case: Case, step: Step, result: RunResult, before_mw: Floats, *, needs_notice: bool
+) -> Floats:
     """[unit, interval]: the shortage planned by the last run that could have started it."""
     run, schedule, fleet = result.run, result.schedule, fleet_of(case)
     if run.kind == "dispatch":
         return before_mw
     in_time = run.grid.starts >= run.decided_at + fleet.notice_minutes[:, None]
-    could = np.isin(fleet.speed, step.process.commits)[:, None] & (in_time | (result.number == 1))
+    could = np.isin(fleet.speed, step.process.commits)[:, None] & (in_time | (not needs_notice))
     unserved_mw = shed_mw(case, schedule)
     short_mw = schedule.reserve_short_mw[is_up(case) & ~is_released(case)]
     return np.where(could, unserved_mw.sum(axis=0) + short_mw.sum(axis=0), before_mw)

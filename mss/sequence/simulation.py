@@ -39,14 +39,17 @@ class Simulation:
     A result comes from `clear` or `reprice`, or from a store. Nothing here touches a database.
     """
 
-    def __init__(self, case: Case, knowledge: Knowledge | None = None) -> None:
+    def __init__(
+        self, case: Case, knowledge: Knowledge | None = None, *, first_number: int = 1
+    ) -> None:
         """With `knowledge`, it meets other figures than the case's own, on the same steps."""
         self.case = case
         knowledge = knowledge or Knowledge(case)
         self.timeline = Timeline(case, knowledge)
         self._outlooks = Outlooks(case, knowledge, self.timeline.processes[-1].every_minutes)
         self.plan: Plan | None = None
-        self.runs_held = 0
+        self.runs_held = self._runs_before = first_number - 1
+        """The number of the last run."""
         self._planning_runs, self._trades = PlanningRuns(self._outlooks), Trades()
         self._minimum_runs = MinimumRuns(fleet_of(case).min_up_minutes)
         self._low_meters = LowMeters(case)
@@ -192,7 +195,8 @@ class Simulation:
     def _accepted_mw(self, step: Step, result: RunResult) -> Floats:
         none = np.zeros(result.schedule.committed.shape)
         before_mw = none if self.plan is None else self.plan.accepted_short_mw(step.run.grid)
-        return accepted_short_mw(self.case, step, result, before_mw)
+        is_first = result.number == self._runs_before + 1
+        return accepted_short_mw(self.case, step, result, before_mw, needs_notice=not is_first)
 
     def _open(self, step: Step) -> tuple[Window, Ints, bool]:
         window, repaired = open_window(self.case, step, self._outlooks.of(step.run), self.plan)
@@ -202,7 +206,7 @@ class Simulation:
         return known or window, repaired, known is None
 
     def _write(self, schedule: Schedule, run: Run) -> Plan:
-        if self.runs_held == 0:
+        if self.runs_held == self._runs_before:
             self.plan = Plan(self.case, schedule, self.timeline.grid(run.grid.start, run.grid.end))
         plan = self._plan
         if run.grid.end > plan.grid.end:

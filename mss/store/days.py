@@ -16,6 +16,7 @@ from mss.market.results import Pricing, Schedule, State, TradingDay
 from mss.store import schema
 from mss.store.backends.bulk import insert_arrays, insert_row
 from mss.store.ex_post import restate_prices
+from mss.store.repeats import folded
 from mss.store.schedules import ScheduleRows
 
 
@@ -117,20 +118,14 @@ def _write_settlement(
             charge_type=charges.charge_type,
             product=int(charges.product),
         )
-        insert_arrays(
-            connection,
-            schema.ledger,
-            posting_id=posting_id,
-            agent=charges.agent,
-            step=charges.interval,
-            quantity_mwh=charges.quantity_mwh,
-            price=charges.price,
-            cents=charges.cents,
-        )
-    for table, record in (
-        (schema.shortfall, settlement.shortfalls),
-        (schema.uplift_share, settlement.uplift_shares),
-    ):
-        columns = dict(vars(record))
-        step = columns.pop("interval")
-        insert_arrays(connection, table, settlement_id=settlement_id, step=step, **columns)
+        lines = {
+            name: getattr(charges, name) for name in ("agent", "quantity_mwh", "price", "cents")
+        }
+        rows = folded(lines | {"step": charges.interval})
+        insert_arrays(connection, schema.ledger, posting_id=posting_id, **rows)
+    shortfalls, shares = (
+        {"step" if name == "interval" else name: values for name, values in vars(record).items()}
+        for record in (settlement.shortfalls, settlement.uplift_shares)
+    )
+    insert_arrays(connection, schema.shortfall, settlement_id=settlement_id, **folded(shortfalls))
+    insert_arrays(connection, schema.uplift_share, settlement_id=settlement_id, **shares)

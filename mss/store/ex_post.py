@@ -1,17 +1,16 @@
 """Prices computed after the day, written into the runs that delivered each interval."""
 
-from collections.abc import Iterator
-
 import numpy as np
-from sqlalchemy import Connection, Table, bindparam, select, update
+from sqlalchemy import Connection, bindparam, select, update
 
-from mss.market.arrays import Floats, Ints
+from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.errors import StoreError
 from mss.market.results import Prices, TradingDay
 from mss.store import schema
+from mss.store.figures import replace_figures
 from mss.store.price_parts import energy_parts
-from mss.store.schedules import ScheduleRows
+from mss.store.schedules import ScheduleRows, price_figures
 
 
 def restate_prices(
@@ -21,46 +20,38 @@ def restate_prices(
     if prices.grid != day.delivered.grid:
         raise StoreError("Prices computed after the day must cover the delivered intervals.")
     parts = energy_parts(case, day.delivered, prices.energy)
-    restated = {
-        schema.bus_step: {"price": prices.energy, "energy_part": parts},
-        schema.product_step: {"price": prices.reserve},
-        schema.line_step: {"price": prices.line},
-    }
-    for schedule_id, step, intervals in _deliveries(connection, replay_id, case, day):
-        # A run's step can hold several of the day's intervals.
-        weights = prices.grid.minutes[intervals] / prices.grid.minutes[intervals].sum()
-        for table, columns in restated.items():
-            means = {name: values[:, intervals] @ weights for name, values in columns.items()}
-            _update(connection, table, schedule_id, step, means)
-
-
-def _deliveries(
-    connection: Connection, replay_id: int, case: Case, day: TradingDay
-) -> Iterator[tuple[int, int, Ints]]:
-    """Each delivering run's schedule and step, with the day's intervals in that step."""
-    run = schema.run.c
     for number in np.unique(day.delivered_by).tolist():
-        stored = select(run.schedule_id).where(run.replay_id == replay_id, run.number == number)
-        if (schedule_id := connection.scalar(stored)) is None:
-            raise StoreError(f"Run {number} must be stored before the day that it delivered.")
+        rows = _rows_of(connection, replay_id, case, number)
+        (_, paid, marginal), own_parts = rows.read(), rows.energy_parts(rows.figures())
         intervals = np.flatnonzero(day.delivered_by == number)
-        grid = ScheduleRows.open(connection, case, schedule_id).grid
-        steps = grid.locate(day.delivered.grid.starts[intervals])
+        steps = rows.grid.locate(prices.grid.starts[intervals])
+        pairs = (
+            *zip(paid.arrays().values(), prices.arrays().values(), strict=True),
+            (own_parts, parts),
+        )
         for step in np.unique(steps).tolist():
-            yield schedule_id, step, intervals[steps == step]
+            # A run's step can hold several of the day's intervals.
+            within = intervals[steps == step]
+            weights = prices.grid.minutes[within] / prices.grid.minutes[within].sum()
+            for stored, restated in pairs:
+                stored[:, step] = restated[:, within] @ weights
+            _set_reserve_prices(connection, rows.id, step, paid.reserve[:, step])
+        replace_figures(connection, rows.id, price_figures(paid, own_parts, marginal))
 
 
-def _update(
-    connection: Connection, table: Table, schedule_id: int, step: int, columns: dict[str, Floats]
+def _rows_of(connection: Connection, replay_id: int, case: Case, number: int) -> ScheduleRows:
+    run = schema.run.c
+    stored = select(run.schedule_id).where(run.replay_id == replay_id, run.number == number)
+    if (schedule_id := connection.scalar(stored)) is None:
+        raise StoreError(f"Run {number} must be stored before the day that it delivered.")
+    return ScheduleRows.open(connection, case, schedule_id)
+
+
+def _set_reserve_prices(
+    connection: Connection, schedule_id: int, step: int, prices: Floats
 ) -> None:
-    statement = update(table).where(
-        table.c.schedule_id == schedule_id,
-        table.primary_key.columns[1] == bindparam("position"),
-        table.c.step == step,
+    own = update(schema.product_step).filter_by(
+        schedule_id=schedule_id, product=bindparam("position"), step=step
     )
-    rows = [
-        dict(zip(columns, values, strict=True), position=position)
-        for position, values in enumerate(np.column_stack(list(columns.values())).tolist())
-    ]
-    if rows:
-        connection.execute(statement, rows)
+    if rows := [{"position": at, "price": price} for at, price in enumerate(prices.tolist())]:
+        connection.execute(own, rows)

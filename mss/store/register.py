@@ -5,6 +5,7 @@ import platform
 import unicodedata
 import warnings
 from contextlib import suppress
+from dataclasses import replace as with_fields
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
@@ -17,6 +18,7 @@ from mss.market.errors import Fault, InputError, MssWarning, nearest
 from mss.market.resources import OPERATOR, SYSTEM
 from mss.store import inputs, schema
 from mss.store.backends.bulk import insert_row
+from mss.store.blocks import has_failure, write_blocks
 from mss.store.earlier import FIRST_RULES, RULES, as_first_released, predates
 from mss.store.input_warnings import read_warnings, write_warnings
 from mss.store.schema import replay
@@ -43,6 +45,8 @@ def claim(
         current = stored.rules == RULES
         resumable = not replace or (stored.begun_to_replace and not stored.complete and current)
         changes = _changes(connection, stored, case, fingerprint, source) if resumable else []
+        if changes and _retries(connection, stored, case, source):
+            return stored.id
         if resumable and not changes:
             if not (current or stored.complete):
                 why = predates(stored.rules)
@@ -112,6 +116,21 @@ def _changes(
     return changes
 
 
+def _retries(connection: Connection, stored: Row[Any], case: Case, source: str | None) -> bool:
+    """Take another solver or time limit for a block that has failed, and keep the other blocks."""
+    if stored.source != source or stored.rules != RULES or not has_failure(connection, stored.id):
+        return False
+    before = read_case(connection, stored.id)
+    solver = case.solver.model_copy(update={"gap": before.solver.gap})
+    if inputs.differences(with_fields(before, solver=solver), case):
+        return False
+    connection.execute(delete(schema.case_piece).filter_by(replay_id=stored.id))
+    _write_case(connection, stored.id, case)
+    now = {"fingerprint": inputs.fingerprint(case), "solver": case.solver.name}
+    connection.execute(update(replay).filter_by(id=stored.id).values(now))
+    return True
+
+
 def _name_taken(name: str, changes: list[str]) -> InputError:
     listed = "; ".join(changes[:_DIFFERENCES_SHOWN])
     if (more := len(changes) - _DIFFERENCES_SHOWN) > 0:
@@ -160,12 +179,8 @@ def _create(connection: Connection, case: Case, **identity: object) -> int:
         days=case.days,
         created_at=to_minute(datetime.now(UTC)),
     )
-    packed = inputs.pack(case)
-    for piece, first in enumerate(range(0, len(packed), _PIECE_BYTES)):
-        content = packed[first : first + _PIECE_BYTES]
-        connection.execute(
-            insert(schema.case_piece), {"replay_id": replay_id, "piece": piece, "content": content}
-        )
+    _write_case(connection, replay_id, case)
+    write_blocks(connection, replay_id, case)
     write_warnings(connection, replay_id, case.warnings)
     for table, rows in _names(case).items():
         position = table.primary_key.columns[1].name
@@ -173,6 +188,15 @@ def _create(connection: Connection, case: Case, **identity: object) -> int:
         if keyed:
             connection.execute(insert(table), keyed)
     return replay_id
+
+
+def _write_case(connection: Connection, replay_id: int, case: Case) -> None:
+    packed = inputs.pack(case)
+    for piece, first in enumerate(range(0, len(packed), _PIECE_BYTES)):
+        content = packed[first : first + _PIECE_BYTES]
+        connection.execute(
+            insert(schema.case_piece), {"replay_id": replay_id, "piece": piece, "content": content}
+        )
 
 
 def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:
@@ -185,12 +209,16 @@ def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:
             "bus": agent.bus,
             "technology": getattr(agent, "technology", None),
             "bid": getattr(agent, "bid", None),
+            "capacity_mw": getattr(agent, "pmax_mw", getattr(agent, "discharge_mw", None)),
         }
         for agent, kind in zip(case.agents, case.agent_kinds, strict=True)
     ]
     operator = dict.fromkeys(("name", "kind", "owner"), OPERATOR)
     return {
-        schema.agent: [*agents, operator | dict.fromkeys(("bus", "technology", "bid"))],
+        schema.agent: [
+            *agents,
+            operator | dict.fromkeys(("bus", "technology", "bid", "capacity_mw")),
+        ],
         schema.bus: [{"name": bus.name} for bus in case.buses],
         schema.system: [{"name": name} for name in case.system_names],
         schema.line: [

@@ -1,12 +1,13 @@
 """One stored replay. Every method is one transaction."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import Connection, Row, delete, func, insert, select
+from sqlalchemy import CompoundSelect, Connection, Row, Select, Table, delete, func, insert, select
 
+from mss.market.blocks import Block, blocks_of
 from mss.market.case import Case
 from mss.market.errors import StoreError
 from mss.market.ledger import Settlement
@@ -15,6 +16,7 @@ from mss.market.settled import SettledDay
 from mss.market.timing import phase
 from mss.store import register, schema
 from mss.store.backends import Backend
+from mss.store.blocks import set_failure
 from mss.store.days import write_day
 from mss.store.earlier import RULES, predates
 from mss.store.runs import read_run, write_run
@@ -22,6 +24,9 @@ from mss.store.settled import read_day
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_RUNS_AT_A_TIME = 20
+_Headers = Select[Any] | CompoundSelect[Any]
 
 
 class StoredReplay:
@@ -69,33 +74,57 @@ class StoredReplay:
         remedy = "Replay its case with --replace to correct it."
         return f"The replay {self.name!r} {predates(self.rules)}. {remedy}"
 
-    def run_count(self) -> int:
+    def run_count(self, numbers: range | None = None) -> int:
+        """Warm-up runs included."""
+        first, last = (numbers[0], numbers[-1]) if numbers else (1, None)
+        headers = self._headers(first, last, warm_up=True).subquery()
         with self._backend.reading() as connection:
             self._state(connection)
-            count = select(func.count()).where(schema.run.c.replay_id == self._id)
-            return connection.execute(count).scalar_one()
+            return connection.execute(select(func.count()).select_from(headers)).scalar_one()
+
+    def unfinished_blocks(self) -> list[Block]:
+        settled = self.settled_days()
+        return [block for block in blocks_of(self.case) if block.days - settled]
+
+    def set_failure(self, block: Block, day: date | None, error: str | None) -> None:
+        """None clears it."""
+        with self._backend.writing() as connection:
+            set_failure(connection, self._id, block.number, day, error)
 
     def settled_days(self) -> set[date]:
         with self._backend.reading() as connection:
             self._state(connection)
             return self._days(connection)
 
-    def add_run(self, result: RunResult) -> bool:
+    def add_run(self, result: RunResult, *, warm_up: bool = False) -> bool:
         """False, with nothing written, if another process has stored a run of that number."""
-        case, run = self.case, schema.run.c
+        case, table = self.case, schema.warm_up_run if warm_up else schema.run
         with phase("storing"), self._backend.writing() as connection:
             self._state(connection, lock=True)
-            same = run.replay_id == self._id, run.number == int(result.number)
-            if connection.execute(select(run.number).where(*same)).first():
+            same = select(table.c.number).filter_by(replay_id=self._id, number=int(result.number))
+            if connection.execute(same).first():
                 return False
-            write_run(connection, self._id, case, result)
+            write_run(connection, table, self._id, case, result)
             return True
 
-    def runs(self, first: int = 1, last: int | None = None) -> Iterator[RunResult]:
-        """Runs `first` to `last` inclusive. No transaction stays open between two of them."""
-        while result := self._first_run(first, last):
-            yield result
-            first = result.number + 1
+    def runs(
+        self, first: int = 1, last: int | None = None, *, warm_up: bool = False
+    ) -> Iterator[RunResult]:
+        """Runs `first` to `last` inclusive. No transaction stays open while one is in use."""
+        while results := self._read_runs(self._headers(first, last, warm_up=warm_up)):
+            yield from results
+            first = results[-1].number + 1
+
+    def runs_in(self, numbers: range) -> Iterator[RunResult]:
+        """Warm-up runs included."""
+        return self.runs(numbers.start, numbers.stop - 1, warm_up=True)
+
+    def runs_numbered(self, numbers: Sequence[int]) -> Iterator[RunResult]:
+        """From numbers in ascending order."""
+        for first in range(0, len(numbers), _RUNS_AT_A_TIME):
+            some = [int(number) for number in numbers[first : first + _RUNS_AT_A_TIME]]
+            own = select(schema.run).filter_by(replay_id=self._id)
+            yield from self._read_runs(own.where(schema.run.c.number.in_(some)))
 
     def add_day(
         self, day: TradingDay, settlements: Iterable[Settlement], ex_post: Pricing | None = None
@@ -182,12 +211,18 @@ class StoredReplay:
         day = schema.day.c
         return set(connection.scalars(select(day.trading_day).where(day.replay_id == self._id)))
 
-    def _first_run(self, first: int, last: int | None) -> RunResult | None:
-        case, run = self.case, schema.run.c
-        later = select(schema.run).where(run.replay_id == self._id, run.number >= int(first))
-        if last is not None:
-            later = later.where(run.number <= int(last))
+    def _headers(self, first: int, last: int | None, *, warm_up: bool) -> _Headers:
+        def within(table: Table) -> Select[Any]:
+            later = select(table).where(table.c.replay_id == self._id, table.c.number >= int(first))
+            return later if last is None else later.where(table.c.number <= int(last))
+
+        counted = within(schema.run)
+        return counted.union_all(within(schema.warm_up_run)) if warm_up else counted
+
+    def _read_runs(self, headers: _Headers) -> list[RunResult]:
+        """The first few of them."""
+        case = self.case
         with phase("storing"), self._backend.reading() as connection:
             self._state(connection)
-            header: Any = connection.execute(later.order_by(run.number).limit(1)).first()
-            return None if header is None else read_run(connection, case, header)
+            few: Any = connection.execute(headers.order_by("number").limit(_RUNS_AT_A_TIME)).all()
+            return [read_run(connection, case, header) for header in few]

@@ -4,7 +4,7 @@ from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Row, insert
+from sqlalchemy import Connection, Row, Table, insert
 
 from mss.market.case import Case
 from mss.market.results import Outcome, Pricing, Run, RunResult, Scarcity
@@ -12,10 +12,13 @@ from mss.store import schema
 from mss.store.schedules import ScheduleRows
 
 
-def write_run(connection: Connection, replay_id: int, case: Case, result: RunResult) -> None:
+def write_run(
+    connection: Connection, table: Table, replay_id: int, case: Case, result: RunResult
+) -> None:
     run, pricing = result.run, result.pricing
     rows = ScheduleRows.create(connection, case, replay_id, run.grid)
     rows.write(result.schedule, pricing.prices, result.marginal)
+    rows.write_slacks(result.schedule)
     rows.insert(schema.repair, ordinal=np.arange(len(result.repaired)), agent=result.repaired)
     if (amount := result.lost_opportunity) is not None:
         rows.insert(schema.lost_opportunity, agent=np.arange(len(amount)), amount=amount)
@@ -51,7 +54,7 @@ def write_run(connection: Connection, replay_id: int, case: Case, result: RunRes
         "dual_bound": pricing.dual_bound,
         "dual_gap": pricing.dual_gap,
     }
-    connection.execute(insert(schema.run), header)
+    connection.execute(insert(table), header)
 
 
 def read_run(connection: Connection, case: Case, header: Row[Any]) -> RunResult:

@@ -15,7 +15,11 @@ from mss.market.fleet import column
 from mss.market.results import MarketSchedule, Prices, Schedule
 from mss.store import schema
 from mss.store.backends.bulk import fetch_arrays, insert_arrays, insert_row
+from mss.store.figures import Figures, unless, write_figures
 from mss.store.price_parts import energy_parts
+from mss.store.repeats import fetch_lines, folded
+
+_SLACK_MW = 1e-6
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class ScheduleRows:
             step=np.arange(len(grid)),
             start=grid.starts,
             minutes=grid.minutes,
+            steps=len(grid),
             delivered_by=np.nan if delivered_by is None else delivered_by,
         )
         return rows
@@ -62,48 +67,25 @@ class ScheduleRows:
         return fetch_arrays(self.connection, table, self.id, *names)
 
     def write(self, schedule: Schedule, prices: Prices, marginal: Prices | None = None) -> None:
-        case = self.case
+        case, mw, rows = self.case, schedule.mw, self.case.rows
         if any(item and item.grid != self.grid for item in (schedule, prices, marginal)):
             raise StoreError("A schedule and its prices must cover the same intervals.")
-        committed = np.zeros(schedule.mw.shape, dtype=bool)
-        committed[case.rows["unit"]] = schedule.committed
-        level_mwh = np.full(schedule.mw.shape, np.nan)
-        level_mwh[case.rows["storage"]] = schedule.level_mwh
-        instructed_mw, firm_mw = np.full((2, *schedule.mw.shape), np.nan)
-        for stored, given, usual in (
-            (
-                instructed_mw[case.rows["unit"]],
-                schedule.instructed_mw,
-                schedule.mw[case.rows["unit"]],
-            ),
-            (firm_mw[case.rows["load"]], schedule.firm_mw, self._firm_mw(schedule.available_mw)),
-        ):
-            np.copyto(stored, given, where=given != usual)
-        self._write_dense(
-            schema.agent_step,
-            len(case.agents),
-            committed=committed,
-            mw=schedule.mw,
-            available_mw=schedule.available_mw,
-            level_mwh=level_mwh,
-            instructed_mw=instructed_mw,
-            firm_mw=firm_mw,
-        )
-        self._write_dense(
-            schema.bus_step,
-            len(case.buses),
-            surplus_mw=schedule.surplus_mw,
-            price=prices.energy,
-            energy_part=energy_parts(case, schedule, prices.energy),
-            marginal_price=marginal.energy if marginal else np.nan,
-        )
-        self._write_dense(
-            schema.line_step,
-            len(case.lines),
-            mw=schedule.flow_mw,
-            price=prices.line,
-            marginal_price=marginal.line if marginal else np.nan,
-        )
+        level_mwh, firm_mw = np.full((2, *mw.shape), np.nan)
+        level_mwh[rows["storage"]] = schedule.level_mwh
+        firm_mw[rows["load"]] = unless(schedule.firm_mw, self._firm_mw(schedule.available_mw))
+        parts = energy_parts(case, schedule, prices.energy)
+        figures = {
+            "mw": mw,
+            "committed": unless(schedule.committed, mw[rows["unit"]] > 0),
+            "available_mw": unless(schedule.available_mw, self._available_mw(mw)),
+            "level_mwh": level_mwh,
+            "instructed_mw": unless(schedule.instructed_mw, mw[rows["unit"]]),
+            "firm_mw": firm_mw,
+            "surplus_mw": unless(schedule.surplus_mw, 0),
+            "flow_mw": schedule.flow_mw,
+            **price_figures(prices, parts, marginal or prices),
+        }
+        write_figures(self.connection, self.id, figures)
         self._write_dense(
             schema.product_step,
             len(case.reserves),
@@ -114,39 +96,63 @@ class ScheduleRows:
         )
         self._write_awards(schedule.reserve_mw)
 
+    def write_slacks(self, schedule: Schedule) -> None:
+        """So that their view need not unpack every figure to find the few."""
+        case, loads = self.case, self.case.rows["load"]
+        is_firm = np.isnan(column(case.loads, "bid"))[:, None]
+        is_firm = is_firm | (schedule.firm_mw != self._firm_mw(schedule.available_mw))
+        unserved_mw = np.zeros(schedule.mw.shape)
+        unserved_mw[loads] = (schedule.firm_mw + schedule.mw[loads]) * is_firm
+        overload_mw = np.abs(schedule.flow_mw) - column(case.lines, "limit_mw", np.inf)[:, None]
+        for kind, mw in enumerate(
+            (unserved_mw, *(schedule.surplus_mw * s for s in (1, -1)), overload_mw)
+        ):
+            member, step = np.nonzero(mw > _SLACK_MW)
+            self.insert(schema.slack, kind=kind, member=member, step=step, mw=mw[member, step])
+
     def read(self) -> tuple[Schedule, Prices, Prices]:
         """The schedule, its prices and its marginal prices."""
-        case, prices = self.case, ("price", "marginal_price")
-        names = "committed", "mw", "available_mw", "level_mwh", "instructed_mw", "firm_mw"
-        committed, mw, available_mw, level_mwh, instructed_mw, firm_mw = self._read_dense(
-            schema.agent_step, len(case.agents), *names
-        )
-        firm_mw = firm_mw[case.rows["load"]]
-        surplus_mw, *energy = self._read_dense(
-            schema.bus_step, len(case.buses), "surplus_mw", *prices
-        )
-        flow_mw, *line = self._read_dense(schema.line_step, len(case.lines), "mw", *prices)
-        requirement_mw, short_mw, *reserve = self._read_dense(
-            schema.product_step, len(case.reserves), "requirement_mw", "short_mw", *prices
+        case, rows, stored = self.case, self.case.rows, self.figures()
+        agents, units, buses, lines = map(len, (case.agents, case.units, case.buses, case.lines))
+        mw, flow_mw = stored.read("mw", agents), stored.read("flow_mw", lines)
+        energy = stored.read("price", buses, self.energy_parts(stored))
+        if any(np.isnan(array).any() for array in (mw, flow_mw, energy)):
+            raise _damaged(schema.figure)
+        available_mw = stored.read("available_mw", agents, self._available_mw(mw))
+        firm_mw = stored.read("firm_mw", agents)[rows["load"]]
+        names = "requirement_mw", "short_mw", "price", "marginal_price"
+        requirement_mw, short_mw, reserve, marginal_reserve = self._read_dense(
+            schema.product_step, len(case.reserves), *names
         )
         schedule = Schedule(
             self.grid,
-            committed=committed[case.rows["unit"]] > 0,
+            committed=stored.read("committed", agents, mw)[:units] > 0,
             mw=mw,
             available_mw=available_mw,
             reserve_mw=self._read_awards(),
             requirement_mw=requirement_mw,
             reserve_short_mw=short_mw,
-            level_mwh=level_mwh[case.rows["storage"]],
+            level_mwh=stored.read("level_mwh", agents)[rows["storage"]],
             flow_mw=flow_mw,
-            surplus_mw=surplus_mw,
-            instructed_mw=np.where(np.isnan(instructed_mw), mw, instructed_mw)[case.rows["unit"]],
+            surplus_mw=stored.read("surplus_mw", buses, 0.0),
+            instructed_mw=stored.read("instructed_mw", agents, mw)[:units],
             firm_mw=np.where(np.isnan(firm_mw), self._firm_mw(available_mw), firm_mw),
         )
-        paid, marginal = (
-            Prices(self.grid, *arrays) for arrays in zip(energy, reserve, line, strict=True)
+        paid = Prices(self.grid, energy, reserve, stored.read("line_price", lines, 0.0))
+        marginal = Prices(
+            self.grid,
+            stored.read("marginal_price", buses, paid.energy),
+            marginal_reserve,
+            stored.read("line_marginal_price", lines, paid.line),
         )
         return schedule, paid, marginal
+
+    def figures(self) -> Figures:
+        return Figures(self.connection, self.id, len(self.grid))
+
+    def energy_parts(self, stored: Figures) -> Floats:
+        parts = stored.read("energy_part", len(self.case.buses))
+        return np.where(np.isnan(parts), parts[0], parts)
 
     def write_market(self, schedule: MarketSchedule) -> None:
         self._write_dense(schema.market_step, len(self.case.agents), mw=schedule.mw)
@@ -155,6 +161,11 @@ class ScheduleRows:
     def read_market(self) -> MarketSchedule:
         (mw,) = self._read_dense(schema.market_step, len(self.case.agents), "mw")
         return MarketSchedule(self.grid, mw, self._read_awards())
+
+    def _available_mw(self, mw: Floats) -> Floats:
+        """[agent, interval]: with no outage, curtailment or shedding."""
+        capacity_mw = capacities_mw(self.case)[:, None]
+        return np.where(np.isnan(capacity_mw), np.abs(mw), capacity_mw)
 
     def _firm_mw(self, available_mw: Floats) -> Floats:
         """[load, interval]: by its standing bid alone."""
@@ -174,13 +185,30 @@ class ScheduleRows:
 
     def _write_awards(self, reserve_mw: Floats) -> None:
         agent, product, step = held = np.nonzero(reserve_mw)
-        self.insert(schema.award, agent=agent, product=product, step=step, mw=reserve_mw[held])
+        lines = {"agent": agent, "product": product, "step": step, "mw": reserve_mw[held]}
+        self.insert(schema.award, **folded(lines))
 
     def _read_awards(self) -> Floats:
-        columns = self.fetch(schema.award, "agent", "product", "step", "mw")
+        *held, mw = fetch_lines(self.connection, schema.award, self.id).values()
         reserve_mw = np.zeros((len(self.case.providers), len(self.case.reserves), len(self.grid)))
-        reserve_mw[tuple(columns[:3].astype(int))] = columns[3]
+        reserve_mw[tuple(held)] = mw
         return reserve_mw
+
+
+def price_figures(prices: Prices, energy_part: Floats, marginal: Prices) -> dict[str, Floats]:
+    return {
+        "energy_part": np.vstack([energy_part[:1], unless(energy_part[1:], energy_part[0])]),
+        "price": unless(prices.energy, energy_part),
+        "marginal_price": unless(marginal.energy, prices.energy),
+        "line_price": unless(prices.line, 0),
+        "line_marginal_price": unless(marginal.line, prices.line),
+    }
+
+
+def capacities_mw(case: Case) -> Floats:
+    """[agent]: NaN for those that have a forecast instead."""
+    stated = column(case.units, "pmax_mw"), column(case.storage, "discharge_mw")
+    return np.concatenate([*stated, np.full(len(case.agents) - len(case.providers), np.nan)])
 
 
 def _damaged(table: Table) -> StoreError:

@@ -37,6 +37,10 @@ def _optional(kind: Any, *names: str) -> list[Column[Any]]:
     return [Column(name, kind) for name in names]
 
 
+def _counts(*names: str) -> list[Column[int]]:
+    return [Column(name, Integer, nullable=False, server_default="0") for name in names]
+
+
 def _part_of(parent: str, *, key: bool = False) -> Column[int]:
     link = ForeignKey(f"mss_{parent}.id", ondelete="CASCADE")
     return Column(f"{parent}_id", Integer, link, nullable=False, primary_key=key)
@@ -102,7 +106,7 @@ agent = _named(
     "agent",
     *_required(Text, "kind", "owner"),
     *_optional(Text, "bus", "technology"),
-    *_optional(Double, "bid"),
+    *_optional(Double, "bid", "capacity_mw"),
 )
 bus = _named("bus")
 system = _named("system")
@@ -111,19 +115,38 @@ product = _named("product", *_required(Text, "location", "direction"))
 
 # A grid and the figures on it: those of a run, of its market schedule, or of a delivered day.
 schedule = _numbered("schedule", _part_of("replay"))
-run = Table(
-    "mss_run",
+
+
+def _runs(name: str) -> Table:
+    times = "decided_at", "window_start", "window_end", "settles_until"
+    return Table(
+        f"mss_{name}",
+        metadata,
+        _part_of("replay", key=True),
+        Column("number", Integer, primary_key=True),
+        *_required(Integer, "schedule_id", *times),
+        *_optional(Integer, "market_schedule_id"),
+        *_required(Text, "process", "kind", "status", "commitment"),
+        *_optional(Text, "settlement"),
+        *_required(Date, "trading_day"),
+        *_required(Boolean, "had_news"),
+        *_required(Double, "objective", "solve_s", "plan_cost", "plan_fixed_cost"),
+        *_optional(Double, "bound", "gap", "residual_uplift", "dual_bound", "dual_gap"),
+        sqlite_with_rowid=False,
+    )
+
+
+# No view shows a warm-up. Its runs are kept to resume from, and to audit.
+run, warm_up_run = _runs("run"), _runs("warm_up_run")
+block = Table(
+    "mss_block",
     metadata,
     _part_of("replay", key=True),
     Column("number", Integer, primary_key=True),
-    *_required(Integer, "schedule_id", "decided_at", "window_start", "window_end", "settles_until"),
-    *_optional(Integer, "market_schedule_id"),
-    *_required(Text, "process", "kind", "status", "commitment"),
-    *_optional(Text, "settlement"),
-    *_required(Date, "trading_day"),
-    *_required(Boolean, "had_news"),
-    *_required(Double, "objective", "solve_s", "plan_cost", "plan_fixed_cost"),
-    *_optional(Double, "bound", "gap", "residual_uplift", "dual_bound", "dual_gap"),
+    *_required(Date, "first_day", "last_day"),
+    *_required(Integer, "days", "warm_up_days"),
+    *_optional(Date, "failed_day"),
+    *_optional(Text, "error"),
     sqlite_with_rowid=False,
 )
 day = Table(
@@ -157,35 +180,31 @@ interval = _bulk(
     "schedule_id step",
     *_required(Integer, "start", "minutes"),
     *_optional(Integer, "delivered_by"),
+    *_counts("steps"),
 )
-# `instructed_mw` is given only where a unit's meter differs from it, and `firm_mw` only where it
-# does not follow from the load's standing bid.
-agent_step = _bulk(
-    "agent_step",
-    "schedule_id agent step",
-    *_required(Boolean, "committed"),
-    *_required(Double, "mw", "available_mw"),
-    *_optional(Double, "level_mwh", "instructed_mw", "firm_mw"),
+# A `figure` is a position in FIGURES. `figures` says how arrays are packed into these rows.
+FIGURES = (
+    *("mw", "committed", "available_mw", "level_mwh", "instructed_mw", "firm_mw"),
+    *("surplus_mw", "energy_part", "price", "marginal_price"),
+    *("flow_mw", "line_price", "line_marginal_price"),
 )
-bus_step = _bulk(
-    "bus_step",
-    "schedule_id bus step",
-    *_required(Double, "surplus_mw", "price", "energy_part"),
-    *_optional(Double, "marginal_price"),
+CELLS = tuple(f"c{cell}" for cell in range(64))
+figure = _bulk(
+    "figure", "schedule_id figure chunk", *_required(Double, "scale"), *_optional(Double, *CELLS)
 )
-line_step = _bulk(
-    "line_step",
-    "schedule_id line step",
-    *_required(Double, "mw", "price"),
-    *_optional(Double, "marginal_price"),
-)
+# A run's unserved load, surplus, unsupplied station service and overloads, in that order of `kind`.
+slack = _bulk("slack", "schedule_id kind member step", *_required(Double, "mw"))
+# For each count of `repeats`, how much `later` each of its steps is.
+repeat = _bulk("repeat", "repeats later")
 product_step = _bulk(
     "product_step",
     "schedule_id product step",
     *_required(Double, "requirement_mw", "short_mw", "price"),
     *_optional(Double, "marginal_price"),
 )
-award = _bulk("award", "schedule_id agent product step", *_required(Double, "mw"))
+award = _bulk(
+    "award", "schedule_id agent product step", *_required(Double, "mw"), *_counts("repeats")
+)
 market_step = _bulk("market_step", "schedule_id agent step", *_required(Double, "mw"))
 repair = _bulk("repair", "schedule_id ordinal", *_required(Integer, "agent"))
 lost_opportunity = _bulk("lost_opportunity", "schedule_id agent", *_required(Double, "amount"))
@@ -213,12 +232,14 @@ ledger = _bulk(
     "posting_id agent step",
     *_optional(Double, "quantity_mwh", "price"),
     *_required(BigInteger, "cents"),
+    *_counts("repeats", "odd_cents"),
 )
 shortfall = _bulk(
     "shortfall",
     "settlement_id agent step",
     *_required(Double, "eligible_variable", "eligible_no_load", "eligible_commitment", "revenue"),
     *(Column(name, Double, nullable=False, server_default="0") for name in ("own_loss", "own_mwh")),
+    *_counts("repeats"),
 )
 uplift_share = _bulk(
     "uplift_share",

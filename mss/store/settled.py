@@ -1,7 +1,6 @@
 """Read a settled day back, exactly as its rows have it."""
 
 from collections.abc import Iterator
-from dataclasses import fields
 from datetime import date
 from typing import Any
 
@@ -15,6 +14,7 @@ from mss.market.settled import SettledDay
 from mss.store import schema
 from mss.store.backends import Backend
 from mss.store.backends.bulk import fetch_arrays
+from mss.store.repeats import fetch_lines
 from mss.store.schedules import ScheduleRows
 
 
@@ -51,16 +51,9 @@ def _read_settlement(connection: Connection, header: Row[Any]) -> Settlement:
     postings = select(schema.posting).where(schema.posting.c.settlement_id == header.id)
     charges = []
     for posting in connection.execute(postings.order_by(schema.posting.c.id)).all():
-        names = "agent", "step", "cents", "quantity_mwh", "price"
-        lines = fetch_arrays(connection, schema.ledger, posting.id, *names)
-        agent, step, cents = lines[:3].astype(np.int64)
-        charges.append(
-            Charges(posting.charge_type, posting.product, agent, step, lines[3], lines[4], cents)
-        )
-    parts = [item.name for item in fields(Shortfalls)[2:]]
-    short = fetch_arrays(connection, schema.shortfall, header.id, "agent", "step", *parts)
-    agent, step = short[:2].astype(np.int64)
-    shortfalls = Shortfalls(agent, step, *short[2:])
+        lines = fetch_lines(connection, schema.ledger, posting.id)
+        charges.append(Charges(posting.charge_type, posting.product, *lines.values()))
+    shortfalls = Shortfalls(*fetch_lines(connection, schema.shortfall, header.id).values())
     shared = "step", "basis", "uplift", "obligation_mwh", "moved_mwh", "second_tier"
     shares = fetch_arrays(connection, schema.uplift_share, header.id, *shared)
     step, basis = shares[:2].astype(np.int64)

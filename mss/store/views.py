@@ -25,6 +25,9 @@ VIEWS = {
         "source number created_at fingerprint versions rules uplift_allocation",
         key="number",
     ),
+    "blocks": _view(
+        "block first_day last_day warm_up_days status settled_days failed_day error", key="block"
+    ),
     "input_warnings": _view("number file row_number column_name problem remedy", key="number"),
     "agents": _view("agent kind bus owner technology", key="agent"),
     "runs": _view(
@@ -107,6 +110,10 @@ VIEWS = {
         "energy_mwh emissions_t curtailed_mwh unserved_mwh",
         key="system trading_day agent",
     ),
+    "totals_so_far": _view(
+        "system trading_day agent owner agent_kind net cost profit energy_mwh",
+        key="system trading_day agent",
+    ),
     "day_totals": _view(
         "trading_day offered_cost unserved_mwh system_cost emissions_t curtailed_mwh surplus_mwh "
         "residual_uplift",
@@ -142,9 +149,10 @@ _COLUMNS_BY_TYPE: dict[ColumnType, str] = {
     "replay_status agent_kind product direction location line from_bus to_bus name system basis "
     "charge_type variant corrected_at study member error parameters corrections cause "
     "uplift_allocation file column_name problem remedy",
-    "integer": "days number run minutes settlement_number delay_minutes seed rules tier row_number",
+    "integer": "days number run minutes settlement_number delay_minutes seed rules tier row_number "
+    "block warm_up_days settled_days",
     "boolean": "committed had_news",
-    "date": "first_day trading_day",
+    "date": "first_day last_day failed_day trading_day",
     "time": "created_at decided_at window_start window_end settles_until interval_start",
 }
 

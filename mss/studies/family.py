@@ -8,13 +8,14 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import islice, takewhile
 
 import numpy as np
 
 from mss.forecasting.knowledge import Knowledge
+from mss.market.blocks import Block, blocks_of
 from mss.market.case import Case
 from mss.market.errors import Fault, InputError, StoreError
 from mss.market.results import Run, RunResult
@@ -27,27 +28,17 @@ from mss.store import Database, StoredReplay
 from mss.store.earlier import predates
 from mss.store.inputs import fingerprint
 from mss.studies.runner import Job
+from mss.studies.tasks import Handle
 
 _NONE = np.zeros(0, dtype=np.int64)
 _NO_SERIES = Series((), _NONE, _NONE, _NONE, np.zeros((0, 0)))
 _NO_UPDATES = {"update_every_minutes": None, "update_delay_minutes": None}
 
 
-@dataclass(frozen=True)
-class _Handle:
-    """Enough for a worker to find a replay, and with it the case, in the database."""
-
-    number: int
-    name: str
-
-    def open(self, db: Database) -> StoredReplay:
-        return db.resume_replay(self.number, self.name)
-
-
 class Family:
     def __init__(self, db: Database, *, replace: bool) -> None:
         self._db, self._replace = db, replace
-        self._by_system: dict[str, list[_Handle]] = defaultdict(list)
+        self._by_system: dict[str, list[Handle]] = defaultdict(list)
 
     def add(self, name: str, case: Case) -> StoredReplay:
         """Begin a replay or resume it. Only one with other inputs or rules is ever replaced."""
@@ -59,18 +50,18 @@ class Family:
             if not self._replace:
                 raise
             stored = self._db.begin_replay(name, case, replace=True)
-        self._by_system[_system_key(case)].append(_Handle(stored.number, name))
+        self._by_system[_system_key(case)].append(Handle(stored.number, name))
         return stored
 
     def jobs(self) -> list[Job]:
-        """One for each unfinished replay, labelled with its name, in the order they were added."""
+        """One for each unfinished block, labelled with its replay's name, in the order added."""
         self._refuse_mixed_rules()
         jobs = {
-            handle.number: job
+            (handle.number, block): job
             for handles in self._by_system.values()
-            for handle, job in self._plan(handles).items()
+            for (handle, block), job in self._plan(handles).items()
         }
-        return [jobs[number] for number in sorted(jobs)]
+        return [jobs[key] for key in sorted(jobs)]
 
     def _refuse_mixed_rules(self) -> None:
         """A correction would pass for an effect of whatever the study varies."""
@@ -83,23 +74,30 @@ class Family:
             problem = f"The replay {oldest.name!r} {why}, so it cannot be set beside new ones"
             raise InputError([Fault(problem, "Replay it again with --replace.")])
 
-    def _plan(self, handles: list[_Handle]) -> dict[_Handle, Job]:
-        complete = {handle for handle in handles if handle.open(self._db).complete}
-        jobs: dict[_Handle, Job] = {}
-        if len(complete) == len(handles):
-            return jobs
-        first_to_hold: dict[bytes, _Handle] = {}
-        for handle in sorted(handles, key=lambda handle: handle not in complete):
-            donor, shared = None, 0
-            for key in _run_keys(handle.open(self._db).case) if len(handles) > 1 else ():
-                if (holder := first_to_hold.setdefault(key, handle)) != handle:
-                    donor, shared = holder, shared + 1
-            if handle not in complete:
-                work = partial(_replay, handle, donor, shared)
-                stored = partial(_runs_stored, handle.open(self._db))
-                after = jobs.get(donor) if donor else None
-                jobs[handle] = Job(handle.name, work, after, shared, stored)
+    def _plan(self, handles: list[Handle]) -> dict[tuple[Handle, int], Job]:
+        jobs: dict[tuple[Handle, int], Job] = {}
+        left = {handle: _blocks_left(handle.open(self._db)) for handle in handles}
+        wanted = set().union(*left.values())
+        first_to_hold: dict[tuple[int, bytes], Handle] = {}
+        for handle in sorted(handles, key=lambda handle: len(left[handle])) if wanted else ():
+            for block in blocks_of(handle.open(self._db).case):
+                number, donor, shared = block.number, None, 0
+                for key in _run_keys(block.case) if len(handles) > 1 and number in wanted else ():
+                    if (holder := first_to_hold.setdefault((number, key), handle)) != handle:
+                        donor, shared = holder, shared + 1
+                if number in left[handle]:
+                    work = partial(_replay, handle, number, donor, shared)
+                    stored = partial(_runs_stored, handle.open(self._db), block.run_numbers)
+                    after = jobs.get((donor, number)) if donor else None
+                    jobs[handle, number] = Job(handle.name, work, after, shared, stored)
         return jobs
+
+
+def _blocks_left(stored: StoredReplay) -> set[int]:
+    """Any will do for a replay that was stopped just before it was marked complete."""
+    if stored.complete:
+        return set()
+    return {block.number for block in stored.unfinished_blocks()} or {1}
 
 
 def _system_key(case: Case) -> str:
@@ -127,24 +125,30 @@ def _run_keys(case: Case) -> Iterator[bytes]:
         yield digest.digest()
 
 
-def _runs_stored(replay: StoredReplay) -> int:
+def _runs_stored(replay: StoredReplay, numbers: range) -> int:
     with suppress(StoreError):  # A replay whose first run fails is removed.
-        return replay.run_count()
+        return replay.run_count(numbers)
     return 0
 
 
-def _replay(handle: _Handle, donor: _Handle | None, shared: int, db: Database) -> None:
+def _replay(handle: Handle, number: int, donor: Handle | None, shared: int, db: Database) -> None:
     stored = handle.open(db)
-    theirs = _shared_runs(stored, donor.open(db), shared) if donor else ()
-    sequence.replay(stored, source=sequence.sharing(theirs))
+    block = blocks_of(stored.case)[number - 1]
+    theirs = _shared_runs(stored, block, donor.open(db), shared) if donor else ()
+    sequence.replay_block(stored, block, source=sequence.sharing(theirs))
+    if not stored.unfinished_blocks():
+        stored.finish()
 
 
-def _shared_runs(stored: StoredReplay, donor: StoredReplay, shared: int) -> Iterator[RunResult]:
-    if not _runs_stored(donor):
+def _shared_runs(
+    stored: StoredReplay, block: Block, donor: StoredReplay, shared: int
+) -> Iterator[RunResult]:
+    numbers = block.run_numbers
+    if not _runs_stored(donor, numbers):
         return
-    same = set(islice(_runs(Timeline(stored.case)), shared))
-    own = stored.runs(last=stored.run_count())
-    for result in takewhile(lambda result: result.run in same, donor.runs(last=shared)):
+    same = set(islice(_runs(Timeline(block.case)), shared))
+    own = stored.runs_in(numbers[: stored.run_count(numbers)])
+    for result in takewhile(lambda result: result.run in same, donor.runs_in(numbers[:shared])):
         mine = next(own, result).schedule.arrays()
         # A run that it once solved itself, to a time limit, may have taken another turn.
         if not all(np.array_equal(mine[k], v) for k, v in result.schedule.arrays().items()):

@@ -96,6 +96,8 @@ def simulate(study: Study, runner: Runner, *, replace: bool) -> pd.DataFrame:
     for number, member in enumerate(study.members, 1):
         try:
             case = with_rule_warnings(member.case())
+            if case.market.block_days:
+                raise InputError("A draw is replayed unbroken. Leave out block_days")
             experiment, runs = _experiment(case, study.monte_carlo)
         except InputError as error:
             errors[member.name] = str(error)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import islice
 from time import sleep
+from typing import Any
 
 from mss.market.errors import Fault, InputError, MssWarning
 from mss.sequence.replay import Progress
@@ -36,6 +37,8 @@ class Runner:
     workers: int | None = None
     scheduler: str | None = None
     progress: Progress | None = None
+    meanwhile: Callable[[], None] = lambda: None
+    """Called a few times a second while workers are busy."""
 
     def __post_init__(self) -> None:
         if self.workers is not None and not 1 <= self.workers <= _MOST_WORKERS:
@@ -48,10 +51,11 @@ class Runner:
 
     def run(
         self, jobs: Sequence[Job], on_failure: Callable[[Job, str], None], threads: int = 1
-    ) -> None:
+    ) -> dict[Job, Any]:
         """Do every job, of which each keeps `threads` cores busy. One that fails stops no other."""
+        answers: dict[Job, Any] = {}
         if not jobs:
-            return
+            return answers
         warned: set[str] = set()
         with closing(self._pool(len(jobs), threads)) as pool:
             for job, report in self._reports(pool, jobs):
@@ -61,12 +65,24 @@ class Runner:
                         warnings.warn(f"{job.label}: {text}", MssWarning, stacklevel=2)
                 if report.error is not None:
                     on_failure(job, report.error)
+                answers[job] = report.answer
+        return answers
+
+    def works_alone(self, jobs: int, threads: int) -> bool:
+        """Whether so many jobs would all be done in this process."""
+        return self.scheduler is None and (
+            self._count(jobs, threads) < 2 or not can_start_workers()
+        )
+
+    def _count(self, jobs: int, threads: int) -> int:
+        return min(jobs, self.workers or cores() // threads)
 
     def _pool(self, jobs: int, threads: int) -> Cluster | LocalWorkers | ThisProcess:
         if self.scheduler is not None:
             return Cluster(self.scheduler)
-        count = min(jobs, self.workers or cores() // threads)
-        return LocalWorkers(count) if count > 1 and can_start_workers() else ThisProcess()
+        if self.works_alone(jobs, threads):
+            return ThisProcess()
+        return LocalWorkers(self._count(jobs, threads))
 
     def _reports(
         self, pool: Cluster | LocalWorkers | ThisProcess, jobs: Sequence[Job]
@@ -96,6 +112,7 @@ class Runner:
             for job in starting:
                 del waiting[job]
                 running[pool.submit(Task(job.work, self.db.url))] = job
+            self.meanwhile()
             if not running:
                 sleep(_POLL_S)
             for done in wait(running, _POLL_S, FIRST_COMPLETED).done:

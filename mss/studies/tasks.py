@@ -4,15 +4,27 @@ import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 from mss.market.errors import MssError, MssWarning
-from mss.store import Database
+from mss.store import Database, StoredReplay
 
-Work = Callable[[Database], None]
+Work = Callable[[Database], Any]
 """It must pickle, and be safe to repeat: a worker can die at any point."""
 
 # Warnings are caught for a whole process, so a worker with several threads takes one at a time.
 _TURN = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Handle:
+    """Enough for a worker to find a replay, and with it the case, in the database."""
+
+    number: int
+    name: str
+
+    def open(self, db: Database) -> StoredReplay:
+        return db.resume_replay(self.number, self.name)
 
 
 @dataclass(frozen=True)
@@ -26,17 +38,19 @@ class Task:
 class Report:
     error: str | None = None
     warnings: tuple[str, ...] = ()
+    answer: Any = None
 
 
 def perform(task: Task) -> Report:
-    error = None
+    error = answer = None
     with _TURN, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MssWarning)
         try:
             with Database(task.url, create=False) as db:
-                task.work(db)
+                answer = task.work(db)
         except MssError as failure:
             error = str(failure)
         except Exception as failure:  # Not even a bug in one member stops the others.
             error = f"{type(failure).__name__}: {failure}"
-    return Report(error, tuple(str(item.message) for item in caught if item.category is MssWarning))
+    said = tuple(str(item.message) for item in caught if item.category is MssWarning)
+    return Report(error, said, answer)

@@ -1,13 +1,12 @@
 """One stored replay with a little of everything, and the means to corrupt any replay."""
 
 import shutil
-import sqlite3
-from contextlib import closing
 from functools import cache
 
 import pytest
 
 import mss
+from tests.audit.unpacked import unpacked
 from tests.markets import market
 
 
@@ -107,6 +106,6 @@ def caught(_sound_files, tmp_path):
 
 
 def _change(path, statements):
-    with closing(sqlite3.connect(path)) as connection, connection:
+    with unpacked(path) as connection:
         for statement in statements:
             assert connection.execute(statement).rowcount > 0, statement

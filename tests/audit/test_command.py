@@ -43,7 +43,7 @@ def test_the_command_exits_with_one_only_on_findings(corrupted):
     ("statement", "message"),
     [
         ("UPDATE mss_replay SET complete = 0", "unfinished"),
-        ("DELETE FROM mss_agent_step WHERE agent = 2 AND step = 1", "damaged"),
+        ("UPDATE mss_agent_step SET mw = NULL WHERE agent = 2 AND step = 1", "damaged"),
         ("DELETE FROM mss_agent_total WHERE agent = 2", "damaged"),
         ("DELETE FROM mss_day", "damaged"),
         ("DELETE FROM mss_run", "damaged"),

@@ -24,7 +24,7 @@ def change(run, position, step, values, kind="agent"):
 
 def award(run, agent, product, step, mw):
     values = f"{schedule(run)}, {agent}, {product}, {step}, {mw}"
-    return f"INSERT OR REPLACE INTO mss_award VALUES ({values})"
+    return f"INSERT OR REPLACE INTO mss_award VALUES ({values}, 0)"
 
 
 def header(run, values):

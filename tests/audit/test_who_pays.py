@@ -81,7 +81,7 @@ FIRST_TIER_PAYS_MORE = [
 ]
 EARLIER_START = [
     commitment_cost(ID1, 1, -300),
-    f"INSERT INTO mss_shortfall VALUES ({DA}, {B}, 1, 0, 0, 300, 0, 0, 0)",
+    f"INSERT INTO mss_shortfall VALUES ({DA}, {B}, 1, 0, 0, 300, 0, 0, 0, 0)",
 ]
 CMSC = [pay(RT, "cmsc_credit", B, 0, 7), pay(RT, "cmsc_charge", 2, 0, -7)]
 BIG, LOW, MID = 1, 2, 3

@@ -4,10 +4,10 @@ import random
 
 import pytest
 
-from mss.clearing import decomposition, search
-from mss.clearing.decomposition import decompose
-from mss.clearing.model import Model
-from mss.clearing.responses import best_responses
+from mss.clearing.search import decomposition
+from mss.clearing.search.decomposition import Decomposition
+from mss.clearing.search.problem import Problem
+from mss.clearing.search.progress import Progress
 from mss.formats import with_options
 from mss.sequence import simulation as simulating
 from tests.clearing.enumeration import least_cost
@@ -18,16 +18,15 @@ from tests.random_markets import random_market
 @pytest.fixture
 def bounds(monkeypatch):
     """Treat every problem as large, and collect the bounds that decomposition gives."""
-    found = []
+    found, solve = [], Decomposition.solve
 
-    def watched(model: Model, gap):
-        if solution := decompose(model, gap):
-            assert model.program.objective(solution.x) == pytest.approx(solution.objective)
-            found.append(solution.bound)
-        return solution
+    def watched(self, is_enough):
+        relaxed = solve(self, is_enough)
+        found.append(self._progress.bound)
+        return relaxed
 
-    monkeypatch.setattr(search, "decompose", watched)
-    monkeypatch.setattr(search, "_DECOMPOSED_NONZEROS", 0)
+    monkeypatch.setattr(Decomposition, "solve", watched)
+    monkeypatch.setattr(decomposition, "_LEAST_NONZEROS", 0)
     return found
 
 
@@ -50,15 +49,18 @@ def test_every_rounds_bound_holds_with_lines_storage_and_outages(seed, monkeypat
     monkeypatch.setattr(simulating, "clear", lambda window: windows.append(window) or clear(window))
     simulation = simulating.Simulation(case)
     optimum = simulation.clear(next(iter(simulation))).outcome.objective
-    model, _ = search.relax(Model(windows[0]), search.Progress(case.solver))
-    values = []
-
-    def watched(*arguments):
-        responses = best_responses(*arguments)
-        values.append(responses.value)
-        return responses
-
-    monkeypatch.setattr(decomposition, "best_responses", watched)
     monkeypatch.setattr(decomposition, "_MOST_ROUNDS", 12)
-    decompose(model, 0.01)
-    assert max(values) <= optimum + 0.01
+    progress = Progress(case.solver)
+    Decomposition(Problem(windows[0]), progress).solve(lambda _: False)
+    assert -float("inf") < progress.bound <= optimum + 0.01
+
+
+def test_a_time_limit_leaves_time_to_make_the_mix_whole(bounds, monkeypatch):
+    """With a tenth of the time left, the first round's mix is rounded, and its bound holds."""
+    monkeypatch.setattr(Progress, "time_s", 10.0)
+    units = [random_unit(random.Random(n), f"G{n}", 1, slow=False) for n in range(3)]
+    load_mw, reserve_mw = [40, 90, 60], [0, 15, 5]
+    optimum = least_cost(units, load_mw, reserve_mw, 1)
+    outcome = solved(units, load_mw, reserve_mw, 60, "highs", gap=0.01, time_limit_s=100)
+    assert bounds[0] < 0.99 * optimum
+    assert optimum - 0.01 <= outcome.objective <= optimum / 0.99 + 0.01

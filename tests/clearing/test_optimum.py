@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from mss.clearing import search
+from mss.clearing.search import problem
 from tests.clearing.enumeration import LOST_LOAD, RESERVE_SHORT, least_cost
 from tests.markets import market, walk
 
@@ -34,7 +34,7 @@ def random_unit(rng, name, hours, *, slow):
     }
 
 
-def solved(units, load_mw, reserve_mw, minutes, solver, gap=0):
+def solved(units, load_mw, reserve_mw, minutes, solver, gap=0, **limits):
     def rows(key, *columns):
         return [
             {"agent": unit["name"], **dict(zip(columns, row, strict=True))}
@@ -48,7 +48,7 @@ def solved(units, load_mw, reserve_mw, minutes, solver, gap=0):
         settings={
             "value_of_lost_load": LOST_LOAD,
             "reserve": [{"name": "spin", "shortfall_price": RESERVE_SHORT}],
-            "solver": {"name": solver, "gap": gap},
+            "solver": {"name": solver, "gap": gap, **limits},
         },
         units=[{k: v for k, v in unit.items() if k not in ("steps", "starts")} for unit in units],
         offers=rows("steps", "up_to_mw", "price"),
@@ -125,7 +125,7 @@ def test_a_shortfall_within_the_gap_is_still_mended():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_searches_for_large_problems_find_the_same_optimum(seed, monkeypatch):
-    monkeypatch.setattr(search, "_FEW_STATUSES", 0)
-    monkeypatch.setattr(search, "_MANY_STATUSES", 0)
+    monkeypatch.setattr(problem, "_FEW_STATUSES", 0)
+    monkeypatch.setattr(problem, "_MANY_STATUSES", 0)
     rng = random.Random(seed)
     check(rng, [random_unit(rng, f"G{n}", 1, slow=False) for n in range(3)], 3, 60, "highs")

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import mss
-from mss.clearing import search
 from mss.clearing.algebra.program import Program
+from mss.clearing.search import neighbourhoods, progress
 from mss.clearing.solvers import Limits, backend, load, solve
 from mss.market.errors import SolveError
 from mss.market.settings import SolverSettings
@@ -97,8 +97,8 @@ def test_a_schedule_at_the_time_limit_is_priced_and_its_gap_stored(
         lost_s[0] += 60 * program.integer.any()
         return solution
 
-    monkeypatch.setattr(search, "solve", slow)
-    monkeypatch.setattr(search, "perf_counter", lambda: perf_counter() + lost_s[0])
+    monkeypatch.setattr(neighbourhoods, "solve", slow)
+    monkeypatch.setattr(progress, "perf_counter", lambda: perf_counter() + lost_s[0])
     with pytest.warns(mss.MssWarning, match="goes on with a gap of 33.333%"):
         result = mss.replay(
             lumpy_market(solver, time_limit_s=60), db=tmp_path / "a.db", pricing=pricing

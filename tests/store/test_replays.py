@@ -191,6 +191,6 @@ def test_opening_takes_the_latest_or_offers_the_nearest(db):
 def test_missing_rows_are_not_read_as_zeros(db, any_db):
     replay = fill(db.begin_replay("a", CASE))
     with direct(any_db) as connection:
-        connection.exec_driver_sql("DELETE FROM mss_agent_step WHERE agent = 1 AND step = 0")
+        connection.exec_driver_sql("DELETE FROM mss_figure WHERE figure = 0")
     with pytest.raises(StoreError, match="damaged"):
         list(replay.runs())

@@ -45,7 +45,7 @@ def award_values(window: Window, providers: slice) -> Values:
 
 
 def unit_award_values(window: Window) -> Values:
-    """Rows hold a unit that is off to nothing too, but a bound keeps its columns from the solver."""
+    """Rows hold a unit that is off to nothing too, but only a bound spares the solver."""
     values, bounds = award_values(window, window.case.rows["unit"]), window.commitment_bounds
     on = window.commitment if bounds is None else bounds.may_be_on
     return {**values, "award_max": np.where(on[:, None], values["award_max"], 0.0)}

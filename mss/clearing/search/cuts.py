@@ -44,7 +44,9 @@ class Covers:
             program = program.with_rows(cover, requirement_mw)
         self._intervals = len(model.adequacy_rows)
         matrix = program.matrix().tocsr()[np.concatenate(rows)]
-        lower, upper = (b[: matrix.shape[1]] for b in (problem.program.lower, problem.program.upper))
+        lower, upper = (
+            b[: matrix.shape[1]] for b in (problem.program.lower, problem.program.upper)
+        )
         fixed = lower == upper
         self._need_mw = program.row_lower[np.concatenate(rows)] - matrix @ np.where(fixed, lower, 0)
         self._matrix = matrix @ sparse.diags_array(1.0 * ~fixed)
@@ -59,7 +61,9 @@ class Covers:
         for row in np.flatnonzero(close):
             entries = slice(*matrix.indptr[row : row + 2])
             columns, mw = matrix.indices[entries], matrix.data[entries]
-            if cut := _rounded(columns, mw, self._need_mw[row], program.integer[columns], x[columns]):
+            if cut := _rounded(
+                columns, mw, self._need_mw[row], program.integer[columns], x[columns]
+            ):
                 found[row % self._intervals].append(cut)
         cuts = [
             cut
@@ -78,7 +82,7 @@ def _reserve_covers(problem: Problem) -> Iterator[tuple[LinearExpressions, Float
     response_mw = np.asarray(limits["response_mw"])
     award_mw = np.minimum(response_mw, np.asarray(limits["offered_mw"])[..., None])
     award_mw = np.minimum(award_mw, problem.program.upper[model.units.columns("award")])
-    for together in _requirement_sets(window.case, window.outlook.requirement_mw.any(axis=1)):
+    for together in _requirement_sets(window.case, np.any(window.outlook.requirement_mw, axis=1)):
         products = meets[:, together].any(axis=1)
         slowest_mw = (response_mw * (award_mw > 0))[:, products].max(axis=1)
         most_mw = np.minimum(award_mw[:, products].sum(axis=1), slowest_mw)

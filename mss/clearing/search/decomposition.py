@@ -51,14 +51,14 @@ class Decomposition:
     def solve(self, is_enough: Callable[[Relaxed], bool]) -> Relaxed | None:
         problem = self._problem
         while True:
-            model, monitored = problem.model, problem.limited.any(axis=1)
+            model, monitored = problem.model, np.any(problem.limited, axis=1)
             if monitored.any():
                 model = Model(replace(model.window, monitored=monitored))
             for x in self._mixes(model):
                 on = x[problem.on]
                 none = np.zeros(0, dtype=np.int64)
                 unknown = np.full(len(on), -np.inf)
-                relaxed = Relaxed(on, model.penalty(x), unknown, ~on.any(axis=1), none)
+                relaxed = Relaxed(on, model.penalty(x), unknown, on.max(axis=1) <= 0, none)
                 if is_enough(relaxed) or self._progress.time_s <= self._time_to_leave_s:
                     return relaxed
             problem.add_limits(model.flows_mw(x))
@@ -115,7 +115,7 @@ class _Schedules:
     def add(self, x: Floats) -> None:
         for owner, member in enumerate(self._members):
             own = x[member.columns]
-            key = owner, crc32(own.round(6) + 0.0)
+            key = owner, crc32((own.round(6) + 0.0).tobytes())
             self._entries.setdefault(key, (member.columns[own != 0], own[own != 0]))
             self._unused_rounds[key] = 0
 

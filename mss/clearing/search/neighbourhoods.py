@@ -90,7 +90,9 @@ class Search:
         """Without the units that could not bring a schedule more than the gap below the best."""
         problem, progress, best = self._problem, self._progress, self._best
         gap, off = progress.settings.gap, np.zeros(problem.on.shape, dtype=bool)
-        ruled_out = self._relaxed.bound_if_run > (1 - np.sign(best.objective) * gap) * best.objective
+        ruled_out = (
+            self._relaxed.bound_if_run > (1 - np.sign(best.objective) * gap) * best.objective
+        )
         if best.found:
             ruled_out &= (best.x[problem.on] < 0.5).all(axis=1)
         program = problem.with_status(off | ruled_out[:, None], off)

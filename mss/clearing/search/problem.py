@@ -12,6 +12,7 @@ from scipy import sparse
 from mss.clearing.algebra.assembly import Assembly
 from mss.clearing.algebra.presolve import presolve
 from mss.clearing.algebra.program import Program
+from mss.clearing.algebra.template import Values
 from mss.clearing.formulation import network
 from mss.clearing.formulation.shape import Shape, template
 from mss.clearing.model import Model
@@ -45,7 +46,7 @@ class Problem:
         program = self._without_exports(whole.without_rows(balance))
         program = program.fixed(self._export, 0)
         self.program = presolve(program).in_place(program)
-        self.statuses = np.count_nonzero((self.program.lower < self.program.upper)[self.on])
+        self.statuses = int((self.program.lower < self.program.upper)[self.on].sum())
         """How many are left to decide."""
 
     @property
@@ -69,7 +70,7 @@ class Problem:
     def around(self, x: Floats, free: Bools) -> Program:
         """With only these [unit, interval] statuses free, and x's dispatch kept away from them."""
         model, program = self.model, self.with_status(~free, x[self.on] > 0.5)
-        far = ~widened(free.any(axis=0), _RAMPING_INTERVALS)
+        far = ~widened(np.any(free, axis=0), _RAMPING_INTERVALS)
         columns = [model.units.columns(name) for name in ("step", "award", "standby")]
         columns += [pool.columns("supply") for pool in (model.renewables, model.unserved)]
         columns += [model.buses.columns("surplus"), model.requirements.columns("step")]
@@ -88,7 +89,7 @@ class Problem:
         shed = model.unserved.columns("supply"), model.deficits.columns("supply")
         over_mw = np.abs(self.flows_mw(x)) - model.network.limit_mw[:, None]
         slacks_mw = [x[columns] for columns in (*short, *shed, model.buses.columns("surplus"))]
-        return (np.vstack([*slacks_mw, over_mw]) > _TOLERANCE_MW).any(axis=0)
+        return np.any(np.vstack([*slacks_mw, over_mw]) > _TOLERANCE_MW, axis=0)
 
     def flows_mw(self, x: Floats) -> Floats:
         export_mw = self._supply @ x[: self._supply.shape[1]] - self._demand_mw
@@ -107,7 +108,7 @@ class Problem:
         if not len(line):
             return
         self.limited[line, t] = True
-        values = {
+        values: Values = {
             "hours": model.window.grid.hours[t, None],
             "limit_mw": grid.limit_mw[line],
             "overload_price": model.window.case.overload_price,

@@ -69,12 +69,14 @@ class Relaxation:
             bound = -np.inf if wanted.any() else solution.objective + loss.clip(max=0).sum()
             progress.bound = max(progress.bound, bound)
             bound_if_run = np.minimum(loss.clip(0), 1e30) + bound
-            relaxed = Relaxed(x[problem.on], problem.penalty(x), bound_if_run, self._idle.copy(), self._unused)
+            relaxed = Relaxed(
+                x[problem.on], problem.penalty(x), bound_if_run, self._idle.copy(), self._unused
+            )
             if is_enough(relaxed):
                 return relaxed
             negligible = _NEGLIGIBLE * progress.settings.gap * abs(solution.objective) - _GAINS
             self._unused = self._unused[~wanted]
-            joining = self._joining(loss) if solution.objective - bound > negligible else []
+            joining = self._joining(loss * (solution.objective - bound > negligible))
             self._idle[joining] = False
             if not problem.keeps_limits(flow_mw := problem.flows_mw(x)):
                 problem.add_limits(flow_mw)
@@ -121,7 +123,7 @@ class Relaxation:
 
 
 def merit_order(model: Model) -> tuple[Ints, Floats, Ints]:
-    """The units by cost per MWh at full output, those costs, and the last that each interval needs."""
+    """The units by cost per MWh at full output, those costs, and the last needed by interval."""
     fleet, offers = model.window.fleet, model.window.offers
     per_h = (offers.energy_cost_per_h(fleet.pmax_mw[:, None]) + offers.no_load_cost)[:, 0]
     average = per_h / np.maximum(fleet.pmax_mw, 1e-9)

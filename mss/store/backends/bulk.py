@@ -11,8 +11,9 @@ from sqlalchemy import BigInteger, Boolean, Connection, Double, Integer, Table, 
 from mss.market.arrays import Floats
 
 _ROWS_IN_MEMORY = 16_384
-# Few sizes, so that each statement is compiled once. All fit the oldest limit of 999 parameters.
+# Few sizes, so that each statement is compiled once.
 _ROWS_PER_STATEMENT = (60, 8, 1)
+_MOST_PARAMETERS = 999  # The oldest limit.
 
 _COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _COPY_TRAILER = b"\xff\xff"
@@ -72,7 +73,7 @@ def _insert_values(cursor: Any, target: str, columns: _Columns) -> None:
         for index, column in enumerate(batch):
             cells[index::width] = (column.astype(int) if column.dtype == bool else column).tolist()
         done = 0
-        for rows in _ROWS_PER_STATEMENT:
+        for rows in (min(each, _MOST_PARAMETERS // width) for each in _ROWS_PER_STATEMENT):
             size = rows * width
             firsts = range(done, len(cells) - size + 1, size)
             if firsts:

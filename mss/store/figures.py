@@ -1,0 +1,74 @@
+"""A schedule's large arrays, packed so that plain SQL can still read any one cell.
+
+An array is [position, step], and its cells are numbered in that order. A row holds WIDTH of them.
+A cell that follows from another figure is null, and a row of nulls is not stored. Cells are kept
+times a power of ten if that makes them all whole, because SQLite then needs fewer bytes for them.
+Nothing is rounded.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sqlalchemy import Connection, delete
+
+from mss.market.arrays import Floats
+from mss.store import schema
+from mss.store.backends.bulk import fetch_arrays, insert_arrays
+from mss.store.schema import CELLS, FIGURES
+
+WIDTH = len(CELLS)
+_SCALES = (1e10, 1e6, 1e3, 1.0)
+
+
+def write_figures(connection: Connection, schedule_id: int, figures: Mapping[str, Floats]) -> None:
+    """NaN is a null."""
+    codes, chunks, rows = [], [], []
+    for name, array in figures.items():
+        cells = np.append(array, np.full(-array.size % WIDTH, np.nan)).reshape(-1, WIDTH)
+        chunk = np.flatnonzero(~np.isnan(cells).all(axis=1))
+        codes.append(np.full(len(chunk), FIGURES.index(name)))
+        chunks.append(chunk)
+        rows.append(cells[chunk])
+    given = np.concatenate(rows)
+    stored, scale = given.copy(), np.ones(len(given))
+    for each in _SCALES:
+        whole = np.rint(given * each)
+        exact = ((whole / each == given) | np.isnan(given)).all(axis=1)
+        stored[exact], scale[exact] = whole[exact], each
+    keys = {"figure": np.concatenate(codes), "chunk": np.concatenate(chunks), "scale": scale}
+    values = dict(zip(CELLS, stored.T, strict=True))
+    insert_arrays(connection, schema.figure, schedule_id=schedule_id, **keys, **values)
+
+
+def replace_figures(
+    connection: Connection, schedule_id: int, figures: Mapping[str, Floats]
+) -> None:
+    column, codes = schema.figure.c, [FIGURES.index(name) for name in figures]
+    gone = column.schedule_id == schedule_id, column.figure.in_(codes)
+    connection.execute(delete(schema.figure).where(*gone))
+    write_figures(connection, schedule_id, figures)
+
+
+class Figures:
+    """Those of one stored schedule."""
+
+    def __init__(self, connection: Connection, schedule_id: int, steps: int) -> None:
+        rows = fetch_arrays(
+            connection, schema.figure, schedule_id, "figure", "chunk", "scale", *CELLS
+        )
+        self._code, self._chunk = rows[:2].astype(np.int64)
+        self._cells, self._steps = (rows[3:] / rows[2]).T, steps
+
+    def read(self, name: str, positions: int, otherwise: Floats | float = np.nan) -> Floats:
+        """[position, step], with `otherwise` in place of each null."""
+        own, size = self._code == FIGURES.index(name), positions * self._steps
+        cells = np.full((-(-size // WIDTH), WIDTH), np.nan)
+        cells[self._chunk[own]] = self._cells[own]
+        array = cells.ravel()[:size].reshape(positions, self._steps)
+        return np.where(np.isnan(array), otherwise, array)
+
+
+def unless(values: ArrayLike, usual: ArrayLike) -> Floats:
+    """Null wherever it is the usual figure."""
+    return np.where(values == usual, np.nan, values)

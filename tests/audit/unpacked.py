@@ -1,0 +1,81 @@
+"""Plain tables in place of the packed ones, so that a test can change one figure in SQL."""
+
+import sqlite3
+from contextlib import closing, contextmanager
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import delete, select
+
+import mss
+from mss.store import schema
+from mss.store.backends.bulk import insert_arrays
+from mss.store.figures import replace_figures
+from mss.store.repeats import fetch_lines
+from mss.store.schedules import ScheduleRows
+from tests.store.example import direct
+
+# The column of a plain table that stands for each figure.
+FIGURES = {
+    "agent": ("mw", "committed", "available_mw", "level_mwh", "instructed_mw", "firm_mw"),
+    "bus": ("surplus_mw", "energy_part", "price", "marginal_price"),
+    "line": ("flow_mw", "line_price", "line_marginal_price"),
+}
+
+
+@contextmanager
+def unpacked(path):
+    """A connection with mss_agent_step, mss_bus_step and mss_line_step, and no repeated lines."""
+    case = mss.open_replay(db=path).case
+    with direct(str(path)) as connection:
+        for table in (schema.award, schema.ledger, schema.shortfall):
+            _unfold(connection, table)
+        frames = _frames(connection, case)
+    with closing(sqlite3.connect(path)) as plain:
+        for kind, frame in frames.items():
+            frame.rename(columns=_plain_name).to_sql(f"mss_{kind}_step", plain, index=False)
+        with plain:
+            yield plain
+        changed = {kind: pd.read_sql(f"SELECT * FROM mss_{kind}_step", plain) for kind in frames}
+    with direct(str(path)) as connection:
+        for kind, frame in changed.items():
+            frame.columns = frames[kind].columns
+            for schedule_id, rows in frame.groupby("schedule_id"):
+                figures = {name: rows[name].to_numpy(float) for name in FIGURES[kind]}
+                replace_figures(connection, schedule_id, figures)
+
+
+def _plain_name(figure):
+    return figure.removeprefix("line_").replace("flow_mw", "mw")
+
+
+def _unfold(connection, table):
+    parent = table.columns[0]
+    for owner in connection.scalars(select(parent).distinct()).all():
+        lines = fetch_lines(connection, table, owner)
+        connection.execute(delete(table).where(parent == owner))
+        insert_arrays(connection, table, **{parent.name: owner}, **lines)
+
+
+def _frames(connection, case):
+    counts = {"agent": len(case.agents), "bus": len(case.buses), "line": len(case.lines)}
+    frames = {kind: [] for kind in counts}
+    for schedule_id in connection.scalars(select(schema.figure.c.schedule_id).distinct()).all():
+        rows = ScheduleRows.open(connection, case, schedule_id)
+        (schedule, paid, marginal), stored = rows.read(), rows.figures()
+        given = {
+            "committed": stored.read("committed", counts["agent"], schedule.mw > 0),
+            "available_mw": schedule.available_mw,
+            "surplus_mw": schedule.surplus_mw,
+            "energy_part": rows.energy_parts(stored),
+            "price": paid.energy,
+            "marginal_price": marginal.energy,
+            "line_price": paid.line,
+            "line_marginal_price": marginal.line,
+        }
+        for kind, count in counts.items():
+            position, step = np.indices((count, len(rows.grid))).reshape(2, -1)
+            keys = {"schedule_id": schedule_id, kind: position, "step": step}
+            figures = {n: given.get(n, stored.read(n, count)).ravel() for n in FIGURES[kind]}
+            frames[kind].append(pd.DataFrame(keys | figures))
+    return {kind: pd.concat(each) for kind, each in frames.items()}
