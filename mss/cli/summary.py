@@ -23,7 +23,8 @@ _DAY_AHEAD = """prices WHERE run = :run AND interval_start < :until"""
 _SLACKS = """
 SELECT s.kind, SUM(s.mw * s.minutes) / 60 AS mwh
 FROM slacks s JOIN (
-    SELECT DISTINCT run, interval_start FROM real_time_prices WHERE replay = :replay
+    SELECT DISTINCT run, interval_start FROM real_time_prices
+    WHERE replay = :replay AND product = 'energy' AND location = :bus
 ) d ON d.run = s.run AND d.interval_start = s.interval_start
 WHERE s.replay = :replay GROUP BY s.kind ORDER BY s.kind
 """
@@ -38,12 +39,14 @@ _SLACK_NAMES = {
 
 
 def summarise(replay: "Replay", db: str | None, form: Format) -> None:
-    from mss.report.source import Source
+    from mss.report.source import Source, blocks_note
     from mss.store import Database
 
     totals, runs, timezone = replay.agent_totals, replay.runs, replay.replays.timezone[0]
     with Database(db, create=False) as database:
-        for kind, mwh in database.query(_SLACKS, {"replay": replay.name}).itertuples(index=False):
+        source = Source(database, database.open_replay(replay.name))
+        slacks = source.query(_SLACKS, bus=source.case.buses[0].name)
+        for kind, mwh in slacks.itertuples(index=False):
             notice(
                 f"Warning: {mwh:,.3f} MWh of {_SLACK_NAMES[kind]}; see the slacks view.", "yellow"
             )
@@ -51,9 +54,11 @@ def summarise(replay: "Replay", db: str | None, form: Format) -> None:
             show(totals, form)
             return
         say(f"Replay {replay.name}: {len(runs)} runs, stored in {database.label}")
+        if note := blocks_note(source):
+            say(note)
         _show_runs(runs, timezone)
         show(_prices(database, replay.name, runs), title="Energy prices, $/MWh")
-        _say_scarcity(Source(database, database.open_replay(replay.name)))
+        _say_scarcity(source)
     title = "Uplift, $: what units are paid on top of prices to cover their costs"
     show(_by_system(totals.assign(total="all units"), "total", "uplift_credit"), title=title)
     if totals.system.nunique() > 2:

@@ -1,19 +1,21 @@
 """The plan as each run left it, rebuilt in one pass over the stored runs."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
+from datetime import date
 
 import numpy as np
 
 from mss.market.arrays import Bools, Floats
 from mss.market.clock import Grid
 from mss.market.fleet import fleet_of
-from mss.market.results import OverTime, Run, RunResult
+from mss.market.results import OverTime, Prices, Run, RunResult, Schedule
 from mss.report.layers import layers_of
 from mss.report.source import Source
 from mss.report.timeaxis import TimeAxis
 
 MOST_STACK_VALUES = 1_000_000
 """About 6 MB of the page."""
+_MOST_DAYS_IN_DETAIL = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,12 +78,25 @@ class History:
         self.switches: list[tuple[int, str, float, float]] = []
         """A run, a unit, and the hours on that the run added and cancelled."""
 
-        drawn = self._runs_to_draw()
-        for result in source.stored.runs():
-            self._add(result)
+        self.days_in_detail = self._most_eventful_days()
+        runs, drawn = source.runs, self._runs_to_draw()
+        wanted = (runs.kind != "dispatch") | runs.trading_day.isin(self.days_in_detail)
+        for result in source.stored.runs_numbered(runs.run[wanted].tolist()):
+            self._add(result, is_first=result.number == runs.run.iloc[0])
             if result.number in drawn:
                 self.stacks.append(self._stack(result))
-        self.delivered = replace(self.delivered, price=self._real_time_prices())
+        # From the settled days, because some rules set real-time prices only afterwards.
+        for day in map(source.stored.settled_day, case.trading_days()):
+            self.delivered.overwrite(self._plan(day.delivered, day.real_time))
+
+    @property
+    def detail_note(self) -> str:
+        """To end a caption."""
+        if len(self.days_in_detail) == self._case.days:
+            return ""
+        return (
+            f" Only the last day and the {len(self.days_in_detail) - 1} most eventful are searched."
+        )
 
     def stack_mw(self, span: slice) -> Floats:
         """[row, interval]: the layers, then curtailment, charging and demand."""
@@ -89,23 +104,33 @@ class History:
         others = plan.curtailed_mw[span], plan.charging_mw[span], plan.demand_mw[:, span].sum(0)
         return np.vstack([plan.layer_mw[:, span], *others])
 
+    def _most_eventful_days(self) -> set[date]:
+        """Those whose every run is read: where later runs changed the cost most, and the last."""
+        runs = self._source.runs
+        change = runs.groupby("trading_day").plan_cost.diff().abs()
+        moved = change.groupby(runs.trading_day).sum()
+        moved.iloc[-1] = np.inf
+        return set(moved.nlargest(_MOST_DAYS_IN_DETAIL).index)
+
     def _runs_to_draw(self) -> set[int]:
         """All that fit: the day-ahead runs and the last, then those that changed the cost most."""
         runs = self._source.runs
         change = runs.groupby("trading_day").plan_cost.diff().abs().fillna(1e300)
         change.iloc[-1] = np.inf
+        change = change[runs.trading_day.isin(self.days_in_detail)]
         steps = min(len(self.axis.grid), 1440 // self.axis.step_minutes)
         most = min(MOST_STACK_VALUES // (steps * (len(self.layers) + 3)), 500)
         return set(runs.run[change.nlargest(most).index])
 
-    def _add(self, result: RunResult) -> None:
-        run, plan, grid = result.run, self._plan(result), self.axis.grid
-        if result.number == 1:
+    def _add(self, result: RunResult, *, is_first: bool) -> None:
+        run, grid = result.run, self.axis.grid
+        plan = self._plan(result.schedule, result.pricing.prices)
+        if is_first:
             self.day_ahead, self.delivered = plan.on(grid), plan.on(grid)
         day = grid.span(*self._case.day_span(run.trading_day))
         found = self.delivered.committed[:, day].copy()
         self.delivered.overwrite(plan)
-        if run.kind != "day-ahead":
+        if run.kind != "day-ahead" and run.trading_day in self.days_in_detail:
             self._add_switches(result.number, found, self.delivered.committed[:, day])
         if run.kind == "dispatch" or result.settlement is None:
             return
@@ -124,8 +149,8 @@ class History:
         for unit in np.flatnonzero(added + cancelled):
             self.switches.append((run, self._case.units[unit].name, added[unit], cancelled[unit]))
 
-    def _plan(self, result: RunResult) -> Plan:
-        case, schedule = self._case, result.schedule
+    def _plan(self, schedule: Schedule, prices: Prices) -> Plan:
+        case = self._case
         mw, rows = schedule.mw, case.rows
         demand_mw = np.zeros(schedule.surplus_mw.shape)
         np.add.at(demand_mw, case.agent_bus[rows["load"]], schedule.available_mw[rows["load"]])
@@ -140,22 +165,10 @@ class History:
             demand_mw,
             np.maximum(schedule.available_mw - mw, 0)[rows["renewable"]].sum(axis=0),
             fleet_of(case).emission_t_per_mwh @ schedule.produced_mw,
-            result.pricing.prices.energy,
+            prices.energy,
         )
 
     def _stack(self, result: RunResult) -> Stack:
         day = self._case.day_span(result.run.trading_day)
         mw = self.stack_mw(self.axis.grid.span(*day))
         return Stack(result.number, result.run, self.axis.day(*day), mw)
-
-    def _real_time_prices(self) -> Floats:
-        """From the ledger's own view, because some rules set them after the day."""
-        parts = []
-        for day in self._case.trading_days():
-            rows = self._source.view("real_time_prices", product="energy", trading_day=day)
-            table = rows.pivot(index="location", columns="interval_start", values="price")
-            starts = table.columns.as_unit("s").asi8 // 60
-            steps = self.axis.day(*self._case.day_span(day)).grid.starts
-            prices = table.loc[list(self._case.bus_index)].to_numpy()
-            parts.append(prices[:, np.searchsorted(starts, steps, side="right") - 1])
-        return np.hstack(parts)

@@ -15,7 +15,7 @@ from mss.report.blocks import Chart, Section, Table, counted
 from mss.report.contents import sections
 from mss.report.files import staged
 from mss.report.scarcity import planned_shedding
-from mss.report.source import Source
+from mss.report.source import Source, blocks_note
 
 
 def write_report(source: Source, target: Path) -> None:
@@ -27,7 +27,7 @@ def write_report(source: Source, target: Path) -> None:
         name=source.name,
         facts=_facts(source),
         cautions=[
-            *filter(None, [source.stored.outdated]),
+            *filter(None, [source.stored.outdated, blocks_note(source)]),
             *(caution for part in parts for caution in part.cautions),
             *planned_shedding(source),
             *_derived(source),

@@ -17,12 +17,6 @@ CAUSES = {
     "surplus": "more output than could be turned down",
 }
 
-# Each trade has a buyer and a seller, so only what is paid out counts.
-_PAID = """
-SELECT system, settlement = 'DA' AS day_ahead, interval_start, SUM(amount) AS amount FROM charges
-WHERE replay = :replay AND charge_type IN ('energy', 'reserve') AND amount > 0
-GROUP BY system, settlement = 'DA', interval_start
-"""
 _PLANNED = """
 SELECT s.run, s.mw * s.minutes / 60.0 AS mwh FROM slacks s
 JOIN runs r ON r.replay = s.replay AND r.run = s.run
@@ -76,8 +70,10 @@ def scarce_money(source: Source) -> ScarceMoney | None:
     intervals = source.view("scarcity")
     if intervals.empty:
         return None
-    paid = source.query(_PAID).astype({"amount": float, "day_ahead": bool})
-    starts = pd.to_datetime(paid.interval_start, utc=True)
+    # Each trade has a buyer and a seller, so only what is paid out counts.
+    days = map(source.stored.paid_by_interval, source.case.trading_days())
+    paid = pd.concat(days, ignore_index=True).astype({"day_ahead": bool, "start": "int64"})
+    starts = pd.to_datetime(paid.start, unit="m", utc=True)
     scarce = starts.isin(intervals.interval_start)
     # Where no later run covers an interval, the day-ahead run's own price is the scarce one.
     by_day_ahead = intervals.run.isin(source.runs.run[source.runs.kind == "day-ahead"])
@@ -89,13 +85,13 @@ def scarce_money(source: Source) -> ScarceMoney | None:
         "later": later,
         "all": True,
     }
-    table = pd.DataFrame({name: paid.amount * kept for name, kept in parts.items()})
+    table = pd.DataFrame({name: paid.cents * kept for name, kept in parts.items()})
     delivered = source.query(
         "SELECT COUNT(*) AS count FROM real_time_prices "
         "WHERE replay = :replay AND product = 'energy' AND location = :bus",
         bus=source.case.buses[0].name,
     )["count"][0]
     totals = (
-        table.groupby(paid.system).sum().reindex(list(source.case.system_names), fill_value=0.0)
+        table.groupby(paid.system).sum().reindex(list(source.case.system_names), fill_value=0) / 100
     )
     return ScarceMoney(intervals, int(delivered), totals)

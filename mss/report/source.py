@@ -4,6 +4,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from mss.market.blocks import blocks_of
 from mss.market.case import Case
 from mss.market.ledger import SYSTEMS, system_title
 from mss.store import Database, StoredReplay
@@ -59,3 +60,12 @@ class Source:
             for name, first in original.items()
             if first == original[self.name]
         ]
+
+
+def blocks_note(source: Source) -> str | None:
+    if (count := len(blocks_of(source.case))) < 2:
+        return None
+    return (
+        f"It was replayed in {count:,} blocks, each from a warm-up of its own. Where two meet, "
+        "units and storage can change state at no cost."
+    )

@@ -14,7 +14,7 @@ from mss.market.ledger import Settlement
 from mss.market.results import Pricing, RunResult, TradingDay
 from mss.market.settled import SettledDay
 from mss.market.timing import phase
-from mss.store import register, schema
+from mss.store import ledger_sums, register, schema
 from mss.store.backends import Backend
 from mss.store.blocks import set_failure
 from mss.store.days import write_day
@@ -150,6 +150,14 @@ class StoredReplay:
 
     def settled_day(self, day: date) -> SettledDay:
         return read_day(self._backend, self._id, self.case, day)
+
+    def charges_by_agent(self, day: date, agents: slice) -> "pd.DataFrame":
+        with self._backend.reading() as connection:
+            return ledger_sums.by_agent(connection, self._id, day, agents)
+
+    def paid_by_interval(self, day: date) -> "pd.DataFrame":
+        with self._backend.reading() as connection:
+            return ledger_sums.paid_by_interval(connection, self._id, day)
 
     def finish(self) -> None:
         """Show the replay as complete, in place of any that it was begun to replace."""

@@ -70,6 +70,14 @@ class ScheduleRows:
         case, mw, rows = self.case, schedule.mw, self.case.rows
         if any(item and item.grid != self.grid for item in (schedule, prices, marginal)):
             raise StoreError("A schedule and its prices must cover the same intervals.")
+        given = (
+            array
+            for each in (schedule, prices, marginal)
+            if each
+            for array in each.arrays().values()
+        )
+        if any(np.isnan(array).any() for array in given):
+            raise StoreError("A schedule or a price is not a number, and cannot be stored as null.")
         level_mwh, firm_mw = np.full((2, *mw.shape), np.nan)
         level_mwh[rows["storage"]] = schedule.level_mwh
         firm_mw[rows["load"]] = unless(schedule.firm_mw, self._firm_mw(schedule.available_mw))

@@ -28,7 +28,8 @@ def new(charge_type, agent, cents):
     columns = "(settlement_id, charge_type, product)"
     return [
         f"INSERT INTO mss_posting {columns} VALUES ({ID1}, '{charge_type}', -1)",
-        f"INSERT INTO mss_ledger VALUES ({posting(charge_type)}, {agent}, -1, NULL, NULL, {cents}, 0, 0)",
+        "INSERT INTO mss_ledger (posting_id, agent, step, cents) "
+        f"VALUES ({posting(charge_type)}, {agent}, -1, {cents})",
     ]
 
 

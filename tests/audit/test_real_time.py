@@ -1,13 +1,12 @@
 """Each fault in the rules of real time is caught, and named."""
 
 import shutil
-import sqlite3
-from contextlib import closing
 
 import pytest
 
 import mss
 from tests.audit.test_schedules import award, change, header
+from tests.audit.unpacked import unpacked
 from tests.sequence.cases import case, commitment, design, dispatch, unit
 
 BIG, CT, G, STORE, LOAD = range(5)
@@ -61,7 +60,7 @@ FAULTS = [
 @pytest.mark.parametrize(("statement", "run", "check", "text"), FAULTS, ids=[f[2] for f in FAULTS])
 def test_a_fault_is_caught(original, tmp_path, statement, run, check, text):
     path = shutil.copy(original, tmp_path / "copy.db")
-    with closing(sqlite3.connect(path)) as connection, connection:
+    with unpacked(path) as connection:
         assert connection.execute(statement).rowcount > 0
     findings = mss.open_replay(db=path).audit()
     found = findings[(findings.check == check) & (findings.run.fillna(0) == run)]

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from sqlalchemy import MetaData, create_engine, select
+from sqlalchemy import MetaData, create_engine, inspect, select
 
 import mss
 from mss.formats import with_options
@@ -70,14 +70,28 @@ def old_db(any_db, old_rows, monkeypatch):
     return any_db
 
 
+def view_rows(target, columns=None):
+    with direct(target) as connection:
+        found = inspect(connection)
+        columns = columns or {
+            view: [column["name"] for column in found.get_columns(view)]
+            for view in found.get_view_names()
+        }
+        query = connection.exec_driver_sql
+        rows = {v: query(f"SELECT {', '.join(c)} FROM {v}").all() for v, c in columns.items()}
+        return columns, {view: Counter(map(tuple, each)) for view, each in rows.items()}
+
+
 def test_every_row_survives_the_upgrade(old_db, old_rows, run):
+    columns, before = view_rows(old_db)
+    assert all(before[view] for view in ("schedules", "prices", "charges", "reserve_awards"))
     assert "mss db upgrade" in run("audit", "old", "--db", old_db).err
     assert run("db", "upgrade", "--db", old_db).status == 0
+    assert view_rows(old_db, columns)[1] == before
     with direct(old_db) as connection:
-        tables = {table.name: table for table in tables_of(connection)}
-        for name, rows in old_rows.items():
-            if rows:
-                now = connection.execute(select(*(tables[name].c[key] for key in rows[0]))).all()
+        for table in tables_of(connection):
+            if rows := old_rows.get(table.name):
+                now = connection.execute(select(*(table.c[key] for key in rows[0]))).all()
                 assert Counter(map(tuple, now)) == Counter(tuple(row.values()) for row in rows)
 
 

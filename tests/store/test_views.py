@@ -192,6 +192,7 @@ def test_an_empty_view_has_the_types_of_a_full_one(db, replay):
 def test_both_databases_give_the_same_frames(tmp_path, postgres_db):
     with Database(tmp_path / "a.db") as first, Database(postgres_db) as second:
         case = replace(CASE, warnings=(Fault("Odd", "Look.", "units.csv", 2, "bus"), Fault("Old")))
+        case = replace(case, market=case.market.model_copy(update={"block_days": 1}))
         replays = [fill(db.begin_replay("a", case)) for db in (first, second)]
         for name, view in VIEWS.items():
             left, right = (
@@ -206,8 +207,8 @@ def test_a_statement_seeks_its_agent_on_sqlite(tmp_path, view):
     with Database(tmp_path / "a.db") as db:
         where = "replay = 'a' AND agent = 'Coal' AND trading_day = '2026-03-02'"
         plan = db.query(f"EXPLAIN QUERY PLAN SELECT * FROM {view} WHERE {where}").detail
-    assert plan.str.startswith("SEARCH").all()
-    assert plan.str.contains(r"SEARCH (?:TABLE \w+ AS )?x .*agent=\?").any()
+    assert plan.str.startswith(("SEARCH", "CORRELATED")).all()
+    assert plan.str.contains(r"SEARCH (?:TABLE \w+ AS )?[xf] .*(?:agent|chunk)=\?").any()
 
 
 def test_the_manual_lists_every_view_and_column():

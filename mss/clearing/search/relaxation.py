@@ -76,7 +76,7 @@ class Relaxation:
                 return relaxed
             negligible = _NEGLIGIBLE * progress.settings.gap * abs(solution.objective) - _GAINS
             self._unused = self._unused[~wanted]
-            joining = self._joining(loss * (solution.objective - bound > negligible))
+            joining = self._joining(np.where(solution.objective - bound > negligible, loss, 0))
             self._idle[joining] = False
             if not problem.keeps_limits(flow_mw := problem.flows_mw(x)):
                 problem.add_limits(flow_mw)

@@ -99,6 +99,7 @@ def _switches(source: Source, history: History) -> Table:
     largest = (rows["Added, h"] + rows["Cancelled, h"]).nlargest(MOST_TABLE_ROWS).index
     caption = "Hours on in the trading day, against the plan that the run found."
     caption += selection(len(largest), len(rows), "largest changes")
+    caption += history.detail_note
     return Table("Which run changed which unit", caption, rows.loc[largest].sort_index())
 
 

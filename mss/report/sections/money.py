@@ -22,22 +22,27 @@ _ALLOCATIONS = {
     "two-tier": f"{_DEVIATORS}, at a capped rate. Loads share the rest by delivered energy.",
     "load": "Loads pay it all: by what they buy a day ahead, and later by delivered energy.",
 }
-_REVENUE = """
-SELECT agent, system, origin, SUM(amount) AS amount FROM (
-  SELECT agent, system, amount, CASE
-    WHEN charge_type = 'uplift_charge' THEN 'Uplift charges'
-    WHEN charge_type = 'cmsc_credit' THEN 'Congestion credits'
-    WHEN settlement = 'DA' THEN 'Day-ahead sales'
-    WHEN settlement = 'RT' THEN 'Real-time trades'
-    ELSE 'Intraday trades' END AS origin
-  FROM charges WHERE replay = :replay AND agent_kind = 'renewable'
-) lines GROUP BY agent, system, origin
-"""
 
 
 def _by_system(source: Source, column: str, kind: str | None = None) -> pd.DataFrame:
     totals = source.totals if kind is None else source.totals[source.totals.agent_kind == kind]
     return totals.pivot(index="agent", columns="system", values=column)
+
+
+def _revenue(source: Source) -> pd.DataFrame:
+    """Dollars by renewable and system, with a column for each origin."""
+    case = source.case
+    days = (
+        source.stored.charges_by_agent(day, case.rows["renewable"]) for day in case.trading_days()
+    )
+    lines = pd.concat(days, ignore_index=True)
+    traded = lines.settlement.map({"DA": "Day-ahead sales", "RT": "Real-time trades"})
+    aside = lines.charge_type.map(
+        {"uplift_charge": "Uplift charges", "cmsc_credit": "Congestion credits"}
+    )
+    origin = aside.astype(object).fillna(traded.astype(object)).fillna("Intraday trades")
+    agent = lines.agent.map(dict(enumerate(each.name for each in case.agents)))
+    return lines.cents.groupby([agent, lines.system, origin]).sum().unstack() / 100
 
 
 def renewables(source: Source) -> Section:
@@ -46,8 +51,7 @@ def renewables(source: Source) -> Section:
         return found
     net = _by_system(source, "net", "renewable")
     gain = (net.multi - net.two).round(2)
-    amounts = source.query(_REVENUE).astype({"amount": float})
-    table = amounts.pivot(index=["agent", "system"], columns="origin", values="amount")
+    table = _revenue(source)
     systems = source.case.system_names
     every = pd.MultiIndex.from_product([net.index, systems], names=["agent", "system"])
     table = table.reindex(every, columns=[name for name in _SOURCES if name in table]).fillna(0.0)

@@ -50,6 +50,7 @@ def charts(source: Source, history: History) -> list[Chart]:
     if (every[_DEMAND] - served).max() > 1e-3:
         caption += " A gap below demand is load that was shed, or priced out by its bid."
     caption += selection(len(stacks), len(source.runs), "runs that changed the cost most")
+    caption += history.detail_note
     found = [Chart("dispatch", "Dispatch after each run", caption, chart)]
     if source.case.days > 1:
         delivered = _stacked(history, history.axis, whole, used)
