@@ -57,8 +57,8 @@ class Decomposition:
             for x in self._mixes(model):
                 on = x[problem.on]
                 none = np.zeros(0, dtype=np.int64)
-                unknown = np.full(len(on), -np.inf)
-                relaxed = Relaxed(on, model.penalty(x), unknown, on.max(axis=1) <= 0, none)
+                bound, idle = self._progress.bound, on.max(axis=1) <= 0
+                relaxed = Relaxed(on, model.penalty(x), bound, np.zeros(len(on)), idle, none)
                 if is_enough(relaxed) or self._progress.time_s <= self._time_to_leave_s:
                     return relaxed
             problem.add_limits(model.flows_mw(x))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mss.clearing.algebra.program import Program
+from mss.clearing.search.branching import Tree
 from mss.clearing.search.problem import Problem, widened
 from mss.clearing.search.progress import Progress
 from mss.clearing.search.relaxation import Relaxed
@@ -12,6 +13,7 @@ from mss.clearing.solvers import Limits, Solution, solve
 from mss.market.arrays import Bools
 
 _WHOLE = 1e-6
+_SOLVES_A_TURN, _TURNS = 10, 3
 _SPAN_INTERVALS, _SPAN_STEP = 12, 8
 """Long enough for most cycles to move or go, and short enough to be searched in a moment."""
 
@@ -32,27 +34,48 @@ class Search:
         self._problem, self._relaxed, self._progress = problem, relaxed, progress
         self._best = Solution("no_solution")
 
-    def run(self, start: Bools | None) -> Solution:
+    def run(self, start: Bools | None, tree: Tree | None) -> Solution:
         """From the commitment `start`, if there is one."""
-        problem, relaxed = self._problem, self._relaxed
+        problem = self._problem
         if start is not None:
             self._try(problem.with_status(np.ones_like(start), start))
-        rounded = relaxed.on > 0.5
-        agreed = np.abs(relaxed.on - rounded) < _WHOLE
-        if self._best.found:
-            agreed &= (self._best.x[problem.on] > 0.5) == rounded
-        throughout = agreed & agreed.all(axis=1, keepdims=True)
-        if problem.is_large:  # one unit too many is little of the whole, so rounding up may do
-            partly_on = relaxed.on > _WHOLE
-            self._try(problem.with_status(partly_on | throughout, partly_on))
-        self._try(problem.with_status(agreed, rounded))
-        if not problem.is_small:
-            self._span_by_span()
-            if not self._is_within_gap():
-                self._try(problem.with_status(throughout, rounded))
+        self._near(self._relaxed)
+        if tree is not None and self._best.found and not problem.is_small:
+            self._branch(tree)
         if not self._is_within_gap():
             self._among_all()
         return self._best
+
+    def _branch(self, tree: Tree) -> None:
+        """For as long as the bound rises quickly enough to get there in a few more turns."""
+        progress, rise = self._progress, np.inf
+        while not self._is_within_gap() and _TURNS * rise > self._bound_wanted() - progress.bound:
+            before = tree.lowest.bound
+            tree.grow(self._bound_wanted(), _SOLVES_A_TURN)
+            progress.bound = max(progress.bound, tree.lowest.bound)
+            if not (rise := tree.lowest.bound - before):
+                return
+            if not self._is_within_gap():
+                self._near(tree.lowest.relaxed)
+
+    def _near(self, relaxed: Relaxed) -> None:
+        """Keep what the relaxation and the best schedule agree on, then improve hours at a time."""
+        problem, rounded = self._problem, relaxed.on > 0.5
+        agreed = np.abs(relaxed.on - rounded) < _WHOLE
+        if self._best.found:
+            agreed &= (self._best.x[problem.on] > 0.5) == rounded
+        if problem.is_large:  # one unit too many is little of the whole, so rounding up may do
+            partly_on, throughout = relaxed.on > _WHOLE, agreed.all(axis=1, keepdims=True)
+            self._try(problem.with_status(partly_on | throughout, partly_on))
+        before = self._best
+        self._try(problem.with_status(agreed, rounded))
+        if not problem.is_small and (relaxed is self._relaxed or self._best is not before):
+            self._span_by_span()
+
+    def _bound_wanted(self) -> float:
+        """What would put the best schedule within the gap."""
+        objective = self._best.objective
+        return objective - self._progress.settings.gap * abs(objective)
 
     def _is_within_gap(self) -> bool:
         return self._best.objective <= self._progress.target
@@ -90,14 +113,15 @@ class Search:
         """Without the units that could not bring a schedule more than the gap below the best."""
         problem, progress, best = self._problem, self._progress, self._best
         gap, off = progress.settings.gap, np.zeros(problem.on.shape, dtype=bool)
-        ruled_out = (
-            self._relaxed.bound_if_run > (1 - np.sign(best.objective) * gap) * best.objective
-        )
+        bound_if_run = self._relaxed.bound + self._relaxed.least_loss.clip(max=1e30)
+        ruled_out = np.zeros(len(off), dtype=bool)
         if best.found:
-            ruled_out &= (best.x[problem.on] < 0.5).all(axis=1)
+            ruled_out = (bound_if_run > self._bound_wanted()) & (best.x[problem.on] < 0.5).all(
+                axis=1
+            )
         program = problem.with_status(off | ruled_out[:, None], off)
         found = self._solve(program, Limits(gap, target=progress.target))
-        bound = self._relaxed.bound_if_run[ruled_out].min(initial=found.bound)
+        bound = bound_if_run[ruled_out].min(initial=found.bound)
         progress.record(replace(found, bound=bound))
         self._best = self._best if self._best.found else found
 

@@ -17,7 +17,7 @@ from mss.clearing.formulation import network
 from mss.clearing.formulation.shape import Shape, template
 from mss.clearing.model import Model
 from mss.clearing.window import Window
-from mss.market.arrays import Bools, Floats
+from mss.market.arrays import Bools, Floats, Ints
 from mss.market.products import is_headroom
 
 _FEW_STATUSES = 600
@@ -35,6 +35,8 @@ class Problem:
     def __init__(self, window: Window) -> None:
         self.model = model = Model(replace(window, monitored=np.zeros_like(window.monitored)))
         self.on = model.units.columns("on")
+        self.size: Ints = np.unique(window.fleet.pmax_mw, return_inverse=True)[1]
+        """[unit]: the same for units of one capacity, which can mostly stand in for each other."""
         self.limited = np.zeros((len(window.monitored), len(window.grid)), dtype=bool)
         """[line, interval]"""
         self._export, balance = model.buses.columns("export"), model.buses.rows("balance").ravel()

@@ -5,8 +5,9 @@ gets the units that the plan has on, and then those that would gain by running a
 the rest could still gain is taken off the bound, which therefore holds at every round.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -25,14 +26,17 @@ _NEGLIGIBLE = 0.02
 _MOST_CUT_ROUNDS = 3
 _LEAST_JOINING = 3
 
+RowLimits = Mapping[int, tuple[float, float]]
+
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
     on: Floats
     """[unit, interval]"""
     penalty: float
-    bound_if_run: Floats
-    """[unit]: on every schedule in which it runs at all."""
+    bound: float
+    least_loss: Floats
+    """[unit]: how far above the bound every schedule is in which it runs at all."""
     idle: Bools
     """[unit]: was never worth giving to the solver."""
     unused: Ints
@@ -50,52 +54,72 @@ class Relaxation:
         if window.standing is None or window.standing.grid.end < window.grid.end:
             likely |= _in_merit(model)
         self._idle = self._idling.may_idle & ~likely
-        self._size = np.unique(window.fleet.pmax_mw, return_inverse=True)[1]
         # Thousands of columns, of which an ordinary day uses none.
         slacks = model.buses.columns("surplus"), model.unserved.columns("supply")
         self._unused = np.concatenate([columns.ravel() for columns in slacks])
-        self._covers: Covers | None = None
 
     def solve(self, is_enough: Callable[[Relaxed], bool]) -> Relaxed | None:
         """As tight as it can be made, or needs to be. None if time ran out before any answer."""
-        problem, progress = self._problem, self._progress
-        relaxed, cut_rounds, before_cuts = None, 0, -np.inf
-        while (solution := self._solve_once()).found:
+        relaxed = None
+        for relaxed in self._rounds({}):
+            self._progress.bound = max(self._progress.bound, relaxed.bound)
+            if is_enough(relaxed):
+                break
+        return relaxed
+
+    def within(self, limits: RowLimits, wanted: float) -> Relaxed | None:
+        """With these bounds on some rows, until its bound is that high. None without an answer."""
+        relaxed = None
+        for relaxed in self._rounds(limits):
+            if relaxed.bound >= wanted:
+                break
+        return relaxed
+
+    def _rounds(self, limits: RowLimits) -> Iterator[Relaxed]:
+        """Each after more units, line limits or cuts have joined."""
+        problem, cut_rounds, before_cuts = self._problem, 0, -np.inf
+        while (solution := self._solve_once(limits)).found:
             x, net_cost = solution.x, self._net_cost(solution)
             standby_mw = x[problem.model.units.columns("standby")]
             loss = np.zeros(len(self._idle))
             loss[self._idle] = self._idling.least_loss(self._idle, net_cost, standby_mw)
             wanted = net_cost[self._unused] < _GAINS
             bound = -np.inf if wanted.any() else solution.objective + loss.clip(max=0).sum()
-            progress.bound = max(progress.bound, bound)
-            bound_if_run = np.minimum(loss.clip(0), 1e30) + bound
-            relaxed = Relaxed(
-                x[problem.on], problem.penalty(x), bound_if_run, self._idle.copy(), self._unused
+            penalty, idle = problem.penalty(x), self._idle.copy()
+            yield Relaxed(x[problem.on], penalty, bound, loss.clip(0), idle, self._unused)
+            negligible = (
+                _NEGLIGIBLE * self._progress.settings.gap * abs(solution.objective) - _GAINS
             )
-            if is_enough(relaxed):
-                return relaxed
-            negligible = _NEGLIGIBLE * progress.settings.gap * abs(solution.objective) - _GAINS
             self._unused = self._unused[~wanted]
             joining = self._joining(np.where(solution.objective - bound > negligible, loss, 0))
             self._idle[joining] = False
-            if not problem.keeps_limits(flow_mw := problem.flows_mw(x)):
+            if not (limits or problem.keeps_limits(flow_mw := problem.flows_mw(x))):
                 problem.add_limits(flow_mw)
             elif not (wanted.any() or len(joining)):
-                stalled = cut_rounds == _MOST_CUT_ROUNDS or bound - before_cuts <= negligible
-                self._covers = self._covers or Covers(problem)
-                if stalled or not self._covers.cut_off(x):
-                    return relaxed
+                most = 1 if limits else _MOST_CUT_ROUNDS
+                if cut_rounds == most or bound - before_cuts <= negligible:
+                    return
+                if not self._covers.cut_off(x):
+                    return
                 cut_rounds, before_cuts = cut_rounds + 1, bound
-        progress.timed_out = True
-        return relaxed
+        self._progress.timed_out |= solution.status == "no_solution"
 
-    def _solve_once(self) -> Solution:
+    @cached_property
+    def _covers(self) -> Covers:
+        return Covers(self._problem)
+
+    def _solve_once(self, limits: RowLimits) -> Solution:
         program, units = self._problem.program, self._problem.model.units
+        program = replace(
+            program, row_lower=program.row_lower.copy(), row_upper=program.row_upper.copy()
+        )
+        for row, (least, most) in limits.items():
+            program.row_lower[row], program.row_upper[row] = least, most
         left_out = np.zeros(len(program.cost), dtype=bool)
         left_out[units.columns()[self._idle]] = left_out[self._unused] = True
         left_out[units.columns("standby")] = False
         solution = self._working.solve(program, left_out, Limits(time_s=self._progress.time_s))
-        if solution.status != "infeasible":
+        if solution.status != "infeasible" or (limits and not len(self._unused)):
             return solution
         if len(self._unused):
             self._unused = self._unused[:0]
@@ -103,7 +127,7 @@ class Relaxation:
             self._idle[:] = False
         else:
             solution.required()
-        return self._solve_once()
+        return self._solve_once(limits)
 
     def _net_cost(self, solution: Solution) -> Floats:
         """[column]: its cost, less what the rows that units share pay for it."""
@@ -113,11 +137,12 @@ class Relaxation:
 
     def _joining(self, loss: Floats) -> Ints:
         """The best of those that gain. Prices fall as they join, so each size at most doubles."""
-        room = np.maximum(np.bincount(self._size, ~self._idle), _LEAST_JOINING)
+        size = self._problem.size
+        room = np.maximum(np.bincount(size, ~self._idle), _LEAST_JOINING)
         joining = []
         for unit in np.argsort(loss, kind="stable")[: np.count_nonzero(loss < _GAINS)]:
-            if room[self._size[unit]]:
-                room[self._size[unit]] -= 1
+            if room[size[unit]]:
+                room[size[unit]] -= 1
                 joining.append(unit)
         return np.array(joining, dtype=np.int64)
 

@@ -22,7 +22,7 @@ class WorkingSet:
         self._solver: Solver | None = None
 
     def solve(self, program: Program, left_out: Bools, limits: Limits) -> Solution:
-        """Each program begins with the last one, and leaves out nothing that was in before."""
+        """Each program begins with the last one's matrix, and leaves out no more than it did."""
         out = left_out | (program.lower == program.upper)
         x = np.where(out, program.lower, 0.0)
         self._columns = _followed_by(self._columns, ~out)
@@ -32,6 +32,7 @@ class WorkingSet:
             self._solver = load(part, self._settings)
         else:
             self._solver.extend(part)
+            self._solver.change(part)
         solution = self._solver.solve(limits)
         if not solution.found:
             return solution
