@@ -8,13 +8,19 @@ from functools import partial
 
 import pandas as pd
 
-from benchmarks import commitment, days, pricing, public, real_time, scale, sweeps, systems
-from benchmarks.processes import WORK, Row, median, phases, replay
-
-
-def _two_pv(repeats: int, peers: bool) -> Iterable[Row]:
-    ours = median(repeats, partial(replay, "two-pv", WORK / "two-pv.db"))
-    return [{"wall s": ours.wall_s, "peak MB": ours.peak_mb, **phases(ours)}]
+from benchmarks import (
+    beside_release,
+    commitment,
+    days,
+    pricing,
+    public,
+    real_time,
+    scale,
+    spans,
+    sweeps,
+    systems,
+)
+from benchmarks.processes import WORK, Row
 
 
 def _pricing(repeats: int, peers: bool) -> Iterable[Row]:
@@ -28,7 +34,9 @@ def _sweeps(repeats: int, peers: bool) -> Iterable[Row]:
 
 
 BENCHMARKS: dict[str, Callable[[int, bool], Iterable[Row]]] = {
-    "two-pv": _two_pv,
+    "two-pv": beside_release.two_pv,
+    "presets": beside_release.presets,
+    "day-ahead": beside_release.day_ahead,
     "commitment": commitment.measure,
     "days": days.measure,
     "settlement": scale.settlement,
@@ -36,7 +44,8 @@ BENCHMARKS: dict[str, Callable[[int, bool], Iterable[Row]]] = {
     "pricing": _pricing,
     "sweeps": _sweeps,
     "designs": systems.designs,
-    "week": systems.week,
+    "month": spans.month,
+    "year": spans.year,
     "real-time": partial(real_time.measure, real_time.TUNING_SEED),
     "real-time-fresh": partial(real_time.measure, real_time.FRESH_SEED),
 }

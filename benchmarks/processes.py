@@ -8,14 +8,18 @@ import subprocess
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 HERE = Path(__file__).parent
 WORK = HERE / ".work"
+_RELEASED = "18932ba"
 _PEERS = ("gridx-egret==0.6.2", "gridx-prescient==2.2.3")
 # One thread each, and compiled bytecode as an installed package has.
 _SETTINGS = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
+
+OURS = (sys.executable, "-m", "mss")
 
 Row = dict[str, Any]
 
@@ -49,11 +53,22 @@ def median(repeats: int, measure: Callable[[], Measured]) -> Measured:
     return sorted((measure() for _ in range(repeats)), key=lambda m: m.wall_s)[repeats // 2]
 
 
-def replay(case: object, db: Path, *options: object) -> Measured:
+def replay(
+    case: object, db: Path, *options: object, by: Path | None = None, limit_s: float = math.inf
+) -> Measured:
     """`mss replay` into a new database. Its facts are the seconds in each phase."""
+    remove(db)
+    command = [by] if by else OURS
+    return run(*command, "replay", case, "--db", db, "--timings", *options, limit_s=limit_s)
+
+
+def remove(db: Path) -> None:
     for file in db.parent.glob(f"{db.name}*"):
         file.unlink()
-    return run(sys.executable, "-m", "mss", "replay", case, "--db", db, "--timings", *options)
+
+
+def size_mb(db: Path) -> float:
+    return sum(file.stat().st_size for file in db.parent.glob(f"{db.name}*")) / 1e6
 
 
 def phases(ours: Measured) -> Row:
@@ -63,15 +78,24 @@ def phases(ours: Measured) -> Row:
 
 
 def peer(script: str, *arguments: object, limit_s: float = math.inf) -> Measured:
-    """One of `scripts/`, in the peers' own environment, which has our version of HiGHS."""
-    from importlib.metadata import version
+    """One of `scripts/`, in the peers' own environment."""
+    home = _environment("peers", *_PEERS)
+    return run(home / "bin/python", HERE / "scripts" / script, *arguments, limit_s=limit_s)
 
-    home = Path(os.environ.get("MSS_PEERS", WORK / "peers"))
+
+def released() -> Path:
+    """The `mss` command of release 1.0."""
+    return _environment("released", f"git+{HERE.parent.as_uri()}@{_RELEASED}") / "bin/mss"
+
+
+def _environment(name: str, *packages: str) -> Path:
+    """With our version of HiGHS. MSS_PEERS or MSS_RELEASED can name one that is ready."""
+    home = Path(os.environ.get(f"MSS_{name.upper()}", WORK / name))
     if not home.exists():
         try:
             run(sys.executable, "-m", "venv", home)
-            run(home / "bin/pip", "install", *_PEERS, f"highspy=={version('highspy')}")
+            run(home / "bin/pip", "install", *packages, f"highspy=={version('highspy')}")
         except BaseException:
             shutil.rmtree(home, ignore_errors=True)
             raise
-    return run(home / "bin/python", HERE / "scripts" / script, *arguments, limit_s=limit_s)
+    return home

@@ -1,4 +1,4 @@
-"""RTS-GMLC under every ISO's timeline and each option, audited. Slow, and no race."""
+"""RTS-GMLC under every ISO's timeline, on a day when the wind fails. Audited, and no race."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,17 +14,9 @@ DESIGNS = ("ercot", "iso-ne", "miso", "nyiso", "pjm", "caiso")
 
 def designs(repeats: int, peers: bool) -> Iterator[Row]:
     for design in DESIGNS:
-        yield _audited(design, DAY, 1)
-
-
-def week(repeats: int, peers: bool) -> Iterator[Row]:
-    yield _audited("ercot", "2020-07-06", 7)
-
-
-def _audited(design: str, day: str, days: int) -> Row:
-    db = WORK / f"rts-{design}-{days}.db"
-    ours = replay(public.rts_case(day, days), db, "--design", design)
-    return {"design": design, "wall s": ours.wall_s, "peak MB": ours.peak_mb, **_outcome(db)}
+        db = WORK / f"rts-{design}.db"
+        ours = replay(public.rts_case(DAY), db, "--design", design)
+        yield {"design": design, "wall s": ours.wall_s, "peak MB": ours.peak_mb, **_outcome(db)}
 
 
 def _outcome(db: Path) -> Row:

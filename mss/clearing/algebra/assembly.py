@@ -77,13 +77,14 @@ class Assembly:
                 np.where(applies, slots[template.row_upper].T, np.inf).ravel(),
             )
         )
-        coefficients = slots[template.entry_slot].T
-        member, entry = np.nonzero((coefficients != 0) & applies[:, template.entry_row])
+        coefficients = slots[template.entry_slot]
+        used = np.flatnonzero((coefficients != 0) & applies.T[template.entry_row])
+        entry, member = np.divmod(used, members)
         self._entries.append(
             (
                 first_row[member] + template.entry_row[entry],
                 first_column[member] + template.entry_column[entry],
-                coefficients[member, entry],
+                coefficients.ravel()[used],
             )
         )
         named = {

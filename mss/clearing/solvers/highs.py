@@ -172,11 +172,10 @@ class Highs(Solver):
             return Solution("no_solution")
         if not solution.dual_valid:
             raise SolveError("HiGHS returned no duals, so there are no prices.")
+        values = solution.col_value, solution.row_dual, solution.col_dual
         return Solution(
             "optimal",
             objective,
             objective,
-            np.array(solution.col_value),
-            np.array(solution.row_dual),
-            np.array(solution.col_dual),
+            *(np.fromiter(each, float, len(each)) for each in values),
         )
