@@ -10,6 +10,7 @@ import pytest
 import mss
 from mss.clearing.algebra.program import Program
 from mss.clearing.search import neighbourhoods, progress
+from mss.clearing.search.cuts import Covers
 from mss.clearing.solvers import Limits, backend, load, solve
 from mss.market.errors import SolveError
 from mss.market.settings import SolverSettings
@@ -27,10 +28,10 @@ def knapsack(items=40, rows=5):
     )
 
 
-def lumpy_market(solver, **settings):
+def lumpy_market(solver, load_mw=(50,), **settings):
     """Relaxed, BIG serves the load for $1,000; whole, it costs $1,500, and SMALL $1,100."""
     return market(
-        {"LOAD": [50]},
+        {"LOAD": list(load_mw)},
         settings={"solver": {"name": solver, "gap": 0, **settings}},
         units=[
             {"name": "BIG", "pmax_mw": 100, "variable_cost": 10, "no_load_cost": 1000},
@@ -81,7 +82,7 @@ def test_missing_duals_are_an_error_and_never_a_price_of_zero(monkeypatch):
 
 def test_no_schedule_by_the_time_limit_is_an_error_and_stores_nothing(solver, tmp_path):
     with pytest.raises(SolveError, match=r"day-ahead run .* time limit before it found any"):
-        mss.replay(lumpy_market(solver, time_limit_s=1e-9), db=tmp_path / "a.db")
+        mss.replay(lumpy_market(solver, (50, 120, 30, 70), time_limit_s=1e-9), db=tmp_path / "a.db")
     assert mss.sql("SELECT * FROM replays", db=tmp_path / "a.db").empty
 
 
@@ -98,6 +99,7 @@ def test_a_schedule_at_the_time_limit_is_priced_and_its_gap_stored(
         return solution
 
     monkeypatch.setattr(neighbourhoods, "solve", slow)
+    monkeypatch.setattr(Covers, "cut_off", lambda *_: False)  # one would all but close the gap
     monkeypatch.setattr(progress, "perf_counter", lambda: perf_counter() + lost_s[0])
     with pytest.warns(mss.MssWarning, match="goes on with a gap of 33.333%"):
         result = mss.replay(

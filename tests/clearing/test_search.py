@@ -1,0 +1,140 @@
+"""Every shortcut of the search, against one plain solve of the whole model."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+from mss.clearing.algebra.hull import apart
+from mss.clearing.algebra.program import LinearExpressions
+from mss.clearing.commit import clear
+from mss.clearing.idling import Idling
+from mss.clearing.model import Model
+from mss.clearing.responses import members
+from mss.clearing.search import problem as problems
+from mss.clearing.search.branching import Tree
+from mss.clearing.search.cuts import _rounded
+from mss.clearing.search.problem import Problem
+from mss.clearing.search.progress import Progress
+from mss.clearing.search.relaxation import Relaxation
+from mss.clearing.solvers import solve
+from mss.formats import with_options
+from mss.market.network import network_of
+from mss.sequence import simulation as simulating
+from tests.markets import market, walk
+from tests.random_markets import random_market
+from tests.test_random_markets import SEEDS
+
+
+def commitment_windows(case, monkeypatch, most=3):
+    windows = []
+    with monkeypatch.context() as patch:
+        patch.setattr(simulating, "clear", lambda window: windows.append(window) or clear(window))
+        walk(case)
+    windows = [window for window in windows if window.commitment_bounds is not None]
+    return windows[:: -(-len(windows) // most)]
+
+
+def optimum(window):
+    model = Model(replace(window, monitored=~network_of(window.case).is_link))
+    return solve(model.program, window.case.solver).required().objective
+
+
+def relaxed(window):
+    problem = Problem(window)
+    relaxation = Relaxation(problem, Progress(window.case.solver))
+    return problem, relaxation, relaxation.solve(lambda _: False)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_bound_holds_and_every_schedule_is_within_its_gap(seed, monkeypatch):
+    case = with_options(random_market(seed, conduct=seed % 2), gap=0.01, pricing="lmp")
+    for window in commitment_windows(case, monkeypatch):
+        least = optimum(window)
+        noise = 0.01 + 1e-7 * abs(least)
+        problem, relaxation, root = relaxed(window)
+        tree = Tree(problem, relaxation, root)
+        tree.grow(np.inf, 8)
+        assert root.bound <= tree.lowest.bound <= least + noise
+        with monkeypatch.context() as patch:
+            patch.setattr(problems, "_FEW_STATUSES", 0)
+            cleared = clear(window)
+        assert cleared.status == "optimal"
+        assert cleared.bound - noise <= least <= cleared.dispatch.objective + noise
+
+
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_an_idle_unit_loses_at_least_what_is_said(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    for window in commitment_windows(with_options(random_market(seed), pricing="lmp"), monkeypatch):
+        model = Model(window)
+        balance, requirement, _ = model.priced_rows()
+        dual = np.zeros(len(model.program.row_lower))
+        dual[balance], dual[requirement] = (
+            rng.uniform(low, high, rows.shape) * window.grid.hours
+            for rows, low, high in ((balance, -10, 90), (requirement, 0, 40))
+        )
+        priced = replace(model.program, cost=model.program.net_cost(dual))
+        idling, standby = Idling(model, model.program), model.units.columns("standby")
+        each = members(model)[: len(standby)]
+        for unit, (member, alone) in enumerate(zip(each, apart(priced, each), strict=True)):
+            if not idling.may_idle[unit]:
+                continue
+            on, settings = member.status - member.columns[0], window.case.solver
+            off = solve(alone.fixed(on, 0), settings).required()
+            runs = alone.with_rows(LinearExpressions(on[None], np.ones((1, len(on)))), 1)
+            x = np.zeros(len(priced.cost))
+            x[member.columns] = off.x
+            said = idling.least_loss(np.arange(len(each)) == unit, priced.cost, x[standby])
+            assert said[0] <= solve(runs, settings).objective - off.objective + 1e-4
+
+
+def test_the_loss_of_a_plain_unit_is_exact(monkeypatch):
+    """Its best two hours make 100 x (45 - 30) - 20 x (30 - 25) - 2 x 60 - 2,000."""
+    unit = {"name": "G", "pmin_mw": 20, "pmax_mw": 100, "variable_cost": 30, "no_load_cost": 60}
+    unit |= {"startup_cost": 2000, "min_up_h": 2, "initial_status_h": -9}
+    model = Model(commitment_windows(market({"LOAD": [50] * 4}, units=[unit]), monkeypatch)[0])
+    dual = np.zeros(len(model.program.row_lower))
+    dual[model.priced_rows()[0]] = [10, 45, 25, 10]
+    loss = Idling(model, model.program).least_loss(
+        np.array([True]), model.program.net_cost(dual), np.zeros((1, 0, 4))
+    )
+    assert loss == pytest.approx([720])
+
+
+def test_no_cut_takes_away_a_whole_commitment():
+    rng, cuts = np.random.default_rng(0), 0
+    binary = np.arange(6) < 5
+    for _ in range(200):
+        mw = np.append(rng.choice([-15, 12, 30, 30, 41.5], 5), 1)
+        x = np.append(rng.choice([0, 1, 0.3, 0.75], 5), 0)
+        if cut := _rounded(np.arange(6), mw, need_mw := mw @ x, binary, x):
+            cuts += 1
+            assert cut.coefficients @ x < cut.least
+            for on in product((0, 1), repeat=5):
+                short_mw = max(0, need_mw - mw[:5] @ on)
+                assert cut.coefficients @ [*on, short_mw] >= cut.least - 1e-9
+    assert cuts > 100
+
+
+def twins(series, **settings):
+    unit = {"pmax_mw": 100, "no_load_cost": 1000, "initial_status_h": -9, "ramp_up_mw_per_h": 240}
+    units = [unit | {"name": name} for name in "ABC"]
+    return market(series, units=units, settings=settings)
+
+
+def test_a_cut_asks_for_a_whole_unit_to_hold_reserve(monkeypatch):
+    """Each can hold 40 MW in ten minutes, so 50 MW take two, and not one and a quarter."""
+    reserve = [{"name": "spin", "response_minutes": 10, "shortfall_price": 500}]
+    case = twins({"LOAD": [0], "spin": [50]}, reserve=reserve)
+    _, _, root = relaxed(commitment_windows(case, monkeypatch)[0])
+    assert root.bound == pytest.approx(2000)
+
+
+def test_one_branch_on_a_count_settles_what_three_twins_would_pass_around(monkeypatch):
+    monkeypatch.setattr("mss.clearing.search.relaxation.Covers.cut_off", lambda *_: False)
+    problem, relaxation, root = relaxed(commitment_windows(twins({"LOAD": [150]}), monkeypatch)[0])
+    tree = Tree(problem, relaxation, root)
+    tree.grow(2000, 2)
+    assert (root.bound, tree.lowest.bound) == pytest.approx((1500, 2000))
