@@ -1,27 +1,22 @@
 """Whether real time is believable: RTS-GMLC days, imported and replayed with default options."""
 
-import io
 import math
 import os
 import shutil
-import sys
-import tarfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 from random import Random
-from subprocess import check_output
 
 import pandas as pd
 
 import mss
 from benchmarks import public
-from benchmarks.processes import HERE, WORK, Row, run
+from benchmarks.processes import OURS, WORK, Row, released, run
 
 TUNING_SEED, FRESH_SEED = 1, 3
-_RELEASE = "18932ba"
 _RELEASE_LIMIT_S = 900
 """A windy day that the first release has not finished by then is not compared."""
 _DESIGNS = ("caiso", "ercot", "iso-ne", "miso", "nyiso", "pjm")
@@ -60,7 +55,7 @@ def days(seed: int) -> list[tuple[str, str, bool]]:
 
 def measure(seed: int, repeats: int, peers: bool) -> Iterator[Row]:
     """Nothing is timed, so the days run side by side."""
-    release, rows = _release() if peers else None, []
+    release, rows = released() if peers else None, []
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         for row in pool.map(partial(_day, release), *zip(*days(seed), strict=True)):
             rows.append(row)
@@ -69,34 +64,26 @@ def measure(seed: int, repeats: int, peers: bool) -> Iterator[Row]:
 
 
 def _day(release: Path | None, day: str, design: str, compared: bool) -> Row:
-    db = _replayed(day, design, HERE.parent)
+    db = _replayed(day, design)
     row = {"day": day, "design": design, **mss.sql(_FIGURES, db=db).to_dict("records")[0]}
     row["valid"] = mss.open_replay(db=db).audit().empty
     if compared and release:
         old = _replayed(day, design, release, _RELEASE_LIMIT_S)
-        run(sys.executable, "-m", "mss", "db", "upgrade", "--db", old)
+        run(*OURS, "db", "upgrade", "--db", old)
         finished = mss.sql("SELECT offered_cost FROM day_totals", db=old).offered_cost
         row["release_cost"] = next(iter(finished), math.nan)
     return row
 
 
-def _replayed(day: str, design: str, source: Path, limit_s: float = math.inf) -> Path:
-    """The database that the two commands leave, when they are those of the code in `source`."""
-    folder = WORK / "real-time" / f"{day}-{design}-{source.name}"
+def _replayed(day: str, design: str, by: Path | None = None, limit_s: float = math.inf) -> Path:
+    """The database that the two commands leave."""
+    folder = WORK / "real-time" / f"{day}-{design}{'-released' if by else ''}"
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
-    program = f"import sys; sys.path[0] = {str(source)!r}; import mss.cli; mss.cli.main()"
-    command, case, db = (sys.executable, "-c", program), folder / "case", folder / "mss.db"
+    command, case, db = [by] if by else OURS, folder / "case", folder / "mss.db"
     run(*command, "import", "rts-gmlc", public.folder() / "rts-gmlc", case, "--start", day)
     run(*command, "replay", case, "--design", design, "--db", db, limit_s=limit_s)
     return db
-
-
-def _release() -> Path:
-    archive = check_output(["git", "archive", _RELEASE], cwd=HERE.parent)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(WORK / _RELEASE, filter="data")
-    return WORK / _RELEASE
 
 
 def _together(table: pd.DataFrame) -> Row:

@@ -7,7 +7,6 @@ from typing import Literal
 import numpy as np
 
 from mss.clearing.dispatch import Dispatch, dispatch
-from mss.clearing.search.branching import Tree
 from mss.clearing.search.decomposition import Decomposition, is_worthwhile
 from mss.clearing.search.neighbourhoods import Search, avoidable_penalty
 from mss.clearing.search.problem import Problem
@@ -92,8 +91,8 @@ def _commit(window: Window, progress: Progress) -> Dispatch:
         if relaxed is None:
             raise out_of_time()
         start = None if best is None else best.model.window.commitment
-        tree = Tree(problem, relaxation, relaxed) if isinstance(relaxation, Relaxation) else None
-        found = Search(problem, relaxed, progress).run(start, tree)
+        tightened = relaxation if isinstance(relaxation, Relaxation) else None
+        found = Search(problem, relaxed, progress).run(start, tightened)
         if best is not None and found.objective >= best.objective - _noise(best.objective):
             return best
         commitment = nearest_commitment(problem, found.required().x, progress)

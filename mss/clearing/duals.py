@@ -18,6 +18,7 @@ from mss.clearing.algebra.program import Program
 from mss.clearing.model import Model
 from mss.clearing.slacks import SlackUse, overload_columns, slack_columns
 from mss.clearing.solvers import Limits, Solution, load
+from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.results import Prices
 
@@ -51,8 +52,7 @@ class PricedProgram:
         self.reduced = presolve(program.relaxed().without_rows(model.adequacy_rows), protected)
         self._balance, self._requirement, self._limit = map(self.reduced.find_rows, priced)
         self._solver = load(self.reduced.program, model.window.case.solver)
-        self._limits = Limits(presolve=model.window.commitment_bounds is not None)
-        self.solution = self._solver.solve(self._limits).required()
+        self.solution = self._solver.solve(linear_limits(model.window)).required()
         self.x = self.reduced.restore(self.solution.x)
 
     def prices(self) -> Prices:
@@ -161,7 +161,12 @@ class PricedProgram:
         ):
             added = len(moved.cost) + np.arange(len(row))
             moved = moved.with_slacks(row, sign, 0.0).bounded(added, 0, limit)
-        return load(moved, window.case.solver).solve(self._limits)
+        return load(moved, window.case.solver).solve(linear_limits(window))
+
+
+def linear_limits(window: Window) -> Limits:
+    """A network's dispatch is mostly exports, which a first basis removes sooner than presolve."""
+    return Limits(presolve=window.commitment_bounds is not None or not window.case.lines)
 
 
 def _heavier(weight: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mss.clearing.algebra.presolve import presolve
 from mss.clearing.algebra.program import LinearExpressions, Program
-from mss.clearing.duals import PricedProgram
+from mss.clearing.duals import PricedProgram, linear_limits
 from mss.clearing.model import Model
 from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import Progress
@@ -66,7 +66,7 @@ def nearest_dispatch(solved: PricedProgram) -> Floats:
     nearest = nearest.with_slacks(rows, 1.0, weights).with_slacks(rows, -1.0, weights)
     if not nearest.cost.any():
         return solved.x
-    found = load(nearest, model.window.case.solver).solve(Limits(presolve=False))
+    found = load(nearest, model.window.case.solver).solve(linear_limits(model.window))
     if not found.found:  # the face is thinner than the solver's tolerance
         return solved.x
     decided[free] = found.x[: len(free)]

@@ -9,7 +9,7 @@ from mss.clearing.solvers import backend
 from mss.market.blocks import MOST_BLOCKS, Block
 from mss.market.case import Case
 from mss.market.clock import local_text
-from mss.market.errors import InputError, MssWarning, SolveError, StoreError
+from mss.market.errors import InputError, MssError, MssWarning, SolveError, StoreError
 from mss.market.ledger import Settlement
 from mss.market.results import Pricing, RunResult, TradingDay
 from mss.market.timing import phase
@@ -34,12 +34,6 @@ _AFTER_FAILURE = (
     "Every other block is stored, and the views blocks and totals_so_far show them. The same "
     "command tries the failed ones again, and may now name another --solver or --time-limit."
 )
-
-
-class RunError(SolveError):
-    def __init__(self, message: str, trading_day: date | None = None) -> None:
-        super().__init__(message)
-        self.trading_day = trading_day
 
 
 def check(case: Case) -> Timeline:
@@ -78,15 +72,18 @@ def replay_block(
     source: Source = Simulation.clear,
     ex_post: ExPost = Simulation.price_ex_post,
 ) -> None:
-    in_blocks = stored.case.market.block_days
+    in_blocks, day = stored.case.market.block_days, block.first_day
     if in_blocks:
         stored.set_failure(block, None, None)
     try:
-        _walk(stored, block, progress, source, ex_post)
-    except RunError as error:
+        for reached in _walk(stored, block, progress, source, ex_post):
+            day = reached
+    except StoreError:
+        raise
+    except MssError as error:
         if in_blocks:
-            stored.set_failure(block, error.trading_day, str(error))
-            raise SolveError(f"{block}, stopped on {error.trading_day}. {error}") from error
+            stored.set_failure(block, day, str(error))
+            raise SolveError(f"{block}, stopped on {day}. {error}") from error
         # So that the advice in the error, such as another solver, can be followed at once.
         stored.abandon_if_empty()
         raise
@@ -102,12 +99,14 @@ def finish(stored: StoredReplay, failures: list[str]) -> None:
 
 def _walk(
     stored: StoredReplay, block: Block, progress: Progress | None, source: Source, ex_post: ExPost
-) -> None:
+) -> Iterator[date]:
+    """Names the trading day of each piece of work before it does it."""
     numbers, settled = block.run_numbers, stored.settled_days()
     simulation = Simulation(block.case, first_number=numbers[0])
     earlier = stored.runs_in(numbers[: stored.run_count(numbers)])
     total = sum(isinstance(item, Step) for item in simulation.timeline) if progress else 0
     for item in simulation:
+        yield item if isinstance(item, date) else item.run.trading_day
         if isinstance(item, date):
             day = simulation.close(item)
             if item >= block.first_day and item not in settled:
@@ -116,7 +115,7 @@ def _walk(
             continue
         what = _described(simulation, item)
         if progress and stored.case.market.block_days:
-            progress(len(settled), stored.case.days, f"days settled; {what}")
+            progress(len(settled), stored.case.days, f"days; {what}")
         elif progress:
             progress(simulation.runs_held, total, what)
         result = next(earlier, None) or _store(stored, block, result_of(source, simulation, item))
@@ -189,7 +188,7 @@ def result_of(source: Source, simulation: Simulation, step: Step) -> RunResult:
     try:
         result = source(simulation, step)
     except SolveError as error:
-        raise RunError(f"The {what} failed. {error}", step.run.trading_day) from error
+        raise SolveError(f"The {what} failed. {error}") from error
     if result.outcome.status == "time_limit":
         gap = "unknown" if result.outcome.gap is None else f"{result.outcome.gap:.3%}"
         _warn(f"The {what} reached its time limit; it goes on with a gap of {gap}.")

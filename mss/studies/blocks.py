@@ -29,7 +29,7 @@ def replay(stored: StoredReplay, runner: Runner) -> None:
         nonlocal asked_at
         if progress and monotonic() - asked_at >= _ASK_EVERY_S:
             asked_at = monotonic()
-            progress(len(stored.settled_days()), stored.case.days, "days settled")
+            progress(len(stored.settled_days()), stored.case.days, "days")
 
     runner = replace(runner, progress=None, meanwhile=count_days)
     _, failures = for_each(sequence.replay_block, stored, blocks, runner, threads)

@@ -39,6 +39,8 @@ class Family:
     def __init__(self, db: Database, *, replace: bool) -> None:
         self._db, self._replace = db, replace
         self._by_system: dict[str, list[Handle]] = defaultdict(list)
+        self._left: dict[Handle, dict[int, range]] = {}
+        """The run numbers of each unfinished block."""
 
     def add(self, name: str, case: Case) -> StoredReplay:
         """Begin a replay or resume it. Only one with other inputs or rules is ever replaced."""
@@ -50,7 +52,11 @@ class Family:
             if not self._replace:
                 raise
             stored = self._db.begin_replay(name, case, replace=True)
-        self._by_system[_system_key(case)].append(Handle(stored.number, name))
+        handle, blocks = Handle(stored.number, name), stored.unfinished_blocks()
+        if not (blocks or stored.complete):
+            stored.finish()
+        self._by_system[_system_key(case)].append(handle)
+        self._left[handle] = {block.number: block.run_numbers for block in blocks}
         return stored
 
     def jobs(self) -> list[Job]:
@@ -76,28 +82,22 @@ class Family:
 
     def _plan(self, handles: list[Handle]) -> dict[tuple[Handle, int], Job]:
         jobs: dict[tuple[Handle, int], Job] = {}
-        left = {handle: _blocks_left(handle.open(self._db)) for handle in handles}
-        wanted = set().union(*left.values())
-        first_to_hold: dict[tuple[int, bytes], Handle] = {}
-        for handle in sorted(handles, key=lambda handle: len(left[handle])) if wanted else ():
-            for block in blocks_of(handle.open(self._db).case):
-                number, donor, shared = block.number, None, 0
-                for key in _run_keys(block.case) if len(handles) > 1 and number in wanted else ():
-                    if (holder := first_to_hold.setdefault((number, key), handle)) != handle:
-                        donor, shared = holder, shared + 1
-                if number in left[handle]:
-                    work = partial(_replay, handle, number, donor, shared)
-                    stored = partial(_runs_stored, handle.open(self._db), block.run_numbers)
-                    after = jobs.get((donor, number)) if donor else None
-                    jobs[handle, number] = Job(handle.name, work, after, shared, stored)
+        wanted = {number for handle in handles for number in self._left[handle]}
+        first_to_hold: dict[bytes, Handle] = {}
+        for handle in sorted(handles, key=lambda handle: len(self._left[handle])):
+            donors: dict[int, tuple[Handle, int]] = {}
+            for block in blocks_of(handle.open(self._db).case) if wanted and handles[1:] else ():
+                keys = _run_keys(block) if block.number in wanted else ()
+                for shared, key in enumerate(keys, 1):
+                    if (holder := first_to_hold.setdefault(key, handle)) != handle:
+                        donors[block.number] = holder, shared
+            for number, run_numbers in self._left[handle].items():
+                donor, shared = donors.get(number, (None, 0))
+                work = partial(_replay, handle, number, donor, shared)
+                stored = partial(_runs_stored, handle.open(self._db), run_numbers)
+                after = jobs.get((donor, number)) if donor else None
+                jobs[handle, number] = Job(handle.name, work, after, shared, stored)
         return jobs
-
-
-def _blocks_left(stored: StoredReplay) -> set[int]:
-    """Any will do for a replay that was stopped just before it was marked complete."""
-    if stored.complete:
-        return set()
-    return {block.number for block in stored.unfinished_blocks()} or {1}
 
 
 def _system_key(case: Case) -> str:
@@ -112,12 +112,13 @@ def _runs(timeline: Timeline) -> Iterable[Run]:
     return (item.run for item in timeline if isinstance(item, Step))
 
 
-def _run_keys(case: Case) -> Iterator[bytes]:
+def _run_keys(block: Block) -> Iterator[bytes]:
     """For each run, a digest of all that it and the runs before it see."""
+    case = block.case
     knowledge = Knowledge(case)
     timeline = Timeline(case, knowledge)
     outlooks = Outlooks(case, knowledge, timeline.processes[-1].every_minutes)
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(str(block).encode())
     for run in _runs(timeline):
         digest.update(repr(run).encode())
         for array in outlooks.of(run).arrays().values():

@@ -53,8 +53,8 @@ def test_every_bound_holds_and_every_schedule_is_within_its_gap(seed, monkeypatc
     for window in commitment_windows(case, monkeypatch):
         least = optimum(window)
         noise = 0.01 + 1e-7 * abs(least)
-        problem, relaxation, root = relaxed(window)
-        tree = Tree(problem, relaxation, root)
+        problem, relaxation, _ = relaxed(window)
+        tree = Tree(problem, relaxation, root := relaxation.within({}, np.inf))
         tree.grow(np.inf, 8)
         assert root.bound <= tree.lowest.bound <= least + noise
         with monkeypatch.context() as patch:
@@ -128,8 +128,8 @@ def test_a_cut_asks_for_a_whole_unit_to_hold_reserve(monkeypatch):
     """Each can hold 40 MW in ten minutes, so 50 MW take two, and not one and a quarter."""
     reserve = [{"name": "spin", "response_minutes": 10, "shortfall_price": 500}]
     case = twins({"LOAD": [0], "spin": [50]}, reserve=reserve)
-    _, _, root = relaxed(commitment_windows(case, monkeypatch)[0])
-    assert root.bound == pytest.approx(2000)
+    _, relaxation, root = relaxed(commitment_windows(case, monkeypatch)[0])
+    assert (root.bound, relaxation.within({}, np.inf).bound) == pytest.approx((1250, 2000))
 
 
 def test_one_branch_on_a_count_settles_what_three_twins_would_pass_around(monkeypatch):

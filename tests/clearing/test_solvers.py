@@ -10,7 +10,6 @@ import pytest
 import mss
 from mss.clearing.algebra.program import Program
 from mss.clearing.search import neighbourhoods, progress
-from mss.clearing.search.cuts import Covers
 from mss.clearing.solvers import Limits, backend, load, solve
 from mss.market.errors import SolveError
 from mss.market.settings import SolverSettings
@@ -99,7 +98,6 @@ def test_a_schedule_at_the_time_limit_is_priced_and_its_gap_stored(
         return solution
 
     monkeypatch.setattr(neighbourhoods, "solve", slow)
-    monkeypatch.setattr(Covers, "cut_off", lambda *_: False)  # one would all but close the gap
     monkeypatch.setattr(progress, "perf_counter", lambda: perf_counter() + lost_s[0])
     with pytest.warns(mss.MssWarning, match="goes on with a gap of 33.333%"):
         result = mss.replay(

@@ -38,7 +38,7 @@ class Tree:
         self._rows: dict[Count, int] = {}
         self._solves = 0
         window = problem.model.window
-        self._members = problem.size == np.arange(problem.size.max() + 1)[:, None]
+        self._members = problem.size == np.unique(problem.size)[:, None]
         hours = np.maximum(window.fleet.min_up_minutes / 60, window.grid.hours.min())
         cycle = window.offers.start_cost[:, 0, 0] + window.offers.no_load_cost[:, 0] * hours
         self._cycle_cost = self._members @ cycle / self._members.sum(axis=1)

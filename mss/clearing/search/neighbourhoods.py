@@ -8,7 +8,7 @@ from mss.clearing.algebra.program import Program
 from mss.clearing.search.branching import Tree
 from mss.clearing.search.problem import Problem, widened
 from mss.clearing.search.progress import Progress
-from mss.clearing.search.relaxation import Relaxed
+from mss.clearing.search.relaxation import Relaxation, Relaxed
 from mss.clearing.solvers import Limits, Solution, solve
 from mss.market.arrays import Bools
 
@@ -34,14 +34,17 @@ class Search:
         self._problem, self._relaxed, self._progress = problem, relaxed, progress
         self._best = Solution("no_solution")
 
-    def run(self, start: Bools | None, tree: Tree | None) -> Solution:
-        """From the commitment `start`, if there is one."""
+    def run(self, start: Bools | None, relaxation: Relaxation | None) -> Solution:
+        """From the commitment `start`, if there is one. A `relaxation` can raise the bound."""
         problem = self._problem
         if start is not None:
             self._try(problem.with_status(np.ones_like(start), start))
         self._near(self._relaxed)
-        if tree is not None and self._best.found and not problem.is_small:
-            self._branch(tree)
+        if relaxation is not None and self._best.found and not self._is_within_gap():
+            if not problem.is_small:
+                self._branch(Tree(problem, relaxation, self._relaxed))
+            elif cut := relaxation.within({}, np.inf):
+                self._relaxed = cut
         if not self._is_within_gap():
             self._among_all()
         return self._best

@@ -61,24 +61,28 @@ class Relaxation:
     def solve(self, is_enough: Callable[[Relaxed], bool]) -> Relaxed | None:
         """As tight as it can be made, or needs to be. None if time ran out before any answer."""
         relaxed = None
-        for relaxed in self._rounds({}):
+        # A small problem is searched sooner than it is cut, and the search may find a better plan.
+        for relaxed in self._rounds(None, 0 if self._problem.is_small else _MOST_CUT_ROUNDS):
             self._progress.bound = max(self._progress.bound, relaxed.bound)
             if is_enough(relaxed):
                 break
         return relaxed
 
     def within(self, limits: RowLimits, wanted: float) -> Relaxed | None:
-        """With these bounds on some rows, until its bound is that high. None without an answer."""
+        """With these bounds on some rows, until its bound is that high. None without an answer.
+
+        It adds no column to the problem, so solutions that were found before still fit.
+        """
         relaxed = None
-        for relaxed in self._rounds(limits):
+        for relaxed in self._rounds(limits, 1 if limits else _MOST_CUT_ROUNDS):
             if relaxed.bound >= wanted:
                 break
         return relaxed
 
-    def _rounds(self, limits: RowLimits) -> Iterator[Relaxed]:
-        """Each after more units, line limits or cuts have joined."""
-        problem, cut_rounds, before_cuts = self._problem, 0, -np.inf
-        while (solution := self._solve_once(limits)).found:
+    def _rounds(self, limits: RowLimits | None, cut_rounds: int) -> Iterator[Relaxed]:
+        """Each after more units or cuts have joined or, without `limits`, more lines."""
+        problem, before_cuts = self._problem, -np.inf
+        while (solution := self._solve_once(limits or {})).found:
             x, net_cost = solution.x, self._net_cost(solution)
             standby_mw = x[problem.model.units.columns("standby")]
             loss = np.zeros(len(self._idle))
@@ -93,15 +97,14 @@ class Relaxation:
             self._unused = self._unused[~wanted]
             joining = self._joining(np.where(solution.objective - bound > negligible, loss, 0))
             self._idle[joining] = False
-            if not (limits or problem.keeps_limits(flow_mw := problem.flows_mw(x))):
+            if limits is None and not problem.keeps_limits(flow_mw := problem.flows_mw(x)):
                 problem.add_limits(flow_mw)
             elif not (wanted.any() or len(joining)):
-                most = 1 if limits else _MOST_CUT_ROUNDS
-                if cut_rounds == most or bound - before_cuts <= negligible:
+                if not (
+                    cut_rounds and bound - before_cuts > negligible and self._covers.cut_off(x)
+                ):
                     return
-                if not self._covers.cut_off(x):
-                    return
-                cut_rounds, before_cuts = cut_rounds + 1, bound
+                cut_rounds, before_cuts = cut_rounds - 1, bound
         self._progress.timed_out |= solution.status == "no_solution"
 
     @cached_property
