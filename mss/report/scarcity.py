@@ -72,7 +72,7 @@ def scarce_money(source: Source) -> ScarceMoney | None:
         return None
     # Each trade has a buyer and a seller, so only what is paid out counts.
     days = map(source.stored.paid_by_interval, source.case.trading_days())
-    paid = pd.concat(days, ignore_index=True).astype({"day_ahead": bool, "start": "int64"})
+    paid = pd.concat(days, ignore_index=True)
     starts = pd.to_datetime(paid.start, unit="m", utc=True)
     scarce = starts.isin(intervals.interval_start)
     # Where no later run covers an interval, the day-ahead run's own price is the scarce one.

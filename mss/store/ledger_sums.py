@@ -1,48 +1,70 @@
-"""Sums over a whole ledger. They are quicker than the `charges` view, which dates every line."""
+"""Sums over a day's ledger. They are quicker than the `charges` view, which dates every line."""
 
+from collections.abc import Iterator
 from datetime import date
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import Connection, Date, bindparam, text
+import numpy as np
+from sqlalchemy import Connection, Row, select
+
+from mss.market.arrays import Ints
+from mss.store import schema
+from mss.store.backends.bulk import fetch_arrays
+from mss.store.repeats import unfolded
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_CENTS = "(x.cents + (x.odd_cents >> k.later & 1))"
-_LINES = """
-FROM mss_day d CROSS JOIN mss_settlement e CROSS JOIN mss_posting g CROSS JOIN mss_ledger x
-CROSS JOIN mss_repeat k
-WHERE d.replay_id = :replay AND d.trading_day = :day AND e.schedule_id = d.schedule_id
-  AND g.settlement_id = e.id AND x.posting_id = g.id AND k.repeats = x.repeats
-"""
-_BY_AGENT = f"""
-SELECT e.system, e.name AS settlement, g.charge_type, x.agent, SUM({_CENTS}) AS cents
-{_LINES} AND x.agent >= :first AND x.agent < :end
-GROUP BY e.system, e.name, g.charge_type, x.agent
-"""
-_PAID = f"""
-SELECT p.system, p.day_ahead, i.start, p.cents FROM (
-  SELECT d.schedule_id, e.system, e.name = 'DA' AS day_ahead, x.step + k.later AS step,
-    SUM({_CENTS}) AS cents
-  {_LINES} AND g.charge_type IN ('energy', 'reserve') AND x.cents >= 0 AND x.cents + x.odd_cents > 0
-  GROUP BY 1, 2, 3, 4
-) p JOIN mss_interval i ON i.schedule_id = p.schedule_id AND i.step = p.step
-"""
+_COLUMNS = ("agent", "step", "cents", "repeats", "odd_cents")
 
 
 def by_agent(connection: Connection, replay_id: int, day: date, agents: slice) -> "pd.DataFrame":
     """`system, settlement, charge_type, agent, cents`, for the agents at these positions."""
-    return _frame(connection, _BY_AGENT, replay_id, day, first=agents.start, end=agents.stop)
+    import pandas as pd
+
+    sums = []
+    among = f"agent >= {agents.start:d} AND agent < {agents.stop:d}"
+    for posting, lines in _postings(connection, replay_id, day, among):
+        agent, first = np.unique(lines["agent"], return_index=True)
+        labels = posting.system, posting.name, posting.charge_type
+        cents = np.add.reduceat(lines["cents"], first)
+        sums += [(*labels, *each) for each in zip(agent.tolist(), cents.tolist(), strict=True)]
+    columns = ["system", "settlement", "charge_type", "agent", "cents"]
+    return pd.DataFrame(sums, columns=columns).astype({"cents": "int64"})
 
 
 def paid_by_interval(connection: Connection, replay_id: int, day: date) -> "pd.DataFrame":
     """`system, day_ahead, start, cents`: what was paid out for energy and reserve."""
-    return _frame(connection, _PAID, replay_id, day)
-
-
-def _frame(connection: Connection, sql: str, replay: int, day: date, **more: int) -> "pd.DataFrame":
     import pandas as pd
 
-    query = text(sql).bindparams(bindparam("day", day, Date), replay=replay, **more)
-    rows = connection.execute(query)
-    return pd.DataFrame(rows.all(), columns=list(rows.keys())).astype({"cents": "int64"})
+    paid: dict[tuple[str, bool], Ints] = {}
+    starts = np.zeros(0, dtype=np.int64)
+    some = "cents >= 0 AND cents + odd_cents > 0"
+    for posting, lines in _postings(connection, replay_id, day, some, "energy", "reserve"):
+        if not paid:
+            starts = fetch_arrays(connection, schema.interval, posting.schedule_id, "start")[0]
+        key = posting.system, posting.name == "DA"
+        np.add.at(
+            paid.setdefault(key, np.zeros(len(starts), np.int64)), lines["step"], lines["cents"]
+        )
+    rows = [(*key, *each) for key in paid for each in zip(starts, paid[key], strict=True)]
+    frame = pd.DataFrame(rows, columns=["system", "day_ahead", "start", "cents"])
+    return frame.astype({"day_ahead": bool, "start": "int64", "cents": "int64"})
+
+
+def _postings(
+    connection: Connection, replay_id: int, day: date, where: str, *charge_types: str
+) -> Iterator[tuple[Row[Any], dict[str, Ints]]]:
+    """Each one of these types, or of any, that has such lines."""
+    posting, settlement = schema.posting.c, schema.settlement.c
+    of_day = select(schema.day.c.schedule_id).filter_by(replay_id=replay_id, trading_day=day)
+    labels = posting.id, posting.charge_type, settlement.system, settlement.name
+    postings = select(*labels, settlement.schedule_id).where(
+        posting.settlement_id == settlement.id, settlement.schedule_id == of_day.scalar_subquery()
+    )
+    header: Any
+    for header in connection.execute(postings).all():
+        if not charge_types or header.charge_type in charge_types:
+            rows = fetch_arrays(connection, schema.ledger, header.id, *_COLUMNS, where=where)
+            if rows.size:
+                yield header, unfolded(dict(zip(_COLUMNS, rows.astype(np.int64), strict=True)))

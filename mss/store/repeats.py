@@ -48,9 +48,12 @@ def fetch_lines(connection: Connection, table: Table, parent_id: int) -> dict[st
     rows = fetch_arrays(connection, table, parent_id, *(column.name for column in columns))
     whole = {column.name: isinstance(column.type, Integer) for column in columns}
     named = zip(whole, rows, strict=True)
-    lines = {name: row.astype(np.int64) if whole[name] else row for name, row in named}
-    count = lines.pop("repeats") + 1
-    lines = {name: values.repeat(count) for name, values in lines.items()}
+    return unfolded({name: row.astype(np.int64) if whole[name] else row for name, row in named})
+
+
+def unfolded(rows: Columns) -> dict[str, NDArray[Any]]:
+    count = rows["repeats"] + 1
+    lines = {name: values.repeat(count) for name, values in rows.items() if name != "repeats"}
     lines["step"] += _later(count)
     if "cents" in lines:
         lines["cents"] += lines.pop("odd_cents") >> _later(count) & 1

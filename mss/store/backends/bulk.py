@@ -47,13 +47,15 @@ def insert_arrays(connection: Connection, table: Table, **values: ArrayLike) -> 
             _copy(cursor, target, columns, types)
 
 
-def fetch_arrays(connection: Connection, table: Table, parent_id: int, *names: str) -> Floats:
+def fetch_arrays(
+    connection: Connection, table: Table, parent_id: int, *names: str, where: str = "1 = 1"
+) -> Floats:
     """[column, row]: the rows whose key begins with `parent_id`, in order. Null is read as NaN."""
     key = ", ".join(column.name for column in table.primary_key)
     with closing(connection.connection.cursor()) as cursor:
         cursor.execute(
             f"SELECT {', '.join(names)} FROM {table.name} "
-            f"WHERE {table.primary_key.columns[0].name} = {parent_id:d} ORDER BY {key}"
+            f"WHERE {table.primary_key.columns[0].name} = {parent_id:d} AND {where} ORDER BY {key}"
         )
         rows = np.array(cursor.fetchall(), dtype=float).reshape(-1, len(names))
     return np.ascontiguousarray(rows.T)
