@@ -15,7 +15,7 @@ from mss.report.timeaxis import TimeAxis
 
 MOST_STACK_VALUES = 1_000_000
 """About 6 MB of the page."""
-_MOST_DAYS_IN_DETAIL = 7
+_DAYS_IN_DETAIL, _WEEK = 3, 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,12 +105,12 @@ class History:
         return np.vstack([plan.layer_mw[:, span], *others])
 
     def _most_eventful_days(self) -> set[date]:
-        """Those whose every run is read: where later runs changed the cost most, and the last."""
+        """Those whose every run is read. Beyond a week: the last, and where costs moved most."""
         runs = self._source.runs
         change = runs.groupby("trading_day").plan_cost.diff().abs()
         moved = change.groupby(runs.trading_day).sum()
         moved.iloc[-1] = np.inf
-        return set(moved.nlargest(_MOST_DAYS_IN_DETAIL).index)
+        return set(moved.nlargest(_DAYS_IN_DETAIL if len(moved) > _WEEK else _WEEK).index)
 
     def _runs_to_draw(self) -> set[int]:
         """All that fit: the day-ahead runs and the last, then those that changed the cost most."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,9 @@ def fetch_arrays(
             f"SELECT {', '.join(names)} FROM {table.name} "
             f"WHERE {table.primary_key.columns[0].name} = {parent_id:d} AND {where} ORDER BY {key}"
         )
-        rows = np.array(cursor.fetchall(), dtype=float).reshape(-1, len(names))
+        rows = np.array([*chain.from_iterable(cursor.fetchall())], dtype=float).reshape(
+            -1, len(names)
+        )
     return np.ascontiguousarray(rows.T)
 
 
