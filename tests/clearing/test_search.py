@@ -138,3 +138,18 @@ def test_one_branch_on_a_count_settles_what_three_twins_would_pass_around(monkey
     tree = Tree(problem, relaxation, root)
     tree.grow(2000, 2)
     assert (root.bound, tree.lowest.bound) == pytest.approx((1500, 2000))
+
+
+def test_a_small_shortfall_is_mended_by_a_unit_that_the_plan_leaves_off():
+    """News asks for 2 MW of reserve. $200 short is far within the gap, but CT holds it for $30."""
+    base = {"name": "BASE", "pmax_mw": 9000, "variable_cost": 50, "initial_status_h": 9}
+    ct = {"name": "CT", "pmax_mw": 5, "variable_cost": 90, "no_load_cost": 30}
+    case = market(
+        {"LOAD": [5000] * 2, "spin": [0, 0]},
+        updates=[("2026-06-01 00:30", {"spin": [None, 2]})],
+        settings={"reserve": [{"name": "spin", "shortfall_price": 100}], "solver": {"gap": 0.01}},
+        units=[base, ct | {"initial_status_h": -9}],
+        reserve_offers=[{"agent": "CT", "product": "spin"}],
+    )
+    last = walk(case).runs[-1].schedule
+    assert (last.committed[1, -1], last.reserve_short_mw.sum()) == (True, 0)

@@ -89,13 +89,16 @@ class Relaxation:
             loss[self._idle] = self._idling.least_loss(self._idle, net_cost, standby_mw)
             wanted = net_cost[self._unused] < _GAINS
             bound = -np.inf if wanted.any() else solution.objective + loss.clip(max=0).sum()
-            penalty, idle = problem.penalty(x), self._idle.copy()
-            yield Relaxed(x[problem.on], penalty, bound, loss.clip(0), idle, self._unused)
+            # While a unit that is left out would gain, it may be all that a slack lacks.
+            penalty, gains = problem.penalty(x), (loss < _GAINS).any()
+            on, idle = x[problem.on], self._idle.copy()
+            yield Relaxed(on, 0 if gains else penalty, bound, loss.clip(0), idle, self._unused)
             negligible = (
                 _NEGLIGIBLE * self._progress.settings.gap * abs(solution.objective) - _GAINS
             )
             self._unused = self._unused[~wanted]
-            joining = self._joining(np.where(solution.objective - bound > negligible, loss, 0))
+            matters = penalty > 0 or solution.objective - bound > negligible
+            joining = self._joining(np.where(matters, loss, 0))
             self._idle[joining] = False
             if limits is None and not problem.keeps_limits(flow_mw := problem.flows_mw(x)):
                 problem.add_limits(flow_mw)
