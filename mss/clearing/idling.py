@@ -8,7 +8,7 @@ import numpy as np
 
 from mss.clearing.algebra.program import Program
 from mss.clearing.formulation.output import edge_limits_mw
-from mss.clearing.formulation.reserves import unit_limit_values
+from mss.clearing.formulation.reserves import most_held_mw
 from mss.clearing.model import Model
 from mss.market.arrays import Bools, Floats
 from mss.market.products import is_up
@@ -32,10 +32,8 @@ class Idling:
         """[unit]: nothing obliges it to run, or to pay for staying off."""
         status = np.column_stack([units.columns("was_on"), units.columns("on")])
         self.may_idle &= ~program.lower[status].any(axis=1)
-        limits = unit_limit_values(window)
-        self._response_mw = np.asarray(limits["response_mw"])
-        offered_mw = np.minimum(self._response_mw, np.asarray(limits["offered_mw"])[..., None])
-        self._award_mw = np.minimum(offered_mw, program.upper[units.columns("award")])
+        award_max_mw = program.upper[units.columns("award")]
+        self._award_mw, self._response_mw = most_held_mw(window, award_max_mw)
         self._span_mw = edge_limits_mw(window)[0] - window.fleet.pmin_mw[:, None]
 
     def least_loss(self, chosen: Bools, net_cost: Floats, standby_mw: Floats) -> Floats:

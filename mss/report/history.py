@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from mss.market.arrays import Bools, Floats
 from mss.market.clock import Grid
@@ -78,8 +79,10 @@ class History:
         self.switches: list[tuple[int, str, float, float]] = []
         """A run, a unit, and the hours on that the run added and cancelled."""
 
-        self.days_in_detail = self._most_eventful_days()
-        runs, drawn = source.runs, self._runs_to_draw()
+        runs = source.runs
+        change = runs.groupby("trading_day").plan_cost.diff().abs()
+        self.days_in_detail = self._most_eventful_days(change)
+        drawn = self._runs_to_draw(change)
         wanted = (runs.kind != "dispatch") | runs.trading_day.isin(self.days_in_detail)
         for result in source.stored.runs_numbered(runs.run[wanted].tolist()):
             self._add(result, is_first=result.number == runs.run.iloc[0])
@@ -104,18 +107,15 @@ class History:
         others = plan.curtailed_mw[span], plan.charging_mw[span], plan.demand_mw[:, span].sum(0)
         return np.vstack([plan.layer_mw[:, span], *others])
 
-    def _most_eventful_days(self) -> set[date]:
+    def _most_eventful_days(self, change: pd.Series) -> set[date]:
         """Those whose every run is read. Beyond a week: the last, and where costs moved most."""
-        runs = self._source.runs
-        change = runs.groupby("trading_day").plan_cost.diff().abs()
-        moved = change.groupby(runs.trading_day).sum()
+        moved = change.groupby(self._source.runs.trading_day).sum()
         moved.iloc[-1] = np.inf
         return set(moved.nlargest(_DAYS_IN_DETAIL if len(moved) > _WEEK else _WEEK).index)
 
-    def _runs_to_draw(self) -> set[int]:
+    def _runs_to_draw(self, change: pd.Series) -> set[int]:
         """All that fit: the day-ahead runs and the last, then those that changed the cost most."""
-        runs = self._source.runs
-        change = runs.groupby("trading_day").plan_cost.diff().abs().fillna(1e300)
+        runs, change = self._source.runs, change.fillna(1e300)
         change.iloc[-1] = np.inf
         change = change[runs.trading_day.isin(self.days_in_detail)]
         steps = min(len(self.axis.grid), 1440 // self.axis.step_minutes)

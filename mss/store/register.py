@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace as with_fields
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
+from math import isnan
 from typing import Any
 
 from sqlalchemy import Connection, Row, Table, delete, insert, select, update
@@ -21,6 +22,7 @@ from mss.store.backends.bulk import insert_row
 from mss.store.blocks import has_failure, write_blocks
 from mss.store.earlier import FIRST_RULES, RULES, as_first_released, predates
 from mss.store.input_warnings import read_warnings, write_warnings
+from mss.store.schedules import capacities_mw
 from mss.store.schema import replay
 
 _PIECE_BYTES = 2**24
@@ -209,9 +211,11 @@ def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:
             "bus": agent.bus,
             "technology": getattr(agent, "technology", None),
             "bid": getattr(agent, "bid", None),
-            "capacity_mw": getattr(agent, "pmax_mw", getattr(agent, "discharge_mw", None)),
+            "capacity_mw": None if isnan(capacity_mw) else capacity_mw,
         }
-        for agent, kind in zip(case.agents, case.agent_kinds, strict=True)
+        for agent, kind, capacity_mw in zip(
+            case.agents, case.agent_kinds, capacities_mw(case).tolist(), strict=True
+        )
     ]
     operator = dict.fromkeys(("name", "kind", "owner"), OPERATOR)
     return {

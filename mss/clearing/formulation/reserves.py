@@ -6,7 +6,7 @@ import pyomo.core as pyo
 from mss.clearing.algebra.template import Block, Values, given, inlet
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
-from mss.market.arrays import Bools
+from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.fleet import column
 from mss.market.products import counts_toward, demand_curves, is_headroom, is_up, ramp_shares
@@ -98,6 +98,14 @@ def unit_limit_values(window: Window) -> Values:
         "offered": ((offered_mw > 0) & (offered_mw < span_mw))[..., None],
         "response": (offered_mw > 0)[..., None] & (response_mw < span_mw[..., None]),
     }
+
+
+def most_held_mw(window: Window, award_max_mw: Floats) -> tuple[Floats, Floats]:
+    """[unit, product, interval], if it is on: of each product alone, and with all as fast."""
+    limits = unit_limit_values(window)
+    response_mw = np.asarray(limits["response_mw"])
+    offered_mw = np.minimum(response_mw, np.asarray(limits["offered_mw"])[..., None])
+    return np.minimum(offered_mw, award_max_mw), response_mw
 
 
 def declare_requirement(m: Block, shape: Shape) -> None:

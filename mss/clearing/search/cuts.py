@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from mss.clearing.algebra.program import LinearExpressions
-from mss.clearing.formulation.reserves import as_fast, unit_limit_values
+from mss.clearing.formulation.reserves import as_fast, most_held_mw
 from mss.clearing.search.problem import Problem
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
@@ -78,10 +78,10 @@ class Covers:
 def _reserve_covers(problem: Problem) -> Iterator[tuple[LinearExpressions, Floats]]:
     """What the units that are on can hold in time, with storage and shortfall, and the need."""
     model, window = problem.model, problem.model.window
-    limits, meets = unit_limit_values(window), counts_toward(window.case)
-    response_mw = np.asarray(limits["response_mw"])
-    award_mw = np.minimum(response_mw, np.asarray(limits["offered_mw"])[..., None])
-    award_mw = np.minimum(award_mw, problem.program.upper[model.units.columns("award")])
+    meets = counts_toward(window.case)
+    award_mw, response_mw = most_held_mw(
+        window, problem.program.upper[model.units.columns("award")]
+    )
     for together in _requirement_sets(window.case, np.any(window.outlook.requirement_mw, axis=1)):
         products = meets[:, together].any(axis=1)
         slowest_mw = (response_mw * (award_mw > 0))[:, products].max(axis=1)
