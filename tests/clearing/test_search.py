@@ -15,6 +15,7 @@ from mss.clearing.responses import members
 from mss.clearing.search import problem as problems
 from mss.clearing.search.branching import Tree
 from mss.clearing.search.cuts import _rounded
+from mss.clearing.search.diving import dive
 from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import Progress
 from mss.clearing.search.relaxation import Relaxation
@@ -138,6 +139,17 @@ def test_one_branch_on_a_count_settles_what_three_twins_would_pass_around(monkey
     tree = Tree(problem, relaxation, root)
     tree.grow(2000, 2)
     assert (root.bound, tree.lowest.bound) == pytest.approx((1500, 2000))
+
+
+def test_a_dive_rounds_each_way_and_gives_up_on_what_it_cannot_beat(monkeypatch):
+    """A second unit costs $1,000. That beats shedding 1 MW at $10,000, but not shedding 0.05 MW."""
+    for load_mw, cost in (101, 2000), (100.05, 1500):
+        window = commitment_windows(twins({"LOAD": [load_mw]}), monkeypatch)[0]
+        problem, progress = Problem(window), Progress(window.case.solver)
+        found = dive(problem.program, progress, np.inf)
+        assert found.objective == pytest.approx(cost)
+        assert problem.program.objective(found.x) == pytest.approx(cost)
+        assert not dive(problem.program, progress, cost - 1).found
 
 
 def test_a_small_shortfall_is_mended_by_a_unit_that_the_plan_leaves_off():

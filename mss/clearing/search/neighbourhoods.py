@@ -1,11 +1,13 @@
 """Searches for whole commitments: first close to the relaxation, and last among all of them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from mss.clearing.algebra.program import Program
 from mss.clearing.search.branching import Tree
+from mss.clearing.search.diving import dive
 from mss.clearing.search.problem import Problem, widened
 from mss.clearing.search.progress import Progress
 from mss.clearing.search.relaxation import Relaxation, Relaxed
@@ -16,6 +18,8 @@ _WHOLE = 1e-6
 _SOLVES_A_TURN, _TURNS = 10, 3
 _SPAN_INTERVALS, _SPAN_STEP = 12, 8
 """Long enough for most cycles to move or go, and short enough to be searched in a moment."""
+
+_Heuristic = Callable[[Program, Limits], None]
 
 
 def avoidable_penalty(penalty: float, relaxed: Relaxed) -> float:
@@ -38,8 +42,16 @@ class Search:
         """From the commitment `start`, if there is one. A `relaxation` can raise the bound."""
         problem = self._problem
         if start is not None:
-            self._try(problem.with_status(np.ones_like(start), start))
-        self._near(self._relaxed)
+            self._try(problem.with_status(np.ones_like(start), start), self._by_solver)
+        dives = not (problem.is_small or problem.is_large or self._progress.exact)
+        if dives:
+            self._near(self._relaxed, self._by_diving)
+        if dives and self._is_within_gap():  # only a penalty is left to mend
+            self._span_by_span(self._by_solver)
+        else:
+            self._near(self._relaxed, self._by_solver)
+        if dives:
+            self._whole_units()
         if relaxation is not None and self._best.found and not self._is_within_gap():
             if not problem.is_small:
                 self._branch(Tree(problem, relaxation, self._relaxed))
@@ -59,9 +71,9 @@ class Search:
             if not (rise := tree.lowest.bound - before):
                 return
             if not self._is_within_gap():
-                self._near(tree.lowest.relaxed)
+                self._near(tree.lowest.relaxed, self._by_solver)
 
-    def _near(self, relaxed: Relaxed) -> None:
+    def _near(self, relaxed: Relaxed, how: _Heuristic) -> None:
         """Keep what the relaxation and the best schedule agree on, then improve hours at a time."""
         problem, rounded = self._problem, relaxed.on > 0.5
         agreed = np.abs(relaxed.on - rounded) < _WHOLE
@@ -69,11 +81,19 @@ class Search:
             agreed &= (self._best.x[problem.on] > 0.5) == rounded
         if problem.is_large:  # one unit too many is little of the whole, so rounding up may do
             partly_on, throughout = relaxed.on > _WHOLE, agreed.all(axis=1, keepdims=True)
-            self._try(problem.with_status(partly_on | throughout, partly_on))
+            self._try(problem.with_status(partly_on | throughout, partly_on), how)
         before = self._best
-        self._try(problem.with_status(agreed, rounded))
+        self._try(problem.with_status(agreed, rounded), how)
         if not problem.is_small and (relaxed is self._relaxed or self._best is not before):
-            self._span_by_span()
+            self._span_by_span(how)
+
+    def _whole_units(self) -> None:
+        """Free each unit that is anywhere fractional, so that its cycles can move any distance."""
+        if not self._is_within_gap():
+            on = self._relaxed.on > 0.5
+            whole = np.abs(self._relaxed.on - on) < _WHOLE
+            settled = whole & whole.all(axis=1, keepdims=True)
+            self._try(self._problem.with_status(settled, on), self._by_diving)
 
     def _bound_wanted(self) -> float:
         """What would put the best schedule within the gap."""
@@ -86,7 +106,7 @@ class Search:
     def _penalty(self) -> float:
         return avoidable_penalty(self._problem.penalty(self._best.x), self._relaxed)
 
-    def _span_by_span(self) -> None:
+    def _span_by_span(self, how: _Heuristic) -> None:
         """Free the units that matter for a few hours at a time."""
         problem, t = self._problem, np.arange(self._problem.on.shape[1])
         for first in t[: max(1, len(t) - _SPAN_INTERVALS + _SPAN_STEP) : _SPAN_STEP]:
@@ -97,10 +117,9 @@ class Search:
                 span &= widened(problem.penalised(self._best.x), _SPAN_INTERVALS // 4)
             if span.any():
                 free = ~self._relaxed.idle[:, None] & span
-                self._try(problem.around(self._best.x, free), share_of_gap=0.1)
+                self._try(problem.around(self._best.x, free), how, share_of_gap=0.1)
 
-    def _try(self, narrowed: Program, share_of_gap: float = 0.5) -> None:
-        """Only the root's heuristics run: branching would prove a bound that is of no use."""
+    def _try(self, narrowed: Program, how: _Heuristic, share_of_gap: float = 0.5) -> None:
         progress, best, unused = self._progress, self._best, self._relaxed.unused
         gap, target = share_of_gap * progress.settings.gap, progress.target
         if self._is_within_gap():
@@ -109,8 +128,15 @@ class Search:
             gap, target = min(gap, penalty / 2 / max(abs(best.objective), 1)), -np.inf
         if best.found:
             narrowed = narrowed.fixed(unused[best.x[unused] == 0], 0)
-        large = self._problem.is_large
-        self._solve(narrowed, Limits(gap, nodes=1, target=target, presolve=not large))
+        how(narrowed, Limits(gap, target=target))
+
+    def _by_diving(self, narrowed: Program, _: Limits) -> None:
+        if (found := dive(narrowed, self._progress, self._best.objective)).found:
+            self._best = found
+
+    def _by_solver(self, narrowed: Program, limits: Limits) -> None:
+        """Only the root's heuristics run: branching would prove a bound that is of no use."""
+        self._solve(narrowed, replace(limits, nodes=1, presolve=not self._problem.is_large))
 
     def _among_all(self) -> None:
         """Without the units that could not bring a schedule more than the gap below the best."""

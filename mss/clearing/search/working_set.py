@@ -32,7 +32,7 @@ class WorkingSet:
             self._solver = load(part, self._settings)
         else:
             self._solver.extend(part)
-            self._solver.change(part)
+            limits = replace(limits, perturb=False)
         solution = self._solver.solve(limits)
         if not solution.found:
             return solution

@@ -27,6 +27,8 @@ class Limits:
     """An objective that is good enough."""
     presolve: bool = True
     """False where the solver's own presolve would take longer than the solve."""
+    perturb: bool = True
+    """False for a restart near the optimum, which newly perturbed costs would lead away from."""
     exact: bool = False
     """Hold integer columns to a billionth, which is slower."""
 
@@ -67,6 +69,8 @@ def out_of_time() -> SolveError:
 class Solver(ABC):
     """Holds one program. A linear one restarts from its last basis after a change."""
 
+    program: Program
+
     def __init__(self, program: Program, threads: int) -> None:
         self.threads = threads
         self._take(program)
@@ -84,12 +88,12 @@ class Solver(ABC):
 
     def change(self, program: Program) -> None:
         """Take the costs and bounds of a program with the same matrix."""
-        self.program = program
+        before, self.program = self.program, program
         if len(program.cost):
-            self._update()
+            self._update(before)
 
     def extend(self, program: Program) -> None:
-        """Take a program that has more columns and rows after the same ones."""
+        """The same, for one that has more columns and rows after those."""
         self._take(program)
 
     def _take(self, program: Program) -> None:
@@ -101,7 +105,7 @@ class Solver(ABC):
     def _load(self, matrix: sparse.csc_array) -> None: ...
 
     @abstractmethod
-    def _update(self) -> None: ...
+    def _update(self, before: Program) -> None: ...
 
     @abstractmethod
     def _run(self, limits: Limits, start: Floats | None) -> None: ...

@@ -9,6 +9,7 @@ import numpy as np
 from gurobipy import GRB
 from scipy import sparse
 
+from mss.clearing.algebra.program import Program
 from mss.clearing.solvers.base import Limits, Solution, Solver
 from mss.clearing.solvers.interrupts import run_interruptibly
 from mss.market.arrays import Floats
@@ -43,13 +44,13 @@ class Gurobi(Solver):
                 "=",
                 np.zeros(matrix.shape[0]),
             )
-        self._update()
+        self._update(program)
 
     def _two_sided(self) -> np.ndarray:
         low, high = self.program.row_lower, self.program.row_upper
         return np.isfinite(low) & np.isfinite(high) & (low != high)
 
-    def _update(self) -> None:
+    def _update(self, before: Program) -> None:
         if (self._two_sided() & ~self._ranged).any():
             self._load(self._matrix)
             return

@@ -64,7 +64,8 @@ class Highs(Solver):
             raise SolveError("HiGHS refused the model. Look for extreme figures in the case.")
 
     def extend(self, program: Program) -> None:
-        columns, rows = len(self.program.cost), len(self.program.row_lower)
+        before = self.program
+        columns, rows = len(before.cost), len(before.row_lower)
         if not columns:
             return super().extend(program)
         self.program, matrix = program, program.matrix()
@@ -73,26 +74,31 @@ class Highs(Solver):
         self._highs.addCols(right.shape[1], *new, *_packed(right))
         bounds = program.row_lower[rows:], program.row_upper[rows:]
         self._highs.addRows(below.shape[0], *bounds, *_packed(below))
-        return None
+        return self._update(before)
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():
             if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise SolveError(f"HiGHS refused the option {name} = {value}.")
 
-    def _update(self) -> None:
+    def _update(self, before: Program) -> None:
         program, highs = self.program, self._highs
-        columns = np.arange(len(program.cost), dtype=np.int32)
-        rows = np.arange(len(program.row_lower), dtype=np.int32)
-        highs.changeColsCost(len(columns), columns, program.cost)
-        highs.changeColsBounds(len(columns), columns, program.lower, program.upper)
-        highs.changeRowsBounds(len(rows), rows, program.row_lower, program.row_upper)
+        for send, names in (
+            (highs.changeColsCost, ["cost"]),
+            (highs.changeColsBounds, ["lower", "upper"]),
+            (highs.changeRowsBounds, ["row_lower", "row_upper"]),
+        ):
+            old, new = (np.array([getattr(p, name) for name in names]) for p in (before, program))
+            changed = np.flatnonzero((new[:, : old.shape[1]] != old).any(axis=0))
+            if len(changed):
+                send(len(changed), changed.astype(np.int32), *map(np.copy, new[:, changed]))
         highs.changeObjectiveOffset(program.offset)
 
     def _run(self, limits: Limits, start: Floats | None) -> None:
         highs = self._highs
         # The limit is compared with the time of all solves on this instance.
         self._set(time_limit=highs.getRunTime() + limits.time_s)
+        self._set(dual_simplex_cost_perturbation_multiplier=float(limits.perturb))
         if not limits.presolve:
             self._set(presolve="off")
             if not (self._is_mip or highs.getBasis().valid):

@@ -1,0 +1,45 @@
+"""A whole solution from a linear program, by rounding one column at a time.
+
+Each rounding costs a few pivots. A solver would first cut for seconds, to prove a bound that is of
+no use for a problem that has been narrowed.
+"""
+
+import numpy as np
+
+from mss.clearing.algebra.presolve import presolve
+from mss.clearing.algebra.program import Program
+from mss.clearing.search.progress import Progress
+from mss.clearing.solvers import Limits, Solution, load
+
+_WHOLE = 1e-6
+_UP_FROM = 0.3
+"""A unit too many is mostly cheaper than a shortfall."""
+_DEAR = 0.02
+"""A rounding that costs this share of the gap is tried the other way too."""
+
+
+def dive(program: Program, progress: Progress, to_beat: float) -> Solution:
+    """The fraction with the most cost at stake goes first. It gives up on reaching `to_beat`."""
+    reduced = presolve(program)
+    linear, integer = reduced.program.relaxed(), np.flatnonzero(reduced.program.integer)
+    solver, stake = load(linear, progress.settings), 1 + np.abs(linear.cost[integer])
+
+    def solved(rounded: Program) -> tuple[Program, Solution]:
+        solver.change(rounded)
+        return rounded, solver.solve(Limits(time_s=progress.time_s, perturb=False))
+
+    solution = solver.solve(Limits(time_s=progress.time_s))
+    while solution.objective < to_beat:
+        x = solution.x
+        fraction = np.abs(x[integer] - x[integer].round())
+        if not (fraction > _WHOLE).any():
+            return Solution("stopped", solution.objective, x=reduced.restore(x))
+        column = integer[[np.argmax(stake * fraction * (fraction > _WHOLE))]]
+        sides = np.floor(x[column]), np.ceil(x[column])
+        nearer, other = sides[::-1] if x[column] % 1 >= _UP_FROM else sides
+        tried = [solved(linear.fixed(column, nearer))]
+        rise = tried[0][1].objective - solution.objective
+        if rise > _DEAR * progress.settings.gap * abs(solution.objective):
+            tried.append(solved(linear.fixed(column, other)))
+        linear, solution = min(tried, key=lambda each: each[1].objective)
+    return Solution("no_solution")
