@@ -21,6 +21,10 @@ def incentives(
     at: str | time | Iterable[str | time] | None = None,
     delay: int | Iterable[int] | None = None,
     every: int | Iterable[int] | None = None,
+    skill: float | Iterable[float] | None = None,
+    bias: float | Iterable[float] | None = None,
+    placebo: bool | None = None,
+    dry_run: bool = False,
     db: Db = None,
     name: str | None = None,
     replace: bool = False,
@@ -29,21 +33,30 @@ def incentives(
     progress: Progress | None = None,
     **options: Any,
 ) -> "pd.DataFrame":
-    """Replay a case with a renewable's forecast corrections moved: a row per time and system.
+    """Replay a case with a renewable's forecasts changed: a row per variant and system.
 
     `at` holds local times or ranges, such as "07:00" or "04:00..08:00". For derived forecasts,
-    `delay` and `every` hold minutes. By default every renewable that corrects a forecast is tried
-    at the case's other correction times. The case as it is always has its rows too.
+    `delay` and `every` hold minutes. `skill` is the share of the error to remove, and `bias` a
+    percentage on the day-ahead forecast. By default every renewable that corrects a forecast is
+    tried at the case's other correction times. The case as it is always has its rows too.
+
+    Over several days a `placebo` measures the solver's noise, unless it is False. `dry_run` only
+    lists the replays that are needed.
     """
-    from mss.studies.incentives import compare
+    from mss.studies.incentives import compare, needed
     from mss.studies.runner import Runner
-    from mss.studies.variants import variants_of
+    from mss.studies.variants import placebo_of, variants_of
 
     case = case_with(case, options)
-    variants = variants_of(case, _listed(agent), _listed(at), _listed(delay), _listed(every))
+    name, timing = case.name if name is None else name, map(_listed, (at, delay, every))
+    variants = variants_of(case, _listed(agent), *timing, skill=_listed(skill), bias=_listed(bias))
+    if case.days > 1 if placebo is None else placebo:
+        variants.append(placebo_of(case))
+    if dry_run:
+        return needed(case, name, variants)
     with Database(db) as database:
         runner = Runner(database, workers, scheduler, progress)
-        return compare(case, case.name if name is None else name, variants, runner, replace=replace)
+        return compare(case, name, variants, runner, replace=replace)
 
 
 def sweep(

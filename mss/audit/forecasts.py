@@ -1,5 +1,6 @@
 """The figures that could be known at a given time: issued, smoothed and derived."""
 
+from datetime import timedelta
 from functools import cached_property, lru_cache
 from math import gcd
 
@@ -7,9 +8,10 @@ import numpy as np
 
 from mss.audit.parameters import ResourceParameters, given
 from mss.audit.smoothing import smoothed
-from mss.market.arrays import Floats
-from mss.market.clock import ALWAYS, Grid, Minute
+from mss.market.arrays import Bools, Floats
+from mss.market.clock import ALWAYS, NEVER, Grid, Minute, local_minute, to_datetime
 from mss.market.series import Series
+from mss.market.sharpening import Sharpening
 
 
 class Forecasts:
@@ -26,6 +28,7 @@ class Forecasts:
         self._stepwise = np.isin(self._columns, parameters.products)
         self._loads = np.isin(self._columns, parameters.loads)
         self._issues = np.unique(np.append(case.forecasts.issued_at, ALWAYS))
+        self._draws = Sharpening(case)
         self._row = lru_cache(maxsize=512)(self._smoothed_row)
 
     def expected(self, at: Minute, grid: Grid, actual_until: Minute) -> Floats:
@@ -34,6 +37,7 @@ class Forecasts:
         mw = self._seen(case.forecasts, ticks, at)
         if case.derived_forecasts is not None:
             self._derive(mw[: len(self._forecasters)], ticks, at)
+        self._move_levers(mw, ticks, at)
         if case.actuals is not None and actual_until > grid.start:
             actual = self._seen(case.actuals, ticks, at)
             mw = np.where(np.isnan(actual) | (ticks.starts >= actual_until), mw, actual)
@@ -155,8 +159,11 @@ class Forecasts:
             end = until - (until - case.first_minute) % step
             past = self._ticks(Grid((end - span, end)))
             came = np.ma.masked_invalid(self._seen(case.actuals, past, end)[: len(agents)])
-            errors = np.ma.masked_invalid(came - self._seen(case.forecasts, past, end)[: len(came)])
             these = ((seen_until == until) & (spans == span))[:, 0]
+            expected = self._seen(case.forecasts, past, end)[: len(came)].copy()
+            self._sharpen(expected, these, past, end)
+            self._sharpen(mw, these, ticks, until)
+            errors = np.ma.masked_invalid(came - expected)
             error_mw[these, 0] = errors.mean(axis=1).filled(0)[these]
             output_mw[these, 0] = came.mean(axis=1).filled(np.nan)[these]
             net[these, 0] = ((self._negative_from[0] <= at) | (self._negative_from[1] < end))[these]
@@ -169,3 +176,37 @@ class Forecasts:
             if plant.output_half_life_h and np.isfinite(output_mw[row, 0]):
                 weight = np.exp2(-lead_h[row] / plant.output_half_life_h)
                 mw[row] = weight * output_mw[row] + (1 - weight) * mw[row]
+
+    def _sharpen(self, mw: Floats, these: Bools, ticks: Grid, seen_until: Minute) -> None:
+        """Move these forecasters' figures along their synthetic bridges, if they have any."""
+        actuals, plants = self._case.actuals, self._draws.plants
+        if actuals is None or not these[plants].any():
+            return
+        came = self._seen(actuals, ticks, NEVER)
+        for row, weight, noise in zip(plants, *self._draws.issued(seen_until, ticks), strict=True):
+            if these[row]:
+                bridge = (1 - weight) * mw[row] + weight * came[row] + (mw[row] > 0) * noise
+                bridge = self._possible(bridge, row, mw[row], came[row])
+                np.copyto(mw[row], bridge, where=~np.isnan(came[row]))
+
+    def _move_levers(self, mw: Floats, ticks: Grid, at: Minute) -> None:
+        """Shrink each plant's error by its skill, and slant the days that have yet to clear."""
+        case = self._case
+        for row, plant in enumerate(case.renewables):
+            if not (plant.forecast_skill or plant.forecast_bias_pct):
+                continue
+            came = mw[row]
+            for series in filter(None, (case.forecasts, case.actuals) * bool(plant.forecast_skill)):
+                later = self._seen(series, ticks, NEVER)[row]
+                came = np.where(np.isnan(later), came, later)
+            moved = came + (1 - plant.forecast_skill) * (mw[row] - came)
+            day = to_datetime(at, case.timezone).date()
+            cleared = at > local_minute(day, case.timezone, case.day_ahead_time)
+            uncleared = ticks.starts >= local_minute(day + timedelta(1 + cleared), case.timezone)
+            moved[uncleared & (moved > 0)] *= 1 + plant.forecast_bias_pct / 100
+            mw[row] = self._possible(moved, row, mw[row], came)
+
+    def _possible(self, mw: Floats, row: int, given_mw: Floats, came_mw: Floats) -> Floats:
+        """Between zero and the capacity, unless the case's own figures are not."""
+        low, high = np.fmin(given_mw, came_mw), np.fmax(given_mw, came_mw)
+        return mw.clip(np.fmin(low, 0), np.fmax(high, self._most_mw[row]))

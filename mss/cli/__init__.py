@@ -7,7 +7,16 @@ import threading
 import warnings
 
 # Importing each module adds its commands.
-from mss.cli import auditing, cases, housekeeping, queries, replaying, reporting, studies  # noqa: F401
+from mss.cli import (  # noqa: F401
+    auditing,
+    cases,
+    housekeeping,
+    incentives,
+    queries,
+    replaying,
+    reporting,
+    studies,
+)
 from mss.cli.app import Interrupted, app
 from mss.cli.terminal import escape_what_cannot_be_shown, notice, show_warning
 from mss.market.errors import MssError

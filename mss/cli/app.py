@@ -77,6 +77,9 @@ FormatOption = Annotated[
     Format, typer.Option("--format", help="csv and json print only data on standard output.")
 ]
 NameOption = Annotated[str | None, text_option("What to store it as.", "--name")]
+OverwriteOption = Annotated[
+    bool, typer.Option("--replace", help="Overwrite what is stored with other inputs.")
+]
 ReplaceOption = Annotated[bool, typer.Option("--replace", help="Overwrite what has that name.")]
 DesignOption = Annotated[str | None, text_option("A preset's name or a TOML file.", "--design")]
 PricingOption = Annotated[

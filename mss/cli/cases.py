@@ -45,6 +45,7 @@ def check(
 ) -> None:
     """Validate a case and print its timeline. With --format, every run is listed."""
     from mss.api.replaying import case_with
+    from mss.market.issues import origin_note
     from mss.sequence.replay import check as timeline_of
 
     checked = case_with(case, settings(others, design=design, pricing=pricing, days=days))
@@ -56,8 +57,8 @@ def check(
     counts = ", ".join(f"{name} {len(rows)}" for name in tables if (rows := getattr(checked, name)))
     say(f"{checked.name} is valid: {counts}.")
     say(f"{checked.days} day(s) from {checked.start}; times are in {checked.timezone}.")
-    if checked.derived_forecasts:
-        say("Its intraday forecasts are derived from the errors seen so far.")
+    if note := origin_note(checked):
+        say(note)
     for name in ("decided_at", "window_start", "window_end", "settles_until"):
         runs[name] = runs[name].dt.tz_convert(checked.timezone)
     title = f"Timeline of the design {checked.design.name}: {len(runs)} runs"

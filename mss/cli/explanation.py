@@ -15,6 +15,9 @@ _MOST_ROWS = 36
 _RULES = {
     "statement": "Statement. Cost is the offered cost as delivered; profit is net less cost.",
     "settlements": "Amounts by when they were settled.",
+    "cost_caused": "What its forecast changes and outages cost the system, and what it was "
+    "charged: its day-ahead net less its final net. The operator's is the change that no "
+    "agent caused.",
     "trades": "Trades. A settlement moves the position from was_mw to now_mw, and pays for the "
     "difference at its own price: amount = mwh x price. A purchase is negative.",
     "cmsc": "Congestion management credits. They make up the profit on the market schedule: "

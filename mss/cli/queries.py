@@ -7,7 +7,7 @@ import typer
 import mss
 from mss.cli import app as arg
 from mss.cli.app import Format, app
-from mss.cli.terminal import say, show
+from mss.cli.terminal import progress, say, show
 from mss.market.errors import check_name
 
 _LISTED = "replay, case_name, design, pricing, solver, status, first_day, days"
@@ -71,8 +71,12 @@ app.add_typer(database, name="db")
 @database.command()
 def upgrade(db: arg.DbOption = None) -> None:
     """Create the tables, or bring those of an older release up to this one."""
+    from mss.sequence.replay import attribute
     from mss.store import Database
 
     with Database(db) as opened:
         opened.upgrade()
+        for stored in opened.unattributed_replays():
+            with progress() as advance:
+                attribute(stored, advance)
         say(f"{opened.label} is up to date.")

@@ -1,6 +1,7 @@
 """What a replay came to, for someone who has not seen one before."""
 
 import shlex
+import textwrap
 from typing import TYPE_CHECKING
 
 from mss.cli.app import Format
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from mss.api import Replay
+    from mss.report.causes import Causers
     from mss.report.source import Source
     from mss.store import Database
 
@@ -39,6 +41,8 @@ _SLACK_NAMES = {
 
 
 def summarise(replay: "Replay", db: str | None, form: Format) -> None:
+    from mss.market.issues import origin_note
+    from mss.report.causes import Causers
     from mss.report.source import Source, blocks_note
     from mss.store import Database
 
@@ -59,12 +63,16 @@ def summarise(replay: "Replay", db: str | None, form: Format) -> None:
         _show_runs(runs, timezone)
         show(_prices(database, replay.name, runs), title="Energy prices, $/MWh")
         _say_scarcity(source)
+        causers, note = Causers(source), origin_note(source.case)
     title = "Uplift, $: what units are paid on top of prices to cover their costs"
     show(_by_system(totals.assign(total="all units"), "total", "uplift_credit"), title=title)
     if totals.system.nunique() > 2:
         paid = totals[totals.agent_kind == "load"].assign(total="all loads", pay=-totals.net)
         show(_by_system(paid, "total", "pay"), title="What loads pay in all, $")
     _show_renewables(totals[totals.agent_kind == "renewable"])
+    _show_causes(causers)
+    if note:
+        say(f"\n{textwrap.fill(note, 100)}")
     name = shlex.quote(replay.name)
     say(f"\nNext: mss charges {name} | mss report {name} -o report.html | mss audit {name}")
 
@@ -138,3 +146,14 @@ def _show_renewables(totals: "pd.DataFrame") -> None:
     show(table, title=title)
     say("\nTwo-settlement settles every change from the day-ahead plan at the real-time price.")
     say("Multi-settlement settles each intraday run at its own prices, with its own uplift.")
+
+
+def _show_causes(causers: "Causers") -> None:
+    if not causers.any_news:
+        return
+    agents = causers.agents[: _MOST_ROWS // 2]
+    title = "What forecast changes and outages cost the system, and what was charged for them, $"
+    if len(agents) < len(causers.agents):
+        title += f"\n(the {len(agents)} of {len(causers.agents)} that moved the cost most)"
+    show(causers.totals.loc[agents].reset_index(), title=title)
+    say(f"\n{textwrap.fill(causers.surety(), 100)}")

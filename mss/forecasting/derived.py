@@ -8,8 +8,9 @@ import numpy as np
 from mss.forecasting.issued import Issued
 from mss.market.arrays import Floats
 from mss.market.case import Case
-from mss.market.clock import Grid, Minute
+from mss.market.clock import NEVER, Grid, Minute
 from mss.market.fleet import column
+from mss.market.sharpening import Sharpening
 
 
 class Derived:
@@ -32,6 +33,7 @@ class Derived:
         for index in range(len(forecasters)):
             habit = int(every[index]) or self._actual_minutes, int(delay[index])
             self._updaters[habit].append(index)
+        self._sharpening = Sharpening(case)
         self._seen: dict[tuple[int, int], tuple[Minute, Floats]] = {}
 
     def add_to(self, mw: Floats, ticks: Grid, at: Minute) -> None:
@@ -43,7 +45,7 @@ class Derived:
                 self._seen[every, delay] = cached
             error_mw, output_mw = cached[1]
             lead_h = np.maximum(ticks.starts + ticks.minutes / 2 - seen_until, 0) / 60
-            base = mw[agents]
+            base = self._sharpened(mw, ticks, seen_until)[agents]
             shift = np.nan_to_num(error_mw) * 0.5 ** (lead_h / self._half_life_h[agents, None])
             most_mw = np.maximum(base, self._most_mw[agents, None])
             moved = np.clip(base + shift, np.fmin(output_mw, 0), most_mw)
@@ -61,6 +63,18 @@ class Derived:
             every = stated or max(self._actual_minutes, step_minutes)
             yield from range(self._latest_update(first + every - 1, every), end, every)
 
+    def _sharpened(self, mw: Floats, ticks: Grid, seen_until: Minute) -> Floats:
+        """With synthetic issues in place of the given ones, for the plants that get them."""
+        if not len(plants := self._sharpening.plants):
+            return mw
+        weight, noise_mw = self._sharpening.issued(seen_until, ticks)
+        given, came = mw[plants], self._issued.actuals(ticks, NEVER)[plants]
+        moved = given + np.nan_to_num(weight * (came - given) + noise_mw * (given > 0))
+        most_mw = np.fmax(np.fmax(given, came), self._most_mw[plants, None])
+        mw = mw.copy()
+        mw[plants] = moved.clip(np.fmin(given, came).clip(max=0), most_mw)
+        return mw
+
     def _latest_update(self, at: Minute, every: int) -> Minute:
         return at - (at - self._case.first_minute) % every
 
@@ -77,6 +91,8 @@ class Derived:
             span = min(span, every - every % step)
         ticks = issued.ticks(Grid((end - max(span, step), end)))
         actual = issued.actuals(ticks, end)
-        seen = np.stack([actual - issued.forecasts(ticks, end), actual])
+        seen = np.stack(
+            [actual - self._sharpened(issued.forecasts(ticks, end), ticks, end), actual]
+        )
         count = np.isfinite(seen).sum(axis=2)
         return np.nansum(seen, axis=2) / np.where(count, count, np.nan)

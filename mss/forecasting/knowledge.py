@@ -4,6 +4,7 @@ import numpy as np
 
 from mss.forecasting.derived import Derived
 from mss.forecasting.issued import Issued
+from mss.forecasting.levers import Levers
 from mss.forecasting.stated import Stated
 from mss.market.arrays import Floats
 from mss.market.case import Case
@@ -35,6 +36,7 @@ class Knowledge:
         most_mw[self.requirements] = np.nan
         self._issued = Issued(case, names, most_mw)
         self._derived = Derived(case, self._issued, most_mw) if case.derived_forecasts else None
+        self._levers = Levers(case, self._issued)
 
     def forecast(self, at: Minute, grid: Grid) -> Floats:
         """The latest forecasts issued by `at`, derived ones included."""
@@ -46,6 +48,7 @@ class Knowledge:
         mw = self._issued.forecasts(ticks, at)
         if self._derived is not None:
             self._derived.add_to(mw, ticks, at)
+        self._levers.apply(mw, ticks, at)
         if self._case.actuals is not None and actual_until > grid.start:
             seen = ticks.between(grid.start, actual_until)
             actual = self._issued.actuals(seen, at)
@@ -82,4 +85,6 @@ class Knowledge:
         times = set(issued[issued < forecasts.start[rows] + forecasts.minutes[rows]].tolist())
         if self._derived is not None:
             times.update(self._derived.updates(start, end, step))
+        if self._levers.has_bias:  # The plant owns up by the time that the day begins.
+            times.add(start)
         return sorted(time for time in times if after < time < end)

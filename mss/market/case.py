@@ -69,6 +69,8 @@ class Case:
     """What was odd in its inputs. They go with the case, but two cases never differ by them."""
 
     def __post_init__(self) -> None:
+        if self.market.synthetic_forecasts and self.actuals and not self.derived_forecasts:
+            object.__setattr__(self, "derived_forecasts", DerivedForecasts())
         object.__setattr__(self, "reserves", self.own_reserves + self._designs_products())
         object.__setattr__(self, "units", tuple(unit.as_operated() for unit in self.units))
         named = ("units", "storage", "renewables", "loads", "buses", "lines", "reserves")

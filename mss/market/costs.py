@@ -27,6 +27,15 @@ def worth_per_h(case: Case, offers: Offers, firm_mw: Floats, served_mw: Floats) 
     return offers.load_bid * served_mw + premium * np.minimum(served_mw, firm_mw)
 
 
+def unserved_cost_per_h(case: Case, offers: Offers, schedule: Schedule) -> Floats:
+    """[load, interval]: the worth of what it goes without."""
+    wanted, served = (
+        worth_per_h(case, offers, schedule.firm_mw, mw[case.rows["load"]])
+        for mw in (schedule.available_mw, -schedule.mw)
+    )
+    return np.maximum(wanted - served, 0)
+
+
 def switches(committed: Bools, opening: State) -> tuple[Bools, Bools]:
     """[unit, interval]: the starts and the stops."""
     first = np.where(opening.undecided, committed[:, 0], opening.on)

@@ -34,6 +34,9 @@ CHARGE_TYPES = (
     "rounding",
 )
 
+SIDE_PAYMENTS = CHARGE_TYPES[3:9]
+"""Uplift in the wide sense: all that is paid or charged outside prices."""
+
 NONE = -1
 """The interval of a daily amount, and the product of a line that concerns no reserve."""
 

@@ -149,6 +149,12 @@ class Renewable(Forecaster):
     )
     error_sd_mw: float = Field(0, ge=0, description="Error model: standard deviation, fixed part")
     error_sd_pct: float = Field(0, ge=0, description="Error model: the part in % of the forecast")
+    forecast_skill: float = Field(
+        0, ge=-10, le=1, description="Synthetic: the share of each forecast's error that is removed"
+    )
+    forecast_bias_pct: float = Field(
+        0, ge=-100, le=1000, description="Synthetic: what it adds to its day-ahead forecast"
+    )
     technology: str | None = Field(None, description="A label for reports")
 
     @property

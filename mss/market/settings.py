@@ -71,7 +71,10 @@ class MarketSettings(Record):
     )
     cap_margin_mw: float = Field(0, ge=0, description="Regulated dispatch: margin per renewable")
     cap_margin_pct: float = Field(0, ge=0, le=100, description="The same, in % of its forecast")
-    error_seed: int = Field(0, ge=0, description="Seeds the error model")
+    synthetic_forecasts: bool = Field(
+        False, description="Renewables with no intraday issues get made-up ones that sharpen"
+    )
+    error_seed: int = Field(0, ge=0, description="Seeds the error model and synthetic forecasts")
     error_samples: int = Field(1000, ge=10, le=10**6, description="Draws from the error model")
     error_history_h: float = Field(168, gt=0, description="How far back past errors are taken")
     block_days: int | None = Field(
@@ -103,6 +106,7 @@ class SolverSettings(Record):
         None, gt=0, description="For each run's commitment; convex hull pricing gets its own"
     )
     threads: int | None = Field(None, ge=1, le=1024, description="One if blank")
+    seed: int = Field(0, ge=0, lt=2**30, description="Another may end elsewhere within the gap")
 
 
 class DerivedForecasts(Record):

@@ -43,6 +43,9 @@ class Section:
     findings: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     """Whatever limits how far the findings can be trusted."""
+    answers: list[str] = field(default_factory=list)
+    """The findings that open the page."""
+    headline: Table | None = None
 
 
 def dollars(amount: float) -> str:

@@ -2,10 +2,12 @@
 
 from plotly.graph_objects import Figure
 
+from mss.market.issues import overall_origin
 from mss.report import style
 from mss.report.blocks import Chart, Section
 from mss.report.history import History
 from mss.report.sections import (
+    causes,
     dispatch,
     environment,
     incentives,
@@ -22,25 +24,27 @@ from mss.report.source import Source
 def sections(source: Source) -> list[Section]:
     history = History(source)
     every = [
+        causes.section(source),
+        *incentives.sections(source),
         dispatch.section(source, history),
         prices.section(source, history),
         scarcity.section(source, history),
         money.renewables(source),
         money.uplift(source),
-        incentives.section(source),
         rules.section(source),
         ramping.section(source, history.axis),
         environment.section(history),
         money.statements(source),
         solving.section(source),
     ]
-    return [section for section in every if section.blocks]
+    return [section for section in every if section.blocks or section.cautions]
 
 
 def figures(source: Source) -> dict[str, Figure]:
     """Each carries its title, since it will be seen without the page around it."""
     charts = [b for section in sections(source) for b in section.blocks if isinstance(b, Chart)]
-    derived = " (intraday forecasts derived)" if source.case.derived_forecasts else ""
+    made = overall_origin(source.case)
+    derived = f" (intraday forecasts {made})" * (made != "given")
     for chart in charts:
         title = {"text": style.text(chart.title + derived), "x": 0.01, "y": 1, "yanchor": "top"}
         layout = chart.figure.layout

@@ -14,6 +14,7 @@ from mss.report.rollup import LEVELS, Lines
 from mss.report.source import Source
 
 _SETTLEMENT = ["trading_day", "settlement"]
+_CHARGED = ("charged", "charged_by_prices", "charged_by_uplift")
 _COSTS = (
     "eligible_variable",
     "eligible_no_load",
@@ -86,6 +87,8 @@ class Account:
         tables = {"statement": self._statement()}
         if len(self._charges):
             tables["settlements"] = self._settlements(by)
+        if "settlement" not in self._only and len(caused := self._cost_caused()):
+            tables["cost_caused"] = caused
         for title, find in details.items():
             if (lines := find()) and len(lines.rows):
                 tables[title] = lines.by(by)
@@ -99,6 +102,13 @@ class Account:
         if days.cost.any():
             items += ["cost", "profit"]
         return days[items].sum().round(2).rename_axis("item").reset_index(name="dollars")
+
+    def _cost_caused(self) -> pd.DataFrame:
+        """For a unit, only if it had news: it is charged for much else."""
+        days = self._source.view("cost_caused", agent=self._agent, **self._only)
+        forecasts = days.agent_kind.isin(["load", "renewable"])
+        days = days[(days.cost_caused.abs() >= 0.005) | (forecasts & (days.charged != 0))]
+        return days[["trading_day", "cost_caused", *_CHARGED]].round(2).reset_index(drop=True)
 
     def _settlements(self, by: str) -> pd.DataFrame:
         keys = ["trading_day"] + ([] if by == "day" else ["settlement_number", "settlement"])

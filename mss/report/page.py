@@ -11,6 +11,7 @@ from jinja2 import Environment, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from mss.market.errors import Fault, InputError
+from mss.market.issues import origin_note, overall_origin
 from mss.report.blocks import Chart, Section, Table, counted
 from mss.report.contents import sections
 from mss.report.files import staged
@@ -60,7 +61,9 @@ def _page(parts: list[Section], fields: dict[str, object]) -> str:
     pages.filters |= {"cells": _cells, "spec": lambda chart: json.loads(chart.figure.to_json())}
     return pages.from_string(asset("page.html")).render(
         fields,
-        sections=parts,
+        sections=[part for part in parts if part.blocks],
+        answers=[answer for part in parts for answer in part.answers],
+        headlines=[part.headline for part in parts if part.headline],
         findings=[finding for part in parts for finding in part.findings],
         version=version("mss-market"),
         css=asset("page.css"),
@@ -71,6 +74,7 @@ def _page(parts: list[Section], fields: dict[str, object]) -> str:
 
 def _facts(source: Source) -> dict[str, str]:
     case, about = source.case, source.about
+    made = overall_origin(case)
     sizes = {"unit": case.units, "renewable": case.renewables, "load": case.loads}
     sizes_text = [counted(len(records), noun) for noun, records in sizes.items() if records]
     if case.storage:
@@ -80,19 +84,17 @@ def _facts(source: Source) -> dict[str, str]:
     return {
         "Case": f"{about.case_name}: {', '.join(sizes_text)}",
         "Period": f"{counted(about.days, 'day')} from {about.first_day}, {about.timezone}",
-        "Design": f"{about.design}, {counted(len(source.runs), 'run')}",
+        "Design": f"{about.design}, {counted(len(source.runs), 'run')}"
+        + f", {made} forecasts" * (made != "given"),
         "Rules": f"{about.pricing} pricing, {about.cost_basis} cost basis, "
         f"{about.uplift_allocation} uplift allocation",
     }
 
 
 def _derived(source: Source) -> list[str]:
-    if source.case.derived_forecasts is None:
+    if (note := origin_note(source.case)) is None:
         return []
-    return [
-        "Intraday forecasts are derived: mss made them from the errors seen so far, and nobody "
-        "issued them. Every intraday price and trade here depends on that model."
-    ]
+    return [f"{note} Every intraday price and trade here depends on that model."]
 
 
 def _cells(table: Table) -> list[tuple[Any, ...]]:

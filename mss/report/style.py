@@ -13,6 +13,7 @@ from mss.report.source import system_heading
 
 INK, GREY, PALE = "#1f2933", "#8a949e", "#e4e8ec"
 SYSTEM_COLOURS = {"two": "#E69F00", "multi": "#0072B2"}
+SYSTEM_SYMBOLS = {"two": "square", "multi": "circle"}
 _FURTHER_COLOURS = ("#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#5f6b7a")
 DAY_AHEAD, INTRADAY, REAL_TIME, UPLIFT = "#5f6b7a", "#44AA99", "#882255", "#D55E00"
 MORE, LESS = "#CC6677", "#332288"

@@ -8,6 +8,7 @@ from mss.market.case import Case
 from mss.market.clock import ALWAYS, NEVER
 from mss.market.design import Process
 from mss.market.errors import Fault, MssWarning
+from mss.market.issues import sharpens
 from mss.market.offers import revisions
 from mss.market.resources import Record
 from mss.sequence.market_processes import active_processes
@@ -74,7 +75,14 @@ def _conditions(case: Case, processes: tuple[Process, ...]) -> dict[str, tuple[b
         ),
         "cap_margin_mw": is_regulated,
         "cap_margin_pct": is_regulated,
-        "error_seed": is_modelled,
+        "synthetic_forecasts": (
+            bool(sharpens(case).any()),
+            "on a renewable that has actuals, and no intraday forecasts of its own",
+        ),
+        "error_seed": (
+            is_modelled[0] or market.synthetic_forecasts,
+            f"{is_modelled[1]}, or with synthetic_forecasts",
+        ),
         "error_samples": is_modelled,
         "error_history_h": (
             bool(sizing & {"history", "regression"}),

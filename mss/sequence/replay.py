@@ -4,15 +4,18 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import date
+from itertools import takewhile
 
 from mss.clearing.solvers import backend
-from mss.market.blocks import MOST_BLOCKS, Block
+from mss.market.blocks import MOST_BLOCKS, Block, blocks_of
 from mss.market.case import Case
+from mss.market.causes import Causes
 from mss.market.clock import local_text
 from mss.market.errors import InputError, MssError, MssWarning, SolveError, StoreError
 from mss.market.ledger import Settlement
 from mss.market.results import Pricing, RunResult, TradingDay
 from mss.market.timing import phase
+from mss.sequence.attribution import Attribution
 from mss.sequence.market_processes import active_processes
 from mss.sequence.simulation import Simulation
 from mss.sequence.timeline import Step, Timeline
@@ -103,14 +106,15 @@ def _walk(
     """Names the trading day of each piece of work before it does it."""
     numbers, settled = block.run_numbers, stored.settled_days()
     simulation = Simulation(block.case, first_number=numbers[0])
+    attribution = Attribution(block.case)
     earlier = stored.runs_in(numbers[: stored.run_count(numbers)])
     total = sum(isinstance(item, Step) for item in simulation.timeline) if progress else 0
     for item in simulation:
         yield item if isinstance(item, date) else item.run.trading_day
         if isinstance(item, date):
-            day = simulation.close(item)
+            day, causes = simulation.close(item), attribution.close(item)
             if item >= block.first_day and item not in settled:
-                _settle(stored, day, ex_post(simulation, day))
+                _settle(stored, day, ex_post(simulation, day), causes)
                 settled.add(item)
             continue
         what = _described(simulation, item)
@@ -125,6 +129,26 @@ def _walk(
                 "Replay it again with --replace."
             )
         simulation.accept(item, result)
+        with phase("settling"):
+            attribution.add(result)
+
+
+def attribute(stored: StoredReplay, progress: Progress | None) -> None:
+    """Work out the cost caused on the days that an earlier release settled."""
+    days = stored.unattributed_days()
+    for block in (block for block in blocks_of(stored.case) if block.days & days):
+        attribution = Attribution(block.case)
+        runs = stored.runs_in(block.run_numbers)
+        result = next(runs, None)
+        for day in takewhile(max(block.days & days).__ge__, block.case.trading_days()):
+            if progress:
+                progress((day - stored.case.start).days, stored.case.days, f"days of {stored.name}")
+            while result and result.run.decided_at < block.case.day_span(day)[1]:
+                attribution.add(result)
+                result = next(runs, None)
+            causes = attribution.close(day)
+            if day in block.days & days:
+                stored.add_causes(day, causes)
 
 
 def sharing(runs: Iterable[RunResult]) -> Source:
@@ -219,7 +243,7 @@ def _store(stored: StoredReplay, block: Block, result: RunResult) -> RunResult:
         return next(stored.runs(result.number, result.number, warm_up=True))
 
 
-def _settle(stored: StoredReplay, day: TradingDay, ex_post: Pricing | None) -> None:
+def _settle(stored: StoredReplay, day: TradingDay, ex_post: Pricing | None, causes: Causes) -> None:
     case, refunds_outages = stored.case, stored.rules < OWN_OUTAGE_RULES
     if ex_post is not None:
         day = replace(day, real_time=ex_post.prices)
@@ -234,4 +258,4 @@ def _settle(stored: StoredReplay, day: TradingDay, ex_post: Pricing | None) -> N
             yield settlement
 
     with phase("storing"):
-        stored.add_day(day, settlements(), ex_post)
+        stored.add_day(day, settlements(), ex_post, causes)

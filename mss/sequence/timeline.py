@@ -13,6 +13,7 @@ from mss.market.case import Case
 from mss.market.clock import Grid, Minute, local_minute, local_text, to_datetime
 from mss.market.design import Process
 from mss.market.errors import InputError
+from mss.market.issues import day_ahead_at
 from mss.market.offers import revisions
 from mss.market.results import Run
 from mss.sequence.market_processes import active_processes
@@ -101,7 +102,7 @@ class Timeline:
 
     def day_ahead(self, day: date) -> Run:
         case, process = self.case, self.processes[0]
-        at = local_minute(day - _DAY, case.timezone, case.day_ahead_time)
+        at = day_ahead_at(case, day)
         start, end = case.day_span(day)
         look_ahead = timedelta(hours=case.market.day_ahead_hours) - _DAY
         grid = self.grid(start, end + look_ahead // timedelta(minutes=1), _step(process))

@@ -12,6 +12,7 @@ from typing import Any, Literal
 from sqlalchemy import Connection, Row, func, select
 
 from mss.market.errors import Fault, InputError, nearest
+from mss.market.resources import OPERATOR
 from mss.store.schema import agent, draw, member, replay
 
 # No time has a hyphen, and what is repriced or settled again from a variant has one after it.
@@ -52,7 +53,9 @@ class Catalogue:
 
         self._variants: dict[str, list[str]] = defaultdict(list)
         names = {row.id: row.name for row in rows}
-        renewables = select(agent.c.replay_id, agent.c.name).where(agent.c.kind == "renewable")
+        renewables = select(agent.c.replay_id, agent.c.name).where(
+            agent.c.kind.in_(("renewable", OPERATOR))
+        )
         by_prefix = defaultdict(list)
         for name, row in self.replays.items():
             if row.source is None and (at := _AT_TIME.search(name)):

@@ -10,6 +10,7 @@ from mss.market.timing import phase
 from mss.store import housekeeping, register
 from mss.store.backends import Backend, backend_for
 from mss.store.catalogue import Catalogue, Entry
+from mss.store.causes import unattributed_days
 from mss.store.earlier import RULES
 from mss.store.replay import StoredReplay
 from mss.store.revisions import Age, age_of, migrate
@@ -102,6 +103,14 @@ class Database:
         backend = self._current()
         with backend.reading() as connection:
             return StoredReplay(backend, *register.find(connection, name, self.label))
+
+    def unattributed_replays(self) -> list[StoredReplay]:
+        """Those with days that an earlier release settled, and so have no cost caused yet."""
+        backend = self._current()
+        with backend.reading() as connection:
+            rows = Catalogue(connection, self.label).replays.values()
+            wanted = [row for row in rows if unattributed_days(connection, row.id)]
+        return [StoredReplay(backend, row.id, row.name) for row in wanted]
 
     def resume_replay(self, number: int, name: str) -> StoredReplay:
         """The replay that another process has begun."""

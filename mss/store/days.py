@@ -8,7 +8,7 @@ from sqlalchemy import Connection, insert
 
 from mss.market.arrays import Floats
 from mss.market.case import Case
-from mss.market.costs import offered_costs, worth_per_h
+from mss.market.costs import offered_costs, unserved_cost_per_h
 from mss.market.fleet import fleet_of
 from mss.market.ledger import CHARGE_TYPES, Settlement
 from mss.market.offers import offers_on
@@ -54,12 +54,7 @@ def outturn(case: Case, delivered: Schedule, opening: State) -> dict[str, Floats
     energy_mwh = delivered.mw @ hours
     unused_mwh = np.maximum(delivered.available_mw - np.abs(delivered.mw), 0) @ hours
 
-    offers, firm_mw = offers_on(case, delivered.grid), delivered.firm_mw
-    wanted, served = (
-        worth_per_h(case, offers, firm_mw, mw)
-        for mw in (delivered.available_mw[loads], -delivered.mw[loads])
-    )
-
+    unserved_per_h = unserved_cost_per_h(case, offers_on(case, delivered.grid), delivered)
     deficit_mwh = float((delivered.deficit_mw @ hours).sum())
 
     def of(agents: slice, values: Floats, operator: float = 0.0) -> Floats:
@@ -73,9 +68,7 @@ def outturn(case: Case, delivered: Schedule, opening: State) -> dict[str, Floats
         "emissions_t": of(units, (delivered.produced_mw @ hours) * fleet.emission_t_per_mwh),
         "curtailed_mwh": of(renewables, unused_mwh[renewables]),
         "unserved_mwh": of(loads, unused_mwh[loads], deficit_mwh),
-        "unserved_cost": of(
-            loads, np.maximum(wanted - served, 0) @ hours, deficit_mwh * case.value_of_lost_load
-        ),
+        "unserved_cost": of(loads, unserved_per_h @ hours, deficit_mwh * case.value_of_lost_load),
     }
 
 

@@ -18,6 +18,7 @@ _ROWS_AT_A_TIME = 50_000
 _NULLABLE = {
     ("charges", "minutes"): "Int64",
     ("charges", "tier"): "Int64",
+    ("cost_caused", "costliest_run"): "Int64",
     ("input_warnings", "row_number"): "Int64",
     ("sweeps", "days"): "Int64",
     ("sweeps", "seed"): "Int64",

@@ -8,20 +8,21 @@ import pandas as pd
 from mss.market.arrays import Floats
 from mss.market.ledger import in_order
 
+LEVERS = ("timing", "skill", "bias")
 _HALF_CENT = 0.005
 
 
 def judged(table: pd.DataFrame, runs_of: Callable[[str], pd.DataFrame]) -> pd.DataFrame:
-    """In order of time, with `delaying_pays`, `gap` in dollars, and `within_gap`."""
-    order = ["agent", "delay_minutes", "corrected_at", "system"]
-    rank = {system: number for number, system in enumerate(in_order(table.system))}
+    """In order of lever and time, with `delaying_pays`, `gap` in dollars, and `within_gap`."""
+    order = ["agent", "lever", "setting", "delay_minutes", "corrected_at", "system"]
+    ranks = {"lever": LEVERS.index, "system": in_order(table.system).index}
     table = table.sort_values(
-        order, key=lambda key: key.map(rank) if key.name == "system" else key, ignore_index=True
-    )
-    least_so_far = table.groupby(["agent", "system"]).net.cummin()
-    table["delaying_pays"] = _sign(table.net - least_so_far) > 0
+        order, key=lambda key: key.map(ranks[key.name]) if key.name in ranks else key
+    ).reset_index(drop=True)
+    least_so_far = table.groupby(["agent", "lever", "system"]).net.cummin()
+    table["delaying_pays"] = (_sign(table.net - least_so_far) > 0) & (table.lever == "timing")
 
-    gaps = {name: _gap_dollars(runs_of(name)) for name in {*table.variant, *table.replay}}
+    gaps = {name: gap_dollars(runs_of(name)) for name in {*table.variant, *table.replay}}
     table["gap"] = np.maximum(table.variant.map(gaps), table.replay.map(gaps))
     least_change = table[["change", "system_cost_change"]].abs().min(axis=1)
     moved = table.variant != table.replay
@@ -29,14 +30,20 @@ def judged(table: pd.DataFrame, runs_of: Callable[[str], pd.DataFrame]) -> pd.Da
     return table
 
 
+def changing(table: pd.DataFrame) -> pd.DataFrame:
+    """Without the variants that change nothing, which are no evidence."""
+    moves = (_sign(table.change) != 0) | (_sign(table.system_cost_change) != 0)
+    return table[moves.groupby(table.variant).transform("any")]
+
+
 def tracking(table: pd.DataFrame) -> pd.DataFrame:
     """By system, how well the changes in revenue mirror those in system cost, over the variants.
 
     A perfect signal has the right sign in each, passes on $1 per $1 of cost, and misses by $0.
     """
-    rows = []
+    rows, table = [], changing(table)
     for system in in_order(table.system):
-        moved = table[(table.system == system) & (table.variant != table.replay)]
+        moved = table[table.system == system]
         gain, saving = moved.change.to_numpy(), -moved.system_cost_change.to_numpy().round(2)
         rows.append(
             {
@@ -55,7 +62,7 @@ def _sign(dollars: Floats | pd.Series) -> Floats:
     return np.sign(dollars.round())
 
 
-def _gap_dollars(runs: pd.DataFrame) -> float:
+def gap_dollars(runs: pd.DataFrame) -> float:
     """Each day's widest, since each run solves again what the one before it left open."""
     gap = (runs.objective - runs.bound.astype(float)).fillna(np.inf)
     return gap.groupby(runs.trading_day).max().sum()

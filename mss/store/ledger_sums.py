@@ -5,7 +5,7 @@ from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import ColumnElement, Connection, Row, select
 
 from mss.market.arrays import Ints
 from mss.store import schema
@@ -24,7 +24,7 @@ def by_agent(connection: Connection, replay_id: int, day: date, agents: slice) -
 
     sums = []
     among = f"agent >= {agents.start:d} AND agent < {agents.stop:d}"
-    for posting, lines in _postings(connection, replay_id, day, among):
+    for posting, lines in _postings(connection, schedule_of(connection, replay_id, day), among):
         agent, first = np.unique(lines["agent"], return_index=True)
         labels = posting.system, posting.name, posting.charge_type
         cents = np.add.reduceat(lines["cents"], first)
@@ -40,7 +40,10 @@ def paid_by_interval(connection: Connection, replay_id: int, day: date) -> "pd.D
     paid: dict[tuple[str, bool], Ints] = {}
     starts = np.zeros(0, dtype=np.int64)
     some = "cents >= 0 AND cents + odd_cents > 0"
-    for posting, lines in _postings(connection, replay_id, day, some, "energy", "reserve"):
+    traded = schema.posting.c.charge_type.in_(("energy", "reserve"))
+    for posting, lines in _postings(
+        connection, schedule_of(connection, replay_id, day), some, traded
+    ):
         if not paid:
             starts = fetch_arrays(connection, schema.interval, posting.schedule_id, "start")[0]
         key = posting.system, posting.name == "DA"
@@ -52,19 +55,31 @@ def paid_by_interval(connection: Connection, replay_id: int, day: date) -> "pd.D
     return frame.astype({"day_ahead": bool, "start": "int64", "cents": "int64"})
 
 
-def _postings(
-    connection: Connection, replay_id: int, day: date, where: str, *charge_types: str
-) -> Iterator[tuple[Row[Any], dict[str, Ints]]]:
-    """Each one of these types, or of any, that has such lines."""
-    posting, settlement = schema.posting.c, schema.settlement.c
+def day_ahead_cents(
+    connection: Connection, schedule_id: int
+) -> Iterator[tuple[str, str, dict[str, Ints]]]:
+    """Each system and charge type of a day's day-ahead settlement, with its lines."""
+    first = schema.settlement.c.name == "DA"
+    for posting, lines in _postings(connection, schedule_id, "1 = 1", first):
+        yield posting.system, posting.charge_type, lines
+
+
+def schedule_of(connection: Connection, replay_id: int, day: date) -> int:
     of_day = select(schema.day.c.schedule_id).filter_by(replay_id=replay_id, trading_day=day)
+    return connection.execute(of_day).scalar_one()
+
+
+def _postings(
+    connection: Connection, schedule_id: int, where: str, *tests: ColumnElement[bool]
+) -> Iterator[tuple[Row[Any], dict[str, Ints]]]:
+    """Each one that passes the tests, and has such lines."""
+    posting, settlement = schema.posting.c, schema.settlement.c
     labels = posting.id, posting.charge_type, settlement.system, settlement.name
     postings = select(*labels, settlement.schedule_id).where(
-        posting.settlement_id == settlement.id, settlement.schedule_id == of_day.scalar_subquery()
+        posting.settlement_id == settlement.id, settlement.schedule_id == schedule_id, *tests
     )
     header: Any
     for header in connection.execute(postings).all():
-        if not charge_types or header.charge_type in charge_types:
-            rows = fetch_arrays(connection, schema.ledger, header.id, *_COLUMNS, where=where)
-            if rows.size:
-                yield header, unfolded(dict(zip(_COLUMNS, rows.astype(np.int64), strict=True)))
+        rows = fetch_arrays(connection, schema.ledger, header.id, *_COLUMNS, where=where)
+        if rows.size:
+            yield header, unfolded(dict(zip(_COLUMNS, rows.astype(np.int64), strict=True)))

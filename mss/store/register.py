@@ -123,7 +123,7 @@ def _retries(connection: Connection, stored: Row[Any], case: Case, source: str |
     if stored.source != source or stored.rules != RULES or not has_failure(connection, stored.id):
         return False
     before = read_case(connection, stored.id)
-    solver = case.solver.model_copy(update={"gap": before.solver.gap})
+    solver = case.solver.model_copy(update=before.solver.model_dump(include={"gap", "seed"}))
     if inputs.differences(with_fields(before, solver=solver), case):
         return False
     connection.execute(delete(schema.case_piece).filter_by(replay_id=stored.id))

@@ -9,14 +9,17 @@ from sqlalchemy import CompoundSelect, Connection, Row, Select, Table, delete, f
 
 from mss.market.blocks import Block, blocks_of
 from mss.market.case import Case
+from mss.market.causes import Causes
 from mss.market.errors import StoreError
 from mss.market.ledger import Settlement
+from mss.market.resources import OPERATOR
 from mss.market.results import Pricing, RunResult, TradingDay
 from mss.market.settled import SettledDay
 from mss.market.timing import phase
 from mss.store import ledger_sums, register, schema
 from mss.store.backends import Backend
 from mss.store.blocks import set_failure
+from mss.store.causes import unattributed_days, write_causes
 from mss.store.days import write_day
 from mss.store.earlier import RULES, predates
 from mss.store.runs import read_run, write_run
@@ -127,7 +130,11 @@ class StoredReplay:
             yield from self._read_runs(own.where(schema.run.c.number.in_(some)))
 
     def add_day(
-        self, day: TradingDay, settlements: Iterable[Settlement], ex_post: Pricing | None = None
+        self,
+        day: TradingDay,
+        settlements: Iterable[Settlement],
+        ex_post: Pricing | None = None,
+        causes: Causes | None = None,
     ) -> bool:
         """False, with nothing written, if the day is already there.
 
@@ -139,7 +146,21 @@ class StoredReplay:
             if day.day in self._days(connection):
                 return False
             write_day(connection, self._id, case, day, settlements, ex_post)
+            if causes is not None:
+                write_causes(connection, self._id, case, day.day, causes)
             return True
+
+    def unattributed_days(self) -> set[date]:
+        with self._backend.reading() as connection:
+            return unattributed_days(connection, self._id)
+
+    def add_causes(self, day: date, causes: Causes) -> None:
+        """To a day that was settled without them."""
+        case = self.case
+        with self._backend.writing() as connection:
+            self._state(connection, lock=True)
+            if day in unattributed_days(connection, self._id):
+                write_causes(connection, self._id, case, day, causes)
 
     def residual_uplift(self, day: date) -> float | None:
         """What the prices that were set after the day leave units to lose, if any were."""
@@ -180,12 +201,19 @@ class StoredReplay:
                 register.remove(connection, self._id)
 
     def add_variant(
-        self, variant: "StoredReplay", agent: str, corrected_at: str, delay_minutes: int
+        self,
+        variant: "StoredReplay",
+        agent: str,
+        corrected_at: str,
+        delay_minutes: int,
+        lever: str = "timing",
+        setting: float | None = None,
     ) -> None:
-        """Show another replay in `incentives` as this one with an agent's corrections moved."""
-        position = [each.name for each in self.case.agents].index(agent)
+        """Show another replay in `incentives` as this one with an agent's forecasts changed."""
+        position = [*(each.name for each in self.case.agents), OPERATOR].index(agent)
         key = {"replay_id": self._id, "agent": position, "corrected_at": corrected_at}
         row = key | {"variant_id": variant.number, "delay_minutes": delay_minutes}
+        row |= {"lever": lever, "setting": setting}
         with self._backend.writing() as connection:
             self._state(connection, lock=True)
             connection.execute(delete(schema.variant).filter_by(**key))

@@ -227,6 +227,24 @@ agent_day = _bulk(
 agent_total = _bulk(
     "agent_total", "schedule_id system agent", *_required(BigInteger, "net", *CHARGE_TYPES)
 )
+# The same for the day-ahead settlement alone.
+day_ahead_total = _bulk(
+    "day_ahead_total", "schedule_id system agent", *_required(BigInteger, "net", "side_payments")
+)
+# `origin` is that of the agent's forecasts, as a position in ORIGINS.
+cause = _bulk(
+    "cause",
+    "schedule_id agent",
+    *_required(Double, "cost", "costliest_cost"),
+    *_required(Integer, "costliest_run", "origin"),
+)
+# The case's own forecasts for a day.
+issue = _bulk(
+    "issue",
+    "schedule_id agent ordinal",
+    *_required(Integer, "issued_at", "start", "minutes"),
+    *_required(Double, "mw"),
+)
 ledger = _bulk(
     "ledger",
     "posting_id agent step",
@@ -249,7 +267,7 @@ uplift_share = _bulk(
     *_optional(Double, "moved_mwh", "second_tier"),
 )
 
-# The replay in which one agent's forecast corrections came at another time than in the base.
+# The replay in which one agent forecast otherwise than in the base. The operator's is the placebo.
 variant = Table(
     "mss_variant",
     metadata,
@@ -258,6 +276,8 @@ variant = Table(
     Column("corrected_at", Text, primary_key=True),
     Column("variant_id", Integer, ForeignKey("mss_replay.id", ondelete="CASCADE"), nullable=False),
     Column("delay_minutes", Integer, nullable=False),
+    Column("lever", Text, nullable=False, server_default="timing"),
+    Column("setting", Double),
     sqlite_with_rowid=False,
 )
 # A point of a sweep's grid: a replay or, if it has a `fingerprint`, a set of draws.

@@ -120,8 +120,23 @@ VIEWS = {
         key="trading_day",
     ),
     "incentives": _view(
-        "agent variant corrected_at delay_minutes system net change system_cost system_cost_change",
+        "agent variant corrected_at delay_minutes system net change system_cost system_cost_change "
+        "lever setting",
         key="agent delay_minutes corrected_at system",
+    ),
+    "incentive_days": _view(
+        "agent variant corrected_at lever system trading_day change change_by_prices "
+        "change_by_uplift system_cost_change energy_mwh placebo_change placebo_cost_change",
+        key="agent corrected_at system trading_day",
+    ),
+    "forecasts": _view(
+        "agent issued_at interval_start minutes mw origin trading_day",
+        key="agent issued_at interval_start minutes origin",
+    ),
+    "cost_caused": _view(
+        "system trading_day agent cost_caused charged charged_by_prices charged_by_uplift "
+        "agent_kind costliest_run caused_in_that_run",
+        key="system trading_day agent",
     ),
 }
 
@@ -148,12 +163,12 @@ _COLUMNS_BY_TYPE: dict[ColumnType, str] = {
     "fingerprint versions agent kind bus owner technology process settlement commitment "
     "replay_status agent_kind product direction location line from_bus to_bus name system basis "
     "charge_type variant corrected_at study member error parameters corrections cause "
-    "uplift_allocation file column_name problem remedy",
+    "uplift_allocation file column_name problem remedy lever origin",
     "integer": "days number run minutes settlement_number delay_minutes seed rules tier row_number "
-    "block warm_up_days settled_days",
+    "block warm_up_days settled_days costliest_run",
     "boolean": "committed had_news",
     "date": "first_day last_day failed_day trading_day",
-    "time": "created_at decided_at window_start window_end settles_until interval_start",
+    "time": "created_at decided_at window_start window_end settles_until interval_start issued_at",
 }
 
 

@@ -1,9 +1,7 @@
 """The blocks of one replay, side by side."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from time import monotonic
 from typing import TypeVar
 
 from mss.market.blocks import Block, blocks_of
@@ -11,8 +9,6 @@ from mss.sequence import replay as sequence
 from mss.store import Database, StoredReplay
 from mss.studies.runner import Job, Runner
 from mss.studies.tasks import Handle
-
-_ASK_EVERY_S = 1
 
 Answer = TypeVar("Answer")
 
@@ -23,15 +19,7 @@ def replay(stored: StoredReplay, runner: Runner) -> None:
     if stored.complete or not blocks or runner.works_alone(len(blocks), threads):
         sequence.replay(stored, progress)
         return
-    asked_at = -float(_ASK_EVERY_S)
-
-    def count_days() -> None:
-        nonlocal asked_at
-        if progress and monotonic() - asked_at >= _ASK_EVERY_S:
-            asked_at = monotonic()
-            progress(len(stored.settled_days()), stored.case.days, "days")
-
-    runner = replace(runner, progress=None, meanwhile=count_days)
+    runner = runner.counting_days([stored], stored.case.days)
     _, failures = for_each(sequence.replay_block, stored, blocks, runner, threads)
     sequence.finish(stored, failures)
 

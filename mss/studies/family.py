@@ -6,11 +6,11 @@ every one before it see the same figures in both.
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import islice, takewhile
+from itertools import chain, count, islice, takewhile
 
 import numpy as np
 
@@ -27,12 +27,14 @@ from mss.sequence.timeline import Step, Timeline
 from mss.store import Database, StoredReplay
 from mss.store.earlier import predates
 from mss.store.inputs import fingerprint
-from mss.studies.runner import Job
+from mss.studies.levers import FIELDS
+from mss.studies.runner import Job, Runner
 from mss.studies.tasks import Handle
 
 _NONE = np.zeros(0, dtype=np.int64)
 _NO_SERIES = Series((), _NONE, _NONE, _NONE, np.zeros((0, 0)))
 _NO_UPDATES = {"update_every_minutes": None, "update_delay_minutes": None}
+_NO_LEVERS = dict.fromkeys(FIELDS.values(), 0.0)
 
 
 class Family:
@@ -41,6 +43,7 @@ class Family:
         self._by_system: dict[str, list[Handle]] = defaultdict(list)
         self._left: dict[Handle, dict[int, range]] = {}
         """The run numbers of each unfinished block."""
+        self._days, self._threads = dict[Handle, int](), 1
 
     def add(self, name: str, case: Case) -> StoredReplay:
         """Begin a replay or resume it. Only one with other inputs or rules is ever replaced."""
@@ -57,9 +60,20 @@ class Family:
             stored.finish()
         self._by_system[_system_key(case)].append(handle)
         self._left[handle] = {block.number: block.run_numbers for block in blocks}
+        self._days[handle], self._threads = case.days, max(self._threads, case.solver.threads or 1)
         return stored
 
-    def jobs(self) -> list[Job]:
+    def run(self, runner: Runner, on_failure: Callable[[Job, str], None]) -> None:
+        """Its progress is in days if the replays have several, and workers leave time to count."""
+        jobs = self._jobs()
+        if sum(self._days.values()) > len(self._days) and not runner.works_alone(
+            len(jobs), self._threads
+        ):
+            replays = [handle.open(self._db) for handle in self._days]
+            runner = runner.counting_days(replays, sum(self._days.values()))
+        runner.run(jobs, on_failure, self._threads)
+
+    def _jobs(self) -> list[Job]:
         """One for each unfinished block, labelled with its replay's name, in the order added."""
         self._refuse_mixed_rules()
         jobs = {
@@ -82,27 +96,44 @@ class Family:
 
     def _plan(self, handles: list[Handle]) -> dict[tuple[Handle, int], Job]:
         jobs: dict[tuple[Handle, int], Job] = {}
-        wanted = {number for handle in handles for number in self._left[handle]}
-        first_to_hold: dict[bytes, Handle] = {}
-        for handle in sorted(handles, key=lambda handle: len(self._left[handle])):
-            donors: dict[int, tuple[Handle, int]] = {}
-            for block in blocks_of(handle.open(self._db).case) if wanted and handles[1:] else ():
-                keys = _run_keys(block) if block.number in wanted else ()
-                for shared, key in enumerate(keys, 1):
-                    if (holder := first_to_hold.setdefault(key, handle)) != handle:
-                        donors[block.number] = holder, shared
+        in_order = sorted(handles, key=lambda handle: len(self._left[handle]))
+        donors = self._donors(in_order) if handles[1:] else {}
+        for handle in in_order:
             for number, run_numbers in self._left[handle].items():
-                donor, shared = donors.get(number, (None, 0))
+                donor, shared = donors.get((handle, number), (None, 0))
                 work = partial(_replay, handle, number, donor, shared)
                 stored = partial(_runs_stored, handle.open(self._db), run_numbers)
                 after = jobs.get((donor, number)) if donor else None
                 jobs[handle, number] = Job(handle.name, work, after, shared, stored)
         return jobs
 
+    def _donors(self, handles: list[Handle]) -> dict[tuple[Handle, int], tuple[Handle, int]]:
+        """For a block of a replay: the first replay to hold the most of its runs, and how many."""
+        donors: dict[tuple[Handle, int], tuple[Handle, int]] = {}
+        wanted = {number for handle in handles for number in self._left[handle]}
+        blocks = {handle: blocks_of(handle.open(self._db).case) for handle in handles if wanted}
+        for number in wanted:
+            keys = {h: _run_keys(own[number - 1]) for h, own in blocks.items() if own[number - 1 :]}
+            # Only replays that are still alike are followed further: most soon part for good.
+            groups = [list(keys)]
+            for shared in count(1):
+                alike = defaultdict(list)
+                for handle in chain.from_iterable(groups):
+                    if key := next(keys[handle], None):
+                        alike[key].append(handle)
+                if not (groups := [group for group in alike.values() if group[1:]]):
+                    break
+                donors |= {
+                    (each, number): (group[0], shared) for group in groups for each in group[1:]
+                }
+        return donors
+
 
 def _system_key(case: Case) -> str:
     """A digest of all but what is known when."""
-    renewables = tuple(renewable.model_copy(update=_NO_UPDATES) for renewable in case.renewables)
+    renewables = tuple(
+        plant.model_copy(update=_NO_UPDATES | _NO_LEVERS) for plant in case.renewables
+    )
     design = case.design.model_copy(update={"processes": active_processes(case)})
     bare = replace(case, design=design, renewables=renewables, forecasts=_NO_SERIES, actuals=None)
     return fingerprint(bare)

@@ -1,4 +1,4 @@
-"""What a renewable gains by correcting its forecast sooner or later, and what the system saves."""
+"""What a renewable gains by a sooner, better or slanted forecast, and what the system saves."""
 
 import warnings
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from mss.market.case import Case
 from mss.market.errors import MssError, MssWarning
 from mss.sequence.replay import check
 from mss.store import StoredReplay
+from mss.store.effects import effects
 from mss.store.incentives import judged
 from mss.studies.family import Family
 from mss.studies.runner import Runner
@@ -17,7 +18,7 @@ from mss.studies.variants import Variant
 
 _COLUMNS = [
     *("agent", "corrected_at", "system", "net", "change", "system_cost", "system_cost_change"),
-    *("delay_minutes", "delaying_pays", "within_gap", "replay", "variant"),
+    *("delay_minutes", "delaying_pays", "within_gap", "replay", "variant", "lever", "setting"),
 ]
 _MOST_NAMED = 6
 
@@ -29,25 +30,30 @@ def compare(
     family = Family(runner.db, replace=replace)
     base = family.add(name, case)
     for variant in variants:
-        stored = base
-        if variant.make:
-            stored = family.add(f"{name}/{variant.agent}@{variant.corrected_at}", variant.make())
-        base.add_variant(stored, variant.agent, variant.corrected_at, variant.delay_minutes)
+        stored = family.add(variant.name(name), variant.make()) if variant.make else base
+        labels = variant.agent, variant.corrected_at, variant.delay_minutes
+        base.add_variant(stored, *labels, variant.lever, variant.setting)
     failures: list[str] = []
-    runner.run(
-        family.jobs(),
-        lambda job, error: failures.append(f"{job.label} failed: {error}"),
-        case.solver.threads or 1,
-    )
+    family.run(runner, lambda job, error: failures.append(f"{job.label} failed: {error}"))
     if failures:
         raise MssError("\n".join([*failures, "Whatever finished is stored."]))
     asked = pd.DataFrame([(v.agent, v.corrected_at) for v in variants], columns=_COLUMNS[:2])
     table = base.view("incentives").merge(asked)
     replays = {name: runner.db.open_replay(name) for name in table.variant.unique()}
     table = judged(table, lambda name: replays[name].view("runs"))
-    _warn_of_gaps(table[table.within_gap])
+    days = base.view("incentive_days").merge(asked)
+    if days.placebo_change.isna().any():
+        _warn_of_gaps(table[table.within_gap])
     _check_delivery(table, replays)
-    return table[_COLUMNS]
+    return table[_COLUMNS].merge(effects(days), "left")
+
+
+def needed(case: Case, name: str, variants: Sequence[Variant]) -> pd.DataFrame:
+    """A row for each replay."""
+    others = ((each.name(name), each.lever) for each in variants if each.make)
+    return pd.DataFrame([(name, "base"), *others], columns=["replay", "lever"]).assign(
+        days=case.days
+    )
 
 
 def _warn_of_gaps(rows: pd.DataFrame) -> None:

@@ -10,11 +10,12 @@ from mss.formats.faults import Faults, Place, quoted
 from mss.market.case import Case
 from mss.market.errors import Fault, InputError
 from mss.studies.corrections import Corrections
+from mss.studies.levers import FIELDS, setting_of, with_lever
 from mss.studies.times import read_times
 from mss.studies.updates import habit_of, with_habit
 
 CORRECTED_AT = "corrected_at"
-BY_AGENT = (CORRECTED_AT, "update_delay_minutes", "update_every_minutes")
+BY_AGENT = (CORRECTED_AT, "update_delay_minutes", "update_every_minutes", *FIELDS)
 """Settings of one renewable, written as `corrected_at.PV1`."""
 
 MOST_SEED = 2**62
@@ -45,6 +46,9 @@ class Member:
         case = with_options(self.base, **options)
         for key in filter(_is_by_agent, settings):
             setting, _, agent = key.partition(".")
+            if setting in FIELDS:
+                case = with_lever(case, agent, setting, setting_of(setting, settings[key]))
+                continue
             if setting != CORRECTED_AT:
                 case = with_habit(case, agent, habit_of(case, agent, **{setting: settings[key]}))
                 continue

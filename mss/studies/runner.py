@@ -3,21 +3,21 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import closing
-from dataclasses import dataclass
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice
-from time import sleep
+from time import monotonic, sleep
 from typing import Any
 
-from mss.market.errors import Fault, InputError, MssWarning
+from mss.market.errors import Fault, InputError, MssWarning, StoreError
 from mss.sequence.replay import Progress
-from mss.store import Database
+from mss.store import Database, StoredReplay
 from mss.studies.cluster import Cluster, check_address
 from mss.studies.local_workers import LocalWorkers, ThisProcess, can_start_workers, cores
 from mss.studies.tasks import Report, Task, Work
 
-_POLL_S = 0.1
+_POLL_S, _COUNT_EVERY_S = 0.1, 1
 _MOST_WORKERS = 1024
 
 
@@ -67,6 +67,21 @@ class Runner:
                     on_failure(job, report.error)
                 answers[job] = report.answer
         return answers
+
+    def counting_days(self, replays: Sequence[StoredReplay], days: int) -> "Runner":
+        """With the days that these replays have settled as its progress, in place of jobs."""
+        asked_at = -float(_COUNT_EVERY_S)
+
+        def count() -> None:
+            nonlocal asked_at
+            if self.progress and monotonic() - asked_at >= _COUNT_EVERY_S:
+                asked_at, settled = monotonic(), 0
+                for replay in replays:
+                    with suppress(StoreError):  # A replay whose first run fails is removed.
+                        settled += len(replay.settled_days())
+                self.progress(settled, days, "days")
+
+        return replace(self, progress=None, meanwhile=count)
 
     def works_alone(self, jobs: int, threads: int) -> bool:
         """Whether so many jobs would all be done in this process."""

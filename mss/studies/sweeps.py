@@ -19,7 +19,6 @@ def sweep(study: Study, runner: Runner, *, replace: bool) -> pd.DataFrame:
     """The study's rows of the `sweeps` view."""
     stored, family = runner.db.study(study.name), Family(runner.db, replace=replace)
     ids: dict[str, int] = {}
-    threads = 1
     for number, member in enumerate(study.members, 1):
         name = f"{study.name}/{member.name}"
         if runner.progress and number % _TOLD_EVERY == 0:
@@ -31,7 +30,6 @@ def sweep(study: Study, runner: Runner, *, replace: bool) -> pd.DataFrame:
             member_id = stored.enrol(member.name, number, member.parameters)
             stored.record_failure(member_id, str(error))
             continue
-        threads = max(threads, case.solver.threads or 1)
         ids[name] = stored.enrol(
             member.name,
             number,
@@ -40,7 +38,7 @@ def sweep(study: Study, runner: Runner, *, replace: bool) -> pd.DataFrame:
             corrections=member.corrections,
             seed=member.seed,
         )
-    runner.run(family.jobs(), lambda job, why: stored.record_failure(ids[job.label], why), threads)
+    family.run(runner, lambda job, why: stored.record_failure(ids[job.label], why))
     table = stored.view("sweeps")
     table = table[table.member.isin([member.name for member in study.members])]
     warn_of_failures(table[table.status == "failed"][["member", "error"]].itertuples(index=False))

@@ -1,13 +1,15 @@
 """Which variants of a case an incentive study compares."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 from mss.formats.faults import Faults
 from mss.market.case import Case
 from mss.market.errors import Fault, InputError
+from mss.market.resources import OPERATOR
 from mss.studies.corrections import Corrections, renewable_named
+from mss.studies.levers import FIELDS, erring, label, setting_of, with_lever
 from mss.studies.times import ClockTime, read_times, time_text
 from mss.studies.updates import Habit, habit_of, updaters, with_habit
 
@@ -19,9 +21,21 @@ _SHIFT_MINUTES = 120
 class Variant:
     agent: str
     corrected_at: str
+    """What sets it apart, in words: a time, or how good or slanted the forecast is."""
     delay_minutes: int
     make: Callable[[], Case] | None = None
     """None for the case as it is."""
+    lever: str = "timing"
+    setting: float | None = None
+
+    def name(self, base: str) -> str:
+        return f"{base}/{self.agent}@{self.corrected_at}" if self.make else base
+
+
+def placebo_of(case: Case) -> Variant:
+    """The same market, with a solver that takes another path."""
+    solver = case.solver.model_copy(update={"seed": case.solver.seed ^ 1})
+    return Variant(OPERATOR, "placebo", 0, partial(replace, case, solver=solver), "placebo")
 
 
 def variants_of(
@@ -30,6 +44,7 @@ def variants_of(
     at: Sequence[object],
     delay: Sequence[int],
     every: Sequence[int],
+    **levers: Sequence[object],
 ) -> list[Variant]:
     """For each agent the case as it is, and the variants asked for or else those it suggests."""
     if at and (delay or every):
@@ -40,14 +55,23 @@ def variants_of(
     for given in at:
         with faults.gathering():
             times.update(read_times(given))
+    settings: list[tuple[str, float]] = []
+    for lever, values in levers.items():
+        for given in values:
+            with faults.gathering():
+                settings.append((lever, setting_of(lever, given)))
+    is_timed = bool(at or delay or every or not any(levers.values()))
+    if not agents:
+        agents = _everyone(case, corrections, at, [*delay, *every]) if is_timed else _erring(case)
     variants: list[Variant] = []
-    for agent in dict.fromkeys(agents or _everyone(case, corrections, at, [*delay, *every])):
+    for agent in dict.fromkeys(agents):
         with faults.gathering():
             own = corrections.times(renewable_named(case, agent).name)
             if delay or every or (case.derived_forecasts and not own and not at):
-                variants += _with_other_habits(case, agent, delay, every)
+                base, others = _with_other_habits(case, agent, delay, every)
             else:
-                variants += _at_other_times(case, corrections, agent, times)
+                base, others = _at_other_times(case, corrections, agent, times)
+            variants += [base, *(others if is_timed else ()), *_with_levers(case, agent, settings)]
     faults.raise_if_any()
     return variants
 
@@ -68,9 +92,23 @@ def _everyone(
     raise InputError([Fault(problem, remedy)])
 
 
+def _erring(case: Case) -> list[str]:
+    if not (names := erring(case)):
+        problem = f"No renewable of {case.name} has a forecast error"
+        raise InputError([Fault(problem, "Add actuals or later forecasts, or name an --agent.")])
+    return names
+
+
+def _with_levers(case: Case, agent: str, settings: list[tuple[str, float]]) -> Iterator[Variant]:
+    for lever, setting in dict.fromkeys(settings):
+        if setting != getattr(renewable_named(case, agent), FIELDS[lever]):
+            make = partial(with_lever, case, agent, lever, setting)
+            yield Variant(agent, label(lever, setting), 0, make, lever, setting)
+
+
 def _at_other_times(
     case: Case, corrections: Corrections, agent: str, times: set[ClockTime]
-) -> list[Variant]:
+) -> tuple[Variant, Iterator[Variant]]:
     firsts = {day[0] for day in corrections.times(agent).values()}
     own = min(firsts) if len(firsts) == 1 else None
     if not times:
@@ -79,7 +117,7 @@ def _at_other_times(
     if not times:
         usual = own or 0
         times = {max(usual - _SHIFT_MINUTES, min(usual, 0)), min(usual + _SHIFT_MINUTES, 23 * 60)}
-    moved = [
+    moved = (
         Variant(
             agent,
             time_text(at),
@@ -88,13 +126,13 @@ def _at_other_times(
         )
         for at in sorted(times)
         if at != own
-    ]
-    return [Variant(agent, "as given" if own is None else time_text(own), 0), *moved]
+    )
+    return Variant(agent, "as given" if own is None else time_text(own), 0), moved
 
 
 def _with_other_habits(
     case: Case, agent: str, delay: Sequence[int], every: Sequence[int]
-) -> list[Variant]:
+) -> tuple[Variant, Iterator[Variant]]:
     own = habit_of(case, agent)
     habits = [
         habit_of(case, agent, update_delay_minutes=late, update_every_minutes=often)
@@ -105,7 +143,7 @@ def _with_other_habits(
         twice_as_often = Habit(max(5, own.every_minutes // 10 * 5), 0)
         sooner = replace(own, delay_minutes=0) if own.delay_minutes else twice_as_often
         habits = [sooner, replace(own, delay_minutes=own.delay_minutes + _SHIFT_MINUTES)]
-    others = [
+    others = (
         Variant(
             agent,
             str(habit),
@@ -114,5 +152,5 @@ def _with_other_habits(
         )
         for habit in dict.fromkeys(habits)
         if habit != own
-    ]
-    return [Variant(agent, str(own), 0), *others]
+    )
+    return Variant(agent, str(own), 0), others

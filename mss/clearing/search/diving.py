@@ -23,6 +23,8 @@ def dive(program: Program, progress: Progress, to_beat: float) -> Solution:
     reduced = presolve(program)
     linear, integer = reduced.program.relaxed(), np.flatnonzero(reduced.program.integer)
     solver, stake = load(linear, progress.settings), 1 + np.abs(linear.cost[integer])
+    if seed := progress.settings.seed:  # The solver's own would seldom change the path.
+        stake *= np.random.default_rng(seed).uniform(0.5, 1.5, len(stake))
 
     def solved(rounded: Program) -> tuple[Program, Solution]:
         solver.change(rounded)

@@ -26,7 +26,7 @@ def backend(settings: SolverSettings) -> type[Solver]:
 
 
 def load(program: Program, settings: SolverSettings) -> Solver:
-    return backend(settings)(program, settings.threads or 1)
+    return backend(settings)(program, settings.threads or 1, settings.seed)
 
 
 def solve(

@@ -71,8 +71,8 @@ class Solver(ABC):
 
     program: Program
 
-    def __init__(self, program: Program, threads: int) -> None:
-        self.threads = threads
+    def __init__(self, program: Program, threads: int, seed: int = 0) -> None:
+        self.threads, self.seed = threads, seed
         self._take(program)
 
     def solve(self, limits: Limits | None = None, start: Floats | None = None) -> Solution:

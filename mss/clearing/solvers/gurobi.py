@@ -36,7 +36,7 @@ class Gurobi(Solver):
         kinds = np.append(np.where(program.integer, "I", "C"), ["C"] * slacks.shape[1])
         with self._explained():
             self._model = gurobipy.Model(env=_environment())
-            self._model.Params.Threads = self.threads
+            self._model.Params.Threads, self._model.Params.Seed = self.threads, self.seed
             self._x = self._model.addMVar(len(kinds), vtype=kinds)
             self._rows = self._model.addMConstr(
                 sparse.hstack([matrix, slacks], format="csr"),

@@ -42,7 +42,7 @@ class Highs(Solver):
         program = self.program
         self._highs = highspy.Highs()
         self._is_mip = bool(program.integer.any())
-        self._set(output_flag=False, threads=self.threads)
+        self._set(output_flag=False, threads=self.threads, random_seed=self.seed)
         status = self._highs.passModel(
             matrix.shape[1],
             matrix.shape[0],

@@ -21,6 +21,7 @@ _SOLVER_FIELDS = {
     "time_limit_s": "time_limit_s",
     "time_limit": "time_limit_s",
     "threads": "threads",
+    "solver_seed": "seed",
 }
 OPTIONS = ("design", "days", "start", *_SOLVER_FIELDS, *MarketSettings.model_fields)
 _PLACE = Place(section="Option")

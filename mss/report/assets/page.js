@@ -18,7 +18,7 @@ for (const chart of document.querySelectorAll(".chart")) {
 
 const alphabet = new Intl.Collator("en", { numeric: true });
 
-for (const heading of document.querySelectorAll("th")) {
+for (const heading of document.querySelectorAll(".scroll th")) {
   heading.addEventListener("click", () => {
     const numeric = heading.classList.contains("n");
     const before = heading.getAttribute("aria-sort");

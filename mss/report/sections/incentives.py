@@ -5,12 +5,12 @@ import pandas as pd
 
 from mss.report import style
 from mss.report.blocks import Chart, Section, Table, dollars, selection
+from mss.report.sections import levers
 from mss.report.source import Source, system_heading
-from mss.store.incentives import judged, tracking
+from mss.store.incentives import changing, judged, tracking
 
 _MOST_CHARTS = 12
 _MOST_TICKS = 9
-_SYMBOLS = {"two": "square", "multi": "circle"}
 _RUNS = "SELECT trading_day, objective, bound FROM runs WHERE replay = :variant"
 _HEADINGS = {
     "agent": "Agent",
@@ -22,11 +22,19 @@ _HEADINGS = {
 }
 
 
-def section(source: Source) -> Section:
-    found, table = Section("Incentives to correct a forecast early"), source.view("incentives")
-    if not (table.variant != source.name).any():
-        return found
+def sections(source: Source) -> list[Section]:
+    if not ((table := source.view("incentives")).variant != source.name).any():
+        return []
     table = judged(table, lambda name: source.query(_RUNS, variant=name))
+    timed = table[table.lever == "timing"]
+    # Over several days, a curve through two points adds nothing to the levers' chart.
+    points = timed.groupby("agent").variant.transform("nunique")
+    timed = timed[points > (1 if source.case.days == 1 else 2)]
+    return [levers.section(source, table), *([_timing(source, timed)] if len(timed) else [])]
+
+
+def _timing(source: Source, table: pd.DataFrame) -> Section:
+    found = Section("Incentives to correct a forecast early")
     reach = table.change.abs().groupby(table.agent).max()
     shown = sorted(reach.nlargest(_MOST_CHARTS).index)
     found.blocks = [
@@ -40,6 +48,8 @@ def section(source: Source) -> Section:
     rows = table[list(_HEADINGS)].assign(system=table.system.map(system_heading))
     found.blocks.append(Table("Every correction time", caption, rows.rename(columns=_HEADINGS)))
 
+    if source.case.days > 1 or changing(table).empty:  # The levers' section has the findings.
+        return found
     moved = table[table.variant != source.name]
     miss, pays = tracking(table).set_index("system").mean_miss, table.delaying_pays
     delaying = {
@@ -95,7 +105,7 @@ def _curve(source: Source, agent: str, rows: pd.DataFrame, charts: int) -> Chart
             name=style.text(system_heading(system)),
             mode="lines+markers",
             line={"color": colour, "width": 2.5},
-            marker={"symbol": _SYMBOLS.get(system, "diamond"), "size": 8},
+            marker={"symbol": style.SYSTEM_SYMBOLS.get(system, "diamond"), "size": 8},
             **hover,
         )
     line = {"color": style.INK, "width": 1.5, "dash": "dot"}

@@ -5,6 +5,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mss.market.arrays import Floats
+from mss.market.issues import overall_origin
 from mss.report import style
 from mss.report.blocks import Block, Chart, Section, Table, dollars, selection, under_each
 from mss.report.history import History
@@ -36,8 +37,8 @@ def _by_settlement(source: Source, history: History) -> list[Chart]:
     caption = "Each settlement's price in the intervals that it settled."
     if len(history.delivered.price) > 1:
         caption += " Prices are means over the buses, weighted by demand."
-    if intraday and source.case.derived_forecasts:
-        caption += " Intraday runs used derived forecasts."
+    if intraday and (made := overall_origin(source.case)) != "given":
+        caption += f" Intraday runs used {made} forecasts."
     axis.add_steps(chart, day_ahead, "Day-ahead", line=style.DAY_AHEAD_LINE)
     if len(intraday) > len(_DASHES):
         every = np.array(list(intraday.values()))

@@ -1,0 +1,44 @@
+"""Renewables that forecast better or worse than the case says, or slant their day-ahead figure."""
+
+import numpy as np
+
+from mss.forecasting.issued import Issued
+from mss.market.arrays import Floats
+from mss.market.case import Case
+from mss.market.clock import NEVER, Grid, Minute
+from mss.market.fleet import column
+from mss.market.issues import cleared_at
+
+
+class Levers:
+    """For the first columns of `issued`, which are the renewables."""
+
+    def __init__(self, case: Case, issued: Issued) -> None:
+        self._case, self._issued = case, issued
+        skill, bias_pct = (
+            column(case.renewables, name) for name in ("forecast_skill", "forecast_bias_pct")
+        )
+        self._plants = np.flatnonzero((skill != 0) | (bias_pct != 0))
+        self._skill, self._bias = skill[self._plants, None], bias_pct[self._plants, None] / 100
+        self._capacity_mw = column(case.renewables, "capacity_mw", np.inf)[self._plants, None]
+        self.has_bias = bool(self._bias.any())
+
+    def apply(self, mw: Floats, ticks: Grid, at: Minute) -> None:
+        if not len(self._plants):
+            return
+        given_mw = came_mw = mw[self._plants]
+        if self._skill.any():
+            came_mw = self._came_mw(ticks)[self._plants]
+        moved_mw = given_mw + self._skill * (came_mw - given_mw)
+        moved_mw *= 1 + self._bias * (at <= cleared_at(self._case, ticks.starts)) * (moved_mw > 0)
+        ends_mw = given_mw, np.where(self._skill != 0, came_mw, given_mw)
+        least_mw, most_mw = np.minimum(*ends_mw).clip(max=0), np.maximum(*ends_mw)
+        mw[self._plants] = moved_mw.clip(least_mw, np.maximum(most_mw, self._capacity_mw))
+
+    def _came_mw(self, ticks: Grid) -> Floats:
+        """The actuals or, where there are none, the last forecasts."""
+        last_mw = self._issued.forecasts(ticks, NEVER)
+        if self._case.actuals is None:
+            return last_mw
+        actual_mw = self._issued.actuals(ticks, NEVER)
+        return np.where(np.isnan(actual_mw), last_mw, actual_mw)

@@ -1,0 +1,71 @@
+"""When a case's forecasts are issued, and which of them mss makes up."""
+
+from datetime import date, timedelta
+
+import numpy as np
+
+from mss.market.arrays import Bools, Ints
+from mss.market.case import Case
+from mss.market.clock import Minute, local_minute, to_datetime
+
+ORIGINS = ("given", "derived", "synthetic")
+"""The case's own; made from the errors seen so far; made with the help of later actuals."""
+
+_DAY = timedelta(days=1)
+
+
+def day_ahead_at(case: Case, day: date) -> Minute:
+    return local_minute(day - _DAY, case.timezone, case.day_ahead_time)
+
+
+def cleared_at(case: Case, instants: Ints) -> Ints:
+    """For each of these ascending instants, when the day-ahead run of its day decides."""
+    first, last = (to_datetime(at, case.timezone).date() for at in instants[[0, -1]])
+    days = [first + offset * _DAY for offset in range((last - first).days + 1)]
+    midnights = [local_minute(day, case.timezone) for day in days]
+    times = np.array([day_ahead_at(case, day) for day in days])
+    return times[np.searchsorted(midnights, instants, side="right") - 1]
+
+
+def sharpens(case: Case) -> Bools:
+    """[renewable]: whether it gets synthetic issues, for want of intraday ones of its own."""
+    forecasts, actuals = case.forecasts, case.actuals
+    if not case.market.synthetic_forecasts or actuals is None:
+        return np.zeros(len(case.renewables), dtype=bool)
+    later = forecasts.mw[forecasts.issued_at > cleared_at(case, forecasts.start)]
+    revised = np.count_nonzero(~np.isnan(later), axis=0)
+    lacking = {name for name, at in forecasts.position.items() if not revised[at]}
+    lacking &= actuals.position.keys()
+    return np.array([plant.name in lacking for plant in case.renewables], dtype=bool)
+
+
+def origins(case: Case) -> list[str]:
+    """[agent]: of the forecasts that runs see, as one of ORIGINS."""
+    usual = "derived" if case.derived_forecasts else "given"
+    plants = [
+        "synthetic" if sharpened or plant.forecast_skill or plant.forecast_bias_pct else usual
+        for plant, sharpened in zip(case.renewables, sharpens(case), strict=True)
+    ]
+    return [*["given"] * len(case.providers), *plants, *[usual] * len(case.loads)]
+
+
+def overall_origin(case: Case) -> str:
+    """That of its most made-up forecasts."""
+    return max(origins(case), key=ORIGINS.index)
+
+
+def origin_note(case: Case) -> str | None:
+    """A sentence for whoever reads its results, if mss made up some of its forecasts."""
+    made = origins(case)
+    if count := made.count("synthetic"):
+        some = f"{count:,} of " * (count < len(case.renewables))
+        return (
+            f"The forecasts of {some}its renewables are synthetic: "
+            "mss made them up, with the help of what was later delivered. Nobody issued them."
+        )
+    if "derived" in made:
+        return (
+            "Intraday forecasts are derived: mss made them from the errors seen so far, and nobody "
+            "issued them."
+        )
+    return None

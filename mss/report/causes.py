@@ -1,0 +1,96 @@
+"""Cost caused against cost charged, for the terminal and the report alike."""
+
+from functools import cached_property
+
+import pandas as pd
+
+from mss.market.ledger import SYSTEMS, system_title
+from mss.market.resources import OPERATOR
+from mss.report.blocks import dollars, listed
+from mss.report.source import Source
+from mss.store.effects import margin
+from mss.store.incentives import gap_dollars
+
+_CHARGES = ["charged", "charged_by_prices", "charged_by_uplift"]
+
+
+class Causers:
+    """The loads and renewables, and the units whose outages or meters changed the cost."""
+
+    def __init__(self, source: Source) -> None:
+        self._runs, self._days, rows = source.runs, source.case.days, source.view("cost_caused")
+        case = source.case
+        day_ahead = case.design.processes[0].name
+        self.systems = [*SYSTEMS, *(each.name for each in case.systems if day_ahead in each.settles)]
+        """Without any that have no day-ahead net for a charge to be measured from."""
+        rows = rows[rows.system.isin(self.systems)]
+        self.is_known = len(rows) > 0
+        """False for a replay of an earlier release, until `mss db upgrade` has finished."""
+        first = rows[rows.system == self.systems[0]]
+        self.rest = first.cost_caused[first.agent == OPERATOR].sum()
+        has_news = rows.cost_caused.abs().groupby(rows.agent).transform("max") >= 0.005
+        pays = rows.agent_kind.isin(["load", "renewable"]) & (rows.charged != 0)
+        counts = (has_news | pays).groupby(rows.agent).transform("any") & (rows.agent != OPERATOR)
+        self.days: pd.DataFrame = rows[counts.astype(bool)]
+        self.any_news = bool(has_news[rows.agent != OPERATOR].any())
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        """By agent and system, the greatest cost first."""
+        totals = self.days.groupby(["agent", "system"])[["cost_caused", *_CHARGES]].sum()
+        caused = totals.cost_caused.xs(self.systems[0], level="system")
+        agents = caused.abs().sort_values(ascending=False, kind="stable").index
+        return totals.reindex(
+            pd.MultiIndex.from_product([agents, self.systems], names=totals.index.names)
+        )
+
+    @property
+    def agents(self) -> list[str]:
+        return list(self.totals.index.unique("agent"))
+
+    def margin(self, agent: str, system: str) -> float:
+        """Of the excess of its charges over the cost that it caused, summed over the days."""
+        own = self.days[(self.days.agent == agent) & (self.days.system == system)]
+        return len(own) * margin(own.charged - own.cost_caused)
+
+    def findings(self) -> list[str]:
+        """Of the one or two that caused most."""
+        caused = self.totals.cost_caused.xs(self.systems[0], level="system")
+        largest = caused[caused >= 0.005].nlargest(2).index
+        return [self._finding(agent) for agent in (largest if len(largest) else self.agents[:1])]
+
+    def _finding(self, agent: str) -> str:
+        own = self.totals.loc[agent]
+        caused = own.cost_caused.iloc[0]
+        charges = [
+            f"{dollars(row.charged)} under {system_title(system)}"
+            + f" ({dollars(row.charged_by_uplift)} of it uplift)" * bool(row.charged_by_uplift)
+            for system, row in own.iterrows()
+        ]
+        effect = "cost" if caused > 0 else "saved"
+        text = f"News from {agent} {effect} the system {dollars(abs(caused))}."
+        text += f" It was charged {listed(charges)}."
+        if self._days == 1:
+            return text
+        ways: dict[str, list[str]] = {"more": [], "less": []}
+        for system, row in own.iterrows():
+            excess = row.charged - caused
+            if abs(excess) > max(self.margin(agent, system), 0.5):
+                ways["more" if excess > 0 else "less"].append(system_title(system))
+        shown = [f"{way} than it causes under {listed(each)}" for way, each in ways.items() if each]
+        if not shown:
+            return f"{text} Chance could explain how far each charge is from the cost."
+        return f"{text} Beyond what chance could explain, it pays {listed(shown)}."
+
+    def surety(self) -> str:
+        change = self.rest + self.totals.cost_caused.sum() / len(self.systems)
+        text = f"In all, the day-ahead plan's cost changed by {dollars(change)}"
+        text += f", of which {dollars(self.rest)} is traced to no agent" * bool(round(self.rest, 2))
+        text += "."
+        if self._days > 1:
+            return text
+        text += " This is one day, which proves little"
+        if (gap := gap_dollars(self._runs)) < 0.005:
+            return f"{text}."
+        size = f"up to {dollars(gap)}" if gap < float("inf") else "an unknown amount"
+        return f"{text}, and a run may be {size} from its optimum."

@@ -1,0 +1,130 @@
+"""What the stored runs show of why a cost arose. Each sentence states only what is in them."""
+
+from copy import deepcopy
+
+import numpy as np
+import pandas as pd
+
+from mss.market.arrays import Floats
+from mss.market.case import Case
+from mss.market.clock import Minute, to_datetime
+from mss.market.fleet import fleet_of
+from mss.market.offers import offers_on
+from mss.market.results import SCARCITY_CAUSES, RunResult, Schedule
+from mss.report.blocks import dollars, listed
+from mss.report.source import Source
+
+_MOST_NAMED = 2
+_NOISE = 1e-6
+
+
+def costliest_news(source: Source, days: pd.DataFrame) -> str | None:
+    """From one agent's rows of `cost_caused`."""
+    worst = days.loc[days.caused_in_that_run.idxmax()]
+    if worst.caused_in_that_run < 0.005:
+        return None
+    case, agent = source.case, source.case.agent_index[worst.agent]
+    (result,) = source.stored.runs_numbered([worst.costliest_run])
+    run, now, before = result.run, result.schedule, _plan_before(source, result)
+    short_mw = before.available_mw[agent] - now.available_mw[agent]
+    if agent >= case.rows["load"].start:
+        short_mw = -short_mw
+    if agent < len(case.units):
+        short_mw = (before.mw - now.mw)[agent]
+    price = result.marginal.energy[case.agent_bus[agent]]
+    counts = now.grid.starts < (run.settles_until if run.kind == "dispatch" else now.grid.end)
+    # The dearest of the intervals in which it was short by much.
+    counts &= short_mw >= short_mw[counts].max() - 0.9 * abs(short_mw[counts].max())
+    t = int(np.lexsort((short_mw, price.round(2), counts))[-1])
+    decided = to_datetime(run.decided_at, case.timezone)
+    sentences = [
+        f"{worst.agent}'s costliest news, at {dollars(worst.caused_in_that_run)}, reached the "
+        f"{run.process} run of {decided:%H:%M} on {decided.day} {decided:%B}.",
+        f"For {_clock(case, now.grid.starts[t])} it was {abs(short_mw[t]):,.0f} MW "
+        f"{'short' if short_mw[t] > 0 else 'long'}, at {dollars(price[t])}/MWh.",
+    ]
+    added_mwh = (now.produced_mw * (now.committed & ~before.committed)) @ now.grid.hours
+    if added_mwh.any():
+        sentences.append(f"That run committed {_named(case, added_mwh)}.")
+    return " ".join([*sentences, *_constraints(case, result, t)])
+
+
+def _plan_before(source: Source, result: RunResult) -> Schedule:
+    """The standing plan that a run found, as at the start of each of its intervals."""
+    runs, grid = source.runs, result.run.grid
+    start, end = (
+        runs[name].dt.as_unit("s").astype("int64").to_numpy()[:, None] // 60
+        for name in ("window_start", "window_end")
+    )
+    number = runs.run.to_numpy()[:, None]
+    covers = (start <= grid.starts) & (grid.starts < end) & (number < result.number)
+    last = np.where(covers, number, 0).max(axis=0)
+    plan = deepcopy(result.schedule)
+    for earlier in source.stored.runs_numbered(np.unique(last[last > 0]).tolist()):
+        for name, figures in earlier.schedule.on(grid).arrays().items():
+            np.copyto(getattr(plan, name), figures, where=last == earlier.number)
+    return plan
+
+
+def _constraints(case: Case, result: RunResult, t: int) -> list[str]:
+    """What stood in the way in one interval."""
+    run, now, fleet, found = result.run, result.schedule, fleet_of(case), []
+    offers, units = offers_on(case, run.grid, run.decided_at), case.rows["unit"]
+    per_h = offers.energy_cost_per_h(fleet.pmax_mw[:, None]) + offers.no_load_cost
+    price = result.marginal.energy[case.agent_bus[units], t]
+    margin_per_h = price * fleet.pmax_mw - per_h[:, t]
+    idle = ~now.committed[:, t] & (now.available_mw[units, t] >= fleet.pmax_mw)
+    too_slow = idle & (fleet.notice_minutes > run.grid.starts[t] - run.decided_at)
+    if (margin_per_h * too_slow).max(initial=0) > _NOISE:
+        unit = (margin_per_h * too_slow).argmax()
+        found.append(
+            f"{case.units[unit].name} runs for less, but was off and needs "
+            f"{fleet.notice_minutes[unit] / 60:g} h of notice."
+        )
+    if (line_price := np.abs(result.marginal.line[:, t])).max(initial=0) > _NOISE:
+        found.append(f"The line {case.lines[line_price.argmax()].name} was full.")
+    if (scarcity := result.scarcity) is not None and t in scarcity.step:
+        cause = SCARCITY_CAUSES[scarcity.cause[scarcity.step == t][0]]
+        found.append(f"That was a scarcity price, whose cause is given as {cause}.")
+    return found
+
+
+def largest_day(source: Source, days: pd.DataFrame) -> str | None:
+    """From one variant's rows of `incentive_days`."""
+    row = days.loc[days.system_cost_change.abs().idxmax()]
+    if abs(row.system_cost_change) < 0.5:
+        return None
+    case, day = source.case, row.trading_day
+    base, variant = (
+        source.database.open_replay(name).settled_day(day).delivered
+        for name in (source.name, row.variant)
+    )
+    more_h = (1.0 * variant.committed - base.committed) @ base.grid.hours
+    changes = [
+        f"{case.units[unit].name} ran {_more_or_less(more_h[unit], 'h')}"
+        for unit in np.argsort(-np.abs(more_h), kind="stable")[:_MOST_NAMED]
+        if abs(more_h[unit]) > _NOISE
+    ]
+    shed_mwh = [
+        ((each.available_mw + each.mw)[case.rows["load"]] @ each.grid.hours).sum()
+        for each in (base, variant)
+    ]
+    if abs(more := shed_mwh[1] - shed_mwh[0]) > 0.05:
+        changes.append(f"{_more_or_less(more, 'MWh')} load went unserved")
+    return f"The cost moved most on {day.day} {day:%B}, by {dollars(row.system_cost_change)}" + (
+        f", when {listed(changes)}." if changes else "."
+    )
+
+
+def _more_or_less(change: float, unit: str) -> str:
+    return f"{round(abs(change), 2):,g} {unit} {'more' if change > 0 else 'less'}"
+
+
+def _clock(case: Case, at: Minute) -> str:
+    return f"{to_datetime(at, case.timezone):%H:%M}"
+
+
+def _named(case: Case, mwh: Floats) -> str:
+    units = np.argsort(-mwh, kind="stable")[: np.count_nonzero(mwh)]
+    names = [case.units[unit].name for unit in units[:_MOST_NAMED]]
+    return listed([*names, *[f"{len(units) - len(names)} more"] * (len(units) > len(names))])

@@ -1,0 +1,103 @@
+"""Who caused what cost, and who paid it."""
+
+import numpy as np
+import pandas as pd
+
+from mss.report import style
+from mss.report.blocks import Chart, Section, Table, selection
+from mss.report.causes import Causers
+from mss.report.reasons import costliest_news
+from mss.report.sections.forecasts import charts
+from mss.report.source import Source, system_heading
+
+_MOST_IN_HEADLINE, _MOST_POINTS = 4, 1000
+_HEADINGS = {
+    "cost_caused": "Cost caused",
+    "charged": "Charged",
+    "charged_by_prices": "Through prices",
+    "charged_by_uplift": "Through uplift",
+}
+
+
+def section(source: Source) -> Section:
+    found, causers = Section("Cost caused"), Causers(source)
+    if not causers.is_known:
+        found.cautions.append("Run mss db upgrade to see what each agent's forecasts cost.")
+    if not causers.any_news:
+        return found
+    found.answers = [*causers.findings(), causers.surety()]
+    found.headline = _headline(causers, source.case.days)
+    first = causers.days[causers.days.system == causers.systems[0]]
+    costliest = first.groupby("agent").cost_caused.sum().nlargest(2).index
+    reasons = (costliest_news(source, first[first.agent == agent]) for agent in costliest)
+    found.findings = list(filter(None, reasons))
+    rows = causers.totals.rename(index=system_heading, level="system").reset_index()
+    rows = rows.rename(columns=_HEADINGS | {"agent": "Agent", "system": "System"})
+    caption = "In dollars. A charge is the agent's day-ahead net less its final net."
+    if causers.days.agent_kind.eq("unit").any():
+        caption += " A unit's leaves out the fuel that it saved."
+    found.blocks = [
+        _signal(causers, source.case.days),
+        *charts(source, first[first.agent_kind == "renewable"]),
+        Table("Cost caused and charged, by agent", caption, rows),
+    ]
+    return found
+
+
+def _headline(causers: Causers, days: int) -> Table:
+    def row(agent: str) -> dict[str, str]:
+        own = causers.totals.loc[agent]
+        cells = {"Agent": agent, "Cost caused": f"{own.cost_caused.iloc[0]:z,.0f}"}
+        for system, each in own.iterrows():
+            excess = f"{each.charged - each.cost_caused:+z,.0f}"
+            if days > 1:
+                excess += f" ±\N{NO-BREAK SPACE}{causers.margin(agent, system):,.0f}"
+            cells |= {f"Charged, {system}": f"{each.charged:z,.0f}", f"Excess, {system}": excess}
+        return cells
+
+    agents = causers.agents[:_MOST_IN_HEADLINE]
+    rows = pd.DataFrame(map(row, agents))
+    caption = "In dollars, for forecast changes and outages after the day-ahead run."
+    caption += " Margins are 95% confidence intervals." * (days > 1)
+    caption += selection(len(agents), len(causers.agents), "that moved the cost most")
+    return Table("Who caused the cost, and who paid", caption, rows)
+
+
+def _signal(causers: Causers, days: int) -> Chart:
+    every = causers.days[causers.days.agent_kind != "unit"]
+    size = every[["cost_caused", "charged"]].abs().max(axis=1)
+    point = size.groupby([every.agent, every.trading_day]).max()
+    kept = point[point > 0].nlargest(_MOST_POINTS)
+    rows = every[pd.MultiIndex.from_frame(every[["agent", "trading_day"]]).isin(kept.index)]
+    chart = style.figure("Cost caused ($)", "Charged ($)", height=440)
+    ends = np.array([min([0, *rows.cost_caused]), max([0, *rows.cost_caused])]) * 1.1
+    line = {"color": style.INK, "width": 1.5, "dash": "dot"}
+    chart.add_scatter(
+        x=ends, y=ends, name="Perfect signal", mode="lines", line=line, hoverinfo="skip"
+    )
+    few = len(kept) <= style.MOST_BARS // 2
+    for system, colour in style.system_colours(causers.systems).items():
+        own = rows[rows.system == system]
+        names = style.labels(own.agent.tolist())
+        chart.add_scatter(
+            x=own.cost_caused.round(2),
+            y=own.charged,
+            name=style.text(system_heading(system)),
+            mode="markers+text" if few else "markers",
+            text=names if few else None,
+            textposition="middle left" if system == "two" else "middle right",
+            cliponaxis=False,
+            marker={
+                "color": colour,
+                "symbol": style.SYSTEM_SYMBOLS.get(system, "diamond"),
+                "size": 11 if few else 6,
+                "opacity": 1 if few else 0.6,
+            },
+            hovertext=[f"{n}, {day}" for n, day in zip(names, own.trading_day, strict=True)],
+            hovertemplate="%{hovertext}<br>caused %{x:,.0f}, charged %{y:,.0f}",
+        )
+    caption = (
+        f"Each point is a renewable or a load{' on one day' * (days > 1)}. Above the dotted line "
+        "it pays more than it causes, and below it less."
+    ) + selection(len(kept), int((point > 0).sum()), "largest")
+    return Chart("cost_caused", "Cost caused against cost charged", caption, chart)

@@ -1,0 +1,128 @@
+"""What a sooner, better or slanted forecast is worth, with its interval."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mss.market.ledger import system_title
+from mss.report import style
+from mss.report.blocks import Chart, Section, Table, counted, dollars, listed, selection
+from mss.report.effects import NOT_SHOWN, described, each_effect, listed_effects, surety
+from mss.report.reasons import largest_day
+from mss.report.source import Source, system_heading
+from mss.store.effects import effects
+from mss.store.incentives import changing
+
+_MOST_ROWS, _MOST_ANSWERS = 16, 2
+_HEADINGS = {
+    "agent": "Agent",
+    "forecast": "Forecast",
+    "who": "Who",
+    "gains_a_day": "Gains a day",
+    "+/-": "±",
+    "per_mwh": "Per MWh",
+    "+/- ": "± ",
+    "placebo": "Placebo",
+    "verdict": "Verdict",
+}
+
+
+def section(source: Source, variants: pd.DataFrame) -> Section:
+    """From rows of `incentives`, in order. Over one day, timing has its own section."""
+    found, days = Section("What a forecast is worth"), source.case.days
+    variants = variants[variants.variant != source.name]
+    if days == 1:
+        variants = variants[variants.lever != "timing"]
+    if variants.empty:
+        return found
+    daily = source.view("incentive_days")
+    table = variants.merge(effects(daily))
+    size = table[["gain_per_day", "saving_per_day"]].abs().max(axis=1).groupby(table.variant).max()
+    drawn = table[table.variant.isin(size.nlargest(_MOST_ROWS).index)]
+    found.blocks = [_chart(drawn, days, selection(drawn.variant.nunique(), len(size), "largest"))]
+    if (variants.lever != "timing").any():
+        found.cautions.append("A better, worse, high or low forecast is synthetic: mss made it up.")
+    if days == 1:
+        return found
+    caption = f"Mean changes from the base case, in dollars. {surety(table)} {NOT_SHOWN}"
+    found.blocks.append(
+        Table("Every variant", caption, listed_effects(table).rename(columns=_HEADINGS))
+    )
+
+    shown = table[table.gain_shown | table.saving_shown].variant.unique()
+    for variant in size[shown].nlargest(_MOST_ANSWERS).index:
+        found.answers.append(_answer(table[table.variant == variant]))
+        if reason := largest_day(source, daily[daily.variant == variant]):
+            row = table[table.variant == variant].iloc[0]
+            found.findings.append(f"{_premise(row)}: {reason[0].lower()}{reason[1:]}")
+    tried = changing(table).variant.nunique()
+    tally = (
+        f"Of {counted(tried, 'variant')} that changed anything, {len(shown) or 'none'} showed an "
+        f"effect over these {days} days."
+    )
+    (found.findings if len(shown) else found.answers).append(tally)
+    return found
+
+
+def _premise(row: pd.Series) -> str:
+    verb = {"timing": "reported", "skill": "forecast", "bias": "bid its day-ahead forecast"}
+    return f"If {row.agent} {verb[row.lever]} {described(row)}"
+
+
+def _answer(rows: pd.DataFrame) -> str:
+    def amount(effect: dict[str, Any], more: str, less: str) -> str:
+        way, half = more if effect["per_day"] > 0 else less, effect["high"] - effect["per_day"]
+        return f"{way} {dollars(abs(effect['per_day']))} ± {dollars(half)} a day"
+
+    saving, *gains = each_effect(rows)
+    parts = [f"the system would {amount(saving, 'save', 'lose')}"] * saving["shown"]
+    own = [
+        f"{amount(gain, 'gain', 'lose')} under {system_title(gain['system'])}"
+        for gain in gains
+        if gain["shown"]
+    ]
+    parts += [f"the plant would {listed(own)}"] * bool(own)
+    unsure = ["for the system"] * (not saving["shown"])
+    unsure += [f"under {system_title(gain['system'])}" for gain in gains if not gain["shown"]]
+    text = f"{_premise(rows.iloc[0])}, {', and '.join(parts)}."
+    return text + f" No effect is shown {' or '.join(unsure)}." * bool(unsure)
+
+
+def _chart(table: pd.DataFrame, days: int, which: str) -> Chart:
+    each = pd.DataFrame(each_effect(table)).fillna({"system": ""})
+    variants = table.drop_duplicates("variant")
+    colours = {"": style.INK} | style.system_colours(table.system)
+    names = style.labels(variants.agent.tolist())
+    ticks = [
+        f"{name}<br>{style.text(described(row).partition(' (')[0])}"
+        for name, row in zip(names, variants.to_dict("records"), strict=True)
+    ]
+    chart = style.row_figure(
+        variants.agent.tolist(), "Gain ($ a day)", "Plant and forecast", 20 * len(colours)
+    )
+    chart.update_yaxes(ticktext=ticks)
+    for (system, colour), offset in zip(
+        colours.items(), np.linspace(-0.25, 0.25, len(colours)), strict=True
+    ):
+        own, symbol = each[each.system == system], style.SYSTEM_SYMBOLS.get(system, "diamond")
+        chart.add_scatter(
+            x=own.per_day,
+            y=np.arange(len(own)) + offset,
+            name=style.text(system_heading(system)) if system else "System's saving",
+            mode="markers",
+            marker={
+                "symbol": symbol,
+                "size": 9,
+                "color": np.where(own.shown | (days == 1), colour, "white"),
+                "line": {"color": colour, "width": 2},
+            },
+            error_x={"array": (own.high - own.per_day).fillna(0), "color": colour, "width": 0},
+            hovertemplate="%{x:,.0f}",
+        )
+    caption = "Under a perfect signal, the plant gains what the system saves."
+    if days > 1:
+        caption += (
+            " Bars are 95% confidence intervals. A hollow mark is an effect that is not shown."
+        )
+    return Chart("levers", "The value of each lever", caption + which, chart)

@@ -1,0 +1,160 @@
+"""Cost caused: each run's change in the cost of the day, shared among those who brought it news.
+
+A revision is first valued at the run's prices. Prices miss starts, so what is left of the change is
+then shared by the MWh revised. Reserve requirements and the shape within an interval take their
+part of it too, which belongs to no agent.
+"""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from mss.forecasting.knowledge import Knowledge
+from mss.market.arrays import Floats
+from mss.market.case import Case
+from mss.market.causes import Causes
+from mss.market.clock import Grid
+from mss.market.costs import unserved_cost_per_h, variable_cost_per_h
+from mss.market.offers import Offers, offers_on, revisions
+from mss.market.results import OverTime, Run, RunResult, Schedule
+from mss.sequence.timeline import Timeline
+
+_NOISE_MW = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class _Planned(OverTime):
+    """As a run left some of a day's shortest intervals. MW are by agent, and negative for loads."""
+
+    known_mw: Floats
+    """What was available by the forecasts and outages then known, at this step."""
+    shape_mw: Floats
+    """How far the run's own, longer step was from that."""
+    spare_mw: Floats
+    """What the run left unused."""
+    undelivered_mw: Floats
+    """How far a unit's meter was below its instruction."""
+    own_price: Floats
+    """The mean offer of an agent's output, which is saved if that is lost."""
+    price: Floats
+    requirement_mw: Floats
+    cost_per_h: Floats
+    """[interval]: offered variable cost, and unserved load."""
+    known_at: Floats
+
+
+class Attribution:
+    """Give it every run in order, and `close` each day after its last."""
+
+    def __init__(self, case: Case) -> None:
+        self._case, self._knowledge = case, Knowledge(case)
+        self._timeline = Timeline(case, self._knowledge)
+        self._days: dict[date, _Day] = {}
+
+    def add(self, result: RunResult) -> None:
+        run = result.run
+        if run.kind == "day-ahead":
+            grid = self._timeline.grid(*self._case.day_span(run.trading_day))
+            first = self._planned(result, grid)
+            self._days[run.trading_day] = _Day(self._case, first, result.plan_fixed_cost)
+            return
+        # A dispatch cannot start a unit, so it overstates the cost of what it only sees coming.
+        until = run.settles_until if run.kind == "dispatch" else run.grid.end
+        for day in self._days.values():
+            if len(grid := day.plan.grid.between(run.grid.start, until)):
+                day.revise(self._planned(result, grid))
+        self._days[run.trading_day].share(result.number, result.plan_fixed_cost)
+
+    def close(self, day: date) -> Causes:
+        return self._days.pop(day).causes
+
+    def _planned(self, result: RunResult, grid: Grid) -> _Planned:
+        case, run, schedule = self._case, result.run, result.schedule.on(grid)
+        offers, mw = offers_on(case, grid, run.decided_at), schedule.mw
+        sign = np.where(np.arange(len(mw)) < case.rows["load"].start, 1, -1)[:, None]
+        known_mw = self._known_mw(run, schedule)
+        undelivered_mw = np.zeros(mw.shape)
+        undelivered_mw[case.rows["unit"]] = schedule.instructed_mw - mw[case.rows["unit"]]
+        offered_per_h = variable_cost_per_h(case, offers, mw, schedule.reserve_mw)
+        unserved_per_h = unserved_cost_per_h(case, offers, schedule).sum(axis=0)
+        unserved_per_h += case.value_of_lost_load * schedule.deficit_mw.sum(axis=0)
+        price = result.marginal.on(grid).energy[case.agent_bus]
+        return _Planned(
+            grid,
+            known_mw=sign * known_mw,
+            shape_mw=sign * (schedule.available_mw - known_mw),
+            spare_mw=(schedule.available_mw - mw).clip(0) * (sign > 0),
+            undelivered_mw=undelivered_mw,
+            own_price=np.divide(offered_per_h, mw, np.zeros(mw.shape), where=mw > _NOISE_MW),
+            price=_without_penalties(price, offers, schedule, unserved_per_h),
+            requirement_mw=schedule.requirement_mw,
+            cost_per_h=offered_per_h.sum(axis=0) + unserved_per_h,
+            known_at=np.full(len(grid), float(run.decided_at)),
+        )
+
+    def _known_mw(self, run: Run, schedule: Schedule) -> Floats:
+        """So that a finer step alone is no revision."""
+        known, rows, mw = self._knowledge, self._case.rows, schedule.available_mw.copy()
+        if run.grid.step_minutes > schedule.grid.step_minutes:
+            forecast_mw = known.forecast(run.decided_at, schedule.grid)
+            mw[rows["renewable"].start :] = forecast_mw[: known.loads.stop]
+            mw[rows["unit"]] = known.capacity_mw(run.decided_at, schedule.grid)
+        return mw
+
+
+def _without_penalties(
+    price: Floats, offers: Offers, schedule: Schedule, unserved_per_h: Floats
+) -> Floats:
+    """Within the range of the offers, unless load goes unserved: no other penalty is a cost."""
+    dearest = offers.step_price[:, -1].max(axis=0, where=schedule.committed, initial=0)
+    cheapest = np.vstack([offers.step_price[:, 0], offers.renewable_offer]).min(axis=0, initial=0)
+    return price.clip(cheapest, np.where(unserved_per_h > _NOISE_MW, np.inf, dearest))
+
+
+class _Day:
+    def __init__(self, case: Case, first: _Planned, fixed_cost: float) -> None:
+        self._case, self.plan, self._fixed_cost = case, first, fixed_cost
+        self._offers_revised_at = revisions(case, first.grid.start, first.grid.end)
+        count, cost = len(case.agents), fixed_cost + float(first.cost_per_h @ first.grid.hours)
+        self.causes = Causes(cost, np.zeros(count), np.zeros(count, np.int64), np.zeros(count))
+        self._forget()
+
+    def _forget(self) -> None:
+        """The news that has yet to be shared: the eve's waits for the day's own next run."""
+        self._value, self._mwh = np.zeros((2, len(self._case.agents)))
+        self._unpriced, self._others_mwh = 0.0, 0.0
+
+    def revise(self, new: _Planned) -> None:
+        hours = new.grid.hours
+        old = self.plan.during(self.plan.grid.span(new.grid.start, new.grid.end))
+        more_mw = new.known_mw - old.known_mw
+        # What was not going to be used is not missed, and what is still not used saves nothing.
+        short_mw = (-more_mw - old.spare_mw).clip(0) - (more_mw - new.spare_mw).clip(0)
+        short_mw += new.undelivered_mw
+        short_mw[np.abs(short_mw) < _NOISE_MW] = 0
+        saved = np.where(short_mw > 0, old.own_price, new.own_price)
+        value, shape_mw = (short_mw * (new.price - saved)) @ hours, old.shape_mw - new.shape_mw
+        self._value += value
+        self._mwh += np.abs(short_mw) @ hours
+        change_per_h = new.cost_per_h - old.cost_per_h - (shape_mw * new.price).sum(axis=0)
+        self._unpriced += change_per_h @ hours - value.sum()
+        required_mw = np.abs(new.requirement_mw - old.requirement_mw).sum(axis=0)
+        self._others_mwh += (np.abs(shape_mw.sum(axis=0)) + required_mw) @ hours
+        revised_at = self._offers_revised_at
+        if ((old.known_at.min() < revised_at) & (revised_at <= new.known_at[0])).any():
+            self._others_mwh = np.inf  # A new offer can change the cost by any amount.
+        for name, figures in new.arrays().items():
+            getattr(old, name)[...] = figures
+
+    def share(self, run: int, fixed_cost: float) -> None:
+        unpriced, self._fixed_cost = self._unpriced + fixed_cost - self._fixed_cost, fixed_cost
+        if self._mwh.any():
+            # No MWh can cost more than shedding it would have.
+            most = self._case.value_of_lost_load
+            per_mwh = np.clip(unpriced / (self._mwh.sum() + self._others_mwh), -most, most)
+            cost, causes = self._value + per_mwh * self._mwh, self.causes
+            causes.cost[:] += cost
+            higher = cost > causes.costliest_cost
+            causes.costliest_run[higher], causes.costliest_cost[higher] = run, cost[higher]
+        self._forget()

@@ -1,0 +1,80 @@
+"""A settled day's forecasts, and the cost that their revisions caused."""
+
+from datetime import date
+
+import numpy as np
+from sqlalchemy import Connection, exists, select
+
+from mss.market.case import Case
+from mss.market.causes import Causes
+from mss.market.clock import Grid
+from mss.market.issues import ORIGINS, origins
+from mss.market.ledger import SIDE_PAYMENTS
+from mss.store import schema
+from mss.store.backends.bulk import fetch_arrays, insert_arrays
+from mss.store.ledger_sums import day_ahead_cents, schedule_of
+
+
+def unattributed_days(connection: Connection, replay_id: int) -> set[date]:
+    """Those that an earlier release settled."""
+    day = schema.day.c
+    has_causes = exists().where(schema.cause.c.schedule_id == day.schedule_id)
+    return set(
+        connection.scalars(select(day.trading_day).where(day.replay_id == replay_id, ~has_causes))
+    )
+
+
+def write_causes(
+    connection: Connection, replay_id: int, case: Case, day: date, causes: Causes
+) -> None:
+    """After the day's totals and ledger. The operator's row holds what no agent caused."""
+    schedule_id = schedule_of(connection, replay_id, day)
+    system_cost = fetch_arrays(connection, schema.agent_day, schedule_id, "cost", "unserved_cost")
+    rest = system_cost.sum() - causes.day_ahead_cost - causes.cost.sum()
+    agents = np.arange(len(case.agents) + 1)
+    insert_arrays(
+        connection,
+        schema.cause,
+        schedule_id=schedule_id,
+        agent=agents,
+        cost=np.append(causes.cost, rest).round(6),
+        costliest_run=np.append(causes.costliest_run, 0),
+        costliest_cost=np.append(causes.costliest_cost, 0).round(6),
+        origin=[*map(ORIGINS.index, origins(case)), 0],
+    )
+    net, side_payments = np.zeros((2, len(case.system_names), len(agents)), dtype=np.int64)
+    for system, charge_type, lines in day_ahead_cents(connection, schedule_id):
+        for total in (net, side_payments) if charge_type in SIDE_PAYMENTS else (net,):
+            np.add.at(total[case.system_names.index(system)], lines["agent"], lines["cents"])
+    insert_arrays(
+        connection,
+        schema.day_ahead_total,
+        schedule_id=schedule_id,
+        system=np.arange(len(net))[:, None],
+        agent=agents,
+        net=net,
+        side_payments=side_payments,
+    )
+    _write_issues(connection, schedule_id, case, Grid(case.day_span(day)))
+
+
+def _write_issues(connection: Connection, schedule_id: int, case: Case, span: Grid) -> None:
+    """The case's own, for the intervals that begin in the day, if they came before their end."""
+    series, first = case.forecasts, case.rows["renewable"].start
+    rows = series.rows_in(span.start, span.end)
+    rows = rows[series.issued_at[rows] < series.start[rows] + series.minutes[rows]]
+    rows = rows[(series.start[rows] >= span.start) | (span.start == case.first_minute)]
+    columns = [series.position[agent.name] for agent in case.agents[first:]]
+    mw = series.mw[rows][:, columns].T
+    agent, row = np.nonzero(~np.isnan(mw))
+    insert_arrays(
+        connection,
+        schema.issue,
+        schedule_id=schedule_id,
+        agent=first + agent,
+        ordinal=row,
+        issued_at=series.issued_at[rows][row],
+        start=series.start[rows][row],
+        minutes=series.minutes[rows][row],
+        mw=mw[agent, row],
+    )
