@@ -21,7 +21,10 @@ class Causers:
         self._runs, self._days, rows = source.runs, source.case.days, source.view("cost_caused")
         case = source.case
         day_ahead = case.design.processes[0].name
-        self.systems = [*SYSTEMS, *(each.name for each in case.systems if day_ahead in each.settles)]
+        self.systems = [
+            *SYSTEMS,
+            *(each.name for each in case.systems if day_ahead in each.settles),
+        ]
         """Without any that have no day-ahead net for a charge to be measured from."""
         rows = rows[rows.system.isin(self.systems)]
         self.is_known = len(rows) > 0

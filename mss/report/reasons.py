@@ -33,6 +33,7 @@ def costliest_news(source: Source, days: pd.DataFrame) -> str | None:
         short_mw = (before.mw - now.mw)[agent]
     price = result.marginal.energy[case.agent_bus[agent]]
     counts = now.grid.starts < (run.settles_until if run.kind == "dispatch" else now.grid.end)
+    short_mwh = (short_mw * counts) @ now.grid.hours
     # The dearest of the intervals in which it was short by much.
     counts &= short_mw >= short_mw[counts].max() - 0.9 * abs(short_mw[counts].max())
     t = int(np.lexsort((short_mw, price.round(2), counts))[-1])
@@ -40,8 +41,8 @@ def costliest_news(source: Source, days: pd.DataFrame) -> str | None:
     sentences = [
         f"{worst.agent}'s costliest news, at {dollars(worst.caused_in_that_run)}, reached the "
         f"{run.process} run of {decided:%H:%M} on {decided.day} {decided:%B}.",
-        f"For {_clock(case, now.grid.starts[t])} it was {abs(short_mw[t]):,.0f} MW "
-        f"{'short' if short_mw[t] > 0 else 'long'}, at {dollars(price[t])}/MWh.",
+        f"It was {abs(short_mwh):,.1f} MWh {'short' if short_mwh >= 0 else 'long'} of the plan, "
+        f"and the price for {_clock(case, now.grid.starts[t])} was {dollars(price[t])}/MWh.",
     ]
     added_mwh = (now.produced_mw * (now.committed & ~before.committed)) @ now.grid.hours
     if added_mwh.any():
@@ -78,7 +79,7 @@ def _constraints(case: Case, result: RunResult, t: int) -> list[str]:
     if (margin_per_h * too_slow).max(initial=0) > _NOISE:
         unit = (margin_per_h * too_slow).argmax()
         found.append(
-            f"{case.units[unit].name} runs for less, but was off and needs "
+            f"{case.units[unit].name} runs for less, but could not start by then: it needs "
             f"{fleet.notice_minutes[unit] / 60:g} h of notice."
         )
     if (line_price := np.abs(result.marginal.line[:, t])).max(initial=0) > _NOISE:

@@ -12,7 +12,8 @@ def test_it_opens_with_who_caused_what_and_names_the_unit(four_hours, tmp_path):
         "of it uplift) and $6,000 under multi-settlement ($1,200 of it uplift)."
     )
     assert text.index("<li>") + len("<li>") == text.index(first)
-    assert "For 03:00 it was 60 MW short, at $80.00/MWh. That run committed PEAK." in text
+    assert "60.0 MWh short of the plan, and the price for 03:00 was $80.00/MWh." in text
+    assert "That run committed PEAK." in text
     assert "This is one day, which proves little." in text
 
 

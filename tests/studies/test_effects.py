@@ -110,7 +110,7 @@ def test_the_command_and_the_report_give_error_bars(folder, run, tmp_path):
     assert run("report", "-o", "a.html").status == 0
     page = (tmp_path / "a.html").read_text(encoding="utf-8")
     assert "If WIND forecast 100% better, the system would save $1,440 ± $0 a day" in page
-    assert "SLOW runs for less, but was off and needs 6 h of notice." in page
+    assert "SLOW runs for less, but could not start by then: it needs 6 h of notice." in page
     assert "when SLOW ran 1 h more" in page
 
 
