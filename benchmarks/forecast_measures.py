@@ -1,0 +1,64 @@
+"""The measures of the study in docs/rts-study.md, from its table of days."""
+
+import pandas as pd
+
+from benchmarks.forecast_value import MAIN
+from mss.store.effects import effects, margin
+
+_DAY = ["trading_day", "agent", "system"]
+
+
+def with_load_paying(days: pd.DataFrame) -> pd.DataFrame:
+    """One more assumption, which needs no settling: the plants pay no uplift."""
+    main = days[(days.assumption == MAIN) & (days.lever != "skill")]
+    return pd.concat([days, main.assign(assumption="load", uplift=0.0)])
+
+
+def passed_on(days: pd.DataFrame) -> pd.DataFrame:
+    """By assumption, plant and system: dollars charged for each dollar caused, over the days."""
+
+    def measures(own: pd.DataFrame) -> pd.Series:
+        caused, charged = own.cost_caused, -own.later_trades - own.uplift
+        square = (caused**2).mean()
+        slope = (caused * charged).mean() / square
+        return pd.Series(
+            {
+                "caused": caused.mean(),
+                "charged": charged.mean(),
+                "mean_miss": (charged - caused).abs().mean(),
+                "slope": slope,
+                "margin": margin(caused * (charged - slope * caused)) / square,
+                "by_prices": -(caused * own.later_trades).mean() / square,
+                "by_uplift": -(caused * own.uplift).mean() / square,
+            }
+        )
+
+    base = days[days.lever == "base"].sort_values("trading_day")
+    return base.groupby(["assumption", "agent", "system"]).apply(measures, include_groups=False)
+
+
+def levers(days: pd.DataFrame) -> pd.DataFrame:
+    """By assumption, plant, lever and system: the columns of `mss incentives`."""
+    keys = ["assumption", *_DAY]
+    figures = days.set_index(keys).assign(
+        change_by_prices=lambda rows: rows.day_ahead + rows.later_trades,
+        change_by_uplift=lambda rows: rows.uplift,
+        change=lambda rows: rows.change_by_prices + rows.uplift,
+        system_cost_change=lambda rows: rows.system_cost,
+    )
+    base = figures[figures.lever == "base"]
+    changes = {
+        lever: (own - base[own.columns]).dropna()
+        for lever, own in figures.filter(like="change").groupby(figures.lever.to_numpy())
+        if lever != "base"
+    }
+    placebo = changes.pop("placebo")
+    paired = pd.concat(changes, names=["corrected_at"]).reset_index("corrected_at")
+    paired = paired.join(base.energy_mwh).join(placebo.change.rename("placebo_change"))
+    paired = paired.join(placebo.system_cost_change.rename("placebo_cost_change")).reset_index()
+    table = pd.concat(
+        effects(own).assign(assumption=assumption)
+        for assumption, own in paired.groupby("assumption")
+    )
+    table = table.rename(columns={"corrected_at": "lever"})
+    return table.set_index(["assumption", "agent", "lever", "system"]).sort_index()
