@@ -224,11 +224,11 @@ def settlements():
         )
 
 
-def fill(replay, ex_post=None):
+def fill(replay, ex_post=None, causes=None):
     """Store whatever the replay still lacks, as a resumed replay would."""
     for result in RUNS:
         replay.add_run(result)
-    replay.add_day(TRADING_DAY, settlements(), ex_post)
+    replay.add_day(TRADING_DAY, settlements(), ex_post, causes)
     replay.finish()
     replay.add_variant(replay, "Peñasco", "04:00", 0)
     return replay

@@ -122,7 +122,7 @@ def test_an_unfinished_replay_shows_its_runs_and_no_money(db):
     assert {name for name in VIEWS if replay.view(name).empty} == {
         *("delivered", "delivered_reserves", "delivered_flows", "real_time_prices"),
         *("charges", "shortfalls", "uplift_shares", "agent_totals", "day_totals", "incentives"),
-        *("scarcity", "input_warnings", "blocks"),
+        *("scarcity", "input_warnings", "blocks", "forecasts", "cost_caused", "incentive_days"),
     }
 
 

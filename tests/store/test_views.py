@@ -11,9 +11,11 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from mss.market.causes import Causes
 from mss.market.errors import Fault, InputError
 from mss.market.ledger import Charges
 from mss.market.results import Prices, Pricing
+from mss.market.series import Series
 from mss.store import VIEWS, Database
 from mss.store.views import ALL_VIEWS
 from tests.store.example import (
@@ -193,7 +195,12 @@ def test_both_databases_give_the_same_frames(tmp_path, postgres_db):
     with Database(tmp_path / "a.db") as first, Database(postgres_db) as second:
         case = replace(CASE, warnings=(Fault("Odd", "Look.", "units.csv", 2, "bus"), Fault("Old")))
         case = replace(case, market=case.market.model_copy(update={"block_days": 1}))
-        replays = [fill(db.begin_replay("a", case)) for db in (first, second)]
+        given = case.forecasts
+        columns, mw = (*given.columns, "Peñasco"), np.column_stack([given.mw, [5, 6, np.nan]])
+        forecasts = Series.of(columns, given.issued_at, given.start, given.minutes, mw)
+        case, cost = replace(case, forecasts=forecasts), np.arange(6) / 3
+        causes = Causes(900.0, cost, np.array([0, 2, 2, 2, 2, 2]), cost)
+        replays = [fill(db.begin_replay("a", case), causes=causes) for db in (first, second)]
         for name, view in VIEWS.items():
             left, right = (
                 r.view(name).drop(columns="created_at", errors="ignore") for r in replays
