@@ -22,6 +22,7 @@ from mss.store import Database, StoredReplay
 
 HOME = WORK / "forecast-value"
 WEEKS = "2020-01-22", "2020-04-22", "2020-07-22", "2020-10-22"
+SLOW_WEEK = WEEKS[-1]
 WIND, SOLAR = "303_WIND_1", "319_PV_1"
 MARKET = {"design": "iso-ne", "synthetic_forecasts": True}
 MAIN, SLOW = "as imported", "notice doubled"
@@ -94,7 +95,9 @@ def _paid(replay: StoredReplay, plants: list[str]) -> pd.DataFrame:
         uplift=rows.charged_by_prices - rows.charged,
     )
     days = replay.view("day_totals")[["trading_day", "system_cost", "unserved_mwh"]]
-    return rows[[*_KEYS, "energy_mwh", "cost_caused", "day_ahead", "later_trades", "uplift"]].merge(days)
+    return rows[[*_KEYS, "energy_mwh", "cost_caused", "day_ahead", "later_trades", "uplift"]].merge(
+        days
+    )
 
 
 def _uplift_under_other_rules(replay: StoredReplay, plants: list[str]) -> Iterator[Row]:
@@ -119,6 +122,5 @@ def _uplift_under_other_rules(replay: StoredReplay, plants: list[str]) -> Iterat
 
 
 def days() -> pd.DataFrame:
-    notices, starts = zip(*product(ASKED, WEEKS), strict=True)
     with ProcessPoolExecutor() as pool:
-        return pd.concat(pool.map(week, starts, notices))
+        return pd.concat(pool.map(week, [*WEEKS, SLOW_WEEK], [*[MAIN] * len(WEEKS), SLOW]))

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from benchmarks.forecast_value import MAIN
+from benchmarks.rts_study.replays import MAIN
 from mss.store.effects import effects, margin
 
 _DAY = ["trading_day", "agent", "system"]
