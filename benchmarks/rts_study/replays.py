@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -24,9 +25,8 @@ HOME = WORK / "forecast-value"
 WEEKS = "2020-01-22", "2020-04-22", "2020-07-22", "2020-10-22"
 SLOW_WEEK = WEEKS[-1]
 WIND, SOLAR = "303_WIND_1", "319_PV_1"
-MARKET = {"design": "iso-ne", "synthetic_forecasts": True}
 MAIN, SLOW = "as imported", "notice doubled"
-ASKED = {
+ASKED: dict[str, dict[str, Any]] = {
     MAIN: {"agent": [WIND, SOLAR], "delay": 120, "skill": 0.5, "bias": 20},
     SLOW: {"agent": WIND, "delay": 120, "placebo": False},
 }
@@ -48,7 +48,8 @@ def replay_week(start: str, notice: str) -> Path:
         times.notice_h *= 2 if notice == SLOW else 1
         times.to_csv(home / "notice.csv", index=False)
         import_rts_gmlc(public.folder() / "rts-gmlc", start, 7, home / "notice.csv").write(case)
-    mss.incentives(case, db=db, name="base", workers=1, **ASKED[notice], **MARKET)
+    options = ASKED[notice] | {"design": "iso-ne", "synthetic_forecasts": True}
+    mss.incentives(case, db=db, name="base", workers=1, **options)
     return db
 
 
