@@ -23,7 +23,7 @@ from mss.store import Database, StoredReplay
 
 HOME = WORK / "forecast-value"
 WEEKS = "2020-01-22", "2020-04-22", "2020-07-22", "2020-10-22"
-SLOW_WEEK = WEEKS[-1]
+SLOW_WEEK = WEEKS[2]
 WIND, SOLAR = "303_WIND_1", "319_PV_1"
 MAIN, SLOW = "as imported", "notice doubled"
 ASKED: dict[str, dict[str, Any]] = {
