@@ -135,4 +135,6 @@ def picture(days: pd.DataFrame) -> go.Figure:
         name = system_heading(system)
         chart.add_bar(x=own.slope, orientation="h", name=name, marker_color=colour, error_x=error)
     line = {"color": style.INK, "dash": "dot", "width": 1.5}
-    return chart.add_vline(1, line=line, annotation={"text": "Perfect signal", "y": 1.1})
+    return chart.add_vline(
+        1, line=line, annotation_text="Perfect signal", annotation_position="right"
+    )

@@ -124,4 +124,5 @@ def _uplift_under_other_rules(replay: StoredReplay, plants: list[str]) -> Iterat
 
 def days() -> pd.DataFrame:
     with ProcessPoolExecutor() as pool:
-        return pd.concat(pool.map(week, [*WEEKS, SLOW_WEEK], [*[MAIN] * len(WEEKS), SLOW]))
+        table = pd.concat(pool.map(week, [*WEEKS, SLOW_WEEK], [*[MAIN] * len(WEEKS), SLOW]))
+    return table.sort_values(["assumption", "lever", *_KEYS])
