@@ -48,8 +48,15 @@ def replay_week(start: str, notice: str) -> Path:
         times.notice_h *= 2 if notice == SLOW else 1
         times.to_csv(home / "notice.csv", index=False)
         import_rts_gmlc(public.folder() / "rts-gmlc", start, 7, home / "notice.csv").write(case)
-    options = ASKED[notice] | {"design": "iso-ne", "synthetic_forecasts": True}
-    mss.incentives(case, db=db, name="base", workers=1, **options)
+    mss.incentives(
+        case,
+        db=db,
+        name="base",
+        workers=1,
+        design="iso-ne",
+        synthetic_forecasts=True,
+        **ASKED[notice],
+    )
     return db
 
 
