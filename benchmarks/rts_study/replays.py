@@ -84,8 +84,7 @@ def _replays(base: StoredReplay) -> Iterator[tuple[str, str, list[str]]]:
     yield base.name, "base", [WIND, SOLAR]
     variants = base.view("incentives").drop_duplicates("variant")
     for row in variants[variants.variant != base.name].itertuples():
-        if row.lever != "placebo":
-            yield row.variant, "delay" if row.lever == "timing" else row.lever, [row.agent]
+        yield row.variant, "delay" if row.lever == "timing" else row.lever, [row.agent]
     if (base.view("incentive_days").placebo_change.notna()).any():
         yield f"{base.name}/operator@placebo", "placebo", [WIND, SOLAR]
 

@@ -59,6 +59,7 @@ def incentives(
     from mss.api.replaying import case_with
     from mss.market.issues import origin_note
     from mss.report.blocks import counted
+    from mss.report.effects import MADE_UP
 
     checked = case_with(case, options)
     levers: dict[str, Any] = {
@@ -88,7 +89,7 @@ def incentives(
     if note := origin_note(checked):
         _explain(note)
     if skill or bias:
-        _explain("A better, worse, high or low forecast is synthetic: mss made it up.")
+        _explain(MADE_UP)
     say(f"\nNext: mss report {shlex.quote(table.replay[0])} -o report.html")
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from mss.market.ledger import system_title
 
+MADE_UP = "A better, worse, high or low forecast is synthetic: mss made it up."
 NOT_SHOWN = "Not shown means that these days cannot tell it from zero, and not that it is zero."
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from mss.market.ledger import system_title
 from mss.report import style
 from mss.report.blocks import Chart, Section, Table, counted, dollars, listed, selection
-from mss.report.effects import NOT_SHOWN, described, each_effect, listed_effects, surety
+from mss.report.effects import MADE_UP, NOT_SHOWN, described, each_effect, listed_effects, surety
 from mss.report.reasons import largest_day
 from mss.report.source import Source, system_heading
 from mss.store.effects import effects
@@ -42,7 +42,7 @@ def section(source: Source, variants: pd.DataFrame) -> Section:
     drawn = table[table.variant.isin(size.nlargest(_MOST_ROWS).index)]
     found.blocks = [_chart(drawn, days, selection(drawn.variant.nunique(), len(size), "largest"))]
     if (variants.lever != "timing").any():
-        found.cautions.append("A better, worse, high or low forecast is synthetic: mss made it up.")
+        found.cautions.append(MADE_UP)
     if days == 1:
         return found
     caption = f"Mean changes from the base case, in dollars. {surety(table)} {NOT_SHOWN}"
