@@ -12,8 +12,8 @@ from mss.clearing.search.neighbourhoods import Search, avoidable_penalty
 from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import Progress
 from mss.clearing.search.relaxation import Relaxation, Relaxed
+from mss.clearing.search.undoing import nearest_commitment
 from mss.clearing.solvers.base import out_of_time
-from mss.clearing.ties import nearest_commitment
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
 from mss.market.fleet import column

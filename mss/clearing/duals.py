@@ -137,6 +137,8 @@ class PricedProgram:
         moved = replace(
             binding, row_lower=binding.row_lower + shift, row_upper=binding.row_upper + shift
         )
+        # An earlier turn's columns stay with the solver, so that it keeps its basis.
+        moved = self._solver.program.with_bounds_of(moved)
         relief, pulled = direction.relief[self.reduced.columns], direction.pull > 0
         if not (rising.any() or relief.any() or pulled.any()):
             self._solver.change(moved)
@@ -161,7 +163,8 @@ class PricedProgram:
         ):
             added = len(moved.cost) + np.arange(len(row))
             moved = moved.with_slacks(row, sign, 0.0).bounded(added, 0, limit)
-        return load(moved, window.case.solver).solve(linear_limits(window))
+        self._solver.extend(moved)
+        return self._solver.solve()
 
 
 def linear_limits(window: Window) -> Limits:

@@ -1,6 +1,7 @@
 """One run's whole model: the blocks of the formulation, wired together."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -207,9 +208,12 @@ class Model:
 
     def penalty(self, x: Floats) -> float:
         """The dollars that x pays for slack. Short headroom is released before it is delivered."""
+        return float(self.program.cost[self._penalised] @ x[self._penalised])
+
+    @cached_property
+    def _penalised(self) -> Ints:
         headroom = self.requirements.columns("step")[is_headroom(self.window.case)]
-        slacks = np.setdiff1d(slack_columns(self), headroom)
-        return float(self.program.cost[slacks] @ x[slacks])
+        return np.setdiff1d(slack_columns(self), headroom.ravel(), assume_unique=True)
 
     def flows_mw(self, x: Floats) -> Floats:
         flow_mw = self.network.flows_mw(self.buses["export"].value(x))

@@ -8,8 +8,6 @@ from mss.clearing.algebra.presolve import presolve
 from mss.clearing.algebra.program import LinearExpressions, Program
 from mss.clearing.duals import PricedProgram, linear_limits
 from mss.clearing.model import Model
-from mss.clearing.search.problem import Problem
-from mss.clearing.search.progress import Progress
 from mss.clearing.solvers import Limits, Solution, load, solve
 from mss.market.arrays import Bools, Floats
 
@@ -19,7 +17,8 @@ _RESERVE_MOVED = _LINK_MOVED = 0.01
 _RESERVE_HELD = _STORAGE_CYCLED = 0.02
 _DEFICIT = 1000.0
 """Load is shed before a bus is left short, although the two cost the same."""
-_SWITCH_DOLLARS = 1e-4
+SWITCH_DOLLARS = 1e-4
+"""The least that a change to the standing plan must save."""
 
 
 def nearest_dispatch(solved: PricedProgram) -> Floats:
@@ -66,7 +65,9 @@ def nearest_dispatch(solved: PricedProgram) -> Floats:
     nearest = nearest.with_slacks(rows, 1.0, weights).with_slacks(rows, -1.0, weights)
     if not nearest.cost.any():
         return solved.x
-    found = load(nearest, model.window.case.solver).solve(linear_limits(model.window))
+    found = load(nearest, model.window.case.solver).solve(
+        replace(linear_limits(model.window), duals=False)
+    )
     if not found.found:  # the face is thinner than the solver's tolerance
         return solved.x
     decided[free] = found.x[: len(free)]
@@ -114,36 +115,4 @@ def nearest_modes(model: Model, program: Program, cells: Bools, chosen: Solution
         return best
     kept = program.fixed(modes[cells], planned[cells])
     found = solve(kept, window.case.solver, Limits())
-    return kept if found.objective <= chosen.objective + _SWITCH_DOLLARS else best
-
-
-def nearest_commitment(problem: Problem, x: Floats, progress: Progress) -> Bools:
-    """A commitment no dearer than x's, without the changes to the standing plan that save nothing.
-
-    Where there is no plan, a unit that costs nothing to keep on is wanted on, for dispatch to use.
-    """
-    window, offers, on = problem.model.window, problem.model.window.offers, problem.on
-    chosen = x[on] > 0.5
-    costless = window.fleet.pmin_mw[:, None] + offers.no_load_cost + offers.start_cost[:, -1] == 0
-    wanted = (chosen | costless) & (problem.program.upper[on] > 0)
-    if window.standing is not None:
-        covered = len(window.standing.grid)
-        wanted[:, :covered] = window.commitment[:, :covered]
-    differs = wanted != chosen
-    if not differs.any():
-        return chosen
-    if problem.is_small:
-        # Wider than the changes themselves, so that like units can swap a part of a cycle back.
-        free = differs.any(axis=1, keepdims=True) & differs.any(axis=0)
-        program = problem.with_status(~free, chosen)
-    else:
-        free, program = differs, problem.around(x, differs)
-    cost = program.cost.copy()
-    cost[on] += np.where(wanted, -_SWITCH_DOLLARS, _SWITCH_DOLLARS) * free
-    limits = Limits(
-        time_s=progress.time_s, nodes=20 if problem.is_small else 1, exact=progress.exact
-    )
-    found = solve(replace(program, cost=cost), window.case.solver, limits, start=x)
-    if found.found and program.objective(found.x) <= program.objective(x) + _SWITCH_DOLLARS:
-        return found.x[on] > 0.5
-    return chosen
+    return kept if found.objective <= chosen.objective + SWITCH_DOLLARS else best

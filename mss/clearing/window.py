@@ -141,12 +141,17 @@ class Window:
         return offers_on(self.case, self.grid, self.outlook.known_at)
 
     @property
+    def may_be_on(self) -> Bools:
+        bounds = self.commitment_bounds
+        return self.commitment if bounds is None else bounds.may_be_on
+
+    @property
     def takes_price(self) -> Bools:
         """[unit, interval]: self-scheduled or metered, and so unable to set a price."""
         takes = self.fleet.self_scheduled[:, None] & self.commitment
         return takes if self.meter is None else takes | self.meter.cells
 
-    @property
+    @cached_property
     def capacity_mw(self) -> Floats:
         """[unit, interval], after outages."""
         capacity_mw = self.outlook.available_mw[self.case.rows["unit"]]

@@ -8,10 +8,11 @@ import numpy as np
 from mss.forecasting.interpolation import REACH, refined
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
-from mss.market.clock import NEVER, Grid, Minute
+from mss.market.clock import ALWAYS, NEVER, Grid, Minute
 from mss.market.series import Series
 
 _Shape = Callable[[Floats, Grid, int], Floats]
+_REMEMBERED = 8
 
 
 class Issued:
@@ -26,8 +27,26 @@ class Issued:
             if series is not None
         }
         self._is_load = np.isin(names, [load.name for load in case.loads])
+        self._issue_times = np.unique(np.append(case.forecasts.issued_at, ALWAYS - 1))
+        self._recent: dict[tuple[Minute, Minute, int, Minute], Floats] = {}
 
     def forecasts(self, ticks: Grid, at: Minute) -> Floats:
+        """Runs come far more often than issues do, so whole rows are worked out once for them."""
+        series, tick = self._case.forecasts, int(ticks.minutes[0])
+        minutes, origin = series.lengths[0]
+        start = ticks.start - (ticks.start - origin) % minutes
+        end = ticks.end + (origin - ticks.end) % minutes
+        if minutes % tick or (ticks.start - start) % tick or (ticks.end - start) % tick:
+            return self._forecasts(ticks, at)
+        latest = int(self._issue_times[np.searchsorted(self._issue_times, at, side="right") - 1])
+        if (key := (start, end, tick, latest)) not in self._recent:
+            if len(self._recent) == _REMEMBERED:
+                del self._recent[next(iter(self._recent))]
+            self._recent[key] = self._forecasts(Grid.regular(start, end, tick), latest)
+        first = (ticks.start - start) // tick
+        return self._recent[key][:, first : first + len(ticks)].copy()
+
+    def _forecasts(self, ticks: Grid, at: Minute) -> Floats:
         series = self._case.forecasts
 
         def shape(own_mw: Floats, rows: Grid, parts: int) -> Floats:

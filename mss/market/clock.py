@@ -1,5 +1,6 @@
 """Time. An instant is whole minutes since 1970 UTC; a trading day is a local calendar day."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
@@ -87,8 +88,8 @@ class Grid:
 
     def span(self, start: Minute, end: Minute) -> slice:
         """The intervals that start in [start, end)."""
-        first, last = np.searchsorted(self.starts, (start, end))
-        return slice(int(first), int(last))
+        count = len(self.edges) - 1
+        return slice(bisect_left(self.edges, start, hi=count), bisect_left(self.edges, end, hi=count))
 
     def between(self, start: Minute, end: Minute) -> "Grid":
         return self.part(self.span(start, end))

@@ -46,10 +46,11 @@ def switches(committed: Bools, opening: State) -> tuple[Bools, Bools]:
 def start_costs(case: Case, offers: Offers, committed: Bools, opening: State) -> Floats:
     """[unit, interval]: what each start costs, given how long the unit had been off."""
     grid, (starts, stops) = offers.grid, switches(committed, opening)
-    stopped_at = np.where(stops, grid.starts, (grid.start - opening.status_minutes)[:, None])
-    offline_minutes = grid.starts - np.maximum.accumulate(stopped_at, axis=1)
-    unit, interval = np.nonzero(starts)
-    reached = offline_minutes[unit, interval, None] >= fleet_of(case).tier_offline_minutes[unit]
+    unit, interval = np.divmod(np.flatnonzero(starts), len(grid))
+    earlier = stops[unit] & (np.arange(len(grid)) < interval[:, None])
+    stopped_at = np.where(earlier, grid.starts, (grid.start - opening.status_minutes)[unit, None])
+    offline_minutes = grid.starts[interval] - stopped_at.max(axis=1, initial=-np.inf)
+    reached = offline_minutes[:, None] >= fleet_of(case).tier_offline_minutes[unit]
     cost = np.zeros(committed.shape)
     cost[unit, interval] = offers.start_cost[unit, reached.sum(axis=1) - 1, interval]
     return cost

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from copy import copy
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.clock import Grid
+from mss.market.remembered import once_per_case
 from mss.market.resources import Record
 
 _LONGEST_TRAJECTORY_MINUTES = 60
@@ -115,14 +115,14 @@ def _at_step(case: Case, given: Fleet, step_minutes: int) -> Fleet:
     return fleet
 
 
-_FLEETS: WeakKeyDictionary[Case, dict[int | None, Fleet]] = WeakKeyDictionary()
+@once_per_case
+def _fleets_by_step(case: Case) -> dict[int | None, Fleet]:
+    return {None: Fleet(case)}
 
 
 def fleet_of(case: Case, grid: Grid | None = None) -> Fleet:
     """As the case gives it, or as a run on `grid` must treat it."""
-    if case not in _FLEETS:
-        _FLEETS[case] = {None: Fleet(case)}
-    fleets, step = _FLEETS[case], None if grid is None else grid.step_minutes
+    fleets, step = _fleets_by_step(case), None if grid is None else grid.step_minutes
     if step is not None and step not in fleets:
         fleets[step] = _at_step(case, fleets[None], step)
     return fleets[step]

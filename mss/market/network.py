@@ -1,7 +1,5 @@
 """The DC network: islands, and how an injection divides among lines."""
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -10,6 +8,7 @@ from scipy.sparse.linalg import splu
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.fleet import column
+from mss.market.remembered import once_per_case
 
 
 class Network:
@@ -55,10 +54,6 @@ class Network:
         return np.where(np.abs(factors) > 1e-9, factors, 0.0)
 
 
-_NETWORKS: WeakKeyDictionary[Case, Network] = WeakKeyDictionary()
-
-
+@once_per_case
 def network_of(case: Case) -> Network:
-    if case not in _NETWORKS:
-        _NETWORKS[case] = Network(case)
-    return _NETWORKS[case]
+    return Network(case)

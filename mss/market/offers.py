@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import ALWAYS, NEVER, Grid, Minute
 from mss.market.fleet import column, padded
+from mss.market.remembered import once_per_case
 from mss.market.resources import OfferStep, StartCost, Unit
 from mss.market.results import OverTime
 
@@ -45,7 +45,9 @@ class Offers(OverTime):
         for step in range(self.step_price.shape[1]):
             cell = (slice(None), step, *[None] * (output_mw.ndim - 2))
             high = self.step_to_mw[cell]
-            cost += self.step_price[cell] * (np.clip(output_mw, low, high) - low)
+            cost += self.step_price[cell] * (np.minimum(np.maximum(output_mw, low), high) - low)
+            if not (output_mw > high).any():
+                break
             low = high
         return cost
 
@@ -110,13 +112,11 @@ class _Book:
 
 _TIMES = ("start", "end", "known_at")
 _NO_LOAD = ("no_load_cost", "no_load_mmbtu_per_h")
-_BOOKS: WeakKeyDictionary[Case, _Book] = WeakKeyDictionary()
 
 
+@once_per_case
 def _book(case: Case) -> _Book:
-    if case not in _BOOKS:
-        _BOOKS[case] = _Book(case)
-    return _BOOKS[case]
+    return _Book(case)
 
 
 def offers_on(case: Case, grid: Grid, at: Minute = NEVER) -> Offers:

@@ -5,21 +5,26 @@ import numpy as np
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.fleet import column
+from mss.market.remembered import once_per_case
 from mss.market.resources import Reserve
 
 
+@once_per_case
 def is_up(case: Case) -> Bools:
     return np.array([product.direction == "up" for product in case.reserves], dtype=bool)
 
 
+@once_per_case
 def is_headroom(case: Case) -> Bools:
     return column(case.reserves, "headroom") > 0
 
 
+@once_per_case
 def is_released(case: Case) -> Bools:
     return is_headroom(case) | (column(case.reserves, "released") > 0)
 
 
+@once_per_case
 def counts_toward(case: Case) -> Bools:
     """[product, requirement]: its own, and every one that it is nested in."""
     names = [product.name for product in case.reserves]

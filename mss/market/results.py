@@ -1,6 +1,6 @@
 """What a run decides, and what a trading day hands to settlement."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Literal, Self
 
@@ -21,8 +21,7 @@ class OverTime:
     grid: Grid
 
     def arrays(self) -> dict[str, Floats]:
-        values = ((item.name, getattr(self, item.name)) for item in fields(self))
-        return {name: value for name, value in values if isinstance(value, np.ndarray)}
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
 
     def on(self, grid: Grid) -> Self:
         """The same figures on a part of this grid, or a finer one: flat within each interval."""

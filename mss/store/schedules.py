@@ -12,6 +12,7 @@ from mss.market.case import Case
 from mss.market.clock import Grid
 from mss.market.errors import StoreError
 from mss.market.fleet import column
+from mss.market.remembered import once_per_case
 from mss.market.results import MarketSchedule, Prices, Schedule
 from mss.store import schema
 from mss.store.backends.bulk import fetch_arrays, insert_arrays, insert_row
@@ -213,6 +214,7 @@ def price_figures(prices: Prices, energy_part: Floats, marginal: Prices) -> dict
     }
 
 
+@once_per_case
 def capacities_mw(case: Case) -> Floats:
     """[agent]: NaN for those that have a forecast instead."""
     stated = column(case.units, "pmax_mw"), column(case.storage, "discharge_mw")

@@ -1,6 +1,6 @@
 """Stack copies of compiled blocks into one program, and connect them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,9 @@ class Group:
     template: Template
     first_column: Ints
     first_row: Ints
-    coefficients: dict[str, Floats]
+    slots: Floats
+    """[slot, member], as the template worked them out."""
+    _named: dict[str, LinearExpressions] = field(default_factory=dict)
 
     def columns(self, variable: str | None = None) -> Ints:
         """A variable's columns, or all of them."""
@@ -39,8 +41,12 @@ class Group:
         """A variable or a named expression."""
         if name in self.template.columns:
             return LinearExpressions.of(self.columns(name))
-        local, _ = self.template.expressions[name]
-        return LinearExpressions(np.add.outer(self.first_column, local), self.coefficients[name])
+        if name not in self._named:
+            local, slots = self.template.expressions[name]
+            columns = np.add.outer(self.first_column, local)
+            coefficients = np.ascontiguousarray(np.moveaxis(self.slots[slots], -1, 0))
+            self._named[name] = LinearExpressions(columns, coefficients)
+        return self._named[name]
 
 
 class Assembly:
@@ -58,40 +64,37 @@ class Assembly:
     def add(self, template: Template, members: int, values: Values) -> Group:
         if not members:
             none = np.zeros(0, dtype=np.int64)
-            named = {
-                name: np.zeros((0, *at.shape)) for name, (_, at) in template.expressions.items()
-            }
-            return Group(template, none, none, named)
+            return Group(template, none, none, np.zeros((template.slot_count, 0)))
         slots, applies = template.evaluate(members, values)
         first_column = self._columns + len(template.integer) * np.arange(members)
         first_row = self._rows + len(template.row_lower) * np.arange(members)
         self._columns += len(template.integer) * members
         self._rows += applies.size
-        self._vectors.append(
-            (
-                slots[template.cost].T.ravel(),
-                slots[template.column_lower].T.ravel(),
-                slots[template.column_upper].T.ravel(),
-                np.tile(template.integer, members),
-                np.where(applies, slots[template.row_lower].T, -np.inf).ravel(),
-                np.where(applies, slots[template.row_upper].T, np.inf).ravel(),
-            )
+        vectors = (
+            slots[template.cost],
+            slots[template.column_lower],
+            slots[template.column_upper],
+            template.integer.repeat(members).reshape(-1, members),
+            np.where(applies, slots[template.row_lower], -np.inf),
+            np.where(applies, slots[template.row_upper], np.inf),
         )
-        coefficients = slots[template.entry_slot]
-        used = np.flatnonzero((coefficients != 0) & applies.T[template.entry_row])
-        entry, member = np.divmod(used, members)
-        self._entries.append(
-            (
-                first_row[member] + template.entry_row[entry],
-                first_column[member] + template.entry_column[entry],
-                coefficients.ravel()[used],
+        self._vectors.append(tuple(vector.T.ravel() for vector in vectors))
+        if len(template.entry_slot):
+            nonzero = slots != 0
+            # Most of a fleet is off, and a column that can only be zero needs no entries.
+            used = nonzero[template.column_lower] | nonzero[template.column_upper]
+            used = used[template.entry_column] & nonzero[template.entry_slot]
+            cell = np.flatnonzero(used & applies[template.entry_row])
+            entry = cell // members
+            member = cell - entry * members
+            self._entries.append(
+                (
+                    first_row[member] + template.entry_row[entry],
+                    first_column[member] + template.entry_column[entry],
+                    slots.ravel()[(template.entry_slot * members)[entry] + member],
+                )
             )
-        )
-        named = {
-            name: slots[at].transpose(at.ndim, *range(at.ndim))
-            for name, (_, at) in template.expressions.items()
-        }
-        return Group(template, first_column, first_row, named)
+        return Group(template, first_column, first_row, slots)
 
     def connect(
         self, inlet: Ints, expressions: LinearExpressions, weight: ArrayLike | None = None

@@ -57,7 +57,8 @@ def presolve(program: Program, protected: Ints | None = None) -> Reduced:
     for remaining in reversed(range(_PASSES)):
         free = lower != upper
         decided = np.where(free, 0.0, lower)
-        known = np.bincount(row, value * decided[column], minlength=len(live))
+        given = np.flatnonzero((decided != 0)[column])
+        known = np.bincount(row[given], value[given] * decided[column[given]], len(live))
         row_lower -= known
         row_upper -= known
         kept = np.flatnonzero(free[column] & live[row])
@@ -78,6 +79,8 @@ def presolve(program: Program, protected: Ints | None = None) -> Reduced:
         # Bounds that meet or cross by rounding alone.
         met = (upper - lower < 1e-10) & (upper - lower > -_TOLERANCE)
         upper[met] = lower[met]
+        if not (met & free).any():  # No row has lost a term, so another pass would find nothing.
+            break
 
     tightened = Program(
         program.cost, lower, upper, program.integer, row_lower, row_upper, row, column, value

@@ -22,7 +22,7 @@ class LinearExpressions:
         return cls(columns[..., None], np.ones((*columns.shape, 1)))
 
     def value(self, x: Floats) -> Floats:
-        return (x[self.column] * self.coefficient).sum(axis=-1)
+        return np.einsum("...k,...k->...", x[self.column], self.coefficient)
 
     def range(self, program: "Program") -> tuple[Floats, Floats]:
         """The least and the most that each can be within the program's bounds."""
@@ -50,8 +50,10 @@ class LinearExpressions:
 
     def entries(self, rows: Ints) -> tuple[Ints, Ints, Floats]:
         """Matrix entries that put each expression in the given row."""
-        used = np.nonzero(self.coefficient)
-        return rows[used[:-1]], self.column[used], self.coefficient[used]
+        coefficient = self.coefficient.ravel()
+        used = np.flatnonzero(coefficient != 0)
+        row = rows.ravel()[used // max(self.column.shape[-1], 1)]
+        return row, self.column.ravel()[used], coefficient[used]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +99,14 @@ class Program:
         """[column]: its cost, less what its entries are worth at these duals."""
         paid = self.entry_value * row_dual[self.entry_row]
         return self.cost - np.bincount(self.entry_column, paid, len(self.cost))
+
+    def with_bounds_of(self, other: "Program") -> "Program":
+        """For one with the same rows and first columns. Any further columns are held at zero."""
+        zero = np.zeros(len(self.cost) - len(other.cost))
+        cost, lower, upper = (np.append(v, zero) for v in (other.cost, other.lower, other.upper))
+        rows = other.row_lower, other.row_upper
+        entries = self.entry_row, self.entry_column, self.entry_value
+        return Program(cost, lower, upper, self.integer, *rows, *entries, other.offset)
 
     def relaxed(self) -> "Program":
         return replace(self, integer=np.zeros_like(self.integer))

@@ -55,6 +55,21 @@ def _number(components: list[Any], first: int = 0) -> tuple[dict[str, Ints], lis
     return positions, entries
 
 
+class _Place:
+    """Where a component's entries are in a table of [entry, member]."""
+
+    def __init__(self, positions: Ints) -> None:
+        self._rows = slice(int(positions.flat[0]), int(positions.flat[-1]) + 1)
+        self._shape, self._axes = (*positions.shape, -1), (positions.ndim, *range(positions.ndim))
+
+    def fill(self, table: Floats | Bools, values: ArrayLike) -> None:
+        table[self._rows].reshape(self._shape).transpose(self._axes)[...] = values
+
+
+def _places(positions: dict[str, Ints]) -> dict[str, _Place]:
+    return {name: _Place(at) for name, at in positions.items() if at.size}
+
+
 class Template:
     """A block's structure. Its numbers are slots: rows of the array that `evaluate` returns."""
 
@@ -63,10 +78,11 @@ class Template:
             return list(block.component_objects(kind))
 
         # Parameter 0 is the constant 1.
-        self._parameters, parameters = _number(components(pyo.Param), first=1)
+        positions, parameters = _number(components(pyo.Param), first=1)
+        self._parameter_places = _places(positions)
         self._parameter_count = len(parameters) + 1
         self._parameter_at = {id(entry): at for at, entry in enumerate(parameters, start=1)}
-        self._polynomials: list[_Polynomial] = [{}]
+        self._slot_at: dict[tuple[tuple[tuple[int, ...], float], ...], int] = {(): 0}
 
         inlets = [var for var in components(pyo.Var) if var.doc == "inlet"]
         self.columns, variables = _number([v for v in components(pyo.Var) if v.doc != "inlet"])
@@ -76,6 +92,7 @@ class Template:
         self.column_upper = self._slots([inf if v.upper is None else v.upper for v in variables])
 
         self.rows, constraints = _number(components(pyo.Constraint))
+        self._row_places = _places(self.rows)
         self._compile_rows(constraints, inlets)
 
         self.cost = np.zeros(len(variables), dtype=np.int64)
@@ -86,18 +103,16 @@ class Template:
         self._tabulate()
 
     def evaluate(self, members: int, values: Values) -> tuple[Floats, Bools]:
-        """[slot, member], and [member, row]: whether the row applies."""
+        """[slot, member], and [row, member]: whether the row applies."""
         table = np.ones((self._parameter_count + len(self._factors), members))
-        for name, at in self._parameters.items():
-            if at.size:
-                entries = table[at.flat[0] : at.flat[0] + at.size].reshape(*at.shape, members)
-                entries.transpose(at.ndim, *range(at.ndim))[...] = values[name]
+        for name, place in self._parameter_places.items():
+            place.fill(table, values[name])
         products = table[self._parameter_count :]
         for factor in self._factors.T:
             products *= table[factor]
-        applies = np.ones((members, len(self.row_lower)), dtype=bool)
-        for name in self.rows.keys() & values.keys():
-            applies[:, self.rows[name]] = values[name]
+        applies = np.ones((len(self.row_lower), members), dtype=bool)
+        for name in self._row_places.keys() & values.keys():
+            self._row_places[name].fill(applies, values[name])
         return self._weights @ table, applies
 
     def _compile_rows(self, constraints: list[Any], inlets: list[Any]) -> None:
@@ -143,18 +158,19 @@ class Template:
         return terms[0], terms[1]
 
     def _slot(self, expression: Any) -> int:
-        self._polynomials.append(self._expand(expression))
-        return len(self._polynomials) - 1
+        """Most numbers recur, such as 1 and a unit's pmin, and share a slot."""
+        terms = tuple(term for term in self._expand(expression).items() if term[1])
+        return self._slot_at.setdefault(terms, len(self._slot_at))
 
     def _slots(self, expressions: Any) -> Ints:
         return np.array([self._slot(expression) for expression in expressions], dtype=np.int64)
 
     def _expand(self, node: Any) -> _Polynomial:
         """Coefficients by the parameters that they multiply."""
-        if pyo.is_constant(node):
-            return {(): pyo.value(node)}
         if id(node) in self._parameter_at:
             return {(self._parameter_at[id(node)],): 1.0}
+        if pyo.is_constant(node):
+            return {(): pyo.value(node)}
         parts = [self._expand(argument) for argument in node.args]
         total: _Polynomial = defaultdict(float)
         if isinstance(node, NegationExpression):
@@ -174,22 +190,22 @@ class Template:
         """Turn the polynomials into weights on a table of parameters and their products."""
         products: dict[tuple[int, ...], int] = {}
         slots, terms, weights = [], [], []
-        for slot, polynomial in enumerate(self._polynomials):
-            for factors, weight in polynomial.items():
-                if weight:
-                    slots.append(slot)
-                    weights.append(float(weight))
-                    terms.append(
-                        products.setdefault(factors, self._parameter_count + len(products))
-                        if len(factors) > 1
-                        else sum(factors)
-                    )
+        for polynomial, slot in self._slot_at.items():
+            for factors, weight in polynomial:
+                slots.append(slot)
+                weights.append(float(weight))
+                terms.append(
+                    products.setdefault(factors, self._parameter_count + len(products))
+                    if len(factors) > 1
+                    else sum(factors)
+                )
         degree = max(map(len, products), default=0)
         self._factors = np.array(
             [(*factors, *[0] * (degree - len(factors))) for factors in products], dtype=np.int64
         ).reshape(len(products), degree)
+        self.slot_count = len(self._slot_at)
         self._weights = sparse.csr_array(
             (weights, (slots, terms)),
-            shape=(len(self._polynomials), self._parameter_count + len(products)),
+            shape=(self.slot_count, self._parameter_count + len(products)),
         )
-        del self._polynomials, self._parameter_at, self._column_at
+        del self._slot_at, self._parameter_at, self._column_at

@@ -82,7 +82,8 @@ def values(window: Window) -> Values:
     floor = np.maximum(offers.step_from_mw, pmin[:, None])
 
     def width(limit_mw: Floats) -> Floats:
-        return (np.minimum(offers.step_to_mw, limit_mw[:, None]) - floor).clip(0)
+        limit_mw = limit_mw * window.may_be_on
+        return np.maximum(np.minimum(offers.step_to_mw, limit_mw[:, None]) - floor, 0)
 
     whole = width(most)
     step_start_cut, step_stop_cut = whole - width(starting), whole - width(stopping)

@@ -10,6 +10,7 @@ from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.fleet import column
 from mss.market.products import counts_toward, demand_curves, is_headroom, is_up, ramp_shares
+from mss.market.remembered import once_per_case
 
 
 def declare_awards(m: Block, shape: Shape) -> None:
@@ -46,9 +47,8 @@ def award_values(window: Window, providers: slice) -> Values:
 
 def unit_award_values(window: Window) -> Values:
     """Rows hold a unit that is off to nothing too, but only a bound spares the solver."""
-    values, bounds = award_values(window, window.case.rows["unit"]), window.commitment_bounds
-    on = window.commitment if bounds is None else bounds.may_be_on
-    return {**values, "award_max": np.where(on[:, None], values["award_max"], 0.0)}
+    values = award_values(window, window.case.rows["unit"])
+    return {**values, "award_max": np.where(window.may_be_on[:, None], values["award_max"], 0.0)}
 
 
 def wanted(window: Window) -> Bools:
@@ -56,6 +56,7 @@ def wanted(window: Window) -> Bools:
     return counts_toward(window.case) @ (window.outlook.requirement_mw > 0)
 
 
+@once_per_case
 def as_fast(case: Case) -> Bools:
     """[product, other]: whether the other must respond at least as soon."""
     minutes = column(case.reserves, "response_minutes", np.where(is_headroom(case), np.inf, 1e9))

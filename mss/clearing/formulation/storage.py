@@ -11,6 +11,7 @@ from mss.market.case import Case
 from mss.market.fleet import column, fleet_of
 from mss.market.offers import all_prices
 from mss.market.products import top_price
+from mss.market.remembered import once_per_case
 
 _FIRM_PRICE_SHARE = 10
 """Of the value of lost load, per MWh either side of a firm level: only rounding is worth that."""
@@ -95,6 +96,7 @@ def values(window: Window) -> Values:
     }
 
 
+@once_per_case
 def target_prices(case: Case) -> Floats:
     """[storage]: $/MWh below a target. Dearer than any offer, and cheaper than shedding load."""
     if case.market.storage_target_price or not case.storage:

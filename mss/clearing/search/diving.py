@@ -9,7 +9,8 @@ import numpy as np
 from mss.clearing.algebra.presolve import presolve
 from mss.clearing.algebra.program import Program
 from mss.clearing.search.progress import Progress
-from mss.clearing.solvers import Limits, Solution, load
+from mss.clearing.solvers import Solution, load
+from mss.market.arrays import Bools, Floats, Ints
 
 _WHOLE = 1e-6
 _UP_FROM = 0.3
@@ -28,11 +29,11 @@ def dive(program: Program, progress: Progress, to_beat: float) -> Solution:
 
     def solved(rounded: Program) -> tuple[Program, Solution]:
         solver.change(rounded)
-        return rounded, solver.solve(Limits(time_s=progress.time_s, perturb=False))
+        return rounded, solver.solve(progress.step(restart=True, duals=False))
 
-    solution = solver.solve(Limits(time_s=progress.time_s))
+    solution = solver.solve(progress.step(duals=False))
     while solution.objective < to_beat:
-        x = solution.x
+        x = _rounded_for_nothing(linear, solution.x, integer)
         fraction = np.abs(x[integer] - x[integer].round())
         if not (fraction > _WHOLE).any():
             return Solution("stopped", solution.objective, x=reduced.restore(x))
@@ -45,3 +46,20 @@ def dive(program: Program, progress: Progress, to_beat: float) -> Solution:
             tried.append(solved(linear.fixed(column, other)))
         linear, solution = min(tried, key=lambda each: each[1].objective)
     return Solution("no_solution")
+
+
+def _rounded_for_nothing(program: Program, x: Floats, integer: Ints) -> Floats:
+    """Once only costless fractions are left, such as a storage's mode, they may need no solve."""
+    fractional = integer[np.abs(x[integer] - x[integer].round()) > _WHOLE]
+    if not len(fractional) or program.cost[fractional].any():
+        return x
+
+    def broken(x: Floats) -> Bools:
+        activity = program.activity(x)
+        return (activity < program.row_lower - _WHOLE) | (activity > program.row_upper + _WHOLE)
+
+    whole = x.copy()
+    whole[fractional] = np.floor(x[fractional])
+    blamed = program.entry_column[broken(whole)[program.entry_row]]
+    whole[np.intersect1d(fractional, blamed)] += 1
+    return x if broken(whole).any() else whole

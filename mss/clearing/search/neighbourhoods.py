@@ -41,9 +41,10 @@ class Search:
     def run(self, start: Bools | None, relaxation: Relaxation | None) -> Solution:
         """From the commitment `start`, if there is one. A `relaxation` can raise the bound."""
         problem = self._problem
-        if start is not None:
-            self._try(problem.with_status(np.ones_like(start), start), self._by_solver)
         dives = not (problem.is_small or problem.is_large or self._progress.exact)
+        if start is not None:
+            standing = problem.with_status(np.ones_like(start), start)
+            self._try(standing, self._by_diving if dives else self._by_solver)
         if dives:
             self._near(self._relaxed, self._by_diving)
         if dives and self._is_within_gap():  # only a penalty is left to mend

@@ -20,8 +20,8 @@ from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.products import is_headroom
 
-_FEW_STATUSES = 600
-"""With no more than this to decide, the full search is as quick as several narrow ones."""
+_FEW_STATUSES, _FEW_UNITS = 600, 30
+"""With no more to decide, in no larger a fleet, the full search is as quick as narrow ones."""
 _MANY_STATUSES = 10_000
 """With more, a solver's own presolve and simplex take longer than all the rest."""
 _CLOSE_LOADING = 0.9
@@ -53,7 +53,9 @@ class Problem:
 
     @property
     def is_small(self) -> bool:
-        return self.statuses <= _FEW_STATUSES
+        """Only the full search can close a gap of zero, whatever the fleet."""
+        needs_full_search = not self.model.window.case.solver.gap
+        return self.statuses <= _FEW_STATUSES and (len(self.on) <= _FEW_UNITS or needs_full_search)
 
     @property
     def is_large(self) -> bool:

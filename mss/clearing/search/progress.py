@@ -5,7 +5,7 @@ from time import perf_counter
 
 import numpy as np
 
-from mss.clearing.solvers import Solution
+from mss.clearing.solvers import Limits, Solution
 from mss.market.settings import SolverSettings
 
 
@@ -23,6 +23,10 @@ class Progress:
     @property
     def time_s(self) -> float:
         return max(0.0, (self.settings.time_limit_s or np.inf) - (perf_counter() - self.began))
+
+    def step(self, *, restart: bool = False, duals: bool = True) -> Limits:
+        """For a linear program of the search. A `restart` begins near its optimum."""
+        return Limits(time_s=self.time_s, perturb=not restart, is_step=True, duals=duals)
 
     @property
     def target(self) -> float:

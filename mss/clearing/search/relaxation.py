@@ -17,7 +17,7 @@ from mss.clearing.search.cuts import Covers
 from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import Progress
 from mss.clearing.search.working_set import WorkingSet
-from mss.clearing.solvers import Limits, Solution
+from mss.clearing.solvers import Solution
 from mss.market.arrays import Bools, Floats, Ints
 
 _GAINS = -1e-6
@@ -124,7 +124,7 @@ class Relaxation:
         left_out = np.zeros(len(program.cost), dtype=bool)
         left_out[units.columns()[self._idle]] = left_out[self._unused] = True
         left_out[units.columns("standby")] = False
-        solution = self._working.solve(program, left_out, Limits(time_s=self._progress.time_s))
+        solution = self._working.solve(program, left_out, self._progress.step())
         if solution.status != "infeasible" or (limits and not len(self._unused)):
             return solution
         if len(self._unused):

@@ -31,6 +31,10 @@ class Limits:
     """False for a restart near the optimum, which newly perturbed costs would lead away from."""
     exact: bool = False
     """Hold integer columns to a billionth, which is slower."""
+    is_step: bool = False
+    """One of a search's many linear programs, for which any optimal solution will do."""
+    duals: bool = True
+    """False where nobody will read them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +86,10 @@ class Solver(ABC):
                 return Solution("infeasible")
             duals = np.zeros(len(program.row_lower))
             return Solution("optimal", program.offset, program.offset, row_dual=duals)
+        limits = limits or Limits()
         with phase("solving"):
-            self._run(limits or Limits(), start)
-        return self._read()
+            self._run(limits, start)
+        return self._read(limits)
 
     def change(self, program: Program) -> None:
         """Take the costs and bounds of a program with the same matrix."""
@@ -111,4 +116,4 @@ class Solver(ABC):
     def _run(self, limits: Limits, start: Floats | None) -> None: ...
 
     @abstractmethod
-    def _read(self) -> Solution: ...
+    def _read(self, limits: Limits) -> Solution: ...

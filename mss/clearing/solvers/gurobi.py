@@ -80,7 +80,7 @@ class Gurobi(Solver):
         with self._explained():
             run_interruptibly(self._model.optimize, self._model.terminate, wait=True)
 
-    def _read(self) -> Solution:
+    def _read(self, limits: Limits) -> Solution:
         model, columns = self._model, len(self.program.cost)
         if model.Status == GRB.INTERRUPTED:
             raise KeyboardInterrupt
@@ -94,6 +94,8 @@ class Gurobi(Solver):
         x = np.array(self._x.X[:columns])
         if model.IsMIP:
             return Solution("optimal" if optimal else "stopped", model.ObjVal, model.ObjBound, x)
+        if not limits.duals:
+            return Solution("optimal", model.ObjVal, model.ObjVal, x)
         duals = np.array(self._rows.Pi) if len(self._ranged) else np.zeros(0)
         return Solution("optimal", model.ObjVal, model.ObjVal, x, duals, self._x.RC[:columns])
 

@@ -1,5 +1,6 @@
 """HiGHS, through highspy."""
 
+import struct
 import threading
 from typing import Any
 
@@ -16,8 +17,8 @@ from mss.market.errors import SolveError
 _Ending = highspy.HighsModelStatus
 _INFEASIBLE = (_Ending.kInfeasible, _Ending.kUnboundedOrInfeasible, _Ending.kUnbounded)
 _STOPPED = (_Ending.kTimeLimit, _Ending.kSolutionLimit, _Ending.kObjectiveTarget)
-_BRIEF_NONZEROS = 50_000
-_DEVEX = 1
+_BRIEF_NONZEROS, _LONG_NONZEROS = 50_000, 200_000
+_DEVEX, _EITHER_SIMPLEX = 1, 0
 # Each costs more than it saves on a tight commitment model that comes with a first schedule.
 _SKIPPED = (
     "mip_allow_restart",
@@ -35,6 +36,11 @@ _release_workers = getattr(
 def _packed(matrix: sparse.csc_array | sparse.csr_array) -> tuple[int, Any, Any, Any]:
     starts, indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
     return matrix.nnz, starts, indices, matrix.data
+
+
+def _array(values: list[float]) -> Floats:
+    """Twice as quick as numpy's own conversion."""
+    return np.frombuffer(bytearray(struct.pack(f"{len(values)}d", *values)))
 
 
 class Highs(Solver):
@@ -88,6 +94,8 @@ class Highs(Solver):
             (highs.changeColsBounds, ["lower", "upper"]),
             (highs.changeRowsBounds, ["row_lower", "row_upper"]),
         ):
+            if all(getattr(before, name) is getattr(program, name) for name in names):
+                continue
             old, new = (np.array([getattr(p, name) for name in names]) for p in (before, program))
             changed = np.flatnonzero((new[:, : old.shape[1]] != old).any(axis=0))
             if len(changed):
@@ -99,7 +107,10 @@ class Highs(Solver):
         # The limit is compared with the time of all solves on this instance.
         self._set(time_limit=highs.getRunTime() + limits.time_s)
         self._set(dual_simplex_cost_perturbation_multiplier=float(limits.perturb))
-        if not limits.presolve:
+        if limits.is_step:  # New columns leave a solution feasible, which suits the primal method.
+            self._set(simplex_strategy=_EITHER_SIMPLEX)
+        brief = not self._is_mip and len(self.program.entry_value) < _BRIEF_NONZEROS
+        if not limits.presolve or (brief and limits.is_step):
             self._set(presolve="off")
             if not (self._is_mip or highs.getBasis().valid):
                 self._crash()
@@ -114,7 +125,6 @@ class Highs(Solver):
             if start is not None:
                 highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         # HiGHS keeps a pool of workers per thread, and refuses to run if that has another size.
-        brief = not self._is_mip and len(self.program.entry_value) < _BRIEF_NONZEROS
         if not brief or highs.run() == highspy.HighsStatus.kError:
             self._run_in_thread()
 
@@ -123,8 +133,11 @@ class Highs(Solver):
 
         Otherwise the export of every bus, in every interval, costs a pivot or a step of presolve.
         """
+        # Exact edge weights for a new basis would take longer than the pivots that they save.
+        self._set(simplex_dual_edge_weight_strategy=_DEVEX)
         program, basis, status = self.program, highspy.HighsBasis(), highspy.HighsBasisStatus
-        free = np.isinf(program.lower) & np.isinf(program.upper)
+        if not (free := np.isinf(program.lower) & np.isinf(program.upper)).any():
+            return
         row, column = program.entry_row, program.entry_column
         defines = free[column] & (program.row_lower == program.row_upper)[row]
         first_row = np.full(len(free), len(program.row_lower))
@@ -137,12 +150,13 @@ class Highs(Solver):
         basis.row_status = statuses[basic_rows].tolist()
         basis.valid, basis.alien = True, False
         self._highs.setBasis(basis)
-        # Exact edge weights for a new basis would take longer than the pivots that they save.
-        self._set(simplex_dual_edge_weight_strategy=_DEVEX)
 
     def _run_in_thread(self) -> None:
         highs, cancelled = self._highs, threading.Event()
-        asking = highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt
+        asking = [highs.cbMipInterrupt, highs.cbIpmInterrupt]
+        # The simplex method asks at every pivot, which only a long solve is worth.
+        if len(self.program.entry_value) > _LONG_NONZEROS:
+            asking.append(highs.cbSimplexInterrupt)
 
         def solve() -> None:
             for callback in asking:
@@ -157,7 +171,7 @@ class Highs(Solver):
         # Some steps of a search do not ask for seconds, so a cancelled one is left to end alone.
         run_interruptibly(solve, cancelled.set, wait=False)
 
-    def _read(self) -> Solution:
+    def _read(self, limits: Limits) -> Solution:
         highs = self._highs
         ending, info = highs.getModelStatus(), highs.getInfo()
         if ending in _INFEASIBLE:
@@ -172,16 +186,11 @@ class Highs(Solver):
                 "optimal" if ending == _Ending.kOptimal else "stopped",
                 objective,
                 info.mip_dual_bound,
-                np.array(solution.col_value),
+                _array(solution.col_value),
             )
         if ending != _Ending.kOptimal:
             return Solution("no_solution")
         if not solution.dual_valid:
             raise SolveError("HiGHS returned no duals, so there are no prices.")
-        values = solution.col_value, solution.row_dual, solution.col_dual
-        return Solution(
-            "optimal",
-            objective,
-            objective,
-            *(np.fromiter(each, float, len(each)) for each in values),
-        )
+        duals = (solution.row_dual, solution.col_dual) if limits.duals else ()
+        return Solution("optimal", objective, objective, *map(_array, (solution.col_value, *duals)))
