@@ -37,22 +37,15 @@ class Search:
     def __init__(self, problem: Problem, relaxed: Relaxed, progress: Progress) -> None:
         self._problem, self._relaxed, self._progress = problem, relaxed, progress
         self._best = Solution("no_solution")
+        self._dives = not (problem.is_small or problem.is_large or progress.exact)
 
     def run(self, start: Bools | None, relaxation: Relaxation | None) -> Solution:
         """From the commitment `start`, if there is one. A `relaxation` can raise the bound."""
         problem = self._problem
-        dives = not (problem.is_small or problem.is_large or self._progress.exact)
         if start is not None:
             standing = problem.with_status(np.ones_like(start), start)
-            self._try(standing, self._by_diving if dives else self._by_solver)
-        if dives:
-            self._near(self._relaxed, self._by_diving)
-        if dives and self._is_within_gap():  # only a penalty is left to mend
-            self._span_by_span(self._by_solver)
-        else:
-            self._near(self._relaxed, self._by_solver)
-        if dives:
-            self._whole_units()
+            self._try(standing, self._by_diving if self._dives else self._by_solver)
+        self._round()
         if relaxation is not None and self._best.found and not self._is_within_gap():
             if not problem.is_small:
                 self._branch(Tree(problem, relaxation, self._relaxed))
@@ -72,7 +65,25 @@ class Search:
             if not (rise := tree.lowest.bound - before):
                 return
             if not self._is_within_gap():
-                self._near(tree.lowest.relaxed, self._by_solver)
+                self._from_leaf(tree.lowest.relaxed)
+
+    def _round(self) -> None:
+        """By diving first, since the solver's heuristics are quick only on a few hours."""
+        if self._dives:
+            self._near(self._relaxed, self._by_diving)
+        if self._dives and self._best.found:
+            self._span_by_span(self._by_solver)
+        else:
+            self._near(self._relaxed, self._by_solver)
+
+    def _from_leaf(self, relaxed: Relaxed) -> None:
+        """A dive starts afresh, because the best schedule may be a dead end."""
+        if self._dives:
+            other = Search(self._problem, relaxed, self._progress)
+            other._round()
+            self._best = min(self._best, other._best, key=lambda found: found.objective)
+        else:
+            self._near(relaxed, self._by_solver)
 
     def _near(self, relaxed: Relaxed, how: _Heuristic) -> None:
         """Keep what the relaxation and the best schedule agree on, then improve hours at a time."""
@@ -87,14 +98,6 @@ class Search:
         self._try(problem.with_status(agreed, rounded), how)
         if not problem.is_small and (relaxed is self._relaxed or self._best is not before):
             self._span_by_span(how)
-
-    def _whole_units(self) -> None:
-        """Free each unit that is anywhere fractional, so that its cycles can move any distance."""
-        if not self._is_within_gap():
-            on = self._relaxed.on > 0.5
-            whole = np.abs(self._relaxed.on - on) < _WHOLE
-            settled = whole & whole.all(axis=1, keepdims=True)
-            self._try(self._problem.with_status(settled, on), self._by_diving)
 
     def _bound_wanted(self) -> float:
         """What would put the best schedule within the gap."""

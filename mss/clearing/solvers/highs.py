@@ -18,7 +18,11 @@ _Ending = highspy.HighsModelStatus
 _INFEASIBLE = (_Ending.kInfeasible, _Ending.kUnboundedOrInfeasible, _Ending.kUnbounded)
 _STOPPED = (_Ending.kTimeLimit, _Ending.kSolutionLimit, _Ending.kObjectiveTarget)
 _BRIEF_NONZEROS, _LONG_NONZEROS = 50_000, 200_000
-_DEVEX, _EITHER_SIMPLEX = 1, 0
+_DEVEX = 1
+# New columns leave a solution feasible, so a brief step may use the primal method. A long one needs
+# the dual method, and HiGHS's own choice of edge weights.
+_BRIEF_STEP = {"presolve": "off", "simplex_strategy": 0, "simplex_dual_edge_weight_strategy": _DEVEX}
+_LONG_STEP = {"presolve": "choose", "simplex_strategy": 1, "simplex_dual_edge_weight_strategy": -1}
 # Each costs more than it saves on a tight commitment model that comes with a first schedule.
 _SKIPPED = (
     "mip_allow_restart",
@@ -107,10 +111,10 @@ class Highs(Solver):
         # The limit is compared with the time of all solves on this instance.
         self._set(time_limit=highs.getRunTime() + limits.time_s)
         self._set(dual_simplex_cost_perturbation_multiplier=float(limits.perturb))
-        if limits.is_step:  # New columns leave a solution feasible, which suits the primal method.
-            self._set(simplex_strategy=_EITHER_SIMPLEX)
         brief = not self._is_mip and len(self.program.entry_value) < _BRIEF_NONZEROS
-        if not limits.presolve or (brief and limits.is_step):
+        if limits.is_step:
+            self._set(**(_BRIEF_STEP if brief else _LONG_STEP))
+        elif not limits.presolve:
             self._set(presolve="off")
             if not (self._is_mip or highs.getBasis().valid):
                 self._crash()
