@@ -58,8 +58,10 @@ class PricedProgram:
     def prices(self) -> Prices:
         model, binding = self.model, self._binding()
         use = SlackUse.within(model.window, model.schedule(self.x))
-        idle = slack_columns(model, use)
-        idle = idle[np.isin(idle, self.reduced.columns)]
+        is_idle = np.zeros(len(self.x), dtype=bool)
+        is_idle[slack_columns(model, use)] = True
+        at = np.flatnonzero(is_idle[self.reduced.columns])
+        idle = self.reduced.columns[at]
         surplus, island = model.buses.columns("surplus"), model.network.island
         overloads = overload_columns(model)
         lost_load = model.window.case.value_of_lost_load * model.window.grid.hours
@@ -75,19 +77,19 @@ class PricedProgram:
             duals = moved.row_dual
             # The idle slacks whose penalties these prices have reached.
             reached = np.zeros(len(self.x), dtype=bool)
-            at = np.searchsorted(self.reduced.columns, idle)
             reached[idle] = moved.reduced_cost[at] <= _REACHED * binding.cost[at]
             spills = reached[surplus]
             sheds = (duals[self._balance] >= lost_load * (1 - _REACHED)) & direction.rising
             sheds &= (use.unserved_mw == 0)[island]
             unserved = model.unserved.columns("supply")
-            np.logical_or.at(sheds, model.load_pools.bus, reached[unserved])
+            pool, interval = np.nonzero(reached[unserved])
+            sheds[model.load_pools.bus[pool], interval] = True
             deficits = model.deficits.columns("supply")
             sheds[model.deficit_pools.bus] |= reached[deficits]
             reached[surplus] = reached[unserved] = reached[deficits] = False
             # A full line gives way first, so that it does not matter which penalty is the lower.
             full = (np.abs(duals[self._limit]) > _NONZERO) & (spills | sheds).any(axis=0)
-            over = np.intersect1d(overloads[:, full], idle)
+            over = overloads[:, full][is_idle[overloads[:, full]]]
             reached[over] |= direction.relief[over] == 0
             if reached.any():
                 direction.relief[reached] = _heavier(direction.relief[reached])
@@ -179,7 +181,8 @@ def _heavier(weight: Floats) -> Floats:
 def _throughout(island: Ints, cells: Bools) -> Bools:
     """[bus, interval]: every bus of each island that has such a cell."""
     found = np.zeros_like(cells)
-    np.logical_or.at(found, island, cells)
+    bus, interval = np.nonzero(cells)
+    found[island[bus], interval] = True
     return found[island]
 
 

@@ -29,10 +29,11 @@ class Derived:
             case.renewables, "output_half_life_h"
         )
         self._stated_every = set(every.astype(int).tolist())
-        self._updaters: dict[tuple[int, int], list[int]] = defaultdict(list)
+        updaters: dict[tuple[int, int], list[int]] = defaultdict(list)
         for index in range(len(forecasters)):
             habit = int(every[index]) or self._actual_minutes, int(delay[index])
-            self._updaters[habit].append(index)
+            updaters[habit].append(index)
+        self._updaters = {habit: np.array(agents) for habit, agents in updaters.items()}
         self._sharpening = Sharpening(case)
         self._seen: dict[tuple[int, int], tuple[Minute, Floats]] = {}
 
@@ -46,15 +47,15 @@ class Derived:
             error_mw, output_mw = cached[1]
             lead_h = np.maximum(ticks.starts + ticks.minutes / 2 - seen_until, 0) / 60
             base = self._sharpened(mw, ticks, seen_until)[agents]
-            shift = np.nan_to_num(error_mw) * 0.5 ** (lead_h / self._half_life_h[agents, None])
+            shift = np.nan_to_num(error_mw) * _left(lead_h, self._half_life_h[agents])
             most_mw = np.maximum(base, self._most_mw[agents, None])
             moved = np.clip(base + shift, np.fmin(output_mw, 0), most_mw)
             # No error makes the sun shine at night.
             moved = np.where(base > 0, moved, base)
             net = self._issued.net_loads(at, self._last_edge(seen_until))[agents, None]
             moved = np.where(net, base + shift, moved)
-            held = 0.5 ** (lead_h / self._output_half_life_h[agents, None])
-            mw[agents] = moved + np.nan_to_num(held * (output_mw - moved))
+            held_mw = _left(lead_h, self._output_half_life_h[agents]) * (output_mw - moved)
+            mw[agents] = np.where(np.isnan(held_mw), moved, moved + held_mw)
 
     def updates(self, start: Minute, end: Minute, step_minutes: int) -> Iterator[Minute]:
         """In [start, end). Those that only follow the actuals count once a step."""
@@ -96,3 +97,9 @@ class Derived:
         )
         count = np.isfinite(seen).sum(axis=2)
         return np.nansum(seen, axis=2) / np.where(count, count, np.nan)
+
+
+def _left(lead_h: Floats, half_life_h: Floats) -> Floats:
+    """[agent, tick]: the share that has not faded. Most agents have the same half-life."""
+    distinct_h, of_agent = np.unique(half_life_h, return_inverse=True)
+    return (0.5 ** (lead_h / distinct_h[:, None]))[of_agent]

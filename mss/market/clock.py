@@ -89,7 +89,9 @@ class Grid:
     def span(self, start: Minute, end: Minute) -> slice:
         """The intervals that start in [start, end)."""
         count = len(self.edges) - 1
-        return slice(bisect_left(self.edges, start, hi=count), bisect_left(self.edges, end, hi=count))
+        return slice(
+            bisect_left(self.edges, start, hi=count), bisect_left(self.edges, end, hi=count)
+        )
 
     def between(self, start: Minute, end: Minute) -> "Grid":
         return self.part(self.span(start, end))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mss.clearing.algebra.hull import apart
-from mss.clearing.algebra.program import LinearExpressions
+from mss.clearing.algebra.program import LinearExpressions, Program
 from mss.clearing.commit import clear
 from mss.clearing.idling import Idling
 from mss.clearing.model import Model
@@ -15,7 +15,7 @@ from mss.clearing.responses import members
 from mss.clearing.search import problem as problems
 from mss.clearing.search.branching import Tree
 from mss.clearing.search.cuts import _rounded
-from mss.clearing.search.diving import dive
+from mss.clearing.search.diving import _rounded_for_nothing, dive
 from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import Progress
 from mss.clearing.search.relaxation import Relaxation
@@ -150,6 +150,17 @@ def test_a_dive_rounds_each_way_and_gives_up_on_what_it_cannot_beat(monkeypatch)
         assert found.objective == pytest.approx(cost)
         assert problem.program.objective(found.x) == pytest.approx(cost)
         assert not dive(problem.program, progress, cost - 1).found
+
+
+@pytest.mark.parametrize(
+    ("charge_mw", "discharge_mw", "charging"), [(4, 0, 1), (0, 4, 0), (4, 4, 0.5)]
+)
+def test_a_storage_mode_is_rounded_without_a_solve_if_it_can_be(charge_mw, discharge_mw, charging):
+    modes = np.array([[1, 0, -10.0], [0, 1, 10]])
+    bounds, rows = (np.zeros(3), np.array([10, 10, 1])), (np.full(2, -np.inf), np.array([0, 10]))
+    program = Program.of(modes, np.zeros(3), bounds, rows, np.zeros(3, dtype=bool))
+    x = _rounded_for_nothing(program, np.array([charge_mw, discharge_mw, 0.5]), np.array([2]))
+    assert x.tolist() == [charge_mw, discharge_mw, charging]
 
 
 def test_a_small_shortfall_is_mended_by_a_unit_that_the_plan_leaves_off():

@@ -113,14 +113,14 @@ def test_gap_time_limit_and_threads_reach_the_solver(solver, monkeypatch):
     kind, seen = backend(SolverSettings(name=solver)), []
     read = kind._read
 
-    def spy(self):
+    def spy(self, limits):
         if solver == "highs":
             options = self._highs.getOptions()
             seen.append((options.mip_rel_gap, options.time_limit, options.threads))
         else:
             options = self._model.Params
             seen.append((options.MIPGap, options.TimeLimit, options.Threads))
-        return read(self)
+        return read(self, limits)
 
     monkeypatch.setattr(kind, "_read", spy)
     walked = walk(lumpy_market(solver, gap=0.02, time_limit_s=1000, threads=2))

@@ -5,7 +5,7 @@ import pyomo.core as pyo
 import pytest
 
 from mss.clearing.algebra.assembly import Assembly
-from mss.clearing.algebra.template import Template, given
+from mss.clearing.algebra.template import Template, _shape, given
 from mss.clearing.formulation import (
     ending,
     minimum_times,
@@ -42,7 +42,7 @@ def test_every_row_bound_and_cost_is_pyomos_own():
     m = block(shape, *FAMILIES)
     compiled, members = Template(m), 3
     values = {
-        parameter.name: rng.uniform(1, 9, (members, *compiled._parameters[parameter.name].shape))
+        parameter.name: rng.uniform(1, 9, (members, *_shape(parameter)))
         for parameter in m.component_objects(pyo.Param)
     }
     assembly = Assembly()
@@ -73,3 +73,13 @@ def test_a_row_that_cannot_be_compiled_is_refused():
     m.row = pyo.Constraint(expr=m.x / m.size <= 1)
     with pytest.raises(AssertionError, match="can join parameters"):
         Template(m)
+
+
+def test_a_column_that_can_only_be_zero_has_no_entries():
+    m = pyo.ConcreteModel()
+    m.most = given()
+    m.x, m.y = pyo.Var(bounds=(0, m.most)), pyo.Var(bounds=(0, 1))
+    m.row = pyo.Constraint(expr=2 * m.x + 3 * m.y <= 1)
+    assembly = Assembly()
+    assembly.add(Template(m), 2, {"most": [0, 5]})
+    assert assembly.program().matrix().toarray().tolist() == [[0, 3, 0, 0], [0, 0, 2, 3]]

@@ -39,14 +39,16 @@ class Group:
 
     def __getitem__(self, name: str) -> LinearExpressions:
         """A variable or a named expression."""
+        if name not in self._named:
+            self._named[name] = self._expressions(name)
+        return self._named[name]
+
+    def _expressions(self, name: str) -> LinearExpressions:
         if name in self.template.columns:
             return LinearExpressions.of(self.columns(name))
-        if name not in self._named:
-            local, slots = self.template.expressions[name]
-            columns = np.add.outer(self.first_column, local)
-            coefficients = np.ascontiguousarray(np.moveaxis(self.slots[slots], -1, 0))
-            self._named[name] = LinearExpressions(columns, coefficients)
-        return self._named[name]
+        local, slots = self.template.expressions[name]
+        coefficients = self.slots[slots].transpose(slots.ndim, *range(slots.ndim))
+        return LinearExpressions(np.add.outer(self.first_column, local), coefficients.copy())
 
 
 class Assembly:

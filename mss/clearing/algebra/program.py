@@ -103,10 +103,15 @@ class Program:
     def with_bounds_of(self, other: "Program") -> "Program":
         """For one with the same rows and first columns. Any further columns are held at zero."""
         zero = np.zeros(len(self.cost) - len(other.cost))
-        cost, lower, upper = (np.append(v, zero) for v in (other.cost, other.lower, other.upper))
-        rows = other.row_lower, other.row_upper
-        entries = self.entry_row, self.entry_column, self.entry_value
-        return Program(cost, lower, upper, self.integer, *rows, *entries, other.offset)
+        return replace(
+            self,
+            cost=np.append(other.cost, zero),
+            lower=np.append(other.lower, zero),
+            upper=np.append(other.upper, zero),
+            row_lower=other.row_lower,
+            row_upper=other.row_upper,
+            offset=other.offset,
+        )
 
     def relaxed(self) -> "Program":
         return replace(self, integer=np.zeros_like(self.integer))

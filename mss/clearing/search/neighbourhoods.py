@@ -45,7 +45,10 @@ class Search:
         if start is not None:
             standing = problem.with_status(np.ones_like(start), start)
             self._try(standing, self._by_diving if self._dives else self._by_solver)
-        self._round()
+        if self._dives:
+            self._dive()
+        if not (self._dives and self._is_within_gap()):
+            self._improve(self._relaxed, even_if_no_better=not self._dives)
         if relaxation is not None and self._best.found and not self._is_within_gap():
             if not problem.is_small:
                 self._branch(Tree(problem, relaxation, self._relaxed))
@@ -65,28 +68,31 @@ class Search:
             if not (rise := tree.lowest.bound - before):
                 return
             if not self._is_within_gap():
-                self._from_leaf(tree.lowest.relaxed)
+                (self._dive_afresh if self._dives else self._improve)(tree.lowest.relaxed)
 
-    def _round(self) -> None:
-        """By diving first, since the solver's heuristics are quick only on a few hours."""
-        if self._dives:
-            self._near(self._relaxed, self._by_diving)
-        if self._dives and self._best.found:
+    def _dive(self) -> None:
+        """The solver's heuristics come last, and on a few hours at a time, where they are quick."""
+        self._near(self._relaxed, self._by_diving)
+        self._span_by_span(self._by_diving)
+        self._span_by_span(self._by_solver)
+
+    def _improve(self, relaxed: Relaxed, *, even_if_no_better: bool = False) -> None:
+        before = self._best
+        self._near(relaxed, self._by_solver)
+        if not self._problem.is_small and (even_if_no_better or self._best is not before):
             self._span_by_span(self._by_solver)
-        else:
-            self._near(self._relaxed, self._by_solver)
 
-    def _from_leaf(self, relaxed: Relaxed) -> None:
-        """A dive starts afresh, because the best schedule may be a dead end."""
-        if self._dives:
-            other = Search(self._problem, relaxed, self._progress)
-            other._round()
-            self._best = min(self._best, other._best, key=lambda found: found.objective)
-        else:
-            self._near(relaxed, self._by_solver)
+    def _dive_afresh(self, relaxed: Relaxed) -> None:
+        """The best schedule may be a dead end. Make another, then take the best parts of both."""
+        problem, other = self._problem, Search(self._problem, relaxed, self._progress)
+        other._dive()
+        self._best, worse = sorted((self._best, other._best), key=lambda found: found.objective)
+        if worse.found:
+            on = self._best.x[problem.on] > 0.5
+            self._try(problem.with_status(on == (worse.x[problem.on] > 0.5), on), self._by_solver)
 
     def _near(self, relaxed: Relaxed, how: _Heuristic) -> None:
-        """Keep what the relaxation and the best schedule agree on, then improve hours at a time."""
+        """Keep what the relaxation and the best schedule agree on."""
         problem, rounded = self._problem, relaxed.on > 0.5
         agreed = np.abs(relaxed.on - rounded) < _WHOLE
         if self._best.found:
@@ -94,10 +100,7 @@ class Search:
         if problem.is_large:  # one unit too many is little of the whole, so rounding up may do
             partly_on, throughout = relaxed.on > _WHOLE, agreed.all(axis=1, keepdims=True)
             self._try(problem.with_status(partly_on | throughout, partly_on), how)
-        before = self._best
         self._try(problem.with_status(agreed, rounded), how)
-        if not problem.is_small and (relaxed is self._relaxed or self._best is not before):
-            self._span_by_span(how)
 
     def _bound_wanted(self) -> float:
         """What would put the best schedule within the gap."""
@@ -140,7 +143,8 @@ class Search:
 
     def _by_solver(self, narrowed: Program, limits: Limits) -> None:
         """Only the root's heuristics run: branching would prove a bound that is of no use."""
-        self._solve(narrowed, replace(limits, nodes=1, presolve=not self._problem.is_large))
+        limits = replace(limits, nodes=1, presolve=not self._problem.is_large)
+        self._solve(narrowed, replace(limits, rounds=not (self._dives and self._best.found)))
 
     def _among_all(self) -> None:
         """Without the units that could not bring a schedule more than the gap below the best."""

@@ -79,7 +79,7 @@ def _one_at_a_time(
 def _steps_back(chosen: Bools, wanted: Bools, size: Ints) -> Iterator[Bools]:
     """[unit, interval]: statuses to flip together. Each set leaves fewer changes than there are."""
     differs = chosen != wanted
-    changed = np.flatnonzero(differs.any(axis=1))
+    changed = np.flatnonzero(differs.any(axis=1)).tolist()
 
     def cells(units: list[int], intervals: Bools) -> Bools:
         flip = np.zeros_like(chosen)

@@ -31,6 +31,8 @@ class Limits:
     """False for a restart near the optimum, which newly perturbed costs would lead away from."""
     exact: bool = False
     """Hold integer columns to a billionth, which is slower."""
+    rounds: bool = True
+    """False where the start comes from rounding the relaxation, so the solver need not do that."""
     is_step: bool = False
     """One of a search's many linear programs, for which any optimal solution will do."""
     duals: bool = True

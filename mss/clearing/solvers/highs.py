@@ -21,7 +21,11 @@ _BRIEF_NONZEROS, _LONG_NONZEROS = 50_000, 200_000
 _DEVEX = 1
 # New columns leave a solution feasible, so a brief step may use the primal method. A long one needs
 # the dual method, and HiGHS's own choice of edge weights.
-_BRIEF_STEP = {"presolve": "off", "simplex_strategy": 0, "simplex_dual_edge_weight_strategy": _DEVEX}
+_BRIEF_STEP = {
+    "presolve": "off",
+    "simplex_strategy": 0,
+    "simplex_dual_edge_weight_strategy": _DEVEX,
+}
 _LONG_STEP = {"presolve": "choose", "simplex_strategy": 1, "simplex_dual_edge_weight_strategy": -1}
 # Each costs more than it saves on a tight commitment model that comes with a first schedule.
 _SKIPPED = (
@@ -122,6 +126,7 @@ class Highs(Solver):
             self._set(mip_rel_gap=limits.gap, objective_target=limits.target)
             for step in _SKIPPED:  # a version that lacks the option is only slower
                 highs.setOptionValue(step, False)
+            self._set(mip_heuristic_run_rens=limits.rounds)
             if limits.exact:
                 self._set(mip_feasibility_tolerance=1e-9)
             if limits.nodes is not None:
