@@ -21,6 +21,7 @@ def undone(request, monkeypatch):
 
     def undone(load_mw, planned, chosen, **of_b):
         unit = {"pmax_mw": 100, "variable_cost": 20, "no_load_cost": 1000, "initial_status_h": -9}
+        unit |= {"startup_cost": 10}
         units = [unit | {"name": name} | (of_b if name == "B" else {}) for name in "ABC"]
         case = market({"LOAD": load_mw}, units=units)
         planned, chosen = (
