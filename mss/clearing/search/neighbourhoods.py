@@ -18,6 +18,8 @@ _WHOLE = 1e-6
 _SOLVES_A_TURN, _TURNS = 10, 3
 _SPAN_INTERVALS, _SPAN_STEP = 12, 8
 """Long enough for most cycles to move or go, and short enough to be searched in a moment."""
+_DIVING_SHARE_OF_GAP = 1 / 3
+"""A dive is rough but quick, so diving goes on until well within the gap."""
 
 _Heuristic = Callable[[Program, Limits], None]
 
@@ -110,6 +112,10 @@ class Search:
     def _is_within_gap(self) -> bool:
         return self._best.objective <= self._progress.target
 
+    def _is_cheap_enough(self, how: _Heuristic) -> bool:
+        share = _DIVING_SHARE_OF_GAP if how == self._by_diving else 1
+        return self._best.objective <= self._progress.within(share * self._progress.settings.gap)
+
     def _penalty(self) -> float:
         return avoidable_penalty(self._problem.penalty(self._best.x), self._relaxed)
 
@@ -120,7 +126,7 @@ class Search:
             span = (first <= t) & (t < first + _SPAN_INTERVALS)
             if not self._best.found:
                 return
-            if self._is_within_gap():
+            if self._is_cheap_enough(how):
                 span &= widened(problem.penalised(self._best.x), _SPAN_INTERVALS // 4)
             if span.any():
                 free = ~self._relaxed.idle[:, None] & span
@@ -129,7 +135,7 @@ class Search:
     def _try(self, narrowed: Program, how: _Heuristic, share_of_gap: float = 0.5) -> None:
         progress, best, unused = self._progress, self._best, self._relaxed.unused
         gap, target = share_of_gap * progress.settings.gap, progress.target
-        if self._is_within_gap():
+        if self._is_cheap_enough(how):
             if not (penalty := self._penalty()):
                 return
             gap, target = min(gap, penalty / 2 / max(abs(best.objective), 1)), -np.inf
