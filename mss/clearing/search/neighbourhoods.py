@@ -1,5 +1,6 @@
 """Searches for whole commitments: first close to the relaxation, and last among all of them."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from mss.clearing.solvers import Limits, Solution, solve
 from mss.market.arrays import Bools
 
 _WHOLE = 1e-6
-_SOLVES_A_TURN, _TURNS = 10, 3
+_SOLVES_A_TURN, _TURNS_JUDGED, _PATIENCE = 10, 3, 3
 _SPAN_INTERVALS, _SPAN_STEP = 12, 8
 """Long enough for most cycles to move or go, and short enough to be searched in a moment."""
 _DIVING_SHARE_OF_GAP = 1 / 3
@@ -61,13 +62,16 @@ class Search:
         return self._best
 
     def _branch(self, tree: Tree) -> None:
-        """For as long as the bound rises quickly enough to get there in a few more turns."""
-        progress, rise = self._progress, np.inf
-        while not self._is_within_gap() and _TURNS * rise > self._bound_wanted() - progress.bound:
-            before = tree.lowest.bound
+        """For as long as the last few turns have closed enough of the gap to get there."""
+        progress, left = self._progress, deque([np.inf], maxlen=_TURNS_JUDGED + 1)
+        while not self._is_within_gap() and progress.time_s:
+            left.append(self._bound_wanted() - progress.bound)
+            if left[-1] > _PATIENCE * (left[0] - left[-1]):
+                return
+            before = tree.lowest
             tree.grow(self._bound_wanted(), _SOLVES_A_TURN)
             progress.bound = max(progress.bound, tree.lowest.bound)
-            if not (rise := tree.lowest.bound - before):
+            if tree.lowest is before:
                 return
             if not self._is_within_gap():
                 (self._dive_afresh if self._dives else self._improve)(tree.lowest.relaxed)
