@@ -11,7 +11,8 @@ import mss
 from benchmarks import public
 from benchmarks.processes import HERE, OURS, WORK, Row, remove, run, size_mb
 
-DESIGN = "ercot"
+DESIGN, _YEAR_DESIGN = "ercot", "caiso"
+"""Within the day, `caiso` looks only hours ahead, so windy days slow it least."""
 _AGENT, _FIRST_DAYS = "309_WIND_1", 3
 _STATEMENT = "SELECT * FROM agent_totals WHERE replay = 'unbroken' AND agent = :agent"
 _PRICES = """
@@ -83,7 +84,7 @@ def _real_time_prices(replay: str, db: Path) -> pd.Series:
 def year(repeats: int, peers: bool) -> Iterator[Row]:
     """It resumes. Remove year.db to time it from the start."""
     case, db = public.rts_case("2020-01-01", 366), WORK / "year.db"
-    options = "--db", db, "--design", DESIGN, "--name", "year", "--block-days", 31
+    options = "--db", db, "--design", _YEAR_DESIGN, "--name", "year", "--block-days", 31
     replayed = run(*OURS, "replay", case, *options)
     result, prices = mss.open_replay(db=db), _real_time_prices("year", db)
     began = perf_counter()
