@@ -34,7 +34,7 @@ HARD_DAYS = tuple(
     )
 )
 """The nine with the least load left for thermal units, and 27 April."""
-_RELEASE_LIMIT_S = 400
+_RELEASE_LIMIT_S = 300
 
 
 def two_pv(repeats: int, peers: bool) -> Iterator[Row]:

@@ -12,7 +12,7 @@ from benchmarks import public
 from benchmarks.processes import HERE, OURS, WORK, Row, remove, run, size_mb
 
 DESIGN, _YEAR_DESIGN = "ercot", "caiso"
-"""Within the day, `caiso` looks only hours ahead, so windy days slow it least."""
+"""`caiso` has no long commitment runs within the day, which windy days make slow."""
 _AGENT, _FIRST_DAYS = "309_WIND_1", 3
 _STATEMENT = "SELECT * FROM agent_totals WHERE replay = 'unbroken' AND agent = :agent"
 _PRICES = """
