@@ -1,7 +1,7 @@
 """The case's own forecasts and actuals, on ticks that may be finer than their rows."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from mss.market.clock import ALWAYS, NEVER, Grid, Minute
 from mss.market.series import Series
 
 _Shape = Callable[[Floats, Grid, int], Floats]
-_REMEMBERED = 8
 
 
 class Issued:
@@ -28,7 +27,7 @@ class Issued:
         }
         self._is_load = np.isin(names, [load.name for load in case.loads])
         self._issue_times = np.unique(np.append(case.forecasts.issued_at, ALWAYS - 1))
-        self._recent: dict[tuple[Minute, Minute, int, Minute], Floats] = {}
+        self._recent = lru_cache(maxsize=8)(self._forecasts)
 
     def forecasts(self, ticks: Grid, at: Minute) -> Floats:
         """Runs come far more often than issues do, so whole rows are worked out once for them."""
@@ -39,12 +38,9 @@ class Issued:
         if minutes % tick or (ticks.start - start) % tick or (ticks.end - start) % tick:
             return self._forecasts(ticks, at)
         latest = int(self._issue_times[np.searchsorted(self._issue_times, at, side="right") - 1])
-        if (key := (start, end, tick, latest)) not in self._recent:
-            if len(self._recent) == _REMEMBERED:
-                del self._recent[next(iter(self._recent))]
-            self._recent[key] = self._forecasts(Grid.regular(start, end, tick), latest)
+        mw = self._recent(Grid.regular(start, end, tick), latest)
         first = (ticks.start - start) // tick
-        return self._recent[key][:, first : first + len(ticks)].copy()
+        return mw[:, first : first + len(ticks)].copy()
 
     def _forecasts(self, ticks: Grid, at: Minute) -> Floats:
         series = self._case.forecasts

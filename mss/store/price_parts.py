@@ -1,27 +1,22 @@
 """The energy part of a nodal price. The rest of the price is its congestion part."""
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 
 from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
+from mss.market.remembered import once_per_case
 from mss.market.results import Schedule
-
-_ISLANDS: WeakKeyDictionary[Case, list[Ints]] = WeakKeyDictionary()
 
 
 def energy_parts(case: Case, schedule: Schedule, price: Floats) -> Floats:
     """[bus, interval]: the mean price of the bus's island, weighted by demand if it has any."""
     if not case.lines:
         return price
-    if case not in _ISLANDS:
-        _ISLANDS[case] = _islands(case)
     loads = case.rows["load"]
     demand_mw = np.zeros(price.shape)
     np.add.at(demand_mw, case.agent_bus[loads], schedule.available_mw[loads].clip(0))
     parts = np.empty(price.shape)
-    for buses in _ISLANDS[case]:
+    for buses in _islands(case):
         weights = np.where(demand_mw[buses].any(axis=0), demand_mw[buses], 1.0)
         # Measured from one bus, so that equal prices leave a congestion part of exactly zero.
         base = price[buses[0]]
@@ -29,6 +24,7 @@ def energy_parts(case: Case, schedule: Schedule, price: Floats) -> Floats:
     return parts
 
 
+@once_per_case
 def _islands(case: Case) -> list[Ints]:
     """The groups of buses that AC lines join."""
     from scipy.sparse import coo_array
