@@ -19,6 +19,7 @@ from benchmarks import (
     spans,
     sweeps,
     systems,
+    year,
 )
 from benchmarks.processes import WORK, Row
 
@@ -45,7 +46,7 @@ BENCHMARKS: dict[str, Callable[[int, bool], Iterable[Row]]] = {
     "sweeps": _sweeps,
     "designs": systems.designs,
     "month": spans.month,
-    "year": spans.year,
+    "year": year.measure,
     "real-time": partial(real_time.measure, real_time.TUNING_SEED),
     "real-time-fresh": partial(real_time.measure, real_time.FRESH_SEED),
 }

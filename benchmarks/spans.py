@@ -1,4 +1,4 @@
-"""A month of RTS-GMLC, unbroken and in blocks, and a whole year."""
+"""A month of RTS-GMLC, unbroken and in blocks."""
 
 import sys
 from collections.abc import Iterator
@@ -11,8 +11,7 @@ import mss
 from benchmarks import public
 from benchmarks.processes import HERE, OURS, WORK, Row, remove, run, size_mb
 
-DESIGN, _YEAR_DESIGN = "ercot", "caiso"
-"""`caiso` has no long commitment runs within the day, which windy days make slow."""
+DESIGN = "ercot"
 _AGENT, _FIRST_DAYS = "309_WIND_1", 3
 _STATEMENT = "SELECT * FROM agent_totals WHERE replay = 'unbroken' AND agent = :agent"
 _PRICES = """
@@ -63,7 +62,7 @@ def _distance(db: Path) -> Iterator[Row]:
 
 
 def _by_day(replay: mss.Replay, db: Path) -> pd.DataFrame:
-    totals, prices = replay.agent_totals, _real_time_prices(replay.name, db)
+    totals, prices = replay.agent_totals, real_time_prices(replay.name, db)
     multi = totals[totals.system == "multi"].set_index("trading_day")
     figures = {
         "system cost": replay.day_totals.set_index("trading_day").system_cost,
@@ -75,29 +74,7 @@ def _by_day(replay: mss.Replay, db: Path) -> pd.DataFrame:
     return pd.DataFrame({name: each.groupby(level=0).sum() for name, each in figures.items()})
 
 
-def _real_time_prices(replay: str, db: Path) -> pd.Series:
+def real_time_prices(replay: str, db: Path) -> pd.Series:
     """The mean over the buses, weighted by demand."""
     rows = mss.sql(_PRICES, {"replay": replay}, db=db)
     return rows.price.set_axis(pd.DatetimeIndex(rows.interval_start))
-
-
-def year(repeats: int, peers: bool) -> Iterator[Row]:
-    """It resumes. Remove year.db to time it from the start."""
-    case, db = public.rts_case("2020-01-01", 366), WORK / "year.db"
-    options = "--db", db, "--design", _YEAR_DESIGN, "--name", "year", "--block-days", 31
-    replayed = run(*OURS, "replay", case, *options)
-    result, prices = mss.open_replay(db=db), _real_time_prices("year", db)
-    began = perf_counter()
-    findings = result.audit()
-    yield {
-        "replay h": replayed.wall_s / 3600,
-        "audit min": (perf_counter() - began) / 60,
-        "peak MB of a process": replayed.peak_mb,
-        "database MB": size_mb(db),
-        "valid": bool(findings.empty and (result.runs.status == "optimal").all()),
-        "mean price": prices.mean(),
-        **{f"price, {share:.0%}": prices.quantile(share) for share in (0.01, 0.5, 0.99)},
-        "highest price": prices.max(),
-        "scarce intervals %": 100 * len(result.scarcity) / len(prices),
-        "unserved MWh": result.day_totals.unserved_mwh.sum(),
-    }
