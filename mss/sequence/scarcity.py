@@ -104,22 +104,29 @@ class _Supply:
         case, up = self._window.case, is_up(self._window.case)
         energy_mw = use.unserved_mw[:, t].sum() + _drained_mw(self._window, use)[t]
         short_mw = use.reserve_short_mw[:, t]
+        overloaded = use.overload_mw[:, t].any()
         if energy_mw or short_mw[up].any():
             able = (
                 self._in_islands(use.unserved_mw[:, t])
                 if energy_mw
                 else self._eligible(short_mw * up)
             )
-            return self._upward(able, energy_mw, short_mw * up, accepted_mw, t)
-        if use.overload_mw[:, t].any():
-            return "line"
-        excess_mw = use.surplus_mw[:, t]
+            cause = self._upward(able, energy_mw, short_mw * up, accepted_mw, t)
+            return "line" if overloaded and cause != "capacity" else cause
+        return "line" if overloaded else self._downward(use.surplus_mw[:, t], short_mw, t)
+
+    def _downward(self, excess_mw: Floats, short_mw: Floats, t: int) -> str:
+        case, footroom_mw = self._window.case, self._footroom_mw[:, t]
         able = self._in_islands(excess_mw) if excess_mw.any() else self._eligible(short_mw)
-        if self._footroom_mw[able, t].sum() < excess_mw.sum() + short_mw.max(initial=0) - NOISE_MW:
+        room_mw = footroom_mw[able].sum()
+        if not excess_mw.any():
+            # A unit gains room for down reserve by taking over the output of those that hold none.
+            room_mw += min(footroom_mw[~able].sum(), self.spare_mw[able, t].sum())
+        if room_mw < excess_mw.sum() + short_mw.max(initial=0) - NOISE_MW:
             return "surplus"
         if excess_mw.any():
             price = self._marginal.energy[case.agent_bus[: len(able)], t]
-            stranded = self._footroom_mw[able & (price > -case.surplus_price / 2), t].sum()
+            stranded = footroom_mw[able & (price > -case.surplus_price / 2)].sum()
             return "line" if self._congested(t) and stranded >= excess_mw.sum() else "ramp"
         return "cost" if self._could_respond(short_mw, t) else "ramp"
 

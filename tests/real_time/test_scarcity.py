@@ -72,6 +72,44 @@ def test_each_cause_is_told_from_the_others(cause, any_db):
     assert {name: row[name] for name in figures} == pytest.approx(figures)
 
 
+@pytest.mark.parametrize(
+    ("wind", "unit_figures", "cause", "short_mw"),
+    [
+        ({}, {}, "cost", 20),  # Displacing free wind costs $20/MWh, and the shortage $15.
+        ({"offer": 19}, {"ramp_down_mw_per_h": 60}, "ramp", 15),  # It moves 5 MW in 5 minutes.
+        ({"must_take": True}, {}, "surplus", 20),
+    ],
+)
+def test_short_down_reserve_is_a_surplus_only_if_nothing_can_give_way(
+    wind, unit_figures, cause, short_mw, tmp_path
+):
+    down = {"name": "down", "direction": "down", "shortfall_price": 15, "response_minutes": 5}
+    market = case(
+        {"LOAD": [100], "WIND": [60], "down": [20]},
+        unit("G", 20, 200, 40, **ON, **unit_figures),
+        renewables=[{"name": "WIND", **wind}],
+        settings={"reserve": [down | {"uses_ramp": False}]},
+        design=design(dispatch(60)),
+    )
+    rows = replayed(market, tmp_path).scarcity
+    assert (rows.cause.tolist(), rows.short_mw.tolist()) == ([cause], [pytest.approx(short_mw)])
+
+
+def test_an_overload_comes_before_the_reserve_that_is_short_beside_it(tmp_path):
+    market = case(
+        {"LOAD": [100], "spin": [20]},
+        unit("G", 20, 140, bus="A", **ON),
+        unit("CT", 80, 50, 10, bus="B", notice_h=2, **OFF),
+        loads=[{"name": "LOAD", "bus": "B"}],
+        lines=[LINE],
+        settings={"reserve": [{"name": "spin"}]},
+        actuals=JUMP,
+    )
+    (row,) = replayed(market, tmp_path).scarcity.to_dict("records")
+    assert row["cause"] == "line"
+    assert (row["overload_mw"], row["reserve_short_mw"]) == pytest.approx((20, 10))
+
+
 def test_a_small_planned_shortage_does_not_explain_a_large_surprise(tmp_path):
     """A day ahead, 1 MW of spin is not worth the start. Nobody chose to shed 30 MW."""
     market = case(
