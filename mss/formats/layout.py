@@ -4,9 +4,7 @@ from pydantic import Field
 
 from mss.market.clock import ALWAYS, Minute
 from mss.market.resources import (
-    Bus,
     FuelPrice,
-    Line,
     Load,
     Outage,
     Record,
@@ -18,6 +16,7 @@ from mss.market.resources import (
     Unit,
 )
 from mss.market.settings import SettlementSystem
+from mss.market.transmission import Bus, ContingencyLine, InterfaceLine, Line
 
 
 class OfferRow(Record):
@@ -57,6 +56,8 @@ RECORD_TABLES: dict[str, type[Record]] = {
     "buses": Bus,
     "lines": Line,
     "links": Link,
+    "contingencies": ContingencyLine,
+    "interfaces": InterfaceLine,
     "reserves": Reserve,
     "reserve_offers": ReserveOffer,
     "outages": Outage,
@@ -87,6 +88,7 @@ _UNIT_BY_ENDING = {
     "_minutes": "minutes",
     "_s": "seconds",
     "_pct": "%",
+    "_deg": "degrees",
 }
 """The longest first."""
 _UNIT_BY_NAME = {
@@ -95,7 +97,11 @@ _UNIT_BY_NAME = {
     **dict.fromkeys(("charge_efficiency", "discharge_efficiency", "quantile"), "fraction"),
     "no_load_cost": "$/h",
 }
-_NOT_COLUMNS = {"units": ("offer", "start_costs"), "links": ("reactance",)}
+_NOT_COLUMNS = {
+    "units": ("offer", "start_costs"),
+    "lines": ("reverse_limit_mw",),
+    "links": ("reactance", "emergency_limit_mw", "resistance", "phase_shift_deg"),
+}
 
 
 def columns_of(table: str) -> list[str]:

@@ -18,9 +18,7 @@ from mss.market.resources import (
     SYSTEM,
     Agent,
     AgentKind,
-    Bus,
     FuelPrice,
-    Line,
     Load,
     Outage,
     Renewable,
@@ -32,6 +30,7 @@ from mss.market.resources import (
 )
 from mss.market.series import Series
 from mss.market.settings import DerivedForecasts, MarketSettings, SettlementSystem, SolverSettings
+from mss.market.transmission import Bus, ContingencyLine, InterfaceLine, Line
 
 
 class _DesignsProduct(Reserve):
@@ -57,6 +56,8 @@ class Case:
     loads: tuple[Load, ...] = ()
     buses: tuple[Bus, ...] = (Bus(name=SYSTEM),)
     lines: tuple[Line, ...] = ()
+    contingencies: tuple[ContingencyLine, ...] = ()
+    interfaces: tuple[InterfaceLine, ...] = ()
     reserves: tuple[Reserve, ...] = ()
     reserve_offers: tuple[ReserveOffer, ...] = ()
     outages: tuple[Outage, ...] = ()
@@ -76,6 +77,7 @@ class Case:
         named = ("units", "storage", "renewables", "loads", "buses", "lines", "reserves")
         keys = {
             **dict.fromkeys((*named, "systems"), attrgetter("name")),
+            **dict.fromkeys(("contingencies", "interfaces"), attrgetter("name", "line")),
             "reserve_offers": attrgetter("agent", "product"),
             "outages": attrgetter("agent", "start", "known_at", "available_mw"),
             "offers": attrgetter("known_at", "agent", "start"),
@@ -144,6 +146,46 @@ class Case:
     @cached_property
     def bus_index(self) -> dict[str, int]:
         return {bus.name: index for index, bus in enumerate(self.buses)}
+
+    @cached_property
+    def line_index(self) -> dict[str, int]:
+        return {line.name: index for index, line in enumerate(self.lines)}
+
+    @cached_property
+    def interface_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(row.name for row in self.interfaces))
+
+    @cached_property
+    def element_names(self) -> tuple[str, ...]:
+        """Of all that has a flow and may have a limit: the lines and links, then the interfaces."""
+        return (*self.line_index, *self.interface_names)
+
+    @cached_property
+    def secured(self) -> dict[str, list[int]]:
+        """The contingencies that every run is secured against, and the lines of each."""
+        lines: dict[str, list[int]] = {}
+        for row in self.contingencies if self.market.security != "none" else ():
+            lines.setdefault(row.name, []).append(self.line_index[row.line])
+        listed = {tuple(each) for each in lines.values()}
+        for index, line in enumerate(self.lines if self.market.security == "n-1" else ()):
+            if not line.is_link and (index,) not in listed:
+                name = line.name
+                while name in lines:
+                    name += "_"
+                lines[name] = [index]
+        return lines
+
+    @cached_property
+    def outages_of(self) -> dict[str, tuple[Outage, ...]]:
+        """By the kind of agent, or "line". A name that both have means the agent."""
+        kinds = dict.fromkeys(self.line_index, "line")
+        kinds |= {
+            a.name: k for a, k in zip(self.agents, self.agent_kinds, strict=True) if k != "load"
+        }
+        return {
+            kind: tuple(outage for outage in self.outages if kinds[outage.agent] == kind)
+            for kind in ("unit", "storage", "renewable", "line")
+        }
 
     @cached_property
     def agent_bus(self) -> Ints:

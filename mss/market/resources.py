@@ -1,4 +1,4 @@
-"""Agents, lines and reserve products. These fields drive validation and the case-format docs."""
+"""Agents and reserve products. These fields drive validation and the case-format docs."""
 
 from typing import Literal
 
@@ -173,21 +173,6 @@ class Load(Forecaster):
         return f"{self.name}:min"
 
 
-class Bus(Record):
-    name: str = Field(description="Unique among buses")
-    zone: str | None = Field(None, description="For zonal reserves")
-
-
-class Line(Record):
-    """An AC line, or without a reactance a DC link whose flow the market chooses."""
-
-    name: str = Field(description="Unique among lines and links")
-    from_bus: str = Field(description="Flow from here is positive")
-    to_bus: str = Field(description="The other end")
-    reactance: float | None = Field(gt=0, description="In any one unit for all lines")
-    limit_mw: float | None = Field(None, ge=0, description="In both directions; none if blank")
-
-
 class ShortfallStep(Record):
     """A step of a demand curve. With no end, it covers all further shortfall."""
 
@@ -252,9 +237,9 @@ class ReserveOffer(Record):
 
 
 class Outage(Record):
-    """A forced outage or derate. Below its pmin, or at zero, the unit is off."""
+    """A forced outage or derate. At zero a line is open, and below its pmin a unit is off."""
 
-    agent: str = Field(description="A unit")
+    agent: str = Field(description="A unit, a storage, a renewable, a line or a link")
     start: Minute = Field(description="When it begins")
     end: Minute | None = Field(None, description="When it is over; never if blank")
     available_mw: float = Field(0, ge=0, description="Capacity that remains")

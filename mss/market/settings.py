@@ -47,6 +47,10 @@ class MarketSettings(Record):
     overload_price: float | None = Field(
         None, gt=0, description="$/MWh over a line's limit; half the value of lost load if blank"
     )
+    security: Literal["listed", "n-1", "none"] = Field(
+        "listed", description="The contingencies: those listed, also each AC line, or none"
+    )
+    losses: bool = Field(False, description="Lines lose power, and prices have a loss part")
     storage_target_price: float | None = Field(
         None, gt=0, description="$/MWh below a planned level; above all offers if blank"
     )

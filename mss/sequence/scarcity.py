@@ -101,7 +101,7 @@ class _Supply:
         self._offer = np.vstack([offers.step_price[:, -1], storage_cost, offers.renewable_offer])
 
     def cause(self, use: SlackUse, accepted_mw: Floats, t: int) -> str:
-        case, up = self._window.case, is_up(self._window.case)
+        up = is_up(self._window.case)
         energy_mw = use.unserved_mw[:, t].sum() + _drained_mw(self._window, use)[t]
         short_mw = use.reserve_short_mw[:, t]
         overloaded = use.overload_mw[:, t].any()

@@ -22,7 +22,7 @@ from mss.market.errors import Fault, StoreError
 from mss.market.series import Series
 from mss.store.earlier import first_release_settings
 
-_FORMAT = 4
+_FORMAT = 5
 _SERIES = ("forecasts", "actuals")
 _ARRAYS = {"issued_at": "<i8", "start": "<i8", "minutes": "<i8", "mw": "<f8"}
 

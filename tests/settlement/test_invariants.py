@@ -8,8 +8,6 @@ import pytest
 from mss.market.clock import Grid
 from mss.market.costs import offered_costs
 from mss.market.resources import (
-    Bus,
-    Line,
     Load,
     OfferStep,
     Renewable,
@@ -20,6 +18,7 @@ from mss.market.resources import (
     Unit,
 )
 from mss.market.results import MarketSchedule
+from mss.market.transmission import Bus, Line
 from tests.settlement.days import Books, market, trade, trading_day
 
 HOURS = 6

@@ -5,7 +5,8 @@ import pytest
 
 from mss.market.errors import MssError
 from mss.market.ledger import NONE
-from mss.market.resources import Bus, Line, Load, Reserve, Unit
+from mss.market.resources import Load, Reserve, Unit
+from mss.market.transmission import Bus, Line
 from tests.settlement.days import books, market, trade
 
 G = Unit(name="G", pmax_mw=200)

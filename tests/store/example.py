@@ -13,8 +13,6 @@ from mss.market.clock import ALWAYS, Grid, to_minute
 from mss.market.design import Design, Process
 from mss.market.ledger import NONE, Charges, Settlement, Shortfalls, UpliftShares
 from mss.market.resources import (
-    Bus,
-    Line,
     Load,
     OfferStep,
     Outage,
@@ -37,6 +35,7 @@ from mss.market.results import (
     TradingDay,
 )
 from mss.market.series import Series
+from mss.market.transmission import Bus, Line
 
 DAY = date(2026, 3, 2)
 MIDNIGHT = datetime(2026, 3, 2, 5, tzinfo=UTC)

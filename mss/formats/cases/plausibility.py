@@ -96,9 +96,20 @@ def warn_of_odd_records(
         if price > case.value_of_lost_load:
             problem = f"${price:,.0f}/MWh is above the value of lost load, so load is shed first"
             place.warn(column, problem, "Check its unit, or raise value_of_lost_load.")
+    ratings: dict[str, tuple[str, float | None]] = {
+        record.name: (f"the {kind}'s {field}", getattr(record, field))
+        for kind, records, field in (
+            ("line", case.lines, "limit_mw"),
+            ("renewable", case.renewables, "capacity_mw"),
+            ("storage", case.storage, "discharge_mw"),
+            ("unit", case.units, "pmax_mw"),
+        )
+        for record in records
+    }
     for outage in outages:
-        if outage.record.available_mw > (most_mw := pmax_mw[outage.record.agent]):
-            problem = f"It is above the unit's pmax_mw, {most_mw:g}, so the outage changes nothing"
+        rating, most_mw = ratings[outage.record.agent]
+        if most_mw is not None and outage.record.available_mw > most_mw:
+            problem = f"It is above {rating}, {most_mw:g}, so the outage changes nothing"
             outage.place.warn("available_mw", problem, "Check its unit.")
 
 

@@ -8,12 +8,14 @@ from typing import Any
 from mss.formats import limits
 from mss.formats.cases.offers import OfferBook, checked_fuel_prices, warn_of_unburnt_fuels
 from mss.formats.cases.records import LIST_SEPARATOR, Row, build
+from mss.formats.cases.transmission import check_lines, check_outages, checked_interfaces
 from mss.formats.cases.units import burning, complete_units
 from mss.formats.cells.files import fold
 from mss.formats.faults import Faults, Place, listing
 from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS
 from mss.market.products import top_price
-from mss.market.resources import OPERATOR, SYSTEM, Bus, Line, Outage, Reserve, Storage
+from mss.market.resources import OPERATOR, SYSTEM, Reserve, Storage
+from mss.market.transmission import Bus, Line
 
 _AGENT_TABLES = ("units", "storage", "renewables", "loads")
 
@@ -55,8 +57,9 @@ class System:
         self._check_reserves(buses)
         for row in tables["storage"]:
             _check_storage(row, faults)
-        for row in tables["outages"]:
-            _check_outage(row, faults)
+        branches = self.rows("lines", "links")
+        check_lines(branches, faults)
+        check_outages(tables["outages"], self.rows(*_AGENT_TABLES[:3]), branches, faults)
         # Where two agents share a name, nobody can tell whose offer it is.
         named = Counter(row.record.name for row in self.rows(*_AGENT_TABLES))
         offers = [row for row in tables["offers"] if named[row.record.agent] < 2]
@@ -67,16 +70,15 @@ class System:
             "loads": tuple(map(book.with_standing_price, tables["loads"])),
         }
         warn_of_unburnt_fuels(tables["fuel_prices"], agents["units"])
-        plain = ("storage", "reserves", "reserve_offers", "outages", "systems")
+        plain = ("storage", "reserves", "reserve_offers", "outages", "systems", "contingencies")
         return {
             **{table: tuple(row.record for row in tables[table]) for table in plain},
             **agents,
             "offers": book.timed(agent for kind in agents.values() for agent in kind),
             "fuel_prices": checked_fuel_prices(tables["fuel_prices"], faults),
             "buses": buses,
-            "lines": tuple(
-                Line.model_construct(**dict(row.record)) for row in self.rows("lines", "links")
-            ),
+            "lines": tuple(Line.model_construct(**dict(row.record)) for row in branches),
+            "interfaces": tuple(checked_interfaces(tables["interfaces"], faults)),
         }
 
     def _check_names(self) -> None:
@@ -85,7 +87,10 @@ class System:
             problem = f"The case has {count:,} agents, and the limit is {limits.RESOURCES:,}"
             faults.add(Place(), None, problem, "Merge small ones.")
         self._check_unique(self.rows(*_AGENT_TABLES, "reserves"), "name")
-        self._check_unique(self.rows("lines", "links"), "name")
+        interfaces = {row.record.name: row for row in reversed(self.tables["interfaces"])}
+        self._check_unique([*self.rows("lines", "links"), *interfaces.values()], "name")
+        self._check_unique(self.rows("contingencies"), "name", "line")
+        self._check_unique(self.rows("interfaces"), "name", "line")
         self._check_unique(self.rows("buses"), "name")
         self._check_unique(self.rows("systems"), "name")
         self._check_unique(self.rows("reserve_offers"), "agent", "product")
@@ -113,7 +118,14 @@ class System:
 
     def _check_references(self) -> None:
         for rows, column, what, targets in (
-            (self.rows("start_costs", "outages"), "agent", "unit", ["units"]),
+            (self.rows("start_costs"), "agent", "unit", ["units"]),
+            (
+                self.rows("outages"),
+                "agent",
+                "unit, storage, renewable or line",
+                [*_AGENT_TABLES[:3], "lines", "links"],
+            ),
+            (self.rows("contingencies", "interfaces"), "line", "line or link", ["lines", "links"]),
             (
                 self.rows("offers"),
                 "agent",
@@ -156,10 +168,6 @@ class System:
             for table in _AGENT_TABLES:
                 self.tables[table] = [row.with_values(bus=SYSTEM) for row in self.tables[table]]
             return (Bus(name=SYSTEM),)
-        for row in branches:
-            if row.record.from_bus and row.record.from_bus == row.record.to_bus:
-                problem = f"{row.record.name!r} begins and ends at one bus"
-                self.faults.add(row.place, "to_bus", problem, "Name the other end.")
         ends = (bus for row in branches for bus in (row.record.from_bus, row.record.to_bus))
         buses = {row.record.name: row.record for row in self.tables["buses"]} or {
             name: Bus(name=name) for name in ends
@@ -265,13 +273,3 @@ def _check_storage(row: Row[Storage], faults: Faults) -> None:
         if (level := getattr(row.record, column) or 0) > capacity:
             problem = f"{level:.12g} MWh is more than {row.record.name!r} can hold"
             faults.add(row.place, column, problem, f"Keep it within capacity_mwh, {capacity:.12g}.")
-
-
-def _check_outage(row: Row[Outage], faults: Faults) -> None:
-    outage = row.record
-    if outage.known_at > outage.start:
-        remedy = "An outage is known by its start at the latest."
-        faults.add(row.place, "known_at", "It is after the outage's start", remedy)
-    if outage.end is not None and outage.end <= outage.start:
-        remedy = "Give a later time, or a blank if it never ends."
-        faults.add(row.place, "end", "It is not after the outage's start", remedy)

@@ -31,6 +31,8 @@ SHEETS = {
     "buses": "The network's buses, and their zones",
     "lines": "AC lines. Without lines or links there is one bus",
     "links": "DC links, whose flow the market chooses",
+    "contingencies": "Lines that may trip. Every run keeps the rest within their emergency limits",
+    "interfaces": "Limits on weighted sums of flows",
     "reserves": "Reserve products. A given requirement is a column in forecasts",
     "reserve_offers": "Who may hold a reserve product, and at what price",
     "systems": "Further ways to settle the same dispatch",

@@ -22,8 +22,9 @@ from mss.formats.settings import CaseSettings
 from mss.formats.writing.scratch import scratch_folder
 from mss.market.case import Case
 from mss.market.clock import ALWAYS, Minute, to_datetime
-from mss.market.resources import SYSTEM, Bus, Record
+from mss.market.resources import SYSTEM, Record
 from mss.market.series import Series
+from mss.market.transmission import Bus
 
 _Rows = Iterable[Sequence[Any]]
 

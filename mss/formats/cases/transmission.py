@@ -1,0 +1,70 @@
+"""Check lines, contingencies, interfaces and outages against each other."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from mss.formats.cases.records import Row
+from mss.formats.faults import Faults
+from mss.market.resources import Outage
+from mss.market.transmission import InterfaceLine, Line
+
+
+def check_lines(rows: Iterable[Row[Line]], faults: Faults) -> None:
+    for row in rows:
+        line = row.record
+        if line.from_bus and line.from_bus == line.to_bus:
+            problem = f"{line.name!r} begins and ends at one bus"
+            faults.add(row.place, "to_bus", problem, "Name the other end.")
+        if line.reactance == 0 and abs(line.phase_shift_deg) > 0:
+            problem = f"{line.name!r} shifts phase, but has no reactance"
+            faults.add(row.place, "reactance", problem, "Give it the transformer's.")
+        if line.emergency_limit_mw is not None and line.emergency_limit_mw < (line.limit_mw or 0):
+            problem = f"It is below the limit_mw of {line.name!r}"
+            row.place.warn("emergency_limit_mw", problem, "Check that they are not swapped.")
+
+
+def checked_interfaces(rows: Sequence[Row[InterfaceLine]], faults: Faults) -> list[InterfaceLine]:
+    """With each interface's limits in all of its rows."""
+    by_name: dict[str, list[Row[InterfaceLine]]] = defaultdict(list)
+    for row in rows:
+        by_name[row.record.name].append(row)
+    checked = []
+    for name, own in by_name.items():
+        limits: dict[str, float] = {}
+        for row in own:
+            for column in ("limit_mw", "reverse_limit_mw"):
+                mw = getattr(row.record, column)
+                if mw is not None and abs(mw - limits.setdefault(column, mw)) > 0:
+                    problem = f"An earlier row gives {name!r} {limits[column]:g} MW"
+                    faults.add(row.place, column, problem, "Give it once, or the same in each.")
+        if name and not limits:
+            problem = f"The interface {name!r} has no limit"
+            faults.add(own[0].place, "limit_mw", problem, "Give it in one of its rows.")
+        checked += [row.record.model_copy(update=limits) for row in own]
+    return checked
+
+
+def check_outages(
+    rows: Iterable[Row[Outage]],
+    agents: Sequence[Row[Any]],
+    lines: Sequence[Row[Line]],
+    faults: Faults,
+) -> None:
+    """`agents` are those that can have an outage."""
+    records = {row.record.name: row.record for row in agents}
+    shared = {row.record.name for row in lines} & records.keys()
+    for row in rows:
+        outage = row.record
+        if outage.known_at > outage.start:
+            remedy = "An outage is known by its start at the latest."
+            faults.add(row.place, "known_at", "It is after the outage's start", remedy)
+        if outage.end is not None and outage.end <= outage.start:
+            remedy = "Give a later time, or a blank if it never ends."
+            faults.add(row.place, "end", "It is not after the outage's start", remedy)
+        if outage.agent in shared:
+            problem = f"An agent and a line are both called {outage.agent!r}, and the agent is out"
+            row.place.warn("agent", problem, "If you meant the line, rename it.")
+        if getattr(records.get(outage.agent), "discharge_mw", None) == 0:
+            problem = f"{outage.agent!r} has no discharge_mw, of which an outage leaves a share"
+            faults.add(row.place, "agent", problem, "Give it one, or make it a load with a bid.")
