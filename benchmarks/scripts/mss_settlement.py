@@ -39,6 +39,8 @@ def trade(name: str) -> Trade:
         0 * mw[:1],
         mw[: len(on)],
         -mw[case.rows["load"]],
+        none,
+        none,
     )
     return Trade(name, schedule, Prices(grid, rng.uniform(20, 60, (1, intervals)), none, none))
 

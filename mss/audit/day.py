@@ -31,10 +31,16 @@ def check_delivery(
         (" price", day.real_time, prices),
     ):
         for name, figures in stored.arrays().items():
-            error = np.abs(figures.astype(float) - getattr(expected, name))
+            ours, theirs = (
+                each.clip(max=1e30) for each in (1.0 * figures, 1.0 * getattr(expected, name))
+            )
+            error = np.abs(ours - theirs)
             worst = error.reshape(-1, len(runs)).max(axis=0, initial=0)
             problem = f"{name}{what} is {{}} from that of the last run to cover the interval"
             notes.at_most("delivery", problem, [], [worst])
+    apart = day.real_time.further + replace(prices.further, price=-prices.further.price)
+    worst = np.bincount(apart.limits.step, np.abs(apart.price), len(runs))
+    notes.at_most("delivery", "its limits' prices are ${} from those of the last run", [], [worst])
     notes.never("delivery", "it names the wrong run", [], [day.delivered_by != runs])
 
 

@@ -21,10 +21,13 @@ _CHECKS = {
     "reserve": "reserve_payment",
     "surplus_energy": "surplus_energy",
     "congestion_rent": "congestion_rent",
+    "congestion_shortfall": "congestion_rent",
+    "loss_surplus": "loss_surplus",
     "cmsc_credit": "cmsc",
     "reallocation_credit": "reallocation",
     "reallocation_charge": "reallocation",
 }
+_PASSED_TO_LOADS = ("congestion_shortfall", "loss_surplus")
 _UNROUNDED_DOLLARS = 0.001
 _Key = tuple[str, int]
 
@@ -45,7 +48,8 @@ class Books:
         for lines in self.settlement.charges:
             self._check_arithmetic(lines)
         self._check_sales(due)
-        self._check_payers(served_mw)
+        self._check_payers(due, served_mw)
+        self._check_rents(due)
         self._check_shortfalls(due)
 
     def spread(self, agent: Ints, interval: Ints, values: Floats) -> Floats:
@@ -80,7 +84,7 @@ class Books:
         notes.zero("rounding", problem, [], [cents["rounding", NONE] / 100], most)
 
     def _check_arithmetic(self, lines: Charges) -> None:
-        is_charge = lines.charge_type in _FUNDED_BY.values()
+        is_charge = lines.charge_type in (*_FUNDED_BY.values(), *_PASSED_TO_LOADS)
         error = lines.cents / 100 - (-1 if is_charge else 1) * lines.quantity_mwh * lines.price
         problem = f"a line of {lines.charge_type} is ${{}} from its quantity times its price"
         error = self.spread(lines.agent, lines.interval, error)
@@ -98,6 +102,9 @@ class Books:
                 # It funds credits that were each rounded.
                 line, total = line * len(case.loads), total * len(case.loads) + LINE_DOLLARS
             error = self.dollars(key) - due.dollars.get(key, 0)
+            if key[0] in _PASSED_TO_LOADS:
+                error[-1], error[:-1] = error.sum(axis=0), 0
+                line, total = line * (1 + len(case.loads)), total + 0.01
             owed = (
                 "the change of position at its price" if key in due.mwh else f"is due as {key[0]}"
             )
@@ -110,8 +117,8 @@ class Books:
                 problem = "the quantity is {} MWh from the change of position"
                 notes.zero(check, problem, names, self.mwh(key) - due.mwh[key])
 
-    def _check_payers(self, served_mw: Floats) -> None:
-        """Loads share reserves and congestion credits by what they took, where they took any."""
+    def _check_payers(self, due: Due, served_mw: Floats) -> None:
+        """Loads share reserves, and what the network passes on, by what they took, if any."""
         case, lines = self.parameters.case, self._lines
         zones = {bus.name: bus.zone for bus in case.buses}
         for charge, product in lines:
@@ -120,17 +127,38 @@ class Books:
                 credits = [("reserve", product)]
             elif charge == "cmsc_charge":
                 zone, credits = None, [key for key in lines if key[0] == "cmsc_credit"]
+            elif charge in _PASSED_TO_LOADS:
+                zone, credits = None, []
             else:
                 continue
             pays = np.array([zone in (None, zones[load.bus]) for load in case.loads])
             mw = served_mw * pays[:, None]
             total_mw = mw.sum(axis=0)
             pot = sum(self.dollars(key).sum(axis=0) for key in credits)
+            if charge in _PASSED_TO_LOADS:
+                pot = -due.dollars[charge, NONE][-1]
             share = pot * mw / total_mw.clip(TOLERANCE_MW)
             error = self.dollars((charge, product))[case.rows["load"]] + share
             problem = f"its {charge} is ${{}} from its share by delivered energy"
             error = error * (total_mw > TOLERANCE_MW)
-            self.notes.zero("funding", problem, self.parameters.loads, error, LINE_DOLLARS)
+            self.notes.zero(
+                "funding",
+                problem,
+                self.parameters.loads,
+                error,
+                LINE_DOLLARS + due.leeway * (charge in _PASSED_TO_LOADS) * len(case.lines),
+            )
+
+    def _check_rents(self, due: Due) -> None:
+        """The limits' rents, which earlier releases did not keep, add up to the ledger's."""
+        if len((rents := self.settlement.rents).dollars):
+            owed = sum(
+                due.dollars[key, NONE][-1] for key in ("congestion_rent", "congestion_shortfall")
+            )
+            error = np.bincount(rents.interval, rents.dollars, len(self.notes.grid)) - owed
+            tolerance = LINE_DOLLARS + due.leeway * 2 * len(self.parameters.case.lines)
+            problem = "the limits' rents are ${} from the network's"
+            self.notes.zero("congestion_rent", problem, [], [error], tolerance)
 
     def _check_shortfalls(self, due: Due) -> None:
         notes, names, stored = self.notes, self.parameters.units, self.settlement.shortfalls

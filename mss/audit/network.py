@@ -1,12 +1,11 @@
 """Balance at each bus, flows from bus angles, and limits that give way only at their price."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
+from mss.audit.limits import Limits, price_tolerance, spells
 from mss.audit.parameters import ResourceParameters, given, withdrawn_mw
+from mss.audit.power_flow import Lines
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.results import Prices, Schedule
@@ -16,40 +15,29 @@ class PowerFlow:
     def __init__(self, parameters: ResourceParameters) -> None:
         self._parameters, case = parameters, parameters.case
         self._buses = [bus.name for bus in case.buses]
-        self._lines = [line.name for line in case.lines]
-        self._limit_mw = given(case.lines, "limit_mw")
-        self._susceptance = 1 / given(case.lines, "reactance")
-        self._is_link = self._susceptance == 0
-        ends = sparse.lil_array((len(case.lines), len(case.buses)))
-        for row, line in enumerate(case.lines):
-            ends[row, case.bus_index[line.from_bus]] += 1
-            ends[row, case.bus_index[line.to_bus]] -= 1
-        self.ends = ends.tocsr()
-        """[line, bus]: 1 where it leaves, and -1 where it arrives."""
-        laplacian = (self.ends.T @ self.ends.multiply(self._susceptance)).tocsr()
-        laplacian.eliminate_zeros()
-        # One bus of each island is tied to ground. Nothing flows there if the island balances.
-        island = connected_components(laplacian, directed=False)[1]
-        ground = np.zeros(len(case.buses))
-        ground[np.unique(island, return_index=True)[1]] = self._susceptance.max(initial=1)
-        self._angles = splu((laplacian + sparse.diags_array(ground)).tocsc())
+        self._names = [line.name for line in case.lines]
+        self._lines = Lines(case)
+        self.limits = Limits(case, self._lines)
 
     def check(self, notes: Notes, schedule: Schedule) -> None:
         parameters, case, flow_mw = self._parameters, self._parameters.case, schedule.flow_mw
         injection_mw = -schedule.surplus_mw
         np.add.at(injection_mw, case.agent_bus, schedule.mw)
-        error = injection_mw - self.ends.T @ flow_mw
+        lines = self._lines
+        injection_mw -= abs(lines.ends).T @ (lines.resistance * flow_mw**2) / 2
+        error = injection_mw - lines.ends.T @ flow_mw
         notes.zero("balance", "out of balance by {} MW", self._buses, error)
         # Only station service may go unsupplied without any load being shed for it.
         excess = -schedule.surplus_mw
         np.subtract.at(excess, case.agent_bus, withdrawn_mw(case, schedule))
         notes.at_most("balance", "spills {} MW less than nothing", self._buses, excess)
 
-        angles = self._angles.solve(injection_mw - self.ends.T @ (flow_mw * self._is_link))
-        error = np.where(self._is_link, 0, flow_mw - self._susceptance * (self.ends @ angles))
-        notes.zero("flow", "flow is {} MW from what the injections cause", self._lines, error)
-        excess = np.where(self._is_link, np.abs(flow_mw) - self._limit_mw, 0)
-        notes.at_most("line_limit", "flow is {} MW above its limit", self._lines, excess)
+        link_mw = flow_mw * lines.is_link[:, None]
+        injection_mw -= lines.ends.T @ link_mw
+        error = flow_mw - link_mw
+        for in_service, steps in spells(schedule):
+            error[:, steps] -= lines.circuit(in_service).flows_mw(injection_mw[:, steps])
+        notes.zero("flow", "flow is {} MW from what the injections cause", self._names, error)
 
         renewables, loads = case.rows["renewable"], case.rows["load"]
         mw = np.vstack([schedule.mw[renewables], -schedule.mw[loads]])
@@ -62,23 +50,42 @@ class PowerFlow:
             "limits", "{} MW from its forecast, which is negative and so fixed", names, error
         )
 
-    def overload_mw(self, schedule: Schedule) -> Floats:
-        return np.where(self._is_link, 0, np.abs(schedule.flow_mw) - self._limit_mw).clip(0)
-
     def check_prices(self, notes: Notes, schedule: Schedule, marginal: Prices) -> None:
-        """Only a full line has a price, and those prices alone set the buses' apart."""
-        full = np.sign(marginal.line) * schedule.flow_mw > self._limit_mw - TOLERANCE_MW
-        most = np.where(self._is_link, np.inf, self._parameters.case.overload_price)
-        excess = np.abs(marginal.line) - np.where(full, most, 0)
-        problem = "its price is ${} more than its flow allows"
-        notes.at_most("line_price", problem, self._lines, excess, TOLERANCE_PRICE)
+        """The limits' prices and the marginal losses alone set the buses' apart."""
+        lines, price = self._lines, marginal.energy
+        self.limits.check_prices(notes, schedule, marginal)
         # What is left of the differences across AC lines must drive no flow out of any bus.
-        left = self.ends @ marginal.energy + marginal.line
+        left = lines.ends @ price + self.limits.line_prices(schedule, marginal)
+        left += lines.resistance * schedule.flow_mw * (abs(lines.ends) @ price)
         problem = "its price is ${} from the difference between its ends"
-        notes.zero("line_price", problem, self._lines, left * self._is_link, TOLERANCE_PRICE)
-        error = self._angles.solve(self.ends.T @ (self._susceptance * left))
+        tolerance = price_tolerance(self._parameters.case, marginal)
+        notes.zero("line_price", problem, self._names, left * lines.is_link[:, None], tolerance)
         problem = "its price is ${} from what the lines' prices give"
-        notes.zero("line_price", problem, self._buses, error, TOLERANCE_PRICE)
+        notes.zero("line_price", problem, self._buses, self._at_buses(schedule, left), tolerance)
+
+    def earnings(self, old: Schedule, new: Schedule, prices: Prices) -> tuple[Floats, Floats]:
+        """[interval]: the $/h of congestion rent on a change of flows, and of surplus on losses."""
+        lines, price, change_mw = self._lines, prices.energy, new.flow_mw - old.flow_mw
+        spread = -(lines.ends @ price)
+        whole = (change_mw * spread).sum(axis=0)
+        if not self._parameters.case.market.losses:
+            return whole, 0 * whole
+        lost_mw = lines.resistance * (new.flow_mw**2 - old.flow_mw**2)
+        whole -= (lost_mw * (abs(lines.ends) @ price)).sum(axis=0) / 2
+        # Between the prices that the limits alone would give, on the AC lines that are closed.
+        closed = (new.line_available_mw > 0) & ~lines.is_link[:, None]
+        at_limits = self.limits.line_prices(new, prices)
+        spread = np.where(closed, lines.ends @ self._at_buses(new, at_limits), spread)
+        rent = (change_mw * spread).sum(axis=0)
+        return rent, whole - rent
+
+    def _at_buses(self, schedule: Schedule, along_lines: Floats) -> Floats:
+        """[bus, interval]: the figures whose differences best give these, as angles would."""
+        figures = np.zeros(schedule.surplus_mw.shape)
+        for in_service, steps in spells(schedule):
+            circuit = self._lines.circuit(in_service)
+            figures[:, steps] = circuit.solve(figures[:, steps], along_lines[:, steps])[0]
+        return figures
 
     def check_slacks(self, notes: Notes, schedule: Schedule, marginal: Prices, bid: Floats) -> None:
         """A soft limit is broken only where the marginal price has reached its penalty."""
@@ -86,12 +93,9 @@ class PowerFlow:
         loads = case.rows["load"]
         unserved_mw = (schedule.available_mw + schedule.mw)[loads]
         shed_mw = schedule.firm_mw + schedule.mw[loads]
-        overload_mw = self.overload_mw(schedule)
-        line_price = np.sign(schedule.flow_mw) * marginal.line
         short_price = shortfall_prices(case, schedule, -TOLERANCE_MW)
         load_price = marginal.energy[case.agent_bus[loads]]
         for check, what, names, mw, price, penalty in (
-            ("line_limit", "overloaded", self._lines, overload_mw, line_price, case.overload_price),
             ("slack", "unserved", parameters.loads, unserved_mw, load_price, bid),
             ("slack", "shed", parameters.loads, shed_mw, load_price, case.value_of_lost_load),
             (

@@ -41,6 +41,10 @@ class News:
         edges = np.cumsum([len(self._forecasters), len(parameters.products)])
         forecast_mw, required_mw, minimum_mw = np.split(seen, edges)
         renewables = case.rows["renewable"]
+        plants = len(parameters.renewables)
+        forecast_mw[:plants] = np.minimum(
+            forecast_mw[:plants], self._left_mw(run, "renewable", parameters.renewables)
+        )
         error = schedule.available_mw[renewables.start :] - forecast_mw
         notes.zero("knowledge", "saw {} MW more or less than was known", self._forecasters, error)
         error = schedule.available_mw[: len(parameters.units)] - self._capacity_mw(run)
@@ -50,6 +54,7 @@ class News:
             parameters.units,
             error,
         )
+        self._check_other_outages(notes, run, schedule)
         self._check_load_minimums(notes, run, schedule, bid)
         self._check_requirements(notes, run, schedule, np.nan_to_num(required_mw), plan)
 
@@ -143,10 +148,31 @@ class News:
             self._case.forecasts, parameters.units, self._self_schedule_mw, run.decided_at, grid
         )
         mw = np.minimum(parameters.pmax_mw, stated_mw)
-        for outage in self._case.outages:
+        return np.minimum(mw, self._left_mw(run, "unit", parameters.units))
+
+    def _check_other_outages(self, notes: Notes, run: Run, schedule: Schedule) -> None:
+        case, storage, lines = self._case, self._parameters.storage, list(self._case.line_index)
+        rated_mw = np.minimum(
+            given(case.storage, "discharge_mw"), self._left_mw(run, "storage", storage)
+        )
+        for names, mw, left_mw in (
+            (storage, schedule.available_mw[case.rows["storage"]], rated_mw),
+            (lines, schedule.line_available_mw, self._left_mw(run, "line", lines)),
+        ):
+            error = mw.clip(max=1e30) - left_mw.clip(max=1e30)
+            notes.never(
+                "outage",
+                "its capacity is not what known outages leave",
+                names,
+                np.abs(error) > TOLERANCE_MW,
+            )
+
+    def _left_mw(self, run: Run, kind: str, names: list[str]) -> Floats:
+        grid, mw = run.grid, np.full((len(names), len(run.grid)), np.inf)
+        for outage in self._case.outages_of[kind]:
             end = np.inf if outage.end is None else outage.end
             during = (outage.start < grid.ends) & (grid.starts < end)
             if outage.known_at <= run.decided_at and during.any():
-                row = mw[self._parameters.units.index(outage.agent)]
+                row = mw[names.index(outage.agent)]
                 row[during] = row[during].clip(max=outage.available_mw)
         return mw

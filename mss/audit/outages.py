@@ -23,7 +23,8 @@ class Outages:
     ) -> None:
         self._parameters, self._grid, self._opening = parameters, delivered.grid, opening
         self.day_ahead_at, self._on = day_ahead.decided_at, delivered.committed
-        self._sold_on = day_ahead.schedule.on(self._grid).committed
+        sold = day_ahead.schedule.on(self._grid)
+        self._sold_on, self.lines_a_day_ahead_mw = sold.committed, sold.line_available_mw
         self._stops = history(self._on, self._grid, opening)[0] & ~self._on
         self.tripped = np.zeros_like(self._on)
         """[unit, interval]: from a trip that stopped it, to the interval in which it is back."""

@@ -17,6 +17,9 @@ from mss.market.clock import NEVER
 from mss.market.ledger import NONE
 from mss.market.results import MarketSchedule, Prices, Schedule, Trade
 
+_OF_THE_NETWORK = ("congestion_rent", NONE), ("congestion_shortfall", NONE), ("loss_surplus", NONE)
+"""All are due to the operator here. The last two are then shared among loads."""
+
 
 @dataclass(eq=False)
 class Due:
@@ -66,7 +69,7 @@ class Positions:
         shape = len(parameters.agents), len(grid)
         owed = Due(
             {key: np.zeros(shape) for key in sold},
-            {key: np.zeros(shape) for key in (*sold, ("congestion_rent", NONE))},
+            {key: np.zeros(shape) for key in (*sold, *_OF_THE_NETWORK)},
             np.zeros(shape),
             np.zeros(len(grid)),
             *np.zeros((6, len(parameters.units), len(grid))),
@@ -113,8 +116,11 @@ class Positions:
         mwh = (old.surplus_mw - new.surplus_mw) * hours
         owed.mwh["surplus_energy", NONE][-1, span] += mwh.sum(axis=0)
         owed.dollars["surplus_energy", NONE][-1, span] += (mwh * prices.energy).sum(axis=0)
-        rent = (old.flow_mw - new.flow_mw) * (self._power_flow.ends @ prices.energy) * hours
-        owed.dollars["congestion_rent", NONE][-1, span] += rent.sum(axis=0)
+        rent, surplus = self._power_flow.earnings(old, new, prices)
+        foreseen_mw = self._eligible.outages.lines_a_day_ahead_mw[:, span]
+        short = np.where((new.line_available_mw < foreseen_mw).any(axis=0), rent.clip(max=0), 0)
+        for key, per_h in zip(_OF_THE_NETWORK, (rent - short, short, surplus), strict=True):
+            owed.dollars[key][-1, span] += per_h * hours
         dearest = np.abs(np.vstack([prices.energy, prices.reserve])).max(axis=0)
         owed.leeway[span] += 2 * NOISE_MW * dearest * hours
 

@@ -1,5 +1,7 @@
 """A run's prices against its renewables, loads and requirements, and paid against marginal."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
@@ -28,6 +30,9 @@ def check_prices(
             ([line.name for line in case.lines], paid.line - marginal.line),
         ):
             notes.zero("paid_price", "its price is ${} from the marginal one", names, error, 1e-6)
+        apart = paid.further + replace(marginal.further, price=-marginal.further.price)
+        problem = "a limit's price is ${} from the marginal one"
+        notes.zero("paid_price", problem, [], [np.abs(apart.price).max(initial=0)], 1e-6)
 
     price = marginal.energy[case.agent_bus]
     margin = price[case.rows["renewable"]] - offers.renewable_price

@@ -68,7 +68,7 @@ class _Auditor:
         self._case, self._parameters, self._corrected = case, ResourceParameters(case), corrected
         self._power_flow, self._news = PowerFlow(self._parameters), News(self._parameters)
         self._book, self._past = OfferBook(self._parameters), Carryover(self._parameters)
-        self._own_outages = () if refunds_outages else case.outages
+        self._own_outages = () if refunds_outages else case.outages_of["unit"]
         self._plan: Standing | None = None
         self._last: RunResult | None = None
         self._dispatched_until = case.first_minute
@@ -86,6 +86,7 @@ class _Auditor:
         target_mwh = self._target_mwh(run, plan)
         if self._corrected:
             self._check_reports(notes, result, offers, target_mwh)
+        self._power_flow.limits.check_overloads(notes, schedule)
         self._power_flow.check_slacks(notes, schedule, result.marginal, offers.bid)
         dispatchable = self._news.check(notes, run, schedule, plan, offers.bid)
         self._power_flow.check_prices(notes, schedule, result.marginal)
@@ -192,7 +193,7 @@ class _Auditor:
             notes.at_most("gap", "it is called optimal ${} outside its gap", [], [excess], 0.01)
         check_targets(notes, self._parameters, result, offers, target_mwh)
         if run.kind == "dispatch" or not case.dispatches:
-            check_scarcity(notes, self._parameters, self._power_flow, result)
+            check_scarcity(notes, self._parameters, result)
 
     def _target_mwh(self, run: Run, plan: Standing) -> Floats:
         if not self._case.storage or run.kind == "day-ahead":

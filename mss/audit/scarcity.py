@@ -3,21 +3,18 @@
 import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, Notes
-from mss.audit.network import PowerFlow
 from mss.audit.parameters import ResourceParameters
 from mss.market.results import SCARCITY_CAUSES, RunResult
 
 
-def check_scarcity(
-    notes: Notes, parameters: ResourceParameters, power_flow: PowerFlow, result: RunResult
-) -> None:
+def check_scarcity(notes: Notes, parameters: ResourceParameters, result: RunResult) -> None:
     case, schedule, stored = parameters.case, result.schedule, result.scarcity
     shed_mw = schedule.firm_mw + schedule.mw[case.rows["load"]]
     slack_mw = {
         "unserved_mw": np.vstack([shed_mw, -schedule.surplus_mw]).clip(0),
         "reserve_short_mw": schedule.reserve_short_mw,
         "surplus_mw": schedule.surplus_mw.clip(0),
-        "overload_mw": power_flow.overload_mw(schedule),
+        "overload_mw": schedule.overload_mw,
     }
     largest_mw = np.vstack(list(slack_mw.values())).max(axis=0)
     unexplained = largest_mw * (schedule.grid.starts < result.run.settles_until)

@@ -118,6 +118,7 @@ class Standing:
         self._trace.committed_at[:, span] = np.minimum(earlier, now)
         self._cover(self.schedule, schedule)
         self._cover(self._prices, result.pricing.prices)
+        self._prices = self._prices.with_further(result.pricing.prices)
         if result.pricing.market_schedule is not None:
             self._cover(self._market, result.pricing.market_schedule)
         for row, levels in enumerate(np.column_stack([opening.level_mwh, schedule.level_mwh])):

@@ -20,7 +20,7 @@ def check_storage(
     mw, level_mwh, hours = schedule.mw[rows], schedule.level_mwh, schedule.grid.hours
     up_mw = schedule.reserve_mw[rows][:, parameters.up].sum(axis=1)
     down_mw = schedule.reserve_mw[rows][:, ~parameters.up].sum(axis=1)
-    discharge_mw, charge_mw = _ratings_mw(parameters)
+    discharge_mw, charge_mw = _ratings_mw(parameters, schedule)
     excess = np.maximum(mw + up_mw - discharge_mw, down_mw - mw - charge_mw)
     notes.at_most("storage", "power and reserve are {} MW beyond its rating", names, excess)
 
@@ -69,7 +69,7 @@ def check_storage_prices(
     up_mw = schedule.reserve_mw[rows][:, parameters.up].sum(axis=1)
     down_mw = schedule.reserve_mw[rows][:, ~parameters.up].sum(axis=1)
     way_in, way_out = given(storage, "charge_efficiency"), given(storage, "discharge_efficiency")
-    discharge_mw, charge_mw = _ratings_mw(parameters)
+    discharge_mw, charge_mw = _ratings_mw(parameters, schedule)
     price = result.marginal.energy[case.agent_bus[rows]]
     worth = np.where(mw > 0, (price - given(storage, "variable_cost")) * way_out, price / way_in)
     # Which way an idle storage may go can be fixed before prices are found.
@@ -94,8 +94,12 @@ def check_storage_prices(
     notes.at_most("energy_price", problem, parameters.storage, gain, TOLERANCE_PRICE)
 
 
-def _ratings_mw(parameters: ResourceParameters) -> tuple[Floats, Floats]:
-    """[storage, 1]: for discharging, and for charging."""
-    storage = parameters.case.storage
+def _ratings_mw(parameters: ResourceParameters, schedule: Schedule) -> tuple[Floats, Floats]:
+    """[storage, interval]: for discharging and for charging. An outage cuts both alike."""
+    storage, left_mw = (
+        parameters.case.storage,
+        schedule.available_mw[parameters.case.rows["storage"]],
+    )
     discharge_mw, charge_mw = given(storage, "discharge_mw"), given(storage, "charge_mw", np.nan)
-    return discharge_mw, np.where(np.isnan(charge_mw), discharge_mw, charge_mw)
+    share = np.where(left_mw < discharge_mw, left_mw / discharge_mw.clip(1e-12), 1)
+    return share * discharge_mw, share * np.where(np.isnan(charge_mw), discharge_mw, charge_mw)

@@ -14,18 +14,20 @@ from mss.clearing.search.progress import Progress
 from mss.clearing.search.relaxation import Relaxation, Relaxed
 from mss.clearing.search.undoing import nearest_commitment
 from mss.clearing.solvers.base import out_of_time
+from mss.clearing.transmission import worth_monitoring
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
 from mss.market.fleet import column
 from mss.market.results import Prices, Schedule
 
 _FAR_LARGER = 10
+_LOSS_ROUNDS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Cleared:
     window: Window
-    """With the commitment that was chosen, and the lines that were needed."""
+    """With the commitment that was chosen, and the limits that were needed."""
     dispatch: Dispatch
     bound: float | None
     timed_out: bool = False
@@ -52,17 +54,17 @@ def clear(window: Window) -> Cleared:
         return Cleared(best.model.window, best, best.bound)
     progress = Progress(window.case.solver)
     best = _commit(window, progress)
-    if not (
-        progress.timed_out or _is_within_gap(best.objective, progress.bound, window.case.solver.gap)
-    ):
-        # A unit that is a millionth on has passed for off, and made the search's schedule cheaper.
-        progress.exact = True
-        found = best.model.window
-        best = min(
-            best,
-            _commit(replace(found, commitment_bounds=window.commitment_bounds), progress),
-            key=lambda d: d.objective,
-        )
+    for _ in range(_LOSS_ROUNDS if window.case.market.losses else 1):
+        gap, found = window.case.solver.gap, best.model.window
+        if progress.timed_out or _is_within_gap(best.objective, progress.bound, gap):
+            break
+        # The search took the losses' tangent at other flows. Or else a unit that is a millionth on
+        # has passed for off, and made the search's schedule cheaper.
+        progress.exact = not window.case.market.losses
+        again = _commit(replace(found, commitment_bounds=window.commitment_bounds), progress)
+        if again.objective >= best.objective - _noise(best.objective):
+            break
+        best = again
     return Cleared(
         replace(best.model.window, commitment_bounds=window.commitment_bounds),
         best,
@@ -73,8 +75,10 @@ def clear(window: Window) -> Cleared:
 
 def _commit(window: Window, progress: Progress) -> Dispatch:
     """The standing plan is where the search starts, and it stays unless something is cheaper."""
-    problem = Problem(replace(window, ceiling_mw=_ceilings_mw(window)))
     best = None if window.standing is None else dispatch(window)
+    if best is not None:
+        window = replace(window, loss_flow_mw=best.model.window.loss_flow_mw)
+    problem = Problem(replace(window, ceiling_mw=_ceilings_mw(window)))
     if best is not None:
         problem.add_limits(best.model.flows_mw(best.x))
     relaxation = (Decomposition if is_worthwhile(problem) else Relaxation)(problem, progress)
@@ -96,7 +100,7 @@ def _commit(window: Window, progress: Progress) -> Dispatch:
         if best is not None and found.objective >= best.objective - _noise(best.objective):
             return best
         commitment = nearest_commitment(problem, found.required().x, progress)
-        monitored = window.monitored | problem.limited.any(axis=1)
+        monitored = window.monitored | worth_monitoring(window, problem.transmission.limits)
         new = dispatch(replace(window, commitment=commitment, monitored=monitored))
         if best is None or new.objective < best.objective - _noise(best.objective):
             best = new
@@ -119,6 +123,7 @@ def _ceilings_mw(window: Window) -> Floats | None:
     uses_mw = np.vstack([demand_mw, window.station_service_mw, outlook.requirement_mw])
     floors_mw = fleet.pmin_mw, window.opening.output_mw, window.ending.min_mw
     ceiling_mw = np.fmax.reduce(floors_mw) + uses_mw.sum(axis=0).max() + charge_mw + 1
+    ceiling_mw *= 2 if case.market.losses else 1
     dwarfs = fleet.pmax_mw > _FAR_LARGER * ceiling_mw
     # More output could pay a unit that offers below the price of spilling it.
     dwarfs &= window.offers.step_price[:, -1].min(axis=1) > -case.surplus_price

@@ -7,6 +7,7 @@ import numpy as np
 
 from mss.clearing.algebra.program import Program
 from mss.clearing.duals import PricedProgram
+from mss.clearing.losses import LossRounds
 from mss.clearing.model import Model
 from mss.clearing.slacks import slack_columns
 from mss.clearing.solvers import Limits, solve
@@ -38,9 +39,10 @@ class Dispatch:
 
 
 def dispatch(window: Window, *, ties_matter: bool = True) -> Dispatch:
-    """Dispatch `window.commitment`, adding line limits and storage modes as they prove needed."""
+    """Dispatch `window.commitment`, finding its limits, storage modes and losses on the way."""
     model = Model(replace(window, commitment_bounds=None))
     one_way = np.zeros(model.storage.columns("charging").shape, dtype=bool)
+    losses, curvature = None if window.loss_flow_mw is None else LossRounds(window), None
     while True:
         program, bound = model.program.relaxed(), None
         if one_way.any():
@@ -50,12 +52,15 @@ def dispatch(window: Window, *, ties_matter: bool = True) -> Dispatch:
             chosen = solve(program, window.case.solver, limits).required()
             program, bound = nearest_modes(model, program, one_way, chosen), chosen.bound
         solved = PricedProgram(model, program)
-        x, wider = solved.x, model.with_violated_lines(solved.x)
+        x, wider = solved.x, model.with_violated_limits(solved.x)
         if wider is None and (ties_matter or model.penalty(x) or _both_ways(model, x).any()):
             x = nearest_dispatch(solved)
-            wider = model.with_violated_lines(x)
+            wider = model.with_violated_limits(x)
         if wider is not None:
-            model = Model(wider)
+            model = Model(wider, curvature)
+        elif losses is not None and not losses.is_settled(flow_mw := model.flows_mw(x)):
+            curvature = losses.next_curvature(flow_mw, solved.prices().energy)
+            model = Model(replace(model.window, loss_flow_mw=losses.around_mw.copy()), curvature)
         elif (both := _both_ways(model, x) & ~one_way).any():
             one_way |= both
         else:
@@ -67,11 +72,11 @@ def _both_ways(model: Model, x: Floats) -> Bools:
     return np.minimum(model.storage["charge"].value(x), model.storage["discharge"].value(x)) > 1e-7
 
 
-def solve_within_lines(model: Model, formulate: Callable[[Model], Program]) -> PricedProgram:
-    """Solve a pricing rule's program, adding the line limits that it breaks."""
+def solve_within_limits(model: Model, formulate: Callable[[Model], Program]) -> PricedProgram:
+    """Solve a pricing rule's program, adding the limits that it breaks."""
     while True:
         solved = PricedProgram(model, formulate(model))
-        wider = model.with_violated_lines(solved.x)
+        wider = model.with_violated_limits(solved.x)
         if wider is None:
             return solved
         model = Model(wider)

@@ -16,11 +16,12 @@ import numpy as np
 from mss.clearing.algebra.presolve import presolve
 from mss.clearing.algebra.program import Program
 from mss.clearing.model import Model
-from mss.clearing.slacks import SlackUse, overload_columns, slack_columns
+from mss.clearing.slacks import SlackUse, slack_columns
 from mss.clearing.solvers import Limits, Solution, load
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.results import Prices
+from mss.network.state import NetworkState
 
 _BINDS = 1e-9
 _NONZERO = 1e-7
@@ -62,14 +63,15 @@ class PricedProgram:
         is_idle[slack_columns(model, use)] = True
         at = np.flatnonzero(is_idle[self.reduced.columns])
         idle = self.reduced.columns[at]
-        surplus, island = model.buses.columns("surplus"), model.network.island
-        overloads = overload_columns(model)
+        surplus, network = model.buses.columns("surplus"), model.network
+        overloads, limits = model.transmission.overloads, model.transmission.limits
         lost_load = model.window.case.value_of_lost_load * model.window.grid.hours
         direction = _Direction(
             np.full(self._balance.shape, model.window.case.market.price_tie == "next"),
             np.zeros(self._balance.shape),
             np.zeros(len(self.x)),
         )
+        direction.relief[self._first_curve_steps()] = _FIRM * _GROWTH
         turned, duals = np.zeros_like(direction.rising), self.solution.row_dual
         for _ in range(_MOST_TURNS):
             if not (moved := self._move(binding, direction)).found:
@@ -80,7 +82,7 @@ class PricedProgram:
             reached[idle] = moved.reduced_cost[at] <= _REACHED * binding.cost[at]
             spills = reached[surplus]
             sheds = (duals[self._balance] >= lost_load * (1 - _REACHED)) & direction.rising
-            sheds &= (use.unserved_mw == 0)[island]
+            sheds &= network.at_buses(use.unserved_mw) == 0
             unserved = model.unserved.columns("supply")
             pool, interval = np.nonzero(reached[unserved])
             sheds[model.load_pools.bus[pool], interval] = True
@@ -88,13 +90,13 @@ class PricedProgram:
             sheds[model.deficit_pools.bus] |= reached[deficits]
             reached[surplus] = reached[unserved] = reached[deficits] = False
             # A full line gives way first, so that it does not matter which penalty is the lower.
-            full = (np.abs(duals[self._limit]) > _NONZERO) & (spills | sheds).any(axis=0)
-            over = overloads[:, full][is_idle[overloads[:, full]]]
+            full = (np.abs(duals[self._limit]) > _NONZERO) & is_idle[overloads]
+            over = overloads[full & np.any((spills | sheds)[:, limits.step], axis=0)]
             reached[over] |= direction.relief[over] == 0
             if reached.any():
                 direction.relief[reached] = _heavier(direction.relief[reached])
                 continue
-            spills, sheds = (_throughout(island, cells) for cells in (spills, sheds))
+            spills, sheds = (_throughout(network, cells) for cells in (spills, sheds))
             # Where the last MW could only be spilled, the next one sets the price, and the reverse.
             turn = np.where(direction.rising, sheds, spills) & ~turned
             if turn.any():
@@ -104,6 +106,12 @@ class PricedProgram:
             else:
                 break
         return model.prices(duals[self._balance], duals[self._requirement], duals[self._limit])
+
+    def _first_curve_steps(self) -> Ints:
+        """The losses' curvature is in a price only as far as it must be, and so seldom at all."""
+        if (curvature := self.model.curvature) is None:
+            return np.zeros(0, dtype=np.int64)
+        return np.append(curvature.columns("up")[:, 0], curvature.columns("down")[:, 0])
 
     def _binding(self) -> Program:
         """The directions in which the solution can move."""
@@ -116,6 +124,8 @@ class PricedProgram:
             return np.where(at_low, 0, -np.inf), np.where(at_high | (low == high), 0, np.inf)
 
         lower, upper = cone(solution.x, program.lower, program.upper, solution.reduced_cost)
+        if self.model.curvature is not None:
+            lower[np.isin(self.reduced.columns, self._first_curve_steps())] = 0
         row_lower, row_upper = cone(
             program.activity(solution.x), program.row_lower, program.row_upper, solution.row_dual
         )
@@ -178,12 +188,9 @@ def _heavier(weight: Floats) -> Floats:
     return (_GROWTH * weight).clip(_FIRM, _HEAVIEST)
 
 
-def _throughout(island: Ints, cells: Bools) -> Bools:
+def _throughout(network: NetworkState, cells: Bools) -> Bools:
     """[bus, interval]: every bus of each island that has such a cell."""
-    found = np.zeros_like(cells)
-    bus, interval = np.nonzero(cells)
-    found[island[bus], interval] = True
-    return found[island]
+    return network.at_buses(network.by_island(cells.astype(float))) > 0
 
 
 def _uneven(count: int) -> Floats:

@@ -26,10 +26,12 @@ from mss.clearing.formulation import (
 )
 from mss.clearing.formulation.shape import Declare, Shape, template
 from mss.clearing.given_output import with_meters, with_self_schedules
+from mss.clearing.losses import Curvature
 from mss.clearing.slacks import SlackUse, slack_columns
+from mss.clearing.transmission import Transmission, worth_monitoring
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
-from mss.market.network import network_of
+from mss.market.limits import BASE_CASE, LimitPrices
 from mss.market.products import counts_toward, is_headroom
 from mss.market.results import DECIMALS, Prices, Schedule
 
@@ -40,15 +42,16 @@ _CLOSED = 100
 class Model:
     """`program` goes to a solver; the groups say where each variable and row is within it."""
 
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: Window, curvature: Curvature | None = None) -> None:
         self.window = window
-        self.network = network_of(window.case)
+        self.network = window.network
         self._assembly = Assembly()
         self._shape = Shape(len(window.grid))
         self._add_units()
         self._add_storage()
         self._add_pools()
-        self._add_network()
+        self._add_buses()
+        self._add_network(curvature)
         self._add_requirements()
         self.adequacy_rows = self._add_adequacy()
         program = with_self_schedules(self._assembly.program(), self.units, window)
@@ -119,8 +122,8 @@ class Model:
             cap = self._add(1, {"cap_mw": outlook.renewable_cap_mw}, pools.declare_cap)
             self._assembly.connect(cap.inlet("total"), self.renewables["supply"])
 
-    def _add_network(self) -> None:
-        window, case, grid = self.window, self.window.case, self.network
+    def _add_buses(self) -> None:
+        window, case = self.window, self.window.case
         hours, connect = window.grid.hours, self._assembly.connect
         demand_mw = window.station_service_mw.copy()
         loads = case.rows["load"]
@@ -132,30 +135,30 @@ class Model:
             {"hours": hours, "demand_mw": demand_mw, "surplus_price": case.surplus_price},
             network.declare_bus,
         )
-        limits = {"limit_mw": grid.limit_mw[grid.is_link]}
-        self.links = self._add(int(grid.is_link.sum()), limits, network.declare_link)
         supply = self.buses.inlet("supply")
         connect(supply[case.agent_bus[case.rows["unit"]]], self.units["output"])
         connect(supply[case.agent_bus[case.rows["storage"]]], self.storage["output"])
         connect(supply[self.renewable_pools.bus], self.renewables["supply"])
         connect(supply[self.load_pools.bus], self.unserved["supply"])
         connect(supply[self.deficit_pools.bus], self.deficits["supply"])
-        connect(supply[grid.to_bus[grid.is_link]], self.links["flow"])
-        connect(supply[grid.from_bus[grid.is_link]], self.links["flow"], -1.0)
 
-        islands = self._add(int(grid.island.max()) + 1, {}, network.declare_island)
-        connect(islands.inlet("export")[grid.island], self.buses["export"])
+    def _add_network(self, curvature: Curvature | None) -> None:
+        state, assembly, supply = self.network, self._assembly, self.buses.inlet("supply")
+        links = np.flatnonzero(state.branches.is_link)
+        ratings = dict(zip(("forward_mw", "back_mw"), state.rating_mw[:, links], strict=True))
+        self.links = self._add(len(links), ratings, network.declare_link)
+        assembly.connect(supply[state.branches.to_bus[links]], self.links["flow"])
+        assembly.connect(supply[state.branches.from_bus[links]], self.links["flow"], -1.0)
 
-        monitored = np.flatnonzero(window.monitored)
-        limits = {"limit_mw": grid.limit_mw[monitored]}
-        self.lines = self._add(
-            len(monitored),
-            {"hours": hours, "overload_price": case.overload_price, **limits},
-            network.declare_line,
-        )
-        factors = grid.shift_factors(monitored)
-        line, bus = np.nonzero(factors)
-        connect(self.lines.inlet("flow")[line], self.buses["export"][bus], factors[line, bus])
+        mw = state.balanced_mw()
+        self.islands = self._add(len(mw), {"balanced_mw": mw}, network.declare_island)
+        rows = np.take_along_axis(self.islands.inlet("delivered"), state.island, axis=0)
+        assembly.connect(rows, self.buses["export"] * state.delivery)
+
+        columns = self.buses.columns("export"), self.links.columns("flow")
+        self.transmission = Transmission(self.window, *columns)
+        self.transmission.add_limits(assembly, self.window.monitored)
+        self.curvature = self.transmission.add_curvature(assembly, curvature) if curvature else None
 
     def _add_requirements(self) -> None:
         case = self.window.case
@@ -190,21 +193,27 @@ class Model:
         return program.bounded(self.units.columns("was_on")[inherited], 0)
 
     def priced_rows(self) -> tuple[Ints, Ints, Ints]:
-        """The balance, requirement and line rows, each [member, interval]."""
+        """The balance and requirement rows, each [member, interval], and the limits'."""
         return (
             self.buses.rows("balance"),
             self.requirements.rows("requirement"),
-            self.lines.rows("limit"),
+            self.transmission.rows,
         )
 
     def prices(self, balance: Floats, requirement: Floats, limit: Floats) -> Prices:
         """From the duals of `priced_rows`."""
-        window, grid, hours = self.window, self.network, self.window.grid.hours
-        line = np.zeros((len(grid.limit_mw), len(hours)))
-        line[window.monitored] = -limit
-        line[grid.is_link] = (balance[grid.to_bus] - balance[grid.from_bus])[grid.is_link]
-        reserve = counts_toward(window.case) @ requirement
-        return Prices(window.grid, *(_tidy(dual / hours) for dual in (balance, reserve, line)))
+        window, branches, hours = self.window, self.network.branches, self.window.grid.hours
+        limits, is_link = self.transmission.limits, branches.is_link
+        priced = LimitPrices(limits, _tidy(-limit / hours[limits.step]))
+        priced = priced[priced.price != 0]
+        limits, line = priced.limits, branches.spread(balance) / hours * is_link[:, None]
+        is_own = (limits.contingency == BASE_CASE) & (limits.element < len(line))
+        own, further = limits[is_own], priced[~is_own]
+        np.add.at(line, (own.element, own.step), own.sign * priced.price[is_own])
+        if further and is_link.any():
+            line -= self.network.line_prices(further) * is_link[:, None]
+        energy, reserve = balance / hours, counts_toward(window.case) @ requirement / hours
+        return Prices(window.grid, _tidy(energy), _tidy(reserve), _tidy(line), further)
 
     def penalty(self, x: Floats) -> float:
         """The dollars that x pays for slack. Short headroom is released before it is delivered."""
@@ -216,19 +225,17 @@ class Model:
         return np.setdiff1d(slack_columns(self), headroom.ravel(), assume_unique=True)
 
     def flows_mw(self, x: Floats) -> Floats:
-        flow_mw = self.network.flows_mw(self.buses["export"].value(x))
-        flow_mw[self.network.is_link] = self.links["flow"].value(x)
-        return flow_mw
+        return self.network.flows_mw(self.buses["export"].value(x), self.links["flow"].value(x))
 
-    def with_violated_lines(self, x: Floats) -> Window | None:
-        """The window with the unmonitored lines that x fills, or None if there are none.
+    def with_violated_limits(self, x: Floats) -> Window | None:
+        """The window with the unmonitored limits that x fills, or None if there are none.
 
-        A line that is just full counts, because it can decide a price that is not unique.
+        One that is just full counts, because it can decide a price that is not unique.
         """
-        grid, window = self.network, self.window
-        loading_mw = np.abs(self.flows_mw(x)).max(axis=1)
-        violated = (loading_mw > grid.limit_mw - 1e-6) & ~window.monitored & ~grid.is_link
-        return replace(window, monitored=window.monitored | violated) if violated.any() else None
+        window = self.window
+        if not (new := self.network.loading(self.flows_mw(x)).full - window.monitored):
+            return None
+        return replace(window, monitored=window.monitored | worth_monitoring(window, new))
 
     def schedule(self, x: Floats) -> Schedule:
         window, outlook = self.window, self.window.outlook
@@ -246,8 +253,9 @@ class Model:
         surplus_mw = self.buses["surplus"].value(x)
         surplus_mw[self.deficit_pools.bus] -= self.deficits["supply"].value(x)
         flow_mw = self.flows_mw(x)
+        overload_mw = self.network.overload_mw(self.network.loading(flow_mw))
         # An AC flow only follows from the rest, so it is given to the watt.
-        flow_mw = np.where(self.network.is_link[:, None], flow_mw, flow_mw.round(6))
+        flow_mw = np.where(self.network.branches.is_link[:, None], flow_mw, flow_mw.round(6))
         return Schedule(
             window.grid,
             committed=self.units["on"].value(x) > 0.5,
@@ -261,6 +269,8 @@ class Model:
             surplus_mw=_tidy(surplus_mw),
             instructed_mw=instructed_mw,
             firm_mw=outlook.firm_mw,
+            line_available_mw=outlook.line_available_mw,
+            overload_mw=overload_mw.round(6),
         )
 
 

@@ -9,8 +9,8 @@ from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.fleet import column
-from mss.market.network import network_of
 from mss.market.results import Schedule
+from mss.network.state import NetworkState
 
 if TYPE_CHECKING:
     from mss.clearing.model import Model
@@ -20,7 +20,7 @@ NOISE_MW = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class SlackUse:
-    """MW as [island, product or line, interval]. Turning down a load's own bid is no slack."""
+    """MW as [island, product or element, interval]. Turning down a load's own bid is no slack."""
 
     unserved_mw: Floats
     surplus_mw: Floats
@@ -31,17 +31,18 @@ class SlackUse:
 
     @classmethod
     def within(cls, window: Window, schedule: Schedule) -> "SlackUse":
-        return cls.of(window.case, schedule, window.ending.level_mwh)
+        return cls.of(window.case, schedule, window.ending.level_mwh, window.network)
 
     @classmethod
-    def of(cls, case: Case, schedule: Schedule, target_mwh: Floats) -> "SlackUse":
-        network = network_of(case)
+    def of(
+        cls, case: Case, schedule: Schedule, target_mwh: Floats, network: NetworkState
+    ) -> "SlackUse":
         capacity_mwh = column(case.storage, "capacity_mwh")
         figures = (
-            _by_island(case, shed_mw(case, schedule)),
-            _by_island(case, schedule.spilled_mw),
+            network.by_island(shed_mw(case, schedule)),
+            network.by_island(schedule.spilled_mw),
             schedule.reserve_short_mw,
-            np.abs(schedule.flow_mw) - network.limit_mw[:, None],
+            schedule.overload_mw,
             np.minimum(target_mwh, capacity_mwh) - schedule.level_mwh[:, -1],
         )
         return cls(*(np.where(mw > NOISE_MW, mw, 0.0) for mw in figures))
@@ -67,36 +68,25 @@ def shed_mw(case: Case, schedule: Schedule) -> Floats:
 
 def slack_columns(model: "Model", use: SlackUse | None = None) -> Ints:
     """All of them or, given a use, those that it leaves idle. An island counts as one place."""
-    window, island, pools = model.window, model.network.island, model.load_pools
+    window, pools, limits = model.window, model.load_pools, model.transmission.limits
     firm = pools.price >= window.case.value_of_lost_load
     groups = [
         model.unserved.columns("supply")[firm],
         model.deficits.columns("supply"),
         model.buses.columns("surplus"),
         model.requirements.columns("step").swapaxes(0, 1),
-        overload_columns(model),
+        model.transmission.overloads,
         model.storage.columns("drained"),
     ]
     if use is not None:
+        unserved_mw = model.network.at_buses(use.unserved_mw)
         used = (
-            use.unserved_mw[island[pools.bus]][firm],
-            use.unserved_mw[island[model.deficit_pools.bus]],
-            use.surplus_mw[island],
+            unserved_mw[pools.bus][firm],
+            unserved_mw[model.deficit_pools.bus],
+            model.network.at_buses(use.surplus_mw),
             use.reserve_short_mw,
-            use.overload_mw[window.monitored],
+            use.overload_mw[limits.element, limits.step],
             use.storage_short_mwh,
         )
         groups = [columns[..., mw == 0] for columns, mw in zip(groups, used, strict=True)]
     return np.concatenate([*map(np.ravel, groups), model.storage.columns("overfilled")])
-
-
-def overload_columns(model: "Model") -> Ints:
-    """[direction, monitored line, interval]"""
-    return np.stack([model.lines.columns(way) for way in ("over_forward", "over_backward")])
-
-
-def _by_island(case: Case, mw: Floats) -> Floats:
-    island = network_of(case).island
-    total = np.zeros((island.max() + 1, mw.shape[1]))
-    np.add.at(total, island, mw)
-    return total

@@ -81,7 +81,7 @@ def _planned(model: Model) -> list[tuple[LinearExpressions, Floats, float]]:
     if standing is None:
         return [(model.links["flow"], link_mw, _LINK_MOVED)]
     rows, covered = window.case.rows, len(standing.grid)
-    link_mw[:, :covered] = standing.flow_mw[model.network.is_link]
+    link_mw[:, :covered] = standing.flow_mw[model.network.branches.is_link]
     unserved_mw = (window.outlook.available_mw[:, :covered] + standing.mw)[rows["load"]]
     planned = [
         (model.units["output"], standing.mw[rows["unit"]], 1.0),

@@ -1,6 +1,6 @@
 """Everything that one run is given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
@@ -10,8 +10,10 @@ from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
 from mss.market.fleet import Fleet, fleet_of
+from mss.market.limits import LimitSet
 from mss.market.offers import Offers, offers_on
 from mss.market.results import OverTime, Schedule, State
+from mss.network.state import NetworkState
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,8 @@ class Outlook(OverTime):
     """[unit, interval]: its output, in those that the run delivers; else NaN."""
     station_service_mw: Floats
     """[unit, interval]: how far below zero a meter reads. Its output is then zero."""
+    line_available_mw: Floats
+    """[line, interval], as in a schedule."""
     known_at: Minute
     """It sees the offers that were known by then."""
 
@@ -110,8 +114,10 @@ class Window:
     """None if the commitment is not this run's to change."""
     standing: Schedule | None
     """The standing plan over as much of the window as it covers."""
-    monitored: Bools
-    """[line]: the limits that are in the model. Others are added once they are violated."""
+    monitored: LimitSet = field(default_factory=LimitSet)
+    """The limits that are in the model. Others are added once they are violated."""
+    loss_flow_mw: Floats | None = None
+    """[line, interval]: the flows at which losses follow their tangent. None without losses."""
     delivers: int = 0
     """How many intervals a dispatch run delivers."""
     loose_ending: Ending | None = None
@@ -135,6 +141,10 @@ class Window:
     def fleet(self) -> Fleet:
         fleet = fleet_of(self.case, self.grid)
         return fleet if self.ceiling_mw is None else fleet.capped(self.ceiling_mw)
+
+    @cached_property
+    def network(self) -> NetworkState:
+        return NetworkState(self.case, self.outlook.line_available_mw, self.loss_flow_mw)
 
     @cached_property
     def offers(self) -> Offers:

@@ -1,5 +1,7 @@
 """What could be known of a case at a given time. Nothing issued later gets through."""
 
+from typing import Literal
+
 import numpy as np
 
 from mss.forecasting.derived import Derived
@@ -69,12 +71,22 @@ class Knowledge:
         case = self._case
         pmax_mw = column(case.units, "pmax_mw")[:, None]
         mw = np.minimum(pmax_mw, self.stated.self_schedule_mw(at, grid))
-        for outage in case.outages:
+        return np.minimum(mw, self.left_mw("unit", at, grid))
+
+    def left_mw(
+        self, kind: Literal["unit", "storage", "renewable", "line"], at: Minute, grid: Grid
+    ) -> Floats:
+        """[member, interval]: the least that the outages known by `at` leave; else infinite."""
+        case = self._case
+        position = case.line_index if kind == "line" else case.agent_index
+        rows = slice(0, len(position)) if kind == "line" else case.rows[kind]
+        mw = np.full((rows.stop - rows.start, len(grid)), np.inf)
+        for outage in case.outages_of[kind]:
             end = grid.end if outage.end is None else outage.end
             if outage.known_at <= at and outage.start < grid.end and end > grid.start:
-                unit = case.agent_index[outage.agent]
+                row = position[outage.agent] - rows.start
                 hit = (grid.ends > outage.start) & (grid.starts < end)
-                mw[unit, hit] = np.minimum(mw[unit, hit], outage.available_mw)
+                mw[row, hit] = np.minimum(mw[row, hit], outage.available_mw)
         return mw
 
     def announcements(self, after: Minute, start: Minute, end: Minute, step: int) -> list[Minute]:

@@ -152,8 +152,13 @@ class Case:
         return {line.name: index for index, line in enumerate(self.lines)}
 
     @cached_property
+    def interface_limits(self) -> tuple[InterfaceLine, ...]:
+        """One row of each interface. All of its rows have its limits."""
+        return tuple({row.name: row for row in self.interfaces}.values())
+
+    @cached_property
     def interface_names(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(row.name for row in self.interfaces))
+        return tuple(row.name for row in self.interface_limits)
 
     @cached_property
     def element_names(self) -> tuple[str, ...]:

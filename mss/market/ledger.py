@@ -1,7 +1,9 @@
 """What settlement hands to the store: columns of equal length, one entry per non-zero row."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from mss.market.arrays import Floats, Ints
 
@@ -32,6 +34,8 @@ CHARGE_TYPES = (
     "congestion_rent",
     "surplus_energy",
     "rounding",
+    "congestion_shortfall",
+    "loss_surplus",
 )
 
 SIDE_PAYMENTS = CHARGE_TYPES[3:9]
@@ -98,6 +102,28 @@ class UpliftShares:
 UPLIFT_BASES = ("interval", "day", "delivered_load", "operator", "two_tier")
 
 
+OUT_OF_SERVICE = -2
+"""In place of a contingency: the line itself is out, and buys back what it carried."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rents:
+    """Congestion rent and its shortfall, by the limit that earned it."""
+
+    element: Ints
+    contingency: Ints
+    """As in a `LimitSet`, or OUT_OF_SERVICE."""
+    interval: Ints
+    mwh: Floats
+    """The change of the limited flow, positive from from_bus."""
+    dollars: Floats
+
+
+def _no_rents() -> Rents:
+    whole, figures = np.zeros(0, dtype=np.int64), np.zeros(0)
+    return Rents(whole, whole, whole, figures, figures)
+
+
 @dataclass(frozen=True, eq=False)
 class Settlement:
     """One settlement of one system. Its charges sum to zero."""
@@ -108,3 +134,4 @@ class Settlement:
     """At most one entry per charge type and product."""
     shortfalls: Shortfalls
     uplift_shares: UpliftShares
+    rents: Rents = field(default_factory=_no_rents)

@@ -9,6 +9,7 @@ import numpy as np
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, Grid, Minute
 from mss.market.design import RunKind
+from mss.market.limits import LimitPrices
 
 DECIMALS = 10
 """Of a schedule's MW and of its prices."""
@@ -25,14 +26,15 @@ class OverTime:
 
     def on(self, grid: Grid) -> Self:
         """The same figures on a part of this grid, or a finer one: flat within each interval."""
-        source = self.grid.locate(grid.starts)
-        taken = {name: array[..., source] for name, array in self.arrays().items()}
-        return replace(self, grid=grid, **taken)
+        return self._taken(grid, self.grid.locate(grid.starts))
 
     def during(self, span: slice) -> Self:
         """A view of some of its intervals."""
-        taken = {name: array[..., span] for name, array in self.arrays().items()}
-        return replace(self, grid=self.grid.part(span), **taken)
+        return self._taken(self.grid.part(span), span)
+
+    def _taken(self, grid: Grid, steps: Ints | slice) -> Self:
+        taken = {name: array[..., steps] for name, array in self.arrays().items()}
+        return replace(self, grid=grid, **taken)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,7 @@ class Schedule(OverTime):
     """[agent, interval]; positive for injection, so negative for loads. As metered, if it was."""
     available_mw: Floats
     """[agent, interval], as the run knew it: a unit's capacity after outages (or its
-    self-schedule), a storage's discharge rating, a renewable's forecast before any cap, a load's
+    self-schedule), a storage's discharge rating and a renewable's forecast after theirs, a load's
     demand. The last two may be negative, and are then fixed."""
     reserve_mw: Floats
     """[provider, product, interval]"""
@@ -61,6 +63,10 @@ class Schedule(OverTime):
     """[unit, interval]: what it was told to produce, which is `mw` unless its meter differs."""
     firm_mw: Floats
     """[load, interval]: the part of its demand that is served at any price; all, if negative."""
+    line_available_mw: Floats
+    """[line, interval]: what the outages that the run knew of leave; infinite if there is none."""
+    overload_mw: Floats
+    """[element, interval]: above the worst of its limits, those after contingencies included."""
 
     @property
     def produced_mw(self) -> Floats:
@@ -91,6 +97,25 @@ class Prices(OverTime):
     """[product, interval], including the requirements that the product counts toward."""
     line: Floats
     """[line, interval]: the saving from one more MW of limit, signed like the flow it binds."""
+    further: LimitPrices = field(default_factory=LimitPrices)
+    """Of interfaces, and of lines after contingencies."""
+
+    @property
+    def limits(self) -> LimitPrices:
+        """Every limit that has a price."""
+        return LimitPrices.of_lines(self.line) + self.further
+
+    def with_further(self, part: "Prices") -> Self:
+        """With the `further` prices of a part of its time."""
+        span = self.grid.span(part.grid.start, part.grid.end)
+        further = part.further.resampled(part.grid.locate(self.grid.starts[span]))
+        return replace(self, further=self.further.with_part(span, further))
+
+    def _taken(self, grid: Grid, steps: Ints | slice) -> Self:
+        taken = super()._taken(grid, steps)
+        if not self.further:
+            return taken
+        return replace(taken, further=self.further.resampled(np.arange(len(self.grid))[steps]))
 
 
 @dataclass(frozen=True, eq=False)

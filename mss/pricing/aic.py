@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from mss.clearing.algebra.program import Program
-from mss.clearing.dispatch import solve_within_lines
+from mss.clearing.dispatch import solve_within_limits
 from mss.clearing.duals import PricedProgram
 from mss.clearing.model import Model
 from mss.clearing.slacks import SlackUse
@@ -96,7 +96,7 @@ def shrink(
             )
         return program
 
-    return solve_within_lines(model, formulate)
+    return solve_within_limits(model, formulate)
 
 
 def _with_renewables_capped(program: Program, model: Model, run: Dispatched) -> Program:

@@ -14,7 +14,7 @@ import numpy as np
 
 from mss.clearing.algebra.hull import with_hulls
 from mss.clearing.algebra.program import Program
-from mss.clearing.dispatch import solve_within_lines
+from mss.clearing.dispatch import solve_within_limits
 from mss.clearing.model import Model
 from mss.clearing.responses import best_responses, members
 from mss.market.arrays import Bools, Floats
@@ -43,7 +43,7 @@ def price(run: Dispatched) -> Pricing:
 
     best, lower, upper = run.marginal, -np.inf, np.inf
     for _ in range(_MOST_ROUNDS):
-        solved = solve_within_lines(model, master)
+        solved = solve_within_limits(model, master)
         model, prices = solved.model, solved.prices()
         responses = best_responses(model, prices)
         if responses.value >= lower - _noise(responses.value):
@@ -62,7 +62,7 @@ def price(run: Dispatched) -> Pricing:
         if upper - lower <= _noise(lower) or exhausted or perf_counter() > deadline:
             break
     if not np.isfinite(upper):  # the schedule itself lies in the hull
-        upper = solve_within_lines(model, lambda m: _fixed(m, scheduled)).solution.objective
+        upper = solve_within_limits(model, lambda m: _fixed(m, scheduled)).solution.objective
     gap = upper - lower if upper - lower > _noise(lower) else 0.0
     return Pricing(best, dual_bound=lower, dual_gap=gap)
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from mss.clearing.algebra.program import Program
-from mss.clearing.dispatch import solve_within_lines
+from mss.clearing.dispatch import solve_within_limits
 from mss.clearing.model import Model
 from mss.market.costs import switches
 from mss.market.results import Pricing
@@ -26,5 +26,5 @@ def price(run: Dispatched) -> Pricing:
         return program
 
     return Pricing(
-        solve_within_lines(Model(replace(window, priced=run.schedule)), formulate).prices()
+        solve_within_limits(Model(replace(window, priced=run.schedule)), formulate).prices()
     )

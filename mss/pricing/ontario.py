@@ -16,6 +16,7 @@ from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import Grid
 from mss.market.costs import switches
+from mss.market.limits import LimitSet
 from mss.market.results import MarketSchedule, Pricing, Schedule
 from mss.pricing.inputs import Dispatched
 
@@ -28,14 +29,15 @@ def price(run: Dispatched) -> Pricing:
         return Pricing(run.marginal)
     case, rule = run.window.case, run.window.case.market.pricing
     off_mw = run.schedule.instructed_mw * ~run.schedule.committed
-    meter = run.window.meter
+    meter, outlook = run.window.meter, run.window.outlook
     now = Grid(run.window.grid.edges[:2])
     window = replace(
         run.window,
         case=_unconstrained(case),
         opening=replace(run.window.opening, output_mw=run.past.output_mw),
         standing=run.schedule,
-        monitored=np.zeros_like(run.window.monitored),
+        monitored=LimitSet(),
+        outlook=replace(outlook, line_available_mw=np.where(outlook.line_available_mw, np.inf, 0)),
         trajectory_mw=off_mw if off_mw.any() else None,
         meter=meter and replace(meter, keeps_ramps=False),
     )
@@ -63,14 +65,19 @@ def price(run: Dispatched) -> Pricing:
     for name, array in prices.arrays().items():
         getattr(whole, name)[:, : len(window.grid)] = array
     delivered = schedule.on(now)
-    return Pricing(whole, MarketSchedule(now, delivered.mw, delivered.reserve_mw))
+    return Pricing(
+        whole.with_further(prices), MarketSchedule(now, delivered.mw, delivered.reserve_mw)
+    )
 
 
 @lru_cache(maxsize=1)
 def _unconstrained(case: Case) -> Case:
-    lines = tuple(line.model_copy(update={"limit_mw": None}) for line in case.lines)
+    lifted = dict.fromkeys(("limit_mw", "reverse_limit_mw"))
+    lines = tuple(line.model_copy(update=lifted) for line in case.lines)
+    market = case.market.model_copy(update={"security": "none"})
+    case = replace(case, lines=lines, interfaces=(), market=market)
     if case.market.pricing not in _MYOPIC_MULTIPLIER:
-        return replace(case, lines=lines)
+        return case
     multiplier = case.market.ramp_multiplier or _MYOPIC_MULTIPLIER[case.market.pricing]
     units = tuple(
         unit.model_copy(
@@ -92,7 +99,7 @@ def _unconstrained(case: Case) -> Case:
         else product
         for product in case.reserves
     )
-    return replace(case, lines=lines, units=units, reserves=reserves)
+    return replace(case, units=units, reserves=reserves)
 
 
 def _myopic(window: Window, now: Grid) -> Window:
@@ -113,7 +120,7 @@ def _multi_interval(window: Window, run: Dispatched) -> Window:
     """The dispatch's own problem, but not tied to a physical plan that line limits have shaped."""
     physical = run.window
     apart = np.abs(window.opening.output_mw - physical.opening.output_mw) > _MW
-    if physical.loose_ending is not None and (apart.any() or run.marginal.line.any()):
+    if physical.loose_ending is not None and (apart.any() or run.marginal.limits):
         window = replace(window, ending=physical.loose_ending)
     return _reachable(window, physical)
 

@@ -39,6 +39,7 @@ class _Planned(OverTime):
     """The mean offer of an agent's output, which is saved if that is lost."""
     price: Floats
     requirement_mw: Floats
+    line_available_mw: Floats
     cost_per_h: Floats
     """[interval]: offered variable cost, and unserved load."""
     known_at: Floats
@@ -89,6 +90,7 @@ class Attribution:
             own_price=np.divide(offered_per_h, mw, np.zeros(mw.shape), where=mw > _NOISE_MW),
             price=_without_penalties(price, offers, schedule, unserved_per_h),
             requirement_mw=schedule.requirement_mw,
+            line_available_mw=schedule.line_available_mw,
             cost_per_h=offered_per_h.sum(axis=0) + unserved_per_h,
             known_at=np.full(len(grid), float(run.decided_at)),
         )
@@ -99,6 +101,8 @@ class Attribution:
         if run.grid.step_minutes > schedule.grid.step_minutes:
             forecast_mw = known.forecast(run.decided_at, schedule.grid)
             mw[rows["renewable"].start :] = forecast_mw[: known.loads.stop]
+            left_mw = known.left_mw("renewable", run.decided_at, schedule.grid)
+            mw[rows["renewable"]] = np.minimum(mw[rows["renewable"]], left_mw)
             mw[rows["unit"]] = known.capacity_mw(run.decided_at, schedule.grid)
         return mw
 
@@ -144,6 +148,8 @@ class _Day:
         revised_at = self._offers_revised_at
         if ((old.known_at.min() < revised_at) & (revised_at <= new.known_at[0])).any():
             self._others_mwh = np.inf  # A new offer can change the cost by any amount.
+        if (new.line_available_mw < old.line_available_mw).any():
+            self._others_mwh = np.inf  # So can a line's outage.
         for name, figures in new.arrays().items():
             getattr(old, name)[...] = figures
 

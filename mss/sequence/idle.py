@@ -89,6 +89,8 @@ def _conditions(case: Case, processes: tuple[Process, ...]) -> dict[str, tuple[b
             "on a reserve that is sized from past errors",
         ),
         "overload_price": (bool(case.lines), "in a case with lines"),
+        "security": (bool(case.lines), "in a case with lines"),
+        "losses": (any(line.resistance for line in case.lines), "on lines with a resistance"),
         "storage_target_price": (bool(case.storage), "in a case with storage"),
         "reserve_ramp": (bool(case.reserves), "in a case with reserves"),
         "interpolation": (

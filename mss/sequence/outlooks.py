@@ -33,6 +33,7 @@ class Outlooks:
         # To the digits of a schedule, so that what is taken in full equals what was available.
         mw = known.expected(run.decided_at, grid, actual_until).round(DECIMALS)
         renewable_mw = mw[known.renewables]
+        np.minimum(renewable_mw, known.left_mw("renewable", run.decided_at, grid), out=renewable_mw)
         minimum_mw = np.minimum(np.nan_to_num(mw[known.minimums]), renewable_mw)
         requirement_mw = np.nan_to_num(mw[known.requirements])
         if self._flexible.any():
@@ -57,7 +58,7 @@ class Outlooks:
             available_mw=np.concatenate(
                 [
                     known.capacity_mw(run.decided_at, grid),
-                    np.repeat(self._discharge_mw, len(grid), axis=1),
+                    np.minimum(self._discharge_mw, known.left_mw("storage", run.decided_at, grid)),
                     mw[: known.loads.stop],
                 ]
             ),
@@ -68,6 +69,7 @@ class Outlooks:
             firm_mw=np.minimum(demand_mw, least_mw),
             metered_mw=metered_mw.clip(0),
             station_service_mw=np.fmax(-metered_mw, 0),
+            line_available_mw=known.left_mw("line", run.decided_at, grid),
             known_at=run.decided_at,
         )
         if run.kind == "dispatch" and self._case.market.renewable_mode == "regulated":

@@ -13,6 +13,7 @@ from mss.market.costs import fixed_costs, variable_cost_per_h
 from mss.market.fleet import column, fleet_of
 from mss.market.offers import offers_on
 from mss.market.results import MarketSchedule, OverTime, Prices, RunResult, Schedule, State
+from mss.network.state import NetworkState
 
 _Frame = TypeVar("_Frame", bound=OverTime)
 
@@ -160,6 +161,7 @@ class Plan:
         run, history, prices = result.run, self.history, result.pricing.prices
         span = self.grid.span(run.grid.start, run.grid.end)
         self._overwrite(self.prices, prices)
+        self.prices = self.prices.with_further(prices)
         history.covered_by[span] = result.number
         source, committed_at = (
             run.grid.locate(self.grid.starts[span]),
@@ -207,7 +209,8 @@ class Plan:
 
 
 def _uses_slack(case: Case, result: RunResult) -> bool:
-    use = SlackUse.of(case, result.schedule, np.zeros(len(case.storage)))
+    network = NetworkState.of(case, result.schedule)
+    use = SlackUse.of(case, result.schedule, np.zeros(len(case.storage)), network)
     return bool(use.by_interval().any()) or result.storage_short_mwh is not None
 
 

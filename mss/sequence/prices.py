@@ -11,12 +11,11 @@ from mss.market.fleet import column, fleet_of
 from mss.market.results import Pricing, Run, RunResult, Schedule, TradingDay
 from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan, net_load_mw
-from mss.sequence.windows import loaded_lines
+from mss.sequence.windows import expecting
 
 
 def as_cleared(window: Window, schedule: Schedule) -> Window:
-    monitored = loaded_lines(window.case, schedule.flow_mw)
-    return replace(window, commitment=schedule.committed, monitored=monitored)
+    return expecting(replace(window, commitment=schedule.committed), schedule)
 
 
 def price_run(result: RunResult, window: Window, plan: Plan | None) -> RunResult:
@@ -62,11 +61,12 @@ def price_day(case: Case, day: TradingDay, outlooks: Outlooks) -> Pricing:
         renewable_cap_mw=renewable_mw.clip(0).sum(axis=0) + (0 if capped else np.inf),
         requirement_mw=delivered.requirement_mw,
         firm_mw=delivered.firm_mw,
+        line_available_mw=delivered.line_available_mw,
         station_service_mw=delivered.station_service_mw,
     )
     ending = Ending.open(case, delivered.level_mwh[:, -1])
-    monitored = loaded_lines(case, delivered.flow_mw)
-    window = Window(case, day.opening, outlook, ending, delivered.committed, None, None, monitored)
+    window = Window(case, day.opening, outlook, ending, delivered.committed, None, None)
+    window = expecting(window, delivered)
     if (off_mw := delivered.instructed_mw * ~delivered.committed).any():
         window = replace(window, trajectory_mw=off_mw)
     window = replace(window, meter=_deviations(case, delivered))

@@ -6,6 +6,8 @@ from dataclasses import replace
 from datetime import date
 from itertools import takewhile
 
+import numpy as np
+
 from mss.clearing.solvers import backend
 from mss.market.blocks import MOST_BLOCKS, Block, blocks_of
 from mss.market.case import Case
@@ -15,6 +17,8 @@ from mss.market.errors import InputError, MssError, MssWarning, SolveError, Stor
 from mss.market.ledger import Settlement
 from mss.market.results import Pricing, RunResult, TradingDay
 from mss.market.timing import phase
+from mss.network.branches import branches_of
+from mss.network.power_flow import PowerFlow, Topology
 from mss.sequence.attribution import Attribution
 from mss.sequence.market_processes import active_processes
 from mss.sequence.simulation import Simulation
@@ -44,6 +48,13 @@ def check(case: Case) -> Timeline:
     backend(case.solver)
     if case.days > MOST_BLOCKS * (case.market.block_days or case.days):
         raise InputError(f"A replay can have {MOST_BLOCKS:,} blocks at most. Make them longer")
+    if case.market.losses and case.market.pricing.startswith("ontario"):
+        raise InputError(
+            "Ontario's rules give one price for all buses, which can have no loss part. "
+            "Choose another pricing rule, or set losses to false"
+        )
+    if any(line.reactance and line.reactance < 0 for line in case.lines):
+        PowerFlow(Topology(branches_of(case), np.ones(len(case.lines), dtype=bool)))
     timeline = Timeline(case)
     for day in case.trading_days():
         timeline.day_ahead(day)

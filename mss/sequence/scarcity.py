@@ -11,7 +11,6 @@ from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.fleet import column, fleet_of
-from mss.market.network import network_of
 from mss.market.products import counts_toward, is_released, is_up
 from mss.market.results import SCARCITY_CAUSES, Prices, RunResult, Scarcity, Schedule
 from mss.sequence.timeline import Step
@@ -107,17 +106,18 @@ class _Supply:
         overloaded = use.overload_mw[:, t].any()
         if energy_mw or short_mw[up].any():
             able = (
-                self._in_islands(use.unserved_mw[:, t])
+                self._in_islands(use.unserved_mw[:, t], t)
                 if energy_mw
                 else self._eligible(short_mw * up)
             )
             cause = self._upward(able, energy_mw, short_mw * up, accepted_mw, t)
-            return "line" if overloaded and cause != "capacity" else cause
+            cut_off = cause == "capacity" and self._is_cut_off(energy_mw, t)
+            return "line" if cut_off or (overloaded and cause != "capacity") else cause
         return "line" if overloaded else self._downward(use.surplus_mw[:, t], short_mw, t)
 
     def _downward(self, excess_mw: Floats, short_mw: Floats, t: int) -> str:
         case, footroom_mw = self._window.case, self._footroom_mw[:, t]
-        able = self._in_islands(excess_mw) if excess_mw.any() else self._eligible(short_mw)
+        able = self._in_islands(excess_mw, t) if excess_mw.any() else self._eligible(short_mw)
         room_mw = footroom_mw[able].sum()
         if not excess_mw.any():
             # A unit gains room for down reserve by taking over the output of those that hold none.
@@ -152,14 +152,19 @@ class _Supply:
         passed_over = (idle_mw * ~stranded)[units] * (foreseen & self._free[:, t])
         return "cost" if passed_over.any() else "notice"
 
-    def _congested(self, t: int) -> bool:
-        return bool(self._marginal.line[:, t].any())
+    def _is_cut_off(self, energy_mw: float, t: int) -> bool:
+        """Whether there would have been enough, but for a line that is out."""
+        enough = (self.spare_mw + self.idle_mw)[:, t].sum() >= energy_mw - NOISE_MW
+        return bool(energy_mw and enough and self._window.network.is_open[:, t].any())
 
-    def _in_islands(self, mw: Floats) -> Bools:
+    def _congested(self, t: int) -> bool:
+        return t in self._marginal.limits.limits.step
+
+    def _in_islands(self, mw: Floats, t: int) -> Bools:
         """[supplier]: in an island that has some of these MW, or linked to one; all if none has."""
-        case, network = self._window.case, network_of(self._window.case)
-        everywhere = not mw.any() or network.is_link.any()
-        return (mw > 0)[network.island[case.agent_bus[: len(self._offer)]]] | everywhere
+        case, network = self._window.case, self._window.network
+        everywhere = not mw.any() or network.branches.is_link.any()
+        return (mw > 0)[network.island[case.agent_bus[: len(self._offer)], t]] | everywhere
 
     def _eligible(self, short_mw: Floats) -> Bools:
         """[supplier]: may hold a product that meets one of the requirements that are short."""

@@ -19,6 +19,7 @@ from mss.market.products import demand_curves, is_up
 from mss.market.results import Schedule
 from mss.sequence.reach import reach_mw
 from mss.sequence.repair import repair
+from mss.sequence.windows import expecting
 
 _SLACK_MW = 1e-6
 
@@ -27,7 +28,9 @@ def secure(cleared: Cleared, fine: Outlook) -> Cleared:
     """Clear again, within narrower bounds, until a dispatch of `fine` has nothing left to mend."""
     while (bounds := cleared.window.commitment_bounds) is not None and _is_tight(cleared, fine):
         window = cleared.window
-        rehearsal = dispatch(_at_ticks(window, fine), ties_matter=False)
+        rehearsal = dispatch(
+            expecting(_at_ticks(window, fine), cleared.schedule), ties_matter=False
+        )
         ticks = rehearsal.model.schedule(rehearsal.x)
         # Each comes with a commitment that obeys its bounds, which the search starts from.
         narrower = _with_start_put_off(window, bounds, ticks)
@@ -54,10 +57,11 @@ def _is_tight(cleared: Cleared, fine: Outlook) -> bool:
     first_price = demand_curves(case, fine.requirement_mw)[0][:, 0]
     before_load = is_up(case) & (first_price >= case.value_of_lost_load)
     load_mw = fine.available_mw[rows["load"]].sum(axis=0)
+    lost_mw = window.network.branches.losses_mw(cleared.schedule.flow_mw).sum(axis=0).max()
     need_mw = load_mw - fine.renewable_max_mw.sum(axis=0) + before_load @ fine.requirement_mw
     switching_mw = fleet.pmin_mw[~on[:, 0] & (on.any(axis=1) | (opening.output_mw > 0))].sum()
     return bool(
-        (need_mw > most_mw.sum(axis=0)).any()
+        (need_mw + lost_mw > most_mw.sum(axis=0)).any()
         or least_mw[:, 0].sum() + switching_mw > load_mw[0] - fine.renewable_min_mw[:, 0].sum()
         or _shed_mw(window, cleared.schedule).any()
     )
@@ -69,7 +73,7 @@ def _at_ticks(window: Window, fine: Outlook) -> Window:
     capacity_mw = fine.available_mw[case.rows["unit"]]
     on = repair(fleet_of(case, fine.grid), wish, fine.grid, window.opening, capacity_mw).committed
     ending = replace(Ending.open(case, window.ending.level_mwh), start_at=window.ending.start_at)
-    return Window(case, window.opening, fine, ending, on, None, None, window.monitored)
+    return Window(case, window.opening, fine, ending, on, None, None)
 
 
 def _shed_mw(window: Window, schedule: Schedule) -> Floats:

@@ -223,5 +223,5 @@ def _with_meters(window: Window, instructed: Schedule, *, keeps_ending: bool) ->
 
 
 def _unknown_prices(schedule: Schedule) -> Prices:
-    like = schedule.surplus_mw, schedule.requirement_mw, schedule.flow_mw
-    return Prices(schedule.grid, *(array * float("nan") for array in like))
+    energy, reserve = schedule.surplus_mw * np.nan, schedule.requirement_mw * np.nan
+    return Prices(schedule.grid, energy, reserve, schedule.flow_mw * np.nan)

@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from mss.clearing.transmission import worth_monitoring
 from mss.clearing.window import CommitmentBounds, Ending, HeadroomNotice, Outlook, Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.costs import switches
 from mss.market.fleet import Fleet, column, fleet_of
-from mss.market.network import network_of
 from mss.market.products import is_headroom, is_up, ramp_shares
 from mss.market.results import Schedule
+from mss.network.state import NetworkState
 from mss.sequence.plan import Plan, initial_state
 from mss.sequence.repair import Repaired, repair
 from mss.sequence.timeline import Step
@@ -43,7 +44,7 @@ def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> 
         repaired.committed,
         commitment_bounds=None,
         standing=standing,
-        monitored=np.zeros(len(case.lines), dtype=bool),
+        loss_flow_mw=np.zeros(outlook.line_available_mw.shape) if case.market.losses else None,
         delivers=len(grid.between(grid.start, step.run.settles_until))
         * (step.run.kind == "dispatch"),
     )
@@ -52,8 +53,8 @@ def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> 
         planned = grid.starts < plan.grid.end
         moved = np.flatnonzero(((repaired.committed != wish) & planned).any(axis=1))
         since = max(plan.grid.start, grid.start - grid.step_minutes)
-        recent = slice(None) if step.run.kind == "day-ahead" else plan.grid.span(since, grid.end)
-        window = replace(window, monitored=loaded_lines(case, plan.schedule.flow_mw[:, recent]))
+        since = plan.grid.start if step.run.kind == "day-ahead" else since
+        window = expecting(window, plan.schedule.during(plan.grid.span(since, grid.end)))
         if step.run.kind != "day-ahead":
             window = replace(window, ending=_ending(window, repaired, plan))
     if outlook.requirement_mw[is_headroom(case)].any():
@@ -65,10 +66,17 @@ def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> 
     return window, moved
 
 
-def loaded_lines(case: Case, flow_mw: Floats) -> Bools:
-    network = network_of(case)
-    loaded = np.abs(flow_mw).max(axis=1) >= _MONITORED_LOADING * network.limit_mw
-    return loaded & ~network.is_link
+def expecting(window: Window, schedule: Schedule) -> Window:
+    """With the limits that a schedule for about the same time comes close to, and its losses."""
+    if not window.case.lines:
+        return window
+    state = NetworkState(window.case, schedule.line_available_mw)
+    loaded = worth_monitoring(
+        window, state.loading(schedule.flow_mw, _MONITORED_LOADING).limits, schedule.grid
+    )
+    source = schedule.grid.locate(window.grid.starts)
+    flow_mw = schedule.flow_mw[:, source] if window.case.market.losses else None
+    return replace(window, monitored=loaded, loss_flow_mw=flow_mw)
 
 
 def _mean(plan: Schedule, outlook: Outlook, until: int) -> Schedule:

@@ -29,7 +29,7 @@ class Outages:
         """[unit, interval]: from a trip to the start that follows it at once."""
         self._limits = [
             (outage.known_at, unit, self._limit_mw(outage, unit))
-            for outage in case.outages
+            for outage in case.outages_of["unit"]
             if outage.known_at > day_ahead.decided_at
             and outage.start < grid.end
             and outage.available_mw < self._fleet.pmax_mw[unit := case.agent_index[outage.agent]]

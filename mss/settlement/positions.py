@@ -126,6 +126,7 @@ class Move:
     before: Position
     after: Position
     available_mw: Floats
+    line_available_mw: Floats
     prices: Prices
     decided_at: Minute
     """NEVER for real time, which knows all."""
@@ -139,9 +140,15 @@ class Move:
             if name != "committed":
                 old = getattr(before, name)
                 np.copyto(new, old, where=np.abs(new - old) < NOISE_MW)
-        available_mw = refined(trade, trade.schedule.available_mw, grid)
-        prices = trade.prices.on(grid)
-        return cls(span_of(trade, day_grid), before, after, available_mw, prices, trade.decided_at)
+        return cls(
+            span_of(trade, day_grid),
+            before,
+            after,
+            refined(trade, trade.schedule.available_mw, grid),
+            refined(trade, trade.schedule.line_available_mw, grid),
+            trade.prices.on(grid),
+            trade.decided_at,
+        )
 
     @property
     def hours(self) -> Floats:

@@ -9,6 +9,7 @@ from mss.market.ledger import NONE, Charges
 from mss.settlement.lines import daily_lines, interval_lines, to_cents
 from mss.settlement.positions import NOISE_MW, Move, Window, without_noise
 from mss.settlement.sharing import Shares, delivered_load_bases
+from mss.settlement.transmission import TransmissionRevenue
 
 _CANCELLED_MWH = 1e-9
 """What floating point leaves of a sale and an equal purchase in one pool."""
@@ -51,9 +52,7 @@ class Revenue:
             if product.settled
         }
         self._surplus = _Sales(window, 1)
-        self._congestion_rent = window.zeros(1)
-        self._from_bus = [case.bus_index[line.from_bus] for line in case.lines]
-        self._to_bus = [case.bus_index[line.to_bus] for line in case.lines]
+        self.transmission = TransmissionRevenue(window)
         self._noise_dollars = 0.0
 
     def add(self, move: Move) -> None:
@@ -67,8 +66,7 @@ class Revenue:
         # The operator takes spilled energy as a load would, and supplies a deficit.
         mwh = (before.surplus_mw - after.surplus_mw) * move.hours
         self._surplus.add(move, mwh.sum(axis=0), (mwh * price).sum(axis=0))
-        rent = (after.flow_mw - before.flow_mw) * (price[self._to_bus] - price[self._from_bus])
-        self._congestion_rent[0, self._window.place(move.span)] += rent.sum(axis=0) * move.hours
+        self.transmission.add(move)
         self._noise_dollars += NOISE_MW * float(np.abs(price).max(axis=0) @ move.hours)
 
     def of_units(self) -> Floats:
@@ -80,10 +78,9 @@ class Revenue:
     def lines(self, title: str) -> list[Charges]:
         """They sum to zero. `title` names the settlement, should they fail to."""
         operator = len(self._case.agents)
-        rent = to_cents(self._congestion_rent)
         energy = [
             self._energy.lines("energy"),
-            interval_lines(self._window, "congestion_rent", rent, first_agent=operator),
+            *self.transmission.lines(),
             self._surplus.lines("surplus_energy", operator),
         ]
         return [*energy, self._rounding(energy, title), *self._reserve_lines()]
@@ -92,7 +89,7 @@ class Revenue:
         """What energy leaves over: no more than rounding and the solver's noise can explain."""
         rest = -sum(int(lines.cents.sum()) for lines in energy)
         operator = len(self._case.agents)
-        if abs(rest) > (operator + 2) * (1 + 100 * self._noise_dollars):
+        if abs(rest) > (operator + 4) * (1 + 100 * self._noise_dollars):
             raise MssError(
                 f"On {self._window.day.day}, {title} is out of balance by ${abs(rest) / 100:,.2f}: "
                 "the schedules' injections do not match their flows and spilled energy."

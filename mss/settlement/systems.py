@@ -90,7 +90,8 @@ class _System:
         charges += reallocation_lines(window, moved)
 
         kept = tuple(lines for lines in charges if len(lines.cents))
-        return Settlement(self._name, name, kept, shortfall.rows(), shares)
+        rents = revenue.transmission.rents()
+        return Settlement(self._name, name, kept, shortfall.rows(), shares, rents)
 
     def _window(self, pool: list[int]) -> Window:
         """The trades' intervals, and any others over which a start's cost is spread."""

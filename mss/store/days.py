@@ -116,9 +116,10 @@ def _write_settlement(
         }
         rows = folded(lines | {"step": charges.interval})
         insert_arrays(connection, schema.ledger, posting_id=posting_id, **rows)
-    shortfalls, shares = (
+    shortfalls, shares, rents = (
         {"step" if name == "interval" else name: values for name, values in vars(record).items()}
-        for record in (settlement.shortfalls, settlement.uplift_shares)
+        for record in (settlement.shortfalls, settlement.uplift_shares, settlement.rents)
     )
     insert_arrays(connection, schema.shortfall, settlement_id=settlement_id, **folded(shortfalls))
     insert_arrays(connection, schema.uplift_share, settlement_id=settlement_id, **shares)
+    insert_arrays(connection, schema.rent, settlement_id=settlement_id, **rents)

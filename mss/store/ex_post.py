@@ -1,15 +1,19 @@
 """Prices computed after the day, written into the runs that delivered each interval."""
 
+from dataclasses import replace
+
 import numpy as np
 from sqlalchemy import Connection, bindparam, select, update
 
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.errors import StoreError
+from mss.market.limits import LimitPrices
 from mss.market.results import Prices, TradingDay
+from mss.network.price_parts import price_parts
 from mss.store import schema
 from mss.store.figures import replace_figures
-from mss.store.price_parts import energy_parts
+from mss.store.limits import delete_limits, write_limits
 from mss.store.schedules import ScheduleRows, price_figures
 
 
@@ -19,15 +23,15 @@ def restate_prices(
     """Marginal prices, and the prices of advisory intervals, stay as the runs found them."""
     if prices.grid != day.delivered.grid:
         raise StoreError("Prices computed after the day must cover the delivered intervals.")
-    parts = energy_parts(case, day.delivered, prices.energy)
+    parts = price_parts(case, day.delivered, prices)
     for number in np.unique(day.delivered_by).tolist():
         rows = _rows_of(connection, replay_id, case, number)
-        (_, paid, marginal), own_parts = rows.read(), rows.energy_parts(rows.figures())
+        (schedule, paid, marginal), own_parts = rows.read(), rows.price_parts(rows.figures())
         intervals = np.flatnonzero(day.delivered_by == number)
         steps = rows.grid.locate(prices.grid.starts[intervals])
         pairs = (
             *zip(paid.arrays().values(), prices.arrays().values(), strict=True),
-            (own_parts, parts),
+            *zip(own_parts.arrays().values(), parts.arrays().values(), strict=True),
         )
         for step in np.unique(steps).tolist():
             # A run's step can hold several of the day's intervals.
@@ -35,8 +39,13 @@ def restate_prices(
             weights = prices.grid.minutes[within] / prices.grid.minutes[within].sum()
             for stored, restated in pairs:
                 stored[:, step] = restated[:, within] @ weights
+            further = prices.further.resampled(within)
+            mean = LimitPrices(further.limits.at(0), further.price * weights[further.limits.step])
+            paid = replace(paid, further=paid.further.with_part(slice(step, step + 1), mean))
             _set_reserve_prices(connection, rows.id, step, paid.reserve[:, step])
         replace_figures(connection, rows.id, price_figures(paid, own_parts, marginal))
+        delete_limits(connection, rows.id)
+        write_limits(connection, rows.id, case, schedule, paid, marginal)
 
 
 def _rows_of(connection: Connection, replay_id: int, case: Case, number: int) -> ScheduleRows:

@@ -17,6 +17,7 @@ from mss.market.case import Case
 from mss.market.clock import to_minute
 from mss.market.errors import Fault, InputError, MssWarning, nearest
 from mss.market.resources import OPERATOR, SYSTEM
+from mss.market.transmission import BASE_MVA
 from mss.store import inputs, schema
 from mss.store.backends.bulk import insert_row
 from mss.store.blocks import has_failure, write_blocks
@@ -217,6 +218,7 @@ def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:
             case.agents, case.agent_kinds, capacities_mw(case).tolist(), strict=True
         )
     ]
+    limits = "limit_mw", "reverse_limit_mw"
     operator = dict.fromkeys(("name", "kind", "owner"), OPERATOR)
     return {
         schema.agent: [
@@ -226,8 +228,14 @@ def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:
         schema.bus: [{"name": bus.name} for bus in case.buses],
         schema.system: [{"name": name} for name in case.system_names],
         schema.line: [
-            line.model_dump(include={"name", "from_bus", "to_bus", "limit_mw"})
+            line.model_dump(include={"name", "from_bus", "to_bus", *limits})
+            | {"loss_per_mw2": line.resistance / BASE_MVA * case.market.losses}
             for line in case.lines
+        ],
+        schema.contingency: [{"name": name} for name in case.secured],
+        schema.interface: [
+            row.model_dump(include={"name", *limits}) | {"element": element}
+            for element, row in enumerate(case.interface_limits, len(case.lines))
         ],
         schema.product: [
             {"name": item.name, "location": item.zone or SYSTEM, "direction": item.direction}

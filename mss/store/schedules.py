@@ -14,10 +14,12 @@ from mss.market.errors import StoreError
 from mss.market.fleet import column
 from mss.market.remembered import once_per_case
 from mss.market.results import MarketSchedule, Prices, Schedule
+from mss.network.branches import branches_of
+from mss.network.price_parts import PriceParts, price_parts
 from mss.store import schema
 from mss.store.backends.bulk import fetch_arrays, insert_arrays, insert_row
 from mss.store.figures import Figures, unless, write_figures
-from mss.store.price_parts import energy_parts
+from mss.store.limits import read_limits, write_limits
 from mss.store.repeats import fetch_lines, folded
 
 _SLACK_MW = 1e-6
@@ -82,7 +84,6 @@ class ScheduleRows:
         level_mwh, firm_mw = np.full((2, *mw.shape), np.nan)
         level_mwh[rows["storage"]] = schedule.level_mwh
         firm_mw[rows["load"]] = unless(schedule.firm_mw, self._firm_mw(schedule.available_mw))
-        parts = energy_parts(case, schedule, prices.energy)
         figures = {
             "mw": mw,
             "committed": unless(schedule.committed, mw[rows["unit"]] > 0),
@@ -91,9 +92,10 @@ class ScheduleRows:
             "instructed_mw": unless(schedule.instructed_mw, mw[rows["unit"]]),
             "firm_mw": firm_mw,
             "surplus_mw": unless(schedule.surplus_mw, 0),
-            "flow_mw": schedule.flow_mw,
-            **price_figures(prices, parts, marginal or prices),
+            **self._flow_figures(schedule),
+            **price_figures(prices, price_parts(case, schedule, prices), marginal or prices),
         }
+        write_limits(self.connection, self.id, case, schedule, prices, marginal or prices)
         write_figures(self.connection, self.id, figures)
         self._write_dense(
             schema.product_step,
@@ -112,9 +114,8 @@ class ScheduleRows:
         is_firm = is_firm | (schedule.firm_mw != self._firm_mw(schedule.available_mw))
         unserved_mw = np.zeros(schedule.mw.shape)
         unserved_mw[loads] = (schedule.firm_mw + schedule.mw[loads]) * is_firm
-        overload_mw = np.abs(schedule.flow_mw) - column(case.lines, "limit_mw", np.inf)[:, None]
         for kind, mw in enumerate(
-            (unserved_mw, *(schedule.surplus_mw * s for s in (1, -1)), overload_mw)
+            (unserved_mw, *(schedule.surplus_mw * s for s in (1, -1)), schedule.overload_mw)
         ):
             member, step = np.nonzero(mw > _SLACK_MW)
             self.insert(schema.slack, kind=kind, member=member, step=step, mw=mw[member, step])
@@ -124,7 +125,7 @@ class ScheduleRows:
         case, rows, stored = self.case, self.case.rows, self.figures()
         agents, units, buses, lines = map(len, (case.agents, case.units, case.buses, case.lines))
         mw, flow_mw = stored.read("mw", agents), stored.read("flow_mw", lines)
-        energy = stored.read("price", buses, self.energy_parts(stored))
+        energy = stored.read("price", buses, self.price_parts(stored).energy)
         if any(np.isnan(array).any() for array in (mw, flow_mw, energy)):
             raise _damaged(schema.figure)
         available_mw = stored.read("available_mw", agents, self._available_mw(mw))
@@ -146,22 +147,29 @@ class ScheduleRows:
             surplus_mw=stored.read("surplus_mw", buses, 0.0),
             instructed_mw=stored.read("instructed_mw", agents, mw)[:units],
             firm_mw=np.where(np.isnan(firm_mw), self._firm_mw(available_mw), firm_mw),
+            line_available_mw=stored.read("line_available_mw", lines, np.inf),
+            overload_mw=stored.read(
+                "overload_mw", len(case.element_names), self._overload_mw(flow_mw)
+            ),
         )
-        paid = Prices(self.grid, energy, reserve, stored.read("line_price", lines, 0.0))
+        further = read_limits(self.connection, self.id, case)
+        paid = Prices(self.grid, energy, reserve, stored.read("line_price", lines, 0.0), further[0])
         marginal = Prices(
             self.grid,
             stored.read("marginal_price", buses, paid.energy),
             marginal_reserve,
             stored.read("line_marginal_price", lines, paid.line),
+            further[1],
         )
         return schedule, paid, marginal
 
     def figures(self) -> Figures:
         return Figures(self.connection, self.id, len(self.grid))
 
-    def energy_parts(self, stored: Figures) -> Floats:
-        parts = stored.read("energy_part", len(self.case.buses))
-        return np.where(np.isnan(parts), parts[0], parts)
+    def price_parts(self, stored: Figures) -> PriceParts:
+        buses = len(self.case.buses)
+        energy, loss = stored.read("energy_part", buses), stored.read("loss_part", buses, 0.0)
+        return PriceParts(self.grid, np.where(np.isnan(energy), energy[0], energy), loss)
 
     def write_market(self, schedule: MarketSchedule) -> None:
         self._write_dense(schema.market_step, len(self.case.agents), mw=schedule.mw)
@@ -170,6 +178,32 @@ class ScheduleRows:
     def read_market(self) -> MarketSchedule:
         (mw,) = self._read_dense(schema.market_step, len(self.case.agents), "mw")
         return MarketSchedule(self.grid, mw, self._read_awards())
+
+    def _flow_figures(self, schedule: Schedule) -> dict[str, Floats]:
+        branches, flow_mw, left_mw = (
+            branches_of(self.case),
+            schedule.flow_mw,
+            schedule.line_available_mw,
+        )
+        figures = {
+            "flow_mw": flow_mw,
+            "overload_mw": unless(schedule.overload_mw, self._overload_mw(flow_mw)),
+        }
+        if self.case.interfaces:
+            figures["interface_mw"] = (branches.terms @ flow_mw)[len(flow_mw) :].round(6)
+        if self.case.outages_of["line"]:
+            derated = left_mw < branches.limit_mw[0, : len(flow_mw), None]
+            figures["line_available_mw"] = unless(left_mw, np.inf)
+            figures["line_limit_mw"] = np.where(derated, left_mw, np.nan)
+        return figures
+
+    def _overload_mw(self, flow_mw: Floats) -> Floats:
+        """[element, interval]: by the lines' own limits alone."""
+        mw = np.zeros((len(self.case.element_names), len(self.grid)))
+        mw[: len(flow_mw)] = (
+            np.abs(flow_mw) - branches_of(self.case).limit_mw[0, : len(flow_mw), None]
+        )
+        return mw.round(6).clip(0)
 
     def _available_mw(self, mw: Floats) -> Floats:
         """[agent, interval]: with no outage, curtailment or shedding."""
@@ -204,8 +238,10 @@ class ScheduleRows:
         return reserve_mw
 
 
-def price_figures(prices: Prices, energy_part: Floats, marginal: Prices) -> dict[str, Floats]:
+def price_figures(prices: Prices, parts: PriceParts, marginal: Prices) -> dict[str, Floats]:
+    energy_part = parts.energy
     return {
+        "loss_part": unless(parts.loss, 0),
         "energy_part": np.vstack([energy_part[:1], unless(energy_part[1:], energy_part[0])]),
         "price": unless(prices.energy, energy_part),
         "marginal_price": unless(marginal.energy, prices.energy),

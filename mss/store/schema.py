@@ -5,8 +5,6 @@ Agents, buses, lines and products are keyed by their position in the case, inter
 rows are written, so that storing only appends; for speed they have no other index or foreign key.
 """
 
-from typing import Any
-
 from sqlalchemy import (
     BigInteger,
     Boolean,
@@ -16,71 +14,34 @@ from sqlalchemy import (
     ForeignKey,
     Integer,
     LargeBinary,
-    MetaData,
     Table,
     Text,
     UniqueConstraint,
 )
 
 from mss.market.ledger import CHARGE_TYPES
-
-metadata = MetaData(
-    naming_convention={"uq": "%(table_name)s_unique", "fk": "%(table_name)s_%(column_0_name)s"}
+from mss.store.tables import (
+    bulk,
+    counts,
+    named,
+    numbered,
+    optional,
+    part_of,
+    required,
+    zero_unless_given,
 )
-
-
-def _required(kind: Any, *names: str) -> list[Column[Any]]:
-    return [Column(name, kind, nullable=False) for name in names]
-
-
-def _optional(kind: Any, *names: str) -> list[Column[Any]]:
-    return [Column(name, kind) for name in names]
-
-
-def _counts(*names: str) -> list[Column[int]]:
-    return [Column(name, Integer, nullable=False, server_default="0") for name in names]
-
-
-def _part_of(parent: str, *, key: bool = False) -> Column[int]:
-    link = ForeignKey(f"mss_{parent}.id", ondelete="CASCADE")
-    return Column(f"{parent}_id", Integer, link, nullable=False, primary_key=key)
-
-
-def _numbered(name: str, *items: Any) -> Table:
-    """A table whose ids are never used again, even after their rows are deleted."""
-    key = Column("id", Integer, primary_key=True)
-    return Table(f"mss_{name}", metadata, key, *items, sqlite_autoincrement=True)
-
-
-def _named(name: str, *columns: Column[Any]) -> Table:
-    """The names behind one kind of position in a case."""
-    return Table(
-        f"mss_{name}",
-        metadata,
-        _part_of("replay", key=True),
-        Column(name, Integer, primary_key=True),
-        Column("name", Text, nullable=False),
-        *columns,
-        UniqueConstraint("replay_id", "name"),
-        sqlite_with_rowid=False,
-    )
-
-
-def _bulk(name: str, key: str, *columns: Column[Any]) -> Table:
-    keys = (Column(part, Integer, primary_key=True) for part in key.split())
-    return Table(f"mss_{name}", metadata, *keys, *columns, sqlite_with_rowid=False)
-
+from mss.store.tables import metadata as metadata
 
 # A hidden replay is being built to replace the one of the same name.
-replay = _numbered(
+replay = numbered(
     "replay",
-    *_required(Text, "name", "fingerprint", "case_name", "design", "pricing", "solver"),
-    *_required(Text, "notice_rule", "cost_basis", "timezone", "versions"),
+    *required(Text, "name", "fingerprint", "case_name", "design", "pricing", "solver"),
+    *required(Text, "notice_rule", "cost_basis", "timezone", "versions"),
     Column("uplift_allocation", Text, nullable=False, server_default="deviations"),
-    *_optional(Text, "source"),
-    *_required(Date, "first_day"),
-    *_required(Integer, "days", "created_at"),
-    *_required(Boolean, "complete", "hidden", "begun_to_replace"),
+    *optional(Text, "source"),
+    *required(Date, "first_day"),
+    *required(Integer, "days", "created_at"),
+    *required(Boolean, "complete", "hidden", "begun_to_replace"),
     Column("rules", Integer, nullable=False, server_default="1"),
     UniqueConstraint("name", "hidden"),
 )
@@ -88,33 +49,43 @@ replay = _numbered(
 case_piece = Table(
     "mss_case_piece",
     metadata,
-    _part_of("replay", key=True),
+    part_of("replay", key=True),
     Column("piece", Integer, primary_key=True),
     Column("content", LargeBinary, nullable=False),
 )
 input_warning = Table(
     "mss_input_warning",
     metadata,
-    _part_of("replay", key=True),
+    part_of("replay", key=True),
     Column("number", Integer, primary_key=True),
-    *_optional(Text, "file", "column_name"),
-    *_optional(Integer, "row_number"),
-    *_required(Text, "problem", "remedy"),
+    *optional(Text, "file", "column_name"),
+    *optional(Integer, "row_number"),
+    *required(Text, "problem", "remedy"),
     sqlite_with_rowid=False,
 )
-agent = _named(
+agent = named(
     "agent",
-    *_required(Text, "kind", "owner"),
-    *_optional(Text, "bus", "technology"),
-    *_optional(Double, "bid", "capacity_mw"),
+    *required(Text, "kind", "owner"),
+    *optional(Text, "bus", "technology"),
+    *optional(Double, "bid", "capacity_mw"),
 )
-bus = _named("bus")
-system = _named("system")
-line = _named("line", *_required(Text, "from_bus", "to_bus"), *_optional(Double, "limit_mw"))
-product = _named("product", *_required(Text, "location", "direction"))
+bus = named("bus")
+system = named("system")
+line = named(
+    "line",
+    *required(Text, "from_bus", "to_bus"),
+    *optional(Double, "limit_mw", "reverse_limit_mw"),
+    *zero_unless_given(Double, "loss_per_mw2"),
+)
+contingency = named("contingency")
+# Lines and interfaces are numbered together as elements, the lines first.
+interface = named(
+    "interface", *required(Integer, "element"), *optional(Double, "limit_mw", "reverse_limit_mw")
+)
+product = named("product", *required(Text, "location", "direction"))
 
 # A grid and the figures on it: those of a run, of its market schedule, or of a delivered day.
-schedule = _numbered("schedule", _part_of("replay"))
+schedule = numbered("schedule", part_of("replay"))
 
 
 def _runs(name: str) -> Table:
@@ -122,16 +93,16 @@ def _runs(name: str) -> Table:
     return Table(
         f"mss_{name}",
         metadata,
-        _part_of("replay", key=True),
+        part_of("replay", key=True),
         Column("number", Integer, primary_key=True),
-        *_required(Integer, "schedule_id", *times),
-        *_optional(Integer, "market_schedule_id"),
-        *_required(Text, "process", "kind", "status", "commitment"),
-        *_optional(Text, "settlement"),
-        *_required(Date, "trading_day"),
-        *_required(Boolean, "had_news"),
-        *_required(Double, "objective", "solve_s", "plan_cost", "plan_fixed_cost"),
-        *_optional(Double, "bound", "gap", "residual_uplift", "dual_bound", "dual_gap"),
+        *required(Integer, "schedule_id", *times),
+        *optional(Integer, "market_schedule_id"),
+        *required(Text, "process", "kind", "status", "commitment"),
+        *optional(Text, "settlement"),
+        *required(Date, "trading_day"),
+        *required(Boolean, "had_news"),
+        *required(Double, "objective", "solve_s", "plan_cost", "plan_fixed_cost"),
+        *optional(Double, "bound", "gap", "residual_uplift", "dual_bound", "dual_gap"),
         sqlite_with_rowid=False,
     )
 
@@ -141,137 +112,146 @@ run, warm_up_run = _runs("run"), _runs("warm_up_run")
 block = Table(
     "mss_block",
     metadata,
-    _part_of("replay", key=True),
+    part_of("replay", key=True),
     Column("number", Integer, primary_key=True),
-    *_required(Date, "first_day", "last_day"),
-    *_required(Integer, "days", "warm_up_days"),
-    *_optional(Date, "failed_day"),
-    *_optional(Text, "error"),
+    *required(Date, "first_day", "last_day"),
+    *required(Integer, "days", "warm_up_days"),
+    *optional(Date, "failed_day"),
+    *optional(Text, "error"),
     sqlite_with_rowid=False,
 )
 day = Table(
     "mss_day",
     metadata,
-    _part_of("replay", key=True),
+    part_of("replay", key=True),
     Column("trading_day", Date, primary_key=True),
-    *_required(Integer, "schedule_id"),
-    *_required(Double, "surplus_mwh"),
-    *_optional(Double, "residual_uplift"),
+    *required(Integer, "schedule_id"),
+    *required(Double, "surplus_mwh"),
+    *optional(Double, "residual_uplift"),
     sqlite_with_rowid=False,
 )
-settlement = _numbered(
+settlement = numbered(
     "settlement",
-    _part_of("schedule"),
-    *_required(Text, "system", "name"),
-    *_required(Integer, "number"),
+    part_of("schedule"),
+    *required(Text, "system", "name"),
+    *required(Integer, "number"),
     UniqueConstraint("schedule_id", "system", "number"),
 )
 # A settlement's ledger lines of one type and product. A statement seeks its agent in each.
-posting = _numbered(
+posting = numbered(
     "posting",
-    _part_of("settlement"),
-    *_required(Text, "charge_type"),
-    *_required(Integer, "product"),
+    part_of("settlement"),
+    *required(Text, "charge_type"),
+    *required(Integer, "product"),
     UniqueConstraint("settlement_id", "charge_type", "product"),
 )
 
-interval = _bulk(
+interval = bulk(
     "interval",
     "schedule_id step",
-    *_required(Integer, "start", "minutes"),
-    *_optional(Integer, "delivered_by"),
-    *_counts("steps"),
+    *required(Integer, "start", "minutes"),
+    *optional(Integer, "delivered_by"),
+    *counts("steps"),
 )
 # A `figure` is a position in FIGURES. `figures` says how arrays are packed into these rows.
 FIGURES = (
     *("mw", "committed", "available_mw", "level_mwh", "instructed_mw", "firm_mw"),
     *("surplus_mw", "energy_part", "price", "marginal_price"),
     *("flow_mw", "line_price", "line_marginal_price"),
+    *("loss_part", "line_available_mw", "line_limit_mw", "overload_mw", "interface_mw"),
 )
 CELLS = tuple(f"c{cell}" for cell in range(64))
-figure = _bulk(
-    "figure", "schedule_id figure chunk", *_required(Double, "scale"), *_optional(Double, *CELLS)
+figure = bulk(
+    "figure", "schedule_id figure chunk", *required(Double, "scale"), *optional(Double, *CELLS)
 )
 # A run's unserved load, surplus, unsupplied station service and overloads, in that order of `kind`.
-slack = _bulk("slack", "schedule_id kind member step", *_required(Double, "mw"))
+slack = bulk("slack", "schedule_id kind member step", *required(Double, "mw"))
+# The limits of interfaces, and of lines after contingencies, that have a price.
+limit = bulk(
+    "limit",
+    "schedule_id contingency element sign step",
+    *required(Double, "mw", "limit_mw", "price", "marginal_price"),
+)
 # For each count of `repeats`, how much `later` each of its steps is.
-repeat = _bulk("repeat", "repeats later")
-product_step = _bulk(
+repeat = bulk("repeat", "repeats later")
+product_step = bulk(
     "product_step",
     "schedule_id product step",
-    *_required(Double, "requirement_mw", "short_mw", "price"),
-    *_optional(Double, "marginal_price"),
+    *required(Double, "requirement_mw", "short_mw", "price"),
+    *optional(Double, "marginal_price"),
 )
-award = _bulk(
-    "award", "schedule_id agent product step", *_required(Double, "mw"), *_counts("repeats")
-)
-market_step = _bulk("market_step", "schedule_id agent step", *_required(Double, "mw"))
-repair = _bulk("repair", "schedule_id ordinal", *_required(Integer, "agent"))
-lost_opportunity = _bulk("lost_opportunity", "schedule_id agent", *_required(Double, "amount"))
-storage_short = _bulk("storage_short", "schedule_id agent step", *_required(Double, "mwh"))
+award = bulk("award", "schedule_id agent product step", *required(Double, "mw"), *counts("repeats"))
+market_step = bulk("market_step", "schedule_id agent step", *required(Double, "mw"))
+repair = bulk("repair", "schedule_id ordinal", *required(Integer, "agent"))
+lost_opportunity = bulk("lost_opportunity", "schedule_id agent", *required(Double, "amount"))
+storage_short = bulk("storage_short", "schedule_id agent step", *required(Double, "mwh"))
 # `cause` is a position in SCARCITY_CAUSES.
-scarcity = _bulk(
+scarcity = bulk(
     "scarcity",
     "schedule_id step",
-    *_required(Integer, "cause"),
-    *_required(Double, "unserved_mw", "reserve_short_mw", "surplus_mw", "overload_mw"),
-    *_required(Double, "storage_short_mw", "idle_mw", "spare_mw"),
+    *required(Integer, "cause"),
+    *required(Double, "unserved_mw", "reserve_short_mw", "surplus_mw", "overload_mw"),
+    *required(Double, "storage_short_mw", "idle_mw", "spare_mw"),
 )
-agent_day = _bulk(
+agent_day = bulk(
     "agent_day",
     "schedule_id agent",
-    *_required(Double, "cost", "energy_mwh", "emissions_t", "curtailed_mwh"),
-    *_required(Double, "unserved_mwh", "unserved_cost"),
+    *required(Double, "cost", "energy_mwh", "emissions_t", "curtailed_mwh"),
+    *required(Double, "unserved_mwh", "unserved_cost"),
 )
 # The ledger summed in cents. `system` is a position in the case's systems.
-agent_total = _bulk(
-    "agent_total", "schedule_id system agent", *_required(BigInteger, "net", *CHARGE_TYPES)
+agent_total = bulk(
+    "agent_total",
+    "schedule_id system agent",
+    *required(BigInteger, "net", *CHARGE_TYPES[:-2]),
+    *zero_unless_given(BigInteger, *CHARGE_TYPES[-2:]),
 )
 # The same for the day-ahead settlement alone.
-day_ahead_total = _bulk(
-    "day_ahead_total", "schedule_id system agent", *_required(BigInteger, "net", "side_payments")
+day_ahead_total = bulk(
+    "day_ahead_total", "schedule_id system agent", *required(BigInteger, "net", "side_payments")
 )
 # `origin` is that of the agent's forecasts, as a position in ORIGINS.
-cause = _bulk(
+cause = bulk(
     "cause",
     "schedule_id agent",
-    *_required(Double, "cost", "costliest_cost"),
-    *_required(Integer, "costliest_run", "origin"),
+    *required(Double, "cost", "costliest_cost"),
+    *required(Integer, "costliest_run", "origin"),
 )
 # The case's own forecasts for a day.
-issue = _bulk(
+issue = bulk(
     "issue",
     "schedule_id agent ordinal",
-    *_required(Integer, "issued_at", "start", "minutes"),
-    *_required(Double, "mw"),
+    *required(Integer, "issued_at", "start", "minutes"),
+    *required(Double, "mw"),
 )
-ledger = _bulk(
+ledger = bulk(
     "ledger",
     "posting_id agent step",
-    *_optional(Double, "quantity_mwh", "price"),
-    *_required(BigInteger, "cents"),
-    *_counts("repeats", "odd_cents"),
+    *optional(Double, "quantity_mwh", "price"),
+    *required(BigInteger, "cents"),
+    *counts("repeats", "odd_cents"),
 )
-shortfall = _bulk(
+shortfall = bulk(
     "shortfall",
     "settlement_id agent step",
-    *_required(Double, "eligible_variable", "eligible_no_load", "eligible_commitment", "revenue"),
-    *(Column(name, Double, nullable=False, server_default="0") for name in ("own_loss", "own_mwh")),
-    *_counts("repeats"),
+    *required(Double, "eligible_variable", "eligible_no_load", "eligible_commitment", "revenue"),
+    *zero_unless_given(Double, "own_loss", "own_mwh"),
+    *counts("repeats"),
 )
-uplift_share = _bulk(
+rent = bulk("rent", "settlement_id element contingency step", *required(Double, "mwh", "dollars"))
+uplift_share = bulk(
     "uplift_share",
     "settlement_id step",
-    *_required(Double, "uplift", "obligation_mwh"),
-    *_required(Integer, "basis"),
-    *_optional(Double, "moved_mwh", "second_tier"),
+    *required(Double, "uplift", "obligation_mwh"),
+    *required(Integer, "basis"),
+    *optional(Double, "moved_mwh", "second_tier"),
 )
 
 # The replay in which one agent forecast otherwise than in the base. The operator's is the placebo.
 variant = Table(
     "mss_variant",
     metadata,
-    _part_of("replay", key=True),
+    part_of("replay", key=True),
     Column("agent", Integer, primary_key=True),
     Column("corrected_at", Text, primary_key=True),
     Column("variant_id", Integer, ForeignKey("mss_replay.id", ondelete="CASCADE"), nullable=False),
@@ -281,21 +261,21 @@ variant = Table(
     sqlite_with_rowid=False,
 )
 # A point of a sweep's grid: a replay or, if it has a `fingerprint`, a set of draws.
-member = _numbered(
+member = numbered(
     "member",
-    *_required(Text, "study", "name", "parameters"),
-    *_required(Integer, "number"),
+    *required(Text, "study", "name", "parameters"),
+    *required(Integer, "number"),
     Column("replay_id", Integer, ForeignKey("mss_replay.id", ondelete="SET NULL")),
-    *_optional(Text, "fingerprint", "corrections", "error"),
-    *_optional(BigInteger, "seed"),
+    *optional(Text, "fingerprint", "corrections", "error"),
+    *optional(BigInteger, "seed"),
     UniqueConstraint("study", "name"),
 )
 draw = Table(
     "mss_draw",
     metadata,
-    _part_of("member", key=True),
+    part_of("member", key=True),
     Column("seed", BigInteger, primary_key=True),
-    *_required(Double, "system_cost", "emissions_t", "curtailed_mwh", "surplus_mwh"),
-    *_required(Double, "unserved_mwh"),
+    *required(Double, "system_cost", "emissions_t", "curtailed_mwh", "surplus_mwh"),
+    *required(Double, "unserved_mwh"),
     sqlite_with_rowid=False,
 )

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Row, select
 
 from mss.market.case import Case
 from mss.market.errors import StoreError
-from mss.market.ledger import CHARGE_TYPES, Charges, Settlement, Shortfalls, UpliftShares
+from mss.market.ledger import CHARGE_TYPES, Charges, Rents, Settlement, Shortfalls, UpliftShares
 from mss.market.settled import SettledDay
 from mss.store import schema
 from mss.store.backends import Backend
@@ -58,4 +58,8 @@ def _read_settlement(connection: Connection, header: Row[Any]) -> Settlement:
     shares = fetch_arrays(connection, schema.uplift_share, header.id, *shared)
     step, basis = shares[:2].astype(np.int64)
     uplift = UpliftShares(step, shares[2], shares[3], basis, *shares[4:])
-    return Settlement(header.system, header.name, tuple(charges), shortfalls, uplift)
+    earned = "element", "contingency", "step", "mwh", "dollars"
+    rows = fetch_arrays(connection, schema.rent, header.id, *earned)
+    element, contingency, step = rows[:3].astype(np.int64)
+    rents = Rents(element, contingency, step, *rows[3:])
+    return Settlement(header.system, header.name, tuple(charges), shortfalls, uplift, rents)

@@ -51,13 +51,21 @@ VIEWS = {
     ),
     "prices": _view(
         "run product location interval_start minutes price marginal_price energy_part "
-        "congestion_part trading_day",
+        "congestion_part trading_day loss_part",
         key="run product location interval_start",
     ),
     "flows": _view(
         "run line from_bus to_bus interval_start minutes mw limit_mw price marginal_price "
-        "trading_day",
+        "trading_day loss_mw",
         key="run line interval_start",
+    ),
+    "interface_flows": _view(
+        "run interface interval_start minutes mw limit_mw reverse_limit_mw trading_day",
+        key="run interface interval_start",
+    ),
+    "binding_limits": _view(
+        "run line contingency interval_start minutes mw limit_mw price marginal_price trading_day",
+        key="run line contingency interval_start",
     ),
     "slacks": _view(
         "run kind name interval_start minutes mw trading_day", key="run kind name interval_start"
@@ -78,11 +86,20 @@ VIEWS = {
         key="agent product interval_start",
     ),
     "delivered_flows": _view(
-        "line from_bus to_bus interval_start minutes mw limit_mw price trading_day run",
+        "line from_bus to_bus interval_start minutes mw limit_mw price trading_day run loss_mw",
         key="line interval_start",
     ),
+    "delivered_interface_flows": _view(
+        "run interface interval_start minutes mw limit_mw reverse_limit_mw trading_day",
+        key="interface interval_start",
+    ),
+    "real_time_limits": _view(
+        "run line contingency interval_start minutes mw limit_mw price trading_day",
+        key="line contingency interval_start",
+    ),
     "real_time_prices": _view(
-        "product location interval_start minutes price energy_part congestion_part trading_day run",
+        "product location interval_start minutes price energy_part congestion_part trading_day run "
+        "loss_part",
         key="product location interval_start",
     ),
     "scarcity": _view(
@@ -105,9 +122,14 @@ VIEWS = {
         "quantity_mwh price amount product minutes settlement_number tier",
         key="system trading_day settlement_number agent charge_type product interval_start tier",
     ),
+    "congestion_rents": _view(
+        "system trading_day settlement line contingency interval_start minutes quantity_mwh rent "
+        "in_service settlement_number",
+        key="system trading_day settlement_number line contingency in_service interval_start",
+    ),
     "agent_totals": _view(
-        f"system trading_day agent owner agent_kind net cost profit {' '.join(CHARGE_TYPES)} "
-        "energy_mwh emissions_t curtailed_mwh unserved_mwh",
+        f"system trading_day agent owner agent_kind net cost profit {' '.join(CHARGE_TYPES[:-2])} "
+        f"energy_mwh emissions_t curtailed_mwh unserved_mwh {' '.join(CHARGE_TYPES[-2:])}",
         key="system trading_day agent",
     ),
     "totals_so_far": _view(
@@ -163,10 +185,10 @@ _COLUMNS_BY_TYPE: dict[ColumnType, str] = {
     "fingerprint versions agent kind bus owner technology process settlement commitment "
     "replay_status agent_kind product direction location line from_bus to_bus name system basis "
     "charge_type variant corrected_at study member error parameters corrections cause "
-    "uplift_allocation file column_name problem remedy lever origin",
+    "uplift_allocation file column_name problem remedy lever origin contingency interface",
     "integer": "days number run minutes settlement_number delay_minutes seed rules tier row_number "
     "block warm_up_days settled_days costliest_run",
-    "boolean": "committed had_news",
+    "boolean": "committed had_news in_service",
     "date": "first_day last_day failed_day trading_day",
     "time": "created_at decided_at window_start window_end settles_until interval_start issued_at",
 }

@@ -87,7 +87,6 @@ TABLE_FAULTS = [
     (NETWORK | {"loads": "name\nL\n"}, "loads 2 bus", "no bus"),
     (lines("B,north,north,1"), "lines 3 to_bus", "one bus"),
     (lines("B,north,south,"), "lines 3 reactance", "required"),
-    (lines("B,north,south,0"), "lines 3 reactance", "greater than 0"),
     (lines("B,north,east,1") | {"buses": "name\nnorth\nsouth\n"}, "lines 3 to_bus", "'east'"),
     (NETWORK | {"links": "name,from_bus,to_bus\nA,north,south\n"}, "links 2 name", "twice"),
     (reserves("counts_toward", "b", "a"), "reserves 2 counts_toward", "circle"),

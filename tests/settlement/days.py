@@ -71,6 +71,8 @@ def trade(case, name, mw, price, *, at=0, step=60, **given):
         surplus_mw=surplus,
         instructed_mw=table(case.units, given.get("instructed", {}), power[case.rows["unit"]]),
         firm_mw=available[case.rows["load"]] * firm,
+        line_available_mw=table(case.lines, {}) + np.inf,
+        overload_mw=table(case.lines, {}),
     )
     by_bus = price if isinstance(price, dict) else {bus.name: price for bus in case.buses}
     reserve_price = table(case.reserves, given.get("reserve_price", {}))

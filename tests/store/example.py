@@ -121,6 +121,8 @@ SCHEDULE = Schedule(
     surplus_mw=floats([0, 0], [0, 0], [0, 0], [1.5, 0]),
     instructed_mw=floats([70, 95], [0, 30]),
     firm_mw=floats([5, 0], [60, 120]),
+    line_available_mw=np.full((3, 2), np.inf),
+    overload_mw=floats([0, 2], [0, 0], [0, 0]),
 )
 PRICES = Prices(
     HOURS,

@@ -19,13 +19,13 @@ _FIRM_PRICE_SHARE = 10
 
 def declare_flows(m: Block, shape: Shape) -> None:
     m.hours, m.variable_cost, m.drain_price = given(m.T), given(), given()
-    m.charge_mw, m.discharge_mw, m.capacity_mwh = given(), given(), given()
+    m.charge_mw, m.discharge_mw, m.capacity_mwh = given(m.T), given(m.T), given()
     m.stored_per_mwh, m.released_per_mwh = given(), given()
     m.opening_mwh, m.end_mwh = given(), given()
     m.mode_charge_mw, m.mode_discharge_mw = given(), given()
 
-    m.charge = pyo.Var(m.T, bounds=(0, m.charge_mw))
-    m.discharge = pyo.Var(m.T, bounds=(0, m.discharge_mw))
+    m.charge = pyo.Var(m.T, bounds=lambda m, t: (0, m.charge_mw[t]))
+    m.discharge = pyo.Var(m.T, bounds=lambda m, t: (0, m.discharge_mw[t]))
     m.charging = pyo.Var(m.T, within=pyo.Integers, bounds=(0, 1))
     m.level = pyo.Var(m.T, bounds=(0, m.capacity_mwh))
     m.drained = pyo.Var(bounds=(0, m.end_mwh))
@@ -56,11 +56,11 @@ def declare_reserve_limits(m: Block, shape: Shape) -> None:
 
     @m.Constraint(m.T)
     def up_power(m: Block, t: int) -> Block:
-        return m.output[t] + m.up_reserve[t] <= m.discharge_mw
+        return m.output[t] + m.up_reserve[t] <= m.discharge_mw[t]
 
     @m.Constraint(m.T)
     def down_power(m: Block, t: int) -> Block:
-        return m.down_reserve[t] - m.output[t] <= m.charge_mw
+        return m.down_reserve[t] - m.output[t] <= m.charge_mw[t]
 
     @m.Constraint(m.T)
     def up_energy(m: Block, t: int) -> Block:
@@ -75,6 +75,12 @@ def values(window: Window) -> Values:
     case, firm = window.case, window.ending.level_is_firm
     discharge_mw, capacity_mwh = (column(case.storage, f) for f in ("discharge_mw", "capacity_mwh"))
     charge_mw = column(case.storage, "charge_mw", discharge_mw)
+    # An outage takes the same share of both ratings.
+    available_mw, rated_mw = (
+        window.outlook.available_mw[case.rows["storage"]],
+        discharge_mw[:, None],
+    )
+    left = np.divide(available_mw, rated_mw, np.ones(available_mw.shape), where=rated_mw > 0)
     # No rating beyond this can be used, and a far larger one would let a mode leak.
     ample_mw = (
         10 * capacity_mwh / column(case.storage, "charge_efficiency") / window.grid.hours.min()
@@ -84,10 +90,10 @@ def values(window: Window) -> Values:
         "variable_cost": window.fleet.storage_cost,
         "drain_price": _FIRM_PRICE_SHARE * case.value_of_lost_load if firm else target_prices(case),
         "end_room": firm,
-        "charge_mw": charge_mw,
+        "charge_mw": charge_mw[:, None] * left,
         "mode_charge_mw": np.minimum(charge_mw, ample_mw),
         "mode_discharge_mw": np.minimum(discharge_mw, ample_mw),
-        "discharge_mw": discharge_mw,
+        "discharge_mw": available_mw,
         "capacity_mwh": capacity_mwh,
         "stored_per_mwh": column(case.storage, "charge_efficiency"),
         "released_per_mwh": 1 / column(case.storage, "discharge_efficiency"),

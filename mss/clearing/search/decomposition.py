@@ -51,8 +51,8 @@ class Decomposition:
     def solve(self, is_enough: Callable[[Relaxed], bool]) -> Relaxed | None:
         problem = self._problem
         while True:
-            model, monitored = problem.model, np.any(problem.limited, axis=1)
-            if monitored.any():
+            model, monitored = problem.model, problem.transmission.limits
+            if monitored:
                 model = Model(replace(model.window, monitored=monitored))
             for x in self._mixes(model):
                 on = x[problem.on]
@@ -62,7 +62,7 @@ class Decomposition:
                 if is_enough(relaxed) or self._progress.time_s <= self._time_to_leave_s:
                     return relaxed
             problem.add_limits(model.flows_mw(x))
-            if model.with_violated_lines(x) is None:
+            if model.with_violated_limits(x) is None:
                 return relaxed
 
     def _mixes(self, model: Model) -> Iterator[Floats]:
@@ -149,7 +149,7 @@ def _merit_order_prices(model: Model, share: float) -> Prices:
     price = share * average[last]
     return Prices(
         grid,
-        energy=np.tile(price, (len(case.buses), 1)),
+        energy=price * model.network.delivery,
         reserve=np.tile(_RESERVE_SHARE * price, (len(case.reserves), 1)),
         line=np.zeros((len(case.lines), len(grid))),
     )

@@ -1,7 +1,7 @@
 """A run's commitment as the search sees it: the model without its buses, and the rows added since.
 
 A search needs no prices, so each bus's export is replaced by what its agents put in. That leaves
-half the columns. A line's limit is added only for the intervals in which it comes close to binding.
+half the columns. A limit is added only for the intervals in which it comes close to binding.
 """
 
 from dataclasses import replace
@@ -12,12 +12,11 @@ from scipy import sparse
 from mss.clearing.algebra.assembly import Assembly
 from mss.clearing.algebra.presolve import presolve
 from mss.clearing.algebra.program import Program
-from mss.clearing.algebra.template import Values
-from mss.clearing.formulation import network
-from mss.clearing.formulation.shape import Shape, template
 from mss.clearing.model import Model
+from mss.clearing.transmission import Transmission
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
+from mss.market.limits import LimitSet
 from mss.market.products import is_headroom
 
 _FEW_STATUSES, _FEW_UNITS = 600, 30
@@ -30,16 +29,15 @@ _RAMPING_INTERVALS = 2
 
 
 class Problem:
-    """`program` begins with the columns and rows of `model`, which monitors no line."""
+    """`program` begins with the columns and rows of `model`, which monitors no limit."""
 
     def __init__(self, window: Window) -> None:
-        self.model = model = Model(replace(window, monitored=np.zeros_like(window.monitored)))
+        self.model = model = Model(replace(window, monitored=LimitSet()))
         self.on = model.units.columns("on")
         self.size: Ints = np.unique(window.fleet.pmax_mw, return_inverse=True)[1]
         """[unit]: the same for units of one capacity, which can mostly stand in for each other."""
-        self.limited = np.zeros((len(window.monitored), len(window.grid)), dtype=bool)
-        """[line, interval]"""
         self._export, balance = model.buses.columns("export"), model.buses.rows("balance").ravel()
+        self.transmission = Transmission(model.window, self._export, model.links.columns("flow"))
         whole = model.program
         others = np.ones(len(whole.cost))
         others[self._export] = 0
@@ -91,39 +89,26 @@ class Problem:
         model = self.model
         short = model.requirements.columns("step")[~is_headroom(model.window.case)]
         shed = model.unserved.columns("supply"), model.deficits.columns("supply")
-        over_mw = np.abs(self.flows_mw(x)) - model.network.limit_mw[:, None]
+        over_mw = model.network.overload_mw(model.network.loading(self.flows_mw(x)))
         slacks_mw = [x[columns] for columns in (*short, *shed, model.buses.columns("surplus"))]
         return np.any(np.vstack([*slacks_mw, over_mw]) > _TOLERANCE_MW, axis=0)
 
     def flows_mw(self, x: Floats) -> Floats:
         export_mw = self._supply @ x[: self._supply.shape[1]] - self._demand_mw
-        return self.model.network.flows_mw(export_mw.reshape(self._export.shape))
+        link_mw = self.model.links["flow"].value(x)
+        return self.model.network.flows_mw(export_mw.reshape(self._export.shape), link_mw)
 
     def keeps_limits(self, flow_mw: Floats) -> bool:
         """Whether these flows break none of the limits that were left out."""
-        over_mw = np.abs(flow_mw) - self.model.network.limit_mw[:, None]
-        return not (over_mw[~self.limited] > _TOLERANCE_MW).any()
+        return not self.model.network.loading(flow_mw).broken - self.transmission.limits
 
     def add_limits(self, flow_mw: Floats) -> None:
         """Those that these flows come close to."""
-        model, grid = self.model, self.model.network
-        close = np.abs(flow_mw) >= _CLOSE_LOADING * grid.limit_mw[:, None]
-        line, t = np.nonzero(close & ~self.limited & ~grid.is_link[:, None])
-        if not len(line):
-            return
-        self.limited[line, t] = True
-        values: Values = {
-            "hours": model.window.grid.hours[t, None],
-            "limit_mw": grid.limit_mw[line],
-            "overload_price": model.window.case.overload_price,
-        }
-        assembly = Assembly(onto=self.program)
-        limits = assembly.add(template(Shape(1), network.declare_line), len(line), values)
-        factors = grid.shift_factors(line)
-        limit, bus = np.nonzero(factors)
-        exports = model.buses["export"][bus, t[limit], None]
-        assembly.connect(limits.inlet("flow")[limit], exports, factors[limit, bus])
-        self.program = self._without_exports(assembly.program())
+        close = self.model.network.loading(flow_mw, _CLOSE_LOADING).limits
+        if close - self.transmission.limits:
+            assembly = Assembly(onto=self.program)
+            self.transmission.add_limits(assembly, close)
+            self.program = self._without_exports(assembly.program())
 
     def _without_exports(self, program: Program) -> Program:
         """With supply less demand in place of each export."""

@@ -7,6 +7,7 @@ from typing import Any
 from mss.formats.cases.consistency import check_fuel_prices, check_systems
 from mss.formats.cases.coverage import covered, warn_of_missing_actuals
 from mss.formats.cases.designs import read_design
+from mss.formats.cases.islanding import warn_of_odd_network
 from mss.formats.cases.records import R, build
 from mss.formats.faults import Faults, Place, gathering_warnings
 from mss.formats.series import SeriesFile
@@ -43,6 +44,11 @@ def with_options(case: Case, **options: Any) -> Case:
         faults.raise_if_any()
         if case.actuals and (result.start, result.days) != (case.start, case.days):
             warn_of_missing_actuals(result, SeriesFile(case.actuals, "actuals"))
+        if (result.market.security, result.market.losses) != (
+            case.market.security,
+            case.market.losses,
+        ):
+            warn_of_odd_network(result, {})
     return replace(result, warnings=tuple(dict.fromkeys(kept + warnings.listed())))
 
 

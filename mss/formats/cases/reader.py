@@ -9,6 +9,7 @@ from typing import Any
 from mss.formats.cases import consistency, coverage, plausibility
 from mss.formats.cases.document import Document
 from mss.formats.cases.headings import expected
+from mss.formats.cases.islanding import warn_of_odd_network
 from mss.formats.cases.options import changed
 from mss.formats.cases.records import read_records
 from mss.formats.cases.system import System
@@ -119,6 +120,9 @@ class _Reader:
         consistency.warn_of_odd_heat_rates(case, rows("units"), rows("offers"))
         plausibility.warn_of_odd_records(case, rows("units"), rows("offers"), rows("outages"))
         coverage.warn_of_ignored_rows(case, forecasts, rows("outages"))
+        warn_of_odd_network(
+            case, {row.record.name: row.place for row in rows("contingencies")[::-1]}
+        )
 
     def _mappings(self, name: str) -> list[tuple[Place, SeriesMapping]] | None:
         """None if any has a fault."""

@@ -1,0 +1,141 @@
+"""Flows against the limits of lines, interfaces and contingencies, and those limits' prices."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
+from mss.audit.parameters import given
+from mss.audit.power_flow import Lines
+from mss.market.arrays import Bools, Floats, Ints
+from mss.market.case import Case
+from mss.market.limits import BASE_CASE
+from mss.market.results import Prices, Schedule
+
+
+class Limits:
+    def __init__(self, case: Case, lines: Lines) -> None:
+        self._case, self._lines = case, lines
+        self._contingencies = list(case.secured.values())
+        records = (*case.lines, *case.interface_limits)
+        self._forward_mw, back_mw = given(records, "limit_mw"), given(records, "reverse_limit_mw")
+        self._back_mw = np.where(np.isinf(back_mw), self._forward_mw, back_mw)
+        emergency_mw = given(case.lines, "emergency_limit_mw")
+        self._emergency_mw = np.where(
+            np.isinf(emergency_mw), given(case.lines, "limit_mw"), emergency_mw
+        )
+        self._weights = np.zeros((len(case.interface_names), len(case.lines)))
+        for row in case.interfaces:
+            self._weights[case.interface_names.index(row.name), case.line_index[row.line]] = (
+                row.weight
+            )
+        self._moved = lru_cache(1024)(self._moved_per_mw)
+
+    def excess_mw(self, schedule: Schedule) -> Floats:
+        """[way, element, interval]: the flow less its limit, before any contingency."""
+        mw = np.vstack([schedule.flow_mw, self._weights @ schedule.flow_mw])
+        left_mw = np.vstack([schedule.line_available_mw, np.inf + mw[len(schedule.flow_mw) :]])
+        return np.stack(
+            [mw - np.minimum(self._forward_mw, left_mw), -mw - np.minimum(self._back_mw, left_mw)]
+        )
+
+    def check_overloads(self, notes: Notes, schedule: Schedule) -> None:
+        """Each is reported, by a power flow for every contingency."""
+        excess_mw, is_link = self.excess_mw(schedule).max(axis=0), self._lines.is_link
+        of_lines, names = excess_mw[: len(is_link)], self._case.element_names
+        notes.at_most(
+            "line_limit",
+            "flow is {} MW above its limit",
+            names,
+            np.where(is_link[:, None], of_lines, 0),
+        )
+        emergency_mw = np.minimum(self._emergency_mw, schedule.line_available_mw)
+        for in_service, steps in spells(schedule):
+            flow_mw, most_mw = (
+                schedule.flow_mw[:, steps],
+                np.full((len(is_link), len(steps)), -np.inf),
+            )
+            for out in self._contingencies:
+                if (after_mw := self._lines.after(in_service, out, flow_mw)) is not None:
+                    np.maximum(most_mw, np.abs(after_mw), out=most_mw)
+            of_lines[:, steps] = np.maximum(of_lines[:, steps], most_mw - emergency_mw[:, steps])
+        of_lines[is_link] = 0
+        problem = "its worst overload, after any contingency, is {} MW from the one reported"
+        notes.zero("line_limit", problem, names, excess_mw.clip(0) - schedule.overload_mw)
+
+    def line_prices(self, schedule: Schedule, prices: Prices) -> Floats:
+        """[line, interval]: what one more MW of its flow costs at all the limits."""
+        price = prices.line.copy()
+        for _, step, _, signed_price, weights in self._further(schedule, prices):
+            price[:, step] += signed_price * weights
+        return price
+
+    def check_prices(self, notes: Notes, schedule: Schedule, marginal: Prices) -> None:
+        """Only an element's fullest limits have a price, and an overload takes the penalty."""
+        case, names, lines = self._case, self._case.element_names, len(marginal.line)
+        fullest = self.excess_mw(schedule) > schedule.overload_mw - TOLERANCE_MW
+        is_full = np.where(marginal.line > 0, fullest[0, :lines], fullest[1, :lines])
+        total, unearned = np.zeros((2, *schedule.overload_mw.shape))
+        total[:lines], unearned[:lines] = np.abs(marginal.line), np.abs(marginal.line) * ~is_full
+        for element, step, contingency, price, weights in self._further(schedule, marginal):
+            full = fullest[int(price < 0), element, step]
+            if contingency != BASE_CASE:
+                limit_mw = min(
+                    self._emergency_mw[element, 0], schedule.line_available_mw[element, step]
+                )
+                mw = np.sign(price) * weights @ schedule.flow_mw[:, step]
+                full = mw - limit_mw > schedule.overload_mw[element, step] - TOLERANCE_MW
+            total[element, step] += abs(price)
+            unearned[element, step] += abs(price) * (not full)
+        total[:lines][self._lines.is_link] = 0
+        excess = np.maximum(unearned, total - case.overload_price)
+        problem = "its price is ${} more than its flow allows"
+        notes.at_most("line_price", problem, names, excess, price_tolerance(case, marginal))
+        unpriced = ~(total >= case.overload_price - TOLERANCE_PRICE)
+        problem = "{} MW overloaded, although the marginal price is below the penalty for it"
+        notes.at_most("line_limit", problem, names, schedule.overload_mw * unpriced)
+
+    def _further(
+        self, schedule: Schedule, prices: Prices
+    ) -> Iterator[tuple[int, int, int, float, Floats]]:
+        """Each element, step, contingency and signed price, and the flow as a sum of the lines'."""
+        limits, lines = prices.further.limits, len(prices.line)
+        columns = (
+            limits.element,
+            limits.step,
+            limits.contingency,
+            limits.sign * prices.further.price,
+        )
+        for element, step, contingency, price in zip(
+            *(each.tolist() for each in columns), strict=True
+        ):
+            weights = (
+                self._weights[element - lines] if element >= lines else np.eye(1, lines, element)[0]
+            )
+            if contingency != BASE_CASE:
+                in_service = (schedule.line_available_mw[:, step] > 0).tobytes()
+                weights[self._contingencies[contingency]] += self._moved(in_service, contingency)[
+                    element
+                ]
+            yield element, step, contingency, price, weights
+
+    def _moved_per_mw(self, in_service: bytes, contingency: int) -> Floats:
+        """[line, tripped line]: where the flow of each goes."""
+        out, left = self._contingencies[contingency], np.frombuffer(in_service, bool).copy()
+        sent_mw = self._lines.ends[out].toarray().T * left[out]
+        left[out] = False
+        return self._lines.circuit(left).flows_mw(sent_mw, shifted=False)
+
+
+def spells(schedule: Schedule) -> Iterator[tuple[Bools, Ints]]:
+    """Each set of lines in service, and its intervals."""
+    in_service = schedule.line_available_mw.T > 0
+    keys = np.array([hash(row.tobytes()) for row in in_service])
+    for first in np.unique(keys, return_index=True)[1]:
+        yield in_service[first], np.flatnonzero(keys == keys[first])
+
+
+def price_tolerance(case: Case, prices: Prices) -> Floats:
+    """[interval]: loss factors are those of flows a few hundredths of a MW away."""
+    return TOLERANCE_PRICE + 2e-4 * case.market.losses * np.abs(prices.energy).max(axis=0)

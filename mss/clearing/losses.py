@@ -1,0 +1,85 @@
+"""Find the flows at which to take the tangent of the losses: those that the dispatch then has.
+
+A tangent is an equation, so no price can make a line lose what it does not. But by tangents alone,
+two units that should share the load would take turns to serve it all. So each direction in which
+the flows have moved also gets the cost of the losses' curvature. That cost is gone once they rest.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mss.clearing.window import Window
+from mss.market.arrays import Floats, Ints
+from mss.market.errors import SolveError
+
+_SETTLED_MW = 1e-6
+"""By how much the tangent may miss an interval's losses."""
+_NEW_SHARE = 0.1
+"""The length of a move outside the known directions, as a share, from which it adds one."""
+_LEAST_PRICE = 0.5
+_PATIENT_ROUNDS, _MOST_ROUNDS = 25, 80
+_STIFFENING = 1.3
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """By direction, a cost of `dollars` times the square of `weights` @ flows - `origin`."""
+
+    step: Ints
+    weights: Floats
+    origin: Floats
+    dollars: Floats
+
+
+class LossRounds:
+    def __init__(self, window: Window) -> None:
+        assert window.loss_flow_mw is not None
+        self._hours, self._branches = window.grid.hours, window.network.branches
+        self.around_mw = window.loss_flow_mw.copy()
+        self._moves: list[list[Floats]] = [[] for _ in self._hours]
+        self._rounds = 0
+
+    def is_settled(self, flow_mw: Floats) -> bool:
+        return bool(self._missed_mw(flow_mw).max() <= _SETTLED_MW)
+
+    def next_curvature(self, flow_mw: Floats, price: Floats) -> Curvature:
+        """Take in a dispatch's flows and bus prices, and move `around_mw`."""
+        self._rounds += 1
+        if self._rounds > _MOST_ROUNDS:
+            raise SolveError(
+                "The losses did not settle. Check that resistance is per unit on 100 MVA."
+            )
+        # Below a price of zero there is no curvature to cost, but the same cost steadies the flows.
+        line_price = np.abs(self._branches.midway(price)).clip(_LEAST_PRICE)
+        top_price = line_price.max(axis=0)
+        scale = np.sqrt(self._branches.loss_per_mw2[:, None] * line_price / top_price)
+        for t in np.flatnonzero(self._missed_mw(flow_mw) > _SETTLED_MW / 100).tolist():
+            self._follow(t, flow_mw[:, t], scale[:, t])
+        weights = [self._directions(t, own) * own for t, own in enumerate(scale.T)]
+        step, stacked = (
+            np.arange(len(weights)).repeat([len(w) for w in weights]),
+            np.vstack(weights),
+        )
+        stiffness = _STIFFENING ** max(0, self._rounds - _PATIENT_ROUNDS)
+        origin = (stacked * self.around_mw.T[step]).sum(axis=1)
+        return Curvature(step, stacked, origin, (stiffness * top_price * self._hours)[step])
+
+    def _follow(self, t: int, flow_mw: Floats, scale: Floats) -> None:
+        """A move in a new direction met no curvature, so it has gone too far to be followed."""
+        move_mw = flow_mw - self.around_mw[:, t]
+        move, known = scale * move_mw, self._directions(t, scale)
+        new_share = np.linalg.norm(move - known.T @ (known @ move)) / np.linalg.norm(move)
+        if new_share > _NEW_SHARE:
+            self._moves[t].append(move_mw)
+        if new_share < 1 - _NEW_SHARE:
+            self.around_mw[:, t] = flow_mw
+
+    def _directions(self, t: int, scale: Floats) -> Floats:
+        """[direction, line]: of length one, and at right angles."""
+        if not self._moves[t]:
+            return np.zeros((0, len(scale)))
+        return np.linalg.qr((np.array(self._moves[t]) * scale).T)[0].T
+
+    def _missed_mw(self, flow_mw: Floats) -> Floats:
+        return self._branches.losses_mw(flow_mw - self.around_mw).sum(axis=0)

@@ -1,0 +1,83 @@
+"""A run's rows of shift factors. A limit has one only once it has come close to binding."""
+
+import numpy as np
+from scipy import sparse
+
+from mss.clearing.algebra.assembly import Assembly, Group
+from mss.clearing.algebra.program import LinearExpressions
+from mss.clearing.algebra.template import Values
+from mss.clearing.formulation import network
+from mss.clearing.formulation.shape import Shape, template
+from mss.clearing.losses import Curvature
+from mss.clearing.window import Window
+from mss.market.arrays import Floats, Ints
+from mss.market.clock import Grid
+from mss.market.limits import LimitSet
+
+_FEW_EXPORTS = 10_000
+"""With no more buses times intervals, a row costs less than finding out later that it is needed."""
+
+
+def worth_monitoring(window: Window, limits: LimitSet, found_on: Grid | None = None) -> LimitSet:
+    """These, on the window's grid. In a small network, also the same ones in every interval."""
+    grid = window.grid
+    if len(window.case.buses) * len(grid) <= _FEW_EXPORTS:
+        return limits.throughout(len(grid))
+    return limits if found_on is None else limits.resampled(found_on.locate(grid.starts))[0]
+
+
+class Transmission:
+    """Given the columns of each bus's export and each link's flow, as [member, interval]."""
+
+    def __init__(self, window: Window, exports: Ints, links: Ints) -> None:
+        self._window, self._exports, self._links = window, exports, links
+        self.limits = LimitSet()
+        self.rows: Ints = np.zeros(0, dtype=np.int64)
+        """[limit]"""
+        self._overload = np.full((len(window.case.element_names), len(window.grid)), -1)
+
+    @property
+    def overloads(self) -> Ints:
+        """[limit]: the column that softens it."""
+        return self._overload[self.limits.element, self.limits.step]
+
+    def add_limits(self, assembly: Assembly, wanted: LimitSet) -> None:
+        window, state = self._window, self._window.network
+        if not len(wanted) or not len(new := state.in_force(wanted) - self.limits):
+            return
+        lacking = np.zeros(self._overload.shape, dtype=bool)
+        lacking[new.element, new.step] = True
+        element, step = np.nonzero(lacking & (self._overload < 0))
+        penalty: Values = {
+            "hours": window.grid.hours[step],
+            "overload_price": window.case.overload_price,
+        }
+        overloads = assembly.add(template(Shape(1), network.declare_overload), len(step), penalty)
+        self._overload[element, step] = overloads.columns("overload")[:, 0]
+
+        flows, idle_mw = self._sums(state.weights(new), new.step)
+        room = {"limit_mw": state.limit_mw(new) - idle_mw}
+        rows = assembly.add(template(Shape(1), network.declare_limit), len(new), room).inlet("flow")
+        assembly.connect(rows[:, 0], flows)
+        assembly.connect(
+            rows[:, 0], LinearExpressions.of(self._overload[new.element, new.step]) * -1
+        )
+        self.limits = LimitSet(np.append(self.limits.codes, new.codes))
+        self.rows = np.append(self.rows, rows)
+
+    def add_curvature(self, assembly: Assembly, curvature: Curvature) -> Group:
+        moves, idle = self._sums(sparse.csr_array(curvature.weights), curvature.step)
+        values = {"origin": curvature.origin - idle, "dollars": curvature.dollars}
+        group = assembly.add(template(Shape(1), network.declare_curvature), len(idle), values)
+        assembly.connect(group.inlet("moved")[:, 0], moves)
+        return group
+
+    def _sums(self, weights: sparse.csr_array, step: Ints) -> tuple[LinearExpressions, Floats]:
+        """Weighted sums of flows in terms of exports and links, and their values without any."""
+        state = self._window.network
+        factors, idle_mw = state.shift_factors(weights, step)
+        sums = LinearExpressions(self._exports.T[step], factors)
+        if len(self._links):
+            on_links = weights[:, np.flatnonzero(state.branches.is_link)].toarray()
+            sums += LinearExpressions(self._links.T[step], on_links)
+        return sums, idle_mw

@@ -1,0 +1,1 @@
+"""DC power flow: islands, shift factors, contingencies and losses."""

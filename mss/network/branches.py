@@ -1,0 +1,65 @@
+"""A case's lines, links and interfaces as arrays."""
+
+import numpy as np
+from scipy import sparse
+
+from mss.market.arrays import Bools, Floats
+from mss.market.case import Case
+from mss.market.fleet import column
+from mss.market.remembered import once_per_case
+from mss.market.transmission import BASE_MVA
+
+
+class Branches:
+    """By line, DC links included. Get one from `branches_of`."""
+
+    def __init__(self, case: Case) -> None:
+        lines, self.buses = case.lines, len(case.buses)
+        self.from_bus = np.array([case.bus_index[line.from_bus] for line in lines], dtype=np.int64)
+        self.to_bus = np.array([case.bus_index[line.to_bus] for line in lines], dtype=np.int64)
+        self.reactance = column(lines, "reactance", np.inf)
+        self.is_link: Bools = np.isinf(self.reactance)
+        self.shift_radians = np.radians(column(lines, "phase_shift_deg"))
+        self.loss_per_mw2 = column(lines, "resistance") / BASE_MVA * case.market.losses
+        self.contingencies = [np.array(out) for out in case.secured.values()]
+        """The lines that each takes out."""
+
+        ends = np.tile(np.arange(len(lines)), 2), np.append(self.from_bus, self.to_bus)
+        self.incidence = sparse.csr_array(
+            (np.repeat([1.0, -1.0], len(lines)), ends), shape=(len(lines), self.buses)
+        )
+        """[line, bus]: 1 where it leaves, and -1 where it arrives."""
+        self.terms = sparse.vstack([sparse.eye_array(len(lines)), _weights(case)], format="csr")
+        """[element, line]: each element's flow as a sum of the lines'."""
+
+        elements = (*lines, *case.interface_limits)
+        forward_mw = column(elements, "limit_mw", np.inf)
+        self.limit_mw = np.stack([forward_mw, column(elements, "reverse_limit_mw", forward_mw)])
+        """[way, element]: forward, and then back."""
+        emergency_mw = column(lines, "emergency_limit_mw", forward_mw[: len(lines)])
+        self.emergency_mw = np.where(self.is_link, np.inf, emergency_mw)
+
+    def losses_mw(self, flow_mw: Floats) -> Floats:
+        """[line, interval]"""
+        return self.loss_per_mw2[:, None] * flow_mw**2
+
+    def spread(self, price: Floats) -> Floats:
+        """[line, interval]: how much higher a figure by bus is at its far end."""
+        return price[self.to_bus] - price[self.from_bus]
+
+    def midway(self, price: Floats) -> Floats:
+        """[line, interval]: the mean of a figure at its two ends."""
+        return (price[self.to_bus] + price[self.from_bus]) / 2
+
+
+def _weights(case: Case) -> sparse.csr_array:
+    position = {name: index for index, name in enumerate(case.interface_names)}
+    interface = np.array([position[row.name] for row in case.interfaces], dtype=np.int64)
+    line = np.array([case.line_index[row.line] for row in case.interfaces], dtype=np.int64)
+    entries = column(case.interfaces, "weight"), (interface, line)
+    return sparse.csr_array(entries, shape=(len(position), len(case.lines)))
+
+
+@once_per_case
+def branches_of(case: Case) -> Branches:
+    return Branches(case)

@@ -1,0 +1,214 @@
+"""The network over some intervals: what is in service, its limits, and how near flows come."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from mss.market.arrays import Bools, Floats, Ints
+from mss.market.case import Case
+from mss.market.limits import BASE_CASE, LimitPrices, LimitSet
+from mss.market.remembered import once_per_case
+from mss.market.results import Schedule
+from mss.network.branches import branches_of
+from mss.network.contingencies import OutageFactors
+from mss.network.power_flow import PowerFlow, Topology
+
+TOLERANCE_MW = 1e-6
+
+
+class _Switching(Topology):
+    @cached_property
+    def outage_factors(self) -> OutageFactors:
+        return OutageFactors(self)
+
+
+@once_per_case
+def _topologies(case: Case) -> Callable[[bytes], _Switching]:
+    branches = branches_of(case)
+    return lru_cache(8)(lambda in_service: _Switching(branches, np.frombuffer(in_service, bool)))
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """For each element, way and interval, the limit with the least room."""
+
+    limits: LimitSet
+    excess_mw: Floats
+    """[limit]: negative while there is room."""
+
+    @property
+    def full(self) -> LimitSet:
+        return self.limits[self.excess_mw > -TOLERANCE_MW]
+
+    @property
+    def broken(self) -> LimitSet:
+        return self.limits[self.excess_mw > TOLERANCE_MW]
+
+
+class NetworkState:
+    def __init__(self, case: Case, available_mw: Floats, around_mw: Floats | None = None) -> None:
+        """`available_mw` is as in a schedule. Losses follow their tangent at `around_mw`."""
+        self.branches = branches = branches_of(case)
+        self.available_mw, self._around_mw = available_mw, around_mw
+        lines, self.steps = available_mw.shape
+        in_service = (available_mw > 0).T
+        spells: dict[bytes, list[int]] = {}
+        for step, closed in enumerate(in_service):
+            spells.setdefault(closed.tobytes(), []).append(step)
+        self._spells = [(_topologies(case)(key), np.array(at)) for key, at in spells.items()]
+        self.island: Ints = np.empty((branches.buses, self.steps), dtype=np.int64)
+        """[bus, interval]: joined by AC lines."""
+        for topology, steps in self._spells:
+            self.island[:, steps] = topology.island[:, None]
+        self.rating_mw = branches.limit_mw[..., None].repeat(self.steps, axis=2)
+        """[way, element, interval]"""
+        self.rating_mw[:, :lines] = np.minimum(self.rating_mw[:, :lines], available_mw)
+        self.is_open: Bools = ~in_service.T & ~branches.is_link[:, None]
+        """[line, interval]: an AC line that is out."""
+
+    @classmethod
+    def of(cls, case: Case, schedule: Schedule) -> "NetworkState":
+        around_mw = schedule.flow_mw if case.market.losses else None
+        return cls(case, schedule.line_available_mw, around_mw)
+
+    @cached_property
+    def _power_flows(self) -> list[tuple[PowerFlow, Ints]]:
+        if (around_mw := self._around_mw) is None:
+            return [(topology.lossless, steps) for topology, steps in self._spells]
+        return [
+            (PowerFlow(topology, around_mw[:, step]), np.array([step]))
+            for topology, steps in self._spells
+            for step in steps
+        ]
+
+    @cached_property
+    def delivery(self) -> Floats:
+        """[bus, interval]: how much of one more MW from there reaches its island's reference."""
+        factors = np.empty(self.island.shape)
+        for power_flow, steps in self._power_flows:
+            factors[:, steps] = power_flow.delivery[:, None]
+        return factors
+
+    def balanced_mw(self) -> Floats:
+        """[island, interval]: the sum of its exports, each times its `delivery`."""
+        mw = np.zeros(self.island.shape)
+        for power_flow, steps in self._power_flows if self._around_mw is not None else ():
+            mw[:, steps] = (power_flow.delivery * power_flow.idle_export_mw)[:, None]
+        return self.by_island(mw)
+
+    def by_island(self, by_bus: Floats) -> Floats:
+        islands = self.island.max() + 1
+        cell = self.island * self.steps + np.arange(self.steps)
+        total = np.bincount(cell.ravel(), by_bus.ravel(), islands * self.steps)
+        return total.reshape(islands, self.steps).astype(float)
+
+    def at_buses(self, by_island: Floats) -> Floats:
+        return by_island[self.island, np.arange(self.steps)]
+
+    def flows_mw(self, export_mw: Floats, link_mw: Floats) -> Floats:
+        """[line, interval], given what each bus sends into the AC network and each link carries."""
+        flow_mw = np.empty(self.available_mw.shape)
+        for power_flow, steps in self._power_flows:
+            flow_mw[:, steps] = power_flow.flows_mw(export_mw[:, steps])
+        flow_mw[self.branches.is_link] = link_mw
+        return flow_mw
+
+    def rerouted_mw(self, flow_mw: Floats) -> Floats:
+        """The flows that would bring each bus what these do over the lines that are in service."""
+        mw = flow_mw * self.branches.is_link[:, None]
+        for topology, steps in self._spells:
+            mw[:, steps] += topology.lossless.response_mw(topology.incidence.T @ flow_mw[:, steps])
+        return mw
+
+    def shift_factors(self, weights: sparse.csr_array, step: Ints) -> tuple[Floats, Floats]:
+        """As a power flow's, with each sum in its own interval."""
+        factors, idle_mw = np.empty((len(step), self.branches.buses)), np.empty(len(step))
+        for power_flow, steps in self._power_flows:
+            if len(own := np.flatnonzero(np.isin(step, steps))):
+                factors[own], idle_mw[own] = power_flow.shift_factors(weights[own])
+        return factors, idle_mw
+
+    def in_force(self, limits: LimitSet) -> LimitSet:
+        """Without those that an outage has lifted."""
+        kept = np.isfinite(self.limit_mw(limits))
+        line = np.flatnonzero(limits.element < len(self.is_open))
+        kept[line] &= ~self.is_open[limits.element[line], limits.step[line]]
+        for factors, own in self._after_contingencies(limits):
+            kept[own] &= factors.applies[limits.contingency[own]]
+        return limits[kept]
+
+    def limit_mw(self, limits: LimitSet) -> Floats:
+        element, step, after = limits.element, limits.step, limits.contingency != BASE_CASE
+        mw = self.rating_mw[(limits.sign < 0).astype(int), element, step]
+        mw[after] = self._emergency_mw[element[after], step[after]]
+        return mw
+
+    def weights(self, limits: LimitSet) -> sparse.csr_array:
+        """[limit, line]: the flow that it limits, as a sum of those before any contingency."""
+        weights = self.branches.terms[limits.element]
+        for factors, own in self._after_contingencies(limits):
+            moved = factors.moved_onto(limits.element[own], limits.contingency[own]).tocoo()
+            weights += sparse.csr_array((moved.data, (own[moved.row], moved.col)), weights.shape)
+        weights.data *= limits.sign.repeat(np.diff(weights.indptr))
+        return weights
+
+    def limited_mw(self, limits: LimitSet, flow_mw: Floats) -> Floats:
+        """[limit]: the flow that it limits, which is positive toward the limit."""
+        if not len(limits):
+            return np.zeros(0)
+        terms = self.weights(limits).tocoo()
+        mw = terms.data * flow_mw[terms.col, limits.step[terms.row]]
+        return np.bincount(terms.row, mw, len(limits)).astype(float)
+
+    def line_prices(self, priced: LimitPrices) -> Floats:
+        """[line, interval]: what one more MW of its flow costs at these limits."""
+        terms, price = self.weights(priced.limits).tocoo(), np.zeros(self.available_mw.shape)
+        at = terms.col, priced.limits.step[terms.row]
+        np.add.at(price, at, terms.data * priced.price[terms.row])
+        return price
+
+    def loading(self, flow_mw: Floats, share: float = 1.0) -> Loading:
+        """Of the AC lines and the interfaces that reach this share of a limit."""
+        branches, lines = self.branches, len(flow_mw)
+        mw = np.multiply.outer([1, -1], branches.terms @ flow_mw)
+        limit_mw, contingency = self.rating_mw.copy(), np.full(mw.shape, BASE_CASE)
+        for topology, steps in self._spells if branches.contingencies else ():
+            emergency_mw = self._emergency_mw[:, steps]
+            near_mw = np.where(
+                topology.closed[:, None], share * emergency_mw - TOLERANCE_MW, np.inf
+            )
+            for line, after_mw, worst in topology.outage_factors.worst(flow_mw[:, steps], near_mw):
+                at = slice(None), line[:, None], steps
+                tighter = after_mw - emergency_mw[line] > mw[at] - limit_mw[at] + TOLERANCE_MW / 10
+                for figures, new in (
+                    (mw, after_mw),
+                    (limit_mw, emergency_mw[line]),
+                    (contingency, worst),
+                ):
+                    figures[at] = np.where(tighter, new, figures[at])
+        near = mw > share * limit_mw - TOLERANCE_MW
+        near[:, :lines] &= ~(self.is_open | branches.is_link[:, None])
+        way, element, step = np.nonzero(near)
+        limits = LimitSet.of(contingency[near], element, -way, step)
+        return Loading(limits, mw[near] - limit_mw[near])
+
+    def overload_mw(self, loading: Loading) -> Floats:
+        """[element, interval]: by how much it breaks the worst of its limits."""
+        mw, broken = np.zeros(self.rating_mw.shape[1:]), loading.broken
+        excess_mw = loading.excess_mw[loading.excess_mw > TOLERANCE_MW]
+        np.maximum.at(mw, (broken.element, broken.step), excess_mw)
+        return mw
+
+    @cached_property
+    def _emergency_mw(self) -> Floats:
+        return np.minimum(self.branches.emergency_mw[:, None], self.available_mw)
+
+    def _after_contingencies(self, limits: LimitSet) -> Iterator[tuple[OutageFactors, Ints]]:
+        """Each topology's factors, and which of these limits need them."""
+        if (after := limits.contingency != BASE_CASE).any():
+            for topology, steps in self._spells:
+                if len(own := np.flatnonzero(after & np.isin(limits.step, steps))):
+                    yield topology.outage_factors, own

@@ -1,0 +1,51 @@
+"""The prices of interfaces and of lines after contingencies, as rows. Most runs have none."""
+
+import numpy as np
+from sqlalchemy import Connection, delete
+
+from mss.market.case import Case
+from mss.market.limits import LimitPrices, LimitSet
+from mss.market.results import Prices, Schedule
+from mss.network.state import NetworkState
+from mss.store import schema
+from mss.store.backends.bulk import fetch_arrays, insert_arrays
+
+
+def write_limits(
+    connection: Connection, schedule_id: int, case: Case, schedule: Schedule, *prices: Prices
+) -> None:
+    """`prices` are those paid, and the marginal ones. Figures are signed like the flow."""
+    paid, marginal = (each.further for each in prices)
+    if not len(limits := paid.limits | marginal.limits):
+        return
+    state, none = (
+        NetworkState(case, schedule.line_available_mw),
+        LimitPrices(limits, np.zeros(len(limits))),
+    )
+    insert_arrays(
+        connection,
+        schema.limit,
+        schedule_id=schedule_id,
+        contingency=limits.contingency,
+        element=limits.element,
+        sign=limits.sign,
+        step=limits.step,
+        mw=(limits.sign * state.limited_mw(limits, schedule.flow_mw)).round(6),
+        limit_mw=state.limit_mw(limits),
+        price=(none + paid).price,
+        marginal_price=(none + marginal).price,
+    )
+
+
+def delete_limits(connection: Connection, schedule_id: int) -> None:
+    connection.execute(delete(schema.limit).filter_by(schedule_id=schedule_id))
+
+
+def read_limits(connection: Connection, schedule_id: int, case: Case) -> list[LimitPrices]:
+    """Those paid, and the marginal ones."""
+    if not (case.secured or case.interfaces):
+        return [LimitPrices()] * 2
+    names = "contingency", "element", "sign", "step", "price", "marginal_price"
+    rows = fetch_arrays(connection, schema.limit, schedule_id, *names)
+    limits = LimitSet.of(*rows[:4].astype(np.int64))
+    return [LimitPrices(limits, price)[price != 0] for price in rows[4:]]
