@@ -27,8 +27,11 @@ class PowerFlow:
         injection_mw -= abs(lines.ends).T @ (lines.resistance * flow_mw**2) / 2
         error = injection_mw - lines.ends.T @ flow_mw
         notes.zero("balance", "out of balance by {} MW", self._buses, error)
-        # Only station service may go unsupplied without any load being shed for it.
+        # Only station service, and what phase shifters lose, may go unsupplied without shedding.
         excess = -schedule.surplus_mw
+        for in_service, steps in spells(schedule) if case.market.losses else ():
+            looped_mw = lines.circuit(in_service).flows_mw(0 * excess[:, steps])
+            excess[:, steps] -= abs(lines.ends).T @ (lines.resistance * looped_mw**2) / 2
         np.subtract.at(excess, case.agent_bus, withdrawn_mw(case, schedule))
         notes.at_most("balance", "spills {} MW less than nothing", self._buses, excess)
 

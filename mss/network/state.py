@@ -116,6 +116,15 @@ class NetworkState:
         flow_mw[self.branches.is_link] = link_mw
         return flow_mw
 
+    def standing_losses_mw(self) -> Floats:
+        """[bus, interval]: its share of what is lost as phase shifters drive flows round loops."""
+        mw, branches = np.zeros(self.island.shape), self.branches
+        if self._around_mw is not None and branches.shift_radians.any():
+            for topology, steps in self._spells:
+                lost_mw = branches.losses_mw(topology.lossless.flows_mw(mw[:, steps]))
+                mw[:, steps] = abs(branches.incidence).T @ lost_mw / 2
+        return mw
+
     def rerouted_mw(self, flow_mw: Floats) -> Floats:
         """The flows that would bring each bus what these do over the lines that are in service."""
         mw = flow_mw * self.branches.is_link[:, None]

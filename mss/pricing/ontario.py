@@ -74,8 +74,9 @@ def price(run: Dispatched) -> Pricing:
 def _unconstrained(case: Case) -> Case:
     lifted = dict.fromkeys(("limit_mw", "reverse_limit_mw"))
     lines = tuple(line.model_copy(update=lifted) for line in case.lines)
+    interfaces = tuple(row.model_copy(update=lifted) for row in case.interfaces)
     market = case.market.model_copy(update={"security": "none"})
-    case = replace(case, lines=lines, interfaces=(), market=market)
+    case = replace(case, lines=lines, interfaces=interfaces, market=market)
     if case.market.pricing not in _MYOPIC_MULTIPLIER:
         return case
     multiplier = case.market.ramp_multiplier or _MYOPIC_MULTIPLIER[case.market.pricing]

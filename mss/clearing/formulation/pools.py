@@ -106,16 +106,17 @@ class LoadPools(Pools):
 
 
 class Deficits:
-    """Station service cannot be shed. If nothing can supply it, its bus is left short."""
+    """Station service and standing losses cannot be shed. Without supply, a bus is left short."""
 
     def __init__(self, window: Window) -> None:
         self._window = window
-        self.bus = np.flatnonzero(window.station_service_mw.any(axis=1))
+        self._most_mw = window.station_service_mw + window.network.standing_losses_mw()
+        self.bus = np.flatnonzero(self._most_mw.any(axis=1))
 
     def values(self, hours: Floats) -> Values:
         return {
             "hours": hours,
             "price": self._window.case.value_of_lost_load,
             "min_mw": 0,
-            "max_mw": self._window.station_service_mw[self.bus],
+            "max_mw": self._most_mw[self.bus],
         }
