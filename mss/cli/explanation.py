@@ -20,6 +20,8 @@ _RULES = {
     "agent caused.",
     "trades": "Trades. A settlement moves the position from was_mw to now_mw, and pays for the "
     "difference at its own price: amount = mwh x price. A purchase is negative.",
+    "limits": "The limits that set its price. Each moved the price at its bus by effect, which is "
+    "the limit's own price times a shift factor. Of the trades above, worth = mwh x effect.",
     "cmsc": "Congestion management credits. They make up the profit on the market schedule: "
     "amount = lost_revenue - saved_cost.",
     "offers": "Revised offers, as the mean $/MWh of its output. Its eligible cost is at the lesser "
@@ -42,12 +44,13 @@ _RULES = {
     "obligations (all_mwh) and how far the units that receive it were moved (moved_mwh).",
     "second_tier": "Uplift, second tier: amount = -left x share. What deviators do not pay is left "
     "to loads, and the share is its part of the energy delivered to them.",
-    "load_shares": "Reserves and congestion management credits, which loads share by delivered "
-    "energy: amount = -mwh x price.",
+    "load_shares": "What loads share by delivered energy, such as reserves, a shortfall in rent "
+    "and the surplus on losses: amount = -mwh x price.",
     "reallocations": "Reallocation. A load that buys above its bid is credited the excess, which "
     "the loads with the most surplus pay.",
-    "operator": "The operator's lines. Congestion rent is each line's change in flow times the "
-    "price difference across it.",
+    "operator": "The operator's lines.",
+    "rents": "Congestion rent and its shortfall, by limit: its price times the flow that each "
+    "settlement added. A line that is out of service buys back what it carried.",
 }
 
 

@@ -35,7 +35,9 @@ class Topology:
         node = components(buses, *ends[:, self.solid])
         first = first_buses(node)[node]
 
-        susceptance = (self.closed & ~self.solid) / np.where(branches.reactance, branches.reactance, 1)
+        susceptance = (self.closed & ~self.solid) / np.where(
+            branches.reactance, branches.reactance, 1
+        )
         angle = sparse.csr_array((np.ones(buses), (np.arange(buses), first)), shape=(buses, buses))
         flow = _scaled(branches.incidence, susceptance) @ angle
         if self.solid.any():

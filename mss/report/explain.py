@@ -10,6 +10,8 @@ from mss.market.errors import check_name
 from mss.market.ledger import CHARGE_TYPES, system_title
 from mss.market.resources import OPERATOR
 from mss.report.conduct import bids, own_deviations, revised_offers
+from mss.report.congestion import price_effects, rents
+from mss.report.positions import positions_mw
 from mss.report.rollup import LEVELS, Lines
 from mss.report.source import Source
 
@@ -46,9 +48,14 @@ def explain(
         runs, holder = runs[runs.process.isin(settles[system])], system_title(system)
     check_name("settlement", settlement, [*runs.settlement.dropna(), "RT"], holder)
 
+    days, effects = [each for each in source.case.trading_days() if day in (None, str(each))], None
+    if source.case.lines and agent != OPERATOR and len(days) == 1:
+        effects = price_effects(source, agent, days[0])
     tables: dict[str, list[pd.DataFrame]] = {}
     for name in [system] if system else source.case.system_names:
-        for title, table in Account(source, agent, name, day, settlement).tables(by).items():
+        for title, table in (
+            Account(source, agent, name, day, settlement).tables(by, effects).items()
+        ):
             table.insert(0, "system", name)
             tables.setdefault(title, []).append(table)
     return {title: pd.concat(parts, ignore_index=True) for title, parts in tables.items()}
@@ -69,9 +76,10 @@ class Account:
         self._charges["product"] = self._charges["product"].fillna("energy")
         self._charges = self._charges.rename(columns={"quantity_mwh": "mwh"})
 
-    def tables(self, by: str) -> dict[str, pd.DataFrame]:
+    def tables(self, by: str, effects: pd.DataFrame | None = None) -> dict[str, pd.DataFrame]:
         details = {
             "trades": self._trades,
+            "limits": lambda: None if effects is None else self._limits(effects),
             "cmsc": self._cmsc,
             "offers": self._offers,
             "deviations": self._deviations,
@@ -83,6 +91,7 @@ class Account:
             "load_shares": self._load_shares,
             "reallocations": self._reallocations,
             "operator": self._operator,
+            "rents": self._rents,
         }
         tables = {"statement": self._statement()}
         if len(self._charges):
@@ -130,38 +139,19 @@ class Account:
         rows = self._of("energy", "reserve")
         if rows.empty:
             return None
-        rows = rows.assign(now_mw=self._positions(rows), side=np.sign(rows.mwh))
+        own = {"agent": self._agent, **self._day}
+        now_mw = positions_mw(self._source, own, rows, self._delivered)
+        rows = rows.assign(now_mw=now_mw, side=np.sign(rows.mwh))
         rows["was_mw"] = (rows.now_mw - rows.mwh * 60 / rows.minutes).round(6) + 0.0
         columns = ("product", "minutes", "was_mw", "now_mw", "mwh", "price", "amount")
         means = {"was_mw": "minutes", "now_mw": "minutes", "price": "mwh"}
         return Lines(rows, columns, ("product",), means)
 
-    def _positions(self, rows: pd.DataFrame) -> pd.Series:
-        """The MW that each line's settlement left the agent with.
-
-        They come from the schedules, because pooled settlements interleave, and so the ledger's
-        quantities cannot simply be summed in order.
-        """
-        source, own = self._source, {"agent": self._agent, **self._day}
-        energy = source.view("schedules", **own).merge(
-            source.runs.loc[source.runs.kind != "dispatch", ["run", "settlement", "settles_until"]]
-        )
-        energy = energy[energy.interval_start < energy.settles_until]
-        wanted = rows[[*_SETTLEMENT, "product", "interval_start"]].reset_index()
-        # Each of a run's intervals, once for every interval of the ledger that it holds.
-        starts = np.sort(wanted.interval_start.unique().as_unit("s").asi8)
-        begins = energy.interval_start.dt.as_unit("s").astype("int64").to_numpy()
-        first, last = np.searchsorted(starts, [begins, begins + 60 * energy.minutes.to_numpy()])
-        fine = energy.loc[energy.index.repeat(last - first)]
-        inner = np.repeat(first, last - first) + fine.groupby(level=0).cumcount().to_numpy()
-        fine = fine.assign(held_at=pd.to_datetime(starts[inner], unit="s", utc=True).as_unit("us"))
-        fine = fine.drop_duplicates([*_SETTLEMENT, "held_at"], keep="last")
-        awards = source.view("reserve_awards", **own)[["run", "interval_start", "product", "mw"]]
-        planned = pd.concat([fine.assign(product="energy"), fine.drop(columns="mw").merge(awards)])
-        planned["interval_start"] = planned.held_at
-        held = pd.concat([planned, self._delivered.assign(settlement="RT")])
-        found = wanted.merge(held[[*wanted.columns.drop("index"), "mw"]], "left")
-        return found.set_index("index").mw.fillna(0.0)
+    def _limits(self, effects: pd.DataFrame) -> Lines:
+        rows, labels = self._of("energy").merge(effects), ("line", "contingency")
+        rows = rows.assign(worth=rows.mwh * rows.effect, side=np.sign(rows.mwh))
+        means = {"limit_price": "mwh", "effect": "mwh"}
+        return Lines(rows, (*labels, "mwh", *means, "worth"), labels, means)
 
     @cached_property
     def _delivered(self) -> pd.DataFrame:
@@ -276,7 +266,7 @@ class Account:
 
     def _load_shares(self) -> Lines:
         labels = ("charge_type", "product")
-        rows = self._of("reserve_charge", "cmsc_charge")
+        rows = self._of("reserve_charge", "cmsc_charge", "congestion_shortfall", "loss_surplus")
         return Lines(rows, (*labels, "mwh", "price", "amount"), labels, {"price": "mwh"})
 
     def _reallocations(self) -> Lines | None:
@@ -293,6 +283,14 @@ class Account:
         rows = self._of("congestion_rent", "surplus_energy", "rounding")
         columns = ("charge_type", "mwh", "price", "amount")
         return Lines(rows, columns, ("charge_type",), {"price": "mwh"})
+
+    def _rents(self) -> Lines | None:
+        if self._agent != OPERATOR:
+            return None
+        rows = self._timed(rents(self._source, **self._only)).rename(
+            columns={"quantity_mwh": "mwh"}
+        )
+        return Lines(rows, ("line", "contingency", "mwh", "rent"), ("line", "contingency"))
 
     def _of(self, *charge_types: str) -> pd.DataFrame:
         return self._charges[self._charges.charge_type.isin(charge_types)]

@@ -12,6 +12,7 @@ from mss.market.fleet import fleet_of
 from mss.market.offers import offers_on
 from mss.market.results import SCARCITY_CAUSES, RunResult, Schedule
 from mss.report.blocks import dollars, listed
+from mss.report.congestion import limit_names
 from mss.report.source import Source
 
 _MOST_NAMED = 2
@@ -82,8 +83,14 @@ def _constraints(case: Case, result: RunResult, t: int) -> list[str]:
             f"{case.units[unit].name} runs for less, but could not start by then: it needs "
             f"{fleet.notice_minutes[unit] / 60:g} h of notice."
         )
-    if (line_price := np.abs(result.marginal.line[:, t])).max(initial=0) > _NOISE:
-        found.append(f"The line {case.lines[line_price.argmax()].name} was full.")
+    if len(priced := result.marginal.limits.resampled(np.array([t]))):
+        (line,), (contingency,) = limit_names(
+            case, priced.limits[priced.price.argmax(keepdims=True)]
+        )
+        after = "" if contingency is None else f" against the contingency {contingency}"
+        found.append(
+            f"The {'line' if line in case.line_index else 'interface'} {line} was full{after}."
+        )
     if (scarcity := result.scarcity) is not None and t in scarcity.step:
         cause = SCARCITY_CAUSES[scarcity.cause[scarcity.step == t][0]]
         found.append(f"That was a scarcity price, whose cause is given as {cause}.")

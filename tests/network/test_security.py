@@ -168,3 +168,15 @@ def test_a_phase_shifter_pushes_flow_onto_the_other_line(tmp_path):
 def test_faults_in_the_tables_are_named(tables, said):
     with pytest.raises(InputError, match=said):
         two_units([100], TRIANGLE, **tables)
+
+
+def test_explain_and_the_report_name_the_line_and_its_contingency(run, tmp_path):
+    result = mss.replay(two_units([150], TRIANGLE, contingencies=LOSE_AB), db="mss.db")
+    (row,) = result.explain("FAR", "two")["limits"].itertuples()
+    assert (row.line, row.contingency) == ("AC", "lose AB")
+    assert (row.limit_price, row.effect, row.worth) == pytest.approx((30, -30, -3300))
+    assert "AC lose AB 110.00 3,300.00" in " ".join(run("explain", "operator").out.split())
+    result.report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert "AC after lose AB was the line longest at its limit, for 1.0 h" in page
+    assert "Congestion rent by limit" in page

@@ -1,24 +1,17 @@
-"""Prices by settlement and by location, and the lines that set locations apart."""
+"""Prices by settlement and by location."""
 
 import numpy as np
-import pandas as pd
 import plotly.graph_objects as go
 
 from mss.market.arrays import Floats
 from mss.market.issues import overall_origin
 from mss.report import style
-from mss.report.blocks import Block, Chart, Section, Table, dollars, selection, under_each
+from mss.report.blocks import Block, Chart, Section, dollars, selection
 from mss.report.history import History
+from mss.report.sections.network import add_network
 from mss.report.source import Source
 
 _DASHES = ("dash", "dot", "dashdot", "longdash")
-_LINES = """
-SELECT f.line, f.from_bus, f.to_bus, f.limit_mw, SUM(f.minutes) / 60.0 AS hours,
-  SUM(ABS(f.price) * f.minutes) / SUM(f.minutes) AS mean_price, MAX(ABS(f.price)) AS top_price
-FROM {} AND f.replay = :replay AND ABS(f.mw) >= f.limit_mw - 1e-4
-GROUP BY f.line, f.from_bus, f.to_bus, f.limit_mw
-"""
-_DAY_AHEAD_FLOWS = "flows f WHERE f.run = :run AND f.interval_start < :until"
 
 
 def section(source: Source, history: History) -> Section:
@@ -26,7 +19,7 @@ def section(source: Source, history: History) -> Section:
     if len(source.case.buses) > 1:
         found.blocks += _by_location(source, history)
     if source.case.lines:
-        _add_congestion(source, found)
+        add_network(source, found)
     return found
 
 
@@ -128,53 +121,3 @@ def _by_location(source: Source, history: History) -> list[Block]:
         Chart("prices_by_location", "Real-time prices by location", caption + which, heatmap),
         Chart("mean_prices", "Mean price by location", "Means over time." + which, means, True),
     ]
-
-
-def _add_congestion(source: Source, found: Section) -> None:
-    keys = ["line", "from_bus", "to_bus", "limit_mw"]
-    runs = source.runs[source.runs.kind == "day-ahead"]
-    planned = pd.concat(
-        source.query(_LINES.format(_DAY_AHEAD_FLOWS), run=run.run, until=run.settles_until)
-        for run in runs.itertuples()
-    )
-    delivered = source.query(_LINES.format("delivered_flows f WHERE 1 = 1"))
-    if planned.empty and delivered.empty:
-        found.blocks.append("No line reached its limit, day-ahead or as delivered.")
-        return
-    lines = pd.concat([delivered, planned[keys].assign(planned=planned.hours)])
-    figures = ["hours", "planned", "mean_price", "top_price"]
-    lines = lines.astype(dict.fromkeys(["limit_mw", *figures], float))
-    lines = lines.groupby(keys, as_index=False)[figures].sum(min_count=1)
-    lines = lines.fillna({"hours": 0.0, "planned": 0.0})
-    lines = lines.sort_values(["hours", "planned"], ascending=False, kind="stable")
-    top = lines.head(style.MOST_BARS)
-    chart: go.Figure = style.row_figure(list(top.line), "Time at the limit (h)", "Line")
-    style.row_bars(chart, top.line, top.planned, "Day-ahead", style.DAY_AHEAD)
-    style.row_bars(chart, top.line, top.hours, "Real time", style.REAL_TIME)
-    caption = "DC links count as lines." + selection(len(top), len(lines), "longest at their limit")
-    headings = {
-        "line": "Line",
-        "from_bus": "From",
-        "to_bus": "To",
-        "limit_mw": "Limit, MW",
-        "planned": "Day-ahead, h",
-        "hours": "Real time, h",
-        "mean_price": "Mean price, $/MWh",
-        "top_price": "Highest, $/MWh",
-    }
-    found.blocks += [
-        Chart("congested_lines", "Congested lines", caption, chart, True),
-        Table(
-            "Lines at their limit",
-            "A line's price is what one more MW of limit would save in real time while it is full.",
-            lines[list(headings)].rename(columns=headings),
-        ),
-    ]
-    rent = source.totals.groupby("system").congestion_rent.sum()
-    worst = lines.iloc[0]
-    longest = (
-        f"{worst.line} was the line longest at its limit, for {worst.hours:,.1f} h as delivered"
-        if worst.hours
-        else "Lines reached their limits day-ahead but not as delivered"
-    )
-    found.findings.append(f"{longest}. Congestion rent was {under_each(rent)}.")

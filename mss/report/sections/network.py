@@ -1,0 +1,148 @@
+"""The limits that set locations apart, the rent that each earned, and losses."""
+
+import pandas as pd
+
+from mss.report import style
+from mss.report.blocks import MOST_TABLE_ROWS, Chart, Section, Table, selection, under_each
+from mss.report.congestion import OUT_OF_SERVICE
+from mss.report.source import Source, system_heading
+
+_KEYS = ["line", "contingency"]
+_FULL = """
+SELECT f.line, {contingency} AS contingency, MAX(f.limit_mw) AS limit_mw,
+  SUM(f.minutes) / 60.0 AS hours, SUM(ABS(f.price) * f.minutes) / SUM(f.minutes) AS mean_price,
+  MAX(ABS(f.price)) AS top_price
+FROM {view} f WHERE f.replay = :replay AND {when} AND {full}
+GROUP BY 1, 2
+"""
+_LINES = {
+    "contingency": "CAST(NULL AS TEXT)",
+    "full": "(f.price <> 0 OR f.limit_mw > 0 AND ABS(f.mw) >= f.limit_mw - 1e-4)",
+}
+_DAY_AHEAD = "f.run = :run AND f.interval_start < :until"
+_RENTS = """
+SELECT system, line, CASE WHEN in_service THEN contingency ELSE :out END AS contingency,
+  SUM(rent) AS rent
+FROM congestion_rents WHERE replay = :replay GROUP BY 1, 2, 3
+"""
+_HEADINGS = {
+    "line": "Line",
+    "contingency": "Contingency",
+    "from_bus": "From",
+    "to_bus": "To",
+    "limit_mw": "Limit, MW",
+    "planned": "Day-ahead, h",
+    "hours": "Real time, h",
+    "mean_price": "Mean price, $/MWh",
+    "top_price": "Highest, $/MWh",
+}
+
+
+def add_network(source: Source, found: Section) -> None:
+    if len(limits := _full_limits(source)):
+        _add_limits(source, found, limits)
+    else:
+        found.blocks.append("No line reached its limit, day-ahead or as delivered.")
+    _add_rents(source, found)
+    totals = source.totals.groupby("system")[["congestion_shortfall", "loss_surplus"]].sum()
+    if totals.congestion_shortfall.any():
+        short = under_each(-totals.congestion_shortfall)
+        found.findings.append(
+            f"After outages of lines, loads made up a shortfall in rent of {short}."
+        )
+    if source.case.market.losses:
+        lost = (
+            "SELECT SUM(loss_mw * minutes) / 60 AS mwh FROM delivered_flows WHERE replay = :replay"
+        )
+        found.findings.append(
+            f"Lines lost {source.query(lost).mwh[0]:,.1f} MWh. Marginal loss prices left a surplus "
+            f"of {under_each(totals.loss_surplus)}, which went back to loads."
+        )
+
+
+def _full_limits(source: Source) -> pd.DataFrame:
+    """The longest at their limit first."""
+    case, runs = source.case, source.runs[source.runs.kind == "day-ahead"]
+
+    def full(flows: str, limits: str, when: str, **params: object) -> pd.DataFrame:
+        rows = source.query(_FULL.format(view=flows, when=when, **_LINES), **params)
+        if not (case.secured or case.interfaces):
+            return rows
+        priced = {"contingency": "f.contingency", "full": "f.price <> 0"}
+        more = source.query(_FULL.format(view=limits, when=when, **priced), **params)
+        return pd.concat(
+            [rows, more[more.contingency.notna() | more.line.isin(case.interface_names)]]
+        )
+
+    planned = pd.concat(
+        full("flows", "binding_limits", _DAY_AHEAD, run=run.run, until=run.settles_until)
+        for run in runs.itertuples()
+    )
+    planned = planned[[*_KEYS, "limit_mw"]].assign(planned=planned.hours)
+    rows = pd.concat([full("delivered_flows", "real_time_limits", "1 = 1"), planned])
+    rules = {
+        "limit_mw": "max",
+        "hours": "sum",
+        "planned": "sum",
+        "mean_price": "max",
+        "top_price": "max",
+    }
+    rows = (
+        _named(rows.astype(dict.fromkeys(rules, float))).groupby(_KEYS, as_index=False).agg(rules)
+    )
+    return rows.sort_values(["hours", "planned"], ascending=False, kind="stable")
+
+
+def _add_limits(source: Source, found: Section, limits: pd.DataFrame) -> None:
+    titles = limits.line + limits.contingency.map(lambda name: name and f" after {name}")
+    top, names = limits.head(style.MOST_BARS), titles.head(style.MOST_BARS)
+    chart = style.row_figure(list(names), "Time at the limit (h)", "Line")
+    style.row_bars(chart, names, top.planned, "Day-ahead", style.DAY_AHEAD)
+    style.row_bars(chart, names, top.hours, "Real time", style.REAL_TIME)
+    caption = "DC links and interfaces count as lines."
+    caption += selection(len(top), len(limits), "longest at their limit")
+    for end in ("from_bus", "to_bus"):
+        buses = {line.name: getattr(line, end) for line in source.case.lines}
+        limits[end] = limits.line.map(buses).fillna("")
+    found.blocks += [
+        Chart("congested_lines", "Congested lines", caption, chart, True),
+        Table(
+            "Lines at their limit",
+            "A line's price is what one more MW of limit would save in real time while it is full.",
+            _headed(limits[list(_HEADINGS)]),
+        ),
+    ]
+    hours = limits.hours.iloc[0]
+    longest = (
+        f"{titles.iloc[0]} was the line longest at its limit, for {hours:,.1f} h as delivered"
+        if hours
+        else "Lines reached their limits day-ahead but not as delivered"
+    )
+    rent = source.totals.groupby("system").congestion_rent.sum()
+    found.findings.append(f"{longest}. Congestion rent was {under_each(rent)}.")
+
+
+def _add_rents(source: Source, found: Section) -> None:
+    if (rows := _named(source.query(_RENTS, out=OUT_OF_SERVICE))).empty:
+        return
+    table = rows.pivot_table("rent", _KEYS, "system", "sum", fill_value=0.0)
+    table = table.reindex(columns=source.case.system_names, fill_value=0.0)
+    table = table.loc[table.abs().max(axis=1).sort_values(ascending=False, kind="stable").index]
+    caption = (
+        "In dollars: each limit's price times the flow that the settlements added to it. A line "
+        "that is out of service buys back what it carried."
+    )
+    caption += selection(MOST_TABLE_ROWS, len(table), "with the most")
+    shown = table.head(MOST_TABLE_ROWS).rename(columns=system_heading).rename_axis(columns=None)
+    found.blocks.append(Table("Congestion rent by limit", caption, _headed(shown.reset_index())))
+
+
+def _named(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(contingency=rows.contingency.astype(object).fillna("")).reset_index(
+        drop=True
+    )
+
+
+def _headed(rows: pd.DataFrame) -> pd.DataFrame:
+    unused = [] if (rows.contingency != "").any() else ["contingency"]
+    return rows.drop(columns=unused).rename(columns=_HEADINGS)
