@@ -126,6 +126,20 @@ def rts_gmlc(
     _write(import_rts_gmlc(source, start, days, notice_times), out)
 
 
+@importing.command("uc-jl")
+def uc_jl(
+    source: Annotated[Path, typer.Argument(help="An instance's .json or .json.gz file.")],
+    out: _Target,
+    start: _Start = None,
+    days: arg.DaysOption = None,
+    _: _UnusedDb = None,
+) -> None:
+    """A UnitCommitment.jl instance, as one day-ahead run."""
+    from mss.formats import import_uc_jl
+
+    _write(import_uc_jl(source, start, days), out)
+
+
 def _write(imported: "Imported", out: Path) -> None:
     imported.write(out)
     say(f"Wrote {out}. Assumed or left out:")

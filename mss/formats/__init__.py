@@ -8,6 +8,7 @@ from mss.formats.cells.source import bundled_cases
 from mss.formats.importers.imported import Imported
 from mss.formats.importers.pglib_uc import import_pglib_uc
 from mss.formats.importers.rts_gmlc import import_rts_gmlc
+from mss.formats.importers.uc_jl import import_uc_jl
 from mss.formats.writing.starter import init_case
 from mss.formats.writing.writer import write_case
 
@@ -16,6 +17,7 @@ __all__ = [
     "bundled_cases",
     "import_pglib_uc",
     "import_rts_gmlc",
+    "import_uc_jl",
     "init_case",
     "make_case",
     "read_case",

@@ -1,22 +1,22 @@
 """Import an instance of Power Grid Lib - Unit Commitment."""
 
-import json
 import math
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
 from mss.formats import limits
 from mss.formats.cases.designs import read_design
 from mss.formats.cases.system import System
-from mss.formats.cells.files import read_text, tidy_text
+from mss.formats.cells.files import tidy_text
 from mss.formats.cells.numbers import exceeds
-from mss.formats.faults import Faults, Place, quoted, refusal
+from mss.formats.faults import Faults, Place, quoted
 from mss.formats.importers.curves import add_offer
 from mss.formats.importers.imported import MARKET, MARKET_NOTE, Imported, calendar, checked_case
+from mss.formats.importers.json_file import checked, read_json
 from mss.formats.series import SeriesFile
 from mss.market import timing
 from mss.market.clock import ALWAYS, local_minute
@@ -113,27 +113,11 @@ def import_pglib_uc(
 
 
 def _read_instance(path: Path) -> _Instance:
-    def without_twins(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        members: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in members:
-                raise refusal(path.name, f"{quoted(key)} appears twice", "Rename or remove one.")
-            members[key] = value
-        return members
-
-    try:
-        return _Instance.model_validate(
-            json.loads(read_text(path), object_pairs_hook=without_twins)
-        )
-    except ValidationError as error:
-        faults = Faults()
-        for detail in error.errors():
-            problem = f"{quoted('/'.join(map(str, detail['loc'])))} is not as in pglib-uc"
-            faults.add(Place(path.name), None, problem, f"{detail['msg']}.")
-        raise faults.error() from None
-    except (ValueError, RecursionError) as error:
-        remedy = "Name one instance's .json file, as published."
-        raise refusal(path.name, f"It is not valid JSON: {error}", remedy) from None
+    faults = Faults()
+    instance = checked(_Instance, read_json(path), "pglib-uc", path.name, faults)
+    if instance is None:
+        raise faults.error()
+    return instance
 
 
 def _penalty(instance: _Instance) -> float:

@@ -1,0 +1,117 @@
+"""Read a JSON file, plain or gzipped, and check its parts against a format's models."""
+
+import gzip
+import json
+import zlib
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from mss.formats import limits
+from mss.formats.cells.files import check_size, read_text, reporting
+from mss.formats.faults import BadValueError, Faults, Place, refusal
+
+M = TypeVar("M", bound=BaseModel)
+
+_AS_PUBLISHED = "Name one instance's .json or .json.gz file, as published."
+_MOST_EXPANSION = 200
+"""Unpacked over packed size. Published instances reach about 10."""
+_HARMLESS_BYTES = 10 * 10**6
+
+
+def read_json(path: Path) -> Any:
+    """A key that is given twice is refused, since the second would replace the first unseen."""
+    twins: list[tuple[dict[str, Any], str]] = []
+
+    def members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        found = dict(pairs)
+        if len(found) < len(pairs):
+            twins[:] = [(found, Counter(key for key, _ in pairs).most_common(1)[0][0])]
+        return found
+
+    text = _text(path).rstrip()
+    try:
+        decoder = json.JSONDecoder(object_pairs_hook=members)
+        document, end = decoder.raw_decode(text, len(text) - len(text.lstrip()))
+        # A published file ends in a spare brace. Anything more may be a section that was cut off.
+        if text[end:].strip() not in ("", "}"):
+            raise json.JSONDecodeError("More follows the closing brace", text, end)
+    except RecursionError:
+        raise refusal(path.name, "It is nested too deeply", _AS_PUBLISHED) from None
+    except ValueError as error:
+        raise refusal(path.name, f"It is not valid JSON: {error}", _AS_PUBLISHED) from None
+    for holder, key in twins:
+        problem = f"{_shown([*_keys_to(holder, document), key])} appears twice"
+        raise refusal(path.name, problem, "Rename or remove one.")
+    return document
+
+
+def _text(path: Path) -> str:
+    with reporting(path):
+        check_size(path, limits.DOCUMENT_BYTES)
+        with path.open("rb") as stream:
+            if stream.read(2) != b"\x1f\x8b":
+                return read_text(path)
+        most = max(_MOST_EXPANSION * path.stat().st_size, _HARMLESS_BYTES)
+        most = min(most, limits.DOCUMENT_BYTES)
+        try:
+            with gzip.open(path) as packed:
+                unpacked = packed.read(most + 1)
+            if len(unpacked) <= most:
+                return unpacked.decode("utf-8-sig")
+        except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError):
+            problem = "It is damaged, or holds no text in UTF-8"
+            raise refusal(path.name, problem, "Download it again, or unpack it.") from None
+    problem = f"It unpacks to more than {most:,} bytes, the limit for a file of its size"
+    raise refusal(path.name, problem, "If it is an instance, unpack it first.")
+
+
+def _keys_to(wanted: object, document: Any) -> tuple[str | int, ...]:
+    pending: list[tuple[tuple[str | int, ...], Any]] = [((), document)]
+    while pending:
+        keys, node = pending.pop()
+        if node is wanted:
+            return keys
+        children = node.items() if isinstance(node, dict) else enumerate(node)
+        pending += (((*keys, k), child) for k, child in children if isinstance(child, dict | list))
+    return ()
+
+
+def _shown(keys: Sequence[str | int]) -> str:
+    return repr("/".join(str(key)[:60] for key in keys[:6]))
+
+
+def checked(
+    model: type[M],
+    value: Any,
+    kind: str,
+    file: str,
+    faults: Faults,
+    at: Sequence[str] = (),
+    context: Any = None,
+) -> M | None:
+    """The part of a `kind` of file that the keys `at` lead to, or None if it has faults."""
+    try:
+        return model.model_validate(value, context=context)
+    except ValidationError as error:
+        details = error.errors(include_url=False, include_input=False)
+    for detail in details:
+        keys, cause = [*at, *detail["loc"]], detail.get("ctx", {}).get("error")
+        subject = _shown(keys) if keys else "It"
+        problem, remedy = f"{subject} is not as in {kind}", f"{detail['msg']}."
+        if detail["type"] == "extra_forbidden":
+            known = [field.alias or name for name, field in model.model_fields.items()]
+            place = Place(file, section=_shown(at) if at else None)
+            faults.unknown(place, None, "key" if at else "section", str(keys[-1]), known)
+            continue
+        if isinstance(cause, BadValueError):
+            problem, remedy = f"{subject} {cause.problem}", cause.remedy
+        elif detail["type"] == "missing":
+            problem, remedy = f"{subject} is missing", f"Add it: {kind} requires it."
+        elif detail["type"] in ("model_type", "dict_type"):
+            remedy = "Write an object, in braces." if keys else _AS_PUBLISHED
+        faults.add(Place(file), None, problem, remedy)
+    return None

@@ -1,0 +1,89 @@
+"""Buses, lines and contingencies."""
+
+import math
+
+import numpy as np
+
+from mss.formats.importers.uc_jl import schema
+from mss.formats.importers.uc_jl.draft import Draft, extent, is_constant
+from mss.formats.importers.uc_jl.schema import NO_LIMIT_MW
+from mss.market.transmission import BASE_MVA
+
+_MW_PER_DEGREE = BASE_MVA * math.pi / 180
+"""The published susceptances are this over the reactance per unit. Only their ratios matter."""
+_LEAST_DERATE_MW = 1e-6
+"""An outage that left nothing would open the line."""
+
+
+def add_network(draft: Draft) -> None:
+    instance = draft.instance
+    if not instance.lines:
+        if len(instance.buses) > 1:
+            draft.note(f"There are no lines, so the {len(instance.buses):,} buses are one")
+        return
+    for name in instance.buses:
+        draft.system.add("buses", instance.place("Buses", name), name=name)
+    names = {}
+    for name, line in instance.lines.items():
+        if line.susceptance and line.from_bus != line.to_bus:
+            names[name] = _add_line(draft, name, line)
+        else:
+            draft.note("A line with no susceptance, or one bus at both ends, is left out", name)
+    for name, contingency in instance.contingencies.items():
+        place = instance.place("Contingencies", name)
+        lines = [names[line] for line in dict.fromkeys(contingency.lines) if line in names]
+        for lost in lines:
+            draft.system.add("contingencies", place, name=name, line=lost)
+        if len(lines) > 1:
+            text = (
+                "These lose all their lines at once, where UnitCommitment.jl tests the first only"
+            )
+            draft.note(text, name, f"{len(lines)} lines")
+    draft.note("Reactances come from 'Susceptance (S)', which is what UnitCommitment.jl uses")
+    if any(map(_is_limited, instance.lines.values())):
+        draft.note(
+            "Shift factors are exact. UnitCommitment.jl drops small ones, so its optimum can "
+            "differ a little where lines bind"
+        )
+
+
+def _add_line(draft: Draft, given_name: str, line: schema.Line) -> str:
+    place = draft.instance.place("Transmission lines", given_name)
+    name = draft.own_name(given_name, "line")
+    limit_mw, emergency_mw = float(line.limit_mw.max()), float(line.emergency_mw.max())
+    is_limited = line.limit_mw.min() < NO_LIMIT_MW
+    # A blank would mean the normal limit, where the instance means none.
+    states_emergency = emergency_mw < NO_LIMIT_MW or (is_limited and draft.instance.contingencies)
+    draft.system.add(
+        "lines",
+        place,
+        name=name,
+        from_bus=line.from_bus,
+        to_bus=line.to_bus,
+        reactance=_MW_PER_DEGREE / line.susceptance,
+        limit_mw=limit_mw if is_limited else None,
+        emergency_limit_mw=emergency_mw if states_emergency else None,
+    )
+    if is_limited and not is_constant(line.limit_mw):
+        draft.add_derates(place, name, line.limit_mw.clip(_LEAST_DERATE_MW), limit_mw)
+    if not is_constant(line.emergency_mw):
+        text = "An emergency limit that varies is taken at its highest"
+        draft.note(text, name, f"{extent(line.emergency_mw)} MW")
+    return name
+
+
+def overload_price(draft: Draft) -> float | None:
+    """A case has one for all lines: the highest, so that no limit is softer than was meant."""
+    lines = {name: line for name, line in draft.instance.lines.items() if _is_limited(line)}
+    if not lines:
+        return None
+    highest = max(float(line.penalty.max()) for line in lines.values())
+    for name, line in lines.items():
+        if line.penalty.min() < highest:
+            text = f"All lines have the highest flow limit penalty, {highest:,g} $/MW, even"
+            draft.note(text, name, extent(line.penalty))
+    return draft.steps_per_h * highest
+
+
+def _is_limited(line: schema.Line) -> bool:
+    return bool(np.minimum(line.limit_mw, line.emergency_mw).min() < NO_LIMIT_MW)

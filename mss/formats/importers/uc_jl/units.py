@@ -1,0 +1,167 @@
+"""Thermal units: what they cost, how they move, and when they may be on."""
+
+from typing import Any
+
+import numpy as np
+
+from mss.formats.cells.numbers import exceeds
+from mss.formats.faults import BadValueError, Place
+from mss.formats.importers.uc_jl import schema
+from mss.formats.importers.uc_jl.cost_curves import Curves, add_offers
+from mss.formats.importers.uc_jl.draft import Draft, is_constant
+from mss.formats.importers.uc_jl.profiles import add_renewable
+
+_NO_RAMP_LIMIT_MW = 1e6
+"""What UnitCommitment.jl itself takes for none."""
+
+
+def add_units(draft: Draft) -> dict[str, schema.Thermal]:
+    """Gives those that became units, by their names in the case."""
+    units = {}
+    for given_name, unit in draft.instance.thermal.items():
+        place = draft.instance.place("Generators", given_name)
+        name = draft.own_name(given_name, "unit")
+        try:
+            curves = Curves.of(unit, draft.steps_per_h)
+            if not _add_as_renewable(draft, place, name, unit, curves):
+                _add_unit(draft, place, name, unit, curves)
+                units[name] = unit
+        except BadValueError as error:
+            draft.faults.add(place, None, error.problem, error.remedy)
+    return units
+
+
+def _add_as_renewable(
+    draft: Draft, place: Place, name: str, unit: schema.Thermal, curves: Curves
+) -> bool:
+    """Before version 0.4, wind and sun could only be units that must run within varying limits."""
+    if is_constant(curves.mw[0]) and is_constant(curves.mw[-1]):
+        return False
+    prices = curves.flat_prices()
+    if (
+        prices is None
+        or (np.diff(curves.mw, axis=0) < 0).any()
+        or not ((unit.must_run == 1).all() and (unit.status != 0).all())
+        or min(unit.ramp_up_mw, unit.ramp_down_mw, unit.start_limit_mw) < curves.pmax_mw
+        or (any(unit.start_costs) and (unit.initial_status_h or 0) <= 0)
+        or draft.instance.reserves_of(unit)
+    ):
+        return False
+    add_renewable(draft, place, name, unit.bus, curves.mw[0], curves.mw[-1], prices)
+    draft.note("These must run within varying limits at a flat price, so are renewables", name)
+    return True
+
+
+def _add_unit(draft: Draft, place: Place, name: str, unit: schema.Thermal, curves: Curves) -> None:
+    fields = {
+        "pmin_mw": curves.pmin_mw,
+        "pmax_mw": curves.pmax_mw,
+        "no_load_cost": add_offers(draft, place, name, curves),
+        "min_up_h": unit.min_up_h,
+        "min_down_h": unit.min_down_h,
+        **_ramps(draft, name, unit, curves),
+        **_initial_state(draft, name, unit, curves),
+        "must_run": _must_run(draft, name, unit),
+    }
+    if exceeds(curves.pmin_mw, unit.stop_limit_mw):
+        fields |= _never_stopping(draft, name, unit)
+    draft.system.add("units", place, name=name, bus=draft.bus(unit.bus), **fields)
+    _add_start_costs(draft, place, name, unit)
+    available_mw = np.where(unit.status == 0, 0, curves.mw[-1])
+    draft.add_derates(place, name, available_mw, curves.pmax_mw)
+    if (available_mw < curves.pmax_mw).any():
+        text = (
+            "A lower maximum, or a commitment status of false, is an outage. Unlike them, it "
+            "overrides the ramp down, the stop limit and the minimum up time"
+        )
+        draft.note(text, name, f"down to {available_mw.min():g} MW")
+    for limit, what in (unit.daily_mwh, "MWh"), (unit.daily_starts, "starts"):
+        if limit is not None:
+            text = "Daily limits are left out, as UnitCommitment.jl leaves them out"
+            draft.note(text, name, f"{limit:g} {what}")
+
+
+def _ramps(draft: Draft, name: str, unit: schema.Thermal, curves: Curves) -> dict[str, Any]:
+    """UnitCommitment.jl ramps output above pmin, and does so on a start or a stop too."""
+    pmin_mw, pmax_mw, highest_pmin_mw = curves.pmin_mw, curves.pmax_mw, curves.lowest_mw.max()
+    if exceeds(highest_pmin_mw, unit.start_limit_mw):
+        text = "A start limit below pmin is raised to it, as UnitCommitment.jl does"
+        draft.note(text, name, f"{unit.start_limit_mw:g} to {highest_pmin_mw:g} MW")
+    stated_mw = min(max(unit.start_limit_mw, highest_pmin_mw), pmax_mw)
+    start_mw = min(stated_mw, highest_pmin_mw + unit.ramp_up_mw)
+    stop_mw = min(max(unit.stop_limit_mw, pmin_mw), highest_pmin_mw + unit.ramp_down_mw)
+    if exceeds(stated_mw, start_mw) and (unit.initial_status_h or 0) < 0:
+        text = (
+            "A start reaches at most pmin plus a step's ramp. UnitCommitment.jl waives that in "
+            "its first step, and mss does not"
+        )
+        draft.note(text, name, f"{start_mw:g} MW, not {stated_mw:g}")
+
+    def hourly(ramp_mw: float) -> float | None:
+        return ramp_mw * draft.steps_per_h if ramp_mw < _NO_RAMP_LIMIT_MW else None
+
+    return {
+        "ramp_up_mw_per_h": hourly(unit.ramp_up_mw),
+        "ramp_down_mw_per_h": hourly(unit.ramp_down_mw),
+        "startup_limit_mw": start_mw if start_mw < pmax_mw else None,
+        "shutdown_limit_mw": stop_mw if stop_mw < pmax_mw else None,
+    }
+
+
+def _initial_state(draft: Draft, name: str, unit: schema.Thermal, curves: Curves) -> dict[str, Any]:
+    status_h, given_mw = unit.initial_status_h, unit.initial_mw
+    if status_h is None and given_mw is None:
+        draft.note("These have no initial state, so the first run chooses it", name)
+        return {}
+    if status_h is None or given_mw is None:
+        problem = "It has only one of 'Initial status (h)' and 'Initial power (MW)'"
+        raise BadValueError(problem, "Give both.")
+    if status_h == 0 or (status_h < 0 and given_mw > 1e-3):
+        problem = f"It has an 'Initial status (h)' of {status_h:g}, and produces {given_mw:g} MW"
+        raise BadValueError(problem, "Give hours on, or negative hours off with 0 MW.")
+    mw = min(max(given_mw, curves.pmin_mw), curves.pmax_mw) if status_h > 0 else 0
+    if abs(mw - given_mw) > 1e-3:
+        text = "An initial output beyond the unit's limits is moved onto them"
+        draft.note(text, name, f"{given_mw:g} to {mw:g} MW")
+    return {"initial_status_h": status_h, "initial_mw": mw}
+
+
+def _must_run(draft: Draft, name: str, unit: schema.Thermal) -> bool:
+    on, off = (unit.must_run == 1) | (unit.status == 1), unit.status == 0
+    if (on & off).any():
+        problem = f"It must run in step {np.argmax(on & off) + 1}, when its status is false"
+        raise BadValueError(problem, "Change 'Must run?' or 'Commitment status'.")
+    if on.any() and not (on | off).all():
+        text = "A case cannot hold a unit on for only some of its free steps, so these may be off"
+        draft.note(text, name, f"{on.sum()} of {len(on)} steps, first in step {on.argmax() + 1}")
+    return bool(on.any() and (on | off).all())
+
+
+def _never_stopping(draft: Draft, name: str, unit: schema.Thermal) -> dict[str, Any]:
+    """It cannot come down to its stop limit, so once on it stays on."""
+    text = "A stop limit below pmin allows no stop, so these"
+    if (unit.initial_status_h or 0) > 0:
+        draft.note(f"{text} must run", name)
+        return {"must_run": True}
+    draft.note(f"{text} have the whole horizon as their minimum up time", name)
+    return {"min_up_h": max(unit.min_up_h, draft.instance.hours)}
+
+
+def _add_start_costs(draft: Draft, place: Place, name: str, unit: schema.Thermal) -> None:
+    delays_h, step_h = list(unit.start_delays_h), 1 / draft.steps_per_h
+    if len(delays_h) != len(unit.start_costs):
+        problem = f"It has {len(unit.start_costs)} start costs and {len(delays_h)} delays"
+        raise BadValueError(problem, "Give 'Startup delays (h)' for each of 'Startup costs ($)'.")
+    for tier in range(1, len(delays_h)):
+        if delays_h[tier] <= delays_h[tier - 1]:
+            delays_h[tier] = delays_h[tier - 1] + step_h
+    costs = np.maximum.accumulate(unit.start_costs).tolist()
+    if (delays_h, costs) != (unit.start_delays_h, unit.start_costs):
+        text = "Start delays and costs that do not rise are raised, as UnitCommitment.jl does"
+        tiers = (f"${cost:g} after {h:g} h" for cost, h in zip(costs, delays_h, strict=True))
+        draft.note(text, name, "; ".join(tiers))
+    if costs[0] < costs[-1] and delays_h[0] > max(unit.min_down_h, step_h):
+        text = "A start sooner than the first delay costs the least, not the most"
+        draft.note(text, name, f"${costs[0]:g}, not ${costs[-1]:g}, within {delays_h[0]:g} h")
+    for delay_h, cost in zip(delays_h, costs, strict=True) if any(costs) else ():
+        draft.system.add("start_costs", place, agent=name, offline_h=delay_h, cost=cost)
