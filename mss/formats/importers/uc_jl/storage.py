@@ -55,11 +55,10 @@ def _levels(draft: Draft, name: str, store: schema.Storage) -> dict[str, float]:
 def _ratings(draft: Draft, place: Place, name: str, store: schema.Storage) -> dict[str, float]:
     """An outage leaves the same share of both ratings, so it is exact if they vary together."""
     charge_mw, discharge_mw = store.charge_mw.max(), store.discharge_mw.max()
-    shares = [mw / mw.max() for mw in (store.charge_mw, store.discharge_mw) if mw.any()]
-    share = np.max(shares, axis=0) if discharge_mw else np.ones(draft.instance.steps)
-    draft.add_derates(place, name, share * discharge_mw, discharge_mw)
-    if not all(np.allclose(each, share) for each in shares):
-        text = "Storage ratings that vary apart both keep the larger share of their highest"
+    if discharge_mw and np.allclose(store.charge_mw, store.discharge_mw * charge_mw / discharge_mw):
+        draft.add_derates(place, name, store.discharge_mw, discharge_mw)
+    elif not (is_constant(store.charge_mw) and is_constant(store.discharge_mw)):
+        text = "Storage ratings that do not vary together are taken at their highest"
         given = f"charge {extent(store.charge_mw)} MW, discharge {extent(store.discharge_mw)} MW"
         draft.note(text, name, given)
     return {"charge_mw": charge_mw, "discharge_mw": discharge_mw}
