@@ -1,12 +1,13 @@
 """Put an instance's parts together as a case, and price what it leaves firm."""
 
+import re
 from datetime import date
 from pathlib import Path
 
 from mss.formats.cases.designs import read_design
 from mss.formats.importers.imported import MARKET, MARKET_NOTE, Imported, calendar, checked_case
 from mss.formats.importers.uc_jl.draft import Draft, extent, is_constant
-from mss.formats.importers.uc_jl.instance import Instance, read_instance
+from mss.formats.importers.uc_jl.instance import read_instance
 from mss.formats.importers.uc_jl.network import add_network, overload_price
 from mss.formats.importers.uc_jl.profiles import add_bids, add_loads, add_profiled
 from mss.formats.importers.uc_jl.reserves import add_reserves
@@ -34,8 +35,7 @@ def import_uc_jl(
     path = Path(source)
     with timing.phase("reading"):
         instance = read_instance(path)
-        name = path.name.removesuffix(".gz").removesuffix(".json")
-        general = calendar(name, start or _DEFAULT_START, days)
+        general = calendar(_case_name(path), start or _DEFAULT_START, days)
         draft = Draft(instance, local_minute(general.start, "UTC"))
         _note_horizon(draft, general.start, general.days)
         lost_load, overload = _value_of_lost_load(draft), overload_price(draft)
@@ -68,14 +68,21 @@ def import_uc_jl(
         *draft.notes(),
         "Each cost curve became a no-load cost and offer steps, with the same total at each point.",
         "Start and stop limits are at most pmin plus a step's ramp, as in UnitCommitment.jl.",
-        "No unit needs notice, and the forecasts come true. Each bus's load is called BUS_load.",
+        "The forecasts come true, since there are no actuals. Each bus's load is called BUS_load.",
         MARKET_NOTE,
     )
     return Imported(case, notes, f"{_CREDIT}\n\n{instance.notice}")
 
 
+def _case_name(path: Path) -> str:
+    """The published files are named for a date, in a folder that is named for their system."""
+    stem = path.name.removesuffix(".gz").removesuffix(".json") or path.name
+    is_date = re.fullmatch(r"\d{4}-\d\d-\d\d", stem)
+    return f"{path.absolute().parent.name}-{stem}" if is_date else stem
+
+
 def _note_horizon(draft: Draft, start: date, days: int) -> None:
-    instance: Instance = draft.instance
+    instance = draft.instance
     draft.note(f"The instance has no dates. Its {instance.hours:g} h begin at {start} 00:00 UTC")
     draft.note(
         "The first day-ahead run clears all of them, and its objective is the one to compare with "

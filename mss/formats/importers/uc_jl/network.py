@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mss.formats.importers.uc_jl import schema
-from mss.formats.importers.uc_jl.draft import Draft, extent, is_constant
+from mss.formats.importers.uc_jl.draft import Draft, extent
 from mss.formats.importers.uc_jl.schema import NO_LIMIT_MW
 from mss.market.transmission import BASE_MVA
 
@@ -64,11 +64,12 @@ def _add_line(draft: Draft, given_name: str, line: schema.Line) -> str:
         limit_mw=limit_mw if is_limited else None,
         emergency_limit_mw=emergency_mw if states_emergency else None,
     )
-    if is_limited and not is_constant(line.limit_mw):
-        draft.add_derates(place, name, line.limit_mw.clip(_LEAST_DERATE_MW), limit_mw)
-    if not is_constant(line.emergency_mw):
-        text = "An emergency limit that varies is taken at its highest"
-        draft.note(text, name, f"{extent(line.emergency_mw)} MW")
+    available_mw = line.limit_mw.clip(_LEAST_DERATE_MW)
+    draft.add_derates(place, name, available_mw, limit_mw)
+    held_mw = np.minimum(emergency_mw, np.where(available_mw < limit_mw, available_mw, np.inf))
+    if draft.instance.contingencies and not np.allclose(held_mw, line.emergency_mw, atol=1e-5):
+        text = "An emergency limit is at its highest, except that a lower normal limit caps it too"
+        draft.note(text, name, f"{extent(held_mw)} MW for {extent(line.emergency_mw)}")
     return name
 
 

@@ -10,9 +10,11 @@ from mss.formats.importers.uc_jl import schema
 from mss.formats.importers.uc_jl.cost_curves import Curves, add_offers
 from mss.formats.importers.uc_jl.draft import Draft, is_constant
 from mss.formats.importers.uc_jl.profiles import add_renewable
+from mss.market.resources import StartClass
 
 _NO_RAMP_LIMIT_MW = 1e6
 """What UnitCommitment.jl itself takes for none."""
+_LONGEST_DOWN_H: dict[StartClass, float] = {"fast": 1, "short": 2, "medium": 5}
 
 
 def add_units(draft: Draft) -> dict[str, schema.Thermal]:
@@ -59,6 +61,7 @@ def _add_unit(draft: Draft, place: Place, name: str, unit: schema.Thermal, curve
         "no_load_cost": add_offers(draft, place, name, curves),
         "min_up_h": unit.min_up_h,
         "min_down_h": unit.min_down_h,
+        "start_class": _start_class(draft, unit),
         **_ramps(draft, name, unit, curves),
         **_initial_state(draft, name, unit, curves),
         "must_run": _must_run(draft, name, unit),
@@ -79,6 +82,16 @@ def _add_unit(draft: Draft, place: Place, name: str, unit: schema.Thermal, curve
         if limit is not None:
             text = "Daily limits are left out, as UnitCommitment.jl leaves them out"
             draft.note(text, name, f"{limit:g} {what}")
+
+
+def _start_class(draft: Draft, unit: schema.Thermal) -> StartClass:
+    """Were all fast, a run that sees one hour ahead would undo the day's commitment."""
+    draft.note(
+        "The instance has no notice times, so no unit needs any. Start classes, which say what "
+        "intraday runs may commit, are assumed from the minimum down time: fast to 1 h, short to "
+        "2 h, medium to 5 h, then long"
+    )
+    return next((name for name, h in _LONGEST_DOWN_H.items() if unit.min_down_h <= h), "long")
 
 
 def _ramps(draft: Draft, name: str, unit: schema.Thermal, curves: Curves) -> dict[str, Any]:
