@@ -14,7 +14,7 @@ from mss.clearing.search.progress import Progress
 from mss.clearing.search.relaxation import Relaxation, Relaxed
 from mss.clearing.search.undoing import nearest_commitment
 from mss.clearing.solvers.base import out_of_time
-from mss.clearing.transmission import worth_monitoring
+from mss.clearing.transmission import LIKELY_LOADING, worth_monitoring
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
 from mss.market.fleet import column
@@ -100,12 +100,13 @@ def _commit(window: Window, progress: Progress) -> Dispatch:
         if best is not None and found.objective >= best.objective - _noise(best.objective):
             return best
         commitment = nearest_commitment(problem, found.required().x, progress)
-        monitored = window.monitored | worth_monitoring(window, problem.transmission.limits)
+        flow_mw = problem.flows_mw(found.x)
+        loaded = window.network.loading(flow_mw, LIKELY_LOADING).limits
+        monitored = window.monitored | worth_monitoring(window, loaded)
         new = dispatch(replace(window, commitment=commitment, monitored=monitored))
         if best is None or new.objective < best.objective - _noise(best.objective):
             best = new
         # Limits that the search did not know of can make its choice dearer than it thought.
-        flow_mw = problem.flows_mw(found.x)
         if best.objective <= progress.target or progress.timed_out or problem.keeps_limits(flow_mw):
             return best
         problem.add_limits(flow_mw)

@@ -14,6 +14,8 @@ from mss.market.arrays import Floats, Ints
 from mss.market.clock import Grid
 from mss.market.limits import LimitSet
 
+LIKELY_LOADING = 0.95
+"""A limit that one schedule loads this far may well bind in a like one."""
 _FEW_EXPORTS = 10_000
 """With no more buses times intervals, a row costs less than finding out later that it is needed."""
 

@@ -84,9 +84,7 @@ def _constraints(case: Case, result: RunResult, t: int) -> list[str]:
             f"{fleet.notice_minutes[unit] / 60:g} h of notice."
         )
     if len(priced := result.marginal.limits.resampled(np.array([t]))):
-        (line,), (contingency,) = limit_names(
-            case, priced.limits[priced.price.argmax(keepdims=True)]
-        )
+        (line,), (contingency,) = limit_names(case, priced.limits[np.argsort(priced.price)[-1:]])
         after = "" if contingency is None else f" against the contingency {contingency}"
         found.append(
             f"The {'line' if line in case.line_index else 'interface'} {line} was full{after}."

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mss.clearing.transmission import worth_monitoring
+from mss.clearing.transmission import LIKELY_LOADING, worth_monitoring
 from mss.clearing.window import CommitmentBounds, Ending, HeadroomNotice, Outlook, Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
@@ -16,8 +16,6 @@ from mss.network.state import NetworkState
 from mss.sequence.plan import Plan, initial_state
 from mss.sequence.repair import Repaired, repair
 from mss.sequence.timeline import Step
-
-_MONITORED_LOADING = 0.95
 
 
 def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> tuple[Window, Ints]:
@@ -72,7 +70,7 @@ def expecting(window: Window, schedule: Schedule) -> Window:
         return window
     state = NetworkState(window.case, schedule.line_available_mw)
     loaded = worth_monitoring(
-        window, state.loading(schedule.flow_mw, _MONITORED_LOADING).limits, schedule.grid
+        window, state.loading(schedule.flow_mw, LIKELY_LOADING).limits, schedule.grid
     )
     source = schedule.grid.locate(window.grid.starts)
     flow_mw = schedule.flow_mw[:, source] if window.case.market.losses else None

@@ -175,7 +175,9 @@ def test_explain_and_the_report_name_the_line_and_its_contingency(run, tmp_path)
     (row,) = result.explain("FAR", "two")["limits"].itertuples()
     assert (row.line, row.contingency) == ("AC", "lose AB")
     assert (row.limit_price, row.effect, row.worth) == pytest.approx((30, -30, -3300))
-    assert "AC lose AB 110.00 3,300.00" in " ".join(run("explain", "operator").out.split())
+    assert "AC lose AB 110.00 3,300.00" in " ".join(
+        run("explain", "--agent", "operator").out.split()
+    )
     result.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
     assert "AC after lose AB was the line longest at its limit, for 1.0 h" in page

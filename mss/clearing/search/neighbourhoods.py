@@ -145,6 +145,11 @@ class Search:
             gap, target = min(gap, penalty / 2 / max(abs(best.objective), 1)), -np.inf
         if best.found:
             narrowed = narrowed.fixed(unused[best.x[unused] == 0], 0)
+        elif len(self._problem.transmission.limits) and self._problem.is_large:
+            # Each has an entry in every limit, so they would be most of the program.
+            how(narrowed.fixed(unused, 0), Limits(gap, target=target))
+            if self._best.found:
+                return
         how(narrowed, Limits(gap, target=target))
 
     def _by_diving(self, narrowed: Program, _: Limits) -> None:
