@@ -111,14 +111,19 @@ class _Importer:
 
         for row in folder.rows("branch.csv", *ends, "X", "Cont Rating"):
             reactance = round(row.number("X") * (row.number("Tr Ratio", 0) or 1), 12)
-            limit_mw = row.number("Cont Rating", 0) or None
-            add("lines", row.place, **named(row), reactance=reactance, limit_mw=limit_mw)
+            figures = {
+                "limit_mw": row.number("Cont Rating", 0) or None,
+                "emergency_limit_mw": row.number("LTE Rating", 0) or None,
+                "resistance": max(row.number("R", 0), 0),
+            }
+            add("lines", row.place, **named(row), reactance=reactance, **figures)
         links = folder.optional_rows("dc_branch.csv", *ends, "MW Load")
         for row in links:
             add("links", row.place, **named(row), limit_mw=row.number("MW Load"))
         folder.notes.append(
             "Zones are the areas. Lines have their continuous rating, and a transformer's "
-            "reactance is X times its ratio. Losses and contingencies are left out."
+            "reactance is X times its ratio. Set losses = true for losses, and security = 'n-1' "
+            "to hold each line to its long-term emergency rating after the loss of any other."
         )
         names = [row.text("UID") for row in links]
         folder.note("The market chooses the flow, up to MW Load either way, on: {}.", names)
