@@ -97,6 +97,20 @@ importing = typer.Typer(
 app.add_typer(importing, name="import")
 
 
+@importing.command("matpower")
+def matpower(
+    source: Annotated[Path, typer.Argument(help="A case's .m file, which is read and never run.")],
+    out: _Target,
+    start: _Start = None,
+    days: arg.DaysOption = None,
+    _: _UnusedDb = None,
+) -> None:
+    """A MATPOWER case, as a flat day with every unit on."""
+    from mss.formats import import_matpower
+
+    _write(import_matpower(source, start, days), out)
+
+
 @importing.command("pglib-uc")
 def pglib_uc(
     source: Annotated[Path, typer.Argument(help="An instance's JSON file.")],

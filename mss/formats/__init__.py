@@ -6,6 +6,7 @@ from mss.formats.cases.options import with_options
 from mss.formats.cases.reader import read_case, read_with
 from mss.formats.cells.source import bundled_cases
 from mss.formats.importers.imported import Imported
+from mss.formats.importers.matpower import import_matpower
 from mss.formats.importers.pglib_uc import import_pglib_uc
 from mss.formats.importers.rts_gmlc import import_rts_gmlc
 from mss.formats.writing.starter import init_case
@@ -14,6 +15,7 @@ from mss.formats.writing.writer import write_case
 __all__ = [
     "Imported",
     "bundled_cases",
+    "import_matpower",
     "import_pglib_uc",
     "import_rts_gmlc",
     "init_case",
