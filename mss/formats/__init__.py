@@ -9,6 +9,7 @@ from mss.formats.importers.imported import Imported
 from mss.formats.importers.matpower import import_matpower
 from mss.formats.importers.pglib_uc import import_pglib_uc
 from mss.formats.importers.rts_gmlc import import_rts_gmlc
+from mss.formats.importers.uc_jl import import_uc_jl
 from mss.formats.writing.starter import init_case
 from mss.formats.writing.writer import write_case
 
@@ -18,6 +19,7 @@ __all__ = [
     "import_matpower",
     "import_pglib_uc",
     "import_rts_gmlc",
+    "import_uc_jl",
     "init_case",
     "make_case",
     "read_case",
