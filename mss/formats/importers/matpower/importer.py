@@ -64,7 +64,8 @@ def import_matpower(
         f"The file has one period and no dates. It is repeated for {24 * case.days:,} hours from "
         f"{case.start} 00:00 UTC, with no forecast error.",
         "It has no commitment data, so every unit in service must run, and is on from the outset. "
-        "Start and stop costs are kept, but count only once you clear must_run.",
+        "One that the price does not pay for gets uplift. Start and stop costs are kept, but count "
+        "only once you clear must_run.",
         "Under the design day-ahead, the objective of run 1 is 24 times the hourly figure: the DC "
         f"optimum{offset if round(offset_per_h, 2) else ''}.",
         f"MATPOWER's limits are firm, but mss sheds load at {case.value_of_lost_load:,.0f} $/MWh, "

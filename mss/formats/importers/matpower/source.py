@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mss.formats.cells.files import check_size, encoding_of, reporting
 from mss.formats.faults import Faults, Place, quoted, refusal
-from mss.formats.importers.matpower.syntax import Statement, statements
+from mss.formats.importers.matpower.syntax import TOO_LARGE, Statement, statements
 
 _MOST_BYTES = 60 * 10**6
 """A system of 80,000 buses takes about 25 MB."""
@@ -65,6 +65,8 @@ def read_source(path: Path) -> Source:
 
 def _text(path: Path) -> str:
     with reporting(path):
+        if path.is_file() and path.stat().st_size > _MOST_BYTES:
+            raise refusal(path.name, f"It has over {_MOST_BYTES:,} bytes", TOO_LARGE)
         check_size(path, _MOST_BYTES)
         with path.open("rb") as stream:
             if stream.read(8).startswith(_NOT_TEXT):

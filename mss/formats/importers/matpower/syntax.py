@@ -19,10 +19,10 @@ _TOKEN = re.compile(
 )
 _COMMAS = re.compile(r"(?P<end>,[,\s]*+)|(?P<plain>[^,]++)")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
-_MOST_TOKENS = 3_000_000
+_MOST_TOKENS = 2_000_000
 """A system of 80,000 buses has under a million."""
 _MOST_STATEMENTS = 10_000
-_TOO_LARGE = "Check that it is a case file, or reduce the network."
+TOO_LARGE = "Check that it is a case file, or reduce the network."
 
 
 class Token(NamedTuple):
@@ -49,7 +49,7 @@ def statements(text: str, file: str) -> Iterator[Statement]:
             elif statement:
                 if (count := count + 1) > _MOST_STATEMENTS:
                     problem = f"It has over {_MOST_STATEMENTS:,} statements"
-                    raise refusal(file, problem, _TOO_LARGE, token.row)
+                    raise refusal(file, problem, TOO_LARGE, token.row)
                 yield statement
                 statement = []
     if opened:
@@ -84,7 +84,7 @@ def _tokens(text: str, file: str) -> Iterator[Token]:
         for match in _TOKEN.finditer(line):
             if (count := count + 1) > _MOST_TOKENS:
                 problem = f"It has over {_MOST_TOKENS:,} rows, names and brackets"
-                raise refusal(file, problem, _TOO_LARGE, row)
+                raise refusal(file, problem, TOO_LARGE, row)
             if match.lastgroup == "continuation":
                 yield Token("plain", " ", row)
                 break
@@ -100,7 +100,7 @@ def _tokens(text: str, file: str) -> Iterator[Token]:
 def _code_lines(text: str, file: str) -> Iterator[tuple[int, str]]:
     """Each line that is not all comment. Block comments nest, and Octave writes # for %."""
     if text.count("\n") > limits.RECORD_ROWS:
-        raise refusal(file, f"It has over {limits.RECORD_ROWS:,} rows", _TOO_LARGE)
+        raise refusal(file, f"It has over {limits.RECORD_ROWS:,} rows", TOO_LARGE)
     blocks = []
     for row, line in enumerate(map(str.strip, text.split("\n")), start=1):
         if line in ("%{", "#{"):
