@@ -42,7 +42,8 @@ def dispatch(window: Window, *, ties_matter: bool = True) -> Dispatch:
     """Dispatch `window.commitment`, finding its limits, storage modes and losses on the way."""
     model = Model(replace(window, commitment_bounds=None))
     one_way = np.zeros(model.storage.columns("charging").shape, dtype=bool)
-    losses, curvature = None if window.loss_flow_mw is None else LossRounds(window), None
+    losses = None if window.loss_flow_mw is None else LossRounds(window)
+    narrower = None
     while True:
         program, bound = model.program.relaxed(), None
         if one_way.any():
@@ -51,13 +52,13 @@ def dispatch(window: Window, *, ties_matter: bool = True) -> Dispatch:
             limits = Limits(gap=window.case.solver.gap / 10)
             chosen = solve(program, window.case.solver, limits).required()
             program, bound = nearest_modes(model, program, one_way, chosen), chosen.bound
-        solved = PricedProgram(model, program)
+        solved, narrower = PricedProgram(model, program, narrower), None
         x, wider = solved.x, model.with_violated_limits(solved.x)
         if wider is None and (ties_matter or model.penalty(x) or _both_ways(model, x).any()):
             x = nearest_dispatch(solved)
             wider = model.with_violated_limits(x)
         if wider is not None:
-            model = Model(wider, curvature)
+            model, narrower = wider, solved
         elif losses is not None and not losses.is_settled(flow_mw := model.flows_mw(x)):
             curvature = losses.next_curvature(flow_mw, solved.prices().energy)
             model = Model(replace(model.window, loss_flow_mw=losses.around_mw.copy()), curvature)
@@ -79,4 +80,4 @@ def solve_within_limits(model: Model, formulate: Callable[[Model], Program]) -> 
         wider = model.with_violated_limits(solved.x)
         if wider is None:
             return solved
-        model = Model(wider)
+        model = wider

@@ -13,11 +13,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mss.clearing.algebra.presolve import presolve
+from mss.clearing.algebra.presolve import Reduced, presolve
 from mss.clearing.algebra.program import Program
 from mss.clearing.model import Model
 from mss.clearing.slacks import SlackUse, slack_columns
-from mss.clearing.solvers import Limits, Solution, load
+from mss.clearing.solvers import Limits, Solution, Solver, load
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.results import Prices
@@ -46,15 +46,28 @@ class _Direction:
 class PricedProgram:
     """A solved linear program whose balance, requirement and line rows are the model's."""
 
-    def __init__(self, model: Model, program: Program) -> None:
+    def __init__(
+        self, model: Model, program: Program, earlier: "PricedProgram | None" = None
+    ) -> None:
+        """It goes on from the basis of an `earlier` one, if it only adds columns and rows."""
         self.model, self.program = model, program
         priced = model.priced_rows()
         protected = np.concatenate([rows.ravel() for rows in priced])
         self.reduced = presolve(program.relaxed().without_rows(model.adequacy_rows), protected)
         self._balance, self._requirement, self._limit = map(self.reduced.find_rows, priced)
-        self._solver = load(self.reduced.program, model.window.case.solver)
+        if earlier is not None and earlier._leads_to(self.reduced):
+            self._solver: Solver = earlier._solver
+            self._solver.extend(self.reduced.program)
+        else:
+            self._solver = load(self.reduced.program, model.window.case.solver)
         self.solution = self._solver.solve(linear_limits(model.window)).required()
         self.x = self.reduced.restore(self.solution.x)
+
+    def _leads_to(self, wider: Reduced) -> bool:
+        own = self.reduced
+        pairs = (own.columns, wider.columns), (own.rows, wider.rows)
+        is_unchanged = self._solver.program is own.program
+        return is_unchanged and all(np.array_equal(old, new[: len(old)]) for old, new in pairs)
 
     def prices(self) -> Prices:
         model, binding = self.model, self._binding()

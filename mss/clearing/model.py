@@ -1,5 +1,6 @@
 """One run's whole model: the blocks of the formulation, wired together."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -28,7 +29,7 @@ from mss.clearing.formulation.shape import Declare, Shape, template
 from mss.clearing.given_output import with_meters, with_self_schedules
 from mss.clearing.losses import Curvature
 from mss.clearing.slacks import SlackUse, slack_columns
-from mss.clearing.transmission import Transmission, worth_monitoring
+from mss.clearing.transmission import LIKELY_LOADING, Transmission, worth_monitoring
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.limits import BASE_CASE, LimitPrices
@@ -57,10 +58,14 @@ class Model:
         program = with_self_schedules(self._assembly.program(), self.units, window)
         self.program = with_meters(program, self.units, window)
         del self._assembly
-        if window.priced is not None:
-            self.program.cost[slack_columns(self, SlackUse.within(window, window.priced))] *= (
-                _CLOSED
-            )
+        self._price_slacks()
+
+    def _price_slacks(self, first_column: int = 0) -> None:
+        """Close those that a schedule being priced does without."""
+        vars(self).pop("_penalised", None)
+        if (priced := self.window.priced) is not None:
+            idle = np.unique(slack_columns(self, SlackUse.within(self.window, priced)))
+            self.program.cost[idle[idle >= first_column]] *= _CLOSED
 
     def _add(
         self, members: int, values: Values, *families: Declare, shape: Shape | None = None
@@ -227,15 +232,22 @@ class Model:
     def flows_mw(self, x: Floats) -> Floats:
         return self.network.flows_mw(self.buses["export"].value(x), self.links["flow"].value(x))
 
-    def with_violated_limits(self, x: Floats) -> Window | None:
-        """The window with the unmonitored limits that x fills, or None if there are none.
+    def with_violated_limits(self, x: Floats) -> "Model | None":
+        """With further rows for the unmonitored limits that x fills, or None if there are none.
 
         One that is just full counts, because it can decide a price that is not unique.
         """
-        window = self.window
-        if not (new := self.network.loading(self.flows_mw(x)).full - window.monitored):
+        window, loading = self.window, self.network.loading(self.flows_mw(x), LIKELY_LOADING)
+        if not loading.full - window.monitored:
             return None
-        return replace(window, monitored=window.monitored | worth_monitoring(window, new))
+        new = worth_monitoring(window, loading.limits - window.monitored)
+        wider, assembly = copy(self), Assembly(onto=self.program)
+        wider.window = replace(window, monitored=window.monitored | new)
+        wider.transmission = copy(self.transmission)
+        wider.transmission.add_limits(assembly, new)
+        wider.program = assembly.program()
+        wider._price_slacks(first_column=len(self.program.cost))
+        return wider
 
     def schedule(self, x: Floats) -> Schedule:
         window, outlook = self.window, self.window.outlook

@@ -37,49 +37,49 @@ def members(model: Model) -> list[Member]:
 
 
 def best_responses(model: Model, prices: Prices) -> Responses:
-    window, each = model.window, members(model)
-    priced = np.concatenate([rows.ravel() for rows in model.priced_rows()[:2]])
-    requirement = np.linalg.solve(counts_toward(window.case), prices.reserve)
-    dual = np.zeros(len(model.program.row_lower))
-    dual[priced] = (np.vstack([prices.energy, requirement]) * window.grid.hours).ravel()
-    # With the prices in its costs, in place of the rows that they belong to.
-    program = replace(
-        model.program.without_rows(np.append(priced, model.adequacy_rows)),
-        cost=model.program.net_cost(dual),
-        offset=float(dual[priced] @ model.program.row_lower[priced]),
-    )
-    x, rest = Responder(model, model.program).to(program.cost), Member.rest(program, each)
-    # The relaxation is whole for most members, which leaves few searches to do.
-    fractional = [member for member in each if member.is_fractional(x)]
-    for member, part in zip([*fractional, rest], apart(program, [*fractional, rest]), strict=True):
-        x[member.columns] = solve(part, window.case.solver).required().x
-    profit = np.array([-program.cost[member.columns] @ x[member.columns] for member in each])
-    return Responses(x, profit, program.objective(x))
+    return Responder(model).to(prices)
 
 
 class Responder:
     """Keeps each batch in its solver, so that the response to nearby prices takes a few pivots."""
 
-    def __init__(self, model: Model, program: Program) -> None:
-        """`program` begins with the model's columns and rows."""
-        self._model, self._program, self.members = model, program, members(model)
-        self._idling = Idling(model, program)
+    def __init__(self, model: Model) -> None:
+        self._model, self.members = model, members(model)
+        self._priced = np.concatenate([rows.ravel() for rows in model.priced_rows()[:2]])
+        self._program = model.program.without_rows(np.append(self._priced, model.adequacy_rows))
+        self._idling = Idling(model, model.program)
         self._batches: list[tuple[Ints, Reduced, Solver]] = []
         self._batched = np.zeros(len(self.members), dtype=bool)
+        self._add_batches([Member.rest(self._program, self.members)])
 
-    def to(self, net_cost: Floats) -> Floats:
-        """The members' part of x, in which each may run in part, given its costs less its pay."""
-        new, units = ~self._batched, self._model.window.case.rows["unit"]
-        new[units] &= ~self._not_worth_starting(new[units], net_cost)
+    def to(self, prices: Prices, *, whole: bool = True) -> Responses:
+        """Unless `whole`, a member may run in part, which is quicker and gives a lower value."""
+        case, each, program = self._model.window.case, self.members, self._at(prices)
+        new = ~self._batched
+        new[case.rows["unit"]] &= ~self._not_worth_starting(new[case.rows["unit"]], program.cost)
         self._batched |= new
-        active = [self.members[at] for at in np.flatnonzero(new)]
+        active = [each[at] for at in np.flatnonzero(new)]
         firsts = range(0, len(active), _BATCH)
         self._add_batches([Member.joined(active[at : at + _BATCH]) for at in firsts])
-        x = self._program.lower.clip(0)
+        x = program.lower.clip(0)
         for columns, reduced, solver in self._batches:
-            solver.change(replace(reduced.program, cost=net_cost[columns[reduced.columns]]))
+            solver.change(replace(reduced.program, cost=program.cost[columns[reduced.columns]]))
             x[columns] = reduced.restore(solver.solve(Limits(presolve=False)).required().x)
-        return x
+        # The relaxation is whole for most members, which leaves few searches to do.
+        fractional = [member for member in each if whole and member.is_fractional(x)]
+        for member, part in zip(fractional, apart(program, fractional), strict=True):
+            x[member.columns] = solve(part, case.solver).required().x
+        profit = np.array([-program.cost[member.columns] @ x[member.columns] for member in each])
+        return Responses(x, profit, program.objective(x))
+
+    def _at(self, prices: Prices) -> Program:
+        """With the prices in its costs, in place of the rows that they belong to."""
+        program, window = self._model.program, self._model.window
+        requirement = np.linalg.solve(counts_toward(window.case), prices.reserve)
+        dual = np.zeros(len(program.row_lower))
+        dual[self._priced] = (np.vstack([prices.energy, requirement]) * window.grid.hours).ravel()
+        offset = float(dual[self._priced] @ program.row_lower[self._priced])
+        return replace(self._program, cost=program.net_cost(dual), offset=offset)
 
     def _add_batches(self, batches: list[Member]) -> None:
         for batch, part in zip(batches, apart(self._program, batches), strict=True):

@@ -55,6 +55,7 @@ class Transmission:
             "overload_price": window.case.overload_price,
         }
         overloads = assembly.add(template(Shape(1), network.declare_overload), len(step), penalty)
+        self._overload = self._overload.copy()  # A narrower model may still hold the old one.
         self._overload[element, step] = overloads.columns("overload")[:, 0]
 
         flows, idle_mw = self._sums(state.weights(new), new.step)

@@ -43,7 +43,7 @@ def test_its_bound_holds_and_the_schedule_is_within_the_gap(seed, bounds):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_every_rounds_bound_holds_with_lines_storage_and_outages(seed, monkeypatch):
+def test_every_rounds_bound_holds_with_storage_and_outages(seed, monkeypatch):
     case, windows = with_options(random_market(seed), gap=0, pricing="lmp"), []
     clear = simulating.clear
     monkeypatch.setattr(simulating, "clear", lambda window: windows.append(window) or clear(window))

@@ -59,12 +59,6 @@ class Problem:
     def is_large(self) -> bool:
         return self.statuses > _MANY_STATUSES
 
-    @property
-    def last_resorts(self) -> Ints:
-        """The columns that spill or shed: thousands, of which an ordinary day uses none."""
-        slacks = self.model.buses.columns("surplus"), self.model.unserved.columns("supply")
-        return np.concatenate([columns.ravel() for columns in slacks])
-
     def with_status(self, settled: Bools, on: Bools) -> Program:
         """The program with these [unit, interval] statuses fixed, and the switches between them."""
         units, between = self.model.units, settled[:, :-1] & settled[:, 1:]

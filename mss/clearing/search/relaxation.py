@@ -54,7 +54,9 @@ class Relaxation:
         if window.standing is None or window.standing.grid.end < window.grid.end:
             likely |= _in_merit(model)
         self._idle = self._idling.may_idle & ~likely
-        self._unused = problem.last_resorts
+        # Thousands of columns, of which an ordinary day uses none.
+        slacks = model.buses.columns("surplus"), model.unserved.columns("supply")
+        self._unused = np.concatenate([columns.ravel() for columns in slacks])
 
     def solve(self, is_enough: Callable[[Relaxed], bool]) -> Relaxed | None:
         """As tight as it can be made, or needs to be. None if time ran out before any answer."""
