@@ -111,6 +111,20 @@ def pglib_uc(
     _write(import_pglib_uc(source, start, days), out)
 
 
+@importing.command("pypsa")
+def pypsa(
+    source: Annotated[Path, typer.Argument(help="A network's CSV folder or netCDF file.")],
+    out: _Target,
+    start: _Start = None,
+    days: arg.DaysOption = None,
+    _: _UnusedDb = None,
+) -> None:
+    """A PyPSA network whose capacities are fixed."""
+    from mss.formats import import_pypsa
+
+    _write(import_pypsa(source, start, days), out)
+
+
 @importing.command("rts-gmlc")
 def rts_gmlc(
     source: Annotated[Path, typer.Argument(help="The folder that holds SourceData.")],

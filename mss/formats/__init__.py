@@ -7,6 +7,7 @@ from mss.formats.cases.reader import read_case, read_with
 from mss.formats.cells.source import bundled_cases
 from mss.formats.importers.imported import Imported
 from mss.formats.importers.pglib_uc import import_pglib_uc
+from mss.formats.importers.pypsa import import_pypsa
 from mss.formats.importers.rts_gmlc import import_rts_gmlc
 from mss.formats.writing.starter import init_case
 from mss.formats.writing.writer import write_case
@@ -15,6 +16,7 @@ __all__ = [
     "Imported",
     "bundled_cases",
     "import_pglib_uc",
+    "import_pypsa",
     "import_rts_gmlc",
     "init_case",
     "make_case",
