@@ -144,25 +144,30 @@ def add_links(network: Network, draft: Draft, absorbed: Collection[Component]) -
             link.refuse("efficiency", "is not 1, but links in mss lose nothing", remedy)
         if link.profile("marginal_cost").any():
             link.refuse("marginal_cost", "is set, but links in mss cost nothing", "Set it to 0.")
+        ends = [link.text("bus0"), link.text("bus1")]
         forward_mw = _scaled(link.number("p_nom"), link.profile("p_max_pu"))
         reverse_mw = _scaled(link.number("p_nom"), np.abs(link.profile("p_min_pu")))
         cap_mw = np.maximum(forward_mw, reverse_mw)
         if all(np.allclose(mw, cap_mw.clip(max=mw.max())) for mw in (forward_mw, reverse_mw)):
-            _add_link(draft, link, "link", forward_mw, reverse_mw)
+            _add_link(draft, link, "link", ends, forward_mw, reverse_mw)
             continue
         # An outage caps both directions alike.
         closed = np.zeros_like(cap_mw)
-        _add_link(draft, link, "link", forward_mw, closed)
-        _add_link(draft, link, "reverse", closed, reverse_mw)
+        _add_link(draft, link, "link", ends, forward_mw, closed)
+        _add_link(draft, link, "reverse", ends[::-1], reverse_mw, closed)
         draft.note("Links whose two limits vary apart became one for each way: {}.", link.name)
 
 
 def _add_link(
-    draft: Draft, link: Component, kind: str, forward_mw: Floats, reverse_mw: Floats
+    draft: Draft,
+    link: Component,
+    kind: str,
+    ends: list[str],
+    forward_mw: Floats,
+    reverse_mw: Floats,
 ) -> None:
     cap_mw = np.maximum(forward_mw, reverse_mw)
     name = draft.branch_name(link.name, kind, _varies(cap_mw))
-    ends = [link.text("bus0"), link.text("bus1")]
     limit_mw, reverse_limit_mw = _most(forward_mw), _most(reverse_mw)
     if reverse_limit_mw is None and limit_mw is not None:
         # A blank reverse limit would mean the forward one.

@@ -50,7 +50,8 @@ class CsvFolder:
         return self._first_row("investment_periods")
 
     def has_scenarios(self) -> Place | None:
-        return self._first_row("scenarios")
+        """PyPSA writes them only to netCDF."""
+        return None
 
     def has_curves(self, kind: str, attribute: str) -> Place | None:
         return self._first_row(f"{kind}-{attribute}-pw")

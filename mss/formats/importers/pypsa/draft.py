@@ -52,7 +52,7 @@ class Draft:
         free = name
         while fold(free) in taken or fold(free) in others or free.endswith(":min"):
             free = f"{free} {kind}"
-        taken.add(fold(free))
+        taken.update((fold(name), fold(free)))  # Or another might pass for this one.
         if free != name:
             self.note(_RENAMED, free)
         return free

@@ -18,7 +18,10 @@ from mss.market.clock import Minute, to_minute
 from mss.market.errors import InputError
 
 _EXPORT = "Write it with n.export_to_netcdf(), or name a folder from n.export_to_csv_folder()."
-_LIBRARY_ERRORS = OSError, RuntimeError, ValueError, TypeError, LookupError, AttributeError
+_LIBRARY_ERRORS = (
+    *(OSError, RuntimeError, ValueError, TypeError),
+    *(LookupError, AttributeError, OverflowError, MemoryError),
+)
 
 
 @contextmanager
@@ -47,7 +50,7 @@ def _reading(file: str, variable: str = "") -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (*_LIBRARY_ERRORS, OverflowError) as error:
+    except _LIBRARY_ERRORS as error:
         reason = quoted(getattr(error, "strerror", None) or error)
         subject = f"The variable {quoted(variable)}" if variable else "It"
         raise refusal(file, f"{subject} cannot be read as netCDF: {reason}", _EXPORT) from None
