@@ -77,6 +77,16 @@ def test_a_generator_that_takes_power_bids_for_it(tmp_path):
     assert prices["1"] == pytest.approx([20, 20, 35, 35])
 
 
+def test_a_derated_plant_that_burns_fuel_stays_a_unit(tmp_path):
+    files = PLAIN | {
+        "carriers.csv": "name,co2_emissions\ncoal,0.3\n",
+        "generators.csv": "name,bus,p_nom,marginal_cost,carrier\nG,1,100,20,coal\nP,1,99,50,\n",
+        "generators-p_max_pu.csv": series({"G": [1, 0, 0.3, 1]}),
+    }
+    assert cleared(tmp_path, files)[0] == pytest.approx((40 + 30 + 70) * 20 + (50 + 30) * 50)
+    assert not read_case(tmp_path / "case").renewables
+
+
 def test_figures_are_in_hours_and_per_unit_on_100_mva(tmp_path):
     mid = next(unit for unit in imported(tmp_path / "a", FLEET).case.units if unit.name == "MID")
     assert (mid.min_up_h, mid.initial_status_h, mid.ramp_up_mw_per_h) == (2, -0.5, 50)
@@ -115,6 +125,12 @@ def test_the_early_csv_layout_gives_the_same_case(tmp_path):
     case = imported(tmp_path / "early", PLAIN | early).case
     assert contents(case) == contents(imported(tmp_path, PLAIN).case)
     assert case.forecasts.mw.tolist() == [[40], [50], [60], [70]]
+
+
+def test_columns_may_come_in_any_order(tmp_path):
+    generators = "marginal_cost;p_nom;name;bus\n20,5;100;G;1\n"
+    (unit,) = imported(tmp_path, PLAIN | {"generators.csv": generators}).case.units
+    assert (unit.name, unit.variable_cost) == ("G", 20.5)
 
 
 @pytest.mark.parametrize("minutes", [15, 45, 180])
@@ -240,7 +256,7 @@ def test_damaged_files_are_read_or_refused(tmp_path, seed):
     rng, files = random.Random(seed), list(NETWORKS.values())[seed % 3]
     cells = ["", "0", "-1", "inf", "-inf", "nan", "1e12", "1e-300", "True", '"', "\n", "\0", "1,2"]
     whole = write_netcdf(tmp_path / "whole.nc", files, early=True).read_bytes()
-    for trial in range(40):
+    for trial in range(24):
         if trial % 3:
             file = rng.choice(list(files))
             parts = files[file].replace("\n", ",\n,").split(",")

@@ -80,6 +80,7 @@ class CsvFolder:
         columns = self._columns(table, ("name", *figures, *TEXTS.get(kind, ())))
         columns |= {name: at for at, name in enumerate(table.header) if is_text(kind, name)}
         rows = list(table.rows(self._faults, limits.RECORD_ROWS))
+        read = set(columns.values())
 
         def texts(at: int) -> list[str]:
             return [table.text(cells[at]) for _, cells in rows]
@@ -89,7 +90,7 @@ class CsvFolder:
             [Place(table.file, number) for number, _ in rows],
             {name: texts(at) for name, at in columns.items() if is_text(kind, name)},
             self._figures(table, rows, {n: at for n, at in columns.items() if n in figures}),
-            [n for at, n in enumerate(table.header) if at and n and at not in columns.values()],
+            [n for at, n in enumerate(table.header) if at not in read and n not in ("", _INDEX)],
         )
 
     def varying(self, kind: str) -> list[str]:
@@ -167,7 +168,13 @@ class CsvFolder:
         first = next(filter(str.strip, _text_lines(path, encoding)), "")
         delimiter = max(",;\t|", key=first.count)
         lines = partial(_lines, path, encoding, delimiter)
-        return Table(path.name, lines, Expected([_INDEX]), self._settings, delimiter)
+        if not path.stat().st_size:
+            raise refusal(path.name, "It is empty", "Give it a header row, or remove it.")
+        table = Table(path.name, lines, Expected([_INDEX]), self._settings, delimiter)
+        # If the names have been moved, the first column is an attribute like any other.
+        if "-" not in stem and {"name", "snapshot"} & set(table.header):
+            table.header[0] = table.text(first.split(delimiter)[0]).strip('"') or _INDEX
+        return table
 
 
 def _lines(path: Path, encoding: str, delimiter: str) -> Iterator[Line]:

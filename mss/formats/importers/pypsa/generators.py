@@ -24,11 +24,8 @@ def add_generators(network: Network, draft: Draft) -> None:
             draft.note("Left out, as they can never run in these snapshots: {}.", generator.name)
             continue
         prices = generator.profile("marginal_cost") / (generator.number("sign") or 1)
-        is_linked = _links_snapshots(generator, high_mw.max() - low_mw.min())
-        is_fixed = not np.isnan(generator.profile("p_set")).all()
-        varies = is_fixed or any(limit in generator.series for limit in _LIMITS)
-        if is_linked or not (varies or low_mw.min() < 0):
-            t_per_fuel_mwh = co2.get(generator.text("carrier"), 0)
+        t_per_fuel_mwh = co2.get(generator.text("carrier"), 0)
+        if _links_snapshots(generator) or _is_plain_unit(generator, low_mw, t_per_fuel_mwh):
             _add_unit(draft, generator, low_mw, high_mw, prices, t_per_fuel_mwh)
             continue
         owner = None
@@ -60,11 +57,22 @@ def _range_mw(generator: Component, draft: Draft) -> tuple[Floats, Floats]:
     return (sign * low, sign * high) if sign > 0 else (sign * high, sign * low)
 
 
-def _links_snapshots(generator: Component, span_mw: float) -> bool:
+def _links_snapshots(generator: Component) -> bool:
     """Whether what it can do in one snapshot depends on another."""
-    ramps_mw = (_nominal_mw(generator) * generator.profile(ramp) for ramp in _RAMPS)
-    reach_mw = max(span_mw, _nominal_mw(generator))
-    return bool(generator.number("committable")) or any((mw < reach_mw).any() for mw in ramps_mw)
+    span_pu = generator.profile("p_max_pu").max() - generator.profile("p_min_pu").min()
+    if not math.isnan(generator.number("p_init")):
+        span_pu = max(span_pu, 1)
+    is_ramped = any((generator.profile(ramp) < span_pu).any() for ramp in _RAMPS)
+    return is_ramped or bool(generator.number("committable"))
+
+
+def _is_plain_unit(generator: Component, low_mw: Floats, t_per_fuel_mwh: float) -> bool:
+    """A varying maximum is taken for the weather, unless it burns a fuel."""
+    if low_mw.min() < 0 or np.ptp(low_mw) > 0 or not np.isnan(generator.profile("p_set")).all():
+        return False
+    return generator.number("sign") > 0 and (
+        "p_max_pu" not in generator.series or t_per_fuel_mwh > 0
+    )
 
 
 def _nominal_mw(generator: Component) -> float:
@@ -109,6 +117,10 @@ def _add_intake(
     draft.columns[name] = high_mw
     if low_mw.any():
         draft.columns[f"{name}:min"] = np.minimum(low_mw, high_mw)
+    if owner:
+        draft.note(
+            "At their own price, these may buy and sell at once, to no net effect: {}.", owner
+        )
     draft.note(
         "Power that generators can take became loads with a bid: {}. A run's objective is above "
         "PyPSA's by those bids times all the MWh bid for.",
@@ -148,7 +160,7 @@ def _add_unit(
             **_operation(draft, generator, pmin_mw, pmax_mw),
         )
         draft.add_outages(generator, name, high_mw.clip(0))
-        if np.ptp(high_mw) > 0:
+        if np.ptp(high_mw) > 0 and _links_snapshots(generator):
             draft.note(
                 "The varying p_max_pu of {} became outages. Those override ramp and stop limits "
                 "and minimum up times, whereas PyPSA moves a unit ahead of them.",

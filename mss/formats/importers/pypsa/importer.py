@@ -133,8 +133,8 @@ def _imported(name: str, draft: Draft) -> Imported:
         else f"Each day-ahead run sees {market.day_ahead_hours:g} hours; PyPSA sees them all.",
         f"Demand and line limits are firm in PyPSA. Here unserved load costs {penalty:,.0f} $/MWh, "
         "and an overload half of that. Costs are taken as dollars.",
-        "Units that are not committable must run. No unit needs notice, there are no reserves, "
-        "and the series come true.",
+        "Units that are not committable must run, and are made whole like any other. No unit "
+        "needs notice, there are no reserves, and the series come true.",
         *draft.notes(),
         MARKET_NOTE,
     )
