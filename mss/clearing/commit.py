@@ -49,9 +49,10 @@ class Cleared:
 
 
 def clear(window: Window) -> Cleared:
-    if window.commitment_bounds is None:
+    bounds = window.commitment_bounds
+    if bounds is None or (bounds.must_be_on == bounds.may_be_on).all():
         best = dispatch(window)
-        return Cleared(best.model.window, best, best.bound)
+        return Cleared(replace(best.model.window, commitment_bounds=bounds), best, best.bound)
     progress = Progress(window.case.solver)
     best = _commit(window, progress)
     for _ in range(_LOSS_ROUNDS if window.case.market.losses else 1):

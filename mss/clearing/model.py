@@ -38,6 +38,8 @@ from mss.market.results import DECIMALS, Prices, Schedule
 
 _CLOSED = 100
 """A slack is closed by making it this many times dearer, so that no program is infeasible."""
+_JOINING = 4
+"""Limits added in each interval and round. Keeping the worst mostly keeps its neighbours too."""
 
 
 class Model:
@@ -238,9 +240,9 @@ class Model:
         One that is just full counts, because it can decide a price that is not unique.
         """
         window, loading = self.window, self.network.loading(self.flows_mw(x), LIKELY_LOADING)
-        if not loading.full - window.monitored:
+        if not (loading := loading.without(window.monitored)).full:
             return None
-        new = worth_monitoring(window, loading.limits - window.monitored)
+        new = worth_monitoring(window, loading.worst(_JOINING))
         wider, assembly = copy(self), Assembly(onto=self.program)
         wider.window = replace(window, monitored=window.monitored | new)
         wider.transmission = copy(self.transmission)

@@ -43,6 +43,16 @@ class Loading:
     def full(self) -> LimitSet:
         return self.limits[self.excess_mw > -TOLERANCE_MW]
 
+    def worst(self, count: int) -> LimitSet:
+        """So many in each interval, with the least room first."""
+        order = np.lexsort((-self.excess_mw, self.limits.step))
+        step = self.limits.step[order]
+        return self.limits[order[np.arange(len(step)) - np.searchsorted(step, step) < count]]
+
+    def without(self, known: LimitSet) -> "Loading":
+        new = ~np.isin(self.limits.codes, known.codes)
+        return Loading(self.limits[new], self.excess_mw[new])
+
     @property
     def broken(self) -> LimitSet:
         return self.limits[self.excess_mw > TOLERANCE_MW]

@@ -99,7 +99,7 @@ def warn_of_odd_records(
     ratings: dict[str, tuple[str, float | None]] = {
         record.name: (f"the {kind}'s {field}", getattr(record, field))
         for kind, records, field in (
-            ("line", case.lines, "limit_mw"),
+            ("line", [each for each in case.lines if not each.reverse_limit_mw], "limit_mw"),
             ("renewable", case.renewables, "capacity_mw"),
             ("storage", case.storage, "discharge_mw"),
             ("unit", case.units, "pmax_mw"),
@@ -107,7 +107,7 @@ def warn_of_odd_records(
         for record in records
     }
     for outage in outages:
-        rating, most_mw = ratings[outage.record.agent]
+        rating, most_mw = ratings.get(outage.record.agent, ("", None))
         if most_mw is not None and outage.record.available_mw > most_mw:
             problem = f"It is above {rating}, {most_mw:g}, so the outage changes nothing"
             outage.place.warn("available_mw", problem, "Check its unit.")
