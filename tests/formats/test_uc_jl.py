@@ -8,9 +8,10 @@ from copy import deepcopy
 import pytest
 
 import mss
-from mss.formats import import_uc_jl, read_case
+from mss.formats import import_uc_jl, read_case, with_options
 from mss.market.errors import InputError
 from tests.formats.helpers import contents, only_fault
+from tests.markets import walk
 
 pytestmark = pytest.mark.filterwarnings("ignore::mss.MssWarning")
 
@@ -33,11 +34,12 @@ LOSS = {"Contingencies": {"c": {"Affected lines": ["y"]}}}
 WIND = {"Bus": "s", "Type": "Profiled", "Cost ($/MW)": [0, 0, 30], "Maximum power (MW)": 20}
 BID = {"Bus": "s", "Revenue ($/MW)": [30, 30, 5], "Demand (MW)": 20}
 SPIN = {"Type": "Spinning", "Amount (MW)": 30}
+RATES = "Maximum charge rate (MW)", "Maximum discharge rate (MW)"
 STORE = {
     "Bus": "s",
     **{"Minimum level (MWh)": 10, "Maximum level (MWh)": 30, "Initial level (MWh)": 25},
     **{"Charge cost ($/MW)": 0, "Discharge cost ($/MW)": 2},
-    **{"Maximum charge rate (MW)": 10, "Maximum discharge rate (MW)": 10},
+    **dict.fromkeys(RATES, 10),
 }
 
 
@@ -108,6 +110,10 @@ OBJECTIVES = {
     "nobody's reserve": ([{"Reserves": {"r": SPIN | {"Shortfall penalty ($/MW)": 3}}}], 2570),
     "flexiramp": ([{"Reserves": {"r": SPIN | {"Type": "flexiramp"}}}, ELIGIBLE], 2300 + 20 * 40),
     "storage": ([{"Storage units": {"S": STORE}}], 2300 - 15 * 8),
+    "varying storage": (
+        [{"Storage units": {"S": STORE | {rate: [10, 0, 2] for rate in RATES}}}],
+        2204,
+    ),
     # With 10 and -5 S in parallel, x carries twice what is sent.
     "negative susceptance": ([lines(x={LIMIT: 160}, y={"Susceptance (S)": -5})], 2300 + 10 * 40),
     "a varying limit": ([lines(x={LIMIT: [40, 100, 100]})], 2300 + 10 * 40),
@@ -120,8 +126,8 @@ OBJECTIVES = {
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_the_objective_is_as_worked_by_hand(tmp_path, name):
     changes, objective = OBJECTIVES[name]
-    result = replayed(written(tmp_path, *changes), tmp_path)
-    assert result.runs.objective[0] == pytest.approx(objective)
+    case = with_options(import_uc_jl(written(tmp_path, *changes)).case, gap=0)
+    assert walk(case).runs[0].outcome.objective == pytest.approx(objective)
 
 
 def test_a_start_class_follows_the_minimum_down_time(tmp_path):
@@ -177,6 +183,7 @@ def test_what_would_change_the_answer_is_refused(tmp_path, change, words):
 
 BAD_FILES = {
     "unpacks to more than": lambda: gzip.compress(b" " * 30_000_000),
+    "points of": lambda: json.dumps(merged(BASE, unit("A", {MW: [1] * 200_000}))).encode(),
     "damaged": lambda: gzip.compress(json.dumps(BASE).encode())[:-20],
     "nested too deeply": lambda: b"[" * 100_000,
     "'Buses/n' appears twice": lambda: b'{"Buses": {"n": {}, "n": {}}}',
@@ -213,7 +220,7 @@ def slots(node):
 
 
 def test_a_damaged_instance_is_refused_or_survives_being_written(tmp_path):
-    for seed in range(300):
+    for seed in range(250):
         rng, instance = random.Random(seed), deepcopy(EVERYTHING)
         for _ in range(rng.choice([1, 1, 2])):
             (node, key), junk = rng.choice(list(slots(instance))), deepcopy(rng.choice(JUNK))

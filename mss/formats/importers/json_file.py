@@ -17,8 +17,8 @@ from mss.formats.faults import BadValueError, Faults, Place, refusal
 M = TypeVar("M", bound=BaseModel)
 
 _AS_PUBLISHED = "Name one instance's .json or .json.gz file, as published."
-_MOST_EXPANSION = 200
-"""Unpacked over packed size. Published instances reach about 10."""
+_MOST_EXPANSION = 50
+"""Unpacked over packed size. Published instances that are large reach about 7."""
 _HARMLESS_BYTES = 10 * 10**6
 
 

@@ -140,11 +140,18 @@ def _count_steps(timing: schema.Timing, file: str) -> int:
 
 
 def _check_size(document: schema.Document, steps: int, file: str) -> None:
-    for name, field in schema.Document.model_fields.items():
-        section = getattr(document, name)
-        most = min(limits.RESOURCES, _MOST_CELLS // steps)
-        if isinstance(section, dict) and len(section) > most:
-            problem = f"{field.alias!r} has {len(section):,} entries, and the limit is {most:,}"
+    sections = {
+        field.alias: getattr(document, name) for name, field in schema.Document.model_fields.items()
+    }
+    counts = {f"entries in {k!r}": len(v) for k, v in sections.items() if isinstance(v, dict)}
+    units = [unit for unit in document.generators.values() if isinstance(unit, dict)]
+    for key in ("Production cost curve (MW)", "Production cost curve ($)"):
+        curves = (unit[key] for unit in units if isinstance(unit.get(key), list))
+        counts[f"points of {key!r}"] = sum(map(len, curves))
+    most = min(limits.RESOURCES, _MOST_CELLS // steps)
+    for what, count in counts.items():
+        if count > most:
+            problem = f"It has {count:,} {what}, and the limit for {steps:,} steps is {most:,}"
             raise refusal(file, problem, "Merge small ones, or shorten the horizon.")
     if not document.buses:
         raise refusal(file, "'Buses' is empty", "Add a bus with its 'Load (MW)'.")
@@ -215,13 +222,12 @@ def _check_scope(instance: Instance, faults: Faults) -> None:
             problem = "It takes out a generator, and mss secures only the loss of lines"
             remedy = "Remove it, and cover that loss with a reserve."
             faults.add(instance.place("Contingencies", name), None, problem, remedy)
-    varying = (unit for unit in instance.thermal.values() if varies(unit))
+    varying = (unit for unit in instance.thermal.values() if _varies(unit))
     if (points := instance.steps * sum(len(u.curve_mw) for u in varying)) > limits.RECORD_ROWS:
         problem = f"Its time-varying cost curves have {points:,} points"
         remedy = f"Shorten the horizon, to stay within {limits.RECORD_ROWS:,}."
         faults.add(Place(instance.file), None, problem, remedy)
 
 
-def varies(unit: schema.Thermal) -> bool:
-    """Whether its cost curve changes over the horizon."""
+def _varies(unit: schema.Thermal) -> bool:
     return any((point != point[0]).any() for point in (*unit.curve_mw, *unit.curve_cost))
