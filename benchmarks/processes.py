@@ -83,13 +83,18 @@ def peer(script: str, *arguments: object, limit_s: float = math.inf) -> Measured
     return run(home / "bin/python", HERE / "scripts" / script, *arguments, limit_s=limit_s)
 
 
+def pypsa(*arguments: object) -> Measured:
+    home = _environment("pypsa", "pypsa==1.4.0")
+    return run(home / "bin/python", HERE / "scripts/pypsa_day.py", *arguments)
+
+
 def released() -> Path:
     """The `mss` command of release 1.0."""
     return _environment("released", f"git+{HERE.parent.as_uri()}@{_RELEASED}") / "bin/mss"
 
 
 def _environment(name: str, *packages: str) -> Path:
-    """With our version of HiGHS. MSS_PEERS or MSS_RELEASED can name one that is ready."""
+    """With our version of HiGHS. A variable such as MSS_PEERS can name one that is ready."""
     home = Path(os.environ.get(f"MSS_{name.upper()}", WORK / name))
     if not home.exists():
         try:

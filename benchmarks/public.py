@@ -11,7 +11,7 @@ from mss.formats import Imported, import_pglib_uc, import_rts_gmlc
 
 def folder() -> Path:
     if not (path := os.environ.get("MSS_PUBLIC_DATA")):
-        sys.exit("Set MSS_PUBLIC_DATA to the folder that holds pglib-uc and rts-gmlc.")
+        sys.exit("Set MSS_PUBLIC_DATA to the folder that holds pglib-uc, rts-gmlc and the rest.")
     return Path(path)
 
 
