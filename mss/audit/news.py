@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mss.audit.dead_buses import tripped
 from mss.audit.findings import TOLERANCE_MW, Notes
 from mss.audit.forecasts import Forecasts
 from mss.audit.headroom import PastErrors
@@ -175,4 +176,7 @@ class News:
             if outage.known_at <= run.decided_at and during.any():
                 row = mw[names.index(outage.agent)]
                 row[during] = row[during].clip(max=outage.available_mw)
+        if kind != "line" and names and self._case.outages_of["line"]:
+            cut_off = tripped(self._case, self._left_mw(run, "line", list(self._case.line_index)))
+            mw[cut_off[[self._case.agent_index[name] for name in names]]] = 0
         return mw

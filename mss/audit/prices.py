@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mss.audit.dead_buses import paid_prices
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
 from mss.audit.network import shortfall_prices
 from mss.audit.news import Dispatchable
@@ -25,7 +26,7 @@ def check_prices(
     if rule == "lmp" or (rule.startswith("ontario") and not dispatch):
         paid = result.pricing.prices
         for names, error in (
-            (buses, paid.energy - marginal.energy),
+            (buses, paid.energy - paid_prices(case, schedule.line_available_mw, marginal.energy)),
             (parameters.products, paid.reserve - marginal.reserve),
             ([line.name for line in case.lines], paid.line - marginal.line),
         ):

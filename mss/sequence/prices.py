@@ -9,6 +9,7 @@ from mss.clearing.window import Ending, Meter, Window
 from mss.market.case import Case
 from mss.market.fleet import column, fleet_of
 from mss.market.results import Pricing, Run, RunResult, Schedule, TradingDay
+from mss.network.dead_buses import with_dead_buses_priced
 from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan, net_load_mw
 from mss.sequence.windows import expecting
@@ -21,14 +22,21 @@ def as_cleared(window: Window, schedule: Schedule) -> Window:
 def price_run(result: RunResult, window: Window, plan: Plan | None) -> RunResult:
     run, schedule = result.run, result.schedule
     if run.kind == "dispatch" and pricing.is_ex_post(window.case):
-        return replace(result, pricing=Pricing(result.marginal))
+        return replace(result, pricing=_as_paid(window.case, schedule, Pricing(result.marginal)))
     window = as_cleared(window, schedule)
     past, (_, day_end) = _market_past(window, schedule, plan), window.case.day_span(run.trading_day)
     priced = pricing.price(pricing.Dispatched(window, schedule, result.marginal, past, day_end))
     lost = None
     if run.kind == "day-ahead":
         lost = pricing.lost_opportunity(window, schedule, priced.prices, result.outcome.objective)
-    return replace(result, pricing=priced, lost_opportunity=lost)
+    return replace(result, pricing=_as_paid(window.case, schedule, priced), lost_opportunity=lost)
+
+
+def _as_paid(case: Case, schedule: Schedule, priced: Pricing) -> Pricing:
+    if not case.outages_of["line"]:
+        return priced
+    prices = with_dead_buses_priced(case, schedule.line_available_mw, priced.prices)
+    return replace(priced, prices=prices)
 
 
 def _market_past(
@@ -72,7 +80,7 @@ def price_day(case: Case, day: TradingDay, outlooks: Outlooks) -> Pricing:
     window = replace(window, meter=_deviations(case, delivered))
     priced = pricing.price(pricing.Dispatched(window, delivered, day.real_time))
     priced.prices.reserve[flexible] = day.real_time.reserve[flexible]
-    return priced
+    return _as_paid(case, delivered, priced)
 
 
 def _deviations(case: Case, delivered: Schedule) -> Meter | None:

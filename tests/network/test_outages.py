@@ -112,3 +112,41 @@ def test_a_renewable_that_trips_buys_back_and_is_named_as_the_cause(tmp_path):
     result = replayed(market, tmp_path / "test.db")
     assert result.view("delivered", agent="W").mw.tolist() == [40, 10]
     assert result.view("cost_caused", agent="W").cost_caused.tolist() == [15 * 20] * 2
+
+
+@pytest.mark.filterwarnings("ignore::mss.market.errors.MssWarning")
+@pytest.mark.parametrize("preset", ["caiso", "ercot"])
+def test_a_unit_that_loses_its_only_line_trips_and_buys_back_next_door(preset, tmp_path):
+    """For half an hour its 100 MW cost $40 to replace, and it saves $10. Loads make it whole."""
+    market = case(
+        [100],
+        unit("FAR", 10, 300, 50, bus="A", **ON),
+        unit("NEAR", 40, 300, bus="C", **ON),
+        loads=[{"name": "LOAD", "bus": "C"}],
+        lines=[line("AC")],
+        outages=[outage("AC", known_at=HALF_PAST)],
+        design=preset,
+        rules={"cost_basis": "incremental"},
+    )
+    result = replayed(market, tmp_path / "test.db")
+    assert result.slacks.empty
+    assert result.view("real_time_prices", location="A").price.tolist() == [10] * 6 + [40] * 6
+    totals = result.view("agent_totals", system="two")
+    assert by(totals, "agent", "net") == {"FAR": 500, "NEAR": 2000, "LOAD": -2500, "operator": 0}
+
+
+@pytest.mark.filterwarnings("ignore::mss.market.errors.MssWarning")
+def test_a_load_that_loses_its_feeder_is_not_paid_the_value_of_lost_load(tmp_path):
+    market = case(
+        {"LOAD": [80], "SPUR": [20]},
+        unit("G", 10, bus="A", **ON),
+        loads=[{"name": "LOAD", "bus": "A"}, {"name": "SPUR", "bus": "C"}],
+        lines=[line("AB"), line("BC")],
+        outages=[outage("AB", known_at=HALF_PAST)],
+        design=design(dispatch(30)),
+        rules={"cost_basis": "incremental"},
+    )
+    result = replayed(market, tmp_path / "test.db")
+    assert result.day_totals.unserved_mwh[0] == 10
+    totals = result.view("agent_totals", system="two")
+    assert by(totals, "agent", "net") == {"G": 900, "LOAD": -800, "SPUR": -100, "operator": 0}
