@@ -7,11 +7,29 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
+import jinja2
 import pytest
 from sqlalchemy import NullPool, create_engine, make_url
 
 import mss
 from tests import commands
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _views_compiled_once():
+    """Compiling the migrations' templates is most of the time that a new database takes."""
+    compile_template, compiled = jinja2.Environment.compile, {}
+
+    def remembered(environment, source, *arguments):
+        if "CREATE" not in source:
+            return compile_template(environment, source, *arguments)
+        if source not in compiled:
+            compiled[source] = compile_template(environment, source, *arguments)
+        return compiled[source]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(jinja2.Environment, "compile", remembered)
+        yield
 
 
 @pytest.fixture

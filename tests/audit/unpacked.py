@@ -67,7 +67,7 @@ def _frames(connection, case):
             "committed": stored.read("committed", counts["agent"], schedule.mw > 0),
             "available_mw": schedule.available_mw,
             "surplus_mw": schedule.surplus_mw,
-            "energy_part": rows.energy_parts(stored),
+            "energy_part": rows.price_parts(stored).energy,
             "price": paid.energy,
             "marginal_price": marginal.energy,
             "line_price": paid.line,

@@ -21,7 +21,6 @@ from mss.clearing.search.progress import Progress
 from mss.clearing.search.relaxation import Relaxation
 from mss.clearing.solvers import solve
 from mss.formats import with_options
-from mss.market.network import network_of
 from mss.sequence import simulation as simulating
 from tests.markets import market, walk
 from tests.random_markets import random_market
@@ -38,7 +37,9 @@ def commitment_windows(case, monkeypatch, most=3):
 
 
 def optimum(window):
-    model = Model(replace(window, monitored=~network_of(window.case).is_link))
+    most_mw = np.full(window.outlook.line_available_mw.shape, 1e9)
+    forward, back = (window.network.loading(way * most_mw).limits for way in (1, -1))
+    model = Model(replace(window, monitored=forward | back))
     return solve(model.program, window.case.solver).required().objective
 
 

@@ -5,7 +5,6 @@ import pytest
 import mss
 from mss.market.errors import InputError
 from tests.network.grids import by, line, mean, replayed, two_units
-from tests.real_time.test_false_scarcity import PRESETS
 from tests.sequence.cases import design, dispatch
 
 LINE, LOSSES = line("AC", resistance=0.05), {"losses": True}
@@ -32,7 +31,7 @@ def test_resistance_does_nothing_unless_losses_are_on(tmp_path):
     assert result.delivered_flows[["mw", "loss_mw"]].values.tolist() == [[97.5, 0]]
 
 
-@pytest.mark.parametrize("preset", ["day-ahead", *PRESETS])
+@pytest.mark.parametrize("preset", ["day-ahead", "caiso", "pjm"])
 def test_two_units_share_the_load_where_losses_make_them_equally_dear(preset, tmp_path):
     """20 (1 + x) = 21 (1 - x) gives x = 1/41, which is the flow times 0.0005."""
     market = two_units([97.5], [LINE], far=20, near=21, rules=LOSSES, design=preset)

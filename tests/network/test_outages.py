@@ -4,7 +4,6 @@ import pytest
 
 from mss.market.errors import MssWarning
 from tests.network.grids import ON, by, line, replayed, two_units
-from tests.real_time.test_false_scarcity import PRESETS
 from tests.sequence.cases import case, design, dispatch, unit
 
 PAIR = [line("AC0", limit_mw=60), line("AC1", limit_mw=60)]
@@ -49,7 +48,7 @@ def test_loads_make_up_the_rent_that_a_trip_leaves_short(any_db):
     assert result.view("delivered_flows", line="AC0").limit_mw.tolist() == [60, 0]
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", ["caiso", "ercot", "nyiso"])
 def test_a_derate_that_is_news_falls_short_in_both_systems(preset, tmp_path):
     """Each line carries half, so 20 MW less on one is 40 MW less from FAR, for an hour."""
     derate = outage("AC0", "2026-06-01 01:00", available_mw=30, known_at=HALF_PAST)

@@ -9,6 +9,7 @@ import pytest
 pytest.importorskip("resource", reason="these need POSIX signals and limits")
 
 from mss.market.errors import StoreError
+from mss.network.price_parts import price_parts
 from mss.store import Database, schedules
 from tests.store import workers
 from tests.store.example import (
@@ -127,9 +128,9 @@ def test_a_connection_lost_in_a_write_is_named_and_loses_nothing(postgres_db, mo
         drop_connections(postgres_db)
         yield from settlements()
 
-    def drop_and_split(case, schedule, price):
+    def drop_and_split(*arguments):
         drop_connections(postgres_db)
-        return price
+        return price_parts(*arguments)
 
     with Database(postgres_db) as db:
         replay = db.begin_replay("a", CASE)
@@ -137,7 +138,7 @@ def test_a_connection_lost_in_a_write_is_named_and_loses_nothing(postgres_db, mo
         with pytest.raises(StoreError, match=r"connection to .* was lost"):
             replay.add_day(TRADING_DAY, dropping())
         with monkeypatch.context() as patch, pytest.raises(StoreError, match="was lost"):
-            patch.setattr(schedules, "energy_parts", drop_and_split)
+            patch.setattr(schedules, "price_parts", drop_and_split)
             replay.add_run(DISPATCH)
         with pytest.raises(StoreError, match="was lost"):
             db.query("SELECT pg_terminate_backend(pg_backend_pid())")

@@ -37,7 +37,8 @@ def test_any_figure_is_read_as_it_was_written(db, steps):
         return replace(frame, grid=grid, **{n: awkward(rng, shape) for n, shape in shapes.items()})
 
     schedule, prices, marginal = map(drawn, (DAY_AHEAD.schedule, *[DAY_AHEAD.marginal] * 2))
-    schedule = replace(schedule, committed=rng.random(schedule.committed.shape) < 0.5)
+    committed, no_outage = rng.random(schedule.committed.shape) < 0.5, schedule.flow_mw + np.inf
+    schedule = replace(schedule, committed=committed, line_available_mw=no_outage)
     run = replace(DAY_AHEAD.run, grid=grid)
     result = replace(
         DAY_AHEAD, run=run, schedule=schedule, marginal=marginal, pricing=Pricing(prices)
