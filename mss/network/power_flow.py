@@ -57,23 +57,37 @@ class PowerFlow:
     """A line loses half of its losses at each end. They follow their tangent at `around_mw`."""
 
     def __init__(self, topology: Topology, around_mw: Floats | None = None) -> None:
-        self._topology, drawn, free = topology, topology.incidence, topology.free
-        self.idle_export_mw = np.zeros(len(topology.island))
+        branches, free, buses = topology.branches, topology.free, len(topology.island)
+        self._topology, ends = topology, np.stack([branches.from_bus, branches.to_bus])
+        flow_mw = np.zeros(ends.shape[1]) if around_mw is None else around_mw * topology.closed
+        slope = branches.loss_per_mw2 * flow_mw
+        # [end, line]: what one more MW of flow draws from the bus there.
+        drawn = np.stack([slope + 1, slope - 1])
+        idle_mw = drawn * topology.shifted_mw - slope * flow_mw / 2
+        self.idle_export_mw = np.bincount(ends.ravel(), idle_mw.ravel(), buses).astype(float)
         """[bus]: with every unknown at zero."""
-        if around_mw is not None:
-            slope, ends = topology.branches.loss_per_mw2 * around_mw, abs(drawn)
-            drawn = drawn + _scaled(ends, slope)
-            self.idle_export_mw -= (slope * around_mw) @ ends / 2
-        self.idle_export_mw += topology.shifted_mw @ drawn
-        export = (drawn.T @ topology.flow_per_unknown).tocsr()
+
+        terms = topology.flow_per_unknown
+        line, unknown = (
+            np.arange(ends.shape[1]).repeat(np.diff(terms.indptr)),
+            np.tile(terms.indices, 2),
+        )
+        bus, export = ends[:, line].ravel(), (drawn[:, line] * terms.data).ravel()
+        position = np.full(buses, -1, dtype=unknown.dtype)
+        position[free] = np.arange(len(free))
+        own = position[bus] >= 0
+        entries = export[own], (position[bus[own]], unknown[own])
         try:
-            self._factored = splu(export[free].tocsc()) if len(free) else None
+            self._factored = (
+                splu(sparse.csc_array(entries, (len(free),) * 2)) if len(free) else None
+            )
         except RuntimeError:
             raise _resonance() from None
-        self.delivery = np.ones(len(topology.island))
+        self.delivery = np.ones(buses)
         """[bus]: how much of one more MW from there reaches its island's reference."""
         if around_mw is not None:
-            self.delivery[free] = -self._solve(export[topology.reference].sum(axis=0), "T")
+            of_references = np.bincount(unknown[~own], export[~own], len(free)).astype(float)
+            self.delivery[free] = -self._solve(of_references, "T")
         elif (topology.branches.reactance < 0).any():
             trial = np.sqrt(np.arange(len(self.delivery)) + 2.0)[:, None]
             if not np.abs(self.response_mw(trial)).max() < _MOST_MW_PER_MW * trial.sum():

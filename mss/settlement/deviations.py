@@ -28,6 +28,7 @@ class Deviations:
         self._instructed_mw, delivered = day.delivered.instructed_mw, Holding.of(day.delivered)
         self._lag = day.lag
         self._deviates = day.delivered.produced_mw != self._instructed_mw
+        self._told_to_run = delivered.on & (self._instructed_mw > 0)
         self._station_service_mw = day.delivered.station_service_mw
         shown_mw = costs.followed.mw + delivered.reserve_mw[:, self._up].sum(axis=1)
         self._final_reach_mw = np.maximum(outages.reach_mw(), shown_mw)
@@ -100,7 +101,7 @@ class Deviations:
         able = able.at_most(before.at_least(followed), self._costs.raised_at[:, span] <= NEVER)
         low_mw = np.minimum(np.maximum(before.mw, followed.mw), able.mw)
         high_mw = np.where(deviates, np.clip(self._instructed_mw[:, span], low_mw, able.mw), low_mw)
-        stalled = deviates & ~followed.on & (self._instructed_mw[:, span] > 0)
+        stalled = deviates & ~followed.on & self._told_to_run[:, span]
         low = replace(able, on=able.on & (before.on | ~stalled), mw=low_mw)
         unmetered = self._loss_per_h(move, low, replace(able, mw=high_mw))
         return self._loss_per_h(move, able, after) + unmetered

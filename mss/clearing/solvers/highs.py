@@ -136,6 +136,11 @@ class Highs(Solver):
         # HiGHS keeps a pool of workers per thread, and refuses to run if that has another size.
         if not brief or highs.run() == highspy.HighsStatus.kError:
             self._run_in_thread()
+        if not self._is_mip and highs.getModelStatus() == _Ending.kUnknown:
+            # The basis that it began from has led it into numerical trouble.
+            highs.clearSolver()
+            self._set(**_LONG_STEP)
+            self._run_in_thread()
 
     def _crash(self) -> None:
         """Begin with each free column in the basis, in place of the equation that defines it.
