@@ -57,7 +57,10 @@ def clear(window: Window) -> Cleared:
     best = _commit(window, progress)
     for _ in range(_LOSS_ROUNDS if window.case.market.losses else 1):
         gap, found = window.case.solver.gap, best.model.window
-        if progress.timed_out or _is_within_gap(best.objective, progress.bound, gap):
+        # Losses that the search did not expect can leave its commitment a few MW short.
+        falls_short = window.case.market.losses and best.model.penalty(best.x) > 0
+        is_proven = _is_within_gap(best.objective, progress.bound, gap)
+        if progress.timed_out or (is_proven and not falls_short):
             break
         # The search took the losses' tangent at other flows. Or else a unit that is a millionth on
         # has passed for off, and made the search's schedule cheaper.
