@@ -11,11 +11,10 @@ from mss.market.ledger import CHARGE_TYPES, system_title
 from mss.market.resources import OPERATOR
 from mss.report.conduct import bids, own_deviations, revised_offers
 from mss.report.congestion import price_effects, rents
-from mss.report.positions import positions_mw
+from mss.report.positions import SETTLEMENT, positions_mw
 from mss.report.rollup import LEVELS, Lines
 from mss.report.source import Source
 
-_SETTLEMENT = ["trading_day", "settlement"]
 _CHARGED = ("charged", "charged_by_prices", "charged_by_uplift")
 _COSTS = (
     "eligible_variable",
@@ -127,11 +126,11 @@ class Account:
         if by == "day":
             return table
         runs = self._source.runs
-        held = runs.groupby(_SETTLEMENT, as_index=False).agg(
+        held = runs.groupby(SETTLEMENT, as_index=False).agg(
             process=("process", "first"), runs=("run", "size"), first_at=("decided_at", "first")
         )
         held["first_at"] = self._source.local(held.first_at)
-        table = table.merge(held, "left", _SETTLEMENT).drop(columns="settlement_number")
+        table = table.merge(held, "left", SETTLEMENT).drop(columns="settlement_number")
         table["runs"] = table.runs.fillna(0).astype(int)
         return table[[*held.columns, *table.columns.drop(held.columns)]]
 
@@ -224,16 +223,16 @@ class Account:
         return self._costs[self._costs[list(_COSTS)].any(axis=1)]
 
     def _make_whole(self) -> Lines:
-        credits = self._of("uplift_credit")[[*_SETTLEMENT, "amount"]]
+        credits = self._of("uplift_credit")[[*SETTLEMENT, "amount"]]
         rows = self._priced_costs.merge(credits, "left").fillna({"amount": 0.0})
         rows["side"] = np.sign(rows.amount)
-        rows.loc[rows.duplicated(_SETTLEMENT), "amount"] = 0.0
+        rows.loc[rows.duplicated(SETTLEMENT), "amount"] = 0.0
         return Lines(rows, (*self._cost_columns, "amount"), finest="settlement")
 
     @cached_property
     def _uplift_charges(self) -> pd.DataFrame:
         """Each with the interval's uplift, and how that was shared."""
-        rows, keys = self._of("uplift_charge"), [*_SETTLEMENT, "interval_start"]
+        rows, keys = self._of("uplift_charge"), [*SETTLEMENT, "interval_start"]
         pots = self._source.view("uplift_shares", **self._only)
         shared = ["uplift", "obligation_mwh", "basis", "moved_mwh", "second_tier"]
         rows = rows.merge(pots[[*keys, *shared]], "left", keys)
@@ -273,7 +272,7 @@ class Account:
         rows = self._of("reallocation_credit", "reallocation_charge")
         if rows.empty:
             return None
-        bought = self._of("energy")[[*_SETTLEMENT, "interval_start", "mwh", "price"]]
+        bought = self._of("energy")[[*SETTLEMENT, "interval_start", "mwh", "price"]]
         rows = rows.drop(columns=["mwh", "price"]).merge(bought, "left")
         rows["bid"] = bids(self._source, self._agent, rows)
         columns = ("charge_type", "mwh", "price", "bid", "amount")

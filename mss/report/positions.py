@@ -5,7 +5,7 @@ import pandas as pd
 
 from mss.report.source import Source
 
-_SETTLEMENT = ["trading_day", "settlement"]
+SETTLEMENT = ["trading_day", "settlement"]
 
 
 def positions_mw(
@@ -20,7 +20,7 @@ def positions_mw(
         source.runs.loc[source.runs.kind != "dispatch", ["run", "settlement", "settles_until"]]
     )
     energy = energy[energy.interval_start < energy.settles_until]
-    wanted = rows[[*_SETTLEMENT, "product", "interval_start"]].reset_index()
+    wanted = rows[[*SETTLEMENT, "product", "interval_start"]].reset_index()
     # Each of a run's intervals, once for every interval of the ledger that it holds.
     starts = np.sort(wanted.interval_start.unique().as_unit("s").asi8)
     begins = energy.interval_start.dt.as_unit("s").astype("int64").to_numpy()
@@ -28,7 +28,7 @@ def positions_mw(
     fine = energy.loc[energy.index.repeat(last - first)]
     inner = np.repeat(first, last - first) + fine.groupby(level=0).cumcount().to_numpy()
     fine = fine.assign(held_at=pd.to_datetime(starts[inner], unit="s", utc=True).as_unit("us"))
-    fine = fine.drop_duplicates([*_SETTLEMENT, "held_at"], keep="last")
+    fine = fine.drop_duplicates([*SETTLEMENT, "held_at"], keep="last")
     awards = source.view("reserve_awards", **own)[["run", "interval_start", "product", "mw"]]
     planned = pd.concat([fine.assign(product="energy"), fine.drop(columns="mw").merge(awards)])
     planned["interval_start"] = planned.held_at

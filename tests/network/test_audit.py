@@ -1,0 +1,69 @@
+"""The audit's checks of the network fail when they should."""
+
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
+
+import pytest
+
+import mss
+from mss.audit import audit
+from mss.market.blocks import blocks_of
+from mss.market.resources import Outage
+from mss.market.transmission import ContingencyLine, InterfaceLine
+from mss.store import Database
+from tests.network.grids import line, replayed, two_units
+from tests.network.test_outages import HALF_PAST, PAIR, outage
+from tests.network.test_security import LOSE_AB, TRIANGLE
+from tests.sequence.cases import design, dispatch
+
+LOSSY = [line("AC", resistance=0.05)]
+
+
+def with_losses(case):
+    return {"market": case.market.model_copy(update={"losses": True})}
+
+
+@pytest.mark.parametrize(
+    ("unheeded", "check"),
+    [
+        (lambda _: {"contingencies": (ContingencyLine(**LOSE_AB[0]),)}, "line_limit"),
+        (lambda c: {"outages": (Outage(agent="AB", start=c.first_minute),)}, "outage"),
+        (lambda c: {"interfaces": (InterfaceLine(name="i", line="AC", limit_mw=9),)}, "line_limit"),
+        (with_losses, "balance"),
+    ],
+)
+def test_a_schedule_that_ignores_part_of_the_case_is_found_out(unheeded, check, tmp_path):
+    loose = [{"name": "i", "line": "AC", "limit_mw": 999}]
+    market = two_units([140], [each | {"resistance": 0.01} for each in TRIANGLE], interfaces=loose)
+    replayed(market, tmp_path / "test.db")
+    (block,) = blocks_of(replace(market, **unheeded(market)))
+    with Database(tmp_path / "test.db") as db:
+        stored = db.open_replay()
+        assert check in {each.check for each in audit(block, stored.runs(), stored.settled_day)}
+
+
+def ledger(charge_type):
+    posting = f"SELECT id FROM mss_posting WHERE charge_type = '{charge_type}'"
+    return f"UPDATE mss_ledger SET cents = cents + 500 WHERE posting_id IN ({posting})"
+
+
+@pytest.mark.parametrize(
+    ("parts", "change", "check"),
+    [
+        ({"contingencies": LOSE_AB}, "UPDATE mss_limit SET marginal_price = 29", "line_price"),
+        ({"contingencies": LOSE_AB}, "UPDATE mss_limit SET price = 29", "paid_price"),
+        ({"contingencies": LOSE_AB}, "UPDATE mss_rent SET dollars = 3299", "congestion_rent"),
+        ({"lines": LOSSY, "rules": {"losses": True}}, ledger("loss_surplus"), "loss_surplus"),
+        (
+            {"lines": PAIR, "outages": [outage("AC0", known_at=HALF_PAST)], "design": design(dispatch(30))},
+            ledger("congestion_shortfall"),
+            "congestion_rent",
+        ),
+    ],
+)
+def test_a_changed_figure_is_found_out(parts, change, check, tmp_path):
+    result = mss.replay(two_units([150], **{"lines": TRIANGLE} | parts), db=tmp_path / "test.db")
+    with closing(sqlite3.connect(tmp_path / "test.db")) as connection, connection:
+        assert connection.execute(change).rowcount
+    assert check in set(result.audit().check)
