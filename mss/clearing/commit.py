@@ -1,5 +1,6 @@
 """Clear one run: commit if it may, then dispatch."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -21,7 +22,7 @@ from mss.market.fleet import column
 from mss.market.results import Prices, Schedule
 
 _FAR_LARGER = 10
-_LOSS_ROUNDS = 3
+_LOSS_ROUNDS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,18 +55,16 @@ def clear(window: Window) -> Cleared:
         best = dispatch(window)
         return Cleared(replace(best.model.window, commitment_bounds=bounds), best, best.bound)
     progress = Progress(window.case.solver)
-    best = _commit(window, progress)
+    best = _with_losses_covered(window, _commit(window, progress), progress)
     for _ in range(_LOSS_ROUNDS if window.case.market.losses else 1):
         gap, found = window.case.solver.gap, best.model.window
-        # Losses that the search did not expect can leave its commitment a few MW short.
-        falls_short = window.case.market.losses and best.model.penalty(best.x) > 0
-        is_proven = _is_within_gap(best.objective, progress.bound, gap)
-        if progress.timed_out or (is_proven and not falls_short):
+        if progress.timed_out or _is_within_gap(best.objective, progress.bound, gap):
             break
         # The search took the losses' tangent at other flows. Or else a unit that is a millionth on
         # has passed for off, and made the search's schedule cheaper.
         progress.exact = not window.case.market.losses
-        again = _commit(replace(found, commitment_bounds=window.commitment_bounds), progress)
+        again = _commit(replace(found, commitment_bounds=bounds), progress)
+        again = _with_losses_covered(window, again, progress)
         if again.objective >= best.objective - _noise(best.objective):
             break
         best = again
@@ -75,6 +74,20 @@ def clear(window: Window) -> Cleared:
         min(progress.bound, best.objective) if np.isfinite(progress.bound) else None,
         progress.timed_out and best.objective > progress.target,
     )
+
+
+def _with_losses_covered(window: Window, best: Dispatch, progress: Progress) -> Dispatch:
+    """Losses that a search did not expect can leave it short, so see if more units are cheaper.
+
+    None may go off, which keeps the flows near those that the tangent is taken at.
+    """
+    found, bounds = best.model.window, window.commitment_bounds
+    if bounds is None or not window.case.market.losses or best.model.penalty(best.x) <= 0:
+        return best
+    narrowed = copy(progress)  # Its bound is not one of the whole problem.
+    kept = replace(bounds, must_be_on=found.commitment)
+    more = _commit(replace(found, commitment_bounds=kept), narrowed)
+    return more if more.objective < best.objective - _noise(best.objective) else best
 
 
 def _commit(window: Window, progress: Progress) -> Dispatch:

@@ -58,7 +58,7 @@ class Transmission:
         self._overload = self._overload.copy()  # A narrower model may still hold the old one.
         self._overload[element, step] = overloads.columns("overload")[:, 0]
 
-        flows, idle_mw = self._sums(state.weights(new), new.step)
+        flows, idle_mw = self.sums(state.weights(new), new.step)
         room = {"limit_mw": state.limit_mw(new) - idle_mw}
         rows = assembly.add(template(Shape(1), network.declare_limit), len(new), room).inlet("flow")
         assembly.connect(rows[:, 0], flows)
@@ -69,13 +69,13 @@ class Transmission:
         self.rows = np.append(self.rows, rows)
 
     def add_curvature(self, assembly: Assembly, curvature: Curvature) -> Group:
-        moves, idle = self._sums(sparse.csr_array(curvature.weights), curvature.step)
+        moves, idle = self.sums(sparse.csr_array(curvature.weights), curvature.step)
         values = {"origin": curvature.origin - idle, "dollars": curvature.dollars}
         group = assembly.add(template(Shape(1), network.declare_curvature), len(idle), values)
         assembly.connect(group.inlet("moved")[:, 0], moves)
         return group
 
-    def _sums(self, weights: sparse.csr_array, step: Ints) -> tuple[LinearExpressions, Floats]:
+    def sums(self, weights: sparse.csr_array, step: Ints) -> tuple[LinearExpressions, Floats]:
         """Weighted sums of flows in terms of exports and links, and their values without any."""
         state = self._window.network
         factors, idle_mw = state.shift_factors(weights, step)

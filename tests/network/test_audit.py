@@ -56,7 +56,11 @@ def ledger(charge_type):
         ({"contingencies": LOSE_AB}, "UPDATE mss_rent SET dollars = 3299", "congestion_rent"),
         ({"lines": LOSSY, "rules": {"losses": True}}, ledger("loss_surplus"), "loss_surplus"),
         (
-            {"lines": PAIR, "outages": [outage("AC0", known_at=HALF_PAST)], "design": design(dispatch(30))},
+            {
+                "lines": PAIR,
+                "outages": [outage("AC0", known_at=HALF_PAST)],
+                "design": design(dispatch(30)),
+            },
             ledger("congestion_shortfall"),
             "congestion_rent",
         ),

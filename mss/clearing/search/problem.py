@@ -43,7 +43,7 @@ class Problem:
         others[self._export] = 0
         self._supply = whole.matrix().tocsr()[balance] @ sparse.diags_array(others)
         self._demand_mw = whole.row_lower[balance]
-        program = self._without_exports(whole.without_rows(balance))
+        program = self.without_exports(whole.without_rows(balance))
         program = program.fixed(self._export, 0)
         self.program = presolve(program).in_place(program)
         self.statuses = int((self.program.lower < self.program.upper)[self.on].sum())
@@ -80,7 +80,7 @@ class Problem:
         return program.fixed(kept, x[kept])
 
     def penalty(self, x: Floats) -> float:
-        """As the model's. Every column after the model's own is an overload."""
+        """As the model's. After the model's own columns, only overloads have a cost."""
         own = len(self.model.program.cost)
         return self.model.penalty(x) + float(self.program.cost[own : len(x)] @ x[own:])
 
@@ -108,9 +108,9 @@ class Problem:
         if close - self.transmission.limits:
             assembly = Assembly(onto=self.program)
             self.transmission.add_limits(assembly, close)
-            self.program = self._without_exports(assembly.program())
+            self.program = self.without_exports(assembly.program())
 
-    def _without_exports(self, program: Program) -> Program:
+    def without_exports(self, program: Program) -> Program:
         """With supply less demand in place of each export."""
         position = np.full(len(program.cost), -1)
         position[self._export.ravel()] = np.arange(self._export.size)

@@ -14,6 +14,7 @@ import numpy as np
 from mss.clearing.idling import Idling
 from mss.clearing.model import Model
 from mss.clearing.search.cuts import Covers
+from mss.clearing.search.loss_cuts import LossCuts
 from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import Progress
 from mss.clearing.search.working_set import WorkingSet
@@ -44,12 +45,13 @@ class Relaxed:
 
 
 class Relaxation:
-    """It adds line limits and cuts to the problem as they prove needed."""
+    """It adds limits, tangents of losses and cuts to the problem as they prove needed."""
 
     def __init__(self, problem: Problem, progress: Progress) -> None:
         self._problem, self._progress = problem, progress
         model, window = problem.model, problem.model.window
         self._working, self._idling = WorkingSet(progress.settings), Idling(model, problem.program)
+        self._loss_cuts = LossCuts(problem)
         likely = window.commitment.any(axis=1)
         if window.standing is None or window.standing.grid.end < window.grid.end:
             likely |= _in_merit(model)
@@ -102,6 +104,8 @@ class Relaxation:
             self._idle[joining] = False
             if limits is None and not problem.keeps_limits(flow_mw := problem.flows_mw(x)):
                 problem.add_limits(flow_mw)
+            elif limits is None and self._loss_cuts.cut_off(x, solution.row_dual, negligible):
+                continue
             elif not (wanted.any() or len(joining)):
                 if not (
                     cut_rounds and bound - before_cuts > negligible and self._covers.cut_off(x)
