@@ -28,7 +28,8 @@ def checked_interfaces(rows: Sequence[Row[InterfaceLine]], faults: Faults) -> li
     """With each interface's limits in all of its rows."""
     by_name: dict[str, list[Row[InterfaceLine]]] = defaultdict(list)
     for row in rows:
-        by_name[row.record.name].append(row)
+        if row.record.name:  # Or it has its fault already.
+            by_name[row.record.name].append(row)
     checked = []
     for name, own in by_name.items():
         limits: dict[str, float] = {}
@@ -38,7 +39,7 @@ def checked_interfaces(rows: Sequence[Row[InterfaceLine]], faults: Faults) -> li
                 if mw is not None and abs(mw - limits.setdefault(column, mw)) > 0:
                     problem = f"An earlier row gives {name!r} {limits[column]:g} MW"
                     faults.add(row.place, column, problem, "Give it once, or the same in each.")
-        if name and not limits:
+        if not limits:
             problem = f"The interface {name!r} has no limit"
             faults.add(own[0].place, "limit_mw", problem, "Give it in one of its rows.")
         checked += [row.record.model_copy(update=limits) for row in own]
