@@ -38,7 +38,7 @@ def check_delivery(
             worst = error.reshape(-1, len(runs)).max(axis=0, initial=0)
             problem = f"{name}{what} is {{}} from that of the last run to cover the interval"
             notes.at_most("delivery", problem, [], [worst])
-    apart = day.real_time.further + replace(prices.further, price=-prices.further.price)
+    apart = day.real_time.further - prices.further
     worst = np.bincount(apart.limits.step, np.abs(apart.price), len(runs))
     notes.at_most("delivery", "its limits' prices are ${} from those of the last run", [], [worst])
     notes.never("delivery", "it names the wrong run", [], [day.delivered_by != runs])

@@ -1,7 +1,5 @@
 """A run's prices against its renewables, loads and requirements, and paid against marginal."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from mss.audit.dead_buses import paid_prices
@@ -31,7 +29,7 @@ def check_prices(
             ([line.name for line in case.lines], paid.line - marginal.line),
         ):
             notes.zero("paid_price", "its price is ${} from the marginal one", names, error, 1e-6)
-        apart = paid.further + replace(marginal.further, price=-marginal.further.price)
+        apart = paid.further - marginal.further
         problem = "a limit's price is ${} from the marginal one"
         notes.zero("paid_price", problem, [], [np.abs(apart.price).max(initial=0)], 1e-6)
 

@@ -64,7 +64,6 @@ class Model:
 
     def _price_slacks(self, first_column: int = 0) -> None:
         """Close those that a schedule being priced does without."""
-        vars(self).pop("_penalised", None)
         if (priced := self.window.priced) is not None:
             idle = np.unique(slack_columns(self, SlackUse.within(self.window, priced)))
             self.program.cost[idle[idle >= first_column]] *= _CLOSED
@@ -248,6 +247,7 @@ class Model:
         wider.transmission = copy(self.transmission)
         wider.transmission.add_limits(assembly, new)
         wider.program = assembly.program()
+        vars(wider).pop("_penalised", None)  # It lacks the new overloads.
         wider._price_slacks(first_column=len(self.program.cost))
         return wider
 

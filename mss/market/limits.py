@@ -96,6 +96,9 @@ class LimitPrices:
         price = np.bincount(at, np.append(self.price, other.price)).astype(float)
         return LimitPrices(LimitSet(codes), price)
 
+    def __sub__(self, other: "LimitPrices") -> "LimitPrices":
+        return self + LimitPrices(other.limits, -other.price)
+
     def resampled(self, source: Ints) -> "LimitPrices":
         if not self:
             return self

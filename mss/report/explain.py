@@ -75,7 +75,7 @@ class Account:
         self._charges["product"] = self._charges["product"].fillna("energy")
         self._charges = self._charges.rename(columns={"quantity_mwh": "mwh"})
 
-    def tables(self, by: str, effects: pd.DataFrame | None = None) -> dict[str, pd.DataFrame]:
+    def tables(self, by: str, effects: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
         details = {
             "trades": self._trades,
             "limits": lambda: None if effects is None else self._limits(effects),

@@ -12,16 +12,18 @@ from mss.store.backends.bulk import fetch_arrays, insert_arrays
 
 
 def write_limits(
-    connection: Connection, schedule_id: int, case: Case, schedule: Schedule, *prices: Prices
+    connection: Connection,
+    schedule_id: int,
+    case: Case,
+    schedule: Schedule,
+    paid: Prices,
+    marginal: Prices,
 ) -> None:
-    """`prices` are those paid, and the marginal ones. Figures are signed like the flow."""
-    paid, marginal = (each.further for each in prices)
-    if not len(limits := paid.limits | marginal.limits):
+    """The flow is stored with its sign, and the prices without."""
+    if not len(limits := paid.further.limits | marginal.further.limits):
         return
-    state, none = (
-        NetworkState(case, schedule.line_available_mw),
-        LimitPrices(limits, np.zeros(len(limits))),
-    )
+    state = NetworkState(case, schedule.line_available_mw)
+    none = LimitPrices(limits, np.zeros(len(limits)))
     insert_arrays(
         connection,
         schema.limit,
@@ -32,8 +34,8 @@ def write_limits(
         step=limits.step,
         mw=(limits.sign * state.limited_mw(limits, schedule.flow_mw)).round(6),
         limit_mw=state.limit_mw(limits),
-        price=(none + paid).price,
-        marginal_price=(none + marginal).price,
+        price=(none + paid.further).price,
+        marginal_price=(none + marginal.further).price,
     )
 
 
