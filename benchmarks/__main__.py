@@ -9,13 +9,13 @@ from functools import partial
 import pandas as pd
 
 from benchmarks import (
-    beside_release,
     commitment,
     days,
     networks,
     pricing,
     public,
     real_time,
+    replays,
     scale,
     spans,
     sweeps,
@@ -36,9 +36,9 @@ def _sweeps(repeats: int, peers: bool) -> Iterable[Row]:
 
 
 BENCHMARKS: dict[str, Callable[[int, bool], Iterable[Row]]] = {
-    "two-pv": beside_release.two_pv,
-    "presets": beside_release.presets,
-    "day-ahead": beside_release.day_ahead,
+    "two-pv": replays.two_pv,
+    "presets": replays.presets,
+    "day-ahead": replays.day_ahead,
     "commitment": commitment.measure,
     "days": days.measure,
     "security": networks.security,

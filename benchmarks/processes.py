@@ -14,7 +14,6 @@ from typing import Any
 
 HERE = Path(__file__).parent
 WORK = HERE / ".work"
-_RELEASED = "18932ba"
 _PEERS = ("gridx-egret==0.6.2", "gridx-prescient==2.2.3")
 # One thread each, and compiled bytecode as an installed package has.
 _SETTINGS = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
@@ -53,13 +52,10 @@ def median(repeats: int, measure: Callable[[], Measured]) -> Measured:
     return sorted((measure() for _ in range(repeats)), key=lambda m: m.wall_s)[repeats // 2]
 
 
-def replay(
-    case: object, db: Path, *options: object, by: Path | None = None, limit_s: float = math.inf
-) -> Measured:
+def replay(case: object, db: Path, *options: object) -> Measured:
     """`mss replay` into a new database. Its facts are the seconds in each phase."""
     remove(db)
-    command = [by] if by else OURS
-    return run(*command, "replay", case, "--db", db, "--timings", *options, limit_s=limit_s)
+    return run(*OURS, "replay", case, "--db", db, "--timings", *options)
 
 
 def remove(db: Path) -> None:
@@ -86,11 +82,6 @@ def peer(script: str, *arguments: object, limit_s: float = math.inf) -> Measured
 def pypsa(*arguments: object) -> Measured:
     home = _environment("pypsa", "pypsa==1.4.0")
     return run(home / "bin/python", HERE / "scripts/pypsa_day.py", *arguments)
-
-
-def released() -> Path:
-    """The `mss` command of release 1.0."""
-    return _environment("released", f"git+{HERE.parent.as_uri()}@{_RELEASED}") / "bin/mss"
 
 
 def _environment(name: str, *packages: str) -> Path:

@@ -1,24 +1,19 @@
 """Whether real time is believable: RTS-GMLC days, imported and replayed with default options."""
 
-import math
 import os
 import shutil
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
-from functools import partial
-from pathlib import Path
 from random import Random
 
 import pandas as pd
 
 import mss
 from benchmarks import public
-from benchmarks.processes import OURS, WORK, Row, released, run
+from benchmarks.processes import OURS, WORK, Row, run
 
 TUNING_SEED, FRESH_SEED = 1, 3
-_RELEASE_LIMIT_S = 900
-"""A windy day that the first release has not finished by then is not compared."""
 _DESIGNS = ("caiso", "ercot", "iso-ne", "miso", "nyiso", "pjm")
 _SEASONS = ((12, 1, 2), (3, 4, 5), (6, 7, 8), (9, 10, 11))
 
@@ -42,60 +37,40 @@ FROM day_totals, delivered_needs
 """
 
 
-def days(seed: int) -> list[tuple[str, str, bool]]:
-    """A day of each season for each design, and whether the first release replays it too."""
+def days(seed: int) -> list[tuple[str, str]]:
+    """A day of each season for each design."""
     random, year = Random(seed), [date(2020, 1, 2) + timedelta(n) for n in range(364)]
     drawn = [random.sample([d for d in year if d.month in months], 6) for months in _SEASONS]
-    return [
-        (str(day), _DESIGNS[index], index % len(_SEASONS) == season)
-        for season, sample in enumerate(drawn)
-        for index, day in enumerate(sample)
-    ]
+    return [pair for sample in drawn for pair in zip(map(str, sample), _DESIGNS, strict=True)]
 
 
 def measure(seed: int, repeats: int, peers: bool) -> Iterator[Row]:
     """Nothing is timed, so the days run side by side."""
-    release, rows = released() if peers else None, []
+    rows = []
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        for row in pool.map(partial(_day, release), *zip(*days(seed), strict=True)):
+        for row in pool.map(_day, *zip(*days(seed), strict=True)):
             rows.append(row)
             yield row
     yield _together(pd.DataFrame(rows))
 
 
-def _day(release: Path | None, day: str, design: str, compared: bool) -> Row:
-    db = _replayed(day, design)
-    row = {"day": day, "design": design, **mss.sql(_FIGURES, db=db).to_dict("records")[0]}
-    row["valid"] = mss.open_replay(db=db).audit().empty
-    if compared and release:
-        old = _replayed(day, design, release, _RELEASE_LIMIT_S)
-        run(*OURS, "db", "upgrade", "--db", old)
-        finished = mss.sql("SELECT offered_cost FROM day_totals", db=old).offered_cost
-        row["release_cost"] = next(iter(finished), math.nan)
-    return row
-
-
-def _replayed(day: str, design: str, by: Path | None = None, limit_s: float = math.inf) -> Path:
-    """The database that the two commands leave."""
-    folder = WORK / "real-time" / f"{day}-{design}{'-released' if by else ''}"
+def _day(day: str, design: str) -> Row:
+    folder = WORK / "real-time" / f"{day}-{design}"
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
-    command, case, db = [by] if by else OURS, folder / "case", folder / "mss.db"
-    run(*command, "import", "rts-gmlc", public.folder() / "rts-gmlc", case, "--start", day)
-    run(*command, "replay", case, "--design", design, "--db", db, limit_s=limit_s)
-    return db
+    case, db = folder / "case", folder / "mss.db"
+    run(*OURS, "import", "rts-gmlc", public.folder() / "rts-gmlc", case, "--start", day)
+    run(*OURS, "replay", case, "--design", design, "--db", db)
+    row = {"day": day, "design": design, **mss.sql(_FIGURES, db=db).to_dict("records")[0]}
+    return row | {"valid": mss.open_replay(db=db).audit().empty}
 
 
 def _together(table: pd.DataFrame) -> Row:
     total = table.sum(numeric_only=True)
-    row = {
+    return {
         "day": "all",
         **table[["day_ahead", "real_time"]].mean(),
         "spikes %": 100 * total.spikes / total.intervals,
         "shed per million": 1e6 * total.shed_mwh / total.load_mwh,
         "short %": 100 * total.short_mwh / total.reserve_mwh,
     }
-    if "release_cost" in table:
-        compared_cost = table.offered_cost[table.release_cost.notna()].sum()
-        row["dearer %"] = 100 * (compared_cost / total.release_cost - 1)
-    return row

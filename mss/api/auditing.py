@@ -11,7 +11,6 @@ from mss.market.blocks import Block, blocks_of
 from mss.market.errors import StoreError
 from mss.market.results import RunResult
 from mss.store import StoredReplay
-from mss.store.earlier import OWN_OUTAGE_RULES, SCARCITY_RULES
 from mss.studies.blocks import for_each
 from mss.studies.runner import Runner
 
@@ -45,17 +44,8 @@ def _of_block(
             tell(result.number)
             yield result
 
-    corrected, refunds_outages = stored.rules >= SCARCITY_RULES, stored.rules < OWN_OUTAGE_RULES
     try:
-        return list(
-            audit(
-                block,
-                runs(),
-                stored.settled_day,
-                corrected=corrected,
-                refunds_outages=refunds_outages,
-            )
-        )
+        return list(audit(block, runs(), stored.settled_day))
     except (LookupError, ValueError) as error:
         problem = f"its rows do not fit its case ({error})"
         raise StoreError(f"The replay is damaged: {problem}. Use --replace.") from error

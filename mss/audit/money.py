@@ -150,15 +150,15 @@ class Books:
             )
 
     def _check_rents(self, due: Due) -> None:
-        """The limits' rents, which earlier releases did not keep, add up to the ledger's."""
-        if len((rents := self.settlement.rents).dollars):
-            owed = sum(
-                due.dollars[key, NONE][-1] for key in ("congestion_rent", "congestion_shortfall")
-            )
-            error = np.bincount(rents.interval, rents.dollars, len(self.notes.grid)) - owed
-            tolerance = LINE_DOLLARS + due.leeway * 2 * len(self.parameters.case.lines)
-            problem = "the limits' rents are ${} from the network's"
-            self.notes.zero("congestion_rent", problem, [], [error], tolerance)
+        """The limits' rents add up to the ledger's."""
+        rents = self.settlement.rents
+        owed = sum(
+            due.dollars[key, NONE][-1] for key in ("congestion_rent", "congestion_shortfall")
+        )
+        error = np.bincount(rents.interval, rents.dollars, len(self.notes.grid)) - owed
+        tolerance = LINE_DOLLARS + due.leeway * 2 * len(self.parameters.case.lines)
+        problem = "the limits' rents are ${} from the network's"
+        self.notes.zero("congestion_rent", problem, [], [error], tolerance)
 
     def _check_shortfalls(self, due: Due) -> None:
         notes, names, stored = self.notes, self.parameters.units, self.settlement.shortfalls

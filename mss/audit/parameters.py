@@ -163,7 +163,7 @@ class ResourceParameters:
         """[product, 1]: how much of an award counts against one interval's ramp."""
         case, step = self.case, grid.minutes.max()
         response = given(case.reserves, "response_minutes").clip(max=case.day_ahead_minutes)
-        whole = self.flexible[:, None] | (response <= step) | (case.market.reserve_ramp == "whole")
+        whole = self.flexible[:, None] | (response <= step)
         return np.where(self.uses_ramp[:, None], np.where(whole, 1, step / response), 0.0)
 
     def out_of_service(self, schedule: Schedule) -> Bools:

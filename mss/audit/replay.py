@@ -36,19 +36,10 @@ from mss.market.settled import SettledDay
 
 
 def audit(
-    block: Block,
-    runs: Iterable[RunResult],
-    settled: Callable[[date], SettledDay],
-    *,
-    corrected: bool = True,
-    refunds_outages: bool = False,
+    block: Block, runs: Iterable[RunResult], settled: Callable[[date], SettledDay]
 ) -> Iterator[Finding]:
-    """Every rule that a block of a complete replay breaks, with its warm-up.
-
-    One that is not `corrected` was made before gaps, storage targets and scarcity were reported.
-    One that `refunds_outages` was settled before units answered for theirs.
-    """
-    case, auditor = block.case, _Auditor(block, corrected, refunds_outages)
+    """Every rule that a block of a complete replay breaks, with its warm-up."""
+    case, auditor = block.case, _Auditor(block)
     days = deque(case.trading_days())
 
     def close(day: date) -> list[Finding]:
@@ -63,12 +54,11 @@ def audit(
 
 
 class _Auditor:
-    def __init__(self, block: Block, corrected: bool, refunds_outages: bool) -> None:
+    def __init__(self, block: Block) -> None:
         case, self._first_number = block.case, block.run_numbers[0]
-        self._case, self._parameters, self._corrected = case, ResourceParameters(case), corrected
+        self._case, self._parameters = case, ResourceParameters(case)
         self._power_flow, self._news = PowerFlow(self._parameters), News(self._parameters)
         self._book, self._past = OfferBook(self._parameters), Carryover(self._parameters)
-        self._own_outages = () if refunds_outages else case.outages_of["unit"]
         self._plan: Standing | None = None
         self._last: RunResult | None = None
         self._dispatched_until = case.first_minute
@@ -84,8 +74,7 @@ class _Auditor:
         room = self._check_physics(notes, schedule, opening, run, schedule.instructed_mw)
         self._check_trajectories(notes, result, plan, opening)
         target_mwh = self._target_mwh(run, plan)
-        if self._corrected:
-            self._check_reports(notes, result, offers, target_mwh)
+        self._check_reports(notes, result, offers, target_mwh)
         self._power_flow.limits.check_overloads(notes, schedule)
         self._power_flow.check_slacks(notes, schedule, result.marginal, offers.bid)
         dispatchable = self._news.check(notes, run, schedule, plan, offers.bid)
@@ -126,7 +115,7 @@ class _Auditor:
 
         trades = self._trades.pop(day, [])
         day_ahead = trades[0]
-        outages = Outages(parameters, self._own_outages, day_ahead, delivered, opening)
+        outages = Outages(parameters, self._case.outages_of["unit"], day_ahead, delivered, opening)
         committed_at = self._past.committed_at(plan.committed_at(notes.grid), delivered, opening)
         lag_mw = self._past.lag_mw(delivered, opening)
         eligible = Eligible(

@@ -114,12 +114,11 @@ def _prices(database: "Database", name: str, runs: "pd.DataFrame") -> "pd.DataFr
 
 def _say_scarcity(source: "Source") -> None:
     from mss.report.scarcity import planned_shedding, scarce_money
-    from mss.store.earlier import SCARCITY_RULES
 
     for sentence in (planned := planned_shedding(source)):
         say(f"\n{sentence}")
     if (money := scarce_money(source)) is None:
-        if source.stored.rules >= SCARCITY_RULES and not planned:
+        if not (planned or source.stored.outdated):
             say("\nNo delivered interval has a scarcity price, so none of the money came from one.")
         return
     say("\n" + "\n".join([*money.sentences(), "The scarcity view has each interval."]))

@@ -42,8 +42,6 @@ def ramp_shares(case: Case, step_minutes: int) -> Floats:
     An award is delivered over its response time, so a shorter step bears only a part of it.
     """
     uses_ramp = column(case.reserves, "uses_ramp")
-    if case.market.reserve_ramp == "whole":
-        return uses_ramp
     response = np.fmin(column(case.reserves, "response_minutes"), case.day_ahead_minutes)
     # Flexible ramp is the ramp of the next step itself.
     response[column(case.reserves, "flexible_ramp") > 0] = step_minutes

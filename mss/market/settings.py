@@ -60,9 +60,6 @@ class MarketSettings(Record):
     trajectories: bool = Field(
         True, description="Units with no startup_h or shutdown_h get one, in the finer runs"
     )
-    reserve_ramp: Literal["share", "whole"] = Field(
-        "share", description="How much of an award counts against one step's ramp"
-    )
     aic_epsilon_mw: float = Field(1e-4, ge=1e-5, description="Room above a capped unit's dispatch")
     aic_single_pass: bool = Field(False, description="The published single pass, not per cycle")
     polish: bool = Field(False, description="Commit again without units the aic pricing LP drops")

@@ -92,7 +92,6 @@ def _conditions(case: Case, processes: tuple[Process, ...]) -> dict[str, tuple[b
         "security": (bool(case.lines), "in a case with lines"),
         "losses": (any(line.resistance for line in case.lines), "on lines with a resistance"),
         "storage_target_price": (bool(case.storage), "in a case with storage"),
-        "reserve_ramp": (bool(case.reserves), "in a case with reserves"),
         "interpolation": (
             finest < longest or case.derived_forecasts is not None or len(sizing - {"given"}) > 0,
             "where a run's step is finer than a series",

@@ -25,7 +25,6 @@ from mss.sequence.simulation import Simulation
 from mss.sequence.timeline import Step, Timeline
 from mss.settlement import settle
 from mss.store import StoredReplay
-from mss.store.earlier import OWN_OUTAGE_RULES
 
 Progress = Callable[[int, int, str], None]
 """Told how many runs are done, how many there are at most, and which is next."""
@@ -255,12 +254,11 @@ def _store(stored: StoredReplay, block: Block, result: RunResult) -> RunResult:
 
 
 def _settle(stored: StoredReplay, day: TradingDay, ex_post: Pricing | None, causes: Causes) -> None:
-    case, refunds_outages = stored.case, stored.rules < OWN_OUTAGE_RULES
     if ex_post is not None:
         day = replace(day, real_time=ex_post.prices)
 
     def settlements() -> Iterator[Settlement]:
-        each = settle(case, day, refunds_outages=refunds_outages)
+        each = settle(stored.case, day)
         while True:
             with phase("settling"):
                 settlement = next(each, None)

@@ -1,7 +1,6 @@
 """A day's settlements under each system: which trades each one holds, and its steps in order."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 from mss.market.case import Case
 from mss.market.clock import NEVER
@@ -19,13 +18,12 @@ from mss.settlement.shortfall import Shortfall
 from mss.settlement.uplift import Uplift
 
 
-def settle(case: Case, day: TradingDay, *, refunds_outages: bool = False) -> Iterator[Settlement]:
+def settle(case: Case, day: TradingDay) -> Iterator[Settlement]:
     """The settlements of `two`, of `multi` and of the case's own systems, each ending with RT.
 
-    Each is worked out when it is asked for, so only one need be in memory. Earlier releases made
-    a unit whole for its own outage, and their replays are settled again with `refunds_outages`.
+    Each is worked out when it is asked for, so only one need be in memory.
     """
-    outages = Outages(replace(case, outages=()) if refunds_outages else case, day)
+    outages = Outages(case, day)
     costs = EligibleCosts(case, day, outages.restarting)
     deviations = Deviations(case, day, outages, costs)
     traded = {"two": day.trades[:1], "multi": day.trades}

@@ -11,9 +11,9 @@ from mss.store import housekeeping, register
 from mss.store.backends import Backend, backend_for
 from mss.store.catalogue import Catalogue, Entry
 from mss.store.causes import unattributed_days
-from mss.store.earlier import RULES
 from mss.store.replay import StoredReplay
 from mss.store.revisions import Age, age_of, migrate
+from mss.store.rules import RULES
 from mss.store.study import StoredStudy
 
 if TYPE_CHECKING:
@@ -95,8 +95,7 @@ class Database:
             replay_id = register.claim(
                 connection, name, case, replace=replace, source=source, rules=rules
             )
-        stored = StoredReplay(backend, replay_id, name)
-        return StoredReplay(backend, replay_id, name, case) if stored.rules == RULES else stored
+        return StoredReplay(backend, replay_id, name, case)
 
     def open_replay(self, name: str | None = None) -> StoredReplay:
         """A stored replay, finished or not; by default the one begun last."""

@@ -20,7 +20,6 @@ from pydantic import TypeAdapter
 from mss.market.case import Case
 from mss.market.errors import Fault, StoreError
 from mss.market.series import Series
-from mss.store.earlier import first_release_settings
 
 _FORMAT = 5
 _SERIES = ("forecasts", "actuals")
@@ -54,7 +53,12 @@ def unpack(packed: bytes, warnings: tuple[Fault, ...] = ()) -> Case:
                 raise StoreError("This replay was stored by a newer release of mss. Upgrade mss.")
             if document["format"] == 1:
                 given = document["fields"]
-                given["market"] |= first_release_settings(given["value_of_lost_load"])
+                given["market"] |= {
+                    "interpolation": "step",
+                    "trajectories": False,
+                    "storage_target_price": given["value_of_lost_load"] / 10,
+                }
+            document["fields"]["market"].pop("reserve_ramp", None)
             values = {
                 name: _adapters()[name].validate_python(value)
                 for name, value in document["fields"].items()

@@ -21,8 +21,8 @@ from mss.market.transmission import BASE_MVA
 from mss.store import inputs, schema
 from mss.store.backends.bulk import insert_row
 from mss.store.blocks import has_failure, write_blocks
-from mss.store.earlier import FIRST_RULES, RULES, as_first_released, predates
 from mss.store.input_warnings import read_warnings, write_warnings
+from mss.store.rules import PREDATES, RULES
 from mss.store.schedules import capacities_mw
 from mss.store.schema import replay
 
@@ -52,8 +52,7 @@ def claim(
             return stored.id
         if resumable and not changes:
             if not (current or stored.complete):
-                why = predates(stored.rules)
-                problem = f"The unfinished replay {name!r} {why}, so it cannot be resumed"
+                problem = f"The unfinished replay {name!r} {PREDATES}, so it cannot be resumed"
                 raise InputError([Fault(problem, "Begin it again with --replace.")])
             _warn_of_other_versions(stored, case)
             write_warnings(connection, stored.id, case.warnings)
@@ -111,8 +110,7 @@ def _changes(
 ) -> list[str]:
     changes = []
     if stored.fingerprint != fingerprint:
-        given = as_first_released(case) if stored.rules == FIRST_RULES else case
-        changes = inputs.differences(read_case(connection, stored.id), given)
+        changes = inputs.differences(read_case(connection, stored.id), case)
     if stored.source != source:
         before, after = (name or "none" for name in (stored.source, source))
         changes.append(f"the replay it is repriced from (was {before}, now {after})")

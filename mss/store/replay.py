@@ -21,7 +21,7 @@ from mss.store.backends import Backend
 from mss.store.blocks import set_failure
 from mss.store.causes import unattributed_days, write_causes
 from mss.store.days import write_day
-from mss.store.earlier import RULES, predates
+from mss.store.rules import PREDATES, RULES
 from mss.store.runs import read_run, write_run
 from mss.store.settled import read_day
 
@@ -75,7 +75,7 @@ class StoredReplay:
         if self.rules == RULES:
             return None
         remedy = "Replay its case with --replace to correct it."
-        return f"The replay {self.name!r} {predates(self.rules)}. {remedy}"
+        return f"The replay {self.name!r} {PREDATES}. {remedy}"
 
     def run_count(self, numbers: range | None = None) -> int:
         """Warm-up runs included."""

@@ -55,7 +55,10 @@ class StoredStudy:
             if stored:
                 has_draws = connection.execute(select(draw).filter_by(member_id=stored.id).limit(1))
                 if has_draws.first() and not replace:
-                    problem = f"{self.name!r} already holds draws of {name!r} from other inputs"
+                    problem = (
+                        f"{self.name!r} already holds draws of {name!r} from other inputs, "
+                        "or from an earlier release of mss"
+                    )
                     remedy = "Overwrite them with --replace, or keep both with --name."
                     raise InputError([Fault(problem, remedy)])
                 connection.execute(delete(member).filter_by(id=stored.id))
@@ -69,12 +72,6 @@ class StoredStudy:
         """Those of the draws that are stored."""
         with self._backend.reading() as connection:
             return set(connection.scalars(select(draw.c.seed).filter_by(member_id=member_id)))
-
-    def seeds_from(self, name: str, fingerprint: str) -> set[int]:
-        """Those of a member's draws, if they are from these inputs."""
-        same = select(member.c.id).filter_by(study=self.name, name=name, fingerprint=fingerprint)
-        with self._backend.reading() as connection:
-            return set(connection.scalars(select(draw.c.seed).where(draw.c.member_id.in_(same))))
 
     def add_draws(self, member_id: int, by_seed: Mapping[int, Mapping[str, float]]) -> None:
         """Those that another process has stored meanwhile are left as they are."""

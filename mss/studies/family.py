@@ -25,8 +25,8 @@ from mss.sequence.market_processes import active_processes
 from mss.sequence.outlooks import Outlooks
 from mss.sequence.timeline import Step, Timeline
 from mss.store import Database, StoredReplay
-from mss.store.earlier import predates
 from mss.store.inputs import fingerprint
+from mss.store.rules import PREDATES
 from mss.studies.levers import FIELDS
 from mss.studies.runner import Job, Runner
 from mss.studies.tasks import Handle
@@ -90,8 +90,7 @@ class Family:
             oldest = min(replays, key=lambda replay: replay.rules)
             for replay in replays:
                 replay.abandon_if_empty()
-            why = predates(oldest.rules)
-            problem = f"The replay {oldest.name!r} {why}, so it cannot be set beside new ones"
+            problem = f"The replay {oldest.name!r} {PREDATES}, so it cannot be set beside new ones"
             raise InputError([Fault(problem, "Replay it again with --replace.")])
 
     def _plan(self, handles: list[Handle]) -> dict[tuple[Handle, int], Job]:

@@ -3,7 +3,6 @@
 Every member meets the same draws, so luck that they share cancels out of their differences.
 """
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -18,15 +17,15 @@ from mss.forecasting.knowledge import Knowledge
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import Minute, local_text
-from mss.market.errors import Fault, InputError, MssWarning, SolveError
+from mss.market.errors import Fault, InputError, SolveError
 from mss.market.results import RunResult, TradingDay
 from mss.sequence.idle import with_rule_warnings
 from mss.sequence.replay import check, result_of
 from mss.sequence.simulation import Simulation
 from mss.store import Database
 from mss.store.days import outturn
-from mss.store.earlier import FIRST_RULES, SCARCITY_RULES, predates
 from mss.store.inputs import fingerprint
+from mss.store.rules import RULES
 from mss.studies.runner import Job, Runner
 from mss.studies.study_file import MonteCarlo, Study
 from mss.studies.sweeps import warn_of_failures
@@ -103,13 +102,7 @@ def simulate(study: Study, runner: Runner, *, replace: bool) -> pd.DataFrame:
             errors[member.name] = str(error)
             continue
         threads = max(threads, experiment.case.solver.threads or 1)
-        inputs = f"{fingerprint(experiment.case)} {experiment.since} {experiment.until}"
-        # Draws that an earlier release finished still stand, but none may be added to them.
-        if not replace and set(seeds) <= stored.seeds_from(member.name, inputs):
-            text = f"The study {study.name!r} {predates(FIRST_RULES)}."
-            warnings.warn(text, MssWarning, stacklevel=2)
-        else:
-            inputs += f" rules {SCARCITY_RULES}"  # Later rules changed only the money.
+        inputs = f"{fingerprint(experiment.case)} {experiment.since} {experiment.until} {RULES}"
         key = stored.enrol(
             member.name, number, member.parameters, fingerprint=inputs, replace=replace
         )

@@ -1,12 +1,8 @@
 """Faults in the rules on outages, meters, revised offers and stated output are caught."""
 
-import sqlite3
-from contextlib import closing
-
 import pytest
 
 import mss
-from mss.store.earlier import OWN_OUTAGE_RULES
 from tests.audit.rows import pay, settlement, shortfall
 from tests.audit.test_schedules import DELIVERED, award, change, header
 from tests.random_markets import random_market
@@ -132,17 +128,6 @@ FAULTS = [
 @pytest.mark.parametrize("fault", FAULTS, ids=[f"{f[0].__name__}-{f[2]}" for f in FAULTS])
 def test_a_fault_is_caught(caught, fault):
     caught(*fault)
-
-
-def test_an_outage_is_refunded_only_under_the_earlier_rules(tmp_path, monkeypatch):
-    path = tmp_path / "old.db"
-    with monkeypatch.context() as patch:
-        patch.setattr("mss.sequence.replay.OWN_OUTAGE_RULES", 99)
-        replay = mss.replay(trip(), db=path)
-    assert "own_deviation" in replay.audit().check.tolist()
-    with closing(sqlite3.connect(path)) as connection, connection:
-        connection.execute(f"UPDATE mss_replay SET rules = {OWN_OUTAGE_RULES - 1}")
-    assert mss.open_replay(db=path).audit().empty
 
 
 @pytest.mark.parametrize("seed", [*range(8), PENALTY_IN_EVERY_PRICE])

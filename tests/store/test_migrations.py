@@ -19,7 +19,7 @@ from mss.market.bundled import MIGRATIONS
 from mss.market.errors import InputError, StoreError
 from mss.store import VIEWS, Database, revisions, schema
 from mss.store.backends import VERSION_TABLE
-from mss.store.earlier import RULES, as_first_released
+from mss.store.rules import RULES
 from mss.store.views import ALL_VIEWS, STUDY_VIEWS
 from tests.store.example import CASE, RUNS, assert_same, direct, fill, fill_study
 
@@ -140,8 +140,9 @@ def test_a_database_of_the_first_release_opens_whole(tmp_path):
     with Database(tmp_path / "old.db") as old, Database(tmp_path / "new.db") as new:
         old.upgrade()
         stored, fresh = old.open_replay("example"), fill(new.begin_replay("example", CASE))
-        assert old.begin_replay("example", CASE).complete
-        assert_same(stored.case, as_first_released(CASE))
+        then = {"interpolation": "step", "trajectories": False}
+        then["storage_target_price"] = CASE.value_of_lost_load / 10
+        assert_same(stored.case, replace(CASE, market=CASE.market.model_copy(update=then)))
         assert (stored.rules, fresh.rules) == (1, RULES)
         for actual, expected in zip(stored.runs(), RUNS, strict=True):
             schedule = expected.schedule

@@ -4,18 +4,15 @@ The dump holds what that release stored. It must never be made again.
 """
 
 from collections import Counter
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from sqlalchemy import MetaData, create_engine, inspect, select
 
 import mss
-from mss.formats import with_options
-from mss.market.settings import DerivedForecasts
 from mss.store import Database, revisions
 from mss.store.backends import VERSION_TABLE
-from mss.store.earlier import RULES
+from mss.store.rules import RULES
 from tests.sequence.cases import case, unit
 from tests.store.example import direct
 
@@ -95,36 +92,23 @@ def test_every_row_survives_the_upgrade(old_db, old_rows, run):
                 assert Counter(map(tuple, now)) == Counter(tuple(row.values()) for row in rows)
 
 
-def test_an_old_replay_is_recognised_audited_reported_and_repriced(old_db, run):
+def test_an_old_replay_is_reported_repriced_and_resettled(old_db, run):
     run("db", "upgrade", "--db", old_db)
     with pytest.warns(mss.MssWarning, match=PREDATES):
-        old = mss.replay(old_market(), db=old_db, name="old")
+        old = mss.open_replay("old", db=old_db)
     assert old.replays.rules[0] == 1
-    assert old.audit().empty
     assert run("report", "old", "--db", old_db, "-o", "old.html").status == 0
     assert PREDATES in Path("old.html").read_text("utf-8")
     repriced = mss.reprice("old", pricing="elmp", db=old_db)
-    assert repriced.audit().empty
     assert repriced.delivered.mw.tolist() == old.delivered.mw.tolist()
     assert repriced.replays.rules[0] == 1
     resettled = mss.resettle("old", uplift_allocation="two-tier", db=old_db)
-    assert resettled.audit().empty
     assert resettled.replays.rules[0] == 1
 
 
 def test_an_unfinished_one_is_begun_again_and_never_resumed(old_db, run):
     run("db", "upgrade", "--db", old_db)
-    with pytest.raises(mss.InputError, match="cannot be resumed"):
+    with pytest.raises(mss.InputError, match="--replace"):
         mss.replay(old_market(), db=old_db, name="cut")
     again = mss.replay(old_market(), db=old_db, name="cut", replace=True)
     assert again.replays.rules[0] == RULES
-
-
-def test_the_settings_on_the_upgrade_page_give_the_old_schedule(old_db, run):
-    run("db", "upgrade", "--db", old_db)
-    old = mss.open_replay("old", db=old_db)
-    market = replace(old_market(), derived_forecasts=DerivedForecasts(update_every_minutes=60))
-    then = {"interpolation": "step", "trajectories": False, "reserve_ramp": "whole"}
-    market = with_options(market, design="1.0/ercot", storage_target_price=1000, **then)
-    again = mss.replay(market, db=old_db, name="again")
-    assert again.delivered.mw.tolist() == pytest.approx(old.delivered.mw.tolist())

@@ -10,19 +10,12 @@ from mss.market.design import Design, Process
 from mss.market.errors import Fault, InputError, nearest
 
 DEFAULT_DESIGN = "on-update"
-FIRST_RELEASE = "1.0/"
-"""Before a preset's name, it gives the preset as release 1.0 had it."""
 
 _KEYS = ("name", "description", "headroom", "process")
 
 
 def bundled_designs() -> dict[str, Path]:
     return {path.stem: path for path in sorted((DATA / "designs").glob("*.toml"))}
-
-
-def earlier_designs() -> dict[str, Path]:
-    paths = (DATA / "designs" / FIRST_RELEASE).glob("*.toml")
-    return {FIRST_RELEASE + path.stem: path for path in paths}
 
 
 def read_design(name_or_path: str | Path, folder: Path = Path()) -> Design:
@@ -54,7 +47,7 @@ def read_design(name_or_path: str | Path, folder: Path = Path()) -> Design:
 
 def _locate(name: str, folder: Path) -> Path:
     bundled = bundled_designs()
-    for known, path in (bundled | earlier_designs()).items():
+    for known, path in bundled.items():
         if fold(known) == fold(name):
             return path
     if name.lower().endswith(".toml") and name.isprintable():
