@@ -129,6 +129,25 @@ def test_gap_time_limit_and_threads_reach_the_solver(solver, monkeypatch):
     assert any(gap == 0.02 and 0 < time_s <= 1000 for gap, time_s, _ in seen)
 
 
+def test_a_search_that_is_repeated_gets_no_more_time_than_it_is_given():
+    loaded = load(knapsack(250, 30), SolverSettings(name="highs"))
+    for _ in range(3):
+        began_s = loaded._highs.getRunTime()
+        assert loaded.solve(Limits(time_s=0.1)).status != "optimal"
+        assert loaded._highs.getOptions().time_limit == 0.1
+        assert loaded._highs.getRunTime() - began_s >= 0.1
+
+
+def test_a_linear_program_gets_its_time_however_long_the_earlier_solves_took():
+    program = knapsack().relaxed()
+    loaded = load(program, SolverSettings(name="highs"))
+    for share in 1, 0.5:
+        loaded.change(replace(program, row_upper=share * program.row_upper))
+        spent_s = loaded._highs.getRunTime()
+        assert loaded.solve(Limits(time_s=60)).status == "optimal"
+        assert loaded._highs.getOptions().time_limit == 60 + spent_s
+
+
 def test_gurobi_gives_the_same_charges_as_highs(tmp_path):
     pytest.importorskip("gurobipy", reason="the gurobi extra is not installed")
     highs, gurobi = (
@@ -147,5 +166,9 @@ def test_a_model_too_large_for_the_free_licence_is_named(tmp_path):
     except gurobipy.GurobiError:
         with pytest.raises(SolveError, match=r"2,000 variables.*--solver highs"):
             mss.replay("two-pv", db=tmp_path / "a.db", solver="gurobi")
+        # Each row with two sides takes a column of its own.
+        ranged = replace(knapsack(1998, 5), row_lower=np.ones(5))
+        with pytest.raises(SolveError, match="this model has 2,003 and 5"):
+            solve(ranged, SolverSettings(name="gurobi"))
     else:
         pytest.skip("this Gurobi licence has no size limit")

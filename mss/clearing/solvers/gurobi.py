@@ -107,6 +107,7 @@ class Gurobi(Solver):
             if error.errno != GRB.Error.SIZE_LIMIT_EXCEEDED:
                 raise SolveError(f"Gurobi failed: {error}") from error
             rows, columns = self._matrix.shape
+            columns += int(self._ranged.sum())  # Gurobi counts the slack columns too.
             raise SolveError(
                 "Gurobi's free licence stops at 2,000 variables and 2,000 constraints, and this "
                 f"model has {columns:,} and {rows:,}. Use --solver highs, or a full licence "

@@ -112,8 +112,8 @@ class Highs(Solver):
 
     def _run(self, limits: Limits, start: Floats | None) -> None:
         highs = self._highs
-        # The limit is compared with the time of all solves on this instance.
-        self._set(time_limit=highs.getRunTime() + limits.time_s)
+        # HiGHS times each mixed-integer solve afresh, but linear ones by this instance's total.
+        self._set(time_limit=limits.time_s + (0 if self._is_mip else highs.getRunTime()))
         self._set(dual_simplex_cost_perturbation_multiplier=float(limits.perturb))
         brief = not self._is_mip and len(self.program.entry_value) < _BRIEF_NONZEROS
         if limits.is_step:
