@@ -48,6 +48,10 @@ def check_targets(
     short_mwh = (target_mwh - schedule.level_mwh[:, -1]).clip(0)
     error = short_mwh - (0 if result.storage_short_mwh is None else result.storage_short_mwh)
     notes.zero("storage_target", "its reported shortfall is {} MWh out", parameters.storage, error)
+    flat_out = schedule.mw[rows] > _ratings_mw(parameters, schedule)[0] - TOLERANCE_MW
+    over_mwh = (schedule.level_mwh[:, -1] - _most_at_end_mwh(parameters, result)).clip(0)
+    problem = "it ends {} MWh above its final_max_mwh, though it could have discharged more"
+    notes.at_most("storage_target", problem, parameters.storage, over_mwh * ~flat_out.all(axis=1))
     if case.market.storage_target_price is None and short_mwh.any():
         prices = offers.step_price[:, -1, -1].tolist()
         dearest = max((each for each in prices if each < case.value_of_lost_load), default=0)
@@ -89,9 +93,15 @@ def check_storage_prices(
         bought = np.where(may_be_higher[:, t], np.minimum(bought, buys[:, t]), np.inf)
     # What is left above the target is worth nothing to the run.
     spare = level_mwh[:, -1] > target_mwh + TOLERANCE_MW
+    bought[level_mwh[:, -1] > _most_at_end_mwh(parameters, result) - TOLERANCE_MW] = np.inf
     gain[spare, -1] = np.maximum(gain[:, -1], np.maximum(sold, -bought))[spare]
     problem = "it would gain ${} a MWh by moving stored energy"
     notes.at_most("energy_price", problem, parameters.storage, gain, TOLERANCE_PRICE)
+
+
+def _most_at_end_mwh(parameters: ResourceParameters, result: RunResult) -> Floats:
+    most_mwh = given(parameters.case.storage, "final_max_mwh", np.inf).ravel()
+    return most_mwh if result.run.kind == "day-ahead" else most_mwh + np.inf
 
 
 def _ratings_mw(parameters: ResourceParameters, schedule: Schedule) -> tuple[Floats, Floats]:

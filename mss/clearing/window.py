@@ -85,6 +85,7 @@ class Ending:
     """When the plan starts a unit that it has off throughout the window; else infinite."""
     level_is_firm: bool = False
     """A run that saw further chose that level, knowing as much: it is no mere floor."""
+    most_level_mwh: Floats | float = np.inf
 
     @classmethod
     def open(cls, case: Case, level_mwh: Floats) -> Self:

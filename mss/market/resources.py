@@ -123,6 +123,9 @@ class Storage(Agent):
     final_mwh: float | None = Field(
         None, ge=0, description="Level wanted at a day-ahead window's end; initial_mwh if blank"
     )
+    final_max_mwh: float | None = Field(
+        None, ge=0, description="Most that it may hold at that end; capacity_mwh if blank"
+    )
     variable_cost: float = Field(0, ge=0, description="$/MWh discharged")
 
 

@@ -34,11 +34,12 @@ def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> 
     repaired = repair(fleet, wish | fleet.must_run[:, None], grid, opening, capacity_mw)
 
     wanted_mwh = column(case.storage, "final_mwh", column(case.storage, "initial_mwh"))
+    most_mwh = column(case.storage, "final_max_mwh", np.inf)
     window = Window(
         case,
         opening,
         outlook,
-        Ending.open(case, wanted_mwh),
+        replace(Ending.open(case, wanted_mwh), most_level_mwh=most_mwh),
         repaired.committed,
         commitment_bounds=None,
         standing=standing,

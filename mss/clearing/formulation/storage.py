@@ -21,7 +21,7 @@ def declare_flows(m: Block, shape: Shape) -> None:
     m.hours, m.variable_cost, m.drain_price = given(m.T), given(), given()
     m.charge_mw, m.discharge_mw, m.capacity_mwh = given(m.T), given(m.T), given()
     m.stored_per_mwh, m.released_per_mwh = given(), given()
-    m.opening_mwh, m.end_mwh = given(), given()
+    m.opening_mwh, m.end_mwh, m.most_end_mwh = given(), given(), given()
     m.mode_charge_mw, m.mode_discharge_mw = given(), given()
 
     m.charge = pyo.Var(m.T, bounds=lambda m, t: (0, m.charge_mw[t]))
@@ -47,6 +47,7 @@ def declare_flows(m: Block, shape: Shape) -> None:
 
     m.end_level = pyo.Constraint(expr=m.level[m.T.last()] + m.drained >= m.end_mwh)
     m.end_room = pyo.Constraint(expr=m.level[m.T.last()] - m.overfilled <= m.end_mwh)
+    m.end_ceiling = pyo.Constraint(expr=m.level[m.T.last()] <= m.most_end_mwh)
     m.costs += [m.variable_cost * m.hours[t] * m.discharge[t] for t in m.T]
     m.costs += [m.drain_price * (m.drained + m.overfilled)]
 
@@ -85,11 +86,18 @@ def values(window: Window) -> Values:
     ample_mw = (
         10 * capacity_mwh / column(case.storage, "charge_efficiency") / window.grid.hours.min()
     )
+    # A ceiling that it cannot come down to in time gives way.
+    releasable_mwh = available_mw @ window.grid.hours / column(case.storage, "discharge_efficiency")
+    most_end_mwh = np.maximum(
+        window.ending.most_level_mwh, window.opening.level_mwh - releasable_mwh
+    )
     return {
         "hours": window.grid.hours,
         "variable_cost": window.fleet.storage_cost,
         "drain_price": _FIRM_PRICE_SHARE * case.value_of_lost_load if firm else target_prices(case),
         "end_room": firm,
+        "end_ceiling": most_end_mwh < capacity_mwh,
+        "most_end_mwh": np.minimum(most_end_mwh, capacity_mwh),
         "charge_mw": charge_mw[:, None] * left,
         "mode_charge_mw": np.minimum(charge_mw, ample_mw),
         "mode_discharge_mw": np.minimum(discharge_mw, ample_mw),

@@ -269,7 +269,12 @@ def _check_reserve(row: Row[Reserve], products: dict[str, Reserve], faults: Faul
 
 def _check_storage(row: Row[Storage], faults: Faults) -> None:
     capacity = row.record.capacity_mwh
-    for column in ("initial_mwh", "final_mwh"):
+    for column in ("initial_mwh", "final_mwh", "final_max_mwh"):
         if (level := getattr(row.record, column) or 0) > capacity:
             problem = f"{level:.12g} MWh is more than {row.record.name!r} can hold"
             faults.add(row.place, column, problem, f"Keep it within capacity_mwh, {capacity:.12g}.")
+    storage = row.record
+    wanted_mwh = storage.initial_mwh if storage.final_mwh is None else storage.final_mwh
+    if storage.final_max_mwh is not None and storage.final_max_mwh < wanted_mwh:
+        problem = f"It is below the {wanted_mwh:.12g} MWh that {storage.name!r} aims to end with"
+        faults.add(row.place, "final_max_mwh", problem, "Raise it, or lower final_mwh.")
