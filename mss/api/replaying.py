@@ -93,9 +93,7 @@ def reprice(
         case = with_rule_warnings(sequence.with_runs_of(case, original.case), changed=options)
         sequence.check(case)
         name = f"{original.name}-{pricing}" if name is None else name
-        stored = database.begin_replay(
-            name, case, replace=replace, source=original.name, rules=original.rules
-        )
+        stored = database.begin_replay(name, case, replace=replace, source=original.name)
         sequence.replay(stored, progress, sequence.repricing(original))
         return _opened(stored, database)
 
@@ -112,25 +110,24 @@ def resettle(
     """A new replay with the same schedules and prices under other rules. Nothing is solved.
 
     The options are `uplift_allocation`, `cost_basis` and `systems`. The last maps the name of each
-    system to add to the processes that it settles.
+    system to add to the processes that it settles. A replay of an earlier release needs none, to
+    be settled under today's rules.
     """
     from mss.sequence import replay as sequence
 
     _refuse_others(options, _SETTLEMENT_OPTIONS, "settling again, which keeps schedules and prices")
-    if not any(options.values()):
-        remedy = "Give an uplift allocation, a cost basis or a system."
-        raise InputError([Fault("There is nothing to settle differently", remedy)])
     if isinstance(replay, Replay):
         db, replay = replay._url, replay.name
     with Database(db, create=False) as database:
         original = finished(database.open_replay(replay))
+        if not (any(options.values()) or original.outdated):
+            remedy = "Give an uplift allocation, a cost basis or a system."
+            raise InputError([Fault("There is nothing to settle differently", remedy)])
         case = with_options(original.case, **options)
         changes = [getattr(case.market, key) for key in _SETTLEMENT_OPTIONS[:2] if options.get(key)]
         changes += [each.name for each in case.systems if each not in original.case.systems]
         name = "-".join([original.name, *(changes or ["again"])]) if name is None else name
-        stored = database.begin_replay(
-            name, case, replace=replace, source=original.name, rules=original.rules
-        )
+        stored = database.begin_replay(name, case, replace=replace, source=original.name)
         sequence.resettle(stored, original, progress)
         return _opened(stored, database)
 

@@ -71,12 +71,9 @@ app.add_typer(database, name="db")
 @database.command()
 def upgrade(db: arg.DbOption = None) -> None:
     """Create the tables, or bring those of an older release up to this one."""
-    from mss.sequence.replay import attribute
     from mss.store import Database
 
     with Database(db) as opened:
-        opened.upgrade()
-        for stored in opened.unattributed_replays():
-            with progress() as advance:
-                attribute(stored, advance)
+        with progress() as advance:
+            opened.upgrade(advance)
         say(f"{opened.label} is up to date.")

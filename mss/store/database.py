@@ -10,10 +10,8 @@ from mss.market.timing import phase
 from mss.store import housekeeping, register
 from mss.store.backends import Backend, backend_for
 from mss.store.catalogue import Catalogue, Entry
-from mss.store.causes import unattributed_days
 from mss.store.replay import StoredReplay
-from mss.store.revisions import Age, age_of, migrate
-from mss.store.rules import RULES
+from mss.store.revisions import Age, Progress, age_of, migrate
 from mss.store.study import StoredStudy
 
 if TYPE_CHECKING:
@@ -60,11 +58,11 @@ class Database:
     def close(self) -> None:
         self._backend.engine.dispose()
 
-    def upgrade(self) -> bool:
-        """Bring an older database up to this release. False if it was already."""
+    def upgrade(self, progress: Progress | None = None) -> bool:
+        """Bring an older database up to this release, whole or not at all. False if it was."""
         if self._age == "current":
             return False
-        migrate(self._backend)
+        migrate(self._backend, progress)
         self._age = "current"
         return True
 
@@ -75,26 +73,18 @@ class Database:
         return run_query(self._current(), sql, params)
 
     def begin_replay(
-        self,
-        name: str,
-        case: Case,
-        *,
-        replace: bool = False,
-        source: str | None = None,
-        rules: int = RULES,
+        self, name: str, case: Case, *, replace: bool = False, source: str | None = None
     ) -> StoredReplay:
         """A new replay, or the stored one of that name if its inputs are the same.
 
         With `replace`, a stored one stays in every view until the new one is finished. `source`
-        names the replay that this one is repriced from, and `rules` are those of its schedules.
+        names the replay that this one takes its schedules from.
         """
         register.check_name(name)
         backend = self._current()
         with phase("storing"), backend.writing() as connection:
             backend.lock_names(connection)
-            replay_id = register.claim(
-                connection, name, case, replace=replace, source=source, rules=rules
-            )
+            replay_id = register.claim(connection, name, case, replace=replace, source=source)
         return StoredReplay(backend, replay_id, name, case)
 
     def open_replay(self, name: str | None = None) -> StoredReplay:
@@ -102,14 +92,6 @@ class Database:
         backend = self._current()
         with backend.reading() as connection:
             return StoredReplay(backend, *register.find(connection, name, self.label))
-
-    def unattributed_replays(self) -> list[StoredReplay]:
-        """Those with days that an earlier release settled, and so have no cost caused yet."""
-        backend = self._current()
-        with backend.reading() as connection:
-            rows = Catalogue(connection, self.label).replays.values()
-            wanted = [row for row in rows if unattributed_days(connection, row.id)]
-        return [StoredReplay(backend, row.id, row.name) for row in wanted]
 
     def resume_replay(self, number: int, name: str) -> StoredReplay:
         """The replay that another process has begun."""

@@ -9,7 +9,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Iterator
-from dataclasses import MISSING, Field, fields
+from dataclasses import fields
 from functools import cache
 from typing import Any, get_type_hints
 
@@ -21,7 +21,8 @@ from mss.market.case import Case
 from mss.market.errors import Fault, StoreError
 from mss.market.series import Series
 
-_FORMAT = 5
+_FORMAT = 6
+"""A change to it needs a migration that rewrites the stored cases."""
 _SERIES = ("forecasts", "actuals")
 _ARRAYS = {"issued_at": "<i8", "start": "<i8", "minutes": "<i8", "mw": "<f8"}
 
@@ -31,7 +32,7 @@ def pack(case: Case) -> bytes:
     series = _series(case)
     document = {
         "format": _FORMAT,
-        "fields": _dump(case, with_defaults=True),
+        "fields": _dump(case),
         "series": {name: item.columns for name, item in series.items()},
     }
     buffer = io.BytesIO()
@@ -51,14 +52,6 @@ def unpack(packed: bytes, warnings: tuple[Fault, ...] = ()) -> Case:
             document = json.loads(archive.read("case.json"))
             if document["format"] > _FORMAT:
                 raise StoreError("This replay was stored by a newer release of mss. Upgrade mss.")
-            if document["format"] == 1:
-                given = document["fields"]
-                given["market"] |= {
-                    "interpolation": "step",
-                    "trajectories": False,
-                    "storage_target_price": given["value_of_lost_load"] / 10,
-                }
-            document["fields"]["market"].pop("reserve_ramp", None)
             values = {
                 name: _adapters()[name].validate_python(value)
                 for name, value in document["fields"].items()
@@ -77,13 +70,15 @@ def unpack(packed: bytes, warnings: tuple[Fault, ...] = ()) -> Case:
 
 
 def fingerprint(case: Case) -> str:
-    """A digest that leaves out fields at their defaults, so that a release can add fields."""
-    return hashlib.sha256(json.dumps(_essence(case), sort_keys=True).encode()).hexdigest()
+    """A digest of every field, those at their defaults too, since a release can change one."""
+    # Read back as floats, so that 168 and 168.0 are the same input.
+    document = json.loads(json.dumps(_dump(case) | _digests(case)), parse_int=float)
+    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
 
 
 def differences(stored: Case, given: Case) -> list[str]:
     """What differs, in a few words each."""
-    old, new = (_dump(case, with_defaults=True) | _digests(case) for case in (stored, given))
+    old, new = (_dump(case) | _digests(case) for case in (stored, given))
     return list(_changes("", old, new))
 
 
@@ -121,23 +116,11 @@ def _adapters() -> dict[str, TypeAdapter[Any]]:
     }
 
 
-def _dump(case: Case, *, with_defaults: bool) -> dict[str, Any]:
+def _dump(case: Case) -> dict[str, Any]:
     return {
-        name: adapter.dump_python(
-            getattr(case, name), mode="json", exclude_defaults=not with_defaults, warnings=False
-        )
+        name: adapter.dump_python(getattr(case, name), mode="json", warnings=False)
         for name, adapter in _adapters().items()
     }
-
-
-def _essence(case: Case) -> dict[str, Any]:
-    given = {item.name for item in fields(Case) if getattr(case, item.name) != _default(item)}
-    dump = _dump(case, with_defaults=False)
-    return {name: dump[name] for name in dump.keys() & given} | _digests(case)
-
-
-def _default(item: Field[Any]) -> object:
-    return item.default if item.default_factory is MISSING else item.default_factory()
 
 
 def _series(case: Case) -> dict[str, Series]:

@@ -29,6 +29,7 @@ from mss.store.schema import replay
 _PIECE_BYTES = 2**24
 _SOLVER_PACKAGES = {"highs": "highspy", "gurobi": "gurobipy"}
 _DIFFERENCES_SHOWN = 6
+_REPLACE_OR_RENAME = "Overwrite it with --replace, or keep both with --name."
 
 
 def check_name(name: str) -> None:
@@ -37,7 +38,7 @@ def check_name(name: str) -> None:
 
 
 def claim(
-    connection: Connection, name: str, case: Case, *, replace: bool, source: str | None, rules: int
+    connection: Connection, name: str, case: Case, *, replace: bool, source: str | None
 ) -> int:
     """The id of the replay to work on, new or stored. The caller holds the lock on names."""
     fingerprint = inputs.fingerprint(case)
@@ -51,9 +52,8 @@ def claim(
         if changes and _retries(connection, stored, case, source):
             return stored.id
         if resumable and not changes:
-            if not (current or stored.complete):
-                problem = f"The unfinished replay {name!r} {PREDATES}, so it cannot be resumed"
-                raise InputError([Fault(problem, "Begin it again with --replace.")])
+            if not current:
+                _check_reusable(stored)
             _warn_of_other_versions(stored, case)
             write_warnings(connection, stored.id, case.warnings)
             return stored.id
@@ -62,9 +62,25 @@ def claim(
     if successor:
         remove(connection, successor.id)
     marks = {"hidden": holder is not None, "begun_to_replace": replace, "complete": False}
-    return _create(
-        connection, case, name=name, fingerprint=fingerprint, source=source, rules=rules, **marks
-    )
+    origin = _origin(connection, source)
+    return _create(connection, case, name=name, fingerprint=fingerprint, **origin, **marks)
+
+
+def _check_reusable(stored: Row[Any]) -> None:
+    """A replay under older rules can be shown again, but not resumed or taken as settled today."""
+    if not stored.complete:
+        problem = f"The unfinished replay {stored.name!r} {PREDATES}, so it cannot be resumed"
+        raise InputError([Fault(problem, "Begin it again with --replace.")])
+    if stored.source is not None:
+        problem = f"A replay named {stored.name!r} is already stored, maybe under older rules"
+        raise InputError([Fault(problem, _REPLACE_OR_RENAME)])
+
+
+def _origin(connection: Connection, source: str | None) -> dict[str, Any]:
+    """The rules and retired settings under which a new replay's schedules are made."""
+    columns = select(replay.c.rules, replay.c.retired_settings)
+    kept = connection.execute(columns.filter_by(name=source, hidden=False)).first()
+    return {"source": source, **(kept._asdict() if kept else {"rules": RULES})}
 
 
 def find(connection: Connection, name: str | None, label: str) -> tuple[int, str]:
@@ -111,6 +127,9 @@ def _changes(
     changes = []
     if stored.fingerprint != fingerprint:
         changes = inputs.differences(read_case(connection, stored.id), case)
+    if stored.retired_settings and source is None:
+        retired = json.loads(stored.retired_settings)
+        changes += (f"{key} (was {value}, now removed)" for key, value in retired.items())
     if stored.source != source:
         before, after = (name or "none" for name in (stored.source, source))
         changes.append(f"the replay it is repriced from (was {before}, now {after})")
@@ -137,7 +156,7 @@ def _name_taken(name: str, changes: list[str]) -> InputError:
     if (more := len(changes) - _DIFFERENCES_SHOWN) > 0:
         listed += f"; and {more} more"
     problem = f"A replay named {name!r} is already stored, with different inputs: {listed}"
-    return InputError([Fault(problem, "Overwrite it with --replace, or keep both with --name.")])
+    return InputError([Fault(problem, _REPLACE_OR_RENAME)])
 
 
 def _versions(case: Case) -> str:

@@ -43,6 +43,8 @@ replay = numbered(
     *required(Integer, "days", "created_at"),
     *required(Boolean, "complete", "hidden", "begun_to_replace"),
     Column("rules", Integer, nullable=False, server_default="1"),
+    # As JSON, the settings that it ran under and that a case can no longer hold.
+    *optional(Text, "retired_settings"),
     UniqueConstraint("name", "hidden"),
 )
 # The packed case, in pieces because both databases limit the size of a value.

@@ -22,7 +22,7 @@ def _view(columns: str, key: str, owner: str = "replay") -> View:
 VIEWS = {
     "replays": _view(
         "case_name design pricing solver status notice_rule cost_basis timezone first_day days "
-        "source number created_at fingerprint versions rules uplift_allocation",
+        "source number created_at fingerprint versions rules uplift_allocation retired_settings",
         key="number",
     ),
     "blocks": _view(
@@ -185,7 +185,8 @@ _COLUMNS_BY_TYPE: dict[ColumnType, str] = {
     "fingerprint versions agent kind bus owner technology process settlement commitment "
     "replay_status agent_kind product direction location line from_bus to_bus name system basis "
     "charge_type variant corrected_at study member error parameters corrections cause "
-    "uplift_allocation file column_name problem remedy lever origin contingency interface",
+    "uplift_allocation file column_name problem remedy lever origin contingency interface "
+    "retired_settings",
     "integer": "days number run minutes settlement_number delay_minutes seed rules tier row_number "
     "block warm_up_days settled_days costliest_run",
     "boolean": "committed had_news in_service",

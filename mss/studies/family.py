@@ -5,6 +5,7 @@ every one before it see the same figures in both.
 """
 
 import hashlib
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -17,7 +18,7 @@ import numpy as np
 from mss.forecasting.knowledge import Knowledge
 from mss.market.blocks import Block, blocks_of
 from mss.market.case import Case
-from mss.market.errors import Fault, InputError, StoreError
+from mss.market.errors import Fault, InputError, MssWarning, StoreError
 from mss.market.results import Run, RunResult
 from mss.market.series import Series
 from mss.sequence import replay as sequence
@@ -75,7 +76,7 @@ class Family:
 
     def _jobs(self) -> list[Job]:
         """One for each unfinished block, labelled with its replay's name, in the order added."""
-        self._refuse_mixed_rules()
+        self._check_rules()
         jobs = {
             (handle.number, block): job
             for handles in self._by_system.values()
@@ -83,8 +84,8 @@ class Family:
         }
         return [jobs[key] for key in sorted(jobs)]
 
-    def _refuse_mixed_rules(self) -> None:
-        """A correction would pass for an effect of whatever the study varies."""
+    def _check_rules(self) -> None:
+        """Among mixed rules, a correction would pass for an effect of what the study varies."""
         replays = [each.open(self._db) for handles in self._by_system.values() for each in handles]
         if len({replay.rules for replay in replays}) > 1:
             oldest = min(replays, key=lambda replay: replay.rules)
@@ -92,6 +93,9 @@ class Family:
                 replay.abandon_if_empty()
             problem = f"The replay {oldest.name!r} {PREDATES}, so it cannot be set beside new ones"
             raise InputError([Fault(problem, "Replay it again with --replace.")])
+        if replays and replays[0].outdated:
+            text = f"This study {PREDATES}. Run it with --replace to correct it."
+            warnings.warn(text, MssWarning, stacklevel=2)
 
     def _plan(self, handles: list[Handle]) -> dict[tuple[Handle, int], Job]:
         jobs: dict[tuple[Handle, int], Job] = {}

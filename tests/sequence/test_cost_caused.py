@@ -7,7 +7,6 @@ from pytest import approx
 import mss
 from tests.markets import market
 from tests.random_markets import random_market
-from tests.store.example import direct
 from tests.test_random_markets import SEEDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::mss.MssWarning")
@@ -115,7 +114,7 @@ def test_a_finer_step_alone_is_no_revision(db):
 
 
 @pytest.mark.parametrize("seed", SEEDS[::2])
-def test_it_all_adds_up_and_an_upgrade_finds_the_same(db, seed, run):
+def test_it_all_adds_up(db, seed):
     replay = mss.replay(random_market(seed, conduct=seed % 4 == 0), db=db)
     rows, keys = replay.cost_caused, ["system", "trading_day", "agent"]
     later = replay.charges.query("settlement != 'DA'").groupby(keys).amount.sum()
@@ -132,13 +131,6 @@ def test_it_all_adds_up_and_an_upgrade_finds_the_same(db, seed, run):
     assert not issues.duplicated(
         ["agent", "issued_at", "interval_start", "minutes", "origin"]
     ).any()
-    with direct(str(db)) as connection:
-        for table in ("cause", "day_ahead_total", "issue"):
-            connection.exec_driver_sql(f"DELETE FROM mss_{table}")
-    assert replay.cost_caused.empty
-    assert run("db", "upgrade", "--db", db).status == 0
-    pd.testing.assert_frame_equal(replay.cost_caused, rows)
-    pd.testing.assert_frame_equal(replay.forecasts, issues)
 
 
 def test_derived_issues_are_shown_and_actuals_are_not(any_db):

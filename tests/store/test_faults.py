@@ -1,7 +1,6 @@
 """Killed and rival processes, full disks and lost connections."""
 
 import itertools
-import multiprocessing
 import signal
 
 import pytest
@@ -24,22 +23,7 @@ from tests.store.example import (
     fill,
     settlements,
 )
-
-PROCESSES = multiprocessing.get_context("forkserver")
-PROCESSES.set_forkserver_preload([workers.__name__, "alembic.command", "pandas", "psycopg"])
-
-
-def exit_codes(work, *arguments):
-    """Run a process for each tuple of arguments, all at once."""
-    processes = [PROCESSES.Process(target=work, args=args) for args in arguments]
-    for process in processes:
-        process.start()
-    for process in processes:
-        process.join(60)
-    codes = [process.exitcode for process in processes]
-    for process in processes:
-        process.kill()
-    return codes
+from tests.store.workers import PROCESSES, exit_codes
 
 
 def drop_connections(target):

@@ -4,19 +4,28 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pydantic import TypeAdapter
 
 from mss.market.errors import StoreError
-from mss.market.settings import DerivedForecasts, SolverSettings
+from mss.market.settings import DerivedForecasts, MarketSettings, SolverSettings
 from mss.store import inputs
 from tests.store.example import CASE, assert_same
 
 
-def test_the_fingerprint_is_blind_to_fields_at_their_defaults():
-    essence = inputs._essence(CASE)
-    assert not essence.keys() & {"days", "market", "solver", "derived_forecasts"}
-    assert essence["loads"][1] == {"name": "Town", "bus": "B"}
-    spelt_out = replace(CASE, solver=SolverSettings(gap=0.001))
-    assert inputs.fingerprint(spelt_out) == inputs.fingerprint(CASE)
+def test_the_fingerprint_is_blind_to_how_a_default_was_given():
+    spelt_out = MarketSettings.model_validate(CASE.market.model_dump())
+    assert inputs.fingerprint(replace(CASE, market=spelt_out)) == inputs.fingerprint(CASE)
+
+
+def test_a_new_default_is_another_input(monkeypatch):
+    class NextRelease(SolverSettings):
+        gap: float = 0.01
+
+    before = inputs.fingerprint(CASE)
+    adapters = inputs._adapters() | {"solver": TypeAdapter(NextRelease)}
+    monkeypatch.setattr(inputs, "_adapters", lambda: adapters)
+    assert inputs.fingerprint(replace(CASE, solver=NextRelease())) != before
+    assert inputs.fingerprint(replace(CASE, solver=NextRelease(gap=0.001))) == before
 
 
 def test_the_fingerprint_is_blind_to_how_an_array_is_held():

@@ -133,14 +133,17 @@ def test_a_failed_migration_leaves_nothing(any_db, next_release):
     assert not tables(any_db)
 
 
-def test_a_database_of_the_first_release_opens_whole(tmp_path):
+def test_a_database_of_the_first_release_opens_whole(tmp_path, monkeypatch):
     """The dump is the example as release 1.0 stored it. It must never be made again."""
+    # The example's runs are made up, and no cost caused can be worked out from them.
+    monkeypatch.setattr("mss.store.causes.write_causes", lambda *_: None)
     with closing(sqlite3.connect(tmp_path / "old.db")) as connection:
         connection.executescript(Path(__file__).with_name("release_1_0.sql").read_text("utf-8"))
     with Database(tmp_path / "old.db") as old, Database(tmp_path / "new.db") as new:
         old.upgrade()
         stored, fresh = old.open_replay("example"), fill(new.begin_replay("example", CASE))
         then = {"interpolation": "step", "trajectories": False}
+        then |= {"cost_basis": "delivered", "uplift_allocation": "deviations"}
         then["storage_target_price"] = CASE.value_of_lost_load / 10
         assert_same(stored.case, replace(CASE, market=CASE.market.model_copy(update=then)))
         assert (stored.rules, fresh.rules) == (1, RULES)
@@ -152,6 +155,7 @@ def test_a_database_of_the_first_release_opens_whole(tmp_path):
         assert stored.view("scarcity").empty
         for name in VIEWS.keys() - {"scarcity"}:
             own = ["created_at", "versions", "fingerprint", "rules", *NEWER_COLUMNS]
+            own += ["retired_settings", "cost_basis", "uplift_allocation"]
             frames = (
                 each.view(name).drop(columns=own, errors="ignore") for each in (stored, fresh)
             )

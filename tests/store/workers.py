@@ -1,27 +1,65 @@
 """What the processes in the tests of faults do."""
 
 import itertools
+import multiprocessing
 import os
 import resource
 import signal
+import sys
 import threading
 from dataclasses import replace
 
 from sqlalchemy import Engine, event
 
+from mss.cli import main
 from mss.store import Database
 from tests.store.example import CASE, DAY_AHEAD, OTHER_CASE, TRADING_DAY, fill, settlements
 
 RUN_COUNT = 15
+PROCESSES = multiprocessing.get_context("forkserver")
+PROCESSES.set_forkserver_preload([__name__, "alembic.command", "pandas", "psycopg"])
+
+
+def exit_codes(work, *arguments):
+    """Run a process for each tuple of arguments, all at once."""
+    processes = [PROCESSES.Process(target=work, args=args) for args in arguments]
+    for process in processes:
+        process.start()
+    for process in processes:
+        process.join(60)
+    codes = [process.exitcode for process in processes]
+    for process in processes:
+        process.kill()
+    return codes
+
+
+def die():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def upgrade_until_killed(target, statement):
+    """Die just after the first statement that begins so, or else just before the commit."""
+    changed = []
+
+    def note(_connection, _cursor, sent, *_):
+        if sent.strip().startswith(statement):
+            die()
+        if sent.startswith("UPDATE mss_version"):
+            changed.append(sent)
+
+    event.listen(Engine, "after_cursor_execute", note)
+    event.listen(Engine, "commit", lambda _: changed and die())
+    sys.argv = ["mss", "db", "upgrade", "--db", target]
+    main()
 
 
 def replace_until_killed(target, statements):
-    """Die by SIGKILL just before sending one more statement or commit than this."""
+    """Die just before sending one more statement or commit than this."""
     sent = itertools.count()
 
     def count(*_):
         if next(sent) == statements:
-            os.kill(os.getpid(), signal.SIGKILL)
+            die()
 
     event.listen(Engine, "before_cursor_execute", count)
     event.listen(Engine, "commit", count)

@@ -1,0 +1,156 @@
+"""Stored cases in format 6, the settings that mss no longer has, and the cost caused on old days.
+
+Formats 1 to 5 lack the settings that came after them. Each gets the value that it ran under, so
+that no later default changes what an old case means.
+"""
+
+import io
+import json
+import shutil
+import warnings
+import zipfile
+import zlib
+from collections.abc import Callable
+from datetime import date
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from alembic import op
+from jinja2 import StrictUndefined, Template
+
+from mss.market.errors import MssWarning, StoreError
+
+revision = "0009"
+down_revision = "0008"
+
+_VIEWS = Path(__file__).parents[1] / "views" / "0009.sql"
+_PIECE_BYTES = 2**24
+_PIECES = sa.table(
+    "mss_case_piece",
+    sa.column("replay_id"),
+    sa.column("piece"),
+    sa.column("content", sa.LargeBinary),
+)
+_REPLAYS = sa.table("mss_replay", sa.column("id"), sa.column("retired_settings"))
+
+_MARKET_BEFORE = {
+    "uplift_allocation": "deviations",
+    "day_ahead_at": None,
+    "security": "listed",
+    "losses": False,
+    "interpolation": "step",
+    "trajectories": False,
+    "reserve_ramp": "whole",
+    "synthetic_forecasts": False,
+    "block_days": None,
+    "warm_up_days": 1,
+}
+_PROCESS_BEFORE = dict.fromkeys(
+    ("leads_in", "anticipates", "delays_stops", "secures_load", "postures"), False
+)
+
+
+def upgrade() -> None:
+    connection = op.get_bind()
+    op.add_column("mss_replay", sa.Column("retired_settings", sa.Text))
+    script = Template(_VIEWS.read_text(encoding="utf-8"), undefined=StrictUndefined).render(
+        sqlite=connection.dialect.name == "sqlite"
+    )
+    for statement in script.split(";")[:-1]:
+        connection.exec_driver_sql(statement.strip())
+    for replay_id in connection.scalars(sa.select(_REPLAYS.c.id)).all():
+        _upgrade_case(connection, replay_id)
+
+
+def _upgrade_case(connection: sa.Connection, replay_id: int) -> None:
+    own = _PIECES.c.replay_id == replay_id
+    pieces = connection.scalars(sa.select(_PIECES.c.content).where(own).order_by(_PIECES.c.piece))
+    try:
+        packed, retired = _repacked(b"".join(pieces))
+    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError):
+        return  # A damaged case is refused when it is read, and must not hold up the others.
+    connection.execute(sa.delete(_PIECES).where(own))
+    for piece, first in enumerate(range(0, len(packed), _PIECE_BYTES)):
+        content = packed[first : first + _PIECE_BYTES]
+        connection.execute(
+            sa.insert(_PIECES).values(replay_id=replay_id, piece=piece, content=content)
+        )
+    if retired:
+        replay = sa.update(_REPLAYS).where(_REPLAYS.c.id == replay_id)
+        connection.execute(replay.values(retired_settings=json.dumps(retired)))
+
+
+def _repacked(packed: bytes) -> tuple[bytes, dict[str, Any]]:
+    """The archive in format 6, and the settings that it no longer holds."""
+    buffer = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(packed)) as old,
+        zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new,
+    ):
+        document = json.loads(old.read("case.json"))
+        retired = _complete(document["fields"])
+        new.writestr("case.json", json.dumps(document | {"format": 6}))
+        for name in old.namelist():
+            if name != "case.json":
+                with old.open(name) as source, new.open(name, "w", force_zip64=True) as target:
+                    shutil.copyfileobj(source, target)
+    return buffer.getvalue(), retired
+
+
+def _complete(case: dict[str, Any]) -> dict[str, Any]:
+    """Fill in the settings that a case lacks, and take out those that are retired."""
+    target_price = {"storage_target_price": case["value_of_lost_load"] / 10}
+    case["market"] = _MARKET_BEFORE | target_price | case["market"]
+    case["solver"].setdefault("seed", 0)
+    design = case["design"]
+    design.setdefault("headroom", False)
+    design["processes"] = [_PROCESS_BEFORE | process for process in design["processes"]]
+    # "share" is what every run does now, so only the other choice needs a record.
+    return {"reserve_ramp": "whole"} if case["market"].pop("reserve_ramp") == "whole" else {}
+
+
+def backfill(connection: sa.Connection, progress: Callable[[int, int, str], None] | None) -> None:
+    """Give `cost_caused` and `forecasts` to the days that were settled before there were any."""
+    from mss.store.schema import cause, day, replay
+
+    lacking = (
+        sa.select(replay.c.id, replay.c.name, day.c.trading_day)
+        .join_from(replay, day)
+        .where(~sa.exists().where(cause.c.schedule_id == day.c.schedule_id))
+    )
+    days: dict[tuple[int, str], set[date]] = {}
+    for replay_id, name, trading_day in connection.execute(lacking):
+        days.setdefault((replay_id, name), set()).add(trading_day)
+    for done, ((replay_id, name), wanted) in enumerate(days.items()):
+        if progress:
+            progress(done, len(days), f"replays; the cost caused in {name}")
+        try:
+            with connection.begin_nested():
+                _attribute(connection, replay_id, wanted)
+        except (StoreError, LookupError, ValueError):
+            text = f"The replay {name!r} is damaged, so it has no cost_caused or forecasts."
+            warnings.warn(f"{text} Replay its case with --replace.", MssWarning, stacklevel=2)
+
+
+def _attribute(connection: sa.Connection, replay_id: int, days: set[date]) -> None:
+    from mss.market.blocks import blocks_of
+    from mss.sequence.attribution import Attribution
+    from mss.store import causes, register, runs, schema
+
+    case = register.read_case(connection, replay_id)
+    tables = schema.run, schema.warm_up_run
+    both = sa.union_all(*(sa.select(each).filter_by(replay_id=replay_id) for each in tables))
+    headers = connection.execute(both.order_by("number")).all()
+    for block in (block for block in blocks_of(case) if block.days & days):
+        attribution = Attribution(block.case)
+        own = (header for header in headers if header.number in block.run_numbers)
+        header = next(own, None)
+        for day in takewhile(max(block.days & days).__ge__, block.case.trading_days()):
+            while header and header.decided_at < block.case.day_span(day)[1]:
+                attribution.add(runs.read_run(connection, case, header))
+                header = next(own, None)
+            caused = attribution.close(day)
+            if day in block.days & days:
+                causes.write_causes(connection, replay_id, case, day, caused)
