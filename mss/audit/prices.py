@@ -44,7 +44,9 @@ def check_prices(
     excess = (price[case.rows["load"]] - worth) * (served_mw > TOLERANCE_MW)
     problem = "it is served at a price ${} above its bid"
     notes.at_most("energy_price", problem, parameters.loads, excess, TOLERANCE_PRICE)
-    excess = -case.surplus_price - marginal.energy
+    # Where a surplus arrives, its price is lower still by the losses on the way.
+    at_source = marginal.energy.max(axis=0) if case.market.losses else -np.inf
+    excess = -case.surplus_price - np.maximum(marginal.energy, at_source)
     problem = "its price is ${} below that of spilling"
     notes.at_most("energy_price", problem, buses, excess, TOLERANCE_PRICE)
     if case.reserves:

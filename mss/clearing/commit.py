@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from mss.clearing.dispatch import Dispatch, dispatch
+from mss.clearing.losses import rewards_losses
 from mss.clearing.search.decomposition import Decomposition, is_worthwhile
 from mss.clearing.search.neighbourhoods import Search, avoidable_penalty
 from mss.clearing.search.problem import Problem
@@ -50,6 +51,11 @@ class Cleared:
 
 
 def clear(window: Window) -> Cleared:
+    cleared = _clear(window)
+    return replace(cleared, bound=None) if _gains_by_losses(cleared.dispatch) else cleared
+
+
+def _clear(window: Window) -> Cleared:
     bounds = window.commitment_bounds
     if bounds is None or (bounds.must_be_on == bounds.may_be_on).all():
         best = dispatch(window)
@@ -63,8 +69,13 @@ def clear(window: Window) -> Cleared:
         # The search took the losses' tangent at other flows. Or else a unit that is a millionth on
         # has passed for off, and made the search's schedule cheaper.
         progress.exact = not window.case.market.losses
-        again = _commit(replace(found, commitment_bounds=bounds), progress)
-        again = _with_losses_covered(window, again, progress)
+        # It may also have counted on losses to take a surplus. A search without that has no bound.
+        misled = window.case.market.losses and (
+            best.model.penalty(best.x) or _gains_by_losses(best)
+        )
+        own = replace(progress, relaxes_losses=False) if misled else progress
+        again = _commit(replace(found, commitment_bounds=bounds), own)
+        again = _with_losses_covered(window, again, own)
         if again.objective >= best.objective - _noise(best.objective):
             break
         best = again
@@ -74,6 +85,11 @@ def clear(window: Window) -> Cleared:
         min(progress.bound, best.objective) if np.isfinite(progress.bound) else None,
         progress.timed_out and best.objective > progress.target,
     )
+
+
+def _gains_by_losses(found: Dispatch) -> bool:
+    window = found.model.window
+    return window.case.market.losses and rewards_losses(window, found.solved.prices().energy)
 
 
 def _with_losses_covered(window: Window, best: Dispatch, progress: Progress) -> Dispatch:

@@ -20,6 +20,28 @@ _NEW_SHARE = 0.1
 _LEAST_PRICE = 0.5
 _PATIENT_ROUNDS, _MOST_ROUNDS = 25, 80
 _STIFFENING = 1.3
+_LEAST_DELIVERY = 0.1
+_ZERO_PRICE = 1e-6
+
+
+def surplus_prices(window: Window) -> Floats:
+    """[bus, interval]: the penalty for spilling, which is higher downstream of losses.
+
+    At one penalty for all buses, a surplus would be sent away so that less of it arrives. That
+    saves a share of the penalty equal to the marginal losses, so twice that share is added.
+    """
+    network = window.network
+    if window.loss_flow_mw is None:
+        return np.full(network.island.shape, window.case.surplus_price)
+    delivery, least = network.delivery.clip(_LEAST_DELIVERY), np.full(network.island.shape, np.inf)
+    np.minimum.at(least, (network.island, np.arange(network.steps)), delivery)
+    return window.case.surplus_price * (delivery / network.at_buses(least)) ** 2
+
+
+def rewards_losses(window: Window, price: Floats) -> bool:
+    """Whether a line loses energy at a negative price. Flows far from these may then cost less."""
+    network = window.network
+    return bool((network.branches.midway(price)[network.is_lossy] < -_ZERO_PRICE).any())
 
 
 @dataclass(frozen=True, eq=False)

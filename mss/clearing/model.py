@@ -27,7 +27,7 @@ from mss.clearing.formulation import (
 )
 from mss.clearing.formulation.shape import Declare, Shape, template
 from mss.clearing.given_output import with_meters, with_self_schedules
-from mss.clearing.losses import Curvature
+from mss.clearing.losses import Curvature, surplus_prices
 from mss.clearing.slacks import SlackUse, slack_columns
 from mss.clearing.transmission import LIKELY_LOADING, Transmission, worth_monitoring
 from mss.clearing.window import Window
@@ -138,7 +138,7 @@ class Model:
             np.subtract.at(demand_mw, case.agent_bus[case.rows["unit"]], window.meter.deviation_mw)
         self.buses = self._add(
             len(case.buses),
-            {"hours": hours, "demand_mw": demand_mw, "surplus_price": case.surplus_price},
+            {"hours": hours, "demand_mw": demand_mw, "surplus_price": surplus_prices(window)},
             network.declare_bus,
         )
         supply = self.buses.inlet("supply")

@@ -9,6 +9,7 @@ from mss.clearing.algebra.program import LinearExpressions, Program
 from mss.clearing.duals import PricedProgram, linear_limits
 from mss.clearing.model import Model
 from mss.clearing.solvers import Limits, Solution, load, solve
+from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
 
 _NONZERO = 1e-7
@@ -17,6 +18,8 @@ _RESERVE_MOVED = _LINK_MOVED = 0.01
 _RESERVE_HELD = _STORAGE_CYCLED = 0.02
 _DEFICIT = 1000.0
 """Load is shed before a bus is left short, although the two cost the same."""
+_SPILLED_AFAR = 1.0
+"""Energy is spilled where it is produced, unless that costs more."""
 SWITCH_DOLLARS = 1e-4
 """The least that a change to the standing plan must save."""
 
@@ -44,6 +47,7 @@ def nearest_dispatch(solved: PricedProgram) -> Floats:
     cost[model.units.columns("standby")] = _RESERVE_HELD
     cost[model.storage.columns("charge")] = _STORAGE_CYCLED
     cost[model.deficits.columns("supply")] = _DEFICIT
+    cost[model.buses.columns("surplus")[~_may_produce(model.window)]] = _SPILLED_AFAR
     nearest, weights = replace(face.program, cost=cost[free]), []
     for expressions, planned_mw, weight in _planned(model):
         if not (planned_mw.size and free.size):
@@ -72,6 +76,15 @@ def nearest_dispatch(solved: PricedProgram) -> Floats:
         return solved.x
     decided[free] = found.x[: len(free)]
     return decided
+
+
+def _may_produce(window: Window) -> Bools:
+    """[bus, interval]: a unit is on there, or a renewable must be taken."""
+    case, found = window.case, np.zeros(window.network.island.shape, dtype=bool)
+    np.logical_or.at(found, case.agent_bus[case.rows["unit"]], window.commitment)
+    taken = window.outlook.renewable_min_mw > 0
+    np.logical_or.at(found, case.agent_bus[case.rows["renewable"]], taken)
+    return found
 
 
 def _planned(model: Model) -> list[tuple[LinearExpressions, Floats, float]]:

@@ -78,6 +78,7 @@ class NetworkState:
         self.rating_mw[:, :lines] = np.minimum(self.rating_mw[:, :lines], available_mw)
         self.is_open: Bools = ~in_service.T & ~branches.is_link[:, None]
         """[line, interval]: an AC line that is out."""
+        self.is_lossy: Bools = in_service.T & (branches.loss_per_mw2 > 0)[:, None]
 
     @classmethod
     def of(cls, case: Case, schedule: Schedule) -> "NetworkState":

@@ -63,4 +63,5 @@ def _with_flows_fixed(model: Model, schedule: Schedule) -> Program:
     np.add.at(export_mw, case.agent_bus, schedule.mw)
     program = model.program.fixed(model.buses.columns("export"), export_mw)
     program = program.fixed(model.links.columns("flow"), link_mw[branches.is_link])
+    program = program.bounded(model.buses.columns("surplus"), 0, schedule.spilled_mw)
     return program.without_rows(model.islands.rows())

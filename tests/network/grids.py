@@ -1,10 +1,13 @@
 """Small networks that the tests share."""
 
+from pathlib import Path
+
 import pytest
 
 import mss
 from tests.sequence.cases import case, unit
 
+FAULTS = Path(__file__).parents[1] / "faults"
 ON = {"must_run": True, "initial_status_h": 9}
 
 

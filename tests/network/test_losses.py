@@ -3,15 +3,17 @@
 import pytest
 
 import mss
-from mss.market.errors import InputError
-from tests.network.grids import by, line, mean, replayed, two_units
-from tests.sequence.cases import design, dispatch
+from mss.market.errors import InputError, MssWarning
+from tests.markets import walk
+from tests.network.grids import FAULTS, by, line, mean, replayed, two_units
+from tests.sequence.cases import case, design, dispatch, unit
 
 LINE, LOSSES = line("AC", resistance=0.05), {"losses": True}
 MARKUP = 1.05 / 0.95
 """At 100 MW, one more on the line takes 1.05 MW and delivers 0.95."""
 
 
+@pytest.mark.filterwarnings("ignore:.*could prove")
 @pytest.mark.parametrize("offer", [20, -20])
 def test_a_line_loses_half_at_each_end_whatever_the_price(offer, any_db):
     result = replayed(two_units([97.5], [LINE], far=offer, rules=LOSSES), any_db)
@@ -65,3 +67,55 @@ def test_a_uniform_price_refuses_losses(tmp_path):
     market = two_units([97.5], [LINE], rules=LOSSES | {"pricing": "ontario-12x"})
     with pytest.raises(InputError, match="no loss part"):
         mss.replay(market, db=tmp_path / "test.db")
+
+
+@pytest.mark.filterwarnings("ignore::mss.market.errors.MssWarning")
+@pytest.mark.parametrize(("losses", "spilled_mw", "flow_mw"), [(True, 48, 100), (False, 52, 98)])
+@pytest.mark.parametrize("plant", ["A", "C"])
+def test_a_surplus_is_spilled_at_its_plant(plant, losses, spilled_mw, flow_mw, tmp_path):
+    """A flow of 100 MW loses 4, so it takes 102 of the 150 and delivers 98."""
+    market = case(
+        [98],
+        unit("N", 5, 200, 150, bus=plant, must_run=True),
+        loads=[{"name": "LOAD", "bus": "B"}],
+        lines=[line(plant + "B", resistance=0.04)],
+        rules={"losses": losses},
+    )
+    schedule = walk(market).runs[0].schedule
+    assert schedule.surplus_mw[market.bus_index[plant], 0] == pytest.approx(spilled_mw)
+    assert replayed(market, tmp_path / "a.db").flows.mw.tolist() == pytest.approx([flow_mw])
+
+
+@pytest.mark.filterwarnings("ignore::mss.market.errors.MssWarning")
+def test_a_near_plant_is_not_spilled_so_that_a_far_one_loses_more(tmp_path):
+    """M's 48.5 MW leave 49.5 to come from N, and a flow of 50 delivers that."""
+    market = case(
+        [98],
+        unit("N", 5, 200, 150, bus="A", must_run=True),
+        unit("M", 5, 200, 48.5, bus="B", must_run=True),
+        loads=[{"name": "LOAD", "bus": "B"}],
+        lines=[line("AB", resistance=0.04)],
+        rules=LOSSES,
+    )
+    assert replayed(market, tmp_path / "a.db").flows.mw.tolist() == pytest.approx([50])
+
+
+def test_a_run_that_gains_by_losses_claims_no_bound(tmp_path):
+    """NEAR alone costs 95 x -$30. No small change is cheaper, but FAR alone costs 105 x -$29."""
+    with pytest.warns(MssWarning, match="could prove"):
+        result = replayed(mss.read_case(FAULTS / "negative-loss-bound"), tmp_path / "a.db")
+    assert result.runs.status.tolist() == ["unproven"]
+    assert result.runs.bound.isna().all()
+
+
+def test_a_bound_allows_for_a_unit_whose_minimum_only_the_losses_make_room_for():
+    """BIG cannot go below 100 MW. The load is 97.5, and with the losses it takes 102.5."""
+    market = case(
+        [97.5],
+        unit("BIG", 10, 105, 100, bus="A", no_load_cost=3000),
+        unit("NEAR", 42, 200, bus="C"),
+        loads=[{"name": "LOAD", "bus": "C"}],
+        lines=[LINE],
+        rules=LOSSES,
+    )
+    assert walk(market).runs[0].outcome.bound <= 3000 + 102.5 * 10 + 1e-6

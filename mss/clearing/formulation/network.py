@@ -11,7 +11,7 @@ CURVE_ENDS = 5e-4 * 2.0 ** np.arange(14)
 
 
 def declare_bus(m: Block, shape: Shape) -> None:
-    m.hours, m.demand_mw, m.surplus_price = given(m.T), given(m.T), given()
+    m.hours, m.demand_mw, m.surplus_price = given(m.T), given(m.T), given(m.T)
     m.supply = inlet(m.T)
     m.surplus = pyo.Var(m.T, bounds=(0, None))
     m.export = pyo.Var(m.T)
@@ -20,7 +20,7 @@ def declare_bus(m: Block, shape: Shape) -> None:
     def balance(m: Block, t: int) -> Block:
         return m.supply[t] - m.surplus[t] - m.export[t] == m.demand_mw[t]
 
-    m.costs += [m.surplus_price * m.hours[t] * m.surplus[t] for t in m.T]
+    m.costs += [m.surplus_price[t] * m.hours[t] * m.surplus[t] for t in m.T]
 
 
 def declare_island(m: Block, shape: Shape) -> None:

@@ -18,6 +18,8 @@ class Progress:
     timed_out: bool = False
     exact: bool = False
     """Whether the search needs the solver's strictest test of a whole number."""
+    relaxes_losses: bool = True
+    """Whether lines may lose more than their tangent says, as a true bound must allow."""
     began: float = field(default_factory=perf_counter)
 
     @property

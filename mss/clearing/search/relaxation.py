@@ -51,7 +51,7 @@ class Relaxation:
         self._problem, self._progress = problem, progress
         model, window = problem.model, problem.model.window
         self._working, self._idling = WorkingSet(progress.settings), Idling(model, problem.program)
-        self._loss_cuts = LossCuts(problem)
+        self._loss_cuts = LossCuts(problem, allows_excess=progress.relaxes_losses)
         likely = window.commitment.any(axis=1)
         if window.standing is None or window.standing.grid.end < window.grid.end:
             likely |= _in_merit(model)

@@ -30,7 +30,7 @@ def section(source: Source) -> Section:
     )
     caption = (
         f"The gap asked of {source.about.solver} was {100 * source.case.solver.gap:g}%. A blank "
-        "gap is unknown: the time limit came before any bound."
+        "gap is unknown: the time limit came before any bound, or losses had a negative price."
     )
     found.blocks.append(
         Table("Processes", caption, processes.rename(columns={"process": "Process"}), 3)
@@ -41,9 +41,10 @@ def section(source: Source) -> Section:
         gap = "an unknown gap" if pd.isna(widest) else f"a gap of up to {widest:.2f}%"
         found.cautions.append(f"{counted(late, 'run')} stopped at the time limit, with {gap}.")
     if len(unproven := runs[runs.status == "unproven"]):
+        widest = unproven.gap_pct.max(skipna=False)
         found.cautions.append(
             f"{counted(len(unproven), 'run')} could not be proved within the gap asked for; the "
-            f"widest is {unproven.gap_pct.max():.2f}%."
+            f"widest is {'unknown' if pd.isna(widest) else f'{widest:.2f}%'}."
         )
     if runs.dual_gap.max() > 0:
         found.cautions.append(
