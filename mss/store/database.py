@@ -52,8 +52,13 @@ class Database:
 
     @property
     def url(self) -> str:
-        """What another process opens. It may hold a password, so never print or store it."""
+        """What a local process opens. It may hold a password, so never print, store or send it."""
         return self._backend.url
+
+    @property
+    def public_url(self) -> str:
+        """What another machine opens, with a password of its own."""
+        return self._backend.public_url
 
     def close(self) -> None:
         self._backend.engine.dispose()

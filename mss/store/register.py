@@ -54,6 +54,7 @@ def claim(
         if resumable and not changes:
             if not current:
                 _check_reusable(stored)
+                return stored.id
             _warn_of_other_versions(stored, case)
             write_warnings(connection, stored.id, case.warnings)
             return stored.id

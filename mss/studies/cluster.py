@@ -1,12 +1,18 @@
-"""Workers on a Dask cluster. They need mss and the database, and no files."""
+"""Workers on a Dask cluster. They need mss and the database, and no files.
+
+Dask encrypts nothing by default, and its scheduler keeps what it is sent. So the database's
+password is never sent, and each worker has its own.
+"""
 
 import logging
 from concurrent.futures import Future
 from contextlib import suppress
+from dataclasses import replace
 from importlib.metadata import PackageNotFoundError, version
 from ssl import SSLError
 
 from mss.market.errors import Fault, InputError, MssError
+from mss.store import Database
 from mss.studies.tasks import Report, Task, perform
 
 _PACKAGE = "mss-market"
@@ -15,6 +21,10 @@ _SCHEMES = ("tcp", "tls", "ws", "wss", "ucx", "inproc")
 _CERTIFICATES = (
     "Name its certificates under distributed.comm.tls in Dask's configuration: ca-file, and the "
     "client's cert and key."
+)
+_LOGIN = (
+    "A password is never sent to workers, so give each its own in ~/.pgpass or PGPASSWORD. "
+    "The same command then resumes."
 )
 
 
@@ -44,14 +54,22 @@ def _unreachable(address: str, error: Exception) -> MssError:
     return InputError([Fault(problem, "Write tcp://host:8786.")])
 
 
+def _why_closed(url: str) -> str | None:
+    try:
+        Database(url, create=False).close()
+    except MssError as error:
+        return str(error)
+    return None
+
+
 class Cluster:
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, public_url: str) -> None:
         try:
             from distributed import Client
         except ImportError:
             remedy = "Install it with: pip install 'dask[distributed]'"
             raise InputError([Fault("A cluster needs Dask", remedy)]) from None
-        self._address = address
+        self._address, self._url = address, public_url
         try:
             self._client = Client(address, timeout=_CONNECT_S, set_as_default=False)
         except (ValueError, TypeError, RuntimeError, OSError) as error:
@@ -82,7 +100,7 @@ class Cluster:
             else:
                 report.set_result(done.result())
 
-        self._executor.submit(perform, task).add_done_callback(pass_on)
+        self._executor.submit(perform, replace(task, url=self._url)).add_done_callback(pass_on)
         return report
 
     def close(self) -> None:
@@ -98,7 +116,7 @@ class Cluster:
         return MssError(f"The scheduler at {self._address} was lost. The same command resumes.")
 
     def _check(self, workers: set[str]) -> None:
-        """One study must not mix the figures of two releases."""
+        """Each must reach the database, and one study must not mix the figures of two releases."""
         ours = version(_PACKAGE)
         for worker in workers:
             with suppress(OSError, KeyError):  # It has just gone.
@@ -108,4 +126,6 @@ class Cluster:
                     theirs = "none"
                 if theirs != ours:
                     raise MssError(f"The worker {worker} needs mss {ours}, and has {theirs}.")
+                if why := self._client.run(_why_closed, self._url, workers=[worker])[worker]:
+                    raise MssError(f"The worker {worker} cannot open the database. {why} {_LOGIN}")
                 self._checked.add(worker)

@@ -45,7 +45,7 @@ class Runner:
             problem = f"There cannot be {self.workers} workers"
             raise InputError([Fault(problem, f"Ask for 1 to {_MOST_WORKERS}.")])
         if self.scheduler is not None:
-            check_address(self.scheduler, self.db.url)
+            check_address(self.scheduler, self.db.public_url)
             if self.workers is not None:
                 raise InputError([Fault("A cluster has its own workers", "Leave out --workers.")])
 
@@ -94,7 +94,7 @@ class Runner:
 
     def _pool(self, jobs: int, threads: int) -> Cluster | LocalWorkers | ThisProcess:
         if self.scheduler is not None:
-            return Cluster(self.scheduler)
+            return Cluster(self.scheduler, self.db.public_url)
         if self.works_alone(jobs, threads):
             return ThisProcess()
         return LocalWorkers(self._count(jobs, threads))

@@ -31,7 +31,7 @@ class Handle:
 class Task:
     work: Work
     url: str = field(repr=False)
-    """Dask logs a task's arguments, and this may hold a password."""
+    """It may hold a password, which only a local worker is given."""
 
 
 @dataclass(frozen=True)

@@ -133,6 +133,7 @@ def test_a_job_that_no_worker_can_do_fails_alone(db):
 def test_a_dask_cluster_outlives_a_killed_worker(study, undisturbed, postgres_db, tmp_path):
     pytest.importorskip("distributed", reason="the cluster extra is not installed")
     url = make_url(postgres_db)
+    own_login = os.environ | {"PGPASSWORD": url.password or ""}
     url = url.set(password=url.password or "not-for-logs")
     db, card, log = url.render_as_string(False), tmp_path / "scheduler.json", tmp_path / "dask.log"
     (elsewhere := tmp_path / "elsewhere").mkdir()
@@ -148,7 +149,7 @@ def test_a_dask_cluster_outlives_a_killed_worker(study, undisturbed, postgres_db
                 card,
                 *arguments,
             )
-            options = {"stdout": output, "stderr": output, "cwd": elsewhere}
+            options = {"stdout": output, "stderr": output, "cwd": elsewhere, "env": own_login}
             return stack.enter_context(started("-m", "dask", role, *arguments, **options))
 
         dask("scheduler", "--port", 0, "--dashboard-address", "127.0.0.1:0")
@@ -172,6 +173,57 @@ def test_a_dask_cluster_outlives_a_killed_worker(study, undisturbed, postgres_db
     assert curve.system_cost.unique().tolist() == pytest.approx([20_600, 22_400])
     if url.password == "not-for-logs":
         assert url.password not in log.read_text() + table.to_csv() + "".join(shown)
+
+
+@pytest.fixture
+def cluster_traffic(monkeypatch):
+    """The address of a cluster in this process, and all that it is sent over TCP."""
+    distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
+    from distributed.comm import tcp
+
+    sent, to_frames = bytearray(), tcp.to_frames
+
+    async def recorded(*arguments, **options):
+        frames = await to_frames(*arguments, **options)
+        sent.extend(b"".join(frames))
+        return frames
+
+    monkeypatch.setattr(tcp, "to_frames", recorded)
+    private = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, worker_dashboard_address="127.0.0.1:0", **private
+    ) as cluster:
+        yield cluster.scheduler_address, sent
+
+
+def test_no_secret_is_sent_to_a_cluster(cluster_traffic, postgres_db, monkeypatch):
+    (address, sent), url = cluster_traffic, make_url(postgres_db)
+    monkeypatch.setenv("PGPASSWORD", url.password or "")
+    # A server's own password may be a word that is sent for other reasons, such as its user's name.
+    url = url.set(password=url.password or "not-for-dask", query={"sslpassword": "not-for-dask"})
+    table = mss.incentives(
+        "four-hours", agent="EARLY", at="02:00", db=url.render_as_string(False), scheduler=address
+    )
+    assert len(table) == 4
+    assert url.database.encode() in sent
+    assert b"not-for-dask" not in sent and f":{url.password}@".encode() not in sent
+
+
+def test_a_worker_that_cannot_log_in_stops_the_study(cluster_traffic, postgres_db, monkeypatch):
+    from mss.store.backends import postgres
+
+    (address, _), url = cluster_traffic, make_url(postgres_db)
+    db, connect = url.set(password=url.password or "x").render_as_string(False), postgres._session
+
+    def with_password_only(settings):
+        if "password" not in settings:
+            raise postgres.psycopg.OperationalError("fe_sendauth: no password supplied")
+        return connect(settings)
+
+    monkeypatch.setattr(postgres, "_session", with_password_only)
+    with pytest.raises(mss.MssError, match=r"no password supplied.*PGPASSWORD"):
+        mss.incentives("four-hours", agent="EARLY", at="02:00", db=db, scheduler=address)
+    assert len(mss.incentives("four-hours", agent="EARLY", at="02:00", db=db, workers=1)) == 4
 
 
 def test_a_cluster_needs_postgresql_and_an_address_without_a_password(study, db):

@@ -27,6 +27,8 @@ class Backend(ABC):
     label: str
     """Names the database in messages, and holds no password."""
     url: str
+    public_url: str
+    """The same without any password or key."""
     driver_error: type[Exception]
 
     def reading(self) -> AbstractContextManager[Connection]:

@@ -12,7 +12,13 @@ from sqlalchemy.exc import DBAPIError
 
 from mss.market.errors import InputError, StoreError
 from mss.store.backends.base import CAN_RESUME, VERSION_TABLE, Backend, QueryRefused, Rows
-from mss.store.backends.postgres_address import Settings, label_of, settings_of, url_of
+from mss.store.backends.postgres_address import (
+    Settings,
+    label_of,
+    settings_of,
+    url_of,
+    without_secrets,
+)
 from mss.store.backends.statements import with_psycopg_parameters
 
 _NAMES_LOCK = int.from_bytes(b"mss")
@@ -54,6 +60,7 @@ class Postgres(Backend):
     def __init__(self, address: str) -> None:
         settings = settings_of(address)
         self.url, self.label = url_of(settings), label_of(settings)
+        self.public_url = url_of(without_secrets(settings))
         self.engine = create_engine(
             "postgresql+psycopg://",
             creator=lambda: _session(_DEFAULTS | settings),

@@ -16,15 +16,14 @@ from mss.store.backends.address import FORMS, KEYWORDS, parse_url, refusal
 Settings = dict[str, str]
 
 _URL = re.compile(r"(?P<login>[^/]*//(?:[^:/]*(?::[^@]*)?@)?)(?P<hosts>[^/?]*)(?P<rest>.*)", re.S)
-_SECRET = re.compile(r"pass|pwd|secret", re.I)
+_SECRET = re.compile(r"password|pwd|secret|scram_", re.I)
 _STRAY_SECRET = re.compile(r"(password|pwd)\s*=|://", re.I)
 
 
 def settings_of(address: str) -> Settings:
     """Of a URL in libpq's or SQLAlchemy's form, or of libpq's keywords."""
     settings = _by_libpq(address) if KEYWORDS.match(address) else _of_url(address)
-    shown = (value for key, value in settings.items() if not _SECRET.search(key))
-    if any(map(_STRAY_SECRET.search, shown)):
+    if any(map(_STRAY_SECRET.search, without_secrets(settings).values())):
         raise refusal(
             "The database address runs two settings together",
             "Separate keywords with spaces, and a URL's options with &.",
@@ -46,6 +45,10 @@ def url_of(settings: Settings) -> str:
         query["dbname"], database = database, None
     url = URL.create("postgresql", user, password, host, port, database, query)
     return url.render_as_string(hide_password=False)
+
+
+def without_secrets(settings: Settings) -> Settings:
+    return {key: value for key, value in settings.items() if not _SECRET.search(key)}
 
 
 def label_of(settings: Settings) -> str:

@@ -50,7 +50,7 @@ class Sqlite(Backend):
         check_path(path, create=create)
         self._path, self._read_only = path, is_read_only(path)
         self.label = str(path)
-        self.url = URL.create("sqlite", database=str(path)).render_as_string()
+        self.url = self.public_url = URL.create("sqlite", database=str(path)).render_as_string()
         # A connection without locks would keep pages that the file's owner has since changed.
         pool = {"poolclass": NullPool} if self._read_only else _KEPT_OPEN
         mode = "rwc" if create else "rw"
