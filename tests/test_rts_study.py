@@ -1,4 +1,4 @@
-"""The study's measures are right, and its page shows what its table of days holds."""
+"""The study's measures are right."""
 
 from pathlib import Path
 
@@ -6,10 +6,9 @@ import pandas as pd
 import pytest
 
 from benchmarks.rts_study.exhibits import tables
-from benchmarks.rts_study.measures import levers, passed_on
+from benchmarks.rts_study.measures import levers
 from benchmarks.rts_study.replays import MAIN
 
-DOCS = Path(__file__).parents[1] / "docs"
 COLUMNS = ["lever", "trading_day", "cost_caused", "later_trades", "uplift", "system_cost"]
 DAYS = pd.DataFrame(
     [
@@ -24,13 +23,6 @@ DAYS = pd.DataFrame(
 ).assign(assumption=MAIN, agent="W", system="two", day_ahead=500, energy_mwh=10)
 
 
-def test_the_slopes_by_hand():
-    row = passed_on(DAYS).iloc[0]
-    # (100 x 150 + 200 x 100) / 50,000, and 100 x 50 / 50,000
-    assert (row.by_prices, row.by_uplift, row.slope) == pytest.approx((0.7, 0.1, 0.8))
-    assert (row.caused, row.charged, row.mean_miss) == (-50, 50, 100)
-
-
 def test_a_lever_by_hand():
     row = levers(DAYS).loc[MAIN, "W", "delay", "two"]
     assert (row.gain_per_day, row.gain_by_uplift, row.saving_per_day) == (-41, -11, -20)
@@ -38,6 +30,8 @@ def test_a_lever_by_hand():
     assert row.gain_shown and not row.saving_shown
 
 
-def test_the_page_has_the_tables_of_its_days():
-    page = (DOCS / "rts-study.md").read_text(encoding="utf-8")
-    assert all(table in page for table in tables(pd.read_csv(DOCS / "rts-study.csv")))
+def test_its_days_show_no_gain_from_an_earlier_or_better_forecast():
+    days = pd.read_csv(Path(__file__).parents[1] / "docs" / "rts-study.csv")
+    effects = levers(days).query("lever != 'bias'")
+    assert len(effects) and not effects.gain_shown.any()
+    assert "2 h later" in tables(days)[0]

@@ -16,11 +16,7 @@ def main() -> None:
     if days_file is None:
         days_file = replays.HOME / "rts-study.csv"
         replays.days().round(2).to_csv(days_file, index=False)
-    days, page = pd.read_csv(days_file), replays.HOME / "rts-study.html"
-    exhibits.picture(days).write_html(page, config={"staticPlot": True})
-    print(
-        *exhibits.tables(days), f"The days are in {days_file}, and {page} draws them.", sep="\n\n"
-    )
+    print(*exhibits.tables(pd.read_csv(days_file)), f"The days are in {days_file}.", sep="\n\n")
 
 
 if __name__ == "__main__":

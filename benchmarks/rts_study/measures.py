@@ -3,7 +3,7 @@
 import pandas as pd
 
 from benchmarks.rts_study.replays import MAIN
-from mss.store.effects import effects, margin
+from mss.store.effects import effects
 
 _DAY = ["trading_day", "agent", "system"]
 
@@ -12,29 +12,6 @@ def with_load_paying(days: pd.DataFrame) -> pd.DataFrame:
     """One more assumption, which needs no settling: the plants pay no uplift."""
     main = days[(days.assumption == MAIN) & (days.lever != "skill")]
     return pd.concat([days, main.assign(assumption="load", uplift=0.0)])
-
-
-def passed_on(days: pd.DataFrame) -> pd.DataFrame:
-    """By assumption, plant and system: dollars charged for each dollar caused, over the days."""
-
-    def measures(own: pd.DataFrame) -> pd.Series:
-        caused, charged = own.cost_caused, -own.later_trades - own.uplift
-        square = (caused**2).mean()
-        slope = (caused * charged).mean() / square
-        return pd.Series(
-            {
-                "caused": caused.mean(),
-                "charged": charged.mean(),
-                "mean_miss": (charged - caused).abs().mean(),
-                "slope": slope,
-                "margin": margin(caused * (charged - slope * caused)) / square,
-                "by_prices": -(caused * own.later_trades).mean() / square,
-                "by_uplift": -(caused * own.uplift).mean() / square,
-            }
-        )
-
-    base = days[days.lever == "base"].sort_values("trading_day")
-    return base.groupby(["assumption", "agent", "system"]).apply(measures, include_groups=False)
 
 
 def levers(days: pd.DataFrame) -> pd.DataFrame:
