@@ -1,5 +1,6 @@
 """Gather everything that is wrong with an input, so that users can mend it in one go."""
 
+import json
 import re
 import warnings
 from collections import Counter
@@ -7,6 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 
 from mss.market.errors import Fault, InputError, MssWarning, nearest
 
@@ -42,6 +44,17 @@ class Place:
             gathered.add(self, column, problem, remedy)
 
 
+@dataclass(frozen=True)
+class Doubt:
+    """What is almost surely a slip in the data of `name`. It is refused, unless that is trusted."""
+
+    name: str
+    place: Place
+    column: str | None
+    problem: str
+    remedy: str
+
+
 class BadValueError(ValueError):
     """A cell that cannot be read. Whoever catches this knows where the cell is."""
 
@@ -75,6 +88,12 @@ class Faults:
         problem = f"There is no {what} {quoted(name)}"
         shown = self._kinds[self._kind(place, problem)] < _SHOWN_OF_A_KIND
         self.add(place, column, problem, nearest(name[:200], known) if shown else "")
+
+    def doubt(self, doubts: Iterable[Doubt], trusted: Collection[str]) -> None:
+        for each in (doubt for doubt in doubts if not matches(doubt.name, trusted)):
+            name = json.dumps(each.name, ensure_ascii=False)
+            remedy = f"{each.remedy} If it is real, set trusted = [{name}] under [files]."
+            self.add(each.place, each.column, each.problem, remedy)
 
     @contextmanager
     def gathering(self, file: str | None = None) -> Iterator[None]:
@@ -128,6 +147,12 @@ def show_warning(warning: Fault) -> None:
 def refusal(file: object, problem: str, remedy: str = "", row: int | None = None) -> InputError:
     """The error for a file that cannot be read any further."""
     return InputError([Place(str(file), row).fault(None, problem, remedy)])
+
+
+def matches(name: str, patterns: Iterable[str]) -> bool:
+    """In any letter case. `*` stands for any text."""
+    key = name.strip().casefold()
+    return any(key == (own := each.casefold()) or fnmatchcase(key, own) for each in patterns)
 
 
 def quoted(value: object) -> str:

@@ -1,7 +1,6 @@
 """The settings of `case.toml` that concern the case as a whole and the way its files are read."""
 
 from datetime import date
-from fnmatch import fnmatchcase
 from importlib.resources import files
 from typing import Literal
 
@@ -9,7 +8,7 @@ from pydantic import ConfigDict, Field, field_validator
 
 from mss.formats import limits
 from mss.formats.cells.measures import is_power_or_energy
-from mss.formats.faults import BadValueError, quoted
+from mss.formats.faults import BadValueError, matches, quoted
 from mss.market.errors import nearest
 from mss.market.resources import Record
 
@@ -56,13 +55,15 @@ class FileSettings(Record):
         None, description="How hours are numbered on the days that clocks change"
     )
     missing: tuple[float, ...] = Field((), description="Figures that mark a gap in a series")
+    trusted: tuple[str, ...] = Field(
+        (), description="Names whose figures are real, although they look like slips"
+    )
     ignore: tuple[str, ...] = Field(
         (), description="Files, sheets, headings and names to leave out without a warning"
     )
 
     def ignores(self, name: str) -> bool:
-        key = name.strip().casefold()
-        return any(key == (own := each.casefold()) or fnmatchcase(key, own) for each in self.ignore)
+        return matches(name, self.ignore)
 
     @field_validator("encoding")
     @classmethod

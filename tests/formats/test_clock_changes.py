@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from tests.formats.helpers import faults_of, make
+from tests.formats.helpers import faults_of, make, only_fault
 from tests.formats.town import csv, read
 
 SPRING, AUTUMN, PLAIN = "2026-03-08", "2026-11-01", "2026-06-15"
@@ -45,10 +45,9 @@ def test_hours_ending(tmp_path, day, hours, order):
     assert check(folder(tmp_path, day, "Date,HE", labels, order=order), len(labels)) == []
 
 
-def test_25_hours_in_a_row_are_counted_with_a_warning(tmp_path):
+def test_25_hours_in_a_row_need_a_setting(tmp_path):
     labels = [(AUTUMN, hour) for hour in range(1, 26)]
-    (warning,) = check(folder(tmp_path, AUTUMN, "Date,HE", labels), 25)
-    assert 'hours = "elapsed"' in warning
+    assert 'hours = "elapsed"' in only_fault(folder(tmp_path, AUTUMN, "Date,HE", labels)).remedy
     assert not check(folder(tmp_path, AUTUMN, "Date,HE", labels, '[files]\nhours = "elapsed"'), 25)
     case, _ = read(folder(tmp_path, AUTUMN, "Date,HE", labels, '[files]\nhours = "clock"'))
     assert case.forecasts.mw[:4, 0].tolist() == [1, 2, 25, 3]

@@ -135,12 +135,10 @@ def test_a_modelled_ramp_requirement_needs_no_column(tmp_path):
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
-        ({"units": "name,pmax_mw,initial_mw\nG,50,20\n"}, "no initial_status_h"),
-        ({"units": "name,pmax_mw\nG,50\nTotal,50\n"}, "adds up"),
         ({"offers": "agent,up_to_mw,price\nG,1500,9\n"}, "variable_cost: It is ignored"),
-        ({"units": "A,50\nname,pmax_mw\nZ,50\n"}, "row 1: It is above the header"),
+        ({"units": "Version,5\nname,pmin_mw,pmax_mw\nZ,0,50\n"}, "row 1: It is above the header"),
         ({"units": "name,pmax_mw,pmin_mw\nG,50\n"}, "row 2: It has 2 of 3 cells"),
-        ({"renewable": "name\nW\n"}, "call it renewables.csv"),
+        ({"load": "name\nW\n"}, "call it loads.csv"),
         ({"actuals": "interval_start,L\n2026-06-15 00:00,5\n"}, "no rows from 2026-06-15 01:00"),
     ],
 )

@@ -8,7 +8,7 @@ import mss
 from mss.api.replaying import case_with
 from mss.formats import bundled_cases
 from tests.formats.helpers import faults_of, make, only_fault
-from tests.formats.test_operator_data import SHAPES, as_workbook
+from tests.formats.test_operator_data import as_workbook
 from tests.formats.town import (
     FORECASTS,
     UNITS,
@@ -26,31 +26,19 @@ pytestmark = pytest.mark.filterwarnings("ignore::mss.MssWarning")
 WIND = 80, 70, 70, 70, 30, 30
 SLIPS = {
     "a unit with no cost": ({"units": UNITS.replace("120", "")}, "'DIESEL' has no cost"),
-    "a misnamed table": ({"units": None, "generators": UNITS}, "call it units.csv"),
-    "and what it leaves out": ({"units": None, "generators": UNITS}, "has no units"),
+    "no units": ({"units": None}, "has no units"),
     "one known by its headings": ({"sheet1": UNITS}, "call it units.csv"),
-    "a dated file": ({"actuals_2026": actuals(*WIND)}, "call it actuals.csv"),
     "any other": ({"stuff": "a,b\n1,2\n"}, "stuff.csv: It is no part of the case"),
-    "kW over capacity": (
-        {"actuals": actuals(*[8e4] * 6), "renewables": "name,capacity_mw\nWIND,100"},
-        "80000 MW is far above its capacity_mw, 100",
+    "over capacity": (
+        {"actuals": actuals(*[800] * 6), "renewables": "name,capacity_mw\nWIND,100"},
+        "800 MW is far above its capacity_mw, 100",
     ),
-    "kW against the forecast": ({"actuals": actuals(*[8e4] * 6)}, "averages 80,000 MW"),
+    "a file that is only about lines": ({"line_flows": "line,mw,hour\nA,1,1"}, "was not read"),
     "GW": ({"actuals": actuals(*[0.08] * 6)}, "averages 0.08 MW"),
     "kW in a forecast": ({"forecasts": FORECASTS.replace(",80", ",80000")}, "the whole load"),
     "kW of load": ({"forecasts": FORECASTS.replace(",220", ",220000")}, "all that can supply"),
     "kW of units": ({"units": "name,pmax_mw,variable_cost\nG,400000,20"}, "the whole load"),
     "an empty column": ({"actuals": actuals(*[None] * 6)}, "column WIND: It is empty"),
-    "a marker": ({"actuals": actuals(80, 9999, *WIND[2:])}, "9999 is likely a marker"),
-    "the wrong year": (
-        {"actuals": actuals(*WIND).replace("2026", "2025")},
-        "its rows run from 2025-01-15 00:00",
-    ),
-    "issue times in either zone": (
-        {"forecasts": SHAPES["a column of zones"].replace(" (local)", "")},
-        "although the intervals are in UTC",
-    ),
-    "a total": ({"units": UNITS + "Total,70,360,,,,\n"}, "'Total' was read as one of the units"),
     "an offer above lost load": ({"units": UNITS.replace("120", "120000")}, "load is shed first"),
     "a derate in kW": (
         {"outages": f"agent,start,available_mw\nGAS,{at(1)},30000"},
@@ -75,9 +63,9 @@ def test_a_stated_cost_of_zero_is_none(tmp_path):
 
 def test_an_unread_sheet_is_named_and_its_lines_bring_it_in(tmp_path):
     folder = town(tmp_path / "in", **{"meter data": actuals(*WIND)})
-    case, (warning,) = read(as_workbook(folder))
-    assert case.actuals is None and "sheet meter data" in warning and "call it actuals," in warning
-    rows = [line.split(maxsplit=1) for line in lines_of(warning).splitlines()]
+    fault = only_fault(as_workbook(folder))
+    assert "sheet meter data" in fault.file and "call it actuals," in fault.remedy
+    rows = [line.split(maxsplit=1) for line in lines_of(fault).splitlines()]
     case, warnings = read(as_workbook(folder, *rows))
     assert (tuple(case.actuals.mw[:, 1]), warnings) == (WIND, [])
 
@@ -94,17 +82,6 @@ def test_in_a_gap_the_forecast_comes_true_with_one_warning(tmp_path, gaps, toml)
     case, (warning,) = read(town(tmp_path, toml, actuals=actuals(80, *gaps, 70, 30, 30)))
     assert "row 3, column WIND: There are gaps in 'WIND', of 2 h" in warning
     assert wind_mwh(case, tmp_path) == pytest.approx(80 + 80 + 80 + 70 + 30 + 30)
-
-
-def test_both_markers_are_named(tmp_path):
-    with pytest.warns(mss.MssWarning, match="row 3, column WIND: 9999 is likely a marker"):
-        fault = only_fault(town(tmp_path, actuals=actuals(80, 9999, -9999, 70, 30, 30)))
-    assert fault.row == 4 and "missing = [-9999, 9999]" in fault.remedy
-
-
-def test_9999_among_figures_of_its_size_is_a_figure(tmp_path):
-    forecasts = csv("interval_start,L", ("2026-06-15 00:00", 9999), ("2026-06-15 01:00", 9000))
-    assert read(make(tmp_path, forecasts=forecasts))[1] == []
 
 
 def test_small_negative_readings_keep_their_energy(tmp_path):
@@ -154,13 +131,13 @@ def test_the_look_ahead_ends_with_the_shortest_column_but_no_day_does(tmp_path):
 
 
 def test_warnings_reach_check_the_database_and_the_report(run, tmp_path):
-    folder = town(tmp_path / "town", units=UNITS + "Total,70,360,0,,,\n")
+    folder = town(tmp_path / "town", units=UNITS.replace("120", ""))
     checked = run("check", folder, "--set", "elmp_units=fast")
-    assert "'Total'" in checked.err and "elmp_units has no effect" in checked.err
+    assert "'DIESEL'" in checked.err and "elmp_units has no effect" in checked.err
     result = mss.replay(folder, elmp_units="fast")
     assert result.input_warnings.file.tolist() == ["units.csv", "The chosen rules"]
     result.report(tmp_path / "report.html")
-    assert "was read as one of the units" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "so it runs for nothing" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert mss.reprice(result, pricing="elmp").input_warnings.file.tolist() == ["units.csv"]
 
 

@@ -29,24 +29,17 @@ ISSUES = "issued_at," + BASE["forecasts.csv"].replace("\n2026", "\n,2026")
         ({"outages": "agent,start,end\nG,2025-06-15 01:00,2025-06-15 02:00\n"}, "outside the time"),
         ({"offers": "agent,price,start\nG,5,2027-06-15 01:00\n"}, "offers.csv, row 2.*outside"),
         ({"offers": "agent,price,start\nG,5,2026-06-15 00:30\n"}, "inside a 60-minute interval"),
-        ({"actuals": "interval_start,G\n2026-06-15 00:00,90000\n"}, "far above the unit's pmax"),
+        ({"actuals": "interval_start,G\n2026-06-15 00:00,9000\n"}, "far above the unit's pmax"),
         ({"actuals": "interval_start,G\n2026-06-15 00:00,90\n"}, "Every unit is metered"),
         (GAS | {"units": "name,pmax_mw,fuel\nG,1500,gas\n"}, "with no heat rate"),
         (
-            GAS | {"fuel_prices": "fuel,start,price\ngas,,3\ngsa,2026-06-15,4\n"},
-            "fuel_prices.csv, row 3, column fuel: No unit burns 'gsa'",
+            GAS | {"fuel_prices": "fuel,start,price\ngas,,3\noil,2026-06-15,4\n"},
+            "fuel_prices.csv, row 3, column fuel: No unit burns 'oil'",
         ),
         (GAS | {"units": GAS["units"].replace(",7", ",7000")}, r"row 2.*\$28,000/MWh.*Btu/kWh"),
         (
             GAS | {"offers": "agent,price,start\nG,5,2026-06-15 00:00\n"},
             "offers.csv, row 2, column heat_rate_mmbtu_per_mwh: It is blank",
-        ),
-        (
-            {
-                "actuals": "interval_start,G\n2026-06-15 00:00,90\n",
-                "outages": "agent,start\nG,2026-06-15 00:00\n",
-            },
-            "90 MW during a full outage",
         ),
         (GAS, "The last price of 'gas', of 2026-05-02"),
     ],

@@ -62,8 +62,7 @@ def test_a_fault_names_its_sheet(tmp_path):
 
 
 def test_a_misspelt_sheet_is_pointed_out(tmp_path):
-    with pytest.warns(MssWarning, match="call it outages"):
-        read_case(workbook(tmp_path, outage=[["agent"]]))
+    assert "call it outages" in only_fault(workbook(tmp_path, outage=[["agent"]])).remedy
 
 
 def test_cells_mean_what_they_show(tmp_path):

@@ -14,7 +14,7 @@ from mss.formats.faults import Faults, Place
 from mss.formats.layout import OfferRow
 from mss.formats.series import SeriesFile
 from mss.market.case import Case
-from mss.market.clock import ALWAYS, NEVER, local_minute, local_text
+from mss.market.clock import ALWAYS, local_minute, local_text
 from mss.market.ledger import SYSTEMS
 from mss.market.resources import FuelPrice, Unit
 
@@ -102,18 +102,13 @@ def check_self_schedules(case: Case, read: SeriesFile, faults: Faults) -> None:
 
 
 def warn_of_odd_meters(case: Case, read: SeriesFile) -> None:
-    series, ends = read.series, read.series.start + read.series.minutes
+    series = read.series
     metered = [unit for unit in case.units if unit.name in series.position]
     for unit in metered:
         mw = series.mw[:, series.position[unit.name]]
         for row in np.flatnonzero(mw > _METER_TOLERANCE * unit.pmax_mw)[:1]:
             problem = f"{mw[row]:g} MW is far above the unit's pmax_mw, {unit.pmax_mw:g}"
             read.place(row, unit.name).warn(unit.name, problem, "Check its unit.")
-        for outage in (o for o in case.outages if o.agent == unit.name and not o.available_mw):
-            during = (series.start >= outage.start) & (ends <= (outage.end or NEVER))
-            for row in np.flatnonzero(during & (mw > 0))[:1]:
-                problem = f"It is metered at {mw[row]:g} MW during a full outage, and paid for that"
-                read.place(row, unit.name).warn(unit.name, problem, "Check the times of both.")
     free = [unit for unit in case.units if unit.self_schedule_mw is None]
     if free and all(unit.name in series.position for unit in free):
         mw = series.mw[:, [series.position[unit.name] for unit in free]]

@@ -83,6 +83,16 @@ def _cut(case: Case, horizon: Minute, place: Place, name: str) -> Case:
     return replace(case, forecasts=cut)
 
 
+def check_dates_of_actuals(case: Case, read: SeriesFile, faults: Faults) -> None:
+    """Actuals that share no time with the forecasts could be of no use on any day."""
+    series, forecasts, zone = read.series, case.forecasts, case.timezone
+    if len(forecasts.start) and not len(series.rows_in(forecasts.start[0], case.data_end)):
+        own = _span(series.start[0], (series.start + series.minutes).max(), zone)
+        problem = f"Its rows run from {own}, but the forecasts from "
+        problem += _span(forecasts.start[0], case.data_end, zone)
+        faults.add(read.place(0), "interval_start", problem, "Check its dates, or remove it.")
+
+
 def warn_of_missing_actuals(case: Case, read: SeriesFile) -> None:
     """The forecast stands in for a gap, which users may not have meant."""
     series, zone, end = read.series, case.timezone, min(_days_end(case), case.data_end)

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from fractions import Fraction
 
+from mss.formats.cases.extra_columns import account_for_extras
 from mss.formats.cells.files import fold, squash
 from mss.formats.cells.measures import factor, measure, split_heading
 from mss.formats.cells.table import Expected, Table
 from mss.formats.cells.zones import zone_in_heading
-from mss.formats.faults import Faults, Place, not_read, quoted
+from mss.formats.faults import Faults, quoted
 from mss.formats.layout import REMARKS, TIME_COLUMNS, unit_of
 
 _OWNERS = ("name", "agent", "unit", "unit_name", "generator", "plant", "resource", "load", "id")
@@ -26,6 +27,10 @@ _OTHER_WORDS = {
     "notice_h": ("start_notice", "notice_time", "notification_time"),
     "ramp_up_mw_per_h": ("ramp", "ramp_rate", "ramp_up_rate"),
     "ramp_down_mw_per_h": ("ramp", "ramp_rate", "ramp_down_rate"),
+    "start": ("start_time", "start_datetime", "begin", "from", "valid_from", "outage_start"),
+    "end": ("end_time", "end_datetime", "until", "to", "valid_to", "outage_end"),
+    "known_at": ("publish_time", "published_at", "issued_at", "announced_at"),
+    "available_mw": ("available_capacity", "remaining", "remaining_capacity"),
 }
 _MOST_COMPARED = 100
 
@@ -79,7 +84,11 @@ def match_headings(
                 else:
                     refused.add(name)
     wanted = [name for name in columns if name not in {*found, *refused, *idle}]
-    refused |= _account_for_the_rest(table, list(spare.values()), kind, wanted, faults)
+    refused |= _near_misses(table, spare, kind, wanted, faults)
+    # A field that is of no use here can change nothing, whatever its unit.
+    stems = {squash(unit_of(kind, name)[0]) for name in idle}
+    unused = [i for i, heading in spare.items() if squash(heading) in stems]
+    account_for_extras(table, spare, unused, kind, [n for n in wanted if n not in refused], faults)
     return found, refused
 
 
@@ -117,19 +126,17 @@ def _column(
     return None
 
 
-def _account_for_the_rest(
-    table: Table, headings: list[str], kind: str, absent: Collection[str], faults: Faults
+def _near_misses(
+    table: Table, spare: dict[int, str], kind: str, absent: Collection[str], faults: Faults
 ) -> set[str]:
-    """Gives the fields that a heading nearly names."""
+    """Gives the fields that a heading nearly names. Those headings leave `spare`."""
     known = {squash(word): name for name in absent for word in (name, unit_of(kind, name)[0])}
     meant = set()
-    for heading in headings[:_MOST_COMPARED]:
+    for index, heading in list(spare.items())[:_MOST_COMPARED]:
         wordings = squash(heading[:200]), squash(split_heading(heading)[0])
         if close := [each for word in wordings for each in get_close_matches(word, known, 1, 0.75)]:
             remedy = f"Did you mean {known[close[0]]!r}? If not, list it in ignore under [files]."
             faults.add(table.header_place, None, f"There is no column {quoted(heading)}", remedy)
             meant.add(known[close[0]])
-            headings.remove(heading)
-    if headings:
-        Place(table.file).warn(None, *not_read("column", headings))
+            del spare[index]
     return meant

@@ -1,6 +1,7 @@
 """Check offer curves, bids and fuel prices, and tell the standing offers from the timed ones."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -8,6 +9,7 @@ from typing import Any
 
 from mss.formats.cases.convexity import convex
 from mss.formats.cases.records import Row
+from mss.formats.cells.files import squash
 from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import Faults
 from mss.formats.layout import OfferRow
@@ -161,14 +163,27 @@ class OfferBook:
         return steps
 
 
-def warn_of_unburnt_fuels(rows: Iterable[Row[FuelPrice]], units: Iterable[Unit]) -> None:
+def check_unburnt_fuels(
+    rows: Sequence[Row[FuelPrice]], units: Iterable[Unit], faults: Faults
+) -> None:
     """With its fuel misspelt, a row would leave the price before it in force."""
     met = {unit.fuel for unit in units}
+    # A fuel with no price at all has its own fault.
+    burnt = {_letters(row.record.fuel): row.record.fuel for row in rows if row.record.fuel in met}
     for row in rows:
         if (fuel := row.record.fuel) not in met:
             met.add(fuel)
-            problem = f"No unit burns {fuel!r}, so its prices are ignored"
-            row.place.warn("fuel", problem, "Spell it as the units do, or remove it.")
+            if meant := burnt.get(_letters(fuel)):
+                remedy = f"Did you mean {meant!r}? If not, remove its rows."
+                faults.add(row.place, "fuel", f"No unit burns {fuel!r}", remedy)
+            else:
+                problem = f"No unit burns {fuel!r}, so its prices are ignored"
+                row.place.warn("fuel", problem, "Spell it as the units do, or remove it.")
+
+
+def _letters(name: str) -> tuple[str, ...]:
+    """Alike for `gas`, `Gas` and `gsa`, but not for `hub_12` and `hub_21`."""
+    return tuple(sorted(re.findall(r"\d+|.", squash(name))))
 
 
 def checked_fuel_prices(rows: Iterable[Row[FuelPrice]], faults: Faults) -> tuple[FuelPrice, ...]:

@@ -1,6 +1,6 @@
 """Figures that could be right, but more likely are in the wrong unit, sign or hour."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -14,11 +14,9 @@ from mss.market.clock import NEVER, Grid
 from mss.market.resources import Outage, Unit
 from mss.market.series import Series
 
-_CHECK_UNIT = (
-    "Check its unit. One such as kW or MWh can be named in the heading, as in 'NAME (kW)'."
-)
+CHECK_UNIT = "Check its unit. One such as kW or MWh can be named in the heading, as in 'NAME (kW)'."
 _OVER_CAPACITY = 1.2
-_FAR = 50
+FAR = 50
 """Beyond any forecast error, and well short of the 1,000 between kW and MW."""
 _LOAD_ERROR = 1.8
 """Short of the 2 between a half hour's MWh and its MW."""
@@ -39,46 +37,58 @@ def warn_of_odd_forecasts(case: Case, read: SeriesFile, units: Sequence[Row[Unit
     bounds = [(load.name, supply_mw, "all that can supply it") for load in case.loads]
     bounds += [(plant.name, load_mw, "the whole load") for plant in case.renewables]
     for name, other_mw, other in bounds:
-        if peak_mw[name] > _FAR * other_mw > 0:
+        if peak_mw[name] > FAR * other_mw > 0:
             problem = f"{peak_mw[name]:,.0f} MW is far above {other}, {other_mw:,.0f} MW"
             row = int(np.nanargmax(series.mw[:, series.position[name]]))
-            read.place(row, name).warn(name, problem, _CHECK_UNIT)
+            read.place(row, name).warn(name, problem, CHECK_UNIT)
     for column, are_odd in ("pmin_mw", any), ("pmax_mw", all):
-        is_far = [getattr(row.record, column) > 4 * _FAR * load_mw > 0 for row in units]
+        is_far = [getattr(row.record, column) > 4 * FAR * load_mw > 0 for row in units]
         if any(is_far) and are_odd(is_far):
             problem = f"It is far above the whole load, {load_mw:,.0f} MW"
-            units[is_far.index(True)].place.warn(column, problem, _CHECK_UNIT)
+            units[is_far.index(True)].place.warn(column, problem, CHECK_UNIT)
             return
 
 
 def warn_of_odd_actuals(case: Case, read: SeriesFile) -> None:
     too_high = _warn_of_odd_figures(case, read)
-    first = max(case.first_minute, int(read.series.start[0]))
-    first += -(first - case.first_minute) % 60
-    hours = min((case.data_end - first) // 60, 24 * _COMPARED_DAYS)
-    if hours < 1:
-        return
-    forecast, actual = (_hourly_mw(s, first, hours) for s in (case.forecasts, read.series))
-    for agent, kind in zip(case.agents, case.agent_kinds, strict=True):
-        name = agent.name
-        if kind not in _HOURS_TO_SHOW_A_SHIFT or name not in actual or name in too_high:
+    for name, kind, forecast_mw, actual_mw in compared(case, read.series):
+        if name in too_high:
             continue
-        both = ~np.isnan(actual[name] + forecast[name])
-        came_mw, expected_mw = (np.abs(mw[name][both]).sum() for mw in (actual, forecast))
-        most = _LOAD_ERROR if kind == "load" and both.sum() >= 12 else _FAR
-        if came_mw and expected_mw and not 1 / most < came_mw / expected_mw < most:
-            problem = (
-                f"It averages {came_mw / both.sum():,.6g} MW, and its forecast "
-                f"{expected_mw / both.sum():,.6g} MW"
-            )
-            read.place_of(name).warn(name, problem, _CHECK_UNIT)
-        elif shift := _shift_h(forecast[name], actual[name], _HOURS_TO_SHOW_A_SHIFT[kind]):
+        ratio, problem = off_forecast(forecast_mw, actual_mw)
+        hours = np.isfinite(forecast_mw + actual_mw).sum()
+        most = _LOAD_ERROR if kind == "load" and hours >= 12 else FAR
+        if not 1 / most < ratio < most:
+            read.place_of(name).warn(name, problem, CHECK_UNIT)
+        elif shift := _shift_h(forecast_mw, actual_mw, _HOURS_TO_SHOW_A_SHIFT[kind]):
             when = f"{abs(shift)} h {'earlier' if shift > 0 else 'later'}"
             problem = f"It would fit its forecast far better if its times were {when}"
             remedy = (
                 "Check both tables' dates and time zones, and whether they give starts or ends."
             )
             read.place_of(name).warn(name, problem, remedy)
+
+
+def compared(case: Case, actuals: Series) -> Iterator[tuple[str, str, Floats, Floats]]:
+    """Each load and renewable with actuals: its name, kind, and hourly forecast and actual MW."""
+    first = max(case.first_minute, int(actuals.start[0]))
+    first += -(first - case.first_minute) % 60
+    hours = min((case.data_end - first) // 60, 24 * _COMPARED_DAYS)
+    if hours < 1:
+        return
+    forecast, actual = (_hourly_mw(s, first, hours) for s in (case.forecasts, actuals))
+    for agent, kind in zip(case.agents, case.agent_kinds, strict=True):
+        if kind in _HOURS_TO_SHOW_A_SHIFT and agent.name in actual:
+            yield agent.name, kind, forecast[agent.name], actual[agent.name]
+
+
+def off_forecast(forecast_mw: Floats, actual_mw: Floats) -> tuple[float, str]:
+    """The ratio of the actuals' size to the forecast's, and that in words. 1 if either is nil."""
+    both = ~np.isnan(actual_mw + forecast_mw)
+    if not (actual_mw[both].any() and forecast_mw[both].any()):
+        return 1.0, ""
+    came_mw, expected_mw = (float(np.abs(mw[both]).mean()) for mw in (actual_mw, forecast_mw))
+    problem = f"It averages {came_mw:,.6g} MW, and its forecast {expected_mw:,.6g} MW"
+    return came_mw / expected_mw, problem
 
 
 def warn_of_odd_records(
@@ -130,7 +140,7 @@ def _warn_of_odd_figures(case: Case, read: SeriesFile) -> list[str]:
             mw = series.mw[:, series.position[plant.name]]
             for row in np.flatnonzero(mw > _OVER_CAPACITY * plant.capacity_mw)[:1]:
                 problem = f"{mw[row]:g} MW is far above its capacity_mw, {plant.capacity_mw:g}"
-                read.place(int(row), plant.name).warn(plant.name, problem, _CHECK_UNIT)
+                read.place(int(row), plant.name).warn(plant.name, problem, CHECK_UNIT)
                 too_high.append(plant.name)
     return too_high
 

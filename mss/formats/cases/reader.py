@@ -8,12 +8,13 @@ from typing import Any
 
 from mss.formats.cases import consistency, coverage, plausibility
 from mss.formats.cases.document import Document
+from mss.formats.cases.doubts import doubts
 from mss.formats.cases.headings import expected
 from mss.formats.cases.islanding import warn_of_odd_network
 from mss.formats.cases.options import changed
 from mss.formats.cases.records import read_records
 from mss.formats.cases.system import System
-from mss.formats.cases.unread import warn_of_unread
+from mss.formats.cases.unread import account_for_unread
 from mss.formats.cells.source import Folder, Source, locate
 from mss.formats.faults import Faults, Place, gathering_warnings
 from mss.formats.layout import FUEL_COLUMNS, RECORD_TABLES, TABLES, TIME_HEADINGS, columns_of
@@ -21,7 +22,10 @@ from mss.formats.series import SeriesFile, SeriesReader
 from mss.formats.settings import SeriesMapping
 from mss.market import timing
 from mss.market.case import Case
+from mss.market.resources import Record
 from mss.market.settings import DerivedForecasts
+
+_Mappings = list[tuple[Place, SeriesMapping]]
 
 _WITH_SERIES = ("loads", "renewables", "reserves", "units")
 
@@ -67,14 +71,15 @@ class _Reader:
         faults, document, system = self._faults, self._document, self._system
         settings = document.run_settings()
         mappings = {name: self._mappings(name) for name in TIME_HEADINGS}
-        self._warn_of_unread([each for found in mappings.values() for _, each in found or ()])
         self._read_records()
+        self._account_for_unread(mappings)
         resources = system.resources()
-        forecasts, actuals = (self._series(name, mappings[name]) for name in TIME_HEADINGS)
+        forecasts = self._series("forecasts", mappings["forecasts"])
+        actuals = self._series("actuals", mappings["actuals"], forecasts)
         self._check_presence(settings, forecasts, actuals)
         if forecasts is None or document.days is None:
             raise faults.error()
-        actuals = actuals if actuals and len(actuals.series.start) else None
+        actuals = actuals if actuals and actuals.series.mw.size else None
         # Only a run that has seen the error can know to start offline reserve.
         if actuals and any(p.offline and not p.headroom for p in resources["reserves"]):
             settings.setdefault("derived_forecasts", DerivedForecasts())
@@ -99,12 +104,24 @@ class _Reader:
         case = coverage.covered(case, forecasts, faults, elsewhere)
         places = {row.record.name: row.place for row in self._system.rows("systems")}
         consistency.check_systems(case, places, faults)
+        if actuals and not faults:
+            coverage.check_dates_of_actuals(case, actuals, faults)
         if not faults:
             consistency.check_self_schedules(case, forecasts, faults)
             prices = self._system.rows("fuel_prices")
             consistency.check_fuel_prices(case, source.label("fuel_prices"), faults, prices)
+        if not faults:
+            found = doubts(case, forecasts, actuals, self._place_of)
+            faults.doubt(found, self._document.files.trusted)
         faults.raise_if_any()
         return case
+
+    def _place_of(self, table: str, record: Record) -> Place:
+        """The case's records have been completed, so only what names one is compared."""
+        keys = {"name", "agent", "price", "end"} | ({"fuel"} if table == "fuel_prices" else set())
+        own = record.model_dump(include=keys)
+        rows = self._system.rows(table)
+        return next(row.place for row in rows if row.record.model_dump(include=keys) == own)
 
     def _warn(self, case: Case, forecasts: SeriesFile, actuals: SeriesFile | None) -> None:
         rows = self._system.rows
@@ -124,19 +141,22 @@ class _Reader:
             case, {row.record.name: row.place for row in rows("contingencies")[::-1]}
         )
 
-    def _mappings(self, name: str) -> list[tuple[Place, SeriesMapping]] | None:
+    def _mappings(self, name: str) -> _Mappings | None:
         """None if any has a fault."""
         before, rows = len(self._faults), self._document.array(name, SeriesMapping, "file")
         if rows is None or len(self._faults) > before:
             return None
         return [(row.place, row.record) for row in rows]
 
-    def _warn_of_unread(self, mappings: list[SeriesMapping]) -> None:
-        source = self._source
+    def _account_for_unread(self, mappings: Mapping[str, _Mappings | None]) -> None:
+        source, system = self._source, self._system
         with self._faults.gathering():
             read = {entry for name in TABLES for entry in source.find(name)}
-            read.update(e for each in mappings if each.file for e in source.matching(each.file))
-            warn_of_unread(source, read, self._document.files)
+            files = [each.file for found in mappings.values() for _, each in found or ()]
+            read.update(entry for file in files if file for entry in source.matching(file))
+            present = {name for name in TABLES if source.find(name) or system.tables[name]}
+            present.update(name for name, found in mappings.items() if found != [])
+            account_for_unread(source, read, present, self._document.files, self._faults)
 
     def _read_records(self) -> None:
         system, source, document = self._system, self._source, self._document
@@ -157,7 +177,7 @@ class _Reader:
             system.tables[f"{key}s"] += rows or []
 
     def _series(
-        self, name: str, mappings: list[tuple[Place, SeriesMapping]] | None
+        self, name: str, mappings: _Mappings | None, forecasts: SeriesFile | None = None
     ) -> SeriesFile | None:
         system, document = self._system, self._document
         names = {agent: table for table in _WITH_SERIES for agent in system.names(table)}
@@ -171,6 +191,8 @@ class _Reader:
             zone=document.zone,
             near=document.days,
             faults=self._faults,
+            storage=system.names("storage"),
+            forecasts=forecasts.series if forecasts else None,
         )
         system.unread.add(name)
         with self._faults.gathering():
@@ -190,7 +212,7 @@ class _Reader:
         if forecasts is None and "forecasts" not in unread:
             remedy = "Add it, with interval_start and a column of MW for each load."
             add(Place(label("forecasts")), None, "It is missing", remedy)
-        has_actuals = len(actuals.series.start) > 0 if actuals else "actuals" in unread
+        has_actuals = actuals.series.mw.size > 0 if actuals else "actuals" in unread
         if "derived_forecasts" in settings and not has_actuals:
             remedy = f"Add {label('actuals')}, or remove this table."
             place = self._document.place("[derived_forecasts]")

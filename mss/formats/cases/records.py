@@ -165,7 +165,9 @@ def _from_text(text: str, kind: Any) -> Any:
         except ValueError:
             raise BadValueError(f"{quoted(text)} cannot be read", _WANTED[kind]) from None
         return _tidied(value, kind)
-    if not text or len(text) > limits.NAME_CHARACTERS or _has_controls(text):
+    if not text:
+        raise BadValueError("It is blank", "Fill it in, or remove it.")
+    if len(text) > limits.NAME_CHARACTERS or _has_controls(text):
         raise BadValueError(
             f"{quoted(text)} is not usable text",
             f"Use 1 to {limits.NAME_CHARACTERS} characters on one line, and close any quote.",

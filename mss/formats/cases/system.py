@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from mss.formats import limits
-from mss.formats.cases.offers import OfferBook, checked_fuel_prices, warn_of_unburnt_fuels
+from mss.formats.cases.offers import OfferBook, check_unburnt_fuels, checked_fuel_prices
 from mss.formats.cases.records import LIST_SEPARATOR, Row, build
 from mss.formats.cases.transmission import check_lines, check_outages, checked_interfaces
 from mss.formats.cases.units import burning, complete_units
@@ -59,7 +59,7 @@ class System:
             _check_storage(row, faults)
         branches = self.rows("lines", "links")
         check_lines(branches, faults)
-        check_outages(tables["outages"], self.rows(*_AGENT_TABLES[:3]), branches, faults)
+        check_outages(tables["outages"], self.rows(*_AGENT_TABLES[:3]), faults)
         # Where two agents share a name, nobody can tell whose offer it is.
         named = Counter(row.record.name for row in self.rows(*_AGENT_TABLES))
         offers = [row for row in tables["offers"] if named[row.record.agent] < 2]
@@ -69,7 +69,7 @@ class System:
             "renewables": tuple(map(book.with_standing_price, tables["renewables"])),
             "loads": tuple(map(book.with_standing_price, tables["loads"])),
         }
-        warn_of_unburnt_fuels(tables["fuel_prices"], agents["units"])
+        check_unburnt_fuels(tables["fuel_prices"], agents["units"], faults)
         plain = ("storage", "reserves", "reserve_offers", "outages", "systems", "contingencies")
         return {
             **{table: tuple(row.record for row in tables[table]) for table in plain},
@@ -99,9 +99,6 @@ class System:
                 if _is_reserved(name := row.record.name, table):
                     problem = f"The name {name!r} has a meaning of its own in mss"
                     faults.add(row.place, "name", problem, "Choose another.")
-                elif fold(name) in ("total", "totals", "sum", "grand_total"):
-                    problem = f"{name!r} was read as one of the {table}"
-                    row.place.warn("name", problem, "If the row only adds up the rest, remove it.")
 
     def _check_unique(self, rows: Iterable[Row[Any]], *columns: str) -> None:
         seen: dict[tuple[str, ...], Place] = {}

@@ -49,12 +49,10 @@ def checked_interfaces(rows: Sequence[Row[InterfaceLine]], faults: Faults) -> li
 def check_outages(
     rows: Iterable[Row[Outage]],
     agents: Sequence[Row[Any]],
-    lines: Sequence[Row[Line]],
     faults: Faults,
 ) -> None:
     """`agents` are those that can have an outage."""
     records = {row.record.name: row.record for row in agents}
-    shared = {row.record.name for row in lines} & records.keys()
     for row in rows:
         outage = row.record
         if outage.known_at > outage.start:
@@ -63,9 +61,6 @@ def check_outages(
         if outage.end is not None and outage.end <= outage.start:
             remedy = "Give a later time, or a blank if it never ends."
             faults.add(row.place, "end", "It is not after the outage's start", remedy)
-        if outage.agent in shared:
-            problem = f"An agent and a line are both called {outage.agent!r}, and the agent is out"
-            row.place.warn("agent", problem, "If you meant the line, rename it.")
         if getattr(records.get(outage.agent), "discharge_mw", None) == 0:
             problem = f"{outage.agent!r} has no discharge_mw, of which an outage leaves a share"
             faults.add(row.place, "agent", problem, "Give it one, or make it a load with a bid.")

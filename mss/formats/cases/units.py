@@ -108,8 +108,8 @@ def _initial_output(row: Row[Unit], faults: Faults) -> dict[str, Any]:
     if mw is None:
         return {}
     if status is None:
-        problem = f"It is ignored, because {unit.name!r} has no initial_status_h"
-        row.place.warn("initial_mw", problem, "Give both or neither.")
+        problem = f"{unit.name!r} has no initial_status_h, so no run could start from it"
+        faults.add(row.place, "initial_mw", problem, "Give its hours on or off too, or neither.")
         return {"initial_mw": None}
     if status < 0 and exceeds(mw, 0):
         problem = f"{unit.name!r} is off at first, yet produces {mw:g} MW"

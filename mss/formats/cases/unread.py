@@ -4,9 +4,10 @@ import re
 from collections.abc import Collection
 from difflib import get_close_matches
 
+from mss.formats.cases.headings import expected
 from mss.formats.cells.files import fold, squash
 from mss.formats.cells.source import Source
-from mss.formats.faults import Place
+from mss.formats.faults import Faults, Place
 from mss.formats.layout import RECORD_TABLES, REMARKS, TABLES, TIME_HEADINGS, columns_of
 from mss.formats.settings import FileSettings
 
@@ -21,7 +22,14 @@ _OTHER_WORDS = {
 _FOR_PEOPLE = (*REMARKS, "readme", "read_me", "about", "license", "licence", "requirements")
 
 
-def warn_of_unread(source: Source, read: Collection[str], settings: FileSettings) -> None:
+def account_for_unread(
+    source: Source,
+    read: Collection[str],
+    present: Collection[str],
+    settings: FileSettings,
+    faults: Faults,
+) -> None:
+    """What seems to be a table that is not `present` is refused, and the rest gets a warning."""
     for entry in source.entries():
         stem = fold(re.sub(r"(\.[A-Za-z]{3,4})+$", "", entry))
         if entry in read or settings.ignores(entry) or stem in _FOR_PEOPLE:
@@ -37,8 +45,24 @@ def warn_of_unread(source: Source, read: Collection[str], settings: FileSettings
             remedy = source.advice(f"If it holds {table},{rename}", table, {"file": entry}, {})
         elif table:
             remedy = [f"If it holds the {table}, call it {source.name_for(table)}."]
-        problem = "It is no part of the case, and was not read"
-        Place(source.label_of(entry)).warn(None, problem, remedy)
+        place = Place(source.label_of(entry))
+        # A case with no forecasts has a fault anyway.
+        if table and table not in (*present, "forecasts") and _is_surely(table, stem, headings):
+            problem = (
+                f"It is not read under this name, and the case has no other {table}. If that is "
+                "meant, list it in ignore under [files]"
+            )
+            faults.add(place, None, problem, remedy)
+        else:
+            place.warn(None, "It is no part of the case, and was not read", remedy)
+
+
+def _is_surely(table: str, stem: str, headings: Collection[str]) -> bool:
+    """`line_flows.csv` is only about lines."""
+    is_named = get_close_matches(stem, [table, *_OTHER_WORDS.get(table, ())], n=1, cutoff=0.75)
+    own = set(map(squash, expected(columns_of(table)).others))
+    known = [squash(heading) in own for heading in headings if heading.strip()]
+    return bool(is_named) or table in TIME_HEADINGS or 2 * sum(known) > len(known)
 
 
 def _by_name(stem: str) -> str | None:

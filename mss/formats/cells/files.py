@@ -52,6 +52,12 @@ def squash(name: str) -> str:
     return re.sub(r"[\s_()\[\]-]+", "", tidy_text(name).casefold())
 
 
+def words_of(name: str) -> list[str]:
+    """In lower case. `windFarm_2` has three."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", tidy_text(name[:300]))
+    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
+
+
 def find(folder: Path, name: str) -> Path | None:
     """The entry of `folder` with this name, in any letter case and with stray spaces."""
 

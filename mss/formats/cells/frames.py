@@ -83,10 +83,13 @@ class Frames:
     ) -> list[str]:
         if (entry := given["file"]) not in self._frames:
             return [f"{lead} give {table} as a list of DataFrames."]
-        columns = {heading: role for role, heading in new.items() if role != "names"}
+        if "unit" in new:
+            return ["Rename the column with its unit in brackets, as in 'NAME (kW)'."]
+        columns = {h or f"<its {role}>": role for role, h in new.items() if role != "names"}
         cells: dict[str, str] = {}
         for name, word in new.get("names", {}).items():
-            (columns if word in self._frames[entry].columns else cells)[word] = name
+            is_heading = not word or word in self._frames[entry].columns
+            (columns if is_heading else cells)[word or f"<its {name}>"] = name
         call = ".reset_index()" if entry in self._indexed else ""
         call += f".rename(columns={columns!r})" if columns else ""
         call += f".replace({cells!r})" if cells else ""

@@ -10,7 +10,13 @@ _MONEY = ("$", "usd", "us$", "cad", "€", "eur", "£", "gbp", "chf", "aud")
 _PER_BTU_MMBTU = Fraction(1, 10**6)
 _SIZES: dict[str, dict[str, Fraction | int]] = {
     "power": {"mw": 1, "kw": Fraction(1, 1000), "gw": 1000, "w": Fraction(1, 10**6)},
-    "energy": {"mwh": 1, "kwh": Fraction(1, 1000), "gwh": 1000, "wh": Fraction(1, 10**6)},
+    "energy": {
+        "mwh": 1,
+        "kwh": Fraction(1, 1000),
+        "gwh": 1000,
+        "twh": 10**6,
+        "wh": Fraction(1, 10**6),
+    },
     "time": {
         **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1),
         **dict.fromkeys(("min", "mins", "minute", "minutes"), Fraction(1, 60)),
@@ -31,8 +37,21 @@ _SIZES: dict[str, dict[str, Fraction | int]] = {
     "share": {"%": Fraction(1, 100), "pct": Fraction(1, 100), "fraction": 1, "pu": 1},
 }
 _KNOWN = {name: (kind, size) for kind, sizes in _SIZES.items() for name, size in sizes.items()}
-_BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]+)[)\]]")
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
 _PER = re.compile(r"/|[ _]per[ _]")
+_LEADING = ("kW", "MW", "kWh", "MWh", "GWh")
+_WORD_BREAK = re.compile(r"_|(?<=[a-z])(?=[MG]W|Kwh?$|Mwh?$|kW)")
+_UNIT = r"(?:[kmg]w|[kmgt]?wh)"
+_UNIT_WORD = re.compile(rf"(?<![^\W\d]){_UNIT}(?:(?<=h)/hr?)?\b", re.I)
+_UNCLEAR = re.compile(
+    rf"""(?ix)
+    (/|\bper\s)\s*{_UNIT}\b | \b{_UNIT}\s*(/(?!hr?\b)|per\b)  # A price, or a rate
+    | %|\bp\.?u\b                                             # A share of something
+    | (\b1?0{{2,}}|thousand)s?\s*{_UNIT}\s*[)\]] | \b{_UNIT}\s*[x*]\s*\d  # A multiple
+    | \d\s?[kg]w\b                                            # Perhaps the plant's size
+    | \sw$ | ^(?-i:[KG]W)\s                                    # Perhaps west, or initials
+    """
+)
 
 
 @dataclass(frozen=True)
@@ -51,7 +70,8 @@ def measure(text: str) -> Measure | None:
     size = Fraction(_KNOWN[parts[0]][1])
     for part in parts[1:]:
         size /= _KNOWN[part][1]
-    return Measure(tuple(_KNOWN[part][0] for part in parts), size)
+    kinds = tuple(_KNOWN[part][0] for part in parts)
+    return Measure(("power",) if kinds == ("energy", "time") else kinds, size)
 
 
 def is_power_or_energy(text: str) -> bool:
@@ -67,11 +87,34 @@ def factor(given: str, wanted: str) -> Fraction | None:
 
 
 def split_heading(heading: str) -> tuple[str, str]:
-    """What a column holds, and its unit: any text in brackets, or a known unit at the end."""
+    """What a column holds, and its unit. Brackets at the end may hold one that is unknown."""
     text = tidy_text(heading[:300])
-    if match := _BRACKETED.fullmatch(text):
-        return match[1].strip(" _"), match[2].strip()
+    for match in reversed(list(_BRACKETED.finditer(text))):
+        if measure(match[1]) or (match.end() == len(text) and not _has_bracketed_unit(text)):
+            label = f"{text[: match.start()].strip(' _')} {text[match.end() :].strip(' _')}"
+            return label.strip(), match[1].strip()
     for gap in re.finditer(r"[\s_,]+", text):
         if measure(text[gap.end() :]):
             return text[: gap.start()], text[gap.end() :]
-    return text, ""
+    first, *rest = re.split(r"[\s_,]+", text, maxsplit=1)
+    return (rest[0], first) if rest and first in _LEADING else (text, "")
+
+
+def _has_bracketed_unit(text: str) -> bool:
+    return any(map(measure, _BRACKETED.findall(text)))
+
+
+def unit_in(heading: str) -> str | None:
+    """The unit of power or energy anywhere in a heading: empty if none, and None if unclear."""
+    text = tidy_text(heading[:300])
+    if is_power_or_energy(text):
+        return text
+    bracketed = [part.strip() for part in _BRACKETED.findall(text)]
+    # In "Solar 5 MW (kWh)", only the brackets hold the unit.
+    units = list(filter(is_power_or_energy, bracketed))
+    if not units:
+        text = _WORD_BREAK.sub(" ", text)
+        if _UNCLEAR.search(text):
+            return None
+        units = _UNIT_WORD.findall(text)
+    return next(iter(units), "") if len(set(map(measure, units))) < 2 else None

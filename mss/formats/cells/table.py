@@ -67,15 +67,25 @@ class Table:
             raise refusal(file, "It is empty", remedy)
         if len(self.header) > limits.COLUMNS:
             raise refusal(file, f"It has more than {limits.COLUMNS:,} columns, which is the limit")
-        self._warn_of_data_among_titles(number)
+        self._check_titles(number)
 
-    def _warn_of_data_among_titles(self, header_row: int) -> None:
+    def _check_titles(self, header_row: int) -> None:
         """Sorting a whole sheet moves its header down among the rows."""
-        for number, cells in islice(self._lines(), max(header_row - 1, 0)):
-            if len(_trimmed(cells)) > 1 and any(map(_FIGURE.fullmatch, cells)):
-                problem = "It is above the header, so it was taken for a title and not read"
-                Place(self.file, number).warn(None, problem, "If it is data, move it below.")
-                return
+        titles = [
+            (number, cells)
+            for number, cells in islice(self._lines(), max(header_row - 1, 0))
+            if len(_trimmed(cells)) > 1 and any(map(_FIGURE.fullmatch, cells))
+        ]
+        if not titles:
+            return
+        shapes = {_shape(cells) for _, cells in islice(self._body(), _TITLE_ROWS)}
+        for number, cells in titles:
+            if _shape(cells) in shapes or len(_trimmed(cells)) == len(self.header) > 2:
+                problem = "It is above the header, but looks like a row of the table"
+                remedy = "Move it below the header, or remove it if it is a title."
+                raise refusal(self.file, problem, remedy, number)
+        problem = "It is above the header, so it was taken for a title and not read"
+        Place(self.file, titles[0][0]).warn(None, problem, "If it is data, move it below.")
 
     def text(self, cell: str) -> str:
         """A cell as typed, less the apostrophe that stops a spreadsheet from running it."""
@@ -217,6 +227,12 @@ def _best_header(lines: Iterator[Line], expected: Expected) -> tuple[_Score, int
         if score > best[0]:
             best = score, number, cells
     return best
+
+
+def _shape(cells: list[str]) -> tuple[bool | None, ...]:
+    """For each cell, whether it begins with a digit; None if it is blank."""
+    texts = (cell.strip().removeprefix("-") for cell in _trimmed(cells))
+    return tuple(text[0].isdigit() if text else None for text in texts)
 
 
 def _trimmed(cells: list[str]) -> list[str]:

@@ -8,12 +8,15 @@ from zoneinfo import ZoneInfo
 
 from mss.formats import limits
 from mss.formats.cells.table import Table
-from mss.formats.cells.zones import ABBREVIATION, named_zone
+from mss.formats.cells.zones import ABBREVIATION, named_zone, zone_in_cell
 from mss.formats.faults import BadValueError, Place, quoted
 from mss.market.clock import Minute, to_minute
 
 Days = tuple[date, date]
 """A first and a last day."""
+
+DRIFT_S = 5
+"""A time this near a whole minute is meant to be on it."""
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
@@ -109,16 +112,18 @@ class Times:
         return min(found), max(found)
 
     def moment(self, cell: str, zone: str = "", *, is_news: bool = False) -> datetime:
-        """The date and time as written, with a zone only if the text or `zone` names one.
+        """On a whole minute. News that comes within a minute is known from the next."""
+        return _to_the_minute(self.exact(cell, zone), cell, is_news)
 
-        News that comes within a minute is known from the next.
-        """
+    def exact(self, cell: str, zone: str = "") -> datetime:
+        """The date and time to the second, with a zone only if the text or `zone` names one."""
         try:
             if _ISO.fullmatch(cell):
                 moment = datetime.fromisoformat(cell)
             else:
                 moment, own_zone = self._spelt_out(cell)
-                moment, zone = _to_the_minute(moment, cell, is_news), own_zone or zone
+                moment = (moment + timedelta(seconds=0.5)).replace(microsecond=0)
+                zone = own_zone or zone
             if moment.year not in limits.YEARS:
                 problem = f"{quoted(cell)} is outside the years {_YEARS}"
                 raise BadValueError(problem, "Check the year.")
@@ -146,19 +151,19 @@ class Times:
         return moment
 
     def _spelt_out(self, cell: str) -> tuple[datetime, str]:
-        text = _tidy(cell)
+        text, zone = zone_in_cell(_tidy(cell))
         if _SERIAL.fullmatch(text):
             # Five decimals of a day, as spreadsheets show them, are good to half a second.
-            return self._table.epoch + timedelta(float(text.replace(",", "."))), ""
+            return self._table.epoch + timedelta(float(text.replace(",", "."))), zone
         if match := _UNIX.fullmatch(text):
             return datetime(1970, 1, 1) + timedelta(seconds=int(match[1])), "utc"
         if match := _COMPACT.fullmatch(text):
             text = f"{match[1]} {match[2]}:{match[3]}:{match[4] or '00'}{match[5]}"
         clock = _CLOCK.search(text)
         if clock is None:
-            return self._day(text, cell), ""
+            return self._day(text, cell), zone
         moment = self._day(text[: clock.start()], cell) + _time_of_day(clock)
-        return moment, (clock["zone"] or "").replace(" ", "")
+        return moment, (clock["zone"] or zone).replace(" ", "")
 
     def _day(self, text: str, cell: str) -> datetime:
         if match := _YEAR_FIRST.fullmatch(text):
@@ -213,9 +218,11 @@ def _time_of_day(clock: re.Match[str]) -> timedelta:
 
 def _to_the_minute(moment: datetime, cell: str, is_news: bool) -> datetime:
     """Forgive the drift of a spreadsheet's times, which come out as 02:59:59.997."""
-    rounded = (moment + timedelta(seconds=30)).replace(second=0, microsecond=0)
-    if abs(moment - rounded) <= timedelta(seconds=5):
+    if not moment.second:
+        return moment
+    rounded = (moment + timedelta(seconds=30)).replace(second=0)
+    if abs(moment - rounded) <= timedelta(seconds=DRIFT_S):
         return rounded
     if not is_news:
         raise BadValueError(f"{quoted(cell)} is not on a whole minute", "Drop the seconds.")
-    return moment.replace(second=0, microsecond=0) + timedelta(minutes=1)
+    return moment.replace(second=0) + timedelta(minutes=1)

@@ -11,11 +11,16 @@ ABBREVIATION = (
     r"utc|gmt|local|(?:[ecmpah]|ak)[sdp]?t|[cew]es?t|[bijk]st|a[ecw][sd]t|nz[sd]t|n[sd]t|sast|brt"
 )
 _OFFSET = re.compile(r"(?:utc|gmt|z)?(?:([-+])(\d\d?)(?::?(\d\d))?)?")
+_ZONE = rf"(?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?|(?:{ABBREVIATION})(?:/(?:{ABBREVIATION}))?"
 # "at" is the English word far more often than it is Atlantic Time.
-_IN_HEADING = re.compile(
-    rf"(?<![a-z])(?!at\b)(?:(?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?|(?:{ABBREVIATION})"
-    rf"(?:/(?:{ABBREVIATION}))?)(?![a-z])"
-)
+_IN_HEADING = re.compile(rf"(?<![a-z])(?!at\b)(?:{_ZONE})(?![a-z])")
+_IN_CELL = re.compile(rf" ?[(\[]({_ZONE}|[a-z]+/[a-z_/]+)[)\]]$| ({_ZONE})$", re.I)
+
+
+def zone_in_cell(cell: str) -> tuple[str, str]:
+    """A time less the zone that it ends in, as ENTSO-E's `01:00 (CET/CEST)` does, and the zone."""
+    match = _IN_CELL.search(cell[:200].rstrip())
+    return (cell[: match.start()], match[1] or match[2]) if match else (cell, "")
 
 
 def zone_in_heading(heading: str) -> tuple[str, str]:

@@ -4,10 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from mss.market.arrays import Ints
+from mss.market.arrays import Floats, Ints
 
 
-def resolve(first: Ints, second: Ints, issued_at: Ints, step: int | None) -> None:
+def resolve(first: Floats, second: Floats, issued_at: Ints, step: int | None) -> None:
     """Make `first` and `second` equal wherever a row's place in its issue shows which is meant.
 
     A time that is listed twice is first the one and then the other. Given the rows' `step`, a time
@@ -32,11 +32,24 @@ def resolve(first: Ints, second: Ints, issued_at: Ints, step: int | None) -> Non
                     first[row] = second[row] = at
 
 
-def _chained(first: Ints, second: Ints, rows: Ints, step: int) -> dict[int, int]:
-    found: dict[int, int] = {}
+def resolve_irregular(first: Floats, second: Floats) -> None:
+    """Readings at irregular times seldom repeat, but they go back once where the clocks do."""
+    rows = np.arange(len(first))[:: 1 if first[0] <= first[-1] else -1]
+    is_open = first[rows] != second[rows]
+    if (np.diff(first[rows[~is_open]]) < 0).any():
+        return
+    rows = rows[is_open]
+    for night in np.split(rows, np.flatnonzero(abs(np.diff(first[rows])) > 120) + 1):
+        if len(back := np.flatnonzero(np.diff(first[night]) < 0)) == 1:
+            earlier, later = np.split(night, back + 1)
+            second[earlier], first[later] = first[earlier], second[later]
+
+
+def _chained(first: Floats, second: Floats, rows: Ints, step: int) -> dict[int, float]:
+    found: dict[int, float] = {}
     for place in np.flatnonzero(first[rows[1:]] != second[rows[1:]]):
         before, row = rows[place : place + 2].tolist()
-        at = int(first[before]) if first[before] == second[before] else found.get(before)
+        at = float(first[before]) if first[before] == second[before] else found.get(before)
         if at is not None and at + step in (first[row], second[row]):
             found[row] = at + step
     return found

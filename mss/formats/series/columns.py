@@ -6,20 +6,20 @@ from collections.abc import Iterable
 from typing import Any
 
 from mss.formats.cells.files import fold, squash
-from mss.formats.cells.measures import is_power_or_energy
+from mss.formats.cells.measures import is_power_or_energy, unit_in
 from mss.formats.cells.numbers import is_gap, is_number
 from mss.formats.cells.table import Table
 from mss.formats.cells.times import has_date
 from mss.formats.cells.zones import zone_in_heading
 from mss.formats.faults import Faults, listing, quoted
 from mss.formats.layout import REMARKS, TIME_HEADINGS
-from mss.formats.series.vocabulary import Names, role_of, unit_in
+from mss.formats.series import hints
+from mss.formats.series.vocabulary import Names, role_of
 from mss.formats.settings import SeriesMapping
 
 _SAMPLE_CELLS = 100_000
 _STAMPS = ("interval_start", "interval_end")
 _NUMBERED = ("hour_ending", "hour_beginning", "period")
-_OF_AN_END = re.compile(r"(?i:(?<![a-z])end)|End")
 _RANGE = re.compile(r":\d\d.* - .*:\d\d")
 _MAPPED = ("issued_at", *_STAMPS, "date", *_NUMBERED, "agent", "mw")
 
@@ -30,14 +30,15 @@ class Columns:
     def __init__(
         self, table: Table, kind: str, mapping: SeriesMapping, names: Names, faults: Faults
     ) -> None:
-        self._table, self._kind, self._faults = table, kind, faults
+        self._table, self.kind, self._faults = table, kind, faults
         self.roles: dict[str, int] = {}
         self.figures: dict[str, int] = {}
         """Of a wide table, by name."""
-        self.units: dict[int, str] = {}
+        self.units: dict[int, str | None] = {}
+        """None where a heading leaves it unclear."""
         self.where: dict[int, str] = {}
         self.questions: list[tuple[str, dict[str, Any]]] = []
-        """What cannot be guessed safely, each with the likeliest answer as settings."""
+        """What cannot be guessed safely, each with its settings: suggested, or else blank."""
         self.unlabelled: str | None = None
         """The role of times that are taken as starts, although their heading does not say so."""
         self.is_sound = True
@@ -88,7 +89,7 @@ class Columns:
         for index, heading in list(self.spare.items()):
             name, unit = names.with_unit(heading)
             key, home = name, self.figures
-            if fold(heading) in TIME_HEADINGS[self._kind]:
+            if fold(heading) in TIME_HEADINGS[self.kind]:
                 key, home = fold(heading), self.roles
             elif self._table.settings.ignores(heading) or (not name and fold(heading) in REMARKS):
                 del self.spare[index]
@@ -115,7 +116,7 @@ class Columns:
         universal = [i for i, zone in zip(found, zones, strict=True) if zone in ("utc", "gmt")]
         if len(found) > 1 and not (len(universal) == 1 and len(set(map(squash, words))) == 1):
             headings = [self.spare[index] for index in found]
-            self._ask(f"Any of {listing(headings)} could be {role}", **{role: headings[0]})
+            self._ask(f"Any of {listing(headings)} could be {role}", **{role: hints.BLANK})
         for index in found:
             del self.spare[index]
         self.roles[role] = (universal or found)[0]
@@ -159,9 +160,9 @@ class Columns:
                     self.spare.pop(index, None)
 
     def _may_be_issue(self, index: int) -> bool:
-        has_clock = any(re.search(r"\d:\d\d", cell) for cell in self._sample[index][:20])
+        has_clock = hints.has_clock(self._sample[index])
         is_open = "issued_at" not in self.roles and not self._likely["issued_at"]
-        return self._kind == "forecasts" and is_open and has_clock and self._has_dates(index)
+        return self.kind == "forecasts" and is_open and has_clock and self._has_dates(index)
 
     def _guess_times(self) -> None:
         if self._take("interval_start") or self._take("interval_end"):
@@ -176,15 +177,15 @@ class Columns:
             is_range = any(map(_RANGE.search, self._sample[self.roles["interval_start"]][:1]))
             self.unlabelled = None if is_range else "timestamp"
             return
-        heading = self._guess_dated() or "HEADING"
-        problem = "No heading says which column is interval_start, or else interval_end"
-        self._ask(problem, **{_STAMPS[bool(_OF_AN_END.search(heading))]: heading})
+        clocks = {self.spare[i]: i for i in self._unclaimed() if hints.has_clock(self._sample[i])}
+        answer = hints.likely_stamps({heading: self._sample[i] for heading, i in clocks.items()})
+        self._ask("No heading says which column is interval_start, or else interval_end", **answer)
+        for role, heading in answer.items():
+            if heading:
+                self._claim(role, clocks[heading])
 
-    def _guess_dated(self) -> str | None:
-        """The heading over the most dates: an issue has many intervals."""
-        dated = [i for i in reversed(self.spare) if self._has_dates(i) and i not in self.where]
-        dated = [index for index in dated if index not in self._likely["issued_at"]]
-        return self.spare.pop(max(dated, key=lambda i: len(self._sample[i]))) if dated else None
+    def _unclaimed(self) -> list[int]:
+        return [i for i in self.spare if i not in self.where and i not in self._likely["issued_at"]]
 
     def _take_hours(self) -> bool:
         if self._take("hour_ending") or self._take("hour_beginning"):
@@ -194,7 +195,9 @@ class Columns:
             hours = {int(match[0]) for match in found if match}
             if (0 in hours) == (24 in hours):
                 problem = f"{quoted(self.spare[index])} could number hours by their start or end"
-                self._ask(problem, **{_NUMBERED[0 in hours]: self.spare[index]})
+                is_likely = min(hours, default=2) <= 1 and 24 not in hours
+                heading = self.spare[index] if is_likely else hints.BLANK
+                self._ask(problem, **{_NUMBERED[0 in hours]: heading})
             return self._take(_NUMBERED[0 in hours], [index])
         return False
 
@@ -206,53 +209,83 @@ class Columns:
             for part in parts:
                 self._claim(part, self._likely[part][0])
             return
-        if (heading := self._guess_dated()) or is_needed:
-            self._ask("No heading says which column has the dates", date=heading or "HEADING")
+        dated = list(filter(self._has_dates, self._unclaimed()))
+        days = [index for index in dated if not hints.has_clock(self._sample[index])] or dated
+        if days or is_needed:
+            headings = [self.spare.pop(index) for index in days]
+            heading = hints.only(each for each in headings if not hints.time_role(each))
+            self._ask("No heading says which column has the dates", date=heading)
 
     def _take_issue_times(self) -> None:
         """Left out, they would give the day-ahead run every later forecast."""
-        if not self._take("issued_at") and (heading := self._guess_dated()):
+        intervals = [self._sample[i] for role, i in self.roles.items() if role in _STAMPS]
+        if self._take("issued_at") or not self.roles.keys() & {*_STAMPS, *_NUMBERED}:
+            return
+        open_ones = []
+        for index in filter(self._has_dates, self._unclaimed()):
+            role = hints.time_role(heading := self.spare.pop(index))
+            if role in _STAMPS and intervals and role not in self.roles:
+                self._ask(f"{quoted(heading)} may be {role}", **{role: heading})
+            else:
+                cells = self._sample[index]
+                # An issue has many intervals.
+                is_rarer = len(cells) <= max(map(len, intervals), default=0) / 2
+                is_likely = role == "issued_at" or (
+                    is_rarer and not role and hints.has_clock(cells)
+                )
+                open_ones.append((heading, is_likely))
+        if open_ones:
             problem = (
-                f"{quoted(heading)} may say when each forecast was issued. If it does not, list it "
-                "in ignore under [files]"
+                f"{listing(heading for heading, _ in open_ones)} may say when each forecast was "
+                "issued. If not, list that in ignore under [files]"
             )
-            self._ask(problem, issued_at=heading)
+            self._ask(problem, issued_at=hints.only(each for each, likely in open_ones if likely))
 
     def _take_figures(self, names: Names) -> None:
         sample = self._sample
         units = [i for i in self._likely["unit"] if any(map(is_power_or_energy, sample[i][:20]))]
+        units += (i for i in self.spare if sample[i] and all(map(_is_only_a_unit, sample[i])))
         self._take("unit", units[:1])
         if self.figures:
             return
         named = [i for i in self.spare if any(names.with_unit(cell)[0] for cell in sample[i])]
         # A figure may happen to equal a name such as 101.
-        named = [i for i in named if not self._has_figures(i)] or [
+        named = [i for i in named if not self.has_figures(i)] or [
             i for i in named if role_of(self.spare[i]) in ("agent", "unit")
         ]
+        # OASIS gives each node's name under several headings.
+        named = sorted({tuple(sample[i]): i for i in reversed(named)}.values())
         headed = self._likely["agent"][:1] or self._likely["unit"][:1]
         if not self._take("agent", named or headed):
             if "mw" in self.roles:
-                self._likely[self._kind] = [index := self.roles.pop("mw")]
+                self._likely[self.kind] = [index := self.roles.pop("mw")]
                 self.spare[index] = self._table.header[index]
                 self._take_named(names)
             return
         likely = self._likely_figures()
         if "mw" not in self.roles and (len(likely) != 1 or not self._is_headed_mw(likely[0])):
-            headings = [self.spare[index] for index in likely] or ["HEADING"]
-            self._ask("No one heading says which column has the MW", mw=headings[0])
+            headings = [self.spare[index] for index in likely]
+            problem = "No one heading says which column has the MW"
+            problem += f". {listing(headings)} have figures" * (len(headings) > 1)
+            self._ask(problem, mw=hints.likely_mw(headings))
         elif self._take("mw", likely):
             self.units[self.roles["mw"]] = unit_in(self._table.header[self.roles["mw"]])
 
     def _likely_figures(self) -> list[int]:
         """A file may have a column of forecasts beside one of actuals."""
-        own = [index for index in self._likely[self._kind] if index in self.spare]
+        own = [index for index in self._likely[self.kind] if index in self.spare]
         headed = list(filter(self._is_headed_mw, self.spare))
-        return own or headed or list(filter(self._has_figures, self.spare))
+        return own or headed or list(filter(self.has_figures, self.spare))
 
     def _is_headed_mw(self, index: int) -> bool:
         heading = self.spare[index]
-        return role_of(heading) in ("mw", self._kind)
+        return role_of(heading) in ("mw", self.kind)
 
-    def _has_figures(self, index: int) -> bool:
+    def has_figures(self, index: int) -> bool:
         cells = [cell for cell in self._sample[index][:20] if not is_gap(cell)]
         return bool(cells) and all(map(is_number, cells))
+
+
+def _is_only_a_unit(cell: str) -> bool:
+    """W may be a zone, and GW or KW a name."""
+    return is_power_or_energy(cell) and cell not in ("W", "w", "GW", "KW")

@@ -8,6 +8,7 @@ import numpy as np
 
 from mss.formats import limits
 from mss.formats.faults import Faults, Place, refusal
+from mss.formats.series.lengths import row_minutes
 from mss.formats.series.pieces import Piece
 from mss.market.arrays import Ints
 from mss.market.clock import local_text
@@ -80,8 +81,12 @@ def _times(part: _Part) -> Ints:
 
 
 def _part(piece: Piece, spacing: int) -> _Part:
-    minutes = np.nan_to_num(piece.minutes, nan=spacing).astype(np.int64)
-    start, mw = piece.at - minutes * piece.marks_ends, piece.values
+    stated = piece.minutes
+    if np.isnan(stated).any():
+        usual = row_minutes(piece.at, piece.issued_at, piece.marks_ends, spacing)
+        stated = np.where(np.isnan(stated), usual, stated)
+    minutes = stated.astype(np.int64)
+    start, mw = piece.at.astype(np.int64) - minutes * piece.marks_ends, piece.values
     if piece.is_mwh.any():
         mw = np.where(piece.is_mwh, mw * (60 / minutes[:, None]), mw)
     series = Series(piece.names, piece.issued_at, start, minutes, mw)

@@ -1,41 +1,40 @@
-"""Figures such as -9999, which data loggers write where they have none."""
+"""Figures such as 9999, which data loggers write where they have none."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mss.formats.cells.table import Table
-from mss.formats.faults import Faults, Place
-from mss.market.arrays import Floats, Ints
-
-_USUAL = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 9999999, 32767, 32768, 65535)
-_FAR = 3
+from mss.formats.cells.markers import lone_markers, marker_doubt
+from mss.formats.faults import Doubt, Place
+from mss.formats.series.pieces import Piece
+from mss.market.series import Series
 
 
-def take_out_markers(
-    table: Table, rows: Ints, names: Sequence[str], values: Floats, faults: Faults
-) -> None:
-    """Make gaps of those that the settings list, and name any other that is far from the rest."""
-    if table.settings.missing:
-        values[np.isin(values, table.settings.missing)] = np.nan
-    for name, column in zip(names, values.T, strict=True):
-        is_usual = np.isin(np.abs(column), _USUAL)
-        if not is_usual.any():
-            continue
-        others = column[~is_usual & np.isfinite(column)]
-        is_far = column < _FAR * others.min(initial=0)
-        # A constant 999 MW is a figure like any other.
-        is_far |= column > _FAR * (others.max(initial=0) or np.inf)
-        found = np.unique(column[is_usual & is_far]).tolist()
+def marker_doubts(
+    pieces: Sequence[Piece], forecasts: Series | None, missing: Sequence[float]
+) -> Iterator[Doubt]:
+    """Each name is judged by all of its files, and its actuals by its forecasts too."""
+    holders: defaultdict[str, list[tuple[Piece, int]]] = defaultdict(list)
+    marked = dict.fromkeys(name for piece in pieces for name in piece.markers)
+    for piece in pieces if marked else ():
+        for column, name in enumerate(piece.names):
+            holders[name].append((piece, column))
+    for name in marked:
+        own = [piece for piece, _ in holders[name]]
+        order = np.lexsort(np.hstack([(piece.at, piece.issued_at) for piece in own]))
+        mw = np.concatenate([piece.values[:, column] for piece, column in holders[name]])
+        written = np.concatenate([p.markers.get(name, np.zeros(len(p.rows))) for p in own])
+        like = np.empty(0)
+        if forecasts and name in forecasts.position:
+            like = forecasts.mw[:, forecasts.position[name]]
+        lone = order[lone_markers(mw[order], written[order] != 0, like)]
+        rows = np.concatenate([piece.rows for piece in own])
+        files = np.repeat([piece.file for piece in own], [len(piece.rows) for piece in own])
+        found = np.unique(written[lone]).tolist()
+        listed = ", ".join(f"{each:.10g}" for each in (*missing, *found))
+        remedy = f"To read it as a gap, set missing = [{listed}] under [files]."
         for marker in found:
-            where = np.flatnonzero(column == marker)
-            place = Place(table.file, int(rows[where[0]]))
-            problem = f"{marker:.10g} is likely a marker of missing data"
-            problem += f", here and in {len(where) - 1:,} more rows" * (len(where) > 1)
-            listed = ", ".join(f"{each:.10g}" for each in (*table.settings.missing, *found))
-            remedy = f"To read it as a gap, set missing = [{listed}] under [files]."
-            if marker > 0:
-                place.warn(name, f"{problem}, but was taken as a figure", remedy)
-            else:
-                faults.add(place, name, problem, remedy)
-                column[where] = np.inf
+            where = np.sort(lone[written[lone] == marker])
+            place = Place(str(files[where[0]]), int(rows[where[0]]))
+            yield marker_doubt(name, place, name, marker, len(where), remedy)

@@ -1,5 +1,7 @@
 """Read a table as pieces: one if it is wide, and one for each name if it is long."""
 
+import math
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -7,14 +9,16 @@ from functools import partial
 
 import numpy as np
 
+from mss.formats.cells.markers import may_be_marker
 from mss.formats.cells.measures import is_power_or_energy, measure
 from mss.formats.cells.table import Table
-from mss.formats.cells.times import Days, Times
+from mss.formats.cells.times import DRIFT_S, Days, Times
 from mss.formats.cells.zones import zone_in_heading
 from mss.formats.faults import BadValueError, Faults, Place, quoted
 from mss.formats.series import autumn
 from mss.formats.series.columns import Columns
-from mss.formats.series.markers import take_out_markers
+from mss.formats.series.hints import BLANK
+from mss.formats.series.lengths import spacing
 from mss.formats.series.rows import Rows, Texts
 from mss.formats.series.stamps import BadStampError, Stamps
 from mss.formats.series.vocabulary import Names
@@ -25,6 +29,7 @@ from mss.market.clock import ALWAYS, local_text
 _DAY_MINUTES = 24 * 60
 _LONGEST_MINUTES = 366 * _DAY_MINUTES
 _MOST_REFUSED = 1000
+_IN_UTC = re.compile(r"(utc|gmt|\dz|\d\+00:?00)\)?$", re.I)
 
 
 @dataclass
@@ -35,8 +40,8 @@ class Piece:
     rows: Ints
     names: tuple[str, ...]
     issued_at: Ints
-    at: Ints
-    """Each interval's start, or with `marks_ends` its end."""
+    at: Floats
+    """Each interval's start, or with `marks_ends` its end. Seconds are a fraction of a minute."""
     marks_ends: bool
     minutes: Floats
     """NaN where the table does not say."""
@@ -45,16 +50,17 @@ class Piece:
     """Broadcasts to the values, which are otherwise MW."""
     heading: str
     """Of the times."""
+    markers: dict[str, Floats]
+    """For a name with figures that could be markers: those as written, and 0 in other rows."""
 
     @property
     def spacing(self) -> int | None:
-        """The least between its intervals, if that is an hour at most."""
-        return _spacing(self.at)
+        return spacing(self.at)
 
-
-def _spacing(at: Ints) -> int | None:
-    least = int(np.diff(np.unique(at)).min(initial=61))
-    return least if least <= 60 else None
+    @property
+    def is_regular(self) -> bool:
+        """Whether all its intervals begin and end on the 5-minute marks."""
+        return not ((self.at % 5).any() or (self.minutes % 5 > 0).any())
 
 
 class PieceReader:
@@ -71,6 +77,7 @@ class PieceReader:
         self._table, self._columns, self._mapping = table, columns, mapping
         self._names, self._faults = names, faults
         self._rows = rows = Rows(table, columns, names, faults)
+        self._takes_any_times = columns.kind == "actuals"
         self.strangers = rows.strangers
         self.is_sound = True
         """Whether every row's time could be read."""
@@ -91,9 +98,10 @@ class PieceReader:
             partial(rows.stamps.of_rows, has_mw),
             self._mapping.minutes or _only(rows.minutes),
             Place(self._table.file),
+            self._faults,
         )
         issued_at, has_issue = self._issues(has_mw)
-        self._warn_of_two_zones(stamps.role)
+        self._check_zone_of_issues(stamps.role)
         first, second, minutes, has_stamp = self._stamps(stamps, has_mw)
         minutes = np.where(np.isnan(rows.minutes), minutes, rows.minutes)
         if self._mapping.minutes:
@@ -105,7 +113,12 @@ class PieceReader:
             at = self._settled(first[own], second[own], issued_at[own], own, stamps)
             whole = len(own) == len(rows.values) and "agent" not in self._columns.roles
             values, numbers = rows.values if whole else rows.values[own], rows.numbers[own]
-            take_out_markers(self._table, numbers, names, values, self._faults)
+            values[np.isin(values, self._table.settings.missing)] = np.nan
+            markers = {
+                name: np.where(is_suspect, column, 0)
+                for name, column in zip(names, values.T, strict=True)
+                if (is_suspect := may_be_marker(column)).any()
+            }
             size, is_mwh = _sizes(units)
             if row_units is not None:
                 given = ~np.isnan(row_units[0][own, None])
@@ -115,22 +128,28 @@ class PieceReader:
                 values = np.where(size < 1, values / (1 / size).round(), values * size)
             heading = self._heading(stamps.role)
             times = issued_at[own], at, stamps.marks_ends, minutes[own]
-            pieces.append(Piece(self._table.file, numbers, names, *times, values, is_mwh, heading))
+            figures = values, is_mwh, heading, markers
+            pieces.append(Piece(self._table.file, numbers, names, *times, *figures))
         return pieces
 
     def looks_like_ends(self, piece: Piece) -> bool:
         """Its stamps run from one step after a midnight up to a midnight."""
         if not (step := piece.spacing):
             return False
-        edges = piece.at.min() - step, piece.at.max()
-        return all(local_text(at, self._times.zone.key).endswith("00:00") for at in edges)
+        edges = math.ceil(piece.at.min() / 5) * 5 - step, piece.at.max()
+        return all(_is_midnight(at, self._times.zone.key) for at in edges)
 
     def _groups(self, kept: Bools) -> Iterator[tuple[tuple[str, ...], list[str], Ints]]:
         """Each piece's names, their units, and its rows."""
         columns, rows, stated = self._columns, self._rows, self._mapping.unit
         units = [stated or columns.units.get(index, "") for index in rows.figures]
         if "agent" not in columns.roles:
-            yield tuple(columns.figures), units, np.flatnonzero(kept)
+            headings = (self._table.header[index] for index in rows.figures)
+            yield (
+                tuple(columns.figures),
+                list(map(self._clear, units, headings)),
+                np.flatnonzero(kept),
+            )
             return
         codes = rows.agents.codes
         order = np.argsort(codes, kind="stable")
@@ -138,7 +157,17 @@ class PieceReader:
         for cells, own in zip(rows.agents, groups, strict=False):
             name, unit = self._names.with_unit(self._table.text(cells["agent"]))
             assert name is not None
-            yield (name,), [stated or unit or units[0]], own[kept[own]]
+            word = cells["agent"]
+            if stated or unit == "" or (unit is None and units[0]):
+                unit, word = units[0], self._heading("mw")
+            yield (name,), [self._clear(unit, word)], own[kept[own]]
+
+    def _clear(self, unit: str | None, word: str) -> str:
+        """The unit that a heading or a name states. One that is unclear must be stated again."""
+        if unit is None and "unit" not in self._columns.roles:
+            problem = f"It is not clear from {quoted(word)} which unit its figures are in"
+            self._columns.questions.append((problem, {"unit": BLANK}))
+        return unit or ""
 
     def _heading(self, role: str) -> str:
         return self._table.header[self._columns.roles[role]]
@@ -168,22 +197,24 @@ class PieceReader:
         issued_at = np.array(found, dtype=np.int64)[texts.codes]
         return issued_at, self._refuse_codes(texts, errors, has_mw)
 
-    def _warn_of_two_zones(self, role: str) -> None:
+    def _check_zone_of_issues(self, role: str) -> None:
         """Where the intervals are in UTC, issue times that name no zone may well be too."""
         if self._zones.get("issued_at", "absent") or self._mapping.timezone:
             return
-        stated = self._zones[role] or next(iter(self._rows.stamps), {}).get("zone", "")
+        stamp = next(iter(self._rows.stamps), {})
         cell = next(filter(None, (cells["issued_at"] for cells in self._rows.issues)), "")
         with suppress(BadValueError):
-            if stated.casefold() in ("utc", "gmt") and (
+            if _IN_UTC.search(self._zones[role] or stamp.get("zone") or stamp.get(role, "")) and (
                 self._times.candidates(cell, is_news=True)
                 != self._times.candidates(cell, "utc", is_news=True)
             ):
-                problem = f"It was read in {self._times.zone}, although the intervals are in UTC"
+                problem = f"It could be in {self._times.zone}, or like the intervals in UTC"
                 remedy = "Add (UTC) or (local) to its heading, or set timezone for this file."
-                Place(self._table.file).warn(self._heading("issued_at"), problem, remedy)
+                place = self._table.header_place
+                self._faults.add(place, self._heading("issued_at"), problem, remedy)
+                self.is_sound = False
 
-    def _stamps(self, stamps: Stamps, has_mw: Bools) -> tuple[Ints, Ints, Floats, Bools]:
+    def _stamps(self, stamps: Stamps, has_mw: Bools) -> tuple[Floats, Floats, Floats, Bools]:
         texts, errors = self._rows.stamps, {}
         found: list[tuple[float, float, float]] = []
         for code, cells in enumerate(texts):
@@ -192,14 +223,21 @@ class PieceReader:
             except BadStampError as error:
                 errors[code] = error
                 found.append((0, 0, np.nan))
-        first, second, minutes = np.array(found).reshape(-1, 3)[texts.codes].T
+        times = np.array(found).reshape(-1, 3)
+        # Spreadsheets and loggers drift. Only stamps that are irregular anyway are kept exact.
+        marks = np.rint(times / 5) * 5
+        if not self._takes_any_times or not (abs(times - marks) * 60 > DRIFT_S + 0.5).any():
+            times = np.where(abs(times - marks) * 60 <= DRIFT_S + 0.5, marks, times)
+        first, second, minutes = times[texts.codes].T
         is_read = self._refuse_codes(texts, errors, has_mw)
-        return first.astype(np.int64), second.astype(np.int64), minutes, is_read
+        return first, second, minutes, is_read
 
     def _settled(
-        self, first: Ints, second: Ints, issued_at: Ints, rows: Ints, stamps: Stamps
-    ) -> Ints:
-        step, choice = _spacing(first), self._table.settings.repeated_hour
+        self, first: Floats, second: Floats, issued_at: Ints, rows: Ints, stamps: Stamps
+    ) -> Floats:
+        step, choice = spacing(first), self._table.settings.repeated_hour
+        if (first % 5).any():
+            autumn.resolve_irregular(first, second)
         autumn.resolve(first, second, issued_at, None if choice else step)
         is_open = first != second
         for index in np.flatnonzero(is_open)[: 0 if choice else 100]:
@@ -209,11 +247,11 @@ class PieceReader:
         at = second if choice == "second" else first
         if stamps.marks_ends and step and self._columns.roles.keys() & {"date", "year"}:
             _close_days_at_midnight(at, issued_at, step, self._times.zone.key)
-        for index in np.flatnonzero(at % 5)[:100]:
+        for index in np.flatnonzero(at % 5)[: 0 if self._takes_any_times else 100]:
             problem = (
                 f"{quoted(self._rows.stamps[rows[index]][stamps.role])} is off the 5-minute marks"
             )
-            remedy = "Intervals begin on multiples of 5 minutes from midnight."
+            remedy = "Begin a forecast on a whole minute that is a multiple of 5."
             self._refuse(rows[[index]], stamps.role, problem, remedy)
         return at
 
@@ -221,7 +259,8 @@ class PieceReader:
         self.is_sound &= not np.isinf(minutes).any()
         minutes[np.isinf(minutes)] = 5
         role = next(r for r in ("minutes", "interval_end", role) if r in self._columns.roles)
-        is_odd = (minutes % 5 > 0) | (minutes < 5) | (minutes > _LONGEST_MINUTES)
+        is_odd = (minutes * 60 < 0.5) | (minutes > _LONGEST_MINUTES)
+        is_odd |= (minutes % 5 > 0) & (not self._takes_any_times)
         for row in np.flatnonzero(is_odd)[:_MOST_REFUSED]:
             problem = f"An interval cannot last {minutes[row]:g} minutes"
             self._refuse(np.array([row]), role, problem, "Use a multiple of 5, up to a year.")
@@ -255,10 +294,15 @@ def _only(minutes: Floats) -> int | None:
     return int(given[0]) if len(given) == 1 and given[0] >= 5 else None
 
 
-def _close_days_at_midnight(at: Ints, issued_at: Ints, step: int, zone: str) -> None:
+def _is_midnight(at: float, zone: str) -> bool:
+    return at % 1 == 0 and local_text(int(at), zone).endswith("00:00")
+
+
+def _close_days_at_midnight(at: Floats, issued_at: Ints, step: int, zone: str) -> None:
     """Next to 23:45 of the same date, an end at 00:00 is that day's end."""
     same_issue = np.diff(issued_at) == 0
     for row in np.flatnonzero(same_issue & (abs(abs(np.diff(at)) + step - _DAY_MINUTES) <= 60)):
         early, late = sorted((row, row + 1), key=at.__getitem__)
-        if all(local_text(end, zone).endswith("00:00") for end in (at[early], at[late] + step)):
-            at[early] = at[late] + step
+        closes = at[late] // 5 * 5 + step
+        if all(_is_midnight(end, zone) for end in (at[early], closes)):
+            at[early] = closes

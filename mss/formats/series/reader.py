@@ -1,26 +1,24 @@
 """Read all the tables of the forecasts, or of the actuals, and say what was left out."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 from typing import Any
 
-from mss.formats.cells.files import fold
 from mss.formats.cells.source import Source
 from mss.formats.cells.table import Expected, Table
 from mss.formats.cells.times import Days
 from mss.formats.faults import Faults, Place, listing, not_read, quoted
 from mss.formats.layout import TIME_HEADINGS
+from mss.formats.series import hints
 from mss.formats.series.columns import Columns
 from mss.formats.series.hours_across import with_hours_down
+from mss.formats.series.irregular import averaged
 from mss.formats.series.join import SeriesFile, joined
+from mss.formats.series.markers import marker_doubts
 from mss.formats.series.pieces import Piece, PieceReader
 from mss.formats.series.vocabulary import HEADINGS, Names
 from mss.formats.settings import FileSettings, SeriesMapping
-
-_MOST_COMPARED = 50
-_OF_LOADS = re.compile("load|demand|consumption", re.I)
+from mss.market.series import Series
 
 
 @dataclass
@@ -46,6 +44,9 @@ class SeriesReader:
     zone: str
     near: Days | None
     faults: Faults
+    storage: Collection[str] = ()
+    forecasts: Series | None = None
+    """For actuals: they show what size of figure to expect."""
     _inputs: list[_Input] = field(default_factory=list)
     _has_lost_a_table: bool = False
     """One that is missing, cannot be opened or read to its end."""
@@ -69,11 +70,15 @@ class SeriesReader:
         found.update(name for each in inputs for name in each.columns.figures)
         absent = [name for name in self.names if name not in found]
         for each in inputs:
+            self._refuse_storage(each)
             if not self._ask(each, absent) and self.knows_all_names:
                 self._account_for_the_rest(each, inputs, absent)
         is_sound = all(each.is_sound for each in inputs)
         if not (inputs and is_sound) or self._has_lost_a_table or self._has_bad_names:
             return None
+        doubts = marker_doubts(pieces, self.forecasts, self.settings.missing)
+        self.faults.doubt(doubts, self.settings.trusted)
+        pieces = [averaged(piece, self.faults) for piece in pieces]
         return joined(pieces, inputs[0].table.file, self.zone, self.faults)
 
     def _entries(
@@ -98,8 +103,14 @@ class SeriesReader:
         for given, word in mapping.names.items():
             if (name := own.find(given)) is None:
                 self._has_bad_names = True
-                if self.knows_all_names:
+                if given in self.storage:
+                    self.faults.add(place, "names", self._of_storage(given), "Remove it.")
+                elif self.knows_all_names:
                     self.faults.unknown(place, "names", "load, renewable or unit", given, words)
+            elif not word.strip():
+                self._has_bad_names = True
+                remedy = "Fill in the file's word for it, or remove it."
+                self.faults.add(place, "names", f"{quoted(given)} is left blank", remedy)
             elif word in renamed:
                 problem = f"{quoted(word)} is given for two names"
                 self.faults.add(place, "names", problem, f"Give each a [[{self.kind}]] of its own.")
@@ -132,82 +143,103 @@ class SeriesReader:
                 Place(table.file).warn(heading, "It was taken as each interval's start", advice)
         return read
 
+    def _of_storage(self, name: str) -> str:
+        what = "meter" if self.kind == "actuals" else "schedule"
+        return f"{name!r} is storage, whose {what} cannot be read: it always follows its dispatch"
+
+    def _refuse_storage(self, read: _Input) -> None:
+        stores, table = Names({name: name for name in self.storage}), read.table
+        headings = dict.fromkeys(read.columns.spare.values(), table.header_place.row)
+        for word, row in (headings | read.strangers).items():
+            if (name := stores.with_unit(word)[0]) and not self.settings.ignores(word):
+                remedy = (
+                    "Remove it, or list it in ignore under [files]. To replay its MW as given, "
+                    "list it as a renewable with must_take, which draws power below zero."
+                )
+                column = word if word in headings else None
+                self.faults.add(Place(table.file, row), column, self._of_storage(name), remedy)
+                read.is_sound = read.columns.is_sound = False
+
     def _ask(self, read: _Input, absent: Sequence[str]) -> bool:
         """Refuse what is open, in one message whose lines answer all of it."""
         columns = read.columns
         has_names = columns.figures or any(piece.names for piece in read.pieces)
         is_unread = "agent" in columns.roles and not read.strangers
-        if not has_names and not is_unread and columns.is_sound and columns.words():
+        words = [w for w in read.strangers or columns.words() if not self.settings.ignores(w)]
+        if not has_names and not is_unread and columns.is_sound and words:
             read.is_sound = False
             if self.knows_all_names:
-                words = list(read.strangers) or columns.words()
+                # Where every name has figures already, this file may continue any of them.
+                names = self._likely_names(words, absent) or self._likely_names(
+                    words, [*self.names]
+                )
                 problem = f"It has figures for {listing(words)}, but the case has no such name"
-                columns.questions.append((problem, {"names": self._likely_names(words, absent)}))
+                columns.questions.append((problem, {"names": names}))
         if not columns.questions:
             return not columns.is_sound
         answers = {key: value for _, answer in columns.questions for key, value in answer.items()}
         problems = ". ".join(problem for problem, _ in columns.questions)
-        remedy = self._advice(read, answers, "If this guess is right,")
+        remedy = self._advice(read, answers, "If this is right,")
         self.faults.add(read.table.header_place, None, problems, remedy)
         read.is_sound = False
         return True
 
     def _likely_names(self, words: Sequence[str], absent: Sequence[str]) -> dict[str, str]:
-        plain = [name for name in absent if not name.endswith(":min")] or list(self.names)
-        near = {_near(word, plain, 0.6): word for word in words[:_MOST_COMPARED]}
-        if found := {name: word for name, word in near.items() if name}:
-            return found
-        table = "loads" if _OF_LOADS.search(words[0]) else "renewables"
-        return {min(plain, key=lambda name: self.names[name] != table): words[0]}
+        tables = {name: self.names[name] for name in absent if self.names[name] != "minimums"}
+        return hints.likely_names(words, tables, self.kind)
 
     def _advice(self, read: _Input, answers: Mapping[str, Any], lead: str) -> list[str]:
         given = {"file": read.entry} | read.mapping.model_dump(exclude_defaults=True)
+        if hints.BLANK in (*answers.values(), *answers.get("names", {}).values()):
+            lead += " fill in the blanks and"
         return self.source.advice(lead, self.kind, given, answers)
 
     def _account_for_the_rest(
         self, read: _Input, inputs: Sequence[_Input], absent: Sequence[str]
     ) -> None:
-        """A near miss of a name that has no figures is a fault, and anything else a warning."""
-        table, same = read.table, [each for each in inputs if each.entry == read.entry]
-        spare = [
-            h for i, h in read.columns.spare.items() if all(i in e.columns.spare for e in same)
-        ]
+        """What may be the figures of a name that has none is a fault, and the rest a warning."""
+        table, columns = read.table, read.columns
+        same = [each for each in inputs if each.entry == read.entry]
+        spare = {h: i for i, h in columns.spare.items() if all(i in e.columns.spare for e in same)}
         strangers = {
             word: row
             for word, row in read.strangers.items()
             if not self.settings.ignores(word) and all(word in e.strangers for e in same)
         }
-        lacking = [role for role in TIME_HEADINGS[self.kind] if role not in read.columns.roles]
-        is_long = "agent" in read.columns.roles
+        lacking = [role for role in TIME_HEADINGS[self.kind] if role not in columns.roles]
+        is_long = "agent" in columns.roles
         for what, rows, known in (
             ("column", dict.fromkeys(spare, 0), [*lacking, *([] if is_long else absent)]),
             ("name", strangers, absent),
         ):
-            for word in list(rows)[:_MOST_COMPARED]:
-                if meant := _near(word, known, 0.75):
+            for word in list(rows)[: hints.MOST_COMPARED]:
+                if meant := hints.near(word, known):
                     place = Place(table.file, rows.pop(word) or table.header_place.row)
                     problem = f"There is no load, renewable, reserve, unit or column {quoted(word)}"
                     remedy = f"Did you mean {meant!r}? If not, list it in ignore under [files]."
                     self.faults.add(place, None, problem, remedy)
                     read.is_sound &= meant not in lacking
-            if not rows:
-                continue
-            problem, remedy = not_read(what, rows)
-            lines = [remedy]
-            needed = [name for name in absent if self.names[name] in ("loads", "renewables")]
-            may_be_names = not read.mapping.names and (what == "name") == is_long
-            if needed and may_be_names and self.kind == "forecasts":
-                names = self._likely_names(list(rows), needed)
-                lines = self._advice(read, {"names": names}, "If the case has another name for it,")
-            Place(table.file).warn(None, problem, lines)
+            words = [w for w in rows if what == "name" or columns.has_figures(spare[w])]
+            if (what == "name") != is_long or read.mapping.names:
+                words = []
+            if rows:
+                self._name_the_unread(read, not_read(what, rows), words, absent)
 
-
-def _near(word: str, names: Sequence[str], cutoff: float) -> str | None:
-    """WIND_7 is another plant than WIND_1, and no slip."""
-
-    def letters(name: str) -> str:
-        return re.sub(r"\d+", "0", fold(name))
-
-    pattern, key = letters(word[:200]), fold(word[:200])
-    known = {fold(n): n for n in names if fold(n) == key or letters(n) != pattern}
-    return next((known[close] for close in get_close_matches(key, known, 1, cutoff)), None)
+    def _name_the_unread(
+        self, read: _Input, unread: tuple[str, str], words: Sequence[str], absent: Sequence[str]
+    ) -> None:
+        """`words` are those of the unread figures."""
+        problem, remedy = unread
+        needed = [name for name in absent if self.names[name] in ("loads", "renewables")]
+        names = self._likely_names(words, absent) if words else {}
+        lines = self._advice(read, {"names": names}, "If the case has another name for it,")
+        # A forecast that is absent is a fault anyway. Absent actuals would pass in silence.
+        if self.kind == "actuals" and (any(names.values()) or 0 < len(words) <= len(needed)):
+            problem += (
+                f", and there are no actuals for {listing(names)}. If that is meant, list what is "
+                "not needed in ignore under [files]"
+            )
+            self.faults.add(read.table.header_place, None, problem, lines)
+        else:
+            is_wanted = self.kind == "forecasts" and needed and names
+            Place(read.table.file).warn(None, problem, lines if is_wanted else remedy)

@@ -10,7 +10,9 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 from mss.formats.cells.times import Times, has_date
-from mss.formats.faults import BadValueError, Place, quoted
+from mss.formats.cells.zones import zone_in_cell
+from mss.formats.faults import BadValueError, Faults, Place, quoted
+from mss.formats.series.lengths import STEPS
 from mss.market.clock import Minute
 
 Cells = Mapping[str, str]
@@ -23,12 +25,13 @@ _RANGE = re.compile(
     "(.*:\\d\\d[^-\u2013]*?) ?[-\u2013] (.*)|(\\d\\d?:\\d\\d)[-\u2013](\\d\\d?:\\d\\d)"
 )
 _YES = ("y", "yes", "true", "1")
-_STEPS = (5, 10, 15, 20, 30, 60)
 
 
 class Stamp(NamedTuple):
-    first: Minute
-    second: Minute
+    """In minutes since 1970, with any seconds as a fraction."""
+
+    first: float
+    second: float
     """Later only if clocks show the stamp twice."""
     minutes: float = math.nan
 
@@ -56,10 +59,11 @@ class Stamps:
         used: Callable[[], Iterable[Cells]],
         minutes: int | None,
         place: Place,
+        faults: Faults,
     ) -> None:
         """`zones` has each role, with any zone in its heading. `used` gives those with MW."""
         self._times, self._zones, self._used, self._place = times, zones, used, place
-        self._minutes = minutes
+        self._minutes, self._faults = minutes, faults
         self._hour_role = next((r for r in ("hour_ending", "hour_beginning") if r in zones), "")
         stamp_roles = (role for role in ("interval_start", "interval_end") if role in zones)
         self.role = next(stamp_roles, self._hour_role or "period")
@@ -80,15 +84,22 @@ class Stamps:
     @cached_property
     def _flags_repeats(self) -> bool:
         """ERCOT's flag marks the repeated hour. Another's may mark the whole summer."""
-        hours = {cells[self.role] for cells in self._used() if cells["repeated"].casefold() in _YES}
-        return bool(self._hour_role) and len(hours) == 1
+        flagged = [cells for cells in self._used() if cells["repeated"].casefold() in _YES]
+        if self._hour_role:
+            return len({cells[self.role] for cells in flagged}) == 1
+        if flagged and self.role != "period":
+            with suppress(BadStampError, BadValueError):
+                return all(stamp.first != stamp.second for stamp in map(self._written, flagged))
+        return False
 
     def _written(self, cells: Cells) -> Stamp:
         start, end = cells[self.role], "" if self.marks_ends else cells.get("interval_end", "")
         may_be_range = start.count(":") > 1 and not self.marks_ends
-        if may_be_range and (match := _RANGE.fullmatch(start[:100])):
-            start, end = filter(None, match.groups()) if match[2] or match[4] else (start, end)
-        first, second = self._instants(cells, self.role, start)
+        zone = ""
+        if may_be_range and (match := _RANGE.fullmatch(start[:100])) and (match[2] or match[4]):
+            start, end = filter(None, match.groups())
+            zone = zone_in_cell(end)[1]  # After a range, it is that of both times.
+        first, second = self._instants(cells, self.role, start, zone)
         if not end:
             return Stamp(first, second)
         with _about("interval_end" if "interval_end" in cells else self.role):
@@ -100,14 +111,16 @@ class Stamps:
                 raise BadValueError(f"{quoted(end)} is not after the start", "Check both times.")
         return Stamp(first, second, min(length for length in lengths if length > 0))
 
-    def _instants(self, cells: Cells, role: str, text: str) -> tuple[Minute, Minute]:
+    def _instants(self, cells: Cells, role: str, text: str, zone: str = "") -> tuple[float, float]:
         if cells.keys() & {"date", "year"} and not has_date(text := _time_of_day(text)):
             if text.isdecimal():
                 problem = f"{quoted(text)} is not a time of day"
                 raise BadValueError(problem, "Write 14:00, or call the column hour_ending.")
             text = f"{self._midnight(cells):%Y-%m-%d} {text}"
-        text, zone = text.removesuffix(" DST"), self._zone(cells, role)
-        return self._times.candidates(text, zone, is_end=role == "interval_end")
+        moment = self._times.exact(text.removesuffix(" DST"), zone or self._zone(cells, role))
+        is_end = role == "interval_end" and not moment.second
+        first, second = self._times.instants(moment.replace(second=0), text, is_end=is_end)
+        return first + moment.second / 60, second + moment.second / 60
 
     def _zone(self, cells: Cells, role: str) -> str:
         named = self._zones.get(role) or self._zones.get("date") or cells.get("zone", "")
@@ -152,7 +165,7 @@ class Stamps:
             return self._minutes
         most = max((_whole(cells["period"]) for cells in self._used()), default=0)
         spans = (60,) if self._hour_role else (23 * 60, 24 * 60, 25 * 60)
-        for step in _STEPS:
+        for step in STEPS:
             if step * most in spans:
                 return step
         problem = f"The periods go up to {most}, which does not show how long one is"
@@ -210,9 +223,9 @@ class Stamps:
             return not ({changing - 1, changing} <= set(labels) and max(labels) == 22)
         if 24 not in labels or changing in labels[max(labels.index(24) - 1, 0) :][:3]:
             return True
-        problem = f"The 25 hours of {midnight:%Y-%m-%d} were taken in the order of their numbers"
-        remedy = 'Set hours = "elapsed" under [files], or "clock" if the 25th is the repeated one.'
-        self._place.warn(None, problem, remedy)
+        problem = f"The 25th hour of {midnight:%Y-%m-%d} could be its last, or the repeated one"
+        remedy = 'Under [files], set hours = "elapsed" if it is the last, or else hours = "clock".'
+        self._faults.add(self._place, None, problem, remedy)
         return False
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from mss.formats.cells.files import fold, squash
-from mss.formats.cells.measures import is_power_or_energy, measure, split_heading
+from mss.formats.cells.measures import is_power_or_energy, measure, split_heading, unit_in
 from mss.formats.cells.zones import zone_in_heading
 
 _WORDS = {
@@ -32,7 +32,7 @@ _WORDS = {
     "hour": "hour hr delivery_hour operating_hour opr_hr trade_hour market_hour",
     "period": """period settlement_period trading_period interval delivery_interval opr_interval
         trading_interval""",
-    "zone": "time_zone tz",
+    "zone": "time_zone tz utc_offset",
     "repeated": "dst_flag repeated_hour_flag repeat_hour_flag",
     "unit": "unit units uom unit_of_measure",
     "agent": """agent name plant plant_name plant_id resource resource_name resource_id site site_id
@@ -55,11 +55,6 @@ def role_of(heading: str) -> str | None:
     return next((_ROLES[word] for word in map(squash, wordings) if word in _ROLES), None)
 
 
-def unit_in(heading: str) -> str:
-    """The unit of power or energy that a heading is or ends in, if any."""
-    return next(filter(is_power_or_energy, (heading, split_heading(heading)[1])), "")
-
-
 class Names:
     """Finds the name that a heading or a cell stands for. Letter case counts only if it must."""
 
@@ -74,8 +69,8 @@ class Names:
         alike = self._alike.get(fold(word), ())
         return self._names.get(word) or (next(iter(alike)) if len(alike) == 1 else None)
 
-    def with_unit(self, word: str) -> tuple[str | None, str]:
-        """`WIND (kW)` is WIND in kW, unless that is itself a name."""
+    def with_unit(self, word: str) -> tuple[str | None, str | None]:
+        """`WIND (kW)` is WIND in kW, unless that is itself a name. An unclear unit is None."""
         if name := self.find(word):
             return name, "" if fold(name) == fold(word) else unit_in(word)
         label, unit = split_heading(word)

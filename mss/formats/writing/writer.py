@@ -12,6 +12,7 @@ import tomli_w
 
 from mss.formats.cases.demand_curves import curve_text
 from mss.formats.cases.designs import bundled_designs, read_design
+from mss.formats.cases.doubts import names_to_trust
 from mss.formats.cases.records import LIST_SEPARATOR
 from mss.formats.cells.files import reporting
 from mss.formats.cells.numbers import number_text
@@ -94,6 +95,7 @@ def _settings(case: Case, design: str) -> dict[str, Any]:
         "market": {"design": design, **case.market.model_dump(exclude_defaults=True)},
         "solver": case.solver.model_dump(exclude_defaults=True),
         "derived_forecasts": derived and derived.model_dump(exclude_none=True),
+        "files": {"trusted": trusted} if (trusted := names_to_trust(case)) else None,
     }
     general = {name: getattr(case, name) for name in CaseSettings.model_fields}
     return general | {name: section for name, section in sections.items() if section}
@@ -102,10 +104,17 @@ def _settings(case: Case, design: str) -> dict[str, Any]:
 def flat_settings(case: Case, design: str) -> dict[str, Any]:
     """As a workbook names them: `market.design` for `design` under `[market]`."""
     return {
-        name if key is None else f"{name}.{key}": value
+        name if key is None else f"{name}.{key}": _in_one_cell(value)
         for name, section in _settings(case, design).items()
         for key, value in (section.items() if isinstance(section, dict) else [(None, section)])
     }
+
+
+def _in_one_cell(value: Any) -> Any:
+    """In a list of patterns, `?` stands in for the separator."""
+    if not isinstance(value, list):
+        return value
+    return LIST_SEPARATOR.join(each.replace(LIST_SEPARATOR, "?") for each in value)
 
 
 def _toml(settings: Mapping[str, Any], array: str, records: Iterable[Record]) -> str:

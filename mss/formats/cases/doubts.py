@@ -1,0 +1,110 @@
+"""Where a case contradicts itself. Users mend that, or else list the name as trusted."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from mss.formats.cases.plausibility import CHECK_UNIT, FAR, compared, off_forecast
+from mss.formats.cells.files import fold
+from mss.formats.cells.markers import lone_markers, marker_doubt, may_be_marker
+from mss.formats.faults import Doubt, Place
+from mss.formats.series import SeriesFile
+from mss.market.case import Case
+from mss.market.clock import NEVER, local_text
+from mss.market.resources import Record
+
+PlaceOf = Callable[[str, Record], Place]
+"""Where a record of a table came from."""
+
+_TOTALS = ("total", "totals", "sum", "grand_total")
+_SIZES = {"units": "pmax_mw", "storage": "discharge_mw", "renewables": "capacity_mw", "loads": ""}
+_STRAY_SHARE = 0.01
+"""Of pmax: what a meter may show of a unit that is off."""
+
+
+def doubts(
+    case: Case, forecasts: SeriesFile, actuals: SeriesFile | None, place_of: PlaceOf
+) -> Iterator[Doubt]:
+    yield from _totals(case, place_of)
+    yield from _outages_of_either(case, place_of)
+    yield from _fuel_markers(case, place_of)
+    for read in filter(None, (forecasts, actuals)):
+        yield from _beyond_capacity(case, read)
+    if actuals:
+        yield from _meters_while_out(case, actuals)
+        yield from _in_another_unit(case, actuals)
+
+
+def names_to_trust(case: Case) -> list[str]:
+    """Those that a case, once written, must list in order to be read back."""
+    forecasts = SeriesFile(case.forecasts, "forecasts")
+    actuals = SeriesFile(case.actuals, "actuals") if case.actuals else None
+    names = {doubt.name for doubt in doubts(case, forecasts, actuals, lambda *_: Place())}
+    for series in filter(None, (case.forecasts, case.actuals)):
+        order = np.lexsort((series.start, series.issued_at))
+        for name, mw in zip(series.columns, series.mw.T, strict=True):
+            if lone_markers(mw[order], may_be_marker(mw[order]), np.empty(0)).any():
+                names.add(name)
+    return sorted(names)
+
+
+def _totals(case: Case, place_of: PlaceOf) -> Iterator[Doubt]:
+    """A table's last line often sums the rest, and would double the fleet or the load."""
+    for table, size in _SIZES.items():
+        agents = getattr(case, table)
+        for agent in (each for each in agents if fold(each.name) in _TOTALS and len(agents) > 1):
+            own_mw, *all_mw = (getattr(each, size, 0) or 0 for each in (agent, *agents))
+            if not own_mw or np.isclose(2 * own_mw, sum(all_mw), rtol=0.01):
+                problem = f"{agent.name!r} seems only to add up the other {table}"
+                yield Doubt(agent.name, place_of(table, agent), "name", problem, "Remove its row.")
+
+
+def _outages_of_either(case: Case, place_of: PlaceOf) -> Iterator[Doubt]:
+    for outage in (o for kind, own in case.outages_of.items() if kind != "line" for o in own):
+        if (name := outage.agent) in case.line_index:
+            problem = f"An agent and a line are both called {name!r}, so the agent would be out"
+            remedy = "If you meant the line, rename it."
+            yield Doubt(name, place_of("outages", outage), "agent", problem, remedy)
+
+
+def _fuel_markers(case: Case, place_of: PlaceOf) -> Iterator[Doubt]:
+    for fuel in sorted({unit.fuel for unit in case.units if unit.fuel}):
+        rows = [row for row in case.fuel_prices if row.fuel == fuel]
+        prices = np.array([row.price for row in rows], dtype=float)
+        lone = np.flatnonzero(lone_markers(prices, may_be_marker(prices), np.empty(0)))
+        for row in lone[:1]:
+            remedy = "Remove such rows, and the price before each will hold."
+            place = place_of("fuel_prices", rows[row])
+            yield marker_doubt(fuel, place, "price", prices[row], len(lone), remedy)
+
+
+def _beyond_capacity(case: Case, read: SeriesFile) -> Iterator[Doubt]:
+    series = read.series
+    for agent in (each for each in (*case.units, *case.renewables) if each.name in series.position):
+        field = "pmax_mw" if hasattr(agent, "pmax_mw") else "capacity_mw"
+        mw, most_mw = series.mw[:, series.position[agent.name]], getattr(agent, field)
+        for row in np.flatnonzero(mw > FAR * (most_mw or np.inf))[:1]:
+            problem = f"{mw[row]:g} MW is far above its {field}, {most_mw:g}"
+            yield Doubt(agent.name, read.place(row, agent.name), agent.name, problem, CHECK_UNIT)
+
+
+def _meters_while_out(case: Case, read: SeriesFile) -> Iterator[Doubt]:
+    """The unit would be paid for energy that it cannot have made."""
+    series, ends = read.series, read.series.start + read.series.minutes
+    for outage in case.outages_of["unit"]:
+        if (name := outage.agent) in series.position and not outage.available_mw:
+            mw = series.mw[:, series.position[name]]
+            during = (series.start >= outage.start) & (ends <= (outage.end or NEVER))
+            stray_mw = _STRAY_SHARE * case.units[case.agent_index[name]].pmax_mw
+            for row in np.flatnonzero(during & (mw > stray_mw))[:1]:
+                since = local_text(outage.start, case.timezone)
+                problem = f"It is metered at {mw[row]:g} MW during a full outage, from {since}"
+                yield Doubt(name, read.place(row, name), name, problem, "Mend the times of either.")
+
+
+def _in_another_unit(case: Case, read: SeriesFile) -> Iterator[Doubt]:
+    """A plant may stand idle against its forecast, so only a load's actuals can be too low."""
+    for name, kind, forecast_mw, actual_mw in compared(case, read.series):
+        ratio, problem = off_forecast(forecast_mw, actual_mw)
+        if ratio > 4 * FAR or (kind == "load" and ratio < 1 / (4 * FAR)):
+            yield Doubt(name, read.place_of(name), name, problem, CHECK_UNIT)

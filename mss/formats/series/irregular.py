@@ -1,0 +1,85 @@
+"""Readings at any times, such as 00:07:34, averaged by time over 5-minute intervals."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mss.formats.faults import Faults, Place
+from mss.formats.series.pieces import Piece
+from mss.market.arrays import Floats, Ints
+from mss.market.clock import ALWAYS
+
+_INTERVAL_S = 300
+_LONGEST_HOLD_S = 3600
+_LONG_HOLD_STEPS = 4
+
+
+def averaged(piece: Piece, faults: Faults) -> Piece:
+    """An interval that readings cover for less than half is a gap."""
+    if piece.is_regular:
+        return piece
+    order = np.argsort(piece.at, kind="stable")
+    start_s, end_s = _spans_s(piece, order)
+    mw, rows = piece.values[order], piece.rows[order]
+    is_mwh = np.broadcast_to(piece.is_mwh, mw.shape)[order]
+    mw = np.where(is_mwh, mw * 3600 / (end_s - start_s)[:, None], mw)
+    kept = _without_repeats(piece, rows, start_s, end_s, mw, faults)
+    start_s, end_s, mw, rows = start_s[kept], end_s[kept], mw[kept], rows[kept]
+
+    # Each reading has a part in each interval that it touches.
+    first = start_s // _INTERVAL_S
+    count = (end_s - 1) // _INTERVAL_S - first + 1
+    reading = np.repeat(np.arange(len(first)), count)
+    mark_s = (first[reading] + np.arange(len(reading)) - (count.cumsum() - count)[reading]) * (
+        _INTERVAL_S
+    )
+    part_s = np.minimum(end_s[reading], mark_s + _INTERVAL_S) - np.maximum(start_s[reading], mark_s)
+    share = np.where(np.isnan(mw[reading]), 0, part_s[:, None] / _INTERVAL_S)
+    marks_s, begins = np.unique(mark_s, return_index=True)
+    covered = np.add.reduceat(share, begins)
+    total_mw = np.add.reduceat(np.where(share > 0, mw[reading], 0) * share, begins)
+    return replace(
+        piece,
+        rows=rows[reading[begins]],
+        issued_at=np.full(len(begins), ALWAYS),
+        at=marks_s / 60,
+        marks_ends=False,
+        minutes=np.full(len(begins), _INTERVAL_S / 60),
+        values=total_mw / np.where(covered < 0.5, np.nan, covered),
+        is_mwh=np.array([False]),
+        markers={},
+    )
+
+
+def _spans_s(piece: Piece, order: Ints) -> tuple[Ints, Ints]:
+    """When each reading begins and ends. Without a length, it holds up to its neighbour's stamp."""
+    sign = -1 if piece.marks_ends else 1  # Seen backwards in time, an end is a start.
+    at_s = sign * np.rint(60 * piece.at[order]).astype(np.int64)
+    step_s = 60 * (piece.spacing or 60)
+    distinct_s, index = np.unique(at_s, return_inverse=True)
+    to_next_s = np.append(np.diff(distinct_s), np.inf)[index]
+    # The last reading, or the last before a hole, only finishes its own interval.
+    is_held = to_next_s <= max(_LONGEST_HOLD_S, 1.5 * step_s)
+    early_s = step_s // 10  # A stamp this little ahead of a mark belongs to it.
+    held_s = np.where(is_held, to_next_s, step_s + early_s - (at_s + early_s) % step_s)
+    stated_s = np.rint(60 * piece.minutes[order])
+    for row in np.flatnonzero(np.isnan(stated_s) & (held_s > _LONG_HOLD_STEPS * step_s))[:1]:
+        problem = f"With no reading in between, this one holds for {held_s[row] / 60:.0f} minutes"
+        place = Place(piece.file, int(piece.rows[order[row]]))
+        place.warn(piece.heading, problem, "For a gap, add a row with a time and no figure.")
+    edges_s = sign * np.array([at_s, at_s + np.where(np.isnan(stated_s), held_s, stated_s)])
+    return edges_s.min(axis=0).astype(np.int64), edges_s.max(axis=0).astype(np.int64)
+
+
+def _without_repeats(
+    piece: Piece, rows: Ints, start_s: Ints, end_s: Ints, mw: Floats, faults: Faults
+) -> Ints:
+    """The readings that begin once all earlier ones are over. Any other must repeat the last."""
+    is_new = start_s >= np.maximum.accumulate(np.append(start_s[0], end_s[:-1]))
+    for row in np.flatnonzero(~is_new):
+        same_span = start_s[row] == start_s[row - 1] and end_s[row] == end_s[row - 1]
+        if not (same_span and np.array_equal(mw[row], mw[row - 1], equal_nan=True)):
+            problem = f"Its reading overlaps that of row {rows[row - 1]}"
+            remedy = "Give each moment one reading, or choose rows with this file's `where`."
+            faults.add(Place(piece.file, int(rows[row])), piece.heading, problem, remedy)
+    return np.flatnonzero(is_new)
