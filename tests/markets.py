@@ -21,10 +21,12 @@ def write_market(folder, series, *, minutes=60, updates=(), actuals=None, settin
     `series` and `actuals` map a column to its MW from the first midnight on; None is a blank.
     `updates` holds (issued_at, series). `actuals` may set its own "minutes". Each other keyword
     is a table, as a list of rows. Without `loads` there is one, LOAD. The gap is zero unless set.
+    Odd figures, such as a meter that runs during an outage, are meant.
     """
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    settings = {"name": "test", "start": START, "solver": {"gap": 0}} | (settings or {})
+    usual = {"name": "test", "start": START, "solver": {"gap": 0}, "files": {"trusted": "*"}}
+    settings = usual | (settings or {})
     (folder / "case.toml").write_text(tomli_w.dumps(settings))
     zone = ZoneInfo(settings.get("timezone", "UTC"))
     midnight = datetime.combine(settings["start"], datetime.min.time(), zone).astimezone(UTC)

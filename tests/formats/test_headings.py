@@ -63,6 +63,11 @@ def test_a_unit_before_a_name_or_under_any_heading(tmp_path):
     assert [unit.pmax_mw for unit in case.units] == [200, 100, 60] and case.actuals.mw == 70
 
 
+def test_such_a_column_beside_several_names_is_asked_about(tmp_path):
+    meters = "interval_start,TOWN,WIND,wind_in\n2026-01-15 00:00,200,70,kW"
+    assert "'wind_in' may give the unit" in only_fault(town(tmp_path, actuals=meters)).problem
+
+
 @pytest.mark.parametrize(
     ("cell", "hour"),
     [

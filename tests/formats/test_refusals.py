@@ -198,6 +198,7 @@ def test_an_unread_column_that_may_count_is_refused_until_it_is_ignored(tmp_path
     "files",
     [
         outage("Ticket No,crew,empty", "4711,north,"),
+        {"actuals": actuals(*["30,5"] * 6, header="interval_start,TOWN,price,temperature")},
         {
             "units": with_more(
                 UNITS, "Plant Code,Latitude,Voltage (kV),COD", "7,40.5,230,1998-05-01"

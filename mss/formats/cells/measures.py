@@ -43,15 +43,15 @@ _LEADING = ("kW", "MW", "kWh", "MWh", "GWh")
 _WORD_BREAK = re.compile(r"_|(?<=[a-z])(?=[MG]W|Kwh?$|Mwh?$|kW)")
 _UNIT = r"(?:[kmg]w|[kmgt]?wh)"
 _UNIT_WORD = re.compile(rf"(?<![^\W\d]){_UNIT}(?:(?<=h)/hr?)?\b", re.I)
-_UNCLEAR = re.compile(
-    rf"""(?ix)
-    (/|\bper\s)\s*{_UNIT}\b | \b{_UNIT}\s*(/(?!hr?\b)|per\b)  # A price, or a rate
-    | %|\bp\.?u\b                                             # A share of something
-    | (\b1?0{{2,}}|thousand)s?\s*{_UNIT}\s*[)\]] | \b{_UNIT}\s*[x*]\s*\d  # A multiple
-    | \d\s?[kg]w\b                                            # Perhaps the plant's size
-    | \sw$ | ^(?-i:[KG]W)\s                                    # Perhaps west, or initials
-    """
+_UNCLEAR_FORMS = (
+    rf"(/|\bper\s)\s*{_UNIT}\b",  # $/MWh
+    rf"\b{_UNIT}\s*(/(?!hr?\b)|per\b)",  # kWh/15min
+    r"%|\bp\.?u\b",
+    rf"(\b1?00+|thousand)s?\s*{_UNIT}\s*[)\]]|\b{_UNIT}\s*[x*]\s*\d",  # [1000 MW], MW x 1000
+    r"\d\s?[kg]w\b",  # 500 kW may be the plant's size.
+    r"\sw$|^(?-i:[KG]W)\s",  # W may be west, and KW a Kraftwerk.
 )
+_UNCLEAR = re.compile("|".join(_UNCLEAR_FORMS), re.I)
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,7 @@ class Columns:
         self._take_times()
         if kind == "forecasts":
             self._take_issue_times()
+        self._take_units(is_stated=bool(mapping.unit))
         self._take_figures(names)
         for index in self.where:
             self.spare.pop(index, None)
@@ -241,11 +242,19 @@ class Columns:
             )
             self._ask(problem, issued_at=hints.only(each for each, likely in open_ones if likely))
 
+    def _take_units(self, is_stated: bool) -> None:
+        """Under an unknown heading, a column of units may belong to just one of several names."""
+        sample = self._sample
+        headed = [i for i in self._likely["unit"] if any(map(is_power_or_energy, sample[i][:20]))]
+        others = [i for i in self.spare if sample[i] and all(map(_is_only_a_unit, sample[i]))]
+        if others and not (headed or is_stated) and max(len(self.figures), len(others)) > 1:
+            heading = quoted(self.spare[others[0]])
+            problem = f"{heading} may give the unit of all the figures. If not, list it in ignore"
+            self._ask(f"{problem} under [files], and put units in the headings", unit=hints.BLANK)
+        self._take("unit", (headed or others)[:1])
+
     def _take_figures(self, names: Names) -> None:
         sample = self._sample
-        units = [i for i in self._likely["unit"] if any(map(is_power_or_energy, sample[i][:20]))]
-        units += (i for i in self.spare if sample[i] and all(map(_is_only_a_unit, sample[i])))
-        self._take("unit", units[:1])
         if self.figures:
             return
         named = [i for i in self.spare if any(names.with_unit(cell)[0] for cell in sample[i])]

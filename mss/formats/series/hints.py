@@ -21,7 +21,8 @@ _TOPICS = {
     "wind": "wind éolien eolien eólica",
     "solar": "solar pv photovoltaic photovoltaik solaire",
     "hydro": "hydro water wasserkraft",
-    "other": "biogas biomass biomasse nuclear coal gas oil price cost temperature temp",
+    "other": "biogas biomass biomasse nuclear coal gas oil",
+    "no power": "price cost temperature temp speed",
     "output": "generation output production",
 }
 _OF_THE_OTHER_KIND = {"forecasts": {"actual", "measured", "metered"}, "actuals": {"forecast"}}
@@ -72,8 +73,12 @@ def _begins_a_day(cells: Sequence[str]) -> bool:
 
 def likely_mw(headings: Sequence[str]) -> str:
     central = (heading for heading in headings if _CENTRAL & set(fold(heading).split("_")))
-    plain = (heading for heading in headings if set(_meanings(heading, _TOPICS)) != {"other"})
-    return only(central) or only(filter(unit_in, headings)) or only(plain)
+    found = only(central) or only(filter(unit_in, headings)) or only(headings)
+    return found if may_be_power(found) else BLANK
+
+
+def may_be_power(heading: str) -> bool:
+    return "no power" not in _meanings(heading, _TOPICS)
 
 
 def likely_names(words: Sequence[str], tables: Mapping[str, str], kind: str) -> dict[str, str]:
@@ -82,6 +87,7 @@ def likely_names(words: Sequence[str], tables: Mapping[str, str], kind: str) -> 
     The surest kind of fit goes first. A load or renewable that is left over gets a blank.
     """
     words = [w for w in words[:MOST_COMPARED] if not _OF_THE_OTHER_KIND[kind] & set(words_of(w))]
+    words = list(filter(may_be_power, words))
     names, found = list(tables)[: MOST_COMPARED * 10], {}
 
     def has_topic(name: str, word: str) -> bool:
@@ -92,7 +98,7 @@ def likely_names(words: Sequence[str], tables: Mapping[str, str], kind: str) -> 
     def may_be_any(name: str, word: str) -> bool:
         return tables[name] in ("loads", "renewables") and not _meanings(word, _TOPICS)
 
-    tests: list[Callable[[str, str], bool]] = [is_named_in, has_topic, may_be_any]
+    tests: list[Callable[[str, str], bool]] = [_is_named_in, has_topic, may_be_any]
     for count in range(1, len(tests) + 1):
         pairs = [(n, w) for n in names for w in words if any(fit(n, w) for fit in tests[:count])]
         for name, word in pairs:
@@ -104,7 +110,7 @@ def likely_names(words: Sequence[str], tables: Mapping[str, str], kind: str) -> 
     return found or dict.fromkeys(left[:6], BLANK)
 
 
-def is_named_in(name: str, word: str) -> bool:
+def _is_named_in(name: str, word: str) -> bool:
     own = set(words_of(name))
     is_part = bool(own) and own <= set(words_of(word))
     return is_part or near(split_heading(word)[0], [name]) is not None

@@ -1,7 +1,6 @@
 """Read a table as pieces: one if it is wide, and one for each name if it is long."""
 
 import math
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -29,7 +28,6 @@ from mss.market.clock import ALWAYS, local_text
 _DAY_MINUTES = 24 * 60
 _LONGEST_MINUTES = 366 * _DAY_MINUTES
 _MOST_REFUSED = 1000
-_IN_UTC = re.compile(r"(utc|gmt|\dz|\d\+00:?00)\)?$", re.I)
 
 
 @dataclass
@@ -201,10 +199,10 @@ class PieceReader:
         """Where the intervals are in UTC, issue times that name no zone may well be too."""
         if self._zones.get("issued_at", "absent") or self._mapping.timezone:
             return
-        stamp = next(iter(self._rows.stamps), {})
+        stated = self._zones[role] or next(iter(self._rows.stamps), {}).get("zone", "")
         cell = next(filter(None, (cells["issued_at"] for cells in self._rows.issues)), "")
         with suppress(BadValueError):
-            if _IN_UTC.search(self._zones[role] or stamp.get("zone") or stamp.get(role, "")) and (
+            if stated.casefold() in ("utc", "gmt") and (
                 self._times.candidates(cell, is_news=True)
                 != self._times.candidates(cell, "utc", is_news=True)
             ):

@@ -169,10 +169,9 @@ class SeriesReader:
         if not has_names and not is_unread and columns.is_sound and words:
             read.is_sound = False
             if self.knows_all_names:
+                names = self._likely_names(words, absent)
                 # Where every name has figures already, this file may continue any of them.
-                names = self._likely_names(words, absent) or self._likely_names(
-                    words, [*self.names]
-                )
+                names = names or self._likely_names(words, list(self.names))
                 problem = f"It has figures for {listing(words)}, but the case has no such name"
                 columns.questions.append((problem, {"names": names}))
         if not columns.questions:
@@ -220,6 +219,7 @@ class SeriesReader:
                     self.faults.add(place, None, problem, remedy)
                     read.is_sound &= meant not in lacking
             words = [w for w in rows if what == "name" or columns.has_figures(spare[w])]
+            words = list(filter(hints.may_be_power, words))
             if (what == "name") != is_long or read.mapping.names:
                 words = []
             if rows:
