@@ -82,7 +82,7 @@ def rts_network(repeats: int, peers: bool) -> Iterator[Row]:
                 "setting": setting,
                 "wall s": ours.wall_s,
                 "mean price": result.view("real_time_prices", product="energy").price.mean(),
-                "scarce": len(result.scarcity),
+                "scarce": int(result.scarcity.delivered.sum()),
                 "unproven": int((result.runs.status != "optimal").sum()),
                 **totals[["cost", "uplift_credit", "congestion_rent", "loss_surplus"]].sum(),
                 "valid": result.audit().empty,

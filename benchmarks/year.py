@@ -67,7 +67,7 @@ def _day_ahead_prices(result: mss.Replay) -> pd.Series:
 
 
 def _scarcity(result: mss.Replay, db: Path) -> Iterator[tuple[str, float]]:
-    for cause, count in result.scarcity.cause.value_counts().items():
+    for cause, count in result.view("scarcity", delivered=True).cause.value_counts().items():
         yield f"scarce intervals: {cause}", count
     loads = result.view("agent_totals", system="two", agent_kind="load")
     shed_mwh = loads.unserved_mwh.sum()

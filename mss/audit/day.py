@@ -13,11 +13,13 @@ from mss.audit.money import Books
 from mss.audit.network import PowerFlow
 from mss.audit.parameters import ResourceParameters
 from mss.audit.positions import Positions
+from mss.audit.scarcity_charges import check_scarcity_charges
 from mss.audit.standing import Standing
 from mss.audit.uplift import check_uplift
 from mss.market.clock import NEVER
 from mss.market.ledger import CHARGE_TYPES
 from mss.market.results import MarketSchedule, Trade
+from mss.market.scarcity import ScarceInterval
 from mss.market.settled import SettledDay
 
 
@@ -51,7 +53,9 @@ def check_money(
     day: SettledDay,
     trades: Sequence[Trade],
     market: MarketSchedule,
+    scarcity: tuple[ScarceInterval, ...],
 ) -> None:
+    """`scarcity` is that of real time."""
     parameters, delivered = eligible.parameters, day.delivered
     systems, units = parameters.case.system_names, len(parameters.units)
     served_mw = (-delivered.mw[parameters.case.rows["load"]]).clip(0)
@@ -59,7 +63,9 @@ def check_money(
     for each in parameters.case.systems:
         traded[each.name] = [trade for trade in trades if trade.process in each.settles]
     for own_trades in traded.values():
-        own_trades.append(Trade("RT", delivered, day.real_time, decided_at=NEVER))
+        own_trades.append(
+            Trade("RT", delivered, day.real_time, decided_at=NEVER, scarcity=scarcity)
+        )
     cents = np.zeros(day.total_cents.shape, dtype=np.int64)
     own_loss = np.zeros((len(systems), units))
     settled: dict[str, list[str]] = {name: [] for name in systems}
@@ -76,6 +82,8 @@ def check_money(
             )
             books.check(due, served_mw)
             check_uplift(books, due, served_mw)
+            pool = [trade for trade in traded[name] if trade.settlement == settlement.name]
+            check_scarcity_charges(books, positions, pool)
             for lines in settlement.charges:
                 for column in (CHARGE_TYPES.index(lines.charge_type), -1):
                     np.add.at(cents[system, :, column], lines.agent, lines.cents)

@@ -62,7 +62,8 @@ class Positions:
         self._commitment = commitment_costs(eligible, trades)
         self._transfers = transfers(eligible, trades)
 
-    def due(self, settlement: str) -> Due:
+    def due(self, settlement: str, only: Trade | None = None) -> Due:
+        """With `only`, the sales are those of that one trade."""
         parameters, grid = self._parameters, self._grid
         sold = [("energy", NONE), ("surplus_energy", NONE)]
         sold += [("reserve", index) for index in self._products]
@@ -78,7 +79,7 @@ class Positions:
         elsewhere_mwh = np.zeros(sudden.shape)
         for number, trade in enumerate(self._trades):
             span = grid.span(trade.schedule.grid.start, trade.schedule.grid.end)
-            if trade.settlement == settlement:
+            if trade.settlement == settlement and only in (None, trade):
                 old, new, prices = self._change(trade, span, holder)
                 self._add_sales(owed, span, old, new, prices)
                 self._add_costs(owed, span, old, new, prices, trade.decided_at)

@@ -22,7 +22,8 @@ from mss.audit.outages import Outages
 from mss.audit.parameters import ResourceParameters
 from mss.audit.prices import check_prices
 from mss.audit.reserves import check_reserves
-from mss.audit.scarcity import check_scarcity
+from mss.audit.scarcity import ScarcityCheck
+from mss.audit.scarcity_charges import RealTimeScarcity
 from mss.audit.standing import Standing
 from mss.audit.storage import check_storage, check_storage_prices, check_targets
 from mss.audit.trajectories import check_climbs_go_on, check_trajectories
@@ -59,6 +60,7 @@ class _Auditor:
         self._case, self._parameters = case, ResourceParameters(case)
         self._power_flow, self._news = PowerFlow(self._parameters), News(self._parameters)
         self._book, self._past = OfferBook(self._parameters), Carryover(self._parameters)
+        self._scarcity = RealTimeScarcity()
         self._plan: Standing | None = None
         self._last: RunResult | None = None
         self._dispatched_until = case.first_minute
@@ -75,6 +77,8 @@ class _Auditor:
         self._check_trajectories(notes, result, plan, opening)
         target_mwh = self._target_mwh(run, plan)
         self._check_reports(notes, result, offers, target_mwh)
+        ScarcityCheck(notes, parameters, result).check(offers, opening, room)
+        self._scarcity.add(result)
         self._power_flow.limits.check_overloads(notes, schedule)
         self._power_flow.check_slacks(notes, schedule, result.marginal, offers.bid)
         dispatchable = self._news.check(notes, run, schedule, plan, offers.bid)
@@ -94,7 +98,8 @@ class _Auditor:
         if run.kind != "dispatch" and result.settlement:
             part = run.grid.between(run.grid.start, run.settles_until)
             sold, prices = schedule.on(part), result.pricing.prices.on(part)
-            trade = Trade(result.settlement, sold, prices, run.process, run.decided_at)
+            scarce = tuple(row for row in result.pricing.scarcity if row.end <= part.end)
+            trade = Trade(result.settlement, sold, prices, run.process, run.decided_at, scarce)
             self._trades[run.trading_day].append(trade)
         self._plan, self._last = plan, result
         return notes.found
@@ -122,7 +127,8 @@ class _Auditor:
             parameters, self._book, delivered, opening, committed_at, outages, lag_mw
         )
         market = plan.market_schedule(delivered.grid)
-        check_money(notes, self._power_flow, eligible, settled, trades, market)
+        scarce = self._scarcity.close(settled)
+        check_money(notes, self._power_flow, eligible, settled, trades, market, scarce)
         plan.forget_before(end)
         return notes.found
 
@@ -174,15 +180,13 @@ class _Auditor:
     def _check_reports(
         self, notes: Notes, result: RunResult, offers: Offers, target_mwh: Floats
     ) -> None:
-        """What the run says of itself: its gap, its storage targets and its scarcity."""
-        case, run, outcome = self._case, result.run, result.outcome
+        """What the run says of itself: its gap and its storage targets."""
+        case, outcome = self._case, result.outcome
         if outcome.status == "optimal":
             bound = -np.inf if outcome.bound is None else outcome.bound
             excess = outcome.objective - bound - (case.solver.gap + 1e-6) * abs(outcome.objective)
             notes.at_most("gap", "it is called optimal ${} outside its gap", [], [excess], 0.01)
         check_targets(notes, self._parameters, result, offers, target_mwh)
-        if run.kind == "dispatch" or not case.dispatches:
-            check_scarcity(notes, self._parameters, result)
 
     def _target_mwh(self, run: Run, plan: Standing) -> Floats:
         if not self._case.storage or run.kind == "day-ahead":

@@ -1,51 +1,162 @@
-"""Each slack in an interval that a run may deliver is explained, with the right figures."""
+"""Each settled slack and each price far beyond the offers has a cause, with the right figures."""
+
+from datetime import timedelta
 
 import numpy as np
 
-from mss.audit.findings import TOLERANCE_MW, Notes
-from mss.audit.parameters import ResourceParameters
-from mss.market.results import SCARCITY_CAUSES, RunResult
+from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
+from mss.audit.network import shortfall_prices
+from mss.audit.offers import Offers
+from mss.audit.parameters import ResourceParameters, given, history
+from mss.audit.units import Room
+from mss.market.arrays import Bools, Floats
+from mss.market.results import RunResult, State
 
 
-def check_scarcity(notes: Notes, parameters: ResourceParameters, result: RunResult) -> None:
-    case, schedule, stored = parameters.case, result.schedule, result.scarcity
-    shed_mw = schedule.firm_mw + schedule.mw[case.rows["load"]]
-    slack_mw = {
-        "unserved_mw": np.vstack([shed_mw, -schedule.surplus_mw]).clip(0),
-        "reserve_short_mw": schedule.reserve_short_mw,
-        "surplus_mw": schedule.surplus_mw.clip(0),
-        "overload_mw": schedule.overload_mw,
-    }
-    largest_mw = np.vstack(list(slack_mw.values())).max(axis=0)
-    unexplained = largest_mw * (schedule.grid.starts < result.run.settles_until)
-    if stored is not None:
-        unexplained[stored.step] = 0
-    notes.at_most("scarcity", "{} MW of slack has no cause", [], [unexplained])
-    if stored is None:
-        return
-    if not (largest_mw.max() > 0 or result.storage_short_mwh is not None):
-        notes.add("scarcity", "it gives a cause, although the run uses no slack")
+class ScarcityCheck:
+    """Of one run. Arrays are over its intervals."""
 
-    off = ~schedule.committed & ~parameters.out_of_service(schedule)
-    idle_mw = schedule.available_mw[: len(off)] * off
-    error = np.zeros((len(slack_mw) + 1, len(schedule.grid)))
-    figures = slack_mw | {"idle_mw": idle_mw}
-    for row, (name, mw) in enumerate(figures.items()):
-        error[row, stored.step] = getattr(stored, name) - mw.sum(axis=0)[stored.step]
-    notes.zero("scarcity", "it is {} MW from the schedule", list(figures), error, 10 * TOLERANCE_MW)
+    def __init__(self, notes: Notes, parameters: ResourceParameters, result: RunResult) -> None:
+        self._notes, self._parameters, self._result = notes, parameters, result
+        case, run, schedule = parameters.case, result.run, result.schedule
+        self._rows = {run.grid.edges.index(row.start): row for row in result.pricing.scarcity}
+        shed_mw = schedule.firm_mw + schedule.mw[case.rows["load"]]
+        self._slack_mw = {
+            "unserved_mw": np.vstack([shed_mw, -schedule.surplus_mw]).clip(0),
+            "reserve_short_mw": schedule.reserve_short_mw,
+            "surplus_mw": schedule.surplus_mw.clip(0),
+            "overload_mw": schedule.overload_mw,
+        }
+        self._largest_mw = np.vstack(list(self._slack_mw.values())).max(axis=0)
+        # With no dispatch, any interval of an intraday run may be the one that is delivered.
+        may_deliver = run.kind == "commitment" and not case.dispatches
+        self._settles = (run.grid.starts < run.settles_until) | may_deliver
 
-    cause = np.array(SCARCITY_CAUSES)[stored.cause]
-    own = largest_mw[stored.step] > TOLERANCE_MW
-    joined = not case.lines and len(case.buses) == 1
-    impossible = np.zeros(len(schedule.grid), dtype=bool)
-    impossible[stored.step] = own & (
-        ((cause == "notice") & (stored.idle_mw == 0))
-        | ((cause == "line") & (not case.lines))
-        | (
-            (cause == "capacity")
-            & joined
-            & (stored.unserved_mw > 0)
-            & (stored.unserved_mw + stored.storage_short_mw < stored.idle_mw - TOLERANCE_MW)
+    def check(self, offers: Offers, opening: State, room: Room) -> None:
+        unexplained = self._largest_mw * self._settles
+        unexplained[list(self._rows)] = 0
+        self._notes.at_most("scarcity", "{} MW of slack has no cause", [], [unexplained])
+        self._check_prices(offers, room)
+        if self._rows:
+            self._check_figures()
+            self._check_causes(opening)
+
+    def _check_prices(self, offers: Offers, room: Room) -> None:
+        """Another rule may raise a price to repay a start, so the marginal one must agree."""
+        parameters, result, case = self._parameters, self._result, self._parameters.case
+        paid, marginal = result.pricing.prices, result.marginal
+        energy, reserve = np.zeros(paid.energy.shape, bool), np.zeros(paid.reserve.shape, bool)
+        for t, row in self._rows.items():
+            energy[list(row.buses), t] = reserve[list(row.products), t] = True
+
+        most = self._reach_of_offers(offers, room)
+        far = np.minimum(np.abs(paid.energy), np.abs(marginal.energy)) > most
+        far |= self._at_a_penalty() & (np.abs(paid.energy - marginal.energy) < TOLERANCE_PRICE)
+        problem = (
+            "a price of ${} is far beyond the offers or at a penalty, and not listed as scarce"
         )
-    )
-    notes.never("scarcity", "its figures rule out its cause", [], [impossible])
+        unlisted = np.abs(paid.energy) * (far & ~energy & self._settles)
+        self._notes.at_most("scarcity", problem, [bus.name for bus in case.buses], unlisted)
+        if case.reserves:
+            far = np.minimum(paid.reserve, marginal.reserve) > 2 * most
+            far |= self._on_its_curve() & (
+                np.abs(paid.reserve - marginal.reserve) < TOLERANCE_PRICE
+            )
+            unlisted = paid.reserve * (far & ~reserve & self._pays_reserve())
+            self._notes.at_most("scarcity", problem, parameters.products, unlisted)
+
+        # Real-time prices that are set after the day can take a penalty from another run.
+        after_the_day = result.run.kind == "dispatch" and case.market.pricing.startswith("aic")
+        if not (self._largest_mw.any() or result.storage_short_mwh is not None or after_the_day):
+            top = np.abs(np.vstack([paid.energy, paid.reserve])).max(axis=0)
+            if any(top[t] <= np.abs(offers.step_price).max(initial=0) for t in self._rows):
+                self._notes.add("scarcity", "it gives a cause, although the run uses no slack")
+
+    def _reach_of_offers(self, offers: Offers, room: Room) -> Floats:
+        """[interval]: twice the most, either side of zero, that offers alone can make of a price.
+
+        One more MW can cost the offers' whole range in each interval that a full ramp ties to this
+        one, and the price of each line that is full. Storage carries that to any other interval.
+        """
+        case, parameters = self._parameters.case, self._parameters
+        bids = offers.bid[offers.bid < case.value_of_lost_load]
+        storage_cost = given(case.storage, "variable_cost")
+        every = offers.step_price, offers.renewable_price, bids, storage_cost, np.zeros(1)
+        span = np.ptp(np.concatenate([each.ravel() for each in every]))
+        span += parameters.reserve_price.max(initial=0)
+        limits = self._result.marginal.limits
+        own = span + np.bincount(limits.limits.step, np.abs(limits.price), len(offers.grid))
+        tied = np.minimum(room.rise_mw, room.fall_mw) < TOLERANCE_MW
+        reach = own.copy()
+        for unit in tied[tied.any(axis=1)]:
+            stretch = np.cumsum(~unit)
+            reach = np.maximum(reach, np.bincount(stretch, own)[stretch])
+        if case.storage:
+            kept = given(case.storage, "charge_efficiency")
+            reach[:] = reach.max() / (kept * given(case.storage, "discharge_efficiency")).min()
+        return 2 * reach + TOLERANCE_PRICE
+
+    def _at_a_penalty(self) -> Bools:
+        """[bus, interval]: at the value of lost load while it is shed, or at that of spilling."""
+        case, price = self._parameters.case, self._result.marginal.energy
+        shed, spilled = (
+            self._slack_mw[name].max(axis=0) > TOLERANCE_MW
+            for name in ("unserved_mw", "surplus_mw")
+        )
+        return (shed & (np.abs(price - case.value_of_lost_load) < TOLERANCE_PRICE)) | (
+            spilled & (np.abs(price + case.surplus_price) < TOLERANCE_PRICE)
+        )
+
+    def _on_its_curve(self) -> Bools:
+        """[product, interval]: short within a step of its demand curve, which sets its price."""
+        case, schedule = self._parameters.case, self._result.schedule
+        less, more = (shortfall_prices(case, schedule, mw) for mw in (-TOLERANCE_MW, TOLERANCE_MW))
+        return (schedule.reserve_short_mw > TOLERANCE_MW) & (less == more) & (less > 0.02)
+
+    def _pays_reserve(self) -> Bools:
+        """[product, interval]. A dispatch's flexible ramp is paid for the next one's intervals."""
+        parameters, run = self._parameters, self._result.run
+        pays = np.tile(self._settles, (len(parameters.products), 1))
+        if run.kind == "dispatch":
+            case = parameters.case
+            _, last_end = case.day_span(case.start + timedelta(days=case.days - 1))
+            until = min(run.settles_until + (run.settles_until - run.grid.start), last_end)
+            pays[parameters.flexible] = ~self._settles & (run.grid.starts < until)
+        return pays & parameters.settled[:, None]
+
+    def _check_figures(self) -> None:
+        schedule = self._result.schedule
+        idle_mw = schedule.available_mw[: len(schedule.committed)] * self._idle()
+        figures = self._slack_mw | {"idle_mw": idle_mw}
+        error = np.zeros((len(figures), len(schedule.grid)))
+        for t, row in self._rows.items():
+            error[:, t] = [getattr(row, name) - mw[:, t].sum() for name, mw in figures.items()]
+        problem = "it is {} MW from the schedule"
+        self._notes.zero("scarcity", problem, list(figures), error, 10 * TOLERANCE_MW)
+
+    def _check_causes(self, opening: State) -> None:
+        parameters, schedule, case = self._parameters, self._result.schedule, self._parameters.case
+        _, off_minutes = history(schedule.committed, schedule.grid, opening)
+        was_on = np.column_stack([opening.on, schedule.committed[:, :-1]])
+        rested = ~was_on & (off_minutes >= parameters.rest_minutes(schedule.grid))
+        has_mw = schedule.available_mw[: len(rested)] > 0
+        at_once = self._idle() & rested & has_mw & (parameters.notice_minutes == 0)
+        one_bus = len(case.buses) == 1
+        impossible = np.zeros(len(schedule.grid), dtype=bool)
+        for t, row in self._rows.items():
+            enough = row.unserved_mw + row.storage_short_mw < row.idle_mw - TOLERANCE_MW
+            short = schedule.reserve_short_mw[:, t] > TOLERANCE_MW
+            may_hold = parameters.reserve_mw[: len(rested), short & parameters.up].any(axis=1)
+            helps = may_hold | (row.unserved_mw > 0)
+            ruled_out = {
+                "notice": not row.idle_mw or (one_bus and (at_once[:, t] & helps).any()),
+                "forecast": not row.idle_mw,
+                "line": not case.lines,
+                "capacity": one_bus and row.unserved_mw > 0 and enough,
+            }
+            impossible[t] = self._largest_mw[t] > TOLERANCE_MW and ruled_out.get(row.cause, False)
+        self._notes.never("scarcity", "its figures rule out its cause", [], [impossible])
+
+    def _idle(self) -> Bools:
+        schedule = self._result.schedule
+        return ~schedule.committed & ~self._parameters.out_of_service(schedule)

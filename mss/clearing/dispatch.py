@@ -9,12 +9,10 @@ from mss.clearing.algebra.program import Program
 from mss.clearing.duals import PricedProgram
 from mss.clearing.losses import LossRounds
 from mss.clearing.model import Model
-from mss.clearing.slacks import slack_columns
 from mss.clearing.solvers import Limits, solve
 from mss.clearing.ties import nearest_dispatch, nearest_modes
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
-from mss.market.results import Prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +25,6 @@ class Dispatch:
     @property
     def model(self) -> Model:
         return self.solved.model
-
-    def set_by_penalty(self, prices: Prices) -> Bools:
-        """[interval]: where these marginal prices would move if the penalties did."""
-        model, program = self.model, self.solved.program
-        cost = program.cost.copy()
-        cost[slack_columns(model)] *= 1.001
-        other = PricedProgram(model, replace(program, cost=cost)).prices()
-        change = np.vstack([other.energy - prices.energy, other.reserve - prices.reserve])
-        return np.abs(change).max(axis=0) > 1e-4
 
 
 def dispatch(window: Window, *, ties_matter: bool = True) -> Dispatch:

@@ -31,6 +31,8 @@ _FIRM, _GROWTH = 1000.0, 30.0
 _HEAVIEST = 1e9
 """Where some penalty must be in the price, weights would outbid each other until the LP failed."""
 _MOST_TURNS = 16
+_EASED = 0.001
+"""The share by which penalties are lowered to see which prices follow them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +71,8 @@ class PricedProgram:
         is_unchanged = self._solver.program is own.program
         return is_unchanged and all(np.array_equal(old, new[: len(old)]) for old, new in pairs)
 
-    def prices(self) -> Prices:
+    def prices(self, penalties: Floats | None = None) -> Prices:
+        """`penalties` is each column's, for a program with slacks other than the model's own."""
         model, binding = self.model, self._binding()
         use = SlackUse.within(model.window, model.schedule(self.x))
         is_idle = np.zeros(len(self.x), dtype=bool)
@@ -85,11 +88,11 @@ class PricedProgram:
             np.zeros(len(self.x)),
         )
         direction.relief[self._first_curve_steps()] = _FIRM * _GROWTH
-        turned, duals = np.zeros_like(direction.rising), self.solution.row_dual
+        turned, last = np.zeros_like(direction.rising), (self.reduced.program, self.solution)
         for _ in range(_MOST_TURNS):
             if not (moved := self._move(binding, direction)).found:
                 break
-            duals = moved.row_dual
+            duals, last = moved.row_dual, (self._solver.program, moved)
             # The idle slacks whose penalties these prices have reached.
             reached = np.zeros(len(self.x), dtype=bool)
             reached[idle] = moved.reduced_cost[at] <= _REACHED * binding.cost[at]
@@ -118,7 +121,33 @@ class PricedProgram:
                 direction.pull[stuck] = _heavier(direction.pull[stuck])
             else:
                 break
-        return model.prices(duals[self._balance], duals[self._requirement], duals[self._limit])
+        penalties = penalty_costs(model, self.program) if penalties is None else penalties
+        part = self._penalty_duals(*last, penalties[self.reduced.columns])
+        prices = self._prices_of(last[1].row_dual)
+        return prices if part is None else replace(prices, penalty_part=self._prices_of(part))
+
+    def _prices_of(self, duals: Floats) -> Prices:
+        return self.model.prices(duals[self._balance], duals[self._requirement], duals[self._limit])
+
+    def _penalty_duals(self, program: Program, found: Solution, penalties: Floats) -> Floats | None:
+        """[row]: the part of each dual that is owed to penalties; None if none is at the margin.
+
+        Duals are linear in the costs while the basis holds, so slightly lower penalties show it.
+        """
+        # The columns that `_move` adds are free, or stand for unserved load.
+        penalties = np.append(penalties, program.cost[len(penalties) :])
+        if not (np.abs(found.reduced_cost) < _REACHED * penalties).any():
+            return None
+        # A slack that ties with an offer would now replace it without end, but for these bounds.
+        eased = replace(
+            program,
+            cost=program.cost - _EASED * penalties,
+            lower=np.maximum(program.lower, found.x - 1),
+            upper=np.minimum(program.upper, found.x + 1),
+        )
+        self._solver.change(self._solver.program.with_bounds_of(eased))
+        duals = self._solver.solve(Limits(perturb=False)).required().row_dual
+        return (found.row_dual - duals) / _EASED
 
     def _first_curve_steps(self) -> Ints:
         """The losses' curvature is in a price only as far as it must be, and so seldom at all."""
@@ -190,6 +219,13 @@ class PricedProgram:
             moved = moved.with_slacks(row, sign, 0.0).bounded(added, 0, limit)
         self._solver.extend(moved)
         return self._solver.solve()
+
+
+def penalty_costs(model: Model, program: Program) -> Floats:
+    """[column]: the program's cost where it is one of the model's slacks, and zero elsewhere."""
+    cost, slacks = np.zeros(len(program.cost)), slack_columns(model)
+    cost[slacks] = program.cost[slacks]
+    return cost
 
 
 def linear_limits(window: Window) -> Limits:

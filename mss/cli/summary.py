@@ -113,16 +113,18 @@ def _prices(database: "Database", name: str, runs: "pd.DataFrame") -> "pd.DataFr
 
 
 def _say_scarcity(source: "Source") -> None:
-    from mss.report.scarcity import planned_shedding, scarce_money
+    from mss.report.scarcity import ScarcityAccount
 
-    for sentence in (planned := planned_shedding(source)):
-        say(f"\n{sentence}")
-    if (money := scarce_money(source)) is None:
-        if not (planned or source.stored.outdated):
-            say("\nNo delivered interval has a scarcity price, so none of the money came from one.")
-        return
-    say("\n" + "\n".join([*money.sentences(), "The scarcity view has each interval."]))
-    if source.case.actuals and not source.case.derived_forecasts:
+    account = ScarcityAccount(source)
+    sentences = account.sentences()
+    if len(account.by_agent):
+        sentences.append("See the views scarcity, by interval, and scarcity_charges, by agent.")
+    say("\n" + "\n".join(textwrap.fill(each, 100) for each in sentences))
+    if (
+        account.intervals.delivered.any()
+        and source.case.actuals
+        and not source.case.derived_forecasts
+    ):
         say("No run looked ahead with the errors seen so far. [derived_forecasts] lets them.")
 
 

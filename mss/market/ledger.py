@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mss.market.arrays import Floats, Ints
+from mss.market.scarcity import ScarcityCharges
 
 SYSTEMS = ("two", "multi")
 """Every replay has these. Its case may add others."""
@@ -135,3 +136,5 @@ class Settlement:
     shortfalls: Shortfalls
     uplift_shares: UpliftShares
     rents: Rents = field(default_factory=_no_rents)
+    scarcity: tuple[ScarcityCharges, ...] = ()
+    """The part of `charges` that is at prices that a penalty set."""

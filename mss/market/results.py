@@ -10,6 +10,7 @@ from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, Grid, Minute
 from mss.market.design import RunKind
 from mss.market.limits import LimitPrices
+from mss.market.scarcity import ScarceInterval
 
 DECIMALS = 10
 """Of a schedule's MW and of its prices."""
@@ -99,6 +100,8 @@ class Prices(OverTime):
     """[line, interval]: the saving from one more MW of limit, signed like the flow it binds."""
     further: LimitPrices = field(default_factory=LimitPrices)
     """Of interfaces, and of lines after contingencies."""
+    penalty_part: "Prices | None" = None
+    """How much of each is owed to penalties, if any is. It is dropped once a run is diagnosed."""
 
     @property
     def limits(self) -> LimitPrices:
@@ -113,6 +116,8 @@ class Prices(OverTime):
 
     def _taken(self, grid: Grid, steps: Ints | slice) -> Self:
         taken = super()._taken(grid, steps)
+        if self.penalty_part is not None:
+            taken = replace(taken, penalty_part=self.penalty_part._taken(grid, steps))
         if not self.further:
             return taken
         return replace(taken, further=self.further.resampled(np.arange(len(self.grid))[steps]))
@@ -188,27 +193,8 @@ class Pricing:
     """chp: the Lagrangian value of these prices, in dollars."""
     dual_gap: float | None = None
     """chp: the most by which other prices could raise that value."""
-
-
-SCARCITY_CAUSES = ("capacity", "notice", "ramp", "line", "cost", "surplus")
-
-
-@dataclass(frozen=True, eq=False)
-class Scarcity:
-    """The intervals in which a penalty or a demand curve set a run's price. MW by entry."""
-
-    step: Ints
-    cause: Ints
-    """A position in SCARCITY_CAUSES."""
-    unserved_mw: Floats
-    reserve_short_mw: Floats
-    surplus_mw: Floats
-    overload_mw: Floats
-    storage_short_mw: Floats
-    idle_mw: Floats
-    """The capacity of units that were off, and not out of service."""
-    spare_mw: Floats
-    """What units that were on, and renewables, had left after output and up reserve."""
+    scarcity: tuple[ScarceInterval, ...] = ()
+    """Where these prices may be settled, and something is short or a penalty is in them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -233,8 +219,6 @@ class RunResult:
     """Day-ahead runs: dollars over the window by agent, then the operator's."""
     storage_short_mwh: Floats | None = None
     """[storage]: how far below its target each ends the window. None if all meet theirs."""
-    scarcity: Scarcity | None = None
-    """Of the intervals that the run may deliver. None if there is none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -246,6 +230,7 @@ class Trade:
     prices: Prices
     process: str = ""
     decided_at: Minute = ALWAYS
+    scarcity: tuple[ScarceInterval, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -278,3 +263,5 @@ class TradingDay:
     if none did. In a start's minimum up time it is no later than for the start. Only offers that
     are revised make it matter."""
     lag: Lag | None = None
+    scarcity: tuple[ScarceInterval, ...] = ()
+    """Of the real-time prices."""

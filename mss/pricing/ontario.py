@@ -17,7 +17,7 @@ from mss.market.case import Case
 from mss.market.clock import Grid
 from mss.market.costs import switches
 from mss.market.limits import LimitSet
-from mss.market.results import MarketSchedule, Pricing, Schedule
+from mss.market.results import MarketSchedule, Prices, Pricing, Schedule
 from mss.pricing.inputs import Dispatched
 
 _MYOPIC_MULTIPLIER = {"ontario-12x": 12.0, "ontario-1x": 1.0}
@@ -56,18 +56,31 @@ def price(run: Dispatched) -> Pricing:
         market = dispatch(window)
         schedule = market.model.schedule(market.x)
     prices = market.solved.prices()
+    part, own = _penalty_part(prices), prices.energy[:, 0].copy()
     if rule == "ontario-modified-mio" and run.past.first_price is not None:
         prices.energy[:, 0] = run.past.first_price
     if rule == "ontario-high-slice":
-        prices.energy[:, 0] = np.maximum(prices.energy[:, 0], _highest_slice(window, schedule))
-    # A myopic schedule has no advisory intervals, so those keep their marginal prices.
-    whole = run.marginal.on(run.window.grid)
-    for name, array in prices.arrays().items():
-        getattr(whole, name)[:, : len(window.grid)] = array
-    delivered = schedule.on(now)
-    return Pricing(
-        whole.with_further(prices), MarketSchedule(now, delivered.mw, delivered.reserve_mw)
+        prices.energy[:, 0] = np.maximum(own, _highest_slice(window, schedule))
+    part.energy[prices.energy[:, 0] != own, 0] = 0
+    whole = replace(
+        _laid_over(prices, run.marginal).with_further(prices),
+        penalty_part=_laid_over(part, _penalty_part(run.marginal)),
     )
+    delivered = schedule.on(now)
+    return Pricing(whole, MarketSchedule(now, delivered.mw, delivered.reserve_mw))
+
+
+def _laid_over(prices: Prices, marginal: Prices) -> Prices:
+    """A myopic schedule has no advisory intervals, so those keep their marginal prices."""
+    whole = marginal.on(marginal.grid)
+    for name, array in prices.arrays().items():
+        getattr(whole, name)[:, : len(prices.grid)] = array
+    return whole
+
+
+def _penalty_part(prices: Prices) -> Prices:
+    none = Prices(prices.grid, 0 * prices.energy, 0 * prices.reserve, 0 * prices.line)
+    return prices.penalty_part or none
 
 
 @lru_cache(maxsize=1)

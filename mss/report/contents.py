@@ -28,7 +28,7 @@ def sections(source: Source) -> list[Section]:
         *incentives.sections(source),
         dispatch.section(source, history),
         prices.section(source, history),
-        scarcity.section(source, history),
+        scarcity.section(source),
         money.renewables(source),
         money.uplift(source),
         rules.section(source),

@@ -15,7 +15,6 @@ from mss.market.issues import origin_note, overall_origin
 from mss.report.blocks import Chart, Section, Table, counted
 from mss.report.contents import sections
 from mss.report.files import staged
-from mss.report.scarcity import planned_shedding
 from mss.report.source import Source, blocks_note
 
 
@@ -30,7 +29,6 @@ def write_report(source: Source, target: Path) -> None:
         cautions=[
             *filter(None, [source.stored.outdated, blocks_note(source)]),
             *(caution for part in parts for caution in part.cautions),
-            *planned_shedding(source),
             *_derived(source),
         ],
         input_warnings=source.case.warnings,

@@ -10,9 +10,10 @@ from mss.market.case import Case
 from mss.market.clock import Minute, to_datetime
 from mss.market.fleet import fleet_of
 from mss.market.offers import offers_on
-from mss.market.results import SCARCITY_CAUSES, RunResult, Schedule
+from mss.market.results import RunResult, Schedule
 from mss.report.blocks import dollars, listed
 from mss.report.congestion import limit_names
+from mss.report.scarcity import CAUSES
 from mss.report.source import Source
 
 _MOST_NAMED = 2
@@ -89,9 +90,9 @@ def _constraints(case: Case, result: RunResult, t: int) -> list[str]:
         found.append(
             f"The {'line' if line in case.line_index else 'interface'} {line} was full{after}."
         )
-    if (scarcity := result.scarcity) is not None and t in scarcity.step:
-        cause = SCARCITY_CAUSES[scarcity.cause[scarcity.step == t][0]]
-        found.append(f"That was a scarcity price, whose cause is given as {cause}.")
+    for scarce in result.pricing.scarcity:
+        if scarce.start == run.grid.starts[t] and scarce.buses:
+            found.append(f"A penalty set that price, because of {CAUSES[scarce.cause]}.")
     return found
 
 

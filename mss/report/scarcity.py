@@ -1,97 +1,133 @@
-"""How much of a replay's money changed hands where a penalty or a demand curve set the price."""
+"""Which settled prices a penalty or a demand curve set, and the money paid at them."""
 
-from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
 from mss.market.ledger import system_title
-from mss.report.blocks import counted, dollars
+from mss.report.blocks import counted, dollars, listed
 from mss.report.source import Source
 
 CAUSES = {
     "capacity": "too little capacity",
-    "notice": "capacity that could not start in time",
-    "ramp": "ramp limits",
     "line": "a line",
+    "ramp": "ramp limits",
     "cost": "a start or a move that was dearer than the shortage",
+    "class": "idle units of a class that the run may not start",
+    "forecast": "a forecast that missed the shortage while a unit could still start",
+    "notice": "capacity that could not start in time",
     "surplus": "more output than could be turned down",
 }
 
-_PLANNED = """
-SELECT s.run, s.mw * s.minutes / 60.0 AS mwh FROM slacks s
+_DELIVERED = """
+SELECT run, interval_start AS start FROM real_time_prices
+WHERE replay = :replay AND product = 'energy' AND location = :bus
+"""
+# Each trade has a buyer and a seller, so only what is paid out counts as `paid`.
+_DOLLARS = """
+SELECT system, settlement = 'RT' AS real_time, agent, agent_kind, SUM(amount) AS net,
+  SUM(CASE WHEN amount > 0 AND charge_type IN ('energy', 'reserve') THEN amount ELSE 0 END) AS paid
+FROM scarcity_charges WHERE replay = :replay GROUP BY 1, 2, 3, 4
+"""
+_SHORT_BEFORE_REAL_TIME = """
+SELECT COUNT(DISTINCT s.run) AS runs FROM slacks s
 JOIN runs r ON r.replay = s.replay AND r.run = s.run
-WHERE s.replay = :replay AND s.kind = 'unserved' AND r.kind <> 'dispatch'
-  AND s.interval_start < r.settles_until
+WHERE s.replay = :replay AND r.kind <> 'dispatch' AND s.interval_start < r.settles_until
 """
 
 
-@dataclass(frozen=True, eq=False)
-class ScarceMoney:
-    intervals: pd.DataFrame
-    """The rows of the `scarcity` view."""
-    delivered: int
-    paid: pd.DataFrame
-    """By system, dollars for energy and reserve: `scarce`, `later`, `scarce_later`, `all`."""
+class ScarcityAccount:
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self.intervals = rows = source.view("scarcity")
+        priced = rows.energy_price.notna() | rows.reserve_price.notna()
+        self.is_whole = bool(not source.stored.outdated or priced.any())
+        """False if an earlier release diagnosed its runs: only real time, and with no dollars."""
+        self._priced = rows[priced] if self.is_whole else rows
+
+    @cached_property
+    def by_agent(self) -> pd.DataFrame:
+        """Net dollars at scarce prices, with a column for each system. The largest come first."""
+        net = self._dollars.pivot_table("net", ["agent", "agent_kind"], "system", "sum")
+        net = net.reindex(columns=list(self._source.case.system_names)).fillna(0.0).round(2)
+        size = net.abs().max(axis=1)
+        return net.loc[size[size > 0].sort_values(ascending=False, kind="stable").index]
 
     def sentences(self) -> list[str]:
-        causes = self.intervals.cause.value_counts()
-        why = "; ".join(f"{CAUSES[cause]}, {count:,}" for cause, count in causes.items())
-        shares = " and ".join(
-            f"{dollars(row.scarce)} under {system_title(system)} ({_share(row)})"
-            for system, row in self.paid.iterrows()
-        )
+        rows = self._priced
+        in_real_time = rows.delivered | (rows.settlement == "RT")
+        found = [*self._real_time(rows[in_real_time]), *self._forward(rows[~in_real_time])]
+        if not self.is_whole:
+            return [*found, self._unknown()]
+        found += self._money() if found else ["No penalty set a price in any settlement."]
+        if unpriced := len(self.intervals) - len(rows):
+            found.append(
+                f"In {counted(unpriced, 'other interval' if len(rows) else 'interval')}, something "
+                "was short, but its penalty reached no settled price."
+            )
+        return found
+
+    def _real_time(self, rows: pd.DataFrame) -> list[str]:
+        if rows.empty:
+            return []
+        delivered = self._source.query(_DELIVERED, bus=self._source.case.buses[0].name)
+        delivered["start"] = pd.to_datetime(delivered.start, utc=True)
+        # A run's interval may hold several delivered ones. Flexible ramp is priced a run ahead.
+        own = rows[rows.delivered].merge(delivered, on="run")
+        into = (own.start - own.interval_start).dt.total_seconds() / 60
+        ahead = rows[~rows.delivered].rename(columns={"interval_start": "start"})
+        scarce = pd.concat([own[(into >= 0) & (into < own.minutes)], ahead])
+        scarce = scarce.drop_duplicates("start")
         return [
-            f"Scarcity set the price in {len(self.intervals):,} of "
-            f"{counted(self.delivered, 'delivered interval')}: {why}.",
-            f"Energy and reserve in those intervals were paid {shares}.",
+            f"Scarcity set the price in {len(scarce):,} of "
+            f"{counted(len(delivered), 'delivered interval')}: {_by_cause(scarce)}."
         ]
 
+    def _forward(self, rows: pd.DataFrame) -> list[str]:
+        if rows.empty:
+            return []
+        settlements = rows.drop_duplicates(["trading_day", "settlement"]).settlement
+        day_ahead = int((settlements == "DA").sum())
+        counts = {"day-ahead": day_ahead, "intraday": len(settlements) - day_ahead}
+        where = [counted(count, f"{kind} settlement") for kind, count in counts.items() if count]
+        return [
+            f"Before real time, scarcity set the price in {counted(len(rows), 'interval')} of "
+            f"{listed(where)}: {_by_cause(rows)}."
+        ]
 
-def _share(paid: pd.Series) -> str:
-    whole = f"{paid.scarce / (paid['all'] or 1):.1%} of all such payments"
-    if not paid.later or paid.scarce_later != paid.scarce:
-        return whole
-    return f"{whole}, and {paid.scarce / paid.later:.1%} of those after the day-ahead market"
+    def _money(self) -> list[str]:
+        if self.by_agent.empty:
+            return ["Nothing was traded at those prices."]
+        source, money, shares = self._source, self._dollars, []
+        days = map(source.stored.paid_by_interval, source.case.trading_days())
+        whole = pd.concat(days).groupby("system").cents.sum() / 100
+        for system in source.case.system_names:
+            own = money[money.system == system]
+            paid, early = own.paid.sum(), own.paid[~own.real_time].sum()
+            share = f"{paid / (whole.get(system) or 1):.1%} of all such payments"
+            share += f"; {dollars(early)} of it before real time" * bool(0 < early < paid - 0.005)
+            shares.append(f"{dollars(paid)} under {system_title(system)} ({share})")
+        found = [f"Energy and reserve at those prices were paid {listed(shares)}."]
+        lowest = self.by_agent.min(axis=1)
+        if lowest.min() < 0:
+            net = self.by_agent.loc[lowest.idxmin()]
+            amounts = [f"{dollars(net[name])} under {system_title(name)}" for name in net.index]
+            found.append(f"{net.name[0]} paid most at them, netting {listed(amounts)}.")
+        return found
+
+    def _unknown(self) -> str:
+        runs = int(self._source.query(_SHORT_BEFORE_REAL_TIME).runs[0])
+        short = f" The slacks view shows that {counted(runs, 'such run')} settled a shortage."
+        return (
+            "An earlier release made this replay. It kept no account of the money at scarcity "
+            f"prices, or of scarcity in runs before real time.{short * bool(runs)}"
+        )
+
+    @cached_property
+    def _dollars(self) -> pd.DataFrame:
+        rows = self._source.query(_DOLLARS)
+        return rows.astype({"real_time": bool, "net": float, "paid": float})
 
 
-def planned_shedding(source: Source) -> list[str]:
-    """A run settles the shortage that it plans, whether or not a later run finds a way out."""
-    if not source.case.dispatches or (rows := source.query(_PLANNED)).empty:
-        return []
-    return [
-        f"{counted(rows.run.nunique(), 'run')} before real time planned to shed load, "
-        f"{rows.mwh.sum():,.3f} MWh in all, and settled at that scarcity price. The slacks view "
-        "has them."
-    ]
-
-
-def scarce_money(source: Source) -> ScarceMoney | None:
-    """None if there was no scarcity."""
-    intervals = source.view("scarcity")
-    if intervals.empty:
-        return None
-    # Each trade has a buyer and a seller, so only what is paid out counts.
-    days = map(source.stored.paid_by_interval, source.case.trading_days())
-    paid = pd.concat(days, ignore_index=True)
-    starts = pd.to_datetime(paid.start, unit="m", utc=True)
-    scarce = starts.isin(intervals.interval_start)
-    # Where no later run covers an interval, the day-ahead run's own price is the scarce one.
-    by_day_ahead = intervals.run.isin(source.runs.run[source.runs.kind == "day-ahead"])
-    own = starts.isin(intervals.interval_start[by_day_ahead])
-    later = ~paid.day_ahead
-    parts = {
-        "scarce": scarce & later | own,
-        "scarce_later": scarce & later,
-        "later": later,
-        "all": True,
-    }
-    table = pd.DataFrame({name: paid.cents * kept for name, kept in parts.items()})
-    delivered = source.query(
-        "SELECT COUNT(*) AS count FROM real_time_prices "
-        "WHERE replay = :replay AND product = 'energy' AND location = :bus",
-        bus=source.case.buses[0].name,
-    )["count"][0]
-    totals = (
-        table.groupby(paid.system).sum().reindex(list(source.case.system_names), fill_value=0) / 100
-    )
-    return ScarceMoney(intervals, int(delivered), totals)
+def _by_cause(rows: pd.DataFrame) -> str:
+    return "; ".join(f"{CAUSES[cause]}, {n:,}" for cause, n in rows.cause.value_counts().items())

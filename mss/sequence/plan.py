@@ -30,8 +30,6 @@ class PlanHistory(OverTime):
     """[unit, interval]: the commitment, with the switches that a coarser run was blind to."""
     committed_at: Ints
     """[unit, interval], as in a trading day."""
-    accepted_short_mw: Floats
-    """[unit, interval]: the shortage planned by the last run that could have started it."""
     variable_cost: Floats
     ramp_award_mw: Floats
     """[provider, product, interval]: awards made while the interval was first advisory."""
@@ -49,7 +47,6 @@ class PlanHistory(OverTime):
             zero.astype(np.int64),
             np.zeros_like(schedule.committed),
             np.full(schedule.committed.shape, NEVER),
-            np.zeros(schedule.committed.shape),
             zero,
             np.zeros_like(schedule.reserve_mw),
             np.zeros_like(schedule.requirement_mw),
@@ -105,10 +102,6 @@ class Plan:
         """[unit, interval]: each status as at the interval's start, and the last held beyond."""
         return self.history.intended[:, self.grid.locate(grid.starts)]
 
-    def accepted_short_mw(self, grid: Grid) -> Floats:
-        mw = self.history.accepted_short_mw[:, self.grid.locate(grid.starts)]
-        return mw * (grid.starts < self.grid.end)
-
     def changed_before(self, at: Minute) -> bool:
         """Whether the state at an edge is newer than the plan for the interval that follows."""
         return bool(
@@ -156,7 +149,7 @@ class Plan:
         intended = self.history.intended[:, span]
         np.copyto(intended, schedule.committed[:, source], where=changed[:, source])
 
-    def record(self, result: RunResult, accepted_mw: Floats) -> None:
+    def record(self, result: RunResult) -> None:
         """Take in the rest of a run whose schedule has been written."""
         run, history, prices = result.run, self.history, result.pricing.prices
         span = self.grid.span(run.grid.start, run.grid.end)
@@ -172,8 +165,6 @@ class Plan:
         committed_at[result.schedule.committed[:, source] & (committed_at == NEVER)] = (
             run.decided_at
         )
-        if run.kind != "dispatch":
-            history.accepted_short_mw[:, span] = accepted_mw[:, source]
         if result.had_news:
             history.planned_by[span] = result.number
         if run.kind != "dispatch":

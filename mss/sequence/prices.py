@@ -12,6 +12,7 @@ from mss.market.results import Pricing, Run, RunResult, Schedule, TradingDay
 from mss.network.dead_buses import with_dead_buses_priced
 from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan, net_load_mw
+from mss.sequence.scarcity import diagnose_day, with_scarcity
 from mss.sequence.windows import expecting
 
 
@@ -36,6 +37,9 @@ def _as_paid(case: Case, schedule: Schedule, priced: Pricing) -> Pricing:
     if not case.outages_of["line"]:
         return priced
     prices = with_dead_buses_priced(case, schedule.line_available_mw, priced.prices)
+    if (part := prices.penalty_part) is not None:
+        part = with_dead_buses_priced(case, schedule.line_available_mw, part)
+        prices = replace(prices, penalty_part=part)
     return replace(priced, prices=prices)
 
 
@@ -80,7 +84,8 @@ def price_day(case: Case, day: TradingDay, outlooks: Outlooks) -> Pricing:
     window = replace(window, meter=_deviations(case, delivered))
     priced = pricing.price(pricing.Dispatched(window, delivered, day.real_time))
     priced.prices.reserve[flexible] = day.real_time.reserve[flexible]
-    return _as_paid(case, delivered, priced)
+    paid = _as_paid(case, delivered, priced)
+    return with_scarcity(paid, diagnose_day(window, day, paid.prices))
 
 
 def _deviations(case: Case, delivered: Schedule) -> Meter | None:

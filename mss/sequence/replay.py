@@ -189,7 +189,9 @@ def resettle(stored: StoredReplay, original: StoredReplay, progress: Progress | 
 
     def ex_post(_: Simulation, day: TradingDay) -> Pricing | None:
         residual = original.residual_uplift(day.day)
-        return None if residual is None else Pricing(day.real_time, residual_uplift=residual)
+        if residual is None:
+            return None
+        return Pricing(day.real_time, residual_uplift=residual, scarcity=day.scarcity)
 
     replay(stored, progress, source, ex_post)
 
@@ -255,7 +257,7 @@ def _store(stored: StoredReplay, block: Block, result: RunResult) -> RunResult:
 
 def _settle(stored: StoredReplay, day: TradingDay, ex_post: Pricing | None, causes: Causes) -> None:
     if ex_post is not None:
-        day = replace(day, real_time=ex_post.prices)
+        day = replace(day, real_time=ex_post.prices, scarcity=ex_post.scarcity)
 
     def settlements() -> Iterator[Settlement]:
         each = settle(stored.case, day)

@@ -1,184 +1,136 @@
-"""Why a penalty or a demand curve set a price. docs/real-time.md defines each cause."""
+"""Which of a run's settled prices a penalty or a demand curve set, and what was short."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 
-from mss.clearing.dispatch import Dispatch
-from mss.clearing.formulation.offline import free_to_start
-from mss.clearing.slacks import NOISE_MW, SlackUse, shed_mw
+from mss.clearing.slacks import SlackUse
 from mss.clearing.window import Window
-from mss.market.arrays import Bools, Floats
+from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
-from mss.market.fleet import column, fleet_of
-from mss.market.products import counts_toward, is_released, is_up
-from mss.market.results import SCARCITY_CAUSES, Prices, RunResult, Scarcity, Schedule
-from mss.sequence.timeline import Step
+from mss.market.fleet import column
+from mss.market.results import Prices, Pricing, RunResult, Schedule, TradingDay
+from mss.market.scarcity import ScarceInterval
+from mss.sequence.scarcity_causes import Supply
+from mss.sequence.scarcity_log import ScarcityLog
 
-
-def accepted_short_mw(
-    case: Case, step: Step, result: RunResult, before_mw: Floats, *, needs_notice: bool
-) -> Floats:
-    """[unit, interval]: the shortage planned by the last run that could have started it."""
-    run, schedule, fleet = result.run, result.schedule, fleet_of(case)
-    if run.kind == "dispatch":
-        return before_mw
-    in_time = run.grid.starts >= run.decided_at + fleet.notice_minutes[:, None]
-    could = np.isin(fleet.speed, step.process.commits)[:, None] & (in_time | (not needs_notice))
-    unserved_mw = shed_mw(case, schedule)
-    short_mw = schedule.reserve_short_mw[is_up(case) & ~is_released(case)]
-    return np.where(could, unserved_mw.sum(axis=0) + short_mw.sum(axis=0), before_mw)
+_LEAST_PART = 0.01
+"""$/MWh. A smaller part of a price may be the solver's noise."""
 
 
 def diagnose(
-    window: Window, result: RunResult, dispatched: Dispatch, accepted_mw: Floats
-) -> Scarcity | None:
-    """Of the intervals that the run settles. `window` has the commitment that it chose."""
+    window: Window, result: RunResult, log: ScarcityLog, *, may_deliver_all: bool
+) -> tuple[ScarceInterval, ...]:
+    """`window` has the commitment that the run chose.
+
+    Where a design has no dispatch, even an advisory interval is delivered if no later run comes.
+    """
+    run, starts, case = result.run, window.grid.starts, window.case
+    settles = (starts < run.settles_until) | may_deliver_all
+    pays_reserve = settles & _is_settled(case)
+    if run.kind == "dispatch":
+        # Flexible ramp is paid at its price in the intervals that the next dispatch delivers.
+        _, last_end = case.day_span(case.start + timedelta(days=case.days - 1))
+        next_up = ~settles & (starts < min(2 * run.settles_until - run.grid.start, last_end))
+        pays_reserve = np.where(_is_flexible(case), next_up, settles) & _is_settled(case)
+    energy, reserve = _set_by_penalty(result.pricing.prices)
+    energy, reserve = energy & settles, reserve & pays_reserve
+
     use = SlackUse.within(window, result.schedule)
-    used = use.by_interval()
-    if not used.any():
-        return None
-    settled = window.grid.starts < result.run.settles_until
-    # A storage target alone may leave prices as they are; any other slack sets its own.
-    scarce = replace(use, storage_short_mwh=np.zeros(1)).by_interval()
-    if (settled & ~scarce).any():
-        scarce |= dispatched.set_by_penalty(result.marginal)
-    if not len(steps := np.flatnonzero(scarce & settled)):
-        return None
-    supply, slack_steps = _Supply(window, result.schedule, result.marginal), np.flatnonzero(used)
-    # Ramps and storage can carry a penalty to an interval that has no slack of its own.
-    nearest = slack_steps[np.abs(slack_steps - steps[:, None]).argmin(axis=1)]
-    causes = [supply.cause(use, accepted_mw, t) for t in nearest]
-    return Scarcity(
-        steps,
-        np.array([SCARCITY_CAUSES.index(cause) for cause in causes]),
-        unserved_mw=use.unserved_mw.sum(axis=0)[steps],
-        reserve_short_mw=use.reserve_short_mw.sum(axis=0)[steps],
-        surplus_mw=use.surplus_mw.sum(axis=0)[steps],
-        overload_mw=use.overload_mw.sum(axis=0)[steps],
-        storage_short_mw=_drained_mw(window, use)[steps],
-        idle_mw=supply.idle_mw.sum(axis=0)[steps],
-        spare_mw=supply.spare_mw.sum(axis=0)[steps],
+    # A missed storage target may leave prices as they are, and is then no scarcity.
+    short = replace(use, storage_short_mwh=np.zeros(1)).by_interval() & settles
+    if not len(steps := np.flatnonzero(short | energy.any(axis=0) | reserve.any(axis=0))):
+        return ()
+    supply, chances = Supply(window, result.schedule, result.marginal), log.last_chances(run.grid)
+    found = _Intervals(result.schedule, use, supply, energy, reserve)
+    return tuple(
+        found.at(
+            t, result.number, found.nearest_cause(t, lambda at: supply.cause(use, chances, at))
+        )
+        for t in steps.tolist()
     )
 
 
-def _drained_mw(window: Window, use: SlackUse) -> Floats:
-    """[interval]: a missed target counts in the window's last."""
-    mw = np.zeros(len(window.grid))
-    mw[-1] = use.storage_short_mwh.sum() / window.grid.hours[-1]
-    return mw
+def diagnose_day(window: Window, day: TradingDay, prices: Prices) -> tuple[ScarceInterval, ...]:
+    """Real time's, at prices that were set after the day. Each shortage keeps its run's cause."""
+    case, grid, delivered = window.case, window.grid, day.delivered
+    energy, reserve = _set_by_penalty(prices)
+    reserve &= _is_settled(case) & ~_is_flexible(case)
+    short, flexible_ramp = {}, []
+    for each in day.scarcity:
+        t = grid.span(each.start, each.end).start
+        if each.run != day.delivered_by[t]:
+            flexible_ramp.append(each)
+        elif each.has_slack:
+            short[t] = replace(each, buses=_among(energy[:, t]), products=_among(reserve[:, t]))
+    use, supply = SlackUse.within(window, delivered), Supply(window, delivered, day.real_time)
+    found = _Intervals(delivered, use, supply, energy, reserve)
+    carried = [
+        found.at(t, int(day.delivered_by[t]), found.nearest_cause(t, lambda at: short[at].cause))
+        for t in np.flatnonzero(energy.any(axis=0) | reserve.any(axis=0)).tolist()
+        if t not in short
+    ]
+    every = [*short.values(), *carried, *flexible_ramp]
+    return tuple(sorted(every, key=lambda each: (each.start, each.run)))
 
 
-class _Supply:
-    """What units, storage and renewables had left, as [supplier, interval]."""
+def with_scarcity(pricing: Pricing, scarcity: tuple[ScarceInterval, ...]) -> Pricing:
+    """As it is stored: the intervals say all that is kept of the prices' penalty part."""
+    return replace(pricing, prices=replace(pricing.prices, penalty_part=None), scarcity=scarcity)
 
-    def __init__(self, window: Window, schedule: Schedule, marginal: Prices) -> None:
-        case, fleet = window.case, window.fleet
-        self._window, self._schedule, self._marginal = window, schedule, marginal
-        units, plants = case.rows["unit"], case.rows["renewable"]
-        on, mw, up = schedule.committed, schedule.produced_mw, is_up(case)
-        up_mw, down_mw = (schedule.reserve_mw[units][:, way].sum(axis=1) for way in (up, ~up))
-        none = np.zeros(schedule.level_mwh.shape)
 
-        def stacked(of_units: Floats, of_renewables: Floats) -> Floats:
-            return np.vstack([of_units, none, of_renewables]).clip(0)
+class _Intervals:
+    """A schedule's figures. `energy` and `reserve` mark the prices that a penalty set."""
 
-        curtailed_mw = window.outlook.renewable_max_mw - schedule.mw[plants]
-        left_mw = window.capacity_mw - mw
-        free = on & ~window.takes_price
-        self.spare_mw = stacked((left_mw - up_mw) * free, curtailed_mw)
-        self.idle_mw = stacked(window.capacity_mw * ~on * ~window.forced_off, 0 * curtailed_mw)
-        self._footroom_mw = stacked(
-            (mw - fleet.pmin_mw[:, None] - down_mw) * free,
-            schedule.mw[plants] - window.outlook.renewable_min_mw,
+    def __init__(
+        self, schedule: Schedule, use: SlackUse, supply: Supply, energy: Bools, reserve: Bools
+    ) -> None:
+        self._grid, self._energy, self._reserve = schedule.grid, energy, reserve
+        self._with_slack: Ints = np.flatnonzero(use.by_interval())
+        self._mw: dict[str, Floats] = {
+            "unserved_mw": use.unserved_mw.sum(axis=0),
+            "reserve_short_mw": use.reserve_short_mw.sum(axis=0),
+            "surplus_mw": use.surplus_mw.sum(axis=0),
+            "overload_mw": use.overload_mw.sum(axis=0),
+            "storage_short_mw": supply.drained_mw(use),
+            "idle_mw": supply.idle_mw.sum(axis=0),
+            "spare_mw": supply.spare_mw.sum(axis=0),
+        }
+
+    def nearest_cause(self, t: int, cause_at: Callable[[int], str]) -> str:
+        """Ramps and storage can carry a penalty to an interval that has no slack of its own."""
+        if not len(steps := self._with_slack):
+            return "ramp"  # Nothing is short, but the fleet could not move one MW either way.
+        return cause_at(int(steps[np.abs(steps - t).argmin()]))
+
+    def at(self, t: int, run: int, cause: str) -> ScarceInterval:
+        return ScarceInterval(
+            run,
+            self._grid.edges[t],
+            int(self._grid.minutes[t]),
+            cause,
+            **{name: float(mw[t]) for name, mw in self._mw.items()},
+            buses=_among(self._energy[:, t]),
+            products=_among(self._reserve[:, t]),
         )
-        before_mw = np.column_stack([window.opening.output_mw, mw[:, :-1]])
-        ramp_mw = before_mw + fleet.ramp_up_mw_per_h[:, None] * window.grid.hours - mw
-        self._reachable_mw = np.fmin(self.spare_mw, stacked(ramp_mw, curtailed_mw))
-        self._free = free_to_start(replace(window, commitment_bounds=None))
-        offers, storage_cost = window.offers, fleet.storage_cost[:, None] + none
-        self._offer = np.vstack([offers.step_price[:, -1], storage_cost, offers.renewable_offer])
 
-    def cause(self, use: SlackUse, accepted_mw: Floats, t: int) -> str:
-        up = is_up(self._window.case)
-        energy_mw = use.unserved_mw[:, t].sum() + _drained_mw(self._window, use)[t]
-        short_mw = use.reserve_short_mw[:, t]
-        overloaded = use.overload_mw[:, t].any()
-        if energy_mw or short_mw[up].any():
-            able = (
-                self._in_islands(use.unserved_mw[:, t], t)
-                if energy_mw
-                else self._eligible(short_mw * up)
-            )
-            cause = self._upward(able, energy_mw, short_mw * up, accepted_mw, t)
-            cut_off = cause == "capacity" and self._is_cut_off(energy_mw, t)
-            return "line" if cut_off or (overloaded and cause != "capacity") else cause
-        return "line" if overloaded else self._downward(use.surplus_mw[:, t], short_mw, t)
 
-    def _downward(self, excess_mw: Floats, short_mw: Floats, t: int) -> str:
-        case, footroom_mw = self._window.case, self._footroom_mw[:, t]
-        able = self._in_islands(excess_mw, t) if excess_mw.any() else self._eligible(short_mw)
-        room_mw = footroom_mw[able].sum()
-        if not excess_mw.any():
-            # A unit gains room for down reserve by taking over the output of those that hold none.
-            room_mw += min(footroom_mw[~able].sum(), self.spare_mw[able, t].sum())
-        if room_mw < excess_mw.sum() + short_mw.max(initial=0) - NOISE_MW:
-            return "surplus"
-        if excess_mw.any():
-            price = self._marginal.energy[case.agent_bus[: len(able)], t]
-            stranded = footroom_mw[able & (price > -case.surplus_price / 2)].sum()
-            return "line" if self._congested(t) and stranded >= excess_mw.sum() else "ramp"
-        return "cost" if self._could_respond(short_mw, t) else "ramp"
+def _set_by_penalty(prices: Prices) -> tuple[Bools, Bools]:
+    """[bus, interval] and [product, interval]."""
+    if (part := prices.penalty_part) is None:
+        return np.zeros(prices.energy.shape, bool), np.zeros(prices.reserve.shape, bool)
+    return np.abs(part.energy) >= _LEAST_PART, np.abs(part.reserve) >= _LEAST_PART
 
-    def _upward(
-        self, able: Bools, energy_mw: float, short_mw: Floats, accepted_mw: Floats, t: int
-    ) -> str:
-        case = self._window.case
-        need_mw = (energy_mw or short_mw.max()) - NOISE_MW
-        price = self._marginal.energy[case.agent_bus[: len(able)], t]
-        # Where the price is no higher than its offer, more of an agent's output was not wanted.
-        stranded = (price <= self._offer[:, t] + 1e-6) & self._congested(t) & (energy_mw > 0)
-        spare_mw, idle_mw = self.spare_mw[:, t] * able, self.idle_mw[:, t] * able
-        if (spare_mw + idle_mw).sum() < need_mw:
-            return "capacity"
-        if spare_mw[stranded].sum() >= need_mw or (spare_mw + idle_mw)[~stranded].sum() < need_mw:
-            return "line"
-        if spare_mw[~stranded].sum() >= need_mw:
-            reachable = self._reachable_mw[able, t].sum() >= need_mw
-            affordable = not energy_mw and reachable and self._could_respond(short_mw, t)
-            return "cost" if affordable else "ramp"
-        units = case.rows["unit"]
-        foreseen = accepted_mw[:, t] >= (energy_mw + short_mw.sum()) / 2
-        passed_over = (idle_mw * ~stranded)[units] * (foreseen & self._free[:, t])
-        return "cost" if passed_over.any() else "notice"
 
-    def _is_cut_off(self, energy_mw: float, t: int) -> bool:
-        """Whether there would have been enough, but for a line that is out."""
-        enough = (self.spare_mw + self.idle_mw)[:, t].sum() >= energy_mw - NOISE_MW
-        return bool(energy_mw and enough and self._window.network.is_open[:, t].any())
+def _among(marked: Bools) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(marked).tolist())
 
-    def _congested(self, t: int) -> bool:
-        return t in self._marginal.limits.limits.step
 
-    def _in_islands(self, mw: Floats, t: int) -> Bools:
-        """[supplier]: in an island that has some of these MW, or linked to one; all if none has."""
-        case, network = self._window.case, self._window.network
-        everywhere = not mw.any() or network.branches.is_link.any()
-        return (mw > 0)[network.island[case.agent_bus[: len(self._offer)], t]] | everywhere
+def _is_settled(case: Case) -> Bools:
+    return column(case.reserves, "settled")[:, None] > 0
 
-    def _eligible(self, short_mw: Floats) -> Bools:
-        """[supplier]: may hold a product that meets one of the requirements that are short."""
-        helps = counts_toward(self._window.case) @ (short_mw > 0)
-        able = self._window.fleet.reserve_max_mw[:, helps].sum(axis=1) > 0
-        return np.pad(able, (0, len(self._offer) - len(able)))
 
-    def _could_respond(self, short_mw: Floats, t: int) -> bool:
-        """Whether the units that are on are quick enough to hold the shortest product in full."""
-        case, fleet, product = self._window.case, self._window.fleet, int(short_mw.argmax())
-        units, up = case.rows["unit"], is_up(case)
-        minutes = column(case.reserves, "response_minutes", case.day_ahead_minutes)
-        as_fast = (minutes <= minutes[product]) & (up == up[product])
-        rate = fleet.ramp_up_mw_per_h if up[product] else fleet.ramp_down_mw_per_h
-        room_mw = rate * minutes[product] / 60 - self._schedule.reserve_mw[units, as_fast, t].sum(1)
-        able = self._schedule.committed[:, t] & self._eligible(short_mw)[units]
-        return bool(room_mw[able].sum() >= short_mw[product] - NOISE_MW)
+def _is_flexible(case: Case) -> Bools:
+    return column(case.reserves, "flexible_ramp")[:, None] > 0

@@ -14,7 +14,7 @@ from mss.clearing.slacks import SlackUse
 from mss.clearing.window import Window
 from mss.forecasting.knowledge import Knowledge
 from mss.market import timing
-from mss.market.arrays import Floats, Ints
+from mss.market.arrays import Ints
 from mss.market.case import Case
 from mss.market.fleet import column, fleet_of
 from mss.market.results import Outcome, Prices, Pricing, Run, RunResult, Schedule, TradingDay
@@ -24,7 +24,8 @@ from mss.sequence.plan import Plan
 from mss.sequence.planning_runs import PlanningRuns
 from mss.sequence.posturing import postured
 from mss.sequence.prices import as_cleared, price_day, price_run
-from mss.sequence.scarcity import accepted_short_mw, diagnose
+from mss.sequence.scarcity import diagnose, with_scarcity
+from mss.sequence.scarcity_log import ScarcityLog
 from mss.sequence.securing import secure
 from mss.sequence.timeline import Step, Timeline
 from mss.sequence.trades import Trades
@@ -52,7 +53,7 @@ class Simulation:
         """The number of the last run."""
         self._planning_runs, self._trades = PlanningRuns(self._outlooks), Trades()
         self._minimum_runs = MinimumRuns(fleet_of(case).min_up_minutes)
-        self._low_meters = LowMeters(case)
+        self._low_meters, self._scarcity = LowMeters(case), ScarcityLog(case)
 
     def __iter__(self) -> Iterator[Step | date]:
         for item in self.timeline:
@@ -113,7 +114,7 @@ class Simulation:
             )
             if not priced:
                 return result
-            return price_run(self._explained(step, result, window, cleared.dispatch), window, plan)
+            return self._explained(price_run(result, window, plan), window)
 
     def reprice(self, step: Step, result: RunResult) -> RunResult:
         """The same schedule under this case's pricing rule."""
@@ -124,12 +125,13 @@ class Simulation:
             window = _with_meters(window, result.schedule, keeps_ending=bool(ahead)) or window
             dispatched = dispatch(as_cleared(window, result.schedule))
             result = replace(result, marginal=dispatched.solved.prices())
-            return price_run(self._explained(step, result, window, dispatched), window, self.plan)
+            return self._explained(price_run(result, window, self.plan), window)
 
     def accept(self, step: Step, result: RunResult) -> None:
         run = result.run
         with timing.phase("building"):
-            self._write(result.schedule, run).record(result, self._accepted_mw(step, result))
+            self._write(result.schedule, run).record(result)
+            self._scarcity.add(step, result)
         self.runs_held = result.number
         self._planning_runs.add(result.number, step)
         self._trades.add(result, pooled=step.process.pooled)
@@ -161,6 +163,7 @@ class Simulation:
             market,
             self._minimum_runs.backdated(history.committed_at, on, plan.opening.on, grid),
             self._low_meters.lag(delivered, plan.opening),
+            self._scarcity.close(grid, history.covered_by),
         )
         if end < plan.grid.end:
             plan.regrid(plan.grid.between(end, plan.grid.end))
@@ -179,24 +182,18 @@ class Simulation:
             return None
         return postured(step, window, myopic.model.schedule(myopic.x), self._outlooks, self._plan)
 
-    def _explained(
-        self, step: Step, result: RunResult, window: Window, dispatched: Dispatch
-    ) -> RunResult:
-        """With the storage targets that it missed and, if it may deliver, its scarcity."""
+    def _explained(self, result: RunResult, window: Window) -> RunResult:
+        """With the storage targets that it missed, and its scarcity."""
         window = replace(window, commitment=result.schedule.committed)
         short_mwh = SlackUse.within(window, result.schedule).storage_short_mwh
-        scarcity = None
-        if step.run.kind == "dispatch" or not self.timeline.has_dispatch:
-            scarcity = diagnose(window, result, dispatched, self._accepted_mw(step, result))
+        may_deliver_all = result.run.kind == "commitment" and not self.timeline.has_dispatch
+        scarcity = diagnose(window, result, self._scarcity, may_deliver_all=may_deliver_all)
         return replace(
-            result, storage_short_mwh=short_mwh if short_mwh.any() else None, scarcity=scarcity
+            result,
+            marginal=replace(result.marginal, penalty_part=None),
+            pricing=with_scarcity(result.pricing, scarcity),
+            storage_short_mwh=short_mwh if short_mwh.any() else None,
         )
-
-    def _accepted_mw(self, step: Step, result: RunResult) -> Floats:
-        none = np.zeros(result.schedule.committed.shape)
-        before_mw = none if self.plan is None else self.plan.accepted_short_mw(step.run.grid)
-        is_first = result.number == self._runs_before + 1
-        return accepted_short_mw(self.case, step, result, before_mw, needs_notice=not is_first)
 
     def _open(self, step: Step) -> tuple[Window, Ints, bool]:
         window, repaired = open_window(self.case, step, self._outlooks.of(step.run), self.plan)

@@ -25,7 +25,8 @@ class Trades:
             return
         settled = run.grid.between(run.grid.start, run.settles_until)
         schedule, prices = result.schedule.on(settled), result.pricing.prices.on(settled)
-        trade = Trade(result.settlement, schedule, prices, run.process, run.decided_at)
+        scarcity = tuple(each for each in result.pricing.scarcity if each.start < settled.end)
+        trade = Trade(result.settlement, schedule, prices, run.process, run.decided_at, scarcity)
         self._trades[run.trading_day].append(trade)
         if pooled:
             self._pools[run.trading_day][run.process] = result.settlement

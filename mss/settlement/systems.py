@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from mss.market.case import Case
 from mss.market.clock import NEVER
-from mss.market.ledger import Settlement
+from mss.market.ledger import Charges, Settlement
 from mss.market.results import Trade, TradingDay
+from mss.market.scarcity import ScarcityCharges
 from mss.settlement.cmsc import congestion_credits
 from mss.settlement.commitment import eligible_commitment_costs
 from mss.settlement.deviations import Deviations
@@ -14,6 +17,7 @@ from mss.settlement.outages import Outages
 from mss.settlement.positions import Move, Window, span_of
 from mss.settlement.reallocation import reallocation_lines, reallocations
 from mss.settlement.revenue import Revenue
+from mss.settlement.scarcity import scarcity_charges
 from mss.settlement.shortfall import Shortfall
 from mss.settlement.uplift import Uplift
 
@@ -29,7 +33,7 @@ def settle(case: Case, day: TradingDay) -> Iterator[Settlement]:
     traded = {"two": day.trades[:1], "multi": day.trades}
     for system in case.systems:
         traded[system.name] = tuple(each for each in day.trades if each.process in system.settles)
-    real_time = Trade("RT", day.delivered, day.real_time, decided_at=NEVER)
+    real_time = Trade("RT", day.delivered, day.real_time, decided_at=NEVER, scarcity=day.scarcity)
     for name, trades in traded.items():
         yield from _System(name, case, day, (*trades, real_time), costs, deviations).settlements()
 
@@ -76,7 +80,9 @@ class _System:
         if name in self._carried_mwh:
             shortfall.own_mwh += self._carried_mwh[name][:, window.span]
 
-        charges = revenue.lines(f"{name} of the system {self._name!r}")
+        title = f"{name} of the system {self._name!r}"
+        charges = revenue.lines(title)
+        scarcity = tuple(self._scarcity(title, window, pool, charges))
         shortfall.add_revenue(revenue.of_units())
         if name == "RT" and self._day.market_schedule is not None:
             lines, unit_credits = congestion_credits(window, self._day.market_schedule, self._costs)
@@ -89,7 +95,23 @@ class _System:
 
         kept = tuple(lines for lines in charges if len(lines.cents))
         rents = revenue.transmission.rents()
-        return Settlement(self._name, name, kept, shortfall.rows(), shares, rents)
+        return Settlement(self._name, name, kept, shortfall.rows(), shares, rents, scarcity)
+
+    def _scarcity(
+        self, title: str, window: Window, pool: list[int], charges: list[Charges]
+    ) -> Iterator[ScarcityCharges]:
+        """A pool's line is the net of its trades, so a trade that shares one is priced apart."""
+        grid = self._day.delivered.grid
+        trades_in = np.zeros(len(grid))
+        for index in pool:
+            trades_in[span_of(self._trades[index], grid)] += 1
+        for index in pool:
+            trade, lines = self._trades[index], charges
+            if trade.scarcity and trades_in[span_of(trade, grid)].max() > 1:
+                alone = Revenue(window)
+                alone.add(Move.of(trade, self._trades[:index], grid))
+                lines = alone.lines(title)
+            yield from scarcity_charges(self._case, grid, trade.scarcity, lines)
 
     def _window(self, pool: list[int]) -> Window:
         """The trades' intervals, and any others over which a start's cost is spread."""

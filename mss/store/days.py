@@ -17,6 +17,7 @@ from mss.store import schema
 from mss.store.backends.bulk import insert_arrays, insert_row
 from mss.store.ex_post import restate_prices
 from mss.store.repeats import folded
+from mss.store.scarcity import write_scarcity_charges
 from mss.store.schedules import ScheduleRows
 
 
@@ -35,7 +36,7 @@ def write_day(
     rows.insert(schema.agent_day, agent=np.arange(len(case.agents) + 1), **totals)
     _write_money(rows, settlements)
     if ex_post:
-        restate_prices(connection, replay_id, case, day, ex_post.prices)
+        restate_prices(connection, replay_id, case, day, ex_post)
     header = {
         "replay_id": replay_id,
         "trading_day": day.day,
@@ -123,3 +124,4 @@ def _write_settlement(
     insert_arrays(connection, schema.shortfall, settlement_id=settlement_id, **folded(shortfalls))
     insert_arrays(connection, schema.uplift_share, settlement_id=settlement_id, **shares)
     insert_arrays(connection, schema.rent, settlement_id=settlement_id, **rents)
+    write_scarcity_charges(connection, settlement_id, settlement.scarcity)

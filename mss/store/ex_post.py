@@ -9,19 +9,20 @@ from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.errors import StoreError
 from mss.market.limits import LimitPrices
-from mss.market.results import Prices, TradingDay
+from mss.market.results import Pricing, TradingDay
 from mss.network.price_parts import price_parts
 from mss.store import schema
 from mss.store.figures import replace_figures
 from mss.store.limits import delete_limits, write_limits
+from mss.store.scarcity import replace_scarcity
 from mss.store.schedules import ScheduleRows, price_figures
 
 
 def restate_prices(
-    connection: Connection, replay_id: int, case: Case, day: TradingDay, prices: Prices
+    connection: Connection, replay_id: int, case: Case, day: TradingDay, ex_post: Pricing
 ) -> None:
     """Marginal prices, and the prices of advisory intervals, stay as the runs found them."""
-    if prices.grid != day.delivered.grid:
+    if (prices := ex_post.prices).grid != day.delivered.grid:
         raise StoreError("Prices computed after the day must cover the delivered intervals.")
     parts = price_parts(case, day.delivered, prices)
     for number in np.unique(day.delivered_by).tolist():
@@ -46,6 +47,9 @@ def restate_prices(
         replace_figures(connection, rows.id, price_figures(paid, own_parts, marginal))
         delete_limits(connection, rows.id)
         write_limits(connection, rows.id, case, schedule, paid, marginal)
+        starts = prices.grid.starts[intervals]
+        own = [each for each in ex_post.scarcity if each.run == number and each.start in starts]
+        replace_scarcity(rows, steps.tolist(), own)
 
 
 def _rows_of(connection: Connection, replay_id: int, case: Case, number: int) -> ScheduleRows:

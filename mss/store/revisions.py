@@ -12,7 +12,7 @@ from mss.store.backends import VERSION_TABLE, Backend
 from mss.store.views import ALL_VIEWS
 
 # Listed here so that opening a current database need not import Alembic.
-REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007", "0008", "0009")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007", "0008", "0009", "0010")
 
 Age = Literal["empty", "older", "current"]
 Progress = Callable[[int, int, str], None]

@@ -1,14 +1,15 @@
 """A run's result as rows, and back."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection, Row, Table, insert
 
 from mss.market.case import Case
-from mss.market.results import Outcome, Pricing, Run, RunResult, Scarcity
+from mss.market.results import Outcome, Pricing, Run, RunResult
 from mss.store import schema
+from mss.store.scarcity import read_scarcity, write_scarcity
 from mss.store.schedules import ScheduleRows
 
 
@@ -25,8 +26,7 @@ def write_run(
     if (mwh := result.storage_short_mwh) is not None:
         agent = case.rows["storage"].start + np.arange(len(mwh))
         rows.insert(schema.storage_short, agent=agent, step=len(run.grid) - 1, mwh=mwh)
-    if result.scarcity is not None:
-        rows.insert(schema.scarcity, **vars(result.scarcity))
+    write_scarcity(rows, pricing.scarcity)
     market_schedule_id = None
     if pricing.market_schedule:
         market = ScheduleRows.create(connection, case, replay_id, pricing.market_schedule.grid)
@@ -66,8 +66,7 @@ def read_run(connection: Connection, case: Case, header: Row[Any]) -> RunResult:
     (repaired,) = rows.fetch(schema.repair, "agent")
     (lost_opportunity,) = rows.fetch(schema.lost_opportunity, "amount")
     (short_mwh,) = rows.fetch(schema.storage_short, "mwh")
-    scarce = rows.fetch(schema.scarcity, *(item.name for item in fields(Scarcity)))
-    step, cause = scarce[:2].astype(np.int64)
+    figures = header.residual_uplift, header.dual_bound, header.dual_gap
     return RunResult(
         number=header.number,
         run=Run(
@@ -84,12 +83,11 @@ def read_run(connection: Connection, case: Case, header: Row[Any]) -> RunResult:
         ),
         schedule=schedule,
         marginal=marginal,
-        pricing=Pricing(prices, market, header.residual_uplift, header.dual_bound, header.dual_gap),
+        pricing=Pricing(prices, market, *figures, read_scarcity(rows, header.number)),
         plan_cost=header.plan_cost,
         plan_fixed_cost=header.plan_fixed_cost,
         had_news=header.had_news,
         repaired=repaired.astype(np.int64),
         lost_opportunity=lost_opportunity if len(lost_opportunity) else None,
         storage_short_mwh=short_mwh if len(short_mwh) else None,
-        scarcity=Scarcity(step, cause, *scarce[2:]) if len(step) else None,
     )

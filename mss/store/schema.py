@@ -195,6 +195,16 @@ scarcity = bulk(
     *required(Double, "unserved_mw", "reserve_short_mw", "surplus_mw", "overload_mw"),
     *required(Double, "storage_short_mw", "idle_mw", "spare_mw"),
 )
+# The prices of a scarce interval that a penalty set. Product -1 is energy, and bus -1 every bus.
+scarce_price = bulk("scarce_price", "schedule_id step product bus")
+# The ledger at those prices. `charge_type` is a position in CHARGE_TYPES.
+scarcity_charge = bulk(
+    "scarcity_charge",
+    "settlement_id run start charge_type product agent",
+    *required(Integer, "minutes", "cause"),
+    *optional(Double, "quantity_mwh"),
+    *required(BigInteger, "cents"),
+)
 agent_day = bulk(
     "agent_day",
     "schedule_id agent",

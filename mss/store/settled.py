@@ -15,6 +15,7 @@ from mss.store import schema
 from mss.store.backends import Backend
 from mss.store.backends.bulk import fetch_arrays
 from mss.store.repeats import fetch_lines
+from mss.store.scarcity import read_scarcity_charges
 from mss.store.schedules import ScheduleRows
 
 
@@ -62,4 +63,6 @@ def _read_settlement(connection: Connection, header: Row[Any]) -> Settlement:
     rows = fetch_arrays(connection, schema.rent, header.id, *earned)
     element, contingency, step = rows[:3].astype(np.int64)
     rents = Rents(element, contingency, step, *rows[3:])
-    return Settlement(header.system, header.name, tuple(charges), shortfalls, uplift, rents)
+    scarcity = read_scarcity_charges(connection, header.id)
+    parts = tuple(charges), shortfalls, uplift, rents, scarcity
+    return Settlement(header.system, header.name, *parts)

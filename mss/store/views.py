@@ -104,8 +104,14 @@ VIEWS = {
     ),
     "scarcity": _view(
         "run interval_start minutes cause short_mw idle_mw spare_mw unserved_mw reserve_short_mw "
-        "storage_short_mw surplus_mw overload_mw trading_day",
-        key="interval_start",
+        "storage_short_mw surplus_mw overload_mw trading_day settlement process delivered "
+        "energy_price reserve_price paid_two paid_multi",
+        key="run interval_start",
+    ),
+    "scarcity_charges": _view(
+        "system trading_day settlement run interval_start minutes cause agent owner agent_kind "
+        "charge_type product quantity_mwh amount settlement_number",
+        key="system trading_day settlement_number run interval_start agent charge_type product",
     ),
     "shortfalls": _view(
         "system trading_day settlement agent interval_start eligible_variable eligible_no_load "
@@ -189,7 +195,7 @@ _COLUMNS_BY_TYPE: dict[ColumnType, str] = {
     "retired_settings",
     "integer": "days number run minutes settlement_number delay_minutes seed rules tier row_number "
     "block warm_up_days settled_days costliest_run",
-    "boolean": "committed had_news in_service",
+    "boolean": "committed had_news in_service delivered",
     "date": "first_day last_day failed_day trading_day",
     "time": "created_at decided_at window_start window_end settles_until interval_start issued_at",
 }

@@ -5,11 +5,12 @@ import pytest
 import mss
 from tests.markets import write_market
 from tests.real_time.test_false_scarcity import PRESETS, replayed
-from tests.sequence.cases import case, design, dispatch, unit
+from tests.sequence.cases import case, commitment, design, dispatch, unit
 
 ON = {"must_run": True, "initial_status_h": 9}
 OFF = {"initial_status_h": -9}
 JUMP = {"minutes": 30, "LOAD": [100, 130]}
+ALONE = design(dispatch(30))
 LINE = {"name": "AB", "from_bus": "A", "to_bus": "B", "reactance": 0.1, "limit_mw": 110}
 
 
@@ -25,7 +26,7 @@ def test_too_little_capacity_sheds_load_at_its_full_value(preset, tmp_path):
     result = replayed(market, tmp_path)
     assert result.real_time_prices.price.tolist()[12:] == [10_000] * 12
     assert result.day_totals.unserved_mwh[0] == pytest.approx(20)
-    rows = result.scarcity
+    rows = result.view("scarcity", delivered=True)
     assert (len(rows), set(rows.cause), set(rows.idle_mw)) == (12, {"capacity"}, {0})
     assert rows.short_mw.tolist() == pytest.approx([20] * 12)
 
@@ -33,6 +34,10 @@ def test_too_little_capacity_sheds_load_at_its_full_value(preset, tmp_path):
 CAUSES = {
     "notice": (
         case([100], unit("G", 20, **ON), unit("CT", 80, 50, 10, notice_h=2, **OFF), actuals=JUMP),
+        {"short_mw": 30, "idle_mw": 50, "spare_mw": 0},
+    ),
+    "forecast": (
+        case([100], unit("G", 20, **ON), unit("CT", 80, 50, 10, **OFF), actuals=JUMP, design=ALONE),
         {"short_mw": 30, "idle_mw": 50, "spare_mw": 0},
     ),
     "ramp": (
@@ -91,7 +96,7 @@ def test_short_down_reserve_is_a_surplus_only_if_nothing_can_give_way(
         settings={"reserve": [down | {"uses_ramp": False}]},
         design=design(dispatch(60)),
     )
-    rows = replayed(market, tmp_path).scarcity
+    rows = replayed(market, tmp_path).view("scarcity", delivered=True)
     assert (rows.cause.tolist(), rows.short_mw.tolist()) == ([cause], [pytest.approx(short_mw)])
 
 
@@ -120,8 +125,35 @@ def test_a_small_planned_shortage_does_not_explain_a_large_surprise(tmp_path):
         actuals=JUMP,
     )
     rows = replayed(market, tmp_path).scarcity
-    assert rows.short_mw.tolist() == pytest.approx([1, 31])
-    assert rows.cause.tolist() == ["cost", "notice"]
+    assert rows.short_mw.tolist() == pytest.approx([1, 1, 31])
+    assert rows.settlement.tolist() == ["DA", "RT", "RT"]
+    assert rows.cause.tolist() == ["cost", "cost", "notice"]
+
+
+def test_notice_is_no_excuse_once_a_run_has_passed_over_the_shortage(tmp_path):
+    """Load is 30 MW over from 00:30. The run at 00:45 could start CT by 01:00, and does not."""
+    market = case(
+        [100] * 2,
+        unit("G", 20, **ON),
+        unit("CT", 80, 50, 10, notice_h=0.25, **OFF),
+        actuals={"minutes": 30, "LOAD": [100, 130, 130, 100]},
+        settings={"derived_forecasts": {"update_every_minutes": 240}},
+        design=design(commitment(at=["00:45"]), dispatch(30)),
+    )
+    assert replayed(market, tmp_path).scarcity.cause.tolist() == ["notice", "forecast"]
+
+
+def test_headroom_that_an_intraday_run_finds_too_dear_is_a_cost(tmp_path):
+    """G has 5 MW of the 10 that 01:00 needs. The rest costs $500, and CT's start $5,000."""
+    market = case(
+        {"LOAD": [95] * 2, "room": [10] * 2},
+        unit("G", 20, **ON),
+        unit("CT", 80, 50, 10, startup_cost=5000, **OFF),
+        settings={"reserve": [{"name": "room", "headroom": True, "shortfall_price": 100}]},
+        design=design(commitment(at=["00:00"]), dispatch(60)),
+    )
+    (row,) = replayed(market, tmp_path).scarcity.itertuples()
+    assert (row.settlement, row.cause, row.short_mw, row.reserve_price) == ("ID1", "cost", 5, 100)
 
 
 @pytest.mark.parametrize("step", [5, 15, 60])
@@ -139,7 +171,8 @@ def test_the_price_of_reserve_climbs_its_demand_curve(step, load_mw, short_mw, p
     result = replayed(market, tmp_path)
     found = result.real_time_prices.groupby("product").price.agg(["min", "max"])
     assert found.values.ravel().tolist() == pytest.approx([20 + price] * 2 + [price] * 2)
-    assert result.scarcity.short_mw.tolist() == pytest.approx([short_mw] * (60 // step))
+    assert result.scarcity.short_mw.tolist() == pytest.approx([short_mw] * (1 + 60 // step))
+    assert result.scarcity.reserve_price.tolist() == pytest.approx([price] * (1 + 60 // step))
 
 
 def test_the_summary_and_the_report_give_the_share_of_the_money(run, tmp_path):

@@ -211,8 +211,9 @@ def test_shedding_that_was_settled_but_never_happened_is_reported(audited, tmp_p
     units = unit("A", 20, 150, **ON), unit("B", 50, 150, 10, initial_status_h=-9)
     slow, fast = commitment("slow", at=["01:00"], commits=["long"]), commitment(at=["01:00"])
     market = case([100] * 2, *units, outages=outage(), design=design(slow, fast, dispatch(60)))
-    audited(market).report(page := tmp_path / "report.html")
-    assert "1 run before real time planned to shed load, 100.000 MWh" in page.read_text("utf-8")
+    (replay := audited(market)).report(page := tmp_path / "report.html")
+    assert replay.scarcity[["cause", "unserved_mw"]].values.tolist() == [["class", 100]]
+    assert "the price in 1 interval of 1 intraday settlement" in page.read_text("utf-8")
 
 
 def test_the_derate_in_three_zones_is_not_refunded(tmp_path):

@@ -29,11 +29,11 @@ from mss.market.results import (
     Pricing,
     Run,
     RunResult,
-    Scarcity,
     Schedule,
     State,
     TradingDay,
 )
+from mss.market.scarcity import ScarceInterval
 from mss.market.series import Series
 from mss.market.transmission import Bus, Line
 
@@ -156,12 +156,12 @@ DISPATCH = RunResult(
     pricing=Pricing(
         PRICES.on(_LATE),
         MarketSchedule(_DELIVERED, SCHEDULE.mw[:, :1], SCHEDULE.reserve_mw[..., :1]),
+        scarcity=(ScarceInterval(2, T0 + 60, 30, "ramp", 1, 2, 3, 4, 5, 6, 7, (1,), (0,)),),
     ),
     plan_cost=4820.0,
     plan_fixed_cost=400.0,
     had_news=False,
     repaired=ints(GAS, COAL),
-    scarcity=Scarcity(ints(0), ints(2), *floats([1], [2], [3], [4], [5], [6], [7])),
 )
 RUNS = (DAY_AHEAD, DISPATCH)
 

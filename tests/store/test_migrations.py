@@ -151,7 +151,8 @@ def test_a_database_of_the_first_release_opens_whole(tmp_path, monkeypatch):
             schedule = expected.schedule
             firm_mw = schedule.firm_mw * [[0], [1]]  # The first load has a bid.
             followed = replace(schedule, instructed_mw=schedule.mw[:2], firm_mw=firm_mw)
-            assert_same(actual, replace(expected, scarcity=None, schedule=followed))
+            pricing = replace(expected.pricing, scarcity=())
+            assert_same(actual, replace(expected, pricing=pricing, schedule=followed))
         assert stored.view("scarcity").empty
         for name in VIEWS.keys() - {"scarcity"}:
             own = ["created_at", "versions", "fingerprint", "rules", *NEWER_COLUMNS]

@@ -1,14 +1,18 @@
-"""The intervals in which a penalty or a demand curve set the price, and why."""
+"""The settled prices that a penalty or a demand curve set: when, why, and who paid."""
 
 from mss.report.blocks import MOST_TABLE_ROWS, Section, Table, selection
-from mss.report.history import History
-from mss.report.scarcity import CAUSES, scarce_money
-from mss.report.source import Source
+from mss.report.scarcity import CAUSES, ScarcityAccount
+from mss.report.source import Source, system_heading
 
 _HEADINGS = {
+    "settlement": "Settlement",
     "interval_start": "Interval",
-    "price": "Price, $/MWh",
+    "minutes": "Minutes",
     "cause": "Cause",
+    "energy_price": "Energy, $/MWh",
+    "reserve_price": "Reserve, $/MWh",
+    "paid_two": "Paid, two, $",
+    "paid_multi": "Paid, multi, $",
     "unserved_mw": "Load unserved, MW",
     "reserve_short_mw": "Reserve short, MW",
     "storage_short_mw": "Storage short, MW",
@@ -19,23 +23,35 @@ _HEADINGS = {
 }
 
 
-def section(source: Source, history: History) -> Section:
-    found = Section("Scarcity")
-    if (money := scarce_money(source)) is None:
-        return found
-    rows = money.intervals
-    minutes = rows.interval_start.dt.as_unit("s").astype("int64").to_numpy() // 60
-    rows = rows.assign(price=history.delivered.mean_price[history.axis.grid.locate(minutes)])
-    shown = rows.loc[rows.price.abs().nlargest(MOST_TABLE_ROWS).index].sort_index()
+def section(source: Source) -> Section:
+    found, account = Section("Scarcity"), ScarcityAccount(source)
+    if not account.is_whole:
+        found.cautions.append(" ".join(account.sentences()))
+    elif len(account.intervals):
+        found.findings.append(" ".join(account.sentences()))
+    if len(account.intervals):
+        found.blocks.append(_intervals(source, account))
+    if len(account.by_agent):
+        rows = account.by_agent.rename(columns=system_heading).rename_axis(["Agent", "Kind"])
+        caption = (
+            "Dollars paid to each agent for energy and reserve at those prices, less what it was "
+            "charged. Uplift is left out. The scarcity_charges view has them by interval."
+        )
+        rows = rows.reset_index(allow_duplicates=True)
+        found.blocks.append(Table("Who paid scarcity prices, and who got them", caption, rows))
+    return found
+
+
+def _intervals(source: Source, account: ScarcityAccount) -> Table:
+    rows = account.intervals
+    most = rows[["paid_two", "paid_multi"]].max(axis=1).fillna(rows.short_mw)
+    shown = rows.loc[most.nlargest(MOST_TABLE_ROWS).index].sort_index()
     shown["interval_start"] = source.local(shown.interval_start).dt.strftime("%Y-%m-%d %H:%M %Z")
     shown["cause"] = shown.cause.map(CAUSES).str.capitalize()
-    columns = [name for name in _HEADINGS if name in ("idle_mw", "price") or shown[name].any()]
+    columns = [name for name in _HEADINGS if name == "idle_mw" or shown[name].any()]
     caption = (
-        "Idle is the capacity of units that were off, and spare what those that were on and the "
-        "renewables had left. The price is the mean over the buses, weighted by demand."
-    ) + selection(len(shown), len(rows), "with the most extreme prices")
-    found.findings.append(" ".join(money.sentences()))
-    found.blocks.append(
-        Table("Scarce intervals", caption, shown[columns].rename(columns=_HEADINGS), 1)
-    )
-    return found
+        "A price is shown if a penalty is part of it; of several, the most extreme. Paid is what "
+        "sellers got at those prices under each system. Idle is the capacity of units that were "
+        "off, and spare what those that were on and the renewables had left."
+    ) + selection(len(shown), len(rows), "largest")
+    return Table("Scarce intervals", caption, shown[columns].rename(columns=_HEADINGS), 1)

@@ -109,16 +109,8 @@ def _add_slacks(source: Source, found: Section) -> None:
         )
         return
     rows = table.rename_axis(["Shortfall", "Of"]).reset_index().replace({"Shortfall": _SLACKS})
-    caption = (
-        "What runs could not meet in the intervals that they settled, summed over the runs. "
-        "Prices there are set by a penalty, not by an offer."
-    )
+    caption = "What runs could not meet in the intervals that they settled, summed over the runs."
     found.blocks.append(Table("Shortfalls", caption, rows, decimals=3))
     totals = rows.groupby("Shortfall")["Delivered, MWh"].sum()
     if listed := [f"{kind.lower()}, {mwh:,.3f} MWh" for kind, mwh in totals.items() if mwh]:
         found.cautions.append(f"The delivered schedule has shortfalls: {'; '.join(listed)}.")
-    else:
-        found.cautions.append(
-            "Some plans had shortfalls, although what was delivered has none. Their trades were "
-            "settled at prices that a penalty set."
-        )

@@ -1,0 +1,57 @@
+"""Intervals in which a run was short or a penalty set a price, and what was paid at such prices."""
+
+from dataclasses import dataclass
+
+from mss.market.arrays import Floats, Ints
+from mss.market.clock import Minute
+
+SCARCITY_CAUSES = ("capacity", "notice", "ramp", "line", "cost", "surplus", "forecast", "class")
+"""docs/real-time.md defines them. The store keeps a cause's position here."""
+
+
+@dataclass(frozen=True)
+class ScarceInterval:
+    """One interval of one run."""
+
+    run: int
+    start: Minute
+    minutes: int
+    cause: str
+    unserved_mw: float
+    reserve_short_mw: float
+    surplus_mw: float
+    overload_mw: float
+    storage_short_mw: float
+    idle_mw: float
+    """The capacity of units that were off, and not out of service."""
+    spare_mw: float
+    """What units that were on, and renewables, had left after output and up reserve."""
+    buses: tuple[int, ...] = ()
+    """Where a penalty is part of the energy price that is paid."""
+    products: tuple[int, ...] = ()
+    """The settled reserve products of which that is true."""
+
+    @property
+    def end(self) -> Minute:
+        return self.start + self.minutes
+
+    @property
+    def has_slack(self) -> bool:
+        """False if ramps or storage only carried a penalty here from another interval."""
+        slacks = self.unserved_mw, self.reserve_short_mw, self.surplus_mw, self.overload_mw
+        return any((*slacks, self.storage_short_mw))
+
+
+@dataclass(frozen=True, eq=False)
+class ScarcityCharges:
+    """A settlement's ledger lines of one type at a scarce interval's prices, summed by agent."""
+
+    run: int
+    start: Minute
+    minutes: int
+    cause: str
+    charge_type: str
+    product: int
+    agent: Ints
+    quantity_mwh: Floats
+    cents: Ints

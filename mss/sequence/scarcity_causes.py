@@ -1,0 +1,170 @@
+"""Why a run was short in an interval. docs/real-time.md defines each cause."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mss.clearing.formulation.offline import free_to_start
+from mss.clearing.slacks import NOISE_MW, SlackUse
+from mss.clearing.window import Window
+from mss.market.arrays import Bools, Floats
+from mss.market.fleet import column
+from mss.market.products import counts_toward, is_headroom, is_released, is_up
+from mss.market.results import Prices, Schedule
+from mss.sequence.scarcity_log import LastChances
+
+
+class Supply:
+    """What units, storage and renewables had left, as [supplier, interval]."""
+
+    def __init__(self, window: Window, schedule: Schedule, marginal: Prices) -> None:
+        case, fleet = window.case, window.fleet
+        self._window, self._schedule, self._marginal = window, schedule, marginal
+        units, plants = case.rows["unit"], case.rows["renewable"]
+        on, mw, up = schedule.committed, schedule.produced_mw, is_up(case)
+        up_mw, down_mw = (schedule.reserve_mw[units][:, way].sum(axis=1) for way in (up, ~up))
+        none = np.zeros(schedule.level_mwh.shape)
+
+        def stacked(of_units: Floats, of_renewables: Floats) -> Floats:
+            return np.vstack([of_units, none, of_renewables]).clip(0)
+
+        curtailed_mw = window.outlook.renewable_max_mw - schedule.mw[plants]
+        left_mw = window.capacity_mw - mw
+        free = on & ~window.takes_price
+        self.spare_mw = stacked((left_mw - up_mw) * free, curtailed_mw)
+        self.idle_mw = stacked(window.capacity_mw * ~on * ~window.forced_off, 0 * curtailed_mw)
+        self._standby_mw = stacked(up_mw * ~on, 0 * curtailed_mw)
+        self._footroom_mw = stacked(
+            (mw - fleet.pmin_mw[:, None] - down_mw) * free,
+            schedule.mw[plants] - window.outlook.renewable_min_mw,
+        )
+        before_mw = np.column_stack([window.opening.output_mw, mw[:, :-1]])
+        ramp_mw = before_mw + fleet.ramp_up_mw_per_h[:, None] * window.grid.hours - mw
+        self._reachable_mw = np.fmin(self.spare_mw, stacked(ramp_mw, curtailed_mw))
+        self._free = free_to_start(replace(window, commitment_bounds=None))
+        offers, storage_cost = window.offers, fleet.storage_cost[:, None] + none
+        self._offer = np.vstack([offers.step_price[:, -1], storage_cost, offers.renewable_offer])
+
+    def drained_mw(self, use: SlackUse) -> Floats:
+        """[interval]: a missed storage target counts in the window's last."""
+        grid = self._window.grid
+        mw = np.zeros(len(grid))
+        mw[-1] = use.storage_short_mwh.sum() / grid.hours[-1]
+        return mw
+
+    def cause(self, use: SlackUse, chances: LastChances, t: int) -> str:
+        up = is_up(self._window.case)
+        energy_mw = use.unserved_mw[:, t].sum() + self.drained_mw(use)[t]
+        short_mw = use.reserve_short_mw[:, t]
+        overloaded = use.overload_mw[:, t].any()
+        if energy_mw or short_mw[up].any():
+            able = (
+                self._in_islands(use.unserved_mw[:, t], t)
+                if energy_mw
+                else self._eligible(short_mw * up)
+            )
+            cause = self._upward(able, energy_mw, short_mw * up, chances, t)
+            cut_off = cause == "capacity" and self._is_cut_off(energy_mw, t)
+            return "line" if cut_off or (overloaded and cause != "capacity") else cause
+        return "line" if overloaded else self._downward(use.surplus_mw[:, t], short_mw, t)
+
+    def _downward(self, excess_mw: Floats, short_mw: Floats, t: int) -> str:
+        case, footroom_mw = self._window.case, self._footroom_mw[:, t]
+        able = self._in_islands(excess_mw, t) if excess_mw.any() else self._eligible(short_mw)
+        room_mw = footroom_mw[able].sum()
+        if not excess_mw.any():
+            # A unit gains room for down reserve by taking over the output of those that hold none.
+            room_mw += min(footroom_mw[~able].sum(), self.spare_mw[able, t].sum())
+        if room_mw < excess_mw.sum() + short_mw.max(initial=0) - NOISE_MW:
+            return "surplus"
+        if excess_mw.any():
+            price = self._marginal.energy[case.agent_bus[: len(able)], t]
+            stranded = footroom_mw[able & (price > -case.surplus_price / 2)].sum()
+            return "line" if self._congested(t) and stranded >= excess_mw.sum() else "ramp"
+        return "cost" if self._could_respond(short_mw, t) else "ramp"
+
+    def _upward(
+        self, able: Bools, energy_mw: float, short_mw: Floats, chances: LastChances, t: int
+    ) -> str:
+        case = self._window.case
+        need_mw = (energy_mw or short_mw.max()) - NOISE_MW
+        price = self._marginal.energy[case.agent_bus[: len(able)], t]
+        # Where the price is no higher than its offer, more of an agent's output was not wanted.
+        stranded = (price <= self._offer[:, t] + 1e-6) & self._congested(t) & (energy_mw > 0)
+        spare_mw, idle_mw = self.spare_mw[:, t] * able, self.idle_mw[:, t] * able
+        if not energy_mw:  # What an idle unit holds as offline reserve is counted already.
+            idle_mw = (idle_mw - self._standby_mw[:, t]).clip(0)
+        if (spare_mw + idle_mw).sum() < need_mw:
+            return "capacity"
+        if spare_mw[stranded].sum() >= need_mw or (spare_mw + idle_mw)[~stranded].sum() < need_mw:
+            return "line"
+        if spare_mw[~stranded].sum() >= need_mw:
+            reachable = self._reachable_mw[able, t].sum() >= need_mw
+            affordable = not energy_mw and reachable and self._could_respond(short_mw, t)
+            return "cost" if affordable else "ramp"
+        units = case.rows["unit"]
+        # A unit that may hold no reserve can still take over the output of one that may.
+        helps = able | (not energy_mw and self._footroom_mw[able, t].any())
+        unused = (helps & ~stranded & (self.idle_mw[:, t] > 0))[units]
+        return self._why_idle(unused, energy_mw, short_mw, chances, t)
+
+    def _why_idle(
+        self, unused: Bools, energy_mw: float, short_mw: Floats, chances: LastChances, t: int
+    ) -> str:
+        """`unused` marks the idle units that would have helped."""
+        if (unused & self._is_own_choice(t)).any():
+            return "cost"
+        window, case, free = self._window, self._window.case, unused & self._free[:, t]
+        # A shortage of headroom foretells none of load or reserve, since it is released for them.
+        alike = is_up(case) & (~is_released(case) | (short_mw > 0))
+        foreseen_mw = chances.unserved_mw[:, t] + chances.reserve_short_mw[alike, :, t].sum(axis=0)
+        if (free & (foreseen_mw >= (energy_mw + short_mw.sum()) / 2)).any():
+            return "cost"
+        in_time = window.outlook.known_at + window.fleet.notice_minutes <= window.grid.starts[t]
+        if window.commitment_bounds is not None and (free & in_time).any():
+            return "class"
+        return "forecast" if (free & chances.prompt[:, t]).any() else "notice"
+
+    def _is_own_choice(self, t: int) -> Bools:
+        """[unit]: this run could have had it on, by starting it or by not stopping it."""
+        window, opening = self._window, self._window.opening
+        if (bounds := window.commitment_bounds) is None:
+            return np.zeros(len(opening.on), dtype=bool)
+        within_reach = (bounds.may_start | window.commitment)[:, : t + 1].any(axis=1)
+        return bounds.may_be_on[:, t] & (within_reach | opening.on | opening.undecided)
+
+    def _is_cut_off(self, energy_mw: float, t: int) -> bool:
+        """Whether there would have been enough, but for a line that is out."""
+        enough = (self.spare_mw + self.idle_mw)[:, t].sum() >= energy_mw - NOISE_MW
+        return bool(energy_mw and enough and self._window.network.is_open[:, t].any())
+
+    def _congested(self, t: int) -> bool:
+        return t in self._marginal.limits.limits.step
+
+    def _in_islands(self, mw: Floats, t: int) -> Bools:
+        """[supplier]: in an island that has some of these MW, or linked to one; all if none has."""
+        case, network = self._window.case, self._window.network
+        everywhere = not mw.any() or network.branches.is_link.any()
+        return (mw > 0)[network.island[case.agent_bus[: len(self._offer)], t]] | everywhere
+
+    def _eligible(self, short_mw: Floats) -> Bools:
+        """[supplier]: may hold a product that meets one of the requirements that are short."""
+        helps = counts_toward(self._window.case) @ (short_mw > 0)
+        able = self._window.fleet.reserve_max_mw[:, helps].sum(axis=1) > 0
+        return np.pad(able, (0, len(self._offer) - len(able)))
+
+    def _could_respond(self, short_mw: Floats, t: int) -> bool:
+        """Whether the units that are on are quick enough to hold the shortest product in full."""
+        case, fleet, product = self._window.case, self._window.fleet, int(short_mw.argmax())
+        units, up = case.rows["unit"], is_up(case)
+        minutes = column(case.reserves, "response_minutes", case.day_ahead_minutes)
+        if (notice := self._window.headroom_notice) is not None:
+            lead = self._window.grid.ends[t] - notice.decided_at
+            minutes = np.where(
+                is_headroom(case), column(case.reserves, "response_minutes", lead), minutes
+            )
+        as_fast = (minutes <= minutes[product]) & (up == up[product])
+        rate = fleet.ramp_up_mw_per_h if up[product] else fleet.ramp_down_mw_per_h
+        room_mw = rate * minutes[product] / 60 - self._schedule.reserve_mw[units, as_fast, t].sum(1)
+        able = self._schedule.committed[:, t] & self._eligible(short_mw)[units]
+        return bool(room_mw[able].sum() >= short_mw[product] - NOISE_MW)

@@ -1,0 +1,106 @@
+"""Scarce intervals, and the charges at their prices, as rows and back."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+
+import numpy as np
+from sqlalchemy import Connection, delete
+
+from mss.market.ledger import CHARGE_TYPES, NONE
+from mss.market.scarcity import SCARCITY_CAUSES, ScarceInterval, ScarcityCharges
+from mss.store import schema
+from mss.store.backends.bulk import fetch_arrays, insert_arrays
+from mss.store.schedules import ScheduleRows
+
+_FIGURES = tuple(item.name for item in fields(ScarceInterval) if item.name.endswith("_mw"))
+
+
+def write_scarcity(rows: ScheduleRows, intervals: Sequence[ScarceInterval]) -> None:
+    """Into the rows of the run that they belong to."""
+    if not intervals:
+        return
+    steps = rows.grid.locate(np.array([each.start for each in intervals]))
+    rows.insert(
+        schema.scarcity,
+        step=steps,
+        cause=[SCARCITY_CAUSES.index(each.cause) for each in intervals],
+        **{name: [getattr(each, name) for each in intervals] for name in _FIGURES},
+    )
+    prices = []
+    for step, each in zip(steps.tolist(), intervals, strict=True):
+        buses = [NONE] if len(each.buses) == len(rows.case.buses) else each.buses
+        prices += [(step, NONE, bus) for bus in buses]
+        prices += [(step, product, NONE) for product in each.products]
+    step, product, bus = np.array(prices, dtype=np.int64).reshape(-1, 3).T
+    rows.insert(schema.scarce_price, step=step, product=product, bus=bus)
+
+
+def replace_scarcity(
+    rows: ScheduleRows, steps: Sequence[int], intervals: Sequence[ScarceInterval]
+) -> None:
+    for table in (schema.scarcity, schema.scarce_price):
+        own = table.c.schedule_id == rows.id, table.c.step.in_(steps)
+        rows.connection.execute(delete(table).where(*own))
+    write_scarcity(rows, intervals)
+
+
+def read_scarcity(rows: ScheduleRows, run: int) -> tuple[ScarceInterval, ...]:
+    grid, found = rows.grid, {}
+    for step, cause, *mw in rows.fetch(schema.scarcity, "step", "cause", *_FIGURES).T.tolist():
+        start, minutes = grid.edges[int(step)], int(grid.minutes[int(step)])
+        found[int(step)] = ScarceInterval(run, start, minutes, SCARCITY_CAUSES[int(cause)], *mw)
+    if not found:
+        return ()
+    step, product, bus = rows.fetch(schema.scarce_price, "step", "product", "bus").astype(np.int64)
+    for at, each in found.items():
+        buses = bus[(step == at) & (product == NONE)].tolist()
+        found[at] = replace(
+            each,
+            buses=tuple(range(len(rows.case.buses)) if NONE in buses else buses),
+            products=tuple(product[(step == at) & (product != NONE)].tolist()),
+        )
+    return tuple(found.values())
+
+
+def write_scarcity_charges(
+    connection: Connection, settlement_id: int, charges: Sequence[ScarcityCharges]
+) -> None:
+    if not charges:
+        return
+    labels = {
+        "run": [each.run for each in charges],
+        "start": [each.start for each in charges],
+        "minutes": [each.minutes for each in charges],
+        "cause": [SCARCITY_CAUSES.index(each.cause) for each in charges],
+        "charge_type": [CHARGE_TYPES.index(each.charge_type) for each in charges],
+        "product": [each.product for each in charges],
+    }
+    counts = [len(each.agent) for each in charges]
+    insert_arrays(
+        connection,
+        schema.scarcity_charge,
+        settlement_id=settlement_id,
+        **{name: np.repeat(values, counts) for name, values in labels.items()},
+        **{
+            name: np.concatenate([getattr(each, name) for each in charges])
+            for name in ("agent", "quantity_mwh", "cents")
+        },
+    )
+
+
+def read_scarcity_charges(
+    connection: Connection, settlement_id: int
+) -> tuple[ScarcityCharges, ...]:
+    labels = "run", "start", "minutes", "cause", "charge_type", "product"
+    rows = fetch_arrays(
+        connection, schema.scarcity_charge, settlement_id, *labels, "agent", "cents", "quantity_mwh"
+    )
+    whole, mwh = rows[:-1].astype(np.int64), rows[-1]
+    keys, group = np.unique(whole[: len(labels)], axis=1, return_inverse=True)
+    found = []
+    for index, (run, start, minutes, cause, charge_type, product) in enumerate(keys.T.tolist()):
+        own = group.ravel() == index
+        agent, cents = whole[len(labels) :, own]
+        named = SCARCITY_CAUSES[cause], CHARGE_TYPES[charge_type]
+        found.append(ScarcityCharges(run, start, minutes, *named, product, agent, mwh[own], cents))
+    return tuple(found)
