@@ -33,7 +33,7 @@ from mss.market.results import (
     State,
     TradingDay,
 )
-from mss.market.scarcity import ScarceInterval
+from mss.market.scarcity import ScarceInterval, ScarcityCharges
 from mss.market.series import Series
 from mss.market.transmission import Bus, Line
 
@@ -213,6 +213,11 @@ def settlements():
             floats(5, 6, 7, 0),
             ints(0, 1, 2, 3),
             *floats([NAN, 2, NAN, NAN], [NAN, 1, NAN, NAN]),
+        ),
+        scarcity=(
+            ScarcityCharges(
+                2, T0 + 60, 30, "ramp", "energy", NONE, sale.agent, sale.quantity_mwh, sale.cents
+            ),
         ),
     )
     for name in ("ID9", "ID10"):

@@ -154,7 +154,7 @@ def test_a_database_of_the_first_release_opens_whole(tmp_path, monkeypatch):
             pricing = replace(expected.pricing, scarcity=())
             assert_same(actual, replace(expected, pricing=pricing, schedule=followed))
         assert stored.view("scarcity").empty
-        for name in VIEWS.keys() - {"scarcity"}:
+        for name in VIEWS.keys() - {"scarcity", "scarcity_charges"}:
             own = ["created_at", "versions", "fingerprint", "rules", *NEWER_COLUMNS]
             own += ["retired_settings", "cost_basis", "uplift_allocation"]
             frames = (
