@@ -27,8 +27,6 @@ class Causers:
         ]
         """Without any that have no day-ahead net for a charge to be measured from."""
         rows = rows[rows.system.isin(self.systems)]
-        self.is_known = len(rows) > 0
-        """False for a replay of an earlier release, until `mss db upgrade` has finished."""
         first = rows[rows.system == self.systems[0]]
         self.rest = first.cost_caused[first.agent == OPERATOR].sum()
         has_news = rows.cost_caused.abs().groupby(rows.agent).transform("max") >= 0.005

@@ -4,12 +4,11 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import date
-from itertools import takewhile
 
 import numpy as np
 
 from mss.clearing.solvers import backend
-from mss.market.blocks import MOST_BLOCKS, Block, blocks_of
+from mss.market.blocks import MOST_BLOCKS, Block
 from mss.market.case import Case
 from mss.market.causes import Causes
 from mss.market.clock import local_text
@@ -141,24 +140,6 @@ def _walk(
         simulation.accept(item, result)
         with phase("settling"):
             attribution.add(result)
-
-
-def attribute(stored: StoredReplay, progress: Progress | None) -> None:
-    """Work out the cost caused on the days that an earlier release settled."""
-    days = stored.unattributed_days()
-    for block in (block for block in blocks_of(stored.case) if block.days & days):
-        attribution = Attribution(block.case)
-        runs = stored.runs_in(block.run_numbers)
-        result = next(runs, None)
-        for day in takewhile(max(block.days & days).__ge__, block.case.trading_days()):
-            if progress:
-                progress((day - stored.case.start).days, stored.case.days, f"days of {stored.name}")
-            while result and result.run.decided_at < block.case.day_span(day)[1]:
-                attribution.add(result)
-                result = next(runs, None)
-            causes = attribution.close(day)
-            if day in block.days & days:
-                stored.add_causes(day, causes)
 
 
 def sharing(runs: Iterable[RunResult]) -> Source:

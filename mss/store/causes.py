@@ -3,7 +3,7 @@
 from datetime import date
 
 import numpy as np
-from sqlalchemy import Connection, exists, select
+from sqlalchemy import Connection
 
 from mss.market.case import Case
 from mss.market.causes import Causes
@@ -13,15 +13,6 @@ from mss.market.ledger import SIDE_PAYMENTS
 from mss.store import schema
 from mss.store.backends.bulk import fetch_arrays, insert_arrays
 from mss.store.ledger_sums import day_ahead_cents, schedule_of
-
-
-def unattributed_days(connection: Connection, replay_id: int) -> set[date]:
-    """Those that an earlier release settled."""
-    day = schema.day.c
-    has_causes = exists().where(schema.cause.c.schedule_id == day.schedule_id)
-    return set(
-        connection.scalars(select(day.trading_day).where(day.replay_id == replay_id, ~has_causes))
-    )
 
 
 def write_causes(

@@ -19,7 +19,7 @@ from mss.market.timing import phase
 from mss.store import ledger_sums, register, schema
 from mss.store.backends import Backend
 from mss.store.blocks import set_failure
-from mss.store.causes import unattributed_days, write_causes
+from mss.store.causes import write_causes
 from mss.store.days import write_day
 from mss.store.rules import PREDATES, RULES
 from mss.store.runs import read_run, write_run
@@ -149,18 +149,6 @@ class StoredReplay:
             if causes is not None:
                 write_causes(connection, self._id, case, day.day, causes)
             return True
-
-    def unattributed_days(self) -> set[date]:
-        with self._backend.reading() as connection:
-            return unattributed_days(connection, self._id)
-
-    def add_causes(self, day: date, causes: Causes) -> None:
-        """To a day that was settled without them."""
-        case = self.case
-        with self._backend.writing() as connection:
-            self._state(connection, lock=True)
-            if day in unattributed_days(connection, self._id):
-                write_causes(connection, self._id, case, day, causes)
 
     def residual_uplift(self, day: date) -> float | None:
         """What the prices that were set after the day leave units to lose, if any were."""

@@ -21,8 +21,6 @@ _HEADINGS = {
 
 def section(source: Source) -> Section:
     found, causers = Section("Cost caused"), Causers(source)
-    if not causers.is_known:
-        found.cautions.append("Run mss db upgrade to see what each agent's forecasts cost.")
     if not causers.any_news:
         return found
     found.answers = [*causers.findings(), causers.surety()]
