@@ -36,7 +36,7 @@ _SLACK_NAMES = {
     "surplus": "energy was spilled",
     "reserve_short": "reserve fell short",
     "overload": "flow was over line limits",
-    "storage_short": "storage's targets was missed",
+    "storage_short": "storage's targets went unmet",
 }
 
 
@@ -79,7 +79,7 @@ def summarise(replay: "Replay", db: str | None, form: Format) -> None:
 
 def _show_runs(runs: "pd.DataFrame", timezone: str) -> None:
     runs = runs.assign(change=runs.groupby("trading_day").plan_cost.diff())
-    title = "Cost of the day's plan after each run, $"
+    title = "Offered cost of the day's plan after each run, $"
     if len(runs) <= _MOST_ROWS:
         table = runs[["run", "process", "decided_at", "plan_cost", "change"]].assign(
             decided_at=runs.decided_at.dt.tz_convert(timezone),
@@ -95,7 +95,7 @@ def _show_runs(runs: "pd.DataFrame", timezone: str) -> None:
         widest_gap=("gap", lambda gap: "unknown" if gap.isna().any() else f"{gap.max():.3%}"),
         at_time_limit=("status", lambda status: int((status == "time_limit").sum())),
     )
-    show(table, title=f"What each process added to the cost of ${runs.cost.sum():,.2f}")
+    show(table, title=f"What each process added to the offered cost of ${runs.cost.sum():,.2f}")
 
 
 def _prices(database: "Database", name: str, runs: "pd.DataFrame") -> "pd.DataFrame":
@@ -150,11 +150,15 @@ def _show_renewables(totals: "pd.DataFrame") -> None:
 
 
 def _show_causes(causers: "Causers") -> None:
+    from mss.report.causes import NO_CHARGE
+
     if not causers.any_news:
         return
     agents = causers.agents[: _MOST_ROWS // 2]
     title = "What forecast changes and outages cost the system, and what was charged for them, $"
     if len(agents) < len(causers.agents):
         title += f"\n(the {len(agents)} of {len(causers.agents)} that moved the cost most)"
-    show(causers.totals.loc[agents].reset_index(), title=title)
+    show(causers.shown.loc[agents].reset_index(), title=title)
+    if set(agents) - causers.forecasters:
+        say(NO_CHARGE)
     say(f"\n{textwrap.fill(causers.surety(), 100)}")

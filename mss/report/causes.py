@@ -12,13 +12,14 @@ from mss.store.effects import margin
 from mss.store.incentives import gap_dollars
 
 _CHARGES = ["charged", "charged_by_prices", "charged_by_uplift"]
+NO_CHARGE = "A unit or storage has no charge here, since its trades are mostly redispatch."
 
 
 class Causers:
     """The loads and renewables, and the units whose outages or meters changed the cost."""
 
     def __init__(self, source: Source) -> None:
-        self._runs, self._days, rows = source.runs, source.case.days, source.view("cost_caused")
+        self._source, self._days, rows = source, source.case.days, source.view("cost_caused")
         case = source.case
         day_ahead = case.design.processes[0].name
         self.systems = [
@@ -30,7 +31,9 @@ class Causers:
         first = rows[rows.system == self.systems[0]]
         self.rest = first.cost_caused[first.agent == OPERATOR].sum()
         has_news = rows.cost_caused.abs().groupby(rows.agent).transform("max") >= 0.005
-        pays = rows.agent_kind.isin(["load", "renewable"]) & (rows.charged != 0)
+        self.forecasters = {agent.name for agent in (*case.renewables, *case.loads)}
+        """Only their charges are for news alone. A unit's has all its redispatch, but no fuel."""
+        pays = rows.agent.isin(self.forecasters) & (rows.charged != 0)
         counts = (has_news | pays).groupby(rows.agent).transform("any") & (rows.agent != OPERATOR)
         self.days: pd.DataFrame = rows[counts.astype(bool)]
         self.any_news = bool(has_news[rows.agent != OPERATOR].any())
@@ -44,6 +47,13 @@ class Causers:
         return totals.reindex(
             pd.MultiIndex.from_product([agents, self.systems], names=totals.index.names)
         )
+
+    @property
+    def shown(self) -> pd.DataFrame:
+        """The totals, with blanks for the charges that say nothing of news."""
+        totals = self.totals.copy()
+        totals.loc[~totals.index.isin(self.forecasters, level="agent"), _CHARGES] = float("nan")
+        return totals
 
     @property
     def agents(self) -> list[str]:
@@ -63,13 +73,15 @@ class Causers:
     def _finding(self, agent: str) -> str:
         own = self.totals.loc[agent]
         caused = own.cost_caused.iloc[0]
+        effect = "cost" if caused > 0 else "saved"
+        text = f"News from {agent} {effect} the system {dollars(abs(caused))}."
+        if agent not in self.forecasters:
+            return text
         charges = [
             f"{dollars(row.charged)} under {system_title(system)}"
             + f" ({dollars(row.charged_by_uplift)} of it uplift)" * bool(row.charged_by_uplift)
             for system, row in own.iterrows()
         ]
-        effect = "cost" if caused > 0 else "saved"
-        text = f"News from {agent} {effect} the system {dollars(abs(caused))}."
         text += f" It was charged {listed(charges)}."
         if self._days == 1:
             return text
@@ -86,12 +98,19 @@ class Causers:
     def surety(self) -> str:
         change = self.rest + self.totals.cost_caused.sum() / len(self.systems)
         text = f"In all, the day-ahead plan's cost changed by {dollars(change)}"
-        text += f", of which {dollars(self.rest)} is traced to no agent" * bool(round(self.rest, 2))
+        offered = self._source.final_offered_cost - self._source.day_ahead_cost
+        if abs(unserved := change - offered) >= 0.5:
+            text += (
+                f": {dollars(offered)} in offered cost, and {dollars(unserved)} in load that goes "
+                "unserved, valued at its bid or else as lost load"
+            )
         text += "."
+        if round(self.rest, 2):
+            text += f" The part that is traced to no agent is {dollars(self.rest)}."
         if self._days > 1:
             return text
         text += " This is one day, which proves little"
-        if (gap := gap_dollars(self._runs)) < 0.005:
+        if (gap := gap_dollars(self._source.runs)) < 0.005:
             return f"{text}."
         size = f"up to {dollars(gap)}" if gap < float("inf") else "an unknown amount"
         return f"{text}, and a run may be {size} from its optimum."

@@ -17,6 +17,8 @@ from mss.report.contents import sections
 from mss.report.files import staged
 from mss.report.source import Source, blocks_note
 
+_HEAD_BYTES = 2**14
+
 
 def write_report(source: Source, target: Path) -> None:
     parts = sections(source)
@@ -37,11 +39,20 @@ def write_report(source: Source, target: Path) -> None:
 
 
 def write_page(target: Path, parts: list[Section], **fields: object) -> None:
-    # A report replaces its file without asking, so it must not be aimed at data by a slip.
     if target.suffix.lower() not in (".html", ".htm"):
         raise InputError([Fault("A report is an HTML file", "End its name in .html.", str(target))])
     with staged(target) as draft:
+        if target.exists() and not _is_replaceable(target):
+            remedy = "Choose another name, or delete it first."
+            raise InputError([Fault("It exists, and is no report of mss", remedy, str(target))])
         draft.write_text(_page(parts, fields), encoding="utf-8", newline="\n")
+
+
+def _is_replaceable(path: Path) -> bool:
+    """An earlier report, which can be made again, or an empty file."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    return not head or b": mss report</title>" in head
 
 
 def _page(parts: list[Section], fields: dict[str, object]) -> str:

@@ -39,6 +39,15 @@ class Source:
         keys = ["system", "agent", "agent_kind", "owner"]
         return by_day.groupby(keys, as_index=False, dropna=False).sum()
 
+    @property
+    def day_ahead_cost(self) -> float:
+        """The offered cost of the day-ahead plans."""
+        return float(self.runs.plan_cost[self.runs.kind == "day-ahead"].sum())
+
+    @cached_property
+    def final_offered_cost(self) -> float:
+        return float(self.view("day_totals").offered_cost.sum())
+
     def query(self, sql: str, **params: object) -> pd.DataFrame:
         """`:replay` is this replay's name."""
         return self.database.query(sql, {"replay": self.name, **params})

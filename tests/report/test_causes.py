@@ -2,7 +2,9 @@
 
 from pytest import approx
 
+import mss
 from tests.report.test_figures import traces, words
+from tests.sequence.cases import case, unit
 
 
 def test_it_opens_with_who_caused_what_and_names_the_unit(four_hours, tmp_path):
@@ -30,3 +32,21 @@ def test_explain_has_it_for_those_with_news(four_hours):
     row = four_hours.explain("EARLY", "two")["cost_caused"].iloc[0]
     assert (row.cost_caused, row.charged, row.charged_by_uplift) == (1700, 2800, 400)
     assert "cost_caused" not in four_hours.explain("MID")
+
+
+def test_the_change_in_cost_has_its_parts_and_a_unit_no_charge(run, tmp_path):
+    """G loses 10 MW. That saves $200 of fuel, and SMELTER goes without what it bid $600 for."""
+    at = "2026-06-01 00:00"
+    market = case(
+        {"LOAD": [80], "SMELTER": [20]},
+        unit("G", 20),
+        loads=[{"name": "LOAD"}, {"name": "SMELTER", "bid": 60}],
+        outages=[{"agent": "G", "start": at, "known_at": at, "available_mw": 90}],
+    )
+    text = words(mss.replay(market, db="mss.db"), tmp_path).replace("\N{MINUS SIGN}", "-")
+    assert "<li>News from G cost the system $400.</li>" in text
+    assert "changed by $400: -$200 in offered cost, and $600 in load that goes unserved" in text
+    assert "The 1 later run saved $200" in text
+    assert "<tr><td>G</td><td>400</td><td></td><td></td><td></td><td></td></tr>" in text
+    summary = run("resettle", "--uplift-allocation", "load").out
+    assert ["G", "two", "400.00"] in [line.split() for line in summary.splitlines()]

@@ -5,6 +5,7 @@ import sqlite3
 from contextlib import closing
 
 import pandas as pd
+import pytest
 from pytest import approx
 
 import mss
@@ -40,3 +41,10 @@ def test_the_commands(any_db, triangle, report_db, run, tmp_path):
     for name, expected in (("triangle", "1-3 was the line"), ("four-hours", "Across 2 pricings")):
         assert run("report", name, "-o", tmp_path / "report.html", *db).status == 0
         assert expected in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_report_replaces_only_another_report(four_hours, tmp_path):
+    (page := tmp_path / "index.html").write_text("<title>My thesis</title>")
+    with pytest.raises(mss.InputError, match="is no report of mss"):
+        four_hours.report(page)
+    assert page.read_text() == "<title>My thesis</title>"

@@ -76,7 +76,7 @@ def test_revenue_and_uplift(four):
 
 def test_the_findings(four_hours, tmp_path):
     text = words(four_hours, tmp_path)
-    assert "cost $14,600. The 2 later runs added $6,000 (41.1%)" in text
+    assert "cost was $14,600. The 2 later runs added $6,000 (41.1%)" in text
     assert "EARLY nets \u2212$500 under multi-settlement against \u2212$1,600" in text
     assert (
         "Uplift to units was $1,200 under two-settlement and $2,300 under multi-settlement" in text

@@ -5,7 +5,7 @@ import pandas as pd
 
 from mss.report import style
 from mss.report.blocks import Chart, Section, Table, selection
-from mss.report.causes import Causers
+from mss.report.causes import NO_CHARGE, Causers
 from mss.report.reasons import costliest_news
 from mss.report.sections.forecasts import charts
 from mss.report.source import Source, system_heading
@@ -29,11 +29,11 @@ def section(source: Source) -> Section:
     costliest = first.groupby("agent").cost_caused.sum().nlargest(2).index
     reasons = (costliest_news(source, first[first.agent == agent]) for agent in costliest)
     found.findings = list(filter(None, reasons))
-    rows = causers.totals.rename(index=system_heading, level="system").reset_index()
+    rows = causers.shown.rename(index=system_heading, level="system").reset_index()
     rows = rows.rename(columns=_HEADINGS | {"agent": "Agent", "system": "System"})
     caption = "In dollars. A charge is the agent's day-ahead net less its final net."
-    if causers.days.agent_kind.eq("unit").any():
-        caption += " A unit's leaves out the fuel that it saved."
+    if set(causers.agents) - causers.forecasters:
+        caption += f" {NO_CHARGE}"
     found.blocks = [
         _signal(causers, source.case.days),
         *charts(source, first[first.agent_kind == "renewable"]),
@@ -50,19 +50,21 @@ def _headline(causers: Causers, days: int) -> Table:
             excess = f"{each.charged - each.cost_caused:+z,.0f}"
             if days > 1:
                 excess += f" ±\N{NO-BREAK SPACE}{causers.margin(agent, system):,.0f}"
-            cells |= {f"Charged, {system}": f"{each.charged:z,.0f}", f"Excess, {system}": excess}
+            both = {f"Charged, {system}": f"{each.charged:z,.0f}", f"Excess, {system}": excess}
+            cells |= both if agent in causers.forecasters else dict.fromkeys(both, "")
         return cells
 
     agents = causers.agents[:_MOST_IN_HEADLINE]
     rows = pd.DataFrame(map(row, agents))
     caption = "In dollars, for forecast changes and outages after the day-ahead run."
     caption += " Margins are 95% confidence intervals." * (days > 1)
+    caption += f" {NO_CHARGE}" * bool(set(agents) - causers.forecasters)
     caption += selection(len(agents), len(causers.agents), "that moved the cost most")
     return Table("Who caused the cost, and who paid", caption, rows)
 
 
 def _signal(causers: Causers, days: int) -> Chart:
-    every = causers.days[causers.days.agent_kind != "unit"]
+    every = causers.days[causers.days.agent.isin(causers.forecasters)]
     size = every[["cost_caused", "charged"]].abs().max(axis=1)
     point = size.groupby([every.agent, every.trading_day]).max()
     kept = point[point > 0].nlargest(_MOST_POINTS)

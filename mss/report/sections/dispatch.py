@@ -33,8 +33,8 @@ def section(source: Source, history: History) -> Section:
     later = runs.assign(fixed=changes.plan_fixed_cost, total=changes.plan_cost).dropna(
         subset="total"
     )
-    planned, added = runs.plan_cost[runs.kind == "day-ahead"].sum(), later.total.sum()
-    finding = f"The day-ahead plan cost {dollars(planned)}"
+    planned, added = source.day_ahead_cost, later.total.sum()
+    finding = f"The day-ahead plan's offered cost was {dollars(planned)}"
     blocks: list[Block] = [*stacks.charts(source, history), _commitments(source, history)]
     if history.switches:
         blocks.append(_switches(source, history))
@@ -49,6 +49,8 @@ def section(source: Source, history: History) -> Section:
         blocks.append(_redispatch(source, later))
     else:
         finding += ", and no later run changed that."
+    if abs(unseen := source.final_offered_cost - planned - added) >= 0.5:
+        finding += f" Through changes that came after those runs, it then {_moved(unseen)}."
     return Section("Dispatch", blocks, [finding])
 
 
