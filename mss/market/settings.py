@@ -27,10 +27,10 @@ class MarketSettings(Record):
         "starts", description="What start notice holds: new starts, or on/off status"
     )
     cost_basis: Literal["delivered", "incremental"] = Field(
-        "delivered", description="Which variable and no-load cost is eligible for uplift"
+        "incremental", description="Which variable and no-load cost is eligible for uplift"
     )
     uplift_allocation: Literal["deviations", "two-tier", "load"] = Field(
-        "deviations", description="Who pays the uplift of the settlements after the day-ahead one"
+        "two-tier", description="Who pays the uplift of the settlements after the day-ahead one"
     )
     day_ahead_at: time | None = Field(
         None, description="When the day-ahead run decides, on the eve; the design's time if blank"
