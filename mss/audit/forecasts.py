@@ -142,40 +142,76 @@ class Forecasts:
         return times
 
     def _derive(self, mw: Floats, ticks: Grid, at: Minute) -> None:
+        """Each forecaster's own figures, and for the hour ahead those from the latest meter."""
+        case, default = self._case, self._case.derived_forecasts
+        assert default is not None and case.actuals is not None
+        agents, step = (*case.renewables, *case.loads), case.actuals.step_minutes
+        every = given(agents, "update_every_minutes", default.update_every_minutes or step)
+        delay = given(agents, "update_delay_minutes", default.update_delay_minutes)
+        reported_at = at - (at - case.first_minute) % every - delay
+        own_mw = self._persisted(mw, ticks, at, every, reported_at, reported_at)
+        if ((every != step) | (delay != 0)).any() and (soon := ticks.starts < at + 60).any():
+            read_at = np.full(every.shape, at - (at - case.first_minute) % step)
+            metered_mw = self._persisted(mw, ticks, at, 0 * every + step, read_at, reported_at)
+            own_mw[:, soon] = metered_mw[:, soon]
+        mw[:] = own_mw
+
+    def _persisted(
+        self,
+        given_mw: Floats,
+        ticks: Grid,
+        at: Minute,
+        every: Floats,
+        seen_until: Floats,
+        reported_at: Floats,
+    ) -> Floats:
         """Add each forecaster's last seen error, and blend in its output, each faded by lead."""
         case, default = self._case, self._case.derived_forecasts
         assert default is not None and case.actuals is not None
-        agents = (*case.renewables, *case.loads)
-        step = case.actuals.step_minutes
-        every = given(agents, "update_every_minutes", default.update_every_minutes or step)
-        delay = given(agents, "update_delay_minutes", default.update_delay_minutes)
+        agents, step, mw = (*case.renewables, *case.loads), case.actuals.step_minutes, given_mw + 0
         half_life_h = given(agents, "error_half_life_h", default.error_half_life_h)
         longest = np.inf if case.market.interpolation == "step" else every // step * step
         spans = np.fmin(longest + 0 * every, case.forecasts.step_minutes).clip(step)
-        seen_until = at - (at - case.first_minute) % every - delay
         error_mw, output_mw = np.zeros((2, *seen_until.shape))
-        net = np.zeros(seen_until.shape, dtype=bool)
-        for until, span in {*map(tuple, np.hstack([seen_until, spans]).astype(int).tolist())}:
+        net, revised_mw = np.zeros(seen_until.shape, dtype=bool), np.zeros(mw.shape)
+        habits = np.hstack([seen_until, spans, reported_at]).astype(int)
+        for until, span, reported in {*map(tuple, habits.tolist())}:
             end = until - (until - case.first_minute) % step
             past = self._ticks(Grid((end - span, end)))
             came = np.ma.masked_invalid(self._seen(case.actuals, past, end)[: len(agents)])
-            these = ((seen_until == until) & (spans == span))[:, 0]
+            these = (habits == (until, span, reported)).all(axis=1)
             expected = self._seen(case.forecasts, past, end)[: len(came)].copy()
-            self._sharpen(expected, these, past, end)
-            self._sharpen(mw, these, ticks, until)
+            self._sharpen(expected, these, past, min(end, reported))
+            self._sharpen(mw, these, ticks, reported)
             errors = np.ma.masked_invalid(came - expected)
             error_mw[these, 0] = errors.mean(axis=1).filled(0)[these]
             output_mw[these, 0] = came.mean(axis=1).filled(np.nan)[these]
             net[these, 0] = ((self._negative_from[0] <= at) | (self._negative_from[1] < end))[these]
+            revised_mw[these] = np.nan_to_num(given_mw - self._as_it_erred(ticks, end))[these]
         lead_h = ((ticks.starts + ticks.ends) / 2 - seen_until).clip(0) / 60
         most_mw = self._most_mw[: len(agents), None]
         least_mw = np.where(net, -np.inf, np.fmin(output_mw, 0))
-        moved_mw = mw + error_mw * np.exp2(-lead_h / half_life_h)
+        way = np.sign(error_mw)
+        left_mw = np.abs(error_mw) * np.exp2(-lead_h / half_life_h) - (way * revised_mw).clip(0)
+        moved_mw = mw + way * left_mw.clip(0)
         np.copyto(mw, moved_mw.clip(least_mw, np.fmax(mw, most_mw)), where=(mw > 0) | net)
         for row, plant in enumerate(case.renewables):
             if plant.output_half_life_h and np.isfinite(output_mw[row, 0]):
                 weight = np.exp2(-lead_h[row] / plant.output_half_life_h)
                 mw[row] = weight * output_mw[row] + (1 - weight) * mw[row]
+        return mw
+
+    def _as_it_erred(self, ticks: Grid, end: Minute) -> Floats:
+        """[forecaster, tick]: the forecasts when the one for the minute before `end` was issued."""
+        series, count = self._case.forecasts, len(self._forecasters)
+        columns = [series.position[name] for name in self._forecasters]
+        issued_at, mw = np.full(count, end), np.empty((count, len(ticks)))
+        for row in sorted(series.rows_in(end - 1, end), key=series.issued_at.__getitem__):
+            if series.issued_at[row] <= end:
+                issued_at[~np.isnan(series.mw[row, columns])] = series.issued_at[row]
+        for issue in set(issued_at.tolist()):
+            mw[issued_at == issue] = self._seen(series, ticks, issue)[:count][issued_at == issue]
+        return mw
 
     def _sharpen(self, mw: Floats, these: Bools, ticks: Grid, seen_until: Minute) -> None:
         """Move these forecasters' figures along their synthetic bridges, if they have any."""

@@ -1,16 +1,23 @@
-"""Derived forecasts: the error or the output last seen persists, and fades with lead time."""
+"""Derived forecasts: the error or the output last seen persists, and fades with lead time.
+
+An agent makes its own from what it has seen, as often and as late as it reports. For the hour
+ahead, the operator makes them the same way from the latest meter.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
 from mss.forecasting.issued import Issued
-from mss.market.arrays import Floats
+from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import NEVER, Grid, Minute
 from mss.market.fleet import column
 from mss.market.sharpening import Sharpening
+
+_METERED_LEAD_MINUTES = 60
 
 
 class Derived:
@@ -28,41 +35,66 @@ class Derived:
         self._output_half_life_h[: len(case.renewables)] = column(
             case.renewables, "output_half_life_h"
         )
-        self._stated_every = set(every.astype(int).tolist())
+        self._stated_every = set(every.astype(int).tolist()) - {0}
         updaters: dict[tuple[int, int], list[int]] = defaultdict(list)
         for index in range(len(forecasters)):
             habit = int(every[index]) or self._actual_minutes, int(delay[index])
             updaters[habit].append(index)
         self._updaters = {habit: np.array(agents) for habit, agents in updaters.items()}
         self._sharpening = Sharpening(case)
-        self._seen: dict[tuple[int, int], tuple[Minute, Floats]] = {}
+        self._seen = lru_cache(maxsize=2 * len(updaters))(self._seen_before)
 
     def add_to(self, mw: Floats, ticks: Grid, at: Minute) -> None:
+        given_mw, step = mw.copy(), self._actual_minutes
+        soon = ticks.span(ticks.start, at + _METERED_LEAD_MINUTES)
         for (every, delay), agents in self._updaters.items():
-            seen_until = self._latest_update(at, every) - delay
-            cached = self._seen.get((every, delay))
-            if cached is None or cached[0] != seen_until:
-                cached = seen_until, self._seen_before(seen_until, every)[:, agents, None]
-                self._seen[every, delay] = cached
-            error_mw, output_mw = cached[1]
-            lead_h = np.maximum(ticks.starts + ticks.minutes / 2 - seen_until, 0) / 60
-            base = self._sharpened(mw, ticks, seen_until)[agents]
-            shift = np.nan_to_num(error_mw) * _left(lead_h, self._half_life_h[agents])
-            most_mw = np.maximum(base, self._most_mw[agents, None])
-            moved = np.clip(base + shift, np.fmin(output_mw, 0), most_mw)
-            # No error makes the sun shine at night.
-            moved = np.where(base > 0, moved, base)
-            net = self._issued.net_loads(at, self._last_edge(seen_until))[agents, None]
-            moved = np.where(net, base + shift, moved)
-            held_mw = _left(lead_h, self._output_half_life_h[agents]) * (output_mw - moved)
-            mw[agents] = np.where(np.isnan(held_mw), moved, moved + held_mw)
+            reported_at = self._latest_update(at, every) - delay
+            base_mw = self._sharpened(given_mw, ticks, reported_at)[agents]
+            forecasts = [(slice(0, len(ticks)), reported_at, every)]
+            if soon.stop and (every, delay) != (step, 0):
+                forecasts.append((soon, self._last_edge(at), step))
+            for span, seen_until, spacing in forecasts:
+                part, end = ticks.part(span), self._last_edge(seen_until)
+                error_mw, output_mw = self._seen(end, spacing, min(end, reported_at))[:, agents]
+                lead_h = np.maximum(part.starts + part.minutes / 2 - seen_until, 0) / 60
+                shift_mw = np.nan_to_num(error_mw) * _left(lead_h, self._half_life_h[agents])
+                # An issue since the one that erred may have made the correction already.
+                made_mw = self._revised_mw(given_mw[:, span], part, at, end)[agents]
+                shift_mw -= made_mw.clip(shift_mw.clip(max=0), shift_mw.clip(min=0))
+                moved_mw = self._shifted(base_mw[:, span], shift_mw, output_mw, agents, at, end)
+                held_mw = _left(lead_h, self._output_half_life_h[agents]) * (output_mw - moved_mw)
+                mw[agents, span] = np.where(np.isnan(held_mw), moved_mw, moved_mw + held_mw)
 
     def updates(self, start: Minute, end: Minute, step_minutes: int) -> Iterator[Minute]:
-        """In [start, end). Those that only follow the actuals count once a step."""
+        """In [start, end): the agents' own, and the meters', which count once a step."""
         first = max(start, self._case.first_minute + 1)
-        for stated in self._stated_every:
-            every = stated or max(self._actual_minutes, step_minutes)
+        for every in {max(self._actual_minutes, step_minutes), *self._stated_every}:
             yield from range(self._latest_update(first + every - 1, every), end, every)
+
+    def _shifted(
+        self,
+        base_mw: Floats,
+        shift_mw: Floats,
+        output_mw: Floats,
+        agents: Ints,
+        at: Minute,
+        seen_until: Minute,
+    ) -> Floats:
+        """Within what is possible. A net load can be anything."""
+        most_mw = np.maximum(base_mw, self._most_mw[agents, None])
+        moved_mw = np.clip(base_mw + shift_mw, np.fmin(output_mw, 0), most_mw)
+        # No error makes the sun shine at night.
+        moved_mw = np.where(base_mw > 0, moved_mw, base_mw)
+        is_net = self._issued.net_loads(at, seen_until)[agents, None]
+        return np.where(is_net, base_mw + shift_mw, moved_mw)
+
+    def _revised_mw(self, given_mw: Floats, ticks: Grid, at: Minute, end: Minute) -> Floats:
+        """[column, tick]: the change since the issue that forecast the minute before `end`."""
+        revised_mw, erred_at = np.zeros(given_mw.shape), self._issued.issue_times(end - 1, end)
+        for issue in np.unique(erred_at[erred_at < self._issued.latest_issue(at)]).tolist():
+            columns = erred_at == issue
+            revised_mw[columns] = (given_mw - self._issued.forecasts(ticks, issue))[columns]
+        return np.nan_to_num(revised_mw)
 
     def _sharpened(self, mw: Floats, ticks: Grid, seen_until: Minute) -> Floats:
         """With synthetic issues in place of the given ones, for the plants that get them."""
@@ -83,20 +115,19 @@ class Derived:
         """Of the actuals, which are seen only in whole steps."""
         return self._latest_update(at, self._actual_minutes)
 
-    def _seen_before(self, end: Minute, every: int) -> Floats:
-        """[2, column]: the mean error and output since the last update; NaN if none was seen."""
+    def _seen_before(self, end: Minute, every: int, reported_at: Minute) -> Floats:
+        """[2, column, 1]: the mean error and output since the last update; NaN if none was seen."""
         case, issued, step = self._case, self._issued, self._actual_minutes
-        end, span = self._last_edge(end), case.forecasts.step_minutes
+        span = case.forecasts.step_minutes
         # Against a stair, only the mean over the whole of it is an error.
         if case.market.interpolation == "smooth":
             span = min(span, every - every % step)
         ticks = issued.ticks(Grid((end - max(span, step), end)))
         actual = issued.actuals(ticks, end)
-        seen = np.stack(
-            [actual - self._sharpened(issued.forecasts(ticks, end), ticks, end), actual]
-        )
-        count = np.isfinite(seen).sum(axis=2)
-        return np.nansum(seen, axis=2) / np.where(count, count, np.nan)
+        forecast = self._sharpened(issued.forecasts(ticks, end), ticks, reported_at)
+        seen = np.stack([actual - forecast, actual])
+        count = np.isfinite(seen).sum(axis=2, keepdims=True)
+        return np.nansum(seen, axis=2, keepdims=True) / np.where(count, count, np.nan)
 
 
 def _left(lead_h: Floats, half_life_h: Floats) -> Floats:

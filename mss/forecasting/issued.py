@@ -37,10 +37,21 @@ class Issued:
         end = ticks.end + (origin - ticks.end) % minutes
         if minutes % tick or (ticks.start - start) % tick or (ticks.end - start) % tick:
             return self._forecasts(ticks, at)
-        latest = int(self._issue_times[np.searchsorted(self._issue_times, at, side="right") - 1])
-        mw = self._recent(Grid.regular(start, end, tick), latest)
+        mw = self._recent(Grid.regular(start, end, tick), self.latest_issue(at))
         first = (ticks.start - start) // tick
         return mw[:, first : first + len(ticks)].copy()
+
+    def latest_issue(self, at: Minute) -> Minute:
+        return int(self._issue_times[np.searchsorted(self._issue_times, at, side="right") - 1])
+
+    def issue_times(self, instant: Minute, at: Minute) -> Ints:
+        """[column]: when the forecast for an instant that stood at `at` was issued; else `at`."""
+        series = self._case.forecasts
+        rows = series.rows_in(instant, instant + 1)
+        rows = rows[series.issued_at[rows] <= at]
+        issued_at = np.where(np.isnan(series.mw[rows]), ALWAYS - 1, series.issued_at[rows, None])
+        latest = np.append(issued_at.max(axis=0, initial=ALWAYS - 1), ALWAYS - 1)
+        return np.where(latest < ALWAYS, at, latest)[self._positions[id(series)]]
 
     def _forecasts(self, ticks: Grid, at: Minute) -> Floats:
         series = self._case.forecasts

@@ -41,7 +41,7 @@ def _idle(case: Case, processes: tuple[Process, ...]) -> Iterator[tuple[str, Fau
             yield setting, _no_effect(setting, condition)
     for column in (*_HABITS, "output_half_life_h") if case.derived_forecasts is None else ():
         if any(_is_set(agent, column) for agent in (*case.renewables, *case.loads)):
-            yield column, _no_effect(f"The column {column}", "with [derived_forecasts]")
+            yield column, _no_effect(f"The column {column}", "with actuals and derived forecasts")
     for product in case.own_reserves:
         if not product.settled and not product.flexible_ramp:
             yield "settled", _no_effect(f"settled of {product.name!r}", "on flexible ramp")

@@ -33,7 +33,7 @@ def habit_of(case: Case, agent: str, **changes: object) -> Habit:
     """With `changes` to its `update_every_minutes` or `update_delay_minutes`."""
     renewable, defaults = renewable_named(case, agent), case.derived_forecasts
     if defaults is None or case.actuals is None:
-        remedy = "Add [derived_forecasts] to case.toml, or move a correction to a time of day."
+        remedy = "They need actuals, and no derived_forecasts = false. Or else use --at."
         raise InputError([Fault(f"{case.name} has no derived forecasts", remedy)])
     own = renewable.model_dump(include=set(DerivedForecasts.model_fields), exclude_none=True)
     faults = Faults()

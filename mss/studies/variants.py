@@ -84,7 +84,7 @@ def _everyone(
     if names:
         return sorted(names)
     problem = f"No renewable of {case.name} corrects a forecast"
-    remedy = "Add rows with an issued_at to forecasts.csv, or actuals and [derived_forecasts]."
+    remedy = "Add rows with an issued_at to forecasts.csv, or actuals to derive them from."
     if at and case.derived_forecasts:
         problem, remedy = f"{problem} in forecasts.csv", "For derived ones, use --delay or --every."
     elif minutes and not case.derived_forecasts:

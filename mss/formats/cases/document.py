@@ -53,7 +53,7 @@ class Document:
             "design": self._design(),
         }
         if "derived_forecasts" in self._given:
-            settings["derived_forecasts"] = self._section("derived_forecasts", DerivedForecasts)
+            settings["derived_forecasts"] = self._derived_forecasts()
         return settings
 
     def array(self, key: str, model: type[R], what: str) -> list[Row[R]] | None:
@@ -104,6 +104,13 @@ class Document:
                 values[key] = value
         also = ["design"] if name == "market" else []
         return build(model, values, self.place(f"[{name}]"), self._faults, also=also).record
+
+    def _derived_forecasts(self) -> DerivedForecasts | None:
+        """A table of settings, or else true or false."""
+        switch = str(self._given["derived_forecasts"]).lower()
+        if switch in ("true", "false"):
+            return DerivedForecasts() if switch == "true" else None
+        return self._section("derived_forecasts", DerivedForecasts)
 
     def _design(self) -> Design:
         market = {fold(key): value for key, value in self._values("market").items()}

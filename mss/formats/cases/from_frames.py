@@ -27,7 +27,7 @@ def make_case(**given: Any) -> Case:
     in_document = (*CaseSettings.model_fields, *SECTIONS, "reserve", "system")
     for key, value in given.items():
         is_option = key in OPTIONS and key not in CaseSettings.model_fields
-        if value is None or (key == "derived_forecasts" and value is False):
+        if value is None:
             continue
         if key == "systems" and _is_names_to_processes(value):
             options[key] = value
@@ -36,7 +36,7 @@ def make_case(**given: Any) -> Case:
         elif is_option and not (key == "solver" and isinstance(value, Mapping)):
             options[key] = value
         elif key in in_document:
-            settings[key] = {} if key == "derived_forecasts" and value is True else value
+            settings[key] = value
         else:
             known = (*TABLES, *in_document, *OPTIONS)
             faults.unknown(Place("make_case"), None, "table or setting", key, known)

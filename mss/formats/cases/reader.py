@@ -80,8 +80,7 @@ class _Reader:
         if forecasts is None or document.days is None:
             raise faults.error()
         actuals = actuals if actuals and actuals.series.mw.size else None
-        # Only a run that has seen the error can know to start offline reserve.
-        if actuals and any(p.offline and not p.headroom for p in resources["reserves"]):
+        if actuals:
             settings.setdefault("derived_forecasts", DerivedForecasts())
         case = Case(
             **dict(document.general),
@@ -213,7 +212,7 @@ class _Reader:
             remedy = "Add it, with interval_start and a column of MW for each load."
             add(Place(label("forecasts")), None, "It is missing", remedy)
         has_actuals = actuals.series.mw.size > 0 if actuals else "actuals" in unread
-        if "derived_forecasts" in settings and not has_actuals:
+        if settings.get("derived_forecasts") and not has_actuals:
             remedy = f"Add {label('actuals')}, or remove this table."
             place = self._document.place("[derived_forecasts]")
             add(place, None, "They are made from actuals", remedy)

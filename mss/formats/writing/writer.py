@@ -98,6 +98,8 @@ def _settings(case: Case, design: str) -> dict[str, Any]:
         "files": {"trusted": trusted} if (trusted := names_to_trust(case)) else None,
     }
     general = {name: getattr(case, name) for name in CaseSettings.model_fields}
+    if case.actuals and not derived:
+        general["derived_forecasts"] = False
     return general | {name: section for name, section in sections.items() if section}
 
 
