@@ -13,9 +13,8 @@ def need_mw(errors_mw, at_h, **product):
     """For the hour after `at_h`, from a flat forecast and an error for each half hour."""
     room = {"name": "room", "headroom": True, "requirement": "history", **product}
     actuals = {"minutes": 30, "LOAD": [500 + mw for mw in errors_mw]}
-    market = case(
-        [500] * (len(errors_mw) // 2), BACKUP, actuals=actuals, settings={"reserve": [room]}
-    )
+    settings = {"derived_forecasts": False, "reserve": [room]}
+    market = case([500] * (len(errors_mw) // 2), BACKUP, actuals=actuals, settings=settings)
     at, requirement_mw = market.first_minute + 60 * at_h, np.zeros((1, 1))
     HeadroomNeeds(market, Knowledge(market)).fill(requirement_mw, at, Grid((at, at + 60)))
     return requirement_mw.item()
@@ -59,7 +58,7 @@ def test_too_few_errors_ask_for_nothing():
 )
 def test_which_designs_bring_the_standard_product(design, minutes, derived, expected):
     actuals = {"minutes": minutes, "LOAD": [100] * (60 // minutes)}
-    settings = {"derived_forecasts": {}} if derived else {}
+    settings = {"derived_forecasts": derived}
     market = case([100], BACKUP, actuals=actuals, settings=settings, design=design)
     assert [product.name for product in market.reserves] == expected
 

@@ -37,7 +37,8 @@ def test_each_run_sees_the_latest_issue_by_its_decision_time():
 
 def test_a_dispatch_sees_only_the_actual_that_it_delivers():
     actuals = {"minutes": 30, "LOAD": [51, 52, 53, 54]}
-    walked = walk(case([50, 50], BACKUP, design=design(dispatch(30, 60)), actuals=actuals))
+    parts = {"actuals": actuals, "settings": {"derived_forecasts": False}}
+    walked = walk(case([50, 50], BACKUP, design=design(dispatch(30, 60)), **parts))
     seen = [walked.mw("BACKUP", run) for run in range(5)]
     assert seen == [[50, 50], [51, 50], [52, 50], [53, 50], [54]]
 
@@ -75,9 +76,31 @@ def test_a_derived_error_halves_with_each_half_life_to_the_intervals_middle():
 def test_a_plant_can_update_later_or_less_often_than_the_rest():
     actual = [50, 18, 50, 50, 50, 50]
     late = windy(actual, update_delay_minutes=60)
-    assert (wind_forecast(late, 2)[3], wind_forecast(late, 3)[3]) == (50, pytest.approx(46))
+    assert (wind_forecast(late, 2)[4], wind_forecast(late, 3)[4]) == (50, pytest.approx(49))
     seldom = windy(actual, update_every_minutes=120)
-    assert wind_forecast(seldom, 3.5) == wind_forecast(seldom, 2) != wind_forecast(seldom, 4)
+    at_two, later, at_four = (wind_forecast(seldom, at_h)[5] for at_h in (2, 3.5, 4))
+    assert at_two == later != at_four
+
+
+@pytest.mark.parametrize("habit", [{"update_delay_minutes": 120}, {"update_every_minutes": 240}])
+def test_the_hour_ahead_starts_from_the_latest_meter_whatever_the_plant_reported(habit):
+    market = windy([50, 18, 0, 0, 0, 0], **habit)
+    assert wind_forecast(market, 2)[2:] == pytest.approx([50 - 16, 50, 50, 50])
+
+
+@pytest.mark.parametrize(
+    ("issued_mw", "expected_mw"), [(18, 18), (40, 34), (50, 34), (60, 44), (5, 5)]
+)
+def test_an_error_that_the_plant_has_corrected_is_not_corrected_twice(issued_mw, expected_mw):
+    """16 MW of the error would be left. What the plant has taken off already counts toward it."""
+    market = case(
+        {"LOAD": [100] * 3, "WIND": [50] * 3},
+        BACKUP,
+        renewables=[{"name": "WIND", "error_half_life_h": 0.5}],
+        updates=[("2026-06-01 01:30", {"WIND": [None, None, issued_mw]})],
+        actuals={"WIND": [50, 18, 18]},
+    )
+    assert wind_forecast(market, 2)[2] == pytest.approx(expected_mw)
 
 
 def test_a_derived_forecast_stays_between_night_and_capacity():

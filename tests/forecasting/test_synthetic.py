@@ -116,7 +116,7 @@ def seen(case, minutes):
 
 def test_real_issues_are_used_and_nothing_is_made_up_unasked():
     case = small(updates=[("2026-06-01 00:00", {"A": [None, None, 70]})])
-    assert (origins(case)[1:3], seen(case, 0)) == (["given"] * 2, [70, 100])
+    assert (origins(case)[1:3], seen(case, 0)) == (["derived"] * 2, [70, 100])
     case = with_options(case, synthetic_forecasts=True)
     assert origins(case)[1:3] == ["derived", "synthetic"]
     assert seen(case, 0)[0] == 70 and seen(case, 0)[1] != 100

@@ -94,7 +94,7 @@ def battery_market(first_hour_mw, preset):
         unit("P", 350),
         storage=[battery | {"final_mwh": 0}],
         actuals={"minutes": 5, "LOAD": [first_hour_mw] * 12 + [220] * 12},
-        settings={"value_of_lost_load": 3000},
+        settings={"value_of_lost_load": 3000, "derived_forecasts": False},
         design=preset,
     )
 

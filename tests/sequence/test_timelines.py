@@ -54,7 +54,8 @@ def test_hourly_dispatches_only_if_there_are_actuals():
     ]
     market = case(DAY, BACKUP, design="hourly", actuals={"minutes": 15, "LOAD": [100] * 96})
     assert Counter(run.kind for run in runs(market))["dispatch"] == 96
-    assert [run.kind for run in runs(market)[:3]] == ["day-ahead", "commitment", "dispatch"]
+    first = [run.process for run in runs(market)[:4]]
+    assert first == ["day-ahead", "intraday", "fast-start", "dispatch"]
 
 
 # By process: runs in a day with one large update, then its first run's step and window in minutes.
