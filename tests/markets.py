@@ -13,6 +13,8 @@ from mss.formats import read_case
 from mss.sequence.simulation import Simulation
 
 START = date(2026, 6, 1)
+ANNEX_C = {"cost_basis": "delivered", "uplift_allocation": "deviations"}
+"""The settlement rules of the paper, for figures that were worked out under them."""
 
 
 def write_market(folder, series, *, minutes=60, updates=(), actuals=None, settings=None, **tables):

@@ -66,6 +66,14 @@ class Margins:
             "energy_price", problem, parameters.units, self._best(gain, fall, ends), TOLERANCE_PRICE
         )
 
+    def could_rise(self, plan: Standing) -> Bools:
+        """[unit]: in the last interval, on an offer below the value of lost load."""
+        room, case = self._room, self._parameters.case
+        left_h = (plan.next_time(self._grid.end, on=False) - self._grid.end) / 60
+        has_room = self._free & (np.minimum(room.above_mw, room.rise_mw) > TOLERANCE_MW)
+        has_room &= self._offers.price_at(self._mw + TOLERANCE_MW) < case.value_of_lost_load
+        return has_room[:, -1] & self._ending(plan, left_h)[0] & (left_h > 0)
+
     def _best(self, gain: Floats, begins: Bools, ends: Bools) -> Floats:
         """[unit, interval]: of the best stretch that ends there."""
         weight = self._grid.hours / self._grid.hours.max()
@@ -96,7 +104,7 @@ class Margins:
         minutes = given(products, "response_minutes")[way, 0]
         for index in np.flatnonzero(np.isfinite(minutes) | headroom):
             as_fast, limit = minutes <= minutes[index], minutes[index]
-            hours = (limit if np.isfinite(limit) else run.grid.ends - run.decided_at) / 60
+            hours = (limit if np.isfinite(limit) else (run.grid.ends - run.decided_at).clip(1)) / 60
             spare_mw = rate * hours - awards[:, as_fast].sum(axis=1)
             may_add[:, as_fast] &= (spare_mw > TOLERANCE_MW)[:, None]
         return (
@@ -119,7 +127,7 @@ class Margins:
         at_stop_ceiling = ~higher
 
         hours = min(grid.step_minutes, plan.grid.end - grid.end) / 60
-        (process,) = (each for each in parameters.case.design.processes if each.name == run.process)
+        (process,) = (each for each in parameters.case.processes if each.name == run.process)
         if process.postures:
             # The output that it was made to lead into is not stored, and may be any.
             higher &= mw < parameters.pmin_mw[:, 0] + down_mw * hours - TOLERANCE_MW

@@ -134,10 +134,8 @@ class News:
         )
         room_mw = np.where(advisory, -excess, np.inf)
         if grid.start > case.first_minute:
-            every = case.design.processes[-1].every_minutes or int(grid.minutes[0])
-            announced_mw = self._forecasts.expected(run.decided_at - every, grid, grid.start)[
-                : len(mw)
-            ]
+            every = case.processes[-1].every_minutes or int(grid.minutes[0])
+            announced_mw = self._forecasts.expected(grid.start - every, grid, grid.start)[: len(mw)]
             excess = (mw - capped(announced_mw)).sum(axis=0, keepdims=True) * ~advisory
             notes.at_most("limits", "renewables are {} MW above their announced cap", [], excess)
             room_mw = np.where(advisory, room_mw, -excess)

@@ -21,14 +21,15 @@ def check_commitment_changes(
     trips = parameters.out_of_service(result.schedule)
     departs = (on != planned) & ~(delayed & ((on == was_on) | trips))
 
-    (process,) = (each for each in case.design.processes if each.name == run.process)
+    (process,) = (each for each in case.processes if each.name == run.process)
     fixed = [run.kind == "dispatch" or unit.speed not in process.commits for unit in case.units]
     added = on & (process.anticipates | (was_on & process.delays_stops))
     broken = departs & ~added & np.array(fixed, bool)[:, None]
     problem = "its status changed in a run that may not commit it"
     notes.never("commitment_class", problem, parameters.units, broken)
 
-    too_soon = run.grid.starts + ROUNDING_MINUTES < run.decided_at + parameters.notice_minutes
+    lead_minutes = (run.grid.starts - run.decided_at).clip(0)
+    too_soon = lead_minutes + ROUNDING_MINUTES < parameters.notice_minutes
     if case.market.notice_rule == "status":
         notes.never(
             "notice", "its status changed inside its notice", parameters.units, departs & too_soon

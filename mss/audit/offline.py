@@ -23,7 +23,7 @@ def check_offline(
     problem = "holds {} MW of online reserve while it is off"
     notes.at_most("reserve", problem, names, standby_mw[:, ~offline].sum(axis=1))
     if run is not None:
-        lead_h = (grid.ends - run.decided_at) / 60
+        lead_h = (grid.ends - run.decided_at).clip(1) / 60
         for index, product in enumerate(case.reserves):
             if product.headroom and not product.response_minutes:
                 rate = (

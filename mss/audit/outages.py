@@ -38,9 +38,11 @@ class Outages:
                 outage.available_mw < parameters.pmax_mw[unit, 0] and outage.start < self._grid.end
             )
             if takes and outage.known_at > day_ahead.decided_at:
-                mw = self._left_mw(outage, unit)
+                ticks = (outage.known_at - self._grid.start) // self._grid.step_minutes
+                counts_from = self._grid.start + ticks * self._grid.step_minutes
+                mw = self._left_mw(outage, unit, counts_from)
                 self.news.append((outage.known_at, unit, mw))
-                soon = self._grid.starts - outage.known_at < parameters.case.day_ahead_minutes
+                soon = self._grid.starts - counts_from < parameters.case.day_ahead_minutes
                 self.without_notice[unit] |= soon & (mw < parameters.pmax_mw[unit])
 
     def reach_mw(self, at: Minute) -> Floats:
@@ -51,13 +53,13 @@ class Outages:
                 reach_mw[unit] = reach_mw[unit].clip(max=mw)
         return np.where(reach_mw < self._parameters.pmax_mw, reach_mw, np.inf)
 
-    def _left_mw(self, outage: Outage, unit: int) -> Floats:
+    def _left_mw(self, outage: Outage, unit: int, counts_from: Minute) -> Floats:
         parameters, grid, step = (
             self._parameters,
             self._grid,
             self._parameters.case.day_ahead_minutes,
         )
-        began = max(grid.start + (outage.start - grid.start) // step * step, outage.known_at)
+        began = max(grid.start + (outage.start - grid.start) // step * step, counts_from)
         trips = outage.available_mw == 0 or outage.available_mw < parameters.pmin_mw[unit, 0]
         over: float = NEVER if outage.end is None else outage.end
         if trips:

@@ -56,7 +56,6 @@ class ResourceParameters:
         self.products = [product.name for product in case.reserves]
         self.pmin_mw, self.pmax_mw = given(units, "pmin_mw"), given(units, "pmax_mw")
         self.start_mw = given(units, "startup_limit_mw")
-        self.stop_mw = given(units, "shutdown_limit_mw")
         self.up_mw_per_h = given(units, "ramp_up_mw_per_h")
         self.down_mw_per_h = given(units, "ramp_down_mw_per_h")
         self.min_up_minutes = 60 * given(units, "min_up_h")
@@ -97,7 +96,7 @@ class ResourceParameters:
         case = self.case
         if not case.dispatches:
             return case.day_ahead_minutes
-        *earlier, dispatch = case.design.processes
+        *earlier, dispatch = case.processes
         steps = [p.step_minutes or case.forecasts.step_minutes for p in earlier if not p.optional]
         return dispatch.step_minutes or gcd(
             *steps, case.actuals.step_minutes if case.actuals else 0
@@ -137,16 +136,19 @@ class ResourceParameters:
 
     def edge_limits_mw(self, grid: Grid) -> tuple[Floats, Floats]:
         """The most output just after a start and before a stop. Trajectories meet them at pmin."""
-        start_mw, stop_mw = (
-            np.where(time > 0, limit.clip(max=self.pmin_mw + rate * grid.hours.max() / 2), limit)
-            for time, limit, rate in zip(
-                self.trajectory_minutes(grid),
-                (self.start_mw, self.stop_mw),
-                (self.up_mw_per_h, self.down_mw_per_h),
-                strict=True,
-            )
-        )
-        return start_mw, stop_mw
+        limits_mw, step_h = [], grid.hours.max()
+        off_h = (self.min_down_minutes / 60).clip(step_h)
+        for name, time, rate in zip(
+            ("startup_limit_mw", "shutdown_limit_mw"),
+            self.trajectory_minutes(grid),
+            (self.up_mw_per_h, self.down_mw_per_h),
+            strict=True,
+        ):
+            stated = given(self.case.units, name, np.nan)
+            mw = np.where(np.isnan(stated), self.pmin_mw + rate * off_h, stated)
+            mw = np.where(time > 0, mw.clip(max=self.pmin_mw + rate * step_h / 2), mw)
+            limits_mw.append(mw.clip(max=self.pmax_mw))
+        return limits_mw[0], limits_mw[1]
 
     def left_at_mw(self, schedule: Schedule) -> Floats:
         """[unit, interval]: where the next run takes it up. A meter counts only within limits."""

@@ -10,6 +10,7 @@ from mss.audit import cmsc
 from mss.audit.deviations import Deviations
 from mss.audit.eligible import NOISE_MW, Eligible, holding
 from mss.audit.network import PowerFlow
+from mss.audit.parameters import output_mw
 from mss.audit.reallocation import transfers
 from mss.audit.starts import commitment_costs
 from mss.market.arrays import Floats, Ints
@@ -76,7 +77,10 @@ class Positions:
             *np.zeros((6, len(parameters.units), len(grid))),
         )
         holder, sudden = np.full(len(grid), -1), self._eligible.outages.without_notice
-        elsewhere_mwh = np.zeros(sudden.shape)
+        elsewhere_mwh, prepared = np.zeros(sudden.shape), np.zeros_like(sudden)
+        delivered = self._eligible.delivered
+        short_mw = delivered.instructed_mw - output_mw(delivered)
+        short_mw *= (short_mw >= NOISE_MW) & bool(parameters.case.derived_forecasts)
         for number, trade in enumerate(self._trades):
             span = grid.span(trade.schedule.grid.start, trade.schedule.grid.end)
             if trade.settlement == settlement and only in (None, trade):
@@ -85,6 +89,9 @@ class Positions:
                 self._add_costs(owed, span, old, new, prices, trade.decided_at)
                 owed.obligation_mwh[: len(sudden), span] += elsewhere_mwh[:, span]
                 elsewhere_mwh[:, span] = 0
+                if grid.edges[1] <= trade.decided_at < NEVER:
+                    last_read = grid.locate(np.array([trade.decided_at])) - 1
+                    prepared[:, span] |= short_mw[:, last_read] > 0
             elif trade.decided_at != NEVER and sudden[:, span].any():
                 old, new, prices = self._change(trade, span, holder)
                 _, mw = self._deviations.of(
@@ -92,6 +99,7 @@ class Positions:
                 )
                 elsewhere_mwh[:, span] += mw * sudden[:, span] * new.grid.hours
             holder[span] = number
+        owed.obligation_mwh[: len(sudden)] += prepared * short_mw * grid.hours
         for unit, dollars in self._commitment[settlement]:
             owed.commitment_cost[unit] += dollars
         self._add_credits(owed, settlement)

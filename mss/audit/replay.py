@@ -7,6 +7,7 @@ from datetime import date
 
 import numpy as np
 
+from mss.audit.availability import check_availability
 from mss.audit.carryover import Carryover
 from mss.audit.cmsc import check_market_schedule
 from mss.audit.day import check_delivery, check_money
@@ -16,7 +17,7 @@ from mss.audit.margins import Margins
 from mss.audit.network import PowerFlow
 from mss.audit.news import News
 from mss.audit.notice import check_commitment_changes
-from mss.audit.offers import OfferBook, Offers
+from mss.audit.offers import OfferBook
 from mss.audit.offline import check_offline
 from mss.audit.outages import Outages
 from mss.audit.parameters import ResourceParameters
@@ -76,7 +77,7 @@ class _Auditor:
         room = self._check_physics(notes, schedule, opening, run, schedule.instructed_mw)
         self._check_trajectories(notes, result, plan, opening)
         target_mwh = self._target_mwh(run, plan)
-        self._check_reports(notes, result, offers, target_mwh)
+        self._check_gap(notes, result)
         ScarcityCheck(notes, parameters, result).check(offers, opening, room)
         self._scarcity.add(result)
         self._power_flow.limits.check_overloads(notes, schedule)
@@ -84,7 +85,9 @@ class _Auditor:
         dispatchable = self._news.check(notes, run, schedule, plan, offers.bid)
         self._power_flow.check_prices(notes, schedule, result.marginal)
         check_prices(notes, parameters, result, offers, dispatchable)
-        Margins(parameters, result, offers, room, dispatchable.units).check(notes, plan)
+        margins = Margins(parameters, result, offers, room, dispatchable.units)
+        margins.check(notes, plan)
+        check_targets(notes, parameters, result, lambda: margins.could_rise(plan), target_mwh)
         check_storage_prices(notes, parameters, result, target_mwh)
         check_market_schedule(notes, parameters, result)
         if self._plan:
@@ -113,6 +116,7 @@ class _Auditor:
         check_delivery(notes, parameters, settled, plan)
         # Flexible ramp was held for an interval while it was advisory, and released to deliver it.
         held_mw = delivered.reserve_mw * ~parameters.flexible[:, None]
+        check_availability(notes, self._case, replace(delivered, reserve_mw=held_mw))
         # A run ramps between its own instructions, and the next one goes on from the meter.
         handed_on = np.diff(settled.delivered_by, append=0) != 0
         left_mw = np.where(handed_on, parameters.left_at_mw(delivered), delivered.instructed_mw)
@@ -154,8 +158,9 @@ class _Auditor:
             notes.add("sequence", "the run before it is missing")
         if last and run.decided_at < last.run.decided_at:
             notes.add("sequence", "it was decided before the run that it follows")
-        if run.grid.start < max(run.decided_at, self._dispatched_until):
-            notes.add("sequence", "it schedules an interval that had begun or been dispatched")
+        over_at = run.settles_until if run.kind == "dispatch" else run.grid.edges[1]
+        if run.grid.start < self._dispatched_until or over_at <= run.decided_at:
+            notes.add("sequence", "it schedules an interval that was over or had been dispatched")
         if run.kind == "dispatch":
             self._dispatched_until = run.settles_until
 
@@ -177,16 +182,12 @@ class _Auditor:
             notes, parameters, schedule, opening, plan.next_time(run.grid.end, on=True), owed
         )
 
-    def _check_reports(
-        self, notes: Notes, result: RunResult, offers: Offers, target_mwh: Floats
-    ) -> None:
-        """What the run says of itself: its gap and its storage targets."""
+    def _check_gap(self, notes: Notes, result: RunResult) -> None:
         case, outcome = self._case, result.outcome
         if outcome.status == "optimal":
             bound = -np.inf if outcome.bound is None else outcome.bound
             excess = outcome.objective - bound - (case.solver.gap + 1e-6) * abs(outcome.objective)
             notes.at_most("gap", "it is called optimal ${} outside its gap", [], [excess], 0.01)
-        check_targets(notes, self._parameters, result, offers, target_mwh)
 
     def _target_mwh(self, run: Run, plan: Standing) -> Floats:
         if not self._case.storage or run.kind == "day-ahead":

@@ -1,11 +1,12 @@
 """Storage's power, level and losses, and the prices at which it moves."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
-from mss.audit.offers import Offers
 from mss.audit.parameters import ResourceParameters, given
-from mss.market.arrays import Floats
+from mss.market.arrays import Bools, Floats
 from mss.market.results import RunResult, Schedule, State
 
 
@@ -40,10 +41,13 @@ def check_targets(
     notes: Notes,
     parameters: ResourceParameters,
     result: RunResult,
-    offers: Offers,
+    could_rise: Callable[[], Bools],
     target_mwh: Floats,
 ) -> None:
-    """A missed target is reported, and no storage is drained in place of an offer."""
+    """A missed target is reported, and no storage is drained in place of an offer.
+
+    `could_rise` marks the units that were free to make more in the last interval.
+    """
     case, schedule, rows = parameters.case, result.schedule, parameters.case.rows["storage"]
     short_mwh = (target_mwh - schedule.level_mwh[:, -1]).clip(0)
     error = short_mwh - (0 if result.storage_short_mwh is None else result.storage_short_mwh)
@@ -53,12 +57,10 @@ def check_targets(
     problem = "it ends {} MWh above its final_max_mwh, though it could have discharged more"
     notes.at_most("storage_target", problem, parameters.storage, over_mwh * ~flat_out.all(axis=1))
     if case.market.storage_target_price is None and short_mwh.any():
-        prices = offers.step_price[:, -1, -1].tolist()
-        dearest = max((each for each in prices if each < case.value_of_lost_load), default=0)
-        cheap = result.marginal.energy[case.agent_bus[rows], -1] < dearest - 0.01
+        beside = np.isin(case.agent_bus[rows], case.agent_bus[np.flatnonzero(could_rise())])
         free_to_stop = ~schedule.reserve_mw[rows, ~parameters.up, -1].any(axis=1)
-        drains = cheap & free_to_stop & (schedule.mw[rows, -1] > TOLERANCE_MW)
-        problem = "it discharges to {} MWh below its target, at a price below the dearest offer"
+        drains = beside & free_to_stop & (schedule.mw[rows, -1] > TOLERANCE_MW)
+        problem = "it discharges to {} MWh below its target, beside a unit that is free to rise"
         notes.at_most("storage_target", problem, parameters.storage, short_mwh * drains)
 
 

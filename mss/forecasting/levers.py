@@ -7,7 +7,6 @@ from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import NEVER, Grid, Minute
 from mss.market.fleet import column
-from mss.market.issues import cleared_at
 
 
 class Levers:
@@ -30,7 +29,7 @@ class Levers:
         if self._skill.any():
             came_mw = self._came_mw(ticks)[self._plants]
         moved_mw = given_mw + self._skill * (came_mw - given_mw)
-        moved_mw *= 1 + self._bias * (at <= cleared_at(self._case, ticks.starts)) * (moved_mw > 0)
+        moved_mw *= 1 + self._bias * (at <= self._case.cleared_at(ticks.starts)) * (moved_mw > 0)
         ends_mw = given_mw, np.where(self._skill != 0, came_mw, given_mw)
         least_mw, most_mw = np.minimum(*ends_mw).clip(max=0), np.maximum(*ends_mw)
         mw[self._plants] = moved_mw.clip(least_mw, np.maximum(most_mw, self._capacity_mw))

@@ -42,7 +42,7 @@ class RampNeeds:
             if product.requirement == "model":
                 need = np.quantile(sign * self.modelled(forecast_mw), product.quantile, axis=0)
             else:
-                level_mw, error_mw = self._history(run.decided_at)
+                level_mw, error_mw = self._history(run.grid.start)
                 if len(error_mw) < _FEWEST_ERRORS:
                     need = np.zeros(1)
                 elif product.requirement == "history":

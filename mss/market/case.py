@@ -9,8 +9,8 @@ from operator import attrgetter
 import numpy as np
 
 from mss.market.arrays import Ints
-from mss.market.clock import ALWAYS, Minute, local_minute
-from mss.market.design import Design
+from mss.market.clock import ALWAYS, Minute, local_minute, to_datetime
+from mss.market.design import Design, Process
 from mss.market.errors import Fault
 from mss.market.ledger import SYSTEMS
 from mss.market.resources import (
@@ -204,17 +204,58 @@ class Case:
     def overload_price(self) -> float:
         return self.market.overload_price or self.value_of_lost_load / 2
 
-    @property
-    def dispatches(self) -> bool:
-        """Whether the design has a dispatch, and something for it to do if it is optional."""
-        last, market = self.design.processes[-1], self.market
+    @cached_property
+    def processes(self) -> tuple[Process, ...]:
+        """The design's, with a dispatch exactly if the case needs one or the design insists."""
+        *earlier, last = own = self.design.processes
+        if last.kind != "dispatch":
+            name = "dispatch"
+            while name in {process.name for process in own}:
+                name += "_"
+            return (*own, Process(name=name, kind="dispatch")) if self._may_miss_news else own
+        market = self.market
         wanted = (
             self.actuals is not None
             or market.renewable_mode == "regulated"
             or market.pricing.startswith("ontario")
             or any(each.flexible_ramp or each.released or each.headroom for each in self.reserves)
         )
-        return last.kind == "dispatch" and (wanted or not last.optional)
+        return own if wanted or not last.optional or self._may_miss_news else tuple(earlier)
+
+    @property
+    def dispatches(self) -> bool:
+        return self.processes[-1].kind == "dispatch"
+
+    @property
+    def _may_miss_news(self) -> bool:
+        """Whether a plan could be delivered with no commitment run having heard of a change."""
+        step = self.day_ahead_minutes
+        later = [process for process in self.design.processes if process.kind == "commitment"]
+        for process in (process for process in later if not process.optional):
+            hears_all = process.on_update and not process.threshold_pct
+            if hears_all or (process.every_minutes and step % process.every_minutes == 0):
+                return False
+        times = [(outage.known_at, outage.start) for outage in self.outages]
+        known_at, start = np.array(times, dtype=np.int64).reshape(-1, 2).T
+        # The day-ahead market alone is there to be studied without later forecasts.
+        if later:
+            known_at = np.append(known_at, self.forecasts.issued_at)
+            start = np.append(start, self.forecasts.start)
+        _, end = self.day_span(self.start + timedelta(days=self.days - 1))
+        known_at, start = known_at[start < end], start[start < end].clip(self.first_minute)
+        return len(start) > 0 and bool((known_at > self.cleared_at(start)).any())
+
+    def day_ahead_at(self, day: date) -> Minute:
+        return local_minute(day - timedelta(days=1), self.timezone, self.day_ahead_time)
+
+    def cleared_at(self, instants: Ints) -> Ints:
+        """For each instant, when the day-ahead run of its day decides."""
+        ends = instants.min(), instants.max()
+        first, last = (to_datetime(at, self.timezone).date() for at in ends)
+        days = [first + timedelta(days=offset) for offset in range((last - first).days + 1)]
+        midnights = [local_minute(day, self.timezone) for day in days]
+        times = np.array([self.day_ahead_at(day) for day in days])
+        return times[np.searchsorted(midnights, instants, side="right") - 1]
 
     @property
     def day_ahead_time(self) -> time:

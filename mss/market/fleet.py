@@ -103,14 +103,19 @@ def _at_step(case: Case, given: Fleet, step_minutes: int) -> Fleet:
         )
         fleet.descent_minutes = minutes("shutdown_h", given.ramp_down_mw_per_h, longest)
 
-    def joined(limit_mw: Floats, ramp_mw_per_h: Floats, trajectory_minutes: Floats) -> Floats:
-        """A unit passes pmin at the interval's edge, and so averages half a step's ramp more."""
+    rest_minutes = np.maximum(given.min_down_minutes, step_minutes)
+
+    def limit_mw(stated: str, ramp_mw_per_h: Floats, trajectory_minutes: Floats) -> Floats:
+        # A blank limit lets a stop and a start reach no further than ramping would have.
+        blank_mw = given.pmin_mw + ramp_mw_per_h * rest_minutes / 60
+        mw = np.minimum(column(case.units, stated, blank_mw), given.pmax_mw)
+        # A trajectory passes pmin at the interval's edge, so the mean is half a step's ramp more.
         reach_mw = given.pmin_mw + ramp_mw_per_h * step_minutes / 120
-        return np.where(trajectory_minutes > 0, np.minimum(limit_mw, reach_mw), limit_mw)
+        return np.where(trajectory_minutes > 0, np.minimum(mw, reach_mw), mw)
 
     climb, descent = fleet.climb_minutes, fleet.descent_minutes
-    fleet.startup_limit_mw = joined(given.startup_limit_mw, given.ramp_up_mw_per_h, climb)
-    fleet.shutdown_limit_mw = joined(given.shutdown_limit_mw, given.ramp_down_mw_per_h, descent)
+    fleet.startup_limit_mw = limit_mw("startup_limit_mw", given.ramp_up_mw_per_h, climb)
+    fleet.shutdown_limit_mw = limit_mw("shutdown_limit_mw", given.ramp_down_mw_per_h, descent)
     fleet.min_down_minutes = np.maximum(given.min_down_minutes, climb + descent)
     return fleet
 

@@ -1,30 +1,12 @@
 """When a case's forecasts are issued, and which of them mss makes up."""
 
-from datetime import date, timedelta
-
 import numpy as np
 
-from mss.market.arrays import Bools, Ints
+from mss.market.arrays import Bools
 from mss.market.case import Case
-from mss.market.clock import Minute, local_minute, to_datetime
 
 ORIGINS = ("given", "derived", "synthetic")
 """The case's own; made from the errors seen so far; made with the help of later actuals."""
-
-_DAY = timedelta(days=1)
-
-
-def day_ahead_at(case: Case, day: date) -> Minute:
-    return local_minute(day - _DAY, case.timezone, case.day_ahead_time)
-
-
-def cleared_at(case: Case, instants: Ints) -> Ints:
-    """For each of these ascending instants, when the day-ahead run of its day decides."""
-    first, last = (to_datetime(at, case.timezone).date() for at in instants[[0, -1]])
-    days = [first + offset * _DAY for offset in range((last - first).days + 1)]
-    midnights = [local_minute(day, case.timezone) for day in days]
-    times = np.array([day_ahead_at(case, day) for day in days])
-    return times[np.searchsorted(midnights, instants, side="right") - 1]
 
 
 def sharpens(case: Case) -> Bools:
@@ -32,7 +14,7 @@ def sharpens(case: Case) -> Bools:
     forecasts, actuals = case.forecasts, case.actuals
     if not case.market.synthetic_forecasts or actuals is None:
         return np.zeros(len(case.renewables), dtype=bool)
-    later = forecasts.mw[forecasts.issued_at > cleared_at(case, forecasts.start)]
+    later = forecasts.mw[forecasts.issued_at > case.cleared_at(forecasts.start)]
     revised = np.count_nonzero(~np.isnan(later), axis=0)
     lacking = {name for name, at in forecasts.position.items() if not revised[at]}
     lacking &= actuals.position.keys()

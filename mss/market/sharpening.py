@@ -13,7 +13,7 @@ import numpy as np
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import NEVER, Grid, Minute, local_minute, to_datetime
-from mss.market.issues import day_ahead_at, sharpens
+from mss.market.issues import sharpens
 
 WIND, SOLAR = (1.0, 0.97, 0.74), (1.0, 0.94, 0.58)
 """Elia's errors as shares of the day-ahead one: then, that evening, and an hour ahead."""
@@ -63,7 +63,7 @@ class Sharpening:
 
     def _bridges_of(self, day: date) -> tuple[Ints, Floats]:
         """The times of a day's issues, and [2, issue, plant, hour]. The first is the given one."""
-        hours, errors, cleared_at = self._hours(day), self._errors, day_ahead_at(self._case, day)
+        hours, errors, cleared_at = self._hours(day), self._errors, self._case.day_ahead_at(day)
         issues = np.arange(cleared_at - (cleared_at - hours.start) % 60, hours.end, 60)
         weight = np.empty((len(issues), len(self.plants), len(hours)))
         for hour, start in enumerate(hours.starts):

@@ -99,6 +99,8 @@ def _unconstrained(case: Case) -> Case:
                 "pmin_mw": 0.0,
                 "startup_h": None,
                 "shutdown_h": None,
+                "startup_limit_mw": unit.startup_limit_mw or unit.pmax_mw,
+                "shutdown_limit_mw": unit.shutdown_limit_mw or unit.pmax_mw,
                 "ramp_up_mw_per_h": unit.ramp_up_mw_per_h and multiplier * unit.ramp_up_mw_per_h,
                 "ramp_down_mw_per_h": unit.ramp_down_mw_per_h
                 and multiplier * unit.ramp_down_mw_per_h,

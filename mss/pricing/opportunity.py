@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from mss.clearing.algebra.program import Program
-from mss.clearing.formulation.storage import target_prices
 from mss.clearing.model import Model
 from mss.clearing.responses import best_responses
 from mss.clearing.window import Window
@@ -38,8 +37,6 @@ def lost_opportunity(
     lost = np.zeros(len(case.agents))
     providers = slice(len(case.providers))
     lost[providers] = responses.profit - profits(window, schedule, prices)[providers].sum(axis=1)
-    drained_mwh = np.maximum(window.ending.level_mwh - schedule.level_mwh[:, -1], 0)
-    lost[rows["storage"]] += target_prices(case) * drained_mwh
 
     price, plants, loads = prices.energy[case.agent_bus], rows["renewable"], rows["load"]
     margin = price[plants] - window.offers.renewable_offer

@@ -108,7 +108,6 @@ def _unused_news(case: Case, processes: tuple[Process, ...]) -> list[str]:
     unused = ["actuals"] if case.actuals is not None else []
     if len(processes) == 1:
         unused += ["later forecasts"] if (case.forecasts.issued_at > ALWAYS).any() else []
-        unused += ["later outages"] if any(o.known_at > ALWAYS for o in case.outages) else []
         unused += ["revised offers"] if len(revisions(case, case.first_minute, NEVER)) else []
     return unused
 

@@ -15,10 +15,10 @@ def active_processes(case: Case) -> tuple[Process, ...]:
         process.model_copy(
             update={"step_minutes": process.step_minutes or case.forecasts.step_minutes}
         )
-        for process in case.design.processes
+        for process in case.processes
         if process.kind != "dispatch"
     ]
-    last = case.design.processes[-1]
+    last = case.processes[-1]
     if case.dispatches:
         steps = [process.step_minutes or 0 for process in processes if not process.optional]
         step = last.step_minutes or gcd(*steps, case.actuals.step_minutes if case.actuals else 0)

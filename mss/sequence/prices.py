@@ -5,7 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from mss import pricing
+from mss.clearing.formulation.storage import target_prices
+from mss.clearing.slacks import NOISE_MW
 from mss.clearing.window import Ending, Meter, Window
+from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.fleet import column, fleet_of
 from mss.market.results import Pricing, Run, RunResult, Schedule, TradingDay
@@ -17,19 +20,37 @@ from mss.sequence.windows import expecting
 
 
 def as_cleared(window: Window, schedule: Schedule) -> Window:
+    """The problem that is priced: with the schedule's commitment, and the targets that it met.
+
+    A storage target steers the schedule, but nobody offers at its penalty. So what storage fell
+    short by is taken as given, and the offers that ran set the price.
+    """
+    missed_mwh = _missed_mwh(window, schedule)
+
+    def met(ending: Ending) -> Ending:
+        return replace(ending, level_mwh=ending.level_mwh - missed_mwh)
+
+    loose = window.loose_ending and met(window.loose_ending)
+    window = replace(window, ending=met(window.ending), loose_ending=loose)
     return expecting(replace(window, commitment=schedule.committed), schedule)
+
+
+def _missed_mwh(window: Window, schedule: Schedule) -> Floats:
+    mwh = window.ending.level_mwh - schedule.level_mwh[:, -1]
+    return np.where(mwh > NOISE_MW, mwh, 0.0)
 
 
 def price_run(result: RunResult, window: Window, plan: Plan | None) -> RunResult:
     run, schedule = result.run, result.schedule
     if run.kind == "dispatch" and pricing.is_ex_post(window.case):
         return replace(result, pricing=_as_paid(window.case, schedule, Pricing(result.marginal)))
-    window = as_cleared(window, schedule)
+    missed_mwh, window = _missed_mwh(window, schedule), as_cleared(window, schedule)
     past, (_, day_end) = _market_past(window, schedule, plan), window.case.day_span(run.trading_day)
     priced = pricing.price(pricing.Dispatched(window, schedule, result.marginal, past, day_end))
     lost = None
     if run.kind == "day-ahead":
-        lost = pricing.lost_opportunity(window, schedule, priced.prices, result.outcome.objective)
+        objective = result.outcome.objective - float(target_prices(window.case) @ missed_mwh)
+        lost = pricing.lost_opportunity(window, schedule, priced.prices, objective)
     return replace(result, pricing=_as_paid(window.case, schedule, priced), lost_opportunity=lost)
 
 

@@ -63,7 +63,7 @@ class ScarcityLog:
         # The first run has no earlier plan that could have given notice, so none is asked of it.
         notice_minutes = fleet.notice_minutes[:, None] * bool(self._chances)
         could_start = np.isin(fleet.speed, step.process.commits)[:, None] & (
-            run.grid.starts >= run.decided_at + notice_minutes
+            run.grid.starts.clip(run.decided_at) >= run.decided_at + notice_minutes
         )
         self._chances.append(
             _Chance(run.grid, run.decided_at, could_start, unserved_mw, schedule.reserve_short_mw)

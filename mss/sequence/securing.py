@@ -56,7 +56,7 @@ def _is_tight(cleared: Cleared, fine: Outlook) -> bool:
     most_mw = np.where(steady[:, None], most_mw, fleet.pmin_mw[:, None] * ticks_on)
     first_price = demand_curves(case, fine.requirement_mw)[0][:, 0]
     before_load = is_up(case) & (first_price >= case.value_of_lost_load)
-    load_mw = fine.available_mw[rows["load"]].sum(axis=0)
+    load_mw = fine.available_mw[rows["load"]].sum(axis=0) + fine.station_service_mw.sum(axis=0)
     lost_mw = window.network.branches.losses_mw(cleared.schedule.flow_mw).sum(axis=0).max()
     need_mw = load_mw - fine.renewable_max_mw.sum(axis=0) + before_load @ fine.requirement_mw
     switching_mw = fleet.pmin_mw[~on[:, 0] & (on.any(axis=1) | (opening.output_mw > 0))].sum()

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from mss import pricing
-from mss.clearing.commit import clear
+from mss.clearing.commit import Cleared, clear
 from mss.clearing.dispatch import Dispatch, dispatch
 from mss.clearing.given_output import metered
 from mss.clearing.slacks import SlackUse
@@ -27,6 +27,7 @@ from mss.sequence.prices import as_cleared, price_day, price_run
 from mss.sequence.scarcity import diagnose, with_scarcity
 from mss.sequence.scarcity_log import ScarcityLog
 from mss.sequence.securing import secure
+from mss.sequence.short_meters import ShortMeters
 from mss.sequence.timeline import Step, Timeline
 from mss.sequence.trades import Trades
 from mss.sequence.windows import open_window
@@ -53,7 +54,8 @@ class Simulation:
         """The number of the last run."""
         self._planning_runs, self._trades = PlanningRuns(self._outlooks), Trades()
         self._minimum_runs = MinimumRuns(fleet_of(case).min_up_minutes)
-        self._low_meters, self._scarcity = LowMeters(case), ScarcityLog(case)
+        self._low_meters, self._short_meters = LowMeters(case), ShortMeters(case)
+        self._scarcity = ScarcityLog(case)
 
     def __iter__(self) -> Iterator[Step | date]:
         for item in self.timeline:
@@ -81,10 +83,7 @@ class Simulation:
                 window, cleared, had_news = made_up, clear(made_up), True
             if self.case.market.polish and cleared.window.commitment_bounds is not None:
                 cleared = pricing.polish(cleared)
-            if step.process.secures_load:
-                fine = self.timeline.grid(window.grid.start, window.grid.end)
-                rehearsal = replace(step.run, kind="dispatch", grid=fine, settles_until=fine.start)
-                cleared = secure(cleared, self._outlooks.of(rehearsal))
+            cleared = self._secured(step, cleared)
             outcome = Outcome(
                 cleared.status,
                 cleared.dispatch.objective,
@@ -99,7 +98,10 @@ class Simulation:
             plan = self._write(schedule, step.run)
             costs = plan.costs(*self.case.day_span(step.run.trading_day), step.run.decided_at)
         with timing.phase("pricing"):
-            marginal = cleared.marginal if priced else _unknown_prices(schedule)
+            dispatched = cleared.dispatch
+            if priced and SlackUse.within(window, schedule).storage_short_mwh.any():
+                dispatched = dispatch(as_cleared(window, schedule))
+            marginal = dispatched.solved.prices() if priced else _unknown_prices(schedule)
             result = RunResult(
                 self.runs_held + 1,
                 step.run,
@@ -134,6 +136,7 @@ class Simulation:
             self._scarcity.add(step, result)
         self.runs_held = result.number
         self._planning_runs.add(result.number, step)
+        self._short_meters.add(result)
         self._trades.add(result, pooled=step.process.pooled)
 
     def close(self, day: date) -> TradingDay:
@@ -176,6 +179,18 @@ class Simulation:
             return None
         with timing.phase("pricing"):
             return price_day(self.case, day, self._outlooks)
+
+    def _secured(self, step: Step, cleared: Cleared) -> Cleared:
+        run = step.run
+        shares = self._short_meters.shares(run.decided_at) if run.kind == "commitment" else None
+        if shares is None and not step.process.secures_load:
+            return cleared
+        ticks = self.timeline.grid(run.grid.start, run.grid.end)
+        rehearsal = replace(run, kind="dispatch", grid=ticks, settles_until=ticks.start)
+        fine = self._outlooks.of(rehearsal)
+        if shares is not None:
+            fine = self._short_meters.expected(fine, cleared.schedule, shares)
+        return secure(cleared, fine)
 
     def _postured(self, step: Step, window: Window, myopic: Dispatch) -> Window | None:
         if not step.process.postures:

@@ -13,9 +13,9 @@ from mss.market.case import Case
 from mss.market.clock import Grid, Minute, local_minute, local_text, to_datetime
 from mss.market.design import Process
 from mss.market.errors import InputError
-from mss.market.issues import day_ahead_at
 from mss.market.offers import revisions
 from mss.market.results import Run
+from mss.sequence.late_news import late_news
 from mss.sequence.market_processes import active_processes
 
 _DAY = timedelta(days=1)
@@ -41,6 +41,8 @@ class Timeline:
         self.processes = active_processes(case)
         self.finest_minutes = gcd(*(_step(process) for process in self.processes))
         self.has_dispatch = self.processes[-1].kind == "dispatch"
+        last = self.processes[-1]
+        self._delivery_minutes = (last.every_minutes or 0) if self.has_dispatch else _step(last)
         self._knowledge = knowledge or Knowledge(case)
         self._waits = _start_waits(self.processes)
 
@@ -81,11 +83,12 @@ class Timeline:
         cleared = [day_ahead]
         if day + _DAY < self.case.start + self.case.days * _DAY:
             cleared.append(self.day_ahead(day + _DAY))
+        news = late_news(self.case, self.grid(*self.case.day_span(day), self._delivery_minutes))
         for process in self.processes[1:]:
-            for at in self._decision_times(process, day_ahead):
+            for at, opens in self._sittings(process, day_ahead, news).items():
                 horizon = max(run.grid.end for run in cleared if run.decided_at < at)
-                if run := self._run(process, day, at, horizon):
-                    steps.append(Step(run, process, self._waits))
+                if run := self._run(process, day, opens, horizon):
+                    steps.append(Step(replace(run, decided_at=at), process, self._waits))
         if day == self.case.start:
             steps += self._lead_in(day_ahead)
         if len(self.processes) > 1 and not self.has_dispatch and day > self.case.start:
@@ -102,7 +105,7 @@ class Timeline:
 
     def day_ahead(self, day: date) -> Run:
         case, process = self.case, self.processes[0]
-        at = day_ahead_at(case, day)
+        at = case.day_ahead_at(day)
         start, end = case.day_span(day)
         look_ahead = timedelta(hours=case.market.day_ahead_hours) - _DAY
         grid = self.grid(start, end + look_ahead // timedelta(minutes=1), _step(process))
@@ -129,6 +132,24 @@ class Timeline:
                 grid = self.grid(midnight, end, _step(process))
                 run = Run(process.name, process.kind, day_ahead.trading_day, at, grid, midnight)
                 yield Step(run, process, self._waits)
+
+    def _sittings(
+        self, process: Process, day_ahead: Run, news: list[Minute]
+    ) -> dict[Minute, Minute]:
+        """When it runs, and from when each run schedules: earlier, for news within an interval.
+
+        The interval's dispatch waits for the last such news. A commitment process of the same step
+        runs again for it, if it runs on updates or had run at the interval's start.
+        """
+        sittings = {at: at for at in self._decision_times(process, day_ahead)}
+        for at in news:
+            began = at - (at - day_ahead.grid.start) % self._delivery_minutes
+            if process.kind == "dispatch":
+                sittings = {held: opens for held, opens in sittings.items() if opens != began}
+                sittings[at] = began
+            elif _step(process) == self._delivery_minutes and sittings.keys() & {at, began}:
+                sittings[at] = began
+        return sittings
 
     def _decision_times(self, process: Process, day_ahead: Run) -> list[Minute]:
         case, day = self.case, day_ahead.trading_day

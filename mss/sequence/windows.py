@@ -180,7 +180,7 @@ def _commitment_bounds(window: Window, step: Step, plan: Plan | None) -> Commitm
     # The first run has no earlier plan that could have given notice, so none is asked of it.
     if plan is not None:
         notice_ends = step.run.decided_at + fleet.notice_minutes
-        in_notice = grid.starts < notice_ends[:, None]
+        in_notice = grid.starts.clip(step.run.decided_at) < notice_ends[:, None]
         may_start &= ~in_notice
         if step.process.delays_stops:
             may_add = held & _may_stay_on(window, plan)

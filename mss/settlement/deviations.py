@@ -28,6 +28,7 @@ class Deviations:
         self._instructed_mw, delivered = day.delivered.instructed_mw, Holding.of(day.delivered)
         self._lag = day.lag
         self._deviates = day.delivered.produced_mw != self._instructed_mw
+        self._short_mw = without_noise(self._instructed_mw - day.delivered.produced_mw).clip(0)
         self._told_to_run = delivered.on & (self._instructed_mw > 0)
         self._station_service_mw = day.delivered.station_service_mw
         shown_mw = costs.followed.mw + delivered.reserve_mw[:, self._up].sum(axis=1)
@@ -72,6 +73,18 @@ class Deviations:
                 owed_mwh[:, span] += mwh * sudden[:, span]
                 seen[:] = owed_mwh[:, span]
         return carried
+
+    def foreseen_mwh(self, trades: Sequence[Trade]) -> Floats:
+        """[unit, interval of the day]: output below instruction, that these trades prepared for.
+
+        A run that follows a short meter may start other units in case the next ones are short too.
+        """
+        grid, short_mw = self._grid, self._short_mw
+        foreseen = np.zeros(short_mw.shape, dtype=bool)
+        for trade in trades if self._case.derived_forecasts else ():
+            if trade.decided_at != NEVER and (read := (grid.ends <= trade.decided_at).sum()):
+                foreseen[short_mw[:, read - 1] > 0, span_of(trade, grid)] = True
+        return foreseen * short_mw * grid.hours
 
     def _bought_back(self, move: Move, before: Holding, after: Holding) -> tuple[Floats, Floats]:
         """The loss per hour, and the MW of energy and up reserve that it failed to deliver."""

@@ -38,7 +38,7 @@ class Outages:
         """[unit, interval]: taken by an outage less than a day-ahead step after it became known."""
         for known_at, unit, limit_mw in self._limits:
             self.without_notice[unit] |= np.isfinite(limit_mw) & (
-                grid.starts < known_at + self._step
+                grid.starts < self._heard_at(known_at) + self._step
             )
 
     def __bool__(self) -> bool:
@@ -52,9 +52,14 @@ class Outages:
                 mw[unit] = np.minimum(mw[unit], limit_mw)
         return mw
 
+    def _heard_at(self, known_at: Minute) -> Minute:
+        """News within a delivered interval counts from that interval's start."""
+        return known_at - (known_at - self._grid.start) % self._grid.step_minutes
+
     def _limit_mw(self, outage: Outage, unit: int) -> Floats:
         fleet, grid = self._fleet, self._grid
-        first = max(outage.start - (outage.start - grid.start) % self._step, outage.known_at)
+        first = outage.start - (outage.start - grid.start) % self._step
+        first = max(first, self._heard_at(outage.known_at))
         back = NEVER if outage.end is None else outage.end
         trips = outage.available_mw < max(fleet.pmin_mw[unit], 1e-9)
         if trips:

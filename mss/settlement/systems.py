@@ -77,6 +77,9 @@ class _System:
             uplift.add_obligations(move)
             if self._deviations.any:
                 shortfall.add_deviations(move, *self._deviations.of(move))
+        if self._deviations.any:
+            trades = [self._trades[index] for index in pool]
+            shortfall.own_mwh += self._deviations.foreseen_mwh(trades)[:, window.span]
         if name in self._carried_mwh:
             shortfall.own_mwh += self._carried_mwh[name][:, window.span]
 

@@ -9,7 +9,6 @@ from mss.formats.faults import quoted
 from mss.market.case import Case
 from mss.market.clock import Grid
 from mss.market.errors import Fault, InputError
-from mss.market.issues import day_ahead_at
 from mss.studies.corrections import renewable_named
 
 FIELDS = {"skill": "forecast_skill", "bias": "forecast_bias_pct"}
@@ -46,6 +45,6 @@ def erring(case: Case) -> list[str]:
     for day in case.trading_days():
         grid = Grid.regular(*case.day_span(day), case.day_ahead_minutes)
         came_mw = known.expected(grid.end, grid, grid.end)
-        error_mw = came_mw - known.forecast(day_ahead_at(case, day), grid)
+        error_mw = came_mw - known.forecast(case.day_ahead_at(day), grid)
         errs |= (np.abs(error_mw[known.renewables]) > 1e-6).any(axis=1)
     return [plant.name for plant, err in zip(case.renewables, errs, strict=True) if err]

@@ -7,7 +7,7 @@ import pytest
 
 import mss
 from tests.audit.unpacked import unpacked
-from tests.markets import market
+from tests.markets import ANNEX_C, market
 
 
 def busy_market(**rules):
@@ -36,7 +36,7 @@ def busy_market(**rules):
         {"LOAD": [150] * 4, "WIND": [40, 40, 60, 40], "spin": [10] * 4, "quick": [5] * 4},
         updates=[("2026-06-01 00:30", {"LOAD": [None, None, 200], "WIND": [None, None, 10]})],
         actuals={"minutes": 30, "WIND": [40, 35, 40, 45, 10, 5, 40, 40]},
-        settings={"reserve": reserves, "market": rules},
+        settings={"derived_forecasts": False, "reserve": reserves, "market": ANNEX_C | rules},
         units=[base, mid, slow],
         storage=[store | {"initial_mwh": 10, "charge_efficiency": 0.9}],
         renewables=[{"name": "WIND", "bus": "C", "must_take": True}],

@@ -1,13 +1,18 @@
 """Faults in the rules on outages, meters, revised offers and stated output are caught."""
 
+from functools import partial
+
 import pytest
 
 import mss
 from tests.audit.rows import pay, settlement, shortfall
 from tests.audit.test_schedules import DELIVERED, award, change, header
+from tests.markets import ANNEX_C
 from tests.random_markets import random_market
-from tests.sequence.cases import case, commitment, design, dispatch, unit
+from tests.sequence import cases
+from tests.sequence.cases import commitment, design, dispatch, unit
 
+case = partial(cases.case, rules=ANNEX_C)
 A, B, LOAD = range(3)
 DA, ID1, RT = map(settlement, ("DA", "ID1", "RT"))
 ON = {"initial_status_h": 9}

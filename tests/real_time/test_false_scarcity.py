@@ -108,9 +108,10 @@ def test_a_battery_keeps_its_energy_for_the_hour_that_needs_it(preset, tmp_path)
 
 def test_a_battery_leaves_its_target_in_real_scarcity_and_that_is_reported(tmp_path):
     result = replayed(battery_market(205, "ercot"), tmp_path)
-    first = result.scarcity.iloc[0]
-    assert (first.cause, first.unserved_mw) == ("capacity", 0)
-    assert first.storage_short_mw == pytest.approx(5)
+    first = result.view("delivered", agent="B").iloc[0]
+    assert first.mw == pytest.approx(5)
+    # Nothing is short while it lasts, so the dearest offer sets the price.
+    assert result.view("real_time_prices", product="energy").price.iloc[0] == pytest.approx(350)
     assert "storage_short" in set(result.slacks.kind)
 
 
@@ -122,10 +123,26 @@ def test_a_huge_capacity_is_not_left_a_millionth_on(pmax_mw):
     assert (outcome.objective, outcome.bound) == pytest.approx((6200, 6200))
 
 
-def test_a_free_restart_gets_a_warning_whose_remedy_works(recwarn):
-    slow = unit("SLOW", 10, 200, ramp_up_mw_per_h=20, initial_status_h=5, initial_mw=0)
-    with pytest.warns(mss.MssWarning, match="SLOW.*dodge.*startup_limit_mw to at most 20"):
+@pytest.mark.parametrize("start_cost", [0, 1])
+@pytest.mark.parametrize(("pmin_mw", "expected"), [(0, [0, 20, 40]), (10, [0, 30, 50])])
+def test_no_restart_skips_a_ramp(pmin_mw, expected, start_cost):
+    slow = unit("SLOW", 10, 200, pmin_mw, ramp_up_mw_per_h=20, startup_cost=start_cost)
+    slow |= {"initial_status_h": 5, "initial_mw": pmin_mw}
+    assert delivered(walk(case([0, 100, 100], slow, unit("PEAK", 50))), "SLOW") == expected
+
+
+def test_no_stop_skips_a_ramp():
+    """From 100 MW it may stop only after an hour at 40, which is one ramp above its minimum."""
+    dear = unit("DEAR", 90, 200, 10, ramp_down_mw_per_h=30, initial_status_h=5, initial_mw=100)
+    assert delivered(walk(case([100] * 4, dear, unit("CHEAP", 10))), "DEAR") == [70, 40, 0, 0]
+
+
+def test_a_unit_that_must_rest_starts_as_high_as_it_could_have_ramped_meanwhile():
+    slow = unit("SLOW", 10, 200, ramp_up_mw_per_h=20, min_down_h=3, initial_status_h=-5)
+    assert delivered(walk(case([100, 100], slow, unit("PEAK", 50))), "SLOW") == [60, 80]
+
+
+def test_a_stated_limit_that_lets_a_restart_skip_the_ramp_gets_a_warning():
+    slow = unit("SLOW", 10, 200, ramp_up_mw_per_h=20, startup_limit_mw=200)
+    with pytest.warns(mss.MssWarning, match="SLOW.*dodge.*startup_limit_mw blank or at most 20"):
         case([0, 100, 100], slow, unit("PEAK", 50))
-    mended = case([0, 100, 100], slow | {"startup_limit_mw": 20}, unit("PEAK", 50))
-    assert not recwarn.list
-    assert delivered(walk(mended), "SLOW") == [0, 20, 40]

@@ -36,10 +36,10 @@ def test_the_day_ahead_run_decides_at_noon_and_looks_past_midnight():
         with_rule_warnings(market)
 
 
-def test_on_update_runs_at_each_issue_and_leaves_the_hour_under_way_alone():
+def test_on_update_runs_at_each_issue_and_takes_in_the_hour_under_way_if_that_is_revised():
     market = case(DAY, BACKUP, design="on-update", updates=SMALL_THEN_LARGE)
     assert times(market, "intraday") == ["04:00", "07:20", "09:00"]
-    assert [len(run.grid) for run in runs(market)] == [24, 20, 16, 15]
+    assert [len(run.grid) for run in runs(market)] == [24, 20, 17, 15]
 
 
 def test_a_forecast_of_the_past_calls_no_run():

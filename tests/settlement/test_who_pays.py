@@ -53,7 +53,7 @@ def test_a_unit_that_trips_pays_for_its_replacement(audited, any_db):
     for system in ("two", "multi"):
         assert totals(replay, system) == {"A": -1100, "B": 5100, "LOAD": -4000}
         own = replay.view("shortfalls", system=system, agent="A")
-        assert (own.own_loss.sum(), own.own_mwh.max()) == (5000, 100)
+        assert (own.own_loss.sum(), own.own_mwh.max()) == (3000, 100)
     why = replay.explain("A", "two")["deviations"]
     assert why[["cause", "own_mwh"]].values.tolist() == [["outage without notice", 100]]
 
@@ -222,7 +222,7 @@ def test_the_derate_in_three_zones_is_not_refunded(tmp_path):
     at_its_limit = replay.view("delivered", agent="CC_CITY").query("mw == available_mw == 200")
     rows = replay.view("shortfalls", system="two", agent="CC_CITY", settlement="RT")
     rows = rows[rows.interval_start.isin(at_its_limit.interval_start)]
-    assert rows.revenue.sum() < -50_000
+    assert rows.revenue.sum() < -10_000
     assert rows.shortfall.sum() == approx(0, abs=0.01)
 
 

@@ -1,8 +1,11 @@
 """The settings of a case, from case.toml or whatever stands for it."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import date, timedelta
 from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
 
 from mss.formats.cases.designs import DEFAULT_DESIGN, read_design
 from mss.formats.cases.records import R, Row, build
@@ -47,7 +50,7 @@ class Document:
 
     def run_settings(self) -> dict[str, Any]:
         """As arguments of `Case`."""
-        settings = {
+        settings: dict[str, Any] = {
             "market": self._section("market", MarketSettings),
             "solver": self._section("solver", SolverSettings),
             "design": self._design(),
@@ -97,7 +100,9 @@ class Document:
     def _section(self, name: str, model: type[R]) -> R:
         values = {}
         for key, value in self._values(name).items():
-            if fold(key) in CaseSettings.model_fields.keys() - model.model_fields:
+            if fold(key) in {*CaseSettings.model_fields, "derived_forecasts"} - {
+                *model.model_fields
+            }:
                 remedy = "Move it to the top, above the first [table]."
                 self._faults.add(self.place(f"[{name}]"), key, "It is in the wrong place", remedy)
             elif (name, fold(key)) != ("market", "design"):
@@ -107,9 +112,9 @@ class Document:
 
     def _derived_forecasts(self) -> DerivedForecasts | None:
         """A table of settings, or else true or false."""
-        switch = str(self._given["derived_forecasts"]).lower()
-        if switch in ("true", "false"):
-            return DerivedForecasts() if switch == "true" else None
+        with suppress(ValidationError):
+            is_on = TypeAdapter(bool).validate_python(self._given["derived_forecasts"])
+            return DerivedForecasts() if is_on else None
         return self._section("derived_forecasts", DerivedForecasts)
 
     def _design(self) -> Design:

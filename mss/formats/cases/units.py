@@ -47,7 +47,7 @@ def complete_units(
 
 
 def _warn_of_free_restart(unit: Unit, place: Place) -> None:
-    """A ramp limit binds only between two intervals on, so an interval off can get round it."""
+    """A stated start or stop limit can be so wide that an interval off gets round the ramp."""
     start_cost = unit.start_costs[0].cost if unit.start_costs else unit.startup_cost
     start_cost += unit.start_costs[0].fuel_mmbtu if unit.start_costs else unit.startup_mmbtu
     if unit.must_run or start_cost or unit.shutdown_cost or unit.min_down_h > 1:
@@ -57,16 +57,14 @@ def _warn_of_free_restart(unit: Unit, place: Place) -> None:
         ("ramp_down_mw_per_h", "shutdown_limit_mw", "shutdown_h"),
     ):
         rate, jump_mw = getattr(unit, ramp), getattr(unit, limit)
-        if rate is None or (getattr(unit, time) and unit.pmin_mw):
+        if rate is None or jump_mw is None or (getattr(unit, time) and unit.pmin_mw):
             continue
-        if exceeds(
-            unit.pmax_mw if jump_mw is None else min(jump_mw, unit.pmax_mw), unit.pmin_mw + rate
-        ):
+        if exceeds(min(jump_mw, unit.pmax_mw), unit.pmin_mw + rate):
             problem = (
                 f"{unit.name!r} can dodge its ramp limit by a stop and start that cost nothing"
             )
             remedy = (
-                f"Set {limit} to at most {unit.pmin_mw + rate:g}, or give it must_run, a "
+                f"Leave {limit} blank or at most {unit.pmin_mw + rate:g}, or give it must_run, a "
                 "startup_cost or a min_down_h."
             )
             place.warn(ramp, problem, remedy)

@@ -12,7 +12,7 @@ from mss.formats.layout import RECORD_TABLES, TIME_COLUMNS, TIME_HEADINGS, unit_
 from mss.formats.settings import CaseSettings
 from mss.market.clock import ALWAYS
 from mss.market.resources import Record
-from mss.market.settings import MarketSettings
+from mss.market.settings import DerivedForecasts, MarketSettings
 
 YES, NO = "yes", "no"
 
@@ -99,6 +99,9 @@ def of_settings() -> dict[str, Entry]:
         prefix = section and f"{section}."
         if model is MarketSettings:
             entries[f"{prefix}design"] = design
+        if model is DerivedForecasts:
+            note = "Later runs learn from the actuals.\nDefault: yes, if there are any."
+            entries[section] = Entry(note, choices=(YES, NO))
         entries |= {prefix + name: _of_field(model, name) for name in model.model_fields}
     return entries
 

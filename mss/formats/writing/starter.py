@@ -41,7 +41,7 @@ def _write_workbook(path: Path) -> None:
 
     case = replace(read_case(_STARTER), name=path.stem)
     given = flat_settings(case, case.design.name)
-    # Even a blank row would turn derived forecasts on.
+    # Even a blank row of these would ask for actuals.
     settings = {
         "# " * name.startswith("derived_forecasts.") + name: given.get(name)
         for name in guide.of_settings()
