@@ -155,7 +155,8 @@ def warn_of_unseen_offers(case: Case, rows: Iterable[Row[OfferRow]]) -> None:
         problem += f", like {len(outside) - 1:,} more rows" * (len(outside) > 1)
         row.place.warn("start", problem, "Check its dates.")
     for row, column in ((row, column) for row in timed for column in ("start", "end")):
-        if (at := getattr(row.record, column)) and (at - case.first_minute) % step:
+        at = getattr(row.record, column) or (column == "start" and row.record.known_at)
+        if at and at > case.first_minute and (at - case.first_minute) % step:
             problem = (
                 f"It falls inside a {step}-minute interval, which takes the offer at its start"
             )
