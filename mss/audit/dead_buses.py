@@ -1,59 +1,110 @@
-"""What an outage cuts off: which agents trip for it, and which prices stand in for a bus's own."""
+"""What outages cut off, which of it is dead, and which prices stand in for a dead bus's own."""
 
 from collections import defaultdict
+from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
-from mss.market.arrays import Bools, Floats
+from mss.audit.findings import TOLERANCE_MW
+from mss.audit.offers import Offers
+from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
+from mss.market.results import Schedule
+
+Group = list[int]
+"""Buses, in order."""
 
 
-def tripped(case: Case, line_available_mw: Floats) -> Bools:
-    """[agent, interval]: it could reach a load if every line were in service, and now cannot."""
-    cut_off = np.zeros((len(case.agents), line_available_mw.shape[1]), dtype=bool)
-    loaded = {load.bus for load in case.loads}
-    for t in np.flatnonzero((line_available_mw == 0).any(axis=0)):
-        usual, now = (
-            set().union(*(group for group in _groups(case, closed) if group & loaded))
-            for closed in (line_available_mw[:, t] >= 0, line_available_mw[:, t] > 0)
-        )
-        cut_off[:, t] = [agent.bus in usual and agent.bus not in now for agent in case.agents]
-    return cut_off
+class CutOff:
+    """`buses` and `dead` are [bus, interval]."""
+
+    def __init__(self, case: Case, available_mw: Floats, line_available_mw: Floats) -> None:
+        self._case = case
+        self.buses, self.dead = np.zeros((2, len(case.buses), available_mw.shape[1]), dtype=bool)
+        self.parts: list[tuple[Group, int]] = []
+        """Each that is cut off, and its interval."""
+        for t in np.flatnonzero((line_available_mw == 0).any(axis=0)).tolist():
+            demand_mw, supply_mw = demand_and_supply_mw(case, available_mw[:, t])
+            for grid in grids(case):
+                parts = [p for p in groups(case, line_available_mw[:, t] > 0) if p[0] in grid]
+                sizes = [(demand_mw[p].sum().round(9), supply_mw[p].sum().round(9)) for p in parts]
+                ranks = [(min(demand, supply), supply) for demand, supply in sizes]
+                is_enough = max(ranks)[0] > 0.1 * demand_mw[grid].sum().round(9)
+                main = ranks.index(max(ranks)) if is_enough or len(parts) == 1 else None
+                for number, part in enumerate(parts):
+                    if number != main:
+                        self.buses[part, t], self.dead[part, t] = True, not sizes[number][1]
+                        self.parts.append((part, t))
+
+    @classmethod
+    def of(cls, case: Case, schedule: Schedule) -> Self:
+        return cls(case, schedule.available_mw, schedule.line_available_mw)
+
+    @property
+    def providers(self) -> Bools:
+        """[provider, 1, interval]"""
+        return self.buses[self._case.agent_bus[: len(self._case.providers)], None]
 
 
-def paid_prices(case: Case, line_available_mw: Floats, marginal: Floats) -> Floats:
-    """[bus, interval]: a group that lacks loads or supply takes its priced neighbours' mean."""
-    paid, at = marginal.copy(), case.bus_index
-    loaded = {load.bus for load in case.loads}
-    supplied = {agent.bus for agent in (*case.providers, *case.renewables)}
-    ends = [(line.from_bus, line.to_bus) for line in case.lines]
-    for t in np.flatnonzero((line_available_mw == 0).any(axis=0)):
-        groups = _groups(case, line_available_mw[:, t] > 0)
-        dead = [group for group in groups if not (group & loaded and group & supplied)]
-        for _ in range(len(dead)):
-            unpriced = set().union(*dead)
-            for group in list(dead):
-                ways = (way for pair in ends for way in (pair, pair[::-1]))
-                if across := [
-                    at[far] for near, far in ways if near in group and far not in unpriced
-                ]:
-                    paid[[at[bus] for bus in group], t] = paid[across, t].mean()
-                    dead.remove(group)
+def demand_and_supply_mw(case: Case, available_mw: Floats) -> tuple[Floats, Floats]:
+    """[bus], from what each agent has available in one interval."""
+    is_load = np.array(case.agent_kinds) == "load"
+    demand_mw, supply_mw = (
+        np.bincount(case.agent_bus, mw.clip(0), len(case.buses)).astype(float)
+        for mw in (available_mw * is_load, np.where(is_load, -available_mw, available_mw))
+    )
+    return demand_mw, supply_mw
+
+
+def paid_prices(case: Case, schedule: Schedule, offers: Offers, marginal: Floats) -> Floats:
+    """[bus, interval]: a dead bus takes the mean across the open lines from the main grid."""
+    paid, cut_off, loads = marginal.copy(), CutOff.of(case, schedule), case.rows["load"]
+    if not cut_off.dead.any():
+        return paid
+    shed_mw = (schedule.firm_mw + schedule.mw[loads]) * ~cut_off.dead[case.agent_bus[loads]]
+    slacks = shed_mw, abs(schedule.surplus_mw), schedule.overload_mw, schedule.reserve_short_mw
+    is_scarce = any((mw > TOLERANCE_MW / 100).any() for mw in slacks)
+    ends = line_ends(case)
+    for t in np.flatnonzero(cut_off.dead.any(axis=0)):
+        out = cut_off.buses[:, t]
+        offered = [0, *offers.step_price[..., t].ravel(), *offers.renewable_price[:, t]]
+        for region in groups(case, out[ends[:, 0]] & out[ends[:, 1]]):
+            if dead := [bus for bus in region if cut_off.dead[bus, t]]:
+                leading = ends[np.isin(ends, region).any(axis=1)]
+                across = marginal[leading[~out[leading]], t]
+                price = across.mean() if len(across) else max(offered)
+                paid[dead, t] = np.clip(price, min(offered), max(offered)) if is_scarce else price
     return paid
 
 
-def _groups(case: Case, closed: Bools) -> list[set[str]]:
-    neighbours: dict[str, set[str]] = defaultdict(set)
-    for line, is_closed in zip(case.lines, closed, strict=True):
-        if is_closed:
-            neighbours[line.from_bus].add(line.to_bus)
-            neighbours[line.to_bus].add(line.from_bus)
-    groups, left = [], set(case.bus_index)
+def line_ends(case: Case) -> Ints:
+    """[line, end]"""
+    ends = [[case.bus_index[line.from_bus], case.bus_index[line.to_bus]] for line in case.lines]
+    return np.array(ends, dtype=np.int64).reshape(-1, 2)
+
+
+def grids(case: Case) -> list[Group]:
+    return groups(case, np.ones(len(case.lines), dtype=bool))
+
+
+def groups(case: Case, closed: Bools) -> list[Group]:
+    """The buses that these lines join, in the order of their first."""
+    return _groups(case, closed.tobytes())
+
+
+@lru_cache(maxsize=64)
+def _groups(case: Case, closed: bytes) -> list[Group]:
+    neighbours: dict[int, set[int]] = defaultdict(set)
+    for one, other in line_ends(case)[np.frombuffer(closed, bool)].tolist():
+        neighbours[one].add(other)
+        neighbours[other].add(one)
+    found, left = [], set(range(len(case.buses)))
     while left:
         group, edge = set(), {left.pop()}
         while edge:
             group |= edge
             edge = set().union(*(neighbours[bus] for bus in edge)) - group
-        groups.append(group)
+        found.append(sorted(group))
         left -= group
-    return groups
+    return sorted(found)

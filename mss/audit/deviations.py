@@ -4,7 +4,7 @@ import numpy as np
 
 from mss.audit.eligible import MW, NOISE_MW, ON, RESERVES, Eligible
 from mss.audit.parameters import output_mw
-from mss.market.arrays import Floats
+from mss.market.arrays import Bools, Floats
 from mss.market.clock import NEVER, Minute
 from mss.market.results import Prices
 
@@ -26,14 +26,14 @@ class Deviations:
         ) | all_day
 
     def of(
-        self, old: Floats, new: Floats, prices: Prices, span: slice, at: Minute
+        self, old: Floats, new: Floats, prices: Prices, span: slice, at: Minute, cut_off: Bools
     ) -> tuple[Floats, Floats]:
         """[unit, interval]: dollars an hour, and MW. In real time `new` is what was followed."""
         eligible, parameters = self._eligible, self._eligible.parameters
         if not self._possible[span].any():
             return np.zeros(old[:, MW].shape), np.zeros(old[:, MW].shape)
         price, off_mw = prices.energy[parameters.case.agent_bus[: len(old)]], self._off_mw[:, span]
-        reserve_price = prices.reserve * parameters.settled[:, None]
+        reserve_price = prices.reserve * parameters.settled[:, None] * ~cut_off[: len(old)]
 
         def short(held: Floats) -> Floats:
             variable, no_load = eligible.per_h(held, span)

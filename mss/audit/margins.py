@@ -6,6 +6,7 @@ one, this says that a unit that is free to move is priced at its offer.
 
 import numpy as np
 
+from mss.audit.dead_buses import CutOff
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
 from mss.audit.offers import Offers
 from mss.audit.parameters import ResourceParameters, given
@@ -99,6 +100,7 @@ class Margins:
         may_add = (
             awards < parameters.reserve_mw[: len(awards), way, None] - TOLERANCE_MW
         ) & wanted[way]
+        may_add &= ~CutOff.of(parameters.case, self._result.schedule).providers[: len(awards)]
         may_add &= ramps[:, None] | ~parameters.uses_ramp[way, None]
         headroom = given(products, "headroom")[way, 0] > 0
         minutes = given(products, "response_minutes")[way, 0]

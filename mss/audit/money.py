@@ -28,6 +28,7 @@ _CHECKS = {
     "reallocation_charge": "reallocation",
 }
 _PASSED_TO_LOADS = ("congestion_shortfall", "loss_surplus")
+_SHORTFALL = "congestion_shortfall", NONE
 _UNROUNDED_DOLLARS = 0.001
 _Key = tuple[str, int]
 
@@ -51,6 +52,7 @@ class Books:
         self._check_payers(due, served_mw)
         self._check_rents(due)
         self._check_shortfalls(due)
+        due.exposure.check(self.notes, self.settlement)
 
     def spread(self, agent: Ints, interval: Ints, values: Floats) -> Floats:
         table = np.zeros(self._shape)
@@ -92,6 +94,10 @@ class Books:
 
     def _check_sales(self, due: Due) -> None:
         notes, names, case = self.notes, self.parameters.agents, self.parameters.case
+        # Between islands, the check of their charges says how much rent may be passed on.
+        apart = due.exposure.apart
+        more = (self.dollars(_SHORTFALL).sum(axis=0) - due.dollars[_SHORTFALL][-1]) * apart
+        moved = {_SHORTFALL: more, ("congestion_rent", NONE): -more}
         undue = {key for key in self._lines if key[0] in _CHECKS} - due.dollars.keys()
         for key in [*due.dollars, *sorted(undue)]:
             check = _CHECKS[key[0]]
@@ -102,9 +108,11 @@ class Books:
                 # It funds credits that were each rounded.
                 line, total = line * len(case.loads), total * len(case.loads) + LINE_DOLLARS
             error = self.dollars(key) - due.dollars.get(key, 0)
-            if key[0] in _PASSED_TO_LOADS:
+            error[-1] -= moved.get(key, 0)
+            if key[0] in _PASSED_TO_LOADS or (key in moved and apart.any()):
                 error[-1], error[:-1] = error.sum(axis=0), 0
                 line, total = line * (1 + len(case.loads)), total + 0.01
+                total += LINE_DOLLARS * len(case.loads) * apart.sum()
             owed = (
                 "the change of position at its price" if key in due.mwh else f"is due as {key[0]}"
             )
@@ -140,7 +148,7 @@ class Books:
             share = pot * mw / total_mw.clip(TOLERANCE_MW)
             error = self.dollars((charge, product))[case.rows["load"]] + share
             problem = f"its {charge} is ${{}} from its share by delivered energy"
-            error = error * (total_mw > TOLERANCE_MW)
+            error = error * (total_mw > TOLERANCE_MW) * ~due.exposure.apart
             self.notes.zero(
                 "funding",
                 problem,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
+from mss.audit.islands import check_islands
 from mss.audit.limits import Limits, price_tolerance, spells
 from mss.audit.parameters import ResourceParameters, given, withdrawn_mw
 from mss.audit.power_flow import Lines
@@ -42,6 +43,8 @@ class PowerFlow:
             error[:, steps] -= lines.circuit(in_service).flows_mw(injection_mw[:, steps])
         notes.zero("flow", "flow is {} MW from what the injections cause", self._names, error)
 
+        check_islands(notes, case, schedule)
+
         renewables, loads = case.rows["renewable"], case.rows["load"]
         mw = np.vstack([schedule.mw[renewables], -schedule.mw[loads]])
         forecast_mw = schedule.available_mw[renewables.start :]
@@ -61,8 +64,9 @@ class PowerFlow:
         left = lines.ends @ price + self.limits.line_prices(schedule, marginal)
         left += lines.resistance * schedule.flow_mw * (abs(lines.ends) @ price)
         problem = "its price is ${} from the difference between its ends"
+        linked = lines.is_link[:, None] & (schedule.line_available_mw > 0)
         tolerance = price_tolerance(self._parameters.case, marginal)
-        notes.zero("line_price", problem, self._names, left * lines.is_link[:, None], tolerance)
+        notes.zero("line_price", problem, self._names, left * linked, tolerance)
         problem = "its price is ${} from what the lines' prices give"
         notes.zero("line_price", problem, self._buses, self._at_buses(schedule, left), tolerance)
 

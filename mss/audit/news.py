@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mss.audit.dead_buses import tripped
+from mss.audit.dead_buses import CutOff, line_ends
 from mss.audit.findings import TOLERANCE_MW, Notes
 from mss.audit.forecasts import Forecasts
 from mss.audit.headroom import PastErrors
@@ -46,18 +46,9 @@ class News:
         forecast_mw[:plants] = np.minimum(
             forecast_mw[:plants], self._left_mw(run, "renewable", parameters.renewables)
         )
-        error = schedule.available_mw[renewables.start :] - forecast_mw
-        notes.zero("knowledge", "saw {} MW more or less than was known", self._forecasters, error)
-        error = schedule.available_mw[: len(parameters.units)] - self._capacity_mw(run)
-        notes.zero(
-            "outage",
-            "capacity is {} MW from what known outages and self-schedules leave",
-            parameters.units,
-            error,
-        )
-        self._check_other_outages(notes, run, schedule)
+        cut_off, dead = self._check_available(notes, run, schedule, forecast_mw)
         self._check_load_minimums(notes, run, schedule, bid)
-        self._check_requirements(notes, run, schedule, np.nan_to_num(required_mw), plan)
+        self._check_requirements(notes, run, schedule, np.nan_to_num(required_mw), plan, cut_off)
 
         mw, available_mw = schedule.mw[renewables], schedule.available_mw[renewables]
         must_take = given(case.renewables, "must_take") > 0
@@ -68,16 +59,16 @@ class News:
         else:
             problem = "{} MW curtailed that must be taken"
             notes.at_most("limits", problem, parameters.renewables, owed_mw - mw)
-        given_output = self._check_meters(notes, run, schedule) | parameters.self_scheduled
+        given_output = self._check_meters(notes, run, schedule, dead) | parameters.self_scheduled
         return Dispatchable(~given_output, room_mw > TOLERANCE_MW, mw - owed_mw > TOLERANCE_MW)
 
-    def _check_meters(self, notes: Notes, run: Run, schedule: Schedule) -> Bools:
+    def _check_meters(self, notes: Notes, run: Run, schedule: Schedule, dead: Bools) -> Bools:
         """Returns the cells that were held to a meter: all that have one, if any unit deviates."""
         names, grid = self._parameters.units, run.grid
         mw, blank = schedule.mw[: len(names)], np.full((len(names), 1), np.nan)
         actuals = self._case.actuals if run.kind == "dispatch" else None
         read_mw = self._forecasts.stated(actuals, names, blank, run.settles_until, grid)
-        metered = ~np.isnan(read_mw) & (grid.starts < run.settles_until)
+        metered = ~np.isnan(read_mw) & (grid.starts < run.settles_until) & ~dead[: len(names)]
         problem = "its output is {} MW from its meter"
         notes.zero("meter", problem, names, np.where(metered, mw - read_mw, 0))
         deviation_mw = mw - schedule.instructed_mw
@@ -95,7 +86,13 @@ class News:
         notes.zero("knowledge", problem, self._parameters.loads, error)
 
     def _check_requirements(
-        self, notes: Notes, run: Run, schedule: Schedule, given_mw: Floats, plan: Standing
+        self,
+        notes: Notes,
+        run: Run,
+        schedule: Schedule,
+        given_mw: Floats,
+        plan: Standing,
+        cut_off: Bools,
     ) -> None:
         grid, mw = run.grid, schedule.requirement_mw
         error = mw.copy()
@@ -115,6 +112,11 @@ class News:
                 error[index] -= ahead * given_mw[index]
             else:
                 error[index] -= given_mw[index]
+            zone = np.array([product.zone in (None, bus.zone) for bus in self._case.buses])
+            own = zone[self._case.agent_bus]
+            is_load = own & (np.array(self._case.agent_kinds) == "load")
+            lifted = cut_off[own].any(axis=0) & cut_off[is_load].all(axis=0)
+            error[index, lifted] = mw[index, lifted]
         problem = "requirement is {} MW from what was known"
         notes.zero("knowledge", problem, self._parameters.products, error)
 
@@ -149,22 +151,30 @@ class News:
         mw = np.minimum(parameters.pmax_mw, stated_mw)
         return np.minimum(mw, self._left_mw(run, "unit", parameters.units))
 
-    def _check_other_outages(self, notes: Notes, run: Run, schedule: Schedule) -> None:
-        case, storage, lines = self._case, self._parameters.storage, list(self._case.line_index)
+    def _check_available(
+        self, notes: Notes, run: Run, schedule: Schedule, forecast_mw: Floats
+    ) -> tuple[Bools, Bools]:
+        """Returns who is cut off, and who is dead, as [agent, interval]."""
+        case, parameters, lines = self._case, self._parameters, list(self._case.line_index)
         rated_mw = np.minimum(
-            given(case.storage, "discharge_mw"), self._left_mw(run, "storage", storage)
+            given(case.storage, "discharge_mw"), self._left_mw(run, "storage", parameters.storage)
         )
-        for names, mw, left_mw in (
-            (storage, schedule.available_mw[case.rows["storage"]], rated_mw),
-            (lines, schedule.line_available_mw, self._left_mw(run, "line", lines)),
-        ):
-            error = mw.clip(max=1e30) - left_mw.clip(max=1e30)
-            notes.never(
-                "outage",
-                "its capacity is not what known outages leave",
-                names,
-                np.abs(error) > TOLERANCE_MW,
-            )
+        known_mw = np.vstack([self._capacity_mw(run), rated_mw, forecast_mw])
+        line_mw = self._left_mw(run, "line", lines)
+        cut_off = CutOff(case, known_mw, line_mw).buses
+        dead = cut_off & CutOff.of(case, schedule).dead
+        line_mw[dead[line_ends(case)].any(axis=1)] = 0
+        is_demand = (np.array(case.agent_kinds) == "load")[:, None] & (known_mw > 0)
+        error = schedule.available_mw - known_mw * (is_demand | ~dead[case.agent_bus])
+        providers = len(case.providers)
+        problem = "saw {} MW more or less than was known"
+        notes.zero("knowledge", problem, self._forecasters, error[providers:])
+        problem = "capacity is {} MW from what known outages and self-schedules leave"
+        notes.zero("outage", problem, parameters.agents, error[:providers])
+        error = schedule.line_available_mw.clip(max=1e30) - line_mw.clip(max=1e30)
+        problem = "its capacity is not what known outages leave"
+        notes.never("outage", problem, lines, np.abs(error) > TOLERANCE_MW)
+        return cut_off[case.agent_bus], dead[case.agent_bus]
 
     def _left_mw(self, run: Run, kind: str, names: list[str]) -> Floats:
         grid, mw = run.grid, np.full((len(names), len(run.grid)), np.inf)
@@ -174,7 +184,4 @@ class News:
             if outage.known_at <= run.decided_at and during.any():
                 row = mw[names.index(outage.agent)]
                 row[during] = row[during].clip(max=outage.available_mw)
-        if kind != "line" and names and self._case.outages_of["line"]:
-            cut_off = tripped(self._case, self._left_mw(run, "line", list(self._case.line_index)))
-            mw[cut_off[[self._case.agent_index[name] for name in names]]] = 0
         return mw

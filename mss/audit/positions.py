@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from mss.audit import cmsc
+from mss.audit.dead_buses import CutOff
 from mss.audit.deviations import Deviations
 from mss.audit.eligible import NOISE_MW, Eligible, holding
+from mss.audit.islands import Exposure
 from mss.audit.network import PowerFlow
 from mss.audit.parameters import output_mw
 from mss.audit.reallocation import transfers
 from mss.audit.starts import commitment_costs
-from mss.market.arrays import Floats, Ints
+from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import NEVER
 from mss.market.ledger import NONE
 from mss.market.results import MarketSchedule, Prices, Schedule, Trade
@@ -29,6 +31,7 @@ class Due:
     mwh: dict[tuple[str, int], Floats]
     dollars: dict[tuple[str, int], Floats]
     """By charge type and product."""
+    exposure: Exposure
     obligation_mwh: Floats
     leeway: Floats
     """[interval]: the dollars that the ignored changes of one agent or line can come to."""
@@ -72,6 +75,7 @@ class Positions:
         owed = Due(
             {key: np.zeros(shape) for key in sold},
             {key: np.zeros(shape) for key in (*sold, *_OF_THE_NETWORK)},
+            Exposure(parameters.case, self._eligible.delivered),
             np.zeros(shape),
             np.zeros(len(grid)),
             *np.zeros((6, len(parameters.units), len(grid))),
@@ -86,6 +90,8 @@ class Positions:
             if trade.settlement == settlement and only in (None, trade):
                 old, new, prices = self._change(trade, span, holder)
                 self._add_sales(owed, span, old, new, prices)
+                offers = self._eligible.book.known(trade.schedule.grid, trade.decided_at)
+                owed.exposure.add(span, old, new, prices, offers)
                 self._add_costs(owed, span, old, new, prices, trade.decided_at)
                 owed.obligation_mwh[: len(sudden), span] += elsewhere_mwh[:, span]
                 elsewhere_mwh[:, span] = 0
@@ -95,7 +101,7 @@ class Positions:
             elif trade.decided_at != NEVER and sudden[:, span].any():
                 old, new, prices = self._change(trade, span, holder)
                 _, mw = self._deviations.of(
-                    holding(old), holding(new), prices, span, trade.decided_at
+                    holding(old), holding(new), prices, span, trade.decided_at, self._cut_off(new)
                 )
                 elsewhere_mwh[:, span] += mw * sudden[:, span] * new.grid.hours
             holder[span] = number
@@ -104,6 +110,10 @@ class Positions:
             owed.commitment_cost[unit] += dollars
         self._add_credits(owed, settlement)
         return owed
+
+    def _cut_off(self, schedule: Schedule) -> Bools:
+        """[provider, 1, interval]: where reserve has no price."""
+        return CutOff.of(self._parameters.case, schedule).providers
 
     def _change(self, trade: Trade, span: slice, holder: Ints) -> tuple[Schedule, Schedule, Prices]:
         """The positions before and after a trade, and its prices, on the day's intervals."""
@@ -118,10 +128,11 @@ class Positions:
         mwh = (new.mw - old.mw) * hours
         owed.mwh["energy", NONE][:-1, span] += mwh
         owed.dollars["energy", NONE][:-1, span] += mwh * prices.energy[case.agent_bus]
+        reserve_price = prices.reserve * ~self._cut_off(new)
         for index in self._products:
             mwh = (new.reserve_mw[:, index] - old.reserve_mw[:, index]) * hours
             owed.mwh["reserve", index][: len(mwh), span] += mwh
-            owed.dollars["reserve", index][: len(mwh), span] += mwh * prices.reserve[index]
+            owed.dollars["reserve", index][: len(mwh), span] += mwh * reserve_price[:, index]
         mwh = (old.surplus_mw - new.surplus_mw) * hours
         owed.mwh["surplus_energy", NONE][-1, span] += mwh.sum(axis=0)
         owed.dollars["surplus_energy", NONE][-1, span] += (mwh * prices.energy).sum(axis=0)
@@ -144,7 +155,9 @@ class Positions:
             variable, no_load = eligible.per_h(held, span)
             owed.variable_cost[:, span] += sign * variable * hours
             owed.no_load_cost[:, span] += sign * no_load * hours
-        loss_per_h, own_mw = self._deviations.of(before, after, prices, span, at)
+        loss_per_h, own_mw = self._deviations.of(
+            before, after, prices, span, at, self._cut_off(new)
+        )
         owed.own_loss[:, span] += loss_per_h * hours
         owed.rise_mwh[:, span] += (new.mw - old.mw)[units].clip(0) * hours
         owed.fall_mwh[:, span] += (old.mw - new.mw)[units].clip(0) * hours

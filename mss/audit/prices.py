@@ -24,7 +24,7 @@ def check_prices(
     if rule == "lmp" or (rule.startswith("ontario") and not dispatch):
         paid = result.pricing.prices
         for names, error in (
-            (buses, paid.energy - paid_prices(case, schedule.line_available_mw, marginal.energy)),
+            (buses, paid.energy - paid_prices(case, schedule, offers, marginal.energy)),
             (parameters.products, paid.reserve - marginal.reserve),
             ([line.name for line in case.lines], paid.line - marginal.line),
         ):

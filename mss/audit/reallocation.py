@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from mss.audit.eligible import NOISE_MW, Eligible
-from mss.market.arrays import Floats
-from mss.market.results import Trade
+from mss.audit.islands import islands
+from mss.market.arrays import Bools, Floats
+from mss.market.case import Case
+from mss.market.results import Schedule, Trade
 
 Transfer = tuple[int, Floats]
 """An interval of the day, and the dollars that each load receives in it; negative if it pays."""
@@ -37,11 +39,19 @@ def transfers(eligible: Eligible, trades: Sequence[Trade]) -> dict[str, list[Tra
         above = (price > bid + 1e-6) & (bid_mwh >= NOISE_MW * hours)
         for step in np.flatnonzero(above.any(axis=0)).tolist():
             overpaid = ((price - bid) * bid_mwh * above)[:, step]
-            dollars = _transfer(overpaid, surplus[:, span.start + step])
+            dollars = np.zeros(len(overpaid))
+            for among in _sharing(case, own, source[step]):
+                if overpaid[among].any():
+                    dollars[among] = _transfer(overpaid[among], surplus[among, span.start + step])
             surplus[:, span.start + step] += dollars
             found[trade.settlement].append((span.start + step, dollars))
         held_mw[:, span] = new_mw
     return found
+
+
+def _sharing(case: Case, schedule: Schedule, t: int) -> list[Bools]:
+    """[load], for each island."""
+    return [np.isin(case.agent_bus[case.rows["load"]], each) for each in islands(case, schedule, t)]
 
 
 def _transfer(overpaid: Floats, surplus: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mss.audit.dead_buses import CutOff
 from mss.audit.findings import Notes
 from mss.audit.parameters import ResourceParameters
 from mss.market.results import Schedule
@@ -9,10 +10,11 @@ from mss.market.results import Schedule
 
 def check_reserves(notes: Notes, parameters: ResourceParameters, schedule: Schedule) -> None:
     products, awards = parameters.case.reserves, schedule.reserve_mw
-    beyond_mw = np.maximum(awards - parameters.reserve_mw[..., None], -awards).max(
-        axis=1, initial=0
+    most_mw = np.where(
+        CutOff.of(parameters.case, schedule).providers, 0, parameters.reserve_mw[..., None]
     )
-    problem = "holds {} MW of reserve outside its offer or the product's zone"
+    beyond_mw = np.maximum(awards - most_mw, -awards).max(axis=1, initial=0)
+    problem = "holds {} MW of reserve outside its offer or the product's zone, or while cut off"
     notes.at_most("reserve", problem, parameters.agents, beyond_mw)
 
     for product in products:

@@ -26,6 +26,9 @@ def check_uplift(books: Books, due: Due, served_mw: Floats) -> None:
     error = credit - shortfall.sum(axis=1).clip(0)
     notes.zero("uplift", "its credit is ${} from its shortfall", names, error, TOTAL_DOLLARS)
 
+    if due.exposure.apart.any():
+        # Each island has a pot of its own. The check of islands' charges bounds them.
+        return
     loss = shortfall[credit > 0].sum(axis=0).clip(0)
     uplift, all_mwh, moved_mwh, second = figures = np.zeros((4, len(loss)))
     figures[:, shares.interval] = np.nan_to_num(

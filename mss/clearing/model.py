@@ -218,6 +218,7 @@ class Model:
         np.add.at(line, (own.element, own.step), own.sign * priced.price[is_own])
         if further and is_link.any():
             line -= self.network.line_prices(further) * is_link[:, None]
+        line *= self.network.available_mw > 0
         energy, reserve = balance / hours, counts_toward(window.case) @ requirement / hours
         return Prices(window.grid, _tidy(energy), _tidy(reserve), _tidy(line), further)
 

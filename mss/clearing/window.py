@@ -13,6 +13,7 @@ from mss.market.fleet import Fleet, fleet_of
 from mss.market.limits import LimitSet
 from mss.market.offers import Offers, offers_on
 from mss.market.results import OverTime, Schedule, State
+from mss.network.islands import Islands
 from mss.network.state import NetworkState
 
 
@@ -146,6 +147,10 @@ class Window:
     @cached_property
     def network(self) -> NetworkState:
         return NetworkState(self.case, self.outlook.line_available_mw, self.loss_flow_mw)
+
+    @cached_property
+    def islands(self) -> Islands:
+        return Islands(self.case, self.outlook.available_mw, self.outlook.line_available_mw)
 
     @cached_property
     def offers(self) -> Offers:

@@ -12,7 +12,6 @@ from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
 from mss.market.fleet import column
-from mss.network.dead_buses import stranded
 
 
 class Knowledge:
@@ -88,8 +87,6 @@ class Knowledge:
                 row = position[outage.agent] - rows.start
                 hit = (grid.ends > outage.start) & (grid.starts < end)
                 mw[row, hit] = np.minimum(mw[row, hit], outage.available_mw)
-        if kind != "line" and case.outages_of["line"]:
-            mw[stranded(case, self.left_mw("line", at, grid))[case.agent_bus[rows]]] = 0
         return mw
 
     def announcements(self, after: Minute, start: Minute, end: Minute, step: int) -> list[Minute]:

@@ -1,54 +1,56 @@
-"""Buses that an outage leaves with no load to serve, or with nothing to serve theirs."""
+"""A dead bus has no price of its own, so it is settled at the main grid's."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from mss.market.arrays import Bools, Floats, Ints
+from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
-from mss.market.results import Prices
+from mss.market.offers import Offers
+from mss.market.results import Prices, Schedule
 from mss.network.branches import branches_of
-from mss.network.connectivity import components
+from mss.network.islands import Islands, joined_by, total
+
+_NOISE_MW = 1e-6
 
 
-def stranded(case: Case, line_available_mw: Floats) -> Bools:
-    """[bus, interval]: cut off from every load, so that whatever produces there must trip."""
-    found = np.zeros((len(case.buses), line_available_mw.shape[1]), dtype=bool)
-    for part, steps in _parts(case, line_available_mw):
-        whole = _joined(case, np.ones(len(case.lines), dtype=bool))
-        found[:, steps] = (_has_load(case, whole) & ~_has_load(case, part))[:, None]
-    return found
+def with_dead_buses_priced(
+    case: Case, schedule: Schedule, offers: Offers, prices: Prices
+) -> Prices:
+    """Each takes the mean price at the main grid's ends of the open lines that lead its way.
+
+    It has no part in the main grid's scarcity. So if the schedule pays a penalty elsewhere, its
+    price stays within the range of the offers. With no main grid, it is the dearest of them.
+    """
+    islands = Islands.of(case, schedule)
+    if not (dead := islands.dead).any():
+        return prices
+    offered = np.vstack([*offers.step_price, offers.renewable_offer, np.zeros(len(offers.grid))])
+    across = _next_door(case, islands.cut_off, prices.energy)
+    held = np.isinf(across) | _pays_penalty(case, schedule, dead)
+    price = np.where(held, across.clip(offered.min(axis=0), offered.max(axis=0)), across)
+    if (part := prices.penalty_part) is not None:
+        taken = np.where(price == across, _next_door(case, islands.cut_off, part.energy), 0)
+        part = replace(part, energy=np.where(dead, taken, part.energy))
+    return replace(prices, energy=np.where(dead, price, prices.energy), penalty_part=part)
 
 
-def with_dead_buses_priced(case: Case, line_available_mw: Floats, prices: Prices) -> Prices:
-    """A dead bus has no price of its own. It takes the mean of those across its open lines."""
-    branches, price = branches_of(case), prices.energy.copy()
-    ends = np.stack([branches.from_bus, branches.to_bus])
-    near, far = ends.ravel(), ends[::-1].ravel()
-    for part, steps in _parts(case, line_available_mw):
-        supplied = np.isin(part, part[case.agent_bus[: case.rows["load"].start]])
-        priced = supplied & _has_load(case, part)
-        while (leads := ~priced[near] & priced[far]).any():
-            for dead in np.unique(part[near[leads]]):
-                across = far[leads & (part[near] == dead)]
-                price[np.ix_(part == dead, steps)] = price[np.ix_(across, steps)].mean(axis=0)
-                priced |= part == dead
-    return replace(prices, energy=price)
+def _next_door(case: Case, cut_off: Bools, price: Floats) -> Floats:
+    """[bus, interval]: infinite where no line leads to a main grid."""
+    branches, (sums, count) = branches_of(case), np.zeros((2, *price.shape))
+    ends = branches.from_bus, branches.to_bus
+    for near, far in ends, ends[::-1]:
+        leads = cut_off[near] & ~cut_off[far]
+        np.add.at(sums, near, leads * price[far])
+        np.add.at(count, near, leads)
+    region = joined_by(case, cut_off[ends[0]] & cut_off[ends[1]])
+    sums, count = total(sums, region), total(count, region)
+    return np.divide(sums, count, np.full(price.shape, np.inf), where=count > 0)
 
 
-def _parts(case: Case, line_available_mw: Floats) -> Iterator[tuple[Ints, Ints]]:
-    """For each set of lines that are out: which buses are still joined, and in which intervals."""
-    if not line_available_mw.all():
-        sets, spell = np.unique(line_available_mw > 0, axis=1, return_inverse=True)
-        for number, in_service in enumerate(sets.T):
-            yield _joined(case, in_service), np.flatnonzero(spell == number)
-
-
-def _joined(case: Case, in_service: Bools) -> Ints:
-    branches = branches_of(case)
-    return components(branches.buses, branches.from_bus[in_service], branches.to_bus[in_service])
-
-
-def _has_load(case: Case, part: Ints) -> Bools:
-    return np.isin(part, part[case.agent_bus[case.rows["load"]]])
+def _pays_penalty(case: Case, schedule: Schedule, dead: Bools) -> bool:
+    """In any interval, since ramps and storage carry a penalty into the prices of others."""
+    loads = case.rows["load"]
+    shed_mw = (schedule.firm_mw + schedule.mw[loads]) * ~dead[case.agent_bus[loads]]
+    slacks_mw = shed_mw, abs(schedule.surplus_mw), schedule.overload_mw, schedule.reserve_short_mw
+    return bool(np.vstack(slacks_mw).max() > _NOISE_MW)

@@ -138,7 +138,7 @@ class NetworkState:
 
     def rerouted_mw(self, flow_mw: Floats) -> Floats:
         """The flows that would bring each bus what these do over the lines that are in service."""
-        mw = flow_mw * self.branches.is_link[:, None]
+        mw = flow_mw * (self.branches.is_link[:, None] & (self.available_mw > 0))
         for topology, steps in self._spells:
             mw[:, steps] += topology.lossless.response_mw(topology.incidence.T @ flow_mw[:, steps])
         return mw

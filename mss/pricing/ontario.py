@@ -160,8 +160,11 @@ def _reachable(window: Window, physical: Window) -> Window:
     return replace(window, opening=replace(window.opening, output_mw=output_mw))
 
 
-def _highest_slice(window: Window, schedule: Schedule) -> float:
-    """The dearest step in use, among units above their minimum and not falling at full ramp."""
+def _highest_slice(window: Window, schedule: Schedule) -> Floats:
+    """[bus]: the dearest step in use by a unit that is joined to it.
+
+    The unit must be above its minimum, and not falling at full ramp.
+    """
     fleet, offers = window.fleet, window.offers
     output_mw: Floats = schedule.instructed_mw[:, 0]
     fall_mw = np.nan_to_num(window.opening.output_mw - output_mw)
@@ -170,4 +173,9 @@ def _highest_slice(window: Window, schedule: Schedule) -> float:
     in_use = (offers.step_from_mw[..., 0] + _MW < output_mw[:, None]) & (
         offers.step_to_mw[..., 0] > fleet.pmin_mw[:, None]
     )
-    return float(offers.step_price[..., 0].max(initial=-np.inf, where=in_use & eligible[:, None]))
+    dearest = offers.step_price[..., 0].max(
+        axis=1, initial=-np.inf, where=in_use & eligible[:, None]
+    )
+    part = window.islands.part[:, 0]
+    joined = part[:, None] == part[window.case.agent_bus[: len(dearest)]]
+    return np.where(joined, dearest, -np.inf).max(axis=1, initial=-np.inf)

@@ -11,13 +11,14 @@ from datetime import date
 import numpy as np
 
 from mss.forecasting.knowledge import Knowledge
-from mss.market.arrays import Floats
+from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.causes import Causes
 from mss.market.clock import Grid
 from mss.market.costs import unserved_cost_per_h, variable_cost_per_h
 from mss.market.offers import Offers, offers_on, revisions
 from mss.market.results import OverTime, Run, RunResult, Schedule
+from mss.network.islands import Islands
 from mss.sequence.timeline import Timeline
 
 _NOISE_MW = 1e-6
@@ -38,6 +39,8 @@ class _Planned(OverTime):
     own_price: Floats
     """The mean offer of an agent's output, which is saved if that is lost."""
     price: Floats
+    is_dead: Bools
+    """Whoever is in a dead island brings no news of their own."""
     requirement_mw: Floats
     line_available_mw: Floats
     cost_per_h: Floats
@@ -74,7 +77,8 @@ class Attribution:
         case, run, schedule = self._case, result.run, result.schedule.on(grid)
         offers, mw = offers_on(case, grid, run.decided_at), schedule.mw
         sign = np.where(np.arange(len(mw)) < case.rows["load"].start, 1, -1)[:, None]
-        known_mw = self._known_mw(run, schedule)
+        is_dead = Islands.of(case, schedule).dead[case.agent_bus]
+        known_mw = np.where(is_dead, schedule.available_mw, self._known_mw(run, schedule))
         undelivered_mw = np.zeros(mw.shape)
         undelivered_mw[case.rows["unit"]] = schedule.instructed_mw - mw[case.rows["unit"]]
         offered_per_h = variable_cost_per_h(case, offers, mw, schedule.reserve_mw)
@@ -89,6 +93,7 @@ class Attribution:
             undelivered_mw=undelivered_mw,
             own_price=np.divide(offered_per_h, mw, np.zeros(mw.shape), where=mw > _NOISE_MW),
             price=_without_penalties(price, offers, schedule, unserved_per_h),
+            is_dead=is_dead,
             requirement_mw=schedule.requirement_mw,
             line_available_mw=schedule.line_available_mw,
             cost_per_h=offered_per_h.sum(axis=0) + unserved_per_h,
@@ -136,7 +141,7 @@ class _Day:
         # What was not going to be used is not missed, and what is still not used saves nothing.
         short_mw = (-more_mw - old.spare_mw).clip(0) - (more_mw - new.spare_mw).clip(0)
         short_mw += new.undelivered_mw
-        short_mw[np.abs(short_mw) < _NOISE_MW] = 0
+        short_mw[(np.abs(short_mw) < _NOISE_MW) | old.is_dead | new.is_dead] = 0
         saved = np.where(short_mw > 0, old.own_price, new.own_price)
         value, shape_mw = (short_mw * (new.price - saved)) @ hours, old.shape_mw - new.shape_mw
         self._value += value

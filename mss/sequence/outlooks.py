@@ -1,6 +1,8 @@
 """What a run sees: forecasts, outages, the actuals it delivers, and its requirements and caps."""
 
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from mss.market.fleet import column
 from mss.market.offers import offers_on
 from mss.market.products import is_headroom, is_released
 from mss.market.results import DECIMALS, Run
+from mss.sequence.dead_islands import Blackout, with_islands
 
 
 class Outlooks:
@@ -26,6 +29,13 @@ class Outlooks:
         self._headroom, self._released = is_headroom(case), is_released(case)
         self._headroom_needs = HeadroomNeeds(case, knowledge)
         self._discharge_mw = column(case.storage, "discharge_mw")[:, None]
+        self._blackout: Blackout | None = None
+
+    def during(self, blackout: Blackout) -> Self:
+        """With these islands dead, for a run that has found that they cannot balance."""
+        outlooks = copy(self)
+        outlooks._blackout = blackout
+        return outlooks
 
     def of(self, run: Run) -> Outlook:
         known, grid = self._knowledge, run.grid
@@ -72,6 +82,7 @@ class Outlooks:
             line_available_mw=known.left_mw("line", run.decided_at, grid),
             known_at=run.decided_at,
         )
+        outlook = with_islands(self._case, outlook, self._blackout)
         if run.kind == "dispatch" and self._case.market.renewable_mode == "regulated":
             return self._regulated(outlook, run)
         return outlook

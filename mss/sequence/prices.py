@@ -43,7 +43,7 @@ def _missed_mwh(window: Window, schedule: Schedule) -> Floats:
 def price_run(result: RunResult, window: Window, plan: Plan | None) -> RunResult:
     run, schedule = result.run, result.schedule
     if run.kind == "dispatch" and pricing.is_ex_post(window.case):
-        return replace(result, pricing=_as_paid(window.case, schedule, Pricing(result.marginal)))
+        return replace(result, pricing=_as_paid(window, schedule, Pricing(result.marginal)))
     missed_mwh, window = _missed_mwh(window, schedule), as_cleared(window, schedule)
     past, (_, day_end) = _market_past(window, schedule, plan), window.case.day_span(run.trading_day)
     priced = pricing.price(pricing.Dispatched(window, schedule, result.marginal, past, day_end))
@@ -51,16 +51,11 @@ def price_run(result: RunResult, window: Window, plan: Plan | None) -> RunResult
     if run.kind == "day-ahead":
         objective = result.outcome.objective - float(target_prices(window.case) @ missed_mwh)
         lost = pricing.lost_opportunity(window, schedule, priced.prices, objective)
-    return replace(result, pricing=_as_paid(window.case, schedule, priced), lost_opportunity=lost)
+    return replace(result, pricing=_as_paid(window, schedule, priced), lost_opportunity=lost)
 
 
-def _as_paid(case: Case, schedule: Schedule, priced: Pricing) -> Pricing:
-    if not case.outages_of["line"]:
-        return priced
-    prices = with_dead_buses_priced(case, schedule.line_available_mw, priced.prices)
-    if (part := prices.penalty_part) is not None:
-        part = with_dead_buses_priced(case, schedule.line_available_mw, part)
-        prices = replace(prices, penalty_part=part)
+def _as_paid(window: Window, schedule: Schedule, priced: Pricing) -> Pricing:
+    prices = with_dead_buses_priced(window.case, schedule, window.offers, priced.prices)
     return replace(priced, prices=prices)
 
 
@@ -105,7 +100,7 @@ def price_day(case: Case, day: TradingDay, outlooks: Outlooks) -> Pricing:
     window = replace(window, meter=_deviations(case, delivered))
     priced = pricing.price(pricing.Dispatched(window, delivered, day.real_time))
     priced.prices.reserve[flexible] = day.real_time.reserve[flexible]
-    paid = _as_paid(case, delivered, priced)
+    paid = _as_paid(window, delivered, priced)
     return with_scarcity(paid, diagnose_day(window, day, paid.prices))
 
 

@@ -8,10 +8,11 @@ from mss.market.arrays import Floats
 from mss.market.fleet import fleet_of
 from mss.market.ledger import NONE, Charges
 from mss.market.results import MarketSchedule
+from mss.settlement.accounts import Accounts
 from mss.settlement.eligible import EligibleCosts
 from mss.settlement.lines import interval_lines, to_cents
 from mss.settlement.positions import Window, without_noise
-from mss.settlement.sharing import Shares, delivered_load_bases
+from mss.settlement.sharing import Shares
 
 
 def congestion_credits(
@@ -21,15 +22,18 @@ def congestion_credits(
     case = window.case
     lines = []
     unit_dollars = window.zeros(len(case.units))
-    pot_cents = np.zeros(len(window), dtype=np.int64)
+    credit_cents = window.zeros(len(case.agents))
     for product, profit_per_h in _lost_profits_per_h(window, market, costs):
         dollars = profit_per_h * market.grid.hours
         cents = to_cents(dollars)
         lines.append(interval_lines(window, "cmsc_credit", cents, product=product))
         unit_dollars += dollars[case.rows["unit"]]
-        pot_cents += cents.sum(axis=0)
-    lines.append(Shares.of(window, pot_cents, delivered_load_bases(window)).lines("cmsc_charge"))
-    return lines, unit_dollars
+        credit_cents[: len(cents)] += cents
+    shares = Shares.together(
+        Shares.of(window, (credit_cents * account.agents).sum(axis=0), account.load_bases())
+        for account in Accounts(window)
+    )
+    return [*lines, shares.lines("cmsc_charge")], unit_dollars
 
 
 def _lost_profits_per_h(

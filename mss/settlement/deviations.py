@@ -16,6 +16,7 @@ from mss.market.clock import NEVER, Minute
 from mss.market.fleet import column, fleet_of
 from mss.market.products import is_up
 from mss.market.results import Trade, TradingDay
+from mss.settlement.accounts import reserve_prices
 from mss.settlement.eligible import EligibleCosts
 from mss.settlement.outages import Outages
 from mss.settlement.positions import Holding, Move, span_of, without_noise
@@ -156,8 +157,9 @@ class Deviations:
     def _loss_per_h(self, move: Move, start: Holding, end: Holding) -> Floats:
         """The shortfall of a part of a move."""
         paid = move.prices.reserve * column(self._case.reserves, "settled")[:, None]
+        paid = reserve_prices(self._case, move, paid)[self._case.rows["unit"]]
         revenue = self._price(move) * (end.mw - start.mw)
-        revenue += np.einsum("pt,upt->ut", paid, end.reserve_mw - start.reserve_mw)
+        revenue += np.einsum("upt,upt->ut", paid, end.reserve_mw - start.reserve_mw)
         variable, no_load = self._costs.change_per_h(start, end, move.span)
         return variable + no_load - revenue
 

@@ -16,16 +16,14 @@ def to_cents(dollars: Floats) -> Ints:
     return np.diff(np.rint(100 * running), axis=1, prepend=0).astype(np.int64)
 
 
-def split_cents(pot_cents: Ints | Floats, weights: Floats) -> Ints:
-    """[agent, interval]: each interval's pot in proportion to `weights`, with no cent lost.
+def whole_cents(exact: Floats) -> Ints:
+    """[agent, interval]: shares that add up to whole cents, rounded with no cent lost.
 
-    The pots add up to whole cents. Those that rounding leaves over go to the agents that it
-    moved furthest, so each agent's total stays within a cent of its exact share.
+    The cents that rounding leaves over go to the agents that it moved furthest, so each agent's
+    total stays within a cent of its exact share.
     """
-    total = weights.sum(axis=0)
-    exact = weights * np.divide(pot_cents, total, out=np.zeros(total.shape), where=total > 0)
     cents = to_cents(exact / 100)
-    left_over = round(float(pot_cents.sum())) - int(cents.sum())
+    left_over = round(float(exact.sum())) - int(cents.sum())
     step = int(np.sign(left_over))
     error = cents.sum(axis=1) - exact.sum(axis=1)
     for agent in np.argsort(step * error, kind="stable")[: abs(left_over)]:

@@ -11,7 +11,8 @@ from mss.market.costs import worth_per_h
 from mss.market.ledger import Charges
 from mss.market.offers import offers_on
 from mss.market.results import Trade, TradingDay
-from mss.settlement.lines import interval_lines, split_cents, to_cents
+from mss.network.ties import Ties
+from mss.settlement.lines import interval_lines, to_cents, whole_cents
 from mss.settlement.positions import NOISE_DOLLARS, Window, refined, span_of, without_noise
 
 
@@ -46,12 +47,19 @@ def reallocations(case: Case, day: TradingDay, trades: Sequence[Trade]) -> dict[
         bid_mwh = without_noise(wanted_mw - np.maximum(had_mw, firm_mw)).clip(0) * hours
         overpaid = without_noise(price - offers.load_bid, NOISE_DOLLARS).clip(0) * bid_mwh
         if overpaid.any():
-            found[index] = moved = _reallocate(span, overpaid, surplus[:, span])
-            surplus[:, span] += moved.credit - moved.charge
+            ties, bus = Ties.of(case, trade.schedule), case.agent_bus[loads]
+            among = (
+                refined(trade, ((ties.account == each) & ~ties.dead)[bus], grid)
+                for each in np.unique(ties.account)
+            )
+            moved = [_reallocate(overpaid * own, surplus[:, span] * own) for own in among]
+            credit, charge = np.sum(moved, axis=0)
+            found[index] = Reallocation(span, credit, charge)
+            surplus[:, span] += credit - charge
     return found
 
 
-def _reallocate(span: slice, overpaid: Floats, surplus: Floats) -> Reallocation:
+def _reallocate(overpaid: Floats, surplus: Floats) -> tuple[Floats, Floats]:
     """Takes what was overpaid from the other loads, largest surplus first, while any is left."""
     spare = np.where(overpaid > 0, 0.0, np.maximum(surplus, 0))
     order = np.argsort(-spare, axis=0, kind="stable")
@@ -61,7 +69,7 @@ def _reallocate(span: slice, overpaid: Floats, surplus: Floats) -> Reallocation:
     still_needed = needed - (np.cumsum(ranked, axis=0) - ranked)
     np.put_along_axis(charge, order, np.clip(still_needed, 0, ranked), axis=0)
     funded = np.divide(charge.sum(axis=0), needed, out=np.zeros(needed.shape), where=needed > 0)
-    return Reallocation(span, overpaid * funded, charge)
+    return overpaid * funded, charge
 
 
 def reallocation_lines(window: Window, pool: Sequence[Reallocation]) -> list[Charges]:
@@ -72,7 +80,8 @@ def reallocation_lines(window: Window, pool: Sequence[Reallocation]) -> list[Cha
         credit[:, window.place(moved.span)] += moved.credit
         charge[:, window.place(moved.span)] += moved.charge
     credit_cents = to_cents(credit)
-    charge_cents = -split_cents(credit_cents.sum(axis=0), charge)
+    share = np.divide(charge, charge.sum(axis=0), np.zeros(charge.shape), where=charge > 0)
+    charge_cents = -whole_cents(share * credit_cents.sum(axis=0))
     first_load = window.case.rows["load"].start
     return [
         interval_lines(window, "reallocation_credit", credit_cents, first_agent=first_load),

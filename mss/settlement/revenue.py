@@ -6,9 +6,10 @@ from mss.market.arrays import Floats
 from mss.market.errors import MssError
 from mss.market.fleet import fleet_of
 from mss.market.ledger import NONE, Charges
+from mss.settlement.accounts import Accounts, reserve_prices
 from mss.settlement.lines import daily_lines, interval_lines, to_cents
 from mss.settlement.positions import NOISE_MW, Move, Window, without_noise
-from mss.settlement.sharing import Shares, delivered_load_bases
+from mss.settlement.sharing import Shares
 from mss.settlement.transmission import TransmissionRevenue
 
 _CANCELLED_MWH = 1e-9
@@ -52,21 +53,23 @@ class Revenue:
             if product.settled
         }
         self._surplus = _Sales(window, 1)
-        self.transmission = TransmissionRevenue(window)
+        self._accounts, self.transmission = Accounts(window), TransmissionRevenue(window)
         self._noise_dollars = 0.0
 
     def add(self, move: Move) -> None:
         before, after, price = move.before, move.after, move.prices.energy
         mwh = (after.mw - before.mw) * move.hours
         self._energy.add(move, mwh, mwh * price[self._case.agent_bus])
+        reserve_price = reserve_prices(self._case, move, move.prices.reserve)
         for product, sales in self._reserves.items():
             mwh = (after.reserve_mw[:, product] - before.reserve_mw[:, product]) * move.hours
-            sales.add(move, mwh, mwh * move.prices.reserve[product])
+            sales.add(move, mwh, mwh * reserve_price[:, product])
 
         # The operator takes spilled energy as a load would, and supplies a deficit.
         mwh = (before.surplus_mw - after.surplus_mw) * move.hours
         self._surplus.add(move, mwh.sum(axis=0), (mwh * price).sum(axis=0))
-        self.transmission.add(move)
+        self._accounts.add(move)
+        self.transmission.add(move, self._accounts)
         self._noise_dollars += NOISE_MW * float(np.abs(price).max(axis=0) @ move.hours)
 
     def of_units(self) -> Floats:
@@ -105,7 +108,7 @@ class Revenue:
             paid = sales.lines("reserve", product=product)
             interval = paid.interval - self._window.span.start
             pot_cents = np.bincount(interval, paid.cents, len(self._window))
-            by_interval, by_day = delivered_load_bases(self._window)
+            by_interval, by_day = self._accounts.holding_reserve.load_bases()
             bases = (by_interval * in_zone[:, [product]], by_interval, by_day)
             shares = Shares.of(self._window, pot_cents, bases)
             lines += [paid, shares.lines("reserve_charge", product)]

@@ -1,6 +1,6 @@
 """Charging a cost to those who share it, by the first basis on which anyone has a share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,16 +8,8 @@ import numpy as np
 
 from mss.market.arrays import Floats, Ints
 from mss.market.ledger import NONE, Charges
-from mss.settlement.lines import interval_lines, split_cents
-from mss.settlement.positions import Window, without_noise
-
-
-def delivered_load_bases(window: Window) -> tuple[Floats, Floats]:
-    """Loads' delivered MWh: [load, interval], and [load, 1] for the whole day."""
-    delivered = window.day.delivered
-    served_mw = np.maximum(without_noise(-delivered.mw[window.case.rows["load"]]), 0)
-    mwh = served_mw * delivered.grid.hours
-    return mwh[:, window.span], mwh.sum(axis=1, keepdims=True)
+from mss.settlement.lines import interval_lines, whole_cents
+from mss.settlement.positions import Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,39 +17,45 @@ class Shares:
     """Who pays each interval's pot."""
 
     window: Window
-    pot_cents: Ints | Floats
     mwh: Floats
     """[payer, interval]. The payers are the last of the agents, then the operator."""
+    cents: Floats
+    """[payer, interval], not yet rounded."""
     basis: Ints
-    """[interval]: which basis was used; one past the last if the operator pays."""
+    """[interval]: which basis was used; one past the last if the operator pays, NONE if nobody."""
 
     @classmethod
     def of(cls, window: Window, pot_cents: Ints | Floats, bases: Sequence[Floats]) -> Self:
         """Each basis holds MWh for the last agents of the case, by interval or for the day."""
-        mwh = window.zeros(max(map(len, bases)) + 1)
-        basis = np.full(len(window), len(bases))
-        unshared = pot_cents != 0
+        mwh, unshared = window.zeros(max(map(len, bases)) + 1), pot_cents != 0
+        basis = np.where(unshared, len(bases), NONE)
         for index, candidate in enumerate(bases):
             used = unshared & candidate.any(axis=0)
             np.copyto(mwh[-1 - len(candidate) : -1], candidate, where=used)
             basis[used] = index
             unshared &= ~used
-        return cls(window, pot_cents, mwh, basis)
+        weights = np.vstack([mwh[:-1], ~mwh.any(axis=0)])
+        return cls(window, mwh, weights * (pot_cents / weights.sum(axis=0)), basis)
+
+    @classmethod
+    def together(cls, parts: Iterable["Shares"]) -> "Shares":
+        """Several pots that go on the same lines."""
+        whole, *others = parts
+        for part in others:
+            mwh, basis = np.maximum(whole.mwh, part.mwh), np.maximum(whole.basis, part.basis)
+            whole = cls(whole.window, mwh, whole.cents + part.cents, basis)
+        return whole
 
     def lines(self, charge_type: str, product: int = NONE) -> Charges:
         """Each line's quantity is the MWh it is charged by, and its price the charge per MWh."""
-        total_mwh = self.mwh.sum(axis=0)
-        shared = total_mwh > 0
-        rate = np.divide(self.pot_cents / 100, total_mwh, out=self.window.zeros(), where=shared)
-        weights, quantity_mwh = self.mwh.copy(), self.mwh.copy()
-        weights[-1] = ~shared
-        quantity_mwh[-1, ~shared & (self.pot_cents != 0)] = np.nan
+        quantity_mwh = self.mwh.copy()
+        quantity_mwh[-1, self.cents[-1] != 0] = np.nan
         return interval_lines(
             self.window,
             charge_type,
-            -split_cents(self.pot_cents, weights),
-            first_agent=len(self.window.case.agents) + 1 - len(weights),
+            -whole_cents(self.cents),
+            first_agent=len(self.window.case.agents) + 1 - len(self.mwh),
             product=product,
             quantity_mwh=quantity_mwh,
-            value=self.mwh * rate,
+            value=self.cents / 100,
         )

@@ -5,10 +5,14 @@ import numpy as np
 from mss.market.arrays import Bools, Floats
 from mss.market.ledger import OUT_OF_SERVICE, Charges, Rents
 from mss.network.branches import branches_of
+from mss.network.islands import highest
 from mss.network.state import NetworkState
+from mss.settlement.accounts import Account, Accounts, ties_in
 from mss.settlement.lines import interval_lines, to_cents
-from mss.settlement.positions import NOISE_MW, Move, Window
-from mss.settlement.sharing import Shares, delivered_load_bases
+from mss.settlement.positions import NOISE_MW, Move, Window, without_noise
+from mss.settlement.sharing import Shares
+
+_NOISE_DOLLARS = 1e-5
 
 
 class TransmissionRevenue:
@@ -16,40 +20,39 @@ class TransmissionRevenue:
 
     def __init__(self, window: Window) -> None:
         self._window, self._branches = window, branches_of(window.case)
-        self._rent, self._shortfall, self._loss_surplus = window.zeros(3)
+        self._rent = window.zeros()
+        self._passed_on: dict[str, Shares] = {}
         self._by_limit = [np.zeros((5, 0))]
 
-    def add(self, move: Move) -> None:
-        case, branches, price = self._window.case, self._branches, move.prices.energy
+    def add(self, move: Move, accounts: Accounts) -> None:
+        """`accounts` are as this trade leaves them."""
         if not (change_mw := move.after.flow_mw - move.before.flow_mw).any():
             return
-        carried = change_mw * branches.spread(price) * move.hours
-        rent, place = carried.sum(axis=0), self._window.place(move.span)
-        of_limits = self._attribute(move, change_mw, carried)
-        if case.market.losses:
-            lost_mw = branches.losses_mw(move.after.flow_mw) - branches.losses_mw(
-                move.before.flow_mw
-            )
-            bought = (lost_mw * branches.midway(price)).sum(axis=0) * move.hours
-            self._loss_surplus[place] += rent - bought - of_limits
-            rent = of_limits
-        shortfall = rent.clip(max=0) * self._has_lost_a_line(move)
-        self._rent[place] += rent - shortfall
-        self._shortfall[place] += shortfall
+        branches, place = self._branches, self._window.place(move.span)
+        rent = carried = change_mw * branches.spread(move.prices.energy) * move.hours
+        self._attribute(move, change_mw, carried)
+        if self._window.case.market.losses:
+            rent = self._at_limits(move, change_mw, carried)
+            surplus = self._at_from_bus(carried - rent) - self._losses_bought(move)
+            for account in accounts:
+                self._pass_on("loss_surplus", account, place, surplus * account.buses[:, place])
+        self._rent[place] += rent.sum(axis=0)
+        if not (lost := self._has_lost_a_line(move)).any():
+            return
+        ties = ties_in(self._window.case, move)
+        is_tie = ties.is_tie & ties.is_split[branches.from_bus]
+        inside, at_ties = self._at_from_bus(rent * ~is_tie), self._at_ties(move, change_mw, is_tie)
+        for account in accounts:
+            own = account.buses[:, place] & lost
+            dollars = (inside * own).sum(axis=0).clip(max=0) + (at_ties * own).sum(axis=0)
+            self._rent[place] -= dollars
+            self._pass_on("congestion_shortfall", account, place, dollars[None])
 
     def lines(self) -> list[Charges]:
         """The operator keeps the rent. Loads make up its shortfall, and get the surplus back."""
-        window, operator = self._window, len(self._window.case.agents)
-        rent, shortfall, surplus = to_cents(
-            np.stack([self._rent, self._shortfall, self._loss_surplus])
-        )
-        lines = [interval_lines(window, "congestion_rent", rent[None], first_agent=operator)]
-        for charge_type, cents in ("congestion_shortfall", shortfall), ("loss_surplus", surplus):
-            if cents.any():
-                lines.append(
-                    Shares.of(window, -cents, delivered_load_bases(window)).lines(charge_type)
-                )
-        return lines
+        cents, operator = to_cents(self._rent[None]), len(self._window.case.agents)
+        rent = interval_lines(self._window, "congestion_rent", cents, first_agent=operator)
+        return [rent, *(shares.lines(name) for name, shares in sorted(self._passed_on.items()))]
 
     def rents(self) -> Rents:
         rows = np.hstack(self._by_limit)
@@ -58,24 +61,60 @@ class TransmissionRevenue:
         mwh, dollars = (np.bincount(at.ravel(), figures).astype(float) for figures in rows[3:])
         return Rents(element, contingency, interval, mwh.round(9), dollars.round(6))
 
-    def _attribute(self, move: Move, change_mw: Floats, carried: Floats) -> Floats:
-        """[interval]: each limit earns its price on the flow that the trade adds to it.
+    def _pass_on(self, charge_type: str, account: Account, place: slice, dollars: Floats) -> None:
+        """To an account's loads. `dollars` has a row for each place where it was collected."""
+        pot_cents = self._window.zeros()
+        pot_cents[place] = -100 * without_noise(dollars.sum(axis=0), _NOISE_DOLLARS)
+        if pot_cents.any():
+            shares = Shares.of(self._window, pot_cents, account.load_bases())
+            earlier = self._passed_on.get(charge_type)
+            self._passed_on[charge_type] = Shares.together([earlier, shares]) if earlier else shares
+
+    def _at_ties(self, move: Move, change_mw: Floats, is_tie: Bools) -> Floats:
+        """[bus, interval]: each island's part of the rent on the ties of a grid that is split.
+
+        Changes on ties are traded at the lowest price at any of their ends. So the cheapest island
+        has no part, whatever the others' prices. What prices below zero add is the operator's, as
+        is the energy that they spill.
+        """
+        branches, price = self._branches, move.prices.energy.clip(0)
+        is_end = abs(branches.incidence).T @ is_tie > 0
+        grid = ties_in(self._window.case, move).grid
+        lowest = -highest(np.where(is_end, -price, -np.inf), grid)
+        imported_mw = -(branches.incidence.T @ (change_mw * is_tie))
+        return imported_mw * np.where(is_end, price - lowest, 0) * move.hours
+
+    def _losses_bought(self, move: Move) -> Floats:
+        """[bus, interval]: half of a line's are bought at each end."""
+        branches = self._branches
+        lost_mw = branches.losses_mw(move.after.flow_mw) - branches.losses_mw(move.before.flow_mw)
+        return abs(branches.incidence).T @ lost_mw / 2 * move.prices.energy * move.hours
+
+    def _at_limits(self, move: Move, change_mw: Floats, carried: Floats) -> Floats:
+        """[line, interval]: the rent that is due to limits and outages, and not to losses."""
+        state = NetworkState(self._window.case, move.line_available_mw)
+        earned = state.rerouted_mw(change_mw) * state.line_prices(move.prices.limits) * move.hours
+        return np.where(move.line_available_mw > 0, earned, carried)
+
+    def _at_from_bus(self, by_line: Floats) -> Floats:
+        return self._branches.incidence.maximum(0).T @ by_line
+
+    def _attribute(self, move: Move, change_mw: Floats, carried: Floats) -> None:
+        """Each limit earns its price on the flow that the trade adds to it.
 
         A line that has gone out must buy back what it carried, at the prices of its two ends.
         """
         priced, first = move.prices.limits, move.span.start
         if not priced and move.line_available_mw.all():
-            return np.zeros(len(move.hours))
+            return
         state, limits = NetworkState(self._window.case, move.line_available_mw), priced.limits
         mwh = state.limited_mw(limits, state.rerouted_mw(change_mw)) * move.hours[limits.step]
         of_limits = limits.element, limits.contingency, limits.step, limits.sign * mwh
-        line, t = np.nonzero(state.is_open & (carried != 0))
+        line, t = np.nonzero((move.line_available_mw == 0) & (change_mw != 0))
         of_open = line, 0 * line + OUT_OF_SERVICE, t, change_mw[line, t] * move.hours[t]
         rows = np.hstack([[*of_limits, priced.price * mwh], [*of_open, carried[line, t]]])
-        dollars = np.bincount(rows[2].astype(np.int64), rows[4], len(move.hours))
         rows[2] += first
         self._by_limit.append(rows[:, np.abs(rows[3]) > NOISE_MW * move.hours.min()])
-        return dollars.astype(float)
 
     def _has_lost_a_line(self, move: Move) -> Bools:
         """[interval]: the trade knows of an outage or a derate that the day-ahead run did not."""

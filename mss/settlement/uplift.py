@@ -1,12 +1,15 @@
 """Steps 5 to 7: make units whole, and charge those whose deviations called for it."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from mss.market.arrays import Floats
+from mss.market.arrays import Bools, Floats, Ints
 from mss.market.ledger import SECOND_TIER, UPLIFT_BASES, Charges, UpliftShares
+from mss.settlement.accounts import Account, Accounts
 from mss.settlement.lines import daily_lines, to_cents
 from mss.settlement.positions import NOISE_DOLLARS, Move, Window, without_noise
-from mss.settlement.sharing import Shares, delivered_load_bases
+from mss.settlement.sharing import Shares
 from mss.settlement.shortfall import Shortfall
 
 # Delivered load is tried twice: in the interval, then over the day.
@@ -14,16 +17,28 @@ _TRIED = ("interval", "day", "delivered_load", "delivered_load", "operator")
 _BASIS = np.array([UPLIFT_BASES.index(name) for name in _TRIED])
 
 
+@dataclass(frozen=True, eq=False)
+class _Pot:
+    """One account's uplift."""
+
+    account: Account
+    cents: Floats
+    """[interval]"""
+    credited: Bools
+    """[unit, interval]"""
+
+
 class Uplift:
     """One settlement's obligations, and the uplift that they share."""
 
     def __init__(self, window: Window, allocation: str) -> None:
-        self._window, self._allocation = window, allocation
+        self._window, self._allocation, self._accounts = window, allocation, Accounts(window)
         self._obligation_mwh = window.zeros(len(window.case.agents))
         self._moved_mwh = window.zeros(2, len(window.case.units))
         """[rise or fall, unit, interval]"""
 
     def add_obligations(self, move: Move) -> None:
+        self._accounts.add(move)
         rows, place = self._window.case.rows, self._window.place(move.span)
         renewables, fall_mw = rows["renewable"], move.before.mw - move.after.mw
         cannot_deliver = move.before.mw[renewables] - move.available_mw[renewables]
@@ -33,23 +48,19 @@ class Uplift:
         self._moved_mwh[..., place] += np.maximum([-fall_mwh, fall_mwh], 0)
 
     def settle(self, shortfall: Shortfall) -> tuple[list[Charges], UpliftShares]:
-        window, owed_mwh, dollars = self._window, self._obligation_mwh, shortfall.dollars()
-        owed_mwh[window.case.rows["unit"]] = shortfall.own_mwh
+        window, dollars = self._window, shortfall.dollars()
+        self._obligation_mwh[window.case.rows["unit"]] = shortfall.own_mwh
         credit_cents = np.maximum(to_cents(dollars.sum(axis=1, keepdims=True))[:, 0], 0)
-        loss = np.maximum(without_noise(dollars[credit_cents > 0].sum(axis=0), NOISE_DOLLARS), 0)
-        pot_cents = credit_cents.sum() * loss / (loss.sum() or 1)
+        pots = self._pots(dollars, credit_cents)
 
         if self._allocation == "two-tier":
-            moved_mwh = self._moved_mwh[:, credit_cents > 0].sum(axis=1).max(axis=0)
-            charges, left_cents = self._in_two_tiers(pot_cents, moved_mwh)
-            basis, all_mwh = np.full(len(window), UPLIFT_BASES.index("two_tier")), owed_mwh.sum(0)
+            charges, (all_mwh, moved_mwh, left_cents) = self._in_two_tiers(pots)
+            basis = np.full(len(window), UPLIFT_BASES.index("two_tier"))
         else:
-            owed_mwh = owed_mwh * (self._allocation == "deviations")
-            bases = owed_mwh, owed_mwh.sum(axis=1, keepdims=True), *delivered_load_bases(window)
-            shares = Shares.of(window, pot_cents, bases)
+            shares = Shares.together(map(self._in_one_tier, pots))
             charges, basis = [shares.lines("uplift_charge")], _BASIS[shares.basis]
             all_mwh, (moved_mwh, left_cents) = shares.mwh.sum(axis=0), window.zeros(2) + np.nan
-        charged = np.flatnonzero(pot_cents)
+        charged = np.flatnonzero(pot_cents := np.sum([pot.cents for pot in pots], axis=0))
         return [daily_lines("uplift_credit", credit_cents), *charges], UpliftShares(
             interval=charged + window.span.start,
             uplift=pot_cents[charged] / 100,
@@ -59,19 +70,44 @@ class Uplift:
             second_tier=left_cents[charged] / 100,
         )
 
-    def _in_two_tiers(self, pot_cents: Floats, moved_mwh: Floats) -> tuple[list[Charges], Floats]:
-        """Deviators pay for as much of the units' move as they called for. Loads pay the rest."""
-        window, all_mwh = self._window, self._obligation_mwh.sum(axis=0)
-        caused = np.divide(
-            all_mwh, np.maximum(all_mwh, moved_mwh), window.zeros(), where=all_mwh > 0
-        )
-        first_cents, left_cents = pot_cents * caused, pot_cents * (1 - caused)
+    def _pots(self, dollars: Floats, credit_cents: Ints) -> list[_Pot]:
+        """A credit falls on the accounts, and then the intervals, in which the loss arose."""
+        accounts, pots = list(self._accounts), []
+        within = np.array([account.agents[: len(dollars)] for account in accounts])
+        net = (dollars * within).sum(axis=2).clip(0)
+        share = np.divide(net, net.sum(axis=0), np.zeros(net.shape), where=net > 0)
+        for account, own, cents in zip(accounts, within, credit_cents * share, strict=True):
+            credited = own & (cents > 0)[:, None]
+            loss = without_noise((dollars * credited).sum(axis=0), NOISE_DOLLARS).clip(0)
+            pots.append(_Pot(account, cents.sum() * loss / (loss.sum() or 1), credited))
+        return pots
+
+    def _in_one_tier(self, pot: _Pot) -> Shares:
+        payers = pot.account.payers
+        owed_mwh = self._obligation_mwh * payers * (self._allocation == "deviations")
+        bases = owed_mwh, owed_mwh.sum(axis=1, keepdims=True) * payers, *pot.account.load_bases()
+        return Shares.of(self._window, pot.cents, bases)
+
+    def _in_two_tiers(self, pots: list[_Pot]) -> tuple[list[Charges], Floats]:
+        """Deviators pay for as much of the units' move as they called for. Loads pay the rest.
+
+        With the lines come the MWh owed, the MWh moved and the cents left to loads, by interval.
+        """
+        window, firsts, figures = self._window, [], self._window.zeros(len(pots), 3)
+        for pot, own in zip(pots, figures, strict=True):
+            owed_mwh = self._obligation_mwh * pot.account.payers
+            all_mwh = owed_mwh.sum(axis=0)
+            moved_mwh = (self._moved_mwh * pot.credited).sum(axis=1).max(axis=0)
+            most_mwh = np.maximum(all_mwh, moved_mwh)
+            caused = np.divide(all_mwh, most_mwh, window.zeros(), where=all_mwh > 0)
+            firsts.append(Shares.of(window, pot.cents * caused, [owed_mwh]))
+            own[:] = all_mwh, moved_mwh, pot.cents * (1 - caused)
+        first, left_cents = Shares.together(firsts), figures[:, 2]
         # Each tier is whole cents, and together they are the credits.
-        left = round(float(pot_cents.sum())) - round(float(first_cents.sum()))
-        whole_cents = left_cents * left / (left_cents.sum() or 1)
-        first = Shares.of(window, first_cents, [self._obligation_mwh])
-        second = Shares.of(window, whole_cents, delivered_load_bases(window))
-        return [
-            first.lines("uplift_charge"),
-            second.lines("uplift_charge", SECOND_TIER),
-        ], left_cents
+        left = round(sum(float(pot.cents.sum()) for pot in pots)) - round(float(first.cents.sum()))
+        second = Shares.together(
+            Shares.of(window, cents * left / (left_cents.sum() or 1), pot.account.load_bases())
+            for pot, cents in zip(pots, left_cents, strict=True)
+        )
+        lines = [first.lines("uplift_charge"), second.lines("uplift_charge", SECOND_TIER)]
+        return lines, figures.sum(axis=0)

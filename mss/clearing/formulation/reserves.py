@@ -40,7 +40,9 @@ def award_values(window: Window, providers: slice) -> Values:
     fleet = window.fleet
     return {
         "reserve_price": fleet.reserve_price[providers],
-        "award_max": np.where(wanted(window), fleet.reserve_max_mw[providers, :, None], 0.0),
+        "award_max": np.where(
+            wanted(window, providers), fleet.reserve_max_mw[providers, :, None], 0.0
+        ),
         "ramp_share": ramp_shares(window.case, window.grid.step_minutes),
     }
 
@@ -51,9 +53,10 @@ def unit_award_values(window: Window) -> Values:
     return {**values, "award_max": np.where(window.may_be_on[:, None], values["award_max"], 0.0)}
 
 
-def wanted(window: Window) -> Bools:
-    """[product, interval]: whether an award would meet any requirement."""
-    return counts_toward(window.case) @ (window.outlook.requirement_mw > 0)
+def wanted(window: Window, providers: slice) -> Bools:
+    """[provider, product, interval]: an award would meet a requirement, and is not cut off."""
+    cut_off = window.islands.cut_off[window.case.agent_bus[providers], None]
+    return (counts_toward(window.case) @ (window.outlook.requirement_mw > 0)) & ~cut_off
 
 
 @once_per_case

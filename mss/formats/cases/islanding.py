@@ -5,15 +5,17 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from mss.formats.faults import Place, listing, quoted
-from mss.market.arrays import Bools
+from mss.market.arrays import Bools, Ints
 from mss.market.case import Case
 from mss.market.clock import NEVER
 from mss.network.branches import branches_of
 from mss.network.contingencies import splitting
+from mss.network.islands import joined_by
 from mss.network.power_flow import Topology
 
 _MOST_NAMED = 20
 _MOST_LOST_SHARE = 0.5
+_CUT_OFF = "What is cut off from the main grid is dead whenever it cannot balance alone."
 
 
 def warn_of_odd_network(case: Case, places: Mapping[str, Place]) -> None:
@@ -36,9 +38,13 @@ def warn_of_odd_network(case: Case, places: Mapping[str, Place]) -> None:
         if len(skipped := names[splitting(topology) & ~always]):
             problem = f"{during}, a contingency that splits the network is skipped: "
             Place().warn(None, problem + listing(skipped, _MOST_NAMED))
-        if len(cut_off := np.setdiff1d(topology.reference, whole.reference)):
+        if len(cut_off := np.setdiff1d(_parts(case, in_service), _parts(case, whole.in_service))):
             problem = f"{during}, the network is split at bus {quoted(case.buses[cut_off[0]].name)}"
-            Place().warn(None, problem, "Each island must then balance alone.")
+            Place().warn(None, problem, _CUT_OFF)
+
+
+def _parts(case: Case, in_service: Bools) -> Ints:
+    return joined_by(case, in_service[:, None])
 
 
 def _outage_spells(case: Case) -> Iterator[tuple[str, Bools]]:

@@ -1,0 +1,173 @@
+"""An island balances or is dead, and nobody is charged for another island's shortage.
+
+The checks of money do not follow the settlement's steps. They ask how much an island could have
+cost at its own prices, and hold its ledger lines to that.
+"""
+
+import numpy as np
+
+from mss.audit.dead_buses import CutOff, Group, demand_and_supply_mw, grids, groups, line_ends
+from mss.audit.findings import LINE_DOLLARS, TOLERANCE_MW, Notes
+from mss.audit.offers import Offers
+from mss.audit.parameters import given
+from mss.market.arrays import Bools, Floats
+from mss.market.case import Case
+from mss.market.ledger import Settlement
+from mss.market.results import Prices, Schedule
+
+_OF_THE_NETWORK = "congestion_shortfall", "loss_surplus"
+_OTHERS = "uplift_charge", "cmsc_charge", "cmsc_credit", "reserve_charge"
+_PROBLEMS = (
+    "its island pays or gets ${} more for the network than its own prices can explain",
+    "its island pays ${} more uplift than its own units lost",
+    "its island's congestion management charges are ${} beyond its own credits",
+    "it is cut off, and yet has a share of ${} in the reserves",
+)
+
+
+def check_islands(notes: Notes, case: Case, schedule: Schedule) -> None:
+    cut_off = CutOff.of(case, schedule)
+    if not cut_off.parts:
+        return
+    agents, dead = [agent.name for agent in case.agents], cut_off.dead
+    problem = "it has {} MW, although its island is dead"
+    notes.zero("island", problem, agents, schedule.mw * dead[case.agent_bus])
+    flow_mw = schedule.flow_mw * dead[line_ends(case)].any(axis=1)
+    notes.zero("island", problem, list(case.line_index), flow_mw)
+    problem = "its island is cut off and {} MW out of balance, but is not dead"
+    unbalanced_mw = _shed_mw(case, schedule) + schedule.spilled_mw
+    notes.zero("island", problem, list(case.bus_index), unbalanced_mw * cut_off.buses * ~dead)
+
+
+def islands(case: Case, schedule: Schedule, t: int) -> list[Group]:
+    """Those that pay their own way: each grid or, if an outage splits it, each of its islands."""
+    left_mw, mw = schedule.line_available_mw[:, t], schedule.flow_mw[:, t]
+    if np.isinf(left_mw).all():
+        return grids(case)
+    forward_mw, back_mw = (given(case.lines, f)[:, 0] for f in ("limit_mw", "reverse_limit_mw"))
+    back_mw = np.where(np.isinf(back_mw), forward_mw, back_mw)
+    room_mw = np.minimum(np.minimum(forward_mw, left_mw) - mw, np.minimum(back_mw, left_mw) + mw)
+    is_link = np.isinf(given(case.lines, "reactance")[:, 0])
+    apart = groups(case, np.where(is_link, room_mw > TOLERANCE_MW / 100, left_mw > 0))
+    outages = line_ends(case)[np.isfinite(left_mw)]
+    found = []
+    for grid in grids(case):
+        own = [island for island in apart if island[0] in grid]
+        is_split = any((np.isin(outages, island).sum(axis=1) == 1).any() for island in own)
+        found += own if is_split else [grid]
+    return found
+
+
+def is_apart(case: Case, schedule: Schedule) -> Bools:
+    """[interval]: there is more than one island."""
+    found = np.full(len(schedule.grid), len(grids(case)) > 1)
+    for t in np.flatnonzero(np.isfinite(schedule.line_available_mw).any(axis=0)).tolist():
+        found[t] = len(islands(case, schedule, t)) > 1
+    return found
+
+
+class Exposure:
+    """The most that each island's own prices and units can account for, in one settlement."""
+
+    def __init__(self, case: Case, delivered: Schedule) -> None:
+        self._case, self._ends = case, line_ends(case)
+        self._resistance = given(case.lines, "resistance")[:, 0] / 100 * case.market.losses
+        self.apart = is_apart(case, delivered)
+        """[interval]: in what was delivered, or in any of its trades."""
+        self._network = np.zeros((len(case.buses), len(delivered.grid)))
+        self._operator = np.zeros(len(delivered.grid))
+        self._last: dict[int, tuple[Schedule, int]] = {}
+
+    def add(
+        self, span: slice, old: Schedule, new: Schedule, prices: Prices, offers: Offers
+    ) -> None:
+        self.apart[span] |= is_apart(self._case, new)
+        for t in np.flatnonzero(self.apart[span]).tolist():
+            self._last[span.start + t] = new, t
+            price, guests = prices.energy[:, t], self._guests(new, t)
+            # A guest's price counts only as far as an offer, or an island with load, bears it out.
+            offered = offers.step_price, offers.renewable_price, price[~guests]
+            price = np.where(guests, price.clip(max=max(p.max(initial=0) for p in offered)), price)
+            self._operator[span.start + t] += self._most_rent(old, new, prices, t)
+            for island in islands(self._case, new, t):
+                own = guests.copy()
+                own[island] = True
+                per_h = self._most_per_h(own, price, old.flow_mw[:, t], new.flow_mw[:, t])
+                self._network[island, span.start + t] += per_h * new.grid.hours[t]
+
+    def check(self, notes: Notes, settlement: Settlement) -> None:
+        if not self.apart.any():
+            return
+        case, stored = self._case, settlement.shortfalls
+        loss = np.zeros(self._network.shape)
+        costs = stored.eligible_variable + stored.eligible_no_load + stored.eligible_commitment
+        short = costs - stored.revenue - stored.own_loss
+        np.add.at(loss, (case.agent_bus[stored.agent], stored.interval), short.clip(0))
+        network = np.abs([self._paid(settlement, name) for name in _OF_THE_NETWORK]).sum(axis=0)
+        uplift, cmsc, credits, reserve = (self._paid(settlement, name) for name in _OTHERS)
+        excess = np.zeros((4, *loss.shape))
+        for at, (schedule, t) in self._last.items():
+            guests = self._guests(schedule, t)
+            for island in islands(case, schedule, t):
+                own = guests.copy()
+                own[island] = True
+                excess[:3, island[0], at] = (
+                    network[island, at].sum() - self._network[island, at].max(),
+                    -uplift[island, at].sum() - loss[own, at].sum(),
+                    abs(cmsc[island, at].sum()) - abs(credits[own, at]).sum(),
+                )
+            cut_off = CutOff.of(case, schedule.during(slice(t, t + 1))).buses[:, 0]
+            excess[3, :, at] = abs(reserve[:, at]) * cut_off
+        tolerance = 2 * LINE_DOLLARS * len(case.agents)
+        kept = np.zeros(len(self.apart))
+        for lines in settlement.charges:
+            if lines.charge_type == "congestion_rent":
+                kept[lines.interval] = lines.cents / 100
+        problem = "the operator keeps ${} that no line in service can have earned"
+        notes.at_most(
+            "island_charge", problem, [], [(kept - self._operator) * self.apart], tolerance
+        )
+        for problem, dollars in zip(_PROBLEMS, excess, strict=True):
+            notes.at_most("island_charge", problem, list(case.bus_index), dollars, tolerance)
+
+    def _paid(self, settlement: Settlement, charge_type: str) -> Floats:
+        """[bus, interval]: to the agents there."""
+        dollars, case = np.zeros(self._network.shape), self._case
+        for lines in settlement.charges:
+            if lines.charge_type == charge_type:
+                own = lines.agent < len(case.agents)
+                at = case.agent_bus[lines.agent[own]], lines.interval[own]
+                np.add.at(dollars, at, lines.cents[own] / 100)
+        return dollars
+
+    def _guests(self, schedule: Schedule, t: int) -> Bools:
+        """[bus]: dead, or in an island without load, so that another must answer for it."""
+        found = CutOff.of(self._case, schedule.during(slice(t, t + 1))).dead[:, 0]
+        demand_mw, _ = demand_and_supply_mw(self._case, schedule.available_mw[:, t])
+        for island in islands(self._case, schedule, t):
+            found[island] |= not demand_mw[island].any()
+        return found
+
+    def _most_rent(self, old: Schedule, new: Schedule, prices: Prices, t: int) -> float:
+        """An open line between islands earns the operator nothing, at prices from zero up."""
+        price, change_mw = prices.energy[:, t], abs(new.flow_mw - old.flow_mw)[:, t]
+        spread = np.full(len(change_mw), np.ptp(price))
+        for island in islands(self._case, new, t):
+            is_tie = np.isin(self._ends, island).sum(axis=1) == 1
+            spread[is_tie & (new.line_available_mw[:, t] == 0)] = max(-price.min(), 0)
+        return float(change_mw @ spread * new.grid.hours[t])
+
+    def _most_per_h(self, own: Bools, price: Floats, old_mw: Floats, new_mw: Floats) -> float:
+        """If every change of flow went from the cheapest bus to its dearest, and lost the most."""
+        touches = own[self._ends].any(axis=1)
+        spread = price[own].max() - min(price[own].min(), max(price.min(), 0))
+        lost_mw = 2 * self._resistance * (abs(old_mw) + abs(new_mw)) ** 2
+        per_line = abs(new_mw - old_mw) * spread + lost_mw * abs(price[own]).max()
+        return float(per_line[touches].sum())
+
+
+def _shed_mw(case: Case, schedule: Schedule) -> Floats:
+    """[bus, interval]"""
+    mw, loads = (-schedule.surplus_mw).clip(0), case.rows["load"]
+    np.add.at(mw, case.agent_bus[loads], (schedule.firm_mw + schedule.mw[loads]).clip(0))
+    return mw

@@ -1,0 +1,97 @@
+"""An island that is cut off lives only in the intervals in which it can balance."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mss.clearing.algebra.program import Program
+from mss.clearing.commit import Cleared
+from mss.clearing.dispatch import solve_within_limits
+from mss.clearing.model import Model
+from mss.clearing.slacks import NOISE_MW, shed_mw
+from mss.clearing.window import Outlook, Window
+from mss.market.arrays import Bools
+from mss.market.case import Case
+from mss.market.fleet import fleet_of
+from mss.market.results import OverTime, Schedule
+from mss.network.branches import branches_of
+from mss.network.islands import Islands, total
+
+_DELIVERED_WEIGHT = 100.0
+"""So that an island is not given up now, to save it from a shortage that is only forecast."""
+
+
+@dataclass(frozen=True, eq=False)
+class Blackout(OverTime):
+    dead: Bools
+    """[bus, interval]"""
+
+    @classmethod
+    def of(cls, case: Case, schedule: Schedule) -> "Blackout":
+        return cls(schedule.grid, Islands.of(case, schedule).dead)
+
+
+def with_islands(case: Case, outlook: Outlook, found: Blackout | None) -> Outlook:
+    """Dead where it was `found` to be or, beyond that, where it plainly cannot balance.
+
+    Nothing is produced or metered in a dead island, and its lines carry nothing.
+    """
+    islands, grid = Islands(case, outlook.available_mw, outlook.line_available_mw), outlook.grid
+    if not islands.cut_off.any():
+        return outlook
+    dead = islands.plainly_unable(outlook.firm_mw)
+    if found is not None:
+        within = found.on(grid).dead & islands.cut_off
+        dead = np.where(grid.starts < found.grid.end, within | islands.dead, dead)
+    off, rows = dead[case.agent_bus], case.rows
+    left_mw = np.zeros(off.shape)
+    left_mw[rows["load"]] = outlook.available_mw[rows["load"]].clip(0)
+    return replace(
+        outlook,
+        available_mw=np.where(off, left_mw, outlook.available_mw),
+        renewable_min_mw=np.where(off[rows["renewable"]], 0.0, outlook.renewable_min_mw),
+        renewable_max_mw=np.where(off[rows["renewable"]], 0.0, outlook.renewable_max_mw),
+        requirement_mw=np.where(_is_lifted(case, islands), 0.0, outlook.requirement_mw),
+        firm_mw=np.where(off[rows["load"]], outlook.firm_mw.clip(0), outlook.firm_mw),
+        metered_mw=np.where(off[rows["unit"]], np.nan, outlook.metered_mw),
+        station_service_mw=np.where(off[rows["unit"]], 0.0, outlook.station_service_mw),
+        line_available_mw=np.where(dead[branches_of(case).from_bus], 0, outlook.line_available_mw),
+    )
+
+
+def wider_blackout(cleared: Cleared) -> Blackout | None:
+    """With the islands that shed or spill in its schedule. None if all that are alive balance."""
+    window = cleared.window
+    if not (unbalanced := _unbalanced(window, cleared.schedule)).any():
+        return None
+    solved = solve_within_limits(cleared.dispatch.model, _failing_late)
+    late = _unbalanced(window, solved.model.schedule(solved.x))
+    return Blackout(window.grid, window.islands.dead | (late if late.any() else unbalanced))
+
+
+def _unbalanced(window: Window, schedule: Schedule) -> Bools:
+    case, islands = window.case, window.islands
+    if not (alive := islands.cut_off & ~islands.dead).any():
+        return alive
+    return alive & (total(shed_mw(case, schedule) + schedule.spilled_mw, islands.part) > NOISE_MW)
+
+
+def _failing_late(model: Model) -> Program:
+    """A battery could spread its shortage over every interval. It should run until it is empty."""
+    window, program = model.window, model.program.relaxed()
+    weight = np.linspace(2, 1, len(window.grid))
+    weight[: window.delivers] *= _DELIVERED_WEIGHT
+    weight = np.where(window.islands.cut_off & ~window.islands.dead, weight, 1)
+    firm = model.load_pools.price >= window.case.value_of_lost_load
+    cost = program.cost.copy()
+    cost[model.unserved.columns("supply")] *= np.where(firm, weight[model.load_pools.bus], 1)
+    cost[model.deficits.columns("supply")] *= weight[model.deficit_pools.bus]
+    cost[model.buses.columns("surplus")] *= weight
+    return replace(program, cost=cost)
+
+
+def _is_lifted(case: Case, islands: Islands) -> Bools:
+    """[product, interval]: some of its zone is cut off, and no load of the zone is left."""
+    in_zone, cut_off = fleet_of(case).in_zone.T, islands.cut_off[case.agent_bus]
+    loads = case.rows["load"]
+    return (in_zone @ cut_off) & ~(in_zone[:, loads] @ ~cut_off[loads])

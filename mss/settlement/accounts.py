@@ -1,0 +1,82 @@
+"""Each island answers for its own costs, so that nobody pays for another's shortage."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from mss.market.arrays import Bools, Floats
+from mss.market.case import Case
+from mss.market.results import Schedule
+from mss.network.ties import Ties
+from mss.settlement.positions import Move, Window, without_noise
+
+
+@lru_cache(maxsize=4)
+def ties_in(case: Case, source: Move | Schedule) -> Ties:
+    flow_mw = source.after.flow_mw if isinstance(source, Move) else source.flow_mw
+    return Ties(case, source.available_mw, source.line_available_mw, flow_mw)
+
+
+def reserve_prices(case: Case, source: Move | Schedule, price: Floats) -> Floats:
+    """[provider, product, interval]. An award that is cut off ends at no price."""
+    cut_off = ties_in(case, source).cut_off[case.agent_bus[: len(case.providers)]]
+    return price * ~cut_off[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    window: Window
+    buses: Bools
+    """[bus, interval]: where its costs arise."""
+    payers: Bools
+    """[agent, interval]"""
+
+    @property
+    def agents(self) -> Bools:
+        """[agent, interval]"""
+        return self.buses[self.window.case.agent_bus]
+
+    def load_bases(self) -> Sequence[Floats]:
+        """[load, interval]: its loads' MWh in that interval, and in the whole day."""
+        case, mwh = self.window.case, _load_mwh(self.window.case, self.window.day.delivered)
+        pays = self.payers[case.rows["load"]]
+        return mwh[:, self.window.span] * pays, mwh.sum(axis=1, keepdims=True) * pays
+
+
+class Accounts:
+    """One settlement's. In each interval they are as the last trade to settle it left them."""
+
+    def __init__(self, window: Window) -> None:
+        self._window = window
+        delivered = ties_in(window.case, window.day.delivered)
+        self._number = delivered.account[:, window.span].copy()
+        self._pays = delivered.pays[:, window.span].copy()
+        self._cut_off = delivered.cut_off[:, window.span].copy()
+
+    def add(self, move: Move) -> None:
+        if (case := self._window.case).outages_of["line"]:
+            ties, place = ties_in(case, move), self._window.place(move.span)
+            self._number[:, place], self._pays[:, place] = ties.account, ties.pays
+            self._cut_off[:, place] = ties.cut_off
+
+    def __iter__(self) -> Iterator[Account]:
+        for number in np.unique(self._number):
+            yield self._account(self._number == number)
+
+    @property
+    def holding_reserve(self) -> Account:
+        return self._account(~self._cut_off)
+
+    def _account(self, buses: Bools) -> Account:
+        return Account(self._window, buses, (buses & self._pays)[self._window.case.agent_bus])
+
+
+@lru_cache(maxsize=1)
+def _load_mwh(case: Case, delivered: Schedule) -> Floats:
+    """As delivered. While a grid is split, a load that is shed keeps its share."""
+    loads = case.rows["load"]
+    is_split = ties_in(case, delivered).is_split[case.agent_bus[loads]]
+    mw = np.maximum(-delivered.mw[loads], delivered.firm_mw * is_split)
+    return without_noise(mw).clip(0) * delivered.grid.hours
