@@ -89,6 +89,8 @@ class Limits:
             total[element, step] += abs(price)
             unearned[element, step] += abs(price) * (not full)
         total[:lines][self._lines.is_link] = 0
+        if case.market.losses:  # While energy is spilled, a link may be held so as to lose none.
+            unearned[:lines][np.outer(self._lines.is_link, schedule.spilled_mw.any(axis=0))] = 0
         excess = np.maximum(unearned, total - case.overload_price)
         problem = "its price is ${} more than its flow allows"
         notes.at_most("line_price", problem, names, excess, price_tolerance(case, marginal))

@@ -7,7 +7,7 @@ import numpy as np
 
 from mss.clearing.algebra.program import Program
 from mss.clearing.duals import PricedProgram
-from mss.clearing.losses import LossRounds
+from mss.clearing.losses import LossRounds, with_links_held
 from mss.clearing.model import Model
 from mss.clearing.solvers import Limits, solve
 from mss.clearing.ties import nearest_dispatch, nearest_modes
@@ -29,7 +29,7 @@ class Dispatch:
 
 def dispatch(window: Window, *, ties_matter: bool = True) -> Dispatch:
     """Dispatch `window.commitment`, finding its limits, storage modes and losses on the way."""
-    model = Model(replace(window, commitment_bounds=None))
+    model = Model(replace(window, commitment_bounds=None, held_link_mw=None))
     one_way = np.zeros(model.storage.columns("charging").shape, dtype=bool)
     losses = None if window.loss_flow_mw is None else LossRounds(window)
     narrower = None
@@ -51,6 +51,8 @@ def dispatch(window: Window, *, ties_matter: bool = True) -> Dispatch:
         elif losses is not None and not losses.is_settled(flow_mw := model.flows_mw(x)):
             curvature = losses.next_curvature(flow_mw, solved.prices().energy)
             model = Model(replace(model.window, loss_flow_mw=losses.around_mw.copy()), curvature)
+        elif losses is not None and (held := with_links_held(model.window, model.schedule(x))):
+            model, losses = Model(held), LossRounds(held)
         elif (both := _both_ways(model, x) & ~one_way).any():
             one_way |= both
         else:

@@ -5,13 +5,14 @@ two units that should share the load would take turns to serve it all. So each d
 the flows have moved also gets the cost of the losses' curvature. That cost is gone once they rest.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mss.clearing.window import Window
 from mss.market.arrays import Floats, Ints
 from mss.market.errors import SolveError
+from mss.market.results import Schedule
 
 _SETTLED_MW = 1e-6
 """By how much the tangent may miss an interval's losses."""
@@ -36,6 +37,34 @@ def surplus_prices(window: Window) -> Floats:
     delivery, least = network.delivery.clip(_LEAST_DELIVERY), np.full(network.island.shape, np.inf)
     np.minimum.at(least, (network.island, np.arange(network.steps)), delivery)
     return window.case.surplus_price * (delivery / network.at_buses(least)) ** 2
+
+
+def with_links_held(window: Window, schedule: Schedule) -> Window | None:
+    """A link can drive a surplus round a loop of lines until it is lost, in place of spilling it.
+
+    Each that does is held at the flow that loses least. None if there is no such link.
+    """
+    network, branches = window.network, window.network.branches
+    spills = network.at_buses(network.by_island(schedule.spilled_mw)) > _SETTLED_MW
+    in_loop = branches.is_link[:, None] & (branches.spread(network.island) == 0)
+    adds_losses = schedule.flow_mw * branches.spread(network.delivery) < -_SETTLED_MW
+    held_mw = (
+        schedule.flow_mw * np.nan if window.held_link_mw is None else window.held_link_mw.copy()
+    )
+    wasteful = in_loop & spills[branches.from_bus] & adds_losses & np.isnan(held_mw)
+    if not wasteful.any():
+        return None
+    flow_mw = schedule.flow_mw.copy()
+    for link in np.flatnonzero(wasteful.any(axis=1)):
+        export_mw = -branches.incidence[[link]].toarray().T + np.zeros(network.steps)
+        moved = network.response_mw(export_mw)
+        weights = branches.loss_per_mw2[:, None] * moved
+        more_mw = -(weights * flow_mw).sum(axis=0) / (weights * moved).sum(axis=0).clip(1e-12)
+        forward_mw, back_mw = network.rating_mw[:, link]
+        best_mw = (flow_mw[link] + more_mw).clip(-back_mw, forward_mw)
+        held_mw[link, wasteful[link]] = best_mw[wasteful[link]]
+        flow_mw += moved * (best_mw - flow_mw[link]) * wasteful[link]
+    return replace(window, held_link_mw=held_mw, loss_flow_mw=flow_mw)
 
 
 def rewards_losses(window: Window, price: Floats) -> bool:

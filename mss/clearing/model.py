@@ -151,7 +151,12 @@ class Model:
     def _add_network(self, curvature: Curvature | None) -> None:
         state, assembly, supply = self.network, self._assembly, self.buses.inlet("supply")
         links = np.flatnonzero(state.branches.is_link)
-        ratings = dict(zip(("forward_mw", "back_mw"), state.rating_mw[:, links], strict=True))
+        rating_mw = state.rating_mw[:, links]
+        if (held_mw := self.window.held_link_mw) is not None:
+            rating_mw = np.where(
+                np.isnan(held_mw[links]), rating_mw, [held_mw[links], -held_mw[links]]
+            )
+        ratings = dict(zip(("forward_mw", "back_mw"), rating_mw, strict=True))
         self.links = self._add(len(links), ratings, network.declare_link)
         assembly.connect(supply[state.branches.to_bus[links]], self.links["flow"])
         assembly.connect(supply[state.branches.from_bus[links]], self.links["flow"], -1.0)

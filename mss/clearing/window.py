@@ -120,6 +120,8 @@ class Window:
     """The limits that are in the model. Others are added once they are violated."""
     loss_flow_mw: Floats | None = None
     """[line, interval]: the flows at which losses follow their tangent. None without losses."""
+    held_link_mw: Floats | None = None
+    """[line, interval]: the flows of links that are not the dispatch's to choose; else NaN."""
     delivers: int = 0
     """How many intervals a dispatch run delivers."""
     loose_ending: Ending | None = None

@@ -136,12 +136,19 @@ class NetworkState:
                 mw[:, steps] = abs(branches.incidence).T @ lost_mw / 2
         return mw
 
+    def response_mw(self, export_mw: Floats) -> Floats:
+        """[line, interval]: how AC flows follow a change in exports, if nothing is lost."""
+        mw = np.empty(self.available_mw.shape)
+        for topology, steps in self._spells:
+            mw[:, steps] = topology.lossless.response_mw(export_mw[:, steps])
+        return mw
+
     def rerouted_mw(self, flow_mw: Floats) -> Floats:
         """The flows that would bring each bus what these do over the lines that are in service."""
-        mw = flow_mw * (self.branches.is_link[:, None] & (self.available_mw > 0))
-        for topology, steps in self._spells:
-            mw[:, steps] += topology.lossless.response_mw(topology.incidence.T @ flow_mw[:, steps])
-        return mw
+        is_link, kept_mw = self.branches.is_link[:, None], flow_mw * (self.available_mw > 0)
+        return kept_mw * is_link + self.response_mw(
+            self.branches.incidence.T @ (kept_mw * ~is_link)
+        )
 
     def shift_factors(self, weights: sparse.csr_array, step: Ints) -> tuple[Floats, Floats]:
         """As a power flow's, with each sum in its own interval."""

@@ -54,18 +54,18 @@ class Supply:
 
     def cause(self, use: SlackUse, chances: LastChances, t: int) -> str:
         up = is_up(self._window.case)
-        energy_mw = use.unserved_mw[:, t].sum() + self.drained_mw(use)[t]
+        is_dead = self._window.network.by_island(1.0 * self._window.islands.dead)[:, t] > 0
+        unserved_mw = use.unserved_mw[:, t] * ~is_dead
+        energy_mw = unserved_mw.sum() + self.drained_mw(use)[t]
         short_mw = use.reserve_short_mw[:, t]
         overloaded = use.overload_mw[:, t].any()
         if energy_mw or short_mw[up].any():
-            able = (
-                self._in_islands(use.unserved_mw[:, t], t)
-                if energy_mw
-                else self._eligible(short_mw * up)
-            )
+            able = self._in_islands(unserved_mw, t) if energy_mw else self._eligible(short_mw * up)
             cause = self._upward(able, energy_mw, short_mw * up, chances, t)
             cut_off = cause == "capacity" and self._is_cut_off(energy_mw, t)
             return "line" if cut_off or (overloaded and cause != "capacity") else cause
+        if not (use.surplus_mw[:, t].any() or short_mw.any()) and use.unserved_mw[:, t].any():
+            return "line"  # Only a dead island goes without.
         return "line" if overloaded else self._downward(use.surplus_mw[:, t], short_mw, t)
 
     def _downward(self, excess_mw: Floats, short_mw: Floats, t: int) -> str:
@@ -136,7 +136,7 @@ class Supply:
     def _is_cut_off(self, energy_mw: float, t: int) -> bool:
         """Whether there would have been enough, but for a line that is out."""
         enough = (self.spare_mw + self.idle_mw)[:, t].sum() >= energy_mw - NOISE_MW
-        return bool(energy_mw and enough and self._window.network.is_open[:, t].any())
+        return bool(energy_mw and enough and not self._window.network.available_mw[:, t].all())
 
     def _congested(self, t: int) -> bool:
         return t in self._marginal.limits.limits.step

@@ -17,6 +17,7 @@ from mss.market.arrays import Bools, Floats
 from mss.market.fleet import fleet_of
 from mss.market.products import demand_curves, is_up
 from mss.market.results import Schedule
+from mss.network.islands import Islands
 from mss.sequence.reach import reach_mw
 from mss.sequence.repair import repair
 from mss.sequence.windows import expecting
@@ -77,8 +78,8 @@ def _at_ticks(window: Window, fine: Outlook) -> Window:
 
 
 def _shed_mw(window: Window, schedule: Schedule) -> Floats:
-    """[interval]"""
-    mw = shed_mw(window.case, schedule).sum(axis=0)
+    """[interval], outside dead islands."""
+    mw = (shed_mw(window.case, schedule) * ~Islands.of(window.case, schedule).dead).sum(axis=0)
     return np.where(mw > _SLACK_MW, mw, 0.0)
 
 

@@ -119,3 +119,18 @@ def test_a_bound_allows_for_a_unit_whose_minimum_only_the_losses_make_room_for()
         rules=LOSSES,
     )
     assert walk(market).runs[0].outcome.bound <= 3000 + 102.5 * 10 + 1e-6
+
+
+@pytest.mark.filterwarnings("ignore::mss.market.errors.MssWarning")
+@pytest.mark.parametrize(("limit_mw", "flows_mw"), [(48.5, [50, 48.5]), (300, [0, 98])])
+def test_a_link_drives_no_surplus_round_a_loop_to_be_lost(limit_mw, flows_mw, tmp_path):
+    market = case(
+        [98],
+        unit("N", 5, 200, 150, bus="A", must_run=True),
+        loads=[{"name": "LOAD", "bus": "B"}],
+        lines=[line("AB", resistance=0.04)],
+        links=[{"name": "DC", "from_bus": "A", "to_bus": "B", "limit_mw": limit_mw}],
+        rules=LOSSES,
+    )
+    flows = replayed(market, tmp_path / "a.db").flows.sort_values("line")
+    assert flows.mw.tolist() == pytest.approx(flows_mw, abs=0.1)
