@@ -2,6 +2,7 @@
 
 from mss.api.comparing import compare
 from mss.api.housekeeping import delete, rename
+from mss.api.importing import import_case
 from mss.api.replaying import open_replay, replay, reprice, resettle, sql
 from mss.api.results import Replay
 from mss.api.studies import incentives, sweep
@@ -17,6 +18,7 @@ __all__ = [
     "Replay",
     "compare",
     "delete",
+    "import_case",
     "incentives",
     "make_case",
     "open_replay",

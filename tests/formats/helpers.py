@@ -4,10 +4,11 @@ from dataclasses import fields
 
 import pytest
 
-from mss.formats import read_case
+from mss.formats import read_case, with_options
 from mss.market.case import Case
 from mss.market.errors import InputError
 from mss.market.series import Series
+from tests.markets import walk
 
 BASE = {
     "case.toml": 'name = "small"\nstart = 2026-06-15\n',
@@ -30,6 +31,11 @@ def write_files(folder, files):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
     return folder
+
+
+def objective_of(case):
+    """That of its first run, at a gap of zero."""
+    return walk(with_options(case, gap=0)).runs[0].outcome.objective
 
 
 def faults_of(source, read=read_case):

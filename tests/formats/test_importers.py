@@ -132,7 +132,7 @@ def test_rts_days_are_those_of_the_data(tmp_path):
 
 def test_prescients_variant(tmp_path):
     files = {
-        "SourceData/initial_status.csv": "COAL,NUKE\n24,-3\n0,50\n",
+        "SourceData/initial_status.csv": "COAL,NUKE\n24,-3\n,50\n",
         "SourceData/reserves.csv": "Reserve Product,Requirement (MW)\nReg_Down_R2,5\n",
         "SourceData/dc_branch.csv": None,
         "SourceData/storage.csv": None,
@@ -142,7 +142,8 @@ def test_prescients_variant(tmp_path):
     case = imported.case
     assert [(unit.initial_status_h, unit.initial_mw) for unit in case.units] == [(24, 40), (-3, 0)]
     assert [(p.direction, p.zone) for p in case.reserves if not p.headroom] == [("down", "2")]
-    assert "within pmin and pmax for: COAL" in " ".join(imported.notes)
+    write_files(tmp_path, {"SourceData/initial_status.csv": "COAL,NUKE\n24,-3\n0,50\n"})
+    assert "column COAL: It is on, at 0 MW" in str(only_fault(tmp_path, import_rts_gmlc))
 
 
 @pytest.mark.parametrize("limits", [",0", "60,", ",", "NA,NA"])
@@ -217,6 +218,9 @@ def test_users_notice_times_go_first(tmp_path):
         ("load.csv", "2021,3,1,2,108", "2021,3,1,2,-1", "load.csv, row 3, column 1"),
         ("load.csv", "2021,3,1,2,", "2021,3,1,1,", "repeats the time of row 2"),
         ("load.csv", "2021,3,1,2,", "2021,3,1,25,", "no period 25"),
+        ("storage.csv", "CELL,HEAD", "SELL,HEAD", "'CELL' has no row in storage.csv"),
+        ("reserves.csv", "(Coal,Wind)", "(Wind)", "No thermal unit may hold it"),
+        ("pointers.csv", "ROOF,PMin MW", "COAL,PMax MW", "no series of this for 'COAL'"),
         ("pointers.csv", "series/load", "series/lod", "no file"),
         ("pointers.csv", "DAY_AHEAD,Area,1", "DAY_AHEAD,Area,7", "no day-ahead series for area"),
     ],

@@ -84,7 +84,9 @@ def optimum_per_h(imported, folder):
         # Bus 2 injects 30 MW in place of G2.
         ([("150 9 0", "140 9 10"), ("2 2 0", "2 2 -30")], 90, 30, 0),
         ([dc_line(-5, 10)], 110, 40, 0),
-        ([dc_line(-20, -10, loss0=3)], 67, 86, 0),
+        # Bus 3 gives the line 10 MW, of which 7 reach bus 1.
+        ([dc_line(-20, -10, loss0=3)], 73, 80, 0),
+        ([("1 -360 360;\n]", "1 -360 360;\n3 3 0 0.1 0 1 0 0 0 0 1 -360 360]")], 90, 60, 0),
         # Bus 3's price is $50: two more MW from G2, and one less from G1.
         (third_generator(0, -20, "1 0 0 3 -20 -1000 -10 -600 0 0"), 80, 80, -600),
         (third_generator(10, -20, "2 0 0 2 45 7"), 100, 40, 457),
@@ -131,6 +133,14 @@ def test_what_is_left_out_is_in_the_notes(edited, tmp_path):
     assert contents(read_case(tmp_path / "out")) == contents(case)
     text = (tmp_path / "out/NOTES.md").read_text(encoding="utf-8")
     assert all(words in text for words in ("'4 d'", "'G1'", "prices reactive", "if.map", "by Zoë"))
+
+
+def test_a_limit_holds_however_little_a_redispatch_relieves_it(edited, tmp_path):
+    # With L1 this short, L2 carries 150 x 0.1 / 0.2004 MW and a 501st of G1's output. So its
+    # shadow price is 501 x $20, and 75 MW from G1 fill it.
+    edits = ("0.01 0.1 0 0", "0.01 0.0004 0 0"), ("0 80 0", "0 75 0")
+    found = optimum_per_h(import_matpower(edited(*edits)), tmp_path)
+    assert found == pytest.approx(10 * 75 + 30 * 75)
 
 
 def test_a_case_with_no_optimum_says_so(edited):
@@ -182,7 +192,8 @@ def test_the_ways_that_people_write_it(edited, edits):
         ([(L2, "0.1 0 80 0 0 0 0 1 2 30")], 16, "ANGMIN", "force a flow"),
         ([("300 0;", "300 400;")], 12, "PMIN", "above PMAX"),
         ([(COST_2, "")], 20, None, "1 rows for 2"),
-        ([(COST_2, "2 0 0 2 0.1 30 5;")], 21, "NCOST", "calls for 2"),
+        ([(COST_2, "2 0 0 3 30 5;")], 21, "NCOST", "calls for 3"),
+        ([("2 2 0", "2 3 0")], 7, "BUS_TYPE", "second reference"),
         ([(COST_2, "2 0 0 3 -0.1 30 0;")], 21, "COST", "falls"),
         ([(COST_2, "1 0 0 3 0 0 50 900 300 1000;")], 21, "COST", "falls at 50 MW"),
         ([dc_line(0, 10, loss1=0.01)], 23, "LOSS1", "loss"),

@@ -58,13 +58,8 @@ def test_storage_clears_as_in_pypsa(tmp_path):
     assert prices == {"A": pytest.approx([10, 10, 90, 90])}
 
 
-def test_cyclic_storage_begins_where_pypsa_had_it_or_else_half_full(tmp_path):
+def test_cyclic_storage_begins_where_pypsa_had_it(tmp_path):
     files = with_cell(STORAGE, "storage_units", "cyclic_state_of_charge", True)
-    unsolved = imported(tmp_path / "unsolved", files)
-    assert [(s.initial_mwh, s.final_mwh) for s in unsolved.case.storage if s.name == "PUMP"] == [
-        (20, None)
-    ]
-    assert "half full" in "".join(unsolved.notes)
     files["storage_units-state_of_charge.csv"] = series({"PUMP": [9, 18, 0, 0]})
     assert cleared(tmp_path, files)[0] == pytest.approx(11_553.8316, abs=0.01)
 
@@ -75,6 +70,7 @@ def test_a_generator_that_takes_power_bids_for_it(tmp_path):
     # G makes 85, 95, 100 and 100 MW, so 5 and 15 MW of the export go unserved.
     assert objective == pytest.approx(380 * 20 + 20 * 35)
     assert prices["1"] == pytest.approx([20, 20, 35, 35])
+    assert f"less the ${4 * 45 * 35:,.2f}" in (tmp_path / "case/NOTES.md").read_text()
 
 
 def test_a_derated_plant_that_burns_fuel_stays_a_unit(tmp_path):
@@ -109,7 +105,7 @@ def test_a_direct_current_grid_shares_flow_by_resistance(tmp_path):
 @pytest.mark.parametrize("early", [False, True])
 @pytest.mark.parametrize("name", NETWORKS)
 def test_netcdf_gives_the_same_case(tmp_path, name, early):
-    pytest.importorskip("netCDF4")
+    pytest.importorskip("xarray")
     from_netcdf = import_pypsa(write_netcdf(tmp_path / "network.nc", NETWORKS[name], early))
     assert contents(from_netcdf.case) == contents(imported(tmp_path, NETWORKS[name]).case)
 
@@ -128,7 +124,7 @@ def test_the_early_csv_layout_gives_the_same_case(tmp_path):
 
 
 def test_columns_may_come_in_any_order(tmp_path):
-    generators = "marginal_cost;p_nom;name;bus\n20,5;100;G;1\n"
+    generators = "marginal_cost,p_nom,name,bus\n20.5,100,G,1\n"
     (unit,) = imported(tmp_path, PLAIN | {"generators.csv": generators}).case.units
     assert (unit.name, unit.variable_cost) == ("G", 20.5)
 
@@ -154,6 +150,20 @@ def test_days_are_cut_from_a_longer_span(tmp_path):
     assert case.forecasts.mw[:, 0].tolist() == list(range(49, 121))
     with pytest.raises(InputError, match="run from 2030-03-03 23:00 to 2030-03-14 00:00"):
         imported(tmp_path, files, start="2030-03-13", days=2)
+
+
+def test_a_cut_takes_storage_from_the_solution_or_else_half_full(tmp_path):
+    files = PLAIN | {"snapshots.csv": snapshots(60, 72)}
+    files["loads-p_set.csv"] = series({"1": [50] * 72})
+    files["storage_units.csv"] = "name,bus,p_nom,cyclic_state_of_charge\nS,1,80,True\nT,1,80,\n"
+
+    def levels_mwh():
+        case = imported(tmp_path, files, start="2030-03-05", days=1).case
+        return [(each.initial_mwh, each.final_max_mwh) for each in case.storage]
+
+    assert levels_mwh() == [(40, 40), (0, None)]
+    files["storage_units-state_of_charge.csv"] = series({"S": range(72), "T": range(1, 73)})
+    assert levels_mwh() == [(23, 23), (24, None)]
 
 
 def test_names_that_clash_are_told_apart_and_read_back(tmp_path):
@@ -210,6 +220,11 @@ def test_what_would_change_the_answer_is_refused(tmp_path, files, kind, attribut
         ("loads-p_set.csv", series({"TOWN": [1, 2]}), None, "2 rows, for 6 snapshots"),
         ("loads-p_set.csv", series({"TOWN": range(6)}).replace("\n0", "\n9"), 2, "not the snap"),
         ("loads.csv", "name,bus\nTOWN,B\n", 2, "no bus 'B'"),
+        ("loads.csv", "name;bus\nTOWN;A\n", 1, "parted by ';'"),
+        ("loads.csv", "name,bus\nTÖWN,A\n".encode("cp1252"), None, "not UTF-8"),
+        ("loads.csv", "name,bus,P_set\nTOWN,A,5\n", 1, "does not read it as p_set"),
+        ("loads.csv", "name,bus,p_set\nTOWN,A,1,500\n", None, "3 fields in line 2, saw 4"),
+        ("snapshots.csv", snapshots(30, 6).replace("2030-03-04", "04/03/2030", 1), 2, "not a time"),
         ("loads.csv", "name,bus\nTOWN,A\nTOWN,A\n", 3, "twice"),
         ("snapshots.csv", snapshots(30, 6).replace("01:00", "01:05"), 4, "not regular"),
         ("snapshots.csv", snapshots(30, 6).replace("0.5", "1", 1), 2, "weighting is 1"),

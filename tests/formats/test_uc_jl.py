@@ -8,10 +8,9 @@ from copy import deepcopy
 import pytest
 
 import mss
-from mss.formats import import_uc_jl, read_case, with_options
+from mss.formats import import_uc_jl, read_case
 from mss.market.errors import InputError
-from tests.formats.helpers import contents, only_fault
-from tests.markets import walk
+from tests.formats.helpers import contents, objective_of, only_fault
 
 pytestmark = pytest.mark.filterwarnings("ignore::mss.MssWarning")
 
@@ -29,6 +28,8 @@ BASE = {
     },
 }
 ON = {"Initial status (h)": 5, "Initial power (MW)": 50}
+OUT = {"Commitment status": [None, None, False]}
+SLOW = {"Ramp down limit (MW)": 15}
 LINE = {"Source bus": "n", "Target bus": "s", "Susceptance (S)": 10, "Reactance (ohms)": 7}
 LOSS = {"Contingencies": {"c": {"Affected lines": ["y"]}}}
 WIND = {"Bus": "s", "Type": "Profiled", "Cost ($/MW)": [0, 0, 30], "Maximum power (MW)": 20}
@@ -57,6 +58,10 @@ def unit(name, *fields):
 
 def lines(**fields):
     return {"Transmission lines": {name: LINE | own for name, own in fields.items()}}
+
+
+def storage(fields):
+    return {"Storage units": {"S": STORE | fields}}
 
 
 def parameter(name, value):
@@ -90,6 +95,38 @@ OBJECTIVES = {
     ),
     "must run": ([unit("B", {COST: [7, 10007], "Commitment status": [True] * 3})], 2321),
     "fixed off": ([unit("A", {"Commitment status": [None, False, None]})], 600 + 4500 + 700),
+    # A can be no higher than 20 + 30 MW in the step before it is off.
+    "a ramp down to a stop": ([unit("A", OUT, {"Ramp down limit (MW)": 30})], 1200 + 100 * 50),
+    # A makes 50, 45 and 30 MW.
+    "a ramp down to a lower maximum": (
+        [unit("A", {MW: [20, [100, 100, 30]], COST: [300, [1100, 1100, 400]]}, SLOW)],
+        600 + 550 + 400 + 75 * 50,
+    ),
+    # Spilling 1 MW in the second step would save a start, but A has to stop.
+    "no surplus": (
+        [
+            unit("A", ON, {"Startup costs ($)": [50_000]}),
+            {"Buses": {"s": {"Load (MW)": [90, 19, 90]}}},
+            unit("B", {COST: [0, 100_000]}),
+        ],
+        1000 + 109 * 500,
+    ),
+    # W is paid $30 a MWh to run, but the storage may take only 2 MWh of the 5 that it has room for.
+    "a last maximum level": (
+        [
+            storage({"Last period maximum level (MWh)": 27}),
+            unit("W", WIND, {"Cost ($/MW)": -30, "Maximum power (MW)": 200}),
+        ],
+        -30 * 202,
+    ),
+    # It must buy 5 MWh, though that sheds as much load at $1,000.
+    "a last minimum level": (
+        [
+            storage({"Last period minimum level (MWh)": 30}),
+            {"Buses": {"s": {"Load (MW)": 300}}},
+        ],
+        3 * 11_100 + 5 * 1000,
+    ),
     "a varying curve": (
         [unit("A", {MW: [20, [100, 70, 100]], COST: [[300, 400, 50], [1100, 1400, 850]]})],
         600 + (1400 + 20 * 50) + 450,
@@ -126,8 +163,7 @@ OBJECTIVES = {
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_the_objective_is_as_worked_by_hand(tmp_path, name):
     changes, objective = OBJECTIVES[name]
-    case = with_options(import_uc_jl(written(tmp_path, *changes)).case, gap=0)
-    assert walk(case).runs[0].outcome.objective == pytest.approx(objective)
+    assert objective_of(import_uc_jl(written(tmp_path, *changes)).case) == pytest.approx(objective)
 
 
 def test_a_start_class_follows_the_minimum_down_time(tmp_path):
@@ -140,17 +176,10 @@ def test_a_start_class_follows_the_minimum_down_time(tmp_path):
     [
         ({"Price-sensitive loads": {"P": BID}}, "take $1,300.00 off"),
         ({"Price-sensitive loads": {"A": BID}}, "'A' (now 'A_bid')"),
-        (unit("A", {MW: [[20, 30, 20], 100]}), "'A' (20 to 30 MW)"),
-        (unit("A", {"Commitment status": [None, True, None]}), "'A' (1 of 3 steps"),
-        (unit("A", ON, {"Initial power (MW)": 5}), "'A' (5 to 20 MW)"),
-        (unit("A", {"Ramp up limit (MW)": 15}), "'A' (35 MW, not 100)"),
         (unit("A", {"Maximum daily starts": 2}), "'A' (2 starts)"),
-        ({"Storage units": {"S": STORE | {"Loss factor": 0.1}}}, "'S' (loss factor 0.1)"),
-        (lines(x={LIMIT: 1}, y={LIMIT: 1, "Flow limit penalty ($/MW)": 3}), "even: 'y' (3)"),
-        (lines(x={LIMIT: [4, 5, 5], EMERGENCY: 6}, y={}) | LOSS, "'x' (4 to 6 MW for 6)"),
     ],
 )
-def test_an_approximation_is_noted_with_its_figures(tmp_path, change, words):
+def test_a_note_gives_its_figures(tmp_path, change, words):
     assert words in "\n".join(import_uc_jl(written(tmp_path, change)).notes)
 
 
@@ -174,6 +203,22 @@ def test_an_approximation_is_noted_with_its_figures(tmp_path, change, words):
         (parameter("Time horizon (h)", 10**9), "up to 168 h"),
         (parameter("Time horizon (min)", 60), "more than one time horizon"),
         (parameter("Time step (min)", 1), "steps of 5"),
+        (parameter("Power balance penalty ($/MW)", [9, 9, 8]), "varies from 8 to 9"),
+        (unit("A", {MW: [[20, 30, 20], 100]}), "begins at 20 to 30"),
+        (unit("B", {COST: [[0, 5, 0], 10000]}), "varies at 0 MW"),
+        (unit("A", {"Commitment status": [None, True, None]}), "'Commitment status' holds it on"),
+        (unit("A", OUT, {"Minimum uptime (h)": 2}), "'Commitment status' stops a unit"),
+        (merged(RAMP, unit("A", {"Initial power (MW)": 5})), "'Initial power (MW)' is 5"),
+        (unit("A", {"Ramp up limit (MW)": 15}), "Write at most 35"),
+        (unit("A", {"Startup delays (h)": [3, 5], "Startup costs ($)": [7, 9]}), "sooner start"),
+        (storage({"Loss factor": 0.1}), "'Loss factor' is set"),
+        (storage({"Charge cost ($/MW)": 1}), "'Charge cost ($/MW)' is set"),
+        (storage({"Charge efficiency": [1, 0.9, 1]}), "'Charge efficiency' varies"),
+        (storage({"Initial level (MWh)": 5}), "Write from 10 to 30"),
+        (storage({RATES[0]: [10, 5, 10]}), "out of step"),
+        (lines(x={LIMIT: 1}, y={LIMIT: 1, "Flow limit penalty ($/MW)": 3}), "Write 5000 in all"),
+        (lines(x={LIMIT: [4, 5, 5], EMERGENCY: 6}, y={}) | LOSS, "would be 4 to 6"),
+        (lines(x={}, y={}) | {"Contingencies": {"c": {"Affected lines": ["x", "y"]}}}, "several"),
     ],
 )
 def test_what_would_change_the_answer_is_refused(tmp_path, change, words):
@@ -200,7 +245,7 @@ def test_a_bad_file_is_refused(tmp_path, words):
 
 EVERYTHING = merged(
     BASE,
-    *(RAMP, ELIGIBLE, unit("W", WIND), lines(x={LIMIT: [45, 50, 50], EMERGENCY: 80}, y={}), LOSS),
+    *(RAMP, ELIGIBLE, unit("W", WIND), lines(x={LIMIT: 45, EMERGENCY: 80}, y={}), LOSS),
     unit("A", {"Startup delays (h)": [1, 5], "Startup costs ($)": [7, 9], "Must run?": False}),
     unit("B", {MW: [0, [200, 150, 200]], "Shutdown limit (MW)": 90, "Startup limit (MW)": 90}),
     {"Storage units": {"S": STORE}, "Price-sensitive loads": {"P": BID}, "Reserves": {"r": SPIN}},
@@ -248,7 +293,10 @@ def test_the_command_writes_a_case_that_runs_the_whole_sequence(run, tmp_path):
 
 def test_the_published_fixtures_import(public_data):
     files = sorted(public_data.glob("unitcommitment-jl/fixtures/*.json.gz"))
-    assert len([import_uc_jl(file) for file in files]) >= 12
+    (leaky,) = (file for file in files if "storage" in file.name)
+    assert len([import_uc_jl(file) for file in files if file != leaky]) >= 11
+    with pytest.raises(InputError, match="'Storage units/su2': 'Loss factor' is set"):
+        import_uc_jl(leaky)
 
 
 @pytest.mark.parametrize(

@@ -13,15 +13,9 @@ from mss.formats.series import SeriesFile
 from mss.formats.settings import CaseSettings
 from mss.formats.writing.writer import write_with
 from mss.market.case import Case
-from mss.market.settings import MarketSettings, SolverSettings
+from mss.market.settings import SolverSettings
 
 _GAP = 0.01
-
-MARKET = MarketSettings(uplift_allocation="two-tier", cost_basis="incremental")
-MARKET_NOTE = (
-    "Uplift is allocated in two tiers, on the incremental cost basis, which is nearer to what ISOs "
-    "do than the defaults are. Change uplift_allocation and cost_basis under [market] for others."
-)
 
 
 @dataclass(frozen=True)

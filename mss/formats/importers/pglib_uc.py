@@ -15,12 +15,13 @@ from mss.formats.cells.files import tidy_text
 from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import Faults, Place, quoted
 from mss.formats.importers.curves import add_offer
-from mss.formats.importers.imported import MARKET, MARKET_NOTE, Imported, calendar, checked_case
+from mss.formats.importers.imported import Imported, calendar, checked_case
 from mss.formats.importers.json_file import checked, read_json
 from mss.formats.series import SeriesFile
 from mss.market import timing
 from mss.market.clock import ALWAYS, local_minute
 from mss.market.series import Series
+from mss.market.settings import MarketSettings
 
 _DEFAULT_START = date(2020, 1, 1)
 _LOAD, _RESERVE = "demand", "reserves"
@@ -95,7 +96,7 @@ def import_pglib_uc(
             SeriesFile(series, file),
             **dict(general) | {"value_of_lost_load": penalty},
             design=read_design("day-ahead"),
-            market=MARKET.model_copy(update={"day_ahead_hours": max(instance.time_periods, 24.0)}),
+            market=MarketSettings(day_ahead_hours=max(instance.time_periods, 24)),
         )
     notes = (
         f"The instance has no dates. Its {instance.time_periods} hours begin at {case.start} "
@@ -107,7 +108,6 @@ def import_pglib_uc(
         "Each cost curve became a no-load cost and offer steps, with the same total at each point.",
         "Start and stop limits are at most pmin plus an hour's ramp, as in the library's model.",
         "There is one bus, no unit needs notice, and renewables offer at 0 $/MWh.",
-        MARKET_NOTE,
     )
     return Imported(case, notes, _CREDIT)
 

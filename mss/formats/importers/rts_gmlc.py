@@ -11,8 +11,8 @@ import numpy as np
 from mss.formats.cases.designs import DEFAULT_DESIGN, read_design
 from mss.formats.cases.system import System
 from mss.formats.cells.files import find, fold, read_text
-from mss.formats.faults import Place, refusal
-from mss.formats.importers.imported import MARKET, MARKET_NOTE, Imported, calendar, checked_case
+from mss.formats.faults import Place, quoted, refusal
+from mss.formats.importers.imported import Imported, calendar, checked_case
 from mss.formats.importers.rts_folder import RtsFolder
 from mss.formats.importers.rts_reserves import add_reserves
 from mss.formats.importers.rts_series import Column, RtsSeries
@@ -23,7 +23,7 @@ from mss.formats.series import SeriesFile
 from mss.market import timing
 from mss.market.resources import STANDARD_HEADROOM
 from mss.market.series import Series
-from mss.market.settings import DerivedForecasts
+from mss.market.settings import DerivedForecasts, MarketSettings
 
 _MUST_TAKE = ("hydro", "ror", "rtpv")
 _RENEWABLE = (*_MUST_TAKE, "wind", "pv", "csp")
@@ -77,6 +77,8 @@ class _Importer:
 
     def imported(self, start: date | str | None, days: int | None) -> Imported:
         general = calendar("rts-gmlc", start or self._series.first_day(self._columns), days)
+        generators = self._system.names("units", "storage", "renewables")
+        self._series.account_for_unused(self._columns, generators)
         forecasts, actuals = self._series.read(self._columns, general.start, general.days)
         self._add_capacities(forecasts, actuals)
         if actuals:
@@ -94,11 +96,11 @@ class _Importer:
             SeriesFile(forecasts, "timeseries_pointers.csv"),
             **dict(general) | {"name": f"rts-gmlc-{general.start}"},
             design=read_design(DEFAULT_DESIGN),
-            market=MARKET.model_copy(update={"surplus_price": _SURPLUS_PRICE}),
+            market=MarketSettings(surplus_price=_SURPLUS_PRICE),
             derived_forecasts=DerivedForecasts() if actuals else None,
             actuals=actuals,
         )
-        return Imported(case, (*notes, MARKET_NOTE), _credit(self._folder.path))
+        return Imported(case, tuple(notes), _credit(self._folder.path))
 
     def _add_network(self, buses: Sequence[SourceRow]) -> None:
         folder, add = self._folder, self._system.add
@@ -218,8 +220,13 @@ class _Importer:
                 )
         note = self._folder.note
         note("Round-trip loss is split evenly between charge and discharge for: {}.", stores)
-        unsized = [name for name in _names(rows) if name not in stores]
-        note("These have no row in storage.csv, and are left out: {}.", unsized)
+        unsized = [row for row in rows if row.text("GEN UID") not in stores]
+        if not self._stores:
+            note("There is no storage.csv, so these are left out: {}.", _names(unsized))
+            return
+        for row in unsized:
+            problem = f"{quoted(row.text('GEN UID'))} has no row in storage.csv"
+            self._folder.faults.add(row.place, "GEN UID", problem, "Add one, or remove this row.")
 
     def _add_headroom(self) -> None:
         fields = STANDARD_HEADROOM.model_dump(exclude_defaults=True)

@@ -19,7 +19,6 @@ _NOTES = {
     "late": "These are no day-ahead products, so they are headroom, which the later commitment "
     "runs hold and a dispatch does not: {}.",
     "partial": "These come from some areas only, but all load pays for them: {}.",
-    "unheld": "No thermal unit may hold these reserves, so they are left out: {}.",
     "unlisted": "simulation_objects.csv does not list these reserves, so they are left out: {}.",
 }
 
@@ -38,15 +37,20 @@ def add_reserves(
         name, areas = row.text("Reserve Product"), _areas_of(row, set(area_of.values()))
         day_ahead, real_time = (simulations.holds(each, name) for each in SIMULATIONS)
         kinds = set(map(fold, row.items("Eligible Device SubCategories")))
+        # A unit at an unknown bus has a fault of its own.
         eligible = [
             unit
             for unit in units
             if (not kinds or fold(technology(unit)) in kinds)
-            and (not areas or area_of.get(unit.text("Bus ID")) in areas)
+            and (not areas or area_of.get(unit.text("Bus ID"), areas[0]) in areas)
         ]
-        if not (eligible and (day_ahead or real_time)):
-            noted["unlisted" if eligible else "unheld"].append(name)
+        if not (day_ahead or real_time):
+            noted["unlisted"].append(name)
             continue
+        if not eligible:
+            problem = "No thermal unit may hold it, and in mss renewables hold no reserve"
+            remedy = "List a category of thermal units in its regions, or remove the product."
+            folder.faults.add(row.place, "Eligible Device SubCategories", problem, remedy)
         facts = {"held": True, "early": not real_time, "late": not day_ahead, "partial": areas[1:]}
         for key in filter(facts.get, facts):
             noted[key].append(name)

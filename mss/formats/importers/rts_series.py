@@ -1,7 +1,7 @@
 """RTS-GMLC's time series: a table of pointers to files, each in one of two layouts."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -98,7 +98,6 @@ class RtsSeries:
         else:
             self._folder.notes.append("One further day of data is kept, for look-ahead.")
             days += 1
-        self._note_unused(columns)
         whole = [
             ~np.isnan(mw[:HISTORY_DAYS]).any(axis=1) for mw in (*planned.values(), *actual.values())
         ]
@@ -168,18 +167,27 @@ class RtsSeries:
         starts = local_minute(start, "UTC") + step * np.arange(count)
         return Series.of(tuple(values), np.full(count, ALWAYS), starts, np.full(count, step), mw)
 
-    def _note_unused(self, columns: Mapping[str, Column]) -> None:
+    def account_for_unused(
+        self, columns: Mapping[str, Column], generators: Collection[str]
+    ) -> None:
+        """Refuse a series that one of the case's `generators` would go without."""
         used = {column.subject for column in columns.values()}
         same_as_maximum = {
             (category, name, "pmin_mw") for category, name, what in used if what == "pmax_mw"
         }
         unused = [
-            f"{row.text('Object')} ({row.text('Parameter')})"
+            row
             for pointers in self._pointers.values()
             for subject, row in pointers.items()
             if subject not in used and subject not in same_as_maximum
         ]
-        self._folder.note("These time series are left out: {}.", unused)
+        for row in unused:
+            if fold(row.text("Category")) == "generator" and row.text("Object") in generators:
+                problem = f"mss reads no series of this for {quoted(row.text('Object'))}"
+                remedy = "Remove the row. After the import, outages.csv can lower a maximum."
+                self._folder.faults.add(row.place, "Parameter", problem, remedy)
+        names = [f"{row.text('Object')} ({row.text('Parameter')})" for row in unused]
+        self._folder.note("These time series are for nothing in the case: {}.", names)
         constant = [name for name, column in columns.items() if not self.file_of(column.subject)]
         self._folder.note("With no day-ahead series, these keep their table's MW: {}.", constant)
 

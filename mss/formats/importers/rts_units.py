@@ -7,6 +7,7 @@ from typing import Any
 
 from mss.formats.cases.system import System
 from mss.formats.cells.files import fold
+from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import quoted
 from mss.formats.importers.curves import add_offer
 from mss.formats.importers.rts_folder import RtsFolder
@@ -154,18 +155,20 @@ def _initial_states(folder: RtsFolder, rows: Sequence[SourceRow]) -> dict[str, d
         return {}
     table = folder.open(path, expected=names)
     status, *below = list(table) or [table.first()]
-    states, moved = {}, []
+    states = {}
     for name, row in zip(names, rows, strict=True):
         if status.has(name):
             hours, low, high = status.number(name), row.number("PMin MW"), row.number("PMax MW")
             given = below[0].number(name, low) if below else low
             mw = min(max(given, low), high) if hours > 0 else 0
             states[name] = {"initial_status_h": hours, "initial_mw": mw}
-            moved += [name] if hours > 0 and mw != given else []
+            if hours > 0 and exceeds(abs(mw - given), 0):
+                problem = f"It is on, at {given:g} MW"
+                remedy = f"Give from {low:g} to {high:g} MW, or leave it blank for PMin."
+                folder.faults.add(below[0].place, name, problem, remedy)
     folder.notes.append(
         "The initial state is that of initial_status.csv, whatever the first day. "
         "A unit that is on with no output given is at pmin."
     )
-    folder.note("Initial output was moved to within pmin and pmax for: {}.", moved)
     folder.note("The first run chooses the state of: {}.", [n for n in names if n not in states])
     return states

@@ -63,17 +63,16 @@ def read_cost(entry: Entry, low_mw: float, high_mw: float) -> Cost:
 
 
 def parameters(entry: Entry) -> list[float]:
-    """The points or coefficients of a cost row, without the zeros that pad it."""
+    """The points or coefficients of a cost row, without what pads it, which MATPOWER ignores."""
     model, count = entry["MODEL"], entry["NCOST"]
     if model not in (_PIECEWISE, _POLYNOMIAL):
         remedy = "Write 1 for piecewise linear, or 2 for a polynomial."
         raise entry.refusal("MODEL", f"There is no cost model {model:g}", remedy)
     given, needed = entry.cells[4:], count * (2 if model == _PIECEWISE else 1)
-    if not count.is_integer() or not 0 <= needed <= len(given) or any(given[int(needed) :]):
+    if not count.is_integer() or not 0 <= needed <= len(given):
         problem = f"{count:g} calls for {needed:g} figures, which is not what the row has"
-        remedy = "Count its points or coefficients, and pad it only with zeros."
-        raise entry.refusal("NCOST", problem, remedy)
-    if not all(abs(figure) <= limits.MAGNITUDE for figure in given):
+        raise entry.refusal("NCOST", problem, "Count its points or coefficients.")
+    if not all(abs(figure) <= limits.MAGNITUDE for figure in given[: int(needed)]):
         raise entry.refusal("COST", "A figure is NaN, infinite or too large", "Give finite ones.")
     return given[: int(needed)]
 

@@ -8,7 +8,7 @@ import numpy as np
 from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import refusal
 from mss.formats.importers.curves import add_offer
-from mss.formats.importers.matpower.costs import TOLERANCE, Cost, read_cost, step_counts
+from mss.formats.importers.matpower.costs import TOLERANCE, Cost, parameters, read_cost, step_counts
 from mss.formats.importers.matpower.draft import Draft
 from mss.formats.importers.matpower.tables import Entry
 from mss.market.arrays import Floats
@@ -57,6 +57,8 @@ def read_generators(draft: Draft, entries: list[Entry]) -> list[Generator]:
         if any(entry.cells[_RAMP_COLUMNS]):
             draft.remark("Ramp rates are left out, as a flat day has no use for them", name)
         cost = read_cost(costs[at], min(pmin_mw, pmax_mw), pmax_mw)
+        if any(costs[at].cells[4 + len(parameters(costs[at])) :]):
+            draft.remark("As in MATPOWER, figures beyond those that NCOST counts are ignored", name)
         technology = f"{fuels[at]} {types[at]}".strip() or None
         generators.append(Generator(name, bus, technology, entry, costs[at], cost))
 

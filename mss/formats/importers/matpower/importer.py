@@ -1,19 +1,18 @@
 """Make a flat day of a MATPOWER case's one period."""
 
-import math
 from datetime import date
 from pathlib import Path
 from textwrap import indent
 
 import numpy as np
 
-from mss.formats import limits
 from mss.formats.cases.designs import read_design
 from mss.formats.faults import refusal
-from mss.formats.importers.imported import MARKET, MARKET_NOTE, Imported, calendar, checked_case
+from mss.formats.importers.firmness import firm_price
+from mss.formats.importers.imported import Imported, calendar, checked_case
 from mss.formats.importers.matpower.draft import Draft
 from mss.formats.importers.matpower.generators import add_generator, read_generators
-from mss.formats.importers.matpower.islands import remark_on_islands
+from mss.formats.importers.matpower.islands import check_islands
 from mss.formats.importers.matpower.network import add_branches, add_buses, add_dc_lines
 from mss.formats.importers.matpower.source import Source, read_source
 from mss.formats.series import SeriesFile
@@ -21,6 +20,7 @@ from mss.formats.settings import CaseSettings
 from mss.market import timing
 from mss.market.clock import ALWAYS, local_minute
 from mss.market.series import Series
+from mss.market.settings import MarketSettings
 
 _DEFAULT_START = date(2020, 1, 1)
 _MOST_FORECASTS = 20_000_000
@@ -51,11 +51,11 @@ def import_matpower(
         case = checked_case(
             draft.system,
             SeriesFile(_flat_series(draft, general), path.name),
-            **dict(general) | {"value_of_lost_load": _lost_load_price(draft, general)},
+            **dict(general) | {"value_of_lost_load": firm_price(draft.system)},
             design=read_design("day-ahead"),
-            market=MARKET.model_copy(update={"day_ahead_hours": 24.0}),
+            market=MarketSettings(day_ahead_hours=24),
         )
-        remark_on_islands(draft, case, buses)
+        check_islands(draft, case, buses)
     offset = (
         f" plus {offset_per_h:,.2f} $/h (mss counts the bids not served, and MATPOWER takes off "
         "those served)"
@@ -68,8 +68,9 @@ def import_matpower(
         "only once you clear must_run.",
         "Under the design day-ahead, the objective of run 1 is 24 times the hourly figure: the DC "
         f"optimum{offset if round(offset_per_h, 2) else ''}.",
-        f"MATPOWER's limits are firm, but mss sheds load at {case.value_of_lost_load:,.0f} $/MWh, "
-        "and overloads a line at half that. If a replay warns of either, its objective differs.",
+        f"MATPOWER's limits are firm. Here unserved load and spilled energy cost "
+        f"{case.value_of_lost_load:,.0f} $/MWh, and an overload half of that. To study scarcity, "
+        "lower value_of_lost_load.",
         "Reactance is BR_X times TAP, as in MATPOWER's DC model. It and resistance are per unit on "
         f"100 MVA{'' if base_mva == 100 else f', converted from {base_mva:g} MVA'}.",
         "MVA ratings are taken as MW. The limit is RATE_A, or none if that is 0. The emergency "
@@ -78,7 +79,6 @@ def import_matpower(
         "Voltages, reactive power, line charging and any solved dispatch are left out.",
         *draft.notes,
         *draft.remarks(),
-        MARKET_NOTE,
     )
     return Imported(case, notes, _credit(draft.source))
 
@@ -132,17 +132,6 @@ def _flat_series(draft: Draft, general: CaseSettings) -> Series:
     starts = local_minute(general.start, "UTC") + 60 * np.arange(hours)
     mw = np.tile(list(draft.load_mw.values()), (hours, 1))
     return Series.of(names, np.full(hours, ALWAYS), starts, np.full(hours, 60), mw)
-
-
-def _lost_load_price(draft: Draft, general: CaseSettings) -> float:
-    """The usual one, or a power of ten that is at least ten times every offer and bid."""
-    prices = (
-        abs(getattr(row.record, column) or 0)
-        for table, column in (("units", "variable_cost"), ("offers", "price"), ("loads", "bid"))
-        for row in draft.system.tables[table]
-    )
-    floor = min(max(general.value_of_lost_load, 10 * max(0, *prices)), limits.MAGNITUDE)
-    return 10.0 ** math.ceil(math.log10(floor))
 
 
 def _credit(source: Source) -> str:

@@ -1,4 +1,4 @@
-"""Say where a case has no DC optimum, or has another one in MATPOWER."""
+"""Say where an island has no DC optimum, and refuse one with several reference buses."""
 
 from collections.abc import Sequence
 
@@ -14,18 +14,17 @@ from mss.market.case import Case
 _REFERENCE = 3
 
 
-def remark_on_islands(draft: Draft, case: Case, buses: Sequence[Entry]) -> None:
+def check_islands(draft: Draft, case: Case, buses: Sequence[Entry]) -> None:
     _remark_on_balance(draft, case)
     island, seen = _islands(case, with_links=False), set()
     for entry in buses:
         if entry["BUS_TYPE"] == _REFERENCE and (name := draft.buses[entry["BUS_I"]]):
             if island[name] in seen:
-                sentence = (
-                    "MATPOWER holds the angle of every reference bus, and mss of one in an island. "
-                    "So these further ones can make the optimum differ"
-                )
-                draft.remark(sentence, name)
+                problem = "It is a second reference in its island, and mss holds only one angle"
+                remedy = "Write 2 for a PV bus, and let its angle follow the flows."
+                draft.system.faults.add(entry.place, "BUS_TYPE", problem, remedy)
             seen.add(island[name])
+    draft.system.faults.raise_if_any()
 
 
 def _remark_on_balance(draft: Draft, case: Case) -> None:

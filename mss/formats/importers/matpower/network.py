@@ -9,6 +9,8 @@ from mss.formats.importers.matpower.tables import Entry
 from mss.market.transmission import BASE_MVA
 
 _ISOLATED = 4
+_UNLIMITED_MW = 1e8
+"""For an emergency limit, where a blank would mean the normal one."""
 
 
 def add_buses(draft: Draft, entries: list[Entry]) -> None:
@@ -56,15 +58,15 @@ def _ends(draft: Draft, entry: Entry, name: str) -> tuple[str, str] | None:
     if not (entry["BR_STATUS"] and from_bus and to_bus):
         draft.remark("Branches out of service, or at an isolated bus, are left out", name)
         return None
-    if from_bus == to_bus:
-        remedy = "Name the other end, or set BR_STATUS to 0."
-        raise entry.refusal("T_BUS", "It begins and ends at one bus", remedy)
     return from_bus, to_bus
 
 
 def _add_branch(draft: Draft, entry: Entry, rebase: float, has_angle_limits: bool) -> None:
     name = f"L{entry.number}"
     if not (ends := _ends(draft, entry, name)):
+        return
+    if ends[0] == ends[1]:
+        draft.remark("Branches that begin and end at one bus are left out", name)
         return
     if entry["TAP"] < 0:
         raise entry.refusal("TAP", "It is negative", "Give the turns ratio, or 0 for a line.")
@@ -105,7 +107,7 @@ def _ratings_mw(draft: Draft, entry: Entry, name: str) -> tuple[float, float]:
         draft.remark("An emergency rating below RATE_A is raised to it", name)
         return normal_mw, normal_mw
     if normal_mw < emergency_mw == math.inf:
-        draft.remark("An infinite emergency rating is lowered to RATE_A", name)
+        return normal_mw, _UNLIMITED_MW
     return normal_mw, emergency_mw
 
 
@@ -154,7 +156,9 @@ def _add_dc_line(draft: Draft, entry: Entry, costs: list[Entry]) -> None:
     name = f"DC{entry.number}"
     if not (ends := _ends(draft, entry, name)):
         return
-    low_mw, high_mw = entry.limit("PMIN"), entry.limit("PMAX")
+    if entry["LOSS1"] >= 1:
+        raise entry.refusal("LOSS1", "All of the flow is lost", "Give a share, such as 0.01.")
+    low_mw, high_mw = (_sent_mw(entry, entry.limit(column)) for column in ("PMIN", "PMAX"))
     if low_mw > high_mw or low_mw == math.inf or high_mw == -math.inf:
         raise entry.refusal("PMIN", "No flow lies from it to PMAX", "Lower it, or raise PMAX.")
     is_free = exceeds(high_mw, low_mw) or low_mw == -math.inf
@@ -172,12 +176,17 @@ def _add_dc_line(draft: Draft, entry: Entry, costs: list[Entry]) -> None:
     draft.add_load(entry.place, f"{name}_TO", ends[1], lost_mw - forced_mw, owner=name)
     if forced_mw or lost_mw:
         draft.remark("A DC line's least flow and fixed loss are loads at its ends", name)
-    if is_free:
+    if is_free and ends[0] != ends[1]:
         sign, limits = _one_way_and_back(low_mw - forced_mw, high_mw - forced_mw)
         from_bus, to_bus = ends[::sign]
         draft.system.add(
             "links", entry.place, name=name, from_bus=from_bus, to_bus=to_bus, **limits
         )
+
+
+def _sent_mw(dc_line: Entry, limit_mw: float) -> float:
+    """A limit as flow at the from end. MATPOWER holds one below zero at the to end."""
+    return limit_mw if limit_mw >= 0 else (limit_mw + dc_line["LOSS0"]) / (1 - dc_line["LOSS1"])
 
 
 def _one_way_and_back(low_mw: float, high_mw: float) -> tuple[int, dict[str, float | None]]:

@@ -5,17 +5,16 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
-from mss.formats.faults import Faults
-from mss.formats.importers.pypsa.attributes import FURTHER_PORT, figures_of
-from mss.formats.importers.pypsa.csv_folder import CsvFolder
+from mss.formats.importers.pypsa.attributes import FURTHER_PORT
 from mss.formats.importers.pypsa.draft import Draft
-from mss.formats.importers.pypsa.network import Component, Network, components_of
+from mss.formats.importers.pypsa.network import Component, Network
 from mss.market.arrays import Floats
-from mss.market.bundled import DATA
 from mss.market.transmission import BASE_MVA
 
 _BARELY_CLOSED_MW = 1e-4
+_LOOPED = "Left out, as they begin and end at one bus: {}."
 
 
 class _Circuit(NamedTuple):
@@ -28,24 +27,18 @@ class _Circuit(NamedTuple):
 
 
 def add_lines_and_transformers(network: Network, draft: Draft) -> None:
+    at_one_angle = DisjointSet(network.buses)
     for kind, circuit_of in (("line", _line), ("transformer", _transformer)):
-        types = _types(network, f"{kind}_types") if network[f"{kind}s"] else {}
+        types = network.types(f"{kind}_types") if network[f"{kind}s"] else {}
         for branch in network[f"{kind}s"]:
             if (name := branch.text("type")) and name not in types:
                 branch.faults.unknown(branch.place, "type", f"{kind} type", name, types)
             elif name and not branch.number("num_parallel"):
                 branch.refuse("num_parallel", "is 0", "Raise it, or set active to False.")
+            elif branch.text("bus0") == branch.text("bus1"):
+                draft.note(_LOOPED, branch.name)
             elif circuit := circuit_of(branch, types.get(name), network):
-                _add_circuit(draft, network, branch, kind, circuit)
-
-
-def _types(network: Network, kind: str) -> dict[str, Component]:
-    """As in PyPSA, a network cannot redefine a standard type."""
-    faults = Faults()
-    sheet = CsvFolder(DATA / "pypsa", faults).sheet(kind)
-    assert sheet is not None
-    own = {each.name: each for each in network[kind]}
-    return own | components_of(sheet, figures_of(kind), 1, faults)
+                _add_circuit(draft, network, branch, kind, circuit, at_one_angle)
 
 
 def _line(line: Component, standard: Component | None, network: Network) -> _Circuit | None:
@@ -85,8 +78,14 @@ def _transformer(own: Component, standard: Component | None, _: Network) -> _Cir
 
 
 def _add_circuit(
-    draft: Draft, network: Network, branch: Component, kind: str, circuit: _Circuit
+    draft: Draft,
+    network: Network,
+    branch: Component,
+    kind: str,
+    circuit: _Circuit,
+    at_one_angle: DisjointSet,
 ) -> None:
+    """`at_one_angle` groups the buses that lines with no reactance have joined so far."""
     ends = [network.buses[branch.text(end)] for end in ("bus0", "bus1")]
     is_ac, other_is_ac = (bus.text("carrier") in ("", "AC") for bus in ends)
     if is_ac != other_is_ac:
@@ -94,12 +93,6 @@ def _add_circuit(
     reactance = circuit.reactance if is_ac else circuit.resistance
     if not is_ac:
         draft.note("Off the AC grid, resistance stands for reactance: {}.", branch.name)
-    if reactance == 0:
-        draft.note(
-            "These have no reactance: {}. PyPSA lets a loop of such lines carry any flow, but mss "
-            "shares it out.",
-            branch.name,
-        )
     limit_mw = _scaled(circuit.rating_mw, branch.profile("s_max_pu"))
     line_is_ac = branch.text("carrier") == "AC" if branch.text("carrier") else is_ac
     if (angle_deg := branch.number("v_ang_max")) < math.inf and (line_is_ac or kind != "line"):
@@ -109,6 +102,11 @@ def _add_circuit(
         elif circuit.reactance:
             limit_mw = limit_mw.clip(max=BASE_MVA * math.radians(angle_deg) / circuit.reactance)
             draft.note("The v_ang_max of {} became a limit in MW.", branch.name)
+    names = [bus.name for bus in ends]
+    if not (reactance or circuit.phase_shift_deg or at_one_angle.merge(*names)):
+        _add_link(draft, branch, kind, names, limit_mw, limit_mw)
+        draft.note("These close a loop with no reactance, so are links: {}.", branch.name)
+        return
     if limit_mw.any() and not limit_mw.all():
         # An outage to zero would open it, and free the angles at its ends.
         limit_mw = limit_mw.clip(_BARELY_CLOSED_MW)
@@ -122,8 +120,8 @@ def _add_circuit(
         "lines",
         branch.place,
         name=name,
-        from_bus=ends[0].name,
-        to_bus=ends[1].name,
+        from_bus=names[0],
+        to_bus=names[1],
         reactance=reactance,
         resistance=max(circuit.resistance, 0),
         limit_mw=_most(limit_mw),
@@ -145,6 +143,9 @@ def add_links(network: Network, draft: Draft, absorbed: Collection[Component]) -
         if link.profile("marginal_cost").any():
             link.refuse("marginal_cost", "is set, but links in mss cost nothing", "Set it to 0.")
         ends = [link.text("bus0"), link.text("bus1")]
+        if ends[0] == ends[1]:
+            draft.note(_LOOPED, link.name)
+            continue
         forward_mw = _scaled(link.number("p_nom"), link.profile("p_max_pu"))
         reverse_mw = _scaled(link.number("p_nom"), np.abs(link.profile("p_min_pu")))
         cap_mw = np.maximum(forward_mw, reverse_mw)

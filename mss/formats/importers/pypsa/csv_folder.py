@@ -1,52 +1,32 @@
 """PyPSA's CSV folder: `generators.csv`, and `generators-p_max_pu.csv` for what varies."""
 
-import csv
-import math
-import re
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from mss.formats import limits
-from mss.formats.cases.records import build
-from mss.formats.cells.files import check_size, encoding_of, find, fold, read_toml, reporting
-from mss.formats.cells.numbers import Numbers
-from mss.formats.cells.table import Expected, Line, Table
-from mss.formats.cells.times import Times
-from mss.formats.faults import BadValueError, Faults, Place, quoted, refusal
-from mss.formats.importers.pypsa.attributes import TEXTS, figures_of, is_text
-from mss.formats.importers.pypsa.source import WEIGHTINGS, Profiles, Sheet, Snapshots
-from mss.formats.settings import FileSettings
-from mss.market.arrays import Floats
+from mss.formats.cells.files import check_size, find, fold, reporting
+from mss.formats.faults import Place, quoted, refusal
+from mss.formats.importers.pypsa.source import Frame, Source, moments, texts
 
-_INDEX = "(first column)"
-_WORDS = {"true": 1.0, "false": 0.0, "inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
-_DATE = re.compile(r"\d[-/. ]+\w+[-/., ]+\d|\d:\d\d")
+_AS_PYPSA = "Save it as PyPSA does: in UTF-8, with commas, and with the headings in the first row."
 
 
-class CsvFolder:
-    def __init__(self, path: Path, faults: Faults) -> None:
-        self.name, self._path, self._faults = path.resolve().name, path, faults
-        # The tables' messages name settings in case.toml, so one is honoured here too.
-        toml = find(path, "case.toml")
-        given = read_toml(toml).get("files") if toml else None
-        values = given if isinstance(given, dict) else {}
-        place = Place("case.toml", section="[files]")
-        self._settings = build(FileSettings, values, place, faults).record
-        faults.raise_if_any()
-        self._labels, self._starts = ["now"], list[int]()
+class CsvFolder(Source):
+    def __init__(self, path: Path) -> None:
+        self.name, self._path = path.resolve().name, path
 
-    @cached_property
-    def _stems(self) -> list[str]:
-        with reporting(self._path):
-            files = (file for file in self._path.iterdir() if fold(file.suffix) == ".csv")
-            return sorted(file.stem.strip().casefold() for file in files)
+    def version(self) -> str:
+        if (path := self._file("network")) is None:
+            return ""
+        cells = _frame(path, _cells(path)).cells.reset_index()
+        return "".join(texts(cells["pypsa_version"][:1])) if "pypsa_version" in cells else ""
 
     def has_periods(self) -> Place | None:
-        snapshots = self._table("snapshots")
-        if snapshots and "timestep" in snapshots.header:
-            return snapshots.header_place
+        if self._snapshots and "timestep" in self._snapshots.cells:
+            return self._snapshots.place(None)
         return self._first_row("investment_periods")
 
     def has_scenarios(self) -> Place | None:
@@ -56,145 +36,95 @@ class CsvFolder:
     def has_curves(self, kind: str, attribute: str) -> Place | None:
         return self._first_row(f"{kind}-{attribute}-pw")
 
-    def snapshots(self) -> Snapshots:
-        if (table := self._table("snapshots")) is None:
-            return Snapshots([Place("snapshots.csv")], None, {})
-        columns = self._columns(table, ("snapshot", *WEIGHTINGS))
-        at = columns.pop("snapshot", 0)  # Early releases have no row numbers before it.
-        rows = list(table.rows(self._faults, limits.RECORD_ROWS))
-        places = [Place(table.file, number) for number, _ in rows]
-        self._labels = [table.text(cells[at]) for _, cells in rows]
-        if any(map(_DATE.search, self._labels)):
-            times = Times(table, [at], "UTC")
-            for place, label in zip(places, self._labels, strict=True):
-                try:
-                    self._starts.append(times.read(label))
-                except BadValueError as error:
-                    self._faults.add(place, "snapshot", error.problem, error.remedy)
-        return Snapshots(places, self._starts or None, self._figures(table, rows, columns))
-
-    def sheet(self, kind: str) -> Sheet | None:
-        if (table := self._table(kind)) is None:
-            return None
-        figures = figures_of(kind)
-        columns = self._columns(table, ("name", *figures, *TEXTS.get(kind, ())))
-        columns |= {name: at for at, name in enumerate(table.header) if is_text(kind, name)}
-        rows = list(table.rows(self._faults, limits.RECORD_ROWS))
-        read = set(columns.values())
-
-        def texts(at: int) -> list[str]:
-            return [table.text(cells[at]) for _, cells in rows]
-
-        return Sheet(
-            texts(columns.get("name", 0)),
-            [Place(table.file, number) for number, _ in rows],
-            {name: texts(at) for name, at in columns.items() if is_text(kind, name)},
-            self._figures(table, rows, {n: at for n, at in columns.items() if n in figures}),
-            [n for at, n in enumerate(table.header) if at not in read and n not in ("", _INDEX)],
-        )
-
     def varying(self, kind: str) -> list[str]:
-        stems = (stem for stem in self._stems if not stem.endswith("-pw"))
+        with reporting(self._path):
+            files = sorted(file for file in self._path.iterdir() if fold(file.suffix) == ".csv")
+        stems = (file.stem.strip().casefold() for file in files if not file.stem.endswith("-pw"))
         return [stem.removeprefix(f"{kind}-") for stem in stems if stem.startswith(f"{kind}-")]
 
-    def profiles(self, kind: str, attribute: str, snapshots: range) -> Profiles:
-        table = self._table(f"{kind}-{attribute}")
-        assert table is not None
-        columns = table.columns(lambda name: None if name == _INDEX else name, self._faults)
-        if len(columns) * len(snapshots) > limits.SERIES_CELLS:
-            raise refusal(table.file, "It has too many figures", "Import fewer days.")
-        rows, count = [], 0
-        for count, row in enumerate(table.rows(self._faults, limits.RECORD_ROWS), 1):
-            if count - 1 in snapshots:
-                rows.append(row)
-        if count != len(self._labels):
-            problem = f"It has {count:,} rows, for {len(self._labels):,} snapshots"
-            raise refusal(table.file, problem, "Give it one row for each of snapshots.csv.")
-        self._check_order(table, rows, snapshots)
-        return Profiles(
-            self._figures(table, rows, columns),
-            lambda at: table.header_place if at is None else Place(table.file, rows[at][0]),
-        )
+    @cached_property
+    def _snapshots(self) -> Frame | None:
+        return self._static("snapshots")
 
-    def _check_order(self, table: Table, rows: Sequence[Line], snapshots: range) -> None:
-        """Rows count by position, as in PyPSA, so a sorted table would be misread."""
-        times = Times(table, [0], "UTC")
-        for (number, cells), at in zip(rows, snapshots, strict=True):
-            if (label := table.text(cells[0])) in (str(at), self._labels[at]):
-                continue
-            with suppress(BadValueError):
-                if self._starts and times.read(label) == self._starts[at]:
-                    continue
-            problem = f"{quoted(label)} is not the snapshot {quoted(self._labels[at])}"
-            remedy = "Begin each row with its snapshot or its number from 0, in their order."
-            raise refusal(table.file, problem, remedy, number)
+    def _static(self, kind: str) -> Frame | None:
+        if (path := self._file(kind)) is None:
+            return None
+        return _frame(path, _cells(path), "snapshot" if kind == "snapshots" else "name")
 
-    def _columns(self, table: Table, wanted: Sequence[str]) -> dict[str, int]:
-        """Any letter case will do, unless that would mistake a user's own column for PyPSA's."""
-
-        def match(heading: str) -> str | None:
-            name = fold(heading)
-            is_meant = name == heading or name not in table.header
-            return name if name in wanted and is_meant else None
-
-        return table.columns(match, self._faults)
-
-    def _figures(
-        self, table: Table, rows: Sequence[Line], columns: dict[str, int]
-    ) -> dict[str, Floats]:
-        numbers, row_numbers = Numbers(table, columns.values()), [number for number, _ in rows]
-        found, faults = {}, Faults()
-        for name, at in columns.items():
-            cells = [row[at].strip() for _, row in rows]
-            words = {i: _WORDS[c] for i, c in enumerate(map(str.lower, cells)) if c in _WORDS}
-            for position in words:
-                cells[position] = ""
-            found[name] = numbers.column(at, row_numbers, cells, faults)
-            found[name][list(words)] = list(words.values())
-        faults.raise_if_any()
-        return found
+    def _series(self, kind: str, attribute: str, snapshots: range) -> Frame:
+        path = self._file(f"{kind}-{attribute}")
+        assert path is not None
+        labels = texts(self._snapshots.cells.index) if self._snapshots else ["now"]
+        # A year's file is large, so only the rows that are wanted are read in full.
+        first_cells = _cells(path, usecols=[0])[0][1:]
+        rows = first_cells.index[first_cells.str.strip() > ""]
+        if len(rows) != len(labels):
+            problem = f"It has {len(rows):,} rows, for {len(labels):,} snapshots"
+            raise refusal(path.name, problem, "Give it one row for each of snapshots.csv.")
+        wanted = [0, *rows[snapshots]]
+        skipped = set(first_cells.index) - set(wanted)
+        frame = _frame(path, _cells(path, skiprows=skipped).set_axis(wanted))
+        _check_order(frame, snapshots, labels[snapshots.start : snapshots.stop])
+        return frame
 
     def _first_row(self, stem: str) -> Place | None:
-        table = self._table(stem)
-        row = table and next(table.rows(Faults(), limits.RECORD_ROWS), None)
-        return Place(table.file, row[0]) if table and row else None
-
-    def _table(self, stem: str) -> Table | None:
-        if (path := find(self._path, f"{stem}.csv")) is None:
+        if (path := self._file(stem)) is None:
             return None
-        with reporting(path):
-            check_size(path, limits.TABLE_BYTES)
-            encoding = encoding_of(path, self._settings.encoding)
-        first = next(filter(str.strip, _text_lines(path, encoding)), "")
-        delimiter = max(",;\t|", key=first.count)
-        lines = partial(_lines, path, encoding, delimiter)
-        if not path.stat().st_size:
-            raise refusal(path.name, "It is empty", "Give it a header row, or remove it.")
-        table = Table(path.name, lines, Expected([_INDEX]), self._settings, delimiter)
-        # If the names have been moved, the first column is an attribute like any other.
-        if "-" not in stem and {"name", "snapshot"} & set(table.header):
-            table.header[0] = table.text(first.split(delimiter)[0]).strip('"') or _INDEX
-        return table
+        frame = _frame(path, _cells(path))
+        return frame.place(0) if len(frame.cells) else None
+
+    def _file(self, stem: str) -> Path | None:
+        return find(self._path, f"{stem}.csv")
 
 
-def _lines(path: Path, encoding: str, delimiter: str) -> Iterator[Line]:
-    """The first row is the header, and is marked so: names such as 1, 2, 3 look like data."""
-    number, has_header = 0, False
-    reader = csv.reader(_text_lines(path, encoding), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for number, cells in enumerate(reader, 1):
-            if not has_header and (cells == [""] or any(map(str.strip, cells))):
-                cells[0], has_header = _INDEX, True
-            yield number, cells
-    except csv.Error:
-        remedy = "Close its quote, or remove a column of long shapes."
-        raise refusal(path.name, "A cell goes on for too long", remedy, number + 1) from None
+def _cells(path: Path, **options: Any) -> pd.DataFrame:
+    """As text, with the header as row 0."""
+    with reporting(path):
+        check_size(path, limits.TABLE_BYTES)
+        try:
+            header = pd.read_csv(path, header=None, nrows=1, dtype=str).iloc[0].fillna("")
+            _check_header(path, header.tolist())
+            return pd.read_csv(
+                path, header=None, dtype=str, na_filter=False, skip_blank_lines=False, **options
+            )
+        except UnicodeError:
+            raise refusal(path.name, "Its text is not UTF-8", _AS_PYPSA) from None
+        except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
+            reason = str(error).rpartition("error: ")[2].strip()
+            raise refusal(path.name, f"It is not a table: {reason}", _AS_PYPSA) from None
 
 
-def _text_lines(path: Path, encoding: str) -> Iterator[str]:
-    with reporting(path), path.open(encoding=encoding, newline="") as stream:
-        while line := stream.readline(limits.LINE_CHARACTERS):
-            if len(line) == limits.LINE_CHARACTERS:
-                problem = f"A line has over {len(line):,} characters, which is the limit"
-                raise refusal(path.name, problem, "Check that this is the right file.")
-            yield line.removesuffix("\x1a")
+def _check_header(path: Path, header: list[str]) -> None:
+    """Name what a spreadsheet did to it, where pandas would only count the cells."""
+    if header[0].lower().startswith("sep="):
+        raise refusal(path.name, "It begins with a spreadsheet's sep= line", "Remove that.", 1)
+    if len(header) == 1 and (marks := sorted(set(header[0]) & set(";\t|"))):
+        raise refusal(path.name, f"Its cells are parted by {quoted(marks[0])}", _AS_PYPSA, 1)
+
+
+def _frame(path: Path, cells: pd.DataFrame, key: str | None = None) -> Frame:
+    """Its index is the column `key` or else, as in early releases, the first."""
+    headings, body = texts(cells.iloc[0]), cells.iloc[1:]
+    is_filled = body.map(str.strip) != ""
+    body = body[is_filled.any(axis=1)]
+    rows = [1 + row for row in body.index]
+    labels = headings.index(key) if key in headings else 0
+    for at, heading in enumerate(headings):
+        if at and not heading and is_filled[at].any():
+            remedy = "Name it, or quote a cell that holds a comma."
+            raise refusal(path.name, f"Column {at + 1} has no heading", remedy, 1)
+    kept = [at for at, heading in enumerate(headings) if heading and at != labels]
+    table = body[kept].set_axis([headings[at] for at in kept], axis=1)
+    table.index = pd.Index(body[labels], name=headings[labels])
+    return Frame(table, lambda at: Place(path.name, 1 if at is None else rows[at]))
+
+
+def _check_order(series: Frame, snapshots: range, labels: list[str]) -> None:
+    """Rows count by position, as in PyPSA, so a sorted table would be misread."""
+    given = texts(series.cells.index)
+    for at, is_same_time in enumerate(moments(given) == moments(labels)):
+        if not is_same_time and given[at] not in (str(snapshots[at]), labels[at]):
+            place = series.place(at)
+            problem = f"{quoted(given[at])} is not the snapshot {quoted(labels[at])}"
+            remedy = "Begin each row with its snapshot or its number from 0, in their order."
+            raise refusal(place.file, problem, remedy, place.row)

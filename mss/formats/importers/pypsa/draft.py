@@ -1,8 +1,7 @@
 """The case as it takes shape: its tables, its forecasts, its names and its notes."""
 
-import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 import numpy as np
 
@@ -25,7 +24,8 @@ class Draft:
     def __init__(self, horizon: Horizon, faults: Faults) -> None:
         self.horizon, self.system = horizon, System(faults)
         self.columns: dict[str, Floats] = {}
-        self.dearest_price = 0.0
+        self.bid_dollars = 0.0
+        """The worth of all the MWh that are bid for, which PyPSA's objective lacks."""
         self._agents = set(_RESERVED)
         self._branches: set[str] = set()
         self._with_outages: set[str] = set()
@@ -57,9 +57,11 @@ class Draft:
             self.note(_RENAMED, free)
         return free
 
-    def add_outages(self, component: Component, name: str, available_mw: Floats) -> None:
-        """Wherever it has less than at its best."""
-        most_mw = available_mw.max()
+    def add_outages(
+        self, component: Component, name: str, available_mw: Floats, rating_mw: float = 0
+    ) -> None:
+        """Wherever it has less than its rating, or than at its best."""
+        most_mw = max(available_mw.max(), rating_mw)
         for start, end, mw in self.horizon.spells(available_mw):
             if mw < most_mw:
                 self._with_outages.add(fold(name))
@@ -68,15 +70,11 @@ class Draft:
 
     def standing_price(self, component: Component, name: str, prices: Floats) -> float:
         """The first price stands, and each other one becomes an offer for its time."""
-        self.count_prices([np.abs(prices).max()])
         for start, end, price in self.horizon.spells(prices):
             if price != prices[0]:
                 times = {"start": start, "end": end}
                 self.system.add("offers", component.place, agent=name, price=price, **times)
         return float(prices[0])
-
-    def count_prices(self, prices: Iterable[float]) -> None:
-        self.dearest_price = max(self.dearest_price, *filter(math.isfinite, prices), 0)
 
     def forecasts(self) -> Series:
         edges = self.horizon.edges

@@ -39,6 +39,10 @@ class Horizon:
         return float(self.edges[-1] - self.edges[0]) / 60
 
     @property
+    def hours_by_snapshot(self) -> Floats:
+        return np.diff(self.edges) / 60
+
+    @property
     def is_one_run(self) -> bool:
         """Whether the first day-ahead run can be PyPSA's whole problem."""
         return len(self.snapshots) == self.count and self.hours <= 24 * _LONGEST_RUN_DAYS
@@ -80,13 +84,10 @@ def horizon_of(
     if len(kept) < count:
         notes.append(
             f"Of {count:,} snapshots, {len(kept):,} were imported, from {local_text(begin, 'UTC')}."
-            " The network's initial state applies there."
+            " The units' initial state applies there."
         )
     if 60 % step:
-        notes.append(
-            f"Snapshots last {step} minutes, but runs take steps of {math.gcd(step, 60)}, in which "
-            "units start, stop and ramp. Where those limits bind, costs differ from PyPSA's."
-        )
+        notes.append(f"Snapshots last {step} minutes, but runs take steps of {math.gcd(step, 60)}.")
     general = calendar(name, to_datetime(begin).date(), days)
     return Horizon(general, step, kept, count, edges, tuple(notes))
 

@@ -1,6 +1,5 @@
 """Read a network, map its components, and say what that assumed."""
 
-import math
 from contextlib import AbstractContextManager, nullcontext
 from datetime import date
 from pathlib import Path
@@ -10,7 +9,8 @@ import numpy as np
 from mss.formats import limits
 from mss.formats.cases.designs import read_design
 from mss.formats.faults import Faults, quoted, refusal
-from mss.formats.importers.imported import MARKET, MARKET_NOTE, Imported, checked_case
+from mss.formats.importers.firmness import firm_price
+from mss.formats.importers.imported import Imported, checked_case
 from mss.formats.importers.pypsa.branches import add_lines_and_transformers, add_links
 from mss.formats.importers.pypsa.csv_folder import CsvFolder
 from mss.formats.importers.pypsa.draft import Draft
@@ -22,6 +22,7 @@ from mss.formats.importers.pypsa.source import Source
 from mss.formats.importers.pypsa.storage import add_storage_units, add_stores
 from mss.formats.series import SeriesFile
 from mss.market import timing
+from mss.market.settings import MarketSettings
 
 _LIMITS_ON_BUILDING = (
     "transmission_volume_expansion_limit",
@@ -35,27 +36,22 @@ _CREDIT = (
 )
 
 
-def import_pypsa(
-    source: str | Path, start: date | str | None = None, days: int | None = None
-) -> Imported:
-    """Read `days` (all, up to 7) from `start` (the first midnight) of a folder or a .nc file."""
+def read_network(path: Path, start: date | str | None, days: int | None) -> Imported:
     faults = Faults()
     # A product that overflows is refused later, as a figure beyond the limits.
     with timing.phase("reading"), np.errstate(all="ignore"):
-        with faults.gathering(), _opened(Path(source), faults) as files:
+        with faults.gathering(), _opened(path) as files:
             _refuse_several_futures(files, faults)
-            snapshots = files.snapshots()
+            horizon = horizon_of(files.name, files.snapshots(), start, days)
+            network, draft = Network(files, horizon, faults), Draft(horizon, faults)
+            _add_components(network, draft)
             faults.raise_if_any()
-            horizon = horizon_of(files.name, snapshots, start, days)
-            draft = Draft(horizon, faults)
-            _add_components(Network(files, horizon, faults), draft)
-            faults.raise_if_any()
-            return _imported(files.name, draft)
+            return _imported(files.name, network, draft)
         raise faults.error()
 
 
-def _opened(path: Path, faults: Faults) -> AbstractContextManager[Source]:
-    return nullcontext(CsvFolder(path, faults)) if path.is_dir() else open_netcdf(path)
+def _opened(path: Path) -> AbstractContextManager[Source]:
+    return nullcontext(CsvFolder(path)) if path.is_dir() else open_netcdf(path)
 
 
 def _refuse_several_futures(source: Source, faults: Faults) -> None:
@@ -104,38 +100,43 @@ def _account_for_the_rest(network: Network, draft: Draft) -> None:
             faults.add(limit.place, None, problem, remedy)
     shunts = (shunt.name for shunt in network["shunt_impedances"])
     draft.note("Left out, as in PyPSA's optimisation: the shunt impedances {}.", *shunts)
+    ignored = f"Left out, as the optimisation of {network.release} ignores them: {{}}."
+    draft.note(ignored, *network.ignored_attributes)
     draft.note("Left out, as they are not active: {}.", *network.inactive)
     draft.note("Left out, as they are not PyPSA's attributes: {}.", *network.unknown_attributes)
     draft.note("Left out, as no component has the name: the series of {}.", *network.stray_series)
 
 
-def _imported(name: str, draft: Draft) -> Imported:
-    horizon = draft.horizon
-    if not draft.system.rows("loads"):
+def _imported(name: str, network: Network, draft: Draft) -> Imported:
+    horizon, system = draft.horizon, draft.system
+    if not system.rows("loads"):
         raise refusal(name, "It has no loads", "Give it at least one.")
-    # Demand and line limits are firm in PyPSA, so breaking them must cost more than any offer.
-    penalty = 10.0 ** math.ceil(math.log10(min(max(100 * draft.dearest_price, 1e4), 1e12)))
-    market = MARKET
+    penalty, settings = firm_price(system), {}
     if horizon.is_one_run:
-        market = MARKET.model_copy(update={"day_ahead_hours": max(horizon.hours, 24.0)})
+        settings["day_ahead_hours"] = max(horizon.hours, 24.0)
+    if any(row.record.final_max_mwh is not None for row in system.rows("storage")):
+        settings["storage_target_price"] = penalty / 2
+    market = MarketSettings.model_validate(settings)
     case = checked_case(
-        draft.system,
+        system,
         SeriesFile(draft.forecasts(), name),
         **dict(horizon.general) | {"value_of_lost_load": penalty},
         design=read_design("day-ahead"),
         market=market,
     )
+    less = f", less the ${draft.bid_dollars:,.2f} that is bid," * bool(draft.bid_dollars)
     notes = (
+        network.release.note,
         *horizon.notes,
-        "The first day-ahead run clears all the snapshots, and its objective is the one to compare "
-        "with PyPSA's."
+        f"The first day-ahead run clears all the snapshots. Its objective{less} is the one to "
+        "compare with PyPSA's."
         if horizon.is_one_run
         else f"Each day-ahead run sees {market.day_ahead_hours:g} hours; PyPSA sees them all.",
-        f"Demand and line limits are firm in PyPSA. Here unserved load costs {penalty:,.0f} $/MWh, "
-        "and an overload half of that. Costs are taken as dollars.",
+        f"Each bus's balance and each line's limit are firm in PyPSA. Here unserved load and "
+        f"spilled energy cost {penalty:,.0f} $/MWh, and an overload half of that. To study "
+        "scarcity, lower value_of_lost_load. Costs are taken as dollars.",
         "Units that are not committable must run, and are made whole like any other. No unit "
         "needs notice, there are no reserves, and the series come true.",
         *draft.notes(),
-        MARKET_NOTE,
     )
     return Imported(case, notes, _CREDIT.format(quoted(name)))

@@ -11,9 +11,12 @@ from mss.formats import limits
 from mss.formats.faults import Faults, Place, quoted, refusal
 from mss.formats.importers.pypsa import attributes
 from mss.formats.importers.pypsa.attributes import Figure
+from mss.formats.importers.pypsa.csv_folder import CsvFolder
 from mss.formats.importers.pypsa.horizon import Horizon
+from mss.formats.importers.pypsa.releases import Release
 from mss.formats.importers.pypsa.source import Sheet, Source
 from mss.market.arrays import Bools, Floats
+from mss.market.bundled import DATA
 
 _NOT_IMPORTED = ("shunt_impedances", "processes", "global_constraints")
 _SOLVED_LEVELS = {"storage_units": "state_of_charge", "stores": "e"}
@@ -30,7 +33,7 @@ class Component:
     series: dict[str, Floats] = field(default_factory=dict)
     series_places: dict[str, Place] = field(default_factory=dict)
     solved_level_mwh: float | None = None
-    """In a solved network, what PyPSA had in storage before the first imported snapshot."""
+    """In a solved network, its level before the first imported snapshot, taking them as a cycle."""
 
     def text(self, attribute: str) -> str:
         return self.texts.get(attribute, "")
@@ -60,9 +63,11 @@ class Component:
 class Network:
     def __init__(self, source: Source, horizon: Horizon, faults: Faults) -> None:
         self._source, self._horizon, self._faults = source, horizon, faults
+        self.release = Release.of(source)
         self._active: dict[str, list[Component]] = defaultdict(list)
         self.inactive: list[str] = []
         self.unknown_attributes: list[str] = []
+        self.ignored_attributes: list[str] = []
         self.stray_series: list[str] = []
         for kind in attributes.FIGURES:
             with faults.gathering():
@@ -79,14 +84,30 @@ class Network:
         """The active ones."""
         return self._active[kind]
 
+    def types(self, kind: str) -> dict[str, Component]:
+        """Of lines or transformers. As in PyPSA, a network cannot redefine a standard one."""
+        sheet = CsvFolder(DATA / "pypsa").sheet(kind)
+        assert sheet is not None
+        return {each.name: each for each in self[kind]} | self._components(kind, sheet)
+
+    def _components(self, kind: str, sheet: Sheet) -> dict[str, Component]:
+        read = {
+            attribute: values
+            for attribute, values in sheet.figures.items()
+            if not self.release.ignores(kind, attribute, is_series=False)
+        }
+        if not kind.endswith("_types"):
+            self.ignored_attributes += (f"{kind}.{a}" for a in sheet.figures if a not in read)
+        count = len(self._horizon.snapshots)
+        return _components_of(kind, sheet._replace(figures=read), count, self._faults)
+
     def _read(self, kind: str) -> None:
         if (sheet := self._source.sheet(kind)) is None:
             return
         if len(sheet.names) > limits.RESOURCES:
             problem = f"It has {len(sheet.names):,} {kind}, and the limit is {limits.RESOURCES:,}"
             raise refusal(sheet.places[0].file, problem, "Cluster the network.")
-        figures = attributes.figures_of(kind)
-        found = components_of(sheet, figures, len(self._horizon.snapshots), self._faults)
+        figures, found = attributes.figures_of(kind), self._components(kind, sheet)
         active = {name: each for name, each in found.items() if each.figures.get("active", 1)}
         self.inactive += (name for name in found if name not in active)
         self._active[kind] = list(active.values())
@@ -94,7 +115,13 @@ class Network:
             return
         varying = self._source.varying(kind)
         for attribute in (name for name in varying if name in figures):
-            self._add_series(kind, attribute, figures[attribute], active, found)
+            if self.release.ignores(kind, attribute, is_series=True):
+                self.ignored_attributes.append(f"{kind}.{attribute}")
+            else:
+                self._add_series(kind, attribute, figures[attribute], active, found)
+        if kind == "stores" and "p" in self._source.varying("generators"):
+            for store in active.values():  # PyPSA writes no level for one that stays empty.
+                store.solved_level_mwh = 0
         if _SOLVED_LEVELS.get(kind) in varying:
             self._add_solved_levels(kind, active)
         unread = (*sheet.unread, *(name for name in varying if name not in figures))
@@ -142,14 +169,16 @@ class Network:
                         self._faults.unknown(each.place, end, "bus", each.text(end), self.buses)
 
 
-def components_of(
-    sheet: Sheet, figures: dict[str, Figure], snapshot_count: int, faults: Faults
+def _components_of(
+    kind: str, sheet: Sheet, snapshot_count: int, faults: Faults
 ) -> dict[str, Component]:
+    figures = attributes.figures_of(kind)
+    may_be_nameless = kind == "carriers"  # PyPSA lists the blank carrier among the others.
     defaults = {name: figure.default for name, figure in figures.items()}
     columns = {name: values.tolist() for name, values in sheet.figures.items()}
     found: dict[str, Component] = {}
     for at, (name, place) in enumerate(zip(sheet.names, sheet.places, strict=True)):
-        if not name or name in found:
+        if name in found or not (name or may_be_nameless):
             problem = f"{quoted(name)} appears twice" if name else "It has no name"
             faults.add(place, "name", problem, "Give each a name of its own.")
         given = {key: values[at] for key, values in columns.items() if not math.isnan(values[at])}

@@ -30,14 +30,8 @@ class Curves:
         return cls(np.array(unit.curve_mw), steps_per_h * np.array(unit.curve_cost))
 
     @property
-    def lowest_mw(self) -> Floats:
-        """In the steps when it can produce, since in the others it is out."""
-        able = self.mw[-1] > 0
-        return self.mw[0, able] if able.any() else self.mw[0]
-
-    @property
     def pmin_mw(self) -> float:
-        return float(self.lowest_mw.min())
+        return float(self.mw[0, 0])
 
     @property
     def pmax_mw(self) -> float:
@@ -68,24 +62,23 @@ class Curves:
 
 def add_offers(draft: Draft, place: Place, name: str, curves: Curves) -> float:
     """Add the unit's standing offer and any timed ones, and return its no-load cost."""
+    if not is_constant(curves.mw[0]):
+        problem = f"'Production cost curve (MW)' begins at {extent(curves.mw[0])}"
+        raise BadValueError(f"{problem}, but a unit in mss has one minimum", "Give one figure.")
+    if curves.pmin_mw == 0 and not is_constant(curves.cost_per_h[0]):
+        problem = "'Production cost curve ($)' varies at 0 MW, but a unit has one no-load cost"
+        raise BadValueError(problem, "Give one figure for the first point.")
     spans = list(draft.spans(np.vstack([curves.mw, curves.cost_per_h])))
     spans = [span for span in spans if curves.mw[-1, span[0]] > 0] or spans[:1]
     convex, added = zip(*(curves.points(step) for step, _ in spans), strict=True)
     if max(added) > 0.005:
         text = "Where a curve's slope falls it is held level, as UnitCommitment.jl does"
         draft.note(text, name, f"adding up to {max(added):,.2f} $/h")
-    if not is_constant(curves.lowest_mw):
-        text = "A minimum output that varies is taken at its lowest, along the curve's first slope"
-        draft.note(text, name, f"{extent(curves.lowest_mw)} MW")
-    whole = [_stretched(points, curves.pmin_mw, curves.pmax_mw) for points in convex]
+    whole = [_stretched(points, curves.pmax_mw) for points in convex]
     if all(points == whole[0] for points in whole):
         return add_offer(draft.system, place, name, whole[0])
 
-    no_load_costs = np.array([split_curve(points)[0] for points in whole])
-    no_load_cost = float(no_load_costs.min())
-    if curves.pmin_mw == 0 and not is_constant(no_load_costs):
-        text = "A cost at 0 MW that varies is taken at its lowest"
-        draft.note(text, name, f"{extent(no_load_costs)} $/h")
+    no_load_cost = min(split_curve(points)[0] for points in whole)
     for index, (points, (_, times)) in enumerate(zip(whole, spans, strict=True)):
         if index and points == whole[0]:
             continue
@@ -96,11 +89,10 @@ def add_offers(draft: Draft, place: Place, name: str, curves: Curves) -> float:
     return no_load_cost
 
 
-def _stretched(points: _Points, pmin_mw: float, pmax_mw: float) -> _Points:
-    """Every offer spans the unit's whole range. An outage keeps it off the part added above."""
-    slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(points)]
-    (first_mw, first_cost), (last_mw, last_cost) = points[0], points[-1]
-    slopes = slopes or [first_cost / first_mw if first_mw else 0]
-    below = [(pmin_mw, first_cost - slopes[0] * (first_mw - pmin_mw))]
-    above = [(pmax_mw, last_cost + slopes[-1] * (pmax_mw - last_mw))]
-    return below * exceeds(first_mw, pmin_mw) + points + above * exceeds(pmax_mw, last_mw)
+def _stretched(points: _Points, pmax_mw: float) -> _Points:
+    """Every offer ends at pmax. An outage keeps the unit off the part that is added."""
+    last_mw, last_cost = points[-1]
+    mw_before, cost_before = points[-2] if points[1:] else (0, 0)
+    slope = (last_cost - cost_before) / (last_mw - mw_before) if last_mw else 0
+    above = [(pmax_mw, last_cost + slope * (pmax_mw - last_mw))]
+    return points + above * exceeds(pmax_mw, last_mw)

@@ -40,6 +40,17 @@ class Draft:
             more = f" and {len(items) - _MOST_NAMED:,} more" * (len(items) > _MOST_NAMED)
             yield f"{text}: {', '.join(items[:_MOST_NAMED])}{more}." if items else f"{text}."
 
+    def refuse(self, place: Place, key: str, problem: str, remedy: str) -> None:
+        """`problem` goes on from the key's name."""
+        self.faults.add(place, None, f"{key!r} {problem}", remedy)
+
+    def constant(self, place: Place, key: str, values: Floats) -> float:
+        """A figure that a case has only one of."""
+        if not is_constant(values):
+            problem = f"varies from {extent(values)}, which it cannot in mss"
+            self.refuse(place, key, problem, "Give one figure.")
+        return float(values[0])
+
     def own_name(self, wanted: str, kind: str) -> str:
         """Each section of an instance has its own names, whereas a case's tables share theirs."""
         name, tries = tidy_text(wanted), 0

@@ -5,8 +5,10 @@ from datetime import date
 from pathlib import Path
 
 from mss.formats.cases.designs import read_design
-from mss.formats.importers.imported import MARKET, MARKET_NOTE, Imported, calendar, checked_case
-from mss.formats.importers.uc_jl.draft import Draft, extent, is_constant
+from mss.formats.faults import Place
+from mss.formats.importers import firmness
+from mss.formats.importers.imported import Imported, calendar, checked_case
+from mss.formats.importers.uc_jl.draft import Draft
 from mss.formats.importers.uc_jl.instance import read_instance
 from mss.formats.importers.uc_jl.network import add_network, overload_price
 from mss.formats.importers.uc_jl.profiles import add_bids, add_loads, add_profiled
@@ -16,10 +18,11 @@ from mss.formats.importers.uc_jl.units import add_units
 from mss.formats.series import SeriesFile
 from mss.market import timing
 from mss.market.clock import local_minute
+from mss.market.settings import MarketSettings
 
 _DEFAULT_START = date(2020, 1, 1)
 _FIRM = 10
-"""What the instance forbids costs this many times the dearest thing that it allows."""
+"""What the instance forbids costs at least this many times the dearest of its own penalties."""
 _CREDIT = (
     "Converted from an instance in the format of UnitCommitment.jl, by Alinson S. Xavier, Feng Qiu "
     "and others at Argonne National Laboratory (https://doi.org/10.5281/zenodo.4269874). If it is "
@@ -39,37 +42,39 @@ def import_uc_jl(
         draft = Draft(instance, local_minute(general.start, "UTC"))
         _note_horizon(draft, general.start, general.days)
         lost_load, overload = _value_of_lost_load(draft), overload_price(draft)
-        firm_price = _FIRM * max(lost_load, overload or 0, _dearest_choice(draft))
-        draft.note(
-            f"Unserved load costs the power balance penalty, {lost_load:,g} $/MWh. "
-            f"UnitCommitment.jl's model allows no surplus, so that costs {firm_price:,.0f} $/MWh"
-        )
         units = add_units(draft)
         add_profiled(draft)
         add_storage(draft)
         add_bids(draft)
         add_loads(draft)
+        dearest_penalty = max(lost_load, overload or 0, _dearest_reserve_penalty(draft))
+        firm_price = max(_FIRM * dearest_penalty, firmness.firm_price(draft.system))
+        draft.note(
+            f"Unserved load costs the power balance penalty, {lost_load:,g} $/MWh. "
+            f"UnitCommitment.jl's model allows no surplus, so that costs {firm_price:,.0f} $/MWh"
+        )
         add_reserves(draft, units, firm_price)
         add_network(draft)
         draft.faults.raise_if_any()
-        market = {
-            "day_ahead_hours": max(instance.hours, 24.0),
-            "surplus_price": firm_price,
-            "overload_price": overload,
-        }
+        has_targets = any(row.record.final_mwh for row in draft.system.rows("storage"))
+        market = MarketSettings(
+            day_ahead_hours=max(instance.hours, 24),
+            surplus_price=firm_price,
+            overload_price=overload,
+            storage_target_price=firm_price if has_targets else None,
+        )
         case = checked_case(
             draft.system,
             SeriesFile(draft.forecasts(), instance.file),
             **dict(general) | {"value_of_lost_load": lost_load},
             design=read_design("day-ahead"),
-            market=MARKET.model_copy(update=market),
+            market=market,
         )
     notes = (
         *draft.notes(),
         "Each cost curve became a no-load cost and offer steps, with the same total at each point.",
         "Start and stop limits are at most pmin plus a step's ramp, as in UnitCommitment.jl.",
         "The forecasts come true, since there are no actuals. Each bus's load is called BUS_load.",
-        MARKET_NOTE,
     )
     return Imported(case, notes, f"{_CREDIT}\n\n{instance.notice}")
 
@@ -98,14 +103,11 @@ def _note_horizon(draft: Draft, start: date, days: int) -> None:
 
 
 def _value_of_lost_load(draft: Draft) -> float:
+    place = Place(draft.instance.file, section="'Parameters'")
     penalty = draft.instance.parameters.balance_penalty
-    if not is_constant(penalty):
-        draft.note(f"The power balance penalty, {extent(penalty)} $/MW, is taken at its highest")
-    return draft.steps_per_h * float(penalty.max())
+    return draft.steps_per_h * draft.constant(place, "Power balance penalty ($/MW)", penalty)
 
 
-def _dearest_choice(draft: Draft) -> float:
-    """$/MWh: the highest of the bids and the reserves' own penalties."""
-    prices = [load.revenue for load in draft.instance.bids.values()]
-    prices += (reserve.penalty for reserve in draft.instance.reserves.values())
-    return draft.steps_per_h * max((float(price.max()) for price in prices), default=0)
+def _dearest_reserve_penalty(draft: Draft) -> float:
+    penalties = (float(reserve.penalty.max()) for reserve in draft.instance.reserves.values())
+    return draft.steps_per_h * max(penalties, default=0)

@@ -130,6 +130,7 @@ def _count_steps(timing: schema.Timing, file: str) -> int:
         raise refusal(file, problem, "Give either 'Time horizon (h)' or 'Time horizon (min)'.")
     if timing.step_minutes not in _STEPS_MINUTES:
         problem = f"'Parameters/Time step (min)' is {timing.step_minutes:g}"
+        problem += ", but a step in mss is a multiple of 5 minutes that divides an hour"
         raise refusal(file, problem, "Use steps of 5, 10, 15, 20, 30 or 60 minutes.")
     (minutes,) = horizons
     steps = round(minutes / timing.step_minutes)
@@ -221,6 +222,10 @@ def _check_scope(instance: Instance, faults: Faults) -> None:
         if contingency.generators or contingency.units:
             problem = "It takes out a generator, and mss secures only the loss of lines"
             remedy = "Remove it, and cover that loss with a reserve."
+            faults.add(instance.place("Contingencies", name), None, problem, remedy)
+        if len(set(contingency.lines)) > 1:
+            problem = "It takes out several lines, and UnitCommitment.jl secures the loss of one"
+            remedy = "Name one. After the import, contingencies.csv can have the others."
             faults.add(instance.place("Contingencies", name), None, problem, remedy)
     varying = (unit for unit in instance.thermal.values() if _varies(unit))
     if (points := instance.steps * sum(len(u.curve_mw) for u in varying)) > limits.RECORD_ROWS:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mss.formats.importers.derates import BARELY_AVAILABLE_MW
 from mss.formats.importers.uc_jl import schema
 from mss.formats.importers.uc_jl.draft import Draft, extent
 from mss.formats.importers.uc_jl.schema import NO_LIMIT_MW
@@ -11,8 +12,6 @@ from mss.market.transmission import BASE_MVA
 
 _MW_PER_DEGREE = BASE_MVA * math.pi / 180
 """The published susceptances are this over the reactance per unit. Only their ratios matter."""
-_LEAST_DERATE_MW = 1e-6
-"""An outage that left nothing would open the line."""
 
 
 def add_network(draft: Draft) -> None:
@@ -31,14 +30,8 @@ def add_network(draft: Draft) -> None:
             draft.note("A line with no susceptance, or one bus at both ends, is left out", name)
     for name, contingency in instance.contingencies.items():
         place = instance.place("Contingencies", name)
-        lines = [names[line] for line in dict.fromkeys(contingency.lines) if line in names]
-        for lost in lines:
-            draft.system.add("contingencies", place, name=name, line=lost)
-        if len(lines) > 1:
-            text = (
-                "These lose all their lines at once, where UnitCommitment.jl tests the first only"
-            )
-            draft.note(text, name, f"{len(lines)} lines")
+        for lost in names.keys() & contingency.lines:
+            draft.system.add("contingencies", place, name=name, line=names[lost])
     draft.note("Reactances come from 'Susceptance (S)', which is what UnitCommitment.jl uses")
     if any(map(_is_limited, instance.lines.values())):
         draft.note(
@@ -64,25 +57,27 @@ def _add_line(draft: Draft, given_name: str, line: schema.Line) -> str:
         limit_mw=limit_mw if is_limited else None,
         emergency_limit_mw=emergency_mw if states_emergency else None,
     )
-    available_mw = line.limit_mw.clip(_LEAST_DERATE_MW)
+    available_mw = line.limit_mw.clip(BARELY_AVAILABLE_MW)
     draft.add_derates(place, name, available_mw, limit_mw)
     held_mw = np.minimum(emergency_mw, np.where(available_mw < limit_mw, available_mw, np.inf))
     if draft.instance.contingencies and not np.allclose(held_mw, line.emergency_mw, atol=1e-5):
-        text = "An emergency limit is at its highest, except that a lower normal limit caps it too"
-        draft.note(text, name, f"{extent(held_mw)} MW for {extent(line.emergency_mw)}")
+        problem = f"is {extent(line.emergency_mw)} MW, but would be {extent(held_mw)} in mss"
+        remedy = "A limit that varies caps both. Give each one figure, or make them alike."
+        draft.refuse(place, "Emergency flow limit (MW)", problem, remedy)
     return name
 
 
 def overload_price(draft: Draft) -> float | None:
-    """A case has one for all lines: the highest, so that no limit is softer than was meant."""
+    """A case has one for all lines and steps."""
     lines = {name: line for name, line in draft.instance.lines.items() if _is_limited(line)}
     if not lines:
         return None
     highest = max(float(line.penalty.max()) for line in lines.values())
     for name, line in lines.items():
         if line.penalty.min() < highest:
-            text = f"All lines have the highest flow limit penalty, {highest:,g} $/MW, even"
-            draft.note(text, name, extent(line.penalty))
+            problem = f"is {extent(line.penalty)}, but mss has one for all lines and steps"
+            place = draft.instance.place("Transmission lines", name)
+            draft.refuse(place, "Flow limit penalty ($/MW)", problem, f"Write {highest:g} in all.")
     return draft.steps_per_h * highest
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mss.formats.faults import Place
 from mss.formats.importers.uc_jl import schema
-from mss.formats.importers.uc_jl.draft import Draft, extent, is_constant
+from mss.formats.importers.uc_jl.draft import Draft, extent
 from mss.market.arrays import Floats
 
 
@@ -22,7 +22,7 @@ def add_reserves(draft: Draft, units: Mapping[str, schema.Thermal], firm_price: 
         if not reserve.amount_mw.any() or not reserve.penalty.any():
             draft.note("A reserve with no amount, or whose shortfall is free, is left out", name)
             continue
-        price = _shortfall_price(draft, name, reserve, firm_price)
+        price = _shortfall_price(draft, place, name, reserve, firm_price)
         for wanted, mw, fields in _products(draft, name, reserve):
             product = draft.own_name(wanted, "reserve")
             draft.system.add("reserves", place, name=product, shortfall_price=price, **fields)
@@ -31,12 +31,11 @@ def add_reserves(draft: Draft, units: Mapping[str, schema.Thermal], firm_price: 
     _note_eligibility(draft, units)
 
 
-def _shortfall_price(draft: Draft, name: str, reserve: schema.Reserve, firm_price: float) -> float:
-    if not is_constant(reserve.penalty):
-        text = "A reserve's shortfall penalty that varies is taken at its firmest"
-        draft.note(text, name, f"{extent(reserve.penalty)} $/MW")
-    if (reserve.penalty >= 0).all():
-        return draft.steps_per_h * float(reserve.penalty.max())
+def _shortfall_price(
+    draft: Draft, place: Place, name: str, reserve: schema.Reserve, firm_price: float
+) -> float:
+    if (penalty := draft.constant(place, "Shortfall penalty ($/MW)", reserve.penalty)) >= 0:
+        return draft.steps_per_h * penalty
     text = (
         f"Reserve that may not fall short does so at {firm_price:,.0f} $/MWh, so load is shed "
         "first, in real time too. To release it instead, set its shortfall_price below "
@@ -95,5 +94,5 @@ def _note_eligibility(draft: Draft, units: Mapping[str, schema.Thermal]) -> None
                 "versions bar it when they read the same file"
             )
         elif instance.reserves and barred.any() and not barred.all():
-            text = "A unit that may hold reserve in some steps may do so in all"
-            draft.note(text, name, f"barred in {barred.sum()} of {len(barred)}")
+            place, key = instance.place("Generators", name), old_key.strip("'")
+            draft.refuse(place, key, "varies, which it cannot in mss", "Write true or false.")

@@ -2,109 +2,79 @@
 
 import numpy as np
 
+from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import Place
 from mss.formats.importers.uc_jl import schema
-from mss.formats.importers.uc_jl.draft import Draft, extent, is_constant
+from mss.formats.importers.uc_jl.draft import Draft, is_constant
+
+_LACKING = {
+    "loss": ("loss while idle", "Write 0."),
+    "min_charge_mw": ("minimum rate", "Write 0."),
+    "min_discharge_mw": ("minimum rate", "Write 0."),
+    "charge_cost": ("cost of charging", "Write 0, and add it to 'Discharge cost ($/MW)'."),
+}
 
 
 def add_storage(draft: Draft) -> None:
     for given_name, store in draft.instance.storage.items():
-        place = draft.instance.place("Storage units", given_name)
-        if (store.min_mwh > store.max_mwh).any() or store.final_min_mwh > store.max_mwh[-1]:
-            draft.faults.add(place, None, "A minimum level is above its maximum", "Lower it.")
-            continue
+        _add_store(draft, draft.instance.place("Storage units", given_name), given_name, store)
+
+
+def _add_store(draft: Draft, place: Place, given_name: str, store: schema.Storage) -> None:
+    def constant(field: str) -> float:
+        return draft.constant(place, _key(field), getattr(store, field))
+
+    for field, (what, remedy) in _LACKING.items():
+        if getattr(store, field).any():
+            draft.refuse(place, _key(field), f"is set, but storage in mss has no {what}", remedy)
+    if (cost := draft.steps_per_h * constant("discharge_cost")) < 0:
+        draft.refuse(place, _key("discharge_cost"), "is negative", "Write 0 or more.")
+    into, out_of = constant("charge_efficiency"), constant("discharge_efficiency")
+    floor_mwh, top_mwh = constant("min_mwh"), constant("max_mwh")
+    least_mwh, most_mwh = max(store.final_min_mwh, floor_mwh), min(store.final_max_mwh, top_mwh)
+    if least_mwh > most_mwh:
+        draft.faults.add(place, None, "A minimum level is above its maximum", "Lower it.")
+    elif exceeds(floor_mwh, store.initial_mwh) or exceeds(store.initial_mwh, top_mwh):
+        remedy = f"Write from {floor_mwh:g} to {top_mwh:g}."
+        draft.refuse(place, _key("initial_mwh"), "is outside what it can hold", remedy)
+    elif floor_mwh == top_mwh:
+        draft.note("Storage with no room between its levels is left out", given_name)
+    else:
         name = draft.own_name(given_name, "storage")
-        if not (levels := _levels(draft, name, store)):
-            draft.note("Storage with no room between its levels is left out", name)
-            continue
         draft.system.add(
             "storage",
             place,
             name=name,
             bus=draft.bus(store.bus),
-            **levels,
+            capacity_mwh=top_mwh - floor_mwh,
+            initial_mwh=min(max(store.initial_mwh, floor_mwh), top_mwh) - floor_mwh,
+            final_mwh=least_mwh - floor_mwh,
+            final_max_mwh=most_mwh - floor_mwh if most_mwh < top_mwh else None,
+            charge_efficiency=into,
+            discharge_efficiency=out_of,
+            variable_cost=max(cost, 0),
             **_ratings(draft, place, name, store),
-            **_cycling(draft, name, store),
         )
-        _note_what_is_left_out(draft, name, store)
-
-
-def _levels(draft: Draft, name: str, store: schema.Storage) -> dict[str, float]:
-    """Measured from the minimum level, so that a case's empty is the instance's lowest."""
-    floor_mwh = min(store.min_mwh.min(), store.initial_mwh)
-    ceiling_mwh = max(store.max_mwh.max(), store.initial_mwh)
-    if ceiling_mwh == floor_mwh:
-        return {}
-    if floor_mwh:
-        draft.note("Storage levels are counted from the minimum level", name, f"{floor_mwh:g} MWh")
-    if (store.min_mwh > floor_mwh).any() or (store.max_mwh < ceiling_mwh).any():
-        text = "Storage has one range of levels, the widest, which takes in its initial level"
-        given = f"minimum {extent(store.min_mwh)}, maximum {extent(store.max_mwh)}"
-        draft.note(text, name, f"{floor_mwh:g} to {ceiling_mwh:g} MWh for {given}")
-    final_mwh = max(store.final_min_mwh, store.min_mwh[-1])
-    if final_mwh > floor_mwh:
-        text = "A last minimum level is a target, which gives way at storage_target_price"
-        draft.note(text, name, f"{final_mwh:g} MWh")
-    return {
-        "capacity_mwh": ceiling_mwh - floor_mwh,
-        "initial_mwh": store.initial_mwh - floor_mwh,
-        "final_mwh": final_mwh - floor_mwh,
-    }
+        if floor_mwh:
+            draft.note("Storage levels are counted from the minimum", name, f"{floor_mwh:g} MWh")
+        if into * out_of < 1 and (store.both_at_once != 0).any():
+            text = (
+                "Storage never charges while it discharges. UnitCommitment.jl may do both, to "
+                "waste energy at a price below zero, and then costs less"
+            )
+            draft.note(text, name)
 
 
 def _ratings(draft: Draft, place: Place, name: str, store: schema.Storage) -> dict[str, float]:
-    """An outage leaves the same share of both ratings, so it is exact if they vary together."""
+    """An outage leaves the same share of both ratings, so they must vary together."""
     charge_mw, discharge_mw = store.charge_mw.max(), store.discharge_mw.max()
     if discharge_mw and np.allclose(store.charge_mw, store.discharge_mw * charge_mw / discharge_mw):
         draft.add_derates(place, name, store.discharge_mw, discharge_mw)
     elif not (is_constant(store.charge_mw) and is_constant(store.discharge_mw)):
-        text = "Storage ratings that do not vary together are taken at their highest"
-        given = f"charge {extent(store.charge_mw)} MW, discharge {extent(store.discharge_mw)} MW"
-        draft.note(text, name, given)
+        problem = f"varies out of step with {_key('discharge_mw')!r}"
+        draft.refuse(place, _key("charge_mw"), problem, "Vary both in proportion, or neither.")
     return {"charge_mw": charge_mw, "discharge_mw": discharge_mw}
 
 
-def _cycling(draft: Draft, name: str, store: schema.Storage) -> dict[str, float]:
-    def mean(field: str) -> float:
-        if is_constant(values := getattr(store, field)):
-            return float(values[0])
-        text = "Storage costs and efficiencies that vary are taken at their mean"
-        draft.note(text, name, f"{field.replace('_', ' ')} {extent(values)}")
-        return float(values.mean())
-
-    into, out_of = mean("charge_efficiency"), mean("discharge_efficiency")
-    cost_per_mwh_stored = draft.steps_per_h * mean("charge_cost") / into
-    if cost_per_mwh_stored:
-        text = (
-            "A charging cost is paid when the energy is discharged, so the objective lacks it for "
-            "each MWh by which the level ends higher"
-        )
-        draft.note(text, name, f"{cost_per_mwh_stored:,.4g} $/MWh")
-    cost = draft.steps_per_h * mean("discharge_cost") + cost_per_mwh_stored / out_of
-    if cost < 0:
-        draft.note("Storage that is paid to cycle does so for nothing", name, f"{cost:,.4g} $/MWh")
-    return {
-        "charge_efficiency": into,
-        "discharge_efficiency": out_of,
-        "variable_cost": max(cost, 0),
-    }
-
-
-def _note_what_is_left_out(draft: Draft, name: str, store: schema.Storage) -> None:
-    left_out = [
-        f"{what} {extent(values)}{unit}"
-        for what, values, unit in (
-            ("loss factor", store.loss, ""),
-            ("minimum charge rate", store.min_charge_mw, " MW"),
-            ("minimum discharge rate", store.min_discharge_mw, " MW"),
-        )
-        if values.any()
-    ]
-    if store.final_max_mwh < store.max_mwh[-1]:
-        left_out.append(f"last maximum level {store.final_max_mwh:g} MWh")
-    # Without losses, doing both at once achieves nothing.
-    loses = store.charge_efficiency * store.discharge_efficiency < 1
-    if (loses & (store.both_at_once != 0)).any():
-        left_out.append("charging while discharging")
-    if left_out:
-        draft.note("A case's storage lacks these, so they are left out", name, "; ".join(left_out))
+def _key(field: str) -> str:
+    return schema.Storage.model_fields[field].alias or field

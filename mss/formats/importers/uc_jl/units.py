@@ -6,6 +6,7 @@ import numpy as np
 
 from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import BadValueError, Place
+from mss.formats.importers.derates import approached, cuts_a_run_short
 from mss.formats.importers.uc_jl import schema
 from mss.formats.importers.uc_jl.cost_curves import Curves, add_offers
 from mss.formats.importers.uc_jl.draft import Draft, is_constant
@@ -64,19 +65,21 @@ def _add_unit(draft: Draft, place: Place, name: str, unit: schema.Thermal, curve
         "start_class": _start_class(draft, unit),
         **_ramps(draft, name, unit, curves),
         **_initial_state(draft, name, unit, curves),
-        "must_run": _must_run(draft, name, unit),
+        "must_run": _must_run(unit),
     }
     if exceeds(curves.pmin_mw, unit.stop_limit_mw):
         fields |= _never_stopping(draft, name, unit)
     draft.system.add("units", place, name=name, bus=draft.bus(unit.bus), **fields)
     _add_start_costs(draft, place, name, unit)
-    available_mw = np.where(unit.status == 0, 0, curves.mw[-1])
+    is_off = unit.status == 0
+    if cuts_a_run_short(is_off, fields["min_up_h"] * draft.steps_per_h):
+        problem = "stops a unit that has a minimum up time, which an outage in mss overrides"
+        remedy = "Write null, and list those steps in outages.csv after the import."
+        draft.refuse(place, "Commitment status", problem, remedy)
+    available_mw = approached(curves.mw[-1], is_off, unit.ramp_down_mw, _stop_mw(unit, curves))
     draft.add_derates(place, name, available_mw, curves.pmax_mw)
     if (available_mw < curves.pmax_mw).any():
-        text = (
-            "A lower maximum, or a commitment status of false, is an outage. Unlike them, it "
-            "overrides the ramp down, the stop limit and the minimum up time"
-        )
+        text = "A lower maximum, or a status of false, is an outage, reached at the ramp rate"
         draft.note(text, name, f"down to {available_mw.min():g} MW")
     for limit, what in (unit.daily_mwh, "MWh"), (unit.daily_starts, "starts"):
         if limit is not None:
@@ -96,19 +99,20 @@ def _start_class(draft: Draft, unit: schema.Thermal) -> StartClass:
 
 def _ramps(draft: Draft, name: str, unit: schema.Thermal, curves: Curves) -> dict[str, Any]:
     """UnitCommitment.jl ramps output above pmin, and does so on a start or a stop too."""
-    pmin_mw, pmax_mw, highest_pmin_mw = curves.pmin_mw, curves.pmax_mw, curves.lowest_mw.max()
-    if exceeds(highest_pmin_mw, unit.start_limit_mw):
+    pmin_mw, pmax_mw, stop_mw = curves.pmin_mw, curves.pmax_mw, _stop_mw(unit, curves)
+    if exceeds(pmin_mw, unit.start_limit_mw):
         text = "A start limit below pmin is raised to it, as UnitCommitment.jl does"
-        draft.note(text, name, f"{unit.start_limit_mw:g} to {highest_pmin_mw:g} MW")
-    stated_mw = min(max(unit.start_limit_mw, highest_pmin_mw), pmax_mw)
-    start_mw = min(stated_mw, highest_pmin_mw + unit.ramp_up_mw)
-    stop_mw = min(max(unit.stop_limit_mw, pmin_mw), highest_pmin_mw + unit.ramp_down_mw)
-    if exceeds(stated_mw, start_mw) and (unit.initial_status_h or 0) < 0:
-        text = (
-            "A start reaches at most pmin plus a step's ramp. UnitCommitment.jl waives that in "
-            "its first step, and mss does not"
+        draft.note(text, name, f"{unit.start_limit_mw:g} to {pmin_mw:g} MW")
+    stated_mw = min(max(unit.start_limit_mw, pmin_mw), pmax_mw)
+    start_mw = min(stated_mw, pmin_mw + unit.ramp_up_mw)
+    off_h = -(unit.initial_status_h or 0)
+    may_start_at_once = off_h > 0 and off_h >= unit.min_down_h and unit.status[0] != 0
+    if may_start_at_once and exceeds(min(stated_mw, curves.mw[-1, 0]), start_mw):
+        problem = (
+            "'Startup limit (MW)' is above pmin plus a step's ramp. UnitCommitment.jl lets a start "
+            "reach it in the first step alone, and mss has one limit for all steps"
         )
-        draft.note(text, name, f"{start_mw:g} MW, not {stated_mw:g}")
+        raise BadValueError(problem, f"Write at most {start_mw:g}.")
 
     def hourly(ramp_mw: float) -> float | None:
         return ramp_mw * draft.steps_per_h if ramp_mw < _NO_RAMP_LIMIT_MW else None
@@ -119,6 +123,10 @@ def _ramps(draft: Draft, name: str, unit: schema.Thermal, curves: Curves) -> dic
         "startup_limit_mw": start_mw if start_mw < pmax_mw else None,
         "shutdown_limit_mw": stop_mw if stop_mw < pmax_mw else None,
     }
+
+
+def _stop_mw(unit: schema.Thermal, curves: Curves) -> float:
+    return min(max(unit.stop_limit_mw, curves.pmin_mw), curves.pmin_mw + unit.ramp_down_mw)
 
 
 def _initial_state(draft: Draft, name: str, unit: schema.Thermal, curves: Curves) -> dict[str, Any]:
@@ -133,21 +141,25 @@ def _initial_state(draft: Draft, name: str, unit: schema.Thermal, curves: Curves
         problem = f"It has an 'Initial status (h)' of {status_h:g}, and produces {given_mw:g} MW"
         raise BadValueError(problem, "Give hours on, or negative hours off with 0 MW.")
     mw = min(max(given_mw, curves.pmin_mw), curves.pmax_mw) if status_h > 0 else 0
-    if abs(mw - given_mw) > 1e-3:
-        text = "An initial output beyond the unit's limits is moved onto them"
-        draft.note(text, name, f"{given_mw:g} to {mw:g} MW")
+    least_limit_mw = min(unit.ramp_up_mw, unit.ramp_down_mw, unit.stop_limit_mw)
+    if abs(mw - given_mw) > 1e-3 and least_limit_mw < max(curves.pmax_mw, given_mw):
+        problem = (
+            f"'Initial power (MW)' is {given_mw:g}, but a unit in mss ramps from within its limits"
+        )
+        raise BadValueError(problem, f"Write from {curves.pmin_mw:g} to {curves.pmax_mw:g}.")
     return {"initial_status_h": status_h, "initial_mw": mw}
 
 
-def _must_run(draft: Draft, name: str, unit: schema.Thermal) -> bool:
+def _must_run(unit: schema.Thermal) -> bool:
     on, off = (unit.must_run == 1) | (unit.status == 1), unit.status == 0
     if (on & off).any():
         problem = f"It must run in step {np.argmax(on & off) + 1}, when its status is false"
         raise BadValueError(problem, "Change 'Must run?' or 'Commitment status'.")
     if on.any() and not (on | off).all():
-        text = "A case cannot hold a unit on for only some of its free steps, so these may be off"
-        draft.note(text, name, f"{on.sum()} of {len(on)} steps, first in step {on.argmax() + 1}")
-    return bool(on.any() and (on | off).all())
+        key = "Must run?" if (unit.must_run == 1).any() else "Commitment status"
+        problem = f"{key!r} holds it on in only some of its free steps, which mss cannot"
+        raise BadValueError(problem, "Hold it on in all of them, or in none.")
+    return bool(on.any())
 
 
 def _never_stopping(draft: Draft, name: str, unit: schema.Thermal) -> dict[str, Any]:
@@ -174,7 +186,8 @@ def _add_start_costs(draft: Draft, place: Place, name: str, unit: schema.Thermal
         tiers = (f"${cost:g} after {h:g} h" for cost, h in zip(costs, delays_h, strict=True))
         draft.note(text, name, "; ".join(tiers))
     if costs[0] < costs[-1] and delays_h[0] > max(unit.min_down_h, step_h):
-        text = "A start sooner than the first delay costs the least, not the most"
-        draft.note(text, name, f"${costs[0]:g}, not ${costs[-1]:g}, within {delays_h[0]:g} h")
+        problem = "begins after the minimum down time, so that a sooner start costs the most"
+        remedy = f"In mss a hotter start is never dearer. Begin it at {unit.min_down_h:g}."
+        draft.refuse(place, "Startup delays (h)", problem, remedy)
     for delay_h, cost in zip(delays_h, costs, strict=True) if any(costs) else ():
         draft.system.add("start_costs", place, agent=name, offline_h=delay_h, cost=cost)
