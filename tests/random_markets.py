@@ -25,12 +25,13 @@ class Draw(Random):
         return self.choice(values) if self.chance(probability) else None
 
 
-def random_market(seed, conduct=False):
+def random_market(seed, conduct=False, days=None):
     """With `conduct`, agents also revise offers, schedule themselves and miss instructions."""
     draw = Draw(seed)
     # A market that crosses midnight has long steps, so that it stays quick.
-    long = draw.chance(0.2)
+    long = draw.chance(0.2) or bool(days)
     hours = draw.choice([26, 28]) if long else draw.randint(2, 3)
+    hours += 24 * (days - 2) if days else 0
     design = _design(draw, long)
     dispatch = design.processes[-1] if isinstance(design, Design) else None
     looks_ahead = design not in ("day-ahead", "ercot", "miso")
@@ -39,7 +40,7 @@ def random_market(seed, conduct=False):
         looks_ahead = dispatch.look_ahead_minutes >= 2 * dispatch.every_minutes
         one_at_a_time = dispatch.every_minutes == dispatch.step_minutes
 
-    settings = {"start": START, "days": -(-hours // 25), "value_of_lost_load": 2000}
+    settings = {"start": START, "days": days or -(-hours // 25), "value_of_lost_load": 2000}
     if long and draw.chance(0.4):
         day = draw.choice([date(2026, 3, 8), date(2026, 11, 1)])
         settings |= {"start": day, "timezone": "America/Toronto"}

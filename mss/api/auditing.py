@@ -6,8 +6,8 @@ from itertools import count
 
 import pandas as pd
 
-from mss.audit import Finding, audit
-from mss.market.blocks import Block, blocks_of
+from mss.audit import Finding, audit, audit_continuity
+from mss.market.blocks import Block
 from mss.market.errors import StoreError
 from mss.market.results import RunResult
 from mss.store import StoredReplay
@@ -16,7 +16,7 @@ from mss.studies.runner import Runner
 
 
 def findings(stored: StoredReplay, runner: Runner) -> pd.DataFrame:
-    blocks, progress = blocks_of(stored.case), runner.progress
+    blocks, progress = stored.blocks(), runner.progress
     if runner.works_alone(len(blocks), threads=1):
         done, total = count(), stored.run_count()
 
@@ -28,7 +28,8 @@ def findings(stored: StoredReplay, runner: Runner) -> pd.DataFrame:
     else:
         found, failures = for_each(_of_block, stored, blocks, runner)
         if failures:
-            raise StoreError("\n".join(failures))
+            raise StoreError("\n".join(failures.values()))
+    found.append(_listed(audit_continuity(stored.case, stored.settled_day)))
     rows = [astuple(finding) for each in found for finding in each]
     frame = pd.DataFrame(rows, columns=[field.name for field in fields(Finding)])
     frame = frame.astype({"run": "Int64", "occurrences": "int64"})
@@ -44,8 +45,12 @@ def _of_block(
             tell(result.number)
             yield result
 
+    return _listed(audit(block, runs(), stored.settled_day))
+
+
+def _listed(found: Iterator[Finding]) -> list[Finding]:
     try:
-        return list(audit(block, runs(), stored.settled_day))
+        return list(found)
     except (LookupError, ValueError) as error:
         problem = f"its rows do not fit its case ({error})"
         raise StoreError(f"The replay is damaged: {problem}. Use --replace.") from error

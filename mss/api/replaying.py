@@ -94,7 +94,7 @@ def reprice(
         sequence.check(case)
         name = f"{original.name}-{pricing}" if name is None else name
         stored = database.begin_replay(name, case, replace=replace, source=original.name)
-        sequence.replay(stored, progress, sequence.repricing(original))
+        sequence.reprice(stored, original, progress)
         return _opened(stored, database)
 
 

@@ -1,6 +1,7 @@
 """Check a stored replay against its case, with none of the code that cleared or settled it."""
 
+from mss.audit.continuity import audit_continuity
 from mss.audit.findings import Finding
 from mss.audit.replay import audit
 
-__all__ = ["Finding", "audit"]
+__all__ = ["Finding", "audit", "audit_continuity"]

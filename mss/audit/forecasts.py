@@ -148,7 +148,7 @@ class Forecasts:
         agents, step = (*case.renewables, *case.loads), case.actuals.step_minutes
         every = given(agents, "update_every_minutes", default.update_every_minutes or step)
         delay = given(agents, "update_delay_minutes", default.update_delay_minutes)
-        reported_at = at - (at - case.first_minute) % every - delay
+        reported_at = at - (at - case.updates_from) % every - delay
         own_mw = self._persisted(mw, ticks, at, every, reported_at, reported_at)
         if ((every != step) | (delay != 0)).any() and (soon := ticks.starts < at + 60).any():
             read_at = np.full(every.shape, at - (at - case.first_minute) % step)

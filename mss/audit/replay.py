@@ -42,7 +42,7 @@ def audit(
 ) -> Iterator[Finding]:
     """Every rule that a block of a complete replay breaks, with its warm-up."""
     case, auditor = block.case, _Auditor(block)
-    days = deque(case.trading_days())
+    days = deque(day for day in case.trading_days() if day <= block.last_day)
 
     def close(day: date) -> list[Finding]:
         return auditor.day(day, settled(day)) if day >= block.first_day else auditor.warm_up(day)

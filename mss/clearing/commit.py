@@ -3,7 +3,6 @@
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from mss.clearing.transmission import LIKELY_LOADING, worth_monitoring
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
 from mss.market.fleet import column
-from mss.market.results import Prices, Schedule
+from mss.market.results import Prices, Schedule, Status
 
 _FAR_LARGER = 10
 _LOSS_ROUNDS = 2
@@ -35,7 +34,7 @@ class Cleared:
     timed_out: bool = False
 
     @property
-    def status(self) -> Literal["optimal", "time_limit", "unproven"]:
+    def status(self) -> Status:
         if self.timed_out:
             return "time_limit"
         within = _is_within_gap(self.dispatch.objective, self.bound, self.window.case.solver.gap)

@@ -109,7 +109,7 @@ class Derived:
         return mw
 
     def _latest_update(self, at: Minute, every: int) -> Minute:
-        return at - (at - self._case.first_minute) % every
+        return at - (at - self._case.updates_from) % every
 
     def _last_edge(self, at: Minute) -> Minute:
         """Of the actuals, which are seen only in whole steps."""

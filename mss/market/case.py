@@ -271,6 +271,11 @@ class Case:
     def first_minute(self) -> Minute:
         return local_minute(self.start, self.timezone)
 
+    @property
+    def updates_from(self) -> Minute:
+        """The instant from which regular forecast updates are counted."""
+        return self.first_minute
+
     @cached_property
     def data_end(self) -> Minute:
         """Where the forecasts end. No window goes further."""

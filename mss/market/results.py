@@ -15,6 +15,10 @@ from mss.market.scarcity import ScarceInterval
 DECIMALS = 10
 """Of a schedule's MW and of its prices."""
 
+Status = Literal["optimal", "time_limit", "unproven", "steered"]
+"""Unproven: the solver's tolerances kept it from closing the gap. Steered: it took a commitment
+beyond the gap, so that its block could meet the next."""
+
 
 @dataclass(frozen=True, eq=False)
 class OverTime:
@@ -164,8 +168,7 @@ class Run:
 class Outcome:
     """How a run's optimisation ended. Objective and bound are dollars over its window."""
 
-    status: Literal["optimal", "time_limit", "unproven"]
-    """Unproven: the solver's tolerances kept it from closing the gap."""
+    status: Status
     objective: float
     bound: float | None
     """None if the time limit came before any bound."""

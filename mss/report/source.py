@@ -7,6 +7,7 @@ import pandas as pd
 from mss.market.blocks import blocks_of
 from mss.market.case import Case
 from mss.market.ledger import SYSTEMS, system_title
+from mss.report.blocks import counted
 from mss.store import Database, StoredReplay
 
 
@@ -72,9 +73,16 @@ class Source:
 
 
 def blocks_note(source: Source) -> str | None:
-    if (count := len(blocks_of(source.case))) < 2:
+    given = blocks_of(source.case)
+    if len(given) < 2:
         return None
-    return (
-        f"It was replayed in {count:,} blocks, each from a warm-up of its own. Where two meet, "
-        "units and storage can change state at no cost."
-    )
+    again = sum((block.last_day - block.share[1]).days for block in source.stored.blocks())
+    note = f"It was replayed in {len(given):,} blocks."
+    if again:
+        note += f" To join them, {again:,} of its {source.case.days:,} days were replayed again."
+    if len(steered := source.runs.query("status == 'steered'")):
+        note += (
+            f" Steering took {counted(len(steered), 'run')} beyond the gap asked for, to "
+            f"{steered.gap.max():.2%} at most."
+        )
+    return note

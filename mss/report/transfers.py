@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from mss.market.blocks import Block, blocks_of
+from mss.market.blocks import Block
 from mss.market.case import Case
 from mss.market.costs import variable_cost_per_h
 from mss.market.offers import offers_on
@@ -34,7 +34,7 @@ def transfers(source: Source, runs: set[int]) -> pd.DataFrame:
 
     Each run is solved from the state that it really opened in, so effects do not accumulate.
     """
-    blocks = blocks_of(source.case)
+    blocks = source.stored.blocks()
     found = (
         _in_block(source, block, {n for n in runs if n in block.run_numbers}) for block in blocks
     )

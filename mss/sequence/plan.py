@@ -120,6 +120,27 @@ class Plan:
         withdrawn_mw = self.schedule.during(slice(past - 1, past)).station_service_mw[:, 0]
         return self.market.mw[self.case.rows["unit"], past - 1] + withdrawn_mw
 
+    def carried(self, since: Minute) -> dict[str, Floats]:
+        """What it remembers of the time before its grid, and of runs that it has overwritten."""
+        case, opening, start = self.case, self.opening, self.grid.start
+        fleet, history = fleet_of(case, self.grid), self.history.arrays()
+        # No rule tells apart two times in a status that are both longer than these. But whether a
+        # unit was stopped by an outage that was unknown at `since` decides who pays its restart.
+        off_minutes = np.maximum(fleet.tier_offline_minutes[:, -1], fleet.min_down_minutes)
+        for outage in case.outages_of["unit"]:
+            if since < outage.known_at < start:
+                off_minutes[case.agent_index[outage.agent]] = np.inf
+        longest = np.where(opening.on, fleet.min_up_minutes, off_minutes)
+        del history["covered_by"], history["planned_by"]
+        return history | {
+            "on": 1.0 * opening.on,
+            "status_minutes": np.minimum(opening.status_minutes, longest),
+            "output_mw": opening.output_mw,
+            "level_mwh": opening.level_mwh,
+            "market_output_mw": self._opening_market_mw,
+            "changed_before": np.array(self.changed_before(start)),
+        }
+
     def regrid(self, grid: Grid) -> None:
         """Drop the intervals before `grid`, and make room up to its end."""
         self.opening, planned_until = self.state(grid.start), self.grid.end

@@ -1,9 +1,9 @@
 """Replay a case into a store, or go on from the last run that is stored."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from mss.clearing.solvers import backend
 from mss.market.blocks import MOST_BLOCKS, Block
 from mss.market.case import Case
 from mss.market.causes import Causes
-from mss.market.clock import local_text
-from mss.market.errors import InputError, MssError, MssWarning, SolveError, StoreError
+from mss.market.errors import InputError, SolveError, StoreError
 from mss.market.ledger import Settlement
 from mss.market.results import Pricing, RunResult, TradingDay
 from mss.market.timing import phase
@@ -20,6 +19,7 @@ from mss.network.branches import branches_of
 from mss.network.power_flow import PowerFlow, Topology
 from mss.sequence.attribution import Attribution
 from mss.sequence.market_processes import active_processes
+from mss.sequence.paths import BlockError, Path, Source, described
 from mss.sequence.simulation import Simulation
 from mss.sequence.timeline import Step, Timeline
 from mss.settlement import settle
@@ -28,16 +28,12 @@ from mss.store import StoredReplay
 Progress = Callable[[int, int, str], None]
 """Told how many runs are done, how many there are at most, and which is next."""
 
-Source = Callable[[Simulation, Step], RunResult]
-"""Gives the result of a run that is not stored yet."""
-
-
 ExPost = Callable[[Simulation, TradingDay], Pricing | None]
 """Gives a delivered day's real-time prices, if they are set after it."""
 
 _AFTER_FAILURE = (
-    "Every other block is stored, and the views blocks and totals_so_far show them. The same "
-    "command tries the failed ones again, and may now name another --solver or --time-limit."
+    "All else is stored, and the views blocks and totals_so_far show it. The same "
+    "command tries the failed blocks again, and may now name another --solver or --time-limit."
 )
 
 
@@ -59,22 +55,34 @@ def check(case: Case) -> Timeline:
     return timeline
 
 
-def replay(
-    stored: StoredReplay,
-    progress: Progress | None = None,
-    source: Source = Simulation.clear,
-    ex_post: ExPost = Simulation.price_ex_post,
-) -> None:
+def replay(stored: StoredReplay, progress: Progress | None = None) -> None:
     """One block after another. One that fails does not stop the rest."""
+    in_rounds(stored, partial(_in_turn, partial(replay_block, stored, progress=progress)))
+
+
+def in_rounds(stored: StoredReplay, work: Callable[[list[Block]], dict[int, str]]) -> None:
+    """Finish a replay by `work`, which answers with the failures by block number.
+
+    A block that was overtaken counts again if the one that overtook it is overtaken in turn.
+    """
     if stored.complete:
         return
-    failures = []
-    for block in stored.unfinished_blocks():
+    failures: dict[int, str] = {}
+    while blocks := [each for each in stored.unfinished_blocks() if each.number not in failures]:
+        failures |= work(blocks)
+    if said := sorted({failures[block.number] for block in stored.unfinished_blocks()}):
+        raise SolveError("\n".join([*said, _AFTER_FAILURE]))
+    stored.finish()
+
+
+def _in_turn(work: Callable[[Block], None], blocks: list[Block]) -> dict[int, str]:
+    failures = {}
+    for block in blocks:
         try:
-            replay_block(stored, block, progress, source, ex_post)
-        except SolveError as error:
-            failures.append(str(error))
-    finish(stored, failures)
+            work(block)
+        except BlockError as error:
+            failures[block.number] = str(error)
+    return failures
 
 
 def replay_block(
@@ -84,62 +92,52 @@ def replay_block(
     source: Source = Simulation.clear,
     ex_post: ExPost = Simulation.price_ex_post,
 ) -> None:
-    in_blocks, day = stored.case.market.block_days, block.first_day
-    if in_blocks:
-        stored.set_failure(block, None, None)
+    """Until it meets a later block, or an earlier one overtakes it."""
     try:
-        for reached in _walk(stored, block, progress, source, ex_post):
-            day = reached
+        if stored.block(block.number).days:
+            stored.set_failure(block, None, None)
+            _walk(stored, block, progress, source, ex_post)
     except StoreError:
-        raise
-    except MssError as error:
-        if in_blocks:
-            stored.set_failure(block, day, str(error))
-            raise SolveError(f"{block}, stopped on {day}. {error}") from error
-        # So that the advice in the error, such as another solver, can be followed at once.
-        stored.abandon_if_empty()
-        raise
-
-
-def finish(stored: StoredReplay, failures: list[str]) -> None:
-    if failures and stored.case.market.block_days:
-        failures = [*sorted(failures), _AFTER_FAILURE]
-    if failures:
-        raise SolveError("\n".join(failures))
-    stored.finish()
+        if not stored.complete:  # Else the other blocks have finished without this one.
+            raise
 
 
 def _walk(
     stored: StoredReplay, block: Block, progress: Progress | None, source: Source, ex_post: ExPost
-) -> Iterator[date]:
-    """Names the trading day of each piece of work before it does it."""
-    numbers, settled = block.run_numbers, stored.settled_days()
-    simulation = Simulation(block.case, first_number=numbers[0])
-    attribution = Attribution(block.case)
-    earlier = stored.runs_in(numbers[: stored.run_count(numbers)])
-    total = sum(isinstance(item, Step) for item in simulation.timeline) if progress else 0
+) -> None:
+    path, attribution = Path(stored, block, source), Attribution(block.case)
+    simulation, settled = path.simulation, stored.settled_days()
+    counts_runs = progress and not stored.case.market.block_days
+    runs = sum(isinstance(item, Step) for item in simulation.timeline) if counts_runs else 0
     for item in simulation:
-        yield item if isinstance(item, date) else item.run.trading_day
-        if isinstance(item, date):
-            day, causes = simulation.close(item), attribution.close(item)
-            if item >= block.first_day and item not in settled:
-                _settle(stored, day, ex_post(simulation, day), causes)
-                settled.add(item)
+        if isinstance(item, Step):
+            if progress and counts_runs:
+                progress(simulation.runs_held, runs, described(simulation, item))
+            elif progress:
+                progress(len(settled), stored.case.days, f"days; {described(simulation, item)}")
+            result = path.hold(item)
+            with phase("settling"):
+                attribution.add(result)
             continue
-        what = _described(simulation, item)
-        if progress and stored.case.market.block_days:
-            progress(len(settled), stored.case.days, f"days; {what}")
-        elif progress:
-            progress(simulation.runs_held, total, what)
-        result = next(earlier, None) or _store(stored, block, result_of(source, simulation, item))
-        if result.run != item.run:
-            raise StoreError(
-                f"Stored run {result.number} is not the {what} that this case leads to. "
-                "Replay it again with --replace."
-            )
-        simulation.accept(item, result)
-        with phase("settling"):
-            attribution.add(result)
+        day, causes = simulation.close(item), attribution.close(item)
+        # Before the day is settled, so that a block with no day left to settle is always joined.
+        now, settled = _extended(stored, block, path, item), stored.settled_days()
+        if item in now.days - settled:
+            with path.working_on(item):
+                _settle(stored, block, day, ex_post(simulation, day), causes)
+            settled.add(item)
+        if not now.days or item == now.last_day:
+            return
+
+
+def _extended(stored: StoredReplay, block: Block, path: Path, closed: date) -> Block:
+    """The block as it stands, after taking on another day if it has not met its guide."""
+    now, tomorrow = stored.block(block.number), closed + timedelta(days=1)
+    at_seam = closed == now.last_day and tomorrow in stored.case.trading_days()
+    if block.joined or not (now.days and at_seam) or path.meets_guide(closed):
+        return now
+    stored.extend(block, tomorrow)
+    return stored.block(block.number)
 
 
 def sharing(runs: Iterable[RunResult]) -> Source:
@@ -153,20 +151,18 @@ def sharing(runs: Iterable[RunResult]) -> Source:
     return source
 
 
-def repricing(original: StoredReplay) -> Source:
+def reprice(stored: StoredReplay, original: StoredReplay, progress: Progress | None) -> None:
     """Keep every schedule of another replay, and work out its prices again."""
-    by_turn = original.runs(warm_up=True)
-    return lambda simulation, step: simulation.reprice(
-        step, next(run for run in by_turn if run.number > simulation.runs_held)
-    )
+    theirs = _runs_of(original)
+
+    def source(simulation: Simulation, step: Step) -> RunResult:
+        return simulation.reprice(step, theirs(simulation, step))
+
+    _rework(stored, original, progress, source, Simulation.price_ex_post)
 
 
 def resettle(stored: StoredReplay, original: StoredReplay, progress: Progress | None) -> None:
     """Keep every schedule and price of another replay, so that no solver is needed."""
-    by_turn = original.runs(warm_up=True)
-
-    def source(simulation: Simulation, _: Step) -> RunResult:
-        return next(run for run in by_turn if run.number > simulation.runs_held)
 
     def ex_post(_: Simulation, day: TradingDay) -> Pricing | None:
         residual = original.residual_uplift(day.day)
@@ -174,7 +170,30 @@ def resettle(stored: StoredReplay, original: StoredReplay, progress: Progress | 
             return None
         return Pricing(day.real_time, residual_uplift=residual, scarcity=day.scarcity)
 
-    replay(stored, progress, source, ex_post)
+    _rework(stored, original, progress, _runs_of(original), ex_post)
+
+
+def _runs_of(original: StoredReplay) -> Source:
+    by_turn = original.runs(warm_up=True)
+    return lambda simulation, _: next(run for run in by_turn if run.number > simulation.runs_held)
+
+
+def _rework(
+    stored: StoredReplay,
+    original: StoredReplay,
+    progress: Progress | None,
+    source: Source,
+    ex_post: ExPost,
+) -> None:
+    """With the original's seams."""
+    joined = {block.number: replace(block, whole=stored.case) for block in original.blocks()}
+    for block in joined.values():
+        stored.extend(block, block.last_day)
+
+    def work(block: Block) -> None:
+        replay_block(stored, joined[block.number], progress, source, ex_post)
+
+    in_rounds(stored, partial(_in_turn, work))
 
 
 def with_runs_of(case: Case, original: Case) -> Case:
@@ -199,44 +218,9 @@ def with_runs_of(case: Case, original: Case) -> Case:
     return replace(case, design=case.design.model_copy(update=update), systems=systems)
 
 
-def result_of(source: Source, simulation: Simulation, step: Step) -> RunResult:
-    """A run's result, with the run named in any error or warning."""
-    what = _described(simulation, step)
-    try:
-        result = source(simulation, step)
-    except SolveError as error:
-        raise SolveError(f"The {what} failed. {error}") from error
-    if result.outcome.status == "time_limit":
-        gap = "unknown" if result.outcome.gap is None else f"{result.outcome.gap:.3%}"
-        _warn(f"The {what} reached its time limit; it goes on with a gap of {gap}.")
-    if result.outcome.status == "unproven":
-        _warn(
-            f"The {what} could prove a gap of only {result.outcome.gap or 0:.3%}. Look for "
-            "figures of very different size, such as a capacity far above the load."
-        )
-    if not_reached := result.pricing.dual_gap:
-        _warn(f"Convex hull prices for the {what} stopped up to ${not_reached:,.2f} short.")
-    return result
-
-
-def _described(simulation: Simulation, step: Step) -> str:
-    decided = local_text(step.run.decided_at, simulation.case.timezone)
-    return f"{step.run.process} run at {decided}"
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, MssWarning, stacklevel=3)
-
-
-def _store(stored: StoredReplay, block: Block, result: RunResult) -> RunResult:
-    with phase("storing"):
-        if stored.add_run(result, warm_up=result.run.trading_day < block.first_day):
-            return result
-        # Another process is on the same replay and was first: follow its run, not ours.
-        return next(stored.runs(result.number, result.number, warm_up=True))
-
-
-def _settle(stored: StoredReplay, day: TradingDay, ex_post: Pricing | None, causes: Causes) -> None:
+def _settle(
+    stored: StoredReplay, block: Block, day: TradingDay, ex_post: Pricing | None, causes: Causes
+) -> None:
     if ex_post is not None:
         day = replace(day, real_time=ex_post.prices, scarcity=ex_post.scarcity)
 
@@ -250,4 +234,4 @@ def _settle(stored: StoredReplay, day: TradingDay, ex_post: Pricing | None, caus
             yield settlement
 
     with phase("storing"):
-        stored.add_day(day, settlements(), ex_post, causes)
+        stored.add_day(day, settlements(), ex_post, causes, block.number)

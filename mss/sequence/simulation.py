@@ -14,8 +14,9 @@ from mss.clearing.slacks import SlackUse
 from mss.clearing.window import Window
 from mss.forecasting.knowledge import Knowledge
 from mss.market import timing
-from mss.market.arrays import Ints
+from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
+from mss.market.clock import Minute
 from mss.market.fleet import column, fleet_of
 from mss.market.results import Outcome, Prices, Pricing, Run, RunResult, Schedule, TradingDay
 from mss.sequence.carryover import LowMeters, MinimumRuns
@@ -28,6 +29,7 @@ from mss.sequence.scarcity import diagnose, with_scarcity
 from mss.sequence.scarcity_log import ScarcityLog
 from mss.sequence.securing import secure
 from mss.sequence.short_meters import ShortMeters
+from mss.sequence.steering import Steering, steered
 from mss.sequence.timeline import Step, Timeline
 from mss.sequence.trades import Trades
 from mss.sequence.windows import open_window
@@ -71,7 +73,9 @@ class Simulation:
         assert self.plan is not None
         return self.plan
 
-    def clear(self, step: Step, *, priced: bool = True) -> RunResult:
+    def clear(
+        self, step: Step, *, priced: bool = True, steering: Steering | None = None
+    ) -> RunResult:
         """Unless `priced`, its prices are NaN. No later schedule depends on them."""
         solving_s = timing.seconds["solving"]
         with timing.phase("building"):
@@ -79,6 +83,8 @@ class Simulation:
             cleared = clear(window if had_news else replace(window, commitment_bounds=None))
             if ahead := self._postured(step, window, cleared.dispatch):
                 window, cleared = ahead, clear(ahead)
+            if steering and had_news:
+                cleared = steered(cleared, steering)
             if made_up := _with_meters(window, cleared.schedule, keeps_ending=ahead is not None):
                 window, cleared, had_news = made_up, clear(made_up), True
             if self.case.market.polish and cleared.window.commitment_bounds is not None:
@@ -172,6 +178,24 @@ class Simulation:
             plan.regrid(plan.grid.between(end, plan.grid.end))
             self._planning_runs.keep_only(plan)
         return closed
+
+    def carried(self, since: Minute) -> dict[str, Floats]:
+        """Once a day is closed: all of its past that can still change a later run or bill.
+
+        Blocks are joined only where this agrees, so whatever else is remembered belongs here too.
+        `since` is when the next day's day-ahead run was held.
+        """
+        plan = self._plan
+        shares = self._short_meters.shares(plan.grid.start)
+        return {
+            **plan.carried(since),
+            **vars(self._scarcity.last_chances(plan.grid)),
+            "minimum_run_committed_at": self._minimum_runs.committed_at(plan.grid.start),
+            "behind_mw": self._low_meters.behind_mw,
+            "metered_shares": np.ones(len(self.case.units))
+            if shares is None
+            else shares.clip(max=1),
+        }
 
     def price_ex_post(self, day: TradingDay) -> Pricing | None:
         """Real-time prices from the whole delivered day, where the rule needs that."""

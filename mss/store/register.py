@@ -22,6 +22,7 @@ from mss.store import inputs, schema
 from mss.store.backends.bulk import insert_row
 from mss.store.blocks import has_failure, write_blocks
 from mss.store.input_warnings import read_warnings, write_warnings
+from mss.store.removal import remove_schedules
 from mss.store.rules import PREDATES, RULES
 from mss.store.schedules import capacities_mw
 from mss.store.schema import replay
@@ -265,14 +266,5 @@ def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:
 def remove(connection: Connection, replay_id: int) -> None:
     # Wait for any run that another process is storing, so that none of its rows is left behind.
     connection.execute(select(replay.c.id).where(replay.c.id == replay_id).with_for_update())
-    schedules = select(schema.schedule.c.id).where(schema.schedule.c.replay_id == replay_id)
-    settlements = select(schema.settlement.c.id).where(
-        schema.settlement.c.schedule_id.in_(schedules)
-    )
-    postings = select(schema.posting.c.id).where(schema.posting.c.settlement_id.in_(settlements))
-    owned = {"schedule_id": schedules, "settlement_id": settlements, "posting_id": postings}
-    for table in schema.metadata.sorted_tables:
-        owner = table.primary_key.columns[0]
-        if owner.name in owned:
-            connection.execute(delete(table).where(owner.in_(owned[owner.name])))
+    remove_schedules(connection, select(schema.schedule.c.id).filter_by(replay_id=replay_id))
     connection.execute(delete(replay).where(replay.c.id == replay_id))  # The rest cascades.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import CompoundSelect, Connection, Row, Select, Table, delete, func, insert, select
 
-from mss.market.blocks import Block, blocks_of
+from mss.market.blocks import Block
 from mss.market.case import Case
 from mss.market.causes import Causes
 from mss.market.errors import StoreError
@@ -16,9 +16,8 @@ from mss.market.resources import OPERATOR
 from mss.market.results import Pricing, RunResult, TradingDay
 from mss.market.settled import SettledDay
 from mss.market.timing import phase
-from mss.store import ledger_sums, register, schema
+from mss.store import blocks, ledger_sums, register, schema
 from mss.store.backends import Backend
-from mss.store.blocks import set_failure
 from mss.store.causes import write_causes
 from mss.store.days import write_day
 from mss.store.rules import PREDATES, RULES
@@ -85,25 +84,48 @@ class StoredReplay:
             self._state(connection)
             return connection.execute(select(func.count()).select_from(headers)).scalar_one()
 
+    def blocks(self) -> list[Block]:
+        """With the days that count for each. Those are final once the replay is complete."""
+        case = self.case
+        with self._backend.reading() as connection:
+            complete = self._state(connection).complete
+            found = blocks.read_blocks(connection, self._id, case)
+            return [blocks.as_replayed(connection, self._id, b) if complete else b for b in found]
+
+    def block(self, number: int) -> Block:
+        """As far as it has got."""
+        case = self.case
+        with self._backend.reading() as connection:
+            self._state(connection)
+            return blocks.read_block(connection, self._id, case, number)
+
     def unfinished_blocks(self) -> list[Block]:
         settled = self.settled_days()
-        return [block for block in blocks_of(self.case) if block.days - settled]
+        return [block for block in self.blocks() if block.days - settled]
+
+    def extend(self, block: Block, day: date) -> None:
+        """Let a block count through `day`, in place of later ones."""
+        case = self.case
+        with phase("storing"), self._backend.writing() as connection:
+            self._state(connection, lock=True)
+            blocks.extend(connection, self._id, case, block.number, day)
 
     def set_failure(self, block: Block, day: date | None, error: str | None) -> None:
         """None clears it."""
         with self._backend.writing() as connection:
-            set_failure(connection, self._id, block.number, day, error)
+            blocks.set_failure(connection, self._id, block.number, day, error)
 
     def settled_days(self) -> set[date]:
         with self._backend.reading() as connection:
             self._state(connection)
             return self._days(connection)
 
-    def add_run(self, result: RunResult, *, warm_up: bool = False) -> bool:
+    def add_run(self, result: RunResult) -> bool:
         """False, with nothing written, if another process has stored a run of that number."""
-        case, table = self.case, schema.warm_up_run if warm_up else schema.run
+        case = self.case
         with phase("storing"), self._backend.writing() as connection:
             self._state(connection, lock=True)
+            table = blocks.table_for(connection, self._id, case, result)
             same = select(table.c.number).filter_by(replay_id=self._id, number=int(result.number))
             if connection.execute(same).first():
                 return False
@@ -135,8 +157,9 @@ class StoredReplay:
         settlements: Iterable[Settlement],
         ex_post: Pricing | None = None,
         causes: Causes | None = None,
+        block: int | None = None,
     ) -> bool:
-        """False, with nothing written, if the day is already there.
+        """False, with nothing written, if the day is already there, or is no longer that block's.
 
         The prices of `ex_post` replace those of the runs that delivered each interval.
         """
@@ -144,6 +167,8 @@ class StoredReplay:
         with phase("storing"), self._backend.writing() as connection:
             self._state(connection, lock=True)
             if day.day in self._days(connection):
+                return False
+            if block and not blocks.counts(connection, self._id, case, block, day.day):
                 return False
             write_day(connection, self._id, case, day, settlements, ex_post)
             if causes is not None:
@@ -170,12 +195,13 @@ class StoredReplay:
 
     def finish(self) -> None:
         """Show the replay as complete, in place of any that it was begun to replace."""
-        days = set(self.case.trading_days())
+        case = self.case
         with phase("storing"), self._backend.writing() as connection:
             self._backend.lock_names(connection)
             name = self._state(connection, lock=True).name  # It may have been renamed.
-            if unsettled := days - self._days(connection):
+            if unsettled := set(case.trading_days()) - self._days(connection):
                 raise StoreError(f"{self.name!r} is unfinished: {min(unsettled)} is not settled.")
+            blocks.remove_overtaken(connection, self._id, case)
             register.complete(connection, self._id, name)
             self._backend.refresh_statistics(connection)
 

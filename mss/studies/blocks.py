@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
-from mss.market.blocks import Block, blocks_of
+from mss.market.blocks import Block
 from mss.sequence import replay as sequence
 from mss.store import Database, StoredReplay
 from mss.studies.runner import Job, Runner
@@ -14,14 +14,16 @@ Answer = TypeVar("Answer")
 
 
 def replay(stored: StoredReplay, runner: Runner) -> None:
-    blocks, progress = stored.unfinished_blocks(), runner.progress
     threads = stored.case.solver.threads or 1
-    if stored.complete or not blocks or runner.works_alone(len(blocks), threads):
-        sequence.replay(stored, progress)
+    if not stored.case.market.block_days or runner.works_alone(
+        len(stored.unfinished_blocks()), threads
+    ):
+        sequence.replay(stored, runner.progress)
         return
-    runner = runner.counting_days([stored], stored.case.days)
-    _, failures = for_each(sequence.replay_block, stored, blocks, runner, threads)
-    sequence.finish(stored, failures)
+    counting = runner.counting_days([stored], stored.case.days)
+    sequence.in_rounds(
+        stored, lambda blocks: for_each(sequence.replay_block, stored, blocks, counting, threads)[1]
+    )
 
 
 def for_each(
@@ -30,20 +32,22 @@ def for_each(
     blocks: list[Block],
     runner: Runner,
     threads: int = 1,
-) -> tuple[list[Answer], list[str]]:
-    """The answers in the blocks' order, and what each failure said. `work` must pickle."""
-    handle, failures = Handle(stored.number, stored.name), []
-    jobs = [Job(str(block), partial(_on_worker, work, handle, block.number)) for block in blocks]
+) -> tuple[list[Answer], dict[int, str]]:
+    """The answers in the blocks' order, and each failure by block number. `work` must pickle."""
+    handle, failures = Handle(stored.number, stored.name), {}
+    jobs = {Job(str(b), partial(_on_worker, work, handle, b.number)): b.number for b in blocks}
 
     def note(job: Job, error: str) -> None:
-        failures.append(error if error.startswith(job.label) else f"{job.label}: {error}")
+        # An error that names a block may be that of the one which this was to meet.
+        failures[jobs[job]] = error if error.startswith("Block ") else f"{job.label}: {error}"
 
-    answers = runner.run(jobs, note, threads)
+    answers = runner.run(list(jobs), note, threads)
     return [answers[job] for job in jobs], failures
 
 
 def _on_worker(
     work: Callable[[StoredReplay, Block], Answer], handle: Handle, number: int, db: Database
-) -> Answer:
+) -> Answer | None:
     stored = handle.open(db)
-    return work(stored, blocks_of(stored.case)[number - 1])
+    own = [block for block in stored.blocks() if block.number == number]
+    return work(stored, *own) if own else None  # The others have finished without it.

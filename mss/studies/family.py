@@ -56,23 +56,34 @@ class Family:
             if not self._replace:
                 raise
             stored = self._db.begin_replay(name, case, replace=True)
-        handle, blocks = Handle(stored.number, name), stored.unfinished_blocks()
-        if not (blocks or stored.complete):
+        handle = Handle(stored.number, name)
+        self._left[handle] = _left(stored)
+        if not (self._left[handle] or stored.complete):
             stored.finish()
         self._by_system[_system_key(case)].append(handle)
-        self._left[handle] = {block.number: block.run_numbers for block in blocks}
         self._days[handle], self._threads = case.days, max(self._threads, case.solver.threads or 1)
         return stored
 
     def run(self, runner: Runner, on_failure: Callable[[Job, str], None]) -> None:
         """Its progress is in days if the replays have several, and workers leave time to count."""
-        jobs = self._jobs()
+        jobs, failed = self._jobs(), set()
         if sum(self._days.values()) > len(self._days) and not runner.works_alone(
             len(jobs), self._threads
         ):
             replays = [handle.open(self._db) for handle in self._days]
             runner = runner.counting_days(replays, sum(self._days.values()))
-        runner.run(jobs, on_failure, self._threads)
+
+        def fail(job: Job, error: str) -> None:
+            failed.add(job.label)
+            on_failure(job, error)
+
+        # A block that was overtaken may count again, and then has to be taken up once more.
+        while jobs:
+            runner.run(jobs, fail, self._threads)
+            self._left = {
+                h: {} if h.name in failed else _left(h.open(self._db)) for h in self._left
+            }
+            jobs = self._jobs() if any(self._left.values()) else []
 
     def _jobs(self) -> list[Job]:
         """One for each unfinished block, labelled with its replay's name, in the order added."""
@@ -132,6 +143,10 @@ class Family:
         return donors
 
 
+def _left(stored: StoredReplay) -> dict[int, range]:
+    return {block.number: block.run_numbers for block in stored.unfinished_blocks()}
+
+
 def _system_key(case: Case) -> str:
     """A digest of all but what is known when."""
     renewables = tuple(
@@ -147,13 +162,16 @@ def _runs(timeline: Timeline) -> Iterable[Run]:
 
 
 def _run_keys(block: Block) -> Iterator[bytes]:
-    """For each run, a digest of all that it and the runs before it see."""
+    """For each run, a digest of all that it and the runs before it see.
+
+    They stop at the first run for a day beyond the block's share, which another block steers.
+    """
     case = block.case
     knowledge = Knowledge(case)
     timeline = Timeline(case, knowledge)
     outlooks = Outlooks(case, knowledge, timeline.processes[-1].every_minutes)
     digest = hashlib.sha256(str(block).encode())
-    for run in _runs(timeline):
+    for run in takewhile(lambda run: run.trading_day <= block.share[1], _runs(timeline)):
         digest.update(repr(run).encode())
         for array in outlooks.of(run).arrays().values():
             digest.update((array + 0.0).tobytes())

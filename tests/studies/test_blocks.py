@@ -1,6 +1,7 @@
 """A span in blocks reads as one replay."""
 
 import sqlite3
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
@@ -11,6 +12,11 @@ import mss
 from mss.cli import pace
 from mss.market.errors import InputError, SolveError
 from mss.sequence import simulation
+from mss.sequence.replay import replay_block
+from mss.store import Database, StoredReplay
+from mss.studies.family import Family
+from mss.studies.runner import Runner
+from tests.commands import count
 from tests.markets import market
 
 DAYS = 5
@@ -35,9 +41,15 @@ def town(**coal):
 
 def same(one, other, view):
     left, right = (
-        each.view(view).drop(columns=["replay", "run"], errors="ignore") for each in (one, other)
+        each.view(view).drop(columns=["replay", "run", "costliest_run"], errors="ignore")
+        for each in (one, other)
     )
     pd.testing.assert_frame_equal(left, right)
+
+
+def seams(replay):
+    """By block, the first and last day of the month that count."""
+    return {row.block: (row.first_day.day, row.last_day.day) for row in replay.blocks.itertuples()}
 
 
 def test_blocks_on_workers_give_the_unbroken_result_where_a_day_erases_the_past(any_db):
@@ -57,22 +69,81 @@ def test_blocks_on_workers_give_the_unbroken_result_where_a_day_erases_the_past(
     assert blocks.audit(workers=1).empty
 
 
-def test_a_longer_warm_up_carries_a_longer_memory(tmp_path):
-    """COAL may not start for 60 hours, which only a warm-up from the first day knows."""
-    case, db = town(min_down_h=69), tmp_path / "a.db"
-    whole = mss.replay(case, db=db, name="whole").day_totals.offered_cost
-    short, long = (
-        mss.replay(case, db=db, name=str(days), block_days=2, warm_up_days=days, workers=1)
-        for days in (1, 4)
+def misled():
+    """In blocks of a day. COAL never stops, but the third block begins in a lull, with it off.
+
+    That block's COAL has a minimum up time to serve, so it overtakes the fourth. Then the second
+    block overtakes it, and meets the fourth after all.
+    """
+    coal = {"name": "COAL", "pmax_mw": 200, "variable_cost": 20, "no_load_cost": 2000}
+    coal |= {"shutdown_cost": 10**5, "min_up_h": 60, "initial_status_h": 99}
+    return market(
+        {"LOAD": [150] * 24 + [30] * 6 + [150] * 90},
+        settings={"days": DAYS, "market": {"block_days": 1}},
+        units=[coal, {"name": "GAS", "pmax_mw": 200, "variable_cost": 50, "initial_status_h": 9}],
     )
-    assert long.day_totals.offered_cost.tolist() == whole.tolist()
-    assert short.day_totals.offered_cost[2] < whole[2] - 5000
+
+
+def row_counts(db, replay):
+    tables = "mss_schedule", "mss_run", "mss_warm_up_run", "mss_day"
+    own = f"replay_id = (SELECT id FROM mss_replay WHERE name = '{replay}')"
+    return [count(db, f"{table} WHERE {own}") for table in tables]
+
+
+def test_the_order_of_the_blocks_changes_nothing(any_db):
+    in_turn = mss.replay(misled(), db=any_db, name="in turn", workers=1)
+    assert seams(in_turn) == {1: (1, 1), 2: (2, 3), 4: (4, 4), 5: (5, 5)}
+    with Database(any_db) as db:
+        for name in ("replay", "study"):
+            stored = db.begin_replay(name, misled())
+            for number in (5, 4, 3):
+                replay_block(stored, stored.block(number))
+            assert [len(block.days) for block in stored.blocks()] == [1, 1, 2, 0, 1]
+        family = Family(db, replace=False)
+        family.add("study", misled())
+        family.run(Runner(db, workers=1), lambda _, error: pytest.fail(error))
+    mss.replay(misled(), db=any_db, name="replay", workers=1)
+    for name in ("replay", "study"):
+        for view in ("blocks", "charges", "schedules"):
+            same(in_turn, mss.open_replay(name, db=any_db), view)
+        assert row_counts(any_db, name) == row_counts(any_db, "in turn")
+    orphans = "mss_figure WHERE schedule_id NOT IN (SELECT id FROM mss_schedule)"
+    assert count(any_db, "mss_figure") and not count(any_db, orphans)
+
+
+def test_a_replay_stopped_between_any_two_writes_goes_on_to_the_same_end(tmp_path, monkeypatch):
+    options = {"db": tmp_path / "a.db", "workers": 1}
+    undisturbed, stops = mss.replay(misled(), name="undisturbed", **options), []
+
+    def stopping(write):
+        def stop_after(stored, *arguments):
+            if write(stored, *arguments) is not False:
+                stops.append(write.__name__)
+                raise KeyboardInterrupt
+
+        return stop_after
+
+    for name in ("add_run", "add_day", "extend"):
+        monkeypatch.setattr(StoredReplay, name, stopping(getattr(StoredReplay, name)))
+    case, resumed = misled(), None
+    while resumed is None:
+        with suppress(KeyboardInterrupt):
+            resumed = mss.replay(case, **options)
+    assert (stops.count("add_day"), stops.count("extend")) == (DAYS, 1)
+    for view in ("blocks", "charges", "schedules"):
+        same(undisturbed, resumed, view)
 
 
 def test_what_works_on_a_replay_works_on_one_in_blocks(run):
-    db = "a.db"
-    blocks = mss.replay(town(), db=db, block_days=2, workers=1)
-    whole = mss.replay(town(), db=db, name="whole")
+    """COAL may not start until noon on the third day, which the second block cannot know."""
+    case, db = town(min_down_h=69), "a.db"
+    blocks = mss.replay(case, db=db, block_days=2, workers=1)
+    whole = mss.replay(case, db=db, name="whole")
+    for view in ("charges", "cost_caused"):
+        same(whole, blocks, view)
+    assert seams(blocks) == {1: (1, 3), 2: (4, 4), 3: (5, 5)}
+    assert blocks.blocks.warm_up_days.tolist() == [0, 2, 1]
+    assert blocks.runs.trading_day.value_counts().tolist() == [2] * DAYS
     for again in (
         lambda replay: mss.reprice(replay, pricing="aic"),
         lambda replay: mss.resettle(replay, uplift_allocation="load"),
@@ -80,12 +151,12 @@ def test_what_works_on_a_replay_works_on_one_in_blocks(run):
         same(again(whole), result := again(blocks), "agent_totals")
         assert result.audit(workers=1).empty
     one, other = (
-        mss.incentives(town(), db=db, name=name, agent="WIND", at="11:00", workers=1, **options)
+        mss.incentives(case, db=db, name=name, agent="WIND", at="11:00", workers=1, **options)
         for name, options in (("test", {"block_days": 2}), ("whole", {}))
     )
     assert one.net.tolist() == other.net.tolist()
     assert run("report", "test", "--db", db, "-o", "a.html").status == 0
-    assert "replayed in 3 blocks" in Path("a.html").read_text("utf-8")
+    assert "in 3 blocks. To join them, 1 of its 5 days" in Path("a.html").read_text("utf-8")
     assert run("delete", "test", "--db", db, "--yes").status == 0
 
 
@@ -96,6 +167,7 @@ def test_the_audit_covers_a_warm_up_and_runs_on_workers(tmp_path):
         connection.execute("UPDATE mss_warm_up_run SET plan_cost = plan_cost + 3")
     connection.close()
     assert replay.audit(workers=2)[["check", "run"]].values.tolist() == [
+        ["plan_cost", 7],  # The first block's own day-ahead run for the day after its last.
         ["plan_cost", 1_000_001],
         ["plan_cost", 1_000_002],
     ]
@@ -119,16 +191,17 @@ def test_a_failed_day_loses_no_other_block_and_may_be_tried_another_way(any_db, 
     with pytest.raises(SolveError, match=r"Block 2, .* stopped on 2026-06-03.* Out of time"):
         mss.replay(town(), time_limit=50, **options)
     blocks = mss.sql("SELECT status, failed_day FROM blocks ORDER BY block", db=any_db)
-    assert blocks.status.tolist() == ["complete", "failed", "complete"]
+    # The first block cannot meet the second, and so stops before its own last day.
+    assert blocks.status.tolist() == ["unfinished", "failed", "complete"]
     assert str(blocks.failed_day[1]) == "2026-06-03"
     assert mss.sql("SELECT * FROM agent_totals", db=any_db).empty
-    assert mss.sql("SELECT * FROM totals_so_far", db=any_db).trading_day.nunique() == 3
+    assert mss.sql("SELECT * FROM totals_so_far", db=any_db).trading_day.nunique() == 2
     with pytest.raises(InputError, match="different inputs"):
         mss.replay(town(), time_limit=500, gap=0.1, **options)
 
     solved.clear()
     resumed = mss.replay(town(), time_limit=500, **options)
-    assert {day.day for day in solved} == {3, 4}
+    assert {day.day for day in solved} == {3, 4, 5}
     assert resumed.blocks.error.isna().all() and resumed.case.solver.time_limit_s == 500
     same(resumed, mss.replay(town(), db=any_db, name="whole"), "agent_totals")
 

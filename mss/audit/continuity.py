@@ -1,0 +1,129 @@
+"""Energy and status carry across every midnight, and so across every seam between blocks.
+
+This reads no run. It follows each unit and storage through the delivered days alone, from the
+case's initial state, so a day that opens in a state of its own invention is found out.
+"""
+
+from collections.abc import Callable, Iterator
+from datetime import date
+
+import numpy as np
+
+from mss.audit.findings import TOTAL_DOLLARS, Finding, Notes
+from mss.audit.offers import OfferBook
+from mss.audit.parameters import ResourceParameters, given
+from mss.market.arrays import Bools, Floats
+from mss.market.case import Case
+from mss.market.results import Schedule, State
+from mss.market.settled import SettledDay
+
+
+def audit_continuity(case: Case, settled: Callable[[date], SettledDay]) -> Iterator[Finding]:
+    parameters = ResourceParameters(case)
+    book, eve = OfferBook(parameters), None
+    for day in case.trading_days():
+        stored = settled(day)
+        delivered, notes = stored.delivered, Notes(stored.delivered.grid, day)
+        eve = eve or _initial(case, delivered)
+        switches = delivered.committed != np.column_stack([eve.on, delivered.committed[:, :-1]])
+        _check_energy(notes, parameters, delivered, eve)
+        _check_minimum_times(notes, parameters, delivered, eve, switches)
+        _check_ramps(notes, parameters, delivered, eve)
+        _check_starts_are_costed(notes, parameters, book, stored, eve, switches)
+        yield from notes.found
+        eve = _at_end(parameters, delivered, eve, switches)
+
+
+def _initial(case: Case, first_day: Schedule) -> State:
+    """A unit with no initial status may begin in either, as if it had always been so."""
+    status_h = given(case.units, "initial_status_h", np.nan)[:, 0]
+    blank = np.isnan(status_h)
+    return State(
+        on=np.where(blank, first_day.committed[:, 0], status_h > 0),
+        status_minutes=np.where(blank, np.inf, 60 * np.abs(status_h)),
+        output_mw=given(case.units, "initial_mw", np.nan)[:, 0],
+        undecided=np.zeros_like(blank),
+        level_mwh=given(case.storage, "initial_mwh")[:, 0],
+    )
+
+
+def _at_end(parameters: ResourceParameters, day: Schedule, eve: State, switches: Bools) -> State:
+    switched_at = np.where(switches, day.grid.starts, day.grid.start - eve.status_minutes[:, None])
+    return State(
+        on=day.committed[:, -1],
+        status_minutes=day.grid.end - switched_at.max(axis=1),
+        output_mw=parameters.left_at_mw(day)[:, -1],
+        undecided=eve.undecided,
+        level_mwh=day.level_mwh[:, -1],
+    )
+
+
+def _check_energy(notes: Notes, parameters: ResourceParameters, day: Schedule, eve: State) -> None:
+    storage, hours = parameters.case.storage, day.grid.hours
+    mw = day.mw[parameters.case.rows["storage"]]
+    taken_mwh = (mw.clip(0) / given(storage, "discharge_efficiency")) @ hours
+    stored_mwh = ((-mw).clip(0) * given(storage, "charge_efficiency")) @ hours
+    appeared_mwh = day.level_mwh[:, -1] - (eve.level_mwh + stored_mwh - taken_mwh)
+    for problem, mwh in (("gains", appeared_mwh), ("loses", -appeared_mwh)):
+        text = f"it {problem} {{}} MWh since the eve that no flow accounts for"
+        notes.at_most("continuity", text, parameters.storage, mwh)
+
+
+def _check_minimum_times(
+    notes: Notes, parameters: ResourceParameters, day: Schedule, eve: State, switches: Bools
+) -> None:
+    """The spell that the day opens in. Only a trip may end it early."""
+    ends = switches & (switches.cumsum(axis=1) == 1)
+    lasted = eve.status_minutes[:, None] + (day.grid.starts - day.grid.start)
+    stops = ends & ~day.committed & ~parameters.out_of_service(day)
+    for what, at, least in (
+        ("stops {} minutes before the minimum up", stops, parameters.min_up_minutes),
+        (
+            "starts {} minutes before the minimum down",
+            ends & day.committed,
+            parameters.min_down_minutes,
+        ),
+    ):
+        early = np.where(at, least - lasted, 0).round(2)
+        notes.at_most(
+            "continuity", f"it {what} time that it brought in", parameters.units, early, 0
+        )
+
+
+def _check_ramps(notes: Notes, parameters: ResourceParameters, day: Schedule, eve: State) -> None:
+    """From the eve's last interval into the day's first."""
+    first = day.during(slice(1))
+    on, mw, hours = first.committed, first.instructed_mw, first.grid.hours
+    was_on, was_mw = eve.on[:, None], eve.output_mw[:, None]
+    start_mw, stop_mw = parameters.edge_limits_mw(day.grid)
+    # An outage takes effect at once, whatever the ramp rate.
+    derated = first.available_mw[: len(on)] < parameters.pmax_mw
+    excess_mw: Floats = np.select(
+        [was_on & on & (mw > was_mw), was_on & derated, was_on & on, was_on, on],
+        [
+            mw - was_mw - parameters.up_mw_per_h * hours,
+            0,
+            was_mw - mw - parameters.down_mw_per_h * hours,
+            was_mw - stop_mw,
+            mw - start_mw,
+        ],
+    )
+    problem = "it moves {} MW more at midnight than it can"
+    notes.at_most("continuity", problem, parameters.units, np.nan_to_num(excess_mw))
+
+
+def _check_starts_are_costed(
+    notes: Notes,
+    parameters: ResourceParameters,
+    book: OfferBook,
+    stored: SettledDay,
+    eve: State,
+    switches: Bools,
+) -> None:
+    """Each at the price for the time that the unit had really been off."""
+    day, units = stored.delivered, slice(len(parameters.units))
+    offers = book.known(day.grid)
+    running = book.variable_cost_per_h(offers, day.mw, day.reserve_mw)[units] @ day.grid.hours
+    error = stored.cost[units] - running - offers.fixed_cost(day.committed, eve)
+    problem = "its cost is ${} from what its starts and stops since the eve call for"
+    notes.zero("continuity", problem, parameters.units, error * switches.any(axis=1), TOTAL_DOLLARS)

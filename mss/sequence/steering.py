@@ -1,0 +1,113 @@
+"""Steering: a run makes the choices that its guide made, where it can afford to.
+
+A commitment is only solved to a gap, and a dispatch has ties. So two blocks that replay the same
+day could differ for ever by chance alone, or by a start that is just not worth making.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mss.clearing.commit import Cleared, clear
+from mss.clearing.slacks import NOISE_MW, shed_mw
+from mss.clearing.window import CommitmentBounds, Window
+from mss.market.arrays import Bools, Floats
+from mss.market.costs import switches
+from mss.market.errors import SolveError
+from mss.market.results import Schedule, Status
+from mss.sequence.repair import repair
+
+_NOISE_DOLLARS = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Steering:
+    toward: Schedule
+    """The guide's schedule for the same run."""
+    allowance: float
+    """The dollars by which the run may end beyond its gap."""
+
+
+class _Steered(Cleared):
+    """In place of a commitment that was proved within its gap, and with that one's bound."""
+
+    @property
+    def status(self) -> Status:
+        return "optimal" if super().status == "optimal" else "steered"
+
+
+def beyond_gap(objective: float, bound: float, gap: float) -> float:
+    """In dollars."""
+    return max(0.0, objective - bound - gap * abs(objective))
+
+
+def steered(own: Cleared, steering: Steering) -> Cleared:
+    """The run cleared again toward its guide, unless that is too dear or leaves more short."""
+    wish, bounds = steering.toward.committed, own.window.commitment_bounds
+    window = replace(own.window, standing=steering.toward)
+    if bounds is None:
+        return clear(window) if (window.commitment == wish).all() else own
+    try:
+        found = clear(_pinned(window, bounds, wish))
+    except SolveError:  # A unit could not then ramp into the plan that follows the window.
+        return own
+    new, old, bound = found.dispatch, own.dispatch, own.bound
+    if _leaves_more_short(found, own, steering.toward):
+        return own
+    window = replace(found.window, commitment_bounds=bounds)
+    bound = None if bound is None else min(bound, new.objective)
+    if new.objective <= old.objective + _NOISE_DOLLARS:
+        return replace(own, window=window, dispatch=new, bound=bound)
+    if bound is None or own.status != "optimal":
+        return own
+    affordable = beyond_gap(new.objective, bound, window.case.solver.gap) <= steering.allowance
+    return _Steered(window, new, bound) if affordable else own
+
+
+def _leaves_more_short(found: Cleared, own: Cleared, guide: Schedule) -> bool:
+    """Than both the run's own schedule and the guide's. A seam must not make scarcity."""
+
+    def short_mwh(schedule: Schedule) -> Floats:
+        shed = shed_mw(own.window.case, schedule)
+        short = shed, schedule.spilled_mw, schedule.reserve_short_mw, schedule.overload_mw
+        return np.array([(mw @ schedule.grid.hours).sum() for mw in short])
+
+    most_mwh = np.maximum(short_mwh(own.schedule), short_mwh(guide))
+    return bool((short_mwh(found.schedule) > most_mwh + NOISE_MW).any())
+
+
+def _pinned(window: Window, bounds: CommitmentBounds, wish: Bools) -> Window:
+    """Held to the wish from when every unit that can reach it has. Until then all are free."""
+    nearest = _nearest(window, bounds, wish)
+    reaches = _is_allowed(window, bounds, nearest) & (nearest == wish)[:, -1]
+    apart = (nearest != wish)[reaches].any(axis=0)
+    pinned = reaches[:, None] & ~np.logical_or.accumulate(apart[::-1])[::-1]
+    narrower = replace(
+        bounds,
+        must_be_on=np.where(pinned, wish, bounds.must_be_on),
+        may_be_on=np.where(pinned, wish, bounds.may_be_on),
+    )
+    start = np.where(reaches[:, None], nearest, window.commitment)
+    return replace(window, commitment=start, commitment_bounds=narrower)
+
+
+def _nearest(window: Window, bounds: CommitmentBounds, wish: Bools) -> Bools:
+    """The wish, with each switch put off until notice, minimum times and ramps allow it."""
+    wish = (wish | bounds.must_be_on) & bounds.may_be_on
+    for _ in window.grid.starts:
+        on = repair(window.fleet, wish, window.grid, window.opening, window.capacity_mw).committed
+        if not (barred := _barred_switches(window, bounds, on)).any():
+            break
+        wish = np.where(barred, ~on, wish)
+    return on
+
+
+def _is_allowed(window: Window, bounds: CommitmentBounds, on: Bools) -> Bools:
+    """[unit]"""
+    outside = np.where(on, ~bounds.may_be_on, bounds.must_be_on)
+    return np.count_nonzero(outside | _barred_switches(window, bounds, on), axis=1) == 0
+
+
+def _barred_switches(window: Window, bounds: CommitmentBounds, on: Bools) -> Bools:
+    starts, stops = switches(on, window.opening)
+    return starts & ~bounds.may_start | stops & ~bounds.may_stop
