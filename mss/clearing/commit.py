@@ -20,6 +20,7 @@ from mss.clearing.window import Window
 from mss.market.arrays import Floats
 from mss.market.fleet import column
 from mss.market.results import Prices, Schedule, Status
+from mss.market.settings import SolverSettings
 
 _FAR_LARGER = 10
 _LOSS_ROUNDS = 2
@@ -50,19 +51,27 @@ class Cleared:
 
 
 def clear(window: Window) -> Cleared:
-    cleared = _clear(window)
+    settings = window.case.solver
+    cleared = _clear(window, settings)
+    # No commitment can save a dead island's load, so its value must not widen the gap.
+    if (sunk := _dead_load_cost(window)) and not cleared.timed_out:
+        objective = cleared.dispatch.objective
+        gap = settings.gap * min(1, abs(objective - sunk) / max(abs(objective), sunk))
+        if gap < settings.gap and not _is_within_gap(objective, cleared.bound, gap):
+            again = _clear(window, settings.model_copy(update={"gap": gap}))
+            cleared = again if again.dispatch.objective <= objective else cleared
     return replace(cleared, bound=None) if _gains_by_losses(cleared.dispatch) else cleared
 
 
-def _clear(window: Window) -> Cleared:
+def _clear(window: Window, settings: SolverSettings) -> Cleared:
     bounds = window.commitment_bounds
     if bounds is None or (bounds.must_be_on == bounds.may_be_on).all():
         best = dispatch(window)
         return Cleared(replace(best.model.window, commitment_bounds=bounds), best, best.bound)
-    progress = Progress(window.case.solver)
+    progress = Progress(settings)
     best = _with_losses_covered(window, _commit(window, progress), progress)
     for _ in range(_LOSS_ROUNDS if window.case.market.losses else 1):
-        gap, found = window.case.solver.gap, best.model.window
+        gap, found = settings.gap, best.model.window
         if progress.timed_out or _is_within_gap(best.objective, progress.bound, gap):
             break
         # The search took the losses' tangent at other flows. Or else a unit that is a millionth on
@@ -84,6 +93,12 @@ def _clear(window: Window) -> Cleared:
         min(progress.bound, best.objective) if np.isfinite(progress.bound) else None,
         progress.timed_out and best.objective > progress.target,
     )
+
+
+def _dead_load_cost(window: Window) -> float:
+    dead = window.islands.dead[window.case.agent_bus[window.case.rows["load"]]]
+    mwh = (window.outlook.firm_mw * dead).sum(axis=0) @ window.grid.hours
+    return window.case.value_of_lost_load * float(mwh)
 
 
 def _gains_by_losses(found: Dispatch) -> bool:

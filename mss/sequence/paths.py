@@ -175,10 +175,16 @@ def result_of(source: Source, simulation: Simulation, step: Step) -> RunResult:
     if result.outcome.status == "time_limit":
         gap = "unknown" if result.outcome.gap is None else f"{result.outcome.gap:.3%}"
         _warn(f"The {what} reached its time limit; it goes on with a gap of {gap}.")
-    if result.outcome.status == "unproven":
+    if result.outcome.status == "unproven" and result.outcome.bound is None:
         _warn(
-            f"The {what} could prove a gap of only {result.outcome.gap or 0:.3%}. Look for "
-            "figures of very different size, such as a capacity far above the load."
+            "Lines lose energy at a negative price in some runs, so a cheaper dispatch may exist. "
+            "The view `runs` has them as unproven."
+        )
+    elif result.outcome.status == "unproven":
+        _warn(
+            f"The {what} could prove a gap of only {result.outcome.gap:.3%}. Look for "
+            "figures of very different size, such as a capacity far above the load, or for losses "
+            "that are large beside a unit's range."
         )
     if not_reached := result.pricing.dual_gap:
         _warn(f"Convex hull prices for the {what} stopped up to ${not_reached:,.2f} short.")

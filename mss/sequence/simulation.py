@@ -20,6 +20,7 @@ from mss.market.clock import Minute
 from mss.market.fleet import column, fleet_of
 from mss.market.results import Outcome, Prices, Pricing, Run, RunResult, Schedule, TradingDay
 from mss.sequence.carryover import LowMeters, MinimumRuns
+from mss.sequence.dead_islands import Blackout, wider_blackout
 from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan
 from mss.sequence.planning_runs import PlanningRuns
@@ -79,17 +80,10 @@ class Simulation:
         """Unless `priced`, its prices are NaN. No later schedule depends on them."""
         solving_s = timing.seconds["solving"]
         with timing.phase("building"):
-            window, repaired, had_news = self._open(step)
-            cleared = clear(window if had_news else replace(window, commitment_bounds=None))
-            if ahead := self._postured(step, window, cleared.dispatch):
-                window, cleared = ahead, clear(ahead)
-            if steering and had_news:
-                cleared = steered(cleared, steering)
-            if made_up := _with_meters(window, cleared.schedule, keeps_ending=ahead is not None):
-                window, cleared, had_news = made_up, clear(made_up), True
-            if self.case.market.polish and cleared.window.commitment_bounds is not None:
-                cleared = pricing.polish(cleared)
-            cleared = self._secured(step, cleared)
+            window, cleared, repaired, had_news = self._clear(step, self._outlooks, steering)
+            while blackout := wider_blackout(cleared):
+                outlooks = self._outlooks.during(blackout)
+                window, cleared, repaired, had_news = self._clear(step, outlooks, steering)
             outcome = Outcome(
                 cleared.status,
                 cleared.dispatch.objective,
@@ -127,8 +121,11 @@ class Simulation:
     def reprice(self, step: Step, result: RunResult) -> RunResult:
         """The same schedule under this case's pricing rule."""
         with timing.phase("pricing"):
-            window, _, _ = self._open(step)
-            ahead = step.process.postures and self._postured(step, window, dispatch(window))
+            outlooks = self._outlooks.during(Blackout.of(self.case, result.schedule))
+            window, _, _ = self._open(step, outlooks)
+            ahead = step.process.postures and self._postured(
+                step, window, dispatch(window), outlooks
+            )
             window = ahead or window
             window = _with_meters(window, result.schedule, keeps_ending=bool(ahead)) or window
             dispatched = dispatch(as_cleared(window, result.schedule))
@@ -204,22 +201,39 @@ class Simulation:
         with timing.phase("pricing"):
             return price_day(self.case, day, self._outlooks)
 
-    def _secured(self, step: Step, cleared: Cleared) -> Cleared:
+    def _secured(self, step: Step, cleared: Cleared, outlooks: Outlooks) -> Cleared:
         run = step.run
         shares = self._short_meters.shares(run.decided_at) if run.kind == "commitment" else None
         if shares is None and not step.process.secures_load:
             return cleared
         ticks = self.timeline.grid(run.grid.start, run.grid.end)
         rehearsal = replace(run, kind="dispatch", grid=ticks, settles_until=ticks.start)
-        fine = self._outlooks.of(rehearsal)
+        fine = outlooks.of(rehearsal)
         if shares is not None:
             fine = self._short_meters.expected(fine, cleared.schedule, shares)
         return secure(cleared, fine)
 
-    def _postured(self, step: Step, window: Window, myopic: Dispatch) -> Window | None:
+    def _clear(
+        self, step: Step, outlooks: Outlooks, steering: Steering | None
+    ) -> tuple[Window, Cleared, Ints, bool]:
+        window, repaired, had_news = self._open(step, outlooks)
+        cleared = clear(window if had_news else replace(window, commitment_bounds=None))
+        if ahead := self._postured(step, window, cleared.dispatch, outlooks):
+            window, cleared = ahead, clear(ahead)
+        if steering and had_news:
+            cleared = steered(cleared, steering)
+        if made_up := _with_meters(window, cleared.schedule, keeps_ending=ahead is not None):
+            window, cleared, had_news = made_up, clear(made_up), True
+        if self.case.market.polish and cleared.window.commitment_bounds is not None:
+            cleared = pricing.polish(cleared)
+        return window, self._secured(step, cleared, outlooks), repaired, had_news
+
+    def _postured(
+        self, step: Step, window: Window, myopic: Dispatch, outlooks: Outlooks
+    ) -> Window | None:
         if not step.process.postures:
             return None
-        return postured(step, window, myopic.model.schedule(myopic.x), self._outlooks, self._plan)
+        return postured(step, window, myopic.model.schedule(myopic.x), outlooks, self._plan)
 
     def _explained(self, result: RunResult, window: Window) -> RunResult:
         """With the storage targets that it missed, and its scarcity."""
@@ -234,8 +248,8 @@ class Simulation:
             storage_short_mwh=short_mwh if short_mwh.any() else None,
         )
 
-    def _open(self, step: Step) -> tuple[Window, Ints, bool]:
-        window, repaired = open_window(self.case, step, self._outlooks.of(step.run), self.plan)
+    def _open(self, step: Step, outlooks: Outlooks) -> tuple[Window, Ints, bool]:
+        window, repaired = open_window(self.case, step, outlooks.of(step.run), self.plan)
         if self.plan is None or len(repaired):
             return window, repaired, True
         known = self._planning_runs.without_news(step, window, self.plan)

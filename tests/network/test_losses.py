@@ -13,7 +13,7 @@ MARKUP = 1.05 / 0.95
 """At 100 MW, one more on the line takes 1.05 MW and delivers 0.95."""
 
 
-@pytest.mark.filterwarnings("ignore:.*could prove")
+@pytest.mark.filterwarnings("ignore:.*negative price")
 @pytest.mark.parametrize("offer", [20, -20])
 def test_a_line_loses_half_at_each_end_whatever_the_price(offer, any_db):
     result = replayed(two_units([97.5], [LINE], far=offer, rules=LOSSES), any_db)
@@ -102,7 +102,7 @@ def test_a_near_plant_is_not_spilled_so_that_a_far_one_loses_more(tmp_path):
 
 def test_a_run_that_gains_by_losses_claims_no_bound(tmp_path):
     """NEAR alone costs 95 x -$30. No small change is cheaper, but FAR alone costs 105 x -$29."""
-    with pytest.warns(MssWarning, match="could prove"):
+    with pytest.warns(MssWarning, match="negative price"):
         result = replayed(mss.read_case(FAULTS / "negative-loss-bound"), tmp_path / "a.db")
     assert result.runs.status.tolist() == ["unproven"]
     assert result.runs.bound.isna().all()
