@@ -53,7 +53,7 @@ def test_time_on_is_counted_in_hours(step, hours):
         commitment(step_minutes=step, at=["00:30", "01:30"]),
         dispatch(step, 60, every=max(step, 30)),
     )
-    updates = [("2026-06-01 00:30", {"LOAD": [10] * 3})]
+    updates = [("2026-06-01 00:30", {"LOAD": [None, 10, 10]})]
     walked = walk(case([80] * 3, BACKUP, mid, updates=updates, design=own))
     assert delivered(walked, "MID", "committed") == [1] * (120 // step) + [0] * (60 // step)
 

@@ -137,6 +137,7 @@ class ResourceParameters:
     def edge_limits_mw(self, grid: Grid) -> tuple[Floats, Floats]:
         """The most output just after a start and before a stop. Trajectories meet them at pmin."""
         limits_mw, step_h = [], grid.hours.max()
+        is_free = given(self.case.units, "restarts_free") > 0
         off_h = (self.min_down_minutes / 60).clip(step_h)
         for name, time, rate in zip(
             ("startup_limit_mw", "shutdown_limit_mw"),
@@ -145,9 +146,10 @@ class ResourceParameters:
             strict=True,
         ):
             stated = given(self.case.units, name, np.nan)
-            mw = np.where(np.isnan(stated), self.pmin_mw + rate * off_h, stated)
+            mw = np.where(np.isnan(stated) & is_free, self.pmin_mw + rate * off_h, stated)
+            mw = np.fmin(mw, self.pmax_mw)
             mw = np.where(time > 0, mw.clip(max=self.pmin_mw + rate * step_h / 2), mw)
-            limits_mw.append(mw.clip(max=self.pmax_mw))
+            limits_mw.append(mw)
         return limits_mw[0], limits_mw[1]
 
     def left_at_mw(self, schedule: Schedule) -> Floats:

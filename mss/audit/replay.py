@@ -31,7 +31,7 @@ from mss.audit.trajectories import check_climbs_go_on, check_trajectories
 from mss.audit.units import Room, check_units
 from mss.market.arrays import Floats
 from mss.market.blocks import Block
-from mss.market.clock import Grid
+from mss.market.clock import ALWAYS, Grid
 from mss.market.errors import StoreError
 from mss.market.results import Run, RunResult, Schedule, State, Trade
 from mss.market.settled import SettledDay
@@ -65,6 +65,7 @@ class _Auditor:
         self._plan: Standing | None = None
         self._last: RunResult | None = None
         self._dispatched_until = case.first_minute
+        self._announced = {*case.forecasts.issued_at.tolist(), *(o.known_at for o in case.outages)}
         self._trades: dict[date, list[Trade]] = defaultdict(list)
 
     def run(self, result: RunResult) -> list[Finding]:
@@ -159,8 +160,9 @@ class _Auditor:
         if last and run.decided_at < last.run.decided_at:
             notes.add("sequence", "it was decided before the run that it follows")
         over_at = run.settles_until if run.kind == "dispatch" else run.grid.edges[1]
-        if run.grid.start < self._dispatched_until or over_at <= run.decided_at:
-            notes.add("sequence", "it schedules an interval that was over or had been dispatched")
+        waited = run.decided_at in self._announced and run.decided_at < over_at
+        if run.grid.start < max(self._dispatched_until, ALWAYS if waited else run.decided_at):
+            notes.add("sequence", "it schedules an interval that had begun or been dispatched")
         if run.kind == "dispatch":
             self._dispatched_until = run.settles_until
 

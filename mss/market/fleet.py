@@ -106,8 +106,9 @@ def _at_step(case: Case, given: Fleet, step_minutes: int) -> Fleet:
     rest_minutes = np.maximum(given.min_down_minutes, step_minutes)
 
     def limit_mw(stated: str, ramp_mw_per_h: Floats, trajectory_minutes: Floats) -> Floats:
-        # A blank limit lets a stop and a start reach no further than ramping would have.
-        blank_mw = given.pmin_mw + ramp_mw_per_h * rest_minutes / 60
+        # A free stop and start must reach no further than ramping would have.
+        ramped_mw = given.pmin_mw + ramp_mw_per_h * rest_minutes / 60
+        blank_mw = np.where(column(case.units, "restarts_free"), ramped_mw, np.inf)
         mw = np.minimum(column(case.units, stated, blank_mw), given.pmax_mw)
         # A trajectory passes pmin at the interval's edge, so the mean is half a step's ramp more.
         reach_mw = given.pmin_mw + ramp_mw_per_h * step_minutes / 120

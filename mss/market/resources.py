@@ -105,6 +105,13 @@ class Unit(Agent):
         by_notice = (name for name, hours in _LONGEST_NOTICE_H.items() if self.notice_h <= hours)
         return self.start_class or next(by_notice, "long")
 
+    @property
+    def restarts_free(self) -> bool:
+        """Whether the market can stop it and start it again at no cost."""
+        hot = self.start_costs[0] if self.start_costs else None
+        start = (hot.cost, hot.fuel_mmbtu) if hot else (self.startup_cost, self.startup_mmbtu)
+        return not (self.must_run or self.shutdown_cost or any(start))
+
     def as_operated(self) -> "Unit":
         """A self-scheduled unit is on whenever it states any output, and minds its own limits."""
         if self.self_schedule_mw is None:

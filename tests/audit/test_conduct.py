@@ -85,7 +85,7 @@ def stated():
         loads=[{"name": "LOAD", "bid": 30, "min_mw": 60}],
         offers=[{"agent": "LOAD", "price": 70, "start": at("01:00"), "known_at": at("00:30")}],
         settings={"reserve": [{"name": "spin"}]},
-        design=design(commitment(at=["01:00"])),
+        design=design(commitment(on_update=True)),
     )
 
 

@@ -17,6 +17,12 @@ def commitments(unit, hours):
             yield _commitment(unit, was_on, on)
 
 
+def _limit_mw(unit, stated_mw, ramp_mw_per_h):
+    if stated_mw or not ramp_mw_per_h or unit.startup_cost or unit.shutdown_cost:
+        return stated_mw or unit.pmax_mw
+    return unit.pmin_mw + ramp_mw_per_h * max(unit.min_down_h, 1)
+
+
 def _commitment(unit, was_on, on):
     each = np.eye(len(on))
     cost, rows = unit.no_load_cost * sum(on), []
@@ -25,10 +31,11 @@ def _commitment(unit, was_on, on):
         earlier, opening_mw = (each[t - 1], 0) if t else (0 * each[t], unit.initial_mw)
         if now and not before:
             cost += unit.startup_cost
-            rows += [(each[t], unit.startup_limit_mw or unit.pmax_mw)]
+            rows += [(each[t], _limit_mw(unit, unit.startup_limit_mw, unit.ramp_up_mw_per_h))]
         elif before and not now:
             cost += unit.shutdown_cost
-            rows += [(earlier, (unit.shutdown_limit_mw or unit.pmax_mw) - opening_mw)]
+            stop_mw = _limit_mw(unit, unit.shutdown_limit_mw, unit.ramp_down_mw_per_h)
+            rows += [(earlier, stop_mw - opening_mw)]
         elif now:
             rows += [(each[t] - earlier, (unit.ramp_up_mw_per_h or unit.pmax_mw) + opening_mw)]
             rows += [(earlier - each[t], (unit.ramp_down_mw_per_h or unit.pmax_mw) - opening_mw)]

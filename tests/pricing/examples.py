@@ -41,7 +41,7 @@ def two_starts():
 
 
 def new_loser_by_ramp():
-    b = unit("B", 0, 100, 30, ramp_up_mw_per_h=20, min_up_h=2)
+    b = unit("B", 0, 100, 30, ramp_up_mw_per_h=20, min_up_h=2, startup_limit_mw=100)
     return one_bus([30, 60], unit("A", 40, 50, 60), b)
 
 

@@ -69,5 +69,5 @@ def test_real_time_prices_of_a_rolling_dispatch(tmp_path, rule, real_time):
         units=[unit("A", 0, 100, 10, **ON), unit("B", 10, 50, 50, no_load_cost=200, **ON)],
     )
     replay = mss.replay(case, db=tmp_path / "mss.db", pricing=rule)
-    prices = replay.real_time_prices.sort_values("interval_start").price
+    prices = replay.view("real_time_prices", product="energy").sort_values("interval_start").price
     assert prices.to_numpy() == price(*real_time)

@@ -45,7 +45,7 @@ def system(series, margin_mw=None, *, g1_mw=60, product=None, plant=None, actual
             {"name": name, "must_take": True, "error_sd_mw": 2, **(plant or {})}
             for name in ("V1", "V2")
         ],
-        settings={"value_of_lost_load": 200, "reserve": reserves},
+        settings={"value_of_lost_load": 200, "derived_forecasts": False, "reserve": reserves},
     )
     mode = "forecast" if margin_mw is None else "regulated"
     options |= {"renewable_mode": mode, "cap_margin_mw": margin_mw}

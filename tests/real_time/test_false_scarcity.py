@@ -123,10 +123,9 @@ def test_a_huge_capacity_is_not_left_a_millionth_on(pmax_mw):
     assert (outcome.objective, outcome.bound) == pytest.approx((6200, 6200))
 
 
-@pytest.mark.parametrize("start_cost", [0, 1])
 @pytest.mark.parametrize(("pmin_mw", "expected"), [(0, [0, 20, 40]), (10, [0, 30, 50])])
-def test_no_restart_skips_a_ramp(pmin_mw, expected, start_cost):
-    slow = unit("SLOW", 10, 200, pmin_mw, ramp_up_mw_per_h=20, startup_cost=start_cost)
+def test_no_free_restart_skips_a_ramp(pmin_mw, expected):
+    slow = unit("SLOW", 10, 200, pmin_mw, ramp_up_mw_per_h=20)
     slow |= {"initial_status_h": 5, "initial_mw": pmin_mw}
     assert delivered(walk(case([0, 100, 100], slow, unit("PEAK", 50))), "SLOW") == expected
 

@@ -44,7 +44,7 @@ def test_a_default_climb_is_at_the_ramp_rate_and_only_in_finer_runs(trajectories
     market = replace(market, market=market.market.model_copy(update={"trajectories": trajectories}))
     walked = walk(market)
     assert walked.mw("BIG", 0) == pytest.approx([0, 200, 0])
-    expected = [0, 0, 30, 90, 150] if trajectories else [0, 0, 0, 0, 180]
+    expected = [0, 0, 30, 90, 150] if trajectories else [0, 0, 0, 0, 200]
     assert delivered(walked, "BIG")[:5] == expected
 
 

@@ -43,6 +43,7 @@ def triangle():
                 "start": date(2026, 10, 31),
                 "days": 2,
                 "timezone": "America/Toronto",
+                "derived_forecasts": False,
                 "market": {"design": path, "day_ahead_hours": 24},
                 "reserve": [{"name": "spin"}],
             },

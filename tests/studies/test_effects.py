@@ -82,7 +82,7 @@ def test_a_study_of_skill_and_bias(folder, any_db):
     30 and buys 10 back at 30.
     """
     table = mss.incentives(folder, skill=1, bias=-50, db=any_db, workers=1, block_days=2)
-    labels = [("WIND", label) for label in ("as given", "100% better", "50% low")]
+    labels = [("WIND", label) for label in ("every 60 min", "100% better", "50% low")]
     assert figures(table, "saving_per_day", "two") == approx(
         dict(zip(labels, [0, 1440, 1440], strict=True))
     )

@@ -114,14 +114,22 @@ def test_a_change_within_the_gap_is_flagged(db):
     assert table[table.system == "multi"].within_gap.tolist() == [False, False, True]
 
 
-def test_a_correction_that_no_run_hears_is_not_taken_for_a_gain(db, tmp_path):
+def test_a_correction_that_no_commitment_run_hears_is_still_delivered(db, tmp_path):
     design = tmp_path / "once.toml"
     design.write_text(
         '[[process]]\nname = "da"\nkind = "day-ahead"\n'
         '[[process]]\nname = "once"\nkind = "commitment"\nat = ["02:00"]\n'
     )
-    with pytest.warns(mss.MssWarning, match=r"LATE \(03:00\) the plant's energy differs"):
-        mss.incentives("four-hours", agent="LATE", at="03:00", design=design, db=db, workers=1)
+    mss.incentives("four-hours", agent="LATE", at="03:00", design=design, db=db, workers=1)
+    variant = mss.open_replay("four-hours/LATE@03:00", db=db)
+    assert variant.view("agent_totals", agent="LATE").energy_mwh.tolist() == [0, 0]
+
+
+def test_one_that_no_run_hears_is_not_taken_for_a_gain(db):
+    options = {"agent": "LATE", "at": "eve 09:00", "design": "day-ahead"}
+    with pytest.warns(mss.MssWarning) as caught:
+        mss.incentives("four-hours", db=db, workers=1, **options)
+    assert any("the plant's energy differs" in str(each.message) for each in caught)
 
 
 def test_other_inputs_need_replace_and_leave_no_stale_comparison(db):

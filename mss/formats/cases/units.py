@@ -48,9 +48,7 @@ def complete_units(
 
 def _warn_of_free_restart(unit: Unit, place: Place) -> None:
     """A stated start or stop limit can be so wide that an interval off gets round the ramp."""
-    start_cost = unit.start_costs[0].cost if unit.start_costs else unit.startup_cost
-    start_cost += unit.start_costs[0].fuel_mmbtu if unit.start_costs else unit.startup_mmbtu
-    if unit.must_run or start_cost or unit.shutdown_cost or unit.min_down_h > 1:
+    if not unit.restarts_free or unit.min_down_h > 1:
         return
     for ramp, limit, time in (
         ("ramp_up_mw_per_h", "startup_limit_mw", "startup_h"),
