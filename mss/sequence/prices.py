@@ -35,6 +35,25 @@ def as_cleared(window: Window, schedule: Schedule) -> Window:
     return expecting(replace(window, commitment=schedule.committed), schedule)
 
 
+def as_forecast(window: Window, schedule: Schedule) -> Window:
+    """With the forecasts that a stored run saw, even if they would now be derived otherwise."""
+    outlook, plants = window.outlook, window.case.rows["renewable"]
+    available_mw = outlook.available_mw.copy()
+    available_mw[plants.start :] = schedule.available_mw[plants.start :]
+    moved_mw, seen_mw = (available_mw - outlook.available_mw)[plants], available_mw[plants]
+    max_mw = np.maximum(outlook.renewable_max_mw + moved_mw, seen_mw.clip(max=0))
+    must_take = column(window.case.renewables, "must_take")[:, None] > 0
+    outlook = replace(
+        outlook,
+        available_mw=available_mw,
+        renewable_min_mw=np.minimum(outlook.renewable_min_mw + must_take * moved_mw, max_mw),
+        renewable_max_mw=max_mw,
+        requirement_mw=schedule.requirement_mw,
+        firm_mw=schedule.firm_mw,
+    )
+    return replace(window, outlook=outlook)
+
+
 def _missed_mwh(window: Window, schedule: Schedule) -> Floats:
     mwh = window.ending.level_mwh - schedule.level_mwh[:, -1]
     return np.where(mwh > NOISE_MW, mwh, 0.0)

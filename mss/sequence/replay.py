@@ -1,5 +1,6 @@
 """Replay a case into a store, or go on from the last run that is stored."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import date, timedelta
@@ -13,7 +14,7 @@ from mss.market.case import Case
 from mss.market.causes import Causes
 from mss.market.errors import InputError, SolveError, StoreError
 from mss.market.ledger import Settlement
-from mss.market.results import Pricing, RunResult, TradingDay
+from mss.market.results import Pricing, Run, RunResult, TradingDay
 from mss.market.timing import phase
 from mss.network.branches import branches_of
 from mss.network.power_flow import PowerFlow, Topology
@@ -91,25 +92,34 @@ def replay_block(
     progress: Progress | None = None,
     source: Source = Simulation.clear,
     ex_post: ExPost = Simulation.price_ex_post,
+    held: Iterable[Run] | None = None,
 ) -> None:
-    """Until it meets a later block, or an earlier one overtakes it."""
+    """Until it meets a later block, or an earlier one overtakes it.
+
+    It holds its timeline's runs, unless it is given those that another replay `held`.
+    """
     try:
         if stored.block(block.number).days:
             stored.set_failure(block, None, None)
-            _walk(stored, block, progress, source, ex_post)
+            _walk(stored, block, progress, source, ex_post, held)
     except StoreError:
         if not stored.complete:  # Else the other blocks have finished without this one.
             raise
 
 
 def _walk(
-    stored: StoredReplay, block: Block, progress: Progress | None, source: Source, ex_post: ExPost
+    stored: StoredReplay,
+    block: Block,
+    progress: Progress | None,
+    source: Source,
+    ex_post: ExPost,
+    held: Iterable[Run] | None,
 ) -> None:
     path, attribution = Path(stored, block, source), Attribution(block.case)
     simulation, settled = path.simulation, stored.settled_days()
     counts_runs = progress and not stored.case.market.block_days
     runs = sum(isinstance(item, Step) for item in simulation.timeline) if counts_runs else 0
-    for item in simulation:
+    for item in simulation if held is None else simulation.timeline.following(held):
         if isinstance(item, Step):
             if progress and counts_runs:
                 progress(simulation.runs_held, runs, described(simulation, item))
@@ -153,12 +163,7 @@ def sharing(runs: Iterable[RunResult]) -> Source:
 
 def reprice(stored: StoredReplay, original: StoredReplay, progress: Progress | None) -> None:
     """Keep every schedule of another replay, and work out its prices again."""
-    theirs = _runs_of(original)
-
-    def source(simulation: Simulation, step: Step) -> RunResult:
-        return simulation.reprice(step, theirs(simulation, step))
-
-    _rework(stored, original, progress, source, Simulation.price_ex_post)
+    _rework(stored, original, progress, Simulation.reprice, Simulation.price_ex_post)
 
 
 def resettle(stored: StoredReplay, original: StoredReplay, progress: Progress | None) -> None:
@@ -170,28 +175,33 @@ def resettle(stored: StoredReplay, original: StoredReplay, progress: Progress | 
             return None
         return Pricing(day.real_time, residual_uplift=residual, scarcity=day.scarcity)
 
-    _rework(stored, original, progress, _runs_of(original), ex_post)
-
-
-def _runs_of(original: StoredReplay) -> Source:
-    by_turn = original.runs(warm_up=True)
-    return lambda simulation, _: next(run for run in by_turn if run.number > simulation.runs_held)
+    _rework(stored, original, progress, lambda _, __, result: result, ex_post)
 
 
 def _rework(
     stored: StoredReplay,
     original: StoredReplay,
     progress: Progress | None,
-    source: Source,
+    redo: Callable[[Simulation, Step, RunResult], RunResult],
     ex_post: ExPost,
 ) -> None:
-    """With the original's seams."""
+    """With the original's runs and seams."""
     joined = {block.number: replace(block, whole=stored.case) for block in original.blocks()}
     for block in joined.values():
         stored.extend(block, block.last_day)
 
     def work(block: Block) -> None:
-        replay_block(stored, joined[block.number], progress, source, ex_post)
+        latest: deque[RunResult] = deque(maxlen=1)
+
+        def held() -> Iterator[Run]:
+            for result in original.runs_in(block.run_numbers):
+                latest.append(result)
+                yield result.run
+
+        def source(simulation: Simulation, step: Step) -> RunResult:
+            return redo(simulation, step, latest[0])
+
+        replay_block(stored, joined[block.number], progress, source, ex_post, held())
 
     in_rounds(stored, partial(_in_turn, work))
 

@@ -25,7 +25,7 @@ from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan
 from mss.sequence.planning_runs import PlanningRuns
 from mss.sequence.posturing import postured
-from mss.sequence.prices import as_cleared, price_day, price_run
+from mss.sequence.prices import as_cleared, as_forecast, price_day, price_run
 from mss.sequence.scarcity import diagnose, with_scarcity
 from mss.sequence.scarcity_log import ScarcityLog
 from mss.sequence.securing import secure
@@ -123,6 +123,7 @@ class Simulation:
         with timing.phase("pricing"):
             outlooks = self._outlooks.during(Blackout.of(self.case, result.schedule))
             window, _, _ = self._open(step, outlooks)
+            window = as_forecast(window, result.schedule)
             ahead = step.process.postures and self._postured(
                 step, window, dispatch(window), outlooks
             )

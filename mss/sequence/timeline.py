@@ -1,8 +1,10 @@
 """A design laid over a case's days: which runs are held, when, and over which intervals."""
 
-from collections.abc import Iterator, Mapping
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from functools import lru_cache
 from math import gcd
 
 import numpy as np
@@ -60,6 +62,17 @@ class Timeline:
         yield from waiting
         if previous:
             yield previous
+
+    def following(self, held: Iterable[Run]) -> Iterator[Step | date]:
+        """In place of its own: the runs that a stored replay held, under whatever rules."""
+        days = deque(self.case.trading_days())
+        own = lru_cache(maxsize=2)(lambda day: {step.run: step for step in self.steps(day)})
+        processes = {process.name: process for process in self.processes}
+        for run in held:
+            while days and run.decided_at >= self.case.day_span(days[0])[1]:
+                yield days.popleft()
+            yield own(run.trading_day).get(run) or Step(run, processes[run.process], self._waits)
+        yield from days
 
     def grid(self, start: Minute, end: Minute, step_minutes: int | None = None) -> Grid:
         """The whole steps, counted from each local midnight, that begin in [start, end)."""

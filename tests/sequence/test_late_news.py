@@ -95,3 +95,26 @@ def test_the_audit_sees_anyone_deliver_while_out(name, mw):
         check_availability(notes, market, day.delivered)
         problems.append([finding.problem for finding in notes.found])
     assert problems == [[], [f"it delivers {mw} MW more than its outage leaves"]]
+
+
+def test_a_replay_whose_runs_missed_the_news_keeps_them_when_it_is_reworked(tmp_path, monkeypatch):
+    """As release 1.1 left it: the run at 02:05 began at 03:00."""
+    with monkeypatch.context() as patch:
+        patch.setattr("mss.sequence.timeline.late_news", lambda *_: [])
+        old = mss.replay(TRIP, db=tmp_path / "test.db")
+    assert "availability" in set(old.audit().check)
+    for again in (mss.resettle(old, uplift_allocation="load"), mss.reprice(old, pricing="elmp")):
+        assert again.runs.window_start.tolist() == old.runs.window_start.tolist()
+        assert again.delivered.mw.tolist() == old.delivered.mw.tolist()
+
+
+def test_repricing_keeps_the_forecasts_that_each_run_saw(tmp_path, monkeypatch):
+    """At 01:00 the plant has yet to report. On its latest meter, BACKUP would set the price."""
+    parts = {"renewables": [{"name": "WIND", "update_delay_minutes": 120}]}
+    parts |= {"actuals": {"WIND": [0, 0]}, "design": "hourly"}
+    market = case({"LOAD": [120] * 2, "WIND": [50] * 2}, unit("A", 10), BACKUP, **parts)
+    with monkeypatch.context() as patch:
+        patch.setattr("mss.forecasting.derived._METERED_LEAD_MINUTES", 0)
+        old = mss.replay(market, db=tmp_path / "test.db")
+    prices = mss.reprice(old, pricing="elmp").prices
+    assert prices[prices.run == 4].price.tolist() == [10]
