@@ -220,6 +220,8 @@ def test_what_would_change_the_answer_is_refused(tmp_path, files, kind, attribut
         ("loads-p_set.csv", series({"TOWN": [1, 2]}), None, "2 rows, for 6 snapshots"),
         ("loads-p_set.csv", series({"TOWN": range(6)}).replace("\n0", "\n9"), 2, "not the snap"),
         ("loads.csv", "name,bus\nTOWN,B\n", 2, "no bus 'B'"),
+        ("loads-p_set.csv", series({"Town": range(6)}), 1, "no component 'Town'"),
+        ("loads.csv", "name,bus\n\nTOWN\n", 3, "The bus of 'TOWN' is missing"),
         ("loads.csv", "name;bus\nTOWN;A\n", 1, "parted by ';'"),
         ("loads.csv", "name,bus\nTÖWN,A\n".encode("cp1252"), None, "not UTF-8"),
         ("loads.csv", "name,bus,P_set\nTOWN,A,5\n", 1, "does not read it as p_set"),

@@ -69,8 +69,8 @@ def import_matpower(
         "Under the design day-ahead, the objective of run 1 is 24 times the hourly figure: the DC "
         f"optimum{offset if round(offset_per_h, 2) else ''}.",
         f"MATPOWER's limits are firm. Here unserved load and spilled energy cost "
-        f"{case.value_of_lost_load:,.0f} $/MWh, and an overload half of that. To study scarcity, "
-        "lower value_of_lost_load.",
+        f"{case.value_of_lost_load:,.0f} $/MWh, and an overload half of that. Lower "
+        "value_of_lost_load before you study scarcity or real time.",
         "Reactance is BR_X times TAP, as in MATPOWER's DC model. It and resistance are per unit on "
         f"100 MVA{'' if base_mva == 100 else f', converted from {base_mva:g} MVA'}.",
         "MVA ratings are taken as MW. The limit is RATE_A, or none if that is 0. The emergency "

@@ -1,9 +1,10 @@
 """PyPSA's CSV folder: `generators.csv`, and `generators-p_max_pu.csv` for what varies."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mss.formats import limits
@@ -82,11 +83,9 @@ def _cells(path: Path, **options: Any) -> pd.DataFrame:
     with reporting(path):
         check_size(path, limits.TABLE_BYTES)
         try:
-            header = pd.read_csv(path, header=None, nrows=1, dtype=str).iloc[0].fillna("")
-            _check_header(path, header.tolist())
-            return pd.read_csv(
-                path, header=None, dtype=str, na_filter=False, skip_blank_lines=False, **options
-            )
+            read = partial(pd.read_csv, path, header=None, dtype=object, na_filter=False)
+            _check_header(path, read(nrows=1).to_numpy()[0].tolist())
+            return read(skip_blank_lines=False, **options)
         except UnicodeError:
             raise refusal(path.name, "Its text is not UTF-8", _AS_PYPSA) from None
         except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
@@ -104,18 +103,18 @@ def _check_header(path: Path, header: list[str]) -> None:
 
 def _frame(path: Path, cells: pd.DataFrame, key: str | None = None) -> Frame:
     """Its index is the column `key` or else, as in early releases, the first."""
-    headings, body = texts(cells.iloc[0]), cells.iloc[1:]
-    is_filled = body.map(str.strip) != ""
-    body = body[is_filled.any(axis=1)]
-    rows = [1 + row for row in body.index]
+    first, body = cells.to_numpy()[0], cells.to_numpy()[1:]
+    is_filled = np.vectorize(lambda cell: bool(cell.strip()), otypes=[bool])(body)
+    headings, used = texts(first), is_filled.any(axis=1)
     labels = headings.index(key) if key in headings else 0
     for at, heading in enumerate(headings):
-        if at and not heading and is_filled[at].any():
+        if at and not heading and is_filled[:, at].any():
             remedy = "Name it, or quote a cell that holds a comma."
             raise refusal(path.name, f"Column {at + 1} has no heading", remedy, 1)
     kept = [at for at, heading in enumerate(headings) if heading and at != labels]
-    table = body[kept].set_axis([headings[at] for at in kept], axis=1)
-    table.index = pd.Index(body[labels], name=headings[labels])
+    index = pd.Index(body[used, labels], name=headings[labels])
+    table = pd.DataFrame(body[used][:, kept], index, [headings[at] for at in kept], dtype=object)
+    rows = (1 + cells.index[1:][used]).tolist()
     return Frame(table, lambda at: Place(path.name, 1 if at is None else rows[at]))
 
 

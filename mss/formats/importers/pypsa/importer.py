@@ -104,7 +104,6 @@ def _account_for_the_rest(network: Network, draft: Draft) -> None:
     draft.note(ignored, *network.ignored_attributes)
     draft.note("Left out, as they are not active: {}.", *network.inactive)
     draft.note("Left out, as they are not PyPSA's attributes: {}.", *network.unknown_attributes)
-    draft.note("Left out, as no component has the name: the series of {}.", *network.stray_series)
 
 
 def _imported(name: str, network: Network, draft: Draft) -> Imported:
@@ -133,8 +132,8 @@ def _imported(name: str, network: Network, draft: Draft) -> Imported:
         if horizon.is_one_run
         else f"Each day-ahead run sees {market.day_ahead_hours:g} hours; PyPSA sees them all.",
         f"Each bus's balance and each line's limit are firm in PyPSA. Here unserved load and "
-        f"spilled energy cost {penalty:,.0f} $/MWh, and an overload half of that. To study "
-        "scarcity, lower value_of_lost_load. Costs are taken as dollars.",
+        f"spilled energy cost {penalty:,.0f} $/MWh, and an overload half of that. Lower "
+        "value_of_lost_load before you study scarcity or real time. Costs are taken as dollars.",
         "Units that are not committable must run, and are made whole like any other. No unit "
         "needs notice, there are no reserves, and the series come true.",
         *draft.notes(),

@@ -68,7 +68,6 @@ class Network:
         self.inactive: list[str] = []
         self.unknown_attributes: list[str] = []
         self.ignored_attributes: list[str] = []
-        self.stray_series: list[str] = []
         for kind in attributes.FIGURES:
             with faults.gathering():
                 self._read(kind)
@@ -144,7 +143,7 @@ class Network:
         profiles = self._source.profiles(kind, attribute, self._horizon.snapshots)
         for name, values in profiles.values.items():
             if name not in known:
-                self.stray_series.append(name)
+                self._faults.unknown(profiles.place(None), name, "component", name, known)
             elif name in active:
                 active[name].series[attribute] = values
                 active[name].series_places[attribute] = profiles.place(None)

@@ -19,6 +19,7 @@ from mss.market.clock import Minute, to_minute
 
 WEIGHTINGS = ("objective", "stores", "weightings")
 """The last is the one weighting of early releases. That of `generators` only weighs totals."""
+_SWITCHES = {"true": "1", "false": "0"}
 _DATE = re.compile(r"\d[-/. ]+\w+[-/., ]+\d|\d:\d\d")
 
 Placer = Callable[[int | None], Place]
@@ -157,10 +158,11 @@ def _numbers(
 ) -> dict[str, Floats]:
     """A blank is NaN. So is a word such as n/a, but only where no default would take its place."""
     cells, faults = frame.cells[columns].to_numpy(), Faults()
-    words = pd.Series(cells.ravel()).astype(str).str.strip().str.lower().fillna("")
-    words = words.mask(pd.isna(cells).ravel(), "").replace({"true": "1", "false": "0"})
-    values = pd.to_numeric(words, errors="coerce").to_numpy(float).reshape(cells.shape)
-    for at, column in np.argwhere(np.isnan(values) & (words != "").to_numpy().reshape(cells.shape)):
+    words = ["" if pd.isna(cell) else str(cell).strip().lower() for cell in cells.flat]
+    figures = pd.to_numeric([_SWITCHES.get(word, word) for word in words], errors="coerce")
+    values = np.asarray(figures, dtype=float).reshape(cells.shape)
+    is_filled = np.array([bool(word) for word in words], dtype=bool).reshape(cells.shape)
+    for at, column in np.argwhere(np.isnan(values) & is_filled):
         if not (columns[column] in optional and is_gap(str(cells[at, column]))):
             problem = f"{quoted(cells[at, column])} is not a number"
             remedy = "Write one as 1234.5, or leave the cell blank for PyPSA's default."

@@ -51,7 +51,8 @@ def import_uc_jl(
         firm_price = max(_FIRM * dearest_penalty, firmness.firm_price(draft.system))
         draft.note(
             f"Unserved load costs the power balance penalty, {lost_load:,g} $/MWh. "
-            f"UnitCommitment.jl's model allows no surplus, so that costs {firm_price:,.0f} $/MWh"
+            f"UnitCommitment.jl's model allows no surplus, so that costs {firm_price:,.0f} $/MWh. "
+            "Lower surplus_price before you study real time"
         )
         add_reserves(draft, units, firm_price)
         add_network(draft)
