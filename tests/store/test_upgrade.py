@@ -187,3 +187,16 @@ def test_old_draws_are_kept_and_never_added_to(upgraded):
     with pytest.raises(mss.InputError, match=PREDATES):
         mss.sweep(study, db=db, workers=1)
     assert len(mss.sql("SELECT * FROM draws", db=db)) == 2
+
+
+@pytest.mark.parametrize("name", ["late", "unheard"])
+def test_an_old_replay_keeps_its_runs_where_today_would_hold_others(name, upgraded):
+    """COAL trips at 01:05, and no run of release 1.1 heard of it."""
+    db = upgraded("1.1")
+    old = mss.open_replay(name, db=db)
+    assert "availability" in old.audit().check.tolist()
+    timing = ["process", "decided_at", "window_start", "window_end"]
+    assert not mss.replay(old.case, db=db, name="today").runs[timing].equals(old.runs[timing])
+    for copy in (mss.resettle(old), mss.reprice(old, pricing="aic")):
+        assert copy.runs[timing].equals(old.runs[timing])
+        assert copy.view("delivered", agent="COAL").mw.tolist() == [80, 80]
