@@ -46,7 +46,9 @@ def with_links_held(window: Window, schedule: Schedule) -> Window | None:
     """
     network, branches = window.network, window.network.branches
     spills = network.at_buses(network.by_island(schedule.spilled_mw)) > _SETTLED_MW
-    in_loop = branches.is_link[:, None] & (branches.spread(network.island) == 0)
+    in_loop = branches.is_link[:, None] & (
+        network.island[branches.from_bus] == network.island[branches.to_bus]
+    )
     adds_losses = schedule.flow_mw * branches.spread(network.delivery) < -_SETTLED_MW
     held_mw = (
         schedule.flow_mw * np.nan if window.held_link_mw is None else window.held_link_mw.copy()

@@ -54,7 +54,7 @@ class Supply:
 
     def cause(self, use: SlackUse, chances: LastChances, t: int) -> str:
         up = is_up(self._window.case)
-        is_dead = self._window.network.by_island(1.0 * self._window.islands.dead)[:, t] > 0
+        is_dead = self._window.network.by_island(self._window.islands.dead.astype(float))[:, t] > 0
         unserved_mw = use.unserved_mw[:, t] * ~is_dead
         energy_mw = unserved_mw.sum() + self.drained_mw(use)[t]
         short_mw = use.reserve_short_mw[:, t]
