@@ -71,8 +71,7 @@ class PricedProgram:
         is_unchanged = self._solver.program is own.program
         return is_unchanged and all(np.array_equal(old, new[: len(old)]) for old, new in pairs)
 
-    def prices(self, penalties: Floats | None = None) -> Prices:
-        """`penalties` is each column's, for a program with slacks other than the model's own."""
+    def prices(self) -> Prices:
         model, binding = self.model, self._binding()
         use = SlackUse.within(model.window, model.schedule(self.x))
         is_idle = np.zeros(len(self.x), dtype=bool)
@@ -121,21 +120,22 @@ class PricedProgram:
                 direction.pull[stuck] = _heavier(direction.pull[stuck])
             else:
                 break
-        penalties = penalty_costs(model, self.program) if penalties is None else penalties
-        part = self._penalty_duals(*last, penalties[self.reduced.columns])
-        prices = self._prices_of(last[1].row_dual)
+        prices, part = self._prices_of(last[1].row_dual), self._penalty_duals(*last)
         return prices if part is None else replace(prices, penalty_part=self._prices_of(part))
 
     def _prices_of(self, duals: Floats) -> Prices:
         return self.model.prices(duals[self._balance], duals[self._requirement], duals[self._limit])
 
-    def _penalty_duals(self, program: Program, found: Solution, penalties: Floats) -> Floats | None:
+    def _penalty_duals(self, program: Program, found: Solution) -> Floats | None:
         """[row]: the part of each dual that is owed to penalties; None if none is at the margin.
 
         Duals are linear in the costs while the basis holds, so slightly lower penalties show it.
         """
-        # The columns that `_move` adds are free, or stand for unserved load.
-        penalties = np.append(penalties, program.cost[len(penalties) :])
+        is_slack = np.zeros(len(self.x), dtype=bool)
+        is_slack[slack_columns(self.model)] = True
+        # The further columns that `_move` adds are free, or stand for unserved load.
+        penalties = program.cost.copy()
+        penalties[: len(self.reduced.columns)] *= is_slack[self.reduced.columns]
         if not (np.abs(found.reduced_cost) < _REACHED * penalties).any():
             return None
         # A slack that ties with an offer would now replace it without end, but for these bounds.
@@ -219,13 +219,6 @@ class PricedProgram:
             moved = moved.with_slacks(row, sign, 0.0).bounded(added, 0, limit)
         self._solver.extend(moved)
         return self._solver.solve()
-
-
-def penalty_costs(model: Model, program: Program) -> Floats:
-    """[column]: the program's cost where it is one of the model's slacks, and zero elsewhere."""
-    cost, slacks = np.zeros(len(program.cost)), slack_columns(model)
-    cost[slacks] = program.cost[slacks]
-    return cost
 
 
 def linear_limits(window: Window) -> Limits:

@@ -38,8 +38,7 @@ class ScarceInterval:
     @property
     def has_slack(self) -> bool:
         """False if ramps or storage only carried a penalty here from another interval."""
-        slacks = self.unserved_mw, self.reserve_short_mw, self.surplus_mw, self.overload_mw
-        return any((*slacks, self.storage_short_mw))
+        return any((self.unserved_mw, self.reserve_short_mw, self.surplus_mw, self.overload_mw))
 
 
 @dataclass(frozen=True, eq=False)

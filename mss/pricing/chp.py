@@ -15,7 +15,6 @@ import numpy as np
 from mss.clearing.algebra.hull import with_hulls
 from mss.clearing.algebra.program import Program
 from mss.clearing.dispatch import solve_within_limits
-from mss.clearing.duals import penalty_costs
 from mss.clearing.model import Model
 from mss.clearing.responses import best_responses, members
 from mss.market.arrays import Bools, Floats
@@ -38,20 +37,14 @@ def price(run: Dispatched) -> Pricing:
     scheduled = np.concatenate([run.schedule.committed, charging])
     patterns: dict[int, set[_Pattern]] = {}
 
-    def master(model: Model, program: Program | None = None) -> Program:
-        each, program = members(model), program or model.program
-        return with_hulls(program, [(each[at], sorted(patterns[at])) for at in patterns])
-
-    def penalties(model: Model) -> Floats | None:
-        """A storage that is replaced by its hull takes the penalty on its target with it."""
-        if max(patterns, default=-1) < len(window.case.units):
-            return None
-        return master(model, replace(model.program, cost=penalty_costs(model, model.program))).cost
+    def master(model: Model) -> Program:
+        each = members(model)
+        return with_hulls(model.program, [(each[at], sorted(patterns[at])) for at in patterns])
 
     best, lower, upper = run.marginal, -np.inf, np.inf
     for _ in range(_MOST_ROUNDS):
         solved = solve_within_limits(model, master)
-        model, prices = solved.model, solved.prices(penalties(solved.model))
+        model, prices = solved.model, solved.prices()
         responses = best_responses(model, prices)
         if responses.value >= lower - _noise(responses.value):
             best, lower = prices, responses.value

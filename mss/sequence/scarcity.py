@@ -39,8 +39,7 @@ def diagnose(
     energy, reserve = energy & settles, reserve & pays_reserve
 
     use = SlackUse.within(window, result.schedule)
-    # A missed storage target may leave prices as they are, and is then no scarcity.
-    short = replace(use, storage_short_mwh=np.zeros(1)).by_interval() & settles
+    short = _is_short(use) & settles
     if not len(steps := np.flatnonzero(short | energy.any(axis=0) | reserve.any(axis=0))):
         return ()
     supply, chances = Supply(window, result.schedule, result.marginal), log.last_chances(run.grid)
@@ -88,7 +87,7 @@ class _Intervals:
         self, schedule: Schedule, use: SlackUse, supply: Supply, energy: Bools, reserve: Bools
     ) -> None:
         self._grid, self._energy, self._reserve = schedule.grid, energy, reserve
-        self._with_slack: Ints = np.flatnonzero(use.by_interval())
+        self._with_slack: Ints = np.flatnonzero(_is_short(use))
         self._mw: dict[str, Floats] = {
             "unserved_mw": use.unserved_mw.sum(axis=0),
             "reserve_short_mw": use.reserve_short_mw.sum(axis=0),
@@ -115,6 +114,11 @@ class _Intervals:
             buses=_among(self._energy[:, t]),
             products=_among(self._reserve[:, t]),
         )
+
+
+def _is_short(use: SlackUse) -> Bools:
+    """[interval]. Prices take a missed storage target as given, so that alone is no scarcity."""
+    return replace(use, storage_short_mwh=np.zeros(1)).by_interval()
 
 
 def _set_by_penalty(prices: Prices) -> tuple[Bools, Bools]:

@@ -120,7 +120,9 @@ class Supply:
         foreseen_mw = chances.unserved_mw[:, t] + chances.reserve_short_mw[alike, :, t].sum(axis=0)
         if (free & (foreseen_mw >= (energy_mw + short_mw.sum()) / 2)).any():
             return "cost"
-        in_time = window.outlook.known_at + window.fleet.notice_minutes <= window.grid.starts[t]
+        in_time = window.fleet.notice_minutes <= max(
+            window.grid.starts[t] - window.outlook.known_at, 0
+        )
         if window.commitment_bounds is not None and (free & in_time).any():
             return "class"
         return "forecast" if (free & chances.prompt[:, t]).any() else "notice"
