@@ -125,7 +125,7 @@ def _say_scarcity(source: "Source") -> None:
         and source.case.actuals
         and not source.case.derived_forecasts
     ):
-        say("No run looked ahead with the errors seen so far. [derived_forecasts] lets them.")
+        say("No run learned from the actuals, since derived_forecasts is off.")
 
 
 def _by_system(totals: "pd.DataFrame", row: str, value: str) -> "pd.DataFrame":

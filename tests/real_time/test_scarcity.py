@@ -4,7 +4,7 @@ import pytest
 
 import mss
 from tests.markets import write_market
-from tests.real_time.test_false_scarcity import PRESETS, replayed
+from tests.real_time.test_false_scarcity import PRESETS
 from tests.sequence.cases import case, commitment, design, dispatch, unit
 
 ON = {"must_run": True, "initial_status_h": 9}
@@ -15,7 +15,7 @@ LINE = {"name": "AB", "from_bus": "A", "to_bus": "B", "reactance": 0.1, "limit_m
 
 
 @pytest.mark.parametrize("preset", PRESETS)
-def test_too_little_capacity_sheds_load_at_its_full_value(preset, tmp_path):
+def test_too_little_capacity_sheds_load_at_its_full_value(preset, audited):
     market = case(
         [100, 100],
         unit("G", 20, 120, **ON),
@@ -23,7 +23,7 @@ def test_too_little_capacity_sheds_load_at_its_full_value(preset, tmp_path):
         outages=[{"agent": "G", "start": "2026-06-01 01:00", "available_mw": 50}],
         design=preset,
     )
-    result = replayed(market, tmp_path)
+    result = audited(market)
     assert result.real_time_prices.price.tolist()[12:] == [10_000] * 12
     assert result.day_totals.unserved_mwh[0] == pytest.approx(20)
     rows = result.view("scarcity", delivered=True)
@@ -86,7 +86,7 @@ def test_each_cause_is_told_from_the_others(cause, any_db):
     ],
 )
 def test_short_down_reserve_is_a_surplus_only_if_nothing_can_give_way(
-    wind, unit_figures, cause, short_mw, tmp_path
+    wind, unit_figures, cause, short_mw, audited
 ):
     down = {"name": "down", "direction": "down", "shortfall_price": 15, "response_minutes": 5}
     market = case(
@@ -96,11 +96,11 @@ def test_short_down_reserve_is_a_surplus_only_if_nothing_can_give_way(
         settings={"reserve": [down | {"uses_ramp": False}]},
         design=design(dispatch(60)),
     )
-    rows = replayed(market, tmp_path).view("scarcity", delivered=True)
+    rows = audited(market).view("scarcity", delivered=True)
     assert (rows.cause.tolist(), rows.short_mw.tolist()) == ([cause], [pytest.approx(short_mw)])
 
 
-def test_an_overload_comes_before_the_reserve_that_is_short_beside_it(tmp_path):
+def test_an_overload_comes_before_the_reserve_that_is_short_beside_it(audited):
     market = case(
         {"LOAD": [100], "spin": [20]},
         unit("G", 20, 140, bus="A", **ON),
@@ -110,12 +110,12 @@ def test_an_overload_comes_before_the_reserve_that_is_short_beside_it(tmp_path):
         settings={"reserve": [{"name": "spin"}]},
         actuals=JUMP,
     )
-    (row,) = replayed(market, tmp_path).scarcity.to_dict("records")
+    (row,) = audited(market).scarcity.to_dict("records")
     assert row["cause"] == "line"
     assert (row["overload_mw"], row["reserve_short_mw"]) == pytest.approx((20, 10))
 
 
-def test_a_small_planned_shortage_does_not_explain_a_large_surprise(tmp_path):
+def test_a_small_planned_shortage_does_not_explain_a_large_surprise(audited):
     """A day ahead, 1 MW of spin is not worth the start. Nobody chose to shed 30 MW."""
     market = case(
         {"LOAD": [100], "spin": [1]},
@@ -124,13 +124,13 @@ def test_a_small_planned_shortage_does_not_explain_a_large_surprise(tmp_path):
         settings={"reserve": [{"name": "spin"}]},
         actuals=JUMP,
     )
-    rows = replayed(market, tmp_path).scarcity
+    rows = audited(market).scarcity
     assert rows.short_mw.tolist() == pytest.approx([1, 1, 31])
     assert rows.settlement.tolist() == ["DA", "RT", "RT"]
     assert rows.cause.tolist() == ["cost", "cost", "notice"]
 
 
-def test_notice_is_no_excuse_once_a_run_has_passed_over_the_shortage(tmp_path):
+def test_notice_is_no_excuse_once_a_run_has_passed_over_the_shortage(audited):
     """Load is 30 MW over from 00:30. The run at 00:45 could start CT by 01:00, and does not."""
     market = case(
         [100] * 2,
@@ -140,10 +140,10 @@ def test_notice_is_no_excuse_once_a_run_has_passed_over_the_shortage(tmp_path):
         settings={"derived_forecasts": {"update_every_minutes": 240}},
         design=design(commitment(at=["00:45"]), dispatch(30)),
     )
-    assert replayed(market, tmp_path).scarcity.cause.tolist() == ["notice", "forecast"]
+    assert audited(market).scarcity.cause.tolist() == ["notice", "forecast"]
 
 
-def test_headroom_that_an_intraday_run_finds_too_dear_is_a_cost(tmp_path):
+def test_headroom_that_an_intraday_run_finds_too_dear_is_a_cost(audited):
     """G has 5 MW of the 10 that 01:00 needs. The rest costs $500, and CT's start $5,000."""
     market = case(
         {"LOAD": [95] * 2, "room": [10] * 2},
@@ -152,7 +152,7 @@ def test_headroom_that_an_intraday_run_finds_too_dear_is_a_cost(tmp_path):
         settings={"reserve": [{"name": "room", "headroom": True, "shortfall_price": 100}]},
         design=design(commitment(at=["00:00"]), dispatch(60)),
     )
-    (row,) = replayed(market, tmp_path).scarcity.itertuples()
+    (row,) = audited(market).scarcity.itertuples()
     assert (row.settlement, row.cause, row.short_mw, row.reserve_price) == ("ID1", "cost", 5, 100)
 
 
@@ -160,7 +160,7 @@ def test_headroom_that_an_intraday_run_finds_too_dear_is_a_cost(tmp_path):
 @pytest.mark.parametrize(
     ("load_mw", "short_mw", "price"), [(81, 1, 50), (85, 5, 300), (95, 15, 1000)]
 )
-def test_the_price_of_reserve_climbs_its_demand_curve(step, load_mw, short_mw, price, tmp_path):
+def test_the_price_of_reserve_climbs_its_demand_curve(step, load_mw, short_mw, price, audited):
     steps = [{"up_to_pct": 10, "price": 50}, {"up_to_pct": 50, "price": 300}]
     market = case(
         {"LOAD": [load_mw], "spin": [20]},
@@ -168,7 +168,7 @@ def test_the_price_of_reserve_climbs_its_demand_curve(step, load_mw, short_mw, p
         settings={"reserve": [{"name": "spin", "shortfall_steps": steps}]},
         design=design(dispatch(step)),
     )
-    result = replayed(market, tmp_path)
+    result = audited(market)
     found = result.real_time_prices.groupby("product").price.agg(["min", "max"])
     assert found.values.ravel().tolist() == pytest.approx([20 + price] * 2 + [price] * 2)
     assert result.scarcity.short_mw.tolist() == pytest.approx([short_mw] * (1 + 60 // step))

@@ -9,7 +9,6 @@ import pytest
 from pytest import approx
 
 import mss
-from tests.real_time.test_false_scarcity import replayed
 from tests.real_time.test_scarcity import JUMP, LINE, OFF, ON
 from tests.sequence.cases import case, commitment, design, dispatch, unit
 
@@ -72,11 +71,14 @@ def test_the_summary_and_the_report_say_so(run, tmp_path):
     assert said in " ".join(run("resettle", "--uplift-allocation", "load").out.split())
 
 
+@pytest.fixture(scope="module")
+def true_alarm(audited):
+    return audited(false_alarm(*ALARM, later_mw=10))
+
+
 @pytest.mark.parametrize("rule", RULES)
-def test_every_pricing_rule_and_a_repricing_find_it(rule, tmp_path):
-    result = mss.reprice(
-        replayed(false_alarm(*ALARM, later_mw=10), tmp_path), pricing=rule, name="b"
-    )
+def test_every_pricing_rule_and_a_repricing_find_it(rule, true_alarm):
+    result = mss.reprice(true_alarm, pricing=rule, name=rule)
     assert result.audit().empty
     assert result.scarcity.settlement.tolist() == ["ID1", "RT"]
     assert nets(result, "two") == approx(ALARM_NETS, abs=0.1)
@@ -84,7 +86,7 @@ def test_every_pricing_rule_and_a_repricing_find_it(rule, tmp_path):
 
 
 @pytest.mark.parametrize(("rule", "price"), [("lmp", 1020), ("elmp", None), ("chp", None)])
-def test_a_rule_that_prices_the_start_instead_pays_no_penalty(rule, price, tmp_path):
+def test_a_rule_that_prices_the_start_instead_pays_no_penalty(rule, price, audited):
     """1 MW of spin is not worth CT's start, but a fiftieth of CT is cheaper than the penalty."""
     market = case(
         {"LOAD": [100], "spin": [1]},
@@ -93,17 +95,17 @@ def test_a_rule_that_prices_the_start_instead_pays_no_penalty(rule, price, tmp_p
         settings={"reserve": [{"name": "spin"}]},
         rules={"pricing": rule},
     )
-    (row,) = replayed(market, tmp_path).scarcity.itertuples()
+    (row,) = audited(market).scarcity.itertuples()
     assert (row.settlement, row.delivered, row.short_mw) == ("DA", True, 1)
     assert pd.isna(row.energy_price) if price is None else row.energy_price == price
     assert row.paid_two == 100 * (price or 0)
 
 
-def test_prices_set_after_the_day_carry_a_penalty_to_the_interval_before(tmp_path):
+def test_prices_set_after_the_day_carry_a_penalty_to_the_interval_before(audited):
     """One more MW in the first half hour lets G ramp higher, and saves $9,980 in the second."""
     slow = unit("G", 20, 200, initial_mw=100, ramp_up_mw_per_h=40, **ON)
     market = case([100], slow, actuals=JUMP, design=design(dispatch(30)))
-    marginal = replayed(market, tmp_path)
+    marginal = audited(market)
     assert marginal.scarcity.energy_price.tolist() == [10_000]
     after = mss.reprice(marginal, pricing="aic")
     again = mss.resettle(after, uplift_allocation="load")
@@ -115,24 +117,25 @@ def test_prices_set_after_the_day_carry_a_penalty_to_the_interval_before(tmp_pat
         assert result.audit().empty
 
 
-def test_a_pool_counts_only_its_scarce_trade(tmp_path):
+def test_a_pool_counts_only_its_scarce_trade(audited):
     """WIND sells 25 MWh again at $20 in the same pool, so its one line is $500 more."""
     pool = commitment(at=["00:15", "00:45"], pooled=True)
-    result = replayed(false_alarm(pool, dispatch(60), later_mw=35), tmp_path)
+    result = audited(false_alarm(pool, dispatch(60), later_mw=35))
     line = result.view("charges", system="multi", agent="WIND", charge_type="energy").iloc[-1]
     assert (line.settlement, line.amount) == ("ID1", -9100)
     assert nets(result, "multi") == ALARM_NETS
 
 
 @pytest.mark.parametrize("settles_minutes", [None, 0])
-def test_with_no_dispatch_real_time_is_at_the_last_runs_prices(settles_minutes, tmp_path):
-    only = commitment(at=["00:15"], settles_minutes=settles_minutes)
-    result = replayed(false_alarm(only, later_mw=10), tmp_path)
+def test_with_no_dispatch_real_time_is_at_the_last_runs_prices(settles_minutes, audited):
+    only = commitment(every_minutes=60, settles_minutes=settles_minutes)
+    result = audited(false_alarm(only, later_mw=10))
+    assert "dispatch" not in set(result.runs.kind)
     assert result.scarcity.delivered.tolist() == [True]
     assert nets(result, "two", settlement="RT") == nets(result, "multi") == ALARM_NETS
 
 
-def test_only_the_prices_that_the_penalty_reaches_count(tmp_path):
+def test_only_the_prices_that_the_penalty_reaches_count(audited):
     """Spin is short for want of offers, and the line is overloaded. Bus A still pays G's $20."""
     market = case(
         {"LOAD": [120], "NEAR": [30], "spin": [20]},
@@ -142,13 +145,13 @@ def test_only_the_prices_that_the_penalty_reaches_count(tmp_path):
         reserve_offers=[{"agent": "G", "product": "spin", "max_mw": 5}],
         settings=SPIN,
     )
-    result = replayed(market, tmp_path)
+    result = audited(market)
     assert nets(result, "two", charge_type="energy") == {"LOAD": -120 * 5020}
     assert nets(result, "two", charge_type="congestion_rent") == {"operator": 120 * 5000}
     assert nets(result, "two", product="spin") == {"G": 1500, "LOAD": -1200, "NEAR": -300}
 
 
-def test_flexible_ramp_is_scarce_in_the_run_that_priced_it(tmp_path):
+def test_flexible_ramp_is_scarce_in_the_run_that_priced_it(audited):
     """The run at 00:00 finds 10 MW of the 20 for 01:00. Its advisory energy price is never paid."""
     flex = {"name": "flex", "flexible_ramp": True, "shortfall_price": 60}
     market = case(
@@ -157,7 +160,7 @@ def test_flexible_ramp_is_scarce_in_the_run_that_priced_it(tmp_path):
         settings={"reserve": [flex]},
         design=design(dispatch(60, 120)),
     )
-    result = replayed(market, tmp_path)
+    result = audited(market)
     (row,) = result.scarcity.itertuples()
     assert (row.run, row.interval_start.hour, row.settlement, row.delivered) == (2, 1, "RT", False)
     assert pd.isna(row.energy_price) and row.reserve_price == 60

@@ -47,11 +47,12 @@ def _intervals(source: Source, account: ScarcityAccount) -> Table:
     most = rows[["paid_two", "paid_multi"]].max(axis=1).fillna(rows.short_mw)
     shown = rows.loc[most.nlargest(MOST_TABLE_ROWS).index].sort_index()
     shown["interval_start"] = source.local(shown.interval_start).dt.strftime("%Y-%m-%d %H:%M %Z")
-    shown["cause"] = shown.cause.map(CAUSES).str.capitalize()
+    causes = "; ".join(f"{name}: {CAUSES[name]}" for name in shown.cause.unique())
     columns = [name for name in _HEADINGS if name == "idle_mw" or shown[name].any()]
     caption = (
         "A price is shown if a penalty is part of it; of several, the most extreme. Paid is what "
         "sellers got at those prices under each system. Idle is the capacity of units that were "
-        "off, and spare what those that were on and the renewables had left."
+        "off, and spare what those that were on and the renewables had left. "
+        f"The causes are {causes}."
     ) + selection(len(shown), len(rows), "largest")
     return Table("Scarce intervals", caption, shown[columns].rename(columns=_HEADINGS), 1)
