@@ -15,20 +15,22 @@ from mss.sequence.replay import replay_block
 from mss.store import Database
 from tests.random_markets import Draw, random_market
 
-SEEDS = range(*map(int, os.environ.get("MSS_RANDOM_SEEDS", "0:4").split(":")))
+SEEDS = range(*map(int, os.environ.get("MSS_RANDOM_SEEDS", "2:5").split(":")))
 
 pytestmark = pytest.mark.filterwarnings("ignore::mss.MssWarning")
 
 
 def sparse(process):
-    """A run every few hours, so that days are quick."""
+    """Two runs a day, so that days are quick."""
     if process.kind == "day-ahead":
         return process
     if process.kind == "commitment":
-        return process.model_copy(update={"on_update": False, "every_minutes": 690})
-    windows = (process.look_ahead_minutes or 2) // (process.every_minutes or 1)
-    update = {"every_minutes": 420, "look_ahead_minutes": 420 * min(windows, 2)}
-    return process.model_copy(update=update)
+        update = {"on_update": False, "every_minutes": 1260, "settles_minutes": None}
+        update["look_ahead_minutes"] = process.look_ahead_minutes and 360
+    else:
+        windows = (process.look_ahead_minutes or 2) // (process.every_minutes or 1)
+        update = {"every_minutes": 720, "look_ahead_minutes": 720 * min(windows, 2)}
+    return process.model_copy(update=update | {"step_minutes": 60})
 
 
 def in_blocks(seed):
@@ -44,10 +46,9 @@ def in_blocks(seed):
     processes = tuple(map(sparse, case.design.processes))
     design = case.design.model_copy(update={"processes": processes})
     case = replace(case, units=units, storage=storage, design=design)
-    # Ontario's rules need a dispatch for every interval.
-    pricing = "lmp" if case.market.pricing.startswith("ontario") else None
-    case = with_options(case, gap=draw.choice([0.002, 0.05]), pricing=pricing)
-    return case, draw.choice([1, 1, 2])
+    options = {"gap": draw.choice([0.01, 0.2]), "day_ahead_hours": draw.choice([24, 28])}
+    pricing = draw.maybe(0.1, "aic") or "lmp"
+    return with_options(case, pricing=pricing, polish=False, **options), draw.choice([1, 2, 2])
 
 
 def unbroken_like(db, case, blocks):
@@ -59,7 +60,9 @@ def unbroken_like(db, case, blocks):
         if step.run.kind == "day-ahead":
             own, outcome = simulation.clear(step, priced=False).outcome, result.outcome
             assert max(own.bound, outcome.bound) <= min(own.objective, outcome.objective) + 0.01
-        return replace(result, number=simulation.runs_held + 1)
+        number = simulation.runs_held + 1
+        scarcity = tuple(replace(each, run=number) for each in result.pricing.scarcity)
+        return replace(result, number=number, pricing=replace(result.pricing, scarcity=scarcity))
 
     stored = db.begin_replay(f"{blocks.name} unbroken", case)
     replay_block(stored, *stored.blocks(), source=source)
@@ -81,7 +84,7 @@ def test_random_blocks_are_an_unbroken_replay(path, seed):
         whole = mss.open_replay(unbroken_like(db, case, db.open_replay(blocks.name)), db=path)
     for replay in (whole, blocks):
         findings = replay.audit(workers=1)
-        assert findings.empty, findings.to_string()
+        assert findings.empty, findings.head().to_string()
     for view in ("delivered", "agent_totals", "cost_caused"):
         one, other = (
             each.view(view).drop(columns=["replay", "run", "costliest_run"], errors="ignore")

@@ -17,10 +17,15 @@ FAULTS = Path(__file__).parents[1] / "faults"
 GAS = {"name": "GAS", "pmax_mw": 400, "variable_cost": 50, "initial_status_h": 9}
 
 
+@pytest.fixture(scope="module")
+def db(tmp_path_factory):
+    return tmp_path_factory.mktemp("seams") / "seams.db"
+
+
 @pytest.fixture
-def in_blocks(tmp_path):
+def in_blocks(db, request):
     return lambda case, name="blocks": mss.replay(
-        case, db=tmp_path / "a.db", name=name, block_days=2, workers=1
+        case, db=db, name=f"{request.node.name} {name}", block_days=2, workers=1
     )
 
 
@@ -142,7 +147,7 @@ def test_a_later_block_keeps_the_whole_cases_clock_and_runs():
 
 
 @pytest.mark.parametrize(("loss", "last_day", "status"), [(130, 3, "steered"), (300, 4, "optimal")])
-def test_a_block_is_steered_toward_the_next_if_it_can_afford_it(tmp_path, loss, last_day, status):
+def test_a_block_is_steered_toward_the_next_if_it_can_afford_it(in_blocks, loss, last_day, status):
     """OLD is on. A warm-up prefers NEW, which saves $2,160 in a window but costs more to start.
 
     The gap is $108 of a window's cost, and the seam's allowance $144 for two days at $72,000.
@@ -154,7 +159,7 @@ def test_a_block_is_steered_toward_the_next_if_it_can_afford_it(tmp_path, loss, 
     ]
     settings = {"days": 4, "solver": {"gap": 0.001}}
     case = market({"LOAD": [150] * 96}, settings=settings, units=units)
-    replay = mss.replay(case, db=tmp_path / "a.db", block_days=2, workers=1)
+    replay = in_blocks(case)
     assert (replay.blocks.last_day[0].day, replay.runs.status[2]) == (last_day, status)
     # The start that joins them is paid like any other.
     cost = 2160 + loss + 48 * 150 * 19.6 if last_day == 3 else 0
