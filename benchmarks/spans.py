@@ -13,6 +13,7 @@ from benchmarks.processes import HERE, OURS, WORK, Row, remove, run, size_mb
 
 DESIGN = "ercot"
 _AGENT, _FIRST_DAYS = "309_WIND_1", 3
+_BLOCK_DAYS = 5
 _STATEMENT = "SELECT * FROM agent_totals WHERE replay = 'unbroken' AND agent = :agent"
 _PRICES = """
 SELECT interval_start, energy_part AS price FROM real_time_prices
@@ -35,8 +36,9 @@ def month(repeats: int, peers: bool) -> Iterator[Row]:
             "peak MB": so_far.peak_mb,
         }
     yield {"what": "database", "MB a day": size_mb(db) / len(days)}
-    options = "--db", db, "--design", DESIGN, "--name", "blocks", "--block-days", 5
+    options = "--db", db, "--design", DESIGN, "--name", "blocks", "--block-days", _BLOCK_DAYS
     yield {"what": "in blocks of 5 days", "wall s": run(*OURS, "replay", case, *options).wall_s}
+    yield _seams(db)
     yield from _distance(db)
     mss.resettle("unbroken", uplift_allocation="load", db=db)
     began = perf_counter()
@@ -44,6 +46,19 @@ def month(repeats: int, peers: bool) -> Iterator[Row]:
     yield {"what": "one agent's statement", "wall s": perf_counter() - began}
     report = run(*OURS, "report", "blocks", "--db", db, "-o", page)
     yield {"what": "report", "wall s": report.wall_s, "page MB": page.stat().st_size / 1e6}
+
+
+def _seams(db: Path) -> Row:
+    """A block's warm-up is one day, and as many more as the block before it replayed again."""
+    replay = mss.open_replay("blocks", db=db)
+    blocks = replay.blocks
+    overtaken = replay.case.days // _BLOCK_DAYS - len(blocks)
+    return {
+        "what": "seams",
+        "days replayed again": int((blocks.warm_up_days[1:] - 1).sum()) + _BLOCK_DAYS * overtaken,
+        "blocks overtaken": overtaken,
+        "runs steered beyond the gap": int((replay.runs.status == "steered").sum()),
+    }
 
 
 def _distance(db: Path) -> Iterator[Row]:
