@@ -139,11 +139,12 @@ class PricedProgram:
         if not (np.abs(found.reduced_cost) < _REACHED * penalties).any():
             return None
         # A slack that ties with an offer would now replace it without end, but for these bounds.
+        reach = 1 + np.abs(found.x)
         eased = replace(
             program,
             cost=program.cost - _EASED * penalties,
-            lower=np.maximum(program.lower, found.x - 1),
-            upper=np.minimum(program.upper, found.x + 1),
+            lower=np.maximum(program.lower, found.x - reach),
+            upper=np.minimum(program.upper, found.x + reach),
         )
         self._solver.change(self._solver.program.with_bounds_of(eased))
         duals = self._solver.solve(Limits(perturb=False)).required().row_dual

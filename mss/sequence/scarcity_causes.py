@@ -56,7 +56,8 @@ class Supply:
         up = is_up(self._window.case)
         is_dead = self._window.network.by_island(self._window.islands.dead.astype(float))[:, t] > 0
         unserved_mw = use.unserved_mw[:, t] * ~is_dead
-        energy_mw = unserved_mw.sum() + self.drained_mw(use)[t]
+        # Storage that is drained to spare some load shows that the shortage is that much deeper.
+        energy_mw = unserved_mw.sum() + self.drained_mw(use)[t] * unserved_mw.any()
         short_mw = use.reserve_short_mw[:, t]
         overloaded = use.overload_mw[:, t].any()
         if energy_mw or short_mw[up].any():
@@ -120,9 +121,8 @@ class Supply:
         foreseen_mw = chances.unserved_mw[:, t] + chances.reserve_short_mw[alike, :, t].sum(axis=0)
         if (free & (foreseen_mw >= (energy_mw + short_mw.sum()) / 2)).any():
             return "cost"
-        in_time = window.fleet.notice_minutes <= max(
-            window.grid.starts[t] - window.outlook.known_at, 0
-        )
+        lead_minutes = max(window.grid.starts[t] - window.outlook.known_at, 0)
+        in_time = window.fleet.notice_minutes <= lead_minutes
         if window.commitment_bounds is not None and (free & in_time).any():
             return "class"
         return "forecast" if (free & chances.prompt[:, t]).any() else "notice"

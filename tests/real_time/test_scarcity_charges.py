@@ -135,7 +135,7 @@ def test_with_no_dispatch_real_time_is_at_the_last_runs_prices(settles_minutes, 
     assert nets(result, "two", settlement="RT") == nets(result, "multi") == ALARM_NETS
 
 
-def test_only_the_prices_that_the_penalty_reaches_count(audited):
+def test_only_the_prices_that_the_penalty_reaches_count(audited, solver):
     """Spin is short for want of offers, and the line is overloaded. Bus A still pays G's $20."""
     market = case(
         {"LOAD": [120], "NEAR": [30], "spin": [20]},
@@ -144,6 +144,7 @@ def test_only_the_prices_that_the_penalty_reaches_count(audited):
         lines=[LINE],
         reserve_offers=[{"agent": "G", "product": "spin", "max_mw": 5}],
         settings=SPIN,
+        rules={"solver": solver},
     )
     result = audited(market)
     assert nets(result, "two", charge_type="energy") == {"LOAD": -120 * 5020}
