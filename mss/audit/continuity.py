@@ -42,7 +42,7 @@ def _initial(case: Case, first_day: Schedule) -> State:
         on=np.where(blank, first_day.committed[:, 0], status_h > 0),
         status_minutes=np.where(blank, np.inf, 60 * np.abs(status_h)),
         output_mw=given(case.units, "initial_mw", np.nan)[:, 0],
-        undecided=np.zeros_like(blank),
+        undecided=blank,
         level_mwh=given(case.storage, "initial_mwh")[:, 0],
     )
 
@@ -53,7 +53,7 @@ def _at_end(parameters: ResourceParameters, day: Schedule, eve: State, switches:
         on=day.committed[:, -1],
         status_minutes=day.grid.end - switched_at.max(axis=1),
         output_mw=parameters.left_at_mw(day)[:, -1],
-        undecided=eve.undecided,
+        undecided=np.zeros_like(eve.undecided),
         level_mwh=day.level_mwh[:, -1],
     )
 
@@ -126,4 +126,6 @@ def _check_starts_are_costed(
     running = book.variable_cost_per_h(offers, day.mw, day.reserve_mw)[units] @ day.grid.hours
     error = stored.cost[units] - running - offers.fixed_cost(day.committed, eve)
     problem = "its cost is ${} from what its starts and stops since the eve call for"
-    notes.zero("continuity", problem, parameters.units, error * switches.any(axis=1), TOTAL_DOLLARS)
+    # The first run chose a blank status, and a later one may have switched it at the first minute.
+    checked = switches.any(axis=1) & ~eve.undecided
+    notes.zero("continuity", problem, parameters.units, error * checked, TOTAL_DOLLARS)

@@ -132,8 +132,11 @@ def test_no_penalty_reaches_a_bill_while_the_main_grid_has_enough(seed, tmp_path
     assert ((towns.mw.abs() < 1e-6) | ((towns.mw + towns.available_mw).abs() < 1e-6)).all()
     assert set(result.slacks.kind) <= {"unserved", "storage_short"}
     # No offer is above $80, and a start adds $100 to it at most.
-    assert result.view("prices", product="energy").price.abs().max() < 1000
+    price = result.view("prices", product="energy").price
+    assert price.abs().max() < 1000
     net = pd.to_numeric(result.agent_totals.set_index(["agent", "system"]).net)
     # At worst CITY buys 1,200 MWh at $30, and makes four units whole for 210 MWh and two starts.
     assert net["CITY"].between(-1200 * 30 - 4 * (210 * 80 + 200), -1200 * 30 + 3000).all()
-    assert net["operator"].abs().max() < 1
+    # No line has a limit, so the operator keeps nothing. It pays only for a price below zero.
+    assert net["operator"].max() < 1
+    assert net["operator"].min() > -1 or price.min() < 0
