@@ -94,7 +94,7 @@ class Outlooks:
         max_mw = available_mw - advisory * margins_mw(case, available_mw)
         cap_mw = outlook.renewable_cap_mw.copy()
         if grid.start > case.first_minute and not advisory.all():
-            announced_at = run.decided_at - self._dispatch_every_minutes
+            announced_at = grid.start - self._dispatch_every_minutes
             forecast = self._knowledge.forecast(announced_at, grid)[self._knowledge.renewables]
             announced_mw = forecast.clip(0) - margins_mw(case, forecast)
             cap_mw[~advisory] = announced_mw.sum(axis=0)[~advisory]
