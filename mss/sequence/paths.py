@@ -4,6 +4,7 @@ import warnings
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
 
@@ -11,6 +12,7 @@ from mss.market.blocks import Block, block_given
 from mss.market.clock import Minute, local_text
 from mss.market.errors import MssError, MssWarning, SolveError, StoreError
 from mss.market.results import Run, RunResult, Schedule
+from mss.pricing import is_ex_post
 from mss.sequence.seams import Seam
 from mss.sequence.simulation import Simulation
 from mss.sequence.steering import Steering, beyond_gap
@@ -55,6 +57,7 @@ class Path:
                     f"Stored run {result.number} is not the {described(self.simulation, step)} "
                     "that this case leads to. Replay it again with --replace."
                 )
+            result = self._before_ex_post(result)
             self.simulation.accept(step, result)
         if self._stored.case.market.block_days:
             now = step.run.decided_at
@@ -84,6 +87,13 @@ class Path:
             # So that the advice in the error, such as another solver, can be followed at once.
             self._stored.abandon_if_empty()
             raise
+
+    def _before_ex_post(self, result: RunResult) -> RunResult:
+        """A day that is settled a second time must be priced from the same prices as the first."""
+        restated = result.run.kind == "dispatch" and is_ex_post(self._stored.case)
+        if self._block.joined or not restated:
+            return result
+        return replace(result, pricing=replace(result.pricing, prices=result.marginal))
 
     def _solve(self, step: Step) -> RunResult:
         block, source, day = self._block, self._source, step.run.trading_day

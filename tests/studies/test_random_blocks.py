@@ -15,7 +15,10 @@ from mss.sequence.replay import replay_block
 from mss.store import Database
 from tests.random_markets import Draw, random_market
 
-SEEDS = range(*map(int, os.environ.get("MSS_RANDOM_SEEDS", "2:5").split(":")))
+# A plain seam, a regulated dispatch that waits for news, prices set after the day, and steering.
+SEEDS = [4, 14, 17, 19]
+if "MSS_RANDOM_SEEDS" in os.environ:
+    SEEDS = range(*map(int, os.environ["MSS_RANDOM_SEEDS"].split(":")))
 
 pytestmark = pytest.mark.filterwarnings("ignore::mss.MssWarning")
 
