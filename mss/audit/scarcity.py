@@ -108,10 +108,14 @@ class ScarcityCheck:
         )
 
     def _on_its_curve(self) -> Bools:
-        """[product, interval]: short within a step of its demand curve, which sets its price."""
+        """[product, interval]: short within a step of its demand curve, and at that step's price.
+
+        One that counts toward another may be dearer, and then owe its whole price to offers.
+        """
         case, schedule = self._parameters.case, self._result.schedule
         less, more = (shortfall_prices(case, schedule, mw) for mw in (-TOLERANCE_MW, TOLERANCE_MW))
-        return (schedule.reserve_short_mw > TOLERANCE_MW) & (less == more) & (less > 0.02)
+        at_step = (less == more) & (np.abs(self._result.marginal.reserve - less) < TOLERANCE_PRICE)
+        return (schedule.reserve_short_mw > TOLERANCE_MW) & at_step & (less > 2 * TOLERANCE_PRICE)
 
     def _pays_reserve(self) -> Bools:
         """[product, interval]. A dispatch's flexible ramp is paid for the next one's intervals."""

@@ -152,6 +152,22 @@ def test_only_the_prices_that_the_penalty_reaches_count(audited, solver):
     assert nets(result, "two", product="spin") == {"G": 1500, "LOAD": -1200, "NEAR": -300}
 
 
+def test_a_nested_product_that_is_short_may_owe_its_price_to_offers(audited):
+    """One more MW of quick saves its $30 and spin's $20, and costs G $50 of energy that P makes."""
+    quick = {"name": "quick", "shortfall_price": 30, "counts_toward": ["spin"]}
+    market = case(
+        {"LOAD": [120], "quick": [20], "spin": [10]},
+        unit("G", 20, **ON),
+        unit("P", 70, **ON),
+        reserve_offers=[{"agent": "G", "product": name} for name in ("quick", "spin")],
+        settings={"reserve": [quick, {"name": "spin"}]},
+    )
+    result = audited(market)
+    assert result.scarcity.short_mw.tolist() == [10]
+    assert result.view("prices", product="quick").price.tolist() == [50]
+    assert result.view("scarcity_charges", product="quick").empty
+
+
 def test_flexible_ramp_is_scarce_in_the_run_that_priced_it(audited):
     """The run at 00:00 finds 10 MW of the 20 for 01:00. Its advisory energy price is never paid."""
     flex = {"name": "flex", "flexible_ramp": True, "shortfall_price": 60}
