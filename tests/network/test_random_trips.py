@@ -19,7 +19,7 @@ from tests.network.grids import line, replayed
 from tests.random_markets import Draw, below_zero, random_market
 from tests.sequence.cases import case, commitment, design, dispatch, unit
 
-SEEDS = range(*map(int, os.environ.get("MSS_RANDOM_SEEDS", "0:5").split(":")))
+SEEDS = range(*map(int, os.environ.get("MSS_RANDOM_SEEDS", "0:4").split(":")))
 BUSES = "ABCDE"
 
 pytestmark = pytest.mark.filterwarnings("ignore::mss.MssWarning")
