@@ -46,7 +46,6 @@ class Topology:
         self.flow_per_unknown = flow.tocsc()[:, self.free].tocsr()
         self.shifted_mw = -BASE_MVA * susceptance * branches.shift_radians
         """[line]: what a phase shifter carries between equal angles."""
-        self.incidence = _scaled(branches.incidence, self.closed)
 
     @cached_property
     def lossless(self) -> "PowerFlow":
