@@ -1,5 +1,6 @@
 """Fresh databases. PostgreSQL ones are made on the server that MSS_TEST_POSTGRES names."""
 
+import gc
 import os
 import sqlite3
 import uuid
@@ -12,7 +13,12 @@ import pytest
 from sqlalchemy import NullPool, create_engine, make_url
 
 import mss
+from mss.store import Database
+from mss.store.revisions import migrate
 from tests import commands
+
+# Thousands of tests leave a large heap, which the collector would otherwise walk again and again.
+gc.set_threshold(50_000, 20, 20)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -29,6 +35,31 @@ def _views_compiled_once():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(jinja2.Environment, "compile", remembered)
+        yield
+
+
+@pytest.fixture(scope="session")
+def _empty_file(tmp_path_factory):
+    Database(path := tmp_path_factory.mktemp("empty") / "empty.db").close()
+    return path
+
+
+@pytest.fixture(autouse=True)
+def _new_files_copied(request, _empty_file):
+    """Migrating a new SQLite file takes longer than most replays. The store's own tests do it."""
+
+    def copy_or_migrate(backend, progress=None):
+        if backend.engine.name == "sqlite":
+            with closing(backend.engine.raw_connection()) as pooled:
+                new = pooled.driver_connection
+                if not new.execute("SELECT 1 FROM sqlite_master").fetchall():
+                    with closing(sqlite3.connect(_empty_file)) as empty:
+                        return empty.backup(new)
+        return migrate(backend, progress)
+
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.parent.name != "store":
+            patch.setattr("mss.store.database.migrate", copy_or_migrate)
         yield
 
 

@@ -1,13 +1,10 @@
 """Small networks that the tests share."""
 
-from functools import cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import pytest
 
 import mss
-from mss.store import Database
 from tests.sequence.cases import case, unit
 
 FAULTS = Path(__file__).parents[1] / "faults"
@@ -25,17 +22,7 @@ def two_units(load, lines, far=10, near=40, at="C", **parts):
     return case(load, *units, loads=[{"name": "LOAD", "bus": at}], lines=lines, **parts)
 
 
-@cache
-def _empty_database():
-    """Making one takes longer than these replays do."""
-    with TemporaryDirectory() as folder:
-        Database(path := Path(folder) / "empty.db").close()
-        return path.read_bytes()
-
-
 def replayed(market, db):
-    if isinstance(db, Path) and not db.exists():
-        db.write_bytes(_empty_database())
     result = mss.replay(market, db=db)
     assert result.audit().problem.tolist() == []
     return result

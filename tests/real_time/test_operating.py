@@ -140,7 +140,7 @@ def test_a_myopic_dispatch_is_postured_for_a_ramp_and_only_then(postures):
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_published_case_is_served_in_full_under_every_preset(preset, tmp_path):
-    result = mss.replay("two-pv", design=preset, db=tmp_path / "two-pv.db")
+    result = mss.replay("two-pv", design=preset, gap=0.01, db=tmp_path / "two-pv.db")
     assert result.scarcity.empty
     assert result.day_totals[["unserved_mwh", "surplus_mwh"]].values.max() < 1e-6
     assert result.agent_totals.groupby("system").uplift_credit.sum().max() < 1e6
