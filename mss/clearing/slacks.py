@@ -37,13 +37,12 @@ class SlackUse:
     def of(
         cls, case: Case, schedule: Schedule, target_mwh: Floats, network: NetworkState
     ) -> "SlackUse":
-        capacity_mwh = column(case.storage, "capacity_mwh")
         figures = (
             network.by_island(shed_mw(case, schedule)),
             network.by_island(schedule.spilled_mw),
             schedule.reserve_short_mw,
             schedule.overload_mw,
-            np.minimum(target_mwh, capacity_mwh) - schedule.level_mwh[:, -1],
+            storage_short_mwh(case, schedule, target_mwh),
         )
         return cls(*(np.where(mw > NOISE_MW, mw, 0.0) for mw in figures))
 
@@ -57,6 +56,12 @@ class SlackUse:
         used = np.vstack(timed).sum(axis=0) > 0
         used[-1] |= storage_mwh.any()
         return used
+
+
+def storage_short_mwh(case: Case, schedule: Schedule, target_mwh: Floats) -> Floats:
+    """[storage]: below its target at the window's end."""
+    mwh = np.minimum(target_mwh, column(case.storage, "capacity_mwh")) - schedule.level_mwh[:, -1]
+    return np.where(mwh > NOISE_MW, mwh, 0.0)
 
 
 def shed_mw(case: Case, schedule: Schedule) -> Floats:

@@ -6,9 +6,8 @@ import numpy as np
 
 from mss import pricing
 from mss.clearing.formulation.storage import target_prices
-from mss.clearing.slacks import NOISE_MW
+from mss.clearing.slacks import storage_short_mwh
 from mss.clearing.window import Ending, Meter, Window
-from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.fleet import column, fleet_of
 from mss.market.results import Pricing, Run, RunResult, Schedule, TradingDay
@@ -25,7 +24,7 @@ def as_cleared(window: Window, schedule: Schedule) -> Window:
     A storage target steers the schedule, but nobody offers at its penalty. So what storage fell
     short by is taken as given, and the offers that ran set the price.
     """
-    missed_mwh = _missed_mwh(window, schedule)
+    missed_mwh = storage_short_mwh(window.case, schedule, window.ending.level_mwh)
 
     def met(ending: Ending) -> Ending:
         return replace(ending, level_mwh=ending.level_mwh - missed_mwh)
@@ -54,16 +53,12 @@ def as_forecast(window: Window, schedule: Schedule) -> Window:
     return replace(window, outlook=outlook)
 
 
-def _missed_mwh(window: Window, schedule: Schedule) -> Floats:
-    mwh = window.ending.level_mwh - schedule.level_mwh[:, -1]
-    return np.where(mwh > NOISE_MW, mwh, 0.0)
-
-
 def price_run(result: RunResult, window: Window, plan: Plan | None) -> RunResult:
     run, schedule = result.run, result.schedule
     if run.kind == "dispatch" and pricing.is_ex_post(window.case):
         return replace(result, pricing=_as_paid(window, schedule, Pricing(result.marginal)))
-    missed_mwh, window = _missed_mwh(window, schedule), as_cleared(window, schedule)
+    missed_mwh = storage_short_mwh(window.case, schedule, window.ending.level_mwh)
+    window = as_cleared(window, schedule)
     past, (_, day_end) = _market_past(window, schedule, plan), window.case.day_span(run.trading_day)
     priced = pricing.price(pricing.Dispatched(window, schedule, result.marginal, past, day_end))
     lost = None

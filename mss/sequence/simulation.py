@@ -10,7 +10,7 @@ from mss import pricing
 from mss.clearing.commit import Cleared, clear
 from mss.clearing.dispatch import Dispatch, dispatch
 from mss.clearing.given_output import metered
-from mss.clearing.slacks import SlackUse
+from mss.clearing.slacks import storage_short_mwh
 from mss.clearing.window import Window
 from mss.forecasting.knowledge import Knowledge
 from mss.market import timing
@@ -99,7 +99,7 @@ class Simulation:
             costs = plan.costs(*self.case.day_span(step.run.trading_day), step.run.decided_at)
         with timing.phase("pricing"):
             dispatched = cleared.dispatch
-            if priced and SlackUse.within(window, schedule).storage_short_mwh.any():
+            if priced and storage_short_mwh(self.case, schedule, window.ending.level_mwh).any():
                 dispatched = dispatch(as_cleared(window, schedule))
             marginal = dispatched.solved.prices() if priced else _unknown_prices(schedule)
             result = RunResult(
@@ -239,7 +239,7 @@ class Simulation:
     def _explained(self, result: RunResult, window: Window) -> RunResult:
         """With the storage targets that it missed, and its scarcity."""
         window = replace(window, commitment=result.schedule.committed)
-        short_mwh = SlackUse.within(window, result.schedule).storage_short_mwh
+        short_mwh = storage_short_mwh(self.case, result.schedule, window.ending.level_mwh)
         may_deliver_all = result.run.kind == "commitment" and not self.timeline.has_dispatch
         scarcity = diagnose(window, result, self._scarcity, may_deliver_all=may_deliver_all)
         return replace(

@@ -173,13 +173,8 @@ def _covers_the_days(case: Case, file: str, faults: Faults) -> bool:
 
 
 def _deadlines(case: Case, starts: Ints) -> Ints:
-    """For each instant, when the day-ahead run of its day decides."""
-    at = case.day_ahead_time
-    count = (to_datetime(case.data_end, case.timezone).date() - case.start).days + 1
-    days = [case.start + timedelta(days=offset) for offset in range(count)]
-    midnights = [local_minute(day, case.timezone) for day in days[1:]]
-    decisions = [local_minute(day - timedelta(days=1), case.timezone, at) for day in days]
-    return np.array(decisions)[np.searchsorted(midnights, starts, side="right")]
+    """When each is due. What lies before the first day is due with it."""
+    return case.cleared_at(starts.clip(case.first_minute))
 
 
 def _gaps(case: Case, series: Series, rows: Bools) -> Iterator[tuple[Minute, Minute]]:
