@@ -54,7 +54,7 @@ def replay(
     `progress` is told the runs done, the most there can be, and which is next. With
     `block_days` it counts settled days, and the blocks run on `workers` or on a `scheduler`.
     """
-    from mss.sequence.replay import check
+    from mss.sequence.checks import check
     from mss.studies import blocks
     from mss.studies.runner import Runner
 
@@ -81,7 +81,8 @@ def reprice(
     **options: Any,
 ) -> Replay:
     """A new replay with the same schedules under another pricing rule or cost basis."""
-    from mss.sequence import replay as sequence
+    from mss.sequence import rework
+    from mss.sequence.checks import check
     from mss.sequence.idle import with_rule_warnings
 
     _refuse_others(options, _PRICING_OPTIONS, "repricing, which keeps the dispatch")
@@ -90,11 +91,11 @@ def reprice(
     with Database(db, create=False) as database:
         original = finished(database.open_replay(replay))
         case = with_options(original.case, pricing=pricing, **options)
-        case = with_rule_warnings(sequence.with_runs_of(case, original.case), changed=options)
-        sequence.check(case)
+        case = with_rule_warnings(rework.with_runs_of(case, original.case), changed=options)
+        check(case)
         name = f"{original.name}-{pricing}" if name is None else name
         stored = database.begin_replay(name, case, replace=replace, source=original.name)
-        sequence.reprice(stored, original, progress)
+        rework.reprice(stored, original, progress)
         return _opened(stored, database)
 
 
@@ -113,7 +114,7 @@ def resettle(
     system to add to the processes that it settles. A replay of an earlier release needs none, to
     be settled under today's rules.
     """
-    from mss.sequence import replay as sequence
+    from mss.sequence import rework
 
     _refuse_others(options, _SETTLEMENT_OPTIONS, "settling again, which keeps schedules and prices")
     if isinstance(replay, Replay):
@@ -128,7 +129,7 @@ def resettle(
         changes += [each.name for each in case.systems if each not in original.case.systems]
         name = "-".join([original.name, *(changes or ["again"])]) if name is None else name
         stored = database.begin_replay(name, case, replace=replace, source=original.name)
-        sequence.resettle(stored, original, progress)
+        rework.resettle(stored, original, progress)
         return _opened(stored, database)
 
 

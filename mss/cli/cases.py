@@ -46,7 +46,7 @@ def check(
     """Validate a case and print its timeline. With --format, every run is listed."""
     from mss.api.replaying import case_with
     from mss.market.issues import origin_note
-    from mss.sequence.replay import check as timeline_of
+    from mss.sequence.checks import check as timeline_of
 
     checked = case_with(case, settings(others, design=design, pricing=pricing, days=days))
     runs = _runs(timeline_of(checked))

@@ -1,28 +1,20 @@
 """Replay a case into a store, or go on from the last run that is stored."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
 
-import numpy as np
-
-from mss.clearing.solvers import backend
-from mss.market.blocks import MOST_BLOCKS, Block
-from mss.market.case import Case
+from mss.market.blocks import Block
 from mss.market.causes import Causes
-from mss.market.errors import InputError, SolveError, StoreError
+from mss.market.errors import SolveError, StoreError
 from mss.market.ledger import Settlement
 from mss.market.results import Pricing, Run, RunResult, TradingDay
 from mss.market.timing import phase
-from mss.network.branches import branches_of
-from mss.network.power_flow import PowerFlow, Topology
 from mss.sequence.attribution import Attribution
-from mss.sequence.market_processes import active_processes
 from mss.sequence.paths import BlockError, Path, Source, described
 from mss.sequence.simulation import Simulation
-from mss.sequence.timeline import Step, Timeline
+from mss.sequence.timeline import Step
 from mss.settlement import settle
 from mss.store import StoredReplay
 
@@ -38,27 +30,9 @@ _AFTER_FAILURE = (
 )
 
 
-def check(case: Case) -> Timeline:
-    """Refuse, before anything is stored, whatever would stop a replay later."""
-    backend(case.solver)
-    if case.days > MOST_BLOCKS * (case.market.block_days or case.days):
-        raise InputError(f"A replay can have {MOST_BLOCKS:,} blocks at most. Make them longer")
-    if case.market.losses and case.market.pricing.startswith("ontario"):
-        raise InputError(
-            "Ontario's rules give one price for all buses, which can have no loss part. "
-            "Choose another pricing rule, or set losses to false"
-        )
-    if any(line.reactance and line.reactance < 0 for line in case.lines):
-        PowerFlow(Topology(branches_of(case), np.ones(len(case.lines), dtype=bool)))
-    timeline = Timeline(case)
-    for day in case.trading_days():
-        timeline.day_ahead(day)
-    return timeline
-
-
 def replay(stored: StoredReplay, progress: Progress | None = None) -> None:
     """One block after another. One that fails does not stop the rest."""
-    in_rounds(stored, partial(_in_turn, partial(replay_block, stored, progress=progress)))
+    in_rounds(stored, partial(in_turn, partial(replay_block, stored, progress=progress)))
 
 
 def in_rounds(stored: StoredReplay, work: Callable[[list[Block]], dict[int, str]]) -> None:
@@ -76,7 +50,7 @@ def in_rounds(stored: StoredReplay, work: Callable[[list[Block]], dict[int, str]
     stored.finish()
 
 
-def _in_turn(work: Callable[[Block], None], blocks: list[Block]) -> dict[int, str]:
+def in_turn(work: Callable[[Block], None], blocks: list[Block]) -> dict[int, str]:
     failures = {}
     for block in blocks:
         try:
@@ -159,73 +133,6 @@ def sharing(runs: Iterable[RunResult]) -> Source:
         return shared or simulation.clear(step)
 
     return source
-
-
-def reprice(stored: StoredReplay, original: StoredReplay, progress: Progress | None) -> None:
-    """Keep every schedule of another replay, and work out its prices again."""
-    _rework(stored, original, progress, Simulation.reprice, Simulation.price_ex_post)
-
-
-def resettle(stored: StoredReplay, original: StoredReplay, progress: Progress | None) -> None:
-    """Keep every schedule and price of another replay, so that no solver is needed."""
-
-    def ex_post(_: Simulation, day: TradingDay) -> Pricing | None:
-        residual = original.residual_uplift(day.day)
-        if residual is None:
-            return None
-        return Pricing(day.real_time, residual_uplift=residual, scarcity=day.scarcity)
-
-    _rework(stored, original, progress, lambda _, __, result: result, ex_post)
-
-
-def _rework(
-    stored: StoredReplay,
-    original: StoredReplay,
-    progress: Progress | None,
-    redo: Callable[[Simulation, Step, RunResult], RunResult],
-    ex_post: ExPost,
-) -> None:
-    """With the original's runs and seams."""
-    joined = {block.number: replace(block, whole=stored.case) for block in original.blocks()}
-    for block in joined.values():
-        stored.extend(block, block.last_day)
-
-    def work(block: Block) -> None:
-        latest: deque[RunResult] = deque(maxlen=1)
-
-        def held() -> Iterator[Run]:
-            for result in original.runs_in(block.run_numbers):
-                latest.append(result)
-                yield result.run
-
-        def source(simulation: Simulation, step: Step) -> RunResult:
-            return redo(simulation, step, latest[0])
-
-        replay_block(stored, joined[block.number], progress, source, ex_post, held())
-
-    in_rounds(stored, partial(_in_turn, work))
-
-
-def with_runs_of(case: Case, original: Case) -> Case:
-    """The case, held to the original's timeline although its pricing rule might ask for another."""
-    held = {process.name for process in active_processes(original)}
-    processes = tuple(
-        process.model_copy(update={"optional": False})
-        for process in case.design.processes
-        if process.name in held
-    )
-    if case.market.pricing.startswith("ontario") and processes[-1].kind != "dispatch":
-        raise InputError(
-            f"{case.market.pricing} prices dispatch runs, and this replay has none. "
-            f"Use `mss replay --pricing {case.market.pricing}`, which holds them"
-        )
-    # A dispatch that is no longer optional must bring no product that the original lacked.
-    update = {"processes": processes, "headroom": original.reserves != original.own_reserves}
-    systems = tuple(
-        system.model_copy(update={"settles": tuple(filter(held.__contains__, system.settles))})
-        for system in case.systems
-    )
-    return replace(case, design=case.design.model_copy(update=update), systems=systems)
 
 
 def _settle(

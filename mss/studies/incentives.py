@@ -8,7 +8,7 @@ import pandas as pd
 
 from mss.market.case import Case
 from mss.market.errors import MssError, MssWarning
-from mss.sequence.replay import check
+from mss.sequence.checks import check
 from mss.store import StoredReplay
 from mss.store.effects import effects
 from mss.store.incentives import judged

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import pandas as pd
 
 from mss.market.errors import InputError, MssWarning
+from mss.sequence.checks import check
 from mss.sequence.idle import with_rule_warnings
-from mss.sequence.replay import check
 from mss.studies.family import Family
 from mss.studies.runner import Runner
 from mss.studies.study_file import Study

@@ -1,0 +1,29 @@
+"""Refuse a case that cannot be replayed, before anything is stored."""
+
+import numpy as np
+
+from mss.clearing.solvers import backend
+from mss.market.blocks import MOST_BLOCKS
+from mss.market.case import Case
+from mss.market.errors import InputError
+from mss.network.branches import branches_of
+from mss.network.power_flow import PowerFlow, Topology
+from mss.sequence.timeline import Timeline
+
+
+def check(case: Case) -> Timeline:
+    """Refuse, before anything is stored, whatever would stop a replay later."""
+    backend(case.solver)
+    if case.days > MOST_BLOCKS * (case.market.block_days or case.days):
+        raise InputError(f"A replay can have {MOST_BLOCKS:,} blocks at most. Make them longer")
+    if case.market.losses and case.market.pricing.startswith("ontario"):
+        raise InputError(
+            "Ontario's rules give one price for all buses, which can have no loss part. "
+            "Choose another pricing rule, or set losses to false"
+        )
+    if any(line.reactance and line.reactance < 0 for line in case.lines):
+        PowerFlow(Topology(branches_of(case), np.ones(len(case.lines), dtype=bool)))
+    timeline = Timeline(case)
+    for day in case.trading_days():
+        timeline.day_ahead(day)
+    return timeline
