@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from benchmarks.processes import WORK
-from mss.formats import Imported, import_pglib_uc, import_rts_gmlc
+from mss.importers import Imported, import_pglib_uc, import_rts_gmlc
 
 
 def folder() -> Path:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import mss
-from mss.formats import import_pglib_uc
+from mss.importers import import_pglib_uc
 
 
 def test_two_pv_costs_when_notice_holds_starts(two_pv):

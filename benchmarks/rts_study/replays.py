@@ -13,7 +13,8 @@ import pandas as pd
 import mss
 from benchmarks import public
 from benchmarks.processes import WORK, Row
-from mss.formats import import_rts_gmlc, with_options
+from mss.formats import with_options
+from mss.importers import import_rts_gmlc
 from mss.market.bundled import DATA
 from mss.market.ledger import SIDE_PAYMENTS
 from mss.sequence.simulation import Simulation

@@ -5,16 +5,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from mss import formats
+from mss import importers
 from mss.market.case import Case
 from mss.market.errors import MssWarning, check_name
 
-_IMPORTERS: dict[str, Callable[..., formats.Imported]] = {
-    "matpower": formats.import_matpower,
-    "pglib-uc": formats.import_pglib_uc,
-    "pypsa": formats.import_pypsa,
-    "rts-gmlc": formats.import_rts_gmlc,
-    "uc-jl": formats.import_uc_jl,
+_IMPORTERS: dict[str, Callable[..., importers.Imported]] = {
+    "matpower": importers.import_matpower,
+    "pglib-uc": importers.import_pglib_uc,
+    "pypsa": importers.import_pypsa,
+    "rts-gmlc": importers.import_rts_gmlc,
+    "uc-jl": importers.import_uc_jl,
 }
 
 

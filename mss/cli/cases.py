@@ -13,7 +13,7 @@ from mss.cli.terminal import say, show
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mss.formats import Imported
+    from mss.importers import Imported
     from mss.sequence.timeline import Timeline
 
 _MOST_RUNS_LISTED = 30
@@ -106,7 +106,7 @@ def matpower(
     _: _UnusedDb = None,
 ) -> None:
     """A MATPOWER case, as a flat day with every unit on."""
-    from mss.formats import import_matpower
+    from mss.importers import import_matpower
 
     _write(import_matpower(source, start, days), out)
 
@@ -120,7 +120,7 @@ def pglib_uc(
     _: _UnusedDb = None,
 ) -> None:
     """A Power Grid Lib unit commitment instance, as one day-ahead run."""
-    from mss.formats import import_pglib_uc
+    from mss.importers import import_pglib_uc
 
     _write(import_pglib_uc(source, start, days), out)
 
@@ -134,7 +134,7 @@ def pypsa(
     _: _UnusedDb = None,
 ) -> None:
     """A PyPSA network whose capacities are fixed."""
-    from mss.formats import import_pypsa
+    from mss.importers import import_pypsa
 
     _write(import_pypsa(source, start, days), out)
 
@@ -149,7 +149,7 @@ def rts_gmlc(
     _: _UnusedDb = None,
 ) -> None:
     """The RTS-GMLC test system, or Prescient's variant of its format."""
-    from mss.formats import import_rts_gmlc
+    from mss.importers import import_rts_gmlc
 
     _write(import_rts_gmlc(source, start, days, notice_times), out)
 
@@ -163,7 +163,7 @@ def uc_jl(
     _: _UnusedDb = None,
 ) -> None:
     """A UnitCommitment.jl instance, as one day-ahead run."""
-    from mss.formats import import_uc_jl
+    from mss.importers import import_uc_jl
 
     _write(import_uc_jl(source, start, days), out)
 

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from mss.formats import import_pglib_uc, import_rts_gmlc, read_case, write_case
+from mss.formats import read_case, write_case
+from mss.importers import import_pglib_uc, import_rts_gmlc
 from mss.market.bundled import DATA
 from mss.market.errors import InputError
 from tests.formats.helpers import contents, faults_of, write_files

@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 import mss
-from mss.formats import import_matpower, import_pypsa, import_uc_jl, read_case
+from mss.formats import read_case
+from mss.importers import import_matpower, import_pypsa, import_uc_jl
 from tests.formats.helpers import contents, objective_of, only_fault
 
 FAULTS = Path(__file__).parents[1] / "faults"

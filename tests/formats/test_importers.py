@@ -6,9 +6,9 @@ from datetime import date
 import numpy as np
 import pytest
 
-from mss.formats import import_pglib_uc, import_rts_gmlc, read_case
-from mss.formats.importers import rts_folder
-from mss.formats.importers.curves import split_curve
+from mss.formats import read_case
+from mss.importers import import_pglib_uc, import_rts_gmlc, rts_folder
+from mss.importers.curves import split_curve
 from mss.market.errors import InputError
 from tests.formats.helpers import contents, faults_of, only_fault, write_files
 from tests.formats.samples import PGLIB, RTS

@@ -9,7 +9,8 @@ from contextlib import suppress
 import pytest
 
 import mss
-from mss.formats import import_matpower, read_case
+from mss.formats import read_case
+from mss.importers import import_matpower
 from mss.market.errors import InputError
 from tests.formats.helpers import contents, faults_of
 

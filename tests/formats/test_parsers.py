@@ -19,7 +19,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import mss
-from mss.formats import import_pglib_uc, import_rts_gmlc, write_case
+from mss.formats import write_case
 from mss.formats.cases.document import SECTIONS
 from mss.formats.cells.numbers import Numbers
 from mss.formats.cells.table import Expected, Table
@@ -28,6 +28,7 @@ from mss.formats.faults import BadValueError
 from mss.formats.layout import RECORD_TABLES, columns_of
 from mss.formats.series.vocabulary import HEADINGS
 from mss.formats.settings import CaseSettings, FileSettings, SeriesMapping
+from mss.importers import import_pglib_uc, import_rts_gmlc
 from mss.market.clock import to_datetime
 from tests.formats.helpers import contents, write_files
 from tests.formats.samples import PGLIB, RTS

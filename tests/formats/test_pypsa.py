@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import mss
-from mss.formats import import_pypsa, limits, read_case
+from mss.formats import limits, read_case
+from mss.importers import import_pypsa
 from mss.market.errors import InputError
 from tests.formats.helpers import contents, faults_of, only_fault, write_files
 from tests.formats.pypsa_samples import FLEET, GRID, PLAIN, STORAGE, series, snapshots, write_netcdf

@@ -5,7 +5,7 @@ Each objective is that of n.optimize() on the same files, in the release that th
 
 import pytest
 
-from mss.formats import import_pypsa
+from mss.importers import import_pypsa
 from tests.formats.helpers import objective_of, only_fault, write_files
 from tests.formats.pypsa_samples import series, snapshots
 

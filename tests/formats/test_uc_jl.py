@@ -8,7 +8,8 @@ from copy import deepcopy
 import pytest
 
 import mss
-from mss.formats import import_uc_jl, read_case
+from mss.formats import read_case
+from mss.importers import import_uc_jl
 from mss.market.errors import InputError
 from tests.formats.helpers import contents, objective_of, only_fault
 

@@ -1,5 +1,0 @@
-"""Import an instance of UnitCommitment.jl."""
-
-from mss.formats.importers.uc_jl.importer import import_uc_jl
-
-__all__ = ["import_uc_jl"]

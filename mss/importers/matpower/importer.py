@@ -1,0 +1,141 @@
+"""Make a flat day of a MATPOWER case's one period."""
+
+from datetime import date
+from pathlib import Path
+from textwrap import indent
+
+import numpy as np
+
+from mss.formats.cases.designs import read_design
+from mss.formats.faults import refusal
+from mss.formats.series import SeriesFile
+from mss.formats.settings import CaseSettings
+from mss.importers.firmness import firm_price
+from mss.importers.imported import Imported, calendar, checked_case
+from mss.importers.matpower.draft import Draft
+from mss.importers.matpower.generators import add_generator, read_generators
+from mss.importers.matpower.islands import check_islands
+from mss.importers.matpower.network import add_branches, add_buses, add_dc_lines
+from mss.importers.matpower.source import Source, read_source
+from mss.market import timing
+from mss.market.clock import ALWAYS, local_minute
+from mss.market.series import Series
+from mss.market.settings import MarketSettings
+
+_DEFAULT_START = date(2020, 1, 1)
+_MOST_FORECASTS = 20_000_000
+_BEYOND_MSS = {
+    "A": "constraints of the user's own",
+    "N": "costs of the user's own",
+    "bus3p": "three-phase buses",
+}
+"""MATPOWER solves with these whenever a case has them."""
+_SWITCHED_ON = {"if": "Interface limits", "reserves": "Reserves", "softlims": "Soft limits"}
+"""It solves with these only when asked to."""
+
+
+def import_matpower(
+    source: str | Path, start: date | str | None = None, days: int | None = None
+) -> Imported:
+    """Read a case file as days in which every hour is its DC optimal power flow."""
+    path = Path(source)
+    with timing.phase("reading"):
+        draft = Draft(read_source(path))
+        general = calendar(path.stem, start or _DEFAULT_START, days)
+        _check_fields(draft)
+        base_mva, buses, gens = _base_mva(draft), draft.matrix("bus"), draft.matrix("gen")
+        add_buses(draft, buses)
+        add_branches(draft, base_mva, has_angle_limits=not _is_version_1(draft.source))
+        add_dc_lines(draft)
+        offset_per_h = sum(add_generator(draft, each) for each in read_generators(draft, gens))
+        case = checked_case(
+            draft.system,
+            SeriesFile(_flat_series(draft, general), path.name),
+            **dict(general) | {"value_of_lost_load": firm_price(draft.system)},
+            design=read_design("day-ahead"),
+            market=MarketSettings(day_ahead_hours=24),
+        )
+        check_islands(draft, case, buses)
+    offset = (
+        f" plus {offset_per_h:,.2f} $/h (mss counts the bids not served, and MATPOWER takes off "
+        "those served)"
+    )
+    notes = (
+        f"The file has one period and no dates. It is repeated for {24 * case.days:,} hours from "
+        f"{case.start} 00:00 UTC, with no forecast error.",
+        "It has no commitment data, so every unit in service must run, and is on from the outset. "
+        "One that the price does not pay for gets uplift. Start and stop costs are kept, but count "
+        "only once you clear must_run.",
+        "Under the design day-ahead, the objective of run 1 is 24 times the hourly figure: the DC "
+        f"optimum{offset if round(offset_per_h, 2) else ''}.",
+        f"MATPOWER's limits are firm. Here unserved load and spilled energy cost "
+        f"{case.value_of_lost_load:,.0f} $/MWh, and an overload half of that. Lower "
+        "value_of_lost_load before you study scarcity or real time.",
+        "Reactance is BR_X times TAP, as in MATPOWER's DC model. It and resistance are per unit on "
+        f"100 MVA{'' if base_mva == 100 else f', converted from {base_mva:g} MVA'}.",
+        "MVA ratings are taken as MW. The limit is RATE_A, or none if that is 0. The emergency "
+        "limit is RATE_C, or RATE_B if that is 0.",
+        "Units (G), lines (L) and DC lines (DC) are numbered by their rows. Zones are the areas.",
+        "Voltages, reactive power, line charging and any solved dispatch are left out.",
+        *draft.notes,
+        *draft.remarks(),
+    )
+    return Imported(case, notes, _credit(draft.source))
+
+
+def _check_fields(draft: Draft) -> None:
+    file, fields = draft.source.file, draft.source.fields
+    for name in ("baseMVA", "bus", "gen", "branch"):
+        if name not in fields:
+            raise refusal(file, f"It assigns no {name}", f"Add mpc.{name}, which every case has.")
+    for name, value in fields.items():
+        is_empty = not "".join(token.text for token in value[:9]).strip("=[]; \t")
+        if name in _BEYOND_MSS and not is_empty:
+            problem = f"The field {name} adds {_BEYOND_MSS[name]}, which mss cannot take"
+            raise refusal(file, problem, "Remove it to import the rest.", value[0].row)
+        if name.startswith("userfcn") and not is_empty:
+            remedy = "mss never runs code. Remove it to import the rest."
+            raise refusal(file, "The field userfcn adds code to the model", remedy, value[0].row)
+    for name, what in _SWITCHED_ON.items():
+        if any(field.partition(".")[0] == name for field in fields):
+            draft.notes.append(f"{what} are left out, as in MATPOWER until they are switched on.")
+
+
+def _base_mva(draft: Draft) -> float:
+    cells = [cell for entry in draft.matrix("baseMVA") for cell in entry.cells]
+    if len(cells) != 1 or not 1e-6 <= cells[0] <= 1e9:
+        problem, row = "baseMVA is not one positive number", draft.source.fields["baseMVA"][0].row
+        raise refusal(draft.source.file, problem, "Give the MVA base, such as 100.", row)
+    return cells[0]
+
+
+def _is_version_1(source: Source) -> bool:
+    """Its solved cases have flows in the columns where version 2 has angle limits."""
+    if "version" not in source.fields:
+        return not source.is_struct
+    equals, *value = source.fields["version"]
+    version = "".join(token.text for token in value).strip("'\" \t")
+    if version not in ("1", "2"):
+        remedy = "mss reads versions '1' and '2'."
+        raise refusal(source.file, "The format's version is unknown", remedy, equals.row)
+    return version == "1"
+
+
+def _flat_series(draft: Draft, general: CaseSettings) -> Series:
+    hours, names = 24 * general.days, tuple(draft.load_mw)
+    if not names or not draft.system.tables["units"]:
+        problem = f"It has no {'generator' if names else 'load'} in service"
+        raise refusal(draft.source.file, problem, "Check PD, BUS_TYPE, GEN_STATUS and PMAX.")
+    if hours * len(names) > _MOST_FORECASTS:
+        problem = f"{len(names):,} loads for {hours:,} hours are over {_MOST_FORECASTS:,} figures"
+        raise refusal(draft.source.file, problem, "Import fewer days, which are all alike.")
+    starts = local_minute(general.start, "UTC") + 60 * np.arange(hours)
+    mw = np.tile(list(draft.load_mw.values()), (hours, 1))
+    return Series.of(names, np.full(hours, ALWAYS), starts, np.full(hours, 60), mw)
+
+
+def _credit(source: Source) -> str:
+    credit = f"Converted from the MATPOWER case file {source.file}"
+    if not source.header:
+        return f"{credit}, which has no header to say whose data it is."
+    return f"{credit}, whose header says:\n\n{indent(source.header, '    ')}"

@@ -1,0 +1,201 @@
+"""Buses with their demand, branches as MATPOWER's DC model has them, and DC lines."""
+
+import math
+
+from mss.formats.cells.numbers import exceeds
+from mss.importers.matpower.costs import parameters
+from mss.importers.matpower.draft import Draft
+from mss.importers.matpower.tables import Entry
+from mss.market.transmission import BASE_MVA
+
+_ISOLATED = 4
+_UNLIMITED_MW = 1e8
+"""For an emergency limit, where a blank would mean the normal one."""
+
+
+def add_buses(draft: Draft, entries: list[Entry]) -> None:
+    labels = draft.labels("bus_name", len(entries))
+    draft.for_each(entries, lambda entry: _add_bus(draft, entry, labels[entry.number - 1]))
+
+
+def _add_bus(draft: Draft, entry: Entry, label: str) -> None:
+    number, kind = entry["BUS_I"], entry["BUS_TYPE"]
+    if number < 0 or not number.is_integer():
+        raise entry.refusal("BUS_I", f"{number:g} is no bus number", "Give a whole number from 1.")
+    if number in draft.buses:
+        raise entry.refusal("BUS_I", f"Bus {number:.0f} appears twice", "Renumber or remove one.")
+    if kind not in (1, 2, 3, _ISOLATED):
+        remedy = "Write 1 for PQ, 2 for PV, 3 for the reference or 4 for isolated."
+        raise entry.refusal("BUS_TYPE", f"There is no bus type {kind:g}", remedy)
+    # Labels repeat in real systems, so the number stays in the name.
+    name = f"{number:.0f} {label}".strip()
+    if kind == _ISOLATED:
+        draft.buses[number] = None
+        draft.remark("Isolated buses (type 4) are left out, with any load", name)
+        return
+    draft.buses[number] = name
+    draft.system.add("buses", entry.place, name=name, zone=f"{entry['BUS_AREA']:.12g}")
+    draft.add_load(entry.place, f"{number:.0f}_LOAD", name, entry["PD"])
+    draft.add_load(entry.place, f"{number:.0f}_SHUNT", name, entry["GS"])
+    if entry["GS"]:
+        draft.remark("Shunt conductance is a load, of its MW at 1 per unit", f"{number:.0f}_SHUNT")
+    if entry["PD"] < 0:
+        draft.remark("Negative loads inject power, and are paid the price", f"{number:.0f}_LOAD")
+
+
+def add_branches(draft: Draft, base_mva: float, has_angle_limits: bool) -> None:
+    def add(entry: Entry) -> None:
+        _add_branch(draft, entry, BASE_MVA / base_mva, has_angle_limits)
+
+    draft.for_each(draft.matrix("branch"), add)
+
+
+def _ends(draft: Draft, entry: Entry, name: str) -> tuple[str, str] | None:
+    """None for a branch or a DC line that is left out."""
+    from_bus, to_bus = draft.bus_at(entry, "F_BUS"), draft.bus_at(entry, "T_BUS")
+    if entry["BR_STATUS"] < 0:
+        raise entry.refusal("BR_STATUS", "It is negative", "Write 1 for in service, or 0 for out.")
+    if not (entry["BR_STATUS"] and from_bus and to_bus):
+        draft.remark("Branches out of service, or at an isolated bus, are left out", name)
+        return None
+    return from_bus, to_bus
+
+
+def _add_branch(draft: Draft, entry: Entry, rebase: float, has_angle_limits: bool) -> None:
+    name = f"L{entry.number}"
+    if not (ends := _ends(draft, entry, name)):
+        return
+    if ends[0] == ends[1]:
+        draft.remark("Branches that begin and end at one bus are left out", name)
+        return
+    if entry["TAP"] < 0:
+        raise entry.refusal("TAP", "It is negative", "Give the turns ratio, or 0 for a line.")
+    reactance, shift_deg = entry["BR_X"] * (entry["TAP"] or 1) * rebase, entry["SHIFT"]
+    if abs(shift_deg) > 180 or (shift_deg and not reactance):
+        remedy = "Give from -180 to 180 degrees, on a branch whose BR_X is not 0."
+        raise entry.refusal("SHIFT", f"A shift of {shift_deg:g} degrees cannot be here", remedy)
+    if not reactance:
+        draft.remark("Branches with no reactance hold their buses at one angle", name)
+    if entry["BR_R"] < 0:
+        draft.remark("A negative resistance is taken as 0, which matters only to losses", name)
+    limit_mw, emergency_mw = _ratings_mw(draft, entry, name)
+    if has_angle_limits and len(entry.cells) >= 13 and reactance:
+        limit_mw = _keep_angle_limits(draft, entry, name, reactance, limit_mw)
+    draft.system.add(
+        "lines",
+        entry.place,
+        name=name,
+        from_bus=ends[0],
+        to_bus=ends[1],
+        reactance=reactance,
+        resistance=max(entry["BR_R"], 0) * rebase,
+        phase_shift_deg=shift_deg or None,
+        limit_mw=_finite(limit_mw),
+        emergency_limit_mw=None if emergency_mw == limit_mw else _finite(emergency_mw),
+    )
+
+
+def _ratings_mw(draft: Draft, entry: Entry, name: str) -> tuple[float, float]:
+    """Normal and emergency."""
+    rates = {column: entry.limit(column) for column in ("RATE_A", "RATE_B", "RATE_C")}
+    for column, mva in rates.items():
+        if mva < 0:
+            raise entry.refusal(column, "It is negative", "Give MVA, or 0 for no limit.")
+    normal_mw = rates["RATE_A"] or math.inf
+    emergency_mw = rates["RATE_C"] or rates["RATE_B"] or normal_mw
+    if emergency_mw < normal_mw < math.inf:
+        draft.remark("An emergency rating below RATE_A is raised to it", name)
+        return normal_mw, normal_mw
+    if normal_mw < emergency_mw == math.inf:
+        return normal_mw, _UNLIMITED_MW
+    return normal_mw, emergency_mw
+
+
+def _keep_angle_limits(
+    draft: Draft, entry: Entry, name: str, reactance: float, rating_mw: float
+) -> float:
+    """In a DC model an angle limit is a flow limit. Gives the line's own limit."""
+    low_deg, high_deg = entry.limit("ANGMIN"), entry.limit("ANGMAX")
+    if low_deg == high_deg == 0 or (low_deg <= -360 and high_deg >= 360):
+        return rating_mw
+    if low_deg > high_deg:
+        raise entry.refusal("ANGMIN", "It is above ANGMAX", "Swap them, or write -360 and 360.")
+    low_mw, high_mw = sorted(
+        BASE_MVA * math.radians(deg - entry["SHIFT"]) / reactance
+        for deg in (
+            low_deg if low_deg > -360 else -math.inf,
+            high_deg if high_deg < 360 else math.inf,
+        )
+    )
+    if low_mw > 0 or high_mw < 0:
+        problem = "The angle limits force a flow, whereas a limit in mss allows 0 MW"
+        remedy = "Widen ANGMIN and ANGMAX so that SHIFT lies between them."
+        raise entry.refusal("ANGMIN" if low_deg > entry["SHIFT"] else "ANGMAX", problem, remedy)
+    if low_mw <= -rating_mw and high_mw >= rating_mw:
+        draft.remark("Angle limits that cannot bind within RATE_A are left out", name)
+        return rating_mw
+    if low_mw == -high_mw:
+        draft.remark("Angle limits that are tighter than RATE_A became the limit_mw", name)
+        return high_mw
+    # A line has one limit for both directions, but an interface has two.
+    sign, limits = _one_way_and_back(low_mw, high_mw)
+    interface = f"{name}_ANGLE"
+    draft.system.add("interfaces", entry.place, name=interface, line=name, weight=sign, **limits)
+    draft.remark("Angle limits that differ by direction became interfaces", interface)
+    return rating_mw
+
+
+def add_dc_lines(draft: Draft) -> None:
+    entries, costs = draft.matrix("dcline"), draft.matrix("dclinecost")
+    draft.for_each(entries, lambda entry: _add_dc_line(draft, entry, costs))
+    if entries:
+        draft.notes.append("DC lines are in use, as in MATPOWER only after toggle_dcline.")
+
+
+def _add_dc_line(draft: Draft, entry: Entry, costs: list[Entry]) -> None:
+    name = f"DC{entry.number}"
+    if not (ends := _ends(draft, entry, name)):
+        return
+    if entry["LOSS1"] >= 1:
+        raise entry.refusal("LOSS1", "All of the flow is lost", "Give a share, such as 0.01.")
+    low_mw, high_mw = (_sent_mw(entry, entry.limit(column)) for column in ("PMIN", "PMAX"))
+    if low_mw > high_mw or low_mw == math.inf or high_mw == -math.inf:
+        raise entry.refusal("PMIN", "No flow lies from it to PMAX", "Lower it, or raise PMAX.")
+    is_free = exceeds(high_mw, low_mw) or low_mw == -math.inf
+    if entry["LOSS1"] and is_free:
+        remedy = "Set it to 0, with a typical loss in LOSS0, or fix the flow by PMIN and PMAX."
+        raise entry.refusal("LOSS1", "A link in mss has no loss that varies with flow", remedy)
+    for cost in costs[entry.number - 1 : entry.number]:
+        figures = parameters(cost)
+        if any(figures[1::2] if cost["MODEL"] == 1 else figures):
+            remedy = "Set it to 0, or remove dclinecost."
+            raise cost.refusal("COST", "A link in mss has no cost", remedy)
+    forced_mw = min(max(low_mw, 0), high_mw)
+    lost_mw = entry["LOSS0"] + entry["LOSS1"] * forced_mw
+    draft.add_load(entry.place, f"{name}_FROM", ends[0], forced_mw, owner=name)
+    draft.add_load(entry.place, f"{name}_TO", ends[1], lost_mw - forced_mw, owner=name)
+    if forced_mw or lost_mw:
+        draft.remark("A DC line's least flow and fixed loss are loads at its ends", name)
+    if is_free and ends[0] != ends[1]:
+        sign, limits = _one_way_and_back(low_mw - forced_mw, high_mw - forced_mw)
+        from_bus, to_bus = ends[::sign]
+        draft.system.add(
+            "links", entry.place, name=name, from_bus=from_bus, to_bus=to_bus, **limits
+        )
+
+
+def _sent_mw(dc_line: Entry, limit_mw: float) -> float:
+    """A limit as flow at the from end. MATPOWER holds one below zero at the to end."""
+    return limit_mw if limit_mw >= 0 else (limit_mw + dc_line["LOSS0"]) / (1 - dc_line["LOSS1"])
+
+
+def _one_way_and_back(low_mw: float, high_mw: float) -> tuple[int, dict[str, float | None]]:
+    """A direction, and limits along it. Only the forward one can be missing, so it may turn."""
+    if low_mw == -math.inf and high_mw < math.inf:
+        return -1, {"reverse_limit_mw": abs(high_mw)}
+    reverse_mw = None if low_mw == -high_mw else abs(low_mw)
+    return 1, {"limit_mw": _finite(high_mw), "reverse_limit_mw": reverse_mw}
+
+
+def _finite(limit_mw: float) -> float | None:
+    return limit_mw if limit_mw < math.inf else None

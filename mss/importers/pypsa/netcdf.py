@@ -1,0 +1,114 @@
+"""PyPSA's netCDF file: `generators_p_nom`, and `generators_t_p_max_pu` for what varies."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mss.formats import limits
+from mss.formats.cells.files import check_size, reporting
+from mss.formats.faults import Place, quoted, refusal
+from mss.importers.pypsa.source import Frame, Source, texts
+
+_EXPORT = "Write it with n.export_to_netcdf(), or name a folder from n.export_to_csv_folder()."
+_LIBRARY_ERRORS = (
+    *(OSError, RuntimeError, ValueError, TypeError),
+    *(LookupError, AttributeError, OverflowError, MemoryError),
+)
+
+
+@contextmanager
+def open_netcdf(path: Path) -> Iterator["NetCdf"]:
+    with reporting(path):
+        check_size(path, limits.TABLE_BYTES)
+    if path.suffix.lower() in (".csv", ".xlsx", ".h5", ".hdf5", ".zip"):
+        raise refusal(path.name, "It is not a folder or a netCDF file", _EXPORT)
+    try:
+        import netCDF4  # noqa: F401
+        import xarray
+    except ImportError:
+        remedy = "Run: pip install netCDF4 xarray. Or name a folder from n.export_to_csv_folder()."
+        raise refusal(path.name, "Reading netCDF needs the netcdf extra", remedy) from None
+    with _reading(path.name):
+        # The path is absolute, because the library would fetch anything that looks like an address.
+        # Without indexes nothing is loaded yet, and a small file can declare a vast array.
+        data = xarray.open_dataset(path.resolve(), engine="netcdf4", create_default_indexes=False)
+    with data:
+        for axis, length in data.sizes.items():
+            if length > limits.RECORD_ROWS:
+                problem = f"{quoted(axis)} has more than {limits.RECORD_ROWS:,} entries, the limit"
+                raise refusal(path.name, problem, "Split the study into smaller cases.")
+        yield NetCdf(path, data)
+
+
+@contextmanager
+def _reading(file: str) -> Iterator[None]:
+    try:
+        yield
+    except _LIBRARY_ERRORS as error:
+        reason = quoted(getattr(error, "strerror", None) or error)
+        raise refusal(file, f"It cannot be read as netCDF: {reason}", _EXPORT) from None
+
+
+class NetCdf(Source):
+    def __init__(self, path: Path, data: Any) -> None:
+        self.name, self._file, self._data = path.stem, path.name, data
+
+    def version(self) -> str:
+        return str(self._data.attrs.get("network_pypsa_version", ""))
+
+    def has_periods(self) -> Place | None:
+        return self._holds("snapshots_period") or self._holds("investment_periods")
+
+    def has_scenarios(self) -> Place | None:
+        return self._holds("scenario")
+
+    def has_curves(self, kind: str, attribute: str) -> Place | None:
+        return self._holds(f"{kind}_pw_{attribute}")
+
+    def varying(self, kind: str) -> list[str]:
+        return [name for name in self._below(f"{kind}_t_") if not name.endswith("_i")]
+
+    def _static(self, kind: str) -> Frame | None:
+        axis = kind if kind == "snapshots" else f"{kind}_i"
+        if axis not in self._data.sizes:
+            return None
+        columns = [name for name in self._below(f"{kind}_") if not name.startswith(("t_", "pw_"))]
+        with _reading(self._file):
+            # Early releases keep the snapshots' times in the axis itself.
+            names = texts(
+                self._data.get(f"{kind}_snapshot", self._data[axis]).transpose(axis).values
+            )
+            cells = {name: self._data[f"{kind}_{name}"].transpose(axis).values for name in columns}
+            table = pd.DataFrame(cells, names).drop(columns=["i", "snapshot"], errors="ignore")
+
+        def place(at: int | None) -> Place:
+            return Place(self._file, section=kind if at is None else f"{kind} {quoted(names[at])}")
+
+        return Frame(table, place)
+
+    def _series(self, kind: str, attribute: str, snapshots: range) -> Frame:
+        name = f"{kind}_t_{attribute}"
+        with _reading(self._file):
+            series = self._data[name].transpose("snapshots", f"{name}_i")
+            series = series[snapshots.start : snapshots.stop]
+            if series.size > limits.SERIES_CELLS:
+                problem = f"{quoted(name)} has too many figures"
+                raise refusal(self._file, problem, "Import fewer days.")
+            table = pd.DataFrame(series.values, snapshots, texts(series[f"{name}_i"].values))
+
+        def place(at: int | None) -> Place:
+            when = "" if at is None else f", snapshot {snapshots[at]},"
+            return Place(self._file, section=name + when)
+
+        return Frame(table, place)
+
+    def _below(self, prefix: str) -> list[str]:
+        names = self._data.variables
+        return [name.removeprefix(prefix) for name in names if name.startswith(prefix)]
+
+    def _holds(self, name: str) -> Place | None:
+        is_filled = name in self._data.variables and self._data[name].size
+        return Place(self._file, section=name) if is_filled else None

@@ -1,0 +1,244 @@
+"""A generator as a unit: its ramps, its commitment and its state before the first snapshot.
+
+PyPSA counts snapshots where mss counts hours. With u for the status, its ramp rows are
+
+    p[t] - p[t-1] <= ramp_limit_up * u[t-1] + ramp_limit_start_up * (u[t] - u[t-1])
+    p[t-1] - p[t] <= ramp_limit_down * u[t] + ramp_limit_shut_down * (u[t-1] - u[t])
+
+So the first also holds on a stop, and the second on a start, where each is a floor on output.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mss.formats.cells.numbers import exceeds
+from mss.importers.derates import approached, cuts_a_run_short
+from mss.importers.pypsa.draft import Draft
+from mss.importers.pypsa.network import Component
+from mss.importers.pypsa.releases import Release
+from mss.market.arrays import Bools, Floats
+
+_UP = "ramp_limit_up", "ramp_limit_start_up"
+_DOWN = "ramp_limit_down", "ramp_limit_shut_down"
+_NEEDS_PLAIN = "Remove that, or the generator's commitment and ramp limits."
+_FOR_GOOD_H = 8760
+"""A minimum time that outlasts any run."""
+
+
+class _Limits(NamedTuple):
+    """MW in a snapshot; infinite where there is none."""
+
+    rise_mw: float
+    start_mw: float
+    fall_mw: float
+    stop_mw: float
+
+
+def nominal_mw(generator: Component) -> float:
+    return generator.number("p_nom") * abs(generator.number("sign"))
+
+
+def links_snapshots(generator: Component, release: Release) -> bool:
+    """Whether what it can do in one snapshot depends on another."""
+    reach_pu = [*generator.profile("p_max_pu"), *generator.profile("p_min_pu")]
+    if generator.number("p_nom") and not math.isnan(generator.number("p_init")):
+        reach_pu.append(generator.number("p_init") / generator.number("p_nom"))
+    ramps = (_pair_pu(generator, release, way)[0] for way in (_UP, _DOWN))
+    return bool(generator.number("committable")) or min(map(np.min, ramps)) < np.ptp(reach_pu)
+
+
+def _pair_pu(generator: Component, release: Release, way: tuple[str, str]) -> tuple[Floats, float]:
+    """A ramp, and the limit on a start or a stop. Where either holds, a blank in the other is 1."""
+    ramp_pu, edge_pu = generator.profile(way[0]), generator.number(way[1])
+    holds = ~np.isnan(ramp_pu) | (release.ramps_from_the_outset and not math.isnan(edge_pu))
+    edge_pu = 1 if math.isnan(edge_pu) else edge_pu
+    ramp_pu = np.where(holds, np.where(np.isnan(ramp_pu), 1, ramp_pu), np.inf)
+    return ramp_pu, edge_pu if holds.any() else math.inf
+
+
+def _limits_of(generator: Component, release: Release) -> _Limits:
+    figures_pu = []
+    for way in _UP, _DOWN:
+        generator.number(way[0])  # Refuses one that varies.
+        ramp_pu, edge_pu = _pair_pu(generator, release, way)
+        figures_pu += [float(ramp_pu[0]), edge_pu]
+    return _Limits(*(pu if math.isinf(pu) else pu * nominal_mw(generator) for pu in figures_pu))
+
+
+def add_unit(
+    draft: Draft,
+    generator: Component,
+    release: Release,
+    low_mw: Floats,
+    high_mw: Floats,
+    prices: Floats,
+    t_per_fuel_mwh: float,
+) -> None:
+    if _is_refused(draft, generator, release, low_mw):
+        return
+    number, step_h, pmin_mw = generator.number, draft.horizon.step_h, float(low_mw[0])
+    limits, most_mw = _limits_of(generator, release), high_mw.clip(0)
+    if number("committable"):
+        unit = _commitment(generator, release, limits, pmin_mw, step_h)
+    else:
+        unit = {"must_run": True, "initial_status_h": step_h}
+        # It stops only for an outage, to and from which it ramps.
+        limits = limits._replace(start_mw=limits.rise_mw, stop_mw=limits.fall_mw)
+
+    initial_mw = number("p_init") * number("sign")
+    if unit["initial_status_h"] < 0 or min(limits) == math.inf:
+        initial_mw = math.nan
+    if exceeds(pmin_mw, initial_mw):
+        # No unit in mss is on below its minimum, but all that this does is cap the first snapshot.
+        most_mw[0], initial_mw = min(most_mw[0], initial_mw + limits.rise_mw), math.nan
+    is_off = np.array([exceeds(pmin_mw, mw) for mw in most_mw])
+    if number("committable"):
+        is_off[0] |= _is_held_off(generator, release)
+    elif exceeds(pmin_mw, number("p_init") * number("sign") + limits.rise_mw):
+        remedy = "Raise it, or leave it blank."
+        generator.refuse("p_init", "is more than a ramp below its p_min_pu", remedy)
+    else:
+        is_off = most_mw == 0
+    _check_outages(generator, unit, is_off, step_h)
+
+    pmax_mw = float(np.nanmax([high_mw.max(), pmin_mw, initial_mw]))
+    name = draft.agent_name(generator.name, "generator")
+    efficiency = float(generator.profile("efficiency").mean()) * number("sign")
+
+    def binding(mw: float, scale: float = 1) -> float | None:
+        return mw * scale if mw < pmax_mw else None
+
+    stop_mw = max(limits.stop_mw, pmin_mw)
+    draft.system.add(
+        "units",
+        generator.place,
+        name=name,
+        bus=generator.text("bus"),
+        pmin_mw=pmin_mw,
+        pmax_mw=pmax_mw,
+        variable_cost=draft.standing_price(generator, name, prices),
+        ramp_up_mw_per_h=binding(limits.rise_mw, 1 / step_h),
+        ramp_down_mw_per_h=binding(limits.fall_mw, 1 / step_h),
+        startup_limit_mw=min(max(limits.start_mw, pmin_mw), pmax_mw),
+        shutdown_limit_mw=min(stop_mw, pmax_mw),
+        initial_mw=None if math.isnan(initial_mw) else max(initial_mw, 0),
+        emission_t_per_mwh=max(t_per_fuel_mwh, 0) / efficiency if efficiency > 0 else 0,
+        technology=generator.text("carrier") or None,
+        **unit,
+    )
+    available_mw = approached(most_mw.clip(pmin_mw), is_off, limits.fall_mw, stop_mw)
+    draft.add_outages(generator, name, available_mw.clip(max=pmax_mw), pmax_mw)
+    if (available_mw < pmax_mw).any():
+        draft.note("A lower maximum became an outage, reached at the ramp rate: {}.", name)
+
+
+def _is_refused(draft: Draft, generator: Component, release: Release, low_mw: Floats) -> bool:
+    number, minutes = generator.number, draft.horizon.step_minutes
+    is_ramped = min(_limits_of(generator, release)) < math.inf
+    if number("sign") < 0 or low_mw.min() < 0:
+        attribute = "sign" if number("sign") < 0 else "p_min_pu"
+        generator.refuse(attribute, "lets it take power, which a unit cannot", _NEEDS_PLAIN)
+    elif not np.isnan(generator.profile("p_set")).all():
+        generator.refuse("p_set", "fixes a unit that has limits of its own", _NEEDS_PLAIN)
+    elif np.ptp(low_mw) > 0:
+        generator.refuse("p_min_pu", "varies over time, which a unit's cannot", _NEEDS_PLAIN)
+    elif 60 % minutes and links_snapshots(generator, release):
+        given = (name for name in (*_UP, *_DOWN) if not np.isnan(generator.profile(name)).all())
+        problem = f"binds snapshots of {minutes} minutes, but a run's step divides an hour"
+        remedy = "Resample the network to such a step, or remove it."
+        generator.refuse("committable" if number("committable") else next(given), problem, remedy)
+    elif (
+        is_ramped
+        and not (number("committable") or number("up_time_before"))
+        and release.ramps_from_the_outset
+        and not release.down_time_comes_first
+    ):
+        problem = f"is 0, so {release} starts a unit that is not committable"
+        generator.refuse("up_time_before", problem, "Set it to 1, and give p_init.")
+    else:
+        return False
+    return True
+
+
+def _snapshots_on(generator: Component, release: Release) -> float:
+    """Before the first one, or if negative, snapshots off."""
+    up, down = generator.number("up_time_before"), generator.number("down_time_before")
+    if up and not (down and release.down_time_comes_first):
+        return up
+    # With neither, it has been off for long enough to start.
+    return -(down or max(generator.number("min_down_time"), 1))
+
+
+def _is_held_off(generator: Component, release: Release) -> bool:
+    """Early releases stop a unit that is on, if its down_time_before is below its minimum."""
+    number = generator.number
+    is_on = _snapshots_on(generator, release) > 0
+    return is_on and 0 < number("down_time_before") < number("min_down_time")
+
+
+def _commitment(
+    generator: Component, release: Release, limits: _Limits, pmin_mw: float, step_h: float
+) -> dict[str, Any]:
+    number, status = generator.number, _snapshots_on(generator, release)
+    if number("p_nom_mod") not in (0, number("p_nom")):
+        remedy = "List each module as a generator of its own."
+        generator.refuse("p_nom_mod", "commits it in modules, which mss does not", remedy)
+    _check_switches(generator, release, limits, pmin_mw)
+    unit = {
+        "no_load_cost": number("stand_by_cost"),
+        "startup_cost": number("start_up_cost"),
+        "shutdown_cost": number("shut_down_cost"),
+        "min_up_h": number("min_up_time") * step_h,
+        "min_down_h": number("min_down_time") * step_h,
+        "initial_status_h": status * step_h,
+    }
+    if exceeds(pmin_mw, limits.start_mw):  # It can never start.
+        unit["min_down_h"] = _FOR_GOOD_H + max(-status * step_h, 0)
+    if exceeds(pmin_mw, limits.stop_mw):  # Nor stop.
+        unit["min_up_h"] = _FOR_GOOD_H + max(status * step_h, 0)
+        is_running = exceeds(number("p_init") * number("sign"), limits.stop_mw)
+        if status >= max(number("min_up_time"), 1) and not is_running:
+            problem = "is below its p_min_pu, so it can stop only in the first snapshot"
+            generator.refuse(_DOWN[1], problem, "Raise it, or make it not committable.")
+    return unit
+
+
+def _check_switches(
+    generator: Component, release: Release, limits: _Limits, pmin_mw: float
+) -> None:
+    """Refuse the rules for starts and stops that a unit in mss cannot follow."""
+    number, status = generator.number, _snapshots_on(generator, release)
+    for (ramp, edge), ramp_mw, edge_mw, switch in (
+        (_UP, limits.rise_mw, limits.start_mw, "stop"),
+        (_DOWN, limits.fall_mw, limits.stop_mw, "start"),
+    ):
+        if exceeds(edge_mw, pmin_mw + ramp_mw):
+            problem = (
+                f"lets it {switch} only at {edge_mw - ramp_mw:g} MW or more in PyPSA, "
+                "and mss has no such floor"
+            )
+            most_pu = (pmin_mw + ramp_mw) / nominal_mw(generator)
+            generator.refuse(edge, problem, f"Give at most {most_pu:g}: p_min_pu plus {ramp}.")
+    if status > 0 and exceeds(limits.start_mw - limits.rise_mw, number("p_init") * number("sign")):
+        problem = "is too low for PyPSA to let it stop, and mss has no such floor"
+        generator.refuse("p_init", problem, "Raise it to p_min_pu, or set up_time_before to 0.")
+    may_start_at_once = status < 0 and -status >= number("min_down_time")
+    first_mw = generator.profile("p_max_pu")[0] * nominal_mw(generator)
+    if (
+        may_start_at_once
+        and not release.ramps_from_the_outset
+        and exceeds(first_mw, limits.start_mw)
+    ):
+        problem = f"does not hold in the first snapshot in {release}, but always does in mss"
+        generator.refuse(_UP[1], problem, "Export the network from PyPSA 1.1 or later.")
+
+
+def _check_outages(
+    generator: Component, unit: dict[str, Any], is_off: Bools, step_h: float
+) -> None:
+    if cuts_a_run_short(is_off, unit.get("min_up_h", 0) / step_h):
+        problem = "stops a unit that has a minimum up time, which an outage in mss overrides"
+        remedy = "Remove those snapshots' fall, and list it in outages.csv after the import."
+        generator.refuse("p_max_pu", problem, remedy)

@@ -1,0 +1,73 @@
+"""The files of an RTS-GMLC system, and the notes taken while reading them."""
+
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
+
+from mss.formats.cases.records import build
+from mss.formats.cells.files import find, read_toml
+from mss.formats.cells.table import Expected, read_csv
+from mss.formats.faults import Faults, Place, printable, refusal
+from mss.formats.settings import FileSettings
+from mss.importers.source_table import SourceRow, SourceTable
+
+
+class RtsFolder:
+    def __init__(self, source: Path) -> None:
+        self.faults = Faults()
+        self.notes: list[str] = []
+        self._opened: dict[Path, SourceTable] = {}
+        self.path = _data_folder(source)
+        # The tables' messages name settings in case.toml, so one is honoured here too.
+        toml = find(self.path, "case.toml")
+        given = read_toml(toml).get("files") if toml else None
+        place = Place("case.toml", section="[files]")
+        values = given if isinstance(given, dict) else {}
+        self._settings = build(FileSettings, values, place, self.faults).record
+        self.faults.raise_if_any()
+
+    def locate(self, relative: str) -> Path | None:
+        """Follow a path in any letter case: the published pointers differ from their files."""
+        path: Path | None = Path("/") if relative.startswith("/") else self.path
+        for part in filter(None, relative.replace("\\", "/").split("/")):
+            if path is None or not path.is_dir():
+                return None
+            path = path / part if part in (".", "..") else find(path, part)
+        return path
+
+    def open(self, path: Path, *required: str, expected: Sequence[str] = ()) -> SourceTable:
+        """`expected` helps to find the header of a table that need have no one column."""
+        if path not in self._opened:  # Opening reads the whole file, for its encoding and length.
+            table = read_csv(path, Expected(required or expected), self._settings)
+            self._opened[path] = SourceTable(table, self.faults)
+        self._opened[path].require(required)
+        return self._opened[path]
+
+    def rows(self, name: str, *required: str) -> list[SourceRow]:
+        if (path := self.locate(name)) is None:
+            raise refusal(self.path, f"It has no {name}", "Check that the download is complete.")
+        return list(self.open(path, *required))
+
+    def optional_rows(self, name: str, *required: str) -> list[SourceRow]:
+        return self.rows(name, *required) if self.locate(name) else []
+
+    def note(self, text: str, names: Collection[str]) -> None:
+        """A note that holds only if there are `names` to put in place of its {}."""
+        if names:
+            self.notes.append(text.format(_listed(names)))
+
+
+def _listed(names: Iterable[str]) -> str:
+    unique = [printable(name) for name in dict.fromkeys(names)]
+    more = f" and {len(unique) - 12} more" if len(unique) > 12 else ""
+    return ", ".join(unique[:12]) + more
+
+
+def _data_folder(source: Path) -> Path:
+    """Users may name the repository, its RTS_Data, or the SourceData in that."""
+    folder = source
+    for inner in ("RTS_Data", "SourceData"):
+        folder = find(folder, inner) or folder
+    if not find(folder, "gen.csv"):
+        remedy = "Name the folder that holds SourceData, or SourceData itself."
+        raise refusal(source, "It has no gen.csv", remedy)
+    return folder

@@ -1,0 +1,263 @@
+"""RTS-GMLC's time series: a table of pointers to files, each in one of two layouts."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from mss.formats import limits
+from mss.formats.cells.files import fold
+from mss.formats.cells.table import Line
+from mss.formats.faults import Place, quoted, refusal
+from mss.importers.rts_folder import RtsFolder
+from mss.importers.rts_simulation import DAY_AHEAD, REAL_TIME
+from mss.importers.source_table import SourceRow, SourceTable
+from mss.market.arrays import Floats
+from mss.market.clock import ALWAYS, local_minute
+from mss.market.series import Series
+
+HISTORY_DAYS = 7
+"""As far back as a case looks for errors, unless it says otherwise."""
+
+_DATE_COLUMNS = ("Year", "Month", "Day")
+_CHECK_RESOLUTION = "Check Period_Resolution in simulation_objects.csv. Periods count from 1."
+_DAY_MINUTES = timedelta(days=1) // timedelta(minutes=1)
+"""The format knows no clock changes."""
+
+Subject = tuple[str, str, str]
+"""What a pointer is for: its category and parameter, folded, and between them its object."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """How one of the case's series is made from one of the source's."""
+
+    subject: Subject
+    heading: str
+    share: float = 1
+    cap_mw: float = np.inf
+    constant_mw: float | None = None
+    """Stands in where there is no day-ahead series."""
+
+
+class RtsSeries:
+    def __init__(self, folder: RtsFolder, step_minutes: Mapping[str, int]) -> None:
+        self._folder = folder
+        self._pointers: dict[str, dict[Subject, SourceRow]] = defaultdict(dict)
+        columns = ("Simulation", "Category", "Object", "Parameter", "Data File")
+        for row in folder.rows("timeseries_pointers.csv", *columns):
+            simulation, category, name, parameter = map(row.text, columns[:4])
+            subject = fold(category), name, fold(parameter)
+            if fold(simulation) not in (DAY_AHEAD, REAL_TIME):
+                known = (DAY_AHEAD.upper(), REAL_TIME.upper())
+                folder.faults.unknown(row.place, "Simulation", "simulation", simulation, known)
+            elif subject in self._pointers[fold(simulation)]:
+                problem = f"A second pointer for {quoted(name)}"
+                folder.faults.add(row.place, "Object", problem, "Remove one.")
+            self._pointers[fold(simulation)][subject] = row
+        self._step_minutes = step_minutes
+
+    def file_of(self, subject: Subject) -> str | None:
+        pointer = self._pointers[DAY_AHEAD].get(subject)
+        return pointer.text("Data File") if pointer else None
+
+    def first_day(self, columns: Mapping[str, Column]) -> date:
+        """The first day that every day-ahead file has reached."""
+        tables = (
+            self._folder.open(path, *_DATE_COLUMNS) for path in self._files(DAY_AHEAD, columns)
+        )
+        firsts = [_date_of(table.first()) for table in tables]
+        self._folder.faults.raise_if_any()
+        if not firsts:
+            raise refusal(
+                "timeseries_pointers.csv", "It has no day-ahead series", "Add the load's."
+            )
+        return max(firsts)
+
+    def read(
+        self, columns: Mapping[str, Column], start: date, days: int
+    ) -> tuple[Series, Series | None]:
+        """Forecasts and actuals for the days, for a week before and for one more, if there."""
+        if (HISTORY_DAYS + days + 1) * self._periods(REAL_TIME) * len(
+            columns
+        ) > limits.SERIES_CELLS:
+            problem = f"{days} days of it are over {limits.SERIES_CELLS:,} values, the limit"
+            raise refusal(self._folder.path, problem, "Import fewer days.")
+        planned = self._values(DAY_AHEAD, columns, start, days)
+        actual = self._values(REAL_TIME, columns, start, days)
+        span = HISTORY_DAYS + days + 1
+        for name, column in columns.items():
+            if name not in planned:
+                planned[name] = self._constant(name, column, span)
+        self._folder.faults.raise_if_any()
+        if any(np.isnan(mw[-1]).any() for mw in planned.values()):
+            self._folder.notes.append("The data ends with the last day, which has no look-ahead.")
+        else:
+            self._folder.notes.append("One further day of data is kept, for look-ahead.")
+            days += 1
+        whole = [
+            ~np.isnan(mw[:HISTORY_DAYS]).any(axis=1) for mw in (*planned.values(), *actual.values())
+        ]
+        past = int(np.all(whole, axis=0)[::-1].cumprod().sum()) if actual else 0
+        if actual:
+            self._folder.notes.append(
+                f"{past} earlier day(s) of data are kept, so that the first runs know past errors."
+            )
+        kept, first = slice(HISTORY_DAYS - past, HISTORY_DAYS + days), start - timedelta(days=past)
+        actuals = self._series(REAL_TIME, actual, first, kept) if actual else None
+        return self._series(DAY_AHEAD, planned, first, kept), actuals
+
+    def _periods(self, simulation: str) -> int:
+        return _DAY_MINUTES // self._step_minutes[simulation]
+
+    def _constant(self, name: str, column: Column, span: int) -> Floats:
+        if column.constant_mw is None and column.subject not in self._pointers[DAY_AHEAD]:
+            problem = f"There is no day-ahead series for {column.subject[0]} {column.subject[1]!r}"
+            remedy = f"Add its pointer: {name!r} needs it."
+            if column.subject[2] == "pmax_mw":
+                remedy = "Add its pointer, or fill in its PMax MW in gen.csv."
+            self._folder.faults.add(Place("timeseries_pointers.csv"), None, problem, remedy)
+        return np.full((span, self._periods(DAY_AHEAD)), column.constant_mw or 0.0)
+
+    def _files(self, simulation: str, columns: Mapping[str, Column]) -> dict[Path, list[str]]:
+        """The names of the columns that each file has a series for."""
+        folder, pointers = self._folder, self._pointers[simulation]
+        names_in = defaultdict(list)
+        for name, column in columns.items():
+            if column.subject in pointers:
+                names_in[pointers[column.subject].text("Data File")].append(name)
+        files: dict[Path, list[str]] = defaultdict(list)
+        missing = []
+        for relative, names in names_in.items():
+            if path := folder.locate(relative):
+                files[path] += names
+            elif simulation == REAL_TIME:
+                missing.append(Path(relative).name)
+            else:
+                place = pointers[columns[names[0]].subject].place
+                problem = f"There is no file {quoted(relative)}"
+                folder.faults.add(place, "Data File", problem, "Add it, or mend the path.")
+        folder.note("These files are missing, so their day-ahead series come true: {}.", missing)
+        return files
+
+    def _values(
+        self, simulation: str, columns: Mapping[str, Column], start: date, days: int
+    ) -> dict[str, Floats]:
+        """By name: [day, period]. The days before and after those asked for may hold NaN."""
+        values = {}
+        for path, names in self._files(simulation, columns).items():
+            headings = list(dict.fromkeys(columns[name].heading for name in names))
+            with self._folder.faults.gathering():
+                table = self._folder.open(path, *_DATE_COLUMNS)
+                by_heading = _read_file(table, headings, start, days, self._periods(simulation))
+                for name in names:
+                    column = columns[name]
+                    mw = by_heading[column.heading] * column.share
+                    values[name] = np.minimum(mw, column.cap_mw).round(7)
+        return values
+
+    def _series(
+        self, simulation: str, values: dict[str, Floats], start: date, days: slice
+    ) -> Series:
+        mw = np.column_stack([each[days].ravel() for each in values.values()])
+        step, count = self._step_minutes[simulation], len(mw)
+        starts = local_minute(start, "UTC") + step * np.arange(count)
+        return Series.of(tuple(values), np.full(count, ALWAYS), starts, np.full(count, step), mw)
+
+    def account_for_unused(
+        self, columns: Mapping[str, Column], generators: Collection[str]
+    ) -> None:
+        """Refuse a series that one of the case's `generators` would go without."""
+        used = {column.subject for column in columns.values()}
+        same_as_maximum = {
+            (category, name, "pmin_mw") for category, name, what in used if what == "pmax_mw"
+        }
+        unused = [
+            row
+            for pointers in self._pointers.values()
+            for subject, row in pointers.items()
+            if subject not in used and subject not in same_as_maximum
+        ]
+        for row in unused:
+            if fold(row.text("Category")) == "generator" and row.text("Object") in generators:
+                problem = f"mss reads no series of this for {quoted(row.text('Object'))}"
+                remedy = "Remove the row. After the import, outages.csv can lower a maximum."
+                self._folder.faults.add(row.place, "Parameter", problem, remedy)
+        names = [f"{row.text('Object')} ({row.text('Parameter')})" for row in unused]
+        self._folder.note("These time series are for nothing in the case: {}.", names)
+        constant = [name for name, column in columns.items() if not self.file_of(column.subject)]
+        self._folder.note("With no day-ahead series, these keep their table's MW: {}.", constant)
+
+
+def _date_of(row: SourceRow) -> date:
+    try:
+        return date(*(int(row.number(column)) for column in _DATE_COLUMNS))
+    except (ValueError, OverflowError):
+        text = "-".join(map(row.text, _DATE_COLUMNS))
+        remedy = "Check Year, Month and Day."
+        raise refusal(row.place.file, f"{quoted(text)} is no date", remedy, row.place.row) from None
+
+
+def _lines_within(table: SourceTable, start: date, days: int) -> Iterator[tuple[int, Line]]:
+    """Each row of those days, with its day's number."""
+    year, month, day = (table.columns[fold(column)] for column in _DATE_COLUMNS)
+    offsets: dict[tuple[str, str, str], int] = {}
+    for number, cells in table.table.rows(table.faults, limits.SERIES_ROWS):
+        if (key := (cells[year], cells[month], cells[day])) not in offsets:
+            row = SourceRow(table, Place(table.table.file, number), cells)
+            offsets[key] = (_date_of(row) - start).days
+        if 0 <= offsets[key] < days:
+            yield offsets[key], (number, cells)
+
+
+def _read_file(
+    table: SourceTable, headings: Sequence[str], start: date, days: int, periods: int
+) -> dict[str, Floats]:
+    """[day, period] by heading. A file has a row per period, or a row per day for one series."""
+    file, by_period = table.table.file, table.has("Period")
+    wanted = list(headings) if by_period else [str(period + 1) for period in range(periods)]
+    table.require(wanted)
+    if not by_period and table.has(str(periods + 1)):
+        raise refusal(file, f"It has over {periods} periods a day", _CHECK_RESOLUTION)
+    start, span = start - timedelta(days=HISTORY_DAYS), HISTORY_DAYS + days + 1
+    found = list(_lines_within(table, start, span))
+    asked = np.array([day >= HISTORY_DAYS for day, _ in found], dtype=bool)
+    rows = [number for _, (number, _) in found]
+
+    def numbers(heading: str) -> Floats:
+        index = table.columns[fold(heading)]
+        cells = [cells[index] for _, (_, cells) in found]
+        values = table.numbers.column(index, rows, cells, table.faults)
+        for row in np.flatnonzero(~(values >= 0) & asked):
+            problem = f"{quoted(cells[row])} is blank or negative"
+            table.faults.add(Place(file, rows[row]), heading, problem, "Write 0 or more.")
+        return np.where(values >= 0, values, np.nan)
+
+    per_day = periods if by_period else 1
+    period = numbers("Period") if by_period else np.ones(len(rows))
+    slots = _slots([day for day, _ in found], period, per_day, rows, file)
+    if missing := set(range(HISTORY_DAYS * per_day, (span - 1) * per_day)).difference(slots):
+        day, index = divmod(min(missing), per_day)
+        problem = f"It has no row for {start + timedelta(days=day)}, period {index + 1}"
+        raise refusal(file, problem, "Choose a start and days within the data, or add the row.")
+    mw = np.full((span * per_day, len(wanted)), np.nan)
+    mw[slots] = np.column_stack([numbers(heading) for heading in wanted])
+    if by_period:
+        return {name: mw[:, index].reshape(-1, periods) for index, name in enumerate(headings)}
+    return dict.fromkeys(headings, mw)
+
+
+def _slots(
+    days: Sequence[int], periods: Floats, per_day: int, rows: Sequence[int], file: str
+) -> list[int]:
+    """Each row's position among all the periods."""
+    slots: dict[int, int] = {}
+    for day, period, row in zip(days, periods.tolist(), rows, strict=True):
+        if not (1 <= period <= per_day and period.is_integer()):
+            raise refusal(file, f"A day has no period {period:g}", _CHECK_RESOLUTION, row)
+        if (first := slots.setdefault(day * per_day + int(period) - 1, row)) != row:
+            raise refusal(file, f"It repeats the time of row {first}", "Remove one.", row)
+    return list(slots)

@@ -1,0 +1,174 @@
+"""RTS-GMLC's thermal units: heat rates become offers, and start heat becomes start costs."""
+
+from collections.abc import Sequence
+from itertools import count, takewhile
+from pathlib import Path
+from typing import Any
+
+from mss.formats.cases.system import System
+from mss.formats.cells.files import fold
+from mss.formats.cells.numbers import exceeds
+from mss.formats.faults import quoted
+from mss.importers.curves import add_offer
+from mss.importers.rts_folder import RtsFolder
+from mss.importers.source_table import SourceRow
+from mss.market.bundled import DATA
+
+_POUNDS_PER_TONNE = 2204.62262
+_FUEL_PRICE = "Fuel Price $/MMBTU"
+_NOTES = (
+    "Each heat-rate curve became a no-load cost and offer steps, with the same total at each "
+    "point. Variable operating cost is included. Hot, warm and cold starts became start costs by "
+    "time offline.",
+    "The data has no start or stop limits. Each is pmin plus half an hour's ramp, at most pmax.",
+    "Nuclear units must run.",
+    "A unit's CO2 rate is its average at full output. Other emissions, outage rates and "
+    "maintenance are left out.",
+)
+
+
+def technology(row: SourceRow) -> str:
+    return row.text("Category") or row.text("Unit Type")
+
+
+def add_units(
+    folder: RtsFolder, system: System, rows: Sequence[SourceRow], notice_times: Path | None
+) -> None:
+    notice_h, initial = _notice_hours(folder, rows, notice_times), _initial_states(folder, rows)
+    for row in rows:
+        name = row.text("GEN UID")
+        _add_unit(system, row, {"notice_h": notice_h[name], **initial.get(name, {})})
+    folder.notes += _NOTES
+
+
+def _add_unit(system: System, row: SourceRow, assumed: dict[str, Any]) -> None:
+    name, pmax_mw, pmin_mw = row.text("GEN UID"), row.number("PMax MW"), row.number("PMin MW")
+    fuel_price, vom = row.number(_FUEL_PRICE), row.number("VOM", 0)
+    fuel = _fuel_curve(row, pmax_mw)
+    curve = [(mw, heat * fuel_price + mw * vom) for mw, heat in fuel]
+    has_ramp = row.has("Ramp Rate MW/Min")
+    ramp_mw_per_h = round(60 * row.number("Ramp Rate MW/Min"), 7) if has_ramp else None
+    limit_mw = None if ramp_mw_per_h is None else min(pmin_mw + ramp_mw_per_h / 2, pmax_mw)
+    co2_t_per_h = fuel[-1][1] * row.number("Emissions CO2 Lbs/MMBTU", 0) / _POUNDS_PER_TONNE
+    min_down_h = row.number("Min Down Time Hr", 0)
+    system.add(
+        "units",
+        row.place,
+        name=name,
+        bus=row.text("Bus ID"),
+        pmax_mw=pmax_mw,
+        pmin_mw=pmin_mw,
+        no_load_cost=add_offer(system, row.place, name, curve),
+        shutdown_cost=row.number("Non Fuel Shutdown Cost $", 0),
+        min_up_h=row.number("Min Up Time Hr", 0),
+        min_down_h=min_down_h,
+        ramp_up_mw_per_h=ramp_mw_per_h,
+        ramp_down_mw_per_h=ramp_mw_per_h,
+        startup_limit_mw=limit_mw,
+        shutdown_limit_mw=limit_mw,
+        must_run="nuclear" in (fold(row.text("Unit Type")), fold(row.text("Fuel"))),
+        emission_t_per_mwh=round(co2_t_per_h / pmax_mw, 6),
+        technology=technology(row) or None,
+        **assumed,
+    )
+    other_cost = row.number("Non Fuel Start Cost $", 0)
+    for hours, heat in _start_heats(row, min_down_h).items():
+        cost = round(heat * fuel_price + other_cost, 7)
+        system.add("start_costs", row.place, agent=name, offline_h=hours, cost=cost)
+
+
+def _fuel_curve(row: SourceRow, pmax_mw: float) -> list[tuple[float, float]]:
+    """MW and MMBtu/h at each point. Heat rates are in Btu/kWh."""
+
+    def output_mw(point: int) -> float:
+        # The shares are rounded: 0.394736842 of 76 MW means 30.
+        return round(row.number(f"Output_pct_{point}") * pmax_mw, 6)
+
+    mw = output_mw(0)
+    curve = [(mw, mw * row.number("HR_avg_0") / 1000)]
+    for point in takewhile(lambda point: row.has(f"Output_pct_{point}"), count(1)):
+        (mw_before, heat), mw = curve[-1], output_mw(point)
+        curve.append((mw, heat + (mw - mw_before) * row.number(f"HR_incr_{point}") / 1000))
+    return curve
+
+
+def _start_heats(row: SourceRow, min_down_h: float) -> dict[float, float]:
+    """MMBtu by hours offline. Of the starts that become possible at once, the coldest holds."""
+    heats = {}
+    for state in ("Hot", "Warm", "Cold"):
+        hours, heat = f"Start Time {state} Hr", f"Start Heat {state} MBTU"
+        if row.has(heat):
+            heats[max(row.number(hours, 0), min_down_h)] = row.number(heat)
+    # The first tier also covers shorter stops, so its own time, often a placeholder, is moot.
+    tiers = sorted(heats.items()) or [(min_down_h, 0.0)]
+    return {min_down_h: tiers[0][1], **dict(tiers[1:])}
+
+
+def _notice_hours(
+    folder: RtsFolder, rows: Sequence[SourceRow], own: Path | None
+) -> dict[str, float]:
+    """By unit: the user's table goes before ours, and a unit's name before its technology."""
+
+    def labels(row: SourceRow) -> list[str]:
+        return [row.text("GEN UID"), technology(row), row.text("Unit Type")]
+
+    ours = _read_notice_times(folder, DATA / "notice_times.csv", None)
+    known = [label for row in rows for label in labels(row)] + list(ours)
+    tables = [_read_notice_times(folder, own, known), ours] if own else [ours]
+    hours, used, unlisted = {}, {}, []
+    for row in rows:
+        matches = ((n, table[fold(n)]) for table in tables for n in labels(row) if fold(n) in table)
+        label, hours[row.text("GEN UID")] = next(matches, (None, 0.0))
+        if label is None:
+            unlisted.append(technology(row))
+        else:
+            used[label] = f"{label} {hours[row.text('GEN UID')]:g} h"
+    folder.note("The data has no notice times. These were assumed: {}.", sorted(used.values()))
+    folder.note("No notice time is listed for these, so they need none: {}.", unlisted)
+    return hours
+
+
+def _read_notice_times(
+    folder: RtsFolder, path: Path, known: Sequence[str] | None
+) -> dict[str, float]:
+    hours, allowed = {}, set(map(fold, known or ()))
+    for row in folder.open(path, "technology", "notice_h"):
+        label, notice_h = row.text("technology"), row.number("notice_h")
+        if known and fold(label) not in allowed:
+            folder.faults.unknown(row.place, "technology", "technology or unit", label, known)
+        elif fold(label) in hours:
+            problem = f"{quoted(label)} appears twice"
+            folder.faults.add(row.place, "technology", problem, "Remove one.")
+        elif notice_h < 0:
+            folder.faults.add(row.place, "notice_h", "It is negative", "Write 0 or more.")
+        else:
+            hours[fold(label)] = notice_h
+    return hours
+
+
+def _initial_states(folder: RtsFolder, rows: Sequence[SourceRow]) -> dict[str, dict[str, float]]:
+    """Prescient's file has a column per unit: hours on or off, and below that perhaps MW."""
+    names = [row.text("GEN UID") for row in rows]
+    path = folder.locate("initial_status.csv")
+    if path is None:
+        folder.notes.append("The data has no initial state, so the first run chooses it.")
+        return {}
+    table = folder.open(path, expected=names)
+    status, *below = list(table) or [table.first()]
+    states = {}
+    for name, row in zip(names, rows, strict=True):
+        if status.has(name):
+            hours, low, high = status.number(name), row.number("PMin MW"), row.number("PMax MW")
+            given = below[0].number(name, low) if below else low
+            mw = min(max(given, low), high) if hours > 0 else 0
+            states[name] = {"initial_status_h": hours, "initial_mw": mw}
+            if hours > 0 and exceeds(abs(mw - given), 0):
+                problem = f"It is on, at {given:g} MW"
+                remedy = f"Give from {low:g} to {high:g} MW, or leave it blank for PMin."
+                folder.faults.add(below[0].place, name, problem, remedy)
+    folder.notes.append(
+        "The initial state is that of initial_status.csv, whatever the first day. "
+        "A unit that is on with no output given is at pmin."
+    )
+    folder.note("The first run chooses the state of: {}.", [n for n in names if n not in states])
+    return states

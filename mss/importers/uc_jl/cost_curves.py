@@ -1,0 +1,98 @@
+"""A thermal unit's cost curves, one for each step, as limits, a no-load cost and offers."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from mss.formats.cells.numbers import exceeds
+from mss.formats.faults import BadValueError, Place
+from mss.importers.curves import add_offer, split_curve
+from mss.importers.uc_jl import schema
+from mss.importers.uc_jl.draft import Draft, extent, is_constant
+from mss.market.arrays import Floats
+
+_Points = list[tuple[float, float]]
+"""(MW, $/h), in rising order of MW."""
+
+
+@dataclass(frozen=True)
+class Curves:
+    mw: Floats
+    """[point, step]"""
+    cost_per_h: Floats
+
+    @classmethod
+    def of(cls, unit: schema.Thermal, steps_per_h: int) -> "Curves":
+        if len(unit.curve_mw) != len(unit.curve_cost):
+            problem = f"Its cost curve has {len(unit.curve_mw)} MW and {len(unit.curve_cost)} costs"
+            raise BadValueError(problem, "Give a cost for each output.")
+        return cls(np.array(unit.curve_mw), steps_per_h * np.array(unit.curve_cost))
+
+    @property
+    def pmin_mw(self) -> float:
+        return float(self.mw[0, 0])
+
+    @property
+    def pmax_mw(self) -> float:
+        return float(self.mw[-1].max())
+
+    def flat_prices(self) -> Floats | None:
+        """[step]: its $/MWh, if its cost is in proportion to its output."""
+        prices = self.cost_per_h[-1] / self.mw[-1].clip(1e-9)
+        return prices if np.allclose(self.cost_per_h, prices * self.mw, 0, 1e-6) else None
+
+    def points(self, step: int) -> tuple[_Points, float]:
+        """One step's curve, made convex as UnitCommitment.jl does, and the $/h which that adds."""
+        given = list(zip(self.mw[:, step].tolist(), self.cost_per_h[:, step].tolist(), strict=True))
+        points, added, steepest = given[:1], 0.0, -np.inf
+        for (mw_before, cost_before), (mw, cost) in pairwise(given):
+            if not exceeds(mw, points[-1][0]):
+                if exceeds(mw_before, mw) or exceeds(abs(cost - cost_before), 0):
+                    problem = f"Its cost curve does not rise in MW after {mw_before:g} MW"
+                    raise BadValueError(problem, "List its points in order, each once.")
+                continue
+            width_mw = mw - points[-1][0]
+            slope = (cost + added - points[-1][1]) / width_mw
+            steepest = max(steepest, slope)
+            added += (steepest - slope) * width_mw
+            points.append((mw, cost + added))
+        return points, added
+
+
+def add_offers(draft: Draft, place: Place, name: str, curves: Curves) -> float:
+    """Add the unit's standing offer and any timed ones, and return its no-load cost."""
+    if not is_constant(curves.mw[0]):
+        problem = f"'Production cost curve (MW)' begins at {extent(curves.mw[0])}"
+        raise BadValueError(f"{problem}, but a unit in mss has one minimum", "Give one figure.")
+    if curves.pmin_mw == 0 and not is_constant(curves.cost_per_h[0]):
+        problem = "'Production cost curve ($)' varies at 0 MW, but a unit has one no-load cost"
+        raise BadValueError(problem, "Give one figure for the first point.")
+    spans = list(draft.spans(np.vstack([curves.mw, curves.cost_per_h])))
+    spans = [span for span in spans if curves.mw[-1, span[0]] > 0] or spans[:1]
+    convex, added = zip(*(curves.points(step) for step, _ in spans), strict=True)
+    if max(added) > 0.005:
+        text = "Where a curve's slope falls it is held level, as UnitCommitment.jl does"
+        draft.note(text, name, f"adding up to {max(added):,.2f} $/h")
+    whole = [_stretched(points, curves.pmax_mw) for points in convex]
+    if all(points == whole[0] for points in whole):
+        return add_offer(draft.system, place, name, whole[0])
+
+    no_load_cost = min(split_curve(points)[0] for points in whole)
+    for index, (points, (_, times)) in enumerate(zip(whole, spans, strict=True)):
+        if index and points == whole[0]:
+            continue
+        # No-load cost cannot vary, so the step up to pmin carries the rest of the cost there.
+        from_zero = [(0.0, no_load_cost), *points] if curves.pmin_mw else points
+        for step in split_curve(from_zero)[1]:
+            draft.system.add("offers", place, agent=name, **step, **(times if index else {}))
+    return no_load_cost
+
+
+def _stretched(points: _Points, pmax_mw: float) -> _Points:
+    """Every offer ends at pmax. An outage keeps the unit off the part that is added."""
+    last_mw, last_cost = points[-1]
+    mw_before, cost_before = points[-2] if points[1:] else (0, 0)
+    slope = (last_cost - cost_before) / (last_mw - mw_before) if last_mw else 0
+    above = [(pmax_mw, last_cost + slope * (pmax_mw - last_mw))]
+    return points + above * exceeds(pmax_mw, last_mw)
