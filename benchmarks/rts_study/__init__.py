@@ -1,1 +1,1 @@
-"""The study in docs/rts-study.md: what a forecast is worth on RTS-GMLC, and who pays it."""
+"""The study in docs/incentives.md: what a forecast is worth on RTS-GMLC, and who pays it."""

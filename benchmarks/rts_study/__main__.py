@@ -1,4 +1,4 @@
-"""Replay the study in docs/rts-study.md, or resume it, and print its tables."""
+"""Replay the study in docs/incentives.md, or resume it, and print its tables."""
 
 import argparse
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The measures of the study in docs/rts-study.md, from its table of days."""
+"""The measures of the study in docs/incentives.md, from its table of days."""
 
 import pandas as pd
 

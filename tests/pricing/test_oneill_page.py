@@ -1,4 +1,4 @@
-"""Replay the bundled examples against docs/oneill.md, whose figures are the paper's."""
+"""Replay the bundled examples against docs/validation.md, whose figures are the paper's."""
 
 import re
 import shlex
@@ -10,7 +10,8 @@ from pytest import approx
 import mss
 from mss.formats import bundled_cases
 
-PAGE = (Path(__file__).parents[2] / "docs" / "oneill.md").read_text(encoding="utf-8")
+VALIDATION = (Path(__file__).parents[2] / "docs" / "validation.md").read_text(encoding="utf-8")
+PAGE = VALIDATION.split("\n## Average incremental cost\n")[1].split("\n## ")[0]
 ROWS = {
     (f"oneill-{number}", rule): figures
     for line in re.findall(r"^\| (\d \|.*) \|$", PAGE, re.M)

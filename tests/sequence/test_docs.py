@@ -13,9 +13,8 @@ PAGE = (DOCS / "timelines.md").read_text(encoding="utf-8")
 
 
 def test_every_setting_and_preset_has_a_row():
-    operator = (
-        (DOCS / "real-time.md").read_text(encoding="utf-8").split("# The operator steps in")[1]
-    )
+    real_time = (DOCS / "real-time.md").read_text(encoding="utf-8")
+    operator = real_time.split("# The operator steps in")[1].split("\n#")[0]
     rows = set(re.findall(r"^\| `([\w-]+)` \|", PAGE + operator, flags=re.MULTILINE))
     assert rows == {*Process.model_fields, *bundled_designs()}
 

@@ -1,4 +1,4 @@
-"""Whole replays of the examples in docs/who-pays.md. Every figure is worked by hand."""
+"""Whole replays of the examples in docs/settlement.md. Every figure is worked by hand."""
 
 import shutil
 from pathlib import Path
