@@ -6,21 +6,23 @@ import numpy as np
 
 from mss.clearing.algebra.assembly import Group
 from mss.clearing.algebra.program import Program
+from mss.clearing.slacks import NOISE_MW
 from mss.clearing.window import Meter, Window
-from mss.market.arrays import Floats
 from mss.market.products import is_up
+from mss.market.results import Schedule
 
-_FOLLOWED_MW = 1e-6
 
-
-def metered(window: Window, instructed_mw: Floats) -> Window | None:
+def metered(window: Window, instructed: Schedule) -> Window | None:
     """The window in which others make up for the metered units; None if those have followed."""
-    meter = Meter(window.outlook.metered_mw, instructed_mw)
-    follows = np.abs(meter.deviation_mw) < _FOLLOWED_MW
+    meter = Meter(window.outlook.metered_mw, instructed.instructed_mw)
+    follows = np.abs(meter.deviation_mw) < NOISE_MW
     if follows.all():
         return None
-    metered_mw = np.where(follows & meter.cells, instructed_mw, meter.metered_mw)
-    return replace(window, meter=replace(meter, metered_mw=metered_mw))
+    if window.ending.follows_plan and window.loose_ending is not None:
+        # The plan did not foresee this deviation, so the run is free to leave it.
+        window = replace(window, ending=window.loose_ending, loose_ending=None)
+    metered_mw = np.where(follows & meter.cells, meter.instructed_mw, meter.metered_mw)
+    return replace(window, standing=instructed, meter=replace(meter, metered_mw=metered_mw))
 
 
 def with_self_schedules(program: Program, units: Group, window: Window) -> Program:

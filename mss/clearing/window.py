@@ -84,8 +84,8 @@ class Ending:
     """What it costs to leave off a unit that the plan has on next."""
     start_at: Floats
     """When the plan starts a unit that it has off throughout the window; else infinite."""
-    level_is_firm: bool = False
-    """A run that saw further chose that level, knowing as much: it is no mere floor."""
+    follows_plan: bool = False
+    """The run has no news, so it ramps into the plan and leaves storage at exactly that level."""
     most_level_mwh: Floats | float = np.inf
 
     @classmethod

@@ -36,7 +36,7 @@ def postured(
     found = dispatch(open_window(window.case, longer, outlook, plan)[0])
     linked = linked_to(window, found.model.schedule(found.x), rest.hours[0])
     # Storage needs no posture, and keeps the plan's level as its floor.
-    return replace(linked, ending=replace(linked.ending, level_is_firm=False))
+    return replace(linked, ending=replace(linked.ending, follows_plan=False))
 
 
 def _can_follow(window: Window, myopic: Schedule, ahead: Outlook, on: Bools) -> bool:

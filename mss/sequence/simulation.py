@@ -7,35 +7,26 @@ from datetime import date
 import numpy as np
 
 from mss import pricing
-from mss.clearing.commit import Cleared, clear
 from mss.clearing.dispatch import Dispatch, dispatch
-from mss.clearing.given_output import metered
 from mss.clearing.slacks import storage_short_mwh
 from mss.clearing.window import Window
 from mss.forecasting.knowledge import Knowledge
 from mss.market import timing
-from mss.market.arrays import Floats, Ints
+from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import Minute
 from mss.market.fleet import column, fleet_of
 from mss.market.results import Outcome, Prices, Pricing, Run, RunResult, Schedule, TradingDay
 from mss.sequence.carryover import LowMeters, MinimumRuns
-from mss.sequence.dead_islands import Blackout, wider_blackout
+from mss.sequence.operator import Operator
 from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan
-from mss.sequence.planning_runs import PlanningRuns
-from mss.sequence.posturing import postured
-from mss.sequence.prices import as_cleared, as_forecast, price_day, price_run
+from mss.sequence.prices import as_cleared, price_day, price_run
 from mss.sequence.scarcity import diagnose, with_scarcity
 from mss.sequence.scarcity_log import ScarcityLog
-from mss.sequence.securing import secure
-from mss.sequence.short_meters import ShortMeters
-from mss.sequence.steering import Steering, steered
+from mss.sequence.steering import Steering
 from mss.sequence.timeline import Step, Timeline
 from mss.sequence.trades import Trades
-from mss.sequence.windows import open_window
-
-_MOVED_MW = 1e-6
 
 
 class Simulation:
@@ -55,9 +46,9 @@ class Simulation:
         self.plan: Plan | None = None
         self.runs_held = self._runs_before = first_number - 1
         """The number of the last run."""
-        self._planning_runs, self._trades = PlanningRuns(self._outlooks), Trades()
+        self._operator, self._trades = Operator(self.timeline, self._outlooks), Trades()
         self._minimum_runs = MinimumRuns(fleet_of(case).min_up_minutes)
-        self._low_meters, self._short_meters = LowMeters(case), ShortMeters(case)
+        self._low_meters = LowMeters(case)
         self._scarcity = ScarcityLog(case)
 
     def __iter__(self) -> Iterator[Step | date]:
@@ -80,58 +71,37 @@ class Simulation:
         """Unless `priced`, its prices are NaN. No later schedule depends on them."""
         solving_s = timing.seconds["solving"]
         with timing.phase("building"):
-            window, cleared, repaired, had_news = self._clear(step, self._outlooks, steering)
-            while blackout := wider_blackout(cleared):
-                outlooks = self._outlooks.during(blackout)
-                window, cleared, repaired, had_news = self._clear(step, outlooks, steering)
+            decision = self._operator.decide(step, self.plan, steering)
+            window, cleared, schedule = decision.window, decision.cleared, decision.cleared.schedule
             outcome = Outcome(
                 cleared.status,
                 cleared.dispatch.objective,
                 cleared.bound,
                 timing.seconds["solving"] - solving_s,
-                "fixed" if window.commitment_bounds is None else "solved" if had_news else "kept",
+                decision.commitment,
             )
-            schedule = cleared.schedule
-            if not had_news and window.standing is not None:
-                # Later runs must know if it has left the plan after all.
-                had_news = bool(np.abs(schedule.mw - window.standing.mw).max() > _MOVED_MW)
             plan = self._write(schedule, step.run)
             costs = plan.costs(*self.case.day_span(step.run.trading_day), step.run.decided_at)
+        unknown = _unknown_prices(schedule)
+        result = RunResult(
+            self.runs_held + 1,
+            step.run,
+            self._trades.settlement(step.run),
+            outcome,
+            schedule,
+            unknown,
+            Pricing(unknown),
+            *costs,
+            decision.had_news,
+            decision.repaired,
+        )
         with timing.phase("pricing"):
-            dispatched = cleared.dispatch
-            if priced and storage_short_mwh(self.case, schedule, window.ending.level_mwh).any():
-                dispatched = dispatch(as_cleared(window, schedule))
-            marginal = dispatched.solved.prices() if priced else _unknown_prices(schedule)
-            result = RunResult(
-                self.runs_held + 1,
-                step.run,
-                self._trades.settlement(step.run),
-                outcome,
-                schedule,
-                marginal,
-                Pricing(marginal),
-                *costs,
-                had_news,
-                repaired,
-            )
-            if not priced:
-                return result
-            return self._explained(price_run(result, window, plan), window)
+            return self._priced(result, window, cleared.dispatch) if priced else result
 
     def reprice(self, step: Step, result: RunResult) -> RunResult:
         """The same schedule under this case's pricing rule."""
         with timing.phase("pricing"):
-            outlooks = self._outlooks.during(Blackout.of(self.case, result.schedule))
-            window, _, _ = self._open(step, outlooks)
-            window = as_forecast(window, result.schedule)
-            ahead = step.process.postures and self._postured(
-                step, window, dispatch(window), outlooks
-            )
-            window = ahead or window
-            window = _with_meters(window, result.schedule, keeps_ending=bool(ahead)) or window
-            dispatched = dispatch(as_cleared(window, result.schedule))
-            result = replace(result, marginal=dispatched.solved.prices())
-            return self._explained(price_run(result, window, self.plan), window)
+            return self._priced(result, self._operator.reopen(step, self.plan, result.schedule))
 
     def accept(self, step: Step, result: RunResult) -> None:
         run = result.run
@@ -139,8 +109,7 @@ class Simulation:
             self._write(result.schedule, run).record(result)
             self._scarcity.add(step, result)
         self.runs_held = result.number
-        self._planning_runs.add(result.number, step)
-        self._short_meters.add(result)
+        self._operator.add(step, result)
         self._trades.add(result, pooled=step.process.pooled)
 
     def close(self, day: date) -> TradingDay:
@@ -174,7 +143,7 @@ class Simulation:
         )
         if end < plan.grid.end:
             plan.regrid(plan.grid.between(end, plan.grid.end))
-            self._planning_runs.keep_only(plan)
+            self._operator.planning_runs.keep_only(plan)
         return closed
 
     def carried(self, since: Minute) -> dict[str, Floats]:
@@ -184,7 +153,7 @@ class Simulation:
         `since` is when the next day's day-ahead run was held.
         """
         plan = self._plan
-        shares = self._short_meters.shares(plan.grid.start)
+        shares = self._operator.short_meters.shares(plan.grid.start)
         return {
             **plan.carried(since),
             **vars(self._scarcity.last_chances(plan.grid)),
@@ -202,44 +171,16 @@ class Simulation:
         with timing.phase("pricing"):
             return price_day(self.case, day, self._outlooks)
 
-    def _secured(self, step: Step, cleared: Cleared, outlooks: Outlooks) -> Cleared:
-        run = step.run
-        shares = self._short_meters.shares(run.decided_at) if run.kind == "commitment" else None
-        if shares is None and not step.process.secures_load:
-            return cleared
-        ticks = self.timeline.grid(run.grid.start, run.grid.end)
-        rehearsal = replace(run, kind="dispatch", grid=ticks, settles_until=ticks.start)
-        fine = outlooks.of(rehearsal)
-        if shares is not None:
-            fine = self._short_meters.expected(fine, cleared.schedule, shares)
-        return secure(cleared, fine)
-
-    def _clear(
-        self, step: Step, outlooks: Outlooks, steering: Steering | None
-    ) -> tuple[Window, Cleared, Ints, bool]:
-        window, repaired, had_news = self._open(step, outlooks)
-        cleared = clear(window if had_news else replace(window, commitment_bounds=None))
-        if ahead := self._postured(step, window, cleared.dispatch, outlooks):
-            window, cleared = ahead, clear(ahead)
-        if steering and had_news:
-            cleared = steered(cleared, steering)
-        if made_up := _with_meters(window, cleared.schedule, keeps_ending=ahead is not None):
-            window, cleared, had_news = made_up, clear(made_up), True
-        if self.case.market.polish and cleared.window.commitment_bounds is not None:
-            cleared = pricing.polish(cleared)
-        return window, self._secured(step, cleared, outlooks), repaired, had_news
-
-    def _postured(
-        self, step: Step, window: Window, myopic: Dispatch, outlooks: Outlooks
-    ) -> Window | None:
-        if not step.process.postures:
-            return None
-        return postured(step, window, myopic.model.schedule(myopic.x), outlooks, self._plan)
-
-    def _explained(self, result: RunResult, window: Window) -> RunResult:
-        """With the storage targets that it missed, and its scarcity."""
-        window = replace(window, commitment=result.schedule.committed)
-        short_mwh = storage_short_mwh(self.case, result.schedule, window.ending.level_mwh)
+    def _priced(
+        self, result: RunResult, window: Window, solved: Dispatch | None = None
+    ) -> RunResult:
+        """With its prices, its scarcity and the storage targets that it missed."""
+        schedule = result.schedule
+        short_mwh = storage_short_mwh(self.case, schedule, window.ending.level_mwh)
+        if solved is None or short_mwh.any():
+            solved = dispatch(as_cleared(window, schedule))
+        result = price_run(replace(result, marginal=solved.solved.prices()), window, self.plan)
+        window = replace(window, commitment=schedule.committed)
         may_deliver_all = result.run.kind == "commitment" and not self.timeline.has_dispatch
         scarcity = diagnose(window, result, self._scarcity, may_deliver_all=may_deliver_all)
         return replace(
@@ -249,13 +190,6 @@ class Simulation:
             storage_short_mwh=short_mwh if short_mwh.any() else None,
         )
 
-    def _open(self, step: Step, outlooks: Outlooks) -> tuple[Window, Ints, bool]:
-        window, repaired = open_window(self.case, step, outlooks.of(step.run), self.plan)
-        if self.plan is None or len(repaired):
-            return window, repaired, True
-        known = self._planning_runs.without_news(step, window, self.plan)
-        return known or window, repaired, known is None
-
     def _write(self, schedule: Schedule, run: Run) -> Plan:
         if self.runs_held == self._runs_before:
             self.plan = Plan(self.case, schedule, self.timeline.grid(run.grid.start, run.grid.end))
@@ -264,13 +198,6 @@ class Simulation:
             plan.regrid(self.timeline.grid(plan.grid.start, run.grid.end))
         plan.write(schedule, run.decided_at)
         return plan
-
-
-def _with_meters(window: Window, instructed: Schedule, *, keeps_ending: bool) -> Window | None:
-    """A deviation is news, so the window need no longer lead into the plan; a posture stands."""
-    if not keeps_ending and window.loose_ending is not None:
-        window = replace(window, ending=window.loose_ending, loose_ending=None)
-    return metered(replace(window, standing=instructed), instructed.instructed_mw)
 
 
 def _unknown_prices(schedule: Schedule) -> Prices:

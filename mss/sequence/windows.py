@@ -158,7 +158,7 @@ def linked_to(window: Window, longer: Schedule, next_hours: float) -> Window:
     most = np.maximum(next_mw - ramping_mw[:, ~up].sum(axis=1) + fall_mw, reach.lowest_mw)
     max_mw = np.minimum(ending.max_mw, np.where(stays_on, most, np.inf))
     min_mw = np.where(stays_on, least.clip(0, max_mw), 0)
-    ending = replace(ending, min_mw=min_mw, max_mw=max_mw, level_is_firm=True)
+    ending = replace(ending, min_mw=min_mw, max_mw=max_mw, follows_plan=True)
     return replace(window, ending=ending, loose_ending=window.ending)
 
 

@@ -88,7 +88,7 @@ def paying_each_bus_its_own_price(patch):
 def letting_every_island_live(patch):
     pooling_all_costs(patch)
     patch.setattr(Islands, "plainly_unable", lambda islands, _: islands.dead)
-    patch.setattr("mss.sequence.simulation.wider_blackout", lambda _: None)
+    patch.setattr("mss.sequence.operator.wider_blackout", lambda _: None)
 
 
 def leaving_dead_lines_closed(patch):

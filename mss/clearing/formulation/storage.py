@@ -73,7 +73,7 @@ def declare_reserve_limits(m: Block, shape: Shape) -> None:
 
 
 def values(window: Window) -> Values:
-    case, firm = window.case, window.ending.level_is_firm
+    case, firm = window.case, window.ending.follows_plan
     discharge_mw, capacity_mwh = (column(case.storage, f) for f in ("discharge_mw", "capacity_mwh"))
     charge_mw = column(case.storage, "charge_mw", discharge_mw)
     # An outage takes the same share of both ratings.
