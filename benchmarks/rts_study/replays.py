@@ -17,8 +17,9 @@ from mss.formats import with_options
 from mss.importers import import_rts_gmlc
 from mss.market.bundled import DATA
 from mss.market.ledger import SIDE_PAYMENTS
+from mss.market.results import TradingDay
 from mss.sequence.simulation import Simulation
-from mss.sequence.timeline import Step
+from mss.sequence.sources import Stored, walk
 from mss.settlement import settle
 from mss.store import Database, StoredReplay
 
@@ -110,13 +111,10 @@ def _paid(replay: StoredReplay, plants: list[str]) -> pd.DataFrame:
 
 def _uplift_under_other_rules(replay: StoredReplay, plants: list[str]) -> Iterator[Row]:
     """As `mss resettle` would settle it, without storing every run again."""
-    simulation, runs = Simulation(replay.case), replay.runs()
     cases = {name: with_options(replay.case, **rules) for name, rules in OTHER_RULES.items()}
-    for item in simulation:
-        if isinstance(item, Step):
-            simulation.accept(item, next(runs))
+    for day in walk(Simulation(replay.case), Stored(replay, *replay.blocks())):
+        if not isinstance(day, TradingDay):
             continue
-        day = simulation.close(item)
         for assumption, case in cases.items():
             cents = dict.fromkeys(product(plants, case.system_names), 0)
             for settlement in settle(case, day):
@@ -125,7 +123,7 @@ def _uplift_under_other_rules(replay: StoredReplay, plants: list[str]) -> Iterat
                         own = lines.agent == case.agent_index[plant]
                         cents[plant, settlement.system] += lines.cents[own].sum()
             for (plant, system), amount in cents.items():
-                keys = dict(zip(_KEYS, (item, plant, system), strict=True))
+                keys = dict(zip(_KEYS, (day.day, plant, system), strict=True))
                 yield keys | {"assumption": assumption, "uplift": amount / 100}
 
 

@@ -81,9 +81,10 @@ def reprice(
     **options: Any,
 ) -> Replay:
     """A new replay with the same schedules under another pricing rule or cost basis."""
-    from mss.sequence import rework
     from mss.sequence.checks import check
     from mss.sequence.idle import with_rule_warnings
+    from mss.sequence.rework import rework, with_runs_of
+    from mss.sequence.sources import Repriced
 
     _refuse_others(options, _PRICING_OPTIONS, "repricing, which keeps the dispatch")
     if isinstance(replay, Replay):
@@ -91,11 +92,11 @@ def reprice(
     with Database(db, create=False) as database:
         original = finished(database.open_replay(replay))
         case = with_options(original.case, pricing=pricing, **options)
-        case = with_rule_warnings(rework.with_runs_of(case, original.case), changed=options)
+        case = with_rule_warnings(with_runs_of(case, original.case), changed=options)
         check(case)
         name = f"{original.name}-{pricing}" if name is None else name
         stored = database.begin_replay(name, case, replace=replace, source=original.name)
-        rework.reprice(stored, original, progress)
+        rework(stored, original, Repriced, progress)
         return _opened(stored, database)
 
 
@@ -114,7 +115,8 @@ def resettle(
     system to add to the processes that it settles. A replay of an earlier release needs none, to
     be settled under today's rules.
     """
-    from mss.sequence import rework
+    from mss.sequence.rework import rework
+    from mss.sequence.sources import Stored
 
     _refuse_others(options, _SETTLEMENT_OPTIONS, "settling again, which keeps schedules and prices")
     if isinstance(replay, Replay):
@@ -129,7 +131,7 @@ def resettle(
         changes += [each.name for each in case.systems if each not in original.case.systems]
         name = "-".join([original.name, *(changes or ["again"])]) if name is None else name
         stored = database.begin_replay(name, case, replace=replace, source=original.name)
-        rework.resettle(stored, original, progress)
+        rework(stored, original, Stored, progress)
         return _opened(stored, database)
 
 

@@ -43,8 +43,9 @@ def transfers(source: Source, runs: set[int]) -> pd.DataFrame:
 
 def _in_block(source: Source, block: Block, runs: set[int]) -> Iterator[pd.DataFrame]:
     from mss.sequence.simulation import Simulation
+    from mss.sequence.sources import Stored
 
-    case, stored = block.case, source.stored.runs_in(block.run_numbers)
+    case, stored = block.case, Stored(source.stored, block)
     free = tuple(
         product.model_copy(update=_FREE) if product.flexible_ramp else product
         for product in case.reserves
@@ -52,13 +53,13 @@ def _in_block(source: Source, block: Block, runs: set[int]) -> Iterator[pd.DataF
     solver = case.solver.model_copy(update={"name": "highs"})
     without = replace(case, reserves=free, solver=solver)
     simulation, last = Simulation(without, first_number=block.run_numbers[0]), max(runs, default=0)
-    for step in simulation:
+    for step in stored.steps(simulation):
         if simulation.runs_held >= last:
             return
         if isinstance(step, date):
             simulation.close(step)
             continue
-        result = next(stored)
+        result = stored.result(simulation, step)
         if result.number in runs:
             yield _moved(case, result, simulation.clear(step).schedule)
         simulation.accept(step, result)

@@ -1,64 +1,28 @@
 """Price or settle a stored replay again, on the same schedules."""
 
-from collections import deque
-from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 
 from mss.market.blocks import Block
 from mss.market.case import Case
 from mss.market.errors import InputError
-from mss.market.results import Pricing, Run, RunResult, TradingDay
 from mss.sequence.market_processes import active_processes
-from mss.sequence.replay import ExPost, Progress, in_rounds, in_turn, replay_block
-from mss.sequence.simulation import Simulation
-from mss.sequence.timeline import Step
+from mss.sequence.replay import Progress, in_turn, replay_block
+from mss.sequence.sources import Stored
 from mss.store import StoredReplay
 
 
-def reprice(stored: StoredReplay, original: StoredReplay, progress: Progress | None) -> None:
-    """Keep every schedule of another replay, and work out its prices again."""
-    _rework(stored, original, progress, Simulation.reprice, Simulation.price_ex_post)
-
-
-def resettle(stored: StoredReplay, original: StoredReplay, progress: Progress | None) -> None:
-    """Keep every schedule and price of another replay, so that no solver is needed."""
-
-    def ex_post(_: Simulation, day: TradingDay) -> Pricing | None:
-        residual = original.residual_uplift(day.day)
-        if residual is None:
-            return None
-        return Pricing(day.real_time, residual_uplift=residual, scarcity=day.scarcity)
-
-    _rework(stored, original, progress, lambda _, __, result: result, ex_post)
-
-
-def _rework(
-    stored: StoredReplay,
-    original: StoredReplay,
-    progress: Progress | None,
-    redo: Callable[[Simulation, Step, RunResult], RunResult],
-    ex_post: ExPost,
+def rework(
+    stored: StoredReplay, original: StoredReplay, source: type[Stored], progress: Progress | None
 ) -> None:
-    """With the original's runs and seams."""
+    """Replay with the original's runs and seams, as `Stored` or `Repriced` gives them."""
     joined = {block.number: replace(block, whole=stored.case) for block in original.blocks()}
     for block in joined.values():
         stored.extend(block, block.last_day)
 
     def work(block: Block) -> None:
-        latest: deque[RunResult] = deque(maxlen=1)
+        replay_block(stored, joined[block.number], source(original, block), progress)
 
-        def held() -> Iterator[Run]:
-            for result in original.runs_in(block.run_numbers):
-                latest.append(result)
-                yield result.run
-
-        def source(simulation: Simulation, step: Step) -> RunResult:
-            return redo(simulation, step, latest[0])
-
-        replay_block(stored, joined[block.number], progress, source, ex_post, held())
-
-    in_rounds(stored, partial(in_turn, work))
+    in_turn(stored, work)
 
 
 def with_runs_of(case: Case, original: Case) -> Case:

@@ -21,9 +21,10 @@ from mss.market.case import Case
 from mss.market.errors import Fault, InputError, MssWarning, StoreError
 from mss.market.results import Run, RunResult
 from mss.market.series import Series
-from mss.sequence import replay as sequence
 from mss.sequence.market_processes import active_processes
 from mss.sequence.outlooks import Outlooks
+from mss.sequence.replay import replay_block
+from mss.sequence.sources import Resumed
 from mss.sequence.timeline import Step, Timeline
 from mss.store import Database, StoredReplay
 from mss.store.inputs import fingerprint
@@ -188,7 +189,7 @@ def _replay(handle: Handle, number: int, donor: Handle | None, shared: int, db: 
     stored = handle.open(db)
     block = blocks_of(stored.case)[number - 1]
     theirs = _shared_runs(stored, block, donor.open(db), shared) if donor else ()
-    sequence.replay_block(stored, block, source=sequence.sharing(theirs))
+    replay_block(stored, block, Resumed(theirs))
     if not stored.unfinished_blocks():
         stored.finish()
 

@@ -21,8 +21,8 @@ from mss.market.errors import Fault, InputError, SolveError
 from mss.market.results import RunResult, TradingDay
 from mss.sequence.checks import check
 from mss.sequence.idle import with_rule_warnings
-from mss.sequence.paths import result_of
 from mss.sequence.simulation import Simulation
+from mss.sequence.sources import Resumed, Solved, walk
 from mss.store import Database
 from mss.store.days import outturn
 from mss.store.inputs import fingerprint
@@ -60,19 +60,14 @@ class _Experiment:
 
     def _days(self, simulation: Simulation, shared: list[RunResult]) -> Iterator[TradingDay]:
         """The runs that see no drawn interval are taken from `shared`, or else added to it."""
-        for step in simulation:
-            if isinstance(step, date):
-                yield simulation.close(step)
+        for item in walk(simulation, Resumed(tuple(shared), then=Solved(priced=False))):
+            if isinstance(item, TradingDay):
+                yield item
                 continue
-            run = step.run
+            run = item.run
             sees_until = run.settles_until if run.kind == "dispatch" else run.decided_at
-            if simulation.runs_held < len(shared):
-                result = shared[simulation.runs_held]
-            else:
-                result = result_of(partial(Simulation.clear, priced=False), simulation, step)
-                if simulation.runs_held == len(shared) and sees_until <= self.since:
-                    shared.append(result)
-            simulation.accept(step, result)
+            if item.number == len(shared) + 1 and sees_until <= self.since:
+                shared.append(item)
             if run.kind == "dispatch" and sees_until >= self.until:
                 yield simulation.close(run.trading_day)
                 return

@@ -12,6 +12,7 @@ import pytest
 import mss
 from mss.formats import with_options
 from mss.sequence.replay import replay_block
+from mss.sequence.sources import Source
 from mss.store import Database
 from tests.random_markets import Draw, random_market
 
@@ -58,17 +59,20 @@ def unbroken_like(db, case, blocks):
     """The unbroken replay that makes the blocks' choices, once it has tested their bounds."""
     theirs = {result.run: result for result in blocks.runs()}
 
-    def source(simulation, step):
-        result = theirs.pop(step.run)
-        if step.run.kind == "day-ahead":
-            own, outcome = simulation.clear(step, priced=False).outcome, result.outcome
-            assert max(own.bound, outcome.bound) <= min(own.objective, outcome.objective) + 0.01
-        number = simulation.runs_held + 1
-        scarcity = tuple(replace(each, run=number) for each in result.pricing.scarcity)
-        return replace(result, number=number, pricing=replace(result.pricing, scarcity=scarcity))
+    class Theirs(Source):
+        def result(self, simulation, step):
+            result = theirs.pop(step.run)
+            if step.run.kind == "day-ahead":
+                own, outcome = simulation.clear(step, priced=False).outcome, result.outcome
+                assert max(own.bound, outcome.bound) <= min(own.objective, outcome.objective) + 0.01
+            number = simulation.runs_held + 1
+            scarcity = tuple(replace(each, run=number) for each in result.pricing.scarcity)
+            return replace(
+                result, number=number, pricing=replace(result.pricing, scarcity=scarcity)
+            )
 
     stored = db.begin_replay(f"{blocks.name} unbroken", case)
-    replay_block(stored, *stored.blocks(), source=source)
+    replay_block(stored, *stored.blocks(), Theirs())
     stored.finish()
     assert not theirs
     return stored.name
