@@ -1,4 +1,4 @@
-"""The replays of the study in docs/rts-study.md, and what the plants are paid on each day."""
+"""The replays of the study in docs/incentives.md, and what the plants are paid on each day."""
 
 import sys
 import warnings
