@@ -16,7 +16,7 @@ import numpy as np
 from mss.clearing.algebra.presolve import Reduced, presolve
 from mss.clearing.algebra.program import Program
 from mss.clearing.model import Model
-from mss.clearing.slacks import SlackUse, slack_columns
+from mss.clearing.slacks import SlackUse
 from mss.clearing.solvers import Limits, Solution, Solver, load
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
@@ -75,7 +75,7 @@ class PricedProgram:
         model, binding = self.model, self._binding()
         use = SlackUse.within(model.window, model.schedule(self.x))
         is_idle = np.zeros(len(self.x), dtype=bool)
-        is_idle[slack_columns(model, use)] = True
+        is_idle[model.slack_columns(use)] = True
         at = np.flatnonzero(is_idle[self.reduced.columns])
         idle = self.reduced.columns[at]
         surplus, network = model.buses.columns("surplus"), model.network
@@ -132,7 +132,7 @@ class PricedProgram:
         Duals are linear in the costs while the basis holds, so slightly lower penalties show it.
         """
         is_slack = np.zeros(len(self.x), dtype=bool)
-        is_slack[slack_columns(self.model)] = True
+        is_slack[self.model.slack_columns()] = True
         # The further columns that `_move` adds are free, or stand for unserved load.
         penalties = program.cost.copy()
         penalties[: len(self.reduced.columns)] *= is_slack[self.reduced.columns]

@@ -28,7 +28,7 @@ from mss.clearing.formulation import (
 from mss.clearing.formulation.shape import Declare, Shape, template
 from mss.clearing.given_output import with_meters, with_self_schedules
 from mss.clearing.losses import Curvature, surplus_prices
-from mss.clearing.slacks import SlackUse, slack_columns
+from mss.clearing.slacks import SlackUse
 from mss.clearing.transmission import LIKELY_LOADING, Transmission, worth_monitoring
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
@@ -65,7 +65,7 @@ class Model:
     def _price_slacks(self, first_column: int = 0) -> None:
         """Close those that a schedule being priced does without."""
         if (priced := self.window.priced) is not None:
-            idle = np.unique(slack_columns(self, SlackUse.within(self.window, priced)))
+            idle = np.unique(self.slack_columns(SlackUse.within(self.window, priced)))
             self.program.cost[idle[idle >= first_column]] *= _CLOSED
 
     def _add(
@@ -227,6 +227,34 @@ class Model:
         energy, reserve = balance / hours, counts_toward(window.case) @ requirement / hours
         return Prices(window.grid, _tidy(energy), _tidy(reserve), _tidy(line), further)
 
+    def slack_columns(self, use: SlackUse | None = None) -> Ints:
+        """Every slack's column or, given `use`, those of the slacks that are zero in it.
+
+        Shedding or spilling at one bus counts as using that slack throughout its island.
+        """
+        window, pools, limits = self.window, self.load_pools, self.transmission.limits
+        firm = pools.price >= window.case.value_of_lost_load
+        groups = [
+            self.unserved.columns("supply")[firm],
+            self.deficits.columns("supply"),
+            self.buses.columns("surplus"),
+            self.requirements.columns("step").swapaxes(0, 1),
+            self.transmission.overloads,
+            self.storage.columns("drained"),
+        ]
+        if use is not None:
+            unserved_mw = self.network.at_buses(use.unserved_mw)
+            used = (
+                unserved_mw[pools.bus][firm],
+                unserved_mw[self.deficit_pools.bus],
+                self.network.at_buses(use.surplus_mw),
+                use.reserve_short_mw,
+                use.overload_mw[limits.element, limits.step],
+                use.storage_short_mwh,
+            )
+            groups = [columns[..., mw == 0] for columns, mw in zip(groups, used, strict=True)]
+        return np.concatenate([*map(np.ravel, groups), self.storage.columns("overfilled")])
+
     def penalty(self, x: Floats) -> float:
         """The dollars that x pays for slack. Short headroom is released before it is delivered."""
         return float(self.program.cost[self._penalised] @ x[self._penalised])
@@ -234,7 +262,7 @@ class Model:
     @cached_property
     def _penalised(self) -> Ints:
         headroom = self.requirements.columns("step")[is_headroom(self.window.case)]
-        return np.setdiff1d(slack_columns(self), headroom.ravel(), assume_unique=True)
+        return np.setdiff1d(self.slack_columns(), headroom.ravel(), assume_unique=True)
 
     def flows_mw(self, x: Floats) -> Floats:
         return self.network.flows_mw(self.buses["export"].value(x), self.links["flow"].value(x))

@@ -1,19 +1,15 @@
-"""The soft limits of a run: their columns, and which of them a schedule leans on."""
+"""How far a schedule breaks the soft constraints of its run."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mss.clearing.window import Window
-from mss.market.arrays import Bools, Floats, Ints
+from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.fleet import column
 from mss.market.results import Schedule
 from mss.network.state import NetworkState
-
-if TYPE_CHECKING:
-    from mss.clearing.model import Model
 
 NOISE_MW = 1e-6
 
@@ -69,29 +65,3 @@ def shed_mw(case: Case, schedule: Schedule) -> Floats:
     mw, loads = schedule.deficit_mw, case.rows["load"]
     np.add.at(mw, case.agent_bus[loads], (schedule.firm_mw + schedule.mw[loads]).clip(0))
     return mw
-
-
-def slack_columns(model: "Model", use: SlackUse | None = None) -> Ints:
-    """All of them or, given a use, those that it leaves idle. An island counts as one place."""
-    window, pools, limits = model.window, model.load_pools, model.transmission.limits
-    firm = pools.price >= window.case.value_of_lost_load
-    groups = [
-        model.unserved.columns("supply")[firm],
-        model.deficits.columns("supply"),
-        model.buses.columns("surplus"),
-        model.requirements.columns("step").swapaxes(0, 1),
-        model.transmission.overloads,
-        model.storage.columns("drained"),
-    ]
-    if use is not None:
-        unserved_mw = model.network.at_buses(use.unserved_mw)
-        used = (
-            unserved_mw[pools.bus][firm],
-            unserved_mw[model.deficit_pools.bus],
-            model.network.at_buses(use.surplus_mw),
-            use.reserve_short_mw,
-            use.overload_mw[limits.element, limits.step],
-            use.storage_short_mwh,
-        )
-        groups = [columns[..., mw == 0] for columns, mw in zip(groups, used, strict=True)]
-    return np.concatenate([*map(np.ravel, groups), model.storage.columns("overfilled")])

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from mss.formats.cases.records import build
 from mss.formats.cells.files import find, read_toml
+from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.table import Expected, read_csv
 from mss.formats.faults import Faults, Place, printable, refusal
-from mss.formats.settings import FileSettings
 from mss.importers.source_table import SourceRow, SourceTable
 
 

@@ -7,8 +7,9 @@ from pathlib import Path
 import pytest
 
 from mss.formats import read_case
+from mss.formats.cells.settings import FileSettings
 from mss.formats.layout import TABLES, columns_of
-from mss.formats.settings import CaseSettings, FileSettings, SeriesMapping
+from mss.formats.settings import CaseSettings, SeriesMapping
 from mss.market.bundled import DATA
 from mss.market.resources import Reserve
 from mss.market.settings import DerivedForecasts, MarketSettings, SolverSettings

@@ -22,12 +22,13 @@ import mss
 from mss.formats import write_case
 from mss.formats.cases.document import SECTIONS
 from mss.formats.cells.numbers import Numbers
+from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.table import Expected, Table
 from mss.formats.cells.times import Times
 from mss.formats.faults import BadValueError
 from mss.formats.layout import RECORD_TABLES, columns_of
 from mss.formats.series.vocabulary import HEADINGS
-from mss.formats.settings import CaseSettings, FileSettings, SeriesMapping
+from mss.formats.settings import CaseSettings, SeriesMapping
 from mss.importers import import_pglib_uc, import_rts_gmlc
 from mss.market.clock import to_datetime
 from tests.formats.helpers import contents, write_files

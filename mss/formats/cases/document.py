@@ -10,11 +10,12 @@ from pydantic import TypeAdapter, ValidationError
 from mss.formats.cases.designs import DEFAULT_DESIGN, read_design
 from mss.formats.cases.records import R, Row, build
 from mss.formats.cells.files import fold
+from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.source import Source
 from mss.formats.cells.times import Days
 from mss.formats.faults import Faults, Place
 from mss.formats.layout import TIME_HEADINGS
-from mss.formats.settings import CaseSettings, FileSettings, SeriesMapping
+from mss.formats.settings import CaseSettings, SeriesMapping
 from mss.market.design import Design
 from mss.market.resources import Record
 from mss.market.settings import DerivedForecasts, MarketSettings, SolverSettings

@@ -6,10 +6,10 @@ from difflib import get_close_matches
 
 from mss.formats.cases.headings import expected
 from mss.formats.cells.files import fold, squash
+from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.source import Source
 from mss.formats.faults import Faults, Place
 from mss.formats.layout import RECORD_TABLES, REMARKS, TABLES, TIME_HEADINGS, columns_of
-from mss.formats.settings import FileSettings
 
 _OTHER_WORDS = {
     "units": ("gen", "gens", "generator", "generators", "fleet", "thermal", "plants"),

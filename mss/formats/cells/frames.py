@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from mss.formats.cells.numbers import StoredNumber
+from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.table import Expected, Line, Table
 from mss.formats.faults import refusal
 from mss.formats.layout import TIME_HEADINGS
-from mss.formats.settings import FileSettings
 from mss.market.arrays import Floats
 
 _BLOCK_CELLS = 100_000

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from mss.formats.cells.files import find, fold, read_toml, reporting
+from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.table import Expected, Table, read_csv
 from mss.formats.faults import quoted, refusal
-from mss.formats.settings import FileSettings
 from mss.market.bundled import DATA
 from mss.market.errors import Fault, InputError, nearest
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from mss.formats import limits
 from mss.formats.cells.files import check_size, encoding_of, fold, reporting, squash, tidy_text
+from mss.formats.cells.settings import FileSettings
 from mss.formats.faults import Faults, Place, quoted, refusal
-from mss.formats.settings import FileSettings
 
 Line = tuple[int, list[str]]
 """A row's number, as a spreadsheet shows it, and its cells."""

@@ -17,12 +17,12 @@ from mss.formats import limits
 from mss.formats.cells.files import check_size, fold, reporting
 from mss.formats.cells.formulas import Results
 from mss.formats.cells.numbers import StoredNumber, number_text
+from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.settings_sheet import SETTINGS_COLUMNS, read_settings, setting_rows
 from mss.formats.cells.source import Folder, merged
 from mss.formats.cells.table import Expected, Line, Table
 from mss.formats.faults import Faults, quoted, refusal
 from mss.formats.layout import TABLES
-from mss.formats.settings import FileSettings
 from mss.market.errors import MssError
 
 EXCEL_ROWS = 1_048_576

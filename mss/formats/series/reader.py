@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.source import Source
 from mss.formats.cells.table import Expected, Table
 from mss.formats.cells.times import Days
@@ -17,7 +18,7 @@ from mss.formats.series.join import SeriesFile, joined
 from mss.formats.series.markers import marker_doubts
 from mss.formats.series.pieces import Piece, PieceReader
 from mss.formats.series.vocabulary import HEADINGS, Names
-from mss.formats.settings import FileSettings, SeriesMapping
+from mss.formats.settings import SeriesMapping
 from mss.market.series import Series
 
 
