@@ -1,6 +1,6 @@
 import pytest
 
-from mss.sequence import simulation
+from mss.sequence import operator
 
 
 @pytest.fixture
@@ -11,6 +11,6 @@ def db(tmp_path):
 @pytest.fixture
 def solved(monkeypatch):
     """The window of each run that this process clears."""
-    windows, clear = [], simulation.clear
-    monkeypatch.setattr(simulation, "clear", lambda window: windows.append(window) or clear(window))
+    windows, clear = [], operator.clear
+    monkeypatch.setattr(operator, "clear", lambda window: windows.append(window) or clear(window))
     return windows

@@ -11,7 +11,7 @@ import pytest
 import mss
 from mss.cli import pace
 from mss.market.errors import InputError, SolveError
-from mss.sequence import simulation
+from mss.sequence import operator
 from mss.sequence.replay import replay_block
 from mss.store import Database, StoredReplay
 from mss.studies.family import Family
@@ -174,7 +174,7 @@ def test_the_audit_covers_a_warm_up_and_runs_on_workers(tmp_path):
 
 
 def test_a_failed_day_loses_no_other_block_and_may_be_tried_another_way(any_db, monkeypatch):
-    clear, solved = simulation.clear, []
+    clear, solved = operator.clear, []
 
     def failing(window):
         solved.append(day := date(1970, 1, 1) + pd.Timedelta(minutes=window.grid.start))
@@ -186,7 +186,7 @@ def test_a_failed_day_loses_no_other_block_and_may_be_tried_another_way(any_db, 
             raise SolveError("Out of time.")
         return clear(window)
 
-    monkeypatch.setattr(simulation, "clear", failing)
+    monkeypatch.setattr(operator, "clear", failing)
     options = {"db": any_db, "block_days": 2, "workers": 1}
     with pytest.raises(SolveError, match=r"Block 2, .* stopped on 2026-06-03.* Out of time"):
         mss.replay(town(), time_limit=50, **options)

@@ -9,7 +9,7 @@ from mss.forecasting.knowledge import Knowledge
 from mss.formats import with_options
 from mss.market.blocks import blocks_of
 from mss.market.clock import Grid
-from mss.sequence import simulation
+from mss.sequence import operator
 from mss.sequence.seams import Seam
 from tests.markets import market
 
@@ -35,7 +35,7 @@ def careless(monkeypatch):
 
     def patch():
         monkeypatch.setattr(Seam, "matches", lambda *_: True)
-        monkeypatch.setattr(simulation, "steered", lambda own, _: own)
+        monkeypatch.setattr(operator, "steered", lambda own, _: own)
 
     return patch
 

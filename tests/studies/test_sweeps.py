@@ -7,7 +7,7 @@ import pytest
 
 import mss
 from mss.market.errors import SolveError
-from mss.sequence import simulation
+from mss.sequence import operator
 from tests.commands import count
 from tests.markets import write_market
 from tests.studies.helpers import study_file
@@ -90,14 +90,14 @@ def test_a_refused_combination_fails_alone(tmp_path, db):
 @pytest.mark.parametrize("failure", [SolveError("No luck."), ZeroDivisionError("No luck.")])
 def test_a_member_that_fails_stops_no_other_and_is_tried_again(tmp_path, db, monkeypatch, failure):
     """The first fails in the day-ahead run, which the second was to take from it."""
-    failures, clear = [failure], simulation.clear
+    failures, clear = [failure], operator.clear
 
     def fail_once(window):
         if failures:
             raise failures.pop()
         return clear(window)
 
-    monkeypatch.setattr(simulation, "clear", fail_once)
+    monkeypatch.setattr(operator, "clear", fail_once)
     path = study_file(tmp_path, GRID.replace(', "hourly"', ""))
     with pytest.warns(mss.MssWarning, match="01:00 failed: .*No luck"):
         assert mss.sweep(path, db=db, workers=1).status.tolist() == ["failed", "complete"]
