@@ -1,15 +1,11 @@
-"""The first release's tables and views."""
-
-from pathlib import Path
+"""The first release's tables."""
 
 import sqlalchemy as sa
 from alembic import op
-from jinja2 import StrictUndefined, Template
 
 revision = "0001"
 down_revision = None
 
-_VIEWS = Path(__file__).parents[1] / "views" / "0001.sql"
 _CHARGE_TYPES = (
     "energy",
     "reserve",
@@ -32,12 +28,6 @@ def upgrade() -> None:
     _create_schedules()
     _create_money()
     _create_studies()
-    connection = op.get_bind()
-    script = Template(_VIEWS.read_text(encoding="utf-8"), undefined=StrictUndefined).render(
-        sqlite=connection.dialect.name == "sqlite", charge_types=_CHARGE_TYPES
-    )
-    for statement in script.split(";")[:-1]:
-        connection.exec_driver_sql(statement.strip())
 
 
 def _owner(table: str, parent: str) -> sa.ForeignKeyConstraint:

@@ -1,15 +1,11 @@
 """Scarcity and its causes, missed storage targets, and the rules that a replay was made under."""
 
-from pathlib import Path
-
 import sqlalchemy as sa
 from alembic import op
-from jinja2 import StrictUndefined, Template
 
 revision = "0002"
 down_revision = "0001"
 
-_VIEWS = Path(__file__).parents[1] / "views" / "0002.sql"
 _SCARCITY_MW = (
     "unserved",
     "reserve_short",
@@ -36,12 +32,6 @@ def upgrade() -> None:
         *(sa.Column(f"{name}_mw", sa.Double, nullable=False) for name in _SCARCITY_MW),
         sqlite_with_rowid=False,
     )
-    connection = op.get_bind()
-    script = Template(_VIEWS.read_text(encoding="utf-8"), undefined=StrictUndefined).render(
-        sqlite=connection.dialect.name == "sqlite"
-    )
-    for statement in script.split(";")[:-1]:
-        connection.exec_driver_sql(statement.strip())
 
 
 def _key(*names: str) -> list[sa.Column]:

@@ -1,20 +1,10 @@
 """Further settlement systems, metered output, units' own deviations and two tiers of uplift."""
 
-from pathlib import Path
-
 import sqlalchemy as sa
 from alembic import op
-from jinja2 import StrictUndefined, Template
 
 revision = "0003"
 down_revision = "0002"
-
-_VIEWS = Path(__file__).parents[1] / "views" / "0003.sql"
-_CHARGE_TYPES = (
-    *("energy", "reserve", "reserve_charge", "uplift_credit", "uplift_charge", "cmsc_credit"),
-    *("cmsc_charge", "reallocation_credit", "reallocation_charge", "congestion_rent"),
-    *("surplus_energy", "rounding"),
-)
 
 
 def upgrade() -> None:
@@ -41,9 +31,3 @@ def upgrade() -> None:
     )
     for number, name in enumerate(("two", "multi")):
         op.execute(f"INSERT INTO mss_system SELECT id, {number}, '{name}' FROM mss_replay")
-    connection = op.get_bind()
-    script = Template(_VIEWS.read_text(encoding="utf-8"), undefined=StrictUndefined).render(
-        sqlite=connection.dialect.name == "sqlite", charge_types=_CHARGE_TYPES
-    )
-    for statement in script.split(";")[:-1]:
-        connection.exec_driver_sql(statement.strip())

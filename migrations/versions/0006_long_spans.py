@@ -1,15 +1,11 @@
 """Packed figures, repeated lines stored once, and replays in blocks."""
 
-from pathlib import Path
-
 import sqlalchemy as sa
 from alembic import op
-from jinja2 import StrictUndefined, Template
 
 revision = "0006"
 down_revision = "0005"
 
-_VIEWS = Path(__file__).parents[1] / "views" / "0006.sql"
 _WIDTH, _MOST_REPEATS = 64, 23
 # Each figure's code is its position here.
 _FIGURES = {
@@ -38,27 +34,12 @@ _SLACKS = (
     ("bus", "-x.surplus_mw", "1 = 1"),
     ("line", "ABS(x.mw) - n.limit_mw", "n.limit_mw IS NOT NULL"),
 )
-_GRANTS = """
-SELECT privilege_type, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE CAST(grantee AS regrole)::text END
-FROM pg_class, aclexplode(relacl) WHERE oid = CAST(:relation AS regclass)
-"""
 
 
 def upgrade() -> None:
-    connection = op.get_bind()
     _add_columns()
-    tables = _add_tables()
+    _add_tables()
     _copy_figures()
-    script = Template(_VIEWS.read_text(encoding="utf-8"), undefined=StrictUndefined).render(
-        sqlite=connection.dialect.name == "sqlite", figures=list(_FIGURES)
-    )
-    for statement in script.split(";")[:-1]:
-        connection.execute(sa.text(statement.strip()))
-    if connection.dialect.name == "postgresql":
-        for table in tables:
-            _share_like(table, "mss_agent_step")
-        for view in ("blocks", "totals_so_far"):
-            _share_like(view, "agent_totals")
     for kind in ("agent", "bus", "line"):
         op.drop_table(f"mss_{kind}_step")
 
@@ -80,7 +61,7 @@ def _add_columns() -> None:
     )
 
 
-def _add_tables() -> list[str]:
+def _add_tables() -> None:
     def keys(*names: str) -> list[sa.Column[int]]:
         return [sa.Column(name, sa.Integer, primary_key=True) for name in names]
 
@@ -126,7 +107,6 @@ def _add_tables() -> list[str]:
         op.create_table(name, *columns, sqlite_with_rowid=False)
     pairs = (f"({n}, {later})" for n in range(_MOST_REPEATS + 1) for later in range(n + 1))
     op.execute(f"INSERT INTO mss_repeat VALUES {', '.join(pairs)}")
-    return list(tables)
 
 
 def _copy_figures() -> None:
@@ -147,10 +127,3 @@ def _copy_figures() -> None:
             f"JOIN mss_{kind} n ON n.replay_id = s.replay_id AND n.{kind} = x.{kind} "
             f"WHERE {mw} > 1e-6 AND {applies}"
         )
-
-
-def _share_like(new: str, old: str) -> None:
-    """So that other roles can go on replaying and reporting after the upgrade."""
-    connection = op.get_bind()
-    for privilege, role in connection.execute(sa.text(_GRANTS), {"relation": old}).all():
-        connection.exec_driver_sql(f"GRANT {privilege} ON {new} TO {role}".replace("%", "%%"))

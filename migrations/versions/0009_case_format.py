@@ -13,19 +13,16 @@ import zlib
 from collections.abc import Callable
 from datetime import date
 from itertools import takewhile
-from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 from alembic import op
-from jinja2 import StrictUndefined, Template
 
 from mss.market.errors import MssWarning, StoreError
 
 revision = "0009"
 down_revision = "0008"
 
-_VIEWS = Path(__file__).parents[1] / "views" / "0009.sql"
 _PIECE_BYTES = 2**24
 _PIECES = sa.table(
     "mss_case_piece",
@@ -55,11 +52,6 @@ _PROCESS_BEFORE = dict.fromkeys(
 def upgrade() -> None:
     connection = op.get_bind()
     op.add_column("mss_replay", sa.Column("retired_settings", sa.Text))
-    script = Template(_VIEWS.read_text(encoding="utf-8"), undefined=StrictUndefined).render(
-        sqlite=connection.dialect.name == "sqlite"
-    )
-    for statement in script.split(";")[:-1]:
-        connection.exec_driver_sql(statement.strip())
     for replay_id in connection.scalars(sa.select(_REPLAYS.c.id)).all():
         _upgrade_case(connection, replay_id)
 

@@ -11,9 +11,24 @@ from sqlalchemy import Connection
 
 from mss.market.errors import Fault, InputError, nearest
 from mss.store.backends.bulk import placeholder
-from mss.store.views import ALL_VIEWS, VIEWS, column_type
+from mss.store.views import ALL_VIEWS, VIEWS
 
 _ROWS_AT_A_TIME = 50_000
+# A column has the same type in every view, and is a float unless it is listed.
+_COLUMNS_BY_TYPE = {
+    "text": "replay case_name design pricing solver status notice_rule cost_basis timezone source "
+    "fingerprint versions agent kind bus owner technology process settlement commitment "
+    "replay_status agent_kind product direction location line from_bus to_bus name system basis "
+    "charge_type variant corrected_at study member error parameters corrections cause "
+    "uplift_allocation file column_name problem remedy lever origin contingency interface "
+    "retired_settings pricing_digest allocation_digest",
+    "integer": "days number run minutes settlement_number delay_minutes seed rules tier row_number "
+    "block warm_up_days settled_days costliest_run",
+    "boolean": "committed had_news in_service delivered",
+    "date": "first_day last_day failed_day trading_day",
+    "time": "created_at decided_at window_start window_end settles_until interval_start issued_at",
+}
+_TYPES = {name: kind for kind, names in _COLUMNS_BY_TYPE.items() for name in names.split()}
 # The columns of whole numbers and booleans that can be null need pandas' own types.
 _NULLABLE = {
     ("charges", "minutes"): "Int64",
@@ -50,7 +65,7 @@ def read_view(connection: Connection, name: str, equal_to: Mapping[str, object])
         batches = iter(lambda: cursor.fetchmany(_ROWS_AT_A_TIME), [])
         frames = [_typed_frame(name, rows) for rows in batches] or [_typed_frame(name, [])]
     # Sorted here, because the two databases collate names and place nulls differently.
-    return pd.concat(frames).sort_values(list(view.key), ignore_index=True)
+    return pd.concat(frames).sort_values(view.key.split(), ignore_index=True)
 
 
 def _plain(value: object) -> object:
@@ -65,7 +80,7 @@ def _plain(value: object) -> object:
 
 def _comparable(column: str, value: object) -> object:
     """A day or a time may be given in any form that pandas reads."""
-    kind = column_type(column)
+    kind = _TYPES.get(column, "float")
     if kind not in ("date", "time"):
         return _plain(value)
     try:
@@ -84,7 +99,7 @@ def _typed_frame(view: str, rows: Any) -> pd.DataFrame:
 
 
 def _typed(view: str, column: str, cells: Any) -> Any:
-    kind = column_type(column)
+    kind = _TYPES.get(column, "float")
     if nullable := _NULLABLE.get((view, column)):
         return pd.Series(cells.astype(float)).astype(nullable)
     if kind in ("float", "integer", "boolean"):

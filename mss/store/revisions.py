@@ -8,11 +8,13 @@ from sqlalchemy import Connection, inspect
 
 from mss.market.bundled import MIGRATIONS
 from mss.market.errors import StoreError
+from mss.store import schema
 from mss.store.backends import VERSION_TABLE, Backend
+from mss.store.repeats import MOST_REPEATS
 from mss.store.views import ALL_VIEWS
 
-# Listed here so that opening a current database need not import Alembic.
-REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007", "0008", "0009", "0010")
+# Counted here so that opening a current database need not import Alembic.
+REVISIONS = tuple(f"{number:04}" for number in range(1, 12))
 
 Age = Literal["empty", "older", "current"]
 Progress = Callable[[int, int, str], None]
@@ -25,12 +27,12 @@ def age_of(backend: Backend, connection: Connection) -> Age:
     relations = backend.relations(connection)
     if not relations:
         return "empty"
-    revision = None
+    revision = ""
     if VERSION_TABLE in relations:
         if not backend.may_read(connection, VERSION_TABLE):
             return "current" if _has_every_view(connection, relations) else "older"
-        revision = connection.exec_driver_sql(f"SELECT version_num FROM {VERSION_TABLE}").scalar()
-    if revision is None:
+        revision = _revision_of(connection)
+    if not revision:
         raise StoreError(
             f"{backend.label} is not an mss database, and was left as it is. "
             "Name a new or empty one with --db."
@@ -43,6 +45,10 @@ def age_of(backend: Backend, connection: Connection) -> Age:
     return "current" if revision == REVISIONS[-1] else "older"
 
 
+def _revision_of(connection: Connection) -> str:
+    return connection.exec_driver_sql(f"SELECT version_num FROM {VERSION_TABLE}").scalar() or ""
+
+
 def _has_every_view(connection: Connection, relations: set[str]) -> bool:
     """A role that reads only the views needs only them, and no release takes a column away."""
     columns_of = inspect(connection).get_columns
@@ -52,14 +58,54 @@ def _has_every_view(connection: Connection, relations: set[str]) -> bool:
 
 
 def migrate(backend: Backend, progress: Progress | None = None) -> None:
-    """Run the outstanding migrations in one transaction, unless another process just has."""
+    """Bring it to this release in one transaction, unless another process just has."""
+    with backend.writing() as connection:
+        backend.lock_names(connection)
+        match age_of(backend, connection):
+            case "empty":
+                _create(backend, connection)
+            case "older":
+                _upgrade(backend, connection, progress)
+
+
+def _create(backend: Backend, connection: Connection) -> None:
+    """What the migrations would build, without walking through them."""
+    schema.metadata.create_all(connection, checkfirst=False)
+    pairs = (f"({n}, {later})" for n in range(MOST_REPEATS + 1) for later in range(n + 1))
+    for statement in (
+        f"INSERT INTO {schema.repeat} VALUES {', '.join(pairs)}",
+        f"CREATE TABLE {VERSION_TABLE} (version_num VARCHAR(32) PRIMARY KEY)",
+        f"INSERT INTO {VERSION_TABLE} VALUES ('{REVISIONS[-1]}')",
+    ):
+        connection.exec_driver_sql(statement)
+    for name, view in ALL_VIEWS.items():
+        backend.create_view(connection, name, view.select)
+
+
+def _upgrade(backend: Backend, connection: Connection, progress: Progress | None) -> None:
+    """The migrations change only tables. Other roles get what is new as they had its like."""
+    revision, before = _revision_of(connection), backend.relations(connection)
+    ours = [name for name, view in ALL_VIEWS.items() if name in before and view.since <= revision]
+    for name in ours:
+        backend.unhook_view(connection, name)
+    run_migrations(connection, REVISIONS[-1], progress)
+    for name in schema.metadata.tables.keys() - before:
+        backend.grant_like(connection, name, schema.ledger.name)
+    for name, view in ALL_VIEWS.items():
+        if name in ours:
+            backend.replace_view(connection, name, view.select)
+        else:
+            backend.create_view(connection, name, view.select)
+    for name, view in ALL_VIEWS.items():
+        if view.since > revision:
+            backend.grant_like(connection, name, view.granted_like)
+
+
+def run_migrations(connection: Connection, revision: str, progress: Progress | None = None) -> None:
     from alembic import command
     from alembic.config import Config
 
-    config = Config()
+    config = Config(attributes={"connection": connection, "progress": progress})
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-    with _ALEMBIC, backend.writing() as connection:
-        backend.lock_names(connection)
-        if age_of(backend, connection) != "current":
-            config.attributes.update(connection=connection, progress=progress)
-            command.upgrade(config, REVISIONS[-1])
+    with _ALEMBIC:
+        command.upgrade(config, revision)

@@ -1,4 +1,4 @@
-"""The private tables. Users read the views, which the migrations define over these.
+"""The private tables. Users read the views, which are defined over these.
 
 Agents, buses, lines and products are keyed by their position in the case, intervals by their
 `step` on a grid, and instants by UTC minute. Bulk tables are keyed in the order in which their
@@ -45,6 +45,8 @@ replay = numbered(
     Column("rules", Integer, nullable=False, server_default="1"),
     # As JSON, the settings that it ran under and that a case can no longer hold.
     *optional(Text, "retired_settings"),
+    # Of the code of a user's own rule, and null for a built-in one.
+    *optional(Text, "pricing_digest", "allocation_digest"),
     UniqueConstraint("name", "hidden"),
 )
 # The packed case, in pieces because both databases limit the size of a value.

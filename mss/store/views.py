@@ -1,207 +1,516 @@
-"""The public views: their columns and types. The migrations hold their SQL."""
+"""The public views as this release defines them. Every upgrade creates them again.
 
+A view gets new columns only at its end. Any change here needs a new revision, even an empty one,
+so that existing databases ask to be upgraded.
+"""
+
+import re
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
 
-from mss.market.ledger import CHARGE_TYPES
-
-ColumnType = Literal["text", "integer", "float", "boolean", "date", "time"]
+from mss.market.ledger import CHARGE_TYPES, OUT_OF_SERVICE, UPLIFT_BASES
+from mss.market.scarcity import SCARCITY_CAUSES
+from mss.store import clauses as sql
+from mss.store.clauses import DAYS, INTERVAL, RUNS, SETTLEMENTS, decoded, dollars, each, steps, utc
 
 
 @dataclass(frozen=True)
 class View:
-    columns: tuple[str, ...]
-    key: tuple[str, ...]
+    select: str
+    """In SQLite's dialect."""
+    key: str
     """The columns that identify a row of one replay or study, and order the rows."""
+    since: str = "0001"
+    """The revision that added it. In an older database, a view of this name is the user's own."""
+    granted_like: str = "agent_totals"
+    """When an upgrade adds it, it is granted to the roles that may read this view."""
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """The last word of each item that it selects."""
+        outer = self.select
+        while "(" in outer:
+            outer = re.sub(r"\([^()]*\)", "", outer)
+        items = outer.partition("FROM")[0].split(",")
+        return tuple(item.split()[-1].rpartition(".")[2] for item in items)
 
 
-def _view(columns: str, key: str, owner: str = "replay") -> View:
-    return View((owner, *columns.split()), tuple(key.split()))
+VIEWS: dict[str, View] = {}
+STUDY_VIEWS: dict[str, View] = {}
+
+# Replays and their inputs
+
+VIEWS["replays"] = View(
+    f"""SELECT r.name AS replay, r.case_name, r.design, r.pricing, r.solver, {sql.STATUS} AS status,
+      r.notice_rule, r.cost_basis, r.timezone, r.first_day, r.days, r.source, r.id AS number,
+      {utc("r.created_at")} AS created_at, r.fingerprint, r.versions, r.rules, r.uplift_allocation,
+      r.retired_settings, r.pricing_digest, r.allocation_digest
+    FROM mss_replay r WHERE NOT r.hidden""",
+    key="number",
+)
+_SETTLED_DAYS = """(SELECT CAST(COUNT(*) AS INTEGER) FROM mss_day s
+    WHERE s.replay_id = r.id AND s.trading_day BETWEEN b.first_day AND b.last_day)"""
+VIEWS["blocks"] = View(
+    f"""SELECT r.name AS replay, b.number AS block, b.first_day, b.last_day, b.warm_up_days,
+      CASE WHEN {_SETTLED_DAYS} = b.days THEN 'complete'
+        WHEN b.error IS NULL THEN 'unfinished' ELSE 'failed' END AS status,
+      {_SETTLED_DAYS} AS settled_days, b.failed_day, b.error
+    FROM mss_replay r JOIN mss_block b ON b.replay_id = r.id WHERE NOT r.hidden""",
+    key="block",
+    since="0006",
+)
+VIEWS["input_warnings"] = View(
+    """SELECT r.name AS replay, w.number, w.file, w.row_number, w.column_name, w.problem, w.remedy
+    FROM mss_replay r JOIN mss_input_warning w ON w.replay_id = r.id WHERE NOT r.hidden""",
+    key="number",
+    since="0004",
+    granted_like="replays",
+)
+VIEWS["agents"] = View(
+    """SELECT r.name AS replay, n.name AS agent, n.kind, n.bus, n.owner, n.technology
+    FROM mss_replay r JOIN mss_agent n ON n.replay_id = r.id
+    WHERE NOT r.hidden AND n.kind <> 'operator'""",
+    key="agent",
+)
+
+# What each run decided
+
+VIEWS["runs"] = View(
+    f"""SELECT r.name AS replay, s.number AS run, s.process, s.trading_day,
+      {utc("s.decided_at")} AS decided_at, s.status, s.objective, s.bound, s.gap, s.solve_s,
+      s.plan_cost, s.kind, s.settlement, {utc("s.window_start")} AS window_start,
+      {utc("s.window_end")} AS window_end, {utc("s.settles_until")} AS settles_until,
+      s.commitment, s.had_news, s.plan_fixed_cost, s.residual_uplift, s.dual_bound, s.dual_gap,
+      {sql.STATUS} AS replay_status
+    FROM {RUNS}""",
+    key="run",
+)
+VIEWS["schedules"] = View(
+    f"""SELECT r.name AS replay, s.number AS run, {sql.AGENT_FIGURES}, s.trading_day,
+      {sql.INSTRUCTED_MW} AS instructed_mw
+    FROM {RUNS} {each("agent")}""",
+    key="run agent interval_start",
+)
+VIEWS["reserve_awards"] = View(
+    f"""SELECT r.name AS replay, s.number AS run, {sql.AWARD_FIGURES}, s.trading_day
+    FROM {RUNS} {sql.awards()}""",
+    key="run agent product interval_start",
+)
+VIEWS["reserve_requirements"] = View(
+    f"""SELECT r.name AS replay, s.number AS run, n.name AS product, {INTERVAL}, x.requirement_mw,
+      x.short_mw, n.direction, n.location, s.trading_day
+    FROM {RUNS} {steps("product", "product_step")}""",
+    key="run product interval_start",
+)
+VIEWS["prices"] = View(
+    f"""SELECT r.name AS replay, s.number AS run, CAST('energy' AS TEXT) AS product,
+      n.name AS location, {INTERVAL}, {sql.PRICE} AS price,
+      COALESCE({sql.cell("marginal_price", "n.bus")}, {sql.PRICE}) AS marginal_price,
+      {sql.PRICE_PARTS}, s.trading_day, {sql.LOSS_PART} AS loss_part
+    FROM {RUNS} {each("bus")}
+    UNION ALL
+    SELECT r.name, s.number, n.name, n.location, {INTERVAL}, x.price, x.marginal_price,
+      CAST(NULL AS DOUBLE PRECISION), NULL, s.trading_day, NULL
+    FROM {RUNS} {steps("product", "product_step")}""",
+    key="run product location interval_start",
+)
+VIEWS["flows"] = View(
+    f"""SELECT r.name AS replay, s.number AS run, {sql.LINE_FIGURES},
+      {sql.LINE_MARGINAL_PRICE} AS marginal_price, s.trading_day, {sql.LOSS_MW} AS loss_mw
+    FROM {RUNS} {each("line")}""",
+    key="run line interval_start",
+)
+VIEWS["interface_flows"] = View(
+    f"""SELECT r.name AS replay, s.number AS run, {sql.INTERFACE_FIGURES}, s.trading_day
+    FROM {RUNS} {each("interface")}""",
+    key="run interface interval_start",
+    since="0008",
+    granted_like="flows",
+)
+VIEWS["binding_limits"] = View(
+    f"""SELECT r.name AS replay, s.number AS run, n.name AS line, CAST(NULL AS TEXT) AS contingency,
+      {INTERVAL}, {sql.FLOW_MW} AS mw,
+      {sql.binding_limit_mw(f"{sql.LINE_PRICE} + {sql.LINE_MARGINAL_PRICE}")} AS limit_mw,
+      {sql.LINE_PRICE} AS price, {sql.LINE_MARGINAL_PRICE} AS marginal_price, s.trading_day
+    FROM {RUNS} {each("line")} WHERE {sql.LINE_PRICE} <> 0 OR {sql.LINE_MARGINAL_PRICE} <> 0
+    UNION ALL
+    SELECT r.name, s.number, COALESCE(l.name, f.name), c.name, {INTERVAL}, x.mw, x.limit_mw,
+      x.sign * x.price, x.sign * x.marginal_price, s.trading_day
+    FROM {RUNS} CROSS JOIN mss_limit x ON x.schedule_id = s.schedule_id
+    CROSS JOIN {sql.ITS_INTERVAL} {sql.ITS_LIMIT}""",
+    key="run line contingency interval_start",
+    since="0008",
+    granted_like="flows",
+)
+_STORAGE_SHORT_MW = "x.mwh * 60 / i.minutes"
+# Less than a watt is the solver's tolerance, not a slack.
+VIEWS["slacks"] = View(
+    "\nUNION ALL\n".join(
+        f"""SELECT r.name AS replay, s.number AS run, CAST('{kind}' AS TEXT) AS kind, n.name,
+          {INTERVAL}, {mw} AS mw, s.trading_day
+        FROM {RUNS} CROSS JOIN mss_{table} x ON x.schedule_id = s.schedule_id
+        CROSS JOIN mss_{named} n ON n.replay_id = r.id AND {match}
+        CROSS JOIN {sql.ITS_INTERVAL} WHERE {mw} > 1e-6"""
+        for kind, table, mw, named, match in (
+            ("unserved", "slack", "x.mw", "agent", "x.kind = 0 AND n.agent = x.member"),
+            ("surplus", "slack", "x.mw", "bus", "x.kind = 1 AND n.bus = x.member"),
+            ("unsupplied", "slack", "x.mw", "bus", "x.kind = 2 AND n.bus = x.member"),
+            ("reserve_short", "product_step", "x.short_mw", "product", "n.product = x.product"),
+            ("overload", "slack", "x.mw", "line", "x.kind = 3 AND n.line = x.member"),
+            ("overload", "slack", "x.mw", "interface", "x.kind = 3 AND n.element = x.member"),
+            ("storage_short", "storage_short", _STORAGE_SHORT_MW, "agent", "n.agent = x.agent"),
+        )
+    ),
+    key="run kind name interval_start",
+)
+VIEWS["repairs"] = View(
+    f"""SELECT r.name AS replay, s.number AS run, n.name AS agent, s.trading_day
+    FROM {RUNS} JOIN mss_repair x ON x.schedule_id = s.schedule_id
+    JOIN mss_agent n ON n.replay_id = r.id AND n.agent = x.agent""",
+    key="run agent",
+)
+VIEWS["market_schedules"] = View(
+    f"""SELECT r.name AS replay, s.number AS run, n.name AS agent,
+      CAST('energy' AS TEXT) AS product, {INTERVAL}, x.mw, s.trading_day
+    FROM {RUNS} {steps("agent", "market_step", "s.market_schedule_id")}
+    UNION ALL
+    SELECT r.name, s.number, {sql.AWARD_FIGURES}, s.trading_day
+    FROM {RUNS} {sql.awards("s.market_schedule_id")}""",
+    key="run agent product interval_start",
+)
+VIEWS["lost_opportunity"] = View(
+    f"""SELECT r.name AS replay, s.number AS run, n.name AS agent, n.kind AS agent_kind, x.amount,
+      s.trading_day
+    FROM {RUNS} JOIN mss_lost_opportunity x ON x.schedule_id = s.schedule_id
+    JOIN mss_agent n ON n.replay_id = r.id AND n.agent = x.agent""",
+    key="run agent",
+)
+
+# What was delivered
+
+VIEWS["delivered"] = View(
+    f"""SELECT r.name AS replay, {sql.AGENT_FIGURES}, s.trading_day, i.delivered_by AS run,
+      {sql.INSTRUCTED_MW} AS instructed_mw
+    FROM {DAYS} {each("agent")}""",
+    key="agent interval_start",
+)
+VIEWS["delivered_reserves"] = View(
+    f"""SELECT r.name AS replay, {sql.AWARD_FIGURES}, s.trading_day, i.delivered_by AS run
+    FROM {DAYS} {sql.awards()}""",
+    key="agent product interval_start",
+)
+VIEWS["delivered_flows"] = View(
+    f"""SELECT r.name AS replay, {sql.LINE_FIGURES}, s.trading_day, i.delivered_by AS run,
+      {sql.LOSS_MW} AS loss_mw
+    FROM {DAYS} {each("line")}""",
+    key="line interval_start",
+)
+VIEWS["delivered_interface_flows"] = View(
+    f"""SELECT r.name AS replay, i.delivered_by AS run, {sql.INTERFACE_FIGURES}, s.trading_day
+    FROM {DAYS} {each("interface")}""",
+    key="interface interval_start",
+    since="0008",
+    granted_like="flows",
+)
+VIEWS["real_time_limits"] = View(
+    f"""SELECT r.name AS replay, i.delivered_by AS run, n.name AS line,
+      CAST(NULL AS TEXT) AS contingency, {INTERVAL}, {sql.FLOW_MW} AS mw,
+      {sql.binding_limit_mw(sql.LINE_PRICE)} AS limit_mw, {sql.LINE_PRICE} AS price, s.trading_day
+    FROM {DAYS} {each("line")} WHERE {sql.LINE_PRICE} <> 0
+    UNION ALL
+    SELECT r.name, i.delivered_by, COALESCE(l.name, f.name), c.name, {INTERVAL}, x.mw, x.limit_mw,
+      x.sign * x.price, s.trading_day
+    FROM {DAYS} CROSS JOIN mss_limit x ON x.schedule_id = s.schedule_id
+    CROSS JOIN {sql.ITS_INTERVAL} {sql.ITS_LIMIT}""",
+    key="line contingency interval_start",
+    since="0008",
+    granted_like="flows",
+)
+VIEWS["real_time_prices"] = View(
+    f"""SELECT r.name AS replay, CAST('energy' AS TEXT) AS product, n.name AS location, {INTERVAL},
+      {sql.PRICE} AS price, {sql.PRICE_PARTS}, s.trading_day, i.delivered_by AS run,
+      {sql.LOSS_PART} AS loss_part
+    FROM {DAYS} {each("bus")}
+    UNION ALL
+    SELECT r.name, n.name, n.location, {INTERVAL}, x.price, CAST(NULL AS DOUBLE PRECISION), NULL,
+      s.trading_day, i.delivered_by, NULL
+    FROM {DAYS} {steps("product", "product_step")}""",
+    key="product location interval_start",
+)
+
+# Scarcity
+
+# A run can deliver or settle a part of its own trading day `d`, or of the next.
+_ITS_DAYS = """d.replay_id = r.id
+    AND d.trading_day BETWEEN s.trading_day AND date(s.trading_day, '+1 day')"""
+_DELIVERED = f"""EXISTS (SELECT 1 FROM mss_day d
+    CROSS JOIN mss_interval j ON j.schedule_id = d.schedule_id
+    WHERE {_ITS_DAYS} AND j.delivered_by = s.number
+      AND j.start >= i.start AND j.start < i.start + i.minutes)"""
 
 
-VIEWS = {
-    "replays": _view(
-        "case_name design pricing solver status notice_rule cost_basis timezone first_day days "
-        "source number created_at fingerprint versions rules uplift_allocation retired_settings",
-        key="number",
-    ),
-    "blocks": _view(
-        "block first_day last_day warm_up_days status settled_days failed_day error", key="block"
-    ),
-    "input_warnings": _view("number file row_number column_name problem remedy", key="number"),
-    "agents": _view("agent kind bus owner technology", key="agent"),
-    "runs": _view(
-        "run process trading_day decided_at status objective bound gap solve_s plan_cost kind "
-        "settlement window_start window_end settles_until commitment had_news plan_fixed_cost "
-        "residual_uplift dual_bound dual_gap replay_status",
-        key="run",
-    ),
-    "schedules": _view(
-        "run agent interval_start minutes committed mw available_mw level_mwh agent_kind "
-        "trading_day instructed_mw",
-        key="run agent interval_start",
-    ),
-    "reserve_awards": _view(
-        "run agent product interval_start minutes mw trading_day",
-        key="run agent product interval_start",
-    ),
-    "reserve_requirements": _view(
-        "run product interval_start minutes requirement_mw short_mw direction location trading_day",
-        key="run product interval_start",
-    ),
-    "prices": _view(
-        "run product location interval_start minutes price marginal_price energy_part "
-        "congestion_part trading_day loss_part",
-        key="run product location interval_start",
-    ),
-    "flows": _view(
-        "run line from_bus to_bus interval_start minutes mw limit_mw price marginal_price "
-        "trading_day loss_mw",
-        key="run line interval_start",
-    ),
-    "interface_flows": _view(
-        "run interface interval_start minutes mw limit_mw reverse_limit_mw trading_day",
-        key="run interface interval_start",
-    ),
-    "binding_limits": _view(
-        "run line contingency interval_start minutes mw limit_mw price marginal_price trading_day",
-        key="run line contingency interval_start",
-    ),
-    "slacks": _view(
-        "run kind name interval_start minutes mw trading_day", key="run kind name interval_start"
-    ),
-    "repairs": _view("run agent trading_day", key="run agent"),
-    "market_schedules": _view(
-        "run agent product interval_start minutes mw trading_day",
-        key="run agent product interval_start",
-    ),
-    "lost_opportunity": _view("run agent agent_kind amount trading_day", key="run agent"),
-    "delivered": _view(
-        "agent interval_start minutes committed mw available_mw level_mwh agent_kind trading_day "
-        "run instructed_mw",
-        key="agent interval_start",
-    ),
-    "delivered_reserves": _view(
-        "agent product interval_start minutes mw trading_day run",
-        key="agent product interval_start",
-    ),
-    "delivered_flows": _view(
-        "line from_bus to_bus interval_start minutes mw limit_mw price trading_day run loss_mw",
-        key="line interval_start",
-    ),
-    "delivered_interface_flows": _view(
-        "run interface interval_start minutes mw limit_mw reverse_limit_mw trading_day",
-        key="interface interval_start",
-    ),
-    "real_time_limits": _view(
-        "run line contingency interval_start minutes mw limit_mw price trading_day",
-        key="line contingency interval_start",
-    ),
-    "real_time_prices": _view(
-        "product location interval_start minutes price energy_part congestion_part trading_day run "
-        "loss_part",
-        key="product location interval_start",
-    ),
-    "scarcity": _view(
-        "run interval_start minutes cause short_mw idle_mw spare_mw unserved_mw reserve_short_mw "
-        "storage_short_mw surplus_mw overload_mw trading_day settlement process delivered "
-        "energy_price reserve_price paid_two paid_multi",
-        key="run interval_start",
-    ),
-    "scarcity_charges": _view(
-        "system trading_day settlement run interval_start minutes cause agent owner agent_kind "
-        "charge_type product quantity_mwh amount settlement_number",
-        key="system trading_day settlement_number run interval_start agent charge_type product",
-    ),
-    "shortfalls": _view(
-        "system trading_day settlement agent interval_start eligible_variable eligible_no_load "
-        "eligible_commitment revenue shortfall minutes settlement_number own_loss own_mwh",
-        key="system trading_day settlement_number agent interval_start",
-    ),
-    "uplift_shares": _view(
-        "system trading_day settlement interval_start minutes uplift obligation_mwh basis "
-        "settlement_number moved_mwh second_tier",
-        key="system trading_day settlement_number interval_start",
-    ),
-    "charges": _view(
-        "system trading_day settlement agent owner agent_kind interval_start charge_type "
-        "quantity_mwh price amount product minutes settlement_number tier",
-        key="system trading_day settlement_number agent charge_type product interval_start tier",
-    ),
-    "congestion_rents": _view(
-        "system trading_day settlement line contingency interval_start minutes quantity_mwh rent "
-        "in_service settlement_number",
-        key="system trading_day settlement_number line contingency in_service interval_start",
-    ),
-    "agent_totals": _view(
-        f"system trading_day agent owner agent_kind net cost profit {' '.join(CHARGE_TYPES[:-2])} "
-        f"energy_mwh emissions_t curtailed_mwh unserved_mwh {' '.join(CHARGE_TYPES[-2:])}",
-        key="system trading_day agent",
-    ),
-    "totals_so_far": _view(
-        "system trading_day agent owner agent_kind net cost profit energy_mwh",
-        key="system trading_day agent",
-    ),
-    "day_totals": _view(
-        "trading_day offered_cost unserved_mwh system_cost emissions_t curtailed_mwh surplus_mwh "
-        "residual_uplift",
-        key="trading_day",
-    ),
-    "incentives": _view(
-        "agent variant corrected_at delay_minutes system net change system_cost system_cost_change "
-        "lever setting",
-        key="agent delay_minutes corrected_at system",
-    ),
-    "incentive_days": _view(
-        "agent variant corrected_at lever system trading_day change change_by_prices "
-        "change_by_uplift system_cost_change energy_mwh placebo_change placebo_cost_change",
-        key="agent corrected_at system trading_day",
-    ),
-    "forecasts": _view(
-        "agent issued_at interval_start minutes mw origin trading_day",
-        key="agent issued_at interval_start minutes origin",
-    ),
-    "cost_caused": _view(
-        "system trading_day agent cost_caused charged charged_by_prices charged_by_uplift "
-        "agent_kind costliest_run caused_in_that_run",
-        key="system trading_day agent",
-    ),
-}
+def _paid_at_scarcity(system: str) -> str:
+    """For energy and reserve. Null for a replay under rules before 4, which kept no such sum."""
+    return f"""(SELECT {dollars("COALESCE(SUM(c.cents), CASE WHEN r.rules >= 4 THEN 0 END)")}
+    FROM mss_day d
+    CROSS JOIN mss_settlement e ON e.schedule_id = d.schedule_id AND e.system = '{system}'
+    CROSS JOIN mss_scarcity_charge c ON c.settlement_id = e.id AND c.run = s.number
+    WHERE {_ITS_DAYS} AND c.start >= i.start AND c.start < i.start + i.minutes
+      AND c.charge_type <= {CHARGE_TYPES.index("reserve")} AND c.cents > 0)"""
 
-# Their rows belong to a study, not to a replay.
-STUDY_VIEWS = {
-    "sweeps": _view(
-        "member number replay status error parameters case_name first_day days design pricing "
-        "notice_rule corrections seed system_cost emissions_t curtailed_mwh unserved_mwh "
-        "uplift_two renewables_net_two uplift_multi renewables_net_multi widest_gap",
-        key="number member",
-        owner="study",
-    ),
-    "draws": _view(
-        "member number parameters seed system_cost emissions_t curtailed_mwh surplus_mwh "
-        "unserved_mwh",
-        key="number member seed",
-        owner="study",
-    ),
-}
+
+# A dispatch stores an advisory interval only if its flexible ramp is paid at that price.
+VIEWS["scarcity"] = View(
+    f"""SELECT r.name AS replay, s.number AS run, {INTERVAL},
+      {decoded("x.cause", SCARCITY_CAUSES)} AS cause,
+      x.unserved_mw + x.reserve_short_mw + x.storage_short_mw AS short_mw, x.idle_mw, x.spare_mw,
+      x.unserved_mw, x.reserve_short_mw, x.storage_short_mw, x.surplus_mw, x.overload_mw,
+      s.trading_day,
+      CASE WHEN i.start < s.settles_until THEN COALESCE(s.settlement, 'RT') ELSE 'RT' END
+        AS settlement,
+      s.process, {_DELIVERED} AS delivered,
+      (SELECT CASE WHEN MAX({sql.PRICE}) >= -MIN({sql.PRICE}) THEN MAX({sql.PRICE})
+          ELSE MIN({sql.PRICE}) END
+        FROM mss_scarce_price c CROSS JOIN mss_bus n ON n.replay_id = r.id AND c.bus IN (-1, n.bus)
+        WHERE c.schedule_id = s.schedule_id AND c.step = x.step AND c.product = -1) AS energy_price,
+      (SELECT MAX(p.price) FROM mss_scarce_price c CROSS JOIN mss_product_step p
+          ON p.schedule_id = c.schedule_id AND p.product = c.product AND p.step = c.step
+        WHERE c.schedule_id = s.schedule_id AND c.step = x.step) AS reserve_price,
+      {_paid_at_scarcity("two")} AS paid_two, {_paid_at_scarcity("multi")} AS paid_multi
+    FROM mss_replay r JOIN mss_run s ON s.replay_id = r.id AND r.complete
+    CROSS JOIN mss_scarcity x ON x.schedule_id = s.schedule_id CROSS JOIN {sql.ITS_INTERVAL}
+    WHERE s.kind = 'dispatch' OR i.start < s.settles_until OR {_DELIVERED}""",
+    key="run interval_start",
+    since="0002",
+)
+VIEWS["scarcity_charges"] = View(
+    f"""SELECT r.name AS replay, e.system, s.trading_day, e.name AS settlement, x.run,
+      {utc("x.start")} AS interval_start, x.minutes, {decoded("x.cause", SCARCITY_CAUSES)} AS cause,
+      n.name AS agent, n.owner, n.kind AS agent_kind,
+      {decoded("x.charge_type", CHARGE_TYPES)} AS charge_type, p.name AS product, x.quantity_mwh,
+      {dollars("x.cents")} AS amount, e.number AS settlement_number
+    FROM {SETTLEMENTS} CROSS JOIN mss_scarcity_charge x ON x.settlement_id = e.id
+    CROSS JOIN mss_agent n ON n.replay_id = r.id AND n.agent = x.agent
+    LEFT JOIN mss_product p ON p.replay_id = r.id AND p.product = x.product""",
+    key="system trading_day settlement_number run interval_start agent charge_type product",
+    since="0010",
+    granted_like="charges",
+)
+
+# Money
+
+VIEWS["shortfalls"] = View(
+    f"""SELECT r.name AS replay, e.system, s.trading_day, e.name AS settlement, n.name AS agent,
+      {utc("i.start")} AS interval_start, x.eligible_variable, x.eligible_no_load,
+      x.eligible_commitment, x.revenue,
+      x.eligible_variable + x.eligible_no_load + x.eligible_commitment - x.revenue - x.own_loss
+        AS shortfall,
+      i.minutes, e.number AS settlement_number, x.own_loss, x.own_mwh
+    FROM {SETTLEMENTS} CROSS JOIN mss_agent n ON n.replay_id = r.id
+    CROSS JOIN mss_shortfall x ON x.settlement_id = e.id AND x.agent = n.agent
+    {sql.REPEATS} LEFT JOIN {sql.REPEATED_INTERVAL}""",
+    key="system trading_day settlement_number agent interval_start",
+)
+VIEWS["uplift_shares"] = View(
+    f"""SELECT r.name AS replay, e.system, s.trading_day, e.name AS settlement, {INTERVAL},
+      x.uplift, x.obligation_mwh, {decoded("x.basis", UPLIFT_BASES)} AS basis,
+      e.number AS settlement_number, x.moved_mwh, x.second_tier
+    FROM {SETTLEMENTS} JOIN mss_uplift_share x ON x.settlement_id = e.id
+    LEFT JOIN {sql.ITS_INTERVAL}""",
+    key="system trading_day settlement_number interval_start",
+)
+# A product of -2 marks the second tier of uplift.
+VIEWS["charges"] = View(
+    f"""SELECT r.name AS replay, e.system, s.trading_day, e.name AS settlement, n.name AS agent,
+      n.owner, n.kind AS agent_kind, {utc("i.start")} AS interval_start, g.charge_type,
+      x.quantity_mwh, x.price, {dollars("x.cents + (x.odd_cents >> k.later & 1)")} AS amount,
+      p.name AS product, i.minutes, e.number AS settlement_number,
+      CASE WHEN g.product = -2 THEN 2 WHEN g.charge_type = 'uplift_charge' THEN 1 END AS tier
+    FROM {SETTLEMENTS} JOIN mss_posting g ON g.settlement_id = e.id
+    LEFT JOIN mss_product p ON p.replay_id = r.id AND p.product = g.product
+    CROSS JOIN mss_agent n ON n.replay_id = r.id
+    CROSS JOIN mss_ledger x ON x.posting_id = g.id AND x.agent = n.agent
+    {sql.REPEATS} LEFT JOIN {sql.REPEATED_INTERVAL}""",
+    key="system trading_day settlement_number agent charge_type product interval_start tier",
+)
+VIEWS["congestion_rents"] = View(
+    f"""SELECT r.name AS replay, e.system, s.trading_day, e.name AS settlement,
+      COALESCE(l.name, f.name) AS line, c.name AS contingency, {INTERVAL}, x.mwh AS quantity_mwh,
+      x.dollars AS rent, x.contingency <> {OUT_OF_SERVICE} AS in_service,
+      e.number AS settlement_number
+    FROM {SETTLEMENTS} CROSS JOIN mss_rent x ON x.settlement_id = e.id
+    CROSS JOIN {sql.ITS_INTERVAL} {sql.ITS_LIMIT}""",
+    key="system trading_day settlement_number line contingency in_service interval_start",
+    since="0008",
+    granted_like="flows",
+)
+
+_PROFIT = f"""r.name AS replay, y.name AS system, s.trading_day, n.name AS agent, n.owner,
+    n.kind AS agent_kind, {dollars("x.net")} AS net, d.cost,
+    {dollars("x.net")} - d.cost AS profit"""
+_AGENT_TOTALS = """JOIN mss_agent n ON n.replay_id = r.id
+    JOIN mss_agent_day d ON d.schedule_id = s.schedule_id AND d.agent = n.agent
+    JOIN mss_system y ON y.replay_id = r.id
+    CROSS JOIN mss_agent_total x
+      ON x.schedule_id = s.schedule_id AND x.system = y.system AND x.agent = n.agent"""
+
+
+def _in_dollars(charge_types: str) -> str:
+    return ", ".join(f"{dollars(f'x.{name}')} AS {name}" for name in charge_types.split())
+
+
+VIEWS["agent_totals"] = View(
+    f"""SELECT {_PROFIT},
+      {_in_dollars("energy reserve reserve_charge uplift_credit uplift_charge")},
+      {_in_dollars("cmsc_credit cmsc_charge reallocation_credit reallocation_charge")},
+      {_in_dollars("congestion_rent surplus_energy rounding")},
+      d.energy_mwh, d.emissions_t, d.curtailed_mwh, d.unserved_mwh,
+      {_in_dollars("congestion_shortfall loss_surplus")}
+    FROM {DAYS} {_AGENT_TOTALS}""",
+    key="system trading_day agent",
+)
+VIEWS["totals_so_far"] = View(
+    f"""SELECT {_PROFIT}, d.energy_mwh
+    FROM mss_replay r JOIN mss_day s ON s.replay_id = r.id AND NOT r.hidden {_AGENT_TOTALS}""",
+    key="system trading_day agent",
+    since="0006",
+)
+VIEWS["day_totals"] = View(
+    f"""SELECT r.name AS replay, s.trading_day, SUM(d.cost) AS offered_cost,
+      SUM(d.unserved_mwh) AS unserved_mwh, SUM(d.cost + d.unserved_cost) AS system_cost,
+      SUM(d.emissions_t) AS emissions_t, SUM(d.curtailed_mwh) AS curtailed_mwh, s.surplus_mwh,
+      s.residual_uplift
+    FROM {DAYS} JOIN mss_agent_day d ON d.schedule_id = s.schedule_id
+    GROUP BY r.name, s.trading_day, s.surplus_mwh, s.residual_uplift""",
+    key="trading_day",
+)
+
+# Forecasts and incentives
+
+# `k` links the base case `r` to its variant `v`. The operator's link is to the placebo.
+_VARIANTS = """mss_replay r JOIN mss_variant k ON k.replay_id = r.id AND k.lever <> 'placebo'
+    JOIN mss_replay v ON v.id = k.variant_id AND r.complete AND v.complete
+    JOIN mss_agent n ON n.replay_id = r.id AND n.agent = k.agent
+    JOIN mss_system y ON y.replay_id = r.id"""
+_SIDE_CHANGE = f"{sql.side_payments('vx')} - {sql.side_payments('rx')}"
+
+
+def _net(replay: str) -> str:
+    return sql.total("x.net", replay, "agent_total", "x.system = y.system AND x.agent = k.agent")
+
+
+def _day_cost(day: str) -> str:
+    return f"""(SELECT SUM(cost + unserved_cost) FROM mss_agent_day
+    WHERE schedule_id = {day}.schedule_id)"""
+
+
+def _day_total(day: str, alias: str) -> str:
+    return f"""mss_agent_total {alias} ON {alias}.schedule_id = {day}.schedule_id
+    AND {alias}.system = y.system AND {alias}.agent = k.agent"""
+
+
+VIEWS["incentives"] = View(
+    f"""SELECT r.name AS replay, n.name AS agent, v.name AS variant, k.corrected_at,
+      k.delay_minutes, y.name AS system, {dollars(_net("v"))} AS net,
+      {dollars(f"{_net('v')} - {_net('r')}")} AS change, {sql.system_cost("v")} AS system_cost,
+      {sql.system_cost("v")} - {sql.system_cost("r")} AS system_cost_change, k.lever, k.setting
+    FROM {_VARIANTS}""",
+    key="agent delay_minutes corrected_at system",
+)
+VIEWS["incentive_days"] = View(
+    f"""SELECT r.name AS replay, n.name AS agent, v.name AS variant, k.corrected_at, k.lever,
+      y.name AS system, rd.trading_day, {dollars("vx.net - rx.net")} AS change,
+      {dollars(f"vx.net - rx.net - ({_SIDE_CHANGE})")} AS change_by_prices,
+      {dollars(_SIDE_CHANGE)} AS change_by_uplift,
+      {_day_cost("vd")} - {_day_cost("rd")} AS system_cost_change,
+      o.energy_mwh, {dollars("px.net - rx.net")} AS placebo_change,
+      {_day_cost("pd")} - {_day_cost("rd")} AS placebo_cost_change
+    FROM {_VARIANTS} CROSS JOIN mss_day rd ON rd.replay_id = r.id
+    CROSS JOIN mss_day vd ON vd.replay_id = v.id AND vd.trading_day = rd.trading_day
+    CROSS JOIN {_day_total("rd", "rx")} CROSS JOIN {_day_total("vd", "vx")}
+    CROSS JOIN mss_agent_day o ON o.schedule_id = rd.schedule_id AND o.agent = k.agent
+    LEFT JOIN mss_variant pk ON pk.replay_id = r.id AND pk.lever = 'placebo'
+    LEFT JOIN mss_replay p ON p.id = pk.variant_id AND p.complete
+    LEFT JOIN mss_day pd ON pd.replay_id = p.id AND pd.trading_day = rd.trading_day
+    LEFT JOIN {_day_total("pd", "px")}""",
+    key="agent corrected_at system trading_day",
+    since="0007",
+)
+# Derived and synthetic issues are not stored, so they are read from the runs that saw them. Of
+# several runs decided at one instant, only the first shows each interval.
+VIEWS["forecasts"] = View(
+    f"""SELECT r.name AS replay, n.name AS agent,
+      CASE WHEN x.issued_at > -1000000000 THEN {utc("x.issued_at")} END AS issued_at,
+      {utc("x.start")} AS interval_start, x.minutes, x.mw, 'given' AS origin, s.trading_day
+    FROM {DAYS} CROSS JOIN mss_agent n ON n.replay_id = r.id
+    CROSS JOIN mss_issue x ON x.schedule_id = s.schedule_id AND x.agent = n.agent
+    UNION ALL
+    SELECT r.name, n.name, {utc("s.decided_at")}, {utc("i.start")}, i.minutes,
+      COALESCE({sql.AVAILABLE_MW}, ABS({sql.MW})),
+      CASE c.origin WHEN 1 THEN 'derived' ELSE 'synthetic' END, s.trading_day
+    FROM mss_replay r JOIN mss_run s ON s.replay_id = r.id AND r.complete
+    CROSS JOIN mss_day d ON d.replay_id = r.id AND d.trading_day = s.trading_day
+    CROSS JOIN mss_agent n ON n.replay_id = r.id
+    CROSS JOIN mss_cause c ON c.schedule_id = d.schedule_id AND c.agent = n.agent AND c.origin > 0
+    CROSS JOIN mss_interval i ON i.schedule_id = s.schedule_id
+    WHERE (s.kind <> 'dispatch' OR i.start >= s.settles_until) AND NOT EXISTS (
+      SELECT 1 FROM mss_run e CROSS JOIN mss_interval j ON j.schedule_id = e.schedule_id
+      WHERE e.replay_id = r.id AND e.number BETWEEN s.number - 8 AND s.number - 1
+        AND e.decided_at = s.decided_at AND j.start = i.start AND j.minutes = i.minutes)""",
+    key="agent issued_at interval_start minutes origin",
+    since="0007",
+)
+# What an agent is charged is its day-ahead total `a` less its total over all settlements.
+VIEWS["cost_caused"] = View(
+    f"""SELECT r.name AS replay, y.name AS system, s.trading_day, n.name AS agent,
+      c.cost AS cost_caused, {dollars("a.net - x.net")} AS charged,
+      {dollars(f"a.net - a.side_payments - x.net + {sql.side_payments('x')}")} AS charged_by_prices,
+      {dollars(f"a.side_payments - {sql.side_payments('x')}")} AS charged_by_uplift,
+      n.kind AS agent_kind, NULLIF(c.costliest_run, 0) AS costliest_run,
+      c.costliest_cost AS caused_in_that_run
+    FROM {DAYS} JOIN mss_agent n ON n.replay_id = r.id JOIN mss_system y ON y.replay_id = r.id
+    CROSS JOIN mss_cause c ON c.schedule_id = s.schedule_id AND c.agent = n.agent
+    CROSS JOIN mss_day_ahead_total a
+      ON a.schedule_id = s.schedule_id AND a.system = y.system AND a.agent = n.agent
+    CROSS JOIN mss_agent_total x
+      ON x.schedule_id = s.schedule_id AND x.system = y.system AND x.agent = n.agent""",
+    key="system trading_day agent",
+    since="0007",
+)
+
+# Studies, whose rows belong to no one replay
+
+
+def _sweep_money(system: int, name: str) -> str:
+    own = f"x.system = {system}"
+    renewables = "SELECT agent FROM mss_agent WHERE replay_id = c.id AND kind = 'renewable'"
+    uplift = sql.total("x.uplift_credit", "c", "agent_total", own)
+    net = sql.total("x.net", "c", "agent_total", f"{own} AND x.agent IN ({renewables})")
+    return f"{dollars(uplift)} AS uplift_{name}, {dollars(net)} AS renewables_net_{name}"
+
+
+# `c` is the member's replay once that is complete.
+STUDY_VIEWS["sweeps"] = View(
+    f"""SELECT m.study, m.name AS member, m.number, r.name AS replay,
+      CASE WHEN r.complete THEN 'complete' WHEN m.error IS NULL THEN 'unfinished' ELSE 'failed' END
+        AS status,
+      CASE WHEN c.id IS NULL THEN m.error END AS error, m.parameters, r.case_name, r.first_day,
+      r.days, r.design, r.pricing, r.notice_rule, m.corrections, m.seed,
+      {sql.system_cost("c")} AS system_cost, {sql.total("x.emissions_t", "c")} AS emissions_t,
+      {sql.total("x.curtailed_mwh", "c")} AS curtailed_mwh,
+      {sql.total("x.unserved_mwh", "c")} AS unserved_mwh,
+      {_sweep_money(0, "two")}, {_sweep_money(1, "multi")},
+      (SELECT MAX(gap) FROM mss_run WHERE replay_id = c.id) AS widest_gap
+    FROM mss_member m LEFT JOIN mss_replay r ON r.id = m.replay_id
+    LEFT JOIN mss_replay c ON c.id = m.replay_id AND c.complete
+    WHERE m.fingerprint IS NULL""",
+    key="number member",
+)
+STUDY_VIEWS["draws"] = View(
+    """SELECT m.study, m.name AS member, m.number, m.parameters, x.seed, x.system_cost,
+      x.emissions_t, x.curtailed_mwh, x.surplus_mwh, x.unserved_mwh
+    FROM mss_member m JOIN mss_draw x ON x.member_id = m.id""",
+    key="number member seed",
+)
+
 ALL_VIEWS = VIEWS | STUDY_VIEWS
-
-_COLUMNS_BY_TYPE: dict[ColumnType, str] = {
-    "text": "replay case_name design pricing solver status notice_rule cost_basis timezone source "
-    "fingerprint versions agent kind bus owner technology process settlement commitment "
-    "replay_status agent_kind product direction location line from_bus to_bus name system basis "
-    "charge_type variant corrected_at study member error parameters corrections cause "
-    "uplift_allocation file column_name problem remedy lever origin contingency interface "
-    "retired_settings",
-    "integer": "days number run minutes settlement_number delay_minutes seed rules tier row_number "
-    "block warm_up_days settled_days costliest_run",
-    "boolean": "committed had_news in_service delivered",
-    "date": "first_day last_day failed_day trading_day",
-    "time": "created_at decided_at window_start window_end settles_until interval_start issued_at",
-}
-
-
-def column_type(name: str) -> ColumnType:
-    """A column has the same type in every view."""
-    types = (kind for kind, names in _COLUMNS_BY_TYPE.items() if name in names.split())
-    return next(types, "float")

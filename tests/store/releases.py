@@ -3,12 +3,11 @@
 from collections import Counter
 from functools import cache
 from pathlib import Path
-from unittest.mock import patch
 
 from sqlalchemy import MetaData, create_engine, inspect, select
 
-from mss.store import Database, revisions
 from mss.store.backends import VERSION_TABLE
+from mss.store.revisions import run_migrations
 from tests.store.example import direct
 
 RELEASES = {"1.0": "release_1_0_replays.sql", "1.1": "release_1_1_replays.sql"}
@@ -28,24 +27,28 @@ def _load(release, connection):
 
 @cache
 def _dumped(release):
-    """Its revision, and the rows of each table."""
+    """Its revision, the rows of each table, and the SQL of its views."""
     with create_engine("sqlite://").connect() as connection:
         _load(release, connection)
         rows = {t.name: connection.execute(select(t)).all() for t in _tables_of(connection)}
-        return connection.exec_driver_sql(f"SELECT * FROM {VERSION_TABLE}").scalar(), rows
+        query = connection.exec_driver_sql
+        views = query("SELECT sql FROM sqlite_master WHERE type = 'view'").scalars().all()
+        return query(f"SELECT * FROM {VERSION_TABLE}").scalar(), rows, views
 
 
 def restore(release, target):
-    """SQLite gets the dump itself, and PostgreSQL its rows in the tables of that revision."""
+    """SQLite gets the dump itself, and PostgreSQL its rows and views in that revision's tables."""
     if "://" not in target:
         with direct(target) as connection:
             _load(release, connection)
         return target
-    revision, rows = _dumped(release)
-    known = revisions.REVISIONS
-    with patch.object(revisions, "REVISIONS", known[: known.index(revision) + 1]):
-        Database(target).close()
+    from mss.store.backends.postgres import from_sqlite
+
+    revision, rows, views = _dumped(release)
     with direct(target) as connection:
+        run_migrations(connection, revision)
+        for view in views:
+            connection.exec_driver_sql(from_sqlite(view))
         for table in _tables_of(connection):
             # A migration fills mss_repeat, which holds no results.
             if rows[table.name] and table.name != "mss_repeat":

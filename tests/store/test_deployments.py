@@ -13,6 +13,7 @@ from sqlalchemy import Engine, NullPool, create_engine, event, make_url
 import mss
 from mss.store.views import ALL_VIEWS
 from tests.commands import posix_only, until
+from tests.store.releases import restore
 
 COST = "SELECT plan_cost FROM runs WHERE replay = 'four-hours' ORDER BY run DESC LIMIT 1"
 
@@ -74,6 +75,21 @@ def test_a_role_that_may_read_only_the_views_can_query(postgres_db, role, run):
     assert "four-hours" in run("list", "--db", db).out
     with pytest.raises(mss.MssError, match="Ask its owner"):
         mss.delete("four-hours", db=db)
+
+
+def test_an_upgrade_keeps_a_roles_rights_and_extends_them_to_their_like(postgres_db, role, run):
+    restore("1.0", postgres_db)
+    db = role(
+        "GRANT SELECT ON replays, flows, mss_ledger TO ANALYST;"
+        "ALTER VIEW flows SET (security_barrier = true)"
+    )
+    assert run("db", "upgrade", "--db", postgres_db).status == 0
+    readable = "SELECT relname FROM pg_class WHERE has_table_privilege(oid, 'SELECT')"
+    names = set(mss.sql(readable, db=db).relname)
+    assert names >= {"replays", "flows", "input_warnings", "binding_limits", "mss_figure"}
+    assert not names & {"charges", "cost_caused", "scarcity_charges", "mss_replay"}
+    options = mss.sql("SELECT reloptions FROM pg_class WHERE relname = 'flows'", db=db)
+    assert options.reloptions[0] == ["security_barrier=true"]
 
 
 @pytest.fixture

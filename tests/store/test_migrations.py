@@ -20,7 +20,7 @@ from mss.market.errors import InputError, StoreError
 from mss.store import VIEWS, Database, revisions, schema
 from mss.store.backends import VERSION_TABLE
 from mss.store.rules import RULES
-from mss.store.views import ALL_VIEWS, STUDY_VIEWS
+from mss.store.views import ALL_VIEWS, STUDY_VIEWS, View
 from tests.store.example import CASE, RUNS, assert_same, direct, fill, fill_study
 
 NEWER_COLUMNS = ["instructed_mw", "own_mwh", "moved_mwh", "second_tier"]
@@ -48,8 +48,15 @@ def next_release(tmp_path, monkeypatch):
     return install
 
 
-@pytest.mark.usefixtures("db")
-def test_the_migrations_build_the_models(any_db):
+@pytest.mark.parametrize("migrated", [True, False])
+def test_the_migrations_build_what_a_new_database_has(any_db, migrated):
+    if migrated:
+        with direct(any_db) as connection:
+            revisions.run_migrations(connection, "0001")
+    with Database(any_db) as database:
+        assert database.upgrade() == migrated
+        pairs = database.query("SELECT * FROM mss_repeat").itertuples(index=False)
+    assert set(pairs) == {(n, later) for n in range(24) for later in range(n + 1)}
     with direct(any_db) as connection:
         options = {"version_table": VERSION_TABLE}
         context = MigrationContext.configure(connection, opts=options)
@@ -69,10 +76,9 @@ def test_the_list_of_revisions_is_the_history():
     assert tuple(reversed(history)) == revisions.REVISIONS
 
 
-def test_a_current_database_opens_without_the_heavy_libraries(tmp_path):
-    Database(tmp_path / "a.db").close()
+def test_a_database_is_made_and_opened_without_the_heavy_libraries(tmp_path):
     program = (
-        "import sys; from mss.store import Database; Database(sys.argv[1]); "
+        "import sys; from mss.store import Database; Database(sys.argv[1]); Database(sys.argv[1]); "
         "print(*sys.modules.keys() & {'alembic', 'pandas', 'psycopg'})"
     )
     command = [sys.executable, "-c", program, tmp_path / "a.db"]
@@ -126,8 +132,18 @@ def test_an_older_database_waits_to_be_upgraded(db, any_db, next_release):
     assert "mss_more" in tables(any_db)
 
 
-def test_a_failed_migration_leaves_nothing(any_db, next_release):
-    next_release("op.execute('DROP TABLE absent')")
+def test_a_failed_migration_leaves_nothing(db, any_db, next_release):
+    fill(db.begin_replay("a", CASE))
+    before = tables(any_db)
+    next_release("op.execute('DROP TABLE mss_draw'); op.execute('DROP TABLE absent')")
+    with Database(any_db) as older, pytest.raises(StoreError, match="absent"):
+        older.upgrade()
+    assert tables(any_db) == before
+    assert len(db.query("SELECT * FROM runs")) == len(RUNS)
+
+
+def test_a_failed_creation_leaves_nothing(any_db, monkeypatch):
+    monkeypatch.setitem(ALL_VIEWS, "absent", View("SELECT 1 AS absent absent", key=""))
     with pytest.raises(StoreError, match="absent"):
         Database(any_db)
     assert not tables(any_db)

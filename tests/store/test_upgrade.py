@@ -58,7 +58,9 @@ def upgraded(_upgraded_files, tmp_path, monkeypatch):
 def test_every_row_survives_the_upgrade_and_any_kill_before_it(release, any_db, run):
     from tests.store.workers import exit_codes, upgrade_until_killed
 
-    columns = view_columns(restore(release, any_db))
+    with direct(restore(release, any_db)) as connection:
+        connection.exec_driver_sql("CREATE VIEW mine AS SELECT agent, mw FROM schedules")
+    columns = view_columns(any_db)
     before = view_rows(any_db, columns)
     assert release == "1.0" or all(before.values())
     assert all(before[view] for view in ("schedules", "prices", "charges", "reserve_awards"))
@@ -76,6 +78,14 @@ def test_every_row_survives_the_upgrade_and_any_kill_before_it(release, any_db, 
     days = "SELECT DISTINCT replay, trading_day FROM {} ORDER BY 1, 2".format
     for filled in ("cost_caused", "forecasts"):
         assert mss.sql(days(filled), db=any_db).equals(mss.sql(days("day_totals"), db=any_db))
+
+
+def test_a_users_view_with_the_name_of_a_new_one_is_not_overwritten(any_db, run):
+    with direct(restore("1.0", any_db)) as connection:
+        connection.exec_driver_sql("CREATE VIEW blocks AS SELECT 7 AS mine")
+    ran = run("db", "upgrade", "--db", any_db)
+    assert ran.status and "blocks" in ran.err
+    assert view_columns(any_db)["blocks"] == ["mine"]
 
 
 def test_what_an_interrupted_upgrade_to_1_1_left_out_is_filled_in(tmp_path, run):

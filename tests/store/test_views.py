@@ -210,7 +210,7 @@ def test_both_databases_give_the_same_frames(tmp_path, postgres_db):
                 "congestion_rents",
                 *(v for v in VIEWS if "interface" in v),
             )
-            assert not left.duplicated(list(view.key)).any()
+            assert not left.duplicated(view.key.split()).any()
 
 
 @pytest.mark.parametrize("view", ["charges", "shortfalls", "agent_totals", "delivered"])

@@ -81,6 +81,22 @@ class Backend(ABC):
     def relations(self, connection: Connection) -> set[str]:
         """The names of the tables and views that the database holds."""
 
+    def create_view(self, connection: Connection, name: str, select: str) -> None:
+        """`select` is in SQLite's dialect."""
+        connection.exec_driver_sql(f"CREATE VIEW {name} AS {select}")
+
+    @abstractmethod
+    def replace_view(self, connection: Connection, name: str, select: str) -> None:
+        """Keeps its grants, and the views that users have built on it."""
+
+    @abstractmethod
+    def unhook_view(self, connection: Connection, name: str) -> None:
+        """Let the tables under it be changed or dropped, until it is replaced."""
+
+    @abstractmethod
+    def grant_like(self, connection: Connection, new: str, old: str) -> None:
+        """Give every role the rights on one table or view that it has on another."""
+
     def may_read(self, connection: Connection, table: str) -> bool:
         return True
 

@@ -52,6 +52,18 @@ _STALE_TABLES = """
       AND (relpages < 4 OR pg_relation_size(oid) > 1.25 * 8192 * relpages
         OR EXISTS (SELECT FROM pg_attribute WHERE attrelid = c.oid AND attname = 'replay_id'))
 """
+_GRANTS = """
+    SELECT privilege_type, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
+    FROM pg_class, aclexplode(relacl) WHERE oid = %s::regclass
+"""
+_VIEW_OPTIONS = "SELECT array_to_string(reloptions, ', ') FROM pg_class WHERE oid = %s::regclass"
+# All that differs in the views. Cents times 0.01 is an exact decimal.
+_FROM_SQLITE = {
+    r"CROSS JOIN mss_": "JOIN mss_",
+    r"datetime\((\S+) \* 60, 'unixepoch'\)": r"TIMESTAMP 'epoch' + \1 * INTERVAL '1 minute'",
+    r"date\((\S+), '\+1 day'\)": r"\1 + 1",
+    r"/ 100\.0": "* 0.01",
+}
 
 
 class Postgres(Backend):
@@ -96,6 +108,22 @@ class Postgres(Backend):
     def relations(self, connection: Connection) -> set[str]:
         return set(connection.exec_driver_sql(_RELATIONS).scalars())
 
+    def create_view(self, connection: Connection, name: str, select: str) -> None:
+        super().create_view(connection, name, from_sqlite(select))
+
+    def replace_view(self, connection: Connection, name: str, select: str) -> None:
+        options = connection.exec_driver_sql(_VIEW_OPTIONS, (name,)).scalar()
+        kept = f"WITH ({options})" if options else ""
+        connection.exec_driver_sql(f"CREATE OR REPLACE VIEW {name} {kept} AS {from_sqlite(select)}")
+
+    def unhook_view(self, connection: Connection, name: str) -> None:
+        """It keeps its columns and their types, and reads no table."""
+        self.replace_view(connection, name, f"SELECT (NULL::{name}).*")
+
+    def grant_like(self, connection: Connection, new: str, old: str) -> None:
+        for privilege, role in connection.exec_driver_sql(_GRANTS, (old,)).all():
+            connection.exec_driver_sql(f"GRANT {privilege} ON {new} TO {role}".replace("%", "%%"))
+
     def may_read(self, connection: Connection, table: str) -> bool:
         allowed = "SELECT has_table_privilege(%s, 'SELECT')"
         return connection.exec_driver_sql(allowed, (table,)).scalar_one()
@@ -126,6 +154,12 @@ class Postgres(Backend):
                 "read only the views can use `mss sql` and `mss list`."
             )
         return f"{self.label}: {_reason(error)}."
+
+
+def from_sqlite(sql: str) -> str:
+    for pattern, replacement in _FROM_SQLITE.items():
+        sql = re.sub(pattern, replacement, sql)
+    return sql
 
 
 def _session(settings: Settings) -> psycopg.Connection[Any]:

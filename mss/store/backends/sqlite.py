@@ -102,6 +102,16 @@ class Sqlite(Backend):
         listing = "SELECT name FROM sqlite_master WHERE type IN ('table', 'view')"
         return set(connection.exec_driver_sql(listing).scalars())
 
+    def replace_view(self, connection: Connection, name: str, select: str) -> None:
+        connection.exec_driver_sql(f"DROP VIEW {name}")
+        self.create_view(connection, name, select)
+
+    def unhook_view(self, connection: Connection, name: str) -> None:
+        """A view looks for its tables only when it is read."""
+
+    def grant_like(self, connection: Connection, new: str, old: str) -> None:
+        """There are no roles."""
+
     def query(self, sql: str, params: Mapping[str, object] | None) -> tuple[list[str], Rows]:
         with self.reading(), closing(self._open("ro")) as connection:
             connection.set_authorizer(_authorize)

@@ -1,0 +1,133 @@
+"""The pieces of SQL that several views share, in SQLite's dialect.
+
+Aliases are the same in every view: `r` is the replay, `s` a run or a day, `e` a settlement, `n` a
+named agent, bus, line or product, `i` an interval, and `x` the row that holds the figures.
+
+SQLite never reorders a CROSS JOIN. The views use it to narrow down to a replay, a day and an agent
+before they seek in a large table.
+"""
+
+from collections.abc import Sequence
+
+from mss.store.schema import FIGURES
+
+
+def utc(minute: str) -> str:
+    return f"datetime({minute} * 60, 'unixepoch')"
+
+
+def dollars(cents: str) -> str:
+    return f"({cents}) / 100.0"
+
+
+def decoded(code: str, names: Sequence[str]) -> str:
+    """The name whose position is stored."""
+    cases = " ".join(f"WHEN {position} THEN '{name}'" for position, name in enumerate(names))
+    return f"CASE {code} {cases} END"
+
+
+RUNS = "mss_replay r JOIN mss_run s ON s.replay_id = r.id AND NOT r.hidden"
+DAYS = "mss_replay r JOIN mss_day s ON s.replay_id = r.id AND r.complete"
+SETTLEMENTS = f"{DAYS} JOIN mss_settlement e ON e.schedule_id = s.schedule_id"
+
+STATUS = "CASE WHEN r.complete THEN 'complete' ELSE 'unfinished' END"
+INTERVAL = f"{utc('i.start')} AS interval_start, i.minutes"
+ITS_INTERVAL = "mss_interval i ON i.schedule_id = s.schedule_id AND i.step = x.step"
+# A row with `repeats` stands for its own step and the ones that follow.
+REPEATS = "CROSS JOIN mss_repeat k ON k.repeats = x.repeats"
+REPEATED_INTERVAL = f"{ITS_INTERVAL} + k.later"
+# The line `l` or interface `f` that the row limits, and its contingency `c`.
+ITS_LIMIT = """LEFT JOIN mss_line l ON l.replay_id = r.id AND l.line = x.element
+    LEFT JOIN mss_interface f ON f.replay_id = r.id AND f.element = x.element
+    LEFT JOIN mss_contingency c ON c.replay_id = r.id AND c.contingency = x.contingency"""
+
+
+def each(kind: str) -> str:
+    """Each agent, bus, line or interface in each interval."""
+    which = " AND n.kind <> 'operator'" if kind == "agent" else ""
+    return f"""CROSS JOIN mss_{kind} n ON n.replay_id = r.id{which}
+    CROSS JOIN mss_interval i ON i.schedule_id = s.schedule_id"""
+
+
+def steps(kind: str, table: str, schedule: str = "s.schedule_id") -> str:
+    """Each agent or product with its rows of a table that is not packed."""
+    return f"""CROSS JOIN mss_{kind} n ON n.replay_id = r.id
+    CROSS JOIN mss_{table} x ON x.schedule_id = {schedule} AND x.{kind} = n.{kind}
+    CROSS JOIN mss_interval i ON i.schedule_id = {schedule} AND i.step = x.step"""
+
+
+def awards(schedule: str = "s.schedule_id") -> str:
+    """Each agent's awards of each reserve product `p`."""
+    return f"""CROSS JOIN mss_agent n ON n.replay_id = r.id
+    CROSS JOIN mss_award x ON x.schedule_id = {schedule} AND x.agent = n.agent
+    CROSS JOIN mss_product p ON p.replay_id = r.id AND p.product = x.product {REPEATS}
+    CROSS JOIN mss_interval i ON i.schedule_id = {schedule} AND i.step = x.step + k.later"""
+
+
+def cell(figure: str, row: str) -> str:
+    """One value of an array that `figures` has packed. It is looked up only if a query uses it.
+
+    Two levels of CASE find one of the 64 columns in at most 16 comparisons.
+    """
+    at = f"({row} * i.steps + i.step)"
+    eights = (
+        " ".join(f"WHEN {n} THEN c{first + n}" for n in range(8)) for first in range(0, 64, 8)
+    )
+    cases = " ".join(f"WHEN {n} THEN CASE {at} & 7 {eight} END" for n, eight in enumerate(eights))
+    return f"""(SELECT CASE {at} >> 3 & 7 {cases} END / scale FROM mss_figure f
+    WHERE f.schedule_id = s.schedule_id AND f.figure = {FIGURES.index(figure)}
+      AND f.chunk = {at} >> 6)"""
+
+
+# A cell is null where the figure has its usual value, which each COALESCE supplies.
+MW, AVAILABLE_MW = cell("mw", "n.agent"), cell("available_mw", "n.agent")
+AGENT_FIGURES = f"""n.name AS agent, {INTERVAL},
+    CASE WHEN n.kind = 'unit' THEN COALESCE({cell("committed", "n.agent")}, {MW}) > 0 END
+      AS committed,
+    {MW} AS mw, COALESCE({AVAILABLE_MW}, n.capacity_mw, ABS({MW})) AS available_mw,
+    CASE WHEN n.kind = 'storage' THEN {cell("level_mwh", "n.agent")} END AS level_mwh,
+    n.kind AS agent_kind"""
+INSTRUCTED_MW = f"""CASE WHEN n.kind = 'unit'
+    THEN COALESCE({cell("instructed_mw", "n.agent")}, {MW}) END"""
+AWARD_FIGURES = f"n.name AS agent, p.name AS product, {INTERVAL}, x.mw"
+
+_ENERGY_PART = f"COALESCE({cell('energy_part', 'n.bus')}, {cell('energy_part', '0')})"
+LOSS_PART = f"COALESCE({cell('loss_part', 'n.bus')}, 0.0)"
+PRICE = f"COALESCE({cell('price', 'n.bus')}, {_ENERGY_PART})"
+PRICE_PARTS = f"""{_ENERGY_PART} AS energy_part,
+    COALESCE({cell("price", "n.bus")} - {_ENERGY_PART}, 0.0) - {LOSS_PART} AS congestion_part"""
+
+FLOW_MW = cell("flow_mw", "n.line")
+LIMIT_MW = f"COALESCE({cell('line_limit_mw', 'n.line')}, n.limit_mw)"
+LOSS_MW = f"CASE WHEN n.loss_per_mw2 > 0 THEN n.loss_per_mw2 * {FLOW_MW} * {FLOW_MW} ELSE 0.0 END"
+LINE_PRICE = f"COALESCE({cell('line_price', 'n.line')}, 0.0)"
+LINE_MARGINAL_PRICE = f"COALESCE({cell('line_marginal_price', 'n.line')}, {LINE_PRICE})"
+LINE_FIGURES = f"""n.name AS line, n.from_bus, n.to_bus, {INTERVAL}, {FLOW_MW} AS mw,
+    {LIMIT_MW} AS limit_mw, {LINE_PRICE} AS price"""
+INTERFACE_FIGURES = f"""n.name AS interface, {INTERVAL},
+    {cell("interface_mw", "n.interface")} AS mw, n.limit_mw,
+    COALESCE(n.reverse_limit_mw, n.limit_mw) AS reverse_limit_mw"""
+
+
+def binding_limit_mw(price: str) -> str:
+    """A line's limit in the direction in which it binds, which the sign of the price gives."""
+    available_mw = cell("line_available_mw", "n.line")
+    return f"""CASE WHEN n.reverse_limit_mw IS NULL OR {price} > 0 THEN {LIMIT_MW}
+    WHEN {available_mw} < n.reverse_limit_mw THEN {available_mw} ELSE n.reverse_limit_mw END"""
+
+
+def side_payments(totals: str) -> str:
+    """The cents in a row of mss_agent_total that do not come from prices."""
+    kinds = "uplift", "cmsc", "reallocation"
+    return f"({' + '.join(f'{totals}.{kind}_credit + {totals}.{kind}_charge' for kind in kinds)})"
+
+
+def total(figure: str, replay: str, table: str = "agent_day", where: str = "1 = 1") -> str:
+    """A figure summed over a replay's days, and over the agents that meet a condition."""
+    return f"""(SELECT SUM({figure}) FROM mss_day s
+    JOIN mss_{table} x ON x.schedule_id = s.schedule_id
+    WHERE s.replay_id = {replay}.id AND {where})"""
+
+
+def system_cost(replay: str) -> str:
+    return total("x.cost + x.unserved_cost", replay)
