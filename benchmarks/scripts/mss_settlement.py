@@ -24,7 +24,7 @@ def trade(name: str) -> Trade:
     on = (rng.random((len(case.units), 24)) < 0.8).repeat(12, axis=1)
     mw = rng.uniform(20, 100, (len(case.agents), intervals))
     mw[rows["unit"]] *= on
-    mw[rows["load"]] *= -mw[: rows["load"].start].sum(axis=0) / mw[rows["load"]].sum(axis=0)
+    mw[rows["load"]] *= -mw[rows.sign[:, 0] > 0].sum(axis=0) / mw[rows["load"]].sum(axis=0)
     none, no_awards = np.zeros((0, intervals)), np.zeros((len(on), 0, intervals))
     schedule = Schedule(
         grid,
@@ -37,10 +37,11 @@ def trade(name: str) -> Trade:
         none,
         none,
         0 * mw[:1],
-        mw[: len(on)],
+        mw[rows["unit"]],
         -mw[case.rows["load"]],
         none,
         none,
+        rows,
     )
     return Trade(name, schedule, Prices(grid, rng.uniform(20, 60, (1, intervals)), none, none))
 

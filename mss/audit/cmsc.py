@@ -19,7 +19,7 @@ def check_market_schedule(notes: Notes, parameters: ResourceParameters, result: 
         notes.add("market_schedule", "it has none for the interval that it delivers")
         return
     physical = result.schedule.during(slice(len(market.grid)))
-    units, storage, _, loads = case.rows.values()
+    units, storage, loads = (case.rows[kind] for kind in ("unit", "storage", "load"))
     # What is below zero is fixed, so each range is measured from there.
     drawn_mw, most_mw = withdrawn_mw(case, physical), physical.available_mw.clip(0)
     mw = market.mw + drawn_mw
@@ -37,7 +37,7 @@ def check_market_schedule(notes: Notes, parameters: ResourceParameters, result: 
 def credits(eligible: Eligible, market: MarketSchedule, prices: Prices) -> dict[int, Floats]:
     """By product, or NONE for energy: dollars as [agent or operator, interval]."""
     parameters, delivered, hours = eligible.parameters, eligible.delivered, market.grid.hours
-    units, _, renewables, _ = parameters.case.rows.values()
+    units, renewables = parameters.case.rows["unit"], parameters.case.rows["renewable"]
     price = prices.energy[parameters.case.agent_bus]
     market_mw = np.where(np.abs(market.mw - delivered.mw) < NOISE_MW, delivered.mw, market.mw)
     per_h = np.zeros((len(parameters.agents), len(hours)))

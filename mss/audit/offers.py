@@ -115,7 +115,8 @@ class OfferBook:
     def variable_cost_per_h(self, offers: Offers, mw: Floats, reserve_mw: Floats) -> Floats:
         """[agent, interval]"""
         cost = np.zeros(mw.shape)
-        units, storage, renewables, _ = self._parameters.case.rows.values()
+        rows = self._parameters.case.rows
+        units, storage, renewables = rows["unit"], rows["storage"], rows["renewable"]
         cost[units] = offers.energy_per_h(mw[units])
         cost[storage] = self._storage_cost * mw[storage].clip(0)
         cost[renewables] = offers.renewable_price * mw[renewables].clip(0)

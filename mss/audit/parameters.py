@@ -51,7 +51,7 @@ class ResourceParameters:
         self.case, units = case, case.units
         self.agents = [agent.name for agent in case.agents] + [OPERATOR]
         self.units, self.storage, self.renewables, self.loads = (
-            self.agents[rows] for rows in case.rows.values()
+            self.agents[case.rows[kind]] for kind in ("unit", "storage", "renewable", "load")
         )
         self.products = [product.name for product in case.reserves]
         self.pmin_mw, self.pmax_mw = given(units, "pmin_mw"), given(units, "pmax_mw")

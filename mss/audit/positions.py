@@ -149,7 +149,8 @@ class Positions:
     ) -> None:
         """Units' eligible costs and own losses, and everyone's obligations."""
         eligible, hours = self._eligible, new.grid.hours
-        units, _, renewables, loads = self._parameters.case.rows.values()
+        rows = self._parameters.case.rows
+        units, renewables, loads = rows["unit"], rows["renewable"], rows["load"]
         before, after = holding(old), eligible.followed if at == NEVER else holding(new)
         for sign, held in ((1, after), (-1, before)):
             variable, no_load = eligible.per_h(held, span)

@@ -319,6 +319,7 @@ class Model:
             firm_mw=outlook.firm_mw,
             line_available_mw=outlook.line_available_mw,
             overload_mw=overload_mw.round(6),
+            rows=window.case.rows,
         )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, time, timedelta
 from functools import cached_property
 from operator import attrgetter
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from mss.market.resources import (
     STANDARD_HEADROOM,
     SYSTEM,
     Agent,
-    AgentKind,
     FuelPrice,
     Load,
     Outage,
@@ -28,9 +28,12 @@ from mss.market.resources import (
     TimedOffer,
     Unit,
 )
+from mss.market.rows import AgentRows
 from mss.market.series import Series
 from mss.market.settings import DerivedForecasts, MarketSettings, SettlementSystem, SolverSettings
 from mss.market.transmission import Bus, ContingencyLine, InterfaceLine, Line
+
+_HAVE_OUTAGES = ("unit", "storage", "renewable")
 
 
 class _DesignsProduct(Reserve):
@@ -40,6 +43,10 @@ class _DesignsProduct(Reserve):
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Case:
     """Arrays follow the order of these tuples, which is by name whatever the files' order."""
+
+    KINDS: ClassVar[tuple[type[Agent], ...]] = (Unit, Storage, Renewable, Load)
+    """The kinds of agent, in the order of their rows. No result depends on it, but stored replays
+    know agents by row: add a kind anywhere, and never reorder those that have been released."""
 
     name: str
     start: date
@@ -74,7 +81,7 @@ class Case:
             object.__setattr__(self, "derived_forecasts", DerivedForecasts())
         object.__setattr__(self, "reserves", self.own_reserves + self._designs_products())
         object.__setattr__(self, "units", tuple(unit.as_operated() for unit in self.units))
-        named = ("units", "storage", "renewables", "loads", "buses", "lines", "reserves")
+        named = (*(kind.table for kind in self.KINDS), "buses", "lines", "reserves")
         keys = {
             **dict.fromkeys((*named, "systems"), attrgetter("name")),
             **dict.fromkeys(("contingencies", "interfaces"), attrgetter("name", "line")),
@@ -99,7 +106,7 @@ class Case:
         finer = self.actuals.step_minutes < self.day_ahead_minutes
         if self.design.processes[-1].optional and not (finer and self.derived_forecasts):
             return ()
-        agents: tuple[Agent, ...] = (*self.units, *self.storage, *self.renewables, *self.loads)
+        agents = (agent for kind in self.KINDS for agent in getattr(self, kind.table))
         name, taken = STANDARD_HEADROOM.name, {a.name for a in agents} | {p.name for p in own}
         while name in taken:
             name += "_"
@@ -109,31 +116,23 @@ class Case:
         return f"<Case {self.name!r}: {len(self.agents)} agents, {self.days} d from {self.start}>"
 
     @cached_property
-    def agents(self) -> tuple[Agent, ...]:
-        """The rows of every per-agent array. Units and storage, which hold reserve, come first."""
-        return (*self.units, *self.storage, *self.renewables, *self.loads)
+    def rows(self) -> AgentRows:
+        """Where the agents of each kind, or with each trait, are among `agents`."""
+        return AgentRows({kind: getattr(self, kind.table) for kind in self.KINDS})
 
-    @cached_property
-    def rows(self) -> dict[AgentKind, slice]:
-        """Where each kind of agent is among `agents`."""
-        units = len(self.units)
-        providers = units + len(self.storage)
-        suppliers = providers + len(self.renewables)
-        return {
-            "unit": slice(0, units),
-            "storage": slice(units, providers),
-            "renewable": slice(providers, suppliers),
-            "load": slice(suppliers, len(self.agents)),
-        }
+    @property
+    def agents(self) -> tuple[Agent, ...]:
+        """The rows of every [agent, ...] array."""
+        return self.rows.agents
 
     @property
     def providers(self) -> tuple[Agent, ...]:
-        """The agents that can hold reserve."""
-        return self.agents[: self.rows["storage"].stop]
+        """The agents that can hold reserve: the rows of every [provider, ...] array."""
+        return self.rows.providers.agents
 
     @cached_property
-    def agent_kinds(self) -> tuple[AgentKind, ...]:
-        return tuple(kind for kind, rows in self.rows.items() for _ in self.agents[rows])
+    def agent_kinds(self) -> tuple[str, ...]:
+        return tuple(agent.kind for agent in self.agents)
 
     @cached_property
     def agent_index(self) -> dict[str, int]:
@@ -184,12 +183,10 @@ class Case:
     def outages_of(self) -> dict[str, tuple[Outage, ...]]:
         """By the kind of agent, or "line". A name that both have means the agent."""
         kinds = dict.fromkeys(self.line_index, "line")
-        kinds |= {
-            a.name: k for a, k in zip(self.agents, self.agent_kinds, strict=True) if k != "load"
-        }
+        kinds |= {agent.name: agent.kind for agent in self.agents if agent.kind in _HAVE_OUTAGES}
         return {
             kind: tuple(outage for outage in self.outages if kinds[outage.agent] == kind)
-            for kind in ("unit", "storage", "renewable", "line")
+            for kind in (*_HAVE_OUTAGES, "line")
         }
 
     @cached_property

@@ -10,13 +10,15 @@ from mss.market.results import Schedule, State
 
 
 def variable_cost_per_h(case: Case, offers: Offers, mw: Floats, reserve_mw: Floats) -> Floats:
-    """[agent, interval]: the offered cost of energy and reserve. A withdrawal has none."""
-    fleet, rows = fleet_of(case), case.rows
-    cost = np.zeros(mw.shape)
-    cost[rows["unit"]] = offers.energy_cost_per_h(mw[rows["unit"]])
-    cost[rows["storage"]] = fleet.storage_cost[:, None] * np.maximum(mw[rows["storage"]], 0)
-    cost[rows["renewable"]] = offers.renewable_offer * np.maximum(mw[rows["renewable"]], 0)
-    cost[: len(reserve_mw)] += np.einsum("ap,apt->at", fleet.reserve_price, reserve_mw)
+    """[agent, interval]: the offered cost of energy and reserve.
+
+    A bid that clears is a negative cost. A load's is not: `unserved_cost_per_h` has the rest of it.
+    """
+    rows = case.rows
+    cost = offers.flat_price * rows.sign * np.maximum(rows.sign * mw, 0)
+    cost[rows["unit"]], cost[rows["load"]] = offers.energy_cost_per_h(mw[rows["unit"]]), 0
+    reserve_cost = np.einsum("ap,apt->at", fleet_of(case).reserve_price, reserve_mw)
+    cost[rows.having("holds_reserve")] += reserve_cost
     return cost
 
 

@@ -77,13 +77,14 @@ class Fleet:
         price = np.zeros((len(provider), len(product)))
         max_mw = np.zeros_like(price)
         offered = {offer.product for offer in case.reserve_offers}
-        max_mw[case.rows["unit"], [product[name] for name in product.keys() - offered]] = np.inf
+        units = case.rows.providers["unit"]
+        max_mw[units, [product[name] for name in product.keys() - offered]] = np.inf
         for offer in case.reserve_offers:
             cell = provider[offer.agent], product[offer.product]
             price[cell] = offer.price
             max_mw[cell] = np.inf if offer.max_mw is None else offer.max_mw
-        max_mw[np.flatnonzero(self.self_scheduled)] = 0
-        return price, np.where(self.in_zone[: len(provider)], max_mw, 0.0)
+        max_mw[units][self.self_scheduled] = 0
+        return price, np.where(self.in_zone[case.rows.having("holds_reserve")], max_mw, 0.0)
 
 
 def _at_step(case: Case, given: Fleet, step_minutes: int) -> Fleet:

@@ -24,11 +24,15 @@ def sharpens(case: Case) -> Bools:
 def origins(case: Case) -> list[str]:
     """[agent]: of the forecasts that runs see, as one of ORIGINS."""
     usual = "derived" if case.derived_forecasts else "given"
-    plants = [
-        "synthetic" if sharpened or plant.forecast_skill or plant.forecast_bias_pct else usual
+    made_up = {
+        plant.name
         for plant, sharpened in zip(case.renewables, sharpens(case), strict=True)
+        if sharpened or plant.forecast_skill or plant.forecast_bias_pct
+    }
+    return [
+        "synthetic" if agent.name in made_up else usual if "forecast" in agent.traits else "given"
+        for agent in case.agents
     ]
-    return [*["given"] * len(case.providers), *plants, *[usual] * len(case.loads)]
 
 
 def overall_origin(case: Case) -> str:

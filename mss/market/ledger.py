@@ -57,7 +57,7 @@ class Charges:
     product: int
     """A position in `case.reserves`, NONE or SECOND_TIER."""
     agent: Ints
-    """A position in `case.agents`; the operator is one past the last."""
+    """A position in `case.agents`, or `case.rows.operator`."""
     interval: Ints
     """A position in the day's finest grid, or NONE."""
     quantity_mwh: Floats
@@ -70,7 +70,7 @@ class Charges:
 
 @dataclass(frozen=True, eq=False)
 class Shortfalls:
-    """Units' eligible costs and revenue in dollars, in order of agent and then interval."""
+    """Eligible costs and revenue in dollars, in order of agent and then interval."""
 
     agent: Ints
     interval: Ints

@@ -12,6 +12,7 @@ from mss.market.fleet import column, padded
 from mss.market.remembered import once_per_case
 from mss.market.resources import OfferStep, StartCost, Unit
 from mss.market.results import OverTime
+from mss.market.rows import AgentRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +28,17 @@ class Offers(OverTime):
     """[unit, tier, interval], hottest first."""
     stop_cost: Floats
     """[unit, interval]"""
-    renewable_offer: Floats
-    """[renewable, interval]"""
-    load_bid: Floats
-    """[load, interval]"""
+    flat_price: Floats
+    """[agent, interval]: its one offer or bid. Zero for a unit, which has steps instead."""
+    rows: AgentRows
+
+    @property
+    def renewable_offer(self) -> Floats:
+        return self.flat_price[self.rows["renewable"]]
+
+    @property
+    def load_bid(self) -> Floats:
+        return self.flat_price[self.rows["load"]]
 
     @property
     def step_from_mw(self) -> Floats:
@@ -83,9 +91,8 @@ class _Book:
         ]
         self.no_load = [column(units, name)[:, None] for name in _NO_LOAD]
         self.stop_cost = column(units, "shutdown_cost")[:, None]
-        self.flat = np.concatenate(
-            [column(case.renewables, "offer"), column(case.loads, "bid", case.value_of_lost_load)]
-        )
+        self.rows, self.units = case.rows, case.rows.numbers(case.rows["unit"])
+        self.flat = column(case.agents, "flat_price", case.value_of_lost_load)
         self.agent = np.array([case.agent_index[each.agent] for each in case.offers], dtype=int)
         self.timed = np.array([column(case.offers, name, NEVER) for name in _TIMES], dtype=np.int64)
         """The start, end and time known of each timed offer. Later news comes last."""
@@ -123,21 +130,21 @@ def offers_on(case: Case, grid: Grid, at: Minute = NEVER) -> Offers:
     """As known at `at`; by default the final ones. The arrays are shared, and read-only."""
     book = _book(case)
     latest = book.announced[np.searchsorted(book.announced, at, side="right") - 1]
-    return _offers_on(book, len(case.providers), len(case.renewables), grid, int(latest))
+    return _offers_on(book, grid, int(latest))
 
 
 @lru_cache(maxsize=8)
-def _offers_on(book: _Book, providers: int, renewables: int, grid: Grid, at: Minute) -> Offers:
+def _offers_on(book: _Book, grid: Grid, at: Minute) -> Offers:
     units, count = len(book.stop_cost), len(grid)
     curve = np.repeat(np.arange(units)[:, None], count, axis=1)
     flat = np.repeat(book.flat[:, None], count, axis=1)
     start, end, known_at = book.timed
     for row in np.flatnonzero((known_at <= at) & (start < grid.end) & (end > grid.start)):
         agent, span = book.agent[row], grid.span(start[row], end[row])
-        if agent < units:
-            curve[agent, span] = units + row
+        if book.rows.agents[agent].kind == "unit":
+            curve[book.rows.in_kind[agent], span] = units + row
         else:
-            flat[agent - providers, span] = book.steps[1][units + row, 0]
+            flat[agent, span] = book.steps[1][units + row, 0]
     fuel = book.fuel_price(grid, at)
     to_mw, price, heat_rate = (table[curve].transpose(0, 2, 1) for table in book.steps)
     offers = Offers(
@@ -148,7 +155,8 @@ def _offers_on(book: _Book, providers: int, renewables: int, grid: Grid, at: Min
         # No start pays for itself, even where fuel is worth less than nothing.
         book.tiers[0] + book.tiers[1] * fuel[:, None].clip(0),
         np.repeat(book.stop_cost, count, axis=1),
-        *np.split(flat, [renewables]),
+        flat,
+        book.rows,
     )
     for array in offers.arrays().values():
         array.flags.writeable = False
@@ -163,17 +171,17 @@ def revisions(case: Case, start: Minute, end: Minute) -> Ints:
 
 def _step_prices(case: Case) -> tuple[Ints, Floats]:
     """Each curve's agent, and its prices at the cheapest and the dearest fuel: [2, curve, step]."""
-    book, units = _book(case), len(case.units)
+    book = _book(case)
     fuel = np.zeros((2, len(case.agents)))
     for burns, _, prices in book.fuels:
-        fuel[:, np.flatnonzero(burns)] = [[prices.min()], [prices.max()]]
-    agent = np.append(np.arange(units), book.agent)
+        fuel[:, book.units[burns]] = [[prices.min()], [prices.max()]]
+    agent = np.append(book.units, book.agent)
     return agent, book.steps[1] + book.steps[2] * fuel[:, agent, None]
 
 
 def all_prices(case: Case) -> Floats:
     """The $/MWh that are offered or bid at one time or another."""
-    return np.append(_step_prices(case)[1], _book(case).flat)
+    return np.append(_step_prices(case)[1], np.delete(_book(case).flat, case.rows["unit"]))
 
 
 def falling_offers(case: Case) -> list[str]:

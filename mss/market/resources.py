@@ -1,6 +1,6 @@
 """Agents and reserve products. These fields drive validation and the case-format docs."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -13,7 +13,16 @@ OPERATOR = "operator"
 """The agent behind the ledger lines that belong to nobody else."""
 
 StartClass = Literal["fast", "short", "medium", "long"]
-AgentKind = Literal["unit", "storage", "renewable", "load"]
+
+Trait = Literal[
+    "physical",  # It delivers. An agent without this holds only a day-ahead position.
+    "forecast",  # Its available MW are a column of the forecasts.
+    "holds_reserve",
+    "made_whole",  # It gets an uplift credit if its revenue falls short of its offered cost.
+    "owes_uplift",  # Its deviations are obligations, by which uplift is shared.
+    "earns_cmsc",  # Under Ontario's rules, it is paid for being constrained on or off.
+    "shares_costs",  # It pays for reserve, and all else that is charged by MWh consumed.
+]
 
 _LONGEST_NOTICE_H: dict[StartClass, float] = {"fast": 0.5, "short": 2, "medium": 5}
 _OWNERS_CONCERN = (
@@ -27,9 +36,34 @@ class Record(BaseModel):
 
 
 class Agent(Record):
+    """Each subclass is a kind of agent. Settlement and the reports know it by its traits."""
+
+    kind: ClassVar[str]
+    """As `agent_kind` shows it."""
+    table: ClassVar[str]
+    """The field of a case that holds these agents."""
+    traits: ClassVar[frozenset[Trait]]
+    rank: ClassVar[int] = 9
+    """Between equal claims to a cent of rounding, the lower rank goes first, and then the name."""
+
     name: str = Field(description="Unique among all agents")
     bus: str = Field(SYSTEM, description="Where it is connected")
     owner: str | None = Field(None, description="Who is billed; its own name if blank")
+
+    @property
+    def sign(self) -> int:
+        """1 if its available MW are supply, and -1 if they are demand."""
+        return 1
+
+    @property
+    def flat_price(self) -> float | None:
+        """Its standing offer or bid in $/MWh, for all of its MW. None is the value of lost load."""
+        return 0.0
+
+    @property
+    def rating_mw(self) -> float | None:
+        """Its available MW with no outage, if they do not vary."""
+        return None
 
 
 class OfferStep(Record):
@@ -46,6 +80,9 @@ class StartCost(Record):
 
 class Unit(Agent):
     """A unit that is committed and dispatched."""
+
+    kind, table, rank = "unit", "units", 0
+    traits = frozenset({"physical", "holds_reserve", "made_whole", "owes_uplift", "earns_cmsc"})
 
     pmax_mw: float = Field(ge=0, description="Highest output")
     pmin_mw: float = Field(0, ge=0, description="Lowest output when on")
@@ -101,6 +138,10 @@ class Unit(Agent):
     )
 
     @property
+    def rating_mw(self) -> float:
+        return self.pmax_mw
+
+    @property
     def speed(self) -> StartClass:
         by_notice = (name for name, hours in _LONGEST_NOTICE_H.items() if self.notice_h <= hours)
         return self.start_class or next(by_notice, "long")
@@ -121,6 +162,9 @@ class Unit(Agent):
 
 
 class Storage(Agent):
+    kind, table, rank = "storage", "storage", 1
+    traits = frozenset({"physical", "holds_reserve"})
+
     capacity_mwh: float = Field(gt=0, description="Most energy it can hold")
     discharge_mw: float = Field(ge=0, description="Highest output")
     charge_mw: float | None = Field(None, ge=0, description="Highest intake; discharge_mw if blank")
@@ -134,6 +178,14 @@ class Storage(Agent):
         None, ge=0, description="Most that it may hold at that end; capacity_mwh if blank"
     )
     variable_cost: float = Field(0, ge=0, description="$/MWh discharged")
+
+    @property
+    def flat_price(self) -> float:
+        return self.variable_cost
+
+    @property
+    def rating_mw(self) -> float:
+        return self.discharge_mw
 
 
 class Forecaster(Agent):
@@ -151,6 +203,9 @@ class Forecaster(Agent):
 
 
 class Renewable(Forecaster):
+    kind, table, rank = "renewable", "renewables", 2
+    traits = frozenset({"physical", "forecast", "owes_uplift", "earns_cmsc"})
+
     offer: float = Field(0, description="$/MWh; may be negative")
     must_take: bool = Field(False, description="The operator cannot curtail it")
     capacity_mw: float | None = Field(None, ge=0, description="Caps derived and drawn values")
@@ -168,14 +223,29 @@ class Renewable(Forecaster):
     technology: str | None = Field(None, description="A label for reports")
 
     @property
+    def flat_price(self) -> float:
+        return self.offer
+
+    @property
     def minimum_column(self) -> str:
         """The optional series of output that the operator must take."""
         return f"{self.name}:min"
 
 
 class Load(Forecaster):
+    kind, table, rank = "load", "loads", 3
+    traits = frozenset({"physical", "forecast", "owes_uplift", "shares_costs"})
+
     bid: float | None = Field(None, description="$/MWh; the value of lost load if blank")
     min_mw: float = Field(0, ge=0, description="Served at any price; its bid is for the rest")
+
+    @property
+    def sign(self) -> int:
+        return -1
+
+    @property
+    def flat_price(self) -> float | None:
+        return self.bid
 
     @property
     def minimum_column(self) -> str:

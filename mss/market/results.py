@@ -10,6 +10,7 @@ from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, Grid, Minute
 from mss.market.design import RunKind
 from mss.market.limits import LimitPrices
+from mss.market.rows import AgentRows
 from mss.market.scarcity import ScarceInterval
 
 DECIMALS = 10
@@ -72,16 +73,17 @@ class Schedule(OverTime):
     """[line, interval]: what the outages that the run knew of leave; infinite if there is none."""
     overload_mw: Floats
     """[element, interval]: above the worst of its limits, those after contingencies included."""
+    rows: AgentRows
 
     @property
     def produced_mw(self) -> Floats:
         """[unit, interval]: a meter below zero shows a unit that produced nothing."""
-        return np.maximum(self.mw[: len(self.committed)], self.instructed_mw.clip(max=0))
+        return np.maximum(self.mw[self.rows["unit"]], self.instructed_mw.clip(max=0))
 
     @property
     def station_service_mw(self) -> Floats:
         """[unit, interval]: how far below zero its meter is."""
-        return self.produced_mw - self.mw[: len(self.committed)]
+        return self.produced_mw - self.mw[self.rows["unit"]]
 
     @property
     def spilled_mw(self) -> Floats:

@@ -21,7 +21,7 @@ def ties_in(case: Case, source: Move | Schedule) -> Ties:
 
 def reserve_prices(case: Case, source: Move | Schedule, price: Floats) -> Floats:
     """[provider, product, interval]. An award that is cut off ends at no price."""
-    cut_off = ties_in(case, source).cut_off[case.agent_bus[: len(case.providers)]]
+    cut_off = ties_in(case, source).cut_off[case.agent_bus[case.rows.having("holds_reserve")]]
     return price * ~cut_off[:, None]
 
 
@@ -39,9 +39,8 @@ class Account:
         return self.buses[self.window.case.agent_bus]
 
     def load_bases(self) -> Sequence[Floats]:
-        """[load, interval]: its loads' MWh in that interval, and in the whole day."""
-        case, mwh = self.window.case, _load_mwh(self.window.case, self.window.day.delivered)
-        pays = self.payers[case.rows["load"]]
+        """[agent, interval]: the MWh consumed by which they share costs, then and in the day."""
+        mwh, pays = _consumed_mwh(self.window.case, self.window.day.delivered), self.payers
         return mwh[:, self.window.span] * pays, mwh.sum(axis=1, keepdims=True) * pays
 
 
@@ -74,9 +73,8 @@ class Accounts:
 
 
 @lru_cache(maxsize=1)
-def _load_mwh(case: Case, delivered: Schedule) -> Floats:
-    """As delivered. While a grid is split, a load that is shed keeps its share."""
-    loads = case.rows["load"]
-    is_split = ties_in(case, delivered).is_split[case.agent_bus[loads]]
-    mw = np.maximum(-delivered.mw[loads], delivered.firm_mw * is_split)
-    return without_noise(mw).clip(0) * delivered.grid.hours
+def _consumed_mwh(case: Case, delivered: Schedule) -> Floats:
+    """[agent, interval]. While a grid is split, a load that is shed keeps its share."""
+    rows, is_split = case.rows, ties_in(case, delivered).is_split[case.agent_bus]
+    mw = np.maximum(-delivered.mw, rows.spread(rows["load"], delivered.firm_mw) * is_split)
+    return without_noise(mw).clip(0) * rows.mask("shares_costs")[:, None] * delivered.grid.hours

@@ -157,7 +157,7 @@ class Deviations:
     def _loss_per_h(self, move: Move, start: Holding, end: Holding) -> Floats:
         """The shortfall of a part of a move."""
         paid = move.prices.reserve * column(self._case.reserves, "settled")[:, None]
-        paid = reserve_prices(self._case, move, paid)[self._case.rows["unit"]]
+        paid = reserve_prices(self._case, move, paid)[self._case.rows.providers["unit"]]
         revenue = self._price(move) * (end.mw - start.mw)
         revenue += np.einsum("upt,upt->ut", paid, end.reserve_mw - start.reserve_mw)
         variable, no_load = self._costs.change_per_h(start, end, move.span)

@@ -61,7 +61,7 @@ class EligibleCosts:
             before, after = (each.at_most(self.followed.during(span)) for each in (before, after))
         offers = [each.during(span) for each in self._offers]
         energy_before, energy = (_least(offers, each.mw) for each in (before, after))
-        reserve_price = fleet_of(case).reserve_price[case.rows["unit"]]
+        reserve_price = fleet_of(case).reserve_price[case.rows.providers["unit"]]
         reserve = np.einsum("up,upt->ut", reserve_price, after.reserve_mw - before.reserve_mw)
         no_load = np.min([each.no_load_cost for each in offers], axis=0)
         return energy - energy_before + reserve, no_load * after.on - no_load * before.on

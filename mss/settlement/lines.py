@@ -16,17 +16,17 @@ def to_cents(dollars: Floats) -> Ints:
     return np.diff(np.rint(100 * running), axis=1, prepend=0).astype(np.int64)
 
 
-def whole_cents(exact: Floats) -> Ints:
+def whole_cents(exact: Floats, tie_order: Ints) -> Ints:
     """[agent, interval]: shares that add up to whole cents, rounded with no cent lost.
 
     The cents that rounding leaves over go to the agents that it moved furthest, so each agent's
-    total stays within a cent of its exact share.
+    total stays within a cent of its exact share. Among equals, the lowest `tie_order` goes first.
     """
     cents = to_cents(exact / 100)
     left_over = round(float(exact.sum())) - int(cents.sum())
     step = int(np.sign(left_over))
     error = cents.sum(axis=1) - exact.sum(axis=1)
-    for agent in np.argsort(step * error, kind="stable")[: abs(left_over)]:
+    for agent in np.lexsort((tie_order, step * error))[: abs(left_over)]:
         cents[agent, np.abs(exact[agent]).argmax()] += step
     return cents
 
@@ -34,14 +34,17 @@ def whole_cents(exact: Floats) -> Ints:
 def interval_lines(
     window: Window,
     charge_type: str,
+    agents: Ints,
     cents: Ints,
     *,
-    first_agent: int = 0,
     product: int = NONE,
     quantity_mwh: Floats | None = None,
     value: Floats | None = None,
 ) -> Charges:
-    """A line wherever there is an amount or a quantity. Its price is `value` / quantity."""
+    """A line wherever there is an amount or a quantity. Its price is `value` / quantity.
+
+    The arrays have a row for each of `agents`.
+    """
     kept = cents != 0
     if quantity_mwh is not None:
         kept |= quantity_mwh != 0
@@ -52,13 +55,12 @@ def interval_lines(
         np.divide(value[kept], quantity, out=price, where=quantity != 0)
     # Dividing leaves 19.999999999999996 for 20, and -0.0 for 0.
     price = price.round(9) + 0.0
-    agent += first_agent
     interval += window.span.start
-    return Charges(charge_type, product, agent, interval, quantity, price, cents[kept])
+    return Charges(charge_type, product, agents[agent], interval, quantity, price, cents[kept])
 
 
-def daily_lines(charge_type: str, cents: Ints, first_agent: int = 0) -> Charges:
+def daily_lines(charge_type: str, agents: Ints, cents: Ints) -> Charges:
     """A line for each agent whose amount for the day is not zero."""
     agent = np.flatnonzero(cents)
     interval, blank = np.full(len(agent), NONE), np.full(len(agent), np.nan)
-    return Charges(charge_type, NONE, first_agent + agent, interval, blank, blank, cents[agent])
+    return Charges(charge_type, NONE, agents[agent], interval, blank, blank, cents[agent])

@@ -1,7 +1,7 @@
 """Positions, and the move from one to the next that a trade makes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from itertools import groupby
 from typing import Self, TypeVar
 
@@ -12,6 +12,7 @@ from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
 from mss.market.results import OverTime, Prices, Schedule, Trade, TradingDay
+from mss.market.rows import AgentRows
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
@@ -65,14 +66,15 @@ class Position(OverTime):
     reserve_mw: Floats
     flow_mw: Floats
     surplus_mw: Floats
+    rows: AgentRows
 
     @classmethod
     def after(cls, trades: Sequence[Trade], grid: Grid, like: Schedule) -> Self:
         """In each interval, the schedule of the last trade to settle it; zero if none has."""
         held = {}
-        for item in fields(cls)[1:]:
-            array = getattr(like, item.name)
-            held[item.name] = np.zeros((*array.shape[:-1], len(grid)), array.dtype)
+        for name in ("committed", "mw", "reserve_mw", "flow_mw", "surplus_mw"):
+            array = getattr(like, name)
+            held[name] = np.zeros((*array.shape[:-1], len(grid)), array.dtype)
         last = np.full(len(grid), -1)
         for index, trade in enumerate(trades):
             last[span_of(trade, grid)] = index
@@ -84,7 +86,7 @@ class Position(OverTime):
                 source = schedule.grid.locate(grid.starts[start:stop])
                 for name, array in held.items():
                     array[..., start:stop] = getattr(schedule, name).take(source, axis=-1)
-        return cls(grid, **held)
+        return cls(grid, **held, rows=like.rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +99,8 @@ class Holding:
 
     @classmethod
     def of(cls, position: Position | Schedule) -> Self:
-        units = len(position.committed)
-        return cls(position.committed, position.mw[:units], position.reserve_mw[:units])
+        mw, reserve_mw, rows = position.mw, position.reserve_mw, position.rows
+        return cls(position.committed, mw[rows["unit"]], reserve_mw[rows.providers["unit"]])
 
     def during(self, span: slice) -> "Holding":
         return Holding(self.on[:, span], self.mw[:, span], self.reserve_mw[..., span])

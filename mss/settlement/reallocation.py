@@ -81,9 +81,10 @@ def reallocation_lines(window: Window, pool: Sequence[Reallocation]) -> list[Cha
         charge[:, window.place(moved.span)] += moved.charge
     credit_cents = to_cents(credit)
     share = np.divide(charge, charge.sum(axis=0), np.zeros(charge.shape), where=charge > 0)
-    charge_cents = -whole_cents(share * credit_cents.sum(axis=0))
-    first_load = window.case.rows["load"].start
+    rows = window.case.rows
+    loads = rows.numbers(rows["load"])
+    charge_cents = -whole_cents(share * credit_cents.sum(axis=0), rows.tie_order[loads])
     return [
-        interval_lines(window, "reallocation_credit", credit_cents, first_agent=first_load),
-        interval_lines(window, "reallocation_charge", charge_cents, first_agent=first_load),
+        interval_lines(window, "reallocation_credit", loads, credit_cents),
+        interval_lines(window, "reallocation_charge", loads, charge_cents),
     ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mss.market.arrays import Floats
+from mss.market.arrays import Floats, Ints
 from mss.market.errors import MssError
 from mss.market.fleet import fleet_of
 from mss.market.ledger import NONE, Charges
@@ -19,21 +19,21 @@ _CANCELLED_MWH = 1e-9
 class _Sales:
     """MWh sold and dollars earned, [agent, interval], summed over a settlement's trades."""
 
-    def __init__(self, window: Window, agents: int) -> None:
-        self._window = window
-        self.mwh, self.dollars = window.zeros(agents), window.zeros(agents)
+    def __init__(self, window: Window, agents: Ints) -> None:
+        self._window, self._agents = window, agents
+        self.mwh, self.dollars = window.zeros(len(agents)), window.zeros(len(agents))
 
     def add(self, move: Move, mwh: Floats, dollars: Floats) -> None:
         place = self._window.place(move.span)
         self.mwh[:, place] += mwh
         self.dollars[:, place] += dollars
 
-    def lines(self, charge_type: str, first_agent: int = 0, product: int = NONE) -> Charges:
+    def lines(self, charge_type: str, product: int = NONE) -> Charges:
         return interval_lines(
             self._window,
             charge_type,
+            self._agents,
             to_cents(self.dollars),
-            first_agent=first_agent,
             product=product,
             quantity_mwh=without_noise(self.mwh, _CANCELLED_MWH),
             value=self.dollars,
@@ -46,13 +46,14 @@ class Revenue:
     def __init__(self, window: Window) -> None:
         self._window = window
         case = self._case = window.case
-        self._energy = _Sales(window, len(case.agents))
+        rows, self._operator = case.rows, np.array([case.rows.operator])
+        self._energy = _Sales(window, np.arange(len(rows)))
         self._reserves = {
-            index: _Sales(window, len(case.providers))
+            index: _Sales(window, rows.numbers(rows.having("holds_reserve")))
             for index, product in enumerate(case.reserves)
             if product.settled
         }
-        self._surplus = _Sales(window, 1)
+        self._surplus = _Sales(window, self._operator)
         self._accounts, self.transmission = Accounts(window), TransmissionRevenue(window)
         self._noise_dollars = 0.0
 
@@ -72,36 +73,35 @@ class Revenue:
         self.transmission.add(move, self._accounts)
         self._noise_dollars += NOISE_MW * float(np.abs(price).max(axis=0) @ move.hours)
 
-    def of_units(self) -> Floats:
-        """[unit, interval], in dollars."""
-        units = self._case.rows["unit"]
-        reserves = (sales.dollars[units] for sales in self._reserves.values())
-        return sum(reserves, self._energy.dollars[units])
+    def dollars(self) -> Floats:
+        """[agent, interval], for energy and reserve together."""
+        dollars = self._energy.dollars.copy()
+        for sales in self._reserves.values():
+            dollars[self._case.rows.having("holds_reserve")] += sales.dollars
+        return dollars
 
     def lines(self, title: str) -> list[Charges]:
         """They sum to zero. `title` names the settlement, should they fail to."""
-        operator = len(self._case.agents)
         energy = [
             self._energy.lines("energy"),
             *self.transmission.lines(),
-            self._surplus.lines("surplus_energy", operator),
+            self._surplus.lines("surplus_energy"),
         ]
         return [*energy, self._rounding(energy, title), *self._reserve_lines()]
 
     def _rounding(self, energy: list[Charges], title: str) -> Charges:
         """What energy leaves over: no more than rounding and the solver's noise can explain."""
         rest = -sum(int(lines.cents.sum()) for lines in energy)
-        operator = len(self._case.agents)
-        if abs(rest) > (operator + 4) * (1 + 100 * self._noise_dollars):
+        if abs(rest) > (len(self._case.agents) + 4) * (1 + 100 * self._noise_dollars):
             raise MssError(
                 f"On {self._window.day.day}, {title} is out of balance by ${abs(rest) / 100:,.2f}: "
                 "the schedules' injections do not match their flows and spilled energy."
             )
-        return daily_lines("rounding", np.array([rest]), operator)
+        return daily_lines("rounding", self._operator, np.array([rest]))
 
     def _reserve_lines(self) -> list[Charges]:
         lines: list[Charges] = []
-        in_zone = fleet_of(self._case).in_zone[self._case.rows["load"]]
+        in_zone = fleet_of(self._case).in_zone
         for product, sales in self._reserves.items():
             if not (sales.mwh.any() or sales.dollars.any()):
                 continue

@@ -1,4 +1,4 @@
-"""Charging a cost to those who share it, by the first basis on which anyone has a share."""
+"""Sharing a cost pro rata, by the first basis on which anyone has a share."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -14,28 +14,31 @@ from mss.settlement.positions import Window
 
 @dataclass(frozen=True, eq=False)
 class Shares:
-    """Who pays each interval's pot."""
+    """Who pays each interval's pot: cents[a, t] = pot[t] * mwh[a, t] / sum(mwh[:, t])."""
 
     window: Window
     mwh: Floats
-    """[payer, interval]. The payers are the last of the agents, then the operator."""
+    """[agent and operator, interval]"""
     cents: Floats
-    """[payer, interval], not yet rounded."""
+    """[agent and operator, interval], not yet rounded."""
     basis: Ints
-    """[interval]: which basis was used; one past the last if the operator pays, NONE if nobody."""
+    """[interval]: which basis was used; len(bases) if the operator pays, NONE if nobody does."""
 
     @classmethod
     def of(cls, window: Window, pot_cents: Ints | Floats, bases: Sequence[Floats]) -> Self:
-        """Each basis holds MWh for the last agents of the case, by interval or for the day."""
-        mwh, unshared = window.zeros(max(map(len, bases)) + 1), pot_cents != 0
+        """Each basis is MWh as [agent, interval], or as [agent, 1] for the whole day."""
+        rows = window.case.rows
+        mwh, unshared = window.zeros(len(rows) + 1), pot_cents != 0
         basis = np.where(unshared, len(bases), NONE)
         for index, candidate in enumerate(bases):
-            used = unshared & candidate.any(axis=0)
-            np.copyto(mwh[-1 - len(candidate) : -1], candidate, where=used)
-            basis[used] = index
-            unshared &= ~used
-        weights = np.vstack([mwh[:-1], ~mwh.any(axis=0)])
-        return cls(window, mwh, weights * (pot_cents / weights.sum(axis=0)), basis)
+            if (used := unshared & candidate.any(axis=0)).any():
+                np.copyto(mwh[: rows.operator], candidate, where=used)
+                basis[used] = index
+                unshared &= ~used
+        total_mwh = rows.total(mwh)
+        cents = mwh * (pot_cents / np.where(total_mwh == 0, 1, total_mwh))
+        cents[rows.operator] = pot_cents * unshared
+        return cls(window, mwh, cents, basis)
 
     @classmethod
     def together(cls, parts: Iterable["Shares"]) -> "Shares":
@@ -48,14 +51,16 @@ class Shares:
 
     def lines(self, charge_type: str, product: int = NONE) -> Charges:
         """Each line's quantity is the MWh it is charged by, and its price the charge per MWh."""
-        quantity_mwh = self.mwh.copy()
-        quantity_mwh[-1, self.cents[-1] != 0] = np.nan
+        rows = self.window.case.rows
+        payers = np.flatnonzero(self.mwh.any(axis=1) | self.cents.any(axis=1))
+        quantity_mwh, cents = self.mwh[payers], self.cents[payers]
+        quantity_mwh[(payers == rows.operator)[:, None] & (cents != 0)] = np.nan
         return interval_lines(
             self.window,
             charge_type,
-            -whole_cents(self.cents),
-            first_agent=len(self.window.case.agents) + 1 - len(self.mwh),
+            payers,
+            -whole_cents(cents, rows.tie_order[payers]),
             product=product,
             quantity_mwh=quantity_mwh,
-            value=self.cents / 100,
+            value=cents / 100,
         )

@@ -1,8 +1,9 @@
-"""Step 4: how far units' revenue falls short of their eligible costs."""
+"""Step 4: shortfall = eligible costs - revenue - loss on the agent's own deviations."""
 
 import numpy as np
 
 from mss.market.arrays import Floats
+from mss.market.costs import variable_cost_per_h
 from mss.market.fleet import fleet_of
 from mss.market.ledger import Shortfalls
 from mss.settlement.commitment import CommitmentCosts
@@ -11,36 +12,60 @@ from mss.settlement.positions import Move, Window
 
 
 class Shortfall:
-    """One settlement's dollars, [unit, interval]. A self-scheduled unit has none."""
+    """One settlement's dollars, by interval, with a row for each agent that is made whole."""
 
     def __init__(self, window: Window, costs: EligibleCosts) -> None:
-        self._window, self._costs = window, costs
-        self._dollars = window.zeros(5, len(window.case.units))
+        self._window, self._costs, rows = window, costs, window.case.rows
+        self.agents = rows.numbers(rows.having("made_whole"))
+        self._units = rows.among("made_whole")["unit"]
+        self._dollars = window.zeros(5, len(self.agents))
         self._variable, self._no_load, self._commitment, self._revenue, self._own = self._dollars
-        self._offered = ~fleet_of(window.case).self_scheduled[:, None]
-        self.own_mwh = window.zeros(len(window.case.units))
+        self._own_mwh = window.zeros(len(self.agents))
+        self._offered = np.ones((len(self.agents), 1), dtype=bool)
+        self._offered[self._units, 0] = ~fleet_of(window.case).self_scheduled
+
+    @property
+    def unit_obligation_mwh(self) -> Floats:
+        """[unit, interval]: what they owe for their own deviations."""
+        return self._own_mwh[self._units]
 
     def add_costs(self, move: Move, commitment: CommitmentCosts) -> None:
-        # What earlier trades recognised adds up to the cost of the previous position.
-        variable, no_load = self._costs.change_per_h(*self._costs.ends(move), move.span)
-        place = self._window.place(move.span)
+        """The cost of the new position, less that of the last, which earlier trades recognised."""
+        case, units, place = self._window.case, self._units, self._window.place(move.span)
+        variable = np.zeros((len(self.agents), len(move.hours)))
+        if len(self.agents) > len(case.units):  # The others have a flat offer, and no fixed cost.
+            offers = self._costs.final.during(move.span)
+            before, after = (
+                variable_cost_per_h(case, offers, each.mw, each.reserve_mw)
+                for each in (move.before, move.after)
+            )
+            variable = (after - before)[self.agents]
+        variable[units], no_load = self._costs.change_per_h(*self._costs.ends(move), move.span)
         self._variable[:, place] += variable * move.hours
-        self._no_load[:, place] += no_load * move.hours
+        self._no_load[units, place] += no_load * move.hours
         cells = commitment.unit, commitment.interval - self._window.span.start
-        np.add.at(self._commitment, cells, commitment.dollars)
+        np.add.at(self._commitment[units], cells, commitment.dollars)
 
     def add_deviations(self, move: Move, loss: Floats, mwh: Floats) -> None:
-        self._own[:, self._window.place(move.span)] += loss
-        self.own_mwh[:, self._window.place(move.span)] += mwh
+        """[unit, interval of the move]"""
+        self._own[self._units, self._window.place(move.span)] += loss
+        self._own_mwh[self._units, self._window.place(move.span)] += mwh
+
+    def add_obligations(self, mwh: Floats) -> None:
+        """[unit, interval of the day]"""
+        self._own_mwh[self._units] += mwh[:, self._window.span]
 
     def add_revenue(self, dollars: Floats) -> None:
-        self._revenue += dollars
+        """[agent, interval]"""
+        self._revenue += dollars[self.agents]
 
     def dollars(self) -> Floats:
+        """A self-scheduled unit has no shortfall: it chose its own output."""
         costs = self._variable + self._no_load + self._commitment
         return (costs - self._revenue - self._own) * self._offered
 
     def rows(self) -> Shortfalls:
-        parts = [*(self._dollars * self._offered + 0.0), self.own_mwh]
-        unit, interval = kept = np.nonzero(np.any(parts, axis=0))
-        return Shortfalls(unit, interval + self._window.span.start, *(part[kept] for part in parts))
+        parts = [*(self._dollars * self._offered + 0.0), self._own_mwh]
+        row, interval = kept = np.nonzero(np.any(parts, axis=0))
+        interval = interval + self._window.span.start
+        return Shortfalls(self.agents[row], interval, *(part[kept] for part in parts))

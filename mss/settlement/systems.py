@@ -79,18 +79,18 @@ class _System:
                 shortfall.add_deviations(move, *self._deviations.of(move))
         if self._deviations.any:
             trades = [self._trades[index] for index in pool]
-            shortfall.own_mwh += self._deviations.foreseen_mwh(trades)[:, window.span]
+            shortfall.add_obligations(self._deviations.foreseen_mwh(trades))
         if name in self._carried_mwh:
-            shortfall.own_mwh += self._carried_mwh[name][:, window.span]
+            shortfall.add_obligations(self._carried_mwh[name])
 
         title = f"{name} of the system {self._name!r}"
         charges = revenue.lines(title)
         scarcity = tuple(self._scarcity(title, window, pool, charges))
-        shortfall.add_revenue(revenue.of_units())
+        shortfall.add_revenue(revenue.dollars())
         if name == "RT" and self._day.market_schedule is not None:
-            lines, unit_credits = congestion_credits(window, self._day.market_schedule, self._costs)
+            lines, credits = congestion_credits(window, self._day.market_schedule, self._costs)
             charges += lines
-            shortfall.add_revenue(unit_credits)
+            shortfall.add_revenue(credits)
         uplift_lines, shares = uplift.settle(shortfall)
         charges += uplift_lines
         moved = [self._reallocations[index] for index in pool if index in self._reallocations]

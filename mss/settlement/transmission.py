@@ -50,8 +50,8 @@ class TransmissionRevenue:
 
     def lines(self) -> list[Charges]:
         """The operator keeps the rent. Loads make up its shortfall, and get the surplus back."""
-        cents, operator = to_cents(self._rent[None]), len(self._window.case.agents)
-        rent = interval_lines(self._window, "congestion_rent", cents, first_agent=operator)
+        cents, operator = to_cents(self._rent[None]), np.array([self._window.case.rows.operator])
+        rent = interval_lines(self._window, "congestion_rent", operator, cents)
         return [rent, *(shares.lines(name) for name, shares in sorted(self._passed_on.items()))]
 
     def rents(self) -> Rents:

@@ -8,7 +8,7 @@ from mss.market.arrays import Bools, Floats, Ints
 from mss.market.ledger import SECOND_TIER, UPLIFT_BASES, Charges, UpliftShares
 from mss.settlement.accounts import Account, Accounts
 from mss.settlement.lines import daily_lines, to_cents
-from mss.settlement.positions import NOISE_DOLLARS, Move, Window, without_noise
+from mss.settlement.positions import NOISE_DOLLARS, NOISE_MW, Move, Window, without_noise
 from mss.settlement.sharing import Shares
 from mss.settlement.shortfall import Shortfall
 
@@ -25,7 +25,7 @@ class _Pot:
     cents: Floats
     """[interval]"""
     credited: Bools
-    """[unit, interval]"""
+    """[agent that is made whole, interval]"""
 
 
 class Uplift:
@@ -34,24 +34,26 @@ class Uplift:
     def __init__(self, window: Window, allocation: str) -> None:
         self._window, self._allocation, self._accounts = window, allocation, Accounts(window)
         self._obligation_mwh = window.zeros(len(window.case.agents))
-        self._moved_mwh = window.zeros(2, len(window.case.units))
-        """[rise or fall, unit, interval]"""
+        self._moved_mwh = window.zeros(2, len(window.case.rows.among("made_whole")))
+        """[rise or fall, agent that is made whole, interval]"""
 
     def add_obligations(self, move: Move) -> None:
+        """A seller owes for what it sold and no longer has, and a buyer for buying more."""
         self._accounts.add(move)
         rows, place = self._window.case.rows, self._window.place(move.span)
-        renewables, fall_mw = rows["renewable"], move.before.mw - move.after.mw
-        cannot_deliver = move.before.mw[renewables] - move.available_mw[renewables]
-        owed_mw = np.maximum(without_noise(np.vstack([cannot_deliver, fall_mw[rows["load"]]])), 0)
-        self._obligation_mwh[renewables.start :, place] += owed_mw * move.hours
-        fall_mwh = fall_mw[rows["unit"]] * move.hours
+        owed_mw = move.before.mw - np.where(rows.sign > 0, move.available_mw, move.after.mw)
+        owes = (owed_mw >= NOISE_MW) & rows.mask("owes_uplift")[:, None]
+        self._obligation_mwh[:, place] += np.where(owes, owed_mw * move.hours, 0)
+        made_whole = rows.having("made_whole")
+        fall_mwh = (move.before.mw[made_whole] - move.after.mw[made_whole]) * move.hours
         self._moved_mwh[..., place] += np.maximum([-fall_mwh, fall_mwh], 0)
 
     def settle(self, shortfall: Shortfall) -> tuple[list[Charges], UpliftShares]:
         window, dollars = self._window, shortfall.dollars()
-        self._obligation_mwh[window.case.rows["unit"]] = shortfall.own_mwh
+        # What a unit no longer has depends on its outages and ramps, as `deviations` works out.
+        self._obligation_mwh[window.case.rows["unit"]] = shortfall.unit_obligation_mwh
         credit_cents = np.maximum(to_cents(dollars.sum(axis=1, keepdims=True))[:, 0], 0)
-        pots = self._pots(dollars, credit_cents)
+        pots = self._pots(shortfall.agents, dollars, credit_cents)
 
         if self._allocation == "two-tier":
             charges, (all_mwh, moved_mwh, left_cents) = self._in_two_tiers(pots)
@@ -61,7 +63,8 @@ class Uplift:
             charges, basis = [shares.lines("uplift_charge")], _BASIS[shares.basis]
             all_mwh, (moved_mwh, left_cents) = shares.mwh.sum(axis=0), window.zeros(2) + np.nan
         charged = np.flatnonzero(pot_cents := np.sum([pot.cents for pot in pots], axis=0))
-        return [daily_lines("uplift_credit", credit_cents), *charges], UpliftShares(
+        credits = daily_lines("uplift_credit", shortfall.agents, credit_cents)
+        return [credits, *charges], UpliftShares(
             interval=charged + window.span.start,
             uplift=pot_cents[charged] / 100,
             obligation_mwh=all_mwh[charged],
@@ -70,10 +73,10 @@ class Uplift:
             second_tier=left_cents[charged] / 100,
         )
 
-    def _pots(self, dollars: Floats, credit_cents: Ints) -> list[_Pot]:
+    def _pots(self, agents: Ints, dollars: Floats, credit_cents: Ints) -> list[_Pot]:
         """A credit falls on the accounts, and then the intervals, in which the loss arose."""
         accounts, pots = list(self._accounts), []
-        within = np.array([account.agents[: len(dollars)] for account in accounts])
+        within = np.array([account.agents[agents] for account in accounts])
         net = (dollars * within).sum(axis=2).clip(0)
         share = np.divide(net, net.sum(axis=0), np.zeros(net.shape), where=net > 0)
         for account, own, cents in zip(accounts, within, credit_cents * share, strict=True):
@@ -96,7 +99,7 @@ class Uplift:
         window, firsts, figures = self._window, [], self._window.zeros(len(pots), 3)
         for pot, own in zip(pots, figures, strict=True):
             owed_mwh = self._obligation_mwh * pot.account.payers
-            all_mwh = owed_mwh.sum(axis=0)
+            all_mwh = window.case.rows.total(owed_mwh)
             moved_mwh = (self._moved_mwh * pot.credited).sum(axis=1).max(axis=0)
             most_mwh = np.maximum(all_mwh, moved_mwh)
             caused = np.divide(all_mwh, most_mwh, window.zeros(), where=all_mwh > 0)

@@ -151,6 +151,7 @@ class ScheduleRows:
             overload_mw=stored.read(
                 "overload_mw", len(case.element_names), self._overload_mw(flow_mw)
             ),
+            rows=rows,
         )
         further = read_limits(self.connection, self.id, case)
         paid = Prices(self.grid, energy, reserve, stored.read("line_price", lines, 0.0), further[0])

@@ -73,6 +73,7 @@ def trade(case, name, mw, price, *, at=0, step=60, **given):
         firm_mw=available[case.rows["load"]] * firm,
         line_available_mw=table(case.lines, {}) + np.inf,
         overload_mw=table(case.lines, {}),
+        rows=case.rows,
     )
     by_bus = price if isinstance(price, dict) else {bus.name: price for bus in case.buses}
     reserve_price = table(case.reserves, given.get("reserve_price", {}))

@@ -123,6 +123,7 @@ SCHEDULE = Schedule(
     firm_mw=floats([5, 0], [60, 120]),
     line_available_mw=np.full((3, 2), np.inf),
     overload_mw=floats([0, 2], [0, 0], [0, 0]),
+    rows=CASE.rows,
 )
 PRICES = Prices(
     HOURS,
