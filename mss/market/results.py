@@ -38,6 +38,17 @@ class OverTime:
         """A view of some of its intervals."""
         return self._taken(self.grid.part(span), span)
 
+    def overwrite(self, later: Self) -> None:
+        """Take a later run's figures, in place, in the intervals that it covers.
+
+        This is the rule of the standing plan, for a schedule and for all that follows from one.
+        """
+        span = self.grid.span(later.grid.start, later.grid.end)
+        if (covered := self.grid.part(span)) != later.grid:
+            later = later.on(covered)
+        for name, figures in later.arrays().items():
+            getattr(self, name)[..., span] = figures
+
     def _taken(self, grid: Grid, steps: Ints | slice) -> Self:
         taken = {name: array[..., steps] for name, array in self.arrays().items()}
         return replace(self, grid=grid, **taken)

@@ -1,6 +1,6 @@
-"""The plan as each run left it, rebuilt in one pass over the stored runs."""
+"""What the charts over time draw: each settlement, and the standing plan after each run."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -20,7 +20,9 @@ _DAYS_IN_DETAIL, _WEEK = 3, 7
 
 
 @dataclass(frozen=True, eq=False)
-class Plan(OverTime):
+class Summary(OverTime):
+    """A schedule and its prices, summed over agents so that a year fits in memory."""
+
     committed: Bools
     layer_mw: Floats
     """[layer, interval]; what storage takes in is in `charging_mw`."""
@@ -39,12 +41,6 @@ class Plan(OverTime):
         weights = np.where(demand_mw.any(axis=0), demand_mw, 1.0)
         return np.average(self.price, axis=0, weights=weights)
 
-    def overwrite(self, later: "Plan") -> None:
-        span = self.grid.span(later.grid.start, later.grid.end)
-        source = later.grid.locate(self.grid.starts[span])
-        for item in fields(self)[1:]:
-            getattr(self, item.name)[..., span] = getattr(later, item.name)[..., source]
-
 
 @dataclass(frozen=True, eq=False)
 class Stack:
@@ -57,8 +53,8 @@ class Stack:
 
 
 class History:
-    day_ahead: Plan
-    delivered: Plan
+    day_ahead: Summary
+    delivered: Summary
     """At real-time prices."""
 
     def __init__(self, source: Source) -> None:
@@ -90,7 +86,7 @@ class History:
                 self.stacks.append(self._stack(result))
         # From the settled days, because some rules set real-time prices only afterwards.
         for day in map(source.stored.settled_day, case.trading_days()):
-            self.delivered.overwrite(self._plan(day.delivered, day.real_time))
+            self.delivered.overwrite(self._summary(day.delivered, day.real_time))
 
     @property
     def detail_note(self) -> str:
@@ -124,7 +120,7 @@ class History:
 
     def _add(self, result: RunResult, *, is_first: bool) -> None:
         run, grid = result.run, self.axis.grid
-        plan = self._plan(result.schedule, result.pricing.prices)
+        plan = self._summary(result.schedule, result.pricing.prices)
         if is_first:
             self.day_ahead, self.delivered = plan.on(grid), plan.on(grid)
         day = grid.span(*self._case.day_span(run.trading_day))
@@ -149,7 +145,7 @@ class History:
         for unit in np.flatnonzero(added + cancelled):
             self.switches.append((run, self._case.units[unit].name, added[unit], cancelled[unit]))
 
-    def _plan(self, schedule: Schedule, prices: Prices) -> Plan:
+    def _summary(self, schedule: Schedule, prices: Prices) -> Summary:
         case = self._case
         mw, rows = schedule.mw, case.rows
         demand_mw = np.zeros(schedule.surplus_mw.shape)
@@ -157,7 +153,7 @@ class History:
         for kind in rows["unit"], rows["renewable"]:
             np.subtract.at(demand_mw, case.agent_bus[kind], mw[kind].clip(max=0))
         layer_mw = [np.maximum(mw[layer.agents], 0).sum(axis=0) for layer in self.layers]
-        return Plan(
+        return Summary(
             schedule.grid,
             schedule.committed,
             np.reshape(layer_mw, (len(self.layers), len(schedule.grid))),

@@ -64,8 +64,7 @@ def _plan_before(source: Source, result: RunResult) -> Schedule:
     last = np.where(covers, number, 0).max(axis=0)
     plan = deepcopy(result.schedule)
     for earlier in source.stored.runs_numbered(np.unique(last[last > 0]).tolist()):
-        for name, figures in earlier.schedule.on(grid).arrays().items():
-            np.copyto(getattr(plan, name), figures, where=last == earlier.number)
+        plan.overwrite(earlier.schedule)
     return plan
 
 

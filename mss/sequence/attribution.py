@@ -1,8 +1,12 @@
 """Cost caused: each run's change in the cost of the day, shared among those who brought it news.
 
-A revision is first valued at the run's prices. Prices miss starts, so what is left of the change is
-then shared by the MWh revised. Reserve requirements and the shape within an interval take their
-part of it too, which belongs to no agent.
+For agent i in one run, summed over the intervals that the run revises:
+
+    caused_i = (price_i - own offer_i) * short_i + rest * |short_i| / (sum_j |short_j| + other)
+
+`short` is the MWh by which the agent fell short of the standing plan. `rest` is the change in cost
+that the first terms leave unexplained, because marginal prices miss starts. `other` is the MWh by
+which reserve requirements and the shape within an interval changed, whose share goes to no agent.
 """
 
 from dataclasses import dataclass
@@ -25,13 +29,13 @@ _NOISE_MW = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class _Planned(OverTime):
-    """As a run left some of a day's shortest intervals. MW are by agent, and negative for loads."""
+class _Valuation(OverTime):
+    """What a run knew and what its plan cost, on the finest grid. MW are [agent, interval]."""
 
     known_mw: Floats
-    """What was available by the forecasts and outages then known, at this step."""
+    """Available by the forecasts and outages then known; negative for demand."""
     shape_mw: Floats
-    """How far the run's own, longer step was from that."""
+    """The run's mean over its own, longer step, less `known_mw`."""
     spare_mw: Floats
     """What the run left unused."""
     undelivered_mw: Floats
@@ -40,7 +44,7 @@ class _Planned(OverTime):
     """The mean offer of an agent's output, which is saved if that is lost."""
     price: Floats
     is_dead: Bools
-    """Whoever is in a dead island brings no news of their own."""
+    """In a dead island. Such an agent is not blamed for what it cannot deliver."""
     requirement_mw: Floats
     line_available_mw: Floats
     cost_per_h: Floats
@@ -60,20 +64,20 @@ class Attribution:
         run = result.run
         if run.kind == "day-ahead":
             grid = self._timeline.grid(*self._case.day_span(run.trading_day))
-            first = self._planned(result, grid)
+            first = self._valued(result, grid)
             self._days[run.trading_day] = _Day(self._case, first, result.plan_fixed_cost)
             return
         # A dispatch cannot start a unit, so it overstates the cost of what it only sees coming.
         until = run.settles_until if run.kind == "dispatch" else run.grid.end
         for day in self._days.values():
-            if len(grid := day.plan.grid.between(run.grid.start, until)):
-                day.revise(self._planned(result, grid))
+            if len(grid := day.standing.grid.between(run.grid.start, until)):
+                day.revise(self._valued(result, grid))
         self._days[run.trading_day].share(result.number, result.plan_fixed_cost)
 
     def close(self, day: date) -> Causes:
         return self._days.pop(day).causes
 
-    def _planned(self, result: RunResult, grid: Grid) -> _Planned:
+    def _valued(self, result: RunResult, grid: Grid) -> _Valuation:
         case, run, schedule = self._case, result.run, result.schedule.on(grid)
         offers, mw = offers_on(case, grid, run.decided_at), schedule.mw
         sign = np.where(np.arange(len(mw)) < case.rows["load"].start, 1, -1)[:, None]
@@ -85,7 +89,7 @@ class Attribution:
         unserved_per_h = unserved_cost_per_h(case, offers, schedule).sum(axis=0)
         unserved_per_h += case.value_of_lost_load * schedule.deficit_mw.sum(axis=0)
         price = result.marginal.on(grid).energy[case.agent_bus]
-        return _Planned(
+        return _Valuation(
             grid,
             known_mw=sign * known_mw,
             shape_mw=sign * (schedule.available_mw - known_mw),
@@ -101,7 +105,7 @@ class Attribution:
         )
 
     def _known_mw(self, run: Run, schedule: Schedule) -> Floats:
-        """So that a finer step alone is no revision."""
+        """Availability at the finest step, so that a change of step is not taken for news."""
         known, rows, mw = self._knowledge, self._case.rows, schedule.available_mw.copy()
         if run.grid.step_minutes > schedule.grid.step_minutes:
             forecast_mw = known.forecast(run.decided_at, schedule.grid)
@@ -122,23 +126,23 @@ def _without_penalties(
 
 
 class _Day:
-    def __init__(self, case: Case, first: _Planned, fixed_cost: float) -> None:
-        self._case, self.plan, self._fixed_cost = case, first, fixed_cost
+    def __init__(self, case: Case, first: _Valuation, fixed_cost: float) -> None:
+        self._case, self.standing, self._fixed_cost = case, first, fixed_cost
         self._offers_revised_at = revisions(case, first.grid.start, first.grid.end)
         count, cost = len(case.agents), fixed_cost + float(first.cost_per_h @ first.grid.hours)
         self.causes = Causes(cost, np.zeros(count), np.zeros(count, np.int64), np.zeros(count))
         self._forget()
 
     def _forget(self) -> None:
-        """The news that has yet to be shared: the eve's waits for the day's own next run."""
+        """Reset the news to be shared. News from the day before waits for this day's next run."""
         self._value, self._mwh = np.zeros((2, len(self._case.agents)))
         self._unpriced, self._others_mwh = 0.0, 0.0
 
-    def revise(self, new: _Planned) -> None:
+    def revise(self, new: _Valuation) -> None:
         hours = new.grid.hours
-        old = self.plan.during(self.plan.grid.span(new.grid.start, new.grid.end))
+        old = self.standing.during(self.standing.grid.span(new.grid.start, new.grid.end))
         more_mw = new.known_mw - old.known_mw
-        # What was not going to be used is not missed, and what is still not used saves nothing.
+        # A change in output that is curtailed either way costs and saves nothing.
         short_mw = (-more_mw - old.spare_mw).clip(0) - (more_mw - new.spare_mw).clip(0)
         short_mw += new.undelivered_mw
         short_mw[(np.abs(short_mw) < _NOISE_MW) | old.is_dead | new.is_dead] = 0
@@ -155,8 +159,7 @@ class _Day:
             self._others_mwh = np.inf  # A new offer can change the cost by any amount.
         if (new.line_available_mw < old.line_available_mw).any():
             self._others_mwh = np.inf  # So can a line's outage.
-        for name, figures in new.arrays().items():
-            getattr(old, name)[...] = figures
+        self.standing.overwrite(new)
 
     def share(self, run: int, fixed_cost: float) -> None:
         unpriced, self._fixed_cost = self._unpriced + fixed_cost - self._fixed_cost, fixed_cost

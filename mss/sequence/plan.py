@@ -1,7 +1,7 @@
 """The standing plan: for each interval, what the last run to cover it decided."""
 
 from dataclasses import dataclass, replace
-from typing import Self, TypeVar
+from typing import Self
 
 import numpy as np
 
@@ -15,22 +15,22 @@ from mss.market.offers import offers_on
 from mss.market.results import MarketSchedule, OverTime, Prices, RunResult, Schedule, State
 from mss.network.state import NetworkState
 
-_Frame = TypeVar("_Frame", bound=OverTime)
-
 
 @dataclass(frozen=True, eq=False)
 class PlanHistory(OverTime):
-    """What else the sequence remembers of each interval."""
+    """How the plan for each interval came about."""
 
     covered_by: Ints
     """The number of the last run to cover it."""
     planned_by: Ints
     """The number of the last one that had news."""
     intended: Bools
-    """[unit, interval]: the commitment, with the switches that a coarser run was blind to."""
+    """[unit, interval]: the commitment, keeping starts and stops that fall inside the steps of a
+    later, coarser run."""
     committed_at: Ints
     """[unit, interval], as in a trading day."""
     variable_cost: Floats
+    """Dollars, at the offers that the last run saw."""
     ramp_award_mw: Floats
     """[provider, product, interval]: awards made while the interval was first advisory."""
     ramp_price: Floats
@@ -99,11 +99,11 @@ class Plan:
         )
 
     def wish(self, grid: Grid) -> Bools:
-        """[unit, interval]: each status as at the interval's start, and the last held beyond."""
+        """[unit, interval]: the intended status at each start. Past the plan's end, its last."""
         return self.history.intended[:, self.grid.locate(grid.starts)]
 
     def changed_before(self, at: Minute) -> bool:
-        """Whether the state at an edge is newer than the plan for the interval that follows."""
+        """Whether the plan up to `at` was revised after the plan from `at` on was made."""
         return bool(
             self._planned_by_before(at) > self.history.planned_by[self.grid.span(at, at).start]
         )
@@ -121,11 +121,11 @@ class Plan:
         return self.market.mw[self.case.rows["unit"], past - 1] + withdrawn_mw
 
     def carried(self, since: Minute) -> dict[str, Floats]:
-        """What it remembers of the time before its grid, and of runs that it has overwritten."""
+        """The opening state and the history, which two blocks must share to be joined."""
         case, opening, start = self.case, self.opening, self.grid.start
         fleet, history = fleet_of(case, self.grid), self.history.arrays()
-        # No rule tells apart two times in a status that are both longer than these. But whether a
-        # unit was stopped by an outage that was unknown at `since` decides who pays its restart.
+        # Time on or off stops mattering after the minimum time and the coldest start, so cap it.
+        # The exception is an outage unknown at `since`: it decides who pays for the restart.
         off_minutes = np.maximum(fleet.tier_offline_minutes[:, -1], fleet.min_down_minutes)
         for outage in case.outages_of["unit"]:
             if since < outage.known_at < start:
@@ -150,12 +150,12 @@ class Plan:
         self.market, self.history = self.market.on(grid), self.history.on(grid)
         if grid.end > planned_until:
             added = PlanHistory.blank(self.schedule.on(grid.between(planned_until, grid.end)))
-            self._overwrite(self.history, added)
+            self.history.overwrite(added)
 
     def write(self, schedule: Schedule, decided_at: Minute) -> None:
         span = self.grid.span(schedule.grid.start, schedule.grid.end)
         opening_mwh = self.state(schedule.grid.start).level_mwh
-        self._overwrite(self.schedule, schedule)
+        self.schedule.overwrite(schedule)
         for level, first, later in zip(
             self.schedule.level_mwh, opening_mwh, schedule.level_mwh, strict=True
         ):
@@ -164,40 +164,36 @@ class Plan:
         per_h = variable_cost_per_h(self.case, offers, schedule.mw, schedule.reserve_mw).sum(axis=0)
         source = schedule.grid.locate(self.grid.starts[span])
         self.history.variable_cost[span] = per_h[source] * self.grid.hours[span]
-        # A start at 10:15 outlives an hourly run that changes nothing at 10:00 or at 11:00.
+        # An hourly run that agrees at 10:00 and 11:00 leaves a start at 10:15 in place.
         changed = schedule.committed != self.wish(schedule.grid)
         changed[:, :-1] |= changed[:, 1:].copy()
         intended = self.history.intended[:, span]
         np.copyto(intended, schedule.committed[:, source], where=changed[:, source])
 
     def record(self, result: RunResult) -> None:
-        """Take in the rest of a run whose schedule has been written."""
+        """Take in a run's prices and history, after `write` has taken its schedule."""
         run, history, prices = result.run, self.history, result.pricing.prices
         span = self.grid.span(run.grid.start, run.grid.end)
-        self._overwrite(self.prices, prices)
+        self.prices.overwrite(prices)
         self.prices = self.prices.with_further(prices)
         history.covered_by[span] = result.number
-        source, committed_at = (
-            run.grid.locate(self.grid.starts[span]),
-            history.committed_at[:, span],
-        )
+        on = result.schedule.committed[:, run.grid.locate(self.grid.starts[span])]
+        committed_at = history.committed_at[:, span]
         if run.kind == "day-ahead":
             committed_at[:] = NEVER
-        committed_at[result.schedule.committed[:, source] & (committed_at == NEVER)] = (
-            run.decided_at
-        )
+        committed_at[on & (committed_at == NEVER)] = run.decided_at
         if result.had_news:
             history.planned_by[span] = result.number
         if run.kind != "dispatch":
             return
         if result.pricing.market_schedule is not None:
-            self._overwrite(self.market, result.pricing.market_schedule)
+            self.market.overwrite(result.pricing.market_schedule)
         # A dispatch is on the finest grid, so its intervals are the plan's.
         next_delivery = run.settles_until, min(run.grid.end, 2 * run.settles_until - run.grid.start)
         there, here = self.grid.span(*next_delivery), run.grid.span(*next_delivery)
         history.ramp_award_mw[..., there] = result.schedule.reserve_mw[..., here]
         history.ramp_price[..., there] = prices.reserve[..., here]
-        # A price that a penalty set must not outlive its slack.
+        # Skip a run that was short, or its penalty price could be charged after the shortage ends.
         new = np.isnan(history.first_net_load_mw[span]) & (not _uses_slack(self.case, result))
         np.copyto(history.first_price[:, span], prices.energy, where=new)
         np.copyto(
@@ -212,13 +208,6 @@ class Plan:
         fixed = float(fixed_costs(self.case, offers, committed, self.state(start)).sum())
         return fixed + float(self.history.variable_cost[span].sum()), fixed
 
-    def _overwrite(self, frame: _Frame, part: _Frame) -> None:
-        span = self.grid.span(part.grid.start, part.grid.end)
-        if span.stop - span.start != len(part.grid):
-            part = part.on(self.grid.between(part.grid.start, part.grid.end))
-        for name, array in part.arrays().items():
-            getattr(frame, name)[..., span] = array
-
 
 def _uses_slack(case: Case, result: RunResult) -> bool:
     network = NetworkState.of(case, result.schedule)
@@ -232,7 +221,7 @@ def net_load_mw(case: Case, schedule: Schedule) -> Floats:
 
 
 def left_at_mw(case: Case, schedule: Schedule, t: int) -> Floats:
-    """[unit]: it goes on from an interval's meter, as far as its status and limits allow that."""
+    """[unit]: the output to ramp from after interval t: the meter, within the unit's limits."""
     fleet, mw, told_mw = fleet_of(case), schedule.mw[case.rows["unit"], t], schedule.instructed_mw
     deviates = schedule.committed[:, t] & (mw != told_mw[:, t])
     return np.where(deviates, mw.clip(fleet.pmin_mw, fleet.pmax_mw), told_mw[:, t])
