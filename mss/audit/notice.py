@@ -22,9 +22,9 @@ def check_commitment_changes(
     departs = (on != planned) & ~(delayed & ((on == was_on) | trips))
 
     (process,) = (each for each in case.processes if each.name == run.process)
-    fixed = [run.kind == "dispatch" or unit.speed not in process.commits for unit in case.units]
-    added = on & (process.anticipates | (was_on & process.delays_stops))
-    broken = departs & ~added & np.array(fixed, bool)[:, None]
+    may = process.permissions([unit.speed for unit in case.units])
+    added = on & (may.plan_on[:, None] | (was_on & may.keep_on[:, None]))
+    broken = departs & ~added & ~may.commit[:, None]
     problem = "its status changed in a run that may not commit it"
     notes.never("commitment_class", problem, parameters.units, broken)
 

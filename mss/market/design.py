@@ -1,13 +1,29 @@
 """A market design: the processes that run, as data."""
 
+from collections.abc import Collection
 from datetime import time
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from mss.market.arrays import Bools
 from mss.market.resources import Record, StartClass
 
 RunKind = Literal["day-ahead", "commitment", "dispatch"]
+StartClasses = bool | tuple[StartClass, ...]
+"""All of them, none, or those listed."""
+
+
+class Permissions(NamedTuple):
+    """[unit]: how a process may change the standing commitment, within the unit's own limits."""
+
+    commit: Bools
+    """Start it and stop it."""
+    keep_on: Bools
+    """Delay its planned stop."""
+    plan_on: Bools
+    """Put it on in the intervals that a later run can still decide."""
 
 
 class Process(Record):
@@ -41,17 +57,23 @@ class Process(Record):
     leads_in: bool = Field(
         False, description="It also runs on the first day's eve, if there are actuals by then"
     )
-    anticipates: bool = Field(
-        False,
-        description="It may also plan on a unit of another class, if a later run can undo that",
+    anticipates: StartClasses = Field(
+        False, description="The classes it may plan on, where a later run can undo that"
     )
-    delays_stops: bool = Field(False, description="It may also keep on a unit of any other class")
+    delays_stops: StartClasses = Field(False, description="The classes it may keep on for longer")
     secures_load: bool = Field(
-        False, description="It keeps on enough for the highest dispatch interval, at any cost"
+        False, description="It commits enough to serve load in every dispatch interval"
     )
     postures: bool = Field(
         False, description="A dispatch moves slow units ahead of a ramp that they could not follow"
     )
+
+    def permissions(self, classes: Collection[str]) -> Permissions:
+        """For units of these start classes."""
+        commits = self.kind != "dispatch" and self.commits
+        rows: tuple[StartClasses, ...] = commits, self.delays_stops, self.anticipates
+        table = ([row if isinstance(row, bool) else c in row for c in classes] for row in rows)
+        return Permissions(*(np.array(row, dtype=bool) for row in table))
 
     @model_validator(mode="after")
     def _has_a_schedule(self) -> Self:

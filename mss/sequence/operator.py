@@ -1,17 +1,20 @@
 """The operator: it opens a run's window, clears it, and steps in where the result would not do.
 
-A window is cleared again only for what the first solve reveals:
+Each remedy takes the decision so far, and returns it unchanged unless it finds this fault:
 
-- a dispatch that could not follow the coming ramp is postured for it;
-- a unit's meter differs from its instruction, and the others must make up for that;
-- a commitment would shed or spill when dispatched, and is secured;
-- an island cannot balance, and the run begins again with that island dead.
+| Remedy     | Fault                                               | Changes what is priced |
+|------------|-----------------------------------------------------|------------------------|
+| `_posture` | The fleet could not follow the next hour's ramp     | Yes                    |
+| `_steer`   | Another block of the replay chose otherwise         | No                     |
+| `_make_up` | A unit's meter differs from its instruction         | Yes                    |
+| `_polish`  | A unit that loses money could stay off              | No                     |
+| `_secure`  | A dispatch of the commitment would shed or spill    | No                     |
 
-The first two change the problem that is priced, so `reopen` applies them to a stored run too.
+If an island that is cut off still cannot balance, the run begins again with that island dead.
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -38,13 +41,27 @@ from mss.sequence.windows import open_window
 
 @dataclass(frozen=True, eq=False)
 class Decision:
+    """A run, as far as it has been decided. Nothing is solved until `cleared` is read."""
+
+    step: Step
+    plan: Plan | None
+    outlooks: Outlooks
     window: Window
-    """The problem to price: without the bounds that securing or polishing added."""
-    cleared: Cleared
+    """The problem to price."""
     repaired: Ints
     """The units whose plan had to be repaired first."""
     searched: bool
-    """False if an earlier run had solved the same problem, so that its commitment was kept."""
+    """False if an earlier run had solved the same problem, so that its commitment is kept."""
+    overruled: Cleared | None = None
+    """The solution that a remedy put in the place of the window's own."""
+
+    @cached_property
+    def cleared(self) -> Cleared:
+        if self.overruled:
+            return self.overruled
+        if self.commitment == "kept":
+            return clear(replace(self.window, commitment_bounds=None))
+        return clear(self.window)
 
     @property
     def commitment(self) -> Literal["fixed", "solved", "kept"]:
@@ -54,7 +71,7 @@ class Decision:
 
     @property
     def had_news(self) -> bool:
-        """A run that leaves the plan counts as having news, whatever it knew."""
+        """Whether later runs must treat it as a new plan: it had news, or moved output anyway."""
         standing = self.window.standing
         if self.searched or standing is None:
             return self.searched
@@ -65,63 +82,70 @@ class Operator:
     def __init__(self, timeline: Timeline, outlooks: Outlooks) -> None:
         self._case, self._timeline, self._outlooks = timeline.case, timeline, outlooks
         self.planning_runs, self.short_meters = PlanningRuns(outlooks), ShortMeters(timeline.case)
-        # Posturing clears a window to test it, and most windows pass unchanged.
-        self._clear = lru_cache(maxsize=1)(clear)
 
     def add(self, step: Step, result: RunResult) -> None:
         self.planning_runs.add(result.number, step)
         self.short_meters.add(result)
 
     def decide(self, step: Step, plan: Plan | None, steering: Steering | None) -> Decision:
-        decision = self._decide(step, plan, self._outlooks, steering)
-        while blackout := wider_blackout(decision.cleared):
-            decision = self._decide(step, plan, self._outlooks.during(blackout), steering)
-        return decision
+        remedies = _posture, partial(_steer, steering), _make_up, _polish, self._secure
+        outlooks = self._outlooks
+        while True:
+            decision = self._open(step, plan, outlooks)
+            for remedy in remedies:
+                decision = remedy(decision)
+            if (blackout := wider_blackout(decision.cleared)) is None:
+                return decision
+            outlooks = self._outlooks.during(blackout)
 
     def reopen(self, step: Step, plan: Plan | None, stored: Schedule) -> Window:
-        """The window that `decide` gave for a stored schedule. No commitment is searched."""
-        outlooks = self._outlooks.during(Blackout.of(self._case, stored))
-        window, _, _ = self._open(step, plan, outlooks, stored)
+        """The problem that was priced for a stored schedule. No commitment is searched."""
+        opened = self._open(step, plan, self._outlooks.during(Blackout.of(self._case, stored)))
+        window = _posture(replace(opened, window=as_forecast(opened.window, stored))).window
         return metered(window, stored) or window
 
-    def _decide(
-        self, step: Step, plan: Plan | None, outlooks: Outlooks, steering: Steering | None
-    ) -> Decision:
-        window, repaired, searched = self._open(step, plan, outlooks)
-        keeps = not searched and window.commitment_bounds is not None
-        cleared = self._clear(replace(window, commitment_bounds=None) if keeps else window)
-        if steering and searched:
-            cleared = steered(cleared, steering)
-        if made_up := metered(window, cleared.schedule):
-            window, cleared, searched = made_up, clear(made_up), True
-        if cleared.window.commitment_bounds is not None:
-            cleared = pricing.polish(cleared) if self._case.market.polish else cleared
-            cleared = self._secured(step, cleared, outlooks)
-        return Decision(window, cleared, repaired, searched)
-
-    def _open(
-        self, step: Step, plan: Plan | None, outlooks: Outlooks, stored: Schedule | None = None
-    ) -> tuple[Window, Ints, bool]:
-        """The run's problem, the units that were repaired for it, and whether it is a new one."""
+    def _open(self, step: Step, plan: Plan | None, outlooks: Outlooks) -> Decision:
         window, repaired = open_window(self._case, step, outlooks.of(step.run), plan)
-        solved_before = None
+        known = None
         if plan is not None and not len(repaired):
-            solved_before = self.planning_runs.without_news(step, window, plan)
-        window = solved_before or window
-        if stored is not None:
-            window = as_forecast(window, stored)
-        if plan is not None and step.process.postures:
-            window = postured(step, window, self._clear(window).schedule, outlooks, plan) or window
-        return window, repaired, solved_before is None
+            known = self.planning_runs.without_news(step, window, plan)
+        return Decision(step, plan, outlooks, known or window, repaired, searched=known is None)
 
-    def _secured(self, step: Step, cleared: Cleared, outlooks: Outlooks) -> Cleared:
-        """Any commitment run prepares for a short meter, whether or not it `secures_load`."""
-        run = step.run
+    def _secure(self, decision: Decision) -> Decision:
+        """A unit that is metered short is allowed for even without `secures_load`."""
+        run, cleared = decision.step.run, decision.cleared
         shares = self.short_meters.shares(run.decided_at) if run.kind == "commitment" else None
-        if shares is None and not step.process.secures_load:
-            return cleared
+        is_wanted = decision.step.process.secures_load or shares is not None
+        if not is_wanted or decision.commitment != "solved":
+            return decision
         ticks = self._timeline.grid(run.grid.start, run.grid.end)
-        fine = outlooks.of(replace(run, kind="dispatch", grid=ticks, settles_until=ticks.start))
+        as_dispatch = replace(run, kind="dispatch", grid=ticks, settles_until=ticks.start)
+        fine = decision.outlooks.of(as_dispatch)
         if shares is not None:
             fine = self.short_meters.expected(fine, cleared.schedule, shares)
-        return secure(cleared, fine)
+        return replace(decision, overruled=secure(cleared, fine))
+
+
+def _posture(decision: Decision) -> Decision:
+    step, plan = decision.step, decision.plan
+    if plan is None or not step.process.postures:
+        return decision
+    window = postured(step, decision.window, decision.cleared.schedule, decision.outlooks, plan)
+    return replace(decision, window=window) if window else decision
+
+
+def _steer(steering: Steering | None, decision: Decision) -> Decision:
+    if steering is None or not decision.searched:
+        return decision
+    return replace(decision, overruled=steered(decision.cleared, steering))
+
+
+def _make_up(decision: Decision) -> Decision:
+    window = metered(decision.window, decision.cleared.schedule)
+    return replace(decision, window=window, searched=True, overruled=None) if window else decision
+
+
+def _polish(decision: Decision) -> Decision:
+    if decision.commitment != "solved" or not decision.window.case.market.polish:
+        return decision
+    return replace(decision, overruled=pricing.polish(decision.cleared))

@@ -102,6 +102,13 @@ class Plan:
         """[unit, interval]: the intended status at each start. Past the plan's end, its last."""
         return self.history.intended[:, self.grid.locate(grid.starts)]
 
+    def next_time(self, since: Minute, *, on: bool) -> tuple[Floats, Ints]:
+        """[unit]: when it is next planned on, or off, and in which interval. Infinite if never."""
+        first = self.grid.span(since, since).start
+        has = self.history.intended[:, first:] == on
+        index = np.column_stack([has, np.ones(len(has), dtype=bool)]).argmax(axis=1) + first
+        return np.append(self.grid.starts, np.inf)[index], index.clip(max=len(self.grid) - 1)
+
     def changed_before(self, at: Minute) -> bool:
         """Whether the plan up to `at` was revised after the plan from `at` on was made."""
         return bool(

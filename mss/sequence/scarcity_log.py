@@ -62,7 +62,7 @@ class ScarcityLog:
         fleet = fleet_of(case)
         # The first run has no earlier plan that could have given notice, so none is asked of it.
         notice_minutes = fleet.notice_minutes[:, None] * bool(self._chances)
-        could_start = np.isin(fleet.speed, step.process.commits)[:, None] & (
+        could_start = step.process.permissions(fleet.speed).commit[:, None] & (
             run.grid.starts.clip(run.decided_at) >= run.decided_at + notice_minutes
         )
         self._chances.append(

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from mss.clearing.transmission import LIKELY_LOADING, worth_monitoring
-from mss.clearing.window import CommitmentBounds, Ending, HeadroomNotice, Outlook, Window
-from mss.market.arrays import Bools, Floats, Ints
+from mss.clearing.window import Ending, HeadroomNotice, Outlook, Window
+from mss.market.arrays import Ints
 from mss.market.case import Case
-from mss.market.costs import switches
-from mss.market.fleet import Fleet, column, fleet_of
+from mss.market.fleet import column, fleet_of
 from mss.market.products import is_headroom, is_up, ramp_shares
 from mss.market.results import Schedule
 from mss.network.state import NetworkState
+from mss.sequence.permissions import commitment_bounds, next_call_at
 from mss.sequence.plan import Plan, initial_state
 from mss.sequence.repair import Repaired, repair
 from mss.sequence.timeline import Step
@@ -58,10 +58,10 @@ def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> 
             window = replace(window, ending=_ending(window, repaired, plan))
     if outlook.requirement_mw[is_headroom(case)].any():
         window = replace(
-            window, headroom_notice=HeadroomNotice(step.run.decided_at, _next_call_at(step, fleet))
+            window, headroom_notice=HeadroomNotice(step.run.decided_at, next_call_at(step, fleet))
         )
     if step.run.kind != "dispatch":
-        window = replace(window, commitment_bounds=_commitment_bounds(window, step, plan))
+        window = replace(window, commitment_bounds=commitment_bounds(window, step, plan))
     return window, moved
 
 
@@ -110,18 +110,10 @@ def _less_curtailment(case: Case, outlook: Outlook, standing: Schedule) -> Outlo
     return replace(outlook, requirement_mw=requirement_mw)
 
 
-def _next_time(plan: Plan, end: int, status: bool) -> tuple[Floats, Ints]:
-    """[unit]: when the plan first has this status at or after `end`, and in which interval."""
-    first = plan.grid.span(end, end).start
-    has = plan.history.intended[:, first:] == status
-    index = np.column_stack([has, np.ones(len(has), dtype=bool)]).argmax(axis=1) + first
-    return np.append(plan.grid.starts, np.inf)[index], index.clip(max=len(plan.grid) - 1)
-
-
 def _ending(window: Window, repaired: Repaired, plan: Plan) -> Ending:
     """Ramp down in time for a stop beyond the window, and leave storage at its planned level."""
     fleet, end = window.fleet, window.grid.end
-    off_at, interval = _next_time(plan, end, status=False)
+    off_at, interval = plan.next_time(end, on=False)
     capacity_then = plan.schedule.available_mw[np.arange(len(interval)), interval]
     trips = capacity_then < np.maximum(fleet.pmin_mw, 1e-9)
     on = repaired.committed[:, -1]
@@ -139,7 +131,9 @@ def _ending(window: Window, repaired: Repaired, plan: Plan) -> Ending:
         max_with_reserve_mw=np.where(left_h == 0, max_mw, np.inf),
         level_mwh=plan.state(end).level_mwh,
         restart_cost=np.where(carries_on, window.offers.start_cost[:, 0, -1], 0.0),
-        start_at=np.where(stays_off, np.maximum(_next_time(plan, end, True)[0], rested_at), np.inf),
+        start_at=np.where(
+            stays_off, np.maximum(plan.next_time(end, on=True)[0], rested_at), np.inf
+        ),
     )
 
 
@@ -160,64 +154,3 @@ def linked_to(window: Window, longer: Schedule, next_hours: float) -> Window:
     min_mw = np.where(stays_on, least.clip(0, max_mw), 0)
     ending = replace(ending, min_mw=min_mw, max_mw=max_mw, follows_plan=True)
     return replace(window, ending=ending, loose_ending=window.ending)
-
-
-def _commitment_bounds(window: Window, step: Step, plan: Plan | None) -> CommitmentBounds:
-    case, fleet, grid, opening = window.case, window.fleet, window.grid, window.opening
-    planned = window.commitment
-    planned_start, planned_stop = switches(planned, opening)
-    always = np.broadcast_to(fleet.must_run[:, None], planned.shape).copy()
-    must_be_on = repair(fleet, always, grid, opening, window.capacity_mw).committed
-    off_minutes = opening.status_minutes[:, None] + (grid.starts - grid.start)
-    rested = opening.on[:, None] | (off_minutes >= fleet.min_down_minutes[:, None])
-    may_be_on = rested & ~window.forced_off
-    may_start, may_stop = np.ones_like(planned), np.ones_like(planned)
-    may_start[opening.undecided, 0] = may_stop[opening.undecided, 0] = False
-
-    held, may_add = np.zeros((2, *planned.shape), dtype=bool)
-    held[~np.isin(fleet.speed, step.process.commits)] = True
-    may_start &= ~held
-    # The first run has no earlier plan that could have given notice, so none is asked of it.
-    if plan is not None:
-        notice_ends = step.run.decided_at + fleet.notice_minutes
-        in_notice = grid.starts.clip(step.run.decided_at) < notice_ends[:, None]
-        may_start &= ~in_notice
-        if step.process.delays_stops:
-            may_add = held & _may_stay_on(window, plan)
-        if step.process.anticipates:
-            at_once = np.isin(fleet.speed, step.classes_next)
-            call_at = np.where(at_once, step.run.decided_at, _next_call_at(step, fleet))
-            left_to_later = grid.starts >= (call_at + fleet.notice_minutes)[:, None]
-            may_start, may_add = may_start | left_to_later, may_add | left_to_later
-        if case.market.notice_rule == "status":
-            held, may_add = held | in_notice, may_add & ~in_notice
-        # A start is past cancelling once the unit is on its way up.
-        climbing = (
-            ~opening.on & (opening.output_mw > 0) & (opening.status_minutes > fleet.descent_minutes)
-        )
-        must_be_on |= planned_start & (np.cumsum(planned_start, axis=1) == 1) & climbing[:, None]
-        # A unit that the plan needs after the window must be able to start for it.
-        on_at, _ = _next_time(plan, grid.end, status=True)
-        may_stop &= on_at[:, None] - grid.starts >= fleet.min_down_minutes[:, None]
-        must_be_on[:, -1] |= (on_at == grid.end) & (grid.end < notice_ends)
-    return CommitmentBounds(
-        must_be_on=(must_be_on | held) & planned,
-        may_be_on=(may_be_on & (~held | may_add)) | planned,
-        may_start=may_start | planned_start,
-        may_stop=may_stop | planned_stop,
-    )
-
-
-def _next_call_at(step: Step, fleet: Fleet) -> Floats:
-    """[unit]: by when a later run may start it."""
-    return step.run.decided_at + np.array(
-        [step.start_waits.get(speed, np.inf) for speed in fleet.speed]
-    )
-
-
-def _may_stay_on(window: Window, plan: Plan) -> Bools:
-    """[unit, interval]: after a planned stop, while a later one would delay no planned start."""
-    grid, planned = window.grid, window.commitment
-    was_on = np.logical_or.accumulate(planned, axis=1) | window.opening.on[:, None]
-    on_at, _ = _next_time(plan, grid.end, status=True)
-    return was_on & (on_at[:, None] - grid.ends >= window.fleet.min_down_minutes[:, None])

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, time
 
 import pytest
 
-from mss.formats import bundled_cases, read_case, read_design, with_options
+from mss.formats import bundled_cases, read_case, read_design, with_options, write_case
 from mss.formats.cases.designs import bundled_designs
 from mss.market.clock import ALWAYS, to_minute
 from mss.market.errors import InputError, MssWarning
@@ -153,6 +153,16 @@ def test_a_design_of_ones_own_is_relative_to_the_case(tmp_path):
     assert (design.name, design.processes[1].at) == ("mine", (time(6), time(9, 30)))
 
 
+def test_a_permission_is_for_all_classes_or_for_those_listed(tmp_path):
+    settings = 'commits = "fast"\ndelays_stops = ["Short"]\nanticipates = "yes"'
+    (make(tmp_path, '[market]\ndesign = "mine.toml"\n') / "mine.toml").write_text(DESIGN + settings)
+    case = read_case(tmp_path)
+    table = case.design.processes[1].permissions(["fast", "short", "long"])
+    assert [row.tolist() for row in table] == [[1, 0, 0], [0, 1, 0], [1, 1, 1]]
+    write_case(case, tmp_path / "copy")
+    assert read_case(tmp_path / "copy").design == case.design
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
@@ -162,6 +172,8 @@ def test_a_design_of_ones_own_is_relative_to_the_case(tmp_path):
         (DESIGN.replace('"6:00"', '"06:00+01:00"'), "local"),
         (DESIGN.replace('"morning"', '"da"'), "same name"),
         (DESIGN.replace("at =", "#"), "never runs"),
+        (DESIGN + 'delays_stops = ["lang"]', "'long'"),
+        (DESIGN + 'anticipates = "maybe"', "true or false"),
         ("process = 3", "[[process]]"),
     ],
 )

@@ -109,8 +109,10 @@ def test_the_operator_starts_nothing_that_cannot_reach_the_load():
     assert not any(delivered(walk(market), "CT", "committed"))
 
 
-@pytest.mark.parametrize("delays_stops", [False, True])
-def test_a_fine_run_puts_off_a_stop_that_would_shed_load(delays_stops):
+@pytest.mark.parametrize(
+    ("delays_stops", "served_mw"), [(False, 100), (True, 130), (["long"], 130), (["medium"], 100)]
+)
+def test_a_fine_run_puts_off_a_stop_that_would_shed_load(delays_stops, served_mw):
     slow = unit("SLOW", 50, 100, 20, notice_h=8, initial_status_h=9)
     market = case(
         [150, 90],
@@ -120,7 +122,28 @@ def test_a_fine_run_puts_off_a_stop_that_would_shed_load(delays_stops):
         settings=STEP,
         design=design(quarterly(commits=["fast"], delays_stops=delays_stops), dispatch(15)),
     )
-    assert delivered(walk(market), "LOAD")[4:] == [-130 if delays_stops else -100] * 4
+    assert delivered(walk(market), "LOAD")[4:] == [-served_mw] * 4
+
+
+@pytest.mark.parametrize(
+    ("anticipates", "started"),
+    [(False, "COAL"), (True, "CT"), (["fast"], "CT"), (["short"], "COAL")],
+)
+def test_a_run_for_slow_units_plans_on_a_turbine_that_a_later_run_can_start(
+    anticipates, started, tmp_path
+):
+    """The 20 MWh that G lacks cost $1,600 from CT, and $5,600 from COAL."""
+    slow = commitment("slow", at=["00:00"], commits=["long"], anticipates=anticipates)
+    market = case(
+        [100] * 3,
+        unit("G", 20, **ON),
+        unit("CT", 80, 50, 10, **OFF),
+        unit("COAL", 30, 100, 20, start_class="long", startup_cost=5000, **OFF),
+        updates=[("2026-06-01 00:00", {"LOAD": [100, 100, 120]})],
+        design=design(slow, commitment(every_minutes=60, commits=["fast"])),
+    )
+    rows = replayed(market, tmp_path).delivered
+    assert set(rows.agent[rows.mw > 0]) == {"G", started}
 
 
 @pytest.mark.parametrize("postures", [False, True])

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from datetime import date, datetime, time
 from fractions import Fraction
 from functools import cache, partial
-from types import NoneType, UnionType
-from typing import Any, Generic, Literal, TypeVar, Union, cast, get_args, get_origin
+from types import NoneType
+from typing import Any, Generic, Literal, TypeVar, cast, get_args, get_origin
 
 import numpy as np
 from pydantic import ValidationError
@@ -23,8 +23,9 @@ from mss.formats.cells.table import Table
 from mss.formats.cells.times import Days, Times
 from mss.formats.faults import BadValueError, Faults, Place, quoted
 from mss.formats.layout import RECORD_TABLES, TIME_COLUMNS, columns_of
+from mss.market.design import StartClasses
 from mss.market.errors import nearest
-from mss.market.resources import Record, ShortfallStep
+from mss.market.resources import Record, ShortfallStep, StartClass
 
 R = TypeVar("R", bound=Record)
 R_co = TypeVar("R_co", bound=Record, covariant=True)
@@ -68,9 +69,8 @@ def field_types(model: type[Record]) -> dict[str, Any]:
     """Each field's type, less the `| None` of an optional one."""
     types = {}
     for name, field in model.model_fields.items():
-        is_union = get_origin(field.annotation) in (Union, UnionType)
-        options = get_args(field.annotation) if is_union else (field.annotation,)
-        types[name] = next((option for option in options if option is not NoneType), NoneType)
+        options = get_args(field.annotation)
+        types[name] = options[0] if NoneType in options else field.annotation
     return types
 
 
@@ -125,6 +125,8 @@ def _tidied(value: Any, kind: Any) -> Any:
     """Be lenient where the meaning is plain, and strict where pydantic would guess."""
     if kind == tuple[ShortfallStep, ...]:
         return read_curve(value)
+    if kind == StartClasses:
+        kind = tuple[StartClass, ...] if isinstance(value, list | tuple) else bool
     if get_origin(kind) is tuple and not isinstance(value, list | tuple):
         parts = value.split(LIST_SEPARATOR) if isinstance(value, str) else [value]
         return [_tidied(part, get_args(kind)[0]) for part in parts if part != ""]

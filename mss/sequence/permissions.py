@@ -1,0 +1,78 @@
+"""Which commitments a run may choose, given its process's permissions and the standing plan.
+
+The plan's own commitment is always one of them, so no run is infeasible.
+"""
+
+import numpy as np
+
+from mss.clearing.window import CommitmentBounds, Window
+from mss.market.arrays import Bools, Floats
+from mss.market.costs import switches
+from mss.market.fleet import Fleet
+from mss.sequence.plan import Plan
+from mss.sequence.repair import repair
+from mss.sequence.timeline import Step
+
+
+def commitment_bounds(window: Window, step: Step, plan: Plan | None) -> CommitmentBounds:
+    fleet, grid, opening, planned = window.fleet, window.grid, window.opening, window.commitment
+    planned_start, planned_stop = switches(planned, opening)
+
+    # What the unit itself allows: outages, must-run, and the rest of its minimum times.
+    always = np.broadcast_to(fleet.must_run[:, None], planned.shape).copy()
+    must_be_on = repair(fleet, always, grid, opening, window.capacity_mw).committed
+    off_minutes = opening.status_minutes[:, None] + (grid.starts - grid.start)
+    rested = opening.on[:, None] | (off_minutes >= fleet.min_down_minutes[:, None])
+    may_be_on = rested & ~window.forced_off
+    may_start, may_stop = np.ones_like(planned), np.ones_like(planned)
+    may_start[opening.undecided, 0] = may_stop[opening.undecided, 0] = False
+
+    # What the process may do. A held status is as planned, unless the run may add to it.
+    may = step.process.permissions(fleet.speed)
+    held, may_add = ~may.commit[:, None], np.zeros_like(planned)
+    may_start &= ~held
+
+    # The first run has no earlier plan that could have given notice, so none is asked of it.
+    if plan is not None:
+        notice_ends = step.run.decided_at + fleet.notice_minutes
+        in_notice = grid.starts.clip(step.run.decided_at) < notice_ends[:, None]
+        on_at, _ = plan.next_time(grid.end, on=True)
+        tentative = may.plan_on[:, None] & _left_to_later_runs(window, step)
+        may_start = may_start & ~in_notice | tentative
+        may_add = may.keep_on[:, None] & _may_stay_on(window, on_at) | tentative
+        if window.case.market.notice_rule == "status":
+            held, may_add = held | in_notice, may_add & ~in_notice
+        # A start cannot be cancelled once the unit is climbing to pmin.
+        climbing = (
+            ~opening.on & (opening.output_mw > 0) & (opening.status_minutes > fleet.descent_minutes)
+        )
+        must_be_on |= planned_start & (np.cumsum(planned_start, axis=1) == 1) & climbing[:, None]
+        # A unit that the plan needs after the window must be able to start for it.
+        may_stop &= on_at[:, None] - grid.starts >= fleet.min_down_minutes[:, None]
+        must_be_on[:, -1] |= (on_at == grid.end) & (grid.end < notice_ends)
+    return CommitmentBounds(
+        must_be_on=(must_be_on | held) & planned,
+        may_be_on=(may_be_on & (~held | may_add)) | planned,
+        may_start=may_start | planned_start,
+        may_stop=may_stop | planned_stop,
+    )
+
+
+def next_call_at(step: Step, fleet: Fleet) -> Floats:
+    """[unit]: by when a later run that may start it will be held. Infinite if none is regular."""
+    return step.run.decided_at + np.array([step.start_waits.get(c, np.inf) for c in fleet.speed])
+
+
+def _left_to_later_runs(window: Window, step: Step) -> Bools:
+    """[unit, interval]: a later run that may commit the unit can still give it notice."""
+    fleet = window.fleet
+    at_once = np.isin(fleet.speed, step.classes_next)
+    call_at = np.where(at_once, step.run.decided_at, next_call_at(step, fleet))
+    return window.grid.starts >= (call_at + fleet.notice_minutes)[:, None]
+
+
+def _may_stay_on(window: Window, next_start_at: Floats) -> Bools:
+    """[unit, interval]: it has been on, and could still serve its minimum down time afterwards."""
+    was_on = np.logical_or.accumulate(window.commitment, axis=1) | window.opening.on[:, None]
+    left_minutes = next_start_at[:, None] - window.grid.ends
+    return was_on & (left_minutes >= window.fleet.min_down_minutes[:, None])
