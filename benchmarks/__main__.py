@@ -1,4 +1,7 @@
-"""Run the benchmarks and print their tables. docs/performance.md says what each one measures."""
+"""Run the benchmarks and print their tables.
+
+docs/performance.md and docs/validation.md say what each one measures.
+"""
 
 import argparse
 import os

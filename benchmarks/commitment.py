@@ -29,8 +29,7 @@ def measure(repeats: int, peers: bool) -> Iterator[Row]:
         solved = result.runs.iloc[0]
         in_bracket = solved.objective >= lowest and solved.bound <= highest and solved.gap <= GAP
         script = HERE / "scripts/mss_handover.py"
-        # With a time limit nothing is decomposed, so the solver's first model is the whole one.
-        options = "--db", db, "--name", "handover", "--time-limit", 3600
+        options = "--db", db, "--name", "handover"
         handover = run(sys.executable, script, "replay", case, *options)
         yield {
             "instance": instance,

@@ -52,7 +52,7 @@ def measure(repeats: int, peers: bool) -> Iterator[Row]:
 
 
 def _with_every_file() -> Path:
-    """A copy in which each pointer leads to a file. Day-ahead series stand in for missing ones."""
+    """A copy of RTS-GMLC in which each missing real-time file is replaced by the day-ahead one."""
     source, copy = public.folder() / "rts-gmlc", WORK / "rts-gmlc"
     shutil.rmtree(copy, ignore_errors=True)
     shutil.copytree(source / "SourceData", copy / "SourceData", copy_function=shutil.copyfile)

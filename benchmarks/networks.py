@@ -21,7 +21,7 @@ BRACKETS = {
 }
 """UnitCommitment.jl's published bounds for 2017-02-01, to the dollar."""
 _DROPPED_FACTORS = 0.002
-"""Its model drops small shift factors, so an exact one can be this share outside its bounds."""
+"""Its model drops small shift factors and ours does not, so we may miss its bounds by this much."""
 DC_OPTIMA_PER_H = {"case5_pjm": 17_480, "case30_ieee": 7_504.44, "case300_ieee": 517_585.53}
 _DB, _DAY_AHEAD = WORK / "networks.db", ("--design", "day-ahead")
 

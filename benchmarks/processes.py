@@ -15,7 +15,7 @@ from typing import Any
 HERE = Path(__file__).parent
 WORK = HERE / ".work"
 _PEERS = ("gridx-egret==0.6.2", "gridx-prescient==2.2.3")
-# One thread each, and compiled bytecode as an installed package has.
+# Every tool gets one thread, and may cache its bytecode as an installed package would.
 _SETTINGS = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
 
 OURS = (sys.executable, "-m", "mss")
@@ -85,7 +85,7 @@ def pypsa(*arguments: object) -> Measured:
 
 
 def _environment(name: str, *packages: str) -> Path:
-    """With our version of HiGHS. A variable such as MSS_PEERS can name one that is ready."""
+    """A peer's virtual environment, with our HiGHS. A variable such as MSS_PEERS can name one."""
     home = Path(os.environ.get(f"MSS_{name.upper()}", WORK / name))
     if not home.exists():
         try:

@@ -1,4 +1,4 @@
-"""Whether real time is believable: RTS-GMLC days, imported and replayed with default options."""
+"""How often real-time prices spike and load is shed, on RTS-GMLC days with default options."""
 
 import os
 import shutil

@@ -30,7 +30,7 @@ HARD_DAYS = tuple(
         "11-26",
     )
 )
-"""The nine with the least load left for thermal units, and 27 April."""
+"""The nine days with the least load left for thermal units, and 27 April."""
 
 
 def two_pv(repeats: int, peers: bool) -> Iterator[Row]:

@@ -49,7 +49,7 @@ def month(repeats: int, peers: bool) -> Iterator[Row]:
 
 
 def _seams(db: Path) -> Row:
-    """A block's warm-up is one day, and as many more as the block before it replayed again."""
+    """What joining the blocks cost. Warm-up beyond one day was replayed by the block before."""
     replay = mss.open_replay("blocks", db=db)
     blocks = replay.blocks
     overtaken = replay.case.days // _BLOCK_DAYS - len(blocks)
@@ -62,7 +62,7 @@ def _seams(db: Path) -> Row:
 
 
 def _distance(db: Path) -> Iterator[Row]:
-    """Of the blocks from the unbroken replay: over the month, and on a mean day."""
+    """How far the blocks' figures are from the unbroken replay's, over the month and by day."""
     unbroken, blocks = (
         _by_day(mss.open_replay(name, db=db), db) for name in ("unbroken", "blocks")
     )

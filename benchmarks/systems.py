@@ -1,4 +1,4 @@
-"""RTS-GMLC under every ISO's timeline, on a day when the wind fails. Audited, and no race."""
+"""RTS-GMLC under every ISO's timeline, on a day when the wind fails. Each replay is audited."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""All of RTS-GMLC's year, in blocks: what it takes, and what it comes to."""
+"""All of RTS-GMLC's year, in blocks: its time, memory and disk, and its prices and bills."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,7 +12,7 @@ from benchmarks.processes import OURS, WORK, Row, run, size_mb
 from benchmarks.spans import real_time_prices
 
 _DESIGN = "caiso"
-"""It has no long commitment runs within the day, which windy days make slow."""
+"""Chosen because its intraday commitment runs are short. Long ones are slow on windy days."""
 _SPIKE = 250
 _RESERVE_SHORT = """
 SELECT 100 * SUM(q.short_mw) / SUM(q.requirement_mw) AS pct
@@ -22,7 +22,7 @@ WHERE r.kind = 'dispatch' AND q.interval_start < r.settles_until
 
 
 def measure(repeats: int, peers: bool) -> Iterator[Row]:
-    """It resumes. Remove year.db to time it from the start."""
+    """A stopped benchmark resumes. Remove year.db to time it from the start."""
     case, db, page = public.rts_case("2020-01-01", 366), WORK / "year.db", WORK / "year.html"
     options = "--db", db, "--design", _DESIGN, "--name", "year", "--block-days", 31
     replayed = run(*OURS, "replay", case, *options)

@@ -67,7 +67,7 @@ def _notice(days: pd.DataFrame) -> str:
 
 
 def _effect(row: pd.Series, of: str = "gain") -> str:
-    """In bold if it is shown."""
+    """The mean and its 95% interval, in bold if it is clear of zero and of the placebo's noise."""
     mean = row[f"{of}_per_day"]
     text = f"{mean:+z,.0f} ± {row[f'{of}_high'] - mean:,.0f}"
     return f"**{text}**" if row[f"{of}_shown"] else text

@@ -9,7 +9,7 @@ _DAY = ["trading_day", "agent", "system"]
 
 
 def with_load_paying(days: pd.DataFrame) -> pd.DataFrame:
-    """One more assumption, which needs no settling: the plants pay no uplift."""
+    """Add the days as if loads paid all uplift, which only sets the plants' uplift to zero."""
     main = days[(days.assumption == MAIN) & (days.lever != "skill")]
     return pd.concat([days, main.assign(assumption="load", uplift=0.0)])
 

@@ -41,7 +41,7 @@ _KEYS = ["trading_day", "agent", "system"]
 
 
 def replay_week(start: str, notice: str) -> Path:
-    """Its database. It resumes."""
+    """Replay or resume one week and its variants, and return the database."""
     home = HOME / f"{start} {notice}"
     case, db = home / "case", home / "mss.db"
     if not case.exists():
@@ -82,7 +82,7 @@ def week(start: str, notice: str) -> pd.DataFrame:
 
 
 def _replays(base: StoredReplay) -> Iterator[tuple[str, str, list[str]]]:
-    """The name and the lever of each, and the plants that it tells of."""
+    """Each stored replay's name and lever, and the plants whose bills to read from it."""
     yield base.name, "base", [WIND, SOLAR]
     variants = base.view("incentives").drop_duplicates("variant")
     for row in variants[variants.variant != base.name].itertuples():
@@ -92,7 +92,10 @@ def _replays(base: StoredReplay) -> Iterator[tuple[str, str, list[str]]]:
 
 
 def _paid(replay: StoredReplay, plants: list[str]) -> pd.DataFrame:
-    """`day_ahead + later_trades + uplift` is the net. No other rule changes the first two."""
+    """Each plant's daily net, as `day_ahead + later_trades + uplift`.
+
+    Another allocation rule or cost basis changes only the uplift.
+    """
     totals, caused = (
         pd.concat(replay.view(view, agent=plant) for plant in plants)
         for view in ("agent_totals", "cost_caused")

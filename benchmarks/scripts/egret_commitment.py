@@ -21,7 +21,7 @@ def watched(highs: highspy.Highs) -> object:
 
 
 highspy.Highs.run = watched
-# Egret's own mipgap does not reach HiGHS.
+# Egret does not pass its `mipgap` argument to HiGHS, so set the solver's own option.
 options = {"mip_rel_gap": float(sys.argv[2]), "threads": 1}
 data = create_ModelData(sys.argv[1])
 solve_unit_commitment(data, "highs", solver_options=options, solver_tee=False)

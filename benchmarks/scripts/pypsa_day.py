@@ -21,7 +21,7 @@ highspy.Highs.run = watched
 pypsa.options.general.allow_network_requests = False
 folder, prices = sys.argv[1:]
 network = pypsa.Network(folder)
-# The direct interface is its quickest: the default goes through an LP file.
+# Give PyPSA its fastest interface. Its default writes an LP file.
 status, condition = network.optimize(
     solver_name="highs", io_api="direct", solver_options={"threads": 1, "output_flag": False}
 )

@@ -1,7 +1,11 @@
-"""Derived forecasts: the error or the output last seen persists, and fades with lead time.
+"""Derived forecasts: the latest error is assumed to persist, and to fade with lead time.
 
-An agent makes its own from what it has seen, as often and as late as it reports. For the hour
-ahead, the operator makes them the same way from the latest meter.
+    derived  = given + error * 0.5 ** (lead / error_half_life_h)
+    forecast = derived + (last output - derived) * 0.5 ** (lead / output_half_life_h)
+
+The second line applies only to a renewable with an `output_half_life_h`. An agent issues these
+every `update_every_minutes`, from meters that are `update_delay_minutes` old. For the hour ahead,
+the operator uses the same formulas with its own latest meter reading.
 """
 
 from collections import defaultdict
@@ -21,7 +25,7 @@ _METERED_LEAD_MINUTES = 60
 
 
 class Derived:
-    """For the first columns of `issued`, which are the renewables and then the loads."""
+    """Corrects the first columns of `issued`, which are the renewables and then the loads."""
 
     def __init__(self, case: Case, issued: Issued, most_mw: Floats) -> None:
         assert case.derived_forecasts is not None and case.actuals is not None
@@ -58,7 +62,7 @@ class Derived:
                 error_mw, output_mw = self._seen(end, spacing, min(end, reported_at))[:, agents]
                 lead_h = np.maximum(part.starts + part.minutes / 2 - seen_until, 0) / 60
                 shift_mw = np.nan_to_num(error_mw) * _left(lead_h, self._half_life_h[agents])
-                # An issue since the one that erred may have made the correction already.
+                # A newer issue may already have moved toward the error: do not correct it twice.
                 made_mw = self._revised_mw(given_mw[:, span], part, at, end)[agents]
                 shift_mw -= made_mw.clip(shift_mw.clip(max=0), shift_mw.clip(min=0))
                 moved_mw = self._shifted(base_mw[:, span], shift_mw, output_mw, agents, at, end)
@@ -66,7 +70,7 @@ class Derived:
                 mw[agents, span] = np.where(np.isnan(held_mw), moved_mw, moved_mw + held_mw)
 
     def updates(self, start: Minute, end: Minute, step_minutes: int) -> Iterator[Minute]:
-        """In [start, end): the agents' own, and the meters', which count once a step."""
+        """Issue times in [start, end): the agents' stated ones, and the meters' once a step."""
         first = max(start, self._case.first_minute + 1)
         for every in {max(self._actual_minutes, step_minutes), *self._stated_every}:
             yield from range(self._latest_update(first + every - 1, every), end, every)
@@ -80,16 +84,19 @@ class Derived:
         at: Minute,
         seen_until: Minute,
     ) -> Floats:
-        """Within what is possible. A net load can be anything."""
+        """The corrected forecast, within physical limits. A load net of generation has none."""
         most_mw = np.maximum(base_mw, self._most_mw[agents, None])
         moved_mw = np.clip(base_mw + shift_mw, np.fmin(output_mw, 0), most_mw)
-        # No error makes the sun shine at night.
+        # A forecast of zero or less is not corrected, so that solar stays off at night.
         moved_mw = np.where(base_mw > 0, moved_mw, base_mw)
         is_net = self._issued.net_loads(at, seen_until)[agents, None]
         return np.where(is_net, base_mw + shift_mw, moved_mw)
 
     def _revised_mw(self, given_mw: Floats, ticks: Grid, at: Minute, end: Minute) -> Floats:
-        """[column, tick]: the change since the issue that forecast the minute before `end`."""
+        """[column, tick]: how far the given forecasts have moved since the issue that erred.
+
+        That is the issue which stood for the last minute metered, the one before `end`.
+        """
         revised_mw, erred_at = np.zeros(given_mw.shape), self._issued.issue_times(end - 1, end)
         for issue in np.unique(erred_at[erred_at < self._issued.latest_issue(at)]).tolist():
             columns = erred_at == issue
@@ -97,7 +104,10 @@ class Derived:
         return np.nan_to_num(revised_mw)
 
     def _sharpened(self, mw: Floats, ticks: Grid, seen_until: Minute) -> Floats:
-        """With synthetic issues in place of the given ones, for the plants that get them."""
+        """`mw`, with synthetic issues in place of the given ones for the plants that get them.
+
+        synthetic = given + weight * (actual - given) + noise
+        """
         if not len(plants := self._sharpening.plants):
             return mw
         weight, noise_mw = self._sharpening.issued(seen_until, ticks)
@@ -112,14 +122,14 @@ class Derived:
         return at - (at - self._case.updates_from) % every
 
     def _last_edge(self, at: Minute) -> Minute:
-        """Of the actuals, which are seen only in whole steps."""
+        """The end of the last whole step of the actuals that is complete at `at`."""
         return self._latest_update(at, self._actual_minutes)
 
     def _seen_before(self, end: Minute, every: int, reported_at: Minute) -> Floats:
         """[2, column, 1]: the mean error and output since the last update; NaN if none was seen."""
         case, issued, step = self._case, self._issued, self._actual_minutes
         span = case.forecasts.step_minutes
-        # Against a stair, only the mean over the whole of it is an error.
+        # An unsmoothed forecast is flat over its step, so only the whole step's mean tests it.
         if case.market.interpolation == "smooth":
             span = min(span, every - every % step)
         ticks = issued.ticks(Grid((end - max(span, step), end)))
@@ -131,6 +141,6 @@ class Derived:
 
 
 def _left(lead_h: Floats, half_life_h: Floats) -> Floats:
-    """[agent, tick]: the share that has not faded. Most agents have the same half-life."""
+    """[agent, tick]: 0.5 ** (lead / half-life), worked out once for each distinct half-life."""
     distinct_h, of_agent = np.unique(half_life_h, return_inverse=True)
     return (0.5 ** (lead_h / distinct_h[:, None]))[of_agent]

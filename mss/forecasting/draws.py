@@ -13,7 +13,7 @@ from mss.market.fleet import column
 from mss.market.series import Series
 
 _STREAM = 1
-"""Keeps a draw apart from the samples that the same seed gives a ramp requirement."""
+"""A random stream of its own, so that a draw is independent of a ramp requirement's samples."""
 
 
 class Draws:
@@ -47,7 +47,7 @@ class Draws:
 
     def case(self, seed: int) -> Case:
         ticks, mw = self._ticks, self._given_mw.copy()
-        # Interval by interval, so that a longer study begins with the same errors.
+        # Drawn interval by interval, so that a longer study begins with the same errors.
         normal = np.random.default_rng([seed, _STREAM]).standard_normal(self._sd_mw.T.shape).T
         least_mw = self._forecast_mw.clip(max=0)
         drawn_mw = np.clip(self._forecast_mw + self._sd_mw * normal, least_mw, self._most_mw)

@@ -8,7 +8,7 @@ from mss.market.fleet import column
 
 
 def error_sd_mw(case: Case, forecast_mw: Floats) -> Floats:
-    """[renewable, interval]: the error model's standard deviations."""
+    """[renewable, interval]: error_sd_mw + error_sd_pct of the forecast, or 0 with no output."""
     fixed, share = (column(case.renewables, name) for name in ("error_sd_mw", "error_sd_pct"))
     return (fixed[:, None] + share[:, None] / 100 * forecast_mw) * (forecast_mw > 0)
 

@@ -12,9 +12,10 @@ from mss.market.clock import Grid, Minute
 _SAMPLE_MINUTES = 30
 """How far apart the past forecasts are, and so how often the requirement is sized again."""
 _LONGEST_LEAD_MINUTES = 720
-"""Longer leads take this one's figure."""
+"""Beyond this lead time the requirement stops growing."""
 _ALIKE_MINUTES = 60
-"""Errors follow the sun, so those this near the same time of day must be covered too."""
+"""Solar errors depend on the time of day, so forecasts issued this near the same time of day get a
+quantile of their own. The requirement is the larger of that and the quantile of all errors."""
 _DAY_MINUTES = timedelta(days=1) // timedelta(minutes=1)
 _FEWEST_ERRORS = 20
 
@@ -29,7 +30,7 @@ class HeadroomNeeds:
         self._sized: tuple[Minute, Floats] | None = None
 
     def fill(self, requirement_mw: Floats, at: Minute, grid: Grid) -> None:
-        """Write the requirements that are not given, for the lead to each interval's end."""
+        """Write each headroom requirement that is not given. Lead runs to the interval's end."""
         for index, product in enumerate(self._case.reserves):
             if product.headroom and product.requirement != "given":
                 errors = self._errors(at - (at - self._case.first_minute) % self._every)
@@ -37,7 +38,7 @@ class HeadroomNeeds:
                 age = self._every * np.arange(len(errors), 0, -1)
                 alike = np.minimum(age % _DAY_MINUTES, -age % _DAY_MINUTES) <= _ALIKE_MINUTES
                 need = np.fmax(*(_quantile(e, product.quantile) for e in (errors, errors[alike])))
-                # What must be covered at one lead must be covered at every longer one.
+                # The requirement never falls as lead time grows.
                 need = np.maximum.accumulate(np.fmax(need, 0))
                 lead = (grid.ends - at - 1) // self._tick
                 requirement_mw[index] = need[lead.clip(max=len(need) - 1)]
@@ -72,7 +73,7 @@ class HeadroomNeeds:
 
 
 def _quantile(errors: Floats, share: float) -> Floats:
-    """[lead]: the least error that covers this share of those seen; NaN while they are few."""
+    """[lead]: the empirical quantile of the errors seen, or NaN if there are too few."""
     seen = np.isfinite(errors).sum(axis=0)
     if seen.max() < _FEWEST_ERRORS:
         return np.full(len(seen), np.nan)

@@ -18,8 +18,8 @@ _SAME_MW = 1e-9
 def refined(mean_mw: Floats, parts: int, most_mw: Floats) -> Floats:
     """[column, interval, part], for all but the first and last REACH intervals of `mean_mw`.
 
-    NaN is where the series ends. It is carried on from there up to `most_mw`, [column], and no
-    further below zero than it already is.
+    NaN marks where the series ends. It is extrapolated from there, but not above `most_mw`,
+    [column], nor further below zero than it already is.
     """
     count = mean_mw.shape[1] - 2 * REACH
     far_left, left, own, right, far_right = (
@@ -28,7 +28,7 @@ def refined(mean_mw: Floats, parts: int, most_mw: Floats) -> Floats:
     floor, ceiling = np.fmin(0, own), np.fmax(most_mw[:, None], own)
 
     def carried(given: Floats, near: Floats, middle: Floats, far: Floats) -> Floats:
-        """Where not `given`: one more step of a trend on which two differences agree."""
+        """`given` or, where it is NaN, `near` extrapolated by the lesser of two agreeing slopes."""
         onward = near + _minmod(near - middle, middle - far)
         onward = onward.clip(np.fmin(floor, near), np.fmax(ceiling, near))
         return np.where(np.isnan(given), onward, given)
@@ -47,7 +47,7 @@ def refined(mean_mw: Floats, parts: int, most_mw: Floats) -> Floats:
     rise = np.where(moves, last - first, 1.0)
     height = np.where(moves, (own - first) / rise, 0.5)
     shape = first[..., None] + rise[..., None] * _ramp(height, parts)
-    # Rounding must not turn night into day.
+    # Remove rounding noise, since later code treats any figure above zero as output.
     shape = shape.clip(np.minimum(left, right).clip(max=0)[..., None])
     shape[np.abs(shape) <= _SAME_MW] = 0
     return np.where(moves[..., None], shape, own[..., None])
@@ -65,7 +65,10 @@ def _slope(before: Floats, own: Floats, after: Floats) -> Floats:
 
 
 def _ramp(mean: Floats, parts: int) -> Floats:
-    """[..., part]: means of a climb from 0 to 1 with this mean, flat first or flat last."""
+    """[..., part]: each part's mean of a straight rise from 0 to 1 whose overall mean is `mean`.
+
+    For a mean below a half, the shape stays at 0 and then rises. Above, it rises and stays at 1.
+    """
     begins, ends = (1 - 2 * mean).clip(0)[..., None], (2 - 2 * mean).clip(max=1)[..., None]
     edges = np.linspace(0, 1, parts + 1)
     climbed = edges.clip(begins, ends) - begins

@@ -15,10 +15,13 @@ _Shape = Callable[[Floats, Grid, int], Floats]
 
 
 class Issued:
-    """MW as [column, tick], and NaN where nothing is known. No tick may span two rows."""
+    """MW as [column, tick], and NaN where nothing is known.
+
+    Ticks are equal steps, so short that none spans two rows of a series.
+    """
 
     def __init__(self, case: Case, names: Sequence[str], most_mw: Floats) -> None:
-        """`most_mw` bounds each column beyond the series' ends. NaN marks one that stays flat."""
+        """`most_mw` caps each column's extrapolation. NaN marks a column that is not smoothed."""
         self._case, self._most_mw = case, most_mw
         self._positions = {
             id(series): np.array([series.position.get(name, -1) for name in names], dtype=np.int64)
@@ -30,7 +33,7 @@ class Issued:
         self._recent = lru_cache(maxsize=8)(self._forecasts)
 
     def forecasts(self, ticks: Grid, at: Minute) -> Floats:
-        """Runs come far more often than issues do, so whole rows are worked out once for them."""
+        """As known at `at`. Many runs share one issue, so its smoothed rows are cached."""
         series, tick = self._case.forecasts, int(ticks.minutes[0])
         minutes, origin = series.lengths[0]
         start = ticks.start - (ticks.start - origin) % minutes
@@ -45,7 +48,7 @@ class Issued:
         return int(self._issue_times[np.searchsorted(self._issue_times, at, side="right") - 1])
 
     def issue_times(self, instant: Minute, at: Minute) -> Ints:
-        """[column]: when the forecast for an instant that stood at `at` was issued; else `at`."""
+        """[column]: when the forecast for `instant`, as known at `at`, was issued; else `at`."""
         series = self._case.forecasts
         rows = series.rows_in(instant, instant + 1)
         rows = rows[series.issued_at[rows] <= at]
@@ -64,7 +67,7 @@ class Issued:
         return self._smoothed(series, ticks, at, shape)
 
     def actuals(self, ticks: Grid, at: Minute) -> Floats:
-        """An interval's shape comes from the actuals up to it, and the forecasts beyond."""
+        """Smoothed by earlier actuals and later forecasts, so that no later actual leaks in."""
         series, forecasts = self._case.actuals, self._case.forecasts
         assert series is not None
 
@@ -73,7 +76,7 @@ class Issued:
             planned = self._neighbours(forecasts, row, min(at, row.start))
             ahead = planned[:, REACH + 1 :]
             moved = ahead + own_mw - planned[:, [REACH]]
-            # To a net load that is below zero hereabouts, zero is a figure like any other.
+            # A load that goes negative nearby is net of generation, so zero is no floor for it.
             net = self._is_load & (np.hstack([own_mw, planned[:, REACH:]]) < 0).any(axis=1)
             floored = np.where(ahead > 0, moved.clip(own_mw.clip(max=0)), ahead)
             around[:, REACH + 1 :] = np.where(net[:, None], moved, floored)
@@ -88,7 +91,7 @@ class Issued:
 
     @cached_property
     def _first_negative(self) -> tuple[Ints, Ints]:
-        """[column]: the first issue of such a forecast, and the first start of such an actual."""
+        """[column]: when a negative forecast is first issued, and a negative actual begins."""
 
         def first(series: Series, times: Ints) -> Ints:
             at = np.full(len(series.columns) + 1, NEVER)
@@ -130,7 +133,7 @@ class Issued:
         longest = lengths[0][0]
         wide = Grid.regular(ticks.start - longest, ticks.end + longest, tick)
         mw = self._flat(series, wide, at)
-        # Each figure is smoothed once, and only as a row of a length that its column has.
+        # Columns may have rows of different lengths. Smooth each figure once, at its own length.
         is_raw = ~np.isnan(self._most_mw)[:, None] & np.ones(len(wide), dtype=bool)
         for minutes, origin in lengths:
             first, parts = ticks.start - (ticks.start - origin) % minutes, minutes // tick
@@ -148,10 +151,10 @@ class Issued:
         return mw[:, wide.span(ticks.start, ticks.end)]
 
     def _alike(self, series: Series, starts: range, at: Minute) -> Iterator[Grid]:
-        """Groups of rows whose shapes come from one state of knowledge.
+        """Groups of rows that can be smoothed together, because they see the same issues.
 
-        A row takes its neighbours as they were known when it began. Then it keeps its mean,
-        although it is delivered bit by bit while they are revised.
+        A row is shaped by its neighbours as they were known when it began. If a later revision
+        reshaped it halfway through delivery, the energy delivered would not match its mean.
         """
         alone = len(starts)
         if series is self._case.forecasts:

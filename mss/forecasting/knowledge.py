@@ -59,7 +59,7 @@ class Knowledge:
             return mw
         first = np.searchsorted(ticks.starts, grid.starts)
         mean = np.add.reduceat(mw, first, axis=1) / np.diff(first, append=len(ticks))
-        # A flat figure stays exactly itself.
+        # Averaging must not add rounding noise to a figure that is constant.
         return np.where(np.abs(mean - mw[:, first]) < 1e-10, mw[:, first], mean)
 
     def net_load_mw(self, mw: Floats) -> Floats:
@@ -90,13 +90,13 @@ class Knowledge:
         return mw
 
     def announcements(self, after: Minute, start: Minute, end: Minute, step: int) -> list[Minute]:
-        """When, after `after`, a run of this step has a new forecast for some of [start, end)."""
+        """The times after `after` at which a run of this step gets news of [start, end)."""
         forecasts = self._case.forecasts
         rows = forecasts.rows_in(start, end)
         issued = forecasts.issued_at[rows]
         times = set(issued[issued < forecasts.start[rows] + forecasts.minutes[rows]].tolist())
         if self._derived is not None:
             times.update(self._derived.updates(start, end, step))
-        if self._levers.has_bias:  # The plant owns up by the time that the day begins.
+        if self._levers.has_bias:  # A biased plant reveals its true forecast as the day begins.
             times.add(start)
         return sorted(time for time in times if after < time < end)

@@ -1,4 +1,9 @@
-"""Renewables that forecast better or worse than the case says, or slant their day-ahead figure."""
+"""Renewables that forecast better or worse than the case says, or slant their day-ahead figure.
+
+    forecast = (given + skill * (actual - given)) * (1 + bias)
+
+The bias applies only until that day's day-ahead run has cleared.
+"""
 
 import numpy as np
 
@@ -10,7 +15,7 @@ from mss.market.fleet import column
 
 
 class Levers:
-    """For the first columns of `issued`, which are the renewables."""
+    """Changes the first columns of `issued`, which are the renewables."""
 
     def __init__(self, case: Case, issued: Issued) -> None:
         self._case, self._issued = case, issued

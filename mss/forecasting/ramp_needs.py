@@ -1,4 +1,7 @@
-"""Flexible ramp requirements, as quantiles of the error in net load one dispatch ahead."""
+"""Flexible ramp requirements, as quantiles of the error in net load one dispatch ahead.
+
+The error is equation 9 of Zhao, Guo, Lin and Xu, "Curtail Renewables to Enhance Flexibility".
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -65,7 +68,10 @@ class RampNeeds:
         )
 
     def _planned_less_taken(self, shortfall_mw: Floats, forecast_mw: Floats) -> Floats:
-        """A cap absorbs every surplus, and shortfalls up to the margin."""
+        """The renewables' error as the dispatch feels it (equations 21 and 22).
+
+        Regulated dispatch curtails any surplus, so it feels only max(shortfall - margin, 0).
+        """
         if self._case.market.renewable_mode == "forecast":
             return shortfall_mw
         return np.maximum(shortfall_mw - margins_mw(self._case, forecast_mw).sum(axis=0), 0)

@@ -1,4 +1,4 @@
-"""MW that hold as they are stated, and are never smoothed: self-schedules, minimums, meters."""
+"""Self-schedules, loads' minimums and units' meters, which are never smoothed."""
 
 from collections.abc import Sequence
 
