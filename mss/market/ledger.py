@@ -1,7 +1,8 @@
 """What settlement hands to the store: columns of equal length, one entry per non-zero row."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import TypeVar, get_type_hints
 
 import numpy as np
 
@@ -120,9 +121,15 @@ class Rents:
     dollars: Floats
 
 
-def _no_rents() -> Rents:
-    whole, figures = np.zeros(0, dtype=np.int64), np.zeros(0)
-    return Rents(whole, whole, whole, figures, figures)
+_Rows = TypeVar("_Rows", Shortfalls, UpliftShares, Rents)
+
+
+def _empty(record: type[_Rows]) -> _Rows:
+    columns = get_type_hints(record).values()
+    return record(*(np.zeros(0, np.int64 if each == Ints else float) for each in columns))
+
+
+_NO_SHORTFALLS, _NO_SHARES, _NO_RENTS = _empty(Shortfalls), _empty(UpliftShares), _empty(Rents)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,8 +140,8 @@ class Settlement:
     name: str
     charges: tuple[Charges, ...]
     """At most one entry per charge type and product."""
-    shortfalls: Shortfalls
-    uplift_shares: UpliftShares
-    rents: Rents = field(default_factory=_no_rents)
+    shortfalls: Shortfalls = _NO_SHORTFALLS
+    uplift_shares: UpliftShares = _NO_SHARES
+    rents: Rents = _NO_RENTS
     scarcity: tuple[ScarcityCharges, ...] = ()
     """The part of `charges` that is at prices that a penalty set."""

@@ -16,9 +16,9 @@ from mss.market.scarcity import ScarceInterval
 DECIMALS = 10
 """Of a schedule's MW and of its prices."""
 
-Status = Literal["optimal", "time_limit", "unproven", "steered"]
+Status = Literal["optimal", "time_limit", "unproven", "steered", "given"]
 """Unproven: the solver's tolerances kept it from closing the gap. Steered: it took a commitment
-beyond the gap, so that its block could meet the next."""
+beyond the gap, so that its block could meet the next. Given: nothing was solved."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -247,6 +247,7 @@ class Trade:
     process: str = ""
     decided_at: Minute = ALWAYS
     scarcity: tuple[ScarceInterval, ...] = ()
+    is_given: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -281,3 +282,8 @@ class TradingDay:
     lag: Lag | None = None
     scarcity: tuple[ScarceInterval, ...] = ()
     """Of the real-time prices."""
+
+    @property
+    def is_given(self) -> bool:
+        """Its schedules and prices were handed in, and need not balance."""
+        return any(trade.is_given for trade in self.trades)

@@ -126,5 +126,6 @@ def _settle(
                 return
             yield settlement
 
+    # Given prices say nothing of the system's cost, so nobody can be said to have caused it.
     with phase("storing"):
-        stored.add_day(day, settlements(), ex_post, causes, block.number)
+        stored.add_day(day, settlements(), ex_post, None if day.is_given else causes, block.number)

@@ -32,7 +32,7 @@ from mss.sequence.trades import Trades
 class Simulation:
     """Iterate over it. Give `accept` a result for each step, and `close` each trading day.
 
-    A result comes from `clear` or `reprice`, or from a store. Nothing here touches a database.
+    A result comes from `clear`, `take` or `reprice`, or from a store. No database is used here.
     """
 
     def __init__(
@@ -80,23 +80,14 @@ class Simulation:
                 timing.seconds["solving"] - solving_s,
                 decision.commitment,
             )
-            plan = self._write(schedule, step.run)
-            costs = plan.costs(*self.case.day_span(step.run.trading_day), step.run.decided_at)
-        unknown = _unknown_prices(schedule)
-        result = RunResult(
-            self.runs_held + 1,
-            step.run,
-            self._trades.settlement(step.run),
-            outcome,
-            schedule,
-            unknown,
-            Pricing(unknown),
-            *costs,
-            decision.had_news,
-            decision.repaired,
-        )
+            result = self._result(step.run, outcome, schedule, _unknown_prices(schedule))
+        result = replace(result, had_news=decision.had_news, repaired=decision.repaired)
         with timing.phase("pricing"):
             return self._priced(result, window, cleared.dispatch) if priced else result
+
+    def take(self, step: Step, schedule: Schedule, prices: Prices) -> RunResult:
+        """A result that is handed in. Nothing is solved, and it need not balance."""
+        return self._result(step.run, Outcome("given", 0.0, 0.0, 0.0, "fixed"), schedule, prices)
 
     def reprice(self, step: Step, result: RunResult) -> RunResult:
         """The same schedule under this case's pricing rule."""
@@ -170,6 +161,20 @@ class Simulation:
             return None
         with timing.phase("pricing"):
             return price_day(self.case, day, self._outlooks)
+
+    def _result(self, run: Run, outcome: Outcome, schedule: Schedule, prices: Prices) -> RunResult:
+        plan, (start, end) = self._write(schedule, run), self.case.day_span(run.trading_day)
+        return RunResult(
+            self.runs_held + 1,
+            run,
+            self._trades.settlement(run),
+            outcome,
+            schedule,
+            prices,
+            Pricing(prices),
+            *plan.costs(start, end, run.decided_at),
+            had_news=True,
+        )
 
     def _priced(
         self, result: RunResult, window: Window, solved: Dispatch | None = None

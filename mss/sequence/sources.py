@@ -1,18 +1,25 @@
 """Where a run's result comes from: it is solved, stored or given.
 
 The timeline, the standing plan, the ledger and the store are the same whatever the source.
+
+    to replay                   Solved
+    to resume                   Resumed, from the replay's own runs
+    for a variant               Resumed, from the runs that it shares with another replay
+    to resettle                 Stored
+    to reprice                  Repriced
+    for results from outside    Given
 """
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 
 from mss.market.blocks import Block
 from mss.market.clock import local_text
-from mss.market.errors import MssWarning, SolveError, StoreError
-from mss.market.results import Pricing, Run, RunResult, TradingDay
+from mss.market.errors import InputError, MssWarning, SolveError, StoreError
+from mss.market.results import Prices, Pricing, Run, RunResult, Schedule, TradingDay
 from mss.sequence.simulation import Simulation
 from mss.sequence.steering import Steering
 from mss.sequence.timeline import Step
@@ -26,14 +33,14 @@ class Source(ABC):
 
     @abstractmethod
     def result(self, simulation: Simulation, step: Step) -> RunResult:
-        """Of the latest of its `steps`. The simulation has yet to accept it."""
+        """For the step that `steps` has just yielded. The caller has the simulation accept it."""
 
     def ex_post(self, simulation: Simulation, day: TradingDay) -> Pricing | None:
         """A delivered day's real-time prices, if they are set after the day."""
         return simulation.price_ex_post(day)
 
     def beyond_share(self, steering: Steering | None = None) -> "Source":
-        """The source for a later block's days: for that block's runs, or ours toward them."""
+        """The source for days that were given to a later block. Nothing is shared there."""
         return self
 
 
@@ -54,10 +61,27 @@ class Solved(Source):
 SOLVED = Solved()
 
 
-class Resumed(Source):
-    """The first runs are stored, by this replay or by one that shares them. The rest are solved."""
+@dataclass(frozen=True)
+class Given(Source):
+    """Schedules and prices are handed in, such as awards at an operator's published prices.
 
-    def __init__(self, first: Iterable[RunResult], then: Solved = SOLVED) -> None:
+    They need not balance: settlement has the rest of the market take the other side.
+    """
+
+    figures: Callable[[Run], tuple[Schedule, Prices]]
+    """On the run's own grid."""
+
+    def result(self, simulation: Simulation, step: Step) -> RunResult:
+        return simulation.take(step, *self.figures(step.run))
+
+    def ex_post(self, simulation: Simulation, day: TradingDay) -> None:
+        """No pricing rule restates a given price."""
+
+
+class Resumed(Source):
+    """The first runs are stored, by this replay or by one that shares them. The rest are new."""
+
+    def __init__(self, first: Iterable[RunResult], then: Source = SOLVED) -> None:
         self._first, self._then = iter(first), then
 
     def stored(self, simulation: Simulation, step: Step) -> RunResult | None:
@@ -72,6 +96,9 @@ class Resumed(Source):
 
     def result(self, simulation: Simulation, step: Step) -> RunResult:
         return self.stored(simulation, step) or self._then.result(simulation, step)
+
+    def ex_post(self, simulation: Simulation, day: TradingDay) -> Pricing | None:
+        return self._then.ex_post(simulation, day)
 
     def beyond_share(self, steering: Steering | None = None) -> Source:
         return self._then.beyond_share(steering)
@@ -110,6 +137,8 @@ class Repriced(Stored):
     """Stored schedules, priced by the rule of the simulation's own case."""
 
     def result(self, simulation: Simulation, step: Step) -> RunResult:
+        if self._latest.outcome.status == "given":
+            raise InputError("This replay's prices were given, not solved, so no rule can set them")
         return simulation.reprice(step, self._latest)
 
     def ex_post(self, simulation: Simulation, day: TradingDay) -> Pricing | None:

@@ -26,7 +26,10 @@ class Trades:
         settled = run.grid.between(run.grid.start, run.settles_until)
         schedule, prices = result.schedule.on(settled), result.pricing.prices.on(settled)
         scarcity = tuple(each for each in result.pricing.scarcity if each.start < settled.end)
-        trade = Trade(result.settlement, schedule, prices, run.process, run.decided_at, scarcity)
+        is_given = result.outcome.status == "given"
+        trade = Trade(
+            result.settlement, schedule, prices, run.process, run.decided_at, scarcity, is_given
+        )
         self._trades[run.trading_day].append(trade)
         if pooled:
             self._pools[run.trading_day][run.process] = result.settlement

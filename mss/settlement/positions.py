@@ -31,6 +31,14 @@ def span_of(trade: Trade, grid: Grid) -> slice:
     return grid.span(trade.schedule.grid.start, trade.schedule.grid.end)
 
 
+def pools_of(trades: Sequence[Trade]) -> dict[str, list[int]]:
+    """The positions in `trades` of each settlement's, in decision order."""
+    pools: dict[str, list[int]] = {}
+    for index, trade in enumerate(trades):
+        pools.setdefault(trade.settlement, []).append(index)
+    return pools
+
+
 def refined(trade: Trade, array: NDArray[_Scalar], grid: Grid) -> NDArray[_Scalar]:
     """One of a trade's arrays on the intervals of `grid` that it settles."""
     source = trade.schedule.grid.locate(grid.starts[span_of(trade, grid)])

@@ -1,6 +1,9 @@
 """Step 1: each change of position at its trade's price, and who is on the other side."""
 
+from typing import TypeVar
+
 import numpy as np
+from numpy.typing import NDArray
 
 from mss.market.arrays import Floats, Ints
 from mss.market.errors import MssError
@@ -11,6 +14,8 @@ from mss.settlement.lines import daily_lines, interval_lines, to_cents
 from mss.settlement.positions import NOISE_MW, Move, Window, without_noise
 from mss.settlement.sharing import Shares
 from mss.settlement.transmission import TransmissionRevenue
+
+_Number = TypeVar("_Number", np.int64, np.float64)
 
 _CANCELLED_MWH = 1e-9
 """What floating point leaves of a sale and an equal purchase in one pool."""
@@ -37,6 +42,22 @@ class _Sales:
             product=product,
             quantity_mwh=without_noise(self.mwh, _CANCELLED_MWH),
             value=self.dollars,
+        )
+
+    def lines_against_operator(self, charge_type: str, product: int = NONE) -> Charges:
+        """With a line in each interval by which the operator buys their net sale."""
+
+        def closed(sold: NDArray[_Number]) -> NDArray[_Number]:
+            return np.vstack([sold, -sold.sum(axis=0)])
+
+        return interval_lines(
+            self._window,
+            charge_type,
+            np.append(self._agents, self._window.case.rows.operator),
+            closed(to_cents(self.dollars)),
+            product=product,
+            quantity_mwh=without_noise(closed(self.mwh), _CANCELLED_MWH),
+            value=closed(self.dollars),
         )
 
 
@@ -88,6 +109,12 @@ class Revenue:
             self._surplus.lines("surplus_energy"),
         ]
         return [*energy, self._rounding(energy, title), *self._reserve_lines()]
+
+    def lines_against_operator(self) -> list[Charges]:
+        """In place of `lines`, where the agents are only a part of the market."""
+        sold = [self._energy.lines_against_operator("energy")]
+        sold += [each.lines_against_operator("reserve", p) for p, each in self._reserves.items()]
+        return [lines for lines in sold if len(lines.cents)]
 
     def _rounding(self, energy: list[Charges], title: str) -> Charges:
         """What energy leaves over: no more than rounding and the solver's noise can explain."""

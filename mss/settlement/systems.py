@@ -14,7 +14,8 @@ from mss.settlement.commitment import eligible_commitment_costs
 from mss.settlement.deviations import Deviations
 from mss.settlement.eligible import EligibleCosts
 from mss.settlement.outages import Outages
-from mss.settlement.positions import Move, Window, span_of
+from mss.settlement.positions import Move, Window, pools_of, span_of
+from mss.settlement.price_takers import settle_price_takers
 from mss.settlement.reallocation import reallocation_lines, reallocations
 from mss.settlement.revenue import Revenue
 from mss.settlement.scarcity import scarcity_charges
@@ -27,13 +28,17 @@ def settle(case: Case, day: TradingDay) -> Iterator[Settlement]:
 
     Each is worked out when it is asked for, so only one need be in memory.
     """
-    outages = Outages(case, day)
-    costs = EligibleCosts(case, day, outages.restarting)
-    deviations = Deviations(case, day, outages, costs)
     traded = {"two": day.trades[:1], "multi": day.trades}
     for system in case.systems:
         traded[system.name] = tuple(each for each in day.trades if each.process in system.settles)
     real_time = Trade("RT", day.delivered, day.real_time, decided_at=NEVER, scarcity=day.scarcity)
+    if day.is_given:
+        for name, trades in traded.items():
+            yield from settle_price_takers(name, case, day, (*trades, real_time))
+        return
+    outages = Outages(case, day)
+    costs = EligibleCosts(case, day, outages.restarting)
+    deviations = Deviations(case, day, outages, costs)
     for name, trades in traded.items():
         yield from _System(name, case, day, (*trades, real_time), costs, deviations).settlements()
 
@@ -59,10 +64,7 @@ class _System:
         self._carried_mwh = deviations.carried_mwh(trades)
 
     def settlements(self) -> Iterator[Settlement]:
-        pools: dict[str, list[int]] = {}
-        for index, trade in enumerate(self._trades):
-            pools.setdefault(trade.settlement, []).append(index)
-        for name, pool in pools.items():
+        for name, pool in pools_of(self._trades).items():
             yield self._settle(name, pool)
 
     def _settle(self, name: str, pool: list[int]) -> Settlement:

@@ -57,7 +57,7 @@ def trade(case, name, mw, price, *, at=0, step=60, **given):
     for index, product in enumerate(case.reserves):
         reserve[:, index] = table(case.providers, given.get("reserve", {}).get(product.name, {}))
     available = table(case.agents, given.get("available", {}), np.abs(power))
-    firm = np.array([[load.bid is None] for load in case.loads])
+    firm = np.array([load.bid is None for load in case.loads])[:, None]
     schedule = Schedule(
         grid,
         committed=table(case.units, given.get("on", {}), power[case.rows["unit"]]) > 0,
