@@ -53,7 +53,7 @@ class Cleared:
 def clear(window: Window) -> Cleared:
     settings = window.case.solver
     cleared = _clear(window, settings)
-    # No commitment can save a dead island's load, so its value must not widen the gap.
+    # A dead island's lost load is a constant in the objective, which must not loosen the gap.
     if (sunk := _dead_load_cost(window)) and not cleared.timed_out:
         objective = cleared.dispatch.objective
         gap = settings.gap * min(1, abs(objective - sunk) / max(abs(objective), sunk))
@@ -74,10 +74,10 @@ def _clear(window: Window, settings: SolverSettings) -> Cleared:
         gap, found = settings.gap, best.model.window
         if progress.timed_out or _is_within_gap(best.objective, progress.bound, gap):
             break
-        # The search took the losses' tangent at other flows. Or else a unit that is a millionth on
-        # has passed for off, and made the search's schedule cheaper.
+        # The dispatch cost more than the search reported. Either the search linearised losses at
+        # other flows, or it took a status of a millionth for off. Search again, more strictly.
         progress.exact = not window.case.market.losses
-        # It may also have counted on losses to take a surplus. A search without that has no bound.
+        # If it spilled energy as fictitious losses, forbid those. That search proves no bound.
         misled = window.case.market.losses and (
             best.model.penalty(best.x) or _gains_by_losses(best)
         )
@@ -107,9 +107,9 @@ def _gains_by_losses(found: Dispatch) -> bool:
 
 
 def _with_losses_covered(window: Window, best: Dispatch, progress: Progress) -> Dispatch:
-    """Losses that a search did not expect can leave it short, so see if more units are cheaper.
+    """If losses that the search did not expect leave a shortage, try committing more units.
 
-    None may go off, which keeps the flows near those that the tangent is taken at.
+    No unit may go off, which keeps the flows near those at which losses were linearised.
     """
     found, bounds = best.model.window, window.commitment_bounds
     if bounds is None or not window.case.market.losses or best.model.penalty(best.x) <= 0:
@@ -121,7 +121,7 @@ def _with_losses_covered(window: Window, best: Dispatch, progress: Progress) -> 
 
 
 def _commit(window: Window, progress: Progress) -> Dispatch:
-    """The standing plan is where the search starts, and it stays unless something is cheaper."""
+    """Search from the standing plan's commitment, and keep that unless another is cheaper."""
     best = None if window.standing is None else dispatch(window)
     if best is not None:
         window = replace(window, loss_flow_mw=best.model.window.loss_flow_mw)
@@ -176,7 +176,7 @@ def _ceilings_mw(window: Window) -> Floats | None:
     # More output could pay a unit that offers below the price of spilling it.
     dwarfs &= window.offers.step_price[:, -1].min(axis=1) > -case.surplus_price
     dwarfs &= ~fleet.self_scheduled
-    # How far a derate lets a unit fall depends on its whole capacity.
+    # A derated unit may fall by the capacity that it lost, so that figure must stay as it is.
     dwarfs &= np.isinf(fleet.ramp_down_mw_per_h) | (np.ptp(window.capacity_mw, axis=1) == 0)
     return np.where(dwarfs, ceiling_mw, np.inf) if dwarfs.any() else None
 

@@ -1,9 +1,13 @@
-"""Prices from a linear program, by one rule where they are not unique.
+"""Prices from a linear program, by one rule where its duals are not unique.
 
-Every optimal dual solution prices a small enough change in demand, but only some price it in the
-direction we ask. Keeping just the constraints that bind, and lowering each demand, gives a program
-whose duals are the optimal ones that saved most: the cost of the last MW. It restarts from the
-same basis, so it costs a few pivots, and there is no step size to get wrong.
+At a degenerate optimum, the last MW of demand and the next one have different costs, and a solver
+may return either or anything between. To get the last MW's, we solve a second program over the
+directions d in which the optimum can move:
+
+    minimise cost @ d, such that each binding constraint still holds and each demand falls
+
+Its duals are optimal duals of the first, and of those the ones that save most as demand falls. It
+restarts from the same basis, so it costs a few pivots, and there is no step size to get wrong.
 
 If that last MW could only come from a slack that the solution does not use, its penalty would set
 the price. The direction is then changed until no such penalty does.
@@ -27,9 +31,9 @@ _BINDS = 1e-9
 _NONZERO = 1e-7
 _REACHED = 1e-8
 _FIRM, _GROWTH = 1000.0, 30.0
-"""A weight that outdoes any one demand's, and how it grows while many together outdo it."""
+"""The first weight of a `pull` or a `relief`, above any one demand's, and its growth per turn."""
 _HEAVIEST = 1e9
-"""Where some penalty must be in the price, weights would outbid each other until the LP failed."""
+"""A cap on those weights, which would grow without end where a penalty must be in the price."""
 _MOST_TURNS = 16
 _EASED = 0.001
 """The share by which penalties are lowered to see which prices follow them."""
@@ -37,12 +41,14 @@ _EASED = 0.001
 
 @dataclass(frozen=True, eq=False)
 class _Direction:
+    """How demands and limits are moved to choose among the optimal duals."""
+
     rising: Bools
     """[bus, interval]: priced by the next MW."""
     pull: Floats
-    """[bus, interval]: the weight on a price near zero, where there is no last MW and no next."""
+    """[bus, interval]: a weight that draws the price toward zero, where demand cannot move."""
     relief: Floats
-    """[column]: the same for the limit that a slack softens."""
+    """[column]: a weight that draws toward zero the dual of the row that this slack is in."""
 
 
 class PricedProgram:
@@ -51,7 +57,7 @@ class PricedProgram:
     def __init__(
         self, model: Model, program: Program, earlier: "PricedProgram | None" = None
     ) -> None:
-        """It goes on from the basis of an `earlier` one, if it only adds columns and rows."""
+        """It restarts from the basis of an `earlier` one, if it only adds columns and rows."""
         self.model, self.program = model, program
         priced = model.priced_rows()
         protected = np.concatenate([rows.ravel() for rows in priced])
@@ -104,7 +110,7 @@ class PricedProgram:
             deficits = model.deficits.columns("supply")
             sheds[model.deficit_pools.bus] |= reached[deficits]
             reached[surplus] = reached[unserved] = reached[deficits] = False
-            # A full line gives way first, so that it does not matter which penalty is the lower.
+            # Relieve full lines before turning any bus, whichever of the penalties is lower.
             full = (np.abs(duals[self._limit]) > _NONZERO) & is_idle[overloads]
             over = overloads[full & np.any((spills | sheds)[:, limits.step], axis=0)]
             reached[over] |= direction.relief[over] == 0
@@ -151,7 +157,7 @@ class PricedProgram:
         return (found.row_dual - duals) / _EASED
 
     def _first_curve_steps(self) -> Ints:
-        """The losses' curvature is in a price only as far as it must be, and so seldom at all."""
+        """The columns nearest zero in the losses' curvature, whose cost must stay out of prices."""
         if (curvature := self.model.curvature) is None:
             return np.zeros(0, dtype=np.int64)
         return np.append(curvature.columns("up")[:, 0], curvature.columns("down")[:, 0])
@@ -204,7 +210,7 @@ class PricedProgram:
         if window.priced is not None:
             cost = np.maximum(cost, binding.cost.max())
         moved = moved.with_slacks(self._balance[rising], 1.0, cost[rising])
-        # What is free up to a limit draws the dual of its row toward zero.
+        # A free column of at most `limit` MW adds limit * |dual| to what the duals minimise.
         eased = np.flatnonzero(relief[binding.entry_column])
         rows, limits = self._balance[pulled], direction.pull[pulled]
         for row, sign, limit in (
@@ -223,7 +229,7 @@ class PricedProgram:
 
 
 def linear_limits(window: Window) -> Limits:
-    """A network's dispatch is mostly exports, which a first basis removes sooner than presolve."""
+    """Skip presolve in a network's dispatch: a first basis eliminates its exports sooner."""
     return Limits(presolve=window.commitment_bounds is not None or not window.case.lines)
 
 
@@ -237,4 +243,5 @@ def _throughout(network: NetworkState, cells: Bools) -> Bools:
 
 
 def _uneven(count: int) -> Floats:
+    """[count, 1]: weights from 1 to 1.1, irregular so that their sums seldom tie."""
     return 1 + np.sqrt(np.arange(2, count + 2))[:, None] % 1 / 10

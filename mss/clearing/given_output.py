@@ -26,7 +26,7 @@ def metered(window: Window, instructed: Schedule) -> Window | None:
 
 
 def with_self_schedules(program: Program, units: Group, window: Window) -> Program:
-    """Such a unit's capacity is the output that it states, so it fills every step."""
+    """A self-scheduled unit's capacity is its stated output, so every offer step is full."""
     runs = window.fleet.self_scheduled[:, None] & window.commitment
     if not runs.any():
         return program
@@ -35,8 +35,10 @@ def with_self_schedules(program: Program, units: Group, window: Window) -> Progr
 
 
 def with_meters(program: Program, units: Group, window: Window) -> Program:
-    """A meter may show what no limit allows. So the unit's own rows hold its instruction, and its
-    deviation is an injection at its bus. Its reserve must fit around both.
+    """Fix each metered unit at its instruction, and fit its reserve around the meter too.
+
+    A reading may break the unit's limits, so it cannot go into the unit's own rows. The deviation,
+    metered less instructed, is an injection at its bus instead.
     """
     if (meter := window.meter) is None:
         return program

@@ -88,7 +88,7 @@ class Idling:
         return least
 
     def _reserve_layers(self, chosen: Bools, way: Bools, net_cost: Floats) -> tuple[Floats, Floats]:
-        """[unit, layer, interval]: what a MW gains over the next best product, and on how many.
+        """[unit, layer, interval]: a product's margin over the next best, and the MW that earn it.
 
         The best-paid products together get no more than the slowest of them allows.
         """

@@ -1,8 +1,10 @@
-"""Find the flows at which to take the tangent of the losses: those that the dispatch then has.
+"""Losses by successive linearisation: dispatch with their tangent, until the flows stop moving.
 
-A tangent is an equation, so no price can make a line lose what it does not. But by tangents alone,
-two units that should share the load would take turns to serve it all. So each direction in which
-the flows have moved also gets the cost of the losses' curvature. That cost is gone once they rest.
+A line loses k f², which the model replaces by its tangent at f0, k (2 f0 f - f0²). That is an
+equation, so negative prices cannot create fictitious losses. But with tangents alone, two units
+that should share the load take turns to serve all of it. So the objective also gets the term that
+the tangent leaves out, price * k (f - f0)², along each direction in which the flows have moved.
+That term is zero once f = f0.
 """
 
 from dataclasses import dataclass, replace
@@ -17,7 +19,7 @@ from mss.market.results import Schedule
 _SETTLED_MW = 1e-6
 """By how much the tangent may miss an interval's losses."""
 _NEW_SHARE = 0.1
-"""The length of a move outside the known directions, as a share, from which it adds one."""
+"""A move adds a direction if more than this share of its length lies outside the known ones."""
 _LEAST_PRICE = 0.5
 _PATIENT_ROUNDS, _MOST_ROUNDS = 25, 80
 _STIFFENING = 1.3
@@ -119,7 +121,7 @@ class LossRounds:
         return Curvature(step, stacked, origin, (stiffness * top_price * self._hours)[step])
 
     def _follow(self, t: int, flow_mw: Floats, scale: Floats) -> None:
-        """A move in a new direction met no curvature, so it has gone too far to be followed."""
+        """Move the tangent to these flows, unless the move was new, and so overshot undamped."""
         move_mw = flow_mw - self.around_mw[:, t]
         move, known = scale * move_mw, self._directions(t, scale)
         new_share = np.linalg.norm(move - known.T @ (known @ move)) / np.linalg.norm(move)

@@ -37,9 +37,9 @@ from mss.market.products import counts_toward, is_headroom
 from mss.market.results import DECIMALS, Prices, Schedule
 
 _CLOSED = 100
-"""A slack is closed by making it this many times dearer, so that no program is infeasible."""
+"""Pricing makes an unused slack this many times dearer. Removing it could be infeasible."""
 _JOINING = 4
-"""Limits added in each interval and round. Keeping the worst mostly keeps its neighbours too."""
+"""Violated limits added per interval and round. Enforcing the worst mostly cures the others."""
 
 
 class Model:
@@ -63,7 +63,7 @@ class Model:
         self._price_slacks()
 
     def _price_slacks(self, first_column: int = 0) -> None:
-        """Close those that a schedule being priced does without."""
+        """If a schedule is being priced, keep the slacks that it does not use out of the price."""
         if (priced := self.window.priced) is not None:
             idle = np.unique(self.slack_columns(SlackUse.within(self.window, priced)))
             self.program.cost[idle[idle >= first_column]] *= _CLOSED
@@ -256,7 +256,7 @@ class Model:
         return np.concatenate([*map(np.ravel, groups), self.storage.columns("overfilled")])
 
     def penalty(self, x: Floats) -> float:
-        """The dollars that x pays for slack. Short headroom is released before it is delivered."""
+        """The dollars that x pays for slack. Short headroom is left out: no dispatch needs it."""
         return float(self.program.cost[self._penalised] @ x[self._penalised])
 
     @cached_property
@@ -302,7 +302,7 @@ class Model:
         surplus_mw[self.deficit_pools.bus] -= self.deficits["supply"].value(x)
         flow_mw = self.flows_mw(x)
         overload_mw = self.network.overload_mw(self.network.loading(flow_mw))
-        # An AC flow only follows from the rest, so it is given to the watt.
+        # AC flows are computed from the injections, so digits beyond the watt are noise.
         flow_mw = np.where(self.network.branches.is_link[:, None], flow_mw, flow_mw.round(6))
         return Schedule(
             window.grid,

@@ -15,7 +15,7 @@ from mss.market.products import counts_toward
 from mss.market.results import Prices
 
 _BATCH = 12
-"""Members to a solve: simplex time grows faster than the program does."""
+"""Units per solve. Batches are quicker, since simplex time grows faster than a program's size."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,7 +43,7 @@ class SlackUse:
         return cls(*(np.where(mw > NOISE_MW, mw, 0.0) for mw in figures))
 
     def beyond(self, other: "SlackUse") -> "SlackUse":
-        """Its use of the slacks that the other leaves idle."""
+        """This use, in the slacks that are zero in the other."""
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return SlackUse(*(own * (theirs == 0) for own, theirs in pairs))
 

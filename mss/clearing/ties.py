@@ -1,4 +1,4 @@
-"""No news, no trade: among equally cheap solutions, the one nearest the standing plan."""
+"""Among equally cheap solutions, choose the nearest to the plan, so that only news is traded."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
 
 _NONZERO = 1e-7
-# What a MW counts for when it is neither energy nor dearer than another choice.
+# Weights per MW in the choice among equally cheap solutions. A MW of energy moved weighs 1.
 _RESERVE_MOVED = _LINK_MOVED = 0.01
 _RESERVE_HELD = _STORAGE_CYCLED = 0.02
 _DEFICIT = 1000.0
@@ -27,7 +27,7 @@ SWITCH_DOLLARS = 1e-4
 def nearest_dispatch(solved: PricedProgram) -> Floats:
     """An optimal x that moves the fewest MW, and holds no more reserve than is required."""
     model, program, solution = solved.model, solved.reduced.program, solved.solution
-    # Whatever has a dual must stay as it is; all the rest is free of cost.
+    # By complementary slackness, x stays optimal while each bound and row with a dual still binds.
     pinned, tight = np.abs(solution.reduced_cost) > _NONZERO, np.abs(solution.row_dual) > _NONZERO
     activity = program.activity(solution.x)
     face = presolve(
@@ -58,7 +58,7 @@ def nearest_dispatch(solved: PricedProgram) -> Floats:
         )
         moves = movable.coefficient.any(axis=-1)
         movable, target = movable[moves], (planned_mw - expressions.value(decided))[moves]
-        # What the plan has at one end of its range can move only one way, and needs no row.
+        # Where the plan is at a bound, |MW - plan| is linear. Elsewhere it takes a row and slacks.
         least, most = movable.range(face.program)
         way = np.select([target <= least, target >= most], [weight, -weight])
         np.add.at(nearest.cost, movable.column, movable.coefficient * way[:, None])

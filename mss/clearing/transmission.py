@@ -15,9 +15,9 @@ from mss.market.clock import Grid
 from mss.market.limits import LimitSet
 
 LIKELY_LOADING = 0.95
-"""A limit that one schedule loads this far may well bind in a like one."""
+"""A limit that one schedule loads this far is likely to bind in a similar schedule."""
 _FEW_EXPORTS = 10_000
-"""With no more buses times intervals, a row costs less than finding out later that it is needed."""
+"""Up to this many buses times intervals, spare rows cost less than solving again to add them."""
 
 
 def worth_monitoring(window: Window, limits: LimitSet, found_on: Grid | None = None) -> LimitSet:
@@ -76,7 +76,7 @@ class Transmission:
         return group
 
     def sums(self, weights: sparse.csr_array, step: Ints) -> tuple[LinearExpressions, Floats]:
-        """Weighted sums of flows in terms of exports and links, and their values without any."""
+        """Weighted sums of flows, as terms in exports and links' flows, and a constant."""
         state = self._window.network
         factors, idle_mw = state.shift_factors(weights, step)
         sums = LinearExpressions(self._exports.T[step], factors)

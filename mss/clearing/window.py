@@ -45,13 +45,13 @@ class Outlook(OverTime):
 
 @dataclass(frozen=True, eq=False)
 class Meter:
-    """[unit, interval]: output that is a fact, and no longer the dispatch's to choose."""
+    """[unit, interval]: metered output, which the dispatch must take as given."""
 
     metered_mw: Floats
-    """NaN where it is not."""
+    """NaN where there is no reading."""
     instructed_mw: Floats
     keeps_ramps: bool = True
-    """False where the instructions need not follow from the window's opening, or each other."""
+    """False if several runs gave the instructions, so that ramps need not link them."""
 
     @property
     def cells(self) -> Bools:
@@ -74,7 +74,7 @@ class CommitmentBounds:
 
 @dataclass(frozen=True, eq=False)
 class Ending:
-    """What the last interval must leave for the rest of the plan. MW bind a unit that is on."""
+    """What the last interval must leave for the rest of the plan. MW apply to a unit that is on."""
 
     min_mw: Floats
     max_mw: Floats
@@ -111,7 +111,7 @@ class Window:
     outlook: Outlook
     ending: Ending
     commitment: Bools
-    """[unit, interval]: one that can be met; the standing plan's until a run chooses another."""
+    """[unit, interval]: a feasible one. It is the standing plan's until a run chooses another."""
     commitment_bounds: CommitmentBounds | None
     """None if the commitment is not this run's to change."""
     standing: Schedule | None
@@ -125,15 +125,15 @@ class Window:
     delivers: int = 0
     """How many intervals a dispatch run delivers."""
     loose_ending: Ending | None = None
-    """The ending as it was, if it has since been made to ramp into the plan's next interval."""
+    """The ending without the limits that `linked_to` added, if it added any."""
     headroom_notice: HeadroomNotice | None = None
     """None where no headroom is held."""
     trajectory_mw: Floats | None = None
     """[unit, interval]: the output of units that are off, if it is given and not worked out."""
     priced: Schedule | None = None
-    """A schedule that is being priced. The slacks that it does without are all but closed."""
+    """A schedule that is being priced. Slacks that it does not use are made far dearer."""
     ceiling_mw: Floats | None = None
-    """[unit]: more than the run can use, in place of a capacity that is far larger still."""
+    """[unit]: a smaller big M for a huge capacity. It is still more than the run can use."""
     meter: Meter | None = None
     """Given once a dispatch's instructions are known, if a unit has not followed its own."""
 

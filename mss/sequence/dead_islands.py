@@ -1,4 +1,4 @@
-"""An island that is cut off lives only in the intervals in which it can balance."""
+"""An island that is cut off is blacked out, or dead, in each interval that it cannot balance."""
 
 from dataclasses import dataclass, replace
 
@@ -18,7 +18,7 @@ from mss.network.branches import branches_of
 from mss.network.islands import Islands, total
 
 _DELIVERED_WEIGHT = 100.0
-"""So that an island is not given up now, to save it from a shortage that is only forecast."""
+"""Delivered intervals weigh more, so that no island is dropped now for a forecast shortage."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Blackout(OverTime):
 
 
 def with_islands(case: Case, outlook: Outlook, found: Blackout | None) -> Outlook:
-    """Dead where it was `found` to be or, beyond that, where it plainly cannot balance.
+    """The outlook with dead islands: those `found`, and after that any that plainly lack supply.
 
     Nothing is produced or metered in a dead island, and its lines carry nothing.
     """
@@ -60,7 +60,7 @@ def with_islands(case: Case, outlook: Outlook, found: Blackout | None) -> Outloo
 
 
 def wider_blackout(cleared: Cleared) -> Blackout | None:
-    """With the islands that shed or spill in its schedule. None if all that are alive balance."""
+    """The blackout that adds each live island that sheds or spills. None if there is none."""
     window = cleared.window
     if not (unbalanced := _unbalanced(window, cleared.schedule)).any():
         return None
@@ -77,7 +77,7 @@ def _unbalanced(window: Window, schedule: Schedule) -> Bools:
 
 
 def _failing_late(model: Model) -> Program:
-    """A battery could spread its shortage over every interval. It should run until it is empty."""
+    """Make early shortages dearer, so that a battery carries its island until it is empty."""
     window, program = model.window, model.program.relaxed()
     weight = np.linspace(2, 1, len(window.grid))
     weight[: window.delivers] *= _DELIVERED_WEIGHT
@@ -91,7 +91,7 @@ def _failing_late(model: Model) -> Program:
 
 
 def _is_lifted(case: Case, islands: Islands) -> Bools:
-    """[product, interval]: some of its zone is cut off, and no load of the zone is left."""
+    """[product, interval]: not required, because every load of its zone is cut off."""
     in_zone, cut_off = fleet_of(case).in_zone.T, islands.cut_off[case.agent_bus]
     loads = case.rows["load"]
     return (in_zone @ cut_off) & ~(in_zone[:, loads] @ ~cut_off[loads])

@@ -57,7 +57,7 @@ class Outlooks:
             requirement_mw[self._released] = 0
         else:
             self._headroom_needs.fill(requirement_mw, run.decided_at, grid)
-            # For its first interval, a run can no longer prepare anything.
+            # Such reserve is released in the first interval, where no later run could call on it.
             requirement_mw[self._released] *= grid.starts - run.decided_at >= grid.step_minutes
         demand_mw, stated = mw[known.loads], known.stated
         bids = offers_on(self._case, grid, run.decided_at).load_bid < self._case.value_of_lost_load

@@ -1,4 +1,7 @@
-"""No news, no trade: whether an earlier run has already solved a run's problem."""
+"""Whether an earlier run has already solved a run's problem, with the same information.
+
+Such a run has no news. It keeps the commitment, so that a solver's gap cannot cause a trade.
+"""
 
 from dataclasses import replace
 
@@ -13,7 +16,7 @@ from mss.sequence.windows import linked_to
 
 
 class PlanningRuns:
-    """The runs that had news, for as long as some of the standing plan is theirs."""
+    """Remembers each run's step for as long as part of the standing plan comes from that run."""
 
     def __init__(self, outlooks: Outlooks) -> None:
         self._outlooks = outlooks
@@ -33,7 +36,7 @@ class PlanningRuns:
         if earlier.grid.end > grid.end:
             rest = earlier.grid.between(grid.end, earlier.grid.end)
             following = plan.history.planned_by[plan.grid.span(grid.end, rest.edges[1])]
-            # The next day-ahead run may have replaced the rest, starting from this very state.
+            # Link to the plan's next interval only if one run planned it from this ending.
             if np.ptp(following) == 0 and not plan.changed_before(grid.end):
                 return linked_to(window, plan.schedule, rest.hours[0])
         return window
@@ -54,6 +57,6 @@ class PlanningRuns:
             return None
         seen = replace(window, outlook=self._outlooks.of(replace(earlier.run, grid=grid)))
         then, now = (each.outlook.arrays() | each.offers.arrays() for each in (seen, window))
-        del now["metered_mw"]  # It is news only if it differs from the instruction, yet to come.
+        del now["metered_mw"]  # A meter is compared later, with the instruction.
         same = all(np.allclose(then[name], now[name], rtol=0, atol=1e-9) for name in now)
         return earlier.run if same else None

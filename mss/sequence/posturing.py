@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from mss.clearing.dispatch import dispatch
+from mss.clearing.slacks import NOISE_MW
 from mss.clearing.window import Outlook, Window
 from mss.market.arrays import Bools
 from mss.market.products import is_up, ramp_shares
@@ -35,15 +36,15 @@ def postured(
         return None
     found = dispatch(open_window(window.case, longer, outlook, plan)[0])
     linked = linked_to(window, found.model.schedule(found.x), rest.hours[0])
-    # Storage needs no posture, and keeps the plan's level as its floor.
+    # Only units are postured. Storage may still end anywhere above its planned level.
     return replace(linked, ending=replace(linked.ending, follows_plan=False))
 
 
 def _can_follow(window: Window, myopic: Schedule, ahead: Outlook, on: Bools) -> bool:
-    """Whether the units' ramp, taken together, is enough for all that their capacity could do."""
+    """Whether the fleet can ramp to net load and reserve ahead, as far as its capacity allows."""
     case, rows = window.case, window.case.rows
     least_mw, most_mw = reach_mw(case, myopic.instructed_mw[:, -1], on, ahead)
-    # Reserve takes its share of each step's ramp, until it has taken its own size.
+    # Reserve needs a share of the ramp in each step, which adds up to at most the requirement.
     shares = np.outer(ramp_shares(case, ahead.grid.step_minutes), 1 + np.arange(len(ahead.grid)))
     held_mw, up = ahead.requirement_mw * shares.clip(max=1), is_up(case)
     load_mw = ahead.available_mw[rows["load"]].sum(axis=0)
@@ -52,5 +53,5 @@ def _can_follow(window: Window, myopic: Schedule, ahead: Outlook, on: Bools) -> 
     high_mw = np.minimum(high_mw, (ahead.available_mw[rows["unit"]] * on).sum(axis=0))
     low_mw = np.maximum(low_mw, window.fleet.pmin_mw @ on)
     return bool(
-        np.maximum(high_mw - most_mw.sum(axis=0), least_mw.sum(axis=0) - low_mw).max() < 1e-6
+        np.maximum(high_mw - most_mw.sum(axis=0), least_mw.sum(axis=0) - low_mw).max() < NOISE_MW
     )

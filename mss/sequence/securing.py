@@ -1,8 +1,9 @@
-"""Securing load: the operator mends a commitment that the dispatch could not live on.
+"""Securing load: add to a commitment that would leave the dispatch short.
 
-A commitment run sees each interval's mean. It misses the peak and the ramp within one, and the jump
-of a unit that starts at once, and it will shed a little load to save a start. No operator does. So
-a tight commitment is rehearsed at the dispatch's step, whose intervals are called ticks here.
+A commitment run sees only each interval's mean. It misses the peak and the ramp within an interval
+and the jump of a unit that starts at once, and it may shed a little load to save a start, which no
+operator would. So a tight commitment is rehearsed: dispatched at the real-time step, whose
+intervals are called ticks here. If that sheds or spills, the run is cleared in narrower bounds.
 """
 
 from dataclasses import replace
@@ -11,7 +12,7 @@ import numpy as np
 
 from mss.clearing.commit import Cleared, clear
 from mss.clearing.dispatch import dispatch
-from mss.clearing.slacks import shed_mw
+from mss.clearing.slacks import NOISE_MW, shed_mw
 from mss.clearing.window import CommitmentBounds, Ending, Outlook, Window
 from mss.market.arrays import Bools, Floats
 from mss.market.fleet import fleet_of
@@ -22,18 +23,16 @@ from mss.sequence.reach import reach_mw
 from mss.sequence.repair import repair
 from mss.sequence.windows import expecting
 
-_SLACK_MW = 1e-6
-
 
 def secure(cleared: Cleared, fine: Outlook) -> Cleared:
-    """Clear again, within narrower bounds, until a dispatch of `fine` has nothing left to mend."""
+    """Clear again, within narrower bounds, until a dispatch of `fine` shows no fault to cure."""
     while (bounds := cleared.window.commitment_bounds) is not None and _is_tight(cleared, fine):
         window = cleared.window
         rehearsal = dispatch(
             expecting(_at_ticks(window, fine), cleared.schedule), ties_matter=False
         )
         ticks = rehearsal.model.schedule(rehearsal.x)
-        # Each comes with a commitment that obeys its bounds, which the search starts from.
+        # A narrower window comes with a commitment within its bounds, for the search to start from.
         narrower = _with_start_put_off(window, bounds, ticks)
         if narrower is None and (short_mw := _shed_mw(window, ticks)).any():
             price = rehearsal.solved.prices().energy[
@@ -48,7 +47,7 @@ def secure(cleared: Cleared, fine: Outlook) -> Cleared:
 
 
 def _is_tight(cleared: Cleared, fine: Outlook) -> bool:
-    """A quick test that errs toward rehearsing: a unit that switches counts at its worst."""
+    """Whether a rehearsal could shed or spill. It solves nothing, and errs toward yes."""
     window, case, rows = cleared.window, cleared.window.case, cleared.window.case.rows
     fleet, opening, on = window.fleet, window.opening, window.commitment
     ticks_on = on[:, window.grid.locate(fine.grid.starts)]
@@ -78,21 +77,21 @@ def _at_ticks(window: Window, fine: Outlook) -> Window:
 
 
 def _shed_mw(window: Window, schedule: Schedule) -> Floats:
-    """[interval], outside dead islands."""
+    """[interval]: the load that is shed outside dead islands."""
     mw = (shed_mw(window.case, schedule) * ~Islands.of(window.case, schedule).dead).sum(axis=0)
-    return np.where(mw > _SLACK_MW, mw, 0.0)
+    return np.where(mw > NOISE_MW, mw, 0.0)
 
 
 def _with_start_put_off(window: Window, bounds: CommitmentBounds, ticks: Schedule) -> Window | None:
-    """If the others cannot make way for the units that come on, the largest of those waits."""
+    """If the first tick spills energy, delay the start of the unit whose output jumps most."""
     opening, on = window.opening, window.commitment
-    if ticks.spilled_mw[:, 0].sum() <= _SLACK_MW:
+    if ticks.spilled_mw[:, 0].sum() <= NOISE_MW:
         return None
     later = bounds.may_start & (np.arange(on.shape[1]) > on.argmax(axis=1)[:, None])
     waiting = _on_to_the_end(window, bounds, later) & bounds.must_be_on.any(axis=1, keepdims=True)
     may_wait = ~opening.on & on.any(axis=1) & ~(bounds.must_be_on & ~waiting).any(axis=1)
     jump_mw = (ticks.mw[window.case.rows["unit"], 0] - np.nan_to_num(opening.output_mw)) * may_wait
-    if jump_mw.max(initial=0) <= _SLACK_MW:
+    if jump_mw.max(initial=0) <= NOISE_MW:
         return None
     waits = (np.arange(len(on)) == jump_mw.argmax())[:, None]
     bounds = replace(bounds, may_start=np.where(waits, later, bounds.may_start))
@@ -106,13 +105,13 @@ def _with_units_added(
     short_mw: Floats,
     helps: Bools,
 ) -> Window | None:
-    """In the first interval that can be helped, what is on stays on, and the cheapest units join.
+    """At the first shortage that can be eased, keep on what is on and add the cheapest units.
 
     `helps` is [unit, tick]: whether the network would take its output to the load that is shed.
     """
     fleet, offers, on = window.fleet, window.offers, window.commitment
     fullest = _on_to_the_end(window, bounds, bounds.may_start)
-    # Anything else would be a restart, which its minimum down time may forbid.
+    # Leave as it is a unit that would have to restart, which its minimum down time may forbid.
     restarts = (on & ~fullest).any(axis=1) | (window.opening.on & ~fullest[:, 0])
     fullest[restarts] = on[restarts]
     cost_per_h = offers.no_load_cost + offers.energy_cost_per_h(fleet.pmin_mw[:, None])
@@ -121,14 +120,14 @@ def _with_units_added(
     for tick in np.flatnonzero(short_mw):
         t, extra = window.grid.locate(ticks.grid.starts)[tick], np.zeros_like(on)
         extra[:, t] = True
-        # A unit that stops next is on its way down, so it gives more if it stays.
+        # A unit that stops next is already ramping down, so it gives more if it stays on.
         extra[:, t + 1 : t + 2] = on[:, t : t + 1]
         extra &= fullest & ~on & helps[:, [tick]]
         most_mw = np.where(on[:, t], np.inf, fleet.startup_limit_mw).clip(
             max=window.capacity_mw[:, t]
         )
         gain_mw = (most_mw - ticks.mw[window.case.rows["unit"], tick]) * extra.any(axis=1)
-        if not len(able := np.flatnonzero(gain_mw > _SLACK_MW)):
+        if not len(able := np.flatnonzero(gain_mw > NOISE_MW)):
             continue
         cost = (start_cost + cost_per_h * window.grid.hours[t])[able, t]
         able = able[np.argsort(cost / gain_mw[able].clip(max=short_mw[tick]), kind="stable")]
@@ -146,7 +145,7 @@ def _with_units_added(
 
 
 def _on_to_the_end(window: Window, bounds: CommitmentBounds, may_start: Bools) -> Bools:
-    """[unit, interval]: on as soon as it may be, if it may then stay on."""
+    """[unit, interval]: on from the earliest interval from which it may stay on to the end."""
     may_stay = np.logical_and.accumulate(bounds.may_be_on[:, ::-1], axis=1)[:, ::-1]
     begins = may_start & may_stay
     begins[:, 0] |= window.opening.on & may_stay[:, 0]

@@ -31,7 +31,7 @@ class ShortMeters:
             self._readings.popleft()
 
     def shares(self, at: Minute) -> Floats | None:
-        """[unit]: by the last reading that was complete at that time; None if none was short."""
+        """[unit]: metered / instructed in the last interval ended by then. None if none is low."""
         shares = next((each for end, each in reversed(self._readings) if end <= at), None)
         return shares if shares is not None and (shares < 1).any() else None
 
@@ -39,7 +39,7 @@ class ShortMeters:
         """An outlook in which each short unit delivers that share of its plan, and no more."""
         units, plan = self._case.rows["unit"], planned.on(fine.grid)
         short, comes_mw = (shares[:, None] < 1) & plan.committed, shares[:, None] * plan.mw[units]
-        # Less capacity than pmin would trip it, so what is missing below that is drawn at its bus.
+        # A capacity below pmin would trip the unit, so any further shortfall is a load at its bus.
         held_mw = np.maximum(comes_mw, fleet_of(self._case).pmin_mw[:, None])
         available_mw = fine.available_mw.copy()
         np.minimum(available_mw[units], held_mw, out=available_mw[units], where=short)

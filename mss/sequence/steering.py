@@ -1,7 +1,7 @@
-"""Steering: a run makes the choices that its guide made, where it can afford to.
+"""Steering: where two blocks replay the same run, one makes the other's choices if it can.
 
-A commitment is only solved to a gap, and a dispatch has ties. So two blocks that replay the same
-day could differ for ever by chance alone, or by a start that is just not worth making.
+A commitment is only solved to a gap, and a dispatch has ties. So two blocks could differ for ever
+by chance alone, and never be joined. The block whose choices are followed is the guide.
 """
 
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ class Steering:
 
 
 class _Steered(Cleared):
-    """In place of a commitment that was proved within its gap, and with that one's bound."""
+    """A steered solution. It keeps the bound of the run's own, which was within the gap."""
 
     @property
     def status(self) -> Status:
@@ -37,7 +37,7 @@ class _Steered(Cleared):
 
 
 def beyond_gap(objective: float, bound: float, gap: float) -> float:
-    """In dollars."""
+    """The dollars by which an objective exceeds what the gap allows."""
     return max(0.0, objective - bound - gap * abs(objective))
 
 
@@ -65,7 +65,7 @@ def steered(own: Cleared, steering: Steering) -> Cleared:
 
 
 def _leaves_more_short(found: Cleared, own: Cleared, guide: Schedule) -> bool:
-    """Than both the run's own schedule and the guide's. A seam must not make scarcity."""
+    """Whether it uses more of some slack than both the run's own schedule and the guide's."""
 
     def short_mwh(schedule: Schedule) -> Floats:
         shed = shed_mw(own.window.case, schedule)
@@ -77,7 +77,7 @@ def _leaves_more_short(found: Cleared, own: Cleared, guide: Schedule) -> bool:
 
 
 def _pinned(window: Window, bounds: CommitmentBounds, wish: Bools) -> Window:
-    """Held to the wish from when every unit that can reach it has. Until then all are free."""
+    """Fix the units that can reach the wished status, from when all of them have reached it."""
     nearest = _nearest(window, bounds, wish)
     reaches = _is_allowed(window, bounds, nearest) & (nearest == wish)[:, -1]
     apart = (nearest != wish)[reaches].any(axis=0)
@@ -103,7 +103,7 @@ def _nearest(window: Window, bounds: CommitmentBounds, wish: Bools) -> Bools:
 
 
 def _is_allowed(window: Window, bounds: CommitmentBounds, on: Bools) -> Bools:
-    """[unit]"""
+    """[unit]: whether this commitment is within the bounds."""
     outside = np.where(on, ~bounds.may_be_on, bounds.must_be_on)
     return np.count_nonzero(outside | _barred_switches(window, bounds, on), axis=1) == 0
 

@@ -32,7 +32,7 @@ class Step:
     handover: bool = False
     """Held only if the day opens in another state than its plan assumed."""
     classes_next: tuple[str, ...] = ()
-    """Those that a run decided at the same instant, but after this one, may commit."""
+    """The start classes that a later run at the same instant may commit."""
 
 
 class Timeline:
@@ -64,7 +64,7 @@ class Timeline:
             yield previous
 
     def following(self, held: Iterable[Run]) -> Iterator[Step | date]:
-        """In place of its own: the runs that a stored replay held, under whatever rules."""
+        """Iterate over the runs that a stored replay held, even if this timeline would differ."""
         days = deque(self.case.trading_days())
         own = lru_cache(maxsize=2)(lambda day: {step.run: step for step in self.steps(day)})
         processes = {process.name: process for process in self.processes}
@@ -133,7 +133,7 @@ class Timeline:
         return Run(process.name, "day-ahead", day, at, grid, end)
 
     def _lead_in(self, day_ahead: Run) -> Iterator[Step]:
-        """The eve's runs that look into the first day. Like any other eve's, they settle none."""
+        """The runs on the eve of the first day that look into it. They settle nothing."""
         actuals, midnight = self.case.actuals, day_ahead.grid.start
         for process in self.processes:
             if not (process.leads_in and actuals):
@@ -149,10 +149,11 @@ class Timeline:
     def _sittings(
         self, process: Process, day_ahead: Run, news: list[Minute]
     ) -> dict[Minute, Minute]:
-        """When it runs, and from when each run schedules: earlier, for news within an interval.
+        """Each decision time, with the time from which that run schedules.
 
-        The interval's dispatch waits for the last such news. A commitment process of the same step
-        runs again for it, if it runs on updates or had run at the interval's start.
+        The second is earlier only for news within an interval. Its dispatch waits for the last such
+        news. A commitment process of the same step runs again for it, if it runs on updates or had
+        run at the interval's start.
         """
         sittings = {at: at for at in self._decision_times(process, day_ahead)}
         for at in news:
@@ -206,7 +207,7 @@ class Timeline:
         midnight, day_end = self.case.day_span(day)
         start = max(midnight, at)
         if self.has_dispatch:
-            # What the last dispatch delivers is history, although some of it has yet to begin.
+            # Skip the intervals that the last dispatch has already fixed.
             start += (midnight - start) % (self.processes[-1].every_minutes or 1)
         start += (midnight - start) % _step(process)
         if start >= day_end:
@@ -221,7 +222,7 @@ class Timeline:
 
 
 def _start_waits(processes: tuple[Process, ...]) -> dict[str, int]:
-    """A process that runs on an update can answer one within a step."""
+    """By start class: the minutes between runs that may commit it. On updates, one step."""
     waits: dict[str, int] = {}
     for process in processes:
         wait = process.every_minutes or (_step(process) if process.on_update else None)

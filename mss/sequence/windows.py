@@ -1,4 +1,4 @@
-"""What the standing plan, start notice and the design leave a run to decide."""
+"""A run's problem: where the standing plan leaves off, and what it needs afterwards."""
 
 from dataclasses import replace
 
@@ -66,7 +66,7 @@ def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> 
 
 
 def expecting(window: Window, schedule: Schedule) -> Window:
-    """With the limits that a schedule for about the same time comes close to, and its losses."""
+    """Start from a similar schedule: monitor its loaded limits, and take losses at its flows."""
     if not window.case.lines:
         return window
     state = NetworkState(window.case, schedule.line_available_mw)
@@ -138,7 +138,7 @@ def _ending(window: Window, repaired: Repaired, plan: Plan) -> Ending:
 
 
 def linked_to(window: Window, longer: Schedule, next_hours: float) -> Window:
-    """Make the last interval lead into the next of a schedule that goes on beyond it."""
+    """Bound each unit's last output, so that it can ramp to the next interval of `longer`."""
     case, fleet, ending = window.case, window.fleet, window.ending
     after, units = longer.grid.span(window.grid.end, window.grid.end).start, case.rows["unit"]
     stays_on = window.commitment[:, -1] & longer.committed[:, after]
@@ -147,7 +147,7 @@ def linked_to(window: Window, longer: Schedule, next_hours: float) -> Window:
     least = next_mw + ramping_mw[:, up].sum(axis=1) - fleet.ramp_up_mw_per_h * next_hours
     derate_mw = window.capacity_mw[:, -1] - longer.available_mw[units, after]
     fall_mw = np.maximum(fleet.ramp_down_mw_per_h * next_hours, derate_mw)
-    # A derate in the window's first interval lets a unit fall less than in the longer run.
+    # Never ask for less than it can ramp down to. A first interval's derate limits that fall.
     reach = repair(fleet, window.commitment, window.grid, window.opening, window.capacity_mw)
     most = np.maximum(next_mw - ramping_mw[:, ~up].sum(axis=1) + fall_mw, reach.lowest_mw)
     max_mw = np.minimum(ending.max_mw, np.where(stays_on, most, np.inf))

@@ -53,7 +53,7 @@ class Group:
 
 class Assembly:
     def __init__(self, onto: Program | None = None) -> None:
-        """`onto` comes first, and keeps its columns and rows."""
+        """With `onto`, it adds to that program, whose columns and rows keep their positions."""
         self._columns = self._rows = 0
         self._vectors: list[tuple[np.ndarray, ...]] = []
         self._entries: list[tuple[Ints, Ints, Floats]] = []

@@ -70,7 +70,7 @@ def with_hulls(
         copies, weights = [], []
         for pattern in patterns:
             copy = presolve(alone.fixed(member.status - member.columns[0], pattern))
-            # Its columns, then its weight, which carries all that the choice decided.
+            # The copy's free columns, then its weight, which stands for all the fixed ones.
             shared += [links[:, copy.columns], sparse.csc_array((links @ copy.decided)[:, None])]
             costs += [copy.program.cost, np.array([copy.program.offset])]
             weights += [np.zeros(len(copy.columns)), np.ones(1)]

@@ -30,7 +30,7 @@ class Reduced:
         return full
 
     def in_place(self, original: Program) -> Program:
-        """The original with these bounds, and without the rows that went. Nothing moves."""
+        """The original with the tightened bounds and without the removed rows, in its own order."""
         gone = np.ones(len(original.row_lower), dtype=bool)
         gone[self.rows] = False
         lower, upper = self.restore(self.program.lower), self.restore(self.program.upper)

@@ -1,7 +1,10 @@
-"""Committed capacity covers load and up reserve.
+"""Committed capacity covers net load and up reserve.
 
-Other rows imply this one, but it hands the solver a knapsack to cut on. It stays out of every
-pricing problem, where it could take a share of the dual.
+    sum of units' capability + unserved load + reserve shortfall
+        >= load + online up reserve requirements - renewables - storage's rating
+
+The balance, capacity and requirement rows imply this one, but it hands the solver a knapsack to cut
+on. It stays out of every pricing problem, where it could take a share of the dual.
 """
 
 import numpy as np
@@ -22,7 +25,10 @@ def declare(m: Block, shape: Shape) -> None:
 
 
 def separate_requirements(case: Case) -> Bools:
-    """[product]: requirements for online up reserve that no award meets two of, widest first."""
+    """[product]: online up requirements whose MW add up, because no award counts toward two.
+
+    Of nested ones, it takes the one that the most products meet.
+    """
     meets = counts_toward(case)
     online = is_up(case) & ~meets[column(case.reserves, "offline") > 0].any(axis=0)
     chosen = np.zeros(len(meets), dtype=bool)

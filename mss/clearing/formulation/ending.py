@@ -1,4 +1,11 @@
-"""What a window's last interval must leave, so that the rest of the plan can be reached."""
+"""Limits on a window's last interval T, so that the rest of the plan can be reached.
+
+    end_floor, end_ceiling   end_min u[T] <= Pmin u[T] + p[T] <= end_max u[T]
+    end_capacity             Pmin u[T] + p[T] + r[T] <= end_max_with_reserve u[T]
+    restart                  left_off >= 1 - u[T]
+
+`left_off` costs a start, for a unit that the plan has on just after the window.
+"""
 
 import numpy as np
 import pyomo.core as pyo

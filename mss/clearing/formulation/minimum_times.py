@@ -1,6 +1,9 @@
 """Minimum up and down times, as the turn-on and turn-off rows of Rajan and Takriti (2005).
 
-What is left of a minimum time when the window opens arrives as bounds on `on`.
+    min_up     sum of v[i] over the last minimum up time <= u[t]            (A.5)
+    min_down   sum of w[i] over the last minimum down time <= 1 - u[t]      (A.6)
+
+What is left of a minimum time when the window opens arrives as bounds on u.
 """
 
 import numpy as np
@@ -28,6 +31,7 @@ def declare(m: Block, shape: Shape) -> None:
 
 
 def memory(window: Window) -> int:
+    """How many intervals the longest minimum time, or start cost tier, looks back."""
     fleet, grid = window.fleet, window.grid
     longest = max(
         times.max(initial=0)

@@ -7,10 +7,14 @@ from mss.clearing.algebra.template import Block, given, inlet
 from mss.clearing.formulation.shape import Shape
 
 CURVE_ENDS = 5e-4 * 2.0 ** np.arange(14)
-"""Of the steps that stand for a square. Each is as wide as all those before it."""
+"""The breakpoints of a piecewise linear square, each twice the one before."""
 
 
 def declare_bus(m: Block, shape: Shape) -> None:
+    """supply[t] - surplus[t] - export[t] = demand[t], which is (A.2) by bus. Its dual is the price.
+
+    Supply includes unserved load. Surplus is energy that is spilled at a penalty.
+    """
     m.hours, m.demand_mw, m.surplus_price = given(m.T), given(m.T), given(m.T)
     m.supply = inlet(m.T)
     m.surplus = pyo.Var(m.T, bounds=(0, None))
@@ -24,31 +28,38 @@ def declare_bus(m: Block, shape: Shape) -> None:
 
 
 def declare_island(m: Block, shape: Shape) -> None:
-    """Exports sum to zero or, net of marginal losses, to the offset of the losses' tangent."""
+    """Sum over buses of (1 - marginal losses) export[t] = the constant of the losses' tangent.
+
+    Without losses, the exports sum to zero.
+    """
     m.delivered, m.balanced_mw = inlet(m.T), given(m.T)
     m.balance = pyo.Constraint(m.T, rule=lambda m, t: m.delivered[t] == m.balanced_mw[t])
 
 
 def declare_link(m: Block, shape: Shape) -> None:
+    """A controllable line: -back[t] <= flow[t] <= forward[t]."""
     m.forward_mw, m.back_mw = given(m.T), given(m.T)
     m.flow = pyo.Var(m.T, bounds=lambda m, t: (-m.back_mw[t], m.forward_mw[t]))
 
 
 def declare_limit(m: Block, shape: Shape) -> None:
-    """On a line, on a line after a contingency, or on an interface. `flow` is less any overload."""
+    """Sum over buses of shift factor * export[t] - overload[t] <= limit.
+
+    It is on a line, on a line after a contingency, or on an interface. Links' flows count too.
+    """
     m.flow, m.limit_mw = inlet(m.T), given()
     m.limit = pyo.Constraint(m.T, rule=lambda m, t: m.flow[t] <= m.limit_mw)
 
 
 def declare_overload(m: Block, shape: Shape) -> None:
-    """All of an element's limits share it, so only the worst is paid for."""
+    """An element's limits in all contingencies share one slack, so only the worst is paid for."""
     m.hours, m.overload_price = given(), given()
     m.overload = pyo.Var(m.T, bounds=(0, None))
     m.costs += [m.overload_price * m.hours * m.overload[t] for t in m.T]
 
 
 def declare_curvature(m: Block, shape: Shape) -> None:
-    """What the losses' tangent leaves out, along one direction: the square of a move in flows."""
+    """A cost of dollars * (moved - origin)², in straight pieces. `clearing/losses` says why."""
     starts, ends = [0, *CURVE_ENDS[:-1].tolist()], CURVE_ENDS.tolist()
     m.K = pyo.RangeSet(0, len(ends) - 1)
     m.moved, m.origin, m.dollars = inlet(m.T), given(), given()

@@ -1,4 +1,11 @@
-"""Reserve from a unit that is off: what it can reach in time, its notice included."""
+"""Reserve from a unit that is off: what it can reach in time, its notice included.
+
+    startable          sum of standby[j, t] over products j as fast as k
+                           <= reach[k, t] (1 - u[t] - sum of w[i] over the last minimum down time)
+    standby_capacity   sum of standby[k, t] + trajectory[t] <= P
+
+Here reach = Pmin + RU (response time - notice), within SU and P. It is zero if notice is too long.
+"""
 
 import numpy as np
 import pyomo.core as pyo

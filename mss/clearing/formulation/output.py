@@ -1,7 +1,16 @@
 """A unit's output along its offer curve, within its capacity and its start and stop limits.
 
-Output is counted above pmin, with start and stop terms in the capacity rows (Gentile,
-Morales-España and Ramos, 2017) and in each step (Knueven, Ostrowski and Watson, 2020).
+    capacity     p[t] + r[t] <= (P - Pmin) u[t] - (P - SU) v[t] - (P - SD) w[t+1]    (A.7, A.8)
+    minimum      p[t] - r_dn[t] >= 0
+    step_width   step[k, t] <= width[k] u[t] - (its MW above SU) v[t] - (its MW above SD) w[t+1]
+    cost         h (offered cost at Pmin u[t] + sum of price[k] step[k, t])          (A.1)
+
+Here p is the sum of the steps. (A.8) has w[t], which would forbid every stop with SD < P. Joining
+(A.7) and (A.8) in one row follows Gentile, Morales-España and Ramos (2017), and the terms in each
+step follow Knueven, Ostrowski and Watson (2020).
+
+A unit that may run for a single interval is then held to min(SU, SD), and must not lose both
+terms. Its `capacity` has only max(SU - SD, 0) on w, and `capacity_at_stop` is the mirror image.
 """
 
 import numpy as np
@@ -20,8 +29,7 @@ def declare(m: Block, shape: Shape) -> None:
     m.STEPS = pyo.RangeSet(0, shape.offer_steps - 1)
     m.pmin_mw, m.pmin_cost_per_h, m.step_price = given(), given(m.T), given(m.STEPS, m.T)
     m.span_mw, m.width_mw = given(m.T), given(m.STEPS, m.T)
-    # MW out of reach in the first interval on, and in the last. A unit that may be on for a single
-    # interval loses the larger and not both, which takes two rows.
+    # A cut is the MW that are out of reach in the first interval on, P - SU, or the last, P - SD.
     m.start_cut, m.stop_cut = given(m.T), given(m.T)
     m.further_start_cut, m.further_stop_cut = given(m.T), given(m.T)
     m.step_start_cut, m.step_stop_cut = given(m.STEPS, m.T), given(m.STEPS, m.T)
@@ -66,7 +74,7 @@ def edge_limits_mw(window: Window) -> tuple[Floats, Floats, Floats]:
     """[unit, interval]: the most if on, if just started, and if about to stop."""
     fleet = window.fleet
     most = np.maximum(window.capacity_mw, fleet.pmin_mw[:, None])
-    # A trip is no orderly stop.
+    # The stop limit does not apply before a trip.
     trips_next = np.zeros_like(window.forced_off)
     trips_next[:, :-1] = window.forced_off[:, 1:]
     stopping = np.where(trips_next, most, np.minimum(most, fleet.shutdown_limit_mw[:, None]))
@@ -87,7 +95,7 @@ def values(window: Window) -> Values:
 
     whole = width(most)
     step_start_cut, step_stop_cut = whole - width(starting), whole - width(stopping)
-    # A trajectory holds back a starting unit's output, but not the reserve that it can reach later.
+    # After a climb to pmin, the first interval limits output more than output plus reserve.
     start_cut = (most - fleet.startup_with_reserve_mw[:, None]).clip(0)
     stop_cut, climbs = most - stopping, (most - start_cut > starting + 1e-9)[:, None]
     stepped = np.count_nonzero(whole, axis=1, keepdims=True) > 1

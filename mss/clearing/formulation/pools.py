@@ -14,13 +14,17 @@ from mss.market.arrays import Floats, Ints
 
 
 def declare(m: Block, shape: Shape) -> None:
+    """min[t] <= supply[t] <= max[t], at a price: renewables' (A.12), or unserved load's (A.1)."""
     m.hours, m.min_mw, m.max_mw, m.price = given(m.T), given(m.T), given(m.T), given(m.T)
     m.supply = pyo.Var(m.T, bounds=lambda m, t: (m.min_mw[t], m.max_mw[t]))
     m.costs += [m.price[t] * m.hours[t] * m.supply[t] for t in m.T]
 
 
 def declare_cap(m: Block, shape: Shape) -> None:
-    """Regulated dispatch caps the total, so one plant's surplus covers another's shortfall."""
+    """Sum of renewables' supply[t] <= cap[t]: the regulated dispatch of Zhao, Guo, Lin and Xu.
+
+    The cap is on the total, so one plant's surplus covers another's shortfall.
+    """
     m.cap_mw, m.total = given(m.T), inlet(m.T)
     m.cap = pyo.Constraint(m.T, rule=lambda m, t: m.total[t] <= m.cap_mw[t])
 
@@ -77,7 +81,7 @@ class RenewablePools(Pools):
 
 
 class LoadPools(Pools):
-    """What loads go without. One with a minimum is two members: what it bids for, and the rest."""
+    """Unserved load. A load with a minimum is two members: its MW at its bid, and its firm MW."""
 
     def __init__(self, window: Window) -> None:
         case, bid = window.case, window.offers.load_bid

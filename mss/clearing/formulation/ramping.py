@@ -1,4 +1,11 @@
-"""Ramp limits between two intervals on."""
+"""Ramp limits between two intervals on.
+
+    ramp_up     p[t] - p[t-1] + s r[t] <= RU h (u[t] - v[t]) + (SU - Pmin) v[t]         (A.9)
+    ramp_down   p[t-1] - p[t] + s r_dn[t] <= RD h (u[t-1] - w[t]) + (SD - Pmin) w[t]    (A.10)
+
+Here s is the share of each product's response time that one interval takes. The paper's right-hand
+sides are RU and RD alone, which also limit a start or a stop to Pmin plus an hour's ramp.
+"""
 
 import numpy as np
 

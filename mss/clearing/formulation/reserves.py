@@ -14,7 +14,7 @@ from mss.market.remembered import once_per_case
 
 
 def declare_awards(m: Block, shape: Shape) -> None:
-    """For a unit or a storage."""
+    """For a unit or a storage: 0 <= award[k, t] <= the MW offered, at the offer's price."""
     m.PRODUCTS = pyo.RangeSet(0, len(shape.products) - 1)
     m.reserve_price, m.award_max = given(m.PRODUCTS), given(m.PRODUCTS, m.T)
     m.award = pyo.Var(m.PRODUCTS, m.T, bounds=lambda m, p, t: (0, m.award_max[p, t]))
@@ -48,7 +48,7 @@ def award_values(window: Window, providers: slice) -> Values:
 
 
 def unit_award_values(window: Window) -> Values:
-    """Rows hold a unit that is off to nothing too, but only a bound spares the solver."""
+    """The rows already give nothing to a unit that must be off. A bound lets presolve drop it."""
     values = award_values(window, window.case.rows["unit"])
     return {**values, "award_max": np.where(window.may_be_on[:, None], values["award_max"], 0.0)}
 
@@ -67,6 +67,13 @@ def as_fast(case: Case) -> Bools:
 
 
 def declare_unit_limits(m: Block, shape: Shape) -> None:
+    """A unit holds no more than it offers, or than it can ramp in time.
+
+    offered    award[k, t] <= offered[k] u[t]
+    response   sum of award[j, t] over products j as fast as k <= RU response_time[k] u[t]
+
+    A down product has RD in place of RU, and only products of one direction are summed.
+    """
     m.offered_mw, m.response_mw = given(m.PRODUCTS), given(m.PRODUCTS, m.T)
     m.as_fast = given(m.PRODUCTS, m.PRODUCTS)
 
@@ -105,7 +112,7 @@ def unit_limit_values(window: Window) -> Values:
 
 
 def most_held_mw(window: Window, award_max_mw: Floats) -> tuple[Floats, Floats]:
-    """[unit, product, interval], if it is on: of each product alone, and with all as fast."""
+    """[unit, product, interval]: the most that a unit holds of it, and of all that are as fast."""
     limits = unit_limit_values(window)
     response_mw = np.asarray(limits["response_mw"])
     offered_mw = np.minimum(response_mw, np.asarray(limits["offered_mw"])[..., None])
@@ -113,6 +120,12 @@ def most_held_mw(window: Window, award_max_mw: Floats) -> tuple[Floats, Floats]:
 
 
 def declare_requirement(m: Block, shape: Shape) -> None:
+    """The awards that count toward a product, plus its shortfall, meet its requirement (A.3).
+
+    held[t] + sum of step[k, t] >= requirement[t]
+
+    The paper allows no shortfall. Ours is priced by the steps k of a demand curve.
+    """
     m.STEPS = pyo.RangeSet(0, shape.curve_steps - 1)
     m.hours, m.requirement_mw = given(m.T), given(m.T)
     m.step_price, m.width_mw = given(m.STEPS), given(m.STEPS, m.T)

@@ -1,6 +1,10 @@
-"""Capacity out of reach while a slow unit climbs from a start or descends to a stop.
+"""Capacity out of reach while a slow unit ramps up from a start, or down to a stop.
 
-The ramp rows imply these for a whole commitment, but not for a fractional one (Pan and Guan, 2016).
+    climb     p[t] + s r[t] <= (P - Pmin) u[t] - sum over i of max(P - SU - i RU h, 0) v[t-i]
+    descent   p[t] <= (P - Pmin) u[t] - sum over i of max(P - SD - i RD h, 0) w[t+1+i]
+
+Each also takes the other's terms, as far as the minimum up time keeps the two from overlapping. The
+ramp rows imply these for a whole commitment, but not for a fractional one (Pan and Guan, 2016).
 """
 
 import numpy as np

@@ -1,4 +1,10 @@
-"""On, start and stop, and what they cost."""
+"""On, start and stop, and what they cost.
+
+    logic   u[t] - u[t-1] = v[t] - w[t]                                     (A.4)
+    cost    no_load_cost h u[t] + start_cost v[t] + stop_cost w[t]          (A.1)
+
+A dispatch fixes u, v and w by their bounds. So does a must-run unit, in place of (A.11).
+"""
 
 import numpy as np
 import pyomo.core as pyo

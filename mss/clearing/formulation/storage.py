@@ -14,10 +14,19 @@ from mss.market.products import top_price
 from mss.market.remembered import once_per_case
 
 _FIRM_PRICE_SHARE = 10
-"""Of the value of lost load, per MWh either side of a firm level: only rounding is worth that."""
+"""Missing a level that must be kept costs this many times the value of lost load, per MWh."""
 
 
 def declare_flows(m: Block, shape: Shape) -> None:
+    """With efficiencies e_in and e_out, and a binary `charging`:
+
+    carry            level[t] = level[t-1] + h (e_in charge[t] - discharge[t] / e_out)
+    charge_mode      charge[t] <= rating charging[t]
+    discharge_mode   discharge[t] <= rating (1 - charging[t])
+    end_level        level[T] + drained >= target
+    end_room         level[T] - overfilled <= target, if the run must keep to the plan
+    end_ceiling      level[T] <= final_max_mwh
+    """
     m.hours, m.variable_cost, m.drain_price = given(m.T), given(), given()
     m.charge_mw, m.discharge_mw, m.capacity_mwh = given(m.T), given(m.T), given()
     m.stored_per_mwh, m.released_per_mwh = given(), given()
@@ -53,7 +62,11 @@ def declare_flows(m: Block, shape: Shape) -> None:
 
 
 def declare_reserve_limits(m: Block, shape: Shape) -> None:
-    """An award needs the power, and the energy or the room to keep it up for the interval."""
+    """An award needs the power, and the energy or the room to keep it up for the interval.
+
+    up_power, down_power     r_dn[t] - charge rating <= output[t] <= discharge rating - r[t]
+    up_energy, down_energy   h r[t] / e_out <= level[t] <= capacity - h e_in r_dn[t]
+    """
 
     @m.Constraint(m.T)
     def up_power(m: Block, t: int) -> Block:
@@ -82,11 +95,11 @@ def values(window: Window) -> Values:
         discharge_mw[:, None],
     )
     left = np.divide(available_mw, rated_mw, np.ones(available_mw.shape), where=rated_mw > 0)
-    # No rating beyond this can be used, and a far larger one would let a mode leak.
+    # The big M of the mode rows. A huge rating would let power through a mode that is nearly zero.
     ample_mw = (
         10 * capacity_mwh / column(case.storage, "charge_efficiency") / window.grid.hours.min()
     )
-    # A ceiling that it cannot come down to in time gives way.
+    # Raise the final ceiling to the lowest level that discharging throughout could reach.
     releasable_mwh = available_mw @ window.grid.hours / column(case.storage, "discharge_efficiency")
     most_end_mwh = np.maximum(
         window.ending.most_level_mwh, window.opening.level_mwh - releasable_mwh

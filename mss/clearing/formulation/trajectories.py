@@ -1,7 +1,13 @@
 """Start-up and shut-down trajectories (Morales-España, Latorre and Ramos, 2013).
 
 A unit climbs to pmin in a straight line before its start, and descends from it after its stop. It
-counts as off meanwhile, and its output follows from the switch.
+counts as off meanwhile, so its output is no variable of its own:
+
+    trajectory[t] = sum over i of climb[i, t] v[t+1+i] + sum over i of descent[i, t] w[t-i]
+                    + carried[t] + onward[t] (1 - u[T])
+
+`carried` is the rest of a descent from before the window. `onward` is the climb to a start that the
+plan has after the window, which is not needed if the unit is on by the last interval T.
 """
 
 import numpy as np
@@ -23,9 +29,9 @@ def declare(m: Block, shape: Shape) -> None:
     # MW, and their cost, so many whole intervals before a start or after a stop.
     m.climb_mw, m.climb_cost = given(m.AWAY, m.T), given(m.AWAY, m.T)
     m.descent_mw, m.descent_cost = given(m.AWAY, m.T), given(m.AWAY, m.T)
-    # For a stop before the window, and for a start after it, which a unit that is on won't make.
     m.carried_mw, m.carried_cost = given(m.T), given(m.T)
     m.onward_mw, m.onward_cost = given(m.T), given(m.T)
+    # A template's expression may hold no constant, so `carries` is a variable fixed at one.
     m.carries, m.ends_off = pyo.Var(bounds=(1, 1)), pyo.Var(bounds=(0, 1))
     m.last_status = pyo.Constraint(expr=m.ends_off + m.on[m.T.last()] == 1)
 
@@ -45,6 +51,7 @@ def declare(m: Block, shape: Shape) -> None:
 
 
 def reach(window: Window) -> int:
+    """How many intervals the longest climb or descent touches."""
     fleet, grid = window.fleet, window.grid
     longest = np.maximum(fleet.climb_minutes, fleet.descent_minutes).max(initial=0)
     if not longest and window.trajectory_mw is None:

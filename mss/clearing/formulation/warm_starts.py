@@ -1,4 +1,11 @@
-"""Start costs by time offline, as a saving on the coldest (Morales-España et al., 2013)."""
+"""Start costs by time offline, as a saving on the coldest (Morales-España et al., 2013).
+
+    recently_stopped   warm_start[k, t] <= sum of w[i] over the times offline of tier k
+    one_tier           sum over k of warm_start[k, t] <= v[t]
+    cost               -(coldest start's cost - tier k's) warm_start[k, t]
+
+A stop before the window enters the first row as the constant `opens_in_tier`.
+"""
 
 import numpy as np
 import pyomo.core as pyo

@@ -15,7 +15,7 @@ from mss.clearing.search.relaxation import Relaxation, Relaxed, RowLimits
 
 _WHOLE = 1e-4
 _TRIED = 3
-"""Counts that are tried at a node, before the best of them is kept."""
+"""How many counts are tried at each node (strong branching)."""
 
 Count = tuple[int, int]
 """A size of unit, and an interval."""
@@ -30,7 +30,7 @@ class _Node:
 
 
 class Tree:
-    """Its leaves hold every commitment between them."""
+    """Every commitment lies in some leaf, so the lowest leaf's bound holds for all of them."""
 
     def __init__(self, problem: Problem, relaxation: Relaxation, root: Relaxed) -> None:
         self._problem, self._relaxation = problem, relaxation
@@ -63,7 +63,7 @@ class Tree:
             self._leaves = [*(leaf for leaf in self._leaves if leaf is not node), *best]
 
     def _fractional(self, node: _Node) -> Iterator[Count]:
-        """The most promising first. Of intervals with one fraction, the middle stands for all."""
+        """The most promising first. Of intervals with about the same count, only the middle one."""
         on = self._members @ node.relaxed.on
         distance = np.abs(on - on.round())
         promise = np.where(distance > _WHOLE, distance * (1 + self._cycle_cost[:, None]), 0)
@@ -93,7 +93,7 @@ class Tree:
         return children
 
     def _row(self, count: Count) -> int:
-        """It limits nothing until a node does."""
+        """The row that sums this count. It has no bounds but those that a node gives it."""
         if count not in self._rows:
             problem, (size, t) = self._problem, count
             columns = problem.on[self._members[size], t][None]

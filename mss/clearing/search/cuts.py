@@ -55,7 +55,7 @@ class Covers:
         """Add the deepest cuts that x breaks to the problem. False if there are none."""
         matrix, program, x = self._matrix, self._problem.program, x[: self._matrix.shape[1]]
         fractional = program.integer[: len(x)] & (np.abs(x - x.round()) > _WHOLE)
-        # With more to spare than all the fractions add up to, no rounding can matter.
+        # Skip a cover that would hold even if every fractional status were rounded against it.
         close = matrix @ x - self._need_mw < abs(matrix) @ (x * fractional) - _WHOLE
         found: list[list[_Cut]] = [[] for _ in range(self._intervals)]
         for row in np.flatnonzero(close):
@@ -124,7 +124,7 @@ def _rounded(columns: Ints, mw: Floats, need_mw: float, binary: Bools, x: Floats
     size, status, slack_mw = mw[binary], x[binary], mw[~binary] @ x[~binary]
     fractional = np.abs(status - status.round()) > _WHOLE
     best = None
-    # A status above the threshold is counted from one downward.
+    # A status u above the threshold is complemented, as 1 - u.
     for threshold in (0.5, 1 - _WHOLE, 1.5):
         flipped = status > threshold
         signed, at = np.where(flipped, -size, size), np.where(flipped, 1 - status, status)

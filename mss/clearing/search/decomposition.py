@@ -24,15 +24,15 @@ from mss.market.results import Prices
 
 _LEAST_NONZEROS = 1_200_000
 _FIRST_PRICES = (0.8, 0.9, 1, 1.2)
-"""As shares of the merit order's."""
+"""The first trial prices, as shares of the merit order's."""
 _RESERVE_SHARE = 0.02
 _BOX = 0.15
 """How far prices may move in a round, as a share of their mean. It doubles while it binds."""
 _MOST_ROUNDS = 60
 _ROUNDS_KEPT = 5
-"""For a response that the mix has no use for."""
+"""A response is dropped after this many rounds with no weight in the mix."""
 _SHARE_OF_GAP, _LEAST_GAP = 1 / 3, 0.001
-"""How near its bound the mix must come. The last of a gap is quicker for the full search."""
+"""How near its bound the mix must come. The full search closes the rest more quickly."""
 _SHARE_OF_TIME = 0.7
 """Of a time limit. The rest is for making the mix whole."""
 
@@ -44,7 +44,7 @@ def is_worthwhile(problem: Problem) -> bool:
 
 
 class Decomposition:
-    """In the place of a `Relaxation`."""
+    """Dantzig-Wolfe column generation, with the interface of a `Relaxation`."""
 
     def __init__(self, problem: Problem, progress: Progress) -> None:
         self._problem, self._progress = problem, progress
@@ -129,7 +129,7 @@ class _Schedules:
 
 
 def _boxed(mixing: Program, model: Model, best: Prices, margin: Floats) -> Program:
-    """Allow trade outside the market near the best prices so far, or a mix's own swing widely."""
+    """Stabilise the duals: trade at the best prices so far ± `margin` keeps them in that box."""
     balance, requirement, _ = model.priced_rows()
     rows, hours = np.vstack([balance, balance, requirement]), model.window.grid.hours
     sign = np.repeat([1.0, -1.0, 1.0], [balance.size, balance.size, requirement.size])

@@ -14,7 +14,7 @@ from mss.market.arrays import Bools, Floats, Ints
 
 _WHOLE = 1e-6
 _UP_FROM = 0.3
-"""A unit too many is mostly cheaper than a shortfall."""
+"""Round up from this fraction, since a unit too many is mostly cheaper than a shortfall."""
 _DEAR = 0.02
 """A rounding that costs this share of the gap is tried the other way too."""
 
@@ -24,7 +24,7 @@ def dive(program: Program, progress: Progress, to_beat: float) -> Solution:
     reduced = presolve(program)
     linear, integer = reduced.program.relaxed(), np.flatnonzero(reduced.program.integer)
     solver, stake = load(linear, progress.settings), 1 + np.abs(linear.cost[integer])
-    if seed := progress.settings.seed:  # The solver's own would seldom change the path.
+    if seed := progress.settings.seed:  # The solver's own seed would seldom change a dive.
         stake *= np.random.default_rng(seed).uniform(0.5, 1.5, len(stake))
 
     def solved(rounded: Program) -> tuple[Program, Solution]:

@@ -4,7 +4,7 @@ With one tangent, a distant unit looks as cheap at full output as at its first M
 may also lose an *excess*, which is at least each further tangent's height above the first.
 
 No tangent overstates a loss, and nothing caps the excess, so the search's bound is a true one. But
-an excess is also a free way to spill. A search that must not count on that goes without.
+an excess is also a free way to spill, so a search that has been misled by it is run without one.
 """
 
 import numpy as np

@@ -62,7 +62,7 @@ class Search:
         return self._best
 
     def _branch(self, tree: Tree) -> None:
-        """For as long as the last few turns have closed enough of the gap to get there."""
+        """Branch while the bound rises fast enough to close the gap in a few more turns."""
         progress, left = self._progress, deque([np.inf], maxlen=_TURNS_JUDGED + 1)
         while not self._is_within_gap() and progress.time_s:
             left.append(self._bound_wanted() - progress.bound)
@@ -98,12 +98,12 @@ class Search:
             self._try(problem.with_status(on == (worse.x[problem.on] > 0.5), on), self._by_solver)
 
     def _near(self, relaxed: Relaxed, how: _Heuristic) -> None:
-        """Keep what the relaxation and the best schedule agree on."""
+        """Fix each status on which the relaxation and the best schedule agree; search the rest."""
         problem, rounded = self._problem, relaxed.on > 0.5
         agreed = np.abs(relaxed.on - rounded) < _WHOLE
         if self._best.found:
             agreed &= (self._best.x[problem.on] > 0.5) == rounded
-        if problem.is_large:  # one unit too many is little of the whole, so rounding up may do
+        if problem.is_large:  # In a large fleet a spare unit costs little, so try rounding up.
             partly_on, throughout = relaxed.on > _WHOLE, agreed.all(axis=1, keepdims=True)
             self._try(problem.with_status(partly_on | throughout, partly_on), how)
         self._try(problem.with_status(agreed, rounded), how)
@@ -146,7 +146,7 @@ class Search:
         if best.found:
             narrowed = narrowed.fixed(unused[best.x[unused] == 0], 0)
         elif len(self._problem.transmission.limits) and self._problem.is_large:
-            # Each has an entry in every limit, so they would be most of the program.
+            # Try first without the unused slacks, which have an entry in every limit's row.
             how(narrowed.fixed(unused, 0), Limits(gap, target=target))
             if self._best.found:
                 return
@@ -162,7 +162,7 @@ class Search:
         self._solve(narrowed, replace(limits, rounds=not (self._dives and self._best.found)))
 
     def _among_all(self) -> None:
-        """Without the units that could not bring a schedule more than the gap below the best."""
+        """Search the whole problem, less the idle units that their bound proves too dear."""
         problem, progress, best = self._problem, self._progress, self._best
         gap, off = progress.settings.gap, np.zeros(problem.on.shape, dtype=bool)
         bound_if_run = self._relaxed.bound + self._relaxed.least_loss.clip(max=1e30)

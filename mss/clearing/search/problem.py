@@ -20,9 +20,9 @@ from mss.market.limits import LimitSet
 from mss.market.products import is_headroom
 
 _FEW_STATUSES, _FEW_UNITS = 600, 30
-"""With no more to decide, in no larger a fleet, the full search is as quick as narrow ones."""
+"""Up to this many free statuses and units, the full search is as quick as narrow ones."""
 _MANY_STATUSES = 10_000
-"""With more, a solver's own presolve and simplex take longer than all the rest."""
+"""Beyond this many, a solver's own presolve and simplex take longer than all the rest."""
 _CLOSE_LOADING = 0.9
 _TOLERANCE_MW = 1e-6
 _RAMPING_INTERVALS = 2
@@ -70,7 +70,7 @@ class Problem:
         return program
 
     def around(self, x: Floats, free: Bools) -> Program:
-        """With only these [unit, interval] statuses free, and x's dispatch kept away from them."""
+        """With only these [unit, interval] statuses free, and x's dispatch fixed far from them."""
         model, program = self.model, self.with_status(~free, x[self.on] > 0.5)
         far = ~widened(np.any(free, axis=0), _RAMPING_INTERVALS)
         columns = [model.units.columns(name) for name in ("step", "award", "standby")]
@@ -103,7 +103,7 @@ class Problem:
         return not self.model.network.loading(flow_mw).broken - self.transmission.limits
 
     def add_limits(self, flow_mw: Floats) -> None:
-        """Those that these flows come close to."""
+        """Add a row for each limit that these flows come close to."""
         close = self.model.network.loading(flow_mw, _CLOSE_LOADING).limits
         if close - self.transmission.limits:
             assembly = Assembly(onto=self.program)

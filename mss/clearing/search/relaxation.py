@@ -23,7 +23,7 @@ from mss.market.arrays import Bools, Floats, Ints
 
 _GAINS = -1e-6
 _NEGLIGIBLE = 0.02
-"""The share of the gap that is worth no further round."""
+"""Another round must promise more than this share of the gap."""
 _MOST_CUT_ROUNDS = 3
 _LEAST_JOINING = 3
 
@@ -37,11 +37,11 @@ class Relaxed:
     penalty: float
     bound: float
     least_loss: Floats
-    """[unit]: how far above the bound every schedule is in which it runs at all."""
+    """[unit]: any schedule in which it runs costs at least this much more than the bound."""
     idle: Bools
-    """[unit]: was never worth giving to the solver."""
+    """[unit]: left out of the solver's program, because it would not gain by running."""
     unused: Ints
-    """The same for the columns that shed load or spill."""
+    """The columns for shedding and spilling that are left out likewise."""
 
 
 class Relaxation:
@@ -63,7 +63,7 @@ class Relaxation:
     def solve(self, is_enough: Callable[[Relaxed], bool]) -> Relaxed | None:
         """As tight as it can be made, or needs to be. None if time ran out before any answer."""
         relaxed = None
-        # A small problem is searched sooner than it is cut, and the search may find a better plan.
+        # A small problem gets no cuts yet, because searching it is quicker than cutting it.
         for relaxed in self._rounds(None, 0 if self._problem.is_small else _MOST_CUT_ROUNDS):
             self._progress.bound = max(self._progress.bound, relaxed.bound)
             if is_enough(relaxed):
@@ -82,7 +82,7 @@ class Relaxation:
         return relaxed
 
     def _rounds(self, limits: RowLimits | None, cut_rounds: int) -> Iterator[Relaxed]:
-        """Each after more units or cuts have joined or, without `limits`, more lines."""
+        """Solve again whenever units or cuts have joined. At the root, lines' limits join too."""
         problem, before_cuts = self._problem, -np.inf
         while (solution := self._solve_once(limits or {})).found:
             x, net_cost = solution.x, self._net_cost(solution)
@@ -91,7 +91,7 @@ class Relaxation:
             loss[self._idle] = self._idling.least_loss(self._idle, net_cost, standby_mw)
             wanted = net_cost[self._unused] < _GAINS
             bound = -np.inf if wanted.any() else solution.objective + loss.clip(max=0).sum()
-            # While a unit that is left out would gain, it may be all that a slack lacks.
+            # A penalty is not proved unavoidable while a unit that is left out would gain.
             penalty, gains = problem.penalty(x), (loss < _GAINS).any()
             on, idle = x[problem.on], self._idle.copy()
             yield Relaxed(on, 0 if gains else penalty, bound, loss.clip(0), idle, self._unused)

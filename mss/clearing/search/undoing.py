@@ -15,7 +15,7 @@ from mss.market.arrays import Bools, Floats, Ints
 
 
 def nearest_commitment(problem: Problem, x: Floats, progress: Progress) -> Bools:
-    """A commitment no dearer than x's.
+    """The nearest commitment to the standing plan's that it finds at no more than x's cost.
 
     Where there is no plan, a unit that costs nothing to keep on is wanted on, for dispatch to use.
     """

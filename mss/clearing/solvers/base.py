@@ -32,7 +32,7 @@ class Limits:
     exact: bool = False
     """Hold integer columns to a billionth, which is slower."""
     rounds: bool = True
-    """False where the start comes from rounding the relaxation, so the solver need not do that."""
+    """False to skip the solver's rounding heuristics, where the start already comes from them."""
     is_step: bool = False
     """One of a search's many linear programs, for which any optimal solution will do."""
     duals: bool = True
@@ -100,7 +100,7 @@ class Solver(ABC):
             self._update(before)
 
     def extend(self, program: Program) -> None:
-        """The same, for one that has more columns and rows after those."""
+        """Take a program that appends columns and rows to the present one."""
         self._take(program)
 
     def _take(self, program: Program) -> None:
