@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mss.clearing.algebra.hull import Member, apart
+from mss.clearing.algebra.hull import Subprogram, apart
 from mss.clearing.algebra.presolve import Reduced, presolve
 from mss.clearing.algebra.program import Program
 from mss.clearing.idling import Idling
@@ -27,10 +27,10 @@ class Responses:
     """The Lagrangian: a lower bound on the cost of any schedule, or any mix of schedules."""
 
 
-def members(model: Model) -> list[Member]:
+def members(model: Model) -> list[Subprogram]:
     """In the order of the case's providers."""
     return [
-        Member(*parts)
+        Subprogram(*parts)
         for group, status in ((model.units, "on"), (model.storage, "charging"))
         for parts in zip(group.columns(), group.rows(), group.columns(status), strict=True)
     ]
@@ -50,7 +50,7 @@ class Responder:
         self._idling = Idling(model, model.program)
         self._batches: list[tuple[Ints, Reduced, Solver]] = []
         self._batched = np.zeros(len(self.members), dtype=bool)
-        self._add_batches([Member.rest(self._program, self.members)])
+        self._add_batches([Subprogram.rest(self._program, self.members)])
 
     def to(self, prices: Prices, *, whole: bool = True) -> Responses:
         """Unless `whole`, a member may run in part, which is quicker and gives a lower value."""
@@ -60,7 +60,7 @@ class Responder:
         self._batched |= new
         active = [each[at] for at in np.flatnonzero(new)]
         firsts = range(0, len(active), _BATCH)
-        self._add_batches([Member.joined(active[at : at + _BATCH]) for at in firsts])
+        self._add_batches([Subprogram.joined(active[at : at + _BATCH]) for at in firsts])
         x = program.lower.clip(0)
         for columns, reduced, solver in self._batches:
             solver.change(replace(reduced.program, cost=program.cost[columns[reduced.columns]]))
@@ -81,7 +81,7 @@ class Responder:
         offset = float(dual[self._priced] @ program.row_lower[self._priced])
         return replace(self._program, cost=program.net_cost(dual), offset=offset)
 
-    def _add_batches(self, batches: list[Member]) -> None:
+    def _add_batches(self, batches: list[Subprogram]) -> None:
         for batch, part in zip(batches, apart(self._program, batches), strict=True):
             reduced = presolve(part.relaxed())
             solver = load(reduced.program, self._model.window.case.solver)

@@ -63,6 +63,10 @@ class Timeline:
         if previous:
             yield previous
 
+    def runs(self) -> Iterator[Run]:
+        """All that may be held, in decision order."""
+        return (item.run for item in self if isinstance(item, Step))
+
     def following(self, held: Iterable[Run]) -> Iterator[Step | date]:
         """Iterate over the runs that a stored replay held, even if this timeline would differ."""
         days = deque(self.case.trading_days())

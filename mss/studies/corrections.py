@@ -5,22 +5,13 @@ from datetime import date
 
 import numpy as np
 
-from mss.formats.faults import quoted
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import ALWAYS
-from mss.market.errors import Fault, InputError, nearest
-from mss.market.resources import Renewable
+from mss.market.errors import Fault, InputError
 from mss.market.series import Series
+from mss.studies.plants import renewable_named
 from mss.studies.times import ClockTime, clock_time, instant
-
-
-def renewable_named(case: Case, name: str) -> Renewable:
-    by_name = {renewable.name: renewable for renewable in case.renewables}
-    if name not in by_name:
-        problem = f"{case.name} has no renewable {quoted(name)}"
-        raise InputError([Fault(problem, nearest(str(name)[:200], by_name))])
-    return by_name[name]
 
 
 class Corrections:
@@ -32,9 +23,7 @@ class Corrections:
         self._days = list(case.trading_days())
         edges = [case.first_minute, *(case.day_span(day)[1] for day in self._days)]
         self._day = np.searchsorted(edges, series.start, side="right") - 1
-        at = case.day_ahead_time
-        eve = 60 * (at.hour - 24) + at.minute
-        cleared_at = np.array([instant(eve, day, case.timezone) for day in self._days])
+        cleared_at = np.array([case.day_ahead_at(day) for day in self._days])
         self._intraday = (
             (self._day >= 0)
             & (self._day < case.days)
@@ -69,7 +58,7 @@ class Corrections:
         for name in filter(series.position.__contains__, names):
             column, rows = series.position[name], self._changes(name)
             added[rows, column] = kept[rows, column]
-            # A figure that only repeats an earlier one would otherwise give the news away.
+            # Drop repeats of the correction too, or they would reveal it at the old time.
             kept[self._intraday, column] = np.nan
         new_issue = series.issued_at + shift.take(self._day, mode="clip")
         forecasts = _merged(
@@ -139,9 +128,10 @@ def _is_even(series: Series, rows: Bools) -> bool:
 
 
 def _with_lengths(split: Series, whole: Series) -> Series:
-    """With a blank row for each length that was split, so that those rows are smoothed as before.
+    """Add a blank row of each length that `_in_steps` split away.
 
-    It goes before the rows that it overlaps, whose figures then stand.
+    Interpolation depends on the lengths of a series' rows, and must not change. The blank rows are
+    issued first, so they hide no figure.
     """
     longer = [
         (minutes, start)

@@ -67,7 +67,7 @@ def _warn_of_gaps(rows: pd.DataFrame) -> None:
 
 
 def _check_delivery(table: pd.DataFrame, replays: dict[str, StoredReplay]) -> None:
-    """A plan that no run corrects in time is taken as delivered, and is paid for."""
+    """Warn if a variant changed what the plant delivers, as when no run hears a correction."""
 
     def available_mwh(replay: str, agent: str) -> float:
         totals = replays[replay].view("agent_totals", agent=agent, system="two")

@@ -1,15 +1,11 @@
 """A renewable that forecasts better or worse, or slants its day-ahead figure."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from mss.forecasting.knowledge import Knowledge
 from mss.formats.faults import quoted
 from mss.market.case import Case
-from mss.market.clock import Grid
 from mss.market.errors import Fault, InputError
-from mss.studies.corrections import renewable_named
+from mss.studies.plants import with_renewable
 
 FIELDS = {"skill": "forecast_skill", "bias": "forecast_bias_pct"}
 _RANGES = {
@@ -33,18 +29,4 @@ def label(lever: str, setting: float) -> str:
 
 
 def with_lever(case: Case, agent: str, lever: str, setting: float) -> Case:
-    plant = renewable_named(case, agent)
-    changed = plant.model_copy(update={FIELDS[lever]: setting})
-    return replace(case, renewables=tuple(changed if r is plant else r for r in case.renewables))
-
-
-def erring(case: Case) -> list[str]:
-    """The renewables that deliver something else than their day-ahead forecast."""
-    known = Knowledge(case)
-    errs = np.zeros(len(case.renewables), dtype=bool)
-    for day in case.trading_days():
-        grid = Grid.regular(*case.day_span(day), case.day_ahead_minutes)
-        came_mw = known.expected(grid.end, grid, grid.end)
-        error_mw = came_mw - known.forecast(case.day_ahead_at(day), grid)
-        errs |= (np.abs(error_mw[known.renewables]) > 1e-6).any(axis=1)
-    return [plant.name for plant, err in zip(case.renewables, errs, strict=True) if err]
+    return with_renewable(case, agent, **{FIELDS[lever]: setting})

@@ -1,11 +1,10 @@
-"""Walk each member of a study through many draws of the actuals, and keep only their totals.
+"""Replay each member of a study under many draws of the actuals, and keep only the totals.
 
-Every member meets the same draws, so luck that they share cancels out of their differences.
+Every member meets the same draws (common random numbers), so their differences are paired.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date
 from functools import partial
 
 import numpy as np
@@ -114,7 +113,7 @@ def simulate(study: Study, runner: Runner, *, replace: bool) -> pd.DataFrame:
 
 
 def summarise(draws: pd.DataFrame, members: list[str], errors: dict[str, str]) -> pd.DataFrame:
-    """Means and their confidence intervals, and the same for the change from the first member."""
+    """Means with Student's t intervals, and the same for the change from the first member."""
     draws = draws[~draws.member.isin(errors)]
     tables = []
     for measure in MEASURES:
@@ -154,7 +153,7 @@ def _experiment(case: Case, sampling: MonteCarlo) -> tuple[_Experiment, int]:
     if not timeline.has_dispatch:
         problem = f"The design {case.design.name} has no dispatch to meet the draws"
         raise InputError([Fault(problem, "Choose one that has.")])
-    return _Experiment(case, since, until), sum(not isinstance(step, date) for step in timeline)
+    return _Experiment(case, since, until), sum(1 for _ in timeline.runs())
 
 
 def _draw(experiment: _Experiment, seeds: list[int], study: str, key: int, db: Database) -> None:

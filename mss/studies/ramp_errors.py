@@ -1,7 +1,6 @@
 """The net-load errors that each member of a Monte Carlo study holds flexible ramp against."""
 
 from collections.abc import Iterator
-from datetime import date
 
 import pandas as pd
 
@@ -19,7 +18,7 @@ from mss.studies.study_file import MonteCarlo, Study
 
 
 def ramp_errors(study: Study, table: pd.DataFrame) -> Iterator[tuple[str, RampErrors]]:
-    """By member, of those that `table` has as complete and that hold flexible ramp."""
+    """For each member that is complete in `table` and has a flexible ramp product."""
     assert study.monte_carlo is not None
     complete = set(table.member[table.status == "complete"])
     for member in study.members:
@@ -42,16 +41,12 @@ def _widest(case: Case, sampling: MonteCarlo) -> RampErrors | None:
     def forecast_mw(run: Run) -> Floats:
         return known.forecast(run.decided_at, run.grid)[known.renewables][:, [advisory(run)]]
 
-    runs = (step.run for step in timeline if not isinstance(step, date))
-    run = max(
-        (
-            run
-            for run in runs
-            if run.kind == "dispatch" and since <= run.settles_until < min(until, run.grid.end)
-        ),
-        key=lambda run: (error_sd_mw(case, forecast_mw(run)) ** 2).sum(),
-        default=None,
+    drawn = (
+        run
+        for run in timeline.runs()
+        if run.kind == "dispatch" and since <= run.settles_until < min(until, run.grid.end)
     )
+    run = max(drawn, key=lambda run: (error_sd_mw(case, forecast_mw(run)) ** 2).sum(), default=None)
     if run is None:
         return None
     every = timeline.processes[-1].every_minutes or 0

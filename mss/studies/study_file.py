@@ -66,10 +66,10 @@ def read_study(source: str | Path, name: str | None = None) -> Study:
     if not path.is_file() and str(source) not in bundled:
         remedy = f"Give a TOML file, or a bundled study's name. {nearest(path.stem[:200], bundled)}"
         raise InputError([Fault(f"There is no study {quoted(source)}", remedy)])
-    return _Reader(path if path.is_file() else bundled[str(source)]).study(name)
+    return _StudyReader(path if path.is_file() else bundled[str(source)]).study(name)
 
 
-class _Reader:
+class _StudyReader:
     def __init__(self, path: Path) -> None:
         self._path, self._faults = path, Faults()
         self._document = {fold(key): value for key, value in read_toml(path).items()}
@@ -213,7 +213,7 @@ class _Reader:
     def _check_values(
         self, cases: list[Case], fixed: dict[str, Any], axes: list[list[_Choice]]
     ) -> None:
-        """A value is wrong if no case takes it. Only a member fails if a combination is."""
+        """Refuse a value that no case accepts. A bad combination fails only its own member."""
         common: dict[str, Any] = {}
         # The days go first, since what else is right depends on them.
         for key in sorted(fixed, key=lambda key: key not in ("days", "start")):

@@ -2,20 +2,18 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from mss.forecasting.knowledge import Knowledge
 from mss.formats.cases.records import build
 from mss.formats.faults import Faults, Place
 from mss.market.case import Case
-from mss.market.clock import Grid
 from mss.market.errors import Fault, InputError
 from mss.market.settings import DerivedForecasts
-from mss.studies.corrections import renewable_named
+from mss.studies.plants import renewable_named, with_errors, with_renewable
 
 
 @dataclass(frozen=True)
 class Habit:
+    """How often a plant updates its forecast, and how late each update reaches the market."""
+
     every_minutes: int
     delay_minutes: int
 
@@ -49,21 +47,15 @@ def with_habit(case: Case, agent: str, habit: Habit) -> Case:
     if habit == own:
         return case
     fields = {"update_delay_minutes": habit.delay_minutes}
-    # Stating a spacing would also hold a run at each update, which is a change of its own.
+    # An explicit spacing also triggers a run at each update, so set it only if it changes.
     if habit.every_minutes != own.every_minutes:
         fields["update_every_minutes"] = habit.every_minutes
-    renewables = (r.model_copy(update=fields) if r.name == agent else r for r in case.renewables)
-    return replace(case, renewables=tuple(renewables))
+    return with_renewable(case, agent, **fields)
 
 
 def updaters(case: Case) -> list[str]:
     """The renewables that have an error to derive forecasts from."""
     if case.derived_forecasts is None or case.actuals is None:
         return []
-    known = Knowledge(replace(case, derived_forecasts=None))
-    errs = np.zeros(len(case.renewables), dtype=bool)
-    for day in case.trading_days():
-        grid = Grid.regular(*case.day_span(day), case.actuals.step_minutes)
-        error = known.expected(grid.end, grid, grid.end) - known.forecast(grid.end, grid)
-        errs |= (np.abs(error[known.renewables]) > 1e-9).any(axis=1)
-    return [renewable.name for renewable, err in zip(case.renewables, errs, strict=True) if err]
+    given = replace(case, derived_forecasts=None)
+    return with_errors(given, case.actuals.step_minutes, lambda day: case.day_span(day)[1])

@@ -8,8 +8,9 @@ from mss.formats.faults import Faults
 from mss.market.case import Case
 from mss.market.errors import Fault, InputError
 from mss.market.resources import OPERATOR
-from mss.studies.corrections import Corrections, renewable_named
-from mss.studies.levers import FIELDS, erring, label, setting_of, with_lever
+from mss.studies.corrections import Corrections
+from mss.studies.levers import FIELDS, label, setting_of, with_lever
+from mss.studies.plants import renewable_named, with_errors
 from mss.studies.times import ClockTime, read_times, time_text
 from mss.studies.updates import Habit, habit_of, updaters, with_habit
 
@@ -33,7 +34,7 @@ class Variant:
 
 
 def placebo_of(case: Case) -> Variant:
-    """The same market, with a solver that takes another path."""
+    """The same case with another solver seed, to measure the noise within the MIP gap."""
     solver = case.solver.model_copy(update={"seed": case.solver.seed ^ 1})
     return Variant(OPERATOR, "placebo", 0, partial(replace, case, solver=solver), "placebo")
 
@@ -93,7 +94,7 @@ def _everyone(
 
 
 def _erring(case: Case) -> list[str]:
-    if not (names := erring(case)):
+    if not (names := with_errors(case, case.day_ahead_minutes, case.day_ahead_at)):
         problem = f"No renewable of {case.name} has a forecast error"
         raise InputError([Fault(problem, "Add actuals or later forecasts, or name an --agent.")])
     return names

@@ -12,7 +12,7 @@ from mss.market.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
+class Subprogram:
     """Non-negative columns that only shared rows tie to the rest of a program."""
 
     columns: Ints
@@ -24,12 +24,12 @@ class Member:
         return bool((np.abs(x[self.status] - x[self.status].round()) > 1e-7).any())
 
     @classmethod
-    def joined(cls, members: Sequence["Member"]) -> "Member":
+    def joined(cls, members: Sequence["Subprogram"]) -> "Subprogram":
         parts = zip(*((m.columns, m.rows, m.status) for m in members), strict=True)
         return cls(*map(np.concatenate, parts))
 
     @classmethod
-    def rest(cls, program: Program, members: Sequence["Member"]) -> "Member":
+    def rest(cls, program: Program, members: Sequence["Subprogram"]) -> "Subprogram":
         """The columns and rows that belong to none of them."""
         columns, rows = np.ones(len(program.cost), bool), np.ones(len(program.row_lower), bool)
         for member in members:
@@ -37,7 +37,7 @@ class Member:
         return cls(np.flatnonzero(columns), np.flatnonzero(rows), np.zeros(0, dtype=np.int64))
 
 
-def apart(program: Program, members: Sequence[Member]) -> Iterator[Program]:
+def apart(program: Program, members: Sequence[Subprogram]) -> Iterator[Program]:
     """Each member's own columns and rows."""
     if not members:
         return
@@ -54,7 +54,7 @@ def apart(program: Program, members: Sequence[Member]) -> Iterator[Program]:
 
 
 def with_hulls(
-    program: Program, choices: Sequence[tuple[Member, Sequence[tuple[bool, ...]]]]
+    program: Program, choices: Sequence[tuple[Subprogram, Sequence[tuple[bool, ...]]]]
 ) -> Program:
     """Each member becomes a weighted mix of copies, one per choice of its status columns.
 
@@ -79,7 +79,7 @@ def with_hulls(
         own.append(sparse.vstack([scaled, sparse.coo_array(np.concatenate(weights)[None])]))
         row_lower += [np.full(scaled.shape[0], -np.inf), [1.0]]
         row_upper += [np.zeros(scaled.shape[0]), [1.0]]
-    replaced = Member.joined(members)
+    replaced = Subprogram.joined(members)
     program = program.fixed(replaced.columns, 0).without_rows(replaced.rows)
     whole = sparse.block_array([[matrix, sparse.hstack(shared)], [None, sparse.block_diag(own)]])
     added = sum(map(len, costs))

@@ -11,7 +11,7 @@ from zlib import crc32
 import numpy as np
 from scipy import sparse
 
-from mss.clearing.algebra.hull import Member
+from mss.clearing.algebra.hull import Subprogram
 from mss.clearing.algebra.program import Program
 from mss.clearing.duals import PricedProgram
 from mss.clearing.model import Model
@@ -63,7 +63,7 @@ class Decomposition:
     def _mixes(self, model: Model) -> Iterator[Floats]:
         """Ever cheaper ones, until they are close to the bound."""
         responder, program = Responder(model), model.program
-        own, schedules = Member.joined(responder.members), _Schedules(responder.members)
+        own, schedules = Subprogram.joined(responder.members), _Schedules(responder.members)
         rest = program.fixed(own.columns, 0).without_rows(np.append(own.rows, model.adequacy_rows))
         rest = _without_dead_entries(rest)
         trials = [_merit_order_prices(model, share) for share in _FIRST_PRICES]
@@ -98,7 +98,7 @@ class Decomposition:
 class _Schedules:
     """The members' responses so far, each once."""
 
-    def __init__(self, members: list[Member]) -> None:
+    def __init__(self, members: list[Subprogram]) -> None:
         self._members = members
         self._entries: dict[tuple[int, int], tuple[Ints, Floats]] = {}
         self._unused_rounds: dict[tuple[int, int], int] = {}
