@@ -5,11 +5,13 @@ from pathlib import Path
 from time import perf_counter
 from unittest.mock import patch
 
-from mss import pricing
 from mss.clearing.model import Model
 from mss.clearing.solvers import solve
 from mss.formats import read_case, with_options
+from mss.market.results import Pricing
+from mss.market.rules import PRICING
 from mss.pricing import aic
+from mss.pricing.inputs import Dispatched
 from mss.sequence.simulation import Simulation
 
 
@@ -23,7 +25,7 @@ def measure(case_folder: Path) -> dict[str, float]:
         case = with_options(run.window.case, pricing=rule)
         with patch.object(aic, "shrink", wraps=aic.shrink) as passes:
             began = perf_counter()
-            priced = pricing.price(replace(run, window=replace(run.window, case=case)))
+            priced = case.pricing_rule.apply(replace(run, window=replace(run.window, case=case)))
             figures[f"{rule} s"] = perf_counter() - began
         if passes.called:
             figures[f"{rule} passes"] = passes.call_count
@@ -32,9 +34,15 @@ def measure(case_folder: Path) -> dict[str, float]:
     return figures
 
 
-def _day_ahead(case_folder: Path) -> pricing.Dispatched:
+def _day_ahead(case_folder: Path) -> Dispatched:
     """The first run, as the engine hands it to a pricing rule."""
     simulation = Simulation(with_options(read_case(case_folder), pricing="lmp"))
-    with patch.object(pricing, "price", wraps=pricing.price) as price:
+    runs: list[Dispatched] = []
+
+    def keep(run: Dispatched) -> Pricing:
+        runs.append(run)
+        return Pricing(run.marginal)
+
+    with PRICING.lent(replace(PRICING["lmp"], apply=keep)):
         simulation.clear(simulation.timeline.steps(simulation.case.start)[0])
-    return price.call_args.args[0]
+    return runs[0]

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 from types import SimpleNamespace
 
-from mss import pricing
 from mss.clearing.model import Model
+from mss.market.rules import PRICING, PricingRule
 from tests.markets import market, walk
 
 PAGE = (Path(__file__).parents[1] / "docs" / "contributing.md").read_text(encoding="utf-8")
@@ -18,13 +18,13 @@ def example(number):
     return SimpleNamespace(**names)
 
 
-def test_the_pricing_rule_ignores_ramps(monkeypatch):
+def test_the_pricing_rule_ignores_ramps():
     slow = {"name": "SLOW", "pmax_mw": 200, "variable_cost": 20, "ramp_up_mw_per_h": 10}
     case = market({"LOAD": [50, 100]}, units=[slow, DEAR])
     # A MW more in the first hour would displace one of DEAR's in the second.
     assert walk(case).prices() == [20 - 30, 50]
-    monkeypatch.setitem(pricing._RULES, "lmp", example(0).price)
-    assert walk(case).prices() == [20, 20]
+    with PRICING.lent(PricingRule(name="lmp", apply=example(0).price)):
+        assert walk(case).prices() == [20, 20]
 
 
 def test_the_constraint_allows_one_start(monkeypatch):

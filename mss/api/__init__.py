@@ -9,6 +9,7 @@ from mss.api.studies import incentives, sweep
 from mss.formats import make_case, read_case
 from mss.market.case import Case
 from mss.market.errors import InputError, MssError, MssWarning
+from mss.plugins.decorators import allocation_rule, pricing_rule
 
 __all__ = [
     "Case",
@@ -16,12 +17,14 @@ __all__ = [
     "MssError",
     "MssWarning",
     "Replay",
+    "allocation_rule",
     "compare",
     "delete",
     "import_case",
     "incentives",
     "make_case",
     "open_replay",
+    "pricing_rule",
     "read_case",
     "rename",
     "replay",

@@ -1,5 +1,6 @@
 """Audit a stored replay."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import astuple, fields
 from itertools import count
@@ -7,8 +8,9 @@ from itertools import count
 import pandas as pd
 
 from mss.audit import Finding, audit, audit_continuity
+from mss.audit.unchecked import unchecked
 from mss.market.blocks import Block
-from mss.market.errors import StoreError
+from mss.market.errors import MssWarning, StoreError
 from mss.market.results import RunResult
 from mss.store import StoredReplay
 from mss.studies.blocks import for_each
@@ -16,6 +18,8 @@ from mss.studies.runner import Runner
 
 
 def findings(stored: StoredReplay, runner: Runner) -> pd.DataFrame:
+    for text in unchecked(stored.case):
+        warnings.warn(text, MssWarning, stacklevel=3)
     blocks, progress = stored.blocks(), runner.progress
     if runner.works_alone(len(blocks), threads=1):
         done, total = count(), stored.run_count()

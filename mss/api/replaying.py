@@ -9,6 +9,8 @@ from mss.api.results import Replay, finished
 from mss.formats import read_with, with_options
 from mss.market.case import Case
 from mss.market.errors import Fault, InputError, MssWarning, nearest
+from mss.market.rules import PRICING
+from mss.plugins.digest import digest
 from mss.store import Database, StoredReplay
 
 if TYPE_CHECKING:
@@ -18,17 +20,7 @@ Db = str | Path | None
 Progress = Callable[[int, int, str], None]
 
 _SETTLEMENT_OPTIONS = ("cost_basis", "uplift_allocation", "systems")
-_PRICING_OPTIONS = (
-    *_SETTLEMENT_OPTIONS,
-    "price_tie",
-    "aic_epsilon_mw",
-    "aic_single_pass",
-    "elmp_units",
-    "ramp_multiplier",
-    "solver",
-    "time_limit",
-    "threads",
-)
+_PRICING_OPTIONS = (*_SETTLEMENT_OPTIONS, "price_tie", "solver", "time_limit", "threads")
 
 
 def case_with(case: Case | str | Path, options: Mapping[str, Any]) -> Case:
@@ -86,7 +78,8 @@ def reprice(
     from mss.sequence.rework import rework, with_runs_of
     from mss.sequence.sources import Repriced
 
-    _refuse_others(options, _PRICING_OPTIONS, "repricing, which keeps the dispatch")
+    of_rules = dict.fromkeys(setting for rule in PRICING for setting in rule.settings)
+    _refuse_others(options, (*_PRICING_OPTIONS, *of_rules), "repricing, which keeps the dispatch")
     if isinstance(replay, Replay):
         db, replay = replay._url, replay.name
     with Database(db, create=False) as database:
@@ -94,6 +87,7 @@ def reprice(
         case = with_options(original.case, pricing=pricing, **options)
         case = with_rule_warnings(with_runs_of(case, original.case), changed=options)
         check(case)
+        _check_inherited_rule(original, options)
         name = f"{original.name}-{pricing}" if name is None else name
         stored = database.begin_replay(name, case, replace=replace, source=original.name)
         rework(stored, original, Repriced, progress)
@@ -127,12 +121,26 @@ def resettle(
             remedy = "Give an uplift allocation, a cost basis or a system."
             raise InputError([Fault("There is nothing to settle differently", remedy)])
         case = with_options(original.case, **options)
+        _check_inherited_rule(original, options)
         changes = [getattr(case.market, key) for key in _SETTLEMENT_OPTIONS[:2] if options.get(key)]
         changes += [each.name for each in case.systems if each not in original.case.systems]
         name = "-".join([original.name, *(changes or ["again"])]) if name is None else name
-        stored = database.begin_replay(name, case, replace=replace, source=original.name)
+        stored = database.begin_replay(
+            name, case, replace=replace, source=original.name, keeps_prices=True
+        )
         rework(stored, original, Stored, progress)
         return _opened(stored, database)
+
+
+def _check_inherited_rule(original: StoredReplay, options: Mapping[str, Any]) -> None:
+    """Or a change to its code would pass for an effect of the option that was given."""
+    if options.get("uplift_allocation"):
+        return
+    (rule := original.case.allocation_rule).require()
+    if rule.code and digest(rule) != original.view("replays").allocation_digest[0]:
+        problem = f"The code of the {rule} has changed since {original.name!r} was settled"
+        remedy = f"To settle under the new code, give --uplift-allocation {rule.name}."
+        raise InputError([Fault(problem, remedy)])
 
 
 def _refuse_others(options: Mapping[str, Any], known: tuple[str, ...], of: str) -> None:

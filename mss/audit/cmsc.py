@@ -13,7 +13,7 @@ from mss.market.results import MarketSchedule, Prices, RunResult
 def check_market_schedule(notes: Notes, parameters: ResourceParameters, result: RunResult) -> None:
     """It leaves out lines and some ramps, but neither capacity nor balance."""
     case, market, run = parameters.case, result.pricing.market_schedule, result.run
-    if not (case.market.pricing.startswith("ontario") and run.kind == "dispatch"):
+    if not (case.pricing_rule.market_schedule and run.kind == "dispatch"):
         return
     if market is None or market.grid != run.grid.between(run.grid.start, run.settles_until):
         notes.add("market_schedule", "it has none for the interval that it delivers")

@@ -171,7 +171,7 @@ class Positions:
 
     def _add_credits(self, owed: Due, settlement: str) -> None:
         case = self._parameters.case
-        if settlement == "RT" and case.market.pricing.startswith("ontario"):
+        if settlement == "RT" and case.pricing_rule.market_schedule:
             credits = cmsc.credits(self._eligible, self._market, self._trades[-1].prices)
             owed.dollars |= {("cmsc_credit", key): dollars for key, dollars in credits.items()}
         if moved := self._transfers[settlement]:

@@ -19,9 +19,8 @@ def check_prices(
     dispatchable: Dispatchable,
 ) -> None:
     case, schedule, marginal = parameters.case, result.schedule, result.marginal
-    rule, dispatch = case.market.pricing, result.run.kind == "dispatch"
     buses = [bus.name for bus in case.buses]
-    if rule == "lmp" or (rule.startswith("ontario") and not dispatch):
+    if result.run.kind in case.pricing_rule.marginal_in:
         paid = result.pricing.prices
         for names, error in (
             (buses, paid.energy - paid_prices(case, schedule, offers, marginal.energy)),

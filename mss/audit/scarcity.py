@@ -66,7 +66,7 @@ class ScarcityCheck:
             self._notes.at_most("scarcity", problem, parameters.products, unlisted)
 
         # Real-time prices that are set after the day can take a penalty from another run.
-        after_the_day = result.run.kind == "dispatch" and case.market.pricing.startswith("aic")
+        after_the_day = result.run.kind == "dispatch" and case.pricing_rule.ex_post
         if not (self._largest_mw.any() or result.storage_short_mwh is not None or after_the_day):
             top = np.abs(np.vstack([paid.energy, paid.reserve])).max(axis=0)
             if any(top[t] <= np.abs(offers.step_price).max(initial=0) for t in self._rows):

@@ -40,11 +40,12 @@ def check_uplift(books: Books, due: Due, served_mw: Floats) -> None:
 
     basis = np.full(len(loss), NONE)
     basis[shares.interval] = shares.basis
-    allocation = "deviations" if books.settlement.name == "DA" else case.market.uplift_allocation
+    rule, day_ahead = case.allocation_rule, books.settlement.name == "DA"
+    weighs = "obligations" if day_ahead else rule.weighs
     owed_mwh, load_mwh = due.obligation_mwh, np.zeros(due.obligation_mwh.shape)
     load_mwh[case.rows["load"]] = served_mw * (served_mw >= NOISE_MW) * notes.grid.hours
     load_mwh = np.where(load_mwh.any(axis=0), load_mwh, _of_day(load_mwh))
-    if allocation == "two-tier":
+    if rule.capped and not day_ahead:
         wrong = basis != _TWO_TIER
         first_mwh = owed_mwh * (uplift > second)
         paid = credit[: len(due.rise_mwh)] > 0
@@ -56,17 +57,21 @@ def check_uplift(books: Books, due: Due, served_mw: Floats) -> None:
         problem = "the second tier is ${} from what the deviators' rate leaves"
         notes.zero("uplift", problem, [], [second - (uplift - rate * all_mwh)], TOTAL_DOLLARS)
     else:
-        owed_mwh = owed_mwh * (allocation == "deviations")
+        owed_mwh = owed_mwh * (weighs == "obligations")
         bases = owed_mwh, _of_day(owed_mwh), load_mwh, 0 * load_mwh
+        if weighs is None:
+            # Only the rule knows its weights, so the ledger's are taken. None may be negative.
+            bases = (stored_weights := books.mwh(_FIRST).clip(0)), stored_weights, *bases[2:]
         first_mwh = np.select(
             [basis == each for each in (_INTERVAL, _DAY, _LOAD, _OPERATOR)], bases
         )
         # A basis is used only if it has payers, and those before it have none to speak of.
         wrong = (basis == _TWO_TIER) | ((basis != _OPERATOR) & ~first_mwh.any(axis=0))
-        for earlier, mwh in zip((_INTERVAL, _DAY, _LOAD), bases, strict=False):
+        known = owed_mwh, _of_day(owed_mwh), load_mwh
+        for earlier, mwh in zip((_INTERVAL, _DAY, _LOAD), known, strict=True):
             wrong |= (basis > earlier) & (mwh > OBLIGATION_MWH).any(axis=0)
         second = 0 * second
-    problem = f"an interval's uplift is shared on a basis that `{allocation}` does not give"
+    problem = f"an interval's uplift is shared on a basis that `{rule.name}` does not give"
     notes.never("uplift", problem, [], [wrong & (basis != NONE)])
     _check_charges(books, _FIRST, uplift - second, first_mwh)
     _check_charges(books, _SECOND, second, load_mwh)

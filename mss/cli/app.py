@@ -8,6 +8,7 @@ import typer
 from typer.core import TyperGroup
 
 from mss.market.errors import InputError
+from mss.plugins.calling import load_file
 
 
 class Interrupted(Exception):
@@ -18,6 +19,14 @@ _FIRST = ("replay", "charges", "explain", "incentives", "report", "init", "check
 
 
 class _Commands(TyperGroup):
+    def __init__(self, **attributes: Any) -> None:
+        """Every command takes `--plugin`, as `mss` itself does."""
+        super().__init__(**attributes)
+        plugin = next(each for each in self.params if "--plugin" in each.opts)
+        plugin.expose_value = False
+        for command in self.commands.values():
+            command.params.append(plugin)
+
     def list_commands(self, ctx: Any) -> list[str]:
         """Those that a newcomer needs come first."""
         return [*_FIRST, *sorted(self.commands.keys() - _FIRST)]
@@ -44,11 +53,22 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
+def _load_plugins(files: list[str] | None) -> None:
+    for file in files or []:
+        load_file(file)
+
+
+_PLUGIN = typer.Option(
+    "--plugin", callback=_load_plugins, metavar="FILE.py", help="Run a file that defines rules."
+)
+
+
 @app.callback()
 def _mss(
     _: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
+    _plugins: Annotated[list[str] | None, _PLUGIN] = None,
 ) -> None:
     """Replay an electricity market's runs, and settle them both ways. Start with `mss replay`."""
 
@@ -82,9 +102,8 @@ OverwriteOption = Annotated[
 ]
 ReplaceOption = Annotated[bool, typer.Option("--replace", help="Overwrite what has that name.")]
 DesignOption = Annotated[str | None, text_option("A preset's name or a TOML file.", "--design")]
-PricingOption = Annotated[
-    str | None, text_option("lmp, aic, aic-all, elmp, chp or an ontario-* rule.", "--pricing")
-]
+PRICING_HELP = "lmp, aic, aic-all, elmp, chp, an ontario-* rule, or a plugin's."
+PricingOption = Annotated[str | None, text_option(PRICING_HELP, "--pricing")]
 SolverOption = Annotated[str | None, text_option("highs or gurobi.", "--solver")]
 GapOption = Annotated[float | None, text_option("Relative gap; 0.01 is 1%.", "--gap")]
 TimeLimitOption = Annotated[float | None, text_option("Seconds for each run.", "--time-limit")]
@@ -105,7 +124,7 @@ SchedulerOption = Annotated[
 NoticeRuleOption = Annotated[str | None, text_option("starts or status.", "--notice-rule")]
 CostBasisOption = Annotated[str | None, text_option("delivered or incremental.", "--cost-basis")]
 AllocationOption = Annotated[
-    str | None, text_option("deviations, two-tier or load.", "--uplift-allocation")
+    str | None, text_option("deviations, two-tier, load, or a plugin's.", "--uplift-allocation")
 ]
 SystemsOption = Annotated[
     list[str] | None,

@@ -18,13 +18,16 @@ def audit(
     form: arg.FormatOption = Format.table,
 ) -> None:
     """Check a replay's schedules and money from what is stored. Exits with 1 on any finding."""
+    from mss.audit.unchecked import unchecked
+
     result = mss.open_replay(replay, db=db)
     with progress() as shown:
         findings = result.audit(workers=workers, progress=shown)
     if form != Format.table:
         show(findings, form)
     elif findings.empty:
-        say(f"{result.name} passes the audit: every run, delivered day and settlement.")
+        rest = ", but for what a plugin's rule returned" * bool(unchecked(result.case))
+        say(f"{result.name} passes the audit: every run, delivered day and settlement{rest}.")
     else:
         show(findings.head(_SHOWN).dropna(axis="columns", how="all"))
     if not findings.empty:

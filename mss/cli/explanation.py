@@ -39,6 +39,9 @@ _RULES = {
     "own obligation over everyone's. A load owes for buying more, and a renewable or a unit for "
     "output that it sold and cannot deliver. Where nobody owes, the basis is the settlement's "
     "obligations over the day. Failing that, or if loads pay all uplift, it is delivered_load.",
+    "rule_shares": "Share of uplift under a plugin's rule: amount = -uplift x share. The share is "
+    "the weight that the rule gave it, over everyone's. Basis day: nobody had a weight in the "
+    "interval, so the weights are those of the whole settlement.",
     "first_tier": "Uplift, first tier: amount = -own_mwh x rate. It pays because it bought more, "
     "or sold what it could not deliver. The rate is the uplift over the larger of everyone's "
     "obligations (all_mwh) and how far the units that receive it were moved (moved_mwh).",

@@ -47,9 +47,7 @@ def replay(
 
 @app.command()
 def reprice(
-    pricing: Annotated[
-        str, typer.Option(help="lmp, aic, aic-all, elmp, chp or an ontario-* rule.")
-    ],
+    pricing: Annotated[str, typer.Option(help=arg.PRICING_HELP)],
     replay: arg.ReplayArgument = None,
     name: arg.NameOption = None,
     cost_basis: arg.CostBasisOption = None,

@@ -22,6 +22,9 @@ class Detail(StrEnum):
     day = "day"
 
 
+_MOST_BILLS = 12
+
+
 @app.command()
 def explain(
     agent: Annotated[str, typer.Option(help="Whose statement.", show_default=False)],
@@ -64,8 +67,10 @@ def compare(
     form: arg.FormatOption = Format.table,
 ) -> None:
     """Set replays side by side, under each system."""
+    import pandas as pd
+
     from mss.market.ledger import in_order
-    from mss.report.comparison import MONEY, SETTINGS, SHARED, worth_showing
+    from mss.report.comparison import MONEY, SETTINGS, SHARED, bills, worth_showing
     from mss.report.source import system_heading
 
     table = mss.compare(*dict.fromkeys(replays or []), db=db)
@@ -73,7 +78,7 @@ def compare(
         show(table, form)
         return
 
-    def side_by_side(rows: "pd.DataFrame", heading: str, labels: dict[str, str]) -> None:
+    def side_by_side(rows: pd.DataFrame, heading: str, labels: dict[str, str]) -> None:
         turned = rows.set_index("replay")[worth_showing(table, labels)].T.rename(index=labels)
         show(turned.rename_axis(heading).reset_index(allow_duplicates=True))
         say()
@@ -81,8 +86,14 @@ def compare(
     once = table.drop_duplicates("replay")
     show(once[["replay", *SETTINGS, "uplift_allocation"]])
     say()
+    nets = "SELECT replay, system, agent, net FROM agent_totals WHERE replay = :name"
+    totals = pd.concat(mss.sql(nets, {"name": name}, db=db) for name in once.replay)
     for system in in_order(table.system):
         side_by_side(table[table.system == system], f"{system_heading(system)}, $", MONEY)
+        if len(differing := bills(totals[totals.system == system], _MOST_BILLS)):
+            heading = "Net to the agents that differ most, $"
+            show(differing.rename_axis(heading).reset_index(allow_duplicates=True))
+            say()
     side_by_side(once, "Under either system", SHARED)
     say("Load pays the offered cost, the profits and the operator's lines. Profits include uplift.")
 

@@ -29,6 +29,7 @@ from mss.market.resources import (
     Unit,
 )
 from mss.market.rows import AgentRows
+from mss.market.rules import ALLOCATION, PRICING, AllocationRule, PricingRule
 from mss.market.series import Series
 from mss.market.settings import DerivedForecasts, MarketSettings, SettlementSystem, SolverSettings
 from mss.market.transmission import Bus, ContingencyLine, InterfaceLine, Line
@@ -214,10 +215,22 @@ class Case:
         wanted = (
             self.actuals is not None
             or market.renewable_mode == "regulated"
-            or market.pricing.startswith("ontario")
+            or self.pricing_rule.market_schedule
             or any(each.flexible_ramp or each.released or each.headroom for each in self.reserves)
         )
         return own if wanted or not last.optional or self._may_miss_news else tuple(earlier)
+
+    @property
+    def pricing_rule(self) -> PricingRule:
+        return PRICING[self.market.pricing]
+
+    @property
+    def allocation_rule(self) -> AllocationRule:
+        return ALLOCATION[self.market.uplift_allocation]
+
+    @property
+    def rules(self) -> tuple[PricingRule, AllocationRule]:
+        return self.pricing_rule, self.allocation_rule
 
     @property
     def dispatches(self) -> bool:

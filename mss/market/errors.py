@@ -54,6 +54,10 @@ class InputError(MssError):
         return "\n".join(str(fault) for fault in self.faults)
 
 
+class RuleError(InputError):
+    """A user's rule failed, or returned what cannot be settled."""
+
+
 def nearest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the closest known name, or lists the first few."""
     by_fold = {candidate.casefold(): candidate for candidate in known}

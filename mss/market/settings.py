@@ -7,29 +7,16 @@ from pydantic import Field, field_validator
 
 from mss.market.resources import Record
 
-PricingRule = Literal[
-    "lmp",
-    "aic",
-    "aic-all",
-    "elmp",
-    "chp",
-    "ontario-12x",
-    "ontario-1x",
-    "ontario-mio",
-    "ontario-modified-mio",
-    "ontario-high-slice",
-]
-
 
 class MarketSettings(Record):
-    pricing: PricingRule = Field("lmp", description="The pricing rule of every run")
+    pricing: str = Field("lmp", description="The pricing rule of every run")
     notice_rule: Literal["starts", "status"] = Field(
         "starts", description="What start notice holds: new starts, or on/off status"
     )
     cost_basis: Literal["delivered", "incremental"] = Field(
         "incremental", description="Which variable and no-load cost is eligible for uplift"
     )
-    uplift_allocation: Literal["deviations", "two-tier", "load"] = Field(
+    uplift_allocation: str = Field(
         "two-tier", description="Who pays the uplift of the settlements after the day-ahead one"
     )
     day_ahead_at: time | None = Field(

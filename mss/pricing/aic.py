@@ -25,7 +25,7 @@ def price(run: Dispatched) -> Pricing:
     market, on = run.window.case.market, run.schedule.committed
     cycles = Cycles(run, whole_unit=market.aic_single_pass)
     pinned, whole = np.zeros_like(on), cycles.including(run.window.takes_price)
-    capped = (on if market.pricing == "aic-all" else cycles.losing(run.marginal)) & ~whole
+    capped = (on if run.window.case.pricing_rule.caps_all else cycles.losing(run.marginal)) & ~whole
     model = Model(replace(run.window, commitment_bounds=None))
     while True:
         solved = shrink(model, run, capped, pinned, whole)
@@ -78,7 +78,7 @@ def shrink(
             split = capped[:, today - 1 : today + 1].any(axis=1)
             for link in ("logic", "ramp_up", "ramp_down"):
                 program = program.without_rows(units.rows(link)[split, today])
-        if market.pricing == "aic-all":
+        if run.window.case.pricing_rule.caps_all:
             program = _with_renewables_capped(program, model, run)
         for replaced in ("capacity", "capacity_at_stop"):
             program = program.without_rows(units.rows(replaced)[capped])

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
 from mss.market.clock import Minute
-from mss.market.results import Prices, Schedule
+from mss.market.results import Prices, Run, Schedule
 
 
 @dataclass(frozen=True, eq=False)
 class MarketPast:
-    """What Ontario's rules carry from one dispatch to the next."""
+    """What a rule with a market schedule carries from one dispatch to the next."""
 
     output_mw: Floats
     """[unit]: in the previous interval's market schedule."""
@@ -27,3 +27,5 @@ class Dispatched:
     past: MarketPast | None = None
     day_end: Minute | None = None
     """Where the run's trading day ends, if its window may go further."""
+    entry: Run | None = None
+    """Its place in the timeline. A whole delivered day has none."""

@@ -16,32 +16,36 @@ from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import Grid
 from mss.market.costs import switches
-from mss.market.limits import LimitSet
 from mss.market.results import MarketSchedule, Prices, Pricing, Schedule
 from mss.pricing.inputs import Dispatched
+from mss.pricing.relaxing import without_line_limits
 
-_MYOPIC_MULTIPLIER = {"ontario-12x": 12.0, "ontario-1x": 1.0}
 _MW = 1e-6
 
 
-def price(run: Dispatched) -> Pricing:
+def price(
+    run: Dispatched, ramp_multiplier: float | None, *, first_seen: bool, high_slice: bool
+) -> Pricing:
+    """With a `ramp_multiplier` the market schedule is myopic, and without one it looks ahead.
+
+    `first_seen` pays an interval the price of the first window that saw it. `high_slice` pays at
+    least the dearest offer in use.
+    """
     if run.past is None:  # commitment runs keep their marginal prices
         return Pricing(run.marginal)
-    case, rule = run.window.case, run.window.case.market.pricing
     off_mw = run.schedule.instructed_mw * ~run.schedule.committed
-    meter, outlook = run.window.meter, run.window.outlook
-    now = Grid(run.window.grid.edges[:2])
+    meter, now = run.window.meter, Grid(run.window.grid.edges[:2])
     window = replace(
-        run.window,
-        case=_unconstrained(case),
+        without_line_limits(run.window),
         opening=replace(run.window.opening, output_mw=run.past.output_mw),
         standing=run.schedule,
-        monitored=LimitSet(),
-        outlook=replace(outlook, line_available_mw=np.where(outlook.line_available_mw, np.inf, 0)),
         trajectory_mw=off_mw if off_mw.any() else None,
         meter=meter and replace(meter, keeps_ramps=False),
     )
-    window = _myopic(window, now) if rule in _MYOPIC_MULTIPLIER else _multi_interval(window, run)
+    if ramp_multiplier is None:
+        window = _multi_interval(window, run)
+    else:
+        window = _myopic(window, now, window.case.market.ramp_multiplier or ramp_multiplier)
     market = dispatch(window)
     schedule = market.model.schedule(market.x)
     physical = run.schedule.on(window.grid)
@@ -57,9 +61,9 @@ def price(run: Dispatched) -> Pricing:
         schedule = market.model.schedule(market.x)
     prices = market.solved.prices()
     part, own = _penalty_part(prices), prices.energy[:, 0].copy()
-    if rule == "ontario-modified-mio" and run.past.first_price is not None:
+    if first_seen and run.past.first_price is not None:
         prices.energy[:, 0] = run.past.first_price
-    if rule == "ontario-high-slice":
+    if high_slice:
         prices.energy[:, 0] = np.maximum(own, _highest_slice(window, schedule))
     part.energy[prices.energy[:, 0] != own, 0] = 0
     whole = replace(
@@ -84,15 +88,8 @@ def _penalty_part(prices: Prices) -> Prices:
 
 
 @lru_cache(maxsize=1)
-def _unconstrained(case: Case) -> Case:
-    lifted = dict.fromkeys(("limit_mw", "reverse_limit_mw"))
-    lines = tuple(line.model_copy(update=lifted) for line in case.lines)
-    interfaces = tuple(row.model_copy(update=lifted) for row in case.interfaces)
-    market = case.market.model_copy(update={"security": "none"})
-    case = replace(case, lines=lines, interfaces=interfaces, market=market)
-    if case.market.pricing not in _MYOPIC_MULTIPLIER:
-        return case
-    multiplier = case.market.ramp_multiplier or _MYOPIC_MULTIPLIER[case.market.pricing]
+def _with_loose_units(case: Case, multiplier: float) -> Case:
+    """Units have no minimum output, and ramp `multiplier` times as fast."""
     units = tuple(
         unit.model_copy(
             update={
@@ -118,11 +115,12 @@ def _unconstrained(case: Case) -> Case:
     return replace(case, units=units, reserves=reserves)
 
 
-def _myopic(window: Window, now: Grid) -> Window:
+def _myopic(window: Window, now: Grid, multiplier: float) -> Window:
     assert window.standing is not None
     meter = window.meter
     return replace(
         window,
+        case=_with_loose_units(window.case, multiplier),
         outlook=window.outlook.on(now),
         ending=Ending.open(window.case, window.standing.level_mwh[:, 0]),
         commitment=window.commitment[:, :1],

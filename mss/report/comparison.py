@@ -61,5 +61,15 @@ def outcome(source: Source) -> pd.DataFrame:
     return pd.DataFrame(rows)[["replay", "system", *SETTINGS, *MONEY, *SHARED, "uplift_allocation"]]
 
 
+def bills(totals: pd.DataFrame, most: int) -> pd.DataFrame:
+    """From one system's `agent_totals`: the net of each agent, with a column for each replay.
+
+    Only the agents whose net differs are kept, the widest difference first.
+    """
+    nets = totals.pivot_table("net", "agent", "replay", "sum", sort=False).round(2)
+    spread = nets.max(axis=1) - nets.min(axis=1)
+    return nets.loc[spread[spread > 0].nlargest(most).index].rename_axis(columns=None)
+
+
 def worth_showing(table: pd.DataFrame, measures: dict[str, str]) -> list[str]:
     return [name for name in measures if name in ALWAYS_SHOWN or (table[name] != 0).any()]

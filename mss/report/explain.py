@@ -85,6 +85,7 @@ class Account:
             "shortfalls": self._shortfalls,
             "make_whole": self._make_whole,
             "uplift_shares": self._uplift_shares,
+            "rule_shares": self._rule_shares,
             "first_tier": self._first_tier,
             "second_tier": self._second_tier,
             "load_shares": self._load_shares,
@@ -254,14 +255,21 @@ class Account:
         return Lines(rows, columns, means={"share_pct": "left"})
 
     def _uplift_shares(self) -> Lines:
-        rows = self._uplift_charges.query("basis != 'two_tier'").copy()
-        rows["share_pct"] = (100 * rows.own_mwh / rows.all_mwh).fillna(100.0)
-        # On this basis each interval repeats the day's obligations, which must not be summed.
-        rows["repeated"] = rows.basis == "day"
-        columns = ("basis", "uplift", "own_mwh", "all_mwh", "share_pct", "amount")
-        return Lines(
-            rows, columns, ("basis",), {"share_pct": "uplift"}, repeats=("own_mwh", "all_mwh")
-        )
+        rows = self._uplift_charges[~self._by_own_rule].query("basis != 'two_tier'")
+        return _pro_rata(rows, ("basis",), "own_mwh", "all_mwh")
+
+    def _rule_shares(self) -> Lines:
+        """A user's rule weighs agents in a unit of its own, which need not be MWh."""
+        rows = self._uplift_charges[self._by_own_rule]
+        rows = rows.rename(columns={"own_mwh": "own_weight", "all_mwh": "all_weights"})
+        rows = rows.assign(rule=self._source.case.allocation_rule.name)
+        return _pro_rata(rows, ("rule", "basis"), "own_weight", "all_weights")
+
+    @property
+    def _by_own_rule(self) -> pd.Series:
+        rows = self._uplift_charges
+        weighed = (rows.settlement != "DA") & rows.basis.isin(["interval", "day"])
+        return weighed & (not self._source.case.allocation_rule.built_in)
 
     def _load_shares(self) -> Lines:
         labels = ("charge_type", "product")
@@ -298,3 +306,11 @@ class Account:
         start, minutes = self._source.local(rows.interval_start), rows.minutes.astype(float)
         end = start + pd.to_timedelta(minutes, unit="min")
         return rows.assign(start=start, end=end, minutes=minutes, side=0)
+
+
+def _pro_rata(rows: pd.DataFrame, labels: tuple[str, ...], own: str, of_all: str) -> Lines:
+    # On the basis "day" each interval repeats the day's figures, which must not be summed.
+    share_pct = (100 * rows[own] / rows[of_all]).fillna(100.0)
+    rows = rows.assign(share_pct=share_pct, repeated=rows.basis == "day")
+    columns = (*labels, "uplift", own, of_all, "share_pct", "amount")
+    return Lines(rows, columns, labels, {"share_pct": "uplift"}, repeats=(own, of_all))

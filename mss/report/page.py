@@ -95,9 +95,13 @@ def _facts(source: Source) -> dict[str, str]:
         "Period": f"{counted(about.days, 'day')} from {about.first_day}, {about.timezone}",
         "Design": f"{about.design}, {counted(len(source.runs), 'run')}"
         + f", {made} forecasts" * (made != "given"),
-        "Rules": f"{about.pricing} pricing, {about.cost_basis} cost basis, "
-        f"{about.uplift_allocation} uplift allocation",
+        "Rules": f"{about.pricing} pricing{_code(about.pricing_digest)}, {about.cost_basis} cost "
+        f"basis, {about.uplift_allocation} uplift allocation{_code(about.allocation_digest)}",
     }
+
+
+def _code(digest: object) -> str:
+    return f" (a plugin's, with the digest {digest})" if isinstance(digest, str) else ""
 
 
 def _derived(source: Source) -> list[str]:

@@ -14,11 +14,13 @@ from mss.sequence.timeline import Timeline
 def check(case: Case) -> Timeline:
     """Refuse, before anything is stored, whatever would stop a replay later."""
     backend(case.solver)
+    for rule in case.rules:
+        rule.require()
     if case.days > MOST_BLOCKS * (case.market.block_days or case.days):
         raise InputError(f"A replay can have {MOST_BLOCKS:,} blocks at most. Make them longer")
-    if case.market.losses and case.market.pricing.startswith("ontario"):
+    if case.market.losses and case.pricing_rule.market_schedule:
         raise InputError(
-            "Ontario's rules give one price for all buses, which can have no loss part. "
+            f"The {case.pricing_rule} gives one price for all buses, which can have no loss part. "
             "Choose another pricing rule, or set losses to false"
         )
     if any(line.reactance and line.reactance < 0 for line in case.lines):

@@ -1,6 +1,7 @@
 """Warn of the settings and inputs that have no effect under a case's rules."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
@@ -11,6 +12,8 @@ from mss.market.errors import Fault, MssWarning
 from mss.market.issues import sharpens
 from mss.market.offers import revisions
 from mss.market.resources import Record
+from mss.market.rules import PRICING
+from mss.pricing.rules import POLISHING_SETTINGS
 from mss.sequence.market_processes import active_processes
 
 _RULES = "The chosen rules"
@@ -61,18 +64,11 @@ def _conditions(case: Case, processes: tuple[Process, ...]) -> dict[str, tuple[b
     market, sizing = case.market, {product.requirement for product in case.reserves}
     finest = min(process.step_minutes or 0 for process in processes)
     longest = max(series.lengths[0][0] for series in (case.forecasts, case.actuals) if series)
-    is_aic = market.pricing.startswith("aic") or market.polish, "under aic pricing"
     is_regulated = market.renewable_mode == "regulated", 'with renewable_mode = "regulated"'
     is_modelled = "model" in sizing, 'on a reserve with requirement = "model"'
     has_later_runs = len(processes) > 1, "in a design with runs after the day-ahead one"
     return {
-        "aic_epsilon_mw": is_aic,
-        "aic_single_pass": is_aic,
-        "elmp_units": (market.pricing == "elmp", "under elmp pricing"),
-        "ramp_multiplier": (
-            market.pricing in ("ontario-12x", "ontario-1x"),
-            "under ontario-12x or ontario-1x pricing",
-        ),
+        **_of_pricing_rules(case),
         "cap_margin_mw": is_regulated,
         "cap_margin_pct": is_regulated,
         "synthetic_forecasts": (
@@ -99,6 +95,18 @@ def _conditions(case: Case, processes: tuple[Process, ...]) -> dict[str, tuple[b
         "trajectories": (finest < case.day_ahead_minutes, "in runs finer than the day-ahead one"),
         "warm_up_days": (market.block_days is not None, "with block_days"),
         "notice_rule": has_later_runs,
+    }
+
+
+def _of_pricing_rules(case: Case) -> dict[str, tuple[bool, str]]:
+    acting = {*case.pricing_rule.settings, *(POLISHING_SETTINGS if case.market.polish else ())}
+    users = defaultdict(list)
+    for rule in PRICING:
+        for setting in rule.settings:
+            users[setting].append(rule.name)
+    return {
+        setting: (setting in acting, f"under {' or '.join(names)} pricing")
+        for setting, names in users.items()
     }
 
 

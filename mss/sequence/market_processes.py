@@ -5,7 +5,6 @@ from math import gcd
 from mss.market.case import Case
 from mss.market.design import Process
 from mss.market.errors import Fault, InputError
-from mss.market.offers import falling_offers
 
 _DISPATCH_STEPS = 12
 
@@ -47,8 +46,8 @@ def _advisory_options(case: Case) -> list[str]:
 
 
 def _needs_dispatch(case: Case) -> list[str]:
-    ontario = case.market.pricing.startswith("ontario")
-    return _advisory_options(case) + ([f"{case.market.pricing} pricing"] if ontario else [])
+    rule = case.pricing_rule
+    return _advisory_options(case) + [f"{rule.name} pricing"] * rule.market_schedule
 
 
 def _faults(case: Case, processes: list[Process]) -> list[Fault]:
@@ -91,10 +90,7 @@ def _faults(case: Case, processes: list[Process]) -> list[Fault]:
     elif look_ahead < 2 * every:
         for option in _advisory_options(case):
             refuse(f"{option} needs advisory intervals", "Choose a dispatch that looks ahead.")
-    if case.market.pricing.startswith("ontario") and every != last.step_minutes:
-        refuse("Ontario's rules price one interval at a time", "Leave every_minutes blank.")
-    if case.market.pricing in ("ontario-12x", "ontario-1x"):
-        for unit in falling_offers(case):
-            problem = f"a myopic schedule ignores pmin, but {unit}'s offer falls"
-            faults.append(Fault(problem, "Move the excess into no_load_cost.", file="offers.csv"))
-    return faults
+    rule = case.pricing_rule
+    if rule.market_schedule and every != last.step_minutes:
+        refuse(f"{rule.name} prices one interval at a time", "Leave every_minutes blank.")
+    return [*faults, *(rule.faults(case) if rule.faults else ())]

@@ -19,13 +19,13 @@ from typing import Literal
 
 import numpy as np
 
-from mss import pricing
 from mss.clearing.commit import Cleared, clear
 from mss.clearing.given_output import metered
 from mss.clearing.slacks import NOISE_MW
 from mss.clearing.window import Window
 from mss.market.arrays import Ints
 from mss.market.results import RunResult, Schedule
+from mss.pricing.polishing import polish
 from mss.sequence.dead_islands import Blackout, wider_blackout
 from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan
@@ -148,4 +148,4 @@ def _make_up(decision: Decision) -> Decision:
 def _polish(decision: Decision) -> Decision:
     if decision.commitment != "solved" or not decision.window.case.market.polish:
         return decision
-    return replace(decision, overruled=pricing.polish(decision.cleared))
+    return replace(decision, overruled=polish(decision.cleared))

@@ -8,9 +8,8 @@ from datetime import date, timedelta
 
 from mss.market.blocks import Block, block_given
 from mss.market.clock import Minute
-from mss.market.errors import MssError, SolveError, StoreError
+from mss.market.errors import MssError, RuleError, SolveError, StoreError
 from mss.market.results import Run, RunResult, Schedule
-from mss.pricing import is_ex_post
 from mss.sequence.seams import Seam
 from mss.sequence.simulation import Simulation
 from mss.sequence.sources import Resumed, Source, result_of
@@ -66,7 +65,7 @@ class Path:
         """Record a failure with the block, so that it can be resumed with another solver."""
         try:
             yield
-        except (StoreError, BlockError):
+        except (StoreError, BlockError, RuleError):
             raise
         except MssError as error:
             if self._stored.case.market.block_days:
@@ -81,7 +80,7 @@ class Path:
 
         A block may settle a day again when it is resumed, and must start from the same prices.
         """
-        restated = result.run.kind == "dispatch" and is_ex_post(self._stored.case)
+        restated = result.run.kind == "dispatch" and self._stored.case.pricing_rule.ex_post
         if self._block.joined or not restated:
             return result
         return replace(result, pricing=replace(result.pricing, prices=result.marginal))

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mss import pricing
 from mss.clearing.formulation.storage import target_prices
 from mss.clearing.slacks import storage_short_mwh
 from mss.clearing.window import Ending, Meter, Window
@@ -12,6 +11,8 @@ from mss.market.case import Case
 from mss.market.fleet import column, fleet_of
 from mss.market.results import Pricing, Run, RunResult, Schedule, TradingDay
 from mss.network.dead_buses import with_dead_buses_priced
+from mss.pricing.inputs import Dispatched, MarketPast
+from mss.pricing.opportunity import lost_opportunity
 from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan, net_load_mw
 from mss.sequence.scarcity import diagnose_day, with_scarcity
@@ -55,16 +56,17 @@ def as_forecast(window: Window, schedule: Schedule) -> Window:
 
 def price_run(result: RunResult, window: Window, plan: Plan | None) -> RunResult:
     run, schedule = result.run, result.schedule
-    if run.kind == "dispatch" and pricing.is_ex_post(window.case):
+    rule = window.case.pricing_rule
+    if run.kind == "dispatch" and rule.ex_post:
         return replace(result, pricing=_as_paid(window, schedule, Pricing(result.marginal)))
     missed_mwh = storage_short_mwh(window.case, schedule, window.ending.level_mwh)
     window = as_cleared(window, schedule)
     past, (_, day_end) = _market_past(window, schedule, plan), window.case.day_span(run.trading_day)
-    priced = pricing.price(pricing.Dispatched(window, schedule, result.marginal, past, day_end))
+    priced = rule.apply(Dispatched(window, schedule, result.marginal, past, day_end, run))
     lost = None
     if run.kind == "day-ahead":
         objective = result.outcome.objective - float(target_prices(window.case) @ missed_mwh)
-        lost = pricing.lost_opportunity(window, schedule, priced.prices, objective)
+        lost = lost_opportunity(window, schedule, priced.prices, objective)
     return replace(result, pricing=_as_paid(window, schedule, priced), lost_opportunity=lost)
 
 
@@ -73,10 +75,8 @@ def _as_paid(window: Window, schedule: Schedule, priced: Pricing) -> Pricing:
     return replace(priced, prices=prices)
 
 
-def _market_past(
-    window: Window, schedule: Schedule, plan: Plan | None
-) -> pricing.MarketPast | None:
-    if plan is None or not (window.delivers and pricing.has_market_schedule(window.case)):
+def _market_past(window: Window, schedule: Schedule, plan: Plan | None) -> MarketPast | None:
+    if plan is None or not (window.delivers and window.case.pricing_rule.market_schedule):
         return None
     now = plan.grid.span(window.grid.start, window.grid.end).start
     output_mw = plan.market_output_mw(window.grid.start)
@@ -84,7 +84,7 @@ def _market_past(
     as_forecast = (
         net_load_mw(window.case, schedule)[0] <= plan.history.first_net_load_mw[now] + 1e-6
     )
-    return pricing.MarketPast(output_mw, plan.history.first_price[:, now] if as_forecast else None)
+    return MarketPast(output_mw, plan.history.first_price[:, now] if as_forecast else None)
 
 
 def price_day(case: Case, day: TradingDay, outlooks: Outlooks) -> Pricing:
@@ -112,7 +112,7 @@ def price_day(case: Case, day: TradingDay, outlooks: Outlooks) -> Pricing:
     if (off_mw := delivered.instructed_mw * ~delivered.committed).any():
         window = replace(window, trajectory_mw=off_mw)
     window = replace(window, meter=_deviations(case, delivered))
-    priced = pricing.price(pricing.Dispatched(window, delivered, day.real_time))
+    priced = case.pricing_rule.apply(Dispatched(window, delivered, day.real_time))
     priced.prices.reserve[flexible] = day.real_time.reserve[flexible]
     paid = _as_paid(window, delivered, priced)
     return with_scarcity(paid, diagnose_day(window, day, paid.prices))

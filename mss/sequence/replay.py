@@ -1,13 +1,14 @@
 """Replay a case into a store, or go on from the last run that is stored."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
 
 from mss.market.blocks import Block
 from mss.market.causes import Causes
-from mss.market.errors import SolveError, StoreError
+from mss.market.errors import Fault, RuleError, SolveError, StoreError
 from mss.market.ledger import Settlement
 from mss.market.results import Pricing, TradingDay
 from mss.market.timing import phase
@@ -55,11 +56,25 @@ def in_rounds(stored: StoredReplay, work: Callable[[list[Block]], dict[int, str]
     if stored.complete:
         return
     failures: dict[int, str] = {}
-    while blocks := [each for each in stored.unfinished_blocks() if each.number not in failures]:
-        failures |= work(blocks)
+    with dropped_if_a_rule_fails(stored):
+        while blocks := [b for b in stored.unfinished_blocks() if b.number not in failures]:
+            failures |= work(blocks)
     if said := sorted({failures[block.number] for block in stored.unfinished_blocks()}):
         raise SolveError("\n".join([*said, _AFTER_FAILURE]))
     stored.finish()
+
+
+@contextmanager
+def dropped_if_a_rule_fails(stored: StoredReplay) -> Iterator[None]:
+    """Free the name for the mended rule, which could not resume it. A settled day is kept."""
+    try:
+        yield
+    except RuleError as error:
+        if stored.abandon_if_unsettled():
+            raise
+        kept = f"{stored.name!r} is unfinished, and keeps the days that it has settled"
+        remedy = "Once the rule is changed, begin again with --replace."
+        raise RuleError([*error.faults, Fault(kept, remedy)]) from error
 
 
 def replay_block(

@@ -6,7 +6,6 @@ from datetime import date
 
 import numpy as np
 
-from mss import pricing
 from mss.clearing.dispatch import Dispatch, dispatch
 from mss.clearing.slacks import storage_short_mwh
 from mss.clearing.window import Window
@@ -116,7 +115,7 @@ class Simulation:
         flexible = column(case.reserves, "flexible_ramp") > 0
         delivered.reserve_mw[:, flexible] = history.ramp_award_mw[:, flexible]
         prices.reserve[flexible] = history.ramp_price[flexible]
-        market = plan.market.on(grid) if pricing.has_market_schedule(case) else None
+        market = plan.market.on(grid) if case.pricing_rule.market_schedule else None
         if market is not None:
             market.reserve_mw[:, flexible] = delivered.reserve_mw[:, flexible]
         trades, on = self._trades.close(day), delivered.committed
@@ -157,7 +156,7 @@ class Simulation:
 
     def price_ex_post(self, day: TradingDay) -> Pricing | None:
         """Real-time prices from the whole delivered day, where the rule needs that."""
-        if not (self.timeline.has_dispatch and pricing.is_ex_post(self.case)):
+        if not (self.timeline.has_dispatch and self.case.pricing_rule.ex_post):
             return None
         with timing.phase("pricing"):
             return price_day(self.case, day, self._outlooks)

@@ -9,6 +9,7 @@ from mss.market.clock import NEVER
 from mss.market.ledger import Charges, Settlement
 from mss.market.results import Trade, TradingDay
 from mss.market.scarcity import ScarcityCharges
+from mss.settlement.allocation import BY_DEVIATIONS
 from mss.settlement.cmsc import congestion_credits
 from mss.settlement.commitment import eligible_commitment_costs
 from mss.settlement.deviations import Deviations
@@ -69,9 +70,11 @@ class _System:
 
     def _settle(self, name: str, pool: list[int]) -> Settlement:
         window = self._window(pool)
-        allocation = "deviations" if name == "DA" else self._case.market.uplift_allocation
+        title = f"{name} of the system {self._name!r}"
+        # Day-ahead uplift falls on what was bought, whatever the rule for later settlements.
+        rule = BY_DEVIATIONS if name == "DA" else self._case.allocation_rule
         revenue, shortfall = Revenue(window), Shortfall(window, self._costs)
-        uplift = Uplift(window, allocation)
+        uplift = Uplift(window, rule, f"{title} on {self._day.day}")
         for index in pool:
             move = Move.of(self._trades[index], self._trades[:index], self._day.delivered.grid)
             revenue.add(move)
@@ -85,7 +88,6 @@ class _System:
         if name in self._carried_mwh:
             shortfall.add_obligations(self._carried_mwh[name])
 
-        title = f"{name} of the system {self._name!r}"
         charges = revenue.lines(title)
         scarcity = tuple(self._scarcity(title, window, pool, charges))
         shortfall.add_revenue(revenue.dollars())

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mss.market.arrays import Bools, Floats, Ints
+from mss.market.clock import Grid
 from mss.market.ledger import SECOND_TIER, UPLIFT_BASES, Charges, UpliftShares
+from mss.market.rules import AllocationRule
 from mss.settlement.accounts import Account, Accounts
+from mss.settlement.allocation import Obligations
 from mss.settlement.lines import daily_lines, to_cents
 from mss.settlement.positions import NOISE_DOLLARS, NOISE_MW, Move, Window, without_noise
 from mss.settlement.sharing import Shares
@@ -31,8 +34,9 @@ class _Pot:
 class Uplift:
     """One settlement's obligations, and the uplift that they share."""
 
-    def __init__(self, window: Window, allocation: str) -> None:
-        self._window, self._allocation, self._accounts = window, allocation, Accounts(window)
+    def __init__(self, window: Window, rule: AllocationRule, title: str) -> None:
+        self._window, self._rule, self._title = window, rule, title
+        self._accounts = Accounts(window)
         self._obligation_mwh = window.zeros(len(window.case.agents))
         self._moved_mwh = window.zeros(2, len(window.case.rows.among("made_whole")))
         """[rise or fall, agent that is made whole, interval]"""
@@ -55,11 +59,12 @@ class Uplift:
         credit_cents = np.maximum(to_cents(dollars.sum(axis=1, keepdims=True))[:, 0], 0)
         pots = self._pots(shortfall.agents, dollars, credit_cents)
 
-        if self._allocation == "two-tier":
-            charges, (all_mwh, moved_mwh, left_cents) = self._in_two_tiers(pots)
+        weights = self._weights() if credit_cents.any() else 0 * self._obligation_mwh
+        if self._rule.capped:
+            charges, (all_mwh, moved_mwh, left_cents) = self._in_two_tiers(pots, weights)
             basis = np.full(len(window), UPLIFT_BASES.index("two_tier"))
         else:
-            shares = Shares.together(map(self._in_one_tier, pots))
+            shares = Shares.together(self._in_one_tier(pot, weights) for pot in pots)
             charges, basis = [shares.lines("uplift_charge")], _BASIS[shares.basis]
             all_mwh, (moved_mwh, left_cents) = shares.mwh.sum(axis=0), window.zeros(2) + np.nan
         charged = np.flatnonzero(pot_cents := np.sum([pot.cents for pot in pots], axis=0))
@@ -85,20 +90,28 @@ class Uplift:
             pots.append(_Pot(account, cents.sum() * loss / (loss.sum() or 1), credited))
         return pots
 
-    def _in_one_tier(self, pot: _Pot) -> Shares:
+    def _weights(self) -> Floats:
+        window, delivered = self._window, self._window.day.delivered
+        grid = Grid(delivered.grid.edges[window.span.start : window.span.stop + 1])
+        delivered_mwh = delivered.mw[:, window.span] * grid.hours
+        owed = Obligations(window.case, self._title, grid, self._obligation_mwh, delivered_mwh)
+        return self._rule.apply(owed)
+
+    def _in_one_tier(self, pot: _Pot, weights: Floats) -> Shares:
+        """By the interval's weights, or else the settlement's, or else by delivered load."""
         payers = pot.account.payers
-        owed_mwh = self._obligation_mwh * payers * (self._allocation == "deviations")
-        bases = owed_mwh, owed_mwh.sum(axis=1, keepdims=True) * payers, *pot.account.load_bases()
+        own = weights * payers
+        bases = own, own.sum(axis=1, keepdims=True) * payers, *pot.account.load_bases()
         return Shares.of(self._window, pot.cents, bases)
 
-    def _in_two_tiers(self, pots: list[_Pot]) -> tuple[list[Charges], Floats]:
+    def _in_two_tiers(self, pots: list[_Pot], weights: Floats) -> tuple[list[Charges], Floats]:
         """Deviators pay for as much of the units' move as they called for. Loads pay the rest.
 
         With the lines come the MWh owed, the MWh moved and the cents left to loads, by interval.
         """
         window, firsts, figures = self._window, [], self._window.zeros(len(pots), 3)
         for pot, own in zip(pots, figures, strict=True):
-            owed_mwh = self._obligation_mwh * pot.account.payers
+            owed_mwh = weights * pot.account.payers
             all_mwh = window.case.rows.total(owed_mwh)
             moved_mwh = (self._moved_mwh * pot.credited).sum(axis=1).max(axis=0)
             most_mwh = np.maximum(all_mwh, moved_mwh)

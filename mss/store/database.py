@@ -12,6 +12,7 @@ from mss.store.backends import Backend, backend_for
 from mss.store.catalogue import Catalogue, Entry
 from mss.store.replay import StoredReplay
 from mss.store.revisions import Age, Progress, age_of, migrate
+from mss.store.rule_digests import digests_of
 from mss.store.study import StoredStudy
 
 if TYPE_CHECKING:
@@ -78,18 +79,28 @@ class Database:
         return run_query(self._current(), sql, params)
 
     def begin_replay(
-        self, name: str, case: Case, *, replace: bool = False, source: str | None = None
+        self,
+        name: str,
+        case: Case,
+        *,
+        replace: bool = False,
+        source: str | None = None,
+        keeps_prices: bool = False,
     ) -> StoredReplay:
         """A new replay, or the stored one of that name if its inputs are the same.
 
         With `replace`, a stored one stays in every view until the new one is finished. `source`
-        names the replay that this one takes its schedules from.
+        names the replay that this one takes its schedules from. If it `keeps_prices`, they
+        come from there too.
         """
         register.check_name(name)
         backend = self._current()
         with phase("storing"), backend.writing() as connection:
             backend.lock_names(connection)
-            replay_id = register.claim(connection, name, case, replace=replace, source=source)
+            digests = digests_of(connection, case, source if keeps_prices else None)
+            replay_id = register.claim(
+                connection, name, case, digests, replace=replace, source=source
+            )
         return StoredReplay(backend, replay_id, name, case)
 
     def open_replay(self, name: str | None = None) -> StoredReplay:

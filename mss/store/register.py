@@ -23,6 +23,7 @@ from mss.store.backends.bulk import insert_row
 from mss.store.blocks import has_failure, write_blocks
 from mss.store.input_warnings import read_warnings, write_warnings
 from mss.store.removal import remove_schedules
+from mss.store.rule_digests import Digests, changed_code
 from mss.store.rules import PREDATES, RULES
 from mss.store.schedules import capacities_mw
 from mss.store.schema import replay
@@ -39,7 +40,13 @@ def check_name(name: str) -> None:
 
 
 def claim(
-    connection: Connection, name: str, case: Case, *, replace: bool, source: str | None
+    connection: Connection,
+    name: str,
+    case: Case,
+    digests: Digests,
+    *,
+    replace: bool,
+    source: str | None,
 ) -> int:
     """The id of the replay to work on, new or stored. The caller holds the lock on names."""
     fingerprint = inputs.fingerprint(case)
@@ -49,8 +56,10 @@ def claim(
     if stored := (successor or holder) if replace else holder:
         current = stored.rules == RULES
         resumable = not replace or (stored.begun_to_replace and not stored.complete and current)
+        recoded = list(changed_code(stored, case, digests))
         changes = _changes(connection, stored, case, fingerprint, source) if resumable else []
-        if changes and _retries(connection, stored, case, source):
+        changes = recoded + changes
+        if changes and not recoded and _retries(connection, stored, case, source):
             return stored.id
         if resumable and not changes:
             if not current:
@@ -64,7 +73,7 @@ def claim(
     if successor:
         remove(connection, successor.id)
     marks = {"hidden": holder is not None, "begun_to_replace": replace, "complete": False}
-    origin = _origin(connection, source)
+    origin = {**_origin(connection, source), **digests}
     return _create(connection, case, name=name, fingerprint=fingerprint, **origin, **marks)
 
 

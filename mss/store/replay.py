@@ -207,12 +207,20 @@ class StoredReplay:
 
     def abandon_if_empty(self) -> None:
         """Free the name of a replay that failed before it stored a run."""
+        self._abandon_unless_in(schema.run)
+
+    def abandon_if_unsettled(self) -> bool:
+        """Remove a replay that has no settled day, and say whether that was so."""
+        return self._abandon_unless_in(schema.day)
+
+    def _abandon_unless_in(self, table: Table) -> bool:
         with self._backend.writing() as connection:
             self._backend.lock_names(connection)
             self._state(connection, lock=True)
-            runs = select(schema.run.c.number).where(schema.run.c.replay_id == self._id)
-            if not connection.execute(runs.limit(1)).first():
-                register.remove(connection, self._id)
+            if connection.execute(select(table).filter_by(replay_id=self._id).limit(1)).first():
+                return False
+            register.remove(connection, self._id)
+            return True
 
     def add_variant(
         self,

@@ -5,6 +5,8 @@ from functools import partial
 from typing import TypeVar
 
 from mss.market.blocks import Block
+from mss.market.errors import RuleError
+from mss.market.rules import Rule
 from mss.sequence import replay as sequence
 from mss.store import Database, StoredReplay
 from mss.studies.runner import Job, Runner
@@ -21,9 +23,23 @@ def replay(stored: StoredReplay, runner: Runner) -> None:
         sequence.replay(stored, runner.progress)
         return
     counting = runner.counting_days([stored], stored.case.days)
-    sequence.in_rounds(
-        stored, lambda blocks: for_each(sequence.replay_block, stored, blocks, counting, threads)[1]
-    )
+
+    def side_by_side(blocks: list[Block]) -> dict[int, str]:
+        errors, failures = for_each(_replay, stored, blocks, counting, threads, stored.case.rules)
+        if error := next(filter(None, errors), None):
+            raise error
+        return failures
+
+    sequence.in_rounds(stored, side_by_side)
+
+
+def _replay(stored: StoredReplay, block: Block) -> RuleError | None:
+    """A rule's error is no failure of one block, which another solver might mend."""
+    try:
+        sequence.replay_block(stored, block)
+    except RuleError as error:
+        return error
+    return None
 
 
 def for_each(
@@ -32,10 +48,12 @@ def for_each(
     blocks: list[Block],
     runner: Runner,
     threads: int = 1,
+    rules: tuple[Rule, ...] = (),
 ) -> tuple[list[Answer], dict[int, str]]:
     """The answers in the blocks' order, and each failure by block number. `work` must pickle."""
     handle, failures = Handle(stored.number, stored.name), {}
-    jobs = {Job(str(b), partial(_on_worker, work, handle, b.number)): b.number for b in blocks}
+    task = partial(_on_worker, work, handle)
+    jobs = {Job(str(b), partial(task, b.number), rules=rules): b.number for b in blocks}
 
     def note(job: Job, error: str) -> None:
         # An error that names a block may be that of the one which this was to meet.

@@ -8,7 +8,7 @@ import hashlib
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain, count, islice, takewhile
@@ -20,10 +20,11 @@ from mss.market.blocks import Block, blocks_of
 from mss.market.case import Case
 from mss.market.errors import Fault, InputError, MssWarning, StoreError
 from mss.market.results import Run, RunResult
+from mss.market.rules import Rule
 from mss.market.series import Series
 from mss.sequence.market_processes import active_processes
 from mss.sequence.outlooks import Outlooks
-from mss.sequence.replay import replay_block
+from mss.sequence.replay import dropped_if_a_rule_fails, replay_block
 from mss.sequence.sources import Resumed
 from mss.sequence.timeline import Step, Timeline
 from mss.store import Database, StoredReplay
@@ -45,6 +46,7 @@ class Family:
         self._by_system: dict[str, list[Handle]] = defaultdict(list)
         self._left: dict[Handle, dict[int, range]] = {}
         """The run numbers of each unfinished block."""
+        self._rules: dict[Handle, tuple[Rule, ...]] = {}
         self._days, self._threads = dict[Handle, int](), 1
 
     def add(self, name: str, case: Case) -> StoredReplay:
@@ -58,7 +60,7 @@ class Family:
                 raise
             stored = self._db.begin_replay(name, case, replace=True)
         handle = Handle(stored.number, name)
-        self._left[handle] = _left(stored)
+        self._left[handle], self._rules[handle] = _left(stored), case.rules
         if not (self._left[handle] or stored.complete):
             stored.finish()
         self._by_system[_system_key(case)].append(handle)
@@ -119,7 +121,8 @@ class Family:
                 work = partial(_replay, handle, number, donor, shared)
                 stored = partial(_runs_stored, handle.open(self._db), run_numbers)
                 after = jobs.get((donor, number)) if donor else None
-                jobs[handle, number] = Job(handle.name, work, after, shared, stored)
+                rules = self._rules[handle]
+                jobs[handle, number] = Job(handle.name, work, after, shared, stored, rules)
         return jobs
 
     def _donors(self, handles: list[Handle]) -> dict[tuple[Handle, int], tuple[Handle, int]]:
@@ -189,7 +192,9 @@ def _replay(handle: Handle, number: int, donor: Handle | None, shared: int, db: 
     stored = handle.open(db)
     block = blocks_of(stored.case)[number - 1]
     theirs = _shared_runs(stored, block, donor.open(db), shared) if donor else ()
-    replay_block(stored, block, Resumed(theirs))
+    # Other workers may be on its other blocks, so a replay in blocks stays.
+    with nullcontext() if stored.case.market.block_days else dropped_if_a_rule_fails(stored):
+        replay_block(stored, block, Resumed(theirs))
     if not stored.unfinished_blocks():
         stored.finish()
 

@@ -11,6 +11,8 @@ from time import monotonic, sleep
 from typing import Any
 
 from mss.market.errors import Fault, InputError, MssWarning, StoreError
+from mss.market.rules import Rule
+from mss.plugins.parcels import packed
 from mss.sequence.replay import Progress
 from mss.store import Database, StoredReplay
 from mss.studies.cluster import Cluster, check_address
@@ -29,6 +31,8 @@ class Job:
     """It starts once that one has ended, well or badly, or has stored `needs_runs` runs."""
     needs_runs: int = 0
     runs_stored: Callable[[], int] = int
+    rules: tuple[Rule, ...] = ()
+    """Those that it applies. A user's own are sent to the worker with it."""
 
 
 @dataclass(frozen=True)
@@ -105,6 +109,8 @@ class Runner:
         waiting = dict.fromkeys(jobs)
         running: dict[Future[Report], Job] = {}
         shown = None
+        sent = () if isinstance(pool, ThisProcess) else (r for job in jobs for r in job.rules)
+        parcels = {rule: packed(rule) for rule in set(sent) if not rule.built_in}
 
         @cache
         def runs_stored(job: Job) -> int:
@@ -126,7 +132,8 @@ class Runner:
             shown = now
             for job in starting:
                 del waiting[job]
-                running[pool.submit(Task(job.work, self.db.url))] = job
+                own = tuple(parcels[rule] for rule in job.rules if rule in parcels)
+                running[pool.submit(Task(job.work, self.db.url, own))] = job
             self.meanwhile()
             if not running:
                 sleep(_POLL_S)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mss.market.errors import MssError, MssWarning
+from mss.plugins.parcels import Parcel, unpacked
 from mss.store import Database, StoredReplay
 
 Work = Callable[[Database], Any]
@@ -32,6 +33,8 @@ class Task:
     work: Work
     url: str = field(repr=False)
     """It may hold a password, which only a local worker is given."""
+    parcels: tuple[Parcel, ...] = ()
+    """The user's rules that the work applies."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ def perform(task: Task) -> Report:
     with _TURN, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MssWarning)
         try:
-            with Database(task.url, create=False) as db:
+            with unpacked(task.parcels), Database(task.url, create=False) as db:
                 answer = task.work(db)
         except MssError as failure:
             error = str(failure)

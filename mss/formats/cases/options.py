@@ -64,8 +64,8 @@ def changed(case: Case, options: Mapping[str, Any]) -> Case:
 
     def updated(record: R, fields: dict[str, str]) -> R:
         values = {field: given[name] for name, field in fields.items() if name in given}
-        kept = record.model_dump(exclude_unset=True)
-        return build(type(record), kept | values, _PLACE, faults).record
+        kept = {name: getattr(record, name) for name in record.model_fields_set}
+        return build(type(record), values, _PLACE, faults, kept=kept).record
 
     calendar = CaseSettings.model_construct(name="-", start=case.start, days=case.days)
     calendar = updated(calendar, {"start": "start", "days": "days"})

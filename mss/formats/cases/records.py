@@ -26,6 +26,7 @@ from mss.formats.layout import RECORD_TABLES, TIME_COLUMNS, columns_of
 from mss.market.design import StartClasses
 from mss.market.errors import nearest
 from mss.market.resources import Record, ShortfallStep, StartClass
+from mss.market.rules import REGISTRIES, Registry
 
 R = TypeVar("R", bound=Record)
 R_co = TypeVar("R_co", bound=Record, covariant=True)
@@ -81,11 +82,13 @@ def build(
     faults: Faults,
     refused: Collection[str] = (),
     also: Collection[str] = (),
+    kept: Mapping[str, Any] | None = None,
 ) -> Row[R]:
     """Validate one record.
 
     `refused` names the fields that already have their fault. `also` names keys that the caller
-    has taken out, which a misspelt one may have meant.
+    has taken out, which a misspelt one may have meant. `kept` has values that were accepted
+    before, and stand unless they are given.
     """
     types, bad = field_types(model), set(refused)
     values: dict[str, Any] = {}
@@ -98,9 +101,12 @@ def build(
         else:
             try:
                 values[name] = _tidied(value, types[name])
+                if name in REGISTRIES:
+                    values[name] = _rule_name(REGISTRIES[name], values[name])
             except BadValueError as error:
                 faults.add(place, name, error.problem, error.remedy)
                 bad.add(name)
+    values = {**(kept or {}), **values}
     try:
         record = model.model_validate(values)
         if not bad:
@@ -112,6 +118,14 @@ def build(
                 faults.add(place, name or None, *_explained(detail, model, name))
                 bad.add(name)
     return Row(place, _stand_in(model, values, bad))
+
+
+def _rule_name(registry: Registry[Any], given: object) -> str:
+    if callable(given):
+        raise BadValueError("It is a function", "Give the name that its decorator gave it.")
+    if rule := registry.find(str(given)):
+        return rule.name
+    raise BadValueError(f"{quoted(given)} is not one of the choices", registry.remedy(str(given)))
 
 
 def _stand_in(model: type[R], values: dict[str, Any], bad: Collection[str]) -> R:

@@ -12,6 +12,7 @@ from mss.formats.layout import RECORD_TABLES, TIME_COLUMNS, TIME_HEADINGS, unit_
 from mss.formats.settings import CaseSettings
 from mss.market.clock import ALWAYS
 from mss.market.resources import Record
+from mss.market.rules import REGISTRIES
 from mss.market.settings import DerivedForecasts, MarketSettings
 
 YES, NO = "yes", "no"
@@ -129,6 +130,9 @@ def _of_field(model: type[Record], name: str, is_time: bool = False) -> Entry:
     choices = (YES, NO) if kind is bool else get_args(kind) if get_origin(kind) is Literal else ()
     is_text = kind in (str, time) or get_origin(kind) is tuple
     holds: Literal["text", "time", "other"] = "time" if is_time else "text" if is_text else "other"
+    if name in REGISTRIES:
+        ours = tuple(rule.name for rule in REGISTRIES[name] if rule.built_in)
+        return Entry("\n".join(lines), choices=ours, allows_others=True)
     return Entry("\n".join(lines), holds, is_required, tuple(map(str, choices)))
 
 

@@ -16,12 +16,6 @@ _SOURCES = {
     "Uplift charges": style.UPLIFT,
     "Congestion credits": style.UNITS[2],
 }
-_DEVIATORS = "Loads pay by what they buy, and suppliers by what they sold and could not deliver"
-_ALLOCATIONS = {
-    "deviations": f"{_DEVIATORS}.",
-    "two-tier": f"{_DEVIATORS}, at a capped rate. Loads share the rest by delivered energy.",
-    "load": "Loads pay it all: by what they buy a day ahead, and later by delivered energy.",
-}
 
 
 def _by_system(source: Source, column: str, kind: str | None = None) -> pd.DataFrame:
@@ -143,7 +137,10 @@ def uplift(source: Source) -> Section:
     if by_units.any():
         finding += f" Units that failed to deliver paid {under_each(by_units)}."
     receives = "A unit is made whole for any settlement in which its revenue is below its costs."
-    pays = _ALLOCATIONS[source.case.market.uplift_allocation]
+    rule = source.case.allocation_rule
+    pays = rule.description
+    if not rule.built_in:
+        pays = f"After the day-ahead settlement, by the weights of the {rule}. {pays}".strip()
     return Section(
         "Uplift",
         [

@@ -1,10 +1,11 @@
-"""The pricing rules side by side, where a replay has been repriced."""
+"""Rules side by side, where a replay has been repriced or settled again."""
 
 import pandas as pd
 
+from mss.market.rules import REGISTRIES
 from mss.report import style
 from mss.report.blocks import Chart, Section, Table, dollars
-from mss.report.comparison import MONEY, outcome, worth_showing
+from mss.report.comparison import MONEY, bills, outcome, worth_showing
 from mss.report.source import Source, system_heading
 
 _LOST = "Lost opportunity cost"
@@ -18,22 +19,20 @@ _CAPTIONS = {
 
 
 def section(source: Source) -> Section:
-    found, family = Section("Pricing rules"), source.repricings()
+    found, family = Section("Rules compared"), source.repricings()
     if len(family) < 2:
         return found
     table = pd.concat(map(outcome, family), ignore_index=True)
-    # Two replays under one rule differ in another option, which only their names tell.
-    repeated = table.duplicated(["pricing", "system"], keep=False)
-    table["rule"] = table.pricing.mask(repeated, table.replay)
+    table["rule"] = table.replay.map(labels := _labels(table.drop_duplicates("replay")))
     by_system = {system: rows.set_index("rule") for system, rows in table.groupby("system")}
     rules = by_system["two"].index
     for measure, caption in _CAPTIONS.items():
         if table[measure].any():
             values = {name: rows[measure].reindex(rules) for name, rows in by_system.items()}
-            chart = style.system_bars(values, f"{MONEY[measure]} ($)", "Pricing rule")
+            chart = style.system_bars(values, f"{MONEY[measure]} ($)", "Rule")
             found.blocks.append(Chart(f"rules:{measure}", MONEY[measure], caption, chart, True))
     multi = by_system["multi"]
-    chart = style.row_figure(list(multi.index), f"{_LOST} ($)", "Pricing rule")
+    chart = style.row_figure(list(multi.index), f"{_LOST} ($)", "Rule")
     style.row_bars(chart, multi.index, multi.lost_opportunity, "Day-ahead", style.DAY_AHEAD)
     caption = (
         "What agents and the operator would gain by scheduling themselves at the day-ahead prices, "
@@ -50,6 +49,13 @@ def section(source: Source) -> Section:
         .rename(columns=headings)
     )
     found.blocks.append(Table("One dispatch under each rule", "In dollars.", rows, decimals=0))
+    totals = pd.concat(each.totals.assign(replay=labels[each.name]) for each in family)
+    for system in by_system:
+        if len(nets := bills(totals[totals.system == system], style.MOST_BARS)):
+            title = f"Bills under each rule: {system_heading(system).lower()}"
+            caption = "Net dollars paid to the agents whose bills differ most."
+            rows = nets.rename_axis("Agent").reset_index(allow_duplicates=True)
+            found.blocks.append(Table(title, caption, rows))
 
     def span(values: pd.Series) -> str:
         if values.min() == values.max():
@@ -60,7 +66,15 @@ def section(source: Source) -> Section:
         )
 
     found.findings.append(
-        f"Across {len(family)} pricings of this dispatch, multi-settlement uplift is "
+        f"Across {len(family)} sets of rules on this dispatch, multi-settlement uplift is "
         f"{span(multi.uplift)}, and load pays {span(multi.load_pays)}."
     )
     return found
+
+
+def _labels(replays: pd.DataFrame) -> pd.Series:
+    """By replay: the rules in which they differ or, where those do not tell two apart, its name."""
+    rules = replays.set_index("replay", drop=False)
+    differing = [name for name in REGISTRIES if rules[name].nunique() > 1] or ["pricing"]
+    labels = rules[differing].agg(", ".join, axis=1)
+    return labels.mask(labels.duplicated(keep=False), rules.replay)

@@ -1,0 +1,169 @@
+"""Pricing and allocation rules, and the registries in which a case's settings name them.
+
+A rule declares what it needs, and the engine asks for that, never for a name. A name is only ever
+looked up, so no case file or database can cause an import.
+"""
+
+import re
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib import import_module
+from importlib.metadata import entry_points
+from typing import Any, ClassVar, Generic, Literal, NoReturn, TypeVar
+
+from mss.market.design import RunKind
+from mss.market.errors import Fault, InputError, MssWarning, nearest
+
+_OUR_PLUGINS = ("mss.pricing.rules", "mss.settlement.allocation")
+_ENTRY_POINTS = "mss.plugins"
+_NAME = re.compile(r"[a-z0-9][a-z0-9_.-]{0,59}", re.IGNORECASE)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Rule:
+    what: ClassVar[str]
+    setting: ClassVar[str]
+    """The setting of [market] that names a rule of this kind."""
+
+    name: str
+    apply: Callable[[Any], Any]
+    description: str = ""
+    built_in: bool = True
+    code: Callable[..., Any] | None = None
+    """The user's function that `apply` calls. Replays record its digest."""
+
+    def __str__(self) -> str:
+        return f"{self.what} {self.name!r}"
+
+    def require(self) -> None:
+        """Refuse a stand-in."""
+        REGISTRIES[self.setting].require(self.name)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PricingRule(Rule):
+    """`apply` takes a `Dispatched` run, and gives its `Pricing`."""
+
+    what, setting = "pricing rule", "pricing"
+
+    settings: tuple[str, ...] = ()
+    """Those of [market] that act only through the rules that list them."""
+    marginal_in: tuple[RunKind, ...] = ()
+    """The kinds of run in which it pays marginal prices. The audit holds it to that."""
+    ex_post: bool = False
+    """Real time is priced after the day, from the whole delivered schedule."""
+    market_schedule: bool = False
+    """Each dispatch interval is priced from a schedule of its own, with no network."""
+    caps_all: bool = False
+    """Its pricing LP caps every unit and renewable near its schedule, and so does polishing."""
+    faults: Callable[[Any], Iterable[Fault]] | None = None
+    """Whatever else keeps it from pricing a case."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AllocationRule(Rule):
+    """`apply` takes a settlement's `Obligations`, and gives weights as [agent, interval]."""
+
+    what, setting = "allocation rule", "uplift_allocation"
+
+    weighs: Literal["obligations", "nothing"] | None = None
+    """What its weights are, if the audit can work them out too."""
+    capped: bool = False
+    """A MWh of weight pays at most the uplift per MWh that units moved. Loads pay the rest."""
+
+
+R = TypeVar("R", bound=Rule)
+
+
+class Registry(Generic[R]):
+    def __init__(self, kind: type[R]) -> None:
+        self.kind = kind
+        self._rules: dict[str, R] = {}
+
+    def __iter__(self) -> Iterator[R]:
+        _load_plugins()
+        return iter(self._rules.values())
+
+    def __getitem__(self, name: str) -> R:
+        """A rule that is not loaded has a stand-in, with which its replays can still be read."""
+        _load_plugins()
+        if rule := self._rules.get(name):
+            return rule
+        return self.kind(name=name, built_in=False, apply=lambda _: self._refuse(name))
+
+    def require(self, name: str) -> R:
+        return self.find(name) or self._refuse(name)
+
+    def find(self, spelling: str) -> R | None:
+        return next((rule for rule in self if _folded(rule.name) == _folded(spelling)), None)
+
+    def add(self, rule: R) -> R:
+        """A module may define its rule again, as a notebook does when a cell is run twice."""
+        if not _NAME.fullmatch(rule.name):
+            remedy = "Use up to 60 letters, digits and hyphens."
+            raise InputError([Fault(f"{rule.name!r} cannot name a rule", remedy)])
+        for other in self._rules.values() if rule.built_in else self:
+            if _folded(other.name) == _folded(rule.name) and _home(other) != _home(rule):
+                problem = f"The {other} is already defined by {_home(other)}"
+                raise InputError([Fault(problem, "Choose another name.")])
+        self._rules[rule.name] = rule
+        return rule
+
+    @contextmanager
+    def lent(self, rule: R) -> Iterator[None]:
+        """For one task on a worker, in place of any that the worker has of that name."""
+        _load_plugins()
+        own = self._rules
+        self._rules = own | {rule.name: rule}
+        try:
+            yield
+        finally:
+            self._rules = own
+
+    def remedy(self, name: str) -> str:
+        """For a name that no rule has."""
+        return (
+            f"{nearest(name[:200], (rule.name for rule in self))} For a rule of your own, "
+            "give --plugin FILE.py, or in Python define it first."
+        )
+
+    def _refuse(self, name: str) -> NoReturn:
+        raise InputError([Fault(f"There is no {self.kind.what} {name!r}", self.remedy(name))])
+
+
+PRICING, ALLOCATION = Registry(PricingRule), Registry(AllocationRule)
+
+REGISTRIES: dict[str, Registry[Any]] = {each.kind.setting: each for each in (PRICING, ALLOCATION)}
+"""By the setting of [market] that names one of their rules."""
+
+
+def _folded(name: str) -> str:
+    """Readers take `Two_Tier` for `two-tier`, so no two rules may differ only in that way."""
+    return re.sub("[ _-]+", "-", name.lower())
+
+
+def _home(rule: Rule) -> str:
+    return "mss" if rule.built_in else getattr(rule.code, "__module__", None) or "a plugin"
+
+
+_LOADING = threading.RLock()
+_loaded: set[str] = set()
+
+
+def _load_plugins() -> None:
+    """Ours, then every installed one, whatever rules are asked for."""
+    with _LOADING:
+        if _loaded:  # Or is being loaded: a plugin comes back here to add its rule.
+            return
+        _loaded.update(_OUR_PLUGINS)
+        for module in _OUR_PLUGINS:
+            import_module(module)
+        for entry in entry_points(group=_ENTRY_POINTS):
+            try:
+                import_module(entry.module)
+            except Exception as error:  # One broken package must not stop all use of mss.
+                text = f"The installed plugin {entry.name!r} failed to load: {error!r}"
+                warnings.warn(text, MssWarning, stacklevel=2)

@@ -1,0 +1,1 @@
+"""Users' own rules: how they are defined, loaded, called, recognised and sent to workers."""

@@ -1,0 +1,79 @@
+"""`@mss.pricing_rule` and `@mss.allocation_rule`."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from mss.market.errors import Fault, InputError
+from mss.market.rules import ALLOCATION, PRICING, Registry
+
+if TYPE_CHECKING:
+    from mss.market.arrays import Floats
+    from mss.market.results import Pricing
+    from mss.pricing.inputs import Dispatched
+    from mss.settlement.allocation import Obligations
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def pricing_rule(name: str) -> Callable[[Function], Function]:
+    """Make a function valid as `pricing`. It takes a run, and returns a table like `run.prices`.
+
+        @mss.pricing_rule("capped")
+        def capped(run):
+            return run.prices.assign(price=run.prices.price.clip(upper=50))
+
+    The run also has `schedules` and `offers`, and `solve` prices it again with commitments relaxed
+    or without some constraints.
+    """
+    return _decorator(PRICING, name, _prices)
+
+
+def allocation_rule(name: str) -> Callable[[Function], Function]:
+    """Make a function valid as `uplift_allocation`. It returns a weight for each row of `shares`.
+
+        @mss.allocation_rule("by-output")
+        def by_output(shares):
+            return shares.energy_mwh.clip(lower=0)
+
+    `shares` has a row for each agent and interval of one settlement, with the columns `agent`,
+    `agent_kind`, `owner`, `interval_start`, `obligation_mwh` and `energy_mwh`. Each interval's
+    uplift is charged in proportion to the weights.
+    """
+    return _decorator(ALLOCATION, name, _weights)
+
+
+def _decorator(
+    registry: Registry[Any], name: str, adapter: Callable[..., Any]
+) -> Callable[[Function], Function]:
+    what = registry.kind.what
+    if not isinstance(name, str):
+        remedy = f'Write @mss.{what.replace(" ", "_")}("NAME").'
+        raise InputError([Fault(f"The {what} needs a name", remedy)])
+
+    def register(function: Function) -> Function:
+        apply = partial(adapter, f"{what} {name!r}", function)
+        said = inspect.getdoc(function) if inspect.isfunction(function) else None
+        description = " ".join((said or "").split("\n\n")[0].split())
+        registry.add(
+            registry.kind(
+                name=name, apply=apply, description=description, built_in=False, code=function
+            )
+        )
+        return function
+
+    return register
+
+
+# These import on first use, so that defining a rule waits for neither pandas nor a solver.
+def _prices(rule: str, function: Callable[..., Any], run: "Dispatched") -> "Pricing":
+    from mss.plugins.prices import priced_by
+
+    return priced_by(rule, function, run)
+
+
+def _weights(rule: str, function: Callable[..., Any], owed: "Obligations") -> "Floats":
+    from mss.plugins.weights import weighed_by
+
+    return weighed_by(rule, function, owed)

@@ -1,0 +1,47 @@
+"""Users' rules on their way to workers, which then need neither the plugin nor its files."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+import cloudpickle
+
+from mss.market.errors import Fault, RuleError
+from mss.market.rules import REGISTRIES, Rule
+from mss.plugins.digest import Reach
+
+
+@dataclass(frozen=True)
+class Parcel:
+    rule: str
+    content: bytes
+
+
+def packed(rule: Rule) -> Parcel:
+    """With the code that it takes from the user's modules, so that none runs another version."""
+    own = Reach(rule.code).modules - {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    with ExitStack() as stack:
+        for module in filter(None, map(sys.modules.get, own)):
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            return Parcel(str(rule), cloudpickle.dumps(rule))
+        except Exception as error:
+            problem = f"The {rule} uses something that cannot be sent to a worker ({error})"
+            remedy = "Make or open that inside the function, or use --workers 1."
+            raise RuleError([Fault(problem, remedy)]) from error
+
+
+@contextmanager
+def unpacked(parcels: Iterable[Parcel]) -> Iterator[None]:
+    with ExitStack() as stack:
+        for parcel in parcels:
+            try:
+                rule = cloudpickle.loads(parcel.content)
+            except Exception as error:
+                problem = f"A worker could not load the {parcel.rule} ({error})"
+                remedy = "Give the workers the same Python, and the libraries that it imports."
+                raise RuleError([Fault(problem, remedy)]) from error
+            stack.enter_context(REGISTRIES[rule.setting].lent(rule))
+        yield

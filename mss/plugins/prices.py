@@ -1,0 +1,103 @@
+"""A user's pricing rule: the table that it returns, as the prices that settlement needs."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mss.market.arrays import Floats
+from mss.market.clock import local_text
+from mss.market.limits import LimitPrices
+from mss.market.results import DECIMALS, Prices, Pricing
+from mss.network.branches import branches_of
+from mss.network.price_parts import price_parts
+from mss.plugins.calling import Call
+from mss.plugins.runs import ClearedRun
+from mss.plugins.tables import finite, named, refuse_any
+from mss.pricing.inputs import Dispatched
+
+_KEYS = ["product", "location", "interval_start"]
+_LIKE_PRICES = "Return run.prices with other figures, as run.prices.assign(price=...) does."
+_MOST_DOLLARS_PER_MWH = 1e7
+"""Far beyond any value of lost load. Much more would overflow a ledger of whole cents."""
+
+
+def priced_by(rule: str, function: Callable[..., Any], run: Dispatched) -> Pricing:
+    assert run.entry is not None
+    case, solutions = run.window.case, list[Prices]()
+    decided = local_text(run.entry.decided_at, case.timezone)
+    call = Call(rule, f"the {run.entry.process} run at {decided}")
+    shown = ClearedRun(run, solutions)
+    rows = shown.prices[_KEYS].copy()
+    price = finite(call, _in_order(call, call.result_of(function, shown), rows), rows, "price")
+    remedy = f"Keep prices within {_MOST_DOLLARS_PER_MWH:,.0f} of zero."
+    refuse_any(call, abs(price) > _MOST_DOLLARS_PER_MWH, price, rows, "price", remedy)
+    price = price.reshape(-1, len(run.window.grid)).round(DECIMALS) + 0.0
+    energy, reserve = np.split(price, [len(case.buses)])
+    line, further = _limit_prices(run, energy, solutions)
+    part = _penalty_part(run, price, solutions)
+    return Pricing(Prices(run.window.grid, energy, reserve, line, further, part))
+
+
+def _in_order(call: Call, answer: object, rows: pd.DataFrame) -> pd.Series:
+    """Rows are matched by product, location and time, since a merge or a sort reorders them."""
+    if not isinstance(answer, pd.DataFrame):
+        kind = "nothing" if answer is None else f"an object of the type {type(answer).__name__}"
+        call.refuse(f"returned {kind}, and not a table", _LIKE_PRICES)
+    if lacking := [name for name in (*_KEYS, "price") if list(answer.columns).count(name) != 1]:
+        call.refuse(f"returned a table without exactly one column {lacking[0]!r}", _LIKE_PRICES)
+    wanted, given = (pd.MultiIndex.from_frame(each[_KEYS]) for each in (rows, answer))
+    position = wanted.get_indexer(given)
+    for problem, wrong in (
+        ("a row that run.prices lacks, for", answer[_KEYS][position < 0]),
+        ("two prices for", answer[_KEYS][given.duplicated()]),
+        ("no price for", rows[~np.isin(rows.index, position)]),
+    ):
+        if len(wrong):
+            call.refuse(f"returned {problem} {named(wrong)}", _LIKE_PRICES)
+    return answer.price.iloc[np.argsort(position)]
+
+
+def _limit_prices(
+    run: Dispatched, energy: Floats, solutions: Sequence[Prices]
+) -> tuple[Floats, LimitPrices]:
+    """Congestion rent is shown by limit, so the limits' prices must explain those of the buses.
+
+    An interval that has a solution's energy prices takes its limits' prices too. In any other,
+    each line gets the difference between its two ends, less what losses explain of it.
+    """
+    case, schedule, marginal = run.window.case, run.schedule, solutions[0]
+    if not case.lines:
+        return marginal.line, marginal.further
+    branches = branches_of(case)
+    changed = Prices(marginal.grid, energy, marginal.reserve, marginal.line, marginal.further)
+    loss = price_parts(case, schedule, changed).loss
+    line = branches.spread(energy) - branches.spread(loss) * ~branches.is_link[:, None]
+    line = (line * (schedule.line_available_mw > 0)).round(DECIMALS - 2) + 0.0
+    further, unmatched = LimitPrices(), np.ones(len(marginal.grid), dtype=bool)
+    for each in solutions:
+        same = unmatched & (energy == each.energy).all(axis=0)
+        line[:, same] = each.line[:, same]
+        further += each.further[same[each.further.limits.step]]
+        unmatched &= ~same
+    return line, further
+
+
+def _penalty_part(run: Dispatched, price: Floats, solutions: Sequence[Prices]) -> Prices | None:
+    """A price that the rule takes from a solution has that solution's.
+
+    Any other keeps the marginal price's, unless the rule has brought it within the offers' range.
+    """
+    if not any(each.penalty_part for each in solutions):
+        return None
+    marginal, dearest = solutions[0], abs(run.window.offers.step_price).max(initial=0)
+    part = _stacked(marginal.penalty_part) * (abs(price) > dearest)
+    for each in reversed(solutions):
+        part = np.where(price == _stacked(each), _stacked(each.penalty_part), part)
+    energy, reserve = np.split(part, [len(marginal.energy)])
+    return Prices(marginal.grid, energy, reserve, 0 * marginal.line)
+
+
+def _stacked(prices: Prices | None) -> Floats:
+    return np.zeros(1) if prices is None else np.vstack([prices.energy, prices.reserve])

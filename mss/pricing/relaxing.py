@@ -1,0 +1,80 @@
+"""A run's marginal prices with commitments relaxed, or without some of its constraints.
+
+Relaxing commitments gives extended marginal prices, in which start and no-load costs take part.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from mss.clearing.algebra.program import Program
+from mss.clearing.dispatch import solve_within_limits
+from mss.clearing.model import Model
+from mss.clearing.window import Window
+from mss.market.arrays import Bools
+from mss.market.case import Case
+from mss.market.costs import switches
+from mss.market.limits import LimitSet
+from mss.market.results import Prices
+from mss.pricing.inputs import Dispatched
+
+_UNIT_ROWS = {
+    "ramps": ("ramp_up", "ramp_down", "climb", "descent", "end_floor", "end_ceiling"),
+    "minimum_times": ("min_up", "min_down"),
+}
+CONSTRAINTS = (*_UNIT_ROWS, "line_limits", "reserves")
+"""Those that a run can be solved without."""
+
+
+def prices(run: Dispatched, relaxed: Bools, without: Collection[str] = ()) -> Prices:
+    """`relaxed` marks the units that may be partly on. The others keep their commitment."""
+    window = replace(run.window, priced=run.schedule)
+    if "line_limits" in without:
+        window = without_line_limits(window)
+    if "reserves" in without:
+        none_mw = 0 * window.outlook.requirement_mw
+        window = replace(window, outlook=replace(window.outlook, requirement_mw=none_mw))
+    dropped = {row for name in without for row in _UNIT_ROWS.get(name, ())}
+
+    def formulate(model: Model) -> Program:
+        program = _with_commitment(model, relaxed)
+        for name in dropped.intersection(model.units.template.rows):
+            program = program.without_rows(model.units.rows(name))
+        return program
+
+    return solve_within_limits(Model(window), formulate).prices()
+
+
+def _with_commitment(model: Model, relaxed: Bools) -> Program:
+    window = model.window
+    if window.commitment_bounds is None:
+        # A dispatch can start nothing, so only the units that are on may be partly so.
+        shrinking = relaxed & ~window.fleet.must_run
+        return model.scalable(shrinking, inherited=shrinking)
+    program, on = model.program, window.commitment
+    start, stop = switches(on, window.opening)
+    for name, status in {"on": on, "start": start, "stop": stop}.items():
+        program = program.fixed(model.units.columns(name)[~relaxed], status[~relaxed])
+    return program
+
+
+def without_line_limits(window: Window) -> Window:
+    """A line that is out stays out, but a derate is lifted with the other limits."""
+    in_service_mw = np.where(window.outlook.line_available_mw, np.inf, 0)
+    return replace(
+        window,
+        case=_unconstrained(window.case),
+        monitored=LimitSet(),
+        outlook=replace(window.outlook, line_available_mw=in_service_mw),
+    )
+
+
+@lru_cache(maxsize=1)
+def _unconstrained(case: Case) -> Case:
+    lifted = dict.fromkeys(("limit_mw", "reverse_limit_mw"))
+    lines = tuple(line.model_copy(update=lifted) for line in case.lines)
+    interfaces = tuple(row.model_copy(update=lifted) for row in case.interfaces)
+    market = case.market.model_copy(update={"security": "none"})
+    return replace(case, lines=lines, interfaces=interfaces, market=market)
