@@ -49,7 +49,7 @@ class CutOff:
 
 def demand_and_supply_mw(case: Case, available_mw: Floats) -> tuple[Floats, Floats]:
     """[bus], from what each agent has available in one interval."""
-    is_load = np.array(case.agent_kinds) == "load"
+    is_load = case.rows.of_kind("load")
     demand_mw, supply_mw = (
         np.bincount(case.agent_bus, mw.clip(0), len(case.buses)).astype(float)
         for mw in (available_mw * is_load, np.where(is_load, -available_mw, available_mw))

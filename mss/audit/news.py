@@ -114,7 +114,7 @@ class News:
                 error[index] -= given_mw[index]
             zone = np.array([product.zone in (None, bus.zone) for bus in self._case.buses])
             own = zone[self._case.agent_bus]
-            is_load = own & (np.array(self._case.agent_kinds) == "load")
+            is_load = own & self._case.rows.of_kind("load")
             lifted = cut_off[own].any(axis=0) & cut_off[is_load].all(axis=0)
             error[index, lifted] = mw[index, lifted]
         problem = "requirement is {} MW from what was known"
@@ -164,7 +164,7 @@ class News:
         cut_off = CutOff(case, known_mw, line_mw).buses
         dead = cut_off & CutOff.of(case, schedule).dead
         line_mw[dead[line_ends(case)].any(axis=1)] = 0
-        is_demand = (np.array(case.agent_kinds) == "load")[:, None] & (known_mw > 0)
+        is_demand = case.rows.of_kind("load")[:, None] & (known_mw > 0)
         error = schedule.available_mw - known_mw * (is_demand | ~dead[case.agent_bus])
         providers = len(case.providers)
         problem = "saw {} MW more or less than was known"

@@ -96,7 +96,7 @@ def _clear(window: Window, settings: SolverSettings) -> Cleared:
 
 
 def _dead_load_cost(window: Window) -> float:
-    dead = window.islands.dead[window.case.agent_bus[window.case.rows["load"]]]
+    dead = window.islands.dead[window.case.bus_of("load")]
     mwh = (window.outlook.firm_mw * dead).sum(axis=0) @ window.grid.hours
     return window.case.value_of_lost_load * float(mwh)
 
@@ -167,7 +167,7 @@ def _ceilings_mw(window: Window) -> Floats | None:
     """
     case, fleet, outlook = window.case, window.fleet, window.outlook
     charge_mw = column(case.storage, "charge_mw", column(case.storage, "discharge_mw")).sum()
-    demand_mw = outlook.available_mw[case.rows["load"]].clip(0)
+    demand_mw = outlook.available_mw[case.rows.sign[:, 0] < 0].clip(0)
     uses_mw = np.vstack([demand_mw, window.station_service_mw, outlook.requirement_mw])
     floors_mw = fleet.pmin_mw, window.opening.output_mw, window.ending.min_mw
     ceiling_mw = np.fmax.reduce(floors_mw) + uses_mw.sum(axis=0).max() + charge_mw + 1

@@ -109,7 +109,7 @@ class Model:
         window, case = self.window, self.window.case
         self.storage = self._add(
             len(case.storage),
-            {**storage.values(window), **reserves.award_values(window, case.rows["storage"])},
+            {**storage.values(window), **reserves.award_values(window, "storage")},
             storage.declare_flows,
             reserves.declare_awards,
             storage.declare_reserve_limits,
@@ -118,11 +118,16 @@ class Model:
 
     def _add_pools(self) -> None:
         window, outlook = self.window, self.window.outlook
-        self.renewable_pools = pools.RenewablePools(window)
-        self.load_pools, self.deficit_pools = pools.LoadPools(window), pools.Deficits(window)
-        self.renewables, self.unserved, self.deficits = (
-            self._add(len(pool.bus), pool.values(window.grid.hours), pools.declare)
-            for pool in (self.renewable_pools, self.load_pools, self.deficit_pools)
+        hours, self.deficit_pools = window.grid.hours, pools.Deficits(window)
+        self.pools = {
+            kind: (own, self._add(len(own.bus), own.values(hours), own.declare))
+            for kind, own in pools.of_each_kind(window).items()
+        }
+        """By kind of agent: its block, and where that is in the program."""
+        self.renewable_pools, self.renewables = self.pools["renewable"]
+        self.load_pools, self.unserved = self.pools["load"]
+        self.deficits = self._add(
+            len(self.deficit_pools.bus), self.deficit_pools.values(hours), pools.declare
         )
         if np.isfinite(outlook.renewable_cap_mw).any():
             cap = self._add(1, {"cap_mw": outlook.renewable_cap_mw}, pools.declare_cap)
@@ -135,17 +140,17 @@ class Model:
         loads = case.rows["load"]
         np.add.at(demand_mw, case.agent_bus[loads], window.outlook.available_mw[loads])
         if window.meter is not None:
-            np.subtract.at(demand_mw, case.agent_bus[case.rows["unit"]], window.meter.deviation_mw)
+            np.subtract.at(demand_mw, case.bus_of("unit"), window.meter.deviation_mw)
         self.buses = self._add(
             len(case.buses),
             {"hours": hours, "demand_mw": demand_mw, "surplus_price": surplus_prices(window)},
             network.declare_bus,
         )
         supply = self.buses.inlet("supply")
-        connect(supply[case.agent_bus[case.rows["unit"]]], self.units["output"])
-        connect(supply[case.agent_bus[case.rows["storage"]]], self.storage["output"])
-        connect(supply[self.renewable_pools.bus], self.renewables["supply"])
-        connect(supply[self.load_pools.bus], self.unserved["supply"])
+        connect(supply[case.bus_of("unit")], self.units["output"])
+        connect(supply[case.bus_of("storage")], self.storage["output"])
+        for own, group in self.pools.values():
+            connect(supply[own.bus], group["supply"])
         connect(supply[self.deficit_pools.bus], self.deficits["supply"])
 
     def _add_network(self, curvature: Curvature | None) -> None:
@@ -188,8 +193,9 @@ class Model:
             return np.zeros(0, dtype=np.int64)
         cover = self._add(1, adequacy.values(self.window), adequacy.declare).inlet("cover")
         short = self.requirements["short"][adequacy.separate_requirements(self.window.case)]
-        unserved = self.unserved["supply"], self.deficits["supply"]
-        for expressions in (self.units["capability"], *unserved, short):
+        # What renewables and storage can give is already netted from the need.
+        pooled = [group["supply"] for kind, (_, group) in self.pools.items() if kind != "renewable"]
+        for expressions in (self.units["capability"], *pooled, self.deficits["supply"], short):
             self._assembly.connect(cover, expressions)
         return cover.ravel()
 
@@ -287,17 +293,15 @@ class Model:
 
     def schedule(self, x: Floats) -> Schedule:
         window, outlook = self.window, self.window.outlook
-        unserved_mw = self.load_pools.share(self.unserved["supply"].value(x))
         output_mw = instructed_mw = _tidy(self.units["output"].value(x))
         if (meter := window.meter) is not None:
             output_mw = np.where(meter.deviation_mw != 0, meter.metered_mw, output_mw)
-        mw = [
-            output_mw - outlook.station_service_mw,
-            self.storage["output"].value(x),
-            self.renewable_pools.share(self.renewables["supply"].value(x)),
-            unserved_mw - outlook.available_mw[window.case.rows["load"]],
-        ]
-        awards = [self.units["held"].value(x), self.storage["award"].value(x)]
+        mw = {
+            "unit": output_mw - outlook.station_service_mw,
+            "storage": self.storage["output"].value(x),
+            **{kind: own.mw(group["supply"].value(x)) for kind, (own, group) in self.pools.items()},
+        }
+        awards = {"unit": self.units["held"].value(x), "storage": self.storage["award"].value(x)}
         surplus_mw = self.buses["surplus"].value(x)
         surplus_mw[self.deficit_pools.bus] -= self.deficits["supply"].value(x)
         flow_mw = self.flows_mw(x)
@@ -307,9 +311,9 @@ class Model:
         return Schedule(
             window.grid,
             committed=self.units["on"].value(x) > 0.5,
-            mw=_tidy(np.concatenate(mw)),
+            mw=_tidy(window.case.rows.stack(mw)),
             available_mw=outlook.available_mw,
-            reserve_mw=_tidy(np.concatenate(awards)),
+            reserve_mw=_tidy(window.case.rows.providers.stack(awards)),
             requirement_mw=outlook.requirement_mw,
             reserve_short_mw=_tidy(self.requirements["short"].value(x)),
             level_mwh=_tidy(self.storage["level"].value(x)),

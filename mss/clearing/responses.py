@@ -22,13 +22,13 @@ _BATCH = 12
 class Responses:
     x: Floats
     profit: Floats
-    """[provider]"""
+    """[member]"""
     value: float
     """The Lagrangian: a lower bound on the cost of any schedule, or any mix of schedules."""
 
 
 def members(model: Model) -> list[Subprogram]:
-    """In the order of the case's providers."""
+    """The units, and then the storage."""
     return [
         Subprogram(*parts)
         for group, status in ((model.units, "on"), (model.storage, "charging"))
@@ -55,8 +55,8 @@ class Responder:
     def to(self, prices: Prices, *, whole: bool = True) -> Responses:
         """Unless `whole`, a member may run in part, which is quicker and gives a lower value."""
         case, each, program = self._model.window.case, self.members, self._at(prices)
-        new = ~self._batched
-        new[case.rows["unit"]] &= ~self._not_worth_starting(new[case.rows["unit"]], program.cost)
+        new, units = ~self._batched, slice(len(case.units))
+        new[units] &= ~self._not_worth_starting(new[units], program.cost)
         self._batched |= new
         active = [each[at] for at in np.flatnonzero(new)]
         firsts = range(0, len(active), _BATCH)

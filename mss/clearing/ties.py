@@ -81,9 +81,9 @@ def nearest_dispatch(solved: PricedProgram) -> Floats:
 def _may_produce(window: Window) -> Bools:
     """[bus, interval]: a unit is on there, or a renewable must be taken."""
     case, found = window.case, np.zeros(window.network.island.shape, dtype=bool)
-    np.logical_or.at(found, case.agent_bus[case.rows["unit"]], window.commitment)
+    np.logical_or.at(found, case.bus_of("unit"), window.commitment)
     taken = window.outlook.renewable_min_mw > 0
-    np.logical_or.at(found, case.agent_bus[case.rows["renewable"]], taken)
+    np.logical_or.at(found, case.bus_of("renewable"), taken)
     return found
 
 
@@ -95,18 +95,15 @@ def _planned(model: Model) -> list[tuple[LinearExpressions, Floats, float]]:
         return [(model.links["flow"], link_mw, _LINK_MOVED)]
     rows, covered = window.case.rows, len(standing.grid)
     link_mw[:, :covered] = standing.flow_mw[model.network.branches.is_link]
-    unserved_mw = (window.outlook.available_mw[:, :covered] + standing.mw)[rows["load"]]
     planned = [
         (model.units["output"], standing.mw[rows["unit"]], 1.0),
         (model.storage["output"], standing.mw[rows["storage"]], 1.0),
-        (
-            model.renewables["supply"],
-            model.renewable_pools.produced(standing.mw[rows["renewable"]]),
-            1,
+        *(
+            (group["supply"], own.supply_mw(standing.mw[rows[kind]]), 1.0)
+            for kind, (own, group) in model.pools.items()
         ),
-        (model.unserved["supply"], model.load_pools.unserved(unserved_mw), 1.0),
-        (model.units["held"], standing.reserve_mw[rows["unit"]], _RESERVE_MOVED),
-        (model.storage["award"], standing.reserve_mw[rows["storage"]], _RESERVE_MOVED),
+        (model.units["held"], standing.unit_reserve_mw, _RESERVE_MOVED),
+        (model.storage["award"], standing.reserve_mw[rows.providers["storage"]], _RESERVE_MOVED),
         (model.links["flow"], link_mw, _LINK_MOVED),
         (model.buses["surplus"], standing.spilled_mw, _LINK_MOVED),
     ]

@@ -53,7 +53,7 @@ def check(
     if form != Format.table:
         show(runs, form)
         return
-    tables = ("units", "storage", "renewables", "loads", "buses", "lines", "reserves")
+    tables = (*checked.agent_tables(), "buses", "lines", "reserves")
     counts = ", ".join(f"{name} {len(rows)}" for name in tables if (rows := getattr(checked, name)))
     say(f"{checked.name} is valid: {counts}.")
     say(f"{checked.days} day(s) from {checked.start}; times are in {checked.timezone}.")

@@ -25,13 +25,13 @@ _METERED_LEAD_MINUTES = 60
 
 
 class Derived:
-    """Corrects the first columns of `issued`, which are the renewables and then the loads."""
+    """Corrects the first columns of `issued`, which are the case's forecasters."""
 
     def __init__(self, case: Case, issued: Issued, most_mw: Floats) -> None:
         assert case.derived_forecasts is not None and case.actuals is not None
         self._case, self._issued, self._most_mw = case, issued, most_mw
         self._actual_minutes = case.actuals.step_minutes
-        default, forecasters = case.derived_forecasts, (*case.renewables, *case.loads)
+        default, forecasters = case.derived_forecasts, case.forecasters
         every = column(forecasters, "update_every_minutes", default.update_every_minutes or 0)
         delay = column(forecasters, "update_delay_minutes", default.update_delay_minutes)
         self._half_life_h = column(forecasters, "error_half_life_h", default.error_half_life_h)

@@ -1,7 +1,5 @@
 """What could be known of a case at a given time. Nothing issued later gets through."""
 
-from typing import Literal
-
 import numpy as np
 
 from mss.forecasting.derived import Derived
@@ -12,24 +10,26 @@ from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
 from mss.market.fleet import column
+from mss.market.results import Run
 
 
 class Knowledge:
     """MW as [column, interval], averaged over each interval, and NaN where nothing is known.
 
-    The columns are the renewables, loads, reserve requirements and renewables' minimums.
+    The columns are the case's forecasters, the reserve requirements and renewables' minimums.
     """
 
     def __init__(self, case: Case) -> None:
         self._case, self.stated = case, Stated(case)
-        forecasters = (*case.renewables, *case.loads)
+        forecasters = case.forecasters
         names = [
             *(agent.name for agent in forecasters),
             *(product.name for product in case.reserves),
             *(renewable.minimum_column for renewable in case.renewables),
         ]
         self.renewables = slice(0, len(case.renewables))
-        self.loads = slice(len(case.renewables), len(forecasters))
+        self.loads = slice(len(case.renewables), len(case.renewables) + len(case.loads))
+        self.forecasters = slice(0, len(forecasters))
         self.requirements = slice(len(forecasters), len(forecasters) + len(case.reserves))
         self.minimums = slice(self.requirements.stop, len(names))
         most_mw = np.full(len(names), np.inf)
@@ -39,6 +39,7 @@ class Knowledge:
         self._issued = Issued(case, names, most_mw)
         self._derived = Derived(case, self._issued, most_mw) if case.derived_forecasts else None
         self._levers = Levers(case, self._issued)
+        self._rating_mw = column(case.agents, "rating_mw")[:, None]
 
     def forecast(self, at: Minute, grid: Grid) -> Floats:
         """The latest forecasts issued by `at`, derived ones included."""
@@ -66,25 +67,31 @@ class Knowledge:
         """[interval], from figures by column."""
         return mw[self.loads].sum(axis=0) - mw[self.renewables].sum(axis=0)
 
-    def capacity_mw(self, at: Minute, grid: Grid) -> Floats:
-        """[unit, interval]: the least that the outages and self-schedules known by `at` leave."""
-        case = self._case
-        pmax_mw = column(case.units, "pmax_mw")[:, None]
-        mw = np.minimum(pmax_mw, self.stated.self_schedule_mw(at, grid))
-        return np.minimum(mw, self.left_mw("unit", at, grid))
+    def available_mw(self, run: Run, grid: Grid, expected_mw: Floats) -> Floats:
+        """[agent, interval]: its forecast or rating, less the outages that the run knows of.
 
-    def left_mw(
-        self, kind: Literal["unit", "storage", "renewable", "line"], at: Minute, grid: Grid
-    ) -> Floats:
-        """[member, interval]: the least that the outages known by `at` leave; else infinite."""
+        `expected_mw` is by column. An agent that is not physical trades only a day ahead.
+        """
+        case, at, rows = self._case, run.decided_at, self._case.rows
+        mw = self._rating_mw.repeat(len(grid), axis=1)
+        mw[case.forecaster_rows] = expected_mw[self.forecasters]
+        mw[rows["unit"]] = np.minimum(mw[rows["unit"]], self.stated.self_schedule_mw(at, grid))
+        for kind in rows.among("has_outages").kinds:
+            mw[rows[kind]] = np.minimum(mw[rows[kind]], self.left_mw(kind, at, grid))
+        if run.kind != "day-ahead":
+            mw[~rows.mask("physical")] = 0
+        return mw
+
+    def left_mw(self, kind: str, at: Minute, grid: Grid) -> Floats:
+        """[line, or agent of a kind, interval]: the least that the outages known by `at` leave."""
         case = self._case
-        position = case.line_index if kind == "line" else case.agent_index
-        rows = slice(0, len(position)) if kind == "line" else case.rows[kind]
-        mw = np.full((rows.stop - rows.start, len(grid)), np.inf)
+        position = case.line_index if kind == "line" else case.index_in_kind
+        members = case.lines if kind == "line" else case.agents[case.rows[kind]]
+        mw = np.full((len(members), len(grid)), np.inf)
         for outage in case.outages_of[kind]:
             end = grid.end if outage.end is None else outage.end
             if outage.known_at <= at and outage.start < grid.end and end > grid.start:
-                row = position[outage.agent] - rows.start
+                row = position[outage.agent]
                 hit = (grid.ends > outage.start) & (grid.starts < end)
                 mw[row, hit] = np.minimum(mw[row, hit], outage.available_mw)
         return mw

@@ -1,11 +1,11 @@
 """A case: everything that a replay depends on."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import date, time, timedelta
-from functools import cached_property
+from functools import cache, cached_property
 from operator import attrgetter
-from typing import ClassVar
+from typing import get_args, get_origin
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from mss.market.resources import (
     STANDARD_HEADROOM,
     SYSTEM,
     Agent,
+    Forecaster,
     FuelPrice,
     Load,
     Outage,
@@ -34,8 +35,6 @@ from mss.market.series import Series
 from mss.market.settings import DerivedForecasts, MarketSettings, SettlementSystem, SolverSettings
 from mss.market.transmission import Bus, ContingencyLine, InterfaceLine, Line
 
-_HAVE_OUTAGES = ("unit", "storage", "renewable")
-
 
 class _DesignsProduct(Reserve):
     """A product that came with the design, and leaves with it."""
@@ -44,10 +43,6 @@ class _DesignsProduct(Reserve):
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Case:
     """Arrays follow the order of these tuples, which is by name whatever the files' order."""
-
-    KINDS: ClassVar[tuple[type[Agent], ...]] = (Unit, Storage, Renewable, Load)
-    """The kinds of agent, in the order of their rows. No result depends on it, but stored replays
-    know agents by row: add a kind anywhere, and never reorder those that have been released."""
 
     name: str
     start: date
@@ -77,12 +72,23 @@ class Case:
     warnings: tuple[Fault, ...] = ()
     """What was odd in its inputs. They go with the case, but two cases never differ by them."""
 
+    @classmethod
+    @cache
+    def agent_tables(cls) -> dict[str, type[Agent]]:
+        """The fields that hold a kind of agent, in the order of their rows.
+
+        No charge depends on that order. But a stored replay knows its agents by row, so add a kind
+        anywhere, and never reorder those that have been released.
+        """
+        tables = {f.name: get_args(f.type)[0] for f in fields(cls) if get_origin(f.type) is tuple}
+        return {name: record for name, record in tables.items() if issubclass(record, Agent)}
+
     def __post_init__(self) -> None:
         if self.market.synthetic_forecasts and self.actuals and not self.derived_forecasts:
             object.__setattr__(self, "derived_forecasts", DerivedForecasts())
         object.__setattr__(self, "reserves", self.own_reserves + self._designs_products())
         object.__setattr__(self, "units", tuple(unit.as_operated() for unit in self.units))
-        named = (*(kind.table for kind in self.KINDS), "buses", "lines", "reserves")
+        named = (*self.agent_tables(), "buses", "lines", "reserves")
         keys = {
             **dict.fromkeys((*named, "systems"), attrgetter("name")),
             **dict.fromkeys(("contingencies", "interfaces"), attrgetter("name", "line")),
@@ -107,7 +113,7 @@ class Case:
         finer = self.actuals.step_minutes < self.day_ahead_minutes
         if self.design.processes[-1].optional and not (finer and self.derived_forecasts):
             return ()
-        agents = (agent for kind in self.KINDS for agent in getattr(self, kind.table))
+        agents = (agent for table in self.agent_tables() for agent in getattr(self, table))
         name, taken = STANDARD_HEADROOM.name, {a.name for a in agents} | {p.name for p in own}
         while name in taken:
             name += "_"
@@ -119,7 +125,7 @@ class Case:
     @cached_property
     def rows(self) -> AgentRows:
         """Where the agents of each kind, or with each trait, are among `agents`."""
-        return AgentRows({kind: getattr(self, kind.table) for kind in self.KINDS})
+        return AgentRows({kind: getattr(self, name) for name, kind in self.agent_tables().items()})
 
     @property
     def agents(self) -> tuple[Agent, ...]:
@@ -132,12 +138,25 @@ class Case:
         return self.rows.providers.agents
 
     @cached_property
-    def agent_kinds(self) -> tuple[str, ...]:
-        return tuple(agent.kind for agent in self.agents)
+    def forecasters(self) -> tuple[Forecaster, ...]:
+        """In the order of forecasting's columns: the renewables, the loads, then any others."""
+        others = (a for a in self.agents if not isinstance(a, Renewable | Load))
+        return (*self.renewables, *self.loads, *(a for a in others if isinstance(a, Forecaster)))
+
+    @cached_property
+    def forecaster_rows(self) -> Ints:
+        """[forecaster]: its position among `agents`."""
+        return np.array([self.agent_index[each.name] for each in self.forecasters], dtype=np.int64)
 
     @cached_property
     def agent_index(self) -> dict[str, int]:
         return {agent.name: index for index, agent in enumerate(self.agents)}
+
+    @cached_property
+    def index_in_kind(self) -> dict[str, int]:
+        """An agent's position among its own kind, such as a unit's in a [unit, ...] array."""
+        tables = (getattr(self, table) for table in self.agent_tables())
+        return {agent.name: index for table in tables for index, agent in enumerate(table)}
 
     @property
     def system_names(self) -> tuple[str, ...]:
@@ -183,16 +202,23 @@ class Case:
     @cached_property
     def outages_of(self) -> dict[str, tuple[Outage, ...]]:
         """By the kind of agent, or "line". A name that both have means the agent."""
+        may_fail = [
+            each.kind for each in self.agent_tables().values() if "has_outages" in each.traits
+        ]
         kinds = dict.fromkeys(self.line_index, "line")
-        kinds |= {agent.name: agent.kind for agent in self.agents if agent.kind in _HAVE_OUTAGES}
+        kinds |= {agent.name: agent.kind for agent in self.agents if agent.kind in may_fail}
         return {
             kind: tuple(outage for outage in self.outages if kinds[outage.agent] == kind)
-            for kind in (*_HAVE_OUTAGES, "line")
+            for kind in (*may_fail, "line")
         }
 
     @cached_property
     def agent_bus(self) -> Ints:
         return np.array([self.bus_index[agent.bus] for agent in self.agents], dtype=np.int64)
+
+    def bus_of(self, kind: str) -> Ints:
+        """[agent of that kind]"""
+        return self.agent_bus[self.rows[kind]]
 
     @property
     def surplus_price(self) -> float:
@@ -210,7 +236,7 @@ class Case:
             name = "dispatch"
             while name in {process.name for process in own}:
                 name += "_"
-            return (*own, Process(name=name, kind="dispatch")) if self._may_miss_news else own
+            return (*own, Process(name=name, kind="dispatch")) if self._needs_dispatch else own
         market = self.market
         wanted = (
             self.actuals is not None
@@ -218,7 +244,7 @@ class Case:
             or self.pricing_rule.market_schedule
             or any(each.flexible_ramp or each.released or each.headroom for each in self.reserves)
         )
-        return own if wanted or not last.optional or self._may_miss_news else tuple(earlier)
+        return own if wanted or not last.optional or self._needs_dispatch else tuple(earlier)
 
     @property
     def pricing_rule(self) -> PricingRule:
@@ -235,6 +261,11 @@ class Case:
     @property
     def dispatches(self) -> bool:
         return self.processes[-1].kind == "dispatch"
+
+    @property
+    def _needs_dispatch(self) -> bool:
+        """A position that is not physical must be closed before delivery."""
+        return not self.rows.mask("physical").all() or self._may_miss_news
 
     @property
     def _may_miss_news(self) -> bool:

@@ -29,10 +29,10 @@ def origins(case: Case) -> list[str]:
         for plant, sharpened in zip(case.renewables, sharpens(case), strict=True)
         if sharpened or plant.forecast_skill or plant.forecast_bias_pct
     }
-    return [
-        "synthetic" if agent.name in made_up else usual if "forecast" in agent.traits else "given"
-        for agent in case.agents
-    ]
+    origin = {
+        each.name: "synthetic" if each.name in made_up else usual for each in case.forecasters
+    }
+    return [origin.get(agent.name, "given") for agent in case.agents]
 
 
 def overall_origin(case: Case) -> str:

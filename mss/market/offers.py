@@ -142,7 +142,7 @@ def _offers_on(book: _Book, grid: Grid, at: Minute) -> Offers:
     for row in np.flatnonzero((known_at <= at) & (start < grid.end) & (end > grid.start)):
         agent, span = book.agent[row], grid.span(start[row], end[row])
         if book.rows.agents[agent].kind == "unit":
-            curve[book.rows.in_kind[agent], span] = units + row
+            curve[book.units == agent, span] = units + row
         else:
             flat[agent, span] = book.steps[1][units + row, 0]
     fuel = book.fuel_price(grid, at)

@@ -16,7 +16,7 @@ StartClass = Literal["fast", "short", "medium", "long"]
 
 Trait = Literal[
     "physical",  # It delivers. An agent without this holds only a day-ahead position.
-    "forecast",  # Its available MW are a column of the forecasts.
+    "has_outages",
     "holds_reserve",
     "made_whole",  # It gets an uplift credit if its revenue falls short of its offered cost.
     "owes_uplift",  # Its deviations are obligations, by which uplift is shared.
@@ -40,8 +40,6 @@ class Agent(Record):
 
     kind: ClassVar[str]
     """As `agent_kind` shows it."""
-    table: ClassVar[str]
-    """The field of a case that holds these agents."""
     traits: ClassVar[frozenset[Trait]]
     rank: ClassVar[int] = 9
     """Between equal claims to a cent of rounding, the lower rank goes first, and then the name."""
@@ -62,7 +60,7 @@ class Agent(Record):
 
     @property
     def rating_mw(self) -> float | None:
-        """Its available MW with no outage, if they do not vary."""
+        """Its available MW with no outage. A `Forecaster` has none, and any other kind must."""
         return None
 
 
@@ -81,8 +79,10 @@ class StartCost(Record):
 class Unit(Agent):
     """A unit that is committed and dispatched."""
 
-    kind, table, rank = "unit", "units", 0
-    traits = frozenset({"physical", "holds_reserve", "made_whole", "owes_uplift", "earns_cmsc"})
+    kind, rank = "unit", 0
+    traits = frozenset(
+        {"physical", "has_outages", "holds_reserve", "made_whole", "owes_uplift", "earns_cmsc"}
+    )
 
     pmax_mw: float = Field(ge=0, description="Highest output")
     pmin_mw: float = Field(0, ge=0, description="Lowest output when on")
@@ -162,8 +162,8 @@ class Unit(Agent):
 
 
 class Storage(Agent):
-    kind, table, rank = "storage", "storage", 1
-    traits = frozenset({"physical", "holds_reserve"})
+    kind, rank = "storage", 1
+    traits = frozenset({"physical", "has_outages", "holds_reserve"})
 
     capacity_mwh: float = Field(gt=0, description="Most energy it can hold")
     discharge_mw: float = Field(ge=0, description="Highest output")
@@ -203,8 +203,8 @@ class Forecaster(Agent):
 
 
 class Renewable(Forecaster):
-    kind, table, rank = "renewable", "renewables", 2
-    traits = frozenset({"physical", "forecast", "owes_uplift", "earns_cmsc"})
+    kind, rank = "renewable", 2
+    traits = frozenset({"physical", "has_outages", "owes_uplift", "earns_cmsc"})
 
     offer: float = Field(0, description="$/MWh; may be negative")
     must_take: bool = Field(False, description="The operator cannot curtail it")
@@ -233,8 +233,8 @@ class Renewable(Forecaster):
 
 
 class Load(Forecaster):
-    kind, table, rank = "load", "loads", 3
-    traits = frozenset({"physical", "forecast", "owes_uplift", "shares_costs"})
+    kind, rank = "load", 3
+    traits = frozenset({"physical", "owes_uplift", "shares_costs"})
 
     bid: float | None = Field(None, description="$/MWh; the value of lost load if blank")
     min_mw: float = Field(0, ge=0, description="Served at any price; its bid is for the rest")

@@ -63,7 +63,8 @@ class Schedule(OverTime):
     available_mw: Floats
     """[agent, interval], as the run knew it: a unit's capacity after outages (or its
     self-schedule), a storage's discharge rating and a renewable's forecast after theirs, a load's
-    demand. The last two may be negative, and are then fixed."""
+    demand. A forecast may be negative, and is then fixed. An agent that is not physical has none
+    after the day-ahead run."""
     reserve_mw: Floats
     """[provider, product, interval]"""
     requirement_mw: Floats
@@ -87,14 +88,26 @@ class Schedule(OverTime):
     rows: AgentRows
 
     @property
+    def unit_mw(self) -> Floats:
+        return self.mw[self.rows["unit"]]
+
+    @property
+    def unit_available_mw(self) -> Floats:
+        return self.available_mw[self.rows["unit"]]
+
+    @property
+    def unit_reserve_mw(self) -> Floats:
+        return self.reserve_mw[self.rows.providers["unit"]]
+
+    @property
     def produced_mw(self) -> Floats:
         """[unit, interval]: a meter below zero shows a unit that produced nothing."""
-        return np.maximum(self.mw[self.rows["unit"]], self.instructed_mw.clip(max=0))
+        return np.maximum(self.unit_mw, self.instructed_mw.clip(max=0))
 
     @property
     def station_service_mw(self) -> Floats:
         """[unit, interval]: how far below zero its meter is."""
-        return self.produced_mw - self.mw[self.rows["unit"]]
+        return self.produced_mw - self.unit_mw
 
     @property
     def spilled_mw(self) -> Floats:

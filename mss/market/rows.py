@@ -36,6 +36,11 @@ class AgentRows:
     def __getitem__(self, kind: str) -> slice:
         return self._slices[kind]
 
+    @property
+    def kinds(self) -> list[str]:
+        """Those that have agents."""
+        return [record.kind for record, agents in self._by_kind.items() if agents]
+
     def having(self, trait: Trait) -> Selection:
         if trait not in self._selections:
             self._selections[trait] = _selection(np.flatnonzero(self.mask(trait)))
@@ -47,6 +52,10 @@ class AgentRows:
             self._masks[trait] = np.array([trait in each.traits for each in self.agents], bool)
             self._masks[trait].flags.writeable = False
         return self._masks[trait]
+
+    def of_kind(self, kind: str) -> Bools:
+        """[agent]"""
+        return self.spread(self[kind], np.ones(1)) > 0
 
     def among(self, trait: Trait) -> "AgentRows":
         """The rows of an array that has one only for each agent with this trait."""
@@ -73,13 +82,7 @@ class AgentRows:
 
     def stack(self, by_kind: Mapping[str, Floats]) -> Floats:
         """[agent, ...], from an array for each kind that has agents."""
-        kinds = [kind for kind, own in self._slices.items() if kind in by_kind or self.agents[own]]
-        return np.concatenate([by_kind[kind] for kind in kinds])
-
-    @cached_property
-    def in_kind(self) -> Ints:
-        """[agent]: its position among its own kind, such as a unit's in a [unit, ...] array."""
-        return np.concatenate([np.arange(len(own)) for own in self._by_kind.values()])
+        return np.concatenate([by_kind[kind] for kind in self.kinds or by_kind])
 
     @cached_property
     def sign(self) -> Floats:

@@ -13,6 +13,7 @@ from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.remembered import once_per_case
 from mss.market.results import Schedule
+from mss.market.rows import Selection
 from mss.network.branches import branches_of
 from mss.network.connectivity import components, first_buses
 
@@ -70,12 +71,11 @@ class Islands:
 
     @cached_property
     def _supply_mw(self) -> Floats:
-        """What is available, whether it is running or not. A negative load is supply too."""
-        mw = self._available_mw.copy()
-        mw[self._case.rows["load"]] *= -1
-        return self._at_buses(mw.clip(0), slice(None))
+        """What is physically available, running or not. A negative load is supply too."""
+        rows, physical = self._case.rows, self._case.rows.having("physical")
+        return self._at_buses((rows.sign * self._available_mw)[physical].clip(0), physical)
 
-    def _at_buses(self, mw: Floats, agents: slice) -> Floats:
+    def _at_buses(self, mw: Floats, agents: Selection) -> Floats:
         by_bus = np.zeros(self.grid.shape)
         np.add.at(by_bus, self._case.agent_bus[agents], mw)
         return by_bus

@@ -61,9 +61,9 @@ def shrink(
     model: Model, run: Dispatched, capped: Bools, pinned: Bools, whole: Bools
 ) -> PricedProgram:
     """Solve the pricing LP, given the [unit, interval] cells capped, pinned and kept whole."""
-    market, rows = run.window.case.market, run.window.case.rows["unit"]
+    market = run.window.case.market
     epsilon = market.aic_epsilon_mw
-    output_mw, award_mw = run.schedule.produced_mw, run.schedule.reserve_mw[rows]
+    output_mw, award_mw = run.schedule.produced_mw, run.schedule.unit_reserve_mw
     x = np.zeros(len(model.program.cost))
     x[model.units.columns("award")] = award_mw
     cap_mw = output_mw + model.units["up_reserve"].value(x) + epsilon
@@ -102,7 +102,7 @@ def shrink(
 def _with_renewables_capped(program: Program, model: Model, run: Dispatched) -> Program:
     """Or curtailed output could replace a whole cycle, whose loss would then reach no price."""
     case, columns = run.window.case, model.renewables.columns("supply")
-    taken_mw = model.renewable_pools.produced(run.schedule.mw[case.rows["renewable"]])
+    taken_mw = model.renewable_pools.supply_mw(run.schedule.mw[case.rows["renewable"]])
     most_mw = np.minimum(program.upper[columns], taken_mw + case.market.aic_epsilon_mw)
     return program.bounded(columns, program.lower[columns], most_mw)
 
@@ -154,7 +154,7 @@ class Cycles:
     def losing(self, prices: Prices) -> Bools:
         """[unit, interval]: the cycles that lose more than epsilon can explain."""
         window = self._run.window
-        price = np.abs(prices.energy[window.case.agent_bus[window.case.rows["unit"]]])
+        price = np.abs(prices.energy[window.case.bus_of("unit")])
         at_stake = self.total(price * window.grid.hours * self._on)
         tolerance = 0.005 + 2 * window.case.market.aic_epsilon_mw * at_stake
         return (self._profit(prices) < -tolerance)[self.label] & self._on

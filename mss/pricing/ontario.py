@@ -175,5 +175,5 @@ def _highest_slice(window: Window, schedule: Schedule) -> Floats:
         axis=1, initial=-np.inf, where=in_use & eligible[:, None]
     )
     part = window.islands.part[:, 0]
-    joined = part[:, None] == part[window.case.agent_bus[: len(dearest)]]
+    joined = part[:, None] == part[window.case.bus_of("unit")]
     return np.where(joined, dearest, -np.inf).max(axis=1, initial=-np.inf)

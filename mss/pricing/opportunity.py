@@ -9,7 +9,6 @@ from mss.clearing.model import Model
 from mss.clearing.responses import best_responses
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
-from mss.market.costs import worth_per_h
 from mss.market.limits import LimitSet
 from mss.market.results import Prices, Schedule
 from mss.pricing.profit import profits
@@ -22,7 +21,7 @@ def lost_opportunity(
 
     Together they are the gap between the run's objective and the Lagrangian value of the prices.
     """
-    case, outlook, rows = window.case, window.outlook, window.case.rows
+    case, rows = window.case, window.case.rows
     model = Model(replace(window, monitored=LimitSet(), priced=schedule))
     model.program = _with_flows_fixed(model, schedule)
     responses = best_responses(model, prices)
@@ -34,22 +33,12 @@ def lost_opportunity(
         responses.value
         - (priced.price * np.nan_to_num(room_mw, posinf=0)) @ window.grid.hours[limits.step]
     )
-    lost = np.zeros(len(case.agents))
-    providers = slice(len(case.providers))
-    lost[providers] = responses.profit - profits(window, schedule, prices)[providers].sum(axis=1)
-
-    price, plants, loads = prices.energy[case.agent_bus], rows["renewable"], rows["load"]
-    margin = price[plants] - window.offers.renewable_offer
-    wanted_mw = np.where(margin > 0, outlook.renewable_max_mw, outlook.renewable_min_mw)
-    lost[plants] = (margin * (wanted_mw - schedule.mw[plants]) * window.grid.hours).sum(axis=1)
-
-    def surplus_per_h(served_mw: Floats) -> Floats:
-        worth = worth_per_h(case, window.offers, outlook.firm_mw, served_mw)
-        return worth - price[loads] * served_mw
-
-    choices = outlook.firm_mw.clip(max=0), outlook.firm_mw, outlook.available_mw[loads]
-    best = np.max([surplus_per_h(mw) for mw in choices], axis=0)
-    lost[loads] = (best - surplus_per_h(-schedule.mw[loads])) @ window.grid.hours
+    lost, price = np.zeros(len(rows)), prices.energy[case.agent_bus]
+    members = np.concatenate([rows.numbers(rows[kind]) for kind in ("unit", "storage")])
+    lost[members] = responses.profit - profits(window, schedule, prices)[members].sum(axis=1)
+    for kind, (pools, _) in model.pools.items():
+        own = rows[kind]
+        lost[own] = pools.forgone_per_h(price[own], schedule.mw[own]) @ window.grid.hours
     return np.append(lost, objective - value - lost.sum()).round(4) + 0.0
 
 

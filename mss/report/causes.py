@@ -31,7 +31,7 @@ class Causers:
         first = rows[rows.system == self.systems[0]]
         self.rest = first.cost_caused[first.agent == OPERATOR].sum()
         has_news = rows.cost_caused.abs().groupby(rows.agent).transform("max") >= 0.005
-        self.forecasters = {agent.name for agent in (*case.renewables, *case.loads)}
+        self.forecasters = {agent.name for agent in case.forecasters}
         """Only their charges are for news alone. A unit's has all its redispatch, but no fuel."""
         pays = rows.agent.isin(self.forecasters) & (rows.charged != 0)
         counts = (has_news | pays).groupby(rows.agent).transform("any") & (rows.agent != OPERATOR)

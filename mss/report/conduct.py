@@ -24,7 +24,7 @@ def own_deviations(
     rows = costs[(costs.own_loss.round(2) != 0) | (costs.own_mwh != 0)]
     if rows.empty:
         return rows
-    record = source.case.units[source.case.agent_index[unit]]
+    record = source.case.units[source.case.index_in_kind[unit]]
     delivered = source.view("delivered", agent=unit).rename(columns={"mw": "delivered_mw"})
     low = delivered.delivered_mw.clip(lower=0) < delivered.instructed_mw
     limited = delivered.available_mw < record.pmax_mw
@@ -68,7 +68,7 @@ def revised_offers(source: Source, unit: str, day: dict[str, str]) -> pd.DataFra
 
     Prices are the mean $/MWh of that output, no-load cost aside.
     """
-    case, row = source.case, source.case.agent_index[unit]
+    case, row = source.case, source.case.index_in_kind[unit]
     if not (case.offers or case.fuel_prices):
         return pd.DataFrame()
     runs = source.runs.set_index("run")
@@ -107,7 +107,7 @@ def revised_offers(source: Source, unit: str, day: dict[str, str]) -> pd.DataFra
 def bids(source: Source, load: str, lines: pd.DataFrame) -> list[float]:
     """For each ledger line, the bid that its settlement's last run saw; NaN if it had none."""
     case = source.case
-    row = case.agent_index[load] - case.rows["load"].start
+    row = case.index_in_kind[load]
     runs = source.runs.assign(at=_minutes(source.runs.decided_at))
     known_at = runs[runs.settlement != "RT"].groupby(["trading_day", "settlement"])["at"].max()
     found = []

@@ -36,16 +36,21 @@ def layers_of(case: Case) -> list[Layer]:
             for n, band in enumerate(bands, 1)
         }
     order = sorted(groups.items(), key=lambda group: offer[group[1]].mean())
-    layers = [Layer(n, colour, own) for (n, own), colour in zip(order, style.UNITS, strict=False)]
+    units, plants, storage = (
+        case.rows.numbers(case.rows[k]) for k in ("unit", "renewable", "storage")
+    )
+    layers = [
+        Layer(name, colour, units[members].tolist())
+        for (name, members), colour in zip(order, style.UNITS, strict=False)
+    ]
 
-    first = case.rows["renewable"].start
     groups = _by_label(case.renewables, len(style.RENEWABLES))
     if groups is None:
         groups = {"Renewables": list(range(len(case.renewables)))}
     for (name, members), colour in zip(groups.items(), style.RENEWABLES, strict=False):
-        layers.append(Layer(name, colour, [first + member for member in members]))
+        layers.append(Layer(name, colour, plants[members].tolist()))
     if case.storage:
-        layers.append(Layer("Storage", style.STORAGE, list(range(len(case.units), first))))
+        layers.append(Layer("Storage", style.STORAGE, storage.tolist()))
     return layers
 
 

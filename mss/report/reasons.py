@@ -28,10 +28,8 @@ def costliest_news(source: Source, days: pd.DataFrame) -> str | None:
     case, agent = source.case, source.case.agent_index[worst.agent]
     (result,) = source.stored.runs_numbered([worst.costliest_run])
     run, now, before = result.run, result.schedule, _plan_before(source, result)
-    short_mw = before.available_mw[agent] - now.available_mw[agent]
-    if agent >= case.rows["load"].start:
-        short_mw = -short_mw
-    if agent < len(case.units):
+    short_mw = case.agents[agent].sign * (before.available_mw - now.available_mw)[agent]
+    if case.agents[agent].kind == "unit":
         short_mw = (before.mw - now.mw)[agent]
     price = result.marginal.energy[case.agent_bus[agent]]
     counts = now.grid.starts < (run.settles_until if run.kind == "dispatch" else now.grid.end)

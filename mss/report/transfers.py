@@ -67,13 +67,13 @@ def _in_block(source: Source, block: Block, runs: set[int]) -> Iterator[pd.DataF
 
 def _moved(case: Case, result: RunResult, without: Schedule) -> pd.DataFrame:
     run, schedule = result.run, result.schedule
-    cells = slice(case.rows["load"].start), run.grid.span(run.grid.start, run.settles_until)
+    cells = slice(None), run.grid.span(run.grid.start, run.settles_until)
     no_reserve = np.zeros_like(schedule.reserve_mw)
     offers = offers_on(case, run.grid, run.decided_at)
     cost, free_cost = (
         variable_cost_per_h(case, offers, s.mw, no_reserve) for s in (schedule, without)
     )
-    mw = (schedule.mw - without.mw)[cells]
+    mw = (schedule.mw - without.mw)[cells] * (case.rows.sign > 0)
     agent, interval = moved = np.nonzero(np.abs(mw) > _NOISE_MW)
     rows = pd.DataFrame(
         {

@@ -80,11 +80,12 @@ class Attribution:
     def _valued(self, result: RunResult, grid: Grid) -> _Valuation:
         case, run, schedule = self._case, result.run, result.schedule.on(grid)
         offers, mw = offers_on(case, grid, run.decided_at), schedule.mw
-        sign = np.where(np.arange(len(mw)) < case.rows["load"].start, 1, -1)[:, None]
+        sign = case.rows.sign
         is_dead = Islands.of(case, schedule).dead[case.agent_bus]
         known_mw = np.where(is_dead, schedule.available_mw, self._known_mw(run, schedule))
-        undelivered_mw = np.zeros(mw.shape)
-        undelivered_mw[case.rows["unit"]] = schedule.instructed_mw - mw[case.rows["unit"]]
+        undelivered_mw = case.rows.spread(
+            case.rows["unit"], schedule.instructed_mw - schedule.unit_mw
+        )
         offered_per_h = variable_cost_per_h(case, offers, mw, schedule.reserve_mw)
         unserved_per_h = unserved_cost_per_h(case, offers, schedule).sum(axis=0)
         unserved_per_h += case.value_of_lost_load * schedule.deficit_mw.sum(axis=0)
@@ -106,13 +107,12 @@ class Attribution:
 
     def _known_mw(self, run: Run, schedule: Schedule) -> Floats:
         """Availability at the finest step, so that a change of step is not taken for news."""
-        known, rows, mw = self._knowledge, self._case.rows, schedule.available_mw.copy()
-        if run.grid.step_minutes > schedule.grid.step_minutes:
-            forecast_mw = known.forecast(run.decided_at, schedule.grid)
-            mw[rows["renewable"].start :] = forecast_mw[: known.loads.stop]
-            left_mw = known.left_mw("renewable", run.decided_at, schedule.grid)
-            mw[rows["renewable"]] = np.minimum(mw[rows["renewable"]], left_mw)
-            mw[rows["unit"]] = known.capacity_mw(run.decided_at, schedule.grid)
+        case, known, grid = self._case, self._knowledge, schedule.grid
+        mw = schedule.available_mw.copy()
+        if run.grid.step_minutes > grid.step_minutes:
+            finer_mw = known.available_mw(run, grid, known.forecast(run.decided_at, grid))
+            for own in case.forecaster_rows, case.rows["unit"]:
+                mw[own] = finer_mw[own]
         return mw
 
 

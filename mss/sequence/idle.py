@@ -43,7 +43,7 @@ def _idle(case: Case, processes: tuple[Process, ...]) -> Iterator[tuple[str, Fau
         if not acts and _is_set(case.market, setting):
             yield setting, _no_effect(setting, condition)
     for column in (*_HABITS, "output_half_life_h") if case.derived_forecasts is None else ():
-        if any(_is_set(agent, column) for agent in (*case.renewables, *case.loads)):
+        if any(_is_set(agent, column) for agent in case.forecasters):
             yield column, _no_effect(f"The column {column}", "with actuals and derived forecasts")
     for product in case.own_reserves:
         if not product.settled and not product.flexible_ramp:

@@ -35,6 +35,6 @@ def _revises(case: Case, interval: Grid, at: Minute) -> bool:
     revised = (before != after) & ~np.isnan(after)
     if actuals and revised.any():
         metered = ~np.isnan(actuals.known(minutes))
-        for name in actuals.position.keys() & {a.name for a in (*case.renewables, *case.loads)}:
+        for name in actuals.position.keys() & {a.name for a in case.forecasters}:
             revised[forecasts.position[name]] &= ~metered[actuals.position[name]]
     return bool(revised.any())

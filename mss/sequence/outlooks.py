@@ -28,7 +28,6 @@ class Outlooks:
         self._flexible = column(case.reserves, "flexible_ramp") > 0
         self._headroom, self._released = is_headroom(case), is_released(case)
         self._headroom_needs = HeadroomNeeds(case, knowledge)
-        self._discharge_mw = column(case.storage, "discharge_mw")[:, None]
         self._blackout: Blackout | None = None
 
     def during(self, blackout: Blackout) -> Self:
@@ -42,8 +41,8 @@ class Outlooks:
         actual_until = run.settles_until if run.kind == "dispatch" else grid.start
         # To the digits of a schedule, so that what is taken in full equals what was available.
         mw = known.expected(run.decided_at, grid, actual_until).round(DECIMALS)
-        renewable_mw = mw[known.renewables]
-        np.minimum(renewable_mw, known.left_mw("renewable", run.decided_at, grid), out=renewable_mw)
+        available_mw = known.available_mw(run, grid, mw)
+        renewable_mw = available_mw[self._case.rows["renewable"]]
         minimum_mw = np.minimum(np.nan_to_num(mw[known.minimums]), renewable_mw)
         requirement_mw = np.nan_to_num(mw[known.requirements])
         if self._flexible.any():
@@ -65,13 +64,7 @@ class Outlooks:
         metered_mw = stated.metered_mw(grid, actual_until)
         outlook = Outlook(
             grid,
-            available_mw=np.concatenate(
-                [
-                    known.capacity_mw(run.decided_at, grid),
-                    np.minimum(self._discharge_mw, known.left_mw("storage", run.decided_at, grid)),
-                    mw[: known.loads.stop],
-                ]
-            ),
+            available_mw=available_mw,
             renewable_min_mw=np.where(self._must_take, renewable_mw, minimum_mw),
             renewable_max_mw=renewable_mw,
             renewable_cap_mw=np.full(len(grid), np.inf),

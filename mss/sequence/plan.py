@@ -136,7 +136,7 @@ class Plan:
         off_minutes = np.maximum(fleet.tier_offline_minutes[:, -1], fleet.min_down_minutes)
         for outage in case.outages_of["unit"]:
             if since < outage.known_at < start:
-                off_minutes[case.agent_index[outage.agent]] = np.inf
+                off_minutes[case.index_in_kind[outage.agent]] = np.inf
         longest = np.where(opening.on, fleet.min_up_minutes, off_minutes)
         del history["covered_by"], history["planned_by"]
         return history | {

@@ -39,7 +39,8 @@ def as_forecast(window: Window, schedule: Schedule) -> Window:
     """With the forecasts that a stored run saw, even if they would now be derived otherwise."""
     outlook, plants = window.outlook, window.case.rows["renewable"]
     available_mw = outlook.available_mw.copy()
-    available_mw[plants.start :] = schedule.available_mw[plants.start :]
+    forecasters = window.case.forecaster_rows
+    available_mw[forecasters] = schedule.available_mw[forecasters]
     moved_mw, seen_mw = (available_mw - outlook.available_mw)[plants], available_mw[plants]
     max_mw = np.maximum(outlook.renewable_max_mw + moved_mw, seen_mw.clip(max=0))
     must_take = column(window.case.renewables, "must_take")[:, None] > 0

@@ -15,18 +15,19 @@ from mss.sequence.scarcity_log import LastChances
 
 
 class Supply:
-    """What units, storage and renewables had left, as [supplier, interval]."""
+    """What units and renewables had left, as [agent, interval]."""
 
     def __init__(self, window: Window, schedule: Schedule, marginal: Prices) -> None:
         case, fleet = window.case, window.fleet
         self._window, self._schedule, self._marginal = window, schedule, marginal
         units, plants = case.rows["unit"], case.rows["renewable"]
         on, mw, up = schedule.committed, schedule.produced_mw, is_up(case)
-        up_mw, down_mw = (schedule.reserve_mw[units][:, way].sum(axis=1) for way in (up, ~up))
-        none = np.zeros(schedule.level_mwh.shape)
+        up_mw, down_mw = (schedule.unit_reserve_mw[:, way].sum(axis=1) for way in (up, ~up))
 
         def stacked(of_units: Floats, of_renewables: Floats) -> Floats:
-            return np.vstack([of_units, none, of_renewables]).clip(0)
+            return (
+                case.rows.spread(units, of_units) + case.rows.spread(plants, of_renewables)
+            ).clip(0)
 
         curtailed_mw = window.outlook.renewable_max_mw - schedule.mw[plants]
         left_mw = window.capacity_mw - mw
@@ -42,8 +43,8 @@ class Supply:
         ramp_mw = before_mw + fleet.ramp_up_mw_per_h[:, None] * window.grid.hours - mw
         self._reachable_mw = np.fmin(self.spare_mw, stacked(ramp_mw, curtailed_mw))
         self._free = free_to_start(replace(window, commitment_bounds=None))
-        offers, storage_cost = window.offers, fleet.storage_cost[:, None] + none
-        self._offer = np.vstack([offers.step_price[:, -1], storage_cost, offers.renewable_offer])
+        self._offer = window.offers.flat_price.copy()
+        self._offer[units] = window.offers.step_price[:, -1]
 
     def drained_mw(self, use: SlackUse) -> Floats:
         """[interval]: a missed storage target counts in the window's last."""
@@ -79,7 +80,7 @@ class Supply:
         if room_mw < excess_mw.sum() + short_mw.max(initial=0) - NOISE_MW:
             return "surplus"
         if excess_mw.any():
-            price = self._marginal.energy[case.agent_bus[: len(able)], t]
+            price = self._marginal.energy[case.agent_bus, t]
             stranded = footroom_mw[able & (price > -case.surplus_price / 2)].sum()
             return "line" if self._congested(t) and stranded >= excess_mw.sum() else "ramp"
         return "cost" if self._could_respond(short_mw, t) else "ramp"
@@ -89,7 +90,7 @@ class Supply:
     ) -> str:
         case = self._window.case
         need_mw = (energy_mw or short_mw.max()) - NOISE_MW
-        price = self._marginal.energy[case.agent_bus[: len(able)], t]
+        price = self._marginal.energy[case.agent_bus, t]
         # Where the price is no higher than its offer, more of an agent's output was not wanted.
         stranded = (price <= self._offer[:, t] + 1e-6) & self._congested(t) & (energy_mw > 0)
         spare_mw, idle_mw = self.spare_mw[:, t] * able, self.idle_mw[:, t] * able
@@ -144,16 +145,16 @@ class Supply:
         return t in self._marginal.limits.limits.step
 
     def _in_islands(self, mw: Floats, t: int) -> Bools:
-        """[supplier]: in an island that has some of these MW, or linked to one; all if none has."""
+        """[agent]: in an island that has some of these MW, or linked to one; all if none has."""
         case, network = self._window.case, self._window.network
         everywhere = not mw.any() or network.branches.is_link.any()
-        return (mw > 0)[network.island[case.agent_bus[: len(self._offer)], t]] | everywhere
+        return (mw > 0)[network.island[case.agent_bus, t]] | everywhere
 
     def _eligible(self, short_mw: Floats) -> Bools:
-        """[supplier]: may hold a product that meets one of the requirements that are short."""
+        """[agent]: may hold a product that meets one of the requirements that are short."""
         helps = counts_toward(self._window.case) @ (short_mw > 0)
-        able = self._window.fleet.reserve_max_mw[:, helps].sum(axis=1) > 0
-        return np.pad(able, (0, len(self._offer) - len(able)))
+        rows, most_mw = self._window.case.rows, self._window.fleet.reserve_max_mw[:, helps]
+        return rows.spread(rows.having("holds_reserve"), most_mw.sum(axis=1)) > 0
 
     def _could_respond(self, short_mw: Floats, t: int) -> bool:
         """Whether the units that are on are quick enough to hold the shortest product in full."""
@@ -167,6 +168,8 @@ class Supply:
             )
         as_fast = (minutes <= minutes[product]) & (up == up[product])
         rate = fleet.ramp_up_mw_per_h if up[product] else fleet.ramp_down_mw_per_h
-        room_mw = rate * minutes[product] / 60 - self._schedule.reserve_mw[units, as_fast, t].sum(1)
+        room_mw = rate * minutes[product] / 60 - self._schedule.unit_reserve_mw[:, as_fast, t].sum(
+            1
+        )
         able = self._schedule.committed[:, t] & self._eligible(short_mw)[units]
         return bool(room_mw[able].sum() >= short_mw[product] - NOISE_MW)

@@ -35,9 +35,7 @@ def secure(cleared: Cleared, fine: Outlook) -> Cleared:
         # A narrower window comes with a commitment within its bounds, for the search to start from.
         narrower = _with_start_put_off(window, bounds, ticks)
         if narrower is None and (short_mw := _shed_mw(window, ticks)).any():
-            price = rehearsal.solved.prices().energy[
-                window.case.agent_bus[window.case.rows["unit"]]
-            ]
+            price = rehearsal.solved.prices().energy[window.case.bus_of("unit")]
             helps = price >= window.case.value_of_lost_load / 2
             narrower = _with_units_added(window, bounds, ticks, short_mw, helps)
         if narrower is None:

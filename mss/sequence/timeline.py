@@ -127,7 +127,7 @@ class Timeline:
         look_ahead = timedelta(hours=case.market.day_ahead_hours) - _DAY
         grid = self.grid(start, end + look_ahead // timedelta(minutes=1), _step(process))
         forecast = self._knowledge.forecast(at, grid)
-        unknown = grid.starts[np.isnan(forecast[: self._knowledge.loads.stop]).any(axis=0)]
+        unknown = grid.starts[np.isnan(forecast[self._knowledge.forecasters]).any(axis=0)]
         if len(unknown) and unknown[0] < end:
             raise InputError(
                 f"The day-ahead run at {local_text(at, case.timezone)} has no forecast for "

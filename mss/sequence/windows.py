@@ -114,7 +114,7 @@ def _ending(window: Window, repaired: Repaired, plan: Plan) -> Ending:
     """Ramp down in time for a stop beyond the window, and leave storage at its planned level."""
     fleet, end = window.fleet, window.grid.end
     off_at, interval = plan.next_time(end, on=False)
-    capacity_then = plan.schedule.available_mw[np.arange(len(interval)), interval]
+    capacity_then = plan.schedule.unit_available_mw[np.arange(len(interval)), interval]
     trips = capacity_then < np.maximum(fleet.pmin_mw, 1e-9)
     on = repaired.committed[:, -1]
     stop_at = np.maximum(off_at, end + fleet.min_up_minutes - repaired.status_minutes)
@@ -142,7 +142,7 @@ def linked_to(window: Window, longer: Schedule, next_hours: float) -> Window:
     case, fleet, ending = window.case, window.fleet, window.ending
     after, units = longer.grid.span(window.grid.end, window.grid.end).start, case.rows["unit"]
     stays_on = window.commitment[:, -1] & longer.committed[:, after]
-    ramping_mw = longer.reserve_mw[units, :, after] * ramp_shares(case, window.grid.step_minutes)
+    ramping_mw = longer.unit_reserve_mw[..., after] * ramp_shares(case, window.grid.step_minutes)
     next_mw, up = longer.mw[units, after], is_up(case)
     least = next_mw + ramping_mw[:, up].sum(axis=1) - fleet.ramp_up_mw_per_h * next_hours
     derate_mw = window.capacity_mw[:, -1] - longer.available_mw[units, after]

@@ -164,4 +164,4 @@ class Deviations:
         return variable + no_load - revenue
 
     def _price(self, move: Move) -> Floats:
-        return move.prices.energy[self._case.agent_bus[self._case.rows["unit"]]]
+        return move.prices.energy[self._case.bus_of("unit")]

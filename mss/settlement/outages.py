@@ -27,14 +27,12 @@ class Outages:
         self._missing = refined(day_ahead, day_ahead.schedule.committed, grid) & ~on
         self.restarting: Bools = np.zeros_like(on)
         """[unit, interval]: from a trip to the start that follows it at once."""
-        in_kind = case.rows.in_kind.tolist()
         self._limits = [
             (outage.known_at, unit, self._limit_mw(outage, unit))
             for outage in case.outages_of["unit"]
             if outage.known_at > day_ahead.decided_at
             and outage.start < grid.end
-            and outage.available_mw
-            < self._fleet.pmax_mw[unit := in_kind[case.agent_index[outage.agent]]]
+            and outage.available_mw < self._fleet.pmax_mw[unit := case.index_in_kind[outage.agent]]
         ]
         self.without_notice: Bools = np.zeros_like(on)
         """[unit, interval]: taken by an outage less than a day-ahead step after it became known."""

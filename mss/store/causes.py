@@ -51,18 +51,18 @@ def write_causes(
 
 def _write_issues(connection: Connection, schedule_id: int, case: Case, span: Grid) -> None:
     """The case's own, for the intervals that begin in the day, if they came before their end."""
-    series, first = case.forecasts, case.rows["renewable"].start
+    series = case.forecasts
     rows = series.rows_in(span.start, span.end)
     rows = rows[series.issued_at[rows] < series.start[rows] + series.minutes[rows]]
     rows = rows[(series.start[rows] >= span.start) | (span.start == case.first_minute)]
-    columns = [series.position[agent.name] for agent in case.agents[first:]]
+    columns = [series.position[agent.name] for agent in case.forecasters]
     mw = series.mw[rows][:, columns].T
     agent, row = np.nonzero(~np.isnan(mw))
     insert_arrays(
         connection,
         schema.issue,
         schedule_id=schedule_id,
-        agent=first + agent,
+        agent=case.forecaster_rows[agent],
         ordinal=row,
         issued_at=series.issued_at[rows][row],
         start=series.start[rows][row],

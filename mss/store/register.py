@@ -8,7 +8,6 @@ from contextlib import suppress
 from dataclasses import replace as with_fields
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
-from math import isnan
 from typing import Any
 
 from sqlalchemy import Connection, Row, Table, delete, insert, select, update
@@ -25,7 +24,6 @@ from mss.store.input_warnings import read_warnings, write_warnings
 from mss.store.removal import remove_schedules
 from mss.store.rule_digests import Digests, changed_code
 from mss.store.rules import PREDATES, RULES
-from mss.store.schedules import capacities_mw
 from mss.store.schema import replay
 
 _PIECE_BYTES = 2**24
@@ -235,16 +233,14 @@ def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:
     agents: list[dict[str, Any]] = [
         {
             "name": agent.name,
-            "kind": kind,
+            "kind": agent.kind,
             "owner": agent.owner or agent.name,
             "bus": agent.bus,
             "technology": getattr(agent, "technology", None),
             "bid": getattr(agent, "bid", None),
-            "capacity_mw": None if isnan(capacity_mw) else capacity_mw,
+            "capacity_mw": agent.rating_mw,
         }
-        for agent, kind, capacity_mw in zip(
-            case.agents, case.agent_kinds, capacities_mw(case).tolist(), strict=True
-        )
+        for agent in case.agents
     ]
     limits = "limit_mw", "reverse_limit_mw"
     operator = dict.fromkeys(("name", "kind", "owner"), OPERATOR)

@@ -20,11 +20,12 @@ def write_run(
     rows = ScheduleRows.create(connection, case, replay_id, run.grid)
     rows.write(result.schedule, pricing.prices, result.marginal)
     rows.write_slacks(result.schedule)
-    rows.insert(schema.repair, ordinal=np.arange(len(result.repaired)), agent=result.repaired)
+    repaired = case.rows.numbers(case.rows["unit"])[result.repaired]
+    rows.insert(schema.repair, ordinal=np.arange(len(repaired)), agent=repaired)
     if (amount := result.lost_opportunity) is not None:
         rows.insert(schema.lost_opportunity, agent=np.arange(len(amount)), amount=amount)
     if (mwh := result.storage_short_mwh) is not None:
-        agent = case.rows["storage"].start + np.arange(len(mwh))
+        agent = case.rows.numbers(case.rows["storage"])
         rows.insert(schema.storage_short, agent=agent, step=len(run.grid) - 1, mwh=mwh)
     write_scarcity(rows, pricing.scarcity)
     market_schedule_id = None
@@ -87,7 +88,7 @@ def read_run(connection: Connection, case: Case, header: Row[Any]) -> RunResult:
         plan_cost=header.plan_cost,
         plan_fixed_cost=header.plan_fixed_cost,
         had_news=header.had_news,
-        repaired=repaired.astype(np.int64),
+        repaired=repaired.astype(np.int64) - case.rows["unit"].start,
         lost_opportunity=lost_opportunity if len(lost_opportunity) else None,
         storage_short_mwh=short_mwh if len(short_mwh) else None,
     )

@@ -81,16 +81,17 @@ class ScheduleRows:
         )
         if any(np.isnan(array).any() for array in given):
             raise StoreError("A schedule or a price is not a number, and cannot be stored as null.")
-        level_mwh, firm_mw = np.full((2, *mw.shape), np.nan)
-        level_mwh[rows["storage"]] = schedule.level_mwh
-        firm_mw[rows["load"]] = unless(schedule.firm_mw, self._firm_mw(schedule.available_mw))
+
+        def of(kind: str, values: Floats) -> Floats:
+            return rows.spread(rows[kind], values, np.nan)
+
         figures = {
             "mw": mw,
-            "committed": unless(schedule.committed, mw[rows["unit"]] > 0),
+            "committed": of("unit", unless(schedule.committed, schedule.unit_mw > 0)),
             "available_mw": unless(schedule.available_mw, self._available_mw(mw)),
-            "level_mwh": level_mwh,
-            "instructed_mw": unless(schedule.instructed_mw, mw[rows["unit"]]),
-            "firm_mw": firm_mw,
+            "level_mwh": of("storage", schedule.level_mwh),
+            "instructed_mw": of("unit", unless(schedule.instructed_mw, schedule.unit_mw)),
+            "firm_mw": of("load", unless(schedule.firm_mw, self._firm_mw(schedule.available_mw))),
             "surplus_mw": unless(schedule.surplus_mw, 0),
             **self._flow_figures(schedule),
             **price_figures(prices, price_parts(case, schedule, prices), marginal or prices),
@@ -123,7 +124,7 @@ class ScheduleRows:
     def read(self) -> tuple[Schedule, Prices, Prices]:
         """The schedule, its prices and its marginal prices."""
         case, rows, stored = self.case, self.case.rows, self.figures()
-        agents, units, buses, lines = map(len, (case.agents, case.units, case.buses, case.lines))
+        agents, buses, lines = map(len, (case.agents, case.buses, case.lines))
         mw, flow_mw = stored.read("mw", agents), stored.read("flow_mw", lines)
         energy = stored.read("price", buses, self.price_parts(stored).energy)
         if any(np.isnan(array).any() for array in (mw, flow_mw, energy)):
@@ -136,7 +137,7 @@ class ScheduleRows:
         )
         schedule = Schedule(
             self.grid,
-            committed=stored.read("committed", agents, mw)[:units] > 0,
+            committed=stored.read("committed", agents, mw)[rows["unit"]] > 0,
             mw=mw,
             available_mw=available_mw,
             reserve_mw=self._read_awards(),
@@ -145,7 +146,7 @@ class ScheduleRows:
             level_mwh=stored.read("level_mwh", agents)[rows["storage"]],
             flow_mw=flow_mw,
             surplus_mw=stored.read("surplus_mw", buses, 0.0),
-            instructed_mw=stored.read("instructed_mw", agents, mw)[:units],
+            instructed_mw=stored.read("instructed_mw", agents, mw)[rows["unit"]],
             firm_mw=np.where(np.isnan(firm_mw), self._firm_mw(available_mw), firm_mw),
             line_available_mw=stored.read("line_available_mw", lines, np.inf),
             overload_mw=stored.read(
@@ -208,7 +209,7 @@ class ScheduleRows:
 
     def _available_mw(self, mw: Floats) -> Floats:
         """[agent, interval]: with no outage, curtailment or shedding."""
-        capacity_mw = capacities_mw(self.case)[:, None]
+        capacity_mw = _ratings_mw(self.case)[:, None]
         return np.where(np.isnan(capacity_mw), np.abs(mw), capacity_mw)
 
     def _firm_mw(self, available_mw: Floats) -> Floats:
@@ -228,15 +229,16 @@ class ScheduleRows:
         return columns.reshape(len(names), count, len(self.grid))
 
     def _write_awards(self, reserve_mw: Floats) -> None:
-        agent, product, step = held = np.nonzero(reserve_mw)
+        provider, product, step = held = np.nonzero(reserve_mw)
+        agent = self.case.rows.numbers(self.case.rows.having("holds_reserve"))[provider]
         lines = {"agent": agent, "product": product, "step": step, "mw": reserve_mw[held]}
         self.insert(schema.award, **folded(lines))
 
     def _read_awards(self) -> Floats:
         *held, mw = fetch_lines(self.connection, schema.award, self.id).values()
-        reserve_mw = np.zeros((len(self.case.providers), len(self.case.reserves), len(self.grid)))
+        reserve_mw = np.zeros((len(self.case.agents), len(self.case.reserves), len(self.grid)))
         reserve_mw[tuple(held)] = mw
-        return reserve_mw
+        return reserve_mw[self.case.rows.having("holds_reserve")]
 
 
 def price_figures(prices: Prices, parts: PriceParts, marginal: Prices) -> dict[str, Floats]:
@@ -252,10 +254,9 @@ def price_figures(prices: Prices, parts: PriceParts, marginal: Prices) -> dict[s
 
 
 @once_per_case
-def capacities_mw(case: Case) -> Floats:
+def _ratings_mw(case: Case) -> Floats:
     """[agent]: NaN for those that have a forecast instead."""
-    stated = column(case.units, "pmax_mw"), column(case.storage, "discharge_mw")
-    return np.concatenate([*stated, np.full(len(case.agents) - len(case.providers), np.nan)])
+    return column(case.agents, "rating_mw")
 
 
 def _damaged(table: Table) -> StoreError:

@@ -113,7 +113,7 @@ def _at_other_times(
     firsts = {day[0] for day in corrections.times(agent).values()}
     own = min(firsts) if len(firsts) == 1 else None
     if not times:
-        columns = (corrections.times(each.name) for each in (*case.renewables, *case.loads))
+        columns = (corrections.times(each.name) for each in case.forecasters)
         times = {at for column in columns for day in column.values() for at in day} - {own}
     if not times:
         usual = own or 0

@@ -59,9 +59,9 @@ def products(case: Case) -> tuple[int, ...]:
 
 def values(window: Window) -> Values:
     case, fleet, chosen = window.case, window.fleet, list(products(window.case))
-    offered_mw = fleet.reserve_max_mw[case.rows["unit"], chosen, None]
+    offered_mw = fleet.reserve_max_mw[case.rows.providers["unit"], chosen, None]
     own_mw = _reach_mw(window, chosen) * free_to_start(window)[:, None]
-    own_mw *= wanted(window, case.rows["unit"])[:, chosen] & (offered_mw > 0)
+    own_mw *= wanted(window, "unit")[:, chosen] & (offered_mw > 0)
     faster = as_fast(case)[np.ix_(chosen, chosen)]
     return {
         "standby_max_mw": np.minimum(own_mw, offered_mw),

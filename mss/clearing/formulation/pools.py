@@ -1,8 +1,11 @@
-"""Renewable output and unserved load. Agents at one bus and one price form a pool.
+"""Every kind of agent but units and storage. Those of a kind at one bus and price form a pool.
 
 A pool shares curtailment, or shedding, in proportion to what each member could give up. A member
-that is below zero gives up nothing: its MW are part of its bus's fixed demand.
+whose forecast is below zero gives up nothing: its MW are fixed.
 """
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 import pyomo.core as pyo
@@ -11,6 +14,7 @@ from mss.clearing.algebra.template import Block, Values, given, inlet
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 from mss.market.arrays import Floats, Ints
+from mss.market.costs import worth_per_h
 
 
 def declare(m: Block, shape: Shape) -> None:
@@ -29,8 +33,13 @@ def declare_cap(m: Block, shape: Shape) -> None:
     m.cap = pyo.Constraint(m.T, rule=lambda m, t: m.total[t] <= m.cap_mw[t])
 
 
-class Pools:
-    """Arrays over members go in and come out; `bus`, `price` and `values` are by pool."""
+class Pools(ABC):
+    """One kind's block. Arrays over members go in and out; `bus`, `price` and `values` are by pool.
+
+    A subclass may bring its own `declare`, whose `supply` is what a pool adds to its bus.
+    """
+
+    declare = staticmethod(declare)
 
     def __init__(self, bus: Ints, price: Floats, min_mw: Floats, max_mw: Floats) -> None:
         varies = (price != price[:, :1]).any(axis=0)
@@ -60,36 +69,69 @@ class Pools:
         used = np.divide(supply_mw - self._pool_min_mw, room, np.zeros(room.shape), where=room > 0)
         return self._min_mw + self._room_mw * used.clip(0, 1)[self._pool]
 
+    @abstractmethod
+    def mw(self, supply_mw: Floats) -> Floats:
+        """[agent of its kind, interval], as in a schedule, from each pool's `supply`."""
 
-class RenewablePools(Pools):
-    def __init__(self, window: Window) -> None:
-        case, outlook = window.case, window.outlook
-        self._below_zero_mw = outlook.renewable_max_mw.clip(max=0)
-        super().__init__(
-            case.agent_bus[case.rows["renewable"]],
-            window.offers.renewable_offer,
-            outlook.renewable_min_mw.clip(0),
-            outlook.renewable_max_mw.clip(0),
-        )
+    @abstractmethod
+    def supply_mw(self, mw: Floats) -> Floats:
+        """The inverse of `mw`, for the window's first intervals."""
 
-    def produced(self, mw: Floats) -> Floats:
-        """By pool, from [renewable, interval]."""
-        return self.total(mw.clip(0))
+    @abstractmethod
+    def forgone_per_h(self, price: Floats, mw: Floats) -> Floats:
+        """[agent of its kind, interval]: its best profit at these prices, less that of `mw`."""
 
-    def share(self, supply_mw: Floats) -> Floats:
-        return super().share(supply_mw) + self._below_zero_mw
+
+class OfferPools(Pools):
+    """The default: anything from nothing to an agent's available MW, at its one offer or bid."""
+
+    def __init__(self, window: Window, kind: str) -> None:
+        own = window.case.rows[kind]
+        self._offer = window.offers.flat_price[own]
+        self._least_mw, self._most_mw = self._range_mw(window, own)
+        pooled_mw = map(self._pooled_mw, (self._least_mw, self._most_mw))
+        super().__init__(window.case.bus_of(kind), self._offer, *pooled_mw)
+
+    def _range_mw(self, window: Window, own: slice) -> tuple[Floats, Floats]:
+        available_mw, sign = window.outlook.available_mw[own], window.case.rows.sign[own]
+        ends_mw = sign * available_mw.clip(max=0), sign * available_mw
+        return np.minimum(*ends_mw), np.maximum(*ends_mw)
+
+    def _pooled_mw(self, mw: Floats) -> Floats:
+        return mw
+
+    def mw(self, supply_mw: Floats) -> Floats:
+        return self.share(supply_mw) + (self._most_mw - self._pooled_mw(self._most_mw))
+
+    def supply_mw(self, mw: Floats) -> Floats:
+        return self.total(self._pooled_mw(mw))
+
+    def forgone_per_h(self, price: Floats, mw: Floats) -> Floats:
+        margin = price - self._offer
+        return margin * (np.where(margin > 0, self._most_mw, self._least_mw) - mw)
+
+
+class RenewablePools(OfferPools):
+    """What is below zero is station service, which is part of a bus's demand and of no pool."""
+
+    def _range_mw(self, window: Window, own: slice) -> tuple[Floats, Floats]:
+        return window.outlook.renewable_min_mw, window.outlook.renewable_max_mw
+
+    def _pooled_mw(self, mw: Floats) -> Floats:
+        return mw.clip(0)
 
 
 class LoadPools(Pools):
     """Unserved load. A load with a minimum is two members: its MW at its bid, and its firm MW."""
 
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: Window, kind: str) -> None:
         case, bid = window.case, window.offers.load_bid
-        demand_mw = window.outlook.available_mw[case.rows["load"]].clip(0)
+        self._window, self._demand_mw = window, window.outlook.available_mw[case.rows[kind]]
+        demand_mw = self._demand_mw.clip(0)
         minimum_mw = window.outlook.firm_mw.clip(0) * (bid < case.value_of_lost_load)
         self._split = np.flatnonzero(minimum_mw.any(axis=1))
         self._bid_mw = demand_mw - minimum_mw
-        bus, most_mw = case.agent_bus[case.rows["load"]], self._members(demand_mw)
+        bus, most_mw = case.bus_of(kind), self._members(demand_mw)
         price = np.vstack([bid, np.full_like(bid, case.value_of_lost_load)[self._split]])
         super().__init__(np.append(bus, bus[self._split]), price, 0 * most_mw, most_mw)
 
@@ -99,14 +141,32 @@ class LoadPools(Pools):
         mw[self._split] = first_mw[self._split]
         return mw
 
-    def unserved(self, mw: Floats) -> Floats:
-        """By pool, from [load, interval]."""
-        return self.total(self._members(mw))
+    def mw(self, supply_mw: Floats) -> Floats:
+        unserved_mw, of_minimums_mw = np.split(self.share(supply_mw), [len(self._bid_mw)])
+        unserved_mw[self._split] += of_minimums_mw
+        return unserved_mw - self._demand_mw
 
-    def share(self, supply_mw: Floats) -> Floats:
-        mw, of_minimums_mw = np.split(super().share(supply_mw), [len(self._bid_mw)])
-        mw[self._split] += of_minimums_mw
-        return mw
+    def supply_mw(self, mw: Floats) -> Floats:
+        return self.total(self._members(self._demand_mw[:, : mw.shape[1]] + mw))
+
+    def forgone_per_h(self, price: Floats, mw: Floats) -> Floats:
+        window, firm_mw = self._window, self._window.outlook.firm_mw
+
+        def surplus_per_h(served_mw: Floats) -> Floats:
+            return worth_per_h(window.case, window.offers, firm_mw, served_mw) - price * served_mw
+
+        choices = firm_mw.clip(max=0), firm_mw, self._demand_mw
+        return np.max([surplus_per_h(each) for each in choices], axis=0) - surplus_per_h(-mw)
+
+
+BLOCKS: dict[str, Callable[[Window, str], Pools]] = {"renewable": RenewablePools, "load": LoadPools}
+"""By kind of agent. A kind that is not here has `OfferPools`."""
+
+
+def of_each_kind(window: Window) -> dict[str, Pools]:
+    """In an order of its own, so that the order of a case's rows does not change the program."""
+    others = sorted({*window.case.rows.kinds} - {"unit", "storage", *BLOCKS})
+    return {kind: BLOCKS.get(kind, OfferPools)(window, kind) for kind in (*BLOCKS, *others)}
 
 
 class Deficits:

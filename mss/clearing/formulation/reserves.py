@@ -36,26 +36,24 @@ def declare_awards(m: Block, shape: Shape) -> None:
     m.costs += [m.reserve_price[p] * m.hours[t] * m.award[p, t] for p in m.PRODUCTS for t in m.T]
 
 
-def award_values(window: Window, providers: slice) -> Values:
-    fleet = window.fleet
+def award_values(window: Window, kind: str) -> Values:
+    fleet, providers = window.fleet, window.case.rows.providers[kind]
     return {
         "reserve_price": fleet.reserve_price[providers],
-        "award_max": np.where(
-            wanted(window, providers), fleet.reserve_max_mw[providers, :, None], 0.0
-        ),
+        "award_max": np.where(wanted(window, kind), fleet.reserve_max_mw[providers, :, None], 0.0),
         "ramp_share": ramp_shares(window.case, window.grid.step_minutes),
     }
 
 
 def unit_award_values(window: Window) -> Values:
     """The rows already give nothing to a unit that must be off. A bound lets presolve drop it."""
-    values = award_values(window, window.case.rows["unit"])
+    values = award_values(window, "unit")
     return {**values, "award_max": np.where(window.may_be_on[:, None], values["award_max"], 0.0)}
 
 
-def wanted(window: Window, providers: slice) -> Bools:
+def wanted(window: Window, kind: str) -> Bools:
     """[provider, product, interval]: an award would meet a requirement, and is not cut off."""
-    cut_off = window.islands.cut_off[window.case.agent_bus[providers], None]
+    cut_off = window.islands.cut_off[window.case.bus_of(kind), None]
     return (counts_toward(window.case) @ (window.outlook.requirement_mw > 0)) & ~cut_off
 
 
@@ -100,7 +98,7 @@ def unit_limit_values(window: Window) -> Values:
     timed = np.isfinite(minutes)
     hours = np.where(timed, minutes / 60, 1)
     response_mw = np.where(timed, ramp_mw_per_h[..., None] * hours, np.inf)
-    offered_mw = fleet.reserve_max_mw[case.rows["unit"]]
+    offered_mw = fleet.reserve_max_mw[case.rows.providers["unit"]]
     span_mw = (fleet.pmax_mw - fleet.pmin_mw)[:, None]
     return {
         "offered_mw": np.minimum(offered_mw, span_mw),

@@ -70,7 +70,7 @@ def check_fuel_prices(
 def check_signs(case: Case, read: SeriesFile, faults: Faults) -> None:
     """Only what a meter can show goes below zero. A minimum just over its whole is lowered."""
     series = read.series
-    signed = {agent.name for agent in (*case.loads, *case.renewables)}
+    signed = {agent.name for agent in case.forecasters}
     signed.update(unit.name for unit in case.units if series is case.actuals)
     for name, mw in zip(series.columns, series.mw.T, strict=True):
         for row in () if name in signed else np.flatnonzero(mw < 0)[:_MOST_NAMED]:

@@ -95,7 +95,7 @@ def _meters_while_out(case: Case, read: SeriesFile) -> Iterator[Doubt]:
         if (name := outage.agent) in series.position and not outage.available_mw:
             mw = series.mw[:, series.position[name]]
             during = (series.start >= outage.start) & (ends <= (outage.end or NEVER))
-            stray_mw = _STRAY_SHARE * case.units[case.agent_index[name]].pmax_mw
+            stray_mw = _STRAY_SHARE * case.units[case.index_in_kind[name]].pmax_mw
             for row in np.flatnonzero(during & (mw > stray_mw))[:1]:
                 since = local_text(outage.start, case.timezone)
                 problem = f"It is metered at {mw[row]:g} MW during a full outage, from {since}"

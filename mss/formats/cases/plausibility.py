@@ -76,9 +76,9 @@ def compared(case: Case, actuals: Series) -> Iterator[tuple[str, str, Floats, Fl
     if hours < 1:
         return
     forecast, actual = (_hourly_mw(s, first, hours) for s in (case.forecasts, actuals))
-    for agent, kind in zip(case.agents, case.agent_kinds, strict=True):
-        if kind in _HOURS_TO_SHOW_A_SHIFT and agent.name in actual:
-            yield agent.name, kind, forecast[agent.name], actual[agent.name]
+    for agent in case.agents:
+        if agent.kind in _HOURS_TO_SHOW_A_SHIFT and agent.name in actual:
+            yield agent.name, agent.kind, forecast[agent.name], actual[agent.name]
 
 
 def off_forecast(forecast_mw: Floats, actual_mw: Floats) -> tuple[float, str]:

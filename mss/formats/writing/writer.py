@@ -153,7 +153,7 @@ def _offer_rows(case: Case) -> Iterator[dict[str, Any]]:
             yield dict(OfferRow.model_construct(agent=unit.name, **dict(step)))
     for offer in sorted(case.offers, key=lambda offer: offer.agent):
         times = offer.model_dump(exclude={"steps"})
-        is_unit = case.agent_index[offer.agent] < len(case.units)
+        is_unit = case.agents[case.agent_index[offer.agent]].kind == "unit"
         for step in offer.steps:
             yield times | dict(step) | ({} if is_unit else {"up_to_mw": None})
 
