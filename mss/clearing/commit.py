@@ -19,6 +19,7 @@ from mss.clearing.transmission import LIKELY_LOADING, worth_monitoring
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
 from mss.market.fleet import column
+from mss.market.noise import NOISE_DOLLARS
 from mss.market.results import Prices, Schedule, Status
 from mss.market.settings import SolverSettings
 
@@ -186,4 +187,4 @@ def _is_within_gap(objective: float, bound: float | None, gap: float) -> bool:
 
 
 def _noise(objective: float) -> float:
-    return 1e-6 + 1e-10 * abs(objective)
+    return NOISE_DOLLARS + 1e-10 * abs(objective)

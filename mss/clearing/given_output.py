@@ -6,8 +6,8 @@ import numpy as np
 
 from mss.clearing.algebra.assembly import Group
 from mss.clearing.algebra.program import Program
-from mss.clearing.slacks import NOISE_MW
 from mss.clearing.window import Meter, Window
+from mss.market.noise import NOISE_MW
 from mss.market.products import is_up
 from mss.market.results import Schedule
 

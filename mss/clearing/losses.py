@@ -14,6 +14,7 @@ import numpy as np
 from mss.clearing.window import Window
 from mss.market.arrays import Floats, Ints
 from mss.market.errors import SolveError
+from mss.market.noise import NOISE_DOLLARS
 from mss.market.results import Schedule
 
 _SETTLED_MW = 1e-6
@@ -24,7 +25,6 @@ _LEAST_PRICE = 0.5
 _PATIENT_ROUNDS, _MOST_ROUNDS = 25, 80
 _STIFFENING = 1.3
 _LEAST_DELIVERY = 0.1
-_ZERO_PRICE = 1e-6
 
 
 def surplus_prices(window: Window) -> Floats:
@@ -74,7 +74,7 @@ def with_links_held(window: Window, schedule: Schedule) -> Window | None:
 def rewards_losses(window: Window, price: Floats) -> bool:
     """Whether a line loses energy at a negative price. Flows far from these may then cost less."""
     network = window.network
-    return bool((network.branches.midway(price)[network.is_lossy] < -_ZERO_PRICE).any())
+    return bool((network.branches.midway(price)[network.is_lossy] < -NOISE_DOLLARS).any())
 
 
 @dataclass(frozen=True, eq=False)

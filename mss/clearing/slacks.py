@@ -8,10 +8,9 @@ from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.fleet import column
+from mss.market.noise import NOISE_MW
 from mss.market.results import Schedule
 from mss.network.state import NetworkState
-
-NOISE_MW = 1e-6
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,11 @@ import numpy as np
 
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
+from mss.market.noise import NOISE_MW
 from mss.market.offers import Offers
 from mss.market.results import Prices, Schedule
 from mss.network.branches import branches_of
 from mss.network.islands import Islands, joined_by, total
-
-_NOISE_MW = 1e-6
 
 
 def with_dead_buses_priced(
@@ -53,4 +52,4 @@ def _pays_penalty(case: Case, schedule: Schedule, dead: Bools) -> bool:
     loads = case.rows["load"]
     shed_mw = (schedule.firm_mw + schedule.mw[loads]) * ~dead[case.agent_bus[loads]]
     slacks_mw = shed_mw, abs(schedule.surplus_mw), schedule.overload_mw, schedule.reserve_short_mw
-    return bool(np.vstack(slacks_mw).max() > _NOISE_MW)
+    return bool(np.vstack(slacks_mw).max() > NOISE_MW)

@@ -10,13 +10,12 @@ from scipy import sparse
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.limits import BASE_CASE, LimitPrices, LimitSet
+from mss.market.noise import NOISE_MW
 from mss.market.remembered import once_per_case
 from mss.market.results import Schedule
 from mss.network.branches import branches_of
 from mss.network.contingencies import OutageFactors
 from mss.network.power_flow import PowerFlow, Topology
-
-TOLERANCE_MW = 1e-6
 
 
 class _Switching(Topology):
@@ -41,7 +40,7 @@ class Loading:
 
     @property
     def full(self) -> LimitSet:
-        return self.limits[self.excess_mw > -TOLERANCE_MW]
+        return self.limits[self.excess_mw > -NOISE_MW]
 
     def worst(self, count: int) -> LimitSet:
         """So many in each interval, with the least room first."""
@@ -55,7 +54,7 @@ class Loading:
 
     @property
     def broken(self) -> LimitSet:
-        return self.limits[self.excess_mw > TOLERANCE_MW]
+        return self.limits[self.excess_mw > NOISE_MW]
 
 
 class NetworkState:
@@ -204,19 +203,17 @@ class NetworkState:
         limit_mw, contingency = self.rating_mw.copy(), np.full(mw.shape, BASE_CASE)
         for topology, steps in self._spells if branches.contingencies else ():
             emergency_mw = self._emergency_mw[:, steps]
-            near_mw = np.where(
-                topology.closed[:, None], share * emergency_mw - TOLERANCE_MW, np.inf
-            )
+            near_mw = np.where(topology.closed[:, None], share * emergency_mw - NOISE_MW, np.inf)
             for line, after_mw, worst in topology.outage_factors.worst(flow_mw[:, steps], near_mw):
                 at = slice(None), line[:, None], steps
-                tighter = after_mw - emergency_mw[line] > mw[at] - limit_mw[at] + TOLERANCE_MW / 10
+                tighter = after_mw - emergency_mw[line] > mw[at] - limit_mw[at] + NOISE_MW / 10
                 for figures, new in (
                     (mw, after_mw),
                     (limit_mw, emergency_mw[line]),
                     (contingency, worst),
                 ):
                     figures[at] = np.where(tighter, new, figures[at])
-        near = mw > share * limit_mw - TOLERANCE_MW
+        near = mw > share * limit_mw - NOISE_MW
         near[:, :lines] &= ~(self.is_open | branches.is_link[:, None])
         way, element, step = np.nonzero(near)
         limits = LimitSet.of(contingency[near], element, -way, step)
@@ -225,7 +222,7 @@ class NetworkState:
     def overload_mw(self, loading: Loading) -> Floats:
         """[element, interval]: by how much it breaks the worst of its limits."""
         mw, broken = np.zeros(self.rating_mw.shape[1:]), loading.broken
-        excess_mw = loading.excess_mw[loading.excess_mw > TOLERANCE_MW]
+        excess_mw = loading.excess_mw[loading.excess_mw > NOISE_MW]
         np.maximum.at(mw, (broken.element, broken.step), excess_mw)
         return mw
 

@@ -7,11 +7,10 @@ import numpy as np
 
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
+from mss.market.noise import NOISE_MW
 from mss.market.results import Schedule
 from mss.network.branches import branches_of
 from mss.network.islands import Islands, joined_by, total
-
-_ROOM_MW = 1e-6
 
 
 class Ties(Islands):
@@ -66,5 +65,5 @@ class Ties(Islands):
     def _island(self) -> Ints:
         branches, left_mw, mw = self._branches, self._line_available_mw, self._flow_mw
         forward_mw, back_mw = np.minimum(branches.limit_mw[:, : len(mw), None], left_mw)
-        has_room = np.minimum(forward_mw - mw, back_mw + mw) > _ROOM_MW
+        has_room = np.minimum(forward_mw - mw, back_mw + mw) > NOISE_MW
         return joined_by(self._case, np.where(branches.is_link[:, None], has_room, left_mw > 0))

@@ -6,12 +6,11 @@ import pandas as pd
 from mss.market.arrays import Bools, Ints
 from mss.market.clock import NEVER, Grid
 from mss.market.fleet import fleet_of
+from mss.market.noise import NOISE_DOLLARS, NOISE_MW
 from mss.market.offers import offers_on
 from mss.report.source import Source
 from mss.sequence.carryover import MinimumRuns
 from mss.sequence.plan import initial_state
-
-_NOISE_MW = 1e-6
 
 
 def own_deviations(
@@ -36,13 +35,13 @@ def own_deviations(
     )
     rows = rows.merge(trades[[*keys, "mwh", "price"]], "left", keys)
     off_mw = (rows.delivered_mw - rows.instructed_mw) * (rows.settlement == "RT")
-    out = rows.own_mwh > (-off_mw).clip(lower=0) * rows.minutes / 60 + _NOISE_MW
+    out = rows.own_mwh > (-off_mw).clip(lower=0) * rows.minutes / 60 + NOISE_MW
     causes = {
         "self-schedule": record.self_schedule_mw is not None,
         "outage without notice": out & _just_learnt(source, unit, _minutes(rows.interval_start)),
         "ramping from a low meter": out & rows.lags,
         "outage": out,
-        "station service": (off_mw < 0) & (rows.instructed_mw < _NOISE_MW),
+        "station service": (off_mw < 0) & (rows.instructed_mw < NOISE_MW),
         "below instruction": off_mw < 0,
         "above instruction": off_mw > 0,
         "sold, not delivered": rows.mwh > 0,
@@ -92,7 +91,7 @@ def revised_offers(source: Source, unit: str, day: dict[str, str]) -> pd.DataFra
         mw = np.zeros((len(case.units), len(grid)))
         mw[row] = np.minimum(rows.mw, rows.instructed_mw).clip(lower=0)
         price = {
-            known: offers_on(case, grid, known).energy_cost_per_h(mw)[row] / mw[row].clip(_NOISE_MW)
+            known: offers_on(case, grid, known).energy_cost_per_h(mw)[row] / mw[row].clip(NOISE_MW)
             for known in {*at.tolist(), NEVER}
         }
         committed = np.array([price[known][t] for t, known in enumerate(at.tolist())])
@@ -100,7 +99,7 @@ def revised_offers(source: Source, unit: str, day: dict[str, str]) -> pd.DataFra
         rows["committed_at"] = source.local(
             pd.to_datetime(pd.Series(at % NEVER, rows.index), unit="m")
         )
-        found.append(rows[np.abs(committed - price[NEVER]) > 1e-6])
+        found.append(rows[np.abs(committed - price[NEVER]) > NOISE_DOLLARS])
     return pd.concat(found)
 
 

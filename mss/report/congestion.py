@@ -8,12 +8,12 @@ import pandas as pd
 from mss.market.case import Case
 from mss.market.clock import Grid
 from mss.market.limits import BASE_CASE, LimitSet
+from mss.market.noise import NOISE_DOLLARS
 from mss.market.results import Prices, Schedule
 from mss.network.price_parts import congestion_by_limit
 from mss.report.source import Source
 
 OUT_OF_SERVICE = "out of service"
-_NOISE = 1e-6
 
 
 def limit_names(case: Case, limits: LimitSet) -> tuple[list[str], list[str | None]]:
@@ -56,7 +56,7 @@ def _effects(
             "effect": effect[origin],
         }
     )
-    return rows[rows.effect.abs() > _NOISE]
+    return rows[rows.effect.abs() > NOISE_DOLLARS]
 
 
 def rents(source: Source, **only: object) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import Minute, to_datetime
 from mss.market.fleet import fleet_of
+from mss.market.noise import NOISE_DOLLARS
 from mss.market.offers import offers_on
 from mss.market.results import RunResult, Schedule
 from mss.report.blocks import dollars, listed
@@ -17,7 +18,6 @@ from mss.report.scarcity import CAUSES
 from mss.report.source import Source
 
 _MOST_NAMED = 2
-_NOISE = 1e-6
 
 
 def costliest_news(source: Source, days: pd.DataFrame) -> str | None:
@@ -75,7 +75,7 @@ def _constraints(case: Case, result: RunResult, t: int) -> list[str]:
     margin_per_h = price * fleet.pmax_mw - per_h[:, t]
     idle = ~now.committed[:, t] & (now.available_mw[units, t] >= fleet.pmax_mw)
     too_slow = idle & (fleet.notice_minutes > run.grid.starts[t] - run.decided_at)
-    if (margin_per_h * too_slow).max(initial=0) > _NOISE:
+    if (margin_per_h * too_slow).max(initial=0) > NOISE_DOLLARS:
         unit = (margin_per_h * too_slow).argmax()
         found.append(
             f"{case.units[unit].name} runs for less, but could not start by then: it needs "
@@ -107,7 +107,7 @@ def largest_day(source: Source, days: pd.DataFrame) -> str | None:
     changes = [
         f"{case.units[unit].name} ran {_more_or_less(more_h[unit], 'h')}"
         for unit in np.argsort(-np.abs(more_h), kind="stable")[:_MOST_NAMED]
-        if abs(more_h[unit]) > _NOISE
+        if round(more_h[unit], 6)
     ]
     shed_mwh = [
         ((each.available_mw + each.mw)[case.rows["load"]] @ each.grid.hours).sum()

@@ -11,6 +11,7 @@ import pandas as pd
 from mss.market.blocks import Block
 from mss.market.case import Case
 from mss.market.costs import variable_cost_per_h
+from mss.market.noise import NOISE_DOLLARS
 from mss.market.offers import offers_on
 from mss.market.results import RunResult, Schedule
 from mss.report.source import Source
@@ -26,7 +27,7 @@ def priced_runs(source: Source) -> pd.Series:
         return pd.Series(dtype=float)
     prices = pd.concat(source.view("prices", product=name) for name in flexible)
     highest = prices.groupby("run").marginal_price.max()
-    return highest[highest > 1e-6]
+    return highest[highest > NOISE_DOLLARS]
 
 
 def transfers(source: Source, runs: set[int]) -> pd.DataFrame:

@@ -20,12 +20,11 @@ from mss.market.case import Case
 from mss.market.causes import Causes
 from mss.market.clock import Grid
 from mss.market.costs import unserved_cost_per_h, variable_cost_per_h
+from mss.market.noise import NOISE_MW
 from mss.market.offers import Offers, offers_on, revisions
 from mss.market.results import OverTime, Run, RunResult, Schedule
 from mss.network.islands import Islands
 from mss.sequence.timeline import Timeline
-
-_NOISE_MW = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +95,7 @@ class Attribution:
             shape_mw=sign * (schedule.available_mw - known_mw),
             spare_mw=(schedule.available_mw - mw).clip(0) * (sign > 0),
             undelivered_mw=undelivered_mw,
-            own_price=np.divide(offered_per_h, mw, np.zeros(mw.shape), where=mw > _NOISE_MW),
+            own_price=np.divide(offered_per_h, mw, np.zeros(mw.shape), where=mw > NOISE_MW),
             price=_without_penalties(price, offers, schedule, unserved_per_h),
             is_dead=is_dead,
             requirement_mw=schedule.requirement_mw,
@@ -122,7 +121,7 @@ def _without_penalties(
     """Within the range of the offers, unless load goes unserved: no other penalty is a cost."""
     dearest = offers.step_price[:, -1].max(axis=0, where=schedule.committed, initial=0)
     cheapest = np.vstack([offers.step_price[:, 0], offers.renewable_offer]).min(axis=0, initial=0)
-    return price.clip(cheapest, np.where(unserved_per_h > _NOISE_MW, np.inf, dearest))
+    return price.clip(cheapest, np.where(unserved_per_h > NOISE_MW, np.inf, dearest))
 
 
 class _Day:
@@ -145,7 +144,7 @@ class _Day:
         # A change in output that is curtailed either way costs and saves nothing.
         short_mw = (-more_mw - old.spare_mw).clip(0) - (more_mw - new.spare_mw).clip(0)
         short_mw += new.undelivered_mw
-        short_mw[(np.abs(short_mw) < _NOISE_MW) | old.is_dead | new.is_dead] = 0
+        short_mw[(np.abs(short_mw) < NOISE_MW) | old.is_dead | new.is_dead] = 0
         saved = np.where(short_mw > 0, old.own_price, new.own_price)
         value, shape_mw = (short_mw * (new.price - saved)) @ hours, old.shape_mw - new.shape_mw
         self._value += value

@@ -8,11 +8,12 @@ from mss.clearing.algebra.program import Program
 from mss.clearing.commit import Cleared
 from mss.clearing.dispatch import solve_within_limits
 from mss.clearing.model import Model
-from mss.clearing.slacks import NOISE_MW, shed_mw
+from mss.clearing.slacks import shed_mw
 from mss.clearing.window import Outlook, Window
 from mss.market.arrays import Bools
 from mss.market.case import Case
 from mss.market.fleet import fleet_of
+from mss.market.noise import NOISE_MW
 from mss.market.results import OverTime, Schedule
 from mss.network.branches import branches_of
 from mss.network.islands import Islands, total

@@ -21,9 +21,9 @@ import numpy as np
 
 from mss.clearing.commit import Cleared, clear
 from mss.clearing.given_output import metered
-from mss.clearing.slacks import NOISE_MW
 from mss.clearing.window import Window
 from mss.market.arrays import Ints
+from mss.market.noise import NOISE_MW
 from mss.market.results import RunResult, Schedule
 from mss.pricing.polishing import polish
 from mss.sequence.dead_islands import Blackout, wider_blackout

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from mss.clearing.dispatch import dispatch
-from mss.clearing.slacks import NOISE_MW
 from mss.clearing.window import Outlook, Window
 from mss.market.arrays import Bools
+from mss.market.noise import NOISE_MW
 from mss.market.products import is_up, ramp_shares
 from mss.market.results import Schedule
 from mss.sequence.outlooks import Outlooks

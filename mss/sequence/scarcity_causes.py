@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from mss.clearing.formulation.offline import free_to_start
-from mss.clearing.slacks import NOISE_MW, SlackUse
+from mss.clearing.slacks import SlackUse
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
 from mss.market.fleet import column
+from mss.market.noise import NOISE_DOLLARS, NOISE_MW
 from mss.market.products import counts_toward, is_headroom, is_released, is_up
 from mss.market.results import Prices, Schedule
 from mss.sequence.scarcity_log import LastChances
@@ -92,7 +93,9 @@ class Supply:
         need_mw = (energy_mw or short_mw.max()) - NOISE_MW
         price = self._marginal.energy[case.agent_bus, t]
         # Where the price is no higher than its offer, more of an agent's output was not wanted.
-        stranded = (price <= self._offer[:, t] + 1e-6) & self._congested(t) & (energy_mw > 0)
+        stranded = (
+            (price <= self._offer[:, t] + NOISE_DOLLARS) & self._congested(t) & (energy_mw > 0)
+        )
         spare_mw, idle_mw = self.spare_mw[:, t] * able, self.idle_mw[:, t] * able
         if not energy_mw:  # What an idle unit holds as offline reserve is counted already.
             idle_mw = (idle_mw - self._standby_mw[:, t]).clip(0)

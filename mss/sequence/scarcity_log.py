@@ -5,11 +5,12 @@ from itertools import groupby
 
 import numpy as np
 
-from mss.clearing.slacks import NOISE_MW, shed_mw
+from mss.clearing.slacks import shed_mw
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import NEVER, Grid, Minute
 from mss.market.fleet import fleet_of
+from mss.market.noise import NOISE_MW
 from mss.market.products import is_up
 from mss.market.results import OverTime, RunResult
 from mss.market.scarcity import ScarceInterval

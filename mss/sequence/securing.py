@@ -12,10 +12,11 @@ import numpy as np
 
 from mss.clearing.commit import Cleared, clear
 from mss.clearing.dispatch import dispatch
-from mss.clearing.slacks import NOISE_MW, shed_mw
+from mss.clearing.slacks import shed_mw
 from mss.clearing.window import CommitmentBounds, Ending, Outlook, Window
 from mss.market.arrays import Bools, Floats
 from mss.market.fleet import fleet_of
+from mss.market.noise import NOISE_MW
 from mss.market.products import demand_curves, is_up
 from mss.market.results import Schedule
 from mss.network.islands import Islands

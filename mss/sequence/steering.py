@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mss.clearing.commit import Cleared, clear
-from mss.clearing.slacks import NOISE_MW, shed_mw
+from mss.clearing.slacks import shed_mw
 from mss.clearing.window import CommitmentBounds, Window
 from mss.market.arrays import Bools, Floats
 from mss.market.costs import switches
 from mss.market.errors import SolveError
+from mss.market.noise import NOISE_MW
 from mss.market.results import Schedule, Status
 from mss.sequence.repair import repair
 

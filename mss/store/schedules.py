@@ -12,6 +12,7 @@ from mss.market.case import Case
 from mss.market.clock import Grid
 from mss.market.errors import StoreError
 from mss.market.fleet import column
+from mss.market.noise import NOISE_MW
 from mss.market.remembered import once_per_case
 from mss.market.results import MarketSchedule, Prices, Schedule
 from mss.network.branches import branches_of
@@ -21,8 +22,6 @@ from mss.store.backends.bulk import fetch_arrays, insert_arrays, insert_row
 from mss.store.figures import Figures, unless, write_figures
 from mss.store.limits import read_limits, write_limits
 from mss.store.repeats import fetch_lines, folded
-
-_SLACK_MW = 1e-6
 
 
 @dataclass(frozen=True)
@@ -118,7 +117,7 @@ class ScheduleRows:
         for kind, mw in enumerate(
             (unserved_mw, *(schedule.surplus_mw * s for s in (1, -1)), schedule.overload_mw)
         ):
-            member, step = np.nonzero(mw > _SLACK_MW)
+            member, step = np.nonzero(mw > NOISE_MW)
             self.insert(schema.slack, kind=kind, member=member, step=step, mw=mw[member, step])
 
     def read(self) -> tuple[Schedule, Prices, Prices]:

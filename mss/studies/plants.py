@@ -11,9 +11,8 @@ from mss.formats.faults import quoted
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
 from mss.market.errors import Fault, InputError, nearest
+from mss.market.noise import NOISE_MW
 from mss.market.resources import Renewable
-
-_NOISE_MW = 1e-6
 
 
 def renewable_named(case: Case, name: str) -> Renewable:
@@ -37,5 +36,5 @@ def with_errors(case: Case, step_minutes: int, known_at: Callable[[date], Minute
     for day in case.trading_days():
         grid = Grid.regular(*case.day_span(day), step_minutes)
         error_mw = known.expected(grid.end, grid, grid.end) - known.forecast(known_at(day), grid)
-        errs |= (np.abs(error_mw[known.renewables]) > _NOISE_MW).any(axis=1)
+        errs |= (np.abs(error_mw[known.renewables]) > NOISE_MW).any(axis=1)
     return [plant.name for plant, err in zip(case.renewables, errs, strict=True) if err]

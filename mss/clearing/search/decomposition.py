@@ -20,6 +20,7 @@ from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import Progress
 from mss.clearing.search.relaxation import Relaxed, merit_order
 from mss.market.arrays import Floats, Ints
+from mss.market.noise import NOISE_MW
 from mss.market.results import Prices
 
 _LEAST_NONZEROS = 1_200_000
@@ -87,7 +88,7 @@ class Decomposition:
             x, weights, outside_mw = np.split(solved.x, np.cumsum(columns.shape))
             yield x + columns @ weights
             objective = solved.solution.objective
-            if objective - bound <= gap * abs(objective) and outside_mw.max() < 1e-6:
+            if objective - bound <= gap * abs(objective) and outside_mw.max() < NOISE_MW:
                 return
             schedules.keep_recent(weights)
             trials = [solved.prices()]

@@ -17,6 +17,7 @@ from mss.clearing.transmission import Transmission
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.limits import LimitSet
+from mss.market.noise import NOISE_MW
 from mss.market.products import is_headroom
 
 _FEW_STATUSES, _FEW_UNITS = 600, 30
@@ -24,7 +25,6 @@ _FEW_STATUSES, _FEW_UNITS = 600, 30
 _MANY_STATUSES = 10_000
 """Beyond this many, a solver's own presolve and simplex take longer than all the rest."""
 _CLOSE_LOADING = 0.9
-_TOLERANCE_MW = 1e-6
 _RAMPING_INTERVALS = 2
 
 
@@ -91,7 +91,7 @@ class Problem:
         shed = model.unserved.columns("supply"), model.deficits.columns("supply")
         over_mw = model.network.overload_mw(model.network.loading(self.flows_mw(x)))
         slacks_mw = [x[columns] for columns in (*short, *shed, model.buses.columns("surplus"))]
-        return np.any(np.vstack([*slacks_mw, over_mw]) > _TOLERANCE_MW, axis=0)
+        return np.any(np.vstack([*slacks_mw, over_mw]) > NOISE_MW, axis=0)
 
     def flows_mw(self, x: Floats) -> Floats:
         export_mw = self._supply @ x[: self._supply.shape[1]] - self._demand_mw

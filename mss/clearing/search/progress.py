@@ -6,6 +6,7 @@ from time import perf_counter
 import numpy as np
 
 from mss.clearing.solvers import Limits, Solution
+from mss.market.noise import NOISE_DOLLARS
 from mss.market.settings import SolverSettings
 
 
@@ -39,7 +40,9 @@ class Progress:
         if not np.isfinite(self.bound):
             return -np.inf
         return (
-            self.bound / (1 - gap if self.bound > 0 else 1 + gap) + 1e-6 + 1e-10 * abs(self.bound)
+            self.bound / (1 - gap if self.bound > 0 else 1 + gap)
+            + NOISE_DOLLARS
+            + 1e-10 * abs(self.bound)
         )
 
     def record(self, solution: Solution) -> None:
