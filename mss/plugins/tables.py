@@ -34,7 +34,7 @@ def long_table(
 def agent_labels(case: Case) -> dict[str, Sequence[object]]:
     return {
         "agent": [agent.name for agent in case.agents],
-        "agent_kind": case.agent_kinds,
+        "agent_kind": [agent.kind for agent in case.agents],
         "owner": [agent.owner or agent.name for agent in case.agents],
     }
 
