@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from mss.formats import limits
-from mss.formats.cells.files import check_size, read_text, reporting
+from mss.formats.cells.files import read_bytes, read_text
 from mss.formats.faults import BadValueError, Faults, Place, refusal
 
 M = TypeVar("M", bound=BaseModel)
@@ -50,21 +50,16 @@ def read_json(path: Path) -> Any:
 
 
 def _text(path: Path) -> str:
-    with reporting(path):
-        check_size(path, limits.DOCUMENT_BYTES)
-        with path.open("rb") as stream:
-            if stream.read(2) != b"\x1f\x8b":
-                return read_text(path)
-        most = max(_MOST_EXPANSION * path.stat().st_size, _HARMLESS_BYTES)
-        most = min(most, limits.DOCUMENT_BYTES)
-        try:
-            with gzip.open(path) as packed:
-                unpacked = packed.read(most + 1)
-            if len(unpacked) <= most:
+    if not (data := read_bytes(path)).startswith(b"\x1f\x8b"):
+        return read_text(path)
+    most = min(max(_MOST_EXPANSION * len(data), _HARMLESS_BYTES), limits.DOCUMENT_BYTES)
+    try:
+        with gzip.open(path) as packed:
+            if len(unpacked := packed.read(most + 1)) <= most:
                 return unpacked.decode("utf-8-sig")
-        except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError):
-            problem = "It is damaged, or holds no text in UTF-8"
-            raise refusal(path.name, problem, "Download it again, or unpack it.") from None
+    except (EOFError, zlib.error, OSError, UnicodeError):
+        problem = "It is damaged, or holds no text in UTF-8"
+        raise refusal(path.name, problem, "Download it again, or unpack it.") from None
     problem = f"It unpacks to more than {most:,} bytes, the limit for a file of its size"
     raise refusal(path.name, problem, "If it is an instance, unpack it first.")
 

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import pytest
 
 from mss.formats import read_case
+from mss.formats.cells.files import read_text
 from mss.market.clock import to_minute
 from mss.market.errors import MssWarning
 from tests.formats.helpers import BASE, contents, faults_of, make, only_fault, write_files
@@ -52,6 +53,22 @@ def test_accents_match_however_they_are_composed(tmp_path):
     forecasts = BASE["forecasts.csv"].replace("L", "Pen\u0303asco")
     case = read_case(make(tmp_path, loads="name\nPe\u00f1asco\n", forecasts=forecasts))
     assert case.forecasts.columns == (case.loads[0].name,)
+
+
+@pytest.mark.filterwarnings("ignore:.*not Unicode")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_a_short_name_with_accents_is_read_as_typed(tmp_path, encoding):
+    # Statistical detection takes several of these for Chinese, or their UTF-8 for Windows-1252.
+    for name in ("€", "£5", "½", "ÉÈ", "Îlot", "José", "Straße", "Ålesund"):
+        (tmp_path / "a.txt").write_bytes(f"name\n{name}".encode(encoding))
+        assert read_text(tmp_path / "a.txt") == f"name\n{name}"
+
+
+def test_one_accent_at_the_end_of_a_long_file_counts(tmp_path):
+    text = "G,1\n" * 100_000 + "Zoë,1\n"
+    (tmp_path / "a.txt").write_bytes(text.encode("cp1252"))
+    with pytest.warns(MssWarning, match="gives 'Zoë'"):
+        assert read_text(tmp_path / "a.txt") == text
 
 
 def test_a_code_page_is_never_assumed_in_silence(tmp_path):

@@ -1,6 +1,5 @@
 """Find files in any letter case, and decode them as people save them."""
 
-import codecs
 import re
 import tomllib
 import unicodedata
@@ -9,18 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import chardet
+
 from mss.formats import limits
 from mss.formats.faults import Place, quoted, refusal
 
-# UTF-32 comes first, because its mark begins with UTF-16's.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_CHUNK_BYTES = 1 << 20
+_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_WORD_BEYOND_ASCII = re.compile(rb'[^\s,;"\x80-\xff]{0,30}+[\x80-\xff][^\s,;"]{0,29}')
 
 
 @contextmanager
@@ -73,54 +67,49 @@ def find(folder: Path, name: str) -> Path | None:
 
 
 def check_size(path: Path, most_bytes: int) -> None:
-    if not path.is_file():
-        raise refusal(path, "There is no such file", "Check the path.")
-    if (size := path.stat().st_size) > most_bytes:
-        problem = f"It has {size:,} bytes, and the limit is {most_bytes:,}"
-        raise refusal(path.name, problem, "Split the study into smaller cases.")
+    with reporting(path):
+        if not path.is_file():
+            raise refusal(path, "There is no such file", "Check the path.")
+        if (size := path.stat().st_size) > most_bytes:
+            problem = f"It has {size:,} bytes, and the limit is {most_bytes:,}"
+            raise refusal(path.name, problem, "Split the study into smaller cases.")
 
 
-def encoding_of(path: Path, code_page: str | None = None) -> str:
-    with path.open("rb") as stream:
-        head = stream.read(4096)
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise refusal(path.name, "It is a workbook or an archive, not text", "Save it as CSV.")
-    if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    word = _first_word_outside_utf8(path)
-    if word is None:
-        return "utf-8"
-    if code_page is None:
-        Place(path.name).warn(
-            None,
-            "It is not Unicode, so it was read as Windows-1252, which gives "
-            + quoted(word.decode("cp1252", "replace")),
-            "If that is wrong, set encoding under [files] in case.toml, or save it as UTF-8.",
+def read_bytes(path: Path, most_bytes: int = limits.DOCUMENT_BYTES) -> bytes:
+    check_size(path, most_bytes)
+    with reporting(path):
+        return path.read_bytes()
+
+
+def encoding_of(data: bytes, file: str, code_page: str | None = None) -> str:
+    """A form of Unicode, or else `code_page`. Without one, Windows-1252 and a warning.
+
+    The detector gets no choice among code pages: a few names are too little to tell them apart.
+    """
+    encoding = chardet.detect(
+        # One Ctrl-Z or Esc would make a short table look like binary data.
+        data.replace(b"\x1a", b" ").replace(b"\x1b", b" "),
+        max_bytes=limits.TABLE_BYTES,
+        include_encodings=(*_UNICODE, "cp1252"),
+        compat_names=False,
+    )["encoding"]
+    if encoding is None:
+        raise refusal(
+            file, "It is a workbook, an archive or other data, not text", "Save it as CSV."
         )
-    return code_page or "cp1252"
-
-
-def _first_word_outside_utf8(path: Path) -> bytes | None:
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        with path.open("rb") as stream:
-            while chunk := stream.read(_CHUNK_BYTES):
-                decoder.decode(chunk)
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError as error:
-        before = error.object[max(error.start - 30, 0) : error.start]
-        after = error.object[error.start : error.start + 30]
-        return re.split(rb"[\s,;\"]", before)[-1] + re.split(rb"[\s,;\"]", after)[0]
-    return None
+    if encoding in _UNICODE:
+        return encoding
+    if code_page is None and (word := _WORD_BEYOND_ASCII.search(data)):
+        shown = quoted(word[0].decode(encoding, "replace"))
+        problem = f"It is not Unicode, so it was read as Windows-1252, which gives {shown}"
+        remedy = "If that is wrong, set encoding under [files] in case.toml, or save it as UTF-8."
+        Place(file).warn(None, problem, remedy)
+    return code_page or encoding
 
 
 def read_text(path: Path) -> str:
     with reporting(path):
-        check_size(path, limits.DOCUMENT_BYTES)
-        return path.read_text(encoding_of(path))
+        return path.read_text(encoding_of(read_bytes(path), path.name))
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 from mss.formats import limits
-from mss.formats.cells.files import check_size, encoding_of, fold, reporting, squash, tidy_text
+from mss.formats.cells.files import encoding_of, fold, read_bytes, reporting, squash, tidy_text
 from mss.formats.cells.settings import FileSettings
 from mss.formats.faults import Faults, Place, quoted, refusal
 
@@ -180,12 +180,9 @@ def guarded(text: str) -> str:
 
 
 def read_csv(path: Path, expected: Expected, settings: FileSettings, label: str = "") -> Table:
-    with reporting(path):
-        check_size(path, limits.TABLE_BYTES)
-        lines = partial(_csv_lines, path, encoding_of(path, settings.encoding))
-        # Counted first, so that too long a table is refused before any of it is held.
-        with path.open("rb") as stream:
-            count = sum(chunk.count(b"\n") for chunk in iter(partial(stream.read, 1 << 20), b""))
+    data = read_bytes(path, limits.TABLE_BYTES)
+    lines = partial(_csv_lines, path, encoding_of(data, path.name, settings.encoding))
+    count = data.count(b"\n")  # So that too long a table is refused before it is parsed.
     delimiter = max(_DELIMITERS, key=lambda mark: _best_header(lines(mark, True), expected)[0])
     body = partial(lines, delimiter, False)
     return Table(label or path.name, body, expected, settings, delimiter, count)

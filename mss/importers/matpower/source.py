@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from mss.formats.cells.files import check_size, encoding_of, reporting
+from mss.formats.cells.files import encoding_of, read_bytes, reporting
 from mss.formats.faults import Faults, Place, quoted, refusal
 from mss.importers.matpower.syntax import TOO_LARGE, Statement, statements
 
@@ -67,13 +67,11 @@ def _text(path: Path) -> str:
     with reporting(path):
         if path.is_file() and path.stat().st_size > _MOST_BYTES:
             raise refusal(path.name, f"It has over {_MOST_BYTES:,} bytes", TOO_LARGE)
-        check_size(path, _MOST_BYTES)
-        with path.open("rb") as stream:
-            if stream.read(8).startswith(_NOT_TEXT):
-                remedy = "Name a .m file. MATPOWER's savecase writes one from a .mat file."
-                raise refusal(path.name, "It is a MAT-file or an archive, not text", remedy)
+        if (data := read_bytes(path)).startswith(_NOT_TEXT):
+            remedy = "Name a .m file. MATPOWER's savecase writes one from a .mat file."
+            raise refusal(path.name, "It is a MAT-file or an archive, not text", remedy)
         # Only comments and labels can be outside ASCII, so a wrong code page changes no figure.
-        return path.read_text(encoding_of(path, "cp1252"), errors="replace")
+        return path.read_text(encoding_of(data, path.name, "cp1252"), errors="replace")
 
 
 def _code(statement: Statement) -> str:
