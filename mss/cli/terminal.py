@@ -8,9 +8,11 @@ from io import TextIOWrapper
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
-from rich.cells import cell_len
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.rule import Rule
+from rich.table import Table
+from rich.text import Text
 
 from mss.cli.app import Format
 from mss.cli.pace import Pace
@@ -75,17 +77,23 @@ def _write_data(text: str) -> None:
 
 
 def _table(frame: "pd.DataFrame") -> str:
-    """Aligned by hand: no figure is ever cut to fit, and a long result prints at once."""
+    """Each column is one cell of many lines, which rich lays out far faster than a cell a value."""
+    table = Table(box=None, pad_edge=False)
     columns = []
-    for position, name in enumerate(frame.columns):
-        values = frame.iloc[:, position]
-        cells = [plain(name), *(plain(cell).replace("\n", "\\n") for cell in _cells(values))]
-        width = max(map(cell_len, cells))
-        cells.insert(1, "-" * width)
-        gaps = [" " * (width - cell_len(cell)) for cell in cells]
-        pairs = (gaps, cells) if values.dtype.kind in "fiu" else (cells, gaps)
-        columns.append(map("".join, zip(*pairs, strict=True)))
-    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+    for name, values in frame.items():
+        justify: JustifyMethod = "right" if values.dtype.kind in "fiu" else "left"
+        table.add_column(Text(_one_line(name)), justify=justify, no_wrap=True)
+        columns.append(Text("\n".join(map(_one_line, _cells(values)))))
+    table.add_row(*(Rule(characters="-") for _ in columns))
+    if len(frame):
+        table.add_row(*columns)
+    # Unlimited width, so that no figure is cut to fit the terminal.
+    lines = Console(width=sys.maxsize).render_lines(table, pad=False)
+    return "\n".join("".join(part.text for part in line).rstrip() for line in lines)
+
+
+def _one_line(text: object) -> str:
+    return plain(text).replace("\n", "\\n")
 
 
 def _cells(values: "pd.Series") -> list[str]:
