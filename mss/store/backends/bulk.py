@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sqlalchemy import BigInteger, Boolean, Connection, Double, Integer, Table, insert
+from sqlalchemy import BigInteger, Connection, Double, Integer, Table, insert
 
 from mss.market.arrays import Floats
 
@@ -16,9 +16,11 @@ _ROWS_IN_MEMORY = 16_384
 _ROWS_PER_STATEMENT = (60, 8, 1)
 _MOST_PARAMETERS = 999  # The oldest limit.
 
-_COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
-_COPY_TRAILER = b"\xff\xff"
-_COPY_TYPES: dict[type, str] = {Integer: ">i4", BigInteger: ">i8", Double: ">f8", Boolean: "?"}
+_COPY_TYPES: dict[type, tuple[str, type]] = {
+    Integer: ("int4", np.int64),
+    BigInteger: ("int8", np.int64),
+    Double: ("float8", np.float64),
+}
 
 _Columns = Sequence[NDArray[Any]]
 
@@ -88,24 +90,18 @@ def _insert_values(cursor: Any, target: str, columns: _Columns) -> None:
             done += size * len(firsts)
 
 
-def _copy(cursor: Any, target: str, columns: _Columns, types: Sequence[str]) -> None:
+def _copy(cursor: Any, target: str, columns: _Columns, types: Sequence[tuple[str, type]]) -> None:
+    names, dtypes = zip(*types, strict=True)
     with cursor.copy(f"COPY {target} FROM STDIN (FORMAT BINARY)") as copy:
-        copy.write(_COPY_HEADER)
+        copy.set_types(names)
         for batch in _batches(columns):
-            copy.write(_binary_rows(batch, types))
-        copy.write(_COPY_TRAILER)
+            for row in zip(*map(_with_nulls, batch, dtypes), strict=True):
+                copy.write_row(row)
 
 
-def _binary_rows(columns: _Columns, types: Sequence[str]) -> bytes:
-    """COPY's binary rows: a count of fields, then each one's size and bytes, or -1 for null."""
-    count = len(columns[0])
-    always = np.ones(count, dtype=bool)
-    parts = [(np.full(count, len(columns), dtype=">i2"), always)]
-    for column, dtype in zip(columns, types, strict=True):
-        given = ~np.isnan(column)
-        size = np.where(given, np.dtype(dtype).itemsize, -1).astype(">i4")
-        # Adding zero drops the sign of a negative zero, as SQLite does.
-        parts += [(size, always), ((np.where(given, column, 0) + 0).astype(dtype), given)]
-    cells = np.hstack([values.view(np.uint8).reshape(count, -1) for values, _ in parts])
-    sent = np.column_stack([given for _, given in parts])
-    return cells[sent.repeat([values.itemsize for values, _ in parts], axis=1)].tobytes()
+def _with_nulls(column: NDArray[Any], dtype: type) -> list[object]:
+    """Adding zero drops the sign of a negative zero, as SQLite does."""
+    null = np.isnan(column)
+    cells = (np.where(null, 0, column) + 0).astype(dtype).astype(object)
+    cells[null] = None
+    return list(cells)
