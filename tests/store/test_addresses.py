@@ -127,6 +127,24 @@ def test_libpqs_forms_of_address(postgres_db, closed_port, tmp_path, monkeypatch
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(
+    "address",
+    [
+        "postgresql://me:a/b 5%+é%40@db:6432/mss?options=-c%20jit%3Doff",
+        "POSTGRES+psycopg2://me:a%2Fb%205%25+é%40@db:6432/mss?options=-c%20jit%3Doff",
+        "user=me password='a/b 5%+é@' host=db port=6432 dbname=mss options='-c jit=off'",
+    ],
+)
+def test_every_spelling_gives_the_same_settings(address):
+    pytest.importorskip("psycopg", reason="the postgres extra is not installed")
+    from mss.store.backends.postgres_address import label_of, settings_of, url_of
+
+    settings = {"user": "me", "password": "a/b 5%+é@", "host": "db", "port": "6432"}
+    settings |= {"dbname": "mss", "options": "-c jit=off"}
+    assert settings_of(address) == settings == settings_of(url_of(settings))
+    assert label_of(settings) == "postgresql://me@db:6432/mss"
+
+
 def test_a_password_that_is_a_word_of_the_message_does_not_show_by_its_absence(closed_port):
     def message(password):
         with pytest.raises(StoreError) as caught:

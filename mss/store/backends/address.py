@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from sqlalchemy import URL, make_url
+from sqlalchemy import make_url
 from sqlalchemy.exc import ArgumentError
 
 from mss.market.errors import Fault, InputError
@@ -13,7 +13,7 @@ FORMS = (
     "Give a SQLite file's path, postgresql://user:password@host:port/database, "
     'or keywords such as "host=localhost dbname=mss".'
 )
-# It takes in other drivers' spellings too, so that they are refused and name no file.
+# Other drivers' keywords match too, so that they are refused rather than taken for a file's name.
 KEYWORDS = re.compile(
     r"(?=\s*\w+\s*=).*?(?<![^\s;,])(host|hostaddr|port|dbname|user|password|service|server"
     r"|database)\s*=",
@@ -30,19 +30,15 @@ def locate(target: str | Path | None) -> Path | str:
         return text.strip()
     if not _NOT_A_PATH.search(text):
         return _file(text)
-    url = parse_url(text.strip())
+    try:
+        url = make_url(text.strip())
+    except (ArgumentError, ValueError):
+        raise refusal("The database URL cannot be read") from None
     if (system := url.get_backend_name().lower()) != "sqlite":
         raise refusal(f"mss stores in SQLite or PostgreSQL, not in {system}")
     if url.host or url.username or url.query:
         raise refusal("A SQLite URL holds only a path", "Write sqlite:///path/to/file.db.")
     return _file(url.database or "")
-
-
-def parse_url(text: str) -> URL:
-    try:
-        return make_url(text)
-    except (ArgumentError, ValueError):
-        raise refusal("The database URL cannot be read") from None
 
 
 def refusal(problem: str, remedy: str = FORMS) -> InputError:

@@ -1,50 +1,53 @@
-"""A PostgreSQL address as libpq's settings.
+"""A PostgreSQL address, which libpq reads.
 
-libpq repeats any setting in its errors but a password. So whatever might put part of a password
-in another setting is refused here, and no later message needs masking.
+libpq's errors may quote any setting except the password. So an address that could spill part of a
+password into another setting is refused here, and no later message needs masking.
 """
 
 import re
-from urllib.parse import unquote
+from urllib.parse import quote, unquote, urlencode
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
-from sqlalchemy import URL
 
-from mss.store.backends.address import FORMS, KEYWORDS, parse_url, refusal
+from mss.store.backends.address import FORMS, KEYWORDS, refusal
 
 Settings = dict[str, str]
 
-_URL = re.compile(r"(?P<login>[^/]*//(?:[^:/]*(?::[^@]*)?@)?)(?P<hosts>[^/?]*)(?P<rest>.*)", re.S)
+_LOGIN = re.compile(r"[^/]*//(?:(?P<user>[^:/]*)(?::(?P<password>[^@]*))?@)?")
 _SECRET = re.compile(r"password|pwd|secret|scram_", re.I)
 _STRAY_SECRET = re.compile(r"(password|pwd)\s*=|://", re.I)
 
 
 def settings_of(address: str) -> Settings:
-    """Of a URL in libpq's or SQLAlchemy's form, or of libpq's keywords."""
-    settings = _by_libpq(address) if KEYWORDS.match(address) else _of_url(address)
-    if any(map(_STRAY_SECRET.search, without_secrets(settings).values())):
-        raise refusal(
-            "The database address runs two settings together",
-            "Separate keywords with spaces, and a URL's options with &.",
+    """libpq's settings, from a URL or from keywords."""
+    if not KEYWORDS.match(address):
+        if address.count("@") > 1 or "@" in address.partition("?")[2]:
+            remedy = "In a name or password, write @ as %40 and ? as %3F."
+            raise refusal("The database URL is ambiguous", remedy)
+        # libpq knows no "+driver" in the scheme, and no bare / or % in a password.
+        address = _LOGIN.sub(lambda m: _login(*map(unquote, m.groups(""))), address, count=1)
+    try:
+        settings = {key: str(value) for key, value in conninfo_to_dict(address).items() if value}
+    except (psycopg.Error, UnicodeError):
+        remedy = (
+            f"{FORMS} Put a keyword's value in single quotes if it holds a space. "
+            "In a URL's option, write a space as %20 and = as %3D."
         )
+        raise refusal("The database address cannot be read", remedy) from None
+    if any(map(_STRAY_SECRET.search, without_secrets(settings).values())):
+        remedy = "Separate keywords with spaces, and a URL's options with &."
+        raise refusal("The database address runs two settings together", remedy)
     if not re.fullmatch(r"[\d,]*", settings.get("port", "")):
         raise refusal("The database address has a port that is not a number")
     return settings
 
 
 def url_of(settings: Settings) -> str:
-    """A URL that gives the same settings again."""
-    query = dict(settings)
-    user, database = query.pop("user", None), query.pop("dbname", None)
-    password = query.pop("password", None) if user else None
-    host = port = None
-    if re.fullmatch(r"[\w.-]+", query.get("host", "")) and "," not in query.get("port", ""):
-        host, port = query.pop("host"), int(query.pop("port", 0)) or None
-    if database and not re.fullmatch(r"[\w.-]+", database):
-        query["dbname"], database = database, None
-    url = URL.create("postgresql", user, password, host, port, database, query)
-    return url.render_as_string(hide_password=False)
+    """The one URL that stands for these settings, however the user wrote them."""
+    options = dict(sorted(settings.items()))
+    login = _login(options.pop("user", ""), options.pop("password", ""))
+    return f"{login}/?{urlencode(options, quote_via=quote)}"
 
 
 def without_secrets(settings: Settings) -> Settings:
@@ -52,31 +55,13 @@ def without_secrets(settings: Settings) -> Settings:
 
 
 def label_of(settings: Settings) -> str:
-    place = ("user", "host", "hostaddr", "port", "dbname", "service")
-    return unquote(url_of({key: settings[key] for key in place if key in settings}))
+    """The database's name in messages."""
+    host = settings.get("host", settings.get("hostaddr", ""))
+    parts = {"user": "{}@", "host": "{}", "port": ":{}", "dbname": "/{}", "service": "?service={}"}
+    given = settings | {"host": host}
+    return "postgresql://" + "".join(parts[key].format(given[key]) for key in parts if key in given)
 
 
-def _of_url(address: str) -> Settings:
-    """SQLAlchemy reads all but the hosts, since it forgives more in a password than libpq does."""
-    if address.count("@") > 1 or "@" in address.partition("?")[2]:
-        raise refusal(
-            "The database URL is ambiguous", "In a name or password, write @ as %40 and ? as %3F."
-        )
-    parts = _URL.match(address)
-    assert parts
-    url = parse_url(parts["login"] + parts["rest"])
-    settings = url.translate_connect_args(username="user", database="dbname")
-    settings |= _by_libpq(f"postgresql://{parts['hosts']}")
-    settings |= {key: ",".join(values) for key, values in url.normalized_query.items()}
-    listed = url.normalized_query.get("host", ())
-    if any(re.fullmatch(r"[\w.-]+:\d+", host) for host in listed):
-        settings |= _by_libpq(f"postgresql://{','.join(listed)}")
-    return settings
-
-
-def _by_libpq(address: str) -> Settings:
-    try:
-        return {key: str(value) for key, value in conninfo_to_dict(address).items() if value}
-    except (psycopg.Error, UnicodeError):
-        remedy = f"{FORMS} Put a keyword's value in single quotes if it holds a space."
-        raise refusal("The database address cannot be read", remedy) from None
+def _login(user: str, password: str) -> str:
+    user, password = (quote(each, safe="", errors="surrogateescape") for each in (user, password))
+    return f"postgresql://{user}:{password}@"
