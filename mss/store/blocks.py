@@ -1,6 +1,7 @@
-"""The blocks of a replay that has them: which days each counts for, and why any has failed.
+"""The blocks of a long replay: the days that each one owns, and why any has failed.
 
-The runs of a block's other days are kept as warm-up runs, which no view shows.
+A block also simulates days that it does not own. Those runs are stored as warm-up runs, which no
+view shows, and move to the table of runs if the block takes the day over.
 """
 
 from dataclasses import replace
@@ -41,7 +42,7 @@ def read_block(connection: Connection, replay_id: int, case: Case, number: int) 
 
 
 def as_replayed(connection: Connection, replay_id: int, block: Block) -> Block:
-    """A block of a complete replay saw beyond its last day if it holds a run for the next."""
+    """A finished block. It looked past its last day if it stored a run for a later one."""
     runs = schema.warm_up_run
     latest = connection.scalar(
         select(func.max(runs.c.trading_day)).where(_of_block(runs, replay_id, block))
@@ -58,13 +59,13 @@ def table_for(connection: Connection, replay_id: int, case: Case, result: RunRes
 
 
 def counts(connection: Connection, replay_id: int, case: Case, number: int, day: date) -> bool:
-    """Whether the day counts as the block of this number has it."""
+    """Whether this block owns the day."""
     block = read_block(connection, replay_id, case, number)
     return block.first_day <= day <= block.last_day
 
 
 def extend(connection: Connection, replay_id: int, case: Case, number: int, day: date) -> None:
-    """Let a block go on through `day`. A day that changes hands is left to be settled again."""
+    """Give a block the days through `day`. A day that changes hands must be settled again."""
     before = read_blocks(connection, replay_id, case)
     after = end_to_end(
         replace(block, last_day=max(block.last_day, day)) if block.number == number else block
@@ -81,7 +82,7 @@ def extend(connection: Connection, replay_id: int, case: Case, number: int, day:
 
 
 def remove_overtaken(connection: Connection, replay_id: int, case: Case) -> None:
-    """How far such a block got depends on the workers, and nothing that counts follows from it."""
+    """Delete the blocks that own no day, since how far they got depends on the workers' timing."""
     runs = schema.warm_up_run
     for block in read_blocks(connection, replay_id, case):
         if not block.days:

@@ -15,7 +15,7 @@ from mss.market.errors import Fault, InputError, nearest
 from mss.market.resources import OPERATOR
 from mss.store.schema import agent, draw, member, replay
 
-# No time has a hyphen, and what is repriced or settled again from a variant has one after it.
+# Ends a variant's name. It has no hyphen, unlike that of a repriced variant: ...@02:00-aic.
 _AT_TIME = re.compile(r"@[^@/-]+\Z")
 
 
@@ -29,12 +29,12 @@ class Entry:
 
     @property
     def key(self) -> tuple[str, int | None, int | None]:
-        """The same whether it was named or came with another, and while it is being stored."""
+        """Its identity. `kind` depends on how it was found, and `status` changes as it runs."""
         return self.name, self.replay_id, self.member_id
 
 
 class Catalogue:
-    """As one transaction sees it."""
+    """The replays and studies of a database, as one transaction sees them."""
 
     def __init__(self, connection: Connection, label: str) -> None:
         self._label = label
@@ -79,7 +79,7 @@ class Catalogue:
         ]
 
     def source_of(self, row: Row[Any]) -> Row[Any] | None:
-        """The replay that it was repriced from. One stored later has only taken over the name."""
+        """The replay that it was made from. A later replay of that name is not its source."""
         source = self.replays.get(row.source)
         return source if source and source.id < row.id else None
 

@@ -18,7 +18,7 @@ from mss.store.ledger_sums import day_ahead_cents, schedule_of
 def write_causes(
     connection: Connection, replay_id: int, case: Case, day: date, causes: Causes
 ) -> None:
-    """After the day's totals and ledger. The operator's row holds what no agent caused."""
+    """The day must be stored first. The operator's row holds the cost traced to no agent."""
     schedule_id = schedule_of(connection, replay_id, day)
     system_cost = fetch_arrays(connection, schema.agent_day, schedule_id, "cost", "unserved_cost")
     rest = system_cost.sum() - causes.day_ahead_cost - causes.cost.sum()
@@ -50,7 +50,7 @@ def write_causes(
 
 
 def _write_issues(connection: Connection, schedule_id: int, case: Case, span: Grid) -> None:
-    """The case's own, for the intervals that begin in the day, if they came before their end."""
+    """Store the given forecasts of the day's intervals, but none issued after its interval."""
     series = case.forecasts
     rows = series.rows_in(span.start, span.end)
     rows = rows[series.issued_at[rows] < series.start[rows] + series.minutes[rows]]

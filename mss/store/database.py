@@ -48,24 +48,24 @@ class Database:
 
     @property
     def label(self) -> str:
-        """What to call it in output. It holds no password."""
+        """Its name in messages, which holds no password."""
         return self._backend.label
 
     @property
     def url(self) -> str:
-        """What a local process opens. It may hold a password, so never print, store or send it."""
+        """The address for local workers. It may hold a password: never print, store or send it."""
         return self._backend.url
 
     @property
     def public_url(self) -> str:
-        """What another machine opens, with a password of its own."""
+        """The address without any password, for remote workers, which supply their own."""
         return self._backend.public_url
 
     def close(self) -> None:
         self._backend.engine.dispose()
 
     def upgrade(self, progress: Progress | None = None) -> bool:
-        """Bring an older database up to this release, whole or not at all. False if it was."""
+        """Upgrade the database in one transaction. False if it was already current."""
         if self._age == "current":
             return False
         migrate(self._backend, progress)
@@ -110,19 +110,19 @@ class Database:
             return StoredReplay(backend, *register.find(connection, name, self.label))
 
     def resume_replay(self, number: int, name: str) -> StoredReplay:
-        """The replay that another process has begun."""
+        """Open by its number a replay that another process has begun."""
         return StoredReplay(self._current(), number, name)
 
     def study(self, name: str) -> StoredStudy:
         return StoredStudy(self._current(), name)
 
     def to_delete(self, names: Sequence[str]) -> list[Entry]:
-        """What deleting these replays or studies would take."""
+        """Everything that deleting these replays or studies would remove."""
         with self._current().reading() as connection:
             return housekeeping.to_delete(Catalogue(connection, self.label), names)
 
     def delete(self, names: Sequence[str], agreed: list[Entry] | None = None) -> list[Entry]:
-        """All or none. With `agreed`, from `to_delete`, none if the names now stand for more."""
+        """Delete all or nothing. If `agreed` is given, refuse to delete anything beyond it."""
         with self._current().writing() as connection:
             self._backend.lock_names(connection)
             catalogue = Catalogue(connection, self.label)

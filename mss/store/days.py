@@ -48,7 +48,7 @@ def write_day(
 
 
 def outturn(case: Case, delivered: Schedule, opening: State) -> dict[str, Floats]:
-    """Physical totals by agent, ending with the operator, whose are any buses' deficits."""
+    """A day's costs and energy by agent. The operator's row holds any deficits at buses."""
     fleet = fleet_of(case)
     units, renewables, loads = (case.rows[kind] for kind in ("unit", "renewable", "load"))
     hours = delivered.grid.hours

@@ -1,4 +1,4 @@
-"""What the days of `incentive_days` show together, and how surely."""
+"""Mean daily effects from the `incentive_days` view, with their confidence intervals."""
 
 from math import ceil
 
@@ -16,8 +16,10 @@ _HALF_CENT = 0.005
 def margin(daily: ArrayLike) -> float:
     """Half the width of the confidence interval for a mean of consecutive days. NaN for one day.
 
-    The variance comes from the slowest swings alone, which correlation between days leaves as
-    large as that of the mean: the cosine estimator of Lazarus, Lewis, Stock and Watson (2018).
+    Days are correlated, so it uses the cosine estimator of Lazarus, Lewis, Stock and Watson (2018).
+    With T days and their first B = ceil(0.4 T^(2/3)) cosine coefficients c,
+
+        margin = t(B degrees of freedom) * sqrt(mean(c^2) / T)
     """
     days = np.asarray(daily, dtype=float)
     if len(days) < 2:
@@ -46,7 +48,7 @@ def effects(days: pd.DataFrame) -> pd.DataFrame:
 
 
 def _effect(name: str, daily: pd.Series, placebo: pd.Series, mwh: float) -> dict[str, object]:
-    """It is shown if it is beyond its own margin, and beyond all that the placebo's mean may be."""
+    """An effect is `shown` if it exceeds its own margin, and the placebo's mean plus margin."""
     mean, half = daily.mean() + 0.0, margin(daily)
     noise = abs(placebo.mean()) + np.nan_to_num(margin(placebo))
     figures = {"": mean, "_low": mean - half, "_high": mean + half}

@@ -1,9 +1,9 @@
 """A schedule's large arrays, packed so that plain SQL can still read any one cell.
 
-An array is [position, step], and its cells are numbered in that order. A row holds WIDTH of them.
-A cell that follows from another figure is null, and a row of nulls is not stored. Cells are kept
-times a power of ten if that makes them all whole, because SQLite then needs fewer bytes for them.
-Nothing is rounded.
+An array is [position, step]. Cell number position * steps + step goes in row number // WIDTH. A
+cell is null if it has its usual value, such as a price equal to its energy part, and a row of
+nulls is not stored. A row is multiplied by a power of ten, its `scale`, if that makes every cell a
+whole number, which SQLite stores in fewer bytes. Nothing is rounded.
 """
 
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ _SCALES = (1e10, 1e6, 1e3, 1.0)
 
 
 def write_figures(connection: Connection, schedule_id: int, figures: Mapping[str, Floats]) -> None:
-    """NaN is a null."""
+    """NaN is stored as null."""
     codes, chunks, rows = [], [], []
     for name, array in figures.items():
         cells = np.append(array, np.full(-array.size % WIDTH, np.nan)).reshape(-1, WIDTH)
@@ -51,7 +51,7 @@ def replace_figures(
 
 
 class Figures:
-    """Those of one stored schedule."""
+    """The packed arrays of one stored schedule."""
 
     def __init__(self, connection: Connection, schedule_id: int, steps: int) -> None:
         rows = fetch_arrays(
@@ -70,5 +70,5 @@ class Figures:
 
 
 def unless(values: ArrayLike, usual: ArrayLike) -> Floats:
-    """Null wherever it is the usual figure."""
+    """The values, with NaN wherever they equal the usual ones."""
     return np.where(values == usual, np.nan, values)

@@ -11,7 +11,7 @@ from mss.store.schema import member, replay
 
 
 def to_delete(catalogue: Catalogue, names: Sequence[str]) -> list[Entry]:
-    """Each once, however many of the names lead to it. One unknown name refuses them all."""
+    """Everything under these names, listed once. If any name is unknown, all are refused."""
     found: dict[object, Entry] = {}
     faults: list[Fault] = []
     for name in names:
@@ -64,7 +64,7 @@ def rename(connection: Connection, catalogue: Catalogue, old: str, new: str) -> 
         if row.source in moved and catalogue.source_of(row):
             _set_source(connection, row.id, moved[row.source])
         elif row.source in moved.values():
-            # Its source is long gone, and the new holder of that name must not pass for it.
+            # Its source was deleted. The replay that now takes that name is not its source.
             _set_source(connection, row.id, None)
 
 

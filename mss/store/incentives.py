@@ -1,4 +1,4 @@
-"""What rows of the `incentives` view show, in the terminal and in the report alike."""
+"""Conclusions from the `incentives` view, which the terminal and the report share."""
 
 from collections.abc import Callable
 
@@ -13,7 +13,11 @@ _HALF_CENT = 0.005
 
 
 def judged(table: pd.DataFrame, runs_of: Callable[[str], pd.DataFrame]) -> pd.DataFrame:
-    """In order of lever and time, with `delaying_pays`, `gap` in dollars, and `within_gap`."""
+    """Sort by lever and time, and add three columns.
+
+    `delaying_pays`: the plant nets more than with some earlier correction. `gap`: the solver's gap
+    in dollars. `within_gap`: a change is so small that the gap could account for it.
+    """
     order = ["agent", "lever", "setting", "delay_minutes", "corrected_at", "system"]
     ranks = {"lever": LEVERS.index, "system": in_order(table.system).index}
     table = table.sort_values(
@@ -31,7 +35,7 @@ def judged(table: pd.DataFrame, runs_of: Callable[[str], pd.DataFrame]) -> pd.Da
 
 
 def changing(table: pd.DataFrame) -> pd.DataFrame:
-    """Without the variants that change nothing, which are no evidence."""
+    """Drop the variants that change neither revenue nor system cost."""
     moves = (_sign(table.change) != 0) | (_sign(table.system_cost_change) != 0)
     return table[moves.groupby(table.variant).transform("any")]
 
@@ -63,6 +67,6 @@ def _sign(dollars: Floats | pd.Series) -> Floats:
 
 
 def gap_dollars(runs: pd.DataFrame) -> float:
-    """Each day's widest, since each run solves again what the one before it left open."""
+    """The sum of each day's widest gap. A day's runs overlap, so their gaps do not add up."""
     gap = (runs.objective - runs.bound.astype(float)).fillna(np.inf)
     return gap.groupby(runs.trading_day).max().sum()

@@ -1,4 +1,4 @@
-"""What was odd in a replay's inputs. It is kept beside them, and is no part of their identity."""
+"""The warnings about a replay's inputs. They are no part of its fingerprint."""
 
 import re
 from collections.abc import Sequence
@@ -8,12 +8,12 @@ from sqlalchemy import Connection, delete, insert, select
 from mss.market.errors import Fault
 from mss.store.schema import input_warning
 
-# A warning may quote a cell, and a database or a workbook cannot hold these.
+# A warning may quote a cell, and databases and workbooks reject these characters.
 _NOT_TEXT = re.compile(r"[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write_warnings(connection: Connection, replay_id: int, warnings: Sequence[Fault]) -> None:
-    """In place of any that the replay has."""
+    """Replace the replay's stored warnings."""
     connection.execute(delete(input_warning).filter_by(replay_id=replay_id))
     rows = [
         {

@@ -1,4 +1,4 @@
-"""Sums over a day's ledger. They are quicker than the `charges` view, which dates every line."""
+"""Sums over a day's ledger, quicker than the `charges` view, which joins in every line's time."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Connection, Row, select
 
 from mss.market.arrays import Ints
 from mss.store import schema
-from mss.store.backends.bulk import fetch_arrays
+from mss.store.backends.bulk import fetch_arrays, fetch_columns
 from mss.store.repeats import unfolded
 
 if TYPE_CHECKING:
@@ -38,18 +38,14 @@ def paid_by_interval(connection: Connection, replay_id: int, day: date) -> "pd.D
     import pandas as pd
 
     paid: dict[tuple[str, bool], Ints] = {}
-    starts = np.zeros(0, dtype=np.int64)
-    some = "cents >= 0 AND cents + odd_cents > 0"
+    credits = "cents >= 0 AND cents + odd_cents > 0"
+    schedule_id = schedule_of(connection, replay_id, day)
+    (starts,) = fetch_arrays(connection, schema.interval, schedule_id, "start")
     traded = schema.posting.c.charge_type.in_(("energy", "reserve"))
-    for posting, lines in _postings(
-        connection, schedule_of(connection, replay_id, day), some, traded
-    ):
-        if not paid:
-            starts = fetch_arrays(connection, schema.interval, posting.schedule_id, "start")[0]
+    for posting, lines in _postings(connection, schedule_id, credits, traded):
         key = posting.system, posting.name == "DA"
-        np.add.at(
-            paid.setdefault(key, np.zeros(len(starts), np.int64)), lines["step"], lines["cents"]
-        )
+        cents = paid.setdefault(key, np.zeros(len(starts), np.int64))
+        np.add.at(cents, lines["step"], lines["cents"])
     rows = [(*key, *each) for key in paid for each in zip(starts, paid[key], strict=True)]
     frame = pd.DataFrame(rows, columns=["system", "day_ahead", "start", "cents"])
     return frame.astype({"day_ahead": bool, "start": "int64", "cents": "int64"})
@@ -72,14 +68,14 @@ def schedule_of(connection: Connection, replay_id: int, day: date) -> int:
 def _postings(
     connection: Connection, schedule_id: int, where: str, *tests: ColumnElement[bool]
 ) -> Iterator[tuple[Row[Any], dict[str, Ints]]]:
-    """Each one that passes the tests, and has such lines."""
+    """The postings that pass `tests`, each with its lines that meet `where`, if it has any."""
     posting, settlement = schema.posting.c, schema.settlement.c
     labels = posting.id, posting.charge_type, settlement.system, settlement.name
-    postings = select(*labels, settlement.schedule_id).where(
+    postings = select(*labels).where(
         posting.settlement_id == settlement.id, settlement.schedule_id == schedule_id, *tests
     )
     header: Any
     for header in connection.execute(postings).all():
-        rows = fetch_arrays(connection, schema.ledger, header.id, *_COLUMNS, where=where)
-        if rows.size:
-            yield header, unfolded(dict(zip(_COLUMNS, rows.astype(np.int64), strict=True)))
+        rows = fetch_columns(connection, schema.ledger, header.id, *_COLUMNS, where=where)
+        if len(rows["agent"]):
+            yield header, unfolded(rows)

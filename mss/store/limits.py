@@ -44,7 +44,7 @@ def delete_limits(connection: Connection, schedule_id: int) -> None:
 
 
 def read_limits(connection: Connection, schedule_id: int, case: Case) -> list[LimitPrices]:
-    """Those paid, and the marginal ones."""
+    """The prices paid, and the marginal prices."""
     if not (case.secured or case.interfaces):
         return [LimitPrices()] * 2
     names = "contingency", "element", "sign", "step", "price", "marginal_price"

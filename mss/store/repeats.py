@@ -1,7 +1,8 @@
-"""Lines that repeat in the steps that follow, stored once.
+"""Run-length encoding of ledger lines, shortfalls and reserve awards.
 
-An hourly trade settles in twelve like lines on a 5-minute grid. Their cents differ by one at most,
-from rounding, and a bit of `odd_cents` marks each line that has the extra cent.
+An hourly trade settles in twelve equal lines on a 5-minute grid, so one row is stored, with
+`repeats` = 11. Rounding can leave the lines a cent apart. The row holds the lower amount, and bit k
+of `odd_cents` says that the line k steps later has one cent more.
 """
 
 from collections.abc import Mapping
@@ -9,19 +10,17 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection, Integer, Table
 
 from mss.market.arrays import Bools, Ints
-from mss.store.backends.bulk import fetch_arrays
 
 MOST_REPEATS = 23
 
 Columns = Mapping[str, NDArray[Any]]
-"""Of equal length, and with `step` counting fastest."""
+"""Arrays of equal length, sorted so that `step` varies fastest."""
 
 
 def folded(lines: Columns) -> dict[str, NDArray[Any]]:
-    """With `repeats` and, if they have `cents`, `odd_cents`."""
+    """The rows to store. They gain `repeats`, and `odd_cents` if the lines have `cents`."""
     step = lines["step"]
     if not len(step):
         return dict(lines)
@@ -42,16 +41,8 @@ def folded(lines: Columns) -> dict[str, NDArray[Any]]:
     return rows
 
 
-def fetch_lines(connection: Connection, table: Table, parent_id: int) -> dict[str, NDArray[Any]]:
-    """Every line of the rows whose key begins with `parent_id`, by the table's other columns."""
-    columns = table.columns.values()[1:]
-    rows = fetch_arrays(connection, table, parent_id, *(column.name for column in columns))
-    whole = {column.name: isinstance(column.type, Integer) for column in columns}
-    named = zip(whole, rows, strict=True)
-    return unfolded({name: row.astype(np.int64) if whole[name] else row for name, row in named})
-
-
 def unfolded(rows: Columns) -> dict[str, NDArray[Any]]:
+    """The lines that stored rows stand for."""
     count = rows["repeats"] + 1
     lines = {name: values.repeat(count) for name, values in rows.items() if name != "repeats"}
     lines["step"] += _later(count)
@@ -66,6 +57,7 @@ def _later(count: Ints) -> Ints:
 
 
 def _spread(cents: Ints, begins: Bools) -> Ints:
+    """[line]: the range of the cents in its run of lines."""
     first = np.flatnonzero(begins)
     return (np.maximum.reduceat(cents, first) - np.minimum.reduceat(cents, first))[
         np.cumsum(begins) - 1

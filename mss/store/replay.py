@@ -1,6 +1,7 @@
 """One stored replay. Every method is one transaction."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -47,15 +48,14 @@ class StoredReplay:
 
     @property
     def number(self) -> int:
-        """By which another process finds it, even while hidden behind one that it replaces."""
+        """Its id. Workers open it by this, since its name may belong to a replay it replaces."""
         return self._id
 
     @cached_property
     def case(self) -> Case:
         if self._given_case:
             return self._given_case
-        with self._backend.reading() as connection:
-            self._state(connection)
+        with self._reading() as connection:
             return register.read_case(connection, self._id)
 
     @property
@@ -70,7 +70,7 @@ class StoredReplay:
 
     @property
     def outdated(self) -> str | None:
-        """A sentence for its reader, if it was made before a correction."""
+        """The notice to show if an earlier release made it under rules since corrected."""
         if self.rules == RULES:
             return None
         remedy = "Replay its case with --replace to correct it."
@@ -80,12 +80,11 @@ class StoredReplay:
         """Warm-up runs included."""
         first, last = (numbers[0], numbers[-1]) if numbers else (1, None)
         headers = self._headers(first, last, warm_up=True).subquery()
-        with self._backend.reading() as connection:
-            self._state(connection)
+        with self._reading() as connection:
             return connection.execute(select(func.count()).select_from(headers)).scalar_one()
 
     def blocks(self) -> list[Block]:
-        """With the days that count for each. Those are final once the replay is complete."""
+        """Each block with the days that it owns, which can change until the replay is complete."""
         case = self.case
         with self._backend.reading() as connection:
             complete = self._state(connection).complete
@@ -93,10 +92,9 @@ class StoredReplay:
             return [blocks.as_replayed(connection, self._id, b) if complete else b for b in found]
 
     def block(self, number: int) -> Block:
-        """As far as it has got."""
+        """The block with the days that it owns now."""
         case = self.case
-        with self._backend.reading() as connection:
-            self._state(connection)
+        with self._reading() as connection:
             return blocks.read_block(connection, self._id, case, number)
 
     def unfinished_blocks(self) -> list[Block]:
@@ -104,27 +102,24 @@ class StoredReplay:
         return [block for block in self.blocks() if block.days - settled]
 
     def extend(self, block: Block, day: date) -> None:
-        """Let a block count through `day`, in place of later ones."""
+        """Give a block the days through `day`, taking them from the blocks after it."""
         case = self.case
-        with phase("storing"), self._backend.writing() as connection:
-            self._state(connection, lock=True)
+        with phase("storing"), self._writing() as connection:
             blocks.extend(connection, self._id, case, block.number, day)
 
     def set_failure(self, block: Block, day: date | None, error: str | None) -> None:
-        """None clears it."""
+        """Record why a block failed, or clear the record with None."""
         with self._backend.writing() as connection:
             blocks.set_failure(connection, self._id, block.number, day, error)
 
     def settled_days(self) -> set[date]:
-        with self._backend.reading() as connection:
-            self._state(connection)
+        with self._reading() as connection:
             return self._days(connection)
 
     def add_run(self, result: RunResult) -> bool:
         """False, with nothing written, if another process has stored a run of that number."""
         case = self.case
-        with phase("storing"), self._backend.writing() as connection:
-            self._state(connection, lock=True)
+        with phase("storing"), self._writing() as connection:
             table = blocks.table_for(connection, self._id, case, result)
             same = select(table.c.number).filter_by(replay_id=self._id, number=int(result.number))
             if connection.execute(same).first():
@@ -145,7 +140,7 @@ class StoredReplay:
         return self.runs(numbers.start, numbers.stop - 1, warm_up=True)
 
     def runs_numbered(self, numbers: Sequence[int]) -> Iterator[RunResult]:
-        """From numbers in ascending order."""
+        """The runs with these numbers, which must ascend."""
         for first in range(0, len(numbers), _RUNS_AT_A_TIME):
             some = [int(number) for number in numbers[first : first + _RUNS_AT_A_TIME]]
             own = select(schema.run).filter_by(replay_id=self._id)
@@ -164,8 +159,7 @@ class StoredReplay:
         The prices of `ex_post` replace those of the runs that delivered each interval.
         """
         case = self.case
-        with phase("storing"), self._backend.writing() as connection:
-            self._state(connection, lock=True)
+        with phase("storing"), self._writing() as connection:
             if day.day in self._days(connection):
                 return False
             if block and not blocks.counts(connection, self._id, case, block, day.day):
@@ -176,7 +170,7 @@ class StoredReplay:
             return True
 
     def residual_uplift(self, day: date) -> float | None:
-        """What the prices that were set after the day leave units to lose, if any were."""
+        """What units still lose at the day's ex post prices, or None if it has no such prices."""
         stored = schema.day.c
         same = stored.replay_id == self._id, stored.trading_day == day
         with self._backend.reading() as connection:
@@ -231,13 +225,12 @@ class StoredReplay:
         lever: str = "timing",
         setting: float | None = None,
     ) -> None:
-        """Show another replay in `incentives` as this one with an agent's forecasts changed."""
+        """Record that `variant` is this replay with one agent's forecasts changed."""
         position = [*(each.name for each in self.case.agents), OPERATOR].index(agent)
         key = {"replay_id": self._id, "agent": position, "corrected_at": corrected_at}
         row = key | {"variant_id": variant.number, "delay_minutes": delay_minutes}
         row |= {"lever": lever, "setting": setting}
-        with self._backend.writing() as connection:
-            self._state(connection, lock=True)
+        with self._writing() as connection:
             connection.execute(delete(schema.variant).filter_by(**key))
             connection.execute(insert(schema.variant), row)
 
@@ -251,12 +244,24 @@ class StoredReplay:
                 raise StoreError(f"The new {self.name!r} is in no view until it is complete.")
             return read_view(connection, name, {**equal_to, "replay": state.name})
 
+    @contextmanager
+    def _reading(self) -> Iterator[Connection]:
+        """A transaction that fails at once if the replay is gone."""
+        with self._backend.reading() as connection:
+            self._state(connection)
+            yield connection
+
+    @contextmanager
+    def _writing(self) -> Iterator[Connection]:
+        with self._backend.writing() as connection:
+            self._state(connection, lock=True)
+            yield connection
+
     def _state(self, connection: Connection, *, lock: bool = False) -> Row[Any]:
         """With `lock`, other writers to this replay wait until the transaction ends."""
         replay = schema.replay.c
-        query = select(replay.name, replay.complete, replay.hidden, replay.rules).filter_by(
-            id=self._id
-        )
+        columns = replay.name, replay.complete, replay.hidden, replay.rules
+        query = select(*columns).filter_by(id=self._id)
         state: Any = connection.execute(query.with_for_update() if lock else query).first()
         if state is None:
             raise StoreError(
@@ -278,9 +283,8 @@ class StoredReplay:
         return counted.union_all(within(schema.warm_up_run)) if warm_up else counted
 
     def _read_runs(self, headers: _Headers) -> list[RunResult]:
-        """The first few of them."""
+        """The first batch of the runs that `headers` selects."""
         case = self.case
-        with phase("storing"), self._backend.reading() as connection:
-            self._state(connection)
+        with phase("storing"), self._reading() as connection:
             few: Any = connection.execute(headers.order_by("number").limit(_RUNS_AT_A_TIME)).all()
             return [read_run(connection, case, header) for header in few]

@@ -50,7 +50,7 @@ def _revision_of(connection: Connection) -> str:
 
 
 def _has_every_view(connection: Connection, relations: set[str]) -> bool:
-    """A role that reads only the views needs only them, and no release takes a column away."""
+    """For a role that may not read the revision: are all of this release's columns there?"""
     columns_of = inspect(connection).get_columns
     return relations >= ALL_VIEWS.keys() and all(
         len(columns_of(name)) >= len(view.columns) for name, view in ALL_VIEWS.items()
@@ -58,7 +58,7 @@ def _has_every_view(connection: Connection, relations: set[str]) -> bool:
 
 
 def migrate(backend: Backend, progress: Progress | None = None) -> None:
-    """Bring it to this release in one transaction, unless another process just has."""
+    """Create or upgrade the database in one transaction, unless another process just has."""
     with backend.writing() as connection:
         backend.lock_names(connection)
         match age_of(backend, connection):
@@ -69,7 +69,7 @@ def migrate(backend: Backend, progress: Progress | None = None) -> None:
 
 
 def _create(backend: Backend, connection: Connection) -> None:
-    """What the migrations would build, without walking through them."""
+    """Build the current schema directly. A test checks that the migrations build the same."""
     schema.metadata.create_all(connection, checkfirst=False)
     pairs = (f"({n}, {later})" for n in range(MOST_REPEATS + 1) for later in range(n + 1))
     for statement in (
@@ -83,7 +83,11 @@ def _create(backend: Backend, connection: Connection) -> None:
 
 
 def _upgrade(backend: Backend, connection: Connection, progress: Progress | None) -> None:
-    """The migrations change only tables. Other roles get what is new as they had its like."""
+    """Migrate the tables, then define every view again.
+
+    Our views are replaced in place, so users' grants and dependent views survive. A new table or
+    view is granted to the roles that have rights on a similar one.
+    """
     revision, before = _revision_of(connection), backend.relations(connection)
     ours = [name for name, view in ALL_VIEWS.items() if name in before and view.since <= revision]
     for name in ours:

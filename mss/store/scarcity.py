@@ -9,14 +9,15 @@ from sqlalchemy import Connection, delete
 from mss.market.ledger import CHARGE_TYPES, NONE
 from mss.market.scarcity import SCARCITY_CAUSES, ScarceInterval, ScarcityCharges
 from mss.store import schema
-from mss.store.backends.bulk import fetch_arrays, insert_arrays
+from mss.store.backends.bulk import fetch_columns, insert_arrays
 from mss.store.schedules import ScheduleRows
 
 _FIGURES = tuple(item.name for item in fields(ScarceInterval) if item.name.endswith("_mw"))
+_LABELS = ("run", "start", "minutes", "cause", "charge_type", "product")
+_LINES = ("agent", "quantity_mwh", "cents")
 
 
 def write_scarcity(rows: ScheduleRows, intervals: Sequence[ScarceInterval]) -> None:
-    """Into the rows of the run that they belong to."""
     if not intervals:
         return
     steps = rows.grid.locate(np.array([each.start for each in intervals]))
@@ -67,40 +68,27 @@ def write_scarcity_charges(
 ) -> None:
     if not charges:
         return
-    labels = {
-        "run": [each.run for each in charges],
-        "start": [each.start for each in charges],
-        "minutes": [each.minutes for each in charges],
-        "cause": [SCARCITY_CAUSES.index(each.cause) for each in charges],
-        "charge_type": [CHARGE_TYPES.index(each.charge_type) for each in charges],
-        "product": [each.product for each in charges],
-    }
+    labels = {name: [getattr(each, name) for each in charges] for name in _LABELS}
+    labels["cause"] = [*map(SCARCITY_CAUSES.index, labels["cause"])]
+    labels["charge_type"] = [*map(CHARGE_TYPES.index, labels["charge_type"])]
     counts = [len(each.agent) for each in charges]
     insert_arrays(
         connection,
         schema.scarcity_charge,
         settlement_id=settlement_id,
         **{name: np.repeat(values, counts) for name, values in labels.items()},
-        **{
-            name: np.concatenate([getattr(each, name) for each in charges])
-            for name in ("agent", "quantity_mwh", "cents")
-        },
+        **{name: np.concatenate([getattr(each, name) for each in charges]) for name in _LINES},
     )
 
 
 def read_scarcity_charges(
     connection: Connection, settlement_id: int
 ) -> tuple[ScarcityCharges, ...]:
-    labels = "run", "start", "minutes", "cause", "charge_type", "product"
-    rows = fetch_arrays(
-        connection, schema.scarcity_charge, settlement_id, *labels, "agent", "cents", "quantity_mwh"
-    )
-    whole, mwh = rows[:-1].astype(np.int64), rows[-1]
-    keys, group = np.unique(whole[: len(labels)], axis=1, return_inverse=True)
+    rows = fetch_columns(connection, schema.scarcity_charge, settlement_id)
+    keys, group = np.unique([rows[name] for name in _LABELS], axis=1, return_inverse=True)
     found = []
     for index, (run, start, minutes, cause, charge_type, product) in enumerate(keys.T.tolist()):
-        own = group.ravel() == index
-        agent, cents = whole[len(labels) :, own]
+        lines = (rows[name][group.ravel() == index] for name in _LINES)
         named = SCARCITY_CAUSES[cause], CHARGE_TYPES[charge_type]
-        found.append(ScarcityCharges(run, start, minutes, *named, product, agent, mwh[own], cents))
+        found.append(ScarcityCharges(run, start, minutes, *named, product, *lines))
     return tuple(found)

@@ -18,10 +18,10 @@ from mss.market.results import MarketSchedule, Prices, Schedule
 from mss.network.branches import branches_of
 from mss.network.price_parts import PriceParts, price_parts
 from mss.store import schema
-from mss.store.backends.bulk import fetch_arrays, insert_arrays, insert_row
+from mss.store.backends.bulk import fetch_arrays, fetch_columns, insert_arrays, insert_row
 from mss.store.figures import Figures, unless, write_figures
 from mss.store.limits import read_limits, write_limits
-from mss.store.repeats import fetch_lines, folded
+from mss.store.repeats import folded, unfolded
 
 
 @dataclass(frozen=True)
@@ -108,15 +108,14 @@ class ScheduleRows:
         self._write_awards(schedule.reserve_mw)
 
     def write_slacks(self, schedule: Schedule) -> None:
-        """So that their view need not unpack every figure to find the few."""
+        """Slacks are rare, so they get rows of their own and their view unpacks no figures."""
         case, loads = self.case, self.case.rows["load"]
         is_firm = np.isnan(column(case.loads, "bid"))[:, None]
         is_firm = is_firm | (schedule.firm_mw != self._firm_mw(schedule.available_mw))
         unserved_mw = np.zeros(schedule.mw.shape)
         unserved_mw[loads] = (schedule.firm_mw + schedule.mw[loads]) * is_firm
-        for kind, mw in enumerate(
-            (unserved_mw, *(schedule.surplus_mw * s for s in (1, -1)), schedule.overload_mw)
-        ):
+        kinds = unserved_mw, schedule.surplus_mw, -schedule.surplus_mw, schedule.overload_mw
+        for kind, mw in enumerate(kinds):
             member, step = np.nonzero(mw > NOISE_MW)
             self.insert(schema.slack, kind=kind, member=member, step=step, mw=mw[member, step])
 
@@ -181,11 +180,8 @@ class ScheduleRows:
         return MarketSchedule(self.grid, mw, self._read_awards())
 
     def _flow_figures(self, schedule: Schedule) -> dict[str, Floats]:
-        branches, flow_mw, left_mw = (
-            branches_of(self.case),
-            schedule.flow_mw,
-            schedule.line_available_mw,
-        )
+        branches = branches_of(self.case)
+        flow_mw, left_mw = schedule.flow_mw, schedule.line_available_mw
         figures = {
             "flow_mw": flow_mw,
             "overload_mw": unless(schedule.overload_mw, self._overload_mw(flow_mw)),
@@ -199,7 +195,7 @@ class ScheduleRows:
         return figures
 
     def _overload_mw(self, flow_mw: Floats) -> Floats:
-        """[element, interval]: by the lines' own limits alone."""
+        """[element, interval]: the usual overload, which is the flow above a line's own limit."""
         mw = np.zeros((len(self.case.element_names), len(self.grid)))
         mw[: len(flow_mw)] = (
             np.abs(flow_mw) - branches_of(self.case).limit_mw[0, : len(flow_mw), None]
@@ -207,12 +203,12 @@ class ScheduleRows:
         return mw.round(6).clip(0)
 
     def _available_mw(self, mw: Floats) -> Floats:
-        """[agent, interval]: with no outage, curtailment or shedding."""
+        """[agent, interval]: the usual availability, with no outage, curtailment or shedding."""
         capacity_mw = _ratings_mw(self.case)[:, None]
         return np.where(np.isnan(capacity_mw), np.abs(mw), capacity_mw)
 
     def _firm_mw(self, available_mw: Floats) -> Floats:
-        """[load, interval]: by its standing bid alone."""
+        """[load, interval]: the usual firm demand: all of it, or none for a load that bids."""
         firm = column(self.case.loads, "bid", np.inf) >= self.case.value_of_lost_load
         return available_mw[self.case.rows["load"]] * firm[:, None]
 
@@ -234,13 +230,14 @@ class ScheduleRows:
         self.insert(schema.award, **folded(lines))
 
     def _read_awards(self) -> Floats:
-        *held, mw = fetch_lines(self.connection, schema.award, self.id).values()
+        awards = unfolded(fetch_columns(self.connection, schema.award, self.id))
         reserve_mw = np.zeros((len(self.case.agents), len(self.case.reserves), len(self.grid)))
-        reserve_mw[tuple(held)] = mw
+        reserve_mw[awards["agent"], awards["product"], awards["step"]] = awards["mw"]
         return reserve_mw[self.case.rows.having("holds_reserve")]
 
 
 def price_figures(prices: Prices, parts: PriceParts, marginal: Prices) -> dict[str, Floats]:
+    """With no congestion or losses, only the first bus's energy part is stored."""
     energy_part = parts.energy
     return {
         "loss_part": unless(parts.loss, 0),
@@ -254,7 +251,7 @@ def price_figures(prices: Prices, parts: PriceParts, marginal: Prices) -> dict[s
 
 @once_per_case
 def _ratings_mw(case: Case) -> Floats:
-    """[agent]: NaN for those that have a forecast instead."""
+    """[agent]: the rated output, or NaN for an agent that has a forecast instead."""
     return column(case.agents, "rating_mw")
 
 

@@ -26,6 +26,7 @@ from mss.store.tables import (
     named,
     numbered,
     optional,
+    owned,
     part_of,
     required,
     zero_unless_given,
@@ -43,9 +44,9 @@ replay = numbered(
     *required(Integer, "days", "created_at"),
     *required(Boolean, "complete", "hidden", "begun_to_replace"),
     Column("rules", Integer, nullable=False, server_default="1"),
-    # As JSON, the settings that it ran under and that a case can no longer hold.
+    # JSON: the settings that it ran under and that mss no longer has.
     *optional(Text, "retired_settings"),
-    # Of the code of a user's own rule, and null for a built-in one.
+    # A digest of the code of a user's own rule. Null for a built-in rule.
     *optional(Text, "pricing_digest", "allocation_digest"),
     UniqueConstraint("name", "hidden"),
 )
@@ -57,15 +58,13 @@ case_piece = Table(
     Column("piece", Integer, primary_key=True),
     Column("content", LargeBinary, nullable=False),
 )
-input_warning = Table(
-    "mss_input_warning",
-    metadata,
-    part_of("replay", key=True),
-    Column("number", Integer, primary_key=True),
+input_warning = owned(
+    "input_warning",
+    "replay",
+    {"number": Integer},
     *optional(Text, "file", "column_name"),
     *optional(Integer, "row_number"),
     *required(Text, "problem", "remedy"),
-    sqlite_with_rowid=False,
 )
 agent = named(
     "agent",
@@ -94,11 +93,10 @@ schedule = numbered("schedule", part_of("replay"))
 
 def _runs(name: str) -> Table:
     times = "decided_at", "window_start", "window_end", "settles_until"
-    return Table(
-        f"mss_{name}",
-        metadata,
-        part_of("replay", key=True),
-        Column("number", Integer, primary_key=True),
+    return owned(
+        name,
+        "replay",
+        {"number": Integer},
         *required(Integer, "schedule_id", *times),
         *optional(Integer, "market_schedule_id"),
         *required(Text, "process", "kind", "status", "commitment"),
@@ -107,32 +105,27 @@ def _runs(name: str) -> Table:
         *required(Boolean, "had_news"),
         *required(Double, "objective", "solve_s", "plan_cost", "plan_fixed_cost"),
         *optional(Double, "bound", "gap", "residual_uplift", "dual_bound", "dual_gap"),
-        sqlite_with_rowid=False,
     )
 
 
-# No view shows a warm-up. Its runs are kept to resume from, and to audit.
+# Warm-up runs are in no view. They are kept so that a block can be resumed and audited.
 run, warm_up_run = _runs("run"), _runs("warm_up_run")
-block = Table(
-    "mss_block",
-    metadata,
-    part_of("replay", key=True),
-    Column("number", Integer, primary_key=True),
+block = owned(
+    "block",
+    "replay",
+    {"number": Integer},
     *required(Date, "first_day", "last_day"),
     *required(Integer, "days", "warm_up_days"),
     *optional(Date, "failed_day"),
     *optional(Text, "error"),
-    sqlite_with_rowid=False,
 )
-day = Table(
-    "mss_day",
-    metadata,
-    part_of("replay", key=True),
-    Column("trading_day", Date, primary_key=True),
+day = owned(
+    "day",
+    "replay",
+    {"trading_day": Date},
     *required(Integer, "schedule_id"),
     *required(Double, "surplus_mwh"),
     *optional(Double, "residual_uplift"),
-    sqlite_with_rowid=False,
 )
 settlement = numbered(
     "settlement",
@@ -141,7 +134,7 @@ settlement = numbered(
     *required(Integer, "number"),
     UniqueConstraint("schedule_id", "system", "number"),
 )
-# A settlement's ledger lines of one type and product. A statement seeks its agent in each.
+# Heads a settlement's ledger lines of one charge type and product.
 posting = numbered(
     "posting",
     part_of("settlement"),
@@ -176,7 +169,7 @@ limit = bulk(
     "schedule_id contingency element sign step",
     *required(Double, "mw", "limit_mw", "price", "marginal_price"),
 )
-# For each count of `repeats`, how much `later` each of its steps is.
+# Every pair with later <= repeats. The views join it to expand a row into its lines.
 repeat = bulk("repeat", "repeats later")
 product_step = bulk(
     "product_step",
@@ -261,18 +254,16 @@ uplift_share = bulk(
     *optional(Double, "moved_mwh", "second_tier"),
 )
 
-# The replay in which one agent forecast otherwise than in the base. The operator's is the placebo.
-variant = Table(
-    "mss_variant",
-    metadata,
-    part_of("replay", key=True),
-    Column("agent", Integer, primary_key=True),
-    Column("corrected_at", Text, primary_key=True),
+# Links a base replay to one in which an agent's forecasts differ. The placebo's agent is the
+# operator.
+variant = owned(
+    "variant",
+    "replay",
+    {"agent": Integer, "corrected_at": Text},
     Column("variant_id", Integer, ForeignKey("mss_replay.id", ondelete="CASCADE"), nullable=False),
     Column("delay_minutes", Integer, nullable=False),
     Column("lever", Text, nullable=False, server_default="timing"),
     Column("setting", Double),
-    sqlite_with_rowid=False,
 )
 # A point of a sweep's grid: a replay or, if it has a `fingerprint`, a set of draws.
 member = numbered(
@@ -284,12 +275,10 @@ member = numbered(
     *optional(BigInteger, "seed"),
     UniqueConstraint("study", "name"),
 )
-draw = Table(
-    "mss_draw",
-    metadata,
-    part_of("member", key=True),
-    Column("seed", BigInteger, primary_key=True),
+draw = owned(
+    "draw",
+    "member",
+    {"seed": BigInteger},
     *required(Double, "system_cost", "emissions_t", "curtailed_mwh", "surplus_mwh"),
     *required(Double, "unserved_mwh"),
-    sqlite_with_rowid=False,
 )

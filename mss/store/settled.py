@@ -1,11 +1,11 @@
-"""Read a settled day back, exactly as its rows have it."""
+"""A settled day, read back as stored. Nothing is recomputed, so the audit can check it."""
 
 from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, Row, Table, select
 
 from mss.market.case import Case
 from mss.market.errors import StoreError
@@ -13,8 +13,8 @@ from mss.market.ledger import CHARGE_TYPES, Charges, Rents, Settlement, Shortfal
 from mss.market.settled import SettledDay
 from mss.store import schema
 from mss.store.backends import Backend
-from mss.store.backends.bulk import fetch_arrays
-from mss.store.repeats import fetch_lines
+from mss.store.backends.bulk import fetch_columns
+from mss.store.repeats import unfolded
 from mss.store.scarcity import read_scarcity_charges
 from mss.store.schedules import ScheduleRows
 
@@ -49,20 +49,22 @@ def read_day(backend: Backend, replay_id: int, case: Case, day: date) -> Settled
 
 
 def _read_settlement(connection: Connection, header: Row[Any]) -> Settlement:
-    postings = select(schema.posting).where(schema.posting.c.settlement_id == header.id)
-    charges = []
-    for posting in connection.execute(postings.order_by(schema.posting.c.id)).all():
-        lines = fetch_lines(connection, schema.ledger, posting.id)
-        charges.append(Charges(posting.charge_type, posting.product, *lines.values()))
-    shortfalls = Shortfalls(*fetch_lines(connection, schema.shortfall, header.id).values())
-    shared = "step", "basis", "uplift", "obligation_mwh", "moved_mwh", "second_tier"
-    shares = fetch_arrays(connection, schema.uplift_share, header.id, *shared)
-    step, basis = shares[:2].astype(np.int64)
-    uplift = UpliftShares(step, shares[2], shares[3], basis, *shares[4:])
-    earned = "element", "contingency", "step", "mwh", "dollars"
-    rows = fetch_arrays(connection, schema.rent, header.id, *earned)
-    element, contingency, step = rows[:3].astype(np.int64)
-    rents = Rents(element, contingency, step, *rows[3:])
-    scarcity = read_scarcity_charges(connection, header.id)
-    parts = tuple(charges), shortfalls, uplift, rents, scarcity
-    return Settlement(header.system, header.name, *parts)
+    def read(table: Table, parent_id: int = header.id) -> dict[str, Any]:
+        rows = fetch_columns(connection, table, parent_id)
+        lines = unfolded(rows) if "repeats" in rows else rows
+        return {"interval": lines.pop("step"), **lines}
+
+    postings = select(schema.posting).filter_by(settlement_id=header.id).order_by("id")
+    charges = tuple(
+        Charges(posting.charge_type, posting.product, **read(schema.ledger, posting.id))
+        for posting in connection.execute(postings).all()
+    )
+    return Settlement(
+        header.system,
+        header.name,
+        charges,
+        Shortfalls(**read(schema.shortfall)),
+        UpliftShares(**read(schema.uplift_share)),
+        Rents(**read(schema.rent)),
+        read_scarcity_charges(connection, header.id),
+    )

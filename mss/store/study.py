@@ -34,7 +34,7 @@ class StoredStudy:
         seed: int | None = None,
         replace: bool = False,
     ) -> int:
-        """The id of a member, new or stored. One that holds draws has their inputs' fingerprint."""
+        """Add or update a member, and return its id. Only a set of draws has a `fingerprint`."""
         row = {
             "number": number,
             "parameters": json.dumps(parameters, default=str, ensure_ascii=False),
@@ -69,12 +69,12 @@ class StoredStudy:
             connection.execute(update(member).filter_by(id=member_id), {"error": error})
 
     def seeds(self, member_id: int) -> set[int]:
-        """Those of the draws that are stored."""
+        """The seeds of the member's stored draws."""
         with self._backend.reading() as connection:
             return set(connection.scalars(select(draw.c.seed).filter_by(member_id=member_id)))
 
     def add_draws(self, member_id: int, by_seed: Mapping[int, Mapping[str, float]]) -> None:
-        """Those that another process has stored meanwhile are left as they are."""
+        """Store the draws, except any that another process has stored meanwhile."""
         with self._backend.writing() as connection:
             own = select(member.c.id).filter_by(id=member_id).with_for_update()
             if not connection.execute(own).first():

@@ -1,5 +1,6 @@
 """Shorthand for the columns and tables of the schema."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from sqlalchemy import Column, ForeignKey, Integer, MetaData, Table, Text, UniqueConstraint
@@ -36,20 +37,20 @@ def numbered(name: str, *items: Any) -> Table:
     return Table(f"mss_{name}", metadata, key, *items, sqlite_autoincrement=True)
 
 
+def owned(name: str, parent: str, key: Mapping[str, Any], *items: Any) -> Table:
+    """A table whose rows are deleted with their parent. `key` gives the rest of the primary key."""
+    keys = (Column(part, kind, primary_key=True) for part, kind in key.items())
+    columns = part_of(parent, key=True), *keys, *items
+    return Table(f"mss_{name}", metadata, *columns, sqlite_with_rowid=False)
+
+
 def named(name: str, *columns: Column[Any]) -> Table:
-    """The names behind one kind of position in a case."""
-    return Table(
-        f"mss_{name}",
-        metadata,
-        part_of("replay", key=True),
-        Column(name, Integer, primary_key=True),
-        Column("name", Text, nullable=False),
-        *columns,
-        UniqueConstraint("replay_id", "name"),
-        sqlite_with_rowid=False,
-    )
+    """The name of each agent, bus or the like, by its position in the case."""
+    unique = UniqueConstraint("replay_id", "name")
+    return owned(name, "replay", {name: Integer}, *required(Text, "name"), *columns, unique)
 
 
 def bulk(name: str, key: str, *columns: Column[Any]) -> Table:
+    """A large table with no foreign key. `removal` deletes its rows."""
     keys = (Column(part, Integer, primary_key=True) for part in key.split())
     return Table(f"mss_{name}", metadata, *keys, *columns, sqlite_with_rowid=False)

@@ -25,7 +25,7 @@ _FILES_PER_WORKER = 16
 
 
 def cores() -> int:
-    """Those that this process may use, within a container's quota too."""
+    """The cores that this process may use, allowing for a container's quota."""
     return loky.cpu_count()
 
 
@@ -48,7 +48,11 @@ class ThisProcess:
 
 
 class LocalWorkers:
-    """An executor for each worker, because one that dies takes its whole executor with it."""
+    """One loky executor for each worker.
+
+    When a worker dies, loky fails every task of its executor. With a shared one, a member that runs
+    out of memory would fail all the others, and we could not tell which it was.
+    """
 
     def __init__(self, count: int) -> None:
         self._count = count
@@ -63,7 +67,7 @@ class LocalWorkers:
                 resource_tracker.ensure_running()
             for _ in range(count):
                 self._idle.put(self._executor())
-        # All start now, although most of a study may wait for its first member.
+        # Start them all now, so that they load while the others wait for a study's base case.
         for executor in self._executors:
             self._threads.submit(self._send, executor, os.getpid)
 
@@ -74,7 +78,7 @@ class LocalWorkers:
         return self._threads.submit(self._perform, pickle.dumps(task))
 
     def close(self) -> None:
-        """Even in the middle of a solve."""
+        """Kill the workers, even in the middle of a solve."""
         with self._lock:
             self._closed = True
         for executor in self._executors:
@@ -91,7 +95,7 @@ class LocalWorkers:
             env={
                 "OMP_NUM_THREADS": os.environ.get("OMP_NUM_THREADS", "1"),
                 "PYTHONSAFEPATH": "1",
-                # A larger member after a small one is no leak.
+                # loky would take a large member after a small one for a leak, and restart.
                 "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",
             },
         )
@@ -122,7 +126,7 @@ class LocalWorkers:
 
 @contextmanager
 def _safe_path() -> Iterator[None]:
-    """A Python started in the block does not take a study folder's `random.py` for its own."""
+    """Keep a child Python from importing, say, a `random.py` in the current folder."""
     if os.environ.get("PYTHONSAFEPATH"):
         yield
         return
@@ -157,13 +161,14 @@ def _prepare_worker(parent_id: int) -> None:
     with suppress(OSError):
         os.dup2(2, 1)  # Whatever a solver prints must not get among the command's data.
     if sys.platform != "win32":
-        # Nothing is forked. Otherwise Pyomo's lock gets a name, reported as leaked after a kill.
+        # Nothing is forked. Under any other method Pyomo's lock is a named semaphore, which is
+        # reported as leaked after a kill.
         multiprocessing.set_start_method("fork", force=True)
     threading.Thread(target=_end_with, args=(parent_id,), daemon=True).start()
 
 
 def _end_with(parent_id: int) -> None:
-    """A parent that is killed cannot end its workers."""
+    """Exit when the parent is gone, since a parent that is killed cannot end its workers."""
     with suppress(psutil.NoSuchProcess):
         parent = psutil.Process(parent_id)
         while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:

@@ -9,9 +9,9 @@ from sqlalchemy import delete, select
 
 import mss
 from mss.store import schema
-from mss.store.backends.bulk import insert_arrays
+from mss.store.backends.bulk import fetch_columns, insert_arrays
 from mss.store.figures import replace_figures
-from mss.store.repeats import fetch_lines
+from mss.store.repeats import unfolded
 from mss.store.schedules import ScheduleRows
 from tests.store.example import direct
 
@@ -52,7 +52,7 @@ def _plain_name(figure):
 def _unfold(connection, table):
     parent = table.columns[0]
     for owner in connection.scalars(select(parent).distinct()).all():
-        lines = fetch_lines(connection, table, owner)
+        lines = unfolded(fetch_columns(connection, table, owner))
         connection.execute(delete(table).where(parent == owner))
         insert_arrays(connection, table, **{parent.name: owner}, **lines)
 

@@ -19,7 +19,7 @@ VERSION_TABLE = "mss_version"
 
 
 class QueryRefused(Exception):
-    """The fault is the query's, not the database's."""
+    """The user's query is at fault, and the database is fine."""
 
 
 class Backend(ABC):
@@ -87,11 +87,11 @@ class Backend(ABC):
 
     @abstractmethod
     def replace_view(self, connection: Connection, name: str, select: str) -> None:
-        """Keeps its grants, and the views that users have built on it."""
+        """Redefine a view, keeping its grants and the views that users have built on it."""
 
     @abstractmethod
     def unhook_view(self, connection: Connection, name: str) -> None:
-        """Let the tables under it be changed or dropped, until it is replaced."""
+        """Detach a view from its tables until it is replaced, so a migration can drop them."""
 
     @abstractmethod
     def grant_like(self, connection: Connection, new: str, old: str) -> None:

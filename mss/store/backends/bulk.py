@@ -1,4 +1,4 @@
-"""Arrays into tables and back through the raw driver, which is many times faster than by row."""
+"""Arrays into tables and back. The raw driver does it many times faster than SQLAlchemy."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -12,9 +12,9 @@ from sqlalchemy import BigInteger, Connection, Double, Integer, Table, insert
 from mss.market.arrays import Floats
 
 _ROWS_IN_MEMORY = 16_384
-# Few sizes, so that each statement is compiled once.
+# Only a few sizes of INSERT, so that SQLite compiles each once.
 _ROWS_PER_STATEMENT = (60, 8, 1)
-_MOST_PARAMETERS = 999  # The oldest limit.
+_MOST_PARAMETERS = 999  # The limit of SQLite before 3.32.
 
 _COPY_TYPES: dict[type, tuple[str, type]] = {
     Integer: ("int4", np.int64),
@@ -32,7 +32,7 @@ def insert_row(connection: Connection, table: Table, **values: object) -> int:
 
 
 def placeholder(connection: Connection) -> str:
-    """What stands for a value in a statement that goes to the raw driver."""
+    """The raw driver's marker for a parameter."""
     return "?" if connection.dialect.name == "sqlite" else "%s"
 
 
@@ -60,10 +60,20 @@ def fetch_arrays(
             f"SELECT {', '.join(names)} FROM {table.name} "
             f"WHERE {table.primary_key.columns[0].name} = {parent_id:d} AND {where} ORDER BY {key}"
         )
-        rows = np.array([*chain.from_iterable(cursor.fetchall())], dtype=float).reshape(
-            -1, len(names)
-        )
-    return np.ascontiguousarray(rows.T)
+        cells = np.array([*chain.from_iterable(cursor.fetchall())], dtype=float)
+    return np.ascontiguousarray(cells.reshape(-1, len(names)).T)
+
+
+def fetch_columns(
+    connection: Connection, table: Table, parent_id: int, *names: str, where: str = "1 = 1"
+) -> dict[str, NDArray[Any]]:
+    """The same by name, with integers as integers. By default, every column after the first."""
+    names = names or tuple(table.c.keys()[1:])
+    arrays = fetch_arrays(connection, table, parent_id, *names, where=where)
+    return {
+        name: array.astype(np.int64) if isinstance(table.c[name].type, Integer) else array
+        for name, array in zip(names, arrays, strict=True)
+    }
 
 
 def _batches(columns: _Columns) -> Iterator[_Columns]:

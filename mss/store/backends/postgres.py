@@ -30,8 +30,8 @@ _DEFAULTS = {
 }
 # SQLSTATE classes: connection, resources, operator intervention, system and internal errors.
 _FAULTS_OF_THE_SERVER = ("08", "53", "57", "58", "XX")
-# For each transaction, since a pooler shares sessions. Floats come back exactly, and no view waits
-# to be compiled. The schema that holds our tables comes before any that the role has of its own.
+# Set in each transaction, because a pooler shares sessions. Floats are sent at full precision, the
+# slow JIT compiler is off, and the schema with our tables is searched before the role's own.
 _SETTINGS = f"""
     SET LOCAL extra_float_digits = 3; SET LOCAL jit = off; SET LOCAL cursor_tuple_fraction = 1;
     SELECT set_config(
@@ -44,7 +44,8 @@ _RELATIONS = """
     WHERE nspname = current_schema() AND relkind IN ('r', 'p', 'v', 'm', 'f')
       AND NOT EXISTS (SELECT FROM pg_depend WHERE objid = c.oid AND deptype = 'e')
 """
-# Those that have grown, and those whose statistics would say that a new replay has no rows.
+# Tables that are small or have grown by a quarter, and those keyed by replay, whose old statistics
+# would say that a new replay has no rows.
 _STALE_TABLES = """
     SELECT oid::regclass::text FROM pg_class c
     WHERE relnamespace = (SELECT relnamespace FROM pg_class WHERE oid = 'mss_replay'::regclass)
@@ -57,7 +58,7 @@ _GRANTS = """
     FROM pg_class, aclexplode(relacl) WHERE oid = %s::regclass
 """
 _VIEW_OPTIONS = "SELECT array_to_string(reloptions, ', ') FROM pg_class WHERE oid = %s::regclass"
-# All that differs in the views. Cents times 0.01 is an exact decimal.
+# Translates the views from SQLite's dialect. Cents times 0.01 is an exact decimal.
 _FROM_SQLITE = {
     r"CROSS JOIN mss_": "JOIN mss_",
     r"datetime\((\S+) \* 60, 'unixepoch'\)": r"TIMESTAMP 'epoch' + \1 * INTERVAL '1 minute'",
@@ -100,7 +101,7 @@ class Postgres(Backend):
         connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_NAMES_LOCK})")
 
     def refresh_statistics(self, connection: Connection) -> None:
-        """The server gets round to it within minutes, but a join may be hopeless until then."""
+        """Autovacuum would do it within minutes, but until then joins can get very slow plans."""
         if stale := connection.exec_driver_sql(_STALE_TABLES).scalars().all():
             connection.exec_driver_sql("SET LOCAL default_statistics_target = 10")
             connection.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {', '.join(stale)}")
@@ -117,7 +118,7 @@ class Postgres(Backend):
         connection.exec_driver_sql(f"CREATE OR REPLACE VIEW {name} {kept} AS {from_sqlite(select)}")
 
     def unhook_view(self, connection: Connection, name: str) -> None:
-        """It keeps its columns and their types, and reads no table."""
+        """Redefine it as one row of nulls, which has the same columns and reads no table."""
         self.replace_view(connection, name, f"SELECT (NULL::{name}).*")
 
     def grant_like(self, connection: Connection, new: str, old: str) -> None:
@@ -176,7 +177,9 @@ def _reason(error: BaseException) -> str:
 def _fetch(
     session: psycopg.Connection[Any], sql: str, params: Mapping[str, object] | None
 ) -> tuple[list[str], Rows]:
-    """Both ways take a single statement. A cursor also refuses COPY, DO and the like."""
+    """A server-side cursor takes only one query. EXPLAIN uses a pipeline, which takes only one
+    statement.
+    """
     if re.match(r"\s*explain\b", sql, re.I):
         with session.pipeline():
             plan = session.execute(sql, params)

@@ -76,7 +76,7 @@ class Sqlite(Backend):
             with super().reading() as connection:
                 yield connection
         except Exception:
-            # Pages of two ages can look like damage.
+            # A read without locks can mix old and new pages, which looks like corruption.
             if not lockless or stamp(self._path) == before:
                 raise
         if lockless and stamp(self._path) != before:
@@ -151,7 +151,7 @@ class Sqlite(Backend):
 def _check_names(
     connection: sqlite3.Connection, sql: str, params: Mapping[str, object] | None
 ) -> None:
-    """The strict form is only compiled, since running it would change the answer's headings."""
+    """Refuse a misspelt "name". The strict form is not run, as it would change the headings."""
     strict = with_strict_names(sql)
     if strict != sql and not re.match(r"\s*explain\b", sql, re.I):
         connection.execute(f"EXPLAIN {strict}", params or {}).close()
@@ -180,7 +180,7 @@ def _authorize(action: int, subject: str | None, *_: str | None) -> int:
     allowed = (
         action in _READS
         or (action == sqlite3.SQLITE_PRAGMA and str(subject).lower() in _DESCRIBING_PRAGMAS)
-        # Asked, though never done, when a table-valued function is first used.
+        # SQLite asks for this when a table-valued function is first used, but writes nothing.
         or (action == sqlite3.SQLITE_UPDATE and subject == "sqlite_master")
     )
     return sqlite3.SQLITE_OK if allowed else sqlite3.SQLITE_DENY

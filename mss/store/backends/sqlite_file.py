@@ -34,9 +34,9 @@ def is_read_only(path: Path) -> bool:
 
 
 def read_only_options(path: Path) -> str:
-    """Those that make no file beside it, which would be read-only too and so block later writes.
+    """URI options that create no log or index file, which would block the owner's later writes.
 
-    Without a log the file is whole, and is read with no lock: see `stamp`.
+    With no log, the file holds everything, and is read without a lock. See `stamp`.
     """
     has_log = any(stamp(beside(path, suffix))[0] for suffix in ("-wal", "-journal"))
     return "mode=ro&readonly_shm=1" if has_log else "mode=ro&immutable=1"

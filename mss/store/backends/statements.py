@@ -1,4 +1,7 @@
-"""Changes to users' SQL that leave its strings and comments as they are."""
+"""Changes to users' SQL that leave its strings and comments as they are.
+
+SQLAlchemy's `text` would not do: it takes the `:noon` of 'at :noon' for a parameter.
+"""
 
 import re
 
@@ -16,7 +19,7 @@ _COMMENT_MARKS = re.compile(r"/\*|\*/")
 
 
 def with_strict_names(sql: str) -> str:
-    """For SQLite, which takes a "name" that is no column for text, but never a `name`."""
+    """Each "name" as `name`. SQLite reads an unknown "name" as text, but refuses a `name`."""
 
     def strict(token: re.Match[str]) -> str:
         if token["name"] is None:
