@@ -33,6 +33,7 @@ from mss.market.results import (
     State,
     TradingDay,
 )
+from mss.market.rows import AgentRows
 from mss.market.scarcity import ScarceInterval, ScarcityCharges
 from mss.market.series import Series
 from mss.market.transmission import Bus, Line
@@ -257,6 +258,8 @@ def assert_same(actual, expected):
     assert type(actual) is type(expected)
     if isinstance(expected, np.ndarray):
         np.testing.assert_array_equal(actual, expected, strict=True)
+    elif isinstance(expected, AgentRows):
+        assert actual.agents == expected.agents
     elif is_dataclass(expected) and not isinstance(expected, BaseModel):
         for item in fields(expected):
             assert_same(getattr(actual, item.name), getattr(expected, item.name))
