@@ -1,12 +1,11 @@
 """One stored replay with a little of everything, and the means to corrupt any replay."""
 
-import shutil
 from functools import cache
 
 import pytest
 
 import mss
-from tests.audit.unpacked import unpacked
+from tests.audit.unpacked import changed_copy, unpack
 from tests.markets import ANNEX_C, market
 
 
@@ -55,13 +54,11 @@ def busy_market(**rules):
 
 @pytest.fixture(scope="session")
 def _busy_files(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("audit")
-
+    @cache
     def replayed(**rules):
-        path = folder / "".join([*rules.values(), "busy.db"])
-        if not path.exists():
-            mss.replay(busy_market(**rules), db=path)
-        return path
+        path = tmp_path_factory.mktemp("busy") / "original.db"
+        mss.replay(busy_market(**rules), db=path)
+        return unpack(path)
 
     return replayed
 
@@ -71,9 +68,7 @@ def corrupted(_busy_files, tmp_path):
     """Gives the path of a copy of the replay, after each statement has changed some rows."""
 
     def corrupt(*statements, **rules):
-        path = shutil.copy(_busy_files(**rules), tmp_path / "copy.db")
-        _change(path, statements)
-        return str(path)
+        return changed_copy(_busy_files(**rules), tmp_path / "copy.db", statements)
 
     return corrupt
 
@@ -85,7 +80,7 @@ def _sound_files(tmp_path_factory):
         path = tmp_path_factory.mktemp("sound") / "original.db"
         findings = mss.replay(build(), db=path).audit()
         assert findings.empty, findings.to_string()
-        return path
+        return unpack(path)
 
     return replayed
 
@@ -95,17 +90,11 @@ def caught(_sound_files, tmp_path):
     """Asserts that a case's replay passes, and that a check fails once some rows have changed."""
 
     def audit(build, statements, check, text):
-        path = shutil.copy(_sound_files(build), tmp_path / "copy.db")
-        _change(path, [statements] if isinstance(statements, str) else statements)
+        statements = [statements] if isinstance(statements, str) else statements
+        path = changed_copy(_sound_files(build), tmp_path / "copy.db", statements)
         findings = mss.open_replay(db=path).audit()
         problems = findings[findings.check == check].problem
         assert any(text in problem for problem in problems), findings.to_string()
         return findings
 
     return audit
-
-
-def _change(path, statements):
-    with unpacked(path) as connection:
-        for statement in statements:
-            assert connection.execute(statement).rowcount > 0, statement

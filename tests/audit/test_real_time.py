@@ -1,12 +1,10 @@
 """Each fault in the rules of real time is caught, and named."""
 
-import shutil
-
 import pytest
 
 import mss
 from tests.audit.test_schedules import award, change, header
-from tests.audit.unpacked import unpacked
+from tests.audit.unpacked import changed_copy, unpack
 from tests.sequence.cases import case, commitment, design, dispatch, unit
 
 BIG, CT, G, STORE, LOAD = range(5)
@@ -37,7 +35,7 @@ def original(tmp_path_factory):
     )
     path = tmp_path_factory.mktemp("real-time") / "original.db"
     assert mss.replay(market, db=path).audit().empty
-    return path
+    return unpack(path)
 
 
 FAULTS = [
@@ -59,9 +57,7 @@ FAULTS = [
 
 @pytest.mark.parametrize(("statement", "run", "check", "text"), FAULTS, ids=[f[2] for f in FAULTS])
 def test_a_fault_is_caught(original, tmp_path, statement, run, check, text):
-    path = shutil.copy(original, tmp_path / "copy.db")
-    with unpacked(path) as connection:
-        assert connection.execute(statement).rowcount > 0
+    path = changed_copy(original, tmp_path / "copy.db", [statement])
     findings = mss.open_replay(db=path).audit()
     found = findings[(findings.check == check) & (findings.run.fillna(0) == run)]
     assert any(text in problem for problem in found.problem), findings.to_string()

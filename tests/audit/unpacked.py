@@ -1,7 +1,8 @@
 """Plain tables in place of the packed ones, so that a test can change one figure in SQL."""
 
-import sqlite3
-from contextlib import closing, contextmanager
+import shutil
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -23,26 +24,37 @@ FIGURES = {
 }
 
 
-@contextmanager
-def unpacked(path):
-    """A connection with mss_agent_step, mss_bus_step and mss_line_step, and no repeated lines."""
+def unpack(path):
+    """Add mss_agent_step, mss_bus_step and mss_line_step to a replay, and unfold repeated lines."""
     case = mss.open_replay(db=path).case
     with direct(str(path)) as connection:
         for table in (schema.award, schema.ledger, schema.shortfall):
             _unfold(connection, table)
-        frames = _frames(connection, case)
-    with closing(sqlite3.connect(path)) as plain:
-        for kind, frame in frames.items():
-            frame.rename(columns=_plain_name).to_sql(f"mss_{kind}_step", plain, index=False)
-        with plain:
-            yield plain
-        changed = {kind: pd.read_sql(f"SELECT * FROM mss_{kind}_step", plain) for kind in frames}
+        for kind, frame in _frames(connection, case).items():
+            frame.rename(columns=_plain_name).to_sql(f"mss_{kind}_step", connection, index=False)
+            _pack(connection, kind)
+    return path
+
+
+def changed_copy(unpacked, path, statements):
+    """Copy an unpacked replay to `path`. Each statement must then change some of its rows."""
+    shutil.copy(unpacked, path)
     with direct(str(path)) as connection:
-        for kind, frame in changed.items():
-            frame.columns = frames[kind].columns
-            for schedule_id, rows in frame.groupby("schedule_id"):
-                figures = {name: rows[name].to_numpy(float) for name in FIGURES[kind]}
-                replace_figures(connection, schedule_id, figures)
+        for statement in statements:
+            assert connection.exec_driver_sql(statement).rowcount > 0, statement
+        for kind in FIGURES:
+            if any(f"mss_{kind}_step" in statement for statement in statements):
+                _pack(connection, kind)
+    return str(path)
+
+
+def _pack(connection, kind):
+    """Store a plain table's figures where mss reads them."""
+    columns = ", ".join(map(_plain_name, FIGURES[kind]))
+    found = connection.exec_driver_sql(f"SELECT schedule_id, {columns} FROM mss_{kind}_step")
+    for schedule_id, rows in groupby(found.all(), key=itemgetter(0)):
+        figures = np.array([row[1:] for row in rows], dtype=float).T
+        replace_figures(connection, schedule_id, dict(zip(FIGURES[kind], figures, strict=True)))
 
 
 def _plain_name(figure):
