@@ -50,7 +50,7 @@ def read_json(path: Path) -> Any:
 
 
 def _text(path: Path) -> str:
-    if not (data := read_bytes(path)).startswith(b"\x1f\x8b"):
+    if not (data := read_bytes(path, limits.DOCUMENT_BYTES)).startswith(b"\x1f\x8b"):
         return read_text(path)
     most = min(max(_MOST_EXPANSION * len(data), _HARMLESS_BYTES), limits.DOCUMENT_BYTES)
     try:

@@ -75,7 +75,7 @@ def check_size(path: Path, most_bytes: int) -> None:
             raise refusal(path.name, problem, "Split the study into smaller cases.")
 
 
-def read_bytes(path: Path, most_bytes: int = limits.DOCUMENT_BYTES) -> bytes:
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     check_size(path, most_bytes)
     with reporting(path):
         return path.read_bytes()
@@ -109,7 +109,7 @@ def encoding_of(data: bytes, file: str, code_page: str | None = None) -> str:
 
 def read_text(path: Path) -> str:
     with reporting(path):
-        return path.read_text(encoding_of(read_bytes(path), path.name))
+        return path.read_text(encoding_of(read_bytes(path, limits.DOCUMENT_BYTES), path.name))
 
 
 def read_toml(path: Path) -> dict[str, Any]:

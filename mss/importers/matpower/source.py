@@ -67,7 +67,7 @@ def _text(path: Path) -> str:
     with reporting(path):
         if path.is_file() and path.stat().st_size > _MOST_BYTES:
             raise refusal(path.name, f"It has over {_MOST_BYTES:,} bytes", TOO_LARGE)
-        if (data := read_bytes(path)).startswith(_NOT_TEXT):
+        if (data := read_bytes(path, _MOST_BYTES)).startswith(_NOT_TEXT):
             remedy = "Name a .m file. MATPOWER's savecase writes one from a .mat file."
             raise refusal(path.name, "It is a MAT-file or an archive, not text", remedy)
         # Only comments and labels can be outside ASCII, so a wrong code page changes no figure.
