@@ -15,11 +15,11 @@ from mss.clearing.search.progress import Progress
 from mss.clearing.search.relaxation import Relaxation, Relaxed
 from mss.clearing.search.undoing import nearest_commitment
 from mss.clearing.solvers.base import out_of_time
+from mss.clearing.tolerances import noise_dollars
 from mss.clearing.transmission import LIKELY_LOADING, worth_monitoring
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
 from mss.market.fleet import column
-from mss.market.noise import NOISE_DOLLARS
 from mss.market.results import Prices, Schedule, Status
 from mss.market.settings import SolverSettings
 
@@ -85,7 +85,7 @@ def _clear(window: Window, settings: SolverSettings) -> Cleared:
         own = replace(progress, relaxes_losses=False) if misled else progress
         again = _commit(replace(found, commitment_bounds=bounds), own)
         again = _with_losses_covered(window, again, own)
-        if again.objective >= best.objective - _noise(best.objective):
+        if not _is_cheaper(again.objective, best):
             break
         best = again
     return Cleared(
@@ -118,7 +118,7 @@ def _with_losses_covered(window: Window, best: Dispatch, progress: Progress) -> 
     narrowed = copy(progress)  # Its bound is not one of the whole problem.
     kept = replace(bounds, must_be_on=found.commitment)
     more = _commit(replace(found, commitment_bounds=kept), narrowed)
-    return more if more.objective < best.objective - _noise(best.objective) else best
+    return more if _is_cheaper(more.objective, best) else best
 
 
 def _commit(window: Window, progress: Progress) -> Dispatch:
@@ -145,14 +145,14 @@ def _commit(window: Window, progress: Progress) -> Dispatch:
         start = None if best is None else best.model.window.commitment
         tightened = relaxation if isinstance(relaxation, Relaxation) else None
         found = Search(problem, relaxed, progress).run(start, tightened)
-        if best is not None and found.objective >= best.objective - _noise(best.objective):
+        if best is not None and not _is_cheaper(found.objective, best):
             return best
         commitment = nearest_commitment(problem, found.required().x, progress)
         flow_mw = problem.flows_mw(found.x)
         loaded = window.network.loading(flow_mw, LIKELY_LOADING).limits
         monitored = window.monitored | worth_monitoring(window, loaded)
         new = dispatch(replace(window, commitment=commitment, monitored=monitored))
-        if best is None or new.objective < best.objective - _noise(best.objective):
+        if best is None or _is_cheaper(new.objective, best):
             best = new
         # Limits that the search did not know of can make its choice dearer than it thought.
         if best.objective <= progress.target or progress.timed_out or problem.keeps_limits(flow_mw):
@@ -186,5 +186,5 @@ def _is_within_gap(objective: float, bound: float | None, gap: float) -> bool:
     return bound is not None and objective - bound <= (gap + 1e-7) * abs(objective) + 1e-4
 
 
-def _noise(objective: float) -> float:
-    return NOISE_DOLLARS + 1e-10 * abs(objective)
+def _is_cheaper(objective: float, best: Dispatch) -> bool:
+    return objective < best.objective - noise_dollars(best.objective)

@@ -22,13 +22,13 @@ from mss.clearing.algebra.program import Program
 from mss.clearing.model import Model
 from mss.clearing.slacks import SlackUse
 from mss.clearing.solvers import Limits, Solution, Solver, load
+from mss.clearing.tolerances import ZERO_DUAL
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.results import Prices
 from mss.network.state import NetworkState
 
 _BINDS = 1e-9
-_NONZERO = 1e-7
 _REACHED = 1e-8
 _FIRM, _GROWTH = 1000.0, 30.0
 """The first weight of a `pull` or a `relief`, above any one demand's, and its growth per turn."""
@@ -111,7 +111,7 @@ class PricedProgram:
             sheds[model.deficit_pools.bus] |= reached[deficits]
             reached[surplus] = reached[unserved] = reached[deficits] = False
             # Relieve full lines before turning any bus, whichever of the penalties is lower.
-            full = (np.abs(duals[self._limit]) > _NONZERO) & is_idle[overloads]
+            full = (np.abs(duals[self._limit]) > ZERO_DUAL) & is_idle[overloads]
             over = overloads[full & np.any((spills | sheds)[:, limits.step], axis=0)]
             reached[over] |= direction.relief[over] == 0
             if reached.any():
@@ -168,8 +168,10 @@ class PricedProgram:
 
         def cone(value: Floats, low: Floats, high: Floats, dual: Floats) -> tuple[Floats, Floats]:
             slack = _BINDS * np.maximum(1, np.abs(value))
-            at_low = (value <= low + slack) | ((dual > _NONZERO) & np.isfinite(low)) | (low == high)
-            at_high = (value >= high - slack) | ((dual < -_NONZERO) & np.isfinite(high))
+            at_low = (
+                (value <= low + slack) | ((dual > ZERO_DUAL) & np.isfinite(low)) | (low == high)
+            )
+            at_high = (value >= high - slack) | ((dual < -ZERO_DUAL) & np.isfinite(high))
             return np.where(at_low, 0, -np.inf), np.where(at_high | (low == high), 0, np.inf)
 
         lower, upper = cone(solution.x, program.lower, program.upper, solution.reduced_cost)

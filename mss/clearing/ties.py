@@ -9,10 +9,10 @@ from mss.clearing.algebra.program import LinearExpressions, Program
 from mss.clearing.duals import PricedProgram, linear_limits
 from mss.clearing.model import Model
 from mss.clearing.solvers import Limits, Solution, load, solve
+from mss.clearing.tolerances import ZERO_DUAL
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
 
-_NONZERO = 1e-7
 # Weights per MW in the choice among equally cheap solutions. A MW of energy moved weighs 1.
 _RESERVE_MOVED = _LINK_MOVED = 0.01
 _RESERVE_HELD = _STORAGE_CYCLED = 0.02
@@ -28,7 +28,7 @@ def nearest_dispatch(solved: PricedProgram) -> Floats:
     """An optimal x that moves the fewest MW, and holds no more reserve than is required."""
     model, program, solution = solved.model, solved.reduced.program, solved.solution
     # By complementary slackness, x stays optimal while each bound and row with a dual still binds.
-    pinned, tight = np.abs(solution.reduced_cost) > _NONZERO, np.abs(solution.row_dual) > _NONZERO
+    pinned, tight = np.abs(solution.reduced_cost) > ZERO_DUAL, np.abs(solution.row_dual) > ZERO_DUAL
     activity = program.activity(solution.x)
     face = presolve(
         replace(

@@ -9,10 +9,10 @@ import numpy as np
 
 from mss.clearing.window import Window
 from mss.market.results import Run
+from mss.sequence.endings import linked_to
 from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan
 from mss.sequence.timeline import Step
-from mss.sequence.windows import linked_to
 
 
 class PlanningRuns:

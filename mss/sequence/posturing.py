@@ -14,11 +14,12 @@ from mss.market.arrays import Bools
 from mss.market.noise import NOISE_MW
 from mss.market.products import is_up, ramp_shares
 from mss.market.results import Schedule
+from mss.sequence.endings import linked_to
 from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan
 from mss.sequence.reach import reach_mw
 from mss.sequence.timeline import Step
-from mss.sequence.windows import linked_to, open_window
+from mss.sequence.windows import open_window
 
 _AHEAD_MINUTES = 60
 

@@ -13,7 +13,8 @@ from mss.clearing.algebra.program import LinearExpressions
 from mss.clearing.search.problem import Problem
 from mss.clearing.search.relaxation import Relaxation, Relaxed, RowLimits
 
-_WHOLE = 1e-4
+_LEAST_FRACTION = 1e-4
+"""A count nearer than this to a whole number is not branched on."""
 _TRIED = 3
 """How many counts are tried at each node (strong branching)."""
 
@@ -66,13 +67,15 @@ class Tree:
         """The most promising first. Of intervals with about the same count, only the middle one."""
         on = self._members @ node.relaxed.on
         distance = np.abs(on - on.round())
-        promise = np.where(distance > _WHOLE, distance * (1 + self._cycle_cost[:, None]), 0)
+        promise = np.where(
+            distance > _LEAST_FRACTION, distance * (1 + self._cycle_cost[:, None]), 0
+        )
         for _ in range(_TRIED):
             size, t = np.unravel_index(promise.argmax(), promise.shape)
             if not promise[size, t]:
                 return
             alike = np.flatnonzero(np.abs(on[size] - on[size, t]) < 0.05)
-            alike = alike[distance[size, alike] > _WHOLE]
+            alike = alike[distance[size, alike] > _LEAST_FRACTION]
             promise[size, alike] = 0
             yield int(size), int(alike[len(alike) // 2])
 

@@ -13,12 +13,12 @@ from scipy import sparse
 from mss.clearing.algebra.program import LinearExpressions
 from mss.clearing.formulation.reserves import as_fast, most_held_mw
 from mss.clearing.search.problem import Problem
+from mss.clearing.tolerances import WHOLE
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.fleet import column
 from mss.market.products import counts_toward, is_up
 
-_WHOLE = 1e-6
 _LEAST_FRACTION = 0.01
 _LEAST_DEPTH = 1e-3
 _MOST_PER_INTERVAL = 3
@@ -54,9 +54,9 @@ class Covers:
     def cut_off(self, x: Floats) -> bool:
         """Add the deepest cuts that x breaks to the problem. False if there are none."""
         matrix, program, x = self._matrix, self._problem.program, x[: self._matrix.shape[1]]
-        fractional = program.integer[: len(x)] & (np.abs(x - x.round()) > _WHOLE)
+        fractional = program.integer[: len(x)] & (np.abs(x - x.round()) > WHOLE)
         # Skip a cover that would hold even if every fractional status were rounded against it.
-        close = matrix @ x - self._need_mw < abs(matrix) @ (x * fractional) - _WHOLE
+        close = matrix @ x - self._need_mw < abs(matrix) @ (x * fractional) - WHOLE
         found: list[list[_Cut]] = [[] for _ in range(self._intervals)]
         for row in np.flatnonzero(close):
             entries = slice(*matrix.indptr[row : row + 2])
@@ -122,10 +122,10 @@ def _summed(expressions: LinearExpressions) -> LinearExpressions:
 def _rounded(columns: Ints, mw: Floats, need_mw: float, binary: Bools, x: Floats) -> _Cut | None:
     """The deepest mixed-integer rounding of `mw @ x >= need_mw`, whose other terms are slack."""
     size, status, slack_mw = mw[binary], x[binary], mw[~binary] @ x[~binary]
-    fractional = np.abs(status - status.round()) > _WHOLE
+    fractional = np.abs(status - status.round()) > WHOLE
     best = None
     # A status u above the threshold is complemented, as 1 - u.
-    for threshold in (0.5, 1 - _WHOLE, 1.5):
+    for threshold in (0.5, 1 - WHOLE, 1.5):
         flipped = status > threshold
         signed, at = np.where(flipped, -size, size), np.where(flipped, 1 - status, status)
         rest_mw = need_mw - size[flipped].sum()
@@ -138,7 +138,7 @@ def _rounded(columns: Ints, mw: Floats, need_mw: float, binary: Bools, x: Floats
         wholes, part_mw = np.divmod(rest_mw, divisor)
         times, over_mw = np.divmod(signed, divisor)
         new, least = times * part_mw + np.minimum(over_mw, part_mw), ((wholes + 1) * part_mw)[:, 0]
-        depth = (least - new @ at - slack_mw) / np.sqrt(1 + new**2 @ (at > _WHOLE))
+        depth = (least - new @ at - slack_mw) / np.sqrt(1 + new**2 @ (at > WHOLE))
         deepest = depth.argmax()
         if depth[deepest] > (best.depth if best else _LEAST_DEPTH):
             coefficients = mw.copy()

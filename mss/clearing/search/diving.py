@@ -10,9 +10,9 @@ from mss.clearing.algebra.presolve import presolve
 from mss.clearing.algebra.program import Program
 from mss.clearing.search.progress import Progress
 from mss.clearing.solvers import Solution, load
+from mss.clearing.tolerances import WHOLE
 from mss.market.arrays import Bools, Floats, Ints
 
-_WHOLE = 1e-6
 _UP_FROM = 0.3
 """Round up from this fraction, since a unit too many is mostly cheaper than a shortfall."""
 _DEAR = 0.02
@@ -35,9 +35,9 @@ def dive(program: Program, progress: Progress, to_beat: float) -> Solution:
     while solution.objective < to_beat:
         x = _rounded_for_nothing(linear, solution.x, integer)
         fraction = np.abs(x[integer] - x[integer].round())
-        if not (fraction > _WHOLE).any():
+        if not (fraction > WHOLE).any():
             return Solution("stopped", solution.objective, x=reduced.restore(x))
-        column = integer[[np.argmax(stake * fraction * (fraction > _WHOLE))]]
+        column = integer[[np.argmax(stake * fraction * (fraction > WHOLE))]]
         sides = np.floor(x[column]), np.ceil(x[column])
         nearer, other = sides[::-1] if x[column] % 1 >= _UP_FROM else sides
         tried = [solved(linear.fixed(column, nearer))]
@@ -50,13 +50,13 @@ def dive(program: Program, progress: Progress, to_beat: float) -> Solution:
 
 def _rounded_for_nothing(program: Program, x: Floats, integer: Ints) -> Floats:
     """Once only costless fractions are left, such as a storage's mode, they may need no solve."""
-    fractional = integer[np.abs(x[integer] - x[integer].round()) > _WHOLE]
+    fractional = integer[np.abs(x[integer] - x[integer].round()) > WHOLE]
     if not len(fractional) or program.cost[fractional].any():
         return x
 
     def broken(x: Floats) -> Bools:
         activity = program.activity(x)
-        return (activity < program.row_lower - _WHOLE) | (activity > program.row_upper + _WHOLE)
+        return (activity < program.row_lower - WHOLE) | (activity > program.row_upper + WHOLE)
 
     whole = x.copy()
     whole[fractional] = np.floor(x[fractional])

@@ -13,9 +13,9 @@ from mss.clearing.search.problem import Problem, widened
 from mss.clearing.search.progress import Progress
 from mss.clearing.search.relaxation import Relaxation, Relaxed
 from mss.clearing.solvers import Limits, Solution, solve
+from mss.clearing.tolerances import WHOLE
 from mss.market.arrays import Bools
 
-_WHOLE = 1e-6
 _SOLVES_A_TURN, _TURNS_JUDGED, _PATIENCE = 10, 3, 3
 _SPAN_INTERVALS, _SPAN_STEP = 12, 8
 """Long enough for most cycles to move or go, and short enough to be searched in a moment."""
@@ -100,11 +100,11 @@ class Search:
     def _near(self, relaxed: Relaxed, how: _Heuristic) -> None:
         """Fix each status on which the relaxation and the best schedule agree; search the rest."""
         problem, rounded = self._problem, relaxed.on > 0.5
-        agreed = np.abs(relaxed.on - rounded) < _WHOLE
+        agreed = np.abs(relaxed.on - rounded) < WHOLE
         if self._best.found:
             agreed &= (self._best.x[problem.on] > 0.5) == rounded
         if problem.is_large:  # In a large fleet a spare unit costs little, so try rounding up.
-            partly_on, throughout = relaxed.on > _WHOLE, agreed.all(axis=1, keepdims=True)
+            partly_on, throughout = relaxed.on > WHOLE, agreed.all(axis=1, keepdims=True)
             self._try(problem.with_status(partly_on | throughout, partly_on), how)
         self._try(problem.with_status(agreed, rounded), how)
 

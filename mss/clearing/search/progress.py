@@ -6,7 +6,7 @@ from time import perf_counter
 import numpy as np
 
 from mss.clearing.solvers import Limits, Solution
-from mss.market.noise import NOISE_DOLLARS
+from mss.clearing.tolerances import noise_dollars
 from mss.market.settings import SolverSettings
 
 
@@ -39,11 +39,7 @@ class Progress:
         """The highest objective that the bound proves to be within this gap."""
         if not np.isfinite(self.bound):
             return -np.inf
-        return (
-            self.bound / (1 - gap if self.bound > 0 else 1 + gap)
-            + NOISE_DOLLARS
-            + 1e-10 * abs(self.bound)
-        )
+        return self.bound / (1 - gap if self.bound > 0 else 1 + gap) + noise_dollars(self.bound)
 
     def record(self, solution: Solution) -> None:
         """From a solve of the whole problem or a relaxation of it."""
