@@ -90,6 +90,11 @@ def _upgrade(backend: Backend, connection: Connection, progress: Progress | None
     """
     revision, before = _revision_of(connection), backend.relations(connection)
     ours = [name for name, view in ALL_VIEWS.items() if name in before and view.since <= revision]
+    if taken := sorted(before.intersection(ALL_VIEWS).difference(ours)):
+        raise StoreError(
+            f"{backend.label} was left as it is, because this release needs the name of your own "
+            f"table or view: {', '.join(taken)}. Rename it, and upgrade again."
+        )
     for name in ours:
         backend.unhook_view(connection, name)
     run_migrations(connection, REVISIONS[-1], progress)

@@ -84,7 +84,7 @@ def test_a_users_view_with_the_name_of_a_new_one_is_not_overwritten(any_db, run)
     with direct(restore("1.0", any_db)) as connection:
         connection.exec_driver_sql("CREATE VIEW blocks AS SELECT 7 AS mine")
     ran = run("db", "upgrade", "--db", any_db)
-    assert ran.status and "blocks" in ran.err
+    assert ran.status and "your own table or view: blocks. Rename it" in ran.err
     assert view_columns(any_db)["blocks"] == ["mine"]
 
 
