@@ -129,9 +129,9 @@ def backfill(connection: sa.Connection, progress: Callable[[int, int, str], None
 def _attribute(connection: sa.Connection, replay_id: int, days: set[date]) -> None:
     from mss.market.blocks import blocks_of
     from mss.sequence.attribution import Attribution
-    from mss.store import causes, register, runs, schema
+    from mss.store import case_rows, causes, runs, schema
 
-    case = register.read_case(connection, replay_id)
+    case = case_rows.read_case(connection, replay_id)
     tables = schema.run, schema.warm_up_run
     both = sa.union_all(*(sa.select(each).filter_by(replay_id=replay_id) for each in tables))
     headers = connection.execute(both.order_by("number")).all()

@@ -7,6 +7,7 @@ from sqlalchemy import Connection, delete, update
 from mss.market.errors import Fault, InputError
 from mss.store import register
 from mss.store.catalogue import Catalogue, Entry
+from mss.store.removal import remove_replay
 from mss.store.schema import member, replay
 
 
@@ -38,7 +39,7 @@ def delete_entries(connection: Connection, catalogue: Catalogue, entries: Sequen
             connection.execute(delete(member).filter_by(id=entry.member_id))  # Draws cascade.
     for replay_id in sorted(going):
         connection.execute(delete(member).filter_by(replay_id=replay_id))
-        register.remove(connection, replay_id)
+        remove_replay(connection, replay_id)
 
 
 def rename(connection: Connection, catalogue: Catalogue, old: str, new: str) -> None:

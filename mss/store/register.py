@@ -10,23 +10,21 @@ from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from sqlalchemy import Connection, Row, Table, delete, insert, select, update
+from sqlalchemy import Connection, Row, select, update
 
 from mss.market.case import Case
 from mss.market.clock import to_minute
 from mss.market.errors import Fault, InputError, MssWarning, nearest
-from mss.market.resources import OPERATOR, SYSTEM
-from mss.market.transmission import BASE_MVA
 from mss.store import inputs, schema
 from mss.store.backends.bulk import insert_row
 from mss.store.blocks import has_failure, write_blocks
-from mss.store.input_warnings import read_warnings, write_warnings
-from mss.store.removal import remove_schedules
+from mss.store.case_rows import read_case, write_case, write_names
+from mss.store.input_warnings import write_warnings
+from mss.store.removal import remove_replay
 from mss.store.rule_digests import Digests, changed_code
 from mss.store.rules import PREDATES, RULES
 from mss.store.schema import replay
 
-_PIECE_BYTES = 2**24
 _SOLVER_PACKAGES = {"highs": "highspy", "gurobi": "gurobipy"}
 _DIFFERENCES_SHOWN = 6
 _REPLACE_OR_RENAME = "Overwrite it with --replace, or keep both with --name."
@@ -46,47 +44,53 @@ def claim(
     replace: bool,
     source: str | None,
 ) -> int:
-    """The id of the replay to work on, new or stored. The caller holds the lock on names."""
+    """The id of the replay to work on, new or stored. The caller holds the lock on names.
+
+    Two replays can share a name: its `holder`, which the views show, and a hidden `successor` that
+    --replace is building. A stored replay is taken up again only if its inputs are the same.
+    """
     fingerprint = inputs.fingerprint(case)
     rows = connection.execute(select(replay).where(replay.c.name == name)).all()
     holder = next((row for row in rows if not row.hidden), None)
     successor = next((row for row in rows if row.hidden), None)
-    if stored := (successor or holder) if replace else holder:
-        current = stored.rules == RULES
-        resumable = not replace or (stored.begun_to_replace and not stored.complete and current)
+    stored = (successor or holder) if replace else holder
+    if stored and (not replace or _is_interrupted_replacement(stored)):
         recoded = list(changed_code(stored, case, digests))
-        changes = _changes(connection, stored, case, fingerprint, source) if resumable else []
-        changes = recoded + changes
-        if changes and not recoded and _retries(connection, stored, case, source):
+        changes = recoded + _changes(connection, stored, case, fingerprint, source)
+        if not changes:
+            _reuse(connection, stored, case)
             return stored.id
-        if resumable and not changes:
-            if not current:
-                _check_reusable(stored)
-                return stored.id
-            _warn_of_other_versions(stored, case)
-            write_warnings(connection, stored.id, case.warnings)
+        if not recoded and _retries(connection, stored, case, source):
             return stored.id
         if not replace:
             raise _name_taken(name, changes)
     if successor:
-        remove(connection, successor.id)
+        remove_replay(connection, successor.id)
     marks = {"hidden": holder is not None, "begun_to_replace": replace, "complete": False}
     origin = {**_origin(connection, source), **digests}
     return _create(connection, case, name=name, fingerprint=fingerprint, **origin, **marks)
 
 
-def _check_reusable(stored: Row[Any]) -> None:
-    """A replay under older rules can be shown again, but not resumed or taken as settled today."""
-    if not stored.complete:
+def _is_interrupted_replacement(stored: Row[Any]) -> bool:
+    """Repeating a command with --replace resumes such a replay, and does not begin it again."""
+    return bool(stored.begun_to_replace and not stored.complete and stored.rules == RULES)
+
+
+def _reuse(connection: Connection, stored: Row[Any], case: Case) -> None:
+    """A replay under older rules may be shown again, but not resumed or passed off as resettled."""
+    if stored.rules == RULES:
+        _warn_of_other_versions(stored, case)
+        write_warnings(connection, stored.id, case.warnings)
+    elif not stored.complete:
         problem = f"The unfinished replay {stored.name!r} {PREDATES}, so it cannot be resumed"
         raise InputError([Fault(problem, "Begin it again with --replace.")])
-    if stored.source is not None:
+    elif stored.source is not None:
         problem = f"A replay named {stored.name!r} is already stored, maybe under older rules"
         raise InputError([Fault(problem, _REPLACE_OR_RENAME)])
 
 
 def _origin(connection: Connection, source: str | None) -> dict[str, Any]:
-    """The rules and retired settings under which a new replay's schedules are made."""
+    """A replay that copies another's schedules inherits its `rules` and retired settings."""
     columns = select(replay.c.rules, replay.c.retired_settings)
     kept = connection.execute(columns.filter_by(name=source, hidden=False)).first()
     return {"source": source, **(kept._asdict() if kept else {"rules": RULES})}
@@ -116,17 +120,9 @@ def complete(connection: Connection, replay_id: int, name: str) -> None:
     """Mark a replay complete, and remove the one that it was built to replace."""
     holder = select(replay.c.id).where(replay.c.name == name, ~replay.c.hidden)
     if (holder_id := connection.execute(holder).scalar_one()) != replay_id:
-        remove(connection, holder_id)
+        remove_replay(connection, holder_id)
     connection.execute(
         update(replay).where(replay.c.id == replay_id).values(complete=True, hidden=False)
-    )
-
-
-def read_case(connection: Connection, replay_id: int) -> Case:
-    pieces = schema.case_piece.c
-    contents = select(pieces.content).where(pieces.replay_id == replay_id).order_by(pieces.piece)
-    return inputs.unpack(
-        b"".join(connection.scalars(contents)), read_warnings(connection, replay_id)
     )
 
 
@@ -146,15 +142,14 @@ def _changes(
 
 
 def _retries(connection: Connection, stored: Row[Any], case: Case, source: str | None) -> bool:
-    """Take another solver or time limit for a block that has failed, and keep the other blocks."""
+    """If a block has failed, accept a new solver or time limit, and keep the other blocks."""
     if stored.source != source or stored.rules != RULES or not has_failure(connection, stored.id):
         return False
     before = read_case(connection, stored.id)
     solver = case.solver.model_copy(update=before.solver.model_dump(include={"gap", "seed"}))
     if inputs.differences(with_fields(before, solver=solver), case):
         return False
-    connection.execute(delete(schema.case_piece).filter_by(replay_id=stored.id))
-    _write_case(connection, stored.id, case)
+    write_case(connection, stored.id, case)
     now = {"fingerprint": inputs.fingerprint(case), "solver": case.solver.name}
     connection.execute(update(replay).filter_by(id=stored.id).values(now))
     return True
@@ -208,68 +203,8 @@ def _create(connection: Connection, case: Case, **identity: object) -> int:
         days=case.days,
         created_at=to_minute(datetime.now(UTC)),
     )
-    _write_case(connection, replay_id, case)
+    write_case(connection, replay_id, case)
+    write_names(connection, replay_id, case)
     write_blocks(connection, replay_id, case)
     write_warnings(connection, replay_id, case.warnings)
-    for table, rows in _names(case).items():
-        position = table.primary_key.columns[1].name
-        keyed = [{"replay_id": replay_id, position: index, **row} for index, row in enumerate(rows)]
-        if keyed:
-            connection.execute(insert(table), keyed)
     return replay_id
-
-
-def _write_case(connection: Connection, replay_id: int, case: Case) -> None:
-    packed = inputs.pack(case)
-    for piece, first in enumerate(range(0, len(packed), _PIECE_BYTES)):
-        content = packed[first : first + _PIECE_BYTES]
-        connection.execute(
-            insert(schema.case_piece), {"replay_id": replay_id, "piece": piece, "content": content}
-        )
-
-
-def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:
-    """What the views show of the case itself."""
-    agents: list[dict[str, Any]] = [
-        {
-            "name": agent.name,
-            "kind": agent.kind,
-            "owner": agent.owner or agent.name,
-            "bus": agent.bus,
-            "technology": getattr(agent, "technology", None),
-            "bid": getattr(agent, "bid", None),
-            "capacity_mw": agent.rating_mw,
-        }
-        for agent in case.agents
-    ]
-    limits = "limit_mw", "reverse_limit_mw"
-    operator = dict.fromkeys(("name", "kind", "owner"), OPERATOR)
-    return {
-        schema.agent: [
-            *agents,
-            operator | dict.fromkeys(("bus", "technology", "bid", "capacity_mw")),
-        ],
-        schema.bus: [{"name": bus.name} for bus in case.buses],
-        schema.system: [{"name": name} for name in case.system_names],
-        schema.line: [
-            line.model_dump(include={"name", "from_bus", "to_bus", *limits})
-            | {"loss_per_mw2": line.resistance / BASE_MVA * case.market.losses}
-            for line in case.lines
-        ],
-        schema.contingency: [{"name": name} for name in case.secured],
-        schema.interface: [
-            row.model_dump(include={"name", *limits}) | {"element": element}
-            for element, row in enumerate(case.interface_limits, len(case.lines))
-        ],
-        schema.product: [
-            {"name": item.name, "location": item.zone or SYSTEM, "direction": item.direction}
-            for item in case.reserves
-        ],
-    }
-
-
-def remove(connection: Connection, replay_id: int) -> None:
-    # Wait for any run that another process is storing, so that none of its rows is left behind.
-    connection.execute(select(replay.c.id).where(replay.c.id == replay_id).with_for_update())
-    remove_schedules(connection, select(schema.schedule.c.id).filter_by(replay_id=replay_id))
-    connection.execute(delete(replay).where(replay.c.id == replay_id))  # The rest cascades.

@@ -1,10 +1,18 @@
-"""Delete schedules with their rows in the bulk tables, which have no foreign keys to do it."""
+"""Delete replays and schedules. The bulk tables have no foreign keys, so nothing cascades there."""
 
 from typing import Any
 
 from sqlalchemy import Connection, Select, delete, select
 
 from mss.store import schema
+from mss.store.schema import replay
+
+
+def remove_replay(connection: Connection, replay_id: int) -> None:
+    # Wait for any run that another process is storing, so that none of its rows is left behind.
+    connection.execute(select(replay.c.id).where(replay.c.id == replay_id).with_for_update())
+    remove_schedules(connection, select(schema.schedule.c.id).filter_by(replay_id=replay_id))
+    connection.execute(delete(replay).where(replay.c.id == replay_id))  # The rest cascades.
 
 
 def remove_schedules(connection: Connection, ids: Select[Any]) -> None:

@@ -19,8 +19,10 @@ from mss.market.settled import SettledDay
 from mss.market.timing import phase
 from mss.store import blocks, ledger_sums, register, schema
 from mss.store.backends import Backend
+from mss.store.case_rows import read_case
 from mss.store.causes import write_causes
 from mss.store.days import write_day
+from mss.store.removal import remove_replay
 from mss.store.rules import PREDATES, RULES
 from mss.store.runs import read_run, write_run
 from mss.store.settled import read_day
@@ -56,7 +58,7 @@ class StoredReplay:
         if self._given_case:
             return self._given_case
         with self._reading() as connection:
-            return register.read_case(connection, self._id)
+            return read_case(connection, self._id)
 
     @property
     def complete(self) -> bool:
@@ -213,7 +215,7 @@ class StoredReplay:
             self._state(connection, lock=True)
             if connection.execute(select(table).filter_by(replay_id=self._id).limit(1)).first():
                 return False
-            register.remove(connection, self._id)
+            remove_replay(connection, self._id)
             return True
 
     def add_variant(

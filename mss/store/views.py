@@ -250,7 +250,7 @@ _DELIVERED = f"""EXISTS (SELECT 1 FROM mss_day d
 
 
 def _paid_at_scarcity(system: str) -> str:
-    """For energy and reserve. Null for a replay under rules before 4, which kept no such sum."""
+    """What sellers of energy and reserve got. Replays with `rules` below 4 kept no such sum."""
     return f"""(SELECT {dollars("COALESCE(SUM(c.cents), CASE WHEN r.rules >= 4 THEN 0 END)")}
     FROM mss_day d
     CROSS JOIN mss_settlement e ON e.schedule_id = d.schedule_id AND e.system = '{system}'

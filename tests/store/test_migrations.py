@@ -1,5 +1,6 @@
 """The schema's history, and databases that are not of this release."""
 
+import hashlib
 import shutil
 import sqlite3
 import subprocess
@@ -74,6 +75,13 @@ def test_the_migrations_build_what_a_new_database_has(any_db, migrated):
 def test_the_list_of_revisions_is_the_history():
     history = [script.revision for script in ScriptDirectory(str(MIGRATIONS)).walk_revisions()]
     assert tuple(reversed(history)) == revisions.REVISIONS
+
+
+def test_the_views_change_only_with_a_new_revision():
+    """Otherwise existing databases would keep the old ones. Add a revision, then update both."""
+    sql = " ".join(word for view in ALL_VIEWS.values() for word in view.select.split())
+    digest = hashlib.sha256(sql.encode()).hexdigest()[:12]
+    assert (revisions.REVISIONS[-1], digest) == ("0011", "c907b0cd87b4")
 
 
 def test_a_database_is_made_and_opened_without_the_heavy_libraries(tmp_path):

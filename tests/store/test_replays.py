@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from mss.market.errors import InputError, MssWarning, StoreError
-from mss.store import VIEWS, Database, register, schema
+from mss.store import VIEWS, Database, case_rows, register, schema
 from tests.store.example import (
     CASE,
     DAY,
@@ -43,7 +43,7 @@ def test_the_case_and_the_runs_come_back_exactly(db):
 
 
 def test_a_large_case_is_stored_in_pieces(db, monkeypatch):
-    monkeypatch.setattr(register, "_PIECE_BYTES", 500)
+    monkeypatch.setattr(case_rows, "_PIECE_BYTES", 500)
     db.begin_replay("a", CASE)
     assert row_counts(db)["mss_case_piece"] > 2
     assert_same(db.open_replay().case, CASE)
