@@ -21,8 +21,8 @@ def compare(*replays: Replay | str, db: str | Path | None = None) -> "pd.DataFra
     rows: list[pd.DataFrame] = []
     for replay in replays or [open_replay(db=db)]:
         result = replay if isinstance(replay, Replay) else open_replay(replay, db=db)
-        with result._source() as source:
-            rows += map(outcome, [source] if replays else source.repricings())
+        with result._reader() as reader:
+            rows += map(outcome, [reader] if replays else reader.repricings())
     table = pd.concat(rows, ignore_index=True)
     if len(table[["first_day", "days"]].drop_duplicates()) > 1:
         warnings.warn("These replays do not cover the same days.", MssWarning, stacklevel=2)

@@ -1,7 +1,7 @@
 """Replay, reprice, and find what is stored."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ from mss.formats import read_with, with_options
 from mss.market.case import Case
 from mss.market.errors import Fault, InputError, MssWarning, nearest
 from mss.market.rules import PRICING
+from mss.market.timing import Progress
 from mss.plugins.digest import digest
 from mss.store import Database, StoredReplay
 
@@ -17,14 +18,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Db = str | Path | None
-Progress = Callable[[int, int, str], None]
 
 _SETTLEMENT_OPTIONS = ("cost_basis", "uplift_allocation", "systems")
 _PRICING_OPTIONS = (*_SETTLEMENT_OPTIONS, "price_tie", "solver", "time_limit", "threads")
 
 
 def case_with(case: Case | str | Path, options: Mapping[str, Any]) -> Case:
-    from mss.sequence.idle import with_rule_warnings
+    from mss.sequence.unused_settings import with_rule_warnings
 
     read = with_options(case, **options) if isinstance(case, Case) else read_with(case, options)
     return with_rule_warnings(read)
@@ -74,9 +74,9 @@ def reprice(
 ) -> Replay:
     """A new replay with the same schedules under another pricing rule or cost basis."""
     from mss.sequence.checks import check
-    from mss.sequence.idle import with_rule_warnings
     from mss.sequence.rework import rework, with_runs_of
     from mss.sequence.sources import Repriced
+    from mss.sequence.unused_settings import with_rule_warnings
 
     of_rules = dict.fromkeys(setting for rule in PRICING for setting in rule.settings)
     _refuse_others(options, (*_PRICING_OPTIONS, *of_rules), "repricing, which keeps the dispatch")

@@ -1,6 +1,6 @@
 """A stored replay, as users hold it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 
 from mss.market.case import Case
 from mss.market.errors import MssError
+from mss.market.timing import Progress
 from mss.store import VIEWS, Database, StoredReplay
 
 if TYPE_CHECKING:
     import pandas as pd
     from plotly.graph_objects import Figure
 
-    from mss.report.source import Source
+    from mss.report.reader import ReplayReader
 
 
 class Replay:
@@ -50,7 +51,7 @@ class Replay:
         self,
         *,
         workers: int | None = None,
-        progress: Callable[[int, int, str], None] | None = None,
+        progress: Progress | None = None,
     ) -> "pd.DataFrame":
         """A row for each rule that the stored schedules or money break; empty if there is none."""
         from mss.api.auditing import findings
@@ -76,22 +77,22 @@ class Replay:
         """
         from mss.report.explain import explain
 
-        with self._source() as source:
-            return explain(source, agent, system, day, settlement, by)
+        with self._reader() as reader:
+            return explain(reader, agent, system, day, settlement, by)
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's charts, as Plotly figures by name."""
         from mss.report.contents import figures
 
-        with self._source() as source:
-            return figures(source)
+        with self._reader() as reader:
+            return figures(reader)
 
     def report(self, path: str | Path) -> None:
         """Write one HTML file that works offline."""
         from mss.report.page import write_report
 
-        with self._source() as source:
-            write_report(source, Path(path))
+        with self._reader() as reader:
+            write_report(reader, Path(path))
 
     def export(
         self,
@@ -99,21 +100,21 @@ class Replay:
         views: str | Sequence[str] = (),
         *,
         replace: bool = False,
-        progress: Callable[[int, int, str], None] | None = None,
+        progress: Progress | None = None,
     ) -> None:
         """Write views, by default all, to an .xlsx file, a .csv file or a folder of CSV files."""
         from mss.report.export import export
 
-        with self._source() as source:
+        with self._reader() as reader:
             names = [views] if isinstance(views, str) else views
-            export(source, Path(path), names, replace, progress)
+            export(reader, Path(path), names, replace, progress)
 
     @contextmanager
-    def _source(self) -> Iterator["Source"]:
-        from mss.report.source import Source
+    def _reader(self) -> Iterator["ReplayReader"]:
+        from mss.report.reader import ReplayReader
 
         with Database(self._url, create=False) as db:
-            yield Source(db, finished(db.open_replay(self.name)))
+            yield ReplayReader(db, finished(db.open_replay(self.name)))
 
     @contextmanager
     def _stored(self) -> Iterator[StoredReplay]:

@@ -5,9 +5,10 @@ from datetime import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mss.api.replaying import Db, Progress, case_with
+from mss.api.replaying import Db, case_with
 from mss.market.case import Case
 from mss.market.errors import Fault, InputError
+from mss.market.timing import Progress
 from mss.store import Database
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mss.api import Replay
 from mss.cli.terminal import say, show
-from mss.report.source import system_heading
+from mss.report.wording import system_heading
 
 _MOST_ROWS = 36
 

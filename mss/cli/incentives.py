@@ -58,8 +58,8 @@ def incentives(
     """Show what a renewable earns by a sooner, better or slanted forecast."""
     from mss.api.replaying import case_with
     from mss.market.issues import origin_note
-    from mss.report.blocks import counted
     from mss.report.effects import MADE_UP
+    from mss.report.wording import counted
 
     checked = case_with(case, options)
     levers: dict[str, Any] = {

@@ -71,7 +71,7 @@ def compare(
 
     from mss.market.ledger import in_order
     from mss.report.comparison import MONEY, SETTINGS, SHARED, bills, worth_showing
-    from mss.report.source import system_heading
+    from mss.report.wording import system_heading
 
     table = mss.compare(*dict.fromkeys(replays or []), db=db)
     if form != Format.table:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     from mss.api import Replay
     from mss.report.causes import Causers
-    from mss.report.source import Source
+    from mss.report.reader import ReplayReader
     from mss.store import Database
 
 _MOST_ROWS = 12
@@ -43,13 +43,13 @@ _SLACK_NAMES = {
 def summarise(replay: "Replay", db: str | None, form: Format) -> None:
     from mss.market.issues import origin_note
     from mss.report.causes import Causers
-    from mss.report.source import Source, blocks_note
+    from mss.report.reader import ReplayReader, blocks_note
     from mss.store import Database
 
     totals, runs, timezone = replay.agent_totals, replay.runs, replay.replays.timezone[0]
     with Database(db, create=False) as database:
-        source = Source(database, database.open_replay(replay.name))
-        slacks = source.query(_SLACKS, bus=source.case.buses[0].name)
+        reader = ReplayReader(database, database.open_replay(replay.name))
+        slacks = reader.query(_SLACKS, bus=reader.case.buses[0].name)
         for kind, mwh in slacks.itertuples(index=False):
             notice(
                 f"Warning: {mwh:,.3f} MWh of {_SLACK_NAMES[kind]}; see the slacks view.", "yellow"
@@ -58,12 +58,12 @@ def summarise(replay: "Replay", db: str | None, form: Format) -> None:
             show(totals, form)
             return
         say(f"Replay {replay.name}: {len(runs)} runs, stored in {database.label}")
-        if note := blocks_note(source):
+        if note := blocks_note(reader):
             say(note)
         _show_runs(runs, timezone)
         show(_prices(database, replay.name, runs), title="Energy prices, $/MWh")
-        _say_scarcity(source)
-        causers, note = Causers(source), origin_note(source.case)
+        _say_scarcity(reader)
+        causers, note = Causers(reader), origin_note(reader.case)
     title = "Uplift, $: what units are paid on top of prices to cover their costs"
     show(_by_system(totals.assign(total="all units"), "total", "uplift_credit"), title=title)
     if totals.system.nunique() > 2:
@@ -112,18 +112,18 @@ def _prices(database: "Database", name: str, runs: "pd.DataFrame") -> "pd.DataFr
     return table.rename_axis("market").reset_index()
 
 
-def _say_scarcity(source: "Source") -> None:
+def _say_scarcity(reader: "ReplayReader") -> None:
     from mss.report.scarcity import ScarcityAccount
 
-    account = ScarcityAccount(source)
+    account = ScarcityAccount(reader)
     sentences = account.sentences()
     if len(account.by_agent):
         sentences.append("See the views scarcity, by interval, and scarcity_charges, by agent.")
     say("\n" + "\n".join(textwrap.fill(each, 100) for each in sentences))
     if (
         account.intervals.delivered.any()
-        and source.case.actuals
-        and not source.case.derived_forecasts
+        and reader.case.actuals
+        and not reader.case.derived_forecasts
     ):
         say("No run learned from the actuals, since derived_forecasts is off.")
 

@@ -1,10 +1,13 @@
-"""Where this process's time went: reading, building, solving, pricing, storing, settling."""
+"""How far a task has got, and where this process's time went: building, solving, and so on."""
 
 import threading
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import perf_counter
+
+Progress = Callable[[int, int, str], None]
+"""Told how much is done, how much there is at most, and what is next."""
 
 seconds: defaultdict[str, float] = defaultdict(float)
 _thread = threading.local()

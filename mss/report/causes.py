@@ -6,8 +6,8 @@ import pandas as pd
 
 from mss.market.ledger import SYSTEMS, system_title
 from mss.market.resources import OPERATOR
-from mss.report.blocks import dollars, listed
-from mss.report.source import Source
+from mss.report.reader import ReplayReader
+from mss.report.wording import dollars, listed
 from mss.store.effects import margin
 from mss.store.incentives import gap_dollars
 
@@ -18,21 +18,21 @@ NO_CHARGE = "A unit or storage has no charge here, since its trades are mostly r
 class Causers:
     """The loads and renewables, and the units whose outages or meters changed the cost."""
 
-    def __init__(self, source: Source) -> None:
-        self._source, self._days, rows = source, source.case.days, source.view("cost_caused")
-        case = source.case
+    def __init__(self, replay: ReplayReader) -> None:
+        self._replay, self._days, rows = replay, replay.case.days, replay.view("cost_caused")
+        case = replay.case
         day_ahead = case.design.processes[0].name
         self.systems = [
             *SYSTEMS,
             *(each.name for each in case.systems if day_ahead in each.settles),
         ]
-        """Without any that have no day-ahead net for a charge to be measured from."""
+        """Those that settle the day-ahead run, since a charge is measured from its net."""
         rows = rows[rows.system.isin(self.systems)]
         first = rows[rows.system == self.systems[0]]
         self.rest = first.cost_caused[first.agent == OPERATOR].sum()
         has_news = rows.cost_caused.abs().groupby(rows.agent).transform("max") >= 0.005
         self.forecasters = {agent.name for agent in case.forecasters}
-        """Only their charges are for news alone. A unit's has all its redispatch, but no fuel."""
+        """The agents whose charges are shown. A unit's would mostly be redispatch revenue."""
         pays = rows.agent.isin(self.forecasters) & (rows.charged != 0)
         counts = (has_news | pays).groupby(rows.agent).transform("any") & (rows.agent != OPERATOR)
         self.days: pd.DataFrame = rows[counts.astype(bool)]
@@ -60,12 +60,12 @@ class Causers:
         return list(self.totals.index.unique("agent"))
 
     def margin(self, agent: str, system: str) -> float:
-        """Of the excess of its charges over the cost that it caused, summed over the days."""
+        """Half the 95% interval of its total excess: charges less cost caused."""
         own = self.days[(self.days.agent == agent) & (self.days.system == system)]
         return len(own) * margin(own.charged - own.cost_caused)
 
     def findings(self) -> list[str]:
-        """Of the one or two that caused most."""
+        """A sentence or two on each of the two agents that caused most."""
         caused = self.totals.cost_caused.xs(self.systems[0], level="system")
         largest = caused[caused >= 0.005].nlargest(2).index
         return [self._finding(agent) for agent in (largest if len(largest) else self.agents[:1])]
@@ -96,9 +96,10 @@ class Causers:
         return f"{text} Beyond what chance could explain, it pays {listed(shown)}."
 
     def surety(self) -> str:
+        """The whole change in cost, and how far the figures can be trusted."""
         change = self.rest + self.totals.cost_caused.sum() / len(self.systems)
         text = f"In all, the day-ahead plan's cost changed by {dollars(change)}"
-        offered = self._source.final_offered_cost - self._source.day_ahead_cost
+        offered = self._replay.final_offered_cost - self._replay.day_ahead_cost
         if abs(unserved := change - offered) >= 0.5:
             text += (
                 f": {dollars(offered)} in offered cost, and {dollars(unserved)} in load that goes "
@@ -110,7 +111,7 @@ class Causers:
         if self._days > 1:
             return text
         text += " This is one day, which proves little"
-        if (gap := gap_dollars(self._source.runs)) < 0.005:
+        if (gap := gap_dollars(self._replay.runs)) < 0.005:
             return f"{text}."
         size = f"up to {dollars(gap)}" if gap < float("inf") else "an unknown amount"
         return f"{text}, and a run may be {size} from its optimum."

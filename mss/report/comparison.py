@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from mss.report.source import Source
+from mss.report.reader import ReplayReader
 
 MONEY = {
     "load_pays": "Load pays",
@@ -31,13 +31,13 @@ ALWAYS_SHOWN = ("load_pays", "unit_profit", "uplift", "congestion_rent", "lost_o
 SETTINGS = ("case_name", "first_day", "days", "design", "pricing", "cost_basis")
 
 
-def outcome(source: Source) -> pd.DataFrame:
+def outcome(replay: ReplayReader) -> pd.DataFrame:
     """A row for each system. Load pays the offered cost, the profits and the operator's lines."""
-    days = source.view("day_totals")
+    days = replay.view("day_totals")
     physical = days[[name for name in SHARED if name in days]].sum().to_dict()
     rows = []
-    for system in source.case.system_names:
-        totals = source.totals[source.totals.system == system]
+    for system in replay.case.system_names:
+        totals = replay.totals[replay.totals.system == system]
         kinds = totals.groupby("agent_kind")[["net", "profit"]].sum()
         money = {
             "load_pays": -kinds.net.get("load", 0.0),
@@ -46,16 +46,16 @@ def outcome(source: Source) -> pd.DataFrame:
             "operator_other": kinds.net["operator"] - totals.congestion_rent.sum(),
             "uplift": totals.uplift_credit.sum(),
             "cmsc": totals.cmsc_credit.sum(),
-            "lost_opportunity": source.view("lost_opportunity").amount.sum(),
+            "lost_opportunity": replay.view("lost_opportunity").amount.sum(),
         }
         rows.append(
             {
-                "replay": source.name,
+                "replay": replay.name,
                 "system": system,
-                **source.about[[*SETTINGS, "uplift_allocation"]],
+                **replay.about[[*SETTINGS, "uplift_allocation"]],
                 **{name: round(dollars, 2) + 0.0 for name, dollars in money.items()},
                 **physical,
-                "widest_gap_pct": 100 * source.runs.gap.max(skipna=False),
+                "widest_gap_pct": 100 * replay.runs.gap.max(skipna=False),
             }
         )
     return pd.DataFrame(rows)[["replay", "system", *SETTINGS, *MONEY, *SHARED, "uplift_allocation"]]

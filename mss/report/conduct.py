@@ -8,26 +8,26 @@ from mss.market.clock import NEVER, Grid
 from mss.market.fleet import fleet_of
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW
 from mss.market.offers import offers_on
-from mss.report.source import Source
+from mss.report.reader import ReplayReader, to_minutes
 from mss.sequence.carryover import MinimumRuns
 from mss.sequence.plan import initial_state
 
 
 def own_deviations(
-    source: Source, unit: str, costs: pd.DataFrame, trades: pd.DataFrame
+    replay: ReplayReader, unit: str, costs: pd.DataFrame, trades: pd.DataFrame
 ) -> pd.DataFrame:
-    """Its rows of `shortfalls` that have one, each with its cause and what was delivered.
+    """The rows of `shortfalls` in which a unit deviated, with the cause and what it delivered.
 
     `trades` are its energy lines.
     """
     rows = costs[(costs.own_loss.round(2) != 0) | (costs.own_mwh != 0)]
     if rows.empty:
         return rows
-    record = source.case.units[source.case.index_in_kind[unit]]
-    delivered = source.view("delivered", agent=unit).rename(columns={"mw": "delivered_mw"})
+    record = replay.case.units[replay.case.index_in_kind[unit]]
+    delivered = replay.view("delivered", agent=unit).rename(columns={"mw": "delivered_mw"})
     low = delivered.delivered_mw.clip(lower=0) < delivered.instructed_mw
     limited = delivered.available_mw < record.pmax_mw
-    # Of a low meter and an outage, the more recent is what it is ramping back from.
+    # A unit that is ramping back up is recovering from the later of a low meter and an outage.
     delivered["lags"] = (low & ~limited).astype(float).where(low | limited).ffill() == 1
     keys = ["trading_day", "settlement", "interval_start"]
     rows = rows.merge(
@@ -38,50 +38,50 @@ def own_deviations(
     out = rows.own_mwh > (-off_mw).clip(lower=0) * rows.minutes / 60 + NOISE_MW
     causes = {
         "self-schedule": record.self_schedule_mw is not None,
-        "outage without notice": out & _just_learnt(source, unit, _minutes(rows.interval_start)),
+        "outage without notice": out & _just_learnt(replay, unit, to_minutes(rows.interval_start)),
         "ramping from a low meter": out & rows.lags,
         "outage": out,
         "station service": (off_mw < 0) & (rows.instructed_mw < NOISE_MW),
         "below instruction": off_mw < 0,
         "above instruction": off_mw > 0,
         "sold, not delivered": rows.mwh > 0,
-        "raised offer": any(offer.agent == unit for offer in source.case.offers)
+        "raised offer": any(offer.agent == unit for offer in replay.case.offers)
         or bool(record.fuel),
     }
     conditions = [np.broadcast_to(holds, len(rows)) for holds in causes.values()]
     return rows.assign(cause=np.select(conditions, list(causes), "outage"))
 
 
-def _just_learnt(source: Source, unit: str, starts: Ints) -> Bools:
+def _just_learnt(replay: ReplayReader, unit: str, starts: Ints) -> Bools:
     """Which intervals meet an outage that has been known for less than a day-ahead step."""
-    step, found = source.case.day_ahead_minutes, np.zeros(len(starts), bool)
-    for outage in source.case.outages:
+    step, found = replay.case.day_ahead_minutes, np.zeros(len(starts), bool)
+    for outage in replay.case.outages:
         if outage.agent == unit:
             since = starts - outage.known_at
             found |= (since >= 0) & (since < step) & (outage.start < starts + step)
     return found
 
 
-def revised_offers(source: Source, unit: str, day: dict[str, str]) -> pd.DataFrame:
+def revised_offers(replay: ReplayReader, unit: str, day: dict[str, str]) -> pd.DataFrame:
     """The intervals in which it produced, and its final offer was not the one it was committed on.
 
     Prices are the mean $/MWh of that output, no-load cost aside.
     """
-    case, row = source.case, source.case.index_in_kind[unit]
+    case, row = replay.case, replay.case.index_in_kind[unit]
     if not (case.offers or case.fuel_prices):
         return pd.DataFrame()
-    runs = source.runs.set_index("run")
-    on = source.view("schedules", agent=unit).query("committed")
-    on_from, decided_at = _minutes(on.interval_start), _minutes(runs.decided_at[on.run])
+    runs = replay.runs.set_index("run")
+    on = replay.view("schedules", agent=unit).query("committed")
+    on_from, decided_at = to_minutes(on.interval_start), to_minutes(runs.decided_at[on.run])
     on_until = on_from + on.minutes.to_numpy()
     cleared_at = runs[runs.kind == "day-ahead"].set_index("trading_day").decided_at
     minimum_runs = MinimumRuns(fleet_of(case).min_up_minutes[[row]])
     initial = initial_state(case)
     found, was_on = [], (initial.on | initial.undecided)[[row]]
-    for trading_day, rows in source.view("delivered", agent=unit).groupby("trading_day"):
-        starts = _minutes(rows.interval_start)
+    for trading_day, rows in replay.view("delivered", agent=unit).groupby("trading_day"):
+        starts = to_minutes(rows.interval_start)
         grid = Grid((*starts.tolist(), int(starts[-1] + rows.minutes.iloc[-1])))
-        later = (decided_at >= _minutes(cleared_at[[trading_day]])) & (on_from < grid.end)
+        later = (decided_at >= to_minutes(cleared_at[[trading_day]])) & (on_from < grid.end)
         covers = (on_from[later] <= starts[:, None]) & (starts[:, None] < on_until[later])
         at = np.where(covers, decided_at[later], NEVER).min(axis=1, initial=NEVER)
         is_on = rows.committed.to_numpy()[None]
@@ -96,28 +96,24 @@ def revised_offers(source: Source, unit: str, day: dict[str, str]) -> pd.DataFra
         }
         committed = np.array([price[known][t] for t, known in enumerate(at.tolist())])
         rows = rows.assign(committed_offer=committed, final_offer=price[NEVER], mw=mw[row])
-        rows["committed_at"] = source.local(
+        rows["committed_at"] = replay.local(
             pd.to_datetime(pd.Series(at % NEVER, rows.index), unit="m")
         )
         found.append(rows[np.abs(committed - price[NEVER]) > NOISE_DOLLARS])
     return pd.concat(found)
 
 
-def bids(source: Source, load: str, lines: pd.DataFrame) -> list[float]:
+def bids(replay: ReplayReader, load: str, lines: pd.DataFrame) -> list[float]:
     """For each ledger line, the bid that its settlement's last run saw; NaN if it had none."""
-    case = source.case
+    case = replay.case
     row = case.index_in_kind[load]
-    runs = source.runs.assign(at=_minutes(source.runs.decided_at))
+    runs = replay.runs.assign(at=to_minutes(replay.runs.decided_at))
     known_at = runs[runs.settlement != "RT"].groupby(["trading_day", "settlement"])["at"].max()
     found = []
     for line, start in zip(
-        lines.itertuples(), _minutes(lines.interval_start).tolist(), strict=True
+        lines.itertuples(), to_minutes(lines.interval_start).tolist(), strict=True
     ):
         at = min(known_at.get((line.trading_day, line.settlement), NEVER), start)
         bid = offers_on(case, Grid((start, start + 1)), at).load_bid[row, 0]
         found.append(np.nan if bid == case.value_of_lost_load else bid)
     return found
-
-
-def _minutes(times: pd.Series) -> Ints:
-    return times.dt.as_unit("s").astype("int64").to_numpy() // 60

@@ -11,7 +11,7 @@ from mss.market.limits import BASE_CASE, LimitSet
 from mss.market.noise import NOISE_DOLLARS
 from mss.market.results import Prices, Schedule
 from mss.network.price_parts import congestion_by_limit
-from mss.report.source import Source
+from mss.report.reader import ReplayReader
 
 OUT_OF_SERVICE = "out of service"
 
@@ -23,14 +23,14 @@ def limit_names(case: Case, limits: LimitSet) -> tuple[list[str], list[str | Non
     return lines, [contingencies[each] for each in limits.contingency.tolist()]
 
 
-def price_effects(source: Source, agent: str, day: date) -> pd.DataFrame:
+def price_effects(replay: ReplayReader, agent: str, day: date) -> pd.DataFrame:
     """By settlement and interval of the ledger: each priced limit's effect on the agent's price."""
-    case, settled = source.case, source.stored.settled_day(day)
+    case, settled = replay.case, replay.stored.settled_day(day)
     bus, grid = int(case.agent_bus[case.agent_index[agent]]), settled.delivered.grid
-    runs = source.runs
+    runs = replay.runs
     runs = runs[(runs.trading_day == day) & (runs.kind != "dispatch") & runs.settlement.notna()]
     found = [_effects(case, "RT", settled.delivered, settled.real_time, bus, grid)]
-    for result in source.stored.runs_numbered(runs.run.tolist()):
+    for result in replay.stored.runs_numbered(runs.run.tolist()):
         part = grid.between(result.run.grid.start, result.run.settles_until)
         prices = result.pricing.prices
         found.append(_effects(case, result.settlement, result.schedule, prices, bus, part))
@@ -59,7 +59,7 @@ def _effects(
     return rows[rows.effect.abs() > NOISE_DOLLARS]
 
 
-def rents(source: Source, **only: object) -> pd.DataFrame:
+def rents(replay: ReplayReader, **only: object) -> pd.DataFrame:
     """`congestion_rents`, in which a line that is out says so in place of a contingency."""
-    rows = source.view("congestion_rents", **only)
+    rows = replay.view("congestion_rents", **only)
     return rows.assign(contingency=rows.contingency.where(rows.in_service, OUT_OF_SERVICE))

@@ -4,8 +4,9 @@ from plotly.graph_objects import Figure
 
 from mss.market.issues import overall_origin
 from mss.report import style
-from mss.report.blocks import Chart, Section
 from mss.report.history import History
+from mss.report.parts import Chart, Section
+from mss.report.reader import ReplayReader
 from mss.report.sections import (
     causes,
     dispatch,
@@ -18,32 +19,31 @@ from mss.report.sections import (
     scarcity,
     solving,
 )
-from mss.report.source import Source
 
 
-def sections(source: Source) -> list[Section]:
-    history = History(source)
+def sections(replay: ReplayReader) -> list[Section]:
+    history = History(replay)
     every = [
-        causes.section(source),
-        *incentives.sections(source),
-        dispatch.section(source, history),
-        prices.section(source, history),
-        scarcity.section(source),
-        money.renewables(source),
-        money.uplift(source),
-        rules.section(source),
-        ramping.section(source, history.axis),
+        causes.section(replay),
+        *incentives.sections(replay),
+        dispatch.section(replay, history),
+        prices.section(replay, history),
+        scarcity.section(replay),
+        money.renewables(replay),
+        money.uplift(replay),
+        rules.section(replay),
+        ramping.section(replay, history.axis),
         environment.section(history),
-        money.statements(source),
-        solving.section(source),
+        money.statements(replay),
+        solving.section(replay),
     ]
-    return [section for section in every if section.blocks or section.cautions]
+    return [section for section in every if section.parts or section.cautions]
 
 
-def figures(source: Source) -> dict[str, Figure]:
+def figures(replay: ReplayReader) -> dict[str, Figure]:
     """Each carries its title, since it will be seen without the page around it."""
-    charts = [b for section in sections(source) for b in section.blocks if isinstance(b, Chart)]
-    made = overall_origin(source.case)
+    charts = [b for section in sections(replay) for b in section.parts if isinstance(b, Chart)]
+    made = overall_origin(replay.case)
     derived = f" (intraday forecasts {made})" * (made != "given")
     for chart in charts:
         title = {"text": style.text(chart.title + derived), "x": 0.01, "y": 1, "yanchor": "top"}

@@ -12,8 +12,8 @@ from mss.market.resources import OPERATOR
 from mss.report.conduct import bids, own_deviations, revised_offers
 from mss.report.congestion import price_effects, rents
 from mss.report.positions import SETTLEMENT, positions_mw
-from mss.report.rollup import LEVELS, Lines
-from mss.report.source import Source
+from mss.report.reader import ReplayReader
+from mss.report.rollup import LEVELS, LineItems
 
 _CHARGED = ("charged", "charged_by_prices", "charged_by_uplift")
 _COSTS = (
@@ -27,7 +27,7 @@ _COSTS = (
 
 
 def explain(
-    source: Source,
+    replay: ReplayReader,
     agent: str,
     system: str | None,
     day: date | str | None,
@@ -35,43 +35,43 @@ def explain(
     by: str,
 ) -> dict[str, pd.DataFrame]:
     """Each table that has rows. Their `amount` columns add up to the statement's net."""
-    check_name("agent", agent, [*source.view("agents").agent, OPERATOR], source.name)
-    check_name("system", system, source.case.system_names, source.name)
+    check_name("agent", agent, [*replay.view("agents").agent, OPERATOR], replay.name)
+    check_name("system", system, replay.case.system_names, replay.name)
     check_name("level of detail", by, list(LEVELS), "explain")
     day = None if day is None else str(day)
-    check_name("trading day", day, sorted(set(map(str, source.runs.trading_day))), source.name)
-    settles = {each.name: each.settles for each in source.case.systems}
-    settles["two"] = (source.case.design.processes[0].name,)
-    runs, holder = source.runs, source.name
+    check_name("trading day", day, sorted(set(map(str, replay.runs.trading_day))), replay.name)
+    settles = {each.name: each.settles for each in replay.case.systems}
+    settles["two"] = (replay.case.design.processes[0].name,)
+    runs, holder = replay.runs, replay.name
     if system in settles:
         runs, holder = runs[runs.process.isin(settles[system])], system_title(system)
     check_name("settlement", settlement, [*runs.settlement.dropna(), "RT"], holder)
 
-    days, effects = [each for each in source.case.trading_days() if day in (None, str(each))], None
-    if source.case.lines and agent != OPERATOR and len(days) == 1:
-        effects = price_effects(source, agent, days[0])
+    days, effects = [each for each in replay.case.trading_days() if day in (None, str(each))], None
+    if replay.case.lines and agent != OPERATOR and len(days) == 1:
+        effects = price_effects(replay, agent, days[0])
     tables: dict[str, list[pd.DataFrame]] = {}
-    for name in [system] if system else source.case.system_names:
+    for name in [system] if system else replay.case.system_names:
         for title, table in (
-            Account(source, agent, name, day, settlement).tables(by, effects).items()
+            _Explainer(replay, agent, name, day, settlement).tables(by, effects).items()
         ):
             table.insert(0, "system", name)
             tables.setdefault(title, []).append(table)
     return {title: pd.concat(parts, ignore_index=True) for title, parts in tables.items()}
 
 
-class Account:
+class _Explainer:
     """One agent under one system."""
 
     def __init__(
-        self, source: Source, agent: str, system: str, day: str | None, settlement: str | None
+        self, replay: ReplayReader, agent: str, system: str, day: str | None, settlement: str | None
     ) -> None:
-        self._source, self._agent, self._system = source, agent, system
+        self._replay, self._agent, self._system = replay, agent, system
         self._day = {} if day is None else {"trading_day": day}
         self._only = {"system": system, **self._day}
         if settlement is not None:
             self._only["settlement"] = settlement
-        self._charges = self._timed(source.view("charges", agent=agent, **self._only))
+        self._charges = self._timed(replay.view("charges", agent=agent, **self._only))
         self._charges["product"] = self._charges["product"].fillna("energy")
         self._charges = self._charges.rename(columns={"quantity_mwh": "mwh"})
 
@@ -104,7 +104,7 @@ class Account:
         return tables
 
     def _statement(self) -> pd.DataFrame:
-        days = self._source.view(
+        days = self._replay.view(
             "agent_totals", agent=self._agent, system=self._system, **self._day
         )
         items = [name for name in CHARGE_TYPES if days[name].any()] + ["net"]
@@ -113,8 +113,8 @@ class Account:
         return days[items].sum().round(2).rename_axis("item").reset_index(name="dollars")
 
     def _cost_caused(self) -> pd.DataFrame:
-        """For a unit, only if it had news: it is charged for much else."""
-        days = self._source.view("cost_caused", agent=self._agent, **self._only)
+        """A unit has rows only if it had news, since its `charged` is mostly redispatch."""
+        days = self._replay.view("cost_caused", agent=self._agent, **self._only)
         forecasts = days.agent_kind.isin(["load", "renewable"])
         days = days[(days.cost_caused.abs() >= 0.005) | (forecasts & (days.charged != 0))]
         return days[["trading_day", "cost_caused", *_CHARGED]].round(2).reset_index(drop=True)
@@ -126,46 +126,46 @@ class Account:
         table = table.assign(net=table.sum(axis=1)).round(2).rename_axis(columns=None).reset_index()
         if by == "day":
             return table
-        runs = self._source.runs
+        runs = self._replay.runs
         held = runs.groupby(SETTLEMENT, as_index=False).agg(
             process=("process", "first"), runs=("run", "size"), first_at=("decided_at", "first")
         )
-        held["first_at"] = self._source.local(held.first_at)
+        held["first_at"] = self._replay.local(held.first_at)
         table = table.merge(held, "left", SETTLEMENT).drop(columns="settlement_number")
         table["runs"] = table.runs.fillna(0).astype(int)
         return table[[*held.columns, *table.columns.drop(held.columns)]]
 
-    def _trades(self) -> Lines | None:
+    def _trades(self) -> LineItems | None:
         rows = self._of("energy", "reserve")
         if rows.empty:
             return None
         own = {"agent": self._agent, **self._day}
-        now_mw = positions_mw(self._source, own, rows, self._delivered)
+        now_mw = positions_mw(self._replay, own, rows, self._delivered)
         rows = rows.assign(now_mw=now_mw, side=np.sign(rows.mwh))
         rows["was_mw"] = (rows.now_mw - rows.mwh * 60 / rows.minutes).round(6) + 0.0
         columns = ("product", "minutes", "was_mw", "now_mw", "mwh", "price", "amount")
         means = {"was_mw": "minutes", "now_mw": "minutes", "price": "mwh"}
-        return Lines(rows, columns, ("product",), means)
+        return LineItems(rows, columns, ("product",), means)
 
-    def _limits(self, effects: pd.DataFrame) -> Lines:
+    def _limits(self, effects: pd.DataFrame) -> LineItems:
         rows, labels = self._of("energy").merge(effects), ("line", "contingency")
         rows = rows.assign(worth=rows.mwh * rows.effect, side=np.sign(rows.mwh))
         means = {"limit_price": "mwh", "effect": "mwh"}
-        return Lines(rows, (*labels, "mwh", *means, "worth"), labels, means)
+        return LineItems(rows, (*labels, "mwh", *means, "worth"), labels, means)
 
     @cached_property
     def _delivered(self) -> pd.DataFrame:
         own = {"agent": self._agent, **self._day}
-        energy = self._source.view("delivered", **own).assign(product="energy")
-        both = pd.concat([energy, self._source.view("delivered_reserves", **own)])
+        energy = self._replay.view("delivered", **own).assign(product="energy")
+        both = pd.concat([energy, self._replay.view("delivered_reserves", **own)])
         return both[["trading_day", "product", "interval_start", "mw"]]
 
-    def _cmsc(self) -> Lines | None:
+    def _cmsc(self) -> LineItems | None:
         rows, keys = self._of("cmsc_credit"), ["product", "interval_start"]
         if rows.empty:
             return None
-        source = self._source
-        market = source.view("market_schedules", agent=self._agent)
+        replay = self._replay
+        market = replay.view("market_schedules", agent=self._agent)
         prices = self._prices()
         rows = (
             rows.drop(columns="price")
@@ -180,71 +180,71 @@ class Account:
         rows["saved_cost"] = rows.lost_revenue - rows.amount
         figures = ("market_mw", "delivered_mw", "price", "lost_revenue", "saved_cost", "amount")
         means = {"market_mw": "minutes", "delivered_mw": "minutes", "price": "gap_mwh"}
-        return Lines(rows, ("product", "minutes", *figures), ("product",), means)
+        return LineItems(rows, ("product", "minutes", *figures), ("product",), means)
 
     def _prices(self) -> pd.DataFrame:
         """Real time's, of energy at the agent's bus and of each reserve."""
-        source = self._source
-        bus = source.view("agents", agent=self._agent).bus[0]
+        replay = self._replay
+        bus = replay.view("agents", agent=self._agent).bus[0]
         places = [{"product": "energy", "location": bus}]
-        places += [{"product": product.name} for product in source.case.reserves]
-        return pd.concat(source.view("real_time_prices", **self._day, **p) for p in places)
+        places += [{"product": product.name} for product in replay.case.reserves]
+        return pd.concat(replay.view("real_time_prices", **self._day, **p) for p in places)
 
     @cached_property
     def _costs(self) -> pd.DataFrame:
-        return self._timed(self._source.view("shortfalls", agent=self._agent, **self._only))
+        return self._timed(self._replay.view("shortfalls", agent=self._agent, **self._only))
 
-    def _offers(self) -> Lines | None:
+    def _offers(self) -> LineItems | None:
         if (
             self._costs.empty
-            or (rows := revised_offers(self._source, self._agent, self._day)).empty
+            or (rows := revised_offers(self._replay, self._agent, self._day)).empty
         ):
             return None
         rows = self._timed(rows).assign(settlement="all", settlement_number=0)
         rows["committed_at"] = rows.committed_at.dt.strftime("%b %d %H:%M")
         rows["mwh"] = rows.mw * rows.minutes / 60
         means = {"committed_offer": "mwh", "final_offer": "mwh"}
-        return Lines(rows, ("committed_at", "mwh", *means), ("committed_at",), means)
+        return LineItems(rows, ("committed_at", "mwh", *means), ("committed_at",), means)
 
-    def _deviations(self) -> Lines:
-        rows = own_deviations(self._source, self._agent, self._costs, self._of("energy"))
+    def _deviations(self) -> LineItems:
+        rows = own_deviations(self._replay, self._agent, self._costs, self._of("energy"))
         means = dict.fromkeys(("available_mw", "instructed_mw", "delivered_mw", "price"), "minutes")
-        return Lines(rows, ("cause", *means, "own_mwh", "own_loss"), ("cause",), means)
+        return LineItems(rows, ("cause", *means, "own_mwh", "own_loss"), ("cause",), means)
 
     @cached_property
     def _cost_columns(self) -> tuple[str, ...]:
         return tuple(name for name in _COSTS if name != "own_loss" or self._costs[name].any())
 
-    def _shortfalls(self) -> Lines:
-        return Lines(self._priced_costs, self._cost_columns)
+    def _shortfalls(self) -> LineItems:
+        return LineItems(self._priced_costs, self._cost_columns)
 
     @cached_property
     def _priced_costs(self) -> pd.DataFrame:
         """Without the rows that hold only an obligation."""
         return self._costs[self._costs[list(_COSTS)].any(axis=1)]
 
-    def _make_whole(self) -> Lines:
+    def _make_whole(self) -> LineItems:
         credits = self._of("uplift_credit")[[*SETTLEMENT, "amount"]]
         rows = self._priced_costs.merge(credits, "left").fillna({"amount": 0.0})
         rows["side"] = np.sign(rows.amount)
         rows.loc[rows.duplicated(SETTLEMENT), "amount"] = 0.0
-        return Lines(rows, (*self._cost_columns, "amount"), finest="settlement")
+        return LineItems(rows, (*self._cost_columns, "amount"), finest="settlement")
 
     @cached_property
     def _uplift_charges(self) -> pd.DataFrame:
         """Each with the interval's uplift, and how that was shared."""
         rows, keys = self._of("uplift_charge"), [*SETTLEMENT, "interval_start"]
-        pots = self._source.view("uplift_shares", **self._only)
+        pots = self._replay.view("uplift_shares", **self._only)
         shared = ["uplift", "obligation_mwh", "basis", "moved_mwh", "second_tier"]
         rows = rows.merge(pots[[*keys, *shared]], "left", keys)
         return rows.rename(columns={"mwh": "own_mwh", "obligation_mwh": "all_mwh"})
 
-    def _first_tier(self) -> Lines:
+    def _first_tier(self) -> LineItems:
         rows = self._uplift_charges.query("basis == 'two_tier' and tier == 1")
         columns = ("uplift", "all_mwh", "moved_mwh", "rate", "own_mwh", "amount")
-        return Lines(rows.assign(rate=rows.price), columns, means={"rate": "own_mwh"})
+        return LineItems(rows.assign(rate=rows.price), columns, means={"rate": "own_mwh"})
 
-    def _second_tier(self) -> Lines:
+    def _second_tier(self) -> LineItems:
         rows = self._uplift_charges.query("tier == 2")
         rows = rows.assign(
             deviators_pay=rows.uplift - rows.second_tier,
@@ -252,65 +252,65 @@ class Account:
             share_pct=(100 * rows.own_mwh * rows.price / rows.second_tier).fillna(100.0),
         )
         columns = ("uplift", "deviators_pay", "left", "own_mwh", "share_pct", "amount")
-        return Lines(rows, columns, means={"share_pct": "left"})
+        return LineItems(rows, columns, means={"share_pct": "left"})
 
-    def _uplift_shares(self) -> Lines:
+    def _uplift_shares(self) -> LineItems:
         rows = self._uplift_charges[~self._by_own_rule].query("basis != 'two_tier'")
         return _pro_rata(rows, ("basis",), "own_mwh", "all_mwh")
 
-    def _rule_shares(self) -> Lines:
+    def _rule_shares(self) -> LineItems:
         """A user's rule weighs agents in a unit of its own, which need not be MWh."""
         rows = self._uplift_charges[self._by_own_rule]
         rows = rows.rename(columns={"own_mwh": "own_weight", "all_mwh": "all_weights"})
-        rows = rows.assign(rule=self._source.case.allocation_rule.name)
+        rows = rows.assign(rule=self._replay.case.allocation_rule.name)
         return _pro_rata(rows, ("rule", "basis"), "own_weight", "all_weights")
 
     @property
     def _by_own_rule(self) -> pd.Series:
         rows = self._uplift_charges
         weighed = (rows.settlement != "DA") & rows.basis.isin(["interval", "day"])
-        return weighed & (not self._source.case.allocation_rule.built_in)
+        return weighed & (not self._replay.case.allocation_rule.built_in)
 
-    def _load_shares(self) -> Lines:
+    def _load_shares(self) -> LineItems:
         labels = ("charge_type", "product")
         rows = self._of("reserve_charge", "cmsc_charge", "congestion_shortfall", "loss_surplus")
-        return Lines(rows, (*labels, "mwh", "price", "amount"), labels, {"price": "mwh"})
+        return LineItems(rows, (*labels, "mwh", "price", "amount"), labels, {"price": "mwh"})
 
-    def _reallocations(self) -> Lines | None:
+    def _reallocations(self) -> LineItems | None:
         rows = self._of("reallocation_credit", "reallocation_charge")
         if rows.empty:
             return None
         bought = self._of("energy")[[*SETTLEMENT, "interval_start", "mwh", "price"]]
         rows = rows.drop(columns=["mwh", "price"]).merge(bought, "left")
-        rows["bid"] = bids(self._source, self._agent, rows)
+        rows["bid"] = bids(self._replay, self._agent, rows)
         columns = ("charge_type", "mwh", "price", "bid", "amount")
-        return Lines(rows, columns, ("charge_type",), {"price": "mwh", "bid": "minutes"})
+        return LineItems(rows, columns, ("charge_type",), {"price": "mwh", "bid": "minutes"})
 
-    def _operator(self) -> Lines:
+    def _operator(self) -> LineItems:
         rows = self._of("congestion_rent", "surplus_energy", "rounding")
         columns = ("charge_type", "mwh", "price", "amount")
-        return Lines(rows, columns, ("charge_type",), {"price": "mwh"})
+        return LineItems(rows, columns, ("charge_type",), {"price": "mwh"})
 
-    def _rents(self) -> Lines | None:
+    def _rents(self) -> LineItems | None:
         if self._agent != OPERATOR:
             return None
-        rows = self._timed(rents(self._source, **self._only)).rename(
+        rows = self._timed(rents(self._replay, **self._only)).rename(
             columns={"quantity_mwh": "mwh"}
         )
-        return Lines(rows, ("line", "contingency", "mwh", "rent"), ("line", "contingency"))
+        return LineItems(rows, ("line", "contingency", "mwh", "rent"), ("line", "contingency"))
 
     def _of(self, *charge_types: str) -> pd.DataFrame:
         return self._charges[self._charges.charge_type.isin(charge_types)]
 
     def _timed(self, rows: pd.DataFrame) -> pd.DataFrame:
-        start, minutes = self._source.local(rows.interval_start), rows.minutes.astype(float)
+        start, minutes = self._replay.local(rows.interval_start), rows.minutes.astype(float)
         end = start + pd.to_timedelta(minutes, unit="min")
         return rows.assign(start=start, end=end, minutes=minutes, side=0)
 
 
-def _pro_rata(rows: pd.DataFrame, labels: tuple[str, ...], own: str, of_all: str) -> Lines:
+def _pro_rata(rows: pd.DataFrame, labels: tuple[str, ...], own: str, of_all: str) -> LineItems:
     # On the basis "day" each interval repeats the day's figures, which must not be summed.
     share_pct = (100 * rows[own] / rows[of_all]).fillna(100.0)
     rows = rows.assign(share_pct=share_pct, repeated=rows.basis == "day")
     columns = (*labels, "uplift", own, of_all, "share_pct", "amount")
-    return Lines(rows, columns, labels, {"share_pct": "uplift"}, repeats=(own, of_all))
+    return LineItems(rows, columns, labels, {"share_pct": "uplift"}, repeats=(own, of_all))

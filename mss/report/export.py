@@ -1,27 +1,31 @@
 """A replay's views as CSV files or as one Excel workbook."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from mss.market.errors import Fault, InputError, MssWarning, nearest
+from mss.market.timing import Progress
 from mss.report.files import staged
-from mss.report.source import Source
+from mss.report.reader import ReplayReader
 from mss.report.text import csv_text
 from mss.store import VIEWS
 
 SHEET_ROWS = 1_048_575
 """Excel's limit, less the heading."""
 
-Progress = Callable[[int, int, str], None]
 _Parts = Iterator[tuple[str, Iterator[pd.DataFrame]]]
 
 
 def export(
-    source: Source, target: Path, views: Sequence[str], replace: bool, progress: Progress | None
+    replay: ReplayReader,
+    target: Path,
+    views: Sequence[str],
+    replace: bool,
+    progress: Progress | None,
 ) -> None:
     """To a workbook, one view's CSV file, or else a folder of CSV files, by the name's ending."""
     if unknown := [name for name in views if name not in VIEWS]:
@@ -44,7 +48,7 @@ def export(
         for done, name in enumerate(names):
             if progress:
                 progress(done, len(names), name)
-            yield name, _by_day(source, name)
+            yield name, _by_day(replay, name)
 
     with staged(target, folder=folder) as draft:
         if kind == ".xlsx":
@@ -54,13 +58,13 @@ def export(
             _write_csv(draft / f"{name}.csv" if folder else draft, frames)
 
 
-def _by_day(source: Source, view: str) -> Iterator[pd.DataFrame]:
+def _by_day(replay: ReplayReader, view: str) -> Iterator[pd.DataFrame]:
     """A day at a time, so that a long replay need not fit in memory."""
     if "trading_day" not in VIEWS[view].columns:
-        yield source.view(view)
+        yield replay.view(view)
         return
-    for day in sorted(set(source.runs.trading_day)):
-        yield source.view(view, trading_day=day)
+    for day in sorted(set(replay.runs.trading_day)):
+        yield replay.view(view, trading_day=day)
 
 
 def _write_csv(path: Path, frames: Iterator[pd.DataFrame]) -> None:

@@ -11,7 +11,7 @@ from mss.market.clock import Grid
 from mss.market.fleet import fleet_of
 from mss.market.results import OverTime, Prices, Run, RunResult, Schedule
 from mss.report.layers import layers_of
-from mss.report.source import Source
+from mss.report.reader import ReplayReader
 from mss.report.timeaxis import TimeAxis
 
 MOST_STACK_VALUES = 1_000_000
@@ -57,14 +57,10 @@ class History:
     delivered: Summary
     """At real-time prices."""
 
-    def __init__(self, source: Source) -> None:
-        case = self._case = source.case
-        self._source, self.layers = source, layers_of(case)
-        minutes = source.query(
-            "SELECT DISTINCT minutes FROM real_time_prices "
-            "WHERE replay = :replay AND product = 'energy' AND location = :bus",
-            bus=case.buses[0].name,
-        ).minutes
+    def __init__(self, replay: ReplayReader) -> None:
+        case = self._case = replay.case
+        self._replay, self.layers = replay, layers_of(case)
+        minutes = replay.delivered_intervals.minutes.unique()
         end = case.day_span(max(case.trading_days()))[1]
         grid = Grid.regular(case.first_minute, end, int(np.gcd.reduce(minutes)))
         self.axis = TimeAxis(grid, case.timezone)
@@ -75,22 +71,22 @@ class History:
         self.switches: list[tuple[int, str, float, float]] = []
         """A run, a unit, and the hours on that the run added and cancelled."""
 
-        runs = source.runs
+        runs = replay.runs
         change = runs.groupby("trading_day").plan_cost.diff().abs()
         self.days_in_detail = self._most_eventful_days(change)
         drawn = self._runs_to_draw(change)
         wanted = (runs.kind != "dispatch") | runs.trading_day.isin(self.days_in_detail)
-        for result in source.stored.runs_numbered(runs.run[wanted].tolist()):
+        for result in replay.stored.runs_numbered(runs.run[wanted].tolist()):
             self._add(result, is_first=result.number == runs.run.iloc[0])
             if result.number in drawn:
                 self.stacks.append(self._stack(result))
         # From the settled days, because some rules set real-time prices only afterwards.
-        for day in map(source.stored.settled_day, case.trading_days()):
+        for day in map(replay.stored.settled_day, case.trading_days()):
             self.delivered.overwrite(self._summary(day.delivered, day.real_time))
 
     @property
     def detail_note(self) -> str:
-        """To end a caption."""
+        """A sentence for a caption, if some days were not read in full."""
         if len(self.days_in_detail) == self._case.days:
             return ""
         return (
@@ -104,14 +100,14 @@ class History:
         return np.vstack([plan.layer_mw[:, span], *others])
 
     def _most_eventful_days(self, change: pd.Series) -> set[date]:
-        """Those whose every run is read. Beyond a week: the last, and where costs moved most."""
-        moved = change.groupby(self._source.runs.trading_day).sum()
+        """Days whose every run is read: all, up to a week; else the last and the busiest."""
+        moved = change.groupby(self._replay.runs.trading_day).sum()
         moved.iloc[-1] = np.inf
         return set(moved.nlargest(_DAYS_IN_DETAIL if len(moved) > _WEEK else _WEEK).index)
 
     def _runs_to_draw(self, change: pd.Series) -> set[int]:
-        """All that fit: the day-ahead runs and the last, then those that changed the cost most."""
-        runs, change = self._source.runs, change.fillna(1e300)
+        """As many as fit: the last run, the day-ahead runs, then the largest changes in cost."""
+        runs, change = self._replay.runs, change.fillna(1e300)
         change.iloc[-1] = np.inf
         change = change[runs.trading_day.isin(self.days_in_detail)]
         steps = min(len(self.axis.grid), 1440 // self.axis.step_minutes)

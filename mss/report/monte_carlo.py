@@ -8,8 +8,8 @@ from plotly.graph_objects import Figure
 
 from mss.forecasting.ramp_needs import RampErrors
 from mss.report import ramp_errors, style
-from mss.report.blocks import Chart, Section, Table
 from mss.report.page import write_page
+from mss.report.parts import Chart, Listing, Section
 
 MEASURES = {
     "system_cost": "System cost, $",
@@ -36,11 +36,11 @@ def write_chart(
     name: str, table: pd.DataFrame, target: Path, errors: Iterable[tuple[str, RampErrors]] = ()
 ) -> None:
     failed = table[table.status != "complete"].drop_duplicates("member")
-    parts = [_section(measure, rows, table.member[0]) for measure, rows in worth_showing(table)]
-    parts.append(ramp_errors.section(errors))
+    sections = [_section(measure, rows, table.member[0]) for measure, rows in worth_showing(table)]
+    sections.append(ramp_errors.section(errors))
     write_page(
         target,
-        [part for part in parts if part.blocks],
+        [section for section in sections if section.parts],
         kicker="Monte Carlo study",
         name=name,
         facts={
@@ -61,7 +61,7 @@ def _section(measure: str, rows: pd.DataFrame, first: str) -> Section:
     columns = ["member", "mean", "low", "high", "change", "change_low", "change_high"]
     figures = rows[columns].rename(columns=lambda name: name.replace("_", ", ").capitalize())
     paired = "Taken draw by draw, so luck that members share cancels out."
-    blocks = [
+    parts = [
         Chart(measure, "Mean", "With its 95% confidence interval.", level, half=True),
         Chart(f"{measure}_change", f"Change from {first}", paired, change, half=True),
     ]
@@ -70,8 +70,8 @@ def _section(measure: str, rows: pd.DataFrame, first: str) -> Section:
     finding = f"{MEASURES[measure]}: {low} for every member."
     if low != high:
         finding = f"{MEASURES[measure]}: from {low} for {least.member} to {high} for {most.member}."
-    table = Table("Figures", f"In {unit}.", figures, places)
-    return Section(title, [*blocks, table], [finding])
+    table = Listing("Figures", f"In {unit}.", figures, places)
+    return Section(title, [*parts, table], [finding])
 
 
 def _intervals(

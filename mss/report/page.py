@@ -12,40 +12,41 @@ from plotly.offline import get_plotlyjs
 
 from mss.market.errors import Fault, InputError
 from mss.market.issues import origin_note, overall_origin
-from mss.report.blocks import Chart, Section, Table, counted
-from mss.report.contents import sections
+from mss.report import contents
 from mss.report.files import staged
-from mss.report.source import Source, blocks_note
+from mss.report.parts import Chart, Listing, Section
+from mss.report.reader import ReplayReader, blocks_note
+from mss.report.wording import counted
 
 _HEAD_BYTES = 2**14
 
 
-def write_report(source: Source, target: Path) -> None:
-    parts = sections(source)
+def write_report(replay: ReplayReader, target: Path) -> None:
+    sections = contents.sections(replay)
     write_page(
         target,
-        parts,
+        sections,
         kicker="Two-settlement and multi-settlement compared",
-        name=source.name,
-        facts=_facts(source),
+        name=replay.name,
+        facts=_facts(replay),
         cautions=[
-            *filter(None, [source.stored.outdated, blocks_note(source)]),
-            *(caution for part in parts for caution in part.cautions),
-            *_derived(source),
+            *filter(None, [replay.stored.outdated, blocks_note(replay)]),
+            *(caution for section in sections for caution in section.cautions),
+            *_derived(replay),
         ],
-        input_warnings=source.case.warnings,
-        fingerprint=source.about.fingerprint,
+        input_warnings=replay.case.warnings,
+        fingerprint=replay.about.fingerprint,
     )
 
 
-def write_page(target: Path, parts: list[Section], **fields: object) -> None:
+def write_page(target: Path, sections: list[Section], **fields: object) -> None:
     if target.suffix.lower() not in (".html", ".htm"):
         raise InputError([Fault("A report is an HTML file", "End its name in .html.", str(target))])
     with staged(target) as draft:
         if target.exists() and not _is_replaceable(target):
             remedy = "Choose another name, or delete it first."
             raise InputError([Fault("It exists, and is no report of mss", remedy, str(target))])
-        draft.write_text(_page(parts, fields), encoding="utf-8", newline="\n")
+        draft.write_text(_page(sections, fields), encoding="utf-8", newline="\n")
 
 
 def _is_replaceable(path: Path) -> bool:
@@ -55,7 +56,7 @@ def _is_replaceable(path: Path) -> bool:
     return not head or b": mss report</title>" in head
 
 
-def _page(parts: list[Section], fields: dict[str, object]) -> str:
+def _page(sections: list[Section], fields: dict[str, object]) -> str:
     def asset(name: str) -> str:
         return (files("mss.report") / "assets" / name).read_text(encoding="utf-8")
 
@@ -65,15 +66,15 @@ def _page(parts: list[Section], fields: dict[str, object]) -> str:
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     pages.tests |= {
         "chart": lambda b: isinstance(b, Chart),
-        "table": lambda b: isinstance(b, Table),
+        "table": lambda b: isinstance(b, Listing),
     }
     pages.filters |= {"cells": _cells, "spec": lambda chart: json.loads(chart.figure.to_json())}
     return pages.from_string(asset("page.html")).render(
         fields,
-        sections=[part for part in parts if part.blocks],
-        answers=[answer for part in parts for answer in part.answers],
-        headlines=[part.headline for part in parts if part.headline],
-        findings=[finding for part in parts for finding in part.findings],
+        sections=[section for section in sections if section.parts],
+        answers=[answer for section in sections for answer in section.answers],
+        headlines=[section.headline for section in sections if section.headline],
+        findings=[finding for section in sections for finding in section.findings],
         version=version("mss-market"),
         css=asset("page.css"),
         script=asset("page.js"),
@@ -81,8 +82,8 @@ def _page(parts: list[Section], fields: dict[str, object]) -> str:
     )
 
 
-def _facts(source: Source) -> dict[str, str]:
-    case, about = source.case, source.about
+def _facts(replay: ReplayReader) -> dict[str, str]:
+    case, about = replay.case, replay.about
     made = overall_origin(case)
     sizes = {"unit": case.units, "renewable": case.renewables, "load": case.loads}
     sizes_text = [counted(len(records), noun) for noun, records in sizes.items() if records]
@@ -93,7 +94,7 @@ def _facts(source: Source) -> dict[str, str]:
     return {
         "Case": f"{about.case_name}: {', '.join(sizes_text)}",
         "Period": f"{counted(about.days, 'day')} from {about.first_day}, {about.timezone}",
-        "Design": f"{about.design}, {counted(len(source.runs), 'run')}"
+        "Design": f"{about.design}, {counted(len(replay.runs), 'run')}"
         + f", {made} forecasts" * (made != "given"),
         "Rules": f"{about.pricing} pricing{_code(about.pricing_digest)}, {about.cost_basis} cost "
         f"basis, {about.uplift_allocation} uplift allocation{_code(about.allocation_digest)}",
@@ -104,24 +105,20 @@ def _code(digest: object) -> str:
     return f" (a plugin's, with the digest {digest})" if isinstance(digest, str) else ""
 
 
-def _derived(source: Source) -> list[str]:
-    if (note := origin_note(source.case)) is None:
+def _derived(replay: ReplayReader) -> list[str]:
+    if (note := origin_note(replay.case)) is None:
         return []
     return [f"{note} Every intraday price and trade here depends on that model."]
 
 
-def _cells(table: Table) -> list[tuple[Any, ...]]:
+def _cells(table: Listing) -> list[tuple[Any, ...]]:
     """Each row as text."""
 
-    def column(values: pd.Series) -> list[str]:
-        places = table.decimals if values.dtype.kind == "f" else 0
-        return [
-            ""
-            if pd.isna(value)
-            else f"{round(value, places) + 0.0:,.{places}f}"
-            if values.dtype.kind in "fiu"
-            else str(value)
-            for value in values
-        ]
+    def text(value: Any, kind: str) -> str:
+        if pd.isna(value):
+            return ""
+        places = table.decimals if kind == "f" else 0
+        return f"{round(value, places) + 0.0:,.{places}f}" if kind in "fiu" else str(value)
 
-    return list(zip(*(column(values) for _, values in table.rows.items()), strict=True))
+    columns = ([text(v, values.dtype.kind) for v in values] for _, values in table.rows.items())
+    return list(zip(*columns, strict=True))

@@ -11,7 +11,8 @@ from mss.forecasting.ramp_needs import RampErrors
 from mss.market.arrays import Floats
 from mss.market.clock import local_text
 from mss.report import style
-from mss.report.blocks import Chart, Section, Table, counted
+from mss.report.parts import Chart, Listing, Section
+from mss.report.wording import counted
 
 _MOST_BINS = 50
 _NOISE_MW = 1e-9
@@ -29,7 +30,7 @@ def section(errors: Iterable[tuple[str, RampErrors]]) -> Section:
     edges = _edges(shown.values())
     shares = {name: _shares(each.error_mw, edges) for name, each in shown.items()}
     top = 1.15 * max(each.max() for each in shares.values()) or 100
-    found.blocks.append(
+    found.parts.append(
         "Net load as delivered, less what the dispatch before had planned for, in bins of "
         f"{edges[1] - edges[0]:g} MW. The errors are samples of the renewables' error model, for "
         "the drawn interval in which they are widest. Each line is a flexible ramp requirement."
@@ -37,7 +38,7 @@ def section(errors: Iterable[tuple[str, RampErrors]]) -> Section:
     )
     for number, (name, each) in enumerate(shown.items(), 1):
         chart = _histogram(each, edges, shares[name], top)
-        found.blocks.append(Chart(f"ramp_errors_{number}", name, _caption(each), chart, half=True))
+        found.parts.append(Chart(f"ramp_errors_{number}", name, _caption(each), chart, half=True))
     rows = pd.DataFrame(
         [
             (name, product, mw, 100 * np.mean(sign * each.error_mw > mw + _NOISE_MW))
@@ -46,7 +47,7 @@ def section(errors: Iterable[tuple[str, RampErrors]]) -> Section:
         ],
         columns=["Member", "Product", "MW", "Exceeded, %"],
     )
-    found.blocks.append(Table("Requirements", "With the share of samples that exceed each.", rows))
+    found.parts.append(Listing("Requirements", "With the share of samples that exceed each.", rows))
     return found
 
 

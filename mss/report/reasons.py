@@ -12,29 +12,29 @@ from mss.market.fleet import fleet_of
 from mss.market.noise import NOISE_DOLLARS
 from mss.market.offers import offers_on
 from mss.market.results import RunResult, Schedule
-from mss.report.blocks import dollars, listed
 from mss.report.congestion import limit_names
+from mss.report.reader import ReplayReader, to_minutes
 from mss.report.scarcity import CAUSES
-from mss.report.source import Source
+from mss.report.wording import dollars, listed
 
 _MOST_NAMED = 2
 
 
-def costliest_news(source: Source, days: pd.DataFrame) -> str | None:
+def costliest_news(replay: ReplayReader, days: pd.DataFrame) -> str | None:
     """From one agent's rows of `cost_caused`."""
     worst = days.loc[days.caused_in_that_run.idxmax()]
     if worst.caused_in_that_run < 0.005:
         return None
-    case, agent = source.case, source.case.agent_index[worst.agent]
-    (result,) = source.stored.runs_numbered([worst.costliest_run])
-    run, now, before = result.run, result.schedule, _plan_before(source, result)
+    case, agent = replay.case, replay.case.agent_index[worst.agent]
+    (result,) = replay.stored.runs_numbered([worst.costliest_run])
+    run, now, before = result.run, result.schedule, _plan_before(replay, result)
     short_mw = case.agents[agent].sign * (before.available_mw - now.available_mw)[agent]
     if case.agents[agent].kind == "unit":
         short_mw = (before.mw - now.mw)[agent]
     price = result.marginal.energy[case.agent_bus[agent]]
     counts = now.grid.starts < (run.settles_until if run.kind == "dispatch" else now.grid.end)
     short_mwh = (short_mw * counts) @ now.grid.hours
-    # The dearest of the intervals in which it was short by much.
+    # Quote the dearest interval among those with at least a tenth of its largest shortfall.
     counts &= short_mw >= short_mw[counts].max() - 0.9 * abs(short_mw[counts].max())
     t = int(np.lexsort((short_mw, price.round(2), counts))[-1])
     decided = to_datetime(run.decided_at, case.timezone)
@@ -50,24 +50,21 @@ def costliest_news(source: Source, days: pd.DataFrame) -> str | None:
     return " ".join([*sentences, *_constraints(case, result, t)])
 
 
-def _plan_before(source: Source, result: RunResult) -> Schedule:
+def _plan_before(replay: ReplayReader, result: RunResult) -> Schedule:
     """The standing plan that a run found, as at the start of each of its intervals."""
-    runs, grid = source.runs, result.run.grid
-    start, end = (
-        runs[name].dt.as_unit("s").astype("int64").to_numpy()[:, None] // 60
-        for name in ("window_start", "window_end")
-    )
+    runs, grid = replay.runs, result.run.grid
+    start, end = to_minutes(runs.window_start)[:, None], to_minutes(runs.window_end)[:, None]
     number = runs.run.to_numpy()[:, None]
     covers = (start <= grid.starts) & (grid.starts < end) & (number < result.number)
     last = np.where(covers, number, 0).max(axis=0)
     plan = deepcopy(result.schedule)
-    for earlier in source.stored.runs_numbered(np.unique(last[last > 0]).tolist()):
+    for earlier in replay.stored.runs_numbered(np.unique(last[last > 0]).tolist()):
         plan.overwrite(earlier.schedule)
     return plan
 
 
 def _constraints(case: Case, result: RunResult, t: int) -> list[str]:
-    """What stood in the way in one interval."""
+    """Why one interval was dear: a slow unit, a full line, or a penalty."""
     run, now, fleet, found = result.run, result.schedule, fleet_of(case), []
     offers, units = offers_on(case, run.grid, run.decided_at), case.rows["unit"]
     per_h = offers.energy_cost_per_h(fleet.pmax_mw[:, None]) + offers.no_load_cost
@@ -93,15 +90,15 @@ def _constraints(case: Case, result: RunResult, t: int) -> list[str]:
     return found
 
 
-def largest_day(source: Source, days: pd.DataFrame) -> str | None:
+def largest_day(replay: ReplayReader, days: pd.DataFrame) -> str | None:
     """From one variant's rows of `incentive_days`."""
     row = days.loc[days.system_cost_change.abs().idxmax()]
     if abs(row.system_cost_change) < 0.5:
         return None
-    case, day = source.case, row.trading_day
+    case, day = replay.case, row.trading_day
     base, variant = (
-        source.database.open_replay(name).settled_day(day).delivered
-        for name in (source.name, row.variant)
+        replay.database.open_replay(name).settled_day(day).delivered
+        for name in (replay.name, row.variant)
     )
     more_h = (1.0 * variant.committed - base.committed) @ base.grid.hours
     changes = [

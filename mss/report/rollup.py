@@ -11,7 +11,7 @@ _SETTLEMENT = ["trading_day", "settlement_number", "settlement"]
 
 
 @dataclass(frozen=True)
-class Lines:
+class LineItems:
     """One system's rows, each with a settlement, `start`, `end`, `minutes` and `side`.
 
     Rows are combined only if they share their labels and their `side`, such as buying or selling.

@@ -5,8 +5,8 @@ from functools import cached_property
 import pandas as pd
 
 from mss.market.ledger import system_title
-from mss.report.blocks import counted, dollars, listed
-from mss.report.source import Source
+from mss.report.reader import ReplayReader
+from mss.report.wording import counted, dollars, listed
 
 CAUSES = {
     "capacity": "too little capacity",
@@ -19,10 +19,6 @@ CAUSES = {
     "surplus": "more output than could be turned down",
 }
 
-_DELIVERED = """
-SELECT run, interval_start AS start FROM real_time_prices
-WHERE replay = :replay AND product = 'energy' AND location = :bus
-"""
 # Each trade has a buyer and a seller, so only what is paid out counts as `paid`.
 _DOLLARS = """
 SELECT system, settlement = 'RT' AS real_time, agent, agent_kind, SUM(amount) AS net,
@@ -37,11 +33,11 @@ WHERE s.replay = :replay AND r.kind <> 'dispatch' AND s.interval_start < r.settl
 
 
 class ScarcityAccount:
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        self.intervals = rows = source.view("scarcity")
+    def __init__(self, replay: ReplayReader) -> None:
+        self._replay = replay
+        self.intervals = rows = replay.view("scarcity")
         priced = rows.energy_price.notna() | rows.reserve_price.notna()
-        self.is_whole = bool(not source.stored.outdated or priced.any())
+        self.is_whole = bool(not replay.stored.outdated or priced.any())
         """False if an earlier release diagnosed its runs: only real time, and with no dollars."""
         self._priced = rows[priced] if self.is_whole else rows
 
@@ -49,7 +45,7 @@ class ScarcityAccount:
     def by_agent(self) -> pd.DataFrame:
         """Net dollars at scarce prices, with a column for each system. The largest come first."""
         net = self._dollars.pivot_table("net", ["agent", "agent_kind"], "system", "sum")
-        net = net.reindex(columns=list(self._source.case.system_names)).fillna(0.0).round(2)
+        net = net.reindex(columns=list(self._replay.case.system_names)).fillna(0.0).round(2)
         size = net.abs().max(axis=1)
         return net.loc[size[size > 0].sort_values(ascending=False, kind="stable").index]
 
@@ -70,14 +66,10 @@ class ScarcityAccount:
     def _real_time(self, rows: pd.DataFrame) -> list[str]:
         if rows.empty:
             return []
-        delivered = self._source.query(_DELIVERED, bus=self._source.case.buses[0].name)
-        delivered["start"] = pd.to_datetime(delivered.start, utc=True)
-        # A run's interval may hold several delivered ones. Flexible ramp is priced a run ahead.
-        own = rows[rows.delivered].merge(delivered, on="run")
-        into = (own.start - own.interval_start).dt.total_seconds() / 60
-        ahead = rows[~rows.delivered].rename(columns={"interval_start": "start"})
-        scarce = pd.concat([own[(into >= 0) & (into < own.minutes)], ahead])
-        scarce = scarce.drop_duplicates("start")
+        # Flexible ramp is priced by the run before the one that delivers it.
+        ahead, delivered = rows[~rows.delivered], self._replay.delivered_intervals
+        scarce = pd.concat([self._replay.as_delivered(rows[rows.delivered]), ahead])
+        scarce = scarce.drop_duplicates("interval_start")
         return [
             f"Scarcity set the price in {len(scarce):,} of "
             f"{counted(len(delivered), 'delivered interval')}: {_by_cause(scarce)}."
@@ -98,10 +90,10 @@ class ScarcityAccount:
     def _money(self) -> list[str]:
         if self.by_agent.empty:
             return ["Nothing was traded at those prices."]
-        source, money, shares = self._source, self._dollars, []
-        days = map(source.stored.paid_by_interval, source.case.trading_days())
+        replay, money, shares = self._replay, self._dollars, []
+        days = map(replay.stored.paid_by_interval, replay.case.trading_days())
         whole = pd.concat(days).groupby("system").cents.sum() / 100
-        for system in source.case.system_names:
+        for system in replay.case.system_names:
             own = money[money.system == system]
             paid, early = own.paid.sum(), own.paid[~own.real_time].sum()
             share = f"{paid / (whole.get(system) or 1):.1%} of all such payments"
@@ -116,7 +108,7 @@ class ScarcityAccount:
         return found
 
     def _unknown(self) -> str:
-        runs = int(self._source.query(_SHORT_BEFORE_REAL_TIME).runs[0])
+        runs = int(self._replay.query(_SHORT_BEFORE_REAL_TIME).runs[0])
         short = f" The slacks view shows that {counted(runs, 'such run')} settled a shortage."
         return (
             "An earlier release made this replay. It kept no account of the money at scarcity "
@@ -125,7 +117,7 @@ class ScarcityAccount:
 
     @cached_property
     def _dollars(self) -> pd.DataFrame:
-        rows = self._source.query(_DOLLARS)
+        rows = self._replay.query(_DOLLARS)
         return rows.astype({"real_time": bool, "net": float, "paid": float})
 
 

@@ -9,11 +9,11 @@ from typing import Any
 import plotly.graph_objects as go
 
 from mss.market.ledger import in_order
-from mss.report.source import system_heading
+from mss.report.wording import system_heading
 
 INK, GREY, PALE = "#1f2933", "#8a949e", "#e4e8ec"
 SYSTEM_COLOURS = {"two": "#E69F00", "multi": "#0072B2"}
-SYSTEM_SYMBOLS = {"two": "square", "multi": "circle"}
+_SYSTEM_SYMBOLS = {"two": "square", "multi": "circle"}
 _FURTHER_COLOURS = ("#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#5f6b7a")
 DAY_AHEAD, INTRADAY, REAL_TIME, UPLIFT = "#5f6b7a", "#44AA99", "#882255", "#D55E00"
 MORE, LESS = "#CC6677", "#332288"
@@ -23,6 +23,7 @@ STORAGE = "#EE7733"
 
 DAY_AHEAD_LINE = {"color": "rgba(95,107,122,0.45)", "width": 5}
 REAL_TIME_LINE = {"color": REAL_TIME, "width": 1.5}
+REFERENCE_LINE = {"color": INK, "width": 1.5, "dash": "dot"}
 NET_MARKER: dict[str, Any] = {
     "mode": "markers",
     "marker": {
@@ -62,7 +63,7 @@ _TEMPLATE = {
 
 
 def text(name: object) -> str:
-    """Plotly reads tags in any label, fields in a hover template, and in a notebook TeX."""
+    """Escape a label: Plotly reads HTML tags, %{fields} and, in a notebook, $TeX$."""
     return html.escape(str(name), quote=False).replace("$", "&#36;").replace("%", "&#37;")
 
 
@@ -120,3 +121,7 @@ def system_bars(by_system: Mapping[str, Any], x_title: str, y_title: str) -> go.
 def system_colours(systems: Iterable[str]) -> dict[str, str]:
     colours = chain(SYSTEM_COLOURS.values(), cycle(_FURTHER_COLOURS))
     return dict(zip(in_order(systems), colours, strict=False))
+
+
+def system_symbol(system: str) -> str:
+    return _SYSTEM_SYMBOLS.get(system, "diamond")

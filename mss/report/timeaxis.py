@@ -47,7 +47,7 @@ class TimeAxis:
         return to_datetime(self.grid.start, self.timezone)
 
     def clock(self, at: float) -> str:
-        """Plotly knows no time zones, so the first step's offset holds, and no hour comes twice."""
+        """Local time at the first step's UTC offset, since Plotly has no time zones."""
         moment = self._origin.replace(tzinfo=None) + timedelta(minutes=at - self.grid.start)
         return f"{moment:%Y-%m-%d %H:%M:%S}"
 

@@ -14,39 +14,39 @@ from mss.market.costs import variable_cost_per_h
 from mss.market.noise import NOISE_DOLLARS
 from mss.market.offers import offers_on
 from mss.market.results import RunResult, Schedule
-from mss.report.source import Source
+from mss.report.reader import ReplayReader
 
 _NOISE_MW = 1e-4
 _FREE = {"shortfall_price": 0.0, "shortfall_steps": ()}
 
 
-def priced_runs(source: Source) -> pd.Series:
+def priced_runs(replay: ReplayReader) -> pd.Series:
     """The highest ramp price of each run that has one. In other runs the requirement was free."""
-    flexible = [product.name for product in source.case.reserves if product.flexible_ramp]
+    flexible = [product.name for product in replay.case.reserves if product.flexible_ramp]
     if not flexible:
         return pd.Series(dtype=float)
-    prices = pd.concat(source.view("prices", product=name) for name in flexible)
+    prices = pd.concat(replay.view("prices", product=name) for name in flexible)
     highest = prices.groupby("run").marginal_price.max()
     return highest[highest > NOISE_DOLLARS]
 
 
-def transfers(source: Source, runs: set[int]) -> pd.DataFrame:
+def transfers(replay: ReplayReader, runs: set[int]) -> pd.DataFrame:
     """`run, start, minutes, agent, mw, offer`: the delivered output less that without it.
 
     Each run is solved from the state that it really opened in, so effects do not accumulate.
     """
-    blocks = source.stored.blocks()
+    blocks = replay.stored.blocks()
     found = (
-        _in_block(source, block, {n for n in runs if n in block.run_numbers}) for block in blocks
+        _in_block(replay, block, {n for n in runs if n in block.run_numbers}) for block in blocks
     )
     return pd.concat(chain.from_iterable(found), ignore_index=True)
 
 
-def _in_block(source: Source, block: Block, runs: set[int]) -> Iterator[pd.DataFrame]:
+def _in_block(replay: ReplayReader, block: Block, runs: set[int]) -> Iterator[pd.DataFrame]:
     from mss.sequence.simulation import Simulation
     from mss.sequence.sources import Stored
 
-    case, stored = block.case, Stored(source.stored, block)
+    case, stored = block.case, Stored(replay.stored, block)
     free = tuple(
         product.model_copy(update=_FREE) if product.flexible_ramp else product
         for product in case.reserves

@@ -11,16 +11,13 @@ from mss.market.causes import Causes
 from mss.market.errors import Fault, RuleError, SolveError, StoreError
 from mss.market.ledger import Settlement
 from mss.market.results import Pricing, TradingDay
-from mss.market.timing import phase
+from mss.market.timing import Progress, phase
 from mss.sequence.attribution import Attribution
 from mss.sequence.paths import BlockError, Path
 from mss.sequence.sources import SOLVED, Source, described
 from mss.sequence.timeline import Step
 from mss.settlement import settle
 from mss.store import StoredReplay
-
-Progress = Callable[[int, int, str], None]
-"""Told how many runs are done, how many there are at most, and which is next."""
 
 _AFTER_FAILURE = (
     "All else is stored, and the views blocks and totals_so_far show it. The same "

@@ -5,8 +5,9 @@ from dataclasses import replace
 from mss.market.blocks import Block
 from mss.market.case import Case
 from mss.market.errors import InputError
+from mss.market.timing import Progress
 from mss.sequence.market_processes import active_processes
-from mss.sequence.replay import Progress, in_turn, replay_block
+from mss.sequence.replay import in_turn, replay_block
 from mss.sequence.sources import Stored
 from mss.store import StoredReplay
 

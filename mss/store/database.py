@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Self
 
 from mss.market.case import Case
 from mss.market.errors import StoreError
-from mss.market.timing import phase
+from mss.market.timing import Progress, phase
 from mss.store import housekeeping, register
 from mss.store.backends import Backend, backend_for
 from mss.store.catalogue import Catalogue, Entry
 from mss.store.replay import StoredReplay
-from mss.store.revisions import Age, Progress, age_of, migrate
+from mss.store.revisions import Age, age_of, migrate
 from mss.store.rule_digests import digests_of
 from mss.store.study import StoredStudy
 

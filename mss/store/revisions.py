@@ -1,13 +1,13 @@
 """Whether a database is ours and of this release, and bringing it up to date."""
 
 import threading
-from collections.abc import Callable
 from typing import Literal
 
 from sqlalchemy import Connection, inspect
 
 from mss.market.bundled import MIGRATIONS
 from mss.market.errors import StoreError
+from mss.market.timing import Progress
 from mss.store import schema
 from mss.store.backends import VERSION_TABLE, Backend
 from mss.store.repeats import MOST_REPEATS
@@ -17,7 +17,6 @@ from mss.store.views import ALL_VIEWS
 REVISIONS = tuple(f"{number:04}" for number in range(1, 12))
 
 Age = Literal["empty", "older", "current"]
-Progress = Callable[[int, int, str], None]
 
 _ALEMBIC = threading.Lock()  # It keeps its context in module globals.
 

@@ -19,9 +19,9 @@ from mss.market.clock import Minute, local_text
 from mss.market.errors import Fault, InputError, SolveError
 from mss.market.results import RunResult, TradingDay
 from mss.sequence.checks import check
-from mss.sequence.idle import with_rule_warnings
 from mss.sequence.simulation import Simulation
 from mss.sequence.sources import Resumed, Solved, walk
+from mss.sequence.unused_settings import with_rule_warnings
 from mss.store import Database
 from mss.store.days import outturn
 from mss.store.inputs import fingerprint

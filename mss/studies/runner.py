@@ -12,8 +12,8 @@ from typing import Any
 
 from mss.market.errors import Fault, InputError, MssWarning, StoreError
 from mss.market.rules import Rule
+from mss.market.timing import Progress
 from mss.plugins.parcels import packed
-from mss.sequence.replay import Progress
 from mss.store import Database, StoredReplay
 from mss.studies.cluster import Cluster, check_address
 from mss.studies.local_workers import LocalWorkers, ThisProcess, can_start_workers, cores

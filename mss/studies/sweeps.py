@@ -7,7 +7,7 @@ import pandas as pd
 
 from mss.market.errors import InputError, MssWarning
 from mss.sequence.checks import check
-from mss.sequence.idle import with_rule_warnings
+from mss.sequence.unused_settings import with_rule_warnings
 from mss.studies.family import Family
 from mss.studies.runner import Runner
 from mss.studies.study_file import Study

@@ -6,8 +6,8 @@ from datetime import date
 import pytest
 
 from mss import InputError, MssWarning
-from mss.sequence.idle import with_rule_warnings
 from mss.sequence.timeline import Step, Timeline
+from mss.sequence.unused_settings import with_rule_warnings
 from tests.sequence.cases import BACKUP, case, clock, commitment, design, dispatch
 
 DAY = [100] * 24

@@ -8,7 +8,7 @@ from scipy import stats
 
 import mss
 from mss.report import ramp_errors as drawing
-from mss.report.blocks import Chart
+from mss.report.parts import Chart
 from mss.studies.ramp_errors import ramp_errors
 from mss.studies.study_file import read_study
 from tests.markets import write_market
@@ -27,7 +27,7 @@ def errors_of(source):
 
 
 def charts(section):
-    return {block.title: block for block in section.blocks if isinstance(block, Chart)}
+    return {part.title: part for part in section.parts if isinstance(part, Chart)}
 
 
 def solar_study(folder, product, text=""):
@@ -78,7 +78,7 @@ def test_the_histograms_have_the_papers_bins_and_account_for_every_sample():
             assert share.sum() == approx(1) and "zero" not in chart.caption
         else:
             assert chart.figure.layout.annotations[0].text.startswith(f"{1 - share.sum():.1%} are")
-    assert section.blocks[-1].rows["Exceeded, %"].tolist() == [2.5, 2.5, *[0, 2.5] * 3]
+    assert section.parts[-1].rows["Exceeded, %"].tolist() == [2.5, 2.5, *[0, 2.5] * 3]
 
 
 @pytest.mark.parametrize(
@@ -95,16 +95,16 @@ def test_the_widest_drawn_interval_is_shown(tmp_path, text, hour, sd_mw):
 def test_a_requirement_from_past_errors_is_said_to_be_one_draws(tmp_path):
     errors = errors_of(solar_study(tmp_path, {"flexible_ramp": True, "requirement": "history"}))
     section = drawing.section(errors.items())
-    assert "the first draw" in section.blocks[1].caption
+    assert "the first draw" in section.parts[1].caption
     # With fewer than ten past errors it is zero, which every shortfall exceeds.
-    assert section.blocks[-1].rows.iloc[0, 2:].tolist() == approx([0, 50], abs=5)
+    assert section.parts[-1].rows.iloc[0, 2:].tolist() == approx([0, 50], abs=5)
 
 
 def test_there_is_no_section_without_flexible_ramp_in_a_drawn_interval(tmp_path):
     assert errors_of(solar_study(tmp_path, {})) == {}
     first_only = 'case = "flexible-ramp"\nmonte_carlo = {draws = 2, until = "00:05"}'
     assert errors_of(study_file(tmp_path, first_only)) == {}
-    assert drawing.section([]).blocks == []
+    assert drawing.section([]).parts == []
 
 
 def test_a_margin_that_absorbs_every_error(tmp_path):
@@ -117,7 +117,7 @@ def test_a_margin_that_absorbs_every_error(tmp_path):
 def test_a_large_study_shows_its_first_members(tmp_path):
     errors = errors_of(study_file(tmp_path, DRAWN + f"grid.error_seed = {list(range(13))}"))
     section = drawing.section(errors.items())
-    assert len(charts(section)) == 12 and "the first 12 members" in section.blocks[0]
+    assert len(charts(section)) == 12 and "the first 12 members" in section.parts[0]
 
 
 def test_the_page_has_a_histogram_for_each_member_that_finished(tmp_path, db):

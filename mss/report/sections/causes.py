@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from mss.report import style
-from mss.report.blocks import Chart, Section, Table, selection
 from mss.report.causes import NO_CHARGE, Causers
+from mss.report.parts import Chart, Listing, Section
+from mss.report.reader import ReplayReader
 from mss.report.reasons import costliest_news
 from mss.report.sections.forecasts import charts
-from mss.report.source import Source, system_heading
+from mss.report.wording import selection, system_heading
 
 _MOST_IN_HEADLINE, _MOST_POINTS = 4, 1000
 _HEADINGS = {
@@ -19,30 +20,30 @@ _HEADINGS = {
 }
 
 
-def section(source: Source) -> Section:
-    found, causers = Section("Cost caused"), Causers(source)
+def section(replay: ReplayReader) -> Section:
+    found, causers = Section("Cost caused"), Causers(replay)
     if not causers.any_news:
         return found
     found.answers = [*causers.findings(), causers.surety()]
-    found.headline = _headline(causers, source.case.days)
+    found.headline = _headline(causers, replay.case.days)
     first = causers.days[causers.days.system == causers.systems[0]]
     costliest = first.groupby("agent").cost_caused.sum().nlargest(2).index
-    reasons = (costliest_news(source, first[first.agent == agent]) for agent in costliest)
+    reasons = (costliest_news(replay, first[first.agent == agent]) for agent in costliest)
     found.findings = list(filter(None, reasons))
     rows = causers.shown.rename(index=system_heading, level="system").reset_index()
     rows = rows.rename(columns=_HEADINGS | {"agent": "Agent", "system": "System"})
     caption = "In dollars. A charge is the agent's day-ahead net less its final net."
     if set(causers.agents) - causers.forecasters:
         caption += f" {NO_CHARGE}"
-    found.blocks = [
-        _signal(causers, source.case.days),
-        *charts(source, first[first.agent_kind == "renewable"]),
-        Table("Cost caused and charged, by agent", caption, rows),
+    found.parts = [
+        _signal(causers, replay.case.days),
+        *charts(replay, first[first.agent_kind == "renewable"]),
+        Listing("Cost caused and charged, by agent", caption, rows),
     ]
     return found
 
 
-def _headline(causers: Causers, days: int) -> Table:
+def _headline(causers: Causers, days: int) -> Listing:
     def row(agent: str) -> dict[str, str]:
         own = causers.totals.loc[agent]
         cells = {"Agent": agent, "Cost caused": f"{own.cost_caused.iloc[0]:z,.0f}"}
@@ -60,7 +61,7 @@ def _headline(causers: Causers, days: int) -> Table:
     caption += " Margins are 95% confidence intervals." * (days > 1)
     caption += f" {NO_CHARGE}" * bool(set(agents) - causers.forecasters)
     caption += selection(len(agents), len(causers.agents), "that moved the cost most")
-    return Table("Who caused the cost, and who paid", caption, rows)
+    return Listing("Who caused the cost, and who paid", caption, rows)
 
 
 def _signal(causers: Causers, days: int) -> Chart:
@@ -71,9 +72,13 @@ def _signal(causers: Causers, days: int) -> Chart:
     rows = every[pd.MultiIndex.from_frame(every[["agent", "trading_day"]]).isin(kept.index)]
     chart = style.figure("Cost caused ($)", "Charged ($)", height=440)
     ends = np.array([min([0, *rows.cost_caused]), max([0, *rows.cost_caused])]) * 1.1
-    line = {"color": style.INK, "width": 1.5, "dash": "dot"}
     chart.add_scatter(
-        x=ends, y=ends, name="Perfect signal", mode="lines", line=line, hoverinfo="skip"
+        x=ends,
+        y=ends,
+        name="Perfect signal",
+        mode="lines",
+        line=style.REFERENCE_LINE,
+        hoverinfo="skip",
     )
     few = len(kept) <= style.MOST_BARS // 2
     for system, colour in style.system_colours(causers.systems).items():
@@ -89,7 +94,7 @@ def _signal(causers: Causers, days: int) -> Chart:
             cliponaxis=False,
             marker={
                 "color": colour,
-                "symbol": style.SYSTEM_SYMBOLS.get(system, "diamond"),
+                "symbol": style.system_symbol(system),
                 "size": 11 if few else 6,
                 "opacity": 1 if few else 0.6,
             },

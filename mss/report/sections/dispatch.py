@@ -4,19 +4,11 @@ import numpy as np
 import pandas as pd
 
 from mss.report import style
-from mss.report.blocks import (
-    MOST_TABLE_ROWS,
-    Block,
-    Chart,
-    Section,
-    Table,
-    counted,
-    dollars,
-    selection,
-)
 from mss.report.history import History
+from mss.report.parts import MOST_TABLE_ROWS, Chart, Listing, Part, Section
+from mss.report.reader import ReplayReader
 from mss.report.sections import stacks
-from mss.report.source import Source
+from mss.report.wording import counted, dollars, selection
 
 _MOST_RUN_BARS = 30
 _STATES = {
@@ -27,17 +19,17 @@ _STATES = {
 }
 
 
-def section(source: Source, history: History) -> Section:
-    runs = source.runs
+def section(replay: ReplayReader, history: History) -> Section:
+    runs = replay.runs
     changes = runs.groupby("trading_day")[["plan_cost", "plan_fixed_cost"]].diff()
     later = runs.assign(fixed=changes.plan_fixed_cost, total=changes.plan_cost).dropna(
         subset="total"
     )
-    planned, added = source.day_ahead_cost, later.total.sum()
+    planned, added = replay.day_ahead_cost, later.total.sum()
     finding = f"The day-ahead plan's offered cost was {dollars(planned)}"
-    blocks: list[Block] = [*stacks.charts(source, history), _commitments(source, history)]
+    parts: list[Part] = [*stacks.charts(replay, history), _commitments(replay, history)]
     if history.switches:
-        blocks.append(_switches(source, history))
+        parts.append(_switches(replay, history))
     if later[["total", "fixed"]].abs().gt(0.005).any(axis=None):
         fixed = later.fixed.sum()
         share = f" ({abs(added / planned):.1%})" if planned > 0 else ""
@@ -46,12 +38,12 @@ def section(source: Source, history: History) -> Section:
             f"{dollars(abs(added))}{share}: variable cost {_moved(added - fixed)}, and no-load, "
             f"start and stop cost {_moved(fixed)}."
         )
-        blocks.append(_redispatch(source, later))
+        parts.append(_redispatch(replay, later))
     else:
         finding += ", and no later run changed that."
-    if abs(unseen := source.final_offered_cost - planned - added) >= 0.5:
+    if abs(unseen := replay.final_offered_cost - planned - added) >= 0.5:
         finding += f" Through changes that came after those runs, it then {_moved(unseen)}."
-    return Section("Dispatch", blocks, [finding])
+    return Section("Dispatch", parts, [finding])
 
 
 def _moved(change: float) -> str:
@@ -60,7 +52,7 @@ def _moved(change: float) -> str:
     return f"{'rose' if change > 0 else 'fell'} by {dollars(abs(change))}"
 
 
-def _commitments(source: Source, history: History) -> Chart | str:
+def _commitments(replay: ReplayReader, history: History) -> Chart | str:
     axis, planned, on = history.axis, history.day_ahead.committed, history.delivered.committed
     changed_steps = (planned != on).sum(axis=1)
     if not (changed := np.count_nonzero(changed_steps)):
@@ -71,7 +63,7 @@ def _commitments(source: Source, history: History) -> Chart | str:
     colours = list(_STATES.values())
     scale = [[(i + edge) / 4, colour] for i, colour in enumerate(colours) for edge in (0, 1)]
     chart = axis.heatmap(
-        [source.case.units[unit].name for unit in units],
+        [replay.case.units[unit].name for unit in units],
         "Unit",
         state,
         colorscale=scale,
@@ -93,23 +85,23 @@ def _commitments(source: Source, history: History) -> Chart | str:
     return Chart("commitments", "How commitments changed", caption, chart)
 
 
-def _switches(source: Source, history: History) -> Table:
+def _switches(replay: ReplayReader, history: History) -> Listing:
     rows = pd.DataFrame(history.switches, columns=["Run", "Unit", "Added, h", "Cancelled, h"])
-    runs = source.runs.set_index("run").loc[rows.Run].reset_index()
+    runs = replay.runs.set_index("run").loc[rows.Run].reset_index()
     rows.insert(1, "Process", runs.process)
-    rows.insert(2, "Decided at", source.local(runs.decided_at).dt.strftime("%Y-%m-%d %H:%M"))
+    rows.insert(2, "Decided at", replay.local(runs.decided_at).dt.strftime("%Y-%m-%d %H:%M"))
     largest = (rows["Added, h"] + rows["Cancelled, h"]).nlargest(MOST_TABLE_ROWS).index
     caption = "Hours on in the trading day, against the plan that the run found."
     caption += selection(len(largest), len(rows), "largest changes")
     caption += history.detail_note
-    return Table("Which run changed which unit", caption, rows.loc[largest].sort_index())
+    return Listing("Which run changed which unit", caption, rows.loc[largest].sort_index())
 
 
-def _redispatch(source: Source, later: pd.DataFrame) -> Chart:
-    decided = source.local(later.decided_at)
+def _redispatch(replay: ReplayReader, later: pd.DataFrame) -> Chart:
+    decided = replay.local(later.decided_at)
     days = later.trading_day.nunique()
     stamp = "%b %d %H:%M" if decided.dt.date.nunique() > 1 else "%H:%M"
-    zone = source.case.timezone
+    zone = replay.case.timezone
     if len(later) <= _MOST_RUN_BARS:
         labels = decided.dt.strftime(stamp) + " (run " + later.run.astype(str) + ")"
         x_title = f"Decided at ({zone})"

@@ -1,8 +1,8 @@
 """Emissions and curtailment, as planned the day before and as delivered."""
 
 from mss.report import style
-from mss.report.blocks import Chart, Section
 from mss.report.history import History
+from mss.report.parts import Chart, Section
 
 _MEASURES = (
     ("emissions", "emissions_t_per_h", "Emissions (t CO₂/h)", "t of CO₂"),
@@ -23,5 +23,5 @@ def section(history: History) -> Section:
             f"{delivered @ axis.grid.hours:,.1f} {unit} as delivered, against "
             f"{planned @ axis.grid.hours:,.1f} in the day-ahead plan."
         )
-        found.blocks.append(Chart(name, name.capitalize(), caption, chart, half=True))
+        found.parts.append(Chart(name, name.capitalize(), caption, chart, half=True))
     return found

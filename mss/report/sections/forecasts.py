@@ -9,9 +9,10 @@ from plotly.colors import sample_colorscale
 from mss.market.arrays import Floats
 from mss.market.clock import Grid
 from mss.report import style
-from mss.report.blocks import Chart, selection
-from mss.report.source import Source
+from mss.report.parts import Chart
+from mss.report.reader import ReplayReader, to_minutes
 from mss.report.timeaxis import TimeAxis
+from mss.report.wording import selection
 
 _MOST_CHARTS, _MOST_ISSUES = 8, 6
 _ORIGINS = {
@@ -21,7 +22,7 @@ _ORIGINS = {
 }
 
 
-def charts(source: Source, days: pd.DataFrame) -> list[Chart]:
+def charts(replay: ReplayReader, days: pd.DataFrame) -> list[Chart]:
     """From the renewables' rows of `cost_caused` under one system: each on its costliest day."""
     moved = days.cost_caused.abs().groupby(days.agent).sum()
     moved = moved[moved >= 0.005]
@@ -29,35 +30,36 @@ def charts(source: Source, days: pd.DataFrame) -> list[Chart]:
     which = selection(len(shown), len(moved), "plants that moved the cost most")
     worst = days.loc[days.groupby("agent").cost_caused.idxmax()].set_index("agent").trading_day
     return [
-        _chart(source, agent, worst[agent], which * (agent == shown[0]), half=len(shown) > 1)
+        _chart(replay, agent, worst[agent], which * (agent == shown[0]), half=len(shown) > 1)
         for agent in shown
     ]
 
 
-def _chart(source: Source, agent: str, day: date, which: str, *, half: bool) -> Chart:
-    case, only = source.case, {"agent": agent, "trading_day": day}
-    came, issues = source.view("delivered", **only), source.view("forecasts", **only)
+def _chart(replay: ReplayReader, agent: str, day: date, which: str, *, half: bool) -> Chart:
+    case, only = replay.case, {"agent": agent, "trading_day": day}
+    came, issues = replay.view("delivered", **only), replay.view("forecasts", **only)
     origin = next(iter(set(issues.origin) - {"given"}), "given")
     issues = issues[issues.origin == origin]
     step = int(np.gcd.reduce([*came.minutes.unique(), *issues.minutes.unique()]))
     axis = TimeAxis(Grid.regular(*case.day_span(day), step), case.timezone)
 
-    issued_at = _minutes(issues.issued_at.fillna(pd.Timestamp(0, tz="UTC")))
-    runs = source.runs[(source.runs.kind == "day-ahead") & (source.runs.trading_day == day)]
-    is_later = issued_at > _minutes(runs.decided_at)[0]
+    issued_at = to_minutes(issues.issued_at.fillna(pd.Timestamp(0, tz="UTC")))
+    runs = replay.runs[(replay.runs.kind == "day-ahead") & (replay.runs.trading_day == day)]
+    is_later = issued_at > to_minutes(runs.decided_at)[0]
     chart = axis.figure("MW", height=380)
     first = issues[~is_later].sort_values("issued_at", na_position="first", kind="stable")
     axis.add_steps(chart, _on(axis.grid, first, first.mw), "Day-ahead", line=style.DAY_AHEAD_LINE)
     later = _spread(issues[is_later])
     colours = sample_colorscale("Viridis", np.linspace(0.85, 0.25, len(later)).tolist())
     for rows, colour in zip(later, colours, strict=True):
-        at = source.local(rows.issued_at).iloc[0]
+        at = replay.local(rows.issued_at).iloc[0]
         name = f"{'eve ' * (at.date() < day)}{at:%H:%M}"
         axis.add_steps(
             chart, _on(axis.grid, rows, rows.mw), name, line={"color": colour, "width": 2}
         )
-    line = {"color": style.INK, "width": 1.5, "dash": "dot"}
-    axis.add_steps(chart, _on(axis.grid, came, came.available_mw), "What came", line=line)
+    axis.add_steps(
+        chart, _on(axis.grid, came, came.available_mw), "What came", line=style.REFERENCE_LINE
+    )
 
     caption = "Each line is the forecast issued at that time." + _ORIGINS[origin] + which
     when = f" on {day.day} {day:%B}, its costliest day" * (case.days > 1)
@@ -66,7 +68,7 @@ def _chart(source: Source, agent: str, day: date, which: str, *, half: bool) -> 
 
 
 def _spread(issues: pd.DataFrame) -> list[pd.DataFrame]:
-    """A few from all through the day: in each part of it, the one that looks furthest."""
+    """A few issues to draw: from each part of the day, the one that looks furthest ahead."""
     each = [rows.sort_values("minutes", ascending=False) for _, rows in issues.groupby("issued_at")]
     parts = np.array_split(np.arange(len(each)), _MOST_ISSUES)
     return [
@@ -74,13 +76,11 @@ def _spread(issues: pd.DataFrame) -> list[pd.DataFrame]:
     ]
 
 
-def _minutes(times: pd.Series) -> Floats:
-    return times.dt.as_unit("s").astype("int64").to_numpy() // 60
-
-
 def _on(grid: Grid, rows: pd.DataFrame, mw: pd.Series) -> Floats:
-    """Each row over the earlier ones, and NaN where there is none."""
+    """The rows' MW on the grid. A later row overwrites an earlier one, and gaps are NaN."""
     figures = np.full(len(grid), np.nan)
-    for start, minutes, value in zip(_minutes(rows.interval_start), rows.minutes, mw, strict=True):
+    for start, minutes, value in zip(
+        to_minutes(rows.interval_start), rows.minutes, mw, strict=True
+    ):
         figures[grid.span(start, start + minutes)] = value
     return figures

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from mss.report import style
-from mss.report.blocks import Chart, Section, Table, dollars, selection
+from mss.report.parts import Chart, Listing, Section
+from mss.report.reader import ReplayReader
 from mss.report.sections import levers
-from mss.report.source import Source, system_heading
+from mss.report.wording import dollars, selection, system_heading
 from mss.store.incentives import changing, judged, tracking
 
 _MOST_CHARTS = 12
@@ -22,23 +23,23 @@ _HEADINGS = {
 }
 
 
-def sections(source: Source) -> list[Section]:
-    if not ((table := source.view("incentives")).variant != source.name).any():
+def sections(replay: ReplayReader) -> list[Section]:
+    if not ((table := replay.view("incentives")).variant != replay.name).any():
         return []
-    table = judged(table, lambda name: source.query(_RUNS, variant=name))
+    table = judged(table, lambda name: replay.query(_RUNS, variant=name))
     timed = table[table.lever == "timing"]
-    # Over several days, a curve through two points adds nothing to the levers' chart.
+    # Over several days the levers' chart shows each variant, so a curve needs three points.
     points = timed.groupby("agent").variant.transform("nunique")
-    timed = timed[points > (1 if source.case.days == 1 else 2)]
-    return [levers.section(source, table), *([_timing(source, timed)] if len(timed) else [])]
+    timed = timed[points > (1 if replay.case.days == 1 else 2)]
+    return [levers.section(replay, table), *([_timing(replay, timed)] if len(timed) else [])]
 
 
-def _timing(source: Source, table: pd.DataFrame) -> Section:
+def _timing(replay: ReplayReader, table: pd.DataFrame) -> Section:
     found = Section("Incentives to correct a forecast early")
     reach = table.change.abs().groupby(table.agent).max()
     shown = sorted(reach.nlargest(_MOST_CHARTS).index)
-    found.blocks = [
-        _curve(source, agent, table[table.agent == agent], len(shown)) for agent in shown
+    found.parts = [
+        _curve(replay, agent, table[table.agent == agent], len(shown)) for agent in shown
     ]
     caption = "In dollars. Changes are from the base case."
     if len(shown) < len(reach):
@@ -46,11 +47,11 @@ def _timing(source: Source, table: pd.DataFrame) -> Section:
             len(shown), len(reach), "whose revenue moves most, in the charts above"
         )
     rows = table[list(_HEADINGS)].assign(system=table.system.map(system_heading))
-    found.blocks.append(Table("Every correction time", caption, rows.rename(columns=_HEADINGS)))
+    found.parts.append(Listing("Every correction time", caption, rows.rename(columns=_HEADINGS)))
 
-    if source.case.days > 1 or changing(table).empty:  # The levers' section has the findings.
+    if replay.case.days > 1 or changing(table).empty:  # The levers' section has the findings.
         return found
-    moved = table[table.variant != source.name]
+    moved = table[table.variant != replay.name]
     miss, pays = tracking(table).set_index("system").mean_miss, table.delaying_pays
     delaying = {
         system: table.agent[pays & (table.system == system)].unique() for system in miss.index
@@ -83,14 +84,14 @@ def _named(agents: list[str]) -> str:
     return " and ".join(agents) or "no plant"
 
 
-def _curve(source: Source, agent: str, rows: pd.DataFrame, charts: int) -> Chart:
+def _curve(replay: ReplayReader, agent: str, rows: pd.DataFrame, charts: int) -> Chart:
     two = rows[rows.system == "two"]
     labels = [style.text(label).replace(" and ", "<br>and ") for label in two.corrected_at]
     # Derived forecasts can differ in how often they come, at one delay.
     x = two.delay_minutes.to_numpy() if two.delay_minutes.is_unique else np.arange(len(two))
-    derived = source.case.derived_forecasts is not None
+    derived = replay.case.derived_forecasts is not None
     x_title = (
-        "Updates of the derived forecast" if derived else f"Corrected at ({source.case.timezone})"
+        "Updates of the derived forecast" if derived else f"Corrected at ({replay.case.timezone})"
     )
     chart = style.figure(x_title, "Change from the base case ($)", height=400)
     thinned = slice(None, None, -(-len(x) // _MOST_TICKS))
@@ -105,14 +106,18 @@ def _curve(source: Source, agent: str, rows: pd.DataFrame, charts: int) -> Chart
             name=style.text(system_heading(system)),
             mode="lines+markers",
             line={"color": colour, "width": 2.5},
-            marker={"symbol": style.SYSTEM_SYMBOLS.get(system, "diamond"), "size": 8},
+            marker={"symbol": style.system_symbol(system), "size": 8},
             **hover,
         )
-    line = {"color": style.INK, "width": 1.5, "dash": "dot"}
     chart.add_scatter(
-        x=x, y=-two.system_cost_change, name="System's saving", mode="lines", line=line, **hover
+        x=x,
+        y=-two.system_cost_change,
+        name="System's saving",
+        mode="lines",
+        line=style.REFERENCE_LINE,
+        **hover,
     )
-    base = two.corrected_at[two.variant == source.name]
+    base = two.corrected_at[two.variant == replay.name]
     caption = "A perfect signal follows the dotted line." + "".join(
         f" Base case: {label}." for label in base[:1]
     )

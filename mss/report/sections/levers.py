@@ -7,10 +7,11 @@ import pandas as pd
 
 from mss.market.ledger import system_title
 from mss.report import style
-from mss.report.blocks import Chart, Section, Table, counted, dollars, listed, selection
 from mss.report.effects import MADE_UP, NOT_SHOWN, described, each_effect, listed_effects, surety
+from mss.report.parts import Chart, Listing, Section
+from mss.report.reader import ReplayReader
 from mss.report.reasons import largest_day
-from mss.report.source import Source, system_heading
+from mss.report.wording import counted, dollars, listed, selection, system_heading
 from mss.store.effects import effects
 from mss.store.incentives import changing
 
@@ -28,32 +29,32 @@ _HEADINGS = {
 }
 
 
-def section(source: Source, variants: pd.DataFrame) -> Section:
+def section(replay: ReplayReader, variants: pd.DataFrame) -> Section:
     """From rows of `incentives`, in order. Over one day, timing has its own section."""
-    found, days = Section("What a forecast is worth"), source.case.days
-    variants = variants[variants.variant != source.name]
+    found, days = Section("What a forecast is worth"), replay.case.days
+    variants = variants[variants.variant != replay.name]
     if days == 1:
         variants = variants[variants.lever != "timing"]
     if variants.empty:
         return found
-    daily = source.view("incentive_days")
+    daily = replay.view("incentive_days")
     table = variants.merge(effects(daily))
     size = table[["gain_per_day", "saving_per_day"]].abs().max(axis=1).groupby(table.variant).max()
     drawn = table[table.variant.isin(size.nlargest(_MOST_ROWS).index)]
-    found.blocks = [_chart(drawn, days, selection(drawn.variant.nunique(), len(size), "largest"))]
+    found.parts = [_chart(drawn, days, selection(drawn.variant.nunique(), len(size), "largest"))]
     if (variants.lever != "timing").any():
         found.cautions.append(MADE_UP)
     if days == 1:
         return found
     caption = f"Mean changes from the base case, in dollars. {surety(table)} {NOT_SHOWN}"
-    found.blocks.append(
-        Table("Every variant", caption, listed_effects(table).rename(columns=_HEADINGS))
+    found.parts.append(
+        Listing("Every variant", caption, listed_effects(table).rename(columns=_HEADINGS))
     )
 
     shown = table[table.gain_shown | table.saving_shown].variant.unique()
     for variant in size[shown].nlargest(_MOST_ANSWERS).index:
         found.answers.append(_answer(table[table.variant == variant]))
-        if reason := largest_day(source, daily[daily.variant == variant]):
+        if reason := largest_day(replay, daily[daily.variant == variant]):
             row = table[table.variant == variant].iloc[0]
             found.findings.append(f"{_premise(row)}: {reason[0].lower()}{reason[1:]}")
     tried = changing(table).variant.nunique()
@@ -105,7 +106,7 @@ def _chart(table: pd.DataFrame, days: int, which: str) -> Chart:
     for (system, colour), offset in zip(
         colours.items(), np.linspace(-0.25, 0.25, len(colours)), strict=True
     ):
-        own, symbol = each[each.system == system], style.SYSTEM_SYMBOLS.get(system, "diamond")
+        own, symbol = each[each.system == system], style.system_symbol(system)
         chart.add_scatter(
             x=own.per_day,
             y=np.arange(len(own)) + offset,

@@ -5,8 +5,9 @@ import pandas as pd
 
 from mss.market.ledger import CHARGE_TYPES
 from mss.report import style
-from mss.report.blocks import Chart, Section, Table, dollars, selection, under_each
-from mss.report.source import Source, system_heading
+from mss.report.parts import Chart, Listing, Section
+from mss.report.reader import ReplayReader
+from mss.report.wording import dollars, selection, system_heading, under_each
 
 _MOST_RENEWABLES = 8
 _SOURCES = {
@@ -18,16 +19,16 @@ _SOURCES = {
 }
 
 
-def _by_system(source: Source, column: str, kind: str | None = None) -> pd.DataFrame:
-    totals = source.totals if kind is None else source.totals[source.totals.agent_kind == kind]
+def _by_system(replay: ReplayReader, column: str, kind: str | None = None) -> pd.DataFrame:
+    totals = replay.totals if kind is None else replay.totals[replay.totals.agent_kind == kind]
     return totals.pivot(index="agent", columns="system", values=column)
 
 
-def _revenue(source: Source) -> pd.DataFrame:
+def _revenue(replay: ReplayReader) -> pd.DataFrame:
     """Dollars by renewable and system, with a column for each origin."""
-    case = source.case
+    case = replay.case
     days = (
-        source.stored.charges_by_agent(day, case.rows["renewable"]) for day in case.trading_days()
+        replay.stored.charges_by_agent(day, case.rows["renewable"]) for day in case.trading_days()
     )
     lines = pd.concat(days, ignore_index=True)
     traded = lines.settlement.map({"DA": "Day-ahead sales", "RT": "Real-time trades"})
@@ -39,14 +40,14 @@ def _revenue(source: Source) -> pd.DataFrame:
     return lines.cents.groupby([agent, lines.system, origin]).sum().unstack() / 100
 
 
-def renewables(source: Source) -> Section:
+def renewables(replay: ReplayReader) -> Section:
     found = Section("Renewables")
-    if not source.case.renewables:
+    if not replay.case.renewables:
         return found
-    net = _by_system(source, "net", "renewable")
+    net = _by_system(replay, "net", "renewable")
     gain = (net.multi - net.two).round(2)
-    table = _revenue(source)
-    systems = source.case.system_names
+    table = _revenue(replay)
+    systems = replay.case.system_names
     every = pd.MultiIndex.from_product([net.index, systems], names=["agent", "system"])
     table = table.reindex(every, columns=[name for name in _SOURCES if name in table]).fillna(0.0)
     table["Net"] = net.stack()
@@ -62,7 +63,7 @@ def renewables(source: Source) -> Section:
     bars.update_xaxes(range=[low - room * (low < 0), high + room])
     bars.update_layout(height=130 + 28 * len(systems) * max(len(shown), 2))
     listed = table.rename(index=system_heading, level="system").reset_index()
-    found.blocks = [
+    found.parts = [
         Chart(
             "renewable_net",
             "What each renewable nets",
@@ -70,7 +71,7 @@ def renewables(source: Source) -> Section:
             bars,
         ),
         _sources(table.loc[shown], which),
-        Table("Revenue of every renewable", "In dollars.", listed.rename(columns=str.capitalize)),
+        Listing("Revenue of every renewable", "In dollars.", listed.rename(columns=str.capitalize)),
     ]
 
     def change(agent: str) -> str:
@@ -81,7 +82,7 @@ def renewables(source: Source) -> Section:
 
     extremes = [gain.idxmax()] * int(gain.max() > 0) + [gain.idxmin()] * int(gain.min() < 0)
     if not extremes:
-        traded = (source.runs.kind == "commitment") & source.runs.settlement.notna()
+        traded = (replay.runs.kind == "commitment") & replay.runs.settlement.notna()
         both = "both systems" if len(systems) == 2 else "two- and multi-settlement"
         why = "" if traded.any() else ", since no intraday run settled anything"
         found.findings.append(f"Each renewable nets the same under {both}{why}.")
@@ -123,21 +124,21 @@ def _sources(table: pd.DataFrame, which: str) -> Chart:
     return Chart("renewable_revenue", "Renewables' revenue by source", caption, chart)
 
 
-def uplift(source: Source) -> Section:
-    credits, charges = _by_system(source, "uplift_credit"), -_by_system(source, "uplift_charge")
+def uplift(replay: ReplayReader) -> Section:
+    credits, charges = _by_system(replay, "uplift_credit"), -_by_system(replay, "uplift_charge")
     total = credits.sum()
     if not total.any():
         nothing = "Prices covered every unit's costs, so neither system paid uplift."
         return Section("Uplift", [nothing], [nothing])
     finding = f"Uplift to units was {under_each(total)}."
-    paid = charges.loc[[renewable.name for renewable in source.case.renewables]].sum()
+    paid = charges.loc[[renewable.name for renewable in replay.case.renewables]].sum()
     if paid.any():
         finding += f" Of that, renewables paid {under_each(paid)}."
-    by_units = charges.loc[[unit.name for unit in source.case.units]].sum()
+    by_units = charges.loc[[unit.name for unit in replay.case.units]].sum()
     if by_units.any():
         finding += f" Units that failed to deliver paid {under_each(by_units)}."
     receives = "A unit is made whole for any settlement in which its revenue is below its costs."
-    rule = source.case.allocation_rule
+    rule = replay.case.allocation_rule
     pays = rule.description
     if not rule.built_in:
         pays = f"After the day-ahead settlement, by the weights of the {rule}. {pays}".strip()
@@ -160,9 +161,9 @@ def _largest(name: str, title: str, caption: str, amounts: pd.DataFrame, who: st
     return Chart(name, title, caption, style.system_bars(top, "Uplift ($)", who), half=True)
 
 
-def statements(source: Source) -> Section:
-    rank = source.totals.system.map(source.case.system_names.index)
-    totals = source.totals.assign(rank=rank).sort_values(["agent", "rank"])
+def statements(replay: ReplayReader) -> Section:
+    rank = replay.totals.system.map(replay.case.system_names.index)
+    totals = replay.totals.assign(rank=rank).sort_values(["agent", "rank"])
     used = [name for name in CHARGE_TYPES if totals[name].any()]
     owned = totals.owner.notna() & (totals.owner != totals.agent)
     labels = ["agent", "agent_kind", *["owner"] * int(owned.any()), "system"]
@@ -174,4 +175,4 @@ def statements(source: Source) -> Section:
         "Dollars paid to each agent. Net is the sum of the columns after profit, and cost is the "
         "offered cost as delivered. The command mss explain shows how an amount arose."
     )
-    return Section("Statements", [Table("Statement of every agent", caption, table)])
+    return Section("Statements", [Listing("Statement of every agent", caption, table)])

@@ -3,9 +3,10 @@
 import pandas as pd
 
 from mss.report import style
-from mss.report.blocks import MOST_TABLE_ROWS, Chart, Section, Table, selection, under_each
 from mss.report.congestion import OUT_OF_SERVICE
-from mss.report.source import Source, system_heading
+from mss.report.parts import MOST_TABLE_ROWS, Chart, Listing, Section
+from mss.report.reader import ReplayReader
+from mss.report.wording import selection, system_heading, under_each
 
 _KEYS = ["line", "contingency"]
 _FULL = """
@@ -38,38 +39,38 @@ _HEADINGS = {
 }
 
 
-def add_network(source: Source, found: Section) -> None:
-    if len(limits := _full_limits(source)):
-        _add_limits(source, found, limits)
+def add_network(replay: ReplayReader, found: Section) -> None:
+    if len(limits := _full_limits(replay)):
+        _add_limits(replay, found, limits)
     else:
-        found.blocks.append("No line reached its limit, day-ahead or as delivered.")
-    _add_rents(source, found)
-    totals = source.totals.groupby("system")[["congestion_shortfall", "loss_surplus"]].sum()
+        found.parts.append("No line reached its limit, day-ahead or as delivered.")
+    _add_rents(replay, found)
+    totals = replay.totals.groupby("system")[["congestion_shortfall", "loss_surplus"]].sum()
     if totals.congestion_shortfall.any():
         short = under_each(-totals.congestion_shortfall)
         found.findings.append(
             f"After outages of lines, loads made up a shortfall in rent of {short}."
         )
-    if source.case.market.losses:
+    if replay.case.market.losses:
         lost = (
             "SELECT SUM(loss_mw * minutes) / 60 AS mwh FROM delivered_flows WHERE replay = :replay"
         )
         found.findings.append(
-            f"Lines lost {source.query(lost).mwh[0]:,.1f} MWh. Marginal loss prices left a surplus "
+            f"Lines lost {replay.query(lost).mwh[0]:,.1f} MWh. Marginal loss prices left a surplus "
             f"of {under_each(totals.loss_surplus)}, which went back to loads."
         )
 
 
-def _full_limits(source: Source) -> pd.DataFrame:
+def _full_limits(replay: ReplayReader) -> pd.DataFrame:
     """The longest at their limit first."""
-    case, runs = source.case, source.runs[source.runs.kind == "day-ahead"]
+    case, runs = replay.case, replay.runs[replay.runs.kind == "day-ahead"]
 
     def full(flows: str, limits: str, when: str, **params: object) -> pd.DataFrame:
-        rows = source.query(_FULL.format(view=flows, when=when, **_LINES), **params)
+        rows = replay.query(_FULL.format(view=flows, when=when, **_LINES), **params)
         if not (case.secured or case.interfaces):
             return rows
         priced = {"contingency": "f.contingency", "full": "f.price <> 0"}
-        more = source.query(_FULL.format(view=limits, when=when, **priced), **params)
+        more = replay.query(_FULL.format(view=limits, when=when, **priced), **params)
         return pd.concat(
             [rows, more[more.contingency.notna() | more.line.isin(case.interface_names)]]
         )
@@ -93,7 +94,7 @@ def _full_limits(source: Source) -> pd.DataFrame:
     return rows.sort_values(["hours", "planned"], ascending=False, kind="stable")
 
 
-def _add_limits(source: Source, found: Section, limits: pd.DataFrame) -> None:
+def _add_limits(replay: ReplayReader, found: Section, limits: pd.DataFrame) -> None:
     titles = limits.line + limits.contingency.map(lambda name: name and f" after {name}")
     top, names = limits.head(style.MOST_BARS), titles.head(style.MOST_BARS)
     chart = style.row_figure(list(names), "Time at the limit (h)", "Line")
@@ -102,11 +103,11 @@ def _add_limits(source: Source, found: Section, limits: pd.DataFrame) -> None:
     caption = "DC links and interfaces count as lines."
     caption += selection(len(top), len(limits), "longest at their limit")
     for end in ("from_bus", "to_bus"):
-        buses = {line.name: getattr(line, end) for line in source.case.lines}
+        buses = {line.name: getattr(line, end) for line in replay.case.lines}
         limits[end] = limits.line.map(buses).fillna("")
-    found.blocks += [
+    found.parts += [
         Chart("congested_lines", "Congested lines", caption, chart, True),
-        Table(
+        Listing(
             "Lines at their limit",
             "A line's price is what one more MW of limit would save in real time while it is full.",
             _headed(limits[list(_HEADINGS)]),
@@ -118,15 +119,15 @@ def _add_limits(source: Source, found: Section, limits: pd.DataFrame) -> None:
         if hours
         else "Lines reached their limits day-ahead but not as delivered"
     )
-    rent = source.totals.groupby("system").congestion_rent.sum()
+    rent = replay.totals.groupby("system").congestion_rent.sum()
     found.findings.append(f"{longest}. Congestion rent was {under_each(rent)}.")
 
 
-def _add_rents(source: Source, found: Section) -> None:
-    if (rows := _named(source.query(_RENTS, out=OUT_OF_SERVICE))).empty:
+def _add_rents(replay: ReplayReader, found: Section) -> None:
+    if (rows := _named(replay.query(_RENTS, out=OUT_OF_SERVICE))).empty:
         return
     table = rows.pivot_table("rent", _KEYS, "system", "sum", fill_value=0.0)
-    table = table.reindex(columns=source.case.system_names, fill_value=0.0)
+    table = table.reindex(columns=replay.case.system_names, fill_value=0.0)
     table = table.loc[table.abs().max(axis=1).sort_values(ascending=False, kind="stable").index]
     caption = (
         "In dollars: each limit's price times the flow that the settlements added to it. A line "
@@ -134,7 +135,7 @@ def _add_rents(source: Source, found: Section) -> None:
     )
     caption += selection(MOST_TABLE_ROWS, len(table), "with the most")
     shown = table.head(MOST_TABLE_ROWS).rename(columns=system_heading).rename_axis(columns=None)
-    found.blocks.append(Table("Congestion rent by limit", caption, _headed(shown.reset_index())))
+    found.parts.append(Listing("Congestion rent by limit", caption, _headed(shown.reset_index())))
 
 
 def _named(rows: pd.DataFrame) -> pd.DataFrame:

@@ -6,31 +6,32 @@ import plotly.graph_objects as go
 from mss.market.arrays import Floats
 from mss.market.issues import overall_origin
 from mss.report import style
-from mss.report.blocks import Block, Chart, Section, dollars, selection
 from mss.report.history import History
+from mss.report.parts import Chart, Part, Section
+from mss.report.reader import ReplayReader
 from mss.report.sections.network import add_network
-from mss.report.source import Source
+from mss.report.wording import dollars, selection
 
 _DASHES = ("dash", "dot", "dashdot", "longdash")
 
 
-def section(source: Source, history: History) -> Section:
-    found = Section("Prices", [*_by_settlement(source, history)])
-    if len(source.case.buses) > 1:
-        found.blocks += _by_location(source, history)
-    if source.case.lines:
-        add_network(source, found)
+def section(replay: ReplayReader, history: History) -> Section:
+    found = Section("Prices", [*_by_settlement(replay, history)])
+    if len(replay.case.buses) > 1:
+        found.parts += _by_location(replay, history)
+    if replay.case.lines:
+        add_network(replay, found)
     return found
 
 
-def _by_settlement(source: Source, history: History) -> list[Chart]:
+def _by_settlement(replay: ReplayReader, history: History) -> list[Chart]:
     axis, intraday = history.axis, history.intraday_prices
     chart = axis.figure("Energy price ($/MWh)", height=400)
     day_ahead, real_time = history.day_ahead.mean_price, history.delivered.mean_price
     caption = "Each settlement's price in the intervals that it settled."
     if len(history.delivered.price) > 1:
         caption += " Prices are means over the buses, weighted by demand."
-    if intraday and (made := overall_origin(source.case)) != "given":
+    if intraday and (made := overall_origin(replay.case)) != "given":
         caption += f" Intraday runs used {made} forecasts."
     axis.add_steps(chart, day_ahead, "Day-ahead", line=style.DAY_AHEAD_LINE)
     if len(intraday) > len(_DASHES):
@@ -71,15 +72,15 @@ def _usual_range(typical: Floats, every: Floats) -> tuple[float, float]:
     return float(usual.min()), float(max(usual.max(), usual.min() + 1))
 
 
-def _by_location(source: Source, history: History) -> list[Block]:
+def _by_location(replay: ReplayReader, history: History) -> list[Part]:
     axis, real_time, day_ahead = history.axis, history.delivered, history.day_ahead
     if max(np.ptp(plan.price, axis=0).max() for plan in (real_time, day_ahead)) < 0.005:
         return ["Day-ahead and in real time, all buses had the same price."]
     apart = sum(np.abs(plan.price - plan.mean_price).mean(1) for plan in (real_time, day_ahead))
     buses = np.argsort(-np.asarray(apart), kind="stable")[: style.MOST_HEATMAP_ROWS]
     buses = buses[np.argsort(-real_time.price[buses].mean(axis=1), kind="stable")]
-    names = [source.case.buses[bus].name for bus in buses]
-    which = selection(len(buses), len(source.case.buses), "buses furthest from the mean price")
+    names = [replay.case.buses[bus].name for bus in buses]
+    which = selection(len(buses), len(replay.case.buses), "buses furthest from the mean price")
 
     above = axis.points(real_time.price[buses] - real_time.mean_price)
     size = np.abs(above[np.abs(above) > 0.005])

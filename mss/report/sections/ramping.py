@@ -3,29 +3,30 @@
 import numpy as np
 
 from mss.report import style
-from mss.report.blocks import Chart, Section, Table, counted, dollars, selection
-from mss.report.source import Source
+from mss.report.parts import Chart, Listing, Section
+from mss.report.reader import ReplayReader
 from mss.report.timeaxis import TimeAxis
 from mss.report.transfers import priced_runs, transfers
+from mss.report.wording import counted, dollars, selection
 
 _MOST_RUNS = 300
 
 
-def section(source: Source, axis: TimeAxis) -> Section:
+def section(replay: ReplayReader, axis: TimeAxis) -> Section:
     found = Section("Flexible ramp")
-    if not any(product.flexible_ramp for product in source.case.reserves):
+    if not any(product.flexible_ramp for product in replay.case.reserves):
         return found
-    priced = priced_runs(source)
+    priced = priced_runs(replay)
     if priced.empty:
-        found.blocks.append(
+        found.parts.append(
             "The flexible ramp requirement never had a price, so it moved no output."
         )
         return found
     solved = priced.nlargest(_MOST_RUNS)
     which = selection(len(solved), len(priced), "priced runs with the highest ramp prices")
-    moves = transfers(source, set(solved.index))
+    moves = transfers(replay, set(solved.index))
     if moves.empty:
-        found.blocks.append(
+        found.parts.append(
             f"Flexible ramp had a price in {counted(len(priced), 'run')}, but moved no output in "
             f"the intervals that they delivered.{which}"
         )
@@ -54,9 +55,9 @@ def section(source: Source, axis: TimeAxis) -> Section:
     agents = agents.droplevel(1).sort_values("mwh").reset_index()
     agents.insert(2, "offer", agents.cost / agents.mwh)
     agents.columns = ["Agent", "Moved, MWh", "Mean offer, $/MWh", "Change in cost, $"]
-    found.blocks = [
+    found.parts = [
         Chart("ramp_transfers", "Output moved to make room for flexible ramp", caption, chart),
-        Table("Who gave way, and who took over", "Sums over the same runs.", agents),
+        Listing("Who gave way, and who took over", "Sums over the same runs.", agents),
     ]
     cost = moves.cost.sum()
     found.findings.append(

@@ -4,9 +4,10 @@ import pandas as pd
 
 from mss.market.rules import REGISTRIES
 from mss.report import style
-from mss.report.blocks import Chart, Section, Table, dollars
 from mss.report.comparison import MONEY, bills, outcome, worth_showing
-from mss.report.source import Source, system_heading
+from mss.report.parts import Chart, Listing, Section
+from mss.report.reader import ReplayReader
+from mss.report.wording import dollars, system_heading
 
 _LOST = "Lost opportunity cost"
 _CAPTIONS = {
@@ -18,8 +19,8 @@ _CAPTIONS = {
 }
 
 
-def section(source: Source) -> Section:
-    found, family = Section("Rules compared"), source.repricings()
+def section(replay: ReplayReader) -> Section:
+    found, family = Section("Rules compared"), replay.repricings()
     if len(family) < 2:
         return found
     table = pd.concat(map(outcome, family), ignore_index=True)
@@ -30,7 +31,7 @@ def section(source: Source) -> Section:
         if table[measure].any():
             values = {name: rows[measure].reindex(rules) for name, rows in by_system.items()}
             chart = style.system_bars(values, f"{MONEY[measure]} ($)", "Rule")
-            found.blocks.append(Chart(f"rules:{measure}", MONEY[measure], caption, chart, True))
+            found.parts.append(Chart(f"rules:{measure}", MONEY[measure], caption, chart, True))
     multi = by_system["multi"]
     chart = style.row_figure(list(multi.index), f"{_LOST} ($)", "Rule")
     style.row_bars(chart, multi.index, multi.lost_opportunity, "Day-ahead", style.DAY_AHEAD)
@@ -38,7 +39,7 @@ def section(source: Source) -> Section:
         "What agents and the operator would gain by scheduling themselves at the day-ahead prices, "
         "over that run's window. It is the same under each system."
     )
-    found.blocks.append(Chart("rules:lost_opportunity", _LOST, caption, chart, True))
+    found.parts.append(Chart("rules:lost_opportunity", _LOST, caption, chart, True))
 
     headings = {"rule": "Rule", "system": "System"}
     headings |= {name: MONEY[name] for name in worth_showing(table.round(0), MONEY)}
@@ -48,14 +49,14 @@ def section(source: Source) -> Section:
         .assign(system=table.system.map(system_heading))
         .rename(columns=headings)
     )
-    found.blocks.append(Table("One dispatch under each rule", "In dollars.", rows, decimals=0))
+    found.parts.append(Listing("One dispatch under each rule", "In dollars.", rows, decimals=0))
     totals = pd.concat(each.totals.assign(replay=labels[each.name]) for each in family)
     for system in by_system:
         if len(nets := bills(totals[totals.system == system], style.MOST_BARS)):
             title = f"Bills under each rule: {system_heading(system).lower()}"
             caption = "Net dollars paid to the agents whose bills differ most."
             rows = nets.rename_axis("Agent").reset_index(allow_duplicates=True)
-            found.blocks.append(Table(title, caption, rows))
+            found.parts.append(Listing(title, caption, rows))
 
     def span(values: pd.Series) -> str:
         if values.min() == values.max():

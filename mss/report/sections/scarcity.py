@@ -1,8 +1,9 @@
 """The settled prices that a penalty or a demand curve set: when, why, and who paid."""
 
-from mss.report.blocks import MOST_TABLE_ROWS, Section, Table, selection
+from mss.report.parts import MOST_TABLE_ROWS, Listing, Section
+from mss.report.reader import ReplayReader
 from mss.report.scarcity import CAUSES, ScarcityAccount
-from mss.report.source import Source, system_heading
+from mss.report.wording import selection, system_heading
 
 _HEADINGS = {
     "settlement": "Settlement",
@@ -23,14 +24,14 @@ _HEADINGS = {
 }
 
 
-def section(source: Source) -> Section:
-    found, account = Section("Scarcity"), ScarcityAccount(source)
+def section(replay: ReplayReader) -> Section:
+    found, account = Section("Scarcity"), ScarcityAccount(replay)
     if not account.is_whole:
         found.cautions.append(" ".join(account.sentences()))
     elif len(account.intervals):
         found.findings.append(" ".join(account.sentences()))
     if len(account.intervals):
-        found.blocks.append(_intervals(source, account))
+        found.parts.append(_intervals(replay, account))
     if len(account.by_agent):
         rows = account.by_agent.rename(columns=system_heading).rename_axis(["Agent", "Kind"])
         caption = (
@@ -38,15 +39,15 @@ def section(source: Source) -> Section:
             "charged. Uplift is left out. The scarcity_charges view has them by interval."
         )
         rows = rows.reset_index(allow_duplicates=True)
-        found.blocks.append(Table("Who paid scarcity prices, and who got them", caption, rows))
+        found.parts.append(Listing("Who paid scarcity prices, and who got them", caption, rows))
     return found
 
 
-def _intervals(source: Source, account: ScarcityAccount) -> Table:
+def _intervals(replay: ReplayReader, account: ScarcityAccount) -> Listing:
     rows = account.intervals
     most = rows[["paid_two", "paid_multi"]].max(axis=1).fillna(rows.short_mw)
     shown = rows.loc[most.nlargest(MOST_TABLE_ROWS).index].sort_index()
-    shown["interval_start"] = source.local(shown.interval_start).dt.strftime("%Y-%m-%d %H:%M %Z")
+    shown["interval_start"] = replay.local(shown.interval_start).dt.strftime("%Y-%m-%d %H:%M %Z")
     causes = "; ".join(f"{name}: {CAUSES[name]}" for name in shown.cause.unique())
     columns = [name for name in _HEADINGS if name == "idle_mw" or shown[name].any()]
     caption = (
@@ -55,4 +56,4 @@ def _intervals(source: Source, account: ScarcityAccount) -> Table:
         "off, and spare what those that were on and the renewables had left. "
         f"The causes are {causes}."
     ) + selection(len(shown), len(rows), "largest")
-    return Table("Scarce intervals", caption, shown[columns].rename(columns=_HEADINGS), 1)
+    return Listing("Scarce intervals", caption, shown[columns].rename(columns=_HEADINGS), 1)

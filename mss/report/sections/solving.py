@@ -2,8 +2,9 @@
 
 import pandas as pd
 
-from mss.report.blocks import MOST_TABLE_ROWS, Section, Table, counted, dollars, selection
-from mss.report.source import Source
+from mss.report.parts import MOST_TABLE_ROWS, Listing, Section
+from mss.report.reader import ReplayReader
+from mss.report.wording import counted, dollars, selection
 
 _SLACKS = {
     "unserved": "Load unserved",
@@ -15,10 +16,10 @@ _SLACKS = {
 }
 
 
-def section(source: Source) -> Section:
+def section(replay: ReplayReader) -> Section:
     found = Section("Solver and shortfalls")
-    runs = source.runs.assign(
-        gap_pct=100 * source.runs.gap, late=source.runs.status == "time_limit"
+    runs = replay.runs.assign(
+        gap_pct=100 * replay.runs.gap, late=replay.runs.status == "time_limit"
     )
     processes = runs.groupby("process", sort=False, as_index=False).agg(
         **{
@@ -29,13 +30,13 @@ def section(source: Source) -> Section:
         }
     )
     caption = (
-        f"The gap asked of {source.about.solver} was {100 * source.case.solver.gap:g}%. A blank "
+        f"The gap asked of {replay.about.solver} was {100 * replay.case.solver.gap:g}%. A blank "
         "gap is unknown: the time limit came before any bound, or losses had a negative price."
     )
-    found.blocks.append(
-        Table("Processes", caption, processes.rename(columns={"process": "Process"}), 3)
+    found.parts.append(
+        Listing("Processes", caption, processes.rename(columns={"process": "Process"}), 3)
     )
-    found.blocks.append(_runs(source, runs))
+    found.parts.append(_runs(replay, runs))
     if late := int(runs.late.sum()):
         widest = runs.gap_pct.max(skipna=False)
         gap = "an unknown gap" if pd.isna(widest) else f"a gap of up to {widest:.2f}%"
@@ -50,19 +51,19 @@ def section(source: Source) -> Section:
         found.cautions.append(
             f"Convex hull pricing stopped up to {dollars(runs.dual_gap.max())} short of its bound."
         )
-    _add_slacks(source, found)
-    if len(repairs := source.view("repairs")):
-        found.blocks.append(
+    _add_slacks(replay, found)
+    if len(repairs := replay.view("repairs")):
+        found.parts.append(
             f"In {counted(repairs.run.nunique(), 'run')}, the standing plan of a unit had to be "
             "moved before the run could meet it. The repairs view lists them."
         )
     return found
 
 
-def _runs(source: Source, runs: pd.DataFrame) -> Table:
+def _runs(replay: ReplayReader, runs: pd.DataFrame) -> Listing:
     worst = runs.sort_values(["late", "gap_pct"], ascending=False, kind="stable")
     shown = worst.head(MOST_TABLE_ROWS).sort_index()
-    shown["decided_at"] = source.local(shown.decided_at).dt.strftime("%Y-%m-%d %H:%M %Z")
+    shown["decided_at"] = replay.local(shown.decided_at).dt.strftime("%Y-%m-%d %H:%M %Z")
     headings = {
         "run": "Run",
         "process": "Process",
@@ -76,25 +77,19 @@ def _runs(source: Source, runs: pd.DataFrame) -> Table:
     }
     caption = "The objective covers the run's window; the day's cost is that of the plan after it."
     caption += selection(len(shown), len(runs), "with the widest gaps")
-    return Table("Runs", caption, shown[list(headings)].rename(columns=headings))
+    return Listing("Runs", caption, shown[list(headings)].rename(columns=headings))
 
 
-def _add_slacks(source: Source, found: Section) -> None:
-    slacks = source.view("slacks")
-    last = source.view("real_time_prices", product="energy", location=source.case.buses[0].name)
+def _add_slacks(replay: ReplayReader, found: Section) -> None:
+    slacks = replay.view("slacks")
     settled = slacks.merge(
-        source.runs[["run", "kind", "settles_until"]], on="run", suffixes=("", "_of_run")
+        replay.runs[["run", "kind", "settles_until"]], on="run", suffixes=("", "_of_run")
     )
     settled = settled[settled.interval_start < settled.settles_until]
-    # A run's interval may hold several delivered ones, of which it need not deliver all.
-    delivered = slacks.merge(
-        last[["run", "interval_start", "minutes"]], on="run", suffixes=("_of_run", "")
-    )
-    into = (delivered.interval_start - delivered.interval_start_of_run).dt.total_seconds() / 60
     parts = {
         "Day-ahead, MWh": settled[settled.kind_of_run == "day-ahead"],
         "Intraday, MWh": settled[settled.kind_of_run == "commitment"],
-        "Delivered, MWh": delivered[(into >= 0) & (into < delivered.minutes_of_run)],
+        "Delivered, MWh": replay.as_delivered(slacks),
     }
     table = pd.DataFrame(
         {
@@ -103,14 +98,14 @@ def _add_slacks(source: Source, found: Section) -> None:
         }
     ).fillna(0.0)
     if table.empty:
-        found.blocks.append(
+        found.parts.append(
             "In every settlement, load was served, no energy was spilled, reserves were held in "
             "full and no line was overloaded."
         )
         return
     rows = table.rename_axis(["Shortfall", "Of"]).reset_index().replace({"Shortfall": _SLACKS})
     caption = "What runs could not meet in the intervals that they settled, summed over the runs."
-    found.blocks.append(Table("Shortfalls", caption, rows, decimals=3))
+    found.parts.append(Listing("Shortfalls", caption, rows, decimals=3))
     totals = rows.groupby("Shortfall")["Delivered, MWh"].sum()
     if listed := [f"{kind.lower()}, {mwh:,.3f} MWh" for kind, mwh in totals.items() if mwh]:
         found.cautions.append(f"The delivered schedule has shortfalls: {'; '.join(listed)}.")

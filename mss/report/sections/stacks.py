@@ -8,10 +8,11 @@ from plotly.graph_objects import Figure
 from mss.market.arrays import Bools, Floats
 from mss.market.clock import local_text
 from mss.report import style
-from mss.report.blocks import Chart, selection
 from mss.report.history import History, Stack
-from mss.report.source import Source
+from mss.report.parts import Chart
+from mss.report.reader import ReplayReader
 from mss.report.timeaxis import TimeAxis
+from mss.report.wording import selection
 
 _CURTAILED, _CHARGING, _DEMAND = -3, -2, -1
 _AREA = {"stackgroup": "supply", "line_width": 0}
@@ -26,7 +27,7 @@ _SLIDER = {
 }
 
 
-def charts(source: Source, history: History) -> list[Chart]:
+def charts(replay: ReplayReader, history: History) -> list[Chart]:
     stacks, whole = history.stacks, history.stack_mw(slice(None))
     every = np.hstack([whole, *(stack.mw for stack in stacks)])
     used = np.abs(every).max(axis=1) > 1e-3
@@ -40,7 +41,7 @@ def charts(source: Source, history: History) -> list[Chart]:
     )
     caption = "The day-ahead plan, which was also delivered."
     if len(stacks) > 1:
-        steps = [_step(source, stack, used, decimals=0 if top > 1000 else 2) for stack in stacks]
+        steps = [_step(replay, stack, used, decimals=0 if top > 1000 else 2) for stack in stacks]
         chart.update_layout(sliders=[{"active": len(stacks) - 1, "steps": steps, **_SLIDER}])
         caption = (
             "The trading day as it stood after a run: delivered to the left of the dotted line, "
@@ -49,10 +50,10 @@ def charts(source: Source, history: History) -> list[Chart]:
     served = every[:_CURTAILED].sum(axis=0) + every[_CHARGING]
     if (every[_DEMAND] - served).max() > 1e-3:
         caption += " A gap below demand is load that was shed, or priced out by its bid."
-    caption += selection(len(stacks), len(source.runs), "runs that changed the cost most")
+    caption += selection(len(stacks), len(replay.runs), "runs that changed the cost most")
     caption += history.detail_note
     found = [Chart("dispatch", "Dispatch after each run", caption, chart)]
-    if source.case.days > 1:
+    if replay.case.days > 1:
         delivered = _stacked(history, history.axis, whole, used)
         found.append(Chart("delivered", "Dispatch as delivered", "Over all days.", delivered))
     return found
@@ -82,11 +83,11 @@ def _decision_line(stack: Stack) -> list[dict[str, Any]]:
     return [{"type": "line", "x0": at, "x1": at, "yref": "paper", "y0": 0, "y1": 1, "line": line}]
 
 
-def _step(source: Source, stack: Stack, used: Bools, decimals: int) -> dict[str, Any]:
+def _step(replay: ReplayReader, stack: Stack, used: Bools, decimals: int) -> dict[str, Any]:
     axis, run, mw = stack.axis, stack.run, stack.mw[used].round(decimals)
     span = [axis.clock(axis.grid.start), axis.clock(axis.grid.end)]
     data = {"y": np.hstack([mw, mw[:, -1:]]).tolist(), "x0": span[0]}
     layout = {"xaxis.range": span, "xaxis.title.text": axis.title, "shapes": _decision_line(stack)}
-    when = local_text(run.decided_at, source.case.timezone)
+    when = local_text(run.decided_at, replay.case.timezone)
     label = f"After run {stack.number}: {style.text(run.process)}, {when}"
     return {"method": "update", "label": label, "args": [data, layout]}

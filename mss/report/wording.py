@@ -1,51 +1,12 @@
-"""What a report is made of."""
+"""Amounts, counts and names as a sentence gives them, for the terminal and the report alike."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import pandas as pd
-from plotly.graph_objects import Figure
 
-from mss.market.ledger import in_order, system_title
+from mss.market.ledger import SYSTEMS, in_order, system_title
 
 _MINUS = "\N{MINUS SIGN}"  # A line can break after a hyphen, and so hide a loss.
-
-MOST_TABLE_ROWS = 500
-"""Of a table that grows with the runs."""
-
-
-@dataclass(frozen=True)
-class Chart:
-    name: str
-    """Its key among a replay's figures."""
-    title: str
-    caption: str
-    figure: Figure
-    half: bool = False
-    """Shares a row with its neighbour on a wide page."""
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    caption: str
-    rows: pd.DataFrame
-    decimals: int = 2
-
-
-Block = Chart | Table | str
-
-
-@dataclass
-class Section:
-    title: str
-    blocks: list[Block] = field(default_factory=list)
-    findings: list[str] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
-    """Whatever limits how far the findings can be trusted."""
-    answers: list[str] = field(default_factory=list)
-    """The findings that open the page."""
-    headline: Table | None = None
 
 
 def dollars(amount: float) -> str:
@@ -73,3 +34,7 @@ def counted(number: int, noun: str) -> str:
 def selection(shown: int, total: int, which: str) -> str:
     """A sentence for a caption, if a chart leaves some out."""
     return f" Shown: the {shown:,} of {total:,} {which}." if shown < total else ""
+
+
+def system_heading(system: str) -> str:
+    return system_title(system).capitalize() if system in SYSTEMS else system

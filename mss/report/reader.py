@@ -4,18 +4,19 @@ from functools import cached_property
 
 import pandas as pd
 
+from mss.market.arrays import Ints
 from mss.market.blocks import blocks_of
 from mss.market.case import Case
-from mss.market.ledger import SYSTEMS, system_title
-from mss.report.blocks import counted
+from mss.report.wording import counted
 from mss.store import Database, StoredReplay
 
 
-def system_heading(system: str) -> str:
-    return system_title(system).capitalize() if system in SYSTEMS else system
+def to_minutes(times: pd.Series) -> Ints:
+    """A view's times as the engine's instants."""
+    return times.dt.as_unit("s").astype("int64").to_numpy() // 60
 
 
-class Source:
+class ReplayReader:
     def __init__(self, database: Database, stored: StoredReplay) -> None:
         self.database, self.stored, self.name = database, stored, stored.name
         self.view = stored.view
@@ -56,31 +57,48 @@ class Source:
     def local(self, times: pd.Series) -> pd.Series:
         return pd.to_datetime(times, utc=True).dt.tz_convert(self.about.timezone)
 
-    def repricings(self) -> list["Source"]:
+    @cached_property
+    def delivered_intervals(self) -> pd.DataFrame:
+        """The `interval_start` and `minutes` of each, and the `run` that delivered it."""
+        rows = self.view("real_time_prices", product="energy", location=self.case.buses[0].name)
+        return rows[["run", "interval_start", "minutes"]]
+
+    def as_delivered(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """From a row for each interval of a run, one for each interval that the run delivered.
+
+        An hourly run's interval may hold several, and a later run may have delivered some of them.
+        """
+        both = rows.merge(self.delivered_intervals, on="run", suffixes=("_of_run", ""))
+        into = (both.interval_start - both.interval_start_of_run).dt.total_seconds() / 60
+        return both[(into >= 0) & (into < both.minutes_of_run)]
+
+    def repricings(self) -> list["ReplayReader"]:
         """Every finished replay of the same dispatch, this one included, oldest first."""
         stored = self.database.query(
             "SELECT replay, source, number FROM replays WHERE status = 'complete' ORDER BY number"
         )
         original: dict[str, str] = {}
         for name, source, _ in stored.itertuples(index=False):
-            # A source stored later has replaced the real one, and holds another dispatch.
+            # If the source was stored later, it has replaced the real one and has another dispatch.
             original[name] = original.get(source, name)
         return [
-            self if name == self.name else Source(self.database, self.database.open_replay(name))
+            self
+            if name == self.name
+            else ReplayReader(self.database, self.database.open_replay(name))
             for name, first in original.items()
             if first == original[self.name]
         ]
 
 
-def blocks_note(source: Source) -> str | None:
-    given = blocks_of(source.case)
+def blocks_note(replay: ReplayReader) -> str | None:
+    given = blocks_of(replay.case)
     if len(given) < 2:
         return None
-    again = sum((block.last_day - block.share[1]).days for block in source.stored.blocks())
+    again = sum((block.last_day - block.share[1]).days for block in replay.stored.blocks())
     note = f"It was replayed in {len(given):,} blocks."
     if again:
-        note += f" To join them, {again:,} of its {source.case.days:,} days were replayed again."
-    if len(steered := source.runs.query("status == 'steered'")):
+        note += f" To join them, {again:,} of its {replay.case.days:,} days were replayed again."
+    if len(steered := replay.runs.query("status == 'steered'")):
         note += (
             f" Steering took {counted(len(steered), 'run')} beyond the gap asked for, to "
             f"{steered.gap.max():.2%} at most."

@@ -28,7 +28,7 @@ def with_rule_warnings(case: Case, changed: Collection[str] | None = None) -> Ca
     """
     found = [
         warning
-        for setting, warning in _idle(case, active_processes(case))
+        for setting, warning in _unused(case, active_processes(case))
         if changed is None or setting in changed or warning in case.warnings
     ]
     for warning in found:
@@ -38,7 +38,7 @@ def with_rule_warnings(case: Case, changed: Collection[str] | None = None) -> Ca
     return case if updated == case.warnings else replace(case, warnings=updated)
 
 
-def _idle(case: Case, processes: tuple[Process, ...]) -> Iterator[tuple[str, Fault]]:
+def _unused(case: Case, processes: tuple[Process, ...]) -> Iterator[tuple[str, Fault]]:
     for setting, (acts, condition) in _conditions(case, processes).items():
         if not acts and _is_set(case.market, setting):
             yield setting, _no_effect(setting, condition)
@@ -60,7 +60,7 @@ def _idle(case: Case, processes: tuple[Process, ...]) -> Iterator[tuple[str, Fau
 
 
 def _conditions(case: Case, processes: tuple[Process, ...]) -> dict[str, tuple[bool, str]]:
-    """For each setting under [market] that may be idle: whether it acts, and when it would."""
+    """For each setting under [market] that may go unused: whether it acts, and when it would."""
     market, sizing = case.market, {product.requirement for product in case.reserves}
     finest = min(process.step_minutes or 0 for process in processes)
     longest = max(series.lengths[0][0] for series in (case.forecasts, case.actuals) if series)
