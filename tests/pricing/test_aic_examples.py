@@ -1,4 +1,15 @@
-"""The bundled examples of O'Neill, Chen and Whitman (2023), with their misprints corrected."""
+"""The bundled examples of O'Neill, Chen and Whitman (2023), with their misprints corrected.
+
+These are the misprints in the results of their Appendix C:
+
+- Table 2.1 repeats Example 1's marginal values at the peak. At $130 they are 770 and 120.
+- The costs of Tables 3.2 and 4.2 add up to 6,513.50 and 7,343.50, not 6,313.50 and 7,543.50.
+- In Table 3.3, LIP2's surplus with reserve at an epsilon of 0.0001 should be 285,986.50.
+- In Table 4.3, LIP1's surplus with reserve at an epsilon of 1 should be 285,171.81.
+- Table 7.11 is for an offer of $206.16, not $206.17, and G3 makes nothing in the fifth hour.
+- Example 8's price at bus 3 is Table 8.4's $53.57, not the text's $58.57. That table drops the
+  minus signs of G2's and G3's tiny losses.
+"""
 
 from dataclasses import replace
 

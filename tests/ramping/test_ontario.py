@@ -1,4 +1,10 @@
-"""The IESO's two scenarios (2006), with their misprints corrected. Its money is 12 times ours."""
+"""The IESO's two scenarios (2006), with their misprints corrected. Its money is 12 times ours.
+
+- In Tables 8 and 11, the second interval's demand is 170 MW, not 175.
+- In Table 10, unit C makes 25 MW at 191 MW, not 20. The text before it swaps the two total costs.
+- In Tables 16 and 17, unit B is dispatched at 40 MW in the third interval, not 45. So the credits
+  total -1,475, not -2,250, and loads get back $7.76/MWh, not $11.84.
+"""
 
 from dataclasses import replace
 
