@@ -13,8 +13,7 @@ def check_availability(notes: Notes, case: Case, delivered: Schedule) -> None:
     # A meter is a fact, whatever it reads. What the operator counted on is the instruction.
     mw = delivered.mw.copy()
     mw[units] = delivered.instructed_mw
-    held_mw = np.zeros(mw.shape)
-    held_mw[: len(case.providers)] = delivered.reserve_mw.sum(axis=1)
+    held_mw = case.rows.spread(case.rows.having("holds_reserve"), delivered.reserve_mw.sum(axis=1))
     for kind, outages in case.outages_of.items():
         for outage in outages:
             during = (grid.ends > outage.start) & (grid.starts < (outage.end or NEVER))

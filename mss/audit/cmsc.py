@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from mss.audit.eligible import NOISE_MW, Eligible
+from mss.audit.eligible import Eligible
 from mss.audit.findings import Notes
-from mss.audit.parameters import ResourceParameters, output_mw, withdrawn_mw
+from mss.audit.parameters import ResourceParameters, output_mw, with_operator, withdrawn_mw
 from mss.market.arrays import Floats
 from mss.market.ledger import NONE
+from mss.market.noise import NOISE_MW
 from mss.market.results import MarketSchedule, Prices, RunResult
 
 
@@ -19,11 +20,11 @@ def check_market_schedule(notes: Notes, parameters: ResourceParameters, result: 
         notes.add("market_schedule", "it has none for the interval that it delivers")
         return
     physical = result.schedule.during(slice(len(market.grid)))
-    units, storage, loads = (case.rows[kind] for kind in ("unit", "storage", "load"))
+    units, storage, buyers = case.rows["unit"], case.rows["storage"], case.rows.sign[:, 0] < 0
     # What is below zero is fixed, so each range is measured from there.
     drawn_mw, most_mw = withdrawn_mw(case, physical), physical.available_mw.clip(0)
     mw = market.mw + drawn_mw
-    mw[loads] = -mw[loads] - physical.available_mw[loads].clip(max=0)
+    mw[buyers] = -mw[buyers] - physical.available_mw[buyers].clip(max=0)
     mw[storage] = mw[storage].clip(0)
     most_mw[units] = np.maximum(most_mw[units] * physical.committed, physical.mw[units])
     problem = "it is {} MW outside the range from zero to what was available"
@@ -37,23 +38,23 @@ def check_market_schedule(notes: Notes, parameters: ResourceParameters, result: 
 def credits(eligible: Eligible, market: MarketSchedule, prices: Prices) -> dict[int, Floats]:
     """By product, or NONE for energy: dollars as [agent or operator, interval]."""
     parameters, delivered, hours = eligible.parameters, eligible.delivered, market.grid.hours
-    units, renewables = parameters.case.rows["unit"], parameters.case.rows["renewable"]
-    price = prices.energy[parameters.case.agent_bus]
-    market_mw = np.where(np.abs(market.mw - delivered.mw) < NOISE_MW, delivered.mw, market.mw)
-    per_h = np.zeros((len(parameters.agents), len(hours)))
-    margin = price[renewables] - eligible.final.renewable_price
-    per_h[renewables] = margin * (market_mw - delivered.mw)[renewables]
+    rows, price = parameters.case.rows, prices.energy[parameters.case.agent_bus]
+    units, providers = rows["unit"], rows.having("holds_reserve")
+    gap_mw = market.mw - delivered.mw
+    gap_mw[np.abs(gap_mw) < NOISE_MW] = 0
+    energy_per_h = (price - eligible.final.flat_price) * gap_mw
     forgone, made_mw = [], output_mw(delivered)
-    wanted_mw = made_mw + (market_mw - delivered.mw)[units]
     for cost_per_h in eligible.energy_per_h, eligible.final.energy_per_h:
-        wanted, got = (price[units] * mw - cost_per_h(mw) for mw in (wanted_mw, made_mw))
-        forgone.append(wanted - got)
-    per_h[units] = np.min(forgone, axis=0)
-    dollars = {NONE: per_h * hours}
-    for index in np.flatnonzero(parameters.settled & ~parameters.flexible).tolist():
-        margin = prices.reserve[index] - parameters.reserve_price[units, index, None]
-        dollars[index] = np.zeros(per_h.shape)
-        dollars[index][units] = (
-            margin * (market.reserve_mw - delivered.reserve_mw)[units, index] * hours
+        wanted, got = (
+            price[units] * mw - cost_per_h(mw) for mw in (made_mw + gap_mw[units], made_mw)
         )
-    return dollars
+        forgone.append(wanted - got)
+    energy_per_h[units] = np.min(forgone, axis=0)
+
+    per_h = {NONE: energy_per_h}
+    for index in np.flatnonzero(parameters.settled & ~parameters.flexible).tolist():
+        margin = prices.reserve[index] - parameters.reserve_price[:, index, None]
+        gap_mw = (market.reserve_mw - delivered.reserve_mw)[:, index]
+        per_h[index] = rows.spread(providers, margin * gap_mw)
+    earns = parameters.having("earns_cmsc")
+    return {key: with_operator(each) * earns * hours for key, each in per_h.items()}

@@ -10,7 +10,7 @@ from datetime import date
 import numpy as np
 
 from mss.audit.findings import TOTAL_DOLLARS, Finding, Notes
-from mss.audit.offers import OfferBook
+from mss.audit.offers import OfferHistory
 from mss.audit.parameters import ResourceParameters, given
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
@@ -20,11 +20,11 @@ from mss.market.settled import SettledDay
 
 def audit_continuity(case: Case, settled: Callable[[date], SettledDay]) -> Iterator[Finding]:
     parameters = ResourceParameters(case)
-    book, eve = OfferBook(parameters), None
+    book, eve = OfferHistory(parameters), None
     for day in case.trading_days():
         stored = settled(day)
         delivered, notes = stored.delivered, Notes(stored.delivered.grid, day)
-        eve = eve or _initial(case, delivered)
+        eve = eve or parameters.initial_state(delivered)
         switches = delivered.committed != np.column_stack([eve.on, delivered.committed[:, :-1]])
         _check_energy(notes, parameters, delivered, eve)
         _check_minimum_times(notes, parameters, delivered, eve, switches)
@@ -32,19 +32,6 @@ def audit_continuity(case: Case, settled: Callable[[date], SettledDay]) -> Itera
         _check_starts_are_costed(notes, parameters, book, stored, eve, switches)
         yield from notes.found
         eve = _at_end(parameters, delivered, eve, switches)
-
-
-def _initial(case: Case, first_day: Schedule) -> State:
-    """A unit with no initial status may begin in either, as if it had always been so."""
-    status_h = given(case.units, "initial_status_h", np.nan)[:, 0]
-    blank = np.isnan(status_h)
-    return State(
-        on=np.where(blank, first_day.committed[:, 0], status_h > 0),
-        status_minutes=np.where(blank, np.inf, 60 * np.abs(status_h)),
-        output_mw=given(case.units, "initial_mw", np.nan)[:, 0],
-        undecided=blank,
-        level_mwh=given(case.storage, "initial_mwh")[:, 0],
-    )
 
 
 def _at_end(parameters: ResourceParameters, day: Schedule, eve: State, switches: Bools) -> State:
@@ -97,7 +84,7 @@ def _check_ramps(notes: Notes, parameters: ResourceParameters, day: Schedule, ev
     was_on, was_mw = eve.on[:, None], eve.output_mw[:, None]
     start_mw, stop_mw = parameters.edge_limits_mw(day.grid)
     # An outage takes effect at once, whatever the ramp rate.
-    derated = first.available_mw[: len(on)] < parameters.pmax_mw
+    derated = first.unit_available_mw < parameters.pmax_mw
     excess_mw: Floats = np.select(
         [was_on & on & (mw > was_mw), was_on & derated, was_on & on, was_on, on],
         [
@@ -115,13 +102,13 @@ def _check_ramps(notes: Notes, parameters: ResourceParameters, day: Schedule, ev
 def _check_starts_are_costed(
     notes: Notes,
     parameters: ResourceParameters,
-    book: OfferBook,
+    book: OfferHistory,
     stored: SettledDay,
     eve: State,
     switches: Bools,
 ) -> None:
     """Each at the price for the time that the unit had really been off."""
-    day, units = stored.delivered, slice(len(parameters.units))
+    day, units = stored.delivered, parameters.case.rows["unit"]
     offers = book.known(day.grid)
     running = book.variable_cost_per_h(offers, day.mw, day.reserve_mw)[units] @ day.grid.hours
     error = stored.cost[units] - running - offers.fixed_cost(day.committed, eve)

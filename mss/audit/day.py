@@ -10,8 +10,8 @@ import numpy as np
 from mss.audit.eligible import Eligible
 from mss.audit.findings import TOTAL_DOLLARS, Notes
 from mss.audit.money import Books
-from mss.audit.network import PowerFlow
-from mss.audit.parameters import ResourceParameters
+from mss.audit.network import NetworkCheck
+from mss.audit.parameters import ResourceParameters, with_operator
 from mss.audit.positions import Positions
 from mss.audit.scarcity_charges import check_scarcity_charges
 from mss.audit.standing import Standing
@@ -21,6 +21,9 @@ from mss.market.ledger import CHARGE_TYPES
 from mss.market.results import MarketSchedule, Trade
 from mss.market.scarcity import ScarceInterval
 from mss.market.settled import SettledDay
+
+_COVER_COSTS = ("energy", "reserve", "cmsc_credit", "uplift_credit")
+"""What makes an agent whole. Its share of uplift is for its own deviations, and is left out."""
 
 
 def check_delivery(
@@ -48,7 +51,7 @@ def check_delivery(
 
 def check_money(
     notes: Notes,
-    power_flow: PowerFlow,
+    network: NetworkCheck,
     eligible: Eligible,
     day: SettledDay,
     trades: Sequence[Trade],
@@ -57,8 +60,8 @@ def check_money(
 ) -> None:
     """`scarcity` is that of real time."""
     parameters, delivered = eligible.parameters, day.delivered
-    systems, units = parameters.case.system_names, len(parameters.units)
-    served_mw = (-delivered.mw[parameters.case.rows["load"]]).clip(0)
+    systems, units = parameters.case.system_names, parameters.case.rows["unit"]
+    consumed_mw = with_operator(-delivered.mw).clip(0) * parameters.having("shares_costs")
     traded = {"two": [*trades[:1]], "multi": [*trades]}
     for each in parameters.case.systems:
         traded[each.name] = [trade for trade in trades if trade.process in each.settles]
@@ -67,21 +70,18 @@ def check_money(
             Trade("RT", delivered, day.real_time, decided_at=NEVER, scarcity=scarcity)
         )
     cents = np.zeros(day.total_cents.shape, dtype=np.int64)
-    own_loss = np.zeros((len(systems), units))
+    own_loss = np.zeros((len(systems), len(parameters.agents)))
     settled: dict[str, list[str]] = {name: [] for name in systems}
     for name, settlements in groupby(day.settlements, attrgetter("system")):
-        system, positions = (
-            systems.index(name),
-            Positions(power_flow, eligible, traded[name], market),
-        )
+        system, positions = systems.index(name), Positions(network, eligible, traded[name], market)
         for settlement in settlements:
             settled[name].append(settlement.name)
             due = positions.due(settlement.name)
             books = Books(
                 replace(notes, system=name, settlement=settlement.name), parameters, settlement
             )
-            books.check(due, served_mw)
-            check_uplift(books, due, served_mw)
+            books.check(due, consumed_mw)
+            check_uplift(books, due, consumed_mw)
             pool = [trade for trade in traded[name] if trade.settlement == settlement.name]
             check_scarcity_charges(books, positions, pool)
             for lines in settlement.charges:
@@ -91,11 +91,12 @@ def check_money(
 
     per_h = eligible.book.variable_cost_per_h(eligible.final, delivered.mw, delivered.reserve_mw)
     cost = per_h @ delivered.grid.hours
-    cost[:units] += eligible.final.fixed_cost(delivered.committed, eligible.opening)
+    cost[units] += eligible.final.fixed_cost(delivered.committed, eligible.opening)
     notes.zero(
         "totals", "its stored cost is ${} out", parameters.agents, day.cost - cost, TOTAL_DOLLARS
     )
-    whole = eligible.of_day()
+    whole = with_operator(cost)
+    whole[units] = eligible.of_day()
     for system, name in enumerate(systems):
         own = replace(notes, system=name)
         expected = list(dict.fromkeys(trade.settlement for trade in traded[name]))
@@ -107,9 +108,6 @@ def check_money(
         )
         # Energy, each reserve, their congestion credits and uplift are each rounded.
         rounding = TOTAL_DOLLARS * len(expected) * (2 + len(parameters.products))
-        # A unit's share of uplift is for its own deviations too.
-        paid = (
-            cents[system, :units, -1] - cents[system, :units, CHARGE_TYPES.index("uplift_charge")]
-        )
-        loss = (whole - own_loss[system] - paid / 100) * ~parameters.self_scheduled[:, 0]
-        own.at_most("make_whole", "it loses ${} over the day", parameters.units, loss, rounding)
+        paid = cents[system][:, [CHARGE_TYPES.index(each) for each in _COVER_COSTS]].sum(axis=1)
+        loss = (whole - own_loss[system] - paid / 100) * parameters.made_whole[:, 0]
+        own.at_most("make_whole", "it loses ${} over the day", parameters.agents, loss, rounding)

@@ -6,10 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from mss.audit.findings import TOLERANCE_MW
-from mss.audit.offers import Offers
+from mss.audit.offers import OffersInForce
+from mss.audit.parameters import shed_mw
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
+from mss.market.noise import NOISE_MW
 from mss.market.results import Schedule
 
 Group = list[int]
@@ -44,27 +45,32 @@ class CutOff:
     @property
     def providers(self) -> Bools:
         """[provider, 1, interval]"""
-        return self.buses[self._case.agent_bus[: len(self._case.providers)], None]
+        return self.buses[self._case.agent_bus[self._case.rows.having("holds_reserve")], None]
+
+    @property
+    def units(self) -> Bools:
+        """[unit, 1, interval]"""
+        return self.buses[self._case.bus_of("unit"), None]
 
 
 def demand_and_supply_mw(case: Case, available_mw: Floats) -> tuple[Floats, Floats]:
     """[bus], from what each agent has available in one interval."""
-    is_load = case.rows.of_kind("load")
+    is_load, physical_mw = case.rows.of_kind("load"), available_mw * case.rows.mask("physical")
     demand_mw, supply_mw = (
         np.bincount(case.agent_bus, mw.clip(0), len(case.buses)).astype(float)
-        for mw in (available_mw * is_load, np.where(is_load, -available_mw, available_mw))
+        for mw in (physical_mw * is_load, physical_mw * case.rows.sign[:, 0])
     )
     return demand_mw, supply_mw
 
 
-def paid_prices(case: Case, schedule: Schedule, offers: Offers, marginal: Floats) -> Floats:
+def paid_prices(case: Case, schedule: Schedule, offers: OffersInForce, marginal: Floats) -> Floats:
     """[bus, interval]: a dead bus takes the mean across the open lines from the main grid."""
-    paid, cut_off, loads = marginal.copy(), CutOff.of(case, schedule), case.rows["load"]
+    paid, cut_off = marginal.copy(), CutOff.of(case, schedule)
     if not cut_off.dead.any():
         return paid
-    shed_mw = (schedule.firm_mw + schedule.mw[loads]) * ~cut_off.dead[case.agent_bus[loads]]
-    slacks = shed_mw, abs(schedule.surplus_mw), schedule.overload_mw, schedule.reserve_short_mw
-    is_scarce = any((mw > TOLERANCE_MW / 100).any() for mw in slacks)
+    live_mw = shed_mw(schedule) * ~cut_off.dead[case.bus_of("load")]
+    slacks = live_mw, abs(schedule.surplus_mw), schedule.overload_mw, schedule.reserve_short_mw
+    is_scarce = any((mw > NOISE_MW).any() for mw in slacks)
     ends = line_ends(case)
     for t in np.flatnonzero(cut_off.dead.any(axis=0)):
         out = cut_off.buses[:, t]

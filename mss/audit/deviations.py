@@ -2,38 +2,39 @@
 
 import numpy as np
 
-from mss.audit.eligible import MW, NOISE_MW, ON, RESERVES, Eligible
+from mss.audit.dead_buses import CutOff
+from mss.audit.eligible import MW, ON, RESERVES, Eligible
 from mss.audit.parameters import output_mw
-from mss.market.arrays import Bools, Floats
+from mss.market.arrays import Floats
 from mss.market.clock import NEVER, Minute
+from mss.market.noise import NOISE_MW
 from mss.market.results import Prices
 
 
-class Deviations:
+class DeviationLosses:
     """Each part of a trade lies between two holdings, and loses the difference in their value."""
 
     def __init__(self, eligible: Eligible) -> None:
         self._eligible, parameters, delivered = eligible, eligible.parameters, eligible.delivered
         self._up, self._down = (2 + np.flatnonzero(way) for way in (parameters.up, ~parameters.up))
         self._off_mw = output_mw(delivered) - delivered.instructed_mw
-        self._drawn_mw = output_mw(delivered) - delivered.mw[: len(parameters.units)]
+        self._drawn_mw = output_mw(delivered) - delivered.unit_mw
         shown_mw = eligible.followed[:, MW] + eligible.followed[:, self._up].sum(axis=1)
         self._reach_mw = np.maximum(eligible.outages.reach_mw(NEVER), shown_mw)
         limited = np.isfinite(self._reach_mw) | np.isfinite(eligible.raised_at)
         all_day = parameters.self_scheduled.any() | eligible.lag_mw[1].any()
-        self._possible = (limited | (self._off_mw != 0) | (self._drawn_mw > 0)).any(
-            axis=0
-        ) | all_day
+        deviates = limited | (self._off_mw != 0) | (self._drawn_mw > 0)
+        self._possible = deviates.any(axis=0) | all_day
 
     def of(
-        self, old: Floats, new: Floats, prices: Prices, span: slice, at: Minute, cut_off: Bools
+        self, old: Floats, new: Floats, prices: Prices, span: slice, at: Minute, cut_off: CutOff
     ) -> tuple[Floats, Floats]:
         """[unit, interval]: dollars an hour, and MW. In real time `new` is what was followed."""
         eligible, parameters = self._eligible, self._eligible.parameters
         if not self._possible[span].any():
             return np.zeros(old[:, MW].shape), np.zeros(old[:, MW].shape)
-        price, off_mw = prices.energy[parameters.case.agent_bus[: len(old)]], self._off_mw[:, span]
-        reserve_price = prices.reserve * parameters.settled[:, None] * ~cut_off[: len(old)]
+        price, off_mw = prices.energy[parameters.case.bus_of("unit")], self._off_mw[:, span]
+        reserve_price = prices.reserve * parameters.settled[:, None] * ~cut_off.units
 
         def short(held: Floats) -> Floats:
             variable, no_load = eligible.per_h(held, span)
@@ -42,10 +43,8 @@ class Deviations:
 
         told = new.copy()
         if at == NEVER:
-            told[:, ON], told[:, MW] = (
-                eligible.delivered.committed,
-                eligible.delivered.instructed_mw,
-            )
+            told[:, ON] = eligible.delivered.committed
+            told[:, MW] = eligible.delivered.instructed_mw
 
         # Purchases: what an outage or a lag forces, the rest if the offer was raised, the meter.
         able = self._fitted(old, told, eligible.outages.reach_mw(at)[:, span])

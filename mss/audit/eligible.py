@@ -7,22 +7,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from mss.audit.offers import OfferBook, Offers
-from mss.audit.outages import Outages
+from mss.audit.offers import OfferHistory, OffersInForce
+from mss.audit.outages import LateOutages
 from mss.audit.parameters import ResourceParameters, history, output_mw
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import NEVER
+from mss.market.noise import NOISE_DOLLARS, NOISE_MW
 from mss.market.results import Schedule, State
 
 ON, MW, RESERVES = 0, 1, slice(2, None)
 _WHOLE_DAY = slice(0, NEVER)
-NOISE_MW = 1e-6
-"""Settlement takes less than this for nothing."""
 
 
 def holding(schedule: Schedule) -> Floats:
-    units = len(schedule.committed)
-    items = schedule.committed[:, None], schedule.mw[:units, None], schedule.reserve_mw[:units]
+    items = schedule.committed[:, None], schedule.unit_mw[:, None], schedule.unit_reserve_mw
     return np.concatenate(items, axis=1)
 
 
@@ -30,11 +28,11 @@ class Eligible:
     def __init__(
         self,
         parameters: ResourceParameters,
-        book: OfferBook,
+        book: OfferHistory,
         delivered: Schedule,
         opening: State,
         committed_at: Ints,
-        outages: Outages,
+        outages: LateOutages,
         lag_mw: Floats,
     ) -> None:
         self.parameters, self.book, self.outages, self.lag_mw = parameters, book, outages, lag_mw
@@ -77,9 +75,7 @@ class Eligible:
         """[unit, interval]: the variable and the no-load cost that a holding has earned."""
         if self.parameters.case.market.cost_basis == "delivered":
             held = np.minimum(held, self.followed[..., span])
-        reserve = (self.parameters.reserve_price[: len(held), :, None] * held[:, RESERVES]).sum(
-            axis=1
-        )
+        reserve = (self.parameters.unit_reserve_price[..., None] * held[:, RESERVES]).sum(axis=1)
         no_load = np.min([offers.no_load_per_h[:, span] for offers in self._offers], axis=0)
         return self.energy_per_h(held[:, MW], span) + reserve, no_load * held[:, ON]
 
@@ -119,10 +115,10 @@ def stretches(flags: Bools) -> list[list[int]]:
     return edges
 
 
-def _dearer(new: Offers, old: Offers) -> Bools:
+def _dearer(new: OffersInForce, old: OffersInForce) -> Bools:
     """[unit, interval]: in no-load cost, or just below the end of any step of either."""
-    dearer = new.no_load_per_h > old.no_load_per_h + 1e-6
+    dearer = new.no_load_per_h > old.no_load_per_h + NOISE_DOLLARS
     for offers in new, old:
         for mw in offers.edges_mw[:, 1:].swapaxes(0, 1):
-            dearer |= (new.price_at(mw) > old.price_at(mw) + 1e-6) & (mw > 0)
+            dearer |= (new.price_at(mw) > old.price_at(mw) + NOISE_DOLLARS) & (mw > 0)
     return dearer

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mss.market.clock import Grid, Minute
+from mss.market.noise import NOISE_DOLLARS
 
 TOLERANCE_MW = 1e-4
 """Well above what solvers leave, and a tenth of a kilowatt."""
 OBLIGATION_MWH = 1e-3
 TOLERANCE_PRICE = 0.01
-LINE_DOLLARS = 0.02 + 1e-6
+LINE_DOLLARS = 0.02 + NOISE_DOLLARS
 """Running totals are rounded, and a shared cost's odd cent goes to one of its payers."""
 TOTAL_DOLLARS = 0.01
 

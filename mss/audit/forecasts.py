@@ -15,15 +15,15 @@ from mss.market.sharpening import Sharpening
 
 
 class Forecasts:
-    """The columns are the renewables, loads, requirements and renewables' minimums."""
+    """The columns are the case's forecasters, the requirements and the renewables' minimums."""
 
     def __init__(self, parameters: ResourceParameters) -> None:
         case = self._case = parameters.case
-        self._forecasters = parameters.renewables + parameters.loads
+        self._forecasters = [agent.name for agent in case.forecasters]
         minimums = [renewable.minimum_column for renewable in case.renewables]
         self._columns = self._forecasters + parameters.products + minimums
         capacity_mw = given(case.renewables, "capacity_mw")[:, 0]
-        unbounded = np.full(len(parameters.loads) + len(parameters.products), np.inf)
+        unbounded = np.full(len(self._columns) - 2 * len(capacity_mw), np.inf)
         self._most_mw = np.concatenate([capacity_mw, unbounded, capacity_mw])
         self._stepwise = np.isin(self._columns, parameters.products)
         self._loads = np.isin(self._columns, parameters.loads)
@@ -145,7 +145,7 @@ class Forecasts:
         """Each forecaster's own figures, and for the hour ahead those from the latest meter."""
         case, default = self._case, self._case.derived_forecasts
         assert default is not None and case.actuals is not None
-        agents, step = (*case.renewables, *case.loads), case.actuals.step_minutes
+        agents, step = case.forecasters, case.actuals.step_minutes
         every = given(agents, "update_every_minutes", default.update_every_minutes or step)
         delay = given(agents, "update_delay_minutes", default.update_delay_minutes)
         reported_at = at - (at - case.updates_from) % every - delay
@@ -168,7 +168,7 @@ class Forecasts:
         """Add each forecaster's last seen error, and blend in its output, each faded by lead."""
         case, default = self._case, self._case.derived_forecasts
         assert default is not None and case.actuals is not None
-        agents, step, mw = (*case.renewables, *case.loads), case.actuals.step_minutes, given_mw + 0
+        agents, step, mw = case.forecasters, case.actuals.step_minutes, given_mw + 0
         half_life_h = given(agents, "error_half_life_h", default.error_half_life_h)
         longest = np.inf if case.market.interpolation == "step" else every // step * step
         spans = np.fmin(longest + 0 * every, case.forecasts.step_minutes).clip(step)

@@ -7,12 +7,13 @@ cost at its own prices, and hold its ledger lines to that.
 import numpy as np
 
 from mss.audit.dead_buses import CutOff, Group, demand_and_supply_mw, grids, groups, line_ends
-from mss.audit.findings import LINE_DOLLARS, TOLERANCE_MW, Notes
-from mss.audit.offers import Offers
-from mss.audit.parameters import given
+from mss.audit.findings import LINE_DOLLARS, Notes
+from mss.audit.offers import OffersInForce
+from mss.audit.parameters import given, shed_mw
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.ledger import Settlement
+from mss.market.noise import NOISE_MW
 from mss.market.results import Prices, Schedule
 
 _OF_THE_NETWORK = "congestion_shortfall", "loss_surplus"
@@ -35,7 +36,7 @@ def check_islands(notes: Notes, case: Case, schedule: Schedule) -> None:
     flow_mw = schedule.flow_mw * dead[line_ends(case)].any(axis=1)
     notes.zero("island", problem, list(case.line_index), flow_mw)
     problem = "its island is cut off and {} MW out of balance, but is not dead"
-    unbalanced_mw = _shed_mw(case, schedule) + schedule.spilled_mw
+    unbalanced_mw = _unsupplied_mw(case, schedule) + schedule.spilled_mw
     notes.zero("island", problem, list(case.bus_index), unbalanced_mw * cut_off.buses * ~dead)
 
 
@@ -48,7 +49,7 @@ def islands(case: Case, schedule: Schedule, t: int) -> list[Group]:
     back_mw = np.where(np.isinf(back_mw), forward_mw, back_mw)
     room_mw = np.minimum(np.minimum(forward_mw, left_mw) - mw, np.minimum(back_mw, left_mw) + mw)
     is_link = np.isinf(given(case.lines, "reactance")[:, 0])
-    apart = groups(case, np.where(is_link, room_mw > TOLERANCE_MW / 100, left_mw > 0))
+    apart = groups(case, np.where(is_link, room_mw > NOISE_MW, left_mw > 0))
     outages = line_ends(case)[np.isfinite(left_mw)]
     found = []
     for grid in grids(case):
@@ -79,7 +80,7 @@ class Exposure:
         self._last: dict[int, tuple[Schedule, int]] = {}
 
     def add(
-        self, span: slice, old: Schedule, new: Schedule, prices: Prices, offers: Offers
+        self, span: slice, old: Schedule, new: Schedule, prices: Prices, offers: OffersInForce
     ) -> None:
         self.apart[span] |= is_apart(self._case, new)
         for t in np.flatnonzero(self.apart[span]).tolist():
@@ -100,9 +101,7 @@ class Exposure:
             return
         case, stored = self._case, settlement.shortfalls
         loss = np.zeros(self._network.shape)
-        costs = stored.eligible_variable + stored.eligible_no_load + stored.eligible_commitment
-        short = costs - stored.revenue - stored.own_loss
-        np.add.at(loss, (case.agent_bus[stored.agent], stored.interval), short.clip(0))
+        np.add.at(loss, (case.agent_bus[stored.agent], stored.interval), stored.dollars.clip(0))
         network = np.abs([self._paid(settlement, name) for name in _OF_THE_NETWORK]).sum(axis=0)
         uplift, cmsc, credits, reserve = (self._paid(settlement, name) for name in _OTHERS)
         excess = np.zeros((4, *loss.shape))
@@ -166,8 +165,8 @@ class Exposure:
         return float(per_line[touches].sum())
 
 
-def _shed_mw(case: Case, schedule: Schedule) -> Floats:
-    """[bus, interval]"""
-    mw, loads = (-schedule.surplus_mw).clip(0), case.rows["load"]
-    np.add.at(mw, case.agent_bus[loads], (schedule.firm_mw + schedule.mw[loads]).clip(0))
+def _unsupplied_mw(case: Case, schedule: Schedule) -> Floats:
+    """[bus, interval]: firm load and station service that go without."""
+    mw = (-schedule.surplus_mw).clip(0)
+    np.add.at(mw, case.bus_of("load"), shed_mw(schedule).clip(0))
     return mw

@@ -7,15 +7,15 @@ import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
 from mss.audit.parameters import given
-from mss.audit.power_flow import Lines
+from mss.audit.power_flow import LineData
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.limits import BASE_CASE
 from mss.market.results import Prices, Schedule
 
 
-class Limits:
-    def __init__(self, case: Case, lines: Lines) -> None:
+class LimitCheck:
+    def __init__(self, case: Case, lines: LineData) -> None:
         self._case, self._lines = case, lines
         self._contingencies = list(case.secured.values())
         records = (*case.lines, *case.interface_limits)
@@ -27,9 +27,8 @@ class Limits:
         )
         self._weights = np.zeros((len(case.interface_names), len(case.lines)))
         for row in case.interfaces:
-            self._weights[case.interface_names.index(row.name), case.line_index[row.line]] = (
-                row.weight
-            )
+            interface = case.interface_names.index(row.name)
+            self._weights[interface, case.line_index[row.line]] = row.weight
         self._moved = lru_cache(1024)(self._moved_per_mw)
 
     def excess_mw(self, schedule: Schedule) -> Floats:
@@ -52,10 +51,8 @@ class Limits:
         )
         emergency_mw = np.minimum(self._emergency_mw, schedule.line_available_mw)
         for in_service, steps in spells(schedule):
-            flow_mw, most_mw = (
-                schedule.flow_mw[:, steps],
-                np.full((len(is_link), len(steps)), -np.inf),
-            )
+            flow_mw = schedule.flow_mw[:, steps]
+            most_mw = np.full(flow_mw.shape, -np.inf)
             for out in self._contingencies:
                 if (after_mw := self._lines.after(in_service, out, flow_mw)) is not None:
                     np.maximum(most_mw, np.abs(after_mw), out=most_mw)
@@ -103,23 +100,16 @@ class Limits:
     ) -> Iterator[tuple[int, int, int, float, Floats]]:
         """Each element, step, contingency and signed price, and the flow as a sum of the lines'."""
         limits, lines = prices.further.limits, len(prices.line)
-        columns = (
-            limits.element,
-            limits.step,
-            limits.contingency,
-            limits.sign * prices.further.price,
-        )
-        for element, step, contingency, price in zip(
-            *(each.tolist() for each in columns), strict=True
-        ):
+        signed_price = limits.sign * prices.further.price
+        columns = (each.tolist() for each in (limits.element, limits.step, limits.contingency))
+        for element, step, contingency, price in zip(*columns, signed_price.tolist(), strict=True):
             weights = (
                 self._weights[element - lines] if element >= lines else np.eye(1, lines, element)[0]
             )
             if contingency != BASE_CASE:
                 in_service = (schedule.line_available_mw[:, step] > 0).tobytes()
-                weights[self._contingencies[contingency]] += self._moved(in_service, contingency)[
-                    element
-                ]
+                moved = self._moved(in_service, contingency)
+                weights[self._contingencies[contingency]] += moved[element]
             yield element, step, contingency, price, weights
 
     def _moved_per_mw(self, in_service: bytes, contingency: int) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mss.audit.dead_buses import CutOff
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
-from mss.audit.offers import Offers
+from mss.audit.offers import OffersInForce
 from mss.audit.parameters import ResourceParameters, given
 from mss.audit.standing import Standing
 from mss.audit.units import Room
@@ -21,15 +21,15 @@ class Margins:
         self,
         parameters: ResourceParameters,
         result: RunResult,
-        offers: Offers,
+        offers: OffersInForce,
         room: Room,
         movable: Bools,
     ) -> None:
         self._parameters, self._result, self._offers, self._room = parameters, result, offers, room
-        self._grid, schedule, units = result.run.grid, result.schedule, len(parameters.units)
+        self._grid, schedule = result.run.grid, result.schedule
         self._free = movable & schedule.committed
-        self._mw, self._awards = schedule.instructed_mw, schedule.reserve_mw[:units]
-        self._reserve_margin = result.marginal.reserve - parameters.reserve_price[:units, :, None]
+        self._mw, self._awards = schedule.instructed_mw, schedule.unit_reserve_mw
+        self._reserve_margin = result.marginal.reserve - parameters.unit_reserve_price[..., None]
 
     def check(self, notes: Notes, plan: Standing) -> None:
         parameters, room, mw = self._parameters, self._room, self._mw
@@ -53,7 +53,7 @@ class Margins:
         problem = "it has room for a reserve whose price is ${} above its offer"
         notes.at_most("reserve_price", problem, parameters.units, gain, TOLERANCE_PRICE)
 
-        price = self._result.marginal.energy[parameters.case.agent_bus[: len(mw)]]
+        price = self._result.marginal.energy[parameters.case.bus_of("unit")]
         gain = price - self._offers.price_at(mw + TOLERANCE_MW) - cost_up + more_down
         ends = np.column_stack([fall[:, 1:], may_end_higher])
         problem = "it is free to rise, and would gain ${} a MWh"
@@ -88,19 +88,14 @@ class Margins:
 
     def _reserve_margins(self, way: Bools, ramps: Bools, rate: Floats) -> tuple[Floats, Floats]:
         """[unit, interval]: the best that a MW of capacity could earn, and the least it does."""
-        parameters, run, products = (
-            self._parameters,
-            self._result.run,
-            self._parameters.case.reserves,
-        )
+        parameters, run = self._parameters, self._result.run
+        products = parameters.case.reserves
         if not way.any():
             return np.zeros(self._mw.shape), np.full(self._mw.shape, np.inf)
         awards, margin = self._awards[:, way], self._reserve_margin[:, way]
         wanted = parameters.counts_toward @ self._result.schedule.requirement_mw > 0
-        may_add = (
-            awards < parameters.reserve_mw[: len(awards), way, None] - TOLERANCE_MW
-        ) & wanted[way]
-        may_add &= ~CutOff.of(parameters.case, self._result.schedule).providers[: len(awards)]
+        may_add = (awards < parameters.unit_reserve_mw[:, way, None] - TOLERANCE_MW) & wanted[way]
+        may_add &= ~CutOff.of(parameters.case, self._result.schedule).units
         may_add &= ramps[:, None] | ~parameters.uses_ramp[way, None]
         headroom = given(products, "headroom")[way, 0] > 0
         minutes = given(products, "response_minutes")[way, 0]
@@ -137,12 +132,12 @@ class Margins:
 
         # A run without news ramps into the plan's next interval, or as near to it as it can get.
         tick = plan.grid.span(grid.end, grid.end).start
-        after, units = plan.schedule, len(mw)
-        ramping_mw = after.reserve_mw[:units, :, tick] * parameters.ramp_shares(grid)[:, 0]
-        next_mw, linked = after.mw[:units, tick], after.committed[:, tick]
+        after = plan.schedule
+        ramping_mw = after.unit_reserve_mw[..., tick] * parameters.ramp_shares(grid)[:, 0]
+        next_mw, linked = after.unit_mw[:, tick], after.committed[:, tick]
         floor_mw = next_mw + ramping_mw[:, parameters.up].sum(axis=1) - up_mw * hours
         derate_mw = (
-            self._result.schedule.available_mw[:units, -1] - after.available_mw[:units, tick]
+            self._result.schedule.unit_available_mw[:, -1] - after.unit_available_mw[:, tick]
         )
         ceiling_mw = next_mw - ramping_mw[:, ~parameters.up].sum(axis=1)
         ceiling_mw += np.maximum(down_mw * hours, derate_mw)

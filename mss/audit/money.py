@@ -41,15 +41,18 @@ class Books:
     ) -> None:
         self.notes, self.parameters, self.settlement = notes, parameters, settlement
         self._shape = len(parameters.agents), len(notes.grid)
-        self._lines = {(lines.charge_type, lines.product): lines for lines in settlement.charges}
+        self._tiers: dict[int, dict[_Key, Charges]] = {1: {}, 2: {}}
+        for lines in settlement.charges:
+            self._tiers[lines.tier][lines.charge_type, lines.product] = lines
+        self._lines = self._tiers[1]
 
-    def check(self, due: Due, served_mw: Floats) -> None:
-        """`served_mw` is [load, interval], as delivered."""
+    def check(self, due: Due, consumed_mw: Floats) -> None:
+        """`consumed_mw` is what each agent shares costs by, as delivered."""
         self._check_sums(due)
         for lines in self.settlement.charges:
             self._check_arithmetic(lines)
         self._check_sales(due)
-        self._check_payers(due, served_mw)
+        self._check_payers(due, consumed_mw)
         self._check_rents(due)
         self._check_shortfalls(due)
         due.exposure.check(self.notes, self.settlement)
@@ -59,22 +62,22 @@ class Books:
         table[agent, interval] = np.nan_to_num(values)
         return table
 
-    def dollars(self, key: _Key) -> Floats:
-        if (lines := self._lines.get(key)) is None:
+    def dollars(self, key: _Key, tier: int = 1) -> Floats:
+        if (lines := self._tiers[tier].get(key)) is None:
             return np.zeros(self._shape)
         return self.spread(lines.agent, lines.interval, lines.cents / 100)
 
-    def mwh(self, key: _Key) -> Floats:
-        if (lines := self._lines.get(key)) is None:
+    def mwh(self, key: _Key, tier: int = 1) -> Floats:
+        if (lines := self._tiers[tier].get(key)) is None:
             return np.zeros(self._shape)
         return self.spread(lines.agent, lines.interval, lines.quantity_mwh)
 
     def _check_sums(self, due: Due) -> None:
         notes = self.notes
         cents: dict[_Key, int] = defaultdict(int)
-        for (charge_type, product), lines in self._lines.items():
-            by_product = charge_type in ("reserve", "reserve_charge")
-            cents[charge_type, product if by_product else NONE] += int(lines.cents.sum())
+        for lines in self.settlement.charges:
+            product = lines.product if lines.charge_type in ("reserve", "reserve_charge") else NONE
+            cents[lines.charge_type, product] += int(lines.cents.sum())
         notes.zero("zero_sum", "the amounts sum to ${}", [], [sum(cents.values()) / 100], 0)
         for credit, charge in _FUNDED_BY.items():
             for product in {key[1] for key in cents if key[0] in (credit, charge)}:
@@ -94,6 +97,7 @@ class Books:
 
     def _check_sales(self, due: Due) -> None:
         notes, names, case = self.notes, self.parameters.agents, self.parameters.case
+        payers = len(case.rows.among("shares_costs"))
         # Between islands, the check of their charges says how much rent may be passed on.
         apart = due.exposure.apart
         more = (self.dollars(_SHORTFALL).sum(axis=0) - due.dollars[_SHORTFALL][-1]) * apart
@@ -111,8 +115,8 @@ class Books:
             error[-1] -= moved.get(key, 0)
             if key[0] in _PASSED_TO_LOADS or (key in moved and apart.any()):
                 error[-1], error[:-1] = error.sum(axis=0), 0
-                line, total = line * (1 + len(case.loads)), total + 0.01
-                total += LINE_DOLLARS * len(case.loads) * apart.sum()
+                line, total = line * (1 + payers), total + 0.01
+                total += LINE_DOLLARS * payers * apart.sum()
             owed = (
                 "the change of position at its price" if key in due.mwh else f"is due as {key[0]}"
             )
@@ -125,7 +129,7 @@ class Books:
                 problem = "the quantity is {} MWh from the change of position"
                 notes.zero(check, problem, names, self.mwh(key) - due.mwh[key])
 
-    def _check_payers(self, due: Due, served_mw: Floats) -> None:
+    def _check_payers(self, due: Due, consumed_mw: Floats) -> None:
         """Loads share reserves, and what the network passes on, by what they took, if any."""
         case, lines = self.parameters.case, self._lines
         zones = {bus.name: bus.zone for bus in case.buses}
@@ -139,23 +143,20 @@ class Books:
                 zone, credits = None, []
             else:
                 continue
-            pays = np.array([zone in (None, zones[load.bus]) for load in case.loads])
-            mw = served_mw * pays[:, None]
+            pays = [zone in (None, zones[agent.bus]) for agent in case.agents]
+            mw = consumed_mw * np.append(pays, False)[:, None]
             total_mw = mw.sum(axis=0)
             pot = sum(self.dollars(key).sum(axis=0) for key in credits)
             if charge in _PASSED_TO_LOADS:
                 pot = -due.dollars[charge, NONE][-1]
             share = pot * mw / total_mw.clip(TOLERANCE_MW)
-            error = self.dollars((charge, product))[case.rows["load"]] + share
+            error = (self.dollars((charge, product)) + share) * self.parameters.having(
+                "shares_costs"
+            )
             problem = f"its {charge} is ${{}} from its share by delivered energy"
             error = error * (total_mw > TOLERANCE_MW) * ~due.exposure.apart
-            self.notes.zero(
-                "funding",
-                problem,
-                self.parameters.loads,
-                error,
-                LINE_DOLLARS + due.leeway * (charge in _PASSED_TO_LOADS) * len(case.lines),
-            )
+            tolerance = LINE_DOLLARS + due.leeway * (charge in _PASSED_TO_LOADS) * len(case.lines)
+            self.notes.zero("funding", problem, self.parameters.agents, error, tolerance)
 
     def _check_rents(self, due: Due) -> None:
         """The limits' rents add up to the ledger's."""
@@ -169,11 +170,11 @@ class Books:
         self.notes.zero("congestion_rent", problem, [], [error], tolerance)
 
     def _check_shortfalls(self, due: Due) -> None:
-        notes, names, stored = self.notes, self.parameters.units, self.settlement.shortfalls
-        units, offered = slice(len(names)), ~self.parameters.self_scheduled
+        notes, names, stored = self.notes, self.parameters.agents, self.settlement.shortfalls
+        units, made_whole = self.parameters.case.rows["unit"], self.parameters.made_whole
         earned = ("energy", "reserve", "cmsc_credit")
         paid = [self.dollars(key) for key in self._lines if key[0] in earned]
-        revenue, revenue_lines = sum(paid, np.zeros(self._shape))[units], max(len(paid), 1)
+        revenue, revenue_lines = sum(paid, np.zeros(self._shape)), max(len(paid), 1)
         for check, what, figures, expected, lines in (
             ("shortfall", "eligible variable cost", stored.eligible_variable, due.variable_cost, 0),
             ("shortfall", "eligible no-load cost", stored.eligible_no_load, due.no_load_cost, 0),
@@ -187,9 +188,9 @@ class Books:
             ),
             ("own_deviation", "own loss", stored.own_loss, due.own_loss, 0),
         ):
-            error = self.spread(stored.agent, stored.interval, figures)[units] - expected * offered
+            error = self.spread(stored.agent, stored.interval, figures) - expected * made_whole
             tolerance = max(LINE_DOLLARS * lines, _UNROUNDED_DOLLARS) + due.leeway
             notes.zero(check, f"its stored {what} is ${{}} out", names, error, tolerance)
         error = self.spread(stored.agent, stored.interval, stored.own_mwh) - due.obligation_mwh
         problem = "its stored obligation is {} MWh out"
-        notes.zero("own_deviation", problem, names, error[units], OBLIGATION_MWH)
+        notes.zero("own_deviation", problem, names[units], error[units], OBLIGATION_MWH)

@@ -4,21 +4,21 @@ import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
 from mss.audit.islands import check_islands
-from mss.audit.limits import Limits, price_tolerance, spells
-from mss.audit.parameters import ResourceParameters, given, withdrawn_mw
-from mss.audit.power_flow import Lines
+from mss.audit.limits import LimitCheck, price_tolerance, spells
+from mss.audit.parameters import ResourceParameters, given, shed_mw, withdrawn_mw
+from mss.audit.power_flow import LineData
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.results import Prices, Schedule
 
 
-class PowerFlow:
+class NetworkCheck:
     def __init__(self, parameters: ResourceParameters) -> None:
         self._parameters, case = parameters, parameters.case
         self._buses = [bus.name for bus in case.buses]
         self._names = [line.name for line in case.lines]
-        self._lines = Lines(case)
-        self.limits = Limits(case, self._lines)
+        self._lines = LineData(case)
+        self.limits = LimitCheck(case, self._lines)
 
     def check(self, notes: Notes, schedule: Schedule) -> None:
         parameters, case, flow_mw = self._parameters, self._parameters.case, schedule.flow_mw
@@ -45,16 +45,13 @@ class PowerFlow:
 
         check_islands(notes, case, schedule)
 
-        renewables, loads = case.rows["renewable"], case.rows["load"]
-        mw = np.vstack([schedule.mw[renewables], -schedule.mw[loads]])
-        forecast_mw = schedule.available_mw[renewables.start :]
-        excess = np.maximum(-mw, mw - forecast_mw) * (forecast_mw >= 0)
-        names = parameters.renewables + parameters.loads
-        notes.at_most("limits", "{} MW outside the range from zero to its forecast", names, excess)
-        error = (mw - forecast_mw) * (forecast_mw < 0)
-        notes.zero(
-            "limits", "{} MW from its forecast, which is negative and so fixed", names, error
-        )
+        # Units and storage have checks of their own. Any other agent has only a range.
+        ranged, names = parameters.other_than("unit", "storage"), parameters.agents
+        mw, most_mw = case.rows.sign * schedule.mw * ranged, schedule.available_mw * ranged
+        problem = "{} MW outside the range from zero to its forecast"
+        notes.at_most("limits", problem, names, np.maximum(-mw, mw - most_mw) * (most_mw >= 0))
+        problem = "{} MW from its forecast, which is negative and so fixed"
+        notes.zero("limits", problem, names, (mw - most_mw) * (most_mw < 0))
 
     def check_prices(self, notes: Notes, schedule: Schedule, marginal: Prices) -> None:
         """The limits' prices and the marginal losses alone set the buses' apart."""
@@ -97,32 +94,16 @@ class PowerFlow:
     def check_slacks(self, notes: Notes, schedule: Schedule, marginal: Prices, bid: Floats) -> None:
         """A soft limit is broken only where the marginal price has reached its penalty."""
         parameters, case = self._parameters, self._parameters.case
-        loads = case.rows["load"]
-        unserved_mw = (schedule.available_mw + schedule.mw)[loads]
-        shed_mw = schedule.firm_mw + schedule.mw[loads]
+        unserved_mw = (schedule.available_mw + schedule.mw)[case.rows["load"]]
+        price, load_price = marginal.energy, marginal.energy[case.bus_of("load")]
+        loads, lost_load = parameters.loads, case.value_of_lost_load
         short_price = shortfall_prices(case, schedule, -TOLERANCE_MW)
-        load_price = marginal.energy[case.agent_bus[loads]]
-        for check, what, names, mw, price, penalty in (
-            ("slack", "unserved", parameters.loads, unserved_mw, load_price, bid),
-            ("slack", "shed", parameters.loads, shed_mw, load_price, case.value_of_lost_load),
+        for what, names, mw, own_price, penalty in (
+            ("unserved", loads, unserved_mw, load_price, bid),
+            ("shed", loads, shed_mw(schedule), load_price, lost_load),
+            ("unsupplied", self._buses, -schedule.surplus_mw, price, lost_load),
+            ("spilled", self._buses, schedule.surplus_mw, -price, case.surplus_price),
             (
-                "slack",
-                "unsupplied",
-                self._buses,
-                -schedule.surplus_mw,
-                marginal.energy,
-                case.value_of_lost_load,
-            ),
-            (
-                "slack",
-                "spilled",
-                self._buses,
-                schedule.surplus_mw,
-                -marginal.energy,
-                case.surplus_price,
-            ),
-            (
-                "slack",
                 "short",
                 parameters.products,
                 schedule.reserve_short_mw,
@@ -130,9 +111,9 @@ class PowerFlow:
                 short_price,
             ),
         ):
-            unpriced = ~(price >= penalty - TOLERANCE_PRICE)
+            unpriced = ~(own_price >= penalty - TOLERANCE_PRICE)
             problem = f"{{}} MW {what}, although the marginal price is below the penalty for it"
-            notes.at_most(check, problem, names, np.where(unpriced, mw, 0))
+            notes.at_most("slack", problem, names, np.where(unpriced, mw, 0))
 
 
 def shortfall_prices(case: Case, schedule: Schedule, further_mw: float) -> Floats:

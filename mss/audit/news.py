@@ -26,9 +26,9 @@ class Dispatchable:
 class News:
     def __init__(self, parameters: ResourceParameters) -> None:
         self._parameters, self._case = parameters, parameters.case
-        self._forecasters = parameters.renewables + parameters.loads
         self._forecasts = Forecasts(parameters)
         self._self_schedule_mw = given(self._case.units, "self_schedule_mw")
+        self._rating_mw = given(self._case.agents, "rating_mw")
         self._past_errors = PastErrors(parameters, self._forecasts)
 
     def check(
@@ -39,13 +39,9 @@ class News:
         seen = self._forecasts.expected(
             run.decided_at, grid, run.settles_until if dispatch else grid.start
         )
-        edges = np.cumsum([len(self._forecasters), len(parameters.products)])
+        edges = np.cumsum([len(case.forecasters), len(parameters.products)])
         forecast_mw, required_mw, minimum_mw = np.split(seen, edges)
         renewables = case.rows["renewable"]
-        plants = len(parameters.renewables)
-        forecast_mw[:plants] = np.minimum(
-            forecast_mw[:plants], self._left_mw(run, "renewable", parameters.renewables)
-        )
         cut_off, dead = self._check_available(notes, run, schedule, forecast_mw)
         self._check_load_minimums(notes, run, schedule, bid)
         self._check_requirements(notes, run, schedule, np.nan_to_num(required_mw), plan, cut_off)
@@ -65,10 +61,12 @@ class News:
     def _check_meters(self, notes: Notes, run: Run, schedule: Schedule, dead: Bools) -> Bools:
         """Returns the cells that were held to a meter: all that have one, if any unit deviates."""
         names, grid = self._parameters.units, run.grid
-        mw, blank = schedule.mw[: len(names)], np.full((len(names), 1), np.nan)
+        mw, blank = schedule.unit_mw, np.full((len(names), 1), np.nan)
         actuals = self._case.actuals if run.kind == "dispatch" else None
         read_mw = self._forecasts.stated(actuals, names, blank, run.settles_until, grid)
-        metered = ~np.isnan(read_mw) & (grid.starts < run.settles_until) & ~dead[: len(names)]
+        metered = (
+            ~np.isnan(read_mw) & (grid.starts < run.settles_until) & ~dead[schedule.rows["unit"]]
+        )
         problem = "its output is {} MW from its meter"
         notes.zero("meter", problem, names, np.where(metered, mw - read_mw, 0))
         deviation_mw = mw - schedule.instructed_mw
@@ -143,34 +141,37 @@ class News:
             room_mw = np.where(advisory, room_mw, -excess)
         return room_mw
 
-    def _capacity_mw(self, run: Run) -> Floats:
-        parameters, grid = self._parameters, run.grid
+    def _known_mw(self, run: Run, forecast_mw: Floats) -> Floats:
+        """[agent, interval]: each forecast or rating, within self-schedules and known outages."""
+        case, names, units = self._case, self._parameters.agents, self._case.rows["unit"]
+        mw = self._rating_mw + np.zeros(len(run.grid))
+        mw[case.forecaster_rows] = forecast_mw
         stated_mw = self._forecasts.stated(
-            self._case.forecasts, parameters.units, self._self_schedule_mw, run.decided_at, grid
+            case.forecasts, names[units], self._self_schedule_mw, run.decided_at, run.grid
         )
-        mw = np.minimum(parameters.pmax_mw, stated_mw)
-        return np.minimum(mw, self._left_mw(run, "unit", parameters.units))
+        mw[units] = np.minimum(mw[units], stated_mw)
+        for kind in case.outages_of.keys() - {"line"}:
+            own = case.rows[kind]
+            mw[own] = np.minimum(mw[own], self._left_mw(run, kind, names[own]))
+        return mw * (case.rows.mask("physical") | (run.kind == "day-ahead"))[:, None]
 
     def _check_available(
         self, notes: Notes, run: Run, schedule: Schedule, forecast_mw: Floats
     ) -> tuple[Bools, Bools]:
         """Returns who is cut off, and who is dead, as [agent, interval]."""
         case, parameters, lines = self._case, self._parameters, list(self._case.line_index)
-        rated_mw = np.minimum(
-            given(case.storage, "discharge_mw"), self._left_mw(run, "storage", parameters.storage)
-        )
-        known_mw = np.vstack([self._capacity_mw(run), rated_mw, forecast_mw])
+        known_mw = self._known_mw(run, forecast_mw)
         line_mw = self._left_mw(run, "line", lines)
         cut_off = CutOff(case, known_mw, line_mw).buses
         dead = cut_off & CutOff.of(case, schedule).dead
         line_mw[dead[line_ends(case)].any(axis=1)] = 0
         is_demand = case.rows.of_kind("load")[:, None] & (known_mw > 0)
         error = schedule.available_mw - known_mw * (is_demand | ~dead[case.agent_bus])
-        providers = len(case.providers)
+        is_forecast = np.isinf(self._rating_mw)
         problem = "saw {} MW more or less than was known"
-        notes.zero("knowledge", problem, self._forecasters, error[providers:])
+        notes.zero("knowledge", problem, parameters.agents, np.where(is_forecast, error, 0))
         problem = "capacity is {} MW from what known outages and self-schedules leave"
-        notes.zero("outage", problem, parameters.agents, error[:providers])
+        notes.zero("outage", problem, parameters.agents, np.where(is_forecast, 0, error))
         error = schedule.line_available_mw.clip(max=1e30) - line_mw.clip(max=1e30)
         problem = "its capacity is not what known outages leave"
         notes.never("outage", problem, lines, np.abs(error) > TOLERANCE_MW)

@@ -10,13 +10,14 @@ from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, NEVER, Grid, Minute
 from mss.market.resources import OfferStep, Unit
 from mss.market.results import OverTime, State
+from mss.market.rows import AgentRows
 
 _Row = tuple[float, float, float]
 """Where a step ends or a start's tier begins, its dollars, and its fuel."""
 
 
 @dataclass(frozen=True, eq=False)
-class Offers(OverTime):
+class OffersInForce(OverTime):
     """Fuel is included. Where a unit has fewer steps or tiers than another, its last repeats."""
 
     edges_mw: Floats
@@ -27,8 +28,17 @@ class Offers(OverTime):
     """[unit, tier, interval]: the time off from which each start cost applies."""
     start_cost: Floats
     stop_cost: Floats
-    renewable_price: Floats
-    bid: Floats
+    flat_price: Floats
+    """[agent, interval]: the one offer or bid of each agent but a unit."""
+    rows: AgentRows
+
+    @property
+    def renewable_price(self) -> Floats:
+        return self.flat_price[self.rows["renewable"]]
+
+    @property
+    def bid(self) -> Floats:
+        return self.flat_price[self.rows["load"]]
 
     def energy_per_h(self, mw: Floats) -> Floats:
         """[unit, interval]: the area under each curve."""
@@ -53,7 +63,7 @@ class Offers(OverTime):
         return no_load + self.switching(committed, opening).sum(axis=1)
 
 
-class OfferBook:
+class OfferHistory:
     def __init__(self, parameters: ResourceParameters) -> None:
         self._parameters, case = parameters, parameters.case
         curves = [_standing_steps(unit) for unit in case.units]
@@ -61,10 +71,7 @@ class OfferBook:
         self._curves, self._tiers = _table(curves), _table([_tiers(unit) for unit in case.units])
         self._no_load = [given(case.units, f"no_load_{name}") for name in ("cost", "mmbtu_per_h")]
         self._stop_cost = given(case.units, "shutdown_cost")
-        self._flat = np.vstack(
-            [given(case.renewables, "offer"), given(case.loads, "bid", case.value_of_lost_load)]
-        )
-        self._storage_cost = given(case.storage, "variable_cost")
+        self._flat = given(case.agents, "flat_price", case.value_of_lost_load)
         self._timed = [given(case.offers, name)[:, 0] for name in ("start", "end", "known_at")]
         self._fuels = []
         for fuel in {unit.fuel for unit in case.units if unit.fuel}:
@@ -77,11 +84,11 @@ class OfferBook:
         """When anything was announced."""
         self._known = lru_cache(maxsize=4)(self.known_by_unit)
 
-    def known(self, grid: Grid, at: Minute = NEVER) -> Offers:
+    def known(self, grid: Grid, at: Minute = NEVER) -> OffersInForce:
         """By default, the final ones."""
         return self._known(grid, int(self.news[self.news.searchsorted(at, "right") - 1]))
 
-    def known_by_unit(self, grid: Grid, at: Minute | Ints) -> Offers:
+    def known_by_unit(self, grid: Grid, at: Minute | Ints) -> OffersInForce:
         """`at` may be [unit, interval]. The other agents' are then as at the latest of those."""
         case, units = self._parameters.case, len(self._parameters.units)
         latest, seen_at = np.max(at, initial=ALWAYS), np.broadcast_to(at, (units, len(grid)))
@@ -89,18 +96,17 @@ class OfferBook:
         start, end, known_at = self._timed
         # The case has them in the order in which they became known.
         for row in np.flatnonzero((start < grid.end) & (end > grid.start) & (known_at <= latest)):
-            offer, in_force = (
-                case.offers[row],
-                (start[row] <= grid.starts) & (grid.starts < end[row]),
-            )
-            if (agent := case.agent_index[offer.agent]) < units:
-                curve[agent, in_force & (offer.known_at <= seen_at[agent])] = units + row
+            offer, agent = case.offers[row], case.agent_index[case.offers[row].agent]
+            in_force = (start[row] <= grid.starts) & (grid.starts < end[row])
+            if case.agents[agent].kind == "unit":
+                unit = case.index_in_kind[offer.agent]
+                curve[unit, in_force & (offer.known_at <= seen_at[unit])] = units + row
             else:
-                flat[agent - len(case.providers), in_force] = offer.steps[0].price
+                flat[agent, in_force] = offer.steps[0].price
         fuel = self._fuel_price(grid, seen_at)
         to_mw, price, heat_rate = self._curves[curve].transpose(3, 0, 2, 1)
         minutes, start_cost, start_mmbtu = self._tiers.transpose(2, 0, 1)[..., None]
-        return Offers(
+        return OffersInForce(
             grid,
             edges_mw=np.concatenate([0 * to_mw[:, :1], to_mw], axis=1),
             step_price=price + heat_rate * fuel[:, None],
@@ -108,19 +114,16 @@ class OfferBook:
             tier_minutes=minutes + np.zeros(len(grid)),
             start_cost=start_cost + start_mmbtu * fuel[:, None].clip(0),
             stop_cost=self._stop_cost + np.zeros(len(grid)),
-            renewable_price=flat[: len(case.renewables)],
-            bid=flat[len(case.renewables) :],
+            flat_price=flat,
+            rows=case.rows,
         )
 
-    def variable_cost_per_h(self, offers: Offers, mw: Floats, reserve_mw: Floats) -> Floats:
-        """[agent, interval]"""
-        cost = np.zeros(mw.shape)
-        rows = self._parameters.case.rows
-        units, storage, renewables = rows["unit"], rows["storage"], rows["renewable"]
-        cost[units] = offers.energy_per_h(mw[units])
-        cost[storage] = self._storage_cost * mw[storage].clip(0)
-        cost[renewables] = offers.renewable_price * mw[renewables].clip(0)
-        cost[: storage.stop] += (self._parameters.reserve_price[..., None] * reserve_mw).sum(axis=1)
+    def variable_cost_per_h(self, offers: OffersInForce, mw: Floats, reserve_mw: Floats) -> Floats:
+        """[agent, interval]. A bid that clears is a negative cost, unless it is a load's."""
+        rows, reserve_price = offers.rows, self._parameters.reserve_price[..., None]
+        cost = offers.flat_price * np.where(rows.sign > 0, mw.clip(0), mw.clip(max=0))
+        cost[rows["unit"]], cost[rows["load"]] = offers.energy_per_h(mw[rows["unit"]]), 0
+        cost[rows.having("holds_reserve")] += (reserve_price * reserve_mw).sum(axis=1)
         return cost
 
     def _fuel_price(self, grid: Grid, seen_at: Ints) -> Floats:
@@ -130,9 +133,8 @@ class OfferBook:
             known_to_all = (start <= grid.start) & (known_at <= seen_at.min())
             first = np.flatnonzero(known_to_all).max(initial=0)
             for row in range(first, start.searchsorted(grid.end)):
-                price[burns & (grid.starts >= start[row]) & (seen_at >= known_at[row])] = prices[
-                    row
-                ]
+                holds = burns & (grid.starts >= start[row]) & (seen_at >= known_at[row])
+                price[holds] = prices[row]
         return price
 
 

@@ -17,7 +17,7 @@ def check_offline(
 ) -> None:
     """Without a `run` it is the delivered schedule, whose lead times are not known."""
     case, grid, on, names = parameters.case, schedule.grid, schedule.committed, parameters.units
-    awards = schedule.reserve_mw[: len(names)]
+    awards = schedule.unit_reserve_mw
     standby_mw = awards * ~on[:, None]
     offline = np.array([product.offline for product in case.reserves], dtype=bool)
     problem = "holds {} MW of online reserve while it is off"
@@ -26,11 +26,7 @@ def check_offline(
         lead_h = (grid.ends - run.decided_at).clip(1) / 60
         for index, product in enumerate(case.reserves):
             if product.headroom and not product.response_minutes:
-                rate = (
-                    parameters.up_mw_per_h
-                    if product.direction == "up"
-                    else parameters.down_mw_per_h
-                )
+                rate = parameters.up_mw_per_h if parameters.up[index] else parameters.down_mw_per_h
                 problem = "holds {} MW more headroom than it can ramp in time"
                 notes.at_most("reserve", problem, names, awards[:, index] * on - rate * lead_h)
     if not offline.any():
@@ -43,7 +39,7 @@ def check_offline(
     notes.at_most(
         "offline", problem, names, total_mw * (~rested | parameters.out_of_service(schedule))
     )
-    room_mw = schedule.available_mw[: len(names)] - schedule.instructed_mw
+    room_mw = schedule.unit_available_mw - schedule.instructed_mw
     notes.at_most(
         "offline", "offline reserve is {} MW above its capacity", names, total_mw - room_mw
     )

@@ -12,7 +12,7 @@ from mss.market.resources import Outage
 from mss.market.results import Schedule, State, Trade
 
 
-class Outages:
+class LateOutages:
     def __init__(
         self,
         parameters: ResourceParameters,
@@ -33,7 +33,7 @@ class Outages:
         self.news: list[tuple[Minute, int, Floats]] = []
         """When each became known, its unit, and what it leaves by interval."""
         for outage in outages:
-            unit = parameters.case.agent_index[outage.agent]
+            unit = parameters.case.index_in_kind[outage.agent]
             takes = (
                 outage.available_mw < parameters.pmax_mw[unit, 0] and outage.start < self._grid.end
             )
@@ -54,11 +54,8 @@ class Outages:
         return np.where(reach_mw < self._parameters.pmax_mw, reach_mw, np.inf)
 
     def _left_mw(self, outage: Outage, unit: int, counts_from: Minute) -> Floats:
-        parameters, grid, step = (
-            self._parameters,
-            self._grid,
-            self._parameters.case.day_ahead_minutes,
-        )
+        parameters, grid = self._parameters, self._grid
+        step = parameters.case.day_ahead_minutes
         began = max(grid.start + (outage.start - grid.start) // step * step, counts_from)
         trips = outage.available_mw == 0 or outage.available_mw < parameters.pmin_mw[unit, 0]
         over: float = NEVER if outage.end is None else outage.end
@@ -67,11 +64,8 @@ class Outages:
         over = grid.start + ceil((over - grid.start) / step) * step
         if trips:
             over = self._back_at(unit, began, over)
-            low_mw, from_mw, since = (
-                0.0,
-                parameters.edge_limits_mw(grid)[0][unit, 0],
-                grid.starts - over,
-            )
+            start_limit_mw = parameters.edge_limits_mw(grid)[0][unit, 0]
+            low_mw, from_mw, since = 0.0, start_limit_mw, grid.starts - over
         else:
             low_mw, from_mw, since = outage.available_mw, outage.available_mw, grid.ends - over
         ramped_mw = np.where(since > 0, parameters.up_mw_per_h[unit, 0], 0) * since / 60

@@ -9,7 +9,7 @@ import numpy as np
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.clock import Grid
-from mss.market.resources import OPERATOR, Record
+from mss.market.resources import OPERATOR, Record, Trait
 from mss.market.results import Schedule, State
 
 ROUNDING_MINUTES = 1e-3
@@ -19,6 +19,11 @@ def given(records: Sequence[Record], name: str, blank: float = np.inf) -> Floats
     """[record, 1]: one field of each."""
     values = (getattr(record, name) for record in records)
     return np.array([blank if value is None else value for value in values], float).reshape(-1, 1)
+
+
+def with_operator(by_agent: Floats) -> Floats:
+    """[agent or operator, ...], with zeros for the operator."""
+    return np.concatenate([by_agent, np.zeros((1, *by_agent.shape[1:]))])
 
 
 def history(committed: Bools, grid: Grid, opening: State) -> tuple[Bools, Floats]:
@@ -32,7 +37,7 @@ def history(committed: Bools, grid: Grid, opening: State) -> tuple[Bools, Floats
 
 def output_mw(schedule: Schedule) -> Floats:
     """[unit, interval]: as metered, but nothing where the meter is below zero."""
-    mw = schedule.mw[: len(schedule.committed)]
+    mw = schedule.unit_mw
     return np.where((mw < 0) & (mw != schedule.instructed_mw), 0, mw)
 
 
@@ -44,6 +49,11 @@ def withdrawn_mw(case: Case, schedule: Schedule) -> Floats:
     return mw
 
 
+def shed_mw(schedule: Schedule) -> Floats:
+    """[load, interval]: firm demand less what is served. Negative if it is served more."""
+    return schedule.firm_mw + schedule.mw[schedule.rows["load"]]
+
+
 class ResourceParameters:
     """Limits are [unit, 1], and infinite where the case has none."""
 
@@ -53,6 +63,7 @@ class ResourceParameters:
         self.units, self.storage, self.renewables, self.loads = (
             self.agents[case.rows[kind]] for kind in ("unit", "storage", "renewable", "load")
         )
+        self.providers = [agent.name for agent in case.providers]
         self.products = [product.name for product in case.reserves]
         self.pmin_mw, self.pmax_mw = given(units, "pmin_mw"), given(units, "pmax_mw")
         self.start_mw = given(units, "startup_limit_mw")
@@ -69,8 +80,32 @@ class ResourceParameters:
         self.uses_ramp = given(case.reserves, "uses_ramp")[:, 0] > 0
         self.flexible = given(case.reserves, "flexible_ramp")[:, 0] > 0
         self.settled = given(case.reserves, "settled")[:, 0] > 0
+        self.made_whole = self.having("made_whole")
+        """A self-scheduled unit is not, since it chose its own output."""
+        self.made_whole[case.rows["unit"]] &= ~self.self_scheduled
         self._trajectories = cache(self._trajectory_minutes)
         self._read_reserve_offers()
+
+    def having(self, trait: Trait) -> Bools:
+        """[agent or operator, 1]"""
+        return np.append(self.case.rows.mask(trait), False)[:, None]
+
+    def other_than(self, *kinds: str) -> Bools:
+        """[agent, 1]: of none of these kinds."""
+        return np.array([agent.kind not in kinds for agent in self.case.agents], bool)[:, None]
+
+    def initial_state(self, first: Schedule) -> State:
+        """A unit with no initial status has always had the one that `first` begins with."""
+        units = self.case.units
+        status_h = given(units, "initial_status_h", np.nan)[:, 0]
+        blank = np.isnan(status_h)
+        return State(
+            on=np.where(blank, first.committed[:, 0], status_h > 0),
+            status_minutes=np.where(blank, np.inf, 60 * np.abs(status_h)),
+            output_mw=np.where(status_h > 0, given(units, "initial_mw", np.nan)[:, 0], np.nan),
+            undecided=blank,
+            level_mwh=given(self.case.storage, "initial_mwh")[:, 0],
+        )
 
     def _read_reserve_offers(self) -> None:
         """[provider, product]: the price, and the most MW, which is none unless eligible."""
@@ -86,9 +121,14 @@ class ResourceParameters:
                 if offer := offers.get((agent.name, product.name)):
                     self.reserve_price[row, index] = offer.price
                     self.reserve_mw[row, index] = np.inf if offer.max_mw is None else offer.max_mw
-                elif product.name not in by_offer_only and row < len(case.units):
+                elif product.name not in by_offer_only and agent.kind == "unit":
                     self.reserve_mw[row, index] = np.inf
-        self.reserve_mw[np.flatnonzero(self.self_scheduled)] = 0
+        units = case.rows.providers["unit"]
+        self.unit_reserve_price, self.unit_reserve_mw = (
+            self.reserve_price[units],
+            self.reserve_mw[units],
+        )
+        self.unit_reserve_mw[self.self_scheduled[:, 0]] = 0
 
     @cached_property
     def finest_minutes(self) -> int:
@@ -154,7 +194,7 @@ class ResourceParameters:
 
     def left_at_mw(self, schedule: Schedule) -> Floats:
         """[unit, interval]: where the next run takes it up. A meter counts only within limits."""
-        metered_mw, told_mw = schedule.mw[: len(self.units)], schedule.instructed_mw
+        metered_mw, told_mw = schedule.unit_mw, schedule.instructed_mw
         moved = schedule.committed & (metered_mw != told_mw)
         return np.where(moved, metered_mw.clip(self.pmin_mw, self.pmax_mw), told_mw)
 
@@ -172,5 +212,5 @@ class ResourceParameters:
 
     def out_of_service(self, schedule: Schedule) -> Bools:
         """[unit, interval]: an outage leaves nothing, or less than pmin."""
-        left_mw = schedule.available_mw[: len(self.units)]
+        left_mw = schedule.unit_available_mw
         return (left_mw < self.pmax_mw) & ((left_mw < self.pmin_mw) | (left_mw == 0))

@@ -8,16 +8,17 @@ import numpy as np
 
 from mss.audit import cmsc
 from mss.audit.dead_buses import CutOff
-from mss.audit.deviations import Deviations
-from mss.audit.eligible import NOISE_MW, Eligible, holding
+from mss.audit.deviations import DeviationLosses
+from mss.audit.eligible import Eligible, holding
 from mss.audit.islands import Exposure
-from mss.audit.network import PowerFlow
+from mss.audit.network import NetworkCheck
 from mss.audit.parameters import output_mw
 from mss.audit.reallocation import transfers
 from mss.audit.starts import commitment_costs
-from mss.market.arrays import Bools, Floats, Ints
+from mss.market.arrays import Floats, Ints
 from mss.market.clock import NEVER
 from mss.market.ledger import NONE
+from mss.market.noise import NOISE_MW
 from mss.market.results import MarketSchedule, Prices, Schedule, Trade
 
 _OF_THE_NETWORK = ("congestion_rent", NONE), ("congestion_shortfall", NONE), ("loss_surplus", NONE)
@@ -36,7 +37,7 @@ class Due:
     leeway: Floats
     """[interval]: the dollars that the ignored changes of one agent or line can come to."""
     variable_cost: Floats
-    """[unit, interval], like those below."""
+    """[agent or operator, interval], like those below. They count only if it is made whole."""
     no_load_cost: Floats
     commitment_cost: Floats
     own_loss: Floats
@@ -49,26 +50,22 @@ class Positions:
 
     def __init__(
         self,
-        power_flow: PowerFlow,
+        network: NetworkCheck,
         eligible: Eligible,
         trades: Sequence[Trade],
         market: MarketSchedule,
     ) -> None:
-        self._power_flow, self._eligible, self._trades, self._market = (
-            power_flow,
-            eligible,
-            trades,
-            market,
-        )
+        self._network, self._eligible = network, eligible
+        self._trades, self._market = trades, market
         self._parameters, self._grid = eligible.parameters, eligible.delivered.grid
         self._products = np.flatnonzero(self._parameters.settled).tolist()
-        self._deviations = Deviations(eligible)
+        self._deviations = DeviationLosses(eligible)
         self._commitment = commitment_costs(eligible, trades)
         self._transfers = transfers(eligible, trades)
 
     def due(self, settlement: str, only: Trade | None = None) -> Due:
         """With `only`, the sales are those of that one trade."""
-        parameters, grid = self._parameters, self._grid
+        parameters, grid, units = self._parameters, self._grid, self._parameters.case.rows["unit"]
         sold = [("energy", NONE), ("surplus_energy", NONE)]
         sold += [("reserve", index) for index in self._products]
         shape = len(parameters.agents), len(grid)
@@ -78,7 +75,7 @@ class Positions:
             Exposure(parameters.case, self._eligible.delivered),
             np.zeros(shape),
             np.zeros(len(grid)),
-            *np.zeros((6, len(parameters.units), len(grid))),
+            *np.zeros((6, *shape)),
         )
         holder, sudden = np.full(len(grid), -1), self._eligible.outages.without_notice
         elsewhere_mwh, prepared = np.zeros(sudden.shape), np.zeros_like(sudden)
@@ -93,7 +90,7 @@ class Positions:
                 offers = self._eligible.book.known(trade.schedule.grid, trade.decided_at)
                 owed.exposure.add(span, old, new, prices, offers)
                 self._add_costs(owed, span, old, new, prices, trade.decided_at)
-                owed.obligation_mwh[: len(sudden), span] += elsewhere_mwh[:, span]
+                owed.obligation_mwh[units, span] += elsewhere_mwh[:, span]
                 elsewhere_mwh[:, span] = 0
                 if grid.edges[1] <= trade.decided_at < NEVER:
                     last_read = grid.locate(np.array([trade.decided_at])) - 1
@@ -105,15 +102,15 @@ class Positions:
                 )
                 elsewhere_mwh[:, span] += mw * sudden[:, span] * new.grid.hours
             holder[span] = number
-        owed.obligation_mwh[: len(sudden)] += prepared * short_mw * grid.hours
+        owed.obligation_mwh[units] += prepared * short_mw * grid.hours
         for unit, dollars in self._commitment[settlement]:
-            owed.commitment_cost[unit] += dollars
+            owed.commitment_cost[units][unit] += dollars
         self._add_credits(owed, settlement)
         return owed
 
-    def _cut_off(self, schedule: Schedule) -> Bools:
-        """[provider, 1, interval]: where reserve has no price."""
-        return CutOff.of(self._parameters.case, schedule).providers
+    def _cut_off(self, schedule: Schedule) -> CutOff:
+        """Reserve has no price where it is cut off."""
+        return CutOff.of(self._parameters.case, schedule)
 
     def _change(self, trade: Trade, span: slice, holder: Ints) -> tuple[Schedule, Schedule, Prices]:
         """The positions before and after a trade, and its prices, on the day's intervals."""
@@ -128,15 +125,16 @@ class Positions:
         mwh = (new.mw - old.mw) * hours
         owed.mwh["energy", NONE][:-1, span] += mwh
         owed.dollars["energy", NONE][:-1, span] += mwh * prices.energy[case.agent_bus]
-        reserve_price = prices.reserve * ~self._cut_off(new)
+        reserve_price = prices.reserve * ~self._cut_off(new).providers
+        providers = case.rows.having("holds_reserve")
         for index in self._products:
             mwh = (new.reserve_mw[:, index] - old.reserve_mw[:, index]) * hours
-            owed.mwh["reserve", index][: len(mwh), span] += mwh
-            owed.dollars["reserve", index][: len(mwh), span] += mwh * reserve_price[:, index]
+            owed.mwh["reserve", index][providers, span] += mwh
+            owed.dollars["reserve", index][providers, span] += mwh * reserve_price[:, index]
         mwh = (old.surplus_mw - new.surplus_mw) * hours
         owed.mwh["surplus_energy", NONE][-1, span] += mwh.sum(axis=0)
         owed.dollars["surplus_energy", NONE][-1, span] += (mwh * prices.energy).sum(axis=0)
-        rent, surplus = self._power_flow.earnings(old, new, prices)
+        rent, surplus = self._network.earnings(old, new, prices)
         foreseen_mw = self._eligible.outages.lines_a_day_ahead_mw[:, span]
         short = np.where((new.line_available_mw < foreseen_mw).any(axis=0), rent.clip(max=0), 0)
         for key, per_h in zip(_OF_THE_NETWORK, (rent - short, short, surplus), strict=True):
@@ -147,27 +145,27 @@ class Positions:
     def _add_costs(
         self, owed: Due, span: slice, old: Schedule, new: Schedule, prices: Prices, at: int
     ) -> None:
-        """Units' eligible costs and own losses, and everyone's obligations."""
-        eligible, hours = self._eligible, new.grid.hours
-        rows = self._parameters.case.rows
-        units, renewables, loads = rows["unit"], rows["renewable"], rows["load"]
+        """Eligible costs, own losses and obligations. Only a unit's are more than a difference."""
+        eligible, parameters, hours = self._eligible, self._parameters, new.grid.hours
+        rows, units = parameters.case.rows, parameters.case.rows["unit"]
         before, after = holding(old), eligible.followed if at == NEVER else holding(new)
-        for sign, held in ((1, after), (-1, before)):
-            variable, no_load = eligible.per_h(held, span)
-            owed.variable_cost[:, span] += sign * variable * hours
-            owed.no_load_cost[:, span] += sign * no_load * hours
-        loss_per_h, own_mw = self._deviations.of(
+        final = eligible.final.during(span)
+        for sign, position, held in ((1, new, after), (-1, old, before)):
+            variable = eligible.book.variable_cost_per_h(final, position.mw, position.reserve_mw)
+            variable[units], no_load = eligible.per_h(held, span)
+            owed.variable_cost[:-1, span] += sign * variable * hours
+            owed.no_load_cost[units, span] += sign * no_load * hours
+        owed.rise_mwh[:-1, span] += (new.mw - old.mw).clip(0) * hours
+        owed.fall_mwh[:-1, span] += (old.mw - new.mw).clip(0) * hours
+
+        # A seller owes for what it had sold and no longer has, and a buyer for buying more.
+        owed_mw = old.mw - np.where(rows.sign > 0, new.available_mw, new.mw)
+        owed_mw *= rows.mask("owes_uplift")[:, None]
+        loss_per_h, owed_mw[units] = self._deviations.of(
             before, after, prices, span, at, self._cut_off(new)
         )
-        owed.own_loss[:, span] += loss_per_h * hours
-        owed.rise_mwh[:, span] += (new.mw - old.mw)[units].clip(0) * hours
-        owed.fall_mwh[:, span] += (old.mw - new.mw)[units].clip(0) * hours
-        for rows, mw in (
-            (units, own_mw),
-            (renewables, (old.mw - new.available_mw)[renewables]),
-            (loads, (old.mw - new.mw)[loads]),
-        ):
-            owed.obligation_mwh[rows, span] += mw.clip(0) * hours
+        owed.own_loss[units, span] += loss_per_h * hours
+        owed.obligation_mwh[:-1, span] += owed_mw.clip(0) * hours
 
     def _add_credits(self, owed: Due, settlement: str) -> None:
         case = self._parameters.case

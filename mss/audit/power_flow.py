@@ -17,7 +17,7 @@ _TINY = 1e-10
 class Circuit:
     """The AC lines that are closed."""
 
-    def __init__(self, lines: "Lines", closed: Bools) -> None:
+    def __init__(self, lines: "LineData", closed: Bools) -> None:
         self._lines, self._closed = lines, closed
         ends = lines.ends[np.flatnonzero(closed)]
         self.island = connected_components(abs(ends).T @ abs(ends), directed=False)[1]
@@ -43,7 +43,7 @@ class Circuit:
         return solved[: len(injection_mw)], flow_mw
 
 
-class Lines:
+class LineData:
     def __init__(self, case: Case) -> None:
         lines = case.lines
         ends = sparse.lil_array((len(lines), len(case.buses)))

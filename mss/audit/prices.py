@@ -6,8 +6,9 @@ from mss.audit.dead_buses import paid_prices
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
 from mss.audit.network import shortfall_prices
 from mss.audit.news import Dispatchable
-from mss.audit.offers import Offers
+from mss.audit.offers import OffersInForce
 from mss.audit.parameters import ResourceParameters
+from mss.market.noise import NOISE_DOLLARS
 from mss.market.results import RunResult
 
 
@@ -15,7 +16,7 @@ def check_prices(
     notes: Notes,
     parameters: ResourceParameters,
     result: RunResult,
-    offers: Offers,
+    offers: OffersInForce,
     dispatchable: Dispatchable,
 ) -> None:
     case, schedule, marginal = parameters.case, result.schedule, result.marginal
@@ -27,16 +28,25 @@ def check_prices(
             (parameters.products, paid.reserve - marginal.reserve),
             ([line.name for line in case.lines], paid.line - marginal.line),
         ):
-            notes.zero("paid_price", "its price is ${} from the marginal one", names, error, 1e-6)
+            notes.zero(
+                "paid_price", "its price is ${} from the marginal one", names, error, NOISE_DOLLARS
+            )
         apart = paid.further - marginal.further
         problem = "a limit's price is ${} from the marginal one"
-        notes.zero("paid_price", problem, [], [np.abs(apart.price).max(initial=0)], 1e-6)
+        notes.zero("paid_price", problem, [], [np.abs(apart.price).max(initial=0)], NOISE_DOLLARS)
 
     price = marginal.energy[case.agent_bus]
-    margin = price[case.rows["renewable"]] - offers.renewable_price
-    excess = np.maximum(margin * dispatchable.renewables_up, -margin * dispatchable.renewables_down)
+    margin, plants = price - offers.flat_price, case.rows["renewable"]
+    # Any further kind of agent may move between nothing and its available MW.
+    may_move = parameters.other_than("unit", "storage", "load") & (schedule.available_mw > 0)
+    end_mw = case.rows.sign * schedule.available_mw
+    may_rise = may_move & (schedule.mw < end_mw.clip(0) - TOLERANCE_MW)
+    may_fall = may_move & (schedule.mw > end_mw.clip(max=0) + TOLERANCE_MW)
+    may_rise[plants], may_fall[plants] = dispatchable.renewables_up, dispatchable.renewables_down
+    excess = np.maximum(margin * may_rise, -margin * may_fall)
     problem = "the price is ${} from its offer, on a side to which it is free to move"
-    notes.at_most("energy_price", problem, parameters.renewables, excess, TOLERANCE_PRICE)
+    notes.at_most("energy_price", problem, parameters.agents, excess, TOLERANCE_PRICE)
+
     served_mw = -schedule.mw[case.rows["load"]]
     bidding = served_mw > schedule.firm_mw + TOLERANCE_MW
     worth = np.where(bidding, offers.bid, offers.bid.clip(case.value_of_lost_load))
@@ -65,4 +75,4 @@ def _check_requirements(notes: Notes, parameters: ResourceParameters, result: Ru
     offer = parameters.reserve_price[..., None]
     loss = (offer - result.marginal.reserve) * (schedule.reserve_mw > TOLERANCE_MW)
     problem = "it holds reserve at a price ${} below its offer"
-    notes.at_most("reserve_price", problem, parameters.agents, loss.max(axis=1), TOLERANCE_PRICE)
+    notes.at_most("reserve_price", problem, parameters.providers, loss.max(axis=1), TOLERANCE_PRICE)

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mss.audit.eligible import NOISE_MW, Eligible
+from mss.audit.eligible import Eligible
 from mss.audit.islands import islands
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
+from mss.market.noise import NOISE_DOLLARS, NOISE_MW
 from mss.market.results import Schedule, Trade
 
 Transfer = tuple[int, Floats]
@@ -36,7 +37,7 @@ def transfers(eligible: Eligible, trades: Sequence[Trade]) -> dict[str, list[Tra
         bid_mwh = (new_mw - old_mw) * hours - firm_mwh
         surplus[:, span] += (bid.clip(case.value_of_lost_load) - price) * firm_mwh
         surplus[:, span] += (bid - price) * bid_mwh
-        above = (price > bid + 1e-6) & (bid_mwh >= NOISE_MW * hours)
+        above = (price > bid + NOISE_DOLLARS) & (bid_mwh >= NOISE_MW * hours)
         for step in np.flatnonzero(above.any(axis=0)).tolist():
             overpaid = ((price - bid) * bid_mwh * above)[:, step]
             dollars = np.zeros(len(overpaid))
@@ -51,7 +52,7 @@ def transfers(eligible: Eligible, trades: Sequence[Trade]) -> dict[str, list[Tra
 
 def _sharing(case: Case, schedule: Schedule, t: int) -> list[Bools]:
     """[load], for each island."""
-    return [np.isin(case.agent_bus[case.rows["load"]], each) for each in islands(case, schedule, t)]
+    return [np.isin(case.bus_of("load"), each) for each in islands(case, schedule, t)]
 
 
 def _transfer(overpaid: Floats, surplus: Floats) -> Floats:

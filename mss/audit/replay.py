@@ -14,12 +14,12 @@ from mss.audit.day import check_delivery, check_money
 from mss.audit.eligible import Eligible
 from mss.audit.findings import TOTAL_DOLLARS, Finding, Notes
 from mss.audit.margins import Margins
-from mss.audit.network import PowerFlow
+from mss.audit.network import NetworkCheck
 from mss.audit.news import News
 from mss.audit.notice import check_commitment_changes
-from mss.audit.offers import OfferBook
+from mss.audit.offers import OfferHistory
 from mss.audit.offline import check_offline
-from mss.audit.outages import Outages
+from mss.audit.outages import LateOutages
 from mss.audit.parameters import ResourceParameters
 from mss.audit.prices import check_prices
 from mss.audit.reserves import check_reserves
@@ -59,8 +59,8 @@ class _Auditor:
     def __init__(self, block: Block) -> None:
         case, self._first_number = block.case, block.run_numbers[0]
         self._case, self._parameters = case, ResourceParameters(case)
-        self._power_flow, self._news = PowerFlow(self._parameters), News(self._parameters)
-        self._book, self._past = OfferBook(self._parameters), Carryover(self._parameters)
+        self._network, self._news = NetworkCheck(self._parameters), News(self._parameters)
+        self._book, self._past = OfferHistory(self._parameters), Carryover(self._parameters)
         self._scarcity = RealTimeScarcity()
         self._plan: Standing | None = None
         self._last: RunResult | None = None
@@ -81,10 +81,10 @@ class _Auditor:
         self._check_gap(notes, result)
         ScarcityCheck(notes, parameters, result).check(offers, opening, room)
         self._scarcity.add(result)
-        self._power_flow.limits.check_overloads(notes, schedule)
-        self._power_flow.check_slacks(notes, schedule, result.marginal, offers.bid)
+        self._network.limits.check_overloads(notes, schedule)
+        self._network.check_slacks(notes, schedule, result.marginal, offers.bid)
         dispatchable = self._news.check(notes, run, schedule, plan, offers.bid)
-        self._power_flow.check_prices(notes, schedule, result.marginal)
+        self._network.check_prices(notes, schedule, result.marginal)
         check_prices(notes, parameters, result, offers, dispatchable)
         margins = Margins(parameters, result, offers, room, dispatchable.units)
         margins.check(notes, plan)
@@ -125,7 +125,9 @@ class _Auditor:
 
         trades = self._trades.pop(day, [])
         day_ahead = trades[0]
-        outages = Outages(parameters, self._case.outages_of["unit"], day_ahead, delivered, opening)
+        outages = LateOutages(
+            parameters, self._case.outages_of["unit"], day_ahead, delivered, opening
+        )
         committed_at = self._past.committed_at(plan.committed_at(notes.grid), delivered, opening)
         lag_mw = self._past.lag_mw(delivered, opening)
         eligible = Eligible(
@@ -133,7 +135,7 @@ class _Auditor:
         )
         market = plan.market_schedule(delivered.grid)
         scarce = self._scarcity.close(settled)
-        check_money(notes, self._power_flow, eligible, settled, trades, market, scarce)
+        check_money(notes, self._network, eligible, settled, trades, market, scarce)
         plan.forget_before(end)
         return notes.found
 
@@ -202,7 +204,7 @@ class _Auditor:
     def _check_physics(
         self, notes: Notes, schedule: Schedule, opening: State, run: Run | None, left_mw: Floats
     ) -> Room:
-        self._power_flow.check(notes, schedule)
+        self._network.check(notes, schedule)
         room = check_units(notes, self._parameters, schedule, opening, left_mw)
         check_storage(notes, self._parameters, schedule, opening)
         check_reserves(notes, self._parameters, schedule)

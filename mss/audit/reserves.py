@@ -15,7 +15,7 @@ def check_reserves(notes: Notes, parameters: ResourceParameters, schedule: Sched
     )
     beyond_mw = np.maximum(awards - most_mw, -awards).max(axis=1, initial=0)
     problem = "holds {} MW of reserve outside its offer or the product's zone, or while cut off"
-    notes.at_most("reserve", problem, parameters.agents, beyond_mw)
+    notes.at_most("reserve", problem, parameters.providers, beyond_mw)
 
     for product in products:
         if minutes := product.response_minutes:
@@ -25,7 +25,7 @@ def check_reserves(notes: Notes, parameters: ResourceParameters, schedule: Sched
                 for other in products
             ]
             rate = parameters.up_mw_per_h if product.direction == "up" else parameters.down_mw_per_h
-            online_mw = awards[: len(rate), as_fast].sum(axis=1) * schedule.committed
+            online_mw = schedule.unit_reserve_mw[:, as_fast].sum(axis=1) * schedule.committed
             excess = online_mw - rate * minutes / 60
             problem = f"holds {{}} MW more reserve than it can give in {minutes:g} minutes"
             notes.at_most("reserve", problem, parameters.units, excess)

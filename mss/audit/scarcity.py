@@ -6,8 +6,8 @@ import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
 from mss.audit.network import shortfall_prices
-from mss.audit.offers import Offers
-from mss.audit.parameters import ResourceParameters, given, history
+from mss.audit.offers import OffersInForce
+from mss.audit.parameters import ResourceParameters, given, history, shed_mw
 from mss.audit.units import Room
 from mss.market.arrays import Bools, Floats
 from mss.market.results import RunResult, State
@@ -20,9 +20,8 @@ class ScarcityCheck:
         self._notes, self._parameters, self._result = notes, parameters, result
         case, run, schedule = parameters.case, result.run, result.schedule
         self._rows = {run.grid.edges.index(row.start): row for row in result.pricing.scarcity}
-        shed_mw = schedule.firm_mw + schedule.mw[case.rows["load"]]
         self._slack_mw = {
-            "unserved_mw": np.vstack([shed_mw, -schedule.surplus_mw]).clip(0),
+            "unserved_mw": np.vstack([shed_mw(schedule), -schedule.surplus_mw]).clip(0),
             "reserve_short_mw": schedule.reserve_short_mw,
             "surplus_mw": schedule.surplus_mw.clip(0),
             "overload_mw": schedule.overload_mw,
@@ -32,7 +31,7 @@ class ScarcityCheck:
         may_deliver = run.kind == "commitment" and not case.dispatches
         self._settles = (run.grid.starts < run.settles_until) | may_deliver
 
-    def check(self, offers: Offers, opening: State, room: Room) -> None:
+    def check(self, offers: OffersInForce, opening: State, room: Room) -> None:
         unexplained = self._largest_mw * self._settles
         unexplained[list(self._rows)] = 0
         self._notes.at_most("scarcity", "{} MW of slack has no cause", [], [unexplained])
@@ -41,7 +40,7 @@ class ScarcityCheck:
             self._check_figures()
             self._check_causes(opening)
 
-    def _check_prices(self, offers: Offers, room: Room) -> None:
+    def _check_prices(self, offers: OffersInForce, room: Room) -> None:
         """Another rule may raise a price to repay a start, so the marginal one must agree."""
         parameters, result, case = self._parameters, self._result, self._parameters.case
         paid, marginal = result.pricing.prices, result.marginal
@@ -72,7 +71,7 @@ class ScarcityCheck:
             if any(top[t] <= np.abs(offers.step_price).max(initial=0) for t in self._rows):
                 self._notes.add("scarcity", "it gives a cause, although the run uses no slack")
 
-    def _reach_of_offers(self, offers: Offers, room: Room) -> Floats:
+    def _reach_of_offers(self, offers: OffersInForce, room: Room) -> Floats:
         """[interval]: twice the most, either side of zero, that offers alone can make of a price.
 
         One more MW can cost the offers' whole range in each interval that a full ramp ties to this
@@ -80,8 +79,8 @@ class ScarcityCheck:
         """
         case, parameters = self._parameters.case, self._parameters
         bids = offers.bid[offers.bid < case.value_of_lost_load]
-        storage_cost = given(case.storage, "variable_cost")
-        every = offers.step_price, offers.renewable_price, bids, storage_cost, np.zeros(1)
+        flat_price = offers.flat_price[~case.rows.of_kind("load")]
+        every = offers.step_price, flat_price, bids, np.zeros(1)
         span = np.ptp(np.concatenate([each.ravel() for each in every]))
         span += parameters.reserve_price.max(initial=0)
         limits = self._result.marginal.limits
@@ -130,7 +129,7 @@ class ScarcityCheck:
 
     def _check_figures(self) -> None:
         schedule = self._result.schedule
-        idle_mw = schedule.available_mw[: len(schedule.committed)] * self._idle()
+        idle_mw = schedule.unit_available_mw * self._idle()
         figures = self._slack_mw | {"idle_mw": idle_mw}
         error = np.zeros((len(figures), len(schedule.grid)))
         for t, row in self._rows.items():
@@ -143,14 +142,14 @@ class ScarcityCheck:
         _, off_minutes = history(schedule.committed, schedule.grid, opening)
         was_on = np.column_stack([opening.on, schedule.committed[:, :-1]])
         rested = ~was_on & (off_minutes >= parameters.rest_minutes(schedule.grid))
-        has_mw = schedule.available_mw[: len(rested)] > 0
+        has_mw = schedule.unit_available_mw > 0
         at_once = self._idle() & rested & has_mw & (parameters.notice_minutes == 0)
         one_bus = len(case.buses) == 1
         impossible = np.zeros(len(schedule.grid), dtype=bool)
         for t, row in self._rows.items():
             enough = row.unserved_mw + row.storage_short_mw < row.idle_mw - TOLERANCE_MW
             short = schedule.reserve_short_mw[:, t] > TOLERANCE_MW
-            may_hold = parameters.reserve_mw[: len(rested), short & parameters.up].any(axis=1)
+            may_hold = parameters.unit_reserve_mw[:, short & parameters.up].any(axis=1)
             helps = may_hold | (row.unserved_mw > 0)
             ruled_out = {
                 "notice": not row.idle_mw or (one_bus and (at_once[:, t] & helps).any()),

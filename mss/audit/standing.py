@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from mss.audit.offers import OfferBook, Offers
-from mss.audit.parameters import ROUNDING_MINUTES, ResourceParameters, given, history
+from mss.audit.offers import OfferHistory, OffersInForce
+from mss.audit.parameters import ROUNDING_MINUTES, ResourceParameters, history
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import NEVER, Grid, Minute
 from mss.market.results import MarketSchedule, OverTime, Prices, RunResult, Schedule, State
@@ -31,17 +31,12 @@ class _Trace(OverTime):
 class Standing:
     """In 5-minute ticks, from the first day that is still open."""
 
-    def __init__(self, parameters: ResourceParameters, book: OfferBook, first: RunResult) -> None:
+    def __init__(
+        self, parameters: ResourceParameters, book: OfferHistory, first: RunResult
+    ) -> None:
         self._parameters, self._book, case = parameters, book, parameters.case
-        status_h = given(case.units, "initial_status_h", np.nan)[:, 0]
-        chosen = np.isnan(status_h)
-        self._opening = State(
-            on=np.where(chosen, first.schedule.committed[:, 0], status_h > 0),
-            status_minutes=np.where(chosen, np.inf, 60 * np.abs(status_h)),
-            output_mw=np.where(status_h > 0, given(case.units, "initial_mw", np.nan)[:, 0], np.nan),
-            undecided=np.zeros_like(chosen),
-            level_mwh=given(case.storage, "initial_mwh")[:, 0],
-        )
+        initial = parameters.initial_state(first.schedule)
+        self._opening = replace(initial, undecided=np.zeros_like(initial.undecided))
         ticks = Grid.regular(case.first_minute, first.run.grid.end, _TICK_MINUTES)
         self.schedule, self._prices = first.schedule.on(ticks), first.pricing.prices.on(ticks)
         blank = np.zeros(len(ticks))
@@ -63,13 +58,12 @@ class Standing:
         was_on, minutes = history(committed, grid, self._opening)
         on = committed[:, -1].copy()
         earlier = np.where(on == was_on[:, -1], minutes[:, -1] - ROUNDING_MINUTES, 0)
+        last = self.schedule.during(slice(past - 1, past))
         return replace(
             self._opening,
             on=on,
             status_minutes=earlier + _TICK_MINUTES,
-            output_mw=self._parameters.left_at_mw(self.schedule.during(slice(past - 1, past)))[
-                :, 0
-            ],
+            output_mw=self._parameters.left_at_mw(last)[:, 0],
             level_mwh=self.schedule.level_mwh[:, past - 1].copy(),
         )
 
@@ -99,7 +93,7 @@ class Standing:
         )
         return (expected_mw.clip(max=run.available_mw[plants].sum(axis=0)) - planned_mw).clip(0)
 
-    def lay(self, result: RunResult, offers: Offers, opening: State) -> None:
+    def lay(self, result: RunResult, offers: OffersInForce, opening: State) -> None:
         run, schedule = result.run, result.schedule
         if run.grid.end > self.grid.end:
             added = len(self.grid)
@@ -142,11 +136,8 @@ class Standing:
 
     def delivered(self, grid: Grid) -> tuple[Schedule, Prices, Ints]:
         """What the runs delivered, at which prices, and which of them did."""
-        schedule, prices, trace = (
-            self.schedule.on(grid),
-            self._prices.on(grid),
-            self._trace.on(grid),
-        )
+        schedule, prices = self.schedule.on(grid), self._prices.on(grid)
+        trace = self._trace.on(grid)
         flexible = self._parameters.flexible
         schedule.reserve_mw[:, flexible] = trace.announced_mw[:, flexible]
         prices.reserve[flexible] = trace.announced_price[flexible]

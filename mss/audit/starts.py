@@ -7,6 +7,7 @@ import numpy as np
 
 from mss.audit.eligible import ON, Eligible, stretches
 from mss.market.arrays import Floats
+from mss.market.noise import NOISE_DOLLARS
 from mss.market.results import Trade
 
 Spread = tuple[int, Floats]
@@ -43,7 +44,7 @@ def commitment_costs(eligible: Eligible, trades: Sequence[Trade]) -> dict[str, l
                     dollars[first:end] = cost * grid.hours[first:end] / grid.hours[first:end].sum()
                     found[trade.settlement].append((unit, dollars))
                     remainder[unit] -= cost
-    for unit in np.flatnonzero(remainder > 1e-6).tolist():
+    for unit in np.flatnonzero(remainder > NOISE_DOLLARS).tolist():
         weights = on[unit] * grid.hours if on[unit].any() else incurred[unit]
         found[last_change[unit]].append((unit, remainder[unit] * weights / weights.sum()))
     return found

@@ -13,14 +13,9 @@ from mss.market.results import RunResult, Schedule, State
 def check_storage(
     notes: Notes, parameters: ResourceParameters, schedule: Schedule, opening: State
 ) -> None:
-    storage, rows, names = (
-        parameters.case.storage,
-        parameters.case.rows["storage"],
-        parameters.storage,
-    )
+    storage, rows, names = parameters.case.storage, schedule.rows["storage"], parameters.storage
     mw, level_mwh, hours = schedule.mw[rows], schedule.level_mwh, schedule.grid.hours
-    up_mw = schedule.reserve_mw[rows][:, parameters.up].sum(axis=1)
-    down_mw = schedule.reserve_mw[rows][:, ~parameters.up].sum(axis=1)
+    up_mw, down_mw = _reserves_mw(parameters, schedule)
     discharge_mw, charge_mw = _ratings_mw(parameters, schedule)
     excess = np.maximum(mw + up_mw - discharge_mw, down_mw - mw - charge_mw)
     notes.at_most("storage", "power and reserve are {} MW beyond its rating", names, excess)
@@ -57,8 +52,8 @@ def check_targets(
     problem = "it ends {} MWh above its final_max_mwh, though it could have discharged more"
     notes.at_most("storage_target", problem, parameters.storage, over_mwh * ~flat_out.all(axis=1))
     if case.market.storage_target_price is None and short_mwh.any():
-        beside = np.isin(case.agent_bus[rows], case.agent_bus[np.flatnonzero(could_rise())])
-        free_to_stop = ~schedule.reserve_mw[rows, ~parameters.up, -1].any(axis=1)
+        beside = np.isin(case.agent_bus[rows], case.bus_of("unit")[could_rise()])
+        free_to_stop = _reserves_mw(parameters, schedule)[1][:, -1] == 0
         drains = beside & free_to_stop & (schedule.mw[rows, -1] > TOLERANCE_MW)
         problem = "it discharges to {} MWh below its target, beside a unit that is free to rise"
         notes.at_most("storage_target", problem, parameters.storage, short_mwh * drains)
@@ -72,8 +67,7 @@ def check_storage_prices(
     if not (storage := case.storage):
         return
     mw, level_mwh, hours = schedule.mw[rows], schedule.level_mwh, schedule.grid.hours
-    up_mw = schedule.reserve_mw[rows][:, parameters.up].sum(axis=1)
-    down_mw = schedule.reserve_mw[rows][:, ~parameters.up].sum(axis=1)
+    up_mw, down_mw = _reserves_mw(parameters, schedule)
     way_in, way_out = given(storage, "charge_efficiency"), given(storage, "discharge_efficiency")
     discharge_mw, charge_mw = _ratings_mw(parameters, schedule)
     price = result.marginal.energy[case.agent_bus[rows]]
@@ -106,12 +100,15 @@ def _most_at_end_mwh(parameters: ResourceParameters, result: RunResult) -> Float
     return most_mwh if result.run.kind == "day-ahead" else most_mwh + np.inf
 
 
+def _reserves_mw(parameters: ResourceParameters, schedule: Schedule) -> tuple[Floats, Floats]:
+    """[storage, interval]: its awards of up reserve, and of down reserve."""
+    awards = schedule.reserve_mw[schedule.rows.providers["storage"]]
+    return awards[:, parameters.up].sum(axis=1), awards[:, ~parameters.up].sum(axis=1)
+
+
 def _ratings_mw(parameters: ResourceParameters, schedule: Schedule) -> tuple[Floats, Floats]:
     """[storage, interval]: for discharging and for charging. An outage cuts both alike."""
-    storage, left_mw = (
-        parameters.case.storage,
-        schedule.available_mw[parameters.case.rows["storage"]],
-    )
+    storage, left_mw = parameters.case.storage, schedule.available_mw[schedule.rows["storage"]]
     discharge_mw, charge_mw = given(storage, "discharge_mw"), given(storage, "charge_mw", np.nan)
     share = np.where(left_mw < discharge_mw, left_mw / discharge_mw.clip(1e-12), 1)
     return share * discharge_mw, share * np.where(np.isnan(charge_mw), discharge_mw, charge_mw)

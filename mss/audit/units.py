@@ -32,10 +32,9 @@ def check_units(
 ) -> Room:
     """`left_mw` is the output from which each interval's successor ramps."""
     names, grid, on = parameters.units, schedule.grid, schedule.committed
-    units = slice(len(names))
     # What a unit does while it is off is checked with trajectories and with reserves.
-    mw, capacity_mw = schedule.instructed_mw * on, schedule.available_mw[units]
-    awards, out = schedule.reserve_mw[units] * on[:, None], parameters.out_of_service(schedule)
+    mw, capacity_mw = schedule.instructed_mw * on, schedule.unit_available_mw
+    awards, out = schedule.unit_reserve_mw * on[:, None], parameters.out_of_service(schedule)
     highest_mw = mw + awards[:, parameters.up].sum(axis=1)
     below_mw = mw - awards[:, ~parameters.up].sum(axis=1) - parameters.pmin_mw * on
     notes.never("outage", "on during an outage", names, on & out)
@@ -89,14 +88,12 @@ def check_units(
 def _check_reserve_around_meters(
     notes: Notes, parameters: ResourceParameters, schedule: Schedule
 ) -> None:
-    units = slice(len(parameters.units))
-    mw, awards = output_mw(schedule), schedule.reserve_mw[units]
+    mw, awards = output_mw(schedule), schedule.unit_reserve_mw
     if not (deviates := mw != schedule.instructed_mw).any():
         return
     running = schedule.committed & (mw >= parameters.pmin_mw) & (mw > 0)
     excess = np.maximum(
-        awards[:, parameters.up].sum(axis=1)
-        - running * (schedule.available_mw[units] - mw).clip(0),
+        awards[:, parameters.up].sum(axis=1) - running * (schedule.unit_available_mw - mw).clip(0),
         awards[:, ~parameters.up].sum(axis=1) - running * (mw - parameters.pmin_mw),
     )
     problem = "holds {} MW more reserve than fits between its meter and its limits"

@@ -2,26 +2,23 @@
 
 import numpy as np
 
-from mss.audit.eligible import NOISE_MW
 from mss.audit.findings import LINE_DOLLARS, OBLIGATION_MWH, TOTAL_DOLLARS
 from mss.audit.money import Books
 from mss.audit.positions import Due
 from mss.market.arrays import Floats
-from mss.market.ledger import NONE, SECOND_TIER, UPLIFT_BASES
+from mss.market.ledger import NONE, UPLIFT_BASES
+from mss.market.noise import NOISE_MW
 
-_FIRST, _SECOND = ("uplift_charge", NONE), ("uplift_charge", SECOND_TIER)
+_CHARGE = "uplift_charge", NONE
 _INTERVAL, _DAY, _LOAD, _OPERATOR, _TWO_TIER = map(
     UPLIFT_BASES.index, ("interval", "day", "delivered_load", "operator", "two_tier")
 )
 
 
-def check_uplift(books: Books, due: Due, served_mw: Floats) -> None:
+def check_uplift(books: Books, due: Due, consumed_mw: Floats) -> None:
     notes, names, case = books.notes, books.parameters.agents, books.parameters.case
     stored, shares = books.settlement.shortfalls, books.settlement.uplift_shares
-    costs = stored.eligible_variable + stored.eligible_no_load + stored.eligible_commitment
-    shortfall = books.spread(
-        stored.agent, stored.interval, costs - stored.revenue - stored.own_loss
-    )
+    shortfall = books.spread(stored.agent, stored.interval, stored.dollars)
     credit = books.dollars(("uplift_credit", NONE)).sum(axis=1)
     error = credit - shortfall.sum(axis=1).clip(0)
     notes.zero("uplift", "its credit is ${} from its shortfall", names, error, TOTAL_DOLLARS)
@@ -42,13 +39,13 @@ def check_uplift(books: Books, due: Due, served_mw: Floats) -> None:
     basis[shares.interval] = shares.basis
     rule, day_ahead = case.allocation_rule, books.settlement.name == "DA"
     weighs = "obligations" if day_ahead else rule.weighs
-    owed_mwh, load_mwh = due.obligation_mwh, np.zeros(due.obligation_mwh.shape)
-    load_mwh[case.rows["load"]] = served_mw * (served_mw >= NOISE_MW) * notes.grid.hours
+    owed_mwh = due.obligation_mwh
+    load_mwh = consumed_mw * (consumed_mw >= NOISE_MW) * notes.grid.hours
     load_mwh = np.where(load_mwh.any(axis=0), load_mwh, _of_day(load_mwh))
     if rule.capped and not day_ahead:
         wrong = basis != _TWO_TIER
         first_mwh = owed_mwh * (uplift > second)
-        paid = credit[: len(due.rise_mwh)] > 0
+        paid = credit > 0
         larger_mwh = np.maximum(paid @ due.rise_mwh, paid @ due.fall_mwh)
         error = np.array([all_mwh - owed_mwh.sum(axis=0), moved_mwh - larger_mwh]) * (basis != NONE)
         problem = "it is {} MWh from the changes of position"
@@ -61,7 +58,7 @@ def check_uplift(books: Books, due: Due, served_mw: Floats) -> None:
         bases = owed_mwh, _of_day(owed_mwh), load_mwh, 0 * load_mwh
         if weighs is None:
             # Only the rule knows its weights, so the ledger's are taken. None may be negative.
-            bases = (stored_weights := books.mwh(_FIRST).clip(0)), stored_weights, *bases[2:]
+            bases = (stored_weights := books.mwh(_CHARGE).clip(0)), stored_weights, *bases[2:]
         first_mwh = np.select(
             [basis == each for each in (_INTERVAL, _DAY, _LOAD, _OPERATOR)], bases
         )
@@ -73,14 +70,14 @@ def check_uplift(books: Books, due: Due, served_mw: Floats) -> None:
         second = 0 * second
     problem = f"an interval's uplift is shared on a basis that `{rule.name}` does not give"
     notes.never("uplift", problem, [], [wrong & (basis != NONE)])
-    _check_charges(books, _FIRST, uplift - second, first_mwh)
-    _check_charges(books, _SECOND, second, load_mwh)
+    _check_charges(books, 1, uplift - second, first_mwh)
+    _check_charges(books, 2, second, load_mwh)
 
 
-def _check_charges(books: Books, key: tuple[str, int], pot: Floats, owed_mwh: Floats) -> None:
+def _check_charges(books: Books, tier: int, pot: Floats, owed_mwh: Floats) -> None:
     """Each interval's pot is shared by these MWh. Where there are none, the operator pays."""
     notes, names = books.notes, books.parameters.agents
-    mwh, charged = books.mwh(key), -books.dollars(key)
+    mwh, charged = books.mwh(_CHARGE, tier), -books.dollars(_CHARGE, tier)
     # Less than a cent may be charged to nobody.
     error = (mwh - owed_mwh) * ((pot >= TOTAL_DOLLARS) | mwh.any(axis=0))
     problem = "charged by {} MWh more or less than it owes"
@@ -89,7 +86,7 @@ def _check_charges(books: Books, key: tuple[str, int], pot: Floats, owed_mwh: Fl
     weights[-1] = ~mwh.any(axis=0)
     error = charged - pot * weights / weights.sum(axis=0)
     problem = "its charge is ${} from its share of the interval's uplift"
-    notes.zero("uplift", problem, names, error, LINE_DOLLARS + TOTAL_DOLLARS * (key == _SECOND))
+    notes.zero("uplift", problem, names, error, LINE_DOLLARS + TOTAL_DOLLARS * (tier == 2))
 
 
 def _of_day(mwh: Floats) -> Floats:

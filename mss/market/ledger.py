@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypeVar, get_type_hints
+from typing import Literal, TypeVar, get_type_hints
 
 import numpy as np
 
@@ -23,16 +23,21 @@ def system_title(system: str) -> str:
     return f"{system}-settlement" if system in SYSTEMS else system
 
 
-CHARGE_TYPES = (
-    "energy",
-    "reserve",
-    "reserve_charge",
+SIDE_PAYMENTS = (
     "uplift_credit",
     "uplift_charge",
     "cmsc_credit",
     "cmsc_charge",
     "reallocation_credit",
     "reallocation_charge",
+)
+"""Uplift in the wide sense: all that is paid or charged outside prices."""
+
+CHARGE_TYPES = (
+    "energy",
+    "reserve",
+    "reserve_charge",
+    *SIDE_PAYMENTS,
     "congestion_rent",
     "surplus_energy",
     "rounding",
@@ -40,14 +45,8 @@ CHARGE_TYPES = (
     "loss_surplus",
 )
 
-SIDE_PAYMENTS = CHARGE_TYPES[3:9]
-"""Uplift in the wide sense: all that is paid or charged outside prices."""
-
 NONE = -1
 """The interval of a daily amount, and the product of a line that concerns no reserve."""
-
-SECOND_TIER = -2
-"""In place of a product: the uplift charges that loads share once deviators have paid."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +55,7 @@ class Charges:
 
     charge_type: str
     product: int
-    """A position in `case.reserves`, NONE or SECOND_TIER."""
+    """A position in `case.reserves`, or NONE."""
     agent: Ints
     """A position in `case.agents`, or `case.rows.operator`."""
     interval: Ints
@@ -67,6 +66,8 @@ class Charges:
     """$/MWh; NaN where the line has none."""
     cents: Ints
     """Positive when paid to the agent."""
+    tier: Literal[1, 2] = 1
+    """2 for the uplift charges that loads share once deviators have paid at a capped rate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +84,11 @@ class Shortfalls:
     """What it lost on its own deviations, which is no part of its shortfall."""
     own_mwh: Floats
     """Its obligation for them."""
+
+    @property
+    def dollars(self) -> Floats:
+        costs = self.eligible_variable + self.eligible_no_load + self.eligible_commitment
+        return costs - self.revenue - self.own_loss
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +145,7 @@ class Settlement:
     system: str
     name: str
     charges: tuple[Charges, ...]
-    """At most one entry per charge type and product."""
+    """At most one entry per charge type, product and tier."""
     shortfalls: Shortfalls = _NO_SHORTFALLS
     uplift_shares: UpliftShares = _NO_SHARES
     rents: Rents = _NO_RENTS

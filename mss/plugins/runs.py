@@ -52,9 +52,7 @@ class ClearedRun:
         units, shape = case.rows["unit"], (len(case.agents), *offers.step_price.shape[1:])
         from_mw, to_mw, price, no_load_cost, startup_cost = np.zeros((5, *shape))
         to_mw[:, 0] = schedule.available_mw.clip(0)
-        price[:, 0] = np.array([agent.flat_price or 0 for agent in case.agents])[:, None]
-        price[case.rows["renewable"], 0] = offers.renewable_offer
-        price[case.rows["load"], 0] = offers.load_bid
+        price[:, 0] = offers.flat_price
         from_mw[units], to_mw[units] = offers.step_from_mw, offers.step_to_mw
         price[units], no_load_cost[units] = offers.step_price, offers.no_load_cost[:, None]
         startup_cost[units] = offers.start_cost[:, :1]

@@ -16,11 +16,10 @@ from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import Grid
 from mss.market.costs import switches
+from mss.market.noise import NOISE_MW
 from mss.market.results import MarketSchedule, Prices, Pricing, Schedule
 from mss.pricing.inputs import Dispatched
 from mss.pricing.relaxing import without_line_limits
-
-_MW = 1e-6
 
 
 def price(
@@ -133,7 +132,7 @@ def _myopic(window: Window, now: Grid, multiplier: float) -> Window:
 def _multi_interval(window: Window, run: Dispatched) -> Window:
     """The dispatch's own problem, but not tied to a physical plan that line limits have shaped."""
     physical = run.window
-    apart = np.abs(window.opening.output_mw - physical.opening.output_mw) > _MW
+    apart = np.abs(window.opening.output_mw - physical.opening.output_mw) > NOISE_MW
     if physical.loose_ending is not None and (apart.any() or run.marginal.limits):
         window = replace(window, ending=physical.loose_ending)
     return _reachable(window, physical)
@@ -166,9 +165,11 @@ def _highest_slice(window: Window, schedule: Schedule) -> Floats:
     fleet, offers = window.fleet, window.offers
     output_mw: Floats = schedule.instructed_mw[:, 0]
     fall_mw = np.nan_to_num(window.opening.output_mw - output_mw)
-    falling = (fall_mw > _MW) & (fall_mw >= fleet.ramp_down_mw_per_h * window.grid.hours[0] - _MW)
-    eligible = (output_mw > fleet.pmin_mw + _MW) & ~falling & ~window.takes_price[:, 0]
-    in_use = (offers.step_from_mw[..., 0] + _MW < output_mw[:, None]) & (
+    falling = (fall_mw > NOISE_MW) & (
+        fall_mw >= fleet.ramp_down_mw_per_h * window.grid.hours[0] - NOISE_MW
+    )
+    eligible = (output_mw > fleet.pmin_mw + NOISE_MW) & ~falling & ~window.takes_price[:, 0]
+    in_use = (offers.step_from_mw[..., 0] + NOISE_MW < output_mw[:, None]) & (
         offers.step_to_mw[..., 0] > fleet.pmin_mw[:, None]
     )
     dearest = offers.step_price[..., 0].max(

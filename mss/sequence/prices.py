@@ -9,6 +9,7 @@ from mss.clearing.slacks import storage_short_mwh
 from mss.clearing.window import Ending, Meter, Window
 from mss.market.case import Case
 from mss.market.fleet import column, fleet_of
+from mss.market.noise import NOISE_MW
 from mss.market.results import Pricing, Run, RunResult, Schedule, TradingDay
 from mss.network.dead_buses import with_dead_buses_priced
 from mss.pricing.inputs import Dispatched, MarketPast
@@ -83,7 +84,7 @@ def _market_past(window: Window, schedule: Schedule, plan: Plan | None) -> Marke
     output_mw = plan.market_output_mw(window.grid.start)
     # NaN compares false: with no earlier window, there is no earlier price.
     as_forecast = (
-        net_load_mw(window.case, schedule)[0] <= plan.history.first_net_load_mw[now] + 1e-6
+        net_load_mw(window.case, schedule)[0] <= plan.history.first_net_load_mw[now] + NOISE_MW
     )
     return MarketPast(output_mw, plan.history.first_price[:, now] if as_forecast else None)
 

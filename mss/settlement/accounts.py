@@ -8,9 +8,10 @@ import numpy as np
 
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
+from mss.market.noise import without_noise
 from mss.market.results import Schedule
 from mss.network.ties import Ties
-from mss.settlement.positions import Move, Window, without_noise
+from mss.settlement.positions import Move, SettlementWindow
 
 
 @lru_cache(maxsize=4)
@@ -27,7 +28,7 @@ def reserve_prices(case: Case, source: Move | Schedule, price: Floats) -> Floats
 
 @dataclass(frozen=True, eq=False)
 class Account:
-    window: Window
+    window: SettlementWindow
     buses: Bools
     """[bus, interval]: where its costs arise."""
     payers: Bools
@@ -47,7 +48,7 @@ class Account:
 class Accounts:
     """One settlement's. In each interval they are as the last trade to settle it left them."""
 
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: SettlementWindow) -> None:
         self._window = window
         delivered = ties_in(window.case, window.day.delivered)
         self._number = delivered.account[:, window.span].copy()

@@ -7,16 +7,17 @@ import numpy as np
 from mss.market.arrays import Floats
 from mss.market.fleet import fleet_of
 from mss.market.ledger import NONE, Charges
+from mss.market.noise import without_noise
 from mss.market.results import MarketSchedule
 from mss.settlement.accounts import Accounts
 from mss.settlement.eligible import EligibleCosts
 from mss.settlement.lines import interval_lines, to_cents
-from mss.settlement.positions import Window, without_noise
+from mss.settlement.positions import SettlementWindow
 from mss.settlement.sharing import Shares
 
 
 def congestion_credits(
-    window: Window, market: MarketSchedule, costs: EligibleCosts
+    window: SettlementWindow, market: MarketSchedule, costs: EligibleCosts
 ) -> tuple[list[Charges], Floats]:
     """Real time's credits and charges, and the credits in dollars, [agent, interval]."""
     rows = window.case.rows
@@ -37,7 +38,7 @@ def congestion_credits(
 
 
 def _lost_profits_per_h(
-    window: Window, market: MarketSchedule, costs: EligibleCosts
+    window: SettlementWindow, market: MarketSchedule, costs: EligibleCosts
 ) -> Iterator[tuple[int, Floats]]:
     """For energy, then each reserve: (price - offer) * (market schedule - delivered), by agent."""
     case, delivered, prices = window.case, window.day.delivered, window.day.real_time

@@ -9,10 +9,11 @@ import numpy as np
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.costs import start_costs, switches, switching_costs
+from mss.market.noise import NOISE_DOLLARS
 from mss.market.offers import Offers
 from mss.market.results import Trade, TradingDay
 from mss.settlement.eligible import EligibleCosts
-from mss.settlement.positions import NOISE_DOLLARS, refined, span_of
+from mss.settlement.positions import refined, span_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,12 +14,13 @@ from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.clock import NEVER, Minute
 from mss.market.fleet import column, fleet_of
+from mss.market.noise import without_noise
 from mss.market.products import is_up
 from mss.market.results import Trade, TradingDay
 from mss.settlement.accounts import reserve_prices
 from mss.settlement.eligible import EligibleCosts
 from mss.settlement.outages import Outages
-from mss.settlement.positions import Holding, Move, span_of, without_noise
+from mss.settlement.positions import Holding, Move, span_of
 
 
 class Deviations:

@@ -10,9 +10,10 @@ from mss.market.case import Case
 from mss.market.clock import NEVER
 from mss.market.costs import switches
 from mss.market.fleet import fleet_of
+from mss.market.noise import NOISE_DOLLARS, NOISE_MW
 from mss.market.offers import Offers, offers_on, revisions
 from mss.market.results import TradingDay
-from mss.settlement.positions import NOISE_DOLLARS, NOISE_MW, Holding, Move
+from mss.settlement.positions import Holding, Move
 
 
 class EligibleCosts:

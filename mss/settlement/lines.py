@@ -5,7 +5,7 @@ import numpy as np
 from mss.market.arrays import Floats, Ints
 from mss.market.errors import MssError
 from mss.market.ledger import NONE, Charges
-from mss.settlement.positions import Window
+from mss.settlement.positions import SettlementWindow
 
 
 def to_cents(dollars: Floats) -> Ints:
@@ -32,7 +32,7 @@ def whole_cents(exact: Floats, tie_order: Ints) -> Ints:
 
 
 def interval_lines(
-    window: Window,
+    window: SettlementWindow,
     charge_type: str,
     agents: Ints,
     cents: Ints,

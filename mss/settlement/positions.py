@@ -11,19 +11,11 @@ from numpy.typing import NDArray
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
+from mss.market.noise import NOISE_MW
 from mss.market.results import OverTime, Prices, Schedule, Trade, TradingDay
 from mss.market.rows import AgentRows
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
-
-NOISE_MW = 1e-6
-"""Solvers meet their constraints no more closely than this, so a smaller change is none."""
-
-NOISE_DOLLARS = 1e-6
-
-
-def without_noise(values: Floats, noise: float = NOISE_MW) -> Floats:
-    return np.where(np.abs(values) < noise, 0.0, values)
 
 
 def span_of(trade: Trade, grid: Grid) -> slice:
@@ -46,7 +38,7 @@ def refined(trade: Trade, array: NDArray[_Scalar], grid: Grid) -> NDArray[_Scala
 
 
 @dataclass(frozen=True, eq=False)
-class Window:
+class SettlementWindow:
     """The part of a day that one settlement touches. Its arrays cover these intervals only."""
 
     case: Case

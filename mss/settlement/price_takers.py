@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from mss.market.case import Case
 from mss.market.ledger import Settlement
 from mss.market.results import Trade, TradingDay
-from mss.settlement.positions import Move, Window, pools_of
+from mss.settlement.positions import Move, SettlementWindow, pools_of
 from mss.settlement.revenue import Revenue
 
 
@@ -19,7 +19,7 @@ def settle_price_takers(
 ) -> Iterator[Settlement]:
     grid = day.delivered.grid
     for name, pool in pools_of(trades).items():
-        revenue = Revenue(Window(case, day, slice(0, len(grid))))
+        revenue = Revenue(SettlementWindow(case, day, slice(0, len(grid))))
         for index in pool:
             revenue.add(Move.of(trades[index], trades[:index], grid))
         yield Settlement(system, name, tuple(revenue.lines_against_operator()))

@@ -9,11 +9,12 @@ from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.costs import worth_per_h
 from mss.market.ledger import Charges
+from mss.market.noise import NOISE_DOLLARS, without_noise
 from mss.market.offers import offers_on
 from mss.market.results import Trade, TradingDay
 from mss.network.ties import Ties
 from mss.settlement.lines import interval_lines, to_cents, whole_cents
-from mss.settlement.positions import NOISE_DOLLARS, Window, refined, span_of, without_noise
+from mss.settlement.positions import SettlementWindow, refined, span_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,7 @@ def _reallocate(overpaid: Floats, surplus: Floats) -> tuple[Floats, Floats]:
     return overpaid * funded, charge
 
 
-def reallocation_lines(window: Window, pool: Sequence[Reallocation]) -> list[Charges]:
+def reallocation_lines(window: SettlementWindow, pool: Sequence[Reallocation]) -> list[Charges]:
     if not pool:
         return []
     credit, charge = window.zeros(2, len(window.case.loads))

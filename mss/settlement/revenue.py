@@ -9,9 +9,10 @@ from mss.market.arrays import Floats, Ints
 from mss.market.errors import MssError
 from mss.market.fleet import fleet_of
 from mss.market.ledger import NONE, Charges
+from mss.market.noise import NOISE_MW, without_noise
 from mss.settlement.accounts import Accounts, reserve_prices
 from mss.settlement.lines import daily_lines, interval_lines, to_cents
-from mss.settlement.positions import NOISE_MW, Move, Window, without_noise
+from mss.settlement.positions import Move, SettlementWindow
 from mss.settlement.sharing import Shares
 from mss.settlement.transmission import TransmissionRevenue
 
@@ -24,7 +25,7 @@ _CANCELLED_MWH = 1e-9
 class _Sales:
     """MWh sold and dollars earned, [agent, interval], summed over a settlement's trades."""
 
-    def __init__(self, window: Window, agents: Ints) -> None:
+    def __init__(self, window: SettlementWindow, agents: Ints) -> None:
         self._window, self._agents = window, agents
         self.mwh, self.dollars = window.zeros(len(agents)), window.zeros(len(agents))
 
@@ -64,7 +65,7 @@ class _Sales:
 class Revenue:
     """One settlement's energy and reserve sales."""
 
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: SettlementWindow) -> None:
         self._window = window
         case = self._case = window.case
         rows, self._operator = case.rows, np.array([case.rows.operator])

@@ -9,14 +9,14 @@ import numpy as np
 from mss.market.arrays import Floats, Ints
 from mss.market.ledger import NONE, Charges
 from mss.settlement.lines import interval_lines, whole_cents
-from mss.settlement.positions import Window
+from mss.settlement.positions import SettlementWindow
 
 
 @dataclass(frozen=True, eq=False)
 class Shares:
     """Who pays each interval's pot: cents[a, t] = pot[t] * mwh[a, t] / sum(mwh[:, t])."""
 
-    window: Window
+    window: SettlementWindow
     mwh: Floats
     """[agent and operator, interval]"""
     cents: Floats
@@ -25,7 +25,9 @@ class Shares:
     """[interval]: which basis was used; len(bases) if the operator pays, NONE if nobody does."""
 
     @classmethod
-    def of(cls, window: Window, pot_cents: Ints | Floats, bases: Sequence[Floats]) -> Self:
+    def of(
+        cls, window: SettlementWindow, pot_cents: Ints | Floats, bases: Sequence[Floats]
+    ) -> Self:
         """Each basis is MWh as [agent, interval], or as [agent, 1] for the whole day."""
         rows = window.case.rows
         mwh, unshared = window.zeros(len(rows) + 1), pot_cents != 0

@@ -8,13 +8,13 @@ from mss.market.fleet import fleet_of
 from mss.market.ledger import Shortfalls
 from mss.settlement.commitment import CommitmentCosts
 from mss.settlement.eligible import EligibleCosts
-from mss.settlement.positions import Move, Window
+from mss.settlement.positions import Move, SettlementWindow
 
 
 class Shortfall:
     """One settlement's dollars, by interval, with a row for each agent that is made whole."""
 
-    def __init__(self, window: Window, costs: EligibleCosts) -> None:
+    def __init__(self, window: SettlementWindow, costs: EligibleCosts) -> None:
         self._window, self._costs, rows = window, costs, window.case.rows
         self.agents = rows.numbers(rows.having("made_whole"))
         self._units = rows.among("made_whole")["unit"]

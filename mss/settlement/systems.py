@@ -15,7 +15,7 @@ from mss.settlement.commitment import eligible_commitment_costs
 from mss.settlement.deviations import Deviations
 from mss.settlement.eligible import EligibleCosts
 from mss.settlement.outages import Outages
-from mss.settlement.positions import Move, Window, pools_of, span_of
+from mss.settlement.positions import Move, SettlementWindow, pools_of, span_of
 from mss.settlement.price_takers import settle_price_takers
 from mss.settlement.reallocation import reallocation_lines, reallocations
 from mss.settlement.revenue import Revenue
@@ -105,7 +105,7 @@ class _System:
         return Settlement(self._name, name, kept, shortfall.rows(), shares, rents, scarcity)
 
     def _scarcity(
-        self, title: str, window: Window, pool: list[int], charges: list[Charges]
+        self, title: str, window: SettlementWindow, pool: list[int], charges: list[Charges]
     ) -> Iterator[ScarcityCharges]:
         """A pool's line is the net of its trades, so a trade that shares one is priced apart."""
         grid = self._day.delivered.grid
@@ -120,11 +120,11 @@ class _System:
                 lines = alone.lines(title)
             yield from scarcity_charges(self._case, grid, trade.scarcity, lines)
 
-    def _window(self, pool: list[int]) -> Window:
+    def _window(self, pool: list[int]) -> SettlementWindow:
         """The trades' intervals, and any others over which a start's cost is spread."""
         spans = [span_of(self._trades[index], self._day.delivered.grid) for index in pool]
         for index in pool:
             if len(spread := self._commitment[index].interval):
                 spans.append(slice(int(spread.min()), int(spread.max()) + 1))
         span = slice(min(span.start for span in spans), max(span.stop for span in spans))
-        return Window(self._case, self._day, span)
+        return SettlementWindow(self._case, self._day, span)

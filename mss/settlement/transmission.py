@@ -4,12 +4,13 @@ import numpy as np
 
 from mss.market.arrays import Bools, Floats
 from mss.market.ledger import OUT_OF_SERVICE, Charges, Rents
+from mss.market.noise import NOISE_MW, without_noise
 from mss.network.branches import branches_of
 from mss.network.islands import highest
 from mss.network.state import NetworkState
 from mss.settlement.accounts import Account, Accounts, ties_in
 from mss.settlement.lines import interval_lines, to_cents
-from mss.settlement.positions import NOISE_MW, Move, Window, without_noise
+from mss.settlement.positions import Move, SettlementWindow
 from mss.settlement.sharing import Shares
 
 _NOISE_DOLLARS = 1e-5
@@ -18,7 +19,7 @@ _NOISE_DOLLARS = 1e-5
 class TransmissionRevenue:
     """One settlement's, in dollars by interval."""
 
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: SettlementWindow) -> None:
         self._window, self._branches = window, branches_of(window.case)
         self._rent = window.zeros()
         self._passed_on: dict[str, Shares] = {}

@@ -1,17 +1,18 @@
 """Steps 5 to 7: make units whole, and charge those whose deviations called for it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import Grid
-from mss.market.ledger import SECOND_TIER, UPLIFT_BASES, Charges, UpliftShares
+from mss.market.ledger import UPLIFT_BASES, Charges, UpliftShares
+from mss.market.noise import NOISE_DOLLARS, NOISE_MW, without_noise
 from mss.market.rules import AllocationRule
 from mss.settlement.accounts import Account, Accounts
 from mss.settlement.allocation import Obligations
 from mss.settlement.lines import daily_lines, to_cents
-from mss.settlement.positions import NOISE_DOLLARS, NOISE_MW, Move, Window, without_noise
+from mss.settlement.positions import Move, SettlementWindow
 from mss.settlement.sharing import Shares
 from mss.settlement.shortfall import Shortfall
 
@@ -34,7 +35,7 @@ class _Pot:
 class Uplift:
     """One settlement's obligations, and the uplift that they share."""
 
-    def __init__(self, window: Window, rule: AllocationRule, title: str) -> None:
+    def __init__(self, window: SettlementWindow, rule: AllocationRule, title: str) -> None:
         self._window, self._rule, self._title = window, rule, title
         self._accounts = Accounts(window)
         self._obligation_mwh = window.zeros(len(window.case.agents))
@@ -125,5 +126,5 @@ class Uplift:
             Shares.of(window, cents * left / (left_cents.sum() or 1), pot.account.load_bases())
             for pot, cents in zip(pots, left_cents, strict=True)
         )
-        lines = [first.lines("uplift_charge"), second.lines("uplift_charge", SECOND_TIER)]
+        lines = [first.lines("uplift_charge"), replace(second.lines("uplift_charge"), tier=2)]
         return lines, figures.sum(axis=0)

@@ -110,7 +110,7 @@ def _write_settlement(
             schema.posting,
             settlement_id=settlement_id,
             charge_type=charges.charge_type,
-            product=int(charges.product),
+            product=schema.SECOND_TIER if charges.tier == 2 else int(charges.product),
         )
         lines = {
             name: getattr(charges, name) for name in ("agent", "quantity_mwh", "price", "cents")

@@ -134,6 +134,8 @@ settlement = numbered(
     *required(Integer, "number"),
     UniqueConstraint("schedule_id", "system", "number"),
 )
+SECOND_TIER = -2
+"""How a posting stores that it is the second tier of uplift, which has no product."""
 # Heads a settlement's ledger lines of one charge type and product.
 posting = numbered(
     "posting",

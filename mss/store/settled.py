@@ -9,7 +9,15 @@ from sqlalchemy import Connection, Row, Table, select
 
 from mss.market.case import Case
 from mss.market.errors import StoreError
-from mss.market.ledger import CHARGE_TYPES, Charges, Rents, Settlement, Shortfalls, UpliftShares
+from mss.market.ledger import (
+    CHARGE_TYPES,
+    NONE,
+    Charges,
+    Rents,
+    Settlement,
+    Shortfalls,
+    UpliftShares,
+)
 from mss.market.settled import SettledDay
 from mss.store import schema
 from mss.store.backends import Backend
@@ -54,15 +62,17 @@ def _read_settlement(connection: Connection, header: Row[Any]) -> Settlement:
         lines = unfolded(rows) if "repeats" in rows else rows
         return {"interval": lines.pop("step"), **lines}
 
+    def charges(posting: Row[Any]) -> Charges:
+        lines = read(schema.ledger, posting.id)
+        if posting.product == schema.SECOND_TIER:
+            return Charges(posting.charge_type, NONE, **lines, tier=2)
+        return Charges(posting.charge_type, posting.product, **lines)
+
     postings = select(schema.posting).filter_by(settlement_id=header.id).order_by("id")
-    charges = tuple(
-        Charges(posting.charge_type, posting.product, **read(schema.ledger, posting.id))
-        for posting in connection.execute(postings).all()
-    )
     return Settlement(
         header.system,
         header.name,
-        charges,
+        tuple(map(charges, connection.execute(postings).all())),
         Shortfalls(**read(schema.shortfall)),
         UpliftShares(**read(schema.uplift_share)),
         Rents(**read(schema.rent)),

@@ -12,6 +12,7 @@ from mss.market.ledger import CHARGE_TYPES, OUT_OF_SERVICE, UPLIFT_BASES
 from mss.market.scarcity import SCARCITY_CAUSES
 from mss.store import clauses as sql
 from mss.store.clauses import DAYS, INTERVAL, RUNS, SETTLEMENTS, decoded, dollars, each, steps, utc
+from mss.store.schema import SECOND_TIER
 
 
 @dataclass(frozen=True)
@@ -319,13 +320,13 @@ VIEWS["uplift_shares"] = View(
     LEFT JOIN {sql.ITS_INTERVAL}""",
     key="system trading_day settlement_number interval_start",
 )
-# A product of -2 marks the second tier of uplift.
 VIEWS["charges"] = View(
     f"""SELECT r.name AS replay, e.system, s.trading_day, e.name AS settlement, n.name AS agent,
       n.owner, n.kind AS agent_kind, {utc("i.start")} AS interval_start, g.charge_type,
       x.quantity_mwh, x.price, {dollars("x.cents + (x.odd_cents >> k.later & 1)")} AS amount,
       p.name AS product, i.minutes, e.number AS settlement_number,
-      CASE WHEN g.product = -2 THEN 2 WHEN g.charge_type = 'uplift_charge' THEN 1 END AS tier
+      CASE WHEN g.product = {SECOND_TIER} THEN 2
+        WHEN g.charge_type = 'uplift_charge' THEN 1 END AS tier
     FROM {SETTLEMENTS} JOIN mss_posting g ON g.settlement_id = e.id
     LEFT JOIN mss_product p ON p.replay_id = r.id AND p.product = g.product
     CROSS JOIN mss_agent n ON n.replay_id = r.id

@@ -3,7 +3,8 @@
 import pytest
 
 from mss.formats import with_options
-from mss.market.ledger import SECOND_TIER, UPLIFT_BASES
+from mss.market.ledger import UPLIFT_BASES
+from mss.store.schema import SECOND_TIER
 from tests.audit.rows import line, pay, settlement, share, shortfall
 from tests.sequence.cases import case, design, dispatch, unit
 

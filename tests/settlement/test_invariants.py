@@ -111,7 +111,7 @@ def test_every_settlement_balances_and_so_does_each_pair_of_types(sample):
 
 def test_lines_are_unique_ordered_and_match_their_price(sample):
     for settlement in Books(*sample).settlements.values():
-        kinds = [(lines.charge_type, lines.product) for lines in settlement.charges]
+        kinds = [(lines.charge_type, lines.product, lines.tier) for lines in settlement.charges]
         assert len(set(kinds)) == len(kinds)
         for lines in settlement.charges:
             keys = list(zip(lines.agent, lines.interval, strict=True))
