@@ -1,4 +1,4 @@
-"""The shape of one coarse interval at a finer step, as docs/real-time.md gives it."""
+"""The shape of one coarse interval at a finer step, by the piecewise parabolic method."""
 
 import numpy as np
 
