@@ -16,7 +16,11 @@ from mss.market.clock import NEVER, Grid, Minute, local_minute, to_datetime
 from mss.market.issues import sharpens
 
 WIND, SOLAR = (1.0, 0.97, 0.74), (1.0, 0.94, 0.58)
-"""Elia's errors as shares of the day-ahead one: then, that evening, and an hour ahead."""
+"""Elia's errors as shares of the day-ahead one: then, that evening, and an hour ahead.
+
+As a % of capacity they are 9.0, 8.8 and 6.5 for offshore wind, 5.0, 4.8 and 3.8 for onshore wind,
+and 5.2, 4.9 and 3.0 for solar (open data sets ods031 and ods032).
+"""
 _EVENING_MINUTES = 420
 _DAY = timedelta(days=1)
 
