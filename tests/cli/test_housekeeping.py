@@ -77,14 +77,14 @@ def test_it_is_all_or_nothing(any_db, monkeypatch):
         mss.delete("a", "c", db=any_db)
     with pytest.raises(mss.InputError, match="'b/EARLY@03:00' is taken"):
         mss.rename("a", "b", db=any_db)
-    remove, removed = housekeeping.register.remove, []
+    remove, removed = housekeeping.remove_replay, []
 
     def until_interrupted(*arguments):
         removed.append(remove(*arguments))
         if len(removed) == 2:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(housekeeping.register, "remove", until_interrupted)
+    monkeypatch.setattr(housekeeping, "remove_replay", until_interrupted)
     with pytest.raises(KeyboardInterrupt):
         mss.delete("a", db=any_db)
     assert (row_counts(any_db), names(any_db)) == (before, stored)
