@@ -11,7 +11,7 @@ from mss.clearing.losses import rewards_losses
 from mss.clearing.search.decomposition import Decomposition, is_worthwhile
 from mss.clearing.search.neighbourhoods import Search, avoidable_penalty
 from mss.clearing.search.problem import Problem
-from mss.clearing.search.progress import Progress
+from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.relaxation import Relaxation, Relaxed
 from mss.clearing.search.undoing import nearest_commitment
 from mss.clearing.solvers.base import out_of_time
@@ -69,7 +69,7 @@ def _clear(window: Window, settings: SolverSettings) -> Cleared:
     if bounds is None or (bounds.must_be_on == bounds.may_be_on).all():
         best = dispatch(window)
         return Cleared(replace(best.model.window, commitment_bounds=bounds), best, best.bound)
-    progress = Progress(settings)
+    progress = SearchProgress(settings)
     best = _with_losses_covered(window, _commit(window, progress), progress)
     for _ in range(_LOSS_ROUNDS if window.case.market.losses else 1):
         gap, found = settings.gap, best.model.window
@@ -107,7 +107,7 @@ def _gains_by_losses(found: Dispatch) -> bool:
     return window.case.market.losses and rewards_losses(window, found.solved.prices().energy)
 
 
-def _with_losses_covered(window: Window, best: Dispatch, progress: Progress) -> Dispatch:
+def _with_losses_covered(window: Window, best: Dispatch, progress: SearchProgress) -> Dispatch:
     """If losses that the search did not expect leave a shortage, try committing more units.
 
     No unit may go off, which keeps the flows near those at which losses were linearised.
@@ -121,7 +121,7 @@ def _with_losses_covered(window: Window, best: Dispatch, progress: Progress) -> 
     return more if _is_cheaper(more.objective, best) else best
 
 
-def _commit(window: Window, progress: Progress) -> Dispatch:
+def _commit(window: Window, progress: SearchProgress) -> Dispatch:
     """Search from the standing plan's commitment, and keep that unless another is cheaper."""
     best = None if window.standing is None else dispatch(window)
     if best is not None:

@@ -11,7 +11,7 @@ from mss.sequence.plan import left_at_mw
 
 
 class MinimumRuns:
-    """To start a unit is to commit it for its minimum up time, however short the run's window."""
+    """A start commits a unit for its whole minimum up time, however short the run's window."""
 
     def __init__(self, min_up_minutes: Floats) -> None:
         self._minutes = min_up_minutes
@@ -19,7 +19,7 @@ class MinimumRuns:
         self._at = np.full(len(min_up_minutes), NEVER)
 
     def backdated(self, committed_at: Ints, on: Bools, was_on: Bools, grid: Grid) -> Ints:
-        """[unit, interval]. Call it with each delivered day in turn."""
+        """`committed_at`, moved back to the start within a minimum up time. Call it each day."""
         at = committed_at.copy()
         for t, now in enumerate(grid.starts):
             starts = on[:, t] & ~(on[:, t - 1] if t else was_on)
@@ -33,7 +33,7 @@ class MinimumRuns:
 
 
 class LowMeters:
-    """A run ramps from the meter, so a unit that falls behind is told less for a while."""
+    """Runs ramp from the meter, so a unit that falls behind gets lower instructions for a time."""
 
     def __init__(self, case: Case) -> None:
         self._case, self.behind_mw = case, np.zeros(len(case.units))
@@ -48,7 +48,7 @@ class LowMeters:
         left_mw = np.nan_to_num(opening.output_mw)
         for t, hours in enumerate(delivered.grid.hours):
             from_mw[:, t], behind_mw[:, t] = left_mw, self.behind_mw
-            # Ramp that the run had no use for would have closed the gap by as much.
+            # The lag shrinks by any ramp that the instruction left unused.
             unused_mw = np.abs(from_mw[:, t] + fleet.ramp_up_mw_per_h * hours - told_mw[:, t])
             due_mw = (told_mw[:, t] + (behind_mw[:, t] - unused_mw).clip(0)).clip(0, fleet.pmax_mw)
             left_mw = left_at_mw(self._case, delivered, t)

@@ -28,7 +28,7 @@ def _under_way(deliveries: Grid, at: Minute) -> Grid | None:
 
 
 def _revises(case: Case, interval: Grid, at: Minute) -> bool:
-    """Whether an issue changes a figure that will be delivered, for want of an actual."""
+    """Whether a forecast issued at `at` changes a figure that has no actual to override it."""
     forecasts, actuals = case.forecasts, case.actuals
     minutes = Grid.regular(interval.start, interval.end, 1)
     before, after = forecasts.known(minutes, at - 1), forecasts.known(minutes, at)

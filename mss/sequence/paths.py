@@ -24,12 +24,12 @@ class BlockError(SolveError):
     """A block has stopped, and the store says why."""
 
 
-class Path:
-    """`hold` each of its `steps`, and close each day in the `simulation`.
+class BlockPath:
+    """Call `hold` for each of its `steps`, and close each day in its `simulation`.
 
-    Runs for a day beyond the block's share are steered toward their guide: the path of the block
-    that was given that day. If no worker has stored the guide's runs yet, they are solved here. So
-    no block waits for another, and the result is the same in any order.
+    Past its own share of days, a block's runs are steered toward its guide: the block that was
+    given that day. If no worker has stored the guide's runs yet, they are solved here. So no block
+    waits for another, and the result is the same in any order.
     """
 
     def __init__(self, stored: StoredReplay, block: Block, source: Source) -> None:
@@ -38,7 +38,7 @@ class Path:
         self.steps = source.steps(self.simulation)
         self._resumed = Resumed(stored.runs_in(block.run_numbers))
         self._open_runs: list[RunResult] = []
-        """Those whose windows have not ended."""
+        """The runs whose windows have not ended."""
         self._guides: dict[int, _Guide] = {}
         self._allowance = _Allowance(block)
 
@@ -76,9 +76,9 @@ class Path:
             raise
 
     def _before_ex_post(self, result: RunResult) -> RunResult:
-        """A dispatch with its marginal prices, in place of any that were set after its day.
+        """Undo the prices that an ex-post rule wrote back into a stored dispatch.
 
-        A block may settle a day again when it is resumed, and must start from the same prices.
+        A resumed block may settle that day again, and must start from the same prices as before.
         """
         restated = result.run.kind == "dispatch" and self._stored.case.pricing_rule.ex_post
         if self._block.joined or not restated:
@@ -90,7 +90,7 @@ class Path:
             result = result_of(self._source_of(step.run), self.simulation, step)
             if self._stored.add_run(result):
                 break
-            # Another process is on the same path and was first: follow its runs, not ours.
+            # Another worker stored this run first. Drop ours, and follow its runs.
             numbers = range(result.number, self._block.run_numbers.stop)
             self._resumed = Resumed(self._stored.runs_in(numbers))
         return result
@@ -105,8 +105,8 @@ class Path:
     def _guide(self, day: date) -> "_Guide":
         block = block_given(self._stored.case, day)
         if block.number not in self._guides:
-            self._guides.pop(block.number - 2, None)  # Runs are for today or tomorrow.
-            path = Path(self._stored, block, self._source.beyond_share())
+            self._guides.pop(block.number - 2, None)  # No run is for so old a day.
+            path = BlockPath(self._stored, block, self._source.beyond_share())
             self._guides[block.number] = _Guide(path)
         return self._guides[block.number]
 
@@ -135,9 +135,9 @@ class _Allowance:
 
 
 class _Guide:
-    """A later block's path, taken no further than the time that it is asked about."""
+    """A later block's path, advanced only as far as is needed to answer each question."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: BlockPath) -> None:
         self._path, self._next = path, next(path.steps, None)
         self._latest: dict[Run, Schedule] = {}
 
@@ -151,7 +151,7 @@ class _Guide:
         return self._path.seam_after(day)
 
     def _advance(self, until: Minute, through: Run | None = None) -> None:
-        """Do all that comes before an instant and, to find a run, all that is decided at it."""
+        """Hold the runs decided before `until`. With `through`, also those decided at it."""
         simulation = self._path.simulation
         while (item := self._next) is not None:
             if isinstance(item, date):

@@ -9,11 +9,10 @@ from functools import partial
 from mss.market.blocks import Block
 from mss.market.causes import Causes
 from mss.market.errors import Fault, RuleError, SolveError, StoreError
-from mss.market.ledger import Settlement
 from mss.market.results import Pricing, TradingDay
 from mss.market.timing import Progress, phase
 from mss.sequence.attribution import Attribution
-from mss.sequence.paths import BlockError, Path
+from mss.sequence.paths import BlockError, BlockPath
 from mss.sequence.sources import SOLVED, Source, described
 from mss.sequence.timeline import Step
 from mss.settlement import settle
@@ -45,7 +44,7 @@ def in_turn(stored: StoredReplay, work: Callable[[Block], None]) -> None:
 
 
 def in_rounds(stored: StoredReplay, work: Callable[[list[Block]], dict[int, str]]) -> None:
-    """Finish a replay by `work`, which answers with the failures by block number.
+    """Finish a replay by calls of `work`, which returns the failures by block number.
 
     It may take several rounds: a block that was overtaken has days to settle again if the one
     that overtook it is itself overtaken.
@@ -77,21 +76,21 @@ def dropped_if_a_rule_fails(stored: StoredReplay) -> Iterator[None]:
 def replay_block(
     stored: StoredReplay, block: Block, source: Source = SOLVED, progress: Progress | None = None
 ) -> None:
-    """Until it meets a later block, or an earlier one overtakes it."""
+    """Replay a block until it meets a later one, or an earlier one overtakes it."""
     try:
         if stored.block(block.number).days:
             stored.set_failure(block, None, None)
             _walk(stored, block, source, progress)
     except StoreError:
-        if not stored.complete:  # Else the other blocks have finished without this one.
+        if not stored.complete:  # If it is, the other blocks have covered this one's days.
             raise
 
 
 def _walk(stored: StoredReplay, block: Block, source: Source, progress: Progress | None) -> None:
-    path, attribution = Path(stored, block, source), Attribution(block.case)
+    path, attribution = BlockPath(stored, block, source), Attribution(block.case)
     simulation, settled = path.simulation, stored.settled_days()
     counts_runs = progress and not stored.case.market.block_days
-    runs = sum(isinstance(item, Step) for item in simulation.timeline) if counts_runs else 0
+    runs = sum(1 for _ in simulation.timeline.runs()) if counts_runs else 0
     for item in path.steps:
         if isinstance(item, Step):
             if progress and counts_runs:
@@ -103,7 +102,7 @@ def _walk(stored: StoredReplay, block: Block, source: Source, progress: Progress
                 attribution.add(result)
             continue
         day, causes = simulation.close(item), attribution.close(item)
-        # Extend before settling, or a crash between the two would leave an unjoined block done.
+        # Extend first. After a crash in the other order, an unjoined block would look finished.
         now, settled = _extended(stored, block, path, item), stored.settled_days()
         if item in now.days - settled:
             with path.working_on(item):
@@ -113,7 +112,7 @@ def _walk(stored: StoredReplay, block: Block, source: Source, progress: Progress
             return
 
 
-def _extended(stored: StoredReplay, block: Block, path: Path, closed: date) -> Block:
+def _extended(stored: StoredReplay, block: Block, path: BlockPath, closed: date) -> Block:
     """The block as it stands, after taking on another day if it has not met its guide."""
     now, tomorrow = stored.block(block.number), closed + timedelta(days=1)
     at_seam = closed == now.last_day and tomorrow in stored.case.trading_days()
@@ -129,15 +128,9 @@ def _settle(
     if ex_post is not None:
         day = replace(day, real_time=ex_post.prices, scarcity=ex_post.scarcity)
 
-    def settlements() -> Iterator[Settlement]:
-        each = settle(stored.case, day)
-        while True:
-            with phase("settling"):
-                settlement = next(each, None)
-            if settlement is None:
-                return
-            yield settlement
-
+    # The store takes one settlement at a time, so time each as it is worked out.
+    next_settlement = phase("settling")(partial(next, settle(stored.case, day), None))
+    settlements = iter(next_settlement, None)
     # Given prices say nothing of the system's cost, so nobody can be said to have caused it.
     with phase("storing"):
-        stored.add_day(day, settlements(), ex_post, None if day.is_given else causes, block.number)
+        stored.add_day(day, settlements, ex_post, None if day.is_given else causes, block.number)

@@ -15,7 +15,7 @@ from mss.store import StoredReplay
 def rework(
     stored: StoredReplay, original: StoredReplay, source: type[Stored], progress: Progress | None
 ) -> None:
-    """Replay with the original's runs and seams, as `Stored` or `Repriced` gives them."""
+    """Walk the original's blocks again into `stored`, with `Stored` or `Repriced` as source."""
     joined = {block.number: replace(block, whole=stored.case) for block in original.blocks()}
     for block in joined.values():
         stored.extend(block, block.last_day)
@@ -27,7 +27,7 @@ def rework(
 
 
 def with_runs_of(case: Case, original: Case) -> Case:
-    """The case, held to the original's timeline although its pricing rule might ask for another."""
+    """The case with the original's processes, which a new pricing rule could otherwise change."""
     held = {process.name for process in active_processes(original)}
     processes = tuple(
         process.model_copy(update={"optional": False})
@@ -39,7 +39,7 @@ def with_runs_of(case: Case, original: Case) -> Case:
             f"{case.market.pricing} prices dispatch runs, and this replay has none. "
             f"Use `mss replay --pricing {case.market.pricing}`, which holds them"
         )
-    # A dispatch that is no longer optional must bring no product that the original lacked.
+    # Making the dispatch mandatory must not bring in a headroom product that the original lacked.
     update = {"processes": processes, "headroom": original.reserves != original.own_reserves}
     systems = tuple(
         system.model_copy(update={"settles": tuple(filter(held.__contains__, system.settles))})

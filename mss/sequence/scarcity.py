@@ -53,7 +53,7 @@ def diagnose(
 
 
 def diagnose_day(window: Window, day: TradingDay, prices: Prices) -> tuple[ScarceInterval, ...]:
-    """Real time's, at prices that were set after the day. Each shortage keeps its run's cause."""
+    """The scarce intervals at ex-post prices. Each shortage keeps the cause that its run found."""
     case, grid, delivered = window.case, window.grid, day.delivered
     energy, reserve = _set_by_penalty(prices)
     reserve &= _is_settled(case) & ~_is_flexible(case)
@@ -76,7 +76,7 @@ def diagnose_day(window: Window, day: TradingDay, prices: Prices) -> tuple[Scarc
 
 
 def with_scarcity(pricing: Pricing, scarcity: tuple[ScarceInterval, ...]) -> Pricing:
-    """As it is stored: the intervals say all that is kept of the prices' penalty part."""
+    """Ready to store: the scarce intervals take the place of the prices' penalty part."""
     return replace(pricing, prices=replace(pricing.prices, penalty_part=None), scarcity=scarcity)
 
 

@@ -58,7 +58,7 @@ class Supply:
         up = is_up(self._window.case)
         is_dead = self._window.network.by_island(self._window.islands.dead.astype(float))[:, t] > 0
         unserved_mw = use.unserved_mw[:, t] * ~is_dead
-        # Storage that is drained to spare some load shows that the shortage is that much deeper.
+        # Storage drained below its target to serve load is part of the shortage.
         energy_mw = unserved_mw.sum() + self.drained_mw(use)[t] * unserved_mw.any()
         short_mw = use.reserve_short_mw[:, t]
         overloaded = use.overload_mw[:, t].any()
@@ -68,7 +68,7 @@ class Supply:
             cut_off = cause == "capacity" and self._is_cut_off(energy_mw, t)
             return "line" if cut_off or (overloaded and cause != "capacity") else cause
         if not (use.surplus_mw[:, t].any() or short_mw.any()) and use.unserved_mw[:, t].any():
-            return "line"  # Only a dead island goes without.
+            return "line"  # The only load that is shed is in a dead island.
         return "line" if overloaded else self._downward(use.surplus_mw[:, t], short_mw, t)
 
     def _downward(self, excess_mw: Floats, short_mw: Floats, t: int) -> str:
@@ -92,7 +92,7 @@ class Supply:
         case = self._window.case
         need_mw = (energy_mw or short_mw.max()) - NOISE_MW
         price = self._marginal.energy[case.agent_bus, t]
-        # Where the price is no higher than its offer, more of an agent's output was not wanted.
+        # Behind a full line: the price at its bus is no higher than its offer.
         stranded = (
             (price <= self._offer[:, t] + NOISE_DOLLARS) & self._congested(t) & (energy_mw > 0)
         )
@@ -120,7 +120,7 @@ class Supply:
         if (unused & self._is_own_choice(t)).any():
             return "cost"
         window, case, free = self._window, self._window.case, unused & self._free[:, t]
-        # A shortage of headroom foretells none of load or reserve, since it is released for them.
+        # Headroom is released to serve load and reserve, so being short of it is no warning.
         alike = is_up(case) & (~is_released(case) | (short_mw > 0))
         foreseen_mw = chances.unserved_mw[:, t] + chances.reserve_short_mw[alike, :, t].sum(axis=0)
         if (free & (foreseen_mw >= (energy_mw + short_mw.sum()) / 2)).any():

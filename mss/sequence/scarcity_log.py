@@ -19,7 +19,7 @@ from mss.sequence.timeline import Step
 
 @dataclass(frozen=True, eq=False)
 class LastChances:
-    """[unit, interval]: of the last run so far that could have started each unit by then."""
+    """[unit, interval]: what the last run that could have started the unit in time foresaw."""
 
     unserved_mw: Floats
     """The load that it planned to shed."""
@@ -92,11 +92,11 @@ class ScarcityLog:
         return last
 
     def close(self, grid: Grid, delivered_by: Ints) -> tuple[ScarceInterval, ...]:
-        """Those of a delivered day's real-time prices."""
+        """The scarce intervals among a delivered day's real-time prices."""
         found = []
         for each in self._intervals:
             span = grid.span(each.start, each.end)
-            # All that a dispatch reports is settled. Another run may deliver part of an interval.
+            # A dispatch settles all that it reports. Other runs count only where they delivered.
             holds = (delivered_by[span] == each.run) | (each.run in self._dispatches)
             start = each.start
             for held, steps in groupby(zip(holds, grid.minutes[span], strict=True), lambda s: s[0]):

@@ -1,4 +1,4 @@
-"""All that a path hands on at a midnight. Where two hand on the same, either can go on for both."""
+"""A block's whole state at a midnight. Two blocks are joined where their states match."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -18,7 +18,7 @@ _TOLERANCE = 1e-6
 @dataclass(frozen=True, eq=False)
 class Seam:
     runs: list[Run]
-    """Those already held that plan the next day: its day-ahead run, and any since."""
+    """The runs already held for the next day: its day-ahead run, and any since."""
     figures: dict[str, Floats]
 
     @classmethod

@@ -40,7 +40,7 @@ class Source(ABC):
         return simulation.price_ex_post(day)
 
     def beyond_share(self, steering: Steering | None = None) -> "Source":
-        """The source for days that were given to a later block. Nothing is shared there."""
+        """The source for runs past a block's own share of days, which are never pinned."""
         return self
 
 
@@ -85,7 +85,7 @@ class Resumed(Source):
         self._first, self._then = iter(first), then
 
     def stored(self, simulation: Simulation, step: Step) -> RunResult | None:
-        """None once they have run out."""
+        """The stored result for this step, or None once there are no more."""
         result = next((each for each in self._first if each.number > simulation.runs_held), None)
         if result and result.run != step.run:
             raise StoreError(
@@ -122,7 +122,7 @@ class Stored(Source):
         return self._latest
 
     def ex_post(self, simulation: Simulation, day: TradingDay) -> Pricing | None:
-        # Such prices were written back into the runs, so the day already has them.
+        # Ex-post prices were written back into the stored runs, so the day has them already.
         if (residual := self._replay.residual_uplift(day.day)) is None:
             return None
         return Pricing(day.real_time, residual_uplift=residual, scarcity=day.scarcity)

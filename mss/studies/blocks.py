@@ -34,7 +34,7 @@ def replay(stored: StoredReplay, runner: Runner) -> None:
 
 
 def _replay(stored: StoredReplay, block: Block) -> RuleError | None:
-    """A rule's error is no failure of one block, which another solver might mend."""
+    """A rule's error is returned, to stop the whole replay. No other solver would mend it."""
     try:
         sequence.replay_block(stored, block)
     except RuleError as error:
@@ -56,7 +56,7 @@ def for_each(
     jobs = {Job(str(b), partial(task, b.number), rules=rules): b.number for b in blocks}
 
     def note(job: Job, error: str) -> None:
-        # An error that names a block may be that of the one which this was to meet.
+        # An error may already name a block: this one, or the guide that it was solving.
         failures[jobs[job]] = error if error.startswith("Block ") else f"{job.label}: {error}"
 
     answers = runner.run(list(jobs), note, threads)

@@ -13,7 +13,7 @@ from ssl import SSLError
 
 from mss.market.errors import Fault, InputError, MssError
 from mss.store import Database
-from mss.studies.tasks import Report, Task, perform
+from mss.studies.tasks import Reply, Task, perform
 
 _PACKAGE = "mss-market"
 _CONNECT_S = 10
@@ -88,20 +88,20 @@ class Cluster:
         self._check(workers - self._checked)
         return len(workers)
 
-    def submit(self, task: Task) -> Future[Report]:
+    def submit(self, task: Task) -> Future[Reply]:
         """Dask itself gives the task of a worker that dies to another."""
-        report: Future[Report] = Future()
+        reply: Future[Reply] = Future()
 
-        def pass_on(done: Future[Report]) -> None:
+        def pass_on(done: Future[Reply]) -> None:
             if done.cancelled():
-                report.set_exception(self._lost())
+                reply.set_exception(self._lost())
             elif error := done.exception():
-                report.set_result(Report(f"{type(error).__name__}: {error}"))
+                reply.set_result(Reply(f"{type(error).__name__}: {error}"))
             else:
-                report.set_result(done.result())
+                reply.set_result(done.result())
 
         self._executor.submit(perform, replace(task, url=self._url)).add_done_callback(pass_on)
-        return report
+        return reply
 
     def close(self) -> None:
         # A client that is trying to reconnect logs its own cancellation, with a traceback.

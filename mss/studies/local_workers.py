@@ -17,7 +17,7 @@ from typing import Any
 import loky
 import psutil
 
-from mss.studies.tasks import Report, Task, perform
+from mss.studies.tasks import Reply, Task, perform
 
 _ATTEMPTS = 3
 _WATCH_S = 0.1
@@ -38,8 +38,8 @@ class ThisProcess:
     def size(self) -> int:
         return 1
 
-    def submit(self, task: Task) -> Future[Report]:
-        done: Future[Report] = Future()
+    def submit(self, task: Task) -> Future[Reply]:
+        done: Future[Reply] = Future()
         done.set_result(perform(task))
         return done
 
@@ -74,7 +74,7 @@ class LocalWorkers:
     def size(self) -> int:
         return self._count
 
-    def submit(self, task: Task) -> Future[Report]:
+    def submit(self, task: Task) -> Future[Reply]:
         return self._threads.submit(self._perform, pickle.dumps(task))
 
     def close(self) -> None:
@@ -102,13 +102,13 @@ class LocalWorkers:
         self._executors.append(executor)
         return executor
 
-    def _send(self, executor: loky.ProcessPoolExecutor, *call: Any) -> Future[Report]:
+    def _send(self, executor: loky.ProcessPoolExecutor, *call: Any) -> Future[Reply]:
         with self._lock:
             if self._closed:
                 raise RuntimeError("The study has stopped.")
             return executor.submit(*call)
 
-    def _perform(self, task: bytes) -> Report:
+    def _perform(self, task: bytes) -> Reply:
         executor = self._idle.get()
         try:
             for _ in range(_ATTEMPTS):
@@ -117,7 +117,7 @@ class LocalWorkers:
                 with self._lock:
                     if not self._closed:
                         executor = self._executor()
-            return Report(
+            return Reply(
                 f"Its worker died {_ATTEMPTS} times. If memory ran out, use fewer workers."
             )
         finally:
@@ -176,9 +176,9 @@ def _end_with(parent_id: int) -> None:
     os._exit(0)
 
 
-def _load_and_perform(task: bytes) -> Report:
+def _load_and_perform(task: bytes) -> Reply:
     try:
         loaded = pickle.loads(task)
     except Exception as error:  # Unpacking a task imports the engine.
-        return Report(f"A worker could not load it: {type(error).__name__}: {error}")
+        return Reply(f"A worker could not load it: {type(error).__name__}: {error}")
     return perform(loaded)

@@ -17,7 +17,7 @@ from mss.plugins.parcels import packed
 from mss.store import Database, StoredReplay
 from mss.studies.cluster import Cluster, check_address
 from mss.studies.local_workers import LocalWorkers, ThisProcess, can_start_workers, cores
-from mss.studies.tasks import Report, Task, Work
+from mss.studies.tasks import Reply, Task, Work
 
 _POLL_S, _COUNT_EVERY_S = 0.1, 1
 _MOST_WORKERS = 1024
@@ -62,14 +62,14 @@ class Runner:
             return answers
         warned: set[str] = set()
         with closing(self._pool(len(jobs), threads)) as pool:
-            for job, report in self._reports(pool, jobs):
-                for text in report.warnings:
+            for job, reply in self._replies(pool, jobs):
+                for text in reply.warnings:
                     if text not in warned:
                         warned.add(text)
                         warnings.warn(f"{job.label}: {text}", MssWarning, stacklevel=2)
-                if report.error is not None:
-                    on_failure(job, report.error)
-                answers[job] = report.answer
+                if reply.error is not None:
+                    on_failure(job, reply.error)
+                answers[job] = reply.answer
         return answers
 
     def counting_days(self, replays: Sequence[StoredReplay], days: int) -> "Runner":
@@ -103,11 +103,11 @@ class Runner:
             return ThisProcess()
         return LocalWorkers(self._count(jobs, threads))
 
-    def _reports(
+    def _replies(
         self, pool: Cluster | LocalWorkers | ThisProcess, jobs: Sequence[Job]
-    ) -> Iterator[tuple[Job, Report]]:
+    ) -> Iterator[tuple[Job, Reply]]:
         waiting = dict.fromkeys(jobs)
-        running: dict[Future[Report], Job] = {}
+        running: dict[Future[Reply], Job] = {}
         shown = None
         sent = () if isinstance(pool, ThisProcess) else (r for job in jobs for r in job.rules)
         parcels = {rule: packed(rule) for rule in set(sent) if not rule.built_in}

@@ -13,7 +13,7 @@ from mss.store import Database, StoredReplay
 Work = Callable[[Database], Any]
 """It must pickle, and be safe to repeat: a worker can die at any point."""
 
-# Warnings are caught for a whole process, so a worker with several threads takes one at a time.
+# catch_warnings acts on the whole process, so a worker's threads must take turns.
 _TURN = threading.Lock()
 
 
@@ -38,13 +38,13 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Report:
+class Reply:
     error: str | None = None
     warnings: tuple[str, ...] = ()
     answer: Any = None
 
 
-def perform(task: Task) -> Report:
+def perform(task: Task) -> Reply:
     error = answer = None
     with _TURN, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MssWarning)
@@ -56,4 +56,4 @@ def perform(task: Task) -> Report:
         except Exception as failure:  # Not even a bug in one member stops the others.
             error = f"{type(failure).__name__}: {failure}"
     said = tuple(str(item.message) for item in caught if item.category is MssWarning)
-    return Report(error, said, answer)
+    return Reply(error, said, answer)

@@ -7,7 +7,7 @@ import pytest
 from mss.clearing.search import decomposition
 from mss.clearing.search.decomposition import Decomposition
 from mss.clearing.search.problem import Problem
-from mss.clearing.search.progress import Progress
+from mss.clearing.search.progress import SearchProgress
 from mss.formats import with_options
 from mss.sequence import simulation as simulating
 from tests.clearing.enumeration import least_cost
@@ -50,14 +50,14 @@ def test_every_rounds_bound_holds_with_storage_and_outages(seed, monkeypatch):
     simulation = simulating.Simulation(case)
     optimum = simulation.clear(next(iter(simulation))).outcome.objective
     monkeypatch.setattr(decomposition, "_MOST_ROUNDS", 12)
-    progress = Progress(case.solver)
+    progress = SearchProgress(case.solver)
     Decomposition(Problem(windows[0]), progress).solve(lambda _: False)
     assert -float("inf") < progress.bound <= optimum + 0.01
 
 
 def test_a_time_limit_leaves_time_to_make_the_mix_whole(bounds, monkeypatch):
     """With a tenth of the time left, the first round's mix is rounded, and its bound holds."""
-    monkeypatch.setattr(Progress, "time_s", 10.0)
+    monkeypatch.setattr(SearchProgress, "time_s", 10.0)
     units = [random_unit(random.Random(n), f"G{n}", 1, slow=False) for n in range(3)]
     load_mw, reserve_mw = [40, 90, 60], [0, 15, 5]
     optimum = least_cost(units, load_mw, reserve_mw, 1)

@@ -17,7 +17,7 @@ from mss.clearing.search.branching import Tree
 from mss.clearing.search.cuts import _rounded
 from mss.clearing.search.diving import _rounded_for_nothing, dive
 from mss.clearing.search.problem import Problem
-from mss.clearing.search.progress import Progress
+from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.relaxation import Relaxation
 from mss.clearing.solvers import solve
 from mss.formats import with_options
@@ -45,7 +45,7 @@ def optimum(window):
 
 def relaxed(window):
     problem = Problem(window)
-    relaxation = Relaxation(problem, Progress(window.case.solver))
+    relaxation = Relaxation(problem, SearchProgress(window.case.solver))
     return problem, relaxation, relaxation.solve(lambda _: False)
 
 
@@ -146,7 +146,7 @@ def test_a_dive_rounds_each_way_and_gives_up_on_what_it_cannot_beat(monkeypatch)
     """A second unit costs $1,000. That beats shedding 1 MW at $10,000, but not shedding 0.05 MW."""
     for load_mw, cost in (101, 2000), (100.05, 1500):
         window = commitment_windows(twins({"LOAD": [load_mw]}), monkeypatch)[0]
-        problem, progress = Problem(window), Progress(window.case.solver)
+        problem, progress = Problem(window), SearchProgress(window.case.solver)
         found = dive(problem.program, progress, np.inf)
         assert found.objective == pytest.approx(cost)
         assert problem.program.objective(found.x) == pytest.approx(cost)

@@ -7,7 +7,7 @@ import pytest
 
 from mss.clearing.search import problem as problems
 from mss.clearing.search.problem import Problem
-from mss.clearing.search.progress import Progress
+from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.undoing import nearest_commitment
 from mss.clearing.solvers import solve
 from tests.clearing.test_search import commitment_windows
@@ -30,7 +30,7 @@ def undone(request, monkeypatch):
         window = commitment_windows(case, monkeypatch)[0]
         problem = Problem(replace(window, commitment=planned, standing=walk(case).runs[0].schedule))
         x = solve(problem.with_status(np.ones_like(chosen), chosen), case.solver).required().x
-        on = nearest_commitment(problem, x, Progress(case.solver))
+        on = nearest_commitment(problem, x, SearchProgress(case.solver))
         return " ".join("".join(row) for row in np.where(on, "#", "."))
 
     return undone

@@ -17,7 +17,7 @@ from mss.clearing.duals import PricedProgram
 from mss.clearing.model import Model
 from mss.clearing.responses import Responder
 from mss.clearing.search.problem import Problem
-from mss.clearing.search.progress import Progress
+from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.relaxation import Relaxed, merit_order
 from mss.market.arrays import Floats, Ints
 from mss.market.noise import NOISE_MW
@@ -47,7 +47,7 @@ def is_worthwhile(problem: Problem) -> bool:
 class Decomposition:
     """Dantzig-Wolfe column generation, with the interface of a `Relaxation`."""
 
-    def __init__(self, problem: Problem, progress: Progress) -> None:
+    def __init__(self, problem: Problem, progress: SearchProgress) -> None:
         self._problem, self._progress = problem, progress
         self._time_to_leave_s = (1 - _SHARE_OF_TIME) * (progress.settings.time_limit_s or 0)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mss.clearing.algebra.presolve import presolve
 from mss.clearing.algebra.program import Program
-from mss.clearing.search.progress import Progress
+from mss.clearing.search.progress import SearchProgress
 from mss.clearing.solvers import Solution, load
 from mss.clearing.tolerances import WHOLE
 from mss.market.arrays import Bools, Floats, Ints
@@ -19,7 +19,7 @@ _DEAR = 0.02
 """A rounding that costs this share of the gap is tried the other way too."""
 
 
-def dive(program: Program, progress: Progress, to_beat: float) -> Solution:
+def dive(program: Program, progress: SearchProgress, to_beat: float) -> Solution:
     """The fraction with the most cost at stake goes first. It gives up on reaching `to_beat`."""
     reduced = presolve(program)
     linear, integer = reduced.program.relaxed(), np.flatnonzero(reduced.program.integer)

@@ -10,7 +10,7 @@ from mss.clearing.algebra.program import Program
 from mss.clearing.search.branching import Tree
 from mss.clearing.search.diving import dive
 from mss.clearing.search.problem import Problem, widened
-from mss.clearing.search.progress import Progress
+from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.relaxation import Relaxation, Relaxed
 from mss.clearing.solvers import Limits, Solution, solve
 from mss.clearing.tolerances import WHOLE
@@ -37,7 +37,7 @@ def avoidable_penalty(penalty: float, relaxed: Relaxed) -> float:
 class Search:
     """It holds the best solution found so far, which each step can only improve."""
 
-    def __init__(self, problem: Problem, relaxed: Relaxed, progress: Progress) -> None:
+    def __init__(self, problem: Problem, relaxed: Relaxed, progress: SearchProgress) -> None:
         self._problem, self._relaxed, self._progress = problem, relaxed, progress
         self._best = Solution("no_solution")
         self._dives = not (problem.is_small or problem.is_large or progress.exact)

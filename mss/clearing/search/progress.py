@@ -11,7 +11,7 @@ from mss.market.settings import SolverSettings
 
 
 @dataclass
-class Progress:
+class SearchProgress:
     """What a search has proved so far, and the time that it has left."""
 
     settings: SolverSettings

@@ -16,7 +16,7 @@ from mss.clearing.model import Model
 from mss.clearing.search.cuts import Covers
 from mss.clearing.search.loss_cuts import LossCuts
 from mss.clearing.search.problem import Problem
-from mss.clearing.search.progress import Progress
+from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.working_set import WorkingSet
 from mss.clearing.solvers import Solution
 from mss.market.arrays import Bools, Floats, Ints
@@ -47,7 +47,7 @@ class Relaxed:
 class Relaxation:
     """It adds limits, tangents of losses and cuts to the problem as they prove needed."""
 
-    def __init__(self, problem: Problem, progress: Progress) -> None:
+    def __init__(self, problem: Problem, progress: SearchProgress) -> None:
         self._problem, self._progress = problem, progress
         model, window = problem.model, problem.model.window
         self._working, self._idling = WorkingSet(progress.settings), Idling(model, problem.program)

@@ -8,13 +8,13 @@ import numpy as np
 
 from mss.clearing.algebra.presolve import presolve
 from mss.clearing.search.problem import Problem
-from mss.clearing.search.progress import Progress
+from mss.clearing.search.progress import SearchProgress
 from mss.clearing.solvers import Limits, Solution, load, solve
 from mss.clearing.ties import SWITCH_DOLLARS
 from mss.market.arrays import Bools, Floats, Ints
 
 
-def nearest_commitment(problem: Problem, x: Floats, progress: Progress) -> Bools:
+def nearest_commitment(problem: Problem, x: Floats, progress: SearchProgress) -> Bools:
     """The nearest commitment to the standing plan's that it finds at no more than x's cost.
 
     Where there is no plan, a unit that costs nothing to keep on is wanted on, for dispatch to use.
@@ -35,7 +35,7 @@ def nearest_commitment(problem: Problem, x: Floats, progress: Progress) -> Bools
 
 
 def _all_at_once(
-    problem: Problem, x: Floats, wanted: Bools, free: Bools, progress: Progress
+    problem: Problem, x: Floats, wanted: Bools, free: Bools, progress: SearchProgress
 ) -> Bools:
     chosen = x[problem.on] > 0.5
     program = problem.with_status(~free, chosen)
@@ -49,7 +49,7 @@ def _all_at_once(
 
 
 def _one_at_a_time(
-    problem: Problem, x: Floats, wanted: Bools, free: Bools, progress: Progress
+    problem: Problem, x: Floats, wanted: Bools, free: Bools, progress: SearchProgress
 ) -> Bools:
     """Each trial is a dispatch from the last basis, unless the duals already show it is dearer."""
     reduced = presolve(problem.around(x, free))
