@@ -43,7 +43,7 @@ def dispatch(window: Window, *, ties_matter: bool = True) -> Dispatch:
             program, bound = nearest_modes(model, program, one_way, chosen), chosen.bound
         solved, narrower = PricedProgram(model, program, narrower), None
         x, wider = solved.x, model.with_violated_limits(solved.x)
-        if wider is None and (ties_matter or model.penalty(x) or _both_ways(model, x).any()):
+        if wider is None and (ties_matter or model.penalty(x) or both_ways(model, x).any()):
             x = nearest_dispatch(solved)
             wider = model.with_violated_limits(x)
         if wider is not None:
@@ -53,14 +53,14 @@ def dispatch(window: Window, *, ties_matter: bool = True) -> Dispatch:
             model = Model(replace(model.window, loss_flow_mw=losses.around_mw.copy()), curvature)
         elif losses is not None and (held := with_links_held(model.window, model.schedule(x))):
             model, losses = Model(held), LossRounds(held)
-        elif (both := _both_ways(model, x) & ~one_way).any():
+        elif (both := both_ways(model, x) & ~one_way).any():
             one_way |= both
         else:
             objective = solved.solution.objective
             return Dispatch(solved, x, objective, objective if bound is None else bound)
 
 
-def _both_ways(model: Model, x: Floats) -> Bools:
+def both_ways(model: Model, x: Floats) -> Bools:
     return np.minimum(model.storage["charge"].value(x), model.storage["discharge"].value(x)) > 1e-7
 
 

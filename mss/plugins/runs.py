@@ -1,7 +1,6 @@
 """A run as a user's pricing rule sees it: plain tables, and a way to solve it again."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -77,10 +76,8 @@ class ClearedRun:
         without = [without] if isinstance(without, str) else list(without)
         for name in without:
             check_name("constraint", name, relaxing.CONSTRAINTS, "A run")
-        relaxed, run = self._units(relax), self._run
-        if not relaxed.any():
-            run = replace(run, window=replace(run.window, commitment_bounds=None))
-        return self._shown(relaxing.prices(run, relaxed, without))
+        relaxed = self._units(relax)
+        return self._shown(relaxing.prices(self._run, relaxed if relaxed.any() else None, without))
 
     def _units(self, chosen: bool | str | Iterable[str]) -> Bools:
         names = [unit.name for unit in self._case.units]

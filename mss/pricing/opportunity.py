@@ -24,6 +24,7 @@ def lost_opportunity(
     case, rows = window.case, window.case.rows
     model = Model(replace(window, monitored=LimitSet(), priced=schedule))
     model.program = _with_flows_fixed(model, schedule)
+    model.program = _with_shortfalls_bounded(model)
     responses = best_responses(model, prices)
     # The most that the network can earn is what it does, and the room left at each priced limit.
     priced, network = prices.limits, window.network
@@ -40,6 +41,13 @@ def lost_opportunity(
         own = rows[kind]
         lost[own] = pools.forgone_per_h(price[own], schedule.mw[own]) @ window.grid.hours
     return np.append(lost, objective - value - lost.sum()).round(4) + 0.0
+
+
+def _with_shortfalls_bounded(model: Model) -> Program:
+    """By their requirements. A price above the penalty would otherwise make endless ones pay."""
+    program, steps = model.program, model.requirements.columns("step")
+    left_mw = model.window.outlook.requirement_mw - program.upper[steps[:, :-1]].sum(axis=1)
+    return program.bounded(steps[:, -1], 0, left_mw.clip(0))
 
 
 def _with_flows_fixed(model: Model, schedule: Schedule) -> Program:

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from mss.clearing.algebra.program import Program
-from mss.clearing.dispatch import solve_within_limits
+from mss.clearing.dispatch import both_ways, solve_within_limits
 from mss.clearing.model import Model
 from mss.clearing.window import Window
 from mss.market.arrays import Bools
@@ -28,8 +28,11 @@ CONSTRAINTS = (*_UNIT_ROWS, "line_limits", "reserves")
 """Those that a run can be solved without."""
 
 
-def prices(run: Dispatched, relaxed: Bools, without: Collection[str] = ()) -> Prices:
-    """`relaxed` marks the units that may be partly on. The others keep their commitment."""
+def prices(run: Dispatched, relaxed: Bools | None, without: Collection[str] = ()) -> Prices:
+    """`relaxed` marks the units that may be partly on. The others keep their commitment.
+
+    Storage's choice to charge or discharge is relaxed with them. With None, nothing is.
+    """
     window = replace(run.window, priced=run.schedule)
     if "line_limits" in without:
         window = without_line_limits(window)
@@ -37,14 +40,23 @@ def prices(run: Dispatched, relaxed: Bools, without: Collection[str] = ()) -> Pr
         none_mw = 0 * window.outlook.requirement_mw
         window = replace(window, outlook=replace(window.outlook, requirement_mw=none_mw))
     dropped = {row for name in without for row in _UNIT_ROWS.get(name, ())}
+    charging = run.schedule.mw[window.case.rows["storage"]] < 0
+    one_way = np.zeros_like(charging)
 
     def formulate(model: Model) -> Program:
-        program = _with_commitment(model, relaxed)
+        program = model.program.relaxed() if relaxed is None else _with_commitment(model, relaxed)
         for name in dropped.intersection(model.units.template.rows):
             program = program.without_rows(model.units.rows(name))
-        return program
+        return program.fixed(model.storage.columns("charging")[one_way], charging[one_way])
 
-    return solve_within_limits(Model(window), formulate).prices()
+    model = Model(replace(window, commitment_bounds=None) if relaxed is None else window)
+    while True:
+        solved = solve_within_limits(model, formulate)
+        model = solved.model
+        both = both_ways(model, solved.x) & ~one_way
+        if relaxed is not None or not both.any():
+            return solved.prices()
+        one_way |= both
 
 
 def _with_commitment(model: Model, relaxed: Bools) -> Program:

@@ -121,6 +121,23 @@ def test_a_run_solved_without_reserves():
     assert unreserved == [20]
 
 
+def test_storage_does_not_burn_energy_unless_something_is_relaxed():
+    full = {"name": "S", "capacity_mwh": 10, "initial_mwh": 10, "discharge_mw": 50}
+    full |= {"charge_mw": 50, "charge_efficiency": 0.5}
+    parts = {"series": {"LOAD": [38]}, "units": [PEAK | {"must_run": True}], "storage": [full]}
+    parts["more"] = {"market": {"pricing": "own", "surplus_price": 300}}
+    # PEAK's minimum leaves 2 MW to spill. Charging while discharging would lose them for nothing.
+    assert prices_under(lambda run: run.solve(), **parts) == [-300]
+
+
+def test_a_reserve_may_be_priced_above_its_penalty(db):
+    mss.pricing_rule("adder")(lambda run: run.prices.assign(price=run.prices.price + 50_000))
+    settings = {"reserve": [{"name": "spin", "direction": "up"}]}
+    case = market({"LOAD": [50], "spin": [30]}, units=[BASE], settings=settings)
+    totals = mss.replay(case, db=db, pricing="adder").view("agent_totals", agent="BASE")
+    assert totals.reserve.tolist() == [30 * 50_000] * 2
+
+
 def test_the_schedules_and_offers_of_a_run():
     runs = []
     prices_under(lambda run: runs.append(run) or run.prices, {"LOAD": [120]}, units=[BASE, PEAK])
