@@ -46,7 +46,7 @@ def test_its_bound_holds_and_the_schedule_is_within_the_gap(seed, bounds):
 def test_every_rounds_bound_holds_with_storage_and_outages(seed, monkeypatch):
     case, windows = with_options(random_market(seed), gap=0, pricing="lmp"), []
     clear = simulating.clear
-    monkeypatch.setattr(simulating, "clear", lambda window: windows.append(window) or clear(window))
+    monkeypatch.setattr("mss.sequence.operator.clear", lambda w: windows.append(w) or clear(w))
     simulation = simulating.Simulation(case)
     optimum = simulation.clear(next(iter(simulation))).outcome.objective
     monkeypatch.setattr(decomposition, "_MOST_ROUNDS", 12)

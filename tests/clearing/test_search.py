@@ -21,7 +21,6 @@ from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.relaxation import Relaxation
 from mss.clearing.solvers import solve
 from mss.formats import with_options
-from mss.sequence import simulation as simulating
 from tests.markets import market, walk
 from tests.random_markets import random_market
 from tests.test_random_markets import SEEDS
@@ -30,7 +29,7 @@ from tests.test_random_markets import SEEDS
 def commitment_windows(case, monkeypatch, most=3):
     windows = []
     with monkeypatch.context() as patch:
-        patch.setattr(simulating, "clear", lambda window: windows.append(window) or clear(window))
+        patch.setattr("mss.sequence.operator.clear", lambda w: windows.append(w) or clear(w))
         walk(case)
     windows = [window for window in windows if window.commitment_bounds is not None]
     return windows[:: -(-len(windows) // most)]
