@@ -133,7 +133,7 @@ def resettle(
 
 
 def _check_inherited_rule(original: StoredReplay, options: Mapping[str, Any]) -> None:
-    """Or a change to its code would pass for an effect of the option that was given."""
+    """Refuse an allocation rule that was edited, whose effect would pass for another option's."""
     if options.get("uplift_allocation"):
         return
     (rule := original.case.allocation_rule).require()

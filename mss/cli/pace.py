@@ -4,18 +4,18 @@ from bisect import bisect_left
 from time import monotonic
 
 _LEAST_S = 20
-"""Before then, a guess would be worth nothing."""
+"""No estimate is shown until this much time has passed."""
 
 
 class Pace:
-    """From the later half of the time so far, since resumed work begins with a rush."""
+    """The rate over the later half of the time so far, since stored runs go by at once."""
 
     def __init__(self) -> None:
         self._times: list[float] = []
         self._done: list[int] = []
 
     def time_left(self, done: int, total: int) -> str:
-        """To follow a line of progress; empty while it is unknown."""
+        """Text to add to a line of progress. It is empty until there is an estimate."""
         now = monotonic()
         if not self._done or done != self._done[-1]:
             self._times.append(now)

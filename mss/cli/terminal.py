@@ -120,7 +120,7 @@ def progress() -> Iterator[Callable[[int, int, str], None]]:
         def log(done: int, total: int, what: str) -> None:
             nonlocal shown_at
             left = pace.time_left(done, total)
-            # A night's log stays a few hundred lines long.
+            # Lines come ever more rarely, so that a night's log is a few hundred lines long.
             if total <= 10 or monotonic() - shown_at >= max(_LOG_EVERY_S, (shown_at - began) / 50):
                 shown_at = monotonic()
                 notice(f"[{min(done + 1, total)}/{total}] {what}{left}")

@@ -39,7 +39,7 @@ class Rule:
         return f"{self.what} {self.name!r}"
 
     def require(self) -> None:
-        """Refuse a stand-in."""
+        """Raise if this only stands in for a rule whose plugin is not loaded."""
         REGISTRIES[self.setting].require(self.name)
 
 
@@ -50,7 +50,7 @@ class PricingRule(Rule):
     what, setting = "pricing rule", "pricing"
 
     settings: tuple[str, ...] = ()
-    """Those of [market] that act only through the rules that list them."""
+    """The settings of [market] that it reads. They have no effect under other rules."""
     marginal_in: tuple[RunKind, ...] = ()
     """The kinds of run in which it pays marginal prices. The audit holds it to that."""
     ex_post: bool = False
@@ -60,7 +60,7 @@ class PricingRule(Rule):
     caps_all: bool = False
     """Its pricing LP caps every unit and renewable near its schedule, and so does polishing."""
     faults: Callable[[Any], Iterable[Fault]] | None = None
-    """Whatever else keeps it from pricing a case."""
+    """Gives any further reasons why it cannot price a case."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -70,7 +70,7 @@ class AllocationRule(Rule):
     what, setting = "allocation rule", "uplift_allocation"
 
     weighs: Literal["obligations", "nothing"] | None = None
-    """What its weights are, if the audit can work them out too."""
+    """What it weighs agents by, so that the audit can check the weights. None if it is unknown."""
     capped: bool = False
     """A MWh of weight pays at most the uplift per MWh that units moved. Loads pay the rest."""
 
@@ -114,7 +114,7 @@ class Registry(Generic[R]):
 
     @contextmanager
     def lent(self, rule: R) -> Iterator[None]:
-        """For one task on a worker, in place of any that the worker has of that name."""
+        """Register a rule for one task on a worker, in place of any other of that name."""
         _load_plugins()
         own = self._rules
         self._rules = own | {rule.name: rule}
@@ -149,21 +149,27 @@ def _home(rule: Rule) -> str:
     return "mss" if rule.built_in else getattr(rule.code, "__module__", None) or "a plugin"
 
 
-_LOADING = threading.RLock()
-_loaded: set[str] = set()
+_LOADING, _begun = threading.RLock(), threading.Event()
 
 
 def _load_plugins() -> None:
-    """Ours, then every installed one, whatever rules are asked for."""
+    """Ours, then every installed one, whichever rule was asked for."""
     with _LOADING:
-        if _loaded:  # Or is being loaded: a plugin comes back here to add its rule.
-            return
-        _loaded.update(_OUR_PLUGINS)
-        for module in _OUR_PLUGINS:
-            import_module(module)
-        for entry in entry_points(group=_ENTRY_POINTS):
+        if not _begun.is_set():  # A plugin that is being loaded comes back here to add its rule.
+            _begun.set()
             try:
-                import_module(entry.module)
-            except Exception as error:  # One broken package must not stop all use of mss.
-                text = f"The installed plugin {entry.name!r} failed to load: {error!r}"
-                warnings.warn(text, MssWarning, stacklevel=2)
+                _import_plugins()
+            except KeyboardInterrupt:
+                _begun.clear()
+                raise
+
+
+def _import_plugins() -> None:
+    for module in _OUR_PLUGINS:
+        import_module(module)
+    for entry in entry_points(group=_ENTRY_POINTS):
+        try:
+            import_module(entry.module)
+        except Exception as error:  # One broken package must not stop all use of mss.
+            text = f"The installed plugin {entry.name!r} failed to load: {error!r}"
+            warnings.warn(text, MssWarning, stacklevel=2)

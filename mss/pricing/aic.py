@@ -1,8 +1,12 @@
 """Average incremental cost prices (O'Neill, Chen and Whitman, 2023).
 
-Committed units may shrink, and their fixed costs with them. Capping a unit just above its dispatch
-makes it recover those costs from what it produces. `aic` caps the cycles that lose money, and
-`aic-all` every cycle.
+The prices are the duals of an LP in which a committed unit's status u may fall below 1, and its
+start and no-load costs in proportion. A capped unit also has the row
+
+    output[t] + up reserve[t] <= u[t] (scheduled output and up reserve[t] + epsilon)
+
+so one more MW from it costs its offer plus its fixed costs per scheduled MWh. `aic` caps the
+commitment cycles that lose money, and `aic-all` every cycle.
 """
 
 from dataclasses import replace
@@ -30,7 +34,8 @@ def price(run: Dispatched) -> Pricing:
     while True:
         solved = shrink(model, run, capped, pinned, whole)
         model = solved.model
-        # A cycle that is dearer than a slack would put the slack's penalty in the price.
+        # If the LP would rather pay a penalty than run a cycle, the penalty would set the price.
+        # Such a cycle is kept fully on instead.
         if (dearer := _replaced_by_slack(solved, run, cycles, capped) & ~whole).any():
             whole |= dearer
             capped, pinned = capped & ~whole, pinned & ~whole
@@ -100,7 +105,7 @@ def shrink(
 
 
 def _with_renewables_capped(program: Program, model: Model, run: Dispatched) -> Program:
-    """Or curtailed output could replace a whole cycle, whose loss would then reach no price."""
+    """Cap renewables too, or their curtailed output could replace a losing cycle in the LP."""
     case, columns = run.window.case, model.renewables.columns("supply")
     taken_mw = model.renewable_pools.supply_mw(run.schedule.mw[case.rows["renewable"]])
     most_mw = np.minimum(program.upper[columns], taken_mw + case.market.aic_epsilon_mw)
@@ -146,7 +151,7 @@ class Cycles:
         return (self.total(cells) > 0)[self.label] & self._on
 
     def _profit(self, prices: Prices) -> Floats:
-        """A self-scheduled unit's is its own affair."""
+        """[cycle]. A self-scheduled unit is not made whole, so its profit counts as zero."""
         window = self._run.window
         profit = profits(window, self._run.schedule, prices)[window.case.rows["unit"]]
         return self.total(profit * ~window.fleet.self_scheduled[:, None])

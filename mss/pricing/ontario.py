@@ -54,7 +54,8 @@ def price(
         .by_interval()
         .any()
     ):
-        # Nothing is short but the market schedule, so it takes up from the physical one.
+        # The market schedule has drifted into a shortage that the dispatch does not have. Start
+        # it again from the units' physical output, so that no penalty sets the price.
         window = replace(window, opening=run.window.opening, priced=physical)
         market = dispatch(window)
         schedule = market.model.schedule(market.x)
@@ -104,7 +105,7 @@ def _with_loose_units(case: Case, multiplier: float) -> Case:
         )
         for unit in case.units
     )
-    # The multiplier is for the scheduled move. What a unit can ramp in a reserve's time stays.
+    # Faster ramps must not let a unit hold more reserve, so shorten the response times to match.
     reserves = tuple(
         product.model_copy(update={"response_minutes": product.response_minutes / multiplier})
         if product.response_minutes
@@ -130,7 +131,7 @@ def _myopic(window: Window, now: Grid, multiplier: float) -> Window:
 
 
 def _multi_interval(window: Window, run: Dispatched) -> Window:
-    """The dispatch's own problem, but not tied to a physical plan that line limits have shaped."""
+    """The dispatch's own window. If line limits shaped the plan, it need not end on that plan."""
     physical = run.window
     apart = np.abs(window.opening.output_mw - physical.opening.output_mw) > NOISE_MW
     if physical.loose_ending is not None and (apart.any() or run.marginal.limits):
@@ -158,7 +159,7 @@ def _reachable(window: Window, physical: Window) -> Window:
 
 
 def _highest_slice(window: Window, schedule: Schedule) -> Floats:
-    """[bus]: the dearest step in use by a unit that is joined to it.
+    """[bus]: the dearest offer step in use by any unit on the same island.
 
     The unit must be above its minimum, and not falling at full ramp.
     """

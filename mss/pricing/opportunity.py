@@ -26,7 +26,7 @@ def lost_opportunity(
     model.program = _with_flows_fixed(model, schedule)
     model.program = _with_shortfalls_bounded(model)
     responses = best_responses(model, prices)
-    # The most that the network can earn is what it does, and the room left at each priced limit.
+    # At these prices the network could earn its rent, plus the unused room at each priced limit.
     priced, network = prices.limits, window.network
     limits = priced.limits
     room_mw = network.limit_mw(limits) - network.limited_mw(limits, schedule.flow_mw)

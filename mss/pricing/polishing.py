@@ -1,4 +1,7 @@
-"""Polishing: a cycle that the aic pricing LP drops may be one that the search kept by mistake."""
+"""Polishing: try a commitment without the cycles that the aic pricing LP turns wholly off.
+
+A search that stops within its gap can leave such a cycle in, though the day is cheaper without it.
+"""
 
 from dataclasses import replace
 
