@@ -1,4 +1,4 @@
-"""Nobody delivers while out. This reads the case's outages alone, whenever they became known."""
+"""Check that nobody delivers more than an outage leaves, whenever it became known."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from mss.market.results import Schedule
 
 def check_availability(notes: Notes, case: Case, delivered: Schedule) -> None:
     grid, units = delivered.grid, case.rows["unit"]
-    # A meter is a fact, whatever it reads. What the operator counted on is the instruction.
+    # A meter may read anything, so a unit is judged by its instruction.
     mw = delivered.mw.copy()
     mw[units] = delivered.instructed_mw
     held_mw = case.rows.spread(case.rows.having("holds_reserve"), delivered.reserve_mw.sum(axis=1))

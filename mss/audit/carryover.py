@@ -1,4 +1,4 @@
-"""What minimum up times and low meters hand on, from interval to interval and day to day."""
+"""What carries over between intervals and days: minimum up times, and lags after low meters."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class Carryover:
         self._due_mw = np.zeros(len(parameters.units))
 
     def committed_at(self, first_on_at: Ints, delivered: Schedule, opening: State) -> Ints:
-        """A start's minimum up time was committed with it."""
+        """[unit, interval]: when it was committed. A start commits its whole minimum up time."""
         at, starts = first_on_at.copy(), delivered.grid.starts
         for unit, on in enumerate(delivered.committed):
             for first, end in stretches(on):
@@ -33,7 +33,7 @@ class Carryover:
         return at
 
     def lag_mw(self, delivered: Schedule, opening: State) -> Floats:
-        """[2, unit, interval]: the output from which it begins, and what low meters have cost."""
+        """[2, unit, interval]: the output that it ramps from, and its lag after low meters."""
         parameters, told_mw = self._parameters, delivered.instructed_mw
         began_mw = np.nan_to_num(opening.output_mw)
         from_mw = np.column_stack([began_mw, parameters.left_at_mw(delivered)[:, :-1]])

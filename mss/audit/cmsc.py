@@ -12,7 +12,7 @@ from mss.market.results import MarketSchedule, Prices, RunResult
 
 
 def check_market_schedule(notes: Notes, parameters: ResourceParameters, result: RunResult) -> None:
-    """It leaves out lines and some ramps, but neither capacity nor balance."""
+    """A market schedule may ignore lines and some ramps, but must keep capacity and balance."""
     case, market, run = parameters.case, result.pricing.market_schedule, result.run
     if not (case.pricing_rule.market_schedule and run.kind == "dispatch"):
         return
@@ -21,7 +21,7 @@ def check_market_schedule(notes: Notes, parameters: ResourceParameters, result: 
         return
     physical = result.schedule.during(slice(len(market.grid)))
     units, storage, buyers = case.rows["unit"], case.rows["storage"], case.rows.sign[:, 0] < 0
-    # What is below zero is fixed, so each range is measured from there.
+    # Station service and negative forecasts are fixed, so each range is measured from there.
     drawn_mw, most_mw = withdrawn_mw(case, physical), physical.available_mw.clip(0)
     mw = market.mw + drawn_mw
     mw[buyers] = -mw[buyers] - physical.available_mw[buyers].clip(max=0)
@@ -29,7 +29,7 @@ def check_market_schedule(notes: Notes, parameters: ResourceParameters, result: 
     most_mw[units] = np.maximum(most_mw[units] * physical.committed, physical.mw[units])
     problem = "it is {} MW outside the range from zero to what was available"
     notes.at_most("market_schedule", problem, parameters.agents, np.maximum(-mw, mw - most_mw))
-    # Its spilled energy is not stored, so only a want of supply shows.
+    # A market schedule's spill is not stored, so only too little supply can be detected.
     problem = "supply is {} MW short of the load that it serves"
     unsupplied_mw = drawn_mw.sum(axis=0) * (physical.surplus_mw < 0).any(axis=0)
     notes.at_most("market_schedule", problem, [], [-market.mw.sum(axis=0) - unsupplied_mw])

@@ -1,7 +1,7 @@
-"""Energy and status carry across every midnight, and so across every seam between blocks.
+"""Check that energy and status carry across every midnight, and so every seam between blocks.
 
-This reads no run. It follows each unit and storage through the delivered days alone, from the
-case's initial state, so a day that opens in a state of its own invention is found out.
+This reads no run. It follows each unit and storage from the case's initial state through the
+delivered days, so it catches a day that opens in a state that the day before did not leave.
 """
 
 from collections.abc import Callable, Iterator
@@ -59,7 +59,7 @@ def _check_energy(notes: Notes, parameters: ResourceParameters, day: Schedule, e
 def _check_minimum_times(
     notes: Notes, parameters: ResourceParameters, day: Schedule, eve: State, switches: Bools
 ) -> None:
-    """The spell that the day opens in. Only a trip may end it early."""
+    """The status that a day opens in must last its minimum time, unless the unit trips."""
     ends = switches & (switches.cumsum(axis=1) == 1)
     lasted = eve.status_minutes[:, None] + (day.grid.starts - day.grid.start)
     stops = ends & ~day.committed & ~parameters.out_of_service(day)
@@ -107,7 +107,7 @@ def _check_starts_are_costed(
     eve: State,
     switches: Bools,
 ) -> None:
-    """Each at the price for the time that the unit had really been off."""
+    """Each start must be costed hot or cold by the time that the unit had really been off."""
     day, units = stored.delivered, parameters.case.rows["unit"]
     offers = book.known(day.grid)
     running = book.variable_cost_per_h(offers, day.mw, day.reserve_mw)[units] @ day.grid.hours

@@ -29,7 +29,7 @@ _COVER_COSTS = ("energy", "reserve", "cmsc_credit", "uplift_credit")
 def check_delivery(
     notes: Notes, parameters: ResourceParameters, day: SettledDay, plan: Standing
 ) -> None:
-    """Each interval is that of the last run to cover it."""
+    """Each delivered interval must equal that of the last run to cover it."""
     schedule, prices, runs = plan.delivered(day.delivered.grid)
     for what, stored, expected in (
         ("", day.delivered, schedule),

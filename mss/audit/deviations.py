@@ -1,4 +1,4 @@
-"""The loss and the obligation that are a unit's own, in one trade."""
+"""A unit's own loss and obligation in one trade. `settlement/deviations.py` has the equations."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mss.market.results import Prices
 
 
 class DeviationLosses:
-    """Each part of a trade lies between two holdings, and loses the difference in their value."""
+    """A move from holding a to b loses short(b) - short(a), where short = cost - revenue."""
 
     def __init__(self, eligible: Eligible) -> None:
         self._eligible, parameters, delivered = eligible, eligible.parameters, eligible.delivered
@@ -46,7 +46,7 @@ class DeviationLosses:
             told[:, ON] = eligible.delivered.committed
             told[:, MW] = eligible.delivered.instructed_mw
 
-        # Purchases: what an outage or a lag forces, the rest if the offer was raised, the meter.
+        # Purchases: forced by an outage, a lag or a low meter; or any, after a raised offer.
         able = self._fitted(old, told, eligible.outages.reach_mw(at)[:, span])
         able = self._lagging(able, told[:, MW], span, at)
         asked = np.minimum(able, told)
@@ -61,7 +61,7 @@ class DeviationLosses:
             on_excess = price * (self._drawn_mw[:, span] - off_mw.clip(0))
             owed_mw += (-off_mw).clip(0) + self._drawn_mw[:, span]
 
-        # Sales: what the same will take, and of the rest what lies between meter and instruction.
+        # Sales: what the same causes will keep it from delivering.
         able = self._fitted(new, old, self._reach_mw[:, span])
         told_mw = eligible.delivered.instructed_mw[:, span]
         able = self._lagging(able, np.maximum(old[:, MW], told_mw), span, NEVER)
@@ -77,7 +77,7 @@ class DeviationLosses:
         return loss, owed_mw * (owed_mw >= NOISE_MW)
 
     def _lagging(self, held: Floats, least_mw: Floats, span: slice, at: Minute) -> Floats:
-        """`held` less what is beyond its ramp, but no more than the meters up to `at` have cost."""
+        """`held`, less the MW beyond its ramp, up to the lag from the meters read by `at`."""
         grid, lag_mw = self._eligible.delivered.grid, self._eligible.lag_mw
         if at < grid.start:
             return held

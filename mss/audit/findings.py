@@ -11,11 +11,11 @@ from mss.market.clock import Grid, Minute
 from mss.market.noise import NOISE_DOLLARS
 
 TOLERANCE_MW = 1e-4
-"""Well above what solvers leave, and a tenth of a kilowatt."""
+"""A tenth of a kilowatt, which is well above a solver's noise."""
 OBLIGATION_MWH = 1e-3
 TOLERANCE_PRICE = 0.01
 LINE_DOLLARS = 0.02 + NOISE_DOLLARS
-"""Running totals are rounded, and a shared cost's odd cent goes to one of its payers."""
+"""A line may be two cents out: one from rounding, and one as a shared cost's odd cent."""
 TOTAL_DOLLARS = 0.01
 
 

@@ -202,7 +202,7 @@ class Forecasts:
         return mw
 
     def _as_it_erred(self, ticks: Grid, end: Minute) -> Floats:
-        """[forecaster, tick]: the forecasts when the one for the minute before `end` was issued."""
+        """[forecaster, tick]: the forecasts as of the issue whose error was last seen, at `end`."""
         series, count = self._case.forecasts, len(self._forecasters)
         columns = [series.position[name] for name in self._forecasters]
         issued_at, mw = np.full(count, end), np.empty((count, len(ticks)))
@@ -226,7 +226,7 @@ class Forecasts:
                 np.copyto(mw[row], bridge, where=~np.isnan(came[row]))
 
     def _move_levers(self, mw: Floats, ticks: Grid, at: Minute) -> None:
-        """Shrink each plant's error by its skill, and slant the days that have yet to clear."""
+        """Shrink each plant's error by its skill, and bias the days that have yet to clear."""
         case = self._case
         for row, plant in enumerate(case.renewables):
             if not (plant.forecast_skill or plant.forecast_bias_pct):

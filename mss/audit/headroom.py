@@ -51,7 +51,7 @@ class PastErrors:
         return need_mw
 
     def _errors_of(self, at: Minute) -> Floats:
-        """[lead]: of the net load forecast at `at`, however much later they came to light."""
+        """[lead]: errors of the net load forecast at `at`. `_sized` drops those not yet seen."""
         grid = Grid.regular(at, at + _LONGEST_LEAD_MINUTES, self._tick)
         came_mw = np.concatenate([self._came(start) for start in range(at, grid.end, self._every)])
         return came_mw[: len(grid)] - self._net_load_mw(at, grid, at)

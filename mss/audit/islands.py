@@ -1,7 +1,7 @@
-"""An island balances or is dead, and nobody is charged for another island's shortage.
+"""Check that an island balances or is dead, and that nobody pays for another island's shortage.
 
-The checks of money do not follow the settlement's steps. They ask how much an island could have
-cost at its own prices, and hold its ledger lines to that.
+The money checks do not repeat settlement's steps. They bound what an island could have cost at its
+own prices, and compare its ledger lines with that bound.
 """
 
 import numpy as np
@@ -41,7 +41,7 @@ def check_islands(notes: Notes, case: Case, schedule: Schedule) -> None:
 
 
 def islands(case: Case, schedule: Schedule, t: int) -> list[Group]:
-    """Those that pay their own way: each grid or, if an outage splits it, each of its islands."""
+    """The groups of buses that share costs: each grid or, if an outage splits it, its islands."""
     left_mw, mw = schedule.line_available_mw[:, t], schedule.flow_mw[:, t]
     if np.isinf(left_mw).all():
         return grids(case)
@@ -86,7 +86,7 @@ class Exposure:
         for t in np.flatnonzero(self.apart[span]).tolist():
             self._last[span.start + t] = new, t
             price, guests = prices.energy[:, t], self._guests(new, t)
-            # A guest's price counts only as far as an offer, or an island with load, bears it out.
+            # Cap a guest's price at the highest offer, or the highest price where there is load.
             offered = offers.step_price, offers.renewable_price, price[~guests]
             price = np.where(guests, price.clip(max=max(p.max(initial=0) for p in offered)), price)
             self._operator[span.start + t] += self._most_rent(old, new, prices, t)
@@ -140,7 +140,7 @@ class Exposure:
         return dollars
 
     def _guests(self, schedule: Schedule, t: int) -> Bools:
-        """[bus]: dead, or in an island without load, so that another must answer for it."""
+        """[bus]: a *guest* is dead or in an island without load, so another island pays for it."""
         found = CutOff.of(self._case, schedule.during(slice(t, t + 1))).dead[:, 0]
         demand_mw, _ = demand_and_supply_mw(self._case, schedule.available_mw[:, t])
         for island in islands(self._case, schedule, t):
@@ -148,7 +148,7 @@ class Exposure:
         return found
 
     def _most_rent(self, old: Schedule, new: Schedule, prices: Prices, t: int) -> float:
-        """An open line between islands earns the operator nothing, at prices from zero up."""
+        """A bound on the operator's rent. An open tie earns none unless a price is negative."""
         price, change_mw = prices.energy[:, t], abs(new.flow_mw - old.flow_mw)[:, t]
         spread = np.full(len(change_mw), np.ptp(price))
         for island in islands(self._case, new, t):
@@ -157,7 +157,7 @@ class Exposure:
         return float(change_mw @ spread * new.grid.hours[t])
 
     def _most_per_h(self, own: Bools, price: Floats, old_mw: Floats, new_mw: Floats) -> float:
-        """If every change of flow went from the cheapest bus to its dearest, and lost the most."""
+        """A bound on its network costs: each change of flow earns its widest price spread."""
         touches = own[self._ends].any(axis=1)
         spread = price[own].max() - min(price[own].min(), max(price.min(), 0))
         lost_mw = 2 * self._resistance * (abs(old_mw) + abs(new_mw)) ** 2

@@ -40,7 +40,7 @@ class LimitCheck:
         )
 
     def check_overloads(self, notes: Notes, schedule: Schedule) -> None:
-        """Each is reported, by a power flow for every contingency."""
+        """The reported overloads must match those of a full power flow for every contingency."""
         excess_mw, is_link = self.excess_mw(schedule).max(axis=0), self._lines.is_link
         of_lines, names = excess_mw[: len(is_link)], self._case.element_names
         notes.at_most(
@@ -69,7 +69,7 @@ class LimitCheck:
         return price
 
     def check_prices(self, notes: Notes, schedule: Schedule, marginal: Prices) -> None:
-        """Only an element's fullest limits have a price, and an overload takes the penalty."""
+        """Only a binding limit may have a price, and an overloaded one must have the penalty."""
         case, names, lines = self._case, self._case.element_names, len(marginal.line)
         fullest = self.excess_mw(schedule) > schedule.overload_mw - TOLERANCE_MW
         is_full = np.where(marginal.line > 0, fullest[0, :lines], fullest[1, :lines])

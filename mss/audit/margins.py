@@ -1,7 +1,7 @@
-"""At marginal prices no unit that is on can gain by a move that its limits allow.
+"""Check that no unit that is on could gain at the marginal prices by a move within its limits.
 
-Ramps tie intervals together, so a move shifts a whole stretch of them by one MW. For a stretch of
-one, this says that a unit that is free to move is priced at its offer.
+Ramp limits tie intervals together, so the move tried shifts a whole stretch of them by one MW. For
+a stretch of one interval, this says that a unit that is free to move is priced at its offer.
 """
 
 import numpy as np
@@ -47,7 +47,7 @@ class Margins:
             self._reserve_margins(parameters.up, rise, parameters.up_mw_per_h),
             self._reserve_margins(~parameters.up, fall, parameters.down_mw_per_h),
         )
-        # Capacity that is free, or that holds a reserve which earns less.
+        # The opportunity cost of a MW: zero if capacity is spare, else the reserve displaced.
         cost_up, cost_down = np.where(above, 0, least_up), np.where(below, 0, least_down)
         gain = np.where(self._free, np.maximum(more_up * above, more_down * below), 0)
         problem = "it has room for a reserve whose price is ${} above its offer"
@@ -68,7 +68,7 @@ class Margins:
         )
 
     def could_rise(self, plan: Standing) -> Bools:
-        """[unit]: in the last interval, on an offer below the value of lost load."""
+        """[unit]: it could make more in the last interval, for less than the value of lost load."""
         room, case = self._room, self._parameters.case
         left_h = (plan.next_time(self._grid.end, on=False) - self._grid.end) / 60
         has_room = self._free & (np.minimum(room.above_mw, room.rise_mw) > TOLERANCE_MW)
@@ -76,7 +76,7 @@ class Margins:
         return has_room[:, -1] & self._ending(plan, left_h)[0] & (left_h > 0)
 
     def _best(self, gain: Floats, begins: Bools, ends: Bools) -> Floats:
-        """[unit, interval]: of the best stretch that ends there."""
+        """[unit, interval]: the largest gain of any stretch that ends there."""
         weight = self._grid.hours / self._grid.hours.max()
         best = np.where(self._free, gain, -np.inf) * weight
         # The stretch is either begun afresh, or carried on from the interval before.
@@ -87,7 +87,7 @@ class Margins:
         return np.where(ends, best, 0)
 
     def _reserve_margins(self, way: Bools, ramps: Bools, rate: Floats) -> tuple[Floats, Floats]:
-        """[unit, interval]: the best that a MW of capacity could earn, and the least it does."""
+        """[unit, interval]: the best margin on more reserve, and the worst on any that it holds."""
         parameters, run = self._parameters, self._result.run
         products = parameters.case.reserves
         if not way.any():
@@ -126,7 +126,7 @@ class Margins:
         hours = min(grid.step_minutes, plan.grid.end - grid.end) / 60
         (process,) = (each for each in parameters.case.processes if each.name == run.process)
         if process.postures:
-            # The output that it was made to lead into is not stored, and may be any.
+            # A postured run must ramp toward an output that is not stored, so assume the worst.
             higher &= mw < parameters.pmin_mw[:, 0] + down_mw * hours - TOLERANCE_MW
             return higher, mw > parameters.pmax_mw[:, 0] - up_mw * hours + TOLERANCE_MW
 
@@ -147,5 +147,5 @@ class Margins:
 
 
 def _held(beyond_mw: Floats, forced: Bools) -> Bools:
-    """Whether a bound can have held: a unit that is beyond it by choice was not given it."""
+    """Whether a bound may be binding. A unit that is beyond it by choice never had that bound."""
     return (beyond_mw > -TOLERANCE_MW) & ((beyond_mw < TOLERANCE_MW) | forced)

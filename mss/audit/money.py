@@ -1,4 +1,4 @@
-"""One settlement's ledger against what is due, and against itself."""
+"""Check one settlement's ledger against what is due, and for its own arithmetic."""
 
 from collections import defaultdict
 
@@ -98,7 +98,7 @@ class Books:
     def _check_sales(self, due: Due) -> None:
         notes, names, case = self.notes, self.parameters.agents, self.parameters.case
         payers = len(case.rows.among("shares_costs"))
-        # Between islands, the check of their charges says how much rent may be passed on.
+        # While islands are apart, `Exposure` bounds the split between rent and shortfall.
         apart = due.exposure.apart
         more = (self.dollars(_SHORTFALL).sum(axis=0) - due.dollars[_SHORTFALL][-1]) * apart
         moved = {_SHORTFALL: more, ("congestion_rent", NONE): -more}
@@ -130,7 +130,7 @@ class Books:
                 notes.zero(check, problem, names, self.mwh(key) - due.mwh[key])
 
     def _check_payers(self, due: Due, consumed_mw: Floats) -> None:
-        """Loads share reserves, and what the network passes on, by what they took, if any."""
+        """Reserves, credits and what the network passes on are shared by the MWh consumed."""
         case, lines = self.parameters.case, self._lines
         zones = {bus.name: bus.zone for bus in case.buses}
         for charge, product in lines:

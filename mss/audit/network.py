@@ -54,10 +54,10 @@ class NetworkCheck:
         notes.zero("limits", problem, names, (mw - most_mw) * (most_mw < 0))
 
     def check_prices(self, notes: Notes, schedule: Schedule, marginal: Prices) -> None:
-        """The limits' prices and the marginal losses alone set the buses' apart."""
+        """Differences between buses' prices must follow from limits' prices and marginal losses."""
         lines, price = self._lines, marginal.energy
         self.limits.check_prices(notes, schedule, marginal)
-        # What is left of the differences across AC lines must drive no flow out of any bus.
+        # At an optimum, the unexplained price differences across AC lines drive no net flow.
         left = lines.ends @ price + self.limits.line_prices(schedule, marginal)
         left += lines.resistance * schedule.flow_mw * (abs(lines.ends) @ price)
         problem = "its price is ${} from the difference between its ends"
@@ -84,7 +84,7 @@ class NetworkCheck:
         return rent, whole - rent
 
     def _at_buses(self, schedule: Schedule, along_lines: Floats) -> Floats:
-        """[bus, interval]: the figures whose differences best give these, as angles would."""
+        """[bus, interval]: potentials whose differences best fit these, weighted by susceptance."""
         figures = np.zeros(schedule.surplus_mw.shape)
         for in_service, steps in spells(schedule):
             circuit = self._lines.circuit(in_service)

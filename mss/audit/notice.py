@@ -15,7 +15,7 @@ def check_commitment_changes(
     planned = plan.committed(run.grid) | parameters.must_run
     was_on = np.column_stack([opening.on, on[:, :-1]])
     was_planned = np.column_stack([opening.on, planned[:, :-1]])
-    # A repair only delays: each switch that it leaves is toward the plan, or is a trip.
+    # A repair only delays a switch, so any switch must be toward the plan, or a trip.
     delayed = parameters.must_run | (run.grid.ends > plan.grid.end)
     delayed[result.repaired] = True
     trips = parameters.out_of_service(result.schedule)

@@ -1,4 +1,4 @@
-"""Reserve from units that are off, and headroom: capacity that can be there in time."""
+"""Check offline reserve and headroom: the unit must be able to start and ramp in time."""
 
 import numpy as np
 

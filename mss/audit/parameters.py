@@ -193,7 +193,7 @@ class ResourceParameters:
         return limits_mw[0], limits_mw[1]
 
     def left_at_mw(self, schedule: Schedule) -> Floats:
-        """[unit, interval]: where the next run takes it up. A meter counts only within limits."""
+        """[unit, interval]: what the next run ramps from: its meter, moved within its limits."""
         metered_mw, told_mw = schedule.unit_mw, schedule.instructed_mw
         moved = schedule.committed & (metered_mw != told_mw)
         return np.where(moved, metered_mw.clip(self.pmin_mw, self.pmax_mw), told_mw)

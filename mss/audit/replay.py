@@ -140,7 +140,7 @@ class _Auditor:
         return notes.found
 
     def warm_up(self, day: date) -> list[Finding]:
-        """Nothing of it is settled, but what units did in it still bears on the next day."""
+        """A warm-up day is not settled, but its starts and lags carry into the next day."""
         plan, (start, end) = self._covering(day), self._case.day_span(day)
         grid, opening = Grid.regular(start, end, self._parameters.finest_minutes), plan.state(start)
         delivered, _, _ = plan.delivered(grid)

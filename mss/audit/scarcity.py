@@ -1,4 +1,4 @@
-"""Each settled slack and each price far beyond the offers has a cause, with the right figures."""
+"""Check that each settled slack, and each price far beyond the offers, has a recorded cause."""
 
 from datetime import timedelta
 
@@ -41,7 +41,7 @@ class ScarcityCheck:
             self._check_causes(opening)
 
     def _check_prices(self, offers: OffersInForce, room: Room) -> None:
-        """Another rule may raise a price to repay a start, so the marginal one must agree."""
+        """A rule may raise a price to repay a start, so the marginal one must be high too."""
         parameters, result, case = self._parameters, self._result, self._parameters.case
         paid, marginal = result.pricing.prices, result.marginal
         energy, reserve = np.zeros(paid.energy.shape, bool), np.zeros(paid.reserve.shape, bool)
@@ -72,10 +72,10 @@ class ScarcityCheck:
                 self._notes.add("scarcity", "it gives a cause, although the run uses no slack")
 
     def _reach_of_offers(self, offers: OffersInForce, room: Room) -> Floats:
-        """[interval]: twice the most, either side of zero, that offers alone can make of a price.
+        """[interval]: twice a bound on the size of any price that offers alone can set.
 
-        One more MW can cost the offers' whole range in each interval that a full ramp ties to this
-        one, and the price of each line that is full. Storage carries that to any other interval.
+        One more MW can cost the whole range of the offers in each interval that a binding ramp ties
+        to this one, plus the price of each binding limit. Storage can carry that to any interval.
         """
         case, parameters = self._parameters.case, self._parameters
         bids = offers.bid[offers.bid < case.value_of_lost_load]

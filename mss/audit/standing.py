@@ -19,7 +19,7 @@ _steps = lru_cache(maxsize=2)(Grid.regular)
 class _Trace(OverTime):
     run: Ints
     committed: Bools
-    """With the switches inside a coarser run's intervals that it left alone."""
+    """The plan's status, keeping switches within an interval that a coarser run did not change."""
     committed_at: Ints
     """[unit, tick]: when a run first had it on, counting from the last day-ahead one."""
     variable_cost_per_h: Floats

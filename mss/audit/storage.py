@@ -72,7 +72,7 @@ def check_storage_prices(
     discharge_mw, charge_mw = _ratings_mw(parameters, schedule)
     price = result.marginal.energy[case.agent_bus[rows]]
     worth = np.where(mw > 0, (price - given(storage, "variable_cost")) * way_out, price / way_in)
-    # Which way an idle storage may go can be fixed before prices are found.
+    # Idle storage is not checked, since its mode may have been fixed before pricing.
     active = np.abs(mw) > TOLERANCE_MW
     sells = np.where(active & (mw + up_mw < discharge_mw - TOLERANCE_MW), worth, -np.inf)
     buys = np.where(active & (down_mw - mw < charge_mw - TOLERANCE_MW), worth, np.inf)

@@ -22,7 +22,7 @@ def check_trajectories(
     was_on, minutes = history(on, grid, opening)
 
     def line_mw(length: Floats, distance: Floats) -> Floats:
-        """The trapezium between two points on the line, spread over the interval."""
+        """An interval's mean MW on a straight ramp of this length, at this distance from pmin."""
         near = np.minimum(distance, length)
         far = np.minimum(distance + grid.minutes, length)
         height = 1 - (near + far) / 2 / np.maximum(length, 1e-9)

@@ -61,6 +61,6 @@ def storage_short_mwh(case: Case, schedule: Schedule, target_mwh: Floats) -> Flo
 
 def shed_mw(case: Case, schedule: Schedule) -> Floats:
     """[bus, interval]: firm demand and station service that go unserved."""
-    mw, loads = schedule.deficit_mw, case.rows["load"]
-    np.add.at(mw, case.agent_bus[loads], (schedule.firm_mw + schedule.mw[loads]).clip(0))
+    mw = schedule.deficit_mw
+    np.add.at(mw, case.bus_of("load"), schedule.shed_mw.clip(0))
     return mw

@@ -2,17 +2,15 @@
 
 from pydantic import Field
 
+from mss.market.case import Case
 from mss.market.clock import ALWAYS, Minute
 from mss.market.resources import (
     FuelPrice,
-    Load,
     Outage,
     Record,
-    Renewable,
     Reserve,
     ReserveOffer,
     StartCost,
-    Storage,
     Unit,
 )
 from mss.market.settings import SettlementSystem
@@ -50,9 +48,7 @@ RECORD_TABLES: dict[str, type[Record]] = {
     "offers": OfferRow,
     "fuel_prices": FuelPrice,
     "start_costs": UnitStartCost,
-    "storage": Storage,
-    "renewables": Renewable,
-    "loads": Load,
+    **Case.agent_tables(),
     "buses": Bus,
     "lines": Line,
     "links": Link,

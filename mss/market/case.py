@@ -109,7 +109,7 @@ class Case:
         own = self.own_reserves
         if not self.design.headroom or self.actuals is None or any(p.headroom for p in own):
             return ()
-        # A design that fits itself to the data leaves hourly data as it is.
+        # An optional dispatch brings headroom only if the actuals are finer than the market.
         finer = self.actuals.step_minutes < self.day_ahead_minutes
         if self.design.processes[-1].optional and not (finer and self.derived_forecasts):
             return ()
@@ -181,7 +181,7 @@ class Case:
 
     @cached_property
     def element_names(self) -> tuple[str, ...]:
-        """Of all that has a flow and may have a limit: the lines and links, then the interfaces."""
+        """Every flow that may have a limit: the lines and links, then the interfaces."""
         return (*self.line_index, *self.interface_names)
 
     @cached_property
@@ -230,7 +230,7 @@ class Case:
 
     @cached_property
     def processes(self) -> tuple[Process, ...]:
-        """The design's, with a dispatch exactly if the case needs one or the design insists."""
+        """The design's processes, with a dispatch if the case needs one or the design insists."""
         *earlier, last = own = self.design.processes
         if last.kind != "dispatch":
             name = "dispatch"
@@ -278,7 +278,7 @@ class Case:
                 return False
         times = [(outage.known_at, outage.start) for outage in self.outages]
         known_at, start = np.array(times, dtype=np.int64).reshape(-1, 2).T
-        # The day-ahead market alone is there to be studied without later forecasts.
+        # A design with only a day-ahead run ignores later forecasts on purpose.
         if later:
             known_at = np.append(known_at, self.forecasts.issued_at)
             start = np.append(start, self.forecasts.start)

@@ -12,7 +12,8 @@ from mss.market.results import Schedule, State
 def variable_cost_per_h(case: Case, offers: Offers, mw: Floats, reserve_mw: Floats) -> Floats:
     """[agent, interval]: the offered cost of energy and reserve.
 
-    A bid that clears is a negative cost. A load's is not: `unserved_cost_per_h` has the rest of it.
+    A bid that clears is a negative cost. But a load is costed by what it goes without, in
+    `unserved_cost_per_h`.
     """
     rows = case.rows
     cost = offers.flat_price * rows.sign * np.maximum(rows.sign * mw, 0)
@@ -23,7 +24,7 @@ def variable_cost_per_h(case: Case, offers: Offers, mw: Floats, reserve_mw: Floa
 
 
 def worth_per_h(case: Case, offers: Offers, firm_mw: Floats, served_mw: Floats) -> Floats:
-    """[load, interval]: what it is served, at the value of lost load and then at its bid."""
+    """[load, interval]: firm MW served are worth the value of lost load, and the rest its bid."""
     firm_mw, served_mw = firm_mw.clip(0), served_mw.clip(0)
     premium = np.maximum(case.value_of_lost_load - offers.load_bid, 0)
     return offers.load_bid * served_mw + premium * np.minimum(served_mw, firm_mw)

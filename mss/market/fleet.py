@@ -12,7 +12,7 @@ from mss.market.remembered import once_per_case
 from mss.market.resources import Record
 
 _LONGEST_TRAJECTORY_MINUTES = 60
-"""Of a default one: hourly data has a unit at pmin within an hour of being off."""
+"""The cap on a default start-up or shut-down ramp, since hourly runs allow it only an hour."""
 
 
 def column(records: Sequence[Record], name: str, blank: float | Floats = np.nan) -> Floats:
@@ -91,7 +91,7 @@ def _at_step(case: Case, given: Fleet, step_minutes: int) -> Fleet:
     """With the trajectories that a run of this step sees, and the limits that follow from them."""
     fleet = copy(given)
     if case.market.trajectories and step_minutes < case.day_ahead_minutes:
-        # Both fit between any stop and start that an hourly run may plan.
+        # Half the minimum down time each, so both ramps fit between any stop and start.
         longest = (given.min_down_minutes / 2).clip(30, _LONGEST_TRAJECTORY_MINUTES)
         in_notice = np.where(given.notice_minutes > 0, given.notice_minutes, np.inf)
 
@@ -107,7 +107,7 @@ def _at_step(case: Case, given: Fleet, step_minutes: int) -> Fleet:
     rest_minutes = np.maximum(given.min_down_minutes, step_minutes)
 
     def limit_mw(stated: str, ramp_mw_per_h: Floats, trajectory_minutes: Floats) -> Floats:
-        # A free stop and start must reach no further than ramping would have.
+        # Or a unit that restarts at no cost could stop and start to dodge its ramp limit.
         ramped_mw = given.pmin_mw + ramp_mw_per_h * rest_minutes / 60
         blank_mw = np.where(column(case.units, "restarts_free"), ramped_mw, np.inf)
         mw = np.minimum(column(case.units, stated, blank_mw), given.pmax_mw)

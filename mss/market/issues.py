@@ -6,7 +6,7 @@ from mss.market.arrays import Bools
 from mss.market.case import Case
 
 ORIGINS = ("given", "derived", "synthetic")
-"""The case's own; made from the errors seen so far; made with the help of later actuals."""
+"""Given by the case; derived from the errors seen so far; made with the help of later actuals."""
 
 
 def sharpens(case: Case) -> Bools:
@@ -36,7 +36,7 @@ def origins(case: Case) -> list[str]:
 
 
 def overall_origin(case: Case) -> str:
-    """That of its most made-up forecasts."""
+    """The last of ORIGINS that any of its forecasts has."""
     return max(origins(case), key=ORIGINS.index)
 
 

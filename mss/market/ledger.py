@@ -83,7 +83,7 @@ class Shortfalls:
     own_loss: Floats
     """What it lost on its own deviations, which is no part of its shortfall."""
     own_mwh: Floats
-    """Its obligation for them."""
+    """The MWh of those deviations, by which it owes uplift."""
 
     @property
     def dollars(self) -> Floats:
@@ -102,9 +102,9 @@ class UpliftShares:
     basis: Ints
     """A position in UPLIFT_BASES."""
     moved_mwh: Floats
-    """Of the units that receive uplift: the more of their rises and falls. NaN in one tier."""
+    """The sum of the credited agents' rises, or of their falls if larger. NaN in one tier."""
     second_tier: Floats
-    """The part of the uplift that is left to loads. Likewise."""
+    """The part of the uplift that is left to loads. NaN in one tier."""
 
 
 UPLIFT_BASES = ("interval", "day", "delivered_load", "operator", "two_tier")

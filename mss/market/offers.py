@@ -152,7 +152,7 @@ def _offers_on(book: _Book, grid: Grid, at: Minute) -> Offers:
         to_mw,
         price + heat_rate * fuel[:, None],
         book.no_load[0] + book.no_load[1] * fuel,
-        # No start pays for itself, even where fuel is worth less than nothing.
+        # A negative fuel price must not make a start's cost negative.
         book.tiers[0] + book.tiers[1] * fuel[:, None].clip(0),
         np.repeat(book.stop_cost, count, axis=1),
         flat,

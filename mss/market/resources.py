@@ -16,8 +16,8 @@ StartClass = Literal["fast", "short", "medium", "long"]
 
 Trait = Literal[
     "physical",  # It delivers. An agent without this holds only a day-ahead position.
-    "has_outages",
-    "holds_reserve",
+    "has_outages",  # An outage may name it, and lowers its available MW.
+    "holds_reserve",  # It has a row of reserve awards, which its block must give.
     "made_whole",  # It gets an uplift credit if its revenue falls short of its offered cost.
     "owes_uplift",  # Its deviations are obligations, by which uplift is shared.
     "earns_cmsc",  # Under Ontario's rules, it is paid for being constrained on or off.
@@ -36,7 +36,7 @@ class Record(BaseModel):
 
 
 class Agent(Record):
-    """Each subclass is a kind of agent. Settlement and the reports know it by its traits."""
+    """Each kind is a subclass, and a field of `Case`. Settlement knows it by its traits."""
 
     kind: ClassVar[str]
     """As `agent_kind` shows it."""

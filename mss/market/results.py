@@ -101,13 +101,18 @@ class Schedule(OverTime):
 
     @property
     def produced_mw(self) -> Floats:
-        """[unit, interval]: a meter below zero shows a unit that produced nothing."""
+        """[unit, interval]: its output, which is zero where its meter reads below zero."""
         return np.maximum(self.unit_mw, self.instructed_mw.clip(max=0))
 
     @property
     def station_service_mw(self) -> Floats:
         """[unit, interval]: how far below zero its meter is."""
         return self.produced_mw - self.unit_mw
+
+    @property
+    def shed_mw(self) -> Floats:
+        """[load, interval]: firm demand less what is served; negative if its bid clears too."""
+        return self.firm_mw + self.mw[self.rows["load"]]
 
     @property
     def spilled_mw(self) -> Floats:

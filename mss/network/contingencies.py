@@ -31,7 +31,13 @@ def splitting(topology: Topology) -> Bools:
 
 
 class OutageFactors:
-    """A *trip* is one of a contingency's lines. Its flow moves to the lines that are left."""
+    """How a tripped line's flow moves to the lines that are left. A *trip* is one such line.
+
+    With P[l, k] the flow on line l per MW sent between the ends of tripped line k,
+
+        factors = P @ inverse(I - P[tripped])
+        flow after = flow + factors @ flow[tripped]
+    """
 
     def __init__(self, topology: Topology) -> None:
         self._topology = topology
@@ -50,12 +56,12 @@ class OutageFactors:
             self._compensate(slice(first, first + size))
 
     def _compensate(self, trips: slice) -> None:
-        """From a transfer between the lines' ends, to what opening them does."""
+        """Turn these trips' columns of P into outage distribution factors."""
         topology, out, transfer = self._topology, self._tripped[trips], self._factors[:, trips]
         elsewhere = np.eye(len(out)) - transfer[out]
         if abs(np.linalg.det(elsewhere)) > _NEARLY_SINGULAR:
             factors = transfer @ np.linalg.inv(elsewhere)
-        else:  # They carry nearly all of such a transfer, as a line of no reactance does.
+        else:  # I - P is singular, as for a line of no reactance, so solve without the lines.
             left = topology.in_service.copy()
             left[out] = False
             factors = _transfer_mw(Topology(topology.branches, left), out)

@@ -16,10 +16,11 @@ from mss.network.islands import Islands, joined_by, total
 def with_dead_buses_priced(
     case: Case, schedule: Schedule, offers: Offers, prices: Prices
 ) -> Prices:
-    """Each takes the mean price at the main grid's ends of the open lines that lead its way.
+    """A dead bus takes the mean price at the main grid's ends of the open lines toward it.
 
-    It has no part in the main grid's scarcity. So if the schedule pays a penalty elsewhere, its
-    price stays within the range of the offers. With no main grid, it is the dearest of them.
+    It should not inherit the main grid's scarcity price. So if the schedule pays a penalty
+    elsewhere, its price is held within the range of the offers. With no main grid it is the highest
+    offer.
     """
     islands = Islands.of(case, schedule)
     if not (dead := islands.dead).any():
@@ -35,7 +36,7 @@ def with_dead_buses_priced(
 
 
 def _next_door(case: Case, cut_off: Bools, price: Floats) -> Floats:
-    """[bus, interval]: infinite where no line leads to a main grid."""
+    """[bus, interval]: the mean price across its region's open lines; infinite if there is none."""
     branches, (sums, count) = branches_of(case), np.zeros((2, *price.shape))
     ends = branches.from_bus, branches.to_bus
     for near, far in ends, ends[::-1]:
@@ -48,8 +49,7 @@ def _next_door(case: Case, cut_off: Bools, price: Floats) -> Floats:
 
 
 def _pays_penalty(case: Case, schedule: Schedule, dead: Bools) -> bool:
-    """In any interval, since ramps and storage carry a penalty into the prices of others."""
-    loads = case.rows["load"]
-    shed_mw = (schedule.firm_mw + schedule.mw[loads]) * ~dead[case.agent_bus[loads]]
+    """Whether any interval uses a slack. Ramps and storage carry its penalty into the others."""
+    shed_mw = schedule.shed_mw * ~dead[case.bus_of("load")]
     slacks_mw = shed_mw, abs(schedule.surplus_mw), schedule.overload_mw, schedule.reserve_short_mw
     return bool(np.vstack(slacks_mw).max() > NOISE_MW)

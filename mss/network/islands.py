@@ -18,7 +18,7 @@ from mss.network.branches import branches_of
 from mss.network.connectivity import components, first_buses
 
 _LEAST_MAIN_SHARE = 0.1
-"""Of a grid's demand. If no part could serve so much, the grid has collapsed and none is main."""
+"""The share of a grid's demand that its main part must be able to serve, or else it has none."""
 
 
 class Islands:
@@ -81,19 +81,24 @@ class Islands:
         return by_bus
 
     def _first_by(self, among: Bools, *keys: Floats | Ints) -> Bools:
-        """Those with their grid's highest first key. Later keys break ties."""
+        """Of the buses `among`, those with the highest key in their grid. Later keys break ties."""
         for key in keys:
             among = among & (key == highest(np.where(among, key, -np.inf), self.grid))
         return among
 
 
+def by_topology(closed: Bools) -> dict[bytes, list[int]]:
+    """The intervals of each distinct column of [line, interval]."""
+    steps: dict[bytes, list[int]] = {}
+    for step, lines in enumerate(closed.T):
+        steps.setdefault(lines.tobytes(), []).append(step)
+    return steps
+
+
 def joined_by(case: Case, closed: Bools) -> Ints:
     """[bus, interval]: the first bus that it reaches over the lines that are `closed` then."""
     branches, first = branches_of(case), np.empty((len(case.buses), closed.shape[1]), np.int64)
-    spells: dict[bytes, list[int]] = {}
-    for step, lines in enumerate(closed.T):
-        spells.setdefault(lines.tobytes(), []).append(step)
-    for steps in spells.values():
+    for steps in by_topology(closed).values():
         lines = closed[:, steps[0]]
         group = components(branches.buses, branches.from_bus[lines], branches.to_bus[lines])
         first[:, steps] = first_buses(group)[group, None]

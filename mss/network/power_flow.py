@@ -1,4 +1,8 @@
-"""Flows as a linear function of what each bus exports into the AC network."""
+"""DC power flow: flows as a linear function of what each bus exports into the AC network.
+
+flow = (angle at from_bus - angle at to_bus - phase shift) / reactance
+export = flows leaving - flows arriving + half the losses of its lines
+"""
 
 from functools import cached_property
 
@@ -17,10 +21,10 @@ _MOST_MW_PER_MW = 1e7
 
 
 class Topology:
-    """The AC lines that are in service, with an unknown for each bus but an island's first.
+    """The AC lines in service. Each bus has one unknown, but for each island's reference bus.
 
-    Buses that lines of no reactance join have one angle, which is the unknown of the first of them.
-    Those of the others divide the flow among these lines, as if all had the same tiny reactance.
+    The unknown is the bus's angle. Buses joined by lines of zero reactance share the angle of the
+    first of them, and the others' unknowns split the flow as equal tiny reactances would.
     """
 
     def __init__(self, branches: Branches, in_service: Bools) -> None:
@@ -53,7 +57,7 @@ class Topology:
 
 
 class PowerFlow:
-    """A line loses half of its losses at each end. They follow their tangent at `around_mw`."""
+    """One topology, factored. Losses r * flow**2 are linearised at `around_mw`, if it is given."""
 
     def __init__(self, topology: Topology, around_mw: Floats | None = None) -> None:
         branches, free, buses = topology.branches, topology.free, len(topology.island)

@@ -1,4 +1,9 @@
-"""A nodal price as energy, losses and congestion, measured from where its island's demand is."""
+"""A nodal price split into energy, loss and congestion parts, with demand as the reference.
+
+energy = the demand-weighted mean price of the island
+loss = energy * (the bus's delivery factor / the demand-weighted mean factor - 1)
+congestion = price - energy - loss
+"""
 
 from dataclasses import dataclass
 
@@ -49,7 +54,7 @@ def congestion_by_limit(case: Case, schedule: Schedule, prices: Prices, bus: int
 
 
 def _demand_shares(case: Case, schedule: Schedule, state: NetworkState) -> Floats:
-    """[bus, interval]: of its island's. They are equal in an island that has none."""
+    """[bus, interval]: its share of its island's demand; equal shares if the island has none."""
     loads, demand_mw = case.rows["load"], np.zeros(state.island.shape)
     np.add.at(demand_mw, case.agent_bus[loads], schedule.available_mw[loads].clip(0))
     weights = np.where(state.at_buses(state.by_island(demand_mw)) > 0, demand_mw, 1.0)

@@ -15,6 +15,7 @@ from mss.market.remembered import once_per_case
 from mss.market.results import Schedule
 from mss.network.branches import branches_of
 from mss.network.contingencies import OutageFactors
+from mss.network.islands import by_topology
 from mss.network.power_flow import PowerFlow, Topology
 
 
@@ -43,7 +44,7 @@ class Loading:
         return self.limits[self.excess_mw > -NOISE_MW]
 
     def worst(self, count: int) -> LimitSet:
-        """So many in each interval, with the least room first."""
+        """The `count` limits with the least room in each interval."""
         order = np.lexsort((-self.excess_mw, self.limits.step))
         step = self.limits.step[order]
         return self.limits[order[np.arange(len(step)) - np.searchsorted(step, step) < count]]
@@ -64,9 +65,7 @@ class NetworkState:
         self.available_mw, self._around_mw = available_mw, around_mw
         lines, self.steps = available_mw.shape
         in_service = (available_mw > 0).T
-        spells: dict[bytes, list[int]] = {}
-        for step, closed in enumerate(in_service):
-            spells.setdefault(closed.tobytes(), []).append(step)
+        spells = by_topology(available_mw > 0)
         self._spells = [(_topologies(case)(key), np.array(at)) for key, at in spells.items()]
         self.island: Ints = np.empty((branches.buses, self.steps), dtype=np.int64)
         """[bus, interval]: joined by AC lines."""
@@ -143,14 +142,14 @@ class NetworkState:
         return mw
 
     def rerouted_mw(self, flow_mw: Floats) -> Floats:
-        """The flows that would bring each bus what these do over the lines that are in service."""
+        """Flows with the same injections as these, but over only the lines that are in service."""
         is_link, kept_mw = self.branches.is_link[:, None], flow_mw * (self.available_mw > 0)
         return kept_mw * is_link + self.response_mw(
             self.branches.incidence.T @ (kept_mw * ~is_link)
         )
 
     def shift_factors(self, weights: sparse.csr_array, step: Ints) -> tuple[Floats, Floats]:
-        """As a power flow's, with each sum in its own interval."""
+        """As `PowerFlow.shift_factors`, with each sum of flows in its own interval."""
         factors, idle_mw = np.empty((len(step), self.branches.buses)), np.empty(len(step))
         for power_flow, steps in self._power_flows:
             if len(own := np.flatnonzero(np.isin(step, steps))):
@@ -197,7 +196,7 @@ class NetworkState:
         return price
 
     def loading(self, flow_mw: Floats, share: float = 1.0) -> Loading:
-        """Of the AC lines and the interfaces that reach this share of a limit."""
+        """The limits of AC lines and interfaces that are loaded to at least `share`."""
         branches, lines = self.branches, len(flow_mw)
         mw = np.multiply.outer([1, -1], branches.terms @ flow_mw)
         limit_mw, contingency = self.rating_mw.copy(), np.full(mw.shape, BASE_CASE)

@@ -14,7 +14,10 @@ from mss.network.islands import Islands, joined_by, total
 
 
 class Ties(Islands):
-    """A *tie* runs, or would run, between islands. Those that a link with room joins are one."""
+    """A *tie* is a line or link between islands, in service or not.
+
+    Islands that are joined by a link with spare capacity count as one.
+    """
 
     def __init__(
         self, case: Case, available_mw: Floats, line_available_mw: Floats, flow_mw: Floats
@@ -33,7 +36,7 @@ class Ties(Islands):
 
     @cached_property
     def is_split(self) -> Bools:
-        """In a grid where an outage takes some or all of a tie."""
+        """[bus, interval]: an outage opens or derates a tie somewhere in its grid."""
         found, has_outage = np.zeros(self.grid.shape), np.isfinite(self._line_available_mw)
         if not has_outage.any():
             return found > 0
@@ -42,10 +45,10 @@ class Ties(Islands):
 
     @cached_property
     def account(self) -> Ints:
-        """The same for those who share costs. A grid's own account is numbered below zero.
+        """[bus, interval]: a number that the buses which share costs have in common.
 
-        While a grid is split, its largest island keeps that account, and answers for those that
-        are dead or have no load. Each other island has one of its own.
+        A whole grid's is negative. While the grid is split, its largest island keeps that number,
+        and pays for islands that are dead or have no load. Each other island gets its own.
         """
         if not self.is_split.any():
             return -1 - self.grid
@@ -56,7 +59,7 @@ class Ties(Islands):
 
     @cached_property
     def pays(self) -> Bools:
-        """The dead share in no cost, unless their whole grid has collapsed."""
+        """[bus, interval]: it shares costs. A dead bus does only if its grid has collapsed."""
         if not self.dead.any():
             return ~self.dead
         return ~self.dead | (total(~self.cut_off, self.grid) == 0)

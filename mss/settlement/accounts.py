@@ -1,4 +1,8 @@
-"""Each island answers for its own costs, so that nobody pays for another's shortage."""
+"""Who shares which costs. An *account* is a set of buses whose agents pay for its costs.
+
+A connected grid is one account. While outages split it, each island has its own, so that nobody
+pays for another island's shortage.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -21,7 +25,7 @@ def ties_in(case: Case, source: Move | Schedule) -> Ties:
 
 
 def reserve_prices(case: Case, source: Move | Schedule, price: Floats) -> Floats:
-    """[provider, product, interval]. An award that is cut off ends at no price."""
+    """[provider, product, interval]: zero for a provider that is cut off from the main grid."""
     cut_off = ties_in(case, source).cut_off[case.agent_bus[case.rows.having("holds_reserve")]]
     return price * ~cut_off[:, None]
 
@@ -40,13 +44,13 @@ class Account:
         return self.buses[self.window.case.agent_bus]
 
     def load_bases(self) -> Sequence[Floats]:
-        """[agent, interval]: the MWh consumed by which they share costs, then and in the day."""
+        """The bases for sharing a cost by consumption: MWh in each interval, then in the day."""
         mwh, pays = _consumed_mwh(self.window.case, self.window.day.delivered), self.payers
         return mwh[:, self.window.span] * pays, mwh.sum(axis=1, keepdims=True) * pays
 
 
 class Accounts:
-    """One settlement's. In each interval they are as the last trade to settle it left them."""
+    """One settlement's accounts. In each interval they follow the last trade to settle it."""
 
     def __init__(self, window: SettlementWindow) -> None:
         self._window = window

@@ -1,4 +1,7 @@
-"""Ontario's congestion management settlement credit (CMSC)."""
+"""Ontario's congestion management settlement credit (CMSC), which loads fund.
+
+credit = operating profit on the market schedule - operating profit as delivered
+"""
 
 from collections.abc import Iterator
 

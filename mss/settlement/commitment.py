@@ -1,4 +1,9 @@
-"""Step 3: which trade's settlement each start and stop cost is eligible in."""
+"""Step 3: the settlement in which each start and stop cost is eligible (C.3.2).
+
+A *period* runs from a start to the next stop. A planned period becomes eligible if it overlaps a
+delivered one and none that is eligible already. Its cost is spread evenly over its length (C.10).
+What the delivered starts and stops cost beyond that goes to the last trade to change the status.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

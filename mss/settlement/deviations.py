@@ -1,8 +1,20 @@
-"""A unit answers for its own deviations: their loss is not made whole, and they are obligations.
+"""A unit's own deviations: it is not made whole for their loss, and it owes uplift on their MWh.
 
-They are what an outage keeps it from delivering, output below its instruction, and what it cannot
-ramp to for having fallen behind. So is station service. Nor is a loss made whole on output above
-the instruction, or on what it buys back after it has raised its offer.
+The paper assumes that units follow dispatch (C.5.1), so this is our extension. A trade moves a
+unit's holding h of status, energy and reserve. Moving from a to b at the trade's prices loses
+
+    L(a, b) = eligible_cost(b) - eligible_cost(a) - price * (b - a)
+
+The part of the move that is the unit's own doing is measured apart for purchases and for sales:
+
+    own_loss = max(0, L(before, able))       a purchase that an outage, a lag or a low meter forces
+             + max(0, L(able', after))       a sale that it will fail to deliver
+             + max(0, -price * unasked_mw)   output above the instruction, or station service
+    own_mwh = (before - able) * hours        in energy and up reserve, plus station service
+
+`able` is as much of `before` as the unit can still deliver, by what the run knows. `able'` is as
+much of `after` as it can deliver, in hindsight. Once it has raised its offer, all that it buys back
+counts toward its own loss, though not toward its obligation. `shortfall` subtracts `own_loss`.
 """
 
 from collections.abc import Sequence
@@ -45,20 +57,20 @@ class Deviations:
         )
 
     def of(self, move: Move) -> tuple[Floats, Floats]:
-        """[unit, interval]: the dollars lost on them in a move, and the MWh owed."""
+        """[unit, interval]: `own_loss` in dollars and `own_mwh`, for one move."""
         before, after = self._costs.ends(move)
         bought_back, owed_mw = self._bought_back(move, before, after)
-        loss = bought_back.clip(0) + self._sold_in_vain(move, before, after).clip(0)
+        loss = bought_back.clip(0) + self._sold_undelivered(move, before, after).clip(0)
         if move.decided_at == NEVER:
             loss += (-self._price(move) * self._costs.unasked_mw).clip(0)
             owed_mw += self._station_service_mw
         return loss * move.hours, without_noise(owed_mw) * move.hours
 
     def carried_mwh(self, trades: Sequence[Trade]) -> dict[str, Floats]:
-        """By settlement, [unit, interval of the day]: obligations that it takes on from others.
+        """By settlement, [unit, interval of the day]: obligations carried from earlier ones.
 
-        An hourly run takes it that others can replace a unit within the hour. After an outage
-        without notice they are still ramping then, so the unit shares in what later runs cost too.
+        After a sudden outage, an hourly run assumes that other units replace the MW at once. They
+        are still ramping, which later runs pay for. So the unit owes in those settlements too.
         """
         grid, sudden = self._grid, self._outages.without_notice
         owed_mwh = np.zeros(sudden.shape)
@@ -77,9 +89,10 @@ class Deviations:
         return carried
 
     def foreseen_mwh(self, trades: Sequence[Trade]) -> Floats:
-        """[unit, interval of the day]: output below instruction, that these trades prepared for.
+        """[unit, interval of the day]: MWh below instruction, which these trades expected.
 
-        A run that follows a short meter may start other units in case the next ones are short too.
+        A run that has just read a low meter may commit other units in case the meter stays low. The
+        unit then owes in that run's settlement for what it does fail to deliver.
         """
         grid, short_mw = self._grid, self._short_mw
         foreseen = np.zeros(short_mw.shape, dtype=bool)
@@ -89,7 +102,7 @@ class Deviations:
         return foreseen * short_mw * grid.hours
 
     def _bought_back(self, move: Move, before: Holding, after: Holding) -> tuple[Floats, Floats]:
-        """The loss per hour, and the MW of energy and up reserve that it failed to deliver."""
+        """L(before, able) per hour, and the MW of energy and up reserve that it cannot deliver."""
         span, real_time = move.span, move.decided_at == NEVER
         told = after
         if real_time:
@@ -107,8 +120,8 @@ class Deviations:
             lost_mw += (told.mw - after.mw) * self._deviates
         return loss, lost_mw
 
-    def _sold_in_vain(self, move: Move, before: Holding, after: Holding) -> Floats:
-        """The loss per hour on what it sells, and then by its own fault never delivers."""
+    def _sold_undelivered(self, move: Move, before: Holding, after: Holding) -> Floats:
+        """L(able', after) per hour, with the loss on what it sold between meter and instruction."""
         span = move.span
         able = self._within(after, before, self._final_reach_mw[:, span])
         followed, deviates = self._costs.followed.during(span), self._deviates[:, span]
@@ -124,7 +137,10 @@ class Deviations:
     def _less_lag(
         self, held: Holding, floor_mw: Floats, span: slice, at: Minute = NEVER
     ) -> Holding:
-        """Without the energy above a floor that low meters, as read by `at`, put out of reach."""
+        """`held`, less the MW that the unit cannot ramp to because of low meters read by `at`.
+
+        reach = max(last metered output + ramp rate * hours, held - lag, floor)
+        """
         lag, grid = self._lag, self._grid
         if lag is None or at < grid.start:
             return held
@@ -135,7 +151,11 @@ class Deviations:
         return replace(held, mw=np.minimum(held.mw, reach_mw))
 
     def _within(self, held: Holding, other: Holding, reach_mw: Floats) -> Holding:
-        """`held`, moved toward a lower `other` just far enough to fit what the unit can reach."""
+        """`held`, cut until it fits within `reach_mw`, but never below `other`.
+
+        Energy above the reach goes first, then up reserve, then more energy. Down reserve must then
+        fit between the output and pmin.
+        """
         up, limited = self._up, np.isfinite(reach_mw)
         least_mw = np.minimum(held.mw, other.mw)
         mw = np.clip(reach_mw, least_mw, held.mw)
@@ -156,7 +176,7 @@ class Deviations:
         return Holding(held.on & (other.on | (reach_mw > 0)), mw, reserve_mw)
 
     def _loss_per_h(self, move: Move, start: Holding, end: Holding) -> Floats:
-        """The shortfall of a part of a move."""
+        """L(start, end) per hour."""
         paid = move.prices.reserve * column(self._case.reserves, "settled")[:, None]
         paid = reserve_prices(self._case, move, paid)[self._case.rows.providers["unit"]]
         revenue = self._price(move) * (end.mw - start.mw)

@@ -1,4 +1,8 @@
-"""Step 2: the costs on which units are made whole, whatever they have offered since."""
+"""Step 2: the variable and no-load costs on which a unit is made whole.
+
+A trade's eligible cost is cost(after) - cost(before). Under `cost_basis = "delivered"`, both
+positions are first cut to what was delivered, as in C.8 and C.9.
+"""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -17,14 +21,14 @@ from mss.settlement.positions import Holding, Move
 
 
 class EligibleCosts:
-    """At the lesser of the offer that a unit was committed on, and its final one."""
+    """Costs at the offer that a unit was committed on, or at its final one if that is lower."""
 
     def __init__(self, case: Case, day: TradingDay, restarting: Bools) -> None:
         """No start or stop is eligible in the [unit, interval] cells that are `restarting`."""
         self._case, delivered = case, day.delivered
         self.final = offers_on(case, delivered.grid)
         committed, self.raised_at = _as_committed(case, day)
-        """[unit, interval]: when it first raised that commitment's offer; else after NEVER."""
+        """[unit, interval]: when it first raised its committed offer; above NEVER if it did not."""
         self._offers = [self.final] if committed is None else [self.final, committed]
 
         metered = Holding.of(delivered)
@@ -46,7 +50,7 @@ class EligibleCosts:
             start_cost=np.min([each.start_cost for each in self._offers], axis=0) * paid[:, None],
             stop_cost=self.final.stop_cost * paid,
         )
-        """With the start and stop costs that can be eligible."""
+        """The offers, with zero for each start and stop cost that cannot be eligible."""
 
     def ends(self, move: Move) -> tuple[Holding, Holding]:
         """Before and after a move, without any energy that the operator did not ask for."""
@@ -56,7 +60,7 @@ class EligibleCosts:
         return before, after
 
     def change_per_h(self, before: Holding, after: Holding, span: slice) -> tuple[Floats, Floats]:
-        """In the variable cost of energy and reserve, and in no-load cost."""
+        """The change in the variable cost of energy and reserve, and in the no-load cost."""
         case = self._case
         if case.market.cost_basis == "delivered":
             before, after = (each.at_most(self.followed.during(span)) for each in (before, after))
@@ -76,7 +80,7 @@ def _least(offers: list[Offers], mw: Floats) -> Floats:
 
 
 def _as_committed(case: Case, day: TradingDay) -> tuple[Offers | None, Ints]:
-    """None if they are the final offers; and when each was first raised."""
+    """The offers that units were committed on (None if the final ones), and `raised_at`."""
     grid, cleared_at = day.delivered.grid, day.trades[0].decided_at
     raised_at = np.full(day.delivered.committed.shape, NEVER + 1)
     if day.committed_at is None:
@@ -88,7 +92,7 @@ def _as_committed(case: Case, day: TradingDay) -> tuple[Offers | None, Ints]:
     committed = offers_on(case, grid, first_at)
     for at in times:
         revised, held = offers_on(case, grid, at), committed_at < at
-        # To price out one hour can cancel a start, or bend the ramps around that hour.
+        # Raising one hour's offer can cancel a start, so it counts for the whole commitment.
         spell = _spells(held & ~np.pad(held, ((0, 0), (1, 0)))[:, :-1])
         raised = held & np.isin(spell, spell[_is_dearer(revised, committed) & held])
         raised_at[raised & (grid.ends > at) & (raised_at > NEVER)] = at
@@ -97,12 +101,12 @@ def _as_committed(case: Case, day: TradingDay) -> tuple[Offers | None, Ints]:
 
 
 def _spells(starts: Bools) -> Ints:
-    """[unit, interval]: a number that each start shares with what follows it, and no other unit."""
+    """[unit, interval]: a label for each stretch from one start to the next, unique to its unit."""
     return np.cumsum(starts, axis=1) + (starts.shape[1] + 1) * np.arange(len(starts))[:, None]
 
 
 def _with_trajectories(day: TradingDay, committed_at: Ints) -> Ints:
-    """A climb or a descent was settled on when the start or the stop was."""
+    """`committed_at`, with start-up and shut-down ramps dated like the intervals that they join."""
     moving = (day.delivered.instructed_mw > 0) & ~day.delivered.committed
     at = committed_at.copy()
     at[moving[:, 0] & (day.opening.output_mw > 0), 0] = day.trades[0].decided_at
@@ -113,7 +117,7 @@ def _with_trajectories(day: TradingDay, committed_at: Ints) -> Ints:
 
 
 def _is_dearer(new: Offers, old: Offers) -> Bools:
-    """[unit, interval]: in its no-load cost, or at any MW."""
+    """[unit, interval]: `new` asks more than `old`, for no-load or for any MW."""
     edges_mw = np.sort(np.hstack([0 * old.step_to_mw[:, :1], old.step_to_mw, new.step_to_mw]), 1)
     extra = new.energy_cost_per_h(edges_mw) - old.energy_cost_per_h(edges_mw)
     dearer_mw = (np.diff(extra, axis=1) > NOISE_DOLLARS).any(axis=1)

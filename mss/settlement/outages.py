@@ -1,4 +1,4 @@
-"""What the outages that became news after the day-ahead run leave a unit able to deliver."""
+"""What a unit can still deliver, after outages that the day-ahead run did not know of."""
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from mss.settlement.positions import refined
 
 
 class Outages:
-    """An outage lasts until the unit is back: rested, restarted and ramped up.
+    """An outage counts until the unit is back: past its minimum down time, restarted and ramped up.
 
-    Its edges are those of the day-ahead intervals, since a run of that step can do no better.
+    It is widened to whole day-ahead intervals, since an hourly run cannot schedule part of one.
     """
 
     def __init__(self, case: Case, day: TradingDay) -> None:
@@ -35,7 +35,7 @@ class Outages:
             and outage.available_mw < self._fleet.pmax_mw[unit := case.index_in_kind[outage.agent]]
         ]
         self.without_notice: Bools = np.zeros_like(on)
-        """[unit, interval]: taken by an outage less than a day-ahead step after it became known."""
+        """[unit, interval]: limited by an outage that has been known for under a day-ahead step."""
         for known_at, unit, limit_mw in self._limits:
             self.without_notice[unit] |= np.isfinite(limit_mw) & (
                 grid.starts < self._heard_at(known_at) + self._step
@@ -75,7 +75,7 @@ class Outages:
         return np.where((grid.starts >= first) & (mw < fleet.pmax_mw[unit]), mw, np.inf)
 
     def _restart(self, unit: int, first: Minute, able_at: Minute) -> Minute:
-        """When it is on again, if the schedule that it had sold a day ahead still runs then."""
+        """When it is back: `able_at`, or later if it stays off where the day-ahead had it on."""
         grid, opening = self._grid, self._opening
         if able_at < grid.start:
             return able_at

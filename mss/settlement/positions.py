@@ -91,7 +91,7 @@ class Position(OverTime):
 
 @dataclass(frozen=True, eq=False)
 class Holding:
-    """The units' part of a position."""
+    """The units' part of a position: status, output and reserve awards."""
 
     on: Bools
     mw: Floats

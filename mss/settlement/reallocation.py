@@ -1,4 +1,9 @@
-"""Ramsey-Boiteux reallocation: a load pays no more than its bid, and the best-off makes it up."""
+"""Ramsey-Boiteux reallocation: a load that is charged above its bid gets the excess back.
+
+    credit = (price - bid) * MWh bought on the bid
+
+The other loads pay for it, starting with the one whose consumer surplus is largest.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,7 +41,7 @@ def reallocations(case: Case, day: TradingDay, trades: Sequence[Trade]) -> dict[
     found = {}
     for index, trade in enumerate(trades):
         span = span_of(trade, grid)
-        # What a load injects is a sale like a unit's, and no part of this.
+        # A load that injects is selling, and takes no part.
         wanted_mw = refined(trade, -trade.schedule.mw[loads], grid).clip(0)
         price = refined(trade, trade.prices.energy[case.agent_bus[loads]], grid)
         firm_mw, hours = refined(trade, trade.schedule.firm_mw, grid), grid.hours[span]

@@ -1,4 +1,7 @@
-"""Step 1: each change of position at its trade's price, and who is on the other side."""
+"""Step 1: revenue = price * (new position - last position), for energy and each reserve (C.3).
+
+Loads fund the reserve payments. The operator takes congestion rent, spilled energy and rounding.
+"""
 
 from typing import TypeVar
 
@@ -118,7 +121,7 @@ class Revenue:
         return [lines for lines in sold if len(lines.cents)]
 
     def _rounding(self, energy: list[Charges], title: str) -> Charges:
-        """What energy leaves over: no more than rounding and the solver's noise can explain."""
+        """The operator's balancing line. It may hold only rounding and the solver's noise."""
         rest = -sum(int(lines.cents.sum()) for lines in energy)
         if abs(rest) > (len(self._case.agents) + 4) * (1 + 100 * self._noise_dollars):
             raise MssError(

@@ -17,7 +17,7 @@ _OF_NETWORK = ("congestion_rent", "congestion_shortfall", "loss_surplus", "surpl
 def scarcity_charges(
     case: Case, grid: Grid, intervals: Iterable[ScarceInterval], charges: list[Charges]
 ) -> Iterator[ScarcityCharges]:
-    """Of a trade's scarce intervals and its lines. `grid` is the day's."""
+    """Sum a trade's ledger lines in each of its scarce intervals. `grid` is the day's."""
     for scarce in intervals:
         span = grid.span(scarce.start, scarce.end)
         labels = scarce.run, scarce.start, scarce.minutes, scarce.cause
@@ -33,7 +33,7 @@ def scarcity_charges(
 
 
 def _at_its_prices(case: Case, scarce: ScarceInterval, lines: Charges) -> Bools:
-    """[line], whatever its interval. What the network collects depends on every bus's price."""
+    """[line]: its price is one that a penalty set. The network's lines depend on every bus's."""
     if lines.charge_type == "energy":
         return np.isin(case.agent_bus, scarce.buses)[lines.agent]
     if lines.charge_type in _OF_RESERVE:

@@ -1,4 +1,4 @@
-"""Step 4: shortfall = eligible costs - revenue - loss on the agent's own deviations."""
+"""Step 4: shortfall = eligible costs - revenue (C.15), less the loss on a unit's own deviations."""
 
 import numpy as np
 

@@ -58,8 +58,8 @@ class _System:
     ) -> None:
         self._name, self._case, self._day, self._trades = name, case, day, trades
         self._costs, self._deviations = costs, deviations
-        # Only these three depend on more of the past than the previous position. With them known
-        # for every trade, a settlement can be worked out alone, however the pools interleave.
+        # These three depend on all earlier trades. Once they are known, each settlement can be
+        # worked out alone, even if its trades alternate with another's.
         self._commitment = eligible_commitment_costs(case, day, trades, costs)
         self._reallocations = reallocations(case, day, trades)
         self._carried_mwh = deviations.carried_mwh(trades)
@@ -107,7 +107,7 @@ class _System:
     def _scarcity(
         self, title: str, window: SettlementWindow, pool: list[int], charges: list[Charges]
     ) -> Iterator[ScarcityCharges]:
-        """A pool's line is the net of its trades, so a trade that shares one is priced apart."""
+        """A ledger line nets a settlement's trades, so where they overlap each is valued alone."""
         grid = self._day.delivered.grid
         trades_in = np.zeros(len(grid))
         for index in pool:

@@ -1,4 +1,10 @@
-"""What the network collects between its buses' prices: congestion rent, and a surplus on losses."""
+"""What the network collects between its buses' prices: congestion rent, and a surplus on losses.
+
+    rent = sum over lines of (change in flow) * (price at to_bus - price at from_bus)
+
+With losses, the rent is only what the limits' prices earn. The rest, less the cost of the energy
+lost, is the loss surplus. Rent that is negative after a line's outage is a congestion shortfall.
+"""
 
 import numpy as np
 
@@ -17,7 +23,7 @@ _NOISE_DOLLARS = 1e-5
 
 
 class TransmissionRevenue:
-    """One settlement's, in dollars by interval."""
+    """One settlement's rent, shortfall and surplus, in dollars by interval."""
 
     def __init__(self, window: SettlementWindow) -> None:
         self._window, self._branches = window, branches_of(window.case)
@@ -63,7 +69,7 @@ class TransmissionRevenue:
         return Rents(element, contingency, interval, mwh.round(9), dollars.round(6))
 
     def _pass_on(self, charge_type: str, account: Account, place: slice, dollars: Floats) -> None:
-        """To an account's loads. `dollars` has a row for each place where it was collected."""
+        """Share the sum of these rows among an account's loads. A negative sum is a charge."""
         pot_cents = self._window.zeros()
         pot_cents[place] = -100 * without_noise(dollars.sum(axis=0), _NOISE_DOLLARS)
         if pot_cents.any():
@@ -74,9 +80,10 @@ class TransmissionRevenue:
     def _at_ties(self, move: Move, change_mw: Floats, is_tie: Bools) -> Floats:
         """[bus, interval]: each island's part of the rent on the ties of a grid that is split.
 
-        Changes on ties are traded at the lowest price at any of their ends. So the cheapest island
-        has no part, whatever the others' prices. What prices below zero add is the operator's, as
-        is the energy that they spill.
+            part = change in imports * (its price - the lowest price at any tie's end)
+
+        So the cheapest island has no part. Prices are floored at zero: the operator bears the
+        effect of negative ones, as it bears the cost of the spilled energy that causes them.
         """
         branches, price = self._branches, move.prices.energy.clip(0)
         is_end = abs(branches.incidence).T @ is_tie > 0
@@ -86,7 +93,7 @@ class TransmissionRevenue:
         return imported_mw * np.where(is_end, price - lowest, 0) * move.hours
 
     def _losses_bought(self, move: Move) -> Floats:
-        """[bus, interval]: half of a line's are bought at each end."""
+        """[bus, interval]: the cost of the change in losses. Each end of a line buys half."""
         branches = self._branches
         lost_mw = branches.losses_mw(move.after.flow_mw) - branches.losses_mw(move.before.flow_mw)
         return abs(branches.incidence).T @ lost_mw / 2 * move.prices.energy * move.hours

@@ -1,4 +1,12 @@
-"""Steps 5 to 7: make units whole, and charge those whose deviations called for it."""
+"""Steps 5 to 7: make agents whole, and charge those whose deviations called for it.
+
+    credit[a] = max(0, sum over t of shortfall[a, t])                                   (C.16)
+    pot[t] = sum of credits, pro rata to max(0, shortfall of the credited agents in t)
+    charge[a, t] = pot[t] * weight[a, t] / sum of weight[:, t]                          (C.17)
+
+The allocation rule gives the weights. Under a capped rule the divisor is at least the MWh by which
+the credited agents moved, and loads pay the rest as a second tier.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -55,7 +63,7 @@ class Uplift:
 
     def settle(self, shortfall: Shortfall) -> tuple[list[Charges], UpliftShares]:
         window, dollars = self._window, shortfall.dollars()
-        # What a unit no longer has depends on its outages and ramps, as `deviations` works out.
+        # A unit's obligation depends on its outages, ramps and meter, so `deviations` gives it.
         self._obligation_mwh[window.case.rows["unit"]] = shortfall.unit_obligation_mwh
         credit_cents = np.maximum(to_cents(dollars.sum(axis=1, keepdims=True))[:, 0], 0)
         pots = self._pots(shortfall.agents, dollars, credit_cents)

@@ -13,11 +13,13 @@ from mss.formats.cases.units import burning, complete_units
 from mss.formats.cells.files import fold
 from mss.formats.faults import Faults, Place, listing
 from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS
+from mss.market.case import Case
 from mss.market.products import top_price
 from mss.market.resources import OPERATOR, SYSTEM, Reserve, Storage
 from mss.market.transmission import Bus, Line
 
-_AGENT_TABLES = ("units", "storage", "renewables", "loads")
+_AGENT_TABLES = Case.agent_tables()
+_MAY_FAIL = [table for table, kind in _AGENT_TABLES.items() if "has_outages" in kind.traits]
 
 
 class System:
@@ -59,7 +61,7 @@ class System:
             _check_storage(row, faults)
         branches = self.rows("lines", "links")
         check_lines(branches, faults)
-        check_outages(tables["outages"], self.rows(*_AGENT_TABLES[:3]), faults)
+        check_outages(tables["outages"], self.rows(*_MAY_FAIL), faults)
         # Where two agents share a name, nobody can tell whose offer it is.
         named = Counter(row.record.name for row in self.rows(*_AGENT_TABLES))
         offers = [row for row in tables["offers"] if named[row.record.agent] < 2]
@@ -70,7 +72,14 @@ class System:
             "loads": tuple(map(book.with_standing_price, tables["loads"])),
         }
         check_unburnt_fuels(tables["fuel_prices"], agents["units"], faults)
-        plain = ("storage", "reserves", "reserve_offers", "outages", "systems", "contingencies")
+        plain = (
+            *_AGENT_TABLES,
+            "reserves",
+            "reserve_offers",
+            "outages",
+            "systems",
+            "contingencies",
+        )
         return {
             **{table: tuple(row.record for row in tables[table]) for table in plain},
             **agents,
@@ -120,7 +129,7 @@ class System:
                 self.rows("outages"),
                 "agent",
                 "unit, storage, renewable or line",
-                [*_AGENT_TABLES[:3], "lines", "links"],
+                [*_MAY_FAIL, "lines", "links"],
             ),
             (self.rows("contingencies", "interfaces"), "line", "line or link", ["lines", "links"]),
             (
