@@ -1,6 +1,7 @@
 """Headroom requirements: a quantile of the net-load errors already seen at the same lead."""
 
 from datetime import timedelta
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,9 +26,10 @@ class HeadroomNeeds:
         self._case, self._knowledge = case, knowledge
         self._tick = case.actuals.step_minutes if case.actuals else _SAMPLE_MINUTES
         self._every = int(np.lcm(self._tick, _SAMPLE_MINUTES))
-        self._forecast_mw: dict[Minute, Floats] = {}
-        self._actual_mw: dict[Minute, Floats] = {}
-        self._sized: tuple[Minute, Floats] | None = None
+        kept = 2 * round(60 * case.market.error_history_h) // self._every
+        self._forecast_mw = lru_cache(kept)(self._forecast_at)
+        self._actual_mw = lru_cache(kept)(self._actual_from)
+        self._errors = lru_cache(1)(self._errors_until)
 
     def fill(self, requirement_mw: Floats, at: Minute, grid: Grid) -> None:
         """Write each headroom requirement that is not given. Lead runs to the interval's end."""
@@ -43,31 +45,23 @@ class HeadroomNeeds:
                 lead = (grid.ends - at - 1) // self._tick
                 requirement_mw[index] = need[lead.clip(max=len(need) - 1)]
 
-    def _errors(self, until: Minute) -> Floats:
+    def _errors_until(self, until: Minute) -> Floats:
         """[past forecast, lead]: actual less forecast, and NaN if not yet seen by `until`."""
-        if self._sized is None or self._sized[0] != until:
-            case, every = self._case, self._every
-            earliest = until if case.actuals is None else int(case.actuals.start[0])
-            earliest = max(earliest, until - round(60 * case.market.error_history_h))
-            issues = range(until - every, earliest - 1, -every)[::-1]
-            self._forecast_mw = {at: self._forecast_at(at) for at in issues}
-            self._actual_mw = {at: self._actual_from(at) for at in issues}
-            leads = _LONGEST_LEAD_MINUTES // self._tick
-            actual = np.concatenate([*self._actual_mw.values(), np.full(leads, np.nan)])
-            ticks = np.arange(len(issues))[:, None] * (every // self._tick) + np.arange(leads)
-            forecast = np.reshape(list(self._forecast_mw.values()), ticks.shape)
-            self._sized = until, actual[ticks] - forecast
-        return self._sized[1]
+        case, every = self._case, self._every
+        earliest = until if case.actuals is None else int(case.actuals.start[0])
+        earliest = max(earliest, until - round(60 * case.market.error_history_h))
+        issues = range(until - every, earliest - 1, -every)[::-1]
+        leads = _LONGEST_LEAD_MINUTES // self._tick
+        actual = np.concatenate([*map(self._actual_mw, issues), np.full(leads, np.nan)])
+        ticks = np.arange(len(issues))[:, None] * (every // self._tick) + np.arange(leads)
+        errors: Floats = actual[ticks] - np.reshape([*map(self._forecast_mw, issues)], ticks.shape)
+        return errors
 
     def _forecast_at(self, at: Minute) -> Floats:
-        if at in self._forecast_mw:
-            return self._forecast_mw[at]
         grid = Grid.regular(at, at + _LONGEST_LEAD_MINUTES, self._tick)
         return self._knowledge.net_load_mw(self._knowledge.forecast(at, grid))
 
     def _actual_from(self, start: Minute) -> Floats:
-        if start in self._actual_mw:
-            return self._actual_mw[start]
         grid = Grid.regular(start, start + self._every, self._tick)
         return self._knowledge.net_load_mw(self._knowledge.expected(grid.end, grid, grid.end))
 

@@ -4,7 +4,7 @@ The error is equation 9 of Zhao, Guo, Lin and Xu, "Curtail Renewables to Enhance
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -34,7 +34,9 @@ class RampErrors:
 class RampNeeds:
     def __init__(self, case: Case, knowledge: Knowledge, every_minutes: int) -> None:
         self._case, self._knowledge, self._every_minutes = case, knowledge, every_minutes
-        self._past: dict[Minute, tuple[float, float]] = {}
+        # Room for twice the history, so that a new error evicts none that is still needed.
+        kept = 2 * round(60 * case.market.error_history_h) // every_minutes if every_minutes else 0
+        self._past_error = lru_cache(kept)(self._error)
 
     def fill(self, requirement_mw: Floats, forecast_mw: Floats, run: Run) -> None:
         """Write the requirements that are not given, from the renewables' forecasts."""
@@ -81,8 +83,7 @@ class RampNeeds:
         case, every = self._case, self._every_minutes
         earliest = max(at - round(60 * case.market.error_history_h), int(case.forecasts.start[0]))
         starts = range(at - every, earliest - 1, -every)
-        self._past = {start: self._past.get(start) or self._error(start) for start in starts}
-        errors = np.array(list(self._past.values())).reshape(-1, 2)
+        errors = np.array([*map(self._past_error, starts)]).reshape(-1, 2)
         return errors[np.isfinite(errors).all(axis=1)].T
 
     def _error(self, start: Minute) -> tuple[float, float]:
