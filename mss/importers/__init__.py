@@ -1,6 +1,6 @@
-"""Other people's formats, one importer each."""
+"""Other tools' formats, one importer each. All fill in a `Draft`, which becomes the case."""
 
-from mss.importers.imported import Imported
+from mss.importers.draft import Imported
 from mss.importers.matpower import import_matpower
 from mss.importers.pglib_uc import import_pglib_uc
 from mss.importers.pypsa import import_pypsa

@@ -4,27 +4,27 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from mss.formats.cases.system import System
 from mss.formats.faults import Place
+from mss.importers.draft import Draft
 
 
 def add_offer(
-    system: System, place: Place, name: str, points: Sequence[tuple[float, float]]
+    draft: Draft, place: Place, name: str, points: Sequence[tuple[float, float]]
 ) -> float:
     """Add a unit's offer steps, and return its no-load cost."""
     for (mw_before, cost_before), (mw, cost) in pairwise(points):
         if mw < mw_before or (mw == mw_before and abs(cost - cost_before) > 1e-5):
             problem = f"The cost curve of {name!r} does not rise in MW after {mw_before:g} MW"
-            system.faults.add(place, None, problem, "List its points in order, each once.")
+            draft.faults.add(place, None, problem, "List its points in order, each once.")
             return math.nan
     no_load_cost, steps = split_curve(points)
     for step in steps:
-        system.add("offers", place, agent=name, **step)
+        draft.add("offers", place, agent=name, **step)
     return no_load_cost
 
 
 def split_curve(points: Sequence[tuple[float, float]]) -> tuple[float, list[dict[str, float]]]:
-    """From (MW, $/h) in rising order of MW. The total at every point stays exact.
+    """The no-load cost and steps that give exactly these (MW, $/h), which rise in MW.
 
     The first slope is carried back to 0 MW, and what remains is the no-load cost. Where that
     would be negative, or there is one point only, the first step is at the average cost.

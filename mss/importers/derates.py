@@ -1,4 +1,4 @@
-"""A maximum that varies, as outages.
+"""Turn a unit's time-varying maximum into outages.
 
 An outage takes effect at once. In other tools a unit must first ramp down to its lower maximum, or
 to its stop limit, so the outages here begin earlier and step down at its ramp rate.
@@ -10,13 +10,14 @@ from mss.formats.cells.numbers import exceeds
 from mss.market.arrays import Bools, Floats
 
 BARELY_AVAILABLE_MW = 1e-6
-"""With nothing at all, a unit would have to stop and a line would open."""
+"""Stands for a limit of 0 MW, since an outage to exactly 0 stops a unit and opens a line."""
+CUTS_A_RUN_SHORT = "stops a unit that has a minimum up time, which an outage in mss overrides"
 
 
 def approached(most_mw: Floats, is_off: Bools, fall_mw: float, stop_mw: float) -> Floats:
     """[step]: the most that it can produce and still keep to each later step's maximum.
 
-    `fall_mw` is a step's ramp down, and `stop_mw` the most in its last step on.
+    mw[t] = min(most_mw[t], mw[t+1] + fall_mw), with `stop_mw` as the bound before a step off.
     """
     mw = most_mw.copy()
     for step in reversed(range(len(mw) - 1)):

@@ -7,12 +7,12 @@ from mss.market.resources import Unit
 
 _LEAST, _MOST = 1e4, 1e9
 _TIMES_DEAREST_OFFER = 1000
-"""A limit's shadow price is a difference of offers over a shift factor, which can be small."""
+"""A line's shadow price is (offer A - offer B) / shift factor, so it can far exceed any offer."""
 _LEAST_BREACH_MWH = 0.1
 
 
 def firm_price(system: System) -> float:
-    """$/MWh, as a power of ten at which a small breach costs more than any start it saves."""
+    """$/MWh: a power of ten so high that no redispatch or start is dearer than a small breach."""
     prices = [
         abs(getattr(row.record, column) or 0)
         for table, column in (

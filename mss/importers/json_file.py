@@ -79,7 +79,7 @@ def _shown(keys: Sequence[str | int]) -> str:
     return repr("/".join(str(key)[:60] for key in keys[:6]))
 
 
-def checked(
+def validated(
     model: type[M],
     value: Any,
     kind: str,
@@ -88,7 +88,7 @@ def checked(
     at: Sequence[str] = (),
     context: Any = None,
 ) -> M | None:
-    """The part of a `kind` of file that the keys `at` lead to, or None if it has faults."""
+    """`value` as a `model`, or None if it has faults. `at` has the keys that lead to it."""
     try:
         return model.model_validate(value, context=context)
     except ValidationError as error:

@@ -5,25 +5,18 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from mss.formats import limits
-from mss.formats.cases.designs import read_design
-from mss.formats.cases.system import System
 from mss.formats.cells.files import tidy_text
 from mss.formats.cells.numbers import exceeds
-from mss.formats.faults import Faults, Place, quoted
-from mss.formats.series import SeriesFile
+from mss.formats.faults import Place, quoted
 from mss.importers.curves import add_offer
-from mss.importers.imported import Imported, calendar, checked_case
-from mss.importers.json_file import checked, read_json
+from mss.importers.draft import Draft, Imported, calendar, step_edges
+from mss.importers.json_file import read_json, validated
 from mss.market import timing
-from mss.market.clock import ALWAYS, local_minute
-from mss.market.series import Series
 from mss.market.settings import MarketSettings
 
-_DEFAULT_START = date(2020, 1, 1)
 _LOAD, _RESERVE = "demand", "reserves"
 _CREDIT = (
     "Converted from Power Grid Lib - Unit Commitment, by the IEEE PES Task Force on Benchmarks, "
@@ -80,44 +73,38 @@ class _Instance(_Json):
     renewable_generators: dict[str, _Renewable] = {}
 
 
+@timing.phase("reading")
 def import_pglib_uc(
     source: str | Path, start: date | str | None = None, days: int | None = None
 ) -> Imported:
     """Read a JSON instance as a case whose one day-ahead run clears all of its hours."""
     path = Path(source)
-    with timing.phase("reading"):
-        instance, file = _read_instance(path), path.name
-        general = calendar(path.stem, start or _DEFAULT_START, days)
-        penalty = _penalty(instance)
-        system = _system(instance, file, penalty)
-        series = _series(instance, local_minute(general.start, "UTC"), file, system.faults)
-        case = checked_case(
-            system,
-            SeriesFile(series, file),
-            **dict(general) | {"value_of_lost_load": penalty},
-            design=read_design("day-ahead"),
-            market=MarketSettings(day_ahead_hours=max(instance.time_periods, 24)),
-        )
-    notes = (
-        f"The instance has no dates. Its {instance.time_periods} hours begin at {case.start} "
-        "00:00 UTC.",
+    draft = Draft(path.name)
+    instance = validated(_Instance, read_json(path), "pglib-uc", path.name, draft.faults)
+    if instance is None:
+        raise draft.faults.error()
+    general, hours = calendar(path.stem, start, days), instance.time_periods
+    penalty, draft.edges = _penalty(instance), step_edges(general.start, hours)
+    draft.add("loads", Place(path.name), name=_LOAD)
+    if any(instance.reserves or ()):
+        draft.add("reserves", Place(path.name), name=_RESERVE, shortfall_price=penalty)
+    for name in instance.renewable_generators:
+        draft.add("renewables", Place(path.name, section=quoted(name)), name=name)
+    for name, unit in instance.thermal_generators.items():
+        _add_unit(draft, Place(path.name, section=quoted(name)), name, unit)
+    _add_series(draft, instance)
+    draft.notes += (
+        f"The instance has no dates. Its {hours} hours begin at {general.start} 00:00 UTC.",
         f"The first day-ahead run clears all of them, and its objective is the one to compare with "
-        f"published results. Only the trading days ({case.days}) are delivered and settled.",
+        f"published results. Only the trading days ({general.days}) are delivered and settled.",
         f"Demand and reserve are firm: a shortfall of either costs {penalty:,.0f} $/MWh, far above "
         "the instance's own costs.",
         "Each cost curve became a no-load cost and offer steps, with the same total at each point.",
         "Start and stop limits are at most pmin plus an hour's ramp, as in the library's model.",
         "There is one bus, no unit needs notice, and renewables offer at 0 $/MWh.",
     )
-    return Imported(case, notes, _CREDIT)
-
-
-def _read_instance(path: Path) -> _Instance:
-    faults = Faults()
-    instance = checked(_Instance, read_json(path), "pglib-uc", path.name, faults)
-    if instance is None:
-        raise faults.error()
-    return instance
+    market = MarketSettings(day_ahead_hours=max(hours, 24))
+    return draft.finish(general, _CREDIT, value_of_lost_load=penalty, market=market)
 
 
 def _penalty(instance: _Instance) -> float:
@@ -132,33 +119,21 @@ def _penalty(instance: _Instance) -> float:
     return 10.0 ** math.ceil(math.log10(floor))
 
 
-def _system(instance: _Instance, file: str, penalty: float) -> System:
-    system = System(Faults())
-    system.add("loads", Place(file), name=_LOAD)
-    if any(instance.reserves or ()):
-        system.add("reserves", Place(file), name=_RESERVE, shortfall_price=penalty)
-    for name in instance.renewable_generators:
-        system.add("renewables", Place(file, section=quoted(name)), name=name)
-    for name, unit in instance.thermal_generators.items():
-        _add_unit(system, Place(file, section=quoted(name)), name, unit)
-    return system
-
-
-def _add_unit(system: System, place: Place, name: str, unit: _Thermal) -> None:
+def _add_unit(draft: Draft, place: Place, name: str, unit: _Thermal) -> None:
     pmin_mw = unit.power_output_minimum
     curve = sorted((point.mw, point.cost) for point in unit.piecewise_production)
-    system.add(
+    draft.add(
         "units",
         place,
         name=name,
         pmax_mw=unit.power_output_maximum,
         pmin_mw=pmin_mw,
-        no_load_cost=add_offer(system, place, name, curve),
+        no_load_cost=add_offer(draft, place, name, curve),
         min_up_h=unit.time_up_minimum,
         min_down_h=unit.time_down_minimum,
         ramp_up_mw_per_h=unit.ramp_up_limit,
         ramp_down_mw_per_h=unit.ramp_down_limit,
-        # The library ramps output above pmin, and does so on a start or a stop too.
+        # The library's ramp limits apply to output above pmin, also at a start or a stop.
         startup_limit_mw=min(unit.ramp_startup_limit, pmin_mw + unit.ramp_up_limit),
         shutdown_limit_mw=min(unit.ramp_shutdown_limit, pmin_mw + unit.ramp_down_limit),
         must_run=unit.must_run,
@@ -166,27 +141,24 @@ def _add_unit(system: System, place: Place, name: str, unit: _Thermal) -> None:
         initial_mw=unit.power_output_t0,
     )
     for tier in unit.startup:
-        system.add("start_costs", place, agent=name, offline_h=tier.lag, cost=tier.cost)
+        draft.add("start_costs", place, agent=name, offline_h=tier.lag, cost=tier.cost)
 
 
-def _series(instance: _Instance, first_minute: int, file: str, faults: Faults) -> Series:
-    hours, columns = instance.time_periods, {_LOAD: instance.demand}
-    if instance.reserves and any(instance.reserves):
-        columns[_RESERVE] = instance.reserves
+def _add_series(draft: Draft, instance: _Instance) -> None:
+    hours, place = instance.time_periods, Place(draft.file)
+    draft.mw[_LOAD] = instance.demand
+    if any(instance.reserves or ()):
+        draft.mw[_RESERVE] = instance.reserves
     for name, plant in instance.renewable_generators.items():
-        column = tidy_text(name)
         lows, highs = plant.power_output_minimum, plant.power_output_maximum
-        columns[column] = highs
+        draft.mw[tidy_text(name)] = highs
         if any(lows):
-            columns[f"{column}:min"] = [*map(min, lows, highs), *lows[len(highs) :]]
+            draft.mw[f"{tidy_text(name)}:min"] = [*map(min, lows, highs), *lows[len(highs) :]]
         if any(map(exceeds, lows, highs)):
             problem = f"The minimum of {quoted(name)} is above its maximum"
-            faults.add(Place(file), None, problem, "Lower it.")
-    for name, values in columns.items():
+            draft.faults.add(place, None, problem, "Lower it.")
+    for name, values in draft.mw.items():
         if len(values) != hours:
             problem = f"The series {quoted(name)} has {len(values)} values"
-            faults.add(Place(file), None, problem, f"Give one for each of the {hours} periods.")
-    faults.raise_if_any()
-    starts = first_minute + 60 * np.arange(hours)
-    mw = np.array(list(columns.values())).T
-    return Series.of(tuple(columns), np.full(hours, ALWAYS), starts, np.full(hours, 60), mw)
+            draft.faults.add(place, None, problem, f"Give one for each of the {hours} periods.")
+    draft.faults.raise_if_any()

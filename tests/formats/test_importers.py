@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from mss.formats import read_case
-from mss.importers import import_pglib_uc, import_rts_gmlc, rts_folder
+from mss.importers import import_pglib_uc, import_rts_gmlc
 from mss.importers.curves import split_curve
+from mss.importers.rts_gmlc import folder as rts_folder
 from mss.market.errors import InputError
 from tests.formats.helpers import contents, faults_of, only_fault, write_files
 from tests.formats.samples import PGLIB, RTS

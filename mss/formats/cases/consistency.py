@@ -42,7 +42,7 @@ def check_systems(case: Case, places: Mapping[str, Place], faults: Faults) -> No
 
 
 def check_fuel_prices(
-    case: Case, file: str, faults: Faults, given: Sequence[Row[FuelPrice]] = ()
+    case: Case, file: str | None, faults: Faults, given: Sequence[Row[FuelPrice]] = ()
 ) -> None:
     """Each fuel has a price for the first run, and prices to the replay's end."""
     zone, last_day = case.timezone, case.start + timedelta(days=case.days - 1)

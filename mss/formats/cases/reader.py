@@ -6,11 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mss.formats.cases import consistency, coverage, plausibility
+from mss.formats.cases.checks import checked, warn_of_oddities
 from mss.formats.cases.document import Document
-from mss.formats.cases.doubts import doubts
 from mss.formats.cases.headings import expected
-from mss.formats.cases.islanding import warn_of_odd_network
 from mss.formats.cases.options import changed
 from mss.formats.cases.records import read_records
 from mss.formats.cases.system import System
@@ -22,7 +20,6 @@ from mss.formats.series import SeriesFile, SeriesReader
 from mss.formats.settings import SeriesMapping
 from mss.market import timing
 from mss.market.case import Case
-from mss.market.resources import Record
 from mss.market.settings import DerivedForecasts
 
 _Mappings = list[tuple[Place, SeriesMapping]]
@@ -91,54 +88,14 @@ class _Reader:
         )
         if not faults:
             case = changed(case, options)
-        case = self._checked(case, forecasts, actuals)
-        self._warn(case, forecasts, actuals)
-        return case
-
-    def _checked(self, case: Case, forecasts: SeriesFile, actuals: SeriesFile | None) -> Case:
-        faults, source = self._faults, self._source
-        for read in filter(None, (forecasts, actuals)):
-            consistency.check_signs(case, read, faults)
+        source = self._source
         elsewhere = source.advice("If it is elsewhere,", "forecasts", {"file": "NAME.csv"}, {})
-        case = coverage.covered(case, forecasts, faults, elsewhere)
-        places = {row.record.name: row.place for row in self._system.rows("systems")}
-        consistency.check_systems(case, places, faults)
-        if actuals and not faults:
-            coverage.check_dates_of_actuals(case, actuals, faults)
-        if not faults:
-            consistency.check_self_schedules(case, forecasts, faults)
-            prices = self._system.rows("fuel_prices")
-            consistency.check_fuel_prices(case, source.label("fuel_prices"), faults, prices)
-        if not faults:
-            found = doubts(case, forecasts, actuals, self._place_of)
-            faults.doubt(found, self._document.files.trusted)
-        faults.raise_if_any()
-        return case
-
-    def _place_of(self, table: str, record: Record) -> Place:
-        """The case's records have been completed, so only what names one is compared."""
-        keys = {"name", "agent", "price", "end"} | ({"fuel"} if table == "fuel_prices" else set())
-        own = record.model_dump(include=keys)
-        rows = self._system.rows(table)
-        return next(row.place for row in rows if row.record.model_dump(include=keys) == own)
-
-    def _warn(self, case: Case, forecasts: SeriesFile, actuals: SeriesFile | None) -> None:
-        rows = self._system.rows
+        case = checked(case, system, forecasts, actuals, document.files.trusted, elsewhere)
         if not case.units and not case.storage:
             problem, remedy = "The case has no units", "Without them, load may go unserved."
-            Place(self._source.label("units")).warn(None, problem, remedy)
-        plausibility.warn_of_odd_forecasts(case, forecasts, rows("units"))
-        if actuals:
-            coverage.warn_of_missing_actuals(case, actuals)
-            plausibility.warn_of_odd_actuals(case, actuals)
-            consistency.warn_of_odd_meters(case, actuals)
-        consistency.warn_of_unseen_offers(case, rows("offers"))
-        consistency.warn_of_odd_heat_rates(case, rows("units"), rows("offers"))
-        plausibility.warn_of_odd_records(case, rows("units"), rows("offers"), rows("outages"))
-        coverage.warn_of_ignored_rows(case, forecasts, rows("outages"))
-        warn_of_odd_network(
-            case, {row.record.name: row.place for row in rows("contingencies")[::-1]}
-        )
+            Place(source.label("units")).warn(None, problem, remedy)
+        warn_of_oddities(case, system, forecasts, actuals)
+        return case
 
     def _mappings(self, name: str) -> _Mappings | None:
         """None if any has a fault."""

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mss.formats import limits
-from mss.importers.matpower.tables import Entry
+from mss.importers.matpower.matrices import MatrixRow
 from mss.market.arrays import Floats
 
 TOLERANCE = 1e-4
-"""The share of the optimum that steps may add to it."""
+"""The most by which steps may overstate the optimum, as a share of it."""
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _MOST_STEPS = 500
 _MOST_STEPS_IN_ALL = 200_000
@@ -44,15 +44,15 @@ class Cost:
         return mw, np.polyval(self.coefficients, mw).astype(float)
 
     def error_per_h(self, steps: int) -> float:
-        """How far a chord can lie above the curve."""
+        """How far a chord can lie above the curve: f'' w^2 / 8, for a step of width w."""
         return self.curvature * (self.range_mw / steps) ** 2 / 4
 
     def error_per_mwh(self, steps: int) -> float:
-        """How far a step's price can be from the marginal cost along it."""
+        """How far a step's price can be from the marginal cost along it: f'' w / 2."""
         return self.curvature * self.range_mw / steps
 
 
-def read_cost(entry: Entry, low_mw: float, high_mw: float) -> Cost:
+def read_cost(entry: MatrixRow, low_mw: float, high_mw: float) -> Cost:
     figures = parameters(entry)
     read = _piecewise if entry["MODEL"] == _PIECEWISE else _polynomial
     cost = read(entry, figures, low_mw, high_mw)
@@ -62,7 +62,7 @@ def read_cost(entry: Entry, low_mw: float, high_mw: float) -> Cost:
     return cost
 
 
-def parameters(entry: Entry) -> list[float]:
+def parameters(entry: MatrixRow) -> list[float]:
     """The points or coefficients of a cost row, without what pads it, which MATPOWER ignores."""
     model, count = entry["MODEL"], entry["NCOST"]
     if model not in (_PIECEWISE, _POLYNOMIAL):
@@ -77,7 +77,7 @@ def parameters(entry: Entry) -> list[float]:
     return given[: int(needed)]
 
 
-def _polynomial(entry: Entry, coefficients: list[float], low_mw: float, high_mw: float) -> Cost:
+def _polynomial(entry: MatrixRow, coefficients: list[float], low_mw: float, high_mw: float) -> Cost:
     *higher, cubic, square, linear, constant = 0.0, 0.0, 0.0, 0.0, *coefficients
     if any(higher):
         remedy = "Give a cubic at most, or points with MODEL 1."
@@ -91,7 +91,7 @@ def _polynomial(entry: Entry, coefficients: list[float], low_mw: float, high_mw:
     return Cost(mw, per_h, coefficients, max(curvatures, default=0))
 
 
-def _piecewise(entry: Entry, figures: list[float], low_mw: float, high_mw: float) -> Cost:
+def _piecewise(entry: MatrixRow, figures: list[float], low_mw: float, high_mw: float) -> Cost:
     points = list(dict.fromkeys(zip(figures[::2], figures[1::2], strict=True)))
     mw, per_h = np.array(points).reshape(-1, 2).T
     if len(points) == 1 and low_mw == high_mw == mw[0]:
@@ -121,7 +121,7 @@ def _corners(low_mw: float, high_mw: float, inner_mw: Floats) -> Floats:
 
 
 def step_counts(costs: Sequence[Cost], demand_mw: float) -> tuple[list[int], float]:
-    """Enough steps for each to stay within the tolerance, and the $/h that this is a share of.
+    """How many steps each cost needs, and the $/h that the tolerance is a share of.
 
     Steps overstate the optimum by at most the sum of their errors, and the optimum is at least
     that of one bus. So the curves share the tolerance of the latter equally.
@@ -137,7 +137,7 @@ def step_counts(costs: Sequence[Cost], demand_mw: float) -> tuple[list[int], flo
 
 
 def _one_bus_floor_per_h(costs: Sequence[Cost], demand_mw: float) -> float:
-    """The merit order on trial steps, less all that they can overstate."""
+    """A lower bound on the optimum: the merit order of trial steps, less their greatest error."""
     curves = [cost.points(_TRIAL_STEPS) for cost in costs]
     widths_mw = np.concatenate([np.diff(mw) for mw, _ in curves])
     rises_per_h = np.concatenate([np.diff(per_h) for _, per_h in curves])

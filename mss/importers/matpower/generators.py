@@ -8,9 +8,10 @@ import numpy as np
 from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import refusal
 from mss.importers.curves import add_offer
+from mss.importers.draft import Draft
 from mss.importers.matpower.costs import TOLERANCE, Cost, parameters, read_cost, step_counts
-from mss.importers.matpower.draft import Draft
-from mss.importers.matpower.tables import Entry
+from mss.importers.matpower.matrices import Matrices, MatrixRow
+from mss.importers.matpower.network import add_load
 from mss.market.arrays import Floats
 
 _RAMP_COLUMNS = slice(16, 19)
@@ -21,28 +22,28 @@ class Generator:
     name: str
     bus: str
     technology: str | None
-    entry: Entry
-    cost_entry: Entry
+    entry: MatrixRow
+    cost_entry: MatrixRow
     cost: Cost
     steps: int = 1
 
 
-def read_generators(draft: Draft, entries: list[Entry]) -> list[Generator]:
+def read_generators(draft: Draft, matrices: Matrices, entries: list[MatrixRow]) -> list[Generator]:
     """Those in service, each with the steps that its cost needs."""
-    costs = _active_costs(draft, len(entries))
+    costs = _active_costs(draft, matrices.rows("gencost"), len(entries))
     labels, fuels, types = (
-        draft.labels(field, len(entries)) for field in ("gen_name", "genfuel", "gentype")
+        matrices.labels(field, len(entries)) for field in ("gen_name", "genfuel", "gentype")
     )
-    # Twice over leaves room for losses.
-    ample_mw = 2 * sum(mw for mw in draft.load_mw.values() if mw > 0)
+    # Stands for an infinite PMAX: all demand, doubled to leave room for losses.
+    ample_mw = 2 * sum(mw for mw in draft.mw.values() if mw > 0)
     ample_mw -= 2 * sum(entry.cells[9] for entry in entries if -1e10 < entry.cells[9] < 0)
     generators = []
 
-    def read(entry: Entry) -> None:
+    def read(entry: MatrixRow) -> None:
         at = entry.number - 1
-        name, bus = f"G{entry.number} {labels[at]}".strip(), draft.bus_at(entry, "GEN_BUS")
+        name, bus = f"G{entry.number} {labels[at]}".strip(), matrices.bus_at(entry, "GEN_BUS")
         if entry["GEN_STATUS"] <= 0 or bus is None:
-            draft.remark("Generators out of service, or at an isolated bus, are left out", name)
+            draft.note("Generators out of service, or at an isolated bus, are left out", name)
             return
         pmin_mw, pmax_mw = entry["PMIN"], entry.limit("PMAX")
         if pmax_mw == -math.inf or exceeds(pmin_mw, pmax_mw):
@@ -50,29 +51,28 @@ def read_generators(draft: Draft, entries: list[Entry]) -> list[Generator]:
             raise entry.refusal("PMIN", problem, "Lower it, or raise PMAX.")
         if pmax_mw == math.inf:
             pmax_mw = max(ample_mw, pmin_mw)
-            draft.remark(f"An infinite PMAX is taken as twice all demand, {ample_mw:g} MW", name)
+            draft.note(f"An infinite PMAX is taken as twice all demand, {ample_mw:g} MW", name)
         for column in ("STARTUP", "SHUTDOWN"):
             if costs[at][column] < 0:
                 raise costs[at].refusal(column, "It is negative", "Give dollars, or 0.")
         if any(entry.cells[_RAMP_COLUMNS]):
-            draft.remark("Ramp rates are left out, as a flat day has no use for them", name)
+            draft.note("Ramp rates are left out, as a flat day has no use for them", name)
         cost = read_cost(costs[at], min(pmin_mw, pmax_mw), pmax_mw)
         if any(costs[at].cells[4 + len(parameters(costs[at])) :]):
-            draft.remark("As in MATPOWER, figures beyond those that NCOST counts are ignored", name)
+            draft.note("As in MATPOWER, figures beyond those that NCOST counts are ignored", name)
         technology = f"{fuels[at]} {types[at]}".strip() or None
         generators.append(Generator(name, bus, technology, entry, costs[at], cost))
 
-    draft.for_each(entries, read)
+    matrices.for_each(entries, read)
     return _with_steps(draft, generators)
 
 
-def _active_costs(draft: Draft, count: int) -> list[Entry]:
-    costs = draft.matrix("gencost")
+def _active_costs(draft: Draft, costs: list[MatrixRow], count: int) -> list[MatrixRow]:
     if len(costs) not in (count, 2 * count):
         row = costs[0].place.row if costs else None
         problem = f"gencost has {len(costs):,} rows for {count:,} generators"
         remedy = "Give each a row, as 2 0 0 2 30 0 for 30 $/MWh. A power flow case has no costs."
-        raise refusal(draft.source.file, problem, remedy, row)
+        raise refusal(draft.file, problem, remedy, row)
     if len(costs) > count:
         draft.notes.append("The second half of gencost prices reactive power, and is left out.")
     return costs[:count]
@@ -80,7 +80,7 @@ def _active_costs(draft: Draft, count: int) -> list[Entry]:
 
 def _with_steps(draft: Draft, generators: list[Generator]) -> list[Generator]:
     costs = [generator.cost for generator in generators]
-    counts, scale_per_h = step_counts(costs, sum(draft.load_mw.values()))
+    counts, scale_per_h = step_counts(costs, sum(draft.mw.values()))
     if curved := [(c, steps) for c, steps in zip(costs, counts, strict=True) if c.curvature]:
         error_per_h = sum(cost.error_per_h(steps) for cost, steps in curved)
         error_per_mwh = max(cost.error_per_mwh(steps) for cost, steps in curved)
@@ -99,9 +99,9 @@ def _rounded_up(bound: float) -> str:
 
 
 def add_generator(draft: Draft, generator: Generator) -> float:
-    """Gives the $/h by which it puts a run's objective above MATPOWER's.
+    """Returns the $/h by which it raises a run's objective above MATPOWER's.
 
-    MATPOWER takes off the worth of what a load is served. mss adds the worth of what it is not.
+    MATPOWER subtracts the value of bid load that is served, and mss adds that of the rest.
     """
     mw, per_h = generator.cost.points(generator.steps)
     offset_per_h = 0.0
@@ -111,7 +111,7 @@ def add_generator(draft: Draft, generator: Generator) -> float:
     if mw[-1] > 0 or (mw[0] == 0 and per_h[0]):
         _add_unit(draft, generator, mw[mw >= 0], per_h[mw >= 0])
     elif mw[0] == 0:
-        draft.remark("Generators with no MW and no cost are left out", generator.name)
+        draft.note("Generators with no MW and no cost are left out", generator.name)
     return float(offset_per_h)
 
 
@@ -121,8 +121,8 @@ def _add_unit(draft: Draft, generator: Generator, mw: Floats, per_h: Floats) -> 
         variable_cost, no_load_cost = cost.coefficients[2:]
     else:
         points = list(zip(mw.tolist(), per_h.tolist(), strict=True))
-        variable_cost, no_load_cost = 0, add_offer(draft.system, cost_entry.place, name, points)
-    draft.system.add(
+        variable_cost, no_load_cost = 0, add_offer(draft, cost_entry.place, name, points)
+    draft.add(
         "units",
         generator.entry.place,
         name=name,
@@ -142,10 +142,10 @@ def _add_unit(draft: Draft, generator: Generator, mw: Floats, per_h: Floats) -> 
 def _add_intake(draft: Draft, generator: Generator, mw: Floats, per_h: Floats) -> None:
     """A load has one bid, so each step is a load, the dearest first. One owner has them all."""
     name, place, bus = generator.name, generator.entry.place, generator.bus
-    draft.add_load(place, f"{name}_FIRM", bus, float(-mw[-1]), owner=name)
+    add_load(draft, place, f"{name}_FIRM", bus, float(-mw[-1]), owner=name)
     steps = list(zip(np.diff(mw).tolist(), (np.diff(per_h) / np.diff(mw)).tolist(), strict=True))
     for number, (width_mw, bid) in enumerate(reversed(steps), start=1):
-        draft.add_load(place, f"{name}_BID{number}", bus, width_mw, owner=name, bid=bid)
-    draft.remark("Output below 0 MW is a load for each step, which bids the marginal cost", name)
+        add_load(draft, place, f"{name}_BID{number}", bus, width_mw, owner=name, bid=bid)
+    draft.note("Output below 0 MW is a load for each step, which bids the marginal cost", name)
     if generator.cost.corners_mw[-1] > 0:
-        draft.remark("Some are both a unit and a load, and only their net MW has meaning", name)
+        draft.note("Some are both a unit and a load, and only their net MW has meaning", name)

@@ -4,25 +4,17 @@ from datetime import date
 from pathlib import Path
 from textwrap import indent
 
-import numpy as np
-
-from mss.formats.cases.designs import read_design
 from mss.formats.faults import refusal
-from mss.formats.series import SeriesFile
-from mss.formats.settings import CaseSettings
+from mss.importers.draft import Draft, Imported, calendar, step_edges
 from mss.importers.firmness import firm_price
-from mss.importers.imported import Imported, calendar, checked_case
-from mss.importers.matpower.draft import Draft
+from mss.importers.matpower.case_file import CaseFile, read_case_file
 from mss.importers.matpower.generators import add_generator, read_generators
-from mss.importers.matpower.islands import check_islands
+from mss.importers.matpower.islands import check_references, note_imbalances
+from mss.importers.matpower.matrices import Matrices
 from mss.importers.matpower.network import add_branches, add_buses, add_dc_lines
-from mss.importers.matpower.source import Source, read_source
 from mss.market import timing
-from mss.market.clock import ALWAYS, local_minute
-from mss.market.series import Series
 from mss.market.settings import MarketSettings
 
-_DEFAULT_START = date(2020, 1, 1)
 _MOST_FORECASTS = 20_000_000
 _BEYOND_MSS = {
     "A": "constraints of the user's own",
@@ -31,45 +23,43 @@ _BEYOND_MSS = {
 }
 """MATPOWER solves with these whenever a case has them."""
 _SWITCHED_ON = {"if": "Interface limits", "reserves": "Reserves", "softlims": "Soft limits"}
-"""It solves with these only when asked to."""
+"""MATPOWER uses these only once they are toggled on."""
 
 
+@timing.phase("reading")
 def import_matpower(
     source: str | Path, start: date | str | None = None, days: int | None = None
 ) -> Imported:
     """Read a case file as days in which every hour is its DC optimal power flow."""
     path = Path(source)
-    with timing.phase("reading"):
-        draft = Draft(read_source(path))
-        general = calendar(path.stem, start or _DEFAULT_START, days)
-        _check_fields(draft)
-        base_mva, buses, gens = _base_mva(draft), draft.matrix("bus"), draft.matrix("gen")
-        add_buses(draft, buses)
-        add_branches(draft, base_mva, has_angle_limits=not _is_version_1(draft.source))
-        add_dc_lines(draft)
-        offset_per_h = sum(add_generator(draft, each) for each in read_generators(draft, gens))
-        case = checked_case(
-            draft.system,
-            SeriesFile(_flat_series(draft, general), path.name),
-            **dict(general) | {"value_of_lost_load": firm_price(draft.system)},
-            design=read_design("day-ahead"),
-            market=MarketSettings(day_ahead_hours=24),
-        )
-        check_islands(draft, case, buses)
+    file, draft = read_case_file(path), Draft(path.name)
+    general, matrices = calendar(path.stem, start, days), Matrices(file, draft.faults)
+    _check_fields(draft, file)
+    base_mva, buses, gens = _base_mva(file, matrices), matrices.rows("bus"), matrices.rows("gen")
+    add_buses(draft, matrices, buses)
+    add_branches(draft, matrices, base_mva, has_angle_limits=not _is_version_1(file))
+    add_dc_lines(draft, matrices)
+    offset_per_h = sum(add_generator(draft, g) for g in read_generators(draft, matrices, gens))
+    hours, penalty = 24 * general.days, firm_price(draft)
+    _check_size(draft, hours)
+    draft.faults.raise_if_any()
+    check_references(draft, matrices, buses)
+    note_imbalances(draft)
+    draft.edges = step_edges(general.start, hours)
     offset = (
         f" plus {offset_per_h:,.2f} $/h (mss counts the bids not served, and MATPOWER takes off "
         "those served)"
     )
-    notes = (
-        f"The file has one period and no dates. It is repeated for {24 * case.days:,} hours from "
-        f"{case.start} 00:00 UTC, with no forecast error.",
+    draft.notes[:0] = (
+        f"The file has one period and no dates. It is repeated for {hours:,} hours from "
+        f"{general.start} 00:00 UTC, with no forecast error.",
         "It has no commitment data, so every unit in service must run, and is on from the outset. "
         "One that the price does not pay for gets uplift. Start and stop costs are kept, but count "
         "only once you clear must_run.",
         "Under the design day-ahead, the objective of run 1 is 24 times the hourly figure: the DC "
         f"optimum{offset if round(offset_per_h, 2) else ''}.",
         f"MATPOWER's limits are firm. Here unserved load and spilled energy cost "
-        f"{case.value_of_lost_load:,.0f} $/MWh, and an overload half of that. Lower "
+        f"{penalty:,.0f} $/MWh, and an overload half of that. Lower "
         "value_of_lost_load before you study scarcity or real time.",
         "Reactance is BR_X times TAP, as in MATPOWER's DC model. It and resistance are per unit on "
         f"100 MVA{'' if base_mva == 100 else f', converted from {base_mva:g} MVA'}.",
@@ -77,14 +67,14 @@ def import_matpower(
         "limit is RATE_C, or RATE_B if that is 0.",
         "Units (G), lines (L) and DC lines (DC) are numbered by their rows. Zones are the areas.",
         "Voltages, reactive power, line charging and any solved dispatch are left out.",
-        *draft.notes,
-        *draft.remarks(),
     )
-    return Imported(case, notes, _credit(draft.source))
+    draft.note("Fields that were not read", *matrices.unread)
+    market = MarketSettings(day_ahead_hours=24)
+    return draft.finish(general, _credit(file), value_of_lost_load=penalty, market=market)
 
 
-def _check_fields(draft: Draft) -> None:
-    file, fields = draft.source.file, draft.source.fields
+def _check_fields(draft: Draft, source: CaseFile) -> None:
+    file, fields = source.file, source.fields
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in fields:
             raise refusal(file, f"It assigns no {name}", f"Add mpc.{name}, which every case has.")
@@ -101,16 +91,16 @@ def _check_fields(draft: Draft) -> None:
             draft.notes.append(f"{what} are left out, as in MATPOWER until they are switched on.")
 
 
-def _base_mva(draft: Draft) -> float:
-    cells = [cell for entry in draft.matrix("baseMVA") for cell in entry.cells]
+def _base_mva(source: CaseFile, matrices: Matrices) -> float:
+    cells = [cell for entry in matrices.rows("baseMVA") for cell in entry.cells]
     if len(cells) != 1 or not 1e-6 <= cells[0] <= 1e9:
-        problem, row = "baseMVA is not one positive number", draft.source.fields["baseMVA"][0].row
-        raise refusal(draft.source.file, problem, "Give the MVA base, such as 100.", row)
+        problem, row = "baseMVA is not one positive number", source.fields["baseMVA"][0].row
+        raise refusal(source.file, problem, "Give the MVA base, such as 100.", row)
     return cells[0]
 
 
-def _is_version_1(source: Source) -> bool:
-    """Its solved cases have flows in the columns where version 2 has angle limits."""
+def _is_version_1(source: CaseFile) -> bool:
+    """A solved case of version 1 has flows in the columns where version 2 has angle limits."""
     if "version" not in source.fields:
         return not source.is_struct
     equals, *value = source.fields["version"]
@@ -121,20 +111,17 @@ def _is_version_1(source: Source) -> bool:
     return version == "1"
 
 
-def _flat_series(draft: Draft, general: CaseSettings) -> Series:
-    hours, names = 24 * general.days, tuple(draft.load_mw)
-    if not names or not draft.system.tables["units"]:
+def _check_size(draft: Draft, hours: int) -> None:
+    names = draft.mw
+    if not names or not draft.tables["units"]:
         problem = f"It has no {'generator' if names else 'load'} in service"
-        raise refusal(draft.source.file, problem, "Check PD, BUS_TYPE, GEN_STATUS and PMAX.")
+        raise refusal(draft.file, problem, "Check PD, BUS_TYPE, GEN_STATUS and PMAX.")
     if hours * len(names) > _MOST_FORECASTS:
         problem = f"{len(names):,} loads for {hours:,} hours are over {_MOST_FORECASTS:,} figures"
-        raise refusal(draft.source.file, problem, "Import fewer days, which are all alike.")
-    starts = local_minute(general.start, "UTC") + 60 * np.arange(hours)
-    mw = np.tile(list(draft.load_mw.values()), (hours, 1))
-    return Series.of(names, np.full(hours, ALWAYS), starts, np.full(hours, 60), mw)
+        raise refusal(draft.file, problem, "Import fewer days, which are all alike.")
 
 
-def _credit(source: Source) -> str:
+def _credit(source: CaseFile) -> str:
     credit = f"Converted from the MATPOWER case file {source.file}"
     if not source.header:
         return f"{credit}, which has no header to say whose data it is."

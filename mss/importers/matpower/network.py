@@ -1,28 +1,36 @@
 """Buses with their demand, branches as MATPOWER's DC model has them, and DC lines."""
 
 import math
+from typing import Any
 
 from mss.formats.cells.numbers import exceeds
+from mss.formats.faults import Place
+from mss.importers.draft import Draft
 from mss.importers.matpower.costs import parameters
-from mss.importers.matpower.draft import Draft
-from mss.importers.matpower.tables import Entry
+from mss.importers.matpower.matrices import Matrices, MatrixRow
 from mss.market.transmission import BASE_MVA
 
 _ISOLATED = 4
 _UNLIMITED_MW = 1e8
-"""For an emergency limit, where a blank would mean the normal one."""
+"""Stands for no emergency limit, since a blank would mean the normal limit."""
 
 
-def add_buses(draft: Draft, entries: list[Entry]) -> None:
-    labels = draft.labels("bus_name", len(entries))
-    draft.for_each(entries, lambda entry: _add_bus(draft, entry, labels[entry.number - 1]))
+def add_load(draft: Draft, place: Place, name: str, bus: str, mw: float, **fields: Any) -> None:
+    if mw:
+        draft.add("loads", place, name=name, bus=bus, **fields)
+        draft.mw[name] = mw
 
 
-def _add_bus(draft: Draft, entry: Entry, label: str) -> None:
+def add_buses(draft: Draft, matrices: Matrices, entries: list[MatrixRow]) -> None:
+    labels, names = matrices.labels("bus_name", len(entries)), matrices.bus_names
+    matrices.for_each(entries, lambda row: _add_bus(draft, row, labels[row.number - 1], names))
+
+
+def _add_bus(draft: Draft, entry: MatrixRow, label: str, names: dict[float, str | None]) -> None:
     number, kind = entry["BUS_I"], entry["BUS_TYPE"]
     if number < 0 or not number.is_integer():
         raise entry.refusal("BUS_I", f"{number:g} is no bus number", "Give a whole number from 1.")
-    if number in draft.buses:
+    if number in names:
         raise entry.refusal("BUS_I", f"Bus {number:.0f} appears twice", "Renumber or remove one.")
     if kind not in (1, 2, 3, _ISOLATED):
         remedy = "Write 1 for PQ, 2 for PV, 3 for the reference or 4 for isolated."
@@ -30,43 +38,44 @@ def _add_bus(draft: Draft, entry: Entry, label: str) -> None:
     # Labels repeat in real systems, so the number stays in the name.
     name = f"{number:.0f} {label}".strip()
     if kind == _ISOLATED:
-        draft.buses[number] = None
-        draft.remark("Isolated buses (type 4) are left out, with any load", name)
+        names[number] = None
+        draft.note("Isolated buses (type 4) are left out, with any load", name)
         return
-    draft.buses[number] = name
-    draft.system.add("buses", entry.place, name=name, zone=f"{entry['BUS_AREA']:.12g}")
-    draft.add_load(entry.place, f"{number:.0f}_LOAD", name, entry["PD"])
-    draft.add_load(entry.place, f"{number:.0f}_SHUNT", name, entry["GS"])
+    names[number] = name
+    draft.add("buses", entry.place, name=name, zone=f"{entry['BUS_AREA']:.12g}")
+    add_load(draft, entry.place, f"{number:.0f}_LOAD", name, entry["PD"])
+    add_load(draft, entry.place, f"{number:.0f}_SHUNT", name, entry["GS"])
     if entry["GS"]:
-        draft.remark("Shunt conductance is a load, of its MW at 1 per unit", f"{number:.0f}_SHUNT")
+        draft.note("Shunt conductance is a load, of its MW at 1 per unit", f"{number:.0f}_SHUNT")
     if entry["PD"] < 0:
-        draft.remark("Negative loads inject power, and are paid the price", f"{number:.0f}_LOAD")
+        draft.note("Negative loads inject power, and are paid the price", f"{number:.0f}_LOAD")
 
 
-def add_branches(draft: Draft, base_mva: float, has_angle_limits: bool) -> None:
-    def add(entry: Entry) -> None:
-        _add_branch(draft, entry, BASE_MVA / base_mva, has_angle_limits)
+def add_branches(draft: Draft, matrices: Matrices, base_mva: float, has_angle_limits: bool) -> None:
+    def add(entry: MatrixRow) -> None:
+        if ends := _ends(draft, matrices, entry, f"L{entry.number}"):
+            _add_branch(draft, entry, ends, BASE_MVA / base_mva, has_angle_limits)
 
-    draft.for_each(draft.matrix("branch"), add)
+    matrices.for_each(matrices.rows("branch"), add)
 
 
-def _ends(draft: Draft, entry: Entry, name: str) -> tuple[str, str] | None:
+def _ends(draft: Draft, matrices: Matrices, entry: MatrixRow, name: str) -> tuple[str, str] | None:
     """None for a branch or a DC line that is left out."""
-    from_bus, to_bus = draft.bus_at(entry, "F_BUS"), draft.bus_at(entry, "T_BUS")
+    from_bus, to_bus = matrices.bus_at(entry, "F_BUS"), matrices.bus_at(entry, "T_BUS")
     if entry["BR_STATUS"] < 0:
         raise entry.refusal("BR_STATUS", "It is negative", "Write 1 for in service, or 0 for out.")
     if not (entry["BR_STATUS"] and from_bus and to_bus):
-        draft.remark("Branches out of service, or at an isolated bus, are left out", name)
+        draft.note("Branches out of service, or at an isolated bus, are left out", name)
         return None
     return from_bus, to_bus
 
 
-def _add_branch(draft: Draft, entry: Entry, rebase: float, has_angle_limits: bool) -> None:
+def _add_branch(
+    draft: Draft, entry: MatrixRow, ends: tuple[str, str], rebase: float, has_angle_limits: bool
+) -> None:
     name = f"L{entry.number}"
-    if not (ends := _ends(draft, entry, name)):
-        return
     if ends[0] == ends[1]:
-        draft.remark("Branches that begin and end at one bus are left out", name)
+        draft.note("Branches that begin and end at one bus are left out", name)
         return
     if entry["TAP"] < 0:
         raise entry.refusal("TAP", "It is negative", "Give the turns ratio, or 0 for a line.")
@@ -75,13 +84,13 @@ def _add_branch(draft: Draft, entry: Entry, rebase: float, has_angle_limits: boo
         remedy = "Give from -180 to 180 degrees, on a branch whose BR_X is not 0."
         raise entry.refusal("SHIFT", f"A shift of {shift_deg:g} degrees cannot be here", remedy)
     if not reactance:
-        draft.remark("Branches with no reactance hold their buses at one angle", name)
+        draft.note("Branches with no reactance hold their buses at one angle", name)
     if entry["BR_R"] < 0:
-        draft.remark("A negative resistance is taken as 0, which matters only to losses", name)
+        draft.note("A negative resistance is taken as 0, which matters only to losses", name)
     limit_mw, emergency_mw = _ratings_mw(draft, entry, name)
     if has_angle_limits and len(entry.cells) >= 13 and reactance:
         limit_mw = _keep_angle_limits(draft, entry, name, reactance, limit_mw)
-    draft.system.add(
+    draft.add(
         "lines",
         entry.place,
         name=name,
@@ -95,7 +104,7 @@ def _add_branch(draft: Draft, entry: Entry, rebase: float, has_angle_limits: boo
     )
 
 
-def _ratings_mw(draft: Draft, entry: Entry, name: str) -> tuple[float, float]:
+def _ratings_mw(draft: Draft, entry: MatrixRow, name: str) -> tuple[float, float]:
     """Normal and emergency."""
     rates = {column: entry.limit(column) for column in ("RATE_A", "RATE_B", "RATE_C")}
     for column, mva in rates.items():
@@ -104,7 +113,7 @@ def _ratings_mw(draft: Draft, entry: Entry, name: str) -> tuple[float, float]:
     normal_mw = rates["RATE_A"] or math.inf
     emergency_mw = rates["RATE_C"] or rates["RATE_B"] or normal_mw
     if emergency_mw < normal_mw < math.inf:
-        draft.remark("An emergency rating below RATE_A is raised to it", name)
+        draft.note("An emergency rating below RATE_A is raised to it", name)
         return normal_mw, normal_mw
     if normal_mw < emergency_mw == math.inf:
         return normal_mw, _UNLIMITED_MW
@@ -112,9 +121,9 @@ def _ratings_mw(draft: Draft, entry: Entry, name: str) -> tuple[float, float]:
 
 
 def _keep_angle_limits(
-    draft: Draft, entry: Entry, name: str, reactance: float, rating_mw: float
+    draft: Draft, entry: MatrixRow, name: str, reactance: float, rating_mw: float
 ) -> float:
-    """In a DC model an angle limit is a flow limit. Gives the line's own limit."""
+    """Angle limits become flow limits, as flow = (angle - shift) / x. Returns the line's limit."""
     low_deg, high_deg = entry.limit("ANGMIN"), entry.limit("ANGMAX")
     if low_deg == high_deg == 0 or (low_deg <= -360 and high_deg >= 360):
         return rating_mw
@@ -132,29 +141,31 @@ def _keep_angle_limits(
         remedy = "Widen ANGMIN and ANGMAX so that SHIFT lies between them."
         raise entry.refusal("ANGMIN" if low_deg > entry["SHIFT"] else "ANGMAX", problem, remedy)
     if low_mw <= -rating_mw and high_mw >= rating_mw:
-        draft.remark("Angle limits that cannot bind within RATE_A are left out", name)
+        draft.note("Angle limits that cannot bind within RATE_A are left out", name)
         return rating_mw
     if low_mw == -high_mw:
-        draft.remark("Angle limits that are tighter than RATE_A became the limit_mw", name)
+        draft.note("Angle limits that are tighter than RATE_A became the limit_mw", name)
         return high_mw
     # A line has one limit for both directions, but an interface has two.
     sign, limits = _one_way_and_back(low_mw, high_mw)
     interface = f"{name}_ANGLE"
-    draft.system.add("interfaces", entry.place, name=interface, line=name, weight=sign, **limits)
-    draft.remark("Angle limits that differ by direction became interfaces", interface)
+    draft.add("interfaces", entry.place, name=interface, line=name, weight=sign, **limits)
+    draft.note("Angle limits that differ by direction became interfaces", interface)
     return rating_mw
 
 
-def add_dc_lines(draft: Draft) -> None:
-    entries, costs = draft.matrix("dcline"), draft.matrix("dclinecost")
-    draft.for_each(entries, lambda entry: _add_dc_line(draft, entry, costs))
+def add_dc_lines(draft: Draft, matrices: Matrices) -> None:
+    entries, costs = matrices.rows("dcline"), matrices.rows("dclinecost")
+    matrices.for_each(entries, lambda entry: _add_dc_line(draft, matrices, entry, costs))
     if entries:
         draft.notes.append("DC lines are in use, as in MATPOWER only after toggle_dcline.")
 
 
-def _add_dc_line(draft: Draft, entry: Entry, costs: list[Entry]) -> None:
+def _add_dc_line(
+    draft: Draft, matrices: Matrices, entry: MatrixRow, costs: list[MatrixRow]
+) -> None:
     name = f"DC{entry.number}"
-    if not (ends := _ends(draft, entry, name)):
+    if not (ends := _ends(draft, matrices, entry, name)):
         return
     if entry["LOSS1"] >= 1:
         raise entry.refusal("LOSS1", "All of the flow is lost", "Give a share, such as 0.01.")
@@ -172,25 +183,23 @@ def _add_dc_line(draft: Draft, entry: Entry, costs: list[Entry]) -> None:
             raise cost.refusal("COST", "A link in mss has no cost", remedy)
     forced_mw = min(max(low_mw, 0), high_mw)
     lost_mw = entry["LOSS0"] + entry["LOSS1"] * forced_mw
-    draft.add_load(entry.place, f"{name}_FROM", ends[0], forced_mw, owner=name)
-    draft.add_load(entry.place, f"{name}_TO", ends[1], lost_mw - forced_mw, owner=name)
+    add_load(draft, entry.place, f"{name}_FROM", ends[0], forced_mw, owner=name)
+    add_load(draft, entry.place, f"{name}_TO", ends[1], lost_mw - forced_mw, owner=name)
     if forced_mw or lost_mw:
-        draft.remark("A DC line's least flow and fixed loss are loads at its ends", name)
+        draft.note("A DC line's least flow and fixed loss are loads at its ends", name)
     if is_free and ends[0] != ends[1]:
         sign, limits = _one_way_and_back(low_mw - forced_mw, high_mw - forced_mw)
         from_bus, to_bus = ends[::sign]
-        draft.system.add(
-            "links", entry.place, name=name, from_bus=from_bus, to_bus=to_bus, **limits
-        )
+        draft.add("links", entry.place, name=name, from_bus=from_bus, to_bus=to_bus, **limits)
 
 
-def _sent_mw(dc_line: Entry, limit_mw: float) -> float:
-    """A limit as flow at the from end. MATPOWER holds one below zero at the to end."""
+def _sent_mw(dc_line: MatrixRow, limit_mw: float) -> float:
+    """A limit as flow at the from end. MATPOWER applies a negative limit at the to end."""
     return limit_mw if limit_mw >= 0 else (limit_mw + dc_line["LOSS0"]) / (1 - dc_line["LOSS1"])
 
 
 def _one_way_and_back(low_mw: float, high_mw: float) -> tuple[int, dict[str, float | None]]:
-    """A direction, and limits along it. Only the forward one can be missing, so it may turn."""
+    """A direction and its two limits. Only a forward limit can be blank, so it may be reversed."""
     if low_mw == -math.inf and high_mw < math.inf:
         return -1, {"reverse_limit_mw": abs(high_mw)}
     reverse_mw = None if low_mw == -high_mw else abs(low_mw)

@@ -3,7 +3,7 @@
 from datetime import date
 from pathlib import Path
 
-from mss.importers.imported import Imported
+from mss.importers.draft import Imported
 
 
 def import_pypsa(

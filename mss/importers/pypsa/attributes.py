@@ -16,7 +16,7 @@ class Figure(NamedTuple):
 
 
 class Lacking(NamedTuple):
-    """Something that mss cannot model, which any value but the default asks for."""
+    """A feature that mss lacks. Any value but the default is refused."""
 
     default: float
     what: str
@@ -164,12 +164,8 @@ _IDLE = re.compile(
 
 
 def figures_of(kind: str) -> dict[str, Figure]:
-    lacking = {name: Figure(each.default, -inf, inf) for name, each in lacking_of(kind).items()}
-    return FIGURES[kind] | lacking
-
-
-def lacking_of(kind: str) -> dict[str, Lacking]:
-    return LACKING.get(kind, {})
+    lacking = LACKING.get(kind, {}).items()
+    return FIGURES[kind] | {name: Figure(each.default, -inf, inf) for name, each in lacking}
 
 
 def is_text(kind: str, attribute: str) -> bool:
@@ -178,5 +174,5 @@ def is_text(kind: str, attribute: str) -> bool:
 
 
 def is_idle(attribute: str) -> bool:
-    """Of those that are not read: whether it is PyPSA's own, and cannot change the dispatch."""
+    """Whether an unread attribute is one of PyPSA's own that cannot change the dispatch."""
     return bool(_IDLE.fullmatch(attribute))

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
+from mss.importers.draft import Draft
 from mss.importers.pypsa.attributes import FURTHER_PORT
-from mss.importers.pypsa.draft import Draft
 from mss.importers.pypsa.network import Component, Network
 from mss.market.arrays import Floats
 from mss.market.transmission import BASE_MVA
 
 _BARELY_CLOSED_MW = 1e-4
-_LOOPED = "Left out, as they begin and end at one bus: {}."
+_LOOPED = "Left out, as they begin and end at one bus"
 
 
 class _Circuit(NamedTuple):
@@ -92,7 +92,7 @@ def _add_circuit(
         branch.refuse("bus1", "has another carrier than its bus0", "Join them with a link.")
     reactance = circuit.reactance if is_ac else circuit.resistance
     if not is_ac:
-        draft.note("Off the AC grid, resistance stands for reactance: {}.", branch.name)
+        draft.note("Off the AC grid, resistance stands for reactance", branch.name)
     limit_mw = _scaled(circuit.rating_mw, branch.profile("s_max_pu"))
     line_is_ac = branch.text("carrier") == "AC" if branch.text("carrier") else is_ac
     if (angle_deg := branch.number("v_ang_max")) < math.inf and (line_is_ac or kind != "line"):
@@ -101,22 +101,22 @@ def _add_circuit(
             branch.refuse("v_ang_max", problem, "Leave it blank.")
         elif circuit.reactance:
             limit_mw = limit_mw.clip(max=BASE_MVA * math.radians(angle_deg) / circuit.reactance)
-            draft.note("The v_ang_max of {} became a limit in MW.", branch.name)
+            draft.note("A v_ang_max became a limit in MW", branch.name)
     names = [bus.name for bus in ends]
     if not (reactance or circuit.phase_shift_deg or at_one_angle.merge(*names)):
-        _add_link(draft, branch, kind, names, limit_mw, limit_mw)
-        draft.note("These close a loop with no reactance, so are links: {}.", branch.name)
+        _add_link(draft, network, branch, kind, names, limit_mw, limit_mw)
+        draft.note("These close a loop with no reactance, so are links", branch.name)
         return
     if limit_mw.any() and not limit_mw.all():
-        # An outage to zero would open it, and free the angles at its ends.
+        # An outage to 0 MW would open the line, whereas PyPSA keeps its two angles equal.
         limit_mw = limit_mw.clip(_BARELY_CLOSED_MW)
         draft.note(
-            "As in PyPSA, an s_max_pu of 0 stops the flow but leaves the line closed: {}. To open "
-            "it, set its available_mw to 0 in outages.csv.",
+            "As in PyPSA, an s_max_pu of 0 stops the flow but leaves a line closed. To open these, "
+            "set their available_mw to 0 in outages.csv",
             branch.name,
         )
-    name = draft.branch_name(branch.name, kind, _varies(limit_mw))
-    draft.system.add(
+    name = network.names.branch(branch.name, kind, _varies(limit_mw))
+    draft.add(
         "lines",
         branch.place,
         name=name,
@@ -127,7 +127,7 @@ def _add_circuit(
         limit_mw=_most(limit_mw),
         phase_shift_deg=circuit.phase_shift_deg,
     )
-    draft.add_outages(branch, name, limit_mw)
+    draft.add_outages(branch.place, name, limit_mw, limit_mw.max())
 
 
 def add_links(network: Network, draft: Draft, absorbed: Collection[Component]) -> None:
@@ -150,17 +150,18 @@ def add_links(network: Network, draft: Draft, absorbed: Collection[Component]) -
         reverse_mw = _scaled(link.number("p_nom"), np.abs(link.profile("p_min_pu")))
         cap_mw = np.maximum(forward_mw, reverse_mw)
         if all(np.allclose(mw, cap_mw.clip(max=mw.max())) for mw in (forward_mw, reverse_mw)):
-            _add_link(draft, link, "link", ends, forward_mw, reverse_mw)
+            _add_link(draft, network, link, "link", ends, forward_mw, reverse_mw)
             continue
-        # An outage caps both directions alike.
+        # An outage caps both directions alike, so limits that vary apart need two links.
         closed = np.zeros_like(cap_mw)
-        _add_link(draft, link, "link", ends, forward_mw, closed)
-        _add_link(draft, link, "reverse", ends[::-1], reverse_mw, closed)
-        draft.note("Links whose two limits vary apart became one for each way: {}.", link.name)
+        _add_link(draft, network, link, "link", ends, forward_mw, closed)
+        _add_link(draft, network, link, "reverse", ends[::-1], reverse_mw, closed)
+        draft.note("Links whose two limits vary apart became one for each way", link.name)
 
 
 def _add_link(
     draft: Draft,
+    network: Network,
     link: Component,
     kind: str,
     ends: list[str],
@@ -168,13 +169,13 @@ def _add_link(
     reverse_mw: Floats,
 ) -> None:
     cap_mw = np.maximum(forward_mw, reverse_mw)
-    name = draft.branch_name(link.name, kind, _varies(cap_mw))
+    name = network.names.branch(link.name, kind, _varies(cap_mw))
     limit_mw, reverse_limit_mw = _most(forward_mw), _most(reverse_mw)
     if reverse_limit_mw is None and limit_mw is not None:
         # A blank reverse limit would mean the forward one.
         ends, limit_mw, reverse_limit_mw = ends[::-1], None, limit_mw
-        draft.note("Links with no limit toward bus0 were turned round: {}.", name)
-    draft.system.add(
+        draft.note("Links with no limit toward bus0 were turned round", name)
+    draft.add(
         "links",
         link.place,
         name=name,
@@ -183,7 +184,7 @@ def _add_link(
         limit_mw=limit_mw,
         reverse_limit_mw=None if reverse_limit_mw == limit_mw else reverse_limit_mw,
     )
-    draft.add_outages(link, name, cap_mw)
+    draft.add_outages(link.place, name, cap_mw, cap_mw.max())
 
 
 def _scaled(rating_mw: float, per_unit: Floats) -> Floats:

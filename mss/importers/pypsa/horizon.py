@@ -1,21 +1,24 @@
 """Lay the snapshots on trading days, and choose those to import."""
 
 import math
-from collections.abc import Iterator
+import re
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from mss.formats.faults import Faults, Place
+from mss.formats import limits
+from mss.formats.faults import Faults, Place, quoted
 from mss.formats.settings import CaseSettings
-from mss.importers.imported import calendar
-from mss.importers.pypsa.source import Snapshots
+from mss.importers.draft import calendar
+from mss.importers.pypsa.stored import StoredTable, moments, texts
 from mss.market.arrays import Floats, Ints
-from mss.market.clock import Minute, local_minute, local_text, to_datetime
+from mss.market.clock import Minute, local_minute, local_text, to_datetime, to_minute
 from mss.market.errors import InputError
 
-_DEFAULT_START = date(2020, 1, 1)
+_WEIGHTINGS = ("objective", "stores", "weightings")
+"""Early releases have only the last. The weighting `generators` affects no dispatch here."""
+_DATE = re.compile(r"\d[-/. ]+\w+[-/., ]+\d|\d:\d\d")
 _DAY_MINUTES = 24 * 60
 _LONGEST_RUN_DAYS = 7
 
@@ -47,30 +50,30 @@ class Horizon:
         """Whether the first day-ahead run can be PyPSA's whole problem."""
         return len(self.snapshots) == self.count and self.hours <= 24 * _LONGEST_RUN_DAYS
 
-    def spells(self, values: Floats) -> Iterator[tuple[Minute, Minute, float]]:
-        """The start, end and value of each run of snapshots that are alike."""
-        firsts = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1)]
-        for first, after in zip(firsts, [*firsts[1:], len(values)], strict=True):
-            yield int(self.edges[first]), int(self.edges[after]), float(values[first])
-
 
 def horizon_of(
-    name: str, snapshots: Snapshots, start: date | str | None, days: int | None
+    name: str, snapshots: StoredTable | None, start: date | str | None, days: int | None
 ) -> Horizon:
-    step, count, notes = _step_minutes(snapshots), len(snapshots.places), []
-    general = calendar(name, start or _DEFAULT_START, days)
-    if snapshots.starts is None:
+    places, starts, weightings, notes = [Place(name)], None, {}, []
+    if snapshots:
+        snapshots.check_headings(("snapshot", *_WEIGHTINGS))
+        places = [snapshots.place(at) for at in range(len(snapshots.cells))]
+        weightings = snapshots.numbers(_WEIGHTINGS)
+        starts = _starts(texts(snapshots.cells.index), places)
+    step, count = _step_minutes(places, starts, weightings), len(places)
+    general = calendar(name, start, days)
+    if starts is None:
         first = local_minute(general.start, "UTC")
         notes.append(f"The snapshots have no dates. They begin at {general.start} 00:00 UTC.")
     else:
-        first = snapshots.starts[0]
+        first = starts[0]
         notes.append("Snapshots are taken as the starts of their intervals, in UTC.")
         if first % _DAY_MINUTES and count * step <= _DAY_MINUTES:
             notes.append(f"They were moved back from {local_text(first, 'UTC')} to midnight.")
             first -= first % _DAY_MINUTES
         elif first % 5:
             problem = "The snapshots do not begin on a multiple of 5 minutes"
-            raise _error(snapshots.places[0], "snapshot", problem, "Move them.")
+            raise _error(places[0], "snapshot", problem, "Move them.")
     end = first + count * step
     begin = local_minute(general.start, "UTC") if start else first + -first % _DAY_MINUTES
     days_left = math.ceil((end - begin) / _DAY_MINUTES)
@@ -92,9 +95,23 @@ def horizon_of(
     return Horizon(general, step, kept, count, edges, tuple(notes))
 
 
-def _step_minutes(snapshots: Snapshots) -> int:
+def _starts(labels: list[str], places: list[Place]) -> list[Minute] | None:
+    """None if the snapshots are only labels, such as 0, 1, 2 or `now`."""
+    if not any(map(_DATE.search, labels)):
+        return None
+    times, faults = moments(labels), Faults()
+    for at in np.flatnonzero(~times.year.isin(limits.YEARS) | (times.second != 0)).tolist():
+        problem = f"{quoted(labels[at])} is not a time that mss can take"
+        remedy = f"Write whole minutes from {limits.YEARS[0]} on, as 2030-03-04 17:00."
+        faults.add(places[at], "snapshot", problem, remedy)
+    faults.raise_if_any()
+    return [to_minute(time) for time in times.to_pydatetime()]
+
+
+def _step_minutes(
+    places: list[Place], starts: list[Minute] | None, weightings: dict[str, Floats]
+) -> int:
     """From the times if they show it, or else from the weighting, which is in hours."""
-    places, starts, weightings = snapshots
     if not places:
         raise _error(Place(), None, "The network has no snapshots", "Give it at least one.")
     if starts is not None and len(starts) > 1:
@@ -105,7 +122,7 @@ def _step_minutes(snapshots: Snapshots) -> int:
             raise _error(places[at + 1], column, problem, remedy)
         minutes = float(steps[0])
     else:
-        column = next(iter(weightings), "objective")
+        column = next((name for name in _WEIGHTINGS if name in weightings), "objective")
         minutes = 60 * float(np.nan_to_num(weightings.get(column, [1])[0], nan=1, posinf=0))
     step = 5 * round(min(max(minutes, 5), _DAY_MINUTES) / 5)
     if not math.isclose(minutes, step, rel_tol=1e-3):

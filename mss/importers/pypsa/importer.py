@@ -1,25 +1,21 @@
 """Read a network, map its components, and say what that assumed."""
 
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 
 from mss.formats import limits
-from mss.formats.cases.designs import read_design
-from mss.formats.faults import Faults, quoted, refusal
-from mss.formats.series import SeriesFile
+from mss.formats.faults import quoted, refusal
+from mss.importers.draft import Draft, Imported
 from mss.importers.firmness import firm_price
-from mss.importers.imported import Imported, checked_case
 from mss.importers.pypsa.branches import add_lines_and_transformers, add_links
 from mss.importers.pypsa.csv_folder import CsvFolder
-from mss.importers.pypsa.draft import Draft
 from mss.importers.pypsa.generators import add_generators
 from mss.importers.pypsa.horizon import horizon_of
 from mss.importers.pypsa.netcdf import open_netcdf
 from mss.importers.pypsa.network import Network
-from mss.importers.pypsa.source import Source
 from mss.importers.pypsa.storage import add_storage_units, add_stores
 from mss.market import timing
 from mss.market.settings import MarketSettings
@@ -36,95 +32,73 @@ _CREDIT = (
 )
 
 
+@timing.phase("reading")
+@np.errstate(all="ignore")  # A product that overflows is refused later, as beyond the limits.
 def read_network(path: Path, start: date | str | None, days: int | None) -> Imported:
-    faults = Faults()
-    # A product that overflows is refused later, as a figure beyond the limits.
-    with timing.phase("reading"), np.errstate(all="ignore"):
-        with faults.gathering(), _opened(path) as files:
-            _refuse_several_futures(files, faults)
-            horizon = horizon_of(files.name, files.snapshots(), start, days)
-            network, draft = Network(files, horizon, faults), Draft(horizon, faults)
-            _add_components(network, draft)
-            faults.raise_if_any()
-            return _imported(files.name, network, draft)
-        raise faults.error()
-
-
-def _opened(path: Path) -> AbstractContextManager[Source]:
-    return nullcontext(CsvFolder(path)) if path.is_dir() else open_netcdf(path)
-
-
-def _refuse_several_futures(source: Source, faults: Faults) -> None:
-    if place := source.has_periods():
-        remedy = "Export one period's snapshots and assets as a network without periods."
-        faults.add(place, None, "mss has no investment periods", remedy)
-    if place := source.has_scenarios():
-        faults.add(place, None, "mss has no scenarios", "Export one, from n.get_scenario().")
-    faults.raise_if_any()
-
-
-def _add_components(network: Network, draft: Draft) -> None:
-    add_generators(network, draft)
+    with nullcontext(CsvFolder(path)) if path.is_dir() else open_netcdf(path) as files:
+        draft = Draft(files.name)
+        if files.periods:
+            remedy = "Export one period's snapshots and assets as a network without periods."
+            draft.faults.add(files.periods, None, "mss has no investment periods", remedy)
+        if files.scenarios:
+            remedy = "Export one, from n.get_scenario()."
+            draft.faults.add(files.scenarios, None, "mss has no scenarios", remedy)
+        draft.faults.raise_if_any()
+        network = Network(files, horizon_of(files.name, files.snapshots, start, days), draft)
+    draft.edges = network.horizon.edges
+    bid_dollars = add_generators(network, draft)
     add_storage_units(network, draft)
     absorbed = add_stores(network, draft)
     _add_loads(network, draft)
     add_lines_and_transformers(network, draft)
     add_links(network, draft, absorbed)
     for bus in (bus for bus in network["buses"] if bus not in absorbed):
-        draft.system.add("buses", bus.place, name=bus.name)
+        draft.add("buses", bus.place, name=bus.name)
         if bus.text("carrier") not in ("", "AC", "DC"):
-            draft.note("Buses of other carriers are settled as electricity: {}.", bus.name)
+            draft.note("Buses of other carriers are settled as electricity", bus.name)
     _account_for_the_rest(network, draft)
+    draft.faults.raise_if_any()
+    return _finish(network, draft, bid_dollars)
 
 
 def _add_loads(network: Network, draft: Draft) -> None:
     for load in network["loads"]:
-        name = draft.agent_name(load.name, "load")
-        draft.system.add("loads", load.place, name=name, bus=load.text("bus"))
-        draft.columns[name] = -load.number("sign") * load.profile("p_set")
-        if np.abs(draft.columns[name]).max() > limits.MAGNITUDE:
+        name = network.names.agent(load.name, "load")
+        draft.add("loads", load.place, name=name, bus=load.text("bus"))
+        draft.mw[name] = -load.number("sign") * load.profile("p_set")
+        if np.abs(draft.mw[name]).max() > limits.MAGNITUDE:
             load.refuse("sign", "gives no usable MW", "Check its unit.")
 
 
 def _account_for_the_rest(network: Network, draft: Draft) -> None:
-    faults = draft.system.faults
+    faults = draft.faults
     for process in network["processes"]:
         problem = f"{quoted(process.name)} is a process, and mss has none"
         faults.add(process.place, None, problem, "Make it a generator or a link, or remove it.")
     for limit in network["global_constraints"]:
         if limit.text("type") in _LIMITS_ON_BUILDING:
-            draft.note("Left out, as nothing is built: the global constraints {}.", limit.name)
+            draft.note(
+                "Global constraints on expansion are left out, as nothing is built", limit.name
+            )
         else:
             problem = f"{quoted(limit.name)} is a global constraint, and mss has none"
             remedy = "Remove it. For a cap on emissions, add its price to the marginal costs."
             faults.add(limit.place, None, problem, remedy)
     shunts = (shunt.name for shunt in network["shunt_impedances"])
-    draft.note("Left out, as in PyPSA's optimisation: the shunt impedances {}.", *shunts)
-    ignored = f"Left out, as the optimisation of {network.release} ignores them: {{}}."
-    draft.note(ignored, *network.ignored_attributes)
-    draft.note("Left out, as they are not active: {}.", *network.inactive)
-    draft.note("Left out, as they are not PyPSA's attributes: {}.", *network.unknown_attributes)
+    draft.note("Shunt impedances are left out, as in PyPSA's optimisation", *shunts)
 
 
-def _imported(name: str, network: Network, draft: Draft) -> Imported:
-    horizon, system = draft.horizon, draft.system
-    if not system.rows("loads"):
-        raise refusal(name, "It has no loads", "Give it at least one.")
-    penalty, settings = firm_price(system), {}
+def _finish(network: Network, draft: Draft, bid_dollars: float) -> Imported:
+    if not draft.rows("loads"):
+        raise refusal(draft.file, "It has no loads", "Give it at least one.")
+    horizon, penalty, settings = network.horizon, firm_price(draft), {}
     if horizon.is_one_run:
         settings["day_ahead_hours"] = max(horizon.hours, 24.0)
-    if any(row.record.final_max_mwh is not None for row in system.rows("storage")):
+    if any(row.record.final_max_mwh is not None for row in draft.rows("storage")):
         settings["storage_target_price"] = penalty / 2
     market = MarketSettings.model_validate(settings)
-    case = checked_case(
-        system,
-        SeriesFile(draft.forecasts(), name),
-        **dict(horizon.general) | {"value_of_lost_load": penalty},
-        design=read_design("day-ahead"),
-        market=market,
-    )
-    less = f", less the ${draft.bid_dollars:,.2f} that is bid," * bool(draft.bid_dollars)
-    notes = (
+    less = f", less the ${bid_dollars:,.2f} that is bid," * bool(bid_dollars)
+    draft.notes += (
         network.release.note,
         *horizon.notes,
         f"The first day-ahead run clears all the snapshots. Its objective{less} is the one to "
@@ -136,6 +110,6 @@ def _imported(name: str, network: Network, draft: Draft) -> Imported:
         "value_of_lost_load before you study scarcity or real time. Costs are taken as dollars.",
         "Units that are not committable must run, and are made whole like any other. No unit "
         "needs notice, there are no reserves, and the series come true.",
-        *draft.notes(),
     )
-    return Imported(case, notes, _CREDIT.format(quoted(name)))
+    credit = _CREDIT.format(quoted(draft.file))
+    return draft.finish(horizon.general, credit, value_of_lost_load=penalty, market=market)

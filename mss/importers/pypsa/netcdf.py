@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from mss.formats import limits
-from mss.formats.cells.files import check_size, reporting
+from mss.formats.cells.files import check_size
 from mss.formats.faults import Place, quoted, refusal
-from mss.importers.pypsa.source import Frame, Source, texts
+from mss.importers.pypsa.stored import StoredTable, texts
 
 _EXPORT = "Write it with n.export_to_netcdf(), or name a folder from n.export_to_csv_folder()."
 _LIBRARY_ERRORS = (
@@ -21,8 +21,7 @@ _LIBRARY_ERRORS = (
 
 @contextmanager
 def open_netcdf(path: Path) -> Iterator["NetCdf"]:
-    with reporting(path):
-        check_size(path, limits.TABLE_BYTES)
+    check_size(path, limits.TABLE_BYTES)
     if path.suffix.lower() in (".csv", ".xlsx", ".h5", ".hdf5", ".zip"):
         raise refusal(path.name, "It is not a folder or a netCDF file", _EXPORT)
     try:
@@ -32,8 +31,8 @@ def open_netcdf(path: Path) -> Iterator["NetCdf"]:
         remedy = "Run: pip install netCDF4 xarray. Or name a folder from n.export_to_csv_folder()."
         raise refusal(path.name, "Reading netCDF needs the netcdf extra", remedy) from None
     with _reading(path.name):
-        # The path is absolute, because the library would fetch anything that looks like an address.
-        # Without indexes nothing is loaded yet, and a small file can declare a vast array.
+        # An absolute path, because the library would download anything that looks like a URL.
+        # No indexes, so that nothing is loaded before the sizes have been checked.
         data = xarray.open_dataset(path.resolve(), engine="netcdf4", create_default_indexes=False)
     with data:
         for axis, length in data.sizes.items():
@@ -52,44 +51,43 @@ def _reading(file: str) -> Iterator[None]:
         raise refusal(file, f"It cannot be read as netCDF: {reason}", _EXPORT) from None
 
 
-class NetCdf(Source):
+class NetCdf:
+    """Has the attributes and methods of `CsvFolder`."""
+
     def __init__(self, path: Path, data: Any) -> None:
         self.name, self._file, self._data = path.stem, path.name, data
+        self.version = str(data.attrs.get("network_pypsa_version", ""))
+        self.periods = self._holds("snapshots_period") or self._holds("investment_periods")
+        self.scenarios = self._holds("scenario")
 
-    def version(self) -> str:
-        return str(self._data.attrs.get("network_pypsa_version", ""))
+    @property
+    def snapshots(self) -> StoredTable | None:
+        return self.table("snapshots")
 
-    def has_periods(self) -> Place | None:
-        return self._holds("snapshots_period") or self._holds("investment_periods")
-
-    def has_scenarios(self) -> Place | None:
-        return self._holds("scenario")
-
-    def has_curves(self, kind: str, attribute: str) -> Place | None:
+    def curves(self, kind: str, attribute: str) -> Place | None:
         return self._holds(f"{kind}_pw_{attribute}")
 
     def varying(self, kind: str) -> list[str]:
         return [name for name in self._below(f"{kind}_t_") if not name.endswith("_i")]
 
-    def _static(self, kind: str) -> Frame | None:
+    def table(self, kind: str) -> StoredTable | None:
         axis = kind if kind == "snapshots" else f"{kind}_i"
         if axis not in self._data.sizes:
             return None
         columns = [name for name in self._below(f"{kind}_") if not name.startswith(("t_", "pw_"))]
         with _reading(self._file):
             # Early releases keep the snapshots' times in the axis itself.
-            names = texts(
-                self._data.get(f"{kind}_snapshot", self._data[axis]).transpose(axis).values
-            )
+            labels = self._data.get(f"{kind}_snapshot", self._data[axis])
+            names = texts(labels.transpose(axis).values)
             cells = {name: self._data[f"{kind}_{name}"].transpose(axis).values for name in columns}
             table = pd.DataFrame(cells, names).drop(columns=["i", "snapshot"], errors="ignore")
 
         def place(at: int | None) -> Place:
             return Place(self._file, section=kind if at is None else f"{kind} {quoted(names[at])}")
 
-        return Frame(table, place)
+        return StoredTable(table, place)
 
-    def _series(self, kind: str, attribute: str, snapshots: range) -> Frame:
+    def series(self, kind: str, attribute: str, snapshots: range) -> StoredTable:
         name = f"{kind}_t_{attribute}"
         with _reading(self._file):
             series = self._data[name].transpose("snapshots", f"{name}_i")
@@ -103,7 +101,7 @@ class NetCdf(Source):
             when = "" if at is None else f", snapshot {snapshots[at]},"
             return Place(self._file, section=name + when)
 
-        return Frame(table, place)
+        return StoredTable(table, place)
 
     def _below(self, prefix: str) -> list[str]:
         names = self._data.variables

@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass
 
 from mss.formats.faults import quoted, refusal
-from mss.importers.pypsa.source import Source
 
 _Number = tuple[int, int]
 
@@ -29,12 +28,12 @@ class Release:
     is_stated: bool
 
     @classmethod
-    def of(cls, source: Source) -> "Release":
-        if not (version := source.version()):
+    def of(cls, version: str, network: str) -> "Release":
+        if not version:
             return cls(_NEWEST, is_stated=False)
         if not (found := re.match(r"v?(\d{1,4})\.(\d{1,4})", version)):
             remedy = "Give the release that wrote the network, such as 1.4.0."
-            raise refusal(source.name, f"Its pypsa_version is {quoted(version)}", remedy)
+            raise refusal(network, f"Its pypsa_version is {quoted(version)}", remedy)
         return cls((int(found[1]), int(found[2])), is_stated=True)
 
     def __str__(self) -> str:
@@ -47,19 +46,19 @@ class Release:
         return f"{writer}. Its attributes mean what they do to n.optimize() in {meant}."
 
     def ignores(self, kind: str, attribute: str, is_series: bool) -> bool:
-        """Whether only its power flow reads this, and not its optimisation."""
+        """Whether this release uses the attribute only in a power flow, and not in n.optimize()."""
         if attribute == "p_set" and kind != "loads" and not is_series and self.number < (1, 0):
             return True
         return self.number < _OPTIMISED_SINCE.get((kind, attribute), (0, 0))
 
     @property
     def ramps_from_the_outset(self) -> bool:
-        """Before, no limit held in the first snapshot, or on a unit whose ramp was blank."""
+        """Before 1.1, no start or stop limit held in the first snapshot or with a blank ramp."""
         return self.number >= (1, 1)
 
     @property
     def down_time_comes_first(self) -> bool:
-        """Before, a unit with an up_time_before was on, whatever its down_time_before."""
+        """Before 1.4, a unit with an up_time_before was on, whatever its down_time_before."""
         return self.number >= (1, 4)
 
 

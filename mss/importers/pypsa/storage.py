@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from mss.importers.pypsa.draft import Draft
+from mss.importers.draft import Draft
 from mss.importers.pypsa.levels import Power, add_storage
 from mss.importers.pypsa.network import Component, Network
 
@@ -13,7 +13,7 @@ def add_storage_units(network: Network, draft: Draft) -> None:
     for unit in network["storage_units"]:
         p_nom, efficiency = unit.number("p_nom"), unit.number("efficiency_store")
         out_mw, in_mw = p_nom * unit.profile("p_max_pu"), -p_nom * unit.profile("p_min_pu")
-        # An outage leaves the same share of both.
+        # An outage scales both ratings alike, so they must vary in proportion.
         if not np.allclose(in_mw * out_mw.max(), out_mw * in_mw.max()) or (
             np.ptp(in_mw) > 0 and not out_mw.any()
         ):
@@ -29,7 +29,7 @@ def add_storage_units(network: Network, draft: Draft) -> None:
             variable_cost=unit.number("marginal_cost"),
         )
         top_mwh = p_nom * unit.number("max_hours")
-        add_storage(draft, unit, "storage", power, (0, top_mwh), out_mw)
+        add_storage(draft, network, unit, "storage", power, (0, top_mwh), out_mw)
 
 
 def add_stores(network: Network, draft: Draft) -> set[Component]:
@@ -43,23 +43,23 @@ def add_stores(network: Network, draft: Draft) -> set[Component]:
             store.refuse("e_min_pu", "is above its e_max_pu", "Lower it.")
             continue
         # A store has no rating, but cannot do more than fill or empty in a snapshot.
-        ample_mw = np.ptp([floor_mwh, top_mwh, store.number("e_initial")]) / draft.horizon.step_h
+        ample_mw = np.ptp([floor_mwh, top_mwh, store.number("e_initial")]) / network.horizon.step_h
         if bus in converters:
             absorbed |= {*converters[bus], network.buses[bus]}
             power = _through_links(*converters[bus], ample_mw)
-            draft.note("These stores took in their own bus and its two links: {}.", store.name)
+            draft.note("These stores took in their own bus and its two links", store.name)
         else:
             power = Power(bus, ample_mw, ample_mw)
-            draft.note("These stores are rated to fill or empty in one snapshot: {}.", store.name)
+            draft.note("These stores are rated to fill or empty in one snapshot", store.name)
         if floor_mwh:
-            draft.note("Levels are counted from e_min_pu for {}.", store.name)
+            draft.note("Levels are counted from e_min_pu", store.name)
         out_mw = np.full(store.snapshot_count, power.discharge_mw)
-        add_storage(draft, store, "store", power, (floor_mwh, top_mwh), out_mw)
+        add_storage(draft, network, store, "store", power, (floor_mwh, top_mwh), out_mw)
     return absorbed
 
 
 def _converters(network: Network) -> dict[str, tuple[Component, Component]]:
-    """For a bus with nothing but a store and one-way links from and to one bus, those two."""
+    """By bus, the charging and discharging link of each store that is alone behind such a pair."""
     kinds = ("generators", "loads", "storage_units", "stores", "links", "lines", "transformers")
     uses = Counter(
         each.text(end)
@@ -83,7 +83,7 @@ def _converters(network: Network) -> dict[str, tuple[Component, Component]]:
 
 
 def _through_links(charger: Component, discharger: Component, ample_mw: float) -> Power:
-    """A link's rating and cost are those of what goes into it."""
+    """In PyPSA a link's rating and cost apply to its input, before its losses."""
     for link in (charger, discharger):
         if not 0 < link.number("efficiency") <= 1:
             link.refuse("efficiency", "is not that of storage", "Give above 0 and at most 1.")

@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mss.formats.cells.numbers import exceeds
-from mss.importers.derates import approached, cuts_a_run_short
-from mss.importers.pypsa.draft import Draft
-from mss.importers.pypsa.network import Component
+from mss.importers.derates import CUTS_A_RUN_SHORT, approached, cuts_a_run_short
+from mss.importers.draft import Draft
+from mss.importers.pypsa.network import Component, Network
 from mss.importers.pypsa.releases import Release
-from mss.market.arrays import Bools, Floats
+from mss.market.arrays import Floats
 
 _UP = "ramp_limit_up", "ramp_limit_start_up"
 _DOWN = "ramp_limit_down", "ramp_limit_shut_down"
@@ -50,7 +50,7 @@ def links_snapshots(generator: Component, release: Release) -> bool:
 
 
 def _pair_pu(generator: Component, release: Release, way: tuple[str, str]) -> tuple[Floats, float]:
-    """A ramp, and the limit on a start or a stop. Where either holds, a blank in the other is 1."""
+    """A ramp limit and its start or stop limit. If only one is given, the other counts as 1."""
     ramp_pu, edge_pu = generator.profile(way[0]), generator.number(way[1])
     holds = ~np.isnan(ramp_pu) | (release.ramps_from_the_outset and not math.isnan(edge_pu))
     edge_pu = 1 if math.isnan(edge_pu) else edge_pu
@@ -69,29 +69,30 @@ def _limits_of(generator: Component, release: Release) -> _Limits:
 
 def add_unit(
     draft: Draft,
+    network: Network,
     generator: Component,
-    release: Release,
     low_mw: Floats,
     high_mw: Floats,
     prices: Floats,
     t_per_fuel_mwh: float,
 ) -> None:
-    if _is_refused(draft, generator, release, low_mw):
+    if _is_refused(network, generator, low_mw):
         return
-    number, step_h, pmin_mw = generator.number, draft.horizon.step_h, float(low_mw[0])
+    release = network.release
+    number, step_h, pmin_mw = generator.number, network.horizon.step_h, float(low_mw[0])
     limits, most_mw = _limits_of(generator, release), high_mw.clip(0)
     if number("committable"):
         unit = _commitment(generator, release, limits, pmin_mw, step_h)
     else:
         unit = {"must_run": True, "initial_status_h": step_h}
-        # It stops only for an outage, to and from which it ramps.
+        # It stops only for an outage, and ramps down to that and up again as usual.
         limits = limits._replace(start_mw=limits.rise_mw, stop_mw=limits.fall_mw)
 
     initial_mw = number("p_init") * number("sign")
     if unit["initial_status_h"] < 0 or min(limits) == math.inf:
         initial_mw = math.nan
     if exceeds(pmin_mw, initial_mw):
-        # No unit in mss is on below its minimum, but all that this does is cap the first snapshot.
+        # mss has no initial output below pmin. Its only effect is to cap the first snapshot.
         most_mw[0], initial_mw = min(most_mw[0], initial_mw + limits.rise_mw), math.nan
     is_off = np.array([exceeds(pmin_mw, mw) for mw in most_mw])
     if number("committable"):
@@ -101,24 +102,26 @@ def add_unit(
         generator.refuse("p_init", "is more than a ramp below its p_min_pu", remedy)
     else:
         is_off = most_mw == 0
-    _check_outages(generator, unit, is_off, step_h)
+    if cuts_a_run_short(is_off, unit.get("min_up_h", 0) / step_h):
+        remedy = "Remove those snapshots' fall, and list it in outages.csv after the import."
+        generator.refuse("p_max_pu", CUTS_A_RUN_SHORT, remedy)
 
     pmax_mw = float(np.nanmax([high_mw.max(), pmin_mw, initial_mw]))
-    name = draft.agent_name(generator.name, "generator")
+    name = network.names.agent(generator.name, "generator")
     efficiency = float(generator.profile("efficiency").mean()) * number("sign")
 
     def binding(mw: float, scale: float = 1) -> float | None:
         return mw * scale if mw < pmax_mw else None
 
     stop_mw = max(limits.stop_mw, pmin_mw)
-    draft.system.add(
+    draft.add(
         "units",
         generator.place,
         name=name,
         bus=generator.text("bus"),
         pmin_mw=pmin_mw,
         pmax_mw=pmax_mw,
-        variable_cost=draft.standing_price(generator, name, prices),
+        variable_cost=draft.add_prices(generator.place, name, prices),
         ramp_up_mw_per_h=binding(limits.rise_mw, 1 / step_h),
         ramp_down_mw_per_h=binding(limits.fall_mw, 1 / step_h),
         startup_limit_mw=min(max(limits.start_mw, pmin_mw), pmax_mw),
@@ -129,13 +132,13 @@ def add_unit(
         **unit,
     )
     available_mw = approached(most_mw.clip(pmin_mw), is_off, limits.fall_mw, stop_mw)
-    draft.add_outages(generator, name, available_mw.clip(max=pmax_mw), pmax_mw)
+    draft.add_outages(generator.place, name, available_mw.clip(max=pmax_mw), pmax_mw)
     if (available_mw < pmax_mw).any():
-        draft.note("A lower maximum became an outage, reached at the ramp rate: {}.", name)
+        draft.note("A lower maximum became an outage, reached at the ramp rate", name)
 
 
-def _is_refused(draft: Draft, generator: Component, release: Release, low_mw: Floats) -> bool:
-    number, minutes = generator.number, draft.horizon.step_minutes
+def _is_refused(network: Network, generator: Component, low_mw: Floats) -> bool:
+    number, release, minutes = generator.number, network.release, network.horizon.step_minutes
     is_ramped = min(_limits_of(generator, release)) < math.inf
     if number("sign") < 0 or low_mw.min() < 0:
         attribute = "sign" if number("sign") < 0 else "p_min_pu"
@@ -163,7 +166,7 @@ def _is_refused(draft: Draft, generator: Component, release: Release, low_mw: Fl
 
 
 def _snapshots_on(generator: Component, release: Release) -> float:
-    """Before the first one, or if negative, snapshots off."""
+    """How many snapshots it has been on for at the outset; negative for snapshots off."""
     up, down = generator.number("up_time_before"), generator.number("down_time_before")
     if up and not (down and release.down_time_comes_first):
         return up
@@ -196,7 +199,7 @@ def _commitment(
     }
     if exceeds(pmin_mw, limits.start_mw):  # It can never start.
         unit["min_down_h"] = _FOR_GOOD_H + max(-status * step_h, 0)
-    if exceeds(pmin_mw, limits.stop_mw):  # Nor stop.
+    if exceeds(pmin_mw, limits.stop_mw):  # It can never stop.
         unit["min_up_h"] = _FOR_GOOD_H + max(status * step_h, 0)
         is_running = exceeds(number("p_init") * number("sign"), limits.stop_mw)
         if status >= max(number("min_up_time"), 1) and not is_running:
@@ -233,12 +236,3 @@ def _check_switches(
     ):
         problem = f"does not hold in the first snapshot in {release}, but always does in mss"
         generator.refuse(_UP[1], problem, "Export the network from PyPSA 1.1 or later.")
-
-
-def _check_outages(
-    generator: Component, unit: dict[str, Any], is_off: Bools, step_h: float
-) -> None:
-    if cuts_a_run_short(is_off, unit.get("min_up_h", 0) / step_h):
-        problem = "stops a unit that has a minimum up time, which an outage in mss overrides"
-        remedy = "Remove those snapshots' fall, and list it in outages.csv after the import."
-        generator.refuse("p_max_pu", problem, remedy)

@@ -8,8 +8,9 @@ import numpy as np
 from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import BadValueError, Place
 from mss.importers.curves import add_offer, split_curve
+from mss.importers.draft import Draft
 from mss.importers.uc_jl import schema
-from mss.importers.uc_jl.draft import Draft, extent, is_constant
+from mss.importers.uc_jl.entry import extent, is_constant
 from mss.market.arrays import Floats
 
 _Points = list[tuple[float, float]]
@@ -23,11 +24,11 @@ class Curves:
     cost_per_h: Floats
 
     @classmethod
-    def of(cls, unit: schema.Thermal, steps_per_h: int) -> "Curves":
+    def of(cls, unit: schema.Thermal) -> "Curves":
         if len(unit.curve_mw) != len(unit.curve_cost):
             problem = f"Its cost curve has {len(unit.curve_mw)} MW and {len(unit.curve_cost)} costs"
             raise BadValueError(problem, "Give a cost for each output.")
-        return cls(np.array(unit.curve_mw), steps_per_h * np.array(unit.curve_cost))
+        return cls(np.array(unit.curve_mw), unit.steps_per_h * np.array(unit.curve_cost))
 
     @property
     def pmin_mw(self) -> float:
@@ -68,29 +69,29 @@ def add_offers(draft: Draft, place: Place, name: str, curves: Curves) -> float:
     if curves.pmin_mw == 0 and not is_constant(curves.cost_per_h[0]):
         problem = "'Production cost curve ($)' varies at 0 MW, but a unit has one no-load cost"
         raise BadValueError(problem, "Give one figure for the first point.")
-    spans = list(draft.spans(np.vstack([curves.mw, curves.cost_per_h])))
+    spans = list(draft.spells(np.vstack([curves.mw, curves.cost_per_h])))
     spans = [span for span in spans if curves.mw[-1, span[0]] > 0] or spans[:1]
     convex, added = zip(*(curves.points(step) for step, _ in spans), strict=True)
     if max(added) > 0.005:
         text = "Where a curve's slope falls it is held level, as UnitCommitment.jl does"
-        draft.note(text, name, f"adding up to {max(added):,.2f} $/h")
+        draft.note(text, name, figures=f"adding up to {max(added):,.2f} $/h")
     whole = [_stretched(points, curves.pmax_mw) for points in convex]
     if all(points == whole[0] for points in whole):
-        return add_offer(draft.system, place, name, whole[0])
+        return add_offer(draft, place, name, whole[0])
 
     no_load_cost = min(split_curve(points)[0] for points in whole)
     for index, (points, (_, times)) in enumerate(zip(whole, spans, strict=True)):
         if index and points == whole[0]:
             continue
-        # No-load cost cannot vary, so the step up to pmin carries the rest of the cost there.
+        # A unit has one no-load cost, so the first step carries the rest of the cost at pmin.
         from_zero = [(0.0, no_load_cost), *points] if curves.pmin_mw else points
         for step in split_curve(from_zero)[1]:
-            draft.system.add("offers", place, agent=name, **step, **(times if index else {}))
+            draft.add("offers", place, agent=name, **step, **(times if index else {}))
     return no_load_cost
 
 
 def _stretched(points: _Points, pmax_mw: float) -> _Points:
-    """Every offer ends at pmax. An outage keeps the unit off the part that is added."""
+    """Extend a curve to pmax, where every offer must end. An outage blocks the extension."""
     last_mw, last_cost = points[-1]
     mw_before, cost_before = points[-2] if points[1:] else (0, 0)
     slope = (last_cost - cost_before) / (last_mw - mw_before) if last_mw else 0

@@ -10,34 +10,33 @@ import numpy as np
 
 from mss.formats import limits
 from mss.formats.faults import Faults, Place, printable, quoted, refusal
-from mss.importers.json_file import checked, read_json
+from mss.importers.json_file import read_json, validated
 from mss.importers.uc_jl import schema
+from mss.importers.uc_jl.entry import JsonObject, Origin, is_constant
 
-E = TypeVar("E", bound=schema.Entry)
+E = TypeVar("E", bound=JsonObject)
 
 _STEPS_MINUTES = (5, 10, 15, 20, 30, 60)
 _LONGEST_H = 168
 _MOST_CELLS = 30_000_000
-"""Entries times steps. A single figure stands for a whole series, so a small file can be vast."""
-_OLD_RESERVE = "spinning"
+"""Entries times steps. One figure expands to a whole series, so the file's size is no guide."""
 
 
 @dataclass(frozen=True)
 class Instance:
-    file: str
     steps: int
     step_minutes: int
     names_reserves: bool
-    """From version 0.3 on. Before it, each unit says whether it holds the one product."""
+    """True from version 0.3 on. Earlier, there is one product, and each unit has a flag for it."""
     parameters: schema.Parameters
-    buses: dict[str, schema.Bus]
+    buses: dict[str, schema.BusEntry]
     thermal: dict[str, schema.Thermal]
     profiled: dict[str, schema.Profiled]
-    storage: dict[str, schema.Storage]
+    storage: dict[str, schema.StorageEntry]
     bids: dict[str, schema.Bid]
-    lines: dict[str, schema.Line]
-    reserves: dict[str, schema.Reserve]
-    contingencies: dict[str, schema.Contingency]
+    lines: dict[str, schema.LineEntry]
+    reserves: dict[str, schema.ReserveEntry]
+    contingencies: dict[str, schema.ContingencyEntry]
     notice: str
     """The file's own words on its source and licence."""
 
@@ -45,8 +44,10 @@ class Instance:
     def hours(self) -> float:
         return self.steps * self.step_minutes / 60
 
-    def place(self, section: str, name: str) -> Place:
-        return Place(self.file, section=quoted(f"{section}/{name}"))
+    @property
+    def agents(self) -> list[schema.AtBus]:
+        sections = self.thermal, self.profiled, self.storage, self.bids
+        return [agent for section in sections for agent in section.values()]
 
     def reserves_of(self, unit: schema.Thermal) -> Collection[str]:
         if self.names_reserves:
@@ -54,11 +55,17 @@ class Instance:
         return () if (unit.spins == 0).all() else self.reserves
 
 
-def read_instance(path: Path) -> Instance:
-    file, faults, steps = path.name, Faults(), 0
+def read_instance(path: Path, faults: Faults) -> Instance:
+    file, steps, steps_per_h = path.name, 0, 1
+
+    def located(found: E, *at: str) -> E:
+        place = Place(file, section=quoted("/".join(at)))
+        found._origin = Origin(at[-1] if at else "", place, faults, steps_per_h)
+        return found
 
     def entry(model: type[E], value: Any, *at: str) -> E | None:
-        return checked(model, value, "UnitCommitment.jl", file, faults, at, steps)
+        found = validated(model, value, "UnitCommitment.jl", file, faults, at, steps)
+        return None if found is None else located(found, *at)
 
     def required(model: type[E], value: Any, *at: str) -> E:
         if (found := entry(model, value, *at)) is None:
@@ -73,40 +80,43 @@ def read_instance(path: Path) -> Instance:
     if isinstance(content, list):
         problem = "It is a list, and mss reads one deterministic instance"
         raise refusal(file, problem, "If these are scenarios, give each a file and import one.")
-    document = required(schema.Document, content)
+    document = required(schema.Sections, content)
     timing = required(schema.Timing, document.parameters, "Parameters")
     names_reserves = _names_reserves(timing.version, document.reserves, file)
-    steps = _count_steps(timing, file)
+    steps, steps_per_h = _count_steps(timing, file), 60 // int(timing.step_minutes)
     _check_size(document, steps, file)
     parameters = required(schema.Parameters, document.parameters, "Parameters")
     if names_reserves:
-        reserves = entries(schema.Reserve, "Reserves", document.reserves)
+        reserves = entries(schema.ReserveEntry, "Reserves", document.reserves)
     else:
-        reserves = _old_reserve(
-            required(schema.OldReserves, document.reserves, "Reserves"), parameters
-        )
+        mw = required(schema.OldReserves, document.reserves, "Reserves").spinning_mw
+        given = parameters.reserve_penalty
+        penalty = np.full(steps, -1.0) if given is None else given
+        only = schema.ReserveEntry.model_construct(kind="spinning", amount_mw=mw, penalty=penalty)
+        reserves = {"spinning": located(only, "Reserves", "spinning")} if mw.any() else {}
     thermal, profiled = _by_type(document.generators, file, faults)
     notice = f"{document.source}\n\n{document.licence}".strip()
     instance = Instance(
-        file=file,
         steps=steps,
         step_minutes=int(timing.step_minutes),
         names_reserves=names_reserves,
         parameters=parameters,
-        buses=entries(schema.Bus, "Buses", document.buses),
+        buses=entries(schema.BusEntry, "Buses", document.buses),
         thermal=entries(schema.Thermal, "Generators", thermal),
         profiled=entries(schema.Profiled, "Generators", profiled),
-        storage=entries(schema.Storage, "Storage units", document.storage),
+        storage=entries(schema.StorageEntry, "Storage units", document.storage),
         bids=entries(schema.Bid, "Price-sensitive loads", document.bids),
-        lines=entries(schema.Line, "Transmission lines", document.lines),
+        lines=entries(schema.LineEntry, "Transmission lines", document.lines),
         reserves=reserves,
-        contingencies=entries(schema.Contingency, "Contingencies", document.contingencies),
+        contingencies=entries(schema.ContingencyEntry, "Contingencies", document.contingencies),
         notice="\n".join(map(printable, notice.splitlines())),
     )
     faults.raise_if_any()
     _check_references(instance, faults)
-    _check_scope(instance, faults)
+    _check_scope(instance, file, faults)
     faults.raise_if_any()
+    for agent in () if instance.lines else instance.agents:
+        agent.bus = None
     return instance
 
 
@@ -140,9 +150,9 @@ def _count_steps(timing: schema.Timing, file: str) -> int:
     return steps
 
 
-def _check_size(document: schema.Document, steps: int, file: str) -> None:
+def _check_size(document: schema.Sections, steps: int, file: str) -> None:
     sections = {
-        field.alias: getattr(document, name) for name, field in schema.Document.model_fields.items()
+        key.alias: getattr(document, name) for name, key in schema.Sections.model_fields.items()
     }
     counts = {f"entries in {k!r}": len(v) for k, v in sections.items() if isinstance(v, dict)}
     units = [unit for unit in document.generators.values() if isinstance(unit, dict)]
@@ -156,18 +166,6 @@ def _check_size(document: schema.Document, steps: int, file: str) -> None:
             raise refusal(file, problem, "Merge small ones, or shorten the horizon.")
     if not document.buses:
         raise refusal(file, "'Buses' is empty", "Add a bus with its 'Load (MW)'.")
-
-
-def _old_reserve(
-    old: schema.OldReserves, parameters: schema.Parameters
-) -> dict[str, schema.Reserve]:
-    penalty = parameters.reserve_penalty
-    product = schema.Reserve.model_construct(
-        kind="spinning",
-        amount_mw=old.spinning_mw,
-        penalty=np.full(len(old.spinning_mw), -1.0) if penalty is None else penalty,
-    )
-    return {_OLD_RESERVE: product} if old.spinning_mw.any() else {}
 
 
 def _by_type(
@@ -186,53 +184,43 @@ def _by_type(
 
 
 def _check_references(instance: Instance, faults: Faults) -> None:
-    def refer(place: Place, what: str, names: Iterable[str], known: Collection[str]) -> None:
+    def refer(holder: JsonObject, what: str, names: Iterable[str], known: Collection[str]) -> None:
         for name in names:
             if name not in known:
-                faults.unknown(place, None, what, name, known)
+                faults.unknown(holder.place, None, what, name, known)
 
-    for section, agents in (
-        ("Generators", instance.thermal),
-        ("Generators", instance.profiled),
-        ("Storage units", instance.storage),
-        ("Price-sensitive loads", instance.bids),
-    ):
-        for name, agent in agents.items():
-            refer(instance.place(section, name), "bus", [agent.bus], instance.buses)
-    for name, unit in instance.thermal.items():
-        named = instance.reserves if instance.names_reserves else ()
-        refer(instance.place("Generators", name), "reserve", unit.reserves, named)
-    for name, line in instance.lines.items():
-        ends = line.from_bus, line.to_bus
-        refer(instance.place("Transmission lines", name), "bus", ends, instance.buses)
-    for name, contingency in instance.contingencies.items():
-        refer(instance.place("Contingencies", name), "line", contingency.lines, instance.lines)
-    for name, product in instance.reserves.items():
-        place = instance.place("Reserves", name)
-        refer(place, "type of reserve", [product.kind.lower()], ("spinning", "flexiramp"))
+    for agent in instance.agents:
+        refer(agent, "bus", [agent.bus or ""], instance.buses)
+    for unit in instance.thermal.values():
+        refer(unit, "reserve", unit.reserves, instance.reserves if instance.names_reserves else ())
+    for line in instance.lines.values():
+        refer(line, "bus", (line.from_bus, line.to_bus), instance.buses)
+    for contingency in instance.contingencies.values():
+        refer(contingency, "line", contingency.lines, instance.lines)
+    for product in instance.reserves.values():
+        refer(product, "type of reserve", [product.kind.lower()], ("spinning", "flexiramp"))
 
 
-def _check_scope(instance: Instance, faults: Faults) -> None:
-    """What no case can come close to."""
+def _check_scope(instance: Instance, file: str, faults: Faults) -> None:
+    """Refuse scenarios, and the contingencies and sizes that mss cannot model."""
     if (weight := instance.parameters.scenario_weight) != 1:
         problem = f"It is one of several scenarios, with a 'Scenario weight' of {weight:g}"
         remedy = "mss has no stochastic commitment. Remove the weight to take this one as certain."
-        faults.add(Place(instance.file), None, problem, remedy)
-    for name, contingency in instance.contingencies.items():
+        faults.add(Place(file), None, problem, remedy)
+    for contingency in instance.contingencies.values():
         if contingency.generators or contingency.units:
             problem = "It takes out a generator, and mss secures only the loss of lines"
-            remedy = "Remove it, and cover that loss with a reserve."
-            faults.add(instance.place("Contingencies", name), None, problem, remedy)
+            contingency.refuse(None, problem, "Remove it, and cover that loss with a reserve.")
         if len(set(contingency.lines)) > 1:
             problem = "It takes out several lines, and UnitCommitment.jl secures the loss of one"
             remedy = "Name one. After the import, contingencies.csv can have the others."
-            faults.add(instance.place("Contingencies", name), None, problem, remedy)
+            contingency.refuse(None, problem, remedy)
     varying = (unit for unit in instance.thermal.values() if _varies(unit))
     if (points := instance.steps * sum(len(u.curve_mw) for u in varying)) > limits.RECORD_ROWS:
         problem = f"Its time-varying cost curves have {points:,} points"
         remedy = f"Shorten the horizon, to stay within {limits.RECORD_ROWS:,}."
-        faults.add(Place(instance.file), None, problem, remedy)
+        faults.add(Place(file), None, problem, remedy)
 
 
 def _varies(unit: schema.Thermal) -> bool:
-    return any((point != point[0]).any() for point in (*unit.curve_mw, *unit.curve_cost))
+    return not all(map(is_constant, (*unit.curve_mw, *unit.curve_cost)))

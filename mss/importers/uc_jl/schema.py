@@ -9,10 +9,11 @@ from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationInfo, model_validator
+from pydantic import ConfigDict, Field, PlainValidator, ValidationInfo
 
 from mss.formats import limits
 from mss.formats.faults import BadValueError, quoted
+from mss.importers.uc_jl.entry import JsonObject
 from mss.market.arrays import Floats
 
 NO_LIMIT_MW = 1e8
@@ -69,18 +70,7 @@ def _key(name: str, default: Any = ...) -> Any:
     return Field(default, alias=name)
 
 
-class Entry(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, validate_default=True, defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _null_is_absent(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
-        return {key: value for key, value in given.items() if value is not None}
-
-
-class Document(Entry):
+class Sections(JsonObject):
     parameters: Section = _key("Parameters")
     buses: Section = _key("Buses")
     generators: Section = _key("Generators")
@@ -93,7 +83,7 @@ class Document(Entry):
     licence: str = _key("LICENSE", "")
 
 
-class Timing(Entry):
+class Timing(JsonObject):
     """The parameters that are needed to read any other."""
 
     model_config = ConfigDict(extra="ignore")
@@ -114,12 +104,16 @@ class Parameters(Timing):
     scenario_weight: Amount = _key("Scenario weight", 1)
 
 
-class Bus(Entry):
+class BusEntry(JsonObject):
     load_mw: Signed = _key("Load (MW)")
 
 
-class Thermal(Entry):
-    bus: str = _key("Bus")
+class AtBus(JsonObject):
+    bus: str | None = _key("Bus")
+    """Becomes None where there are no lines, and so only one bus."""
+
+
+class Thermal(AtBus):
     kind: str = _key("Type", "Thermal")
     curve_mw: Annotated[list[Amounts], _POINTS] = _key("Production cost curve (MW)")
     curve_cost: Annotated[list[Signed], _POINTS] = _key("Production cost curve ($)")
@@ -143,16 +137,14 @@ class Thermal(Entry):
     daily_starts: Amount | None = _key("Maximum daily starts", None)
 
 
-class Profiled(Entry):
-    bus: str = _key("Bus")
+class Profiled(AtBus):
     kind: str = _key("Type")
     cost: Signed = _key("Cost ($/MW)")
     min_mw: Amounts = _key("Minimum power (MW)", 0)
     max_mw: Amounts = _key("Maximum power (MW)")
 
 
-class Storage(Entry):
-    bus: str = _key("Bus")
+class StorageEntry(AtBus):
     min_mwh: Amounts = _key("Minimum level (MWh)", 0)
     max_mwh: Amounts = _key("Maximum level (MWh)")
     both_at_once: Flags = _key("Allow simultaneous charging and discharging", True)
@@ -170,13 +162,12 @@ class Storage(Entry):
     final_max_mwh: Limit = _key("Last period maximum level (MWh)", math.inf)
 
 
-class Bid(Entry):
-    bus: str = _key("Bus")
+class Bid(AtBus):
     revenue: Signed = _key("Revenue ($/MW)")
     demand_mw: Amounts = _key("Demand (MW)")
 
 
-class Line(Entry):
+class LineEntry(JsonObject):
     from_bus: str = _key("Source bus")
     to_bus: str = _key("Target bus")
     susceptance: Figure = _key("Susceptance (S)")
@@ -186,21 +177,21 @@ class Line(Entry):
     penalty: Penalties = _key("Flow limit penalty ($/MW)", 5000)
 
 
-class Reserve(Entry):
+class ReserveEntry(JsonObject):
     kind: str = _key("Type")
     amount_mw: Amounts = _key("Amount (MW)")
     penalty: Signed = _key("Shortfall penalty ($/MW)", -1)
     """Below zero, no shortfall is allowed."""
 
 
-class OldReserves(Entry):
+class OldReserves(JsonObject):
     """Before version 0.3 there was one product, with no name."""
 
     spinning_mw: Amounts = _key("Spinning (MW)", 0)
 
 
-class Contingency(Entry):
+class ContingencyEntry(JsonObject):
     lines: Names = _key("Affected lines", [])
-    # The docs have one name for these, and the reader another.
+    # UnitCommitment.jl's docs use one of these keys, and its code the other.
     generators: Names = _key("Affected generators", [])
     units: Names = _key("Affected units", [])

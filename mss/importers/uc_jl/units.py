@@ -5,38 +5,37 @@ from typing import Any
 import numpy as np
 
 from mss.formats.cells.numbers import exceeds
-from mss.formats.faults import BadValueError, Place
-from mss.importers.derates import approached, cuts_a_run_short
+from mss.formats.faults import BadValueError
+from mss.importers.derates import CUTS_A_RUN_SHORT, approached, cuts_a_run_short
+from mss.importers.draft import Draft
 from mss.importers.uc_jl import schema
 from mss.importers.uc_jl.cost_curves import Curves, add_offers
-from mss.importers.uc_jl.draft import Draft, is_constant
+from mss.importers.uc_jl.entry import is_constant
+from mss.importers.uc_jl.instance import Instance
 from mss.importers.uc_jl.profiles import add_renewable
 from mss.market.resources import StartClass
 
 _NO_RAMP_LIMIT_MW = 1e6
-"""What UnitCommitment.jl itself takes for none."""
+"""UnitCommitment.jl's own figure for no ramp limit."""
 _LONGEST_DOWN_H: dict[StartClass, float] = {"fast": 1, "short": 2, "medium": 5}
 
 
-def add_units(draft: Draft) -> dict[str, schema.Thermal]:
-    """Gives those that became units, by their names in the case."""
+def add_units(draft: Draft, instance: Instance) -> dict[str, schema.Thermal]:
+    """Returns those that became units, by their names in the case."""
     units = {}
-    for given_name, unit in draft.instance.thermal.items():
-        place = draft.instance.place("Generators", given_name)
-        name = draft.own_name(given_name, "unit")
+    for unit in instance.thermal.values():
+        name = draft.free_name(unit.name, "unit")
         try:
-            curves = Curves.of(unit, draft.steps_per_h)
-            if not _add_as_renewable(draft, place, name, unit, curves):
-                _add_unit(draft, place, name, unit, curves)
+            curves = Curves.of(unit)
+            if instance.reserves_of(unit) or not _add_as_renewable(draft, name, unit, curves):
+                _add_unit(draft, name, unit, curves, instance.hours)
                 units[name] = unit
         except BadValueError as error:
-            draft.faults.add(place, None, error.problem, error.remedy)
+            unit.refuse(None, error.problem, error.remedy)
     return units
 
 
-def _add_as_renewable(
-    draft: Draft, place: Place, name: str, unit: schema.Thermal, curves: Curves
-) -> bool:
+def _add_as_renewable(draft: Draft, name: str, unit: schema.Thermal, curves: Curves) -> bool:
     """Before version 0.4, wind and sun could only be units that must run within varying limits."""
     if is_constant(curves.mw[0]) and is_constant(curves.mw[-1]):
         return False
@@ -47,19 +46,18 @@ def _add_as_renewable(
         or not ((unit.must_run == 1).all() and (unit.status != 0).all())
         or min(unit.ramp_up_mw, unit.ramp_down_mw, unit.start_limit_mw) < curves.pmax_mw
         or (any(unit.start_costs) and (unit.initial_status_h or 0) <= 0)
-        or draft.instance.reserves_of(unit)
     ):
         return False
-    add_renewable(draft, place, name, unit.bus, curves.mw[0], curves.mw[-1], prices)
+    add_renewable(draft, unit, name, curves.mw[0], curves.mw[-1], prices)
     draft.note("These must run within varying limits at a flat price, so are renewables", name)
     return True
 
 
-def _add_unit(draft: Draft, place: Place, name: str, unit: schema.Thermal, curves: Curves) -> None:
+def _add_unit(draft: Draft, name: str, unit: schema.Thermal, curves: Curves, hours: float) -> None:
     fields = {
         "pmin_mw": curves.pmin_mw,
         "pmax_mw": curves.pmax_mw,
-        "no_load_cost": add_offers(draft, place, name, curves),
+        "no_load_cost": add_offers(draft, unit.place, name, curves),
         "min_up_h": unit.min_up_h,
         "min_down_h": unit.min_down_h,
         "start_class": _start_class(draft, unit),
@@ -68,41 +66,40 @@ def _add_unit(draft: Draft, place: Place, name: str, unit: schema.Thermal, curve
         "must_run": _must_run(unit),
     }
     if exceeds(curves.pmin_mw, unit.stop_limit_mw):
-        fields |= _never_stopping(draft, name, unit)
-    draft.system.add("units", place, name=name, bus=draft.bus(unit.bus), **fields)
-    _add_start_costs(draft, place, name, unit)
+        fields |= _never_stopping(draft, name, unit, hours)
+    draft.add("units", unit.place, name=name, bus=unit.bus, **fields)
+    _add_start_costs(draft, name, unit)
     is_off = unit.status == 0
-    if cuts_a_run_short(is_off, fields["min_up_h"] * draft.steps_per_h):
-        problem = "stops a unit that has a minimum up time, which an outage in mss overrides"
+    if cuts_a_run_short(is_off, fields["min_up_h"] * unit.steps_per_h):
         remedy = "Write null, and list those steps in outages.csv after the import."
-        draft.refuse(place, "Commitment status", problem, remedy)
+        unit.refuse("status", CUTS_A_RUN_SHORT, remedy)
     available_mw = approached(curves.mw[-1], is_off, unit.ramp_down_mw, _stop_mw(unit, curves))
-    draft.add_derates(place, name, available_mw, curves.pmax_mw)
+    draft.add_outages(unit.place, name, available_mw, curves.pmax_mw)
     if (available_mw < curves.pmax_mw).any():
         text = "A lower maximum, or a status of false, is an outage, reached at the ramp rate"
-        draft.note(text, name, f"down to {available_mw.min():g} MW")
+        draft.note(text, name, figures=f"down to {available_mw.min():g} MW")
     for limit, what in (unit.daily_mwh, "MWh"), (unit.daily_starts, "starts"):
         if limit is not None:
             text = "Daily limits are left out, as UnitCommitment.jl leaves them out"
-            draft.note(text, name, f"{limit:g} {what}")
+            draft.note(text, name, figures=f"{limit:g} {what}")
 
 
 def _start_class(draft: Draft, unit: schema.Thermal) -> StartClass:
-    """Were all fast, a run that sees one hour ahead would undo the day's commitment."""
-    draft.note(
+    """If every unit were fast, a run with a short look-ahead could undo the day's commitment."""
+    draft.notes.append(
         "The instance has no notice times, so no unit needs any. Start classes, which say what "
         "intraday runs may commit, are assumed from the minimum down time: fast to 1 h, short to "
-        "2 h, medium to 5 h, then long"
+        "2 h, medium to 5 h, then long."
     )
     return next((name for name, h in _LONGEST_DOWN_H.items() if unit.min_down_h <= h), "long")
 
 
 def _ramps(draft: Draft, name: str, unit: schema.Thermal, curves: Curves) -> dict[str, Any]:
-    """UnitCommitment.jl ramps output above pmin, and does so on a start or a stop too."""
+    """UnitCommitment.jl's ramp limits apply to output above pmin, also at a start or a stop."""
     pmin_mw, pmax_mw, stop_mw = curves.pmin_mw, curves.pmax_mw, _stop_mw(unit, curves)
     if exceeds(pmin_mw, unit.start_limit_mw):
         text = "A start limit below pmin is raised to it, as UnitCommitment.jl does"
-        draft.note(text, name, f"{unit.start_limit_mw:g} to {pmin_mw:g} MW")
+        draft.note(text, name, figures=f"{unit.start_limit_mw:g} to {pmin_mw:g} MW")
     stated_mw = min(max(unit.start_limit_mw, pmin_mw), pmax_mw)
     start_mw = min(stated_mw, pmin_mw + unit.ramp_up_mw)
     off_h = -(unit.initial_status_h or 0)
@@ -115,7 +112,7 @@ def _ramps(draft: Draft, name: str, unit: schema.Thermal, curves: Curves) -> dic
         raise BadValueError(problem, f"Write at most {start_mw:g}.")
 
     def hourly(ramp_mw: float) -> float | None:
-        return ramp_mw * draft.steps_per_h if ramp_mw < _NO_RAMP_LIMIT_MW else None
+        return ramp_mw * unit.steps_per_h if ramp_mw < _NO_RAMP_LIMIT_MW else None
 
     return {
         "ramp_up_mw_per_h": hourly(unit.ramp_up_mw),
@@ -162,18 +159,18 @@ def _must_run(unit: schema.Thermal) -> bool:
     return bool(on.any())
 
 
-def _never_stopping(draft: Draft, name: str, unit: schema.Thermal) -> dict[str, Any]:
+def _never_stopping(draft: Draft, name: str, unit: schema.Thermal, hours: float) -> dict[str, Any]:
     """It cannot come down to its stop limit, so once on it stays on."""
     text = "A stop limit below pmin allows no stop, so these"
     if (unit.initial_status_h or 0) > 0:
         draft.note(f"{text} must run", name)
         return {"must_run": True}
     draft.note(f"{text} have the whole horizon as their minimum up time", name)
-    return {"min_up_h": max(unit.min_up_h, draft.instance.hours)}
+    return {"min_up_h": max(unit.min_up_h, hours)}
 
 
-def _add_start_costs(draft: Draft, place: Place, name: str, unit: schema.Thermal) -> None:
-    delays_h, step_h = list(unit.start_delays_h), 1 / draft.steps_per_h
+def _add_start_costs(draft: Draft, name: str, unit: schema.Thermal) -> None:
+    delays_h, step_h = list(unit.start_delays_h), 1 / unit.steps_per_h
     if len(delays_h) != len(unit.start_costs):
         problem = f"It has {len(unit.start_costs)} start costs and {len(delays_h)} delays"
         raise BadValueError(problem, "Give 'Startup delays (h)' for each of 'Startup costs ($)'.")
@@ -184,10 +181,10 @@ def _add_start_costs(draft: Draft, place: Place, name: str, unit: schema.Thermal
     if (delays_h, costs) != (unit.start_delays_h, unit.start_costs):
         text = "Start delays and costs that do not rise are raised, as UnitCommitment.jl does"
         tiers = (f"${cost:g} after {h:g} h" for cost, h in zip(costs, delays_h, strict=True))
-        draft.note(text, name, "; ".join(tiers))
+        draft.note(text, name, figures="; ".join(tiers))
     if costs[0] < costs[-1] and delays_h[0] > max(unit.min_down_h, step_h):
         problem = "begins after the minimum down time, so that a sooner start costs the most"
         remedy = f"In mss a hotter start is never dearer. Begin it at {unit.min_down_h:g}."
-        draft.refuse(place, "Startup delays (h)", problem, remedy)
+        unit.refuse("start_delays_h", problem, remedy)
     for delay_h, cost in zip(delays_h, costs, strict=True) if any(costs) else ():
-        draft.system.add("start_costs", place, agent=name, offline_h=delay_h, cost=cost)
+        draft.add("start_costs", unit.place, agent=name, offline_h=delay_h, cost=cost)

@@ -3,12 +3,14 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 from mss.formats import limits
+from mss.formats.cells.files import tidy_text
 from mss.formats.faults import Faults, Place, quoted, refusal
-from mss.importers.matpower.source import RESAVE, Source
+from mss.importers.matpower.case_file import RESAVE, CaseFile
 from mss.importers.matpower.syntax import Statement
 
 _COST = "MODEL STARTUP SHUTDOWN NCOST COST"
@@ -43,7 +45,7 @@ _TIGHT_COMMA, _BARE_SPACE = re.compile(r"\d,\d"), re.compile(r"\d\s++[-\d]")
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class MatrixRow:
     """One row of a matrix."""
 
     matrix: str
@@ -61,7 +63,7 @@ class Entry:
         return value
 
     def limit(self, column: str) -> float:
-        """A figure that may be infinite, as a vast one is taken to be."""
+        """A figure that may be infinite. From 1e10 on, it is taken to be."""
         value = self.cells[_POSITION[self.matrix][column]]
         if math.isnan(value):
             raise self.refusal(column, "It is NaN", "Give a figure.")
@@ -73,30 +75,61 @@ class Entry:
 
 
 class RefusedRowError(Exception):
-    """Its fault is on record, and the other rows can still be checked."""
+    """Ends the reading of a row whose fault has been recorded."""
 
 
-def read_matrix(source: Source, name: str, faults: Faults) -> list[Entry]:
-    """Empty if the file has none."""
-    if name not in source.fields:
-        return []
-    entries = []
-    for number, (row, text) in enumerate(_rows(source, name), start=1):
-        if number > _MOST_ROWS:
-            problem = f"{name} has over {_MOST_ROWS:,} rows"
-            raise refusal(source.file, problem, "Reduce the network.", row)
-        place = Place(source.file, row)
-        entries.append(Entry(name, number, place, _cells(text, name, place, faults), faults))
-        if len(faults) >= 8:
-            faults.raise_if_any()
-    faults.raise_if_any()
-    _check_widths(name, entries)
-    faults.raise_if_any()
-    return entries
+class Matrices:
+    """Reads a case file's fields, and remembers which, so that the notes can list the others."""
+
+    def __init__(self, source: CaseFile, faults: Faults) -> None:
+        self._source, self._faults = source, faults
+        self.unread = [name for name in source.fields if name not in ("version", "areas")]
+        self.bus_names: dict[float, str | None] = {}
+        """By BUS_I, once the buses have been read. None for an isolated bus."""
+
+    def rows(self, name: str) -> list[MatrixRow]:
+        """Empty if the file has no such matrix."""
+        source, faults, entries = self._source, self._faults, []
+        if name not in source.fields:
+            return []
+        self.unread.remove(name)
+        for number, (row, text) in enumerate(_rows(source, name), start=1):
+            if number > _MOST_ROWS:
+                problem = f"{name} has over {_MOST_ROWS:,} rows"
+                raise refusal(source.file, problem, "Reduce the network.", row)
+            place = Place(source.file, row)
+            entries.append(
+                MatrixRow(name, number, place, _cells(text, name, place, faults), faults)
+            )
+            if len(faults) >= 8:
+                break
+        faults.raise_if_any()
+        _check_widths(name, entries)
+        faults.raise_if_any()
+        return entries
+
+    def labels(self, name: str, count: int) -> list[str]:
+        """Blanks, unless the file has a list of exactly that length."""
+        if labels := _labels(self._source.fields.get(name, [])[1:], count):
+            self.unread.remove(name)
+        return labels or [""] * count
+
+    def for_each(self, entries: Iterable[MatrixRow], read: Callable[[MatrixRow], object]) -> None:
+        """Go on past a refused row, so that all the faults of a matrix are reported at once."""
+        for entry in entries:
+            with suppress(RefusedRowError):
+                read(entry)
+        self._faults.raise_if_any()
+
+    def bus_at(self, entry: MatrixRow, column: str) -> str | None:
+        if (number := entry[column]) not in self.bus_names:
+            remedy = "Give a BUS_I of the bus matrix."
+            raise entry.refusal(column, f"There is no bus {number:.12g}", remedy)
+        return self.bus_names[number]
 
 
-def _rows(source: Source, name: str) -> Iterator[tuple[int, str]]:
-    """The text of each, and where it begins."""
+def _rows(source: CaseFile, name: str) -> Iterator[tuple[int, str]]:
+    """Each row's line in the file, and its text."""
     equals, *value = source.fields[name]
     if len(value) > 1 and (value[0].text, value[-1].text) == ("[", "]"):
         value = value[1:-1]
@@ -155,8 +188,8 @@ def _figure(word: str) -> float:
     return value
 
 
-def _check_widths(name: str, entries: list[Entry]) -> None:
-    """A missing cell would shift the rest of its row. A cost row says how long it is."""
+def _check_widths(name: str, entries: list[MatrixRow]) -> None:
+    """A missing cell would shift the rest of its row. Cost rows may differ in length."""
     needed = _LAYOUT[name][0].split()
     widths = Counter(len(entry.cells) for entry in entries)
     usual = max(widths, key=lambda width: (widths[width], width), default=0)
@@ -169,15 +202,14 @@ def _check_widths(name: str, entries: list[Entry]) -> None:
             entry.refusal(needed[width], problem, f"Give all {len(needed)}: {' '.join(needed)}.")
 
 
-def read_labels(source: Source, name: str, count: int) -> list[str] | None:
+def _labels(value: Statement, count: int) -> list[str] | None:
     """One for each of `count` rows, from a cell array of text. None if it is anything else."""
-    value: Statement = source.fields.get(name, [])[1:]
     rows: list[list[str]] = [[]]
     for token in value:
         if token.kind == "string":
             quote = token.text[0]
             words = token.text[1:-1].replace(2 * quote, quote)[:_MOST_LABEL_CHARACTERS].split()
-            rows[-1].append("".join(filter(str.isprintable, " ".join(words))))
+            rows[-1].append(tidy_text("".join(filter(str.isprintable, " ".join(words)))))
         elif token.kind == "end":
             rows.append([])
         elif token.text.replace(",", " ").strip() not in ("", "{", "}", "[", "]", "'"):

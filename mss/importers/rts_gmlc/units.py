@@ -5,13 +5,13 @@ from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
-from mss.formats.cases.system import System
 from mss.formats.cells.files import fold
 from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import quoted
 from mss.importers.curves import add_offer
-from mss.importers.rts_folder import RtsFolder
-from mss.importers.source_table import SourceRow
+from mss.importers.draft import Draft
+from mss.importers.rts_gmlc.folder import RtsFolder
+from mss.importers.rts_gmlc.tables import RtsRow
 from mss.market.bundled import DATA
 
 _POUNDS_PER_TONNE = 2204.62262
@@ -27,21 +27,22 @@ _NOTES = (
 )
 
 
-def technology(row: SourceRow) -> str:
+def technology(row: RtsRow) -> str:
     return row.text("Category") or row.text("Unit Type")
 
 
 def add_units(
-    folder: RtsFolder, system: System, rows: Sequence[SourceRow], notice_times: Path | None
+    folder: RtsFolder, draft: Draft, rows: Sequence[RtsRow], notice_times: Path | None
 ) -> None:
-    notice_h, initial = _notice_hours(folder, rows, notice_times), _initial_states(folder, rows)
+    notice_h = _notice_hours(folder, draft, rows, notice_times)
+    initial = _initial_states(folder, draft, rows)
     for row in rows:
         name = row.text("GEN UID")
-        _add_unit(system, row, {"notice_h": notice_h[name], **initial.get(name, {})})
-    folder.notes += _NOTES
+        _add_unit(draft, row, {"notice_h": notice_h[name], **initial.get(name, {})})
+    draft.notes += _NOTES
 
 
-def _add_unit(system: System, row: SourceRow, assumed: dict[str, Any]) -> None:
+def _add_unit(draft: Draft, row: RtsRow, assumed: dict[str, Any]) -> None:
     name, pmax_mw, pmin_mw = row.text("GEN UID"), row.number("PMax MW"), row.number("PMin MW")
     fuel_price, vom = row.number(_FUEL_PRICE), row.number("VOM", 0)
     fuel = _fuel_curve(row, pmax_mw)
@@ -51,14 +52,14 @@ def _add_unit(system: System, row: SourceRow, assumed: dict[str, Any]) -> None:
     limit_mw = None if ramp_mw_per_h is None else min(pmin_mw + ramp_mw_per_h / 2, pmax_mw)
     co2_t_per_h = fuel[-1][1] * row.number("Emissions CO2 Lbs/MMBTU", 0) / _POUNDS_PER_TONNE
     min_down_h = row.number("Min Down Time Hr", 0)
-    system.add(
+    draft.add(
         "units",
         row.place,
         name=name,
         bus=row.text("Bus ID"),
         pmax_mw=pmax_mw,
         pmin_mw=pmin_mw,
-        no_load_cost=add_offer(system, row.place, name, curve),
+        no_load_cost=add_offer(draft, row.place, name, curve),
         shutdown_cost=row.number("Non Fuel Shutdown Cost $", 0),
         min_up_h=row.number("Min Up Time Hr", 0),
         min_down_h=min_down_h,
@@ -74,10 +75,10 @@ def _add_unit(system: System, row: SourceRow, assumed: dict[str, Any]) -> None:
     other_cost = row.number("Non Fuel Start Cost $", 0)
     for hours, heat in _start_heats(row, min_down_h).items():
         cost = round(heat * fuel_price + other_cost, 7)
-        system.add("start_costs", row.place, agent=name, offline_h=hours, cost=cost)
+        draft.add("start_costs", row.place, agent=name, offline_h=hours, cost=cost)
 
 
-def _fuel_curve(row: SourceRow, pmax_mw: float) -> list[tuple[float, float]]:
+def _fuel_curve(row: RtsRow, pmax_mw: float) -> list[tuple[float, float]]:
     """MW and MMBtu/h at each point. Heat rates are in Btu/kWh."""
 
     def output_mw(point: int) -> float:
@@ -92,24 +93,24 @@ def _fuel_curve(row: SourceRow, pmax_mw: float) -> list[tuple[float, float]]:
     return curve
 
 
-def _start_heats(row: SourceRow, min_down_h: float) -> dict[float, float]:
-    """MMBtu by hours offline. Of the starts that become possible at once, the coldest holds."""
+def _start_heats(row: RtsRow, min_down_h: float) -> dict[float, float]:
+    """MMBtu by hours offline. If two tiers begin at the same time, the colder one counts."""
     heats = {}
     for state in ("Hot", "Warm", "Cold"):
         hours, heat = f"Start Time {state} Hr", f"Start Heat {state} MBTU"
         if row.has(heat):
             heats[max(row.number(hours, 0), min_down_h)] = row.number(heat)
-    # The first tier also covers shorter stops, so its own time, often a placeholder, is moot.
+    # The first tier covers all shorter stops too, so its time (often a placeholder) is not used.
     tiers = sorted(heats.items()) or [(min_down_h, 0.0)]
     return {min_down_h: tiers[0][1], **dict(tiers[1:])}
 
 
 def _notice_hours(
-    folder: RtsFolder, rows: Sequence[SourceRow], own: Path | None
+    folder: RtsFolder, draft: Draft, rows: Sequence[RtsRow], own: Path | None
 ) -> dict[str, float]:
-    """By unit: the user's table goes before ours, and a unit's name before its technology."""
+    """By unit. The user's table overrides ours, and a row for a name one for a technology."""
 
-    def labels(row: SourceRow) -> list[str]:
+    def labels(row: RtsRow) -> list[str]:
         return [row.text("GEN UID"), technology(row), row.text("Unit Type")]
 
     ours = _read_notice_times(folder, DATA / "notice_times.csv", None)
@@ -123,8 +124,8 @@ def _notice_hours(
             unlisted.append(technology(row))
         else:
             used[label] = f"{label} {hours[row.text('GEN UID')]:g} h"
-    folder.note("The data has no notice times. These were assumed: {}.", sorted(used.values()))
-    folder.note("No notice time is listed for these, so they need none: {}.", unlisted)
+    draft.note("The data has no notice times. These were assumed", *sorted(used.values()))
+    draft.note("No notice time is listed for these, so they need none", *unlisted)
     return hours
 
 
@@ -146,12 +147,14 @@ def _read_notice_times(
     return hours
 
 
-def _initial_states(folder: RtsFolder, rows: Sequence[SourceRow]) -> dict[str, dict[str, float]]:
+def _initial_states(
+    folder: RtsFolder, draft: Draft, rows: Sequence[RtsRow]
+) -> dict[str, dict[str, float]]:
     """Prescient's file has a column per unit: hours on or off, and below that perhaps MW."""
     names = [row.text("GEN UID") for row in rows]
     path = folder.locate("initial_status.csv")
     if path is None:
-        folder.notes.append("The data has no initial state, so the first run chooses it.")
+        draft.notes.append("The data has no initial state, so the first run chooses it.")
         return {}
     table = folder.open(path, expected=names)
     status, *below = list(table) or [table.first()]
@@ -166,9 +169,9 @@ def _initial_states(folder: RtsFolder, rows: Sequence[SourceRow]) -> dict[str, d
                 problem = f"It is on, at {given:g} MW"
                 remedy = f"Give from {low:g} to {high:g} MW, or leave it blank for PMin."
                 folder.faults.add(below[0].place, name, problem, remedy)
-    folder.notes.append(
+    draft.notes.append(
         "The initial state is that of initial_status.csv, whatever the first day. "
         "A unit that is on with no output given is at pmin."
     )
-    folder.note("The first run chooses the state of: {}.", [n for n in names if n not in states])
+    draft.note("The first run chooses the state of", *(n for n in names if n not in states))
     return states

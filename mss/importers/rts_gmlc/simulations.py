@@ -1,8 +1,8 @@
 """What simulation_objects.csv says of the day-ahead and real-time simulations."""
 
 from mss.formats.cells.files import fold
-from mss.importers.rts_folder import RtsFolder
-from mss.importers.source_table import SourceRow
+from mss.importers.rts_gmlc.folder import RtsFolder
+from mss.importers.rts_gmlc.tables import RtsRow
 
 DAY_AHEAD, REAL_TIME = SIMULATIONS = "day_ahead", "real_time"
 
@@ -19,7 +19,7 @@ class Simulations:
             for simulation in SIMULATIONS:
                 self._set_step(simulation, resolution)
 
-    def _set_step(self, simulation: str, row: SourceRow) -> None:
+    def _set_step(self, simulation: str, row: RtsRow) -> None:
         minutes = row.number(simulation) / 60
         if minutes in (5, 10, 15, 20, 30, 60):
             self.step_minutes[simulation] = int(minutes)

@@ -25,17 +25,17 @@ RESAVE = (
 
 
 @dataclass(frozen=True)
-class Source:
+class CaseFile:
     file: str
     fields: dict[str, Statement]
-    """What is assigned to each, from its `=` on. As in MATLAB, the last assignment holds."""
+    """Each field's assignment, from the `=` on. As in MATLAB, the last one counts."""
     header: str
     """The comment above the data, which says whose it is."""
     is_struct: bool
     """Version 1 of the format has separate variables instead."""
 
 
-def read_source(path: Path) -> Source:
+def read_case_file(path: Path) -> CaseFile:
     text, file, faults = _text(path), path.name, Faults()
     struct: str | None = "mpc"
     fields: dict[str, Statement] = {}
@@ -60,7 +60,7 @@ def read_source(path: Path) -> Source:
         raise refusal(file, problem, "Name a case's .m file.")
     faults.raise_if_any()
     first_row = min(value[0].row for value in fields.values())
-    return Source(file, fields, _header(text, first_row), is_struct=struct is not None)
+    return CaseFile(file, fields, _header(text, first_row), is_struct=struct is not None)
 
 
 def _text(path: Path) -> str:
@@ -75,7 +75,7 @@ def _text(path: Path) -> str:
 
 
 def _code(statement: Statement) -> str:
-    """Its beginning, on one line."""
+    """The beginning of a statement, on one line."""
     return " ".join("".join(token.text[:1000] for token in statement[:100]).split())
 
 
@@ -88,7 +88,7 @@ def _field(target: str, struct: str | None) -> str | None:
 
 
 def _sets_other_variables(code: str, names: list[str], struct: str | None) -> bool:
-    """As `Vbase = 12.66e3` does. It matters only to later code, which is refused in its turn."""
+    """Such as `Vbase = 12.66e3`. That is harmless, since any code that uses it is refused."""
     case = {struct} if struct else set(_VERSION_1)
     return (
         bool(names)

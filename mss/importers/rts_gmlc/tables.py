@@ -1,4 +1,4 @@
-"""Other people's CSV tables: many columns, of which an importer picks a few by name."""
+"""RTS-GMLC's tables have many columns, of which the importer picks a few by name."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,7 @@ from mss.market.errors import nearest
 _BLANKS = ("", "na", "n/a", "nan")
 
 
-class SourceTable:
+class RtsTable:
     def __init__(self, table: Table, faults: Faults) -> None:
         self.table, self.faults = table, faults
         self.columns = self.table.columns(fold, faults)
@@ -31,19 +31,19 @@ class SourceTable:
     def has(self, column: str) -> bool:
         return fold(column) in self.columns
 
-    def __iter__(self) -> Iterator["SourceRow"]:
+    def __iter__(self) -> Iterator["RtsRow"]:
         for number, cells in self.table.rows(self.faults, limits.RECORD_ROWS):
-            yield SourceRow(self, Place(self.table.file, number), cells)
+            yield RtsRow(self, Place(self.table.file, number), cells)
 
-    def first(self) -> "SourceRow":
+    def first(self) -> "RtsRow":
         for row in self:
             return row
         raise refusal(self.table.file, "It has no rows", "Check that the file is complete.")
 
 
 @dataclass(frozen=True)
-class SourceRow:
-    source: SourceTable
+class RtsRow:
+    source: RtsTable
     place: Place
     cells: list[str]
 
@@ -56,7 +56,7 @@ class SourceRow:
         return self.text(column).casefold() not in _BLANKS
 
     def number(self, column: str, blank: float | None = None) -> float:
-        """Without `blank` a number is required. What is refused gives NaN."""
+        """`blank` is the default; without one the cell is required. A bad cell gives NaN."""
         try:
             if self.has(column):
                 return self.source.numbers.read(self.text(column))

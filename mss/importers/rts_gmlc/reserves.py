@@ -2,37 +2,36 @@
 
 from collections.abc import Mapping, Sequence
 
-from mss.formats.cases.system import System
 from mss.formats.cells.files import fold
-from mss.importers.rts_folder import RtsFolder
-from mss.importers.rts_series import Column
-from mss.importers.rts_simulation import SIMULATIONS, Simulations
-from mss.importers.rts_units import technology
-from mss.importers.source_table import SourceRow
+from mss.importers.draft import Draft
+from mss.importers.rts_gmlc.folder import RtsFolder
+from mss.importers.rts_gmlc.series import Recipe
+from mss.importers.rts_gmlc.simulations import SIMULATIONS, Simulations
+from mss.importers.rts_gmlc.tables import RtsRow
+from mss.importers.rts_gmlc.units import technology
 
 _DEMAND_CURVE = "10%:100; 30%:200"
-_NOTES = {
-    "held": "Eligible thermal units offer the reserves ({}) for nothing; renewables cannot hold "
-    "reserve. None counts toward another or shares ramp with energy, and a shortfall "
-    "costs 100 $/MWh up to 10% of the requirement, 200 up to 30%, and 1000 beyond.",
-    "early": "These are no real-time products, so they are released before delivery: {}.",
-    "late": "These are no day-ahead products, so they are headroom, which the later commitment "
-    "runs hold and a dispatch does not: {}.",
-    "partial": "These come from some areas only, but all load pays for them: {}.",
-    "unlisted": "simulation_objects.csv does not list these reserves, so they are left out: {}.",
-}
+_HELD = (
+    "Eligible thermal units offer reserve for nothing; renewables cannot hold it. No product "
+    "counts toward another or shares ramp with energy. A shortfall costs 100 $/MWh up to 10% of "
+    "the requirement, 200 up to 30%, and 1000 beyond. The products are"
+)
+_RELEASED = "These are no real-time products, so they are released before delivery"
+_HEADROOM = (
+    "These are no day-ahead products, so they are headroom, which the later commitment runs hold "
+    "and a dispatch does not"
+)
 
 
 def add_reserves(
     folder: RtsFolder,
-    system: System,
+    draft: Draft,
     simulations: Simulations,
-    units: Sequence[SourceRow],
+    units: Sequence[RtsRow],
     area_of: Mapping[str, str],
-) -> dict[str, Column]:
-    """Add the products and their offers, and return their requirements' columns."""
+) -> dict[str, Recipe]:
+    """Add the products and their offers, and return the recipes of their requirements."""
     columns = {}
-    noted: dict[str, list[str]] = {key: [] for key in _NOTES}
     for row in folder.optional_rows("reserves.csv", "Reserve Product"):
         name, areas = row.text("Reserve Product"), _areas_of(row, set(area_of.values()))
         day_ahead, real_time = (simulations.holds(each, name) for each in SIMULATIONS)
@@ -45,16 +44,18 @@ def add_reserves(
             and (not areas or area_of.get(unit.text("Bus ID"), areas[0]) in areas)
         ]
         if not (day_ahead or real_time):
-            noted["unlisted"].append(name)
+            draft.note("Left out, as simulation_objects.csv does not list these reserves", name)
             continue
         if not eligible:
             problem = "No thermal unit may hold it, and in mss renewables hold no reserve"
             remedy = "List a category of thermal units in its regions, or remove the product."
             folder.faults.add(row.place, "Eligible Device SubCategories", problem, remedy)
-        facts = {"held": True, "early": not real_time, "late": not day_ahead, "partial": areas[1:]}
-        for key in filter(facts.get, facts):
-            noted[key].append(name)
-        system.add(
+        draft.note(_HELD, name)
+        if not (day_ahead and real_time):
+            draft.note(_RELEASED if day_ahead else _HEADROOM, name)
+        if len(areas) > 1:
+            draft.note("These come from some areas only, but all load pays for them", name)
+        draft.add(
             "reserves",
             row.place,
             name=name,
@@ -67,15 +68,13 @@ def add_reserves(
             zone=areas[0] if len(areas) == 1 else None,
         )
         for unit in eligible:
-            system.add("reserve_offers", row.place, agent=unit.text("GEN UID"), product=name)
+            draft.add("reserve_offers", row.place, agent=unit.text("GEN UID"), product=name)
         fixed_mw = row.number("Requirement (MW)") if row.has("Requirement (MW)") else None
-        columns[name] = Column(("reserve", name, "requirement"), name, constant_mw=fixed_mw)
-    for key, text in _NOTES.items():
-        folder.note(text, noted[key])
+        columns[name] = Recipe(("reserve", name, "requirement"), name, constant_mw=fixed_mw)
     return columns
 
 
-def _areas_of(reserve: SourceRow, known: set[str]) -> list[str]:
+def _areas_of(reserve: RtsRow, known: set[str]) -> list[str]:
     """Empty for the whole system. Prescient's variant says so only in a name: Spin_Up_R1."""
     suffix = reserve.text("Reserve Product").partition("_R")[2]
     areas = reserve.items("Eligible Regions") or [area for area in [suffix] if area in known]

@@ -12,15 +12,16 @@ from mss.formats import limits
 from mss.formats.cells.files import fold
 from mss.formats.cells.table import Line
 from mss.formats.faults import Place, quoted, refusal
-from mss.importers.rts_folder import RtsFolder
-from mss.importers.rts_simulation import DAY_AHEAD, REAL_TIME
-from mss.importers.source_table import SourceRow, SourceTable
-from mss.market.arrays import Floats
-from mss.market.clock import ALWAYS, local_minute
+from mss.importers.draft import Draft, series_of, step_edges
+from mss.importers.rts_gmlc.folder import RtsFolder
+from mss.importers.rts_gmlc.simulations import DAY_AHEAD, REAL_TIME
+from mss.importers.rts_gmlc.tables import RtsRow, RtsTable
+from mss.market.arrays import Floats, Ints
 from mss.market.series import Series
 
+POINTERS = "timeseries_pointers.csv"
 HISTORY_DAYS = 7
-"""As far back as a case looks for errors, unless it says otherwise."""
+"""How far back a case looks for forecast errors by default."""
 
 _DATE_COLUMNS = ("Year", "Month", "Day")
 _CHECK_RESOLUTION = "Check Period_Resolution in simulation_objects.csv. Periods count from 1."
@@ -28,11 +29,11 @@ _DAY_MINUTES = timedelta(days=1) // timedelta(minutes=1)
 """The format knows no clock changes."""
 
 Subject = tuple[str, str, str]
-"""What a pointer is for: its category and parameter, folded, and between them its object."""
+"""What a pointer is for: (Category, Object, Parameter), with the first and last folded."""
 
 
 @dataclass(frozen=True)
-class Column:
+class Recipe:
     """How one of the case's series is made from one of the source's."""
 
     subject: Subject
@@ -40,15 +41,15 @@ class Column:
     share: float = 1
     cap_mw: float = np.inf
     constant_mw: float | None = None
-    """Stands in where there is no day-ahead series."""
+    """Used where there is no day-ahead series."""
 
 
 class RtsSeries:
-    def __init__(self, folder: RtsFolder, step_minutes: Mapping[str, int]) -> None:
-        self._folder = folder
-        self._pointers: dict[str, dict[Subject, SourceRow]] = defaultdict(dict)
+    def __init__(self, folder: RtsFolder, draft: Draft, step_minutes: Mapping[str, int]) -> None:
+        self._folder, self._draft = folder, draft
+        self._pointers: dict[str, dict[Subject, RtsRow]] = defaultdict(dict)
         columns = ("Simulation", "Category", "Object", "Parameter", "Data File")
-        for row in folder.rows("timeseries_pointers.csv", *columns):
+        for row in folder.rows(POINTERS, *columns):
             simulation, category, name, parameter = map(row.text, columns[:4])
             subject = fold(category), name, fold(parameter)
             if fold(simulation) not in (DAY_AHEAD, REAL_TIME):
@@ -64,7 +65,7 @@ class RtsSeries:
         pointer = self._pointers[DAY_AHEAD].get(subject)
         return pointer.text("Data File") if pointer else None
 
-    def first_day(self, columns: Mapping[str, Column]) -> date:
+    def first_day(self, columns: Mapping[str, Recipe]) -> date:
         """The first day that every day-ahead file has reached."""
         tables = (
             self._folder.open(path, *_DATE_COLUMNS) for path in self._files(DAY_AHEAD, columns)
@@ -72,57 +73,60 @@ class RtsSeries:
         firsts = [_date_of(table.first()) for table in tables]
         self._folder.faults.raise_if_any()
         if not firsts:
-            raise refusal(
-                "timeseries_pointers.csv", "It has no day-ahead series", "Add the load's."
-            )
+            raise refusal(POINTERS, "It has no day-ahead series", "Add the load's.")
         return max(firsts)
 
-    def read(
-        self, columns: Mapping[str, Column], start: date, days: int
-    ) -> tuple[Series, Series | None]:
-        """Forecasts and actuals for the days, for a week before and for one more, if there."""
-        if (HISTORY_DAYS + days + 1) * self._periods(REAL_TIME) * len(
-            columns
-        ) > limits.SERIES_CELLS:
+    def read(self, columns: Mapping[str, Recipe], start: date, days: int) -> Series | None:
+        """Put the forecasts in the draft, and return the actuals.
+
+        Both cover the days, and where the data has them, the week before and one day more.
+        """
+        span = HISTORY_DAYS + days + 1
+        if span * self._periods(REAL_TIME) * len(columns) > limits.SERIES_CELLS:
             problem = f"{days} days of it are over {limits.SERIES_CELLS:,} values, the limit"
             raise refusal(self._folder.path, problem, "Import fewer days.")
         planned = self._values(DAY_AHEAD, columns, start, days)
         actual = self._values(REAL_TIME, columns, start, days)
-        span = HISTORY_DAYS + days + 1
         for name, column in columns.items():
             if name not in planned:
                 planned[name] = self._constant(name, column, span)
         self._folder.faults.raise_if_any()
         if any(np.isnan(mw[-1]).any() for mw in planned.values()):
-            self._folder.notes.append("The data ends with the last day, which has no look-ahead.")
+            self._draft.notes.append("The data ends with the last day, which has no look-ahead.")
         else:
-            self._folder.notes.append("One further day of data is kept, for look-ahead.")
+            self._draft.notes.append("One further day of data is kept, for look-ahead.")
             days += 1
         whole = [
             ~np.isnan(mw[:HISTORY_DAYS]).any(axis=1) for mw in (*planned.values(), *actual.values())
         ]
         past = int(np.all(whole, axis=0)[::-1].cumprod().sum()) if actual else 0
         if actual:
-            self._folder.notes.append(
+            self._draft.notes.append(
                 f"{past} earlier day(s) of data are kept, so that the first runs know past errors."
             )
         kept, first = slice(HISTORY_DAYS - past, HISTORY_DAYS + days), start - timedelta(days=past)
-        actuals = self._series(REAL_TIME, actual, first, kept) if actual else None
-        return self._series(DAY_AHEAD, planned, first, kept), actuals
+
+        def laid_out(simulation: str, values: dict[str, Floats]) -> tuple[Ints, dict[str, Floats]]:
+            steps = (past + days) * self._periods(simulation)
+            edges = step_edges(first, steps, self._step_minutes[simulation])
+            return edges, {name: mw[kept].ravel() for name, mw in values.items()}
+
+        self._draft.edges, self._draft.mw = laid_out(DAY_AHEAD, planned)
+        return series_of(*laid_out(REAL_TIME, actual)) if actual else None
 
     def _periods(self, simulation: str) -> int:
         return _DAY_MINUTES // self._step_minutes[simulation]
 
-    def _constant(self, name: str, column: Column, span: int) -> Floats:
+    def _constant(self, name: str, column: Recipe, span: int) -> Floats:
         if column.constant_mw is None and column.subject not in self._pointers[DAY_AHEAD]:
             problem = f"There is no day-ahead series for {column.subject[0]} {column.subject[1]!r}"
             remedy = f"Add its pointer: {name!r} needs it."
             if column.subject[2] == "pmax_mw":
                 remedy = "Add its pointer, or fill in its PMax MW in gen.csv."
-            self._folder.faults.add(Place("timeseries_pointers.csv"), None, problem, remedy)
+            self._folder.faults.add(Place(POINTERS), None, problem, remedy)
         return np.full((span, self._periods(DAY_AHEAD)), column.constant_mw or 0.0)
 
-    def _files(self, simulation: str, columns: Mapping[str, Column]) -> dict[Path, list[str]]:
+    def _files(self, simulation: str, columns: Mapping[str, Recipe]) -> dict[Path, list[str]]:
         """The names of the columns that each file has a series for."""
         folder, pointers = self._folder, self._pointers[simulation]
         names_in = defaultdict(list)
@@ -140,11 +144,11 @@ class RtsSeries:
                 place = pointers[columns[names[0]].subject].place
                 problem = f"There is no file {quoted(relative)}"
                 folder.faults.add(place, "Data File", problem, "Add it, or mend the path.")
-        folder.note("These files are missing, so their day-ahead series come true: {}.", missing)
+        self._draft.note("These files are missing, so their day-ahead series come true", *missing)
         return files
 
     def _values(
-        self, simulation: str, columns: Mapping[str, Column], start: date, days: int
+        self, simulation: str, columns: Mapping[str, Recipe], start: date, days: int
     ) -> dict[str, Floats]:
         """By name: [day, period]. The days before and after those asked for may hold NaN."""
         values = {}
@@ -159,18 +163,10 @@ class RtsSeries:
                     values[name] = np.minimum(mw, column.cap_mw).round(7)
         return values
 
-    def _series(
-        self, simulation: str, values: dict[str, Floats], start: date, days: slice
-    ) -> Series:
-        mw = np.column_stack([each[days].ravel() for each in values.values()])
-        step, count = self._step_minutes[simulation], len(mw)
-        starts = local_minute(start, "UTC") + step * np.arange(count)
-        return Series.of(tuple(values), np.full(count, ALWAYS), starts, np.full(count, step), mw)
-
     def account_for_unused(
-        self, columns: Mapping[str, Column], generators: Collection[str]
+        self, columns: Mapping[str, Recipe], generators: Collection[str]
     ) -> None:
-        """Refuse a series that one of the case's `generators` would go without."""
+        """A series that no recipe uses is refused if it is for one of `generators`, else noted."""
         used = {column.subject for column in columns.values()}
         same_as_maximum = {
             (category, name, "pmin_mw") for category, name, what in used if what == "pmax_mw"
@@ -187,12 +183,12 @@ class RtsSeries:
                 remedy = "Remove the row. After the import, outages.csv can lower a maximum."
                 self._folder.faults.add(row.place, "Parameter", problem, remedy)
         names = [f"{row.text('Object')} ({row.text('Parameter')})" for row in unused]
-        self._folder.note("These time series are for nothing in the case: {}.", names)
+        self._draft.note("These time series are for nothing in the case", *names)
         constant = [name for name, column in columns.items() if not self.file_of(column.subject)]
-        self._folder.note("With no day-ahead series, these keep their table's MW: {}.", constant)
+        self._draft.note("With no day-ahead series, these keep their table's MW", *constant)
 
 
-def _date_of(row: SourceRow) -> date:
+def _date_of(row: RtsRow) -> date:
     try:
         return date(*(int(row.number(column)) for column in _DATE_COLUMNS))
     except (ValueError, OverflowError):
@@ -201,20 +197,20 @@ def _date_of(row: SourceRow) -> date:
         raise refusal(row.place.file, f"{quoted(text)} is no date", remedy, row.place.row) from None
 
 
-def _lines_within(table: SourceTable, start: date, days: int) -> Iterator[tuple[int, Line]]:
+def _lines_within(table: RtsTable, start: date, days: int) -> Iterator[tuple[int, Line]]:
     """Each row of those days, with its day's number."""
     year, month, day = (table.columns[fold(column)] for column in _DATE_COLUMNS)
     offsets: dict[tuple[str, str, str], int] = {}
     for number, cells in table.table.rows(table.faults, limits.SERIES_ROWS):
         if (key := (cells[year], cells[month], cells[day])) not in offsets:
-            row = SourceRow(table, Place(table.table.file, number), cells)
+            row = RtsRow(table, Place(table.table.file, number), cells)
             offsets[key] = (_date_of(row) - start).days
         if 0 <= offsets[key] < days:
             yield offsets[key], (number, cells)
 
 
 def _read_file(
-    table: SourceTable, headings: Sequence[str], start: date, days: int, periods: int
+    table: RtsTable, headings: Sequence[str], start: date, days: int, periods: int
 ) -> dict[str, Floats]:
     """[day, period] by heading. A file has a row per period, or a row per day for one series."""
     file, by_period = table.table.file, table.has("Period")

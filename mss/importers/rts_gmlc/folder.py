@@ -1,21 +1,20 @@
-"""The files of an RTS-GMLC system, and the notes taken while reading them."""
+"""The files of an RTS-GMLC system."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from mss.formats.cases.records import build
 from mss.formats.cells.files import find, read_toml
 from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.table import Expected, read_csv
-from mss.formats.faults import Faults, Place, printable, refusal
-from mss.importers.source_table import SourceRow, SourceTable
+from mss.formats.faults import Faults, Place, refusal
+from mss.importers.rts_gmlc.tables import RtsRow, RtsTable
 
 
 class RtsFolder:
-    def __init__(self, source: Path) -> None:
-        self.faults = Faults()
-        self.notes: list[str] = []
-        self._opened: dict[Path, SourceTable] = {}
+    def __init__(self, source: Path, faults: Faults) -> None:
+        self.faults = faults
+        self._opened: dict[Path, RtsTable] = {}
         self.path = _data_folder(source)
         # The tables' messages name settings in case.toml, so one is honoured here too.
         toml = find(self.path, "case.toml")
@@ -34,32 +33,21 @@ class RtsFolder:
             path = path / part if part in (".", "..") else find(path, part)
         return path
 
-    def open(self, path: Path, *required: str, expected: Sequence[str] = ()) -> SourceTable:
-        """`expected` helps to find the header of a table that need have no one column."""
+    def open(self, path: Path, *required: str, expected: Sequence[str] = ()) -> RtsTable:
+        """For a table with no required column, `expected` headings show which row is the header."""
         if path not in self._opened:  # Opening reads the whole file, for its encoding and length.
             table = read_csv(path, Expected(required or expected), self._settings)
-            self._opened[path] = SourceTable(table, self.faults)
+            self._opened[path] = RtsTable(table, self.faults)
         self._opened[path].require(required)
         return self._opened[path]
 
-    def rows(self, name: str, *required: str) -> list[SourceRow]:
+    def rows(self, name: str, *required: str) -> list[RtsRow]:
         if (path := self.locate(name)) is None:
             raise refusal(self.path, f"It has no {name}", "Check that the download is complete.")
         return list(self.open(path, *required))
 
-    def optional_rows(self, name: str, *required: str) -> list[SourceRow]:
+    def optional_rows(self, name: str, *required: str) -> list[RtsRow]:
         return self.rows(name, *required) if self.locate(name) else []
-
-    def note(self, text: str, names: Collection[str]) -> None:
-        """A note that holds only if there are `names` to put in place of its {}."""
-        if names:
-            self.notes.append(text.format(_listed(names)))
-
-
-def _listed(names: Iterable[str]) -> str:
-    unique = [printable(name) for name in dict.fromkeys(names)]
-    more = f" and {len(unique) - 12} more" if len(unique) > 12 else ""
-    return ", ".join(unique[:12]) + more
 
 
 def _data_folder(source: Path) -> Path:
