@@ -46,7 +46,7 @@ class Place:
 
 @dataclass(frozen=True)
 class Doubt:
-    """What is almost surely a slip in the data of `name`. It is refused, unless that is trusted."""
+    """A likely slip in the data of `name`. It is refused unless `trusted` lists that name."""
 
     name: str
     place: Place
@@ -64,7 +64,7 @@ class BadValueError(ValueError):
 
 
 class Faults:
-    """Faults so far. Of those that differ only in names and numbers, the first few are kept."""
+    """Collects faults. Of those that differ only in names and numbers, it keeps the first few."""
 
     def __init__(self) -> None:
         self._kept: list[Fault] = []
@@ -97,7 +97,7 @@ class Faults:
 
     @contextmanager
     def gathering(self, file: str | None = None) -> Iterator[None]:
-        """Take in the faults of a step that could not go on, and carry on after it."""
+        """Catch an `InputError`, keep its faults, and go on after the `with` block."""
         try:
             yield
         except InputError as error:
@@ -111,7 +111,7 @@ class Faults:
         return InputError(self.listed())
 
     def listed(self) -> tuple[Fault, ...]:
-        """File by file."""
+        """Grouped by file."""
         hidden = {self._last[kind]: count - _SHOWN_OF_A_KIND for kind, count in self._kinds.items()}
         listed = []
         for fault in dict.fromkeys(self._kept):
@@ -128,7 +128,7 @@ class Faults:
 
 @contextmanager
 def gathering_warnings(shown: Iterable[Fault] = ()) -> Iterator[Faults]:
-    """Keep what `Place.warn` is told. Any not yet `shown` is shown at the end, faults or no."""
+    """Collect the warnings of `Place.warn`. On exit, show those that are not in `shown`."""
     gathered = Faults()
     token = _WARNINGS.set(gathered)
     try:
@@ -170,7 +170,7 @@ def listing(names: Iterable[str], most: int = 6, show: Callable[[str], str] = qu
 
 
 def not_read(what: str, names: Collection[str]) -> tuple[str, str]:
-    """The warning of columns or names that mean nothing to the case."""
+    """The problem and remedy for columns or names that the case does not know."""
     subject = f"{what}s {listing(names)} were" if len(names) > 1 else f"{what} {listing(names)} was"
     remedy = "Check the spelling, or list what is not needed in ignore under [files]."
     return f"The unknown {subject} not read", remedy

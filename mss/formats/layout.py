@@ -86,7 +86,7 @@ _UNIT_BY_ENDING = {
     "_pct": "%",
     "_deg": "degrees",
 }
-"""The longest first."""
+"""Longer endings come first, since the first match counts."""
 _UNIT_BY_NAME = {
     **dict.fromkeys(("variable_cost", "price", "offer", "bid", "shortfall_price"), "$/MWh"),
     **dict.fromkeys(("startup_cost", "shutdown_cost", "cost"), "$"),
@@ -114,6 +114,5 @@ def unit_of(table: str, name: str) -> tuple[str, str]:
     for ending, unit in _UNIT_BY_ENDING.items():
         if name.endswith(ending):
             return name.removesuffix(ending), unit
-    return name, "$/MMBtu" if (table, name) == ("fuel_prices", "price") else _UNIT_BY_NAME.get(
-        name, ""
-    )
+    is_fuel_price = (table, name) == ("fuel_prices", "price")
+    return name, "$/MMBtu" if is_fuel_price else _UNIT_BY_NAME.get(name, "")

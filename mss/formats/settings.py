@@ -18,7 +18,7 @@ def _time_zone(name: str) -> str:
     for zone in zones:
         if zone.casefold() == name.casefold().replace(" ", "_"):
             return zone
-    # An abbreviation such as EDT is nearest to some other region's.
+    # For an abbreviation such as EDT, the nearest name would be some other region's.
     remedy = nearest(name, zones) if len(name) > 4 else "Name a place, as in America/New_York."
     raise BadValueError(f"There is no time zone {quoted(name)}", remedy)
 

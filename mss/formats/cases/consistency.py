@@ -1,4 +1,4 @@
-"""Check what only the whole case can show of its systems, fuel prices, offers and meters."""
+"""Check settlement systems, fuel prices, offers and meters against the rest of the case."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
@@ -68,7 +68,7 @@ def check_fuel_prices(
 
 
 def check_signs(case: Case, read: SeriesFile, faults: Faults) -> None:
-    """Only what a meter can show goes below zero. A minimum just over its whole is lowered."""
+    """Refuse MW below 0, except for loads, renewables and meters, and a `:min` above the MW."""
     series = read.series
     signed = {agent.name for agent in case.forecasters}
     signed.update(unit.name for unit in case.units if series is case.actuals)

@@ -94,7 +94,7 @@ def check_dates_of_actuals(case: Case, read: SeriesFile, faults: Faults) -> None
 
 
 def warn_of_missing_actuals(case: Case, read: SeriesFile) -> None:
-    """The forecast stands in for a gap, which users may not have meant."""
+    """In a gap the latest forecast comes true, which users may not have meant."""
     series, zone, end = read.series, case.timezone, min(_days_end(case), case.data_end)
 
     def gaps(rows: Bools) -> list[tuple[Minute, Minute]]:
@@ -173,7 +173,7 @@ def _covers_the_days(case: Case, file: str, faults: Faults) -> bool:
 
 
 def _deadlines(case: Case, starts: Ints) -> Ints:
-    """When each is due. What lies before the first day is due with it."""
+    """When the day-ahead run needs each interval's forecast. Earlier days count as the first."""
     return case.cleared_at(starts.clip(case.first_minute))
 
 

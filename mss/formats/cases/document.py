@@ -1,4 +1,4 @@
-"""The settings of a case, from case.toml or whatever stands for it."""
+"""The settings of a case: from case.toml, a workbook's sheet `case`, or keywords."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -11,7 +11,7 @@ from mss.formats.cases.designs import DEFAULT_DESIGN, read_design
 from mss.formats.cases.records import R, Row, build
 from mss.formats.cells.files import fold
 from mss.formats.cells.settings import FileSettings
-from mss.formats.cells.source import Source
+from mss.formats.cells.source import CaseSource
 from mss.formats.cells.times import Days
 from mss.formats.faults import Faults, Place
 from mss.formats.layout import TIME_HEADINGS
@@ -28,8 +28,8 @@ SECTIONS: dict[str, type[Record]] = {
 }
 
 
-class Document:
-    def __init__(self, source: Source, faults: Faults) -> None:
+class CaseDocument:
+    def __init__(self, source: CaseSource, faults: Faults) -> None:
         self._source, self._faults = source, faults
         self._given = {fold(key): value for key, value in source.settings().items()}
         self.general = self._general_settings()

@@ -1,4 +1,4 @@
-"""Where a case contradicts itself. Users mend that, or else list the name as trusted."""
+"""Figures that are almost surely slips. Users mend each, or list its name under `trusted`."""
 
 from collections.abc import Callable, Iterator
 

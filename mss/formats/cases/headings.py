@@ -53,7 +53,8 @@ def match_headings(
 ) -> tuple[dict[str, Column], set[str]]:
     """Each field's column, and the fields whose heading was refused.
 
-    A near miss of an absent field is a fault, unless it is `idle`: of no use in this case.
+    A heading that nearly names an absent field is a fault, unless the field is `idle`, as the
+    fuel columns are in a case without fuel prices.
     """
     table.take_index(None if set(map(fold, table.header)) & {*_OWNERS} else next(iter(columns)))
     exact = table.columns(lambda text: fold(text) if fold(text) in columns else None, faults)
@@ -65,7 +66,7 @@ def match_headings(
         if not table.settings.ignores(heading)
     }
     refused: set[str] = set()
-    # A field's own name goes before another word for it.
+    # Match the fields' own names first, and then their synonyms.
     for by_others in (False, True):
         absent = [name for name in columns if name not in found and name not in refused]
         for index, heading in list(spare.items()):
@@ -129,7 +130,7 @@ def _column(
 def _near_misses(
     table: Table, spare: dict[int, str], kind: str, absent: Collection[str], faults: Faults
 ) -> set[str]:
-    """Gives the fields that a heading nearly names. Those headings leave `spare`."""
+    """Returns the fields that a heading nearly names. Those headings leave `spare`."""
     known = {squash(word): name for name in absent for word in (name, unit_of(kind, name)[0])}
     meant = set()
     for index, heading in list(spare.items())[:_MOST_COMPARED]:

@@ -48,7 +48,7 @@ def _parts(case: Case, in_service: Bools) -> Ints:
 
 
 def _outage_spells(case: Case) -> Iterator[tuple[str, Bools]]:
-    """As each line goes out: its name, and the lines that are left. None comes twice."""
+    """For each distinct set of lines that are out: the latest to go, and those in service."""
     full, seen = [o for o in case.outages_of["line"] if not o.available_mw], set()
     for outage in full:
         out = {o.agent for o in full if o.start <= outage.start < (o.end or NEVER)}

@@ -116,7 +116,7 @@ class OfferBook:
         def end_mw(row: Row[OfferRow]) -> float:
             return unit.pmax_mw if row.record.up_to_mw is None else row.record.up_to_mw
 
-        # Where a step was refused, their order is unknown.
+        # If a step's MW were refused, the steps cannot be put in order.
         if not rows or any(math.isnan(end_mw(row)) for row in rows):
             return ()
         rows, add = sorted(rows, key=end_mw), self._faults.add
@@ -166,7 +166,7 @@ class OfferBook:
 def check_unburnt_fuels(
     rows: Sequence[Row[FuelPrice]], units: Iterable[Unit], faults: Faults
 ) -> None:
-    """With its fuel misspelt, a row would leave the price before it in force."""
+    """If a row's fuel is misspelt, the previous price would stay in force unnoticed."""
     met = {unit.fuel for unit in units}
     # A fuel with no price at all has its own fault.
     burnt = {_letters(row.record.fuel): row.record.fuel for row in rows if row.record.fuel in met}

@@ -19,11 +19,11 @@ _OVER_CAPACITY = 1.2
 FAR = 50
 """Beyond any forecast error, and well short of the 1,000 between kW and MW."""
 _LOAD_ERROR = 1.8
-"""Short of the 2 between a half hour's MWh and its MW."""
+"""Just under 2, to catch half-hourly MWh that were read as MW."""
 _COMPARED_DAYS = 28
 _SHIFTS_H = (*range(-12, 0), *range(1, 13), -24, 24)
 _HOURS_TO_SHOW_A_SHIFT = {"load": 20, "renewable": 72}
-"""A front that comes early shifts one day's wind, but not several days'."""
+"""Renewables need more: an early weather front can shift one day's wind, but not three days'."""
 
 
 def warn_of_odd_forecasts(case: Case, read: SeriesFile, units: Sequence[Row[Unit]]) -> None:
@@ -124,7 +124,7 @@ def warn_of_odd_records(
 
 
 def _warn_of_odd_figures(case: Case, read: SeriesFile) -> list[str]:
-    """Gives the renewables that are far above their capacity."""
+    """Returns the renewables that are far above their capacity."""
     series, too_high = read.series, []
     lowest_mw = np.fmin.reduce(series.mw, initial=0)
     if names := [name for name, mw in zip(series.columns, lowest_mw, strict=True) if mw < 0]:

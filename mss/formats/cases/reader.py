@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from mss.formats.cases.checks import checked, warn_of_oddities
-from mss.formats.cases.document import Document
+from mss.formats.cases.document import CaseDocument
 from mss.formats.cases.headings import expected
 from mss.formats.cases.options import changed
 from mss.formats.cases.records import read_records
 from mss.formats.cases.system import System
 from mss.formats.cases.unread import account_for_unread
-from mss.formats.cells.source import Folder, Source, locate
+from mss.formats.cells.source import CaseSource, Folder, locate
 from mss.formats.faults import Faults, Place, gathering_warnings
 from mss.formats.layout import FUEL_COLUMNS, RECORD_TABLES, TABLES, TIME_HEADINGS, columns_of
 from mss.formats.series import SeriesFile, SeriesReader
@@ -41,13 +41,13 @@ def read_with(source: str | Path, options: Mapping[str, Any]) -> Case:
         return case_from(opened, options)
 
 
-def case_from(source: Source, options: Mapping[str, Any]) -> Case:
+def case_from(source: CaseSource, options: Mapping[str, Any]) -> Case:
     with gathering_warnings() as warnings:
         return replace(_Reader(source).case(options), warnings=warnings.listed())
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Source]:
+def _opened(path: Path) -> Iterator[CaseSource]:
     if path.is_dir():
         yield Folder(path)
     else:
@@ -58,11 +58,11 @@ def _opened(path: Path) -> Iterator[Source]:
 
 
 class _Reader:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: CaseSource) -> None:
         self._source = source
         self._faults = Faults()
         self._system = System(self._faults)
-        self._document = Document(source, self._faults)
+        self._document = CaseDocument(source, self._faults)
 
     def case(self, options: Mapping[str, Any]) -> Case:
         faults, document, system = self._faults, self._document, self._system

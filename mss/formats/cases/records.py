@@ -249,7 +249,7 @@ def read_records(
 def _cell_readers(
     table: Table, model: type[Record], found: Mapping[str, Column], times: Times
 ) -> dict[str, Callable[[str], Any]]:
-    """Each gives empty text for a blank."""
+    """For each field, a function from a cell to its value. A blank gives empty text."""
     types = field_types(model)
     numeric = [n for n in found if n not in TIME_COLUMNS and types[n] in (int, float)]
     numbers = Numbers(table, [found[name].index for name in numeric])

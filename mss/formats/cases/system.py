@@ -20,6 +20,16 @@ from mss.market.transmission import Bus, Line
 
 _AGENT_TABLES = Case.agent_tables()
 _MAY_FAIL = [table for table, kind in _AGENT_TABLES.items() if "has_outages" in kind.traits]
+_REFERENCES = (
+    ("start_costs", "agent", "unit", ["units"]),
+    ("outages", "agent", "unit, storage, renewable or line", [*_MAY_FAIL, "lines", "links"]),
+    ("contingencies", "line", "line or link", ["lines", "links"]),
+    ("interfaces", "line", "line or link", ["lines", "links"]),
+    ("offers", "agent", "unit, renewable or load", ["units", "renewables", "loads"]),
+    ("reserve_offers", "agent", "unit or storage", ["units", "storage"]),
+    ("reserve_offers", "product", "reserve", ["reserves"]),
+)
+"""A table and its column, what messages say that it names, and the tables that have such names."""
 
 
 class System:
@@ -123,32 +133,15 @@ class System:
             seen.setdefault(key, row.place)
 
     def _check_references(self) -> None:
-        for rows, column, what, targets in (
-            (self.rows("start_costs"), "agent", "unit", ["units"]),
-            (
-                self.rows("outages"),
-                "agent",
-                "unit, storage, renewable or line",
-                [*_MAY_FAIL, "lines", "links"],
-            ),
-            (self.rows("contingencies", "interfaces"), "line", "line or link", ["lines", "links"]),
-            (
-                self.rows("offers"),
-                "agent",
-                "unit, renewable or load",
-                ["units", "renewables", "loads"],
-            ),
-            (self.rows("reserve_offers"), "agent", "unit or storage", ["units", "storage"]),
-            (self.rows("reserve_offers"), "product", "reserve", ["reserves"]),
-        ):
+        for table, column, what, targets in _REFERENCES:
             if self.lists_all(*targets):
-                self._refer(rows, column, what, self.names(*targets))
+                self._refer(self.tables[table], column, what, self.names(*targets))
         fuels = dict.fromkeys(row.record.fuel for row in self.tables["fuel_prices"])
         if "fuel_prices" not in self.unread and "" not in fuels:
             self._check_fuels(fuels)
 
     def _check_fuels(self, priced: Collection[str]) -> None:
-        """Lists of units name a fuel as a label. Only one that is burnt needs a price."""
+        """A unit's fuel needs a price only if the unit burns some. Otherwise it is just a label."""
         units, what = self.tables["units"], "price in fuel_prices for the fuel"
         burners = burning(units, self.tables["offers"], self.tables["start_costs"])
         self._refer((row for row in units if row.record.name in burners), "fuel", what, priced)
@@ -219,7 +212,7 @@ def _warn_of_several_buses(agents: Sequence[Row[Any]]) -> None:
 
 
 def _warn_of_dead_ends(branches: Sequence[Row[Any]], agents: Sequence[Row[Any]]) -> None:
-    """With no table of buses, a misspelt end makes a bus of its own."""
+    """With no table of buses, a misspelt line end would create a new bus unnoticed."""
     ends = [
         (row, end, getattr(row.record, end)) for row in branches for end in ("from_bus", "to_bus")
     ]

@@ -46,11 +46,7 @@ def checked_interfaces(rows: Sequence[Row[InterfaceLine]], faults: Faults) -> li
     return checked
 
 
-def check_outages(
-    rows: Iterable[Row[Outage]],
-    agents: Sequence[Row[Any]],
-    faults: Faults,
-) -> None:
+def check_outages(rows: Iterable[Row[Outage]], agents: Sequence[Row[Any]], faults: Faults) -> None:
     """`agents` are those that can have an outage."""
     records = {row.record.name: row.record for row in agents}
     for row in rows:

@@ -47,7 +47,7 @@ def complete_units(
 
 
 def _warn_of_free_restart(unit: Unit, place: Place) -> None:
-    """A stated start or stop limit can be so wide that an interval off gets round the ramp."""
+    """If a start or stop limit exceeds pmin plus the ramp, a free restart outruns the ramp."""
     if not unit.restarts_free or unit.min_down_h > 1:
         return
     for ramp, limit, time in (
@@ -70,7 +70,7 @@ def _warn_of_free_restart(unit: Unit, place: Place) -> None:
 
 
 def _by_unit(rows: Sequence[Row[UnitStartCost]]) -> defaultdict[str, list[Row[UnitStartCost]]]:
-    """Each unit's rows in order, except where one was refused and so the order is unknown."""
+    """Each unit's tiers by hours offline. If one's hours were refused, it gets none."""
     grouped = defaultdict(list)
     for row in rows:
         grouped[row.record.agent].append(row)

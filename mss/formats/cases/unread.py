@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from mss.formats.cases.headings import expected
 from mss.formats.cells.files import fold, squash
 from mss.formats.cells.settings import FileSettings
-from mss.formats.cells.source import Source
+from mss.formats.cells.source import CaseSource
 from mss.formats.faults import Faults, Place
 from mss.formats.layout import RECORD_TABLES, REMARKS, TABLES, TIME_HEADINGS, columns_of
 
@@ -23,19 +23,19 @@ _FOR_PEOPLE = (*REMARKS, "readme", "read_me", "about", "license", "licence", "re
 
 
 def account_for_unread(
-    source: Source,
+    source: CaseSource,
     read: Collection[str],
     present: Collection[str],
     settings: FileSettings,
     faults: Faults,
 ) -> None:
-    """What seems to be a table that is not `present` is refused, and the rest gets a warning."""
-    for entry in source.entries():
-        stem = fold(re.sub(r"(\.[A-Za-z]{3,4})+$", "", entry))
-        if entry in read or settings.ignores(entry) or stem in _FOR_PEOPLE:
-            continue
-        if (headings := source.first_row(entry)) is None:
-            continue
+    """Refuse an entry that looks like a table which the case lacks, and warn of any other."""
+
+    def is_read(entry: str) -> bool:
+        return entry in read or settings.ignores(entry) or _stem(entry) in _FOR_PEOPLE
+
+    for entry, headings in source.unread(is_read):
+        stem = _stem(entry)
         remedy = ["If that is meant, list it in ignore under [files]."]
         table = _by_name(stem) or _by_headings(headings)
         if table in TIME_HEADINGS and entry.lower().endswith((".xlsx", ".xls")):
@@ -57,8 +57,12 @@ def account_for_unread(
             place.warn(None, "It is no part of the case, and was not read", remedy)
 
 
+def _stem(entry: str) -> str:
+    return fold(re.sub(r"(\.[A-Za-z]{3,4})+$", "", entry))
+
+
 def _is_surely(table: str, stem: str, headings: Collection[str]) -> bool:
-    """`line_flows.csv` is only about lines."""
+    """A name such as `line_flows.csv` is not enough to show that a file lists the lines."""
     is_named = get_close_matches(stem, [table, *_OTHER_WORDS.get(table, ())], n=1, cutoff=0.75)
     own = set(map(squash, expected(columns_of(table)).others))
     known = [squash(heading) in own for heading in headings if heading.strip()]
@@ -69,7 +73,7 @@ def _by_name(stem: str) -> str | None:
     if close := get_close_matches(stem, TABLES, n=1, cutoff=0.75):
         return close[0]
     words = set(re.split(r"[\W_\d]+", stem))
-    # `wind_load_forecast` is a series before it is a list of loads.
+    # Series first, so that `wind_load_forecast` is not taken for a list of loads.
     for table in (*TIME_HEADINGS, *RECORD_TABLES):
         if words & {table, table.removesuffix("s"), *_OTHER_WORDS.get(table, ())}:
             return table

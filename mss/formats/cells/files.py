@@ -32,12 +32,12 @@ def reporting(path: Path) -> Iterator[None]:
 
 
 def tidy_text(text: str) -> str:
-    """Without stray spaces and unseen marks, and with accents in the one form that compares."""
+    """Without outer spaces and zero-width marks, and in NFC, so that accents compare equal."""
     return unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "").strip()
 
 
 def fold(name: str) -> str:
-    """A file, sheet, column or option name, whatever its letter case and spacing."""
+    """The key by which names compare, whatever their letter case and spacing."""
     return re.sub(r"[\s_-]+", "_", tidy_text(name).casefold())
 
 

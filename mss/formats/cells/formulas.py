@@ -41,7 +41,7 @@ class Results:
 
     @classmethod
     def of(cls, stored: Iterable[Sequence[Any]], written: Iterable[Sequence[Any]]) -> "Results":
-        """From a sheet's rows twice over: with their stored results, and with their formulas."""
+        """Takes a sheet's rows twice: with their stored results, and with their formulas."""
         results = cls()
         for row, as_written in zip(stored, written, strict=True):
             for cell, source in zip(row, as_written, strict=True):
@@ -66,7 +66,7 @@ class Results:
         if cells := sorted(self.missing + placeholders):
             problem = f"No calculated result is stored for {_formulas_in(cells)}"
             raise refusal(label, problem, _CALCULATE, cells[0][0])
-        # These may be true: the library was given some results, or LibreOffice did calculate.
+        # These zeros may be real, if the writer was given results or LibreOffice did calculate.
         if self.zero_or_empty and (is_marked or (_LIBREOFFICE in index and not self.has_others)):
             problem = (
                 f"The 0 or blank that is stored for {_formulas_in(self.zero_or_empty)} may be a "
@@ -75,7 +75,7 @@ class Results:
             Place(label, self.zero_or_empty[0][0]).warn(None, problem, _CALCULATE)
 
     def refuse_errors(self, table: Table, has_gaps: bool) -> None:
-        """In a column of names, #REF! would pass for one. In a series, #N/A marks a gap."""
+        """Otherwise #REF! could be read as a name. In a series, #N/A is allowed, as a gap."""
         faults, headings = Faults(), dict(enumerate(table.header, 1))
         for (row, column), error in self.errors.items():
             heading = headings.get(column, "")
@@ -88,7 +88,7 @@ class Results:
 
 
 def _index(archive: ZipFile) -> bytes:
-    """The part that holds the mark. openpyxl takes one that is absent to be set."""
+    """workbook.xml, read directly because openpyxl reports an absent mark as set."""
     parts = (name for name in archive.namelist() if name.endswith("workbook.xml"))
     return archive.read(part) if (part := next(parts, None)) else b""
 

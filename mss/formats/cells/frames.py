@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from datetime import date, datetime, time, timedelta
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 
 from mss.formats.cells.numbers import StoredNumber
 from mss.formats.cells.settings import FileSettings
+from mss.formats.cells.source import CaseSource
 from mss.formats.cells.table import Expected, Line, Table
 from mss.formats.faults import refusal
 from mss.formats.layout import TIME_HEADINGS
@@ -20,11 +20,8 @@ _BLOCK_CELLS = 100_000
 _FIRST_BLOCK_ROWS = 64
 
 
-class Frames:
+class Frames(CaseSource):
     """A series may be a list of frames. Messages count a frame's rows from 1."""
-
-    name = "case"
-    folder = Path()
 
     def __init__(self, tables: Mapping[str, object], settings: dict[str, Any]) -> None:
         self._settings = settings
@@ -42,7 +39,7 @@ class Frames:
                     self._indexed.add(entry)
 
     def zone(self) -> str | None:
-        """The place that the forecasts' times are aware of, if there is just one besides UTC."""
+        """The time zone of the forecasts' times, if they have exactly one besides UTC."""
         frames = (self._frames[entry] for entry in self.find("forecasts"))
         zones = {getattr(kind, "tz", None) for frame in frames for kind in frame.dtypes}
         places = {str(zone) for zone in zones if "/" in str(zone) and "(" not in str(zone)}
@@ -54,23 +51,8 @@ class Frames:
     def label(self, table: str) -> str:
         return "make_case" if table == "case" else table
 
-    def name_for(self, table: str) -> str:
-        return table
-
-    def label_of(self, entry: str) -> str:
-        return entry
-
-    def entries(self) -> list[str]:
-        return []
-
-    def first_row(self, entry: str) -> list[str] | None:
-        return None
-
     def find(self, table: str) -> list[str]:
         return [entry for entry in self._frames if entry.partition("[")[0] == table]
-
-    def matching(self, pattern: str) -> list[str]:
-        return []
 
     def open(self, entry: str, expected: Expected, settings: FileSettings) -> Table | None:
         frame = self._frames[entry]
@@ -114,7 +96,7 @@ def _frame(given: Any, entry: str) -> pd.DataFrame:
 
 
 def _flat(frame: pd.DataFrame, entry: str, is_series: bool) -> pd.DataFrame:
-    """With whatever its index says as columns, and a period or interval as its two ends."""
+    """The frame with its index as columns, and each period or interval as a start and an end."""
     if frame.columns.nlevels > 1:
         remedy = "Keep one level, as with frame.droplevel(0, axis=1)."
         raise refusal(entry, "Its columns have several levels", remedy)
@@ -157,7 +139,7 @@ def _texts(column: pd.Series, heading: str) -> list[str]:
     if column.dtype == np.float64:
         return _numbers(column.to_numpy())
     if column.dtype.kind == "f":
-        # By its own digits: as a float64, a float32 of 0.1 would be 0.10000000149.
+        # Keep its own precision: widened to float64, a float32 of 0.1 is 0.10000000149.
         narrow = getattr(column.dtype, "numpy_dtype", column.dtype)
         return list(map(_text, column.to_numpy(narrow, na_value=np.nan)))
     if column.dtype.kind == "m" and heading.endswith(("_h", "minutes")):

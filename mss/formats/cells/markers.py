@@ -23,9 +23,10 @@ def may_be_marker(figures: Floats) -> Bools:
 
 
 def lone_markers(figures: Floats, is_suspect: Bools, like: Floats) -> Bools:
-    """The suspects that have no figure of their size near them, in `figures` or in `like`.
+    """Which suspects are markers. `figures` are in order of time; `like` has any forecasts.
 
-    `figures` are in order of time. A constant 999 is a figure like any other.
+    A suspect is a marker if no other figure is within a factor of 1.5, or if it is a spike: 3 times
+    above or below both its neighbours. A series that is 999 throughout has no marker.
     """
     plain = np.flatnonzero(~is_suspect & np.isfinite(figures))
     others = np.append(figures[plain], like[np.isfinite(like)])

@@ -57,7 +57,7 @@ _UNCLEAR = re.compile("|".join(_UNCLEAR_FORMS), re.I)
 @dataclass(frozen=True)
 class Measure:
     kinds: tuple[str, ...]
-    """What it measures, then what that is divided by."""
+    """The numerator's dimension and then any denominators': (money, energy) for $/MWh."""
     size: Fraction
 
 

@@ -61,7 +61,7 @@ class Numbers:
 
     @cached_property
     def _mark(self) -> str:
-        """From the first number that reads only one way, or else the setting; or else empty."""
+        """The decimal mark of the first unambiguous number, or else the setting. Empty if open."""
         has_commas = False
         for cell in self._table.cells(self._columns):
             if ("." in cell or "," in cell) and not isinstance(cell, StoredNumber):
@@ -71,7 +71,7 @@ class Numbers:
                 has_commas |= "," in cell and bool(readings)
         setting = self._table.settings.decimal
         if self._table.delimiter == "," and not (has_commas and setting):
-            # Standard CSV. A setting that says otherwise may be meant for another of the tables.
+            # Standard CSV has points. decimal = "comma" may be meant for another of the tables.
             return "" if setting == "comma" else "."
         return {"point": ".", "comma": ",", None: ""}[setting]
 
@@ -107,7 +107,7 @@ class Numbers:
     def column(
         self, index: int, rows: Sequence[int], cells: Sequence[str], faults: Faults
     ) -> Floats:
-        """NaN for a gap. A bad cell is reported, and gives infinity so as not to seem one."""
+        """NaN for a gap. A bad cell is reported, and gives infinity so that it is no gap too."""
         values = self._plain(cells)
         if values is not None:
             return values
@@ -171,5 +171,5 @@ def _readings(cell: str) -> dict[str, float]:
 
 
 def exceeds(value: float, bound: float) -> bool:
-    """By more than the rounding found in published data. Never true of NaN."""
+    """value > bound, by more than the rounding found in published data. False for NaN."""
     return value > bound + 1e-5 + 1e-8 * abs(bound)

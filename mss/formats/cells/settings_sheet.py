@@ -55,7 +55,7 @@ def setting_rows(prefix: str, values: Mapping[str, Any]) -> Iterator[tuple[str, 
 
 
 def _path(setting: str) -> list[str]:
-    """`forecasts.2.names.WIND` is of the `[[forecasts]]` table numbered 2."""
+    """The keys that lead to a setting. In `forecasts.2.names.WIND`, 2 numbers the table."""
     if match := _OF_A_MAPPING.fullmatch(setting):
         return [fold(match[1]), match[2] or "", fold(match[3]), *filter(None, [match[4]])]
     section, _, key = fold(setting).rpartition(".")

@@ -2,11 +2,12 @@
 
 import json
 import re
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from glob import glob
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from mss.formats.cells.files import find, fold, read_toml, reporting
 from mss.formats.cells.settings import FileSettings
@@ -18,44 +19,50 @@ from mss.market.errors import Fault, InputError, nearest
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 
 
-class Source(Protocol):
-    """An entry is one of its files, sheets or frames, by name."""
+class CaseSource(ABC):
+    """Holds a case's settings and tables. An *entry* is one of its files, sheets or frames."""
 
-    name: str
-    folder: Path
+    name = "case"
+    folder = Path()
     """What the path of a design is relative to."""
 
+    @abstractmethod
     def settings(self) -> dict[str, Any]: ...
 
+    @abstractmethod
     def label(self, table: str) -> str:
         """What messages call a table, or with "case" the settings."""
 
-    def name_for(self, table: str) -> str:
-        """What an entry must be called to be that table."""
+    @abstractmethod
+    def find(self, table: str) -> list[str]:
+        """The entries that are named for this table."""
 
-    def label_of(self, entry: str) -> str: ...
-
-    def entries(self) -> list[str]:
-        """All that might hold a table."""
-
-    def first_row(self, entry: str) -> list[str] | None:
+    @abstractmethod
+    def open(self, entry: str, expected: Expected, settings: FileSettings) -> Table | None:
         """None if it is empty."""
 
-    def find(self, table: str) -> list[str]:
-        """The entries that are this table by their name."""
-
-    def matching(self, pattern: str) -> list[str]: ...
-
-    def open(self, entry: str, expected: Expected, settings: FileSettings) -> Table | None:
-        """None if it holds nothing that could count."""
-
+    @abstractmethod
     def advice(
         self, lead: str, table: str, given: Mapping[str, Any], new: Mapping[str, Any]
     ) -> list[str]:
-        """How to add to a mapping: a sentence that begins with `lead`, then lines to copy."""
+        """How to add `new` to a file's settings: a sentence after `lead`, then lines to copy."""
+
+    def name_for(self, table: str) -> str:
+        """What an entry must be called to be that table."""
+        return table
+
+    def label_of(self, entry: str) -> str:
+        return entry
+
+    def unread(self, is_read: Callable[[str], bool]) -> Iterator[tuple[str, list[str]]]:
+        """The other entries that might hold a table, each with its first row."""
+        yield from ()
+
+    def matching(self, pattern: str) -> list[str]:
+        return []
 
 
-class Folder:
+class Folder(CaseSource):
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.name = folder.resolve().name
@@ -72,23 +79,17 @@ class Folder:
 
     name_for = label
 
-    def label_of(self, entry: str) -> str:
-        return entry
-
-    def entries(self) -> list[str]:
+    def unread(self, is_read: Callable[[str], bool]) -> Iterator[tuple[str, list[str]]]:
         with reporting(self.folder):
-            paths = sorted(self.folder.iterdir())
-            # Hidden files, and the locks that spreadsheets leave.
-            shown = (path for path in paths if not path.name.startswith((".", "~$")))
-            return [p.name for p in shown if fold(p.suffix) in _TABLE_SUFFIXES and p.is_file()]
-
-    def first_row(self, entry: str) -> list[str] | None:
-        with (
-            suppress(OSError),
-            (self.folder / entry).open(encoding="utf-8", errors="ignore") as text,
-        ):
-            return re.split("[,;\t|]", line) if (line := text.readline(2000)) else None
-        return []
+            paths = [p for p in self.folder.iterdir() if fold(p.suffix) in _TABLE_SUFFIXES]
+            # Not hidden files, nor the locks that spreadsheets leave.
+            paths = [p for p in paths if not p.name.startswith((".", "~$")) and p.is_file()]
+        for path in (path for path in sorted(paths) if not is_read(path.name)):
+            line = " "
+            with suppress(OSError), path.open(encoding="utf-8", errors="ignore") as text:
+                line = text.readline(2000)
+            if line:
+                yield path.name, re.split("[,;\t|]", line)
 
     def find(self, table: str) -> list[str]:
         return [path.name] if (path := find(self.folder, self.label(table))) else []
@@ -132,7 +133,7 @@ def bundled_cases() -> list[str]:
 
 
 def locate(source: str | Path) -> Path:
-    """A case's folder or workbook. A case on disk goes before a bundled one of that name."""
+    """A case's folder or workbook. A case on disk overrides a bundled one of that name."""
     path, bundled = Path(source), bundled_cases()
     with reporting(path):
         exists = path.exists()

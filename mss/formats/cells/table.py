@@ -29,12 +29,12 @@ _GUARDED_FORMULA = re.compile(r"'+[-=+@]")
 
 @dataclass(frozen=True)
 class Expected:
-    """How to know a table's header, which titles may precede."""
+    """How to find a table's header row, since title rows may come before it."""
 
     columns: Collection[str]
     """The header is the row that names most of these."""
     others: Collection[str] = ()
-    """Other words for them, which decide between equal rows."""
+    """Synonyms of those columns, which break a tie between rows."""
     has_gaps: bool = False
     """Whether a spreadsheet's #N/A is a gap, and no error."""
 
@@ -70,7 +70,7 @@ class Table:
         self._check_titles(number)
 
     def _check_titles(self, header_row: int) -> None:
-        """Sorting a whole sheet moves its header down among the rows."""
+        """Refuse data above the header, which is what sorting a whole sheet leaves."""
         titles = [
             (number, cells)
             for number, cells in islice(self._lines(), max(header_row - 1, 0))
@@ -95,7 +95,7 @@ class Table:
     def take_index(self, heading: str | None) -> None:
         """Deal with the first column that pandas writes for an unnamed index.
 
-        Row numbers are left out. Anything else gets `heading`, which the table lacks.
+        If it has row numbers, it is left out. Otherwise it gets `heading`.
         """
         if self.header[0] and not _UNNAMED.fullmatch(self.header[0]):
             return
@@ -152,7 +152,7 @@ class Table:
         return [[text for cell in column if (text := self.text(cell))] for column in found]
 
     def stacked(self, labels: Mapping[int, str], label_heading: str, heading: str) -> "Table":
-        """With a row for each filled cell of the labelled columns, under these two headings."""
+        """Unpivot: each filled cell of the `labels` columns becomes a row of label and value."""
         kept = [index for index in range(len(self.header)) if index not in labels]
 
         def lines() -> Iterator[Line]:
@@ -189,7 +189,7 @@ def read_csv(path: Path, expected: Expected, settings: FileSettings, label: str 
 
 
 def _csv_lines(path: Path, encoding: str, delimiter: str, trial: bool) -> Iterator[Line]:
-    """On `trial` the delimiter may be the wrong one, so its errors only end the lines."""
+    """A `trial` tests a delimiter that may be wrong, so an error just ends its lines."""
     number = 0
     with reporting(path), path.open(encoding=encoding, newline="") as stream:
         text = _bounded(iter(partial(stream.readline, limits.LINE_CHARACTERS), ""), path)

@@ -48,16 +48,16 @@ class Times:
     def __init__(
         self, table: Table, columns: Collection[int], zone: str, near: Days | None = None
     ) -> None:
-        """The table's dates are expected `near` these days, which may show their order."""
+        """`near` has the case's days, which can settle whether 03/04 is in March or April."""
         self._table, self._columns, self._near = table, columns, near
         self.zone, self.settings = ZoneInfo(zone), table.settings
         self.guessed: str | None = None
-        """A date whose order of day and month only `near` has shown."""
+        """A date that was settled only by `near`, to warn of."""
         self._warned = False
 
     @cached_property
     def _order(self) -> str | None:
-        """From the first date that reads only one way, or else the setting, or else `near`."""
+        """Day or month first: by the first unambiguous date, else the setting, else `near`."""
         fitting: dict[str, str] = {}
         for cell in self._table.cells(self._columns):
             if match := _YEAR_LAST.match(_tidy(cell)):
@@ -96,7 +96,7 @@ class Times:
     def instants(
         self, moment: datetime, cell: str, *, is_end: bool = False
     ) -> tuple[Minute, Minute]:
-        """An interval that ends as the clocks change may be stamped by the old clock or the new."""
+        """The first and last UTC minute of a local time. At a change, ends may use either clock."""
         if moment.tzinfo not in (None, self.zone):
             return (to_minute(moment),) * 2
         found: list[Minute] = []
@@ -105,14 +105,11 @@ class Times:
             first, second = int(shown.timestamp()), int(shown.replace(fold=1).timestamp())
             found += [first // 60 + back, second // 60 + back] if first <= second else []
         if not found:
-            raise BadValueError(
-                f"Clocks in {self.zone} skip {quoted(cell)}",
-                _FIXED_ZONE,
-            )
+            raise BadValueError(f"Clocks in {self.zone} skip {quoted(cell)}", _FIXED_ZONE)
         return min(found), max(found)
 
     def moment(self, cell: str, zone: str = "", *, is_news: bool = False) -> datetime:
-        """On a whole minute. News that comes within a minute is known from the next."""
+        """Rounded to a minute. With `is_news`, such as an issue time, seconds round up."""
         return _to_the_minute(self.exact(cell, zone), cell, is_news)
 
     def exact(self, cell: str, zone: str = "") -> datetime:
@@ -183,7 +180,7 @@ class Times:
 
 
 def has_date(cell: str) -> bool:
-    """By its looks. A serial number is not told from any other."""
+    """Whether it looks like a date. A spreadsheet's serial number does not."""
     text = _tidy(cell)
     return bool(_DATE.search(text) or _NAMED_MONTH.match(text))
 

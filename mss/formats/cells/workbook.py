@@ -3,7 +3,7 @@
 import re
 import warnings
 import zipfile
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from fnmatch import fnmatchcase
 from functools import partial
@@ -19,7 +19,7 @@ from mss.formats.cells.formulas import Results
 from mss.formats.cells.numbers import StoredNumber, number_text
 from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.settings_sheet import SETTINGS_COLUMNS, read_settings, setting_rows
-from mss.formats.cells.source import Folder, merged
+from mss.formats.cells.source import CaseSource, Folder, merged
 from mss.formats.cells.table import Expected, Line, Table
 from mss.formats.faults import Faults, quoted, refusal
 from mss.formats.layout import TABLES
@@ -55,7 +55,7 @@ def _parsing(label: str) -> Iterator[None]:
         raise refusal(label, "It cannot be read as a workbook", remedy) from error
 
 
-class Workbook:
+class Workbook(CaseSource):
     def __init__(self, path: Path, stack: ExitStack) -> None:
         self.name, self.folder = path.stem, path.parent
         self._path, self._stack = path, stack
@@ -73,10 +73,8 @@ class Workbook:
     def label(self, table: str) -> str:
         return f"{self._path.name}, sheet {table}"
 
-    def name_for(self, table: str) -> str:
-        return table
-
-    label_of = label
+    def label_of(self, entry: str) -> str:
+        return self.label(entry)
 
     def settings(self) -> dict[str, Any]:
         opened = (
@@ -84,12 +82,11 @@ class Workbook:
         )
         return read_settings(next(opened, None), self._path.name)
 
-    def entries(self) -> list[str]:
-        return [title for name, title in self._titles.items() if name != "case"]
-
-    def first_row(self, entry: str) -> list[str] | None:
-        lines = islice(_lines(self._book[entry], self.label(entry)), 1000)
-        return next((cells for _, cells in lines if any(cells)), None)
+    def unread(self, is_read: Callable[[str], bool]) -> Iterator[tuple[str, list[str]]]:
+        for name, title in self._titles.items():
+            if name != "case" and not is_read(title):
+                lines = islice(_lines(self._book[title], self.label(title)), 1000)
+                yield from islice(((title, cells) for _, cells in lines if any(cells)), 1)
 
     def find(self, table: str) -> list[str]:
         return [self._titles[table]] if table in self._titles else []
@@ -143,13 +140,13 @@ class Workbook:
 
 
 def _is_only_headings(table: Table, columns: Collection[str]) -> bool:
-    """As the starter's optional sheets are."""
+    """The optional sheets that `mss init` writes are like that."""
     has_rows = next(table.rows(Faults(), limits.RECORD_ROWS), None) is not None
     return not has_rows and not set(columns).isdisjoint(map(fold, table.header))
 
 
 def _check_unpacked_size(archive: zipfile.ZipFile, label: str) -> None:
-    """By the archive's own index, which zipfile never reads past."""
+    """The sizes in the archive's index can be trusted, since zipfile never reads past them."""
     parts = archive.infolist()
     unpacked = sum(part.file_size for part in parts)
     beside_sheets = sum(part.file_size for part in parts if "worksheets/" not in part.filename)

@@ -1,4 +1,7 @@
-"""Tell the two autumn hours apart by the order of the rows."""
+"""Tell the two occurrences of the repeated autumn hour apart by the order of the rows.
+
+`first` and `second` are the instants that each row may mean. They differ only in that hour.
+"""
 
 from collections import defaultdict
 
@@ -33,7 +36,7 @@ def resolve(first: Floats, second: Floats, issued_at: Ints, step: int | None) ->
 
 
 def resolve_irregular(first: Floats, second: Floats) -> None:
-    """Readings at irregular times seldom repeat, but they go back once where the clocks do."""
+    """Irregular stamps seldom repeat, so split them where they jump back with the clocks."""
     rows = np.arange(len(first))[:: 1 if first[0] <= first[-1] else -1]
     is_open = first[rows] != second[rows]
     if (np.diff(first[rows[~is_open]]) < 0).any():

@@ -38,7 +38,7 @@ class Columns:
         """None where a heading leaves it unclear."""
         self.where: dict[int, str] = {}
         self.questions: list[tuple[str, dict[str, Any]]] = []
-        """What cannot be guessed safely, each with its settings: suggested, or else blank."""
+        """What cannot be guessed safely: each problem, with the settings that would answer it."""
         self.unlabelled: str | None = None
         """The role of times that are taken as starts, although their heading does not say so."""
         self.is_sound = True
@@ -63,7 +63,7 @@ class Columns:
             self.spare.pop(index, None)
 
     def words(self) -> list[str]:
-        """What the table calls the things that it has figures for, where none is a name."""
+        """The table's own names for its series, to quote when none matches a name in the case."""
         if "agent" in self.roles:
             return self._sample[self.roles["agent"]]
         return [self.spare[index] for index in self._likely_figures()]
@@ -86,7 +86,7 @@ class Columns:
         return None
 
     def _take_named(self, names: Names) -> None:
-        """The headings of mss itself, and the case's names."""
+        """Claim the columns that have one of mss's own headings, or a name in the case."""
         for index, heading in list(self.spare.items()):
             name, unit = names.with_unit(heading)
             key, home = name, self.figures
@@ -109,7 +109,7 @@ class Columns:
         self.spare.pop(index, None)
 
     def _take(self, role: str, likely: Iterable[int] | None = None) -> bool:
-        """The one column for a role. Of local and UTC times it takes UTC, which never repeats."""
+        """Claim the column for a role. Of local and UTC times take UTC, which never repeats."""
         found = [i for i in (self._likely[role] if likely is None else likely) if i in self.spare]
         if role in self.roles or not found:
             return role in self.roles
@@ -153,7 +153,7 @@ class Columns:
             self._take("interval_end")
         self._take("zone")
         self._take("repeated")
-        # They say the same in another way.
+        # Any other columns of times are redundant, so they need no warning.
         for role in (*_STAMPS, "timestamp", "date", "year", "month", "day", "hour", *_NUMBERED):
             for index in self._likely[role]:
                 # Beside the interval's own, a bare time may be that of the issue.
@@ -218,7 +218,7 @@ class Columns:
             self._ask("No heading says which column has the dates", date=heading)
 
     def _take_issue_times(self) -> None:
-        """Left out, they would give the day-ahead run every later forecast."""
+        """Ask about any column of dates. Without issue times, day-ahead sees every later issue."""
         intervals = [self._sample[i] for role, i in self.roles.items() if role in _STAMPS]
         if self._take("issued_at") or not self.roles.keys() & {*_STAMPS, *_NUMBERED}:
             return
@@ -243,7 +243,7 @@ class Columns:
             self._ask(problem, issued_at=hints.only(each for each, likely in open_ones if likely))
 
     def _take_units(self, is_stated: bool) -> None:
-        """Under an unknown heading, a column of units may belong to just one of several names."""
+        """Claim a column of units. Ask if its heading is unknown and it could be for one series."""
         sample = self._sample
         headed = [i for i in self._likely["unit"] if any(map(is_power_or_energy, sample[i][:20]))]
         others = [i for i in self.spare if sample[i] and all(map(_is_only_a_unit, sample[i]))]

@@ -1,4 +1,4 @@
-"""What to suggest for a heading that mss does not know. Users paste it, so a doubt is a blank."""
+"""Suggest settings for unknown headings. Users paste them, so if in doubt, suggest a blank."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -44,7 +44,7 @@ def has_clock(cells: Sequence[str]) -> bool:
 
 
 def time_role(heading: str) -> str:
-    """By its words, if they point one way. A `run start` is a time of issue."""
+    """The role that its words suggest, if only one. A `run start` is an issue time."""
     roles = _meanings(heading, _TIME_WORDS)
     return "issued_at" if "issued_at" in roles else only(roles)
 
@@ -65,7 +65,7 @@ def likely_stamps(columns: Mapping[str, Sequence[str]]) -> dict[str, str]:
 
 
 def _begins_a_day(cells: Sequence[str]) -> bool:
-    """Its times rise from a midnight and stop short of one, which ends would not."""
+    """Whether its times run from a midnight to just before one, as interval starts do."""
     clocks = (_CLOCK.search(cell) for cell in (*cells[:2], cells[-1]))
     minutes = [60 * int(clock[1]) + int(clock[2]) for clock in clocks if clock]
     return len(minutes) == 3 and minutes[0] == 0 and minutes[1] <= 60 and minutes[2] % 1440 > 0
@@ -84,7 +84,8 @@ def may_be_power(heading: str) -> bool:
 def likely_names(words: Sequence[str], tables: Mapping[str, str], kind: str) -> dict[str, str]:
     """For each name of `tables`, the file's word for it, if each fits the other alone.
 
-    The surest kind of fit goes first. A load or renewable that is left over gets a blank.
+    Names match by spelling, then by topic, then by elimination.
+    A load or renewable that is left over gets a blank.
     """
     words = [w for w in words[:MOST_COMPARED] if not _OF_THE_OTHER_KIND[kind] & set(words_of(w))]
     words = list(filter(may_be_power, words))

@@ -15,7 +15,7 @@ _LONG_HOLD_STEPS = 4
 
 
 def averaged(piece: Piece, faults: Faults) -> Piece:
-    """An interval that readings cover for less than half is a gap."""
+    """MW = sum(reading * seconds) / sum(seconds). An interval under half covered is a gap."""
     if piece.is_regular:
         return piece
     order = np.argsort(piece.at, kind="stable")
@@ -74,7 +74,7 @@ def _spans_s(piece: Piece, order: Ints) -> tuple[Ints, Ints]:
 def _without_repeats(
     piece: Piece, rows: Ints, start_s: Ints, end_s: Ints, mw: Floats, faults: Faults
 ) -> Ints:
-    """The readings that begin once all earlier ones are over. Any other must repeat the last."""
+    """The readings to keep. One that overlaps the one before must be an exact repeat of it."""
     is_new = start_s >= np.maximum.accumulate(np.append(start_s[0], end_s[:-1]))
     for row in np.flatnonzero(~is_new):
         same_span = start_s[row] == start_s[row - 1] and end_s[row] == end_s[row - 1]

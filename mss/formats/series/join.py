@@ -50,7 +50,7 @@ class SeriesFile:
 
 
 def joined(pieces: Sequence[Piece], file: str, zone: str, faults: Faults) -> SeriesFile:
-    """A piece whose rows are too few or far apart to show their length takes the others' least."""
+    """If a piece's stamps do not show its step, it takes the shortest step of the others."""
     spacings = [piece.spacing for piece in pieces]
     least = min(filter(None, spacings), default=60)
     parts = [_part(piece, own or least) for piece, own in zip(pieces, spacings, strict=True)]
@@ -106,7 +106,7 @@ def _check_overlaps(parts: Sequence[_Part], zone: str, faults: Faults) -> None:
 
 
 def _check_names(parts: Sequence[_Part], names: Sequence[str], zone: str, faults: Faults) -> None:
-    """These names are in each of these parts. Downloads overlap, so a repeated figure is none."""
+    """Refuse two figures for one name, interval and issue. Equal ones pass: downloads overlap."""
     times = np.hstack(list(map(_times, parts)))
     order = np.lexsort((times[1], times[0]))
     if not len(_clashes(times, order)[0]):

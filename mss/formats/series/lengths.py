@@ -9,7 +9,7 @@ _SHORTEST_RUN_MINUTES = 120
 
 
 def spacing(at: Floats) -> int | None:
-    """The least between stamps, if that is an hour at most. Off the marks, their usual step."""
+    """The least minutes between stamps, or None if over 60. For irregular ones, the usual step."""
     spacings = np.diff(np.unique(at))
     if (at % 5).any():
         usual = np.median(spacings) if len(spacings) else 0

@@ -14,7 +14,7 @@ from mss.market.series import Series
 def marker_doubts(
     pieces: Sequence[Piece], forecasts: Series | None, missing: Sequence[float]
 ) -> Iterator[Doubt]:
-    """Each name is judged by all of its files, and its actuals by its forecasts too."""
+    """A name's figures are compared across all its files, and actuals with its forecasts too."""
     holders: defaultdict[str, list[tuple[Piece, int]]] = defaultdict(list)
     marked = dict.fromkeys(name for piece in pieces for name in piece.markers)
     for piece in pieces if marked else ():

@@ -131,7 +131,7 @@ class PieceReader:
         return pieces
 
     def looks_like_ends(self, piece: Piece) -> bool:
-        """Its stamps run from one step after a midnight up to a midnight."""
+        """Whether its stamps run from one step after a midnight to a midnight, as ends do."""
         if not (step := piece.spacing):
             return False
         edges = math.ceil(piece.at.min() / 5) * 5 - step, piece.at.max()
@@ -161,7 +161,7 @@ class PieceReader:
             yield (name,), [self._clear(unit, word)], own[kept[own]]
 
     def _clear(self, unit: str | None, word: str) -> str:
-        """The unit that a heading or a name states. One that is unclear must be stated again."""
+        """The unit that a heading or a name states. If that is unclear, ask for `unit`."""
         if unit is None and "unit" not in self._columns.roles:
             problem = f"It is not clear from {quoted(word)} which unit its figures are in"
             self._columns.questions.append((problem, {"unit": BLANK}))
@@ -176,7 +176,7 @@ class PieceReader:
             self.is_sound = False
 
     def _refuse_codes(self, texts: Texts, errors: dict[int, BadStampError], has_mw: Bools) -> Bools:
-        """Gives the rows that have no error."""
+        """Report each bad stamp in a row with figures. Returns the rows whose stamps are good."""
         is_bad = np.isin(texts.codes, list(errors))
         for row in np.flatnonzero(is_bad & has_mw):
             error = errors[texts.codes[row]]
@@ -297,7 +297,7 @@ def _is_midnight(at: float, zone: str) -> bool:
 
 
 def _close_days_at_midnight(at: Floats, issued_at: Ints, step: int, zone: str) -> None:
-    """Next to 23:45 of the same date, an end at 00:00 is that day's end."""
+    """An end of 00:00 that is listed next to 23:45 of the same date means 24:00."""
     same_issue = np.diff(issued_at) == 0
     for row in np.flatnonzero(same_issue & (abs(abs(np.diff(at)) + step - _DAY_MINUTES) <= 60)):
         early, late = sorted((row, row + 1), key=at.__getitem__)

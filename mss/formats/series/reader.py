@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mss.formats.cells.settings import FileSettings
-from mss.formats.cells.source import Source
+from mss.formats.cells.source import CaseSource
 from mss.formats.cells.table import Expected, Table
 from mss.formats.cells.times import Days
 from mss.formats.faults import Faults, Place, listing, not_read, quoted
@@ -37,7 +37,7 @@ class _Input:
 @dataclass
 class SeriesReader:
     kind: str
-    source: Source
+    source: CaseSource
     settings: FileSettings
     names: Mapping[str, str]
     """Each name that may have figures, with the table that it comes from."""
@@ -50,7 +50,7 @@ class SeriesReader:
     """For actuals: they show what size of figure to expect."""
     _inputs: list[_Input] = field(default_factory=list)
     _has_lost_a_table: bool = False
-    """One that is missing, cannot be opened or read to its end."""
+    """Whether a table is missing, or could not be read to its end."""
     _has_bad_names: bool = False
 
     @property
@@ -162,7 +162,7 @@ class SeriesReader:
                 read.is_sound = read.columns.is_sound = False
 
     def _ask(self, read: _Input, absent: Sequence[str]) -> bool:
-        """Refuse what is open, in one message whose lines answer all of it."""
+        """Refuse a table with open questions, in one message with settings that answer them all."""
         columns = read.columns
         has_names = columns.figures or any(piece.names for piece in read.pieces)
         is_unread = "agent" in columns.roles and not read.strangers
@@ -197,7 +197,7 @@ class SeriesReader:
     def _account_for_the_rest(
         self, read: _Input, inputs: Sequence[_Input], absent: Sequence[str]
     ) -> None:
-        """What may be the figures of a name that has none is a fault, and the rest a warning."""
+        """Refuse unread figures that may belong to a name which has none. Warn of the others."""
         table, columns = read.table, read.columns
         same = [each for each in inputs if each.entry == read.entry]
         spare = {h: i for i, h in columns.spare.items() if all(i in e.columns.spare for e in same)}

@@ -1,4 +1,4 @@
-"""The cells of a series' table: its figures as numbers, and each different text only once."""
+"""Load a series' table: figures as arrays, and text as codes, so each stamp is parsed once."""
 
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -61,7 +61,7 @@ class Stamps:
         place: Place,
         faults: Faults,
     ) -> None:
-        """`zones` has each role, with any zone in its heading. `used` gives those with MW."""
+        """`zones` has any time zone in each role's heading. `used` gives the stamps with MW."""
         self._times, self._zones, self._used, self._place = times, zones, used, place
         self._minutes, self._faults = minutes, faults
         self._hour_role = next((r for r in ("hour_ending", "hour_beginning") if r in zones), "")
@@ -83,7 +83,7 @@ class Stamps:
 
     @cached_property
     def _flags_repeats(self) -> bool:
-        """ERCOT's flag marks the repeated hour. Another's may mark the whole summer."""
+        """Whether the DST flag marks the repeated hour, as ERCOT's does, and not all summer."""
         flagged = [cells for cells in self._used() if cells["repeated"].casefold() in _YES]
         if self._hour_role:
             return len({cells[self.role] for cells in flagged}) == 1
@@ -212,7 +212,7 @@ class Stamps:
         return defaultdict(list, {day: list(found) for day, found in labels.items()})
 
     def _numbers_by_the_clock(self, midnight: datetime, hours: int) -> bool:
-        """On a day that clocks change. Otherwise the hours are counted as they go by."""
+        """Whether a day with a clock change numbers its hours by the clock, or as they elapse."""
         if setting := self._times.settings.hours:
             return setting == "clock"
         labels, changing = (

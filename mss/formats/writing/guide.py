@@ -43,7 +43,7 @@ _A_TIME = "A date and time in the case's time zone, such as 2026-06-01 14:00."
 
 
 @dataclass(frozen=True)
-class Entry:
+class FieldHelp:
     """Of one column or setting."""
 
     note: str
@@ -54,33 +54,35 @@ class Entry:
 
 
 _SERIES_HEADINGS = {
-    "issued_at": Entry(
+    "issued_at": FieldHelp(
         f"When the forecast became known; a day ahead if blank.\n{_A_TIME}", holds="time"
     ),
-    "interval_start": Entry(f"When the interval begins.\n{_A_TIME}", "time", is_required=True),
-    "minutes": Entry("The interval's length; the spacing of the rows if blank.\nUnit: minutes."),
+    "interval_start": FieldHelp(f"When the interval begins.\n{_A_TIME}", "time", is_required=True),
+    "minutes": FieldHelp(
+        "The interval's length; the spacing of the rows if blank.\nUnit: minutes."
+    ),
 }
 _SERIES_VALUES = {
-    "forecasts": Entry(
+    "forecasts": FieldHelp(
         "The forecast for the load, renewable or reserve of this name. In a later issue, a blank "
         "keeps the earlier figure.\nUnit: MW, averaged over the interval.",
         is_required=True,
     ),
-    "actuals": Entry(
+    "actuals": FieldHelp(
         "The outcome for the load, renewable or unit of this name.\n"
         "Unit: MW, averaged over the interval."
     ),
 }
 _SETTINGS_HEADINGS = {
-    "setting": Entry(
+    "setting": FieldHelp(
         "As in case.toml: market.design is design under [market].", "text", is_required=True
     ),
-    "value": Entry("Leave it blank for the default.", "text", is_required=True),
-    "notes": Entry("Never read. Any sheet may have such a column, for your own words.", "text"),
+    "value": FieldHelp("Leave it blank for the default.", "text", is_required=True),
+    "notes": FieldHelp("Never read. Any sheet may have such a column, for your own words.", "text"),
 }
 
 
-def of_column(table: str, heading: str) -> Entry:
+def of_column(table: str, heading: str) -> FieldHelp:
     if table == "case":
         return _SETTINGS_HEADINGS[heading]
     if table in TIME_HEADINGS:
@@ -88,8 +90,8 @@ def of_column(table: str, heading: str) -> Entry:
     return _of_field(RECORD_TABLES[table], heading, is_time=heading in TIME_COLUMNS)
 
 
-def of_settings() -> dict[str, Entry]:
-    design = Entry(
+def of_settings() -> dict[str, FieldHelp]:
+    design = FieldHelp(
         f"Which runs there are, and when: a preset, or a .toml file of your own.\n"
         f"Default: {DEFAULT_DESIGN}.",
         choices=tuple(bundled_designs()),
@@ -102,12 +104,12 @@ def of_settings() -> dict[str, Entry]:
             entries[f"{prefix}design"] = design
         if model is DerivedForecasts:
             note = "Later runs learn from the actuals.\nDefault: yes, if there are any."
-            entries[section] = Entry(note, choices=(YES, NO))
+            entries[section] = FieldHelp(note, choices=(YES, NO))
         entries |= {prefix + name: _of_field(model, name) for name in model.model_fields}
     return entries
 
 
-def _of_field(model: type[Record], name: str, is_time: bool = False) -> Entry:
+def _of_field(model: type[Record], name: str, is_time: bool = False) -> FieldHelp:
     field, kind = model.model_fields[name], field_types(model)[name]
     lines, (stem, unit) = [f"{field.description}."], unit_of("", name)
     if is_time:
@@ -132,8 +134,8 @@ def _of_field(model: type[Record], name: str, is_time: bool = False) -> Entry:
     holds: Literal["text", "time", "other"] = "time" if is_time else "text" if is_text else "other"
     if name in REGISTRIES:
         ours = tuple(rule.name for rule in REGISTRIES[name] if rule.built_in)
-        return Entry("\n".join(lines), choices=ours, allows_others=True)
-    return Entry("\n".join(lines), holds, is_required, tuple(map(str, choices)))
+        return FieldHelp("\n".join(lines), choices=ours, allows_others=True)
+    return FieldHelp("\n".join(lines), holds, is_required, tuple(map(str, choices)))
 
 
 def _shown(value: object) -> str:

@@ -98,7 +98,7 @@ def _write_headings(sheet: Any, headings: Sequence[str], widths: Sequence[int]) 
     sheet.append(cells)
 
 
-def _offer_choices(sheet: Any, entry: guide.Entry, cells: str) -> None:
+def _offer_choices(sheet: Any, entry: guide.FieldHelp, cells: str) -> None:
     if entry.choices:
         choices = DataValidation(
             type="list",

@@ -159,7 +159,7 @@ def _offer_rows(case: Case) -> Iterator[dict[str, Any]]:
 
 
 def _record_rows(table: str, records: Sequence[Mapping[str, Any]], zone: str) -> _Rows:
-    """Without the columns that hold nothing but their default. A cost of 0 is said outright."""
+    """Leaves out columns that hold only their default, but writes a variable_cost of 0."""
     fields = RECORD_TABLES[table].model_fields
     columns = [
         name

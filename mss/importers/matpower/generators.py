@@ -35,7 +35,7 @@ def read_generators(draft: Draft, matrices: Matrices, entries: list[MatrixRow]) 
         matrices.labels(field, len(entries)) for field in ("gen_name", "genfuel", "gentype")
     )
     # Stands for an infinite PMAX: all demand, doubled to leave room for losses.
-    ample_mw = 2 * sum(mw for mw in draft.mw.values() if mw > 0)
+    ample_mw = 2.0 * sum(mw for mw in draft.mw.values() if mw > 0)
     ample_mw -= 2 * sum(entry.cells[9] for entry in entries if -1e10 < entry.cells[9] < 0)
     generators = []
 
