@@ -61,7 +61,7 @@ class ClearedRun:
         table = long_table(
             case,
             schedule.grid,
-            {name: np.repeat(each, shape[1]).tolist() for name, each in labels.items()},
+            {name: pd.Index(each).repeat(shape[1]) for name, each in labels.items()},
             **{name: each.reshape(-1, shape[2]) for name, each in figures.items()},
         )
         return table[table.to_mw > table.from_mw].reset_index(drop=True)

@@ -43,12 +43,12 @@ def _in_order(call: Call, answer: object, shares: pd.DataFrame, index: pd.Index)
     if (shape := np.shape(np.asarray(answer, dtype=object))) != (len(index),):
         size = " by ".join(map(str, shape or (1,)))
         call.refuse(f"returned {size} weights for {len(index)} rows", _ONE_FOR_EACH)
-    if not isinstance(answer, pd.Series):
-        answer = pd.Series(answer, shares.index if len(shares) == len(index) else index)
-    if not index.isin(answer.index.to_flat_index()).all():
+    order = shares.index if len(shares) == len(index) else index
+    weights: pd.Series = answer if isinstance(answer, pd.Series) else pd.Series(answer, order)
+    if not index.isin(weights.index.to_flat_index()).all():
         remedy = "Keep the index of shares: after groupby, use transform."
         call.refuse("returned weights whose index is not that of shares", remedy)
-    return answer.reindex(index)
+    return weights.reindex(index)
 
 
 def _a(answer: object) -> str:

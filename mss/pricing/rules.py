@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from mss.market.case import Case
+from mss.market.design import RunKind
 from mss.market.errors import Fault
 from mss.market.offers import falling_offers
 from mss.market.results import Pricing
@@ -62,7 +63,7 @@ def _falling_offers(case: Case) -> Iterator[Fault]:
 POLISHING_SETTINGS = ("aic_epsilon_mw", "aic_single_pass")
 """Polishing solves the same LP as `aic`, under any rule."""
 
-_FORWARD = ("day-ahead", "commitment")
+_FORWARD: tuple[RunKind, ...] = ("day-ahead", "commitment")
 _aic = partial(PricingRule, settings=POLISHING_SETTINGS, ex_post=True)
 _uniform = partial(PricingRule, market_schedule=True, marginal_in=_FORWARD)
 _myopic = partial(_uniform, settings=("ramp_multiplier",), faults=_falling_offers)
