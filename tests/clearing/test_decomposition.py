@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from mss.clearing.commit import clear
 from mss.clearing.search import decomposition
 from mss.clearing.search.decomposition import Decomposition
 from mss.clearing.search.problem import Problem
@@ -45,7 +46,6 @@ def test_its_bound_holds_and_the_schedule_is_within_the_gap(seed, bounds):
 @pytest.mark.parametrize("seed", range(6))
 def test_every_rounds_bound_holds_with_storage_and_outages(seed, monkeypatch):
     case, windows = with_options(random_market(seed), gap=0, pricing="lmp"), []
-    clear = simulating.clear
     monkeypatch.setattr("mss.sequence.operator.clear", lambda w: windows.append(w) or clear(w))
     simulation = simulating.Simulation(case)
     optimum = simulation.clear(next(iter(simulation))).outcome.objective

@@ -10,7 +10,6 @@ from mss.clearing.commit import Cleared
 from mss.clearing.dispatch import dispatch
 from mss.formats import with_options
 from mss.market.errors import InputError
-from mss.sequence import simulation as simulating
 from tests.markets import market
 from tests.pricing import examples
 from tests.pricing.examples import one_bus, unit
@@ -134,7 +133,7 @@ def both_on(monkeypatch):
         on = replace(window, commitment=np.ones_like(window.commitment))
         return Cleared(on, dispatch(on), bound=0.0)
 
-    monkeypatch.setattr(simulating, "clear", stop_early)
+    monkeypatch.setattr("mss.sequence.operator.clear", stop_early)
     g1, g2 = unit("G1", 0, 100, 0, startup_cost=1e-8), unit("G2", 20, 20, 50, startup_cost=100)
     return one_bus([90], g1, g2, bid=500)
 

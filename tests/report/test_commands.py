@@ -38,7 +38,7 @@ def test_the_commands(any_db, triangle, report_db, run, tmp_path):
     delivered = pd.read_excel(tmp_path / "out.xlsx")
     assert delivered.interval_start.nunique() == 2 * 49
 
-    for name, expected in (("triangle", "1-3 was the line"), ("four-hours", "Across 2 pricings")):
+    for name, expected in (("triangle", "1-3 was the line"), ("four-hours", "Across 2 sets")):
         assert run("report", name, "-o", tmp_path / "report.html", *db).status == 0
         assert expected in (tmp_path / "report.html").read_text(encoding="utf-8")
 
