@@ -210,3 +210,6 @@ def test_new_kinds_of_every_trait_pass_the_audit_in_a_random_market(widened, tmp
     findings = replay.audit()
     assert findings.empty, findings.to_string()
     assert {"trader", "import", "export"} <= set(replay.view("charges").agent_kind)
+    net = replay.view("agent_totals").query("agent == 'IN' and system == 'multi'").net.sum()
+    statement = replay.explain("IN", system="multi")["statement"].set_index("item").dollars
+    assert statement["net"] == pytest.approx(net)

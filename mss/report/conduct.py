@@ -68,7 +68,7 @@ def revised_offers(replay: ReplayReader, unit: str, day: dict[str, str]) -> pd.D
     Prices are the mean $/MWh of that output, no-load cost aside.
     """
     case, row = replay.case, replay.case.index_in_kind[unit]
-    if not (case.offers or case.fuel_prices):
+    if case.agents[case.agent_index[unit]].kind != "unit" or not (case.offers or case.fuel_prices):
         return pd.DataFrame()
     runs = replay.runs.set_index("run")
     on = replay.view("schedules", agent=unit).query("committed")

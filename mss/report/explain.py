@@ -115,7 +115,7 @@ class _Explainer:
     def _cost_caused(self) -> pd.DataFrame:
         """A unit has rows only if it had news, since its `charged` is mostly redispatch."""
         days = self._replay.view("cost_caused", agent=self._agent, **self._only)
-        forecasts = days.agent_kind.isin(["load", "renewable"])
+        forecasts = days.agent.isin([each.name for each in self._replay.case.forecasters])
         days = days[(days.cost_caused.abs() >= 0.005) | (forecasts & (days.charged != 0))]
         return days[["trading_day", "cost_caused", *_CHARGED]].round(2).reset_index(drop=True)
 
