@@ -164,6 +164,14 @@ def test_a_renewable_needs_a_series_or_a_pmax(tmp_path):
     assert "fill in its PMax MW" in only_fault(source, import_rts_gmlc).remedy
 
 
+def test_an_import_meets_the_checks_of_a_case_that_is_read(tmp_path):
+    # ROOF's maximum is 3 MW, and this gives it a minimum of 4.
+    floor = RTS["series/plants.csv"].replace("30,3,", "30,4,")
+    source = rts(tmp_path, "pointers.csv", "PMin MW,../series/plants", "PMin MW,../series/floor")
+    fault = faults_of(write_files(source, {"series/floor.csv": floor}), import_rts_gmlc)[0]
+    assert (fault.column, fault.problem) == ("ROOF:min", "4 MW is more than the 3 available")
+
+
 def with_products(folder, day_ahead, real_time):
     objects = (
         f'Simulation_Parameters,DAY_AHEAD,REAL_TIME\nReserve_Products,"{day_ahead}","{real_time}"\n'

@@ -136,6 +136,11 @@ def test_what_is_left_out_is_in_the_notes(edited, tmp_path):
     assert all(words in text for words in ("'4 d'", "'G1'", "prices reactive", "if.map", "by Zoë"))
 
 
+def test_a_label_may_have_its_accent_as_a_separate_character(edited):
+    case = import_matpower(edited(("", "mpc.bus_name = {'a'; 'b'; 'Zoe\u0308'};"))).case
+    assert case.loads[0].bus == case.buses[2].name == "3 Zo\u00eb"
+
+
 def test_a_limit_holds_however_little_a_redispatch_relieves_it(edited, tmp_path):
     # With L1 this short, L2 carries 150 x 0.1 / 0.2004 MW and a 501st of G1's output. So its
     # shadow price is 501 x $20, and 75 MW from G1 fill it.

@@ -1,6 +1,7 @@
 """The files of an RTS-GMLC system."""
 
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 from mss.formats.cases.records import build
@@ -14,7 +15,7 @@ from mss.importers.rts_gmlc.tables import RtsRow, RtsTable
 class RtsFolder:
     def __init__(self, source: Path, faults: Faults) -> None:
         self.faults = faults
-        self._opened: dict[Path, RtsTable] = {}
+        self._table = cache(self._read)  # Opening a table reads all of it, for its encoding.
         self.path = _data_folder(source)
         # The tables' messages name settings in case.toml, so one is honoured here too.
         toml = find(self.path, "case.toml")
@@ -35,11 +36,12 @@ class RtsFolder:
 
     def open(self, path: Path, *required: str, expected: Sequence[str] = ()) -> RtsTable:
         """For a table with no required column, `expected` headings show which row is the header."""
-        if path not in self._opened:  # Opening reads the whole file, for its encoding and length.
-            table = read_csv(path, Expected(required or expected), self._settings)
-            self._opened[path] = RtsTable(table, self.faults)
-        self._opened[path].require(required)
-        return self._opened[path]
+        table = self._table(path, required or tuple(expected))
+        table.require(required)
+        return table
+
+    def _read(self, path: Path, headings: tuple[str, ...]) -> RtsTable:
+        return RtsTable(read_csv(path, Expected(headings), self._settings), self.faults)
 
     def rows(self, name: str, *required: str) -> list[RtsRow]:
         if (path := self.locate(name)) is None:
