@@ -11,7 +11,7 @@ from mss.market.case import Case
 from mss.market.errors import Fault, InputError, MssWarning, nearest
 from mss.market.rules import PRICING
 from mss.market.timing import Progress
-from mss.plugins.digest import digest
+from mss.plugins.digest import digest, warn_of_twins
 from mss.store import Database, StoredReplay
 
 if TYPE_CHECKING:
@@ -121,6 +121,7 @@ def resettle(
             remedy = "Give an uplift allocation, a cost basis or a system."
             raise InputError([Fault("There is nothing to settle differently", remedy)])
         case = with_options(original.case, **options)
+        warn_of_twins(case.allocation_rule)
         _check_inherited_rule(original, options)
         changes = [getattr(case.market, key) for key in _SETTLEMENT_OPTIONS[:2] if options.get(key)]
         changes += [each.name for each in case.systems if each not in original.case.systems]

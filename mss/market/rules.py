@@ -103,12 +103,14 @@ class Registry(Generic[R]):
     def add(self, rule: R) -> R:
         """A module may define its rule again, as a notebook does when a cell is run twice."""
         if not _NAME.fullmatch(rule.name):
-            remedy = "Use up to 60 letters, digits and hyphens."
+            remedy = "Use up to 60 letters, digits, hyphens, underscores and dots."
             raise InputError([Fault(f"{rule.name!r} cannot name a rule", remedy)])
-        for other in self._rules.values() if rule.built_in else self:
-            if _folded(other.name) == _folded(rule.name) and _home(other) != _home(rule):
+        # Ours are added while plugins load, and `find` would wait for that.
+        if other := self._rules.get(rule.name) if rule.built_in else self.find(rule.name):
+            if _home(other) != _home(rule):
                 problem = f"The {other} is already defined by {_home(other)}"
                 raise InputError([Fault(problem, "Choose another name.")])
+            del self._rules[other.name]
         self._rules[rule.name] = rule
         return rule
 

@@ -4,6 +4,7 @@ import runpy
 import sys
 import traceback
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
@@ -21,7 +22,8 @@ class Call:
 
     def result_of(self, function: Callable[..., Any], argument: object) -> object:
         try:
-            return function(argument)
+            with redirect_stdout(sys.stderr):  # Standard output may be a command's data.
+                return function(argument)
         except SolveError:
             raise
         except (Exception, SystemExit) as error:
@@ -45,13 +47,21 @@ def load_file(file: str | Path) -> None:
         sys.path.append(str(path.parent))
     try:
         # Not an import, which could take stale bytecode for a file that was just edited.
-        runpy.run_path(str(path), run_name=str(path))
+        with redirect_stdout(sys.stderr):
+            runpy.run_path(str(path), run_name=str(path))
     except (Exception, SystemExit) as error:
         if isinstance(error, InputError):
             raise
         frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
         problem = f"The plugin {file} raised {_described(error, frames)}"
         raise InputError([Fault(problem)]) from error
+
+
+def of_one_plugin(*functions: object) -> bool:
+    """Whether one run of a file by `load_file` defined them all."""
+    scope, *others = (getattr(function, "__globals__", {}) for function in functions)
+    is_plugin = "__file__" in scope and scope["__file__"] == scope.get("__name__")
+    return is_plugin and all(other is scope for other in others)
 
 
 def _described(error: BaseException, frames: list[traceback.FrameSummary]) -> str:

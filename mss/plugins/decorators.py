@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from mss.market.errors import Fault, InputError
 from mss.market.rules import ALLOCATION, PRICING, Registry
+from mss.plugins.calling import of_one_plugin
 
 if TYPE_CHECKING:
     from mss.market.arrays import Floats
@@ -53,6 +54,8 @@ def _decorator(
         raise InputError([Fault(f"The {what} needs a name", remedy)])
 
     def register(function: Function) -> Function:
+        if (earlier := registry.find(name)) and of_one_plugin(earlier.code, function):
+            raise InputError([Fault(f"The plugin defines the {earlier} twice", "Rename one.")])
         apply = partial(adapter, f"{what} {name!r}", function)
         said = inspect.getdoc(function) if inspect.isfunction(function) else None
         description = " ".join((said or "").split("\n\n")[0].split())

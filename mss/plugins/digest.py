@@ -5,20 +5,28 @@ and the user's other functions and classes. So comments and file names do not co
 constant in another notebook cell does. A library counts only by the names of what is used.
 """
 
+import dis
 import hashlib
 import inspect
 import pickle
+import re
 import sys
 import sysconfig
+import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from importlib import import_module
+from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from mss.market.rules import Rule
+from mss.market.errors import MssWarning
+from mss.market.rules import REGISTRIES, Rule
 
 _DIGITS = 16
 _LIBRARIES = {Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")}
+_QUOTED = re.compile(r"@(\w+)")
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
 _OF_A_CLASS = ("__module__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__")
 
@@ -26,6 +34,17 @@ _OF_A_CLASS = ("__module__", "__dict__", "__weakref__", "__firstlineno__", "__sl
 def digest(rule: Rule) -> str | None:
     """None for a rule of ours, which the number of the release's rules stands for."""
     return rule.code and Reach(rule.code).digest
+
+
+def warn_of_twins(rule: Rule) -> None:
+    """Rules that are defined in a loop all see its variable's last value."""
+    others = (each for each in REGISTRIES[rule.setting] if each.code not in (None, rule.code))
+    if rule.code and (twins := [each.name for each in others if digest(each) == digest(rule)]):
+        text = (
+            f"The {rule} has the same code and values as {twins[0]!r}. If a loop defined them, "
+            "give its variable as a default, as in `def rule(run, cap=cap)`."
+        )
+        warnings.warn(text, MssWarning, stacklevel=2)
 
 
 class Reach:
@@ -36,6 +55,10 @@ class Reach:
         self._seen: dict[int, tuple[object, str]] = {}
         self.modules: set[str] = set()
         """The user's own, from which it takes code."""
+        self.imported: dict[str, ModuleType] = {}
+        """Those of them that a function imports only when it is called."""
+        self.quoted: list[tuple[FunctionType, dict[str, Any]]] = []
+        """Each function's globals that it names only in text, as in `query("price > @CAP")`."""
         self.digest = self._digest(function)[:_DIGITS]
 
     def _digest(self, value: Any) -> str:
@@ -75,10 +98,31 @@ class Reach:
         if not self._is_own(scope.get("__name__", ""), scope):
             yield from (function.__qualname__, getattr(function, "__wrapped__", None))
             return
-        names = sorted(set(_names(function.__code__)))
+        codes = list(_nested(function.__code__))
+        names = sorted({name for code in codes for name in code.co_names})
+        loaded = _arguments(codes, "LOAD_GLOBAL", "LOAD_NAME")
+        texts = [*(each for code in codes for each in code.co_consts), *map(scope.get, loaded)]
+        quoted = sorted({name for t in texts if type(t) is str for name in _QUOTED.findall(t)})
+        self.quoted.append((function, {name: scope[name] for name in quoted if name in scope}))
         enclosed = inspect.getclosurevars(function).nonlocals
+        imported = self._imports(codes, scope)
         yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
-        yield from (self._used(enclosed, list(enclosed), names), self._used(scope, names, names))
+        yield self._used(scope, loaded + quoted, names)
+        yield from (self._used(each, list(each), names) for each in (enclosed, imported))
+
+    def _imports(self, codes: list[CodeType], scope: Mapping[str, Any]) -> dict[str, ModuleType]:
+        """The user's modules that a function imports. Libraries are found, but not imported."""
+        found = {}
+        for name, members in _import_statements(codes):
+            for each in (name, *(name + "." * (name[-1] != ".") + member for member in members)):
+                # The rule's own call reports a module that is missing or broken.
+                with suppress(Exception):
+                    each = resolve_name(each, scope.get("__package__"))
+                    top = find_spec(each.partition(".")[0])
+                    if top and self._is_own(top.name, {"__file__": top.origin}):
+                        found[each] = import_module(each)
+        self.imported |= found
+        return found
 
     def _used(self, scope: Mapping[str, Any], wanted: list[str], names: list[str]) -> object:
         """Of one of the user's modules, only the attributes that the function names."""
@@ -100,11 +144,25 @@ class Reach:
         return is_own
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from _nested(constant)
+
+
+def _arguments(codes: list[CodeType], *operations: str) -> list[str]:
+    steps = (step for code in codes for step in dis.get_instructions(code))
+    return sorted({step.argval for step in steps if step.opname in operations})
+
+
+def _import_statements(codes: list[CodeType]) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Each module, with the dots of a relative import, and the names that are taken from it."""
+    for code in codes:
+        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
+            if step.opname == "IMPORT_NAME":
+                yield "." * level.argval + step.argval, members.argval or ()
 
 
 def _of_object(value: Any) -> Iterator[object]:

@@ -1,9 +1,10 @@
 """Users' rules on their way to workers, which then need neither the plugin nor its files."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from types import ModuleType
 
 import cloudpickle
 
@@ -20,13 +21,17 @@ class Parcel:
 
 def packed(rule: Rule) -> Parcel:
     """With the code that it takes from the user's modules, so that none runs another version."""
-    own = Reach(rule.code).modules - {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    reach = Reach(rule.code)
+    own = {*reach.modules, *reach.imported} - {
+        "__main__",
+        *cloudpickle.list_registry_pickle_by_value(),
+    }
     with ExitStack() as stack:
         for module in filter(None, map(sys.modules.get, own)):
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            return Parcel(str(rule), cloudpickle.dumps(rule))
+            return Parcel(str(rule), cloudpickle.dumps((rule, reach.quoted, reach.imported)))
         except Exception as error:
             problem = f"The {rule} uses something that cannot be sent to a worker ({error})"
             remedy = "Make or open that inside the function, or use --workers 1."
@@ -38,10 +43,26 @@ def unpacked(parcels: Iterable[Parcel]) -> Iterator[None]:
     with ExitStack() as stack:
         for parcel in parcels:
             try:
-                rule = cloudpickle.loads(parcel.content)
+                rule, quoted, imported = cloudpickle.loads(parcel.content)
             except Exception as error:
                 problem = f"A worker could not load the {parcel.rule} ({error})"
                 remedy = "Give the workers the same Python, and the libraries that it imports."
                 raise RuleError([Fault(problem, remedy)]) from error
+            # Pickling follows only what a function's code loads by name.
+            for function, values in quoted:
+                function.__globals__.update(values)
+            stack.enter_context(_importable(imported))
             stack.enter_context(REGISTRIES[rule.setting].lent(rule))
         yield
+
+
+@contextmanager
+def _importable(modules: Mapping[str, ModuleType]) -> Iterator[None]:
+    own = {name: sys.modules[name] for name in modules if name in sys.modules}
+    sys.modules.update(modules)
+    try:
+        yield
+    finally:
+        for name in modules:
+            del sys.modules[name]
+        sys.modules.update(own)

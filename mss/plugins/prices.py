@@ -64,8 +64,8 @@ def _limit_prices(
 ) -> tuple[Floats, LimitPrices]:
     """Congestion rent is shown by limit, so the limits' prices must explain those of the buses.
 
-    An interval that has a solution's energy prices takes its limits' prices too. In any other,
-    each line gets the difference between its two ends, less what losses explain of it.
+    Where an interval's prices are a + k times those of a solution, its limits' prices are k times
+    that solution's. Elsewhere each line gets the difference between its ends, less the loss part.
     """
     case, schedule, marginal = run.window.case, run.schedule, solutions[0]
     if not case.lines:
@@ -76,12 +76,24 @@ def _limit_prices(
     line = branches.spread(energy) - branches.spread(loss) * ~branches.is_link[:, None]
     line = (line * (schedule.line_available_mw > 0)).round(DECIMALS - 2) + 0.0
     further, unmatched = LimitPrices(), np.ones(len(marginal.grid), dtype=bool)
-    for each in solutions:
-        same = unmatched & (energy == each.energy).all(axis=0)
-        line[:, same] = each.line[:, same]
-        further += each.further[same[each.further.limits.step]]
-        unmatched &= ~same
+    scales = [(each, _scale(energy, each.energy)) for each in solutions]
+    unchanged = [(each, np.where(scale == 1, 1, np.nan)) for each, scale in scales]
+    for each, scale in unchanged + scales:
+        scale = np.where(unmatched, scale, np.nan)
+        line = np.where(np.isnan(scale), line, scale * each.line + 0.0)
+        own = LimitPrices(each.further.limits, each.further.price * scale[each.further.limits.step])
+        further += own[own.price > 0]
+        unmatched &= np.isnan(scale)
     return line, further
+
+
+def _scale(energy: Floats, solved: Floats) -> Floats:
+    """[interval]: the k >= 0 for which energy = a + k solved at every bus, or else NaN."""
+    energy, solved = energy - energy[0], solved - solved[0]
+    size = (solved**2).sum(axis=0)
+    k = np.divide((energy * solved).sum(axis=0), size, np.ones(len(size)), where=size > 0).round(9)
+    fits = abs(energy - k * solved).max(axis=0) < 10.0 ** (1 - DECIMALS)
+    return np.where(fits & (k >= 0), k, np.nan)
 
 
 def _penalty_part(run: Dispatched, price: Floats, solutions: Sequence[Prices]) -> Prices | None:

@@ -75,7 +75,7 @@ class ClearedRun:
         """
         without = [without] if isinstance(without, str) else list(without)
         for name in without:
-            check_name("constraint", name, relaxing.CONSTRAINTS, "A run")
+            check_name("constraint", str(name), relaxing.CONSTRAINTS, "A run")
         relaxed = self._units(relax)
         return self._shown(relaxing.prices(self._run, relaxed if relaxed.any() else None, without))
 
@@ -85,7 +85,7 @@ class ClearedRun:
             return np.full(len(names), chosen)
         chosen = [chosen] if isinstance(chosen, str) else list(chosen)
         for name in chosen:
-            check_name("unit", name, names, "The case")
+            check_name("unit", str(name), names, "The case")
         return np.isin(names, chosen)
 
     def _shown(self, prices: Prices) -> pd.DataFrame:

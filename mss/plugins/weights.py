@@ -25,9 +25,11 @@ def weighed_by(rule: str, function: Callable[..., Any], owed: Obligations) -> Fl
         obligation_mwh=owed.mwh,
         energy_mwh=owed.delivered_mwh,
     )
-    rows = shares[["agent", "interval_start"]].copy()
-    answer = _in_order(call, call.result_of(function, shares), shares, rows.index)
+    rows = shares[["agent", "interval_start"]]
+    answer, keeps_index = _weights(call, function, shares)
     weights = finite(call, answer, rows, "weight")
+    if not keeps_index:
+        _check_order(call, function, shares, weights)
     remedy = "A weight cannot be negative: use .clip(lower=0) or .abs()."
     refuse_any(call, weights < 0, weights, rows, "weight", remedy)
     least, most = _USUAL_WEIGHTS
@@ -36,8 +38,32 @@ def weighed_by(rule: str, function: Callable[..., Any], owed: Obligations) -> Fl
     return weights.reshape(owed.mwh.shape)
 
 
-def _in_order(call: Call, answer: object, shares: pd.DataFrame, index: pd.Index) -> pd.Series:
-    """A Series is matched by its index. Anything else follows `shares`, as the rule left it."""
+def _check_order(
+    call: Call, function: Callable[..., Any], shares: pd.DataFrame, weights: Floats
+) -> None:
+    """A merge or a groupby numbers its rows afresh, and that index passes for the one of `shares`.
+
+    If it also reordered them, the weights belong to other agents. Shuffled rows then show that.
+    """
+    order = np.random.default_rng(0).permutation(len(shares))
+    again, _ = _weights(call, function, shares.iloc[order].reset_index(drop=True))
+    error = again.to_numpy(dtype=float, na_value=np.nan) - weights[order]
+    if not abs(error).max() <= 1e-9 * abs(weights).max():
+        call.refuse(
+            "returned weights that change with the order of the rows, so they may be other agents'",
+            'Keep the rows of shares in place, with map, transform or shares.merge(how="left").',
+        )
+
+
+def _weights(
+    call: Call, function: Callable[..., Any], shares: pd.DataFrame
+) -> tuple[pd.Series, bool]:
+    """In the order of `shares`, and whether they came on its own index or as an array.
+
+    A Series is matched by its index. An array follows the rows as the rule left them.
+    """
+    index, shares = shares.index, shares.copy()
+    given_index, answer = shares.index, call.result_of(function, shares)
     if isinstance(answer, pd.DataFrame) or not isinstance(answer, pd.Series | np.ndarray | list):
         call.refuse(f"returned {'nothing' if answer is None else _a(answer)}", _ONE_FOR_EACH)
     if (shape := np.shape(np.asarray(answer, dtype=object))) != (len(index),):
@@ -48,7 +74,8 @@ def _in_order(call: Call, answer: object, shares: pd.DataFrame, index: pd.Index)
     if not index.isin(weights.index.to_flat_index()).all():
         remedy = "Keep the index of shares: after groupby, use transform."
         call.refuse("returned weights whose index is not that of shares", remedy)
-    return weights.reindex(index)
+    keeps_index = weights is not answer or weights.index.is_(given_index)
+    return weights.reindex(index), keeps_index
 
 
 def _a(answer: object) -> str:

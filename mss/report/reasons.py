@@ -31,7 +31,7 @@ def costliest_news(replay: ReplayReader, days: pd.DataFrame) -> str | None:
     short_mw = case.agents[agent].sign * (before.available_mw - now.available_mw)[agent]
     if case.agents[agent].kind == "unit":
         short_mw = (before.mw - now.mw)[agent]
-    price = result.marginal.energy[case.agent_bus[agent]]
+    price = result.pricing.prices.energy[case.agent_bus[agent]]
     counts = now.grid.starts < (run.settles_until if run.kind == "dispatch" else now.grid.end)
     short_mwh = (short_mw * counts) @ now.grid.hours
     # Quote the dearest interval among those with at least a tenth of its largest shortfall.

@@ -8,6 +8,7 @@ from mss.market.case import Case
 from mss.market.errors import InputError
 from mss.network.branches import branches_of
 from mss.network.power_flow import PowerFlow, Topology
+from mss.plugins.digest import warn_of_twins
 from mss.sequence.timeline import Timeline
 
 
@@ -16,6 +17,7 @@ def check(case: Case) -> Timeline:
     backend(case.solver)
     for rule in case.rules:
         rule.require()
+        warn_of_twins(rule)
     if case.days > MOST_BLOCKS * (case.market.block_days or case.days):
         raise InputError(f"A replay can have {MOST_BLOCKS:,} blocks at most. Make them longer")
     if case.market.losses and case.pricing_rule.market_schedule:

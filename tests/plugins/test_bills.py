@@ -42,12 +42,13 @@ def test_the_shares_of_a_settlement(db):
     "weigh",
     [
         lambda s: s.energy_mwh.clip(lower=0).sample(frac=1, random_state=1),
+        lambda s: s.merge(pd.DataFrame({"agent": ["LOAD"]}), how="left").energy_mwh.clip(lower=0),
         lambda s: np.maximum(s.energy_mwh.to_numpy(), 0),
         lambda s: [max(mwh, 0) for mwh in s.energy_mwh],
         lambda s: s.energy_mwh.clip(lower=0) * 1e300,
         lambda s: s.energy_mwh.clip(lower=0) * 1e-300,
     ],
-    ids=["shuffled", "array", "list", "huge", "tiny"],
+    ids=["shuffled", "merged", "array", "list", "huge", "tiny"],
 )
 def test_weights_may_come_in_any_order_or_scale(db, weigh):
     mss.allocation_rule("own")(weigh)
@@ -72,6 +73,7 @@ def test_prices_are_matched_by_their_labels_and_not_their_order(db):
     assert uplift_charges(mss.replay("four-hours", db=db, pricing="sorted")) == CAPPED
 
 
+SIDES = ["AB", "BC", "CA"]
 SLOW = {"name": "SLOW", "pmax_mw": 200, "variable_cost": 20, "ramp_up_mw_per_h": 10}
 PEAK = {"name": "PEAK", "pmin_mw": 40, "pmax_mw": 100, "variable_cost": 50}
 PEAK |= {"startup_cost": 1000, "initial_status_h": -9}
@@ -109,6 +111,18 @@ def test_a_run_solved_without_line_limits():
     }
     assert prices_under(lambda run: run.prices, bus=1, **parts) == [50]
     assert prices_under(lambda run: run.solve(without=["line_limits"]), bus=1, **parts) == [20]
+
+
+def test_an_adder_or_a_multiple_leaves_the_rent_on_the_line_that_binds(db):
+    mss.pricing_rule("own")(lambda run: run.prices.assign(price=5 + 2 * run.prices.price))
+    lines = [{"name": a + b, "from_bus": a, "to_bus": b, "reactance": 0.1} for a, b in SIDES]
+    lines[0]["limit_mw"] = 30
+    units, loads = [BASE | {"bus": "A"}, DEAR | {"bus": "B"}], [{"name": "LOAD", "bus": "B"}]
+    buses = [{"name": name} for name in "ABC"]
+    case = market({"LOAD": [80]}, units=units, loads=loads, buses=buses, lines=lines)
+    rents = mss.replay(case, db=db, pricing="own").view("congestion_rents", system="two")
+    # AB carries two thirds of the 45 MW from A to B, between prices of 5 + 40 and 5 + 100.
+    assert rents.groupby("line").rent.sum().to_dict() == approx({"AB": 45 * 60})
 
 
 def test_a_run_solved_without_reserves():

@@ -9,7 +9,7 @@ import pytest
 import mss
 from tests.commands import count
 from tests.markets import market
-from tests.plugins.rules import BY_OUTPUT, define, uplift_charges
+from tests.plugins.rules import BY_OUTPUT, SOURCE, define, uplift_charges
 
 
 def with_price(price):
@@ -25,6 +25,9 @@ BAD_WEIGHTS = {
     "returned 6 weights for 24 rows": lambda s: s.groupby("agent").obligation_mwh.sum(),
     "returned 24 by 2 weights": lambda shares: np.ones((len(shares), 2)),
     "index is not that of shares": lambda shares: shares.set_index("agent").obligation_mwh,
+    "change with the order of the rows": lambda shares: (
+        shares.groupby(["owner", "interval_start"], as_index=False).obligation_mwh.sum().iloc[:, -1]
+    ),
     "weights that are string values": lambda shares: shares.agent,
     "a weight of NaN for BASE": lambda shares: shares.obligation_mwh / shares.obligation_mwh,
     "a weight of inf for BASE": lambda shares: 1 / shares.obligation_mwh,
@@ -118,6 +121,7 @@ def test_a_decorator_without_a_name():
     "source, message",
     [
         (None, "mine.py: There is no such file"),
+        (SOURCE * 2, "defines the allocation rule 'by-output' twice"),
         ("def f(:\n", "mine.py raised SyntaxError"),
         ("\nimport no_such_library\n", "No module named 'no_such_library' (mine.py, line 2)"),
     ],

@@ -1,6 +1,7 @@
 """A replay knows its rules by name and digest, and needs their code only to apply them."""
 
 import sys
+from unittest.mock import patch
 
 import pytest
 
@@ -25,6 +26,8 @@ def digest_of(source):
         "def helper(run): return {}",
         "CAP = {}\ndef helper(run): return CAP",
         "def helper(run, cap={}): return cap",
+        "CAP = {}\ndef helper(run): return run.prices.query('price > @CAP')",
+        "CAP, WHERE = {}, 'price > @CAP'\ndef helper(run): return run.prices.query(WHERE)",
         "CAPS = dict(north=[{}])\ndef helper(run): return [CAPS[z] for z in run]",
         "CAPS = pd.DataFrame(dict(cap=[1.0, {}]))\ndef helper(run): return CAPS",
         "CAPS = np.full(5000, 1.0); CAPS[2500] = {}\ndef helper(run): return CAPS",
@@ -38,6 +41,41 @@ def digest_of(source):
 def test_the_digest_covers_what_the_rule_reaches(source):
     assert digest_of(source.format(50)) == digest_of(f"# A note\nOTHER = 1\n{source.format(50)}")
     assert digest_of(source.format(50)) != digest_of(source.format(60))
+
+
+def test_a_variable_that_only_shares_a_columns_name_does_not_count():
+    source = "prices = {}\ndef helper(run): return run.prices"
+    assert digest_of(source.format(50)) == digest_of(source.format(60))
+
+
+@pytest.mark.parametrize("line", ["import my_caps.north", "from my_caps import north"])
+def test_the_digest_covers_a_module_that_is_imported_within_the_rule(tmp_path, line):
+    (tmp_path / "my_caps").mkdir()
+    sys.path.append(str(tmp_path))
+    digests = []
+    for cap in (5, 5, 500):
+        (tmp_path / "my_caps/north.py").write_text(f"CAP = {cap}")
+        with patch.dict(sys.modules):
+            digests.append(digest_of(f"def helper(run):\n    {line}\n    return north.CAP"))
+    assert digests[0] == digests[1] != digests[2]
+
+
+def test_rules_that_a_loop_left_alike_get_a_warning(db):
+    define(
+        "import mss\nfor cap in (30, 60):\n"
+        "    mss.pricing_rule(f'cap-{cap}')(lambda run: run.prices.assign(price=cap))"
+    )
+    with pytest.warns(mss.MssWarning, match="'cap-30' has the same code and values as 'cap-60'"):
+        mss.replay("four-hours", db=db, pricing="cap-30")
+
+
+def test_what_a_plugin_prints_stays_out_of_the_data(run, tmp_path):
+    noisy = "print('loaded')\n" + SOURCE.replace(
+        "    return run", "    print('run')\n    return run"
+    )
+    (tmp_path / "mine.py").write_text(noisy)
+    ran = run("replay", "four-hours", "--plugin=mine.py", "--pricing=capped", "--format=csv")
+    assert ran.out.startswith("replay,") and "loaded" in ran.err
 
 
 def interrupted(db):

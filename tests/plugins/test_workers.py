@@ -27,7 +27,9 @@ def check_sweep(db, folder, **where):
 
 
 def test_a_notebooks_rules_on_local_workers(db, tmp_path):
-    define()
+    # pandas finds @CAP by itself, so the function's code never names it.
+    in_text = 'run.prices.eval("price - (price > @CAP) * (price - @CAP)")'
+    define(SOURCE.replace("run.prices.price.clip(upper=CAP)", in_text))
     check_sweep(db, tmp_path, workers=2)
 
 
@@ -43,10 +45,13 @@ def test_a_notebooks_rules_on_a_cluster(postgres_db, tmp_path):
 def test_blocks_take_a_plugins_own_modules_with_them(run, tmp_path):
     (tmp_path / "own").mkdir()
     (tmp_path / "own/my_caps.py").write_text("def cap():\n    return 15\n")
-    source = "import my_caps\n" + SOURCE.replace("=CAP", "=my_caps.cap()")
+    (tmp_path / "own/my_floors.py").write_text("FLOOR = 0\n")
+    source = "import my_caps\n" + SOURCE.replace("=CAP", "=my_caps.cap(), lower=FLOOR")
+    source = source.replace("    return run", "    from my_floors import FLOOR\n    return run")
     (tmp_path / "own/mine.py").write_text(source)
-    assert run("check", "four-hours", "--plugin", "own/mine.py").status == 0
-    (tmp_path / "own/my_caps.py").unlink()
+    assert run("replay", "four-hours", "--plugin=own/mine.py", "--pricing=capped").status == 0
+    for module in ("my_caps", "my_floors"):
+        (tmp_path / f"own/{module}.py").unlink()
     case = market({"LOAD": [50] * 48}, units=[G], settings={"days": 2})
     replay = mss.replay(case, pricing="capped", block_days=1, workers=2)
     assert set(replay.prices.price) == {15}
