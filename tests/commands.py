@@ -8,12 +8,15 @@ import warnings
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from unittest.mock import patch
 
 import pytest
+from sqlalchemy.exc import DBAPIError
 
 import mss
 from mss.cli import main
+from tests.store.example import direct
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX signals or limits")
 
@@ -57,6 +60,22 @@ def until(condition, patience_s=120):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
     return met
+
+
+def until_stored(db, rows, least):
+    """Wait on one connection, since opening one for each look takes a core from the writer."""
+    until(lambda: "://" in db or Path(db).exists())
+    with direct(db) as connection:
+
+        def has_enough():
+            try:
+                return connection.exec_driver_sql(f"SELECT COUNT(*) FROM {rows}").scalar() >= least
+            except DBAPIError:  # It has no tables yet.
+                return False
+            finally:
+                connection.rollback()
+
+        until(has_enough)
 
 
 def count(db, rows):

@@ -4,16 +4,16 @@ import gc
 import os
 import sqlite3
 import uuid
-from contextlib import closing
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 
-import jinja2
 import pytest
 from sqlalchemy import NullPool, create_engine, make_url
 
 import mss
 from mss.store import Database
+from mss.store.backends import backend_for
 from mss.store.revisions import migrate
 from tests import commands
 
@@ -21,51 +21,53 @@ from tests import commands
 gc.set_threshold(50_000, 20, 20)
 
 
-@pytest.fixture(scope="session", autouse=True)
-def _views_compiled_once():
-    """Compiling the migrations' templates is most of the time that a new database takes."""
-    compile_template, compiled = jinja2.Environment.compile, {}
+class _CompiledSql(dict):
+    """SQLAlchemy's cache of statements, by the name of the dialect and not by each engine's own."""
 
-    def remembered(environment, source, *arguments):
-        if "CREATE" not in source:
-            return compile_template(environment, source, *arguments)
-        if source not in compiled:
-            compiled[source] = compile_template(environment, source, *arguments)
-        return compiled[source]
+    def get(self, key):
+        return super().get((key[0].name, *key[1:]))
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(jinja2.Environment, "compile", remembered)
-        yield
+    def __setitem__(self, key, compiled):
+        super().__setitem__((key[0].name, *key[1:]), compiled)
+
+
+_COMPILED_SQL = _CompiledSql()
 
 
 @pytest.fixture(scope="session")
-def _empty_file(tmp_path_factory):
-    Database(path := tmp_path_factory.mktemp("empty") / "empty.db").close()
+def _sqlite_template(tmp_path_factory):
+    Database(path := tmp_path_factory.mktemp("template") / "template.db").close()
     return path
 
 
 @pytest.fixture(autouse=True)
-def _new_files_copied(request, _empty_file):
-    """Migrating a new SQLite file takes longer than most replays. The store's own tests do it."""
+def _shortcuts(request, _sqlite_template):
+    """A new SQLite file is a copy of the template, and all engines share their compiled SQL."""
 
     def copy_or_migrate(backend, progress=None):
         if backend.engine.name == "sqlite":
             with closing(backend.engine.raw_connection()) as pooled:
                 new = pooled.driver_connection
                 if not new.execute("SELECT 1 FROM sqlite_master").fetchall():
-                    with closing(sqlite3.connect(_empty_file)) as empty:
-                        return empty.backup(new)
+                    with closing(sqlite3.connect(_sqlite_template)) as template:
+                        return template.backup(new)
         return migrate(backend, progress)
 
+    def sharing_backend(target, create):
+        backend = backend_for(target, create=create)
+        backend.engine.update_execution_options(compiled_cache=_COMPILED_SQL)
+        return backend
+
     with pytest.MonkeyPatch.context() as patch:
-        if request.path.parent.name != "store":
+        if not request.node.get_closest_marker("from_scratch"):
             patch.setattr("mss.store.database.migrate", copy_or_migrate)
+            patch.setattr("mss.store.database.backend_for", sharing_backend)
         yield
 
 
-@pytest.fixture
-def postgres_db():
-    """The URL of an empty database, which is dropped afterwards."""
+@contextmanager
+def _postgres_copy(template):
+    """The URL of a copy of the database of that name, which is dropped afterwards."""
     if not (server := os.environ.get("MSS_TEST_POSTGRES")):
         pytest.skip("set MSS_TEST_POSTGRES to the URL of a PostgreSQL server")
     pytest.importorskip("psycopg", reason="the postgres extra is not installed")
@@ -75,10 +77,28 @@ def postgres_db():
     )
     name = f"mss_test_{uuid.uuid4().hex}"
     with engine.connect() as admin:
-        admin.exec_driver_sql(f"CREATE DATABASE {name} TEMPLATE template0")
-    yield url.set(database=name).render_as_string(hide_password=False)
-    with engine.connect() as admin:
-        admin.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+        admin.exec_driver_sql(f"CREATE DATABASE {name} TEMPLATE {template}")
+    try:
+        yield url.set(database=name).render_as_string(hide_password=False)
+    finally:
+        with engine.connect() as admin:
+            admin.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture(scope="session")
+def _postgres_template():
+    with _postgres_copy("template0") as url:
+        Database(url).close()
+        yield make_url(url).database
+
+
+@pytest.fixture
+def postgres_db(request):
+    """The URL of a database with no replays. In a test marked `from_scratch` it has no tables."""
+    from_scratch = request.node.get_closest_marker("from_scratch")
+    template = "template0" if from_scratch else request.getfixturevalue("_postgres_template")
+    with _postgres_copy(template) as url:
+        yield url
 
 
 @pytest.fixture(params=["sqlite", "postgres"])

@@ -4,7 +4,7 @@ import itertools
 import math
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import milp
 
 LOST_LOAD, RESERVE_SHORT = 500.0, 100.0
 
@@ -30,7 +30,7 @@ def dispatch_cost(units, commitment, load_mw, reserve_mw, hours):
     """The least variable cost and penalties, or infinity."""
     costs, bounds, limits, balances = [], [], [], []
 
-    def variable(price=0.0, low=0.0, high=None):
+    def variable(price=0.0, low=0.0, high=math.inf):
         costs.append(price * hours)
         bounds.append((low, high))
         return len(costs) - 1
@@ -63,13 +63,14 @@ def dispatch_cost(units, commitment, load_mw, reserve_mw, hours):
     balances += zip(supply, load_mw, strict=True)
     limits += zip(held, [-mw for mw in reserve_mw], strict=True)
 
-    def dense(rows):
-        matrix = np.zeros((len(rows), len(costs)))
-        for row, (terms, _) in zip(matrix, rows, strict=True):
-            row[list(terms)] = list(terms.values())
-        return matrix, [bound for _, bound in rows]
-
-    result = linprog(costs, *dense(limits), *dense(balances), bounds)
+    rows = [*limits, *balances]
+    matrix = np.zeros((len(rows), len(costs)))
+    for row, (terms, _) in zip(matrix, rows, strict=True):
+        row[list(terms)] = list(terms.values())
+    most = [bound for _, bound in rows]
+    least = [-math.inf] * len(limits) + most[len(limits) :]
+    # With no integers this is linprog, less the checks that take longer than the solve.
+    result = milp(costs, bounds=np.transpose(bounds), constraints=(matrix, least, most))
     return result.fun if result.status == 0 else math.inf
 
 
@@ -79,12 +80,14 @@ def least_cost(units, load_mw, reserve_mw, hours):
         [(on, cost) for on in patterns if (cost := fixed_cost(unit, on, hours)) is not None]
         for unit in units
     ]
+    cheapest = min(price for unit in units for _, price in unit["steps"])
 
     def floor(choice):
-        """Fixed costs, and the load that no committed unit can serve."""
+        """Fixed costs, load that no committed unit can serve, and the rest at the best offer."""
         capacity_mw = np.dot([unit["pmax_mw"] for unit in units], [on for on, _ in choice])
-        unserved_mwh = (load_mw - capacity_mw).clip(0).sum() * hours
-        return sum(cost for _, cost in choice) + LOST_LOAD * unserved_mwh
+        served_mw = np.minimum(load_mw, capacity_mw)
+        per_h = LOST_LOAD * (load_mw - served_mw) + cheapest * served_mw
+        return sum(cost for _, cost in choice) + per_h.sum() * hours
 
     least = math.inf
     for choice in sorted(itertools.product(*choices), key=floor):

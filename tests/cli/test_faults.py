@@ -11,8 +11,15 @@ from sqlalchemy import make_url
 import mss
 from mss.clearing.solvers import Solver
 from mss.market.errors import SolveError
-from tests.commands import count, posix_only, started, until
+from tests.commands import count, posix_only, started, until_stored
 from tests.markets import write_market
+
+# Windows of one length, so that each process compiles few templates.
+ROLLING = """process = [
+    {name = "day-ahead", kind = "day-ahead"},
+    {name = "intraday", kind = "commitment", every_minutes = 60, look_ahead_minutes = 240},
+    {name = "dispatch", kind = "dispatch", step_minutes = 60, look_ahead_minutes = 60},
+]"""
 
 
 @pytest.fixture(scope="module")
@@ -21,11 +28,12 @@ def case(tmp_path_factory):
     rng = random.Random(1)
     series = {"LOAD": [rng.randint(80, 220) for _ in range(30)], "WIND": [40] * 30}
     slow = {"pmin_mw": 30, "min_up_h": 3, "min_down_h": 4, "notice_h": 2, "startup_cost": 300}
+    (folder := tmp_path_factory.mktemp("case")).joinpath("rolling.toml").write_text(ROLLING)
     return write_market(
-        tmp_path_factory.mktemp("case"),
+        folder,
         series,
         actuals={"WIND": [rng.randint(0, 80) for _ in range(30)]},
-        settings={"days": 2},
+        settings={"days": 2, "market": {"design": "rolling.toml"}},
         units=[
             {"name": "BASE", "pmax_mw": 120, "variable_cost": 20, "ramp_up_mw_per_h": 40},
             {"name": "MID", "pmax_mw": 80, "variable_cost": 30, **slow},
@@ -53,7 +61,7 @@ def replaying(case, db, *options):
 def test_kills_and_the_same_command_give_an_unbroken_replays_charges(case, unbroken, any_db):
     for runs in (2, 17):
         with replaying(case, any_db) as process:
-            until(lambda: count(any_db, "runs") >= runs)  # noqa: B023
+            until_stored(any_db, "runs", runs)
             process.kill()
         if count(any_db, "replays WHERE status <> 'complete'"):
             with pytest.raises(mss.MssError, match="unfinished"):
@@ -64,6 +72,7 @@ def test_kills_and_the_same_command_give_an_unbroken_replays_charges(case, unbro
     assert charges(any_db).equals(unbroken)
 
 
+@pytest.mark.from_scratch
 def test_rivals_for_an_empty_database_and_one_name_all_finish(case, unbroken, any_db):
     with (
         replaying(case, any_db) as first,

@@ -274,5 +274,6 @@ def direct(target):
         url = make_url(target).set(drivername="postgresql+psycopg")
     else:
         url = f"sqlite:///{target}"
-    with create_engine(url, poolclass=NullPool).begin() as connection:
+    with create_engine(url, poolclass=NullPool).connect() as connection:
         yield connection
+        connection.commit()

@@ -14,6 +14,8 @@ from mss.store import Database
 from mss.store.backends.sqlite_file import file_uri
 from tests.store.example import CASE, fill
 
+pytestmark = pytest.mark.from_scratch
+
 
 @pytest.fixture
 def closed_port():

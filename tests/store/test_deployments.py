@@ -17,6 +17,8 @@ from tests.store.releases import restore
 
 COST = "SELECT plan_cost FROM runs WHERE replay = 'four-hours' ORDER BY run DESC LIMIT 1"
 
+pytestmark = pytest.mark.from_scratch
+
 
 def without_root(*arguments):
     """The `mss` command, bound by files' permissions even if root runs the tests."""

@@ -25,6 +25,8 @@ from tests.store.example import (
 )
 from tests.store.workers import PROCESSES, exit_codes
 
+pytestmark = pytest.mark.from_scratch
+
 
 def drop_connections(target):
     with direct(target) as connection:

@@ -26,6 +26,8 @@ from tests.store.example import CASE, RUNS, assert_same, direct, fill, fill_stud
 
 NEWER_COLUMNS = ["instructed_mw", "own_mwh", "moved_mwh", "second_tier"]
 
+pytestmark = pytest.mark.from_scratch
+
 
 def tables(target):
     with direct(target) as connection:

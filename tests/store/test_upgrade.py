@@ -19,7 +19,7 @@ from tests.store.releases import RELEASES, restore, view_columns, view_rows
 PREDATES = "earlier release of mss"
 OLD_DEFAULTS = {"cost_basis": "delivered", "uplift_allocation": "deviations"}
 
-pytestmark = pytest.mark.filterwarnings(f"ignore:.*{PREDATES}")
+pytestmark = [pytest.mark.from_scratch, pytest.mark.filterwarnings(f"ignore:.*{PREDATES}")]
 
 
 def town(**market):

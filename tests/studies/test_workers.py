@@ -15,7 +15,7 @@ from sqlalchemy import make_url
 import mss
 from mss.store import Database
 from mss.studies.runner import Job, Runner
-from tests.commands import count, posix_only, started, until
+from tests.commands import count, posix_only, started, until, until_stored
 from tests.studies.helpers import die, study_file, warn
 
 SEEDS = 8
@@ -66,7 +66,7 @@ def test_a_plain_script_outlives_its_killed_workers(study, undisturbed, tmp_path
     (folder := tmp_path / "studies").mkdir()
     (folder / "random.py").write_text("raise SystemExit('the wrong random')")
     with started(script, cwd=folder) as process:
-        until(lambda: count(db, COMPLETE) >= 2)
+        until_stored(db, COMPLETE, 2)
         first, second = workers_of(process)
         first.kill()
         second.kill()
@@ -80,7 +80,7 @@ def test_a_plain_script_outlives_its_killed_workers(study, undisturbed, tmp_path
 def test_a_stopped_sweep_leaves_no_process_and_resumes(study, undisturbed, db, how):
     command = "-m", "mss", "sweep", study, "--db", db, "--workers", 2
     with started(*command, process_group=0) as process:
-        until(lambda: count(db, COMPLETE) >= 1)
+        until_stored(db, COMPLETE, 1)
         assert len(workers_of(process)) == 2
         children = psutil.Process(process.pid).children(recursive=True)
         if how == "kill":

@@ -5,6 +5,7 @@ import tomllib
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -36,11 +37,13 @@ def tidy_text(text: str) -> str:
     return unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "").strip()
 
 
+@lru_cache(maxsize=4096)
 def fold(name: str) -> str:
     """The key by which names compare, whatever their letter case and spacing."""
     return re.sub(r"[\s_-]+", "_", tidy_text(name).casefold())
 
 
+@lru_cache(maxsize=4096)
 def squash(name: str) -> str:
     """A heading without its word breaks, so that `Start-up cost` and `startupCost` are alike."""
     return re.sub(r"[\s_()\[\]-]+", "", tidy_text(name).casefold())
@@ -58,8 +61,9 @@ def find(folder: Path, name: str) -> Path | None:
     def key(entry: Path) -> tuple[str, str]:
         return fold(entry.stem), fold(entry.suffix)
 
+    wanted = key(Path(name))
     with reporting(folder):
-        found = sorted(entry for entry in folder.iterdir() if key(entry) == key(Path(name)))
+        found = sorted(entry for entry in folder.iterdir() if key(entry) == wanted)
     if len(found) > 1:
         names = " and ".join(quoted(entry.name) for entry in found)
         raise refusal(folder, f"Both {names} could be {name}", "Remove or rename one.")
