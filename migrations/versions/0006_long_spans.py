@@ -1,7 +1,10 @@
 """Packed figures, repeated lines stored once, and replays in blocks."""
 
-import sqlalchemy as sa
 from alembic import op
+from sqlalchemy import Boolean, Date, Double, Integer, Text
+
+from mss.store.migrating import add_columns, create
+from mss.store.tables import counts, optional, required
 
 revision = "0006"
 down_revision = "0005"
@@ -45,16 +48,11 @@ def upgrade() -> None:
 
 
 def _add_columns() -> None:
-    op.add_column("mss_agent", sa.Column("capacity_mw", sa.Double))
-    for table, name in (
-        ("interval", "steps"),
-        ("award", "repeats"),
-        ("shortfall", "repeats"),
-        ("ledger", "repeats"),
-        ("ledger", "odd_cents"),
-    ):
-        column = sa.Column(name, sa.Integer, nullable=False, server_default="0")
-        op.add_column(f"mss_{table}", column)
+    add_columns("agent", *optional(Double, "capacity_mw"))
+    add_columns("interval", *counts("steps"))
+    add_columns("award", *counts("repeats"))
+    add_columns("shortfall", *counts("repeats"))
+    add_columns("ledger", *counts("repeats", "odd_cents"))
     op.execute(
         "UPDATE mss_interval SET steps = "
         "(SELECT MAX(step) + 1 FROM mss_interval i WHERE i.schedule_id = mss_interval.schedule_id)"
@@ -62,49 +60,33 @@ def _add_columns() -> None:
 
 
 def _add_tables() -> None:
-    def keys(*names: str) -> list[sa.Column[int]]:
-        return [sa.Column(name, sa.Integer, primary_key=True) for name in names]
-
-    def required(kind: type, *names: str) -> list[sa.Column[object]]:
-        return [sa.Column(name, kind, nullable=False) for name in names]
-
-    def of_replay(table: str) -> sa.Column[int]:
-        link = sa.ForeignKey("mss_replay.id", name=f"mss_{table}_replay_id", ondelete="CASCADE")
-        return sa.Column("replay_id", sa.Integer, link, primary_key=True)
-
+    cells = optional(Double, *(f"c{cell}" for cell in range(_WIDTH)))
+    create.bulk("figure", "schedule_id figure chunk", *required(Double, "scale"), *cells)
+    create.bulk("slack", "schedule_id kind member step", *required(Double, "mw"))
+    create.owned(
+        "block",
+        "replay",
+        {"number": Integer},
+        *required(Date, "first_day", "last_day"),
+        *required(Integer, "days", "warm_up_days"),
+        *optional(Date, "failed_day"),
+        *optional(Text, "error"),
+    )
     times = "decided_at", "window_start", "window_end", "settles_until"
-    optional = "bound", "gap", "residual_uplift", "dual_bound", "dual_gap"
-    tables = {
-        "mss_figure": [
-            *keys("schedule_id", "figure", "chunk"),
-            *required(sa.Double, "scale"),
-            *(sa.Column(f"c{cell}", sa.Double) for cell in range(_WIDTH)),
-        ],
-        "mss_slack": [*keys("schedule_id", "kind", "member", "step"), *required(sa.Double, "mw")],
-        "mss_repeat": keys("repeats", "later"),
-        "mss_block": [
-            of_replay("block"),
-            *keys("number"),
-            *required(sa.Date, "first_day", "last_day"),
-            *required(sa.Integer, "days", "warm_up_days"),
-            sa.Column("failed_day", sa.Date),
-            sa.Column("error", sa.Text),
-        ],
-        "mss_warm_up_run": [
-            of_replay("warm_up_run"),
-            *keys("number"),
-            *required(sa.Integer, "schedule_id", *times),
-            sa.Column("market_schedule_id", sa.Integer),
-            *required(sa.Text, "process", "kind", "status", "commitment"),
-            sa.Column("settlement", sa.Text),
-            *required(sa.Date, "trading_day"),
-            *required(sa.Boolean, "had_news"),
-            *required(sa.Double, "objective", "solve_s", "plan_cost", "plan_fixed_cost"),
-            *(sa.Column(name, sa.Double) for name in optional),
-        ],
-    }
-    for name, columns in tables.items():
-        op.create_table(name, *columns, sqlite_with_rowid=False)
+    create.owned(
+        "warm_up_run",
+        "replay",
+        {"number": Integer},
+        *required(Integer, "schedule_id", *times),
+        *optional(Integer, "market_schedule_id"),
+        *required(Text, "process", "kind", "status", "commitment"),
+        *optional(Text, "settlement"),
+        *required(Date, "trading_day"),
+        *required(Boolean, "had_news"),
+        *required(Double, "objective", "solve_s", "plan_cost", "plan_fixed_cost"),
+        *optional(Double, "bound", "gap", "residual_uplift", "dual_bound", "dual_gap"),
+    )
+    create.bulk("repeat", "repeats later")
     pairs = (f"({n}, {later})" for n in range(_MOST_REPEATS + 1) for later in range(n + 1))
     op.execute(f"INSERT INTO mss_repeat VALUES {', '.join(pairs)}")
 

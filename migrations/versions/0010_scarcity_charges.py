@@ -1,26 +1,20 @@
 """Scarcity before real time, which prices a penalty set, and what was paid at them."""
 
-import sqlalchemy as sa
-from alembic import op
+from sqlalchemy import BigInteger, Double, Integer
+
+from mss.store.migrating import create
+from mss.store.tables import optional, required
 
 revision = "0010"
 down_revision = "0009"
 
 
 def upgrade() -> None:
-    op.create_table(
-        "mss_scarce_price", *_keys("schedule_id", "step", "product", "bus"), sqlite_with_rowid=False
+    create.bulk("scarce_price", "schedule_id step product bus")
+    create.bulk(
+        "scarcity_charge",
+        "settlement_id run start charge_type product agent",
+        *required(Integer, "minutes", "cause"),
+        *optional(Double, "quantity_mwh"),
+        *required(BigInteger, "cents"),
     )
-    op.create_table(
-        "mss_scarcity_charge",
-        *_keys("settlement_id", "run", "start", "charge_type", "product", "agent"),
-        sa.Column("minutes", sa.Integer, nullable=False),
-        sa.Column("cause", sa.Integer, nullable=False),
-        sa.Column("quantity_mwh", sa.Double),
-        sa.Column("cents", sa.BigInteger, nullable=False),
-        sqlite_with_rowid=False,
-    )
-
-
-def _keys(*names: str) -> list[sa.Column[int]]:
-    return [sa.Column(name, sa.Integer, primary_key=True) for name in names]

@@ -14,24 +14,20 @@ from sqlalchemy import (
     ForeignKey,
     Integer,
     LargeBinary,
+    MetaData,
     Table,
     Text,
     UniqueConstraint,
 )
 
 from mss.market.ledger import CHARGE_TYPES
-from mss.store.tables import (
-    bulk,
-    counts,
-    named,
-    numbered,
-    optional,
-    owned,
-    part_of,
-    required,
-    zero_unless_given,
+from mss.store.tables import TableKinds, counts, optional, part_of, required, zero_unless_given
+
+metadata = MetaData(
+    naming_convention={"uq": "%(table_name)s_unique", "fk": "%(table_name)s_%(column_0_name)s"}
 )
-from mss.store.tables import metadata as metadata
+_kinds = TableKinds(lambda name, *items, **options: Table(name, metadata, *items, **options))
+numbered, owned, named, bulk = _kinds.numbered, _kinds.owned, _kinds.named, _kinds.bulk
 
 # A hidden replay is being built to replace the one of the same name.
 replay = numbered(

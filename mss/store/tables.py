@@ -1,13 +1,10 @@
-"""Shorthand for the columns and tables of the schema."""
+"""Shorthand for the columns and tables of the schema, which the migrations use too."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Column, ForeignKey, Integer, MetaData, Table, Text, UniqueConstraint
-
-metadata = MetaData(
-    naming_convention={"uq": "%(table_name)s_unique", "fk": "%(table_name)s_%(column_0_name)s"}
-)
+from sqlalchemy import Column, ForeignKey, Integer, Table, Text, UniqueConstraint
 
 
 def required(kind: Any, *names: str) -> list[Column[Any]]:
@@ -31,26 +28,28 @@ def part_of(parent: str, *, key: bool = False) -> Column[int]:
     return Column(f"{parent}_id", Integer, link, nullable=False, primary_key=key)
 
 
-def numbered(name: str, *items: Any) -> Table:
-    """A table whose ids are never used again, even after their rows are deleted."""
-    key = Column("id", Integer, primary_key=True)
-    return Table(f"mss_{name}", metadata, key, *items, sqlite_autoincrement=True)
+@dataclass(frozen=True)
+class TableKinds:
+    make: Callable[..., Table]
+    """Declares a table for the schema, or creates it for a migration."""
 
+    def numbered(self, name: str, *items: Any) -> Table:
+        """A table whose ids are never used again, even after their rows are deleted."""
+        key = Column("id", Integer, primary_key=True)
+        return self.make(f"mss_{name}", key, *items, sqlite_autoincrement=True)
 
-def owned(name: str, parent: str, key: Mapping[str, Any], *items: Any) -> Table:
-    """A table whose rows are deleted with their parent. `key` gives the rest of the primary key."""
-    keys = (Column(part, kind, primary_key=True) for part, kind in key.items())
-    columns = part_of(parent, key=True), *keys, *items
-    return Table(f"mss_{name}", metadata, *columns, sqlite_with_rowid=False)
+    def owned(self, name: str, parent: str, key: Mapping[str, Any], *items: Any) -> Table:
+        """A table whose rows are deleted with their parent. `key` is the rest of its key."""
+        keys = (Column(part, kind, primary_key=True) for part, kind in key.items())
+        columns = part_of(parent, key=True), *keys, *items
+        return self.make(f"mss_{name}", *columns, sqlite_with_rowid=False)
 
+    def named(self, name: str, *columns: Column[Any]) -> Table:
+        """The name of each agent, bus or the like, by its position in the case."""
+        items = *required(Text, "name"), *columns, UniqueConstraint("replay_id", "name")
+        return self.owned(name, "replay", {name: Integer}, *items)
 
-def named(name: str, *columns: Column[Any]) -> Table:
-    """The name of each agent, bus or the like, by its position in the case."""
-    unique = UniqueConstraint("replay_id", "name")
-    return owned(name, "replay", {name: Integer}, *required(Text, "name"), *columns, unique)
-
-
-def bulk(name: str, key: str, *columns: Column[Any]) -> Table:
-    """A large table with no foreign key. `removal` deletes its rows."""
-    keys = (Column(part, Integer, primary_key=True) for part in key.split())
-    return Table(f"mss_{name}", metadata, *keys, *columns, sqlite_with_rowid=False)
+    def bulk(self, name: str, key: str, *columns: Column[Any]) -> Table:
+        """A large table with no foreign key. `removal` deletes its rows."""
+        keys = (Column(part, Integer, primary_key=True) for part in key.split())
+        return self.make(f"mss_{name}", *keys, *columns, sqlite_with_rowid=False)

@@ -23,6 +23,7 @@ from mss.store.backends import VERSION_TABLE
 from mss.store.rules import RULES
 from mss.store.views import ALL_VIEWS, STUDY_VIEWS, View
 from tests.store.example import CASE, RUNS, assert_same, direct, fill, fill_study
+from tests.store.releases import RELEASES, restore
 
 NEWER_COLUMNS = ["instructed_mw", "own_mwh", "moved_mwh", "second_tier"]
 
@@ -72,6 +73,26 @@ def test_the_migrations_build_what_a_new_database_has(any_db, migrated):
             name: tuple(column["name"] for column in found.get_columns(name))
             for name in found.get_view_names()
         } == {name: view.columns for name, view in ALL_VIEWS.items()}
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_migrations_still_build_the_tables_of_each_release(tmp_path, release):
+    """They share their shorthand with the schema, so a change to that could rewrite history."""
+
+    def layout(connection):
+        found = inspect(connection)
+        keys = found.get_multi_foreign_keys(), found.get_multi_unique_constraints()
+        columns = {
+            name: connection.exec_driver_sql(f"PRAGMA table_info({name})").all()
+            for name in found.get_table_names()
+        }
+        return keys, columns
+
+    with direct(restore(release, str(tmp_path / "released.db"))) as released:
+        revision = released.exec_driver_sql(f"SELECT * FROM {VERSION_TABLE}").scalar()
+        with direct(str(tmp_path / "migrated.db")) as migrated:
+            revisions.run_migrations(migrated, revision)
+            assert layout(migrated) == layout(released)
 
 
 def test_the_list_of_revisions_is_the_history():
