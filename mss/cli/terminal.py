@@ -1,6 +1,7 @@
 """Tables, messages and progress. Users' text is never markup, an escape code or a formula."""
 
 import sys
+import textwrap
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,11 +9,8 @@ from io import TextIOWrapper
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
-from rich.console import Console, JustifyMethod
+from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-from rich.rule import Rule
-from rich.table import Table
-from rich.text import Text
 
 from mss.cli.app import Format
 from mss.cli.pace import Pace
@@ -42,6 +40,11 @@ def escape_what_cannot_be_shown() -> None:
 
 def say(text: str = "") -> None:
     print(plain(text))
+
+
+def say_paragraph(*texts: str) -> None:
+    """After a blank line, each text wrapped on lines of its own."""
+    say("\n" + "\n".join(textwrap.fill(text, 100) for text in texts))
 
 
 def notice(text: str, style: str | None = None) -> None:
@@ -77,19 +80,18 @@ def _write_data(text: str) -> None:
 
 
 def _table(frame: "pd.DataFrame") -> str:
-    """Each column is one cell of many lines, which rich lays out far faster than a cell a value."""
-    table = Table(box=None, pad_edge=False)
-    columns = []
-    for name, values in frame.items():
-        justify: JustifyMethod = "right" if values.dtype.kind in "fiu" else "left"
-        table.add_column(Text(_one_line(name)), justify=justify, no_wrap=True)
-        columns.append(Text("\n".join(map(_one_line, _cells(values)))))
-    table.add_row(*(Rule(characters="-") for _ in columns))
-    if len(frame):
-        table.add_row(*columns)
-    # Unlimited width, so that no figure is cut to fit the terminal.
-    lines = Console(width=sys.maxsize).render_lines(table, pad=False)
-    return "\n".join("".join(part.text for part in line).rstrip() for line in lines)
+    """As wide as it needs, so that no figure is cut to fit the terminal."""
+    import tabulate
+
+    tabulate.MIN_PADDING = 0  # By default a column is two wider than its heading.
+    columns = [map(_one_line, _cells(values)) for _, values in frame.items()]
+    return tabulate.tabulate(
+        zip(*columns, strict=True),
+        headers=[_one_line(name) for name in frame.columns],
+        colalign=["right" if dtype.kind in "fiu" else "left" for dtype in frame.dtypes],
+        disable_numparse=True,
+        preserve_whitespace=True,
+    )
 
 
 def _one_line(text: object) -> str:
