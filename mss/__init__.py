@@ -3,31 +3,11 @@
 The names here are the supported Python interface. The packages below are private.
 """
 
+# ruff: noqa: F403, F405
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mss.api import (
-        Case,
-        InputError,
-        MssError,
-        MssWarning,
-        Replay,
-        allocation_rule,
-        compare,
-        delete,
-        import_case,
-        incentives,
-        make_case,
-        open_replay,
-        pricing_rule,
-        read_case,
-        rename,
-        replay,
-        reprice,
-        resettle,
-        sql,
-        sweep,
-    )
+    from mss.api import *
 
 __all__ = [
     "Case",

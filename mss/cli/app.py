@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from mss.market.errors import InputError
 from mss.plugins.calling import load_file
 
 
@@ -101,72 +100,12 @@ OverwriteOption = Annotated[
     bool, typer.Option("--replace", help="Overwrite what is stored with other inputs.")
 ]
 ReplaceOption = Annotated[bool, typer.Option("--replace", help="Overwrite what has that name.")]
-DesignOption = Annotated[str | None, text_option("A preset's name or a TOML file.", "--design")]
-PRICING_HELP = "lmp, aic, aic-all, elmp, chp, an ontario-* rule, or a plugin's."
-PricingOption = Annotated[str | None, text_option(PRICING_HELP, "--pricing")]
-SolverOption = Annotated[str | None, text_option("highs or gurobi.", "--solver")]
-GapOption = Annotated[float | None, text_option("Relative gap; 0.01 is 1%.", "--gap")]
-TimeLimitOption = Annotated[float | None, text_option("Seconds for each run.", "--time-limit")]
-ThreadsOption = Annotated[int | None, text_option("Solver threads.", "--threads")]
-DaysOption = Annotated[int | None, text_option("How many trading days.", "--days")]
-BlockDaysOption = Annotated[
-    int | None, text_option("Cut the span into blocks of this length.", "--block-days")
-]
-WarmUpOption = Annotated[
-    int | None, text_option("Uncounted days before each block; 1 by default.", "--warm-up-days")
-]
 WorkersOption = Annotated[
     int | None, text_option("Local processes; by default one for each core.", "--workers")
 ]
 SchedulerOption = Annotated[
     str | None, text_option("A Dask scheduler; needs PostgreSQL.", "--scheduler", metavar="ADDRESS")
 ]
-NoticeRuleOption = Annotated[str | None, text_option("starts or status.", "--notice-rule")]
-CostBasisOption = Annotated[str | None, text_option("delivered or incremental.", "--cost-basis")]
-AllocationOption = Annotated[
-    str | None, text_option("deviations, two-tier, load, or a plugin's.", "--uplift-allocation")
-]
-SystemsOption = Annotated[
-    list[str] | None,
-    text_option(
-        "A further settlement system, and the processes that it settles. Real time always settles.",
-        "--system",
-        metavar="NAME=PROCESS,...",
-    ),
-]
 OneSystemOption = Annotated[
     str | None, text_option("two, multi or a further one; by default all.", "--system")
 ]
-SetOption = Annotated[
-    list[str] | None,
-    text_option("Any other setting of case.toml's [market].", "--set", metavar="NAME=VALUE"),
-]
-
-
-def systems(definitions: list[str] | None) -> dict[str, list[str]] | None:
-    found = {}
-    for definition in definitions or []:
-        name, equals, settles = definition.partition("=")
-        if not equals:
-            raise InputError(
-                f"--system {definition} names no processes. Write it as NAME=PROCESS,PROCESS, or "
-                "as NAME= to settle in real time only"
-            )
-        if name.strip() in found:
-            raise InputError(f"--system {name.strip()} is given twice. Rename or remove one")
-        found[name.strip()] = [part.strip() for part in settles.split(",") if part.strip()]
-    return found or None
-
-
-def settings(pairs: list[str] | None, **flags: object) -> dict[str, Any]:
-    """Options for a case, from `--set` and from the flags that were given."""
-    options: dict[str, Any] = {}
-    for pair in pairs or []:
-        name, equals, value = pair.partition("=")
-        if not equals:
-            raise InputError(f"--set {pair} has no value. Write it as NAME=VALUE")
-        name = name.strip().replace("-", "_")
-        if name in ("db", "name", "replace", "progress", "case", "replay"):
-            raise InputError(f"--set changes market settings, and {name} is not one")
-        options[name] = value.strip()
-    return options | {name: value for name, value in flags.items() if value is not None}

@@ -2,23 +2,24 @@
 
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from mss.cli import app as arg
-from mss.cli.app import Format, app, settings
+from mss.cli.app import Format, app
+from mss.cli.case_options import DAYS_HELP, with_case_options
 from mss.cli.terminal import say, show
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mss.importers import Imported
     from mss.sequence.timeline import Timeline
 
 _MOST_RUNS_LISTED = 30
 _Target = Annotated[Path, typer.Argument(help="A new folder, or a workbook ending in .xlsx.")]
 _Start = Annotated[str | None, arg.text_option("The first trading day, as 2020-07-06.")]
+_Days = Annotated[int | None, arg.text_option(DAYS_HELP)]
 # Every command takes it, so that a script can pass the same options to all.
 _UnusedDb = Annotated[str | None, typer.Option("--db", hidden=True)]
 
@@ -34,12 +35,11 @@ def init(target: _Target, _: _UnusedDb = None) -> None:
 
 
 @app.command()
+@with_case_options("design", "pricing", "days", "others")
 def check(
     case: arg.CaseArgument = "two-pv",
-    design: arg.DesignOption = None,
-    pricing: arg.PricingOption = None,
-    days: arg.DaysOption = None,
-    others: arg.SetOption = None,
+    *,
+    options: dict[str, Any],
     form: arg.FormatOption = Format.table,
     _: _UnusedDb = None,
 ) -> None:
@@ -48,7 +48,7 @@ def check(
     from mss.market.issues import origin_note
     from mss.sequence.checks import check as timeline_of
 
-    checked = case_with(case, settings(others, design=design, pricing=pricing, days=days))
+    checked = case_with(case, options)
     runs = _runs(timeline_of(checked))
     if form != Format.table:
         show(runs, form)
@@ -97,46 +97,31 @@ importing = typer.Typer(
 app.add_typer(importing, name="import")
 
 
-@importing.command("matpower")
-def matpower(
-    source: Annotated[Path, typer.Argument(help="A case's .m file, which is read and never run.")],
-    out: _Target,
-    start: _Start = None,
-    days: arg.DaysOption = None,
-    _: _UnusedDb = None,
-) -> None:
-    """A MATPOWER case, as a flat day with every unit on."""
-    from mss.importers import import_matpower
-
-    _write(import_matpower(source, start, days), out)
+def _add_importer(form: str, what: str, source_help: str) -> None:
+    @importing.command(form, help=what)
+    def command(
+        source: Annotated[Path, typer.Argument(help=source_help)],
+        out: _Target,
+        start: _Start = None,
+        days: _Days = None,
+        _: _UnusedDb = None,
+    ) -> None:
+        _import(form, source, out, start=start, days=days)
 
 
-@importing.command("pglib-uc")
-def pglib_uc(
-    source: Annotated[Path, typer.Argument(help="An instance's JSON file.")],
-    out: _Target,
-    start: _Start = None,
-    days: arg.DaysOption = None,
-    _: _UnusedDb = None,
-) -> None:
-    """A Power Grid Lib unit commitment instance, as one day-ahead run."""
-    from mss.importers import import_pglib_uc
-
-    _write(import_pglib_uc(source, start, days), out)
-
-
-@importing.command("pypsa")
-def pypsa(
-    source: Annotated[Path, typer.Argument(help="A network's CSV folder or netCDF file.")],
-    out: _Target,
-    start: _Start = None,
-    days: arg.DaysOption = None,
-    _: _UnusedDb = None,
-) -> None:
-    """A PyPSA network whose capacities are fixed."""
-    from mss.importers import import_pypsa
-
-    _write(import_pypsa(source, start, days), out)
+_add_importer(
+    "matpower",
+    "A MATPOWER case, as a flat day with every unit on.",
+    "A case's .m file, which is read and never run.",
+)
+_add_importer(
+    "pglib-uc",
+    "A Power Grid Lib unit commitment instance, as one day-ahead run.",
+    "An instance's JSON file.",
+)
+_add_importer(
+    "pypsa", "A PyPSA network whose capacities are fixed.", "A network's CSV folder or netCDF file."
+)
 
 
 @importing.command("rts-gmlc")
@@ -144,31 +129,25 @@ def rts_gmlc(
     source: Annotated[Path, typer.Argument(help="The folder that holds SourceData.")],
     out: _Target,
     start: _Start = None,
-    days: arg.DaysOption = None,
+    days: _Days = None,
     notice_times: Annotated[Path | None, arg.text_option("Your own, by technology.")] = None,
     _: _UnusedDb = None,
 ) -> None:
     """The RTS-GMLC test system, or Prescient's variant of its format."""
-    from mss.importers import import_rts_gmlc
-
-    _write(import_rts_gmlc(source, start, days, notice_times), out)
+    _import("rts-gmlc", source, out, start=start, days=days, notice_times=notice_times)
 
 
-@importing.command("uc-jl")
-def uc_jl(
-    source: Annotated[Path, typer.Argument(help="An instance's .json or .json.gz file.")],
-    out: _Target,
-    start: _Start = None,
-    days: arg.DaysOption = None,
-    _: _UnusedDb = None,
-) -> None:
-    """A UnitCommitment.jl instance, as one day-ahead run."""
-    from mss.importers import import_uc_jl
-
-    _write(import_uc_jl(source, start, days), out)
+_add_importer(
+    "uc-jl",
+    "A UnitCommitment.jl instance, as one day-ahead run.",
+    "An instance's .json or .json.gz file.",
+)
 
 
-def _write(imported: "Imported", out: Path) -> None:
+def _import(form: str, source: Path, out: Path, **options: object) -> None:
+    from mss.importers import IMPORTERS
+
+    imported = IMPORTERS[form](source, **options)
     imported.write(out)
     say(f"Wrote {out}. Assumed or left out:")
     for note in imported.notes:

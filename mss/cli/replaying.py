@@ -7,15 +7,14 @@ import typer
 
 import mss
 from mss.cli import app as arg
-from mss.cli.app import Format, app, settings
-from mss.cli.case_options import with_case_options
-from mss.cli.summary import summarise
+from mss.cli.app import Format, app
+from mss.cli.case_options import PRICING_HELP, with_case_options
 from mss.cli.terminal import notice, progress
 from mss.market import timing
 
 
 @app.command()
-@with_case_options
+@with_case_options()
 def replay(
     case: arg.CaseArgument = "two-pv",
     name: arg.NameOption = None,
@@ -40,61 +39,51 @@ def replay(
             progress=advance,
             **options,
         )
-    summarise(result, db, form)
+    _summarise(result, form)
     if timings:
         notice(f"Seconds: {json.dumps({k: round(s, 3) for k, s in timing.seconds.items()})}")
 
 
 @app.command()
+@with_case_options("cost_basis", "uplift_allocation", "systems", "solver", "time_limit", "others")
 def reprice(
-    pricing: Annotated[str, typer.Option(help=arg.PRICING_HELP)],
+    pricing: Annotated[str, typer.Option(help=PRICING_HELP)],
     replay: arg.ReplayArgument = None,
     name: arg.NameOption = None,
-    cost_basis: arg.CostBasisOption = None,
-    uplift_allocation: arg.AllocationOption = None,
-    systems: arg.SystemsOption = None,
-    solver: arg.SolverOption = None,
-    time_limit: arg.TimeLimitOption = None,
-    others: arg.SetOption = None,
+    *,
+    options: dict[str, Any],
     replace: arg.ReplaceOption = False,
     db: arg.DbOption = None,
     form: arg.FormatOption = Format.table,
 ) -> None:
     """Store a replay's dispatch again as REPLAY-RULE, under another pricing rule."""
-    options = settings(
-        others,
-        pricing=pricing,
-        cost_basis=cost_basis,
-        uplift_allocation=uplift_allocation,
-        systems=arg.systems(systems),
-        solver=solver,
-        time_limit=time_limit,
-    )
+    options["pricing"] = pricing
     with progress() as advance:
         result = mss.reprice(replay, db=db, name=name, replace=replace, progress=advance, **options)
-    summarise(result, db, form)
+    _summarise(result, form)
 
 
 @app.command()
+@with_case_options("uplift_allocation", "cost_basis", "systems")
 def resettle(
     replay: arg.ReplayArgument = None,
     name: arg.NameOption = None,
-    uplift_allocation: arg.AllocationOption = None,
-    cost_basis: arg.CostBasisOption = None,
-    systems: arg.SystemsOption = None,
+    *,
+    options: dict[str, Any],
     replace: arg.ReplaceOption = False,
     db: arg.DbOption = None,
     form: arg.FormatOption = Format.table,
 ) -> None:
     """Store a replay's schedules and prices again, settled under other rules. Nothing is solved."""
-    options = settings(
-        None,
-        uplift_allocation=uplift_allocation,
-        cost_basis=cost_basis,
-        systems=arg.systems(systems),
-    )
     with progress() as advance:
         result = mss.resettle(
             replay, db=db, name=name, replace=replace, progress=advance, **options
         )
-    summarise(result, db, form)
+    _summarise(result, form)
+
+
+def _summarise(result: "mss.Replay", form: Format) -> None:
+    from mss.cli.summary import summarise
+
+    with result._reader() as reader:
+        summarise(reader, form)

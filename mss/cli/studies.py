@@ -1,28 +1,78 @@
-"""`mss sweep`."""
+"""`mss incentives` and `mss sweep`."""
 
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 import mss
 from mss.cli import app as arg
 from mss.cli.app import Format, app, text_option
-from mss.cli.terminal import notice, progress, say, show
+from mss.cli.case_options import with_case_options
+from mss.cli.terminal import notice, progress, show
 from mss.market.errors import MssError
 
-if TYPE_CHECKING:
-    import pandas as pd
 
-_HEADLINES = [
-    "member",
-    "status",
-    "system_cost",
-    "uplift_two",
-    "uplift_multi",
-    "renewables_net_two",
-    "renewables_net_multi",
-]
+@app.command()
+@with_case_options()
+def incentives(
+    case: arg.CaseArgument = "two-pv",
+    agent: Annotated[
+        list[str] | None, text_option("A renewable; by default each that corrects a forecast.")
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        text_option("A local time, or a range such as 04:00..08:00.", metavar="HH:MM"),
+    ] = None,
+    delay: Annotated[
+        list[int] | None, text_option("Derived forecasts: how late they are.", metavar="MINUTES")
+    ] = None,
+    every: Annotated[
+        list[int] | None, text_option("Derived forecasts: how often they come.", metavar="MINUTES")
+    ] = None,
+    skill: Annotated[
+        list[float] | None,
+        text_option("The share of its error to remove: 0.1 is 10% better.", metavar="S"),
+    ] = None,
+    bias: Annotated[
+        list[float] | None,
+        text_option("What it adds to its day-ahead forecast; may be negative.", metavar="PCT"),
+    ] = None,
+    placebo: Annotated[
+        bool | None, text_option("Measure the solver's noise; by default over several days.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list the replays.")] = False,
+    name: arg.NameOption = None,
+    *,
+    options: dict[str, Any],
+    replace: arg.OverwriteOption = False,
+    workers: arg.WorkersOption = None,
+    scheduler: arg.SchedulerOption = None,
+    db: arg.DbOption = None,
+    form: arg.FormatOption = Format.table,
+) -> None:
+    """Show what a renewable earns by a sooner, better or slanted forecast."""
+    from mss.api.replaying import case_with
+    from mss.cli.study_summary import show_incentives
+    from mss.report.wording import counted
+
+    checked = case_with(case, options)
+    study = partial(mss.incentives, checked, agent=agent, placebo=placebo, name=name)
+    study = partial(study, at=at, delay=delay, every=every, skill=skill, bias=bias)
+    replays = study(dry_run=True)
+    notice(f"This needs {counted(len(replays), 'replay')} of {counted(checked.days, 'day')}.")
+    if dry_run:
+        show(replays, form)
+        return
+    with progress() as advance:
+        table = study(
+            db=db, replace=replace, workers=workers, scheduler=scheduler, progress=advance
+        )
+    if form == Format.table:
+        show_incentives(checked, table, synthetic=bool(skill or bias))
+    else:
+        show(table, form)
 
 
 @app.command()
@@ -41,6 +91,8 @@ def sweep(
     form: arg.FormatOption = Format.table,
 ) -> None:
     """Run a grid of replays or a Monte Carlo study. The same command resumes."""
+    from mss.cli.study_summary import show_sweep
+
     with progress() as advance:
         table = mss.sweep(
             study,
@@ -52,12 +104,10 @@ def sweep(
             chart=chart,
             progress=advance,
         )
-    if form != Format.table:
-        show(table, form)
-    elif "measure" in table:
-        _show_means(table)
+    if form == Format.table:
+        show_sweep(table)
     else:
-        show(table[_HEADLINES], title="In $, under two- and multi-settlement; see the sweeps view")
+        show(table, form)
     if chart is not None:
         notice(f"Wrote {chart}")
     if failed := table[table.status != "complete"].member.nunique():
@@ -65,18 +115,3 @@ def sweep(
             f"{failed} of {table.member.nunique()} members failed. The others are stored, "
             "and the same command tries these again."
         )
-
-
-def _show_means(table: "pd.DataFrame") -> None:
-    from mss.report.monte_carlo import MEASURES, decimals, worth_showing
-
-    for measure, rows in worth_showing(table):
-        figure = f"{{:z,.{decimals(rows)}f}}".format
-        shown = rows[["member"]].assign(
-            mean=rows["mean"].map(figure) + " +/- " + (rows.high - rows["mean"]).map(figure),
-            change=rows.change.map(figure) + " +/- " + (rows.change_high - rows.change).map(figure),
-        )
-        show(shown, title=MEASURES[measure])
-    if table.draws.any():
-        say(f"\nMeans of {table.draws.max():,} draws, with 95% confidence intervals.")
-        say("A change is from the first member, draw by draw.")

@@ -1,19 +1,16 @@
 """What a replay came to, for someone who has not seen one before."""
 
 import shlex
-import textwrap
-from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from mss.cli.app import Format
-from mss.cli.terminal import notice, say, show
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from mss.api import Replay
-    from mss.report.causes import Causers
-    from mss.report.reader import ReplayReader
-    from mss.store import Database
+from mss.cli.terminal import notice, say, say_paragraph, show
+from mss.market.issues import origin_note
+from mss.market.ledger import in_order, system_title
+from mss.report.causes import NO_CHARGE, Causers
+from mss.report.reader import ReplayReader, blocks_note
+from mss.report.scarcity import ScarcityAccount
 
 _MOST_ROWS = 12
 
@@ -21,15 +18,7 @@ _PRICES = """
 SELECT MIN(price) AS lowest, SUM(price * minutes) / SUM(minutes) AS mean, MAX(price) AS highest
 FROM {} AND replay = :replay AND product = 'energy'
 """
-_DAY_AHEAD = """prices WHERE run = :run AND interval_start < :until"""
-_SLACKS = """
-SELECT s.kind, SUM(s.mw * s.minutes) / 60 AS mwh
-FROM slacks s JOIN (
-    SELECT DISTINCT run, interval_start FROM real_time_prices
-    WHERE replay = :replay AND product = 'energy' AND location = :bus
-) d ON d.run = s.run AND d.interval_start = s.interval_start
-WHERE s.replay = :replay GROUP BY s.kind ORDER BY s.kind
-"""
+_DAY_AHEAD = "prices WHERE run = :run AND interval_start < :until"
 _SLACK_NAMES = {
     "unserved": "load went unserved",
     "unsupplied": "station service went unsupplied",
@@ -40,44 +29,34 @@ _SLACK_NAMES = {
 }
 
 
-def summarise(replay: "Replay", db: str | None, form: Format) -> None:
-    from mss.market.issues import origin_note
-    from mss.report.causes import Causers
-    from mss.report.reader import ReplayReader, blocks_note
-    from mss.store import Database
-
-    totals, runs, timezone = replay.agent_totals, replay.runs, replay.replays.timezone[0]
-    with Database(db, create=False) as database:
-        reader = ReplayReader(database, database.open_replay(replay.name))
-        slacks = reader.query(_SLACKS, bus=reader.case.buses[0].name)
-        for kind, mwh in slacks.itertuples(index=False):
-            notice(
-                f"Warning: {mwh:,.3f} MWh of {_SLACK_NAMES[kind]}; see the slacks view.", "yellow"
-            )
-        if form != Format.table:
-            show(totals, form)
-            return
-        say(f"Replay {replay.name}: {len(runs)} runs, stored in {database.label}")
-        if note := blocks_note(reader):
-            say(note)
-        _show_runs(runs, timezone)
-        show(_prices(database, replay.name, runs), title="Energy prices, $/MWh")
-        _say_scarcity(reader)
-        causers, note = Causers(reader), origin_note(reader.case)
+def summarise(replay: ReplayReader, form: Format) -> None:
+    slacks = replay.as_delivered(replay.view("slacks"))
+    for kind, mwh in (slacks.mw * slacks.minutes / 60).groupby(slacks.kind).sum().items():
+        notice(f"Warning: {mwh:,.3f} MWh of {_SLACK_NAMES[kind]}; see the slacks view.", "yellow")
+    totals = replay.view("agent_totals")
+    if form != Format.table:
+        show(totals, form)
+        return
+    say(f"Replay {replay.name}: {len(replay.runs)} runs, stored in {replay.database.label}")
+    if note := blocks_note(replay):
+        say(note)
+    _show_runs(replay.runs, replay.case.timezone)
+    show(_prices(replay), title="Energy prices, $/MWh")
+    _say_scarcity(replay)
     title = "Uplift, $: what units are paid on top of prices to cover their costs"
     show(_by_system(totals.assign(total="all units"), "total", "uplift_credit"), title=title)
     if totals.system.nunique() > 2:
         paid = totals[totals.agent_kind == "load"].assign(total="all loads", pay=-totals.net)
         show(_by_system(paid, "total", "pay"), title="What loads pay in all, $")
     _show_renewables(totals[totals.agent_kind == "renewable"])
-    _show_causes(causers)
-    if note:
-        say(f"\n{textwrap.fill(note, 100)}")
+    _show_causes(Causers(replay))
+    if note := origin_note(replay.case):
+        say_paragraph(note)
     name = shlex.quote(replay.name)
     say(f"\nNext: mss charges {name} | mss report {name} -o report.html | mss audit {name}")
 
 
-def _show_runs(runs: "pd.DataFrame", timezone: str) -> None:
+def _show_runs(runs: pd.DataFrame, timezone: str) -> None:
     runs = runs.assign(change=runs.groupby("trading_day").plan_cost.diff())
     title = "Offered cost of the day's plan after each run, $"
     if len(runs) <= _MOST_ROWS:
@@ -98,44 +77,32 @@ def _show_runs(runs: "pd.DataFrame", timezone: str) -> None:
     show(table, title=f"What each process added to the offered cost of ${runs.cost.sum():,.2f}")
 
 
-def _prices(database: "Database", name: str, runs: "pd.DataFrame") -> "pd.DataFrame":
-    import pandas as pd
-
+def _prices(replay: ReplayReader) -> pd.DataFrame:
     day_ahead = pd.concat(
-        database.query(
-            _PRICES.format(_DAY_AHEAD), {"replay": name, "run": run.run, "until": run.settles_until}
-        )
-        for run in runs[runs.kind == "day-ahead"].itertuples()
+        replay.query(_PRICES.format(_DAY_AHEAD), run=run.run, until=run.settles_until)
+        for run in replay.runs.query("kind == 'day-ahead'").itertuples()
     ).agg({"lowest": "min", "mean": "mean", "highest": "max"})
-    real_time = database.query(_PRICES.format("real_time_prices WHERE 1 = 1"), {"replay": name})
+    real_time = replay.query(_PRICES.format("real_time_prices WHERE 1 = 1"))
     table = pd.DataFrame([day_ahead, real_time.iloc[0]], index=["day-ahead", "real-time"])
     return table.rename_axis("market").reset_index()
 
 
-def _say_scarcity(reader: "ReplayReader") -> None:
-    from mss.report.scarcity import ScarcityAccount
-
-    account = ScarcityAccount(reader)
+def _say_scarcity(replay: ReplayReader) -> None:
+    account, case = ScarcityAccount(replay), replay.case
     sentences = account.sentences()
     if len(account.by_agent):
         sentences.append("See the views scarcity, by interval, and scarcity_charges, by agent.")
-    say("\n" + "\n".join(textwrap.fill(each, 100) for each in sentences))
-    if (
-        account.intervals.delivered.any()
-        and reader.case.actuals
-        and not reader.case.derived_forecasts
-    ):
+    say_paragraph(*sentences)
+    if account.intervals.delivered.any() and case.actuals and not case.derived_forecasts:
         say("No run learned from the actuals, since derived_forecasts is off.")
 
 
-def _by_system(totals: "pd.DataFrame", row: str, value: str) -> "pd.DataFrame":
-    from mss.market.ledger import in_order, system_title
-
+def _by_system(totals: pd.DataFrame, row: str, value: str) -> pd.DataFrame:
     table = totals.pivot_table(value, row, "system", "sum")[in_order(totals.system)]
     return table.rename(columns=system_title).reset_index(allow_duplicates=True)
 
 
-def _show_renewables(totals: "pd.DataFrame") -> None:
+def _show_renewables(totals: pd.DataFrame) -> None:
     if totals.empty:
         return
     table = _by_system(totals, "agent", "net")
@@ -149,9 +116,7 @@ def _show_renewables(totals: "pd.DataFrame") -> None:
     say("Multi-settlement settles each intraday run at its own prices, with its own uplift.")
 
 
-def _show_causes(causers: "Causers") -> None:
-    from mss.report.causes import NO_CHARGE
-
+def _show_causes(causers: Causers) -> None:
     if not causers.any_news:
         return
     agents = causers.agents[: _MOST_ROWS // 2]
@@ -161,4 +126,4 @@ def _show_causes(causers: "Causers") -> None:
     show(causers.shown.loc[agents].reset_index(), title=title)
     if set(agents) - causers.forecasters:
         say(NO_CHARGE)
-    say(f"\n{textwrap.fill(causers.surety(), 100)}")
+    say_paragraph(causers.surety())
