@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 from mss.importers.draft import Imported
-from mss.importers.matpower import import_matpower
+from mss.importers.matpower.importer import import_matpower
 from mss.importers.pglib_uc import import_pglib_uc
 from mss.importers.pypsa import import_pypsa
-from mss.importers.rts_gmlc import import_rts_gmlc
-from mss.importers.uc_jl import import_uc_jl
+from mss.importers.rts_gmlc.importer import import_rts_gmlc
+from mss.importers.uc_jl.importer import import_uc_jl
 
 IMPORTERS: dict[str, Callable[..., Imported]] = {
     "matpower": import_matpower,

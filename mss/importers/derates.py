@@ -14,7 +14,7 @@ BARELY_AVAILABLE_MW = 1e-6
 CUTS_A_RUN_SHORT = "stops a unit that has a minimum up time, which an outage in mss overrides"
 
 
-def approached(most_mw: Floats, is_off: Bools, fall_mw: float, stop_mw: float) -> Floats:
+def ramped_maximum_mw(most_mw: Floats, is_off: Bools, fall_mw: float, stop_mw: float) -> Floats:
     """[step]: the most that it can produce and still keep to each later step's maximum.
 
     mw[t] = min(most_mw[t], mw[t+1] + fall_mw), with `stop_mw` as the bound before a step off.

@@ -64,10 +64,14 @@ class Draft(System):
 
     def note(self, text: str, *names: str, figures: str = "") -> None:
         """Add to the note `text: 'a', 'b' and 'c'.` With no names, there is no such note."""
-        self._lists[text] += (quoted(name) + f" ({figures})" * bool(figures) for name in names)
+        suffix = f" ({figures})" if figures else ""
+        self._lists[text] += (quoted(name) + suffix for name in names)
+
+    def records(self, *tables: str) -> list[Any]:
+        return [row.record for row in self.rows(*tables)]
 
     def free_name(self, wanted: str, kind: str) -> str:
-        """`wanted`, or `wanted_kind` if that was given out before. A case's tables share names."""
+        """`wanted`, or `wanted_kind` if that is taken: a name is unique across a case's tables."""
         name, tries = tidy_text(wanted), 0
         while name in self._taken:
             tries += 1

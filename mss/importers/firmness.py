@@ -2,7 +2,7 @@
 
 import math
 
-from mss.formats.cases.system import System
+from mss.importers.draft import Draft
 from mss.market.resources import Unit
 
 _LEAST, _MOST = 1e4, 1e9
@@ -11,19 +11,15 @@ _TIMES_DEAREST_OFFER = 1000
 _LEAST_BREACH_MWH = 0.1
 
 
-def firm_price(system: System) -> float:
+def firm_price(draft: Draft) -> float:
     """$/MWh: a power of ten so high that no redispatch or start is dearer than a small breach."""
-    prices = [
-        abs(getattr(row.record, column) or 0)
-        for table, column in (
-            *(("units", "variable_cost"), ("storage", "variable_cost"), ("offers", "price")),
-            *(("renewables", "offer"), ("loads", "bid")),
-        )
-        for row in system.rows(table)
-    ]
-    dearest = max(filter(math.isfinite, prices), default=0)
-    cycles = [_cycle_cost(row.record) for row in system.rows("units") if not row.record.must_run]
-    cycles += (row.record.cost for row in system.rows("start_costs"))
+    prices = [agent.variable_cost for agent in draft.records("units", "storage")]
+    prices += (offer.price for offer in draft.records("offers"))
+    prices += (renewable.offer for renewable in draft.records("renewables"))
+    prices += (load.bid for load in draft.records("loads"))
+    dearest = max((abs(price) for price in prices if price and math.isfinite(price)), default=0)
+    cycles = [_cycle_cost(unit) for unit in draft.records("units") if not unit.must_run]
+    cycles += (tier.cost for tier in draft.records("start_costs"))
     floor = max(_TIMES_DEAREST_OFFER * dearest, max(cycles, default=0) / _LEAST_BREACH_MWH, _LEAST)
     return 10.0 ** math.ceil(math.log10(min(floor, _MOST)))
 

@@ -12,7 +12,8 @@ from pydantic import BaseModel, ValidationError
 
 from mss.formats import limits
 from mss.formats.cells.files import read_bytes, read_text
-from mss.formats.faults import BadValueError, Faults, Place, refusal
+from mss.formats.faults import BadValueError, Place, refusal
+from mss.importers.draft import Draft
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -80,13 +81,7 @@ def _shown(keys: Sequence[str | int]) -> str:
 
 
 def validated(
-    model: type[M],
-    value: Any,
-    kind: str,
-    file: str,
-    faults: Faults,
-    at: Sequence[str] = (),
-    context: Any = None,
+    draft: Draft, model: type[M], value: Any, kind: str, at: Sequence[str] = (), context: Any = None
 ) -> M | None:
     """`value` as a `model`, or None if it has faults. `at` has the keys that lead to it."""
     try:
@@ -99,8 +94,8 @@ def validated(
         problem, remedy = f"{subject} is not as in {kind}", f"{detail['msg']}."
         if detail["type"] == "extra_forbidden":
             known = [field.alias or name for name, field in model.model_fields.items()]
-            place = Place(file, section=_shown(at) if at else None)
-            faults.unknown(place, None, "key" if at else "section", str(keys[-1]), known)
+            place = Place(draft.file, section=_shown(at) if at else None)
+            draft.faults.unknown(place, None, "key" if at else "section", str(keys[-1]), known)
             continue
         if isinstance(cause, BadValueError):
             problem, remedy = f"{subject} {cause.problem}", cause.remedy
@@ -108,5 +103,5 @@ def validated(
             problem, remedy = f"{subject} is missing", f"Add it: {kind} requires it."
         elif detail["type"] in ("model_type", "dict_type"):
             remedy = "Write an object, in braces." if keys else _AS_PUBLISHED
-        faults.add(Place(file), None, problem, remedy)
+        draft.faults.add(Place(draft.file), None, problem, remedy)
     return None

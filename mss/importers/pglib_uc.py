@@ -80,14 +80,16 @@ def import_pglib_uc(
     """Read a JSON instance as a case whose one day-ahead run clears all of its hours."""
     path = Path(source)
     draft = Draft(path.name)
-    instance = validated(_Instance, read_json(path), "pglib-uc", path.name, draft.faults)
+    instance = validated(draft, _Instance, read_json(path), "pglib-uc")
     if instance is None:
         raise draft.faults.error()
     general, hours = calendar(path.stem, start, days), instance.time_periods
     penalty, draft.edges = _penalty(instance), step_edges(general.start, hours)
     draft.add("loads", Place(path.name), name=_LOAD)
+    draft.mw[_LOAD] = instance.demand
     if any(instance.reserves or ()):
         draft.add("reserves", Place(path.name), name=_RESERVE, shortfall_price=penalty)
+        draft.mw[_RESERVE] = instance.reserves
     for name in instance.renewable_generators:
         draft.add("renewables", Place(path.name, section=quoted(name)), name=name)
     for name, unit in instance.thermal_generators.items():
@@ -146,9 +148,6 @@ def _add_unit(draft: Draft, place: Place, name: str, unit: _Thermal) -> None:
 
 def _add_series(draft: Draft, instance: _Instance) -> None:
     hours, place = instance.time_periods, Place(draft.file)
-    draft.mw[_LOAD] = instance.demand
-    if any(instance.reserves or ()):
-        draft.mw[_RESERVE] = instance.reserves
     for name, plant in instance.renewable_generators.items():
         lows, highs = plant.power_output_minimum, plant.power_output_maximum
         draft.mw[tidy_text(name)] = highs

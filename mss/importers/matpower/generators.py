@@ -1,7 +1,7 @@
 """Generators become units that must run, and their output below 0 MW becomes loads that bid."""
 
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,19 +17,17 @@ from mss.market.arrays import Floats
 _RAMP_COLUMNS = slice(16, 19)
 
 
-@dataclass(frozen=True)
-class Generator:
+class Generator(NamedTuple):
     name: str
     bus: str
     technology: str | None
     entry: MatrixRow
     cost_entry: MatrixRow
     cost: Cost
-    steps: int = 1
 
 
-def read_generators(draft: Draft, matrices: Matrices, entries: list[MatrixRow]) -> list[Generator]:
-    """Those in service, each with the steps that its cost needs."""
+def add_generators(draft: Draft, matrices: Matrices, entries: list[MatrixRow]) -> float:
+    """Returns the $/h by which a run's objective lies above MATPOWER's."""
     costs = _active_costs(draft, matrices.rows("gencost"), len(entries))
     labels, fuels, types = (
         matrices.labels(field, len(entries)) for field in ("gen_name", "genfuel", "gentype")
@@ -64,7 +62,8 @@ def read_generators(draft: Draft, matrices: Matrices, entries: list[MatrixRow]) 
         generators.append(Generator(name, bus, technology, entry, costs[at], cost))
 
     matrices.for_each(entries, read)
-    return _with_steps(draft, generators)
+    steps = _choose_steps(draft, [generator.cost for generator in generators])
+    return sum(_add_generator(draft, *each) for each in zip(generators, steps, strict=True))
 
 
 def _active_costs(draft: Draft, costs: list[MatrixRow], count: int) -> list[MatrixRow]:
@@ -78,8 +77,7 @@ def _active_costs(draft: Draft, costs: list[MatrixRow], count: int) -> list[Matr
     return costs[:count]
 
 
-def _with_steps(draft: Draft, generators: list[Generator]) -> list[Generator]:
-    costs = [generator.cost for generator in generators]
+def _choose_steps(draft: Draft, costs: list[Cost]) -> list[int]:
     counts, scale_per_h = step_counts(costs, sum(draft.mw.values()))
     if curved := [(c, steps) for c, steps in zip(costs, counts, strict=True) if c.curvature]:
         error_per_h = sum(cost.error_per_h(steps) for cost, steps in curved)
@@ -91,19 +89,16 @@ def _with_steps(draft: Draft, generators: list[Generator]) -> list[Generator]:
             f"{TOLERANCE:.2%} of the cost without a network. A step's price is within "
             f"{_rounded_up(error_per_mwh)} $/MWh of the marginal cost along it."
         )
-    return [replace(each, steps=steps) for each, steps in zip(generators, counts, strict=True)]
+    return counts
 
 
 def _rounded_up(bound: float) -> str:
     return f"{math.ceil(bound * 1000) / 1000:,.3f}"
 
 
-def add_generator(draft: Draft, generator: Generator) -> float:
-    """Returns the $/h by which it raises a run's objective above MATPOWER's.
-
-    MATPOWER subtracts the value of bid load that is served, and mss adds that of the rest.
-    """
-    mw, per_h = generator.cost.points(generator.steps)
+def _add_generator(draft: Draft, generator: Generator, steps: int) -> float:
+    """MATPOWER subtracts the value of bid load that is served, and mss adds that of the rest."""
+    mw, per_h = generator.cost.points(steps)
     offset_per_h = 0.0
     if mw[0] < 0:
         _add_intake(draft, generator, mw[mw <= 0], per_h[mw <= 0])

@@ -7,11 +7,10 @@ from textwrap import indent
 from mss.formats.faults import refusal
 from mss.importers.draft import Draft, Imported, calendar, step_edges
 from mss.importers.firmness import firm_price
+from mss.importers.matpower import network
 from mss.importers.matpower.case_file import CaseFile, read_case_file
-from mss.importers.matpower.generators import add_generator, read_generators
-from mss.importers.matpower.islands import check_references, note_imbalances
+from mss.importers.matpower.generators import add_generators
 from mss.importers.matpower.matrices import Matrices
-from mss.importers.matpower.network import add_branches, add_buses, add_dc_lines
 from mss.market import timing
 from mss.market.settings import MarketSettings
 
@@ -36,15 +35,15 @@ def import_matpower(
     general, matrices = calendar(path.stem, start, days), Matrices(file, draft.faults)
     _check_fields(draft, file)
     base_mva, buses, gens = _base_mva(file, matrices), matrices.rows("bus"), matrices.rows("gen")
-    add_buses(draft, matrices, buses)
-    add_branches(draft, matrices, base_mva, has_angle_limits=not _is_version_1(file))
-    add_dc_lines(draft, matrices)
-    offset_per_h = sum(add_generator(draft, g) for g in read_generators(draft, matrices, gens))
+    network.add_buses(draft, matrices, buses)
+    network.add_branches(draft, matrices, base_mva, has_angle_limits=not _is_version_1(file))
+    network.add_dc_lines(draft, matrices)
+    offset_per_h = add_generators(draft, matrices, gens)
     hours, penalty = 24 * general.days, firm_price(draft)
     _check_size(draft, hours)
     draft.faults.raise_if_any()
-    check_references(draft, matrices, buses)
-    note_imbalances(draft)
+    network.check_references(draft, matrices, buses)
+    network.note_imbalances(draft)
     draft.edges = step_edges(general.start, hours)
     offset = (
         f" plus {offset_per_h:,.2f} $/h (mss counts the bids not served, and MATPOWER takes off "

@@ -13,25 +13,18 @@ from mss.formats.faults import Faults, Place, quoted, refusal
 from mss.importers.matpower.case_file import RESAVE, CaseFile
 from mss.importers.matpower.syntax import Statement
 
-_COST = "MODEL STARTUP SHUTDOWN NCOST COST"
-_LAYOUT = {
-    "baseMVA": ("baseMVA", ""),
-    "bus": ("BUS_I BUS_TYPE PD QD GS BS BUS_AREA", "VM VA BASE_KV ZONE VMAX VMIN"),
-    "gen": ("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN", ""),
-    "branch": (
-        "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
-        "ANGMIN ANGMAX",
-    ),
-    "dcline": (
-        "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
-        "",
-    ),
-    "gencost": (_COST, ""),
-    "dclinecost": (_COST, ""),
+_REQUIRED = {
+    "baseMVA": "baseMVA",
+    "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA",
+    "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
+    "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
+    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT "
+    "LOSS0 LOSS1",
+    "gencost": "MODEL STARTUP SHUTDOWN NCOST COST",
+    "dclinecost": "MODEL STARTUP SHUTDOWN NCOST COST",
 }
-"""The columns that each matrix must have, and those that may follow."""
-_COLUMNS = {name: " ".join(parts).split() for name, parts in _LAYOUT.items()}
-_POSITION = {name: {c: at for at, c in enumerate(columns)} for name, columns in _COLUMNS.items()}
+_OPTIONAL = {"bus": "VM VA BASE_KV ZONE VMAX VMIN", "branch": "ANGMIN ANGMAX"}
+_COLUMNS = {name: f"{first} {_OPTIONAL.get(name, '')}".split() for name, first in _REQUIRED.items()}
 _MOST_COLUMNS = 2004
 """A cost curve of 1,000 points."""
 _MOST_ROWS = 500_000
@@ -46,8 +39,6 @@ _TIGHT_COMMA, _BARE_SPACE = re.compile(r"\d,\d"), re.compile(r"\d\s++[-\d]")
 
 @dataclass(frozen=True, slots=True)
 class MatrixRow:
-    """One row of a matrix."""
-
     matrix: str
     number: int
     """Its position in the matrix, from 1."""
@@ -64,7 +55,7 @@ class MatrixRow:
 
     def limit(self, column: str) -> float:
         """A figure that may be infinite. From 1e10 on, it is taken to be."""
-        value = self.cells[_POSITION[self.matrix][column]]
+        value = self.cells[_COLUMNS[self.matrix].index(column)]
         if math.isnan(value):
             raise self.refusal(column, "It is NaN", "Give a figure.")
         return value if abs(value) < 1e10 else math.copysign(math.inf, value)
@@ -98,9 +89,8 @@ class Matrices:
                 problem = f"{name} has over {_MOST_ROWS:,} rows"
                 raise refusal(source.file, problem, "Reduce the network.", row)
             place = Place(source.file, row)
-            entries.append(
-                MatrixRow(name, number, place, _cells(text, name, place, faults), faults)
-            )
+            cells = _cells(text, name, place, faults)
+            entries.append(MatrixRow(name, number, place, cells, faults))
             if len(faults) >= 8:
                 break
         faults.raise_if_any()
@@ -158,10 +148,8 @@ def _cells(text: str, name: str, place: Place, faults: Faults) -> list[float]:
         faults.add(place, None, problem, "Write 1234.5, or put a space after each comma.")
         return []
     if _PLAIN_ROW.fullmatch(text):
-        try:
+        with suppress(ValueError):
             return list(map(float, words))
-        except ValueError:
-            pass
     cells, columns = [], _COLUMNS[name]
     for at, word in enumerate(words):
         try:
@@ -190,11 +178,12 @@ def _figure(word: str) -> float:
 
 def _check_widths(name: str, entries: list[MatrixRow]) -> None:
     """A missing cell would shift the rest of its row. Cost rows may differ in length."""
-    needed = _LAYOUT[name][0].split()
+    needed = _REQUIRED[name].split()
     widths = Counter(len(entry.cells) for entry in entries)
     usual = max(widths, key=lambda width: (widths[width], width), default=0)
     for entry in entries:
-        problem = f"This row of {name} has {(width := len(entry.cells))} columns"
+        width = len(entry.cells)
+        problem = f"This row of {name} has {width} columns"
         if width != usual and not name.endswith("cost"):
             remedy = "Look for a cell too many or too few, or a missing ; or ... at a line's end."
             entry.refusal(None, f"{problem}, and others have {usual}", remedy)

@@ -1,7 +1,9 @@
-"""Buses with their demand, branches as MATPOWER's DC model has them, and DC lines."""
+"""Buses with their demand, branches as MATPOWER's DC model has them, DC lines, and islands."""
 
 import math
 from typing import Any
+
+import numpy as np
 
 from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import Place
@@ -9,10 +11,12 @@ from mss.importers.draft import Draft
 from mss.importers.matpower.costs import parameters
 from mss.importers.matpower.matrices import Matrices, MatrixRow
 from mss.market.transmission import BASE_MVA
+from mss.network.connectivity import components
 
-_ISOLATED = 4
+_REFERENCE, _ISOLATED = 3, 4
 _UNLIMITED_MW = 1e8
 """Stands for no emergency limit, since a blank would mean the normal limit."""
+_NO_OPTIMUM = "There is no DC optimum, and {}, in the island of each of these buses"
 
 
 def add_load(draft: Draft, place: Place, name: str, bus: str, mw: float, **fields: Any) -> None:
@@ -32,7 +36,7 @@ def _add_bus(draft: Draft, entry: MatrixRow, label: str, names: dict[float, str 
         raise entry.refusal("BUS_I", f"{number:g} is no bus number", "Give a whole number from 1.")
     if number in names:
         raise entry.refusal("BUS_I", f"Bus {number:.0f} appears twice", "Renumber or remove one.")
-    if kind not in (1, 2, 3, _ISOLATED):
+    if kind not in (1, 2, _REFERENCE, _ISOLATED):
         remedy = "Write 1 for PQ, 2 for PV, 3 for the reference or 4 for isolated."
         raise entry.refusal("BUS_TYPE", f"There is no bus type {kind:g}", remedy)
     # Labels repeat in real systems, so the number stays in the name.
@@ -208,3 +212,37 @@ def _one_way_and_back(low_mw: float, high_mw: float) -> tuple[int, dict[str, flo
 
 def _finite(limit_mw: float) -> float | None:
     return limit_mw if limit_mw < math.inf else None
+
+
+def check_references(draft: Draft, matrices: Matrices, buses: list[MatrixRow]) -> None:
+    island, seen = _islands(draft, "lines"), set()
+    for entry in buses:
+        if entry["BUS_TYPE"] == _REFERENCE and (name := matrices.bus_names[entry["BUS_I"]]):
+            if island[name] in seen:
+                problem = "It is a second reference in its island, and mss holds only one angle"
+                remedy = "Write 2 for a PV bus, and let its angle follow the flows."
+                draft.faults.add(entry.place, "BUS_TYPE", problem, remedy)
+            seen.add(island[name])
+
+
+def note_imbalances(draft: Draft) -> None:
+    island = _islands(draft, "lines", "links")
+    short_mw, spare_mw = np.zeros((2, len(island)))
+    for unit in draft.records("units"):
+        short_mw[island[unit.bus]] -= unit.pmax_mw
+        spare_mw[island[unit.bus]] += unit.pmin_mw
+    for load in draft.records("loads"):
+        short_mw[island[load.bus]] += draft.mw[load.name] if load.bid is None else 0
+        spare_mw[island[load.bus]] -= draft.mw[load.name]
+    first_buses = {number: bus for bus, number in reversed(island.items())}
+    for number, bus in first_buses.items():
+        for mw, outcome in (short_mw, "load will be shed"), (spare_mw, "energy will be spilled"):
+            if exceeds(mw[number], 0):
+                draft.note(_NO_OPTIMUM.format(outcome), bus)
+
+
+def _islands(draft: Draft, *tables: str) -> dict[str, int]:
+    index = {name: at for at, name in enumerate(draft.names("buses"))}
+    ends = [(index[each.from_bus], index[each.to_bus]) for each in draft.records(*tables)]
+    island = components(len(index), *np.array(ends, dtype=int).reshape(-1, 2).T)
+    return dict(zip(index, island.tolist(), strict=True))

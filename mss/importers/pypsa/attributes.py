@@ -76,15 +76,14 @@ FIGURES: dict[str, dict[str, Figure]] = {
     "processes": {"active": _YES},
     "global_constraints": {},
 }
-_ENDS = ("bus0", "bus1")
-TEXTS = {
-    "buses": ("carrier",),
-    **dict.fromkeys(("loads", "storage_units", "stores"), ("bus",)),
-    "generators": ("bus", "carrier"),
-    "links": _ENDS,
-    "lines": (*_ENDS, "type", "carrier"),
-    "transformers": (*_ENDS, "type"),
-    "global_constraints": ("type",),
+ENDS = {
+    **dict.fromkeys(("loads", "storage_units", "stores", "generators"), ("bus",)),
+    **dict.fromkeys(("links", "lines", "transformers"), ("bus0", "bus1")),
+}
+_LABELS = {
+    **dict.fromkeys(("buses", "generators"), ("carrier",)),
+    **dict.fromkeys(("transformers", "global_constraints"), ("type",)),
+    "lines": ("type", "carrier"),
 }
 FURTHER_PORT = re.compile(r"bus([2-9]|[1-9]\d+)")
 
@@ -143,7 +142,7 @@ CURVES = {
 }
 """Where a piecewise curve would change the dispatch."""
 
-_IDLE = re.compile(
+_HARMLESS = re.compile(
     "|".join(
         (
             # Labels, and what only an AC power flow needs.
@@ -168,11 +167,15 @@ def figures_of(kind: str) -> dict[str, Figure]:
     return FIGURES[kind] | {name: Figure(each.default, -inf, inf) for name, each in lacking}
 
 
+def texts_of(kind: str) -> tuple[str, ...]:
+    return *ENDS.get(kind, ()), *_LABELS.get(kind, ())
+
+
 def is_text(kind: str, attribute: str) -> bool:
     is_port = kind == "links" and FURTHER_PORT.fullmatch(attribute)
-    return attribute in TEXTS.get(kind, ()) or bool(is_port)
+    return attribute in texts_of(kind) or bool(is_port)
 
 
-def is_idle(attribute: str) -> bool:
+def is_harmless(attribute: str) -> bool:
     """Whether an unread attribute is one of PyPSA's own that cannot change the dispatch."""
-    return bool(_IDLE.fullmatch(attribute))
+    return bool(_HARMLESS.fullmatch(attribute))

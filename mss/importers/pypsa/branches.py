@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from mss.importers.draft import Draft
 from mss.importers.pypsa.attributes import FURTHER_PORT
+from mss.importers.pypsa.draft import PypsaDraft
 from mss.importers.pypsa.network import Component, Network
 from mss.market.arrays import Floats
 from mss.market.transmission import BASE_MVA
@@ -26,68 +26,63 @@ class _Circuit(NamedTuple):
     phase_shift_deg: float = 0
 
 
-def add_lines_and_transformers(network: Network, draft: Draft) -> None:
+def add_lines_and_transformers(network: Network, draft: PypsaDraft) -> None:
     at_one_angle = DisjointSet(network.buses)
     for kind, circuit_of in (("line", _line), ("transformer", _transformer)):
         types = network.types(f"{kind}_types") if network[f"{kind}s"] else {}
         for branch in network[f"{kind}s"]:
             if (name := branch.text("type")) and name not in types:
-                branch.faults.unknown(branch.place, "type", f"{kind} type", name, types)
-            elif name and not branch.number("num_parallel"):
+                draft.faults.unknown(branch.place, "type", f"{kind} type", name, types)
+            elif name and not branch["num_parallel"]:
                 branch.refuse("num_parallel", "is 0", "Raise it, or set active to False.")
             elif branch.text("bus0") == branch.text("bus1"):
                 draft.note(_LOOPED, branch.name)
             elif circuit := circuit_of(branch, types.get(name), network):
-                _add_circuit(draft, network, branch, kind, circuit, at_one_angle)
+                _add_circuit(network, branch, kind, circuit, at_one_angle)
 
 
 def _line(line: Component, standard: Component | None, network: Network) -> _Circuit | None:
-    x_ohm, r_ohm = line.number("x"), line.number("r")
+    x_ohm, r_ohm = line["x"], line["r"]
     if standard:
-        km = line.number("length") / line.number("num_parallel")
-        x_ohm, r_ohm = km * standard.number("x_per_length"), km * standard.number("r_per_length")
+        km = line["length"] / line["num_parallel"]
+        x_ohm, r_ohm = km * standard["x_per_length"], km * standard["r_per_length"]
     bus = network.buses[line.text("bus0")]
-    if not (base_ohm := bus.number("v_nom") ** 2 / BASE_MVA):
+    if not (base_ohm := bus["v_nom"] ** 2 / BASE_MVA):
         bus.refuse("v_nom", "is 0, but it has a line", "Give its kV.")
         return None
-    return _Circuit(x_ohm / base_ohm, r_ohm / base_ohm, line.number("s_nom"))
+    return _Circuit(x_ohm / base_ohm, r_ohm / base_ohm, line["s_nom"])
 
 
 def _transformer(own: Component, standard: Component | None, _: Network) -> _Circuit | None:
     """Its impedance is per unit on its own rating, and is scaled by its tap."""
-    if own.number("phase_shift_min") < own.number("phase_shift_max"):
+    if own["phase_shift_min"] < own["phase_shift_max"]:
         remedy = "Set both limits to 0, and give the angle as phase_shift."
         own.refuse("phase_shift_max", "leaves its angle to the optimiser; mss needs one", remedy)
-    x, r, tap = own.number("x"), own.number("r"), own.number("tap_ratio")
+    x, r, tap = own["x"], own["r"], own["tap_ratio"]
     rated = standard or own
     if standard:
-        short_circuit_pct, real_pct = standard.number("vsc"), standard.number("vscr")
+        short_circuit_pct, real_pct = standard["vsc"], standard["vscr"]
         if real_pct > short_circuit_pct:
             standard.refuse("vscr", "is above its vsc", "It is only the real part of that.")
             return None
-        x = math.sqrt(short_circuit_pct**2 - real_pct**2) / 100 / own.number("num_parallel")
-        r = real_pct / 100 / own.number("num_parallel")
-        steps = own.number("tap_position") - standard.number("tap_neutral")
-        tap = 1 + steps * standard.number("tap_step") / 100
-    if not (rating_mw := rated.number("s_nom")):
+        x = math.sqrt(short_circuit_pct**2 - real_pct**2) / 100 / own["num_parallel"]
+        r = real_pct / 100 / own["num_parallel"]
+        steps = own["tap_position"] - standard["tap_neutral"]
+        tap = 1 + steps * standard["tap_step"] / 100
+    if not (rating_mw := rated["s_nom"]):
         rated.refuse("s_nom", "is 0, and its reactance is per unit of that", "Give its MVA.")
         return None
-    shift_deg = (own if "phase_shift" in own.series else rated).number("phase_shift")
+    shift_deg = (own if "phase_shift" in own.series else rated)["phase_shift"]
     scale = tap * BASE_MVA / rating_mw
     return _Circuit(x * scale, r * scale, rating_mw, shift_deg)
 
 
 def _add_circuit(
-    draft: Draft,
-    network: Network,
-    branch: Component,
-    kind: str,
-    circuit: _Circuit,
-    at_one_angle: DisjointSet,
+    network: Network, branch: Component, kind: str, circuit: _Circuit, at_one_angle: DisjointSet
 ) -> None:
     """`at_one_angle` groups the buses that lines with no reactance have joined so far."""
-    ends = [network.buses[branch.text(end)] for end in ("bus0", "bus1")]
-    is_ac, other_is_ac = (bus.text("carrier") in ("", "AC") for bus in ends)
+    draft, ends = branch.draft, [branch.text("bus0"), branch.text("bus1")]
+    is_ac, other_is_ac = (network.buses[bus].text("carrier") in ("", "AC") for bus in ends)
     if is_ac != other_is_ac:
         branch.refuse("bus1", "has another carrier than its bus0", "Join them with a link.")
     reactance = circuit.reactance if is_ac else circuit.resistance
@@ -95,16 +90,15 @@ def _add_circuit(
         draft.note("Off the AC grid, resistance stands for reactance", branch.name)
     limit_mw = _scaled(circuit.rating_mw, branch.profile("s_max_pu"))
     line_is_ac = branch.text("carrier") == "AC" if branch.text("carrier") else is_ac
-    if (angle_deg := branch.number("v_ang_max")) < math.inf and (line_is_ac or kind != "line"):
+    if (angle_deg := branch["v_ang_max"]) < math.inf and (line_is_ac or kind != "line"):
         if circuit.phase_shift_deg or circuit.reactance < 0:
             problem = "cannot be a limit in MW, given its phase shift or negative reactance"
             branch.refuse("v_ang_max", problem, "Leave it blank.")
         elif circuit.reactance:
             limit_mw = limit_mw.clip(max=BASE_MVA * math.radians(angle_deg) / circuit.reactance)
             draft.note("A v_ang_max became a limit in MW", branch.name)
-    names = [bus.name for bus in ends]
-    if not (reactance or circuit.phase_shift_deg or at_one_angle.merge(*names)):
-        _add_link(draft, network, branch, kind, names, limit_mw, limit_mw)
+    if not (reactance or circuit.phase_shift_deg or at_one_angle.merge(*ends)):
+        _add_link(branch, kind, ends, limit_mw, limit_mw)
         draft.note("These close a loop with no reactance, so are links", branch.name)
         return
     if limit_mw.any() and not limit_mw.all():
@@ -115,13 +109,13 @@ def _add_circuit(
             "set their available_mw to 0 in outages.csv",
             branch.name,
         )
-    name = network.names.branch(branch.name, kind, _varies(limit_mw))
+    name = draft.branch_name(branch.name, kind, _varies(limit_mw))
     draft.add(
         "lines",
         branch.place,
         name=name,
-        from_bus=names[0],
-        to_bus=names[1],
+        from_bus=ends[0],
+        to_bus=ends[1],
         reactance=reactance,
         resistance=max(circuit.resistance, 0),
         limit_mw=_most(limit_mw),
@@ -130,10 +124,10 @@ def _add_circuit(
     draft.add_outages(branch.place, name, limit_mw, limit_mw.max())
 
 
-def add_links(network: Network, draft: Draft, absorbed: Collection[Component]) -> None:
+def add_links(network: Network, draft: PypsaDraft, absorbed: Collection[Component]) -> None:
     for link in network["links"]:
-        for port in (port for port in link.texts if FURTHER_PORT.fullmatch(port)):
-            if link.text(port):
+        for port, bus in link.texts.items():
+            if bus and FURTHER_PORT.fullmatch(port):
                 link.refuse(port, "is set, but a link in mss has two ends", "Leave it blank.")
         if link in absorbed:
             continue
@@ -146,30 +140,25 @@ def add_links(network: Network, draft: Draft, absorbed: Collection[Component]) -
         if ends[0] == ends[1]:
             draft.note(_LOOPED, link.name)
             continue
-        forward_mw = _scaled(link.number("p_nom"), link.profile("p_max_pu"))
-        reverse_mw = _scaled(link.number("p_nom"), np.abs(link.profile("p_min_pu")))
+        forward_mw = _scaled(link["p_nom"], link.profile("p_max_pu"))
+        reverse_mw = _scaled(link["p_nom"], np.abs(link.profile("p_min_pu")))
         cap_mw = np.maximum(forward_mw, reverse_mw)
         if all(np.allclose(mw, cap_mw.clip(max=mw.max())) for mw in (forward_mw, reverse_mw)):
-            _add_link(draft, network, link, "link", ends, forward_mw, reverse_mw)
+            _add_link(link, "link", ends, forward_mw, reverse_mw)
             continue
         # An outage caps both directions alike, so limits that vary apart need two links.
         closed = np.zeros_like(cap_mw)
-        _add_link(draft, network, link, "link", ends, forward_mw, closed)
-        _add_link(draft, network, link, "reverse", ends[::-1], reverse_mw, closed)
+        _add_link(link, "link", ends, forward_mw, closed)
+        _add_link(link, "reverse", ends[::-1], reverse_mw, closed)
         draft.note("Links whose two limits vary apart became one for each way", link.name)
 
 
 def _add_link(
-    draft: Draft,
-    network: Network,
-    link: Component,
-    kind: str,
-    ends: list[str],
-    forward_mw: Floats,
-    reverse_mw: Floats,
+    link: Component, kind: str, ends: list[str], forward_mw: Floats, reverse_mw: Floats
 ) -> None:
+    draft = link.draft
     cap_mw = np.maximum(forward_mw, reverse_mw)
-    name = network.names.branch(link.name, kind, _varies(cap_mw))
+    name = draft.branch_name(link.name, kind, _varies(cap_mw))
     limit_mw, reverse_limit_mw = _most(forward_mw), _most(reverse_mw)
     if reverse_limit_mw is None and limit_mw is not None:
         # A blank reverse limit would mean the forward one.

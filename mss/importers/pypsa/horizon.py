@@ -11,7 +11,7 @@ from mss.formats import limits
 from mss.formats.faults import Faults, Place, quoted
 from mss.formats.settings import CaseSettings
 from mss.importers.draft import calendar
-from mss.importers.pypsa.stored import StoredTable, moments, texts
+from mss.importers.pypsa.stored import StoredTable, parse_times, texts
 from mss.market.arrays import Floats, Ints
 from mss.market.clock import Minute, local_minute, local_text, to_datetime, to_minute
 from mss.market.errors import InputError
@@ -28,8 +28,9 @@ class Horizon:
     general: CaseSettings
     step_minutes: int
     snapshots: range
-    """Those that are imported, of `count`."""
+    """The positions of those that are imported."""
     count: int
+    """How many the network has in all."""
     edges: Ints
     notes: tuple[str, ...]
 
@@ -99,7 +100,7 @@ def _starts(labels: list[str], places: list[Place]) -> list[Minute] | None:
     """None if the snapshots are only labels, such as 0, 1, 2 or `now`."""
     if not any(map(_DATE.search, labels)):
         return None
-    times, faults = moments(labels), Faults()
+    times, faults = parse_times(labels), Faults()
     for at in np.flatnonzero(~times.year.isin(limits.YEARS) | (times.second != 0)).tolist():
         problem = f"{quoted(labels[at])} is not a time that mss can take"
         remedy = f"Write whole minutes from {limits.YEARS[0]} on, as 2030-03-04 17:00."

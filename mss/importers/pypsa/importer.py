@@ -7,15 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from mss.formats import limits
-from mss.formats.faults import quoted, refusal
-from mss.importers.draft import Draft, Imported
+from mss.formats.faults import Faults, quoted, refusal
+from mss.importers.draft import Imported
 from mss.importers.firmness import firm_price
 from mss.importers.pypsa.branches import add_lines_and_transformers, add_links
 from mss.importers.pypsa.csv_folder import CsvFolder
+from mss.importers.pypsa.draft import PypsaDraft
 from mss.importers.pypsa.generators import add_generators
 from mss.importers.pypsa.horizon import horizon_of
 from mss.importers.pypsa.netcdf import open_netcdf
 from mss.importers.pypsa.network import Network
+from mss.importers.pypsa.releases import Release
 from mss.importers.pypsa.storage import add_storage_units, add_stores
 from mss.market import timing
 from mss.market.settings import MarketSettings
@@ -36,18 +38,19 @@ _CREDIT = (
 @np.errstate(all="ignore")  # A product that overflows is refused later, as beyond the limits.
 def read_network(path: Path, start: date | str | None, days: int | None) -> Imported:
     with nullcontext(CsvFolder(path)) if path.is_dir() else open_netcdf(path) as files:
-        draft = Draft(files.name)
+        faults = Faults()
         if files.periods:
             remedy = "Export one period's snapshots and assets as a network without periods."
-            draft.faults.add(files.periods, None, "mss has no investment periods", remedy)
+            faults.add(files.periods, None, "mss has no investment periods", remedy)
         if files.scenarios:
             remedy = "Export one, from n.get_scenario()."
-            draft.faults.add(files.scenarios, None, "mss has no scenarios", remedy)
-        draft.faults.raise_if_any()
-        network = Network(files, horizon_of(files.name, files.snapshots, start, days), draft)
-    draft.edges = network.horizon.edges
+            faults.add(files.scenarios, None, "mss has no scenarios", remedy)
+        faults.raise_if_any()
+        horizon = horizon_of(files.name, files.snapshots, start, days)
+        draft = PypsaDraft(files.name, horizon, Release(files.version, files.name))
+        network = Network(files, draft)
     bid_dollars = add_generators(network, draft)
-    add_storage_units(network, draft)
+    add_storage_units(network)
     absorbed = add_stores(network, draft)
     _add_loads(network, draft)
     add_lines_and_transformers(network, draft)
@@ -58,28 +61,27 @@ def read_network(path: Path, start: date | str | None, days: int | None) -> Impo
             draft.note("Buses of other carriers are settled as electricity", bus.name)
     _account_for_the_rest(network, draft)
     draft.faults.raise_if_any()
-    return _finish(network, draft, bid_dollars)
+    return _finish(draft, bid_dollars)
 
 
-def _add_loads(network: Network, draft: Draft) -> None:
+def _add_loads(network: Network, draft: PypsaDraft) -> None:
     for load in network["loads"]:
-        name = network.names.agent(load.name, "load")
+        name = draft.agent_name(load.name, "load")
         draft.add("loads", load.place, name=name, bus=load.text("bus"))
-        draft.mw[name] = -load.number("sign") * load.profile("p_set")
+        draft.mw[name] = -load["sign"] * load.profile("p_set")
         if np.abs(draft.mw[name]).max() > limits.MAGNITUDE:
             load.refuse("sign", "gives no usable MW", "Check its unit.")
 
 
-def _account_for_the_rest(network: Network, draft: Draft) -> None:
+def _account_for_the_rest(network: Network, draft: PypsaDraft) -> None:
     faults = draft.faults
     for process in network["processes"]:
         problem = f"{quoted(process.name)} is a process, and mss has none"
         faults.add(process.place, None, problem, "Make it a generator or a link, or remove it.")
     for limit in network["global_constraints"]:
         if limit.text("type") in _LIMITS_ON_BUILDING:
-            draft.note(
-                "Global constraints on expansion are left out, as nothing is built", limit.name
-            )
+            text = "Global constraints on expansion are left out, as nothing is built"
+            draft.note(text, limit.name)
         else:
             problem = f"{quoted(limit.name)} is a global constraint, and mss has none"
             remedy = "Remove it. For a cap on emissions, add its price to the marginal costs."
@@ -88,18 +90,18 @@ def _account_for_the_rest(network: Network, draft: Draft) -> None:
     draft.note("Shunt impedances are left out, as in PyPSA's optimisation", *shunts)
 
 
-def _finish(network: Network, draft: Draft, bid_dollars: float) -> Imported:
+def _finish(draft: PypsaDraft, bid_dollars: float) -> Imported:
     if not draft.rows("loads"):
         raise refusal(draft.file, "It has no loads", "Give it at least one.")
-    horizon, penalty, settings = network.horizon, firm_price(draft), {}
+    horizon, penalty, settings = draft.horizon, firm_price(draft), {}
     if horizon.is_one_run:
         settings["day_ahead_hours"] = max(horizon.hours, 24.0)
-    if any(row.record.final_max_mwh is not None for row in draft.rows("storage")):
+    if any(storage.final_max_mwh is not None for storage in draft.records("storage")):
         settings["storage_target_price"] = penalty / 2
     market = MarketSettings.model_validate(settings)
-    less = f", less the ${bid_dollars:,.2f} that is bid," * bool(bid_dollars)
+    less = f", less the ${bid_dollars:,.2f} that is bid," if bid_dollars else ""
     draft.notes += (
-        network.release.note,
+        draft.release.note,
         *horizon.notes,
         f"The first day-ahead run clears all the snapshots. Its objective{less} is the one to "
         "compare with PyPSA's."

@@ -11,12 +11,9 @@ from mss.formats import limits
 from mss.formats.cells.files import check_size
 from mss.formats.faults import Place, quoted, refusal
 from mss.importers.pypsa.stored import StoredTable, texts
+from mss.market.errors import InputError
 
 _EXPORT = "Write it with n.export_to_netcdf(), or name a folder from n.export_to_csv_folder()."
-_LIBRARY_ERRORS = (
-    *(OSError, RuntimeError, ValueError, TypeError),
-    *(LookupError, AttributeError, OverflowError, MemoryError),
-)
 
 
 @contextmanager
@@ -46,7 +43,9 @@ def open_netcdf(path: Path) -> Iterator["NetCdf"]:
 def _reading(file: str) -> Iterator[None]:
     try:
         yield
-    except _LIBRARY_ERRORS as error:
+    except InputError:
+        raise
+    except Exception as error:  # A damaged file makes the libraries raise almost any kind.
         reason = quoted(getattr(error, "strerror", None) or error)
         raise refusal(file, f"It cannot be read as netCDF: {reason}", _EXPORT) from None
 

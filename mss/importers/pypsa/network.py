@@ -3,19 +3,17 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
 from mss.formats import limits
-from mss.formats.faults import Faults, Place, quoted, refusal
-from mss.importers.draft import Draft
+from mss.formats.faults import Place, quoted, refusal
 from mss.importers.pypsa import attributes
 from mss.importers.pypsa.attributes import Figure
 from mss.importers.pypsa.csv_folder import CsvFolder
-from mss.importers.pypsa.horizon import Horizon
-from mss.importers.pypsa.names import Namer
+from mss.importers.pypsa.draft import PypsaDraft
 from mss.importers.pypsa.netcdf import NetCdf
-from mss.importers.pypsa.releases import Release
 from mss.importers.pypsa.stored import StoredTable, texts
 from mss.market.arrays import Bools, Floats
 from mss.market.bundled import DATA
@@ -26,12 +24,11 @@ _SOLVED_LEVELS = {"storage_units": "state_of_charge", "stores": "e"}
 
 @dataclass(eq=False)
 class Component:
+    draft: PypsaDraft
     name: str
     place: Place
     texts: dict[str, str]
     figures: dict[str, float]
-    snapshot_count: int
-    faults: Faults
     series: dict[str, Floats] = field(default_factory=dict)
     series_places: dict[str, Place] = field(default_factory=dict)
     solved_level_mwh: float | None = None
@@ -44,9 +41,9 @@ class Component:
         """[snapshot]"""
         if attribute in self.series:
             return self.series[attribute]
-        return np.full(self.snapshot_count, self.figures[attribute], dtype=float)
+        return np.full(len(self.draft.horizon.snapshots), self.figures[attribute], dtype=float)
 
-    def number(self, attribute: str) -> float:
+    def __getitem__(self, attribute: str) -> float:
         """A figure that must not vary over time."""
         if attribute not in self.series:
             return self.figures[attribute]
@@ -59,13 +56,12 @@ class Component:
         """`problem` continues the sentence "The p_nom of 'G' ..."."""
         place = self.series_places.get(attribute, self.place)
         column = self.name if attribute in self.series else attribute
-        self.faults.add(place, column, f"The {attribute} of {quoted(self.name)} {problem}", remedy)
+        subject = f"The {attribute} of {quoted(self.name)}"
+        self.draft.faults.add(place, column, f"{subject} {problem}", remedy)
 
 
 class Network:
-    def __init__(self, files: CsvFolder | NetCdf, horizon: Horizon, draft: Draft) -> None:
-        self.horizon, self.release = horizon, Release.of(files.version, files.name)
-        self.names = Namer(draft)
+    def __init__(self, files: CsvFolder | NetCdf, draft: PypsaDraft) -> None:
         self._files, self._draft, faults = files, draft, draft.faults
         self._active: dict[str, list[Component]] = defaultdict(list)
         for kind in attributes.FIGURES:
@@ -76,7 +72,9 @@ class Network:
             remedy = "Name what n.export_to_csv_folder() or n.export_to_netcdf() wrote."
             raise refusal(files.name, "It has no buses", remedy)
         self.buses = {bus.name: bus for bus in self["buses"]}
-        self._check_buses()
+        for kind, ends in attributes.ENDS.items():
+            for end, component in product(ends, self[kind]):
+                self._check_bus(component, end)
         faults.raise_if_any()
 
     def __getitem__(self, kind: str) -> list[Component]:
@@ -109,13 +107,13 @@ class Network:
             for store in active.values():  # In a solution, an empty store's level is left out.
                 store.solved_level_mwh = 0
         if _SOLVED_LEVELS.get(kind) in varying:
-            before = (self.horizon.snapshots.start - 1) % self.horizon.count
-            _, levels = self._series(kind, _SOLVED_LEVELS[kind], range(before, before + 1))
-            for name, (mwh,) in levels.items():
+            before = (self._draft.horizon.snapshots.start - 1) % self._draft.horizon.count
+            levels = self._files.series(kind, _SOLVED_LEVELS[kind], range(before, before + 1))
+            for name, (mwh,) in levels.profiles().items():
                 if name in active and math.isfinite(mwh):
                     active[name].solved_level_mwh = float(mwh)
         for name in (*(n for n in table.cells if not attributes.is_text(kind, n)), *varying):
-            if name not in figures and not attributes.is_idle(name):
+            if name not in figures and not attributes.is_harmless(name):
                 self._draft.note("Left out, as they are not PyPSA's attributes", f"{kind}.{name}")
         for component in active.values():
             _refuse_what_is_lacking(kind, component)
@@ -126,20 +124,20 @@ class Network:
                 self._draft.faults.add(place, None, problem, remedy)
 
     def _is_used(self, kind: str, attribute: str, is_series: bool) -> bool:
-        is_ignored = self.release.ignores(kind, attribute, is_series)
+        is_ignored = self._draft.release.ignores(kind, attribute, is_series)
         if is_ignored and not kind.endswith("_types"):
-            text = f"Left out, as the optimisation of {self.release} ignores them"
+            text = f"Left out, as the optimisation of {self._draft.release} ignores them"
             self._draft.note(text, f"{kind}.{attribute}")
         return not is_ignored
 
     def _components(self, kind: str, table: StoredTable) -> dict[str, Component]:
         figures, faults = attributes.figures_of(kind), self._draft.faults
         defaults = {name: figure.default for name, figure in figures.items()}
-        table.check_headings((*figures, *attributes.TEXTS.get(kind, ())))
+        table.check_headings((*figures, *attributes.texts_of(kind)))
         numbers = table.numbers(figures, [name for name in figures if math.isnan(defaults[name])])
         columns = {n: mw.tolist() for n, mw in numbers.items() if self._is_used(kind, n, False)}
         words = {n: texts(table.cells[n]) for n in table.cells if attributes.is_text(kind, n)}
-        count, found = len(self.horizon.snapshots), {}
+        found = {}
         for at, name in enumerate(texts(table.cells.index)):
             place = table.place(at)
             if name in found or not (name or kind == "carriers"):  # PyPSA lists a blank carrier.
@@ -150,21 +148,14 @@ class Network:
                 if given.get("active", 1) and not figures[key].least <= value <= figures[key].most:
                     faults.add(place, key, *_unusable(value, figures[key]))
             own = {key: cells[at] for key, cells in words.items()}
-            found[name] = Component(name, place, own, defaults | given, count, faults)
+            found[name] = Component(self._draft, name, place, own, defaults | given)
         return found
-
-    def _series(
-        self, kind: str, attribute: str, snapshots: range
-    ) -> tuple[StoredTable, dict[str, Floats]]:
-        table = self._files.series(kind, attribute, snapshots)
-        table.check_headings()
-        return table, table.numbers(table.cells.columns, optional=table.cells.columns)
 
     def _add_series(
         self, kind: str, attribute: str, figure: Figure, found: dict[str, Component]
     ) -> None:
-        table, profiles = self._series(kind, attribute, self.horizon.snapshots)
-        for name, values in profiles.items():
+        table = self._files.series(kind, attribute, self._draft.horizon.snapshots)
+        for name, values in table.profiles().items():
             if name not in found:
                 self._draft.faults.unknown(table.place(None), name, "component", name, found)
             elif found[name].figures.get("active", 1):
@@ -175,14 +166,11 @@ class Network:
                 for at in np.flatnonzero(is_bad)[:1].tolist():
                     self._draft.faults.add(table.place(at), name, *_unusable(values[at], figure))
 
-    def _check_buses(self) -> None:
-        for kind, columns in attributes.TEXTS.items():
-            for end in (text for text in columns if text.startswith("bus")):
-                for each in self[kind]:
-                    if not each.text(end):
-                        each.refuse(end, "is missing", "Name its bus, under that heading.")
-                    elif each.text(end) not in self.buses:
-                        each.faults.unknown(each.place, end, "bus", each.text(end), self.buses)
+    def _check_bus(self, component: Component, end: str) -> None:
+        if not (bus := component.text(end)):
+            component.refuse(end, "is missing", "Name its bus, under that heading.")
+        elif bus not in self.buses:
+            self._draft.faults.unknown(component.place, end, "bus", bus, self.buses)
 
 
 def _refuse_what_is_lacking(kind: str, component: Component) -> None:

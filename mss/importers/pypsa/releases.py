@@ -1,7 +1,6 @@
 """What a network means depends on the release of PyPSA that wrote it."""
 
 import re
-from dataclasses import dataclass
 
 from mss.formats.faults import quoted, refusal
 
@@ -22,19 +21,18 @@ _OPTIMISED_SINCE: dict[tuple[str, str], _Number] = {
 }
 
 
-@dataclass(frozen=True)
 class Release:
-    number: _Number
-    is_stated: bool
-
-    @classmethod
-    def of(cls, version: str, network: str) -> "Release":
-        if not version:
-            return cls(_NEWEST, is_stated=False)
-        if not (found := re.match(r"v?(\d{1,4})\.(\d{1,4})", version)):
+    def __init__(self, version: str, network: str) -> None:
+        self.is_stated = bool(version)
+        found = re.match(r"v?(\d{1,4})\.(\d{1,4})", version)
+        if version and not found:
             remedy = "Give the release that wrote the network, such as 1.4.0."
             raise refusal(network, f"Its pypsa_version is {quoted(version)}", remedy)
-        return cls((int(found[1]), int(found[2])), is_stated=True)
+        self.number = (int(found[1]), int(found[2])) if found else _NEWEST
+        # Before 1.1, no start or stop limit held in the first snapshot or with a blank ramp.
+        self.ramps_from_the_outset = self.number >= (1, 1)
+        # Before 1.4, a unit with an up_time_before was on, whatever its down_time_before.
+        self.down_time_comes_first = self.number >= (1, 4)
 
     def __str__(self) -> str:
         return _named(self.number)
@@ -50,16 +48,6 @@ class Release:
         if attribute == "p_set" and kind != "loads" and not is_series and self.number < (1, 0):
             return True
         return self.number < _OPTIMISED_SINCE.get((kind, attribute), (0, 0))
-
-    @property
-    def ramps_from_the_outset(self) -> bool:
-        """Before 1.1, no start or stop limit held in the first snapshot or with a blank ramp."""
-        return self.number >= (1, 1)
-
-    @property
-    def down_time_comes_first(self) -> bool:
-        """Before 1.4, a unit with an up_time_before was on, whatever its down_time_before."""
-        return self.number >= (1, 4)
 
 
 def _named(number: _Number) -> str:

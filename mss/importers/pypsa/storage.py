@@ -1,17 +1,36 @@
 """Storage units, and stores: at a bus, or behind a charging and a discharging link."""
 
 from collections import Counter, defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
-from mss.importers.draft import Draft
-from mss.importers.pypsa.levels import Power, add_storage
+from mss.formats.cells.numbers import exceeds
+from mss.importers.pypsa.attributes import ENDS
+from mss.importers.pypsa.draft import PypsaDraft
 from mss.importers.pypsa.network import Component, Network
+from mss.market.arrays import Floats
+
+_ATTRIBUTES = {
+    "storage": ("state_of_charge_initial", "cyclic_state_of_charge"),
+    "store": ("e_initial", "e_cyclic"),
+}
 
 
-def add_storage_units(network: Network, draft: Draft) -> None:
+class Power(NamedTuple):
+    """The columns of storage.csv that do not concern its level."""
+
+    bus: str
+    discharge_mw: float
+    charge_mw: float
+    charge_efficiency: float = 1
+    discharge_efficiency: float = 1
+    variable_cost: float = 0
+
+
+def add_storage_units(network: Network) -> None:
     for unit in network["storage_units"]:
-        p_nom, efficiency = unit.number("p_nom"), unit.number("efficiency_store")
+        p_nom, efficiency = unit["p_nom"], unit["efficiency_store"]
         out_mw, in_mw = p_nom * unit.profile("p_max_pu"), -p_nom * unit.profile("p_min_pu")
         # An outage scales both ratings alike, so they must vary in proportion.
         if not np.allclose(in_mw * out_mw.max(), out_mw * in_mw.max()) or (
@@ -25,25 +44,25 @@ def add_storage_units(network: Network, draft: Draft) -> None:
             discharge_mw=float(out_mw.max()),
             charge_mw=abs(float(in_mw.max())) if efficiency else 0,
             charge_efficiency=efficiency or 1,
-            discharge_efficiency=unit.number("efficiency_dispatch"),
-            variable_cost=unit.number("marginal_cost"),
+            discharge_efficiency=unit["efficiency_dispatch"],
+            variable_cost=unit["marginal_cost"],
         )
-        top_mwh = p_nom * unit.number("max_hours")
-        add_storage(draft, network, unit, "storage", power, (0, top_mwh), out_mw)
+        top_mwh = p_nom * unit["max_hours"]
+        _add_storage(unit, "storage", power, (0, top_mwh), out_mw)
 
 
-def add_stores(network: Network, draft: Draft) -> set[Component]:
+def add_stores(network: Network, draft: PypsaDraft) -> set[Component]:
     """Returns the links and buses that became part of one."""
     absorbed: set[Component] = set()
     converters = _converters(network)
     for store in network["stores"]:
-        bus, e_nom = store.text("bus"), store.number("e_nom")
-        floor_mwh, top_mwh = e_nom * store.number("e_min_pu"), e_nom * store.number("e_max_pu")
+        bus, e_nom = store.text("bus"), store["e_nom"]
+        floor_mwh, top_mwh = e_nom * store["e_min_pu"], e_nom * store["e_max_pu"]
         if top_mwh < floor_mwh:
             store.refuse("e_min_pu", "is above its e_max_pu", "Lower it.")
             continue
         # A store has no rating, but cannot do more than fill or empty in a snapshot.
-        ample_mw = np.ptp([floor_mwh, top_mwh, store.number("e_initial")]) / network.horizon.step_h
+        ample_mw = np.ptp([floor_mwh, top_mwh, store["e_initial"]]) / draft.horizon.step_h
         if bus in converters:
             absorbed |= {*converters[bus], network.buses[bus]}
             power = _through_links(*converters[bus], ample_mw)
@@ -53,26 +72,20 @@ def add_stores(network: Network, draft: Draft) -> set[Component]:
             draft.note("These stores are rated to fill or empty in one snapshot", store.name)
         if floor_mwh:
             draft.note("Levels are counted from e_min_pu", store.name)
-        out_mw = np.full(store.snapshot_count, power.discharge_mw)
-        add_storage(draft, network, store, "store", power, (floor_mwh, top_mwh), out_mw)
+        out_mw = np.full(len(draft.horizon.snapshots), float(power.discharge_mw))
+        _add_storage(store, "store", power, (floor_mwh, top_mwh), out_mw)
     return absorbed
 
 
 def _converters(network: Network) -> dict[str, tuple[Component, Component]]:
     """By bus, the charging and discharging link of each store that is alone behind such a pair."""
-    kinds = ("generators", "loads", "storage_units", "stores", "links", "lines", "transformers")
-    uses = Counter(
-        each.text(end)
-        for kind in kinds
-        for each in network[kind]
-        for end in ("bus", "bus0", "bus1")
-    )
+    uses = Counter(each.text(end) for kind in ENDS for each in network[kind] for end in ENDS[kind])
     into, out_of = defaultdict(list), defaultdict(list)
     for link in network["links"]:
         if not link.profile("p_min_pu").any():
             into[link.text("bus1")].append(link)
             out_of[link.text("bus0")].append(link)
-    buses = {bus for store in network["stores"] if uses[bus := store.text("bus")] == 3}
+    buses = {store.text("bus") for store in network["stores"] if uses[store.text("bus")] == 3}
     return {
         bus: (charger, discharger)
         for bus in buses
@@ -85,14 +98,14 @@ def _converters(network: Network) -> dict[str, tuple[Component, Component]]:
 def _through_links(charger: Component, discharger: Component, ample_mw: float) -> Power:
     """In PyPSA a link's rating and cost apply to its input, before its losses."""
     for link in (charger, discharger):
-        if not 0 < link.number("efficiency") <= 1:
+        if not 0 < link["efficiency"] <= 1:
             link.refuse("efficiency", "is not that of storage", "Give above 0 and at most 1.")
             return Power(charger.text("bus0"), ample_mw, ample_mw)
     if charger.profile("marginal_cost").any():
         remedy = "Move it to the link that discharges."
         charger.refuse("marginal_cost", "is set, but mss has no cost of charging", remedy)
-    stored, released = charger.number("efficiency"), discharger.number("efficiency")
-    if (cost := discharger.number("marginal_cost") / released) < 0:
+    stored, released = charger["efficiency"], discharger["efficiency"]
+    if (cost := discharger["marginal_cost"] / released) < 0:
         discharger.refuse("marginal_cost", "is negative, which storage's cannot be", "Raise it.")
     in_mw, out_mw = _rating_mw(charger), _rating_mw(discharger)
     return Power(
@@ -106,5 +119,95 @@ def _through_links(charger: Component, discharger: Component, ample_mw: float) -
 
 
 def _rating_mw(link: Component) -> float:
-    factors = link.number("p_max_pu"), link.number("p_nom")
+    factors = link["p_max_pu"], link["p_nom"]
     return factors[0] * factors[1] if all(factors) else 0
+
+
+def _add_storage(
+    storage: Component, kind: str, power: Power, range_mwh: tuple[float, float], out_mw: Floats
+) -> None:
+    """The case counts its level from the bottom of its range. `out_mw` is by snapshot."""
+    draft, horizon = storage.draft, storage.draft.horizon
+    initial, cyclic = _ATTRIBUTES[kind]
+    floor_mwh, top_mwh = range_mwh
+    name, capacity_mwh = draft.agent_name(storage.name, kind), top_mwh - floor_mwh
+    is_cyclic, solved_mwh = storage[cyclic], storage.solved_level_mwh
+    if solved_mwh is not None and (is_cyclic or horizon.snapshots.start):
+        level_mwh = min(max(solved_mwh - floor_mwh, 0), capacity_mwh)
+        draft.note("These begin at their level in PyPSA's solution", name)
+    elif is_cyclic:
+        level_mwh = capacity_mwh / 2
+        if horizon.is_one_run and _may_fill_or_empty(power, level_mwh, horizon.hours):
+            remedy = (
+                f"Export the network after n.optimize(), or set it to False and give {initial}."
+            )
+            storage.refuse(cyclic, "lets PyPSA choose the first level, which mss needs", remedy)
+        draft.note("These are cyclic and have no solved level, so begin half full", name)
+    else:
+        given_mwh = storage[initial] - floor_mwh
+        level_mwh = min(max(given_mwh, 0), capacity_mwh)
+        if exceeds(abs(given_mwh - level_mwh), 0):
+            excess_mwh = given_mwh - level_mwh
+            out_mw[0] = _add_first_move(storage, initial, name, power, excess_mwh, out_mw[0])
+    if not capacity_mwh:
+        draft.note("Left out, as they can store nothing", name)
+        return
+    final_mwh = level_mwh if is_cyclic else 0
+    draft.add(
+        "storage",
+        storage.place,
+        name=name,
+        capacity_mwh=capacity_mwh,
+        initial_mwh=level_mwh,
+        final_mwh=final_mwh,
+        final_max_mwh=final_mwh if is_cyclic else None,
+        **power._asdict(),
+    )
+    draft.add_outages(storage.place, name, out_mw, power.discharge_mw)
+    if power.charge_efficiency * power.discharge_efficiency < 1:
+        draft.note(
+            "Storage never charges while it discharges. PyPSA may do both, to waste energy at a "
+            "price below zero, and then costs less",
+            name,
+        )
+
+
+def _may_fill_or_empty(power: Power, half_mwh: float, hours: float) -> bool:
+    """Whether it can fill or empty from half full and come back, within the hours.
+
+    That takes half_mwh / rise_mw + half_mwh / fall_mw. If it cannot, half full is optimal.
+    """
+    rise_mw = power.charge_mw * power.charge_efficiency
+    fall_mw = power.discharge_mw / power.discharge_efficiency
+    return half_mwh > 0 and exceeds(hours * rise_mw * fall_mw, half_mwh * (rise_mw + fall_mw))
+
+
+def _add_first_move(
+    storage: Component, initial: str, owner: str, power: Power, excess_mwh: float, out_mw: float
+) -> float:
+    """PyPSA allows a first level outside the limits, if one snapshot brings it within them.
+
+    That forced move becomes an agent of its own. Returns what it leaves of `out_mw`, the rating
+    in that snapshot.
+    """
+    draft = storage.draft
+    if excess_mwh > 0:
+        mwh, rating_mw = excess_mwh * power.discharge_efficiency, power.discharge_mw
+    else:
+        mwh, rating_mw = -excess_mwh / power.charge_efficiency, power.charge_mw
+    mw = np.zeros(len(draft.horizon.snapshots))
+    mw[0] = mwh / draft.horizon.hours_by_snapshot[0]
+    share = out_mw / power.discharge_mw if power.discharge_mw else 1
+    if exceeds(mw[0], share * rating_mw):
+        problem = "is further from its limits than it can move in a snapshot"
+        storage.refuse(initial, problem, "Give a level that it can hold.")
+        return 0
+    name = draft.agent_name(owner, "excess" if excess_mwh > 0 else "refill")
+    agent = {"name": name, "bus": power.bus, "owner": owner}
+    if excess_mwh > 0:
+        draft.add("renewables", storage.place, **agent, must_take=True, offer=power.variable_cost)
+    else:
+        draft.add("loads", storage.place, **agent)
+    draft.mw[name] = mw
+    draft.note("These bring storage within its limits in the first snapshot", name)
+    return float(max(share - mw[0] / rating_mw, 0)) * power.discharge_mw

@@ -18,7 +18,7 @@ class StoredTable(NamedTuple):
     cells: pd.DataFrame
     """Its index names the components or the snapshots."""
     place: Callable[[int | None], Place]
-    """Of the row at a position, or with None of the header."""
+    """Gives the place of the row at a position, or of the header for None."""
 
     def check_headings(self, attributes: Collection[str] = ()) -> None:
         """PyPSA takes `P_nom` for a column of the user's own, which is seldom what was meant."""
@@ -47,6 +47,11 @@ class StoredTable(NamedTuple):
         faults.raise_if_any()
         return dict(zip(columns, values.T, strict=True))
 
+    def profiles(self) -> dict[str, Floats]:
+        """Of a table of series: each component's figures."""
+        self.check_headings()
+        return self.numbers(self.cells.columns, optional=self.cells.columns)
+
 
 def texts(cells: Collection[object]) -> list[str]:
     """netCDF 3 holds text as bytes, and a column with nothing in it as NaN."""
@@ -54,6 +59,6 @@ def texts(cells: Collection[object]) -> list[str]:
     return ["" if pd.isna(cell) else tidy_text(str(cell)) for cell in decoded]
 
 
-def moments(labels: Sequence[str]) -> pd.DatetimeIndex:
+def parse_times(labels: Sequence[str]) -> pd.DatetimeIndex:
     """NaT for anything but ISO 8601, which PyPSA writes. So 04/03/2030 is never guessed at."""
     return pd.to_datetime(labels, format="ISO8601", utc=True, errors="coerce")

@@ -14,10 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mss.formats.cells.numbers import exceeds
-from mss.importers.derates import CUTS_A_RUN_SHORT, approached, cuts_a_run_short
-from mss.importers.draft import Draft
-from mss.importers.pypsa.network import Component, Network
-from mss.importers.pypsa.releases import Release
+from mss.importers.derates import CUTS_A_RUN_SHORT, cuts_a_run_short, ramped_maximum_mw
+from mss.importers.pypsa.network import Component
 from mss.market.arrays import Floats
 
 _UP = "ramp_limit_up", "ramp_limit_start_up"
@@ -37,67 +35,67 @@ class _Limits(NamedTuple):
 
 
 def nominal_mw(generator: Component) -> float:
-    return generator.number("p_nom") * abs(generator.number("sign"))
+    return generator["p_nom"] * abs(generator["sign"])
 
 
-def links_snapshots(generator: Component, release: Release) -> bool:
+def is_intertemporal(generator: Component) -> bool:
     """Whether what it can do in one snapshot depends on another."""
     reach_pu = [*generator.profile("p_max_pu"), *generator.profile("p_min_pu")]
-    if generator.number("p_nom") and not math.isnan(generator.number("p_init")):
-        reach_pu.append(generator.number("p_init") / generator.number("p_nom"))
-    ramps = (_pair_pu(generator, release, way)[0] for way in (_UP, _DOWN))
-    return bool(generator.number("committable")) or min(map(np.min, ramps)) < np.ptp(reach_pu)
+    if generator["p_nom"] and not math.isnan(generator["p_init"]):
+        reach_pu.append(generator["p_init"] / generator["p_nom"])
+    ramps = (_pair_pu(generator, way)[0] for way in (_UP, _DOWN))
+    return bool(generator["committable"]) or min(map(np.min, ramps)) < np.ptp(reach_pu)
 
 
-def _pair_pu(generator: Component, release: Release, way: tuple[str, str]) -> tuple[Floats, float]:
+def _pair_pu(generator: Component, way: tuple[str, str]) -> tuple[Floats, float]:
     """A ramp limit and its start or stop limit. If only one is given, the other counts as 1."""
-    ramp_pu, edge_pu = generator.profile(way[0]), generator.number(way[1])
-    holds = ~np.isnan(ramp_pu) | (release.ramps_from_the_outset and not math.isnan(edge_pu))
+    ramp_pu, edge_pu = generator.profile(way[0]), generator[way[1]]
+    edge_holds = generator.draft.release.ramps_from_the_outset and not math.isnan(edge_pu)
+    holds = ~np.isnan(ramp_pu) | edge_holds
     edge_pu = 1 if math.isnan(edge_pu) else edge_pu
     ramp_pu = np.where(holds, np.where(np.isnan(ramp_pu), 1, ramp_pu), np.inf)
     return ramp_pu, edge_pu if holds.any() else math.inf
 
 
-def _limits_of(generator: Component, release: Release) -> _Limits:
+def _initial_mw(generator: Component) -> float:
+    """NaN if it is not given."""
+    return generator["p_init"] * generator["sign"]
+
+
+def _limits_of(generator: Component) -> _Limits:
     figures_pu = []
     for way in _UP, _DOWN:
-        generator.number(way[0])  # Refuses one that varies.
-        ramp_pu, edge_pu = _pair_pu(generator, release, way)
+        _ = generator[way[0]]  # Refuses a ramp that varies.
+        ramp_pu, edge_pu = _pair_pu(generator, way)
         figures_pu += [float(ramp_pu[0]), edge_pu]
     return _Limits(*(pu if math.isinf(pu) else pu * nominal_mw(generator) for pu in figures_pu))
 
 
 def add_unit(
-    draft: Draft,
-    network: Network,
-    generator: Component,
-    low_mw: Floats,
-    high_mw: Floats,
-    prices: Floats,
-    t_per_fuel_mwh: float,
+    generator: Component, low_mw: Floats, high_mw: Floats, prices: Floats, t_per_fuel_mwh: float
 ) -> None:
-    if _is_refused(network, generator, low_mw):
+    limits = _limits_of(generator)
+    if _is_refused(generator, limits, low_mw):
         return
-    release = network.release
-    number, step_h, pmin_mw = generator.number, network.horizon.step_h, float(low_mw[0])
-    limits, most_mw = _limits_of(generator, release), high_mw.clip(0)
-    if number("committable"):
-        unit = _commitment(generator, release, limits, pmin_mw, step_h)
+    draft, step_h = generator.draft, generator.draft.horizon.step_h
+    pmin_mw, most_mw = float(low_mw[0]), high_mw.clip(0)
+    if generator["committable"]:
+        unit = _commitment(generator, limits, pmin_mw, step_h)
     else:
         unit = {"must_run": True, "initial_status_h": step_h}
         # It stops only for an outage, and ramps down to that and up again as usual.
         limits = limits._replace(start_mw=limits.rise_mw, stop_mw=limits.fall_mw)
 
-    initial_mw = number("p_init") * number("sign")
+    initial_mw = _initial_mw(generator)
     if unit["initial_status_h"] < 0 or min(limits) == math.inf:
         initial_mw = math.nan
     if exceeds(pmin_mw, initial_mw):
         # mss has no initial output below pmin. Its only effect is to cap the first snapshot.
         most_mw[0], initial_mw = min(most_mw[0], initial_mw + limits.rise_mw), math.nan
     is_off = np.array([exceeds(pmin_mw, mw) for mw in most_mw])
-    if number("committable"):
-        is_off[0] |= _is_held_off(generator, release)
-    elif exceeds(pmin_mw, number("p_init") * number("sign") + limits.rise_mw):
+    if generator["committable"]:
+        is_off[0] |= _is_held_off(generator)
+    elif exceeds(pmin_mw, _initial_mw(generator) + limits.rise_mw):
         remedy = "Raise it, or leave it blank."
         generator.refuse("p_init", "is more than a ramp below its p_min_pu", remedy)
     else:
@@ -107,8 +105,8 @@ def add_unit(
         generator.refuse("p_max_pu", CUTS_A_RUN_SHORT, remedy)
 
     pmax_mw = float(np.nanmax([high_mw.max(), pmin_mw, initial_mw]))
-    name = network.names.agent(generator.name, "generator")
-    efficiency = float(generator.profile("efficiency").mean()) * number("sign")
+    name = draft.agent_name(generator.name, "generator")
+    efficiency = float(generator.profile("efficiency").mean()) * generator["sign"]
 
     def binding(mw: float, scale: float = 1) -> float | None:
         return mw * scale if mw < pmax_mw else None
@@ -131,30 +129,30 @@ def add_unit(
         technology=generator.text("carrier") or None,
         **unit,
     )
-    available_mw = approached(most_mw.clip(pmin_mw), is_off, limits.fall_mw, stop_mw)
+    available_mw = ramped_maximum_mw(most_mw.clip(pmin_mw), is_off, limits.fall_mw, stop_mw)
     draft.add_outages(generator.place, name, available_mw.clip(max=pmax_mw), pmax_mw)
     if (available_mw < pmax_mw).any():
         draft.note("A lower maximum became an outage, reached at the ramp rate", name)
 
 
-def _is_refused(network: Network, generator: Component, low_mw: Floats) -> bool:
-    number, release, minutes = generator.number, network.release, network.horizon.step_minutes
-    is_ramped = min(_limits_of(generator, release)) < math.inf
-    if number("sign") < 0 or low_mw.min() < 0:
-        attribute = "sign" if number("sign") < 0 else "p_min_pu"
+def _is_refused(generator: Component, limits: _Limits, low_mw: Floats) -> bool:
+    release, minutes = generator.draft.release, generator.draft.horizon.step_minutes
+    if generator["sign"] < 0 or low_mw.min() < 0:
+        attribute = "sign" if generator["sign"] < 0 else "p_min_pu"
         generator.refuse(attribute, "lets it take power, which a unit cannot", _NEEDS_PLAIN)
     elif not np.isnan(generator.profile("p_set")).all():
         generator.refuse("p_set", "fixes a unit that has limits of its own", _NEEDS_PLAIN)
     elif np.ptp(low_mw) > 0:
         generator.refuse("p_min_pu", "varies over time, which a unit's cannot", _NEEDS_PLAIN)
-    elif 60 % minutes and links_snapshots(generator, release):
+    elif 60 % minutes and is_intertemporal(generator):
         given = (name for name in (*_UP, *_DOWN) if not np.isnan(generator.profile(name)).all())
         problem = f"binds snapshots of {minutes} minutes, but a run's step divides an hour"
         remedy = "Resample the network to such a step, or remove it."
-        generator.refuse("committable" if number("committable") else next(given), problem, remedy)
+        attribute = "committable" if generator["committable"] else next(given)
+        generator.refuse(attribute, problem, remedy)
     elif (
-        is_ramped
-        and not (number("committable") or number("up_time_before"))
+        min(limits) < math.inf
+        and not (generator["committable"] or generator["up_time_before"])
         and release.ramps_from_the_outset
         and not release.down_time_comes_first
     ):
@@ -165,54 +163,51 @@ def _is_refused(network: Network, generator: Component, low_mw: Floats) -> bool:
     return True
 
 
-def _snapshots_on(generator: Component, release: Release) -> float:
+def _snapshots_on(generator: Component) -> float:
     """How many snapshots it has been on for at the outset; negative for snapshots off."""
-    up, down = generator.number("up_time_before"), generator.number("down_time_before")
-    if up and not (down and release.down_time_comes_first):
+    up, down = generator["up_time_before"], generator["down_time_before"]
+    if up and not (down and generator.draft.release.down_time_comes_first):
         return up
     # With neither, it has been off for long enough to start.
-    return -(down or max(generator.number("min_down_time"), 1))
+    return -(down or max(generator["min_down_time"], 1))
 
 
-def _is_held_off(generator: Component, release: Release) -> bool:
+def _is_held_off(generator: Component) -> bool:
     """Early releases stop a unit that is on, if its down_time_before is below its minimum."""
-    number = generator.number
-    is_on = _snapshots_on(generator, release) > 0
-    return is_on and 0 < number("down_time_before") < number("min_down_time")
+    is_on = _snapshots_on(generator) > 0
+    return is_on and 0 < generator["down_time_before"] < generator["min_down_time"]
 
 
 def _commitment(
-    generator: Component, release: Release, limits: _Limits, pmin_mw: float, step_h: float
+    generator: Component, limits: _Limits, pmin_mw: float, step_h: float
 ) -> dict[str, Any]:
-    number, status = generator.number, _snapshots_on(generator, release)
-    if number("p_nom_mod") not in (0, number("p_nom")):
+    status = _snapshots_on(generator)
+    if generator["p_nom_mod"] not in (0, generator["p_nom"]):
         remedy = "List each module as a generator of its own."
         generator.refuse("p_nom_mod", "commits it in modules, which mss does not", remedy)
-    _check_switches(generator, release, limits, pmin_mw)
+    _check_starts_and_stops(generator, limits, pmin_mw)
     unit = {
-        "no_load_cost": number("stand_by_cost"),
-        "startup_cost": number("start_up_cost"),
-        "shutdown_cost": number("shut_down_cost"),
-        "min_up_h": number("min_up_time") * step_h,
-        "min_down_h": number("min_down_time") * step_h,
+        "no_load_cost": generator["stand_by_cost"],
+        "startup_cost": generator["start_up_cost"],
+        "shutdown_cost": generator["shut_down_cost"],
+        "min_up_h": generator["min_up_time"] * step_h,
+        "min_down_h": generator["min_down_time"] * step_h,
         "initial_status_h": status * step_h,
     }
     if exceeds(pmin_mw, limits.start_mw):  # It can never start.
         unit["min_down_h"] = _FOR_GOOD_H + max(-status * step_h, 0)
     if exceeds(pmin_mw, limits.stop_mw):  # It can never stop.
         unit["min_up_h"] = _FOR_GOOD_H + max(status * step_h, 0)
-        is_running = exceeds(number("p_init") * number("sign"), limits.stop_mw)
-        if status >= max(number("min_up_time"), 1) and not is_running:
+        is_running = exceeds(_initial_mw(generator), limits.stop_mw)
+        if status >= max(generator["min_up_time"], 1) and not is_running:
             problem = "is below its p_min_pu, so it can stop only in the first snapshot"
             generator.refuse(_DOWN[1], problem, "Raise it, or make it not committable.")
     return unit
 
 
-def _check_switches(
-    generator: Component, release: Release, limits: _Limits, pmin_mw: float
-) -> None:
+def _check_starts_and_stops(generator: Component, limits: _Limits, pmin_mw: float) -> None:
     """Refuse the rules for starts and stops that a unit in mss cannot follow."""
-    number, status = generator.number, _snapshots_on(generator, release)
+    release, status = generator.draft.release, _snapshots_on(generator)
     for (ramp, edge), ramp_mw, edge_mw, switch in (
         (_UP, limits.rise_mw, limits.start_mw, "stop"),
         (_DOWN, limits.fall_mw, limits.stop_mw, "start"),
@@ -224,15 +219,12 @@ def _check_switches(
             )
             most_pu = (pmin_mw + ramp_mw) / nominal_mw(generator)
             generator.refuse(edge, problem, f"Give at most {most_pu:g}: p_min_pu plus {ramp}.")
-    if status > 0 and exceeds(limits.start_mw - limits.rise_mw, number("p_init") * number("sign")):
+    if status > 0 and exceeds(limits.start_mw - limits.rise_mw, _initial_mw(generator)):
         problem = "is too low for PyPSA to let it stop, and mss has no such floor"
         generator.refuse("p_init", problem, "Raise it to p_min_pu, or set up_time_before to 0.")
-    may_start_at_once = status < 0 and -status >= number("min_down_time")
+    may_start_at_once = status < 0 and -status >= generator["min_down_time"]
     first_mw = generator.profile("p_max_pu")[0] * nominal_mw(generator)
-    if (
-        may_start_at_once
-        and not release.ramps_from_the_outset
-        and exceeds(first_mw, limits.start_mw)
-    ):
+    is_limit_waived = may_start_at_once and not release.ramps_from_the_outset
+    if is_limit_waived and exceeds(first_mw, limits.start_mw):
         problem = f"does not hold in the first snapshot in {release}, but always does in mss"
         generator.refuse(_UP[1], problem, "Export the network from PyPSA 1.1 or later.")

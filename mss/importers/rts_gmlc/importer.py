@@ -11,11 +11,9 @@ from mss.formats.faults import Place, refusal
 from mss.formats.settings import CaseSettings
 from mss.importers.draft import Draft, Imported, calendar
 from mss.importers.rts_gmlc import plants
-from mss.importers.rts_gmlc.folder import RtsFolder
+from mss.importers.rts_gmlc.folder import RtsFolder, RtsRow
 from mss.importers.rts_gmlc.reserves import add_reserves
 from mss.importers.rts_gmlc.series import POINTERS, Recipe, RtsSeries
-from mss.importers.rts_gmlc.simulations import Simulations
-from mss.importers.rts_gmlc.tables import RtsRow
 from mss.importers.rts_gmlc.units import add_units
 from mss.market import timing
 from mss.market.resources import STANDARD_HEADROOM
@@ -44,18 +42,18 @@ def import_rts_gmlc(
     draft = Draft(POINTERS)
     folder = RtsFolder(Path(source), draft.faults)
     with draft.faults.gathering():
-        simulations = Simulations(folder)
-        series = RtsSeries(folder, draft, simulations.step_minutes)
+        series = RtsSeries(folder, draft)
         buses = folder.rows("bus.csv", "Bus ID", "MW Load", "Area")
         stores = folder.optional_rows("storage.csv", "GEN UID")
         _add_network(folder, draft, buses)
-        recipes, heads = _add_loads(draft, buses), plants.heads_of(stores)
+        _add_loads(draft, series, buses)
+        heads = plants.heads_of(stores)
         generators = defaultdict(list)
         for row in folder.rows("gen.csv", "GEN UID", "Bus ID", "Unit Type", "PMax MW", "PMin MW"):
             generators[_kind(row)].append(row)
         add_units(folder, draft, generators["unit"], Path(notice_times) if notice_times else None)
         for row in generators["renewable"]:
-            recipes |= plants.add_renewable(draft, row, series, heads)
+            plants.add_renewable(draft, row, series, heads)
         for row in generators["storage"]:
             if stores:
                 plants.add_storage(draft, row, heads.get(row.text("GEN UID")))
@@ -64,11 +62,11 @@ def import_rts_gmlc(
         for row in generators["idle"]:
             draft.note("These produce no power, and are left out", row.text("GEN UID"))
         areas = {row.text("Bus ID"): row.text("Area") for row in buses}
-        recipes |= add_reserves(folder, draft, simulations, generators["unit"], areas)
+        add_reserves(folder, draft, series, generators["unit"], areas)
         draft.faults.raise_if_any()
-        general = calendar("rts-gmlc", start or series.first_day(recipes), days)
-        series.account_for_unused(recipes, draft.names("units", "storage", "renewables"))
-        actuals = series.read(recipes, general.start, general.days)
+        general = calendar("rts-gmlc", start or series.first_day(), days)
+        series.account_for_unused()
+        actuals = series.read(general.start, general.days)
         return _finish(draft, general, actuals, _credit(folder.path))
     raise draft.faults.error()
 
@@ -118,7 +116,7 @@ def _add_network(folder: RtsFolder, draft: Draft, buses: Sequence[RtsRow]) -> No
     )
 
 
-def _add_loads(draft: Draft, buses: Sequence[RtsRow]) -> dict[str, Recipe]:
+def _add_loads(draft: Draft, series: RtsSeries, buses: Sequence[RtsRow]) -> None:
     loaded = [(row, mw) for row in buses if (mw := row.number("MW Load", 0))]
     if not loaded:
         raise refusal("bus.csv", "No bus has any MW Load", "Give each its share of its area.")
@@ -126,14 +124,12 @@ def _add_loads(draft: Draft, buses: Sequence[RtsRow]) -> dict[str, Recipe]:
     for row, mw in loaded:
         area_mw[row.text("Area")] += abs(mw)
         if mw < 0:
-            draft.faults.add(row.place, "MW Load", "It is negative", "Write 0 or more.")
-    recipes = {}
+            row.refuse("MW Load", "It is negative", "Write 0 or more.")
     for row, mw in loaded:
         bus, area = row.text("Bus ID"), row.text("Area")
         draft.add("loads", row.place, name=f"{bus}_LOAD", bus=bus)
-        recipes[f"{bus}_LOAD"] = Recipe(("area", area, "mw_load"), area, share=mw / area_mw[area])
+        series.recipes[f"{bus}_LOAD"] = Recipe(("area", area, "mw_load"), area, mw / area_mw[area])
     draft.notes.append("Each bus's load is its share, by MW Load, of its area's series.")
-    return recipes
 
 
 def _add_headroom(draft: Draft) -> None:

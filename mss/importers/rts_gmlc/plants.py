@@ -8,8 +8,8 @@ import numpy as np
 from mss.formats.cells.files import fold
 from mss.formats.faults import quoted
 from mss.importers.draft import Draft
+from mss.importers.rts_gmlc.folder import RtsRow
 from mss.importers.rts_gmlc.series import Recipe, RtsSeries
-from mss.importers.rts_gmlc.tables import RtsRow
 from mss.importers.rts_gmlc.units import technology
 from mss.market.series import Series
 
@@ -20,21 +20,20 @@ WIND_HALF_LIFE_H = 2
 
 def add_renewable(
     draft: Draft, row: RtsRow, series: RtsSeries, stores: Mapping[str, RtsRow]
-) -> dict[str, Recipe]:
-    """Returns the recipes of its maximum and of any minimum."""
+) -> None:
     name, kind = row.text("GEN UID"), fold(row.text("Unit Type"))
-    pmax_mw = row.number("PMax MW") if row.has("PMax MW") else None
+    pmax_mw = row.optional("PMax MW")
     maximum, minimum = (("generator", name, what) for what in ("pmax_mw", "pmin_mw"))
-    recipes = {name: Recipe(maximum, name, constant_mw=pmax_mw)}
+    series.recipes[name] = Recipe(maximum, name, constant_mw=pmax_mw)
     floor = series.file_of(minimum)
     must_take = floor == series.file_of(maximum) if floor else kind in _MUST_TAKE
     if floor and not must_take:
-        recipes[f"{name}:min"] = Recipe(minimum, name)
+        series.recipes[f"{name}:min"] = Recipe(minimum, name)
     if kind == "csp" and not series.file_of(maximum):
         # Its pointer names its heat store, but its column has the plant's name.
         store = stores[name].text("Storage") if name in stores else name
         inflow = "generator", store, "natural_inflow"
-        recipes[name] = Recipe(inflow, name, cap_mw=row.number("PMax MW", np.inf))
+        series.recipes[name] = Recipe(inflow, name, cap_mw=row.number("PMax MW", np.inf))
         draft.note(
             "Solar thermal is a curtailable renewable whose output is its inflow, capped at PMax, "
             "with no heat store or commitment",
@@ -52,7 +51,6 @@ def add_renewable(
         output_half_life_h=WIND_HALF_LIFE_H if kind == "wind" else None,
         technology=technology(row),
     )
-    return recipes
 
 
 def raise_capacities(draft: Draft, actuals: Series | None) -> None:
@@ -80,7 +78,7 @@ def add_storage(draft: Draft, row: RtsRow, store: RtsRow | None) -> None:
     name = row.text("GEN UID")
     if store is None:
         problem = f"{quoted(name)} has no row in storage.csv"
-        draft.faults.add(row.place, "GEN UID", problem, "Add one, or remove this row.")
+        row.refuse("GEN UID", problem, "Add one, or remove this row.")
         return
     one_way = math.sqrt(max(row.number("Storage Roundtrip Efficiency", 100) / 100, 0))
     draft.add(

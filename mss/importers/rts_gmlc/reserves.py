@@ -4,10 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from mss.formats.cells.files import fold
 from mss.importers.draft import Draft
-from mss.importers.rts_gmlc.folder import RtsFolder
-from mss.importers.rts_gmlc.series import Recipe
-from mss.importers.rts_gmlc.simulations import SIMULATIONS, Simulations
-from mss.importers.rts_gmlc.tables import RtsRow
+from mss.importers.rts_gmlc.folder import SIMULATIONS, RtsFolder, RtsRow
+from mss.importers.rts_gmlc.series import Recipe, RtsSeries
 from mss.importers.rts_gmlc.units import technology
 
 _DEMAND_CURVE = "10%:100; 30%:200"
@@ -26,15 +24,14 @@ _HEADROOM = (
 def add_reserves(
     folder: RtsFolder,
     draft: Draft,
-    simulations: Simulations,
+    series: RtsSeries,
     units: Sequence[RtsRow],
     area_of: Mapping[str, str],
-) -> dict[str, Recipe]:
-    """Add the products and their offers, and return the recipes of their requirements."""
-    columns = {}
+) -> None:
+    listed = folder.simulation_rows.get("reserve_products")
     for row in folder.optional_rows("reserves.csv", "Reserve Product"):
         name, areas = row.text("Reserve Product"), _areas_of(row, set(area_of.values()))
-        day_ahead, real_time = (simulations.holds(each, name) for each in SIMULATIONS)
+        day_ahead, real_time = (_is_held(name, simulation, listed) for simulation in SIMULATIONS)
         kinds = set(map(fold, row.items("Eligible Device SubCategories")))
         # A unit at an unknown bus has a fault of its own.
         eligible = [
@@ -49,7 +46,7 @@ def add_reserves(
         if not eligible:
             problem = "No thermal unit may hold it, and in mss renewables hold no reserve"
             remedy = "List a category of thermal units in its regions, or remove the product."
-            folder.faults.add(row.place, "Eligible Device SubCategories", problem, remedy)
+            row.refuse("Eligible Device SubCategories", problem, remedy)
         draft.note(_HELD, name)
         if not (day_ahead and real_time):
             draft.note(_RELEASED if day_ahead else _HEADROOM, name)
@@ -69,9 +66,14 @@ def add_reserves(
         )
         for unit in eligible:
             draft.add("reserve_offers", row.place, agent=unit.text("GEN UID"), product=name)
-        fixed_mw = row.number("Requirement (MW)") if row.has("Requirement (MW)") else None
-        columns[name] = Recipe(("reserve", name, "requirement"), name, constant_mw=fixed_mw)
-    return columns
+        fixed_mw = row.optional("Requirement (MW)")
+        series.recipes[name] = Recipe(("reserve", name, "requirement"), name, constant_mw=fixed_mw)
+
+
+def _is_held(reserve: str, simulation: str, listed: RtsRow | None) -> bool:
+    """Spin_Up in the list stands for Spin_Up_R1 too. With no list, every reserve is held."""
+    names = {fold(reserve), fold(reserve.partition("_R")[0])}
+    return listed is None or not names.isdisjoint(map(fold, listed.items(simulation)))
 
 
 def _areas_of(reserve: RtsRow, known: set[str]) -> list[str]:

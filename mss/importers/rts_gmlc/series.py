@@ -1,7 +1,7 @@
 """RTS-GMLC's time series: a table of pointers to files, each in one of two layouts."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -13,9 +13,14 @@ from mss.formats.cells.files import fold
 from mss.formats.cells.table import Line
 from mss.formats.faults import Place, quoted, refusal
 from mss.importers.draft import Draft, series_of, step_edges
-from mss.importers.rts_gmlc.folder import RtsFolder
-from mss.importers.rts_gmlc.simulations import DAY_AHEAD, REAL_TIME
-from mss.importers.rts_gmlc.tables import RtsRow, RtsTable
+from mss.importers.rts_gmlc.folder import (
+    DAY_AHEAD,
+    REAL_TIME,
+    SIMULATIONS,
+    RtsFolder,
+    RtsRow,
+    RtsTable,
+)
 from mss.market.arrays import Floats, Ints
 from mss.market.series import Series
 
@@ -45,51 +50,50 @@ class Recipe:
 
 
 class RtsSeries:
-    def __init__(self, folder: RtsFolder, draft: Draft, step_minutes: Mapping[str, int]) -> None:
+    def __init__(self, folder: RtsFolder, draft: Draft) -> None:
         self._folder, self._draft = folder, draft
+        self.recipes: dict[str, Recipe] = {}
+        """By the case's column. Whoever adds a load, a renewable or a reserve adds its recipe."""
+        self._step_minutes = _step_minutes(folder.simulation_rows.get("period_resolution"))
         self._pointers: dict[str, dict[Subject, RtsRow]] = defaultdict(dict)
         columns = ("Simulation", "Category", "Object", "Parameter", "Data File")
         for row in folder.rows(POINTERS, *columns):
             simulation, category, name, parameter = map(row.text, columns[:4])
             subject = fold(category), name, fold(parameter)
-            if fold(simulation) not in (DAY_AHEAD, REAL_TIME):
-                known = (DAY_AHEAD.upper(), REAL_TIME.upper())
+            if fold(simulation) not in SIMULATIONS:
+                known = map(str.upper, SIMULATIONS)
                 folder.faults.unknown(row.place, "Simulation", "simulation", simulation, known)
             elif subject in self._pointers[fold(simulation)]:
-                problem = f"A second pointer for {quoted(name)}"
-                folder.faults.add(row.place, "Object", problem, "Remove one.")
+                row.refuse("Object", f"A second pointer for {quoted(name)}", "Remove one.")
             self._pointers[fold(simulation)][subject] = row
-        self._step_minutes = step_minutes
 
     def file_of(self, subject: Subject) -> str | None:
         pointer = self._pointers[DAY_AHEAD].get(subject)
         return pointer.text("Data File") if pointer else None
 
-    def first_day(self, columns: Mapping[str, Recipe]) -> date:
+    def first_day(self) -> date:
         """The first day that every day-ahead file has reached."""
-        tables = (
-            self._folder.open(path, *_DATE_COLUMNS) for path in self._files(DAY_AHEAD, columns)
-        )
+        tables = (self._folder.open(path, *_DATE_COLUMNS) for path in self._files(DAY_AHEAD))
         firsts = [_date_of(table.first()) for table in tables]
         self._folder.faults.raise_if_any()
         if not firsts:
             raise refusal(POINTERS, "It has no day-ahead series", "Add the load's.")
         return max(firsts)
 
-    def read(self, columns: Mapping[str, Recipe], start: date, days: int) -> Series | None:
+    def read(self, start: date, days: int) -> Series | None:
         """Put the forecasts in the draft, and return the actuals.
 
         Both cover the days, and where the data has them, the week before and one day more.
         """
         span = HISTORY_DAYS + days + 1
-        if span * self._periods(REAL_TIME) * len(columns) > limits.SERIES_CELLS:
+        if span * self._periods(REAL_TIME) * len(self.recipes) > limits.SERIES_CELLS:
             problem = f"{days} days of it are over {limits.SERIES_CELLS:,} values, the limit"
             raise refusal(self._folder.path, problem, "Import fewer days.")
-        planned = self._values(DAY_AHEAD, columns, start, days)
-        actual = self._values(REAL_TIME, columns, start, days)
-        for name, column in columns.items():
+        planned = self._values(DAY_AHEAD, start, days)
+        actual = self._values(REAL_TIME, start, days)
+        for name, recipe in self.recipes.items():
             if name not in planned:
-                planned[name] = self._constant(name, column, span)
+                planned[name] = self._constant(name, recipe, span)
         self._folder.faults.raise_if_any()
         if any(np.isnan(mw[-1]).any() for mw in planned.values()):
             self._draft.notes.append("The data ends with the last day, which has no look-ahead.")
@@ -117,75 +121,83 @@ class RtsSeries:
     def _periods(self, simulation: str) -> int:
         return _DAY_MINUTES // self._step_minutes[simulation]
 
-    def _constant(self, name: str, column: Recipe, span: int) -> Floats:
-        if column.constant_mw is None and column.subject not in self._pointers[DAY_AHEAD]:
-            problem = f"There is no day-ahead series for {column.subject[0]} {column.subject[1]!r}"
+    def _constant(self, name: str, recipe: Recipe, span: int) -> Floats:
+        if recipe.constant_mw is None and recipe.subject not in self._pointers[DAY_AHEAD]:
+            problem = f"There is no day-ahead series for {recipe.subject[0]} {recipe.subject[1]!r}"
             remedy = f"Add its pointer: {name!r} needs it."
-            if column.subject[2] == "pmax_mw":
+            if recipe.subject[2] == "pmax_mw":
                 remedy = "Add its pointer, or fill in its PMax MW in gen.csv."
             self._folder.faults.add(Place(POINTERS), None, problem, remedy)
-        return np.full((span, self._periods(DAY_AHEAD)), column.constant_mw or 0.0)
+        return np.full((span, self._periods(DAY_AHEAD)), recipe.constant_mw or 0.0)
 
-    def _files(self, simulation: str, columns: Mapping[str, Recipe]) -> dict[Path, list[str]]:
-        """The names of the columns that each file has a series for."""
-        folder, pointers = self._folder, self._pointers[simulation]
+    def _files(self, simulation: str) -> dict[Path, list[str]]:
+        """By file, the case's columns that are made from it."""
+        pointers = self._pointers[simulation]
         names_in = defaultdict(list)
-        for name, column in columns.items():
-            if column.subject in pointers:
-                names_in[pointers[column.subject].text("Data File")].append(name)
+        for name, recipe in self.recipes.items():
+            if recipe.subject in pointers:
+                names_in[pointers[recipe.subject].text("Data File")].append(name)
         files: dict[Path, list[str]] = defaultdict(list)
         missing = []
         for relative, names in names_in.items():
-            if path := folder.locate(relative):
+            if path := self._folder.locate(relative):
                 files[path] += names
             elif simulation == REAL_TIME:
                 missing.append(Path(relative).name)
             else:
-                place = pointers[columns[names[0]].subject].place
                 problem = f"There is no file {quoted(relative)}"
-                folder.faults.add(place, "Data File", problem, "Add it, or mend the path.")
+                pointer = pointers[self.recipes[names[0]].subject]
+                pointer.refuse("Data File", problem, "Add it, or mend the path.")
         self._draft.note("These files are missing, so their day-ahead series come true", *missing)
         return files
 
-    def _values(
-        self, simulation: str, columns: Mapping[str, Recipe], start: date, days: int
-    ) -> dict[str, Floats]:
+    def _values(self, simulation: str, start: date, days: int) -> dict[str, Floats]:
         """By name: [day, period]. The days before and after those asked for may hold NaN."""
         values = {}
-        for path, names in self._files(simulation, columns).items():
-            headings = list(dict.fromkeys(columns[name].heading for name in names))
+        for path, names in self._files(simulation).items():
+            headings = list(dict.fromkeys(self.recipes[name].heading for name in names))
             with self._folder.faults.gathering():
                 table = self._folder.open(path, *_DATE_COLUMNS)
                 by_heading = _read_file(table, headings, start, days, self._periods(simulation))
                 for name in names:
-                    column = columns[name]
-                    mw = by_heading[column.heading] * column.share
-                    values[name] = np.minimum(mw, column.cap_mw).round(7)
+                    recipe = self.recipes[name]
+                    mw = by_heading[recipe.heading] * recipe.share
+                    values[name] = np.minimum(mw, recipe.cap_mw).round(7)
         return values
 
-    def account_for_unused(
-        self, columns: Mapping[str, Recipe], generators: Collection[str]
-    ) -> None:
-        """A series that no recipe uses is refused if it is for one of `generators`, else noted."""
-        used = {column.subject for column in columns.values()}
-        same_as_maximum = {
-            (category, name, "pmin_mw") for category, name, what in used if what == "pmax_mw"
-        }
-        unused = [
-            row
-            for pointers in self._pointers.values()
-            for subject, row in pointers.items()
-            if subject not in used and subject not in same_as_maximum
-        ]
-        for row in unused:
-            if fold(row.text("Category")) == "generator" and row.text("Object") in generators:
-                problem = f"mss reads no series of this for {quoted(row.text('Object'))}"
-                remedy = "Remove the row. After the import, outages.csv can lower a maximum."
-                self._folder.faults.add(row.place, "Parameter", problem, remedy)
-        names = [f"{row.text('Object')} ({row.text('Parameter')})" for row in unused]
-        self._draft.note("These time series are for nothing in the case", *names)
-        constant = [name for name, column in columns.items() if not self.file_of(column.subject)]
+    def account_for_unused(self) -> None:
+        """A series that no recipe uses is refused if it is for a generator, and else noted."""
+        generators = self._draft.names("units", "storage", "renewables")
+        used = {recipe.subject for recipe in self.recipes.values()}
+        # A must-take renewable's minimum is its maximum, and has no recipe of its own.
+        used |= {(category, name, "pmin_mw") for category, name, what in used if what == "pmax_mw"}
+        for pointers in self._pointers.values():
+            for (category, name, parameter), row in pointers.items():
+                if (category, name, parameter) in used:
+                    continue
+                if category == "generator" and name in generators:
+                    problem = f"mss reads no series of this for {quoted(name)}"
+                    remedy = "Remove the row. After the import, outages.csv can lower a maximum."
+                    row.refuse("Parameter", problem, remedy)
+                unused = f"{name} ({row.text('Parameter')})"
+                self._draft.note("These time series are for nothing in the case", unused)
+        constant = [name for name, each in self.recipes.items() if not self.file_of(each.subject)]
         self._draft.note("With no day-ahead series, these keep their table's MW", *constant)
+
+
+def _step_minutes(resolution: RtsRow | None) -> dict[str, int]:
+    steps = {DAY_AHEAD: 60, REAL_TIME: 5}
+    if resolution is None:
+        return steps
+    for simulation in SIMULATIONS:
+        minutes = resolution.number(simulation) / 60
+        if minutes in (5, 10, 15, 20, 30, 60):
+            steps[simulation] = int(minutes)
+        else:
+            problem = f"Periods of {minutes:g} minutes cannot be used"
+            remedy = "Use 300, 600, 900, 1200, 1800 or 3600 seconds."
+            resolution.refuse(simulation.upper(), problem, remedy)
+    return steps
 
 
 def _date_of(row: RtsRow) -> date:

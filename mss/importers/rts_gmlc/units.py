@@ -10,8 +10,7 @@ from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import quoted
 from mss.importers.curves import add_offer
 from mss.importers.draft import Draft
-from mss.importers.rts_gmlc.folder import RtsFolder
-from mss.importers.rts_gmlc.tables import RtsRow
+from mss.importers.rts_gmlc.folder import RtsFolder, RtsRow
 from mss.market.bundled import DATA
 
 _POUNDS_PER_TONNE = 2204.62262
@@ -47,8 +46,8 @@ def _add_unit(draft: Draft, row: RtsRow, assumed: dict[str, Any]) -> None:
     fuel_price, vom = row.number(_FUEL_PRICE), row.number("VOM", 0)
     fuel = _fuel_curve(row, pmax_mw)
     curve = [(mw, heat * fuel_price + mw * vom) for mw, heat in fuel]
-    has_ramp = row.has("Ramp Rate MW/Min")
-    ramp_mw_per_h = round(60 * row.number("Ramp Rate MW/Min"), 7) if has_ramp else None
+    ramp_mw_per_min = row.optional("Ramp Rate MW/Min")
+    ramp_mw_per_h = None if ramp_mw_per_min is None else round(60 * ramp_mw_per_min, 7)
     limit_mw = None if ramp_mw_per_h is None else min(pmin_mw + ramp_mw_per_h / 2, pmax_mw)
     co2_t_per_h = fuel[-1][1] * row.number("Emissions CO2 Lbs/MMBTU", 0) / _POUNDS_PER_TONNE
     min_down_h = row.number("Min Down Time Hr", 0)
@@ -138,10 +137,9 @@ def _read_notice_times(
         if known and fold(label) not in allowed:
             folder.faults.unknown(row.place, "technology", "technology or unit", label, known)
         elif fold(label) in hours:
-            problem = f"{quoted(label)} appears twice"
-            folder.faults.add(row.place, "technology", problem, "Remove one.")
+            row.refuse("technology", f"{quoted(label)} appears twice", "Remove one.")
         elif notice_h < 0:
-            folder.faults.add(row.place, "notice_h", "It is negative", "Write 0 or more.")
+            row.refuse("notice_h", "It is negative", "Write 0 or more.")
         else:
             hours[fold(label)] = notice_h
     return hours
@@ -166,9 +164,8 @@ def _initial_states(
             mw = min(max(given, low), high) if hours > 0 else 0
             states[name] = {"initial_status_h": hours, "initial_mw": mw}
             if hours > 0 and exceeds(abs(mw - given), 0):
-                problem = f"It is on, at {given:g} MW"
                 remedy = f"Give from {low:g} to {high:g} MW, or leave it blank for PMin."
-                folder.faults.add(below[0].place, name, problem, remedy)
+                below[0].refuse(name, f"It is on, at {given:g} MW", remedy)
     draft.notes.append(
         "The initial state is that of initial_status.csv, whatever the first day. "
         "A unit that is on with no output given is at pmin."

@@ -93,7 +93,8 @@ def add_offers(draft: Draft, place: Place, name: str, curves: Curves) -> float:
 def _stretched(points: _Points, pmax_mw: float) -> _Points:
     """Extend a curve to pmax, where every offer must end. An outage blocks the extension."""
     last_mw, last_cost = points[-1]
+    if not exceeds(pmax_mw, last_mw):
+        return points
     mw_before, cost_before = points[-2] if points[1:] else (0, 0)
     slope = (last_cost - cost_before) / (last_mw - mw_before) if last_mw else 0
-    above = [(pmax_mw, last_cost + slope * (pmax_mw - last_mw))]
-    return points + above * exceeds(pmax_mw, last_mw)
+    return [*points, (pmax_mw, last_cost + slope * (pmax_mw - last_mw))]

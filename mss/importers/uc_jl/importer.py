@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mss.importers import firmness
 from mss.importers.draft import Draft, Imported, calendar, step_edges
-from mss.importers.uc_jl.instance import Instance, read_instance
+from mss.importers.uc_jl.instance import Instance
 from mss.importers.uc_jl.network import add_network, overload_price
 from mss.importers.uc_jl.profiles import add_loads, add_renewable
 from mss.importers.uc_jl.reserves import add_reserves
@@ -32,11 +32,11 @@ def import_uc_jl(
     """Read a JSON instance as a case whose first day-ahead run clears its whole horizon."""
     path = Path(source)
     draft = Draft(path.name)
-    instance = read_instance(path, draft.faults)
+    instance = Instance(path, draft)
     general = calendar(_case_name(path), start, days)
     draft.edges = step_edges(general.start, instance.steps, instance.step_minutes)
     _note_horizon(draft, instance, general.start, general.days)
-    steps_per_h = instance.parameters.steps_per_h
+    steps_per_h = instance.steps_per_h
     lost_load = steps_per_h * instance.parameters.constant("balance_penalty")
     overload = overload_price(instance)
     units = add_units(draft, instance)
@@ -57,7 +57,7 @@ def import_uc_jl(
     add_reserves(draft, instance, units, firm_price)
     add_network(draft, instance)
     draft.faults.raise_if_any()
-    has_targets = any(row.record.final_mwh for row in draft.rows("storage"))
+    has_targets = any(storage.final_mwh for storage in draft.records("storage"))
     market = MarketSettings(
         day_ahead_hours=max(instance.hours, 24),
         surplus_price=firm_price,
@@ -86,10 +86,10 @@ def _note_horizon(draft: Draft, instance: Instance, start: date, days: int) -> N
         "The first day-ahead run clears all of them, and its objective is the one to compare with "
         f"UnitCommitment.jl's. Only the trading days ({days}) are delivered and settled.",
     )
-    if (steps_per_h := instance.parameters.steps_per_h) > 1:
+    if instance.steps_per_h > 1:
         draft.notes.append(
             f"The instance's costs, penalties and ramps are for a step of {instance.step_minutes} "
-            f"minutes, so hourly figures and prices are {steps_per_h} times its own."
+            f"minutes, so hourly figures and prices are {instance.steps_per_h} times its own."
         )
     if instance.parameters.scenario is not None:
         draft.note("This scenario is taken as certain", instance.parameters.scenario)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from mss.formats import limits
 from mss.formats.faults import Faults, Place, printable, quoted, refusal
+from mss.importers.draft import Draft
 from mss.importers.json_file import read_json, validated
 from mss.importers.uc_jl import schema
 from mss.importers.uc_jl.entry import JsonObject, Origin, is_constant
@@ -22,27 +22,39 @@ _MOST_CELLS = 30_000_000
 """Entries times steps. One figure expands to a whole series, so the file's size is no guide."""
 
 
-@dataclass(frozen=True)
 class Instance:
-    steps: int
-    step_minutes: int
-    names_reserves: bool
-    """True from version 0.3 on. Earlier, there is one product, and each unit has a flag for it."""
-    parameters: schema.Parameters
-    buses: dict[str, schema.BusEntry]
-    thermal: dict[str, schema.Thermal]
-    profiled: dict[str, schema.Profiled]
-    storage: dict[str, schema.StorageEntry]
-    bids: dict[str, schema.Bid]
-    lines: dict[str, schema.LineEntry]
-    reserves: dict[str, schema.ReserveEntry]
-    contingencies: dict[str, schema.ContingencyEntry]
-    notice: str
-    """The file's own words on its source and licence."""
-
-    @property
-    def hours(self) -> float:
-        return self.steps * self.step_minutes / 60
+    def __init__(self, path: Path, draft: Draft) -> None:
+        self._draft, file = draft, draft.file
+        self.steps, self.steps_per_h = 0, 1  # Until the parameters have been read.
+        if isinstance(content := read_json(path), list):
+            problem = "It is a list, and mss reads one deterministic instance"
+            raise refusal(file, problem, "If these are scenarios, give each a file and import one.")
+        given = self._required(schema.Sections, content)
+        timing = self._required(schema.Timing, given.parameters, "Parameters")
+        self.names_reserves = _names_reserves(timing.version, given.reserves, file)
+        self.steps, self.step_minutes = _count_steps(timing, file), int(timing.step_minutes)
+        self.steps_per_h = 60 // self.step_minutes
+        self.hours = self.steps * self.step_minutes / 60
+        _check_size(given, self.steps, file)
+        self.parameters = self._required(schema.Parameters, given.parameters, "Parameters")
+        self.reserves = self._read_reserves(given.reserves)
+        thermal, profiled = _by_type(given.generators, file, draft.faults)
+        self.buses = self._entries(schema.BusEntry, "Buses", given.buses)
+        self.thermal = self._entries(schema.Thermal, "Generators", thermal)
+        self.profiled = self._entries(schema.Profiled, "Generators", profiled)
+        self.storage = self._entries(schema.StorageEntry, "Storage units", given.storage)
+        self.bids = self._entries(schema.Bid, "Price-sensitive loads", given.bids)
+        self.lines = self._entries(schema.LineEntry, "Transmission lines", given.lines)
+        self.contingencies = self._entries(schema.Affected, "Contingencies", given.contingencies)
+        notice = f"{given.source}\n\n{given.licence}".strip()
+        self.notice = "\n".join(map(printable, notice.splitlines()))
+        draft.faults.raise_if_any()
+        _check_references(self, draft.faults)
+        _check_scope(self, file, draft.faults)
+        draft.faults.raise_if_any()
+        if not self.lines:
+            for agent in self.agents:
+                agent.bus = None
 
     @property
     def agents(self) -> list[schema.AtBus]:
@@ -54,73 +66,36 @@ class Instance:
             return unit.reserves
         return () if (unit.spins == 0).all() else self.reserves
 
-
-def read_instance(path: Path, faults: Faults) -> Instance:
-    file, steps, steps_per_h = path.name, 0, 1
-
-    def located(found: E, *at: str) -> E:
-        place = Place(file, section=quoted("/".join(at)))
-        found._origin = Origin(at[-1] if at else "", place, faults, steps_per_h)
+    def _located(self, found: E, *at: str) -> E:
+        place = Place(self._draft.file, section=quoted("/".join(at)))
+        found._origin = Origin(at[-1] if at else "", place, self._draft.faults, self.steps_per_h)
         return found
 
-    def entry(model: type[E], value: Any, *at: str) -> E | None:
-        found = validated(model, value, "UnitCommitment.jl", file, faults, at, steps)
-        return None if found is None else located(found, *at)
+    def _entry(self, model: type[E], value: Any, *at: str) -> E | None:
+        found = validated(self._draft, model, value, "UnitCommitment.jl", at, self.steps)
+        return None if found is None else self._located(found, *at)
 
-    def required(model: type[E], value: Any, *at: str) -> E:
-        if (found := entry(model, value, *at)) is None:
-            raise faults.error()
+    def _required(self, model: type[E], value: Any, *at: str) -> E:
+        if (found := self._entry(model, value, *at)) is None:
+            raise self._draft.faults.error()
         return found
 
-    def entries(model: type[E], section: str, given: schema.Section) -> dict[str, E]:
-        found = {name: entry(model, value, section, name) for name, value in given.items()}
+    def _entries(self, model: type[E], section: str, given: schema.Section) -> dict[str, E]:
+        found = {name: self._entry(model, value, section, name) for name, value in given.items()}
         return {name: each for name, each in found.items() if each is not None}
 
-    content = read_json(path)
-    if isinstance(content, list):
-        problem = "It is a list, and mss reads one deterministic instance"
-        raise refusal(file, problem, "If these are scenarios, give each a file and import one.")
-    document = required(schema.Sections, content)
-    timing = required(schema.Timing, document.parameters, "Parameters")
-    names_reserves = _names_reserves(timing.version, document.reserves, file)
-    steps, steps_per_h = _count_steps(timing, file), 60 // int(timing.step_minutes)
-    _check_size(document, steps, file)
-    parameters = required(schema.Parameters, document.parameters, "Parameters")
-    if names_reserves:
-        reserves = entries(schema.ReserveEntry, "Reserves", document.reserves)
-    else:
-        mw = required(schema.OldReserves, document.reserves, "Reserves").spinning_mw
-        given = parameters.reserve_penalty
-        penalty = np.full(steps, -1.0) if given is None else given
+    def _read_reserves(self, given: schema.Section) -> dict[str, schema.ReserveEntry]:
+        if self.names_reserves:
+            return self._entries(schema.ReserveEntry, "Reserves", given)
+        mw = self._required(schema.OldReserves, given, "Reserves").spinning_mw
+        if (penalty := self.parameters.reserve_penalty) is None:
+            penalty = np.full(self.steps, -1.0)
         only = schema.ReserveEntry.model_construct(kind="spinning", amount_mw=mw, penalty=penalty)
-        reserves = {"spinning": located(only, "Reserves", "spinning")} if mw.any() else {}
-    thermal, profiled = _by_type(document.generators, file, faults)
-    notice = f"{document.source}\n\n{document.licence}".strip()
-    instance = Instance(
-        steps=steps,
-        step_minutes=int(timing.step_minutes),
-        names_reserves=names_reserves,
-        parameters=parameters,
-        buses=entries(schema.BusEntry, "Buses", document.buses),
-        thermal=entries(schema.Thermal, "Generators", thermal),
-        profiled=entries(schema.Profiled, "Generators", profiled),
-        storage=entries(schema.StorageEntry, "Storage units", document.storage),
-        bids=entries(schema.Bid, "Price-sensitive loads", document.bids),
-        lines=entries(schema.LineEntry, "Transmission lines", document.lines),
-        reserves=reserves,
-        contingencies=entries(schema.ContingencyEntry, "Contingencies", document.contingencies),
-        notice="\n".join(map(printable, notice.splitlines())),
-    )
-    faults.raise_if_any()
-    _check_references(instance, faults)
-    _check_scope(instance, file, faults)
-    faults.raise_if_any()
-    for agent in () if instance.lines else instance.agents:
-        agent.bus = None
-    return instance
+        return {"spinning": self._located(only, "Reserves", "spinning")} if mw.any() else {}
 
 
 def _names_reserves(version: str | None, reserves: schema.Section, file: str) -> bool:
+    """True from version 0.3 on. Earlier, there is one product, and each unit has a flag for it."""
     if version is None:
         return any(isinstance(product, dict) for product in reserves.values())
     if not (number := re.fullmatch(r"v?0\.([1-4])(\.\d+)?", version)):
@@ -216,7 +191,8 @@ def _check_scope(instance: Instance, file: str, faults: Faults) -> None:
             remedy = "Name one. After the import, contingencies.csv can have the others."
             contingency.refuse(None, problem, remedy)
     varying = (unit for unit in instance.thermal.values() if _varies(unit))
-    if (points := instance.steps * sum(len(u.curve_mw) for u in varying)) > limits.RECORD_ROWS:
+    points = instance.steps * sum(len(unit.curve_mw) for unit in varying)
+    if points > limits.RECORD_ROWS:
         problem = f"Its time-varying cost curves have {points:,} points"
         remedy = f"Shorten the horizon, to stay within {limits.RECORD_ROWS:,}."
         faults.add(Place(file), None, problem, remedy)

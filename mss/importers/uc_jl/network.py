@@ -73,10 +73,11 @@ def overload_price(instance: Instance) -> float | None:
     if not (lines := list(filter(_is_limited, instance.lines.values()))):
         return None
     highest = max(float(line.penalty.max()) for line in lines)
-    for line in (line for line in lines if line.penalty.min() < highest):
-        problem = f"is {extent(line.penalty)}, but mss has one for all lines and steps"
-        line.refuse("penalty", problem, f"Write {highest:g} in all.")
-    return lines[0].steps_per_h * highest
+    for line in lines:
+        if line.penalty.min() < highest:
+            problem = f"is {extent(line.penalty)}, but mss has one for all lines and steps"
+            line.refuse("penalty", problem, f"Write {highest:g} in all.")
+    return instance.steps_per_h * highest
 
 
 def _is_limited(line: schema.LineEntry) -> bool:

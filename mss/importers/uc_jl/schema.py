@@ -34,7 +34,7 @@ def _figures(least: float, most: float, value: Any, info: ValidationInfo) -> Flo
     for step, figure in enumerate(figures, 1):
         if type(figure) not in (int, float) or not least <= figure <= most:
             shown = "a list or an object" if isinstance(figure, list | dict) else quoted(figure)
-            problem = f"has {shown}" + f" in step {step}" * (len(figures) > 1)
+            problem = f"has {shown} in step {step}" if len(figures) > 1 else f"has {shown}"
             raise BadValueError(problem, f"Write a plain number from {least:g} to {most:g}.")
     return np.broadcast_to(np.array(figures, dtype=float), steps)
 
@@ -190,7 +190,9 @@ class OldReserves(JsonObject):
     spinning_mw: Amounts = _key("Spinning (MW)", 0)
 
 
-class ContingencyEntry(JsonObject):
+class Affected(JsonObject):
+    """What a contingency takes out."""
+
     lines: Names = _key("Affected lines", [])
     # UnitCommitment.jl's docs use one of these keys, and its code the other.
     generators: Names = _key("Affected generators", [])

@@ -6,7 +6,7 @@ import numpy as np
 
 from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import BadValueError
-from mss.importers.derates import CUTS_A_RUN_SHORT, approached, cuts_a_run_short
+from mss.importers.derates import CUTS_A_RUN_SHORT, cuts_a_run_short, ramped_maximum_mw
 from mss.importers.draft import Draft
 from mss.importers.uc_jl import schema
 from mss.importers.uc_jl.cost_curves import Curves, add_offers
@@ -73,7 +73,9 @@ def _add_unit(draft: Draft, name: str, unit: schema.Thermal, curves: Curves, hou
     if cuts_a_run_short(is_off, fields["min_up_h"] * unit.steps_per_h):
         remedy = "Write null, and list those steps in outages.csv after the import."
         unit.refuse("status", CUTS_A_RUN_SHORT, remedy)
-    available_mw = approached(curves.mw[-1], is_off, unit.ramp_down_mw, _stop_mw(unit, curves))
+    available_mw = ramped_maximum_mw(
+        curves.mw[-1], is_off, unit.ramp_down_mw, _stop_mw(unit, curves)
+    )
     draft.add_outages(unit.place, name, available_mw, curves.pmax_mw)
     if (available_mw < curves.pmax_mw).any():
         text = "A lower maximum, or a status of false, is an outage, reached at the ramp rate"
@@ -186,5 +188,6 @@ def _add_start_costs(draft: Draft, name: str, unit: schema.Thermal) -> None:
         problem = "begins after the minimum down time, so that a sooner start costs the most"
         remedy = f"In mss a hotter start is never dearer. Begin it at {unit.min_down_h:g}."
         unit.refuse("start_delays_h", problem, remedy)
-    for delay_h, cost in zip(delays_h, costs, strict=True) if any(costs) else ():
-        draft.add("start_costs", unit.place, agent=name, offline_h=delay_h, cost=cost)
+    if any(costs):
+        for delay_h, cost in zip(delays_h, costs, strict=True):
+            draft.add("start_costs", unit.place, agent=name, offline_h=delay_h, cost=cost)
