@@ -74,7 +74,7 @@ def _weights(
     if not index.isin(weights.index.to_flat_index()).all():
         remedy = "Keep the index of shares: after groupby, use transform."
         call.refuse("returned weights whose index is not that of shares", remedy)
-    keeps_index = weights is not answer or weights.index.is_(given_index)
+    keeps_index = not isinstance(answer, pd.Series) or answer.index.is_(given_index)
     return weights.reindex(index), keeps_index
 
 
