@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from mss.audit.eligible import stretches
-from mss.audit.parameters import ResourceParameters
+from mss.audit.parameters import ResourceParameters, previous, stretches
 from mss.market.arrays import Floats, Ints
 from mss.market.results import Schedule, State
 
@@ -26,9 +25,8 @@ class Carryover:
                     self._started[unit] = starts[first], first_on_at[unit, first]
                 if unit in self._started:
                     start, decided_at = self._started[unit]
-                    end = min(
-                        end, starts.searchsorted(start + self._parameters.min_up_minutes[unit, 0])
-                    )
+                    free_at = start + self._parameters.min_up_minutes[unit, 0]
+                    end = min(end, starts.searchsorted(free_at))
                     at[unit, first:end] = at[unit, first:end].clip(max=decided_at)
         return at
 
@@ -36,7 +34,7 @@ class Carryover:
         """[2, unit, interval]: the output that it ramps from, and its lag after low meters."""
         parameters, told_mw = self._parameters, delivered.instructed_mw
         began_mw = np.nan_to_num(opening.output_mw)
-        from_mw = np.column_stack([began_mw, parameters.left_at_mw(delivered)[:, :-1]])
+        from_mw = previous(began_mw, parameters.left_at_mw(delivered))
         off_ceiling_mw = abs(told_mw - from_mw - parameters.up_mw_per_h * delivered.grid.hours)
         lost_mw = np.zeros(told_mw.shape)
         for t in range(len(delivered.grid)):

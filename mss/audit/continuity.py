@@ -11,7 +11,7 @@ import numpy as np
 
 from mss.audit.findings import TOTAL_DOLLARS, Finding, Notes
 from mss.audit.offers import OfferHistory
-from mss.audit.parameters import ResourceParameters, given
+from mss.audit.parameters import ResourceParameters, given, previous
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.results import Schedule, State
@@ -19,17 +19,24 @@ from mss.market.settled import SettledDay
 
 
 def audit_continuity(case: Case, settled: Callable[[date], SettledDay]) -> Iterator[Finding]:
+    """`eve` is the state in which the day before ended."""
     parameters = ResourceParameters(case)
     book, eve = OfferHistory(parameters), None
     for day in case.trading_days():
         stored = settled(day)
         delivered, notes = stored.delivered, Notes(stored.delivered.grid, day)
         eve = eve or parameters.initial_state(delivered)
-        switches = delivered.committed != np.column_stack([eve.on, delivered.committed[:, :-1]])
+        switches = delivered.committed != previous(eve.on, delivered.committed)
         _check_energy(notes, parameters, delivered, eve)
         _check_minimum_times(notes, parameters, delivered, eve, switches)
         _check_ramps(notes, parameters, delivered, eve)
-        _check_starts_are_costed(notes, parameters, book, stored, eve, switches)
+
+        # Each start must be costed hot or cold by the time that the unit had really been off.
+        error = stored.cost - book.known(delivered.grid).total_cost(delivered, eve)
+        # The first run chose any blank status, and a later one may have switched it at once.
+        error = error[case.rows["unit"]] * (switches.any(axis=1) & ~eve.undecided)
+        problem = "its cost is ${} from what its starts and stops since the eve call for"
+        notes.zero("continuity", problem, parameters.units, error, TOTAL_DOLLARS)
         yield from notes.found
         eve = _at_end(parameters, delivered, eve, switches)
 
@@ -63,18 +70,14 @@ def _check_minimum_times(
     ends = switches & (switches.cumsum(axis=1) == 1)
     lasted = eve.status_minutes[:, None] + (day.grid.starts - day.grid.start)
     stops = ends & ~day.committed & ~parameters.out_of_service(day)
+    starts = ends & day.committed
     for what, at, least in (
         ("stops {} minutes before the minimum up", stops, parameters.min_up_minutes),
-        (
-            "starts {} minutes before the minimum down",
-            ends & day.committed,
-            parameters.min_down_minutes,
-        ),
+        ("starts {} minutes before the minimum down", starts, parameters.min_down_minutes),
     ):
         early = np.where(at, least - lasted, 0).round(2)
-        notes.at_most(
-            "continuity", f"it {what} time that it brought in", parameters.units, early, 0
-        )
+        problem = f"it {what} time that it brought in"
+        notes.at_most("continuity", problem, parameters.units, early, 0)
 
 
 def _check_ramps(notes: Notes, parameters: ResourceParameters, day: Schedule, eve: State) -> None:
@@ -82,7 +85,7 @@ def _check_ramps(notes: Notes, parameters: ResourceParameters, day: Schedule, ev
     first = day.during(slice(1))
     on, mw, hours = first.committed, first.instructed_mw, first.grid.hours
     was_on, was_mw = eve.on[:, None], eve.output_mw[:, None]
-    start_mw, stop_mw = parameters.edge_limits_mw(day.grid)
+    limits = parameters.switching(day.grid)
     # An outage takes effect at once, whatever the ramp rate.
     derated = first.unit_available_mw < parameters.pmax_mw
     excess_mw: Floats = np.select(
@@ -91,28 +94,9 @@ def _check_ramps(notes: Notes, parameters: ResourceParameters, day: Schedule, ev
             mw - was_mw - parameters.up_mw_per_h * hours,
             0,
             was_mw - mw - parameters.down_mw_per_h * hours,
-            was_mw - stop_mw,
-            mw - start_mw,
+            was_mw - limits.stop_mw,
+            mw - limits.start_mw,
         ],
     )
     problem = "it moves {} MW more at midnight than it can"
     notes.at_most("continuity", problem, parameters.units, np.nan_to_num(excess_mw))
-
-
-def _check_starts_are_costed(
-    notes: Notes,
-    parameters: ResourceParameters,
-    book: OfferHistory,
-    stored: SettledDay,
-    eve: State,
-    switches: Bools,
-) -> None:
-    """Each start must be costed hot or cold by the time that the unit had really been off."""
-    day, units = stored.delivered, parameters.case.rows["unit"]
-    offers = book.known(day.grid)
-    running = book.variable_cost_per_h(offers, day.mw, day.reserve_mw)[units] @ day.grid.hours
-    error = stored.cost[units] - running - offers.fixed_cost(day.committed, eve)
-    problem = "its cost is ${} from what its starts and stops since the eve call for"
-    # The first run chose a blank status, and a later one may have switched it at the first minute.
-    checked = switches.any(axis=1) & ~eve.undecided
-    notes.zero("continuity", problem, parameters.units, error * checked, TOTAL_DOLLARS)

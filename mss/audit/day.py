@@ -36,10 +36,8 @@ def check_delivery(
         (" price", day.real_time, prices),
     ):
         for name, figures in stored.arrays().items():
-            ours, theirs = (
-                each.clip(max=1e30) for each in (1.0 * figures, 1.0 * getattr(expected, name))
-            )
-            error = np.abs(ours - theirs)
+            # Capped, so that two infinite figures compare as equal.
+            error = np.abs(np.minimum(figures, 1e30) - np.minimum(getattr(expected, name), 1e30))
             worst = error.reshape(-1, len(runs)).max(axis=0, initial=0)
             problem = f"{name}{what} is {{}} from that of the last run to cover the interval"
             notes.at_most("delivery", problem, [], [worst])
@@ -65,10 +63,9 @@ def check_money(
     traded = {"two": [*trades[:1]], "multi": [*trades]}
     for each in parameters.case.systems:
         traded[each.name] = [trade for trade in trades if trade.process in each.settles]
+    real_time = Trade("RT", delivered, day.real_time, decided_at=NEVER, scarcity=scarcity)
     for own_trades in traded.values():
-        own_trades.append(
-            Trade("RT", delivered, day.real_time, decided_at=NEVER, scarcity=scarcity)
-        )
+        own_trades.append(real_time)
     cents = np.zeros(day.total_cents.shape, dtype=np.int64)
     own_loss = np.zeros((len(systems), len(parameters.agents)))
     settled: dict[str, list[str]] = {name: [] for name in systems}
@@ -77,9 +74,8 @@ def check_money(
         for settlement in settlements:
             settled[name].append(settlement.name)
             due = positions.due(settlement.name)
-            books = Books(
-                replace(notes, system=name, settlement=settlement.name), parameters, settlement
-            )
+            own = replace(notes, system=name, settlement=settlement.name)
+            books = Books(own, parameters, settlement)
             books.check(due, consumed_mw)
             check_uplift(books, due, consumed_mw)
             pool = [trade for trade in traded[name] if trade.settlement == settlement.name]
@@ -89,12 +85,9 @@ def check_money(
                     np.add.at(cents[system, :, column], lines.agent, lines.cents)
             own_loss[system] += due.own_loss.sum(axis=1)
 
-    per_h = eligible.book.variable_cost_per_h(eligible.final, delivered.mw, delivered.reserve_mw)
-    cost = per_h @ delivered.grid.hours
-    cost[units] += eligible.final.fixed_cost(delivered.committed, eligible.opening)
-    notes.zero(
-        "totals", "its stored cost is ${} out", parameters.agents, day.cost - cost, TOTAL_DOLLARS
-    )
+    cost = eligible.final.total_cost(delivered, eligible.opening)
+    error = day.cost - cost
+    notes.zero("totals", "its stored cost is ${} out", parameters.agents, error, TOTAL_DOLLARS)
     whole = with_operator(cost)
     whole[units] = eligible.of_day()
     for system, name in enumerate(systems):
@@ -103,9 +96,8 @@ def check_money(
         if settled[name] != expected:
             own.add("totals", f"its runs call for the settlements {', '.join(expected)}")
         error = np.abs(day.total_cents[system] - cents[system]).max(axis=1) / 100
-        own.at_most(
-            "totals", "a stored total is ${} from its ledger lines", parameters.agents, error, 0
-        )
+        problem = "a stored total is ${} from its ledger lines"
+        own.at_most("totals", problem, parameters.agents, error, 0)
         # Energy, each reserve, their congestion credits and uplift are each rounded.
         rounding = TOTAL_DOLLARS * len(expected) * (2 + len(parameters.products))
         paid = cents[system][:, [CHARGE_TYPES.index(each) for each in _COVER_COSTS]].sum(axis=1)

@@ -1,10 +1,11 @@
 """What outages cut off, which of it is dead, and which prices stand in for a dead bus's own."""
 
-from collections import defaultdict
 from functools import lru_cache
 from typing import Self
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from mss.audit.offers import OffersInForce
 from mss.audit.parameters import shed_mw
@@ -18,13 +19,11 @@ Group = list[int]
 
 
 class CutOff:
-    """`buses` and `dead` are [bus, interval]."""
+    """[bus, interval]: the `buses` outside the main grid, and the `dead` ones, with no supply."""
 
     def __init__(self, case: Case, available_mw: Floats, line_available_mw: Floats) -> None:
         self._case = case
         self.buses, self.dead = np.zeros((2, len(case.buses), available_mw.shape[1]), dtype=bool)
-        self.parts: list[tuple[Group, int]] = []
-        """Each that is cut off, and its interval."""
         for t in np.flatnonzero((line_available_mw == 0).any(axis=0)).tolist():
             demand_mw, supply_mw = demand_and_supply_mw(case, available_mw[:, t])
             for grid in grids(case):
@@ -36,7 +35,6 @@ class CutOff:
                 for number, part in enumerate(parts):
                     if number != main:
                         self.buses[part, t], self.dead[part, t] = True, not sizes[number][1]
-                        self.parts.append((part, t))
 
     @classmethod
     def of(cls, case: Case, schedule: Schedule) -> Self:
@@ -64,7 +62,7 @@ def demand_and_supply_mw(case: Case, available_mw: Floats) -> tuple[Floats, Floa
 
 
 def paid_prices(case: Case, schedule: Schedule, offers: OffersInForce, marginal: Floats) -> Floats:
-    """[bus, interval]: a dead bus takes the mean across the open lines from the main grid."""
+    """[bus, interval]: a dead bus takes the mean price at the far ends of its open lines."""
     paid, cut_off = marginal.copy(), CutOff.of(case, schedule)
     if not cut_off.dead.any():
         return paid
@@ -101,16 +99,7 @@ def groups(case: Case, closed: Bools) -> list[Group]:
 
 @lru_cache(maxsize=64)
 def _groups(case: Case, closed: bytes) -> list[Group]:
-    neighbours: dict[int, set[int]] = defaultdict(set)
-    for one, other in line_ends(case)[np.frombuffer(closed, bool)].tolist():
-        neighbours[one].add(other)
-        neighbours[other].add(one)
-    found, left = [], set(range(len(case.buses)))
-    while left:
-        group, edge = set(), {left.pop()}
-        while edge:
-            group |= edge
-            edge = set().union(*(neighbours[bus] for bus in edge)) - group
-        found.append(sorted(group))
-        left -= group
-    return sorted(found)
+    ends = line_ends(case)[np.frombuffer(closed, bool)].astype(np.int32)
+    graph = sparse.coo_array((np.ones(len(ends)), ends.T), shape=(len(case.buses),) * 2)
+    count, label = connected_components(graph, directed=False)
+    return sorted(np.flatnonzero(label == each).tolist() for each in range(count))

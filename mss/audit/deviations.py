@@ -3,12 +3,12 @@
 import numpy as np
 
 from mss.audit.dead_buses import CutOff
-from mss.audit.eligible import MW, ON, RESERVES, Eligible
+from mss.audit.eligible import MW, ON, RESERVES, Eligible, holding
 from mss.audit.parameters import output_mw
 from mss.market.arrays import Floats
 from mss.market.clock import NEVER, Minute
 from mss.market.noise import NOISE_MW
-from mss.market.results import Prices
+from mss.market.results import Prices, Schedule
 
 
 class DeviationLosses:
@@ -27,14 +27,16 @@ class DeviationLosses:
         self._possible = deviates.any(axis=0) | all_day
 
     def of(
-        self, old: Floats, new: Floats, prices: Prices, span: slice, at: Minute, cut_off: CutOff
+        self, before: Schedule, after: Schedule, prices: Prices, span: slice, at: Minute
     ) -> tuple[Floats, Floats]:
-        """[unit, interval]: dollars an hour, and MW. In real time `new` is what was followed."""
+        """[unit, interval]: its own loss in dollars an hour, and its obligation in MW."""
         eligible, parameters = self._eligible, self._eligible.parameters
         if not self._possible[span].any():
-            return np.zeros(old[:, MW].shape), np.zeros(old[:, MW].shape)
+            return np.zeros(after.unit_mw.shape), np.zeros(after.unit_mw.shape)
+        old, new = holding(before), eligible.followed if at == NEVER else holding(after)
         price, off_mw = prices.energy[parameters.case.bus_of("unit")], self._off_mw[:, span]
-        reserve_price = prices.reserve * parameters.settled[:, None] * ~cut_off.units
+        cut_off = CutOff.of(parameters.case, after).units
+        reserve_price = prices.reserve * parameters.settled[:, None] * ~cut_off
 
         def short(held: Floats) -> Floats:
             variable, no_load = eligible.per_h(held, span)

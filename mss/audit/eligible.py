@@ -9,7 +9,7 @@ import numpy as np
 
 from mss.audit.offers import OfferHistory, OffersInForce
 from mss.audit.outages import LateOutages
-from mss.audit.parameters import ResourceParameters, history, output_mw
+from mss.audit.parameters import ResourceParameters, output_mw, previous, stretches
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import NEVER
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW
@@ -40,10 +40,9 @@ class Eligible:
         self.final = book.known(grid)
         self._offers = [self.final]
         self.raised_at = np.full(committed_at.shape, np.inf)
-        """[unit, interval]: when an offer of the stretch that it was committed for was raised."""
-        news = book.news[
-            (book.news > committed_at.min(initial=outages.day_ahead_at)) & (book.news < grid.end)
-        ]
+        """[unit, interval]: when it first raised an offer for hours in which it was committed."""
+        first_at = committed_at.min(initial=outages.day_ahead_at)
+        news = book.news[(book.news > first_at) & (book.news < grid.end)]
         if len(news):
             committed_at = self._with_trajectories(committed_at)
             self._offers.append(committed := book.known_by_unit(grid, committed_at))
@@ -66,7 +65,7 @@ class Eligible:
         self.switches = replace(
             self.final, start_cost=least * paid[:, None], stop_cost=self.final.stop_cost * paid
         )
-        """With only the start and stop costs that can be eligible."""
+        """The offers, with zero for each start and stop cost that cannot be eligible."""
 
     def energy_per_h(self, mw: Floats, span: slice = _WHOLE_DAY) -> Floats:
         return np.min([offers.during(span).energy_per_h(mw) for offers in self._offers], axis=0)
@@ -86,7 +85,7 @@ class Eligible:
         return (variable + no_load) @ self.delivered.grid.hours + switching.sum(axis=1)
 
     def _with_trajectories(self, committed_at: Ints) -> Ints:
-        """A climb or a descent is committed with the intervals at its ends."""
+        """A climb or a descent counts as committed when the intervals that it joins were."""
         at = committed_at.copy()
         moving = ~self.delivered.committed & (self.delivered.instructed_mw > 0)
         for unit in np.flatnonzero(moving.any(axis=1)):
@@ -99,20 +98,12 @@ class Eligible:
     def _never_ran(self) -> Bools:
         """[unit, interval]: from a start to its stop, where the meter read nothing throughout."""
         on = self.delivered.committed
-        was_on, cells = history(on, self.delivered.grid, self.opening)[0], np.zeros_like(on)
+        was_on, cells = previous(self.opening.on, on), np.zeros_like(on)
         for unit in np.flatnonzero(self.stalled.any(axis=1)):
             for first, end in stretches(on[unit]):
                 if not was_on[unit, first] and self.stalled[unit, first:end].all():
                     cells[unit, first : end + 1] = True
         return cells
-
-
-def stretches(flags: Bools) -> list[list[int]]:
-    """The first interval and the end of each unbroken stretch."""
-    edges: list[list[int]] = (
-        np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
-    )
-    return edges
 
 
 def _dearer(new: OffersInForce, old: OffersInForce) -> Bools:

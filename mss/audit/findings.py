@@ -1,8 +1,9 @@
 """What the audit finds, and the comparisons that find it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from datetime import date
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +20,7 @@ LINE_DOLLARS = 0.02 + NOISE_DOLLARS
 TOTAL_DOLLARS = 0.01
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Finding:
     """One broken rule in one run, delivered day or settlement, shown at its worst."""
 
@@ -28,6 +29,7 @@ class Finding:
     run: int | None
     system: str | None
     settlement: str | None
+    _: KW_ONLY
     name: str | None = None
     interval_start: Minute | None = None
     occurrences: int = 1
@@ -45,17 +47,10 @@ class Notes:
     settlement: str | None = None
     found: list[Finding] = field(default_factory=list)
 
-    def add(self, check: str, problem: str) -> None:
-        self.found.append(
-            Finding(
-                check=check,
-                trading_day=self.trading_day,
-                run=self.run,
-                system=self.system,
-                settlement=self.settlement,
-                problem=problem,
-            )
-        )
+    def add(self, check: str, problem: str, **worst: Any) -> None:
+        """`worst` gives a finding's name, interval and number of occurrences."""
+        place = self.trading_day, self.run, self.system, self.settlement
+        self.found.append(Finding(check, *place, **worst, problem=problem))
 
     def never(self, check: str, problem: str, names: Sequence[str], broken: ArrayLike) -> None:
         self.at_most(check, problem, names, np.asarray(broken, dtype=float), 0.5)
@@ -84,9 +79,9 @@ class Notes:
         if not broken.any():
             return
         worst = np.unravel_index(np.where(broken, excess, -np.inf).argmax(), excess.shape)
-        self.add(check, problem.format(f"{excess[worst]:,.4f}".rstrip("0").rstrip(".")))
-        self.found[-1] = replace(
-            self.found[-1],
+        self.add(
+            check,
+            problem.format(f"{excess[worst]:,.4f}".rstrip("0").rstrip(".")),
             name=names[int(worst[0])] if names else None,
             interval_start=self.grid.edges[worst[1]] if len(worst) > 1 else None,
             occurrences=int(broken.sum()),

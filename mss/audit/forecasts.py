@@ -37,7 +37,7 @@ class Forecasts:
         mw = self._seen(case.forecasts, ticks, at)
         if case.derived_forecasts is not None:
             self._derive(mw[: len(self._forecasters)], ticks, at)
-        self._move_levers(mw, ticks, at)
+        self._apply_skill_and_bias(mw, ticks, at)
         if case.actuals is not None and actual_until > grid.start:
             actual = self._seen(case.actuals, ticks, at)
             mw = np.where(np.isnan(actual) | (ticks.starts >= actual_until), mw, actual)
@@ -78,9 +78,8 @@ class Forecasts:
         mw = self._issued(series, Grid.regular(start, end, tick), at)
         done = np.repeat(self._stepwise[:, None], mw.shape[1], axis=1)
         for minutes, origin in series.lengths:
-            has_length = np.isin(
-                self._columns, np.array(series.columns)[series.has_length[minutes]]
-            )
+            names = np.array(series.columns)[series.has_length[minutes]]
+            has_length = np.isin(self._columns, names)
             firsts = range(start + (origin - start) % minutes, end - minutes + 1, minutes)
             for first in firsts if minutes > tick else ():
                 span = slice((first - start) // tick, (first + minutes - start) // tick)
@@ -129,7 +128,7 @@ class Forecasts:
 
     @cached_property
     def _negative_from(self) -> Floats:
-        """[2, forecaster]: a load's first negative forecast's issue, and actual's start."""
+        """[2, forecaster]: when a load was first forecast below zero, and first metered there."""
         forecasts, actuals = self._case.forecasts, self._case.actuals
         assert actuals is not None
         times = np.full((2, len(self._forecasters)), np.inf)
@@ -142,7 +141,7 @@ class Forecasts:
         return times
 
     def _derive(self, mw: Floats, ticks: Grid, at: Minute) -> None:
-        """Each forecaster's own figures, and for the hour ahead those from the latest meter."""
+        """Each forecaster's derived issue, in place. The next hour follows the latest meter."""
         case, default = self._case, self._case.derived_forecasts
         assert default is not None and case.actuals is not None
         agents, step = case.forecasters, case.actuals.step_minutes
@@ -187,7 +186,7 @@ class Forecasts:
             error_mw[these, 0] = errors.mean(axis=1).filled(0)[these]
             output_mw[these, 0] = came.mean(axis=1).filled(np.nan)[these]
             net[these, 0] = ((self._negative_from[0] <= at) | (self._negative_from[1] < end))[these]
-            revised_mw[these] = np.nan_to_num(given_mw - self._as_it_erred(ticks, end))[these]
+            revised_mw[these] = np.nan_to_num(given_mw - self._last_scored(ticks, end))[these]
         lead_h = ((ticks.starts + ticks.ends) / 2 - seen_until).clip(0) / 60
         most_mw = self._most_mw[: len(agents), None]
         least_mw = np.where(net, -np.inf, np.fmin(output_mw, 0))
@@ -201,8 +200,8 @@ class Forecasts:
                 mw[row] = weight * output_mw[row] + (1 - weight) * mw[row]
         return mw
 
-    def _as_it_erred(self, ticks: Grid, end: Minute) -> Floats:
-        """[forecaster, tick]: the forecasts as of the issue whose error was last seen, at `end`."""
+    def _last_scored(self, ticks: Grid, end: Minute) -> Floats:
+        """[forecaster, tick]: as forecast by the issue whose error was measured at `end`."""
         series, count = self._case.forecasts, len(self._forecasters)
         columns = [series.position[name] for name in self._forecasters]
         issued_at, mw = np.full(count, end), np.empty((count, len(ticks)))
@@ -225,7 +224,7 @@ class Forecasts:
                 bridge = self._possible(bridge, row, mw[row], came[row])
                 np.copyto(mw[row], bridge, where=~np.isnan(came[row]))
 
-    def _move_levers(self, mw: Floats, ticks: Grid, at: Minute) -> None:
+    def _apply_skill_and_bias(self, mw: Floats, ticks: Grid, at: Minute) -> None:
         """Shrink each plant's error by its skill, and bias the days that have yet to clear."""
         case = self._case
         for row, plant in enumerate(case.renewables):

@@ -28,7 +28,7 @@ _PROBLEMS = (
 
 def check_islands(notes: Notes, case: Case, schedule: Schedule) -> None:
     cut_off = CutOff.of(case, schedule)
-    if not cut_off.parts:
+    if not cut_off.buses.any():
         return
     agents, dead = [agent.name for agent in case.agents], cut_off.dead
     problem = "it has {} MW, although its island is dead"
@@ -36,7 +36,8 @@ def check_islands(notes: Notes, case: Case, schedule: Schedule) -> None:
     flow_mw = schedule.flow_mw * dead[line_ends(case)].any(axis=1)
     notes.zero("island", problem, list(case.line_index), flow_mw)
     problem = "its island is cut off and {} MW out of balance, but is not dead"
-    unbalanced_mw = _unsupplied_mw(case, schedule) + schedule.spilled_mw
+    unbalanced_mw = abs(schedule.surplus_mw)
+    np.add.at(unbalanced_mw, case.bus_of("load"), shed_mw(schedule).clip(0))
     notes.zero("island", problem, list(case.bus_index), unbalanced_mw * cut_off.buses * ~dead)
 
 
@@ -45,8 +46,8 @@ def islands(case: Case, schedule: Schedule, t: int) -> list[Group]:
     left_mw, mw = schedule.line_available_mw[:, t], schedule.flow_mw[:, t]
     if np.isinf(left_mw).all():
         return grids(case)
-    forward_mw, back_mw = (given(case.lines, f)[:, 0] for f in ("limit_mw", "reverse_limit_mw"))
-    back_mw = np.where(np.isinf(back_mw), forward_mw, back_mw)
+    limit_mw = given(case.lines, "limit_mw")
+    forward_mw, back_mw = limit_mw[:, 0], given(case.lines, "reverse_limit_mw", limit_mw)[:, 0]
     room_mw = np.minimum(np.minimum(forward_mw, left_mw) - mw, np.minimum(back_mw, left_mw) + mw)
     is_link = np.isinf(given(case.lines, "reactance")[:, 0])
     apart = groups(case, np.where(is_link, room_mw > NOISE_MW, left_mw > 0))
@@ -123,9 +124,8 @@ class Exposure:
             if lines.charge_type == "congestion_rent":
                 kept[lines.interval] = lines.cents / 100
         problem = "the operator keeps ${} that no line in service can have earned"
-        notes.at_most(
-            "island_charge", problem, [], [(kept - self._operator) * self.apart], tolerance
-        )
+        unearned = (kept - self._operator) * self.apart
+        notes.at_most("island_charge", problem, [], [unearned], tolerance)
         for problem, dollars in zip(_PROBLEMS, excess, strict=True):
             notes.at_most("island_charge", problem, list(case.bus_index), dollars, tolerance)
 
@@ -140,7 +140,7 @@ class Exposure:
         return dollars
 
     def _guests(self, schedule: Schedule, t: int) -> Bools:
-        """[bus]: a *guest* is dead or in an island without load, so another island pays for it."""
+        """[bus]: a *guest* is dead, or in an island with no load. Another island pays its costs."""
         found = CutOff.of(self._case, schedule.during(slice(t, t + 1))).dead[:, 0]
         demand_mw, _ = demand_and_supply_mw(self._case, schedule.available_mw[:, t])
         for island in islands(self._case, schedule, t):
@@ -163,10 +163,3 @@ class Exposure:
         lost_mw = 2 * self._resistance * (abs(old_mw) + abs(new_mw)) ** 2
         per_line = abs(new_mw - old_mw) * spread + lost_mw * abs(price[own]).max()
         return float(per_line[touches].sum())
-
-
-def _unsupplied_mw(case: Case, schedule: Schedule) -> Floats:
-    """[bus, interval]: firm load and station service that go without."""
-    mw = (-schedule.surplus_mw).clip(0)
-    np.add.at(mw, case.bus_of("load"), shed_mw(schedule).clip(0))
-    return mw

@@ -19,12 +19,9 @@ class LimitCheck:
         self._case, self._lines = case, lines
         self._contingencies = list(case.secured.values())
         records = (*case.lines, *case.interface_limits)
-        self._forward_mw, back_mw = given(records, "limit_mw"), given(records, "reverse_limit_mw")
-        self._back_mw = np.where(np.isinf(back_mw), self._forward_mw, back_mw)
-        emergency_mw = given(case.lines, "emergency_limit_mw")
-        self._emergency_mw = np.where(
-            np.isinf(emergency_mw), given(case.lines, "limit_mw"), emergency_mw
-        )
+        self._forward_mw = given(records, "limit_mw")
+        self._back_mw = given(records, "reverse_limit_mw", self._forward_mw)
+        self._emergency_mw = given(case.lines, "emergency_limit_mw", given(case.lines, "limit_mw"))
         self._weights = np.zeros((len(case.interface_names), len(case.lines)))
         for row in case.interfaces:
             interface = case.interface_names.index(row.name)
@@ -43,12 +40,8 @@ class LimitCheck:
         """The reported overloads must match those of a full power flow for every contingency."""
         excess_mw, is_link = self.excess_mw(schedule).max(axis=0), self._lines.is_link
         of_lines, names = excess_mw[: len(is_link)], self._case.element_names
-        notes.at_most(
-            "line_limit",
-            "flow is {} MW above its limit",
-            names,
-            np.where(is_link[:, None], of_lines, 0),
-        )
+        of_links = np.where(is_link[:, None], of_lines, 0)
+        notes.at_most("line_limit", "flow is {} MW above its limit", names, of_links)
         emergency_mw = np.minimum(self._emergency_mw, schedule.line_available_mw)
         for in_service, steps in spells(schedule):
             flow_mw = schedule.flow_mw[:, steps]
@@ -75,12 +68,11 @@ class LimitCheck:
         is_full = np.where(marginal.line > 0, fullest[0, :lines], fullest[1, :lines])
         total, unearned = np.zeros((2, *schedule.overload_mw.shape))
         total[:lines], unearned[:lines] = np.abs(marginal.line), np.abs(marginal.line) * ~is_full
+        emergency_mw = np.minimum(self._emergency_mw, schedule.line_available_mw)
         for element, step, contingency, price, weights in self._further(schedule, marginal):
             full = fullest[int(price < 0), element, step]
             if contingency != BASE_CASE:
-                limit_mw = min(
-                    self._emergency_mw[element, 0], schedule.line_available_mw[element, step]
-                )
+                limit_mw = emergency_mw[element, step]
                 mw = np.sign(price) * weights @ schedule.flow_mw[:, step]
                 full = mw - limit_mw > schedule.overload_mw[element, step] - TOLERANCE_MW
             total[element, step] += abs(price)
@@ -98,14 +90,13 @@ class LimitCheck:
     def _further(
         self, schedule: Schedule, prices: Prices
     ) -> Iterator[tuple[int, int, int, float, Floats]]:
-        """Each element, step, contingency and signed price, and the flow as a sum of the lines'."""
+        """For each priced limit: element, step, contingency, signed price, and weights by line."""
         limits, lines = prices.further.limits, len(prices.line)
         signed_price = limits.sign * prices.further.price
         columns = (each.tolist() for each in (limits.element, limits.step, limits.contingency))
         for element, step, contingency, price in zip(*columns, signed_price.tolist(), strict=True):
-            weights = (
-                self._weights[element - lines] if element >= lines else np.eye(1, lines, element)[0]
-            )
+            is_line = element < lines
+            weights = np.eye(1, lines, element)[0] if is_line else self._weights[element - lines]
             if contingency != BASE_CASE:
                 in_service = (schedule.line_available_mw[:, step] > 0).tobytes()
                 moved = self._moved(in_service, contingency)
@@ -129,5 +120,5 @@ def spells(schedule: Schedule) -> Iterator[tuple[Bools, Ints]]:
 
 
 def price_tolerance(case: Case, prices: Prices) -> Floats:
-    """[interval]: loss factors are those of flows a few hundredths of a MW away."""
+    """[interval]: wider with losses, which are linearised a few hundredths of a MW off."""
     return TOLERANCE_PRICE + 2e-4 * case.market.losses * np.abs(prices.energy).max(axis=0)

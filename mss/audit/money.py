@@ -28,7 +28,7 @@ _CHECKS = {
     "reallocation_charge": "reallocation",
 }
 _PASSED_TO_LOADS = ("congestion_shortfall", "loss_surplus")
-_SHORTFALL = "congestion_shortfall", NONE
+_RENT, _SHORTFALL = ("congestion_rent", NONE), ("congestion_shortfall", NONE)
 _UNROUNDED_DOLLARS = 0.001
 _Key = tuple[str, int]
 
@@ -47,7 +47,7 @@ class Books:
         self._lines = self._tiers[1]
 
     def check(self, due: Due, consumed_mw: Floats) -> None:
-        """`consumed_mw` is what each agent shares costs by, as delivered."""
+        """`consumed_mw` is the delivered consumption by which agents share costs."""
         self._check_sums(due)
         for lines in self.settlement.charges:
             self._check_arithmetic(lines)
@@ -101,11 +101,11 @@ class Books:
         # While islands are apart, `Exposure` bounds the split between rent and shortfall.
         apart = due.exposure.apart
         more = (self.dollars(_SHORTFALL).sum(axis=0) - due.dollars[_SHORTFALL][-1]) * apart
-        moved = {_SHORTFALL: more, ("congestion_rent", NONE): -more}
+        moved = {_SHORTFALL: more, _RENT: -more}
         undue = {key for key in self._lines if key[0] in _CHECKS} - due.dollars.keys()
         for key in [*due.dollars, *sorted(undue)]:
             check = _CHECKS[key[0]]
-            # The operator's line stands for every bus, or every line.
+            # The operator's amount is a sum over buses or lines, and so has more noise.
             leeway = due.leeway * (1 if check != key[0] else len(case.buses) + 2 * len(case.lines))
             line, total = LINE_DOLLARS + leeway, TOTAL_DOLLARS + leeway.sum()
             if key[0] == "reallocation_charge":
@@ -117,15 +117,15 @@ class Books:
                 error[-1], error[:-1] = error.sum(axis=0), 0
                 line, total = line * (1 + payers), total + 0.01
                 total += LINE_DOLLARS * payers * apart.sum()
-            owed = (
-                "the change of position at its price" if key in due.mwh else f"is due as {key[0]}"
-            )
+            is_sale = key in due.mwh
+            owed = "the change of position at its price" if is_sale else f"is due as {key[0]}"
             problem = f"paid ${{}} more or less than {owed}"
+            # Small errors may add up over the day, so check the total if no one line is wrong.
             found = len(notes.found)
             notes.zero(check, problem, names, error, line)
             if len(notes.found) == found:
                 notes.zero(check, f"over the day, {problem}", names, error.sum(axis=1), total)
-            if key in due.mwh:
+            if is_sale:
                 problem = "the quantity is {} MWh from the change of position"
                 notes.zero(check, problem, names, self.mwh(key) - due.mwh[key])
 
@@ -133,37 +133,30 @@ class Books:
         """Reserves, credits and what the network passes on are shared by the MWh consumed."""
         case, lines = self.parameters.case, self._lines
         zones = {bus.name: bus.zone for bus in case.buses}
+        shares_costs = self.parameters.having("shares_costs")
         for charge, product in lines:
             if charge == "reserve_charge":
-                zone = case.reserves[product].zone
-                credits = [("reserve", product)]
+                pot = self.dollars(("reserve", product)).sum(axis=0)
             elif charge == "cmsc_charge":
-                zone, credits = None, [key for key in lines if key[0] == "cmsc_credit"]
+                pot = sum(self.dollars(key).sum(axis=0) for key in lines if key[0] == "cmsc_credit")
             elif charge in _PASSED_TO_LOADS:
-                zone, credits = None, []
+                pot = -due.dollars[charge, NONE][-1]
             else:
                 continue
+            zone = case.reserves[product].zone if charge == "reserve_charge" else None
             pays = [zone in (None, zones[agent.bus]) for agent in case.agents]
             mw = consumed_mw * np.append(pays, False)[:, None]
             total_mw = mw.sum(axis=0)
-            pot = sum(self.dollars(key).sum(axis=0) for key in credits)
-            if charge in _PASSED_TO_LOADS:
-                pot = -due.dollars[charge, NONE][-1]
-            share = pot * mw / total_mw.clip(TOLERANCE_MW)
-            error = (self.dollars((charge, product)) + share) * self.parameters.having(
-                "shares_costs"
-            )
+            error = self.dollars((charge, product)) + pot * mw / total_mw.clip(TOLERANCE_MW)
+            error *= shares_costs & (total_mw > TOLERANCE_MW) & ~due.exposure.apart
             problem = f"its {charge} is ${{}} from its share by delivered energy"
-            error = error * (total_mw > TOLERANCE_MW) * ~due.exposure.apart
             tolerance = LINE_DOLLARS + due.leeway * (charge in _PASSED_TO_LOADS) * len(case.lines)
             self.notes.zero("funding", problem, self.parameters.agents, error, tolerance)
 
     def _check_rents(self, due: Due) -> None:
         """The limits' rents add up to the ledger's."""
         rents = self.settlement.rents
-        owed = sum(
-            due.dollars[key, NONE][-1] for key in ("congestion_rent", "congestion_shortfall")
-        )
+        owed = due.dollars[_RENT][-1] + due.dollars[_SHORTFALL][-1]
         error = np.bincount(rents.interval, rents.dollars, len(self.notes.grid)) - owed
         tolerance = LINE_DOLLARS + due.leeway * 2 * len(self.parameters.case.lines)
         problem = "the limits' rents are ${} from the network's"
@@ -175,17 +168,12 @@ class Books:
         earned = ("energy", "reserve", "cmsc_credit")
         paid = [self.dollars(key) for key in self._lines if key[0] in earned]
         revenue, revenue_lines = sum(paid, np.zeros(self._shape)), max(len(paid), 1)
+        starts = stored.eligible_commitment
         for check, what, figures, expected, lines in (
             ("shortfall", "eligible variable cost", stored.eligible_variable, due.variable_cost, 0),
             ("shortfall", "eligible no-load cost", stored.eligible_no_load, due.no_load_cost, 0),
             ("shortfall", "revenue", stored.revenue, revenue, revenue_lines),
-            (
-                "start_cost",
-                "eligible start and stop cost",
-                stored.eligible_commitment,
-                due.commitment_cost,
-                0,
-            ),
+            ("start_cost", "eligible start and stop cost", starts, due.commitment_cost, 0),
             ("own_deviation", "own loss", stored.own_loss, due.own_loss, 0),
         ):
             error = self.spread(stored.agent, stored.interval, figures) - expected * made_whole

@@ -15,8 +15,6 @@ from mss.market.results import Prices, Schedule
 class NetworkCheck:
     def __init__(self, parameters: ResourceParameters) -> None:
         self._parameters, case = parameters, parameters.case
-        self._buses = [bus.name for bus in case.buses]
-        self._names = [line.name for line in case.lines]
         self._lines = LineData(case)
         self.limits = LimitCheck(case, self._lines)
 
@@ -27,21 +25,21 @@ class NetworkCheck:
         lines = self._lines
         injection_mw -= abs(lines.ends).T @ (lines.resistance * flow_mw**2) / 2
         error = injection_mw - lines.ends.T @ flow_mw
-        notes.zero("balance", "out of balance by {} MW", self._buses, error)
+        notes.zero("balance", "out of balance by {} MW", parameters.buses, error)
         # Only station service, and what phase shifters lose, may go unsupplied without shedding.
         excess = -schedule.surplus_mw
         for in_service, steps in spells(schedule) if case.market.losses else ():
             looped_mw = lines.circuit(in_service).flows_mw(0 * excess[:, steps])
             excess[:, steps] -= abs(lines.ends).T @ (lines.resistance * looped_mw**2) / 2
         np.subtract.at(excess, case.agent_bus, withdrawn_mw(case, schedule))
-        notes.at_most("balance", "spills {} MW less than nothing", self._buses, excess)
+        notes.at_most("balance", "spills {} MW less than nothing", parameters.buses, excess)
 
         link_mw = flow_mw * lines.is_link[:, None]
         injection_mw -= lines.ends.T @ link_mw
         error = flow_mw - link_mw
         for in_service, steps in spells(schedule):
             error[:, steps] -= lines.circuit(in_service).flows_mw(injection_mw[:, steps])
-        notes.zero("flow", "flow is {} MW from what the injections cause", self._names, error)
+        notes.zero("flow", "flow is {} MW from what the injections cause", parameters.lines, error)
 
         check_islands(notes, case, schedule)
 
@@ -55,17 +53,18 @@ class NetworkCheck:
 
     def check_prices(self, notes: Notes, schedule: Schedule, marginal: Prices) -> None:
         """Differences between buses' prices must follow from limits' prices and marginal losses."""
-        lines, price = self._lines, marginal.energy
+        parameters, lines, price = self._parameters, self._lines, marginal.energy
         self.limits.check_prices(notes, schedule, marginal)
         # At an optimum, the unexplained price differences across AC lines drive no net flow.
         left = lines.ends @ price + self.limits.line_prices(schedule, marginal)
         left += lines.resistance * schedule.flow_mw * (abs(lines.ends) @ price)
         problem = "its price is ${} from the difference between its ends"
         linked = lines.is_link[:, None] & (schedule.line_available_mw > 0)
-        tolerance = price_tolerance(self._parameters.case, marginal)
-        notes.zero("line_price", problem, self._names, left * linked, tolerance)
+        tolerance = price_tolerance(parameters.case, marginal)
+        notes.zero("line_price", problem, parameters.lines, left * linked, tolerance)
         problem = "its price is ${} from what the lines' prices give"
-        notes.zero("line_price", problem, self._buses, self._at_buses(schedule, left), tolerance)
+        error = self._at_buses(schedule, left)
+        notes.zero("line_price", problem, parameters.buses, error, tolerance)
 
     def earnings(self, old: Schedule, new: Schedule, prices: Prices) -> tuple[Floats, Floats]:
         """[interval]: the $/h of congestion rent on a change of flows, and of surplus on losses."""
@@ -76,7 +75,7 @@ class NetworkCheck:
             return whole, 0 * whole
         lost_mw = lines.resistance * (new.flow_mw**2 - old.flow_mw**2)
         whole -= (lost_mw * (abs(lines.ends) @ price)).sum(axis=0) / 2
-        # Between the prices that the limits alone would give, on the AC lines that are closed.
+        # On a closed AC line, rent is earned only on the spread that the limits' prices cause.
         closed = (new.line_available_mw > 0) & ~lines.is_link[:, None]
         at_limits = self.limits.line_prices(new, prices)
         spread = np.where(closed, lines.ends @ self._at_buses(new, at_limits), spread)
@@ -97,19 +96,14 @@ class NetworkCheck:
         unserved_mw = (schedule.available_mw + schedule.mw)[case.rows["load"]]
         price, load_price = marginal.energy, marginal.energy[case.bus_of("load")]
         loads, lost_load = parameters.loads, case.value_of_lost_load
+        short_mw = schedule.reserve_short_mw
         short_price = shortfall_prices(case, schedule, -TOLERANCE_MW)
         for what, names, mw, own_price, penalty in (
             ("unserved", loads, unserved_mw, load_price, bid),
             ("shed", loads, shed_mw(schedule), load_price, lost_load),
-            ("unsupplied", self._buses, -schedule.surplus_mw, price, lost_load),
-            ("spilled", self._buses, schedule.surplus_mw, -price, case.surplus_price),
-            (
-                "short",
-                parameters.products,
-                schedule.reserve_short_mw,
-                marginal.reserve,
-                short_price,
-            ),
+            ("unsupplied", parameters.buses, -schedule.surplus_mw, price, lost_load),
+            ("spilled", parameters.buses, schedule.surplus_mw, -price, case.surplus_price),
+            ("short", parameters.products, short_mw, marginal.reserve, short_price),
         ):
             unpriced = ~(own_price >= penalty - TOLERANCE_PRICE)
             problem = f"{{}} MW {what}, although the marginal price is below the penalty for it"

@@ -1,6 +1,6 @@
 """A run must see every forecast, outage and meter known at its decision time, and nothing later."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,8 @@ from mss.market.arrays import Bools, Floats
 from mss.market.results import Run, Schedule
 
 
-@dataclass(frozen=True, eq=False)
-class Dispatchable:
-    """[agent, interval]: where what a run knew left it free to move output."""
+class Dispatchable(NamedTuple):
+    """By unit or renewable, and interval: whose output the run was free to move."""
 
     units: Bools
     renewables_up: Bools
@@ -36,9 +35,8 @@ class News:
     ) -> Dispatchable:
         parameters, case, grid = self._parameters, self._case, run.grid
         dispatch = run.kind == "dispatch"
-        seen = self._forecasts.expected(
-            run.decided_at, grid, run.settles_until if dispatch else grid.start
-        )
+        actual_until = run.settles_until if dispatch else grid.start
+        seen = self._forecasts.expected(run.decided_at, grid, actual_until)
         edges = np.cumsum([len(case.forecasters), len(parameters.products)])
         forecast_mw, required_mw, minimum_mw = np.split(seen, edges)
         renewables = case.rows["renewable"]
@@ -59,14 +57,13 @@ class News:
         return Dispatchable(~given_output, room_mw > TOLERANCE_MW, mw - owed_mw > TOLERANCE_MW)
 
     def _check_meters(self, notes: Notes, run: Run, schedule: Schedule, dead: Bools) -> Bools:
-        """Returns the cells that were held to a meter: all that have one, if any unit deviates."""
+        """Returns where output was fixed. If any unit deviates, all are fixed at their meters."""
         names, grid = self._parameters.units, run.grid
         mw, blank = schedule.unit_mw, np.full((len(names), 1), np.nan)
         actuals = self._case.actuals if run.kind == "dispatch" else None
         read_mw = self._forecasts.stated(actuals, names, blank, run.settles_until, grid)
-        metered = (
-            ~np.isnan(read_mw) & (grid.starts < run.settles_until) & ~dead[schedule.rows["unit"]]
-        )
+        alive = ~dead[schedule.rows["unit"]]
+        metered = ~np.isnan(read_mw) & (grid.starts < run.settles_until) & alive
         problem = "its output is {} MW from its meter"
         notes.zero("meter", problem, names, np.where(metered, mw - read_mw, 0))
         deviation_mw = mw - schedule.instructed_mw
@@ -98,9 +95,8 @@ class News:
         ahead = (grid.starts >= run.decided_at + grid.minutes.max()) & (run.kind == "commitment")
         for index, product in enumerate(self._case.reserves):
             if product.flexible_ramp:
-                error[index] -= (
-                    advisory * (given_mw if product.requirement == "given" else mw)[index]
-                )
+                need_mw = given_mw[index] if product.requirement == "given" else mw[index]
+                error[index] -= advisory * need_mw
             elif product.headroom and product.requirement != "given" and ahead.any():
                 need_mw = self._past_errors.requirement_mw(product, run)
                 if product.direction == "up":
@@ -110,6 +106,7 @@ class News:
                 error[index] -= ahead * given_mw[index]
             else:
                 error[index] -= given_mw[index]
+            # A requirement is lifted once outages have cut off all the loads of its zone.
             zone = np.array([product.zone in (None, bus.zone) for bus in self._case.buses])
             own = zone[self._case.agent_bus]
             is_load = own & self._case.rows.of_kind("load")
@@ -129,9 +126,8 @@ class News:
 
         advisory, mw = grid.starts >= run.settles_until, mw.clip(0)
         excess = (mw - capped(available_mw)) * advisory
-        notes.at_most(
-            "limits", "planned {} MW into its margin", self._parameters.renewables, excess
-        )
+        problem = "planned {} MW into its margin"
+        notes.at_most("limits", problem, self._parameters.renewables, excess)
         room_mw = np.where(advisory, -excess, np.inf)
         if grid.start > case.first_minute:
             every = case.processes[-1].every_minutes or int(grid.minutes[0])
@@ -159,7 +155,7 @@ class News:
         self, notes: Notes, run: Run, schedule: Schedule, forecast_mw: Floats
     ) -> tuple[Bools, Bools]:
         """Returns who is cut off, and who is dead, as [agent, interval]."""
-        case, parameters, lines = self._case, self._parameters, list(self._case.line_index)
+        case, parameters, lines = self._case, self._parameters, self._parameters.lines
         known_mw = self._known_mw(run, forecast_mw)
         line_mw = self._left_mw(run, "line", lines)
         cut_off = CutOff(case, known_mw, line_mw).buses

@@ -1,9 +1,7 @@
 """What a run may change in the standing plan: start notice, and the classes that it commits."""
 
-import numpy as np
-
 from mss.audit.findings import Notes
-from mss.audit.parameters import ROUNDING_MINUTES, ResourceParameters
+from mss.audit.parameters import ROUNDING_MINUTES, ResourceParameters, previous
 from mss.audit.standing import Standing
 from mss.market.results import RunResult, State
 
@@ -13,8 +11,8 @@ def check_commitment_changes(
 ) -> None:
     case, run, on = parameters.case, result.run, result.schedule.committed
     planned = plan.committed(run.grid) | parameters.must_run
-    was_on = np.column_stack([opening.on, on[:, :-1]])
-    was_planned = np.column_stack([opening.on, planned[:, :-1]])
+    was_on = previous(opening.on, on)
+    was_planned = previous(opening.on, planned)
     # A repair only delays a switch, so any switch must be toward the plan, or a trip.
     delayed = parameters.must_run | (run.grid.ends > plan.grid.end)
     delayed[result.repaired] = True
@@ -31,9 +29,8 @@ def check_commitment_changes(
     lead_minutes = (run.grid.starts - run.decided_at).clip(0)
     too_soon = lead_minutes + ROUNDING_MINUTES < parameters.notice_minutes
     if case.market.notice_rule == "status":
-        notes.never(
-            "notice", "its status changed inside its notice", parameters.units, departs & too_soon
-        )
+        problem = "its status changed inside its notice"
+        notes.never("notice", problem, parameters.units, departs & too_soon)
     else:
         announced = planned & (~was_planned | delayed)
         starts = on & ~was_on & ~announced

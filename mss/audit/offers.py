@@ -9,7 +9,7 @@ from mss.audit.parameters import ResourceParameters, given, history
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, NEVER, Grid, Minute
 from mss.market.resources import OfferStep, Unit
-from mss.market.results import OverTime, State
+from mss.market.results import OverTime, Schedule, State
 from mss.market.rows import AgentRows
 
 _Row = tuple[float, float, float]
@@ -30,6 +30,8 @@ class OffersInForce(OverTime):
     stop_cost: Floats
     flat_price: Floats
     """[agent, interval]: the one offer or bid of each agent but a unit."""
+    reserve_price: Floats
+    """[provider, product, interval]"""
     rows: AgentRows
 
     @property
@@ -50,6 +52,14 @@ class OffersInForce(OverTime):
         step = (mw[:, None] > self.edges_mw[:, 1:-1]).sum(axis=1, keepdims=True)
         return np.take_along_axis(self.step_price, step, axis=1)[:, 0]
 
+    def variable_cost_per_h(self, schedule: Schedule) -> Floats:
+        """[agent, interval]. A bid that clears is a negative cost, unless it is a load's."""
+        rows, mw = self.rows, schedule.mw
+        cost = self.flat_price * np.where(rows.sign > 0, mw.clip(0), mw.clip(max=0))
+        cost[rows["unit"]], cost[rows["load"]] = self.energy_per_h(schedule.unit_mw), 0
+        cost[rows.having("holds_reserve")] += (self.reserve_price * schedule.reserve_mw).sum(axis=1)
+        return cost
+
     def switching(self, committed: Bools, opening: State) -> Floats:
         """[unit, interval]: the cost of each start and stop."""
         was_on, minutes = history(committed, self.grid, opening)
@@ -62,11 +72,17 @@ class OffersInForce(OverTime):
         no_load = (self.no_load_per_h * committed) @ self.grid.hours
         return no_load + self.switching(committed, opening).sum(axis=1)
 
+    def total_cost(self, schedule: Schedule, opening: State) -> Floats:
+        """[agent]"""
+        cost = self.variable_cost_per_h(schedule) @ self.grid.hours
+        cost[self.rows["unit"]] += self.fixed_cost(schedule.committed, opening)
+        return cost
+
 
 class OfferHistory:
     def __init__(self, parameters: ResourceParameters) -> None:
         self._parameters, case = parameters, parameters.case
-        curves = [_standing_steps(unit) for unit in case.units]
+        curves = [_steps(unit.offer) or _flat_step(unit) for unit in case.units]
         curves += [_steps(offer.steps) for offer in case.offers]
         self._curves, self._tiers = _table(curves), _table([_tiers(unit) for unit in case.units])
         self._no_load = [given(case.units, f"no_load_{name}") for name in ("cost", "mmbtu_per_h")]
@@ -89,7 +105,7 @@ class OfferHistory:
         return self._known(grid, int(self.news[self.news.searchsorted(at, "right") - 1]))
 
     def known_by_unit(self, grid: Grid, at: Minute | Ints) -> OffersInForce:
-        """`at` may be [unit, interval]. The other agents' are then as at the latest of those."""
+        """`at` may be [unit, interval]. Other agents' offers are then as of its latest time."""
         case, units = self._parameters.case, len(self._parameters.units)
         latest, seen_at = np.max(at, initial=ALWAYS), np.broadcast_to(at, (units, len(grid)))
         curve, flat = np.indices(seen_at.shape)[0], self._flat + np.zeros(len(grid))
@@ -115,16 +131,9 @@ class OfferHistory:
             start_cost=start_cost + start_mmbtu * fuel[:, None].clip(0),
             stop_cost=self._stop_cost + np.zeros(len(grid)),
             flat_price=flat,
+            reserve_price=self._parameters.reserve_price[..., None] + np.zeros(len(grid)),
             rows=case.rows,
         )
-
-    def variable_cost_per_h(self, offers: OffersInForce, mw: Floats, reserve_mw: Floats) -> Floats:
-        """[agent, interval]. A bid that clears is a negative cost, unless it is a load's."""
-        rows, reserve_price = offers.rows, self._parameters.reserve_price[..., None]
-        cost = offers.flat_price * np.where(rows.sign > 0, mw.clip(0), mw.clip(max=0))
-        cost[rows["unit"]], cost[rows["load"]] = offers.energy_per_h(mw[rows["unit"]]), 0
-        cost[rows.having("holds_reserve")] += (reserve_price * reserve_mw).sum(axis=1)
-        return cost
 
     def _fuel_price(self, grid: Grid, seen_at: Ints) -> Floats:
         """[unit, interval]: each known price written over those before it."""
@@ -142,8 +151,8 @@ def _steps(steps: tuple[OfferStep, ...]) -> list[_Row]:
     return [(step.up_to_mw, step.price, step.heat_rate_mmbtu_per_mwh) for step in steps]
 
 
-def _standing_steps(unit: Unit) -> list[_Row]:
-    return _steps(unit.offer) or [(unit.pmax_mw, unit.variable_cost, unit.heat_rate_mmbtu_per_mwh)]
+def _flat_step(unit: Unit) -> list[_Row]:
+    return [(unit.pmax_mw, unit.variable_cost, unit.heat_rate_mmbtu_per_mwh)]
 
 
 def _tiers(unit: Unit) -> list[_Row]:

@@ -1,11 +1,10 @@
 """What a unit can still reach, after the outages that the day-ahead run did not know of."""
 
-from collections.abc import Sequence
 from math import ceil
 
 import numpy as np
 
-from mss.audit.parameters import ResourceParameters, history
+from mss.audit.parameters import ResourceParameters, previous
 from mss.market.arrays import Floats
 from mss.market.clock import NEVER, Minute
 from mss.market.resources import Outage
@@ -14,39 +13,33 @@ from mss.market.results import Schedule, State, Trade
 
 class LateOutages:
     def __init__(
-        self,
-        parameters: ResourceParameters,
-        outages: Sequence[Outage],
-        day_ahead: Trade,
-        delivered: Schedule,
-        opening: State,
+        self, parameters: ResourceParameters, day_ahead: Trade, delivered: Schedule, opening: State
     ) -> None:
         self._parameters, self._grid, self._opening = parameters, delivered.grid, opening
         self.day_ahead_at, self._on = day_ahead.decided_at, delivered.committed
         sold = day_ahead.schedule.on(self._grid)
         self._sold_on, self.lines_a_day_ahead_mw = sold.committed, sold.line_available_mw
-        self._stops = history(self._on, self._grid, opening)[0] & ~self._on
+        self._stops = previous(opening.on, self._on) & ~self._on
         self.tripped = np.zeros_like(self._on)
         """[unit, interval]: from a trip that stopped it, to the interval in which it is back."""
         self.without_notice = np.zeros_like(self._on)
         """[unit, interval]: limited by an outage that has been known for under a day-ahead step."""
         self.news: list[tuple[Minute, int, Floats]] = []
         """When each became known, its unit, and what it leaves by interval."""
-        for outage in outages:
-            unit = parameters.case.index_in_kind[outage.agent]
-            takes = (
-                outage.available_mw < parameters.pmax_mw[unit, 0] and outage.start < self._grid.end
-            )
-            if takes and outage.known_at > day_ahead.decided_at:
-                ticks = (outage.known_at - self._grid.start) // self._grid.step_minutes
-                counts_from = self._grid.start + ticks * self._grid.step_minutes
+        case, grid = parameters.case, self._grid
+        for outage in case.outages_of["unit"]:
+            unit = case.index_in_kind[outage.agent]
+            is_late = outage.known_at > day_ahead.decided_at and outage.start < grid.end
+            if is_late and outage.available_mw < parameters.pmax_mw[unit, 0]:
+                ticks = (outage.known_at - grid.start) // grid.step_minutes
+                counts_from = grid.start + ticks * grid.step_minutes
                 mw = self._left_mw(outage, unit, counts_from)
                 self.news.append((outage.known_at, unit, mw))
-                soon = self._grid.starts - counts_from < parameters.case.day_ahead_minutes
+                soon = grid.starts - counts_from < case.day_ahead_minutes
                 self.without_notice[unit] |= soon & (mw < parameters.pmax_mw[unit])
 
     def reach_mw(self, at: Minute) -> Floats:
-        """[unit, interval]: by those known at a time. Infinite where they take nothing."""
+        """[unit, interval]: the most that the outages known by `at` leave; infinite if none."""
         reach_mw = np.full(self._on.shape, np.inf)
         for known_at, unit, mw in self.news:
             if known_at <= at:
@@ -55,17 +48,17 @@ class LateOutages:
 
     def _left_mw(self, outage: Outage, unit: int, counts_from: Minute) -> Floats:
         parameters, grid = self._parameters, self._grid
+        limits = parameters.switching(grid)
         step = parameters.case.day_ahead_minutes
         began = max(grid.start + (outage.start - grid.start) // step * step, counts_from)
         trips = outage.available_mw == 0 or outage.available_mw < parameters.pmin_mw[unit, 0]
         over: float = NEVER if outage.end is None else outage.end
         if trips:
-            over = max(over, outage.start + round(parameters.rest_minutes(grid)[unit, 0], 3))
+            over = max(over, outage.start + round(limits.rest_minutes[unit, 0], 3))
         over = grid.start + ceil((over - grid.start) / step) * step
         if trips:
             over = self._back_at(unit, began, over)
-            start_limit_mw = parameters.edge_limits_mw(grid)[0][unit, 0]
-            low_mw, from_mw, since = 0.0, start_limit_mw, grid.starts - over
+            low_mw, from_mw, since = 0.0, limits.start_mw[unit, 0], grid.starts - over
         else:
             low_mw, from_mw, since = outage.available_mw, outage.available_mw, grid.ends - over
         ramped_mw = np.where(since > 0, parameters.up_mw_per_h[unit, 0], 0) * since / 60

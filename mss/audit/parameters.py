@@ -3,22 +3,42 @@
 from collections.abc import Sequence
 from functools import cache, cached_property
 from math import gcd
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mss.market.arrays import Bools, Floats
+from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import Grid
 from mss.market.resources import OPERATOR, Record, Trait
 from mss.market.results import Schedule, State
 
 ROUNDING_MINUTES = 1e-3
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
-def given(records: Sequence[Record], name: str, blank: float = np.inf) -> Floats:
-    """[record, 1]: one field of each."""
-    values = (getattr(record, name) for record in records)
-    return np.array([blank if value is None else value for value in values], float).reshape(-1, 1)
+def given(records: Sequence[Record], name: str, blank: float | Floats = np.inf) -> Floats:
+    """[record, 1]: one field of each, with `blank` where it is not given."""
+    values = np.array([getattr(record, name) for record in records], float).reshape(-1, 1)
+    return np.where(np.isnan(values), blank, values)
+
+
+def previous(opening: NDArray[_Scalar], figures: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """[row, interval]: the figure of the interval before, and `opening` for the first."""
+    return np.column_stack([opening, figures[:, :-1]])
+
+
+def overlay(fine: Grid, run: Grid) -> tuple[slice, Ints]:
+    """The intervals of `fine` that a run covers, and the run's interval that holds each."""
+    span = fine.span(run.start, run.end)
+    return span, run.locate(fine.starts[span])
+
+
+def stretches(flags: Bools) -> list[list[int]]:
+    """The first interval and the end of each unbroken stretch."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return list(edges.reshape(-1, 2).tolist())
 
 
 def with_operator(by_agent: Floats) -> Floats:
@@ -28,10 +48,9 @@ def with_operator(by_agent: Floats) -> Floats:
 
 def history(committed: Bools, grid: Grid, opening: State) -> tuple[Bools, Floats]:
     """[unit, interval]: the status as each interval begins, and the minutes that it has held."""
-    was_on = np.column_stack([opening.on, committed[:, :-1]])
+    was_on = previous(opening.on, committed)
     switched_at = np.where(committed != was_on, grid.starts, -np.inf)
-    before = np.column_stack([grid.start - opening.status_minutes, switched_at[:, :-1]])
-    since: Floats = np.maximum.accumulate(before, axis=1)
+    since = np.maximum.accumulate(previous(grid.start - opening.status_minutes, switched_at), 1)
     return was_on, ROUNDING_MINUTES - since + grid.starts
 
 
@@ -54,6 +73,18 @@ def shed_mw(schedule: Schedule) -> Floats:
     return schedule.firm_mw + schedule.mw[schedule.rows["load"]]
 
 
+class SwitchingLimits(NamedTuple):
+    """[unit, 1]"""
+
+    climb_minutes: Floats
+    descent_minutes: Floats
+    rest_minutes: Floats
+    """The minimum down time, lengthened to hold a whole descent and a whole climb."""
+    start_mw: Floats
+    """The most output in its first interval on, and then in its last."""
+    stop_mw: Floats
+
+
 class ResourceParameters:
     """Limits are [unit, 1], and infinite where the case has none."""
 
@@ -65,15 +96,14 @@ class ResourceParameters:
         )
         self.providers = [agent.name for agent in case.providers]
         self.products = [product.name for product in case.reserves]
+        self.buses, self.lines = list(case.bus_index), list(case.line_index)
         self.pmin_mw, self.pmax_mw = given(units, "pmin_mw"), given(units, "pmax_mw")
         self.start_mw = given(units, "startup_limit_mw")
         self.up_mw_per_h = given(units, "ramp_up_mw_per_h")
         self.down_mw_per_h = given(units, "ramp_down_mw_per_h")
         self.min_up_minutes = 60 * given(units, "min_up_h")
         self.min_down_minutes = 60 * given(units, "min_down_h")
-        self.notice_minutes = 60 * np.maximum(
-            given(units, "notice_h"), given(units, "startup_h", 0)
-        )
+        self.notice_minutes = 60 * given(units, "notice_h").clip(given(units, "startup_h", 0))
         self.must_run = given(units, "must_run") > 0
         self.self_scheduled = np.isfinite(given(units, "self_schedule_mw"))
         self.up = np.array([product.direction == "up" for product in case.reserves], dtype=bool)
@@ -83,7 +113,7 @@ class ResourceParameters:
         self.made_whole = self.having("made_whole")
         """A self-scheduled unit is not, since it chose its own output."""
         self.made_whole[case.rows["unit"]] &= ~self.self_scheduled
-        self._trajectories = cache(self._trajectory_minutes)
+        self._by_step = cache(self._at_step)
         self._read_reserve_offers()
 
     def having(self, trait: Trait) -> Bools:
@@ -124,10 +154,8 @@ class ResourceParameters:
                 elif product.name not in by_offer_only and agent.kind == "unit":
                     self.reserve_mw[row, index] = np.inf
         units = case.rows.providers["unit"]
-        self.unit_reserve_price, self.unit_reserve_mw = (
-            self.reserve_price[units],
-            self.reserve_mw[units],
-        )
+        self.unit_reserve_price = self.reserve_price[units]
+        self.unit_reserve_mw = self.reserve_mw[units]
         self.unit_reserve_mw[self.self_scheduled[:, 0]] = 0
 
     @cached_property
@@ -153,55 +181,37 @@ class ResourceParameters:
             meets = (meets @ meets).clip(max=1)
         return meets
 
-    def trajectory_minutes(self, grid: Grid) -> tuple[Floats, Floats]:
-        """How long a unit climbs and descends, in a run of this step."""
-        case = self.case
-        return self._trajectories(
-            case.market.trajectories and grid.step_minutes < case.day_ahead_minutes
-        )
+    def switching(self, grid: Grid) -> SwitchingLimits:
+        """The limits on starts and stops, which depend on a run's step."""
+        return self._by_step(grid.step_minutes)
 
-    def _trajectory_minutes(self, fine: bool) -> tuple[Floats, Floats]:
-        case = self.case
-        most = np.clip(self.min_down_minutes, 60, 120) / 2 * fine
-        warned = np.where(self.notice_minutes > 0, self.notice_minutes, most)
-        times = []
-        for name, rate, limit in (
-            ("startup_h", self.up_mw_per_h, np.minimum(most, warned)),
-            ("shutdown_h", self.down_mw_per_h, most),
-        ):
-            default = np.minimum(60 * self.pmin_mw / np.where(rate > 0, rate, np.inf), limit)
-            stated = 60 * given(case.units, name, np.nan)
-            times.append(np.where(np.isnan(stated), default, stated).round(3))
-        return times[0], times[1]
-
-    def edge_limits_mw(self, grid: Grid) -> tuple[Floats, Floats]:
-        """The most output just after a start and before a stop. Trajectories meet them at pmin."""
-        limits_mw, step_h = [], grid.hours.max()
-        is_free = given(self.case.units, "restarts_free") > 0
+    def _at_step(self, step: int) -> SwitchingLimits:
+        case, units, step_h = self.case, self.case.units, step / 60
+        is_fine = case.market.trajectories and step < case.day_ahead_minutes
+        longest = np.clip(self.min_down_minutes, 60, 120) / 2 * is_fine
+        notice = np.where(self.notice_minutes > 0, self.notice_minutes, longest)
+        is_free = given(units, "restarts_free") > 0
         off_h = (self.min_down_minutes / 60).clip(step_h)
-        for name, time, rate in zip(
-            ("startup_limit_mw", "shutdown_limit_mw"),
-            self.trajectory_minutes(grid),
-            (self.up_mw_per_h, self.down_mw_per_h),
-            strict=True,
-        ):
-            stated = given(self.case.units, name, np.nan)
-            mw = np.where(np.isnan(stated) & is_free, self.pmin_mw + rate * off_h, stated)
-            mw = np.fmin(mw, self.pmax_mw)
-            mw = np.where(time > 0, mw.clip(max=self.pmin_mw + rate * step_h / 2), mw)
-            limits_mw.append(mw)
-        return limits_mw[0], limits_mw[1]
+
+        def minutes_and_mw(event: str, rate: Floats, most: Floats) -> tuple[Floats, Floats]:
+            default = np.minimum(60 * self.pmin_mw / np.where(rate > 0, rate, np.inf), most)
+            stated = 60 * given(units, f"{event}_h", np.nan)
+            minutes = np.where(np.isnan(stated), default, stated).round(3)
+            blank_mw = np.where(is_free, self.pmin_mw + rate * off_h, np.inf)
+            mw = given(units, f"{event}_limit_mw", blank_mw).clip(max=self.pmax_mw)
+            # A trajectory meets the interval's edge at pmin.
+            return minutes, np.where(minutes > 0, mw.clip(max=self.pmin_mw + rate * step_h / 2), mw)
+
+        climb, start_mw = minutes_and_mw("startup", self.up_mw_per_h, np.minimum(longest, notice))
+        descent, stop_mw = minutes_and_mw("shutdown", self.down_mw_per_h, longest)
+        rest = np.maximum(self.min_down_minutes, climb + descent)
+        return SwitchingLimits(climb, descent, rest, start_mw, stop_mw)
 
     def left_at_mw(self, schedule: Schedule) -> Floats:
         """[unit, interval]: what the next run ramps from: its meter, moved within its limits."""
         metered_mw, told_mw = schedule.unit_mw, schedule.instructed_mw
         moved = schedule.committed & (metered_mw != told_mw)
         return np.where(moved, metered_mw.clip(self.pmin_mw, self.pmax_mw), told_mw)
-
-    def rest_minutes(self, grid: Grid) -> Floats:
-        """The minimum down time, which holds a whole descent and a whole climb."""
-        climb, descent = self.trajectory_minutes(grid)
-        return np.maximum(self.min_down_minutes, climb + descent)
 
     def ramp_shares(self, grid: Grid) -> Floats:
         """[product, 1]: how much of an award counts against one interval's ramp."""

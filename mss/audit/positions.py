@@ -1,7 +1,7 @@
 """What each settlement should hold, from the changes of position that its runs made."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,10 @@ from mss.audit.deviations import DeviationLosses
 from mss.audit.eligible import Eligible, holding
 from mss.audit.islands import Exposure
 from mss.audit.network import NetworkCheck
-from mss.audit.parameters import output_mw
+from mss.audit.parameters import ResourceParameters, output_mw
 from mss.audit.reallocation import transfers
 from mss.audit.starts import commitment_costs
-from mss.market.arrays import Floats, Ints
+from mss.market.arrays import Ints
 from mss.market.clock import NEVER
 from mss.market.ledger import NONE
 from mss.market.noise import NOISE_MW
@@ -25,24 +25,23 @@ _OF_THE_NETWORK = ("congestion_rent", NONE), ("congestion_shortfall", NONE), ("l
 """All are due to the operator here. The last two are then shared among loads."""
 
 
-@dataclass(eq=False)
 class Due:
-    """Over the day's intervals. `mwh` and `dollars` are [agent or operator, interval]."""
+    """What a settlement should hold, as [agent or operator, interval of the day]."""
 
-    mwh: dict[tuple[str, int], Floats]
-    dollars: dict[tuple[str, int], Floats]
-    """By charge type and product."""
-    exposure: Exposure
-    obligation_mwh: Floats
-    leeway: Floats
-    """[interval]: the dollars that the ignored changes of one agent or line can come to."""
-    variable_cost: Floats
-    """[agent or operator, interval], like those below. They count only if it is made whole."""
-    no_load_cost: Floats
-    commitment_cost: Floats
-    own_loss: Floats
-    rise_mwh: Floats
-    fall_mwh: Floats
+    def __init__(self, parameters: ResourceParameters, delivered: Schedule) -> None:
+        shape = len(parameters.agents), len(delivered.grid)
+        sold = [("energy", NONE), ("surplus_energy", NONE)]
+        sold += [("reserve", index) for index in np.flatnonzero(parameters.settled).tolist()]
+        self.mwh = {key: np.zeros(shape) for key in sold}
+        self.dollars = {key: np.zeros(shape) for key in (*sold, *_OF_THE_NETWORK)}
+        """By charge type and product."""
+        self.exposure = Exposure(parameters.case, delivered)
+        self.leeway = np.zeros(len(delivered.grid))
+        """[interval]: the worth of the changes that one agent or line may drop as noise."""
+        self.obligation_mwh, self.rise_mwh, self.fall_mwh = np.zeros((3, *shape))
+        # These count only for an agent that is made whole.
+        self.variable_cost, self.no_load_cost = np.zeros((2, *shape))
+        self.commitment_cost, self.own_loss = np.zeros((2, *shape))
 
 
 class Positions:
@@ -58,7 +57,6 @@ class Positions:
         self._network, self._eligible = network, eligible
         self._trades, self._market = trades, market
         self._parameters, self._grid = eligible.parameters, eligible.delivered.grid
-        self._products = np.flatnonzero(self._parameters.settled).tolist()
         self._deviations = DeviationLosses(eligible)
         self._commitment = commitment_costs(eligible, trades)
         self._transfers = transfers(eligible, trades)
@@ -66,20 +64,11 @@ class Positions:
     def due(self, settlement: str, only: Trade | None = None) -> Due:
         """With `only`, the sales are those of that one trade."""
         parameters, grid, units = self._parameters, self._grid, self._parameters.case.rows["unit"]
-        sold = [("energy", NONE), ("surplus_energy", NONE)]
-        sold += [("reserve", index) for index in self._products]
-        shape = len(parameters.agents), len(grid)
-        owed = Due(
-            {key: np.zeros(shape) for key in sold},
-            {key: np.zeros(shape) for key in (*sold, *_OF_THE_NETWORK)},
-            Exposure(parameters.case, self._eligible.delivered),
-            np.zeros(shape),
-            np.zeros(len(grid)),
-            *np.zeros((6, *shape)),
-        )
+        delivered = self._eligible.delivered
+        owed = Due(parameters, delivered)
+        # Which trade set the position in each interval, and what units owe from other settlements.
         holder, sudden = np.full(len(grid), -1), self._eligible.outages.without_notice
         elsewhere_mwh, prepared = np.zeros(sudden.shape), np.zeros_like(sudden)
-        delivered = self._eligible.delivered
         short_mw = delivered.instructed_mw - output_mw(delivered)
         short_mw *= (short_mw >= NOISE_MW) & bool(parameters.case.derived_forecasts)
         for number, trade in enumerate(self._trades):
@@ -97,9 +86,7 @@ class Positions:
                     prepared[:, span] |= short_mw[:, last_read] > 0
             elif trade.decided_at != NEVER and sudden[:, span].any():
                 old, new, prices = self._change(trade, span, holder)
-                _, mw = self._deviations.of(
-                    holding(old), holding(new), prices, span, trade.decided_at, self._cut_off(new)
-                )
+                _, mw = self._deviations.of(old, new, prices, span, trade.decided_at)
                 elsewhere_mwh[:, span] += mw * sudden[:, span] * new.grid.hours
             holder[span] = number
         owed.obligation_mwh[units] += prepared * short_mw * grid.hours
@@ -107,10 +94,6 @@ class Positions:
             owed.commitment_cost[units][unit] += dollars
         self._add_credits(owed, settlement)
         return owed
-
-    def _cut_off(self, schedule: Schedule) -> CutOff:
-        """Reserve has no price where it is cut off."""
-        return CutOff.of(self._parameters.case, schedule)
 
     def _change(self, trade: Trade, span: slice, holder: Ints) -> tuple[Schedule, Schedule, Prices]:
         """The positions before and after a trade, and its prices, on the day's intervals."""
@@ -125,9 +108,9 @@ class Positions:
         mwh = (new.mw - old.mw) * hours
         owed.mwh["energy", NONE][:-1, span] += mwh
         owed.dollars["energy", NONE][:-1, span] += mwh * prices.energy[case.agent_bus]
-        reserve_price = prices.reserve * ~self._cut_off(new).providers
+        reserve_price = prices.reserve * ~CutOff.of(case, new).providers
         providers = case.rows.having("holds_reserve")
-        for index in self._products:
+        for index in np.flatnonzero(self._parameters.settled).tolist():
             mwh = (new.reserve_mw[:, index] - old.reserve_mw[:, index]) * hours
             owed.mwh["reserve", index][providers, span] += mwh
             owed.dollars["reserve", index][providers, span] += mwh * reserve_price[:, index]
@@ -145,13 +128,13 @@ class Positions:
     def _add_costs(
         self, owed: Due, span: slice, old: Schedule, new: Schedule, prices: Prices, at: int
     ) -> None:
-        """Eligible costs, own losses and obligations. Only a unit's are more than a difference."""
+        """Eligible costs, own losses and obligations."""
         eligible, parameters, hours = self._eligible, self._parameters, new.grid.hours
         rows, units = parameters.case.rows, parameters.case.rows["unit"]
         before, after = holding(old), eligible.followed if at == NEVER else holding(new)
         final = eligible.final.during(span)
         for sign, position, held in ((1, new, after), (-1, old, before)):
-            variable = eligible.book.variable_cost_per_h(final, position.mw, position.reserve_mw)
+            variable = final.variable_cost_per_h(position)
             variable[units], no_load = eligible.per_h(held, span)
             owed.variable_cost[:-1, span] += sign * variable * hours
             owed.no_load_cost[units, span] += sign * no_load * hours
@@ -161,9 +144,7 @@ class Positions:
         # A seller owes for what it had sold and no longer has, and a buyer for buying more.
         owed_mw = old.mw - np.where(rows.sign > 0, new.available_mw, new.mw)
         owed_mw *= rows.mask("owes_uplift")[:, None]
-        loss_per_h, owed_mw[units] = self._deviations.of(
-            before, after, prices, span, at, self._cut_off(new)
-        )
+        loss_per_h, owed_mw[units] = self._deviations.of(old, new, prices, span, at)
         owed.own_loss[units, span] += loss_per_h * hours
         owed.obligation_mwh[:-1, span] += owed_mw.clip(0) * hours
 

@@ -20,17 +20,15 @@ def check_prices(
     dispatchable: Dispatchable,
 ) -> None:
     case, schedule, marginal = parameters.case, result.schedule, result.marginal
-    buses = [bus.name for bus in case.buses]
     if result.run.kind in case.pricing_rule.marginal_in:
         paid = result.pricing.prices
         for names, error in (
-            (buses, paid.energy - paid_prices(case, schedule, offers, marginal.energy)),
+            (parameters.buses, paid.energy - paid_prices(case, schedule, offers, marginal.energy)),
             (parameters.products, paid.reserve - marginal.reserve),
-            ([line.name for line in case.lines], paid.line - marginal.line),
+            (parameters.lines, paid.line - marginal.line),
         ):
-            notes.zero(
-                "paid_price", "its price is ${} from the marginal one", names, error, NOISE_DOLLARS
-            )
+            problem = "its price is ${} from the marginal one"
+            notes.zero("paid_price", problem, names, error, NOISE_DOLLARS)
         apart = paid.further - marginal.further
         problem = "a limit's price is ${} from the marginal one"
         notes.zero("paid_price", problem, [], [np.abs(apart.price).max(initial=0)], NOISE_DOLLARS)
@@ -57,22 +55,22 @@ def check_prices(
     at_source = marginal.energy.max(axis=0) if case.market.losses else -np.inf
     excess = -case.surplus_price - np.maximum(marginal.energy, at_source)
     problem = "its price is ${} below that of spilling"
-    notes.at_most("energy_price", problem, buses, excess, TOLERANCE_PRICE)
+    notes.at_most("energy_price", problem, parameters.buses, excess, TOLERANCE_PRICE)
     if case.reserves:
         _check_requirements(notes, parameters, result)
 
 
 def _check_requirements(notes: Notes, parameters: ResourceParameters, result: RunResult) -> None:
     schedule, names = result.schedule, parameters.products
+    # A product's price is the sum of those of the requirements that it counts toward.
     own = np.linalg.solve(parameters.counts_toward, result.marginal.reserve)
-    spare_mw = (
-        parameters.counts_toward.T @ schedule.reserve_mw.sum(axis=0) - schedule.requirement_mw
-    )
+    held_mw = parameters.counts_toward.T @ schedule.reserve_mw.sum(axis=0)
+    spare_mw = held_mw - schedule.requirement_mw
     most = shortfall_prices(parameters.case, schedule, TOLERANCE_MW) * (spare_mw < TOLERANCE_MW)
     problem = "its requirement has a price ${} beyond what its awards and its demand curve allow"
     notes.at_most("reserve_price", problem, names, np.maximum(own - most, -own), TOLERANCE_PRICE)
 
-    offer = parameters.reserve_price[..., None]
-    loss = (offer - result.marginal.reserve) * (schedule.reserve_mw > TOLERANCE_MW)
+    loss = parameters.reserve_price[..., None] - result.marginal.reserve
+    loss *= schedule.reserve_mw > TOLERANCE_MW
     problem = "it holds reserve at a price ${} below its offer"
     notes.at_most("reserve_price", problem, parameters.providers, loss.max(axis=1), TOLERANCE_PRICE)

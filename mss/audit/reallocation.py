@@ -7,10 +7,10 @@ import numpy as np
 
 from mss.audit.eligible import Eligible
 from mss.audit.islands import islands
-from mss.market.arrays import Bools, Floats
-from mss.market.case import Case
+from mss.audit.parameters import overlay
+from mss.market.arrays import Floats
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW
-from mss.market.results import Schedule, Trade
+from mss.market.results import Trade
 
 Transfer = tuple[int, Floats]
 """An interval of the day, and the dollars that each load receives in it; negative if it pays."""
@@ -26,8 +26,8 @@ def transfers(eligible: Eligible, trades: Sequence[Trade]) -> dict[str, list[Tra
     held_mw, surplus = np.zeros((2, len(case.loads), len(grid)))
     for trade in trades:
         own = trade.schedule
-        span = grid.span(own.grid.start, own.grid.end)
-        source, hours = own.grid.locate(grid.starts[span]), grid.hours[span]
+        span, source = overlay(grid, own.grid)
+        hours = grid.hours[span]
         old_mw, new_mw, firm_mw = held_mw[:, span], -own.mw[loads, source], own.firm_mw[:, source]
         new_mw, firm_mw = new_mw.clip(0), firm_mw.clip(0)
         new_mw = np.where(np.abs(new_mw - old_mw) < NOISE_MW, old_mw, new_mw)
@@ -41,18 +41,14 @@ def transfers(eligible: Eligible, trades: Sequence[Trade]) -> dict[str, list[Tra
         for step in np.flatnonzero(above.any(axis=0)).tolist():
             overpaid = ((price - bid) * bid_mwh * above)[:, step]
             dollars = np.zeros(len(overpaid))
-            for among in _sharing(case, own, source[step]):
+            for island in islands(case, own, source[step]):
+                among = np.isin(case.bus_of("load"), island)
                 if overpaid[among].any():
                     dollars[among] = _transfer(overpaid[among], surplus[among, span.start + step])
             surplus[:, span.start + step] += dollars
             found[trade.settlement].append((span.start + step, dollars))
         held_mw[:, span] = new_mw
     return found
-
-
-def _sharing(case: Case, schedule: Schedule, t: int) -> list[Bools]:
-    """[load], for each island."""
-    return [np.isin(case.bus_of("load"), each) for each in islands(case, schedule, t)]
 
 
 def _transfer(overpaid: Floats, surplus: Floats) -> Floats:

@@ -13,21 +13,20 @@ from mss.audit.cmsc import check_market_schedule
 from mss.audit.day import check_delivery, check_money
 from mss.audit.eligible import Eligible
 from mss.audit.findings import TOTAL_DOLLARS, Finding, Notes
-from mss.audit.margins import Margins
+from mss.audit.margins import check_margins
 from mss.audit.network import NetworkCheck
 from mss.audit.news import News
 from mss.audit.notice import check_commitment_changes
 from mss.audit.offers import OfferHistory
-from mss.audit.offline import check_offline
 from mss.audit.outages import LateOutages
 from mss.audit.parameters import ResourceParameters
 from mss.audit.prices import check_prices
-from mss.audit.reserves import check_reserves
+from mss.audit.reserves import check_offline, check_reserves
 from mss.audit.scarcity import ScarcityCheck
 from mss.audit.scarcity_charges import RealTimeScarcity
 from mss.audit.standing import Standing
-from mss.audit.storage import check_storage, check_storage_prices, check_targets
-from mss.audit.trajectories import check_climbs_go_on, check_trajectories
+from mss.audit.storage import StorageCheck
+from mss.audit.trajectories import check_trajectories
 from mss.audit.units import Room, check_units
 from mss.market.arrays import Floats
 from mss.market.blocks import Block
@@ -40,7 +39,7 @@ from mss.market.settled import SettledDay
 def audit(
     block: Block, runs: Iterable[RunResult], settled: Callable[[date], SettledDay]
 ) -> Iterator[Finding]:
-    """Every rule that a block of a complete replay breaks, with its warm-up."""
+    """Every broken rule in one block of a complete replay, its warm-up included."""
     case, auditor = block.case, _Auditor(block)
     days = deque(day for day in case.trading_days() if day <= block.last_day)
 
@@ -75,9 +74,8 @@ class _Auditor:
         plan = self._plan or Standing(parameters, self._book, result)
         opening = plan.state(run.grid.start)
         offers = self._book.known(run.grid, run.decided_at)
-        room = self._check_physics(notes, schedule, opening, run, schedule.instructed_mw)
-        self._check_trajectories(notes, result, plan, opening)
-        target_mwh = self._target_mwh(run, plan)
+        room, storage = self._check_physics(notes, schedule, opening, run, schedule.instructed_mw)
+        check_trajectories(notes, parameters, result, plan, opening)
         self._check_gap(notes, result)
         ScarcityCheck(notes, parameters, result).check(offers, opening, room)
         self._scarcity.add(result)
@@ -86,12 +84,11 @@ class _Auditor:
         dispatchable = self._news.check(notes, run, schedule, plan, offers.bid)
         self._network.check_prices(notes, schedule, result.marginal)
         check_prices(notes, parameters, result, offers, dispatchable)
-        margins = Margins(parameters, result, offers, room, dispatchable.units)
-        margins.check(notes, plan)
-        check_targets(notes, parameters, result, lambda: margins.could_rise(plan), target_mwh)
-        check_storage_prices(notes, parameters, result, target_mwh)
+        free = dispatchable.units
+        could_rise = check_margins(notes, parameters, result, plan, offers, room, free)
+        storage.check_run(result, plan, could_rise)
         check_market_schedule(notes, parameters, result)
-        if self._plan:
+        if plan.has_runs:
             check_commitment_changes(notes, parameters, result, plan, opening)
 
         plan.lay(result, offers, opening)
@@ -117,23 +114,21 @@ class _Auditor:
         check_delivery(notes, parameters, settled, plan)
         # Flexible ramp was held for an interval while it was advisory, and released to deliver it.
         held_mw = delivered.reserve_mw * ~parameters.flexible[:, None]
-        check_availability(notes, self._case, replace(delivered, reserve_mw=held_mw))
+        physical = replace(delivered, reserve_mw=held_mw)
+        check_availability(notes, self._case, physical)
         # A run ramps between its own instructions, and the next one goes on from the meter.
         handed_on = np.diff(settled.delivered_by, append=0) != 0
         left_mw = np.where(handed_on, parameters.left_at_mw(delivered), delivered.instructed_mw)
-        self._check_physics(notes, replace(delivered, reserve_mw=held_mw), opening, None, left_mw)
+        self._check_physics(notes, physical, opening, None, left_mw)
 
         trades = self._trades.pop(day, [])
-        day_ahead = trades[0]
-        outages = LateOutages(
-            parameters, self._case.outages_of["unit"], day_ahead, delivered, opening
-        )
+        outages = LateOutages(parameters, trades[0], delivered, opening)
         committed_at = self._past.committed_at(plan.committed_at(notes.grid), delivered, opening)
         lag_mw = self._past.lag_mw(delivered, opening)
         eligible = Eligible(
             parameters, self._book, delivered, opening, committed_at, outages, lag_mw
         )
-        market = plan.market_schedule(delivered.grid)
+        market = plan.market.on(delivered.grid)
         scarce = self._scarcity.close(settled)
         check_money(notes, self._network, eligible, settled, trades, market, scarce)
         plan.forget_before(end)
@@ -161,30 +156,13 @@ class _Auditor:
             notes.add("sequence", "the run before it is missing")
         if last and run.decided_at < last.run.decided_at:
             notes.add("sequence", "it was decided before the run that it follows")
+        # A run that waited for news may be decided within its own first interval.
         over_at = run.settles_until if run.kind == "dispatch" else run.grid.edges[1]
         waited = run.decided_at in self._announced and run.decided_at < over_at
         if run.grid.start < max(self._dispatched_until, ALWAYS if waited else run.decided_at):
             notes.add("sequence", "it schedules an interval that had begun or been dispatched")
         if run.kind == "dispatch":
             self._dispatched_until = run.settles_until
-
-    def _check_trajectories(
-        self, notes: Notes, result: RunResult, plan: Standing, opening: State
-    ) -> None:
-        run, schedule, parameters = result.run, result.schedule, self._parameters
-        as_planned = np.full(len(parameters.units), self._plan is not None)
-        as_planned[result.repaired] = False
-        planned = plan.committed(run.grid) & (run.grid.starts < plan.grid.end)
-        check_climbs_go_on(notes, parameters, schedule, opening, planned & as_planned[:, None])
-        owed = (
-            as_planned
-            & ~planned.any(axis=1)
-            & ~parameters.must_run[:, 0]
-            & (run.kind != "day-ahead")
-        )
-        check_trajectories(
-            notes, parameters, schedule, opening, plan.next_time(run.grid.end, on=True), owed
-        )
 
     def _check_gap(self, notes: Notes, result: RunResult) -> None:
         case, outcome = self._case, result.outcome
@@ -193,20 +171,13 @@ class _Auditor:
             excess = outcome.objective - bound - (case.solver.gap + 1e-6) * abs(outcome.objective)
             notes.at_most("gap", "it is called optimal ${} outside its gap", [], [excess], 0.01)
 
-    def _target_mwh(self, run: Run, plan: Standing) -> Floats:
-        if not self._case.storage or run.kind == "day-ahead":
-            storage = self._case.storage
-            return np.array(
-                [s.initial_mwh if s.final_mwh is None else s.final_mwh for s in storage]
-            )
-        return plan.state(run.grid.end).level_mwh
-
     def _check_physics(
         self, notes: Notes, schedule: Schedule, opening: State, run: Run | None, left_mw: Floats
-    ) -> Room:
+    ) -> tuple[Room, StorageCheck]:
         self._network.check(notes, schedule)
         room = check_units(notes, self._parameters, schedule, opening, left_mw)
-        check_storage(notes, self._parameters, schedule, opening)
+        storage = StorageCheck(notes, self._parameters, schedule)
+        storage.check_physics(opening)
         check_reserves(notes, self._parameters, schedule)
         check_offline(notes, self._parameters, schedule, opening, run)
-        return room
+        return room, storage

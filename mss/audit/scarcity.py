@@ -27,6 +27,7 @@ class ScarcityCheck:
             "overload_mw": schedule.overload_mw,
         }
         self._largest_mw = np.vstack(list(self._slack_mw.values())).max(axis=0)
+        self._idle = ~schedule.committed & ~parameters.out_of_service(schedule)
         # With no dispatch, any interval of an intraday run may be the one that is delivered.
         may_deliver = run.kind == "commitment" and not case.dispatches
         self._settles = (run.grid.starts < run.settles_until) | may_deliver
@@ -41,7 +42,7 @@ class ScarcityCheck:
             self._check_causes(opening)
 
     def _check_prices(self, offers: OffersInForce, room: Room) -> None:
-        """A rule may raise a price to repay a start, so the marginal one must be high too."""
+        """A high price is scarce only if the marginal one is high too: a rule may repay starts."""
         parameters, result, case = self._parameters, self._result, self._parameters.case
         paid, marginal = result.pricing.prices, result.marginal
         energy, reserve = np.zeros(paid.energy.shape, bool), np.zeros(paid.reserve.shape, bool)
@@ -50,17 +51,15 @@ class ScarcityCheck:
 
         most = self._reach_of_offers(offers, room)
         far = np.minimum(np.abs(paid.energy), np.abs(marginal.energy)) > most
-        far |= self._at_a_penalty() & (np.abs(paid.energy - marginal.energy) < TOLERANCE_PRICE)
+        far |= self._at_a_penalty() & _same(paid.energy, marginal.energy)
         problem = (
             "a price of ${} is far beyond the offers or at a penalty, and not listed as scarce"
         )
         unlisted = np.abs(paid.energy) * (far & ~energy & self._settles)
-        self._notes.at_most("scarcity", problem, [bus.name for bus in case.buses], unlisted)
+        self._notes.at_most("scarcity", problem, parameters.buses, unlisted)
         if case.reserves:
             far = np.minimum(paid.reserve, marginal.reserve) > 2 * most
-            far |= self._on_its_curve() & (
-                np.abs(paid.reserve - marginal.reserve) < TOLERANCE_PRICE
-            )
+            far |= self._on_its_curve() & _same(paid.reserve, marginal.reserve)
             unlisted = paid.reserve * (far & ~reserve & self._pays_reserve())
             self._notes.at_most("scarcity", problem, parameters.products, unlisted)
 
@@ -98,22 +97,19 @@ class ScarcityCheck:
     def _at_a_penalty(self) -> Bools:
         """[bus, interval]: at the value of lost load while it is shed, or at that of spilling."""
         case, price = self._parameters.case, self._result.marginal.energy
-        shed, spilled = (
-            self._slack_mw[name].max(axis=0) > TOLERANCE_MW
-            for name in ("unserved_mw", "surplus_mw")
-        )
-        return (shed & (np.abs(price - case.value_of_lost_load) < TOLERANCE_PRICE)) | (
-            spilled & (np.abs(price + case.surplus_price) < TOLERANCE_PRICE)
-        )
+        shed = self._slack_mw["unserved_mw"].max(axis=0) > TOLERANCE_MW
+        spilled = self._slack_mw["surplus_mw"].max(axis=0) > TOLERANCE_MW
+        at_lost_load = shed & _same(price, case.value_of_lost_load)
+        return at_lost_load | (spilled & _same(price, -case.surplus_price))
 
     def _on_its_curve(self) -> Bools:
         """[product, interval]: short within a step of its demand curve, and at that step's price.
 
-        One that counts toward another may be dearer, and then owe its whole price to offers.
+        A product that counts toward another may be dearer than that from offers alone.
         """
         case, schedule = self._parameters.case, self._result.schedule
         less, more = (shortfall_prices(case, schedule, mw) for mw in (-TOLERANCE_MW, TOLERANCE_MW))
-        at_step = (less == more) & (np.abs(self._result.marginal.reserve - less) < TOLERANCE_PRICE)
+        at_step = (less == more) & _same(self._result.marginal.reserve, less)
         return (schedule.reserve_short_mw > TOLERANCE_MW) & at_step & (less > 2 * TOLERANCE_PRICE)
 
     def _pays_reserve(self) -> Bools:
@@ -129,8 +125,7 @@ class ScarcityCheck:
 
     def _check_figures(self) -> None:
         schedule = self._result.schedule
-        idle_mw = schedule.unit_available_mw * self._idle()
-        figures = self._slack_mw | {"idle_mw": idle_mw}
+        figures = self._slack_mw | {"idle_mw": schedule.unit_available_mw * self._idle}
         error = np.zeros((len(figures), len(schedule.grid)))
         for t, row in self._rows.items():
             error[:, t] = [getattr(row, name) - mw[:, t].sum() for name, mw in figures.items()]
@@ -139,11 +134,10 @@ class ScarcityCheck:
 
     def _check_causes(self, opening: State) -> None:
         parameters, schedule, case = self._parameters, self._result.schedule, self._parameters.case
-        _, off_minutes = history(schedule.committed, schedule.grid, opening)
-        was_on = np.column_stack([opening.on, schedule.committed[:, :-1]])
-        rested = ~was_on & (off_minutes >= parameters.rest_minutes(schedule.grid))
+        was_on, off_minutes = history(schedule.committed, schedule.grid, opening)
+        rested = ~was_on & (off_minutes >= parameters.switching(schedule.grid).rest_minutes)
         has_mw = schedule.unit_available_mw > 0
-        at_once = self._idle() & rested & has_mw & (parameters.notice_minutes == 0)
+        at_once = self._idle & rested & has_mw & (parameters.notice_minutes == 0)
         one_bus = len(case.buses) == 1
         impossible = np.zeros(len(schedule.grid), dtype=bool)
         for t, row in self._rows.items():
@@ -160,6 +154,6 @@ class ScarcityCheck:
             impossible[t] = self._largest_mw[t] > TOLERANCE_MW and ruled_out.get(row.cause, False)
         self._notes.never("scarcity", "its figures rule out its cause", [], [impossible])
 
-    def _idle(self) -> Bools:
-        schedule = self._result.schedule
-        return ~schedule.committed & ~self._parameters.out_of_service(schedule)
+
+def _same(price: Floats, other: Floats | float) -> Bools:
+    return np.abs(price - other) < TOLERANCE_PRICE

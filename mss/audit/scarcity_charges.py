@@ -61,7 +61,7 @@ def check_scarcity_charges(books: Books, positions: Positions, trades: Sequence[
                 if due is None or key in due.mwh:
                     dollars = books.dollars(key) if due is None else due.dollars[key]
                     error[row.run, *key] -= dollars[:, steps].sum(axis=1) * payees
-                else:  # Who pays for a trade is known only for the whole of its pool.
+                else:  # Shared charges are known only for the whole pool, not for one trade.
                     error.pop((row.run, *key), None)
     for (run, charge_type, _), dollars in error.items():
         problem = f"its {charge_type} at the scarce prices of run {run} is ${{}} from the ledger"

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from mss.audit.offers import OfferHistory, OffersInForce
-from mss.audit.parameters import ROUNDING_MINUTES, ResourceParameters, history
+from mss.audit.parameters import ROUNDING_MINUTES, ResourceParameters, history, overlay
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import NEVER, Grid, Minute
 from mss.market.results import MarketSchedule, OverTime, Prices, RunResult, Schedule, State
@@ -19,12 +19,12 @@ _steps = lru_cache(maxsize=2)(Grid.regular)
 class _Trace(OverTime):
     run: Ints
     committed: Bools
-    """The plan's status, keeping switches within an interval that a coarser run did not change."""
+    """[unit, tick]: the planned status."""
     committed_at: Ints
     """[unit, tick]: when a run first had it on, counting from the last day-ahead one."""
     variable_cost_per_h: Floats
     announced_mw: Floats
-    """[provider, product, tick]: awards made while it was first advisory."""
+    """[provider, product, tick]: awards by the dispatch just before the one that delivers it."""
     announced_price: Floats
 
 
@@ -44,7 +44,8 @@ class Standing:
         committed = self.schedule.committed.copy()
         never = np.full(committed.shape, NEVER)
         self._trace = _Trace(ticks, blank.astype(np.int64), committed, never, blank, awards, prices)
-        self._market = MarketSchedule(ticks, 0 * self.schedule.mw, 0 * awards)
+        self.has_runs = False
+        self.market = MarketSchedule(ticks, 0 * self.schedule.mw, 0 * awards)
 
     @property
     def grid(self) -> Grid:
@@ -79,14 +80,10 @@ class Standing:
     def committed_at(self, grid: Grid) -> Ints:
         return self._trace.committed_at[:, self.grid.locate(grid.starts)]
 
-    def market_schedule(self, grid: Grid) -> MarketSchedule:
-        return self._market.on(grid)
-
     def curtailed_mw(self, run: Schedule) -> Floats:
         """[interval]: the renewable output that the plan curtails, and that a run still expects."""
         plants, grid = self._parameters.case.rows["renewable"], run.grid
-        span = self.grid.span(grid.start, grid.end)
-        interval = grid.locate(self.grid.starts[span])
+        span, interval = overlay(self.grid, grid)
         planned_mw, expected_mw = (
             np.bincount(interval, mw[plants, span].sum(axis=0)) / np.bincount(interval)
             for mw in (self.schedule.mw, self.schedule.available_mw)
@@ -94,14 +91,16 @@ class Standing:
         return (expected_mw.clip(max=run.available_mw[plants].sum(axis=0)) - planned_mw).clip(0)
 
     def lay(self, result: RunResult, offers: OffersInForce, opening: State) -> None:
+        """Write a run over the plan."""
         run, schedule = result.run, result.schedule
+        self.has_runs = True
         if run.grid.end > self.grid.end:
             added = len(self.grid)
             self._move_to(self.grid.start, run.grid.end)
             self._trace.announced_mw[..., added:] = self._trace.announced_price[..., added:] = 0
             self._trace.committed_at[:, added:] = NEVER
-        span = self.grid.span(run.grid.start, run.grid.end)
-        source = run.grid.locate(self.grid.starts[span])
+        span, source = overlay(self.grid, run.grid)
+        # Where the run leaves a status alone, keep any switch that a finer run put within it.
         agrees = schedule.committed == self.committed(run.grid)
         left_alone = agrees & np.column_stack([agrees[:, 1:], agrees[:, -1]])
         self._trace.committed[:, span] = np.where(
@@ -114,11 +113,11 @@ class Standing:
         self._cover(self._prices, result.pricing.prices)
         self._prices = self._prices.with_further(result.pricing.prices)
         if result.pricing.market_schedule is not None:
-            self._cover(self._market, result.pricing.market_schedule)
+            self._cover(self.market, result.pricing.market_schedule)
         for row, levels in enumerate(np.column_stack([opening.level_mwh, schedule.level_mwh])):
             ends = self.grid.ends[span]
             self.schedule.level_mwh[row, span] = np.interp(ends, run.grid.edges, levels)
-        per_h = self._book.variable_cost_per_h(offers, schedule.mw, schedule.reserve_mw).sum(axis=0)
+        per_h = offers.variable_cost_per_h(schedule).sum(axis=0)
         self._trace.run[span], self._trace.variable_cost_per_h[span] = result.number, per_h[source]
         if run.kind == "dispatch":
             until = min(run.grid.end, run.settles_until + (run.settles_until - run.grid.start))
@@ -152,10 +151,9 @@ class Standing:
     def _move_to(self, start: Minute, end: Minute) -> None:
         ticks = Grid.regular(start, end, _TICK_MINUTES)
         self.schedule, self._prices = self.schedule.on(ticks), self._prices.on(ticks)
-        self._trace, self._market = self._trace.on(ticks), self._market.on(ticks)
+        self._trace, self.market = self._trace.on(ticks), self.market.on(ticks)
 
     def _cover(self, layer: OverTime, new: OverTime) -> None:
-        span = self.grid.span(new.grid.start, new.grid.end)
-        source = new.grid.locate(self.grid.starts[span])
+        span, source = overlay(self.grid, new.grid)
         for name, array in new.arrays().items():
             getattr(layer, name)[..., span] = array[..., source]

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mss.audit.eligible import ON, Eligible, stretches
+from mss.audit.eligible import ON, Eligible
+from mss.audit.parameters import overlay, stretches
 from mss.market.arrays import Floats
 from mss.market.noise import NOISE_DOLLARS
 from mss.market.results import Trade
@@ -27,9 +28,8 @@ def commitment_costs(eligible: Eligible, trades: Sequence[Trade]) -> dict[str, l
     last_change = [trades[0].settlement] * len(on)
     found: dict[str, list[Spread]] = defaultdict(list)
     for trade in trades:
-        own = trade.schedule
-        span = grid.span(own.grid.start, own.grid.end)
-        status = own.committed[:, own.grid.locate(grid.starts[span])]
+        span, source = overlay(grid, trade.schedule.grid)
+        status = trade.schedule.committed[:, source]
         if not (changed := np.flatnonzero((status != position[:, span]).any(axis=1)).tolist()):
             continue
         position[:, span] = status

@@ -1,17 +1,16 @@
 """What a unit can physically do. Its limits bind its instruction, and a meter may read anything."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mss.audit.findings import Notes
-from mss.audit.parameters import ResourceParameters, history, output_mw
+from mss.audit.parameters import ResourceParameters, history, output_mw, previous
 from mss.market.arrays import Floats
 from mss.market.results import Schedule, State
 
 
-@dataclass(frozen=True, eq=False)
-class Room:
+class Room(NamedTuple):
     """[unit, interval]: the MW that each limit leaves a unit that is on."""
 
     above_mw: Floats
@@ -48,10 +47,10 @@ def check_units(
 
     was_on, minutes = history(on, grid, opening)
     starts, orderly_stops = on & ~was_on, was_on & ~on & ~out
-    before_mw = np.column_stack([opening.output_mw, left_mw[:, :-1]])
+    before_mw = previous(opening.output_mw, left_mw)
     # The reserve that an earlier run held does not bind the run that stops the unit.
-    last_mw = np.column_stack([opening.output_mw, highest_mw[:, :-1]]) if notes.run else before_mw
-    start_mw, stop_mw = parameters.edge_limits_mw(grid)
+    last_mw = previous(opening.output_mw, highest_mw) if notes.run else before_mw
+    _, _, rest_minutes, start_mw, stop_mw = parameters.switching(grid)
     excess = np.where(starts, np.fmax(mw - start_mw, highest_mw - parameters.start_mw), 0)
     notes.at_most("start_limit", "starts {} MW above its start limit", names, excess)
     excess = np.where(orderly_stops, np.nan_to_num(last_mw) - stop_mw, 0)
@@ -59,7 +58,6 @@ def check_units(
 
     early = np.where(orderly_stops, parameters.min_up_minutes - minutes, 0)
     notes.at_most("minimum_up", "stops {} minutes too soon", names, early.round(2), 0)
-    rest_minutes = parameters.rest_minutes(grid)
     early = np.where(starts, rest_minutes - minutes, 0)
     notes.at_most("minimum_down", "starts {} minutes too soon", names, early.round(2), 0)
     able = ~out & (was_on | (minutes >= rest_minutes))
@@ -70,7 +68,7 @@ def check_units(
     top_mw = mw + ramping_mw[:, parameters.up].sum(axis=1)
     bottom_mw = mw - ramping_mw[:, ~parameters.up].sum(axis=1)
     # A meter can have left it above its capacity.
-    had_mw = np.column_stack([opening.output_mw, capacity_mw[:, :-1]])
+    had_mw = previous(opening.output_mw, capacity_mw)
     derate_mw = np.maximum(had_mw, before_mw) - capacity_mw
     rise_mw = np.where(linked, before_mw + parameters.up_mw_per_h * grid.hours - top_mw, np.inf)
     notes.at_most("ramp", "rises {} MW more than it can ramp", names, -rise_mw)
@@ -80,9 +78,8 @@ def check_units(
 
     most_mw = np.minimum(capacity_mw, np.where(starts, parameters.start_mw, np.inf))
     most_mw[:, :-1] = most_mw[:, :-1].clip(max=np.where(orderly_stops[:, 1:], stop_mw, np.inf))
-    return Room(
-        most_mw - highest_mw, below_mw, np.where(starts, start_mw - top_mw, rise_mw), fall_mw
-    )
+    rise_mw = np.where(starts, start_mw - top_mw, rise_mw)
+    return Room(most_mw - highest_mw, below_mw, rise_mw, fall_mw)
 
 
 def _check_reserve_around_meters(

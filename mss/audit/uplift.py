@@ -24,7 +24,7 @@ def check_uplift(books: Books, due: Due, consumed_mw: Floats) -> None:
     notes.zero("uplift", "its credit is ${} from its shortfall", names, error, TOTAL_DOLLARS)
 
     if due.exposure.apart.any():
-        # Each island has a pot of its own. The check of islands' charges bounds them.
+        # Each island has a pot of its own, which `Exposure` bounds.
         return
     loss = shortfall[credit > 0].sum(axis=0).clip(0)
     uplift, all_mwh, moved_mwh, second = figures = np.zeros((4, len(loss)))
@@ -59,9 +59,8 @@ def check_uplift(books: Books, due: Due, consumed_mw: Floats) -> None:
         if weighs is None:
             # Only the rule knows its weights, so the ledger's are taken. None may be negative.
             bases = (stored_weights := books.mwh(_CHARGE).clip(0)), stored_weights, *bases[2:]
-        first_mwh = np.select(
-            [basis == each for each in (_INTERVAL, _DAY, _LOAD, _OPERATOR)], bases
-        )
+        used = [basis == each for each in (_INTERVAL, _DAY, _LOAD, _OPERATOR)]
+        first_mwh = np.select(used, bases)
         # A basis is used only if it has payers, and those before it have none to speak of.
         wrong = (basis == _TWO_TIER) | ((basis != _OPERATOR) & ~first_mwh.any(axis=0))
         known = owed_mwh, _of_day(owed_mwh), load_mwh
