@@ -6,8 +6,7 @@ What the delivered starts and stops cost beyond that goes to the last trade to c
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,36 +20,28 @@ from mss.settlement.eligible import EligibleCosts
 from mss.settlement.positions import refined, span_of
 
 
-@dataclass(frozen=True, eq=False)
-class CommitmentCosts:
-    """Dollars by unit and interval of the day. A pair may appear twice."""
+class Spread(NamedTuple):
+    """Dollars by unit and interval of the day."""
 
     unit: Ints
     interval: Ints
     dollars: Floats
 
-    @classmethod
-    def none(cls) -> Self:
-        return cls(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))
-
-    def plus(self, unit: Ints, interval: Ints, dollars: Floats) -> "CommitmentCosts":
-        kept = dollars != 0
-        return CommitmentCosts(
-            np.concatenate([self.unit, unit[kept]]),
-            np.concatenate([self.interval, interval[kept]]),
-            np.concatenate([self.dollars, dollars[kept]]),
-        )
+    def where(self, kept: Bools) -> "Spread":
+        return Spread(self.unit[kept], self.interval[kept], self.dollars[kept])
 
 
-def eligible_commitment_costs(
+def commitment_costs(
     case: Case, day: TradingDay, trades: Sequence[Trade], eligible: EligibleCosts
-) -> list[CommitmentCosts]:
-    """One entry for each trade. Together they cover every delivered start and stop."""
-    offers, grid = eligible.switching, day.delivered.grid
-    delivered = _in_periods(day.delivered.committed, day) & eligible.followed.on
-    plan, recognised = np.zeros_like(delivered), np.zeros_like(delivered)
+) -> dict[str, list[Spread]]:
+    """By settlement. Together they cover every delivered start and stop."""
+    offers, grid, on = eligible.switching, day.delivered.grid, day.delivered.committed
+    delivered = _in_periods(on, day) & eligible.followed.on
+    plan, recognised = np.zeros_like(on), np.zeros_like(on)
     last_changed_by = np.zeros(len(case.units), dtype=np.int64)
-    costs = [CommitmentCosts.none()] * len(trades)
+    incurred = switching_costs(case, offers, on, day.opening)
+    rest = incurred.sum(axis=1)
+    costs: dict[str, list[Spread]] = {trade.settlement: [] for trade in trades}
     for index, trade in enumerate(trades):
         span = span_of(trade, grid)
         committed = refined(trade, trade.schedule.committed, grid)
@@ -58,16 +49,17 @@ def eligible_commitment_costs(
         if changed.any():
             plan[:, span] = committed
             last_changed_by[changed] = index
-            unit, interval, dollars = _new_periods(
-                case, offers, day, plan, changed, delivered, recognised
-            )
-            recognised[unit, interval] = True
-            costs[index] = costs[index].plus(unit, interval, dollars)
+            new = _new_periods(case, offers, day, plan, changed, delivered, recognised)
+            recognised[new.unit, new.interval] = True
+            rest -= np.bincount(new.unit, new.dollars, len(rest))
+            costs[trade.settlement].append(new.where(new.dollars != 0))
 
-    unit, interval, dollars = _unrecognised(case, offers, day, costs)
+    # What is left goes over the unit's time on or, if it has none, to its stop.
+    weights = np.where(on.any(axis=1, keepdims=True), on * grid.hours, incurred)
+    unit, interval = np.nonzero(weights * (rest > NOISE_DOLLARS)[:, None])
+    left = Spread(unit, interval, rest[unit] * weights[unit, interval] / weights.sum(axis=1)[unit])
     for index in np.unique(last_changed_by[unit]):
-        own = last_changed_by[unit] == index
-        costs[index] = costs[index].plus(unit[own], interval[own], dollars[own])
+        costs[trades[index].settlement].append(left.where(last_changed_by[unit] == index))
     return costs
 
 
@@ -85,8 +77,8 @@ def _new_periods(
     changed: Bools,
     delivered: Bools,
     recognised: Bools,
-) -> tuple[Ints, Ints, Floats]:
-    """The unit, interval and dollars of each period that overlaps a delivered one and is new."""
+) -> Spread:
+    """The cost of each planned period that overlaps a delivered one, and no recognised one."""
     grid = day.delivered.grid
     cells = unit, interval = np.nonzero(_in_periods(plan, day) & changed[:, None])
     starts, stops = switches(plan, day.opening)
@@ -99,19 +91,4 @@ def _new_periods(
     eligible = (over_period(delivered[cells]) > 0) & (over_period(recognised[cells]) == 0)
     cost = over_period((start_costs(case, offers, plan, day.opening) + stop_cost)[cells])
     dollars = cost * grid.hours[interval] / over_period(grid.hours[interval])
-    return unit[eligible], interval[eligible], dollars[eligible]
-
-
-def _unrecognised(
-    case: Case, offers: Offers, day: TradingDay, costs: Sequence[CommitmentCosts]
-) -> tuple[Ints, Ints, Floats]:
-    """The unit, interval and dollars of delivered start and stop cost beyond `costs`."""
-    committed, grid = day.delivered.committed, day.delivered.grid
-    incurred = switching_costs(case, offers, committed, day.opening)
-    rest = incurred.sum(axis=1)
-    for cost in costs:
-        rest -= np.bincount(cost.unit, cost.dollars, len(rest))
-    owed = rest > NOISE_DOLLARS
-    weights = np.where(committed.any(axis=1, keepdims=True), committed * grid.hours, incurred)
-    unit, interval = np.nonzero(weights * owed[:, None])
-    return unit, interval, rest[unit] * weights[unit, interval] / weights.sum(axis=1)[unit]
+    return Spread(unit, interval, dollars).where(eligible)

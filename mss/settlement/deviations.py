@@ -83,7 +83,7 @@ class Deviations:
                     for each in (seen_mwh, carried)
                 )
                 taken_on += owed_mwh[:, span] - seen
-                _, mwh = self.of(Move.of(trade, trades[:index], grid))
+                _, mwh = self.of(Move.of(trades, index, grid))
                 owed_mwh[:, span] += mwh * sudden[:, span]
                 seen[:] = owed_mwh[:, span]
         return carried
@@ -166,9 +166,8 @@ class Deviations:
             over_mw = (reserve_mw[:, products].sum(axis=1) - room_mw).clip(0) * limited
             total_mw = spare_mw[:, products].sum(axis=1)
             cut_mw = np.minimum(over_mw, total_mw)
-            reserve_mw[:, products] -= (
-                spare_mw[:, products] * (cut_mw / total_mw.clip(1e-12))[:, None]
-            )
+            share = cut_mw / total_mw.clip(1e-12)
+            reserve_mw[:, products] -= spare_mw[:, products] * share[:, None]
             return over_mw - cut_mw
 
         mw = np.maximum(mw - give_up(up, (reach_mw - mw).clip(0)), least_mw)

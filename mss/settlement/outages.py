@@ -37,9 +37,8 @@ class Outages:
         self.without_notice: Bools = np.zeros_like(on)
         """[unit, interval]: limited by an outage that has been known for under a day-ahead step."""
         for known_at, unit, limit_mw in self._limits:
-            self.without_notice[unit] |= np.isfinite(limit_mw) & (
-                grid.starts < self._heard_at(known_at) + self._step
-            )
+            soon = grid.starts < self._heard_at(known_at) + self._step
+            self.without_notice[unit] |= soon & np.isfinite(limit_mw)
 
     def __bool__(self) -> bool:
         return bool(self._limits)

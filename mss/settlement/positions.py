@@ -24,7 +24,7 @@ def span_of(trade: Trade, grid: Grid) -> slice:
 
 
 def pools_of(trades: Sequence[Trade]) -> dict[str, list[int]]:
-    """The positions in `trades` of each settlement's, in decision order."""
+    """By settlement: the positions of its trades, in decision order."""
     pools: dict[str, list[int]] = {}
     for index, trade in enumerate(trades):
         pools.setdefault(trade.settlement, []).append(index)
@@ -134,16 +134,19 @@ class Move:
     """NEVER for real time, which knows all."""
 
     @classmethod
-    def of(cls, trade: Trade, earlier: Sequence[Trade], day_grid: Grid) -> Self:
-        grid = day_grid.between(trade.schedule.grid.start, trade.schedule.grid.end)
+    def of(cls, trades: Sequence[Trade], index: int, day_grid: Grid) -> Self:
+        trade, earlier = trades[index], trades[:index]
+        span = span_of(trade, day_grid)
+        grid = day_grid.part(span)
         before = Position.after(earlier, grid, trade.schedule)
         after = Position.after([trade], grid, trade.schedule)
+        # A change within the solver's noise is no trade.
         for name, new in after.arrays().items():
             if name != "committed":
                 old = getattr(before, name)
                 np.copyto(new, old, where=np.abs(new - old) < NOISE_MW)
         return cls(
-            span_of(trade, day_grid),
+            span,
             before,
             after,
             refined(trade, trade.schedule.available_mw, grid),

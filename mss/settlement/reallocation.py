@@ -6,7 +6,6 @@ The other loads pay for it, starting with the one whose consumer surplus is larg
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,29 +20,23 @@ from mss.network.ties import Ties
 from mss.settlement.lines import interval_lines, to_cents, whole_cents
 from mss.settlement.positions import SettlementWindow, refined, span_of
 
-
-@dataclass(frozen=True, eq=False)
-class Reallocation:
-    """One trade's dollars, [load, interval], both positive."""
-
-    span: slice
-    credit: Floats
-    charge: Floats
+Moved = tuple[slice, Floats]
+"""A trade's intervals, and its dollars as [credit or charge, load, interval], both positive."""
 
 
-def reallocations(case: Case, day: TradingDay, trades: Sequence[Trade]) -> dict[int, Reallocation]:
-    """By position in `trades`, for those in which a load buys above its bid."""
+def reallocations(case: Case, day: TradingDay, trades: Sequence[Trade]) -> dict[str, list[Moved]]:
+    """By settlement, for the trades in which a load buys above its bid."""
     grid, loads = day.delivered.grid, case.rows["load"]
     if all((each.schedule.firm_mw >= -each.schedule.mw[loads]).all() for each in trades):
         return {}
     # A load's surplus is what its position is worth to it, less all it has paid for that so far.
     held_mw, surplus = np.zeros((2, len(case.loads), len(grid)))
-    found = {}
-    for index, trade in enumerate(trades):
+    found: dict[str, list[Moved]] = {}
+    for trade in trades:
         span = span_of(trade, grid)
         # A load that injects is selling, and takes no part.
         wanted_mw = refined(trade, -trade.schedule.mw[loads], grid).clip(0)
-        price = refined(trade, trade.prices.energy[case.agent_bus[loads]], grid)
+        price = refined(trade, trade.prices.energy[case.bus_of("load")], grid)
         firm_mw, hours = refined(trade, trade.schedule.firm_mw, grid), grid.hours[span]
         offers = offers_on(case, trade.schedule.grid, trade.decided_at).on(grid.part(span))
         had_mw = held_mw[:, span].copy()
@@ -53,14 +46,14 @@ def reallocations(case: Case, day: TradingDay, trades: Sequence[Trade]) -> dict[
         bid_mwh = without_noise(wanted_mw - np.maximum(had_mw, firm_mw)).clip(0) * hours
         overpaid = without_noise(price - offers.load_bid, NOISE_DOLLARS).clip(0) * bid_mwh
         if overpaid.any():
-            ties, bus = Ties.of(case, trade.schedule), case.agent_bus[loads]
+            ties, bus = Ties.of(case, trade.schedule), case.bus_of("load")
             among = (
                 refined(trade, ((ties.account == each) & ~ties.dead)[bus], grid)
                 for each in np.unique(ties.account)
             )
             moved = [_reallocate(overpaid * own, surplus[:, span] * own) for own in among]
-            credit, charge = np.sum(moved, axis=0)
-            found[index] = Reallocation(span, credit, charge)
+            credit, charge = dollars = np.sum(moved, axis=0)
+            found.setdefault(trade.settlement, []).append((span, dollars))
             surplus[:, span] += credit - charge
     return found
 
@@ -78,13 +71,10 @@ def _reallocate(overpaid: Floats, surplus: Floats) -> tuple[Floats, Floats]:
     return overpaid * funded, charge
 
 
-def reallocation_lines(window: SettlementWindow, pool: Sequence[Reallocation]) -> list[Charges]:
-    if not pool:
-        return []
-    credit, charge = window.zeros(2, len(window.case.loads))
-    for moved in pool:
-        credit[:, window.place(moved.span)] += moved.credit
-        charge[:, window.place(moved.span)] += moved.charge
+def reallocation_lines(window: SettlementWindow, pool: Sequence[Moved]) -> list[Charges]:
+    credit, charge = total = window.zeros(2, len(window.case.loads))
+    for span, dollars in pool:
+        total[..., window.place(span)] += dollars
     credit_cents = to_cents(credit)
     share = np.divide(charge, charge.sum(axis=0), np.zeros(charge.shape), where=charge > 0)
     rows = window.case.rows

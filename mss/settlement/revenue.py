@@ -3,10 +3,7 @@
 Loads fund the reserve payments. The operator takes congestion rent, spilled energy and rounding.
 """
 
-from typing import TypeVar
-
 import numpy as np
-from numpy.typing import NDArray
 
 from mss.market.arrays import Floats, Ints
 from mss.market.errors import MssError
@@ -19,8 +16,6 @@ from mss.settlement.positions import Move, SettlementWindow
 from mss.settlement.sharing import Shares
 from mss.settlement.transmission import TransmissionRevenue
 
-_Number = TypeVar("_Number", np.int64, np.float64)
-
 _CANCELLED_MWH = 1e-9
 """What floating point leaves of a sale and an equal purchase in one pool."""
 
@@ -30,7 +25,7 @@ class _Sales:
 
     def __init__(self, window: SettlementWindow, agents: Ints) -> None:
         self._window, self._agents = window, agents
-        self.mwh, self.dollars = window.zeros(len(agents)), window.zeros(len(agents))
+        self.mwh, self.dollars = window.zeros(2, len(agents))
 
     def add(self, move: Move, mwh: Floats, dollars: Floats) -> None:
         place = self._window.place(move.span)
@@ -38,30 +33,20 @@ class _Sales:
         self.dollars[:, place] += dollars
 
     def lines(self, charge_type: str, product: int = NONE) -> Charges:
+        """In a given day, the operator has a line too, by which it buys the agents' net sale."""
+        agents, mwh, dollars = self._agents, self.mwh, self.dollars
+        cents = to_cents(dollars)
+        if self._window.day.is_given:
+            agents = np.append(agents, self._window.case.rows.operator)
+            mwh, dollars, cents = (np.vstack([x, -x.sum(axis=0)]) for x in (mwh, dollars, cents))
         return interval_lines(
             self._window,
             charge_type,
-            self._agents,
-            to_cents(self.dollars),
+            agents,
+            cents,
             product=product,
-            quantity_mwh=without_noise(self.mwh, _CANCELLED_MWH),
-            value=self.dollars,
-        )
-
-    def lines_against_operator(self, charge_type: str, product: int = NONE) -> Charges:
-        """With a line in each interval by which the operator buys their net sale."""
-
-        def closed(sold: NDArray[_Number]) -> NDArray[_Number]:
-            return np.vstack([sold, -sold.sum(axis=0)])
-
-        return interval_lines(
-            self._window,
-            charge_type,
-            np.append(self._agents, self._window.case.rows.operator),
-            closed(to_cents(self.dollars)),
-            product=product,
-            quantity_mwh=without_noise(closed(self.mwh), _CANCELLED_MWH),
-            value=closed(self.dollars),
+            quantity_mwh=without_noise(mwh, _CANCELLED_MWH),
+            value=dollars,
         )
 
 
@@ -79,7 +64,7 @@ class Revenue:
             if product.settled
         }
         self._surplus = _Sales(window, self._operator)
-        self._accounts, self.transmission = Accounts(window), TransmissionRevenue(window)
+        self.accounts, self.transmission = Accounts(window), TransmissionRevenue(window)
         self._noise_dollars = 0.0
 
     def add(self, move: Move) -> None:
@@ -94,8 +79,8 @@ class Revenue:
         # The operator takes spilled energy as a load would, and supplies a deficit.
         mwh = (before.surplus_mw - after.surplus_mw) * move.hours
         self._surplus.add(move, mwh.sum(axis=0), (mwh * price).sum(axis=0))
-        self._accounts.add(move)
-        self.transmission.add(move, self._accounts)
+        self.accounts.add(move)
+        self.transmission.add(move, self.accounts)
         self._noise_dollars += NOISE_MW * float(np.abs(price).max(axis=0) @ move.hours)
 
     def dollars(self) -> Floats:
@@ -107,18 +92,15 @@ class Revenue:
 
     def lines(self, title: str) -> list[Charges]:
         """They sum to zero. `title` names the settlement, should they fail to."""
+        if self._window.day.is_given:
+            reserves = [sales.lines("reserve", index) for index, sales in self._reserves.items()]
+            return [self._energy.lines("energy"), *reserves]
         energy = [
             self._energy.lines("energy"),
             *self.transmission.lines(),
             self._surplus.lines("surplus_energy"),
         ]
         return [*energy, self._rounding(energy, title), *self._reserve_lines()]
-
-    def lines_against_operator(self) -> list[Charges]:
-        """In place of `lines`, where the agents are only a part of the market."""
-        sold = [self._energy.lines_against_operator("energy")]
-        sold += [each.lines_against_operator("reserve", p) for p, each in self._reserves.items()]
-        return [lines for lines in sold if len(lines.cents)]
 
     def _rounding(self, energy: list[Charges], title: str) -> Charges:
         """The operator's balancing line. It may hold only rounding and the solver's noise."""
@@ -139,7 +121,7 @@ class Revenue:
             paid = sales.lines("reserve", product=product)
             interval = paid.interval - self._window.span.start
             pot_cents = np.bincount(interval, paid.cents, len(self._window))
-            by_interval, by_day = self._accounts.holding_reserve.load_bases()
+            by_interval, by_day = self.accounts.holding_reserve.load_bases()
             bases = (by_interval * in_zone[:, [product]], by_interval, by_day)
             shares = Shares.of(self._window, pot_cents, bases)
             lines += [paid, shares.lines("reserve_charge", product)]

@@ -6,7 +6,7 @@ from mss.market.arrays import Floats
 from mss.market.costs import variable_cost_per_h
 from mss.market.fleet import fleet_of
 from mss.market.ledger import Shortfalls
-from mss.settlement.commitment import CommitmentCosts
+from mss.settlement.commitment import Spread
 from mss.settlement.eligible import EligibleCosts
 from mss.settlement.positions import Move, SettlementWindow
 
@@ -14,12 +14,16 @@ from mss.settlement.positions import Move, SettlementWindow
 class Shortfall:
     """One settlement's dollars, by interval, with a row for each agent that is made whole."""
 
-    def __init__(self, window: SettlementWindow, costs: EligibleCosts) -> None:
+    def __init__(
+        self, window: SettlementWindow, costs: EligibleCosts, starts: list[Spread]
+    ) -> None:
         self._window, self._costs, rows = window, costs, window.case.rows
         self.agents = rows.numbers(rows.having("made_whole"))
         self._units = rows.among("made_whole")["unit"]
         self._dollars = window.zeros(5, len(self.agents))
         self._variable, self._no_load, self._commitment, self._revenue, self._own = self._dollars
+        for unit, interval, dollars in starts:
+            self._commitment[self._units][unit, interval - window.span.start] += dollars
         self._own_mwh = window.zeros(len(self.agents))
         self._offered = np.ones((len(self.agents), 1), dtype=bool)
         self._offered[self._units, 0] = ~fleet_of(window.case).self_scheduled
@@ -29,7 +33,7 @@ class Shortfall:
         """[unit, interval]: what they owe for their own deviations."""
         return self._own_mwh[self._units]
 
-    def add_costs(self, move: Move, commitment: CommitmentCosts) -> None:
+    def add_costs(self, move: Move) -> None:
         """The cost of the new position, less that of the last, which earlier trades recognised."""
         case, units, place = self._window.case, self._units, self._window.place(move.span)
         variable = np.zeros((len(self.agents), len(move.hours)))
@@ -43,8 +47,6 @@ class Shortfall:
         variable[units], no_load = self._costs.change_per_h(*self._costs.ends(move), move.span)
         self._variable[:, place] += variable * move.hours
         self._no_load[units, place] += no_load * move.hours
-        cells = commitment.unit, commitment.interval - self._window.span.start
-        np.add.at(self._commitment[units], cells, commitment.dollars)
 
     def add_deviations(self, move: Move, loss: Floats, mwh: Floats) -> None:
         """[unit, interval of the move]"""

@@ -1,22 +1,22 @@
 """A day's settlements under each system: which trades each one holds, and its steps in order."""
 
 from collections.abc import Iterator, Sequence
+from itertools import starmap
 
 import numpy as np
 
 from mss.market.case import Case
-from mss.market.clock import NEVER
+from mss.market.clock import NEVER, Grid
 from mss.market.ledger import Charges, Settlement
 from mss.market.results import Trade, TradingDay
 from mss.market.scarcity import ScarcityCharges
 from mss.settlement.allocation import BY_DEVIATIONS
 from mss.settlement.cmsc import congestion_credits
-from mss.settlement.commitment import eligible_commitment_costs
+from mss.settlement.commitment import Spread, commitment_costs
 from mss.settlement.deviations import Deviations
 from mss.settlement.eligible import EligibleCosts
 from mss.settlement.outages import Outages
 from mss.settlement.positions import Move, SettlementWindow, pools_of, span_of
-from mss.settlement.price_takers import settle_price_takers
 from mss.settlement.reallocation import reallocation_lines, reallocations
 from mss.settlement.revenue import Revenue
 from mss.settlement.scarcity import scarcity_charges
@@ -33,98 +33,114 @@ def settle(case: Case, day: TradingDay) -> Iterator[Settlement]:
     for system in case.systems:
         traded[system.name] = tuple(each for each in day.trades if each.process in system.settles)
     real_time = Trade("RT", day.delivered, day.real_time, decided_at=NEVER, scarcity=day.scarcity)
+    systems = {name: (*trades, real_time) for name, trades in traded.items()}
     if day.is_given:
-        for name, trades in traded.items():
-            yield from settle_price_takers(name, case, day, (*trades, real_time))
+        for system, trades in systems.items():
+            yield from _price_takers(system, case, day, trades)
         return
     outages = Outages(case, day)
     costs = EligibleCosts(case, day, outages.restarting)
     deviations = Deviations(case, day, outages, costs)
-    for name, trades in traded.items():
-        yield from _System(name, case, day, (*trades, real_time), costs, deviations).settlements()
+    for system, trades in systems.items():
+        yield from _whole_market(system, case, day, trades, costs, deviations)
 
 
-class _System:
-    """Trades in decision order. Real time is the last."""
+def _price_takers(
+    system: str, case: Case, day: TradingDay, trades: Sequence[Trade]
+) -> Iterator[Settlement]:
+    """In given results, the case's agents are only a part of the market.
 
-    def __init__(
-        self,
-        name: str,
-        case: Case,
-        day: TradingDay,
-        trades: Sequence[Trade],
-        costs: EligibleCosts,
-        deviations: Deviations,
-    ) -> None:
-        self._name, self._case, self._day, self._trades = name, case, day, trades
-        self._costs, self._deviations = costs, deviations
-        # These three depend on all earlier trades. Once they are known, each settlement can be
-        # worked out alone, even if its trades alternate with another's.
-        self._commitment = eligible_commitment_costs(case, day, trades, costs)
-        self._reallocations = reallocations(case, day, trades)
-        self._carried_mwh = deviations.carried_mwh(trades)
-
-    def settlements(self) -> Iterator[Settlement]:
-        for name, pool in pools_of(self._trades).items():
-            yield self._settle(name, pool)
-
-    def _settle(self, name: str, pool: list[int]) -> Settlement:
-        window = self._window(pool)
-        title = f"{name} of the system {self._name!r}"
-        # Day-ahead uplift falls on what was bought, whatever the rule for later settlements.
-        rule = BY_DEVIATIONS if name == "DA" else self._case.allocation_rule
-        revenue, shortfall = Revenue(window), Shortfall(window, self._costs)
-        uplift = Uplift(window, rule, f"{title} on {self._day.day}")
+    The operator stands for the rest and takes the other side, so the lines still sum to zero.
+    Uplift and congestion rent depend on the whole market, so there are none.
+    """
+    grid = day.delivered.grid
+    for name, pool in pools_of(trades).items():
+        revenue = Revenue(SettlementWindow(case, day, slice(0, len(grid))))
         for index in pool:
-            move = Move.of(self._trades[index], self._trades[:index], self._day.delivered.grid)
+            revenue.add(Move.of(trades, index, grid))
+        yield Settlement(system, name, _not_empty(revenue.lines(name)))
+
+
+def _whole_market(
+    system: str,
+    case: Case,
+    day: TradingDay,
+    trades: Sequence[Trade],
+    costs: EligibleCosts,
+    deviations: Deviations,
+) -> Iterator[Settlement]:
+    """`trades` are in decision order, and real time is the last."""
+    grid = day.delivered.grid
+    # These three depend on all earlier trades. Once they are known, each settlement can be
+    # worked out alone, even if its trades alternate with another's.
+    starts = commitment_costs(case, day, trades, costs)
+    reallocated = reallocations(case, day, trades)
+    carried_mwh = deviations.carried_mwh(trades)
+
+    def settle_pool(name: str, pool: list[int]) -> Settlement:
+        own_trades, title = [trades[index] for index in pool], f"{name} of the system {system!r}"
+        window = SettlementWindow(case, day, _span(grid, own_trades, starts[name]))
+        # Day-ahead uplift falls on what was bought, whatever the rule for later settlements.
+        rule = BY_DEVIATIONS if name == "DA" else case.allocation_rule
+        revenue, shortfall = Revenue(window), Shortfall(window, costs, starts[name])
+        uplift = Uplift(window, rule, f"{title} on {day.day}")
+        for index in pool:
+            move = Move.of(trades, index, grid)
             revenue.add(move)
-            shortfall.add_costs(move, self._commitment[index])
+            shortfall.add_costs(move)
             uplift.add_obligations(move)
-            if self._deviations.any:
-                shortfall.add_deviations(move, *self._deviations.of(move))
-        if self._deviations.any:
-            trades = [self._trades[index] for index in pool]
-            shortfall.add_obligations(self._deviations.foreseen_mwh(trades))
-        if name in self._carried_mwh:
-            shortfall.add_obligations(self._carried_mwh[name])
+            if deviations.any:
+                shortfall.add_deviations(move, *deviations.of(move))
+        if deviations.any:
+            shortfall.add_obligations(deviations.foreseen_mwh(own_trades))
+        if name in carried_mwh:
+            shortfall.add_obligations(carried_mwh[name])
 
         charges = revenue.lines(title)
-        scarcity = tuple(self._scarcity(title, window, pool, charges))
+        scarcity = tuple(_scarcity(title, window, trades, pool, charges))
         shortfall.add_revenue(revenue.dollars())
-        if name == "RT" and self._day.market_schedule is not None:
-            lines, credits = congestion_credits(window, self._day.market_schedule, self._costs)
+        if name == "RT" and day.market_schedule is not None:
+            lines, credits = congestion_credits(window, day.market_schedule, costs)
             charges += lines
             shortfall.add_revenue(credits)
-        uplift_lines, shares = uplift.settle(shortfall)
-        charges += uplift_lines
-        moved = [self._reallocations[index] for index in pool if index in self._reallocations]
-        charges += reallocation_lines(window, moved)
+        lines, shares = uplift.settle(shortfall, revenue.accounts)
+        charges += lines
+        if name in reallocated:
+            charges += reallocation_lines(window, reallocated[name])
+        rents, kept = revenue.transmission.rents(), _not_empty(charges)
+        return Settlement(system, name, kept, shortfall.rows(), shares, rents, scarcity)
 
-        kept = tuple(lines for lines in charges if len(lines.cents))
-        rents = revenue.transmission.rents()
-        return Settlement(self._name, name, kept, shortfall.rows(), shares, rents, scarcity)
+    return starmap(settle_pool, pools_of(trades).items())
 
-    def _scarcity(
-        self, title: str, window: SettlementWindow, pool: list[int], charges: list[Charges]
-    ) -> Iterator[ScarcityCharges]:
-        """A ledger line nets a settlement's trades, so where they overlap each is valued alone."""
-        grid = self._day.delivered.grid
-        trades_in = np.zeros(len(grid))
-        for index in pool:
-            trades_in[span_of(self._trades[index], grid)] += 1
-        for index in pool:
-            trade, lines = self._trades[index], charges
-            if trade.scarcity and trades_in[span_of(trade, grid)].max() > 1:
-                alone = Revenue(window)
-                alone.add(Move.of(trade, self._trades[:index], grid))
-                lines = alone.lines(title)
-            yield from scarcity_charges(self._case, grid, trade.scarcity, lines)
 
-    def _window(self, pool: list[int]) -> SettlementWindow:
-        """The trades' intervals, and any others over which a start's cost is spread."""
-        spans = [span_of(self._trades[index], self._day.delivered.grid) for index in pool]
-        for index in pool:
-            if len(spread := self._commitment[index].interval):
-                spans.append(slice(int(spread.min()), int(spread.max()) + 1))
-        span = slice(min(span.start for span in spans), max(span.stop for span in spans))
-        return SettlementWindow(self._case, self._day, span)
+def _span(grid: Grid, trades: list[Trade], starts: list[Spread]) -> slice:
+    """The trades' intervals, and any others over which a start's cost is spread."""
+    spans = [span_of(trade, grid) for trade in trades]
+    for interval in (each.interval for each in starts if len(each.interval)):
+        spans.append(slice(int(interval.min()), int(interval.max()) + 1))
+    return slice(min(span.start for span in spans), max(span.stop for span in spans))
+
+
+def _scarcity(
+    title: str,
+    window: SettlementWindow,
+    trades: Sequence[Trade],
+    pool: list[int],
+    charges: list[Charges],
+) -> Iterator[ScarcityCharges]:
+    """A ledger line nets a settlement's trades, so where they overlap each is valued alone."""
+    grid = window.day.delivered.grid
+    trades_in = np.zeros(len(grid))
+    for index in pool:
+        trades_in[span_of(trades[index], grid)] += 1
+    for index in pool:
+        trade, lines = trades[index], charges
+        if trade.scarcity and trades_in[span_of(trade, grid)].max() > 1:
+            alone = Revenue(window)
+            alone.add(Move.of(trades, index, grid))
+            lines = alone.lines(title)
+        yield from scarcity_charges(window.case, grid, trade.scarcity, lines)
+
+
+def _not_empty(charges: list[Charges]) -> tuple[Charges, ...]:
+    return tuple(lines for lines in charges if len(lines.cents))

@@ -8,12 +8,12 @@ The allocation rule gives the weights. Under a capped rule the divisor is at lea
 the credited agents moved, and loads pay the rest as a second tier.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mss.market.arrays import Bools, Floats, Ints
-from mss.market.clock import Grid
 from mss.market.ledger import UPLIFT_BASES, Charges, UpliftShares
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW, without_noise
 from mss.market.rules import AllocationRule
@@ -29,8 +29,7 @@ _TRIED = ("interval", "day", "delivered_load", "delivered_load", "operator")
 _BASIS = np.array([UPLIFT_BASES.index(name) for name in _TRIED])
 
 
-@dataclass(frozen=True, eq=False)
-class _Pot:
+class _Pot(NamedTuple):
     """One account's uplift."""
 
     account: Account
@@ -40,19 +39,30 @@ class _Pot:
     """[agent that is made whole, interval]"""
 
 
+def _pots(accounts: list[Account], agents: Ints, dollars: Floats, credit_cents: Ints) -> list[_Pot]:
+    """A credit falls on the accounts, and then the intervals, in which the loss arose."""
+    pots = []
+    within = np.array([account.agents[agents] for account in accounts])
+    net = (dollars * within).sum(axis=2).clip(0)
+    share = np.divide(net, net.sum(axis=0), np.zeros(net.shape), where=net > 0)
+    for account, own, cents in zip(accounts, within, credit_cents * share, strict=True):
+        credited = own & (cents > 0)[:, None]
+        loss = without_noise((dollars * credited).sum(axis=0), NOISE_DOLLARS).clip(0)
+        pots.append(_Pot(account, cents.sum() * loss / (loss.sum() or 1), credited))
+    return pots
+
+
 class Uplift:
     """One settlement's obligations, and the uplift that they share."""
 
     def __init__(self, window: SettlementWindow, rule: AllocationRule, title: str) -> None:
         self._window, self._rule, self._title = window, rule, title
-        self._accounts = Accounts(window)
         self._obligation_mwh = window.zeros(len(window.case.agents))
         self._moved_mwh = window.zeros(2, len(window.case.rows.among("made_whole")))
         """[rise or fall, agent that is made whole, interval]"""
 
     def add_obligations(self, move: Move) -> None:
         """A seller owes for what it sold and no longer has, and a buyer for buying more."""
-        self._accounts.add(move)
         rows, place = self._window.case.rows, self._window.place(move.span)
         owed_mw = move.before.mw - np.where(rows.sign > 0, move.available_mw, move.after.mw)
         owes = (owed_mw >= NOISE_MW) & rows.mask("owes_uplift")[:, None]
@@ -61,12 +71,14 @@ class Uplift:
         fall_mwh = (move.before.mw[made_whole] - move.after.mw[made_whole]) * move.hours
         self._moved_mwh[..., place] += np.maximum([-fall_mwh, fall_mwh], 0)
 
-    def settle(self, shortfall: Shortfall) -> tuple[list[Charges], UpliftShares]:
+    def settle(
+        self, shortfall: Shortfall, accounts: Accounts
+    ) -> tuple[list[Charges], UpliftShares]:
         window, dollars = self._window, shortfall.dollars()
         # A unit's obligation depends on its outages, ramps and meter, so `deviations` gives it.
         self._obligation_mwh[window.case.rows["unit"]] = shortfall.unit_obligation_mwh
         credit_cents = np.maximum(to_cents(dollars.sum(axis=1, keepdims=True))[:, 0], 0)
-        pots = self._pots(shortfall.agents, dollars, credit_cents)
+        pots = _pots(list(accounts), shortfall.agents, dollars, credit_cents)
 
         weights = self._weights() if credit_cents.any() else 0 * self._obligation_mwh
         if self._rule.capped:
@@ -87,21 +99,9 @@ class Uplift:
             second_tier=left_cents[charged] / 100,
         )
 
-    def _pots(self, agents: Ints, dollars: Floats, credit_cents: Ints) -> list[_Pot]:
-        """A credit falls on the accounts, and then the intervals, in which the loss arose."""
-        accounts, pots = list(self._accounts), []
-        within = np.array([account.agents[agents] for account in accounts])
-        net = (dollars * within).sum(axis=2).clip(0)
-        share = np.divide(net, net.sum(axis=0), np.zeros(net.shape), where=net > 0)
-        for account, own, cents in zip(accounts, within, credit_cents * share, strict=True):
-            credited = own & (cents > 0)[:, None]
-            loss = without_noise((dollars * credited).sum(axis=0), NOISE_DOLLARS).clip(0)
-            pots.append(_Pot(account, cents.sum() * loss / (loss.sum() or 1), credited))
-        return pots
-
     def _weights(self) -> Floats:
         window, delivered = self._window, self._window.day.delivered
-        grid = Grid(delivered.grid.edges[window.span.start : window.span.stop + 1])
+        grid = delivered.grid.part(window.span)
         delivered_mwh = delivered.mw[:, window.span] * grid.hours
         owed = Obligations(window.case, self._title, grid, self._obligation_mwh, delivered_mwh)
         return self._rule.apply(owed)
