@@ -11,7 +11,7 @@ from mss.report.wording import dollars, listed
 from mss.store.effects import margin
 from mss.store.incentives import gap_dollars
 
-_CHARGES = ["charged", "charged_by_prices", "charged_by_uplift"]
+CHARGED = ["charged", "charged_by_prices", "charged_by_uplift"]
 NO_CHARGE = "A unit or storage has no charge here, since its trades are mostly redispatch."
 
 
@@ -19,17 +19,16 @@ class Causers:
     """The loads and renewables, and the units whose outages or meters changed the cost."""
 
     def __init__(self, replay: ReplayReader) -> None:
-        self._replay, self._days, rows = replay, replay.case.days, replay.view("cost_caused")
         case = replay.case
+        self._replay, self._days = replay, case.days
         day_ahead = case.design.processes[0].name
-        self.systems = [
-            *SYSTEMS,
-            *(each.name for each in case.systems if day_ahead in each.settles),
-        ]
+        further = [each.name for each in case.systems if day_ahead in each.settles]
+        self.systems = [*SYSTEMS, *further]
         """Those that settle the day-ahead run, since a charge is measured from its net."""
+        rows = replay.view("cost_caused")
         rows = rows[rows.system.isin(self.systems)]
         first = rows[rows.system == self.systems[0]]
-        self.rest = first.cost_caused[first.agent == OPERATOR].sum()
+        self._untraced = first.cost_caused[first.agent == OPERATOR].sum()
         has_news = rows.cost_caused.abs().groupby(rows.agent).transform("max") >= 0.005
         self.forecasters = {agent.name for agent in case.forecasters}
         """The agents whose charges are shown. A unit's would mostly be redispatch revenue."""
@@ -41,7 +40,7 @@ class Causers:
     @cached_property
     def totals(self) -> pd.DataFrame:
         """By agent and system, the greatest cost first."""
-        totals = self.days.groupby(["agent", "system"])[["cost_caused", *_CHARGES]].sum()
+        totals = self.days.groupby(["agent", "system"])[["cost_caused", *CHARGED]].sum()
         caused = totals.cost_caused.xs(self.systems[0], level="system")
         agents = caused.abs().sort_values(ascending=False, kind="stable").index
         return totals.reindex(
@@ -50,9 +49,9 @@ class Causers:
 
     @property
     def shown(self) -> pd.DataFrame:
-        """The totals, with blanks for the charges that say nothing of news."""
+        """The totals, with the charges of units and storage left blank."""
         totals = self.totals.copy()
-        totals.loc[~totals.index.isin(self.forecasters, level="agent"), _CHARGES] = float("nan")
+        totals.loc[~totals.index.isin(self.forecasters, level="agent"), CHARGED] = float("nan")
         return totals
 
     @property
@@ -97,7 +96,7 @@ class Causers:
 
     def surety(self) -> str:
         """The whole change in cost, and how far the figures can be trusted."""
-        change = self.rest + self.totals.cost_caused.sum() / len(self.systems)
+        change = self._untraced + self.totals.cost_caused.sum() / len(self.systems)
         text = f"In all, the day-ahead plan's cost changed by {dollars(change)}"
         offered = self._replay.final_offered_cost - self._replay.day_ahead_cost
         if abs(unserved := change - offered) >= 0.5:
@@ -106,8 +105,8 @@ class Causers:
                 "unserved, valued at its bid or else as lost load"
             )
         text += "."
-        if round(self.rest, 2):
-            text += f" The part that is traced to no agent is {dollars(self.rest)}."
+        if round(self._untraced, 2):
+            text += f" The part that is traced to no agent is {dollars(self._untraced)}."
         if self._days > 1:
             return text
         text += " This is one day, which proves little"

@@ -34,7 +34,12 @@ SETTINGS = ("case_name", "first_day", "days", "design", "pricing", "cost_basis")
 def outcome(replay: ReplayReader) -> pd.DataFrame:
     """A row for each system. Load pays the offered cost, the profits and the operator's lines."""
     days = replay.view("day_totals")
-    physical = days[[name for name in SHARED if name in days]].sum().to_dict()
+    shared = {
+        **replay.about[[*SETTINGS, "uplift_allocation"]],
+        **days[[name for name in SHARED if name in days]].sum(),
+        "lost_opportunity": round(replay.view("lost_opportunity").amount.sum(), 2) + 0.0,
+        "widest_gap_pct": 100 * replay.runs.gap.max(skipna=False),
+    }
     rows = []
     for system in replay.case.system_names:
         totals = replay.totals[replay.totals.system == system]
@@ -46,18 +51,9 @@ def outcome(replay: ReplayReader) -> pd.DataFrame:
             "operator_other": kinds.net["operator"] - totals.congestion_rent.sum(),
             "uplift": totals.uplift_credit.sum(),
             "cmsc": totals.cmsc_credit.sum(),
-            "lost_opportunity": replay.view("lost_opportunity").amount.sum(),
         }
-        rows.append(
-            {
-                "replay": replay.name,
-                "system": system,
-                **replay.about[[*SETTINGS, "uplift_allocation"]],
-                **{name: round(dollars, 2) + 0.0 for name, dollars in money.items()},
-                **physical,
-                "widest_gap_pct": 100 * replay.runs.gap.max(skipna=False),
-            }
-        )
+        money = {name: round(dollars, 2) + 0.0 for name, dollars in money.items()}
+        rows.append({"replay": replay.name, "system": system, **money, **shared})
     return pd.DataFrame(rows)[["replay", "system", *SETTINGS, *MONEY, *SHARED, "uplift_allocation"]]
 
 

@@ -1,4 +1,4 @@
-"""For `explain`: what a unit answers for, and the offers and bids behind an agent's lines."""
+"""For `explain`: the positions, deviations, offers and bids behind an agent's ledger lines."""
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,37 @@ from mss.market.offers import offers_on
 from mss.report.reader import ReplayReader, to_minutes
 from mss.sequence.carryover import MinimumRuns
 from mss.sequence.plan import initial_state
+
+SETTLEMENT = ["trading_day", "settlement"]
+
+
+def positions_mw(
+    replay: ReplayReader, own: dict[str, str], rows: pd.DataFrame, delivered: pd.DataFrame
+) -> pd.Series:
+    """The MW that each line's settlement left the agent with. `own` filters views to it.
+
+    They come from the schedules, because pooled settlements interleave, and so the ledger's
+    quantities cannot simply be summed in order.
+    """
+    energy = replay.view("schedules", **own).merge(
+        replay.runs.loc[replay.runs.kind != "dispatch", ["run", "settlement", "settles_until"]]
+    )
+    energy = energy[energy.interval_start < energy.settles_until]
+    wanted = rows[[*SETTLEMENT, "product", "interval_start"]].reset_index()
+    # The ledger is on the finest grid, so repeat each of a run's intervals for those within it.
+    starts = np.unique(to_minutes(wanted.interval_start))
+    begins = to_minutes(energy.interval_start)
+    first, last = np.searchsorted(starts, [begins, begins + energy.minutes.to_numpy()])
+    fine = energy.loc[energy.index.repeat(last - first)]
+    inner = np.repeat(first, last - first) + fine.groupby(level=0).cumcount().to_numpy()
+    fine = fine.assign(held_at=pd.to_datetime(starts[inner], unit="m", utc=True).as_unit("us"))
+    fine = fine.drop_duplicates([*SETTLEMENT, "held_at"], keep="last")
+    awards = replay.view("reserve_awards", **own)[["run", "interval_start", "product", "mw"]]
+    planned = pd.concat([fine.assign(product="energy"), fine.drop(columns="mw").merge(awards)])
+    planned["interval_start"] = planned.held_at
+    held = pd.concat([planned, delivered.assign(settlement="RT")])
+    found = wanted.merge(held[[*wanted.columns.drop("index"), "mw"]], "left")
+    return found.set_index("index").mw.fillna(0.0)
 
 
 def own_deviations(
@@ -29,7 +60,7 @@ def own_deviations(
     limited = delivered.available_mw < record.pmax_mw
     # A unit that is ramping back up is recovering from the later of a low meter and an outage.
     delivered["lags"] = (low & ~limited).astype(float).where(low | limited).ffill() == 1
-    keys = ["trading_day", "settlement", "interval_start"]
+    keys = [*SETTLEMENT, "interval_start"]
     rows = rows.merge(
         delivered[["interval_start", "available_mw", "instructed_mw", "delivered_mw", "lags"]]
     )
@@ -96,9 +127,7 @@ def revised_offers(replay: ReplayReader, unit: str, day: dict[str, str]) -> pd.D
         }
         committed = np.array([price[known][t] for t, known in enumerate(at.tolist())])
         rows = rows.assign(committed_offer=committed, final_offer=price[NEVER], mw=mw[row])
-        rows["committed_at"] = replay.local(
-            pd.to_datetime(pd.Series(at % NEVER, rows.index), unit="m")
-        )
+        rows["committed_at"] = pd.to_datetime(at % NEVER, unit="m", utc=True)
         found.append(rows[np.abs(committed - price[NEVER]) > NOISE_DOLLARS])
     return pd.concat(found)
 
@@ -108,12 +137,10 @@ def bids(replay: ReplayReader, load: str, lines: pd.DataFrame) -> list[float]:
     case = replay.case
     row = case.index_in_kind[load]
     runs = replay.runs.assign(at=to_minutes(replay.runs.decided_at))
-    known_at = runs[runs.settlement != "RT"].groupby(["trading_day", "settlement"])["at"].max()
+    known_at = runs[runs.settlement != "RT"].groupby(SETTLEMENT)["at"].max()
     found = []
-    for line, start in zip(
-        lines.itertuples(), to_minutes(lines.interval_start).tolist(), strict=True
-    ):
-        at = min(known_at.get((line.trading_day, line.settlement), NEVER), start)
-        bid = offers_on(case, Grid((start, start + 1)), at).load_bid[row, 0]
+    for line in lines.assign(begins=to_minutes(lines.interval_start)).itertuples():
+        at = min(known_at.get((line.trading_day, line.settlement), NEVER), line.begins)
+        bid = offers_on(case, Grid((line.begins, line.begins + 1)), at).load_bid[row, 0]
         found.append(np.nan if bid == case.value_of_lost_load else bid)
     return found

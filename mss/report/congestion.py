@@ -44,12 +44,11 @@ def _effects(
     effect = congestion_by_limit(case, schedule, prices, bus) if priced else np.zeros(0)
     limits, origin = priced.limits.resampled(prices.grid.locate(grid.starts))
     line, contingency = limit_names(case, limits)
+    starts = pd.to_datetime(grid.starts[limits.step], unit="m", utc=True)
     rows = pd.DataFrame(
         {
             "settlement": pd.Series([settlement] * len(line), dtype="str"),
-            "interval_start": pd.to_datetime(grid.starts[limits.step], unit="m", utc=True).as_unit(
-                "us"
-            ),
+            "interval_start": starts.as_unit("us"),
             "line": pd.Series(line, dtype="str"),
             "contingency": pd.Series(contingency, dtype=object),
             "limit_price": priced.price[origin],

@@ -10,7 +10,6 @@ from mss.report.reader import ReplayReader
 from mss.report.sections import (
     causes,
     dispatch,
-    environment,
     incentives,
     money,
     prices,
@@ -22,8 +21,9 @@ from mss.report.sections import (
 
 
 def sections(replay: ReplayReader) -> list[Section]:
+    """One that has nothing to show has no parts."""
     history = History(replay)
-    every = [
+    return [
         causes.section(replay),
         *incentives.sections(replay),
         dispatch.section(replay, history),
@@ -33,16 +33,15 @@ def sections(replay: ReplayReader) -> list[Section]:
         money.uplift(replay),
         rules.section(replay),
         ramping.section(replay, history.axis),
-        environment.section(history),
+        dispatch.emissions_and_curtailment(history),
         money.statements(replay),
         solving.section(replay),
     ]
-    return [section for section in every if section.parts or section.cautions]
 
 
 def figures(replay: ReplayReader) -> dict[str, Figure]:
     """Each carries its title, since it will be seen without the page around it."""
-    charts = [b for section in sections(replay) for b in section.parts if isinstance(b, Chart)]
+    charts = [part for each in sections(replay) for part in each.parts if isinstance(part, Chart)]
     made = overall_origin(replay.case)
     derived = f" (intraday forecasts {made})" * (made != "given")
     for chart in charts:

@@ -9,13 +9,12 @@ import pandas as pd
 from mss.market.errors import check_name
 from mss.market.ledger import CHARGE_TYPES, system_title
 from mss.market.resources import OPERATOR
-from mss.report.conduct import bids, own_deviations, revised_offers
+from mss.report.causes import CHARGED
+from mss.report.conduct import SETTLEMENT, bids, own_deviations, positions_mw, revised_offers
 from mss.report.congestion import price_effects, rents
-from mss.report.positions import SETTLEMENT, positions_mw
 from mss.report.reader import ReplayReader
 from mss.report.rollup import LEVELS, LineItems
 
-_CHARGED = ("charged", "charged_by_prices", "charged_by_uplift")
 _COSTS = (
     "eligible_variable",
     "eligible_no_load",
@@ -47,14 +46,13 @@ def explain(
         runs, holder = runs[runs.process.isin(settles[system])], system_title(system)
     check_name("settlement", settlement, [*runs.settlement.dropna(), "RT"], holder)
 
-    days, effects = [each for each in replay.case.trading_days() if day in (None, str(each))], None
-    if replay.case.lines and agent != OPERATOR and len(days) == 1:
-        effects = price_effects(replay, agent, days[0])
+    days = [each for each in replay.case.trading_days() if day in (None, str(each))]
+    has_limits = replay.case.lines and agent != OPERATOR and len(days) == 1
+    effects = price_effects(replay, agent, days[0]) if has_limits else None
     tables: dict[str, list[pd.DataFrame]] = {}
     for name in [system] if system else replay.case.system_names:
-        for title, table in (
-            _Explainer(replay, agent, name, day, settlement).tables(by, effects).items()
-        ):
+        explainer = _Explainer(replay, agent, name, day, settlement)
+        for title, table in explainer.tables(by, effects).items():
             table.insert(0, "system", name)
             tables.setdefault(title, []).append(table)
     return {title: pd.concat(parts, ignore_index=True) for title, parts in tables.items()}
@@ -68,12 +66,12 @@ class _Explainer:
     ) -> None:
         self._replay, self._agent, self._system = replay, agent, system
         self._day = {} if day is None else {"trading_day": day}
+        self._own = {"agent": agent, **self._day}
         self._only = {"system": system, **self._day}
         if settlement is not None:
             self._only["settlement"] = settlement
         self._charges = self._timed(replay.view("charges", agent=agent, **self._only))
         self._charges["product"] = self._charges["product"].fillna("energy")
-        self._charges = self._charges.rename(columns={"quantity_mwh": "mwh"})
 
     def tables(self, by: str, effects: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
         details = {
@@ -104,9 +102,7 @@ class _Explainer:
         return tables
 
     def _statement(self) -> pd.DataFrame:
-        days = self._replay.view(
-            "agent_totals", agent=self._agent, system=self._system, **self._day
-        )
+        days = self._replay.view("agent_totals", system=self._system, **self._own)
         items = [name for name in CHARGE_TYPES if days[name].any()] + ["net"]
         if days.cost.any():
             items += ["cost", "profit"]
@@ -117,7 +113,7 @@ class _Explainer:
         days = self._replay.view("cost_caused", agent=self._agent, **self._only)
         forecasts = days.agent.isin([each.name for each in self._replay.case.forecasters])
         days = days[(days.cost_caused.abs() >= 0.005) | (forecasts & (days.charged != 0))]
-        return days[["trading_day", "cost_caused", *_CHARGED]].round(2).reset_index(drop=True)
+        return days[["trading_day", "cost_caused", *CHARGED]].round(2).reset_index(drop=True)
 
     def _settlements(self, by: str) -> pd.DataFrame:
         keys = ["trading_day"] + ([] if by == "day" else ["settlement_number", "settlement"])
@@ -139,8 +135,7 @@ class _Explainer:
         rows = self._of("energy", "reserve")
         if rows.empty:
             return None
-        own = {"agent": self._agent, **self._day}
-        now_mw = positions_mw(self._replay, own, rows, self._delivered)
+        now_mw = positions_mw(self._replay, self._own, rows, self._delivered)
         rows = rows.assign(now_mw=now_mw, side=np.sign(rows.mwh))
         rows["was_mw"] = (rows.now_mw - rows.mwh * 60 / rows.minutes).round(6) + 0.0
         columns = ("product", "minutes", "was_mw", "now_mw", "mwh", "price", "amount")
@@ -155,21 +150,18 @@ class _Explainer:
 
     @cached_property
     def _delivered(self) -> pd.DataFrame:
-        own = {"agent": self._agent, **self._day}
-        energy = self._replay.view("delivered", **own).assign(product="energy")
-        both = pd.concat([energy, self._replay.view("delivered_reserves", **own)])
+        energy = self._replay.view("delivered", **self._own).assign(product="energy")
+        both = pd.concat([energy, self._replay.view("delivered_reserves", **self._own)])
         return both[["trading_day", "product", "interval_start", "mw"]]
 
     def _cmsc(self) -> LineItems | None:
         rows, keys = self._of("cmsc_credit"), ["product", "interval_start"]
         if rows.empty:
             return None
-        replay = self._replay
-        market = replay.view("market_schedules", agent=self._agent)
-        prices = self._prices()
+        market = self._replay.view("market_schedules", agent=self._agent)
         rows = (
             rows.drop(columns="price")
-            .merge(prices[[*keys, "price", "run"]], "left", keys)
+            .merge(self._prices()[[*keys, "price", "run"]], "left", keys)
             .merge(market[[*keys, "run", "mw"]].rename(columns={"mw": "market_mw"}), "left")
             .merge(self._delivered[[*keys, "mw"]].rename(columns={"mw": "delivered_mw"}), "left")
             .fillna({"market_mw": 0.0, "delivered_mw": 0.0})
@@ -183,7 +175,7 @@ class _Explainer:
         return LineItems(rows, ("product", "minutes", *figures), ("product",), means)
 
     def _prices(self) -> pd.DataFrame:
-        """Real time's, of energy at the agent's bus and of each reserve."""
+        """The real-time prices of energy at the agent's bus, and of each reserve."""
         replay = self._replay
         bus = replay.view("agents", agent=self._agent).bus[0]
         places = [{"product": "energy", "location": bus}]
@@ -195,13 +187,12 @@ class _Explainer:
         return self._timed(self._replay.view("shortfalls", agent=self._agent, **self._only))
 
     def _offers(self) -> LineItems | None:
-        if (
-            self._costs.empty
-            or (rows := revised_offers(self._replay, self._agent, self._day)).empty
-        ):
+        if self._costs.empty:
+            return None
+        if (rows := revised_offers(self._replay, self._agent, self._day)).empty:
             return None
         rows = self._timed(rows).assign(settlement="all", settlement_number=0)
-        rows["committed_at"] = rows.committed_at.dt.strftime("%b %d %H:%M")
+        rows["committed_at"] = self._replay.local(rows.committed_at).dt.strftime("%b %d %H:%M")
         rows["mwh"] = rows.mw * rows.minutes / 60
         means = {"committed_offer": "mwh", "final_offer": "mwh"}
         return LineItems(rows, ("committed_at", "mwh", *means), ("committed_at",), means)
@@ -220,7 +211,7 @@ class _Explainer:
 
     @cached_property
     def _priced_costs(self) -> pd.DataFrame:
-        """Without the rows that hold only an obligation."""
+        """The shortfalls, without the rows that hold an obligation but no dollars."""
         return self._costs[self._costs[list(_COSTS)].any(axis=1)]
 
     def _make_whole(self) -> LineItems:
@@ -232,7 +223,7 @@ class _Explainer:
 
     @cached_property
     def _uplift_charges(self) -> pd.DataFrame:
-        """Each with the interval's uplift, and how that was shared."""
+        """The agent's uplift charges, each beside its interval's uplift and basis of sharing."""
         rows, keys = self._of("uplift_charge"), [*SETTLEMENT, "interval_start"]
         pots = self._replay.view("uplift_shares", **self._only)
         shared = ["uplift", "obligation_mwh", "basis", "moved_mwh", "second_tier"]
@@ -294,15 +285,15 @@ class _Explainer:
     def _rents(self) -> LineItems | None:
         if self._agent != OPERATOR:
             return None
-        rows = self._timed(rents(self._replay, **self._only)).rename(
-            columns={"quantity_mwh": "mwh"}
-        )
+        rows = self._timed(rents(self._replay, **self._only))
         return LineItems(rows, ("line", "contingency", "mwh", "rent"), ("line", "contingency"))
 
     def _of(self, *charge_types: str) -> pd.DataFrame:
         return self._charges[self._charges.charge_type.isin(charge_types)]
 
     def _timed(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """A view's rows, with the columns that `LineItems` needs."""
+        rows = rows.rename(columns={"quantity_mwh": "mwh"})
         start, minutes = self._replay.local(rows.interval_start), rows.minutes.astype(float)
         end = start + pd.to_timedelta(minutes, unit="min")
         return rows.assign(start=start, end=end, minutes=minutes, side=0)

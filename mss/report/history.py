@@ -89,9 +89,8 @@ class History:
         """A sentence for a caption, if some days were not read in full."""
         if len(self.days_in_detail) == self._case.days:
             return ""
-        return (
-            f" Only the last day and the {len(self.days_in_detail) - 1} most eventful are searched."
-        )
+        others = len(self.days_in_detail) - 1
+        return f" Only the last day and the {others} most eventful are searched."
 
     def stack_mw(self, span: slice) -> Floats:
         """[row, interval]: the layers, then curtailment, charging and demand."""

@@ -36,9 +36,7 @@ def layers_of(case: Case) -> list[Layer]:
             for n, band in enumerate(bands, 1)
         }
     order = sorted(groups.items(), key=lambda group: offer[group[1]].mean())
-    units, plants, storage = (
-        case.rows.numbers(case.rows[k]) for k in ("unit", "renewable", "storage")
-    )
+    units, plants = case.rows.numbers(case.rows["unit"]), case.rows.numbers(case.rows["renewable"])
     layers = [
         Layer(name, colour, units[members].tolist())
         for (name, members), colour in zip(order, style.UNITS, strict=False)
@@ -50,7 +48,9 @@ def layers_of(case: Case) -> list[Layer]:
     for (name, members), colour in zip(groups.items(), style.RENEWABLES, strict=False):
         layers.append(Layer(name, colour, plants[members].tolist()))
     if case.storage:
-        layers.append(Layer("Storage", style.STORAGE, storage.tolist()))
+        layers.append(
+            Layer("Storage", style.STORAGE, case.rows.numbers(case.rows["storage"]).tolist())
+        )
     return layers
 
 

@@ -40,7 +40,7 @@ def write_chart(
     sections.append(ramp_errors.section(errors))
     write_page(
         target,
-        [section for section in sections if section.parts],
+        sections,
         kicker="Monte Carlo study",
         name=name,
         facts={

@@ -23,17 +23,17 @@ _HEAD_BYTES = 2**14
 
 def write_report(replay: ReplayReader, target: Path) -> None:
     sections = contents.sections(replay)
+    cautions = [replay.stored.outdated, blocks_note(replay)]
+    cautions += [caution for section in sections for caution in section.cautions]
+    if note := origin_note(replay.case):
+        cautions.append(f"{note} Every intraday price and trade here depends on that model.")
     write_page(
         target,
         sections,
         kicker="Two-settlement and multi-settlement compared",
         name=replay.name,
         facts=_facts(replay),
-        cautions=[
-            *filter(None, [replay.stored.outdated, blocks_note(replay)]),
-            *(caution for section in sections for caution in section.cautions),
-            *_derived(replay),
-        ],
+        cautions=filter(None, cautions),
         input_warnings=replay.case.warnings,
         fingerprint=replay.about.fingerprint,
     )
@@ -64,10 +64,8 @@ def _page(sections: list[Section], fields: dict[str, object]) -> str:
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    pages.tests |= {
-        "chart": lambda b: isinstance(b, Chart),
-        "table": lambda b: isinstance(b, Listing),
-    }
+    pages.tests["chart"] = lambda part: isinstance(part, Chart)
+    pages.tests["table"] = lambda part: isinstance(part, Listing)
     pages.filters |= {"cells": _cells, "spec": lambda chart: json.loads(chart.figure.to_json())}
     return pages.from_string(asset("page.html")).render(
         fields,
@@ -103,12 +101,6 @@ def _facts(replay: ReplayReader) -> dict[str, str]:
 
 def _code(digest: object) -> str:
     return f" (a plugin's, with the digest {digest})" if isinstance(digest, str) else ""
-
-
-def _derived(replay: ReplayReader) -> list[str]:
-    if (note := origin_note(replay.case)) is None:
-        return []
-    return [f"{note} Every intraday price and trade here depends on that model."]
 
 
 def _cells(table: Listing) -> list[tuple[Any, ...]]:

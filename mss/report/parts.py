@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 import pandas as pd
 from plotly.graph_objects import Figure
 
+from mss.report.wording import system_heading
+
 MOST_TABLE_ROWS = 500
-"""Of a table that grows with the runs."""
+"""The limit on a table that grows with the number of runs."""
 
 
 @dataclass(frozen=True)
@@ -41,3 +43,11 @@ class Section:
     answers: list[str] = field(default_factory=list)
     """The findings that open the page."""
     headline: Listing | None = None
+
+
+def headed(rows: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:
+    """These columns only, under their headings, and any system by its title."""
+    shown = rows[list(headings)]
+    if "system" in shown:
+        shown = shown.assign(system=shown.system.map(system_heading))
+    return shown.rename(columns=headings)

@@ -21,7 +21,7 @@ _MOST_NAMED = 2
 
 
 def costliest_news(replay: ReplayReader, days: pd.DataFrame) -> str | None:
-    """From one agent's rows of `cost_caused`."""
+    """The run in which an agent's news cost most, and why. `days` are its `cost_caused` rows."""
     worst = days.loc[days.caused_in_that_run.idxmax()]
     if worst.caused_in_that_run < 0.005:
         return None
@@ -91,7 +91,7 @@ def _constraints(case: Case, result: RunResult, t: int) -> list[str]:
 
 
 def largest_day(replay: ReplayReader, days: pd.DataFrame) -> str | None:
-    """From one variant's rows of `incentive_days`."""
+    """The day on which a variant moved the cost most. `days` are its `incentive_days` rows."""
     row = days.loc[days.system_cost_change.abs().idxmax()]
     if abs(row.system_cost_change) < 0.5:
         return None
@@ -128,4 +128,5 @@ def _clock(case: Case, at: Minute) -> str:
 def _named(case: Case, mwh: Floats) -> str:
     units = np.argsort(-mwh, kind="stable")[: np.count_nonzero(mwh)]
     names = [case.units[unit].name for unit in units[:_MOST_NAMED]]
-    return listed([*names, *[f"{len(units) - len(names)} more"] * (len(units) > len(names))])
+    more = len(units) - len(names)
+    return listed([*names, f"{more} more"] if more else names)

@@ -26,12 +26,8 @@ REAL_TIME_LINE = {"color": REAL_TIME, "width": 1.5}
 REFERENCE_LINE = {"color": INK, "width": 1.5, "dash": "dot"}
 NET_MARKER: dict[str, Any] = {
     "mode": "markers",
-    "marker": {
-        "symbol": "diamond",
-        "size": 11,
-        "color": "white",
-        "line": {"color": INK, "width": 2},
-    },
+    "marker": {"symbol": "diamond", "size": 11, "color": "white"},
+    "marker_line": {"color": INK, "width": 2},
 }
 
 MOST_BARS = 12

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,6 @@ import pandas as pd
 from mss.market.blocks import Block
 from mss.market.case import Case
 from mss.market.costs import variable_cost_per_h
-from mss.market.noise import NOISE_DOLLARS
 from mss.market.offers import offers_on
 from mss.market.results import RunResult, Schedule
 from mss.report.reader import ReplayReader
@@ -20,26 +18,15 @@ _NOISE_MW = 1e-4
 _FREE = {"shortfall_price": 0.0, "shortfall_steps": ()}
 
 
-def priced_runs(replay: ReplayReader) -> pd.Series:
-    """The highest ramp price of each run that has one. In other runs the requirement was free."""
-    flexible = [product.name for product in replay.case.reserves if product.flexible_ramp]
-    if not flexible:
-        return pd.Series(dtype=float)
-    prices = pd.concat(replay.view("prices", product=name) for name in flexible)
-    highest = prices.groupby("run").marginal_price.max()
-    return highest[highest > NOISE_DOLLARS]
-
-
 def transfers(replay: ReplayReader, runs: set[int]) -> pd.DataFrame:
     """`run, start, minutes, agent, mw, offer`: the delivered output less that without it.
 
     Each run is solved from the state that it really opened in, so effects do not accumulate.
     """
-    blocks = replay.stored.blocks()
-    found = (
-        _in_block(replay, block, {n for n in runs if n in block.run_numbers}) for block in blocks
-    )
-    return pd.concat(chain.from_iterable(found), ignore_index=True)
+    found: list[pd.DataFrame] = []
+    for block in replay.stored.blocks():
+        found += _in_block(replay, block, {run for run in runs if run in block.run_numbers})
+    return pd.concat(found, ignore_index=True)
 
 
 def _in_block(replay: ReplayReader, block: Block, runs: set[int]) -> Iterator[pd.DataFrame]:

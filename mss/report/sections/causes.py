@@ -5,7 +5,7 @@ import pandas as pd
 
 from mss.report import style
 from mss.report.causes import NO_CHARGE, Causers
-from mss.report.parts import Chart, Listing, Section
+from mss.report.parts import Chart, Listing, Section, headed
 from mss.report.reader import ReplayReader
 from mss.report.reasons import costliest_news
 from mss.report.sections.forecasts import charts
@@ -13,6 +13,8 @@ from mss.report.wording import selection, system_heading
 
 _MOST_IN_HEADLINE, _MOST_POINTS = 4, 1000
 _HEADINGS = {
+    "agent": "Agent",
+    "system": "System",
     "cost_caused": "Cost caused",
     "charged": "Charged",
     "charged_by_prices": "Through prices",
@@ -30,8 +32,7 @@ def section(replay: ReplayReader) -> Section:
     costliest = first.groupby("agent").cost_caused.sum().nlargest(2).index
     reasons = (costliest_news(replay, first[first.agent == agent]) for agent in costliest)
     found.findings = list(filter(None, reasons))
-    rows = causers.shown.rename(index=system_heading, level="system").reset_index()
-    rows = rows.rename(columns=_HEADINGS | {"agent": "Agent", "system": "System"})
+    rows = headed(causers.shown.reset_index(), _HEADINGS)
     caption = "In dollars. A charge is the agent's day-ahead net less its final net."
     if set(causers.agents) - causers.forecasters:
         caption += f" {NO_CHARGE}"

@@ -1,4 +1,4 @@
-"""What the runs planned, what they changed, and what that cost."""
+"""What the runs planned, what they changed, and what that cost in dollars and emissions."""
 
 import numpy as np
 import pandas as pd
@@ -17,14 +17,17 @@ _STATES = {
     "Added": style.MORE,
     "Cancelled": style.LESS,
 }
+_MEASURES = (
+    ("emissions", "emissions_t_per_h", "Emissions (t CO₂/h)", "t of CO₂"),
+    ("curtailment", "curtailed_mw", "Curtailed output (MW)", "MWh"),
+)
 
 
 def section(replay: ReplayReader, history: History) -> Section:
     runs = replay.runs
     changes = runs.groupby("trading_day")[["plan_cost", "plan_fixed_cost"]].diff()
-    later = runs.assign(fixed=changes.plan_fixed_cost, total=changes.plan_cost).dropna(
-        subset="total"
-    )
+    later = runs.assign(fixed=changes.plan_fixed_cost, total=changes.plan_cost)
+    later = later.dropna(subset="total")
     planned, added = replay.day_ahead_cost, later.total.sum()
     finding = f"The day-ahead plan's offered cost was {dollars(planned)}"
     parts: list[Part] = [*stacks.charts(replay, history), _commitments(replay, history)]
@@ -122,3 +125,20 @@ def _redispatch(replay: ReplayReader, later: pd.DataFrame) -> Chart:
     chart.add_scatter(x=bars.index, y=bars.total, name="Total", **style.NET_MARKER)
     caption = "What later runs added to the offered cost of their trading day."
     return Chart("redispatch_cost", "Cost of redispatch", caption, chart)
+
+
+def emissions_and_curtailment(history: History) -> Section:
+    found, axis = Section("Emissions and curtailment"), history.axis
+    for name, field, y_title, unit in _MEASURES:
+        planned, delivered = getattr(history.day_ahead, field), getattr(history.delivered, field)
+        if max(planned.max(), delivered.max()) < 1e-4:
+            continue
+        chart = axis.figure(y_title, height=320).update_yaxes(rangemode="tozero")
+        axis.add_steps(chart, planned, "Day-ahead", line=style.DAY_AHEAD_LINE)
+        axis.add_steps(chart, delivered, "Delivered", line=style.REAL_TIME_LINE)
+        caption = (
+            f"{delivered @ axis.grid.hours:,.1f} {unit} as delivered, against "
+            f"{planned @ axis.grid.hours:,.1f} in the day-ahead plan."
+        )
+        found.parts.append(Chart(name, name.capitalize(), caption, chart, half=True))
+    return found

@@ -48,18 +48,16 @@ def _chart(replay: ReplayReader, agent: str, day: date, which: str, *, half: boo
     is_later = issued_at > to_minutes(runs.decided_at)[0]
     chart = axis.figure("MW", height=380)
     first = issues[~is_later].sort_values("issued_at", na_position="first", kind="stable")
-    axis.add_steps(chart, _on(axis.grid, first, first.mw), "Day-ahead", line=style.DAY_AHEAD_LINE)
+    axis.add_steps(chart, _on(axis.grid, first, "mw"), "Day-ahead", line=style.DAY_AHEAD_LINE)
     later = _spread(issues[is_later])
     colours = sample_colorscale("Viridis", np.linspace(0.85, 0.25, len(later)).tolist())
     for rows, colour in zip(later, colours, strict=True):
         at = replay.local(rows.issued_at).iloc[0]
         name = f"{'eve ' * (at.date() < day)}{at:%H:%M}"
-        axis.add_steps(
-            chart, _on(axis.grid, rows, rows.mw), name, line={"color": colour, "width": 2}
-        )
-    axis.add_steps(
-        chart, _on(axis.grid, came, came.available_mw), "What came", line=style.REFERENCE_LINE
-    )
+        line = {"color": colour, "width": 2}
+        axis.add_steps(chart, _on(axis.grid, rows, "mw"), name, line=line)
+    available_mw = _on(axis.grid, came, "available_mw")
+    axis.add_steps(chart, available_mw, "What came", line=style.REFERENCE_LINE)
 
     caption = "Each line is the forecast issued at that time." + _ORIGINS[origin] + which
     when = f" on {day.day} {day:%B}, its costliest day" * (case.days > 1)
@@ -76,11 +74,10 @@ def _spread(issues: pd.DataFrame) -> list[pd.DataFrame]:
     ]
 
 
-def _on(grid: Grid, rows: pd.DataFrame, mw: pd.Series) -> Floats:
-    """The rows' MW on the grid. A later row overwrites an earlier one, and gaps are NaN."""
+def _on(grid: Grid, rows: pd.DataFrame, column: str) -> Floats:
+    """A column on the grid. A later row overwrites an earlier one, and gaps are NaN."""
     figures = np.full(len(grid), np.nan)
-    for start, minutes, value in zip(
-        to_minutes(rows.interval_start), rows.minutes, mw, strict=True
-    ):
-        figures[grid.span(start, start + minutes)] = value
+    starts = to_minutes(rows.interval_start)
+    for start, end, mw in zip(starts, starts + rows.minutes, rows[column], strict=True):
+        figures[grid.span(start, end)] = mw
     return figures

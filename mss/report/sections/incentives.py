@@ -1,10 +1,12 @@
 """Revenue against the time of a forecast's correction, where `mss incentives` has been run."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
 from mss.report import style
-from mss.report.parts import Chart, Listing, Section
+from mss.report.parts import Chart, Listing, Section, headed
 from mss.report.reader import ReplayReader
 from mss.report.sections import levers
 from mss.report.wording import dollars, selection, system_heading
@@ -24,30 +26,29 @@ _HEADINGS = {
 
 
 def sections(replay: ReplayReader) -> list[Section]:
-    if not ((table := replay.view("incentives")).variant != replay.name).any():
+    table = replay.view("incentives")
+    if (table.variant == replay.name).all():
         return []
     table = judged(table, lambda name: replay.query(_RUNS, variant=name))
     timed = table[table.lever == "timing"]
     # Over several days the levers' chart shows each variant, so a curve needs three points.
     points = timed.groupby("agent").variant.transform("nunique")
     timed = timed[points > (1 if replay.case.days == 1 else 2)]
-    return [levers.section(replay, table), *([_timing(replay, timed)] if len(timed) else [])]
+    return [levers.section(replay, table), _timing(replay, timed)]
 
 
 def _timing(replay: ReplayReader, table: pd.DataFrame) -> Section:
     found = Section("Incentives to correct a forecast early")
+    if table.empty:
+        return found
     reach = table.change.abs().groupby(table.agent).max()
     shown = sorted(reach.nlargest(_MOST_CHARTS).index)
     found.parts = [
         _curve(replay, agent, table[table.agent == agent], len(shown)) for agent in shown
     ]
     caption = "In dollars. Changes are from the base case."
-    if len(shown) < len(reach):
-        caption += selection(
-            len(shown), len(reach), "whose revenue moves most, in the charts above"
-        )
-    rows = table[list(_HEADINGS)].assign(system=table.system.map(system_heading))
-    found.parts.append(Listing("Every correction time", caption, rows.rename(columns=_HEADINGS)))
+    caption += selection(len(shown), len(reach), "whose revenue moves most, in the charts above")
+    found.parts.append(Listing("Every correction time", caption, headed(table, _HEADINGS)))
 
     if replay.case.days > 1 or changing(table).empty:  # The levers' section has the findings.
         return found
@@ -89,14 +90,13 @@ def _curve(replay: ReplayReader, agent: str, rows: pd.DataFrame, charts: int) ->
     labels = [style.text(label).replace(" and ", "<br>and ") for label in two.corrected_at]
     # Derived forecasts can differ in how often they come, at one delay.
     x = two.delay_minutes.to_numpy() if two.delay_minutes.is_unique else np.arange(len(two))
-    derived = replay.case.derived_forecasts is not None
-    x_title = (
-        "Updates of the derived forecast" if derived else f"Corrected at ({replay.case.timezone})"
-    )
+    x_title = f"Corrected at ({replay.case.timezone})"
+    if replay.case.derived_forecasts is not None:
+        x_title = "Updates of the derived forecast"
     chart = style.figure(x_title, "Change from the base case ($)", height=400)
-    thinned = slice(None, None, -(-len(x) // _MOST_TICKS))
+    every = math.ceil(len(x) / _MOST_TICKS)
     chart.update_xaxes(
-        tickvals=x[thinned], ticktext=labels[thinned], showgrid=False, zeroline=False
+        tickvals=x[::every], ticktext=labels[::every], showgrid=False, zeroline=False
     )
     hover = {"hovertext": labels, "hovertemplate": "%{hovertext}: %{y:,.2f}"}
     for system, colour in style.system_colours(rows.system).items():
@@ -117,9 +117,8 @@ def _curve(replay: ReplayReader, agent: str, rows: pd.DataFrame, charts: int) ->
         line=style.REFERENCE_LINE,
         **hover,
     )
-    base = two.corrected_at[two.variant == replay.name]
-    caption = "A perfect signal follows the dotted line." + "".join(
-        f" Base case: {label}." for label in base[:1]
-    )
+    caption = "A perfect signal follows the dotted line."
+    if len(base := two.corrected_at[two.variant == replay.name]):
+        caption += f" Base case: {base.iloc[0]}."
     title = f"{agent}: net revenue by correction time"
     return Chart(f"incentives:{agent}", title, caption, chart, half=charts > 1)

@@ -30,7 +30,7 @@ _HEADINGS = {
 
 
 def section(replay: ReplayReader, variants: pd.DataFrame) -> Section:
-    """From rows of `incentives`, in order. Over one day, timing has its own section."""
+    """From the sorted `incentives` view. In a one-day study, timing has a section of its own."""
     found, days = Section("What a forecast is worth"), replay.case.days
     variants = variants[variants.variant != replay.name]
     if days == 1:
@@ -47,9 +47,8 @@ def section(replay: ReplayReader, variants: pd.DataFrame) -> Section:
     if days == 1:
         return found
     caption = f"Mean changes from the base case, in dollars. {surety(table)} {NOT_SHOWN}"
-    found.parts.append(
-        Listing("Every variant", caption, listed_effects(table).rename(columns=_HEADINGS))
-    )
+    rows = listed_effects(table).rename(columns=_HEADINGS)
+    found.parts.append(Listing("Every variant", caption, rows))
 
     shown = table[table.gain_shown | table.saving_shown].variant.unique()
     for variant in size[shown].nlargest(_MOST_ANSWERS).index:
@@ -77,35 +76,37 @@ def _answer(rows: pd.DataFrame) -> str:
         return f"{way} {dollars(abs(effect['per_day']))} ± {dollars(half)} a day"
 
     saving, *gains = each_effect(rows)
-    parts = [f"the system would {amount(saving, 'save', 'lose')}"] * saving["shown"]
-    own = [
-        f"{amount(gain, 'gain', 'lose')} under {system_title(gain['system'])}"
-        for gain in gains
-        if gain["shown"]
-    ]
-    parts += [f"the plant would {listed(own)}"] * bool(own)
-    unsure = ["for the system"] * (not saving["shown"])
-    unsure += [f"under {system_title(gain['system'])}" for gain in gains if not gain["shown"]]
-    text = f"{_premise(rows.iloc[0])}, {', and '.join(parts)}."
-    return text + f" No effect is shown {' or '.join(unsure)}." * bool(unsure)
+    claims, unsure = [], []
+    if saving["shown"]:
+        claims.append(f"the system would {amount(saving, 'save', 'lose')}")
+    else:
+        unsure.append("for the system")
+    own = []
+    for gain in gains:
+        under = f"under {system_title(gain['system'])}"
+        if gain["shown"]:
+            own.append(f"{amount(gain, 'gain', 'lose')} {under}")
+        else:
+            unsure.append(under)
+    if own:
+        claims.append(f"the plant would {listed(own)}")
+    text = f"{_premise(rows.iloc[0])}, {', and '.join(claims)}."
+    return f"{text} No effect is shown {' or '.join(unsure)}." if unsure else text
 
 
 def _chart(table: pd.DataFrame, days: int, which: str) -> Chart:
     each = pd.DataFrame(each_effect(table)).fillna({"system": ""})
     variants = table.drop_duplicates("variant")
     colours = {"": style.INK} | style.system_colours(table.system)
-    names = style.labels(variants.agent.tolist())
+    agents = variants.agent.tolist()
     ticks = [
         f"{name}<br>{style.text(described(row).partition(' (')[0])}"
-        for name, row in zip(names, variants.to_dict("records"), strict=True)
+        for name, row in zip(style.labels(agents), variants.to_dict("records"), strict=True)
     ]
-    chart = style.row_figure(
-        variants.agent.tolist(), "Gain ($ a day)", "Plant and forecast", 20 * len(colours)
-    )
+    chart = style.row_figure(agents, "Gain ($ a day)", "Plant and forecast", 20 * len(colours))
     chart.update_yaxes(ticktext=ticks)
-    for (system, colour), offset in zip(
-        colours.items(), np.linspace(-0.25, 0.25, len(colours)), strict=True
-    ):
+    offsets = np.linspace(-0.25, 0.25, len(colours))
+    for (system, colour), offset in zip(colours.items(), offsets, strict=True):
         own, symbol = each[each.system == system], style.system_symbol(system)
         chart.add_scatter(
             x=own.per_day,

@@ -27,9 +27,8 @@ def _by_system(replay: ReplayReader, column: str, kind: str | None = None) -> pd
 def _revenue(replay: ReplayReader) -> pd.DataFrame:
     """Dollars by renewable and system, with a column for each origin."""
     case = replay.case
-    days = (
-        replay.stored.charges_by_agent(day, case.rows["renewable"]) for day in case.trading_days()
-    )
+    plants = case.rows["renewable"]
+    days = (replay.stored.charges_by_agent(day, plants) for day in case.trading_days())
     lines = pd.concat(days, ignore_index=True)
     traded = lines.settlement.map({"DA": "Day-ahead sales", "RT": "Real-time trades"})
     aside = lines.charge_type.map(
@@ -62,17 +61,20 @@ def renewables(replay: ReplayReader) -> Section:
     room = 0.3 * (high - low) or 1
     bars.update_xaxes(range=[low - room * (low < 0), high + room])
     bars.update_layout(height=130 + 28 * len(systems) * max(len(shown), 2))
-    listed = table.rename(index=system_heading, level="system").reset_index()
+    caption = f"Sales, less buy-backs and its share of uplift.{which}"
+    rows = table.rename(index=system_heading, level="system").reset_index()
     found.parts = [
-        Chart(
-            "renewable_net",
-            "What each renewable nets",
-            "Sales, less buy-backs and its share of uplift." + which,
-            bars,
-        ),
+        Chart("renewable_net", "What each renewable nets", caption, bars),
         _sources(table.loc[shown], which),
-        Listing("Revenue of every renewable", "In dollars.", listed.rename(columns=str.capitalize)),
+        Listing("Revenue of every renewable", "In dollars.", rows.rename(columns=str.capitalize)),
     ]
+    found.findings = [_who_gains(replay, net, gain)]
+    return found
+
+
+def _who_gains(replay: ReplayReader, net: pd.DataFrame, gain: pd.Series) -> str:
+    """`gain` is each renewable's net under multi-settlement, less that under two-settlement."""
+    systems = replay.case.system_names
 
     def change(agent: str) -> str:
         return (
@@ -80,24 +82,21 @@ def renewables(replay: ReplayReader) -> Section:
             f"{dollars(net.two[agent])} under two-settlement"
         ) + "".join(f", and {dollars(net[name][agent])} under {name}" for name in systems[2:])
 
-    extremes = [gain.idxmax()] * int(gain.max() > 0) + [gain.idxmin()] * int(gain.min() < 0)
-    if not extremes:
+    if not gain.any():
         traded = (replay.runs.kind == "commitment") & replay.runs.settlement.notna()
         both = "both systems" if len(systems) == 2 else "two- and multi-settlement"
         why = "" if traded.any() else ", since no intraday run settled anything"
-        found.findings.append(f"Each renewable nets the same under {both}{why}.")
-        return found
-    finding = "; ".join(map(change, extremes)) + "."
-    if len(net) > len(extremes):
-        more, less = (
-            f"{count:,}" if count else "none" for count in ((gain > 0).sum(), (gain < 0).sum())
-        )
-        finding = (
-            f"Of {len(net):,} renewables, multi-settlement leaves {more} better off and {less} "
-            f"worse off. At the extreme, {finding}"
-        )
-    found.findings.append(finding)
-    return found
+        return f"Each renewable nets the same under {both}{why}."
+    winners, losers = gain[gain > 0], -gain[gain < 0]
+    extremes = [change(side.idxmax()) for side in (winners, losers) if len(side)]
+    finding = "; ".join(extremes) + "."
+    if len(net) == len(extremes):
+        return finding
+    more, less = (f"{len(side):,}" if len(side) else "none" for side in (winners, losers))
+    return (
+        f"Of {len(net):,} renewables, multi-settlement leaves {more} better off and {less} "
+        f"worse off. At the extreme, {finding}"
+    )
 
 
 def _sources(table: pd.DataFrame, which: str) -> Chart:
@@ -142,14 +141,9 @@ def uplift(replay: ReplayReader) -> Section:
     pays = rule.description
     if not rule.built_in:
         pays = f"After the day-ahead settlement, by the weights of the {rule}. {pays}".strip()
-    return Section(
-        "Uplift",
-        [
-            _largest("uplift_received", "Who receives uplift", receives, credits, "Unit"),
-            _largest("uplift_paid", "Who pays uplift", pays, charges, "Agent"),
-        ],
-        [finding],
-    )
+    received = _largest("uplift_received", "Who receives uplift", receives, credits, "Unit")
+    charged = _largest("uplift_paid", "Who pays uplift", pays, charges, "Agent")
+    return Section("Uplift", [received, charged], [finding])
 
 
 def _largest(name: str, title: str, caption: str, amounts: pd.DataFrame, who: str) -> Chart:
@@ -166,11 +160,11 @@ def statements(replay: ReplayReader) -> Section:
     totals = replay.totals.assign(rank=rank).sort_values(["agent", "rank"])
     used = [name for name in CHARGE_TYPES if totals[name].any()]
     owned = totals.owner.notna() & (totals.owner != totals.agent)
-    labels = ["agent", "agent_kind", *["owner"] * int(owned.any()), "system"]
-    table = totals[[*labels, "net", "cost", "profit", *used]].rename(columns={"agent_kind": "kind"})
-    table.columns = [
-        name.replace("_", " ").capitalize().replace("Cmsc", "CMSC") for name in table.columns
-    ]
+    table = totals[["agent", "agent_kind", "owner", "system", "net", "cost", "profit", *used]]
+    if not owned.any():
+        table = table.drop(columns="owner")
+    table = table.rename(columns={"agent_kind": "kind"})
+    table.columns = table.columns.str.replace("_", " ").str.capitalize().str.replace("Cmsc", "CMSC")
     caption = (
         "Dollars paid to each agent. Net is the sum of the columns after profit, and cost is the "
         "offered cost as delivered. The command mss explain shows how an amount arose."

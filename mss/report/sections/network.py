@@ -26,6 +26,7 @@ SELECT system, line, CASE WHEN in_service THEN contingency ELSE :out END AS cont
   SUM(rent) AS rent
 FROM congestion_rents WHERE replay = :replay GROUP BY 1, 2, 3
 """
+_LOST = "SELECT SUM(loss_mw * minutes) / 60 AS mwh FROM delivered_flows WHERE replay = :replay"
 _HEADINGS = {
     "line": "Line",
     "contingency": "Contingency",
@@ -52,17 +53,14 @@ def add_network(replay: ReplayReader, found: Section) -> None:
             f"After outages of lines, loads made up a shortfall in rent of {short}."
         )
     if replay.case.market.losses:
-        lost = (
-            "SELECT SUM(loss_mw * minutes) / 60 AS mwh FROM delivered_flows WHERE replay = :replay"
-        )
         found.findings.append(
-            f"Lines lost {replay.query(lost).mwh[0]:,.1f} MWh. Marginal loss prices left a surplus "
+            f"Lines lost {replay.query(_LOST).mwh[0]:,.1f} MWh. Marginal loss prices left a surplus "
             f"of {under_each(totals.loss_surplus)}, which went back to loads."
         )
 
 
 def _full_limits(replay: ReplayReader) -> pd.DataFrame:
-    """The longest at their limit first."""
+    """Each limit that was reached, day-ahead or as delivered, with the longest first."""
     case, runs = replay.case, replay.runs[replay.runs.kind == "day-ahead"]
 
     def full(flows: str, limits: str, when: str, **params: object) -> pd.DataFrame:
@@ -71,9 +69,8 @@ def _full_limits(replay: ReplayReader) -> pd.DataFrame:
             return rows
         priced = {"contingency": "f.contingency", "full": "f.price <> 0"}
         more = replay.query(_FULL.format(view=limits, when=when, **priced), **params)
-        return pd.concat(
-            [rows, more[more.contingency.notna() | more.line.isin(case.interface_names)]]
-        )
+        more = more[more.contingency.notna() | more.line.isin(case.interface_names)]
+        return pd.concat([rows, more])
 
     planned = pd.concat(
         full("flows", "binding_limits", _DAY_AHEAD, run=run.run, until=run.settles_until)
@@ -81,16 +78,10 @@ def _full_limits(replay: ReplayReader) -> pd.DataFrame:
     )
     planned = planned[[*_KEYS, "limit_mw"]].assign(planned=planned.hours)
     rows = pd.concat([full("delivered_flows", "real_time_limits", "1 = 1"), planned])
-    rules = {
-        "limit_mw": "max",
-        "hours": "sum",
-        "planned": "sum",
-        "mean_price": "max",
-        "top_price": "max",
-    }
-    rows = (
-        _named(rows.astype(dict.fromkeys(rules, float))).groupby(_KEYS, as_index=False).agg(rules)
-    )
+    rules = dict.fromkeys(["limit_mw", "mean_price", "top_price"], "max")
+    rules |= dict.fromkeys(["hours", "planned"], "sum")
+    rows = _with_blanks(rows.astype(dict.fromkeys(rules, float)))
+    rows = rows.groupby(_KEYS, as_index=False).agg(rules)
     return rows.sort_values(["hours", "planned"], ascending=False, kind="stable")
 
 
@@ -124,7 +115,7 @@ def _add_limits(replay: ReplayReader, found: Section, limits: pd.DataFrame) -> N
 
 
 def _add_rents(replay: ReplayReader, found: Section) -> None:
-    if (rows := _named(replay.query(_RENTS, out=OUT_OF_SERVICE))).empty:
+    if (rows := _with_blanks(replay.query(_RENTS, out=OUT_OF_SERVICE))).empty:
         return
     table = rows.pivot_table("rent", _KEYS, "system", "sum", fill_value=0.0)
     table = table.reindex(columns=replay.case.system_names, fill_value=0.0)
@@ -138,10 +129,9 @@ def _add_rents(replay: ReplayReader, found: Section) -> None:
     found.parts.append(Listing("Congestion rent by limit", caption, _headed(shown.reset_index())))
 
 
-def _named(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.assign(contingency=rows.contingency.astype(object).fillna("")).reset_index(
-        drop=True
-    )
+def _with_blanks(rows: pd.DataFrame) -> pd.DataFrame:
+    """Blank text for no contingency, since grouping drops a null."""
+    return rows.assign(contingency=rows.contingency.astype(object).fillna(""))
 
 
 def _headed(rows: pd.DataFrame) -> pd.DataFrame:

@@ -39,9 +39,8 @@ def _by_settlement(replay: ReplayReader, history: History) -> list[Chart]:
         band = {"line_width": 0, "fillcolor": "rgba(68,170,153,0.25)", "legendgroup": "range"}
         last = history.last_intraday_price
         # Where no intraday run settled, the band closes, since Plotly fills across gaps.
-        low, high = (
-            np.where(np.isnan(last), day_ahead, f.reduce(every)) for f in (np.fmin, np.fmax)
-        )
+        low = np.where(np.isnan(last), day_ahead, np.fmin.reduce(every))
+        high = np.where(np.isnan(last), day_ahead, np.fmax.reduce(every))
         axis.add_steps(chart, low, "Lowest intraday", showlegend=False, **band)
         axis.add_steps(chart, high, "Intraday range", fill="tonexty", **band)
         axis.add_steps(chart, last, "Last intraday", line={"color": style.INTRADAY, "width": 2})
@@ -100,21 +99,16 @@ def _by_location(replay: ReplayReader, history: History) -> list[Part]:
     if size.max(initial=0) > reach:
         caption += f" The widest difference, {dollars(size.max())}/MWh, is off the scale."
     means = style.row_figure(names, "Mean energy price ($/MWh)", "Bus", row_px=20)
-    for label, plan, colour, symbol in (
-        ("Day-ahead", day_ahead, style.DAY_AHEAD, "circle-open"),
-        ("Real time", real_time, style.REAL_TIME, "diamond"),
+    for label, plan, colour, symbol, outline in (
+        ("Day-ahead", day_ahead, style.DAY_AHEAD, "circle-open", 2),
+        ("Real time", real_time, style.REAL_TIME, "diamond", 0),
     ):
         means.add_scatter(
             x=plan.price[buses].mean(axis=1),
             y=np.arange(len(buses)),
             name=label,
             mode="markers",
-            marker={
-                "color": colour,
-                "symbol": symbol,
-                "size": 10,
-                "line_width": 0 if symbol == "diamond" else 2,
-            },
+            marker={"color": colour, "symbol": symbol, "size": 10, "line_width": outline},
             hovertemplate="%{y}: %{x:,.2f}",
         )
     means.update_yaxes(showgrid=True)

@@ -1,12 +1,14 @@
 """Where a flexible ramp requirement moved output from a cheap unit to a dear one."""
 
 import numpy as np
+import pandas as pd
 
+from mss.market.noise import NOISE_DOLLARS
 from mss.report import style
 from mss.report.parts import Chart, Listing, Section
 from mss.report.reader import ReplayReader
 from mss.report.timeaxis import TimeAxis
-from mss.report.transfers import priced_runs, transfers
+from mss.report.transfers import transfers
 from mss.report.wording import counted, dollars, selection
 
 _MOST_RUNS = 300
@@ -14,13 +16,15 @@ _MOST_RUNS = 300
 
 def section(replay: ReplayReader, axis: TimeAxis) -> Section:
     found = Section("Flexible ramp")
-    if not any(product.flexible_ramp for product in replay.case.reserves):
+    flexible = [product.name for product in replay.case.reserves if product.flexible_ramp]
+    if not flexible:
         return found
-    priced = priced_runs(replay)
+    # Where it had no price the requirement did not bind, so only the other runs are solved again.
+    prices = pd.concat(replay.view("prices", product=name) for name in flexible)
+    highest = prices.groupby("run").marginal_price.max()
+    priced = highest[highest > NOISE_DOLLARS]
     if priced.empty:
-        found.parts.append(
-            "The flexible ramp requirement never had a price, so it moved no output."
-        )
+        found.parts = ["The flexible ramp requirement never had a price, so it moved no output."]
         return found
     solved = priced.nlargest(_MOST_RUNS)
     which = selection(len(solved), len(priced), "priced runs with the highest ramp prices")

@@ -5,7 +5,7 @@ import pandas as pd
 from mss.market.rules import REGISTRIES
 from mss.report import style
 from mss.report.comparison import MONEY, bills, outcome, worth_showing
-from mss.report.parts import Chart, Listing, Section
+from mss.report.parts import Chart, Listing, Section, headed
 from mss.report.reader import ReplayReader
 from mss.report.wording import dollars, system_heading
 
@@ -24,7 +24,8 @@ def section(replay: ReplayReader) -> Section:
     if len(family) < 2:
         return found
     table = pd.concat(map(outcome, family), ignore_index=True)
-    table["rule"] = table.replay.map(labels := _labels(table.drop_duplicates("replay")))
+    labels = _labels(table.drop_duplicates("replay"))
+    table["rule"] = table.replay.map(labels)
     by_system = {system: rows.set_index("rule") for system, rows in table.groupby("system")}
     rules = by_system["two"].index
     for measure, caption in _CAPTIONS.items():
@@ -44,11 +45,7 @@ def section(replay: ReplayReader) -> Section:
     headings = {"rule": "Rule", "system": "System"}
     headings |= {name: MONEY[name] for name in worth_showing(table.round(0), MONEY)}
     headings["lost_opportunity"] = _LOST
-    rows = (
-        table[list(headings)]
-        .assign(system=table.system.map(system_heading))
-        .rename(columns=headings)
-    )
+    rows = headed(table, headings)
     found.parts.append(Listing("One dispatch under each rule", "In dollars.", rows, decimals=0))
     totals = pd.concat(each.totals.assign(replay=labels[each.name]) for each in family)
     for system in by_system:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from mss.report.parts import MOST_TABLE_ROWS, Listing, Section
+from mss.report.parts import MOST_TABLE_ROWS, Listing, Section, headed
 from mss.report.reader import ReplayReader
 from mss.report.wording import counted, dollars, selection
 
@@ -18,10 +18,9 @@ _SLACKS = {
 
 def section(replay: ReplayReader) -> Section:
     found = Section("Solver and shortfalls")
-    runs = replay.runs.assign(
-        gap_pct=100 * replay.runs.gap, late=replay.runs.status == "time_limit"
-    )
-    processes = runs.groupby("process", sort=False, as_index=False).agg(
+    runs = replay.runs.assign(gap_pct=100 * replay.runs.gap)
+    runs["late"] = runs.status == "time_limit"
+    processes = runs.groupby(runs.process.rename("Process"), sort=False).agg(
         **{
             "Runs": ("run", "size"),
             "At the time limit": ("late", "sum"),
@@ -33,10 +32,7 @@ def section(replay: ReplayReader) -> Section:
         f"The gap asked of {replay.about.solver} was {100 * replay.case.solver.gap:g}%. A blank "
         "gap is unknown: the time limit came before any bound, or losses had a negative price."
     )
-    found.parts.append(
-        Listing("Processes", caption, processes.rename(columns={"process": "Process"}), 3)
-    )
-    found.parts.append(_runs(replay, runs))
+    found.parts = [Listing("Processes", caption, processes.reset_index(), 3), _runs(replay, runs)]
     if late := int(runs.late.sum()):
         widest = runs.gap_pct.max(skipna=False)
         gap = "an unknown gap" if pd.isna(widest) else f"a gap of up to {widest:.2f}%"
@@ -77,14 +73,13 @@ def _runs(replay: ReplayReader, runs: pd.DataFrame) -> Listing:
     }
     caption = "The objective covers the run's window; the day's cost is that of the plan after it."
     caption += selection(len(shown), len(runs), "with the widest gaps")
-    return Listing("Runs", caption, shown[list(headings)].rename(columns=headings))
+    return Listing("Runs", caption, headed(shown, headings))
 
 
 def _add_slacks(replay: ReplayReader, found: Section) -> None:
     slacks = replay.view("slacks")
-    settled = slacks.merge(
-        replay.runs[["run", "kind", "settles_until"]], on="run", suffixes=("", "_of_run")
-    )
+    runs = replay.runs[["run", "kind", "settles_until"]]
+    settled = slacks.merge(runs, on="run", suffixes=("", "_of_run"))
     settled = settled[settled.interval_start < settled.settles_until]
     parts = {
         "Day-ahead, MWh": settled[settled.kind_of_run == "day-ahead"],
