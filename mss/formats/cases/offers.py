@@ -8,35 +8,31 @@ from itertools import pairwise
 from typing import Any
 
 from mss.formats.cases.convexity import convex
-from mss.formats.cases.records import Row
+from mss.formats.cases.records import Row, grouped
 from mss.formats.cells.files import squash
 from mss.formats.cells.numbers import exceeds
-from mss.formats.faults import Faults
 from mss.formats.layout import OfferRow
 from mss.market.clock import ALWAYS, NEVER
 from mss.market.resources import FuelPrice, OfferStep, Renewable, TimedOffer, Unit
 
 _Rows = Sequence[Row[OfferRow]]
+_Times = tuple[int, int, int]
+"""When an offer is known, starts and ends."""
 
 
 class OfferBook:
     """The rows of offers.csv. Those of one agent with the same times are one offer."""
 
-    def __init__(self, rows: _Rows, fuel_prices: Iterable[Row[FuelPrice]], faults: Faults) -> None:
-        self._faults = faults
-        self._standing: defaultdict[str, list[Row[OfferRow]]] = defaultdict(list)
-        self._timed: defaultdict[str, dict[tuple[int, int, int], list[Row[OfferRow]]]]
-        self._timed = defaultdict(dict)
+    def __init__(self, rows: _Rows, fuel_prices: Iterable[Row[FuelPrice]]) -> None:
+        self._standing = grouped((row for row in rows if row.record.is_standing), "agent")
+        self._timed: defaultdict[str, dict[_Times, list[Row[OfferRow]]]] = defaultdict(dict)
         for row in rows:
-            offer = row.record
-            if offer.is_standing:
-                self._standing[offer.agent].append(row)
-            elif times := self._times(row):
-                self._timed[offer.agent].setdefault(times, []).append(row)
+            if not row.record.is_standing and (times := _times(row)):
+                self._timed[row.record.agent].setdefault(times, []).append(row)
         self._fuel_range: dict[str | None, tuple[float, float]] = {}
-        for price in (row.record for row in fuel_prices):
-            low, high = self._fuel_range.get(price.fuel, (price.price, price.price))
-            self._fuel_range[price.fuel] = min(low, price.price), max(high, price.price)
+        for fuel, own in grouped(fuel_prices, "fuel").items():
+            prices = [row.record.price for row in own]
+            self._fuel_range[fuel] = min(prices), max(prices)
 
     def standing_curve(self, unit: Unit) -> tuple[OfferStep, ...]:
         return self._curve(unit, self._standing[unit.name])
@@ -51,66 +47,20 @@ class OfferBook:
             return agent
         if column in agent.model_fields_set:
             problem = f"{agent.name!r} also has a standing {column} in {rows[0].place.file}"
-            self._faults.add(row.place, column, problem, "Remove one, or give that row its times.")
-        return agent.model_copy(update={column: self._price(rows)[0].price})
+            row.refuse(column, problem, "Remove one, or give that row its times.")
+        return agent.model_copy(update={column: _price(rows)[0].price})
 
     def timed(self, agents: Iterable[Any]) -> tuple[TimedOffer, ...]:
         found = []
         for agent in agents:
             offers = sorted(self._timed[agent.name].items())
-            self._check_overlaps(offers)
+            _check_overlaps(offers)
             for (known_at, start, end), rows in offers:
-                steps = self._curve(agent, rows) if isinstance(agent, Unit) else self._price(rows)
+                steps = self._curve(agent, rows) if isinstance(agent, Unit) else _price(rows)
                 fields: dict[str, Any] = {"agent": agent.name, "known_at": known_at, "steps": steps}
                 fields |= {"start": start, "end": None if end == NEVER else end}
                 found += [TimedOffer.model_construct(**fields)] if steps else []
         return tuple(found)
-
-    def _times(self, row: Row[OfferRow]) -> tuple[int, int, int] | None:
-        """When it is known, starts and ends; None if one of those has a fault."""
-        offer, add = row.record, self._faults.add
-        start = offer.known_at if offer.start is None else offer.start
-        times = offer.known_at, start, NEVER if offer.end is None else offer.end
-        if offer.known_at > start:
-            remedy = "An offer is known by its start at the latest. Begin it then, or later."
-            add(row.place, "known_at", "It is after the offer's start", remedy)
-        elif times[2] <= start:
-            remedy = "Give a later time, or a blank if it never ends."
-            add(row.place, "end", "It is not after the offer's start", remedy)
-        elif not any(map(math.isnan, times)):
-            return times
-        return None
-
-    def _check_overlaps(self, offers: Sequence[tuple[tuple[int, int, int], _Rows]]) -> None:
-        for ((known_at, _, end), earlier), ((also_at, start, _), later) in pairwise(offers):
-            if known_at == also_at and start < end:
-                problem = (
-                    f"This offer of {later[0].record.agent!r} overlaps that of row "
-                    f"{earlier[0].place.row}, and is known at the same time"
-                )
-                remedy = (
-                    "End that one first, or give this revision a later known_at. The steps of one "
-                    "curve need the same start, end and known_at."
-                )
-                self._faults.add(later[0].place, "start", problem, remedy)
-
-    def _price(self, rows: _Rows) -> tuple[OfferStep, ...]:
-        (first, *others), add = rows, self._faults.add
-        name = first.record.agent
-        remedy = "A renewable or a load has one price for all its MW. List it twice to give it two."
-        for row in others[:1]:
-            add(
-                row.place,
-                "price",
-                f"{name!r} has a price for then in row {first.place.row}",
-                remedy,
-            )
-        if not others and (first.record.up_to_mw or 0) > 0:
-            add(first.place, "up_to_mw", f"{name!r} is no unit, so leave it blank", remedy)
-        if first.record.heat_rate_mmbtu_per_mwh > 0:
-            problem = f"{name!r} is no unit, and burns no fuel"
-            add(first.place, "heat_rate_mmbtu_per_mwh", problem, "Leave it blank.")
-        return (OfferStep.model_construct(up_to_mw=1.0, price=first.record.price),)
 
     def _curve(self, unit: Unit, rows: _Rows) -> tuple[OfferStep, ...]:
         def end_mw(row: Row[OfferRow]) -> float:
@@ -119,27 +69,27 @@ class OfferBook:
         # If a step's MW were refused, the steps cannot be put in order.
         if not rows or any(math.isnan(end_mw(row)) for row in rows):
             return ()
-        rows, add = sorted(rows, key=end_mw), self._faults.add
+        rows, fuel_range = sorted(rows, key=end_mw), self._fuel_range.get(unit.fuel, (0, 0))
         ends, prices = list(map(end_mw, rows)), [row.record.price for row in rows]
         heat = [row.record.heat_rate_mmbtu_per_mwh for row in rows]
         if unit.fuel is None and max(heat) > 0:
-            place, remedy = rows[heat.index(max(heat))].place, "Name one among the units."
-            add(place, "heat_rate_mmbtu_per_mwh", f"{unit.name!r} has no fuel", remedy)
+            row, remedy = rows[heat.index(max(heat))], "Name one among the units."
+            row.refuse("heat_rate_mmbtu_per_mwh", f"{unit.name!r} has no fuel", remedy)
         if exceeds(ends[-1], unit.pmax_mw) or exceeds(unit.pmax_mw, ends[-1]):
             problem = f"The offer of {unit.name!r} ends at {ends[-1]:.10g} MW"
-            add(rows[-1].place, "up_to_mw", problem, f"End it at its pmax_mw, {unit.pmax_mw:.10g}.")
+            rows[-1].refuse("up_to_mw", problem, f"End it at its pmax_mw, {unit.pmax_mw:.10g}.")
         falls_at = None
         for step in range(1, len(rows)):
-            place, begins = rows[step].place, ends[step - 1]
+            row, begins = rows[step], ends[step - 1]
             if ends[step] == begins:
                 problem = f"{unit.name!r} has two steps up to {begins:g} MW"
-                add(place, "up_to_mw", problem, "Remove one.")
+                row.refuse("up_to_mw", problem, "Remove one.")
             elif exceeds(begins, unit.pmin_mw):
                 more_heat = heat[step] - heat[step - 1]
-                fuel = self._fuel_range.get(unit.fuel, (0, 0))[more_heat < 0]
+                fuel = fuel_range[more_heat < 0]
                 least = prices[step - 1] - fuel * more_heat
                 if exceeds(prices[step - 1], prices[step] + fuel * more_heat):
-                    falls_at = falls_at or (place, begins)
+                    falls_at = falls_at or (row.place, begins)
                 else:
                     prices[step] = max(prices[step], least)
             elif unit.pmin_mw < begins:
@@ -154,7 +104,7 @@ class OfferBook:
         )
         if falls_at is None or not unit.pmin_mw >= 0:
             return steps
-        steps, shift = convex(steps, unit.pmin_mw, self._fuel_range.get(unit.fuel, (0, 0)))
+        steps, shift = convex(steps, unit.pmin_mw, fuel_range)
         problem = (
             f"The price of {unit.name!r} falls at {falls_at[1]:g} MW, so the steps around there "
             f"were averaged. That moves its cost by up to ${shift:,.2f} an hour"
@@ -163,19 +113,60 @@ class OfferBook:
         return steps
 
 
-def check_unburnt_fuels(
-    rows: Sequence[Row[FuelPrice]], units: Iterable[Unit], faults: Faults
-) -> None:
+def _times(row: Row[OfferRow]) -> _Times | None:
+    """None if one of them has a fault."""
+    offer = row.record
+    start = offer.known_at if offer.start is None else offer.start
+    end = NEVER if offer.end is None else offer.end
+    if offer.known_at > start:
+        remedy = "An offer is known by its start at the latest. Begin it then, or later."
+        row.refuse("known_at", "It is after the offer's start", remedy)
+    elif end <= start:
+        remedy = "Give a later time, or a blank if it never ends."
+        row.refuse("end", "It is not after the offer's start", remedy)
+    elif not math.isnan(offer.known_at + start + end):
+        return offer.known_at, start, end
+    return None
+
+
+def _check_overlaps(offers: Sequence[tuple[_Times, _Rows]]) -> None:
+    for ((known_at, _, end), earlier), ((also_at, start, _), later) in pairwise(offers):
+        if known_at == also_at and start < end:
+            problem = (
+                f"This offer of {later[0].record.agent!r} overlaps that of row "
+                f"{earlier[0].place.row}, and is known at the same time"
+            )
+            remedy = (
+                "End that one first, or give this revision a later known_at. The steps of one "
+                "curve need the same start, end and known_at."
+            )
+            later[0].refuse("start", problem, remedy)
+
+
+def _price(rows: _Rows) -> tuple[OfferStep, ...]:
+    first, name = rows[0], rows[0].record.agent
+    remedy = "A renewable or a load has one price for all its MW. List it twice to give it two."
+    if len(rows) > 1:
+        rows[1].refuse("price", f"{name!r} has a price for then in row {first.place.row}", remedy)
+    elif (first.record.up_to_mw or 0) > 0:
+        first.refuse("up_to_mw", f"{name!r} is no unit, so leave it blank", remedy)
+    if first.record.heat_rate_mmbtu_per_mwh > 0:
+        problem = f"{name!r} is no unit, and burns no fuel"
+        first.refuse("heat_rate_mmbtu_per_mwh", problem, "Leave it blank.")
+    return (OfferStep.model_construct(up_to_mw=1.0, price=first.record.price),)
+
+
+def check_unburnt_fuels(rows: Sequence[Row[FuelPrice]], units: Iterable[Unit]) -> None:
     """If a row's fuel is misspelt, the previous price would stay in force unnoticed."""
-    met = {unit.fuel for unit in units}
+    seen = {unit.fuel for unit in units}
     # A fuel with no price at all has its own fault.
-    burnt = {_letters(row.record.fuel): row.record.fuel for row in rows if row.record.fuel in met}
+    burnt = {_letters(row.record.fuel): row.record.fuel for row in rows if row.record.fuel in seen}
     for row in rows:
-        if (fuel := row.record.fuel) not in met:
-            met.add(fuel)
+        if (fuel := row.record.fuel) not in seen:
+            seen.add(fuel)
             if meant := burnt.get(_letters(fuel)):
                 remedy = f"Did you mean {meant!r}? If not, remove its rows."
-                faults.add(row.place, "fuel", f"No unit burns {fuel!r}", remedy)
+                row.refuse("fuel", f"No unit burns {fuel!r}", remedy)
             else:
                 problem = f"No unit burns {fuel!r}, so its prices are ignored"
                 row.place.warn("fuel", problem, "Spell it as the units do, or remove it.")
@@ -186,18 +177,18 @@ def _letters(name: str) -> tuple[str, ...]:
     return tuple(sorted(re.findall(r"\d+|.", squash(name))))
 
 
-def checked_fuel_prices(rows: Iterable[Row[FuelPrice]], faults: Faults) -> tuple[FuelPrice, ...]:
+def checked_fuel_prices(rows: Iterable[Row[FuelPrice]]) -> tuple[FuelPrice, ...]:
     seen: dict[tuple[str, int, int], Row[FuelPrice]] = {}
     for row in rows:
+        if row.record.start == ALWAYS:
+            row = row.with_values(start=row.record.known_at)
         price = row.record
-        if price.start == ALWAYS:
-            price = price.model_copy(update={"start": price.known_at})
         if price.known_at > price.start:
             remedy = "A price is known by its start at the latest. Begin it then, or later."
-            faults.add(row.place, "known_at", "It is after the price's start", remedy)
+            row.refuse("known_at", "It is after the price's start", remedy)
         elif first := seen.get(key := (price.fuel, price.start, price.known_at)):
             problem = f"{price.fuel!r} has a price for then in row {first.place.row}"
-            faults.add(row.place, "start", problem, "Remove one, or give one a later known_at.")
+            row.refuse("start", problem, "Remove one, or give one a later known_at.")
         else:
-            seen[key] = Row(row.place, price)
+            seen[key] = row
     return tuple(row.record for row in seen.values())

@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache
 from types import NoneType
 from typing import Any, Generic, Literal, TypeVar, cast, get_args, get_origin
 
@@ -16,7 +17,7 @@ from pydantic_core import ErrorDetails
 
 from mss.formats import limits
 from mss.formats.cases.demand_curves import read_curve
-from mss.formats.cases.headings import Column, match_headings
+from mss.formats.cases.headings import match_headings
 from mss.formats.cells.files import fold, tidy_text
 from mss.formats.cells.numbers import Numbers
 from mss.formats.cells.table import Table
@@ -48,6 +49,8 @@ _WANTED = {
 _YES = ("true", "yes", "y", "t", "1", "1.0", "on", "x", "wahr", "ja", "vrai", "oui", "sí", "si")
 _NO = ("false", "no", "n", "f", "0", "0.0", "off", "falsch", "nein", "faux", "non", "falso")
 _YES_OR_NO = dict.fromkeys((*_YES, "verdadero", "vero"), True) | dict.fromkeys(_NO, False)
+_SPACES_AND_JOINERS = re.compile("[\u00a0\u2009\u202f\u3000\u200c\u200d]")
+"""Names in some scripts need these, although Python counts them as unprintable."""
 
 
 @dataclass(frozen=True)
@@ -60,9 +63,20 @@ class Row(Generic[R_co]):
 
     place: Place
     record: R_co
+    faults: Faults
+
+    def refuse(self, column: str, problem: str, remedy: str) -> None:
+        self.faults.add(self.place, column, problem, remedy)
 
     def with_values(self, **values: Any) -> "Row[R_co]":
-        return Row(self.place, self.record.model_copy(update=values))
+        return Row(self.place, self.record.model_copy(update=values), self.faults)
+
+
+def grouped(rows: Iterable[Row[R]], column: str) -> defaultdict[Any, list[Row[R]]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[getattr(row.record, column)].append(row)
+    return groups
 
 
 @cache
@@ -110,14 +124,16 @@ def build(
     try:
         record = model.model_validate(values)
         if not bad:
-            return Row(place, record)
+            return Row(place, record, faults)
     except ValidationError as error:
         for detail in error.errors():
             name = str(detail["loc"][0]) if detail["loc"] else ""
             if name not in bad:
                 faults.add(place, name or None, *_explained(detail, model, name))
                 bad.add(name)
-    return Row(place, _stand_in(model, values, bad))
+    for name in bad & types.keys():
+        values[name] = math.nan if types[name] in (int, float) else ""
+    return Row(place, cast(R, model.model_construct(**values)), faults)
 
 
 def _rule_name(registry: Registry[Any], given: object) -> str:
@@ -128,24 +144,17 @@ def _rule_name(registry: Registry[Any], given: object) -> str:
     raise BadValueError(f"{quoted(given)} is not one of the choices", registry.remedy(str(given)))
 
 
-def _stand_in(model: type[R], values: dict[str, Any], bad: Collection[str]) -> R:
-    for name, kind in field_types(model).items():
-        if name in bad:
-            values[name] = math.nan if kind in (int, float) else ""
-    return cast(R, model.model_construct(**values))
-
-
 def _tidied(value: Any, kind: Any) -> Any:
     """Be lenient where the meaning is plain, and strict where pydantic would guess."""
     if kind == tuple[ShortfallStep, ...]:
         return read_curve(value)
     if kind == StartClasses:
         kind = tuple[StartClass, ...] if isinstance(value, list | tuple) else bool
-    if get_origin(kind) is tuple and not isinstance(value, list | tuple):
-        parts = value.split(LIST_SEPARATOR) if isinstance(value, str) else [value]
-        return [_tidied(part, get_args(kind)[0]) for part in parts if part != ""]
     if get_origin(kind) is tuple:
-        return [_tidied(part, get_args(kind)[0]) for part in value]
+        if isinstance(value, str):
+            value = list(filter(None, value.split(LIST_SEPARATOR)))
+        parts = value if isinstance(value, list | tuple) else [value]
+        return [_tidied(part, get_args(kind)[0]) for part in parts]
     if isinstance(value, datetime) and kind is date and value.time() == time(0):
         return value.date()
     if isinstance(value, np.generic):
@@ -154,9 +163,8 @@ def _tidied(value: Any, kind: Any) -> Any:
         return _from_text(tidy_text(value), kind)
     if isinstance(value, int | float) and kind is not bool:
         if isinstance(value, bool) or not (kind in (int, float) or get_origin(kind) is Literal):
-            raise BadValueError(
-                f"{value} is the wrong kind of value", _WANTED.get(kind, "Write text in quotes.")
-            )
+            remedy = _WANTED.get(kind, "Write text in quotes.")
+            raise BadValueError(f"{value} is the wrong kind of value", remedy)
         if abs(value) > limits.MAGNITUDE:
             raise BadValueError(f"It is beyond {limits.MAGNITUDE:g}", "Check its unit.")
         if kind is int and float(value).is_integer():
@@ -183,17 +191,10 @@ def _from_text(text: str, kind: Any) -> Any:
         return _tidied(value, kind)
     if not text:
         raise BadValueError("It is blank", "Fill it in, or remove it.")
-    if len(text) > limits.NAME_CHARACTERS or _has_controls(text):
-        raise BadValueError(
-            f"{quoted(text)} is not usable text",
-            f"Use 1 to {limits.NAME_CHARACTERS} characters on one line, and close any quote.",
-        )
+    if len(text) > limits.NAME_CHARACTERS or not _SPACES_AND_JOINERS.sub("", text).isprintable():
+        remedy = f"Use 1 to {limits.NAME_CHARACTERS} characters on one line, and close any quote."
+        raise BadValueError(f"{quoted(text)} is not usable text", remedy)
     return text
-
-
-def _has_controls(text: str) -> bool:
-    """Other spaces and the joiners that some scripts need are no controls."""
-    return not re.sub("[\u00a0\u2009\u202f\u3000\u200c\u200d]", "", text).isprintable()
 
 
 def _explained(detail: ErrorDetails, model: type[Record], name: str) -> tuple[str, str]:
@@ -219,51 +220,38 @@ def _explained(detail: ErrorDetails, model: type[Record], name: str) -> tuple[st
 def read_records(
     table: Table, kind: str, idle: Collection[str], zone: str, near: Days | None, faults: Faults
 ) -> list[Row[Any]]:
-    """One record per row. The `idle` columns are of no use in this case."""
+    """One record per row. The `idle` columns can have no effect on this case."""
     model, columns = RECORD_TABLES[kind], columns_of(kind)
     found, misnamed = match_headings(table, kind, columns, idle, faults)
     absent = [n for n in columns if n not in found and model.model_fields[n].is_required()]
     for name in (name for name in absent if name not in misnamed):
         faults.add(table.header_place, None, f"The column {name!r} is missing", "Add it.")
     times = Times(table, [found[name].index for name in TIME_COLUMNS if name in found], zone, near)
-    readers = _cell_readers(table, model, found, times)
+    types = field_types(model)
+    numeric = [name for name in found if name not in TIME_COLUMNS and types[name] in (int, float)]
+    numbers = Numbers(table, [found[name].index for name in numeric])
     rows = []
     for number, cells in table.rows(faults, limits.RECORD_ROWS):
-        place, values, refused = Place(table.file, number), {}, list(absent)
+        place, refused = Place(table.file, number), list(absent)
+        values: dict[str, Any] = {}
         for name, column in found.items():
+            if not (cell := cells[column.index]).strip():
+                continue
             try:
-                if (value := readers[name](cells[column.index])) != "":
-                    values[name] = value
+                if name in TIME_COLUMNS:
+                    values[name] = times.read(cell, column.zone, is_news=name == "known_at")
+                elif name in numeric:
+                    values[name] = _number(numbers, name, cell, column.scale)
+                elif text := table.text(cell):
+                    values[name] = text
             except BadValueError as error:
                 faults.add(place, name, error.problem, error.remedy)
                 refused.append(name)
         rows.append(build(model, values, place, faults, refused))
-    if times.guessed:
-        problem = (
-            f"{quoted(times.guessed)} was read in the order that puts it among the case's days"
-        )
+    if guessed := times.guessed:
+        problem = f"{quoted(guessed)} was read in the order that puts it among the case's days"
         Place(table.file).warn(None, problem, "Set date_order under [files] to say which it is.")
     return rows
-
-
-def _cell_readers(
-    table: Table, model: type[Record], found: Mapping[str, Column], times: Times
-) -> dict[str, Callable[[str], Any]]:
-    """For each field, a function from a cell to its value. A blank gives empty text."""
-    types = field_types(model)
-    numeric = [n for n in found if n not in TIME_COLUMNS and types[n] in (int, float)]
-    numbers = Numbers(table, [found[name].index for name in numeric])
-
-    def read(name: str, cell: str) -> Any:
-        if not cell.strip():
-            return ""
-        if name in TIME_COLUMNS:
-            return times.read(cell, found[name].zone, is_news=name == "known_at")
-        return (
-            _number(numbers, name, cell, found[name].scale) if name in numeric else table.text(cell)
-        )
-
-    return {name: partial(read, name) for name in found}
 
 
 def _number(numbers: Numbers, column: str, cell: str, scale: Fraction) -> float:

@@ -20,6 +20,7 @@ from mss.market.transmission import Bus, Line
 
 _AGENT_TABLES = Case.agent_tables()
 _MAY_FAIL = [table for table, kind in _AGENT_TABLES.items() if "has_outages" in kind.traits]
+_KEPT_WHOLE = (*_AGENT_TABLES, "reserves", "reserve_offers", "outages", "systems", "contingencies")
 _REFERENCES = (
     ("start_costs", "agent", "unit", ["units"]),
     ("outages", "agent", "unit, storage, renewable or line", [*_MAY_FAIL, "lines", "links"]),
@@ -29,7 +30,7 @@ _REFERENCES = (
     ("reserve_offers", "agent", "unit or storage", ["units", "storage"]),
     ("reserve_offers", "product", "reserve", ["reserves"]),
 )
-"""A table and its column, what messages say that it names, and the tables that have such names."""
+"""Columns that refer to other tables: table, column, the word for it in messages, and targets."""
 
 
 class System:
@@ -44,11 +45,7 @@ class System:
     def add(self, table: str, place: Place, /, **values: Any) -> None:
         """Validate and add a row. A value of NaN stands for one that already has its fault."""
         refused = [name for name, value in values.items() if value != value]
-        given = {
-            name: values[name]
-            for name in values
-            if values[name] is not None and name not in refused
-        }
+        given = {name: v for name, v in values.items() if v is not None and name not in refused}
         self.tables[table].append(build(RECORD_TABLES[table], given, place, self.faults, refused))
 
     def rows(self, *tables: str) -> list[Row[Any]]:
@@ -62,80 +59,58 @@ class System:
 
     def resources(self) -> dict[str, Any]:
         """The checked resources, as arguments of `Case`."""
-        faults, tables = self.faults, self.tables
+        tables = self.tables
         self._check_names()
         self._check_references()
         buses = self._buses()
         self._check_reserves(buses)
         for row in tables["storage"]:
-            _check_storage(row, faults)
+            _check_storage(row)
         branches = self.rows("lines", "links")
-        check_lines(branches, faults)
-        check_outages(tables["outages"], self.rows(*_MAY_FAIL), faults)
+        check_lines(branches)
+        check_outages(tables["outages"], self.rows(*_MAY_FAIL))
         # Where two agents share a name, nobody can tell whose offer it is.
         named = Counter(row.record.name for row in self.rows(*_AGENT_TABLES))
         offers = [row for row in tables["offers"] if named[row.record.agent] < 2]
-        book = OfferBook(offers, tables["fuel_prices"], faults)
+        book = OfferBook(offers, tables["fuel_prices"])
         agents = {
-            "units": complete_units(tables["units"], book, tables["start_costs"], faults),
+            "units": complete_units(tables["units"], book, tables["start_costs"]),
             "renewables": tuple(map(book.with_standing_price, tables["renewables"])),
             "loads": tuple(map(book.with_standing_price, tables["loads"])),
         }
-        check_unburnt_fuels(tables["fuel_prices"], agents["units"], faults)
-        plain = (
-            *_AGENT_TABLES,
-            "reserves",
-            "reserve_offers",
-            "outages",
-            "systems",
-            "contingencies",
-        )
+        check_unburnt_fuels(tables["fuel_prices"], agents["units"])
         return {
-            **{table: tuple(row.record for row in tables[table]) for table in plain},
+            **{table: tuple(row.record for row in tables[table]) for table in _KEPT_WHOLE},
             **agents,
             "offers": book.timed(agent for kind in agents.values() for agent in kind),
-            "fuel_prices": checked_fuel_prices(tables["fuel_prices"], faults),
+            "fuel_prices": checked_fuel_prices(tables["fuel_prices"]),
             "buses": buses,
             "lines": tuple(Line.model_construct(**dict(row.record)) for row in branches),
-            "interfaces": tuple(checked_interfaces(tables["interfaces"], faults)),
+            "interfaces": tuple(checked_interfaces(tables["interfaces"])),
         }
 
     def _check_names(self) -> None:
-        faults = self.faults
         if (count := len(self.rows(*_AGENT_TABLES))) > limits.RESOURCES:
             problem = f"The case has {count:,} agents, and the limit is {limits.RESOURCES:,}"
-            faults.add(Place(), None, problem, "Merge small ones.")
-        self._check_unique(self.rows(*_AGENT_TABLES, "reserves"), "name")
+            self.faults.add(Place(), None, problem, "Merge small ones.")
+        _check_unique(self.rows(*_AGENT_TABLES, "reserves"), "name")
         interfaces = {row.record.name: row for row in reversed(self.tables["interfaces"])}
-        self._check_unique([*self.rows("lines", "links"), *interfaces.values()], "name")
-        self._check_unique(self.rows("contingencies"), "name", "line")
-        self._check_unique(self.rows("interfaces"), "name", "line")
-        self._check_unique(self.rows("buses"), "name")
-        self._check_unique(self.rows("systems"), "name")
-        self._check_unique(self.rows("reserve_offers"), "agent", "product")
+        _check_unique([*self.rows("lines", "links"), *interfaces.values()], "name")
+        _check_unique(self.rows("contingencies"), "name", "line")
+        _check_unique(self.rows("interfaces"), "name", "line")
+        _check_unique(self.rows("buses"), "name")
+        _check_unique(self.rows("systems"), "name")
+        _check_unique(self.rows("reserve_offers"), "agent", "product")
         for table in (*_AGENT_TABLES, "reserves"):
             for row in self.tables[table]:
                 if _is_reserved(name := row.record.name, table):
                     problem = f"The name {name!r} has a meaning of its own in mss"
-                    faults.add(row.place, "name", problem, "Choose another.")
-
-    def _check_unique(self, rows: Iterable[Row[Any]], *columns: str) -> None:
-        seen: dict[tuple[str, ...], Place] = {}
-        for row in rows:
-            key = tuple(getattr(row.record, column) for column in columns)
-            if all(key) and key in seen:
-                first = (
-                    f"{seen[key].file}, row {seen[key].row}" if seen[key].row else seen[key].file
-                )
-                problem = f"{' with '.join(map(repr, key))} appears twice"
-                remedy = f"It is also in {first}; rename or remove one."
-                self.faults.add(row.place, columns[0], problem, remedy)
-            seen.setdefault(key, row.place)
+                    row.refuse("name", problem, "Choose another.")
 
     def _check_references(self) -> None:
         for table, column, what, targets in _REFERENCES:
             if self.lists_all(*targets):
-                self._refer(self.tables[table], column, what, self.names(*targets))
+                _check_known(self.tables[table], column, what, self.names(*targets))
         fuels = dict.fromkeys(row.record.fuel for row in self.tables["fuel_prices"])
         if "fuel_prices" not in self.unread and "" not in fuels:
             self._check_fuels(fuels)
@@ -144,7 +119,7 @@ class System:
         """A unit's fuel needs a price only if the unit burns some. Otherwise it is just a label."""
         units, what = self.tables["units"], "price in fuel_prices for the fuel"
         burners = burning(units, self.tables["offers"], self.tables["start_costs"])
-        self._refer((row for row in units if row.record.name in burners), "fuel", what, priced)
+        _check_known((row for row in units if row.record.name in burners), "fuel", what, priced)
         idle = [row for row in units if row.record.fuel and row.record.name not in burners]
         for row in idle[:1]:
             names = listing(each.record.name for each in idle)
@@ -152,13 +127,6 @@ class System:
             row.place.warn("fuel", problem, "Give one, or for a label call the column technology.")
         unpriced = {row.record.name for row in idle if row.record.fuel not in priced}
         units[:] = [r.with_values(fuel=None) if r.record.name in unpriced else r for r in units]
-
-    def _refer(
-        self, rows: Iterable[Row[Any]], column: str, what: str, known: Collection[str]
-    ) -> None:
-        for row in rows:
-            if (name := getattr(row.record, column)) and name not in known:
-                self.faults.unknown(row.place, column, what, name, known)
 
     def _buses(self) -> tuple[Bus, ...]:
         branches, agents = self.rows("lines", "links"), self.rows(*_AGENT_TABLES)
@@ -172,36 +140,50 @@ class System:
             name: Bus(name=name) for name in ends
         }
         if self.unread.isdisjoint(("buses", "lines", "links")) and "" not in buses:
-            self._refer(branches, "from_bus", "bus", buses)
-            self._refer(branches, "to_bus", "bus", buses)
-            self._check_agent_buses(agents, buses)
+            _check_known(branches, "from_bus", "bus", buses)
+            _check_known(branches, "to_bus", "bus", buses)
+            for row in agents:
+                if "bus" in row.record.model_fields_set:
+                    _check_known([row], "bus", "bus", buses)
+                elif SYSTEM not in buses:
+                    problem = f"{row.record.name!r} has no bus"
+                    row.refuse("bus", problem, "In a network every agent needs one.")
             if not self.tables["buses"]:
                 _warn_of_dead_ends(branches, agents)
         return tuple(buses.values())
-
-    def _check_agent_buses(self, agents: Sequence[Row[Any]], buses: Collection[str]) -> None:
-        for row in agents:
-            if "bus" in row.record.model_fields_set:
-                self._refer([row], "bus", "bus", buses)
-            elif SYSTEM not in buses:
-                problem = f"{row.record.name!r} has no bus"
-                self.faults.add(row.place, "bus", problem, "In a network every agent needs one.")
 
     def _check_reserves(self, buses: Iterable[Bus]) -> None:
         rows: list[Row[Reserve]] = self.tables["reserves"]
         zones = dict.fromkeys(bus.zone for bus in buses if bus.zone)
         if "buses" not in self.unread:
-            self._refer(rows, "zone", "zone in the table of buses called", zones)
+            _check_known(rows, "zone", "zone in the table of buses called", zones)
         products = {row.record.name: row.record for row in rows}
         for row in rows:
-            _check_reserve(row, products, self.faults)
+            _check_reserve(row, products)
         try:
             TopologicalSorter({name: p.counts_toward for name, p in products.items()}).prepare()
         except CycleError as error:
             circle = error.args[1][::-1]
-            place = next(row.place for row in rows if row.record.name == circle[0])
+            row = next(row for row in rows if row.record.name == circle[0])
             problem = f"The products go round in a circle: {' to '.join(map(repr, circle))}"
-            self.faults.add(place, "counts_toward", problem, "Let only the better one count.")
+            row.refuse("counts_toward", problem, "Let only the better one count.")
+
+
+def _check_unique(rows: Iterable[Row[Any]], *columns: str) -> None:
+    seen: dict[tuple[str, ...], Place] = {}
+    for row in rows:
+        key = tuple(getattr(row.record, column) for column in columns)
+        if all(key) and (first := seen.get(key)):
+            where = f"{first.file}, row {first.row}" if first.row else first.file
+            problem = f"{' with '.join(map(repr, key))} appears twice"
+            row.refuse(columns[0], problem, f"It is also in {where}; rename or remove one.")
+        seen.setdefault(key, row.place)
+
+
+def _check_known(rows: Iterable[Row[Any]], column: str, what: str, known: Collection[str]) -> None:
+    for row in rows:
+        if (name := getattr(row.record, column)) and name not in known:
+            row.faults.unknown(row.place, column, what, name, known)
 
 
 def _warn_of_several_buses(agents: Sequence[Row[Any]]) -> None:
@@ -231,49 +213,44 @@ def _is_reserved(name: str, table: str) -> bool:
     return name == OPERATOR or (has_series and is_heading)
 
 
-def _check_reserve(row: Row[Reserve], products: dict[str, Reserve], faults: Faults) -> None:
+def _check_reserve(row: Row[Reserve], products: dict[str, Reserve]) -> None:
     product = row.record
     sized = ("given", "", "history") if product.headroom else ("given", "")
     if product.requirement not in sized and product.flexible_ramp is False:
         kinds = "a flexible ramp" + " or headroom" * (product.requirement == "history")
         problem = f"Only {kinds} product can take its requirement from {product.requirement}"
-        faults.add(row.place, "requirement", problem, "Set flexible_ramp, or give it a column.")
+        row.refuse("requirement", problem, "Set flexible_ramp, or give it a column.")
     for column in ("headroom", "released", "offline"):
         if product.flexible_ramp and getattr(product, column):
             problem = f"Flexible ramp is for the next dispatch, so it cannot be {column}"
-            faults.add(row.place, column, problem, "Make them two products.")
+            row.refuse(column, problem, "Make them two products.")
     if product.headroom and product.zone and product.requirement == "history":
         problem = "Past errors are those of the whole system, not of a zone"
-        faults.add(row.place, "zone", problem, "Remove it, or give the requirement a column.")
+        row.refuse("zone", problem, "Remove it, or give the requirement a column.")
     if product.offline and product.direction == "down":
         problem = "A unit that is off cannot lower its output"
-        faults.add(row.place, "offline", problem, "Remove it, or make the direction up.")
-    steps = product.shortfall_steps
-    if (
-        steps
-        and "shortfall_price" in product.model_fields_set
-        and top_price(product) != product.shortfall_price
-    ):
+        row.refuse("offline", problem, "Remove it, or make the direction up.")
+    has_both = product.shortfall_steps and "shortfall_price" in product.model_fields_set
+    if has_both and top_price(product) != product.shortfall_price:
         problem = f"It is ignored, because the demand curve ends at {top_price(product):g} $/MWh"
         row.place.warn("shortfall_price", problem, "Leave it out, or change the last step.")
     if len(set(product.counts_toward)) < len(product.counts_toward):
-        faults.add(row.place, "counts_toward", "It names a product twice", "Remove one.")
+        row.refuse("counts_toward", "It names a product twice", "Remove one.")
     for name in product.counts_toward:
         if name not in products:
-            faults.unknown(row.place, "counts_toward", "reserve", name, products)
+            row.faults.unknown(row.place, "counts_toward", "reserve", name, products)
         elif {product.direction, products[name].direction} == {"up", "down"}:
             problem = f"{product.name!r} and {name!r} move output opposite ways"
-            faults.add(row.place, "counts_toward", problem, "Name one of the same direction.")
+            row.refuse("counts_toward", problem, "Name one of the same direction.")
 
 
-def _check_storage(row: Row[Storage], faults: Faults) -> None:
-    capacity = row.record.capacity_mwh
+def _check_storage(row: Row[Storage]) -> None:
+    storage, capacity = row.record, row.record.capacity_mwh
     for column in ("initial_mwh", "final_mwh", "final_max_mwh"):
-        if (level := getattr(row.record, column) or 0) > capacity:
-            problem = f"{level:.12g} MWh is more than {row.record.name!r} can hold"
-            faults.add(row.place, column, problem, f"Keep it within capacity_mwh, {capacity:.12g}.")
-    storage = row.record
+        if (level := getattr(storage, column) or 0) > capacity:
+            problem = f"{level:.12g} MWh is more than {storage.name!r} can hold"
+            row.refuse(column, problem, f"Keep it within capacity_mwh, {capacity:.12g}.")
     wanted_mwh = storage.initial_mwh if storage.final_mwh is None else storage.final_mwh
     if storage.final_max_mwh is not None and storage.final_max_mwh < wanted_mwh:
         problem = f"It is below the {wanted_mwh:.12g} MWh that {storage.name!r} aims to end with"
-        faults.add(row.place, "final_max_mwh", problem, "Raise it, or lower final_mwh.")
+        row.refuse("final_max_mwh", problem, "Raise it, or lower final_mwh.")

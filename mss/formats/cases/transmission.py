@@ -1,35 +1,30 @@
 """Check lines, contingencies, interfaces and outages against each other."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from mss.formats.cases.records import Row
-from mss.formats.faults import Faults
+from mss.formats.cases.records import Row, grouped
 from mss.market.resources import Outage
 from mss.market.transmission import InterfaceLine, Line
 
 
-def check_lines(rows: Iterable[Row[Line]], faults: Faults) -> None:
+def check_lines(rows: Iterable[Row[Line]]) -> None:
     for row in rows:
         line = row.record
         if line.from_bus and line.from_bus == line.to_bus:
-            problem = f"{line.name!r} begins and ends at one bus"
-            faults.add(row.place, "to_bus", problem, "Name the other end.")
+            row.refuse("to_bus", f"{line.name!r} begins and ends at one bus", "Name the other end.")
         if line.reactance == 0 and abs(line.phase_shift_deg) > 0:
             problem = f"{line.name!r} shifts phase, but has no reactance"
-            faults.add(row.place, "reactance", problem, "Give it the transformer's.")
+            row.refuse("reactance", problem, "Give it the transformer's.")
         if line.emergency_limit_mw is not None and line.emergency_limit_mw < (line.limit_mw or 0):
             problem = f"It is below the limit_mw of {line.name!r}"
             row.place.warn("emergency_limit_mw", problem, "Check that they are not swapped.")
 
 
-def checked_interfaces(rows: Sequence[Row[InterfaceLine]], faults: Faults) -> list[InterfaceLine]:
+def checked_interfaces(rows: Sequence[Row[InterfaceLine]]) -> list[InterfaceLine]:
     """With each interface's limits in all of its rows."""
-    by_name: dict[str, list[Row[InterfaceLine]]] = defaultdict(list)
-    for row in rows:
-        if row.record.name:  # Or it has its fault already.
-            by_name[row.record.name].append(row)
+    by_name = grouped(rows, "name")
+    by_name.pop("", None)  # Those rows have their fault already.
     checked = []
     for name, own in by_name.items():
         limits: dict[str, float] = {}
@@ -38,25 +33,25 @@ def checked_interfaces(rows: Sequence[Row[InterfaceLine]], faults: Faults) -> li
                 mw = getattr(row.record, column)
                 if mw is not None and abs(mw - limits.setdefault(column, mw)) > 0:
                     problem = f"An earlier row gives {name!r} {limits[column]:g} MW"
-                    faults.add(row.place, column, problem, "Give it once, or the same in each.")
+                    row.refuse(column, problem, "Give it once, or the same in each.")
         if not limits:
             problem = f"The interface {name!r} has no limit"
-            faults.add(own[0].place, "limit_mw", problem, "Give it in one of its rows.")
+            own[0].refuse("limit_mw", problem, "Give it in one of its rows.")
         checked += [row.record.model_copy(update=limits) for row in own]
     return checked
 
 
-def check_outages(rows: Iterable[Row[Outage]], agents: Sequence[Row[Any]], faults: Faults) -> None:
+def check_outages(rows: Iterable[Row[Outage]], agents: Sequence[Row[Any]]) -> None:
     """`agents` are those that can have an outage."""
     records = {row.record.name: row.record for row in agents}
     for row in rows:
         outage = row.record
         if outage.known_at > outage.start:
             remedy = "An outage is known by its start at the latest."
-            faults.add(row.place, "known_at", "It is after the outage's start", remedy)
+            row.refuse("known_at", "It is after the outage's start", remedy)
         if outage.end is not None and outage.end <= outage.start:
             remedy = "Give a later time, or a blank if it never ends."
-            faults.add(row.place, "end", "It is not after the outage's start", remedy)
+            row.refuse("end", "It is not after the outage's start", remedy)
         if getattr(records.get(outage.agent), "discharge_mw", None) == 0:
             problem = f"{outage.agent!r} has no discharge_mw, of which an outage leaves a share"
-            faults.add(row.place, "agent", problem, "Give it one, or make it a load with a bid.")
+            row.refuse("agent", problem, "Give it one, or make it a load with a bid.")

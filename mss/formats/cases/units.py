@@ -1,47 +1,38 @@
 """Check each unit's limits, and give it its offer curve and start costs."""
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
 from mss.formats.cases.offers import OfferBook
-from mss.formats.cases.records import Row
+from mss.formats.cases.records import Row, grouped
 from mss.formats.cells.numbers import exceeds
-from mss.formats.faults import Faults, Place
+from mss.formats.faults import Place
 from mss.formats.layout import FUEL_COLUMNS, OfferRow, UnitStartCost
 from mss.market.resources import StartCost, Unit
 
 _FUEL_USES = FUEL_COLUMNS[1:]
-_REPLACED = {
-    "offer": ("variable_cost", "heat_rate_mmbtu_per_mwh"),
-    "start_costs": ("startup_cost", "startup_mmbtu"),
+_REPLACED_BY = {
+    **dict.fromkeys(("variable_cost", "heat_rate_mmbtu_per_mwh"), "offer"),
+    **dict.fromkeys(("startup_cost", "startup_mmbtu"), "start_costs"),
 }
 
 
 def complete_units(
-    units: Sequence[Row[Unit]],
-    offers: OfferBook,
-    tiers: Sequence[Row[UnitStartCost]],
-    faults: Faults,
+    units: Sequence[Row[Unit]], offers: OfferBook, tiers: Sequence[Row[UnitStartCost]]
 ) -> tuple[Unit, ...]:
-    tiers_of, completed = _by_unit(tiers), []
+    tiers_of, completed = grouped(tiers, "agent"), []
     for row in units:
         unit = row.record
-        parts = {
+        curves = {
             "offer": offers.standing_curve(unit),
-            "start_costs": _start_costs(unit, tiers_of[unit.name], faults),
+            "start_costs": _start_costs(unit, tiers_of[unit.name]),
         }
-        for flat in (flat for part in parts if parts[part] for flat in _REPLACED[part]):
-            if getattr(unit, flat):
-                problem = f"It is ignored, because {unit.name!r} has a table of such costs"
-                row.place.warn(flat, problem, "Leave it blank.")
-        _check_fuel(row, faults)
-        _warn_of_no_cost(row, offers.has_any(unit))
-        _check_self_schedule(row, faults)
-        changes = parts | _limits(row, faults) | _initial_output(row, faults)
-        completed.append(unit.model_copy(update=changes))
+        _check_costs(row, curves, offers.has_any(unit))
+        if unit.self_schedule_mw and _is_outside_limits(unit, unit.self_schedule_mw):
+            row.refuse("self_schedule_mw", *unable_to_run(unit, unit.self_schedule_mw))
+        completed.append(unit.model_copy(update=curves | _limits(row) | _initial_output(row)))
         _warn_of_free_restart(completed[-1].as_operated(), row.place)
     return tuple(completed)
 
@@ -69,51 +60,39 @@ def _warn_of_free_restart(unit: Unit, place: Place) -> None:
             return
 
 
-def _by_unit(rows: Sequence[Row[UnitStartCost]]) -> defaultdict[str, list[Row[UnitStartCost]]]:
-    """Each unit's tiers by hours offline. If one's hours were refused, it gets none."""
-    grouped = defaultdict(list)
-    for row in rows:
-        grouped[row.record.agent].append(row)
-    for group in grouped.values():
-        if any(math.isnan(row.record.offline_h) for row in group):
-            group.clear()
-        group.sort(key=lambda row: row.record.offline_h)
-    return grouped
-
-
-def _limits(row: Row[Unit], faults: Faults) -> dict[str, Any]:
+def _limits(row: Row[Unit]) -> dict[str, Any]:
     unit = row.record
     if exceeds(unit.pmin_mw, unit.pmax_mw):
         problem = f"{unit.name!r} has pmin_mw {unit.pmin_mw:g} above pmax_mw {unit.pmax_mw:g}"
-        faults.add(row.place, "pmin_mw", problem, "Lower it, or raise pmax_mw.")
+        row.refuse("pmin_mw", problem, "Lower it, or raise pmax_mw.")
     snapped = {"pmin_mw": min(unit.pmin_mw, unit.pmax_mw)}
     for column in ("startup_limit_mw", "shutdown_limit_mw"):
         if (limit := getattr(unit, column)) is not None:
             if exceeds(unit.pmin_mw, limit):
                 problem = f"{limit:g} MW is below the pmin_mw of {unit.name!r}, {unit.pmin_mw:g}"
-                faults.add(row.place, column, problem, "Raise it, or leave it blank.")
+                row.refuse(column, problem, "Raise it, or leave it blank.")
             snapped[column] = max(limit, snapped["pmin_mw"])
     return snapped
 
 
-def _initial_output(row: Row[Unit], faults: Faults) -> dict[str, Any]:
+def _initial_output(row: Row[Unit]) -> dict[str, Any]:
     unit, status, mw = row.record, row.record.initial_status_h, row.record.initial_mw
     if status == 0:
         remedy = "Give hours on as a positive number, hours off as a negative one, or a blank."
-        faults.add(row.place, "initial_status_h", "0 is neither on nor off", remedy)
+        row.refuse("initial_status_h", "0 is neither on nor off", remedy)
     if mw is None:
         return {}
     if status is None:
         problem = f"{unit.name!r} has no initial_status_h, so no run could start from it"
-        faults.add(row.place, "initial_mw", problem, "Give its hours on or off too, or neither.")
+        row.refuse("initial_mw", problem, "Give its hours on or off too, or neither.")
         return {"initial_mw": None}
     if status < 0 and exceeds(mw, 0):
         problem = f"{unit.name!r} is off at first, yet produces {mw:g} MW"
-        faults.add(row.place, "initial_mw", problem, "Write 0, or a positive initial_status_h.")
-    if status > 0 and (exceeds(unit.pmin_mw, mw) or exceeds(mw, unit.pmax_mw)):
+        row.refuse("initial_mw", problem, "Write 0, or a positive initial_status_h.")
+    if status > 0 and _is_outside_limits(unit, mw):
         problem = f"{unit.name!r} is on at first, at {mw:g} MW"
         remedy = f"Give an output from {unit.pmin_mw:g} to {unit.pmax_mw:g} MW, or a blank."
-        faults.add(row.place, "initial_mw", problem, remedy)
+        row.refuse("initial_mw", problem, remedy)
     return {"initial_mw": min(max(mw, unit.pmin_mw), unit.pmax_mw) if status > 0 else 0.0}
 
 
@@ -126,25 +105,23 @@ def burning(
     return names | {row.record.agent for row in tiers if row.record.fuel_mmbtu}
 
 
-def _check_fuel(row: Row[Unit], faults: Faults) -> None:
+def _check_costs(row: Row[Unit], curves: Mapping[str, object], has_offers: bool) -> None:
     unit = row.record
+    for column, curve in _REPLACED_BY.items():
+        if curves[curve] and getattr(unit, column):
+            problem = f"It is ignored, because {unit.name!r} has a table of such costs"
+            row.place.warn(column, problem, "Leave it blank.")
     for column in _FUEL_USES:
         if getattr(unit, column) > 0 and unit.fuel is None:
-            faults.add(row.place, column, f"{unit.name!r} has no fuel", "Name one under fuel.")
-
-
-def _warn_of_no_cost(row: Row[Unit], has_offers: bool) -> None:
-    unit = row.record
+            row.refuse(column, f"{unit.name!r} has no fuel", "Name one under fuel.")
     is_priced = "variable_cost" in unit.model_fields_set or unit.heat_rate_mmbtu_per_mwh
     if not (is_priced or has_offers or unit.self_schedule_mw is not None) and unit.pmax_mw > 0:
         problem = f"{unit.name!r} has no cost per MWh, so it runs for nothing"
         row.place.warn("variable_cost", problem, "Fill it in, or write 0 if that is meant.")
 
 
-def _check_self_schedule(row: Row[Unit], faults: Faults) -> None:
-    unit, mw = row.record, row.record.self_schedule_mw
-    if mw and (exceeds(unit.pmin_mw, mw) or exceeds(mw, unit.pmax_mw)):
-        faults.add(row.place, "self_schedule_mw", *unable_to_run(unit, mw))
+def _is_outside_limits(unit: Unit, mw: float) -> bool:
+    return exceeds(unit.pmin_mw, mw) or exceeds(mw, unit.pmax_mw)
 
 
 def unable_to_run(unit: Unit, mw: float) -> tuple[str, str]:
@@ -153,27 +130,26 @@ def unable_to_run(unit: Unit, mw: float) -> tuple[str, str]:
     return f"{unit.name!r} cannot run at {mw:g} MW", remedy
 
 
-def _start_costs(
-    unit: Unit, rows: Sequence[Row[UnitStartCost]], faults: Faults
-) -> tuple[StartCost, ...]:
+def _start_costs(unit: Unit, rows: Sequence[Row[UnitStartCost]]) -> tuple[StartCost, ...]:
+    # If a tier's hours were refused, the tiers cannot be put in order.
+    if any(math.isnan(row.record.offline_h) for row in rows):
+        return ()
+    rows = sorted(rows, key=lambda row: row.record.offline_h)
     for hotter, colder in pairwise(rows):
         name, hours = colder.record.agent, colder.record.offline_h
         if hours == hotter.record.offline_h:
             problem = f"{name!r} has two start costs after {hours:g} h"
-            faults.add(colder.place, "offline_h", problem, "Remove one.")
+            colder.refuse("offline_h", problem, "Remove one.")
         elif exceeds(hotter.record.cost, colder.record.cost):
             problem = f"The start cost of {name!r} falls after {hours:g} h"
-            faults.add(colder.place, "cost", problem, "A colder start must cost at least as much.")
+            colder.refuse("cost", problem, "A colder start must cost at least as much.")
         elif exceeds(hotter.record.fuel_mmbtu, colder.record.fuel_mmbtu):
             problem = f"The start fuel of {name!r} falls after {hours:g} h"
-            faults.add(
-                colder.place, "fuel_mmbtu", problem, "A colder start burns at least as much."
-            )
+            colder.refuse("fuel_mmbtu", problem, "A colder start burns at least as much.")
     tiers, cost, fuel = [], 0.0, 0.0
     for row in rows:
         if row.record.fuel_mmbtu > 0 and unit.fuel is None:
-            problem = f"{unit.name!r} has no fuel"
-            faults.add(row.place, "fuel_mmbtu", problem, "Name one among the units.")
+            row.refuse("fuel_mmbtu", f"{unit.name!r} has no fuel", "Name one among the units.")
         cost, fuel = max(cost, row.record.cost), max(fuel, row.record.fuel_mmbtu)
         hours = row.record.offline_h
         tiers.append(StartCost.model_construct(offline_h=hours, cost=cost, fuel_mmbtu=fuel))
