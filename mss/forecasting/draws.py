@@ -1,7 +1,7 @@
 """Actuals drawn from a case's error model."""
 
 from dataclasses import replace
-from datetime import timedelta
+from math import gcd
 
 import numpy as np
 
@@ -31,13 +31,14 @@ class Draws:
         names = [plant.name for plant in case.renewables]
         actuals = case.actuals
         self._columns = tuple(dict.fromkeys([*names, *(actuals.columns if actuals else ())]))
-        self._ticks = ticks = _ticks(case)
+        _, end = case.day_span(case.last_day)
+        self._ticks = ticks = _ticks(case, end)
         self._given_mw = np.full((len(self._columns), len(ticks)), np.nan)
         if actuals:
             self._given_mw[list(map(self._columns.index, actuals.columns))] = actuals.known(ticks)
 
-        self._span = ticks.span(case.first_minute, _last_minute(case))
-        days = ticks.between(case.first_minute, _last_minute(case))
+        self._span = ticks.span(case.first_minute, end)
+        days = ticks.part(self._span)
         positions = [case.forecasts.position[name] for name in names]
         self._forecast_mw = case.forecasts.known(days, days.end)[positions]
         self._sd_mw = error_sd_mw(case, self._forecast_mw)
@@ -57,13 +58,8 @@ class Draws:
         return replace(self._case, actuals=actuals)
 
 
-def _last_minute(case: Case) -> Minute:
-    return case.day_span(case.start + timedelta(days=case.days - 1))[1]
-
-
-def _ticks(case: Case) -> Grid:
+def _ticks(case: Case, end: Minute) -> Grid:
     """The finest step of the case's series, over its days and any earlier actuals."""
     series = [each for each in (case.forecasts, case.actuals) if each and len(each.start)]
-    offsets = [(each.step_minutes, each.start[0] - case.first_minute) for each in series]
     start = min([case.first_minute, *(int(each.start[0]) for each in series[1:])])
-    return Grid.regular(start, _last_minute(case), int(np.gcd.reduce(np.ravel(offsets))))
+    return Grid.regular(start, end, gcd(*(s.tick_minutes(case.first_minute) for s in series)))

@@ -1,6 +1,5 @@
 """Headroom requirements: a quantile of the net-load errors already seen at the same lead."""
 
-from datetime import timedelta
 from functools import lru_cache
 
 import numpy as np
@@ -17,7 +16,7 @@ _LONGEST_LEAD_MINUTES = 720
 _ALIKE_MINUTES = 60
 """Solar errors depend on the time of day, so forecasts issued this near the same time of day get a
 quantile of their own. The requirement is the larger of that and the quantile of all errors."""
-_DAY_MINUTES = timedelta(days=1) // timedelta(minutes=1)
+_DAY_MINUTES = 24 * 60
 _FEWEST_ERRORS = 20
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, lru_cache
+from math import gcd
 
 import numpy as np
 
@@ -106,9 +107,8 @@ class Issued:
     def ticks(self, grid: Grid) -> Grid:
         """Equal steps within which neither the grid nor any series changes."""
         series = [s for s in (self._case.forecasts, self._case.actuals) if s and len(s.start)]
-        offsets: Ints = np.array([(s.step_minutes, s.start[0] - grid.start) for s in series])
-        step = np.gcd.reduce(np.append(offsets, grid.minutes))
-        return Grid.regular(grid.start, grid.end, int(step))
+        step = gcd(*grid.minutes.tolist(), *(s.tick_minutes(grid.start) for s in series))
+        return Grid.regular(grid.start, grid.end, step)
 
     def _flat(self, series: Series, ticks: Grid, at: Minute) -> Floats:
         position = self._positions[id(series)]
@@ -119,8 +119,7 @@ class Issued:
     def _neighbours(self, series: Series, rows: Grid, at: Minute) -> Floats:
         """The mean of each of these equal intervals, and of REACH more on each side."""
         minutes = int(rows.minutes[0])
-        tick = int(np.gcd(minutes, series.step_minutes))
-        tick = int(np.gcd(tick, rows.start - series.start[0]))
+        tick = gcd(minutes, series.tick_minutes(rows.start))
         ticks = Grid.regular(rows.start - REACH * minutes, rows.end + REACH * minutes, tick)
         mw = self._flat(series, ticks, at)
         return mw.reshape(len(mw), -1, minutes // tick).mean(axis=2)

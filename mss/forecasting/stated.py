@@ -1,6 +1,7 @@
 """Self-schedules, loads' minimums and units' meters, which are never smoothed."""
 
 from collections.abc import Sequence
+from math import gcd
 
 import numpy as np
 
@@ -44,8 +45,8 @@ def _means(
     if series is None or series.position.keys().isdisjoint(names):
         return mw
     rows = [row for row, name in enumerate(names) if name in series.position]
-    tick = np.gcd.reduce([series.step_minutes, series.start[0] - grid.start, *grid.minutes])
-    ticks = Grid.regular(grid.start, grid.end, int(tick))
+    tick = gcd(series.tick_minutes(grid.start), *grid.minutes.tolist())
+    ticks = Grid.regular(grid.start, grid.end, tick)
     known = series.known(ticks, at)[[series.position[names[row]] for row in rows]]
     known = np.where(np.isnan(known), blank[rows, None], known)
     first = np.searchsorted(ticks.starts, grid.starts)

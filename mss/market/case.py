@@ -282,7 +282,7 @@ class Case:
         if later:
             known_at = np.append(known_at, self.forecasts.issued_at)
             start = np.append(start, self.forecasts.start)
-        _, end = self.day_span(self.start + timedelta(days=self.days - 1))
+        _, end = self.day_span(self.last_day)
         known_at, start = known_at[start < end], start[start < end].clip(self.first_minute)
         return len(start) > 0 and bool((known_at > self.cleared_at(start)).any())
 
@@ -322,6 +322,10 @@ class Case:
         """Where the forecasts end. No window goes further."""
         forecasts = self.forecasts
         return int((forecasts.start + forecasts.minutes).max(initial=ALWAYS))
+
+    @property
+    def last_day(self) -> date:
+        return self.start + timedelta(days=self.days - 1)
 
     def trading_days(self) -> Iterator[date]:
         return (self.start + timedelta(days=offset) for offset in range(self.days))

@@ -63,6 +63,13 @@ class Series:
     def _longest_minutes(self) -> int:
         return int(self.minutes.max(initial=0))
 
+    def mw_of(self, name: str) -> Floats:
+        return self.mw[:, self.position[name]]
+
+    def tick_minutes(self, origin: Minute) -> int:
+        """The longest step from `origin` that no row's edge falls inside."""
+        return int(np.gcd(self.step_minutes, self.start[0] - origin))
+
     def rows_in(self, start: Minute, end: Minute) -> Ints:
         """The rows that overlap [start, end)."""
         first, last = np.searchsorted(self.start, (start - self._longest_minutes + 1, end))
