@@ -58,6 +58,9 @@ class Doubt:
 class BadValueError(ValueError):
     """A cell that cannot be read. Whoever catches this knows where the cell is."""
 
+    role = ""
+    """Where several cells were read together, as a date and an hour are: the one at fault."""
+
     def __init__(self, problem: str, remedy: str) -> None:
         super().__init__(problem, remedy)
         self.problem, self.remedy = problem, remedy

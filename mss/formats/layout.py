@@ -4,15 +4,7 @@ from pydantic import Field
 
 from mss.market.case import Case
 from mss.market.clock import ALWAYS, Minute
-from mss.market.resources import (
-    FuelPrice,
-    Outage,
-    Record,
-    Reserve,
-    ReserveOffer,
-    StartCost,
-    Unit,
-)
+from mss.market.resources import FuelPrice, Outage, Record, Reserve, ReserveOffer, StartCost, Unit
 from mss.market.settings import SettlementSystem
 from mss.market.transmission import Bus, ContingencyLine, InterfaceLine, Line
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
-from itertools import islice
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -45,13 +45,12 @@ def check_fuel_prices(
     case: Case, file: str | None, faults: Faults, given: Sequence[Row[FuelPrice]] = ()
 ) -> None:
     """Each fuel has a price for the first run, and prices to the replay's end."""
-    zone, last_day = case.timezone, case.start + timedelta(days=case.days - 1)
+    zone = case.timezone
     cleared_at = local_minute(case.start - timedelta(days=1), zone, case.day_ahead_time)
     for fuel in sorted({unit.fuel for unit in case.units if unit.fuel}):
         rows = [row for row in case.fuel_prices if row.fuel == fuel]
-        if rows and not any(
-            r.start <= case.first_minute and r.known_at <= cleared_at for r in rows
-        ):
+        in_time = (row.start <= case.first_minute and row.known_at <= cleared_at for row in rows)
+        if rows and not any(in_time):
             problem = (
                 f"The day-ahead run at {local_text(cleared_at, zone)} has no price of {fuel!r} "
                 f"for {local_text(case.first_minute, zone)}"
@@ -60,10 +59,9 @@ def check_fuel_prices(
             faults.add(place, "start", problem, "Add one that is known by then.")
         starts = np.unique([row.start for row in rows if row.start > ALWAYS])
         usual = np.diff(starts).max(initial=_LONG_WEEKEND_MINUTES)
-        if len(starts) > 1 and local_minute(last_day, zone) > starts[-1] + usual:
-            problem = (
-                f"The last price of {fuel!r}, of {local_text(starts[-1], zone)}, holds to the end"
-            )
+        if len(starts) > 1 and local_minute(case.last_day, zone) > starts[-1] + usual:
+            when = local_text(starts[-1], zone)
+            problem = f"The last price of {fuel!r}, of {when}, holds to the end"
             Place(file).warn("start", problem, "Add later ones if it should not.")
 
 
@@ -74,9 +72,8 @@ def check_signs(case: Case, read: SeriesFile, faults: Faults) -> None:
     signed.update(unit.name for unit in case.units if series is case.actuals)
     for name, mw in zip(series.columns, series.mw.T, strict=True):
         for row in () if name in signed else np.flatnonzero(mw < 0)[:_MOST_NAMED]:
-            faults.add(
-                read.place(row, name), name, f"{mw[row]:g} MW is negative", "Write 0 or more."
-            )
+            problem = f"{mw[row]:g} MW is negative"
+            faults.add(read.place(row, name), name, problem, "Write 0 or more.")
         if name.endswith(":min") and (whole := series.position.get(name[:-4])) is not None:
             most_mw = series.mw[:, whole].clip(0)
             over = np.flatnonzero(np.isfinite(mw) & (mw > most_mw))
@@ -91,11 +88,10 @@ def check_self_schedules(case: Case, read: SeriesFile, faults: Faults) -> None:
     for unit in (unit for unit in case.units if unit.name in series.position):
         if unit.self_schedule_mw is None:
             remedy = "Give it a self_schedule_mw, or put its metered output among the actuals."
-            faults.add(
-                read.place_of(unit.name), unit.name, "This unit is not self-scheduled", remedy
-            )
+            problem = "This unit is not self-scheduled"
+            faults.add(read.place_of(unit.name), unit.name, problem, remedy)
             continue
-        mw = series.mw[:, series.position[unit.name]]
+        mw = series.mw_of(unit.name)
         is_outside = (mw > unit.pmax_mw) | ((mw > 0) & (mw < unit.pmin_mw))
         for row in np.flatnonzero(is_outside)[:_MOST_NAMED]:
             faults.add(read.place(row, unit.name), unit.name, *unable_to_run(unit, mw[row]))
@@ -103,16 +99,14 @@ def check_self_schedules(case: Case, read: SeriesFile, faults: Faults) -> None:
 
 def warn_of_odd_meters(case: Case, read: SeriesFile) -> None:
     series = read.series
-    metered = [unit for unit in case.units if unit.name in series.position]
-    for unit in metered:
-        mw = series.mw[:, series.position[unit.name]]
-        for row in np.flatnonzero(mw > _METER_TOLERANCE * unit.pmax_mw)[:1]:
-            problem = f"{mw[row]:g} MW is far above the unit's pmax_mw, {unit.pmax_mw:g}"
-            read.place(row, unit.name).warn(unit.name, problem, "Check its unit.")
+    for unit in case.units:
+        for place, mw in read.first_above(unit.name, _METER_TOLERANCE * unit.pmax_mw):
+            problem = f"{mw:g} MW is far above the unit's pmax_mw, {unit.pmax_mw:g}"
+            place.warn(unit.name, problem, "Check its unit.")
     free = [unit for unit in case.units if unit.self_schedule_mw is None]
     if free and all(unit.name in series.position for unit in free):
-        mw = series.mw[:, [series.position[unit.name] for unit in free]]
-        for row in np.flatnonzero(~np.isnan(mw).any(axis=1))[:1]:
+        metered_mw = series.mw[:, [series.position[unit.name] for unit in free]]
+        for row in np.flatnonzero(~np.isnan(metered_mw).any(axis=1))[:1]:
             problem = "Every unit is metered, so none can make up a deviation or set the price"
             read.place(row).warn(None, problem, "Leave some blank, or penalties may set it.")
 
@@ -154,7 +148,7 @@ def warn_of_unseen_offers(case: Case, rows: Iterable[Row[OfferRow]]) -> None:
         problem = "The offer is outside the time that the forecasts cover, and is ignored"
         problem += f", like {len(outside) - 1:,} more rows" * (len(outside) > 1)
         row.place.warn("start", problem, "Check its dates.")
-    for row, column in ((row, column) for row in timed for column in ("start", "end")):
+    for row, column in product(timed, ("start", "end")):
         at = getattr(row.record, column) or (column == "start" and row.record.known_at)
         if at and at > case.first_minute and (at - case.first_minute) % step:
             problem = (

@@ -40,7 +40,7 @@ def covered(case: Case, read: SeriesFile, faults: Faults, elsewhere: Sequence[st
     minimums = (renewable.minimum_column for renewable in case.renewables)
     horizon, shortest = case.data_end, ""
     for name in filter(series.position.__contains__, (*needed, *minimums)):
-        given = ~np.isnan(series.mw[:, series.position[name]])
+        given = ~np.isnan(series.mw_of(name))
         for start, end in _gaps(case, series, given & in_time):
             if start >= days_end:
                 horizon, shortest = min((horizon, shortest), (start, name))
@@ -69,12 +69,10 @@ def _too_late(case: Case, given: Bools, start: Minute, end: Minute) -> tuple[str
 
 
 def _cut(case: Case, horizon: Minute, place: Place, name: str) -> Case:
-    series, last_day = case.forecasts, case.start + timedelta(days=case.days - 1)
-    if horizon < case.day_span(last_day)[0] + 60 * case.market.day_ahead_hours:
-        when = local_text(horizon, case.timezone)
-        problem = (
-            f"It has no day-ahead forecast from {when}, so the last day looks no further ahead"
-        )
+    series = case.forecasts
+    if horizon < case.day_span(case.last_day)[0] + 60 * case.market.day_ahead_hours:
+        problem = f"It has no day-ahead forecast from {local_text(horizon, case.timezone)}"
+        problem += ", so the last day looks no further ahead"
         place.warn(name, problem, "For a full look-ahead, add rows.")
     kept = series.start < horizon
     start = series.start[kept]
@@ -87,9 +85,8 @@ def check_dates_of_actuals(case: Case, read: SeriesFile, faults: Faults) -> None
     """Actuals that share no time with the forecasts could be of no use on any day."""
     series, forecasts, zone = read.series, case.forecasts, case.timezone
     if len(forecasts.start) and not len(series.rows_in(forecasts.start[0], case.data_end)):
-        own = _span(series.start[0], (series.start + series.minutes).max(), zone)
-        problem = f"Its rows run from {own}, but the forecasts from "
-        problem += _span(forecasts.start[0], case.data_end, zone)
+        own, theirs = _extent(series, zone), _extent(forecasts, zone)
+        problem = f"Its rows run from {own}, but the forecasts from {theirs}"
         faults.add(read.place(0), "interval_start", problem, "Check its dates, or remove it.")
 
 
@@ -98,9 +95,8 @@ def warn_of_missing_actuals(case: Case, read: SeriesFile) -> None:
     series, zone, end = read.series, case.timezone, min(_days_end(case), case.data_end)
 
     def gaps(rows: Bools) -> list[tuple[Minute, Minute]]:
-        return [
-            (since, min(until, end)) for since, until in _gaps(case, series, rows) if since < end
-        ]
+        found = _gaps(case, series, rows)
+        return [(since, min(until, end)) for since, until in found if since < end]
 
     shared = gaps(np.ones(len(series.start), dtype=bool))
     if shared:
@@ -108,19 +104,14 @@ def warn_of_missing_actuals(case: Case, read: SeriesFile) -> None:
         problem += f", and in {len(shared) - 1:,} more spans" * (len(shared) > 1)
         remedy = ""
         if shared[0] == (case.first_minute, end):
-            own = _span(series.start[0], (series.start + series.minutes).max(), zone)
-            remedy = f"Check its dates: its rows run from {own}."
+            remedy = f"Check its dates: its rows run from {_extent(series, zone)}."
         problem += ", so there the latest forecast comes true"
         _place_of(read, shared[0][0]).warn("interval_start", problem, remedy)
     units, lacking = {unit.name for unit in case.units}, {}
     for name, mw in zip(series.columns, series.mw.T, strict=True):
         if (is_gap := np.isnan(mw)).all():
-            instead = (
-                "it follows its dispatch" if name in units else "its latest forecast comes true"
-            )
-            read.place_of(name).warn(
-                name, f"It is empty, so {instead}", "Fill it in, or remove it."
-            )
+            so = "it follows its dispatch" if name in units else "its latest forecast comes true"
+            read.place_of(name).warn(name, f"It is empty, so {so}", "Fill it in, or remove it.")
         # A meter may be given for just the intervals that deviate.
         elif is_gap.any() and name not in units and not name.endswith(":min"):
             lacking[name] = [gap for gap in gaps(~is_gap) if gap not in shared]
@@ -157,16 +148,16 @@ def _needed_columns(case: Case) -> list[str]:
 
 
 def _covers_the_days(case: Case, file: str, faults: Faults) -> bool:
-    series, zone = case.forecasts, case.timezone
+    series, zone, last_day = case.forecasts, case.timezone, case.last_day
     if not len(series.start):
         faults.add(Place(file), None, "It has no rows", "Add a row for each interval.")
         return False
-    last_day = case.start + timedelta(days=case.days - 1)
     if series.start[0] <= case.first_minute and local_minute(last_day, zone) < case.data_end:
         return True
-    span = f"{_span(series.start[0], case.data_end, zone)} ({zone})"
     days = f"the days {case.start} to {last_day}" if case.days > 1 else f"the day {case.start}"
-    problem = f"The forecasts run from {span}, which does not cover {days}"
+    problem = (
+        f"The forecasts run from {_extent(series, zone)} ({zone}), which does not cover {days}"
+    )
     remedy = "Check start, days and timezone. Times that end intervals belong under interval_end."
     faults.add(Place(file), "interval_start", problem, remedy)
     return False
@@ -192,6 +183,10 @@ def _days_end(case: Case) -> Minute:
 
 def _span(start: Minute, end: Minute, zone: str) -> str:
     return f"{local_text(start, zone)} to {local_text(end, zone)}"
+
+
+def _extent(series: Series, zone: str) -> str:
+    return _span(series.start[0], (series.start + series.minutes).max(), zone)
 
 
 def _place_of(read: SeriesFile, instant: Minute, name: str | None = None) -> Place:

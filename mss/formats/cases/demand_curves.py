@@ -5,8 +5,6 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from pydantic import ValidationError
-
 from mss.formats import limits
 from mss.formats.cells.files import fold
 from mss.formats.cells.numbers import number_text
@@ -50,7 +48,7 @@ def _step(given: Any) -> ShortfallStep:
         if any(isinstance(n, bool) or abs(float(n)) > limits.MAGNITUDE for n in fields.values()):
             raise ValueError
         return ShortfallStep.model_validate(fields)
-    except (ValidationError, ValueError, TypeError, OverflowError):
+    except (ValueError, TypeError, OverflowError):
         raise BadValueError(f"{quoted(given)} is no step of a demand curve", _REMEDY) from None
 
 

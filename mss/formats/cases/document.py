@@ -99,11 +99,9 @@ class CaseDocument:
         return {}
 
     def _section(self, name: str, model: type[R]) -> R:
-        values = {}
+        values, at_the_top = {}, {*CaseSettings.model_fields, "derived_forecasts"}
         for key, value in self._values(name).items():
-            if fold(key) in {*CaseSettings.model_fields, "derived_forecasts"} - {
-                *model.model_fields
-            }:
+            if fold(key) in at_the_top and fold(key) not in model.model_fields:
                 remedy = "Move it to the top, above the first [table]."
                 self._faults.add(self.place(f"[{name}]"), key, "It is in the wrong place", remedy)
             elif (name, fold(key)) != ("market", "design"):

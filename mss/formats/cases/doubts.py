@@ -26,7 +26,7 @@ def doubts(
     case: Case, forecasts: SeriesFile, actuals: SeriesFile | None, place_of: PlaceOf
 ) -> Iterator[Doubt]:
     yield from _totals(case, place_of)
-    yield from _outages_of_either(case, place_of)
+    yield from _ambiguous_outages(case, place_of)
     yield from _fuel_markers(case, place_of)
     for read in filter(None, (forecasts, actuals)):
         yield from _beyond_capacity(case, read)
@@ -43,7 +43,7 @@ def names_to_trust(case: Case) -> list[str]:
     for series in filter(None, (case.forecasts, case.actuals)):
         order = np.lexsort((series.start, series.issued_at))
         for name, mw in zip(series.columns, series.mw.T, strict=True):
-            if lone_markers(mw[order], may_be_marker(mw[order]), np.empty(0)).any():
+            if lone_markers(mw[order], may_be_marker(mw[order])).any():
                 names.add(name)
     return sorted(names)
 
@@ -59,7 +59,7 @@ def _totals(case: Case, place_of: PlaceOf) -> Iterator[Doubt]:
                 yield Doubt(agent.name, place_of(table, agent), "name", problem, "Remove its row.")
 
 
-def _outages_of_either(case: Case, place_of: PlaceOf) -> Iterator[Doubt]:
+def _ambiguous_outages(case: Case, place_of: PlaceOf) -> Iterator[Doubt]:
     for outage in (o for kind, own in case.outages_of.items() if kind != "line" for o in own):
         if (name := outage.agent) in case.line_index:
             problem = f"An agent and a line are both called {name!r}, so the agent would be out"
@@ -71,7 +71,7 @@ def _fuel_markers(case: Case, place_of: PlaceOf) -> Iterator[Doubt]:
     for fuel in sorted({unit.fuel for unit in case.units if unit.fuel}):
         rows = [row for row in case.fuel_prices if row.fuel == fuel]
         prices = np.array([row.price for row in rows], dtype=float)
-        lone = np.flatnonzero(lone_markers(prices, may_be_marker(prices), np.empty(0)))
+        lone = np.flatnonzero(lone_markers(prices, may_be_marker(prices)))
         for row in lone[:1]:
             remedy = "Remove such rows, and the price before each will hold."
             place = place_of("fuel_prices", rows[row])
@@ -79,13 +79,12 @@ def _fuel_markers(case: Case, place_of: PlaceOf) -> Iterator[Doubt]:
 
 
 def _beyond_capacity(case: Case, read: SeriesFile) -> Iterator[Doubt]:
-    series = read.series
-    for agent in (each for each in (*case.units, *case.renewables) if each.name in series.position):
+    for agent in (*case.units, *case.renewables):
         field = "pmax_mw" if hasattr(agent, "pmax_mw") else "capacity_mw"
-        mw, most_mw = series.mw[:, series.position[agent.name]], getattr(agent, field)
-        for row in np.flatnonzero(mw > FAR * (most_mw or np.inf))[:1]:
-            problem = f"{mw[row]:g} MW is far above its {field}, {most_mw:g}"
-            yield Doubt(agent.name, read.place(row, agent.name), agent.name, problem, CHECK_UNIT)
+        most_mw = getattr(agent, field) or np.inf
+        for place, mw in read.first_above(agent.name, FAR * most_mw):
+            problem = f"{mw:g} MW is far above its {field}, {most_mw:g}"
+            yield Doubt(agent.name, place, agent.name, problem, CHECK_UNIT)
 
 
 def _meters_while_out(case: Case, read: SeriesFile) -> Iterator[Doubt]:
@@ -93,13 +92,12 @@ def _meters_while_out(case: Case, read: SeriesFile) -> Iterator[Doubt]:
     series, ends = read.series, read.series.start + read.series.minutes
     for outage in case.outages_of["unit"]:
         if (name := outage.agent) in series.position and not outage.available_mw:
-            mw = series.mw[:, series.position[name]]
             during = (series.start >= outage.start) & (ends <= (outage.end or NEVER))
             stray_mw = _STRAY_SHARE * case.units[case.index_in_kind[name]].pmax_mw
-            for row in np.flatnonzero(during & (mw > stray_mw))[:1]:
+            for place, mw in read.first_above(name, np.where(during, stray_mw, np.inf)):
                 since = local_text(outage.start, case.timezone)
-                problem = f"It is metered at {mw[row]:g} MW during a full outage, from {since}"
-                yield Doubt(name, read.place(row, name), name, problem, "Mend the times of either.")
+                problem = f"It is metered at {mw:g} MW during a full outage, from {since}"
+                yield Doubt(name, place, name, problem, "Mend the times of either.")
 
 
 def _in_another_unit(case: Case, read: SeriesFile) -> Iterator[Doubt]:

@@ -29,8 +29,8 @@ def make_case(**given: Any) -> Case:
         is_option = key in OPTIONS and key not in CaseSettings.model_fields
         if value is None:
             continue
-        if key == "systems" and _is_names_to_processes(value):
-            options[key] = value
+        if key == "systems" and isinstance(value, Mapping) and "name" not in value:
+            options[key] = value  # The option of `replay`, and not a table as a dict of columns.
         elif key in TABLES:
             tables[key] = value
         elif is_option and not (key == "solver" and isinstance(value, Mapping)):
@@ -46,7 +46,3 @@ def make_case(**given: Any) -> Case:
         if zone := frames.zone():
             settings.setdefault("timezone", zone)
         return case_from(frames, options)
-
-
-def _is_names_to_processes(value: object) -> bool:
-    return isinstance(value, Mapping) and "name" not in value

@@ -86,7 +86,7 @@ def match_headings(
                     refused.add(name)
     wanted = [name for name in columns if name not in {*found, *refused, *idle}]
     refused |= _near_misses(table, spare, kind, wanted, faults)
-    # A field that is of no use here can change nothing, whatever its unit.
+    # An idle field cannot change the result, so its unit does not matter.
     stems = {squash(unit_of(kind, name)[0]) for name in idle}
     unused = [i for i, heading in spare.items() if squash(heading) in stems]
     account_for_extras(table, spare, unused, kind, [n for n in wanted if n not in refused], faults)
@@ -101,9 +101,8 @@ def _unit_if_named(heading: str, name: str, words: Collection[str], own: str) ->
     label, unit = zone_in_heading(heading) if name in TIME_COLUMNS else split_heading(heading)
     if squash(heading) in stems:
         return ""
-    return (
-        unit if squash(label) in stems | {squash(name)} and (own or name in TIME_COLUMNS) else None
-    )
+    takes_a_suffix = own or name in TIME_COLUMNS
+    return unit if takes_a_suffix and squash(label) in stems | {squash(name)} else None
 
 
 def _column(

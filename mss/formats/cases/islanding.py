@@ -28,9 +28,8 @@ def warn_of_odd_network(case: Case, places: Mapping[str, Place]) -> None:
     whole = Topology(branches, np.ones(len(case.lines), dtype=bool))
     always = splitting(whole)
     if len(skipped := names[always]):
-        problem = (
-            f"A contingency that splits the network is skipped: {listing(skipped, _MOST_NAMED)}"
-        )
+        problem = "A contingency that splits the network is skipped: "
+        problem += listing(skipped, _MOST_NAMED)
         remedy = "No dispatch can be secured against the loss of a radial line."
         places.get(skipped[0], Place()).warn(None, problem, remedy)
     for name, in_service in _outage_spells(case):
@@ -63,6 +62,5 @@ def _warn_of_large_resistances(case: Case) -> None:
     lossy = np.flatnonzero(branches.loss_per_mw2 * rating_mw > _MOST_LOST_SHARE)
     if names := [case.lines[line].name for line in lossy]:
         problem = f"At its limit, a line would lose over half of its flow: {listing(names)}"
-        Place().warn(
-            None, problem, "Check that resistance is per unit on 100 MVA, and not in ohms."
-        )
+        remedy = "Check that resistance is per unit on 100 MVA, and not in ohms."
+        Place().warn(None, problem, remedy)

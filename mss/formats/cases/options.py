@@ -44,10 +44,8 @@ def with_options(case: Case, **options: Any) -> Case:
         faults.raise_if_any()
         if case.actuals and (result.start, result.days) != (case.start, case.days):
             warn_of_missing_actuals(result, SeriesFile(case.actuals, "actuals"))
-        if (result.market.security, result.market.losses) != (
-            case.market.security,
-            case.market.losses,
-        ):
+        old, new = case.market, result.market
+        if (old.security, old.losses) != (new.security, new.losses):
             warn_of_odd_network(result, {})
     return replace(result, warnings=tuple(dict.fromkeys(kept + warnings.listed())))
 
@@ -74,7 +72,14 @@ def changed(case: Case, options: Mapping[str, Any]) -> Case:
     design = given.get("design", case.design)
     with faults.gathering():
         design = design if isinstance(design, Design) else read_design(design)
-    systems = {each.name: each for each in (*case.systems, *_systems(given.get("systems"), faults))}
+    systems = {system.name: system for system in case.systems}
+    if isinstance(added := given.get("systems", {}), Mapping):
+        for name, settles in added.items():
+            row = build(SettlementSystem, {"name": name, "settles": settles}, _PLACE, faults)
+            systems[row.record.name] = row.record
+    else:
+        remedy = "Write --system NAME=PROCESS,PROCESS, or in Python {'NAME': ['PROCESS']}."
+        faults.add(_PLACE, "systems", "It must give each name its processes", remedy)
     faults.raise_if_any()
     return replace(
         case,
@@ -85,16 +90,3 @@ def changed(case: Case, options: Mapping[str, Any]) -> Case:
         design=design,
         systems=tuple(systems.values()),
     )
-
-
-def _systems(given: object, faults: Faults) -> list[SettlementSystem]:
-    if given is None:
-        return []
-    if not isinstance(given, Mapping):
-        remedy = "Write --system NAME=PROCESS,PROCESS, or in Python {'NAME': ['PROCESS']}."
-        faults.add(_PLACE, "systems", "It must give each name its processes", remedy)
-        return []
-    return [
-        build(SettlementSystem, {"name": name, "settles": settles}, _PLACE, faults).record
-        for name, settles in given.items()
-    ]

@@ -1,6 +1,7 @@
 """Figures that could be right, but more likely are in the wrong unit, sign or hour."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def warn_of_odd_forecasts(case: Case, read: SeriesFile, units: Sequence[Row[Unit
     for name, other_mw, other in bounds:
         if peak_mw[name] > FAR * other_mw > 0:
             problem = f"{peak_mw[name]:,.0f} MW is far above {other}, {other_mw:,.0f} MW"
-            row = int(np.nanargmax(series.mw[:, series.position[name]]))
+            row = int(np.nanargmax(series.mw_of(name)))
             read.place(row, name).warn(name, problem, CHECK_UNIT)
     for column, are_odd in ("pmin_mw", any), ("pmax_mw", all):
         is_far = [getattr(row.record, column) > 4 * FAR * load_mw > 0 for row in units]
@@ -97,15 +98,13 @@ def warn_of_odd_records(
     offers: Sequence[Row[OfferRow]],
     outages: Sequence[Row[Outage]],
 ) -> None:
-    pmax_mw = {unit.name: unit.pmax_mw for unit in case.units}
-    prices = [(row.place, "variable_cost", row.record.variable_cost) for row in units]
-    prices += [
-        (row.place, "price", row.record.price) for row in offers if row.record.agent in pmax_mw
-    ]
-    for place, column, price in prices:
-        if price > case.value_of_lost_load:
+    unit_names = {unit.name for unit in case.units}
+    prices: list[tuple[Row[Any], str]] = [(row, "variable_cost") for row in units]
+    prices += [(row, "price") for row in offers if row.record.agent in unit_names]
+    for row, column in prices:
+        if (price := getattr(row.record, column)) > case.value_of_lost_load:
             problem = f"${price:,.0f}/MWh is above the value of lost load, so load is shed first"
-            place.warn(column, problem, "Check its unit, or raise value_of_lost_load.")
+            row.place.warn(column, problem, "Check its unit, or raise value_of_lost_load.")
     ratings: dict[str, tuple[str, float | None]] = {
         record.name: (f"the {kind}'s {field}", getattr(record, field))
         for kind, records, field in (
@@ -136,22 +135,20 @@ def _warn_of_odd_figures(case: Case, read: SeriesFile) -> list[str]:
         name = series.columns[column]
         read.place(int(row), name).warn(name, problem, "If that is not meant, check the sign.")
     for plant in case.renewables:
-        if plant.capacity_mw is not None and plant.name in series.position:
-            mw = series.mw[:, series.position[plant.name]]
-            for row in np.flatnonzero(mw > _OVER_CAPACITY * plant.capacity_mw)[:1]:
-                problem = f"{mw[row]:g} MW is far above its capacity_mw, {plant.capacity_mw:g}"
-                read.place(int(row), plant.name).warn(plant.name, problem, CHECK_UNIT)
+        if plant.capacity_mw is not None:
+            for place, mw in read.first_above(plant.name, _OVER_CAPACITY * plant.capacity_mw):
+                problem = f"{mw:g} MW is far above its capacity_mw, {plant.capacity_mw:g}"
+                place.warn(plant.name, problem, CHECK_UNIT)
                 too_high.append(plant.name)
     return too_high
 
 
 def _hourly_mw(series: Series, first: int, hours: int) -> dict[str, Floats]:
     """The mean of the latest figures; NaN for an hour with a gap."""
-    step = int(np.gcd(series.step_minutes, first - series.start[0]))
+    step = series.tick_minutes(first)
     mw = series.known(Grid.regular(first, first + 60 * hours, step), NEVER)
-    return dict(
-        zip(series.columns, mw.reshape(len(mw), hours, 60 // step).mean(axis=2), strict=True)
-    )
+    hourly_mw = mw.reshape(len(mw), hours, 60 // step).mean(axis=2)
+    return dict(zip(series.columns, hourly_mw, strict=True))
 
 
 def _shift_h(forecast_mw: Floats, actual_mw: Floats, least_hours: int) -> int:

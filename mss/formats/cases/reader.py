@@ -1,7 +1,6 @@
 """Read a case, and refuse it with all of its faults if it has any."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -37,24 +36,18 @@ def read_case(source: str | Path, **options: Any) -> Case:
 
 def read_with(source: str | Path, options: Mapping[str, Any]) -> Case:
     """For options whose names are the user's, and so might clash with a parameter's."""
-    with timing.phase("reading"), _opened(locate(source)) as opened:
-        return case_from(opened, options)
+    with timing.phase("reading"):
+        if (path := locate(source)).is_dir():
+            return case_from(Folder(path), options)
+        from mss.formats.cells.workbook import open_workbook
+
+        with open_workbook(path) as workbook:
+            return case_from(workbook, options)
 
 
 def case_from(source: CaseSource, options: Mapping[str, Any]) -> Case:
     with gathering_warnings() as warnings:
         return replace(_Reader(source).case(options), warnings=warnings.listed())
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[CaseSource]:
-    if path.is_dir():
-        yield Folder(path)
-    else:
-        from mss.formats.cells.workbook import open_workbook
-
-        with open_workbook(path) as workbook:
-            yield workbook
 
 
 class _Reader:

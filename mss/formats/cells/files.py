@@ -24,9 +24,8 @@ def reporting(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise refusal(
-            path, error.strerror or str(error), "Check the path and its rights."
-        ) from None
+        problem = error.strerror or str(error)
+        raise refusal(path, problem, "Check the path and its rights.") from None
     except UnicodeError:
         remedy = "Save it as UTF-8, or set encoding under [files] in case.toml."
         raise refusal(path.name, "Its text cannot be decoded", remedy) from None
@@ -98,9 +97,8 @@ def encoding_of(data: bytes, file: str, code_page: str | None = None) -> str:
         compat_names=False,
     )["encoding"]
     if encoding is None:
-        raise refusal(
-            file, "It is a workbook, an archive or other data, not text", "Save it as CSV."
-        )
+        problem = "It is a workbook, an archive or other data, not text"
+        raise refusal(file, problem, "Save it as CSV.")
     if encoding in _UNICODE:
         return encoding
     if code_page is None and (word := _WORD_BEYOND_ASCII.search(data)):

@@ -7,7 +7,6 @@ does so even though, unless told otherwise, it keeps the zeros.
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 from zipfile import ZipFile
 
@@ -27,40 +26,36 @@ _CALCULATE = (
     "LibreOffice) and save it. Or write values in place of formulas."
 )
 _CELLS_NAMED = 8
-
+_ZERO_TIMES = ("00:00:00", "0:00:00")
+_Rows = Iterable[Sequence[Any]]
 _Cell = tuple[int, int]
 """Its row and column, from 1."""
 
 
-@dataclass
 class Results:
-    missing: list[_Cell] = field(default_factory=list)
-    zero_or_empty: list[_Cell] = field(default_factory=list)
-    has_others: bool = False
-    errors: dict[_Cell, str] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, stored: Iterable[Sequence[Any]], written: Iterable[Sequence[Any]]) -> "Results":
+    def __init__(self, stored: _Rows = (), written: _Rows = ()) -> None:
         """Takes a sheet's rows twice: with their stored results, and with their formulas."""
-        results = cls()
+        self.missing: list[_Cell] = []
+        self.zero_or_empty: list[_Cell] = []
+        self.has_others = False
+        self.errors: dict[_Cell, str] = {}
         for row, as_written in zip(stored, written, strict=True):
             for cell, source in zip(row, as_written, strict=True):
                 if cell.data_type == "e":
-                    results.errors[cell.row, cell.column] = str(cell.value)
-                elif source.data_type == "f":
-                    results._note(cell)
-        return results
-
-    def _note(self, cell: Any) -> None:
-        if cell.value is None and cell.data_type != "str":
-            self.missing.append((cell.row, cell.column))
-        elif not cell.value or (cell.is_date and str(cell.value) in ("00:00:00", "0:00:00")):
-            self.zero_or_empty.append((cell.row, cell.column))
-        else:
-            self.has_others = True
+                    self.errors[cell.row, cell.column] = str(cell.value)
+                elif source.data_type != "f":
+                    continue
+                elif cell.value is None and cell.data_type != "str":
+                    self.missing.append((cell.row, cell.column))
+                elif not cell.value or (cell.is_date and str(cell.value) in _ZERO_TIMES):
+                    self.zero_or_empty.append((cell.row, cell.column))
+                else:
+                    self.has_others = True
 
     def check_calculated(self, label: str, archive: ZipFile) -> None:
-        index = _index(archive)
+        # workbook.xml is read directly, because openpyxl reports an absent mark as set.
+        parts = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+        index = archive.read(parts[0]) if parts else b""
         is_marked = bool(_UNCALCULATED.search(index))
         placeholders = self.zero_or_empty if is_marked and not self.has_others else []
         if cells := sorted(self.missing + placeholders):
@@ -85,12 +80,6 @@ class Results:
                 remedy = f"Mend the formula in {_address((row, column))}."
                 faults.add(Place(table.file, row), heading or None, problem, remedy)
         faults.raise_if_any()
-
-
-def _index(archive: ZipFile) -> bytes:
-    """workbook.xml, read directly because openpyxl reports an absent mark as set."""
-    parts = (name for name in archive.namelist() if name.endswith("workbook.xml"))
-    return archive.read(part) if (part := next(parts, None)) else b""
 
 
 def _formulas_in(cells: Sequence[_Cell]) -> str:

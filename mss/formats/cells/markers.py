@@ -22,14 +22,14 @@ def may_be_marker(figures: Floats) -> Bools:
     return np.equal(_MARKERS.take(np.searchsorted(_MARKERS, figures), mode="clip"), figures)
 
 
-def lone_markers(figures: Floats, is_suspect: Bools, like: Floats) -> Bools:
-    """Which suspects are markers. `figures` are in order of time; `like` has any forecasts.
+def lone_markers(figures: Floats, is_suspect: Bools, forecast: Floats | None = None) -> Bools:
+    """Which suspects are markers. `figures` are in order of time.
 
-    A suspect is a marker if no other figure is within a factor of 1.5, or if it is a spike: 3 times
-    above or below both its neighbours. A series that is 999 throughout has no marker.
+    A suspect is a marker if no other figure or forecast is within a factor of 1.5, or if it is a
+    spike: 3 times above or below both its neighbours. A series that is 999 throughout has none.
     """
     plain = np.flatnonzero(~is_suspect & np.isfinite(figures))
-    others = np.append(figures[plain], like[np.isfinite(like)])
+    others = np.append(figures[plain], [] if forecast is None else forecast[np.isfinite(forecast)])
     is_lone = np.zeros(len(figures), dtype=bool)
     for value in np.unique(figures[is_suspect]):
         rows, ratios = np.flatnonzero(is_suspect & (figures == value)), others / value

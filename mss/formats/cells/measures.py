@@ -7,16 +7,11 @@ from fractions import Fraction
 from mss.formats.cells.files import tidy_text
 
 _MONEY = ("$", "usd", "us$", "cad", "€", "eur", "£", "gbp", "chf", "aud")
-_PER_BTU_MMBTU = Fraction(1, 10**6)
+_MILLI = Fraction(1, 1000)
+_MICRO = Fraction(1, 10**6)
 _SIZES: dict[str, dict[str, Fraction | int]] = {
-    "power": {"mw": 1, "kw": Fraction(1, 1000), "gw": 1000, "w": Fraction(1, 10**6)},
-    "energy": {
-        "mwh": 1,
-        "kwh": Fraction(1, 1000),
-        "gwh": 1000,
-        "twh": 10**6,
-        "wh": Fraction(1, 10**6),
-    },
+    "power": {"mw": 1, "kw": _MILLI, "gw": 1000, "w": _MICRO},
+    "energy": {"mwh": 1, "kwh": _MILLI, "gwh": 1000, "twh": 10**6, "wh": _MICRO},
     "time": {
         **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1),
         **dict.fromkeys(("min", "mins", "minute", "minutes"), Fraction(1, 60)),
@@ -27,11 +22,11 @@ _SIZES: dict[str, dict[str, Fraction | int]] = {
         **dict.fromkeys(("k$", "$k", "k€", "k£"), 1000),
         **dict.fromkeys(("¢", "c", "ct", "cents"), Fraction(1, 100)),
     },
-    "fuel": {"mmbtu": 1, "btu": _PER_BTU_MMBTU, "gj": Fraction(10**9, 1_055_055_853)},
+    "fuel": {"mmbtu": 1, "btu": _MICRO, "gj": Fraction(10**9, 1_055_055_853)},
     "mass": {
         **dict.fromkeys(("t", "tco2", "tonne", "tonnes"), 1),
-        **dict.fromkeys(("kg", "kgco2"), Fraction(1, 1000)),
-        **dict.fromkeys(("g", "gco2"), Fraction(1, 10**6)),
+        **dict.fromkeys(("kg", "kgco2"), _MILLI),
+        **dict.fromkeys(("g", "gco2"), _MICRO),
         **dict.fromkeys(("lb", "lbs"), Fraction(45_359_237, 10**11)),
     },
     "share": {"%": Fraction(1, 100), "pct": Fraction(1, 100), "fraction": 1, "pu": 1},
@@ -89,8 +84,9 @@ def factor(given: str, wanted: str) -> Fraction | None:
 def split_heading(heading: str) -> tuple[str, str]:
     """What a column holds, and its unit. Brackets at the end may hold one that is unknown."""
     text = tidy_text(heading[:300])
+    has_known_unit = any(map(measure, _BRACKETED.findall(text)))
     for match in reversed(list(_BRACKETED.finditer(text))):
-        if measure(match[1]) or (match.end() == len(text) and not _has_bracketed_unit(text)):
+        if measure(match[1]) or (match.end() == len(text) and not has_known_unit):
             label = f"{text[: match.start()].strip(' _')} {text[match.end() :].strip(' _')}"
             return label.strip(), match[1].strip()
     for gap in re.finditer(r"[\s_,]+", text):
@@ -98,10 +94,6 @@ def split_heading(heading: str) -> tuple[str, str]:
             return text[: gap.start()], text[gap.end() :]
     first, *rest = re.split(r"[\s_,]+", text, maxsplit=1)
     return (rest[0], first) if rest and first in _LEADING else (text, "")
-
-
-def _has_bracketed_unit(text: str) -> bool:
-    return any(map(measure, _BRACKETED.findall(text)))
 
 
 def unit_in(heading: str) -> str | None:

@@ -23,20 +23,8 @@ _FORMS = {
 }
 _PLAIN = {mark: re.compile(rf"[-+0-9eE\n{mark}]*") for mark in (".", ",", "")}
 _GAPS = {
-    "",
-    "nan",
-    "na",
-    "n/a",
-    "n.a.",
-    "n/e",
-    "#n/a",
-    "#na",
-    "<na>",
-    "null",
-    "none",
-    "missing",
-    "-",
-    "--",
+    *("", "-", "--", "missing", "null", "none"),
+    *("nan", "na", "n/a", "n.a.", "n/e", "#n/a", "#na", "<na>"),
 }
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -61,7 +49,7 @@ class Numbers:
 
     @cached_property
     def _mark(self) -> str:
-        """The decimal mark of the first unambiguous number, or else the setting. Empty if open."""
+        """The decimal mark of the first unambiguous number, or else the setting, or else empty."""
         has_commas = False
         for cell in self._table.cells(self._columns):
             if ("." in cell or "," in cell) and not isinstance(cell, StoredNumber):
@@ -78,16 +66,13 @@ class Numbers:
     def read(self, cell: str) -> float:
         readings = {".": float(cell)} if isinstance(cell, StoredNumber) else _readings(cell)
         if not readings:
-            raise BadValueError(
-                f"{quoted(cell)} is not a number", "Write a plain number, or leave the cell blank."
-            )
+            remedy = "Write a plain number, or leave the cell blank."
+            raise BadValueError(f"{quoted(cell)} is not a number", remedy)
         is_plain = isinstance(cell, StoredNumber) or ("." not in cell and "," not in cell)
         value = readings["."] if is_plain else self._choose(cell, readings)
         if not abs(value) <= limits.MAGNITUDE:
-            raise BadValueError(
-                f"{quoted(cell)} is beyond {limits.MAGNITUDE:g}",
-                "Check its unit. For no limit, leave the cell blank.",
-            )
+            remedy = "Check its unit. For no limit, leave the cell blank."
+            raise BadValueError(f"{quoted(cell)} is beyond {limits.MAGNITUDE:g}", remedy)
         return value
 
     def _choose(self, cell: str, readings: dict[str, float]) -> float:
@@ -98,16 +83,14 @@ class Numbers:
                 remedy = "Drop a thousands separator, or give a decimal a fourth digit."
             raise BadValueError(f"{quoted(cell)} could be {values}", remedy)
         if mark not in readings:
-            raise BadValueError(
-                f"{quoted(cell)} does not fit this file's decimal {_MARK_NAMES[mark]}",
-                "Use one decimal mark throughout.",
-            )
+            problem = f"{quoted(cell)} does not fit this file's decimal {_MARK_NAMES[mark]}"
+            raise BadValueError(problem, "Use one decimal mark throughout.")
         return readings[mark]
 
     def column(
         self, index: int, rows: Sequence[int], cells: Sequence[str], faults: Faults
     ) -> Floats:
-        """NaN for a gap. A bad cell is reported, and gives infinity so that it is no gap too."""
+        """NaN for a gap. A bad cell gives infinity, so that it is not also reported as a gap."""
         values = self._plain(cells)
         if values is not None:
             return values

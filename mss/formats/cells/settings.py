@@ -43,8 +43,6 @@ class FileSettings(Record):
         except (LookupError, ValueError):
             is_code_page = False
         if not is_code_page:
-            raise BadValueError(
-                f"There is no code page {quoted(name)}",
-                "Name one such as cp1252, cp1250 or shift_jis. Unicode needs no setting.",
-            )
+            remedy = "Name one such as cp1252, cp1250 or shift_jis. Unicode needs no setting."
+            raise BadValueError(f"There is no code page {quoted(name)}", remedy)
         return name

@@ -46,12 +46,13 @@ def read_settings(table: Table | None, workbook: str) -> dict[str, Any]:
     return document
 
 
-def setting_rows(prefix: str, values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+def setting_rows(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Nested tables of settings, as rows of the sheet."""
     for key, value in values.items():
         if isinstance(value, Mapping):
-            yield from setting_rows(f"{prefix}.{key}", value)
+            yield from setting_rows(value, f"{prefix}{key}.")
         else:
-            yield f"{prefix}.{key}", value
+            yield prefix + key, value
 
 
 def _path(setting: str) -> list[str]:

@@ -110,7 +110,16 @@ class Times:
 
     def moment(self, cell: str, zone: str = "", *, is_news: bool = False) -> datetime:
         """Rounded to a minute. With `is_news`, such as an issue time, seconds round up."""
-        return _to_the_minute(self.exact(cell, zone), cell, is_news)
+        moment = self.exact(cell, zone)
+        if not moment.second:
+            return moment
+        # Forgive the drift of a spreadsheet's times, which come out as 02:59:59.997.
+        rounded = (moment + timedelta(seconds=30)).replace(second=0)
+        if abs(moment - rounded) <= timedelta(seconds=DRIFT_S):
+            return rounded
+        if not is_news:
+            raise BadValueError(f"{quoted(cell)} is not on a whole minute", "Drop the seconds.")
+        return moment.replace(second=0) + timedelta(minutes=1)
 
     def exact(self, cell: str, zone: str = "") -> datetime:
         """The date and time to the second, with a zone only if the text or `zone` names one."""
@@ -169,10 +178,8 @@ class Times:
         if match := _YEAR_LAST.fullmatch(text):
             day, month = int(match[1]), int(match[2])
             if day != month and self._order is None:
-                raise BadValueError(
-                    f"In {quoted(cell)}, either number could be the month",
-                    'Set date_order = "day-first" or "month-first" under [files] in case.toml.',
-                )
+                remedy = 'Set date_order = "day-first" or "month-first" under [files] in case.toml.'
+                raise BadValueError(f"In {quoted(cell)}, either number could be the month", remedy)
             if day != month and self._order == "month-first":
                 day, month = month, day
             return datetime(_full_year(match[3]), month, day)
@@ -211,15 +218,3 @@ def _time_of_day(clock: re.Match[str]) -> timedelta:
     if clock["half"]:
         hour = hour % 12 + (12 if clock["half"] == "p" else 0)
     return timedelta(hours=hour, minutes=minute, seconds=second)
-
-
-def _to_the_minute(moment: datetime, cell: str, is_news: bool) -> datetime:
-    """Forgive the drift of a spreadsheet's times, which come out as 02:59:59.997."""
-    if not moment.second:
-        return moment
-    rounded = (moment + timedelta(seconds=30)).replace(second=0)
-    if abs(moment - rounded) <= timedelta(seconds=DRIFT_S):
-        return rounded
-    if not is_news:
-        raise BadValueError(f"{quoted(cell)} is not on a whole minute", "Drop the seconds.")
-    return moment.replace(second=0) + timedelta(minutes=1)

@@ -77,10 +77,9 @@ class Workbook(CaseSource):
         return self.label(entry)
 
     def settings(self) -> dict[str, Any]:
-        opened = (
-            self.open(e, Expected(SETTINGS_COLUMNS), FileSettings()) for e in self.find("case")
-        )
-        return read_settings(next(opened, None), self._path.name)
+        title = self._titles.get("case")
+        table = self.open(title, Expected(SETTINGS_COLUMNS), FileSettings()) if title else None
+        return read_settings(table, self._path.name)
 
     def unread(self, is_read: Callable[[str], bool]) -> Iterator[tuple[str, list[str]]]:
         for name, title in self._titles.items():
@@ -103,7 +102,7 @@ class Workbook(CaseSource):
         # A number sets one file's settings apart from another's.
         titles = list(self._titles.values())
         number = titles.index(given["file"]) + 1 if given["file"] in titles else len(titles) + 1
-        rows = setting_rows(f"{table}.{number}", merged(given, new))
+        rows = setting_rows(merged(given, new), f"{table}.{number}.")
         instead = ", in place of this file's rows" if len(given) > 1 else ""
         lines = (f"  {setting}  {value}" for setting, value in rows)
         return [f"{lead} put these in the sheet case{instead}:", *lines]
@@ -119,7 +118,7 @@ class Workbook(CaseSource):
             results = Results()
             if has_formulas:
                 written = self._load(data_only=False)[title]
-                results = Results.of(_rows(sheet, label), _rows(written, label))
+                results = Results(_rows(sheet, label), _rows(written, label))
                 results.check_calculated(label, self._archive)
         lines = partial(_lines, sheet, label)
         if not any(any(cells) for _, cells in lines()):
@@ -140,7 +139,7 @@ class Workbook(CaseSource):
 
 
 def _is_only_headings(table: Table, columns: Collection[str]) -> bool:
-    """The optional sheets that `mss init` writes are like that."""
+    """Such a sheet counts as absent, since `mss init` writes one for each optional table."""
     has_rows = next(table.rows(Faults(), limits.RECORD_ROWS), None) is not None
     return not has_rows and not set(columns).isdisjoint(map(fold, table.header))
 

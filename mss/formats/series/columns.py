@@ -20,6 +20,7 @@ from mss.formats.settings import SeriesMapping
 _SAMPLE_CELLS = 100_000
 _STAMPS = ("interval_start", "interval_end")
 _NUMBERED = ("hour_ending", "hour_beginning", "period")
+_TIMED = {*_STAMPS, *_NUMBERED}
 _RANGE = re.compile(r":\d\d.* - .*:\d\d")
 _MAPPED = ("issued_at", *_STAMPS, "date", *_NUMBERED, "agent", "mw")
 
@@ -30,15 +31,18 @@ class Columns:
     def __init__(
         self, table: Table, kind: str, mapping: SeriesMapping, names: Names, faults: Faults
     ) -> None:
-        self._table, self.kind, self._faults = table, kind, faults
+        self.table, self.kind, self.mapping = table, kind, mapping
+        self.names, self.faults = names, faults
         self.roles: dict[str, int] = {}
         self.figures: dict[str, int] = {}
         """Of a wide table, by name."""
         self.units: dict[int, str | None] = {}
         """None where a heading leaves it unclear."""
         self.where: dict[int, str] = {}
-        self.questions: list[tuple[str, dict[str, Any]]] = []
-        """What cannot be guessed safely: each problem, with the settings that would answer it."""
+        self.questions: list[str] = []
+        """What cannot be guessed safely."""
+        self.answers: dict[str, Any] = {}
+        """The settings that would answer those questions."""
         self.unlabelled: str | None = None
         """The role of times that are taken as starts, although their heading does not say so."""
         self.is_sound = True
@@ -49,16 +53,16 @@ class Columns:
         self._sample = table.sample(_SAMPLE_CELLS)
         self.spare = {index: heading for index, heading in enumerate(table.header) if heading}
         """The columns that nothing has claimed."""
-        self._take_mapped(mapping)
-        self._take_named(names)
+        self._take_mapped()
+        self._take_named()
         self._likely: defaultdict[str | None, list[int]] = defaultdict(list)
         for index, heading in self.spare.items():
             self._likely[role_of(heading)].append(index)
         self._take_times()
         if kind == "forecasts":
             self._take_issue_times()
-        self._take_units(is_stated=bool(mapping.unit))
-        self._take_figures(names)
+        self._take_units()
+        self._take_figures()
         for index in self.where:
             self.spare.pop(index, None)
 
@@ -68,7 +72,8 @@ class Columns:
             return self._sample[self.roles["agent"]]
         return [self.spare[index] for index in self._likely_figures()]
 
-    def _take_mapped(self, mapping: SeriesMapping) -> None:
+    def _take_mapped(self) -> None:
+        mapping = self.mapping
         for role in _MAPPED:
             if (heading := getattr(mapping, role)) and (index := self._find(heading)) is not None:
                 self._claim(role, index)
@@ -77,29 +82,29 @@ class Columns:
                 self.where[index] = fold(value)
 
     def _find(self, heading: str) -> int | None:
-        header = self._table.header
+        header = self.table.header
         for same in (str, fold, squash):
             if found := [index for index, each in enumerate(header) if same(each) == same(heading)]:
                 return found[0]
-        self._faults.unknown(self._table.header_place, None, "column", heading, header)
+        self.faults.unknown(self.table.header_place, None, "column", heading, header)
         self.is_sound = False
         return None
 
-    def _take_named(self, names: Names) -> None:
+    def _take_named(self) -> None:
         """Claim the columns that have one of mss's own headings, or a name in the case."""
         for index, heading in list(self.spare.items()):
-            name, unit = names.with_unit(heading)
+            name, unit = self.names.with_unit(heading)
             key, home = name, self.figures
             if fold(heading) in TIME_HEADINGS[self.kind]:
                 key, home = fold(heading), self.roles
-            elif self._table.settings.ignores(heading) or (not name and fold(heading) in REMARKS):
+            elif self.table.settings.ignores(heading) or (not name and fold(heading) in REMARKS):
                 del self.spare[index]
                 continue
             if key is None or (home is self.figures and "agent" in self.roles):
                 continue
             if key in home:
                 problem = "The column appears twice"
-                self._faults.add(self._table.header_place, heading, problem, "Remove one.")
+                self.faults.add(self.table.header_place, heading, problem, "Remove one.")
             home.setdefault(key, index)
             self.units[index] = unit
             del self.spare[index]
@@ -117,14 +122,15 @@ class Columns:
         universal = [i for i, zone in zip(found, zones, strict=True) if zone in ("utc", "gmt")]
         if len(found) > 1 and not (len(universal) == 1 and len(set(map(squash, words))) == 1):
             headings = [self.spare[index] for index in found]
-            self._ask(f"Any of {listing(headings)} could be {role}", **{role: hints.BLANK})
+            self.ask(f"Any of {listing(headings)} could be {role}", **{role: hints.BLANK})
         for index in found:
             del self.spare[index]
         self.roles[role] = (universal or found)[0]
         return True
 
-    def _ask(self, problem: str, **answer: Any) -> None:
-        self.questions.append((problem, answer))
+    def ask(self, problem: str, **answer: Any) -> None:
+        self.questions.append(problem)
+        self.answers |= answer
 
     def _has_dates(self, index: int) -> bool:
         return any(map(has_date, self._sample[index][:20]))
@@ -137,7 +143,7 @@ class Columns:
                 roles[stamp] = roles.pop(hour)
             if not self._likely[stamp]:
                 self._likely[stamp] = list(filter(self._has_dates, self._likely[hour]))
-        if not roles.keys() & {*_STAMPS, *_NUMBERED}:
+        if not roles.keys() & _TIMED:
             self._guess_times()
         elif "period" in roles and not roles.keys() & {*_NUMBERED[:2]}:
             self._take_hours()
@@ -147,7 +153,7 @@ class Columns:
         if times is not None and (self._has_dates(times) or not self._sample[times]):
             for role in ("date", *_NUMBERED):
                 roles.pop(role, None)
-        elif roles.keys() & {*_STAMPS, *_NUMBERED}:
+        elif roles.keys() & _TIMED:
             self._take_dates(is_needed=times is None)
         if "interval_start" in roles and "minutes" not in roles and not self.unlabelled:
             self._take("interval_end")
@@ -180,7 +186,7 @@ class Columns:
             return
         clocks = {self.spare[i]: i for i in self._unclaimed() if hints.has_clock(self._sample[i])}
         answer = hints.likely_stamps({heading: self._sample[i] for heading, i in clocks.items()})
-        self._ask("No heading says which column is interval_start, or else interval_end", **answer)
+        self.ask("No heading says which column is interval_start, or else interval_end", **answer)
         for role, heading in answer.items():
             if heading:
                 self._claim(role, clocks[heading])
@@ -192,13 +198,13 @@ class Columns:
         if self._take("hour_ending") or self._take("hour_beginning"):
             return True
         for index in self._likely["hour"][:1]:
-            found = (re.match(r"\d\d?", cell.strip()) for cell in self._table.cells([index]))
+            found = (re.match(r"\d\d?", cell.strip()) for cell in self.table.cells([index]))
             hours = {int(match[0]) for match in found if match}
             if (0 in hours) == (24 in hours):
                 problem = f"{quoted(self.spare[index])} could number hours by their start or end"
                 is_likely = min(hours, default=2) <= 1 and 24 not in hours
                 heading = self.spare[index] if is_likely else hints.BLANK
-                self._ask(problem, **{_NUMBERED[0 in hours]: heading})
+                self.ask(problem, **{_NUMBERED[0 in hours]: heading})
             return self._take(_NUMBERED[0 in hours], [index])
         return False
 
@@ -215,46 +221,42 @@ class Columns:
         if days or is_needed:
             headings = [self.spare.pop(index) for index in days]
             heading = hints.only(each for each in headings if not hints.time_role(each))
-            self._ask("No heading says which column has the dates", date=heading)
+            self.ask("No heading says which column has the dates", date=heading)
 
     def _take_issue_times(self) -> None:
         """Ask about any column of dates. Without issue times, day-ahead sees every later issue."""
         intervals = [self._sample[i] for role, i in self.roles.items() if role in _STAMPS]
-        if self._take("issued_at") or not self.roles.keys() & {*_STAMPS, *_NUMBERED}:
+        if self._take("issued_at") or not self.roles.keys() & _TIMED:
             return
-        open_ones = []
+        possible, likely = [], []
         for index in filter(self._has_dates, self._unclaimed()):
             role = hints.time_role(heading := self.spare.pop(index))
             if role in _STAMPS and intervals and role not in self.roles:
-                self._ask(f"{quoted(heading)} may be {role}", **{role: heading})
+                self.ask(f"{quoted(heading)} may be {role}", **{role: heading})
             else:
                 cells = self._sample[index]
                 # An issue has many intervals.
                 is_rarer = len(cells) <= max(map(len, intervals), default=0) / 2
-                is_likely = role == "issued_at" or (
-                    is_rarer and not role and hints.has_clock(cells)
-                )
-                open_ones.append((heading, is_likely))
-        if open_ones:
-            problem = (
-                f"{listing(heading for heading, _ in open_ones)} may say when each forecast was "
-                "issued. If not, list that in ignore under [files]"
-            )
-            self._ask(problem, issued_at=hints.only(each for each, likely in open_ones if likely))
+                possible.append(heading)
+                if role == "issued_at" or (is_rarer and not role and hints.has_clock(cells)):
+                    likely.append(heading)
+        if possible:
+            problem = f"{listing(possible)} may say when each forecast was issued. If not, list"
+            self.ask(f"{problem} that in ignore under [files]", issued_at=hints.only(likely))
 
-    def _take_units(self, is_stated: bool) -> None:
+    def _take_units(self) -> None:
         """Claim a column of units. Ask if its heading is unknown and it could be for one series."""
-        sample = self._sample
+        sample, is_stated = self._sample, bool(self.mapping.unit)
         headed = [i for i in self._likely["unit"] if any(map(is_power_or_energy, sample[i][:20]))]
         others = [i for i in self.spare if sample[i] and all(map(_is_only_a_unit, sample[i]))]
         if others and not (headed or is_stated) and max(len(self.figures), len(others)) > 1:
             heading = quoted(self.spare[others[0]])
             problem = f"{heading} may give the unit of all the figures. If not, list it in ignore"
-            self._ask(f"{problem} under [files], and put units in the headings", unit=hints.BLANK)
+            self.ask(f"{problem} under [files], and put units in the headings", unit=hints.BLANK)
         self._take("unit", (headed or others)[:1])
 
-    def _take_figures(self, names: Names) -> None:
-        sample = self._sample
+    def _take_figures(self) -> None:
+        sample, names = self._sample, self.names
         if self.figures:
             return
         named = [i for i in self.spare if any(names.with_unit(cell)[0] for cell in sample[i])]
@@ -268,17 +270,17 @@ class Columns:
         if not self._take("agent", named or headed):
             if "mw" in self.roles:
                 self._likely[self.kind] = [index := self.roles.pop("mw")]
-                self.spare[index] = self._table.header[index]
-                self._take_named(names)
+                self.spare[index] = self.table.header[index]
+                self._take_named()
             return
         likely = self._likely_figures()
         if "mw" not in self.roles and (len(likely) != 1 or not self._is_headed_mw(likely[0])):
             headings = [self.spare[index] for index in likely]
             problem = "No one heading says which column has the MW"
             problem += f". {listing(headings)} have figures" * (len(headings) > 1)
-            self._ask(problem, mw=hints.likely_mw(headings))
+            self.ask(problem, mw=hints.likely_mw(headings))
         elif self._take("mw", likely):
-            self.units[self.roles["mw"]] = unit_in(self._table.header[self.roles["mw"]])
+            self.units[self.roles["mw"]] = unit_in(self.table.header[self.roles["mw"]])
 
     def _likely_figures(self) -> list[int]:
         """A file may have a column of forecasts beside one of actuals."""
@@ -287,8 +289,7 @@ class Columns:
         return own or headed or list(filter(self.has_figures, self.spare))
 
     def _is_headed_mw(self, index: int) -> bool:
-        heading = self.spare[index]
-        return role_of(heading) in ("mw", self.kind)
+        return role_of(self.spare[index]) in ("mw", self.kind)
 
     def has_figures(self, index: int) -> bool:
         cells = [cell for cell in self._sample[index][:20] if not is_gap(cell)]

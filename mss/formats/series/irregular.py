@@ -30,9 +30,8 @@ def averaged(piece: Piece, faults: Faults) -> Piece:
     first = start_s // _INTERVAL_S
     count = (end_s - 1) // _INTERVAL_S - first + 1
     reading = np.repeat(np.arange(len(first)), count)
-    mark_s = (first[reading] + np.arange(len(reading)) - (count.cumsum() - count)[reading]) * (
-        _INTERVAL_S
-    )
+    part = np.arange(len(reading)) - (count.cumsum() - count)[reading]
+    mark_s = (first[reading] + part) * _INTERVAL_S
     part_s = np.minimum(end_s[reading], mark_s + _INTERVAL_S) - np.maximum(start_s[reading], mark_s)
     share = np.where(np.isnan(mw[reading]), 0, part_s[:, None] / _INTERVAL_S)
     marks_s, begins = np.unique(mark_s, return_index=True)

@@ -10,7 +10,7 @@ from mss.formats import limits
 from mss.formats.faults import Faults, Place, refusal
 from mss.formats.series.lengths import row_minutes
 from mss.formats.series.pieces import Piece
-from mss.market.arrays import Ints
+from mss.market.arrays import Floats, Ints
 from mss.market.clock import local_text
 from mss.market.series import Series
 
@@ -47,6 +47,14 @@ class SeriesFile:
     def place_of(self, name: str | None) -> Place:
         """The first file that has this name."""
         return Place(next((p.file for p in self.parts if name in p.series.position), self.file))
+
+    def first_above(self, name: str, most_mw: float | Floats) -> Iterator[tuple[Place, float]]:
+        """The place and MW of the first figure of `name` above a bound, if there is one."""
+        if name in self.series.position:
+            mw = self.series.mw_of(name)
+            yield from (
+                (self.place(row, name), mw[row]) for row in np.flatnonzero(mw > most_mw)[:1]
+            )
 
 
 def joined(pieces: Sequence[Piece], file: str, zone: str, faults: Faults) -> SeriesFile:
@@ -116,7 +124,7 @@ def _check_names(parts: Sequence[_Part], names: Sequence[str], zone: str, faults
     differing: dict[int, int] = {}
     repeated: dict[int, int] = {}
     for name in names:
-        mw = np.concatenate([part.series.mw[:, part.series.position[name]] for part in parts])
+        mw = np.concatenate([part.series.mw_of(name) for part in parts])
         earlier, later = _clashes(times, order[~np.isnan(mw[order])])
         is_same = (mw[earlier] == mw[later]) & (times[:, earlier] == times[:, later]).all(axis=0)
         differing |= _pairs(later[~is_same], earlier[~is_same])
@@ -140,10 +148,11 @@ def _check_names(parts: Sequence[_Part], names: Sequence[str], zone: str, faults
 
 
 def _clashes(times: Ints, order: Ints) -> tuple[Ints, Ints]:
-    (issued_at, start, minutes), before, after = times, order[:-1], order[1:]
-    clash = (issued_at[before] == issued_at[after]) & (
-        start[before] + minutes[before] > start[after]
-    )
+    """The pairs of rows, next to each other in `order`, that overlap within one issue."""
+    issued_at, start, minutes = times
+    before, after = order[:-1], order[1:]
+    clash = issued_at[before] == issued_at[after]
+    clash &= start[before] + minutes[before] > start[after]
     return before[clash], after[clash]
 
 

@@ -25,10 +25,8 @@ def marker_doubts(
         order = np.lexsort(np.hstack([(piece.at, piece.issued_at) for piece in own]))
         mw = np.concatenate([piece.values[:, column] for piece, column in holders[name]])
         written = np.concatenate([p.markers.get(name, np.zeros(len(p.rows))) for p in own])
-        like = np.empty(0)
-        if forecasts and name in forecasts.position:
-            like = forecasts.mw[:, forecasts.position[name]]
-        lone = order[lone_markers(mw[order], written[order] != 0, like)]
+        forecast = forecasts.mw_of(name) if forecasts and name in forecasts.position else None
+        lone = order[lone_markers(mw[order], written[order] != 0, forecast)]
         rows = np.concatenate([piece.rows for piece in own])
         files = np.repeat([piece.file for piece in own], [len(piece.rows) for piece in own])
         found = np.unique(written[lone]).tolist()

@@ -12,12 +12,11 @@ from mss.formats.faults import Faults, Place, listing, not_read, quoted
 from mss.formats.layout import TIME_HEADINGS
 from mss.formats.series import hints
 from mss.formats.series.columns import Columns
-from mss.formats.series.hours_across import with_hours_down
 from mss.formats.series.irregular import averaged
 from mss.formats.series.join import SeriesFile, joined
 from mss.formats.series.markers import marker_doubts
 from mss.formats.series.pieces import Piece, PieceReader
-from mss.formats.series.vocabulary import HEADINGS, Names
+from mss.formats.series.vocabulary import HEADINGS, Names, with_hours_down
 from mss.formats.settings import SeriesMapping
 from mss.market.series import Series
 
@@ -25,8 +24,6 @@ from mss.market.series import Series
 @dataclass
 class _Input:
     entry: str
-    table: Table
-    mapping: SeriesMapping
     columns: Columns
     pieces: list[Piece] = field(default_factory=list)
     strangers: dict[str, int] = field(default_factory=dict)
@@ -73,14 +70,14 @@ class SeriesReader:
         for each in inputs:
             self._refuse_storage(each)
             if not self._ask(each, absent) and self.knows_all_names:
-                self._account_for_the_rest(each, inputs, absent)
+                self._account_for_the_rest(each, absent)
         is_sound = all(each.is_sound for each in inputs)
         if not (inputs and is_sound) or self._has_lost_a_table or self._has_bad_names:
             return None
         doubts = marker_doubts(pieces, self.forecasts, self.settings.missing)
         self.faults.doubt(doubts, self.settings.trusted)
         pieces = [averaged(piece, self.faults) for piece in pieces]
-        return joined(pieces, inputs[0].table.file, self.zone, self.faults)
+        return joined(pieces, inputs[0].columns.table.file, self.zone, self.faults)
 
     def _entries(
         self, mappings: Sequence[tuple[Place, SeriesMapping]]
@@ -122,10 +119,10 @@ class SeriesReader:
 
     def _read(self, entry: str, table: Table, mapping: SeriesMapping, names: Names) -> _Input:
         columns = Columns(table, self.kind, mapping, names, self.faults)
-        read = _Input(entry, table, mapping, columns)
+        read = _Input(entry, columns)
         if columns.questions or not columns.is_sound:
             return read
-        reader = PieceReader(table, columns, mapping, names, self.zone, self.near, self.faults)
+        reader = PieceReader(columns, self.zone, self.near)
         read.pieces, read.strangers = reader.pieces(), reader.strangers
         read.is_sound = reader.is_sound
         if columns.where and not any(len(piece.rows) for piece in read.pieces) and reader.is_sound:
@@ -137,7 +134,7 @@ class SeriesReader:
             heading = read.pieces[0].heading
             if all(map(reader.looks_like_ends, read.pieces)):
                 problem = f"{quoted(heading)} runs up to midnight, as the intervals' ends would"
-                columns.questions.append((problem, {"interval_end": heading}))
+                columns.ask(problem, interval_end=heading)
             elif columns.unlabelled == "timestamp":
                 lead = "If it is the end, write interval_end in place of interval_start."
                 advice = self._advice(read, {"interval_start": heading}, f"{lead} To confirm it,")
@@ -149,7 +146,7 @@ class SeriesReader:
         return f"{name!r} is storage, whose {what} cannot be read: it always follows its dispatch"
 
     def _refuse_storage(self, read: _Input) -> None:
-        stores, table = Names({name: name for name in self.storage}), read.table
+        stores, table = Names({name: name for name in self.storage}), read.columns.table
         headings = dict.fromkeys(read.columns.spare.values(), table.header_place.row)
         for word, row in (headings | read.strangers).items():
             if (name := stores.with_unit(word)[0]) and not self.settings.ignores(word):
@@ -174,13 +171,11 @@ class SeriesReader:
                 # Where every name has figures already, this file may continue any of them.
                 names = names or self._likely_names(words, list(self.names))
                 problem = f"It has figures for {listing(words)}, but the case has no such name"
-                columns.questions.append((problem, {"names": names}))
+                columns.ask(problem, names=names)
         if not columns.questions:
             return not columns.is_sound
-        answers = {key: value for _, answer in columns.questions for key, value in answer.items()}
-        problems = ". ".join(problem for problem, _ in columns.questions)
-        remedy = self._advice(read, answers, "If this is right,")
-        self.faults.add(read.table.header_place, None, problems, remedy)
+        remedy = self._advice(read, columns.answers, "If this is right,")
+        self.faults.add(columns.table.header_place, None, ". ".join(columns.questions), remedy)
         read.is_sound = False
         return True
 
@@ -189,17 +184,15 @@ class SeriesReader:
         return hints.likely_names(words, tables, self.kind)
 
     def _advice(self, read: _Input, answers: Mapping[str, Any], lead: str) -> list[str]:
-        given = {"file": read.entry} | read.mapping.model_dump(exclude_defaults=True)
+        given = {"file": read.entry} | read.columns.mapping.model_dump(exclude_defaults=True)
         if hints.BLANK in (*answers.values(), *answers.get("names", {}).values()):
             lead += " fill in the blanks and"
         return self.source.advice(lead, self.kind, given, answers)
 
-    def _account_for_the_rest(
-        self, read: _Input, inputs: Sequence[_Input], absent: Sequence[str]
-    ) -> None:
+    def _account_for_the_rest(self, read: _Input, absent: Sequence[str]) -> None:
         """Refuse unread figures that may belong to a name which has none. Warn of the others."""
-        table, columns = read.table, read.columns
-        same = [each for each in inputs if each.entry == read.entry]
+        table, columns = read.columns.table, read.columns
+        same = [each for each in self._inputs if each.entry == read.entry]
         spare = {h: i for i, h in columns.spare.items() if all(i in e.columns.spare for e in same)}
         strangers = {
             word: row
@@ -221,7 +214,7 @@ class SeriesReader:
                     read.is_sound &= meant not in lacking
             words = [w for w in rows if what == "name" or columns.has_figures(spare[w])]
             words = list(filter(hints.may_be_power, words))
-            if (what == "name") != is_long or read.mapping.names:
+            if (what == "name") != is_long or columns.mapping.names:
                 words = []
             if rows:
                 self._name_the_unread(read, not_read(what, rows), words, absent)
@@ -229,7 +222,7 @@ class SeriesReader:
     def _name_the_unread(
         self, read: _Input, unread: tuple[str, str], words: Sequence[str], absent: Sequence[str]
     ) -> None:
-        """`words` are those of the unread figures."""
+        """`words` are the headings or names, among the unread, that have figures."""
         problem, remedy = unread
         needed = [name for name in absent if self.names[name] in ("loads", "renewables")]
         names = self._likely_names(words, absent) if words else {}
@@ -240,7 +233,7 @@ class SeriesReader:
                 f", and there are no actuals for {listing(names)}. If that is meant, list what is "
                 "not needed in ignore under [files]"
             )
-            self.faults.add(read.table.header_place, None, problem, lines)
+            self.faults.add(read.columns.table.header_place, None, problem, lines)
         else:
             is_wanted = self.kind == "forecasts" and needed and names
-            Place(read.table.file).warn(None, problem, lines if is_wanted else remedy)
+            Place(read.columns.table.file).warn(None, problem, lines if is_wanted else remedy)

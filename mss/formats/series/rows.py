@@ -10,10 +10,8 @@ import numpy as np
 from mss.formats import limits
 from mss.formats.cells.files import fold
 from mss.formats.cells.numbers import Numbers
-from mss.formats.cells.table import Line, Table
-from mss.formats.faults import Faults
+from mss.formats.cells.table import Line
 from mss.formats.series.columns import Columns
-from mss.formats.series.vocabulary import Names
 from mss.market.arrays import Bools, Floats, Ints
 
 _BLOCK_ROWS = 256
@@ -61,10 +59,10 @@ class Texts:
 
 
 class Rows:
-    """Those that pass `where` and, in a long table, are of a name in the case."""
+    """The rows that pass `where`. In a long table, only those whose name is in the case."""
 
-    def __init__(self, table: Table, columns: Columns, names: Names, faults: Faults) -> None:
-        roles = columns.roles
+    def __init__(self, columns: Columns) -> None:
+        table, roles, faults = columns.table, columns.roles, columns.faults
         self.issues, self.stamps = Texts(roles, "issued_at"), Texts(roles, *_STAMP_ROLES)
         self.agents, self.units = Texts(roles, "agent"), Texts(roles, "unit")
         self.strangers: dict[str, int] = {}
@@ -75,7 +73,7 @@ class Rows:
         width, reader = len(table.header), Numbers(table, numeric)
         lines = table.rows(faults, min(limits.SERIES_ROWS, limits.SERIES_CELLS // width))
         if columns.where or "agent" in roles:
-            lines = self._wanted(lines, table, columns, names)
+            lines = self._wanted(lines, columns)
         numbers, blocks = array("q"), [np.empty((0, len(numeric)))]
         while block := list(islice(lines, min(_BLOCK_ROWS, _BLOCK_CELLS // width))):
             own = [number for number, _ in block]
@@ -92,11 +90,9 @@ class Rows:
         """[row, figure], in the table's own units. NaN is a gap, and infinity a refused cell."""
         self.minutes: Floats = given[:, -1] if "minutes" in roles else np.full(len(given), np.nan)
 
-    def _wanted(
-        self, lines: Iterable[Line], table: Table, columns: Columns, names: Names
-    ) -> Iterator[Line]:
-        folded, text, agent = cache(fold), cache(table.text), columns.roles.get("agent")
-        name_of = cache(names.with_unit)
+    def _wanted(self, lines: Iterable[Line], columns: Columns) -> Iterator[Line]:
+        folded, text, agent = cache(fold), cache(columns.table.text), columns.roles.get("agent")
+        name_of = cache(columns.names.with_unit)
         for number, cells in lines:
             if any(folded(cells[index]) != value for index, value in columns.where.items()):
                 continue

@@ -36,17 +36,14 @@ class Stamp(NamedTuple):
     minutes: float = math.nan
 
 
-class BadStampError(Exception):
-    def __init__(self, role: str, cause: BadValueError) -> None:
-        self.role, self.cause = role, cause
-
-
 @contextmanager
 def _about(role: str) -> Iterator[None]:
+    """Blame this column for any bad value, unless an inner block has blamed another."""
     try:
         yield
     except BadValueError as error:
-        raise BadStampError(role, error) from None
+        error.role = error.role or role
+        raise
 
 
 class Stamps:
@@ -71,11 +68,9 @@ class Stamps:
         self._is_by_the_clock = cache(self._numbers_by_the_clock)
 
     def read(self, cells: Cells) -> Stamp:
-        with _about(self.role):
-            if not cells[self.role]:
-                raise BadValueError("It is required", "Say when the row's interval is.")
-            is_numbered = not self.role.startswith("interval")
-            stamp = self._numbered(cells) if is_numbered else self._written(cells)
+        if not cells[self.role]:
+            raise BadValueError("It is required", "Say when the row's interval is.")
+        stamp = self._written(cells) if self.role.startswith("interval") else self._numbered(cells)
         if "repeated" in cells and self._flags_repeats:
             at = stamp.second if cells["repeated"].casefold() in _YES else stamp.first
             return Stamp(at, at, stamp.minutes)
@@ -88,7 +83,7 @@ class Stamps:
         if self._hour_role:
             return len({cells[self.role] for cells in flagged}) == 1
         if flagged and self.role != "period":
-            with suppress(BadStampError, BadValueError):
+            with suppress(BadValueError):
                 return all(stamp.first != stamp.second for stamp in map(self._written, flagged))
         return False
 
@@ -203,22 +198,20 @@ class Stamps:
         return next((hour for hour in range(24) if starts[hour + 1] - starts[hour] != 60), 0)
 
     @cached_property
-    def _labels(self) -> defaultdict[datetime, list[tuple[int, bool]]]:
-        """Each day's, in the table's order."""
+    def _labels(self) -> defaultdict[datetime, dict[tuple[int, bool], None]]:
+        """Each day's distinct labels, in the table's order."""
         labels: defaultdict[datetime, dict[tuple[int, bool], None]] = defaultdict(dict)
         for cells in self._used():
-            with suppress(BadStampError, BadValueError):
+            with suppress(BadValueError):
                 labels[self._midnight(cells)][self._label(cells[self._hour_role])] = None
-        return defaultdict(list, {day: list(found) for day, found in labels.items()})
+        return labels
 
     def _numbers_by_the_clock(self, midnight: datetime, hours: int) -> bool:
         """Whether a day with a clock change numbers its hours by the clock, or as they elapse."""
         if setting := self._times.settings.hours:
             return setting == "clock"
-        labels, changing = (
-            [hour for hour, _ in self._labels[midnight]],
-            self._changing_hour(midnight),
-        )
+        labels = [hour for hour, _ in self._labels[midnight]]
+        changing = self._changing_hour(midnight)
         if hours < 24:
             return not ({changing - 1, changing} <= set(labels) and max(labels) == 22)
         if 24 not in labels or changing in labels[max(labels.index(24) - 1, 0) :][:3]:

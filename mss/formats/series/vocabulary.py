@@ -1,10 +1,12 @@
 """The headings that operators and forecast vendors use, and the names of a case."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 
 from mss.formats.cells.files import fold, squash
 from mss.formats.cells.measures import is_power_or_energy, measure, split_heading, unit_in
+from mss.formats.cells.table import Table
 from mss.formats.cells.zones import zone_in_heading
 
 _WORDS = {
@@ -46,6 +48,8 @@ _WORDS = {
 }
 _ROLES = {squash(word): role for role, words in _WORDS.items() for word in words.split()}
 HEADINGS = tuple(_ROLES)
+# Bare numbers are as often the names of buses.
+_HOUR = re.compile(r"(?:he|hour ending|hour|hr|h)[ _]?(\d\d?[x*]?)|(\d\d?):00", re.I)
 
 
 def role_of(heading: str) -> str | None:
@@ -75,3 +79,16 @@ class Names:
             return name, "" if fold(name) == fold(word) else unit_in(word)
         label, unit = split_heading(word)
         return (self.find(label), unit) if is_power_or_energy(unit) else (None, "")
+
+
+def with_hours_down(table: Table, names: Names) -> Table:
+    """Unpivot a report that has a column for each hour of the day. Leave any other as it is."""
+    labels = {
+        index: match[1] or match[2]
+        for index, heading in enumerate(table.header)
+        if (match := _HOUR.fullmatch(heading)) and not names.find(heading)
+    }
+    hours = {int(label.rstrip("xX*")) for label in labels.values()}
+    if not (hours >= set(range(1, 25)) or hours >= set(range(24))):
+        return table
+    return table.stacked(labels, "hour_beginning" if 0 in hours else "hour_ending", "mw")

@@ -69,11 +69,8 @@ def _write_settings(sheet: Any, settings: Mapping[str, Any]) -> None:
 
 def _write_table(sheet: Any, rows: Iterable[Sequence[Any]], label: str) -> None:
     for number, row in enumerate(rows, 1):
-        if (
-            number > EXCEL_ROWS
-            or len(row) > _EXCEL_COLUMNS
-            or number * len(row) > limits.SHEET_CELLS
-        ):
+        fits_excel = number <= EXCEL_ROWS and len(row) <= _EXCEL_COLUMNS
+        if not fits_excel or number * len(row) > limits.SHEET_CELLS:
             raise refusal(label, f"The {sheet.title} do not fit on a sheet", USE_A_FOLDER)
         if number == 1:
             _write_headings(sheet, row, [max(len(heading) + 3, 18) for heading in row])

@@ -16,6 +16,7 @@ from mss.formats.cases.doubts import names_to_trust
 from mss.formats.cases.records import LIST_SEPARATOR
 from mss.formats.cells.files import reporting
 from mss.formats.cells.numbers import number_text
+from mss.formats.cells.settings_sheet import setting_rows
 from mss.formats.cells.table import guarded
 from mss.formats.faults import refusal
 from mss.formats.layout import RECORD_TABLES, TIME_COLUMNS, TIME_HEADINGS, OfferRow, columns_of
@@ -42,10 +43,7 @@ def write_with(case: Case, target: Path, documents: Mapping[str, str]) -> None:
     design = case.design.name
     if design not in bundled_designs() or read_design(design) != case.design:
         design = f"{prefix}design.toml"
-        described: dict[str, Any] = {
-            "name": case.design.name,
-            "description": case.design.description,
-        }
+        described = case.design.model_dump(include={"name", "description"})
         if case.design.headroom:
             described["headroom"] = True
         documents[design] = _toml(described, "process", case.design.processes)
@@ -105,18 +103,12 @@ def _settings(case: Case, design: str) -> dict[str, Any]:
 
 def flat_settings(case: Case, design: str) -> dict[str, Any]:
     """As a workbook names them: `market.design` for `design` under `[market]`."""
-    return {
-        name if key is None else f"{name}.{key}": _in_one_cell(value)
-        for name, section in _settings(case, design).items()
-        for key, value in (section.items() if isinstance(section, dict) else [(None, section)])
-    }
-
-
-def _in_one_cell(value: Any) -> Any:
-    """In a list of patterns, `?` stands in for the separator."""
-    if not isinstance(value, list):
-        return value
-    return LIST_SEPARATOR.join(each.replace(LIST_SEPARATOR, "?") for each in value)
+    rows = dict(setting_rows(_settings(case, design)))
+    if patterns := rows.get("files.trusted"):
+        # In a name that has the separator, the wildcard ? stands in for it.
+        escaped = (pattern.replace(LIST_SEPARATOR, "?") for pattern in patterns)
+        rows["files.trusted"] = LIST_SEPARATOR.join(escaped)
+    return rows
 
 
 def _toml(settings: Mapping[str, Any], array: str, records: Iterable[Record]) -> str:
