@@ -1,4 +1,4 @@
-"""Check that nobody delivers more than an outage leaves, whenever it became known."""
+"""Check that nobody delivers more than an outage leaves, however late it became known."""
 
 import numpy as np
 

@@ -23,7 +23,7 @@ from mss.market.scarcity import ScarceInterval
 from mss.market.settled import SettledDay
 
 _COVER_COSTS = ("energy", "reserve", "cmsc_credit", "uplift_credit")
-"""What makes an agent whole. Its share of uplift is for its own deviations, and is left out."""
+"""The payments that must cover an agent's costs. Its uplift charge is for its own deviations."""
 
 
 def check_delivery(

@@ -79,7 +79,7 @@ class Eligible:
         return self.energy_per_h(held[:, MW], span) + reserve, no_load * held[:, ON]
 
     def of_day(self) -> Floats:
-        """[unit]: all that it is to be made whole on."""
+        """[unit]: the day's eligible cost, starts and stops included."""
         variable, no_load = self.per_h(self.followed, _WHOLE_DAY)
         switching = self.switches.switching(self.delivered.committed, self.opening)
         return (variable + no_load) @ self.delivered.grid.hours + switching.sum(axis=1)
@@ -107,7 +107,7 @@ class Eligible:
 
 
 def _dearer(new: OffersInForce, old: OffersInForce) -> Bools:
-    """[unit, interval]: in no-load cost, or just below the end of any step of either."""
+    """[unit, interval]: `new` asks more for no-load, or at the end of any step of either."""
     dearer = new.no_load_per_h > old.no_load_per_h + NOISE_DOLLARS
     for offers in new, old:
         for mw in offers.edges_mw[:, 1:].swapaxes(0, 1):

@@ -1,4 +1,4 @@
-"""A headroom requirement must follow from the errors that had been seen, and from no others."""
+"""A headroom requirement, sized only from the forecast errors that the run could have seen."""
 
 import math
 from functools import lru_cache
@@ -41,6 +41,7 @@ class PastErrors:
             return need_mw
         errors = np.array([self._errors(until - age) for age in ages.tolist()])
         errors *= 1 if product.direction == "up" else -1
+        # The requirement covers the quantile of all errors, and of those at this time of day.
         alike = np.abs((ages + 720) % 1440 - 720) <= _ALIKE_MINUTES
         for lead, of_lead in enumerate(errors.T):
             seen = (ages >= (lead + 1) * self._tick) & np.isfinite(of_lead)

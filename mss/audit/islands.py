@@ -69,13 +69,13 @@ def is_apart(case: Case, schedule: Schedule) -> Bools:
 
 
 class Exposure:
-    """The most that each island's own prices and units can account for, in one settlement."""
+    """Bounds on what each island can owe in one settlement, from its own prices and units."""
 
     def __init__(self, case: Case, delivered: Schedule) -> None:
         self._case, self._ends = case, line_ends(case)
         self._resistance = given(case.lines, "resistance")[:, 0] / 100 * case.market.losses
         self.apart = is_apart(case, delivered)
-        """[interval]: in what was delivered, or in any of its trades."""
+        """[interval]: there are islands, as delivered or in any of the settlement's trades."""
         self._network = np.zeros((len(case.buses), len(delivered.grid)))
         self._operator = np.zeros(len(delivered.grid))
         self._last: dict[int, tuple[Schedule, int]] = {}

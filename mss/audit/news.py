@@ -118,7 +118,7 @@ class News:
     def _room_under_caps_mw(
         self, notes: Notes, run: Run, mw: Floats, available_mw: Floats
     ) -> Floats:
-        """Checks the margins and the cap of regulated dispatch."""
+        """Checks regulated dispatch's margins and cap, and returns the room left under them."""
         case, market, grid = self._case, self._case.market, run.grid
 
         def capped(forecast_mw: Floats) -> Floats:

@@ -48,7 +48,7 @@ class OffersInForce(OverTime):
         return (filled_mw * self.step_price).sum(axis=1)
 
     def price_at(self, mw: Floats) -> Floats:
-        """[unit, interval]: of the step that holds this output."""
+        """[unit, interval]: the price of the step that holds this output."""
         step = (mw[:, None] > self.edges_mw[:, 1:-1]).sum(axis=1, keepdims=True)
         return np.take_along_axis(self.step_price, step, axis=1)[:, 0]
 
@@ -101,7 +101,7 @@ class OfferHistory:
         self._known = lru_cache(maxsize=4)(self.known_by_unit)
 
     def known(self, grid: Grid, at: Minute = NEVER) -> OffersInForce:
-        """By default, the final ones."""
+        """The offers as known at `at`; by default, the final ones."""
         return self._known(grid, int(self.news[self.news.searchsorted(at, "right") - 1]))
 
     def known_by_unit(self, grid: Grid, at: Minute | Ints) -> OffersInForce:

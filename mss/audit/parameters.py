@@ -111,7 +111,7 @@ class ResourceParameters:
         self.flexible = given(case.reserves, "flexible_ramp")[:, 0] > 0
         self.settled = given(case.reserves, "settled")[:, 0] > 0
         self.made_whole = self.having("made_whole")
-        """A self-scheduled unit is not, since it chose its own output."""
+        """A self-scheduled unit is not made whole, since it chose its own output."""
         self.made_whole[case.rows["unit"]] &= ~self.self_scheduled
         self._by_step = cache(self._at_step)
         self._read_reserve_offers()
@@ -208,7 +208,7 @@ class ResourceParameters:
         return SwitchingLimits(climb, descent, rest, start_mw, stop_mw)
 
     def left_at_mw(self, schedule: Schedule) -> Floats:
-        """[unit, interval]: what the next run ramps from: its meter, moved within its limits."""
+        """[unit, interval]: what the next run ramps from: its meter, clipped to pmin and pmax."""
         metered_mw, told_mw = schedule.unit_mw, schedule.instructed_mw
         moved = schedule.committed & (metered_mw != told_mw)
         return np.where(moved, metered_mw.clip(self.pmin_mw, self.pmax_mw), told_mw)

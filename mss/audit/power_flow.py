@@ -11,7 +11,7 @@ from mss.market.case import Case
 
 _KEPT_UNKNOWNS = 1_000_000
 _TINY = 1e-10
-"""What stands for a reactance of zero, as a share of the least other one."""
+"""A reactance of zero is replaced by this share of the smallest other one."""
 
 
 class Circuit:
@@ -36,7 +36,7 @@ class Circuit:
         return self.solve(injection_mw, drop)[1]
 
     def solve(self, injection_mw: Floats, drop: Floats) -> tuple[Floats, Floats]:
-        """Angles and flows. Along a line the angle falls by its `drop`, and by its flow's."""
+        """Angles and flows, where angle[from] - angle[to] = drop + reactance * flow."""
         solved = self._factored.solve(np.vstack([injection_mw, drop[self._closed]]))
         flow_mw = np.zeros(drop.shape)
         flow_mw[self._closed] = solved[len(injection_mw) :]
@@ -72,7 +72,7 @@ class LineData:
     def after(self, in_service: Bools, out: list[int], flow_mw: Floats) -> Floats | None:
         """[line, interval]: AC flows once some lines trip. None if no AC path joins their ends.
 
-        Every bus goes on putting in what it did, less its losses.
+        Each bus's injection, net of losses, stays as it was.
         """
         left = in_service.copy()
         left[out] = False

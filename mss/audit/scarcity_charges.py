@@ -31,7 +31,7 @@ class RealTimeScarcity:
         self._rows += [(row, result.run.kind == "dispatch") for row in result.pricing.scarcity]
 
     def close(self, day: SettledDay) -> tuple[ScarceInterval, ...]:
-        """One for each of the day's own intervals. All that a dispatch reports is settled."""
+        """The day's scarce real-time intervals: a dispatch's, or the delivering run's."""
         grid = day.delivered.grid
         found = tuple(
             replace(row, start=grid.edges[t], minutes=int(grid.minutes[t]))

@@ -19,7 +19,7 @@ def commitment_costs(eligible: Eligible, trades: Sequence[Trade]) -> dict[str, l
     """By settlement, for one system's trades."""
     delivered, opening, offers = eligible.delivered, eligible.opening, eligible.switches
     grid, on = delivered.grid, delivered.committed
-    # A unit that has been on since the day began is in no period.
+    # A unit that has been on since before the day has no start to recover.
     inherited = np.logical_and.accumulate(on, axis=1) & opening.on[:, None]
     ran = (eligible.followed[:, ON] > 0) & ~inherited
     position, covered = np.zeros_like(on), np.zeros_like(on)

@@ -67,7 +67,7 @@ def check_units(
     ramping_mw = awards * parameters.ramp_shares(grid)
     top_mw = mw + ramping_mw[:, parameters.up].sum(axis=1)
     bottom_mw = mw - ramping_mw[:, ~parameters.up].sum(axis=1)
-    # A meter can have left it above its capacity.
+    # It may fall by as much as its capacity did, or from a meter above that capacity.
     had_mw = previous(opening.output_mw, capacity_mw)
     derate_mw = np.maximum(had_mw, before_mw) - capacity_mw
     rise_mw = np.where(linked, before_mw + parameters.up_mw_per_h * grid.hours - top_mw, np.inf)

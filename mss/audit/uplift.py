@@ -61,7 +61,7 @@ def check_uplift(books: Books, due: Due, consumed_mw: Floats) -> None:
             bases = (stored_weights := books.mwh(_CHARGE).clip(0)), stored_weights, *bases[2:]
         used = [basis == each for each in (_INTERVAL, _DAY, _LOAD, _OPERATOR)]
         first_mwh = np.select(used, bases)
-        # A basis is used only if it has payers, and those before it have none to speak of.
+        # The basis used must have payers, and every earlier one in the order must have none.
         wrong = (basis == _TWO_TIER) | ((basis != _OPERATOR) & ~first_mwh.any(axis=0))
         known = owed_mwh, _of_day(owed_mwh), load_mwh
         for earlier, mwh in zip((_INTERVAL, _DAY, _LOAD), known, strict=True):

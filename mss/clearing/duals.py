@@ -241,7 +241,7 @@ def _heavier(weight: Floats) -> Floats:
 
 def _throughout(network: NetworkState, cells: Bools) -> Bools:
     """[bus, interval]: every bus of each island that has such a cell."""
-    return network.at_buses(network.by_island(cells.astype(float))) > 0
+    return network.island_total(cells.astype(float)) > 0
 
 
 def _uneven(count: int) -> Floats:

@@ -47,7 +47,7 @@ def with_links_held(window: Window, schedule: Schedule) -> Window | None:
     Each that does is held at the flow that loses least. None if there is no such link.
     """
     network, branches = window.network, window.network.branches
-    spills = network.at_buses(network.by_island(schedule.spilled_mw)) > _SETTLED_MW
+    spills = network.island_total(schedule.spilled_mw) > _SETTLED_MW
     in_loop = branches.is_link[:, None] & (
         network.island[branches.from_bus] == network.island[branches.to_bus]
     )

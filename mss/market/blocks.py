@@ -21,7 +21,7 @@ _DAY = timedelta(days=1)
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _LaterDays(Case):
-    """A case from one of its days on, with the runs and the updates of the whole."""
+    """A case from one of its days on. It keeps the whole case's processes and update times."""
 
     whole: Case
 
@@ -41,7 +41,7 @@ class Block:
     """From 1."""
     first_day: date
     last_day: date
-    """Of the days that count. There are none if an earlier block has overtaken this one."""
+    """The days that count in the replay. There are none if an earlier block overtook this one."""
     joined: bool = False
     """Whether those days are final, as they are in a complete replay."""
     sees_beyond: bool = True
@@ -52,7 +52,7 @@ class Block:
 
     @property
     def days(self) -> set[date]:
-        """Those that count."""
+        """The days that count in the replay."""
         count = (self.last_day - self.first_day).days + 1
         return {self.first_day + offset * _DAY for offset in range(count)}
 
@@ -72,7 +72,7 @@ class Block:
 
     @property
     def run_numbers(self) -> range:
-        """Its runs take the first of these, from its warm-up on."""
+        """The numbers reserved for its runs, which take them in order from the warm-up on."""
         before = (self.number - 1) * _RUNS_PER_BLOCK
         return range(before + 1, before + _RUNS_PER_BLOCK if self.whole.market.block_days else _END)
 
@@ -96,13 +96,13 @@ class Block:
 
 
 def blocks_of(case: Case) -> list[Block]:
-    """As they begin. A case that asks for none is one block, with no warm-up."""
+    """The blocks before any has run. Without `block_days` there is one, with no warm-up."""
     numbers = range(1, -(-case.days // _length(case)) + 1)
     return [Block(case, number, *_share(case, number)) for number in numbers]
 
 
 def block_given(case: Case, day: date) -> Block:
-    """The one whose share holds the day."""
+    """The block whose share holds the day."""
     number = (day - case.start).days // _length(case) + 1
     return Block(case, number, *_share(case, number))
 
@@ -112,7 +112,7 @@ def number_of_block(run_number: int) -> int:
 
 
 def end_to_end(blocks: Iterable[Block]) -> Iterator[Block]:
-    """Each counts from where those before it have got to, unless they are past its whole share."""
+    """Count each block from the day after the last one ended, or not at all if it is overtaken."""
     day = None
     for block in blocks:
         day = day or block.first_day

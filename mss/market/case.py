@@ -1,6 +1,6 @@
 """A case: everything that a replay depends on."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field, fields
 from datetime import date, time, timedelta
 from functools import cache, cached_property
@@ -37,7 +37,11 @@ from mss.market.transmission import Bus, ContingencyLine, InterfaceLine, Line
 
 
 class _DesignsProduct(Reserve):
-    """A product that came with the design, and leaves with it."""
+    """A product that the design added, and that is dropped if the design is changed."""
+
+
+def _unused(name: str, taken: Container[str]) -> str:
+    return _unused(f"{name}_", taken) if name in taken else name
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -70,7 +74,7 @@ class Case:
     forecasts: Series
     actuals: Series | None = None
     warnings: tuple[Fault, ...] = ()
-    """What was odd in its inputs. They go with the case, but two cases never differ by them."""
+    """About its inputs. They play no part in telling whether two cases are the same."""
 
     @classmethod
     @cache
@@ -102,7 +106,7 @@ class Case:
 
     @property
     def own_reserves(self) -> tuple[Reserve, ...]:
-        """Without any that the design brought."""
+        """Those that the case states, without any that its design added."""
         return tuple(each for each in self.reserves if not isinstance(each, _DesignsProduct))
 
     def _designs_products(self) -> tuple[Reserve, ...]:
@@ -114,9 +118,8 @@ class Case:
         if self.design.processes[-1].optional and not (finer and self.derived_forecasts):
             return ()
         agents = (agent for table in self.agent_tables() for agent in getattr(self, table))
-        name, taken = STANDARD_HEADROOM.name, {a.name for a in agents} | {p.name for p in own}
-        while name in taken:
-            name += "_"
+        taken = {agent.name for agent in agents} | {product.name for product in own}
+        name = _unused(STANDARD_HEADROOM.name, taken)
         return (_DesignsProduct(**dict(STANDARD_HEADROOM) | {"name": name}),)
 
     def __repr__(self) -> str:
@@ -172,7 +175,7 @@ class Case:
 
     @cached_property
     def interface_limits(self) -> tuple[InterfaceLine, ...]:
-        """One row of each interface. All of its rows have its limits."""
+        """One row of each interface, since each of its rows repeats its limits."""
         return tuple({row.name: row for row in self.interfaces}.values())
 
     @cached_property
@@ -193,18 +196,14 @@ class Case:
         listed = {tuple(each) for each in lines.values()}
         for index, line in enumerate(self.lines if self.market.security == "n-1" else ()):
             if not line.is_link and (index,) not in listed:
-                name = line.name
-                while name in lines:
-                    name += "_"
-                lines[name] = [index]
+                lines[_unused(line.name, lines)] = [index]
         return lines
 
     @cached_property
     def outages_of(self) -> dict[str, tuple[Outage, ...]]:
-        """By the kind of agent, or "line". A name that both have means the agent."""
-        may_fail = [
-            each.kind for each in self.agent_tables().values() if "has_outages" in each.traits
-        ]
+        """By the kind of agent, or "line". A name that both share means the agent."""
+        records = self.agent_tables().values()
+        may_fail = [each.kind for each in records if "has_outages" in each.traits]
         kinds = dict.fromkeys(self.line_index, "line")
         kinds |= {agent.name: agent.kind for agent in self.agents if agent.kind in may_fail}
         return {
@@ -230,12 +229,10 @@ class Case:
 
     @cached_property
     def processes(self) -> tuple[Process, ...]:
-        """The design's processes, with a dispatch if the case needs one or the design insists."""
+        """The design's processes, with a dispatch added if needed, or dropped if optional."""
         *earlier, last = own = self.design.processes
         if last.kind != "dispatch":
-            name = "dispatch"
-            while name in {process.name for process in own}:
-                name += "_"
+            name = _unused("dispatch", {process.name for process in own})
             return (*own, Process(name=name, kind="dispatch")) if self._needs_dispatch else own
         market = self.market
         wanted = (

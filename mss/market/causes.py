@@ -10,8 +10,8 @@ class Causes:
     """Dollars by agent, positive for a cost."""
 
     day_ahead_cost: float
-    """Of the day as that run planned it, with any load that it left unserved."""
+    """The cost of the day as the day-ahead run planned it, unserved load included."""
     cost: Floats
     costliest_run: Ints
-    """The run in which each caused most; zero if it raised the cost of none."""
+    """The run in which each agent added the most cost; zero if it added none."""
     costliest_cost: Floats

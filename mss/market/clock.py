@@ -75,7 +75,7 @@ class Grid:
 
     @cached_property
     def step_minutes(self) -> int:
-        """Of the intervals that are not cut short."""
+        """The length of the intervals that are not cut short."""
         return int(self.minutes.max())
 
     @cached_property
@@ -88,10 +88,8 @@ class Grid:
 
     def span(self, start: Minute, end: Minute) -> slice:
         """The intervals that start in [start, end)."""
-        count = len(self.edges) - 1
-        return slice(
-            bisect_left(self.edges, start, hi=count), bisect_left(self.edges, end, hi=count)
-        )
+        edges, count = self.edges, len(self.edges) - 1
+        return slice(bisect_left(edges, start, hi=count), bisect_left(edges, end, hi=count))
 
     def between(self, start: Minute, end: Minute) -> "Grid":
         return self.part(self.span(start, end))

@@ -107,7 +107,7 @@ def _at_step(case: Case, given: Fleet, step_minutes: int) -> Fleet:
     rest_minutes = np.maximum(given.min_down_minutes, step_minutes)
 
     def limit_mw(stated: str, ramp_mw_per_h: Floats, trajectory_minutes: Floats) -> Floats:
-        # Or a unit that restarts at no cost could stop and start to dodge its ramp limit.
+        # A unit that restarts at no cost must not dodge its ramp limit by stopping and starting.
         ramped_mw = given.pmin_mw + ramp_mw_per_h * rest_minutes / 60
         blank_mw = np.where(column(case.units, "restarts_free"), ramped_mw, np.inf)
         mw = np.minimum(column(case.units, stated, blank_mw), given.pmax_mw)

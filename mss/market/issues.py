@@ -10,7 +10,7 @@ ORIGINS = ("given", "derived", "synthetic")
 
 
 def sharpens(case: Case) -> Bools:
-    """[renewable]: whether it gets synthetic issues, for want of intraday ones of its own."""
+    """[renewable]: whether it gets synthetic forecasts, as it has no intraday ones."""
     forecasts, actuals = case.forecasts, case.actuals
     if not case.market.synthetic_forecasts or actuals is None:
         return np.zeros(len(case.renewables), dtype=bool)
@@ -22,7 +22,7 @@ def sharpens(case: Case) -> Bools:
 
 
 def origins(case: Case) -> list[str]:
-    """[agent]: of the forecasts that runs see, as one of ORIGINS."""
+    """[agent]: where the forecasts that runs see come from, as one of ORIGINS."""
     usual = "derived" if case.derived_forecasts else "given"
     made_up = {
         plant.name

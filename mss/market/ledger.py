@@ -14,12 +14,12 @@ SYSTEMS = ("two", "multi")
 
 
 def in_order(systems: Iterable[str]) -> list[str]:
-    """Those two, and then the others among `systems` by name, as a case has them."""
+    """`two`, `multi`, and then any others by name, which is a case's order."""
     return [*SYSTEMS, *sorted(set(systems).difference(SYSTEMS))]
 
 
 def system_title(system: str) -> str:
-    """As a sentence names it."""
+    """Its name in prose."""
     return f"{system}-settlement" if system in SYSTEMS else system
 
 

@@ -17,10 +17,10 @@ _STEP = (1 << _STEP_BITS) - 1
 
 @dataclass(frozen=True, eq=False)
 class LimitSet:
-    """Each is on one element's flow, one way, in one interval, under a contingency or none."""
+    """Each limit is on one element's flow, one way, in one interval and one contingency."""
 
     codes: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
-    """Those four as one number, so that sets are quick to compare."""
+    """Each limit packed into one number, so that sets are quick to compare."""
 
     @classmethod
     def of(cls, contingency: ArrayLike, element: Ints, sign: ArrayLike, step: Ints) -> Self:
@@ -66,7 +66,7 @@ class LimitSet:
         return LimitSet((np.unique(self.at(0).codes)[:, None] | np.arange(steps)).ravel())
 
     def resampled(self, source: Ints) -> tuple["LimitSet", Ints]:
-        """On a grid whose intervals lie in the steps `source`; and which limit each came from."""
+        """The limits on a new grid, and each one's origin. `source` is each new step's old one."""
         origin, step = np.nonzero(self.step[:, None] == source)
         return self[origin].at(step), origin
 
@@ -91,7 +91,7 @@ class LimitPrices:
         return LimitPrices(self.limits[chosen], self.price[chosen])
 
     def __add__(self, other: "LimitPrices") -> "LimitPrices":
-        """In order, and with the sum of the two prices where both have a limit."""
+        """Sorted by limit. The prices of a limit that is in both are added."""
         codes, at = np.unique(np.append(self.limits.codes, other.limits.codes), return_inverse=True)
         price = np.bincount(at, np.append(self.price, other.price)).astype(float)
         return LimitPrices(LimitSet(codes), price)

@@ -1,5 +1,6 @@
 """Offers and bids by interval, as they were known at a given time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -10,7 +11,7 @@ from mss.market.case import Case
 from mss.market.clock import ALWAYS, NEVER, Grid, Minute
 from mss.market.fleet import column, padded
 from mss.market.remembered import once_per_case
-from mss.market.resources import OfferStep, StartCost, Unit
+from mss.market.resources import OfferStep, Record, StartCost, Unit
 from mss.market.results import OverTime
 from mss.market.rows import AgentRows
 
@@ -69,6 +70,10 @@ def _curve(unit: Unit) -> tuple[OfferStep, ...]:
     return unit.offer or (flat,)
 
 
+def _table(lists: Sequence[Sequence[Record]], name: str) -> Floats:
+    return padded([[getattr(record, name) for record in records] for records in lists])
+
+
 class _Book:
     """A case's offers and fuel prices, arranged for looking up."""
 
@@ -80,27 +85,26 @@ class _Book:
             or [StartCost(offline_h=0, cost=u.startup_cost, fuel_mmbtu=u.startup_mmbtu)]
             for u in units
         ]
-        self.steps = [
-            padded([[getattr(step, name) for step in curve] for curve in curves])
-            for name in ("up_to_mw", "price", "heat_rate_mmbtu_per_mwh")
-        ]
-        """Each [curve, step]: the units' standing curves, then the timed ones."""
-        self.tiers = [
-            padded([[getattr(tier, name) for tier in row] for row in tiers])[..., None]
-            for name in ("cost", "fuel_mmbtu")
-        ]
-        self.no_load = [column(units, name)[:, None] for name in _NO_LOAD]
+        self.to_mw = _table(curves, "up_to_mw")
+        """[curve, step], like the next two: the units' standing curves, then the timed ones."""
+        self.price = _table(curves, "price")
+        self.heat_rate = _table(curves, "heat_rate_mmbtu_per_mwh")
+        self.start_cost = _table(tiers, "cost")[..., None]
+        self.start_mmbtu = _table(tiers, "fuel_mmbtu")[..., None]
+        self.no_load_cost = column(units, "no_load_cost")[:, None]
+        self.no_load_mmbtu = column(units, "no_load_mmbtu_per_h")[:, None]
         self.stop_cost = column(units, "shutdown_cost")[:, None]
         self.rows, self.units = case.rows, case.rows.numbers(case.rows["unit"])
         self.flat = column(case.agents, "flat_price", case.value_of_lost_load)
         self.agent = np.array([case.agent_index[each.agent] for each in case.offers], dtype=int)
-        self.timed = np.array([column(case.offers, name, NEVER) for name in _TIMES], dtype=np.int64)
+        times = [column(case.offers, name, NEVER) for name in ("start", "end", "known_at")]
+        self.timed = np.array(times, dtype=np.int64)
         """The start, end and time known of each timed offer. Later news comes last."""
         self.fuels = []
         """For each fuel: the units that burn it, and the same three times and the price by row."""
         for fuel in {unit.fuel for unit in units} - {None}:
             rows = [row for row in case.fuel_prices if row.fuel == fuel]
-            start, known_at = (column(rows, name).astype(np.int64) for name in _TIMES[::2])
+            start, known_at = (column(rows, name).astype(int) for name in ("start", "known_at"))
             end = np.append(start, NEVER)[np.searchsorted(start, start, side="right")]
             burns = np.array([unit.fuel == fuel for unit in units])
             self.fuels.append((burns, np.array([start, end, known_at]), column(rows, "price")))
@@ -117,13 +121,7 @@ class _Book:
         return price
 
 
-_TIMES = ("start", "end", "known_at")
-_NO_LOAD = ("no_load_cost", "no_load_mmbtu_per_h")
-
-
-@once_per_case
-def _book(case: Case) -> _Book:
-    return _Book(case)
+_book = once_per_case(_Book)
 
 
 def offers_on(case: Case, grid: Grid, at: Minute = NEVER) -> Offers:
@@ -144,16 +142,17 @@ def _offers_on(book: _Book, grid: Grid, at: Minute) -> Offers:
         if book.rows.agents[agent].kind == "unit":
             curve[book.units == agent, span] = units + row
         else:
-            flat[agent, span] = book.steps[1][units + row, 0]
+            flat[agent, span] = book.price[units + row, 0]
     fuel = book.fuel_price(grid, at)
-    to_mw, price, heat_rate = (table[curve].transpose(0, 2, 1) for table in book.steps)
+    tables = book.to_mw, book.price, book.heat_rate
+    to_mw, price, heat_rate = (table[curve].transpose(0, 2, 1) for table in tables)
     offers = Offers(
         grid,
         to_mw,
         price + heat_rate * fuel[:, None],
-        book.no_load[0] + book.no_load[1] * fuel,
+        book.no_load_cost + book.no_load_mmbtu * fuel,
         # A negative fuel price must not make a start's cost negative.
-        book.tiers[0] + book.tiers[1] * fuel[:, None].clip(0),
+        book.start_cost + book.start_mmbtu * fuel[:, None].clip(0),
         np.repeat(book.stop_cost, count, axis=1),
         flat,
         book.rows,
@@ -164,7 +163,7 @@ def _offers_on(book: _Book, grid: Grid, at: Minute) -> Offers:
 
 
 def revisions(case: Case, start: Minute, end: Minute) -> Ints:
-    """In order, the times at which an offer or a fuel price for some of [start, end) is news."""
+    """When offers and fuel prices that bear on [start, end) are announced, in order."""
     begins, ends, known_at = _book(case).news
     return np.unique(known_at[(begins < end) & (ends > start) & (known_at > ALWAYS)])
 
@@ -176,7 +175,7 @@ def _step_prices(case: Case) -> tuple[Ints, Floats]:
     for burns, _, prices in book.fuels:
         fuel[:, book.units[burns]] = [[prices.min()], [prices.max()]]
     agent = np.append(book.units, book.agent)
-    return agent, book.steps[1] + book.steps[2] * fuel[:, agent, None]
+    return agent, book.price + book.heat_rate * fuel[:, agent, None]
 
 
 def all_prices(case: Case) -> Floats:
@@ -187,6 +186,5 @@ def all_prices(case: Case) -> Floats:
 def falling_offers(case: Case) -> list[str]:
     """The units that ever offer a step below the one before it, which they may under pmin."""
     agent, prices = _step_prices(case)
-    return [
-        case.agents[row].name for row in np.unique(agent[(np.diff(prices) < 0).any(axis=(0, 2))])
-    ]
+    falls = (np.diff(prices) < 0).any(axis=(0, 2))
+    return [case.agents[row].name for row in np.unique(agent[falls])]

@@ -26,7 +26,7 @@ def is_released(case: Case) -> Bools:
 
 @once_per_case
 def counts_toward(case: Case) -> Bools:
-    """[product, requirement]: its own, and every one that it is nested in."""
+    """[product, requirement]: its awards meet its own, and every one that it is nested in."""
     names = [product.name for product in case.reserves]
     meets = np.eye(len(names), dtype=bool)
     for index, product in enumerate(case.reserves):

@@ -16,7 +16,7 @@ def once_per_case(work_out: Callable[[Case], Answer]) -> Callable[[Case], Answer
     """An array is shared by its callers, and so is made read-only."""
     answers: WeakKeyDictionary[Case, Answer] = WeakKeyDictionary()
 
-    @wraps(work_out)
+    @wraps(work_out, updated=())
     def remembered(case: Case) -> Answer:
         if (answer := answers.get(case)) is None:
             answer = answers[case] = work_out(case)

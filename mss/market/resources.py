@@ -67,13 +67,15 @@ class Agent(Record):
 class OfferStep(Record):
     up_to_mw: float = Field(gt=0, description="Where the step ends; the first begins at 0 MW")
     price: float = Field(description="$/MWh along the step")
-    heat_rate_mmbtu_per_mwh: float = Field(0, ge=0, description="Fuel, paid for on top of price")
+    heat_rate_mmbtu_per_mwh: float = Field(
+        0, ge=0, description="Fuel burned per MWh, whose cost adds to price"
+    )
 
 
 class StartCost(Record):
     offline_h: float = Field(ge=0, description="Applies after at least this many hours off")
     cost: float = Field(ge=0, description="$ per start")
-    fuel_mmbtu: float = Field(0, ge=0, description="Fuel, paid for on top of cost")
+    fuel_mmbtu: float = Field(0, ge=0, description="Fuel per start, paid for on top of cost")
 
 
 class Unit(Agent):
@@ -106,35 +108,41 @@ class Unit(Agent):
         None, ge=0, description="Most output plus up reserve in its last interval on"
     )
     startup_h: float | None = Field(
-        None, ge=0, le=24, description="Time to climb to pmin before a start; by its ramp if blank"
+        None, ge=0, le=24, description="Time to climb to pmin; from its ramp rate if blank"
     )
     shutdown_h: float | None = Field(
-        None, ge=0, le=24, description="Time to descend from pmin after a stop; likewise"
+        None, ge=0, le=24, description="Time to descend from pmin; from its ramp rate if blank"
     )
     must_run: bool = Field(False, description="On whenever it can be")
     initial_status_h: float | None = Field(
-        None, description="Hours on if positive, off if negative; blank lets the first run choose"
+        None, description="Hours it has been on, or off if negative; the first run chooses if blank"
     )
     initial_mw: float | None = Field(
-        None, ge=0, description="Output before the first interval; no ramp link if blank"
+        None, ge=0, description="Output before the first interval; no ramp limit from it if blank"
     )
     start_class: StartClass | None = Field(
-        None, description="By notice if blank: fast to 0.5 h, short to 2 h, medium to 5 h, long"
+        None,
+        description="Decides which runs may commit it. If blank: fast if its notice is up to "
+        "0.5 h, short up to 2 h, medium up to 5 h, or else long",
     )
     emission_t_per_mwh: float = Field(0, ge=0, description="Tonnes of CO2 per MWh")
     technology: str | None = Field(None, description="A label for reports")
     fuel: str | None = Field(None, description="Its name among the fuel prices")
-    heat_rate_mmbtu_per_mwh: float = Field(0, ge=0, description="Fuel on top of variable_cost")
-    no_load_mmbtu_per_h: float = Field(0, ge=0, description="Fuel on top of no_load_cost")
-    startup_mmbtu: float = Field(0, ge=0, description="Fuel on top of startup_cost")
+    heat_rate_mmbtu_per_mwh: float = Field(
+        0, ge=0, description="Fuel burned per MWh, whose cost adds to variable_cost"
+    )
+    no_load_mmbtu_per_h: float = Field(
+        0, ge=0, description="Fuel burned per hour on, whose cost adds to no_load_cost"
+    )
+    startup_mmbtu: float = Field(0, ge=0, description="Fuel per start, on top of startup_cost")
     self_schedule_mw: float | None = Field(
-        None, ge=0, description="It runs at this, or at its column of the forecasts, at any price"
+        None, ge=0, description="Fixed output at any price; a column of the forecasts can vary it"
     )
     offer: tuple[OfferStep, ...] = Field(
         (), description="Replaces variable_cost. Ends at pmax; prices never fall above pmin"
     )
     start_costs: tuple[StartCost, ...] = Field(
-        (), description="Replace startup_cost. They rise; the first also covers shorter stops"
+        (), description="Replaces startup_cost, by time off. The first also covers shorter stops"
     )
 
     @property
@@ -154,7 +162,7 @@ class Unit(Agent):
         return not (self.must_run or self.shutdown_cost or any(start))
 
     def as_operated(self) -> "Unit":
-        """A self-scheduled unit is on whenever it states any output, and minds its own limits."""
+        """A self-scheduled unit is on whenever it states any output. Its owner keeps its limits."""
         if self.self_schedule_mw is None:
             return self
         blank = {name: Unit.model_fields[name].default for name in _OWNERS_CONCERN}
@@ -175,7 +183,7 @@ class Storage(Agent):
         None, ge=0, description="Level wanted at a day-ahead window's end; initial_mwh if blank"
     )
     final_max_mwh: float | None = Field(
-        None, ge=0, description="Most that it may hold at that end; capacity_mwh if blank"
+        None, ge=0, description="Highest level at a day-ahead window's end; capacity_mwh if blank"
     )
     variable_cost: float = Field(0, ge=0, description="$/MWh discharged")
 
@@ -192,14 +200,21 @@ class Forecaster(Agent):
     """An agent whose MW are a column of the forecasts."""
 
     update_every_minutes: int | None = Field(
-        None, ge=5, description="Derived forecasts: how often it issues one"
+        None, ge=5, description="Time between its derived forecasts; as for the case if blank"
     )
     update_delay_minutes: int | None = Field(
-        None, ge=0, description="Derived forecasts: how old the newest error it has seen is"
+        None, ge=0, description="How late its forecaster learns of errors; as for the case if blank"
     )
     error_half_life_h: float | None = Field(
-        None, gt=0, description="Derived forecasts: lead time over which that error halves"
+        None,
+        gt=0,
+        description="Lead time that halves an error's correction; as for the case if blank",
     )
+
+    @property
+    def minimum_column(self) -> str:
+        """The optional series of a renewable's must-take MW, or of a load's `min_mw`."""
+        return f"{self.name}:min"
 
 
 class Renewable(Forecaster):
@@ -208,28 +223,25 @@ class Renewable(Forecaster):
 
     offer: float = Field(0, description="$/MWh; may be negative")
     must_take: bool = Field(False, description="The operator cannot curtail it")
-    capacity_mw: float | None = Field(None, ge=0, description="Caps derived and drawn values")
-    output_half_life_h: float | None = Field(
-        None, gt=0, description="Derived forecasts: lead time over which its last output fades"
+    capacity_mw: float | None = Field(
+        None, ge=0, description="Caps the forecasts that mss makes for it, and its random draws"
     )
-    error_sd_mw: float = Field(0, ge=0, description="Error model: standard deviation, fixed part")
-    error_sd_pct: float = Field(0, ge=0, description="Error model: the part in % of the forecast")
+    output_half_life_h: float | None = Field(
+        None, gt=0, description="Half-life of its last output's weight in derived forecasts"
+    )
+    error_sd_mw: float = Field(0, ge=0, description="Standard deviation of its random errors")
+    error_sd_pct: float = Field(0, ge=0, description="Adds this % of the forecast to error_sd_mw")
     forecast_skill: float = Field(
-        0, ge=-10, le=1, description="Synthetic: the share of each forecast's error that is removed"
+        0, ge=-10, le=1, description="The share of each forecast's error to remove; 1 is perfect"
     )
     forecast_bias_pct: float = Field(
-        0, ge=-100, le=1000, description="Synthetic: what it adds to its day-ahead forecast"
+        0, ge=-100, le=1000, description="The % that it adds to its day-ahead forecast"
     )
     technology: str | None = Field(None, description="A label for reports")
 
     @property
     def flat_price(self) -> float:
         return self.offer
-
-    @property
-    def minimum_column(self) -> str:
-        """The optional series of output that the operator must take."""
-        return f"{self.name}:min"
 
 
 class Load(Forecaster):
@@ -247,17 +259,14 @@ class Load(Forecaster):
     def flat_price(self) -> float | None:
         return self.bid
 
-    @property
-    def minimum_column(self) -> str:
-        """The optional series that replaces `min_mw`."""
-        return f"{self.name}:min"
-
 
 class ShortfallStep(Record):
     """A step of a demand curve. With no end, it covers all further shortfall."""
 
     up_to_mw: float | None = Field(None, gt=0, description="The shortfall at which it ends")
-    up_to_pct: float | None = Field(None, gt=0, le=100, description="Or, in % of the requirement")
+    up_to_pct: float | None = Field(
+        None, gt=0, le=100, description="Or where it ends, in % of the requirement"
+    )
     price: float = Field(gt=0, description="$/MWh along the step")
 
 
@@ -270,9 +279,9 @@ class Reserve(Record):
     shortfall_steps: tuple[ShortfallStep, ...] = Field(
         (), description="A demand curve for the first MW short. shortfall_price covers the rest"
     )
-    uses_ramp: bool = Field(True, description="An award shares ramp with the scheduled move")
+    uses_ramp: bool = Field(True, description="An award counts against the unit's ramp limit")
     response_minutes: float | None = Field(
-        None, gt=0, description="An award, with faster ones, is what the unit ramps in this time"
+        None, gt=0, description="A unit's award, plus any faster ones, must be ramped in this time"
     )
     offline: bool = Field(False, description="A unit that is off and free to start may hold it")
     zone: str | None = Field(None, description="Only agents in this zone supply it and pay for it")
@@ -283,14 +292,18 @@ class Reserve(Record):
         False, description="Held only in the advisory intervals of dispatch runs"
     )
     released: bool = Field(
-        False, description="Held in no dispatch, and not in a commitment run's first interval"
+        False,
+        description="Bought ahead, then freed for energy: no dispatch holds it, "
+        "nor an intraday run's first interval",
     )
-    headroom: bool = Field(False, description="Released, and not held a day ahead either")
-    settled: bool = Field(True, description="Flexible ramp: pay the first advisory interval")
+    headroom: bool = Field(False, description="A released product that only intraday runs buy")
+    settled: bool = Field(True, description="Flexible ramp only: whether its awards are paid")
     requirement: Literal["given", "model", "history", "regression"] = Field(
-        "given", description="Its column or, for ramp and headroom, a quantile of net-load error"
+        "given",
+        description="given reads its column of the forecasts. For flexible ramp and "
+        "headroom, the others size it from net-load errors",
     )
-    quantile: float = Field(0.975, ge=0.5, lt=1, description="Share of errors that it covers")
+    quantile: float = Field(0.975, ge=0.5, lt=1, description="Share of net-load errors covered")
 
 
 STANDARD_HEADROOM = Reserve(
@@ -308,7 +321,7 @@ STANDARD_HEADROOM = Reserve(
 
 
 class ReserveOffer(Record):
-    """A product with no offers takes any unit's capacity for nothing; else only those offered."""
+    """If a product has no offers, every unit may supply it for free. Otherwise only offers do."""
 
     agent: str = Field(description="A unit or a storage")
     product: str = Field(description="A reserve's name")
@@ -324,7 +337,7 @@ class Outage(Record):
     end: Minute | None = Field(None, description="When it is over; never if blank")
     available_mw: float = Field(0, ge=0, description="Capacity that remains")
     known_at: Minute = Field(
-        ALWAYS, description="No later than its start; known from the outset if blank"
+        ALWAYS, description="When it is announced, no later than start; from the outset if blank"
     )
 
 
@@ -336,7 +349,7 @@ class TimedOffer(Record):
     end: Minute | None = None
     known_at: Minute = ALWAYS
     steps: tuple[OfferStep, ...]
-    """A renewable or a load has one, and only its price counts."""
+    """A renewable or a load has one step, of which only the price counts."""
 
 
 class FuelPrice(Record):
@@ -344,5 +357,5 @@ class FuelPrice(Record):
     start: Minute = Field(ALWAYS, description="It holds from then until the fuel's next price")
     price: float = Field(description="$/MMBtu")
     known_at: Minute = Field(
-        ALWAYS, description="No later than its start; known from the outset if blank"
+        ALWAYS, description="When it is announced, no later than start; from the outset if blank"
     )

@@ -14,7 +14,7 @@ from mss.market.rows import AgentRows
 from mss.market.scarcity import ScarceInterval
 
 DECIMALS = 10
-"""Of a schedule's MW and of its prices."""
+"""A schedule's MW and its prices are rounded to this many."""
 
 Status = Literal["optimal", "time_limit", "unproven", "steered", "given"]
 """Unproven: the solver's tolerances kept it from closing the gap. Steered: it took a commitment
@@ -134,9 +134,9 @@ class Prices(OverTime):
     line: Floats
     """[line, interval]: the saving from one more MW of limit, signed like the flow it binds."""
     further: LimitPrices = field(default_factory=LimitPrices)
-    """Of interfaces, and of lines after contingencies."""
+    """The prices of interfaces' limits, and of lines' limits after contingencies."""
     penalty_part: "Prices | None" = None
-    """How much of each is owed to penalties, if any is. It is dropped once a run is diagnosed."""
+    """The part of each price that penalties set, if any. It is dropped once scarcity is listed."""
 
     @property
     def limits(self) -> LimitPrices:
@@ -144,7 +144,7 @@ class Prices(OverTime):
         return LimitPrices.of_lines(self.line) + self.further
 
     def with_further(self, part: "Prices") -> Self:
-        """With the `further` prices of a part of its time."""
+        """A copy with the `further` prices of `part`, in the intervals that it covers."""
         span = self.grid.span(part.grid.start, part.grid.end)
         further = part.further.resampled(part.grid.locate(self.grid.starts[span]))
         return replace(self, further=self.further.with_part(span, further))
@@ -228,7 +228,7 @@ class Pricing:
     dual_gap: float | None = None
     """chp: the most by which other prices could raise that value."""
     scarcity: tuple[ScarceInterval, ...] = ()
-    """Where these prices may be settled, and something is short or a penalty is in them."""
+    """The intervals that may be settled, and in which a slack is used or a penalty sets a price."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -294,12 +294,11 @@ class TradingDay:
     real_time: Prices
     market_schedule: MarketSchedule | None = None
     committed_at: Ints | None = None
-    """[unit, interval]: when the day's day-ahead run, or else a later one, first had it on; NEVER
-    if none did. In a start's minimum up time it is no later than for the start. Only offers that
-    are revised make it matter."""
+    """[unit, interval]: when a run first had it on, from the day's day-ahead run onward; NEVER if
+    none did. A start commits its whole minimum up time. It matters only if offers are revised."""
     lag: Lag | None = None
     scarcity: tuple[ScarceInterval, ...] = ()
-    """Of the real-time prices."""
+    """The scarce intervals of real time."""
 
     @property
     def is_given(self) -> bool:

@@ -29,7 +29,7 @@ class ScarceInterval:
     buses: tuple[int, ...] = ()
     """Where a penalty is part of the energy price that is paid."""
     products: tuple[int, ...] = ()
-    """The settled reserve products of which that is true."""
+    """The settled reserve products whose price includes a penalty."""
 
     @property
     def end(self) -> Minute:

@@ -26,16 +26,11 @@ class Series:
     def of(
         cls, columns: tuple[str, ...], issued_at: Ints, start: Ints, minutes: Ints, mw: Floats
     ) -> Self:
-        """In one order whatever the file's, so that equal inputs are stored alike."""
+        """Sorts the rows and columns, so that equal inputs are stored alike."""
         rows = np.lexsort((issued_at, start))
         by_name = sorted(range(len(columns)), key=columns.__getitem__)
-        return cls(
-            tuple(sorted(columns)),
-            issued_at[rows],
-            start[rows],
-            minutes[rows],
-            mw[rows][:, by_name],
-        )
+        mw = mw[rows][:, by_name]
+        return cls(tuple(sorted(columns)), issued_at[rows], start[rows], minutes[rows], mw)
 
     @cached_property
     def step_minutes(self) -> int:
@@ -44,13 +39,13 @@ class Series:
 
     @cached_property
     def lengths(self) -> list[tuple[int, Minute]]:
-        """Each length of row, longest first, with a start of one. Longer rows count as hours."""
+        """Each row length, longest first, with one such row's start. Longer rows count as hours."""
         minutes, first = np.unique(np.gcd(self.minutes, 60), return_index=True)
         return list(zip(minutes.tolist(), self.start[first].tolist(), strict=True))[::-1]
 
     @cached_property
     def has_length(self) -> dict[int, Bools]:
-        """For each of `lengths`, the columns with a figure in such a row. A blank row is of all."""
+        """By row length: the columns with a figure in such a row. A blank row counts for all."""
         given, minutes = ~np.isnan(self.mw), np.gcd(self.minutes, 60)
         given |= ~given.any(axis=1, keepdims=True)
         return {length: given[minutes == length].any(axis=0) for length, _ in self.lengths}

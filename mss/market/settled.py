@@ -14,7 +14,7 @@ class SettledDay:
     delivered_by: Ints
     real_time: Prices
     settlements: Iterable[Settlement]
-    """To be read once, and one at a time."""
+    """Read lazily, so it can be gone through only once."""
     cost: Floats
     """[agent]: the offered cost as delivered."""
     total_cents: Ints

@@ -30,7 +30,7 @@ class Line(Record):
     )
     resistance: float = Field(0, ge=0, description="Per unit on 100 MVA, for losses")
     phase_shift_deg: float = Field(
-        0, ge=-180, le=180, description="Taken off the angle from from_bus to to_bus"
+        0, ge=-180, le=180, description="Subtracted from the angle between from_bus and to_bus"
     )
 
     @property
@@ -50,7 +50,7 @@ class InterfaceLine(Record):
 
     name: str = Field(description="The interface. Rows of one name are summed")
     line: str = Field(description="A line or a link")
-    weight: float = Field(1, description="Times its flow; -1 if it is drawn the other way")
+    weight: float = Field(1, description="Multiplies its flow; -1 if the line runs the other way")
     limit_mw: float | None = Field(
         None, ge=0, description="On the sum, in both directions. One of its rows gives it"
     )

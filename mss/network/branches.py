@@ -60,6 +60,4 @@ def _weights(case: Case) -> sparse.csr_array:
     return sparse.csr_array(entries, shape=(len(position), len(case.lines)))
 
 
-@once_per_case
-def branches_of(case: Case) -> Branches:
-    return Branches(case)
+branches_of = once_per_case(Branches)

@@ -86,9 +86,8 @@ class OutageFactors:
             lines = at_risk[rows]
             moved_mw = self._by_contingency(self._factors[lines, None] * tripped_mw.T)
             worst = np.stack([moved_mw.argmax(axis=2), moved_mw.argmin(axis=2)])
-            after_mw = (
-                flow_mw[lines] + np.take_along_axis(moved_mw[None], worst[..., None], 3)[..., 0]
-            )
+            worst_mw = np.take_along_axis(moved_mw[None], worst[..., None], 3)[..., 0]
+            after_mw = flow_mw[lines] + worst_mw
             after_mw[1] *= -1
             yield lines, after_mw, self._contingency[worst]
 

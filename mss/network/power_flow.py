@@ -21,7 +21,7 @@ _MOST_MW_PER_MW = 1e7
 
 
 class Topology:
-    """The AC lines in service. Each bus has one unknown, but for each island's reference bus.
+    """The AC lines in service. Each bus has one unknown, except each island's reference bus.
 
     The unknown is the bus's angle. Buses joined by lines of zero reactance share the angle of the
     first of them, and the others' unknowns split the flow as equal tiny reactances would.
@@ -39,9 +39,8 @@ class Topology:
         node = components(buses, *ends[:, self.solid])
         first = first_buses(node)[node]
 
-        susceptance = (self.closed & ~self.solid) / np.where(
-            branches.reactance, branches.reactance, 1
-        )
+        reactance = np.where(branches.reactance, branches.reactance, 1)
+        susceptance = (self.closed & ~self.solid) / reactance
         angle = sparse.csr_array((np.ones(buses), (np.arange(buses), first)), shape=(buses, buses))
         flow = _scaled(branches.incidence, susceptance) @ angle
         if self.solid.any():
@@ -71,19 +70,16 @@ class PowerFlow:
         """[bus]: with every unknown at zero."""
 
         terms = topology.flow_per_unknown
-        line, unknown = (
-            np.arange(ends.shape[1]).repeat(np.diff(terms.indptr)),
-            np.tile(terms.indices, 2),
-        )
+        line = np.arange(ends.shape[1]).repeat(np.diff(terms.indptr))
+        unknown = np.tile(terms.indices, 2)
         bus, export = ends[:, line].ravel(), (drawn[:, line] * terms.data).ravel()
         position = np.full(buses, -1, dtype=unknown.dtype)
         position[free] = np.arange(len(free))
         own = position[bus] >= 0
         entries = export[own], (position[bus[own]], unknown[own])
+        matrix = sparse.csc_array(entries, (len(free),) * 2)
         try:
-            self._factored = (
-                splu(sparse.csc_array(entries, (len(free),) * 2)) if len(free) else None
-            )
+            self._factored = splu(matrix) if len(free) else None
         except RuntimeError:
             raise _resonance() from None
         self.delivery = np.ones(buses)
@@ -92,6 +88,7 @@ class PowerFlow:
             of_references = np.bincount(unknown[~own], export[~own], len(free)).astype(float)
             self.delivery[free] = -self._solve(of_references, "T")
         elif (topology.branches.reactance < 0).any():
+            # Reactances that nearly cancel pass the factoring, but give enormous flows.
             trial = np.sqrt(np.arange(len(self.delivery)) + 2.0)[:, None]
             if not np.abs(self.response_mw(trial)).max() < _MOST_MW_PER_MW * trial.sum():
                 raise _resonance()

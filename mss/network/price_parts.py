@@ -12,6 +12,7 @@ import numpy as np
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.results import OverTime, Prices, Schedule
+from mss.network.islands import highest
 from mss.network.state import NetworkState
 
 
@@ -30,10 +31,8 @@ def price_parts(case: Case, schedule: Schedule, prices: Prices) -> PriceParts:
     state = NetworkState.of(case, schedule)
     shares = _demand_shares(case, schedule, state)
     # Measured from one bus, so that equal prices leave a congestion part of exactly zero.
-    lowest = np.full(price.shape, np.inf)
-    np.minimum.at(lowest, (state.island, np.arange(state.steps)), price)
-    base = state.at_buses(lowest)
-    energy = base + state.at_buses(state.by_island(shares * (price - base)))
+    base = -highest(-price, state.island)
+    energy = base + state.island_total(shares * (price - base))
     if not case.market.losses:
         return PriceParts(prices.grid, energy, 0 * price)
     congested = np.isin(np.arange(state.steps), prices.limits.limits.step)
@@ -48,18 +47,17 @@ def congestion_by_limit(case: Case, schedule: Schedule, prices: Prices, bus: int
     factors, _ = state.shift_factors(state.weights(priced.limits), step)
     in_island = (state.island == state.island[bus])[:, step].T
     of_demand = (factors * shares.T[step] * in_island).sum(axis=1)
-    return priced.price * (
-        of_demand * _relative_delivery(state, shares)[bus, step] - factors[:, bus]
-    )
+    delivery = _relative_delivery(state, shares)[bus, step]
+    return priced.price * (of_demand * delivery - factors[:, bus])
 
 
 def _demand_shares(case: Case, schedule: Schedule, state: NetworkState) -> Floats:
     """[bus, interval]: its share of its island's demand; equal shares if the island has none."""
     loads, demand_mw = case.rows["load"], np.zeros(state.island.shape)
     np.add.at(demand_mw, case.agent_bus[loads], schedule.available_mw[loads].clip(0))
-    weights = np.where(state.at_buses(state.by_island(demand_mw)) > 0, demand_mw, 1.0)
-    return weights / state.at_buses(state.by_island(weights))
+    weights = np.where(state.island_total(demand_mw) > 0, demand_mw, 1.0)
+    return weights / state.island_total(weights)
 
 
 def _relative_delivery(state: NetworkState, shares: Floats) -> Floats:
-    return state.delivery / state.at_buses(state.by_island(shares * state.delivery))
+    return state.delivery / state.island_total(shares * state.delivery)

@@ -64,8 +64,8 @@ class NetworkState:
         self.branches = branches = branches_of(case)
         self.available_mw, self._around_mw = available_mw, around_mw
         lines, self.steps = available_mw.shape
-        in_service = (available_mw > 0).T
-        spells = by_topology(available_mw > 0)
+        in_service = available_mw > 0
+        spells = by_topology(in_service)
         self._spells = [(_topologies(case)(key), np.array(at)) for key, at in spells.items()]
         self.island: Ints = np.empty((branches.buses, self.steps), dtype=np.int64)
         """[bus, interval]: joined by AC lines."""
@@ -74,9 +74,9 @@ class NetworkState:
         self.rating_mw = branches.limit_mw[..., None].repeat(self.steps, axis=2)
         """[way, element, interval]"""
         self.rating_mw[:, :lines] = np.minimum(self.rating_mw[:, :lines], available_mw)
-        self.is_open: Bools = ~in_service.T & ~branches.is_link[:, None]
+        self.is_open: Bools = ~in_service & ~branches.is_link[:, None]
         """[line, interval]: an AC line that is out."""
-        self.is_lossy: Bools = in_service.T & (branches.loss_per_mw2 > 0)[:, None]
+        self.is_lossy: Bools = in_service & (branches.loss_per_mw2 > 0)[:, None]
 
     @classmethod
     def of(cls, case: Case, schedule: Schedule) -> "NetworkState":
@@ -117,6 +117,10 @@ class NetworkState:
     def at_buses(self, by_island: Floats) -> Floats:
         return by_island[self.island, np.arange(self.steps)]
 
+    def island_total(self, by_bus: Floats) -> Floats:
+        """[bus, interval]: the sum over each bus's island."""
+        return self.at_buses(self.by_island(by_bus))
+
     def flows_mw(self, export_mw: Floats, link_mw: Floats) -> Floats:
         """[line, interval], given what each bus sends into the AC network and each link carries."""
         flow_mw = np.empty(self.available_mw.shape)
@@ -144,9 +148,8 @@ class NetworkState:
     def rerouted_mw(self, flow_mw: Floats) -> Floats:
         """Flows with the same injections as these, but over only the lines that are in service."""
         is_link, kept_mw = self.branches.is_link[:, None], flow_mw * (self.available_mw > 0)
-        return kept_mw * is_link + self.response_mw(
-            self.branches.incidence.T @ (kept_mw * ~is_link)
-        )
+        export_mw = self.branches.incidence.T @ (kept_mw * ~is_link)
+        return kept_mw * is_link + self.response_mw(export_mw)
 
     def shift_factors(self, weights: sparse.csr_array, step: Ints) -> tuple[Floats, Floats]:
         """As `PowerFlow.shift_factors`, with each sum of flows in its own interval."""
@@ -157,7 +160,7 @@ class NetworkState:
         return factors, idle_mw
 
     def in_force(self, limits: LimitSet) -> LimitSet:
-        """Without those that an outage has lifted."""
+        """The limits that still apply: an open line has none, and cannot trip."""
         kept = np.isfinite(self.limit_mw(limits))
         line = np.flatnonzero(limits.element < len(self.is_open))
         kept[line] &= ~self.is_open[limits.element[line], limits.step[line]]
@@ -206,12 +209,9 @@ class NetworkState:
             for line, after_mw, worst in topology.outage_factors.worst(flow_mw[:, steps], near_mw):
                 at = slice(None), line[:, None], steps
                 tighter = after_mw - emergency_mw[line] > mw[at] - limit_mw[at] + NOISE_MW / 10
-                for figures, new in (
-                    (mw, after_mw),
-                    (limit_mw, emergency_mw[line]),
-                    (contingency, worst),
-                ):
-                    figures[at] = np.where(tighter, new, figures[at])
+                mw[at] = np.where(tighter, after_mw, mw[at])
+                limit_mw[at] = np.where(tighter, emergency_mw[line], limit_mw[at])
+                contingency[at] = np.where(tighter, worst, contingency[at])
         near = mw > share * limit_mw - NOISE_MW
         near[:, :lines] &= ~(self.is_open | branches.is_link[:, None])
         way, element, step = np.nonzero(near)

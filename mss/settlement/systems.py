@@ -30,8 +30,8 @@ def settle(case: Case, day: TradingDay) -> Iterator[Settlement]:
     Each is worked out when it is asked for, so only one need be in memory.
     """
     traded = {"two": day.trades[:1], "multi": day.trades}
-    for system in case.systems:
-        traded[system.name] = tuple(each for each in day.trades if each.process in system.settles)
+    for own in case.systems:
+        traded[own.name] = tuple(each for each in day.trades if each.process in own.settles)
     real_time = Trade("RT", day.delivered, day.real_time, decided_at=NEVER, scarcity=day.scarcity)
     systems = {name: (*trades, real_time) for name, trades in traded.items()}
     if day.is_given:
