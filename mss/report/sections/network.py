@@ -54,8 +54,8 @@ def add_network(replay: ReplayReader, found: Section) -> None:
         )
     if replay.case.market.losses:
         found.findings.append(
-            f"Lines lost {replay.query(_LOST).mwh[0]:,.1f} MWh. Marginal loss prices left a surplus "
-            f"of {under_each(totals.loss_surplus)}, which went back to loads."
+            f"Lines lost {replay.query(_LOST).mwh[0]:,.1f} MWh. Marginal loss prices left a "
+            f"surplus of {under_each(totals.loss_surplus)}, which went back to loads."
         )
 
 
