@@ -17,9 +17,8 @@ Answer = TypeVar("Answer")
 
 def replay(stored: StoredReplay, runner: Runner) -> None:
     threads = stored.case.solver.threads or 1
-    if not stored.case.market.block_days or runner.works_alone(
-        len(stored.unfinished_blocks()), threads
-    ):
+    in_blocks = stored.case.market.block_days
+    if not in_blocks or runner.works_alone(len(stored.unfinished_blocks()), threads):
         sequence.replay(stored, runner.progress)
         return
     counting = runner.counting_days([stored], stored.case.days)
@@ -34,7 +33,7 @@ def replay(stored: StoredReplay, runner: Runner) -> None:
 
 
 def _replay(stored: StoredReplay, block: Block) -> RuleError | None:
-    """A rule's error is returned, to stop the whole replay. No other solver would mend it."""
+    """Return a rule's error, so that it stops the whole replay. Another solver would not help."""
     try:
         sequence.replay_block(stored, block)
     except RuleError as error:

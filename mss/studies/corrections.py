@@ -4,13 +4,14 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import ALWAYS
 from mss.market.errors import Fault, InputError
 from mss.market.series import Series
-from mss.studies.plants import renewable_named
+from mss.studies.levers import renewable_named
 from mss.studies.times import ClockTime, clock_time, instant
 
 
@@ -41,7 +42,7 @@ class Corrections:
         return found
 
     def delay_minutes(self, agent: str, at: ClockTime) -> int:
-        """How much later than in the case that is, on average over the days."""
+        """How much later `at` is than the agent's own first correction, averaged over the days."""
         return round(np.mean(list(self._shifts(agent, at).values())))
 
     def moved(self, agent: str, at: ClockTime) -> Case:
@@ -87,6 +88,7 @@ class Corrections:
         }
 
     def _changes(self, column: str) -> Bools:
+        """Which intraday rows give the column a figure other than its interval's last one."""
         series = self._series
         mw = series.mw[:, series.position[column]]
         given = np.flatnonzero(~np.isnan(mw))
@@ -153,13 +155,7 @@ def _merged(
     columns: tuple[str, ...], issued_at: Ints, start: Ints, minutes: Ints, mw: Floats
 ) -> Series:
     """One row for each issue and interval. Of two figures for one cell, the later row's stands."""
-    used = ~np.isnan(mw).all(axis=1)
-    keys, row = np.unique(
-        [issued_at[used], start[used], minutes[used]], axis=1, return_inverse=True
-    )
-    merged = np.full((keys.shape[1], mw.shape[1]), np.nan)
-    for column, values in enumerate(mw[used].T):
-        given = np.flatnonzero(~np.isnan(values))[::-1]
-        rows, last = np.unique(row.ravel()[given], return_index=True)
-        merged[rows, column] = values[given[last]]
-    return Series.of(columns, keys[0], keys[1], keys[2], merged)
+    # `last` skips NaN, column by column.
+    rows = pd.DataFrame(mw).groupby([issued_at, start, minutes]).last().dropna(how="all")
+    issued_at, start, minutes = rows.index.to_frame().to_numpy().T
+    return Series.of(columns, issued_at, start, minutes, rows.to_numpy())

@@ -26,7 +26,8 @@ class Family:
         self._left: dict[Handle, dict[int, range]] = {}
         """The run numbers of each unfinished block."""
         self._rules: dict[Handle, tuple[Rule, ...]] = {}
-        self._days, self._threads = dict[Handle, int](), 1
+        self._days: dict[Handle, int] = {}
+        self._threads = 1
 
     def add(self, name: str, case: Case) -> StoredReplay:
         """Begin a replay or resume it. Only one with other inputs or rules is ever replaced."""
@@ -49,11 +50,9 @@ class Family:
     def run(self, runner: Runner, on_failure: Callable[[Job, str], None]) -> None:
         """Progress is in days if the replays have several and run on workers, or else in jobs."""
         jobs, failed = self._jobs(), set()
-        if sum(self._days.values()) > len(self._days) and not runner.works_alone(
-            len(jobs), self._threads
-        ):
-            replays = [handle.open(self._db) for handle in self._days]
-            runner = runner.counting_days(replays, sum(self._days.values()))
+        days = sum(self._days.values())
+        if days > len(self._days) and not runner.works_alone(len(jobs), self._threads):
+            runner = runner.counting_days([handle.open(self._db) for handle in self._days], days)
 
         def fail(job: Job, error: str) -> None:
             failed.add(job.label)
@@ -69,17 +68,15 @@ class Family:
 
     def _jobs(self) -> list[Job]:
         """One for each unfinished block, labelled with its replay's name, in the order added."""
-        self._check_rules()
-        jobs = {
-            (handle.number, block): job
-            for handles in self._by_system.values()
-            for (handle, block), job in self._plan(handles).items()
-        }
+        self._check_releases()
+        jobs: dict[tuple[Handle, int], Job] = {}
+        for handles in self._by_system.values():
+            jobs |= self._plan(handles)
         return [jobs[key] for key in sorted(jobs)]
 
-    def _check_rules(self) -> None:
-        """Refuse a mix of releases: a correction between them would pass for the study's effect."""
-        replays = [each.open(self._db) for handles in self._by_system.values() for each in handles]
+    def _check_releases(self) -> None:
+        """Refuse a mix of releases, or a bug fixed between them would look like an effect."""
+        replays = [handle.open(self._db) for handle in self._left]
         if len({replay.rules for replay in replays}) > 1:
             oldest = min(replays, key=lambda replay: replay.rules)
             for replay in replays:
@@ -91,7 +88,7 @@ class Family:
             warnings.warn(text, MssWarning, stacklevel=2)
 
     def _plan(self, handles: list[Handle]) -> dict[tuple[Handle, int], Job]:
-        """The jobs of replays of one system. Those nearest to done are the first to be donors."""
+        """Jobs for replays that may share runs. Those nearest to done are preferred as donors."""
         jobs: dict[tuple[Handle, int], Job] = {}
         in_order = sorted(handles, key=lambda handle: len(self._left[handle]))
         by_block = self._donors(in_order) if handles[1:] else {}
@@ -106,7 +103,7 @@ class Family:
         return jobs
 
     def _donors(self, handles: list[Handle]) -> dict[int, dict[Handle, tuple[Handle, int]]]:
-        """By the number of each block that is unfinished in some replay."""
+        """For each unfinished block's number: each replay's donor, and the runs that they share."""
         wanted = {number for handle in handles for number in self._left[handle]}
         blocks = {handle: blocks_of(handle.open(self._db).case) for handle in handles if wanted}
         return {

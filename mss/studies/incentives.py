@@ -51,9 +51,8 @@ def compare(
 def needed(case: Case, name: str, variants: Sequence[Variant]) -> pd.DataFrame:
     """A row for each replay."""
     others = ((each.name(name), each.lever) for each in variants if each.make)
-    return pd.DataFrame([(name, "base"), *others], columns=["replay", "lever"]).assign(
-        days=case.days
-    )
+    rows = pd.DataFrame([(name, "base"), *others], columns=["replay", "lever"])
+    return rows.assign(days=case.days)
 
 
 def _warn_of_gaps(rows: pd.DataFrame) -> None:

@@ -46,21 +46,24 @@ class Member:
         case = with_options(self.base, **options)
         for key in filter(_is_by_agent, settings):
             setting, _, agent = key.partition(".")
-            if setting in FIELDS:
-                case = with_lever(case, agent, setting, setting_of(setting, settings[key]))
-                continue
-            if setting != CORRECTED_AT:
-                case = with_habit(case, agent, habit_of(case, agent, **{setting: settings[key]}))
-                continue
-            at, *others = read_times(settings[key])
-            if others:
-                raise InputError([Fault("A range of times belongs in [grid]", "Move it there.")])
-            case = Corrections(case).moved(agent, at)
+            case = _with_own(case, agent, setting, settings[key])
         if (seed := self.seed) is None:
             return case
         if type(seed) is not int or not 0 <= seed <= MOST_SEED:
             raise InputError([Fault(f"{quoted(seed)} is no seed", "Give a whole number from 0.")])
         return Draws(case).case(seed)
+
+
+def _with_own(case: Case, agent: str, setting: str, value: object) -> Case:
+    """With one of `BY_AGENT` set for one renewable."""
+    if setting in FIELDS:
+        return with_lever(case, agent, setting, setting_of(setting, value))
+    if setting != CORRECTED_AT:
+        return with_habit(case, agent, habit_of(case, agent, **{setting: value}))
+    at, *others = read_times(value)
+    if others:
+        raise InputError([Fault("A range of times belongs in [grid]", "Move it there.")])
+    return Corrections(case).moved(agent, at)
 
 
 def check_key(key: str, known: list[str], place: Place, faults: Faults) -> bool:

@@ -51,13 +51,7 @@ def _widest(case: Case, sampling: MonteCarlo) -> RampErrors | None:
         return None
     every = timeline.processes[-1].every_minutes or 0
     held_mw = Outlooks(case, known, every).of(run).requirement_mw[:, advisory(run)]
-    return RampErrors(
-        case,
-        run.settles_until,
-        RampNeeds(case, known, every).modelled(forecast_mw(run))[:, 0],
-        {
-            p.name: float(mw)
-            for p, mw in zip(case.reserves, held_mw, strict=True)
-            if p.flexible_ramp
-        },
-    )
+    products = zip(case.reserves, held_mw.tolist(), strict=True)
+    flexible_mw = {product.name: mw for product, mw in products if product.flexible_ramp}
+    error_mw = RampNeeds(case, known, every).modelled(forecast_mw(run))[:, 0]
+    return RampErrors(case, run.settles_until, error_mw, flexible_mw)

@@ -22,6 +22,8 @@ from mss.studies.tasks import Reply, Task, Work
 _POLL_S, _COUNT_EVERY_S = 0.1, 1
 _MOST_WORKERS = 1024
 
+Pool = Cluster | LocalWorkers | ThisProcess
+
 
 @dataclass(frozen=True, eq=False)
 class Job:
@@ -30,7 +32,7 @@ class Job:
     after: "Job | None" = None
     """It starts once that one has ended, well or badly, or has stored `needs_runs` runs."""
     needs_runs: int = 0
-    runs_stored: Callable[[], int] = int
+    runs_stored: Callable[[], int] = lambda: 0
     rules: tuple[Rule, ...] = ()
     """Those that it applies. A user's own are sent to the worker with it."""
 
@@ -89,23 +91,21 @@ class Runner:
 
     def works_alone(self, jobs: int, threads: int) -> bool:
         """Whether so many jobs would all be done in this process."""
-        return self.scheduler is None and (
-            self._count(jobs, threads) < 2 or not can_start_workers()
-        )
+        if self.scheduler is not None:
+            return False
+        return self._count(jobs, threads) < 2 or not can_start_workers()
 
     def _count(self, jobs: int, threads: int) -> int:
         return min(jobs, self.workers or cores() // threads)
 
-    def _pool(self, jobs: int, threads: int) -> Cluster | LocalWorkers | ThisProcess:
+    def _pool(self, jobs: int, threads: int) -> Pool:
         if self.scheduler is not None:
             return Cluster(self.scheduler, self.db.public_url)
         if self.works_alone(jobs, threads):
             return ThisProcess()
         return LocalWorkers(self._count(jobs, threads))
 
-    def _replies(
-        self, pool: Cluster | LocalWorkers | ThisProcess, jobs: Sequence[Job]
-    ) -> Iterator[tuple[Job, Reply]]:
+    def _replies(self, pool: Pool, jobs: Sequence[Job]) -> Iterator[tuple[Job, Reply]]:
         waiting = dict.fromkeys(jobs)
         running: dict[Future[Reply], Job] = {}
         shown = None

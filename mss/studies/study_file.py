@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
-from itertools import product
+from itertools import chain, product
 from math import prod
 from pathlib import Path
 from typing import Any, TypeGuard
@@ -86,9 +86,10 @@ class _StudyReader:
             faults.add(top, None, f"{quoted(name)} cannot name a study", "Use plain text.")
         cases = self._cases()
         fixed = self._settings(self._table("options"), self._place("[options]"))
-        axes = [*self._modes(), *self._grid()]
+        modes, grid = self._modes(), list(self._grid())
+        axes = [modes, *grid] if modes else grid
         monte_carlo = self._monte_carlo() if "monte_carlo" in document else None
-        self._check_overlap(fixed, axes)
+        self._check_overlap(fixed, modes, grid)
         if (size := len(cases) * prod(map(len, axes))) > _MOST_MEMBERS:
             remedy = f"Split it into studies of at most {_MOST_MEMBERS:,}."
             faults.add(top, None, f"The grid has {size:,} members", remedy)
@@ -162,7 +163,7 @@ class _StudyReader:
                 values = [time_text(at) for at in dict.fromkeys(times)]
             yield self._distinct([_Choice(f"{key}={v}", {key: v}, place) for v in values])
 
-    def _modes(self) -> Iterator[list[_Choice]]:
+    def _modes(self) -> list[_Choice]:
         tables, choices = _listed(self._document.get("mode", [])), []
         for number, table in enumerate(tables, 1):
             place = self._place(f"[[mode]] {number}")
@@ -170,8 +171,7 @@ class _StudyReader:
                 self._faults.add(place, None, "It has no name", 'Write name = "..." under it.')
             else:
                 choices.append(_Choice(name, {"mode": name} | self._settings(table, place), place))
-        if choices:
-            yield self._distinct(choices)
+        return self._distinct(choices)
 
     def _distinct(self, choices: list[_Choice]) -> list[_Choice]:
         counts = Counter(choice.label for choice in choices)
@@ -194,19 +194,18 @@ class _StudyReader:
         seeds = range(given.first_seed, given.first_seed + given.draws) if sound else range(0)
         return MonteCarlo(seeds, times.get("from"), times.get("until"))
 
-    def _check_overlap(self, fixed: dict[str, Any], axes: list[list[_Choice]]) -> None:
+    def _check_overlap(
+        self, fixed: dict[str, Any], modes: list[_Choice], grid: list[list[_Choice]]
+    ) -> None:
         """A mode may override [options], but nothing overrides the grid, or the draws' seeds."""
-        counts = Counter(key for axis in axes for key in {k for c in axis for k in c.parameters})
-        gridded = {key for axis in axes for c in axis[:1] for key in c.parameters}
-        gridded -= {
-            k for axis in axes for c in axis if "mode" in c.parameters for k in c.parameters
-        }
-        for key in counts:
-            if counts[key] > 1 or (key in gridded and key in fixed):
+        gridded = [key for axis in grid if axis for key in axis[0].parameters]
+        elsewhere = {*fixed, *(key for mode in modes for key in mode.parameters)}
+        for key in gridded:
+            if key in elsewhere:
                 self._faults.add(
                     self._place("[grid]"), key, "It is also set elsewhere", "Keep one."
                 )
-        if "monte_carlo" in self._document and "seed" in {*counts, *fixed}:
+        if "monte_carlo" in self._document and "seed" in {*gridded, *elsewhere}:
             problem = "The draws have their own seeds"
             self._faults.add(self._place("[monte_carlo]"), None, problem, "Leave out seed.")
 
@@ -217,17 +216,16 @@ class _StudyReader:
         common: dict[str, Any] = {}
         # The days go first, since what else is right depends on them.
         for key in sorted(fixed, key=lambda key: key not in ("days", "start")):
-            if self._is_taken(cases, common, key, fixed[key], self._place("[options]")):
+            if self._is_accepted(cases, common, key, fixed[key], self._place("[options]")):
                 common[key] = fixed[key]
-        for axis in axes:
-            for choice in axis:
-                for key, value in choice.parameters.items():
-                    # A later start may need fewer days than the case has.
-                    alone = {"days": 1} | common if key == "start" else common
-                    if key != "mode":
-                        self._is_taken(cases, alone, key, value, choice.place)
+        for choice in chain.from_iterable(axes):
+            for key, value in choice.parameters.items():
+                # A later start may need fewer days than the case has.
+                others = {"days": 1} | common if key == "start" else common
+                if key != "mode":
+                    self._is_accepted(cases, others, key, value, choice.place)
 
-    def _is_taken(
+    def _is_accepted(
         self, cases: list[Case], common: dict[str, Any], key: str, value: object, place: Place
     ) -> bool:
         if isinstance(value, list | dict):

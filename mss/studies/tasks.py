@@ -17,7 +17,7 @@ Work = Callable[[Database], Any]
 _TURN = threading.Lock()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Handle:
     """Enough for a worker to find a replay, and with it the case, in the database."""
 

@@ -7,7 +7,7 @@ from mss.formats.faults import Faults, Place
 from mss.market.case import Case
 from mss.market.errors import Fault, InputError
 from mss.market.settings import DerivedForecasts
-from mss.studies.plants import renewable_named, with_errors, with_renewable
+from mss.studies.levers import renewable_named, with_errors, with_renewable
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ from mss.market.case import Case
 from mss.market.errors import Fault, InputError
 from mss.market.resources import OPERATOR
 from mss.studies.corrections import Corrections
-from mss.studies.levers import FIELDS, label, setting_of, with_lever
-from mss.studies.plants import renewable_named, with_errors
+from mss.studies.levers import FIELDS, label, renewable_named, setting_of, with_errors, with_lever
 from mss.studies.times import ClockTime, read_times, time_text
 from mss.studies.updates import Habit, habit_of, updaters, with_habit
 
@@ -125,8 +124,7 @@ def _at_other_times(
             corrections.delay_minutes(agent, at),
             partial(corrections.moved, agent, at),
         )
-        for at in sorted(times)
-        if at != own
+        for at in sorted(times - {own})
     )
     return Variant(agent, "as given" if own is None else time_text(own), 0), moved
 
