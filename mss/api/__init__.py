@@ -1,10 +1,9 @@
 """The Python interface. Commands call it too, so the two cannot drift apart."""
 
-from mss.api.comparing import compare
 from mss.api.housekeeping import delete, rename
 from mss.api.importing import import_case
-from mss.api.replaying import open_replay, replay, reprice, resettle, sql
-from mss.api.results import Replay
+from mss.api.replaying import replay, reprice, resettle
+from mss.api.results import Replay, compare, open_replay, sql
 from mss.api.studies import incentives, sweep
 from mss.formats import make_case, read_case
 from mss.market.case import Case

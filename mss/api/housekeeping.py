@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from mss.api.replaying import Db
-from mss.api.results import Replay
+from mss.api.results import Db, Replay
 from mss.market.errors import Fault, InputError
 from mss.store import Database, Entry
 

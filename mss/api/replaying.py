@@ -1,23 +1,18 @@
-"""Replay, reprice, and find what is stored."""
+"""Replay a case, or store a replay again under other rules."""
 
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from mss.api.results import Replay, finished
+from mss.api.results import Db, Replay, finished, opened
 from mss.formats import read_with, with_options
 from mss.market.case import Case
-from mss.market.errors import Fault, InputError, MssWarning, nearest
+from mss.market.errors import Fault, InputError, nearest
 from mss.market.rules import PRICING
 from mss.market.timing import Progress
 from mss.plugins.digest import digest, warn_of_twins
 from mss.store import Database, StoredReplay
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-Db = str | Path | None
 
 _SETTLEMENT_OPTIONS = ("cost_basis", "uplift_allocation", "systems")
 _PRICING_OPTIONS = (*_SETTLEMENT_OPTIONS, "price_tie", "solver", "time_limit", "threads")
@@ -59,7 +54,7 @@ def replay(
         runner = Runner(database, workers, scheduler, progress)
         stored = database.begin_replay(case.name if name is None else name, case, replace=replace)
         blocks.replay(stored, runner)
-        return _opened(stored, database)
+        return opened(stored, database)
 
 
 def reprice(
@@ -80,10 +75,7 @@ def reprice(
 
     of_rules = dict.fromkeys(setting for rule in PRICING for setting in rule.settings)
     _refuse_others(options, (*_PRICING_OPTIONS, *of_rules), "repricing, which keeps the dispatch")
-    if isinstance(replay, Replay):
-        db, replay = replay._url, replay.name
-    with Database(db, create=False) as database:
-        original = finished(database.open_replay(replay))
+    with _original(replay, db) as (database, original):
         case = with_options(original.case, pricing=pricing, **options)
         case = with_rule_warnings(with_runs_of(case, original.case), changed=options)
         check(case)
@@ -91,7 +83,7 @@ def reprice(
         name = f"{original.name}-{pricing}" if name is None else name
         stored = database.begin_replay(name, case, replace=replace, source=original.name)
         rework(stored, original, Repriced, progress)
-        return _opened(stored, database)
+        return opened(stored, database)
 
 
 def resettle(
@@ -113,10 +105,7 @@ def resettle(
     from mss.sequence.sources import Stored
 
     _refuse_others(options, _SETTLEMENT_OPTIONS, "settling again, which keeps schedules and prices")
-    if isinstance(replay, Replay):
-        db, replay = replay._url, replay.name
-    with Database(db, create=False) as database:
-        original = finished(database.open_replay(replay))
+    with _original(replay, db) as (database, original):
         if not (any(options.values()) or original.outdated):
             remedy = "Give an uplift allocation, a cost basis or a system."
             raise InputError([Fault("There is nothing to settle differently", remedy)])
@@ -130,11 +119,19 @@ def resettle(
             name, case, replace=replace, source=original.name, keeps_prices=True
         )
         rework(stored, original, Stored, progress)
-        return _opened(stored, database)
+        return opened(stored, database)
+
+
+@contextmanager
+def _original(replay: Replay | str | None, db: Db) -> Iterator[tuple[Database, StoredReplay]]:
+    if isinstance(replay, Replay):
+        db, replay = replay._url, replay.name
+    with Database(db, create=False) as database:
+        yield database, finished(database.open_replay(replay))
 
 
 def _check_inherited_rule(original: StoredReplay, options: Mapping[str, Any]) -> None:
-    """Refuse an allocation rule that was edited, whose effect would pass for another option's."""
+    """Refuse a plugin's rule that was edited since, or its effect would be blamed on an option."""
     if options.get("uplift_allocation"):
         return
     (rule := original.case.allocation_rule).require()
@@ -148,21 +145,3 @@ def _refuse_others(options: Mapping[str, Any], known: tuple[str, ...], of: str) 
     for option in options:
         if option not in known:
             raise InputError([Fault(f"{option!r} is no option of {of}", nearest(option, known))])
-
-
-def open_replay(name: str | None = None, *, db: Db = None) -> Replay:
-    """A finished replay; by default the latest."""
-    with Database(db, create=False) as database:
-        return _opened(finished(database.open_replay(name)), database)
-
-
-def _opened(stored: StoredReplay, database: Database) -> Replay:
-    if stored.outdated:
-        warnings.warn(stored.outdated, MssWarning, stacklevel=3)
-    return Replay(stored.name, database)
-
-
-def sql(query: str, params: Mapping[str, object] | None = None, *, db: Db = None) -> "pd.DataFrame":
-    """One read-only query. It names any parameters as `:name`."""
-    with Database(db, create=False) as database:
-        return database.query(query, params)

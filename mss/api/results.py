@@ -1,13 +1,14 @@
-"""A stored replay, as users hold it."""
+"""Find stored replays, and read them."""
 
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mss.market.case import Case
-from mss.market.errors import MssError
+from mss.market.errors import MssError, MssWarning
 from mss.market.timing import Progress
 from mss.store import VIEWS, Database, StoredReplay
 
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
     from mss.report.reader import ReplayReader
+
+Db = str | Path | None
 
 
 class Replay:
@@ -48,19 +51,14 @@ class Replay:
             return stored.view(name, **equal_to)
 
     def audit(
-        self,
-        *,
-        workers: int | None = None,
-        progress: Progress | None = None,
+        self, *, workers: int | None = None, progress: Progress | None = None
     ) -> "pd.DataFrame":
         """A row for each rule that the stored schedules or money break; empty if there is none."""
         from mss.api.auditing import findings
         from mss.studies.runner import Runner
 
-        with Database(self._url, create=False) as db:
-            return findings(
-                finished(db.open_replay(self.name)), Runner(db, workers, None, progress)
-            )
+        with self._reader() as reader:
+            return findings(reader.stored, Runner(reader.database, workers, None, progress))
 
     def explain(
         self,
@@ -129,3 +127,38 @@ def finished(stored: StoredReplay) -> StoredReplay:
             f"The replay {stored.name!r} is unfinished. Repeat the command that began it to resume."
         )
     return stored
+
+
+def open_replay(name: str | None = None, *, db: Db = None) -> Replay:
+    """A finished replay; by default the latest."""
+    with Database(db, create=False) as database:
+        return opened(finished(database.open_replay(name)), database)
+
+
+def opened(stored: StoredReplay, database: Database) -> Replay:
+    if stored.outdated:
+        warnings.warn(stored.outdated, MssWarning, stacklevel=3)
+    return Replay(stored.name, database)
+
+
+def sql(query: str, params: Mapping[str, object] | None = None, *, db: Db = None) -> "pd.DataFrame":
+    """One read-only query. It names any parameters as `:name`."""
+    with Database(db, create=False) as database:
+        return database.query(query, params)
+
+
+def compare(*replays: Replay | str, db: Db = None) -> "pd.DataFrame":
+    """A row for each replay and system. With none named, the latest and its repricings."""
+    import pandas as pd
+
+    from mss.report.comparison import outcome
+
+    rows: list[pd.DataFrame] = []
+    for replay in replays or [open_replay(db=db)]:
+        result = replay if isinstance(replay, Replay) else open_replay(replay, db=db)
+        with result._reader() as reader:
+            rows += map(outcome, [reader] if replays else reader.repricings())
+    table = pd.concat(rows, ignore_index=True)
+    if len(table[["first_day", "days"]].drop_duplicates()) > 1:
+        warnings.warn("These replays do not cover the same days.", MssWarning, stacklevel=2)
+    return table

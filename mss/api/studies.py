@@ -5,7 +5,8 @@ from datetime import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mss.api.replaying import Db, case_with
+from mss.api.replaying import case_with
+from mss.api.results import Db
 from mss.market.case import Case
 from mss.market.errors import Fault, InputError
 from mss.market.timing import Progress
@@ -49,7 +50,8 @@ def incentives(
     from mss.studies.variants import placebo_of, variants_of
 
     case = case_with(case, options)
-    name, timing = case.name if name is None else name, map(_listed, (at, delay, every))
+    name = case.name if name is None else name
+    timing = _listed(at), _listed(delay), _listed(every)
     variants = variants_of(case, _listed(agent), *timing, skill=_listed(skill), bias=_listed(bias))
     if case.days > 1 if placebo is None else placebo:
         variants.append(placebo_of(case))

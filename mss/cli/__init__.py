@@ -8,7 +8,7 @@ import warnings
 
 # Importing each module adds its commands. They import the engine only when they run, so that
 # `mss --help` is quick.
-from mss.cli import auditing, cases, housekeeping, queries, replaying, reporting, studies  # noqa: F401
+from mss.cli import cases, housekeeping, queries, replaying, reporting, studies  # noqa: F401
 from mss.cli.app import Interrupted, app
 from mss.cli.terminal import escape_what_cannot_be_shown, notice, show_warning
 from mss.market.errors import MssError

@@ -11,6 +11,7 @@ from mss.cli.terminal import say, show
 from mss.report.wording import system_heading
 
 _MOST_ROWS = 36
+_TIMES = ("start", "end", "first_at")
 
 _RULES = {
     "statement": "Statement. Cost is the offered cost as delivered; profit is net less cost.",
@@ -60,18 +61,19 @@ _RULES = {
 def show_explanation(
     replay: Replay,
     agent: str,
-    tables: Callable[[str], dict[str, pd.DataFrame]],
+    tables: Callable[..., dict[str, pd.DataFrame]],
     levels: Sequence[str],
 ) -> None:
+    """`tables(by=level)` gives them at one of `levels`, which run from the finest."""
     tables = cache(tables)
-    finest, about = tables(levels[0]), replay.replays.iloc[0]
+    finest, about = tables(by=levels[0]), replay.replays.iloc[0]
     say(f"{agent} in {replay.name}. Dollars paid to it; times in {about.timezone}.")
     shortened = False
     for system in finest["statement"].system.unique():
         say(f"\n=== {system_heading(system)} ===")
         for title in (title for title in _RULES if title in finest):
             for level in levels:
-                rows = tables(level)[title]
+                rows = tables(by=level)[title]
                 rows = rows[rows.system == system]
                 if len(rows) <= _MOST_ROWS:
                     break
@@ -87,10 +89,18 @@ def show_explanation(
         say("For more detail add --day, --settlement, or --by hour or interval.")
 
 
+def as_one_table(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """For CSV or JSON: a column names each row's table, and times are in UTC."""
+    rows = pd.concat(tables, names=["table"]).reset_index("table")
+    for column in rows.columns.intersection(_TIMES):
+        rows[column] = pd.to_datetime(rows[column], utc=True)
+    return rows
+
+
 def _readable(rows: pd.DataFrame, days: int) -> pd.DataFrame:
     dropped = ["system"] if days > 1 else ["system", "trading_day"]
     rows = rows.drop(columns=dropped, errors="ignore").dropna(axis=1, how="all")
-    times = [column for column in ("start", "end", "first_at") if column in rows]
+    times = [column for column in _TIMES if column in rows]
     # On the day that clocks go back, 01:00 comes twice.
     zones = {moment.tzname() for column in times for moment in rows[column].dropna()}
     for column in times:

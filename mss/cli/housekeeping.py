@@ -1,4 +1,4 @@
-"""`mss delete` and `mss rename`."""
+"""`mss delete`, `rename` and `db upgrade`."""
 
 import sys
 from contextlib import suppress
@@ -9,7 +9,7 @@ import typer
 import mss
 from mss.cli import app as arg
 from mss.cli.app import app
-from mss.cli.terminal import notice, say, show
+from mss.cli.terminal import notice, progress, say, show
 from mss.market.errors import Fault, InputError
 
 
@@ -45,6 +45,21 @@ def rename(
     """Rename a replay with its variants, or a study with its members."""
     mss.rename(old, new, db=db)
     say(f"Renamed {old} to {new}. To resume it or add to it, give the new name as --name.")
+
+
+database = typer.Typer(no_args_is_help=True, help="Maintain a database.", rich_markup_mode=None)
+app.add_typer(database, name="db")
+
+
+@database.command()
+def upgrade(db: arg.DbOption = None) -> None:
+    """Create the tables, or bring those of an older release up to this one."""
+    from mss.store import Database
+
+    with Database(db) as opened:
+        with progress() as advance:
+            opened.upgrade(advance)
+        say(f"{opened.label} is up to date.")
 
 
 def _agreed() -> bool:

@@ -1,4 +1,4 @@
-"""Commands that read or maintain a database."""
+"""`mss charges`, `sql`, `list` and `audit`, which only read a database."""
 
 from typing import Annotated
 
@@ -7,9 +7,10 @@ import typer
 import mss
 from mss.cli import app as arg
 from mss.cli.app import Format, app
-from mss.cli.terminal import progress, say, show
+from mss.cli.terminal import notice, progress, say, show
 from mss.market.errors import check_name
 
+_MOST_FINDINGS = 50
 _LISTED = "replay, case_name, design, pricing, solver, status, first_day, days"
 
 
@@ -64,16 +65,30 @@ def list_replays(db: arg.DbOption = None, form: arg.FormatOption = Format.table)
     show(mss.sql(f"SELECT {_LISTED} FROM replays ORDER BY number", db=db), form)
 
 
-database = typer.Typer(no_args_is_help=True, help="Maintain a database.", rich_markup_mode=None)
-app.add_typer(database, name="db")
+@app.command()
+def audit(
+    replay: arg.ReplayArgument = None,
+    workers: arg.WorkersOption = None,
+    db: arg.DbOption = None,
+    form: arg.FormatOption = Format.table,
+) -> None:
+    """Check a replay's schedules and money from what is stored. Exits with 1 on any finding."""
+    from mss.audit.unchecked import unchecked
+    from mss.report.wording import counted
 
-
-@database.command()
-def upgrade(db: arg.DbOption = None) -> None:
-    """Create the tables, or bring those of an older release up to this one."""
-    from mss.store import Database
-
-    with Database(db) as opened:
-        with progress() as advance:
-            opened.upgrade(advance)
-        say(f"{opened.label} is up to date.")
+    result = mss.open_replay(replay, db=db)
+    with progress() as shown:
+        findings = result.audit(workers=workers, progress=shown)
+    if form != Format.table:
+        show(findings, form)
+    elif findings.empty:
+        rest = ", but for what a plugin's rule returned" * bool(unchecked(result.case))
+        say(f"{result.name} passes the audit: every run, delivered day and settlement{rest}.")
+    else:
+        show(findings.head(_MOST_FINDINGS).dropna(axis="columns", how="all"))
+    if not findings.empty:
+        verdict = f"{result.name} fails the audit with {counted(len(findings), 'finding')}."
+        if form == Format.table and len(findings) > _MOST_FINDINGS:
+            verdict += " --format csv lists them all."
+        notice(verdict, style="red")
+        raise typer.Exit(1)

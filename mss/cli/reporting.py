@@ -1,8 +1,9 @@
 """`mss explain`, `compare`, `report` and `export`."""
 
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -10,9 +11,6 @@ import mss
 from mss.cli import app as arg
 from mss.cli.app import Format, app
 from mss.cli.terminal import progress, say, show
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Detail(StrEnum):
@@ -23,6 +21,7 @@ class Detail(StrEnum):
 
 
 _MOST_BILLS = 12
+_TARGETS = "An .xlsx file, a .csv file or a folder."
 
 
 @app.command()
@@ -39,22 +38,14 @@ def explain(
     form: arg.FormatOption = Format.table,
 ) -> None:
     """Show how each amount on an agent's statement arose."""
-    import pandas as pd
-
-    from mss.cli.explanation import show_explanation
+    from mss.cli.explanation import as_one_table, show_explanation
 
     result = mss.open_replay(replay, db=db)
-
-    def tables(level: str) -> dict[str, "pd.DataFrame"]:
-        return result.explain(agent, system, day=day, settlement=settlement, by=level)
-
+    tables = partial(result.explain, agent, system, day=day, settlement=settlement)
     if form == Format.table:
         show_explanation(result, agent, tables, [by] if by else list(Detail))
-        return
-    rows = pd.concat(tables(by or Detail.interval), names=["table"]).reset_index("table")
-    for column in {"start", "end", "first_at"} & set(rows):
-        rows[column] = pd.to_datetime(rows[column], utc=True)
-    show(rows, form)
+    else:
+        show(as_one_table(tables(by=by or Detail.interval)), form)
 
 
 @app.command()
@@ -114,12 +105,7 @@ def report(
 
 @app.command()
 def export(
-    output: Annotated[
-        Path,
-        typer.Option(
-            "--output", "-o", metavar="PATH", help="An .xlsx file, a .csv file or a folder."
-        ),
-    ],
+    output: Annotated[Path, arg.text_option(_TARGETS, "--output", "-o", metavar="PATH")],
     replay: arg.ReplayArgument = None,
     views: Annotated[
         list[str] | None, arg.text_option("A view, by default all; may be repeated.", "--view")

@@ -106,6 +106,17 @@ def test_names_stay_text_in_the_terminal(run):
     assert "\\x1b[2J" in run("sql", "SELECT char(27) || '[2J' AS clear").out
 
 
+def test_a_table_lines_up_wide_letters_and_leaves_text_as_it_is(run):
+    run("db", "upgrade")
+    out = run("sql", "SELECT '東京' AS bus, 1234.5 AS mw UNION ALL SELECT '007', -2.0").out
+    assert out.splitlines() == [
+        "bus         mw",
+        "----  --------",
+        "東京  1,234.50",
+        "007      -2.00",
+    ]
+
+
 def test_unserved_load_is_pointed_out(run):
     write_market("short", {"LOAD": [50, 130]}, units=[{"name": "G", "pmax_mw": 100}])
     assert "30.000 MWh of load went unserved" in run("replay", "short").err
