@@ -42,9 +42,9 @@ class Cleared:
         within = _is_within_gap(self.dispatch.objective, self.bound, self.window.case.solver.gap)
         return "optimal" if within else "unproven"
 
-    @cached_property
+    @property
     def schedule(self) -> Schedule:
-        return self.dispatch.model.schedule(self.dispatch.x)
+        return self.dispatch.schedule
 
     @cached_property
     def marginal(self) -> Prices:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from mss.clearing.solvers import Limits, solve
 from mss.clearing.ties import nearest_dispatch, nearest_modes
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
+from mss.market.results import Schedule
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,10 @@ class Dispatch:
     @property
     def model(self) -> Model:
         return self.solved.model
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return self.model.schedule(self.x)
 
 
 def dispatch(window: Window, *, ties_matter: bool = True) -> Dispatch:

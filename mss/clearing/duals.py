@@ -62,7 +62,7 @@ class PricedProgram:
         priced = model.priced_rows()
         protected = np.concatenate([rows.ravel() for rows in priced])
         self.reduced = presolve(program.relaxed().without_rows(model.adequacy_rows), protected)
-        self._balance, self._requirement, self._limit = map(self.reduced.find_rows, priced)
+        self._balance, self._requirement, self._limit = map(self.reduced.rows.searchsorted, priced)
         if earlier is not None and earlier._leads_to(self.reduced):
             self._solver: Solver = earlier._solver
             self._solver.extend(self.reduced.program)
@@ -108,7 +108,7 @@ class PricedProgram:
             pool, interval = np.nonzero(reached[unserved])
             sheds[model.load_pools.bus[pool], interval] = True
             deficits = model.deficits.columns("supply")
-            sheds[model.deficit_pools.bus] |= reached[deficits]
+            sheds[model.deficit_buses] |= reached[deficits]
             reached[surplus] = reached[unserved] = reached[deficits] = False
             # Relieve full lines before turning any bus, whichever of the penalties is lower.
             full = (np.abs(duals[self._limit]) > ZERO_DUAL) & is_idle[overloads]
@@ -168,11 +168,10 @@ class PricedProgram:
 
         def cone(value: Floats, low: Floats, high: Floats, dual: Floats) -> tuple[Floats, Floats]:
             slack = _BINDS * np.maximum(1, np.abs(value))
-            at_low = (
-                (value <= low + slack) | ((dual > ZERO_DUAL) & np.isfinite(low)) | (low == high)
-            )
+            at_low = (value <= low + slack) | ((dual > ZERO_DUAL) & np.isfinite(low))
             at_high = (value >= high - slack) | ((dual < -ZERO_DUAL) & np.isfinite(high))
-            return np.where(at_low, 0, -np.inf), np.where(at_high | (low == high), 0, np.inf)
+            fixed = low == high
+            return np.where(at_low | fixed, 0, -np.inf), np.where(at_high | fixed, 0, np.inf)
 
         lower, upper = cone(solution.x, program.lower, program.upper, solution.reduced_cost)
         if self.model.curvature is not None:
@@ -191,12 +190,9 @@ class PricedProgram:
         by_time[: window.delivers] *= 100
         shift = np.zeros(len(binding.row_lower))
         shift[self._balance] = np.where(rising, 1, -1) * _uneven(len(rising)) * by_time
-        more_reserve = (window.case.market.price_tie == "next") & (
-            window.outlook.requirement_mw > 0
-        )
-        shift[self._requirement] = (
-            np.where(more_reserve, 0.01, -0.01) * _uneven(len(more_reserve)) * by_time
-        )
+        prices_next_mw = window.case.market.price_tie == "next"
+        reserve_shift = np.where(prices_next_mw & (window.outlook.requirement_mw > 0), 0.01, -0.01)
+        shift[self._requirement] = reserve_shift * _uneven(len(reserve_shift)) * by_time
         moved = replace(
             binding, row_lower=binding.row_lower + shift, row_upper=binding.row_upper + shift
         )
@@ -214,15 +210,12 @@ class PricedProgram:
         moved = moved.with_slacks(self._balance[rising], 1.0, cost[rising])
         # A free column of at most `limit` MW adds limit * |dual| to what the duals minimise.
         eased = np.flatnonzero(relief[binding.entry_column])
-        rows, limits = self._balance[pulled], direction.pull[pulled]
+        relief_mw = relief[binding.entry_column[eased]]
+        rows, pull_mw = self._balance[pulled], direction.pull[pulled]
         for row, sign, limit in (
-            (
-                binding.entry_row[eased],
-                binding.entry_value[eased],
-                relief[binding.entry_column[eased]],
-            ),
-            (rows, 1.0, limits),
-            (rows, -1.0, limits),
+            (binding.entry_row[eased], binding.entry_value[eased], relief_mw),
+            (rows, 1.0, pull_mw),
+            (rows, -1.0, pull_mw),
         ):
             added = len(moved.cost) + np.arange(len(row))
             moved = moved.with_slacks(row, sign, 0.0).bounded(added, 0, limit)

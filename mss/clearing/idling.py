@@ -22,11 +22,8 @@ class Idling:
     def __init__(self, model: Model, program: Program) -> None:
         window, units = model.window, model.units
         self._model, self._upper = model, program.upper
-        activity, low, high = (
-            program.activity(program.lower.clip(0)),
-            program.row_lower,
-            program.row_upper,
-        )
+        activity = program.activity(program.lower.clip(0))
+        low, high = program.row_lower, program.row_upper
         kept = (low - _TOLERANCE <= activity) & (activity <= high + _TOLERANCE)
         self.may_idle: Bools = np.all(kept[units.rows()], axis=1)
         """[unit]: nothing obliges it to run, or to pay for staying off."""

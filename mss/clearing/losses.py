@@ -88,6 +88,8 @@ class Curvature:
 
 
 class LossRounds:
+    """Where one dispatch has its tangents, and the directions in which its flows have moved."""
+
     def __init__(self, window: Window) -> None:
         assert window.loss_flow_mw is not None
         self._hours, self._branches = window.grid.hours, window.network.branches
@@ -112,10 +114,8 @@ class LossRounds:
         for t in np.flatnonzero(self._missed_mw(flow_mw) > _SETTLED_MW / 100).tolist():
             self._follow(t, flow_mw[:, t], scale[:, t])
         weights = [self._directions(t, own) * own for t, own in enumerate(scale.T)]
-        step, stacked = (
-            np.arange(len(weights)).repeat([len(w) for w in weights]),
-            np.vstack(weights),
-        )
+        step = np.arange(len(weights)).repeat([len(each) for each in weights])
+        stacked = np.vstack(weights)
         stiffness = _STIFFENING ** max(0, self._rounds - _PATIENT_ROUNDS)
         origin = (stacked * self.around_mw.T[step]).sum(axis=1)
         return Curvature(step, stacked, origin, (stiffness * top_price * self._hours)[step])

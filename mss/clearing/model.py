@@ -118,7 +118,7 @@ class Model:
 
     def _add_pools(self) -> None:
         window, outlook = self.window, self.window.outlook
-        hours, self.deficit_pools = window.grid.hours, pools.Deficits(window)
+        hours = window.grid.hours
         self.pools = {
             kind: (own, self._add(len(own.bus), own.values(hours), own.declare))
             for kind, own in pools.of_each_kind(window).items()
@@ -126,9 +126,12 @@ class Model:
         """By kind of agent: its block, and where that is in the program."""
         self.renewable_pools, self.renewables = self.pools["renewable"]
         self.load_pools, self.unserved = self.pools["load"]
-        self.deficits = self._add(
-            len(self.deficit_pools.bus), self.deficit_pools.values(hours), pools.declare
-        )
+        # Station service and standing losses cannot be shed. Without supply, a bus is left short.
+        fixed_mw = window.station_service_mw + self.network.standing_losses_mw()
+        self.deficit_buses = buses = np.flatnonzero(fixed_mw.any(axis=1))
+        price = window.case.value_of_lost_load
+        short: Values = {"hours": hours, "price": price, "min_mw": 0, "max_mw": fixed_mw[buses]}
+        self.deficits = self._add(len(buses), short, pools.declare)
         if np.isfinite(outlook.renewable_cap_mw).any():
             cap = self._add(1, {"cap_mw": outlook.renewable_cap_mw}, pools.declare_cap)
             self._assembly.connect(cap.inlet("total"), self.renewables["supply"])
@@ -151,7 +154,7 @@ class Model:
         connect(supply[case.bus_of("storage")], self.storage["output"])
         for own, group in self.pools.values():
             connect(supply[own.bus], group["supply"])
-        connect(supply[self.deficit_pools.bus], self.deficits["supply"])
+        connect(supply[self.deficit_buses], self.deficits["supply"])
 
     def _add_network(self, curvature: Curvature | None) -> None:
         state, assembly, supply = self.network, self._assembly, self.buses.inlet("supply")
@@ -161,10 +164,10 @@ class Model:
             rating_mw = np.where(
                 np.isnan(held_mw[links]), rating_mw, [held_mw[links], -held_mw[links]]
             )
-        ratings = dict(zip(("forward_mw", "back_mw"), rating_mw, strict=True))
+        ratings = {"forward_mw": rating_mw[0], "back_mw": rating_mw[1]}
         self.links = self._add(len(links), ratings, network.declare_link)
         assembly.connect(supply[state.branches.to_bus[links]], self.links["flow"])
-        assembly.connect(supply[state.branches.from_bus[links]], self.links["flow"], -1.0)
+        assembly.connect(supply[state.branches.from_bus[links]], self.links["flow"] * -1.0)
 
         mw = state.balanced_mw()
         self.islands = self._add(len(mw), {"balanced_mw": mw}, network.declare_island)
@@ -211,11 +214,8 @@ class Model:
 
     def priced_rows(self) -> tuple[Ints, Ints, Ints]:
         """The balance and requirement rows, each [member, interval], and the limits'."""
-        return (
-            self.buses.rows("balance"),
-            self.requirements.rows("requirement"),
-            self.transmission.rows,
-        )
+        balance, requirement = self.buses.rows("balance"), self.requirements.rows("requirement")
+        return balance, requirement, self.transmission.rows
 
     def prices(self, balance: Floats, requirement: Floats, limit: Floats) -> Prices:
         """From the duals of `priced_rows`."""
@@ -252,7 +252,7 @@ class Model:
             unserved_mw = self.network.at_buses(use.unserved_mw)
             used = (
                 unserved_mw[pools.bus][firm],
-                unserved_mw[self.deficit_pools.bus],
+                unserved_mw[self.deficit_buses],
                 self.network.at_buses(use.surplus_mw),
                 use.reserve_short_mw,
                 use.overload_mw[limits.element, limits.step],
@@ -303,7 +303,7 @@ class Model:
         }
         awards = {"unit": self.units["held"].value(x), "storage": self.storage["award"].value(x)}
         surplus_mw = self.buses["surplus"].value(x)
-        surplus_mw[self.deficit_pools.bus] -= self.deficits["supply"].value(x)
+        surplus_mw[self.deficit_buses] -= self.deficits["supply"].value(x)
         flow_mw = self.flows_mw(x)
         overload_mw = self.network.overload_mw(self.network.loading(flow_mw))
         # AC flows are computed from the injections, so digits beyond the watt are noise.

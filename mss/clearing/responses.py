@@ -36,10 +36,6 @@ def members(model: Model) -> list[Subprogram]:
     ]
 
 
-def best_responses(model: Model, prices: Prices) -> Responses:
-    return Responder(model).to(prices)
-
-
 class Responder:
     """Keeps each batch in its solver, so that the response to nearby prices takes a few pivots."""
 

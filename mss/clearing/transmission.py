@@ -50,10 +50,8 @@ class Transmission:
         lacking = np.zeros(self._overload.shape, dtype=bool)
         lacking[new.element, new.step] = True
         element, step = np.nonzero(lacking & (self._overload < 0))
-        penalty: Values = {
-            "hours": window.grid.hours[step],
-            "overload_price": window.case.overload_price,
-        }
+        hours, price = window.grid.hours[step], window.case.overload_price
+        penalty: Values = {"hours": hours, "overload_price": price}
         overloads = assembly.add(template(Shape(1), network.declare_overload), len(step), penalty)
         self._overload = self._overload.copy()  # A narrower model may still hold the old one.
         self._overload[element, step] = overloads.columns("overload")[:, 0]
@@ -61,10 +59,9 @@ class Transmission:
         flows, idle_mw = self.sums(state.weights(new), new.step)
         room = {"limit_mw": state.limit_mw(new) - idle_mw}
         rows = assembly.add(template(Shape(1), network.declare_limit), len(new), room).inlet("flow")
+        overload = LinearExpressions.of(self._overload[new.element, new.step])
         assembly.connect(rows[:, 0], flows)
-        assembly.connect(
-            rows[:, 0], LinearExpressions.of(self._overload[new.element, new.step]) * -1
-        )
+        assembly.connect(rows[:, 0], overload * -1)
         self.limits = LimitSet(np.append(self.limits.codes, new.codes))
         self.rows = np.append(self.rows, rows)
 

@@ -96,15 +96,6 @@ class Ending:
 
 
 @dataclass(frozen=True, eq=False)
-class HeadroomNotice:
-    """How much time there is to call on headroom."""
-
-    decided_at: Minute
-    next_call_at: Floats
-    """[unit]: by when a later run can tell it to start; infinite if none may."""
-
-
-@dataclass(frozen=True, eq=False)
 class Window:
     case: Case
     opening: State
@@ -112,9 +103,9 @@ class Window:
     ending: Ending
     commitment: Bools
     """[unit, interval]: a feasible one. It is the standing plan's until a run chooses another."""
-    commitment_bounds: CommitmentBounds | None
+    commitment_bounds: CommitmentBounds | None = None
     """None if the commitment is not this run's to change."""
-    standing: Schedule | None
+    standing: Schedule | None = None
     """The standing plan over as much of the window as it covers."""
     monitored: LimitSet = field(default_factory=LimitSet)
     """The limits that are in the model. Others are added once they are violated."""
@@ -126,8 +117,8 @@ class Window:
     """How many intervals a dispatch run delivers."""
     loose_ending: Ending | None = None
     """The ending without the limits that `linked_to` added, if it added any."""
-    headroom_notice: HeadroomNotice | None = None
-    """None where no headroom is held."""
+    next_call_at: Floats | None = None
+    """[unit]: by when a later run can start it; infinite if none may. None without headroom."""
     trajectory_mw: Floats | None = None
     """[unit, interval]: the output of units that are off, if it is given and not worked out."""
     priced: Schedule | None = None
@@ -190,10 +181,6 @@ class Window:
 
     @cached_property
     def forced_off(self) -> Bools:
-        return forced_off(self.fleet, self.capacity_mw)
-
-
-def forced_off(fleet: Fleet, capacity_mw: Floats) -> Bools:
-    """[unit, interval]: where an outage leaves a unit nothing that it can run at."""
-    derated = capacity_mw < fleet.pmax_mw[:, None]
-    return derated & (capacity_mw < np.maximum(fleet.pmin_mw, 1e-9)[:, None])
+        """[unit, interval]: where an outage leaves a unit nothing that it can run at."""
+        derated = self.capacity_mw < self.fleet.pmax_mw[:, None]
+        return derated & (self.capacity_mw < np.maximum(self.fleet.pmin_mw, 1e-9)[:, None])

@@ -16,7 +16,7 @@ from mss.clearing.algebra.hull import with_hulls
 from mss.clearing.algebra.program import Program
 from mss.clearing.dispatch import solve_within_limits
 from mss.clearing.model import Model
-from mss.clearing.responses import best_responses, members
+from mss.clearing.responses import Responder, members
 from mss.market.arrays import Bools, Floats
 from mss.market.results import Pricing
 from mss.pricing.inputs import Dispatched
@@ -45,7 +45,7 @@ def price(run: Dispatched) -> Pricing:
     for _ in range(_MOST_ROUNDS):
         solved = solve_within_limits(model, master)
         model, prices = solved.model, solved.prices()
-        responses = best_responses(model, prices)
+        responses = Responder(model).to(prices)
         if responses.value >= lower - _noise(responses.value):
             best, lower = prices, responses.value
         known = sum(map(len, patterns.values()))

@@ -6,7 +6,7 @@ import numpy as np
 
 from mss.clearing.algebra.program import Program
 from mss.clearing.model import Model
-from mss.clearing.responses import best_responses
+from mss.clearing.responses import Responder
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
 from mss.market.limits import LimitSet
@@ -25,7 +25,7 @@ def lost_opportunity(
     model = Model(replace(window, monitored=LimitSet(), priced=schedule))
     model.program = _with_flows_fixed(model, schedule)
     model.program = _with_shortfalls_bounded(model)
-    responses = best_responses(model, prices)
+    responses = Responder(model).to(prices)
     # At these prices the network could earn its rent, plus the unused room at each priced limit.
     priced, network = prices.limits, window.network
     limits = priced.limits

@@ -86,7 +86,7 @@ def _failing_late(model: Model) -> Program:
     firm = model.load_pools.price >= window.case.value_of_lost_load
     cost = program.cost.copy()
     cost[model.unserved.columns("supply")] *= np.where(firm, weight[model.load_pools.bus], 1)
-    cost[model.deficits.columns("supply")] *= weight[model.deficit_pools.bus]
+    cost[model.deficits.columns("supply")] *= weight[model.deficit_buses]
     cost[model.buses.columns("surplus")] *= weight
     return replace(program, cost=cost)
 

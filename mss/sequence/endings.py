@@ -48,7 +48,7 @@ def linked_to(window: Window, longer: Schedule, next_hours: float) -> Window:
     derate_mw = window.capacity_mw[:, -1] - longer.available_mw[units, after]
     fall_mw = np.maximum(fleet.ramp_down_mw_per_h * next_hours, derate_mw)
     # Never ask for less than it can ramp down to. A first interval's derate limits that fall.
-    reach = repair(fleet, window.commitment, window.grid, window.opening, window.capacity_mw)
+    reach = repair(window, window.commitment)
     most = np.maximum(next_mw - ramping_mw[:, ~up].sum(axis=1) + fall_mw, reach.lowest_mw)
     max_mw = np.minimum(ending.max_mw, np.where(stays_on, most, np.inf))
     min_mw = np.where(stays_on, least.clip(0, max_mw), 0)

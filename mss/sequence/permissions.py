@@ -20,7 +20,7 @@ def commitment_bounds(window: Window, step: Step, plan: Plan | None) -> Commitme
 
     # What the unit itself allows: outages, must-run, and the rest of its minimum times.
     always = np.broadcast_to(fleet.must_run[:, None], planned.shape).copy()
-    must_be_on = repair(fleet, always, grid, opening, window.capacity_mw).committed
+    must_be_on = repair(window, always).committed
     off_minutes = opening.status_minutes[:, None] + (grid.starts - grid.start)
     rested = opening.on[:, None] | (off_minutes >= fleet.min_down_minutes[:, None])
     may_be_on = rested & ~window.forced_off

@@ -109,7 +109,7 @@ def price_day(case: Case, day: TradingDay, outlooks: Outlooks) -> Pricing:
         station_service_mw=delivered.station_service_mw,
     )
     ending = Ending.open(case, delivered.level_mwh[:, -1])
-    window = Window(case, day.opening, outlook, ending, delivered.committed, None, None)
+    window = Window(case, day.opening, outlook, ending, delivered.committed)
     window = expecting(window, delivered)
     if (off_mw := delivered.instructed_mw * ~delivered.committed).any():
         window = replace(window, trajectory_mw=off_mw)

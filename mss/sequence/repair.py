@@ -4,11 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mss.clearing.window import forced_off
+from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
-from mss.market.clock import Grid
-from mss.market.fleet import Fleet
-from mss.market.results import State
 
 # Within a solver's own tolerance, so that what passes here is feasible there.
 _TOLERANCE_MW = 5e-8
@@ -23,8 +20,9 @@ class Repaired:
     """[unit]: at the window's end."""
 
 
-def repair(fleet: Fleet, wish: Bools, grid: Grid, opening: State, capacity_mw: Floats) -> Repaired:
-    out = forced_off(fleet, capacity_mw)
+def repair(window: Window, wish: Bools) -> Repaired:
+    fleet, grid, opening = window.fleet, window.grid, window.opening
+    out, capacity_mw = window.forced_off, window.capacity_mw
     committed = np.empty_like(wish)
     on = np.where(opening.undecided, wish[:, 0] & ~out[:, 0], opening.on)
     minutes = opening.status_minutes

@@ -161,18 +161,15 @@ class Supply:
 
     def _could_respond(self, short_mw: Floats, t: int) -> bool:
         """Whether the units that are on are quick enough to hold the shortest product in full."""
-        case, fleet, product = self._window.case, self._window.fleet, int(short_mw.argmax())
-        units, up = case.rows["unit"], is_up(case)
-        minutes = column(case.reserves, "response_minutes", case.day_ahead_minutes)
-        if (notice := self._window.headroom_notice) is not None:
-            lead = self._window.grid.ends[t] - notice.decided_at
-            minutes = np.where(
-                is_headroom(case), column(case.reserves, "response_minutes", lead), minutes
-            )
+        window, product = self._window, int(short_mw.argmax())
+        case, fleet, up = window.case, window.fleet, is_up(window.case)
+        default_minutes = np.full(len(up), float(case.day_ahead_minutes))
+        if window.next_call_at is not None:
+            default_minutes[is_headroom(case)] = window.grid.ends[t] - window.outlook.known_at
+        minutes = column(case.reserves, "response_minutes", default_minutes)
         as_fast = (minutes <= minutes[product]) & (up == up[product])
         rate = fleet.ramp_up_mw_per_h if up[product] else fleet.ramp_down_mw_per_h
-        room_mw = rate * minutes[product] / 60 - self._schedule.unit_reserve_mw[:, as_fast, t].sum(
-            1
-        )
-        able = self._schedule.committed[:, t] & self._eligible(short_mw)[units]
+        held_mw = self._schedule.unit_reserve_mw[:, as_fast, t].sum(axis=1)
+        room_mw = rate * minutes[product] / 60 - held_mw
+        able = self._schedule.committed[:, t] & self._eligible(short_mw)[case.rows["unit"]]
         return bool(room_mw[able].sum() >= short_mw[product] - NOISE_MW)

@@ -15,7 +15,6 @@ from mss.clearing.dispatch import dispatch
 from mss.clearing.slacks import shed_mw
 from mss.clearing.window import CommitmentBounds, Ending, Outlook, Window
 from mss.market.arrays import Bools, Floats
-from mss.market.fleet import fleet_of
 from mss.market.noise import NOISE_MW
 from mss.market.products import demand_curves, is_up
 from mss.market.results import Schedule
@@ -29,10 +28,9 @@ def secure(cleared: Cleared, fine: Outlook) -> Cleared:
     """Clear again, within narrower bounds, until a dispatch of `fine` shows no fault to cure."""
     while (bounds := cleared.window.commitment_bounds) is not None and _is_tight(cleared, fine):
         window = cleared.window
-        rehearsal = dispatch(
-            expecting(_at_ticks(window, fine), cleared.schedule), ties_matter=False
-        )
-        ticks = rehearsal.model.schedule(rehearsal.x)
+        at_ticks = expecting(_at_ticks(window, fine), cleared.schedule)
+        rehearsal = dispatch(at_ticks, ties_matter=False)
+        ticks = rehearsal.schedule
         # A narrower window comes with a commitment within its bounds, for the search to start from.
         narrower = _with_start_put_off(window, bounds, ticks)
         if narrower is None and (short_mw := _shed_mw(window, ticks)).any():
@@ -67,12 +65,12 @@ def _is_tight(cleared: Cleared, fine: Outlook) -> bool:
 
 
 def _at_ticks(window: Window, fine: Outlook) -> Window:
-    case = window.case
+    """The commitment as a dispatch at the real-time step would find it."""
+    case, ending = window.case, window.ending
+    ending = replace(Ending.open(case, ending.level_mwh), start_at=ending.start_at)
     wish = window.commitment[:, window.grid.locate(fine.grid.starts)]
-    capacity_mw = fine.available_mw[case.rows["unit"]]
-    on = repair(fleet_of(case, fine.grid), wish, fine.grid, window.opening, capacity_mw).committed
-    ending = replace(Ending.open(case, window.ending.level_mwh), start_at=window.ending.start_at)
-    return Window(case, window.opening, fine, ending, on, None, None)
+    at_ticks = Window(case, window.opening, fine, ending, wish)
+    return replace(at_ticks, commitment=repair(at_ticks, wish).committed)
 
 
 def _shed_mw(window: Window, schedule: Schedule) -> Floats:
@@ -98,11 +96,7 @@ def _with_start_put_off(window: Window, bounds: CommitmentBounds, ticks: Schedul
 
 
 def _with_units_added(
-    window: Window,
-    bounds: CommitmentBounds,
-    ticks: Schedule,
-    short_mw: Floats,
-    helps: Bools,
+    window: Window, bounds: CommitmentBounds, ticks: Schedule, short_mw: Floats, helps: Bools
 ) -> Window | None:
     """At the first shortage that can be eased, keep on what is on and add the cheapest units.
 
@@ -134,12 +128,8 @@ def _with_units_added(
         added = np.isin(np.arange(len(on)), able[:enough])[:, None]
         kept = bounds.must_be_on | (extra & added)
         kept[:, t] |= on[:, t]
-        commitment = np.where(added, fullest, on)
-        return replace(
-            window,
-            commitment=commitment,
-            commitment_bounds=replace(bounds, must_be_on=kept),
-        )
+        bounds = replace(bounds, must_be_on=kept)
+        return replace(window, commitment=np.where(added, fullest, on), commitment_bounds=bounds)
     return None
 
 

@@ -96,7 +96,7 @@ def _nearest(window: Window, bounds: CommitmentBounds, wish: Bools) -> Bools:
     """The wish, with each switch put off until notice, minimum times and ramps allow it."""
     wish = (wish | bounds.must_be_on) & bounds.may_be_on
     for _ in window.grid.starts:
-        on = repair(window.fleet, wish, window.grid, window.opening, window.capacity_mw).committed
+        on = repair(window, wish).committed
         if not (barred := _barred_switches(window, bounds, on)).any():
             break
         wish = np.where(barred, ~on, wish)

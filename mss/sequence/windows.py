@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from mss.clearing.transmission import LIKELY_LOADING, worth_monitoring
-from mss.clearing.window import Ending, HeadroomNotice, Outlook, Window
+from mss.clearing.window import Ending, Outlook, Window
 from mss.market.arrays import Ints
 from mss.market.case import Case
-from mss.market.fleet import column, fleet_of
+from mss.market.fleet import column
 from mss.market.products import is_headroom, is_up
 from mss.market.results import Schedule
 from mss.network.state import NetworkState
@@ -22,18 +22,12 @@ from mss.sequence.timeline import Step
 def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> tuple[Window, Ints]:
     """The run's problem, and the units whose plan had to be repaired for it."""
     run, grid = step.run, step.run.grid
-    fleet = fleet_of(case, grid)
     opening = initial_state(case) if plan is None else plan.state(grid.start)
-    wish = np.repeat(opening.on[:, None], len(grid), axis=1)
+    wish = np.repeat(opening.on[:, None], len(grid), axis=1) if plan is None else plan.wish(grid)
     standing = None
-    if plan is not None:
-        wish = plan.wish(grid)
-        if plan.grid.end > grid.start:
-            standing = _mean(plan.schedule, outlook, plan.grid.end)
-            outlook = _less_curtailment(case, outlook, standing)
-    capacity_mw = outlook.available_mw[case.rows["unit"]]
-    repaired = repair(fleet, wish | fleet.must_run[:, None], grid, opening, capacity_mw)
-
+    if plan is not None and plan.grid.end > grid.start:
+        standing = _mean(plan.schedule, outlook, plan.grid.end)
+        outlook = _less_curtailment(case, outlook, standing)
     wanted_mwh = column(case.storage, "final_mwh", column(case.storage, "initial_mwh"))
     most_mwh = column(case.storage, "final_max_mwh", np.inf)
     window = Window(
@@ -41,12 +35,13 @@ def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> 
         opening,
         outlook,
         replace(Ending.open(case, wanted_mwh), most_level_mwh=most_mwh),
-        repaired.committed,
-        commitment_bounds=None,
+        wish,
         standing=standing,
         loss_flow_mw=np.zeros(outlook.line_available_mw.shape) if case.market.losses else None,
         delivers=len(grid.between(grid.start, run.settles_until)) * (run.kind == "dispatch"),
     )
+    repaired = repair(window, wish | window.fleet.must_run[:, None])
+    window = replace(window, commitment=repaired.committed)
     moved = np.zeros(0, dtype=np.int64)
     if plan is not None:
         planned = grid.starts < plan.grid.end
@@ -58,9 +53,7 @@ def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> 
         if run.kind != "day-ahead":
             window = replace(window, ending=planned_ending(window, repaired, plan))
     if outlook.requirement_mw[is_headroom(case)].any():
-        window = replace(
-            window, headroom_notice=HeadroomNotice(run.decided_at, next_call_at(step, fleet))
-        )
+        window = replace(window, next_call_at=next_call_at(step, window.fleet))
     if run.kind != "dispatch":
         window = replace(window, commitment_bounds=commitment_bounds(window, step, plan))
     return window, moved

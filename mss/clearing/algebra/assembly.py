@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mss.clearing.algebra.program import LinearExpressions, Program
 from mss.clearing.algebra.template import Template, Values
@@ -89,26 +88,17 @@ class Assembly:
             cell = np.flatnonzero(used & applies[template.entry_row])
             entry = cell // members
             member = cell - entry * members
-            self._entries.append(
-                (
-                    first_row[member] + template.entry_row[entry],
-                    first_column[member] + template.entry_column[entry],
-                    slots.ravel()[(template.entry_slot * members)[entry] + member],
-                )
-            )
+            row = first_row[member] + template.entry_row[entry]
+            column = first_column[member] + template.entry_column[entry]
+            value = slots.ravel()[(template.entry_slot * members)[entry] + member]
+            self._entries.append((row, column, value))
         return Group(template, first_column, first_row, slots)
 
-    def connect(
-        self, inlet: Ints, expressions: LinearExpressions, weight: ArrayLike | None = None
-    ) -> None:
+    def connect(self, inlet: Ints, expressions: LinearExpressions) -> None:
         """Add each expression, [item, interval], to the inlet at the same position."""
-        if not expressions.column.size:
-            return
-        if weight is not None:
-            expressions = expressions * np.asarray(weight)[..., None]
-        self._entries.append(
-            expressions.entries(np.broadcast_to(inlet, expressions.column.shape[:-1]))
-        )
+        if expressions.column.size:
+            rows = np.broadcast_to(inlet, expressions.column.shape[:-1])
+            self._entries.append(expressions.entries(rows))
 
     def program(self) -> Program:
         vectors = [np.concatenate(parts) for parts in zip(*self._vectors, strict=True)]

@@ -36,9 +36,6 @@ class Reduced:
         lower, upper = self.restore(self.program.lower), self.restore(self.program.upper)
         return replace(original, lower=lower, upper=upper).without_rows(gone)
 
-    def find_rows(self, protected: Ints) -> Ints:
-        return np.searchsorted(self.rows, protected)
-
 
 def presolve(program: Program, protected: Ints | None = None) -> Reduced:
     """Remove fixed columns and one-term rows, except `protected` rows, whose duals are wanted.
@@ -48,7 +45,7 @@ def presolve(program: Program, protected: Ints | None = None) -> Reduced:
     lower, upper = program.lower.copy(), program.upper.copy()
     row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
     row, column, value = program.entry_row, program.entry_column, program.entry_value
-    live = np.isfinite(row_lower) | np.isfinite(row_upper)
+    live = program.live_rows
     removable = np.ones_like(live)
     if protected is not None:
         removable[protected] = False

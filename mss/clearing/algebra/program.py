@@ -88,6 +88,11 @@ class Program:
         entries = self.entry_value, (self.entry_row, self.entry_column)
         return sparse.csc_array(entries, shape=(len(self.row_lower), len(self.cost)))
 
+    @property
+    def live_rows(self) -> Bools:
+        """Those with a bound. `without_rows` leaves the others in place."""
+        return np.isfinite(self.row_lower) | np.isfinite(self.row_upper)
+
     def objective(self, x: Floats) -> float:
         return float((self.cost * x).sum() + self.offset)
 

@@ -6,7 +6,7 @@ in those parameters, and one sparse product evaluates all of them for the whole 
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from math import inf, prod
 from typing import Any
 
@@ -31,6 +31,11 @@ _Polynomial = dict[tuple[int, ...], float]
 def given(*index: Any) -> Any:
     """A parameter whose values arrive with each run."""
     return pyo.Param(*index, mutable=True, initialize=1.0)
+
+
+def for_all(index: Any, row: Callable[..., Any]) -> Any:
+    """A constraint with a row for each index, as in `for_all(m.T, lambda t: m.x[t] <= 1)`."""
+    return pyo.Constraint(index, rule=lambda _, *at: row(*at))
 
 
 def inlet(*index: Any) -> Any:
@@ -194,11 +199,11 @@ class Template:
             for factors, weight in polynomial:
                 slots.append(slot)
                 weights.append(float(weight))
-                terms.append(
-                    products.setdefault(factors, self._parameter_count + len(products))
-                    if len(factors) > 1
-                    else sum(factors)
-                )
+                if len(factors) > 1:
+                    position = self._parameter_count + len(products)
+                    terms.append(products.setdefault(factors, position))
+                else:
+                    terms.append(factors[0] if factors else 0)
         degree = max(map(len, products), default=0)
         self._factors = np.array(
             [(*factors, *[0] * (degree - len(factors))) for factors in products], dtype=np.int64

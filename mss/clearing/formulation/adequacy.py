@@ -8,9 +8,8 @@ on. It stays out of every pricing problem, where it could take a share of the du
 """
 
 import numpy as np
-import pyomo.core as pyo
 
-from mss.clearing.algebra.template import Block, Values, given, inlet
+from mss.clearing.algebra.template import Block, Values, for_all, given, inlet
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 from mss.market.arrays import Bools
@@ -21,7 +20,7 @@ from mss.market.products import counts_toward, is_up
 
 def declare(m: Block, shape: Shape) -> None:
     m.need_mw, m.cover = given(m.T), inlet(m.T)
-    m.adequacy = pyo.Constraint(m.T, rule=lambda m, t: m.cover[t] >= m.need_mw[t])
+    m.adequacy = for_all(m.T, lambda t: m.cover[t] >= m.need_mw[t])
 
 
 def separate_requirements(case: Case) -> Bools:

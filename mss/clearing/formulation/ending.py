@@ -16,24 +16,16 @@ from mss.clearing.window import Window
 
 
 def declare(m: Block, shape: Shape) -> None:
-    last = m.T.last()
     m.end_min_mw, m.end_max_mw, m.end_max_with_reserve_mw = given(), given(), given()
-
-    @m.Constraint()
-    def end_floor(m: Block) -> Block:
-        return m.online[last] >= m.end_min_mw * m.on[last]
-
-    @m.Constraint()
-    def end_ceiling(m: Block) -> Block:
-        return m.online[last] <= m.end_max_mw * m.on[last]
-
-    @m.Constraint()
-    def end_capacity(m: Block) -> Block:
-        return m.online[last] + m.up_reserve[last] <= m.end_max_with_reserve_mw * m.on[last]
+    last = m.T.last()
+    on, mw, reserve_mw = m.on[last], m.online[last], m.up_reserve[last]
+    m.end_floor = pyo.Constraint(expr=mw >= m.end_min_mw * on)
+    m.end_ceiling = pyo.Constraint(expr=mw <= m.end_max_mw * on)
+    m.end_capacity = pyo.Constraint(expr=mw + reserve_mw <= m.end_max_with_reserve_mw * on)
 
     m.restart_cost = given()
     m.left_off = pyo.Var(bounds=(0, 1))
-    m.restart = pyo.Constraint(expr=m.left_off + m.on[last] >= 1)
+    m.restart = pyo.Constraint(expr=m.left_off + on >= 1)
     m.costs += [m.restart_cost * m.left_off]
 
 

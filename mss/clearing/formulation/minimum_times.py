@@ -9,7 +9,7 @@ What is left of a minimum time when the window opens arrives as bounds on u.
 import numpy as np
 import pyomo.core as pyo
 
-from mss.clearing.algebra.template import Block, Values, given
+from mss.clearing.algebra.template import Block, Values, for_all, given
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
@@ -20,14 +20,11 @@ def declare(m: Block, shape: Shape) -> None:
     m.LAGS = pyo.RangeSet(0, shape.memory - 1)
     m.holds_on, m.holds_off = given(m.T, m.LAGS), given(m.T, m.LAGS)
 
-    @m.Constraint(m.T)
-    def min_up(m: Block, t: int) -> Block:
-        return sum(m.holds_on[t, lag] * m.start[t - lag] for lag in m.LAGS if lag <= t) <= m.on[t]
+    def recent(switch: Block, holds: Block, t: int) -> Block:
+        return sum(holds[t, lag] * switch[t - lag] for lag in m.LAGS if lag <= t)
 
-    @m.Constraint(m.T)
-    def min_down(m: Block, t: int) -> Block:
-        recent_stops = sum(m.holds_off[t, lag] * m.stop[t - lag] for lag in m.LAGS if lag <= t)
-        return recent_stops <= 1 - m.on[t]
+    m.min_up = for_all(m.T, lambda t: recent(m.start, m.holds_on, t) <= m.on[t])
+    m.min_down = for_all(m.T, lambda t: recent(m.stop, m.holds_off, t) <= 1 - m.on[t])
 
 
 def memory(window: Window) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.core as pyo
 
-from mss.clearing.algebra.template import Block, given, inlet
+from mss.clearing.algebra.template import Block, for_all, given, inlet
 from mss.clearing.formulation.shape import Shape
 
 CURVE_ENDS = 5e-4 * 2.0 ** np.arange(14)
@@ -20,9 +20,7 @@ def declare_bus(m: Block, shape: Shape) -> None:
     m.surplus = pyo.Var(m.T, bounds=(0, None))
     m.export = pyo.Var(m.T)
 
-    @m.Constraint(m.T)
-    def balance(m: Block, t: int) -> Block:
-        return m.supply[t] - m.surplus[t] - m.export[t] == m.demand_mw[t]
+    m.balance = for_all(m.T, lambda t: m.supply[t] - m.surplus[t] - m.export[t] == m.demand_mw[t])
 
     m.costs += [m.surplus_price[t] * m.hours[t] * m.surplus[t] for t in m.T]
 
@@ -33,7 +31,7 @@ def declare_island(m: Block, shape: Shape) -> None:
     Without losses, the exports sum to zero.
     """
     m.delivered, m.balanced_mw = inlet(m.T), given(m.T)
-    m.balance = pyo.Constraint(m.T, rule=lambda m, t: m.delivered[t] == m.balanced_mw[t])
+    m.balance = for_all(m.T, lambda t: m.delivered[t] == m.balanced_mw[t])
 
 
 def declare_link(m: Block, shape: Shape) -> None:
@@ -48,7 +46,7 @@ def declare_limit(m: Block, shape: Shape) -> None:
     It is on a line, on a line after a contingency, or on an interface. Links' flows count too.
     """
     m.flow, m.limit_mw = inlet(m.T), given()
-    m.limit = pyo.Constraint(m.T, rule=lambda m, t: m.flow[t] <= m.limit_mw)
+    m.limit = for_all(m.T, lambda t: m.flow[t] <= m.limit_mw)
 
 
 def declare_overload(m: Block, shape: Shape) -> None:
@@ -69,5 +67,5 @@ def declare_curvature(m: Block, shape: Shape) -> None:
 
     m.up, m.down = pyo.Var(m.K, bounds=width), pyo.Var(m.K, bounds=width)
     along = sum(m.up[k] - m.down[k] for k in m.K)
-    m.move = pyo.Constraint(m.T, rule=lambda m, t: m.moved[t] - along == m.origin)
+    m.move = for_all(m.T, lambda t: m.moved[t] - along == m.origin)
     m.costs += [(starts[k] + ends[k]) * m.dollars * (m.up[k] + m.down[k]) for k in m.K]

@@ -80,8 +80,8 @@ def _reach_mw(window: Window, chosen: list[int]) -> Floats:
     left = np.zeros((len(notice), len(chosen), len(grid)))
     for k, response in enumerate(column(reserves, "response_minutes", case.day_ahead_minutes)):
         left[:, k] = response - notice
-        if reserves[k].headroom and window.headroom_notice is not None:
-            to_start = grid.starts - window.headroom_notice.next_call_at[:, None] - notice
+        if reserves[k].headroom and window.next_call_at is not None:
+            to_start = grid.starts - window.next_call_at[:, None] - notice
             to_middle = np.where(to_start >= 0, to_start + grid.minutes / 2, -1)
             stated = reserves[k].response_minutes
             left[:, k] = np.minimum(left[:, k], to_middle) if stated else to_middle

@@ -16,7 +16,7 @@ terms. Its `capacity` has only max(SU - SD, 0) on w, and `capacity_at_stop` is t
 import numpy as np
 import pyomo.core as pyo
 
-from mss.clearing.algebra.template import Block, Values, given
+from mss.clearing.algebra.template import Block, Values, for_all, given
 from mss.clearing.formulation.minimum_times import holds_on
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.formulation.status import stop_after
@@ -54,9 +54,7 @@ def declare(m: Block, shape: Shape) -> None:
     def capacity_at_stop(m: Block, t: int) -> Block:
         return m.above_min[t] + m.up_reserve[t] <= room(t, m.further_start_cut, m.stop_cut)
 
-    @m.Constraint(m.T)
-    def minimum(m: Block, t: int) -> Block:
-        return m.above_min[t] - m.down_reserve[t] >= 0
+    m.minimum = for_all(m.T, lambda t: m.above_min[t] - m.down_reserve[t] >= 0)
 
     @m.Constraint(m.STEPS, m.T)
     def step_width(m: Block, k: int, t: int) -> Block:

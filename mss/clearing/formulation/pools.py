@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 import pyomo.core as pyo
 
-from mss.clearing.algebra.template import Block, Values, given, inlet
+from mss.clearing.algebra.template import Block, Values, for_all, given, inlet
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 from mss.market.arrays import Floats, Ints
@@ -30,7 +30,7 @@ def declare_cap(m: Block, shape: Shape) -> None:
     The cap is on the total, so one plant's surplus covers another's shortfall.
     """
     m.cap_mw, m.total = given(m.T), inlet(m.T)
-    m.cap = pyo.Constraint(m.T, rule=lambda m, t: m.total[t] <= m.cap_mw[t])
+    m.cap = for_all(m.T, lambda t: m.total[t] <= m.cap_mw[t])
 
 
 class Pools(ABC):
@@ -42,6 +42,7 @@ class Pools(ABC):
     declare = staticmethod(declare)
 
     def __init__(self, bus: Ints, price: Floats, min_mw: Floats, max_mw: Floats) -> None:
+        # Pool the members with one bus and the same prices. A complex number holds a pair of keys.
         varies = (price != price[:, :1]).any(axis=0)
         key = bus + 1j * price[:, 0]
         for prices in price.T[varies]:
@@ -167,20 +168,3 @@ def of_each_kind(window: Window) -> dict[str, Pools]:
     """In an order of its own, so that the order of a case's rows does not change the program."""
     others = sorted({*window.case.rows.kinds} - {"unit", "storage", *BLOCKS})
     return {kind: BLOCKS.get(kind, OfferPools)(window, kind) for kind in (*BLOCKS, *others)}
-
-
-class Deficits:
-    """Station service and standing losses cannot be shed. Without supply, a bus is left short."""
-
-    def __init__(self, window: Window) -> None:
-        self._window = window
-        self._most_mw = window.station_service_mw + window.network.standing_losses_mw()
-        self.bus = np.flatnonzero(self._most_mw.any(axis=1))
-
-    def values(self, hours: Floats) -> Values:
-        return {
-            "hours": hours,
-            "price": self._window.case.value_of_lost_load,
-            "min_mw": 0,
-            "max_mw": self._most_mw[self.bus],
-        }

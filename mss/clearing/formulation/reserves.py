@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.core as pyo
 
-from mss.clearing.algebra.template import Block, Values, given, inlet
+from mss.clearing.algebra.template import Block, Values, for_all, given, inlet
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
@@ -75,9 +75,7 @@ def declare_unit_limits(m: Block, shape: Shape) -> None:
     m.offered_mw, m.response_mw = given(m.PRODUCTS), given(m.PRODUCTS, m.T)
     m.as_fast = given(m.PRODUCTS, m.PRODUCTS)
 
-    @m.Constraint(m.PRODUCTS, m.T)
-    def offered(m: Block, p: int, t: int) -> Block:
-        return m.award[p, t] <= m.offered_mw[p] * m.on[t]
+    m.offered = for_all(m.PRODUCTS * m.T, lambda p, t: m.award[p, t] <= m.offered_mw[p] * m.on[t])
 
     @m.Constraint(m.PRODUCTS, m.T)
     def response(m: Block, p: int, t: int) -> Block:
@@ -89,8 +87,8 @@ def declare_unit_limits(m: Block, shape: Shape) -> None:
 def unit_limit_values(window: Window) -> Values:
     case, fleet = window.case, window.fleet
     minutes = column(case.reserves, "response_minutes", np.inf)[:, None] + 0 * window.grid.hours
-    if window.headroom_notice is not None:
-        lead = window.grid.ends - window.headroom_notice.decided_at
+    if window.next_call_at is not None:
+        lead = window.grid.ends - window.outlook.known_at
         minutes = np.where(is_headroom(case)[:, None] & np.isinf(minutes), lead, minutes)
     ramp_mw_per_h = np.where(
         is_up(case), fleet.ramp_up_mw_per_h[:, None], fleet.ramp_down_mw_per_h[:, None]
@@ -134,9 +132,7 @@ def declare_requirement(m: Block, shape: Shape) -> None:
     )
     m.short = pyo.Expression(m.T, rule=lambda m, t: sum(m.step[k, t] for k in m.STEPS))
 
-    @m.Constraint(m.T)
-    def requirement(m: Block, t: int) -> Block:
-        return m.held[t] + m.short[t] >= m.requirement_mw[t]
+    m.requirement = for_all(m.T, lambda t: m.held[t] + m.short[t] >= m.requirement_mw[t])
 
     m.costs += [m.step_price[k] * m.hours[t] * m.step[k, t] for k in m.STEPS for t in m.T]
 

@@ -9,7 +9,7 @@ A dispatch fixes u, v and w by their bounds. So does a must-run unit, in place o
 import numpy as np
 import pyomo.core as pyo
 
-from mss.clearing.algebra.template import Block, Values, given
+from mss.clearing.algebra.template import Block, Values, for_all, given
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 from mss.market.costs import start_costs, switches
@@ -29,9 +29,7 @@ def declare(m: Block, shape: Shape) -> None:
     # A variable, because pricing rules scale down a unit that is already on.
     m.was_on = pyo.Var(within=pyo.Integers, bounds=(m.was_on_min, m.was_on_max))
 
-    @m.Constraint(m.T)
-    def logic(m: Block, t: int) -> Block:
-        return m.on[t] - on_before(m, t) == m.start[t] - m.stop[t]
+    m.logic = for_all(m.T, lambda t: m.on[t] - on_before(m, t) == m.start[t] - m.stop[t])
 
     m.costs += [
         m.no_load_cost[t] * m.hours[t] * m.on[t]

@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.core as pyo
 
-from mss.clearing.algebra.template import Block, Values, given
+from mss.clearing.algebra.template import Block, Values, for_all, given
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
@@ -46,9 +46,7 @@ def declare_flows(m: Block, shape: Shape) -> None:
         gain_mw = m.stored_per_mwh * m.charge[t] - m.released_per_mwh * m.discharge[t]
         return m.level[t] == (m.level[t - 1] if t else m.opening_mwh) + m.hours[t] * gain_mw
 
-    @m.Constraint(m.T)
-    def charge_mode(m: Block, t: int) -> Block:
-        return m.charge[t] <= m.mode_charge_mw * m.charging[t]
+    m.charge_mode = for_all(m.T, lambda t: m.charge[t] <= m.mode_charge_mw * m.charging[t])
 
     @m.Constraint(m.T)
     def discharge_mode(m: Block, t: int) -> Block:
@@ -68,13 +66,8 @@ def declare_reserve_limits(m: Block, shape: Shape) -> None:
     up_energy, down_energy   h r[t] / e_out <= level[t] <= capacity - h e_in r_dn[t]
     """
 
-    @m.Constraint(m.T)
-    def up_power(m: Block, t: int) -> Block:
-        return m.output[t] + m.up_reserve[t] <= m.discharge_mw[t]
-
-    @m.Constraint(m.T)
-    def down_power(m: Block, t: int) -> Block:
-        return m.down_reserve[t] - m.output[t] <= m.charge_mw[t]
+    m.up_power = for_all(m.T, lambda t: m.output[t] + m.up_reserve[t] <= m.discharge_mw[t])
+    m.down_power = for_all(m.T, lambda t: m.down_reserve[t] - m.output[t] <= m.charge_mw[t])
 
     @m.Constraint(m.T)
     def up_energy(m: Block, t: int) -> Block:
@@ -86,26 +79,21 @@ def declare_reserve_limits(m: Block, shape: Shape) -> None:
 
 
 def values(window: Window) -> Values:
-    case, firm = window.case, window.ending.follows_plan
+    case, firm, hours = window.case, window.ending.follows_plan, window.grid.hours
     discharge_mw, capacity_mwh = (column(case.storage, f) for f in ("discharge_mw", "capacity_mwh"))
     charge_mw = column(case.storage, "charge_mw", discharge_mw)
+    e_in, e_out = (column(case.storage, f) for f in ("charge_efficiency", "discharge_efficiency"))
     # An outage takes the same share of both ratings.
-    available_mw, rated_mw = (
-        window.outlook.available_mw[case.rows["storage"]],
-        discharge_mw[:, None],
-    )
+    available_mw = window.outlook.available_mw[case.rows["storage"]]
+    rated_mw = discharge_mw[:, None]
     left = np.divide(available_mw, rated_mw, np.ones(available_mw.shape), where=rated_mw > 0)
     # The big M of the mode rows. A huge rating would let power through a mode that is nearly zero.
-    ample_mw = (
-        10 * capacity_mwh / column(case.storage, "charge_efficiency") / window.grid.hours.min()
-    )
+    ample_mw = 10 * capacity_mwh / e_in / hours.min()
     # Raise the final ceiling to the lowest level that discharging throughout could reach.
-    releasable_mwh = available_mw @ window.grid.hours / column(case.storage, "discharge_efficiency")
-    most_end_mwh = np.maximum(
-        window.ending.most_level_mwh, window.opening.level_mwh - releasable_mwh
-    )
+    lowest_mwh = window.opening.level_mwh - available_mw @ hours / e_out
+    most_end_mwh = np.maximum(window.ending.most_level_mwh, lowest_mwh)
     return {
-        "hours": window.grid.hours,
+        "hours": hours,
         "variable_cost": window.fleet.storage_cost,
         "drain_price": _FIRM_PRICE_SHARE * case.value_of_lost_load if firm else target_prices(case),
         "end_room": firm,
@@ -116,8 +104,8 @@ def values(window: Window) -> Values:
         "mode_discharge_mw": np.minimum(discharge_mw, ample_mw),
         "discharge_mw": available_mw,
         "capacity_mwh": capacity_mwh,
-        "stored_per_mwh": column(case.storage, "charge_efficiency"),
-        "released_per_mwh": 1 / column(case.storage, "discharge_efficiency"),
+        "stored_per_mwh": e_in,
+        "released_per_mwh": 1 / e_out,
         "opening_mwh": np.clip(window.opening.level_mwh, 0, capacity_mwh),
         "end_mwh": np.clip(window.ending.level_mwh, 0, capacity_mwh),
     }

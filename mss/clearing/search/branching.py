@@ -90,7 +90,8 @@ class Tree:
             limits = {**node.limits, row: side}
             self._solves += 1
             relaxed = self._relaxation.within(limits, wanted)
-            if relaxed is None or node.bound < to_beat >= relaxed.bound:
+            # Once another count has raised the bound, this one must raise it further.
+            if relaxed is None or (to_beat > node.bound and relaxed.bound <= to_beat):
                 return []
             children.append(_Node(limits, relaxed, max(node.bound, relaxed.bound)))
         return children

@@ -44,9 +44,8 @@ class Covers:
             program = program.with_rows(cover, requirement_mw)
         self._intervals = len(model.adequacy_rows)
         matrix = program.matrix().tocsr()[np.concatenate(rows)]
-        lower, upper = (
-            b[: matrix.shape[1]] for b in (problem.program.lower, problem.program.upper)
-        )
+        own = slice(matrix.shape[1])
+        lower, upper = problem.program.lower[own], problem.program.upper[own]
         fixed = lower == upper
         self._need_mw = program.row_lower[np.concatenate(rows)] - matrix @ np.where(fixed, lower, 0)
         self._matrix = matrix @ sparse.diags_array(1.0 * ~fixed)
@@ -61,15 +60,12 @@ class Covers:
         for row in np.flatnonzero(close):
             entries = slice(*matrix.indptr[row : row + 2])
             columns, mw = matrix.indices[entries], matrix.data[entries]
-            if cut := _rounded(
-                columns, mw, self._need_mw[row], program.integer[columns], x[columns]
-            ):
+            binary = program.integer[columns]
+            if cut := _rounded(columns, mw, self._need_mw[row], binary, x[columns]):
                 found[row % self._intervals].append(cut)
-        cuts = [
-            cut
-            for each in found
-            for cut in sorted(each, key=lambda cut: -cut.depth)[:_MOST_PER_INTERVAL]
-        ]
+        cuts: list[_Cut] = []
+        for each in found:
+            cuts += sorted(each, key=lambda cut: -cut.depth)[:_MOST_PER_INTERVAL]
         if cuts:
             self._problem.program = program.with_rows(_stacked(cuts), [cut.least for cut in cuts])
         return bool(cuts)
@@ -113,9 +109,8 @@ def _requirement_sets(case: Case, asked: Bools) -> Iterator[Bools]:
 def _summed(expressions: LinearExpressions) -> LinearExpressions:
     """[interval], from [..., interval]."""
     intervals = expressions.column.shape[-2]
-    column, coefficient = (
-        np.moveaxis(terms, -2, 0).reshape(intervals, -1) for terms in vars(expressions).values()
-    )
+    column = np.moveaxis(expressions.column, -2, 0).reshape(intervals, -1)
+    coefficient = np.moveaxis(expressions.coefficient, -2, 0).reshape(intervals, -1)
     return LinearExpressions(column, coefficient)
 
 

@@ -152,7 +152,7 @@ def _merit_order_prices(model: Model, share: float) -> Prices:
 
 
 def _without_dead_entries(program: Program) -> Program:
-    live = (np.isfinite(program.row_lower) | np.isfinite(program.row_upper))[program.entry_row]
+    live = program.live_rows[program.entry_row]
     entries = ("entry_row", "entry_column", "entry_value")
     return replace(program, **{name: getattr(program, name)[live] for name in entries})
 

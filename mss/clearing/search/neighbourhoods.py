@@ -168,9 +168,8 @@ class Search:
         bound_if_run = self._relaxed.bound + self._relaxed.least_loss.clip(max=1e30)
         ruled_out = np.zeros(len(off), dtype=bool)
         if best.found:
-            ruled_out = (bound_if_run > self._bound_wanted()) & (best.x[problem.on] < 0.5).all(
-                axis=1
-            )
+            stays_off = (best.x[problem.on] < 0.5).all(axis=1)
+            ruled_out = stays_off & (bound_if_run > self._bound_wanted())
         program = problem.with_status(off | ruled_out[:, None], off)
         found = self._solve(program, Limits(gap, target=progress.target))
         bound = bound_if_run[ruled_out].min(initial=found.bound)

@@ -115,7 +115,7 @@ class Problem:
         position = np.full(len(program.cost), -1)
         position[self._export.ravel()] = np.arange(self._export.size)
         row, column, value = program.entry_row, program.entry_column, program.entry_value
-        live = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
+        live = program.live_rows
         kept = live[row] & (position[column] < 0)
         goes = np.flatnonzero(live[row] & ~kept)
         weights = sparse.csr_array(

@@ -83,7 +83,8 @@ class Relaxation:
 
     def _rounds(self, limits: RowLimits | None, cut_rounds: int) -> Iterator[Relaxed]:
         """Solve again whenever units or cuts have joined. At the root, lines' limits join too."""
-        problem, before_cuts = self._problem, -np.inf
+        problem, gap = self._problem, self._progress.settings.gap
+        before_cuts = -np.inf
         while (solution := self._solve_once(limits or {})).found:
             x, net_cost = solution.x, self._net_cost(solution)
             standby_mw = x[problem.model.units.columns("standby")]
@@ -95,9 +96,7 @@ class Relaxation:
             penalty, gains = problem.penalty(x), (loss < _GAINS).any()
             on, idle = x[problem.on], self._idle.copy()
             yield Relaxed(on, 0 if gains else penalty, bound, loss.clip(0), idle, self._unused)
-            negligible = (
-                _NEGLIGIBLE * self._progress.settings.gap * abs(solution.objective) - _GAINS
-            )
+            negligible = _NEGLIGIBLE * gap * abs(solution.objective) - _GAINS
             self._unused = self._unused[~wanted]
             matters = penalty > 0 or solution.objective - bound > negligible
             joining = self._joining(np.where(matters, loss, 0))
@@ -107,9 +106,8 @@ class Relaxation:
             elif limits is None and self._loss_cuts.cut_off(x, solution.row_dual, negligible):
                 continue
             elif not (wanted.any() or len(joining)):
-                if not (
-                    cut_rounds and bound - before_cuts > negligible and self._covers.cut_off(x)
-                ):
+                is_rising = bound - before_cuts > negligible
+                if not (cut_rounds and is_rising and self._covers.cut_off(x)):
                     return
                 cut_rounds, before_cuts = cut_rounds - 1, bound
         self._progress.timed_out |= solution.status == "no_solution"

@@ -1,6 +1,5 @@
 """Solver back ends."""
 
-from dataclasses import replace
 from importlib.util import find_spec
 
 from mss.clearing.algebra.presolve import presolve
@@ -41,5 +40,5 @@ def solve(
     solution = solver.solve(limits, None if start is None else start[reduced.columns])
     if not solution.found:
         return solution
-    bare = Solution(solution.status, solution.objective, solution.bound)
-    return replace(bare, x=reduced.restore(solution.x))
+    x = reduced.restore(solution.x)
+    return Solution(solution.status, solution.objective, solution.bound, x)

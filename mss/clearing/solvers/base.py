@@ -18,7 +18,7 @@ Status = Literal["optimal", "stopped", "infeasible", "no_solution"]
 
 @dataclass(frozen=True)
 class Limits:
-    """When a mixed-integer search may stop."""
+    """When one solve may stop, and how it is run."""
 
     gap: float = 0.0
     time_s: float = np.inf
