@@ -130,10 +130,11 @@ def _attribute(connection: sa.Connection, replay_id: int, days: set[date]) -> No
     from mss.market.blocks import blocks_of
     from mss.sequence.attribution import Attribution
     from mss.store import case_rows, causes, runs, schema
+    from mss.store.parent import Parent
 
-    case = case_rows.read_case(connection, replay_id)
-    tables = schema.run, schema.warm_up_run
-    both = sa.union_all(*(sa.select(each).filter_by(replay_id=replay_id) for each in tables))
+    replay = Parent(connection, schema.replay, replay_id)
+    case = case_rows.read_case(replay)
+    both = replay.select(schema.run).union_all(replay.select(schema.warm_up_run))
     headers = connection.execute(both.order_by("number")).all()
     for block in (block for block in blocks_of(case) if block.days & days):
         attribution = Attribution(block.case)
@@ -145,4 +146,4 @@ def _attribute(connection: sa.Connection, replay_id: int, days: set[date]) -> No
                 header = next(own, None)
             caused = attribution.close(day)
             if day in block.days & days:
-                causes.write_causes(connection, replay_id, case, day, caused)
+                causes.write_causes(replay, case, day, caused)

@@ -1,42 +1,64 @@
-"""A replay's case as rows: the whole case packed, and the names that the views show."""
+"""A replay's case as rows: the whole case packed, its warnings, and the names in the views."""
 
+import re
 from typing import Any
 
-from sqlalchemy import Connection, Table, delete, insert, select
+from sqlalchemy import Table
 
 from mss.market.case import Case
+from mss.market.errors import Fault
 from mss.market.resources import OPERATOR, SYSTEM
 from mss.market.transmission import BASE_MVA
 from mss.store import inputs, schema
-from mss.store.input_warnings import read_warnings
+from mss.store.parent import Parent
 
 _PIECE_BYTES = 2**24
+# A warning may quote a cell, and databases and workbooks reject these characters.
+_NOT_TEXT = re.compile(r"[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_case(connection: Connection, replay_id: int, case: Case) -> None:
-    connection.execute(delete(schema.case_piece).filter_by(replay_id=replay_id))
+def write_case(replay: Parent, case: Case) -> None:
+    replay.delete(schema.case_piece)
     packed = inputs.pack(case)
     for piece, first in enumerate(range(0, len(packed), _PIECE_BYTES)):
         content = packed[first : first + _PIECE_BYTES]
-        connection.execute(
-            insert(schema.case_piece), {"replay_id": replay_id, "piece": piece, "content": content}
-        )
+        replay.add(schema.case_piece, {"piece": piece, "content": content})
 
 
-def read_case(connection: Connection, replay_id: int) -> Case:
-    pieces = schema.case_piece.c
-    contents = select(pieces.content).where(pieces.replay_id == replay_id).order_by(pieces.piece)
-    return inputs.unpack(
-        b"".join(connection.scalars(contents)), read_warnings(connection, replay_id)
+def read_case(replay: Parent) -> Case:
+    packed = b"".join(row.content for row in replay.rows(schema.case_piece))
+    warnings = tuple(
+        Fault(row.problem, row.remedy, row.file, row.row_number, row.column_name)
+        for row in replay.rows(schema.input_warning)
     )
+    return inputs.unpack(packed, warnings)
 
 
-def write_names(connection: Connection, replay_id: int, case: Case) -> None:
+def write_warnings(replay: Parent, case: Case) -> None:
+    """Replace the stored warnings. They are no part of the case's fingerprint."""
+    replay.delete(schema.input_warning)
+    rows = (
+        {
+            "number": number,
+            "file": _escaped(warning.file),
+            "row_number": None if warning.row is None else int(warning.row),
+            "column_name": _escaped(warning.column),
+            "problem": _escaped(warning.problem),
+            "remedy": _escaped(warning.remedy),
+        }
+        for number, warning in enumerate(case.warnings, 1)
+    )
+    replay.add(schema.input_warning, *rows)
+
+
+def write_names(replay: Parent, case: Case) -> None:
     for table, rows in _names(case).items():
         position = table.primary_key.columns[1].name
-        keyed = [{"replay_id": replay_id, position: index, **row} for index, row in enumerate(rows)]
-        if keyed:
-            connection.execute(insert(table), keyed)
+        replay.add(table, *({position: index, **row} for index, row in enumerate(rows)))
+
+
+def _escaped(text: str | None) -> str | None:
+    return text and _NOT_TEXT.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:

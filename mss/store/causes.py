@@ -3,7 +3,6 @@
 from datetime import date
 
 import numpy as np
-from sqlalchemy import Connection
 
 from mss.market.case import Case
 from mss.market.causes import Causes
@@ -11,22 +10,19 @@ from mss.market.clock import Grid
 from mss.market.issues import ORIGINS, origins
 from mss.market.ledger import SIDE_PAYMENTS
 from mss.store import schema
-from mss.store.backends.bulk import fetch_arrays, insert_arrays
-from mss.store.ledger_sums import day_ahead_cents, schedule_of
+from mss.store.ledger_sums import postings
+from mss.store.parent import Parent
+from mss.store.settled import rows_of_day
 
 
-def write_causes(
-    connection: Connection, replay_id: int, case: Case, day: date, causes: Causes
-) -> None:
+def write_causes(replay: Parent, case: Case, day: date, causes: Causes) -> None:
     """The day must be stored first. The operator's row holds the cost traced to no agent."""
-    schedule_id = schedule_of(connection, replay_id, day)
-    system_cost = fetch_arrays(connection, schema.agent_day, schedule_id, "cost", "unserved_cost")
+    rows = rows_of_day(replay, day)
+    system_cost = rows.fetch(schema.agent_day, "cost", "unserved_cost")
     rest = system_cost.sum() - causes.day_ahead_cost - causes.cost.sum()
     agents = np.arange(len(case.agents) + 1)
-    insert_arrays(
-        connection,
+    rows.insert(
         schema.cause,
-        schedule_id=schedule_id,
         agent=agents,
         cost=np.append(causes.cost, rest).round(6),
         costliest_run=np.append(causes.costliest_run, 0),
@@ -34,22 +30,22 @@ def write_causes(
         origin=[*map(ORIGINS.index, origins(case)), 0],
     )
     net, side_payments = np.zeros((2, len(case.system_names), len(agents)), dtype=np.int64)
-    for system, charge_type, lines in day_ahead_cents(connection, schedule_id):
-        for total in (net, side_payments) if charge_type in SIDE_PAYMENTS else (net,):
-            np.add.at(total[case.system_names.index(system)], lines["agent"], lines["cents"])
-    insert_arrays(
-        connection,
+    for posting, lines in postings(rows, schema.settlement.c.name == "DA"):
+        system = case.system_names.index(posting.system)
+        np.add.at(net[system], lines["agent"], lines["cents"])
+        if posting.charge_type in SIDE_PAYMENTS:
+            np.add.at(side_payments[system], lines["agent"], lines["cents"])
+    rows.insert(
         schema.day_ahead_total,
-        schedule_id=schedule_id,
         system=np.arange(len(net))[:, None],
         agent=agents,
         net=net,
         side_payments=side_payments,
     )
-    _write_issues(connection, schedule_id, case, Grid(case.day_span(day)))
+    _write_issues(rows, case, Grid(case.day_span(day)))
 
 
-def _write_issues(connection: Connection, schedule_id: int, case: Case, span: Grid) -> None:
+def _write_issues(day: Parent, case: Case, span: Grid) -> None:
     """Store the given forecasts of the day's intervals, but none issued after its interval."""
     series = case.forecasts
     rows = series.rows_in(span.start, span.end)
@@ -58,10 +54,8 @@ def _write_issues(connection: Connection, schedule_id: int, case: Case, span: Gr
     columns = [series.position[agent.name] for agent in case.forecasters]
     mw = series.mw[rows][:, columns].T
     agent, row = np.nonzero(~np.isnan(mw))
-    insert_arrays(
-        connection,
+    day.insert(
         schema.issue,
-        schedule_id=schedule_id,
         agent=case.forecaster_rows[agent],
         ordinal=row,
         issued_at=series.issued_at[rows][row],

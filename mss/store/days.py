@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
-from sqlalchemy import Connection, insert
 
 from mss.market.arrays import Floats
 from mss.market.case import Case
@@ -14,37 +13,35 @@ from mss.market.ledger import CHARGE_TYPES, Settlement
 from mss.market.offers import offers_on
 from mss.market.results import Pricing, Schedule, State, TradingDay
 from mss.store import schema
-from mss.store.backends.bulk import insert_arrays, insert_row
 from mss.store.ex_post import restate_prices
+from mss.store.parent import Parent
 from mss.store.repeats import folded
 from mss.store.scarcity import write_scarcity_charges
 from mss.store.schedules import ScheduleRows
 
 
 def write_day(
-    connection: Connection,
-    replay_id: int,
+    replay: Parent,
     case: Case,
     day: TradingDay,
     settlements: Iterable[Settlement],
     ex_post: Pricing | None,
 ) -> None:
     delivered = day.delivered
-    rows = ScheduleRows.create(connection, case, replay_id, delivered.grid, day.delivered_by)
+    rows = ScheduleRows.create(replay, case, delivered.grid, day.delivered_by)
     rows.write(delivered, day.real_time)
     totals = outturn(case, delivered, day.opening)
     rows.insert(schema.agent_day, agent=np.arange(len(case.agents) + 1), **totals)
     _write_money(rows, settlements)
     if ex_post:
-        restate_prices(connection, replay_id, case, day, ex_post)
+        restate_prices(replay, case, day, ex_post)
     header = {
-        "replay_id": replay_id,
         "trading_day": day.day,
         "schedule_id": rows.id,
         "surplus_mwh": float((delivered.spilled_mw @ delivered.grid.hours).sum()),
         "residual_uplift": ex_post.residual_uplift if ex_post else None,
     }
-    connection.execute(insert(schema.day), header)
+    replay.add(schema.day, header)
 
 
 def outturn(case: Case, delivered: Schedule, opening: State) -> dict[str, Floats]:
@@ -80,7 +77,7 @@ def _write_money(rows: ScheduleRows, settlements: Iterable[Settlement]) -> None:
     stored: Counter[str] = Counter()
     for settlement in settlements:
         stored[settlement.system] += 1
-        _write_settlement(rows.connection, rows.id, settlement, stored[settlement.system])
+        _write_settlement(rows, settlement, stored[settlement.system])
         for charges in settlement.charges:
             total = cents[charges.charge_type][systems.index(settlement.system)]
             np.add.at(total, charges.agent, charges.cents)
@@ -93,35 +90,22 @@ def _write_money(rows: ScheduleRows, settlements: Iterable[Settlement]) -> None:
     )
 
 
-def _write_settlement(
-    connection: Connection, schedule_id: int, settlement: Settlement, number: int
-) -> None:
-    settlement_id = insert_row(
-        connection,
-        schema.settlement,
-        schedule_id=schedule_id,
-        system=settlement.system,
-        name=settlement.name,
-        number=number,
+def _write_settlement(day: Parent, settlement: Settlement, number: int) -> None:
+    rows = day.add_child(
+        schema.settlement, system=settlement.system, name=settlement.name, number=number
     )
     for charges in settlement.charges:
-        posting_id = insert_row(
-            connection,
-            schema.posting,
-            settlement_id=settlement_id,
-            charge_type=charges.charge_type,
-            product=schema.SECOND_TIER if charges.tier == 2 else int(charges.product),
-        )
+        product = schema.SECOND_TIER if charges.tier == 2 else int(charges.product)
+        posting = rows.add_child(schema.posting, charge_type=charges.charge_type, product=product)
         lines = {
             name: getattr(charges, name) for name in ("agent", "quantity_mwh", "price", "cents")
         }
-        rows = folded(lines | {"step": charges.interval})
-        insert_arrays(connection, schema.ledger, posting_id=posting_id, **rows)
+        posting.insert(schema.ledger, **folded(lines | {"step": charges.interval}))
     shortfalls, shares, rents = (
         {"step" if name == "interval" else name: values for name, values in vars(record).items()}
         for record in (settlement.shortfalls, settlement.uplift_shares, settlement.rents)
     )
-    insert_arrays(connection, schema.shortfall, settlement_id=settlement_id, **folded(shortfalls))
-    insert_arrays(connection, schema.uplift_share, settlement_id=settlement_id, **shares)
-    insert_arrays(connection, schema.rent, settlement_id=settlement_id, **rents)
-    write_scarcity_charges(connection, settlement_id, settlement.scarcity)
+    rows.insert(schema.shortfall, **folded(shortfalls))
+    rows.insert(schema.uplift_share, **shares)
+    rows.insert(schema.rent, **rents)
+    write_scarcity_charges(rows, settlement.scarcity)

@@ -10,18 +10,17 @@ from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sqlalchemy import Connection, delete
 
 from mss.market.arrays import Floats
 from mss.store import schema
-from mss.store.backends.bulk import fetch_arrays, insert_arrays
+from mss.store.parent import Parent
 from mss.store.schema import CELLS, FIGURES
 
 WIDTH = len(CELLS)
 _SCALES = (1e10, 1e6, 1e3, 1.0)
 
 
-def write_figures(connection: Connection, schedule_id: int, figures: Mapping[str, Floats]) -> None:
+def write_figures(schedule: Parent, figures: Mapping[str, Floats]) -> None:
     """NaN is stored as null."""
     codes, chunks, rows = [], [], []
     for name, array in figures.items():
@@ -38,25 +37,19 @@ def write_figures(connection: Connection, schedule_id: int, figures: Mapping[str
         stored[exact], scale[exact] = whole[exact], each
     keys = {"figure": np.concatenate(codes), "chunk": np.concatenate(chunks), "scale": scale}
     values = dict(zip(CELLS, stored.T, strict=True))
-    insert_arrays(connection, schema.figure, schedule_id=schedule_id, **keys, **values)
+    schedule.insert(schema.figure, **keys, **values)
 
 
-def replace_figures(
-    connection: Connection, schedule_id: int, figures: Mapping[str, Floats]
-) -> None:
-    column, codes = schema.figure.c, [FIGURES.index(name) for name in figures]
-    gone = column.schedule_id == schedule_id, column.figure.in_(codes)
-    connection.execute(delete(schema.figure).where(*gone))
-    write_figures(connection, schedule_id, figures)
+def replace_figures(schedule: Parent, figures: Mapping[str, Floats]) -> None:
+    schedule.delete(schema.figure, schema.figure.c.figure.in_([*map(FIGURES.index, figures)]))
+    write_figures(schedule, figures)
 
 
 class Figures:
     """The packed arrays of one stored schedule."""
 
-    def __init__(self, connection: Connection, schedule_id: int, steps: int) -> None:
-        rows = fetch_arrays(
-            connection, schema.figure, schedule_id, "figure", "chunk", "scale", *CELLS
-        )
+    def __init__(self, schedule: Parent, steps: int) -> None:
+        rows = schedule.fetch(schema.figure, "figure", "chunk", "scale", *CELLS)
         self._code, self._chunk = rows[:2].astype(np.int64)
         self._cells, self._steps = (rows[3:] / rows[2]).T, steps
 

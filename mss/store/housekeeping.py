@@ -7,6 +7,7 @@ from sqlalchemy import Connection, delete, update
 from mss.market.errors import Fault, InputError
 from mss.store import register
 from mss.store.catalogue import Catalogue, Entry
+from mss.store.parent import Parent
 from mss.store.removal import remove_replay
 from mss.store.schema import member, replay
 
@@ -33,7 +34,7 @@ def delete_entries(connection: Connection, catalogue: Catalogue, entries: Sequen
         while source and source.id in going:
             source = catalogue.source_of(source)
         if source is not first:
-            _set_source(connection, row.id, source.name if source else None)
+            Parent(connection, replay, row.id).set(source=source.name if source else None)
     for entry in entries:
         if entry.member_id is not None:
             connection.execute(delete(member).filter_by(id=entry.member_id))  # Draws cascade.
@@ -63,11 +64,7 @@ def rename(connection: Connection, catalogue: Catalogue, old: str, new: str) -> 
         connection.execute(update(replay).filter_by(name=before).values(name=after))
     for row in catalogue.derived:
         if row.source in moved and catalogue.source_of(row):
-            _set_source(connection, row.id, moved[row.source])
+            Parent(connection, replay, row.id).set(source=moved[row.source])
         elif row.source in moved.values():
             # Its source was deleted. The replay that now takes that name is not its source.
-            _set_source(connection, row.id, None)
-
-
-def _set_source(connection: Connection, replay_id: int, source: str | None) -> None:
-    connection.execute(update(replay).filter_by(id=replay_id).values(source=source))
+            Parent(connection, replay, row.id).set(source=None)

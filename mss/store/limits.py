@@ -1,33 +1,25 @@
 """The prices of interfaces and of lines after contingencies, as rows. Most runs have none."""
 
 import numpy as np
-from sqlalchemy import Connection, delete
 
 from mss.market.case import Case
 from mss.market.limits import LimitPrices, LimitSet
 from mss.market.results import Prices, Schedule
 from mss.network.state import NetworkState
 from mss.store import schema
-from mss.store.backends.bulk import fetch_arrays, insert_arrays
+from mss.store.parent import Parent
 
 
 def write_limits(
-    connection: Connection,
-    schedule_id: int,
-    case: Case,
-    schedule: Schedule,
-    paid: Prices,
-    marginal: Prices,
+    rows: Parent, case: Case, schedule: Schedule, paid: Prices, marginal: Prices
 ) -> None:
     """The flow is stored with its sign, and the prices without."""
     if not len(limits := paid.further.limits | marginal.further.limits):
         return
     state = NetworkState(case, schedule.line_available_mw)
     none = LimitPrices(limits, np.zeros(len(limits)))
-    insert_arrays(
-        connection,
+    rows.insert(
         schema.limit,
-        schedule_id=schedule_id,
         contingency=limits.contingency,
         element=limits.element,
         sign=limits.sign,
@@ -39,15 +31,11 @@ def write_limits(
     )
 
 
-def delete_limits(connection: Connection, schedule_id: int) -> None:
-    connection.execute(delete(schema.limit).filter_by(schedule_id=schedule_id))
-
-
-def read_limits(connection: Connection, schedule_id: int, case: Case) -> list[LimitPrices]:
+def read_limits(rows: Parent, case: Case) -> list[LimitPrices]:
     """The prices paid, and the marginal prices."""
     if not (case.secured or case.interfaces):
         return [LimitPrices()] * 2
     names = "contingency", "element", "sign", "step", "price", "marginal_price"
-    rows = fetch_arrays(connection, schema.limit, schedule_id, *names)
-    limits = LimitSet.of(*rows[:4].astype(np.int64))
-    return [LimitPrices(limits, price)[price != 0] for price in rows[4:]]
+    stored = rows.fetch(schema.limit, *names)
+    limits = LimitSet.of(*stored[:4].astype(np.int64))
+    return [LimitPrices(limits, price)[price != 0] for price in stored[4:]]

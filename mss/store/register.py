@@ -10,16 +10,16 @@ from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from sqlalchemy import Connection, Row, select, update
+from sqlalchemy import Connection, Row, select
 
 from mss.market.case import Case
 from mss.market.clock import to_minute
 from mss.market.errors import Fault, InputError, MssWarning, nearest
 from mss.store import inputs, schema
 from mss.store.backends.bulk import insert_row
-from mss.store.blocks import has_failure, write_blocks
-from mss.store.case_rows import read_case, write_case, write_names
-from mss.store.input_warnings import write_warnings
+from mss.store.blocks import write_blocks
+from mss.store.case_rows import read_case, write_case, write_names, write_warnings
+from mss.store.parent import Parent
 from mss.store.removal import remove_replay
 from mss.store.rule_digests import Digests, changed_code
 from mss.store.rules import PREDATES, RULES
@@ -55,12 +55,13 @@ def claim(
     successor = next((row for row in rows if row.hidden), None)
     stored = (successor or holder) if replace else holder
     if stored and (not replace or _is_interrupted_replacement(stored)):
+        own = Parent(connection, replay, stored.id)
         recoded = list(changed_code(stored, case, digests))
-        changes = recoded + _changes(connection, stored, case, fingerprint, source)
+        changes = recoded + _changes(own, stored, case, fingerprint, source)
         if not changes:
-            _reuse(connection, stored, case)
+            _reuse(own, stored, case)
             return stored.id
-        if not recoded and _retries(connection, stored, case, source):
+        if not recoded and _retries(own, stored, case, source):
             return stored.id
         if not replace:
             raise _name_taken(name, changes)
@@ -76,11 +77,11 @@ def _is_interrupted_replacement(stored: Row[Any]) -> bool:
     return bool(stored.begun_to_replace and not stored.complete and stored.rules == RULES)
 
 
-def _reuse(connection: Connection, stored: Row[Any], case: Case) -> None:
+def _reuse(own: Parent, stored: Row[Any], case: Case) -> None:
     """A replay under older rules may be shown again, but not resumed or passed off as resettled."""
     if stored.rules == RULES:
         _warn_of_other_versions(stored, case)
-        write_warnings(connection, stored.id, case.warnings)
+        write_warnings(own, case)
     elif not stored.complete:
         problem = f"The unfinished replay {stored.name!r} {PREDATES}, so it cannot be resumed"
         raise InputError([Fault(problem, "Begin it again with --replace.")])
@@ -116,22 +117,20 @@ def no_replay(label: str) -> InputError:
     return InputError([Fault(f"{label} holds no replay", "Run `mss replay`, or change --db.")])
 
 
-def complete(connection: Connection, replay_id: int, name: str) -> None:
+def complete(own: Parent, name: str) -> None:
     """Mark a replay complete, and remove the one that it was built to replace."""
     holder = select(replay.c.id).where(replay.c.name == name, ~replay.c.hidden)
-    if (holder_id := connection.execute(holder).scalar_one()) != replay_id:
-        remove_replay(connection, holder_id)
-    connection.execute(
-        update(replay).where(replay.c.id == replay_id).values(complete=True, hidden=False)
-    )
+    if (holder_id := own.connection.execute(holder).scalar_one()) != own.id:
+        remove_replay(own.connection, holder_id)
+    own.set(complete=True, hidden=False)
 
 
 def _changes(
-    connection: Connection, stored: Row[Any], case: Case, fingerprint: str, source: str | None
+    own: Parent, stored: Row[Any], case: Case, fingerprint: str, source: str | None
 ) -> list[str]:
     changes = []
     if stored.fingerprint != fingerprint:
-        changes = inputs.differences(read_case(connection, stored.id), case)
+        changes = inputs.differences(read_case(own), case)
     if stored.retired_settings and source is None:
         retired = json.loads(stored.retired_settings)
         changes += (f"{key} (was {value}, now removed)" for key, value in retired.items())
@@ -141,17 +140,17 @@ def _changes(
     return changes
 
 
-def _retries(connection: Connection, stored: Row[Any], case: Case, source: str | None) -> bool:
+def _retries(own: Parent, stored: Row[Any], case: Case, source: str | None) -> bool:
     """If a block has failed, accept a new solver or time limit, and keep the other blocks."""
-    if stored.source != source or stored.rules != RULES or not has_failure(connection, stored.id):
+    failed = own.first(schema.block, schema.block.c.error.is_not(None))
+    if stored.source != source or stored.rules != RULES or not failed:
         return False
-    before = read_case(connection, stored.id)
+    before = read_case(own)
     solver = case.solver.model_copy(update=before.solver.model_dump(include={"gap", "seed"}))
     if inputs.differences(with_fields(before, solver=solver), case):
         return False
-    write_case(connection, stored.id, case)
-    now = {"fingerprint": inputs.fingerprint(case), "solver": case.solver.name}
-    connection.execute(update(replay).filter_by(id=stored.id).values(now))
+    write_case(own, case)
+    own.set(fingerprint=inputs.fingerprint(case), solver=case.solver.name)
     return True
 
 
@@ -203,8 +202,7 @@ def _create(connection: Connection, case: Case, **identity: object) -> int:
         days=case.days,
         created_at=to_minute(datetime.now(UTC)),
     )
-    write_case(connection, replay_id, case)
-    write_names(connection, replay_id, case)
-    write_blocks(connection, replay_id, case)
-    write_warnings(connection, replay_id, case.warnings)
+    own = Parent(connection, replay, replay_id)
+    for write in (write_case, write_names, write_blocks, write_warnings):
+        write(own, case)
     return replay_id

@@ -6,7 +6,7 @@ from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import CompoundSelect, Connection, Row, Select, Table, delete, func, insert, select
+from sqlalchemy import CompoundSelect, Connection, Row, Select, Table, func, select
 
 from mss.market.blocks import Block
 from mss.market.case import Case
@@ -22,10 +22,11 @@ from mss.store.backends import Backend
 from mss.store.case_rows import read_case
 from mss.store.causes import write_causes
 from mss.store.days import write_day
+from mss.store.parent import Parent
 from mss.store.removal import remove_replay
 from mss.store.rules import PREDATES, RULES
 from mss.store.runs import read_run, write_run
-from mss.store.settled import read_day
+from mss.store.settled import read_day, rows_of_day
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,38 +38,31 @@ _Headers = Select[Any] | CompoundSelect[Any]
 class StoredReplay:
     """Get one from `Database.begin_replay` or `Database.open_replay`."""
 
-    def __init__(
-        self, backend: Backend, replay_id: int, name: str, case: Case | None = None
-    ) -> None:
+    def __init__(self, backend: Backend, number: int, name: str, case: Case | None = None) -> None:
         self.name = name
+        self.number = number
+        """Its id. Workers open it by this, since its name may belong to a replay it replaces."""
         self._backend = backend
-        self._id = replay_id
-        self._given_case = case
+        if case:
+            self.case = case
 
     def __repr__(self) -> str:
         return f"<StoredReplay {self.name!r} in {self._backend.label}>"
 
-    @property
-    def number(self) -> int:
-        """Its id. Workers open it by this, since its name may belong to a replay it replaces."""
-        return self._id
-
     @cached_property
     def case(self) -> Case:
-        if self._given_case:
-            return self._given_case
-        with self._reading() as connection:
-            return read_case(connection, self._id)
+        with self._reading() as replay:
+            return read_case(replay)
 
     @property
     def complete(self) -> bool:
         with self._backend.reading() as connection:
-            return self._state(connection).complete
+            return self._header(connection).complete
 
     @cached_property
     def rules(self) -> int:
         with self._backend.reading() as connection:
-            return self._state(connection).rules
+            return self._header(connection).rules
 
     @property
     def outdated(self) -> str | None:
@@ -81,23 +75,23 @@ class StoredReplay:
     def run_count(self, numbers: range | None = None) -> int:
         """Warm-up runs included."""
         first, last = (numbers[0], numbers[-1]) if numbers else (1, None)
-        headers = self._headers(first, last, warm_up=True).subquery()
-        with self._reading() as connection:
-            return connection.execute(select(func.count()).select_from(headers)).scalar_one()
+        count = select(func.count()).select_from(self._runs(first, last, warm_up=True).subquery())
+        with self._reading() as replay:
+            return replay.connection.execute(count).scalar_one()
 
     def blocks(self) -> list[Block]:
         """Each block with the days that it owns, which can change until the replay is complete."""
         case = self.case
-        with self._backend.reading() as connection:
-            complete = self._state(connection).complete
-            found = blocks.read_blocks(connection, self._id, case)
-            return [blocks.as_replayed(connection, self._id, b) if complete else b for b in found]
+        with self._reading() as replay:
+            complete = self._header(replay.connection).complete
+            found = blocks.read_blocks(replay, case)
+            return [blocks.as_replayed(replay, block) for block in found] if complete else found
 
     def block(self, number: int) -> Block:
         """The block with the days that it owns now."""
         case = self.case
-        with self._reading() as connection:
-            return blocks.read_block(connection, self._id, case, number)
+        with self._reading() as replay:
+            return blocks.read_block(replay, case, number)
 
     def unfinished_blocks(self) -> list[Block]:
         settled = self.settled_days()
@@ -106,34 +100,34 @@ class StoredReplay:
     def extend(self, block: Block, day: date) -> None:
         """Give a block the days through `day`, taking them from the blocks after it."""
         case = self.case
-        with phase("storing"), self._writing() as connection:
-            blocks.extend(connection, self._id, case, block.number, day)
+        with phase("storing"), self._writing() as replay:
+            blocks.extend(replay, case, block.number, day)
 
     def set_failure(self, block: Block, day: date | None, error: str | None) -> None:
         """Record why a block failed, or clear the record with None."""
         with self._backend.writing() as connection:
-            blocks.set_failure(connection, self._id, block.number, day, error)
+            own = schema.block.c.number == block.number
+            self._in(connection).update(schema.block, own, failed_day=day, error=error)
 
     def settled_days(self) -> set[date]:
-        with self._reading() as connection:
-            return self._days(connection)
+        with self._reading() as replay:
+            return _settled_days(replay)
 
     def add_run(self, result: RunResult) -> bool:
         """False, with nothing written, if another process has stored a run of that number."""
         case = self.case
-        with phase("storing"), self._writing() as connection:
-            table = blocks.table_for(connection, self._id, case, result)
-            same = select(table.c.number).filter_by(replay_id=self._id, number=int(result.number))
-            if connection.execute(same).first():
+        with phase("storing"), self._writing() as replay:
+            table = blocks.table_for(replay, case, result)
+            if replay.first(table, table.c.number == int(result.number)):
                 return False
-            write_run(connection, table, self._id, case, result)
+            write_run(replay, table, case, result)
             return True
 
     def runs(
         self, first: int = 1, last: int | None = None, *, warm_up: bool = False
     ) -> Iterator[RunResult]:
         """Runs `first` to `last` inclusive. No transaction stays open while one is in use."""
-        while results := self._read_runs(self._headers(first, last, warm_up=warm_up)):
+        while results := self._read_runs(self._runs(first, last, warm_up=warm_up)):
             yield from results
             first = results[-1].number + 1
 
@@ -145,7 +139,7 @@ class StoredReplay:
         """The runs with these numbers, which must ascend."""
         for first in range(0, len(numbers), _RUNS_AT_A_TIME):
             some = [int(number) for number in numbers[first : first + _RUNS_AT_A_TIME]]
-            own = select(schema.run).filter_by(replay_id=self._id)
+            own = select(schema.run).filter_by(replay_id=self.number)
             yield from self._read_runs(own.where(schema.run.c.number.in_(some)))
 
     def add_day(
@@ -161,45 +155,43 @@ class StoredReplay:
         The prices of `ex_post` replace those of the runs that delivered each interval.
         """
         case = self.case
-        with phase("storing"), self._writing() as connection:
-            if day.day in self._days(connection):
+        with phase("storing"), self._writing() as replay:
+            if day.day in _settled_days(replay):
                 return False
-            if block and not blocks.counts(connection, self._id, case, block, day.day):
+            if block and not blocks.owns(replay, case, block, day.day):
                 return False
-            write_day(connection, self._id, case, day, settlements, ex_post)
+            write_day(replay, case, day, settlements, ex_post)
             if causes is not None:
-                write_causes(connection, self._id, case, day.day, causes)
+                write_causes(replay, case, day.day, causes)
             return True
 
     def residual_uplift(self, day: date) -> float | None:
         """What units still lose at the day's ex post prices, or None if it has no such prices."""
-        stored = schema.day.c
-        same = stored.replay_id == self._id, stored.trading_day == day
-        with self._backend.reading() as connection:
-            return connection.scalar(select(stored.residual_uplift).where(*same))
+        with self._reading() as replay:
+            header = replay.first(schema.day, schema.day.c.trading_day == day)
+        return header.residual_uplift if header else None
 
     def settled_day(self, day: date) -> SettledDay:
-        return read_day(self._backend, self._id, self.case, day)
+        return read_day(self._reading, self.case, day)
 
     def charges_by_agent(self, day: date, agents: slice) -> "pd.DataFrame":
-        with self._backend.reading() as connection:
-            return ledger_sums.by_agent(connection, self._id, day, agents)
+        with self._reading() as replay:
+            return ledger_sums.by_agent(rows_of_day(replay, day), agents)
 
     def paid_by_interval(self, day: date) -> "pd.DataFrame":
-        with self._backend.reading() as connection:
-            return ledger_sums.paid_by_interval(connection, self._id, day)
+        with self._reading() as replay:
+            return ledger_sums.paid_by_interval(rows_of_day(replay, day))
 
     def finish(self) -> None:
         """Show the replay as complete, in place of any that it was begun to replace."""
         case = self.case
-        with phase("storing"), self._backend.writing() as connection:
-            self._backend.lock_names(connection)
-            name = self._state(connection, lock=True).name  # It may have been renamed.
-            if unsettled := set(case.trading_days()) - self._days(connection):
+        with phase("storing"), self._writing(lock_names=True) as replay:
+            if unsettled := set(case.trading_days()) - _settled_days(replay):
                 raise StoreError(f"{self.name!r} is unfinished: {min(unsettled)} is not settled.")
-            blocks.remove_overtaken(connection, self._id, case)
-            register.complete(connection, self._id, name)
-            self._backend.refresh_statistics(connection)
+            blocks.remove_overtaken(replay, case)
+            name = self._header(replay.connection).name  # It may have been renamed.
+            register.complete(replay, name)
+            self._backend.refresh_statistics(replay.connection)
 
     def abandon_if_empty(self) -> None:
         """Free the name of a replay that failed before it stored a run."""
@@ -210,12 +202,10 @@ class StoredReplay:
         return self._abandon_unless_in(schema.day)
 
     def _abandon_unless_in(self, table: Table) -> bool:
-        with self._backend.writing() as connection:
-            self._backend.lock_names(connection)
-            self._state(connection, lock=True)
-            if connection.execute(select(table).filter_by(replay_id=self._id).limit(1)).first():
+        with self._writing(lock_names=True) as replay:
+            if replay.first(table):
                 return False
-            remove_replay(connection, self._id)
+            remove_replay(replay.connection, replay.id)
             return True
 
     def add_variant(
@@ -229,12 +219,12 @@ class StoredReplay:
     ) -> None:
         """Record that `variant` is this replay with one agent's forecasts changed."""
         position = [*(each.name for each in self.case.agents), OPERATOR].index(agent)
-        key = {"replay_id": self._id, "agent": position, "corrected_at": corrected_at}
-        row = key | {"variant_id": variant.number, "delay_minutes": delay_minutes}
-        row |= {"lever": lever, "setting": setting}
-        with self._writing() as connection:
-            connection.execute(delete(schema.variant).filter_by(**key))
-            connection.execute(insert(schema.variant), row)
+        row = {"agent": position, "corrected_at": corrected_at, "variant_id": variant.number}
+        row |= {"delay_minutes": delay_minutes, "lever": lever, "setting": setting}
+        link = schema.variant.c
+        with self._writing() as replay:
+            replay.delete(schema.variant, link.agent == position, link.corrected_at == corrected_at)
+            replay.add(schema.variant, row)
 
     def view(self, name: str, **equal_to: object) -> "pd.DataFrame":
         """This replay's rows of a view, in a stable order. Times are aware, and in UTC."""
@@ -242,43 +232,43 @@ class StoredReplay:
 
         with self._backend.reading() as connection:
             # The views find a replay by name, and would answer with the one being replaced.
-            if (state := self._state(connection)).hidden:
+            if (header := self._header(connection)).hidden:
                 raise StoreError(f"The new {self.name!r} is in no view until it is complete.")
-            return read_view(connection, name, {**equal_to, "replay": state.name})
+            return read_view(connection, name, {**equal_to, "replay": header.name})
 
     @contextmanager
-    def _reading(self) -> Iterator[Connection]:
+    def _reading(self) -> Iterator[Parent]:
         """A transaction that fails at once if the replay is gone."""
         with self._backend.reading() as connection:
-            self._state(connection)
-            yield connection
+            self._header(connection)
+            yield self._in(connection)
 
     @contextmanager
-    def _writing(self) -> Iterator[Connection]:
+    def _writing(self, *, lock_names: bool = False) -> Iterator[Parent]:
+        """The same, and other writers to this replay wait until it ends."""
         with self._backend.writing() as connection:
-            self._state(connection, lock=True)
-            yield connection
+            if lock_names:
+                self._backend.lock_names(connection)
+            self._header(connection, lock=True)
+            yield self._in(connection)
 
-    def _state(self, connection: Connection, *, lock: bool = False) -> Row[Any]:
-        """With `lock`, other writers to this replay wait until the transaction ends."""
-        replay = schema.replay.c
-        columns = replay.name, replay.complete, replay.hidden, replay.rules
-        query = select(*columns).filter_by(id=self._id)
-        state: Any = connection.execute(query.with_for_update() if lock else query).first()
-        if state is None:
+    def _in(self, connection: Connection) -> Parent:
+        return Parent(connection, schema.replay, self.number)
+
+    def _header(self, connection: Connection, *, lock: bool = False) -> Row[Any]:
+        header = self._in(connection).header(lock=lock)
+        if header is None:
             raise StoreError(
                 f"Another process has replaced or deleted the replay {self.name!r} in "
                 f"{self._backend.label}. Give each replay its own --name."
             )
-        return state
+        return header
 
-    def _days(self, connection: Connection) -> set[date]:
-        day = schema.day.c
-        return set(connection.scalars(select(day.trading_day).where(day.replay_id == self._id)))
-
-    def _headers(self, first: int, last: int | None, *, warm_up: bool) -> _Headers:
+    def _runs(self, first: int, last: int | None, *, warm_up: bool) -> _Headers:
         def within(table: Table) -> Select[Any]:
-            later = select(table).where(table.c.replay_id == self._id, table.c.number >= int(first))
+            later = (
+                select(table).filter_by(replay_id=self.number).where(table.c.number >= int(first))
+            )
             return later if last is None else later.where(table.c.number <= int(last))
 
         counted = within(schema.run)
@@ -286,7 +276,11 @@ class StoredReplay:
 
     def _read_runs(self, headers: _Headers) -> list[RunResult]:
         """The first batch of the runs that `headers` selects."""
-        case = self.case
-        with phase("storing"), self._reading() as connection:
-            few: Any = connection.execute(headers.order_by("number").limit(_RUNS_AT_A_TIME)).all()
-            return [read_run(connection, case, header) for header in few]
+        case, batch = self.case, headers.order_by("number").limit(_RUNS_AT_A_TIME)
+        with phase("storing"), self._reading() as replay:
+            few: Any = replay.connection.execute(batch).all()
+            return [read_run(replay.connection, case, header) for header in few]
+
+
+def _settled_days(replay: Parent) -> set[date]:
+    return {row.trading_day for row in replay.rows(schema.day)}

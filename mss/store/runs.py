@@ -4,20 +4,19 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Row, Table, insert
+from sqlalchemy import Connection, Row, Table
 
 from mss.market.case import Case
 from mss.market.results import Outcome, Pricing, Run, RunResult
 from mss.store import schema
+from mss.store.parent import Parent
 from mss.store.scarcity import read_scarcity, write_scarcity
 from mss.store.schedules import ScheduleRows
 
 
-def write_run(
-    connection: Connection, table: Table, replay_id: int, case: Case, result: RunResult
-) -> None:
+def write_run(replay: Parent, table: Table, case: Case, result: RunResult) -> None:
     run, pricing = result.run, result.pricing
-    rows = ScheduleRows.create(connection, case, replay_id, run.grid)
+    rows = ScheduleRows.create(replay, case, run.grid)
     rows.write(result.schedule, pricing.prices, result.marginal)
     rows.write_slacks(result.schedule)
     repaired = case.rows.numbers(case.rows["unit"])[result.repaired]
@@ -30,11 +29,10 @@ def write_run(
     write_scarcity(rows, pricing.scarcity)
     market_schedule_id = None
     if pricing.market_schedule:
-        market = ScheduleRows.create(connection, case, replay_id, pricing.market_schedule.grid)
+        market = ScheduleRows.create(replay, case, pricing.market_schedule.grid)
         market.write_market(pricing.market_schedule)
         market_schedule_id = market.id
     header = {
-        "replay_id": replay_id,
         "number": int(result.number),
         "schedule_id": rows.id,
         "market_schedule_id": market_schedule_id,
@@ -55,7 +53,7 @@ def write_run(
         "dual_bound": pricing.dual_bound,
         "dual_gap": pricing.dual_gap,
     }
-    connection.execute(insert(table), header)
+    replay.add(table, header)
 
 
 def read_run(connection: Connection, case: Case, header: Row[Any]) -> RunResult:

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import fields, replace
 
 import numpy as np
-from sqlalchemy import Connection, delete
 
 from mss.market.ledger import CHARGE_TYPES, NONE
 from mss.market.scarcity import SCARCITY_CAUSES, ScarceInterval, ScarcityCharges
 from mss.store import schema
-from mss.store.backends.bulk import fetch_columns, insert_arrays
+from mss.store.parent import Parent
 from mss.store.schedules import ScheduleRows
 
 _FIGURES = tuple(item.name for item in fields(ScarceInterval) if item.name.endswith("_mw"))
@@ -40,8 +39,7 @@ def replace_scarcity(
     rows: ScheduleRows, steps: Sequence[int], intervals: Sequence[ScarceInterval]
 ) -> None:
     for table in (schema.scarcity, schema.scarce_price):
-        own = table.c.schedule_id == rows.id, table.c.step.in_(steps)
-        rows.connection.execute(delete(table).where(*own))
+        rows.delete(table, table.c.step.in_(steps))
     write_scarcity(rows, intervals)
 
 
@@ -63,28 +61,22 @@ def read_scarcity(rows: ScheduleRows, run: int) -> tuple[ScarceInterval, ...]:
     return tuple(found.values())
 
 
-def write_scarcity_charges(
-    connection: Connection, settlement_id: int, charges: Sequence[ScarcityCharges]
-) -> None:
+def write_scarcity_charges(settlement: Parent, charges: Sequence[ScarcityCharges]) -> None:
     if not charges:
         return
     labels = {name: [getattr(each, name) for each in charges] for name in _LABELS}
     labels["cause"] = [*map(SCARCITY_CAUSES.index, labels["cause"])]
     labels["charge_type"] = [*map(CHARGE_TYPES.index, labels["charge_type"])]
     counts = [len(each.agent) for each in charges]
-    insert_arrays(
-        connection,
+    settlement.insert(
         schema.scarcity_charge,
-        settlement_id=settlement_id,
         **{name: np.repeat(values, counts) for name, values in labels.items()},
         **{name: np.concatenate([getattr(each, name) for each in charges]) for name in _LINES},
     )
 
 
-def read_scarcity_charges(
-    connection: Connection, settlement_id: int
-) -> tuple[ScarcityCharges, ...]:
-    rows = fetch_columns(connection, schema.scarcity_charge, settlement_id)
+def read_scarcity_charges(settlement: Parent) -> tuple[ScarcityCharges, ...]:
+    rows = settlement.columns(schema.scarcity_charge)
     keys, group = np.unique([rows[name] for name in _LABELS], axis=1, return_inverse=True)
     found = []
     for index, (run, start, minutes, cause, charge_type, product) in enumerate(keys.T.tolist()):

@@ -18,32 +18,23 @@ from mss.market.results import MarketSchedule, Prices, Schedule
 from mss.network.branches import branches_of
 from mss.network.price_parts import PriceParts, price_parts
 from mss.store import schema
-from mss.store.backends.bulk import fetch_arrays, fetch_columns, insert_arrays, insert_row
-from mss.store.figures import Figures, unless, write_figures
+from mss.store.figures import Figures, replace_figures, unless, write_figures
 from mss.store.limits import read_limits, write_limits
+from mss.store.parent import Parent
 from mss.store.repeats import folded, unfolded
 
 
 @dataclass(frozen=True)
-class ScheduleRows:
-    """The rows of one stored schedule, within a transaction."""
-
-    connection: Connection
+class ScheduleRows(Parent):
     case: Case
-    id: int
     grid: Grid
 
     @classmethod
     def create(
-        cls,
-        connection: Connection,
-        case: Case,
-        replay_id: int,
-        grid: Grid,
-        delivered_by: Ints | None = None,
+        cls, replay: Parent, case: Case, grid: Grid, delivered_by: Ints | None = None
     ) -> Self:
-        schedule_id = insert_row(connection, schema.schedule, replay_id=replay_id)
-        rows = cls(connection, case, schedule_id, grid)
+        schedule_id = replay.add_child(schema.schedule).id
+        rows = cls(replay.connection, schema.schedule, schedule_id, case, grid)
         rows.insert(
             schema.interval,
             step=np.arange(len(grid)),
@@ -56,29 +47,19 @@ class ScheduleRows:
 
     @classmethod
     def open(cls, connection: Connection, case: Case, schedule_id: int) -> Self:
-        columns = fetch_arrays(connection, schema.interval, schedule_id, "start", "minutes")
-        starts, minutes = columns.astype(int).tolist()
+        rows = Parent(connection, schema.schedule, schedule_id)
+        starts, minutes = rows.fetch(schema.interval, "start", "minutes").astype(int).tolist()
         if not starts:
             raise _damaged(schema.interval)
-        return cls(connection, case, schedule_id, Grid((*starts, starts[-1] + minutes[-1])))
-
-    def insert(self, table: Table, **values: ArrayLike) -> None:
-        insert_arrays(self.connection, table, schedule_id=self.id, **values)
-
-    def fetch(self, table: Table, *names: str) -> Floats:
-        return fetch_arrays(self.connection, table, self.id, *names)
+        grid = Grid((*starts, starts[-1] + minutes[-1]))
+        return cls(connection, schema.schedule, schedule_id, case, grid)
 
     def write(self, schedule: Schedule, prices: Prices, marginal: Prices | None = None) -> None:
         case, mw, rows = self.case, schedule.mw, self.case.rows
-        if any(item and item.grid != self.grid for item in (schedule, prices, marginal)):
+        given = [each for each in (schedule, prices, marginal) if each]
+        if any(each.grid != self.grid for each in given):
             raise StoreError("A schedule and its prices must cover the same intervals.")
-        given = (
-            array
-            for each in (schedule, prices, marginal)
-            if each
-            for array in each.arrays().values()
-        )
-        if any(np.isnan(array).any() for array in given):
+        if any(np.isnan(array).any() for each in given for array in each.arrays().values()):
             raise StoreError("A schedule or a price is not a number, and cannot be stored as null.")
 
         def of(kind: str, values: Floats) -> Floats:
@@ -93,19 +74,19 @@ class ScheduleRows:
             "firm_mw": of("load", unless(schedule.firm_mw, self._firm_mw(schedule.available_mw))),
             "surplus_mw": unless(schedule.surplus_mw, 0),
             **self._flow_figures(schedule),
-            **price_figures(prices, price_parts(case, schedule, prices), marginal or prices),
+            **_price_figures(prices, price_parts(case, schedule, prices), marginal or prices),
         }
-        write_limits(self.connection, self.id, case, schedule, prices, marginal or prices)
-        write_figures(self.connection, self.id, figures)
-        self._write_dense(
-            schema.product_step,
-            len(case.reserves),
-            requirement_mw=schedule.requirement_mw,
-            short_mw=schedule.reserve_short_mw,
-            price=prices.reserve,
-            marginal_price=marginal.reserve if marginal else np.nan,
-        )
+        write_figures(self, figures)
+        self._write_other_prices(schedule, prices, marginal)
         self._write_awards(schedule.reserve_mw)
+
+    def replace_prices(
+        self, schedule: Schedule, paid: Prices, parts: PriceParts, marginal: Prices
+    ) -> None:
+        replace_figures(self, _price_figures(paid, parts, marginal))
+        self.delete(schema.limit)
+        self.delete(schema.product_step)
+        self._write_other_prices(schedule, paid, marginal)
 
     def write_slacks(self, schedule: Schedule) -> None:
         """Slacks are rare, so they get rows of their own and their view unpacks no figures."""
@@ -152,7 +133,7 @@ class ScheduleRows:
             ),
             rows=rows,
         )
-        further = read_limits(self.connection, self.id, case)
+        further = read_limits(self, case)
         paid = Prices(self.grid, energy, reserve, stored.read("line_price", lines, 0.0), further[0])
         marginal = Prices(
             self.grid,
@@ -164,7 +145,7 @@ class ScheduleRows:
         return schedule, paid, marginal
 
     def figures(self) -> Figures:
-        return Figures(self.connection, self.id, len(self.grid))
+        return Figures(self, len(self.grid))
 
     def price_parts(self, stored: Figures) -> PriceParts:
         buses = len(self.case.buses)
@@ -178,6 +159,20 @@ class ScheduleRows:
     def read_market(self) -> MarketSchedule:
         (mw,) = self._read_dense(schema.market_step, len(self.case.agents), "mw")
         return MarketSchedule(self.grid, mw, self._read_awards())
+
+    def _write_other_prices(
+        self, schedule: Schedule, paid: Prices, marginal: Prices | None
+    ) -> None:
+        """Those of interfaces, contingencies and reserves, which are not packed."""
+        write_limits(self, self.case, schedule, paid, marginal or paid)
+        self._write_dense(
+            schema.product_step,
+            len(self.case.reserves),
+            requirement_mw=schedule.requirement_mw,
+            short_mw=schedule.reserve_short_mw,
+            price=paid.reserve,
+            marginal_price=marginal.reserve if marginal else np.nan,
+        )
 
     def _flow_figures(self, schedule: Schedule) -> dict[str, Floats]:
         branches = branches_of(self.case)
@@ -230,13 +225,13 @@ class ScheduleRows:
         self.insert(schema.award, **folded(lines))
 
     def _read_awards(self) -> Floats:
-        awards = unfolded(fetch_columns(self.connection, schema.award, self.id))
+        awards = unfolded(self.columns(schema.award))
         reserve_mw = np.zeros((len(self.case.agents), len(self.case.reserves), len(self.grid)))
         reserve_mw[awards["agent"], awards["product"], awards["step"]] = awards["mw"]
         return reserve_mw[self.case.rows.having("holds_reserve")]
 
 
-def price_figures(prices: Prices, parts: PriceParts, marginal: Prices) -> dict[str, Floats]:
+def _price_figures(prices: Prices, parts: PriceParts, marginal: Prices) -> dict[str, Floats]:
     """With no congestion or losses, only the first bus's energy part is stored."""
     energy_part = parts.energy
     return {

@@ -1,11 +1,12 @@
 """A settled day, read back as stored. Nothing is recomputed, so the audit can check it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from datetime import date
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Row, Table, select
+from sqlalchemy import Connection, Row, Table
 
 from mss.market.case import Case
 from mss.market.errors import StoreError
@@ -20,34 +21,39 @@ from mss.market.ledger import (
 )
 from mss.market.settled import SettledDay
 from mss.store import schema
-from mss.store.backends import Backend
-from mss.store.backends.bulk import fetch_columns
+from mss.store.parent import Parent
 from mss.store.repeats import unfolded
 from mss.store.scarcity import read_scarcity_charges
 from mss.store.schedules import ScheduleRows
 
 
-def read_day(backend: Backend, replay_id: int, case: Case, day: date) -> SettledDay:
-    stored, settlement = schema.day.c, schema.settlement.c
-    with backend.reading() as connection:
-        same = stored.replay_id == replay_id, stored.trading_day == day
-        if (schedule_id := connection.scalar(select(stored.schedule_id).where(*same))) is None:
-            raise StoreError(f"The replay is damaged: {day} is missing. Use --replace.")
-        rows = ScheduleRows.open(connection, case, schedule_id)
+def rows_of_day(replay: Parent, day: date) -> Parent:
+    header = replay.first(schema.day, schema.day.c.trading_day == day)
+    if header is None:
+        raise StoreError(f"The replay is damaged: {day} is missing. Use --replace.")
+    return Parent(replay.connection, schema.schedule, header.schedule_id)
+
+
+def read_day(
+    reading: Callable[[], AbstractContextManager[Parent]], case: Case, day: date
+) -> SettledDay:
+    """`reading` opens a transaction on the replay. Each settlement is read later, in its own."""
+    with reading() as replay:
+        rows = ScheduleRows.open(replay.connection, case, rows_of_day(replay, day).id)
         delivered, prices, _ = rows.read()
         (delivered_by,) = np.nan_to_num(rows.fetch(schema.interval, "delivered_by"))
         (cost,) = rows.fetch(schema.agent_day, "cost")
         totals = rows.fetch(schema.agent_total, *CHARGE_TYPES, "net").T.astype(np.int64)
-        of_day = select(schema.settlement).where(settlement.schedule_id == schedule_id)
-        headers = connection.execute(of_day.order_by(settlement.system, settlement.number)).all()
+        in_order = rows.select(schema.settlement).order_by("system", "number")
+        headers = replay.connection.execute(in_order).all()
     agents, systems = len(case.agents) + 1, len(case.system_names)
     if len(cost) != agents or len(totals) != systems * agents:
         raise StoreError(f"The replay is damaged: totals of {day} are missing. Use --replace.")
 
     def settlements() -> Iterator[Settlement]:
         for header in headers:
-            with backend.reading() as connection:
-                read = _read_settlement(connection, header)
+            with reading() as replay:
+                read = _read_settlement(replay.connection, header)
             yield read
 
     by_system = totals.reshape(systems, agents, -1)
@@ -57,24 +63,25 @@ def read_day(backend: Backend, replay_id: int, case: Case, day: date) -> Settled
 
 
 def _read_settlement(connection: Connection, header: Row[Any]) -> Settlement:
-    def read(table: Table, parent_id: int = header.id) -> dict[str, Any]:
-        rows = fetch_columns(connection, table, parent_id)
+    settlement = Parent(connection, schema.settlement, header.id)
+
+    def read(table: Table, parent: Parent = settlement) -> dict[str, Any]:
+        rows = parent.columns(table)
         lines = unfolded(rows) if "repeats" in rows else rows
         return {"interval": lines.pop("step"), **lines}
 
     def charges(posting: Row[Any]) -> Charges:
-        lines = read(schema.ledger, posting.id)
+        lines = read(schema.ledger, Parent(connection, schema.posting, posting.id))
         if posting.product == schema.SECOND_TIER:
             return Charges(posting.charge_type, NONE, **lines, tier=2)
         return Charges(posting.charge_type, posting.product, **lines)
 
-    postings = select(schema.posting).filter_by(settlement_id=header.id).order_by("id")
     return Settlement(
         header.system,
         header.name,
-        tuple(map(charges, connection.execute(postings).all())),
+        tuple(map(charges, settlement.rows(schema.posting))),
         Shortfalls(**read(schema.shortfall)),
         UpliftShares(**read(schema.uplift_share)),
         Rents(**read(schema.rent)),
-        read_scarcity_charges(connection, header.id),
+        read_scarcity_charges(settlement),
     )

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from sqlalchemy import delete, insert, select, update
+from sqlalchemy import delete, select
 
 from mss.market.errors import Fault, InputError, StoreError
 from mss.store.backends import Backend
 from mss.store.backends.bulk import insert_row
+from mss.store.parent import Parent
 from mss.store.schema import draw, member
 
 if TYPE_CHECKING:
@@ -49,12 +50,12 @@ class StoredStudy:
             stored = connection.execute(
                 select(member).filter_by(study=self.name, name=name)
             ).first()
-            if stored and stored.fingerprint == fingerprint:
-                connection.execute(update(member).filter_by(id=stored.id), row)
-                return stored.id
             if stored:
-                has_draws = connection.execute(select(draw).filter_by(member_id=stored.id).limit(1))
-                if has_draws.first() and not replace:
+                own = Parent(connection, member, stored.id)
+                if stored.fingerprint == fingerprint:
+                    own.set(**row)
+                    return stored.id
+                if own.first(draw) and not replace:
                     problem = (
                         f"{self.name!r} already holds draws of {name!r} from other inputs, "
                         "or from an earlier release of mss"
@@ -66,7 +67,7 @@ class StoredStudy:
 
     def record_failure(self, member_id: int, error: str) -> None:
         with self._backend.writing() as connection:
-            connection.execute(update(member).filter_by(id=member_id), {"error": error})
+            Parent(connection, member, member_id).set(error=error)
 
     def seeds(self, member_id: int) -> set[int]:
         """The seeds of the member's stored draws."""
@@ -76,20 +77,14 @@ class StoredStudy:
     def add_draws(self, member_id: int, by_seed: Mapping[int, Mapping[str, float]]) -> None:
         """Store the draws, except any that another process has stored meanwhile."""
         with self._backend.writing() as connection:
-            own = select(member.c.id).filter_by(id=member_id).with_for_update()
-            if not connection.execute(own).first():
+            own = Parent(connection, member, member_id)
+            if not own.header(lock=True):
                 raise StoreError(
                     f"Another process has replaced or deleted the study {self.name!r}."
                 )
-            same = draw.c.member_id == member_id, draw.c.seed.in_(by_seed)
-            stored = set(connection.scalars(select(draw.c.seed).where(*same)))
-            rows: list[dict[str, Any]] = [
-                {"member_id": member_id, "seed": seed, **figures}
-                for seed, figures in by_seed.items()
-                if seed not in stored
-            ]
-            if rows:
-                connection.execute(insert(draw), rows)
+            stored = {row.seed for row in own.rows(draw, draw.c.seed.in_(by_seed))}
+            new = (seed for seed in by_seed if seed not in stored)
+            own.add(draw, *({"seed": seed, **by_seed[seed]} for seed in new))
 
     def view(self, name: str) -> "pd.DataFrame":
         """This study's rows of `sweeps` or `draws`."""

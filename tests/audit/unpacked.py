@@ -6,12 +6,12 @@ from operator import itemgetter
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import delete, select
+from sqlalchemy import select
 
 import mss
 from mss.store import schema
-from mss.store.backends.bulk import fetch_columns, insert_arrays
 from mss.store.figures import replace_figures
+from mss.store.parent import Parent
 from mss.store.repeats import unfolded
 from mss.store.schedules import ScheduleRows
 from tests.store.example import direct
@@ -54,7 +54,8 @@ def _pack(connection, kind):
     found = connection.exec_driver_sql(f"SELECT schedule_id, {columns} FROM mss_{kind}_step")
     for schedule_id, rows in groupby(found.all(), key=itemgetter(0)):
         figures = np.array([row[1:] for row in rows], dtype=float).T
-        replace_figures(connection, schedule_id, dict(zip(FIGURES[kind], figures, strict=True)))
+        schedule = Parent(connection, schema.schedule, schedule_id)
+        replace_figures(schedule, dict(zip(FIGURES[kind], figures, strict=True)))
 
 
 def _plain_name(figure):
@@ -62,11 +63,12 @@ def _plain_name(figure):
 
 
 def _unfold(connection, table):
-    parent = table.columns[0]
-    for owner in connection.scalars(select(parent).distinct()).all():
-        lines = unfolded(fetch_columns(connection, table, owner))
-        connection.execute(delete(table).where(parent == owner))
-        insert_arrays(connection, table, **{parent.name: owner}, **lines)
+    link = table.columns[0]
+    for parent_id in connection.scalars(select(link).distinct()).all():
+        parent = Parent(connection, getattr(schema, link.name.removesuffix("_id")), parent_id)
+        lines = unfolded(parent.columns(table))
+        parent.delete(table)
+        parent.insert(table, **lines)
 
 
 def _frames(connection, case):

@@ -148,6 +148,20 @@ def test_a_replacement_is_hidden_until_it_is_finished(db):
             use()
 
 
+def test_no_part_of_a_deleted_replay_is_read_as_empty(db):
+    replay, day = fill(db.begin_replay("a", CASE)), TRADING_DAY.day
+    unread = replay.settled_day(day).settlements
+    db.delete(["a"])
+    for read in (
+        lambda: next(unread),
+        lambda: replay.residual_uplift(day),
+        lambda: replay.charges_by_agent(day, CASE.rows["unit"]),
+        lambda: replay.paid_by_interval(day),
+    ):
+        with pytest.raises(StoreError, match="replaced or deleted"):
+            read()
+
+
 def test_replacing_starts_afresh_with_the_same_inputs(db):
     db.begin_replay("a", CASE).add_run(DAY_AHEAD)
     for _ in range(2):

@@ -50,30 +50,13 @@ def insert_arrays(connection: Connection, table: Table, **values: ArrayLike) -> 
             _copy(cursor, target, columns, types)
 
 
-def fetch_arrays(
-    connection: Connection, table: Table, parent_id: int, *names: str, where: str = "1 = 1"
-) -> Floats:
-    """[column, row]: the rows whose key begins with `parent_id`, in order. Null is read as NaN."""
+def fetch_arrays(connection: Connection, table: Table, names: Sequence[str], where: str) -> Floats:
+    """[column, row], in the order of the table's key. Null is read as NaN."""
     key = ", ".join(column.name for column in table.primary_key)
     with closing(connection.connection.cursor()) as cursor:
-        cursor.execute(
-            f"SELECT {', '.join(names)} FROM {table.name} "
-            f"WHERE {table.primary_key.columns[0].name} = {parent_id:d} AND {where} ORDER BY {key}"
-        )
+        cursor.execute(f"SELECT {', '.join(names)} FROM {table.name} WHERE {where} ORDER BY {key}")
         cells = np.array([*chain.from_iterable(cursor.fetchall())], dtype=float)
     return np.ascontiguousarray(cells.reshape(-1, len(names)).T)
-
-
-def fetch_columns(
-    connection: Connection, table: Table, parent_id: int, *names: str, where: str = "1 = 1"
-) -> dict[str, NDArray[Any]]:
-    """The same by name, with integers as integers. By default, every column after the first."""
-    names = names or tuple(table.c.keys()[1:])
-    arrays = fetch_arrays(connection, table, parent_id, *names, where=where)
-    return {
-        name: array.astype(np.int64) if isinstance(table.c[name].type, Integer) else array
-        for name, array in zip(names, arrays, strict=True)
-    }
 
 
 def _batches(columns: _Columns) -> Iterator[_Columns]:
