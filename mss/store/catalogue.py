@@ -15,7 +15,7 @@ from mss.market.errors import Fault, InputError, nearest
 from mss.market.resources import OPERATOR
 from mss.store.schema import agent, draw, member, replay
 
-# Ends a variant's name. It has no hyphen, unlike that of a repriced variant: ...@02:00-aic.
+# The end of a variant's name, as in @02:00. A repriced variant, @02:00-aic, does not match.
 _AT_TIME = re.compile(r"@[^@/-]+\Z")
 
 
@@ -65,7 +65,7 @@ class Catalogue:
             self._variants[base] += by_prefix.pop(f"{base}/{renewable}", [])
 
     def under(self, name: str) -> list[Entry]:
-        """What has that name, then all that belongs to it. NAME/ is a study, never a replay."""
+        """The named replay and its variants, or study and its members. NAME/ is always a study."""
         if name in self.replays or name in self._members:
             return self._with_variants(name, "replay")
         study = name if name in self.studies else name.removesuffix("/")

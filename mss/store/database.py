@@ -30,6 +30,12 @@ class Database:
 
     def __init__(self, target: str | Path | None = None, *, create: bool = True) -> None:
         self._backend = backend_for(target, create=create)
+        self.label = self._backend.label
+        """Its name in messages, which holds no password."""
+        self.url = self._backend.url
+        """The address for local workers. It may hold a password: never print, store or send it."""
+        self.public_url = self._backend.public_url
+        """The address without any password, for remote workers, which supply their own."""
         try:
             with phase("storing"):
                 self._open(create=create)
@@ -45,21 +51,6 @@ class Database:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    @property
-    def label(self) -> str:
-        """Its name in messages, which holds no password."""
-        return self._backend.label
-
-    @property
-    def url(self) -> str:
-        """The address for local workers. It may hold a password: never print, store or send it."""
-        return self._backend.url
-
-    @property
-    def public_url(self) -> str:
-        """The address without any password, for remote workers, which supply their own."""
-        return self._backend.public_url
 
     def close(self) -> None:
         self._backend.engine.dispose()
@@ -110,7 +101,7 @@ class Database:
             return StoredReplay(backend, *register.find(connection, name, self.label))
 
     def resume_replay(self, number: int, name: str) -> StoredReplay:
-        """Open by its number a replay that another process has begun."""
+        """Open a replay that another process has begun, by its `number`."""
         return StoredReplay(self._current(), number, name)
 
     def study(self, name: str) -> StoredStudy:

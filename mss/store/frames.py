@@ -42,11 +42,6 @@ _NULLABLE = {
 }
 
 
-def plain_parameters(params: Mapping[str, object]) -> dict[str, object]:
-    """Values that both drivers take. Dates and times become the text that SQLite's views show."""
-    return {name: _plain(value) for name, value in params.items()}
-
-
 def read_view(connection: Connection, name: str, equal_to: Mapping[str, object]) -> pd.DataFrame:
     if name not in ALL_VIEWS:
         raise InputError([Fault(f"There is no view named {name!r}", nearest(name, VIEWS))])
@@ -68,7 +63,8 @@ def read_view(connection: Connection, name: str, equal_to: Mapping[str, object])
     return pd.concat(frames).sort_values(view.key.split(), ignore_index=True)
 
 
-def _plain(value: object) -> object:
+def plain(value: object) -> object:
+    """A value that both drivers take. A date or time becomes the text that SQLite's views show."""
     if isinstance(value, np.datetime64):
         value = pd.Timestamp(value)
     if isinstance(value, datetime):
@@ -82,12 +78,12 @@ def _comparable(column: str, value: object) -> object:
     """A day or a time may be given in any form that pandas reads."""
     kind = _TYPES.get(column, "float")
     if kind not in ("date", "time"):
-        return _plain(value)
+        return plain(value)
     try:
         moment = pd.Timestamp(value)
     except (TypeError, ValueError):
         raise InputError(f"{column} must be a {kind}, not {value!r}") from None
-    return _plain(moment.date() if kind == "date" else moment)
+    return plain(moment.date() if kind == "date" else moment)
 
 
 def _typed_frame(view: str, rows: Any) -> pd.DataFrame:

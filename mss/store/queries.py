@@ -7,7 +7,7 @@ import pandas as pd
 
 from mss.market.errors import Fault, InputError, nearest
 from mss.store.backends import Backend, QueryRefused
-from mss.store.frames import plain_parameters
+from mss.store.frames import plain
 from mss.store.views import ALL_VIEWS
 
 _NO_SUCH = re.compile(r'(no such table:|no such column:|^relation|^column) ("[^"]+"|[^"]+)')
@@ -16,8 +16,9 @@ _NO_SUCH = re.compile(r'(no such table:|no such column:|^relation|^column) ("[^"
 def run_query(backend: Backend, sql: str, params: Mapping[str, object] | None) -> pd.DataFrame:
     if re.search(r"[\0\ud800-\udfff]", sql):
         raise _bad_query(sql, "it holds bytes that are not text")
+    values = {name: plain(value) for name, value in params.items()} if params else None
     try:
-        columns, rows = backend.query(sql, plain_parameters(params) if params else None)
+        columns, rows = backend.query(sql, values)
     except QueryRefused as refusal:
         raise _bad_query(sql, str(refusal)) from None
     if not columns:

@@ -61,7 +61,7 @@ def claim(
         if not changes:
             _reuse(own, stored, case)
             return stored.id
-        if not recoded and _retries(own, stored, case, source):
+        if not recoded and _retry_with_new_solver(own, stored, case, source):
             return stored.id
         if not replace:
             raise _name_taken(name, changes)
@@ -78,7 +78,7 @@ def _is_interrupted_replacement(stored: Row[Any]) -> bool:
 
 
 def _reuse(own: Parent, stored: Row[Any], case: Case) -> None:
-    """A replay under older rules may be shown again, but not resumed or passed off as resettled."""
+    """An earlier release's replay is reused only if it is finished, and has no source."""
     if stored.rules == RULES:
         _warn_of_other_versions(stored, case)
         write_warnings(own, case)
@@ -140,8 +140,8 @@ def _changes(
     return changes
 
 
-def _retries(own: Parent, stored: Row[Any], case: Case, source: str | None) -> bool:
-    """If a block has failed, accept a new solver or time limit, and keep the other blocks."""
+def _retry_with_new_solver(own: Parent, stored: Row[Any], case: Case, source: str | None) -> bool:
+    """If a block failed and only the solver or its limits differ, store those, and return True."""
     failed = own.first(schema.block, schema.block.c.error.is_not(None))
     if stored.source != source or stored.rules != RULES or not failed:
         return False

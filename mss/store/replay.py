@@ -41,7 +41,7 @@ class StoredReplay:
     def __init__(self, backend: Backend, number: int, name: str, case: Case | None = None) -> None:
         self.name = name
         self.number = number
-        """Its id. Workers open it by this, since its name may belong to a replay it replaces."""
+        """Its id. Workers open it by this, because it shares its name with any that it replaces."""
         self._backend = backend
         if case:
             self.case = case

@@ -26,6 +26,8 @@ from mss.store.repeats import folded, unfolded
 
 @dataclass(frozen=True)
 class ScheduleRows(Parent):
+    """A figure is stored only where it differs from its usual value, which reading fills in."""
+
     case: Case
     grid: Grid
 
@@ -89,7 +91,7 @@ class ScheduleRows(Parent):
         self._write_other_prices(schedule, paid, marginal)
 
     def write_slacks(self, schedule: Schedule) -> None:
-        """Slacks are rare, so they get rows of their own and their view unpacks no figures."""
+        """Slacks are rare. With rows of their own, their view need not search the figures."""
         case, loads = self.case, self.case.rows["load"]
         is_firm = np.isnan(column(case.loads, "bid"))[:, None]
         is_firm = is_firm | (schedule.firm_mw != self._firm_mw(schedule.available_mw))

@@ -132,7 +132,7 @@ settlement = numbered(
 )
 SECOND_TIER = -2
 """How a posting stores that it is the second tier of uplift, which has no product."""
-# Heads a settlement's ledger lines of one charge type and product.
+# The header of a settlement's ledger lines of one charge type and product.
 posting = numbered(
     "posting",
     part_of("settlement"),

@@ -177,9 +177,7 @@ def _reason(error: BaseException) -> str:
 def _fetch(
     session: psycopg.Connection[Any], sql: str, params: Mapping[str, object] | None
 ) -> tuple[list[str], Rows]:
-    """A server-side cursor takes only one query. EXPLAIN uses a pipeline, which takes only one
-    statement.
-    """
+    """Both a server-side cursor and a pipeline (for EXPLAIN) refuse a second statement."""
     if re.match(r"\s*explain\b", sql, re.I):
         with session.pipeline():
             plan = session.execute(sql, params)

@@ -151,7 +151,7 @@ class Sqlite(Backend):
 def _check_names(
     connection: sqlite3.Connection, sql: str, params: Mapping[str, object] | None
 ) -> None:
-    """Refuse a misspelt "name". The strict form is not run, as it would change the headings."""
+    """Refuse a misspelt "name". The strict form is only compiled, since its headings differ."""
     strict = with_strict_names(sql)
     if strict != sql and not re.match(r"\s*explain\b", sql, re.I):
         connection.execute(f"EXPLAIN {strict}", params or {}).close()
