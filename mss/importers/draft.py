@@ -15,7 +15,7 @@ from mss.formats.cases.designs import read_design
 from mss.formats.cases.records import build
 from mss.formats.cases.system import System
 from mss.formats.cells.files import tidy_text
-from mss.formats.faults import Faults, Place, listing, quoted
+from mss.formats.faults import Faults, Place, Remedy, listing, quoted
 from mss.formats.series import SeriesFile
 from mss.formats.settings import CaseSettings
 from mss.formats.writing.writer import write_with
@@ -45,6 +45,20 @@ class Imported:
         write_with(self.case, Path(target), {"NOTES.md": text})
 
 
+class _DistinctFaults(Faults):
+    """An importer may read a cell several times. Its fault still counts once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[tuple[object, ...]] = set()
+
+    def add(self, place: Place, column: str | None, problem: str, remedy: Remedy = "") -> None:
+        key = place, column, problem, str(remedy)
+        if key not in self._seen:
+            self._seen.add(key)
+            super().add(place, column, problem, remedy)
+
+
 class Draft(System):
     """An importer adds rows with `add`, forecasts to `mw` and notes, and then calls `finish`.
 
@@ -52,7 +66,7 @@ class Draft(System):
     """
 
     def __init__(self, file: str) -> None:
-        super().__init__(Faults())
+        super().__init__(_DistinctFaults())
         self.file = file
         self.edges: Ints = np.empty(0, dtype=np.int64)
         """When each of the source's steps begins, and when the last one ends."""

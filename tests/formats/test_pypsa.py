@@ -240,6 +240,18 @@ def test_a_fault_names_its_file_and_row(tmp_path, file, text, row, words):
     assert words in fault.problem
 
 
+def test_a_figure_that_is_read_twice_is_one_fault(tmp_path):
+    names = list("ABCDEF")
+    rows = (f"{name},1,100,0.5\n" for name in names)
+    files = {
+        "generators.csv": "name,bus,p_nom,ramp_limit_up\n" + "".join(rows),
+        "generators-ramp_limit_start_up.csv": series(dict.fromkeys(names, (1, 1, 0.5, 1))),
+        "generators-p_max_pu.csv": series(dict.fromkeys(names, (1, 1, 0.5, 1))),
+    }
+    faults = faults_of(write_files(tmp_path, PLAIN | files), import_pypsa)
+    assert [fault.column for fault in faults] == names
+
+
 def test_an_inactive_component_is_not_judged(tmp_path):
     generators = (
         "name,bus,p_nom,active,p_nom_extendable,colour\nG,1,9,True,False,\nN,1,0,False,True,\n"

@@ -103,15 +103,7 @@ class Network:
         for attribute in varying:
             if attribute in figures and self._is_used(kind, attribute, is_series=True):
                 self._add_series(kind, attribute, figures[attribute], found)
-        if kind == "stores" and "p" in self._files.varying("generators"):
-            for store in active.values():  # In a solution, an empty store's level is left out.
-                store.solved_level_mwh = 0
-        if _SOLVED_LEVELS.get(kind) in varying:
-            before = (self._draft.horizon.snapshots.start - 1) % self._draft.horizon.count
-            levels = self._files.series(kind, _SOLVED_LEVELS[kind], range(before, before + 1))
-            for name, (mwh,) in levels.profiles().items():
-                if name in active and math.isfinite(mwh):
-                    active[name].solved_level_mwh = float(mwh)
+        self._add_solved_levels(kind, active)
         for name in (*(n for n in table.cells if not attributes.is_text(kind, n)), *varying):
             if name not in figures and not attributes.is_harmless(name):
                 self._draft.note("Left out, as they are not PyPSA's attributes", f"{kind}.{name}")
@@ -165,6 +157,17 @@ class Network:
                 is_bad |= (values < figure.least) | (values > figure.most)
                 for at in np.flatnonzero(is_bad)[:1].tolist():
                     self._draft.faults.add(table.place(at), name, *_unusable(values[at], figure))
+
+    def _add_solved_levels(self, kind: str, active: dict[str, Component]) -> None:
+        if kind == "stores" and "p" in self._files.varying("generators"):
+            for store in active.values():  # In a solution, an empty store's level is left out.
+                store.solved_level_mwh = 0
+        if _SOLVED_LEVELS.get(kind) in self._files.varying(kind):
+            before = (self._draft.horizon.snapshots.start - 1) % self._draft.horizon.count
+            levels = self._files.series(kind, _SOLVED_LEVELS[kind], range(before, before + 1))
+            for name, (mwh,) in levels.profiles().items():
+                if name in active and math.isfinite(mwh):
+                    active[name].solved_level_mwh = float(mwh)
 
     def _check_bus(self, component: Component, end: str) -> None:
         if not (bus := component.text(end)):

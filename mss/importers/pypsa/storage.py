@@ -33,9 +33,8 @@ def add_storage_units(network: Network) -> None:
         p_nom, efficiency = unit["p_nom"], unit["efficiency_store"]
         out_mw, in_mw = p_nom * unit.profile("p_max_pu"), -p_nom * unit.profile("p_min_pu")
         # An outage scales both ratings alike, so they must vary in proportion.
-        if not np.allclose(in_mw * out_mw.max(), out_mw * in_mw.max()) or (
-            np.ptp(in_mw) > 0 and not out_mw.any()
-        ):
+        is_in_step = np.allclose(in_mw * out_mw.max(), out_mw * in_mw.max())
+        if not is_in_step or (np.ptp(in_mw) > 0 and not out_mw.any()):
             attribute = "p_min_pu" if np.ptp(in_mw) > 0 else "p_max_pu"
             remedy = "Vary p_min_pu and p_max_pu in proportion, or neither."
             unit.refuse(attribute, "varies out of step with its other limit", remedy)
@@ -146,21 +145,20 @@ def _add_storage(
     else:
         given_mwh = storage[initial] - floor_mwh
         level_mwh = min(max(given_mwh, 0), capacity_mwh)
-        if exceeds(abs(given_mwh - level_mwh), 0):
-            excess_mwh = given_mwh - level_mwh
+        excess_mwh = given_mwh - level_mwh
+        if exceeds(abs(excess_mwh), 0):
             out_mw[0] = _add_first_move(storage, initial, name, power, excess_mwh, out_mw[0])
     if not capacity_mwh:
         draft.note("Left out, as they can store nothing", name)
         return
-    final_mwh = level_mwh if is_cyclic else 0
     draft.add(
         "storage",
         storage.place,
         name=name,
         capacity_mwh=capacity_mwh,
         initial_mwh=level_mwh,
-        final_mwh=final_mwh,
-        final_max_mwh=final_mwh if is_cyclic else None,
+        final_mwh=level_mwh if is_cyclic else 0,
+        final_max_mwh=level_mwh if is_cyclic else None,
         **power._asdict(),
     )
     draft.add_outages(storage.place, name, out_mw, power.discharge_mw)

@@ -146,10 +146,9 @@ def _is_refused(generator: Component, limits: _Limits, low_mw: Floats) -> bool:
         generator.refuse("p_min_pu", "varies over time, which a unit's cannot", _NEEDS_PLAIN)
     elif 60 % minutes and is_intertemporal(generator):
         given = (name for name in (*_UP, *_DOWN) if not np.isnan(generator.profile(name)).all())
-        problem = f"binds snapshots of {minutes} minutes, but a run's step divides an hour"
-        remedy = "Resample the network to such a step, or remove it."
         attribute = "committable" if generator["committable"] else next(given)
-        generator.refuse(attribute, problem, remedy)
+        problem = f"binds snapshots of {minutes} minutes, but a run's step divides an hour"
+        generator.refuse(attribute, problem, "Resample the network to such a step, or remove it.")
     elif (
         min(limits) < math.inf
         and not (generator["committable"] or generator["up_time_before"])
