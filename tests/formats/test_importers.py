@@ -209,6 +209,11 @@ def test_each_rts_file_is_opened_once(tmp_path, monkeypatch):
     assert (names.count("simulation_objects.csv"), names.count("load.csv")) == (1, 1)
 
 
+def test_an_unknown_area_gets_the_choices_in_order(tmp_path):
+    fault = only_fault(rts(tmp_path, "reserves.csv", "600,4,1,", '600,4,"(1,9)",'), import_rts_gmlc)
+    assert (fault.problem, fault.remedy) == ("There is no area '9'", "Choose from: 1, 2.")
+
+
 def test_users_notice_times_go_first(tmp_path):
     own = rts(tmp_path) / "own.csv"
     own.write_text("Technology;notice_h\ncoal;1,5\n")

@@ -30,7 +30,7 @@ def add_reserves(
 ) -> None:
     listed = folder.simulation_rows.get("reserve_products")
     for row in folder.optional_rows("reserves.csv", "Reserve Product"):
-        name, areas = row.text("Reserve Product"), _areas_of(row, set(area_of.values()))
+        name, areas = row.text("Reserve Product"), _areas_of(row, sorted(set(area_of.values())))
         day_ahead, real_time = (_is_held(name, simulation, listed) for simulation in SIMULATIONS)
         kinds = set(map(fold, row.items("Eligible Device SubCategories")))
         # A unit at an unknown bus has a fault of its own.
@@ -76,11 +76,11 @@ def _is_held(reserve: str, simulation: str, listed: RtsRow | None) -> bool:
     return listed is None or not names.isdisjoint(map(fold, listed.items(simulation)))
 
 
-def _areas_of(reserve: RtsRow, known: set[str]) -> list[str]:
+def _areas_of(reserve: RtsRow, known: list[str]) -> list[str]:
     """Empty for the whole system. Prescient's variant says so only in a name: Spin_Up_R1."""
     suffix = reserve.text("Reserve Product").partition("_R")[2]
     areas = reserve.items("Eligible Regions") or [area for area in [suffix] if area in known]
     for area in areas:
         if area not in known:
             reserve.source.faults.unknown(reserve.place, "Eligible Regions", "area", area, known)
-    return [] if known <= set(areas) else areas
+    return [] if set(known) <= set(areas) else areas
