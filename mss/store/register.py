@@ -7,6 +7,7 @@ import warnings
 from contextlib import suppress
 from dataclasses import replace as with_fields
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
@@ -162,9 +163,10 @@ def _name_taken(name: str, changes: list[str]) -> InputError:
     return InputError([Fault(problem, _REPLACE_OR_RENAME)])
 
 
-def _versions(case: Case) -> str:
+@cache
+def _versions(solver: str) -> str:
     found = {"python": platform.python_version()}
-    for package in ("mss-market", _SOLVER_PACKAGES[case.solver.name], "pyomo", "numpy", "scipy"):
+    for package in ("mss-market", _SOLVER_PACKAGES[solver], "pyomo", "numpy", "scipy"):
         with suppress(PackageNotFoundError):
             found[package] = version(package)
     return json.dumps(found)
@@ -173,7 +175,7 @@ def _versions(case: Case) -> str:
 def _warn_of_other_versions(stored: Row[Any], case: Case) -> None:
     if stored.complete:
         return
-    then, now = json.loads(stored.versions), json.loads(_versions(case))
+    then, now = json.loads(stored.versions), json.loads(_versions(case.solver.name))
     for package in ("mss-market", _SOLVER_PACKAGES[case.solver.name]):
         if then.get(package) != now.get(package):
             warnings.warn(
@@ -197,7 +199,7 @@ def _create(connection: Connection, case: Case, **identity: object) -> int:
         cost_basis=case.market.cost_basis,
         uplift_allocation=case.market.uplift_allocation,
         timezone=case.timezone,
-        versions=_versions(case),
+        versions=_versions(case.solver.name),
         first_day=case.start,
         days=case.days,
         created_at=to_minute(datetime.now(UTC)),

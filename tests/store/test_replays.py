@@ -60,7 +60,7 @@ def test_the_same_name_and_inputs_resume(db):
 
 def test_resuming_with_another_solver_version_warns(db, monkeypatch):
     db.begin_replay("a", CASE)
-    monkeypatch.setattr(register, "_versions", lambda case: '{"highspy": "99"}')
+    monkeypatch.setattr(register, "_versions", lambda solver: '{"highspy": "99"}')
     with pytest.warns(MssWarning) as caught:
         db.begin_replay("a", CASE)
     assert "resumes with 99" in str(caught[-1].message)
