@@ -65,6 +65,14 @@ def _shortcuts(request, _sqlite_template):
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _one_core():
+    """Starting a worker takes longer than most studies. The tests of workers ask for two."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("mss.studies.runner.cores", lambda: 1)
+        yield
+
+
 @contextmanager
 def _postgres_copy(template):
     """The URL of a copy of the database of that name, which is dropped afterwards."""
@@ -109,13 +117,23 @@ def any_db(request, tmp_path):
     return request.getfixturevalue("postgres_db")
 
 
+def _replayed_once(case, tmp_path_factory):
+    """Its database. The processes of pytest-xdist share it, and resume each other's replay."""
+    folder = tmp_path_factory.getbasetemp()
+    path = (folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder) / f"{case}.db"
+    mss.replay(case, db=path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def three_zones(tmp_path_factory):
+    """The bundled case with a network, to read."""
+    return mss.open_replay(db=_replayed_once("three-zones", tmp_path_factory))
+
+
 @pytest.fixture(scope="session")
 def _two_pv_file(tmp_path_factory):
-    """Replayed once, however many processes pytest-xdist starts."""
-    folder = tmp_path_factory.getbasetemp()
-    path = (folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder) / "two-pv.db"
-    mss.replay("two-pv", db=path)
-    return path
+    return _replayed_once("two-pv", tmp_path_factory)
 
 
 @pytest.fixture(scope="session")

@@ -18,8 +18,7 @@ def page(name):
 
 
 @pytest.mark.filterwarnings("always::mss.MssWarning")
-def test_the_tutorial(run, monkeypatch):
-    monkeypatch.setattr("mss.studies.runner.cores", lambda: 1)
+def test_the_tutorial(run):
     Path("valley").mkdir()
     file, command = (
         r"^`(valley/\S+)`(?s:.*?)```\w+\n((?s:.*?))```",

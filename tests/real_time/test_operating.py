@@ -176,9 +176,15 @@ def test_the_published_case_is_served_in_full_under_every_preset(preset, tmp_pat
         assert rows.available_mw[rows.index.isin(soon)].iloc[0] == rows.available_mw[1] / 2
 
 
-@pytest.mark.parametrize("preset", ["on-update", "caiso"])
-def test_the_network_case_sheds_nothing(preset):
-    market = with_options(mss.read_case("three-zones"), design=preset)
+def test_the_network_case_sheds_nothing(three_zones):
+    assert three_zones.case.design.name == "on-update"
+    for load in ("WEST", "CENTRE", "EAST"):
+        rows = three_zones.view("delivered", agent=load)
+        assert len(rows) and rows.mw.abs().tolist() == pytest.approx(rows.available_mw.tolist())
+
+
+def test_the_network_case_sheds_nothing_under_caiso():
+    market = with_options(mss.read_case("three-zones"), design="caiso")
     walked = walk(market)
     for load in ("WEST", "CENTRE", "EAST"):
         served, demand = (np.abs(delivered(walked, load, each)) for each in ("mw", "available_mw"))

@@ -216,11 +216,10 @@ def test_shedding_that_was_settled_but_never_happened_is_reported(audited, tmp_p
     assert "the price in 1 interval of 1 intraday settlement" in page.read_text("utf-8")
 
 
-def test_the_derate_in_three_zones_is_not_refunded(tmp_path):
+def test_the_derate_in_three_zones_is_not_refunded(three_zones):
     """CC_CITY had sold energy and reserve above the 200 MW that it keeps from 16:00."""
-    replay = mss.replay("three-zones", db=tmp_path / "x.db")
-    at_its_limit = replay.view("delivered", agent="CC_CITY").query("mw == available_mw == 200")
-    rows = replay.view("shortfalls", system="two", agent="CC_CITY", settlement="RT")
+    at_its_limit = three_zones.view("delivered", agent="CC_CITY").query("mw == available_mw == 200")
+    rows = three_zones.view("shortfalls", system="two", agent="CC_CITY", settlement="RT")
     rows = rows[rows.interval_start.isin(at_its_limit.interval_start)]
     assert rows.revenue.sum() < -10_000
     assert rows.shortfall.sum() == approx(0, abs=0.01)

@@ -20,7 +20,6 @@ def run(tmp_path, monkeypatch):
     """Gives a command's standard output."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("MSS_DB", raising=False)
-    monkeypatch.setattr("mss.studies.runner.cores", lambda: 1)
 
     def command(line):
         result = CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False)
