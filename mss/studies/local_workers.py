@@ -68,8 +68,12 @@ class LocalWorkers:
             for _ in range(count):
                 self._idle.put(self._executor())
         # Start them all now, so that they load while the others wait for a study's base case.
-        for executor in self._executors:
-            self._threads.submit(self._send, executor, os.getpid)
+        try:
+            for executor in self._executors:
+                self._threads.submit(self._send, executor, os.getpid)
+        except BaseException:  # Ctrl-C, before the caller has anything to close.
+            self.close()
+            raise
 
     def size(self) -> int:
         return self._count
