@@ -20,6 +20,11 @@ def is_headroom(case: Case) -> Bools:
 
 
 @once_per_case
+def is_flexible_ramp(case: Case) -> Bools:
+    return column(case.reserves, "flexible_ramp") > 0
+
+
+@once_per_case
 def is_released(case: Case) -> Bools:
     return is_headroom(case) | (column(case.reserves, "released") > 0)
 
@@ -44,7 +49,7 @@ def ramp_shares(case: Case, step_minutes: int) -> Floats:
     uses_ramp = column(case.reserves, "uses_ramp")
     response = np.fmin(column(case.reserves, "response_minutes"), case.day_ahead_minutes)
     # Flexible ramp is the ramp of the next step itself.
-    response[column(case.reserves, "flexible_ramp") > 0] = step_minutes
+    response[is_flexible_ramp(case)] = step_minutes
     return uses_ramp * np.minimum(step_minutes / response, 1)
 
 

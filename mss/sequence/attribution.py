@@ -7,6 +7,9 @@ For agent i in one run, summed over the intervals that the run revises:
 `short` is the MWh by which the agent fell short of the standing plan. `rest` is the change in cost
 that the first terms leave unexplained, because marginal prices miss starts. `other` is the MWh by
 which reserve requirements and the shape within an interval changed, whose share goes to no agent.
+
+The simulation's `Plan` cannot serve as that standing plan. It takes a dispatch's advisory intervals
+too, so a shortfall that one dispatch saw coming would be no news to the one that delivers it.
 """
 
 from dataclasses import dataclass
@@ -79,12 +82,9 @@ class Attribution:
     def _valued(self, result: RunResult, grid: Grid) -> _Valuation:
         case, run, schedule = self._case, result.run, result.schedule.on(grid)
         offers, mw = offers_on(case, grid, run.decided_at), schedule.mw
-        sign = case.rows.sign
+        sign, units = case.rows.sign, case.rows["unit"]
         is_dead = Islands.of(case, schedule).dead[case.agent_bus]
         known_mw = np.where(is_dead, schedule.available_mw, self._known_mw(run, schedule))
-        undelivered_mw = case.rows.spread(
-            case.rows["unit"], schedule.instructed_mw - schedule.unit_mw
-        )
         offered_per_h = variable_cost_per_h(case, offers, mw, schedule.reserve_mw)
         unserved_per_h = unserved_cost_per_h(case, offers, schedule).sum(axis=0)
         unserved_per_h += case.value_of_lost_load * schedule.deficit_mw.sum(axis=0)
@@ -94,7 +94,7 @@ class Attribution:
             known_mw=sign * known_mw,
             shape_mw=sign * (schedule.available_mw - known_mw),
             spare_mw=(schedule.available_mw - mw).clip(0) * (sign > 0),
-            undelivered_mw=undelivered_mw,
+            undelivered_mw=case.rows.spread(units, schedule.instructed_mw - schedule.unit_mw),
             own_price=np.divide(offered_per_h, mw, np.zeros(mw.shape), where=mw > NOISE_MW),
             price=_without_penalties(price, offers, schedule, unserved_per_h),
             is_dead=is_dead,
@@ -125,15 +125,17 @@ def _without_penalties(
 
 
 class _Day:
+    """One trading day's plan as it has been valued so far, and who has added to its cost."""
+
     def __init__(self, case: Case, first: _Valuation, fixed_cost: float) -> None:
         self._case, self.standing, self._fixed_cost = case, first, fixed_cost
         self._offers_revised_at = revisions(case, first.grid.start, first.grid.end)
         count, cost = len(case.agents), fixed_cost + float(first.cost_per_h @ first.grid.hours)
         self.causes = Causes(cost, np.zeros(count), np.zeros(count, np.int64), np.zeros(count))
-        self._forget()
+        self._reset_news()
 
-    def _forget(self) -> None:
-        """Reset the news to be shared. News from the day before waits for this day's next run."""
+    def _reset_news(self) -> None:
+        """News adds up until it is shared, so the day before's waits for this day's next run."""
         self._value, self._mwh = np.zeros((2, len(self._case.agents)))
         self._unpriced, self._others_mwh = 0.0, 0.0
 
@@ -170,4 +172,4 @@ class _Day:
             causes.cost[:] += cost
             higher = cost > causes.costliest_cost
             causes.costliest_run[higher], causes.costliest_cost[higher] = run, cost[higher]
-        self._forget()
+        self._reset_news()

@@ -25,13 +25,13 @@ def active_processes(case: Case) -> tuple[Process, ...]:
         look_ahead = last.look_ahead_minutes or max(every, _DISPATCH_STEPS * step)
         filled = {"step_minutes": step, "every_minutes": every, "look_ahead_minutes": look_ahead}
         processes.append(last.model_copy(update=filled))
-    processes = [each for each in processes if not _is_idle(each, case, processes[-1])]
+    processes = [each for each in processes if not _is_needless(each, case, processes[-1])]
     if faults := _faults(case, processes):
         raise InputError(faults)
     return tuple(processes)
 
 
-def _is_idle(process: Process, case: Case, last: Process) -> bool:
+def _is_needless(process: Process, case: Case, last: Process) -> bool:
     """An optional commitment process is there to start offline reserve for a dispatch."""
     if not (process.optional and process.kind == "commitment"):
         return False
@@ -45,18 +45,13 @@ def _advisory_options(case: Case) -> list[str]:
     return options + (["regulated dispatch"] if case.market.renewable_mode == "regulated" else [])
 
 
-def _needs_dispatch(case: Case) -> list[str]:
-    rule = case.pricing_rule
-    return _advisory_options(case) + [f"{rule.name} pricing"] * rule.market_schedule
-
-
 def _faults(case: Case, processes: list[Process]) -> list[Fault]:
     faults = []
 
     def refuse(problem: str, remedy: str) -> None:
         faults.append(Fault(problem, remedy, file=f"design {case.design.name}"))
 
-    last = processes[-1]
+    last, rule = processes[-1], case.pricing_rule
     for process in processes:
         step = process.step_minutes or 0
         lengths = [process.settles_minutes, process.look_ahead_minutes]
@@ -81,7 +76,7 @@ def _faults(case: Case, processes: list[Process]) -> list[Fault]:
                 "Add a dispatch process that is not optional.",
             )
     if last.kind != "dispatch":
-        for option in _needs_dispatch(case):
+        for option in _advisory_options(case) + [f"{rule.name} pricing"] * rule.market_schedule:
             refuse(f"{option} needs a dispatch process", "Choose a design that has one.")
         return faults
     every, look_ahead = last.every_minutes or 0, last.look_ahead_minutes or 0
@@ -90,7 +85,6 @@ def _faults(case: Case, processes: list[Process]) -> list[Fault]:
     elif look_ahead < 2 * every:
         for option in _advisory_options(case):
             refuse(f"{option} needs advisory intervals", "Choose a dispatch that looks ahead.")
-    rule = case.pricing_rule
     if rule.market_schedule and every != last.step_minutes:
         refuse(f"{rule.name} prices one interval at a time", "Leave every_minutes blank.")
     return [*faults, *(rule.faults(case) if rule.faults else ())]

@@ -13,6 +13,7 @@ Each remedy takes the decision so far, and returns it unchanged unless it finds 
 If an island that is cut off still cannot balance, the run begins again with that island dead.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Literal
@@ -21,10 +22,10 @@ import numpy as np
 
 from mss.clearing.commit import Cleared, clear
 from mss.clearing.given_output import metered
-from mss.clearing.window import Window
+from mss.clearing.window import Outlook, Window
 from mss.market.arrays import Ints
 from mss.market.noise import NOISE_MW
-from mss.market.results import RunResult, Schedule
+from mss.market.results import Run, RunResult, Schedule
 from mss.pricing.polishing import polish
 from mss.sequence.dead_islands import Blackout, wider_blackout
 from mss.sequence.outlooks import Outlooks
@@ -45,7 +46,8 @@ class Decision:
 
     step: Step
     plan: Plan | None
-    outlooks: Outlooks
+    outlook_of: Callable[[Run], Outlook]
+    """With the islands that have been found dead."""
     window: Window
     """The problem to price."""
     repaired: Ints
@@ -89,27 +91,27 @@ class Operator:
 
     def decide(self, step: Step, plan: Plan | None, steering: Steering | None) -> Decision:
         remedies = _posture, partial(_steer, steering), _make_up, _polish, self._secure
-        outlooks = self._outlooks
+        blackout = None
         while True:
-            decision = self._open(step, plan, outlooks)
+            decision = self._open(step, plan, blackout)
             for remedy in remedies:
                 decision = remedy(decision)
             if (blackout := wider_blackout(decision.cleared)) is None:
                 return decision
-            outlooks = self._outlooks.during(blackout)
 
     def reopen(self, step: Step, plan: Plan | None, stored: Schedule) -> Window:
         """The problem that was priced for a stored schedule. No commitment is searched."""
-        opened = self._open(step, plan, self._outlooks.during(Blackout.of(self._case, stored)))
+        opened = self._open(step, plan, Blackout.of(self._case, stored))
         window = _posture(replace(opened, window=as_forecast(opened.window, stored))).window
         return metered(window, stored) or window
 
-    def _open(self, step: Step, plan: Plan | None, outlooks: Outlooks) -> Decision:
-        window, repaired = open_window(self._case, step, outlooks.of(step.run), plan)
+    def _open(self, step: Step, plan: Plan | None, blackout: Blackout | None) -> Decision:
+        outlook_of = partial(self._outlooks.of, blackout=blackout)
+        window, repaired = open_window(self._case, step, outlook_of(step.run), plan)
         known = None
         if plan is not None and not len(repaired):
             known = self.planning_runs.without_news(step, window, plan)
-        return Decision(step, plan, outlooks, known or window, repaired, searched=known is None)
+        return Decision(step, plan, outlook_of, known or window, repaired, searched=known is None)
 
     def _secure(self, decision: Decision) -> Decision:
         """A unit that is metered short is allowed for even without `secures_load`."""
@@ -120,7 +122,7 @@ class Operator:
             return decision
         ticks = self._timeline.grid(run.grid.start, run.grid.end)
         as_dispatch = replace(run, kind="dispatch", grid=ticks, settles_until=ticks.start)
-        fine = decision.outlooks.of(as_dispatch)
+        fine = decision.outlook_of(as_dispatch)
         if shares is not None:
             fine = self.short_meters.expected(fine, cleared.schedule, shares)
         return replace(decision, overruled=secure(cleared, fine))
@@ -130,7 +132,7 @@ def _posture(decision: Decision) -> Decision:
     step, plan = decision.step, decision.plan
     if plan is None or not step.process.postures:
         return decision
-    window = postured(step, decision.window, decision.cleared.schedule, decision.outlooks, plan)
+    window = postured(step, decision.window, decision.cleared.schedule, decision.outlook_of, plan)
     return replace(decision, window=window) if window else decision
 
 

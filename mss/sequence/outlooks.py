@@ -1,8 +1,6 @@
 """What a run sees: forecasts, outages, the actuals it delivers, and its requirements and caps."""
 
-from copy import copy
 from dataclasses import replace
-from typing import Self
 
 import numpy as np
 
@@ -11,10 +9,11 @@ from mss.forecasting.error_model import margins_mw
 from mss.forecasting.headroom import HeadroomNeeds
 from mss.forecasting.knowledge import Knowledge
 from mss.forecasting.ramp_needs import RampNeeds
+from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.fleet import column
 from mss.market.offers import offers_on
-from mss.market.products import is_headroom, is_released
+from mss.market.products import is_flexible_ramp, is_headroom, is_released
 from mss.market.results import DECIMALS, Run
 from mss.sequence.dead_islands import Blackout, with_islands
 
@@ -25,18 +24,10 @@ class Outlooks:
         self._dispatch_every_minutes = every_minutes or 0
         self._needs = RampNeeds(case, knowledge, self._dispatch_every_minutes)
         self._must_take = column(case.renewables, "must_take")[:, None] > 0
-        self._flexible = column(case.reserves, "flexible_ramp") > 0
-        self._headroom, self._released = is_headroom(case), is_released(case)
         self._headroom_needs = HeadroomNeeds(case, knowledge)
-        self._blackout: Blackout | None = None
 
-    def during(self, blackout: Blackout) -> Self:
-        """With these islands dead, for a run that has found that they cannot balance."""
-        outlooks = copy(self)
-        outlooks._blackout = blackout
-        return outlooks
-
-    def of(self, run: Run) -> Outlook:
+    def of(self, run: Run, blackout: Blackout | None = None) -> Outlook:
+        """`blackout` has the islands that the run has already found unable to balance."""
         known, grid = self._knowledge, run.grid
         actual_until = run.settles_until if run.kind == "dispatch" else grid.start
         # To the digits of a schedule, so that what is taken in full equals what was available.
@@ -44,20 +35,7 @@ class Outlooks:
         available_mw = known.available_mw(run, grid, mw)
         renewable_mw = available_mw[self._case.rows["renewable"]]
         minimum_mw = np.minimum(np.nan_to_num(mw[known.minimums]), renewable_mw)
-        requirement_mw = np.nan_to_num(mw[known.requirements])
-        if self._flexible.any():
-            advisory = (grid.starts >= run.settles_until) & (run.kind == "dispatch")
-            if advisory.any():
-                self._needs.fill(requirement_mw, renewable_mw, run)
-            requirement_mw[self._flexible] *= advisory
-        if run.kind == "day-ahead":
-            requirement_mw[self._headroom] = 0
-        elif run.kind == "dispatch":
-            requirement_mw[self._released] = 0
-        else:
-            self._headroom_needs.fill(requirement_mw, run.decided_at, grid)
-            # Such reserve is released in the first interval, where no later run could call on it.
-            requirement_mw[self._released] *= grid.starts - run.decided_at >= grid.step_minutes
+        requirement_mw = self._requirement_mw(run, mw[known.requirements], renewable_mw)
         demand_mw, stated = mw[known.loads], known.stated
         bids = offers_on(self._case, grid, run.decided_at).load_bid < self._case.value_of_lost_load
         least_mw = np.where(bids, stated.load_minimum_mw(run.decided_at, grid), np.inf)
@@ -75,10 +53,27 @@ class Outlooks:
             line_available_mw=known.left_mw("line", run.decided_at, grid),
             known_at=run.decided_at,
         )
-        outlook = with_islands(self._case, outlook, self._blackout)
+        outlook = with_islands(self._case, outlook, blackout)
         if run.kind == "dispatch" and self._case.market.renewable_mode == "regulated":
             return self._regulated(outlook, run)
         return outlook
+
+    def _requirement_mw(self, run: Run, stated_mw: Floats, renewable_mw: Floats) -> Floats:
+        case, grid, mw = self._case, run.grid, np.nan_to_num(stated_mw)
+        if (flexible := is_flexible_ramp(case)).any():
+            advisory = (grid.starts >= run.settles_until) & (run.kind == "dispatch")
+            if advisory.any():
+                self._needs.fill(mw, renewable_mw, run)
+            mw[flexible] *= advisory
+        if run.kind == "day-ahead":
+            mw[is_headroom(case)] = 0
+        elif run.kind == "dispatch":
+            mw[is_released(case)] = 0
+        else:
+            self._headroom_needs.fill(mw, run.decided_at, grid)
+            # Such reserve is released in the first interval, where no later run could call on it.
+            mw[is_released(case)] *= grid.starts - run.decided_at >= grid.step_minutes
+        return mw
 
     def _regulated(self, outlook: Outlook, run: Run) -> Outlook:
         """Plan on less than the forecast, then hold the total to what the last window announced."""

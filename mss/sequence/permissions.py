@@ -43,9 +43,8 @@ def commitment_bounds(window: Window, step: Step, plan: Plan | None) -> Commitme
         if window.case.market.notice_rule == "status":
             held, may_add = held | in_notice, may_add & ~in_notice
         # A start cannot be cancelled once the unit is climbing to pmin.
-        climbing = (
-            ~opening.on & (opening.output_mw > 0) & (opening.status_minutes > fleet.descent_minutes)
-        )
+        has_descended = opening.status_minutes > fleet.descent_minutes
+        climbing = ~opening.on & (opening.output_mw > 0) & has_descended
         must_be_on |= planned_start & (np.cumsum(planned_start, axis=1) == 1) & climbing[:, None]
         # A unit that the plan needs after the window must be able to start for it.
         may_stop &= on_at[:, None] - grid.starts >= fleet.min_down_minutes[:, None]

@@ -80,9 +80,13 @@ class Plan:
     def grid(self) -> Grid:
         return self.schedule.grid
 
+    def _index(self, at: Minute) -> int:
+        """The number of intervals before this edge of the grid."""
+        return self.grid.span(at, at).start
+
     def state(self, at: Minute) -> State:
         """As the plan has it at an edge of the grid."""
-        past, opening = self.grid.span(at, at).start, self.opening
+        past, opening = self._index(at), self.opening
         if not past:
             return opening
         committed = self.schedule.committed[:, :past]
@@ -104,24 +108,22 @@ class Plan:
 
     def next_time(self, since: Minute, *, on: bool) -> tuple[Floats, Ints]:
         """[unit]: when it is next planned on, or off, and in which interval. Infinite if never."""
-        first = self.grid.span(since, since).start
+        first = self._index(since)
         has = self.history.intended[:, first:] == on
         index = np.column_stack([has, np.ones(len(has), dtype=bool)]).argmax(axis=1) + first
         return np.append(self.grid.starts, np.inf)[index], index.clip(max=len(self.grid) - 1)
 
     def changed_before(self, at: Minute) -> bool:
         """Whether the plan up to `at` was revised after the plan from `at` on was made."""
-        return bool(
-            self._planned_by_before(at) > self.history.planned_by[self.grid.span(at, at).start]
-        )
+        return bool(self._planned_by_before(at) > self.history.planned_by[self._index(at)])
 
     def _planned_by_before(self, at: Minute) -> int:
-        past = self.grid.span(at, at).start
+        past = self._index(at)
         return int(self.history.planned_by[past - 1]) if past else self._opening_planned_by
 
     def market_output_mw(self, at: Minute) -> Floats:
         """[unit]: in the market schedule of the interval that ends at `at`."""
-        past = self.grid.span(at, at).start
+        past = self._index(at)
         if not past:
             return self._opening_market_mw
         withdrawn_mw = self.schedule.during(slice(past - 1, past)).station_service_mw[:, 0]
@@ -203,9 +205,8 @@ class Plan:
         # Skip a run that was short, or its penalty price could be charged after the shortage ends.
         new = np.isnan(history.first_net_load_mw[span]) & (not _uses_slack(self.case, result))
         np.copyto(history.first_price[:, span], prices.energy, where=new)
-        np.copyto(
-            history.first_net_load_mw[span], net_load_mw(self.case, result.schedule), where=new
-        )
+        net_mw = net_load_mw(self.case, result.schedule)
+        np.copyto(history.first_net_load_mw[span], net_mw, where=new)
 
     def costs(self, start: Minute, end: Minute, at: Minute) -> tuple[float, float]:
         """The offered cost of [start, end), and the fixed costs within it as offered by `at`."""

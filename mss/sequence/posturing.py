@@ -4,6 +4,7 @@ Commitment runs count on such moves. Without them a myopic dispatch fills its ch
 meets the ramp with too few units that can still move.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +14,8 @@ from mss.clearing.window import Outlook, Window
 from mss.market.arrays import Bools
 from mss.market.noise import NOISE_MW
 from mss.market.products import is_up, ramp_shares
-from mss.market.results import Schedule
+from mss.market.results import Run, Schedule
 from mss.sequence.endings import linked_to
-from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan
 from mss.sequence.reach import reach_mw
 from mss.sequence.timeline import Step
@@ -25,14 +25,14 @@ _AHEAD_MINUTES = 60
 
 
 def postured(
-    step: Step, window: Window, myopic: Schedule, outlooks: Outlooks, plan: Plan
+    step: Step, window: Window, myopic: Schedule, outlook_of: Callable[[Run], Outlook], plan: Plan
 ) -> Window | None:
     """The window with an ending from which the hour can be met, or None if `myopic` needs none."""
     grid = plan.grid.between(window.grid.start, window.grid.start + _AHEAD_MINUTES)
     if grid.end <= window.grid.end:
         return None
     longer = replace(step, run=replace(step.run, grid=grid))
-    outlook, rest = outlooks.of(longer.run), grid.between(window.grid.end, grid.end)
+    outlook, rest = outlook_of(longer.run), grid.between(window.grid.end, grid.end)
     if _can_follow(window, myopic, outlook.on(rest), plan.wish(rest)):
         return None
     found = dispatch(open_window(window.case, longer, outlook, plan)[0])
@@ -53,6 +53,5 @@ def _can_follow(window: Window, myopic: Schedule, ahead: Outlook, on: Bools) -> 
     low_mw = load_mw - ahead.renewable_min_mw.sum(axis=0) - held_mw[~up].sum(axis=0)
     high_mw = np.minimum(high_mw, (ahead.available_mw[rows["unit"]] * on).sum(axis=0))
     low_mw = np.maximum(low_mw, window.fleet.pmin_mw @ on)
-    return bool(
-        np.maximum(high_mw - most_mw.sum(axis=0), least_mw.sum(axis=0) - low_mw).max() < NOISE_MW
-    )
+    beyond_reach_mw = np.maximum(high_mw - most_mw.sum(axis=0), least_mw.sum(axis=0) - low_mw)
+    return bool(beyond_reach_mw.max() < NOISE_MW)

@@ -10,6 +10,7 @@ from mss.clearing.window import Ending, Meter, Window
 from mss.market.case import Case
 from mss.market.fleet import column, fleet_of
 from mss.market.noise import NOISE_MW
+from mss.market.products import is_flexible_ramp
 from mss.market.results import Pricing, Run, RunResult, Schedule, TradingDay
 from mss.network.dead_buses import with_dead_buses_priced
 from mss.pricing.inputs import Dispatched, MarketPast
@@ -92,7 +93,7 @@ def _market_past(window: Window, schedule: Schedule, plan: Plan | None) -> Marke
 def price_day(case: Case, day: TradingDay, outlooks: Outlooks) -> Pricing:
     """The delivered schedule, priced as one window."""
     grid = day.delivered.grid
-    flexible = column(case.reserves, "flexible_ramp") > 0
+    flexible = is_flexible_ramp(case)
     delivered = replace(day.delivered, reserve_mw=day.delivered.reserve_mw * ~flexible[:, None])
     renewable_mw = delivered.mw[case.rows["renewable"]]
     seen = outlooks.of(Run("", "dispatch", day.day, grid.end, grid, grid.end))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.fleet import column
+from mss.market.products import is_flexible_ramp
 from mss.market.results import Prices, Pricing, RunResult, Schedule, TradingDay
 from mss.market.scarcity import ScarceInterval
 from mss.sequence.scarcity_causes import Supply
@@ -29,14 +31,14 @@ def diagnose(
     """
     run, starts, case = result.run, window.grid.starts, window.case
     settles = (starts < run.settles_until) | may_deliver_all
-    pays_reserve = settles & _is_settled(case)
+    pays_reserve = settles
     if run.kind == "dispatch":
         # Flexible ramp is paid at its price in the intervals that the next dispatch delivers.
         _, last_end = case.day_span(case.start + timedelta(days=case.days - 1))
         next_up = ~settles & (starts < min(2 * run.settles_until - run.grid.start, last_end))
-        pays_reserve = np.where(_is_flexible(case), next_up, settles) & _is_settled(case)
+        pays_reserve = np.where(is_flexible_ramp(case)[:, None], next_up, settles)
     energy, reserve = _set_by_penalty(result.pricing.prices)
-    energy, reserve = energy & settles, reserve & pays_reserve
+    energy, reserve = energy & settles, reserve & pays_reserve & _is_settled(case)
 
     use = SlackUse.within(window, result.schedule)
     short = _is_short(use) & settles
@@ -44,19 +46,15 @@ def diagnose(
         return ()
     supply, chances = Supply(window, result.schedule, result.marginal), log.last_chances(run.grid)
     found = _Intervals(result.schedule, use, supply, energy, reserve)
-    return tuple(
-        found.at(
-            t, result.number, found.nearest_cause(t, lambda at: supply.cause(use, chances, at))
-        )
-        for t in steps.tolist()
-    )
+    cause_at = partial(supply.cause, use, chances)
+    return tuple(found.at(t, result.number, cause_at) for t in steps.tolist())
 
 
 def diagnose_day(window: Window, day: TradingDay, prices: Prices) -> tuple[ScarceInterval, ...]:
     """The scarce intervals at ex-post prices. Each shortage keeps the cause that its run found."""
     case, grid, delivered = window.case, window.grid, day.delivered
     energy, reserve = _set_by_penalty(prices)
-    reserve &= _is_settled(case) & ~_is_flexible(case)
+    reserve &= _is_settled(case) & ~is_flexible_ramp(case)[:, None]
     short, flexible_ramp = {}, []
     for each in day.scarcity:
         t = grid.span(each.start, each.end).start
@@ -67,7 +65,7 @@ def diagnose_day(window: Window, day: TradingDay, prices: Prices) -> tuple[Scarc
     use, supply = SlackUse.within(window, delivered), Supply(window, delivered, day.real_time)
     found = _Intervals(delivered, use, supply, energy, reserve)
     carried = [
-        found.at(t, int(day.delivered_by[t]), found.nearest_cause(t, lambda at: short[at].cause))
+        found.at(t, int(day.delivered_by[t]), lambda at: short[at].cause)
         for t in np.flatnonzero(energy.any(axis=0) | reserve.any(axis=0)).tolist()
         if t not in short
     ]
@@ -98,13 +96,12 @@ class _Intervals:
             "spare_mw": supply.spare_mw.sum(axis=0),
         }
 
-    def nearest_cause(self, t: int, cause_at: Callable[[int], str]) -> str:
-        """Ramps and storage can carry a penalty to an interval that has no slack of its own."""
-        if not len(steps := self._with_slack):
-            return "ramp"  # Nothing is short, but the fleet could not move one MW either way.
-        return cause_at(int(steps[np.abs(steps - t).argmin()]))
-
-    def at(self, t: int, run: int, cause: str) -> ScarceInterval:
+    def at(self, t: int, run: int, cause_at: Callable[[int], str]) -> ScarceInterval:
+        """Its cause is the nearest shortage's, since ramps and storage carry a penalty along."""
+        if len(short := self._with_slack):
+            cause = cause_at(int(short[np.abs(short - t).argmin()]))
+        else:
+            cause = "ramp"  # Nothing is short, but the fleet could not move one MW either way.
         return ScarceInterval(
             run,
             self._grid.edges[t],
@@ -134,7 +131,3 @@ def _among(marked: Bools) -> tuple[int, ...]:
 
 def _is_settled(case: Case) -> Bools:
     return column(case.reserves, "settled")[:, None] > 0
-
-
-def _is_flexible(case: Case) -> Bools:
-    return column(case.reserves, "flexible_ramp")[:, None] > 0

@@ -26,9 +26,8 @@ class Supply:
         up_mw, down_mw = (schedule.unit_reserve_mw[:, way].sum(axis=1) for way in (up, ~up))
 
         def stacked(of_units: Floats, of_renewables: Floats) -> Floats:
-            return (
-                case.rows.spread(units, of_units) + case.rows.spread(plants, of_renewables)
-            ).clip(0)
+            spread = case.rows.spread
+            return (spread(units, of_units) + spread(plants, of_renewables)).clip(0)
 
         curtailed_mw = window.outlook.renewable_max_mw - schedule.mw[plants]
         left_mw = window.capacity_mw - mw

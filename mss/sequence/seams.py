@@ -38,7 +38,8 @@ class Seam:
 
     def matches(self, other: Self) -> bool:
         return self.runs == other.runs and all(
-            _same(figures, other.figures[name]) for name, figures in self.figures.items()
+            np.allclose(figures, other.figures[name], rtol=1e-12, atol=_TOLERANCE, equal_nan=True)
+            for name, figures in self.figures.items()
         )
 
 
@@ -51,7 +52,3 @@ def _after(result: RunResult, midnight: Minute) -> dict[str, Floats]:
     if run.grid.start >= midnight:
         figures["plan_cost"] = np.array(round(result.plan_cost, 3))
     return figures
-
-
-def _same(one: Floats, other: Floats) -> bool:
-    return np.allclose(one, other, rtol=1e-12, atol=_TOLERANCE, equal_nan=True)

@@ -116,9 +116,8 @@ def _with_units_added(
         # A unit that stops next is already ramping down, so it gives more if it stays on.
         extra[:, t + 1 : t + 2] = on[:, t : t + 1]
         extra &= fullest & ~on & helps[:, [tick]]
-        most_mw = np.where(on[:, t], np.inf, fleet.startup_limit_mw).clip(
-            max=window.capacity_mw[:, t]
-        )
+        start_limit_mw = np.where(on[:, t], np.inf, fleet.startup_limit_mw)
+        most_mw = np.minimum(start_limit_mw, window.capacity_mw[:, t])
         gain_mw = (most_mw - ticks.mw[window.case.rows["unit"], tick]) * extra.any(axis=1)
         if not len(able := np.flatnonzero(gain_mw > NOISE_MW)):
             continue

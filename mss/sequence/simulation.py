@@ -14,7 +14,8 @@ from mss.market import timing
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import Minute
-from mss.market.fleet import column, fleet_of
+from mss.market.fleet import fleet_of
+from mss.market.products import is_flexible_ramp
 from mss.market.results import Outcome, Prices, Pricing, Run, RunResult, Schedule, TradingDay
 from mss.sequence.carryover import LowMeters, MinimumRuns
 from mss.sequence.operator import Operator
@@ -79,14 +80,14 @@ class Simulation:
                 timing.seconds["solving"] - solving_s,
                 decision.commitment,
             )
-            result = self._result(step.run, outcome, schedule, _unknown_prices(schedule))
+            result = self._result(step, outcome, schedule, _unknown_prices(schedule))
         result = replace(result, had_news=decision.had_news, repaired=decision.repaired)
         with timing.phase("pricing"):
             return self._priced(result, window, cleared.dispatch) if priced else result
 
     def take(self, step: Step, schedule: Schedule, prices: Prices) -> RunResult:
         """A result that is handed in. Nothing is solved, and it need not balance."""
-        return self._result(step.run, Outcome("given", 0.0, 0.0, 0.0, "fixed"), schedule, prices)
+        return self._result(step, Outcome("given", 0.0, 0.0, 0.0, "fixed"), schedule, prices)
 
     def reprice(self, step: Step, result: RunResult) -> RunResult:
         """The same schedule under this case's pricing rule."""
@@ -100,19 +101,16 @@ class Simulation:
             self._scarcity.add(step, result)
         self.runs_held = result.number
         self._operator.add(step, result)
-        self._trades.add(result, pooled=step.process.pooled)
+        self._trades.add(result)
 
     def close(self, day: date) -> TradingDay:
         """The delivered day. The plan forgets it, so memory stays flat."""
         case, plan = self.case, self._plan
         start, end = case.day_span(day)
         grid = plan.grid.between(start, end)
-        delivered, prices, history = (
-            plan.schedule.on(grid),
-            plan.prices.on(grid),
-            plan.history.on(grid),
-        )
-        flexible = column(case.reserves, "flexible_ramp") > 0
+        delivered, prices = plan.schedule.on(grid), plan.prices.on(grid)
+        history, flexible = plan.history.on(grid), is_flexible_ramp(case)
+        # Flexible ramp is paid as it was awarded, while the interval was still advisory.
         delivered.reserve_mw[:, flexible] = history.ramp_award_mw[:, flexible]
         prices.reserve[flexible] = history.ramp_price[flexible]
         market = plan.market.on(grid) if case.pricing_rule.market_schedule else None
@@ -144,14 +142,13 @@ class Simulation:
         """
         plan = self._plan
         shares = self._operator.short_meters.shares(plan.grid.start)
+        shares = np.ones(len(self.case.units)) if shares is None else shares.clip(max=1)
         return {
             **plan.carried(since),
             **vars(self._scarcity.last_chances(plan.grid)),
             "minimum_run_committed_at": self._minimum_runs.committed_at(plan.grid.start),
             "behind_mw": self._low_meters.behind_mw,
-            "metered_shares": np.ones(len(self.case.units))
-            if shares is None
-            else shares.clip(max=1),
+            "metered_shares": shares,
         }
 
     def price_ex_post(self, day: TradingDay) -> Pricing | None:
@@ -161,12 +158,15 @@ class Simulation:
         with timing.phase("pricing"):
             return price_day(self.case, day, self._outlooks)
 
-    def _result(self, run: Run, outcome: Outcome, schedule: Schedule, prices: Prices) -> RunResult:
-        plan, (start, end) = self._write(schedule, run), self.case.day_span(run.trading_day)
+    def _result(
+        self, step: Step, outcome: Outcome, schedule: Schedule, prices: Prices
+    ) -> RunResult:
+        run, plan = step.run, self._write(schedule, step.run)
+        start, end = self.case.day_span(run.trading_day)
         return RunResult(
             self.runs_held + 1,
             run,
-            self._trades.settlement(run),
+            self._trades.settlement(step),
             outcome,
             schedule,
             prices,

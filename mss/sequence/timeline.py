@@ -102,7 +102,7 @@ class Timeline:
             cleared.append(self.day_ahead(day + _DAY))
         news = late_news(self.case, self.grid(*self.case.day_span(day), self._delivery_minutes))
         for process in self.processes[1:]:
-            for at, opens in self._sittings(process, day_ahead, news).items():
+            for at, opens in self._decisions(process, day_ahead, news).items():
                 horizon = max(run.grid.end for run in cleared if run.decided_at < at)
                 if run := self._run(process, day, opens, horizon):
                     steps.append(Step(replace(run, decided_at=at), process, self._waits))
@@ -150,24 +150,24 @@ class Timeline:
                 run = Run(process.name, process.kind, day_ahead.trading_day, at, grid, midnight)
                 yield Step(run, process, self._waits)
 
-    def _sittings(
+    def _decisions(
         self, process: Process, day_ahead: Run, news: list[Minute]
     ) -> dict[Minute, Minute]:
         """Each decision time, with the time from which that run schedules.
 
-        The second is earlier only for news within an interval. Its dispatch waits for the last such
-        news. A commitment process of the same step runs again for it, if it runs on updates or had
-        run at the interval's start.
+        The two differ only when news comes within an interval. That interval's dispatch then waits
+        for the last such news. A commitment process of the same step runs again for the interval,
+        if it runs on updates or had run at the interval's start.
         """
-        sittings = {at: at for at in self._decision_times(process, day_ahead)}
+        decisions = {at: at for at in self._decision_times(process, day_ahead)}
         for at in news:
             began = at - (at - day_ahead.grid.start) % self._delivery_minutes
             if process.kind == "dispatch":
-                sittings = {held: opens for held, opens in sittings.items() if opens != began}
-                sittings[at] = began
-            elif _step(process) == self._delivery_minutes and sittings.keys() & {at, began}:
-                sittings[at] = began
-        return sittings
+                decisions = {held: opens for held, opens in decisions.items() if opens != began}
+                decisions[at] = began
+            elif _step(process) == self._delivery_minutes and decisions.keys() & {at, began}:
+                decisions[at] = began
+        return decisions
 
     def _decision_times(self, process: Process, day_ahead: Run) -> list[Minute]:
         case, day = self.case, day_ahead.trading_day

@@ -3,23 +3,27 @@
 from collections import defaultdict
 from datetime import date
 
-from mss.market.results import Run, RunResult, Trade
+from mss.market.results import RunResult, Trade
+from mss.sequence.timeline import Step
 
 
 class Trades:
     def __init__(self) -> None:
         self._trades: dict[date, list[Trade]] = defaultdict(list)
-        self._pools: dict[date, dict[str, str]] = defaultdict(dict)
 
-    def settlement(self, run: Run) -> str | None:
+    def settlement(self, step: Step) -> str | None:
+        run = step.run
         if run.kind != "commitment":
             return "DA" if run.kind == "day-ahead" else "RT"
         if run.settles_until == run.grid.start:
             return None
-        so_far = {trade.settlement for trade in self._trades[run.trading_day]}
-        return self._pools[run.trading_day].get(run.process, f"ID{len(so_far)}")
+        so_far = self._trades[run.trading_day]
+        own = [trade.settlement for trade in so_far if trade.process == run.process]
+        if own and step.process.pooled:
+            return own[-1]
+        return f"ID{len({trade.settlement for trade in so_far})}"
 
-    def add(self, result: RunResult, *, pooled: bool) -> None:
+    def add(self, result: RunResult) -> None:
         run = result.run
         if run.kind == "dispatch" or not result.settlement:
             return
@@ -31,9 +35,6 @@ class Trades:
             result.settlement, schedule, prices, run.process, run.decided_at, scarcity, is_given
         )
         self._trades[run.trading_day].append(trade)
-        if pooled:
-            self._pools[run.trading_day][run.process] = result.settlement
 
     def close(self, day: date) -> tuple[Trade, ...]:
-        self._pools.pop(day, None)
         return tuple(self._trades.pop(day))

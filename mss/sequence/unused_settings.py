@@ -18,7 +18,12 @@ from mss.sequence.market_processes import active_processes
 
 _RULES = "The chosen rules"
 """In place of a file. It marks the warnings that hold only until a setting changes."""
-_HABITS = ("update_every_minutes", "update_delay_minutes", "error_half_life_h")
+_COLUMNS_OF_DERIVED_FORECASTS = (
+    "update_every_minutes",
+    "update_delay_minutes",
+    "error_half_life_h",
+    "output_half_life_h",
+)
 
 
 def with_rule_warnings(case: Case, changed: Collection[str] | None = None) -> Case:
@@ -42,7 +47,7 @@ def _unused(case: Case, processes: tuple[Process, ...]) -> Iterator[tuple[str, F
     for setting, (acts, condition) in _conditions(case, processes).items():
         if not acts and _is_set(case.market, setting):
             yield setting, _no_effect(setting, condition)
-    for column in (*_HABITS, "output_half_life_h") if case.derived_forecasts is None else ():
+    for column in _COLUMNS_OF_DERIVED_FORECASTS if case.derived_forecasts is None else ():
         if any(_is_set(agent, column) for agent in case.forecasters):
             yield column, _no_effect(f"The column {column}", "with actuals and derived forecasts")
     for product in case.own_reserves:

@@ -64,9 +64,8 @@ def expecting(window: Window, schedule: Schedule) -> Window:
     if not window.case.lines:
         return window
     state = NetworkState(window.case, schedule.line_available_mw)
-    loaded = worth_monitoring(
-        window, state.loading(schedule.flow_mw, LIKELY_LOADING).limits, schedule.grid
-    )
+    likely = state.loading(schedule.flow_mw, LIKELY_LOADING).limits
+    loaded = worth_monitoring(window, likely, schedule.grid)
     source = schedule.grid.locate(window.grid.starts)
     flow_mw = schedule.flow_mw[:, source] if window.case.market.losses else None
     return replace(window, monitored=loaded, loss_flow_mw=flow_mw)
@@ -89,11 +88,8 @@ def _mean(plan: Schedule, outlook: Outlook, until: int) -> Schedule:
 
 def _less_curtailment(case: Case, outlook: Outlook, standing: Schedule) -> Outlook:
     """Output that the plan curtails absorbs the first of any error, and needs no headroom."""
-    sized = (
-        is_headroom(case)
-        & is_up(case)
-        & np.array([p.requirement != "given" for p in case.reserves], bool)
-    )
+    is_sized = np.array([product.requirement != "given" for product in case.reserves], bool)
+    sized = is_sized & is_headroom(case) & is_up(case)
     if not outlook.requirement_mw[sized].any():
         return outlook
     plants, planned = case.rows["renewable"], slice(len(standing.grid))
