@@ -38,18 +38,7 @@ def audit_continuity(case: Case, settled: Callable[[date], SettledDay]) -> Itera
         problem = "its cost is ${} from what its starts and stops since the eve call for"
         notes.zero("continuity", problem, parameters.units, error, TOTAL_DOLLARS)
         yield from notes.found
-        eve = _at_end(parameters, delivered, eve, switches)
-
-
-def _at_end(parameters: ResourceParameters, day: Schedule, eve: State, switches: Bools) -> State:
-    switched_at = np.where(switches, day.grid.starts, day.grid.start - eve.status_minutes[:, None])
-    return State(
-        on=day.committed[:, -1],
-        status_minutes=day.grid.end - switched_at.max(axis=1),
-        output_mw=parameters.left_at_mw(day)[:, -1],
-        undecided=np.zeros_like(eve.undecided),
-        level_mwh=day.level_mwh[:, -1],
-    )
+        eve = parameters.state_after(delivered, eve)
 
 
 def _check_energy(notes: Notes, parameters: ResourceParameters, day: Schedule, eve: State) -> None:

@@ -137,6 +137,18 @@ class ResourceParameters:
             level_mwh=given(self.case.storage, "initial_mwh")[:, 0],
         )
 
+    def state_after(self, schedule: Schedule, opening: State) -> State:
+        grid, on = schedule.grid, schedule.committed
+        began_at = grid.start - opening.status_minutes[:, None]
+        switched_at = np.where(on != previous(opening.on, on), grid.starts, began_at)
+        return State(
+            on=on[:, -1].copy(),
+            status_minutes=grid.end - switched_at.max(axis=1),
+            output_mw=self.left_at_mw(schedule.during(slice(len(grid) - 1, len(grid))))[:, 0],
+            undecided=np.zeros_like(opening.undecided),
+            level_mwh=schedule.level_mwh[:, -1].copy(),
+        )
+
     def _read_reserve_offers(self) -> None:
         """[provider, product]: the price, and the most MW, which is none unless eligible."""
         case = self.case

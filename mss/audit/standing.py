@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from mss.audit.offers import OfferHistory, OffersInForce
-from mss.audit.parameters import ROUNDING_MINUTES, ResourceParameters, history, overlay
+from mss.audit.parameters import ResourceParameters, overlay
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import NEVER, Grid, Minute
 from mss.market.results import MarketSchedule, OverTime, Prices, RunResult, Schedule, State
@@ -55,18 +55,7 @@ class Standing:
         past = self.grid.span(self.grid.start, at).stop
         if not past:
             return self._opening
-        committed, grid = self.schedule.committed[:, :past], Grid(self.grid.edges[: past + 1])
-        was_on, minutes = history(committed, grid, self._opening)
-        on = committed[:, -1].copy()
-        earlier = np.where(on == was_on[:, -1], minutes[:, -1] - ROUNDING_MINUTES, 0)
-        last = self.schedule.during(slice(past - 1, past))
-        return replace(
-            self._opening,
-            on=on,
-            status_minutes=earlier + _TICK_MINUTES,
-            output_mw=self._parameters.left_at_mw(last)[:, 0],
-            level_mwh=self.schedule.level_mwh[:, past - 1].copy(),
-        )
+        return self._parameters.state_after(self.schedule.during(slice(0, past)), self._opening)
 
     def committed(self, grid: Grid) -> Bools:
         """As at each interval's start. The last status holds beyond the plan's end."""

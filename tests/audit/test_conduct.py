@@ -1,5 +1,6 @@
 """Faults in the rules on outages, meters, revised offers and stated output are caught."""
 
+from datetime import date
 from functools import partial
 
 import pytest
@@ -139,3 +140,22 @@ def test_a_fault_is_caught(caught, fault):
 def test_a_random_market_with_conduct_passes(tmp_path, seed):
     findings = mss.replay(random_market(seed, conduct=True), db=tmp_path / "random.db").audit()
     assert findings.empty, findings.to_string()
+
+
+def test_a_unit_that_has_just_finished_its_descent_is_not_taken_to_be_climbing(tmp_path):
+    """A descends from 01:00 to 02:00, when its start at 03:00 is cancelled.
+
+    Its time off must be exactly an hour. From late 2033 a count of minutes needs one more bit, and
+    rounding once made it a hair longer.
+    """
+    market = case(
+        [80, 30, 10, 80],
+        unit("A", 20, 100, 50, shutdown_h=1, **ON),
+        SPARE,
+        updates=[("2036-06-01 02:00", {"LOAD": [None, None, None, 10]})],
+        settings={"start": date(2036, 6, 1)},
+    )
+    result = mss.replay(market, db=tmp_path / "test.db")
+    delivered = result.delivered
+    assert delivered[delivered.agent == "A"].mw.tolist() == [80, 25, 0, 0]
+    assert result.audit().problem.tolist() == []
