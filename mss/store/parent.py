@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sqlalchemy import ColumnElement, Connection, Integer, Row, Select, Table
+from sqlalchemy import ColumnElement, Connection, Integer, Row, Select, Table, bindparam
 
 from mss.market.arrays import Floats
 from mss.store.backends.bulk import fetch_arrays, insert_arrays, insert_row
@@ -28,8 +29,7 @@ class Parent:
 
     def header(self, *, lock: bool = False) -> Row[Any] | None:
         """Its own row. With `lock`, other writers to it wait until the transaction ends."""
-        query = self.table.select().filter_by(id=self.id)
-        return self.connection.execute(query.with_for_update() if lock else query).first()
+        return self.connection.execute(_by_id(self.table, lock), {"id": self.id}).first()
 
     def set(self, **values: object) -> None:
         self.connection.execute(self.table.update().filter_by(id=self.id), values)
@@ -83,3 +83,10 @@ class Parent:
 
     def _owns(self, table: Table) -> Test:
         return table.c[self._link] == self.id
+
+
+@cache
+def _by_id(table: Table, lock: bool) -> Select[Any]:
+    """Every transaction begins with it, and building it takes longer than running it."""
+    query = table.select().filter_by(id=bindparam("id"))
+    return query.with_for_update() if lock else query
