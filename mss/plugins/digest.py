@@ -15,6 +15,7 @@ import sysconfig
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
@@ -51,7 +52,8 @@ class Reach:
     """All that a function reaches."""
 
     def __init__(self, function: Any) -> None:
-        self._package = str(getattr(function, "__module__", "")).partition(".")[0]
+        inner = function.func if isinstance(function, partial) else function
+        self._package = str(getattr(inner, "__module__", "")).partition(".")[0]
         self._seen: dict[int, tuple[object, str]] = {}
         self.modules: set[str] = set()
         """The user's own, from which it takes code."""
@@ -114,7 +116,9 @@ class Reach:
         """The user's modules that a function imports. Libraries are found, but not imported."""
         found = {}
         for name, members in _import_statements(codes):
-            for each in (name, *(name + "." * (name[-1] != ".") + member for member in members)):
+            # A name taken from a package may be a module of it.
+            prefix = name if name.endswith(".") else f"{name}."
+            for each in (name, *(prefix + member for member in members)):
                 # The rule's own call reports a module that is missing or broken.
                 with suppress(Exception):
                     each = resolve_name(each, scope.get("__package__"))
@@ -139,7 +143,8 @@ class Reach:
         scope = scope or vars(sys.modules.get(module, self))
         folders = set(Path(scope.get("__file__") or "").parents)
         installed = package in sys.stdlib_module_names or not folders.isdisjoint(_LIBRARIES)
-        if is_own := package == self._package or not (installed or package == "mss"):
+        is_own = package == self._package or not (installed or package == "mss")
+        if is_own:
             self.modules.add(module)
         return is_own
 
