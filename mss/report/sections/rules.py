@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from mss.market.ledger import in_order
 from mss.market.rules import REGISTRIES
 from mss.report import style
 from mss.report.comparison import MONEY, bills, outcome, worth_showing
@@ -48,7 +49,7 @@ def section(replay: ReplayReader) -> Section:
     rows = headed(table, headings)
     found.parts.append(Listing("One dispatch under each rule", "In dollars.", rows, decimals=0))
     totals = pd.concat(each.totals.assign(replay=labels[each.name]) for each in family)
-    for system in by_system:
+    for system in in_order(table.system):
         if len(nets := bills(totals[totals.system == system], style.MOST_BARS)):
             title = f"Bills under each rule: {system_heading(system).lower()}"
             caption = "Net dollars paid to the agents whose bills differ most."
