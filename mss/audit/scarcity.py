@@ -51,6 +51,8 @@ class ScarcityCheck:
 
         most = self._reach_of_offers(offers, room)
         far = np.minimum(np.abs(paid.energy), np.abs(marginal.energy)) > most
+        # A user's rule may give a high price of its own, which owes nothing to a penalty.
+        far &= case.pricing_rule.built_in | _same(paid.energy, marginal.energy)
         far |= self._at_a_penalty() & _same(paid.energy, marginal.energy)
         problem = (
             "a price of ${} is far beyond the offers or at a penalty, and not listed as scarce"
@@ -59,6 +61,7 @@ class ScarcityCheck:
         self._notes.at_most("scarcity", problem, parameters.buses, unlisted)
         if case.reserves:
             far = np.minimum(paid.reserve, marginal.reserve) > 2 * most
+            far &= case.pricing_rule.built_in | _same(paid.reserve, marginal.reserve)
             far |= self._on_its_curve() & _same(paid.reserve, marginal.reserve)
             unlisted = paid.reserve * (far & ~reserve & self._pays_reserve())
             self._notes.at_most("scarcity", problem, parameters.products, unlisted)
@@ -66,7 +69,9 @@ class ScarcityCheck:
         # Real-time prices that are set after the day can take a penalty from another run.
         after_the_day = result.run.kind == "dispatch" and case.pricing_rule.ex_post
         if not (self._largest_mw.any() or result.storage_short_mwh is not None or after_the_day):
-            top = np.abs(np.vstack([paid.energy, paid.reserve])).max(axis=0)
+            # A user's rule may have capped the marginal price that a penalty set.
+            shown = [paid] if case.pricing_rule.built_in else [paid, marginal]
+            top = np.abs(np.vstack([a for p in shown for a in (p.energy, p.reserve)])).max(axis=0)
             if any(top[t] <= np.abs(offers.step_price).max(initial=0) for t in self._rows):
                 self._notes.add("scarcity", "it gives a cause, although the run uses no slack")
 

@@ -70,4 +70,6 @@ def _described(error: BaseException, frames: list[traceback.FrameSummary]) -> st
     if not frames:
         return text
     last = next(frame for frame in reversed(frames) if frame.filename == frames[0].filename)
-    return f"{text} ({Path(last.filename).name}, line {last.lineno})"
+    # Code that was sent to a worker has no file.
+    place = last.name if last.filename.startswith("<") else Path(last.filename).name
+    return f"{text} ({place}, line {last.lineno})"

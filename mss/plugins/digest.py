@@ -16,6 +16,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import partial
+from gc import get_referents
 from importlib import import_module
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
@@ -98,7 +99,9 @@ class Reach:
     def _of_function(self, function: FunctionType) -> Iterator[object]:
         scope = function.__globals__
         if not self._is_own(scope.get("__name__", ""), scope):
-            yield from (function.__qualname__, getattr(function, "__wrapped__", None))
+            # A library's decorator keeps the user's functions in these.
+            yield function.__qualname__
+            yield from (getattr(function, name, None) for name in ("__wrapped__", "registry"))
             return
         codes = list(_nested(function.__code__))
         names = sorted({name for code in codes for name in code.co_names})
@@ -109,6 +112,7 @@ class Reach:
         enclosed = inspect.getclosurevars(function).nonlocals
         imported = self._imports(codes, scope)
         yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
+        yield vars(function)
         yield self._used(scope, loaded + quoted, names)
         yield from (self._used(each, list(each), names) for each in (enclosed, imported))
 
@@ -171,7 +175,7 @@ def _import_statements(codes: list[CodeType]) -> Iterator[tuple[str, tuple[str, 
 
 
 def _of_object(value: Any) -> Iterator[object]:
-    """What pickle would keep of it. Something like an open file counts only by its type."""
+    """What pickle would keep of it, or else the tables and functions that it holds."""
     for inner in ("__wrapped__", "__func__", "fget", "func"):
         if inspect.getattr_static(value, inner, None) is not None:
             yield getattr(value, inner)
@@ -179,6 +183,10 @@ def _of_object(value: Any) -> Iterator[object]:
         reduced = value.__reduce_ex__(2)
     except (TypeError, pickle.PicklingError, AttributeError):
         yield getattr(value, "__name__", None)
+        yield from (held for held in get_referents(value) if isinstance(held, dict | FunctionType))
         return
-    for part in [reduced] if isinstance(reduced, str) else reduced:
-        yield list(part) if isinstance(part, Iterator) else part
+    if isinstance(reduced, str):  # Only a name. A table that it holds would be a cache.
+        yield reduced
+        yield from (held for held in get_referents(value) if isinstance(held, FunctionType))
+    else:
+        yield from (list(part) if isinstance(part, Iterator) else part for part in reduced)

@@ -99,12 +99,12 @@ def _scale(energy: Floats, solved: Floats) -> Floats:
 def _penalty_part(run: Dispatched, price: Floats, solutions: Sequence[Prices]) -> Prices | None:
     """A price that the rule takes from a solution has that solution's.
 
-    Any other keeps the marginal price's, unless the rule has brought it within the offers' range.
+    Any other keeps the marginal price's: a shortage is no less one for a cap or an adder.
     """
     if not any(each.penalty_part for each in solutions):
         return None
-    marginal, dearest = solutions[0], abs(run.window.offers.step_price).max(initial=0)
-    part = _stacked(marginal.penalty_part) * (abs(price) > dearest)
+    marginal = solutions[0]
+    part = _stacked(marginal.penalty_part)
     for each in reversed(solutions):
         part = np.where(price == _stacked(each), _stacked(each.penalty_part), part)
     energy, reserve = np.split(part, [len(marginal.energy)])

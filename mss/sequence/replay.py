@@ -66,7 +66,7 @@ def dropped_if_a_rule_fails(stored: StoredReplay) -> Iterator[None]:
     try:
         yield
     except RuleError as error:
-        if stored.abandon_if_unsettled():
+        if stored.abandon_if_unseen():
             raise
         kept = f"{stored.name!r} is unfinished, and keeps the days that it has settled"
         remedy = "Once the rule is changed, begin again with --replace."

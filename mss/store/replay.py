@@ -195,15 +195,15 @@ class StoredReplay:
 
     def abandon_if_empty(self) -> None:
         """Free the name of a replay that failed before it stored a run."""
-        self._abandon_unless_in(schema.run)
-
-    def abandon_if_unsettled(self) -> bool:
-        """Remove a replay that has no settled day, and say whether that was so."""
-        return self._abandon_unless_in(schema.day)
-
-    def _abandon_unless_in(self, table: Table) -> bool:
         with self._writing(lock_names=True) as replay:
-            if replay.first(table):
+            if not replay.first(schema.run):
+                remove_replay(replay.connection, replay.id)
+
+    def abandon_if_unseen(self) -> bool:
+        """Remove it, and say so, if it has no settled day or is hidden behind one it replaces."""
+        with self._writing(lock_names=True) as replay:
+            hidden = select(schema.replay.c.hidden).filter_by(id=replay.id)
+            if replay.first(schema.day) and not replay.connection.scalar(hidden):
                 return False
             remove_replay(replay.connection, replay.id)
             return True

@@ -152,6 +152,14 @@ def test_a_reserve_may_be_priced_above_its_penalty(db):
     assert totals.reserve.tolist() == [30 * 50_000] * 2
 
 
+def test_a_shortage_stays_scarce_at_a_cap_that_a_unit_also_offers(db):
+    mss.pricing_rule("cap")(lambda run: run.prices.assign(price=run.prices.price.clip(upper=50)))
+    replay = mss.replay(market({"LOAD": [90, 320]}, units=[BASE, DEAR]), db=db, pricing="cap")
+    # 20 MW are shed, and the 300 MW that are served are paid the cap.
+    assert replay.scarcity.paid_two.max() == 300 * 50
+    assert replay.audit().empty
+
+
 def test_the_schedules_and_offers_of_a_run():
     runs = []
     prices_under(lambda run: runs.append(run) or run.prices, {"LOAD": [120]}, units=[BASE, PEAK])

@@ -1,5 +1,4 @@
 """A rule that goes wrong is named in a clear error, and leaves nothing half stored."""
-
 import sys
 
 import numpy as np
@@ -7,6 +6,7 @@ import pandas as pd
 import pytest
 
 import mss
+from mss.store import schema
 from tests.commands import count
 from tests.markets import market
 from tests.plugins.rules import BY_OUTPUT, SOURCE, define, uplift_charges
@@ -92,6 +92,12 @@ def test_days_that_were_settled_before_the_error_stay(db, options):
         mss.replay(case, db=db, pricing="two-days", **options)
     assert count(db, "totals_so_far") > 0
     assert count(db, "replays WHERE status = 'complete'") == 0
+
+    mss.replay(case, db=db, replace=True, **options)
+    with pytest.raises(mss.InputError) as caught:
+        mss.replay(case, db=db, pricing="two-days", replace=True, **options)
+    assert "unfinished" not in str(caught.value)
+    assert (count(db, schema.replay.name), count(db, "replays WHERE pricing = 'lmp'")) == (1, 1)
 
 
 def test_a_sweep_goes_on_without_the_member_whose_rule_fails(db, tmp_path):

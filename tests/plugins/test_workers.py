@@ -44,7 +44,7 @@ def test_a_notebooks_rules_on_a_cluster(postgres_db, tmp_path):
 
 def test_blocks_take_a_plugins_own_modules_with_them(run, tmp_path):
     (tmp_path / "own").mkdir()
-    (tmp_path / "own/my_caps.py").write_text("def cap():\n    return 15\n")
+    (tmp_path / "own/my_caps.py").write_text("import functools\ncap = functools.cache(lambda: 15)")
     (tmp_path / "own/my_floors.py").write_text("FLOOR = 0\n")
     source = "import my_caps\n" + SOURCE.replace("=CAP", "=my_caps.cap(), lower=FLOOR")
     source = source.replace("    return run", "    from my_floors import FLOOR\n    return run")
