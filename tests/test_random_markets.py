@@ -41,6 +41,14 @@ def test_so_does_one_whose_loads_and_meters_go_below_zero(db, seed):
     assert findings.empty, findings.to_string()
 
 
+def test_repricing_keeps_the_storage_modes_that_were_stored(db):
+    """In one of this market's dispatches, two patterns of charging cost the same."""
+    original = mss.replay(random_market(161, conduct=True), db=db, name="tied", pricing="lmp")
+    repriced = mss.reprice(original, pricing="lmp")
+    assert repriced.prices.price.tolist() == pytest.approx(original.prices.price.tolist())
+    assert repriced.audit().empty
+
+
 def without_news(case, design):
     """Its first day as first forecast, with each outage total and known from the outset."""
     given = case.forecasts

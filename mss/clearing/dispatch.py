@@ -33,8 +33,14 @@ class Dispatch:
         return self.model.schedule(self.x)
 
 
-def dispatch(window: Window, *, ties_matter: bool = True) -> Dispatch:
-    """Dispatch `window.commitment`, finding its limits, storage modes and losses on the way."""
+def dispatch(
+    window: Window, *, ties_matter: bool = True, stored: Schedule | None = None
+) -> Dispatch:
+    """Dispatch `window.commitment`, finding its limits, storage modes and losses on the way.
+
+    Among equally cheap storage modes it takes the standing plan's, or those of a `stored` schedule
+    that is being priced, since the prices of other modes would not support it.
+    """
     model = Model(replace(window, commitment_bounds=None, held_link_mw=None))
     one_way = np.zeros(model.storage.columns("charging").shape, dtype=bool)
     losses = None if window.loss_flow_mw is None else LossRounds(window)
@@ -46,7 +52,8 @@ def dispatch(window: Window, *, ties_matter: bool = True) -> Dispatch:
             program.integer[modes] = True
             limits = Limits(gap=window.case.solver.gap / 10)
             chosen = solve(program, window.case.solver, limits).required()
-            program, bound = nearest_modes(model, program, one_way, chosen), chosen.bound
+            program = nearest_modes(model, program, one_way, chosen, stored or window.standing)
+            bound = chosen.bound
         solved, narrower = PricedProgram(model, program, narrower), None
         x, wider = solved.x, model.with_violated_limits(solved.x)
         if wider is None and (ties_matter or model.penalty(x) or both_ways(model, x).any()):

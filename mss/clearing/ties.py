@@ -12,6 +12,7 @@ from mss.clearing.solvers import Limits, Solution, load, solve
 from mss.clearing.tolerances import ZERO_DUAL
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
+from mss.market.results import Schedule
 
 # Weights per MW in the choice among equally cheap solutions. A MW of energy moved weighs 1.
 _RESERVE_MOVED = _LINK_MOVED = 0.01
@@ -112,14 +113,16 @@ def _planned(model: Model) -> list[tuple[LinearExpressions, Floats, float]]:
     ]
 
 
-def nearest_modes(model: Model, program: Program, cells: Bools, chosen: Solution) -> Program:
-    """With these storage modes fixed: as in the standing plan, unless those chosen are cheaper."""
+def nearest_modes(
+    model: Model, program: Program, cells: Bools, chosen: Solution, like: Schedule | None
+) -> Program:
+    """With these storage modes fixed: as in the schedule `like`, unless `chosen` is cheaper."""
     window, modes = model.window, model.storage.columns("charging")
     charging = chosen.x[modes].round()
     best = program.fixed(modes[cells], charging[cells])
-    if window.standing is None:
+    if like is None:
         return best
-    mw, planned = window.standing.mw[window.case.rows["storage"]], charging.copy()
+    mw, planned = like.mw[window.case.rows["storage"]], charging.copy()
     np.copyto(planned[:, : mw.shape[1]], mw < 0, where=mw != 0)
     if (planned == charging)[cells].all():
         return best

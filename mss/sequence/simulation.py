@@ -182,7 +182,7 @@ class Simulation:
         schedule = result.schedule
         short_mwh = storage_short_mwh(self.case, schedule, window.ending.level_mwh)
         if solved is None or short_mwh.any():
-            solved = dispatch(as_cleared(window, schedule))
+            solved = dispatch(as_cleared(window, schedule), stored=None if solved else schedule)
         result = price_run(replace(result, marginal=solved.solved.prices()), window, self.plan)
         window = replace(window, commitment=schedule.committed)
         may_deliver_all = result.run.kind == "commitment" and not self.timeline.has_dispatch

@@ -1,4 +1,5 @@
 """A rule that goes wrong is named in a clear error, and leaves nothing half stored."""
+
 import sys
 
 import numpy as np
