@@ -1,7 +1,5 @@
 """Check that each settled slack, and each price far beyond the offers, has a recorded cause."""
 
-from datetime import timedelta
-
 import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
@@ -123,7 +121,7 @@ class ScarcityCheck:
         pays = np.tile(self._settles, (len(parameters.products), 1))
         if run.kind == "dispatch":
             case = parameters.case
-            _, last_end = case.day_span(case.start + timedelta(days=case.days - 1))
+            _, last_end = case.day_span(case.last_day)
             until = min(run.settles_until + (run.settles_until - run.grid.start), last_end)
             pays[parameters.flexible] = ~self._settles & (run.grid.starts < until)
         return pays & parameters.settled[:, None]
