@@ -40,8 +40,9 @@ def digest(rule: Rule) -> str | None:
 
 def warn_of_twins(rule: Rule) -> None:
     """Rules that are defined in a loop all see its variable's last value."""
-    others = (each for each in REGISTRIES[rule.setting] if each.code not in (None, rule.code))
-    if rule.code and (twins := [each.name for each in others if digest(each) == digest(rule)]):
+    others = [each for each in REGISTRIES[rule.setting] if each.code not in (None, rule.code)]
+    own = digest(rule) if others else None
+    if own and (twins := [each.name for each in others if digest(each) == own]):
         text = (
             f"The {rule} has the same code and values as {twins[0]!r}. If a loop defined them, "
             "give its variable as a default, as in `def rule(run, cap=cap)`."

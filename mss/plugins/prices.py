@@ -14,7 +14,7 @@ from mss.network.branches import branches_of
 from mss.network.price_parts import price_parts
 from mss.plugins.calling import Call
 from mss.plugins.runs import ClearedRun
-from mss.plugins.tables import finite, named, refuse_any
+from mss.plugins.tables import finite, kind_of, named, refuse_any
 from mss.pricing.inputs import Dispatched
 
 _KEYS = ["product", "location", "interval_start"]
@@ -43,8 +43,7 @@ def priced_by(rule: str, function: Callable[..., Any], run: Dispatched) -> Prici
 def _in_order(call: Call, answer: object, rows: pd.DataFrame) -> pd.Series:
     """Rows are matched by product, location and time, since a merge or a sort reorders them."""
     if not isinstance(answer, pd.DataFrame):
-        kind = "nothing" if answer is None else f"an object of the type {type(answer).__name__}"
-        call.refuse(f"returned {kind}, and not a table", _LIKE_PRICES)
+        call.refuse(f"returned {kind_of(answer)}, and not a table", _LIKE_PRICES)
     if lacking := [name for name in (*_KEYS, "price") if list(answer.columns).count(name) != 1]:
         call.refuse(f"returned a table without exactly one column {lacking[0]!r}", _LIKE_PRICES)
     wanted, given = (pd.MultiIndex.from_frame(each[_KEYS]) for each in (rows, answer))

@@ -1,12 +1,13 @@
 """A run as a user's pricing rule sees it: plain tables, and a way to solve it again."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from mss.market.arrays import Bools
+from mss.market.case import Case
 from mss.market.errors import check_name
 from mss.market.resources import SYSTEM
 from mss.market.results import Prices
@@ -37,7 +38,7 @@ class ClearedRun:
         return long_table(
             case,
             schedule.grid,
-            agent_labels(case) | {"location": [agent.bus for agent in case.agents]},
+            _located_agents(case),
             minutes=schedule.grid.minutes,
             committed=committed,
             mw=schedule.mw,
@@ -57,7 +58,7 @@ class ClearedRun:
         startup_cost[units] = offers.start_cost[:, :1]
         figures = {"from_mw": from_mw, "to_mw": to_mw, "price": price}
         figures |= {"no_load_cost": no_load_cost, "startup_cost": startup_cost}
-        labels = agent_labels(case) | {"location": [agent.bus for agent in case.agents]}
+        labels = _located_agents(case)
         table = long_table(
             case,
             schedule.grid,
@@ -73,20 +74,15 @@ class ClearedRun:
 
         `relax` names the units that may be partly on, or is True for all.
         """
-        without = [without] if isinstance(without, str) else list(without)
-        for name in without:
-            check_name("constraint", str(name), relaxing.CONSTRAINTS, "A run")
+        dropped = _checked_names(without, "constraint", relaxing.CONSTRAINTS, "A run")
         relaxed = self._units(relax)
-        return self._shown(relaxing.prices(self._run, relaxed if relaxed.any() else None, without))
+        return self._shown(relaxing.prices(self._run, relaxed if relaxed.any() else None, dropped))
 
     def _units(self, chosen: bool | str | Iterable[str]) -> Bools:
         names = [unit.name for unit in self._case.units]
         if isinstance(chosen, bool | np.bool_):
             return np.full(len(names), chosen)
-        chosen = [chosen] if isinstance(chosen, str) else list(chosen)
-        for name in chosen:
-            check_name("unit", str(name), names, "The case")
-        return np.isin(names, chosen)
+        return np.isin(names, _checked_names(chosen, "unit", names, "The case"))
 
     def _shown(self, prices: Prices) -> pd.DataFrame:
         case, run = self._case, self._run
@@ -98,3 +94,16 @@ class ClearedRun:
         }
         price = np.vstack([prices.energy, prices.reserve])
         return long_table(case, prices.grid, labels, price=price)
+
+
+def _located_agents(case: Case) -> dict[str, Sequence[object]]:
+    return agent_labels(case) | {"location": [agent.bus for agent in case.agents]}
+
+
+def _checked_names(
+    given: str | Iterable[str], what: str, known: Sequence[str], holder: str
+) -> list[str]:
+    names = [given] if isinstance(given, str) else list(given)
+    for name in names:
+        check_name(what, str(name), known, holder)
+    return names

@@ -57,6 +57,11 @@ def refuse_any(
         call.refuse(f"returned a {what} of {shown} for {named(rows.iloc[at])}", remedy)
 
 
+def kind_of(answer: object) -> str:
+    """For an error about a rule that returned the wrong kind of thing."""
+    return "nothing" if answer is None else f"an object of the type {type(answer).__name__}"
+
+
 def named(rows: pd.DataFrame) -> str:
     """The first of some rows, whose last column is the time, and how many more there are."""
     *labels, start = rows.iloc[0]

@@ -8,12 +8,12 @@ import pandas as pd
 
 from mss.market.arrays import Floats
 from mss.plugins.calling import Call
-from mss.plugins.tables import agent_labels, finite, long_table, refuse_any
+from mss.plugins.tables import agent_labels, finite, kind_of, long_table, refuse_any
 from mss.settlement.allocation import Obligations
 
 _ONE_FOR_EACH = "Return one weight for each row of shares, as shares.obligation_mwh has."
 _USUAL_WEIGHTS = 1e-3, 1e6
-"""Of the largest. Others are scaled, since the ledger keeps a charge per unit to nine decimals."""
+"""If the largest is outside this range, all are scaled, since rates keep nine decimals."""
 
 
 def weighed_by(rule: str, function: Callable[..., Any], owed: Obligations) -> Floats:
@@ -65,7 +65,7 @@ def _weights(
     index, shares = shares.index, shares.copy()
     given_index, answer = shares.index, call.result_of(function, shares)
     if isinstance(answer, pd.DataFrame) or not isinstance(answer, pd.Series | np.ndarray | list):
-        call.refuse(f"returned {'nothing' if answer is None else _a(answer)}", _ONE_FOR_EACH)
+        call.refuse(f"returned {kind_of(answer)}", _ONE_FOR_EACH)
     if (shape := np.shape(np.asarray(answer, dtype=object))) != (len(index),):
         size = " by ".join(map(str, shape or (1,)))
         call.refuse(f"returned {size} weights for {len(index)} rows", _ONE_FOR_EACH)
@@ -76,7 +76,3 @@ def _weights(
         call.refuse("returned weights whose index is not that of shares", remedy)
     keeps_index = not isinstance(answer, pd.Series) or answer.index.is_(given_index)
     return weights.reindex(index), keeps_index
-
-
-def _a(answer: object) -> str:
-    return f"an object of the type {type(answer).__name__}"
