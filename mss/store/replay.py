@@ -202,8 +202,7 @@ class StoredReplay:
     def abandon_if_unseen(self) -> bool:
         """Remove it, and say so, if it has no settled day or is hidden behind one it replaces."""
         with self._writing(lock_names=True) as replay:
-            hidden = select(schema.replay.c.hidden).filter_by(id=replay.id)
-            if replay.first(schema.day) and not replay.connection.scalar(hidden):
+            if replay.first(schema.day) and not self._header(replay.connection).hidden:
                 return False
             remove_replay(replay.connection, replay.id)
             return True
