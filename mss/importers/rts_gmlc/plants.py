@@ -60,7 +60,7 @@ def raise_capacities(draft: Draft, actuals: Series | None) -> None:
         name = row.record.name
         peak_mw = np.nanmax(draft.mw[name])
         if actuals and name in actuals.position:
-            peak_mw = max(peak_mw, np.nanmax(actuals.mw[:, actuals.position[name]]))
+            peak_mw = max(peak_mw, np.nanmax(actuals.mw_of(name)))
         if row.record.capacity_mw is None:
             draft.note("With no PMax, nothing caps the derived forecasts of", name)
         elif peak_mw > row.record.capacity_mw:
