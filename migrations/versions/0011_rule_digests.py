@@ -1,12 +1,13 @@
 """The digests of the code of users' own pricing and allocation rules."""
 
-import sqlalchemy as sa
-from alembic import op
+from sqlalchemy import Text
+
+from mss.store.migrating import add_columns
+from mss.store.tables import optional
 
 revision = "0011"
 down_revision = "0010"
 
 
 def upgrade() -> None:
-    for name in ("pricing_digest", "allocation_digest"):
-        op.add_column("mss_replay", sa.Column(name, sa.Text))
+    add_columns("replay", *optional(Text, "pricing_digest", "allocation_digest"))
