@@ -144,7 +144,7 @@ class History:
         case = self._case
         mw, rows = schedule.mw, case.rows
         demand_mw = np.zeros(schedule.surplus_mw.shape)
-        np.add.at(demand_mw, case.agent_bus[rows["load"]], schedule.available_mw[rows["load"]])
+        np.add.at(demand_mw, case.bus_of("load"), schedule.available_mw[rows["load"]])
         for kind in rows["unit"], rows["renewable"]:
             np.subtract.at(demand_mw, case.agent_bus[kind], mw[kind].clip(max=0))
         layer_mw = [np.maximum(mw[layer.agents], 0).sum(axis=0) for layer in self.layers]

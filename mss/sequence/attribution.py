@@ -23,7 +23,7 @@ from mss.market.case import Case
 from mss.market.causes import Causes
 from mss.market.clock import Grid
 from mss.market.costs import unserved_cost_per_h, variable_cost_per_h
-from mss.market.noise import NOISE_MW
+from mss.market.noise import NOISE_DOLLARS, NOISE_MW
 from mss.market.offers import Offers, offers_on, revisions
 from mss.market.results import OverTime, Run, RunResult, Schedule
 from mss.network.islands import Islands
@@ -121,7 +121,7 @@ def _without_penalties(
     """Within the range of the offers, unless load goes unserved: no other penalty is a cost."""
     dearest = offers.step_price[:, -1].max(axis=0, where=schedule.committed, initial=0)
     cheapest = np.vstack([offers.step_price[:, 0], offers.renewable_offer]).min(axis=0, initial=0)
-    return price.clip(cheapest, np.where(unserved_per_h > NOISE_MW, np.inf, dearest))
+    return price.clip(cheapest, np.where(unserved_per_h > NOISE_DOLLARS, np.inf, dearest))
 
 
 class _Day:

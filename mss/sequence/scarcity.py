@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import timedelta
 from functools import partial
 
 import numpy as np
@@ -34,7 +33,7 @@ def diagnose(
     pays_reserve = settles
     if run.kind == "dispatch":
         # Flexible ramp is paid at its price in the intervals that the next dispatch delivers.
-        _, last_end = case.day_span(case.start + timedelta(days=case.days - 1))
+        _, last_end = case.day_span(case.last_day)
         next_up = ~settles & (starts < min(2 * run.settles_until - run.grid.start, last_end))
         pays_reserve = np.where(is_flexible_ramp(case)[:, None], next_up, settles)
     energy, reserve = _set_by_penalty(result.pricing.prices)
