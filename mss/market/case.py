@@ -1,6 +1,6 @@
 """A case: everything that a replay depends on."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from datetime import date, time, timedelta
 from functools import cache, cached_property
@@ -10,7 +10,7 @@ from typing import get_args, get_origin
 import numpy as np
 
 from mss.market.arrays import Ints
-from mss.market.clock import ALWAYS, Minute, local_minute, to_datetime
+from mss.market.clock import Minute, local_minute, to_datetime
 from mss.market.design import Design, Process
 from mss.market.errors import Fault
 from mss.market.ledger import SYSTEMS
@@ -73,6 +73,10 @@ class Case:
     systems: tuple[SettlementSystem, ...] = ()
     forecasts: Series
     actuals: Series | None = None
+    prices: Mapping[str, Series] = field(default_factory=dict)
+    """Published prices by process, with a column for each bus. With them, nothing is solved."""
+    awards: Mapping[str, Series] = field(default_factory=dict)
+    """The positions really taken, by process, with a column for each agent that has any."""
     warnings: tuple[Fault, ...] = ()
     """About its inputs. They play no part in telling whether two cases are the same."""
 
@@ -105,12 +109,27 @@ class Case:
             object.__setattr__(self, table, tuple(sorted(getattr(self, table), key=key)))
 
     @property
+    def is_published(self) -> bool:
+        """Whether it settles against published prices, and so has no model of the fleet."""
+        return bool(self.prices)
+
+    @cached_property
+    def owners(self) -> dict[str, list[int]]:
+        """Each company, with its positions among `agents`. An agent with no owner is its own."""
+        rows: dict[str, list[int]] = {}
+        for row, agent in enumerate(self.agents):
+            rows.setdefault(agent.owner or agent.name, []).append(row)
+        return dict(sorted(rows.items()))
+
+    @property
     def own_reserves(self) -> tuple[Reserve, ...]:
         """Those that the case states, without any that its design added."""
         return tuple(each for each in self.reserves if not isinstance(each, _DesignsProduct))
 
     def _designs_products(self) -> tuple[Reserve, ...]:
         own = self.own_reserves
+        if self.is_published:
+            return ()
         if not self.design.headroom or self.actuals is None or any(p.headroom for p in own):
             return ()
         # An optional dispatch brings headroom only if the actuals are finer than the market.
@@ -231,6 +250,8 @@ class Case:
     def processes(self) -> tuple[Process, ...]:
         """The design's processes, with a dispatch added if needed, or dropped if optional."""
         *earlier, last = own = self.design.processes
+        if self.is_published:
+            return tuple(each for each in own if each.name in self.prices or not each.optional)
         if last.kind != "dispatch":
             name = _unused("dispatch", {process.name for process in own})
             return (*own, Process(name=name, kind="dispatch")) if self._needs_dispatch else own
@@ -303,7 +324,8 @@ class Case:
     @property
     def day_ahead_minutes(self) -> int:
         """The day-ahead market's step."""
-        return self.design.processes[0].step_minutes or self.forecasts.step_minutes
+        process = self.design.processes[0]
+        return process.step_minutes or self.prices.get(process.name, self.forecasts).step_minutes
 
     @cached_property
     def first_minute(self) -> Minute:
@@ -316,9 +338,9 @@ class Case:
 
     @cached_property
     def data_end(self) -> Minute:
-        """Where the forecasts end. No window goes further."""
-        forecasts = self.forecasts
-        return int((forecasts.start + forecasts.minutes).max(initial=ALWAYS))
+        """Where the forecasts end, or a portfolio's awards and meters. No window goes further."""
+        own = (self.actuals, *self.awards.values()) if self.is_published else ()
+        return max(series.end for series in (self.forecasts, *own) if series)
 
     @property
     def last_day(self) -> date:

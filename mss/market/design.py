@@ -41,6 +41,12 @@ class Process(Record):
     threshold_pct: float = Field(
         0, ge=0, description="Only if that moves an interval's net load by this % of its load"
     )
+    lead_minutes: int | None = Field(
+        None,
+        ge=0,
+        le=1440,
+        description="Gate closure: it decides this long before the first interval that it settles",
+    )
     look_ahead_minutes: int | None = Field(
         None, ge=5, description="Its window; if blank, to the day's end (a dispatch: 12 steps)"
     )
@@ -68,6 +74,11 @@ class Process(Record):
         False, description="A dispatch moves slow units ahead of a ramp that they could not follow"
     )
 
+    @property
+    def is_scheduled(self) -> bool:
+        """Whether it says when it runs. If not, its gate closes before every step."""
+        return bool(self.every_minutes or self.at or self.on_update)
+
     def permissions(self, classes: Collection[str]) -> Permissions:
         """For units of these start classes."""
         commits = self.kind != "dispatch" and self.commits
@@ -84,7 +95,7 @@ class Process(Record):
         }
         if unused := given - {"name", "kind", "step_minutes"} - _SETTINGS[self.kind]:
             raise ValueError(f"a {self.kind} process takes no {', '.join(sorted(unused))}")
-        if self.kind == "commitment" and not (self.every_minutes or self.at or self.on_update):
+        if self.kind == "commitment" and not (self.is_scheduled or self.lead_minutes is not None):
             raise ValueError("it never runs; give it every_minutes, at or on_update")
         if self.kind == "day-ahead" and len(self.at) > 1:
             raise ValueError("the day-ahead process runs once a day; give it one time")

@@ -193,6 +193,9 @@ class Run:
     grid: Grid
     settles_until: Minute
     """Intervals from here on are advisory. A dispatch delivers those before it."""
+    gates: tuple[Minute, ...] = ()
+    """With published prices a run is a process's whole day, and each interval has its own gate
+    closure. `decided_at` is then the last of them."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Forecasts and actuals: MW by interval, and when each figure became known."""
+"""Forecasts, actuals, awards and published prices: by interval, and when each became known."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +20,7 @@ class Series:
     start: Ints
     minutes: Ints
     mw: Floats
-    """[row, column]; NaN leaves the earlier figure standing."""
+    """[row, column]; NaN leaves the earlier figure standing. Prices are per MWh."""
 
     @classmethod
     def of(
@@ -31,6 +31,15 @@ class Series:
         by_name = sorted(range(len(columns)), key=columns.__getitem__)
         mw = mw[rows][:, by_name]
         return cls(tuple(sorted(columns)), issued_at[rows], start[rows], minutes[rows], mw)
+
+    @classmethod
+    def empty(cls) -> Self:
+        none = np.zeros(0, dtype=np.int64)
+        return cls((), none, none, none, np.zeros((0, 0)))
+
+    @cached_property
+    def end(self) -> Minute:
+        return int((self.start + self.minutes).max(initial=ALWAYS))
 
     @cached_property
     def step_minutes(self) -> int:
@@ -63,7 +72,7 @@ class Series:
 
     def tick_minutes(self, origin: Minute) -> int:
         """The longest step from `origin` that no row's edge falls inside."""
-        return int(np.gcd(self.step_minutes, self.start[0] - origin))
+        return int(np.gcd.reduce([self.step_minutes, *(self.start[:1] - origin)]))
 
     def rows_in(self, start: Minute, end: Minute) -> Ints:
         """The rows that overlap [start, end)."""

@@ -19,6 +19,19 @@ class MarketSettings(Record):
     uplift_allocation: str = Field(
         "two-tier", description="Who pays the uplift of the settlements after the day-ahead one"
     )
+    netting: Literal["agent", "owner"] = Field(
+        "agent", description="With owner, deviations offset each other within a company"
+    )
+    deviation_charge: float = Field(
+        0, ge=0, description="With published prices: the charge for each MWh of obligation"
+    )
+    gaps: Literal["refuse", "leave-out"] = Field(
+        "refuse",
+        description="With published prices: what to do where a price or a meter is missing",
+    )
+    currency: str = Field(
+        "$", min_length=1, max_length=8, description="A label for money. Nothing is converted"
+    )
     day_ahead_at: time | None = Field(
         None,
         description="When the day-ahead run decides, the day before; as in the design if blank",

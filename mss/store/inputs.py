@@ -24,6 +24,7 @@ from mss.market.series import Series
 _FORMAT = 6
 """A change to it needs a migration that rewrites the stored cases."""
 _SERIES = ("forecasts", "actuals")
+_BY_PROCESS = ("prices", "awards")
 _ARRAYS = {"issued_at": "<i8", "start": "<i8", "minutes": "<i8", "mw": "<f8"}
 
 
@@ -61,7 +62,9 @@ def unpack(packed: bytes, warnings: tuple[Fault, ...] = ()) -> Case:
                     part: np.load(archive.open(f"{name}/{part}.npy"), allow_pickle=False)
                     for part in _ARRAYS
                 }
-                values[name] = Series(tuple(columns), **arrays)
+                table, _, process = name.partition(" of ")
+                series = Series(tuple(columns), **arrays)
+                values[table] = values.get(table, {}) | {process: series} if process else series
     except (zipfile.BadZipFile, zlib.error, KeyError, ValueError):
         raise StoreError(
             "This replay's inputs cannot be read: they are damaged, or from a newer release of mss."
@@ -85,7 +88,7 @@ def differences(stored: Case, given: Case) -> list[str]:
 def _changes(path: str, old: Any, new: Any) -> Iterator[str]:
     if old == new:
         return
-    if path in _SERIES:
+    if path.partition(" of ")[0] in (*_SERIES, *_BY_PROCESS):
         yield f"the {path}"
     elif isinstance(old, dict) and isinstance(new, dict):
         for key in old | new:
@@ -112,7 +115,7 @@ def _adapters() -> dict[str, TypeAdapter[Any]]:
     return {
         item.name: TypeAdapter(hints[item.name])
         for item in fields(Case)
-        if item.name not in (*_SERIES, "warnings")
+        if item.name not in (*_SERIES, *_BY_PROCESS, "warnings")
     }
 
 
@@ -124,7 +127,11 @@ def _dump(case: Case) -> dict[str, Any]:
 
 
 def _series(case: Case) -> dict[str, Series]:
-    return {name: series for name in _SERIES if (series := getattr(case, name)) is not None}
+    """By names such as "actuals" and "prices of day-ahead"."""
+    found = {name: series for name in _SERIES if (series := getattr(case, name)) is not None}
+    for table in _BY_PROCESS:
+        found |= {f"{table} of {name}": each for name, each in getattr(case, table).items()}
+    return found
 
 
 def _arrays(series: Series) -> Iterator[tuple[str, NDArray[Any]]]:

@@ -199,6 +199,8 @@ def _create(connection: Connection, case: Case, **identity: object) -> int:
         cost_basis=case.market.cost_basis,
         uplift_allocation=case.market.uplift_allocation,
         timezone=case.timezone,
+        published=case.is_published,
+        currency=case.market.currency,
         versions=_versions(case.solver.name),
         first_day=case.start,
         days=case.days,

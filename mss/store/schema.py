@@ -18,6 +18,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    false,
 )
 
 from mss.market.ledger import CHARGE_TYPES
@@ -44,6 +45,9 @@ replay = numbered(
     *optional(Text, "retired_settings"),
     # A digest of the code of a user's own rule. Null for a built-in rule.
     *optional(Text, "pricing_digest", "allocation_digest"),
+    # Its prices are published ones. The views show null for whatever needs a model of the fleet.
+    Column("published", Boolean, nullable=False, server_default=false()),
+    Column("currency", Text, nullable=False, server_default="$"),
     UniqueConstraint("name", "hidden"),
 )
 # The packed case, in pieces because both databases limit the size of a value.
@@ -147,6 +151,8 @@ interval = bulk(
     *required(Integer, "start", "minutes"),
     *optional(Integer, "delivered_by"),
     *counts("steps"),
+    # Its own gate closure, in a run that takes a published market's whole day.
+    *optional(Integer, "decided_at"),
 )
 # A `figure` is a position in FIGURES. `figures` says how arrays are packed into these rows.
 FIGURES = (

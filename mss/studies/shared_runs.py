@@ -29,8 +29,6 @@ from mss.studies.levers import FIELDS
 
 _Key = TypeVar("_Key")
 
-_NONE = np.zeros(0, dtype=np.int64)
-_NO_SERIES = Series((), _NONE, _NONE, _NONE, np.zeros((0, 0)))
 _NO_UPDATES = {"update_every_minutes": None, "update_delay_minutes": None}
 _NO_LEVERS = dict.fromkeys(FIELDS.values(), 0.0)
 
@@ -41,8 +39,8 @@ def system_digest(case: Case) -> str:
         plant.model_copy(update=_NO_UPDATES | _NO_LEVERS) for plant in case.renewables
     )
     design = case.design.model_copy(update={"processes": active_processes(case)})
-    bare = replace(case, design=design, renewables=renewables, forecasts=_NO_SERIES, actuals=None)
-    return fingerprint(bare)
+    bare = replace(case, design=design, renewables=renewables)
+    return fingerprint(replace(bare, forecasts=Series.empty(), actuals=None))
 
 
 def donors(blocks: Mapping[_Key, Block]) -> dict[_Key, tuple[_Key, int]]:
