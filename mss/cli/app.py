@@ -109,3 +109,6 @@ SchedulerOption = Annotated[
 OneSystemOption = Annotated[
     str | None, text_option("two, multi or a further one; by default all.", "--system")
 ]
+OwnerOption = Annotated[
+    str | None, text_option("A company: all of its agents together.", "--owner", metavar="NAME")
+]

@@ -11,8 +11,9 @@ import numpy as np
 
 from mss.market.arrays import Ints
 from mss.market.clock import Minute, local_minute, to_datetime
+from mss.market.currency import Currency
 from mss.market.design import Design, Process
-from mss.market.errors import Fault
+from mss.market.errors import Fault, InputError, check_name
 from mss.market.ledger import SYSTEMS
 from mss.market.resources import (
     STANDARD_HEADROOM,
@@ -120,6 +121,19 @@ class Case:
         for row, agent in enumerate(self.agents):
             rows.setdefault(agent.owner or agent.name, []).append(row)
         return dict(sorted(rows.items()))
+
+    def agents_of(self, owner: str) -> list[str]:
+        """The names of a company's agents. An unknown company is refused."""
+        for agent in self.agents:
+            if agent.name == owner and owner not in self.owners:
+                remedy = f"Its owner is {agent.owner!r}."
+                raise InputError([Fault(f"{owner!r} is an agent, not an owner", remedy)])
+        check_name("owner", owner, self.owners, self.name)
+        return [self.agents[row].name for row in self.owners[owner]]
+
+    @property
+    def currency(self) -> Currency:
+        return Currency(self.market.currency)
 
     @property
     def own_reserves(self) -> tuple[Reserve, ...]:
