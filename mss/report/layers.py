@@ -30,9 +30,10 @@ def layers_of(case: Case) -> list[Layer]:
     offer = full_cost / np.maximum(fleet.pmax_mw, 1e-9)
     groups = _by_label(case.units, len(style.UNITS))
     if groups is None:
+        money = case.currency.amount
         bands = np.array_split(np.argsort(offer, kind="stable"), 6)
         groups = {
-            f"Band {n}: ${offer[band[0]]:,.0f} to {offer[band[-1]]:,.0f}/MWh": band.tolist()
+            f"Band {n}: {money(offer[band[0]], 0)} to {offer[band[-1]]:,.0f}/MWh": band.tolist()
             for n, band in enumerate(bands, 1)
         }
     order = sorted(groups.items(), key=lambda group: offer[group[1]].mean())

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 from plotly.graph_objects import Figure
 
+from mss.market.currency import Currency
 from mss.report.wording import system_heading
 
 MOST_TABLE_ROWS = 500
@@ -43,6 +44,11 @@ class Section:
     answers: list[str] = field(default_factory=list)
     """The findings that open the page."""
     headline: Listing | None = None
+
+
+def in_currency(headings: dict[str, str], currency: Currency) -> dict[str, str]:
+    """With the currency's label for each $."""
+    return {name: heading.replace("$", currency.label) for name, heading in headings.items()}
 
 
 def headed(rows: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pandas as pd
 from mss.market.arrays import Ints
 from mss.market.blocks import blocks_of
 from mss.market.case import Case
+from mss.market.currency import Currency
 from mss.report.wording import counted
 from mss.store import Database, StoredReplay
 
@@ -24,6 +25,10 @@ class ReplayReader:
     @property
     def case(self) -> Case:
         return self.stored.case
+
+    @property
+    def currency(self) -> Currency:
+        return self.case.currency
 
     @cached_property
     def about(self) -> pd.Series:

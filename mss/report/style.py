@@ -73,7 +73,7 @@ def labels(names: Sequence[str]) -> list[str]:
 
 
 def figure(x_title: str, y_title: str, height: int = 360, **layout: Any) -> go.Figure:
-    axes = {"xaxis_title_text": x_title, "yaxis_title_text": y_title}
+    axes = {"xaxis_title_text": text(x_title), "yaxis_title_text": text(y_title)}
     return go.Figure(layout={"template": _TEMPLATE, "height": height}).update_layout(axes | layout)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from mss.market.currency import Currency
 from mss.market.ledger import SYSTEMS, in_order, system_title
 
 _MINUS = "\N{MINUS SIGN}"  # A line can break after a hyphen, and so hide a loss.
@@ -15,9 +16,9 @@ def dollars(amount: float) -> str:
     return f"{_MINUS if amount <= -0.005 else ''}${abs(amount):,.{decimals}f}"
 
 
-def under_each(amounts: pd.Series) -> str:
-    """Of dollars by system."""
-    each = {system: dollars(amounts[system]) for system in in_order(amounts.index)}
+def under_each(amounts: pd.Series, currency: Currency) -> str:
+    """Of money by system."""
+    each = {system: currency.amount(amounts[system]) for system in in_order(amounts.index)}
     if len(set(each.values())) == 1:
         return f"{each['two']} under {'either' if len(each) == 2 else 'every'} system"
     return listed([f"{amount} under {system_title(system)}" for system, amount in each.items()])

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from mss.market.currency import Currency
 from mss.report import style
 from mss.report.causes import NO_CHARGE, Causers
 from mss.report.parts import Chart, Listing, Section, headed
@@ -23,28 +24,28 @@ _HEADINGS = {
 
 
 def section(replay: ReplayReader) -> Section:
-    found, causers = Section("Cost caused"), Causers(replay)
+    found, causers, currency = Section("Cost caused"), Causers(replay), replay.currency
     if not causers.any_news:
         return found
     found.answers = [*causers.findings(), causers.surety()]
-    found.headline = _headline(causers, replay.case.days)
+    found.headline = _headline(causers, replay.case.days, currency)
     first = causers.days[causers.days.system == causers.systems[0]]
     costliest = first.groupby("agent").cost_caused.sum().nlargest(2).index
     reasons = (costliest_news(replay, first[first.agent == agent]) for agent in costliest)
     found.findings = list(filter(None, reasons))
     rows = headed(causers.shown.reset_index(), _HEADINGS)
-    caption = "In dollars. A charge is the agent's day-ahead net less its final net."
+    caption = f"In {currency.in_words}. A charge is the agent's day-ahead net less its final net."
     if set(causers.agents) - causers.forecasters:
         caption += f" {NO_CHARGE}"
     found.parts = [
-        _signal(causers, replay.case.days),
+        _signal(causers, replay.case.days, currency),
         *charts(replay, first[first.agent_kind == "renewable"]),
         Listing("Cost caused and charged, by agent", caption, rows),
     ]
     return found
 
 
-def _headline(causers: Causers, days: int) -> Listing:
+def _headline(causers: Causers, days: int, currency: Currency) -> Listing:
     def row(agent: str) -> dict[str, str]:
         own = causers.totals.loc[agent]
         cells = {"Agent": agent, "Cost caused": f"{own.cost_caused.iloc[0]:z,.0f}"}
@@ -58,20 +59,20 @@ def _headline(causers: Causers, days: int) -> Listing:
 
     agents = causers.agents[:_MOST_IN_HEADLINE]
     rows = pd.DataFrame(map(row, agents))
-    caption = "In dollars, for forecast changes and outages after the day-ahead run."
+    caption = f"In {currency.in_words}, for forecast changes and outages after the day-ahead run."
     caption += " Margins are 95% confidence intervals." * (days > 1)
     caption += f" {NO_CHARGE}" * bool(set(agents) - causers.forecasters)
     caption += selection(len(agents), len(causers.agents), "that moved the cost most")
     return Listing("Who caused the cost, and who paid", caption, rows)
 
 
-def _signal(causers: Causers, days: int) -> Chart:
+def _signal(causers: Causers, days: int, currency: Currency) -> Chart:
     every = causers.days[causers.days.agent.isin(causers.forecasters)]
     size = every[["cost_caused", "charged"]].abs().max(axis=1)
     point = size.groupby([every.agent, every.trading_day]).max()
     kept = point[point > 0].nlargest(_MOST_POINTS)
     rows = every[pd.MultiIndex.from_frame(every[["agent", "trading_day"]]).isin(kept.index)]
-    chart = style.figure("Cost caused ($)", "Charged ($)", height=440)
+    chart = style.figure(f"Cost caused ({currency})", f"Charged ({currency})", height=440)
     ends = np.array([min([0, *rows.cost_caused]), max([0, *rows.cost_caused])]) * 1.1
     chart.add_scatter(
         x=ends,

@@ -1,14 +1,15 @@
-"""What the runs planned, what they changed, and what that cost in dollars and emissions."""
+"""What the runs planned, what they changed, and what that cost in money and emissions."""
 
 import numpy as np
 import pandas as pd
 
+from mss.market.currency import Currency
 from mss.report import style
 from mss.report.history import History
 from mss.report.parts import MOST_TABLE_ROWS, Chart, Listing, Part, Section
 from mss.report.reader import ReplayReader
 from mss.report.sections import stacks
-from mss.report.wording import counted, dollars, selection
+from mss.report.wording import counted, selection
 
 _MOST_RUN_BARS = 30
 _STATES = {
@@ -24,12 +25,12 @@ _MEASURES = (
 
 
 def section(replay: ReplayReader, history: History) -> Section:
-    runs = replay.runs
+    runs, currency = replay.runs, replay.currency
     changes = runs.groupby("trading_day")[["plan_cost", "plan_fixed_cost"]].diff()
     later = runs.assign(fixed=changes.plan_fixed_cost, total=changes.plan_cost)
     later = later.dropna(subset="total")
     planned, added = replay.day_ahead_cost, later.total.sum()
-    finding = f"The day-ahead plan's offered cost was {dollars(planned)}"
+    finding = f"The day-ahead plan's offered cost was {currency.amount(planned)}"
     parts: list[Part] = [*stacks.charts(replay, history), _commitments(replay, history)]
     if history.switches:
         parts.append(_switches(replay, history))
@@ -38,21 +39,23 @@ def section(replay: ReplayReader, history: History) -> Section:
         share = f" ({abs(added / planned):.1%})" if planned > 0 else ""
         finding += (
             f". The {counted(len(later), 'later run')} {'added' if added >= 0 else 'saved'} "
-            f"{dollars(abs(added))}{share}: variable cost {_moved(added - fixed)}, and no-load, "
-            f"start and stop cost {_moved(fixed)}."
+            f"{currency.amount(abs(added))}{share}: variable cost "
+            f"{_moved(added - fixed, currency)}, and no-load, start and stop cost "
+            f"{_moved(fixed, currency)}."
         )
         parts.append(_redispatch(replay, later))
     else:
         finding += ", and no later run changed that."
     if abs(unseen := replay.final_offered_cost - planned - added) >= 0.5:
-        finding += f" Through changes that came after those runs, it then {_moved(unseen)}."
+        moved = _moved(unseen, currency)
+        finding += f" Through changes that came after those runs, it then {moved}."
     return Section("Dispatch", parts, [finding])
 
 
-def _moved(change: float) -> str:
+def _moved(change: float, currency: Currency) -> str:
     if abs(change) < 0.005:
         return "did not change"
-    return f"{'rose' if change > 0 else 'fell'} by {dollars(abs(change))}"
+    return f"{'rose' if change > 0 else 'fell'} by {currency.amount(abs(change))}"
 
 
 def _commitments(replay: ReplayReader, history: History) -> Chart | str:
@@ -113,7 +116,7 @@ def _redispatch(replay: ReplayReader, later: pd.DataFrame) -> Chart:
     else:
         labels, x_title = later.trading_day.astype(str), "Trading day"
     bars = later.groupby(labels, sort=False)[["total", "fixed"]].sum()
-    chart = style.figure(x_title, "Change in offered cost ($)", barmode="relative")
+    chart = style.figure(x_title, f"Change in offered cost ({replay.currency})", barmode="relative")
     chart.update_xaxes(type="category", nticks=12)
     chart.update_layout(hovermode="x unified", yaxis_hoverformat=",.2f")
     width = min(0.8, 0.16 * len(bars))

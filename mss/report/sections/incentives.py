@@ -9,7 +9,7 @@ from mss.report import style
 from mss.report.parts import Chart, Listing, Section, headed
 from mss.report.reader import ReplayReader
 from mss.report.sections import levers
-from mss.report.wording import dollars, selection, system_heading
+from mss.report.wording import selection, system_heading
 from mss.store.incentives import changing, judged, tracking
 
 _MOST_CHARTS = 12
@@ -38,7 +38,7 @@ def sections(replay: ReplayReader) -> list[Section]:
 
 
 def _timing(replay: ReplayReader, table: pd.DataFrame) -> Section:
-    found = Section("Incentives to correct a forecast early")
+    found, money = Section("Incentives to correct a forecast early"), replay.currency.amount
     if table.empty:
         return found
     reach = table.change.abs().groupby(table.agent).max()
@@ -46,7 +46,7 @@ def _timing(replay: ReplayReader, table: pd.DataFrame) -> Section:
     found.parts = [
         _curve(replay, agent, table[table.agent == agent], len(shown)) for agent in shown
     ]
-    caption = "In dollars. Changes are from the base case."
+    caption = f"In {replay.currency.in_words}. Changes are from the base case."
     caption += selection(len(shown), len(reach), "whose revenue moves most, in the charts above")
     found.parts.append(Listing("Every correction time", caption, headed(table, _HEADINGS)))
 
@@ -59,18 +59,18 @@ def _timing(replay: ReplayReader, table: pd.DataFrame) -> Section:
     }
     found.findings.append(
         f"When a correction is moved, the plant's gain misses the system's saving by "
-        f"{dollars(miss['two'])} on average under two-settlement and by {dollars(miss['multi'])} "
+        f"{money(miss['two'])} on average under two-settlement and by {money(miss['multi'])} "
         f"under multi-settlement. A delay can pay {_named(delaying['two'])} under two-settlement, "
         f"and {_named(delaying['multi'])} under multi-settlement."
         + "".join(
-            f" Under {system} the miss is {dollars(miss[system])}, and a delay can pay "
+            f" Under {system} the miss is {money(miss[system])}, and a delay can pay "
             f"{_named(delaying[system])}."
             for system in miss.index[2:]
         )
     )
     if (close := moved.within_gap).any():
         widest = moved.gap[close].max()
-        size = f"up to {dollars(widest)}" if np.isfinite(widest) else "unknown, after a time limit"
+        size = f"up to {money(widest)}" if np.isfinite(widest) else "unknown, after a time limit"
         found.cautions.append(
             f"For {moved.variant[close].nunique()} of the {moved.variant.nunique()} moved "
             "corrections, a change is within the solver's gap "
@@ -93,7 +93,7 @@ def _curve(replay: ReplayReader, agent: str, rows: pd.DataFrame, charts: int) ->
     x_title = f"Corrected at ({replay.case.timezone})"
     if replay.case.derived_forecasts is not None:
         x_title = "Updates of the derived forecast"
-    chart = style.figure(x_title, "Change from the base case ($)", height=400)
+    chart = style.figure(x_title, f"Change from the base case ({replay.currency})", height=400)
     every = math.ceil(len(x) / _MOST_TICKS)
     chart.update_xaxes(
         tickvals=x[::every], ticktext=labels[::every], showgrid=False, zeroline=False

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mss.market.currency import Currency
 from mss.market.ledger import system_title
 from mss.report import style
 from mss.report.effects import MADE_UP, NOT_SHOWN, described, each_effect, listed_effects, surety
 from mss.report.parts import Chart, Listing, Section
 from mss.report.reader import ReplayReader
 from mss.report.reasons import largest_day
-from mss.report.wording import counted, dollars, listed, selection, system_heading
+from mss.report.wording import counted, listed, selection, system_heading
 from mss.store.effects import effects
 from mss.store.incentives import changing
 
@@ -41,18 +42,20 @@ def section(replay: ReplayReader, variants: pd.DataFrame) -> Section:
     table = variants.merge(effects(daily))
     size = table[["gain_per_day", "saving_per_day"]].abs().max(axis=1).groupby(table.variant).max()
     drawn = table[table.variant.isin(size.nlargest(_MOST_ROWS).index)]
-    found.parts = [_chart(drawn, days, selection(drawn.variant.nunique(), len(size), "largest"))]
+    which = selection(drawn.variant.nunique(), len(size), "largest")
+    found.parts = [_chart(drawn, days, which, replay.currency)]
     if (variants.lever != "timing").any():
         found.cautions.append(MADE_UP)
     if days == 1:
         return found
-    caption = f"Mean changes from the base case, in dollars. {surety(table)} {NOT_SHOWN}"
+    caption = f"Mean changes from the base case, in {replay.currency.in_words}."
+    caption += f" {surety(table)} {NOT_SHOWN}"
     rows = listed_effects(table).rename(columns=_HEADINGS)
     found.parts.append(Listing("Every variant", caption, rows))
 
     shown = table[table.gain_shown | table.saving_shown].variant.unique()
     for variant in size[shown].nlargest(_MOST_ANSWERS).index:
-        found.answers.append(_answer(table[table.variant == variant]))
+        found.answers.append(_answer(table[table.variant == variant], replay.currency))
         if reason := largest_day(replay, daily[daily.variant == variant]):
             row = table[table.variant == variant].iloc[0]
             found.findings.append(f"{_premise(row)}: {reason[0].lower()}{reason[1:]}")
@@ -70,10 +73,10 @@ def _premise(row: pd.Series) -> str:
     return f"If {row.agent} {verb[row.lever]} {described(row)}"
 
 
-def _answer(rows: pd.DataFrame) -> str:
+def _answer(rows: pd.DataFrame, currency: Currency) -> str:
     def amount(effect: dict[str, Any], more: str, less: str) -> str:
         way, half = more if effect["per_day"] > 0 else less, effect["high"] - effect["per_day"]
-        return f"{way} {dollars(abs(effect['per_day']))} ± {dollars(half)} a day"
+        return f"{way} {currency.amount(abs(effect['per_day']))} ± {currency.amount(half)} a day"
 
     saving, *gains = each_effect(rows)
     claims, unsure = [], []
@@ -94,7 +97,7 @@ def _answer(rows: pd.DataFrame) -> str:
     return f"{text} No effect is shown {' or '.join(unsure)}." if unsure else text
 
 
-def _chart(table: pd.DataFrame, days: int, which: str) -> Chart:
+def _chart(table: pd.DataFrame, days: int, which: str, currency: Currency) -> Chart:
     each = pd.DataFrame(each_effect(table)).fillna({"system": ""})
     variants = table.drop_duplicates("variant")
     colours = {"": style.INK} | style.system_colours(table.system)
@@ -103,7 +106,9 @@ def _chart(table: pd.DataFrame, days: int, which: str) -> Chart:
         f"{name}<br>{style.text(described(row).partition(' (')[0])}"
         for name, row in zip(style.labels(agents), variants.to_dict("records"), strict=True)
     ]
-    chart = style.row_figure(agents, "Gain ($ a day)", "Plant and forecast", 20 * len(colours))
+    chart = style.row_figure(
+        agents, f"Gain ({currency} a day)", "Plant and forecast", 20 * len(colours)
+    )
     chart.update_yaxes(ticktext=ticks)
     offsets = np.linspace(-0.25, 0.25, len(colours))
     for (system, colour), offset in zip(colours.items(), offsets, strict=True):

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from mss.market.currency import Currency
 from mss.market.ledger import CHARGE_TYPES
 from mss.report import style
 from mss.report.parts import Chart, Listing, Section
 from mss.report.reader import ReplayReader
-from mss.report.wording import dollars, selection, system_heading, under_each
+from mss.report.wording import selection, system_heading, under_each
 
 _MOST_RENEWABLES = 8
 _SOURCES = {
@@ -25,7 +26,7 @@ def _by_system(replay: ReplayReader, column: str, kind: str | None = None) -> pd
 
 
 def _revenue(replay: ReplayReader) -> pd.DataFrame:
-    """Dollars by renewable and system, with a column for each origin."""
+    """Money by renewable and system, with a column for each origin."""
     case = replay.case
     plants = case.rows["renewable"]
     days = (replay.stored.charges_by_agent(day, plants) for day in case.trading_days())
@@ -40,7 +41,7 @@ def _revenue(replay: ReplayReader) -> pd.DataFrame:
 
 
 def renewables(replay: ReplayReader) -> Section:
-    found = Section("Renewables")
+    found, currency = Section("Renewables"), replay.currency
     if not replay.case.renewables:
         return found
     net = _by_system(replay, "net", "renewable")
@@ -55,18 +56,21 @@ def renewables(replay: ReplayReader) -> Section:
     chosen = "for which the systems differ most" if gain.any() else "largest"
     which = selection(len(shown), len(net), chosen)
 
-    bars = style.system_bars(net.loc[shown], "Net revenue ($)", "Renewable")
-    bars.update_traces(texttemplate="%{x:$,.0f}", textposition="outside", cliponaxis=False)
+    bars = style.system_bars(net.loc[shown], f"Net revenue ({currency})", "Renewable")
+    for trace in bars.data:
+        amounts = [style.text(currency.amount(amount, 0)) for amount in trace.x]
+        trace.update(text=amounts, textposition="outside", cliponaxis=False)
     low, high = min(net.loc[shown].min(axis=None), 0), max(net.loc[shown].max(axis=None), 0)
     room = 0.3 * (high - low) or 1
     bars.update_xaxes(range=[low - room * (low < 0), high + room])
     bars.update_layout(height=130 + 28 * len(systems) * max(len(shown), 2))
     caption = f"Sales, less buy-backs and its share of uplift.{which}"
     rows = table.rename(index=system_heading, level="system").reset_index()
+    rows = rows.rename(columns=str.capitalize)
     found.parts = [
         Chart("renewable_net", "What each renewable nets", caption, bars),
-        _sources(table.loc[shown], which),
-        Listing("Revenue of every renewable", "In dollars.", rows.rename(columns=str.capitalize)),
+        _sources(table.loc[shown], which, currency),
+        Listing("Revenue of every renewable", f"In {currency.in_words}.", rows),
     ]
     found.findings = [_who_gains(replay, net, gain)]
     return found
@@ -74,13 +78,13 @@ def renewables(replay: ReplayReader) -> Section:
 
 def _who_gains(replay: ReplayReader, net: pd.DataFrame, gain: pd.Series) -> str:
     """`gain` is each renewable's net under multi-settlement, less that under two-settlement."""
-    systems = replay.case.system_names
+    systems, money = replay.case.system_names, replay.currency.amount
 
     def change(agent: str) -> str:
         return (
-            f"{agent} nets {dollars(net.multi[agent])} under multi-settlement against "
-            f"{dollars(net.two[agent])} under two-settlement"
-        ) + "".join(f", and {dollars(net[name][agent])} under {name}" for name in systems[2:])
+            f"{agent} nets {money(net.multi[agent])} under multi-settlement against "
+            f"{money(net.two[agent])} under two-settlement"
+        ) + "".join(f", and {money(net[name][agent])} under {name}" for name in systems[2:])
 
     if not gain.any():
         traded = (replay.runs.kind == "commitment") & replay.runs.settlement.notna()
@@ -99,11 +103,11 @@ def _who_gains(replay: ReplayReader, net: pd.DataFrame, gain: pd.Series) -> str:
     )
 
 
-def _sources(table: pd.DataFrame, which: str) -> Chart:
+def _sources(table: pd.DataFrame, which: str, currency: Currency) -> Chart:
     names = [f"{agent}, {system}" for agent, system in table.index]
     count = table.index.get_level_values("system").nunique()
     rows = np.arange(len(names)) + 0.1 - 0.2 * (np.arange(len(names)) % count) / (count - 1)
-    chart = style.row_figure(names, "Paid to the renewable ($)", "Renewable and system")
+    chart = style.row_figure(names, f"Paid to the renewable ({currency})", "Renewable and system")
     agents, systems = zip(*table.index, strict=True)
     labels = [
         f"{agent}, {style.text(system)}"
@@ -125,34 +129,40 @@ def _sources(table: pd.DataFrame, which: str) -> Chart:
 
 def uplift(replay: ReplayReader) -> Section:
     credits, charges = _by_system(replay, "uplift_credit"), -_by_system(replay, "uplift_charge")
-    total = credits.sum()
+    total, currency = credits.sum(), replay.currency
     if not total.any():
         nothing = "Prices covered every unit's costs, so neither system paid uplift."
         return Section("Uplift", [nothing], [nothing])
-    finding = f"Uplift to units was {under_each(total)}."
+    finding = f"Uplift to units was {under_each(total, currency)}."
     paid = charges.loc[[renewable.name for renewable in replay.case.renewables]].sum()
     if paid.any():
-        finding += f" Of that, renewables paid {under_each(paid)}."
+        finding += f" Of that, renewables paid {under_each(paid, currency)}."
     by_units = charges.loc[[unit.name for unit in replay.case.units]].sum()
     if by_units.any():
-        finding += f" Units that failed to deliver paid {under_each(by_units)}."
+        finding += f" Units that failed to deliver paid {under_each(by_units, currency)}."
     receives = "A unit is made whole for any settlement in which its revenue is below its costs."
     rule = replay.case.allocation_rule
     pays = rule.description
     if not rule.built_in:
         pays = f"After the day-ahead settlement, by the weights of the {rule}. {pays}".strip()
-    received = _largest("uplift_received", "Who receives uplift", receives, credits, "Unit")
-    charged = _largest("uplift_paid", "Who pays uplift", pays, charges, "Agent")
+    received = _largest(
+        "uplift_received", "Who receives uplift", receives, credits, "Unit", currency
+    )
+    charged = _largest("uplift_paid", "Who pays uplift", pays, charges, "Agent", currency)
     return Section("Uplift", [received, charged], [finding])
 
 
-def _largest(name: str, title: str, caption: str, amounts: pd.DataFrame, who: str) -> Chart:
+def _largest(
+    name: str, title: str, caption: str, amounts: pd.DataFrame, who: str, currency: Currency
+) -> Chart:
     amounts = amounts[amounts.any(axis=1)]
     top = amounts.loc[amounts.max(axis=1).nlargest(style.MOST_BARS).index]
     if len(rest := amounts.drop(top.index)):
         caption += selection(len(top), len(amounts), "with the most")
-        caption += f" The rest come to {under_each(rest.sum())}."
-    return Chart(name, title, caption, style.system_bars(top, "Uplift ($)", who), half=True)
+        caption += f" The rest come to {under_each(rest.sum(), currency)}."
+    return Chart(
+        name, title, caption, style.system_bars(top, f"Uplift ({currency})", who), half=True
+    )
 
 
 def statements(replay: ReplayReader) -> Section:
@@ -166,7 +176,8 @@ def statements(replay: ReplayReader) -> Section:
     table = table.rename(columns={"agent_kind": "kind"})
     table.columns = table.columns.str.replace("_", " ").str.capitalize().str.replace("Cmsc", "CMSC")
     caption = (
-        "Dollars paid to each agent. Net is the sum of the columns after profit, and cost is the "
-        "offered cost as delivered. The command mss explain shows how an amount arose."
+        f"Paid to each agent, in {replay.currency.in_words}. Net is the sum of the columns after "
+        "profit, and cost is the offered cost as delivered. The command mss explain shows how an "
+        "amount arose."
     )
     return Section("Statements", [Listing("Statement of every agent", caption, table)])

@@ -4,7 +4,7 @@ import pandas as pd
 
 from mss.report import style
 from mss.report.congestion import OUT_OF_SERVICE
-from mss.report.parts import MOST_TABLE_ROWS, Chart, Listing, Section
+from mss.report.parts import MOST_TABLE_ROWS, Chart, Listing, Section, in_currency
 from mss.report.reader import ReplayReader
 from mss.report.wording import selection, system_heading, under_each
 
@@ -48,14 +48,15 @@ def add_network(replay: ReplayReader, found: Section) -> None:
     _add_rents(replay, found)
     totals = replay.totals.groupby("system")[["congestion_shortfall", "loss_surplus"]].sum()
     if totals.congestion_shortfall.any():
-        short = under_each(-totals.congestion_shortfall)
+        short = under_each(-totals.congestion_shortfall, replay.currency)
         found.findings.append(
             f"After outages of lines, loads made up a shortfall in rent of {short}."
         )
     if replay.case.market.losses:
         found.findings.append(
             f"Lines lost {replay.query(_LOST).mwh[0]:,.1f} MWh. Marginal loss prices left a "
-            f"surplus of {under_each(totals.loss_surplus)}, which went back to loads."
+            f"surplus of {under_each(totals.loss_surplus, replay.currency)}, which went back to "
+            "loads."
         )
 
 
@@ -101,7 +102,7 @@ def _add_limits(replay: ReplayReader, found: Section, limits: pd.DataFrame) -> N
         Listing(
             "Lines at their limit",
             "A line's price is what one more MW of limit would save in real time while it is full.",
-            _headed(limits[list(_HEADINGS)]),
+            _headed(replay, limits[list(_HEADINGS)]),
         ),
     ]
     hours = limits.hours.iloc[0]
@@ -111,7 +112,7 @@ def _add_limits(replay: ReplayReader, found: Section, limits: pd.DataFrame) -> N
         else "Lines reached their limits day-ahead but not as delivered"
     )
     rent = replay.totals.groupby("system").congestion_rent.sum()
-    found.findings.append(f"{longest}. Congestion rent was {under_each(rent)}.")
+    found.findings.append(f"{longest}. Congestion rent was {under_each(rent, replay.currency)}.")
 
 
 def _add_rents(replay: ReplayReader, found: Section) -> None:
@@ -121,12 +122,14 @@ def _add_rents(replay: ReplayReader, found: Section) -> None:
     table = table.reindex(columns=replay.case.system_names, fill_value=0.0)
     table = table.loc[table.abs().max(axis=1).sort_values(ascending=False, kind="stable").index]
     caption = (
-        "In dollars: each limit's price times the flow that the settlements added to it. A line "
-        "that is out of service buys back what it carried."
+        f"In {replay.currency.in_words}: each limit's price times the flow that the settlements "
+        "added to it. A line that is out of service buys back what it carried."
     )
     caption += selection(MOST_TABLE_ROWS, len(table), "with the most")
     shown = table.head(MOST_TABLE_ROWS).rename(columns=system_heading).rename_axis(columns=None)
-    found.parts.append(Listing("Congestion rent by limit", caption, _headed(shown.reset_index())))
+    found.parts.append(
+        Listing("Congestion rent by limit", caption, _headed(replay, shown.reset_index()))
+    )
 
 
 def _with_blanks(rows: pd.DataFrame) -> pd.DataFrame:
@@ -134,6 +137,6 @@ def _with_blanks(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(contingency=rows.contingency.astype(object).fillna(""))
 
 
-def _headed(rows: pd.DataFrame) -> pd.DataFrame:
+def _headed(replay: ReplayReader, rows: pd.DataFrame) -> pd.DataFrame:
     unused = [] if (rows.contingency != "").any() else ["contingency"]
-    return rows.drop(columns=unused).rename(columns=_HEADINGS)
+    return rows.drop(columns=unused).rename(columns=in_currency(_HEADINGS, replay.currency))

@@ -10,7 +10,7 @@ from mss.report.history import History
 from mss.report.parts import Chart, Part, Section
 from mss.report.reader import ReplayReader
 from mss.report.sections.network import add_network
-from mss.report.wording import dollars, selection
+from mss.report.wording import selection
 
 _DASHES = ("dash", "dot", "dashdot", "longdash")
 
@@ -25,8 +25,8 @@ def section(replay: ReplayReader, history: History) -> Section:
 
 
 def _by_settlement(replay: ReplayReader, history: History) -> list[Chart]:
-    axis, intraday = history.axis, history.intraday_prices
-    chart = axis.figure("Energy price ($/MWh)", height=400)
+    axis, intraday, currency = history.axis, history.intraday_prices, replay.currency
+    chart = axis.figure(f"Energy price ({currency}/MWh)", height=400)
     day_ahead, real_time = history.day_ahead.mean_price, history.delivered.mean_price
     caption = "Each settlement's price in the intervals that it settled."
     if len(history.delivered.price) > 1:
@@ -57,7 +57,7 @@ def _by_settlement(replay: ReplayReader, history: History) -> list[Chart]:
     if least > np.nanmin(every) or most < np.nanmax(every):
         room = 0.05 * (most - least)
         closer = go.Figure(chart).update_yaxes(range=[least - room, most + room])
-        caption = f"The same prices, from {dollars(least)} to {dollars(most)}/MWh."
+        caption = f"The same prices, from {currency.amount(least)} to {currency.amount(most)}/MWh."
         charts.append(Chart("prices_without_spikes", "Prices without the spikes", caption, closer))
         chart.update_layout(height=300)
     return charts
@@ -81,6 +81,8 @@ def _by_location(replay: ReplayReader, history: History) -> list[Part]:
     names = [replay.case.buses[bus].name for bus in buses]
     which = selection(len(buses), len(replay.case.buses), "buses furthest from the mean price")
 
+    currency = replay.currency
+    unit = style.text(f"{currency}/MWh")
     above = axis.points(real_time.price[buses] - real_time.mean_price)
     size = np.abs(above[np.abs(above) > 0.005])
     reach = _usual_range(size, size)[1] if len(size) else 1.0
@@ -92,13 +94,13 @@ def _by_location(replay: ReplayReader, history: History) -> list[Part]:
         colorscale=[[0, style.LESS], [0.5, "#f4f6f8"], [1, style.UPLIFT]],
         zmin=-reach,
         zmax=reach,
-        colorbar={"title": {"text": "$/MWh"}, "thickness": 12, "outlinewidth": 0},
-        hovertemplate="%{y}, %{x}: %{customdata:,.2f} $/MWh (%{z:+,.2f})<extra></extra>",
+        colorbar={"title": {"text": unit}, "thickness": 12, "outlinewidth": 0},
+        hovertemplate="%{y}, %{x}: %{customdata:,.2f} " + unit + " (%{z:+,.2f})<extra></extra>",
     ).update_layout(height=max(260, 130 + 20 * len(names)))
     caption = "How far each bus's price was above or below the mean of all, weighted by demand."
     if size.max(initial=0) > reach:
-        caption += f" The widest difference, {dollars(size.max())}/MWh, is off the scale."
-    means = style.row_figure(names, "Mean energy price ($/MWh)", "Bus", row_px=20)
+        caption += f" The widest difference, {currency.amount(size.max())}/MWh, is off the scale."
+    means = style.row_figure(names, f"Mean energy price ({currency}/MWh)", "Bus", row_px=20)
     for label, plan, colour, symbol, outline in (
         ("Day-ahead", day_ahead, style.DAY_AHEAD, "circle-open", 2),
         ("Real time", real_time, style.REAL_TIME, "diamond", 0),

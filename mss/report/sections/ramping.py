@@ -9,7 +9,7 @@ from mss.report.parts import Chart, Listing, Section
 from mss.report.reader import ReplayReader
 from mss.report.timeaxis import TimeAxis
 from mss.report.transfers import transfers
-from mss.report.wording import counted, dollars, selection
+from mss.report.wording import counted, selection
 
 _MOST_RUNS = 300
 
@@ -58,7 +58,8 @@ def section(replay: ReplayReader, axis: TimeAxis) -> Section:
     agents = moves.groupby([moves.agent, moves.mw > 0])[["mwh", "cost"]].sum()
     agents = agents.droplevel(1).sort_values("mwh").reset_index()
     agents.insert(2, "offer", agents.cost / agents.mwh)
-    agents.columns = ["Agent", "Moved, MWh", "Mean offer, $/MWh", "Change in cost, $"]
+    unit = replay.currency
+    agents.columns = ["Agent", "Moved, MWh", f"Mean offer, {unit}/MWh", f"Change in cost, {unit}"]
     found.parts = [
         Chart("ramp_transfers", "Output moved to make room for flexible ramp", caption, chart),
         Listing("Who gave way, and who took over", "Sums over the same runs.", agents),
@@ -68,7 +69,7 @@ def section(replay: ReplayReader, axis: TimeAxis) -> Section:
         f"Flexible ramp moved {moves.mwh.abs().sum() / 2:,.2f} MWh between agents in "
         f"{counted(moves.run.nunique(), 'run')}"
         f"{f' of the {len(solved)} examined' if which else ''}, which "
-        f"{'added' if cost >= 0 else 'saved'} {dollars(abs(cost))} of energy cost in the intervals "
-        "that they delivered."
+        f"{'added' if cost >= 0 else 'saved'} {unit.amount(abs(cost))} of energy cost in the "
+        "intervals that they delivered."
     )
     return found

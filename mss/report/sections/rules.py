@@ -8,7 +8,7 @@ from mss.report import style
 from mss.report.comparison import MONEY, bills, outcome, worth_showing
 from mss.report.parts import Chart, Listing, Section, headed
 from mss.report.reader import ReplayReader
-from mss.report.wording import dollars, system_heading
+from mss.report.wording import system_heading
 
 _LOST = "Lost opportunity cost"
 _CAPTIONS = {
@@ -24,6 +24,7 @@ def section(replay: ReplayReader) -> Section:
     found, family = Section("Rules compared"), replay.repricings()
     if len(family) < 2:
         return found
+    currency = replay.currency
     table = pd.concat(map(outcome, family), ignore_index=True)
     labels = _labels(table.drop_duplicates("replay"))
     table["rule"] = table.replay.map(labels)
@@ -32,10 +33,10 @@ def section(replay: ReplayReader) -> Section:
     for measure, caption in _CAPTIONS.items():
         if table[measure].any():
             values = {name: rows[measure].reindex(rules) for name, rows in by_system.items()}
-            chart = style.system_bars(values, f"{MONEY[measure]} ($)", "Rule")
+            chart = style.system_bars(values, f"{MONEY[measure]} ({currency})", "Rule")
             found.parts.append(Chart(f"rules:{measure}", MONEY[measure], caption, chart, True))
     multi = by_system["multi"]
-    chart = style.row_figure(list(multi.index), f"{_LOST} ($)", "Rule")
+    chart = style.row_figure(list(multi.index), f"{_LOST} ({currency})", "Rule")
     style.row_bars(chart, multi.index, multi.lost_opportunity, "Day-ahead", style.DAY_AHEAD)
     caption = (
         "What agents and the operator would gain by scheduling themselves at the day-ahead prices, "
@@ -47,21 +48,22 @@ def section(replay: ReplayReader) -> Section:
     headings |= {name: MONEY[name] for name in worth_showing(table.round(0), MONEY)}
     headings["lost_opportunity"] = _LOST
     rows = headed(table, headings)
-    found.parts.append(Listing("One dispatch under each rule", "In dollars.", rows, decimals=0))
+    caption = f"In {currency.in_words}."
+    found.parts.append(Listing("One dispatch under each rule", caption, rows, decimals=0))
     totals = pd.concat(each.totals.assign(replay=labels[each.name]) for each in family)
     for system in in_order(table.system):
         if len(nets := bills(totals[totals.system == system], style.MOST_BARS)):
             title = f"Bills under each rule: {system_heading(system).lower()}"
-            caption = "Net dollars paid to the agents whose bills differ most."
+            caption = f"Net {currency.in_words} paid to the agents whose bills differ most."
             rows = nets.rename_axis("Agent").reset_index(allow_duplicates=True)
             found.parts.append(Listing(title, caption, rows))
 
     def span(values: pd.Series) -> str:
         if values.min() == values.max():
-            return f"{dollars(values.min())} under each"
+            return f"{currency.amount(values.min())} under each"
         return (
-            f"from {dollars(values.min())} ({values.idxmin()}) "
-            f"to {dollars(values.max())} ({values.idxmax()})"
+            f"from {currency.amount(values.min())} ({values.idxmin()}) "
+            f"to {currency.amount(values.max())} ({values.idxmax()})"
         )
 
     found.findings.append(

@@ -1,6 +1,6 @@
 """The settled prices that a penalty or a demand curve set: when, why, and who paid."""
 
-from mss.report.parts import MOST_TABLE_ROWS, Listing, Section
+from mss.report.parts import MOST_TABLE_ROWS, Listing, Section, in_currency
 from mss.report.reader import ReplayReader
 from mss.report.scarcity import CAUSES, ScarcityAccount
 from mss.report.wording import selection, system_heading
@@ -35,8 +35,9 @@ def section(replay: ReplayReader) -> Section:
     if len(account.by_agent):
         rows = account.by_agent.rename(columns=system_heading).rename_axis(["Agent", "Kind"])
         caption = (
-            "Dollars paid to each agent for energy and reserve at those prices, less what it was "
-            "charged. Uplift is left out. The scarcity_charges view has them by interval."
+            f"The {replay.currency.in_words} paid to each agent for energy and reserve at those "
+            "prices, less what it was charged. Uplift is left out. The scarcity_charges view has "
+            "them by interval."
         )
         rows = rows.reset_index(allow_duplicates=True)
         found.parts.append(Listing("Who paid scarcity prices, and who got them", caption, rows))
@@ -56,4 +57,5 @@ def _intervals(replay: ReplayReader, account: ScarcityAccount) -> Listing:
         "off, and spare what those that were on and the renewables had left. "
         f"The causes are {causes}."
     ) + selection(len(shown), len(rows), "largest")
-    return Listing("Scarce intervals", caption, shown[columns].rename(columns=_HEADINGS), 1)
+    headings = in_currency(_HEADINGS, replay.currency)
+    return Listing("Scarce intervals", caption, shown[columns].rename(columns=headings), 1)

@@ -4,7 +4,7 @@ import pandas as pd
 
 from mss.report.parts import MOST_TABLE_ROWS, Listing, Section, headed
 from mss.report.reader import ReplayReader
-from mss.report.wording import counted, dollars, selection
+from mss.report.wording import counted, selection
 
 _SLACKS = {
     "unserved": "Load unserved",
@@ -44,9 +44,8 @@ def section(replay: ReplayReader) -> Section:
             f"widest is {'unknown' if pd.isna(widest) else f'{widest:.2f}%'}."
         )
     if runs.dual_gap.max() > 0:
-        found.cautions.append(
-            f"Convex hull pricing stopped up to {dollars(runs.dual_gap.max())} short of its bound."
-        )
+        short = replay.currency.amount(runs.dual_gap.max())
+        found.cautions.append(f"Convex hull pricing stopped up to {short} short of its bound.")
     _add_slacks(replay, found)
     if len(repairs := replay.view("repairs")):
         found.parts.append(
@@ -67,8 +66,8 @@ def _runs(replay: ReplayReader, runs: pd.DataFrame) -> Listing:
         "settlement": "Settlement",
         "status": "Status",
         "gap_pct": "Gap, %",
-        "objective": "Objective, $",
-        "plan_cost": "Day's cost, $",
+        "objective": f"Objective, {replay.currency}",
+        "plan_cost": f"Day's cost, {replay.currency}",
         "solve_s": "Solving, s",
     }
     caption = "The objective covers the run's window; the day's cost is that of the plan after it."
