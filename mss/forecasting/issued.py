@@ -110,7 +110,7 @@ class Issued:
         step = gcd(*grid.minutes.tolist(), *(s.tick_minutes(grid.start) for s in series))
         return Grid.regular(grid.start, grid.end, step)
 
-    def _flat(self, series: Series, ticks: Grid, at: Minute) -> Floats:
+    def flat(self, series: Series, ticks: Grid, at: Minute | Ints) -> Floats:
         position = self._positions[id(series)]
         mw = np.full((len(position), len(ticks)), np.nan)
         mw[position >= 0] = series.known(ticks, at)[position[position >= 0]]
@@ -121,17 +121,17 @@ class Issued:
         minutes = int(rows.minutes[0])
         tick = gcd(minutes, series.tick_minutes(rows.start))
         ticks = Grid.regular(rows.start - REACH * minutes, rows.end + REACH * minutes, tick)
-        mw = self._flat(series, ticks, at)
+        mw = self.flat(series, ticks, at)
         return mw.reshape(len(mw), -1, minutes // tick).mean(axis=2)
 
     def _smoothed(self, series: Series, ticks: Grid, at: Minute, shape: _Shape) -> Floats:
         tick = int(ticks.minutes[0])
         lengths = [(minutes, origin) for minutes, origin in series.lengths if minutes > tick]
         if self._case.market.interpolation == "step" or not lengths:
-            return self._flat(series, ticks, at)
+            return self.flat(series, ticks, at)
         longest = lengths[0][0]
         wide = Grid.regular(ticks.start - longest, ticks.end + longest, tick)
-        mw = self._flat(series, wide, at)
+        mw = self.flat(series, wide, at)
         # Columns may have rows of different lengths. Smooth each figure once, at its own length.
         is_raw = ~np.isnan(self._most_mw)[:, None] & np.ones(len(wide), dtype=bool)
         for minutes, origin in lengths:

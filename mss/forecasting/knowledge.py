@@ -6,7 +6,7 @@ from mss.forecasting.derived import Derived
 from mss.forecasting.issued import Issued
 from mss.forecasting.levers import Levers
 from mss.forecasting.stated import Stated
-from mss.market.arrays import Floats
+from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
 from mss.market.fleet import column
@@ -56,12 +56,19 @@ class Knowledge:
             seen = ticks.between(grid.start, actual_until)
             actual = self._issued.actuals(seen, at)
             mw[:, : len(seen)] = np.where(np.isnan(actual), mw[:, : len(seen)], actual)
-        if len(ticks) == len(grid):
-            return mw
-        first = np.searchsorted(ticks.starts, grid.starts)
-        mean = np.add.reduceat(mw, first, axis=1) / np.diff(first, append=len(ticks))
-        # Averaging must not add rounding noise to a figure that is constant.
-        return np.where(np.abs(mean - mw[:, first]) < 1e-10, mw[:, first], mean)
+        return _mean(mw, ticks, grid)
+
+    def at_gates(self, gates: Ints, grid: Grid) -> Floats:
+        """Each interval's forecast at its own gate closure, without smoothing. Gates never fall."""
+        if self._derived is not None:
+            at, first = np.unique(gates, return_index=True)
+            spans = map(slice, first, [*first[1:], len(grid)])
+            return np.hstack([*map(self.forecast, at.tolist(), map(grid.part, spans))])
+        ticks = self._issued.ticks(grid)
+        at = gates[grid.locate(ticks.starts)]
+        mw = self._issued.flat(self._case.forecasts, ticks, at)
+        self._levers.apply(mw, ticks, at)
+        return _mean(mw, ticks, grid)
 
     def net_load_mw(self, mw: Floats) -> Floats:
         """[interval], from figures by column."""
@@ -82,7 +89,7 @@ class Knowledge:
             mw[~rows.mask("physical")] = 0
         return mw
 
-    def left_mw(self, kind: str, at: Minute, grid: Grid) -> Floats:
+    def left_mw(self, kind: str, at: Minute | Ints, grid: Grid) -> Floats:
         """[line, or agent of a kind, interval]: the least that the outages known by `at` leave."""
         case = self._case
         position = case.line_index if kind == "line" else case.index_in_kind
@@ -90,9 +97,9 @@ class Knowledge:
         mw = np.full((len(members), len(grid)), np.inf)
         for outage in case.outages_of[kind]:
             end = grid.end if outage.end is None else outage.end
-            if outage.known_at <= at and outage.start < grid.end and end > grid.start:
+            if outage.start < grid.end and end > grid.start:
                 row = position[outage.agent]
-                hit = (grid.ends > outage.start) & (grid.starts < end)
+                hit = (grid.ends > outage.start) & (grid.starts < end) & (outage.known_at <= at)
                 mw[row, hit] = np.minimum(mw[row, hit], outage.available_mw)
         return mw
 
@@ -107,3 +114,12 @@ class Knowledge:
         if self._levers.has_bias:  # A biased plant reveals its true forecast as the day begins.
             times.add(start)
         return sorted(time for time in times if after < time < end)
+
+
+def _mean(mw: Floats, ticks: Grid, grid: Grid) -> Floats:
+    if len(ticks) == len(grid):
+        return mw
+    first = np.searchsorted(ticks.starts, grid.starts)
+    mean = np.add.reduceat(mw, first, axis=1) / np.diff(first, append=len(ticks))
+    # Averaging must not add rounding noise to a figure that is constant.
+    return np.where(np.abs(mean - mw[:, first]) < 1e-10, mw[:, first], mean)

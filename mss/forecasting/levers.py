@@ -8,7 +8,7 @@ The bias applies only until that day's day-ahead run has cleared.
 import numpy as np
 
 from mss.forecasting.issued import Issued
-from mss.market.arrays import Floats
+from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import NEVER, Grid, Minute
 from mss.market.fleet import column
@@ -27,7 +27,7 @@ class Levers:
         self._capacity_mw = column(case.renewables, "capacity_mw", np.inf)[self._plants, None]
         self.has_bias = bool(self._bias.any())
 
-    def apply(self, mw: Floats, ticks: Grid, at: Minute) -> None:
+    def apply(self, mw: Floats, ticks: Grid, at: Minute | Ints) -> None:
         if not len(self._plants):
             return
         given_mw = came_mw = mw[self._plants]

@@ -93,6 +93,9 @@ class Case:
         return {name: record for name, record in tables.items() if issubclass(record, Agent)}
 
     def __post_init__(self) -> None:
+        if self.is_published:  # A bill rests on the figures that were issued and metered.
+            flat = self.market.model_copy(update={"interpolation": "step"})
+            object.__setattr__(self, "market", flat)
         if self.market.synthetic_forecasts and self.actuals and not self.derived_forecasts:
             object.__setattr__(self, "derived_forecasts", DerivedForecasts())
         object.__setattr__(self, "reserves", self.own_reserves + self._designs_products())

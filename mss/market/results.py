@@ -18,7 +18,7 @@ DECIMALS = 10
 
 Status = Literal["optimal", "time_limit", "unproven", "steered", "given"]
 """Unproven: the solver's tolerances kept it from closing the gap. Steered: it took a commitment
-beyond the gap, so that its block could meet the next. Given: nothing was solved."""
+beyond the gap, so that its block could meet the next. Given: its prices are published."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -268,7 +268,6 @@ class Trade:
     process: str = ""
     decided_at: Minute = ALWAYS
     scarcity: tuple[ScarceInterval, ...] = ()
-    is_given: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -302,8 +301,3 @@ class TradingDay:
     lag: Lag | None = None
     scarcity: tuple[ScarceInterval, ...] = ()
     """The scarce intervals of real time."""
-
-    @property
-    def is_given(self) -> bool:
-        """Its schedules and prices were handed in, and need not balance."""
-        return any(trade.is_given for trade in self.trades)

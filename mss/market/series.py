@@ -80,20 +80,26 @@ class Series:
         rows = np.arange(first, last)
         return rows[self.start[rows] + self.minutes[rows] > start]
 
-    def known(self, ticks: Grid, at: Minute = ALWAYS) -> Floats:
-        """[column, tick]: the latest figure issued by `at`, or NaN. No tick may span two rows."""
+    def known(self, ticks: Grid, at: Minute | Ints = ALWAYS) -> Floats:
+        """[column, tick]: the latest figure issued by `at`, or NaN. No tick may span two rows.
+
+        `at` is one time, or a time for each tick.
+        """
         rows = self.rows_in(ticks.start, ticks.end)
-        rows = rows[self.issued_at[rows] <= at]
+        rows = rows[self.issued_at[rows] <= (at.max() if isinstance(at, np.ndarray) else at)]
         known = np.full((len(ticks), len(self.columns)), np.nan)
-        for issue in np.unique(self.issued_at[rows]):
-            issued = rows[self.issued_at[rows] == issue]
-            first = np.searchsorted(ticks.starts, self.start[issued])
-            count = np.searchsorted(ticks.starts, self.start[issued] + self.minutes[issued]) - first
-            covered = np.repeat(first - np.cumsum(count) + count, count) + np.arange(count.sum())
-            mw = self.mw[np.repeat(issued, count)]
-            if (covered[1:] > covered[:-1]).all():
-                known[covered] = np.where(np.isnan(mw), known[covered], mw)
-            else:  # Rows of one issue may overlap if their figures are in different columns.
-                row, column = np.nonzero(~np.isnan(mw))
-                known[covered[row], column] = mw[row, column]
+        rows = rows[np.argsort(self.issued_at[rows], kind="stable")]
+        first = np.searchsorted(ticks.starts, self.start[rows])
+        count = np.searchsorted(ticks.starts, self.start[rows] + self.minutes[rows]) - first
+        covered = np.repeat(first - np.cumsum(count) + count, count) + np.arange(count.sum())
+        rows = np.repeat(rows, count)
+        if isinstance(at, np.ndarray):
+            in_time = self.issued_at[rows] <= at[covered]
+            rows, covered = rows[in_time], covered[in_time]
+        mw = self.mw[rows]
+        if (covered[1:] > covered[:-1]).all():
+            known[covered] = mw
+        else:  # NumPy keeps the last of the figures assigned to a cell, which is the latest issue.
+            row, column = np.nonzero(~np.isnan(mw))
+            known[covered[row], column] = mw[row, column]
         return known.T

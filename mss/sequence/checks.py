@@ -9,11 +9,15 @@ from mss.market.errors import InputError
 from mss.network.branches import branches_of
 from mss.network.power_flow import PowerFlow, Topology
 from mss.plugins.digest import warn_of_twins
+from mss.sequence.gaps import left_out
 from mss.sequence.timeline import Timeline
 
 
 def check(case: Case) -> Timeline:
     """Refuse, before anything is stored, whatever would stop a replay later."""
+    if case.is_published:
+        left_out(case)
+        return Timeline(case)
     backend(case.solver)
     for rule in case.rules:
         rule.require()

@@ -13,6 +13,7 @@ from mss.market.results import Pricing, TradingDay
 from mss.market.timing import Progress, phase
 from mss.sequence.attribution import Attribution
 from mss.sequence.paths import BlockError, BlockPath
+from mss.sequence.published import Portfolio, trading_day
 from mss.sequence.sources import SOLVED, Source, described
 from mss.sequence.timeline import Step
 from mss.settlement import settle
@@ -78,12 +79,35 @@ def replay_block(
 ) -> None:
     """Replay a block until it meets a later one, or an earlier one overtakes it."""
     try:
-        if stored.block(block.number).days:
+        if stored.case.is_published:
+            replay_published(stored, progress)
+        elif stored.block(block.number).days:
             stored.set_failure(block, None, None)
             _walk(stored, block, source, progress)
     except StoreError:
         if not stored.complete:  # If it is, the other blocks have covered this one's days.
             raise
+
+
+def replay_published(
+    stored: StoredReplay, progress: Progress | None, original: StoredReplay | None = None
+) -> None:
+    """Store and settle each day that is not settled yet. An `original` gives its own runs."""
+    case, settled, number = stored.case, stored.settled_days(), 1
+    portfolio = Portfolio(case)
+    for done, day in enumerate(case.trading_days()):
+        runs = portfolio.runs(day)
+        first, number = number, number + len(runs)
+        if day in settled:
+            continue
+        if progress:
+            progress(done, case.days, f"days; settling {day}")
+        with phase("building"):
+            taken = original and list(original.runs(first, number - 1))
+            results = taken or portfolio.results(runs, first)
+        for result in results:
+            stored.add_run(result)
+        _settle(stored, None, trading_day(case, results))
 
 
 def _walk(stored: StoredReplay, block: Block, source: Source, progress: Progress | None) -> None:
@@ -106,7 +130,7 @@ def _walk(stored: StoredReplay, block: Block, source: Source, progress: Progress
         now, settled = _extended(stored, block, path, item), stored.settled_days()
         if item in now.days - settled:
             with path.working_on(item):
-                _settle(stored, block, day, source.ex_post(simulation, day), causes)
+                _settle(stored, block.number, day, source.ex_post(simulation, day), causes)
             settled.add(item)
         if not now.days or item == now.last_day:
             return
@@ -123,7 +147,11 @@ def _extended(stored: StoredReplay, block: Block, path: BlockPath, closed: date)
 
 
 def _settle(
-    stored: StoredReplay, block: Block, day: TradingDay, ex_post: Pricing | None, causes: Causes
+    stored: StoredReplay,
+    block: int | None,
+    day: TradingDay,
+    ex_post: Pricing | None = None,
+    causes: Causes | None = None,
 ) -> None:
     if ex_post is not None:
         day = replace(day, real_time=ex_post.prices, scarcity=ex_post.scarcity)
@@ -131,6 +159,5 @@ def _settle(
     # The store takes one settlement at a time, so time each as it is worked out.
     next_settlement = phase("settling")(partial(next, settle(stored.case, day), None))
     settlements = iter(next_settlement, None)
-    # Given prices say nothing of the system's cost, so nobody can be said to have caused it.
     with phase("storing"):
-        stored.add_day(day, settlements, ex_post, None if day.is_given else causes, block.number)
+        stored.add_day(day, settlements, ex_post, causes, block)

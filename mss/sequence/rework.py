@@ -7,7 +7,7 @@ from mss.market.case import Case
 from mss.market.errors import InputError
 from mss.market.timing import Progress
 from mss.sequence.market_processes import active_processes
-from mss.sequence.replay import in_turn, replay_block
+from mss.sequence.replay import in_turn, replay_block, replay_published
 from mss.sequence.sources import Stored
 from mss.store import StoredReplay
 
@@ -16,6 +16,9 @@ def rework(
     stored: StoredReplay, original: StoredReplay, source: type[Stored], progress: Progress | None
 ) -> None:
     """Walk the original's blocks again into `stored`, with `Stored` or `Repriced` as source."""
+    if original.case.is_published:
+        in_turn(stored, lambda _: replay_published(stored, progress, original))
+        return
     joined = {block.number: replace(block, whole=stored.case) for block in original.blocks()}
     for block in joined.values():
         stored.extend(block, block.last_day)
@@ -28,6 +31,8 @@ def rework(
 
 def with_runs_of(case: Case, original: Case) -> Case:
     """The case with the original's processes, which a new pricing rule could otherwise change."""
+    if original.is_published:
+        raise InputError("This replay's prices are published ones, so no rule can set them")
     held = {process.name for process in active_processes(original)}
     processes = tuple(
         process.model_copy(update={"optional": False})

@@ -32,7 +32,7 @@ from mss.sequence.trades import Trades
 class Simulation:
     """Iterate over it. Give `accept` a result for each step, and `close` each trading day.
 
-    A result comes from `clear`, `take` or `reprice`, or from a store. No database is used here.
+    A result comes from `clear` or `reprice`, or from a store. No database is used here.
     """
 
     def __init__(
@@ -84,10 +84,6 @@ class Simulation:
         result = replace(result, had_news=decision.had_news, repaired=decision.repaired)
         with timing.phase("pricing"):
             return self._priced(result, window, cleared.dispatch) if priced else result
-
-    def take(self, step: Step, schedule: Schedule, prices: Prices) -> RunResult:
-        """A result that is handed in. Nothing is solved, and it need not balance."""
-        return self._result(step, Outcome("given", 0.0, 0.0, 0.0, "fixed"), schedule, prices)
 
     def reprice(self, step: Step, result: RunResult) -> RunResult:
         """The same schedule under this case's pricing rule."""

@@ -1,4 +1,4 @@
-"""Where a run's result comes from: it is solved, stored or given.
+"""Where a run's result comes from: it is solved or stored.
 
 The timeline, the standing plan, the ledger and the store are the same whatever the source.
 
@@ -7,19 +7,18 @@ The timeline, the standing plan, the ledger and the store are the same whatever 
     for a variant               Resumed, from the runs that it shares with another replay
     to resettle                 Stored
     to reprice                  Repriced
-    for results from outside    Given
 """
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 
 from mss.market.blocks import Block
 from mss.market.clock import local_text
-from mss.market.errors import InputError, MssWarning, SolveError, StoreError
-from mss.market.results import Prices, Pricing, Run, RunResult, Schedule, TradingDay
+from mss.market.errors import MssWarning, SolveError, StoreError
+from mss.market.results import Pricing, Run, RunResult, TradingDay
 from mss.sequence.simulation import Simulation
 from mss.sequence.steering import Steering
 from mss.sequence.timeline import Step
@@ -59,23 +58,6 @@ class Solved(Source):
 
 
 SOLVED = Solved()
-
-
-@dataclass(frozen=True)
-class Given(Source):
-    """Schedules and prices are handed in, such as awards at an operator's published prices.
-
-    They need not balance: settlement has the rest of the market take the other side.
-    """
-
-    figures: Callable[[Run], tuple[Schedule, Prices]]
-    """On the run's own grid."""
-
-    def result(self, simulation: Simulation, step: Step) -> RunResult:
-        return simulation.take(step, *self.figures(step.run))
-
-    def ex_post(self, simulation: Simulation, day: TradingDay) -> None:
-        """No pricing rule restates a given price."""
 
 
 class Resumed(Source):
@@ -137,8 +119,6 @@ class Repriced(Stored):
     """Stored schedules, priced by the rule of the simulation's own case."""
 
     def result(self, simulation: Simulation, step: Step) -> RunResult:
-        if self._latest.outcome.status == "given":
-            raise InputError("This replay's prices were given, not solved, so no rule can set them")
         return simulation.reprice(step, self._latest)
 
     def ex_post(self, simulation: Simulation, day: TradingDay) -> Pricing | None:

@@ -17,6 +17,7 @@ from mss.market.design import Process
 from mss.market.errors import InputError
 from mss.market.offers import revisions
 from mss.market.results import Run
+from mss.sequence.gates import in_gate_order, whole_day
 from mss.sequence.late_news import late_news
 from mss.sequence.market_processes import active_processes
 
@@ -95,6 +96,8 @@ class Timeline:
     def steps(self, day: date) -> list[Step]:
         """A trading day's runs; of those decided together, in the design's order."""
         day_ahead = self.day_ahead(day)
+        if self.case.is_published:
+            return self._published_steps(day_ahead)
         steps = [Step(day_ahead, self.processes[0], self._waits)]
         # No window goes beyond the last day-ahead run's, where there is no plan to start from.
         cleared = [day_ahead]
@@ -124,6 +127,9 @@ class Timeline:
         case, process = self.case, self.processes[0]
         at = case.day_ahead_at(day)
         start, end = case.day_span(day)
+        if case.is_published:
+            grid = self.grid(start, end, _step(process))
+            return Run(process.name, "day-ahead", day, at, grid, end, (at,) * len(grid))
         look_ahead = timedelta(hours=case.market.day_ahead_hours) - _DAY
         grid = self.grid(start, end + look_ahead // timedelta(minutes=1), _step(process))
         forecast = self._knowledge.forecast(at, grid)
@@ -135,6 +141,15 @@ class Timeline:
             )
         grid = grid.between(start, unknown[0]) if len(unknown) else grid
         return Run(process.name, "day-ahead", day, at, grid, end)
+
+    def _published_steps(self, day_ahead: Run) -> list[Step]:
+        case, day, runs = self.case, day_ahead.trading_day, [day_ahead]
+        for process in self.processes[1:]:
+            grid = self.grid(*case.day_span(day), _step(process))
+            if run := whole_day(case, process, day, grid, self._decision_times(process, day_ahead)):
+                runs.append(run)
+        processes = {process.name: process for process in self.processes}
+        return [Step(run, processes[run.process], {}) for run in in_gate_order(case, runs)]
 
     def _lead_in(self, day_ahead: Run) -> Iterator[Step]:
         """The runs on the eve of the first day that look into it. They settle nothing."""
@@ -159,7 +174,8 @@ class Timeline:
         for the last such news. A commitment process of the same step runs again for the interval,
         if it runs on updates or had run at the interval's start.
         """
-        decisions = {at: at for at in self._decision_times(process, day_ahead)}
+        lead = process.lead_minutes or 0
+        decisions = {at: at + lead for at in self._decision_times(process, day_ahead)}
         for at in news:
             began = at - (at - day_ahead.grid.start) % self._delivery_minutes
             if process.kind == "dispatch":
@@ -172,7 +188,8 @@ class Timeline:
     def _decision_times(self, process: Process, day_ahead: Run) -> list[Minute]:
         case, day = self.case, day_ahead.trading_day
         start, end = case.day_span(day)
-        times = set(range(start, end, process.every_minutes)) if process.every_minutes else set()
+        lead, every = process.lead_minutes or 0, process.every_minutes
+        times = set(range(start - lead, end - lead, every)) if every else set()
         on = day - _DAY if process.day_before else day
         times.update(local_minute(on, case.timezone, at) for at in process.at)
         if process.on_update:

@@ -30,10 +30,7 @@ class Trades:
         settled = run.grid.between(run.grid.start, run.settles_until)
         schedule, prices = result.schedule.on(settled), result.pricing.prices.on(settled)
         scarcity = tuple(each for each in result.pricing.scarcity if each.start < settled.end)
-        is_given = result.outcome.status == "given"
-        trade = Trade(
-            result.settlement, schedule, prices, run.process, run.decided_at, scarcity, is_given
-        )
+        trade = Trade(result.settlement, schedule, prices, run.process, run.decided_at, scarcity)
         self._trades[run.trading_day].append(trade)
 
     def close(self, day: date) -> tuple[Trade, ...]:

@@ -13,11 +13,15 @@ from mss.market.issues import sharpens
 from mss.market.offers import revisions
 from mss.market.resources import Record
 from mss.market.rules import PRICING
+from mss.market.settings import MarketSettings
 from mss.pricing.rules import POLISHING_SETTINGS
+from mss.sequence.gaps import LEFT_OUT, left_out
 from mss.sequence.market_processes import active_processes
 
 _RULES = "The chosen rules"
 """In place of a file. It marks the warnings that hold only until a setting changes."""
+_SHARPENS = "on a renewable that has actuals, and no intraday forecasts of its own"
+_WITH_PUBLISHED_PRICES = ("currency", "day_ahead_at", "deviation_charge", "gaps", "interpolation")
 _COLUMNS_OF_DERIVED_FORECASTS = (
     "update_every_minutes",
     "update_delay_minutes",
@@ -36,10 +40,12 @@ def with_rule_warnings(case: Case, changed: Collection[str] | None = None) -> Ca
         for setting, warning in _unused(case, active_processes(case))
         if changed is None or setting in changed or warning in case.warnings
     ]
+    if case.is_published:
+        found += left_out(case)
     for warning in found:
         if warning not in case.warnings:
             warnings.warn(str(warning), MssWarning, stacklevel=2)
-    updated = (*(each for each in case.warnings if each.file != _RULES), *found)
+    updated = (*(each for each in case.warnings if each.file not in (_RULES, LEFT_OUT)), *found)
     return case if updated == case.warnings else replace(case, warnings=updated)
 
 
@@ -66,6 +72,8 @@ def _unused(case: Case, processes: tuple[Process, ...]) -> Iterator[tuple[str, F
 
 def _conditions(case: Case, processes: tuple[Process, ...]) -> dict[str, tuple[bool, str]]:
     """For each setting under [market] that may go unused: whether it acts, and when it would."""
+    if case.is_published:
+        return _of_published_prices(case)
     market, sizing = case.market, {product.requirement for product in case.reserves}
     finest = min(process.step_minutes or 0 for process in processes)
     longest = max(series.lengths[0][0] for series in (case.forecasts, case.actuals) if series)
@@ -76,10 +84,7 @@ def _conditions(case: Case, processes: tuple[Process, ...]) -> dict[str, tuple[b
         **_of_pricing_rules(case),
         "cap_margin_mw": is_regulated,
         "cap_margin_pct": is_regulated,
-        "synthetic_forecasts": (
-            bool(sharpens(case).any()),
-            "on a renewable that has actuals, and no intraday forecasts of its own",
-        ),
+        "synthetic_forecasts": (bool(sharpens(case).any()), _SHARPENS),
         "error_seed": (
             is_modelled[0] or market.synthetic_forecasts,
             f"{is_modelled[1]}, or with synthetic_forecasts",
@@ -100,6 +105,16 @@ def _conditions(case: Case, processes: tuple[Process, ...]) -> dict[str, tuple[b
         "trajectories": (finest < case.day_ahead_minutes, "in runs finer than the day-ahead one"),
         "warm_up_days": (market.block_days is not None, "with block_days"),
         "notice_rule": has_later_runs,
+    }
+
+
+def _of_published_prices(case: Case) -> dict[str, tuple[bool, str]]:
+    market, unused = case.market, set(MarketSettings.model_fields) - set(_WITH_PUBLISHED_PRICES)
+    return {
+        **dict.fromkeys(sorted(unused), (False, "in a simulated market")),
+        "netting": (market.deviation_charge > 0, "on a deviation_charge, with published prices"),
+        "synthetic_forecasts": (bool(sharpens(case).any()), _SHARPENS),
+        "error_seed": (market.synthetic_forecasts, "with synthetic_forecasts"),
     }
 
 

@@ -33,20 +33,14 @@ class _Sales:
         self.dollars[:, place] += dollars
 
     def lines(self, charge_type: str, product: int = NONE) -> Charges:
-        """In a given day, the operator has a line too, by which it buys the agents' net sale."""
-        agents, mwh, dollars = self._agents, self.mwh, self.dollars
-        cents = to_cents(dollars)
-        if self._window.day.is_given:
-            agents = np.append(agents, self._window.case.rows.operator)
-            mwh, dollars, cents = (np.vstack([x, -x.sum(axis=0)]) for x in (mwh, dollars, cents))
         return interval_lines(
             self._window,
             charge_type,
-            agents,
-            cents,
+            self._agents,
+            to_cents(self.dollars),
             product=product,
-            quantity_mwh=without_noise(mwh, _CANCELLED_MWH),
-            value=dollars,
+            quantity_mwh=without_noise(self.mwh, _CANCELLED_MWH),
+            value=self.dollars,
         )
 
 
@@ -92,9 +86,6 @@ class Revenue:
 
     def lines(self, title: str) -> list[Charges]:
         """They sum to zero. `title` names the settlement, should they fail to."""
-        if self._window.day.is_given:
-            reserves = [sales.lines("reserve", index) for index, sales in self._reserves.items()]
-            return [self._energy.lines("energy"), *reserves]
         energy = [
             self._energy.lines("energy"),
             *self.transmission.lines(),

@@ -17,6 +17,7 @@ from mss.settlement.deviations import Deviations
 from mss.settlement.eligible import EligibleCosts
 from mss.settlement.outages import Outages
 from mss.settlement.positions import Move, SettlementWindow, pools_of, span_of
+from mss.settlement.price_takers import price_takers
 from mss.settlement.reallocation import reallocation_lines, reallocations
 from mss.settlement.revenue import Revenue
 from mss.settlement.scarcity import scarcity_charges
@@ -34,31 +35,15 @@ def settle(case: Case, day: TradingDay) -> Iterator[Settlement]:
         traded[own.name] = tuple(each for each in day.trades if each.process in own.settles)
     real_time = Trade("RT", day.delivered, day.real_time, decided_at=NEVER, scarcity=day.scarcity)
     systems = {name: (*trades, real_time) for name, trades in traded.items()}
-    if day.is_given:
+    if case.is_published:
         for system, trades in systems.items():
-            yield from _price_takers(system, case, day, trades)
+            yield from price_takers(system, case, day, trades)
         return
     outages = Outages(case, day)
     costs = EligibleCosts(case, day, outages.restarting)
     deviations = Deviations(case, day, outages, costs)
     for system, trades in systems.items():
         yield from _whole_market(system, case, day, trades, costs, deviations)
-
-
-def _price_takers(
-    system: str, case: Case, day: TradingDay, trades: Sequence[Trade]
-) -> Iterator[Settlement]:
-    """In given results, the case's agents are only a part of the market.
-
-    The operator stands for the rest and takes the other side, so the lines still sum to zero.
-    Uplift and congestion rent depend on the whole market, so there are none.
-    """
-    grid = day.delivered.grid
-    for name, pool in pools_of(trades).items():
-        revenue = Revenue(SettlementWindow(case, day, slice(0, len(grid))))
-        for index in pool:
-            revenue.add(Move.of(trades, index, grid))
-        yield Settlement(system, name, _not_empty(revenue.lines(name)))
 
 
 def _whole_market(

@@ -70,7 +70,7 @@ def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:
             "bus": agent.bus,
             "technology": getattr(agent, "technology", None),
             "bid": getattr(agent, "bid", None),
-            "capacity_mw": agent.rating_mw,
+            "capacity_mw": None if case.is_published else agent.rating_mw,
         }
         for agent in case.agents
     ]

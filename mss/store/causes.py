@@ -42,21 +42,20 @@ def write_causes(replay: Parent, case: Case, day: date, causes: Causes) -> None:
         net=net,
         side_payments=side_payments,
     )
-    _write_issues(rows, case, Grid(case.day_span(day)))
 
 
-def _write_issues(day: Parent, case: Case, span: Grid) -> None:
+def write_issues(replay: Parent, case: Case, day: date) -> None:
     """Store the given forecasts of the day's intervals, but none issued after its interval."""
-    series = case.forecasts
+    series, span = case.forecasts, Grid(case.day_span(day))
     rows = series.rows_in(span.start, span.end)
     rows = rows[series.issued_at[rows] < series.start[rows] + series.minutes[rows]]
     rows = rows[(series.start[rows] >= span.start) | (span.start == case.first_minute)]
-    columns = [series.position[agent.name] for agent in case.forecasters]
-    mw = series.mw[rows][:, columns].T
+    names = [agent.name for agent in case.forecasters if agent.name in series.position]
+    mw = series.mw[rows][:, [series.position[name] for name in names]].T
     agent, row = np.nonzero(~np.isnan(mw))
-    day.insert(
+    rows_of_day(replay, day).insert(
         schema.issue,
-        agent=case.forecaster_rows[agent],
+        agent=np.array([case.agent_index[name] for name in names], dtype=np.int64)[agent],
         ordinal=row,
         issued_at=series.issued_at[rows][row],
         start=series.start[rows][row],

@@ -20,6 +20,16 @@ def dollars(cents: str) -> str:
     return f"({cents}) / 100.0"
 
 
+def modelled(figure: str, replay: str = "r") -> str:
+    """Null with published prices, where there is no model of the fleet to give it."""
+    return f"CASE WHEN NOT {replay}.published THEN {figure} END"
+
+
+def if_modelled(alias: str, columns: str) -> str:
+    """The same for several columns of one table, under their own names."""
+    return ", ".join(f"{modelled(f'{alias}.{name}')} AS {name}" for name in columns.split())
+
+
 def decoded(code: str, names: Sequence[str]) -> str:
     """The name whose position is stored."""
     cases = " ".join(f"WHEN {position} THEN '{name}'" for position, name in enumerate(names))
@@ -81,18 +91,19 @@ def cell(figure: str, row: str) -> str:
 
 # A cell is null where the figure has its usual value, which each COALESCE supplies.
 MW, AVAILABLE_MW = cell("mw", "n.agent"), cell("available_mw", "n.agent")
+_SCHEDULED = "n.kind = 'unit' AND NOT r.published"
 AGENT_FIGURES = f"""n.name AS agent, {INTERVAL},
-    CASE WHEN n.kind = 'unit' THEN COALESCE({cell("committed", "n.agent")}, {MW}) > 0 END
+    CASE WHEN {_SCHEDULED} THEN COALESCE({cell("committed", "n.agent")}, {MW}) > 0 END
       AS committed,
     {MW} AS mw, COALESCE({AVAILABLE_MW}, n.capacity_mw, ABS({MW})) AS available_mw,
     CASE WHEN n.kind = 'storage' THEN {cell("level_mwh", "n.agent")} END AS level_mwh,
     n.kind AS agent_kind"""
-INSTRUCTED_MW = f"""CASE WHEN n.kind = 'unit'
+INSTRUCTED_MW = f"""CASE WHEN {_SCHEDULED}
     THEN COALESCE({cell("instructed_mw", "n.agent")}, {MW}) END"""
 AWARD_FIGURES = f"n.name AS agent, p.name AS product, {INTERVAL}, x.mw"
 
 _ENERGY_PART = f"COALESCE({cell('energy_part', 'n.bus')}, {cell('energy_part', '0')})"
-LOSS_PART = f"COALESCE({cell('loss_part', 'n.bus')}, 0.0)"
+LOSS_PART = modelled(f"COALESCE({cell('loss_part', 'n.bus')}, 0.0)")
 PRICE = f"COALESCE({cell('price', 'n.bus')}, {_ENERGY_PART})"
 PRICE_PARTS = f"""{_ENERGY_PART} AS energy_part,
     COALESCE({cell("price", "n.bus")} - {_ENERGY_PART}, 0.0) - {LOSS_PART} AS congestion_part"""
@@ -130,4 +141,4 @@ def total(figure: str, replay: str, table: str = "agent_day", where: str = "1 = 
 
 
 def system_cost(replay: str) -> str:
-    return total("x.cost + x.unserved_cost", replay)
+    return modelled(total("x.cost + x.unserved_cost", replay), replay)

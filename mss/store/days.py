@@ -30,7 +30,7 @@ def write_day(
     delivered = day.delivered
     rows = ScheduleRows.create(replay, case, delivered.grid, day.delivered_by)
     rows.write(delivered, day.real_time)
-    totals = outturn(case, delivered, day.opening)
+    totals = _metered(delivered) if case.is_published else outturn(case, delivered, day.opening)
     rows.insert(schema.agent_day, agent=np.arange(len(case.agents) + 1), **totals)
     _write_money(rows, settlements)
     if ex_post:
@@ -68,6 +68,12 @@ def outturn(case: Case, delivered: Schedule, opening: State) -> dict[str, Floats
         "unserved_mwh": of(loads, unused_mwh[loads], deficit_mwh),
         "unserved_cost": of(loads, unserved_per_h @ hours, deficit_mwh * case.value_of_lost_load),
     }
+
+
+def _metered(delivered: Schedule) -> dict[str, Floats]:
+    """With published prices only the energy is known. The views show null for the rest."""
+    energy_mwh = np.append(np.nan_to_num(delivered.mw) @ delivered.grid.hours, 0)
+    return dict.fromkeys(schema.agent_day.c.keys()[2:], 0 * energy_mwh) | {"energy_mwh": energy_mwh}
 
 
 def _write_money(rows: ScheduleRows, settlements: Iterable[Settlement]) -> None:

@@ -21,10 +21,10 @@ _COLUMNS_BY_TYPE = {
     "replay_status agent_kind product direction location line from_bus to_bus name system basis "
     "charge_type variant corrected_at study member error parameters corrections cause "
     "uplift_allocation file column_name problem remedy lever origin contingency interface "
-    "retired_settings pricing_digest allocation_digest",
+    "retired_settings pricing_digest allocation_digest currency",
     "integer": "days number run minutes settlement_number delay_minutes seed rules tier row_number "
     "block warm_up_days settled_days costliest_run",
-    "boolean": "committed had_news in_service delivered",
+    "boolean": "committed had_news in_service delivered published",
     "date": "first_day last_day failed_day trading_day",
     "time": "created_at decided_at window_start window_end settles_until interval_start issued_at",
 }

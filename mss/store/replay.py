@@ -20,7 +20,7 @@ from mss.market.timing import phase
 from mss.store import blocks, ledger_sums, register, schema
 from mss.store.backends import Backend
 from mss.store.case_rows import read_case
-from mss.store.causes import write_causes
+from mss.store.causes import write_causes, write_issues
 from mss.store.days import write_day
 from mss.store.parent import Parent
 from mss.store.removal import remove_replay
@@ -161,6 +161,7 @@ class StoredReplay:
             if block and not blocks.owns(replay, case, block, day.day):
                 return False
             write_day(replay, case, day, settlements, ex_post)
+            write_issues(replay, case, day.day)
             if causes is not None:
                 write_causes(replay, case, day.day, causes)
             return True

@@ -16,9 +16,10 @@ from mss.store.schedules import ScheduleRows
 
 def write_run(replay: Parent, table: Table, case: Case, result: RunResult) -> None:
     run, pricing = result.run, result.pricing
-    rows = ScheduleRows.create(replay, case, run.grid)
+    rows = ScheduleRows.create(replay, case, run.grid, gates=run.gates)
     rows.write(result.schedule, pricing.prices, result.marginal)
-    rows.write_slacks(result.schedule)
+    if not case.is_published:
+        rows.write_slacks(result.schedule)
     repaired = case.rows.numbers(case.rows["unit"])[result.repaired]
     rows.insert(schema.repair, ordinal=np.arange(len(repaired)), agent=repaired)
     if (amount := result.lost_opportunity) is not None:
@@ -65,6 +66,7 @@ def read_run(connection: Connection, case: Case, header: Row[Any]) -> RunResult:
     (repaired,) = rows.fetch(schema.repair, "agent")
     (lost_opportunity,) = rows.fetch(schema.lost_opportunity, "amount")
     (short_mwh,) = rows.fetch(schema.storage_short, "mwh")
+    gates = rows.fetch(schema.interval, "decided_at")[0] if case.is_published else np.zeros(0)
     figures = header.residual_uplift, header.dual_bound, header.dual_gap
     return RunResult(
         number=header.number,
@@ -75,6 +77,7 @@ def read_run(connection: Connection, case: Case, header: Row[Any]) -> RunResult:
             header.decided_at,
             rows.grid,
             header.settles_until,
+            tuple(gates.astype(int).tolist()),
         ),
         settlement=header.settlement,
         outcome=Outcome(

@@ -1,5 +1,6 @@
 """Schedules and their prices as rows, for runs and delivered days alike."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,7 +10,7 @@ from sqlalchemy import Connection, Table
 
 from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
-from mss.market.clock import Grid
+from mss.market.clock import Grid, Minute
 from mss.market.errors import StoreError
 from mss.market.fleet import column
 from mss.market.noise import NOISE_MW
@@ -33,7 +34,12 @@ class ScheduleRows(Parent):
 
     @classmethod
     def create(
-        cls, replay: Parent, case: Case, grid: Grid, delivered_by: Ints | None = None
+        cls,
+        replay: Parent,
+        case: Case,
+        grid: Grid,
+        delivered_by: Ints | None = None,
+        gates: Sequence[Minute] = (),
     ) -> Self:
         schedule_id = replay.add_child(schema.schedule).id
         rows = cls(replay.connection, schema.schedule, schedule_id, case, grid)
@@ -44,6 +50,7 @@ class ScheduleRows(Parent):
             minutes=grid.minutes,
             steps=len(grid),
             delivered_by=np.nan if delivered_by is None else delivered_by,
+            decided_at=gates or np.nan,
         )
         return rows
 
@@ -61,6 +68,10 @@ class ScheduleRows(Parent):
         given = [each for each in (schedule, prices, marginal) if each]
         if any(each.grid != self.grid for each in given):
             raise StoreError("A schedule and its prices must cover the same intervals.")
+        if case.is_published:  # Nothing else is known, and what is left out is null.
+            available_mw = unless(schedule.available_mw, np.abs(mw))
+            write_figures(self, {"mw": mw, "available_mw": available_mw, "price": prices.energy})
+            return
         if any(np.isnan(array).any() for each in given for array in each.arrays().values()):
             raise StoreError("A schedule or a price is not a number, and cannot be stored as null.")
 
@@ -108,7 +119,7 @@ class ScheduleRows(Parent):
         agents, buses, lines = map(len, (case.agents, case.buses, case.lines))
         mw, flow_mw = stored.read("mw", agents), stored.read("flow_mw", lines)
         energy = stored.read("price", buses, self.price_parts(stored).energy)
-        if any(np.isnan(array).any() for array in (mw, flow_mw, energy)):
+        if case.market.gaps == "refuse" and any(np.isnan(x).any() for x in (mw, flow_mw, energy)):
             raise _damaged(schema.figure)
         available_mw = stored.read("available_mw", agents, self._available_mw(mw))
         firm_mw = stored.read("firm_mw", agents)[rows["load"]]
@@ -248,8 +259,8 @@ def _price_figures(prices: Prices, parts: PriceParts, marginal: Prices) -> dict[
 
 @once_per_case
 def _ratings_mw(case: Case) -> Floats:
-    """[agent]: the rated output, or NaN for an agent that has a forecast instead."""
-    return column(case.agents, "rating_mw")
+    """[agent]: the rated output, or NaN for an agent that has a forecast or awards instead."""
+    return column(case.agents, "rating_mw") * (np.nan if case.is_published else 1)
 
 
 def _damaged(table: Table) -> StoreError:

@@ -11,7 +11,18 @@ from functools import cached_property
 from mss.market.ledger import CHARGE_TYPES, OUT_OF_SERVICE, UPLIFT_BASES
 from mss.market.scarcity import SCARCITY_CAUSES
 from mss.store import clauses as sql
-from mss.store.clauses import DAYS, INTERVAL, RUNS, SETTLEMENTS, decoded, dollars, each, steps, utc
+from mss.store.clauses import (
+    DAYS,
+    INTERVAL,
+    RUNS,
+    SETTLEMENTS,
+    decoded,
+    dollars,
+    each,
+    modelled,
+    steps,
+    utc,
+)
 from mss.store.schema import SECOND_TIER
 
 
@@ -42,10 +53,11 @@ STUDY_VIEWS: dict[str, View] = {}
 # Replays and their inputs
 
 VIEWS["replays"] = View(
-    f"""SELECT r.name AS replay, r.case_name, r.design, r.pricing, r.solver, {sql.STATUS} AS status,
-      r.notice_rule, r.cost_basis, r.timezone, r.first_day, r.days, r.source, r.id AS number,
-      {utc("r.created_at")} AS created_at, r.fingerprint, r.versions, r.rules, r.uplift_allocation,
-      r.retired_settings, r.pricing_digest, r.allocation_digest
+    f"""SELECT r.name AS replay, r.case_name, r.design, {sql.if_modelled("r", "pricing solver")},
+      {sql.STATUS} AS status, {sql.if_modelled("r", "notice_rule cost_basis")}, r.timezone,
+      r.first_day, r.days, r.source, r.id AS number, {utc("r.created_at")} AS created_at,
+      r.fingerprint, r.versions, r.rules, {sql.if_modelled("r", "uplift_allocation")},
+      r.retired_settings, r.pricing_digest, r.allocation_digest, r.published, r.currency
     FROM mss_replay r WHERE NOT r.hidden""",
     key="number",
 )
@@ -78,17 +90,19 @@ VIEWS["agents"] = View(
 
 VIEWS["runs"] = View(
     f"""SELECT r.name AS replay, s.number AS run, s.process, s.trading_day,
-      {utc("s.decided_at")} AS decided_at, s.status, s.objective, s.bound, s.gap, s.solve_s,
-      s.plan_cost, s.kind, s.settlement, {utc("s.window_start")} AS window_start,
-      {utc("s.window_end")} AS window_end, {utc("s.settles_until")} AS settles_until,
-      s.commitment, s.had_news, s.plan_fixed_cost, s.residual_uplift, s.dual_bound, s.dual_gap,
-      {sql.STATUS} AS replay_status
+      {utc("s.decided_at")} AS decided_at, s.status,
+      {sql.if_modelled("s", "objective bound gap solve_s plan_cost")}, s.kind, s.settlement,
+      {utc("s.window_start")} AS window_start, {utc("s.window_end")} AS window_end,
+      {utc("s.settles_until")} AS settles_until,
+      s.commitment, s.had_news, {sql.if_modelled("s", "plan_fixed_cost")}, s.residual_uplift,
+      s.dual_bound, s.dual_gap, {sql.STATUS} AS replay_status
     FROM {RUNS}""",
     key="run",
 )
 VIEWS["schedules"] = View(
     f"""SELECT r.name AS replay, s.number AS run, {sql.AGENT_FIGURES}, s.trading_day,
-      {sql.INSTRUCTED_MW} AS instructed_mw
+      {sql.INSTRUCTED_MW} AS instructed_mw,
+      {utc("COALESCE(i.decided_at, s.decided_at)")} AS decided_at
     FROM {RUNS} {each("agent")}""",
     key="run agent interval_start",
 )
@@ -103,10 +117,11 @@ VIEWS["reserve_requirements"] = View(
     FROM {RUNS} {steps("product", "product_step")}""",
     key="run product interval_start",
 )
+_MARGINAL_PRICE = f"COALESCE({sql.cell('marginal_price', 'n.bus')}, {sql.PRICE})"
 VIEWS["prices"] = View(
     f"""SELECT r.name AS replay, s.number AS run, CAST('energy' AS TEXT) AS product,
       n.name AS location, {INTERVAL}, {sql.PRICE} AS price,
-      COALESCE({sql.cell("marginal_price", "n.bus")}, {sql.PRICE}) AS marginal_price,
+      {modelled(_MARGINAL_PRICE)} AS marginal_price,
       {sql.PRICE_PARTS}, s.trading_day, {sql.LOSS_PART} AS loss_part
     FROM {RUNS} {each("bus")}
     UNION ALL
@@ -347,8 +362,8 @@ VIEWS["congestion_rents"] = View(
 )
 
 _PROFIT = f"""r.name AS replay, y.name AS system, s.trading_day, n.name AS agent, n.owner,
-    n.kind AS agent_kind, {dollars("x.net")} AS net, d.cost,
-    {dollars("x.net")} - d.cost AS profit"""
+    n.kind AS agent_kind, {dollars("x.net")} AS net, {modelled("d.cost")} AS cost,
+    {dollars("x.net")} - {modelled("d.cost")} AS profit"""
 _AGENT_TOTALS = """JOIN mss_agent n ON n.replay_id = r.id
     JOIN mss_agent_day d ON d.schedule_id = s.schedule_id AND d.agent = n.agent
     JOIN mss_system y ON y.replay_id = r.id
@@ -365,7 +380,7 @@ VIEWS["agent_totals"] = View(
       {_in_dollars("energy reserve reserve_charge uplift_credit uplift_charge")},
       {_in_dollars("cmsc_credit cmsc_charge reallocation_credit reallocation_charge")},
       {_in_dollars("congestion_rent surplus_energy rounding")},
-      d.energy_mwh, d.emissions_t, d.curtailed_mwh, d.unserved_mwh,
+      d.energy_mwh, {sql.if_modelled("d", "emissions_t curtailed_mwh unserved_mwh")},
       {_in_dollars("congestion_shortfall loss_surplus")}
     FROM {DAYS} {_AGENT_TOTALS}""",
     key="system trading_day agent",
@@ -382,7 +397,7 @@ VIEWS["day_totals"] = View(
       SUM(d.emissions_t) AS emissions_t, SUM(d.curtailed_mwh) AS curtailed_mwh, s.surplus_mwh,
       s.residual_uplift
     FROM {DAYS} JOIN mss_agent_day d ON d.schedule_id = s.schedule_id
-    GROUP BY r.name, s.trading_day, s.surplus_mwh, s.residual_uplift""",
+    WHERE NOT r.published GROUP BY r.name, s.trading_day, s.surplus_mwh, s.residual_uplift""",
     key="trading_day",
 )
 
@@ -401,8 +416,8 @@ def _net(replay: str) -> str:
 
 
 def _day_cost(day: str) -> str:
-    return f"""(SELECT SUM(cost + unserved_cost) FROM mss_agent_day
-    WHERE schedule_id = {day}.schedule_id)"""
+    return modelled(f"""(SELECT SUM(cost + unserved_cost) FROM mss_agent_day
+    WHERE schedule_id = {day}.schedule_id)""")
 
 
 def _day_total(day: str, alias: str) -> str:
@@ -482,12 +497,17 @@ VIEWS["cost_caused"] = View(
 # Studies, whose rows belong to no one replay
 
 
+def _sweep_totals(columns: str) -> str:
+    totals = {name: sql.total(f"x.{name}", "c") for name in columns.split()}
+    return ", ".join(f"{modelled(total, 'c')} AS {name}" for name, total in totals.items())
+
+
 def _sweep_money(system: int, name: str) -> str:
     own = f"x.system = {system}"
     renewables = "SELECT agent FROM mss_agent WHERE replay_id = c.id AND kind = 'renewable'"
-    uplift = sql.total("x.uplift_credit", "c", "agent_total", own)
+    uplift = modelled(dollars(sql.total("x.uplift_credit", "c", "agent_total", own)), "c")
     net = sql.total("x.net", "c", "agent_total", f"{own} AND x.agent IN ({renewables})")
-    return f"{dollars(uplift)} AS uplift_{name}, {dollars(net)} AS renewables_net_{name}"
+    return f"{uplift} AS uplift_{name}, {dollars(net)} AS renewables_net_{name}"
 
 
 # `c` is the member's replay once that is complete.
@@ -496,10 +516,9 @@ STUDY_VIEWS["sweeps"] = View(
       CASE WHEN r.complete THEN 'complete' WHEN m.error IS NULL THEN 'unfinished' ELSE 'failed' END
         AS status,
       CASE WHEN c.id IS NULL THEN m.error END AS error, m.parameters, r.case_name, r.first_day,
-      r.days, r.design, r.pricing, r.notice_rule, m.corrections, m.seed,
-      {sql.system_cost("c")} AS system_cost, {sql.total("x.emissions_t", "c")} AS emissions_t,
-      {sql.total("x.curtailed_mwh", "c")} AS curtailed_mwh,
-      {sql.total("x.unserved_mwh", "c")} AS unserved_mwh,
+      r.days, r.design, {sql.if_modelled("r", "pricing notice_rule")}, m.corrections, m.seed,
+      {sql.system_cost("c")} AS system_cost,
+      {_sweep_totals("emissions_t curtailed_mwh unserved_mwh")},
       {_sweep_money(0, "two")}, {_sweep_money(1, "multi")},
       (SELECT MAX(gap) FROM mss_run WHERE replay_id = c.id) AS widest_gap
     FROM mss_member m LEFT JOIN mss_replay r ON r.id = m.replay_id

@@ -61,7 +61,7 @@ _VIEW_OPTIONS = "SELECT array_to_string(reloptions, ', ') FROM pg_class WHERE oi
 # Translates the views from SQLite's dialect. Cents times 0.01 is an exact decimal.
 _FROM_SQLITE = {
     r"CROSS JOIN mss_": "JOIN mss_",
-    r"datetime\((\S+) \* 60, 'unixepoch'\)": r"TIMESTAMP 'epoch' + \1 * INTERVAL '1 minute'",
+    r"datetime\((.+?) \* 60, 'unixepoch'\)": r"TIMESTAMP 'epoch' + \1 * INTERVAL '1 minute'",
     r"date\((\S+), '\+1 day'\)": r"\1 + 1",
     r"/ 100\.0": "* 0.01",
 }

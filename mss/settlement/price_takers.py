@@ -1,0 +1,57 @@
+"""A portfolio's settlements against published prices.
+
+Its agents are only a part of the market. The operator stands for the rest and takes the other side
+of each line, so a settlement still sums to zero. The market's own uplift is unknown, and
+`deviation_charge` stands for it.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mss.market.arrays import Floats
+from mss.market.case import Case
+from mss.market.ledger import Charges, Settlement
+from mss.market.noise import without_noise
+from mss.market.results import Trade, TradingDay
+from mss.settlement.lines import interval_lines, to_cents
+from mss.settlement.netting import netted
+from mss.settlement.positions import SettlementWindow, refined, span_of
+
+
+def price_takers(
+    system: str, case: Case, day: TradingDay, trades: Sequence[Trade]
+) -> Iterator[Settlement]:
+    """Each trade is a settlement. An interval that is left out is NaN in all, and has no line."""
+    grid, sign, rate = day.delivered.grid, case.rows.sign, case.market.deviation_charge
+    held_mw = np.zeros(day.delivered.mw.shape)
+    for trade in trades:
+        window = SettlementWindow(case, day, span_of(trade, grid))
+        before_mw, hours = held_mw[:, window.span].copy(), grid.hours[window.span]
+        mw = held_mw[:, window.span] = refined(trade, trade.schedule.mw, grid)
+        mwh = _mwh(mw - before_mw, hours)
+        price = refined(trade, trade.prices.energy, grid)[case.agent_bus]
+        charges = [_lines(window, "energy", mwh, np.where(mwh == 0, 0, mwh * price))]
+        if rate and trade.settlement != "DA":
+            able_mw = sign * refined(trade, trade.schedule.available_mw, grid)
+            owed_mwh = _mwh(before_mw - np.where(sign > 0, able_mw, mw), hours).clip(0)
+            spare_mwh = _mwh(np.minimum(mw, able_mw) - before_mw, hours).clip(0)
+            owed_mwh = netted(case, owed_mwh, spare_mwh)
+            charges.append(_lines(window, "uplift_charge", owed_mwh, owed_mwh * rate, paid=-1))
+        yield Settlement(system, trade.settlement, tuple(c for c in charges if len(c.cents)))
+
+
+def _mwh(mw: Floats, hours: Floats) -> Floats:
+    return without_noise(np.where(np.isnan(mw), 0, mw)) * hours
+
+
+def _lines(
+    window: SettlementWindow, charge_type: str, mwh: Floats, value: Floats, paid: int = 1
+) -> Charges:
+    """The agents' lines, and the operator's opposite one. `paid` is -1 if `value` is a charge."""
+    cents = paid * to_cents(value)
+    mwh, value, cents = (np.vstack([each, -each.sum(axis=0)]) for each in (mwh, value, cents))
+    agents = np.arange(len(cents))
+    return interval_lines(
+        window, charge_type, agents, cents, quantity_mwh=without_noise(mwh, 1e-9), value=value
+    )
