@@ -14,7 +14,8 @@ from mss.market.timing import Progress
 from mss.plugins.digest import digest, warn_of_twins
 from mss.store import Database, StoredReplay
 
-_SETTLEMENT_OPTIONS = ("cost_basis", "uplift_allocation", "systems")
+_SETTLEMENT_RULES = ("cost_basis", "uplift_allocation", "netting")
+_SETTLEMENT_OPTIONS = (*_SETTLEMENT_RULES, "systems")
 _PRICING_OPTIONS = (*_SETTLEMENT_OPTIONS, "price_tie", "solver", "time_limit", "threads")
 
 
@@ -97,9 +98,9 @@ def resettle(
 ) -> Replay:
     """A new replay with the same schedules and prices under other rules. Nothing is solved.
 
-    The options are `uplift_allocation`, `cost_basis` and `systems`. The last maps the name of each
-    system to add to the processes that it settles. A replay of an earlier release needs none, to
-    be settled under today's rules.
+    The options are `uplift_allocation`, `cost_basis`, `netting` and `systems`. The last maps the
+    name of each system to add to the processes that it settles. A replay of an earlier release
+    needs none, to be settled under today's rules.
     """
     from mss.sequence.rework import rework
     from mss.sequence.sources import Stored
@@ -107,12 +108,12 @@ def resettle(
     _refuse_others(options, _SETTLEMENT_OPTIONS, "settling again, which keeps schedules and prices")
     with _original(replay, db) as (database, original):
         if not (any(options.values()) or original.outdated):
-            remedy = "Give an uplift allocation, a cost basis or a system."
+            remedy = "Give an uplift allocation, a cost basis, a netting rule or a system."
             raise InputError([Fault("There is nothing to settle differently", remedy)])
         case = with_options(original.case, **options)
         warn_of_twins(case.allocation_rule)
         _check_inherited_rule(original, options)
-        changes = [getattr(case.market, key) for key in _SETTLEMENT_OPTIONS[:2] if options.get(key)]
+        changes = [getattr(case.market, key) for key in _SETTLEMENT_RULES if options.get(key)]
         changes += [each.name for each in case.systems if each not in original.case.systems]
         name = "-".join([original.name, *(changes or ["again"])]) if name is None else name
         stored = database.begin_replay(

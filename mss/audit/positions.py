@@ -11,6 +11,7 @@ from mss.audit.dead_buses import CutOff
 from mss.audit.deviations import DeviationLosses
 from mss.audit.eligible import Eligible, holding
 from mss.audit.islands import Exposure
+from mss.audit.netting import Deviation
 from mss.audit.network import NetworkCheck
 from mss.audit.parameters import ResourceParameters, output_mw
 from mss.audit.reallocation import transfers
@@ -39,6 +40,8 @@ class Due:
         self.leeway = np.zeros(len(delivered.grid))
         """[interval]: the worth of the changes that one agent or line may drop as noise."""
         self.obligation_mwh, self.rise_mwh, self.fall_mwh = np.zeros((3, *shape))
+        self.deviations: list[Deviation] = []
+        """Each trade's, from which a company's net obligations follow."""
         # These count only for an agent that is made whole.
         self.variable_cost, self.no_load_cost = np.zeros((2, *shape))
         self.commitment_cost, self.own_loss = np.zeros((2, *shape))
@@ -147,6 +150,8 @@ class Positions:
         loss_per_h, owed_mw[units] = self._deviations.of(old, new, prices, span, at)
         owed.own_loss[units, span] += loss_per_h * hours
         owed.obligation_mwh[:-1, span] += owed_mw.clip(0) * hours
+        if parameters.case.market.netting == "owner":
+            owed.deviations.append(Deviation.of(parameters.case, span, old, new, owed_mw))
 
     def _add_credits(self, owed: Due, settlement: str) -> None:
         case = self._parameters.case

@@ -4,6 +4,7 @@ import numpy as np
 
 from mss.audit.findings import LINE_DOLLARS, OBLIGATION_MWH, TOTAL_DOLLARS
 from mss.audit.money import Books
+from mss.audit.netting import net_obligation_mwh
 from mss.audit.positions import Due
 from mss.market.arrays import Floats
 from mss.market.ledger import NONE, UPLIFT_BASES
@@ -40,6 +41,8 @@ def check_uplift(books: Books, due: Due, consumed_mw: Floats) -> None:
     rule, day_ahead = case.allocation_rule, books.settlement.name == "DA"
     weighs = "obligations" if day_ahead else rule.weighs
     owed_mwh = due.obligation_mwh
+    if not day_ahead:
+        owed_mwh = net_obligation_mwh(case, owed_mwh, due.deviations)
     load_mwh = consumed_mw * (consumed_mw >= NOISE_MW) * notes.grid.hours
     load_mwh = np.where(load_mwh.any(axis=0), load_mwh, _of_day(load_mwh))
     if rule.capped and not day_ahead:

@@ -105,6 +105,7 @@ def _conditions(case: Case, processes: tuple[Process, ...]) -> dict[str, tuple[b
         "trajectories": (finest < case.day_ahead_minutes, "in runs finer than the day-ahead one"),
         "warm_up_days": (market.block_days is not None, "with block_days"),
         "notice_rule": has_later_runs,
+        "netting": (len(case.owners) < len(case.agents), "where agents share an owner"),
     }
 
 

@@ -28,11 +28,6 @@ class Shortfall:
         self._offered = np.ones((len(self.agents), 1), dtype=bool)
         self._offered[self._units, 0] = ~fleet_of(window.case).self_scheduled
 
-    @property
-    def unit_obligation_mwh(self) -> Floats:
-        """[unit, interval]: what they owe for their own deviations."""
-        return self._own_mwh[self._units]
-
     def add_costs(self, move: Move) -> None:
         """The cost of the new position, less that of the last, which earlier trades recognised."""
         case, units, place = self._window.case, self._units, self._window.place(move.span)
@@ -52,10 +47,6 @@ class Shortfall:
         """[unit, interval of the move]"""
         self._own[self._units, self._window.place(move.span)] += loss
         self._own_mwh[self._units, self._window.place(move.span)] += mwh
-
-    def add_obligations(self, mwh: Floats) -> None:
-        """[unit, interval of the day]"""
-        self._own_mwh[self._units] += mwh[:, self._window.span]
 
     def add_revenue(self, dollars: Floats) -> None:
         """[agent, interval]"""

@@ -68,18 +68,20 @@ def _whole_market(
         # Day-ahead uplift falls on what was bought, whatever the rule for later settlements.
         rule = BY_DEVIATIONS if name == "DA" else case.allocation_rule
         revenue, shortfall = Revenue(window), Shortfall(window, costs, starts[name])
-        uplift = Uplift(window, rule, f"{title} on {day.day}")
+        nets = name != "DA" and case.market.netting == "owner"
+        uplift = Uplift(window, rule, f"{title} on {day.day}", nets=nets)
+        # What a unit owes for the settlement as a whole counts in an interval's first trade.
+        further_mwh = deviations.foreseen_mwh(own_trades) + carried_mwh.get(name, 0)
         for index in pool:
             move = Move.of(trades, index, grid)
             revenue.add(move)
             shortfall.add_costs(move)
-            uplift.add_obligations(move)
+            unit_mwh, further_mwh[:, move.span] = further_mwh[:, move.span].copy(), 0
             if deviations.any:
-                shortfall.add_deviations(move, *deviations.of(move))
-        if deviations.any:
-            shortfall.add_obligations(deviations.foreseen_mwh(own_trades))
-        if name in carried_mwh:
-            shortfall.add_obligations(carried_mwh[name])
+                loss, own_mwh = deviations.of(move)
+                unit_mwh += own_mwh
+                shortfall.add_deviations(move, loss, unit_mwh)
+            uplift.add_obligations(move, unit_mwh)
 
         charges = revenue.lines(title)
         scarcity = tuple(_scarcity(title, window, trades, pool, charges))

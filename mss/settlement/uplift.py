@@ -14,12 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mss.market.arrays import Bools, Floats, Ints
+from mss.market.case import Case
 from mss.market.ledger import UPLIFT_BASES, Charges, UpliftShares
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW, without_noise
 from mss.market.rules import AllocationRule
-from mss.settlement.accounts import Account, Accounts
+from mss.settlement.accounts import Account, Accounts, ties_in
 from mss.settlement.allocation import Obligations
 from mss.settlement.lines import daily_lines, to_cents
+from mss.settlement.netting import netted, surplus_mwh
 from mss.settlement.positions import Move, SettlementWindow
 from mss.settlement.sharing import Shares
 from mss.settlement.shortfall import Shortfall
@@ -52,21 +54,41 @@ def _pots(accounts: list[Account], agents: Ints, dollars: Floats, credit_cents: 
     return pots
 
 
+def _net_mwh(case: Case, move: Move, owed_mwh: Floats) -> Floats:
+    """[agent, interval]: obligations, less the company's surplus in the same account.
+
+    A rise that the operator asked of a unit or a storage is no surplus. If it were, an owner would
+    escape the uplift that its own peaker is paid for covering it.
+    """
+    ties, rows = ties_in(case, move), case.rows
+    is_own = (rows.mask("owes_uplift") & ~rows.mask("made_whole"))[:, None]
+    account = np.where(ties.pays, ties.account, len(case.buses))[case.agent_bus]
+    return netted(case, owed_mwh, surplus_mwh(case, move) * is_own, account)
+
+
 class Uplift:
     """One settlement's obligations, and the uplift that they share."""
 
-    def __init__(self, window: SettlementWindow, rule: AllocationRule, title: str) -> None:
-        self._window, self._rule, self._title = window, rule, title
+    def __init__(
+        self, window: SettlementWindow, rule: AllocationRule, title: str, *, nets: bool
+    ) -> None:
+        self._window, self._rule, self._title, self._nets = window, rule, title, nets
         self._obligation_mwh = window.zeros(len(window.case.agents))
         self._moved_mwh = window.zeros(2, len(window.case.rows.among("made_whole")))
         """[rise or fall, agent that is made whole, interval]"""
 
-    def add_obligations(self, move: Move) -> None:
-        """A seller owes for what it sold and no longer has, and a buyer for buying more."""
-        rows, place = self._window.case.rows, self._window.place(move.span)
+    def add_obligations(self, move: Move, unit_mwh: Floats) -> None:
+        """A seller owes for what it sold and no longer has, and a buyer for buying more.
+
+        A unit's obligation depends on its outages, ramps and meter, so `deviations` gives it.
+        """
+        case, place = self._window.case, self._window.place(move.span)
+        rows = case.rows
         owed_mw = move.before.mw - np.where(rows.sign > 0, move.available_mw, move.after.mw)
         owes = (owed_mw >= NOISE_MW) & rows.mask("owes_uplift")[:, None]
-        self._obligation_mwh[:, place] += np.where(owes, owed_mw * move.hours, 0)
+        owed_mwh = np.where(owes, owed_mw * move.hours, 0)
+        owed_mwh[rows["unit"]] = unit_mwh
+        self._obligation_mwh[:, place] += _net_mwh(case, move, owed_mwh) if self._nets else owed_mwh
         made_whole = rows.having("made_whole")
         fall_mwh = (move.before.mw[made_whole] - move.after.mw[made_whole]) * move.hours
         self._moved_mwh[..., place] += np.maximum([-fall_mwh, fall_mwh], 0)
@@ -75,8 +97,6 @@ class Uplift:
         self, shortfall: Shortfall, accounts: Accounts
     ) -> tuple[list[Charges], UpliftShares]:
         window, dollars = self._window, shortfall.dollars()
-        # A unit's obligation depends on its outages, ramps and meter, so `deviations` gives it.
-        self._obligation_mwh[window.case.rows["unit"]] = shortfall.unit_obligation_mwh
         credit_cents = np.maximum(to_cents(dollars.sum(axis=1, keepdims=True))[:, 0], 0)
         pots = _pots(list(accounts), shortfall.agents, dollars, credit_cents)
 

@@ -1,0 +1,44 @@
+"""What each agent still owes once its company's deviations have offset each other."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mss.audit.parameters import with_operator
+from mss.market.arrays import Floats
+from mss.market.case import Case
+from mss.market.results import Schedule
+
+
+class Deviation(NamedTuple):
+    """One trade's, as [agent or operator, interval of the trade]."""
+
+    span: slice
+    owed_mwh: Floats
+    surplus_mwh: Floats
+
+    @classmethod
+    def of(cls, case: Case, span: slice, old: Schedule, new: Schedule, owed_mw: Floats) -> Self:
+        """Only a plant that sells more or a load that needs less has a surplus of its own."""
+        rows, hours = case.rows, new.grid.hours
+        more_mw = np.where(rows.sign > 0, new.mw, -new.available_mw) - old.mw
+        more_mw *= (rows.mask("owes_uplift") & ~rows.mask("made_whole"))[:, None]
+        return cls(span, *(with_operator(mw.clip(0) * hours) for mw in (owed_mw, more_mw)))
+
+
+def net_obligation_mwh(case: Case, gross_mwh: Floats, trades: Sequence[Deviation]) -> Floats:
+    """[agent or operator, interval of the day]. Without `trades`, nothing is offset."""
+    if not trades:
+        return gross_mwh
+    company = np.array([*(agent.owner or agent.name for agent in case.agents), ""])
+    together = 1.0 * (company == company[:, None])
+    # What a unit owes beyond the trades' own deviations counts in an interval's first trade.
+    further_mwh, net_mwh = gross_mwh.copy(), np.zeros(gross_mwh.shape)
+    for span, owed_mwh, _ in trades:
+        further_mwh[:, span] -= owed_mwh
+    for span, own_mwh, surplus_mwh in trades:
+        owed_mwh, further_mwh[:, span] = own_mwh + further_mwh[:, span], 0
+        covered = together @ surplus_mwh / (together @ owed_mwh).clip(1e-12)
+        net_mwh[:, span] += owed_mwh * (1 - covered).clip(0)
+    return net_mwh
