@@ -69,11 +69,11 @@ known = 0.8 * regional[:, None] + 0.6 * local - 0.4
 def issues(blur: float) -> pd.DataFrame:
     """An issue at 09:00 for the next day, and one each hour for the hours ahead."""
     error = blur * weather(0.9, given.plants)
-    times = [starts - pd.Timedelta(hours=ahead - 1) for ahead in range(2, HOURS_AHEAD + 1)]
+    times = [starts - pd.Timedelta(hours=ahead - 1) for ahead in range(1, HOURS_AHEAD + 1)]
     times.append(starts.normalize() - pd.Timedelta(hours=15))
     tables = [
         pd.DataFrame(output_mw(state + error).T, starts, names).assign(issued_at=at)
-        for state, at in zip(known[2:], times, strict=True)
+        for state, at in zip(known[1:], times, strict=True)
     ]
     table = pd.concat(tables).reset_index().sort_values(["issued_at", starts.name])
     return table[["issued_at", starts.name, *names]]
@@ -98,9 +98,9 @@ meters = within_hours(output_mw(known[0]), given.real_time_minutes, 0.03).clip(
     0, capacity_mw, axis=1
 )
 write("actuals", meters.set_axis(names, axis=1).reset_index())
-markets = [
+markets = [  # The intraday market hears of the weather an hour after the company does.
     prices("day-ahead", regional[-1], 60, 0),
-    prices("intraday", regional[2], given.intraday_minutes, 0.03),
+    prices("intraday", regional[3], given.intraday_minutes, 0.03),
     prices("real-time", regional[0], given.real_time_minutes, 0.1),
 ]
 write("prices", pd.concat(markets), decimals=2)

@@ -105,8 +105,7 @@ def replay_published(
         with phase("building"):
             taken = original and list(original.runs(first, number - 1))
             results = taken or portfolio.results(runs, first)
-        for result in results:
-            stored.add_run(result)
+        stored.add_run(*results)
         _settle(stored, None, trading_day(case, results))
 
 

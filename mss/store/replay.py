@@ -113,14 +113,15 @@ class StoredReplay:
         with self._reading() as replay:
             return _settled_days(replay)
 
-    def add_run(self, result: RunResult) -> bool:
+    def add_run(self, first: RunResult, *next_ones: RunResult) -> bool:
         """False, with nothing written, if another process has stored a run of that number."""
         case = self.case
         with phase("storing"), self._writing() as replay:
-            table = blocks.table_for(replay, case, result)
-            if replay.first(table, table.c.number == int(result.number)):
+            table = blocks.table_for(replay, case, first)
+            if replay.first(table, table.c.number == int(first.number)):
                 return False
-            write_run(replay, table, case, result)
+            for result in (first, *next_ones):
+                write_run(replay, table, case, result)
             return True
 
     def runs(
