@@ -59,8 +59,11 @@ class Knowledge:
         return _mean(mw, ticks, grid)
 
     def at_gates(self, gates: Ints, grid: Grid) -> Floats:
-        """Each interval's forecast at its own gate closure, without smoothing. Gates never fall."""
-        if self._derived is not None:
+        """Each interval's forecast at its own gate closure, without smoothing. Gates never fall.
+
+        The day-ahead market takes the forecasts as issued. Only later ones are derived.
+        """
+        if self._derived is not None and gates[0] > self._case.cleared_at(grid.starts)[0]:
             at, first = np.unique(gates, return_index=True)
             spans = map(slice, first, [*first[1:], len(grid)])
             return np.hstack([*map(self.forecast, at.tolist(), map(grid.part, spans))])

@@ -11,7 +11,7 @@ import mss
 from mss.market.design import Process
 from mss.market.errors import InputError, MssWarning
 from mss.market.resources import Load, OfferStep, Outage, Renewable, Storage, TimedOffer, Unit
-from mss.market.settings import SettlementSystem
+from mss.market.settings import DerivedForecasts, SettlementSystem
 from mss.sequence.published import daily_totals
 from tests.portfolios import START, at_noon, by_hand, portfolio
 
@@ -242,3 +242,14 @@ def test_it_resumes_after_the_last_settled_day(tmp_path):
     assert told == [2]
     assert result.runs.run.tolist() == list(range(1, 10))
     assert result.view("agent_totals", agent="W", system="two").net.tolist() == [-960] * 3
+
+
+def test_derived_forecasts_act_at_the_gate_but_not_a_day_ahead(tmp_path):
+    """The meter is always 10 MW short. At a gate, that error is 90 minutes from mid-hour."""
+    prices = {process: own * 2 for process, own in PRICES.items()}
+    derived = DerivedForecasts(error_half_life_h=1.5)
+    case = portfolio({"W": [50] * 48}, {"W": [40] * 48}, prices, days=2, derived_forecasts=derived)
+    noon = mss.replay(case, db=tmp_path / "a.db").view(
+        "schedules", interval_start="2026-06-02 12:00"
+    )
+    assert noon.mw.tolist() == pytest.approx([50, 45, 40])
