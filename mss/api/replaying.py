@@ -98,22 +98,31 @@ def resettle(
 ) -> Replay:
     """A new replay with the same schedules and prices under other rules. Nothing is solved.
 
-    The options are `uplift_allocation`, `cost_basis`, `netting` and `systems`. The last maps the
-    name of each system to add to the processes that it settles. A replay of an earlier release
-    needs none, to be settled under today's rules.
+    The options are `uplift_allocation` and `cost_basis` or, with published prices,
+    `deviation_charge`; and `netting` and `systems`. The last maps the name of each system to add
+    to the processes that it settles. A replay of an earlier release needs none, to be settled
+    under today's rules.
     """
     from mss.sequence.rework import rework
     from mss.sequence.sources import Stored
+    from mss.sequence.unused_settings import with_rule_warnings
 
-    _refuse_others(options, _SETTLEMENT_OPTIONS, "settling again, which keeps schedules and prices")
     with _original(replay, db) as (database, original):
-        if not (any(options.values()) or original.outdated):
-            remedy = "Give an uplift allocation, a cost basis, a netting rule or a system."
+        rules, of = _SETTLEMENT_RULES, "settling again, which keeps schedules and prices"
+        choices = "an uplift allocation, a cost basis"
+        if original.case.is_published:
+            rules, of = ("deviation_charge", "netting"), "settling published prices again"
+            choices = "a deviation charge"
+        _refuse_others(options, (*rules, "systems"), of)
+        given = [rule for rule in rules if options.get(rule) is not None]
+        if not (given or options.get("systems") or original.outdated):
+            remedy = f"Give {choices}, a netting rule or a system."
             raise InputError([Fault("There is nothing to settle differently", remedy)])
-        case = with_options(original.case, **options)
+        case = with_rule_warnings(with_options(original.case, **options), changed=options)
         warn_of_twins(case.allocation_rule)
         _check_inherited_rule(original, options)
-        changes = [getattr(case.market, key) for key in _SETTLEMENT_RULES if options.get(key)]
+        values = [getattr(case.market, rule) for rule in given]
+        changes = [each if isinstance(each, str) else f"charge-{each:g}" for each in values]
         changes += [each.name for each in case.systems if each not in original.case.systems]
         name = "-".join([original.name, *(changes or ["again"])]) if name is None else name
         stored = database.begin_replay(

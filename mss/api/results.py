@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mss.market.case import Case
-from mss.market.errors import MssError, MssWarning
+from mss.market.errors import InputError, MssError, MssWarning
 from mss.market.timing import Progress
 from mss.store import VIEWS, Database, StoredReplay
 
@@ -62,21 +62,46 @@ class Replay:
 
     def explain(
         self,
-        agent: str,
+        agent: str | None = None,
         system: str | None = None,
         *,
+        owner: str | None = None,
         day: date | str | None = None,
         settlement: str | None = None,
         by: str = "interval",
     ) -> dict[str, "pd.DataFrame"]:
-        """The agent's statement, and the tables whose `amount` columns add up to it.
+        """An agent's or an owner's statement, and the tables whose `amount` columns add up to it.
 
-        `by` is interval, hour, settlement or day. Times are in the case's zone.
+        `by` is interval, hour, settlement, day or replay. Times are in the case's zone.
         """
         from mss.report.explain import explain
 
         with self._reader() as reader:
-            return explain(reader, agent, system, day, settlement, by)
+            return explain(reader, agent, owner, system, day, settlement, by)
+
+    def statement(
+        self,
+        agent: str | None = None,
+        system: str | None = None,
+        *,
+        owner: str | None = None,
+        day: date | str | None = None,
+        path: str | Path | None = None,
+        replace: bool = False,
+    ) -> "pd.DataFrame":
+        """A row for each system and hour, with each market's MW, price and money, and the net.
+
+        It is an agent's, an owner's, or else each owner's. With `path`, it is also written to
+        that .xlsx or .csv file.
+        """
+        from mss.report.export import export_statement
+        from mss.report.hourly import hourly_statement
+
+        with self._reader() as reader:
+            table = hourly_statement(reader, agent, owner, system, day)
+        if path is not None:
+            export_statement(table, Path(path), replace)
+        return table
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's charts, as Plotly figures by name."""
@@ -158,7 +183,11 @@ def compare(*replays: Replay | str, db: Db = None) -> "pd.DataFrame":
         result = replay if isinstance(replay, Replay) else open_replay(replay, db=db)
         with result._reader() as reader:
             rows += map(outcome, [reader] if replays else reader.repricings())
+    if len({tuple(each.columns) for each in rows}) > 1:
+        raise InputError("A replay of published prices cannot be compared with a simulated market")
     table = pd.concat(rows, ignore_index=True)
+    if table.currency.nunique() > 1:
+        warnings.warn("These replays are not in the same currency.", MssWarning, stacklevel=2)
     if len(table[["first_day", "days"]].drop_duplicates()) > 1:
         warnings.warn("These replays do not cover the same days.", MssWarning, stacklevel=2)
     return table

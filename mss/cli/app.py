@@ -112,3 +112,4 @@ OneSystemOption = Annotated[
 OwnerOption = Annotated[
     str | None, text_option("A company: all of its agents together.", "--owner", metavar="NAME")
 ]
+DayOption = Annotated[str | None, text_option("One trading day.", "--day", metavar="YYYY-MM-DD")]

@@ -22,6 +22,7 @@ _FLAGS: dict[str, tuple[Any, Any]] = {
     "notice_rule": (str, text_option("starts or status.")),
     "cost_basis": (str, text_option("delivered or incremental.")),
     "uplift_allocation": (str, text_option("deviations, two-tier, load, or a plugin's.")),
+    "deviation_charge": (float, text_option("With published prices: per MWh of obligation.")),
     "netting": (str, text_option("agent, or owner to net deviations within a company.")),
     "systems": (list[str], text_option(_SYSTEM_HELP, "--system", metavar="NAME=PROCESS,...")),
     "solver": (str, text_option("highs or gurobi.")),

@@ -1,20 +1,24 @@
 """`mss explain` for people: each table with its rule, at the finest detail that fits a screen."""
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
 
 import pandas as pd
 
-from mss.api import Replay
 from mss.cli.terminal import say, show
+from mss.market.case import Case
+from mss.report.reader import ReplayReader
+from mss.report.rollup import LEVELS
 from mss.report.wording import system_heading
 
 _MOST_ROWS = 36
-_TIMES = ("start", "end", "first_at")
+_DATED = ("first_at", "issued_at", "gate")
+_TIMES = ("start", "end", *_DATED)
 
 _RULES = {
     "statement": "Statement. Cost is the offered cost as delivered; profit is net less cost.",
+    "agents": "Amounts by agent.",
     "settlements": "Amounts by when they were settled.",
     "cost_caused": "What its forecast changes and outages cost the system, and what it was "
     "charged: its day-ahead net less its final net. The operator's is the change that no "
@@ -25,7 +29,7 @@ _RULES = {
     "the limit's own price times a shift factor. Of the trades above, worth = mwh x effect.",
     "cmsc": "Congestion management credits. They make up the profit on the market schedule: "
     "amount = lost_revenue - saved_cost.",
-    "offers": "Revised offers, as the mean $/MWh of its output. Its eligible cost is at the lesser "
+    "offers": "Revised offers, as the mean price of its output. Its eligible cost is at the lesser "
     "of the offer that it was committed on and its final one.",
     "deviations": "Its own deviations. What it loses on them (own_loss) is not made whole, and "
     "what it fails to deliver (own_mwh) obliges it to share in uplift. An outage lasts until the "
@@ -56,37 +60,70 @@ _RULES = {
     "rents": "Congestion rent and its shortfall, by limit: its price times the flow that each "
     "settlement added. A line that is out of service buys back what it carried.",
 }
+_PUBLISHED_RULES = {
+    "statement": "Statement.",
+    "agents": _RULES["agents"],
+    "settlements": _RULES["settlements"],
+    "trades": "Trades. A market moves the position from was_mw to now_mw, and pays for the "
+    "difference at its published price: amount = mwh x price. A purchase is negative. The position "
+    "is the award, or else the latest forecast issued by the gate, and in real time the meter.",
+    "deviation_charges": "Deviation charges (uplift_charge): amount = -own_mwh x rate. An agent "
+    "owes for what it sold and can no longer deliver, and a load for buying more.",
+    "left_out": "Left out of every market, for a missing price, meter or day-ahead forecast.",
+    "operator": "The operator stands for the rest of the market, and takes the other side.",
+}
+_MEANS = "MW, prices and shares are means"
+_OWING = ("uplift_shares", "first_tier", "deviation_charges")
 
 
 def show_explanation(
-    replay: Replay,
-    agent: str,
-    tables: Callable[..., dict[str, pd.DataFrame]],
-    levels: Sequence[str],
+    replay: ReplayReader,
+    tables: Callable[[str], dict[str, pd.DataFrame]],
+    agent: str | None,
+    owner: str | None,
+    day: str | None,
+    by: str | None,
 ) -> None:
-    """`tables(by=level)` gives them at one of `levels`, which run from the finest."""
-    tables = cache(tables)
-    finest, about = tables(by=levels[0]), replay.replays.iloc[0]
-    say(f"{agent} in {replay.name}. Dollars paid to it; times in {about.timezone}.")
+    """`tables` gives them at a level of detail. Without `by`, each is as fine as fits."""
+    case, tables = replay.case, cache(tables)
+    days = 1 if day else case.days
+    levels = [by] if by else LEVELS if days > 1 else LEVELS[:-1]
+    if days * (len(case.agents_of(owner)) if owner else 1) > _MOST_ROWS and days > 1:
+        levels = levels[-1:]  # Finer ones would not fit, and take long to find.
+    # A published market's hours differ in their gates, so a day needs a screen for each market.
+    most_rows = _MOST_ROWS * (len(case.processes) if case.is_published and days == 1 else 1)
+    finest, money = tables(levels[0]), case.currency.in_words
+    say(f"{owner or agent} in {replay.name}: {money} paid to it; times in {case.timezone}.")
     shortened = False
     for system in finest["statement"].system.unique():
         say(f"\n=== {system_heading(system)} ===")
-        for title in (title for title in _RULES if title in finest):
+        for title, rule in _rules(case).items():
+            if title not in finest:
+                continue
             for level in levels:
-                rows = tables(by=level)[title]
+                rows = tables(level).get(title, finest[title][:0])
                 rows = rows[rows.system == system]
-                if len(rows) <= _MOST_ROWS:
+                if len(rows) <= most_rows:
                     break
             if rows.empty:
                 continue
-            shortened |= level != levels[0]
-            rule = _RULES[title] + ("" if level == levels[0] else f" Summed by {level}.")
-            show(_readable(rows, about.days), title=textwrap.fill(rule, 100))
+            is_summed = level != (by or LEVELS[0]) and title not in ("statement", "agents")
+            shortened |= is_summed
+            summed = " Summed over all days." if level == "replay" else f" Summed by {level}."
+            show(_readable(rows, case.days), title=textwrap.fill(rule + summed * is_summed, 100))
             if "amount" in rows and len(rows) > 1:
                 say(f"Total: {round(rows.amount.sum(), 2) + 0.0:,.2f}")
     if shortened:
-        say("\nIn summed rows MW, prices and shares are means; sales and purchases stay apart.")
+        means = "MW and prices are means, and times the latest" if case.is_published else _MEANS
+        say(f"\nIn summed rows {means}; sales and purchases stay apart.")
         say("For more detail add --day, --settlement, or --by hour or interval.")
+
+
+def _rules(case: Case) -> dict[str, str]:
+    rules = dict(_PUBLISHED_RULES if case.is_published else _RULES)
+    for title in rules.keys() & _OWING if case.market.netting == "owner" else ():
+        rules[title] += " Obligations are net of its company's surplus in the same interval."
+    return rules
 
 
 def as_one_table(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
@@ -100,16 +137,20 @@ def as_one_table(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 def _readable(rows: pd.DataFrame, days: int) -> pd.DataFrame:
     dropped = ["system"] if days > 1 else ["system", "trading_day"]
     rows = rows.drop(columns=dropped, errors="ignore").dropna(axis=1, how="all")
+    if {"settlement", "process", "basis"} <= set(rows):
+        del rows["process"]
     times = [column for column in _TIMES if column in rows]
     # On the day that clocks go back, 01:00 comes twice.
     zones = {moment.tzname() for column in times for moment in rows[column].dropna()}
     for column in times:
-        form = ("%b %d " if column == "first_at" else "") + "%H:%M" + " %Z" * (len(zones) > 1)
+        form = ("%b %d " if column in _DATED else "") + "%H:%M" + " %Z" * (len(zones) > 1)
         rows[column] = rows[column].dt.strftime(form)
     if "end" in rows:
         rows["end"] = rows.end.str.replace("^00:00", "24:00", regex=True)
     for column in {"minutes", "runs"} & set(rows):
         rows[column] = rows[column].astype(int)
+    if "offered_mw" in rows and rows.offered_mw.equals(rows.now_mw):
+        del rows["offered_mw"]
     if "product" in rows and (rows["product"] == "energy").all():
         return rows.drop(columns="product")
     return rows

@@ -1,5 +1,7 @@
 """`mss charges`, `sql`, `list` and `audit`, which only read a database."""
 
+from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,45 +10,51 @@ import mss
 from mss.cli import app as arg
 from mss.cli.app import Format, app
 from mss.cli.terminal import notice, progress, say, show
-from mss.market.errors import check_name
 
 _MOST_FINDINGS = 50
+_BY_HELP = "With hour: each market's MW, price and money, the meter and the net."
+_APART = " Each system is a whole statement, so do not add them together."
 _LISTED = "replay, case_name, design, pricing, solver, status, first_day, days"
+
+
+class Rows(StrEnum):
+    agent = "agent"
+    hour = "hour"
 
 
 @app.command()
 def charges(
     replay: arg.ReplayArgument = None,
     agent: Annotated[str | None, arg.text_option("One agent, settlement by settlement.")] = None,
+    owner: arg.OwnerOption = None,
     system: arg.OneSystemOption = None,
+    day: arg.DayOption = None,
+    by: Annotated[Rows, typer.Option(help=_BY_HELP)] = Rows.agent,
+    output: Annotated[
+        Path | None, arg.text_option("An .xlsx or .csv file.", "--output", "-o", metavar="FILE")
+    ] = None,
+    replace: arg.ReplaceOption = False,
     db: arg.DbOption = None,
     form: arg.FormatOption = Format.table,
 ) -> None:
-    """Print each agent's statement, in dollars paid to it."""
-    from mss.market.ledger import CHARGE_TYPES, in_order, system_title
-    from mss.market.resources import OPERATOR
+    """Print what each agent or owner is paid, in all or hour by hour."""
+    from mss.cli.statement import show_hours, show_totals
+    from mss.report.export import export_statement
+    from mss.report.hourly import hourly_statement
+    from mss.report.totals import chosen_totals
 
-    result = mss.open_replay(replay, db=db)
-    systems = in_order(result.view("agent_totals", agent=OPERATOR).system)
-    check_name("system", system, systems, result.name)
-    check_name("agent", agent, [*result.agents.agent, OPERATOR], result.name)
-    only = {key: name for key, name in (("system", system), ("agent", agent)) if name is not None}
-    totals = result.view("agent_totals", **only)
-    if form != Format.table:
-        show(totals, form)
-        return
-    for name in [system] if system else systems:
-        rows = totals[totals.system == name]
-        used = [charge for charge in CHARGE_TYPES if rows[charge].any()]
-        title = f"{result.name}, {system_title(name)}: dollars paid to each agent"
-        agents = rows.groupby(["agent_kind", "agent"], as_index=False)
-        show(agents[[*used, "net", "cost", "profit"]].sum(), title=title)
-        if agent is not None and used:
-            lines = result.view("charges", agent=agent, system=name)
-            order = ["trading_day", "settlement_number", "settlement"]
-            table = lines.pivot_table("amount", order, "charge_type", "sum", fill_value=0.0)
-            table["net"] = table.sum(axis=1)
-            show(table.reset_index().drop(columns="settlement_number"), title="By settlement")
+    with mss.open_replay(replay, db=db)._reader() as reader:
+        read = hourly_statement if by == Rows.hour else chosen_totals
+        table = read(reader, agent, owner, system, day)
+        if output is not None:
+            export_statement(table, output, replace)
+            say(f"Wrote {len(table):,} rows to {output}.{_APART * (table.system.nunique() > 1)}")
+        elif form != Format.table:
+            show(table, form)
+        elif by == Rows.hour:
+            show_hours(reader, table)
+        else:
+            show_totals(reader, table, agent, owner)
 
 
 @app.command()
@@ -62,7 +70,10 @@ def sql(
 @app.command("list")
 def list_replays(db: arg.DbOption = None, form: arg.FormatOption = Format.table) -> None:
     """List the stored replays."""
-    show(mss.sql(f"SELECT {_LISTED} FROM replays ORDER BY number", db=db), form)
+    rows = mss.sql(f"SELECT {_LISTED} FROM replays ORDER BY number", db=db)
+    if form == Format.table:  # No rule set the prices, so the view has none.
+        rows = rows.assign(pricing=rows.pricing.fillna("published"))
+    show(rows, form)
 
 
 @app.command()

@@ -64,7 +64,7 @@ def reprice(
 
 
 @app.command()
-@with_case_options("uplift_allocation", "cost_basis", "netting", "systems")
+@with_case_options("uplift_allocation", "cost_basis", "deviation_charge", "netting", "systems")
 def resettle(
     replay: arg.ReplayArgument = None,
     name: arg.NameOption = None,

@@ -18,6 +18,7 @@ class Detail(StrEnum):
     hour = "hour"
     settlement = "settlement"
     day = "day"
+    replay = "replay"
 
 
 _MOST_BILLS = 12
@@ -26,10 +27,11 @@ _TARGETS = "An .xlsx file, a .csv file or a folder."
 
 @app.command()
 def explain(
-    agent: Annotated[str, typer.Option(help="Whose statement.", show_default=False)],
     replay: arg.ReplayArgument = None,
+    agent: Annotated[str | None, arg.text_option("Whose statement.")] = None,
+    owner: arg.OwnerOption = None,
     system: arg.OneSystemOption = None,
-    day: Annotated[str | None, arg.text_option("One trading day.", metavar="YYYY-MM-DD")] = None,
+    day: arg.DayOption = None,
     settlement: Annotated[str | None, arg.text_option("One of DA, ID1, ID2, ..., RT.")] = None,
     by: Annotated[
         Detail | None, arg.text_option("What a row covers; by default whatever fits a screen.")
@@ -37,15 +39,16 @@ def explain(
     db: arg.DbOption = None,
     form: arg.FormatOption = Format.table,
 ) -> None:
-    """Show how each amount on an agent's statement arose."""
+    """Show how each amount on an agent's or an owner's statement arose."""
     from mss.cli.explanation import as_one_table, show_explanation
+    from mss.report.explain import explain
 
-    result = mss.open_replay(replay, db=db)
-    tables = partial(result.explain, agent, system, day=day, settlement=settlement)
-    if form == Format.table:
-        show_explanation(result, agent, tables, [by] if by else list(Detail))
-    else:
-        show(as_one_table(tables(by=by or Detail.interval)), form)
+    with mss.open_replay(replay, db=db)._reader() as reader:
+        tables = partial(explain, reader, agent, owner, system, day, settlement)
+        if form == Format.table:
+            show_explanation(reader, tables, agent, owner, day, by)
+        else:
+            show(as_one_table(tables(by or Detail.interval)), form)
 
 
 @app.command()
@@ -61,7 +64,7 @@ def compare(
     import pandas as pd
 
     from mss.market.ledger import in_order
-    from mss.report.comparison import MONEY, SETTINGS, SHARED, bills, worth_showing
+    from mss.report.comparison import MONEY, PORTFOLIO, SHARED, bills, settings_of, worth_showing
     from mss.report.wording import system_heading
 
     table = mss.compare(*dict.fromkeys(replays or []), db=db)
@@ -75,17 +78,23 @@ def compare(
         say()
 
     once = table.drop_duplicates("replay")
-    show(once[["replay", *SETTINGS, "uplift_allocation"]])
+    currency, is_published = " or ".join(table.currency.unique()), "load_pays" not in table
+    show(settings_of(once))
     say()
     nets = "SELECT replay, system, agent, net FROM agent_totals WHERE replay = :name"
     totals = pd.concat(mss.sql(nets, {"name": name}, db=db) for name in once.replay)
     for system in in_order(table.system):
-        side_by_side(table[table.system == system], f"{system_heading(system)}, $", MONEY)
+        heading = f"{system_heading(system)}, {currency}"
+        side_by_side(table[table.system == system], heading, PORTFOLIO if is_published else MONEY)
         if len(differing := bills(totals[totals.system == system], _MOST_BILLS)):
-            heading = "Net to the agents that differ most, $"
+            heading = f"Net to the agents that differ most, {currency}"
             show(differing.rename_axis(heading).reset_index(allow_duplicates=True))
             say()
-    side_by_side(once, "Under either system", SHARED)
+    if is_published:
+        side_by_side(once, "Under either system", {"energy_mwh": "Metered and settled, MWh"})
+        return
+    shared = {name: label.replace("$", currency) for name, label in SHARED.items()}
+    side_by_side(once, "Under either system", shared)
     say("Load pays the offered cost, the profits and the operator's lines. Profits include uplift.")
 
 

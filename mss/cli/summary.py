@@ -5,12 +5,14 @@ import shlex
 import pandas as pd
 
 from mss.cli.app import Format
+from mss.cli.portfolio_summary import summarise_portfolio
 from mss.cli.terminal import notice, say, say_paragraph, show
+from mss.market.currency import Currency
 from mss.market.issues import origin_note
-from mss.market.ledger import in_order, system_title
 from mss.report.causes import NO_CHARGE, Causers
 from mss.report.reader import ReplayReader, blocks_note
 from mss.report.scarcity import ScarcityAccount
+from mss.report.totals import by_system
 
 _MOST_ROWS = 12
 
@@ -37,28 +39,32 @@ def summarise(replay: ReplayReader, form: Format) -> None:
     if form != Format.table:
         show(totals, form)
         return
+    if replay.case.is_published:
+        summarise_portfolio(replay)
+        return
+    currency = replay.case.currency
     say(f"Replay {replay.name}: {len(replay.runs)} runs, stored in {replay.database.label}")
     if note := blocks_note(replay):
         say(note)
-    _show_runs(replay.runs, replay.case.timezone)
-    show(_prices(replay), title="Energy prices, $/MWh")
+    _show_runs(replay.runs, replay.case.timezone, currency)
+    show(_prices(replay), title=f"Energy prices, {currency}/MWh")
     _say_scarcity(replay)
-    title = "Uplift, $: what units are paid on top of prices to cover their costs"
-    show(_by_system(totals.assign(total="all units"), "total", "uplift_credit"), title=title)
+    title = f"Uplift, {currency}: what units are paid on top of prices to cover their costs"
+    show(by_system(totals.assign(total="all units"), "total", "uplift_credit"), title=title)
     if totals.system.nunique() > 2:
         paid = totals[totals.agent_kind == "load"].assign(total="all loads", pay=-totals.net)
-        show(_by_system(paid, "total", "pay"), title="What loads pay in all, $")
-    _show_renewables(totals[totals.agent_kind == "renewable"])
-    _show_causes(Causers(replay))
+        show(by_system(paid, "total", "pay"), title=f"What loads pay in all, {currency}")
+    _show_renewables(totals[totals.agent_kind == "renewable"], currency)
+    _show_causes(Causers(replay), currency)
     if note := origin_note(replay.case):
         say_paragraph(note)
     name = shlex.quote(replay.name)
     say(f"\nNext: mss charges {name} | mss report {name} -o report.html | mss audit {name}")
 
 
-def _show_runs(runs: pd.DataFrame, timezone: str) -> None:
+def _show_runs(runs: pd.DataFrame, timezone: str, currency: Currency) -> None:
     runs = runs.assign(change=runs.groupby("trading_day").plan_cost.diff())
-    title = "Offered cost of the day's plan after each run, $"
+    title = f"Offered cost of the day's plan after each run, {currency}"
     if len(runs) <= _MOST_ROWS:
         table = runs[["run", "process", "decided_at", "plan_cost", "change"]].assign(
             decided_at=runs.decided_at.dt.tz_convert(timezone),
@@ -74,7 +80,8 @@ def _show_runs(runs: pd.DataFrame, timezone: str) -> None:
         widest_gap=("gap", lambda gap: "unknown" if gap.isna().any() else f"{gap.max():.3%}"),
         at_time_limit=("status", lambda status: int((status == "time_limit").sum())),
     )
-    show(table, title=f"What each process added to the offered cost of ${runs.cost.sum():,.2f}")
+    cost = currency.amount(runs.cost.sum(), 2)
+    show(table, title=f"What each process added to the offered cost of {cost}")
 
 
 def _prices(replay: ReplayReader) -> pd.DataFrame:
@@ -97,17 +104,12 @@ def _say_scarcity(replay: ReplayReader) -> None:
         say("No run learned from the actuals, since derived_forecasts is off.")
 
 
-def _by_system(totals: pd.DataFrame, row: str, value: str) -> pd.DataFrame:
-    table = totals.pivot_table(value, row, "system", "sum")[in_order(totals.system)]
-    return table.rename(columns=system_title).reset_index(allow_duplicates=True)
-
-
-def _show_renewables(totals: pd.DataFrame) -> None:
+def _show_renewables(totals: pd.DataFrame, currency: Currency) -> None:
     if totals.empty:
         return
-    table = _by_system(totals, "agent", "net")
+    table = by_system(totals, "agent", "net")
     table["difference"] = table["multi-settlement"] - table["two-settlement"]
-    title = "Renewables' net revenue, $: sales, less buy-backs and their share of uplift"
+    title = f"Renewables' net revenue, {currency}: sales, less buy-backs and their share of uplift"
     if len(table) > _MOST_ROWS:
         title += f"\n(the {_MOST_ROWS} of {len(table)} for which the systems differ most)"
         table = table.loc[table.difference.abs().nlargest(_MOST_ROWS).index]
@@ -116,11 +118,12 @@ def _show_renewables(totals: pd.DataFrame) -> None:
     say("Multi-settlement settles each intraday run at its own prices, with its own uplift.")
 
 
-def _show_causes(causers: Causers) -> None:
+def _show_causes(causers: Causers, currency: Currency) -> None:
     if not causers.any_news:
         return
     agents = causers.agents[: _MOST_ROWS // 2]
-    title = "What forecast changes and outages cost the system, and what was charged for them, $"
+    title = "What forecast changes and outages cost the system, and what was charged for them"
+    title += f", {currency}"
     if len(agents) < len(causers.agents):
         title += f"\n(the {len(agents)} of {len(causers.agents)} that moved the cost most)"
     show(causers.shown.loc[agents].reset_index(), title=title)

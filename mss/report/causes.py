@@ -7,7 +7,7 @@ import pandas as pd
 from mss.market.ledger import SYSTEMS, system_title
 from mss.market.resources import OPERATOR
 from mss.report.reader import ReplayReader
-from mss.report.wording import dollars, listed
+from mss.report.wording import listed
 from mss.store.effects import margin
 from mss.store.incentives import gap_dollars
 
@@ -21,6 +21,7 @@ class Causers:
     def __init__(self, replay: ReplayReader) -> None:
         case = replay.case
         self._replay, self._days = replay, case.days
+        self._money = case.currency.amount
         day_ahead = case.design.processes[0].name
         further = [each.name for each in case.systems if day_ahead in each.settles]
         self.systems = [*SYSTEMS, *further]
@@ -70,15 +71,15 @@ class Causers:
         return [self._finding(agent) for agent in (largest if len(largest) else self.agents[:1])]
 
     def _finding(self, agent: str) -> str:
-        own = self.totals.loc[agent]
+        own, money = self.totals.loc[agent], self._money
         caused = own.cost_caused.iloc[0]
         effect = "cost" if caused > 0 else "saved"
-        text = f"News from {agent} {effect} the system {dollars(abs(caused))}."
+        text = f"News from {agent} {effect} the system {money(abs(caused))}."
         if agent not in self.forecasters:
             return text
         charges = [
-            f"{dollars(row.charged)} under {system_title(system)}"
-            + f" ({dollars(row.charged_by_uplift)} of it uplift)" * bool(row.charged_by_uplift)
+            f"{money(row.charged)} under {system_title(system)}"
+            + f" ({money(row.charged_by_uplift)} of it uplift)" * bool(row.charged_by_uplift)
             for system, row in own.iterrows()
         ]
         text += f" It was charged {listed(charges)}."
@@ -97,20 +98,20 @@ class Causers:
     def surety(self) -> str:
         """The whole change in cost, and how far the figures can be trusted."""
         change = self._untraced + self.totals.cost_caused.sum() / len(self.systems)
-        text = f"In all, the day-ahead plan's cost changed by {dollars(change)}"
+        text = f"In all, the day-ahead plan's cost changed by {self._money(change)}"
         offered = self._replay.final_offered_cost - self._replay.day_ahead_cost
         if abs(unserved := change - offered) >= 0.5:
             text += (
-                f": {dollars(offered)} in offered cost, and {dollars(unserved)} in load that goes "
-                "unserved, valued at its bid or else as lost load"
+                f": {self._money(offered)} in offered cost, and {self._money(unserved)} in load "
+                "that goes unserved, valued at its bid or else as lost load"
             )
         text += "."
         if round(self._untraced, 2):
-            text += f" The part that is traced to no agent is {dollars(self._untraced)}."
+            text += f" The part that is traced to no agent is {self._money(self._untraced)}."
         if self._days > 1:
             return text
         text += " This is one day, which proves little"
         if (gap := gap_dollars(self._replay.runs)) < 0.005:
             return f"{text}."
-        size = f"up to {dollars(gap)}" if gap < float("inf") else "an unknown amount"
+        size = f"up to {self._money(gap)}" if gap < float("inf") else "an unknown amount"
         return f"{text}, and a run may be {size} from its optimum."

@@ -16,6 +16,9 @@ MONEY = {
 }
 """These differ between the systems."""
 
+PORTFOLIO = {"energy": "Energy", "uplift_charge": "Deviation charges", "net": "Net to all agents"}
+"""In their place, with published prices."""
+
 SHARED = {
     "lost_opportunity": "Day-ahead lost opportunity cost, $",
     "offered_cost": "Offered cost, $",
@@ -26,13 +29,16 @@ SHARED = {
     "widest_gap_pct": "Widest solver gap, %",
 }
 
-ALWAYS_SHOWN = ("load_pays", "unit_profit", "uplift", "congestion_rent", "lost_opportunity")
+ALWAYS_SHOWN = ("net", "load_pays", "unit_profit", "uplift", "congestion_rent", "lost_opportunity")
 
 SETTINGS = ("case_name", "first_day", "days", "design", "pricing", "cost_basis")
+_RULES = ("uplift_allocation", "deviation_charge", "netting")
 
 
 def outcome(replay: ReplayReader) -> pd.DataFrame:
     """A row for each system. Load pays the offered cost, the profits and the operator's lines."""
+    if replay.case.is_published:
+        return _of_portfolio(replay)
     days = replay.view("day_totals")
     shared = {
         **replay.about[[*SETTINGS, "uplift_allocation"]],
@@ -54,7 +60,26 @@ def outcome(replay: ReplayReader) -> pd.DataFrame:
         }
         money = {name: round(dollars, 2) + 0.0 for name, dollars in money.items()}
         rows.append({"replay": replay.name, "system": system, **money, **shared})
-    return pd.DataFrame(rows)[["replay", "system", *SETTINGS, *MONEY, *SHARED, "uplift_allocation"]]
+    columns = ["replay", "system", *SETTINGS, *MONEY, *SHARED, "uplift_allocation"]
+    market = replay.case.market
+    return pd.DataFrame(rows)[columns].assign(netting=market.netting, currency=market.currency)
+
+
+def _of_portfolio(replay: ReplayReader) -> pd.DataFrame:
+    market, totals = replay.case.market, replay.totals
+    sums = totals[totals.agent_kind != "operator"].groupby("system")[[*PORTFOLIO, "energy_mwh"]]
+    table = sums.sum().round(dict.fromkeys(PORTFOLIO, 2)).loc[list(replay.case.system_names)]
+    about = replay.about[["replay", "case_name", "first_day", "days", "design"]]
+    rules = {"deviation_charge": market.deviation_charge, "netting": market.netting}
+    table = table.reset_index().assign(**about, **rules, currency=market.currency)
+    return table[
+        ["replay", "system", *about.index[1:], *rules, *PORTFOLIO, "energy_mwh", "currency"]
+    ]
+
+
+def settings_of(table: pd.DataFrame) -> pd.DataFrame:
+    """Its columns that say what was replayed, and under which rules."""
+    return table[[name for name in ("replay", *SETTINGS, *_RULES) if name in table]]
 
 
 def bills(totals: pd.DataFrame, most: int) -> pd.DataFrame:

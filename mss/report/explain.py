@@ -1,19 +1,25 @@
 """From an agent's statement down to the ledger lines, and the figures behind each."""
 
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from mss.market.errors import check_name
+from mss.market.case import Case
+from mss.market.errors import InputError, check_name
 from mss.market.ledger import CHARGE_TYPES, system_title
 from mss.market.resources import OPERATOR
 from mss.report.causes import CHARGED
 from mss.report.conduct import SETTLEMENT, bids, own_deviations, positions_mw, revised_offers
 from mss.report.congestion import price_effects, rents
+from mss.report.published_lines import PublishedLines
 from mss.report.reader import ReplayReader
-from mss.report.rollup import LEVELS, LineItems
+from mss.report.rollup import LEVELS, DailyItems, LineItems
+from mss.report.selection import chosen_agents, chosen_days, chosen_systems, runs_settled
+from mss.report.totals import by_agent, by_settlement, chosen_totals
 
 _COSTS = (
     "eligible_variable",
@@ -27,35 +33,87 @@ _COSTS = (
 
 def explain(
     replay: ReplayReader,
-    agent: str,
+    agent: str | None,
+    owner: str | None,
     system: str | None,
     day: date | str | None,
     settlement: str | None,
     by: str,
 ) -> dict[str, pd.DataFrame]:
-    """Each table that has rows. Their `amount` columns add up to the statement's net."""
-    check_name("agent", agent, [*replay.view("agents").agent, OPERATOR], replay.name)
-    check_name("system", system, replay.case.system_names, replay.name)
-    check_name("level of detail", by, list(LEVELS), "explain")
-    day = None if day is None else str(day)
-    check_name("trading day", day, sorted(set(map(str, replay.runs.trading_day))), replay.name)
-    settles = {each.name: each.settles for each in replay.case.systems}
-    settles["two"] = (replay.case.design.processes[0].name,)
-    runs, holder = replay.runs, replay.name
-    if system in settles:
-        runs, holder = runs[runs.process.isin(settles[system])], system_title(system)
-    check_name("settlement", settlement, [*runs.settlement.dropna(), "RT"], holder)
+    """Each table that has rows. Their `amount` columns add up to the statement's net.
 
-    days = [each for each in replay.case.trading_days() if day in (None, str(each))]
-    has_limits = replay.case.lines and agent != OPERATOR and len(days) == 1
-    effects = price_effects(replay, agent, days[0]) if has_limits else None
-    tables: dict[str, list[pd.DataFrame]] = {}
-    for name in [system] if system else replay.case.system_names:
-        explainer = _Explainer(replay, agent, name, day, settlement)
-        for title, table in explainer.tables(by, effects).items():
+    An owner's statement and settlements are sums, and its other tables have a column `agent`.
+    """
+    if agent is None and owner is None:
+        raise InputError("Say whose statement to explain, with --agent or --owner")
+    agents, days = chosen_agents(replay, agent, owner), chosen_days(replay, day)
+    systems = chosen_systems(replay, system)
+    check_name("level of detail", by, list(LEVELS), "explain")
+    settlements = [*runs_settled(replay, system or "multi").settlement, "RT"]
+    check_name("settlement", settlement, settlements, system_title(system or replay.name))
+
+    details = _details(replay, agents, days, settlement)
+    tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    for name in systems:
+        totals = chosen_totals(replay, agent, owner, name, day)
+        found = [("statement", _statement(totals, replay.case))]
+        if owner is not None:
+            found.append(("agents", by_agent(totals, replay.case)))
+        if by != "replay":
+            found.append(("settlements", _settlements(replay, totals, settlement, by)))
+        for each, own in zip(agents, details(name), strict=True):
+            for title, lines in own.items():
+                if lines and len(lines.rows):
+                    found.append((title, table := lines.by(by)))
+                    if owner is not None:
+                        table.insert(0, "agent", each)
+        for title, table in found:
             table.insert(0, "system", name)
-            tables.setdefault(title, []).append(table)
-    return {title: pd.concat(parts, ignore_index=True) for title, parts in tables.items()}
+            tables[title] += [table] if len(table) else []
+    return {title: pd.concat(parts, ignore_index=True) for title, parts in tables.items() if parts}
+
+
+def _details(
+    replay: ReplayReader, agents: list[str], days: list[date], settlement: str | None
+) -> Callable[[str], Iterable[Mapping[str, LineItems | None]]]:
+    """A function from a system to each agent's tables."""
+    case, day = replay.case, str(days[0]) if len(days) == 1 else None
+    if case.is_published and agents != [OPERATOR]:
+        return partial(PublishedLines(replay, agents, days).tables, settlement=settlement)
+    has_limits = case.lines and agents != [OPERATOR] and day
+    effects = {each: price_effects(replay, each, days[0]) for each in agents if has_limits}
+    return lambda system: (
+        _Explainer(replay, each, system, day, settlement).tables(effects.get(each))
+        for each in agents
+    )
+
+
+def _statement(totals: pd.DataFrame, case: Case) -> pd.DataFrame:
+    items = [name for name in CHARGE_TYPES if totals[name].any()] + ["net"]
+    if totals.cost.any():
+        items += ["cost", "profit"]
+    return totals[items].sum().round(2).rename_axis("item").reset_index(name=case.currency.in_words)
+
+
+def _settlements(
+    replay: ReplayReader, totals: pd.DataFrame, settlement: str | None, by: str
+) -> pd.DataFrame:
+    table = by_settlement(replay, totals)
+    if settlement is not None:
+        table = table[table.settlement == settlement].loc[:, lambda rows: rows.any()]
+    if table.empty:
+        return pd.DataFrame()
+    if by == "day":
+        return table.groupby("trading_day", as_index=False).sum(numeric_only=True).round(2)
+    held = replay.runs.groupby(SETTLEMENT, as_index=False).agg(
+        process=("process", "first"), runs=("run", "size"), first_at=("decided_at", "first")
+    )
+    held["first_at"] = replay.local(held.first_at)
+    table = table.merge(held, "left", SETTLEMENT)
+    table["runs"] = table.runs.fillna(0).astype(int)
+    table = table[[*held.columns, *table.columns.drop(held.columns)]]
+    # A published market's run is its whole day, and each interval has a gate of its own.
+    return table.drop(columns=["runs", "first_at"]) if replay.case.is_published else table
 
 
 class _Explainer:
@@ -64,7 +122,7 @@ class _Explainer:
     def __init__(
         self, replay: ReplayReader, agent: str, system: str, day: str | None, settlement: str | None
     ) -> None:
-        self._replay, self._agent, self._system = replay, agent, system
+        self._replay, self._agent = replay, agent
         self._day = {} if day is None else {"trading_day": day}
         self._own = {"agent": agent, **self._day}
         self._only = {"system": system, **self._day}
@@ -73,63 +131,34 @@ class _Explainer:
         self._charges = self._timed(replay.view("charges", agent=agent, **self._only))
         self._charges["product"] = self._charges["product"].fillna("energy")
 
-    def tables(self, by: str, effects: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
-        details = {
-            "trades": self._trades,
-            "limits": lambda: None if effects is None else self._limits(effects),
-            "cmsc": self._cmsc,
-            "offers": self._offers,
-            "deviations": self._deviations,
-            "shortfalls": self._shortfalls,
-            "make_whole": self._make_whole,
-            "uplift_shares": self._uplift_shares,
-            "rule_shares": self._rule_shares,
-            "first_tier": self._first_tier,
-            "second_tier": self._second_tier,
-            "load_shares": self._load_shares,
-            "reallocations": self._reallocations,
-            "operator": self._operator,
-            "rents": self._rents,
+    def tables(self, effects: pd.DataFrame | None) -> dict[str, LineItems | None]:
+        if self._replay.case.is_published:  # It is the operator, on the other side of each line.
+            return {"operator": self._operator("energy", "uplift_charge")}
+        return {
+            "cost_caused": None if "settlement" in self._only else self._cost_caused(),
+            "trades": self._trades(),
+            "limits": None if effects is None else self._limits(effects),
+            "cmsc": self._cmsc(),
+            "offers": self._offers(),
+            "deviations": self._deviations(),
+            "shortfalls": self._shortfalls(),
+            "make_whole": self._make_whole(),
+            "uplift_shares": self._uplift_shares(),
+            "rule_shares": self._rule_shares(),
+            "first_tier": self._first_tier(),
+            "second_tier": self._second_tier(),
+            "load_shares": self._load_shares(),
+            "reallocations": self._reallocations(),
+            "operator": self._operator("congestion_rent", "surplus_energy", "rounding"),
+            "rents": self._rents(),
         }
-        tables = {"statement": self._statement()}
-        if len(self._charges):
-            tables["settlements"] = self._settlements(by)
-        if "settlement" not in self._only and len(caused := self._cost_caused()):
-            tables["cost_caused"] = caused
-        for title, find in details.items():
-            if (lines := find()) and len(lines.rows):
-                tables[title] = lines.by(by)
-        return tables
 
-    def _statement(self) -> pd.DataFrame:
-        days = self._replay.view("agent_totals", system=self._system, **self._own)
-        items = [name for name in CHARGE_TYPES if days[name].any()] + ["net"]
-        if days.cost.any():
-            items += ["cost", "profit"]
-        return days[items].sum().round(2).rename_axis("item").reset_index(name="dollars")
-
-    def _cost_caused(self) -> pd.DataFrame:
+    def _cost_caused(self) -> DailyItems:
         """A unit has rows only if it had news, since its `charged` is mostly redispatch."""
         days = self._replay.view("cost_caused", agent=self._agent, **self._only)
         forecasts = days.agent.isin([each.name for each in self._replay.case.forecasters])
         days = days[(days.cost_caused.abs() >= 0.005) | (forecasts & (days.charged != 0))]
-        return days[["trading_day", "cost_caused", *CHARGED]].round(2).reset_index(drop=True)
-
-    def _settlements(self, by: str) -> pd.DataFrame:
-        keys = ["trading_day"] + ([] if by == "day" else ["settlement_number", "settlement"])
-        table = self._charges.pivot_table("amount", keys, "charge_type", "sum", fill_value=0.0)
-        table = table[[name for name in CHARGE_TYPES if name in table]]
-        table = table.assign(net=table.sum(axis=1)).round(2).rename_axis(columns=None).reset_index()
-        if by == "day":
-            return table
-        runs = self._replay.runs
-        held = runs.groupby(SETTLEMENT, as_index=False).agg(
-            process=("process", "first"), runs=("run", "size"), first_at=("decided_at", "first")
-        )
-        held["first_at"] = self._replay.local(held.first_at)
-        table = table.merge(held, "left", SETTLEMENT).drop(columns="settlement_number")
-        table["runs"] = table.runs.fillna(0).astype(int)
-        return table[[*held.columns, *table.columns.drop(held.columns)]]
+        return DailyItems(days, ("cost_caused", *CHARGED))
 
     def _trades(self) -> LineItems | None:
         rows = self._of("energy", "reserve")
@@ -277,9 +306,8 @@ class _Explainer:
         columns = ("charge_type", "mwh", "price", "bid", "amount")
         return LineItems(rows, columns, ("charge_type",), {"price": "mwh", "bid": "minutes"})
 
-    def _operator(self) -> LineItems:
-        rows = self._of("congestion_rent", "surplus_energy", "rounding")
-        columns = ("charge_type", "mwh", "price", "amount")
+    def _operator(self, *charge_types: str) -> LineItems:
+        rows, columns = self._of(*charge_types), ("charge_type", "mwh", "price", "amount")
         return LineItems(rows, columns, ("charge_type",), {"price": "mwh"})
 
     def _rents(self) -> LineItems | None:

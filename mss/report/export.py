@@ -1,21 +1,19 @@
-"""A replay's views as CSV files or as one Excel workbook."""
+"""A replay's views and statements as CSV files or as one Excel workbook."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from mss.market.errors import Fault, InputError, MssWarning, nearest
+from mss.market.errors import Fault, InputError, nearest
+from mss.market.ledger import system_title
 from mss.market.timing import Progress
 from mss.report.files import staged
+from mss.report.hourly import without_idle_markets
 from mss.report.reader import ReplayReader
 from mss.report.text import csv_text
+from mss.report.workbook import write_workbook
 from mss.store import VIEWS
-
-SHEET_ROWS = 1_048_575
-"""Excel's limit, less the heading."""
 
 _Parts = Iterator[tuple[str, Iterator[pd.DataFrame]]]
 
@@ -41,8 +39,7 @@ def export(
         raise InputError([Fault(f"mss exports no {kind} files", remedy, str(target))])
     folder = kind not in (".csv", ".xlsx")
     for path in [target / f"{name}.csv" for name in names] if folder else [target]:
-        if path.exists() and not replace:
-            raise InputError([Fault("It exists", "Add --replace to overwrite it.", str(path))])
+        _check_free(path, replace)
 
     def parts() -> _Parts:
         for done, name in enumerate(names):
@@ -52,10 +49,33 @@ def export(
 
     with staged(target, folder=folder) as draft:
         if kind == ".xlsx":
-            _write_workbook(draft, parts())
+            write_workbook(draft, parts(), {})
             return
         for name, frames in parts():
             _write_csv(draft / f"{name}.csv" if folder else draft, frames)
+
+
+def export_statement(table: pd.DataFrame, target: Path, replace: bool) -> None:
+    """To a CSV file, or to a workbook with a sheet for each system."""
+    if (kind := target.suffix.lower()) not in (".xlsx", ".csv"):
+        problem = "A statement is written as an .xlsx file or a .csv file"
+        raise InputError([Fault(problem, "Give it one of those endings.", str(target))])
+    _check_free(target, replace)
+    with staged(target) as draft:
+        if kind == ".csv":  # Excel reads £ and € only after a byte order mark.
+            draft.write_text(csv_text(table), encoding="utf-8-sig", newline="")
+            return
+        systems = table.groupby("system", sort=False)
+        sheets = [(system_title(name), [without_idle_markets(rows)]) for name, rows in systems]
+        formats = dict.fromkeys(table.select_dtypes(float), "#,##0.00")
+        formats |= dict.fromkeys(table.filter(regex="_mwh?$"), "#,##0.000")
+        formats |= dict.fromkeys(("local_time", "interval_start"), "yyyy-mm-dd hh:mm")
+        write_workbook(draft, sheets, formats)
+
+
+def _check_free(path: Path, replace: bool) -> None:
+    if path.exists() and not replace:
+        raise InputError([Fault("It exists", "Add --replace to overwrite it.", str(path))])
 
 
 def _by_day(replay: ReplayReader, view: str) -> Iterator[pd.DataFrame]:
@@ -72,55 +92,3 @@ def _write_csv(path: Path, frames: Iterator[pd.DataFrame]) -> None:
         for index, frame in enumerate(frames):
             text = csv_text(frame)
             file.write(text.partition("\n")[2] if index else text)
-
-
-def _write_workbook(path: Path, parts: _Parts) -> None:
-    from openpyxl import Workbook
-
-    book = Workbook(write_only=True)
-    try:
-        for name, frames in parts:
-            _write_view(book, name, frames)
-    finally:
-        book.save(path)  # Also what closes and removes openpyxl's temporary files.
-
-
-def _write_view(book: Any, name: str, frames: Iterator[pd.DataFrame]) -> None:
-    from openpyxl.cell import WriteOnlyCell
-
-    def cell(value: object) -> object:
-        # Left to itself, openpyxl takes =A1 for a formula and #N/A for an error.
-        if not (isinstance(value, str) and value.startswith(("=", "#"))):
-            return value
-        text = WriteOnlyCell(sheet, value)
-        text.data_type = "s"
-        return text
-
-    sheet, sheets, written = _new_sheet(book, name, name), 1, 0
-    for frame in frames:
-        for column in frame.select_dtypes("datetimetz"):
-            frame[column] = frame[column].dt.tz_localize(None)
-        for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False):
-            if written == sheets * SHEET_ROWS:
-                sheets += 1
-                sheet = _new_sheet(book, name, f"{name} ({sheets})")
-            sheet.append([cell(value) for value in row])
-            written += 1
-    if sheets > 1:
-        warnings.warn(
-            f"{name} has {written:,} rows, more than a sheet holds. It fills {sheets} sheets, from "
-            f"'{name}' to '{sheet.title}'; a formula over one of them sees only part of it.",
-            MssWarning,
-            stacklevel=2,
-        )
-
-
-def _new_sheet(book: Any, view: str, title: str) -> Any:
-    from openpyxl.utils import get_column_letter
-
-    sheet, columns = book.create_sheet(title), VIEWS[view].columns
-    sheet.freeze_panes = "A2"
-    for index in range(len(columns)):
-        sheet.column_dimensions[get_column_letter(index + 1)].width = 19
-    sheet.append(columns)
-    return sheet

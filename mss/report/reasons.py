@@ -15,7 +15,7 @@ from mss.market.results import RunResult, Schedule
 from mss.report.congestion import limit_names
 from mss.report.reader import ReplayReader, to_minutes
 from mss.report.scarcity import CAUSES
-from mss.report.wording import dollars, listed
+from mss.report.wording import listed
 
 _MOST_NAMED = 2
 
@@ -37,12 +37,12 @@ def costliest_news(replay: ReplayReader, days: pd.DataFrame) -> str | None:
     # Quote the dearest interval among those with at least a tenth of its largest shortfall.
     counts &= short_mw >= short_mw[counts].max() - 0.9 * abs(short_mw[counts].max())
     t = int(np.lexsort((short_mw, price.round(2), counts))[-1])
-    decided = to_datetime(run.decided_at, case.timezone)
+    decided, money = to_datetime(run.decided_at, case.timezone), case.currency.amount
     sentences = [
-        f"{worst.agent}'s costliest news, at {dollars(worst.caused_in_that_run)}, reached the "
+        f"{worst.agent}'s costliest news, at {money(worst.caused_in_that_run)}, reached the "
         f"{run.process} run of {decided:%H:%M} on {decided.day} {decided:%B}.",
         f"It was {abs(short_mwh):,.1f} MWh {'short' if short_mwh >= 0 else 'long'} of the plan, "
-        f"and the price for {_clock(case, now.grid.starts[t])} was {dollars(price[t])}/MWh.",
+        f"and the price for {_clock(case, now.grid.starts[t])} was {money(price[t])}/MWh.",
     ]
     added_mwh = (now.produced_mw * (now.committed & ~before.committed)) @ now.grid.hours
     if added_mwh.any():
@@ -95,7 +95,7 @@ def largest_day(replay: ReplayReader, days: pd.DataFrame) -> str | None:
     row = days.loc[days.system_cost_change.abs().idxmax()]
     if abs(row.system_cost_change) < 0.5:
         return None
-    case, day = replay.case, row.trading_day
+    case, day, money = replay.case, row.trading_day, replay.case.currency.amount
     base, variant = (
         replay.database.open_replay(name).settled_day(day).delivered
         for name in (replay.name, row.variant)
@@ -112,7 +112,7 @@ def largest_day(replay: ReplayReader, days: pd.DataFrame) -> str | None:
     ]
     if abs(more := shed_mwh[1] - shed_mwh[0]) > 0.05:
         changes.append(f"{_more_or_less(more, 'MWh')} load went unserved")
-    return f"The cost moved most on {day.day} {day:%B}, by {dollars(row.system_cost_change)}" + (
+    return f"The cost moved most on {day.day} {day:%B}, by {money(row.system_cost_change)}" + (
         f", when {listed(changes)}." if changes else "."
     )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-LEVELS = ("interval", "hour", "settlement", "day")
+LEVELS = ("interval", "hour", "settlement", "day", "replay")
 
 _SETTLEMENT = ["trading_day", "settlement_number", "settlement"]
 
@@ -25,11 +25,13 @@ class LineItems:
     """Each averaged figure, and the column that weights it."""
     repeats: tuple[str, ...] = ()
     """Figures that count once in a settlement, in the rows marked `repeated`."""
+    latest: tuple[str, ...] = ()
+    """Times, of which a combined row shows the last."""
     finest: str = "interval"
 
     def by(self, level: str) -> pd.DataFrame:
         level = max(level, self.finest, key=LEVELS.index)
-        keys = ["trading_day"] if level == "day" else _SETTLEMENT
+        keys = {"day": ["trading_day"], "replay": []}.get(level, _SETTLEMENT)
         rows = self.rows.sort_values([*keys, *self.labels, "start"], ignore_index=True)
         groups = [*keys, *self.labels, "side"]
         if level == "interval":
@@ -39,7 +41,7 @@ class LineItems:
         else:
             rows["part"] = 0
         if self.repeats:
-            again = rows.duplicated([*groups, "part", "settlement"]) & rows.repeated
+            again = rows.duplicated([*groups, "part", "trading_day", "settlement"]) & rows.repeated
             rows.loc[again, list(self.repeats)] = 0.0
         rules = dict.fromkeys(self._figures, "sum")
         for name, weight in self.means.items():
@@ -48,22 +50,34 @@ class LineItems:
         rows = rows.assign(**{name: rows[name] * rows[f"{name}_weight"] for name in self.means})
         grouped = rows.groupby([*groups, "part"], sort=False, dropna=False)
         table = grouped[list(rules)].sum(min_count=1)
-        table = table.assign(start=grouped.start.min(), end=grouped.end.max()).reset_index()
+        times = {name: grouped[name].max() for name in ("end", *self.latest)}
+        table = table.assign(start=grouped.start.min(), **times).reset_index()
         for name in self.means:
             table[name] = (table[name] / table[f"{name}_weight"]).round(9)
         if "amount" in table:
             table["amount"] = table.amount.round(2)
         shown = [key for key in keys if key != "settlement_number"]
-        return table[[*shown, "start", "end", *self.columns]]
+        table = table[[*shown, "start", "end", *self.columns]]
+        return table if keys else table.drop(columns=["start", "end", *self.latest])
 
     @property
     def _figures(self) -> list[str]:
-        return [name for name in self.columns if name not in self.labels]
+        return [name for name in self.columns if name not in (*self.labels, *self.latest)]
 
     def _stretches(self, rows: pd.DataFrame, groups: list[str]) -> pd.Series:
         """Numbers each run of adjoining intervals that differ by no more than a rounded cent."""
         compared = [name for name in self._figures if name != "amount"] or ["amount"]
-        values = pd.concat([rows[groups], rows[compared].round(6)], axis=1)
+        values = pd.concat([rows[[*groups, *self.latest]], rows[compared].round(6)], axis=1)
         previous = values.shift()
         same = ((values == previous) | (values.isna() & previous.isna())).all(axis=1)
         return (~(same & (rows.start == rows.end.shift()))).cumsum()
+
+
+class DailyItems(LineItems):
+    """Amounts of money that belong to a whole day, and to no settlement or time."""
+
+    def by(self, level: str) -> pd.DataFrame:
+        figures = list(self.columns)
+        if level == "replay":
+            return self.rows[figures].sum().round(2).to_frame().T
+        return self.rows[["trading_day", *figures]].round(2)

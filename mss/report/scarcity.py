@@ -6,7 +6,7 @@ import pandas as pd
 
 from mss.market.ledger import system_title
 from mss.report.reader import ReplayReader
-from mss.report.wording import counted, dollars, listed
+from mss.report.wording import counted, listed
 
 CAUSES = {
     "capacity": "too little capacity",
@@ -91,19 +91,20 @@ class ScarcityAccount:
         if self.by_agent.empty:
             return ["Nothing was traded at those prices."]
         replay, money, shares = self._replay, self._dollars, []
+        amount = replay.case.currency.amount
         days = map(replay.stored.paid_by_interval, replay.case.trading_days())
         whole = pd.concat(days).groupby("system").cents.sum() / 100
         for system in replay.case.system_names:
             own = money[money.system == system]
             paid, early = own.paid.sum(), own.paid[~own.real_time].sum()
             share = f"{paid / (whole.get(system) or 1):.1%} of all such payments"
-            share += f"; {dollars(early)} of it before real time" * bool(0 < early < paid - 0.005)
-            shares.append(f"{dollars(paid)} under {system_title(system)} ({share})")
+            share += f"; {amount(early)} of it before real time" * bool(0 < early < paid - 0.005)
+            shares.append(f"{amount(paid)} under {system_title(system)} ({share})")
         found = [f"Energy and reserve at those prices were paid {listed(shares)}."]
         lowest = self.by_agent.min(axis=1)
         if lowest.min() < 0:
             net = self.by_agent.loc[lowest.idxmin()]
-            amounts = [f"{dollars(net[name])} under {system_title(name)}" for name in net.index]
+            amounts = [f"{amount(net[name])} under {system_title(name)}" for name in net.index]
             found.append(f"{net.name[0]} paid most at them, netting {listed(amounts)}.")
         return found
 

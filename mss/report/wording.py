@@ -7,14 +7,6 @@ import pandas as pd
 from mss.market.currency import Currency
 from mss.market.ledger import SYSTEMS, in_order, system_title
 
-_MINUS = "\N{MINUS SIGN}"  # A line can break after a hyphen, and so hide a loss.
-
-
-def dollars(amount: float) -> str:
-    """Whole dollars, unless the cents matter."""
-    decimals = 2 if 0.005 <= abs(amount) < 100 else 0
-    return f"{_MINUS if amount <= -0.005 else ''}${abs(amount):,.{decimals}f}"
-
 
 def under_each(amounts: pd.Series, currency: Currency) -> str:
     """Of money by system."""

@@ -34,11 +34,16 @@ def price_takers(
         charges = [_lines(window, "energy", mwh, np.where(mwh == 0, 0, mwh * price))]
         if rate and trade.settlement != "DA":
             able_mw = sign * refined(trade, trade.schedule.available_mw, grid)
-            owed_mwh = _mwh(before_mw - np.where(sign > 0, able_mw, mw), hours).clip(0)
+            owed_mwh = _mwh(shortfall_mw(sign, before_mw, mw, able_mw), hours)
             spare_mwh = _mwh(np.minimum(mw, able_mw) - before_mw, hours).clip(0)
             owed_mwh = netted(case, owed_mwh, spare_mwh)
             charges.append(_lines(window, "uplift_charge", owed_mwh, owed_mwh * rate, paid=-1))
         yield Settlement(system, trade.settlement, tuple(c for c in charges if len(c.cents)))
+
+
+def shortfall_mw(sign: Floats, before_mw: Floats, mw: Floats, able_mw: Floats) -> Floats:
+    """What a seller can no longer deliver, or a load buys on top. It owes for this."""
+    return (before_mw - np.where(sign > 0, able_mw, mw)).clip(0)
 
 
 def _mwh(mw: Floats, hours: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Sums over a day's ledger, quicker than the `charges` view, which joins in every line's time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -50,17 +50,17 @@ def paid_by_interval(day: Parent) -> "pd.DataFrame":
 
 
 def postings(
-    day: Parent, *tests: Test, where: str = "1 = 1"
+    day: Parent, *tests: Test, where: str = "1 = 1", also: Sequence[str] = ()
 ) -> Iterator[tuple[Row[Any], dict[str, Ints]]]:
     """The postings that pass `tests`, each with its lines that meet `where`, if it has any."""
     posting, settlement = schema.posting.c, schema.settlement.c
-    labels = posting.id, posting.charge_type, settlement.system, settlement.name
+    labels = posting.id, posting.charge_type, settlement.system, settlement.name, settlement.number
     headers = select(*labels).where(
         posting.settlement_id == settlement.id, settlement.schedule_id == day.id, *tests
     )
     header: Any
     for header in day.connection.execute(headers).all():
         own = Parent(day.connection, schema.posting, header.id)
-        rows = own.columns(schema.ledger, *_COLUMNS, where=where)
+        rows = own.columns(schema.ledger, *_COLUMNS, *also, where=where)
         if len(rows["agent"]):
             yield header, unfolded(rows)

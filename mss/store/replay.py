@@ -27,6 +27,7 @@ from mss.store.removal import remove_replay
 from mss.store.rules import PREDATES, RULES
 from mss.store.runs import read_run, write_run
 from mss.store.settled import read_day, rows_of_day
+from mss.store.traded import Posting, TradedDay, read_lines, read_traded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -179,6 +180,17 @@ class StoredReplay:
     def charges_by_agent(self, day: date, agents: slice) -> "pd.DataFrame":
         with self._reading() as replay:
             return ledger_sums.by_agent(rows_of_day(replay, day), agents)
+
+    def lines(
+        self, day: date, agents: Sequence[int], system: str, also: Sequence[str] = ()
+    ) -> list[Posting]:
+        with self._reading() as replay:
+            return read_lines(rows_of_day(replay, day), agents, system, also)
+
+    def traded(self, day: date, agents: Sequence[int], systems: Sequence[str]) -> TradedDay:
+        case = self.case
+        with self._reading() as replay:
+            return read_traded(replay, case, day, agents, systems)
 
     def paid_by_interval(self, day: date) -> "pd.DataFrame":
         with self._reading() as replay:

@@ -157,6 +157,12 @@ class ScheduleRows(Parent):
         )
         return schedule, paid, marginal
 
+    def read_energy(self) -> tuple[Floats, Floats]:
+        """Only its MW, as [agent, interval], and its energy prices, as [bus, interval]."""
+        stored = self.figures()
+        price = stored.read("price", len(self.case.buses), self.price_parts(stored).energy)
+        return stored.read("mw", len(self.case.agents)), price
+
     def figures(self) -> Figures:
         return Figures(self, len(self.grid))
 

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import mss
-from mss.report import export
+from mss.report import workbook
 from mss.store import VIEWS
 from tests.report.cases import FORMULA_NAME
 
@@ -32,7 +32,7 @@ def test_in_a_workbook_names_are_text_and_figures_are_not(triangle, tmp_path):
 
 
 def test_a_view_beyond_the_row_limit_goes_on_in_further_sheets(triangle, tmp_path, monkeypatch):
-    monkeypatch.setattr(export, "SHEET_ROWS", 10)
+    monkeypatch.setattr(workbook, "SHEET_ROWS", 10)
     with pytest.warns(mss.MssWarning, match="agent_totals has 24 rows.* 3 sheets"):
         triangle.export(tmp_path / "out.xlsx", "agent_totals")
     sheets = pd.read_excel(tmp_path / "out.xlsx", sheet_name=None)
