@@ -7,7 +7,7 @@ from itertools import count
 
 import pandas as pd
 
-from mss.audit import Finding, audit, audit_continuity
+from mss.audit import Finding, audit, audit_continuity, audit_published
 from mss.audit.unchecked import unchecked
 from mss.market.blocks import Block
 from mss.market.errors import MssWarning, StoreError
@@ -33,7 +33,8 @@ def findings(stored: StoredReplay, runner: Runner) -> pd.DataFrame:
         found, failures = for_each(_of_block, stored, blocks, runner)
         if failures:
             raise StoreError("\n".join(failures.values()))
-    found.append(_listed(audit_continuity(stored.case, stored.settled_day)))
+    if not stored.case.is_published:
+        found.append(_listed(audit_continuity(stored.case, stored.settled_day)))
     rows = [astuple(finding) for each in found for finding in each]
     frame = pd.DataFrame(rows, columns=[field.name for field in fields(Finding)])
     frame = frame.astype({"run": "Int64", "occurrences": "int64"})
@@ -49,7 +50,8 @@ def _of_block(
             tell(result.number)
             yield result
 
-    return _listed(audit(block, runs(), stored.settled_day))
+    check = audit_published if block.whole.is_published else audit
+    return _listed(check(block, runs(), stored.settled_day))
 
 
 def _listed(found: Iterator[Finding]) -> list[Finding]:

@@ -2,6 +2,7 @@
 
 from mss.audit.continuity import audit_continuity
 from mss.audit.findings import Finding
+from mss.audit.published.replay import audit_published
 from mss.audit.replay import audit
 
-__all__ = ["Finding", "audit", "audit_continuity"]
+__all__ = ["Finding", "audit", "audit_continuity", "audit_published"]

@@ -6,10 +6,12 @@ from math import gcd
 
 import numpy as np
 
+from mss.audit.issued import issued
 from mss.audit.parameters import ResourceParameters, given
 from mss.audit.smoothing import smoothed
 from mss.market.arrays import Bools, Floats
 from mss.market.clock import ALWAYS, NEVER, Grid, Minute, local_minute, to_datetime
+from mss.market.resources import Renewable
 from mss.market.series import Series
 from mss.market.sharpening import Sharpening
 
@@ -51,7 +53,7 @@ class Forecasts:
         if series is None or not any(name in series.position for name in names):
             return blank + np.zeros(len(grid))
         ticks = self._ticks(grid)
-        mw = self._issued(series, ticks, at, names)
+        mw = issued(series, names, ticks, at)
         sums = np.add.reduceat(np.where(np.isnan(mw), blank, mw), ticks.locate(grid.starts), axis=1)
         return (sums * ticks.minutes[0] / grid.minutes).round(9)
 
@@ -112,19 +114,8 @@ class Forecasts:
         around[:, 2] = own
         return around
 
-    def _issued(
-        self, series: Series, ticks: Grid, at: Minute, names: list[str] | None = None
-    ) -> Floats:
-        """[column, tick]: each row issued by `at` written over the earlier ones; else NaN."""
-        mw = np.full((len(ticks), len(series.columns) + 1), np.nan)
-        rows = series.rows_in(ticks.start, ticks.end)
-        rows = rows[series.issued_at[rows] <= at]
-        rows = rows[series.issued_at[rows].argsort(kind="stable")]
-        firsts = ticks.starts.searchsorted(series.start[rows])
-        lasts = ticks.starts.searchsorted(series.start[rows] + series.minutes[rows])
-        for figures, first, last in zip(series.mw[rows], firsts, lasts, strict=True):
-            np.copyto(mw[first:last, :-1], figures, where=~np.isnan(figures))
-        return mw.T[[series.position.get(name, -1) for name in names or self._columns]]
+    def _issued(self, series: Series, ticks: Grid, at: Minute) -> Floats:
+        return issued(series, self._columns, ticks, at)
 
     @cached_property
     def _negative_from(self) -> Floats:
@@ -221,7 +212,7 @@ class Forecasts:
         for row, weight, noise in zip(plants, *self._draws.issued(seen_until, ticks), strict=True):
             if these[row]:
                 bridge = (1 - weight) * mw[row] + weight * came[row] + (mw[row] > 0) * noise
-                bridge = self._possible(bridge, row, mw[row], came[row])
+                bridge = _possible(bridge, self._case.renewables[row], mw[row], came[row])
                 np.copyto(mw[row], bridge, where=~np.isnan(came[row]))
 
     def _apply_skill_and_bias(self, mw: Floats, ticks: Grid, at: Minute) -> None:
@@ -234,14 +225,22 @@ class Forecasts:
             for series in filter(None, (case.forecasts, case.actuals) * bool(plant.forecast_skill)):
                 later = self._seen(series, ticks, NEVER)[row]
                 came = np.where(np.isnan(later), came, later)
-            moved = came + (1 - plant.forecast_skill) * (mw[row] - came)
             day = to_datetime(at, case.timezone).date()
             cleared = at > local_minute(day, case.timezone, case.day_ahead_time)
             uncleared = ticks.starts >= local_minute(day + timedelta(1 + cleared), case.timezone)
-            moved[uncleared & (moved > 0)] *= 1 + plant.forecast_bias_pct / 100
-            mw[row] = self._possible(moved, row, mw[row], came)
+            mw[row] = with_skill_and_bias(plant, mw[row], came, uncleared)
 
-    def _possible(self, mw: Floats, row: int, given_mw: Floats, came_mw: Floats) -> Floats:
-        """Between zero and the capacity, unless the case's own figures are not."""
-        low, high = np.fmin(given_mw, came_mw), np.fmax(given_mw, came_mw)
-        return mw.clip(np.fmin(low, 0), np.fmax(high, self._most_mw[row]))
+
+def with_skill_and_bias(
+    plant: Renewable, mw: Floats, came_mw: Floats, uncleared: Bools | bool
+) -> Floats:
+    moved = came_mw + (1 - plant.forecast_skill) * (mw - came_mw)
+    moved[uncleared & (moved > 0)] *= 1 + plant.forecast_bias_pct / 100
+    return _possible(moved, plant, mw, came_mw)
+
+
+def _possible(mw: Floats, plant: Renewable, given_mw: Floats, came_mw: Floats) -> Floats:
+    """Between zero and the capacity, unless the case's own figures are not."""
+    low, high = np.fmin(given_mw, came_mw), np.fmax(given_mw, came_mw)
+    most_mw = np.inf if plant.capacity_mw is None else plant.capacity_mw
+    return mw.clip(np.fmin(low, 0), np.fmax(high, most_mw))

@@ -1,9 +1,17 @@
-"""What the audit cannot check, since it never runs a user's rule."""
+"""What the audit takes as stored, such as the results of a user's rule, which it never runs."""
 
+from mss.audit.published.gates import takes_times_as_stored
 from mss.market.case import Case
 
 
 def unchecked(case: Case) -> list[str]:
+    if case.is_published:
+        return [
+            f"The audit could not check which updates called the runs of {process.name}. It "
+            "checked their lead, and every position and charge at the gates as stored."
+            for process in case.processes
+            if takes_times_as_stored(case, process)
+        ]
     said = []
     if not (rule := case.pricing_rule).built_in:
         said.append(

@@ -92,6 +92,12 @@ def audit(
         findings = result.audit(workers=workers, progress=shown)
     if form != Format.table:
         show(findings, form)
+    elif findings.empty and result.case.is_published:
+        rest = ", but for which updates called a run" * bool(unchecked(result.case))
+        say(
+            f"{result.name} passes the audit: every price, gate, position, meter and ledger line "
+            f"follows from its inputs{rest}. Those were taken as given, and no fleet was modelled."
+        )
     elif findings.empty:
         rest = ", but for what a plugin's rule returned" * bool(unchecked(result.case))
         say(f"{result.name} passes the audit: every run, delivered day and settlement{rest}.")

@@ -17,5 +17,7 @@ class SettledDay:
     """Read lazily, so it can be gone through only once."""
     cost: Floats
     """[agent]: the offered cost as delivered."""
+    energy_mwh: Floats
+    """[agent]: as delivered."""
     total_cents: Ints
     """[system, agent and then the operator, each charge type and then their sum]"""

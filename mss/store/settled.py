@@ -42,7 +42,7 @@ def read_day(
         rows = ScheduleRows.open(replay.connection, case, rows_of_day(replay, day).id)
         delivered, prices, _ = rows.read()
         (delivered_by,) = np.nan_to_num(rows.fetch(schema.interval, "delivered_by"))
-        (cost,) = rows.fetch(schema.agent_day, "cost")
+        cost, mwh = rows.fetch(schema.agent_day, "cost", "energy_mwh")
         totals = rows.fetch(schema.agent_total, *CHARGE_TYPES, "net").T.astype(np.int64)
         in_order = rows.select(schema.settlement).order_by("system", "number")
         headers = replay.connection.execute(in_order).all()
@@ -57,9 +57,8 @@ def read_day(
             yield read
 
     by_system = totals.reshape(systems, agents, -1)
-    return SettledDay(
-        delivered, delivered_by.astype(np.int64), prices, settlements(), cost[:-1], by_system
-    )
+    by_run = delivered_by.astype(np.int64)
+    return SettledDay(delivered, by_run, prices, settlements(), cost[:-1], mwh[:-1], by_system)
 
 
 def _read_settlement(connection: Connection, header: Row[Any]) -> Settlement:
