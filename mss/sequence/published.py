@@ -124,7 +124,9 @@ class Portfolio:
         asked, most_mw = _asked_prices(case, gates, grid), np.full(mw.shape, np.inf)
         too_low = (price[plants] < asked[plants]) & ~self._must_take
         too_high = (price[loads] > asked[loads]) & (asked[loads] < case.value_of_lost_load)
-        most_mw[plants] = np.where(too_low, np.nan_to_num(expected_mw[known.minimums]), np.inf)
+        minimums = [plant.minimum_column for plant in case.renewables]
+        least_mw = means(case.forecasts, minimums, 0.0, grid, gates)
+        most_mw[plants] = np.where(too_low, least_mw, np.inf)
         most_mw[loads] = np.where(too_high, known.stated.load_minimum_mw(gates, grid), np.inf)
         return mw, np.minimum(mw, most_mw)
 
