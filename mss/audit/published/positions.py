@@ -83,10 +83,11 @@ class Markets:
         units, loads = case.rows["unit"], case.rows["load"]
         mw[units] = _or(mw[units], given(case.units, "self_schedule_mw", np.nan))
         least_mw[loads] = _or(least_mw[loads], given(case.loads, "min_mw"))
-        if case.derived_forecasts:
+        is_day_ahead = timetable.process.kind == "day-ahead"
+        if case.derived_forecasts and not is_day_ahead:
             self._derive(mw, timetable)
         else:
-            self._apply_skill_and_bias(mw, timetable.process.kind == "day-ahead")
+            self._apply_skill_and_bias(mw, is_day_ahead)
         mw = np.minimum(self._mean(mw, grid), self._left_mw(timetable))
         least_mw = np.minimum(self._mean(_or(least_mw, 0), grid), mw)
         return mw, np.where(self._is_priced_out(timetable, price), least_mw, mw)
