@@ -1,6 +1,6 @@
 """Replays against published prices, the currency label, and each interval's gate closure."""
 
-from sqlalchemy import Boolean, Column, Integer, Text, false
+from sqlalchemy import Boolean, Column, Double, Integer, Text, false
 
 from mss.store.migrating import add_columns
 from mss.store.tables import optional
@@ -16,3 +16,8 @@ def upgrade() -> None:
         Column("currency", Text, nullable=False, server_default="$"),
     )
     add_columns("interval", *optional(Integer, "decided_at"))
+    add_columns(
+        "variant",
+        *optional(Text, "subject", "owner"),
+        *optional(Double, "mae_mw", "base_mae_mw", "intraday_mae_mw", "base_intraday_mae_mw"),
+    )

@@ -1,6 +1,6 @@
 """Run families of replays."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,16 +15,22 @@ from mss.store import Database
 if TYPE_CHECKING:
     import pandas as pd
 
+    from mss.studies.incentives import IncentiveStudy
+
+    Forecasts = str | Path | Case | pd.DataFrame
+
 
 def incentives(
     case: Case | str | Path = "two-pv",
     *,
     agent: str | Iterable[str] | None = None,
+    owner: str | Iterable[str] | None = None,
     at: str | time | Iterable[str | time] | None = None,
     delay: int | Iterable[int] | None = None,
     every: int | Iterable[int] | None = None,
     skill: float | Iterable[float] | None = None,
     bias: float | Iterable[float] | None = None,
+    forecast: "Forecasts | Iterable[Forecasts] | None" = None,
     placebo: bool | None = None,
     dry_run: bool = False,
     db: Db = None,
@@ -35,31 +41,53 @@ def incentives(
     progress: Progress | None = None,
     **options: Any,
 ) -> "pd.DataFrame":
-    """Replay a case with a renewable's forecasts changed: a row per variant and system.
+    """Replay a case with some plants' forecasts changed: a row per variant and system.
 
-    `at` holds local times or ranges, such as "07:00" or "04:00..08:00". For derived forecasts,
-    `delay` and `every` hold minutes. `skill` is the share of the error to remove, and `bias` a
-    percentage on the day-ahead forecast. By default every renewable that corrects a forecast is
-    tried at the case's other correction times. The case as it is always has its rows too.
+    Each `agent` is a renewable that changes alone. An `owner`'s change together, and the gain is
+    the whole company's. `at` holds local times or ranges, such as "07:00" or "04:00..08:00".
+    `delay` holds minutes by which issues come later, and `every` those between derived forecasts.
+    `skill` is the share of the error to remove, and `bias` a percentage on the day-ahead forecast.
+    `forecast` holds other vendors' forecasts: files, DataFrames or cases. The case as it is always
+    has its rows too.
 
     Over several days a `placebo` measures the solver's noise, unless it is False. `dry_run` only
     lists the replays that are needed.
-    """
-    from mss.studies.incentives import compare, needed
-    from mss.studies.runner import Runner
-    from mss.studies.variants import placebo_of, variants_of
 
-    case = case_with(case, options)
-    name = case.name if name is None else name
-    timing = _listed(at), _listed(delay), _listed(every)
-    variants = variants_of(case, _listed(agent), *timing, skill=_listed(skill), bias=_listed(bias))
-    if case.days > 1 if placebo is None else placebo:
-        variants.append(placebo_of(case))
+    Published prices stay fixed. So they give only a small plant's gain and not the system's saving,
+    and they overstate the gain of reporting sooner for a plant whose news moves the price.
+    """
+    from mss.studies.runner import Runner
+
+    levers = {"at": at, "delay": delay, "every": every, "skill": skill, "bias": bias}
+    study = incentive_study(
+        case, options, name, placebo, forecast, agent=agent, owner=owner, **levers
+    )
     if dry_run:
-        return needed(case, name, variants)
+        return study.needed()
     with Database(db) as database:
-        runner = Runner(database, workers, scheduler, progress)
-        return compare(case, name, variants, runner, replace=replace)
+        return study.run(Runner(database, workers, scheduler, progress), replace=replace)
+
+
+def incentive_study(
+    source: Case | str | Path,
+    options: Mapping[str, Any],
+    name: str | None,
+    placebo: bool | None,
+    forecast: object,
+    **asked: object,
+) -> "IncentiveStudy":
+    """Plan a study. `asked` holds the other fields of a `Request`, each as none, one or several."""
+    import pandas as pd
+
+    from mss.studies.incentives import IncentiveStudy
+    from mss.studies.variants import Request
+    from mss.studies.vendors import read_vendors
+
+    case = case_with(source, options)
+    home = None if isinstance(source, Case) else source
+    vendors = read_vendors(_listed(forecast, but=pd.DataFrame | pd.Series | Mapping), case, home)
+    request = Request(vendors=vendors, **{key: _listed(each) for key, each in asked.items()})
+    return IncentiveStudy.of(case, name, request, placebo)
 
 
 def sweep(
@@ -97,7 +125,8 @@ def sweep(
     return table
 
 
-def _listed(given: object) -> list[Any]:
-    if isinstance(given, Iterable) and not isinstance(given, str):
+def _listed(given: object, but: Any = str) -> list[Any]:
+    """`but` is a further type that stands for one thing, though it can be iterated."""
+    if isinstance(given, Iterable) and not isinstance(given, str | but):
         return list(given)
     return [] if given is None else [given]

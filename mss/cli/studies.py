@@ -1,6 +1,5 @@
 """`mss incentives` and `mss sweep`."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,12 +20,16 @@ def incentives(
     agent: Annotated[
         list[str] | None, text_option("A renewable; by default each that corrects a forecast.")
     ] = None,
+    owner: Annotated[
+        list[str] | None, text_option("A company, whose plants change together.", metavar="NAME")
+    ] = None,
     at: Annotated[
         list[str] | None,
         text_option("A local time, or a range such as 04:00..08:00.", metavar="HH:MM"),
     ] = None,
     delay: Annotated[
-        list[int] | None, text_option("Derived forecasts: how late they are.", metavar="MINUTES")
+        list[int] | None,
+        text_option("How much later its issues come; below zero is sooner.", metavar="MINUTES"),
     ] = None,
     every: Annotated[
         list[int] | None, text_option("Derived forecasts: how often they come.", metavar="MINUTES")
@@ -38,6 +41,10 @@ def incentives(
     bias: Annotated[
         list[float] | None,
         text_option("What it adds to its day-ahead forecast; may be negative.", metavar="PCT"),
+    ] = None,
+    forecast: Annotated[
+        list[str] | None,
+        text_option("Another vendor's forecasts: a file, or a case.", metavar="PATH"),
     ] = None,
     placebo: Annotated[
         bool | None, text_option("Measure the solver's noise; by default over several days.")
@@ -52,27 +59,31 @@ def incentives(
     db: arg.DbOption = None,
     form: arg.FormatOption = Format.table,
 ) -> None:
-    """Show what a renewable earns by a sooner, better or slanted forecast."""
-    from mss.api.replaying import case_with
+    """Show what a plant or a company earns by a sooner, better or other forecast."""
+    from mss.api.studies import incentive_study
     from mss.cli.study_summary import show_incentives
+    from mss.report.effects import FIXED_PRICES
     from mss.report.wording import counted
+    from mss.store import Database
+    from mss.studies.runner import Runner
 
-    checked = case_with(case, options)
-    study = partial(mss.incentives, checked, agent=agent, placebo=placebo, name=name)
-    study = partial(study, at=at, delay=delay, every=every, skill=skill, bias=bias)
-    replays = study(dry_run=True)
-    notice(f"This needs {counted(len(replays), 'replay')} of {counted(checked.days, 'day')}.")
+    levers = {"at": at, "delay": delay, "every": every, "skill": skill, "bias": bias}
+    study = incentive_study(
+        case, options, name, placebo, forecast, agent=agent, owner=owner, **levers
+    )
+    replays = study.needed()
+    notice(f"This needs {counted(len(replays), 'replay')} of {counted(study.case.days, 'day')}.")
     if dry_run:
         show(replays, form)
         return
-    with progress() as advance:
-        table = study(
-            db=db, replace=replace, workers=workers, scheduler=scheduler, progress=advance
-        )
+    with progress() as advance, Database(db) as database:
+        table = study.run(Runner(database, workers, scheduler, advance), replace=replace)
     if form == Format.table:
-        show_incentives(checked, table, synthetic=bool(skill or bias))
-    else:
-        show(table, form)
+        show_incentives(study.case, table)
+        return
+    show(table, form)
+    if study.case.is_published:
+        notice(FIXED_PRICES)
 
 
 @app.command()

@@ -6,9 +6,11 @@ import pandas as pd
 
 from mss.cli.terminal import say, say_paragraph, show
 from mss.market.case import Case
+from mss.market.currency import Currency
 from mss.market.issues import origin_note
 from mss.market.ledger import in_order
-from mss.report.effects import MADE_UP, NOT_SHOWN, listed_effects, surety
+from mss.report.effects import FIXED_PRICES, MADE_UP, NOT_SHOWN, listed_effects, surety
+from mss.report.wording import counted, under_each
 from mss.store.incentives import tracking
 
 _HEADLINES = [
@@ -22,27 +24,61 @@ _HEADLINES = [
 ]
 
 
-def show_incentives(case: Case, table: pd.DataFrame, *, synthetic: bool) -> None:
-    if case.days > 1:
-        _show_effects(table[table.variant != table.replay])
+def show_incentives(case: Case, table: pd.DataFrame) -> None:
+    changed = table[table.variant != table.replay]
+    if case.is_published:
+        _show_gains(case, table)
+    elif case.days > 1:
+        _show_effects(changed, case.currency)
     else:
-        _show_day(table)
-    if note := origin_note(case):
+        _show_day(table, case.currency)
+    _show_errors(changed[changed.lever == "forecast"])
+    notes = [f"{surety(changed)} {NOT_SHOWN}"] if case.days > 1 and len(changed) else []
+    notes += [FIXED_PRICES] * case.is_published
+    notes += filter(None, [origin_note(case)])
+    notes += [MADE_UP] * bool(table.lever.isin(["skill", "bias"]).any())
+    for note in notes:
         say_paragraph(note)
-    if synthetic:
-        say_paragraph(MADE_UP)
-    say(f"\nNext: mss report {shlex.quote(table.replay[0])} -o report.html")
+    owners = table.owner.dropna().unique()
+    whose = ["--owner", *owners] if len(owners) == 1 else []
+    say(f"\nNext: {shlex.join(['mss', 'report', table.replay[0], *whose])} -o report.html")
 
 
-def _show_effects(table: pd.DataFrame) -> None:
+def _show_gains(case: Case, table: pd.DataFrame) -> None:
     for agent, rows in table.groupby("agent", sort=False):
-        title = f"{agent}: mean change from the base case over {rows.days.max()} days, $"
+        base, changed = rows[rows.variant == rows.replay], rows[rows.variant != rows.replay]
+        if len(changed):
+            effects = listed_effects(changed)
+            gains = effects[["forecast", "who", "per_mwh", "+/- ", "gains_a_day", "+/-", "verdict"]]
+            gains = gains.rename(columns={"who": "system", "gains_a_day": "a_day"})
+            gains["system"] = changed.system.to_numpy()
+            gains.insert(6, "in_all", changed.change.to_numpy())
+            if case.days == 1:
+                gains = gains[["forecast", "system", "per_mwh", "in_all"]]
+                gains = gains.assign(net=changed.net.to_numpy())
+            days = counted(case.days, "day")
+            show(gains, title=f"{agent}: gain over {days}, {case.currency}")
+        net = under_each(base.set_index("system").net, case.currency)
+        say_paragraph(f"As it was, the net revenue of {agent} is {net}.")
+    if case.days == 1:
+        say("One day proves little: study many for error bars.")
+
+
+def _show_errors(table: pd.DataFrame) -> None:
+    for agent, rows in table.drop_duplicates("variant").groupby("agent", sort=False):
+        own = ["the case's own", rows.base_mae_mw.iloc[0], rows.base_intraday_mae_mw.iloc[0]]
+        others = rows[["corrected_at", "mae_mw", "intraday_mae_mw"]].to_numpy().tolist()
+        errors = pd.DataFrame([own, *others], columns=["forecast", "day_ahead", "intraday"])
+        show(errors.dropna(axis=1, how="all"), title=f"{agent}: mean absolute error, MW")
+
+
+def _show_effects(table: pd.DataFrame, currency: Currency) -> None:
+    for agent, rows in table.groupby("agent", sort=False):
+        title = f"{agent}: mean change from the base case over {rows.days.max()} days, {currency}"
         show(listed_effects(rows).drop(columns="agent"), title=title)
-    if len(table):
-        say_paragraph(f"{surety(table)} {NOT_SHOWN}")
 
 
-def _show_day(table: pd.DataFrame) -> None:
+def _show_day(table: pd.DataFrame, currency: Currency) -> None:
     for agent, rows in table.groupby("agent", sort=False):
         each = {name: rows[rows.system == name].reset_index() for name in in_order(rows.system)}
         figures = {
@@ -57,14 +93,17 @@ def _show_day(table: pd.DataFrame) -> None:
             note=list(map(_note, notes)),
         )
         under = "two- and multi-settlement" if len(each) == 2 else "each system"
-        show(curve, title=f"{agent}: net revenue under {under}, $")
+        show(curve, title=f"{agent}: net revenue under {under}, {currency}")
     signals = tracking(table)
     if signals.variants.any():
         show(signals, title="How well revenue tracks the cost caused")
-        say("\nright_sign counts the variants in which the plant gains if the system saves, and")
-        say("loses if it pays. passed_on is its gain per $1 saved, and 1 is ideal. mean_miss is")
-        say("the mean distance between its gain and the saving, in $. Variants that change")
-        say("nothing are left out. One day proves little: study many for error bars.")
+        say_paragraph(
+            "right_sign counts the variants in which the plant gains if the system saves, and "
+            f"loses if it pays. passed_on is its gain per {currency.amount(1, 0)} saved, and 1 is "
+            "ideal. mean_miss is the mean distance between its gain and the saving, in "
+            f"{currency}. Variants that change nothing are left out. One day proves little: study "
+            "many for error bars."
+        )
 
 
 def _note(rows: tuple[pd.Series, ...]) -> str:

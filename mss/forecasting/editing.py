@@ -1,12 +1,13 @@
 """New series made of the figures of others."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
+from math import gcd
 
 import numpy as np
 import pandas as pd
 
 from mss.market.arrays import Bools, Ints
-from mss.market.clock import ALWAYS
+from mss.market.clock import ALWAYS, Grid
 from mss.market.series import Series
 
 
@@ -54,12 +55,34 @@ def in_steps(series: Series) -> Series:
     is_even = np.array([_is_even(series, ~np.isnan(mw)) for mw in series.mw.T])
     if is_even.all():
         return series
-    uneven = figures(series, ~is_even)
-    count = uneven.minutes // step
+    return joined([figures(series, is_even), _split(figures(series, ~is_even), step)])
+
+
+def blanked(series: Series, columns: Sequence[str], grid: Grid, blank: Bools) -> Series:
+    """Without the figures that `blank` marks, as [column, interval].
+
+    It has a further interval at each end, for all that lies before and after the grid.
+    """
+
+    def interval(instants: Ints) -> Ints:
+        return np.searchsorted(grid.edges, instants, side="right")
+
+    span = np.append(0, np.diff(blank).any(axis=0).cumsum())
+    first, last = span[interval(series.start)], span[interval(series.start + series.minutes - 1)]
+    across = (first != last)[:, None] & np.isin(series.columns, columns)
+    step = gcd(series.tick_minutes(grid.start), *np.unique(grid.minutes).tolist())
+    by_name = dict(zip(columns, blank, strict=True))
+    kept = ~np.array([by_name.get(name, np.zeros_like(blank[0])) for name in series.columns]).T
+    parts = figures(series, ~across), _split(figures(series, across), step)
+    return joined(figures(part, kept[interval(part.start)]) for part in parts)
+
+
+def _split(series: Series, step: int) -> Series:
+    count = series.minutes // step
     row = np.repeat(np.arange(len(count)), count)
     within = np.arange(len(row)) - (np.cumsum(count) - count)[row]
-    times = uneven.issued_at[row], uneven.start[row] + step * within, np.full(len(row), step)
-    return joined([figures(series, is_even), Series(series.columns, *times, uneven.mw[row])])
+    times = series.issued_at[row], series.start[row] + step * within, np.full(len(row), step)
+    return Series(series.columns, *times, series.mw[row])
 
 
 def _is_even(series: Series, rows: Bools) -> bool:

@@ -36,7 +36,7 @@ def with_perfect_forecasts(case: Case, names: Collection[str]) -> Case:
     awards = case.awards.get(case.processes[0].name, Series.empty())
     ticks = common_ticks(case, case.forecasts, case.actuals, awards)
     forecast_mw, award_mw, metered_mw = (
-        day_ahead_mw(case, each, own, ticks) for each in (case.forecasts, awards, case.actuals)
+        known_mw(case, each, own, ticks) for each in (case.forecasts, awards, case.actuals)
     )
     offered_mw = np.where(np.isnan(award_mw), forecast_mw, award_mw)
     mw = np.where(np.isnan(offered_mw + metered_mw), offered_mw, metered_mw)
@@ -75,11 +75,12 @@ def with_issues_moved(case: Case, names: Collection[str], minutes: int) -> Case:
 
 
 def revisers(case: Case, names: Collection[str]) -> list[str]:
-    """Those that change a given forecast of one of the case's days after its day-ahead gate."""
+    """Those that change a given forecast between its day-ahead gate and its interval's start."""
     series = in_steps(only(case.forecasts, names))
     if not len(series.start):
         return []
     later = series.issued_at > case.cleared_at(series.start + series.minutes - 1)
+    later &= series.issued_at <= series.start
     later &= (series.start >= case.first_minute) & (series.start < case.day_span(case.last_day)[1])
     return [name for name in series.columns if (changes(series, name) & later).any()]
 
@@ -99,13 +100,16 @@ def common_ticks(case: Case, *series: Series) -> Grid:
     return Grid.regular(case.first_minute, case.day_span(case.last_day)[1], tick)
 
 
-def day_ahead_mw(case: Case, series: Series, names: Sequence[str], ticks: Grid) -> Floats:
-    """[agent, tick]: the series as it stood at each day's day-ahead gate, or NaN."""
+def known_mw(
+    case: Case, series: Series, names: Sequence[str], ticks: Grid, at: Ints | None = None
+) -> Floats:
+    """[agent, tick]: as known at a time for each tick, by default its day-ahead gate. Or NaN."""
+    at = case.cleared_at(ticks.starts) if at is None else at
     own, mw = only(series, names), np.full((len(names), len(ticks)), np.nan)
     rows = [names.index(name) for name in own.columns]
-    for day in case.trading_days():
+    for day in case.trading_days() if rows else ():
         span = ticks.span(*case.day_span(day))
-        mw[rows, span] = own.known(ticks.part(span), case.day_ahead_at(day))
+        mw[rows, span] = own.known(ticks.part(span), at[span])
     return mw
 
 

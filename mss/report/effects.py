@@ -8,6 +8,10 @@ import pandas as pd
 from mss.market.ledger import system_title
 
 MADE_UP = "A better, worse, high or low forecast is synthetic: mss made it up."
+FIXED_PRICES = (
+    "Published prices stay fixed, so this is a small plant's gain, and not the system's saving. "
+    "They overstate the gain of reporting sooner for a plant whose news moves the price."
+)
 NOT_SHOWN = "Not shown means that these days cannot tell it from zero, and not that it is zero."
 
 
@@ -18,12 +22,14 @@ def each_effect(table: pd.DataFrame) -> Iterator[dict[str, Any]]:
         for figure, row in [("saving", records[0]), *(("gain", each) for each in records)]:
             own = {k.removeprefix(f"{figure}_"): v for k, v in row.items() if k.startswith(figure)}
             system = row["system"] if figure == "gain" else None
-            yield own | {"agent": row["agent"], "forecast": described(row), "system": system}
+            labels = {"agent": row["agent"], "owner": row["owner"], "forecast": described(row)}
+            yield own | labels | {"system": system}
 
 
 def described(row: Mapping[str, Any]) -> str:
     """A variant, from one of its rows."""
-    if not (delay := row["delay_minutes"]):
+    delay = row["delay_minutes"]
+    if not delay or row["corrected_at"].endswith(("sooner", "later")):
         return row["corrected_at"]
     return f"{abs(delay)} min {'later' if delay > 0 else 'sooner'} ({row['corrected_at']})"
 
@@ -33,7 +39,7 @@ def listed_effects(table: pd.DataFrame) -> pd.DataFrame:
         {
             "agent": each["agent"],
             "forecast": each["forecast"],
-            "who": f"plant, {system_title(each['system'])}" if each["system"] else "system",
+            "who": _who(each),
             "gains_a_day": each["per_day"],
             "+/-": each["high"] - each["per_day"],
             "per_mwh": each["per_mwh"],
@@ -42,7 +48,13 @@ def listed_effects(table: pd.DataFrame) -> pd.DataFrame:
             "verdict": _verdict(each),
         }
         for each in each_effect(table)
+        if pd.notna(each["per_day"])
     ).round(2)
+
+
+def _who(effect: dict[str, Any]) -> str:
+    gainer = "company" if pd.notna(effect["owner"]) else "plant"
+    return f"{gainer}, {system_title(effect['system'])}" if effect["system"] else "system"
 
 
 def _verdict(effect: dict[str, Any]) -> str:
@@ -53,6 +65,8 @@ def _verdict(effect: dict[str, Any]) -> str:
 
 def surety(table: pd.DataFrame) -> str:
     intervals = "Intervals are 95%, and allow for correlation between days."
+    if table.saving_per_day.isna().all():  # Nothing was solved.
+        return intervals
     if table.gain_noise.isna().any():
         return f"{intervals} No placebo has measured the solver's noise."
     return (

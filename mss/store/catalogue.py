@@ -13,6 +13,7 @@ from sqlalchemy import Connection, Row, func, select
 
 from mss.market.errors import Fault, InputError, nearest
 from mss.market.resources import OPERATOR
+from mss.market.subjects import ALL_PLANTS, COMPANY
 from mss.store.schema import agent, draw, member, replay
 
 # The end of a variant's name, as in @02:00. A repriced variant, @02:00-aic, does not match.
@@ -53,16 +54,17 @@ class Catalogue:
 
         self._variants: dict[str, list[str]] = defaultdict(list)
         names = {row.id: row.name for row in rows}
-        renewables = select(agent.c.replay_id, agent.c.name).where(
+        renewables = select(agent.c.replay_id, agent.c.name, agent.c.owner).where(
             agent.c.kind.in_(("renewable", OPERATOR))
         )
         by_prefix = defaultdict(list)
         for name, row in self.replays.items():
             if row.source is None and (at := _AT_TIME.search(name)):
                 by_prefix[name[: at.start()]].append(name)
-        for replay_id, renewable in connection.execute(renewables) if by_prefix else ():
+        for replay_id, renewable, owner in connection.execute(renewables) if by_prefix else ():
             base = names[replay_id]
-            self._variants[base] += by_prefix.pop(f"{base}/{renewable}", [])
+            for subject in (renewable, owner, owner + COMPANY, ALL_PLANTS):
+                self._variants[base] += by_prefix.pop(f"{base}/{subject}", [])
 
     def under(self, name: str) -> list[Entry]:
         """The named replay and its variants, or study and its members. NAME/ is always a study."""

@@ -8,7 +8,8 @@ import pandas as pd
 from mss.market.arrays import Floats
 from mss.market.ledger import in_order
 
-LEVERS = ("timing", "skill", "bias")
+LEVERS = ("timing", "skill", "bias", "forecast")
+ERRORS = ["mae_mw", "base_mae_mw", "intraday_mae_mw", "base_intraday_mae_mw"]
 _HALF_CENT = 0.005
 
 
@@ -36,7 +37,7 @@ def judged(table: pd.DataFrame, runs_of: Callable[[str], pd.DataFrame]) -> pd.Da
 
 def changing(table: pd.DataFrame) -> pd.DataFrame:
     """Drop the variants that change neither revenue nor system cost."""
-    moves = (_sign(table.change) != 0) | (_sign(table.system_cost_change) != 0)
+    moves = (_sign(table.change) != 0) | (_sign(table.system_cost_change.fillna(0)) != 0)
     return table[moves.groupby(table.variant).transform("any")]
 
 
@@ -68,5 +69,6 @@ def _sign(dollars: Floats | pd.Series) -> Floats:
 
 def gap_dollars(runs: pd.DataFrame) -> float:
     """The sum of each day's widest gap. A day's runs overlap, so their gaps do not add up."""
+    runs = runs[runs.objective.notna()]  # Nothing is solved against published prices.
     gap = (runs.objective - runs.bound.astype(float)).fillna(np.inf)
     return gap.groupby(runs.trading_day).max().sum()

@@ -16,6 +16,7 @@ from mss.market.ledger import Settlement
 from mss.market.resources import OPERATOR
 from mss.market.results import Pricing, RunResult, TradingDay
 from mss.market.settled import SettledDay
+from mss.market.subjects import Subject
 from mss.market.timing import phase
 from mss.store import blocks, ledger_sums, register, schema
 from mss.store.backends import Backend
@@ -222,22 +223,22 @@ class StoredReplay:
             return True
 
     def add_variant(
-        self,
-        variant: "StoredReplay",
-        agent: str,
-        corrected_at: str,
-        delay_minutes: int,
-        lever: str = "timing",
-        setting: float | None = None,
+        self, variant: "StoredReplay", subject: Subject, corrected_at: str, **labels: object
     ) -> None:
-        """Record that `variant` is this replay with one agent's forecasts changed."""
-        position = [*(each.name for each in self.case.agents), OPERATOR].index(agent)
-        row = {"agent": position, "corrected_at": corrected_at, "variant_id": variant.number}
-        row |= {"delay_minutes": delay_minutes, "lever": lever, "setting": setting}
+        """Record that `variant` is this replay with some plants' forecasts changed.
+
+        `labels` are the other columns of the link.
+        """
+        row = {"corrected_at": corrected_at, "variant_id": variant.number, **labels}
+        if subject.is_group:
+            row |= {"subject": subject.name, "owner": subject.owner}
+            position = -1 - [None, *self.case.owners].index(subject.owner)
+        else:
+            position = [*self.case.agent_index, OPERATOR].index(subject.name)
         link = schema.variant.c
         with self._writing() as replay:
             replay.delete(schema.variant, link.agent == position, link.corrected_at == corrected_at)
-            replay.add(schema.variant, row)
+            replay.add(schema.variant, row | {"agent": position})
 
     def view(self, name: str, **equal_to: object) -> "pd.DataFrame":
         """This replay's rows of a view, in a stable order. Times are aware, and in UTC."""

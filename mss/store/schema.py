@@ -259,7 +259,7 @@ uplift_share = bulk(
 )
 
 # Links a base replay to one in which an agent's forecasts differ. The placebo's agent is the
-# operator.
+# operator. Several plants have a number below zero in its place.
 variant = owned(
     "variant",
     "replay",
@@ -268,6 +268,9 @@ variant = owned(
     Column("delay_minutes", Integer, nullable=False),
     Column("lever", Text, nullable=False, server_default="timing"),
     Column("setting", Double),
+    # The name of several plants that change together, and their company if they have only one.
+    *optional(Text, "subject", "owner"),
+    *optional(Double, "mae_mw", "base_mae_mw", "intraday_mae_mw", "base_intraday_mae_mw"),
 )
 # A point of a sweep's grid: a replay or, if it has a `fingerprint`, a set of draws.
 member = numbered(

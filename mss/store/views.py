@@ -406,13 +406,18 @@ VIEWS["day_totals"] = View(
 # `k` links the base case `r` to its variant `v`. The operator's link is to the placebo.
 _VARIANTS = """mss_replay r JOIN mss_variant k ON k.replay_id = r.id AND k.lever <> 'placebo'
     JOIN mss_replay v ON v.id = k.variant_id AND r.complete AND v.complete
-    JOIN mss_agent n ON n.replay_id = r.id AND n.agent = k.agent
+    LEFT JOIN mss_agent n ON n.replay_id = r.id AND n.agent = k.agent
     JOIN mss_system y ON y.replay_id = r.id"""
+_SUBJECT = "COALESCE(k.subject, n.name)"
+# `m` is each agent whose money counts: the one plant, a company's agents, or all of them.
+_MEMBERS = """m.replay_id = r.id AND (m.agent = k.agent
+    OR k.subject IS NOT NULL AND m.kind <> 'operator' AND m.owner = COALESCE(k.owner, m.owner))"""
 _SIDE_CHANGE = f"{sql.side_payments('vx')} - {sql.side_payments('rx')}"
 
 
 def _net(replay: str) -> str:
-    return sql.total("x.net", replay, "agent_total", "x.system = y.system AND x.agent = k.agent")
+    return f"""(SELECT SUM(x.net) FROM mss_agent m CROSS JOIN mss_day s ON s.replay_id = {replay}.id
+    CROSS JOIN {_day_total("s", "x")} WHERE {_MEMBERS})"""
 
 
 def _day_cost(day: str) -> str:
@@ -422,33 +427,38 @@ def _day_cost(day: str) -> str:
 
 def _day_total(day: str, alias: str) -> str:
     return f"""mss_agent_total {alias} ON {alias}.schedule_id = {day}.schedule_id
-    AND {alias}.system = y.system AND {alias}.agent = k.agent"""
+    AND {alias}.system = y.system AND {alias}.agent = m.agent"""
 
 
 VIEWS["incentives"] = View(
-    f"""SELECT r.name AS replay, n.name AS agent, v.name AS variant, k.corrected_at,
+    f"""SELECT r.name AS replay, {_SUBJECT} AS agent, v.name AS variant, k.corrected_at,
       k.delay_minutes, y.name AS system, {dollars(_net("v"))} AS net,
       {dollars(f"{_net('v')} - {_net('r')}")} AS change, {sql.system_cost("v")} AS system_cost,
-      {sql.system_cost("v")} - {sql.system_cost("r")} AS system_cost_change, k.lever, k.setting
+      {sql.system_cost("v")} - {sql.system_cost("r")} AS system_cost_change, k.lever, k.setting,
+      k.owner, k.mae_mw, k.base_mae_mw, k.intraday_mae_mw, k.base_intraday_mae_mw
     FROM {_VARIANTS}""",
     key="agent delay_minutes corrected_at system",
 )
 VIEWS["incentive_days"] = View(
-    f"""SELECT r.name AS replay, n.name AS agent, v.name AS variant, k.corrected_at, k.lever,
-      y.name AS system, rd.trading_day, {dollars("vx.net - rx.net")} AS change,
-      {dollars(f"vx.net - rx.net - ({_SIDE_CHANGE})")} AS change_by_prices,
-      {dollars(_SIDE_CHANGE)} AS change_by_uplift,
+    f"""SELECT r.name AS replay, {_SUBJECT} AS agent, v.name AS variant, k.corrected_at, k.lever,
+      y.name AS system, rd.trading_day, {dollars("SUM(vx.net - rx.net)")} AS change,
+      {dollars(f"SUM(vx.net - rx.net - ({_SIDE_CHANGE}))")} AS change_by_prices,
+      {dollars(f"SUM({_SIDE_CHANGE})")} AS change_by_uplift,
       {_day_cost("vd")} - {_day_cost("rd")} AS system_cost_change,
-      o.energy_mwh, {dollars("px.net - rx.net")} AS placebo_change,
-      {_day_cost("pd")} - {_day_cost("rd")} AS placebo_cost_change
-    FROM {_VARIANTS} CROSS JOIN mss_day rd ON rd.replay_id = r.id
+      SUM(CASE WHEN m.kind = 'renewable' THEN o.energy_mwh END) AS energy_mwh,
+      {dollars("SUM(px.net - rx.net)")} AS placebo_change,
+      {_day_cost("pd")} - {_day_cost("rd")} AS placebo_cost_change, k.owner
+    FROM {_VARIANTS} CROSS JOIN mss_agent m ON {_MEMBERS}
+    CROSS JOIN mss_day rd ON rd.replay_id = r.id
     CROSS JOIN mss_day vd ON vd.replay_id = v.id AND vd.trading_day = rd.trading_day
     CROSS JOIN {_day_total("rd", "rx")} CROSS JOIN {_day_total("vd", "vx")}
-    CROSS JOIN mss_agent_day o ON o.schedule_id = rd.schedule_id AND o.agent = k.agent
+    CROSS JOIN mss_agent_day o ON o.schedule_id = rd.schedule_id AND o.agent = m.agent
     LEFT JOIN mss_variant pk ON pk.replay_id = r.id AND pk.lever = 'placebo'
     LEFT JOIN mss_replay p ON p.id = pk.variant_id AND p.complete
     LEFT JOIN mss_day pd ON pd.replay_id = p.id AND pd.trading_day = rd.trading_day
-    LEFT JOIN {_day_total("pd", "px")}""",
+    LEFT JOIN {_day_total("pd", "px")}
+    GROUP BY r.name, r.published, k.subject, n.name, k.owner, v.name, k.corrected_at, k.lever,
+      y.name, rd.trading_day, rd.schedule_id, vd.schedule_id, pd.schedule_id""",
     key="agent corrected_at system trading_day",
     since="0007",
 )

@@ -1,14 +1,16 @@
 """A renewable's corrections of its forecast, and the case in which they come at another time."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
-from mss.forecasting.editing import figures, in_steps, joined, with_lengths
+from mss.forecasting.editing import figures, in_steps, joined, only, with_lengths
 from mss.forecasting.what_if import changes
 from mss.market.arrays import Bools
 from mss.market.case import Case
+from mss.market.clock import ALWAYS, NEVER
 from mss.market.errors import Fault, InputError
 from mss.studies.levers import renewable_named
 from mss.studies.times import ClockTime, clock_time, instant
@@ -24,10 +26,11 @@ class Corrections:
         edges = [case.first_minute, *(case.day_span(day)[1] for day in self._days)]
         self._day = np.searchsorted(edges, series.start, side="right") - 1
         cleared_at = np.array([case.day_ahead_at(day) for day in self._days])
+        self._gate = cleared_at.take(self._day, mode="clip")
         self._intraday = (
             (self._day >= 0)
             & (self._day < case.days)
-            & (series.issued_at > cleared_at.take(self._day, mode="clip"))
+            & (series.issued_at > self._gate)
             & (series.issued_at <= series.start)
         )
 
@@ -40,28 +43,35 @@ class Corrections:
             found.setdefault(day, []).append(clock_time(at, day, zone))
         return found
 
-    def delay_minutes(self, agent: str, at: ClockTime) -> int:
-        """How much later `at` is than the agent's own first correction, averaged over the days."""
-        return round(np.mean(list(self._shifts(agent, at).values())))
+    def delay_minutes(self, plants: Sequence[str], at: ClockTime) -> int:
+        """How much later `at` is than a plant's own first correction, averaged over the days."""
+        return round(np.mean([each for p in plants for each in self._shifts(p, at).values()]))
 
-    def moved(self, agent: str, at: ClockTime) -> Case:
+    def moved(self, plants: Sequence[str], at: ClockTime) -> Case:
         """Each day's first correction comes at `at`, and its later ones keep their distance.
 
-        No figure comes later than the start of its interval, so what is delivered stays the same.
+        In a simulated market no figure comes later than the start of its interval, so what is
+        delivered stays the same. Against published prices none comes by the day-ahead gate.
         """
-        series, shifts = self._series, self._shifts(agent, at)
-        if not any(shifts.values()):
-            return self._case
-        shift = np.array([shifts.get(day, 0) for day in range(self._case.days)])
-        names = (agent, renewable_named(self._case, agent).minimum_column)
-        kept, moved = np.ones(series.mw.shape, bool), np.zeros(series.mw.shape, bool)
-        for name in filter(series.position.__contains__, names):
-            moved[:, series.position[name]] = self._changes(name)
-            # Drop repeats of the correction too, or they would reveal it at the old time.
-            kept[self._intraday, series.position[name]] = False
-        issued_at = np.minimum(series.issued_at + shift.take(self._day, mode="clip"), series.start)
-        forecasts = joined([figures(series, kept), figures(series, moved, issued_at)])
-        return replace(self._case, forecasts=with_lengths(forecasts, self._case.forecasts))
+        case, series = self._case, self._series
+        kept, parts = np.ones(series.mw.shape, dtype=bool), []
+        earliest, latest = (self._gate + 1, NEVER) if case.is_published else (ALWAYS, series.start)
+        for plant in plants:
+            if not any((shifts := self._shifts(plant, at)).values()):
+                continue
+            shift = np.array([shifts.get(day, 0) for day in range(case.days)])
+            issued_at = series.issued_at + shift.take(self._day, mode="clip")
+            moved = np.zeros_like(kept)
+            names = (plant, renewable_named(case, plant).minimum_column)
+            for name in filter(series.position.__contains__, names):
+                moved[:, series.position[name]] = self._changes(name)
+                # Drop repeats of the correction too, or they would reveal it at the old time.
+                kept[self._intraday, series.position[name]] = False
+            parts.append(only(figures(series, moved, issued_at.clip(earliest, latest)), names))
+        if not parts:
+            return case
+        forecasts = joined([figures(series, kept), *parts])
+        return replace(case, forecasts=with_lengths(forecasts, case.forecasts))
 
     def _shifts(self, agent: str, at: ClockTime) -> dict[int, int]:
         """Minutes, for each day on which there is something to move."""
@@ -81,4 +91,6 @@ class Corrections:
 
     def _changes(self, column: str) -> Bools:
         """Which intraday rows give the column a figure other than its interval's last one."""
+        if column not in self._series.position:  # A plant with awards needs no forecast.
+            return np.zeros_like(self._intraday)
         return changes(self._series, column) & self._intraday

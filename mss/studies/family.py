@@ -22,7 +22,7 @@ from mss.studies.tasks import Handle
 class Family:
     def __init__(self, db: Database, *, replace: bool) -> None:
         self._db, self._replace = db, replace
-        self._by_system: dict[str, list[Handle]] = defaultdict(list)
+        self._by_system: dict[str | Handle, list[Handle]] = defaultdict(list)
         self._left: dict[Handle, dict[int, range]] = {}
         """The run numbers of each unfinished block."""
         self._rules: dict[Handle, tuple[Rule, ...]] = {}
@@ -43,7 +43,8 @@ class Family:
         self._left[handle], self._rules[handle] = _left(stored), case.rules
         if not (self._left[handle] or stored.complete):
             stored.finish()
-        self._by_system[system_digest(case)].append(handle)
+        # Against published prices nothing is solved, so there is nothing to share.
+        self._by_system[handle if case.is_published else system_digest(case)].append(handle)
         self._days[handle], self._threads = case.days, max(self._threads, case.solver.threads or 1)
         return stored
 

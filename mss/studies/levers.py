@@ -1,12 +1,12 @@
 """The renewable that a study varies, and its levers: forecast skill and day-ahead bias."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
 from mss.forecasting.knowledge import Knowledge
+from mss.forecasting.what_if import with_plants
 from mss.formats.faults import quoted
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
@@ -15,6 +15,7 @@ from mss.market.noise import NOISE_MW
 from mss.market.resources import Renewable
 
 FIELDS = {"skill": "forecast_skill", "bias": "forecast_bias_pct"}
+_WEEK_MINUTES = 7 * 24 * 60
 _RANGES = {
     "skill": (-10, 1, "Give the share of the error to remove: 0.1 for 10% better, 1 for perfect."),
     "bias": (-100, 1000, "Give a percentage: 10 for a tenth too high, -10 for a tenth too low."),
@@ -27,12 +28,6 @@ def renewable_named(case: Case, name: str) -> Renewable:
         problem = f"{case.name} has no renewable {quoted(name)}"
         raise InputError([Fault(problem, nearest(str(name)[:200], by_name))])
     return by_name[name]
-
-
-def with_renewable(case: Case, name: str, **changes: object) -> Case:
-    plant = renewable_named(case, name)
-    changed = plant.model_copy(update=changes)
-    return replace(case, renewables=tuple(changed if r is plant else r for r in case.renewables))
 
 
 def with_errors(case: Case, step_minutes: int, known_at: Callable[[date], Minute]) -> list[str]:
@@ -48,10 +43,21 @@ def with_errors(case: Case, step_minutes: int, known_at: Callable[[date], Minute
 
 def setting_of(lever: str, given: object) -> float:
     least, most, remedy = _RANGES[lever]
-    is_number = isinstance(given, int | float | np.number) and not isinstance(given, bool)
-    if not (is_number and least <= (setting := float(given)) <= most):  # type: ignore[arg-type]
+    if not least <= (setting := _number(given)) <= most:
         raise InputError([Fault(f"The {lever} {quoted(given)} is not {least} to {most}", remedy)])
     return round(setting, 4)
+
+
+def minutes_of(given: object) -> int:
+    if not (abs(minutes := _number(given)) <= _WEEK_MINUTES and minutes.is_integer()):
+        problem = f"{quoted(given)} is not a whole number of minutes, up to a week"
+        raise InputError([Fault(problem, "Give 60 for an hour.")])
+    return int(minutes)
+
+
+def _number(given: object) -> float:
+    is_number = isinstance(given, int | float | np.number) and not isinstance(given, bool)
+    return float(given) if is_number else np.nan  # type: ignore[arg-type]
 
 
 def label(lever: str, setting: float) -> str:
@@ -61,4 +67,4 @@ def label(lever: str, setting: float) -> str:
 
 
 def with_lever(case: Case, agent: str, lever: str, setting: float) -> Case:
-    return with_renewable(case, agent, **{FIELDS[lever]: setting})
+    return with_plants(case, [renewable_named(case, agent).name], **{FIELDS[lever]: setting})

@@ -63,7 +63,7 @@ def _with_own(case: Case, agent: str, setting: str, value: object) -> Case:
     at, *others = read_times(value)
     if others:
         raise InputError([Fault("A range of times belongs in [grid]", "Move it there.")])
-    return Corrections(case).moved(agent, at)
+    return Corrections(case).moved([agent], at)
 
 
 def check_key(key: str, known: list[str], place: Place, faults: Faults) -> bool:

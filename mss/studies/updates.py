@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 
+from mss.forecasting.what_if import with_plants
 from mss.formats.cases.records import build
 from mss.formats.faults import Faults, Place
 from mss.market.case import Case
 from mss.market.errors import Fault, InputError
 from mss.market.settings import DerivedForecasts
-from mss.studies.levers import renewable_named, with_errors, with_renewable
+from mss.studies.levers import renewable_named, with_errors
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ def habit_of(case: Case, agent: str, **changes: object) -> Habit:
     """With `changes` to its `update_every_minutes` or `update_delay_minutes`."""
     renewable, defaults = renewable_named(case, agent), case.derived_forecasts
     if defaults is None or case.actuals is None:
-        remedy = "They need actuals, and no derived_forecasts = false. Or else use --at."
+        remedy = "They need actuals, and no derived_forecasts = false."
         raise InputError([Fault(f"{case.name} has no derived forecasts", remedy)])
     own = renewable.model_dump(include=set(DerivedForecasts.model_fields), exclude_none=True)
     faults = Faults()
@@ -50,7 +51,7 @@ def with_habit(case: Case, agent: str, habit: Habit) -> Case:
     # An explicit spacing also triggers a run at each update, so set it only if it changes.
     if habit.every_minutes != own.every_minutes:
         fields["update_every_minutes"] = habit.every_minutes
-    return with_renewable(case, agent, **fields)
+    return with_plants(case, [agent], **fields)
 
 
 def updaters(case: Case) -> list[str]:

@@ -1,155 +1,223 @@
-"""Which variants of a case an incentive study compares."""
+"""Which variants of a case an incentive study compares, and why it leaves any out."""
 
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
-from mss.formats.faults import Faults
+from mss.forecasting.obstacles import limitation, obstacle
+from mss.forecasting.what_if import revisers, with_perfect_forecasts, with_plants
+from mss.formats.faults import Faults, Place, listing
 from mss.market.case import Case
-from mss.market.errors import Fault, InputError
+from mss.market.errors import Fault, InputError, MssWarning
 from mss.market.resources import OPERATOR
-from mss.studies.corrections import Corrections
-from mss.studies.levers import FIELDS, label, renewable_named, setting_of, with_errors, with_lever
-from mss.studies.times import ClockTime, read_times, time_text
-from mss.studies.updates import Habit, habit_of, updaters, with_habit
+from mss.market.subjects import Subject, company, plant, portfolio
+from mss.studies.levers import FIELDS, label, minutes_of, renewable_named, setting_of, with_errors
+from mss.studies.times import ClockTime, read_times
+from mss.studies.timing import Timing
+from mss.studies.updates import updaters
+from mss.studies.variant import Variant
+from mss.studies.vendors import Comparison, Vendor
 
-_SHIFT_MINUTES = 120
-"""How much sooner and later to try, where nothing in the case suggests a time."""
+_NAMES = {"timing": "A change of timing", "forecast": "Another forecast"}
 
 
 @dataclass(frozen=True)
-class Variant:
-    agent: str
-    corrected_at: str
-    """What sets it apart, in words: a time, or how good or slanted the forecast is."""
-    delay_minutes: int
-    make: Callable[[], Case] | None = None
-    """None for the case as it is."""
-    lever: str = "timing"
-    setting: float | None = None
+class Request:
+    """The subjects and levers of a study, as the user gave them."""
 
-    def name(self, base: str) -> str:
-        return f"{base}/{self.agent}@{self.corrected_at}" if self.make else base
+    agent: Sequence[str]
+    owner: Sequence[str]
+    at: Sequence[object]
+    delay: Sequence[object]
+    every: Sequence[object]
+    skill: Sequence[object]
+    bias: Sequence[object]
+    vendors: Sequence[Vendor]
+
+
+@dataclass(frozen=True)
+class _Levers:
+    times: set[ClockTime]
+    delay: list[int]
+    every: list[int]
+    settings: list[tuple[str, float]]
+    vendors: Sequence[Vendor]
+
+    @property
+    def is_timed(self) -> bool:
+        return bool(self.times or self.delay or self.every)
+
+    def __bool__(self) -> bool:
+        return self.is_timed or bool(self.settings or self.vendors)
+
+
+_USEFUL = _Levers(set(), [-60], [], [("skill", 0.1), ("skill", 1.0)], ())
 
 
 def placebo_of(case: Case) -> Variant:
     """The same case with another solver seed, to measure the noise within the MIP gap."""
     solver = case.solver.model_copy(update={"seed": case.solver.seed ^ 1})
-    return Variant(OPERATOR, "placebo", 0, partial(replace, case, solver=solver), "placebo")
+    return Variant(plant(OPERATOR), "placebo", 0, partial(replace, case, solver=solver), "placebo")
 
 
-def variants_of(
-    case: Case,
-    agents: Sequence[str],
-    at: Sequence[object],
-    delay: Sequence[int],
-    every: Sequence[int],
-    **levers: Sequence[object],
-) -> list[Variant]:
-    """For each agent the case as it is, and the variants asked for or else those it suggests."""
-    if at and (delay or every):
-        problem = "--at moves the corrections in forecasts.csv, --delay and --every derived ones"
+def variants_of(case: Case, asked: Request) -> tuple[Case, list[Variant]]:
+    """The base case, and each subject's variants, of which the first is the base case itself.
+
+    The base case is `case`, unless it must leave out hours that another vendor lacks.
+    """
+    if asked.at and (asked.delay or asked.every):
+        problem = "--at sets the time of a correction, and --delay and --every change it"
         raise InputError([Fault(problem, "Compare one kind at a time.")])
-    corrections, faults = Corrections(case), Faults()
-    times: set[ClockTime] = set()
-    for given in at:
-        with faults.gathering():
-            times.update(read_times(given))
-    settings: list[tuple[str, float]] = []
-    for lever, values in levers.items():
-        for given in values:
-            with faults.gathering():
-                settings.append((lever, setting_of(lever, given)))
-    is_timed = bool(at or delay or every or not any(levers.values()))
-    if not agents:
-        agents = _everyone(case, corrections, at, [*delay, *every]) if is_timed else _erring(case)
-    variants: list[Variant] = []
-    for agent in dict.fromkeys(agents):
-        with faults.gathering():
-            own = corrections.times(renewable_named(case, agent).name)
-            if delay or every or (case.derived_forecasts and not own and not at):
-                base, others = _with_other_habits(case, agent, delay, every)
-            else:
-                base, others = _at_other_times(case, corrections, agent, times)
-            variants += [base, *(others if is_timed else ()), *_with_levers(case, agent, settings)]
+    faults = Faults()
+    levers = _levers(asked, faults)
+    subjects = _named(case, asked, faults)
     faults.raise_if_any()
-    return variants
+    subjects = subjects or _unnamed(case, levers)
+    if levers.vendors:
+        plants = sorted({name for each in subjects for name in each.plants})
+        case = Comparison(case, plants, levers.vendors).on_common_hours(levers.vendors)
+    variants: list[Variant] = []
+    obstacles = Faults()
+    for subject in subjects:
+        with faults.gathering():
+            variants += _Variants(case, subject, obstacles).of(levers)
+    faults.raise_if_any()
+    if not any(variant.make for variant in variants):
+        obstacles.raise_if_any()
+    for each in obstacles.listed():
+        _warn(str(each))
+    return case, variants
 
 
-def _everyone(
-    case: Case, corrections: Corrections, at: Sequence[object], minutes: Sequence[int]
-) -> list[str]:
-    names = [] if minutes else [r.name for r in case.renewables if corrections.times(r.name)]
-    names += [] if at else updaters(case)
-    if names:
-        return sorted(names)
-    problem = f"No renewable of {case.name} corrects a forecast"
-    remedy = "Add rows with an issued_at to forecasts.csv, or actuals to derive them from."
-    if at and case.derived_forecasts:
-        problem, remedy = f"{problem} in forecasts.csv", "For derived ones, use --delay or --every."
-    elif minutes and not case.derived_forecasts:
-        problem, remedy = f"{case.name} has no derived forecasts", "Use --at."
-    raise InputError([Fault(problem, remedy)])
+def _levers(asked: Request, faults: Faults) -> _Levers:
+    levers = _Levers(set(), [], [], [], asked.vendors)
+    for given in asked.at:
+        with faults.gathering():
+            levers.times.update(read_times(given))
+    for given, found in ((asked.delay, levers.delay), (asked.every, levers.every)):
+        with faults.gathering():
+            found += dict.fromkeys(map(minutes_of, given))
+    for lever in FIELDS:
+        for given in getattr(asked, lever):
+            with faults.gathering():
+                levers.settings.append((lever, setting_of(lever, given)))
+    return levers
 
 
-def _erring(case: Case) -> list[str]:
-    if not (names := with_errors(case, case.day_ahead_minutes, case.day_ahead_at)):
+def _named(case: Case, asked: Request, faults: Faults) -> list[Subject]:
+    subjects = []
+    for name in asked.agent:
+        with faults.gathering():
+            subjects.append(plant(renewable_named(case, name).name))
+    for name in asked.owner:
+        with faults.gathering():
+            subjects.append(company(case, name))
+    return list(dict.fromkeys(subjects))
+
+
+def _unnamed(case: Case, levers: _Levers) -> list[Subject]:
+    """A published case is one portfolio. In a simulated one, each plant that a lever suits."""
+    if case.is_published:
+        return [portfolio(case)]
+    plants = [each.name for each in case.renewables]
+    if levers.vendors:
+        names = [name for name in plants if name in levers.vendors[0].forecasts.position] or plants
+        problem, remedy = f"{case.name} has no renewable", "Only their forecasts can be compared."
+    elif levers and not levers.is_timed:
+        names = with_errors(case, case.day_ahead_minutes, case.day_ahead_at)
         problem = f"No renewable of {case.name} has a forecast error"
-        raise InputError([Fault(problem, "Add actuals or later forecasts, or name an --agent.")])
-    return names
+        remedy = "Add actuals or later forecasts, or name an --agent."
+    else:
+        names = [] if levers.every else revisers(case, plants)
+        names += [] if levers.times else updaters(case)
+        problem = f"No renewable of {case.name} corrects a forecast"
+        remedy = "Add rows with an issued_at to forecasts.csv, or actuals to derive them from."
+        if levers.times and case.derived_forecasts:
+            problem, remedy = f"{problem} in forecasts.csv", "For derived ones, use --delay."
+        elif levers.every and not case.derived_forecasts:
+            problem, remedy = f"{case.name} has no derived forecasts", "Use --delay or --at."
+    if not names:
+        raise InputError([Fault(problem, remedy)])
+    return [plant(name) for name in sorted(set(names))]
 
 
-def _with_levers(case: Case, agent: str, settings: list[tuple[str, float]]) -> Iterator[Variant]:
-    for lever, setting in dict.fromkeys(settings):
-        if setting != getattr(renewable_named(case, agent), FIELDS[lever]):
-            make = partial(with_lever, case, agent, lever, setting)
-            yield Variant(agent, label(lever, setting), 0, make, lever, setting)
+class _Variants:
+    """One subject's. A lever that cannot act makes none, and is added to `obstacles`."""
+
+    def __init__(self, case: Case, subject: Subject, obstacles: Faults) -> None:
+        self._case, self._subject, self._obstacles = case, subject, obstacles
+        self._timing = Timing(case, subject)
+
+    def of(self, levers: _Levers) -> list[Variant]:
+        case, subject, timing = self._case, self._subject, self._timing
+        if not (levers or case.is_published or subject.is_group):
+            return [timing.base(), *timing.suggested()]
+        self._warn_of_netting()
+        chosen, found = levers or _USEFUL, [timing.base()]
+        if chosen.is_timed and self._can_act("timing"):
+            found += timing.at(chosen.times) if chosen.times else self._delayed(chosen)
+        for lever in dict.fromkeys(lever for lever, _ in chosen.settings):
+            settings = dict.fromkeys(setting for own, setting in chosen.settings if own == lever)
+            found += self._with_settings(lever, settings) if self._can_act(lever) else ()
+        if chosen.vendors and self._can_act("forecast"):
+            comparison = Comparison(case, subject.plants, chosen.vendors)
+            for vendor in chosen.vendors:
+                make, errors = partial(comparison.with_vendor, vendor), comparison.errors_mw(vendor)
+                found.append(Variant(subject, vendor.name, 0, make, "forecast", None, errors))
+        if not levers and limitation(case, subject.plants, "skill"):
+            make = partial(with_perfect_forecasts, case, subject.plants)
+            found.append(Variant(subject, "perfect, without awards", 0, make, "skill", 1.0))
+        return found
+
+    def _can_act(self, lever: str) -> bool:
+        case, plants, timing = self._case, self._subject.plants, self._timing
+        reason, limits = obstacle(case, plants, lever), [limitation(case, plants, lever)]
+        if lever == "timing" and not reason:
+            still = [name for name in plants if name not in (*timing.issuers, *timing.habits)]
+            lack = f"no issue after the day-ahead gate changes the forecast of {listing(still)}"
+            reason = lack if len(still) == len(plants) else None
+            limits.append(lack if still else None)
+        what = _NAMES.get(lever, f"A change of {lever}")
+        if reason:
+            self._refuse(what, reason)
+            return False
+        for limit in filter(None, limits):
+            _warn(f"{what} acts only in part for {self._subject.name}: {limit}.")
+        return True
+
+    def _delayed(self, levers: _Levers) -> Iterator[Variant]:
+        found = {}
+        for delay, every in product(levers.delay or [None], levers.every or [None]):
+            if variant := self._timing.delayed(delay, every):
+                found[variant.corrected_at] = variant
+            elif every is None and delay is not None and delay < 0:
+                self._refuse(f"A delay of {delay}", "its derived forecasts are not late")
+            elif every is None and self._timing.issuers:
+                self._refuse("A delay of 0", "it moves no issue, and -60 would be an hour sooner")
+        return iter(found.values())
+
+    def _with_settings(self, lever: str, settings: Iterable[float]) -> Iterator[Variant]:
+        case, plants, field = self._case, self._subject.plants, FIELDS[lever]
+        own = {getattr(renewable_named(case, name), field) for name in plants}
+        for setting in (setting for setting in settings if {setting} != own):
+            make = partial(with_plants, case, plants, **{field: setting})
+            yield Variant(self._subject, label(lever, setting), 0, make, lever, setting)
+
+    def _warn_of_netting(self) -> None:
+        case, name = self._case, self._subject.name
+        if case.market.netting == "owner" and not self._subject.is_group:
+            owner = renewable_named(case, name).owner or name
+            if len(case.owners[owner]) > 1:
+                _warn(
+                    f"{name}'s deviations net within {owner}, so its own gain leaves out the "
+                    "change in the other agents' charges. --owner counts the whole company."
+                )
+
+    def _refuse(self, what: str, reason: str) -> None:
+        self._obstacles.add(Place(), None, f"{what} cannot act for {self._subject.name}: {reason}")
 
 
-def _at_other_times(
-    case: Case, corrections: Corrections, agent: str, times: set[ClockTime]
-) -> tuple[Variant, Iterator[Variant]]:
-    firsts = {day[0] for day in corrections.times(agent).values()}
-    own = min(firsts) if len(firsts) == 1 else None
-    if not times:
-        columns = (corrections.times(each.name) for each in case.forecasters)
-        times = {at for column in columns for day in column.values() for at in day} - {own}
-    if not times:
-        usual = own or 0
-        times = {max(usual - _SHIFT_MINUTES, min(usual, 0)), min(usual + _SHIFT_MINUTES, 23 * 60)}
-    moved = (
-        Variant(
-            agent,
-            time_text(at),
-            corrections.delay_minutes(agent, at),
-            partial(corrections.moved, agent, at),
-        )
-        for at in sorted(times - {own})
-    )
-    return Variant(agent, "as given" if own is None else time_text(own), 0), moved
-
-
-def _with_other_habits(
-    case: Case, agent: str, delay: Sequence[int], every: Sequence[int]
-) -> tuple[Variant, Iterator[Variant]]:
-    own = habit_of(case, agent)
-    habits = [
-        habit_of(case, agent, update_delay_minutes=late, update_every_minutes=often)
-        for late in delay or [own.delay_minutes]
-        for often in every or [own.every_minutes]
-    ]
-    if not (delay or every):
-        twice_as_often = Habit(max(5, own.every_minutes // 10 * 5), 0)
-        sooner = replace(own, delay_minutes=0) if own.delay_minutes else twice_as_often
-        habits = [sooner, replace(own, delay_minutes=own.delay_minutes + _SHIFT_MINUTES)]
-    others = (
-        Variant(
-            agent,
-            str(habit),
-            round(habit.age_minutes - own.age_minutes),
-            partial(with_habit, case, agent, habit),
-        )
-        for habit in dict.fromkeys(habits)
-        if habit != own
-    )
-    return Variant(agent, str(own), 0), others
+def _warn(text: str) -> None:
+    warnings.warn(text, MssWarning, stacklevel=2)

@@ -69,7 +69,7 @@ def test_columns_of_different_steps_are_each_smoothed_as_they_would_be_alone(tmp
     wind = case({"LOAD": [100] * 4, "WIND": hours}, BACKUP, **parts)
     parts["updates"] = [correction, (None, {"LOAD": halves, "minutes": 30})]
     both = case({"WIND": hours}, BACKUP, **parts)
-    moved = Corrections(both).moved("WIND", 0)
+    moved = Corrections(both).moved(["WIND"], 0)
     for market in both, moved:
         assert seen(market, 60) == pytest.approx(seen(wind, 60))
         assert seen(market, row=1) == pytest.approx(seen(case(halves, BACKUP, minutes=30)))

@@ -36,6 +36,7 @@ from mss.market.results import (
 from mss.market.rows import AgentRows
 from mss.market.scarcity import ScarceInterval, ScarcityCharges
 from mss.market.series import Series
+from mss.market.subjects import plant
 from mss.market.transmission import Bus, Line
 
 DAY = date(2026, 3, 2)
@@ -238,7 +239,7 @@ def fill(replay, ex_post=None, causes=None):
         replay.add_run(result)
     replay.add_day(TRADING_DAY, settlements(), ex_post, causes)
     replay.finish()
-    replay.add_variant(replay, "Peñasco", "04:00", 0)
+    replay.add_variant(replay, plant("Peñasco"), "04:00", delay_minutes=0)
     return replay
 
 

@@ -35,7 +35,7 @@ def test_later_corrections_keep_their_distance_from_the_first():
         ("2026-06-01 01:00", {"SUN": [_, _, _, _, 40, 40], "WIND": [_, _, _, _, _, 7]}),
         ("2026-06-01 02:00", {"SUN": [_, _, _, _, _, 10]}),
     )
-    moved = Corrections(case).moved("SUN", 3 * 60)
+    moved = Corrections(case).moved(["SUN"], 3 * 60)
     assert [known(moved, hour)[4:] for hour in (2, 3, 4)] == [[50, 50], [40, 40], [40, 10]]
     assert [known(moved, hour, "WIND")[5] for hour in (0, 1)] == [50, 7]
 
@@ -45,7 +45,7 @@ def test_a_figure_comes_no_later_than_its_interval_and_the_last_word_stands():
         ("2026-06-01 00:00", {"SUN": [_, _, 40, 40, 40, 40]}),
         ("2026-06-01 01:00", {"SUN": [_, _, 30]}),
     )
-    moved = Corrections(case).moved("SUN", 4 * 60)
+    moved = Corrections(case).moved(["SUN"], 4 * 60)
     assert known(moved, 1.9) == [50] * 6
     assert known(moved, 2) == [50, 50, 30, 50, 50, 50]
     assert known(moved, 4) == [50, 50, 30, 40, 40, 40]
@@ -58,7 +58,7 @@ def test_a_repeated_figure_is_no_correction_and_gives_none_away():
         ("2026-06-01 03:00", {"SUN": [_, _, _, _, _, 20]}),
     )
     assert Corrections(case).times("SUN") == {START: [120]}
-    moved = Corrections(case).moved("SUN", 4 * 60)
+    moved = Corrections(case).moved(["SUN"], 4 * 60)
     assert [known(moved, hour)[5] for hour in (3, 4)] == [50, 20]
 
 
@@ -77,21 +77,21 @@ def test_each_day_moves_on_its_own_clock():
         "01:00",
         "eve 20:00",
     ]
-    assert corrections.delay_minutes("SUN", 240) == (3 + 7) * 60 / 2
-    issues = np.unique(corrections.moved("SUN", 240).forecasts.issued_at)[1:].tolist()
+    assert corrections.delay_minutes(["SUN"], 240) == (3 + 7) * 60 / 2
+    issues = np.unique(corrections.moved(["SUN"], 240).forecasts.issued_at)[1:].tolist()
     assert issues == [to_minute(datetime(2026, 3, *at, tzinfo=UTC)) for at in ((7, 9), (8, 8))]
 
 
 def test_a_long_row_is_told_step_by_step():
     case = case_with(("2026-06-01 01:00", {"minutes": 180, "SUN": [_, 20]}))
-    moved = Corrections(case).moved("SUN", 5 * 60)
+    moved = Corrections(case).moved(["SUN"], 5 * 60)
     assert [known(moved, hour)[3:] for hour in (3, 5)] == [[20, 50, 50], [20, 20, 20]]
 
 
 def test_what_the_day_ahead_run_knew_is_no_correction():
     case = case_with(("2026-05-31 12:00", {"SUN": [20] * 6}))
     with pytest.raises(InputError, match="SUN corrects no forecast"):
-        Corrections(case).moved("SUN", 0)
+        Corrections(case).moved(["SUN"], 0)
 
 
 FIGURES = st.lists(st.sampled_from([_, 10, 20, 50]), min_size=6, max_size=6)
@@ -108,7 +108,7 @@ def test_moving_changes_no_delivery_and_nobody_elses_forecast(issues, at):
         for hour, (sun, wind) in issues.items()
     ]
     case = case_with(("2026-05-31 23:00", {"SUN": [_, _, _, 5]}), *updates)
-    moved = Corrections(case).moved("SUN", at)
+    moved = Corrections(case).moved(["SUN"], at)
     for hour in range(6):
         assert known(moved, hour)[hour] == known(case, hour)[hour]
         assert known(moved, hour, "WIND") == known(case, hour, "WIND")
@@ -138,7 +138,7 @@ def test_a_moved_correction_leaves_hourly_rows_as_smooth_as_they_were():
     series = {"LOAD": [200, 260, 320, 380], "SUN": [50] * 4}
     update = ("2026-06-01 00:00", {"minutes": 15, "SUN": [_] * 12 + [40, 30, 20, 10]})
     case = market(series, updates=[update], units=UNITS, renewables=PLANTS[:1])
-    moved, start = Corrections(case).moved("SUN", 60), case.first_minute
+    moved, start = Corrections(case).moved(["SUN"], 60), case.first_minute
     sun, load = Knowledge(moved).forecast(start + 60, Grid.regular(start, start + 240, 15))[:2]
     assert load == pytest.approx(177.5 + 15 * np.arange(16))
     assert sun[12:].tolist() == [40, 30, 20, 10]

@@ -154,11 +154,14 @@ def test_other_inputs_need_replace_and_leave_no_stale_comparison(db):
     [
         ({"agent": "ERLY", "at": "25:00"}, r"(?s)'25:00' is not a time.*Did you mean 'EARLY'"),
         ({"agent": "BASE"}, "has no renewable 'BASE'"),
-        ({"delay": 60}, "has no derived forecasts"),
+        ({"every": 30}, "has no derived forecasts"),
+        ({"delay": 0}, "it moves no issue"),
+        ({"delay": 1.5}, "not a whole number of minutes"),
+        ({"owner": "BASE"}, "has no renewable"),
         ({"at": "01:00", "every": 30}, "one kind at a time"),
         ({"case": "flexible-ramp"}, "No renewable of flexible-ramp corrects"),
         ({"case": "three-zones", "at": "01:00"}, "use --delay"),
-        ({"case": "three-zones", "delay": -5}, "update_delay_minutes"),
+        ({"case": "three-zones", "delay": -5}, "its derived forecasts are not late"),
         ({"workers": 0}, "cannot be 0 workers"),
     ],
 )
@@ -172,7 +175,7 @@ def test_a_resumed_variant_takes_no_run_that_follows_from_another_plan(db, solve
     first = walk(case).runs[0]
     first.schedule.mw[0, 0] += 1e-6
     with Database(db) as database:
-        later = Corrections(case).moved("LATE", 180)
+        later = Corrections(case).moved(["LATE"], 180)
         database.begin_replay("four-hours/LATE@03:00", later).add_run(first)
     solved.clear()
     mss.incentives(case, agent="LATE", at="03:00", db=db, workers=1)

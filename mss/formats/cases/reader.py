@@ -1,6 +1,7 @@
 """Read a case, and refuse it with all of its faults if it has any."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -36,13 +37,16 @@ def read_case(source: str | Path, **options: Any) -> Case:
 
 def read_with(source: str | Path, options: Mapping[str, Any]) -> Case:
     """For options whose names are the user's, and so might clash with a parameter's."""
-    with timing.phase("reading"):
-        if (path := locate(source)).is_dir():
-            return case_from(Folder(path), options)
-        from mss.formats.cells.workbook import open_workbook
+    with timing.phase("reading"), opened_source(source) as opened:
+        return case_from(opened, options)
 
-        with open_workbook(path) as workbook:
-            return case_from(workbook, options)
+
+def opened_source(source: str | Path) -> AbstractContextManager[CaseSource]:
+    if (path := locate(source)).is_dir():
+        return nullcontext(Folder(path))
+    from mss.formats.cells.workbook import open_workbook
+
+    return open_workbook(path)
 
 
 def case_from(source: CaseSource, options: Mapping[str, Any]) -> Case:

@@ -1,0 +1,135 @@
+"""Read another vendor's forecasts for a case's plants."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from mss.formats.cases.document import CaseDocument
+from mss.formats.cases.reader import opened_source, read_case
+from mss.formats.cells.files import fold, read_toml
+from mss.formats.cells.settings import FileSettings
+from mss.formats.cells.source import CaseSource, Folder, bundled_cases
+from mss.formats.cells.table import Expected, Table
+from mss.formats.faults import Faults, Place, gathering_warnings, refusal, show_warning
+from mss.formats.series import SeriesReader
+from mss.formats.settings import SeriesMapping
+from mss.market.case import Case
+from mss.market.errors import InputError, MssWarning
+from mss.market.series import Series
+
+_Mappings = Sequence[tuple[Place, SeriesMapping]]
+
+
+def read_forecasts(given: object, case: Case, home: str | Path | None = None) -> Series:
+    """From a DataFrame, a file, a TOML file of `[[forecasts]]` tables, or another case.
+
+    A file is read as the case at `home` reads its own, if it is laid out like that one.
+    """
+    if isinstance(given, Case):
+        return given.forecasts
+    if not isinstance(given, str | Path):
+        from mss.formats.cells.frames import Frames
+
+        return _read(case, Frames({"forecasts": given}, {}), [], FileSettings())
+    with ExitStack() as stack:
+        path, files = Path(given), _Files(Path(), stack)
+        if files.is_a_case(path):
+            with warnings.catch_warnings(action="ignore", category=MssWarning):
+                return read_case(given).forecasts
+        if fold(path.suffix) == ".toml":
+            described = _Files(path.parent, stack, path)
+            return _read(case, described, *_layout(described))
+        if not files.matching(str(path)):
+            remedy = "Give a file of forecasts, or a case to take them from."
+            raise refusal(path, "There is no such file", remedy)
+        own, settings = _layout(stack.enter_context(opened_source(home))) if home else ([], None)
+        settings = settings or FileSettings()
+        # Mappings of several files each tell their own plant by the file, so none fits another.
+        if len({mapping.file for _, mapping in own}) == 1:
+            with suppress(InputError):
+                return _read_alike(case, files, path, own, settings)
+        return _read(case, files, [(Place(), SeriesMapping(file=str(path)))], settings)
+
+
+def _layout(source: CaseSource) -> tuple[_Mappings, FileSettings]:
+    document = CaseDocument(source, faults := Faults())
+    rows = document.array("forecasts", SeriesMapping, "file")
+    faults.raise_if_any()
+    return [(row.place, row.record) for row in rows or ()], document.files
+
+
+def _read_alike(
+    case: Case, files: CaseSource, path: Path, own: _Mappings, settings: FileSettings
+) -> Series:
+    """With the case's own mappings. If they do not fit, what they warned of is not shown."""
+    mappings = [(place, each.model_copy(update={"file": str(path)})) for place, each in own]
+    with warnings.catch_warnings(record=True) as held:
+        series = _read(case, files, mappings, settings)
+    for each in held:
+        warnings.warn(each.message, stacklevel=2)
+    if unseen := {x for _, each in own for x in (each.timezone, each.unit) if x}:
+        problem = f"It was read as the case's own forecasts are, in {' and '.join(sorted(unseen))}"
+        remedy = "If that is wrong, give a TOML file that holds its own [[forecasts]]."
+        show_warning(Place(str(path)).fault(None, problem, remedy))
+    return series
+
+
+def _read(case: Case, source: CaseSource, mappings: _Mappings, settings: FileSettings) -> Series:
+    tables = "loads", "renewables", "reserves", "units"
+    names = {each.name: table for table in tables for each in getattr(case, table)}
+    names |= {each.minimum_column: "minimums" for each in case.forecasters}
+    faults, days = Faults(), (case.start, case.last_day)
+    reader = SeriesReader("forecasts", source, settings, names, True, case.timezone, days, faults)
+    with gathering_warnings():
+        read = reader.read(mappings)
+    faults.raise_if_any()
+    if read is None:
+        raise refusal(source.label("case"), "It names no file", "Give [[forecasts]] a file.")
+    return read.series
+
+
+class _Files(Folder):
+    """Files that belong to no case, perhaps described by a TOML file."""
+
+    def __init__(self, folder: Path, stack: ExitStack, document: Path | None = None) -> None:
+        super().__init__(folder)
+        self._stack, self._document = stack, document
+
+    def is_a_case(self, path: Path) -> bool:
+        if workbook := self._workbook(path):
+            return bool(workbook.find("case"))
+        return path.is_dir() or fold(path.name) == "case.toml" or str(path) in bundled_cases()
+
+    def settings(self) -> dict[str, Any]:
+        given = read_toml(self._document) if self._document else {}
+        if other := sorted(set(map(fold, given)) - {"forecasts", "files"}):
+            remedy = "Keep only [[forecasts]] and [files] here."
+            raise refusal(self._document, f"{other[0]!r} has no place in it", remedy)
+        return given | {"start": "2000-01-01"}  # A document needs one. The case's days are used.
+
+    def label(self, table: str) -> str:
+        return str(self._document) if table == "case" else super().label(table)
+
+    def find(self, table: str) -> list[str]:
+        return []
+
+    def open(self, entry: str, expected: Expected, settings: FileSettings) -> Table:
+        if (workbook := self._workbook(self.folder / entry)) is None:
+            return super().open(entry, expected, settings)
+        sheet, *_ = workbook.find("forecasts") or workbook.matching("*")
+        if (table := workbook.open(sheet, expected, settings)) is None:
+            raise refusal(entry, f"Its sheet {sheet!r} is empty", "Name the right one forecasts.")
+        return table
+
+    def advice(
+        self, lead: str, table: str, given: Mapping[str, Any], new: Mapping[str, Any]
+    ) -> list[str]:
+        where = self._document or "a file such as vendor.toml, and give that to --forecast"
+        return [f"{lead} write this in {where}:", *super().advice(lead, table, given, new)[1:]]
+
+    def _workbook(self, path: Path) -> CaseSource | None:
+        if fold(path.suffix) not in (".xlsx", ".xlsm") or not path.is_file():
+            return None
+        return self._stack.enter_context(opened_source(path))
