@@ -13,6 +13,7 @@ from fnmatch import fnmatchcase
 from mss.market.errors import Fault, InputError, MssWarning, nearest
 
 _SHOWN_OF_A_KIND = 8
+_MOST_HELD = 200_000
 _PARTICULARS = re.compile(r"'.*'|\".*\"|[-+.:\d]+")
 _WARNINGS: ContextVar["Faults | None"] = ContextVar("warnings", default=None)
 
@@ -36,6 +37,10 @@ class Place:
         file, column = self.file and printable(self.file), column and printable(column)
         lines = "\n".join(map(printable, [remedy] if isinstance(remedy, str) else remedy))
         return Fault(printable(problem), lines, file, self.row or None, column)
+
+    def seen_from(self, other: "Place") -> str:
+        """This row, in a message about another."""
+        return f"row {self.row}" + f" of {self.file}" * (self.file != other.file)
 
     def warn(self, column: str | None, problem: str, remedy: Remedy = "") -> None:
         if (gathered := _WARNINGS.get()) is None:
@@ -127,6 +132,26 @@ class Faults:
     @staticmethod
     def _kind(place: Place, problem: str) -> tuple[str | None, str]:
         return place.file, _PARTICULARS.sub("", problem)
+
+
+class HeldFaults(Faults):
+    """Holds faults back until it is known which of them matter. Too many go straight on."""
+
+    def __init__(self, onward: Faults) -> None:
+        super().__init__()
+        self._onward = onward
+        self._held: list[tuple[Place, str | None, str, Remedy]] = []
+
+    def add(self, place: Place, column: str | None, problem: str, remedy: Remedy = "") -> None:
+        if len(self._held) < _MOST_HELD:
+            self._held.append((place, column, problem, remedy))
+        else:
+            self._onward.add(place, column, problem, remedy)
+
+    def release(self, matters: Callable[[Place], bool]) -> None:
+        for fault in self._held:
+            if matters(fault[0]):
+                self._onward.add(*fault)
 
 
 @contextmanager

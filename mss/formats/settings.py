@@ -6,6 +6,7 @@ from importlib.resources import files
 from pydantic import ConfigDict, Field, field_validator
 
 from mss.formats import limits
+from mss.formats.cells.currencies import price_unit
 from mss.formats.cells.measures import is_power_or_energy
 from mss.formats.faults import BadValueError, quoted
 from mss.market.errors import nearest
@@ -66,7 +67,32 @@ class SeriesMapping(Record):
 
     @field_validator("unit")
     @classmethod
-    def _is_of_power(cls, unit: str) -> str:
+    def _is_a_unit(cls, unit: str) -> str:
         if not is_power_or_energy(unit):
             raise BadValueError(f"{quoted(unit)} is not a unit of power", "Write MW, kW or MWh.")
+        return unit
+
+
+class AwardMapping(SeriesMapping):
+    """An `[[awards]]` table."""
+
+    process: str | None = Field(None, description="Whose they are, if no column `process` says")
+
+    @field_validator("issued_at")
+    @classmethod
+    def _has_no_issues(cls, _: str) -> str:
+        raise BadValueError("Only forecasts have issue times", "Choose a version with where.")
+
+
+class PriceMapping(AwardMapping):
+    """A `[[prices]]` table."""
+
+    location: str | None = Field(None, description="Long form: the heading of the locations")
+    price: str | None = Field(None, description="The heading of the prices")
+
+    @field_validator("unit")
+    @classmethod
+    def _is_a_unit(cls, unit: str) -> str:
+        if not price_unit(unit):
+            raise BadValueError(f"{quoted(unit)} is not a unit of price", "Write $/MWh or c/kWh.")
         return unit

@@ -16,6 +16,8 @@ from mss.formats.faults import Place, quoted, refusal
 
 _UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 _WORD_BEYOND_ASCII = re.compile(rb'[^\s,;"\x80-\xff]{0,30}+[\x80-\xff][^\s,;"]{0,29}')
+# No other code page's letter would stand where £ or € does in £/MWh.
+_PRICE_SIGN = re.compile(rb"[\xa3\x80](?=/[Mk]W)")
 
 
 @contextmanager
@@ -101,7 +103,7 @@ def encoding_of(data: bytes, file: str, code_page: str | None = None) -> str:
         raise refusal(file, problem, "Save it as CSV.")
     if encoding in _UNICODE:
         return encoding
-    if code_page is None and (word := _WORD_BEYOND_ASCII.search(data)):
+    if code_page is None and (word := _WORD_BEYOND_ASCII.search(_PRICE_SIGN.sub(b"", data))):
         shown = quoted(word[0].decode(encoding, "replace"))
         problem = f"It is not Unicode, so it was read as Windows-1252, which gives {shown}"
         remedy = "If that is wrong, set encoding under [files] in case.toml, or save it as UTF-8."

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from mss.formats import limits
+from mss.formats.cells.blocks import Block
 from mss.formats.cells.table import Table
 from mss.formats.faults import BadValueError, Faults, Place, quoted
-from mss.market.arrays import Floats
+from mss.market.arrays import Bools, Floats
 
 _CURRENCY = re.compile(r"(?:US|CA|C|AU|A|NZ|R)?\$|[€£¥₹]|USD|CAD|EUR|GBP|CHF")
 _SPELLINGS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019'", "--     ")
@@ -104,6 +105,13 @@ class Numbers:
                 faults.add(place, self._table.header[index], error.problem, error.remedy)
                 values[position] = np.inf
         return values
+
+    def in_block(self, block: Block, index: int, kept: Bools, faults: Faults) -> Floats:
+        """As `column`, for some rows of a block."""
+        values = block.floats(index, lambda: self._mark == ".")
+        if values is not None and not (np.abs(values) > limits.MAGNITUDE).any():
+            return values[kept]
+        return self.column(index, block.numbers[kept].tolist(), block.cells(index, kept), faults)
 
     def _plain(self, cells: Sequence[str]) -> Floats | None:
         """The quick way, for cells with nothing but digits and the decimal mark."""

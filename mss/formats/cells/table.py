@@ -7,21 +7,22 @@ from copy import copy
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from mss.formats import limits
+from mss.formats.cells.blocks import Block, TextBlock
+from mss.formats.cells.blocks import Line as Line
 from mss.formats.cells.files import encoding_of, fold, read_bytes, reporting, squash, tidy_text
 from mss.formats.cells.settings import FileSettings
 from mss.formats.faults import Faults, Place, quoted, refusal
-
-Line = tuple[int, list[str]]
-"""A row's number, as a spreadsheet shows it, and its cells."""
 
 _Score = tuple[int, ...]
 
 _DELIMITERS = ",;\t|"
 _TITLE_ROWS = 50
+_BLOCK_ROWS = 1024
+_BLOCK_CELLS = 2_000_000
 _FIGURE = re.compile(r" *-?\d[\d.,]* *")
 _UNNAMED = re.compile(r"Unnamed: 0")
 _GUARDED_FORMULA = re.compile(r"'+[-=+@]")
@@ -138,6 +139,17 @@ class Table:
                     faults.add(Place(self.file, number), None, problem, remedy)
             yield number, cells[:width]
 
+    def blocks(self, faults: Faults, most: int) -> Iterator[Block]:
+        """The same rows, by column."""
+        lines = self.rows(faults, most)
+        while block := list(islice(lines, min(_BLOCK_ROWS, _BLOCK_CELLS // len(self.header)))):
+            yield TextBlock(block)
+
+    def titles(self) -> list[str]:
+        """The text above the header."""
+        above = islice(self._lines(), max((self.header_place.row or 0) - 1, 0))
+        return [text for _, cells in above for cell in cells if len(text := self.text(cell)) > 1]
+
     def cells(self, columns: Collection[int]) -> Iterator[str]:
         """Every cell of some columns, to learn the file's habits from."""
         for _, cells in self._body():
@@ -163,9 +175,22 @@ class Table:
                     if cells[index].strip():
                         yield number, [*shared, label, cells[index], *beyond]
 
-        table = copy(self)
-        table.header = [*(self.header[index] for index in kept), label_heading, heading]
-        table._lines = lines
+        return self._with([*(self.header[index] for index in kept), label_heading, heading], lines)
+
+    def only(self, mark: str) -> "Table":
+        """The rows whose first cell is this mark."""
+        return self._with(self.header, lambda: (n for n in self._body() if n[1][0].strip() == mark))
+
+    def with_column(self, heading: str, text: str) -> "Table":
+        """With a first column that is the same in every row."""
+        return self._with(
+            [heading, *self.header], lambda: ((n, [text, *cells]) for n, cells in self._body())
+        )
+
+    def _with(self, header: list[str], body: Callable[[], Iterator[Line]]) -> "Table":
+        table, above = copy(self), self.header_place.row or 0
+        table.header = header
+        table._lines = lambda: chain(islice(self._lines(), above), body())
         return table
 
     def _body(self) -> Iterator[Line]:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from mss.formats.cells.files import fold, squash
@@ -12,9 +12,9 @@ from mss.formats.cells.table import Table
 from mss.formats.cells.times import has_date
 from mss.formats.cells.zones import zone_in_heading
 from mss.formats.faults import Faults, listing, quoted
-from mss.formats.layout import REMARKS, TIME_HEADINGS
+from mss.formats.layout import REMARKS
 from mss.formats.series import hints
-from mss.formats.series.vocabulary import Names, role_of
+from mss.formats.series.vocabulary import BY_PROCESS, Names, own_headings, role_of
 from mss.formats.settings import SeriesMapping
 
 _SAMPLE_CELLS = 100_000
@@ -63,6 +63,8 @@ class Columns:
             self._take_issue_times()
         self._take_units()
         self._take_figures()
+        if kind in BY_PROCESS:
+            self._take_process()
         for index in self.where:
             self.spare.pop(index, None)
 
@@ -71,6 +73,42 @@ class Columns:
         if "agent" in self.roles:
             return self._sample[self.roles["agent"]]
         return [self.spare[index] for index in self._likely_figures()]
+
+    @property
+    def process(self) -> str:
+        """That of every row, if the settings give one."""
+        return (getattr(self.mapping, "process", None) or "").strip()
+
+    def unit_in(self, cell: str) -> str | None:
+        """A cell of units, or the setting, as `measure` knows it. None if it does not fit."""
+        return cell if not cell or is_power_or_energy(cell) else None
+
+    def likely_process(self) -> str:
+        return hints.likely_process(cell for _, cells in self._markets() for cell in cells)
+
+    def _markets(self) -> Iterator[tuple[str, list[str]]]:
+        """Each column that names a market in its operator's own words, with those that are read."""
+        for index, heading in enumerate(self.table.header):
+            if squash(heading) in ("market", "marketrunid") and not self.names.find(heading):
+                yield heading, [self.where[index]] if index in self.where else self._sample[index]
+
+    def _take_process(self) -> None:
+        if "process" in self.roles and self.process:
+            # The setting may rename one of the column's processes, but not merge them.
+            if (
+                len(self._sample[index := self.roles.pop("process")]) > 1
+                and index not in self.where
+            ):
+                problem = "It has rows of several processes. Remove process, or choose one"
+                self.ask(problem, where={self.table.header[index]: hints.BLANK})
+        elif "process" not in self.roles:
+            for heading, markets in self._markets():
+                if len(markets) > 1:
+                    problem = f"It has the markets {listing(markets)}, so each needs a table"
+                    self.ask(problem, where={**self.mapping.where, heading: hints.BLANK})
+            if not self.process:
+                likely = self.likely_process() or hints.likely_process([self.table.file])
+                self.ask(f"Nothing says which process has these {self.kind}", process=likely)
 
     def _take_mapped(self) -> None:
         mapping = self.mapping
@@ -95,7 +133,7 @@ class Columns:
         for index, heading in list(self.spare.items()):
             name, unit = self.names.with_unit(heading)
             key, home = name, self.figures
-            if fold(heading) in TIME_HEADINGS[self.kind]:
+            if fold(heading) in own_headings(self.kind):
                 key, home = fold(heading), self.roles
             elif self.table.settings.ignores(heading) or (not name and fold(heading) in REMARKS):
                 del self.spare[index]

@@ -26,6 +26,11 @@ _TOPICS = {
     "output": "generation output production",
 }
 _OF_THE_OTHER_KIND = {"forecasts": {"actual", "measured", "metered"}, "actuals": {"forecast"}}
+_PROCESSES = {
+    "day-ahead": "da dam dayahead ahead damlbmp dalmp",
+    "intraday": "intraday",
+    "real-time": "rt rtm rtd rtpd realtime real rtlbmp rtlmp sced imbalance",
+}
 _CENTRAL = {"p50", "q50", "median", "mean"}
 
 
@@ -77,6 +82,10 @@ def likely_mw(headings: Sequence[str]) -> str:
     return found if may_be_power(found) else BLANK
 
 
+def likely_process(texts: Iterable[str]) -> str:
+    return only({process for text in texts for process in _meanings(text, _PROCESSES)})
+
+
 def may_be_power(heading: str) -> bool:
     return "no power" not in _meanings(heading, _TOPICS)
 
@@ -87,7 +96,8 @@ def likely_names(words: Sequence[str], tables: Mapping[str, str], kind: str) -> 
     Names match by spelling, then by topic, then by elimination.
     A load or renewable that is left over gets a blank.
     """
-    words = [w for w in words[:MOST_COMPARED] if not _OF_THE_OTHER_KIND[kind] & set(words_of(w))]
+    unlike = _OF_THE_OTHER_KIND.get(kind, set())
+    words = [word for word in words[:MOST_COMPARED] if unlike.isdisjoint(words_of(word))]
     words = list(filter(may_be_power, words))
     names, found = list(tables)[: MOST_COMPARED * 10], {}
 

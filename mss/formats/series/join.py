@@ -10,6 +10,7 @@ from mss.formats import limits
 from mss.formats.faults import Faults, Place, refusal
 from mss.formats.series.lengths import row_minutes
 from mss.formats.series.pieces import Piece
+from mss.formats.series.relevance import Relevance
 from mss.market.arrays import Floats, Ints
 from mss.market.clock import local_text
 from mss.market.series import Series
@@ -19,9 +20,8 @@ _MOST_NAMED = 100
 
 @dataclass(frozen=True)
 class _Part:
-    file: str
-    rows: Ints
-    heading: str
+    piece: Piece
+    """For where its rows came from."""
     series: Series
     """In the table's order."""
 
@@ -33,6 +33,8 @@ class SeriesFile:
     series: Series
     file: str
     parts: Sequence[_Part] = ()
+    others: tuple[str, ...] = ()
+    """Of prices: the locations that were left out."""
 
     def place(self, index: int | np.integer, name: str | None = None) -> Place:
         """Of the series' row, and if possible of its figure for `name`."""
@@ -41,12 +43,13 @@ class SeriesFile:
         for part in own or self.parts:
             same = (part.series.start == start) & (part.series.issued_at == issued_at)
             if same.any():
-                return Place(part.file, int(part.rows[same.argmax()]))
+                return part.piece.place(same.argmax())
         return self.place_of(name)
 
     def place_of(self, name: str | None) -> Place:
         """The first file that has this name."""
-        return Place(next((p.file for p in self.parts if name in p.series.position), self.file))
+        files = (part.piece.file for part in self.parts if name in part.series.position)
+        return Place(next(files, self.file))
 
     def first_above(self, name: str, most_mw: float | Floats) -> Iterator[tuple[Place, float]]:
         """The place and MW of the first figure of `name` above a bound, if there is one."""
@@ -57,12 +60,21 @@ class SeriesFile:
             )
 
 
-def joined(pieces: Sequence[Piece], file: str, zone: str, faults: Faults) -> SeriesFile:
+def joined(
+    pieces: Sequence[Piece],
+    file: str,
+    zone: str,
+    faults: Faults,
+    what: str = "MW",
+    relevance: Relevance | None = None,
+) -> SeriesFile:
     """If a piece's stamps do not show its step, it takes the shortest step of the others."""
-    spacings = [piece.spacing for piece in pieces]
+    is_open = any(np.isnan(piece.minutes).any() for piece in pieces)
+    spacings = [piece.spacing if is_open else None for piece in pieces]
     least = min(filter(None, spacings), default=60)
     parts = [_part(piece, own or least) for piece, own in zip(pieces, spacings, strict=True)]
-    _check_overlaps(parts, zone, faults)
+    for own, names in _sharing(parts):
+        _check_overlaps(own, names, zone, faults, what, relevance or Relevance())
 
     names = tuple(sorted({name for piece in pieces for name in piece.names}))
     keys = np.hstack([np.empty((3, 0), dtype=np.int64), *map(_times, parts)])
@@ -76,7 +88,7 @@ def joined(pieces: Sequence[Piece], file: str, zone: str, faults: Faults) -> Ser
     index[order] = np.cumsum(is_new) - 1
     issued_at, start, minutes = np.ascontiguousarray(keys[:, order[is_new]])
     series = Series(names, issued_at, start, minutes, np.full((len(start), len(names)), np.nan))
-    edges = np.cumsum([len(part.rows) for part in parts])
+    edges = np.cumsum([len(part.series.start) for part in parts])
     for part, rows in zip(parts, np.split(index, edges), strict=False):
         for name, mw in zip(part.series.columns, part.series.mw.T, strict=True):
             given = ~np.isnan(mw)
@@ -98,10 +110,11 @@ def _part(piece: Piece, spacing: int) -> _Part:
     if piece.is_mwh.any():
         mw = np.where(piece.is_mwh, mw * (60 / minutes[:, None]), mw)
     series = Series(piece.names, piece.issued_at, start, minutes, mw)
-    return _Part(piece.file, piece.rows, piece.heading, series)
+    return _Part(piece, series)
 
 
-def _check_overlaps(parts: Sequence[_Part], zone: str, faults: Faults) -> None:
+def _sharing(parts: Sequence[_Part]) -> Iterator[tuple[list[_Part], list[str]]]:
+    """Each set of names that are in the same parts, after those parts."""
     holders: defaultdict[str, list[int]] = defaultdict(list)
     for number, part in enumerate(parts):
         for name in part.series.columns:
@@ -110,41 +123,54 @@ def _check_overlaps(parts: Sequence[_Part], zone: str, faults: Faults) -> None:
     for name, numbers in holders.items():
         alike[tuple(numbers)].append(name)
     for key, names in alike.items():
-        _check_names([parts[number] for number in key], names, zone, faults)
+        yield [parts[number] for number in key], names
 
 
-def _check_names(parts: Sequence[_Part], names: Sequence[str], zone: str, faults: Faults) -> None:
+def _check_overlaps(
+    parts: Sequence[_Part],
+    names: Sequence[str],
+    zone: str,
+    faults: Faults,
+    what: str,
+    relevance: Relevance,
+) -> None:
     """Refuse two figures for one name, interval and issue. Equal ones pass: downloads overlap."""
     times = np.hstack(list(map(_times, parts)))
     order = np.lexsort((times[1], times[0]))
     if not len(_clashes(times, order)[0]):
         return
-    owner = np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts])
-    rows = np.concatenate([part.rows for part in parts])
+    owner = np.repeat(np.arange(len(parts)), [len(part.series.start) for part in parts])
+    index = np.concatenate([np.arange(len(part.series.start)) for part in parts])
+    matters = relevance(times[1])
     differing: dict[int, int] = {}
     repeated: dict[int, int] = {}
     for name in names:
         mw = np.concatenate([part.series.mw_of(name) for part in parts])
         earlier, later = _clashes(times, order[~np.isnan(mw[order])])
         is_same = (mw[earlier] == mw[later]) & (times[:, earlier] == times[:, later]).all(axis=0)
-        differing |= _pairs(later[~is_same], earlier[~is_same])
-        is_same &= owner[earlier] == owner[later]
+        is_far = ~matters[later]
+        if (is_lost := ~is_same & is_far).any():
+            lost = times[1, np.append(earlier[is_lost], later[is_lost])]
+            for part in parts:
+                part.series.mw_of(name)[np.isin(part.series.start, lost)] = np.nan
+        differing |= _pairs(later[~is_same & ~is_far], earlier[~is_same & ~is_far])
+        is_same &= (owner[earlier] == owner[later]) & ~is_far
         repeated |= _pairs(later[is_same], earlier[is_same])
     remedy = (
-        "Give each interval one row per issue time, or choose rows with this file's `where`. Times "
-        f"are read as {zone}: for data that ignores daylight saving, set a fixed timezone, such as "
-        "Etc/GMT+5."
+        f"Give each interval one {'row per issue time' if what == 'MW' else what}, or choose rows "
+        f"with this file's `where`. Times are read as {zone}: for data that ignores daylight "
+        "saving, set a fixed timezone, such as Etc/GMT+5."
     )
     for row, first in sorted(differing.items()) or sorted(repeated.items())[:1]:
-        part, other = parts[owner[row]], parts[owner[first]]
+        piece = parts[owner[row]].piece
+        place, other = piece.place(index[row]), parts[owner[first]].piece.place(index[first])
         verb = "repeats" if times[1, row] == times[1, first] else "overlaps"
-        where = f"row {rows[first]}" + f" of {other.file}" * (other.file != part.file)
-        problem = f"The interval from {local_text(times[1, row], zone)} {verb} that of {where}"
-        place = Place(part.file, int(rows[row]))
+        start = local_text(times[1, row], zone)
+        problem = f"The interval from {start} {verb} that of {other.seen_from(place)}"
         if differing:
-            faults.add(place, part.heading, problem, remedy)
+            faults.add(place, piece.heading, problem, remedy)
         else:
-            place.warn(part.heading, f"{problem} with the same MW, and was read once", remedy)
+            place.warn(piece.heading, f"{problem} with the same {what}, and was read once", remedy)
 
 
 def _clashes(times: Ints, order: Ints) -> tuple[Ints, Ints]:

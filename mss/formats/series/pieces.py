@@ -3,23 +3,26 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mss.formats.cells.markers import may_be_marker
-from mss.formats.cells.measures import is_power_or_energy, measure
+from mss.formats.cells.measures import measure
 from mss.formats.cells.times import DRIFT_S, Days, Times
 from mss.formats.cells.zones import zone_in_heading
-from mss.formats.faults import BadValueError, Place, quoted
+from mss.formats.faults import BadValueError, HeldFaults, Place, quoted
 from mss.formats.series import autumn
 from mss.formats.series.columns import Columns
 from mss.formats.series.hints import BLANK
 from mss.formats.series.lengths import spacing
+from mss.formats.series.relevance import Relevance
 from mss.formats.series.rows import Rows, Texts
 from mss.formats.series.stamps import Cells, Stamp, Stamps
+from mss.formats.series.vocabulary import BY_PROCESS
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, Minute, local_text
 
@@ -27,6 +30,8 @@ _DAY_MINUTES = 24 * 60
 _LONGEST_MINUTES = 366 * _DAY_MINUTES
 _MOST_REFUSED = 1000
 _MOST_QUOTED = 100
+
+BY_ROW = ("rows", "issued_at", "at", "minutes", "values")
 
 T = TypeVar("T")
 
@@ -51,6 +56,28 @@ class Piece:
     """Of the times."""
     markers: dict[str, Floats]
     """For a name with figures that could be markers: those as written, and 0 in other rows."""
+    process: str = ""
+    files: NDArray[np.object_] | None = None
+    """Each row's, if they come from several."""
+
+    def place(self, index: int | np.integer) -> Place:
+        return Place(self.file if self.files is None else self.files[index], int(self.rows[index]))
+
+    def taking(self, kept: Bools | Ints) -> Self:
+        if kept.dtype == bool and kept.all():
+            return self
+        return replace(
+            self,
+            **{name: getattr(self, name)[kept] for name in BY_ROW},
+            is_mwh=np.broadcast_to(self.is_mwh, self.values.shape)[kept],
+            markers={name: written[kept] for name, written in self.markers.items()},
+            files=None if self.files is None else self.files[kept],
+        )
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether its odd times look meant: they have seconds, or odd lengths to go with them."""
+        return bool((self.at % 1).any() or (self.minutes % 5 > 0).any()) and self.spacing == 5
 
     @property
     def spacing(self) -> int | None:
@@ -66,11 +93,16 @@ class PieceReader:
     def __init__(self, columns: Columns, zone: str, near: Days | None) -> None:
         table = columns.table
         self._table, self._columns, self._mapping = table, columns, columns.mapping
-        self._rows = rows = Rows(columns)
+        bad_cells = HeldFaults(columns.faults)
+        self._rows = rows = Rows(columns, bad_cells)
+        self._relevance = Relevance(near if columns.kind in BY_PROCESS else None)
+        self._is_refused = np.zeros(len(rows.numbers), dtype=bool)
         # Reports have a footer, and blank rows for the hours that only some days have.
         self._has_mw = np.asarray(~np.isnan(rows.values).all(axis=1) | (not rows.figures))
-        self._takes_any_times = columns.kind == "actuals"
-        self.strangers = rows.strangers
+        self._takes_any_times = columns.kind in ("actuals", "prices")
+        self.strangers, self.has_rows = rows.strangers, rows.has_any
+        self.processes = {columns.process: 0} if columns.process else rows.processes
+        self.has_ends = columns.roles.keys() >= {"interval_start", "interval_end"}
         self.is_sound = True
         """Whether every row's time could be read."""
         dated = ("issued_at", "interval_start", "interval_end", "date")
@@ -81,6 +113,11 @@ class PieceReader:
         minutes = self._mapping.minutes or _only(rows.minutes)
         place = Place(table.file)
         self._stamps = Stamps(self._times, self._zones, used, minutes, place, columns.faults)
+        bad_cells.release(
+            lambda place: self._matters(np.searchsorted(rows.numbers, place.row or 0))
+        )
+        if columns.kind in BY_PROCESS:
+            rows.values[np.isinf(rows.values)] = np.nan
 
     def pieces(self) -> list[Piece]:
         rows, stamps = self._rows, self._stamps
@@ -95,7 +132,7 @@ class PieceReader:
         self._check_lengths(minutes)
         row_units = self._row_units()
         pieces = []
-        for names, units, own in self._groups(has_issue & has_stamp):
+        for process, names, units, own in self._groups(has_issue & has_stamp):
             at = self._settled(first[own], second[own], issued_at[own], own)
             whole = len(own) == len(rows.values) and "agent" not in self._columns.roles
             values, numbers = rows.values if whole else rows.values[own], rows.numbers[own]
@@ -111,11 +148,12 @@ class PieceReader:
                 size = np.where(given, row_units[0][own, None], size)
                 is_mwh = np.where(given, row_units[1][own, None], is_mwh)
             if (size != 1).any():
-                values = np.where(size < 1, values / (1 / size).round(), values * size)
+                values = np.where(size < 1, values / (1 / size).round().clip(1), values * size)
             heading = self._heading(stamps.role)
             times = issued_at[own], at, stamps.marks_ends, minutes[own]
-            figures = values, is_mwh, heading, markers
-            pieces.append(Piece(self._table.file, numbers, names, *times, *figures))
+            figures = values, is_mwh, heading, markers, process
+            piece = Piece(self._table.file, numbers, names, *times, *figures)
+            pieces.append(piece.taking(~self._is_refused[own]))
         return pieces
 
     def looks_like_ends(self, piece: Piece) -> bool:
@@ -125,25 +163,36 @@ class PieceReader:
         edges = math.ceil(piece.at.min() / 5) * 5 - step, piece.at.max()
         return all(_is_midnight(at, self._times.zone.key) for at in edges)
 
-    def _groups(self, kept: Bools) -> Iterator[tuple[tuple[str, ...], list[str], Ints]]:
-        """Each piece's names, their units, and its rows."""
-        columns, rows, stated = self._columns, self._rows, self._mapping.unit
+    def looks_like_starts(self, piece: Piece) -> bool:
+        if not (step := piece.spacing):
+            return False
+        edges = piece.at.min() // 5 * 5, piece.at.max() // 5 * 5 + step
+        return all(_is_midnight(at, self._times.zone.key) for at in edges)
+
+    def _groups(self, kept: Bools) -> Iterator[tuple[str, tuple[str, ...], list[str], Ints]]:
+        """Each piece's process, its names, their units, and its rows."""
+        columns, rows = self._columns, self._rows
+        stated = columns.unit_in(self._mapping.unit or "")
         units = [stated or columns.units.get(index, "") for index in rows.figures]
-        if "agent" not in columns.roles:
-            headings = (self._table.header[index] for index in rows.figures)
-            known = list(map(self._known_unit, units, headings))
-            yield tuple(columns.figures), known, np.flatnonzero(kept)
-            return
         codes = rows.agents.codes
         order = np.argsort(codes, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
-        for cells, own in zip(rows.agents, groups, strict=False):
-            name, unit = columns.names.with_unit(self._table.text(cells["agent"]))
-            assert name is not None
-            word = cells["agent"]
-            if stated or unit == "" or (unit is None and units[0]):
-                unit, word = units[0], self._heading("mw")
-            yield (name,), [self._known_unit(unit, word)], own[kept[own]]
+        for cells, own in zip(rows.agents if rows.agents.columns else [{}], groups, strict=False):
+            process = columns.process or self._table.text(cells.get("process", ""))
+            if "process" in cells and not process:
+                for row in self._first(own[self._has_mw[own]]):
+                    self._refuse(row, "process", "It is required", "Say which process it is of.")
+                self.processes.pop("", None)
+            elif "agent" not in cells:
+                headings = (self._table.header[index] for index in rows.figures)
+                known = list(map(self._known_unit, units, headings))
+                yield process, tuple(columns.figures), known, own[kept[own]]
+            else:
+                name, unit = columns.names.with_unit(self._table.text(word := cells["agent"]))
+                assert name is not None
+                if stated or unit == "" or (unit is None and units[0]):
+                    unit, word = units[0], self._heading("mw")
+                yield process, (name,), [self._known_unit(unit, word)], own[kept[own]]
 
     def _known_unit(self, unit: str | None, word: str) -> str:
         """The unit that a heading or a name states. If that is unclear, ask for `unit`."""
@@ -156,9 +205,23 @@ class PieceReader:
         return self._table.header[self._columns.roles[role]]
 
     def _refuse(self, row: int | np.integer, role: str, problem: str, remedy: str) -> None:
+        if self._matters(row):
+            self._report(row, role, problem, remedy)
+        else:
+            self._is_refused[row] = True
+
+    def _report(self, row: int | np.integer, role: str, problem: str, remedy: str) -> None:
         place = Place(self._table.file, int(self._rows.numbers[row]))
         self._columns.faults.add(place, self._heading(role), problem, remedy)
         self.is_sound = False
+
+    def _matters(self, row: int | np.integer) -> bool:
+        relevance = self._relevance
+        return not relevance.days or relevance.has(self._stamps.day(self._rows.stamps[row]))
+
+    def _first(self, rows: Ints, most: int = _MOST_QUOTED) -> Ints:
+        """Those worth a message. All, if some of them may turn out not to matter."""
+        return rows if self._relevance.days else rows[:most]
 
     def _parsed(
         self, texts: Texts, role: str, read: Callable[[Cells], T], stand_in: T
@@ -207,11 +270,11 @@ class PieceReader:
     def _settled(self, first: Floats, second: Floats, issued_at: Ints, rows: Ints) -> Floats:
         """The one instant that each of these rows means."""
         step, choice, role = spacing(first), self._table.settings.repeated_hour, self._stamps.role
-        if (first % 5).any():
+        if (first % 5).any() and (first != second).any():
             autumn.resolve_irregular(first, second)
         autumn.resolve(first, second, issued_at, None if choice else step)
         if not choice:
-            for row in rows[first != second][:_MOST_QUOTED]:
+            for row in self._first(rows[first != second]):
                 cells = self._rows.stamps[row]
                 error = self._times.shown_twice(f"{cells.get('date', '')} {cells[role]}".strip())
                 self._refuse(row, role, error.problem, error.remedy)
@@ -219,20 +282,21 @@ class PieceReader:
         if self._stamps.marks_ends and step and self._columns.roles.keys() & {"date", "year"}:
             _close_days_at_midnight(at, issued_at, step, self._times.zone.key)
         if not self._takes_any_times:
-            for row in rows[at % 5 != 0][:_MOST_QUOTED]:
+            for row in self._first(rows[at % 5 != 0]):
                 problem = f"{quoted(self._rows.stamps[row][role])} is off the 5-minute marks"
-                remedy = "Begin a forecast on a whole minute that is a multiple of 5."
+                remedy = "Begin each interval on a whole minute that is a multiple of 5."
                 self._refuse(row, role, problem, remedy)
         return at
 
     def _check_lengths(self, minutes: Floats) -> None:
-        self.is_sound &= not np.isinf(minutes).any()
-        minutes[np.isinf(minutes)] = 5
+        unread = np.flatnonzero(np.isinf(minutes))
+        self.is_sound &= not any(map(self._matters, unread))
+        minutes[unread], self._is_refused[unread] = 5, True
         roles = self._columns.roles
         role = next(r for r in ("minutes", "interval_end", self._stamps.role) if r in roles)
         is_odd = (minutes * 60 < 0.5) | (minutes > _LONGEST_MINUTES)
         is_odd |= (minutes % 5 > 0) & (not self._takes_any_times)
-        for row in np.flatnonzero(is_odd)[:_MOST_REFUSED]:
+        for row in self._first(np.flatnonzero(is_odd), _MOST_REFUSED):
             problem = f"An interval cannot last {minutes[row]:g} minutes"
             self._refuse(row, role, problem, "Use a multiple of 5, up to a year.")
 
@@ -241,12 +305,14 @@ class PieceReader:
         texts = self._rows.units
         if not texts.columns or self._mapping.unit:
             return None
-        units = [cells["unit"] for cells in texts]
-        for code, unit in enumerate(units):
-            if unit and not is_power_or_energy(unit):
-                row, remedy = np.argmax(texts.codes == code), "Write MW, kW or MWh."
-                self._refuse(row, "unit", f"{quoted(unit)} is not a unit of power", remedy)
-        size, is_mwh = _sizes(units)
+        units = [self._columns.unit_in(cells["unit"]) for cells in texts]
+        what, examples = "power", "MW, kW or MWh"
+        if self._columns.kind == "prices":
+            what, examples = "price", "$/MWh or c/kWh"
+        for row in (np.argmax(texts.codes == code) for code, u in enumerate(units) if u is None):
+            problem = f"{quoted(texts[row]['unit'])} is not a unit of {what}"
+            self._report(row, "unit", problem, f"Write {examples}.")
+        size, is_mwh = _sizes([unit or "" for unit in units])
         size[[not unit for unit in units]] = np.nan
         return size[texts.codes], is_mwh[texts.codes]
 

@@ -1,21 +1,18 @@
 """Load a series' table: figures as arrays, and text as codes, so each stamp is parsed once."""
 
-from array import array
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cache
-from itertools import islice
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, cached_property
 
 import numpy as np
 
 from mss.formats import limits
+from mss.formats.cells.blocks import Block
 from mss.formats.cells.files import fold
 from mss.formats.cells.numbers import Numbers
-from mss.formats.cells.table import Line
+from mss.formats.faults import Faults
 from mss.formats.series.columns import Columns
 from mss.market.arrays import Bools, Floats, Ints
 
-_BLOCK_ROWS = 256
-_BLOCK_CELLS = 2_000_000
 _STAMP_ROLES = (
     *("interval_start", "interval_end", "date", "year", "month", "day"),
     *("hour_ending", "hour_beginning", "period", "zone", "repeated"),
@@ -28,31 +25,42 @@ class Texts:
     def __init__(self, roles: Mapping[str, int], *wanted: str) -> None:
         self.columns = {role: roles[role] for role in wanted if role in roles}
         self._known: dict[tuple[str, ...], int] = {}
-        self._codes = array("q")
+        self._codes = [np.empty(0, dtype=np.int32)]
 
-    def extend(self, cells: Sequence[Sequence[str]]) -> None:
-        """`cells` is by column."""
-        keys: Iterable[tuple[str, ...]] = [()] * len(cells[0])
-        if self.columns:
-            keys = zip(*(cells[index] for index in self.columns.values()), strict=True)
-        known = self._known
-        self._codes.extend([known.setdefault(key, len(known)) for key in keys])
+    def extend(self, block: Block, kept: Bools) -> None:
+        """Codes are numbered in the order that they first appear."""
+        columns = [block.coded(index) for index in self.columns.values()]
+        alike = np.zeros(kept.sum(), dtype=np.int64)
+        first = np.arange(min(len(alike), 1))
+        for codes, texts in columns:
+            first, alike = _distinct(alike * len(texts) + codes[kept])
+        rows, known = np.flatnonzero(kept)[first], self._known
+        cells = (map(texts.__getitem__, codes[rows].tolist()) for codes, texts in columns)
+        keys = zip(*cells, strict=True) if columns else [()] * len(rows)
+        own = np.array([known.setdefault(key, len(known)) for key in keys], dtype=np.int32)
+        self._codes.append(own[alike])
 
-    @property
+    @cached_property
     def codes(self) -> Ints:
-        return np.frombuffer(self._codes, dtype=np.int64)
+        """Once every row is in."""
+        blocks, self._codes = self._codes, []
+        return np.concatenate(blocks)  # type: ignore[return-value]
+
+    @cached_property
+    def _keys(self) -> list[tuple[str, ...]]:
+        return list(self._known)
 
     def __iter__(self) -> Iterator[dict[str, str]]:
         """By code: the cells under each role."""
         return map(self._cells, self._known)
 
-    def __getitem__(self, row: int) -> dict[str, str]:
-        return self._cells(next(islice(self._known, self._codes[row], None)))
+    def __getitem__(self, row: int | np.integer) -> dict[str, str]:
+        return self._cells(self._keys[self.codes[row]])
 
     def of_rows(self, rows: Bools) -> Iterator[dict[str, str]]:
         """The different texts in these rows."""
-        used = set(self.codes[rows].tolist())
-        return (self._cells(key) for key, code in self._known.items() if code in used)
+        used = np.flatnonzero(np.bincount(self.codes[rows]))
+        return (self._cells(self._keys[code]) for code in used.tolist())
 
     def _cells(self, key: tuple[str, ...]) -> dict[str, str]:
         return dict(zip(self.columns, map(str.strip, key), strict=True))
@@ -61,42 +69,68 @@ class Texts:
 class Rows:
     """The rows that pass `where`. In a long table, only those whose name is in the case."""
 
-    def __init__(self, columns: Columns) -> None:
-        table, roles, faults = columns.table, columns.roles, columns.faults
+    def __init__(self, columns: Columns, bad_cells: Faults) -> None:
+        table, roles = columns.table, columns.roles
         self.issues, self.stamps = Texts(roles, "issued_at"), Texts(roles, *_STAMP_ROLES)
-        self.agents, self.units = Texts(roles, "agent"), Texts(roles, "unit")
+        self.agents, self.units = Texts(roles, "agent", "process"), Texts(roles, "unit")
         self.strangers: dict[str, int] = {}
         """The names that the case lacks, each with its first row."""
+        self.processes: dict[str, int] = {}
+        """Likewise, all of them."""
+        self.has_any = False
+        """Whether any row passes `where`."""
         self.figures = [roles["mw"]] if "agent" in roles else list(columns.figures.values())
-        numeric = self.figures + [roles[role] for role in ("minutes",) if role in roles]
+        extras = [role for role in ("minutes", "volume") if role in roles]
+        numeric = self.figures + [roles[role] for role in extras]
 
-        width, reader = len(table.header), Numbers(table, numeric)
-        lines = table.rows(faults, min(limits.SERIES_ROWS, limits.SERIES_CELLS // width))
-        if columns.where or "agent" in roles:
-            lines = self._wanted(lines, columns)
-        numbers, blocks = array("q"), [np.empty((0, len(numeric)))]
-        while block := list(islice(lines, min(_BLOCK_ROWS, _BLOCK_CELLS // width))):
-            own = [number for number, _ in block]
-            cells = list(zip(*(line for _, line in block), strict=True))
-            numbers.extend(own)
-            for texts in (self.issues, self.stamps, self.agents, self.units):
-                texts.extend(cells)
-            values = [reader.column(index, own, cells[index], faults) for index in numeric]
-            blocks.append(np.array(values).reshape(len(numeric), len(block)).T)
-        self.numbers: Ints = np.frombuffer(numbers, dtype=np.int64)
+        self._columns, self._text = columns, cache(table.text)
+        self._is_known = cache(lambda cell: bool(columns.names.with_unit(table.text(cell))[0]))
+        reader, most = Numbers(table, numeric), limits.SERIES_CELLS // len(table.header)
+        numbers, blocks = [np.empty(0, dtype=np.int64)], [np.empty((0, len(numeric)))]
+        for block in table.blocks(columns.faults, min(limits.SERIES_ROWS, most)):
+            if (kept := self._wanted(block)).any():
+                numbers.append(block.numbers[kept])
+                for texts in (self.issues, self.stamps, self.agents, self.units):
+                    texts.extend(block, kept)
+                values = [reader.in_block(block, index, kept, bad_cells) for index in numeric]
+                blocks.append(np.array(values).reshape(len(numeric), kept.sum()).T)
+        self.numbers: Ints = np.concatenate(numbers)
         """As a spreadsheet shows them."""
         given = np.concatenate(blocks)
         self.values: Floats = given[:, : len(self.figures)]
         """[row, figure], in the table's own units. NaN is a gap, and infinity a refused cell."""
-        self.minutes: Floats = given[:, -1] if "minutes" in roles else np.full(len(given), np.nan)
+        extra = dict(zip(extras, given[:, len(self.figures) :].T, strict=True))
+        self.minutes: Floats = extra.get("minutes", np.broadcast_to(np.nan, len(given)))
+        if "volume" in extra:
+            self.values[~(extra["volume"] > 0)] = np.nan
 
-    def _wanted(self, lines: Iterable[Line], columns: Columns) -> Iterator[Line]:
-        folded, text, agent = cache(fold), cache(columns.table.text), columns.roles.get("agent")
-        name_of = cache(columns.names.with_unit)
-        for number, cells in lines:
-            if any(folded(cells[index]) != value for index, value in columns.where.items()):
-                continue
-            if agent is None or name_of(text(cells[agent]))[0]:
-                yield number, cells
-            else:
-                self.strangers.setdefault(text(cells[agent]), number)
+    def _wanted(self, block: Block) -> Bools:
+        roles, kept = self._columns.roles, np.ones(len(block.numbers), dtype=bool)
+        for index, value in self._columns.where.items():
+            kept &= _passing(block, index, lambda cell, value=value: fold(cell) == value)  # type: ignore[misc]
+        self.has_any |= bool(kept.any())
+        if "process" in roles:
+            self._note(self.processes, block, roles["process"], kept)
+        if "agent" in roles:
+            is_known = _passing(block, roles["agent"], self._is_known)
+            self._note(self.strangers, block, roles["agent"], kept & ~is_known)
+            kept &= is_known
+        return kept
+
+    def _note(self, found: dict[str, int], block: Block, index: int, rows: Bools) -> None:
+        codes, texts = block.coded(index)
+        first = np.flatnonzero(rows)[_distinct(codes[rows])[0]]
+        for code, number in zip(codes[first].tolist(), block.numbers[first].tolist(), strict=True):
+            found.setdefault(self._text(texts[code]), number)
+
+
+def _passing(block: Block, index: int, test: Callable[[str], bool]) -> Bools:
+    codes, texts = block.coded(index)
+    return np.array(list(map(test, texts)), dtype=bool)[codes]
+
+
+def _distinct(codes: Ints) -> tuple[Ints, Ints]:
+    """Where each different code first appears, in order, and each row's place among those."""
+    _, first, index = np.unique(codes, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[index]

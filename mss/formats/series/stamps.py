@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -75,6 +75,14 @@ class Stamps:
             at = stamp.second if cells["repeated"].casefold() in _YES else stamp.first
             return Stamp(at, at, stamp.minutes)
         return stamp
+
+    def day(self, cells: Cells) -> date | None:
+        """Of a stamp that may be faulty in other ways, to within a time zone."""
+        with suppress(BadValueError):
+            if cells.keys() & {"date", "year"}:
+                return self._midnight(cells).date()
+            return self._times.exact(cells[self.role].partition(" - ")[0]).date()
+        return None
 
     @cached_property
     def _flags_repeats(self) -> bool:

@@ -8,6 +8,7 @@ from mss.formats.cells.files import fold, squash
 from mss.formats.cells.measures import is_power_or_energy, measure, split_heading, unit_in
 from mss.formats.cells.table import Table
 from mss.formats.cells.zones import zone_in_heading
+from mss.formats.layout import TIME_HEADINGS
 
 _WORDS = {
     "issued_at": """issued_at issued issue_time issued_time issue_datetime forecast_issue_time
@@ -45,11 +46,19 @@ _WORDS = {
     "forecasts": """forecast forecasts forecast_value prediction predicted forecast_load
         load_forecast demand_forecast""",
     "actuals": "actual actuals actual_load measured metered observed",
+    "awards": "award awards awarded cleared position traded",
 }
 _ROLES = {squash(word): role for role, words in _WORDS.items() for word in words.split()}
 HEADINGS = tuple(_ROLES)
+BY_PROCESS = ("prices", "awards")
 # Bare numbers are as often the names of buses.
 _HOUR = re.compile(r"(?:he|hour ending|hour|hr|h)[ _]?(\d\d?[x*]?)|(\d\d?):00", re.I)
+
+
+def own_headings(kind: str) -> tuple[str, ...]:
+    """The fixed headings of mss's own wide table."""
+    times = TIME_HEADINGS["forecasts" if kind == "forecasts" else "actuals"]
+    return ("process", *times) if kind in BY_PROCESS else times
 
 
 def role_of(heading: str) -> str | None:
@@ -68,6 +77,9 @@ class Names:
         self._alike: defaultdict[str, set[str]] = defaultdict(set)
         for word, name in names.items():
             self._alike[fold(word)].add(name)
+
+    def words(self) -> list[str]:
+        return list(self._names)
 
     def find(self, word: str) -> str | None:
         alike = self._alike.get(fold(word), ())

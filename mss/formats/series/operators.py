@@ -1,0 +1,126 @@
+"""What an operator's price file means by its headings, and so need not be said in case.toml."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from mss.formats.cells.files import squash
+from mss.formats.cells.table import Table
+from mss.formats.cells.times import has_date
+from mss.formats.settings import PriceMapping
+
+
+@dataclass(frozen=True)
+class Operator:
+    headings: tuple[str, ...]
+    """It is known by headings that begin with each of these."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """As in `[[prices]]`, where the user's own come first."""
+    date_order: Literal["day-first", "month-first"] | None = None
+    currency: str = ""
+    process: str = ""
+    """Only ever suggested."""
+    volume: str = ""
+    """The heading of a volume that is zero where nothing traded, and so there is no price."""
+    ends_if_subhourly: str = ""
+    """The heading of stamps that begin an hour, but end a shorter interval."""
+    is_irregular: bool = False
+    """Whether it prices each dispatch, whenever that runs."""
+
+    def mapping(self, given: PriceMapping) -> PriceMapping:
+        own = given.model_dump(exclude_defaults=True)
+        chosen = set(map(squash, given.where))
+        where = {k: v for k, v in self.settings.get("where", {}).items() if squash(k) not in chosen}
+        return given.model_copy(update={**self.settings, **own, "where": where | given.where})
+
+    def tidied(self, table: Table) -> Table:
+        """With a row for each record, and all that the row needs."""
+        if self.date_order:
+            table.settings = table.settings.model_copy(update={"date_order": self.date_order})
+        if self is _ISO_NE:  # Its other rows are comments, headings and a trailer.
+            return table.only("D")
+        if self is _MISO and (dates := list(filter(has_date, table.titles()))):
+            return table.with_column("date", dates[0])
+        return table
+
+
+_EASTERN, _CENTRAL = {"timezone": "America/New_York"}, {"timezone": "America/Chicago"}
+_HALF_HOURS = {"timezone": "Europe/London", "minutes": 30}
+_US: dict[str, Any] = {"date_order": "month-first", "currency": "USD"}
+_GB: dict[str, Any] = {"date_order": "day-first", "currency": "GBP"}
+
+_ISO_NE = Operator(("H", "Hour Ending", "Location ID", "Locational Marginal"), _EASTERN, **_US)
+_MISO = Operator(("Node", "Type", "Value", "HE 24"), {"timezone": "Etc/GMT+5"}, **_US)
+_OPERATORS = (
+    _ISO_NE,
+    _MISO,
+    # CAISO
+    Operator(("INTERVALSTARTTIME_GMT", "LMP_TYPE"), currency="USD"),
+    # NYISO
+    Operator(
+        ("Time Stamp", "PTID", "LBMP"),
+        _EASTERN,
+        ends_if_subhourly="Time Stamp",
+        is_irregular=True,
+        **_US,
+    ),
+    # ERCOT
+    Operator(
+        ("SCEDTimestamp", "LMP"),
+        {"interval_start": "SCEDTimestamp", **_CENTRAL},
+        process="real-time",
+        is_irregular=True,
+        **_US,
+    ),
+    Operator(("HourEnding", "SettlementPointPrice"), _CENTRAL, process="day-ahead", **_US),
+    Operator(
+        ("DeliveryHour", "DeliveryInterval", "SettlementPointPrice"),
+        {"hour_ending": "DeliveryHour", "minutes": 15, **_CENTRAL},
+        process="real-time",
+        **_US,
+    ),
+    # PJM keeps each price that it has since corrected.
+    Operator(("pnode", "row_is_current"), {"where": {"row_is_current": "true"}, **_EASTERN}, **_US),
+    Operator(("pnode", "datetime_beginning"), _EASTERN, **_US),
+    # Elexon, and the Low Carbon Contracts Company
+    Operator(
+        ("Market Index Data Provider Id", "Market Index Volume"),
+        {"where": {"Market Index Data Provider Id": "APXMIDP"}, **_HALF_HOURS},
+        process="intraday",
+        volume="Market Index Volume",
+        **_GB,
+    ),
+    Operator(
+        ("dataProvider", "settlementPeriod", "price", "volume"),
+        {"where": {"dataProvider": "APXMIDP"}, **_HALF_HOURS},
+        process="intraday",
+        volume="volume",
+        **_GB,
+    ),
+    Operator(("Settlement Period", "System Sell Price"), _HALF_HOURS, process="real-time", **_GB),
+    Operator(
+        ("IMRP_Date", "Settlement_Period", "IMRP_Amount"),
+        {"date": "IMRP_Date", "price": "IMRP_Amount", **_HALF_HOURS, "minutes": 60},
+        process="day-ahead",
+        **_GB,
+    ),
+    # ENTSO-E
+    Operator(("MTU (CET/CEST)",), {"timezone": "Europe/Brussels"}, "day-first"),
+    Operator(("MTU",), date_order="day-first"),
+)
+UNKNOWN = Operator(())
+HEADINGS = tuple(heading for each in _OPERATORS for heading in each.headings)
+
+
+def operator_of(header: Sequence[str]) -> Operator:
+    return next(
+        (each for each in _OPERATORS if None not in (beginning(h, header) for h in each.headings)),
+        UNKNOWN,
+    )
+
+
+def beginning(start: str, header: Sequence[str]) -> int | None:
+    """The first column whose heading begins so."""
+    return next(
+        (i for i, each in enumerate(header) if squash(each).startswith(squash(start))), None
+    )

@@ -1,0 +1,168 @@
+"""Read prices and awards, which have a series for each process."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from mss.formats.cells import currencies
+from mss.formats.cells.table import Table
+from mss.formats.faults import Doubt, Place, listing, quoted
+from mss.formats.series import hints, operators, price_columns
+from mss.formats.series.columns import Columns
+from mss.formats.series.irregular import averaged, pooled
+from mss.formats.series.join import SeriesFile, joined
+from mss.formats.series.markers import marker_doubts
+from mss.formats.series.pieces import Piece, PieceReader
+from mss.formats.series.price_columns import Locations, PriceColumns
+from mss.formats.series.reader import Input, SeriesReader
+from mss.formats.series.relevance import Relevance
+from mss.formats.series.steps import Steps
+from mss.formats.series.vocabulary import HEADINGS, Names, with_hours_down
+from mss.formats.settings import AwardMapping, PriceMapping, SeriesMapping
+
+_LEAST_PRICE_MARKER = 999
+
+
+@dataclass
+class _ProcessReader(SeriesReader):
+    process_of: Callable[[str], str] = str
+    """The process that a file's word stands for."""
+
+    def by_process(
+        self, mappings: Sequence[tuple[Place, SeriesMapping]]
+    ) -> dict[str, SeriesFile] | None:
+        """None if there is no table, or if its times or names cannot be trusted."""
+        if not self._read_all(mappings):
+            return None
+        holders: defaultdict[str, list[Input]] = defaultdict(list)
+        for each in self._inputs:
+            for process in dict.fromkeys(map(self.process_of, each.processes)):
+                holders[process].append(each)
+        return {process: self._series(process, inputs) for process, inputs in holders.items()}
+
+    def _series(self, process: str, inputs: Sequence[Input]) -> SeriesFile:
+        raise NotImplementedError
+
+    def _own(self, process: str, inputs: Sequence[Input]) -> list[Piece]:
+        pieces = (piece for each in inputs for piece in each.pieces)
+        return [piece for piece in pieces if self.process_of(piece.process) == process]
+
+    def _joined(self, pieces: Sequence[Piece], inputs: Sequence[Input]) -> SeriesFile:
+        file, what = inputs[0].columns.table.file, self.kind.removesuffix("s")
+        return joined(pieces, file, self.zone, self.faults, what, Relevance(self.near))
+
+    def _check_times(self, read: Input, reader: PieceReader) -> None:
+        """Catch ends that are read as starts, or the reverse, where the days' edges show it."""
+        columns, first = read.columns, read.pieces[0]
+        if columns.roles.keys() & {"hour_ending", "hour_beginning", "period"} or reader.has_ends:
+            return
+        heading, is_bare = first.heading, columns.unlabelled == "timestamp"
+        are_ends = all(map(reader.looks_like_ends, read.pieces))
+        are_starts = all(map(reader.looks_like_starts, read.pieces))
+        if is_bare and not are_starts:
+            problem = f"{quoted(heading)} could be each interval's start or its end"
+            columns.ask(problem, **{"interval_end" if are_ends else "interval_start": heading})
+        elif are_starts if first.marks_ends else are_ends:
+            read_as, like = ("end", "start") if first.marks_ends else ("start", "end")
+            problem = (
+                f"It is read as each interval's {read_as}, but runs "
+                f"{'from' if first.marks_ends else 'up to'} midnight as their {like}s would"
+            )
+            remedy = f"If so, call it interval_{like}, in the file or in its [[{self.kind}]]."
+            self._doubt(read, heading, problem, remedy)
+
+    def _doubt(self, read: Input, heading: str | None, problem: str, remedy: str) -> None:
+        doubt = Doubt(read.entry, Place(read.columns.table.file), heading, problem, remedy)
+        self.faults.doubt([doubt], self.settings.trusted)
+
+
+@dataclass
+class AwardReader(_ProcessReader):
+    prices: Mapping[str, SeriesFile] = field(default_factory=dict)
+    """They show how long an award lasts, where its table does not."""
+
+    _plain = AwardMapping()
+
+    def _series(self, process: str, inputs: Sequence[Input]) -> SeriesFile:
+        pieces = self._own(process, inputs)
+        self.faults.doubt(marker_doubts(pieces, None, self.settings.missing), self.settings.trusted)
+        traded = self.prices[process].series.step_minutes if process in self.prices else None
+        steps = Steps(pieces, self.zone, Relevance(self.near), self.faults, traded)
+        return self._joined(list(map(steps.placed, pieces)), inputs)
+
+
+@dataclass
+class PriceReader(_ProcessReader):
+    currency: str | None = None
+    """The case's, if it states one. After reading, otherwise that of the files."""
+    _currency_of: str = "[market] currency"
+
+    _plain = PriceMapping()
+    _headings = (*HEADINGS, *price_columns.HEADINGS, *operators.HEADINGS, "process")
+    _index = Locations
+    _named = "agent with the bus"
+
+    def _columns(self, table: Table, mapping: Any, names: Names) -> Columns:
+        operator = operators.operator_of(table.header)
+        table = with_hours_down(operator.tidied(table), names)
+        return PriceColumns(table, operator.mapping(mapping), names, self.faults, operator)
+
+    def _review(self) -> None:
+        """Other locations and columns are everyday in a file of prices, and need no warning."""
+        located: defaultdict[str, set[str]] = defaultdict(set)
+        for each in self._inputs:
+            for process in map(self.process_of, each.processes):
+                located[process].update(each.strangers, *(piece.names for piece in each.pieces))
+        for number, each in enumerate(self._inputs):
+            is_only = all(len(located[self.process_of(word)]) == 1 for word in each.processes)
+            if len(each.strangers) == 1 and is_only and not each.columns.questions:
+                each.columns.names = Locations({word: word for word in each.strangers})
+                self._inputs[number] = each = self._read(each.entry, each.mapping, each.columns)
+            if not self._ask(each):
+                self._check_currency(each)
+                self._check_process(each)
+
+    def _check_currency(self, read: Input) -> None:
+        columns = read.columns
+        assert isinstance(columns, PriceColumns)
+        for currency, heading in columns.currencies().items():
+            label = currencies.label_of("$" if currency == "USD" else currency)
+            if self.currency is None:
+                self.currency, self._currency_of = label, f"that of {columns.table.file}"
+            if not currencies.may_be_same(self.currency, currency):
+                problem = f"It is in {label}, but {self._currency_of} is {quoted(self.currency)}"
+                remedy = (
+                    "Nothing is converted, so give all prices in one currency. For this one, set "
+                    f'currency = "{label}" under [market].'
+                )
+                self.faults.add(columns.table.header_place, heading, problem, remedy)
+
+    def _check_process(self, read: Input) -> None:
+        stated = [self.process_of(word) for word in read.processes]
+        likely = read.columns.likely_process() if len(stated) == 1 else ""
+        if {likely, hints.likely_process(stated)} == {"day-ahead", "real-time"}:
+            problem = f"It seems to hold {likely} prices, but is given for {listing(stated)}"
+            self._doubt(read, None, problem, "Check its process.")
+
+    def _series(self, process: str, inputs: Sequence[Input]) -> SeriesFile:
+        relevance = Relevance(self.near)
+        pieces, dispatches = [], []
+        for each in inputs:
+            assert isinstance(each.columns, PriceColumns)
+            operator = each.columns.operator
+            for piece in self._own(process, [each]):
+                # An operator leaves a missing price out, so its 9999 is a price.
+                markers = piece.markers if operator is operators.UNKNOWN else {}
+                markers = {
+                    name: written * (abs(written) >= _LEAST_PRICE_MARKER) * relevance(piece.at)
+                    for name, written in markers.items()
+                }
+                is_dispatch = not piece.is_regular and (operator.is_irregular or piece.is_timed)
+                (dispatches if is_dispatch else pieces).append(replace(piece, markers=markers))
+        doubts = marker_doubts([*pieces, *dispatches], None, self.settings.missing)
+        self.faults.doubt(doubts, self.settings.trusted)
+        pieces = list(map(Steps(pieces, self.zone, relevance, self.faults).placed, pieces))
+        pieces += [averaged(piece, self.faults, relevance) for piece in pooled(dispatches)]
+        others = tuple(dict.fromkeys(word for each in inputs for word in each.strangers))
+        return replace(self._joined(pieces, inputs), others=others)
