@@ -128,6 +128,34 @@ def below_zero(case, seed):
     )
 
 
+def with_gates_and_owners(case, seed):
+    """The same market, in which gates close early and companies net their deviations."""
+    draw = Draw(f"gates and owners {seed}")
+    first, *later = case.design.processes
+    if draw.chance(0.3):
+        first = first.model_copy(update={"lead_minutes": draw.choice([400, 900])})
+    commitments = [each for each in later if each.kind == "commitment"]
+    if not commitments or draw.chance(0.2):
+        commitments.append(
+            Process(name="gate", kind="commitment", step_minutes=60, lead_minutes=60)
+        )
+        if case.days > 1:
+            commitments[-1] = commitments[-1].model_copy(update={"look_ahead_minutes": 120})
+    for index in draw.sample(range(len(commitments)), draw.randint(1, len(commitments))):
+        lead = {"lead_minutes": draw.choice([0, 10, 30, 60, 60, 75, 150])}
+        commitments[index] = commitments[index].model_copy(update=lead)
+    processes = first, *commitments, *(each for each in later if each.kind == "dispatch")
+    owned = {
+        table: tuple(
+            agent.model_copy(update={"owner": draw.maybe(0.85, "P", "P", "Q")})
+            for agent in getattr(case, table)
+        )
+        for table in case.agent_tables()
+    }
+    design = case.design.model_copy(update={"processes": processes})
+    return with_options(replace(case, **owned), design=design, netting="owner")
+
+
 def _revise_offers(draw, tables, hours, at):
     for number in range(draw.choice([0, 2, 5])):
         kind = draw.choice(["units", "units", "units", "renewables", "loads"])

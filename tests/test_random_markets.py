@@ -15,7 +15,7 @@ from mss.market.clock import ALWAYS
 from mss.market.series import Series
 from mss.settlement import settle
 from tests.markets import walk
-from tests.random_markets import below_zero, random_market
+from tests.random_markets import below_zero, random_market, with_gates_and_owners
 from tests.sequence.cases import commitment, design, dispatch
 
 SEEDS = range(*map(int, os.environ.get("MSS_RANDOM_SEEDS", "2:14").split(":")))
@@ -38,6 +38,13 @@ def test_a_random_market_passes_the_audit(db, seed):
 def test_so_does_one_whose_loads_and_meters_go_below_zero(db, seed):
     case = below_zero(random_market(seed, conduct=seed % 4 == 0), seed)
     findings = mss.replay(case, db=db, name=f"below-zero-{seed}").audit()
+    assert findings.empty, findings.to_string()
+
+
+@pytest.mark.parametrize("seed", SEEDS[::3])
+def test_so_does_one_with_gates_and_companies(db, seed):
+    case = with_gates_and_owners(random_market(seed, conduct=seed % 2 == 1), seed)
+    findings = mss.replay(case, db=db, name=f"gates-{seed}").audit()
     assert findings.empty, findings.to_string()
 
 

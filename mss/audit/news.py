@@ -11,6 +11,8 @@ from mss.audit.headroom import PastErrors
 from mss.audit.parameters import ResourceParameters, given, output_mw
 from mss.audit.standing import Standing
 from mss.market.arrays import Bools, Floats
+from mss.market.case import Case
+from mss.market.clock import Grid, Minute
 from mss.market.results import Run, Schedule
 
 
@@ -148,7 +150,7 @@ class News:
         mw[units] = np.minimum(mw[units], stated_mw)
         for kind in case.outages_of.keys() - {"line"}:
             own = case.rows[kind]
-            mw[own] = np.minimum(mw[own], self._left_mw(run, kind, names[own]))
+            mw[own] = np.minimum(mw[own], left_mw(case, kind, names[own], run.decided_at, run.grid))
         return mw * (case.rows.mask("physical") | (run.kind == "day-ahead"))[:, None]
 
     def _check_available(
@@ -157,7 +159,7 @@ class News:
         """Returns who is cut off, and who is dead, as [agent, interval]."""
         case, parameters, lines = self._case, self._parameters, self._parameters.lines
         known_mw = self._known_mw(run, forecast_mw)
-        line_mw = self._left_mw(run, "line", lines)
+        line_mw = left_mw(case, "line", lines, run.decided_at, run.grid)
         cut_off = CutOff(case, known_mw, line_mw).buses
         dead = cut_off & CutOff.of(case, schedule).dead
         line_mw[dead[line_ends(case)].any(axis=1)] = 0
@@ -173,12 +175,14 @@ class News:
         notes.never("outage", problem, lines, np.abs(error) > TOLERANCE_MW)
         return cut_off[case.agent_bus], dead[case.agent_bus]
 
-    def _left_mw(self, run: Run, kind: str, names: list[str]) -> Floats:
-        grid, mw = run.grid, np.full((len(names), len(run.grid)), np.inf)
-        for outage in self._case.outages_of[kind]:
-            end = np.inf if outage.end is None else outage.end
-            during = (outage.start < grid.ends) & (grid.starts < end)
-            if outage.known_at <= run.decided_at and during.any():
-                row = mw[names.index(outage.agent)]
-                row[during] = row[during].clip(max=outage.available_mw)
-        return mw
+
+def left_mw(case: Case, kind: str, names: list[str], at: Minute, grid: Grid) -> Floats:
+    """[name, interval]: what the outages known by `at` leave; infinite if none."""
+    mw = np.full((len(names), len(grid)), np.inf)
+    for outage in case.outages_of[kind]:
+        end = np.inf if outage.end is None else outage.end
+        during = (outage.start < grid.ends) & (grid.starts < end)
+        if outage.known_at <= at and during.any():
+            row = mw[names.index(outage.agent)]
+            row[during] = row[during].clip(max=outage.available_mw)
+    return mw

@@ -13,6 +13,7 @@ from mss.audit.cmsc import check_market_schedule
 from mss.audit.day import check_delivery, check_money
 from mss.audit.eligible import Eligible
 from mss.audit.findings import TOTAL_DOLLARS, Finding, Notes
+from mss.audit.gates import check_gate, state_at_opening
 from mss.audit.margins import check_margins
 from mss.audit.network import NetworkCheck
 from mss.audit.news import News
@@ -72,7 +73,12 @@ class _Auditor:
         notes = Notes(run.grid, run.trading_day, result.number)
         self._check_order(notes, result)
         plan = self._plan or Standing(parameters, self._book, result)
-        opening = plan.state(run.grid.start)
+        (process,) = (each for each in self._case.processes if each.name == run.process)
+        check_gate(notes, self._case, process, run)
+        if process.has_gate:
+            opening = state_at_opening(parameters, plan, run, self._dispatched_until)
+        else:
+            opening = plan.state(run.grid.start)
         offers = self._book.known(run.grid, run.decided_at)
         room, storage = self._check_physics(notes, schedule, opening, run, schedule.instructed_mw)
         check_trajectories(notes, parameters, result, plan, opening)

@@ -299,8 +299,9 @@ class Case:
 
     @property
     def _needs_dispatch(self) -> bool:
-        """A position that is not physical must be closed before delivery."""
-        return not self.rows.mask("physical").all() or self._may_miss_news
+        """Real time closes a position that is not physical, and takes the news after a gate."""
+        has_gate = any(each.has_gate and not each.optional for each in self.design.processes)
+        return has_gate or not self.rows.mask("physical").all() or self._may_miss_news
 
     @property
     def _may_miss_news(self) -> bool:

@@ -79,6 +79,11 @@ class Process(Record):
         """Whether it says when it runs. If not, its gate closes before every step."""
         return bool(self.every_minutes or self.at or self.on_update)
 
+    @property
+    def has_gate(self) -> bool:
+        """Whether it is an intraday market that closes before its intervals begin."""
+        return self.kind == "commitment" and self.lead_minutes is not None
+
     def permissions(self, classes: Collection[str]) -> Permissions:
         """For units of these start classes."""
         commits = self.kind != "dispatch" and self.commits
@@ -95,10 +100,15 @@ class Process(Record):
         }
         if unused := given - {"name", "kind", "step_minutes"} - _SETTINGS[self.kind]:
             raise ValueError(f"a {self.kind} process takes no {', '.join(sorted(unused))}")
-        if self.kind == "commitment" and not (self.is_scheduled or self.lead_minutes is not None):
-            raise ValueError("it never runs; give it every_minutes, at or on_update")
+        if self.kind == "commitment" and not (self.is_scheduled or self.has_gate):
+            raise ValueError("it never runs; give it every_minutes, at, on_update or lead_minutes")
         if self.kind == "day-ahead" and len(self.at) > 1:
             raise ValueError("the day-ahead process runs once a day; give it one time")
+        if self.kind == "day-ahead" and self.lead_minutes is not None:
+            if self.at:
+                raise ValueError("at and lead_minutes both say when it decides; remove one")
+            if not self.lead_minutes:
+                raise ValueError("it decides before its day begins; give lead_minutes above 0")
         if self.leads_in and not (self.every_minutes and self.look_ahead_minutes):
             raise ValueError("leads_in needs every_minutes and look_ahead_minutes")
         if self.day_before and not self.at:
@@ -107,7 +117,7 @@ class Process(Record):
 
 
 _SETTINGS: dict[RunKind, set[str]] = {
-    "day-ahead": {"at"},
+    "day-ahead": {"at", "lead_minutes"},
     "commitment": set(Process.model_fields) - {"postures"},
     "dispatch": {"every_minutes", "look_ahead_minutes", "optional", "postures"},
 }
@@ -123,6 +133,8 @@ class Design(Record):
     @property
     def day_ahead_time(self) -> time:
         """When the day-ahead run decides, on the eve of its day."""
+        if lead_minutes := self.processes[0].lead_minutes:
+            return time(*divmod(24 * 60 - lead_minutes, 60))
         (at,) = self.processes[0].at or (time(12),)
         return at
 

@@ -1,5 +1,6 @@
 """The processes that a case will run, with their blanks filled in, or why it cannot."""
 
+from datetime import time
 from math import gcd
 
 from mss.market.case import Case
@@ -53,6 +54,22 @@ def _advisory_options(case: Case) -> list[str]:
     return options + (["regulated dispatch"] if case.market.renewable_mode == "regulated" else [])
 
 
+def _misplaced_gate(case: Case, process: Process) -> tuple[str, str] | None:
+    """Why one of its runs could never be held, and the remedy."""
+    name, lead = process.name, process.lead_minutes or 0
+    if process.every_minutes and lead >= (most := _minutes_to_midnight(case.day_ahead_time)):
+        problem = f"{name}'s first gate closes before there is a day-ahead plan"
+        return problem, f"Set lead_minutes below {most}, or an earlier day_ahead_at."
+    if process.at and not process.day_before and lead >= _minutes_to_midnight(max(process.at)):
+        problem = f"{name}'s run at {max(process.at):%H:%M} has no interval left in its day"
+        return problem, "Shorten lead_minutes, or set day_before if it is for the next day."
+    return None
+
+
+def _minutes_to_midnight(at: time) -> int:
+    return 60 * (24 - at.hour) - at.minute
+
+
 def _faults(case: Case, processes: list[Process]) -> list[Fault]:
     faults = []
 
@@ -73,6 +90,8 @@ def _faults(case: Case, processes: list[Process]) -> list[Fault]:
                 f"{process.name} runs before there is a day-ahead plan",
                 "Give it a later time, or set an earlier day_ahead_at.",
             )
+        if process.has_gate and (misplaced := _misplaced_gate(case, process)):
+            refuse(*misplaced)
         if last.kind == "dispatch" and step % (last.step_minutes or 1):
             refuse(
                 f"the {last.step_minutes}-minute dispatch does not divide {process.name}'s step",

@@ -33,6 +33,7 @@ from mss.sequence.plan import Plan
 from mss.sequence.planning_runs import PlanningRuns
 from mss.sequence.posturing import postured
 from mss.sequence.prices import as_forecast
+from mss.sequence.projection import projected
 from mss.sequence.securing import secure
 from mss.sequence.short_meters import ShortMeters
 from mss.sequence.steering import Steering, steered
@@ -107,7 +108,11 @@ class Operator:
 
     def _open(self, step: Step, plan: Plan | None, blackout: Blackout | None) -> Decision:
         outlook_of = partial(self._outlooks.of, blackout=blackout)
-        window, repaired = open_window(self._case, step, outlook_of(step.run), plan)
+        run, opening = step.run, None
+        if plan and step.process.has_gate and plan.dispatched_until < run.grid.start:
+            gap = plan.grid.between(plan.dispatched_until, run.grid.start)
+            opening = projected(plan, gap, self._outlooks.units_left_mw(run.decided_at, gap))
+        window, repaired = open_window(self._case, step, outlook_of(run), plan, opening)
         known = None
         if plan is not None and not len(repaired):
             known = self.planning_runs.without_news(step, window, plan)

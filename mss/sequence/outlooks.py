@@ -11,6 +11,7 @@ from mss.forecasting.knowledge import Knowledge
 from mss.forecasting.ramp_needs import RampNeeds
 from mss.market.arrays import Floats
 from mss.market.case import Case
+from mss.market.clock import Grid, Minute
 from mss.market.fleet import column
 from mss.market.offers import offers_on
 from mss.market.products import is_flexible_ramp, is_headroom, is_released
@@ -57,6 +58,10 @@ class Outlooks:
         if run.kind == "dispatch" and self._case.market.renewable_mode == "regulated":
             return self._regulated(outlook, run)
         return outlook
+
+    def units_left_mw(self, at: Minute, grid: Grid) -> Floats:
+        """[unit, interval]: what the outages known by `at` leave; infinite if none."""
+        return self._knowledge.left_mw("unit", at, grid)
 
     def _requirement_mw(self, run: Run, stated_mw: Floats, renewable_mw: Floats) -> Floats:
         case, grid, mw = self._case, run.grid, np.nan_to_num(stated_mw)

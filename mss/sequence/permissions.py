@@ -8,6 +8,7 @@ import numpy as np
 from mss.clearing.window import CommitmentBounds, Window
 from mss.market.arrays import Bools, Floats
 from mss.market.costs import switches
+from mss.market.design import Process
 from mss.market.fleet import Fleet
 from mss.sequence.plan import Plan
 from mss.sequence.repair import repair
@@ -58,15 +59,29 @@ def commitment_bounds(window: Window, step: Step, plan: Plan | None) -> Commitme
 
 
 def next_call_at(step: Step, fleet: Fleet) -> Floats:
-    """[unit]: by when a later run that may start it will be held. Infinite if none is regular."""
-    return step.run.decided_at + np.array([step.start_waits.get(c, np.inf) for c in fleet.speed])
+    """[unit]: by when a later run can give it notice to start. Infinite if none is regular.
+
+    A process that runs on updates counts as running at every step.
+    """
+    wait_minutes = np.full(len(fleet.speed), np.inf)
+    for process in step.processes:
+        every = process.every_minutes or (process.step_minutes if process.on_update else None)
+        if every and process.kind == "commitment":
+            wait_minutes = np.minimum(wait_minutes, every + _delay_minutes(process, fleet))
+    return step.run.decided_at + wait_minutes
+
+
+def _delay_minutes(process: Process, fleet: Fleet) -> Floats:
+    """[unit]: by how much its lead outlasts the unit's notice. Infinite if it may not start it."""
+    beyond_notice = ((process.lead_minutes or 0) - fleet.notice_minutes).clip(0)
+    return np.where(process.permissions(fleet.speed).commit, beyond_notice, np.inf)
 
 
 def _left_to_later_runs(window: Window, step: Step) -> Bools:
     """[unit, interval]: a later run that may commit the unit can still give it notice."""
-    fleet = window.fleet
-    at_once = np.isin(fleet.speed, step.classes_next)
-    call_at = np.where(at_once, step.run.decided_at, next_call_at(step, fleet))
+    fleet, call_at = window.fleet, next_call_at(step, window.fleet)
+    for process in step.at_once:
+        call_at = np.minimum(call_at, step.run.decided_at + _delay_minutes(process, fleet))
     return window.grid.starts >= (call_at + fleet.notice_minutes)[:, None]
 
 

@@ -73,6 +73,7 @@ class Plan:
             on=np.where(initial.undecided, first.committed[:, 0], initial.on),
             undecided=np.zeros_like(initial.undecided),
         )
+        self.dispatched_until = grid.start
         # Of the interval before the grid.
         self._opening_planned_by, self._opening_market_mw = 0, initial.output_mw
 
@@ -195,6 +196,7 @@ class Plan:
             history.planned_by[span] = result.number
         if run.kind != "dispatch":
             return
+        self.dispatched_until = run.settles_until
         if result.pricing.market_schedule is not None:
             self.market.overwrite(result.pricing.market_schedule)
         # A dispatch is on the finest grid, so its intervals are the plan's.

@@ -46,6 +46,10 @@ class PlanningRuns:
         grid = window.grid
         if step.run.kind == "day-ahead" or plan.changed_before(grid.start):
             return None
+        if step.process.has_gate and not np.array_equal(
+            window.opening.output_mw, plan.state(grid.start).output_mw, equal_nan=True
+        ):
+            return None
         numbers = plan.history.planned_by[plan.grid.span(grid.start, grid.end)]
         earlier = self._steps[int(numbers[0])]
         if np.ptp(numbers) or earlier.run.grid.between(grid.start, grid.end) != grid:

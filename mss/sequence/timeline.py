@@ -1,7 +1,7 @@
 """A design laid over a case's days: which runs are held, when, and over which intervals."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import lru_cache
@@ -28,12 +28,12 @@ _DAY = timedelta(days=1)
 class Step:
     run: Run
     process: Process
-    start_waits: Mapping[str, int]
-    """By class of unit: the longest wait, in minutes, for a run that may start one."""
+    processes: tuple[Process, ...]
+    """All that the timeline holds."""
     handover: bool = False
     """Held only if the day opens in another state than its plan assumed."""
-    classes_next: tuple[str, ...] = ()
-    """The start classes that a later run at the same instant may commit."""
+    at_once: tuple[Process, ...] = ()
+    """Those that have a later run at the same instant."""
 
 
 class Timeline:
@@ -47,13 +47,12 @@ class Timeline:
         last = self.processes[-1]
         self._delivery_minutes = (last.every_minutes or 0) if self.has_dispatch else _step(last)
         self._knowledge = knowledge or Knowledge(case)
-        self._waits = _start_waits(self.processes)
 
     def __iter__(self) -> Iterator[Step | date]:
         waiting: list[Step] = []
         previous = None
         for day in self.case.trading_days():
-            waiting = sorted(waiting + self.steps(day), key=lambda step: step.run.decided_at)
+            waiting = _in_decision_order(waiting + self.steps(day))
             midnight = self.case.day_span(day)[0]
             yield from (step for step in waiting if step.run.decided_at < midnight)
             waiting = [step for step in waiting if step.run.decided_at >= midnight]
@@ -76,7 +75,7 @@ class Timeline:
         for run in held:
             while days and run.decided_at >= self.case.day_span(days[0])[1]:
                 yield days.popleft()
-            yield own(run.trading_day).get(run) or Step(run, processes[run.process], self._waits)
+            yield own(run.trading_day).get(run) or Step(run, processes[run.process], self.processes)
         yield from days
 
     def grid(self, start: Minute, end: Minute, step_minutes: int | None = None) -> Grid:
@@ -98,7 +97,7 @@ class Timeline:
         day_ahead = self.day_ahead(day)
         if self.case.is_published:
             return self._published_steps(day_ahead)
-        steps = [Step(day_ahead, self.processes[0], self._waits)]
+        steps = [Step(day_ahead, self.processes[0], self.processes)]
         # No window goes beyond the last day-ahead run's, where there is no plan to start from.
         cleared = [day_ahead]
         if day + _DAY < self.case.start + self.case.days * _DAY:
@@ -108,19 +107,18 @@ class Timeline:
             for at, opens in self._decisions(process, day_ahead, news).items():
                 horizon = max(run.grid.end for run in cleared if run.decided_at < at)
                 if run := self._run(process, day, opens, horizon):
-                    steps.append(Step(replace(run, decided_at=at), process, self._waits))
+                    steps.append(Step(replace(run, decided_at=at), process, self.processes))
         if day == self.case.start:
             steps += self._lead_in(day_ahead)
         if len(self.processes) > 1 and not self.has_dispatch and day > self.case.start:
             process = self.processes[1]
             if run := self._run(process, day, day_ahead.grid.start, day_ahead.grid.end):
-                steps.append(Step(run, process, self._waits, handover=True))
+                steps.append(Step(run, process, self.processes, handover=True))
         steps.sort(key=lambda step: step.run.decided_at)
         for index in reversed(range(len(steps) - 1)):
             step, later = steps[index : index + 2]
             if later.run.decided_at == step.run.decided_at and later.run.kind == "commitment":
-                classes = (*later.process.commits, *later.classes_next)
-                steps[index] = replace(step, classes_next=classes)
+                steps[index] = replace(step, at_once=(later.process, *later.at_once))
         return steps
 
     def day_ahead(self, day: date) -> Run:
@@ -149,7 +147,9 @@ class Timeline:
             if run := whole_day(case, process, day, grid, self._decision_times(process, day_ahead)):
                 runs.append(run)
         processes = {process.name: process for process in self.processes}
-        return [Step(run, processes[run.process], {}) for run in in_gate_order(case, runs)]
+        return [
+            Step(run, processes[run.process], self.processes) for run in in_gate_order(case, runs)
+        ]
 
     def _lead_in(self, day_ahead: Run) -> Iterator[Step]:
         """The runs on the eve of the first day that look into it. They settle nothing."""
@@ -158,25 +158,26 @@ class Timeline:
             if not (process.leads_in and actuals):
                 continue
             every, look_ahead = process.every_minutes or 0, process.look_ahead_minutes or 0
-            earliest = max(midnight - look_ahead, int(actuals.start[0]), day_ahead.decided_at)
-            for at in range(midnight - every, earliest, -every):
-                end = min(at + look_ahead, day_ahead.grid.end)
+            lead = process.lead_minutes or 0
+            first_gate = midnight - lead
+            earliest = max(first_gate - look_ahead, int(actuals.start[0]), day_ahead.decided_at)
+            for at in range(first_gate - every, earliest, -every):
+                end = min(at + lead + look_ahead, day_ahead.grid.end)
                 grid = self.grid(midnight, end, _step(process))
                 run = Run(process.name, process.kind, day_ahead.trading_day, at, grid, midnight)
-                yield Step(run, process, self._waits)
+                yield Step(run, process, self.processes)
 
     def _decisions(
         self, process: Process, day_ahead: Run, news: list[Minute]
     ) -> dict[Minute, Minute]:
-        """Each decision time, with the time from which that run schedules.
+        """Each decision time, with the time from which its lead is counted.
 
-        The two differ only when news comes within an interval. That interval's dispatch then waits
-        for the last such news. A commitment process of the same step runs again for the interval,
-        if it runs on updates or had run at the interval's start.
+        When news comes within an interval, that interval's dispatch waits for the last such news. A
+        commitment process of the same step runs again for the interval, if it has no gate, and runs
+        on updates or had run at the interval's start.
         """
-        lead = process.lead_minutes or 0
-        decisions = {at: at + lead for at in self._decision_times(process, day_ahead)}
-        for at in news:
+        decisions = {at: at for at in self._decision_times(process, day_ahead)}
+        for at in () if process.has_gate else news:
             began = at - (at - day_ahead.grid.start) % self._delivery_minutes
             if process.kind == "dispatch":
                 decisions = {held: opens for held, opens in decisions.items() if opens != began}
@@ -208,7 +209,7 @@ class Timeline:
         start, end = self.case.day_span(day_ahead.trading_day)
         last = day_ahead.decided_at
         for at in known.announcements(last, start, end, _step(process)):
-            grid = self.grid(max(at, start), end, _step(process))
+            grid = self.grid(max(at + (process.lead_minutes or 0), start), end, _step(process))
             if process.threshold_pct and len(grid):
                 last = max([last, *(other for other in others if other < at)])
                 now = known.forecast(at, grid)
@@ -230,6 +231,7 @@ class Timeline:
         if self.has_dispatch:
             # Skip the intervals that the last dispatch has already fixed.
             start += (midnight - start) % (self.processes[-1].every_minutes or 1)
+        start = max(start, at + (process.lead_minutes or 0))
         start += (midnight - start) % _step(process)
         if start >= day_end:
             return None
@@ -242,14 +244,14 @@ class Timeline:
         return Run(process.name, process.kind, day, at, grid, settles_until)
 
 
-def _start_waits(processes: tuple[Process, ...]) -> dict[str, int]:
-    """By start class: the minutes between runs that may commit it. On updates, one step."""
-    waits: dict[str, int] = {}
-    for process in processes:
-        wait = process.every_minutes or (_step(process) if process.on_update else None)
-        if wait and process.kind == "commitment":
-            waits |= {speed: min(wait, waits.get(speed, wait)) for speed in process.commits}
-    return waits
+def _in_decision_order(steps: list[Step]) -> list[Step]:
+    """A gate closes before the dispatch of the same instant, even if that is the eve's."""
+    gates = {step.run.decided_at for step in steps if step.process.has_gate}
+
+    def place(step: Step) -> tuple[Minute, bool]:
+        return step.run.decided_at, step.run.kind == "dispatch" and step.run.decided_at in gates
+
+    return sorted(steps, key=place)
 
 
 def _step(process: Process) -> int:

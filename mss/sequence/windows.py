@@ -10,7 +10,7 @@ from mss.market.arrays import Ints
 from mss.market.case import Case
 from mss.market.fleet import column
 from mss.market.products import is_headroom, is_up
-from mss.market.results import Schedule
+from mss.market.results import Schedule, State
 from mss.network.state import NetworkState
 from mss.sequence.endings import planned_ending
 from mss.sequence.permissions import commitment_bounds, next_call_at
@@ -19,10 +19,12 @@ from mss.sequence.repair import repair
 from mss.sequence.timeline import Step
 
 
-def open_window(case: Case, step: Step, outlook: Outlook, plan: Plan | None) -> tuple[Window, Ints]:
+def open_window(
+    case: Case, step: Step, outlook: Outlook, plan: Plan | None, opening: State | None = None
+) -> tuple[Window, Ints]:
     """The run's problem, and the units whose plan had to be repaired for it."""
     run, grid = step.run, step.run.grid
-    opening = initial_state(case) if plan is None else plan.state(grid.start)
+    opening = opening or (initial_state(case) if plan is None else plan.state(grid.start))
     wish = np.repeat(opening.on[:, None], len(grid), axis=1) if plan is None else plan.wish(grid)
     standing = None
     if plan is not None and plan.grid.end > grid.start:

@@ -1,0 +1,64 @@
+"""Gate closure: that a run decided in time, and the state that it could expect to start from."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from mss.audit.findings import Notes
+from mss.audit.news import left_mw
+from mss.audit.parameters import ROUNDING_MINUTES, ResourceParameters, given
+from mss.audit.standing import Standing
+from mss.market.case import Case
+from mss.market.clock import Grid, Minute, local_minute
+from mss.market.design import Process
+from mss.market.noise import NOISE_MW
+from mss.market.results import Run, State
+
+
+def check_gate(notes: Notes, case: Case, process: Process, run: Run) -> None:
+    """What a run saw is checked against its decision time, so this says that it saw no further."""
+    if process.lead_minutes is None:
+        return
+    gate = run.grid.start - process.lead_minutes
+    if run.kind == "day-ahead":
+        gate = local_minute(run.trading_day - timedelta(days=1), case.timezone, case.day_ahead_time)
+    if run.decided_at > gate:
+        notes.add("gate", f"it was decided {run.decided_at - gate} minutes after its gate closed")
+
+
+def state_at_opening(
+    parameters: ResourceParameters, plan: Standing, run: Run, dispatched_until: Minute
+) -> State:
+    """The plan's, unless a unit cannot get there from the last interval that was dispatched."""
+    planned, now = plan.state(run.grid.start), plan.state(dispatched_until)
+    if dispatched_until >= run.grid.start:
+        return planned
+    case, gap = (
+        parameters.case,
+        Grid.regular(dispatched_until, run.grid.start, parameters.finest_minutes),
+    )
+    most_mw = left_mw(case, "unit", parameters.units, run.decided_at, gap)
+    stated = replace(
+        plan.schedule.on(gap), available_mw=case.rows.spread(case.rows["unit"], most_mw)
+    )
+    wanted = stated.committed & ~parameters.out_of_service(stated)
+    start_mw = given(case.units, "startup_limit_mw", np.inf)
+    on, minutes, mw = planned.on.copy(), planned.status_minutes.copy(), planned.output_mw.copy()
+    for unit in np.flatnonzero(planned.on).tolist():
+        on[unit], since = now.on[unit], gap.start - now.status_minutes[unit]
+        low_mw, high_mw = np.fmax(now.output_mw[unit], 0), np.fmin(now.output_mw[unit], np.inf)
+        for t, at in enumerate(gap.starts):
+            rested = at - since + ROUNDING_MINUTES >= parameters.min_down_minutes[unit, 0]
+            if on[unit] and not wanted[unit, t]:
+                on[unit], since = False, at
+            elif on[unit]:
+                low_mw -= parameters.down_mw_per_h[unit, 0] * gap.hours[t]
+                high_mw += parameters.up_mw_per_h[unit, 0] * gap.hours[t]
+            elif wanted[unit, t] and rested:
+                on[unit], since, low_mw, high_mw = True, at, 0, start_mw[unit, 0]
+            low_mw, high_mw = min(low_mw, most_mw[unit, t]), min(high_mw, most_mw[unit, t])
+        minutes[unit] = gap.end - since
+        if not (on[unit] and low_mw - NOISE_MW <= mw[unit] <= high_mw + NOISE_MW):
+            mw[unit] = np.clip(mw[unit], low_mw, high_mw) if on[unit] else 0
+    return replace(planned, on=on, status_minutes=minutes, output_mw=mw)
