@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from mss.formats import limits
 from mss.market.case import Case
 from mss.market.clock import ALWAYS, Minute
 from mss.market.resources import FuelPrice, Outage, Record, Reserve, ReserveOffer, StartCost, Unit
@@ -54,8 +55,15 @@ RECORD_TABLES: dict[str, type[Record]] = {
 TIME_HEADINGS = {
     "forecasts": ("issued_at", "interval_start", "minutes"),
     "actuals": ("interval_start", "minutes"),
+    "prices": ("interval_start", "minutes"),
+    "awards": ("interval_start", "minutes"),
 }
+BY_PROCESS = {"prices": ("location", "price"), "awards": ("agent", "mw")}
+"""The series that a case has for each process, with the headings of their names and figures."""
 TABLES = (*RECORD_TABLES, *TIME_HEADINGS)
+
+UNRATED = {"pmax_mw": 0.0, "discharge_mw": 0.0, "capacity_mwh": limits.MAGNITUDE}
+"""What a blank stands for in a case with published prices, where only a solve would need it."""
 
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 """Columns for users' own words, which any table may have."""
@@ -94,6 +102,9 @@ _NOT_COLUMNS = {
 
 def columns_of(table: str) -> list[str]:
     """The fixed columns of a table, beginning with the one that says whose row it is."""
+    if table in BY_PROCESS:
+        name, figure = BY_PROCESS[table]
+        return ["process", name, *TIME_HEADINGS[table], figure]
     if table in TIME_HEADINGS:
         return list(TIME_HEADINGS[table])
     fields = RECORD_TABLES[table].model_fields

@@ -1,9 +1,9 @@
 """The checks and warnings that need the whole case, whichever source its tables came from."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
-from mss.formats.cases import consistency, coverage, plausibility
+from mss.formats.cases import consistency, coverage, plausibility, published
 from mss.formats.cases.doubts import doubts
 from mss.formats.cases.islanding import warn_of_odd_network
 from mss.formats.cases.system import System
@@ -26,8 +26,7 @@ def checked(
     for read in filter(None, (forecasts, actuals)):
         consistency.check_signs(case, read, faults)
     case = coverage.covered(case, forecasts, faults, elsewhere)
-    places = {row.record.name: row.place for row in system.rows("systems")}
-    consistency.check_systems(case, places, faults)
+    _check_systems(case, system)
     # Each later check assumes that the earlier ones have passed.
     if actuals and not faults:
         coverage.check_dates_of_actuals(case, actuals, faults)
@@ -39,6 +38,38 @@ def checked(
         faults.doubt(doubts(case, forecasts, actuals, partial(_place_of, system)), trusted)
     faults.raise_if_any()
     return case
+
+
+def check_portfolio(
+    case: Case,
+    system: System,
+    forecasts: SeriesFile,
+    meters: SeriesFile,
+    prices: Mapping[str, SeriesFile],
+    awards: Mapping[str, SeriesFile],
+    trusted: Collection[str],
+) -> None:
+    """Refuse a case with published prices with all its faults, or else warn of its oddities."""
+    faults = system.faults
+    for read in forecasts, meters:
+        consistency.check_signs(case, read, faults)
+    published.check_columns(case, forecasts, meters, faults)
+    published.check_days(case, meters, prices, faults)
+    _check_systems(case, system)
+    if not faults:
+        faults.doubt(doubts(case, forecasts, meters, partial(_place_of, system), awards), trusted)
+    faults.raise_if_any()
+    for read in forecasts, *awards.values():
+        plausibility.warn_of_odd_figures(case, read)
+    plausibility.warn_of_odd_actuals(case, meters)
+    plausibility.warn_of_odd_awards(case, awards, meters)
+    consistency.warn_of_unseen_offers(case, system.rows("offers"))
+    coverage.warn_of_ignored_rows(case, forecasts, system.rows("outages"))
+
+
+def _check_systems(case: Case, system: System) -> None:
+    places = {row.record.name: row.place for row in system.rows("systems")}
+    consistency.check_systems(case, places, system.faults)
 
 
 def warn_of_oddities(

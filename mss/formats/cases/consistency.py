@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mss.formats.cases.coverage import data_start
 from mss.formats.cases.records import LIST_SEPARATOR, Row
 from mss.formats.cases.units import unable_to_run
 from mss.formats.cells.numbers import exceeds
@@ -69,6 +70,7 @@ def check_signs(case: Case, read: SeriesFile, faults: Faults) -> None:
     """Refuse MW below 0, except for loads, renewables and meters, and a `:min` above the MW."""
     series = read.series
     signed = {agent.name for agent in case.forecasters}
+    signed.update(each.name for each in case.storage)
     signed.update(unit.name for unit in case.units if series is case.actuals)
     for name, mw in zip(series.columns, series.mw.T, strict=True):
         for row in () if name in signed else np.flatnonzero(mw < 0)[:_MOST_NAMED]:
@@ -136,7 +138,7 @@ def warn_of_odd_heat_rates(
 
 def warn_of_unseen_offers(case: Case, rows: Iterable[Row[OfferRow]]) -> None:
     """A mistyped time would otherwise change the result in silence."""
-    first, step = int(case.forecasts.start[0]), case.day_ahead_minutes
+    first, step = data_start(case), case.day_ahead_minutes
     timed = [row for row in rows if not row.record.is_standing]
     outside = [
         row

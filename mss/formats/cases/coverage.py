@@ -136,9 +136,14 @@ def warn_of_ignored_rows(case: Case, read: SeriesFile, outages: Iterable[Row[Out
         read.place(row).warn("issued_at", problem, "Check its date.")
     for outage in outages:
         start, end = outage.record.start, outage.record.end
-        if start >= case.data_end or (end is not None and end <= series.start[0]):
+        if start >= case.data_end or (end is not None and end <= data_start(case)):
             problem = "The outage is outside the time that the forecasts cover, and is ignored"
             outage.place.warn("start", problem, "Check its dates.")
+
+
+def data_start(case: Case) -> Minute:
+    """Where the forecasts begin, or a portfolio's meters."""
+    return int((case.actuals if case.is_published and case.actuals else case.forecasts).start[0])
 
 
 def _needed_columns(case: Case) -> list[str]:

@@ -1,7 +1,10 @@
-"""Read a market design: one that ships with mss, or a user's TOML file."""
+"""Read a market design: one that ships with mss, a user's TOML file, or a case's own."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+from mss.formats.cases.markets import kind_of, with_both_ends
 from mss.formats.cases.records import build
 from mss.formats.cells.files import fold, read_toml
 from mss.formats.faults import Faults, Place, quoted, refusal
@@ -29,13 +32,7 @@ def read_design(name_or_path: str | Path, folder: Path = Path()) -> Design:
     if not tables or not isinstance(tables, list) or not all(isinstance(t, dict) for t in tables):
         faults.add(Place(file), None, "It has no processes", "Begin each with [[process]].")
         tables = []
-    processes = [
-        build(Process, table, Place(file, section=f"[[process]] {number}"), faults).record
-        for number, table in enumerate(tables, 1)
-    ]
-    if any(at.tzinfo or at.second for process in processes if not faults for at in process.at):
-        faults.add(Place(file), None, "Times in `at` are local and to the minute", "Write 18:00.")
-    faults.raise_if_any()
+    processes = _processes(tables, file, faults)
     values = {"name": document.get("name", path.stem), "processes": processes}
     values["headroom"] = document.get("headroom", False)
     design = build(Design, values, Place(file, section=""), faults).record
@@ -43,6 +40,41 @@ def read_design(name_or_path: str | Path, folder: Path = Path()) -> Design:
     if not isinstance(description := document.get("description", ""), str):
         raise refusal(file, "The description is not text", "Put it in quotes.")
     return design.model_copy(update={"description": description})
+
+
+def inline_design(tables: Sequence[Mapping[str, Any]], file: str, is_published: bool) -> Design:
+    """The design that a case's own `[[process]]` tables make."""
+    faults = Faults()
+    if is_published:
+        tables = [_with_a_kind(table) for table in tables]
+    processes = _processes(tables, file, faults)
+    processes = with_both_ends(processes) if is_published else processes
+    values = {"name": inline_name(is_published), "processes": processes}
+    design = build(Design, values, Place(file, section="[[process]]"), faults).record
+    faults.raise_if_any()
+    return design
+
+
+def inline_name(is_published: bool) -> str:
+    return "published" if is_published else "own"
+
+
+def _with_a_kind(table: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Only a commitment process has a lead, whatever it is called."""
+    given = {fold(key): value for key, value in table.items()}
+    kind = "commitment" if "lead_minutes" in given else kind_of(str(given.get("name", "")))
+    return table if "kind" in given else {**table, "kind": kind}
+
+
+def _processes(tables: Sequence[Mapping[str, Any]], file: str, faults: Faults) -> list[Process]:
+    processes = [
+        build(Process, table, Place(file, section=f"[[process]] {number}"), faults).record
+        for number, table in enumerate(tables, 1)
+    ]
+    if any(at.tzinfo or at.second for process in processes if not faults for at in process.at):
+        faults.add(Place(file), None, "Times in `at` are local and to the minute", "Write 18:00.")
+    faults.raise_if_any()
+    return processes
 
 
 def _locate(name: str, folder: Path) -> Path:

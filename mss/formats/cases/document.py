@@ -1,13 +1,13 @@
 """The settings of a case: from case.toml, a workbook's sheet `case`, or keywords."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date, timedelta
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from mss.formats.cases.designs import DEFAULT_DESIGN, read_design
+from mss.formats.cases.designs import DEFAULT_DESIGN, inline_design, read_design
 from mss.formats.cases.records import R, Row, build
 from mss.formats.cells.files import fold
 from mss.formats.cells.settings import FileSettings
@@ -15,7 +15,7 @@ from mss.formats.cells.source import CaseSource
 from mss.formats.cells.times import Days
 from mss.formats.faults import Faults, Place
 from mss.formats.layout import TIME_HEADINGS
-from mss.formats.settings import CaseSettings, SeriesMapping
+from mss.formats.settings import CaseSettings
 from mss.market.design import Design
 from mss.market.resources import Record
 from mss.market.settings import DerivedForecasts, MarketSettings, SolverSettings
@@ -26,6 +26,8 @@ SECTIONS: dict[str, type[Record]] = {
     "derived_forecasts": DerivedForecasts,
     "files": FileSettings,
 }
+ARRAYS = ("reserve", "system", "process")
+"""The tables that may each stand several times, as `[[reserve]]`, beside those of the series."""
 
 
 class CaseDocument:
@@ -37,6 +39,20 @@ class CaseDocument:
         before = len(faults)
         files = self._section("files", FileSettings)
         self.files = files if len(faults) == before else FileSettings()
+        self.is_published = self.states("prices") or source.has("prices")
+        self._design_name = {fold(k): v for k, v in self._values("market").items()}.get("design")
+
+    def states(self, key: str) -> bool:
+        return bool(self._given.get(key))
+
+    @property
+    def states_a_design(self) -> bool:
+        """A preset or a file, as against processes of its own."""
+        return self._design_name is not None
+
+    def advice(self, lead: str, tables: Sequence[Mapping[str, Any]]) -> list[str]:
+        """How to add these processes."""
+        return self._source.additions(lead, "process", len(self._given.get("process", ())), tables)
 
     @property
     def days(self) -> Days | None:
@@ -62,23 +78,28 @@ class CaseDocument:
 
     def array(self, key: str, model: type[R], what: str) -> list[Row[R]] | None:
         """The tables that each begin with `[[key]]`; None if they are something else."""
-        tables = self._given.get(key, [])
-        if model is SeriesMapping and isinstance(tables, dict):
-            tables = [tables]
-        if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
-            remedy = f"Begin each {what} with [[{key}]], in double brackets."
-            self._faults.add(self.place(""), key, "It must be a list of tables", remedy)
+        if (tables := self._tables(key, what)) is None:
             return None
         return [
             build(model, table, self.place(f"[[{key}]] {number}"), self._faults)
             for number, table in enumerate(tables, 1)
         ]
 
+    def _tables(self, key: str, what: str) -> list[dict[str, Any]] | None:
+        tables = self._given.get(key, [])
+        if key in (*TIME_HEADINGS, "process") and isinstance(tables, dict):
+            tables = [tables]
+        if isinstance(tables, list) and all(isinstance(table, dict) for table in tables):
+            return tables
+        remedy = f"Begin each {what} with [[{key}]], in double brackets."
+        self._faults.add(self.place(""), key, "It must be a list of tables", remedy)
+        return None
+
     def _general_settings(self) -> CaseSettings:
         values: dict[str, Any] = {"name": self._source.name}
         homes = {key: name for name, model in SECTIONS.items() for key in model.model_fields}
         homes["design"] = "market"
-        known = [*CaseSettings.model_fields, *SECTIONS, "reserve", "system", *TIME_HEADINGS]
+        known = [*CaseSettings.model_fields, *SECTIONS, *ARRAYS, *TIME_HEADINGS]
         for key, value in self._given.items():
             if key in CaseSettings.model_fields:
                 values[key] = value
@@ -117,7 +138,13 @@ class CaseDocument:
         return self._section("derived_forecasts", DerivedForecasts)
 
     def _design(self) -> Design:
-        market = {fold(key): value for key, value in self._values("market").items()}
-        with self._faults.gathering(self._source.label("case")):
-            return read_design(str(market.get("design", DEFAULT_DESIGN)), self._source.folder)
+        file, tables = self._source.label("case"), self._tables("process", "process") or []
+        if tables and self._design_name is not None:
+            problem = "The [[process]] tables are a design too"
+            self._faults.add(self.place("[market]"), "design", problem, "Remove it, or them.")
+        with self._faults.gathering(file):
+            if self._design_name is not None:
+                return read_design(str(self._design_name), self._source.folder)
+            if tables or self.is_published:
+                return inline_design(tables, file, self.is_published)
         return read_design(DEFAULT_DESIGN)

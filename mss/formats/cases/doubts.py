@@ -1,6 +1,6 @@
 """Figures that are almost surely slips. Users mend each, or list its name under `trusted`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -12,35 +12,46 @@ from mss.formats.series import SeriesFile
 from mss.market.case import Case
 from mss.market.clock import NEVER, local_text
 from mss.market.resources import Record
+from mss.market.series import Series
 
 PlaceOf = Callable[[str, Record], Place]
 """Where a record of a table came from."""
 
 _TOTALS = ("total", "totals", "sum", "grand_total")
 _SIZES = {"units": "pmax_mw", "storage": "discharge_mw", "renewables": "capacity_mw", "loads": ""}
+_HOURS_TO_SHOW_A_SIGN = 6
 _STRAY_SHARE = 0.01
 """Of pmax: what a meter may show of a unit that is off."""
 
 
 def doubts(
-    case: Case, forecasts: SeriesFile, actuals: SeriesFile | None, place_of: PlaceOf
+    case: Case,
+    forecasts: SeriesFile,
+    actuals: SeriesFile | None,
+    place_of: PlaceOf,
+    awards: Mapping[str, SeriesFile] | None = None,
 ) -> Iterator[Doubt]:
+    awards = awards or {}
     yield from _totals(case, place_of)
     yield from _ambiguous_outages(case, place_of)
     yield from _fuel_markers(case, place_of)
-    for read in filter(None, (forecasts, actuals)):
+    for read in filter(None, (forecasts, actuals, *awards.values())):
         yield from _beyond_capacity(case, read)
     if actuals:
         yield from _meters_while_out(case, actuals)
         yield from _in_another_unit(case, actuals)
+        for process, read in awards.items():
+            yield from _unlike_its_awards(case, actuals, process, read.series)
 
 
 def names_to_trust(case: Case) -> list[str]:
     """Those that a case, once written, must list in order to be read back."""
     forecasts = SeriesFile(case.forecasts, "forecasts")
     actuals = SeriesFile(case.actuals, "actuals") if case.actuals else None
-    names = {doubt.name for doubt in doubts(case, forecasts, actuals, lambda *_: Place())}
-    for series in filter(None, (case.forecasts, case.actuals)):
+    awards = {process: SeriesFile(each, "awards") for process, each in case.awards.items()}
+    names = {doubt.name for doubt in doubts(case, forecasts, actuals, lambda *_: Place(), awards)}
+    by_process = (*case.prices.values(), *case.awards.values())
+    for series in filter(None, (case.forecasts, case.actuals, *by_process)):
         order = np.lexsort((series.start, series.issued_at))
         for name, mw in zip(series.columns, series.mw.T, strict=True):
             if lone_markers(mw[order], may_be_marker(mw[order])).any():
@@ -79,8 +90,8 @@ def _fuel_markers(case: Case, place_of: PlaceOf) -> Iterator[Doubt]:
 
 
 def _beyond_capacity(case: Case, read: SeriesFile) -> Iterator[Doubt]:
-    for agent in (*case.units, *case.renewables):
-        field = "pmax_mw" if hasattr(agent, "pmax_mw") else "capacity_mw"
+    sized = [(table, field) for table, field in _SIZES.items() if field]
+    for agent, field in ((each, field) for table, field in sized for each in getattr(case, table)):
         most_mw = getattr(agent, field) or np.inf
         for place, mw in read.first_above(agent.name, FAR * most_mw):
             problem = f"{mw:g} MW is far above its {field}, {most_mw:g}"
@@ -93,7 +104,7 @@ def _meters_while_out(case: Case, read: SeriesFile) -> Iterator[Doubt]:
     for outage in case.outages_of["unit"]:
         if (name := outage.agent) in series.position and not outage.available_mw:
             during = (series.start >= outage.start) & (ends <= (outage.end or NEVER))
-            stray_mw = _STRAY_SHARE * case.units[case.index_in_kind[name]].pmax_mw
+            stray_mw = _STRAY_SHARE * (case.units[case.index_in_kind[name]].pmax_mw or np.inf)
             for place, mw in read.first_above(name, np.where(during, stray_mw, np.inf)):
                 since = local_text(outage.start, case.timezone)
                 problem = f"It is metered at {mw:g} MW during a full outage, from {since}"
@@ -101,8 +112,26 @@ def _meters_while_out(case: Case, read: SeriesFile) -> Iterator[Doubt]:
 
 
 def _in_another_unit(case: Case, read: SeriesFile) -> Iterator[Doubt]:
-    """A plant may stand idle against its forecast, so only a load's actuals can be too low."""
+    """A plant may stand idle against its forecast, so only a load's actuals can be too low.
+
+    But at published prices a forecast in kW would be sold, and nothing else would look amiss.
+    """
     for name, kind, forecast_mw, actual_mw in compared(case, read.series):
         ratio, problem = off_forecast(forecast_mw, actual_mw)
-        if ratio > 4 * FAR or (kind == "load" and ratio < 1 / (4 * FAR)):
+        if ratio > 4 * FAR or ((kind == "load" or case.is_published) and ratio < 1 / (4 * FAR)):
             yield Doubt(name, read.place_of(name), name, problem, CHECK_UNIT)
+
+
+def _unlike_its_awards(
+    case: Case, meters: SeriesFile, process: str, awards: Series
+) -> Iterator[Doubt]:
+    for name, _, award_mw, metered_mw in compared(case, meters.series, awards):
+        ratio, problem = off_forecast(award_mw, metered_mw, f"{process} awards")
+        product = np.nan_to_num(award_mw * metered_mw)
+        opposed, alike = -product[product < 0].sum(), product[product > 0].sum()
+        if not 1 / (4 * FAR) < ratio < 4 * FAR:
+            yield Doubt(name, meters.place_of(name), name, problem, CHECK_UNIT)
+        elif np.count_nonzero(product) >= _HOURS_TO_SHOW_A_SIGN and opposed > 4 * alike:
+            problem = f"Its meter and its {process} awards have opposite signs"
+            remedy = "In both, output and a load's demand are positive, and charging is negative."
+            yield Doubt(name, meters.place_of(name), name, problem, remedy)

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from mss.formats.cases import published
 from mss.formats.cases.consistency import check_fuel_prices, check_systems
 from mss.formats.cases.coverage import covered, warn_of_missing_actuals
 from mss.formats.cases.designs import read_design
 from mss.formats.cases.islanding import warn_of_odd_network
+from mss.formats.cases.markets import check_markets, renamed
 from mss.formats.cases.records import R, build
 from mss.formats.faults import Faults, Place, gathering_warnings
 from mss.formats.series import SeriesFile
@@ -25,7 +27,7 @@ _SOLVER_FIELDS = {
     "solver_seed": "seed",
 }
 OPTIONS = ("design", "days", "start", *_SOLVER_FIELDS, *MarketSettings.model_fields)
-_PLACE = Place(section="Option")
+OPTION = Place(section="Option")
 
 
 def with_options(case: Case, **options: Any) -> Case:
@@ -38,16 +40,29 @@ def with_options(case: Case, **options: Any) -> Case:
         return case
     faults, kept = Faults(), case.warnings
     with gathering_warnings(shown=kept) as warnings:
-        result = covered(result, SeriesFile(case.forecasts, "forecasts"), faults)
+        published.check_settings(result, lambda _: OPTION, faults)
+        if result.is_published:
+            _check_published(result, faults)
+        else:
+            result = covered(result, SeriesFile(case.forecasts, "forecasts"), faults)
         check_systems(result, {}, faults)
         check_fuel_prices(result, "fuel_prices", faults)
         faults.raise_if_any()
-        if case.actuals and (result.start, result.days) != (case.start, case.days):
+        has_moved = (result.start, result.days) != (case.start, case.days)
+        if case.actuals and has_moved and not case.is_published:
             warn_of_missing_actuals(result, SeriesFile(case.actuals, "actuals"))
         old, new = case.market, result.market
         if (old.security, old.losses) != (new.security, new.losses):
             warn_of_odd_network(result, {})
     return replace(result, warnings=tuple(dict.fromkeys(kept + warnings.listed())))
+
+
+def _check_published(case: Case, faults: Faults) -> None:
+    prices = {name: SeriesFile(each, "prices") for name, each in case.prices.items()}
+    awards = {name: SeriesFile(each, "awards") for name, each in case.awards.items()}
+    check_markets(case.design, prices, awards, faults)
+    if case.actuals:
+        published.check_days(case, SeriesFile(case.actuals, "actuals"), prices, faults)
 
 
 def changed(case: Case, options: Mapping[str, Any]) -> Case:
@@ -63,7 +78,7 @@ def changed(case: Case, options: Mapping[str, Any]) -> Case:
     def updated(record: R, fields: dict[str, str]) -> R:
         values = {field: given[name] for name, field in fields.items() if name in given}
         kept = {name: getattr(record, name) for name in record.model_fields_set}
-        return build(type(record), values, _PLACE, faults, kept=kept).record
+        return build(type(record), values, OPTION, faults, kept=kept).record
 
     calendar = CaseSettings.model_construct(name="-", start=case.start, days=case.days)
     calendar = updated(calendar, {"start": "start", "days": "days"})
@@ -75,11 +90,11 @@ def changed(case: Case, options: Mapping[str, Any]) -> Case:
     systems = {system.name: system for system in case.systems}
     if isinstance(added := given.get("systems", {}), Mapping):
         for name, settles in added.items():
-            row = build(SettlementSystem, {"name": name, "settles": settles}, _PLACE, faults)
+            row = build(SettlementSystem, {"name": name, "settles": settles}, OPTION, faults)
             systems[row.record.name] = row.record
     else:
         remedy = "Write --system NAME=PROCESS,PROCESS, or in Python {'NAME': ['PROCESS']}."
-        faults.add(_PLACE, "systems", "It must give each name its processes", remedy)
+        faults.add(OPTION, "systems", "It must give each name its processes", remedy)
     faults.raise_if_any()
     return replace(
         case,
@@ -89,4 +104,6 @@ def changed(case: Case, options: Mapping[str, Any]) -> Case:
         solver=solver,
         design=design,
         systems=tuple(systems.values()),
+        prices=renamed(case.prices, case.design, design),
+        awards=renamed(case.awards, case.design, design),
     )

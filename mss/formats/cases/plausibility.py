@@ -1,6 +1,6 @@
 """Figures that could be right, but more likely are in the wrong unit, sign or hour."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,12 +23,14 @@ _LOAD_ERROR = 1.8
 """Just under 2, to catch half-hourly MWh that were read as MW."""
 _COMPARED_DAYS = 28
 _SHIFTS_H = (*range(-12, 0), *range(1, 13), -24, 24)
-_HOURS_TO_SHOW_A_SHIFT = {"load": 20, "renewable": 72}
-"""Renewables need more: an early weather front can shift one day's wind, but not three days'."""
+_HOURS_OF_A_LOAD, _HOURS_OF_A_PLANT = 20, 72
+"""To show a shift in time. An early weather front can shift one day's wind, but not three days'."""
+_CHANGE_SHARE = 0.25
+"""Intraday awards below this share of the meter look like trades, and not like positions."""
 
 
 def warn_of_odd_forecasts(case: Case, read: SeriesFile, units: Sequence[Row[Unit]]) -> None:
-    _warn_of_odd_figures(case, read)
+    warn_of_odd_figures(case, read)
     series = read.series
     peak_mw = dict(zip(series.columns, np.fmax.reduce(series.mw, initial=0), strict=True))
     load_mw = sum(peak_mw[load.name] for load in case.loads)
@@ -51,44 +53,70 @@ def warn_of_odd_forecasts(case: Case, read: SeriesFile, units: Sequence[Row[Unit
 
 
 def warn_of_odd_actuals(case: Case, read: SeriesFile) -> None:
-    too_high = _warn_of_odd_figures(case, read)
+    too_high = warn_of_odd_figures(case, read)
     for name, kind, forecast_mw, actual_mw in compared(case, read.series):
         if name in too_high:
             continue
         ratio, problem = off_forecast(forecast_mw, actual_mw)
         hours = np.isfinite(forecast_mw + actual_mw).sum()
-        most = _LOAD_ERROR if kind == "load" and hours >= 12 else FAR
+        # A bill for half the energy is as wrong for a plant, but that takes longer to show.
+        is_telling = (
+            hours >= 12 if kind == "load" else case.is_published and hours >= _HOURS_OF_A_PLANT
+        )
+        most = _LOAD_ERROR if is_telling else FAR
         if not 1 / most < ratio < most:
             read.place_of(name).warn(name, problem, CHECK_UNIT)
-        elif shift := _shift_h(forecast_mw, actual_mw, _HOURS_TO_SHOW_A_SHIFT[kind]):
-            when = f"{abs(shift)} h {'earlier' if shift > 0 else 'later'}"
-            problem = f"It would fit its forecast far better if its times were {when}"
-            remedy = (
-                "Check both tables' dates and time zones, and whether they give starts or ends."
-            )
-            read.place_of(name).warn(name, problem, remedy)
+        else:
+            _warn_of_a_shift(read, name, kind, forecast_mw, actual_mw, "forecast")
 
 
-def compared(case: Case, actuals: Series) -> Iterator[tuple[str, str, Floats, Floats]]:
-    """Each load and renewable with actuals: its name, kind, and hourly forecast and actual MW."""
+def warn_of_odd_awards(case: Case, awards: Mapping[str, SeriesFile], meters: SeriesFile) -> None:
+    for process, read in awards.items():
+        for name, kind, award_mw, metered_mw in compared(case, meters.series, read.series):
+            ratio, problem = off_forecast(award_mw, metered_mw, f"{process} awards")
+            if process != case.processes[0].name and ratio > 1 / _CHANGE_SHARE:
+                remedy = "An award is the whole position after that market, and not the change."
+                meters.place_of(name).warn(name, problem, remedy)
+            elif name not in case.forecasts.position:
+                _warn_of_a_shift(meters, name, kind, award_mw, metered_mw, f"{process} awards")
+
+
+def _warn_of_a_shift(
+    read: SeriesFile, name: str, kind: str, expected_mw: Floats, actual_mw: Floats, expected: str
+) -> None:
+    least_hours = _HOURS_OF_A_LOAD if kind == "load" else _HOURS_OF_A_PLANT
+    if shift := _shift_h(expected_mw, actual_mw, least_hours):
+        when = f"{abs(shift)} h {'earlier' if shift > 0 else 'later'}"
+        problem = f"It would fit its {expected} far better if its times were {when}"
+        remedy = "Check both tables' dates and time zones, and whether they give starts or ends."
+        read.place_of(name).warn(name, problem, remedy)
+
+
+def compared(
+    case: Case, actuals: Series, awards: Series | None = None
+) -> Iterator[tuple[str, str, Floats, Floats]]:
+    """Each agent with actuals and a forecast, or awards: its name, kind, and both by the hour."""
     first = max(case.first_minute, int(actuals.start[0]))
     first += -(first - case.first_minute) % 60
     hours = min((case.data_end - first) // 60, 24 * _COMPARED_DAYS)
     if hours < 1:
         return
-    forecast, actual = (_hourly_mw(s, first, hours) for s in (case.forecasts, actuals))
+    expected, actual = (_hourly_mw(s, first, hours) for s in (awards or case.forecasts, actuals))
     for agent in case.agents:
-        if agent.kind in _HOURS_TO_SHOW_A_SHIFT and agent.name in actual:
-            yield agent.name, agent.kind, forecast[agent.name], actual[agent.name]
+        follows_its_dispatch = agent.kind == "unit" and not case.is_published
+        if agent.name in actual and agent.name in expected and not follows_its_dispatch:
+            yield agent.name, agent.kind, expected[agent.name], actual[agent.name]
 
 
-def off_forecast(forecast_mw: Floats, actual_mw: Floats) -> tuple[float, str]:
+def off_forecast(
+    forecast_mw: Floats, actual_mw: Floats, what: str = "forecast"
+) -> tuple[float, str]:
     """The ratio of the actuals' size to the forecast's, and that in words. 1 if either is nil."""
     both = ~np.isnan(actual_mw + forecast_mw)
     if not (actual_mw[both].any() and forecast_mw[both].any()):
         return 1.0, ""
     came_mw, expected_mw = (float(np.abs(mw[both]).mean()) for mw in (actual_mw, forecast_mw))
-    problem = f"It averages {came_mw:,.6g} MW, and its forecast {expected_mw:,.6g} MW"
+    problem = f"It averages {came_mw:,.6g} MW, and its {what} {expected_mw:,.6g} MW"
     return came_mw / expected_mw, problem
 
 
@@ -122,12 +150,15 @@ def warn_of_odd_records(
             outage.place.warn("available_mw", problem, "Check its unit.")
 
 
-def _warn_of_odd_figures(case: Case, read: SeriesFile) -> list[str]:
+def warn_of_odd_figures(case: Case, read: SeriesFile) -> list[str]:
     """Returns the renewables that are far above their capacity."""
     series, too_high = read.series, []
-    lowest_mw = np.fmin.reduce(series.mw, initial=0)
+    signed_mw = np.where(
+        np.isin(series.columns, [each.name for each in case.storage]), 0, series.mw
+    )
+    lowest_mw = np.fmin.reduce(signed_mw, initial=0)
     if names := [name for name, mw in zip(series.columns, lowest_mw, strict=True) if mw < 0]:
-        row, column = np.unravel_index(np.nanargmin(series.mw), series.mw.shape)
+        row, column = np.unravel_index(np.nanargmin(signed_mw), series.mw.shape)
         problem = (
             f"{listing(names)} {'go' if len(names) > 1 else 'goes'} below zero, down to "
             f"{series.mw[row, column]:g} MW. There a plant draws power, and a load injects it"

@@ -149,7 +149,8 @@ def _tidied(value: Any, kind: Any) -> Any:
     if kind == tuple[ShortfallStep, ...]:
         return read_curve(value)
     if kind == StartClasses:
-        kind = tuple[StartClass, ...] if isinstance(value, list | tuple) else bool
+        is_text = isinstance(value, str) and tidy_text(value).casefold() not in _YES_OR_NO
+        kind = tuple[StartClass, ...] if is_text or isinstance(value, list | tuple) else bool
     if get_origin(kind) is tuple:
         if isinstance(value, str):
             value = list(filter(None, value.split(LIST_SEPARATOR)))
@@ -218,12 +219,23 @@ def _explained(detail: ErrorDetails, model: type[Record], name: str) -> tuple[st
 
 
 def read_records(
-    table: Table, kind: str, idle: Collection[str], zone: str, near: Days | None, faults: Faults
+    table: Table,
+    kind: str,
+    idle: Collection[str],
+    zone: str,
+    near: Days | None,
+    faults: Faults,
+    defaults: Mapping[str, Any],
 ) -> list[Row[Any]]:
-    """One record per row. The `idle` columns can have no effect on this case."""
+    """One record per row.
+
+    The `idle` columns can have no effect on this case. `defaults` has further ones for blanks.
+    """
     model, columns = RECORD_TABLES[kind], columns_of(kind)
+    defaults = {name: value for name, value in defaults.items() if name in columns}
     found, misnamed = match_headings(table, kind, columns, idle, faults)
-    absent = [n for n in columns if n not in found and model.model_fields[n].is_required()]
+    required = (name for name in columns if model.model_fields[name].is_required())
+    absent = [name for name in required if name not in found and name not in defaults]
     for name in (name for name in absent if name not in misnamed):
         faults.add(table.header_place, None, f"The column {name!r} is missing", "Add it.")
     times = Times(table, [found[name].index for name in TIME_COLUMNS if name in found], zone, near)
@@ -247,7 +259,7 @@ def read_records(
             except BadValueError as error:
                 faults.add(place, name, error.problem, error.remedy)
                 refused.append(name)
-        rows.append(build(model, values, place, faults, refused))
+        rows.append(build(model, values, place, faults, refused, kept=defaults))
     if guessed := times.guessed:
         problem = f"{quoted(guessed)} was read in the order that puts it among the case's days"
         Place(table.file).warn(None, problem, "Set date_order under [files] to say which it is.")

@@ -9,7 +9,8 @@ from mss.formats.cells.files import fold, squash
 from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.source import CaseSource
 from mss.formats.faults import Faults, Place
-from mss.formats.layout import RECORD_TABLES, REMARKS, TABLES, TIME_HEADINGS, columns_of
+from mss.formats.layout import BY_PROCESS, RECORD_TABLES, REMARKS, TIME_HEADINGS, columns_of
+from mss.formats.series import price_settings
 
 _OTHER_WORDS = {
     "units": ("gen", "gens", "generator", "generators", "fleet", "thermal", "plants"),
@@ -18,6 +19,8 @@ _OTHER_WORDS = {
     "buses": ("nodes",),
     "offers": ("bids",),
     "actuals": ("meter", "meters", "metered", "measured", "observed", "outturn"),
+    "prices": ("lmp", "lmps", "lbmp", "spp"),
+    "awards": ("positions", "nominations"),
 }
 _FOR_PEOPLE = (*REMARKS, "readme", "read_me", "about", "license", "licence", "requirements")
 
@@ -26,10 +29,14 @@ def account_for_unread(
     source: CaseSource,
     read: Collection[str],
     present: Collection[str],
+    tables: Collection[str],
     settings: FileSettings,
     faults: Faults,
 ) -> None:
-    """Refuse an entry that looks like a table which the case lacks, and warn of any other."""
+    """Refuse an entry that looks like a table which the case lacks, and warn of any other.
+
+    `tables` are those that it could have.
+    """
 
     def is_read(entry: str) -> bool:
         return entry in read or settings.ignores(entry) or _stem(entry) in _FOR_PEOPLE
@@ -37,12 +44,14 @@ def account_for_unread(
     for entry, headings in source.unread(is_read):
         stem = _stem(entry)
         remedy = ["If that is meant, list it in ignore under [files]."]
-        table = _by_name(stem) or _by_headings(headings)
+        priced = price_settings(entry, headings) if "prices" in tables else None
+        table = "prices" if priced is not None else _by_name(stem, tables) or _by_headings(headings)
         if table in TIME_HEADINGS and entry.lower().endswith((".xlsx", ".xls")):
             remedy = [f"If it holds {table}, save it as {source.name_for(table)}."]
         elif table in TIME_HEADINGS:
             rename = "" if source.find(table) else f" call it {source.name_for(table)}, or"
-            remedy = source.advice(f"If it holds {table},{rename}", table, {"file": entry}, {})
+            new = priced or ({"process": "day-ahead"} if table in BY_PROCESS else {})
+            remedy = source.advice(f"If it holds {table},{rename}", table, {"file": entry}, new)
         elif table:
             remedy = [f"If it holds the {table}, call it {source.name_for(table)}."]
         place = Place(source.label_of(entry))
@@ -69,12 +78,12 @@ def _is_surely(table: str, stem: str, headings: Collection[str]) -> bool:
     return bool(is_named) or table in TIME_HEADINGS or 2 * sum(known) > len(known)
 
 
-def _by_name(stem: str) -> str | None:
-    if close := get_close_matches(stem, TABLES, n=1, cutoff=0.75):
+def _by_name(stem: str, tables: Collection[str]) -> str | None:
+    if close := get_close_matches(stem, tables, n=1, cutoff=0.75):
         return close[0]
     words = set(re.split(r"[\W_\d]+", stem))
     # Series first, so that `wind_load_forecast` is not taken for a list of loads.
-    for table in (*TIME_HEADINGS, *RECORD_TABLES):
+    for table in (name for name in (*TIME_HEADINGS, *RECORD_TABLES) if name in tables):
         if words & {table, table.removesuffix("s"), *_OTHER_WORDS.get(table, ())}:
             return table
     return None

@@ -1,6 +1,6 @@
 """A case as DataFrames. Their cells become text, so that they are read as a file's would be."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime, time, timedelta
 from functools import partial
 from typing import Any
@@ -76,6 +76,11 @@ class Frames(CaseSource):
         call += f".rename(columns={columns!r})" if columns else ""
         call += f".replace({cells!r})" if cells else ""
         return [f"{lead} pass this in its place:", f"  {entry}{call}"]
+
+    def additions(
+        self, lead: str, key: str, present: int, tables: Sequence[Mapping[str, Any]]
+    ) -> list[str]:
+        return [f"{lead} pass this too:", f"  {key}={list(tables)!r}"]
 
 
 def _frame(given: Any, entry: str) -> pd.DataFrame:

@@ -13,7 +13,8 @@ from mss.formats.faults import BadValueError, Faults, Place, quoted, refusal
 from mss.formats.layout import TIME_HEADINGS
 
 SETTINGS_COLUMNS = ("setting", "value")
-_OF_A_MAPPING = re.compile(rf"({'|'.join(TIME_HEADINGS)})\.(?:(\d+)\.)?([^.]*)(?:\.(.+))?", re.I)
+_NUMBERED = (*TIME_HEADINGS, "process")
+_OF_A_MAPPING = re.compile(rf"({'|'.join(_NUMBERED)})\.(?:(\d+)\.)?([^.]*)(?:\.(.+))?", re.I)
 
 
 def read_settings(table: Table | None, workbook: str) -> dict[str, Any]:
@@ -40,7 +41,7 @@ def read_settings(table: Table | None, workbook: str) -> dict[str, Any]:
         elif value:
             home[key] = _start_date(table, value) if fold(setting) == "start" else value
     faults.raise_if_any()
-    for name in TIME_HEADINGS:
+    for name in _NUMBERED:
         if isinstance(document.get(name), dict):
             document[name] = [each for each in document[name].values() if each]
     return document

@@ -3,7 +3,7 @@
 import json
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from glob import glob
 from pathlib import Path
@@ -47,6 +47,16 @@ class CaseSource(ABC):
     ) -> list[str]:
         """How to add `new` to a file's settings: a sentence after `lead`, then lines to copy."""
 
+    @abstractmethod
+    def additions(
+        self, lead: str, key: str, present: int, tables: Sequence[Mapping[str, Any]]
+    ) -> list[str]:
+        """Likewise, how to add tables such as `[[process]]` after the `present` ones."""
+
+    def has(self, table: str) -> bool:
+        """Whether it is there, and is no mere template."""
+        return bool(self.find(table))
+
     def name_for(self, table: str) -> str:
         """What an entry must be called to be that table."""
         return table
@@ -70,7 +80,10 @@ class Folder(CaseSource):
     def settings(self) -> dict[str, Any]:
         path = find(self.folder, "case.toml")
         if path is None:
-            remedy = "Name a case's folder or workbook, or make one with `mss init`."
+            remedy = (
+                "Name a case's folder or workbook, or make one with `mss init`. Or add one here, "
+                "with a line for the first day such as start = 2026-06-01."
+            )
             raise refusal(self.folder, "It has no case.toml", remedy)
         return read_toml(path)
 
@@ -112,6 +125,12 @@ class Folder(CaseSource):
         lines = [f"  {key} = {_toml(value)}" for key, value in merged(given, new).items()]
         instead = ", in place of the file's table there" if len(given) > 1 else ""
         return [f"{lead} write this in case.toml{instead}:", f"  [[{table}]]", *lines]
+
+    def additions(
+        self, lead: str, key: str, present: int, tables: Sequence[Mapping[str, Any]]
+    ) -> list[str]:
+        lines = (line for table in tables for line in self.advice("", key, {}, table)[1:])
+        return [f"{lead} write this at the end of case.toml:", *lines]
 
 
 def merged(given: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from fnmatch import fnmatchcase
 from functools import partial
@@ -106,6 +106,17 @@ class Workbook(CaseSource):
         instead = ", in place of this file's rows" if len(given) > 1 else ""
         lines = (f"  {setting}  {value}" for setting, value in rows)
         return [f"{lead} put these in the sheet case{instead}:", *lines]
+
+    def additions(
+        self, lead: str, key: str, present: int, tables: Sequence[Mapping[str, Any]]
+    ) -> list[str]:
+        rows = setting_rows({str(n): each for n, each in enumerate(tables, present + 1)}, f"{key}.")
+        return [f"{lead} put these in the sheet case:", *(f"  {name}  {v}" for name, v in rows)]
+
+    def has(self, table: str) -> bool:
+        sheets = (_lines(self._book[title], self.label(table)) for title in self.find(table))
+        filled = (cells for lines in sheets for _, cells in lines if any(cells))
+        return len(list(islice(filled, 2))) > 1
 
     def open(self, entry: str, expected: Expected, settings: FileSettings) -> Table | None:
         if entry not in self._titles.values():

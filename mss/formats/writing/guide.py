@@ -8,9 +8,10 @@ from mss.formats.cases.designs import DEFAULT_DESIGN, bundled_designs
 from mss.formats.cases.document import SECTIONS
 from mss.formats.cases.records import LIST_SEPARATOR, field_types
 from mss.formats.cells.numbers import number_text
-from mss.formats.layout import RECORD_TABLES, TIME_COLUMNS, TIME_HEADINGS, unit_of
+from mss.formats.layout import RECORD_TABLES, TIME_COLUMNS, TIME_HEADINGS, columns_of, unit_of
 from mss.formats.settings import CaseSettings
 from mss.market.clock import ALWAYS
+from mss.market.design import Process
 from mss.market.resources import Record
 from mss.market.rules import REGISTRIES
 from mss.market.settings import DerivedForecasts, MarketSettings
@@ -24,6 +25,8 @@ SHEETS = {
     "loads": "Consumers. Each has a column in forecasts",
     "forecasts": "MW by interval: first as known a day ahead, then any later issues",
     "actuals": "MW by interval as it turned out. Without them the latest forecast comes true",
+    "prices": "An operator's published prices. With them nothing is solved, and actuals are meters",
+    "awards": "With prices: the positions really taken, in place of the forecasts",
     "storage": "Batteries and pumped hydro",
     "offers": "Stepped offers in place of variable_cost, and offers that change over time",
     "start_costs": "Start costs that rise with the time offline",
@@ -58,6 +61,11 @@ _SERIES_HEADINGS = {
         f"When the forecast became known; a day ahead if blank.\n{_A_TIME}", holds="time"
     ),
     "interval_start": FieldHelp(f"When the interval begins.\n{_A_TIME}", "time", is_required=True),
+    "process": FieldHelp(
+        "The market: day-ahead, real-time, or a process in the sheet case.", "text", True
+    ),
+    "location": FieldHelp("An agent's bus. It may be blank if there is only one.", "text"),
+    "agent": FieldHelp("A renewable, load, storage or unit.", "text", is_required=True),
     "minutes": FieldHelp(
         "The interval's length; the spacing of the rows if blank.\nUnit: minutes."
     ),
@@ -69,8 +77,13 @@ _SERIES_VALUES = {
         is_required=True,
     ),
     "actuals": FieldHelp(
-        "The outcome for the load, renewable or unit of this name.\n"
-        "Unit: MW, averaged over the interval."
+        "The outcome for the load, renewable or unit of this name. With prices, every agent's "
+        "meter.\nUnit: MW, averaged over the interval."
+    ),
+    "prices": FieldHelp("As published.\nUnit: the case's currency per MWh.", is_required=True),
+    "awards": FieldHelp(
+        "The whole position after this market, with the sign of the agent's meter.\nUnit: MW.",
+        is_required=True,
     ),
 }
 _SETTINGS_HEADINGS = {
@@ -86,14 +99,15 @@ def of_column(table: str, heading: str) -> FieldHelp:
     if table == "case":
         return _SETTINGS_HEADINGS[heading]
     if table in TIME_HEADINGS:
-        return _SERIES_HEADINGS.get(heading, _SERIES_VALUES[table])
+        own = _SERIES_HEADINGS if heading in columns_of(table) else {}
+        return own.get(heading, _SERIES_VALUES[table])
     return _of_field(RECORD_TABLES[table], heading, is_time=heading in TIME_COLUMNS)
 
 
 def of_settings() -> dict[str, FieldHelp]:
     design = FieldHelp(
         f"Which runs there are, and when: a preset, or a .toml file of your own.\n"
-        f"Default: {DEFAULT_DESIGN}.",
+        f"Default: {DEFAULT_DESIGN}, unless there are prices or rows of process.",
         choices=tuple(bundled_designs()),
         allows_others=True,
     )
@@ -103,10 +117,20 @@ def of_settings() -> dict[str, FieldHelp]:
         if model is MarketSettings:
             entries[f"{prefix}design"] = design
         if model is DerivedForecasts:
-            note = "Later runs learn from the actuals.\nDefault: yes, if there are any."
+            note = (
+                "Later runs learn from the actuals.\nDefault: yes if there are any, and no prices."
+            )
             entries[section] = FieldHelp(note, choices=(YES, NO))
         entries |= {prefix + name: _of_field(model, name) for name in model.model_fields}
-    return entries
+    return entries | {f"process.{name}": _of_process(name) for name in Process.model_fields}
+
+
+def _of_process(name: str) -> FieldHelp:
+    notes = {
+        "name": "A process of the case's own design. Number each, as in process.2.name.",
+        "kind": "day-ahead, commitment or dispatch. With prices it may be blank.",
+    }
+    return FieldHelp(notes.get(name, f"{Process.model_fields[name].description}."), "text")
 
 
 def _of_field(model: type[Record], name: str, is_time: bool = False) -> FieldHelp:

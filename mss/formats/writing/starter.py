@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from mss.formats.cases.reader import read_case
+from mss.formats.cells.source import bundled_cases
 from mss.formats.layout import columns_of
 from mss.formats.writing import guide
-from mss.formats.writing.writer import flat_settings, is_workbook, staging, tables_of
+from mss.formats.writing.writer import flat_settings, is_workbook, staging, tables_of, write_case
 from mss.market.bundled import DATA
+from mss.market.errors import check_name
 
 _STARTER = DATA / "starter"
 _INTRODUCTION = (
@@ -24,14 +26,18 @@ _INTRODUCTION = (
 )
 
 
-def init_case(target: str | Path) -> None:
-    """Write the starter case as a folder, or as a workbook if `target` ends in .xlsx."""
-    target = Path(target)
+def init_case(target: str | Path, source: str | None = None) -> None:
+    """Write the starter case, or a bundled one: as a folder, or as a workbook if it is .xlsx."""
+    check_name("bundled case", source, bundled_cases(), "mss")
+    target, origin = Path(target), DATA / "cases" / source if source else _STARTER
+    if source and is_workbook(target):
+        write_case(replace(read_case(origin), name=target.stem), target)
+        return
     with staging(target) as folder:
         if is_workbook(target):
             _write_workbook(folder / target.name)
         else:
-            for path in _STARTER.iterdir():
+            for path in origin.iterdir():
                 (folder / path.name).write_bytes(path.read_bytes())
 
 
@@ -45,7 +51,9 @@ def _write_workbook(path: Path) -> None:
     settings = {
         "# " * name.startswith("derived_forecasts.") + name: given.get(name)
         for name in guide.of_settings()
+        if not name.startswith("process.")
     }
+    settings |= {f"process.1.{name}": None for name in ("name", "kind", "lead_minutes")}
     used = {name: list(rows) for name, rows in tables_of(case).items()}
     used["actuals"] = [[*columns_of("actuals"), *case.forecasts.columns]]
     tables = {name: _widened(name, used.get(name, [[]])) for name in guide.SHEETS if name != "case"}

@@ -1,5 +1,6 @@
 """Write a case as the sheets of a workbook, with a note on each heading and lists for choices."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, time
 from pathlib import Path
@@ -59,7 +60,7 @@ def _write_settings(sheet: Any, settings: Mapping[str, Any]) -> None:
     entries = guide.of_settings()
     _write_headings(sheet, (*SETTINGS_COLUMNS, "notes"), widths=(44, 18, 110))
     for number, (name, value) in enumerate(settings.items(), 2):
-        entry = entries[name.removeprefix("# ")]
+        entry = entries[re.sub(r"^# |(?<=process\.)\d+\.", "", name)]
         _offer_choices(sheet, entry, f"B{number}")
         cells = [_cell(sheet, each) for each in (name, value, entry.note.replace("\n", " "))]
         if value is not None:
