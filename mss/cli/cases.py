@@ -25,13 +25,21 @@ _UnusedDb = Annotated[str | None, typer.Option("--db", hidden=True)]
 
 
 @app.command()
-def init(target: _Target, _: _UnusedDb = None) -> None:
+def init(
+    target: _Target,
+    source: Annotated[
+        str | None,
+        arg.text_option("A bundled case to copy, such as portfolio.", "--from", metavar="CASE"),
+    ] = None,
+    _: _UnusedDb = None,
+) -> None:
     """Write a small case to begin your own from."""
     from mss.formats import init_case
 
-    init_case(target)
+    init_case(target, source)
     say(f"Wrote {target}. Edit it, then run: mss replay {shlex.quote(str(target))}")
-    say("It allocates uplift in two tiers, on the incremental cost basis, much as ISOs do.")
+    if source is None:
+        say("It allocates uplift in two tiers, on the incremental cost basis, much as ISOs do.")
 
 
 @app.command()
@@ -49,9 +57,9 @@ def check(
     from mss.sequence.checks import check as timeline_of
 
     checked = case_with(case, options)
-    runs = _runs(timeline_of(checked))
+    timeline = timeline_of(checked)
     if form != Format.table:
-        show(runs, form)
+        show(_runs(timeline).drop(columns=["commits"] * checked.is_published), form)
         return
     tables = (*checked.agent_tables(), "buses", "lines", "reserves")
     counts = ", ".join(f"{name} {len(rows)}" for name in tables if (rows := getattr(checked, name)))
@@ -59,6 +67,12 @@ def check(
     say(f"{checked.days} day(s) from {checked.start}; times are in {checked.timezone}.")
     if note := origin_note(checked):
         say(note)
+    if checked.is_published:
+        from mss.cli.portfolio_check import describe
+
+        describe(checked)
+        return
+    runs = _runs(timeline)
     for name in ("decided_at", "window_start", "window_end", "settles_until"):
         runs[name] = runs[name].dt.tz_convert(checked.timezone)
     title = f"Timeline of the design {checked.design.name}: {len(runs)} runs"
