@@ -54,6 +54,8 @@ def contents(case):
     """Everything in a case, in a form that == compares exactly."""
 
     def plain(value):
+        if isinstance(value, dict):
+            return {process: plain(series) for process, series in value.items()}
         if not isinstance(value, Series):
             return value
         arrays = (value.issued_at, value.start, value.minutes, value.mw)
