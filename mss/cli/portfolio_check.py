@@ -24,10 +24,10 @@ def describe(case: Case) -> None:
         )
     if market.deviation_charge:
         netted = ", netted within each owner" * (market.netting == "owner")
-        say(
-            f"Deviations are charged {case.currency.amount(market.deviation_charge, 2)}/MWh{netted}."
-        )
-    markets = pd.DataFrame(_market(case, process) for process in active_processes(case))
+        rate = case.currency.amount(market.deviation_charge, 2)
+        say(f"Deviations are charged {rate}/MWh{netted}.")
+    steps = {process.name: process.step_minutes for process in active_processes(case)}
+    markets = pd.DataFrame(_market(case, each, steps[each.name]) for each in case.processes)
     show(markets, title=f"Published prices, in {case.currency}/MWh")
     agents = pd.DataFrame(_agent(case, row, meters) for row in range(len(case.agents)))
     title = (
@@ -38,7 +38,7 @@ def describe(case: Case) -> None:
     show(agents.head(_MOST_AGENTS_LISTED), title=title)
 
 
-def _market(case: Case, process: Process) -> dict[str, object]:
+def _market(case: Case, process: Process, step_minutes: int | None) -> dict[str, object]:
     prices = case.prices[process.name]
     hours = np.broadcast_to(_hours_replayed(case, prices)[:, None], prices.mw.shape)
     counts = (hours > 0) & ~np.isnan(prices.mw)
@@ -46,7 +46,7 @@ def _market(case: Case, process: Process) -> dict[str, object]:
     return {
         "process": process.name,
         "closes": _gate(case, process),
-        "minutes": process.step_minutes,
+        "minutes": step_minutes,
         "lowest": price.min(),
         "mean": np.average(price, weights=hours[counts]),
         "highest": price.max(),

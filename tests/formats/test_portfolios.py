@@ -158,7 +158,7 @@ REFUSED = {
     "tables are a design too": {"toml": f'[market]\ndesign = "hourly"\n{INTRADAY}'},
     "no process 'intraday'": {"awards": awards(("intraday", "W", 50))},
     "'real-time' can have no awards": {"awards": awards(("RT", "W", 50))},
-    "Did you mean 'W'": {"awards": awards(("DA", "W_", 50))},
+    "'OTHER'": {"awards": awards(("DA", "W", 50), ("DA", "OTHER", 50))},
     "nobody to settle": {"renewables": None},
     "There are no meters": {"actuals": None},
     "no meter for 'B'": {"storage": "name\nB"},
@@ -206,7 +206,7 @@ def days_of(folder, toml="", metered=72, priced=72):
         folder,
         toml,
         forecasts="interval_start,W\n" + hourly("{}", 100, hours=96),
-        actuals="interval_start,W\n" + hourly("{}", 40, hours=metered),
+        actuals="interval_start,W\n" + hourly("{}", 90, hours=metered),
         prices=prices(("DA", 30), ("RT", 100), hours=priced),
     )
 

@@ -95,7 +95,8 @@ class Portfolio(System):
         return choices.pop() if len(choices) == 1 else SYSTEM
 
     def _check_fuels(self, priced: object) -> None:
-        """A unit's fuel is only a label here."""
+        """No cost counts, so a unit needs no fuel."""
+        self.tables["units"] = [row.with_values(fuel=None) for row in self.tables["units"]]
 
     def check_presence(self, place: Place) -> None:
         if not self.rows(*_AGENT_TABLES) and self.unread.isdisjoint(_AGENT_TABLES):

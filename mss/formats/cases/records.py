@@ -149,8 +149,8 @@ def _tidied(value: Any, kind: Any) -> Any:
     if kind == tuple[ShortfallStep, ...]:
         return read_curve(value)
     if kind == StartClasses:
-        is_text = isinstance(value, str) and tidy_text(value).casefold() not in _YES_OR_NO
-        kind = tuple[StartClass, ...] if is_text or isinstance(value, list | tuple) else bool
+        is_listed = isinstance(value, list | tuple) or LIST_SEPARATOR in str(value)
+        kind = tuple[StartClass, ...] if is_listed or value in get_args(StartClass) else bool
     if get_origin(kind) is tuple:
         if isinstance(value, str):
             value = list(filter(None, value.split(LIST_SEPARATOR)))
