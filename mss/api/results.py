@@ -103,19 +103,19 @@ class Replay:
             export_statement(table, Path(path), replace)
         return table
 
-    def figures(self) -> dict[str, "Figure"]:
+    def figures(self, *, owner: str | None = None) -> dict[str, "Figure"]:
         """The report's charts, as Plotly figures by name."""
         from mss.report.contents import figures
 
         with self._reader() as reader:
-            return figures(reader)
+            return figures(reader, owner)
 
-    def report(self, path: str | Path) -> None:
-        """Write one HTML file that works offline."""
+    def report(self, path: str | Path, *, owner: str | None = None) -> None:
+        """Write one HTML file that works offline. With `owner`, it is on that company."""
         from mss.report.page import write_report
 
         with self._reader() as reader:
-            write_report(reader, Path(path))
+            write_report(reader, Path(path), owner)
 
     def export(
         self,

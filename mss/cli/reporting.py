@@ -104,12 +104,13 @@ def report(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="The HTML file to write.")
     ] = Path("report.html"),
+    owner: arg.OwnerOption = None,
     db: arg.DbOption = None,
 ) -> None:
     """Write a replay's findings, charts and statements as one HTML file that works offline."""
     result = mss.open_replay(replay, db=db)
-    result.report(output)
-    say(f"Wrote the report on {result.name} to {output}. Open it in a browser.")
+    result.report(output, owner=owner)
+    say(f"Wrote the report on {owner or result.name} to {output}. Open it in a browser.")
 
 
 @app.command()

@@ -4,6 +4,7 @@ from plotly.graph_objects import Figure
 
 from mss.market.issues import overall_origin
 from mss.report import style
+from mss.report.company.contents import CompanyReport
 from mss.report.history import History
 from mss.report.parts import Chart, Section
 from mss.report.reader import ReplayReader
@@ -25,7 +26,7 @@ def sections(replay: ReplayReader) -> list[Section]:
     history = History(replay)
     return [
         causes.section(replay),
-        *incentives.sections(replay),
+        *incentives.sections(replay, replay.view("incentives")),
         dispatch.section(replay, history),
         prices.section(replay, history),
         scarcity.section(replay),
@@ -39,9 +40,16 @@ def sections(replay: ReplayReader) -> list[Section]:
     ]
 
 
-def figures(replay: ReplayReader) -> dict[str, Figure]:
+def company_report(replay: ReplayReader, owner: str | None) -> CompanyReport | None:
+    """With published prices there is no market to report on, only those who trade in it."""
+    return CompanyReport(replay, owner) if owner is not None or replay.case.is_published else None
+
+
+def figures(replay: ReplayReader, owner: str | None = None) -> dict[str, Figure]:
     """Each carries its title, since it will be seen without the page around it."""
-    charts = [part for each in sections(replay) for part in each.parts if isinstance(part, Chart)]
+    company = company_report(replay, owner)
+    every = company.sections() if company else sections(replay)
+    charts = [part for each in every for part in each.parts if isinstance(part, Chart)]
     made = overall_origin(replay.case)
     derived = f" (intraday forecasts {made})" * (made != "given")
     for chart in charts:

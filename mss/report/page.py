@@ -21,8 +21,13 @@ from mss.report.wording import counted
 _HEAD_BYTES = 2**14
 
 
-def write_report(replay: ReplayReader, target: Path) -> None:
-    sections = contents.sections(replay)
+def write_report(replay: ReplayReader, target: Path, owner: str | None = None) -> None:
+    if company := contents.company_report(replay, owner):
+        sections, fields = company.sections(), company.fields()
+    else:
+        kicker = "Two-settlement and multi-settlement compared"
+        sections = contents.sections(replay)
+        fields = {"kicker": kicker, "name": replay.name, "facts": _facts(replay)}
     cautions = [replay.stored.outdated, blocks_note(replay)]
     cautions += [caution for section in sections for caution in section.cautions]
     if note := origin_note(replay.case):
@@ -30,9 +35,7 @@ def write_report(replay: ReplayReader, target: Path) -> None:
     write_page(
         target,
         sections,
-        kicker="Two-settlement and multi-settlement compared",
-        name=replay.name,
-        facts=_facts(replay),
+        **fields,
         cautions=filter(None, cautions),
         input_warnings=replay.case.warnings,
         fingerprint=replay.about.fingerprint,

@@ -31,6 +31,28 @@ class Listing:
     decimals: int = 2
 
 
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    margin: str = ""
+    detail: str = ""
+    """A smaller line below."""
+    faint: bool = False
+    """It may be chance."""
+
+
+@dataclass(frozen=True)
+class Card:
+    """A few figures on a report's first screen."""
+
+    title: str
+    rows: dict[str, list[Cell]]
+    note: str
+    headings: list[str] = field(default_factory=list)
+    """None if each row has one figure, which is then written large."""
+    command: str = ""
+
+
 Part = Chart | Listing | str
 
 

@@ -110,7 +110,8 @@ def system_bars(by_system: Mapping[str, Any], x_title: str, y_title: str) -> go.
     names = list(by_system["two"].index)
     chart = row_figure(names, x_title, y_title).update_layout(barmode="group", bargap=0.25)
     for system, colour in system_colours(by_system).items():
-        row_bars(chart, names, by_system[system], text(system_heading(system)), colour)
+        if system in by_system:
+            row_bars(chart, names, by_system[system], text(system_heading(system)), colour)
     return chart.update_layout(height=130 + (chart.layout.height - 130) * len(chart.data) // 2)
 
 

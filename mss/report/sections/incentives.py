@@ -25,8 +25,8 @@ _HEADINGS = {
 }
 
 
-def sections(replay: ReplayReader) -> list[Section]:
-    table = replay.view("incentives")
+def sections(replay: ReplayReader, table: pd.DataFrame) -> list[Section]:
+    """From rows of the `incentives` view."""
     if (table.variant == replay.name).all():
         return []
     table = judged(table, lambda name: replay.query(_RUNS, variant=name))

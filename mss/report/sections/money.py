@@ -1,5 +1,7 @@
 """Renewables' revenue, uplift, and every agent's statement."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -165,19 +167,26 @@ def _largest(
     )
 
 
-def statements(replay: ReplayReader) -> Section:
-    rank = replay.totals.system.map(replay.case.system_names.index)
-    totals = replay.totals.assign(rank=rank).sort_values(["agent", "rank"])
+def statements(
+    replay: ReplayReader, agents: Sequence[str] = (), systems: Sequence[str] = ()
+) -> Section:
+    """By default of every agent, under every system."""
+    totals, systems = replay.totals, systems or replay.case.system_names
+    totals = totals[totals.system.isin(systems) & totals.agent.isin(agents or totals.agent)]
+    totals = totals.assign(rank=totals.system.map(systems.index)).sort_values(["agent", "rank"])
     used = [name for name in CHARGE_TYPES if totals[name].any()]
     owned = totals.owner.notna() & (totals.owner != totals.agent)
-    table = totals[["agent", "agent_kind", "owner", "system", "net", "cost", "profit", *used]]
-    if not owned.any():
+    costs = [] if replay.case.is_published else ["cost", "profit"]
+    table = totals[["agent", "agent_kind", "owner", "system", "net", *costs, *used]]
+    if not owned.any() or totals.owner.nunique(dropna=False) == 1:
         table = table.drop(columns="owner")
     table = table.rename(columns={"agent_kind": "kind"})
     table.columns = table.columns.str.replace("_", " ").str.capitalize().str.replace("Cmsc", "CMSC")
-    caption = (
-        f"Paid to each agent, in {replay.currency.in_words}. Net is the sum of the columns after "
-        "profit, and cost is the offered cost as delivered. The command mss explain shows how an "
-        "amount arose."
-    )
+    caption = f"Paid to each agent, in {replay.currency.in_words}."
+    if costs:
+        caption += " Net is the sum of the columns after profit, and cost is the offered cost as"
+        caption += " delivered."
+    elif "uplift_charge" in used:
+        caption += " The uplift charge is the deviation charge."
+    caption += " The command mss explain shows how an amount arose."
     return Section("Statements", [Listing("Statement of every agent", caption, table)])

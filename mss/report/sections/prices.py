@@ -1,17 +1,22 @@
 """Prices by settlement and by location."""
 
+from itertools import cycle
+
 import numpy as np
 import plotly.graph_objects as go
 
 from mss.market.arrays import Floats
+from mss.market.currency import Currency
 from mss.market.issues import overall_origin
 from mss.report import style
 from mss.report.history import History
 from mss.report.parts import Chart, Part, Section
 from mss.report.reader import ReplayReader
 from mss.report.sections.network import add_network
+from mss.report.timeaxis import TimeAxis
 from mss.report.wording import selection
 
+DAY_AHEAD, REAL_TIME = "Day-ahead", "Real time"
 _DASHES = ("dash", "dot", "dashdot", "longdash")
 
 
@@ -25,19 +30,32 @@ def section(replay: ReplayReader, history: History) -> Section:
 
 
 def _by_settlement(replay: ReplayReader, history: History) -> list[Chart]:
-    axis, intraday, currency = history.axis, history.intraday_prices, replay.currency
-    chart = axis.figure(f"Energy price ({currency}/MWh)", height=400)
-    day_ahead, real_time = history.day_ahead.mean_price, history.delivered.mean_price
+    intraday = {f"Intraday {name}": each for name, each in history.intraday_prices.items()}
+    prices = {DAY_AHEAD: history.day_ahead.mean_price, **intraday}
+    prices[REAL_TIME] = history.delivered.mean_price
     caption = "Each settlement's price in the intervals that it settled."
     if len(history.delivered.price) > 1:
         caption += " Prices are means over the buses, weighted by demand."
     if intraday and (made := overall_origin(replay.case)) != "given":
         caption += f" Intraday runs used {made} forecasts."
-    axis.add_steps(chart, day_ahead, "Day-ahead", line=style.DAY_AHEAD_LINE)
-    if len(intraday) > len(_DASHES):
+    chart = by_market(history.axis, prices, replay.currency, last=history.last_intraday_price)
+    return with_a_closer_look("Prices by settlement", caption, chart, prices, replay.currency)
+
+
+def by_market(
+    axis: TimeAxis,
+    prices: dict[str, Floats],
+    currency: Currency,
+    height: int = 400,
+    last: Floats | None = None,
+) -> go.Figure:
+    """Given the `last` intraday price of each step, many intraday markets are drawn as a band."""
+    chart, day_ahead = axis.figure(f"Energy price ({currency}/MWh)", height), prices[DAY_AHEAD]
+    intraday = {name: each for name, each in prices.items() if name not in (DAY_AHEAD, REAL_TIME)}
+    axis.add_steps(chart, day_ahead, DAY_AHEAD, line=style.DAY_AHEAD_LINE)
+    if last is not None and len(intraday) > len(_DASHES):
         every = np.array(list(intraday.values()))
         band = {"line_width": 0, "fillcolor": "rgba(68,170,153,0.25)", "legendgroup": "range"}
-        last = history.last_intraday_price
         # Where no intraday run settled, the band closes, since Plotly fills across gaps.
         low = np.where(np.isnan(last), day_ahead, np.fmin.reduce(every))
         high = np.where(np.isnan(last), day_ahead, np.fmax.reduce(every))
@@ -45,15 +63,20 @@ def _by_settlement(replay: ReplayReader, history: History) -> list[Chart]:
         axis.add_steps(chart, high, "Intraday range", fill="tonexty", **band)
         axis.add_steps(chart, last, "Last intraday", line={"color": style.INTRADAY, "width": 2})
     else:
-        for (name, prices), dash in zip(intraday.items(), _DASHES, strict=False):
+        for (name, each), dash in zip(intraday.items(), cycle(_DASHES), strict=False):
             line = {"color": style.INTRADAY, "width": 3, "dash": dash}
-            axis.add_steps(chart, prices, f"Intraday {name}", line=line)
-    axis.add_steps(chart, real_time, "Real time", line=style.REAL_TIME_LINE)
-    chart.update_layout(legend_traceorder="normal")
+            axis.add_steps(chart, each, style.text(name), line=line)
+    axis.add_steps(chart, prices[REAL_TIME], REAL_TIME, line=style.REAL_TIME_LINE)
+    return chart.update_layout(legend_traceorder="normal")
 
-    every = np.concatenate([day_ahead, real_time, *intraday.values()])
-    least, most = _usual_range(np.concatenate([day_ahead, real_time]), every)
-    charts = [Chart("prices", "Prices by settlement", caption, chart)]
+
+def with_a_closer_look(
+    title: str, caption: str, chart: go.Figure, prices: dict[str, Floats], currency: Currency
+) -> list[Chart]:
+    """The chart of these prices and, if spikes flatten the rest, the same without them."""
+    every = np.concatenate(list(prices.values()))
+    least, most = _usual_range(np.concatenate([prices[DAY_AHEAD], prices[REAL_TIME]]), every)
+    charts = [Chart("prices", title, caption, chart)]
     if least > np.nanmin(every) or most < np.nanmax(every):
         room = 0.05 * (most - least)
         closer = go.Figure(chart).update_yaxes(range=[least - room, most + room])
@@ -65,7 +88,7 @@ def _by_settlement(replay: ReplayReader, history: History) -> list[Chart]:
 
 def _usual_range(typical: Floats, every: Floats) -> tuple[float, float]:
     """The range of `every`, less any spikes that would flatten the rest."""
-    low, high = np.quantile(typical, [0.15, 0.85], method="nearest")
+    low, high = np.nanquantile(typical, [0.15, 0.85], method="nearest")
     reach = 4 * max(high - low, abs(high), 1)
     usual = every[(every >= low - reach) & (every <= high + reach)]
     return float(usual.min()), float(max(usual.max(), usual.min() + 1))

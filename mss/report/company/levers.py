@@ -1,0 +1,131 @@
+"""What a company would gain by other forecasts: from stored studies, or settled on the spot."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import pandas as pd
+
+from mss.forecasting.obstacles import limitation, obstacle
+from mss.forecasting.what_if import revisers, with_issues_moved, with_plants
+from mss.market.case import Case
+from mss.report.company.accounts import Accounts, Estimate
+from mss.report.effects import described
+from mss.report.wording import listed
+from mss.store.effects import effects
+
+
+@dataclass(frozen=True, eq=False)
+class Lever:
+    label: str
+    gain: pd.DataFrame
+    """A row for each day, and a column for each system."""
+    mwh: float
+    """What the agents whose forecasts it changes metered."""
+    within_noise: frozenset[str] = frozenset()
+    """The systems under which a placebo moved as much."""
+
+    def under(self, system: str) -> Estimate:
+        return Estimate.of(self.gain[system], self.mwh)
+
+    def may_be_zero(self, system: str) -> bool:
+        return self.under(system).may_be_zero or system in self.within_noise
+
+
+class Levers:
+    def __init__(self, accounts: Accounts) -> None:
+        self._accounts, replay = accounts, accounts.replay
+        rows = replay.view("incentives")
+        if accounts.owner is not None:
+            of_a_plant = rows.owner.isna() & rows.agent.isin(accounts.agents)
+            rows = rows[of_a_plant | (rows.owner == accounts.owner)]
+        self.variants = rows
+        """The company's rows of `incentives`."""
+        self.usual: list[Lever] = []
+        self.obstacles: list[str] = []
+        """Why each of the usual levers that is missing cannot act."""
+        if accounts.case.is_published:
+            self._try_the_usual()
+
+    @cached_property
+    def stored(self) -> dict[str, Lever]:
+        """By variant."""
+        accounts, replay = self._accounts, self._accounts.replay
+        variants = self.variants[self.variants.variant != replay.name].drop_duplicates("variant")
+        if variants.empty:
+            return {}
+        every_day, levers = replay.view("incentive_days"), {}
+        for row in variants.to_dict("records"):
+            days = every_day[every_day.variant == row["variant"]]
+            gain = days.pivot(index="trading_day", columns="system", values="change")
+            mwh = days.energy_mwh[days.system == "two"].sum()
+            noisy = effects(days).query("0 < abs(gain_per_day) <= gain_noise").system
+            who = "" if self._is_of_all(row) else f"{row['agent']}: "
+            label = f"{who}{'Forecasts of ' * (row['lever'] == 'forecast')}{described(row)}"
+            label = label if who else label[0].upper() + label[1:]
+            levers[row["variant"]] = Lever(label, gain[accounts.systems], mwh, frozenset(noisy))
+        return levers
+
+    @cached_property
+    def perfect(self) -> Lever | None:
+        """What perfect forecasts would gain, which is what forecast error cost."""
+        accounts, rows = self._accounts, self.variants
+        if accounts.error_cost is not None:
+            gain = accounts.daily(accounts.error_cost, accounts.agents)
+            return Lever("Perfect forecasts", gain, accounts.forecast_mwh(accounts.agents))
+        rows = rows[(rows.lever == "skill") & (rows.setting == 1)].to_dict("records")
+        return next((self.stored[row["variant"]] for row in rows if self._is_of_all(row)), None)
+
+    def _is_of_all(self, variant: Mapping[str, Any]) -> bool:
+        """Whether it changes every renewable that the report covers."""
+        if pd.notna(variant["owner"]):
+            return bool(variant["owner"] == self._accounts.owner)
+        name = variant["agent"]
+        return name not in self._accounts.agents or self._accounts.of_kind("renewable") == [name]
+
+    def _try_the_usual(self) -> None:
+        accounts = self._accounts
+        case, plants = accounts.case, accounts.of_kind("renewable")
+        unable: dict[str, list[str]] = {}
+        for lever, (name, changes) in _USUAL.items() if plants else ():
+            reason = obstacle(case, plants, lever)
+            if not reason and lever == "timing" and not revisers(case, plants):
+                reason = "no forecast is revised after the day-ahead market"
+            if reason:
+                unable.setdefault(reason, []).append(name)
+                continue
+            for label, change in changes.items():
+                gain = accounts.daily(accounts.gain(change(case, plants)), accounts.agents)
+                self.usual.append(Lever(label, gain, accounts.forecast_mwh(plants)))
+        self.obstacles = [f"Not tried: {listed(names)}, as {why}." for why, names in unable.items()]
+        if self.usual and (limit := limitation(case, plants, "skill")):
+            self.obstacles.append(f"{limit[0].upper()}{limit[1:]}.")
+
+
+def _better(case: Case, plants: list[str]) -> Case:
+    """A tenth of the error that is left, whatever skill the case already gives a plant."""
+    for plant in (each for each in case.renewables if each.name in plants):
+        skill = plant.forecast_skill + 0.1 * (1 - plant.forecast_skill)
+        case = with_plants(case, [plant.name], forecast_skill=skill)
+    return case
+
+
+def _slanted(case: Case, plants: list[str], pct: float) -> Case:
+    for plant in (each for each in case.renewables if each.name in plants):
+        bias_pct = (100 + plant.forecast_bias_pct) * (100 + pct) / 100 - 100
+        case = with_plants(case, [plant.name], forecast_bias_pct=bias_pct)
+    return case
+
+
+_USUAL: dict[str, tuple[str, dict[str, Callable[[Case, list[str]], Case]]]] = {
+    "timing": ("reporting sooner", {"An hour sooner": partial(with_issues_moved, minutes=-60)}),
+    "skill": ("a better forecast", {"10% less error": _better}),
+    "bias": (
+        "a day-ahead bias",
+        {
+            "Day-ahead 10% high": partial(_slanted, pct=10),
+            "Day-ahead 10% low": partial(_slanted, pct=-10),
+        },
+    ),
+}
