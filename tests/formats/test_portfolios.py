@@ -158,7 +158,7 @@ REFUSED = {
     "tables are a design too": {"toml": f'[market]\ndesign = "hourly"\n{INTRADAY}'},
     "no process 'intraday'": {"awards": awards(("intraday", "W", 50))},
     "'real-time' can have no awards": {"awards": awards(("RT", "W", 50))},
-    "'OTHER'": {"awards": awards(("DA", "W", 50), ("DA", "OTHER", 50))},
+    "row 26: There is no agent 'OTHER'": {"awards": awards(("DA", "W", 50), ("DA", "OTHER", 50))},
     "nobody to settle": {"renewables": None},
     "There are no meters": {"actuals": None},
     "no meter for 'B'": {"storage": "name\nB"},

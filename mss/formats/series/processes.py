@@ -20,6 +20,7 @@ from mss.formats.series.relevance import Relevance
 from mss.formats.series.steps import Steps
 from mss.formats.series.vocabulary import HEADINGS, Names, with_hours_down
 from mss.formats.settings import AwardMapping, PriceMapping, SeriesMapping
+from mss.market.errors import nearest
 
 _LEAST_PRICE_MARKER = 999
 
@@ -83,6 +84,18 @@ class AwardReader(_ProcessReader):
     """They show how long an award lasts, where its table does not."""
 
     _plain = AwardMapping()
+
+    def _name_the_unread(
+        self, read: Input, unread: tuple[str, str], words: Sequence[str], absent: Sequence[str]
+    ) -> None:
+        """An award that is not read would give way to the forecast, and nothing would be missed."""
+        table = read.columns.table
+        for word in words[: hints.MOST_COMPARED]:
+            place = Place(table.file, read.strangers.get(word, table.header_place.row))
+            remedy = f"{nearest(word[:200], self.names)} Or list it in ignore under [files]."
+            self.faults.add(place, None, f"There is no agent {quoted(word)}", remedy)
+        if not words:
+            super()._name_the_unread(read, unread, words, absent)
 
     def _series(self, process: str, inputs: Sequence[Input]) -> SeriesFile:
         pieces = self._own(process, inputs)
