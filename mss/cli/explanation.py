@@ -66,7 +66,8 @@ _PUBLISHED_RULES = {
     "settlements": _RULES["settlements"],
     "trades": "Trades. A market moves the position from was_mw to now_mw, and pays for the "
     "difference at its published price: amount = mwh x price. A purchase is negative. The position "
-    "is the award, or else the latest forecast issued by the gate, and in real time the meter.",
+    "is the award, or else the latest forecast issued by the gate, and in real time the meter. "
+    "A forecast with no issued_at was known from the start.",
     "deviation_charges": "Deviation charges (uplift_charge): amount = -own_mwh x rate. An agent "
     "owes for what it sold and can no longer deliver, and a load for buying more.",
     "left_out": "Left out of every market, for a missing price, meter or day-ahead forecast.",
@@ -137,7 +138,7 @@ def as_one_table(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 def _readable(rows: pd.DataFrame, days: int) -> pd.DataFrame:
     dropped = ["system"] if days > 1 else ["system", "trading_day"]
     rows = rows.drop(columns=dropped, errors="ignore").dropna(axis=1, how="all")
-    if {"settlement", "process", "basis"} <= set(rows):
+    if {"settlement", "process", "start"} <= set(rows):
         del rows["process"]
     times = [column for column in _TIMES if column in rows]
     # On the day that clocks go back, 01:00 comes twice.

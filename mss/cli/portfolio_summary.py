@@ -33,7 +33,9 @@ def summarise_portfolio(replay: ReplayReader) -> None:
     sums = kinds[["net", "energy_mwh"]].sum().query(f"abs(energy_mwh) > {NOISE_MW}").reset_index()
     if len(sums):
         sums["price"] = sums.net / sums.energy_mwh
-        title = f"Price captured, {currency}/MWh: net revenue over the energy metered and settled"
+        title = (
+            f"Price captured, {currency}/MWh: net revenue over the metered energy that was settled"
+        )
         show(by_system(sums, ["owner", "agent_kind", "energy_mwh"], "price"), title=title)
 
     say("\nTwo-settlement settles every change from the day-ahead position at the real-time price.")

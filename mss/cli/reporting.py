@@ -64,6 +64,7 @@ def compare(
     import pandas as pd
 
     from mss.market.ledger import in_order
+    from mss.market.resources import OPERATOR
     from mss.report.comparison import MONEY, PORTFOLIO, SHARED, bills, settings_of, worth_showing
     from mss.report.wording import system_heading
 
@@ -83,6 +84,8 @@ def compare(
     say()
     nets = "SELECT replay, system, agent, net FROM agent_totals WHERE replay = :name"
     totals = pd.concat(mss.sql(nets, {"name": name}, db=db) for name in once.replay)
+    if is_published:  # The operator is the rest of the market.
+        totals = totals[totals.agent != OPERATOR]
     for system in in_order(table.system):
         heading = f"{system_heading(system)}, {currency}"
         side_by_side(table[table.system == system], heading, PORTFOLIO if is_published else MONEY)
@@ -91,7 +94,7 @@ def compare(
             show(differing.rename_axis(heading).reset_index(allow_duplicates=True))
             say()
     if is_published:
-        side_by_side(once, "Under either system", {"energy_mwh": "Metered and settled, MWh"})
+        side_by_side(once, "Under either system", {"energy_mwh": "Net energy delivered, MWh"})
         return
     shared = {name: label.replace("$", currency) for name, label in SHARED.items()}
     side_by_side(once, "Under either system", shared)

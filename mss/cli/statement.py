@@ -43,9 +43,7 @@ def show_hours(replay: ReplayReader, hours: pd.DataFrame) -> None:
     for (party, system), rows in hours.groupby([who, "system"], sort=False):
         paid = f"{case.currency.in_words} paid to it; times in {case.timezone}"
         show(_readable(rows), title=f"{party} in {replay.name}, {system_title(system)}: {paid}")
-    legend = [
-        "MW are those sold in each market. A purchase is negative, and they sum to the meter."
-    ]
+    legend = ["MW are what each market traded, and sum to the meter. A purchase is negative."]
     if "id_mw" in hours and hours.id_mw.notna().any():
         legend.append("id is all of the intraday settlements together.")
     if case.is_published and hours.uplift.any():

@@ -28,6 +28,8 @@ _BASES = (
 _LEDGER = {"energy": ("amount", "mwh"), "uplift_charge": ("charge", "own_mwh")}
 """By charge type: the columns for its money and its quantity."""
 
+_IN_TURN = ("settlement_number",)
+
 _Arrays = dict[str, Floats]
 
 
@@ -125,7 +127,9 @@ def _trades(rows: pd.DataFrame) -> LineItems:
     # An interval with no trade has no MWh to weigh its price by.
     rows["weight"] = rows.mwh.where(rows.mwh != 0, rows.minutes)
     columns = (*labels, *times, "minutes", *means, "mwh", "price", "amount")
-    return LineItems(rows, columns, labels, means | {"price": "weight"}, latest=times)
+    return LineItems(
+        rows, columns, labels, means | {"price": "weight"}, latest=times, order=_IN_TURN
+    )
 
 
 def _charges(rows: pd.DataFrame, case: Case) -> LineItems:
@@ -133,7 +137,7 @@ def _charges(rows: pd.DataFrame, case: Case) -> LineItems:
     rows = rows.assign(netted_mwh=netted_mwh, rate=case.market.deviation_charge, amount=rows.charge)
     netting = ("short_mwh", "netted_mwh") if case.market.netting == "owner" else ()
     columns = ("process", *netting, "own_mwh", "rate", "amount")
-    return LineItems(rows, columns, ("process",), {"rate": "minutes"})
+    return LineItems(rows, columns, ("process",), {"rate": "minutes"}, order=_IN_TURN)
 
 
 class _Sources:

@@ -27,12 +27,16 @@ class LineItems:
     """Figures that count once in a settlement, in the rows marked `repeated`."""
     latest: tuple[str, ...] = ()
     """Times, of which a combined row shows the last."""
+    order: tuple[str, ...] = ()
+    """What orders the rows before their times do; by default the labels."""
     finest: str = "interval"
 
     def by(self, level: str) -> pd.DataFrame:
         level = max(level, self.finest, key=LEVELS.index)
         keys = {"day": ["trading_day"], "replay": []}.get(level, _SETTLEMENT)
-        rows = self.rows.sort_values([*keys, *self.labels, "start"], ignore_index=True)
+        rows = self.rows.sort_values(
+            [*keys, *(self.order or self.labels), "start"], ignore_index=True
+        )
         groups = [*keys, *self.labels, "side"]
         if level == "interval":
             rows["part"] = self._stretches(rows, groups)
