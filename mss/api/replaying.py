@@ -14,7 +14,7 @@ from mss.market.timing import Progress
 from mss.plugins.digest import digest, warn_of_twins
 from mss.store import Database, StoredReplay
 
-_SETTLEMENT_RULES = ("cost_basis", "uplift_allocation", "netting")
+_SETTLEMENT_RULES: tuple[str, ...] = ("cost_basis", "uplift_allocation", "netting")
 _SETTLEMENT_OPTIONS = (*_SETTLEMENT_RULES, "systems")
 _PRICING_OPTIONS = (*_SETTLEMENT_OPTIONS, "price_tie", "solver", "time_limit", "threads")
 

@@ -88,7 +88,7 @@ def show_explanation(
     """`tables` gives them at a level of detail. Without `by`, each is as fine as fits."""
     case, tables = replay.case, cache(tables)
     days = 1 if day else case.days
-    levels = [by] if by else LEVELS if days > 1 else LEVELS[:-1]
+    levels = [by] if by else [*LEVELS] if days > 1 else [*LEVELS[:-1]]
     if days * (len(case.agents_of(owner)) if owner else 1) > _MOST_ROWS and days > 1:
         levels = levels[-1:]  # Finer ones would not fit, and take long to find.
     # A published market's hours differ in their gates, so a day needs a screen for each market.

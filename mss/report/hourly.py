@@ -110,7 +110,8 @@ class _Hours:
                 trades[name := _market(case, settlement)].append(lines)
             cents[name] += self._sum(self._cells(lines), lines["cents"])
 
-        figures, notes, quoted = {}, self._gap_notes(), self._quoted(processes)
+        figures: _Columns = {}
+        notes, quoted = self._gap_notes(), self._quoted(processes)
         for market in markets:
             mwh, price, both_ways = self._netted(trades[market])
             price = np.where(np.isnan(price), quoted.get(market, np.nan), price)
@@ -121,7 +122,7 @@ class _Hours:
         figures["meter_mw"] = _shown(self._hourly(traded.delivered_mw), self._is_settled)
         has_money = self._is_settled.copy()
         has_money[:, NONE] = np.any([each[:, NONE] for each in cents.values()], axis=0)
-        money = {name: cents[name] for name in others} | {"net": sum(cents.values())}
+        money = {name: cents[name] for name in others} | {"net": np.sum([*cents.values()], axis=0)}
         figures |= {name: _shown(x / 100, has_money) for name, x in money.items()}
         notes[:, NONE] = WHOLE_DAY
 
@@ -199,7 +200,8 @@ class _Hours:
         return cells
 
     def _sum(self, cells: Ints, values: NDArray[Any]) -> Floats:
-        return np.bincount(cells, values, self._shape[0] * self._shape[1]).reshape(self._shape)
+        sums = np.bincount(cells, values, self._shape[0] * self._shape[1])
+        return sums.astype(float).reshape(self._shape)
 
 
 def _shown(values: Floats, where: Bools) -> Floats:

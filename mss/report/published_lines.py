@@ -82,9 +82,7 @@ class PublishedLines:
         case, rows, results = self._replay.case, self._rows, self._days[day]
         finest, sign = results[-1].run.grid, case.rows.sign[rows]
         held_mw = np.zeros((len(rows), len(finest)))
-        ledger = defaultdict(list)
-        for _, name, *posting in self._replay.stored.lines(day, rows, system, ["quantity_mwh"]):
-            ledger[name].append(posting)
+        ledger = self._replay.stored.lines(day, rows, system, ["quantity_mwh"])
         for result in results:
             run = result.run
             if result.number not in settled and run.kind != "dispatch":
@@ -104,7 +102,9 @@ class PublishedLines:
             part["short_mwh"] = without_noise(short_mw) * grid.hours
             for money, quantity in _LEDGER.values():
                 part[money], part[quantity] = np.zeros((2, *part["now_mw"].shape))
-            for charge_type, lines in ledger[result.settlement]:
+            for _, name, charge_type, lines in ledger:
+                if name != result.settlement:
+                    continue
                 cells = np.searchsorted(rows, lines["agent"]), lines["step"] - span.start
                 money, quantity = _LEDGER[charge_type]
                 part[money][cells] = lines["cents"] / 100
