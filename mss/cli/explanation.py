@@ -73,7 +73,6 @@ _PUBLISHED_RULES = {
     "left_out": "Left out of every market, for a missing price, meter or day-ahead forecast.",
     "operator": "The operator stands for the rest of the market, and takes the other side.",
 }
-_MEANS = "MW, prices and shares are means"
 _OWING = ("uplift_shares", "first_tier", "deviation_charges")
 
 
@@ -111,12 +110,13 @@ def show_explanation(
             is_summed = level != (by or LEVELS[0]) and title not in ("statement", "agents")
             shortened |= is_summed
             summed = " Summed over all days." if level == "replay" else f" Summed by {level}."
-            show(_readable(rows, case.days), title=textwrap.fill(rule + summed * is_summed, 100))
+            show(_readable(rows, days), title=textwrap.fill(rule + summed * is_summed, 100))
             if "amount" in rows and len(rows) > 1:
                 say(f"Total: {round(rows.amount.sum(), 2) + 0.0:,.2f}")
     if shortened:
-        means = "MW and prices are means, and times the latest" if case.is_published else _MEANS
-        say(f"\nIn summed rows {means}; sales and purchases stay apart.")
+        say("\nIn summed rows MW, prices and shares are means; sales and purchases stay apart.")
+        if case.is_published:
+            say("issued_at and gate are those of a row's first interval.")
         say("For more detail add --day, --settlement, or --by hour or interval.")
 
 

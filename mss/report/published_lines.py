@@ -16,6 +16,7 @@ from mss.market.issues import origins
 from mss.market.noise import NOISE_MW, without_noise
 from mss.market.results import Run, RunResult
 from mss.market.series import Series
+from mss.market.settings import MarketSettings
 from mss.report.reader import ReplayReader
 from mss.report.rollup import LineItems
 from mss.report.selection import runs_settled
@@ -44,17 +45,16 @@ class PublishedLines:
         self._rows = [case.agent_index[name] for name in agents]
         self._sources = _Sources(case, self._rows)
         self._runs = replay.runs[replay.runs.trading_day.isin(days)].set_index("run")
-        by_day: dict[date, list[RunResult]] = defaultdict(list)
+        self._days: dict[date, list[RunResult]] = defaultdict(list)
         for result in replay.stored.runs_numbered(self._runs.index.tolist()):
-            by_day[result.run.trading_day].append(result)
-        self._days = by_day
+            self._days[result.run.trading_day].append(result)
 
     def tables(self, system: str, settlement: str | None) -> Iterator[dict[str, LineItems]]:
         """Each agent's in turn, so that only one's rows are in memory."""
-        replay, market = self._replay, self._replay.case.market
+        replay = self._replay
         settled = set(runs_settled(replay, system).run)
         parts = [part for day in self._days for part in self._settled(day, system, settled)]
-        arrays = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+        arrays = {name: np.hstack([part.pop(name) for part in parts]) for name in list(parts[0])}
         runs = self._runs.loc[arrays.pop("run"), ["trading_day", "settlement", "process"]]
         shared = runs.reset_index(names="settlement_number").assign(side=0)
         shared = shared.assign(minutes=arrays["end"] - arrays["start"])
@@ -66,14 +66,9 @@ class PublishedLines:
             gaps = rows[rows.now_mw.isna() & (rows.settlement == "RT")].assign(settlement="all")
             if settlement is not None:
                 rows = rows[rows.settlement == settlement]
-            owed = rows[(rows.short_mwh > 0) & (rows.settlement != "DA")]
             yield {
                 "trades": _trades(rows),
-                **(
-                    {"deviation_charges": _charges(owed, replay.case)}
-                    if market.deviation_charge
-                    else {}
-                ),
+                "deviation_charges": _charges(rows, replay.case.market),
                 "left_out": LineItems(gaps, ("minutes",)),
             }
 
@@ -128,14 +123,17 @@ def _trades(rows: pd.DataFrame) -> LineItems:
     rows["weight"] = rows.mwh.where(rows.mwh != 0, rows.minutes)
     columns = (*labels, *times, "minutes", *means, "mwh", "price", "amount")
     return LineItems(
-        rows, columns, labels, means | {"price": "weight"}, latest=times, order=_IN_TURN
+        rows, columns, labels, means | {"price": "weight"}, times=times, order=_IN_TURN
     )
 
 
-def _charges(rows: pd.DataFrame, case: Case) -> LineItems:
+def _charges(rows: pd.DataFrame, market: MarketSettings) -> LineItems:
+    """An obligation that was netted away has no line in the ledger, and is shown all the same."""
+    rate = market.deviation_charge
+    rows = rows[(rows.short_mwh > 0) & (rows.settlement != "DA") & (rate > 0)]
     netted_mwh = without_noise((rows.short_mwh - rows.own_mwh).to_numpy())
-    rows = rows.assign(netted_mwh=netted_mwh, rate=case.market.deviation_charge, amount=rows.charge)
-    netting = ("short_mwh", "netted_mwh") if case.market.netting == "owner" else ()
+    rows = rows.assign(netted_mwh=netted_mwh, rate=rate, amount=rows.charge)
+    netting = ("short_mwh", "netted_mwh") if market.netting == "owner" else ()
     columns = ("process", *netting, "own_mwh", "rate", "amount")
     return LineItems(rows, columns, ("process",), {"rate": "minutes"}, order=_IN_TURN)
 

@@ -25,8 +25,8 @@ class LineItems:
     """Each averaged figure, and the column that weights it."""
     repeats: tuple[str, ...] = ()
     """Figures that count once in a settlement, in the rows marked `repeated`."""
-    latest: tuple[str, ...] = ()
-    """Times, of which a combined row shows the last."""
+    times: tuple[str, ...] = ()
+    """A combined row shows those of its first interval."""
     order: tuple[str, ...] = ()
     """What orders the rows before their times do; by default the labels."""
     finest: str = "interval"
@@ -54,24 +54,25 @@ class LineItems:
         rows = rows.assign(**{name: rows[name] * rows[f"{name}_weight"] for name in self.means})
         grouped = rows.groupby([*groups, "part"], sort=False, dropna=False)
         table = grouped[list(rules)].sum(min_count=1)
-        times = {name: grouped[name].max() for name in ("end", *self.latest)}
-        table = table.assign(start=grouped.start.min(), **times).reset_index()
+        times = {name: grouped[name].first(skipna=False) for name in self.times}
+        table = table.assign(start=grouped.start.min(), end=grouped.end.max(), **times)
+        table = table.reset_index()
         for name in self.means:
             table[name] = (table[name] / table[f"{name}_weight"]).round(9)
         if "amount" in table:
             table["amount"] = table.amount.round(2)
         shown = [key for key in keys if key != "settlement_number"]
         table = table[[*shown, "start", "end", *self.columns]]
-        return table if keys else table.drop(columns=["start", "end", *self.latest])
+        return table if keys else table.drop(columns=["start", "end", *self.times])
 
     @property
     def _figures(self) -> list[str]:
-        return [name for name in self.columns if name not in (*self.labels, *self.latest)]
+        return [name for name in self.columns if name not in (*self.labels, *self.times)]
 
     def _stretches(self, rows: pd.DataFrame, groups: list[str]) -> pd.Series:
         """Numbers each run of adjoining intervals that differ by no more than a rounded cent."""
         compared = [name for name in self._figures if name != "amount"] or ["amount"]
-        values = pd.concat([rows[[*groups, *self.latest]], rows[compared].round(6)], axis=1)
+        values = pd.concat([rows[[*groups, *self.times]], rows[compared].round(6)], axis=1)
         previous = values.shift()
         same = ((values == previous) | (values.isna() & previous.isna())).all(axis=1)
         return (~(same & (rows.start == rows.end.shift()))).cumsum()

@@ -38,11 +38,11 @@ def _write_table(
         for column in frame.select_dtypes("datetimetz"):
             frame = frame.assign(**{column: frame[column].dt.tz_localize(None)})
         sheets = sheets or [_new_sheet(book, name, frame.columns)]
-        forms = [formats.get(column) for column in frame.columns]
+        styled = [_styled(sheets[0], formats.get(column)) for column in frame.columns]
         for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False):
             if written == len(sheets) * SHEET_ROWS:
                 sheets.append(_new_sheet(book, name, frame.columns, f" ({len(sheets) + 1})"))
-            sheets[-1].append([_cell(sheets[-1], *each) for each in zip(row, forms, strict=True)])
+            sheets[-1].append([_cell(sheets[-1], *each) for each in zip(row, styled, strict=True)])
             written += 1
     if len(sheets) > 1:
         warnings.warn(
@@ -54,17 +54,25 @@ def _write_table(
         )
 
 
-def _cell(sheet: Any, value: object, form: str | None) -> object:
+def _styled(sheet: Any, form: str | None) -> Any:
+    """A cell that serves a whole column, since finding a style takes longer than writing it."""
+    if form is None:
+        return None
+    cell = WriteOnlyCell(sheet)
+    cell.number_format = form
+    return cell
+
+
+def _cell(sheet: Any, value: object, styled: Any) -> object:
     # Left to itself, openpyxl takes =A1 for a formula and #N/A for an error.
     if isinstance(value, str) and value.startswith(("=", "#")):
-        cell = WriteOnlyCell(sheet, value)
-        cell.data_type = "s"
-    elif form and value is not None:
-        cell = WriteOnlyCell(sheet, value)
-        cell.number_format = form
-    else:
+        text = WriteOnlyCell(sheet, value)
+        text.data_type = "s"
+        return text
+    if styled is None or value is None:
         return value
-    return cell
+    styled.value = value
+    return styled
 
 
 def _new_sheet(book: Any, name: str, columns: pd.Index, ending: str = "") -> Any:

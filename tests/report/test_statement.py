@@ -1,6 +1,7 @@
 """What an owner reads: `charges`, `explain` and the rest, with figures worked out by hand."""
 
 import csv
+import re
 from datetime import date, datetime
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from mss.report.rollup import LEVELS
 from tests.portfolios import by_hand, portfolio
 from tests.report import cases
 from tests.report.test_explain import rows
+from tests.test_manual import page
 
 OWNER = "=Acme"
 
@@ -155,8 +157,8 @@ def test_an_owners_awards_cut_offers_netting_and_gaps_are_explained(acme):
     day_ahead = tables["trades"].query("settlement == 'DA' and agent != 'A'")
     assert rows(day_ahead, "agent", "basis", "offered_mw", "now_mw", "price") == [
         ("S", "award", -10, -10, 30),
-        ("B", "forecast", 20, 20, 30),
         ("B", "forecast, cut by price", 5, 0, -1),
+        ("B", "forecast", 20, 20, 30),
     ]
     columns = "agent", "short_mwh", "netted_mwh", "own_mwh", "amount"
     assert rows(tables["deviation_charges"], *columns) == [("A", 60, 10, 50, -100)]
@@ -234,3 +236,12 @@ def test_commands_say_only_what_is_true_of_published_prices(run):
 def test_what_cannot_be_done_is_refused(acme, four_hours, report_db, run, command, message):
     ran = run(*command, "--db", report_db)
     assert (ran.status, ran.out) == (2, "") and message in ran.err
+
+
+def test_the_manuals_statement_is_as_printed(run):
+    text = page("statement")
+    first, second, shown = re.search(r"\$ mss (.*)\n\$ mss (.*)\n((?s:.*?))```", text).groups()
+    run(*first.split())
+    printed = run(*second.split()).out
+    assert all(part in printed for part in shown.split("...\n"))
+    exec(re.search(r"```python\n(.*?)```", text, re.S)[1], {})
