@@ -189,6 +189,10 @@ class _Draws:
 
     def prices(self, process, buses):
         is_real_time = process.kind == "dispatch"
+        if is_real_time and process.step_minutes:  # Its intervals may then be of any length.
+            issued_at, start, _, figures = self.rows(buses, 5, -40, 900)
+            start[1:] += self.rng.integers(-2, 3, len(start) - 1)
+            return _series(buses, (issued_at, start, np.diff(start, append=self.end), figures))
         step = self.pick(5, 5, 15, 30) if is_real_time else self.pick(15, 30, 60, 60)
         return _series(buses, self.rows(buses, step, -40, self.pick(90, 900)))
 
@@ -198,6 +202,8 @@ class _Draws:
 
     def forecasts(self, tables):
         forecasters = tables["renewables"] + tables["loads"]
+        if self.gap_share and not (forecasters := self.some(forecasters, 0.7)):
+            return Series.empty()  # They have only their awards, and the rest is left out.
         names = [each.name for each in forecasters]
         names += self.some(each.name for each in tables["units"] if each.self_schedule_mw)
         names += self.some((each.minimum_column for each in forecasters), 0.25)

@@ -66,9 +66,9 @@ class Forecasts:
 
     def _seen(self, series: Series, ticks: Grid, at: Minute) -> Floats:
         """[column, tick], with each row that is longer than a tick smoothed."""
-        tick, (minutes, origin) = ticks.step_minutes, series.lengths[0]
-        if self._case.market.interpolation == "step" or minutes <= tick:
+        if self._case.market.interpolation == "step" or series.lengths[0][0] <= ticks.step_minutes:
             return self._issued(series, ticks, at)
+        tick, (minutes, origin) = ticks.step_minutes, series.lengths[0]
         first = ticks.start - (ticks.start - origin) % minutes
         issue = int(self._issues[self._issues <= at].max())
         rows = [self._row(series, start, tick, issue) for start in range(first, ticks.end, minutes)]
@@ -194,11 +194,13 @@ class Forecasts:
     def _last_scored(self, ticks: Grid, end: Minute) -> Floats:
         """[forecaster, tick]: as forecast by the issue whose error was measured at `end`."""
         series, count = self._case.forecasts, len(self._forecasters)
-        columns = [series.position[name] for name in self._forecasters]
+        columns = [series.position.get(name, -1) for name in self._forecasters]
         issued_at, mw = np.full(count, end), np.empty((count, len(ticks)))
         for row in sorted(series.rows_in(end - 1, end), key=series.issued_at.__getitem__):
             if series.issued_at[row] <= end:
-                issued_at[~np.isnan(series.mw[row, columns])] = series.issued_at[row]
+                issued_at[~np.isnan(np.append(series.mw[row], np.nan)[columns])] = series.issued_at[
+                    row
+                ]
         for issue in set(issued_at.tolist()):
             mw[issued_at == issue] = self._seen(series, ticks, issue)[:count][issued_at == issue]
         return mw

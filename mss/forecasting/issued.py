@@ -36,6 +36,8 @@ class Issued:
     def forecasts(self, ticks: Grid, at: Minute) -> Floats:
         """As known at `at`. Many runs share one issue, so its smoothed rows are cached."""
         series, tick = self._case.forecasts, int(ticks.minutes[0])
+        if not series.lengths:  # A portfolio may have only awards.
+            return self.flat(series, ticks, at)
         minutes, origin = series.lengths[0]
         start = ticks.start - (ticks.start - origin) % minutes
         end = ticks.end + (origin - ticks.end) % minutes

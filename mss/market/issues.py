@@ -12,7 +12,7 @@ ORIGINS = ("given", "derived", "synthetic")
 def sharpens(case: Case) -> Bools:
     """[renewable]: whether it gets synthetic forecasts, as it has no intraday ones."""
     forecasts, actuals = case.forecasts, case.actuals
-    if not case.market.synthetic_forecasts or actuals is None:
+    if not case.market.synthetic_forecasts or actuals is None or not forecasts.columns:
         return np.zeros(len(case.renewables), dtype=bool)
     later = forecasts.mw[forecasts.issued_at > case.cleared_at(forecasts.start)]
     revised = np.count_nonzero(~np.isnan(later), axis=0)

@@ -253,3 +253,24 @@ def test_derived_forecasts_act_at_the_gate_but_not_a_day_ahead(tmp_path):
         "schedules", interval_start="2026-06-02 12:00"
     )
     assert noon.mw.tolist() == pytest.approx([50, 45, 40])
+
+
+def test_a_minimum_counts_for_the_part_of_an_interval_that_it_covers():
+    """Priced out a day ahead, W still sells 20 MW for half an hour: 10 MWh at $30."""
+    forecasts = {"minutes": 30, "W": [50] * 48, "W:min": [20]}
+    plants = (Renewable(name="W", offer=200),)
+    case = portfolio(forecasts, {"W": [10] + [0] * 23}, PRICES, renewables=plants)
+    assert nets(case) == {"W": (300, 300)}
+
+
+def test_skill_and_synthetic_forecasts_leave_a_portfolio_of_awards_as_it_is():
+    """W sells 50 MW at $30, and buys back 10 at $100."""
+    case = portfolio(
+        {},
+        {"W": at_noon(40)},
+        PRICES,
+        awards={"day-ahead": {"W": at_noon(50)}},
+        renewables=(Renewable(name="W", forecast_skill=0.5),),
+        market={"synthetic_forecasts": True},
+    )
+    assert nets(case) == {"W": (500, 500)}
