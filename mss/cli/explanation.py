@@ -115,7 +115,7 @@ def show_explanation(
                 say(f"Total: {round(rows.amount.sum(), 2) + 0.0:,.2f}")
     if shortened:
         say("\nIn summed rows MW, prices and shares are means; sales and purchases stay apart.")
-        if case.is_published:
+        if "gate" in finest.get("trades", ()):
             say("issued_at and gate are those of a row's first interval.")
         say("For more detail add --day, --settlement, or --by hour or interval.")
 

@@ -24,6 +24,8 @@ from mss.store.traded import Lines, TradedDay
 WHOLE_DAY, LEFT_OUT, BOTH_WAYS = "whole day", "left out", "both ways"
 """The words of the `note` column."""
 
+_LEAST_MWH = 0.005
+"""Less is shown as zero, so no price could make its row multiply out."""
 _COLUMN_OF = {"reserve": "reserve", "reserve_charge": "reserve"}
 _COLUMN_OF |= dict.fromkeys(SIDE_PAYMENTS, "uplift")
 
@@ -139,12 +141,11 @@ class _Hours:
         return {name: np.broadcast_to(x, self._shape) for name, x in columns.items()}
 
     def _netted(self, trades: Sequence[Lines]) -> tuple[Floats, Floats, Bools]:
-        """A market's MWh, their price if there were any, and where that fails to multiply out.
+        """A market's net MWh, the money over them, and where that is no price that was paid.
 
-        If sales and purchases nearly cancel, money over MWh is nothing like a price that was paid.
-        There the price is their mean, weighted by size.
+        That happens if sales and purchases at different prices nearly cancel.
         """
-        mwh, value, size, worth = np.zeros((4, *self._shape))
+        mwh, value = np.zeros((2, *self._shape))
         lowest, highest = np.full((2, *self._shape), np.nan)
         for lines in trades:
             cells, quantity, price = self._cells(lines), lines["quantity_mwh"], lines["price"]
@@ -152,14 +153,12 @@ class _Hours:
             exact = np.where(np.isnan(price), lines["cents"] / 100, quantity * price)
             mwh += self._sum(cells, quantity)
             value += self._sum(cells, exact)
-            size += self._sum(cells, np.abs(quantity))
-            worth += self._sum(cells, np.sign(quantity) * exact)
             np.fmin.at(lowest.ravel(), cells, price)
             np.fmax.at(highest.ravel(), cells, price)
         price = value / np.where(np.abs(mwh) > NOISE_MW, mwh, np.nan)
         is_real = (lowest - NOISE_DOLLARS <= price) & (price <= highest + NOISE_DOLLARS)
-        price = np.where(is_real, price, worth / np.where(size > 0, size, np.nan))
-        return mwh, price, np.abs(np.nan_to_num(mwh * price) - value) >= 0.005
+        price[~is_real & (np.abs(mwh) < _LEAST_MWH)] = np.nan
+        return mwh, price, ~is_real & ((np.abs(value) >= 0.005) | ~np.isnan(price))
 
     def _quoted(self, processes: Container[str]) -> dict[str, Floats]:
         """By market: the hour's mean price where the agents are, in the last run to settle it."""

@@ -95,14 +95,15 @@ def test_an_hour_that_is_left_out_is_blank_and_marked(acme):
 def test_prices_are_weighted_so_that_a_row_multiplies_out_where_it_can(tmp_path):
     halves = {"minutes": 30}
     case = portfolio(
-        {"W": [10, 10, 10]},
-        {"W": [16, 12, 16, 5, 10, 10]} | halves,
-        {"day-ahead": [30] * 3, "real-time": {"system": [20, 60] * 3} | halves},
+        {"W": [10] * 4},
+        {"W": [16, 12, 16, 5, 16, 4, 10, 10]} | halves,
+        {"day-ahead": [30] * 4, "real-time": {"system": [20, 60] * 4} | halves},
     )
     table = replayed(case, tmp_path / "a.db").statement("W", "two").fillna({"note": ""})
     assert rows(table, "rt_mw", "rt_price", "rt_amount", "note") == [
         (4, 30, 3 * 20 + 1 * 60, ""),
-        (0.5, approx((3 * 20 + 2.5 * 60) / 5.5), 3 * 20 - 2.5 * 60, "RT both ways"),
+        (0.5, -180, 3 * 20 - 2.5 * 60, "RT both ways"),
+        (0, 40, 3 * 20 - 3 * 60, "RT both ways"),
         (0, 40, 0, ""),
     ]
 
