@@ -12,7 +12,7 @@ from mss.market.arrays import Bools, Floats
 from mss.market.clock import Grid, Minute, to_datetime
 from mss.report import style
 
-_MOST_POINTS = 2400
+_MOST_POINTS, _MOST_BOLD_POINTS = 2400, 300
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,13 @@ class TimeAxis:
         points = np.where(ends, np.append(np.nan, points), np.append(points, np.nan))
         trace = {"mode": "lines", "line_shape": "hv", "yhoverformat": ",.2f"} | trace
         chart.add_scatter(y=points.astype(np.float32), name=name, **self._spacing(0), **trace)
+
+    def legible(self, chart: go.Figure) -> go.Figure:
+        """With thin, solid lines if there are so many points that bold ones would run together."""
+        if len(self.grid) > _MOST_BOLD_POINTS * self.steps_per_point:
+            for trace in chart.data:
+                trace.line.update(width=max(1, 0.4 * trace.line.width), dash="solid")
+        return chart
 
     def heatmap(self, names: list[str], y_title: str, points: Floats, **trace: Any) -> go.Figure:
         chart = self.dated(style.row_figure(names, self.title, y_title, row_px=20))

@@ -74,7 +74,7 @@ def test_the_hand_example(any_db, tmp_path):
     )
     # A tenth better, it sells 94 MW and then holds 67. Each MW too many loses $70, or $20.
     assert (
-        "An hour sooner $0 +$1,000 10% less error +$420 +$270 "
+        "Updates an hour sooner $0 +$1,000 10% less error +$420 +$270 "
         "Day-ahead 10% high -$700 -$200 Day-ahead 10% low +$700 +$200"
     ) in page.card("What each lever would save")
     assert "not the system's saving" in page.card("What each lever would save")

@@ -69,7 +69,8 @@ class Accounts:
     def daily(self, money: pd.DataFrame, agents: Collection[str]) -> pd.DataFrame:
         """These agents' sum, with a column for each system."""
         systems = [system for system in self.systems if system in money]
-        return pd.DataFrame({name: money[name][list(agents)].sum(axis=1) for name in systems})
+        sums = {system: money[system][list(agents)].sum(axis=1) for system in systems}
+        return pd.DataFrame(sums).round(2)
 
     def metered_mwh(self, agents: Collection[str]) -> float:
         """Negative for loads."""
@@ -91,7 +92,7 @@ class Accounts:
         cents = daily_totals(changed).net_cents.reshape(-1, self.case.days).T
         columns = pd.MultiIndex.from_product(names, names=self.net.columns.names)
         net = pd.DataFrame(cents / 100, self.net.index, columns)
-        return (net[self.net.columns] - self.net).round(2)
+        return net[self.net.columns] - self.net
 
     @cached_property
     def error_cost(self) -> pd.DataFrame | None:

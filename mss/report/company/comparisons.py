@@ -10,10 +10,19 @@ from mss.report import style
 from mss.report.company.accounts import FORECASTERS, PRODUCERS, Accounts, Estimate
 from mss.report.company.levers import Lever, Levers
 from mss.report.effects import FIXED_PRICES, MADE_UP
-from mss.report.parts import Chart, Listing, Section
+from mss.report.parts import Chart, Listing, Section, headed
 from mss.report.wording import selection, system_heading
 
 _MOST_ROWS = 20
+_VENDORS = {
+    "agent": "For",
+    "corrected_at": "Forecast",
+    "mae_mw": "Day-ahead",
+    "base_mae_mw": "Day-ahead, own",
+    "intraday_mae_mw": "Intraday",
+    "base_intraday_mae_mw": "Intraday, own",
+}
+_A_BET = "A bias is a bet on later prices, which a market's rules may forbid."
 _INTERVALS = " Bars are 95% intervals, and a hollow mark may be chance."
 
 
@@ -112,7 +121,7 @@ def published_levers(accounts: Accounts, levers: Levers) -> Section:
     found, currency = Section("What a forecast is worth"), accounts.currency
     notes = " ± is a 95% interval." * (accounts.case.days > 1)
     groups = {
-        "levers": ("The usual levers", levers.usual, MADE_UP),
+        "levers": ("The usual levers", levers.usual, f"{MADE_UP} {_A_BET}"),
         "studies": ("Stored studies", list(levers.stored.values()), "From mss incentives."),
     }
     for name, (title, each, origin) in groups.items():
@@ -132,6 +141,11 @@ def published_levers(accounts: Accounts, levers: Levers) -> Section:
         table = table if levers.stored else table.drop(columns="From")
         caption = f"The change in net revenue, in {currency.in_words}.{notes} {FIXED_PRICES}"
         found.parts.append(Listing("Every lever", caption, table))
+    vendors = levers.variants[levers.variants.lever == "forecast"].drop_duplicates("variant")
+    if len(vendors):
+        table = headed(vendors, _VENDORS).dropna(axis=1, how="all")
+        caption = "Mean absolute error in MW, beside that of the case's own forecasts."
+        found.parts.append(Listing("Other vendors' accuracy", caption, table))
     return found
 
 

@@ -135,7 +135,7 @@ def _forecasts(accounts: Accounts, trading: Trading, agents: list[str], day: dat
         "Meter" if accounts.case.is_published else "What came",
         style.REAL_TIME_LINE,
     )
-    return chart
+    return axis.legible(chart)
 
 
 def _accuracy(trading: Trading, agents: list[str]) -> pd.DataFrame:

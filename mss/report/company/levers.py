@@ -23,11 +23,16 @@ class Lever:
     """A row for each day, and a column for each system."""
     mwh: float
     """What the agents whose forecasts it changes metered."""
+    kind: str = "skill"
+    """As in the `lever` column of `incentives`."""
     within_noise: frozenset[str] = frozenset()
     """The systems under which a placebo moved as much."""
 
     def under(self, system: str) -> Estimate:
         return Estimate.of(self.gain[system], self.mwh)
+
+    def repeats(self, other: "Lever") -> bool:
+        return self.kind == other.kind and self.gain.equals(other.gain)
 
     def may_be_zero(self, system: str) -> bool:
         return self.under(system).may_be_zero or system in self.within_noise
@@ -62,9 +67,10 @@ class Levers:
             mwh = days.energy_mwh[days.system == "two"].sum()
             noisy = effects(days).query("0 < abs(gain_per_day) <= gain_noise").system
             who = "" if self._is_of_all(row) else f"{row['agent']}: "
-            label = f"{who}{'Forecasts of ' * (row['lever'] == 'forecast')}{described(row)}"
+            label = f"{who}{'with ' * (row['lever'] == 'forecast')}{described(row)}"
             label = label if who else label[0].upper() + label[1:]
-            levers[row["variant"]] = Lever(label, gain[accounts.systems], mwh, frozenset(noisy))
+            figures = gain[accounts.systems].round(2), mwh, row["lever"], frozenset(noisy)
+            levers[row["variant"]] = Lever(label, *figures)
         return levers
 
     @cached_property
@@ -97,7 +103,7 @@ class Levers:
                 continue
             for label, change in changes.items():
                 gain = accounts.daily(accounts.gain(change(case, plants)), accounts.agents)
-                self.usual.append(Lever(label, gain, accounts.forecast_mwh(plants)))
+                self.usual.append(Lever(label, gain, accounts.forecast_mwh(plants), lever))
         self.obstacles = [f"Not tried: {listed(names)}, as {why}." for why, names in unable.items()]
         if self.usual and (limit := limitation(case, plants, "skill")):
             self.obstacles.append(f"{limit[0].upper()}{limit[1:]}.")
@@ -119,7 +125,10 @@ def _slanted(case: Case, plants: list[str], pct: float) -> Case:
 
 
 _USUAL: dict[str, tuple[str, dict[str, Callable[[Case, list[str]], Case]]]] = {
-    "timing": ("reporting sooner", {"An hour sooner": partial(with_issues_moved, minutes=-60)}),
+    "timing": (
+        "reporting sooner",
+        {"Updates an hour sooner": partial(with_issues_moved, minutes=-60)},
+    ),
     "skill": ("a better forecast", {"10% less error": _better}),
     "bias": (
         "a day-ahead bias",

@@ -16,7 +16,7 @@ def section(accounts: Accounts, trading: Trading) -> Section:
     caption = "Each market's price in the intervals that it traded."
     if len(trading.buses) > 1:
         caption += f" These are plain means over its {len(trading.buses):,} locations."
-    chart = by_market(trading.axis, prices, currency)
+    chart = trading.axis.legible(by_market(trading.axis, prices, currency))
     drawn = {market: trading.axis.points(each) for market, each in prices.items()}
     charts = with_a_closer_look("Prices by market", caption, chart, drawn, currency)
 

@@ -3,7 +3,6 @@
 import shlex
 from datetime import date
 
-import numpy as np
 import pandas as pd
 
 from mss.forecasting.what_if import revisers
@@ -15,7 +14,7 @@ from mss.report.company.trading import Trading
 from mss.report.effects import FIXED_PRICES
 from mss.report.parts import Card, Cell
 from mss.report.sections.prices import DAY_AHEAD, REAL_TIME
-from mss.report.wording import counted, listed, selection, system_heading
+from mss.report.wording import counted, listed, system_heading
 
 _MOST_DAYS, _MOST_LEVERS = 5, 6
 
@@ -55,14 +54,14 @@ def day_text(day: date) -> str:
 
 
 def _with_margin(amount: float, margin: float, currency: Currency, decimals: int | None) -> str:
-    text = currency.amount(amount, decimals)
-    return text if np.isnan(margin) else f"{text} {_margin(margin, decimals)}"
+    parts = currency.amount(amount, decimals), _margin(margin, decimals)
+    return "\N{NO-BREAK SPACE}".join(filter(None, parts))
 
 
 def _margin(margin: float, decimals: int | None = None) -> str:
-    """Blank for one day."""
-    decimals = (2 if 0.005 <= margin < 100 else 0) if decimals is None else decimals
-    return "" if np.isnan(margin) else f"±\N{NO-BREAK SPACE}{margin:,.{decimals}f}"
+    """Blank for one day, or for days that are all alike."""
+    decimals = (2 if margin < 100 else 0) if decimals is None else decimals
+    return f"±\N{NO-BREAK SPACE}{margin:,.{decimals}f}" if margin >= 1e-6 else ""
 
 
 def _whose(accounts: Accounts, agents: list[str]) -> str:
@@ -176,15 +175,15 @@ def _levers(accounts: Accounts, levers: Levers) -> Card | None:
     case = accounts.case
     if not accounts.of_kind("renewable"):
         return None
-    known = [each.gain for each in (*levers.usual, levers.perfect) if each]
-    stored = [each for each in levers.stored.values() if not any(map(each.gain.equals, known))]
-    stored.sort(key=lambda lever: -lever.gain.sum().abs().max())
+    known = [each for each in (*levers.usual, levers.perfect) if each]
+    stored = [each for each in levers.stored.values() if not any(map(each.repeats, known))]
+    stored.sort(key=lambda lever: (lever.kind != "forecast", -lever.gain.sum().abs().max()))
     every = [*levers.usual, *stored]
     rows = {
         lever.label: [_cell(lever, name, accounts.currency, signed=True) for name in lever.gain]
         for lever in every[:_MOST_LEVERS]
     }
-    notes = [selection(len(rows), len(every), "first; the rest are below"), *levers.obstacles]
+    notes = [f"All {len(every):,} are listed below."] * (len(every) > len(rows)) + levers.obstacles
     command = ""
     if case.is_published:
         notes += [FIXED_PRICES] * bool(rows)
@@ -197,7 +196,7 @@ def _levers(accounts: Accounts, levers: Levers) -> Card | None:
         )
         command = _study_command(accounts)
     headings = [system_heading(name) for name in accounts.systems]
-    return Card("What each lever would save", rows, " ".join(notes).strip(), headings, command)
+    return Card("What each lever would save", rows, " ".join(notes), headings, command)
 
 
 def _study_command(accounts: Accounts) -> str:
