@@ -228,6 +228,19 @@ def test_without_a_start_it_says_where_the_meters_begin(tmp_path):
     assert "set start = 2026-06-01" in str(faults_of(tmp_path)[-1])
 
 
+def test_prices_in_another_zones_days_ask_for_the_timezone(tmp_path):
+    eastern = prices(("DA", 30), ("RT", 100)).replace(":00,", ":00-04:00,")
+    assert "begin at 04:00 UTC" in str(only_fault(owner(tmp_path, prices=eastern)))
+    case = read_case(owner(tmp_path, 'timezone = "America/New_York"', prices=eastern))
+    assert dollars(case)[0] == [24 * (100 * 30 - 60 * 100)]
+
+
+def test_a_misnamed_file_of_prices_is_the_only_fault(tmp_path):
+    folder = owner(tmp_path, prices=None, lmp=prices(("DA", 30), ("RT", 100)))
+    fault = only_fault(folder)
+    assert read_case(owner(folder, fault.remedy.partition("\n")[2], prices=None)).is_published
+
+
 def test_frames_make_the_same_case_as_files(tmp_path):
     files = read_case(battery(tmp_path / "case"))
     frames = {path.stem: pd.read_csv(path) for path in (tmp_path / "case").glob("*.csv")}

@@ -60,9 +60,10 @@ def inline_name(is_published: bool) -> str:
 
 
 def _with_a_kind(table: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Only a commitment process has a lead, whatever it is called."""
+    """By its name. But real time has no gate, so REAL_TIME_15_MIN with a lead is a further one."""
     given = {fold(key): value for key, value in table.items()}
-    kind = "commitment" if "lead_minutes" in given else kind_of(str(given.get("name", "")))
+    kind = kind_of(str(given.get("name", "")))
+    kind = "commitment" if kind == "dispatch" and "lead_minutes" in given else kind
     return table if "kind" in given else {**table, "kind": kind}
 
 

@@ -43,6 +43,8 @@ class Inputs:
         self.settings = self.document.run_settings()
         self._mappings = {name: self._read_mappings(name) for name in _MAPPINGS}
         self._read_records()
+        self.misnamed: set[str] = set()
+        """The tables that it lacks, and that an unread file was refused for looking like."""
         self._account_for_unread()
 
     def lacks(self, *tables: str) -> bool:
@@ -151,4 +153,5 @@ class Inputs:
             # Prices that lie beside a model of a whole market are most likely its results.
             is_model = {"units", "loads"} <= present and not self.document.is_published
             tables = [name for name in TABLES if not (is_model and name in BY_PROCESS)]
-            account_for_unread(source, read, present, tables, self.document.files, self.faults)
+            settings = self.document.files
+            self.misnamed = account_for_unread(source, read, present, tables, settings, self.faults)

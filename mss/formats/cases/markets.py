@@ -74,7 +74,7 @@ def check_markets(
     if unknown:
         problem = f"There are prices for {listing(unknown)}, but the case has no such process"
         remedy = _to_add(unknown, design, unpriced, advice)
-        faults.add(prices[unknown[0]].place(0), None, problem, remedy)
+        faults.add(_place(prices[unknown[0]]), None, problem, remedy)
     # An unknown word is most likely meant for one of these, and its fault says so.
     for process in () if unknown else unpriced:
         problem, fix = (
@@ -86,13 +86,17 @@ def check_markets(
         faults.add(Place(next(iter(prices.values())).file), None, problem, f"{fix}.")
     for word, read in awards.items():
         if word not in processes and word not in unknown:
-            faults.unknown(read.place(0), None, "process", word, processes)
+            faults.unknown(_place(read), None, "process", word, processes)
         elif word == design.processes[-1].name:
             remedy = "Real time settles the meter. Put these figures among the actuals."
-            faults.add(read.place(0), None, f"{quoted(word)} can have no awards", remedy)
+            faults.add(_place(read), None, f"{quoted(word)} can have no awards", remedy)
         elif word not in prices and processes[word].optional:
             problem = f"There are awards for {quoted(word)}, but no prices"
-            faults.add(read.place(0), None, problem, "Add its prices, or remove these rows.")
+            faults.add(_place(read), None, problem, "Add its prices, or remove these rows.")
+
+
+def _place(read: SeriesFile) -> Place:
+    return read.place(0) if len(read.series.start) else Place(read.file)
 
 
 def _to_add(

@@ -16,6 +16,7 @@ from mss.market.clock import Minute, local_minute, local_text, to_datetime
 from mss.market.series import Series
 from mss.market.settings import MarketSettings
 
+_DAY_MINUTES = 24 * 60
 _ONLY_WITH_PRICES = ("deviation_charge", "gaps")
 
 
@@ -38,6 +39,20 @@ def ask_for_start(meters: SeriesFile, zone: str, faults: Faults) -> None:
     faults.add(Place(meters.file), None, problem, remedy)
 
 
+def check_default_zone(day_ahead: SeriesFile, faults: Faults) -> None:
+    """For a case that states none. Its meters would be read as UTC, hours off the prices."""
+    series = day_ahead.series
+    first, last = int(series.start[0]) % _DAY_MINUTES, series.end % _DAY_MINUTES
+    # Clocks may change between the first day and the last.
+    if first and last and abs(first - last) <= 60 and series.end - series.start[0] > 22 * 60:
+        problem = (
+            f"Its days begin at {to_datetime(series.start[0]):%H:%M} UTC, but the case has no "
+            "timezone, so its days and its other times would be in UTC"
+        )
+        remedy = 'Set the market\'s beside start, as in timezone = "America/New_York", or "UTC".'
+        faults.add(Place(day_ahead.file), None, problem, remedy)
+
+
 def whole_days(case: Case, *series: Series) -> int:
     """How many days from the case's start run to their end in all these series. At least one."""
     end = max(min(each.end for each in series), case.first_minute)
@@ -51,7 +66,9 @@ def warn_of_days_left(case: Case, meters: SeriesFile) -> None:
             f"The meters run to {local_text(meters.series.end, case.timezone)}, but the replay "
             f"ends with {case.last_day}, the last whole day that has both meters and prices"
         )
-        Place(meters.file).warn(None, problem, f"If that is meant, set days = {case.days}.")
+        Place(meters.file).warn(
+            None, problem, f"If that is meant, set days = {case.days} beside start."
+        )
 
 
 def check_columns(case: Case, forecasts: SeriesFile, meters: SeriesFile, faults: Faults) -> None:

@@ -88,6 +88,8 @@ def _check_presence(
     inputs: Inputs, forecasts: SeriesFile | None, actuals: SeriesFile | None
 ) -> None:
     label, add = inputs.source.label, inputs.faults.add
+    if "prices" in inputs.misnamed and inputs.lacks("loads"):
+        return  # It is meant to be a portfolio, and the fault of that file says how.
     if inputs.lacks("loads"):
         remedy = "List at least one here."
         if inputs.lacks("units"):
@@ -141,6 +143,9 @@ def _published(inputs: Inputs, portfolio: Portfolio, options: Mapping[str, Any])
     case = portfolio.priced(case, prices, awards)
     published.check_settings(case, partial(_place_of_setting, inputs, options), faults)
     faults.raise_if_any()
+    if not document.states("timezone"):
+        published.check_default_zone(prices[case.processes[0].name], faults)
+        faults.raise_if_any()
     if currency:
         case = replace(case, market=case.market.model_copy(update={"currency": currency}))
     if takes_all_days:
@@ -158,7 +163,7 @@ def _meters(inputs: Inputs, forecasts: SeriesFile) -> SeriesFile | None:
         if not inputs.document.states("start"):
             published.ask_for_start(meters, inputs.document.zone, inputs.faults)
         return meters
-    if inputs.lacks("actuals"):
+    if inputs.lacks("actuals") and "actuals" not in inputs.misnamed:
         lead = (
             "Real time settles what was metered. Add it, with interval_start and a column of MW "
             "for each agent. If it is elsewhere,"

@@ -18,7 +18,7 @@ _OTHER_WORDS = {
     "lines": ("branch", "branches"),
     "buses": ("nodes",),
     "offers": ("bids",),
-    "actuals": ("meter", "meters", "metered", "measured", "observed", "outturn"),
+    "actuals": ("meter", "meters", "metered", "measured", "observed", "outturn", "scada"),
     "prices": ("lmp", "lmps", "lbmp", "spp"),
     "awards": ("positions", "nominations"),
 }
@@ -32,15 +32,16 @@ def account_for_unread(
     tables: Collection[str],
     settings: FileSettings,
     faults: Faults,
-) -> None:
+) -> set[str]:
     """Refuse an entry that looks like a table which the case lacks, and warn of any other.
 
-    `tables` are those that it could have.
+    `tables` are those that it could have. Returns those that an entry was refused for.
     """
 
     def is_read(entry: str) -> bool:
         return entry in read or settings.ignores(entry) or _stem(entry) in _FOR_PEOPLE
 
+    misnamed = set()
     for entry, headings in source.unread(is_read):
         stem = _stem(entry)
         remedy = ["If that is meant, list it in ignore under [files]."]
@@ -50,7 +51,8 @@ def account_for_unread(
             remedy = [f"If it holds {table}, save it as {source.name_for(table)}."]
         elif table in TIME_HEADINGS:
             rename = "" if source.find(table) else f" call it {source.name_for(table)}, or"
-            new = priced or ({"process": "day-ahead"} if table in BY_PROCESS else {})
+            lacks_process = table in BY_PROCESS and "process" not in map(fold, headings)
+            new = priced or ({"process": "day-ahead"} if lacks_process else {})
             remedy = source.advice(f"If it holds {table},{rename}", table, {"file": entry}, new)
         elif table:
             remedy = [f"If it holds the {table}, call it {source.name_for(table)}."]
@@ -62,8 +64,10 @@ def account_for_unread(
                 "meant, list it in ignore under [files]"
             )
             faults.add(place, None, problem, remedy)
+            misnamed.add(table)
         else:
             place.warn(None, "It is no part of the case, and was not read", remedy)
+    return misnamed
 
 
 def _stem(entry: str) -> str:
