@@ -155,7 +155,7 @@ class _Draws:
             return self.pick(None, 0, 5, 45, 60, 180)
 
         schedules = {
-            "rolling": {"lead_minutes": self.pick(0, 5, 30, 60, 75, 900)},
+            "rolling": {"lead_minutes": self.pick(0, 5, 30, 60, 75, 600)},
             "regular": {"every_minutes": self.pick(30, 60, 90, 240), "lead_minutes": lead()},
             "auction": {
                 "at": self.pick((time(2, 30),), (time(1), time(14, 10))),
