@@ -81,8 +81,8 @@ class _Gaps:
         hit = is_left_out[:, whole.locate(meter.run.grid.starts)]
         self._all_mwh += np.nansum(mwh, axis=1)
         self._left_out_mwh += np.nansum(mwh * hit, axis=1)
-        self._hours += whole.hours @ is_left_out.any(axis=0)
-        self._unmetered_hours += meter.run.grid.hours @ np.isnan(mwh).any(axis=0)
+        self._hours += float(whole.hours @ is_left_out.any(axis=0))
+        self._unmetered_hours += float(meter.run.grid.hours @ np.isnan(mwh).any(axis=0))
 
     def _energy(self) -> str:
         mwh = self._left_out_mwh.sum()
