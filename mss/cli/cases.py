@@ -40,6 +40,7 @@ def init(
     say(f"Wrote {target}. Edit it, then run: mss replay {shlex.quote(str(target))}")
     if source is None:
         say("It allocates uplift in two tiers, on the incremental cost basis, much as ISOs do.")
+        say("To settle your own plants at published prices, begin with --from portfolio instead.")
 
 
 @app.command()

@@ -19,7 +19,7 @@ def describe(case: Case) -> None:
     first, count = metered_days(meters, case.timezone)
     if count > case.days:
         say(
-            f"The meters run from {extent(meters, case.timezone)}. To replay all {count:,} days, "
+            f"The meters run from {extent(meters, case.timezone)}. For all their days, "
             f"set start = {first} and days = {count}."
         )
     if market.deviation_charge:
@@ -91,4 +91,4 @@ def _hours_replayed(case: Case, series: Series) -> Floats:
     """[row]: how much of it lies within the case's days."""
     edges = np.array([series.start, series.start + series.minutes])
     start, end = edges.clip(case.first_minute, case.day_span(case.last_day)[1])
-    return (end - start) / 60  # type: ignore[no-any-return]
+    return (end - start) / 60

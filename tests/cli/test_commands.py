@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import mss
+from tests.formats.test_portfolios import days_of
 from tests.markets import write_market
 
 NET = {
@@ -136,3 +137,10 @@ def test_the_python_example_in_the_docs_runs(run):
     exec(re.search(r"```python\n(.*?)```", page, re.S)[1], {})
     assert mss.open_replay("four-hours-aic", db="study.db").replays.pricing[0] == "aic"
     assert len(mss.open_replay("four-hours", db="study.db").incentives) == 4
+
+
+def test_check_shows_a_portfolios_markets_agents_and_days(run, tmp_path):
+    out = run("check", str(days_of(tmp_path / "mine", "days = 2"))).out
+    assert "For all their days, set start = 2026-06-01 and days = 3." in out
+    assert re.search(r"day-ahead +at 12:00 the day before +60 +30\.00 +30\.00 +30\.00", out)
+    assert re.search(r"W +renewable +W +system +1 forecast issue +4,320\.00", out)

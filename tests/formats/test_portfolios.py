@@ -1,7 +1,6 @@
 """Cases with published prices: what they need, what they refuse, and how they are written."""
 
 import re
-from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 import pandas as pd
@@ -293,12 +292,13 @@ def test_a_simulated_case_may_state_its_processes_too(tmp_path, target):
     assert contents(read_case(tmp_path / target)) == contents(case)
 
 
-def test_a_bundled_case_is_copied_with_its_comments(tmp_path):
-    init_case(tmp_path / "mine", "two-pv")
-    init_case(tmp_path / "mine.xlsx", "two-pv")
-    original = read_case("two-pv")
-    for copy in read_case(tmp_path / "mine"), read_case(tmp_path / "mine.xlsx"):
-        assert contents(replace(copy, name=original.name)) == contents(original)
-    assert (tmp_path / "mine" / "case.toml").read_text().startswith("#")
+@pytest.mark.parametrize("target", ["mine", "mine.xlsx"])
+@pytest.mark.parametrize("source", ["four-hours", "portfolio"])
+def test_a_bundled_case_is_copied_under_its_new_name(tmp_path, source, target):
+    init_case(tmp_path / target, source)
+    assert contents(read_case(tmp_path / target)) == contents(read_case(source)) | {"name": "mine"}
+
+
+def test_only_a_bundled_case_can_be_copied(tmp_path):
     with pytest.raises(InputError, match="Did you mean 'portfolio'"):
         init_case(tmp_path / "other", "portfolo")

@@ -88,8 +88,8 @@ def check_markets(
         if word not in processes and word not in unknown:
             faults.unknown(_place(read), None, "process", word, processes)
         elif word == design.processes[-1].name:
-            remedy = "Real time settles the meter. Put these figures among the actuals."
-            faults.add(_place(read), None, f"{quoted(word)} can have no awards", remedy)
+            fix = "Real time settles the meter. Put these figures among the actuals."
+            faults.add(_place(read), None, f"{quoted(word)} can have no awards", fix)
         elif word not in prices and processes[word].optional:
             problem = f"There are awards for {quoted(word)}, but no prices"
             faults.add(_place(read), None, problem, "Add its prices, or remove these rows.")

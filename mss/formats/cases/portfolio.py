@@ -18,7 +18,7 @@ from mss.market.series import Series
 from mss.market.transmission import Bus
 
 _AGENT_TABLES = Case.agent_tables()
-_ONLY_FOR_A_SOLVE = (
+ONLY_FOR_A_SOLVE = (
     *("lines", "links", "contingencies", "interfaces"),
     *("reserves", "reserve_offers", "fuel_prices", "start_costs"),
 )
@@ -28,7 +28,7 @@ _REMOVE = "Remove them, or remove the prices to have mss clear the market."
 class Portfolio(System):
     def resources(self) -> dict[str, Any]:
         tables, agents = self.tables, self.rows(*_AGENT_TABLES)
-        for table in _ONLY_FOR_A_SOLVE:
+        for table in ONLY_FOR_A_SOLVE:
             for row in tables.pop(table, [])[:1]:
                 problem = f"With published prices nothing is solved, so {table} can play no part"
                 self.faults.add(row.place, None, problem, _REMOVE)
@@ -128,6 +128,6 @@ def _only(series: Series, names: Sequence[str]) -> Series:
     """These columns, less each row and column that is blank throughout."""
     given = ~np.isnan(series.mw) & np.isin(series.columns, names)
     rows, columns = given.any(axis=1), given.any(axis=0)
-    kept = tuple(name for name, has in zip(series.columns, columns, strict=True) if has)
+    kept = tuple(series.columns[index] for index in np.flatnonzero(columns))
     times = series.issued_at[rows], series.start[rows], series.minutes[rows]
     return Series(kept, *times, series.mw[np.ix_(rows, columns)])
