@@ -42,6 +42,7 @@ def write_causes(replay: Parent, case: Case, day: date, causes: Causes) -> None:
         net=net,
         side_payments=side_payments,
     )
+    write_issues(replay, case, day)
 
 
 def write_issues(replay: Parent, case: Case, day: date) -> None:

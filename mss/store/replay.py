@@ -164,9 +164,10 @@ class StoredReplay:
             if block and not blocks.owns(replay, case, block, day.day):
                 return False
             write_day(replay, case, day, settlements, ex_post)
-            write_issues(replay, case, day.day)
             if causes is not None:
                 write_causes(replay, case, day.day, causes)
+            elif case.is_published:
+                write_issues(replay, case, day.day)
             return True
 
     def residual_uplift(self, day: date) -> float | None:
