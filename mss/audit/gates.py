@@ -34,14 +34,11 @@ def state_at_opening(
     planned, now = plan.state(run.grid.start), plan.state(dispatched_until)
     if dispatched_until >= run.grid.start:
         return planned
-    case, gap = (
-        parameters.case,
-        Grid.regular(dispatched_until, run.grid.start, parameters.finest_minutes),
-    )
+    case, step = parameters.case, parameters.finest_minutes
+    gap = Grid.regular(dispatched_until, run.grid.start, step)
     most_mw = left_mw(case, "unit", parameters.units, run.decided_at, gap)
-    stated = replace(
-        plan.schedule.on(gap), available_mw=case.rows.spread(case.rows["unit"], most_mw)
-    )
+    available_mw = case.rows.spread(case.rows["unit"], most_mw)
+    stated = replace(plan.schedule.on(gap), available_mw=available_mw)
     wanted = stated.committed & ~parameters.out_of_service(stated)
     start_mw = given(case.units, "startup_limit_mw", np.inf)
     on, minutes, mw = planned.on.copy(), planned.status_minutes.copy(), planned.output_mw.copy()

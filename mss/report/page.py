@@ -98,7 +98,9 @@ def _facts(replay: ReplayReader) -> dict[str, str]:
         "Design": f"{about.design}, {counted(len(replay.runs), 'run')}"
         + f", {made} forecasts" * (made != "given"),
         "Rules": f"{about.pricing} pricing{_code(about.pricing_digest)}, {about.cost_basis} cost "
-        f"basis, {about.uplift_allocation} uplift allocation{_code(about.allocation_digest)}",
+        f"basis, {about.uplift_allocation} uplift allocation{_code(about.allocation_digest)}"
+        + ", netted by owner"
+        * (case.market.netting == "owner"),
     }
 
 

@@ -33,10 +33,10 @@ def projected(plan: Plan, gap: Grid, left_mw: Floats) -> State:
         most_mw = np.where(was_on, most_mw + fleet.ramp_up_mw_per_h * hours, fleet.startup_limit_mw)
         least_mw, most_mw = np.minimum([least_mw, most_mw], left_mw[:, t])
     mw = np.where(on, planned.output_mw.clip(least_mw, most_mw), 0)
-    falls_short = planned.on & (np.abs(mw - planned.output_mw) > NOISE_MW)
+    out_of_reach = planned.on & (~on | (np.abs(mw - planned.output_mw) > NOISE_MW))
     return replace(
         planned,
         on=planned.on & on,
         status_minutes=np.where(planned.on, minutes, planned.status_minutes),
-        output_mw=np.where(falls_short, mw, planned.output_mw),
+        output_mw=np.where(out_of_reach, mw, planned.output_mw),
     )
