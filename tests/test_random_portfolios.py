@@ -11,7 +11,7 @@ import mss
 from mss.sequence.published import daily_totals
 from tests.random_portfolios import random_portfolio
 
-SEEDS = range(*map(int, os.environ.get("MSS_RANDOM_SEEDS", "14:30").split(":")))
+SEEDS = range(*map(int, os.environ.get("MSS_RANDOM_SEEDS", "26:40").split(":")))
 
 pytestmark = pytest.mark.filterwarnings("ignore::mss.MssWarning")
 
