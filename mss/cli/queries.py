@@ -17,7 +17,7 @@ _APART = " Each system is a whole statement, so do not add them together."
 _LISTED = "replay, case_name, design, pricing, solver, status, first_day, days"
 
 
-class Rows(StrEnum):
+class RowPer(StrEnum):
     agent = "agent"
     hour = "hour"
 
@@ -29,7 +29,7 @@ def charges(
     owner: arg.OwnerOption = None,
     system: arg.OneSystemOption = None,
     day: arg.DayOption = None,
-    by: Annotated[Rows, typer.Option(help=_BY_HELP)] = Rows.agent,
+    by: Annotated[RowPer, typer.Option(help=_BY_HELP)] = RowPer.agent,
     output: Annotated[
         Path | None, arg.text_option("An .xlsx or .csv file.", "--output", "-o", metavar="FILE")
     ] = None,
@@ -44,14 +44,14 @@ def charges(
     from mss.report.totals import chosen_totals
 
     with mss.open_replay(replay, db=db)._reader() as reader:
-        read = hourly_statement if by == Rows.hour else chosen_totals
+        read = hourly_statement if by == RowPer.hour else chosen_totals
         table = read(reader, agent, owner, system, day)
         if output is not None:
             export_statement(table, output, replace)
             say(f"Wrote {len(table):,} rows to {output}.{_APART * (table.system.nunique() > 1)}")
         elif form != Format.table:
             show(table, form)
-        elif by == Rows.hour:
+        elif by == RowPer.hour:
             show_hours(reader, table)
         else:
             show_totals(reader, table, agent, owner)

@@ -88,10 +88,9 @@ class _Hours:
     ) -> None:
         self._case, self._day, self._traded, self._parties = case, day, traded, parties
         grid = traded.grid
-        # A row is longer than an hour only where an interval runs across the hour.
-        begins = (grid.starts - grid.start) % 60 == 0
-        self._first = np.flatnonzero(begins)
-        self._row = np.append(np.cumsum(begins) - 1, len(self._first))  # The step NONE is last.
+        hour = (grid.starts - grid.start) // 60
+        self._first = np.unique(hour, return_index=True)[1]
+        self._row = np.append(hour, len(self._first))  # The step NONE is last.
         self._shape = len(parties), len(self._first) + 1
         self._party = np.zeros(len(case.agents), np.int64)
         for party, rows in enumerate(parties.values()):
