@@ -117,6 +117,7 @@ def sweep(
     run = monte_carlo.simulate if plan.monte_carlo else sweeps.sweep
     with Database(db) as database:
         table = run(plan, Runner(database, workers, scheduler, progress), replace=replace)
+    table.attrs["currency"] = " or ".join(dict.fromkeys(each.currency for each in plan.members))
     if chart is not None:
         from mss.report.monte_carlo import write_chart
         from mss.studies.ramp_errors import ramp_errors

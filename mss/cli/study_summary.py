@@ -118,9 +118,14 @@ def _note(rows: tuple[pd.Series, ...]) -> str:
 
 def show_sweep(table: pd.DataFrame) -> None:
     if "measure" not in table:
-        show(table[_HEADLINES], title="In $, under two- and multi-settlement; see the sweeps view")
+        title = (
+            f"In {table.attrs['currency']}, under two- and multi-settlement; see the sweeps view"
+        )
+        show(table[_HEADLINES].dropna(axis=1, how="all"), title=title)
+        if table[table.status == "complete"].system_cost.isna().any():
+            say_paragraph(FIXED_PRICES)
         return
-    from mss.report.monte_carlo import MEASURES, decimals, worth_showing
+    from mss.report.monte_carlo import decimals, heading, worth_showing
 
     for measure, rows in worth_showing(table):
         figure = f"{{:z,.{decimals(rows)}f}}".format
@@ -128,7 +133,7 @@ def show_sweep(table: pd.DataFrame) -> None:
             mean=rows["mean"].map(figure) + " +/- " + (rows.high - rows["mean"]).map(figure),
             change=rows.change.map(figure) + " +/- " + (rows.change_high - rows.change).map(figure),
         )
-        show(shown, title=MEASURES[measure])
+        show(shown, title=heading(measure, table))
     if table.draws.any():
         say(f"\nMeans of {table.draws.max():,} draws, with 95% confidence intervals.")
         say("A change is from the first member, draw by draw.")

@@ -28,6 +28,10 @@ def worth_showing(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
             yield measure, rows
 
 
+def heading(measure: str, table: pd.DataFrame) -> str:
+    return MEASURES[measure].replace("$", table.attrs.get("currency", "$"))
+
+
 def decimals(rows: pd.DataFrame) -> int:
     return 4 if rows["mean"].abs().max() < 10 else 2
 
@@ -53,9 +57,9 @@ def write_chart(
 
 
 def _section(measure: str, rows: pd.DataFrame, first: str) -> Section:
-    title, unit = MEASURES[measure].split(", ")
+    title, unit = (named := heading(measure, rows)).split(", ", 1)
     places = decimals(rows)
-    level = _intervals(rows.member, rows["mean"], rows.high, MEASURES[measure], places)
+    level = _intervals(rows.member, rows["mean"], rows.high, named, places)
     change = _intervals(rows.member, rows.change, rows.change_high, f"Change, {unit}", places)
     change.add_vline(0, line_color=style.GREY, line_width=1)
     columns = ["member", "mean", "low", "high", "change", "change_low", "change_high"]
@@ -67,9 +71,9 @@ def _section(measure: str, rows: pd.DataFrame, first: str) -> Section:
     ]
     least, most = (rows.loc[index] for index in (rows["mean"].idxmin(), rows["mean"].idxmax()))
     low, high = (f"{row['mean']:,.{places}f}" for row in (least, most))
-    finding = f"{MEASURES[measure]}: {low} for every member."
+    finding = f"{named}: {low} for every member."
     if low != high:
-        finding = f"{MEASURES[measure]}: from {low} for {least.member} to {high} for {most.member}."
+        finding = f"{named}: from {low} for {least.member} to {high} for {most.member}."
     table = Listing("Figures", f"In {unit}.", figures, places)
     return Section(title, [*parts, table], [finding])
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mss.forecasting.draws import Draws
+from mss.forecasting.obstacles import obstacle
 from mss.formats import with_options
 from mss.formats.faults import Faults, Place, quoted
 from mss.market.case import Case
 from mss.market.errors import Fault, InputError
 from mss.studies.corrections import Corrections
-from mss.studies.levers import FIELDS, setting_of, with_lever
+from mss.studies.levers import FIELDS, renewable_named, setting_of, with_lever
 from mss.studies.times import read_times
 from mss.studies.updates import habit_of, with_habit
 
@@ -19,6 +20,10 @@ BY_AGENT = (CORRECTED_AT, "update_delay_minutes", "update_every_minutes", *FIELD
 """Settings of one renewable, written as `corrected_at.PV1`."""
 
 MOST_SEED = 2**62
+NO_DRAWS = Fault(
+    "Published prices go with the meters that were read, so no others can be drawn",
+    "Leave out seed and [monte_carlo].",
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,10 @@ class Member:
         return self.settings.get("seed")
 
     @property
+    def currency(self) -> str:
+        return str(self.settings.get("currency", self.base.currency))
+
+    @property
     def corrections(self) -> str | None:
         """Its settings of single renewables, in words."""
         own = (f"{key}={value}" for key, value in self.settings.items() if _is_by_agent(key))
@@ -49,6 +58,8 @@ class Member:
             case = _with_own(case, agent, setting, settings[key])
         if (seed := self.seed) is None:
             return case
+        if case.is_published:
+            raise InputError([NO_DRAWS])
         if type(seed) is not int or not 0 <= seed <= MOST_SEED:
             raise InputError([Fault(f"{quoted(seed)} is no seed", "Give a whole number from 0.")])
         return Draws(case).case(seed)
@@ -56,6 +67,9 @@ class Member:
 
 def _with_own(case: Case, agent: str, setting: str, value: object) -> Case:
     """With one of `BY_AGENT` set for one renewable."""
+    lever = setting if setting in FIELDS else "timing"
+    if reason := obstacle(case, [renewable_named(case, agent).name], lever):
+        raise InputError(f"It cannot act for {agent}: {reason}")
     if setting in FIELDS:
         return with_lever(case, agent, setting, setting_of(setting, value))
     if setting != CORRECTED_AT:

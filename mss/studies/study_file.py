@@ -22,7 +22,7 @@ from mss.market.bundled import DATA
 from mss.market.case import Case
 from mss.market.errors import Fault, InputError, MssWarning, nearest
 from mss.market.resources import Record
-from mss.studies.members import CORRECTED_AT, MOST_SEED, Member, check_key
+from mss.studies.members import CORRECTED_AT, MOST_SEED, NO_DRAWS, Member, check_key
 from mss.studies.times import ClockTime, read_times, time_text
 
 _MOST_MEMBERS = 100_000
@@ -89,6 +89,8 @@ class _StudyReader:
         modes, grid = self._modes(), list(self._grid())
         axes = [modes, *grid] if modes else grid
         monte_carlo = self._monte_carlo() if "monte_carlo" in document else None
+        if monte_carlo and any(case.is_published for case in cases.values()):
+            faults.add(self._place("[monte_carlo]"), None, NO_DRAWS.problem, NO_DRAWS.remedy)
         self._check_overlap(fixed, modes, grid)
         if (size := len(cases) * prod(map(len, axes))) > _MOST_MEMBERS:
             remedy = f"Split it into studies of at most {_MOST_MEMBERS:,}."
