@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from datetime import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from mss.api.replaying import case_with
 from mss.api.results import Db
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from mss.studies.incentives import IncentiveStudy
 
-    Forecasts = str | Path | Case | pd.DataFrame
+    Forecasts: TypeAlias = str | Path | Case | pd.DataFrame
 
 
 def incentives(

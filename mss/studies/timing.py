@@ -58,16 +58,16 @@ class Timing:
         `delay` moves given issues, and any derived updates with them. Where there are only derived
         ones it is how late they are or, below zero, how much sooner they come.
         """
-        case, habits = self._case, {}
-        # With no habits, `habit_of` refuses a spacing.
-        for name in self.habits or (self._subject.plants if every is not None else ()):
-            own = habit_of(case, name)
+        case, habits = self._case, dict(self.habits)
+        if every is not None:
+            habit_of(case, self._subject.plants[0])  # It refuses a case with no derived forecasts.
+        for name, own in self.habits.items():
             late = own.delay_minutes if delay is None else delay
             if delay is not None and (self.issuers or delay < 0):
                 late = max(0, own.delay_minutes + delay)
             often = own.every_minutes if every is None else every
-            habit = habit_of(case, name, update_delay_minutes=late, update_every_minutes=often)
-            habits |= {name: habit} if self.habits else {}
+            changes = {"update_delay_minutes": late, "update_every_minutes": often}
+            habits[name] = habit_of(case, name, **changes)
         return self._variant(delay if delay and self.issuers else 0, habits)
 
     def _variant(self, minutes: int, habits: Mapping[str, Habit]) -> Variant | None:

@@ -188,8 +188,9 @@ class _Variants:
         return True
 
     def _delayed(self, levers: _Levers) -> Iterator[Variant]:
-        found = {}
-        for delay, every in product(levers.delay or [None], levers.every or [None]):
+        found: dict[str, Variant] = {}
+        unset: Sequence[int | None] = [None]
+        for delay, every in product(levers.delay or unset, levers.every or unset):
             if variant := self._timing.delayed(delay, every):
                 found[variant.corrected_at] = variant
             elif every is None and delay is not None and delay < 0:
