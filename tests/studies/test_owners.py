@@ -1,16 +1,18 @@
 """Studies for owners: moved issues, whole companies, and other vendors' forecasts."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import mss
+from mss.formats import write_case
 from mss.market.resources import Renewable, Storage
 from mss.market.settings import DerivedForecasts
 from mss.store import Database
 from tests.portfolios import START, at_noon, by_hand, portfolio
-from tests.studies.helpers import figures
+from tests.studies.helpers import figures, study_file
 
 PRICES = {"day-ahead": [30] * 48, "intraday": [50] * 48, "real-time": [100] * 48}
 
@@ -190,3 +192,45 @@ def test_what_the_base_case_leaves_out_is_left_out_of_the_vendors_too(db):
     with pytest.warns(mss.MssWarning, match="Left out"):
         table = mss.incentives(case, forecast=vendor(A=at_noon(22)), db=db, workers=1)
     assert by_label(table, "change")["forecast 1"] == (8 * 70,) * 2
+
+
+def test_a_vendors_file_is_read_as_the_cases_own_or_as_a_toml_file_says(db, tmp_path, monkeypatch):
+    def error_mw(forecast):
+        return mss.incentives("mine", forecast=forecast, db=db, workers=1).mae_mw.iloc[-1]
+
+    def write(name, mw, time="Time", heading="Wind"):
+        frame = vendor(24, W=at_noon(mw)).set_axis([time, heading], axis=1)
+        (frame.to_excel if name.endswith("xlsx") else frame.to_csv)(name, index=False)
+
+    monkeypatch.chdir(tmp_path)
+    write_case(by_hand(), Path("mine"))
+    write_case(by_hand(first="08:00"), Path("theirs"))
+    Path("mine/forecasts.csv").unlink()
+    write("mine/own.csv", 100_000)
+    with Path("mine/case.toml").open("a") as settings:
+        settings.write('\n[[forecasts]]\nfile = "own.csv"\ninterval_start = "Time"\n')
+        settings.write('unit = "kW"\nnames = { W = "Wind" }\n')
+    write("alike.csv", 52_000)
+    with pytest.warns(mss.MssWarning, match="read as the case's own forecasts are, in kW"):
+        assert error_mw("alike.csv") == pytest.approx(12 / 24)
+    write("plain.xlsx", 46, "interval_start", "W")
+    assert error_mw("plain.xlsx") == pytest.approx(6 / 24)
+    assert error_mw("theirs") == pytest.approx(60 / 24)
+
+    write("odd.csv", 43, "Valid", "W")
+    with pytest.raises(mss.InputError, match="vendor.toml") as refused:
+        error_mw("odd.csv")
+    printed = str(refused.value).partition("\n")[2]
+    Path("vendor.toml").write_text(printed.replace('""', '"Valid"'))
+    assert error_mw("vendor.toml") == pytest.approx(3 / 24)
+
+
+def test_a_sweep_varies_a_published_case_but_draws_no_meters(db, tmp_path):
+    write_case(by_hand(), tmp_path / "mine")
+    grid = 'case = "mine"\ngrid.deviation_charge = [0, 2]\n'
+    table = mss.sweep(study_file(tmp_path, grid), db=db, workers=1)
+    assert table.renewables_net_two.tolist() == [-3_000, -3_000 - 2 * 60]
+    assert table.system_cost.isna().all()
+    for drawn in ("options.seed = 1", "monte_carlo.draws = 2"):
+        with pytest.raises(mss.InputError, match="no others can be drawn"):
+            mss.sweep(study_file(tmp_path, grid + drawn), db=db)
