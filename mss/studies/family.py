@@ -4,6 +4,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 
 from mss.market.blocks import blocks_of
@@ -27,7 +28,7 @@ class Family:
         """The run numbers of each unfinished block."""
         self._rules: dict[Handle, tuple[Rule, ...]] = {}
         self._days: dict[Handle, int] = {}
-        self._threads = 1
+        self._threads, self._solves = 1, False
 
     def add(self, name: str, case: Case) -> StoredReplay:
         """Begin a replay or resume it. Only one with other inputs or rules is ever replaced."""
@@ -43,6 +44,7 @@ class Family:
         self._left[handle], self._rules[handle] = _left(stored), case.rules
         if not (self._left[handle] or stored.complete):
             stored.finish()
+        self._solves |= not case.is_published
         # Against published prices nothing is solved, so there is nothing to share.
         self._by_system[handle if case.is_published else system_digest(case)].append(handle)
         self._days[handle], self._threads = case.days, max(self._threads, case.solver.threads or 1)
@@ -51,6 +53,9 @@ class Family:
     def run(self, runner: Runner, on_failure: Callable[[Job, str], None]) -> None:
         """Progress is in days if the replays have several and run on workers, or else in jobs."""
         jobs, failed = self._jobs(), set()
+        if not self._solves and runner.workers is None and runner.scheduler is None:
+            # Most of the work is then storing, and each worker would hold its own copy of a case.
+            runner = replace(runner, workers=1)
         days = sum(self._days.values())
         if days > len(self._days) and not runner.works_alone(len(jobs), self._threads):
             runner = runner.counting_days([handle.open(self._db) for handle in self._days], days)

@@ -218,7 +218,7 @@ def test_a_vendors_file_is_read_as_the_cases_own_or_as_a_toml_file_says(db, tmp_
     assert error_mw("theirs") == pytest.approx(60 / 24)
 
     write("odd.csv", 43, "Valid", "W")
-    with pytest.raises(mss.InputError, match="vendor.toml") as refused:
+    with pytest.raises(mss.InputError, match=r"vendor\.toml") as refused:
         error_mw("odd.csv")
     printed = str(refused.value).partition("\n")[2]
     Path("vendor.toml").write_text(printed.replace('""', '"Valid"'))
