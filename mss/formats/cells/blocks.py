@@ -15,11 +15,31 @@ Coded = tuple[Ints, Sequence[str]]
 
 
 class Block(ABC):
-    numbers: Ints
-    """Of its rows, as a spreadsheet shows them."""
+    def __init__(self, numbers: Ints, width: int) -> None:
+        self.numbers = numbers
+        """Of its rows, as a spreadsheet shows them."""
+        self._width = width
+        self._known: dict[int, Coded] = {}
 
     @abstractmethod
-    def coded(self, index: int) -> Coded: ...
+    def _coded(self, index: int) -> Coded: ...
+
+    def coded(self, index: int) -> Coded:
+        if index not in self._known:
+            self._known[index] = self._coded(index)
+        return self._known[index]
+
+    def passing(self, index: int, test: Callable[[str], object]) -> Bools:
+        codes, texts = self.coded(index)
+        return np.fromiter(map(bool, map(test, texts)), bool, len(texts))[codes]
+
+    def filled(self) -> Bools:
+        """The rows that hold something."""
+        filled = np.zeros(len(self.numbers), dtype=bool)
+        for index in range(self._width):
+            if (filled := filled | self.passing(index, str.strip)).all():
+                break
+        return filled
 
     def cells(self, index: int, kept: Bools) -> Sequence[str]:
         codes, texts = self.coded(index)
@@ -32,14 +52,17 @@ class Block(ABC):
 
 class TextBlock(Block):
     def __init__(self, lines: Sequence[Line]) -> None:
-        self.numbers = np.array([number for number, _ in lines], dtype=np.int64)
+        super().__init__(np.array([number for number, _ in lines]), len(lines[0][1]))
         self._columns = list(zip(*(cells for _, cells in lines), strict=True))
 
-    def coded(self, index: int) -> Coded:
-        cells = self._columns[index]
-        codes = {text: code for code, text in enumerate(dict.fromkeys(cells))}
-        return np.fromiter(map(codes.__getitem__, cells), np.int64, len(cells)), list(codes)
+    def _coded(self, index: int) -> Coded:
+        return coded(self._columns[index])
 
     def cells(self, index: int, kept: Bools) -> Sequence[str]:
         cells = self._columns[index]
         return cells if kept.all() else [cells[row] for row in np.flatnonzero(kept).tolist()]
+
+
+def coded(cells: Sequence[str]) -> Coded:
+    codes = {text: code for code, text in enumerate(dict.fromkeys(cells))}
+    return np.fromiter(map(codes.__getitem__, cells), np.int64, len(cells)), list(codes)

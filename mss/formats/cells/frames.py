@@ -1,23 +1,16 @@
-"""A case as DataFrames. Their cells become text, so that they are read as a file's would be."""
+"""A case as DataFrames."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from datetime import date, datetime, time, timedelta
-from functools import partial
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from mss.formats.cells.numbers import StoredNumber
+from mss.formats.cells.frame_tables import flat, frame_table
 from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.source import CaseSource
-from mss.formats.cells.table import Expected, Line, Table
+from mss.formats.cells.table import Expected, Table
 from mss.formats.faults import refusal
 from mss.formats.layout import TIME_HEADINGS
-from mss.market.arrays import Floats
-
-_BLOCK_CELLS = 100_000
-_FIRST_BLOCK_ROWS = 64
 
 
 class Frames(CaseSource):
@@ -34,7 +27,7 @@ class Frames(CaseSource):
                 several = {f"{name}[{number}]": each for number, each in enumerate(parts)}
             for entry, each in several.items():
                 frame = _frame(each, entry)
-                self._frames[entry] = _flat(frame, entry, name in TIME_HEADINGS)
+                self._frames[entry] = flat(frame, entry, name in TIME_HEADINGS)
                 if any(frame.index.names):
                     self._indexed.add(entry)
 
@@ -58,7 +51,7 @@ class Frames(CaseSource):
         frame = self._frames[entry]
         if not len(frame) and (entry != "forecasts" or frame.columns.empty):
             return None
-        return Table(entry, partial(_lines, frame), expected, settings)
+        return frame_table(entry, frame, expected, settings)
 
     def advice(
         self, lead: str, table: str, given: Mapping[str, Any], new: Mapping[str, Any]
@@ -98,82 +91,3 @@ def _frame(given: Any, entry: str) -> pd.DataFrame:
         pass
     remedy = "Give a DataFrame, a dict of columns, a list of dicts, or a list of names."
     raise refusal(entry, f"This {type(given).__name__} is not a table", remedy)
-
-
-def _flat(frame: pd.DataFrame, entry: str, is_series: bool) -> pd.DataFrame:
-    """The frame with its index as columns, and each period or interval as a start and an end."""
-    if frame.columns.nlevels > 1:
-        remedy = "Keep one level, as with frame.droplevel(0, axis=1)."
-        raise refusal(entry, "Its columns have several levels", remedy)
-    columns = [(str(heading), frame.iloc[:, index]) for index, heading in enumerate(frame.columns)]
-    headings = {heading for heading, _ in columns}
-    for level, name in reversed(list(enumerate(frame.index.names))):
-        values = frame.index.get_level_values(level)
-        if name is None and (values.dtype.kind in "iu" or not len(values)):
-            continue
-        if name is None and frame.index.nlevels == 1:
-            name = ""  # As in the file that pandas would write.
-        if name is None or str(name) not in headings:
-            columns.insert(0, (f"level_{level}" if name is None else str(name), values.to_series()))
-    flat: list[tuple[str, pd.Series]] = []
-    for heading, column in columns:
-        column = column.reset_index(drop=True)
-        if is_series and isinstance(column.dtype, pd.PeriodDtype):
-            ends = column.dt.start_time, (column + 1).dt.start_time
-            flat += zip(("interval_start", "interval_end"), ends, strict=True)
-        elif is_series and isinstance(column.dtype, pd.IntervalDtype):
-            ends = pd.Series(column.array.left), pd.Series(column.array.right)
-            flat += zip(("interval_start", "interval_end"), ends, strict=True)
-        else:
-            flat.append((heading, column))
-    joined = pd.DataFrame({index: column for index, (_, column) in enumerate(flat)})
-    return joined.set_axis([heading for heading, _ in flat], axis=1)
-
-
-def _lines(frame: pd.DataFrame) -> Iterator[Line]:
-    yield 0, list(frame.columns)
-    done, size = 0, _FIRST_BLOCK_ROWS
-    while done < len(frame):
-        block = frame.iloc[done : done + size]
-        columns = [_texts(column, heading) for heading, column in block.items()]
-        yield from enumerate(map(list, zip(*columns, strict=True)), done + 1)
-        done, size = done + size, max(_BLOCK_CELLS // len(frame.columns), size)
-
-
-def _texts(column: pd.Series, heading: str) -> list[str]:
-    if column.dtype == np.float64:
-        return _numbers(column.to_numpy())
-    if column.dtype.kind == "f":
-        # Keep its own precision: widened to float64, a float32 of 0.1 is 0.10000000149.
-        narrow = getattr(column.dtype, "numpy_dtype", column.dtype)
-        return list(map(_text, column.to_numpy(narrow, na_value=np.nan)))
-    if column.dtype.kind == "m" and heading.endswith(("_h", "minutes")):
-        column = column / pd.Timedelta(1, "h" if heading.endswith("_h") else "min")
-    return list(map(_text, column.tolist()))
-
-
-def _numbers(values: Floats) -> list[str]:
-    """As `_text` would give them, but quickly."""
-    cells = values.astype(object)
-    is_whole = (values == np.trunc(values)) & (np.abs(values) < 1e15)
-    cells[is_whole] = values[is_whole].astype(np.int64)
-    texts: list[str] = list(map(StoredNumber, cells))
-    for gap in np.flatnonzero(np.isnan(values)).tolist():
-        texts[gap] = ""
-    return texts
-
-
-def _text(value: object) -> str:
-    if isinstance(value, str):
-        return value
-    if isinstance(value, list | tuple):
-        return ";".join(map(_text, value))
-    if pd.api.types.is_scalar(value) and pd.isna(value):
-        return ""
-    if isinstance(value, datetime):
-        return value.isoformat(" ")
-    if isinstance(value, bool | np.bool_ | date | time | timedelta):
-        return str(value)
-    if pd.api.types.is_number(value) and not isinstance(value, complex):
-        return StoredNumber(str(value).removesuffix(".0"))
-    return str(value)

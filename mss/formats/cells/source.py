@@ -10,13 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from mss.formats.cells.files import find, fold, read_toml, reporting
+from mss.formats.cells.packed import Stored, members, split
 from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.table import Expected, Table, read_csv
 from mss.formats.faults import quoted, refusal
+from mss.formats.layout import TIME_HEADINGS
 from mss.market.bundled import DATA
 from mss.market.errors import Fault, InputError, nearest
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".zip", ".gz")
+_OF_SERIES = (".parquet", ".zip", ".csv.gz")
+_TITLE_LINES = 8
 
 
 class CaseSource(ABC):
@@ -65,7 +69,7 @@ class CaseSource(ABC):
         return entry
 
     def unread(self, is_read: Callable[[str], bool]) -> Iterator[tuple[str, list[str]]]:
-        """The other entries that might hold a table, each with its first row."""
+        """The other entries that might hold a table, each with its headings."""
         yield from ()
 
     def matching(self, pattern: str) -> list[str]:
@@ -97,27 +101,52 @@ class Folder(CaseSource):
             paths = [p for p in self.folder.iterdir() if fold(p.suffix) in _TABLE_SUFFIXES]
             # Not hidden files, nor the locks that spreadsheets leave.
             paths = [p for p in paths if not p.name.startswith((".", "~$")) and p.is_file()]
-        for path in (path for path in sorted(paths) if not is_read(path.name)):
-            line = " "
-            with suppress(OSError), path.open(encoding="utf-8", errors="ignore") as text:
-                line = text.readline(2000)
-            if line:
-                yield path.name, re.split("[,;\t|]", line)
+        for name in (path.name for path in sorted(paths) if not is_read(path.name)):
+            headings = [" "]
+            with suppress(InputError):
+                is_used = any(map(is_read, self._unpacked(name)))
+                headings = [] if is_used else self._headings(name)
+            if headings:
+                yield name, headings
+
+    def _headings(self, entry: str) -> list[str]:
+        """A guess, from the widest of its first rows."""
+        if _is_parquet(entry):
+            from mss.formats.cells.frame_tables import parquet_headings
+
+            return parquet_headings(self.folder / entry)
+        with Stored.at(self.folder, entry).open() as stream:
+            lines = stream.read(4000).decode(errors="ignore").splitlines()[:_TITLE_LINES]
+        return max((re.split("[,;\t|]", line) for line in lines), key=len, default=[])
 
     def find(self, table: str) -> list[str]:
-        return [path.name] if (path := find(self.folder, self.label(table))) else []
+        names = [self.label(table), *(table + end for end in _OF_SERIES if table in TIME_HEADINGS)]
+        path = next(filter(None, (find(self.folder, name) for name in names)), None)
+        return self._unpacked(path.name) if path else []
 
     def matching(self, pattern: str) -> list[str]:
+        pattern, within = split(self.folder, pattern)
         path = self.folder / pattern
         with reporting(path):
             if path.parent.is_dir() and (found := find(path.parent, path.name)):
-                return [Path(pattern).with_name(found.name).as_posix()]
-            # Unlike Path.glob, it takes an absolute pattern.
-            paths = glob(pattern, root_dir=self.folder)  # noqa: PTH207
-            return sorted(Path(each).as_posix() for each in paths)
+                paths = [str(Path(pattern).with_name(found.name))]
+            else:
+                # Unlike Path.glob, it takes an absolute pattern.
+                paths = glob(pattern, root_dir=self.folder)  # noqa: PTH207
+        files = sorted(Path(each).as_posix() for each in paths)
+        return [entry for file in files for entry in self._unpacked(file, within)]
+
+    def _unpacked(self, file: str, within: str = "") -> list[str]:
+        """An archive of several tables has an entry for each."""
+        names = members(self.folder / file, within)
+        return [f"{file}/{name}" for name in names] if within or len(names) > 1 else [file]
 
     def open(self, entry: str, expected: Expected, settings: FileSettings) -> Table:
-        return read_csv(self.folder / entry, expected, settings, entry)
+        if _is_parquet(entry):
+            from mss.formats.cells.frame_tables import read_parquet
+
+            return read_parquet(self.folder / entry, expected, settings, entry)
+        return read_csv(Stored.at(self.folder, entry), expected, settings, entry)
 
     def advice(
         self, lead: str, table: str, given: Mapping[str, Any], new: Mapping[str, Any]
@@ -131,6 +160,10 @@ class Folder(CaseSource):
     ) -> list[str]:
         lines = (line for table in tables for line in self.advice("", key, {}, table)[1:])
         return [f"{lead} write this at the end of case.toml:", *lines]
+
+
+def _is_parquet(entry: str) -> bool:
+    return entry.lower().endswith(".parquet")
 
 
 def merged(given: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:

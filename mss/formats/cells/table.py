@@ -13,14 +13,20 @@ from pathlib import Path
 from mss.formats import limits
 from mss.formats.cells.blocks import Block, TextBlock
 from mss.formats.cells.blocks import Line as Line
-from mss.formats.cells.files import encoding_of, fold, read_bytes, reporting, squash, tidy_text
+from mss.formats.cells.files import fold, squash, tidy_text
+from mss.formats.cells.packed import Stored
 from mss.formats.cells.settings import FileSettings
 from mss.formats.faults import Faults, Place, quoted, refusal
+
+Quick = Callable[[int, int], Iterator[Block | None]]
+"""Gives the rows below a row number, each of a given width. None means it can go no further."""
 
 _Score = tuple[int, ...]
 
 _DELIMITERS = ",;\t|"
 _TITLE_ROWS = 50
+_QUICK_ROWS = 5000
+"""Below this, loading Arrow would take longer than it saves."""
 _BLOCK_ROWS = 1024
 _BLOCK_CELLS = 2_000_000
 _FIGURE = re.compile(r" *-?\d[\d.,]* *")
@@ -52,12 +58,14 @@ class Table:
         settings: FileSettings,
         delimiter: str | None = None,
         line_count: int = 0,
+        quick: Quick | None = None,
     ) -> None:
         self.file = file
         self.settings = settings
         self.delimiter = delimiter
         self._lines = lines
         self._line_count = line_count
+        self._quick = quick
         self._has_row_numbers = False
         _, number, cells = _best_header(lines(), expected)
         self.header_place = Place(self.file, number)
@@ -116,13 +124,13 @@ class Table:
                 found[name] = index
         return found
 
-    def rows(self, faults: Faults, most: int) -> Iterator[Line]:
+    def rows(self, faults: Faults, most: int, after: int = 0) -> Iterator[Line]:
         """The rows below the header that hold something, each as wide as the header."""
         width = len(self.header)
         unnamed = [index for index, heading in enumerate(self.header) if not heading]
         unnamed = unnamed[self._has_row_numbers :]
         may_warn = self.delimiter is not None
-        for count, (number, cells) in enumerate(self._body()):
+        for count, (number, cells) in enumerate(self._body(after)):
             if count == most or self._line_count > most + _TITLE_ROWS:
                 problem = f"It has more than {most:,} rows, the limit for this table"
                 raise refusal(self.file, problem, "Split the study into smaller cases.")
@@ -141,9 +149,21 @@ class Table:
 
     def blocks(self, faults: Faults, most: int) -> Iterator[Block]:
         """The same rows, by column."""
-        lines = self.rows(faults, most)
+        done = 0
+        is_plain = all(self.header[self._has_row_numbers :]) and self._line_count <= most
+        for quick in self._quick_blocks() if is_plain else [None]:
+            if quick is None:
+                break
+            done = quick.numbers[-1]
+            yield quick
+        else:
+            return
+        lines = self.rows(faults, most, done)
         while block := list(islice(lines, min(_BLOCK_ROWS, _BLOCK_CELLS // len(self.header)))):
             yield TextBlock(block)
+
+    def _quick_blocks(self) -> Iterable[Block | None]:
+        return self._quick(self.header_place.row or 0, len(self.header)) if self._quick else [None]
 
     def titles(self) -> list[str]:
         """The text above the header."""
@@ -151,8 +171,16 @@ class Table:
         return [text for _, cells in above for cell in cells if len(text := self.text(cell)) > 1]
 
     def cells(self, columns: Collection[int]) -> Iterator[str]:
-        """Every cell of some columns, to learn the file's habits from."""
-        for _, cells in self._body():
+        """What some columns hold, to learn the file's habits from. Repeats may be left out."""
+        done = 0
+        for block in self._quick_blocks():
+            if block is None:
+                break
+            done = block.numbers[-1]
+            yield from (text for index in columns for text in block.coded(index)[1])
+        else:
+            return
+        for _, cells in self._body(done):
             yield from (cells[index] for index in columns if index < len(cells))
 
     def sample(self, most_cells: int) -> list[list[str]]:
@@ -189,13 +217,14 @@ class Table:
 
     def _with(self, header: list[str], body: Callable[[], Iterator[Line]]) -> "Table":
         table, above = copy(self), self.header_place.row or 0
-        table.header = header
+        table.header, table._quick = header, None
         table._lines = lambda: chain(islice(self._lines(), above), body())
         return table
 
-    def _body(self) -> Iterator[Line]:
+    def _body(self, after: int = 0) -> Iterator[Line]:
+        after = after or self.header_place.row or 0
         for number, cells in self._lines():
-            if number > (self.header_place.row or 0) and any(map(str.strip, cells)):
+            if number > after and any(map(str.strip, cells)):
                 yield number, cells
 
 
@@ -204,20 +233,32 @@ def guarded(text: str) -> str:
     return f"'{text}" if _GUARDED_FORMULA.match(f"'{text}") else text
 
 
-def read_csv(path: Path, expected: Expected, settings: FileSettings, label: str = "") -> Table:
-    data = read_bytes(path, limits.TABLE_BYTES)
-    lines = partial(_csv_lines, path, encoding_of(data, path.name, settings.encoding))
-    count = data.count(b"\n")  # So that too long a table is refused before it is parsed.
+def read_csv(
+    file: Path | Stored, expected: Expected, settings: FileSettings, label: str = ""
+) -> Table:
+    stored = Stored(file) if isinstance(file, Path) else file
+    encoding, count = stored.survey(settings.encoding)
+    lines = partial(_csv_lines, stored, encoding)
     delimiter = max(_DELIMITERS, key=lambda mark: _best_header(lines(mark, True), expected)[0])
     body = partial(lines, delimiter, False)
-    return Table(label or path.name, body, expected, settings, delimiter, count)
+    quick = partial(_csv_blocks, stored, encoding, delimiter) if count > _QUICK_ROWS else None
+    return Table(label or stored.name, body, expected, settings, delimiter, count, quick)
 
 
-def _csv_lines(path: Path, encoding: str, delimiter: str, trial: bool) -> Iterator[Line]:
+def _csv_blocks(
+    stored: Stored, encoding: str, delimiter: str, above: int, width: int
+) -> Iterator[Block | None]:
+    from mss.formats.cells.arrow import arrow_blocks
+
+    with stored.text(encoding) as text:
+        yield from arrow_blocks(text, delimiter, above, width)
+
+
+def _csv_lines(stored: Stored, encoding: str, delimiter: str, trial: bool) -> Iterator[Line]:
     """A `trial` tests a delimiter that may be wrong, so an error just ends its lines."""
     number = 0
-    with reporting(path), path.open(encoding=encoding, newline="") as stream:
-        text = _bounded(iter(partial(stream.readline, limits.LINE_CHARACTERS), ""), path)
+    with stored.text(encoding) as stream:
+        text = _bounded(iter(partial(stream.readline, limits.LINE_CHARACTERS), ""), stored)
         reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
         try:
             for number, cells in enumerate(reader, 1):
@@ -225,14 +266,14 @@ def _csv_lines(path: Path, encoding: str, delimiter: str, trial: bool) -> Iterat
         except csv.Error:
             if not trial:
                 problem = "A cell goes on for too long"
-                raise refusal(path.name, problem, "Close its quote.", number + 1) from None
+                raise refusal(stored.name, problem, "Close its quote.", number + 1) from None
 
 
-def _bounded(lines: Iterable[str], path: Path) -> Iterator[str]:
+def _bounded(lines: Iterable[str], stored: Stored) -> Iterator[str]:
     for line in lines:
         if len(line) >= limits.LINE_CHARACTERS:
             problem = f"A line has over {limits.LINE_CHARACTERS:,} characters, which is the limit"
-            raise refusal(path.name, problem, "Check that this is the right file.")
+            raise refusal(stored.name, problem, "Check that this is the right file.")
         # Old DOS programs end a file with Ctrl-Z.
         yield line.removesuffix("\x1a")
 

@@ -77,7 +77,14 @@ def joined(
         _check_overlaps(own, names, zone, faults, what, relevance or Relevance())
 
     names = tuple(sorted({name for piece in pieces for name in piece.names}))
-    keys = np.hstack([np.empty((3, 0), dtype=np.int64), *map(_times, parts)])
+    # The names of a long table mostly have the same times, which are sorted only once.
+    distinct: list[Ints] = []
+    which = []
+    for times in map(_times, parts):
+        if not (distinct and np.array_equal(distinct[-1], times)):
+            distinct.append(times)
+        which.append(len(distinct) - 1)
+    keys = np.hstack([np.empty((3, 0), dtype=np.int64), *distinct])
     order = np.lexsort((-keys[2], keys[0], keys[1]))
     is_new = np.ones(len(order), dtype=bool)
     is_new[1:] = np.diff(keys[:, order]).any(axis=0)
@@ -88,8 +95,8 @@ def joined(
     index[order] = np.cumsum(is_new) - 1
     issued_at, start, minutes = np.ascontiguousarray(keys[:, order[is_new]])
     series = Series(names, issued_at, start, minutes, np.full((len(start), len(names)), np.nan))
-    edges = np.cumsum([len(part.series.start) for part in parts])
-    for part, rows in zip(parts, np.split(index, edges), strict=False):
+    places = np.split(index, np.cumsum([times.shape[1] for times in distinct], dtype=np.int64))
+    for part, rows in zip(parts, map(places.__getitem__, which), strict=True):
         for name, mw in zip(part.series.columns, part.series.mw.T, strict=True):
             given = ~np.isnan(mw)
             series.mw[rows[given], series.position[name]] = mw[given]

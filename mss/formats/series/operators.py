@@ -22,6 +22,8 @@ class Operator:
     """Only ever suggested."""
     volume: str = ""
     """The heading of a volume that is zero where nothing traded, and so there is no price."""
+    twins: tuple[str, ...] = ()
+    """The headings of two prices, which are the price wherever they agree."""
     ends_if_subhourly: str = ""
     """The heading of stamps that begin an hour, but end a shorter interval."""
     is_irregular: bool = False
@@ -41,11 +43,15 @@ class Operator:
             return table.only("D")
         if self is _MISO and (dates := list(filter(has_date, table.titles()))):
             return table.with_column("date", dates[0])
+        if table.header[-1].startswith("BZN|") and "MTU" in table.header[0]:
+            # ENTSO-E names its one zone in a heading with no column.
+            return table.with_column("Area", table.header.pop())
         return table
 
 
 _EASTERN, _CENTRAL = {"timezone": "America/New_York"}, {"timezone": "America/Chicago"}
 _HALF_HOURS = {"timezone": "Europe/London", "minutes": 30}
+_IMBALANCE = "System Sell Price", "System Buy Price"
 _US: dict[str, Any] = {"date_order": "month-first", "currency": "USD"}
 _GB: dict[str, Any] = {"date_order": "day-first", "currency": "GBP"}
 
@@ -97,7 +103,13 @@ _OPERATORS = (
         volume="volume",
         **_GB,
     ),
-    Operator(("Settlement Period", "System Sell Price"), _HALF_HOURS, process="real-time", **_GB),
+    Operator(
+        ("Settlement Period", *_IMBALANCE),
+        _HALF_HOURS,
+        process="real-time",
+        twins=_IMBALANCE,
+        **_GB,
+    ),
     Operator(
         ("IMRP_Date", "Settlement_Period", "IMRP_Amount"),
         {"date": "IMRP_Date", "price": "IMRP_Amount", **_HALF_HOURS, "minutes": 60},

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Self, TypeVar
 
 import numpy as np
@@ -34,6 +35,7 @@ _MOST_QUOTED = 100
 BY_ROW = ("rows", "issued_at", "at", "minutes", "values")
 
 T = TypeVar("T")
+N = TypeVar("N", np.int64, np.float64)
 
 
 @dataclass
@@ -122,18 +124,20 @@ class PieceReader:
     def pieces(self) -> list[Piece]:
         rows, stamps = self._rows, self._stamps
         issues, has_issue = self._parsed(rows.issues, "issued_at", self._issue_time, ALWAYS)
-        issued_at = np.array(issues, dtype=np.int64)[rows.issues.codes]
+        issue_times = np.array(issues, dtype=np.int64)
         self._check_zone_of_issues()
         read, has_stamp = self._parsed(rows.stamps, stamps.role, stamps.read, Stamp(0, 0))
-        first, second, minutes = self._without_drift(read)[rows.stamps.codes].T
-        minutes = np.where(np.isnan(rows.minutes), minutes, rows.minutes)
+        first, second, lengths = self._without_drift(read).T
+        minutes = lengths[rows.stamps.codes]
+        np.copyto(minutes, rows.minutes, where=~np.isnan(rows.minutes))
         if self._mapping.minutes:
             minutes[np.isnan(minutes)] = self._mapping.minutes
         self._check_lengths(minutes)
         row_units = self._row_units()
         pieces = []
         for process, names, units, own in self._groups(has_issue & has_stamp):
-            at = self._settled(first[own], second[own], issued_at[own], own)
+            codes, issued_at = rows.stamps.codes[own], _shared(issue_times[rows.issues.codes[own]])
+            at = self._settled(first[codes], second[codes], issued_at, own)
             whole = len(own) == len(rows.values) and "agent" not in self._columns.roles
             values, numbers = rows.values if whole else rows.values[own], rows.numbers[own]
             values[np.isin(values, self._table.settings.missing)] = np.nan
@@ -150,7 +154,7 @@ class PieceReader:
             if (size != 1).any():
                 values = np.where(size < 1, values / (1 / size).round().clip(1), values * size)
             heading = self._heading(stamps.role)
-            times = issued_at[own], at, stamps.marks_ends, minutes[own]
+            times = issued_at, at, stamps.marks_ends, _shared(minutes[own])
             figures = values, is_mwh, heading, markers, process
             piece = Piece(self._table.file, numbers, names, *times, *figures)
             pieces.append(piece.taking(~self._is_refused[own]))
@@ -262,7 +266,7 @@ class PieceReader:
 
     def _without_drift(self, stamps: list[Stamp]) -> Floats:
         """Spreadsheets and loggers drift. Only stamps that are irregular anyway are kept exact."""
-        times = np.array(stamps, dtype=float).reshape(-1, 3)
+        times = np.fromiter(chain.from_iterable(stamps), float).reshape(-1, 3)
         marks = np.rint(times / 5) * 5
         is_off = abs(times - marks) * 60 > DRIFT_S + 0.5
         return times if self._takes_any_times and is_off.any() else np.where(is_off, times, marks)
@@ -294,8 +298,9 @@ class PieceReader:
         minutes[unread], self._is_refused[unread] = 5, True
         roles = self._columns.roles
         role = next(r for r in ("minutes", "interval_end", self._stamps.role) if r in roles)
-        is_odd = (minutes * 60 < 0.5) | (minutes > _LONGEST_MINUTES)
-        is_odd |= (minutes % 5 > 0) & (not self._takes_any_times)
+        is_odd = (minutes < 0.5 / 60) | (minutes > _LONGEST_MINUTES)
+        if not self._takes_any_times:
+            is_odd |= minutes % 5 > 0
         for row in self._first(np.flatnonzero(is_odd), _MOST_REFUSED):
             problem = f"An interval cannot last {minutes[row]:g} minutes"
             self._refuse(row, role, problem, "Use a multiple of 5, up to a year.")
@@ -324,6 +329,12 @@ def _sizes(units: list[str]) -> tuple[Floats, Bools]:
         np.array([float(each.size) if each else 1.0 for each in found]),
         np.array([bool(each and each.kinds == ("energy",)) for each in found], dtype=bool),
     )
+
+
+def _shared(values: NDArray[N]) -> NDArray[N]:
+    """If they are all alike, as most tables' lengths are, they take no memory."""
+    is_alike = len(values) and (np.isnan(values).all() or (values == values[0]).all())
+    return np.broadcast_to(values[0], len(values)) if is_alike else values
 
 
 def _only(minutes: Floats) -> int | None:

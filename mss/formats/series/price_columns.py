@@ -93,12 +93,14 @@ class PriceColumns(Columns):
 
     def _take_figures(self) -> None:
         header = self.table.header
-        # ENTSO-E names its one zone at the head of an empty column.
-        if not any(self._sample[i] for i in self.figures.values()) and self._likely_prices():
-            self.figures.clear()
         self._take_whole_prices()
+        if not self.is_sound:
+            return
         if self.operator.volume:
             self._claim("volume", beginning(self.operator.volume, header) or 0)
+        if self.operator.twins and not (self.figures or "mw" in self.roles):
+            for role, heading in zip(("mw", "twin"), self.operator.twins, strict=True):
+                self._claim(role, beginning(heading, header) or 0)
         if self.figures and "mw" not in self.roles:
             return
         self.figures.clear()
@@ -125,9 +127,7 @@ class PriceColumns(Columns):
             problem += f". There are figures under {listing(header[i] for i in others)}"
         if len(others) > 1 and not likely and "agent" not in self.roles:
             problem += ". If those are locations, give each agent one as its bus"
-        # Elexon's buy and sell prices have been the same since 2015.
-        is_one = len({tuple(self._sample[index]) for index in others}) == 1
-        is_safe = is_one and not any(role_of(header[index]) == "mw" for index in others)
+        is_safe = len(others) == 1 and role_of(header[others[0]]) != "mw"
         self.ask(problem, price=header[others[0]] if is_safe else hints.BLANK)
         return False
 

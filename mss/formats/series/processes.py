@@ -74,7 +74,13 @@ class _ProcessReader(SeriesReader):
             self._doubt(read, heading, problem, remedy)
 
     def _doubt(self, read: Input, heading: str | None, problem: str, remedy: str) -> None:
-        doubt = Doubt(read.entry, Place(read.columns.table.file), heading, problem, remedy)
+        doubt = Doubt(
+            read.mapping.file or read.entry,
+            Place(read.columns.table.file),
+            heading,
+            problem,
+            remedy,
+        )
         self.faults.doubt([doubt], self.settings.trusted)
 
 

@@ -1,7 +1,7 @@
 """Load a series' table: figures as arrays, and text as codes, so each stamp is parsed once."""
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import cache, cached_property
+from collections.abc import Iterator, Mapping
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from mss.formats import limits
 from mss.formats.cells.blocks import Block
 from mss.formats.cells.files import fold
 from mss.formats.cells.numbers import Numbers
-from mss.formats.faults import Faults
+from mss.formats.faults import Faults, Place, quoted
 from mss.formats.series.columns import Columns
 from mss.market.arrays import Bools, Floats, Ints
 
@@ -80,7 +80,7 @@ class Rows:
         self.has_any = False
         """Whether any row passes `where`."""
         self.figures = [roles["mw"]] if "agent" in roles else list(columns.figures.values())
-        extras = [role for role in ("minutes", "volume") if role in roles]
+        extras = [role for role in ("minutes", "volume", "twin") if role in roles]
         numeric = self.figures + [roles[role] for role in extras]
 
         self._columns, self._text = columns, cache(table.text)
@@ -103,16 +103,27 @@ class Rows:
         self.minutes: Floats = extra.get("minutes", np.broadcast_to(np.nan, len(given)))
         if "volume" in extra:
             self.values[~(extra["volume"] > 0)] = np.nan
+        if "twin" in extra:
+            self._check_twins(extra["twin"], bad_cells)
+
+    def _check_twins(self, twins: Floats, bad_cells: Faults) -> None:
+        table, roles = self._columns.table, self._columns.roles
+        problem = f"It differs from {quoted(table.header[self.figures[0]])}"
+        remedy = "Say which is meant with price, in this file's [[prices]]."
+        for row in np.flatnonzero(abs(self.values[:, 0] - twins) > 0):
+            place = Place(table.file, int(self.numbers[row]))
+            bad_cells.add(place, table.header[roles["twin"]], problem, remedy)
+            self.values[row] = np.nan
 
     def _wanted(self, block: Block) -> Bools:
-        roles, kept = self._columns.roles, np.ones(len(block.numbers), dtype=bool)
+        roles, kept = self._columns.roles, block.filled()
         for index, value in self._columns.where.items():
-            kept &= _passing(block, index, lambda cell, value=value: fold(cell) == value)  # type: ignore[misc]
+            kept &= block.passing(index, partial(_is, value))
         self.has_any |= bool(kept.any())
         if "process" in roles:
             self._note(self.processes, block, roles["process"], kept)
         if "agent" in roles:
-            is_known = _passing(block, roles["agent"], self._is_known)
+            is_known = block.passing(roles["agent"], self._is_known)
             self._note(self.strangers, block, roles["agent"], kept & ~is_known)
             kept &= is_known
         return kept
@@ -124,9 +135,8 @@ class Rows:
             found.setdefault(self._text(texts[code]), number)
 
 
-def _passing(block: Block, index: int, test: Callable[[str], bool]) -> Bools:
-    codes, texts = block.coded(index)
-    return np.array(list(map(test, texts)), dtype=bool)[codes]
+def _is(value: str, cell: str) -> bool:
+    return fold(cell) == value
 
 
 def _distinct(codes: Ints) -> tuple[Ints, Ints]:

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, timedelta, tzinfo
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -66,6 +66,7 @@ class Stamps:
         self.role = next(stamp_roles, self._hour_role or "period")
         self.marks_ends = self.role == "interval_end"
         self._is_by_the_clock = cache(self._numbers_by_the_clock)
+        self._midnight_of, self._bounds = cache(self._read_midnight), cache(self._day_bounds)
 
     def read(self, cells: Cells) -> Stamp:
         if not cells[self.role]:
@@ -122,7 +123,8 @@ class Stamps:
             text = f"{self._midnight(cells):%Y-%m-%d} {text}"
         moment = self._times.exact(text.removesuffix(" DST"), zone or self._zone(cells, role))
         is_end = role == "interval_end" and not moment.second
-        first, second = self._times.instants(moment.replace(second=0), text, is_end=is_end)
+        whole = moment.replace(second=0) if moment.second else moment
+        first, second = self._times.instants(whole, text, is_end=is_end)
         return first + moment.second / 60, second + moment.second / 60
 
     def _zone(self, cells: Cells, role: str) -> str:
@@ -131,9 +133,12 @@ class Stamps:
 
     def _midnight(self, cells: Cells) -> datetime:
         parts = (cells.get(part, "") for part in ("year", "month", "day"))
-        with _about("date" if "date" in cells else "day"):
-            text = cells["date"] if "date" in cells else "-".join(parts)
-            moment = self._times.moment(text, self._zone(cells, self.role))
+        text = cells["date"] if "date" in cells else "-".join(parts)
+        return self._midnight_of(text, self._zone(cells, self.role))
+
+    def _read_midnight(self, text: str, zone: str) -> datetime:
+        with _about("date" if "date" in self._zones else "day"):
+            moment = self._times.moment(text, zone)
             if moment.hour or moment.minute:
                 problem = f"{quoted(text)} has a time of day, and so has another column"
                 raise BadValueError(problem, "Give the date alone.")
@@ -141,7 +146,7 @@ class Stamps:
 
     def _numbered(self, cells: Cells) -> Stamp:
         midnight = self._midnight(cells)
-        begins, ends = (self._at(midnight, hour)[0] for hour in (0, 24))
+        begins, ends = self._bounds(midnight, midnight.tzinfo)
         first, second, span = begins, begins, ends - begins
         if self._hour_role:
             (first, second), span = self._hour(midnight, begins, span // 60, cells), 60
@@ -154,6 +159,10 @@ class Stamps:
                 raise BadValueError(problem, "Number them from 1, and check the time zone.")
         offset = (number - 1) * minutes
         return Stamp(first + offset, second + offset, minutes)
+
+    def _day_bounds(self, midnight: datetime, _: tzinfo | None) -> tuple[Minute, Minute]:
+        """Cached by zone too, since the same instant in two zones is one key."""
+        return self._at(midnight, 0)[0], self._at(midnight, 24)[0]
 
     def _at(self, midnight: datetime, hour: int) -> tuple[Minute, Minute]:
         """An hour that clocks skip is taken to be the moment of the change."""
