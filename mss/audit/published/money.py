@@ -111,9 +111,9 @@ def _check_lines(
     problem, found = "the amount is {} from its quantity at its price", len(notes.found)
     notes.zero(check, problem, names, error, 0.01 + noise)
     if len(notes.found) == found:
-        notes.zero(
-            check, f"over the day, {problem}", names, error.sum(axis=1), 0.005 + noise.sum(1)
-        )
-    problem = f"its line of {due.charge_type} is {{}}%s from the other side of the agents'"
-    notes.zero("zero_sum", problem % "", names[-1:], [cents.sum(axis=0) / 100], 0)
-    notes.zero("zero_sum", problem % " MWh", names[-1:], [mwh.sum(axis=0)], NOISE_MW)
+        tolerance = 0.005 + noise.sum(axis=1)
+        notes.zero(check, f"over the day, {problem}", names, error.sum(axis=1), tolerance)
+
+    for size, figures, tolerance in (("{}", cents / 100, 1e-4), ("{} MWh", mwh, NOISE_MW)):
+        problem = f"its line of {due.charge_type} is {size} from the other side of the agents'"
+        notes.zero("zero_sum", problem, [OPERATOR], [figures.sum(axis=0)], tolerance)
