@@ -42,13 +42,13 @@ def _market(case: Case, process: Process, step_minutes: int | None) -> dict[str,
     prices = case.prices[process.name]
     hours = np.broadcast_to(_hours_replayed(case, prices)[:, None], prices.mw.shape)
     counts = (hours > 0) & ~np.isnan(prices.mw)
-    price = prices.mw[counts]
+    price, weight = pd.Series(prices.mw[counts]), pd.Series(hours[counts])
     return {
         "process": process.name,
         "closes": _gate(case, process),
         "minutes": step_minutes,
         "lowest": price.min(),
-        "mean": np.average(price, weights=hours[counts]),
+        "mean": (price * weight / weight.sum()).sum(min_count=1),
         "highest": price.max(),
     }
 

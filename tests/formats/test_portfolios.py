@@ -11,6 +11,7 @@ from mss.market.errors import InputError, MssWarning
 from mss.sequence.published import daily_totals
 from mss.store.inputs import pack, unpack
 from tests.formats.helpers import contents, faults_of, make, only_fault, write_files
+from tests.portfolios import portfolio
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -240,6 +241,15 @@ def test_a_misnamed_file_of_prices_is_the_only_fault(tmp_path):
     assert read_case(owner(folder, fault.remedy.partition("\n")[2], prices=None)).is_published
 
 
+def test_frames_without_forecasts_take_the_meters_time_zone():
+    hours = pd.date_range("2026-06-01", periods=48, freq="h", tz="Europe/Paris")
+    meters, flat = pd.DataFrame({"B": 1}, hours), pd.Series(30, hours)
+    case = make_case(
+        start="2026-06-01", storage=["B"], actuals=meters, prices={"DA": flat, "RT": flat}
+    )
+    assert (case.timezone, case.days) == ("Europe/Paris", 2)
+
+
 def test_frames_make_the_same_case_as_files(tmp_path):
     files = read_case(battery(tmp_path / "case"))
     frames = {path.stem: pd.read_csv(path) for path in (tmp_path / "case").glob("*.csv")}
@@ -274,8 +284,14 @@ def awkward(folder):
     return read_case(folder)
 
 
+def up_to_midnight(_):
+    """Its prices begin at 01:00 and at each hour up to 24:00, as if those were their ends."""
+    late = [None] + [30] * 24
+    return portfolio({"W": [5] * 24}, {"W": [4] * 24}, {"day-ahead": late, "real-time": late})
+
+
 @pytest.mark.parametrize("target", ["out", "out.xlsx"])
-@pytest.mark.parametrize("make_one", [awkward, lambda folder: read_case(battery(folder))])
+@pytest.mark.parametrize("make_one", [awkward, up_to_midnight, lambda at: read_case(battery(at))])
 def test_it_round_trips_even_once_stored(tmp_path, make_one, target):
     case = make_one(tmp_path / "in")
     write_case(unpack(pack(case)), tmp_path / target)

@@ -1,6 +1,7 @@
 """Figures that are almost surely slips. Users mend each, or list its name under `trusted`."""
 
 from collections.abc import Callable, Iterator, Mapping
+from datetime import time
 
 import numpy as np
 
@@ -8,9 +9,10 @@ from mss.formats.cases.plausibility import CHECK_UNIT, FAR, compared, off_foreca
 from mss.formats.cells.files import fold
 from mss.formats.cells.markers import lone_markers, marker_doubt, may_be_marker
 from mss.formats.faults import Doubt, Place
+from mss.formats.layout import BY_PROCESS
 from mss.formats.series import SeriesFile
 from mss.market.case import Case
-from mss.market.clock import NEVER, local_text
+from mss.market.clock import NEVER, local_text, to_datetime
 from mss.market.resources import Record
 from mss.market.series import Series
 
@@ -56,6 +58,13 @@ def names_to_trust(case: Case) -> list[str]:
         for name, mw in zip(series.columns, series.mw.T, strict=True):
             if lone_markers(mw[order], may_be_marker(mw[order])).any():
                 names.add(name)
+    for table in BY_PROCESS:
+        # Starts that run up to a midnight look like ends.
+        lasts = (
+            to_datetime(each.start[-1], case.timezone) for each in getattr(case, table).values()
+        )
+        if any(last.time() == time(0) for last in lasts):
+            names.update((table, f"{table}.csv"))
     return sorted(names)
 
 

@@ -105,9 +105,9 @@ def _to_add(
     hint = nearest(words[0][:200], (process.name for process in unpriced or design.processes))
     if advice is None:
         return [f"{hint} Or add it to the design {design.name}."]
-    lead = f"{hint} " * bool(unpriced) + (
-        "A further market's gate closure decides what is traded there. With the minutes by which "
-        "it closes before delivery in place of 60,"
+    lead = (
+        f"{hint} A further market needs its gate closure, which decides what is traded there. With "
+        "the minutes by which it closes before delivery in place of 60,"
     )
     tables = [{"name": word, "lead_minutes": 60} for word in words[:_MOST_ADVISED]]
     return advice(lead, tables) + [

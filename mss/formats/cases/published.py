@@ -56,7 +56,7 @@ def check_default_zone(day_ahead: SeriesFile, faults: Faults) -> None:
 def whole_days(case: Case, *series: Series) -> int:
     """How many days from the case's start run to their end in all these series. At least one."""
     end = max(min(each.end for each in series), case.first_minute)
-    return max((_day_of(end, case) - case.start).days, 1)
+    return max((to_datetime(end, case.timezone).date() - case.start).days, 1)
 
 
 def warn_of_days_left(case: Case, meters: SeriesFile) -> None:
@@ -128,7 +128,3 @@ def _with_figures(series: Series) -> set[str]:
 
 def _midnight(day: date, case: Case) -> Minute:
     return local_minute(day, case.timezone)
-
-
-def _day_of(instant: Minute, case: Case) -> date:
-    return to_datetime(instant, case.timezone).date()

@@ -100,9 +100,8 @@ def _check_presence(
         add(Place(label("forecasts")), None, "It is missing", remedy)
     if inputs.settings.get("derived_forecasts") and actuals is None and inputs.lacks("actuals"):
         remedy = f"Add {label('actuals')}, or remove this table."
-        add(
-            inputs.document.place("[derived_forecasts]"), None, "They are made from actuals", remedy
-        )
+        place = inputs.document.place("[derived_forecasts]")
+        add(place, None, "They are made from actuals", remedy)
     if inputs.document.states("awards") or inputs.source.has("awards"):
         remedy = f"Add {label('prices')}, or remove them to have mss clear the market."
         add(Place(label("awards")), None, "Awards are settled only at published prices", remedy)
@@ -124,6 +123,7 @@ def _published(inputs: Inputs, portfolio: Portfolio, options: Mapping[str, Any])
     )
     takes_all_days = not (document.states("days") or options.get("days"))
     near = document.days
+    # The options come first, since they decide which days and processes the prices are read for.
     if meters and not faults:
         case = changed(case, options)
         if takes_all_days:
@@ -169,9 +169,8 @@ def _meters(inputs: Inputs, forecasts: SeriesFile) -> SeriesFile | None:
             "for each agent. If it is elsewhere,"
         )
         remedy = inputs.source.advice(lead, "actuals", {"file": "NAME.csv"}, {})
-        inputs.faults.add(
-            Place(inputs.source.label("actuals")), None, "There are no meters", remedy
-        )
+        place = Place(inputs.source.label("actuals"))
+        inputs.faults.add(place, None, "There are no meters", remedy)
     return None
 
 

@@ -32,8 +32,8 @@ class Frames(CaseSource):
                     self._indexed.add(entry)
 
     def zone(self) -> str | None:
-        """The time zone of the forecasts' times, if they have exactly one besides UTC."""
-        frames = (self._frames[entry] for entry in self.find("forecasts"))
+        """That of the forecasts' times, or else the meters', if they have just one besides UTC."""
+        frames = (self._frames[entry] for entry in self.find("forecasts") or self.find("actuals"))
         zones = {getattr(kind, "tz", None) for frame in frames for kind in frame.dtypes}
         places = {str(zone) for zone in zones if "/" in str(zone) and "(" not in str(zone)}
         return places.pop() if len(places) == 1 else None
