@@ -101,7 +101,7 @@ class IncentiveStudy:
         if len(timed := idle[idle.lever == "timing"]):
             _warn(
                 f"For {_named(timed)} no money changes: no moved figure crosses the gate of a "
-                "market where it would matter. Try a larger change."
+                "market where it would matter."
             )
         if len(other := idle[idle.lever != "timing"]):
             _warn(

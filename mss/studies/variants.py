@@ -1,6 +1,5 @@
 """Which variants of a case an incentive study compares, and why it leaves any out."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,9 +7,9 @@ from itertools import product
 
 from mss.forecasting.obstacles import limitation, obstacle
 from mss.forecasting.what_if import revisers, with_perfect_forecasts, with_plants
-from mss.formats.faults import Faults, Place, listing
+from mss.formats.faults import Faults, Place, listing, show_warning
 from mss.market.case import Case
-from mss.market.errors import Fault, InputError, MssWarning
+from mss.market.errors import Fault, InputError
 from mss.market.resources import OPERATOR
 from mss.market.subjects import Subject, company, plant, portfolio
 from mss.studies.levers import FIELDS, label, minutes_of, renewable_named, setting_of, with_errors
@@ -87,7 +86,7 @@ def variants_of(case: Case, asked: Request) -> tuple[Case, list[Variant]]:
     if not any(variant.make for variant in variants):
         obstacles.raise_if_any()
     for each in obstacles.listed():
-        _warn(str(each))
+        show_warning(each)
     return case, variants
 
 
@@ -157,7 +156,7 @@ class _Variants:
         self._warn_of_netting()
         chosen, found = levers or _USEFUL, [timing.base()]
         if chosen.is_timed and self._can_act("timing"):
-            found += timing.at(chosen.times) if chosen.times else self._delayed(chosen)
+            found += self._at(chosen.times) if chosen.times else self._delayed(chosen)
         for lever in dict.fromkeys(lever for lever, _ in chosen.settings):
             settings = dict.fromkeys(setting for own, setting in chosen.settings if own == lever)
             found += self._with_settings(lever, settings) if self._can_act(lever) else ()
@@ -184,8 +183,15 @@ class _Variants:
             self._refuse(what, reason)
             return False
         for limit in filter(None, limits):
-            _warn(f"{what} acts only in part for {self._subject.name}: {limit}.")
+            Place().warn(None, f"{what} acts only in part for {self._subject.name}: {limit}")
         return True
+
+    def _at(self, times: set[ClockTime]) -> Iterator[Variant]:
+        timing = self._timing
+        if timing.issuers and (derived := sorted(timing.habits.keys() - timing.issuers)):
+            problem = f"--at does not move the derived forecasts of {listing(derived)}"
+            Place().warn(None, problem, "--delay moves those too.")
+        return timing.at(times)
 
     def _delayed(self, levers: _Levers) -> Iterator[Variant]:
         found: dict[str, Variant] = {}
@@ -211,14 +217,8 @@ class _Variants:
         if case.market.netting == "owner" and not self._subject.is_group:
             owner = renewable_named(case, name).owner or name
             if len(case.owners[owner]) > 1:
-                _warn(
-                    f"{name}'s deviations net within {owner}, so its own gain leaves out the "
-                    "change in the other agents' charges. --owner counts the whole company."
-                )
+                problem = f"{name}'s deviations net within {owner}, so others' charges change too"
+                Place().warn(None, problem, "--owner counts the whole company.")
 
     def _refuse(self, what: str, reason: str) -> None:
         self._obstacles.add(Place(), None, f"{what} cannot act for {self._subject.name}: {reason}")
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, MssWarning, stacklevel=2)

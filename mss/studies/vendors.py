@@ -1,6 +1,5 @@
 """Another vendor's forecasts in place of the case's own, over just the same hours."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -12,11 +11,10 @@ import numpy as np
 from mss.forecasting.editing import blanked, joined, only
 from mss.forecasting.what_if import common_ticks, known_mw
 from mss.formats.cases.vendors import read_forecasts
-from mss.formats.faults import listing, refusal
+from mss.formats.faults import Place, listing, refusal
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import ALWAYS, NEVER, Grid, local_text
-from mss.market.errors import MssWarning
 from mss.market.series import Series
 from mss.sequence.published import Portfolio
 
@@ -104,7 +102,9 @@ class Comparison:
             remedy = "Add them, or name the plants that it covers with --agent."
             raise refusal(vendor.name, f"It has no forecasts for {listing(absent)}", remedy)
         if (theirs.issued_at == ALWAYS).all() and (case.forecasts.issued_at > ALWAYS).any():
-            _warn(f"{vendor.name} has no issue times, so all of it counts as known a day ahead.")
+            Place(vendor.name).warn(
+                None, "It has no issue times, so it counts as known a day ahead"
+            )
         if not (lacking := self._gaps(theirs) & wanted).any():
             return lacking
         problem = f"It has no forecast by the day-ahead gate for {self._where(lacking)}"
@@ -113,7 +113,7 @@ class Comparison:
             remedy = "Check its times, or compare fewer days with --start and --days."
             remedy += " Or leave those hours out of both with --set gaps=leave-out." * may_leave_out
             raise refusal(vendor.name, problem, remedy)
-        _warn(f"{vendor.name}: {problem}. Those hours are left out of the base case too.")
+        Place(vendor.name).warn(None, problem, "Those hours are left out of the base case too.")
         return lacking
 
     def _gaps(self, forecasts: Series) -> Bools:
@@ -147,7 +147,3 @@ class Comparison:
         grid, intervals = self._grid, marked.any(axis=0)
         first = local_text(grid.starts[intervals][0], self._case.timezone)
         return f"{listing(names)} in {grid.hours @ intervals:,g} h, first at {first}"
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, MssWarning, stacklevel=2)
