@@ -124,7 +124,13 @@ def test_awards_are_pointed_out(tmp_path):
     page = Page(mss.replay(case, db=tmp_path / "x.db"), tmp_path)
     error, levers = page.card("What forecast error cost"), page.card("What each lever would save")
     assert error.startswith("Two-settlement $2,800") and "replace the awards of W" in error
-    assert "10% high" not in levers and "a day-ahead bias, as awards override" in levers
+    assert "10% high" not in levers and "A day-ahead bias cannot act, as awards override" in levers
+
+
+def test_a_lever_that_moves_no_money_is_left_out(tmp_path):
+    page = Page(mss.replay(by_hand("08:00", "09:00"), db=tmp_path / "x.db"), tmp_path)
+    levers = page.card("What each lever would save")
+    assert "Updates an hour sooner" not in levers and "Reporting sooner cannot act" in levers
 
 
 def test_a_battery_has_only_its_revenue(tmp_path):

@@ -1,6 +1,7 @@
 """A portfolio's companies, a company's plants, and its levers, each side by side."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from heapq import nlargest
 
 import numpy as np
 import pandas as pd
@@ -43,13 +44,13 @@ def plants(accounts: Accounts) -> Section:
     producers = accounts.of_kind(*PRODUCERS)
     prices = pd.DataFrame({name: accounts.price([name]) for name in producers}).T.dropna()
     if len(prices) > 1:
-        shown = sorted(prices.index, key=lambda name: -accounts.metered_mwh([name]))[:_MOST_ROWS]
+        shown = _largest(accounts, prices.index)
         chart = style.system_bars(prices.loc[shown], f"Price captured ({currency}/MWh)", "Plant")
         caption = "Net revenue per MWh metered." + selection(len(shown), len(prices), "largest")
         found.parts.append(Chart("price_captured", "Price captured", caption, chart, half=True))
     own = [name for name in accounts.of_kind(*FORECASTERS) if accounts.forecast_mwh([name]) > 0]
     if (cost := accounts.error_cost) is not None and len(own) > 1:
-        shown = sorted(own, key=lambda name: -accounts.forecast_mwh([name]))[:_MOST_ROWS]
+        shown = _largest(accounts, own)
         each = [Lever(n, accounts.daily(cost, [n]), accounts.forecast_mwh([n])) for n in shown]
         chart = _intervals(each, f"Cost of error ({currency}/MWh)", "Plant")
         caption = "Below zero, its errors earned money." + _INTERVALS * (accounts.case.days > 1)
@@ -59,6 +60,11 @@ def plants(accounts: Accounts) -> Section:
     table.insert(1, "Kind", table.Agent.map(accounts.kinds))
     found.parts.append(Listing("Each plant", _caption(accounts), table))
     return found
+
+
+def _largest(accounts: Accounts, agents: Iterable[str]) -> list[str]:
+    """In order of name."""
+    return sorted(nlargest(_MOST_ROWS, agents, key=lambda name: abs(accounts.metered_mwh([name]))))
 
 
 def _caption(accounts: Accounts) -> str:

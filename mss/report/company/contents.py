@@ -40,9 +40,9 @@ class CompanyReport:
         """What the page opens with."""
         owner, days = self._accounts.owner, self._replay.case.days
         cards = opening.cards(self._accounts, self._trading, self._levers)
-        key = (
-            "± is a 95% interval. A grey figure may be chance: these days cannot tell it from zero."
-        )
+        key = "This is one day, which gives no interval and proves little." * (days == 1)
+        if any(cell.margin for card in cards for row in card.rows.values() for cell in row):
+            key = "± is a 95% interval. These days cannot tell a grey figure from zero."
         return {
             "kicker": "Report on a portfolio" if owner is None else "Report on a company",
             "name": self._replay.name if owner is None else owner,
@@ -50,9 +50,7 @@ class CompanyReport:
             "left_out": self._left_out(),
             "tiles": [card for card in cards if not card.headings],
             "tables": [card for card in cards if card.headings],
-            "key": key
-            if days > 1
-            else "This is one day, which gives no interval and proves little.",
+            "key": key,
         }
 
     def _facts(self) -> dict[str, str]:

@@ -15,6 +15,8 @@ from mss.report.effects import described
 from mss.report.wording import listed
 from mss.store.effects import effects
 
+_Change = Callable[[Case, list[str]], Case]
+
 
 @dataclass(frozen=True, eq=False)
 class Lever:
@@ -50,7 +52,7 @@ class Levers:
         self.usual: list[Lever] = []
         self.obstacles: list[str] = []
         """Why each of the usual levers that is missing cannot act."""
-        if accounts.case.is_published:
+        if accounts.case.is_published and accounts.of_kind("renewable"):
             self._try_the_usual()
 
     @cached_property
@@ -94,19 +96,27 @@ class Levers:
         accounts = self._accounts
         case, plants = accounts.case, accounts.of_kind("renewable")
         unable: dict[str, list[str]] = {}
-        for lever, (name, changes) in _USUAL.items() if plants else ():
-            reason = obstacle(case, plants, lever)
-            if not reason and lever == "timing" and not revisers(case, plants):
+        for kind, (name, changes) in _USUAL.items():
+            reason = obstacle(case, plants, kind)
+            if not reason and kind == "timing" and not revisers(case, plants):
                 reason = "no forecast is revised after the day-ahead market"
-            if reason:
-                unable.setdefault(reason, []).append(name)
-                continue
-            for label, change in changes.items():
-                gain = accounts.daily(accounts.gain(change(case, plants)), accounts.agents)
-                self.usual.append(Lever(label, gain, accounts.forecast_mwh(plants), lever))
-        self.obstacles = [f"Not tried: {listed(names)}, as {why}." for why, names in unable.items()]
+            if not reason:
+                tried = [self._tried(kind, *each) for each in changes.items()]
+                if any(lever.gain.any(axis=None) for lever in tried):
+                    self.usual += tried
+                    continue
+                reason = "no day's revenue would change"
+            unable.setdefault(reason, []).append(name)
+        self.obstacles = [
+            f"{listed(each).capitalize()} cannot act, as {why}." for why, each in unable.items()
+        ]
         if self.usual and (limit := limitation(case, plants, "skill")):
             self.obstacles.append(f"{limit[0].upper()}{limit[1:]}.")
+
+    def _tried(self, kind: str, label: str, change: _Change) -> Lever:
+        accounts, plants = self._accounts, self._accounts.of_kind("renewable")
+        gain = accounts.daily(accounts.gain(change(accounts.case, plants)), accounts.agents)
+        return Lever(label, gain, accounts.forecast_mwh(plants), kind)
 
 
 def _better(case: Case, plants: list[str]) -> Case:
@@ -124,7 +134,7 @@ def _slanted(case: Case, plants: list[str], pct: float) -> Case:
     return case
 
 
-_USUAL: dict[str, tuple[str, dict[str, Callable[[Case, list[str]], Case]]]] = {
+_USUAL: dict[str, tuple[str, dict[str, _Change]]] = {
     "timing": (
         "reporting sooner",
         {"Updates an hour sooner": partial(with_issues_moved, minutes=-60)},

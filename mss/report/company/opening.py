@@ -127,17 +127,19 @@ def _error(accounts: Accounts, levers: Levers) -> Card | None:
     rows = {system_heading(name): [_cell(perfect, name, currency)] for name in perfect.gain}
     own = accounts.of_kind(*FORECASTERS if case.is_published else ["renewable"])
     whose = f" for {_whose(accounts, own)}" * (own != accounts.agents)
-    notes = [f"What perfect forecasts{whose} would have added."]
-    if earned := [name for name, cost in perfect.gain.sum().items() if cost <= -0.005]:
-        under = f"under {listed([system_title(name) for name in earned])} "
-        under *= len(earned) < len(rows)
-        notes.append(f"Below zero, it is a gain: {under}the errors happened to earn money.")
+    notes = [f"What perfect forecasts{whose} would have been worth."]
     awarded = {name for awards in case.awards.values() for name in awards.columns}
     if bidders := [name for name in own if name in awarded]:
         notes.append(
             f"They would replace the awards of {_whose(accounts, bidders)}, so this includes any "
             "choice to bid away from the forecast."
         )
+    if earned := [name for name, cost in perfect.gain.sum().items() if cost <= -0.005]:
+        under = f"under {listed([system_title(name) for name in earned])} "
+        under *= len(earned) < len(rows)
+        notes.append(f"Below zero, it is a gain: {under}the errors happened to earn money.")
+    if case.is_published and not (levers.usual or levers.stored):
+        notes.append(FIXED_PRICES)
     return Card("What forecast error cost", rows, " ".join(notes))
 
 

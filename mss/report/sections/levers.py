@@ -17,6 +17,12 @@ from mss.store.effects import effects
 from mss.store.incentives import changing
 
 _MOST_ROWS, _MOST_ANSWERS = 16, 2
+_VERBS = {
+    "timing": "reported",
+    "skill": "forecast",
+    "bias": "bid its day-ahead forecast",
+    "forecast": "used",
+}
 _HEADINGS = {
     "agent": "Agent",
     "forecast": "Forecast",
@@ -44,7 +50,7 @@ def section(replay: ReplayReader, variants: pd.DataFrame) -> Section:
     drawn = table[table.variant.isin(size.nlargest(_MOST_ROWS).index)]
     which = selection(drawn.variant.nunique(), len(size), "largest")
     found.parts = [_chart(drawn, days, which, replay.currency)]
-    if (variants.lever != "timing").any():
+    if variants.lever.isin(["skill", "bias"]).any():
         found.cautions.append(MADE_UP)
     if days == 1:
         return found
@@ -69,8 +75,7 @@ def section(replay: ReplayReader, variants: pd.DataFrame) -> Section:
 
 
 def _premise(row: pd.Series) -> str:
-    verb = {"timing": "reported", "skill": "forecast", "bias": "bid its day-ahead forecast"}
-    return f"If {row.agent} {verb[row.lever]} {described(row)}"
+    return f"If {row.agent} {_VERBS[row.lever]} {described(row).removeprefix('issues ')}"
 
 
 def _answer(rows: pd.DataFrame, currency: Currency) -> str:
@@ -92,7 +97,8 @@ def _answer(rows: pd.DataFrame, currency: Currency) -> str:
         else:
             unsure.append(under)
     if own:
-        claims.append(f"the plant would {listed(own)}")
+        gainer = "plant" if rows.owner.isna().all() else "company"
+        claims.append(f"the {gainer} would {listed(own)}")
     text = f"{_premise(rows.iloc[0])}, {', and '.join(claims)}."
     return f"{text} No effect is shown {' or '.join(unsure)}." if unsure else text
 
