@@ -203,6 +203,10 @@ def _levers(accounts: Accounts, levers: Levers) -> Card | None:
 
 def _study_command(accounts: Accounts) -> str:
     words = ["--name", accounts.replay.name, "--owner", str(accounts.owner)]
-    sooner = " --delay -60" * bool(revisers(accounts.case, accounts.of_kind("renewable")))
+    case, plants = accounts.case, accounts.of_kind("renewable")
+    derived = case.derived_forecasts
+    delays = (each.update_delay_minutes for each in case.renewables if each.name in plants)
+    late = derived and any(derived.update_delay_minutes if own is None else own for own in delays)
+    sooner = " --delay -60" if late or revisers(case, plants) else ""
     levers = f"{sooner} --skill 0.1 --skill 1 --bias 10 --bias -10"
     return f"mss incentives CASE {shlex.join(words)}{levers}"
