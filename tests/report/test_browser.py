@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
+import mss
 from tests.report.cases import HTML_NAME
 
 
@@ -74,3 +75,14 @@ def test_it_fits_a_phone(opened):
     opened.page.set_viewport_size({"width": 390, "height": 800})
     opened.page.wait_for_function("() => document.documentElement.scrollWidth <= 390")
     assert opened.problems == []
+
+
+def test_a_companys_questions_are_answered_on_the_first_screen(opened, tmp_path):
+    mss.replay("portfolio", db=tmp_path / "x.db").report(tmp_path / "company.html")
+    page = opened.page.context.browser.new_page(viewport={"width": 1280, "height": 720})
+    page.goto((tmp_path / "company.html").as_uri(), timeout=120_000)
+    boxes = [card.bounding_box() for card in page.locator(".card").all()]
+    assert len(boxes) == 5 and max(box["y"] + box["height"] for box in boxes) <= 720
+    assert page.locator(".chart").count() == page.locator(".chart .cartesianlayer").count() > 0
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 390")

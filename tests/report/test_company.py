@@ -112,7 +112,7 @@ def test_a_portfolio_has_a_table_by_company(companies, tmp_path):
     assert "A Two-settlement 264.00 4,080.00 27.14 3,840.00" in page.text
     figures = companies.figures()
     assert list(figures["daily_cost"].data[0].y) == approx([5040 - 1610, -720 + 240, -480 - 480])
-    assert list(figures["error_cost"].data[0].x) == approx([1920 / 672, 1920 / 432, -1850 / 355])
+    assert list(figures["error_cost"].data[0].x) == approx([1920 / 432, -1850 / 355, 1920 / 672])
     meter = figures["metered:renewables"].data[-1]
     assert (meter.name, *meter.y[:2]) == ("Meter", 8, 13)
     with pytest.raises(mss.InputError, match="Its owner is 'A'"):
@@ -143,7 +143,7 @@ def test_a_battery_has_only_its_revenue(tmp_path):
     )
     page = Page(mss.replay(case, db=tmp_path / "x.db"), tmp_path)
     assert page.card("Net revenue") == "Two-settlement $50.00"
-    assert page.html.count('class="card"') == 1
+    assert page.html.count('class="card"') == 1 and "No lever is shown" in page.text
 
 
 def test_a_stored_study_is_shown_once(tmp_path):

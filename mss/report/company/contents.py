@@ -43,6 +43,8 @@ class CompanyReport:
         key = "This is one day, which gives no interval and proves little." * (days == 1)
         if any(cell.margin for card in cards for row in card.rows.values() for cell in row):
             key = "± is a 95% interval. These days cannot tell a grey figure from zero."
+        if not self._accounts.of_kind("renewable"):
+            key += " No lever is shown, since they change only renewables' forecasts."
         return {
             "kicker": "Report on a portfolio" if owner is None else "Report on a company",
             "name": self._replay.name if owner is None else owner,

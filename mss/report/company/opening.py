@@ -14,7 +14,7 @@ from mss.report.company.trading import Trading
 from mss.report.effects import FIXED_PRICES
 from mss.report.parts import Card, Cell
 from mss.report.sections.prices import DAY_AHEAD, REAL_TIME
-from mss.report.wording import counted, listed, system_heading
+from mss.report.wording import listed, system_heading
 
 _MOST_DAYS, _MOST_LEVERS = 5, 6
 
@@ -65,8 +65,9 @@ def _margin(margin: float, decimals: int | None = None) -> str:
 
 
 def _whose(accounts: Accounts, agents: list[str]) -> str:
-    kinds = dict.fromkeys(f"{accounts.kinds[name]}s" for name in agents)
-    return f"its {listed(list(kinds))}" if len(agents) > 2 else listed(agents)
+    kinds = dict.fromkeys(accounts.kinds[name] for name in agents)
+    plurals = [kind if kind == "storage" else f"{kind}s" for kind in kinds]
+    return f"its {listed(plurals)}" if len(agents) > 2 else listed(agents)
 
 
 def _revenue(accounts: Accounts) -> Card:
@@ -167,9 +168,8 @@ def _worst_days(accounts: Accounts, levers: Levers) -> Card | None:
         return None
     rows = {day_text(day): [Cell(money(amount)) for amount in cost.loc[day]] for day in days}
     rest = cost.drop(days)
-    rows[f"The other {counted(len(rest), 'day')}".replace(" 1 ", " ")] = [
-        Cell(money(amount)) for amount in rest.sum()
-    ]
+    others = f"The other {len(rest):,} days" if len(rest) > 1 else "The other day"
+    rows[others] = [Cell(money(amount)) for amount in rest.sum()]
     return Card("The worst days", rows, f"{measure}.", [system_heading(name) for name in cost])
 
 
