@@ -9,7 +9,7 @@ import pytest
 from mss.formats import read_case
 from mss.formats.cells.settings import FileSettings
 from mss.formats.layout import TABLES, columns_of
-from mss.formats.settings import CaseSettings, SeriesMapping
+from mss.formats.settings import CaseSettings, PriceMapping, SeriesMapping
 from mss.market.bundled import DATA
 from mss.market.resources import Reserve
 from mss.market.settings import DerivedForecasts, MarketSettings, SolverSettings
@@ -24,6 +24,7 @@ SECTIONS = {
     "[derived_forecasts]": DerivedForecasts.model_fields,
     "[files]": FileSettings.model_fields,
     "[[forecasts]]": SeriesMapping.model_fields,
+    "[[prices]]": PriceMapping.model_fields.keys() - SeriesMapping.model_fields.keys(),
     "[[reserve]]": Reserve.model_fields,
     "[[system]]": columns_of("systems"),
     **{

@@ -107,8 +107,10 @@ FILES = {
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("quick_rows", [0, 1000])
 @pytest.mark.parametrize("name", FILES)
-def test_a_file_needs_only_its_process(tmp_path, name):
+def test_a_file_needs_only_its_process(tmp_path, monkeypatch, name, quick_rows):
+    monkeypatch.setattr("mss.formats.cells.table._QUICK_ROWS", quick_rows)
     text, day, process, expected = FILES[name]
     write_files(tmp_path, {"file.csv": text})
     table = {"file": "file.csv", "process": process or "real-time"}
@@ -133,6 +135,16 @@ def test_nyisos_ends_are_not_read_as_starts_even_on_request(tmp_path):
     text = NYISO + "".join(f"{stamp},A,1,30,2\n" for stamp in (*stamps, "07/09/2026 00:00:00"))
     fault = refusal_of(from_text, tmp_path, text, interval_start="Time Stamp", start=JULY)
     assert "as their ends would" in fault.problem
+
+
+@pytest.mark.parametrize("extra", [[], ["01:31:10"]])
+def test_nyisos_repeated_hour_goes_by_the_order_of_its_rows(tmp_path, extra):
+    hour = [f"01:{minute:02}:00" for minute in range(0, 60, 5)]
+    stamps = ["00:55:00", *hour, *sorted(hour + extra), "02:00:00", "02:05:00"]
+    text = NYISO + "".join(f"11/01/2026 {at},A,1,{n},2\n" for n, at in enumerate(stamps))
+    found = from_text(tmp_path, text, start=AUTUMN)
+    assert (len(found), found[0], found[13]) == (27, ("04:50", 5, 0), ("05:55", 5, 13))
+    assert found[-1] == ("07:00", 5, len(stamps) - 1)
 
 
 def test_two_different_prices_are_a_question(tmp_path):

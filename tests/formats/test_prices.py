@@ -57,6 +57,8 @@ def test_the_step_may_change_between_days(tmp_path):
     quarters = [f"{hour:02}:{minute:02},2" for hour in range(24) for minute in (0, 15, 30, 45)]
     found = from_text(tmp_path, rows(*hours, *quarters))
     assert [minutes for _, minutes, _ in found] == [60] * 24 + [15] * 96
+    # A case of the first day has hourly prices, whatever came later.
+    assert from_text(tmp_path, rows(*hours, *quarters), start=date(2026, 6, 14)) == found[:24]
 
 
 @pytest.mark.parametrize("stamp", ["02:30", "02:07"])
@@ -151,10 +153,18 @@ def test_prices_are_per_mwh_and_never_spread(tmp_path, header, cells, settings):
     assert from_text(tmp_path, text, **settings)[0] == ("00:00", 15, 45)
 
 
+@pytest.mark.parametrize("heading", ["Price ($/MMBtu)", "Price (cents)", "Price (k€/MWh)"])
+def test_an_unclear_unit_is_asked_for(tmp_path, heading):
+    text = rows("00:00,4", header=f"interval_start,{heading}")
+    assert 'unit = ""' in refusal_of(from_text, tmp_path, text).remedy
+
+
 def test_a_component_is_never_the_price(tmp_path):
     text = rows("00:00,40,5", header="interval_start,system_energy_price,congestion_price")
     assert 'price = ""' in refusal_of(from_text, tmp_path, text).remedy
     fault = refusal_of(from_text, tmp_path, text, price="system_energy_price")
+    assert "only a component" in fault.problem
+    fault = refusal_of(from_text, tmp_path, text, names={"A": "congestion_price"})
     assert "only a component" in fault.problem
 
 

@@ -1,7 +1,7 @@
 """Some rows of a table, by column, so that a series of millions of rows is read as arrays."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class Block(ABC):
     def __init__(self, numbers: Ints, width: int) -> None:
         self.numbers = numbers
         """Of its rows, as a spreadsheet shows them."""
-        self._width = width
+        self.width = width
         self._known: dict[int, Coded] = {}
 
     @abstractmethod
@@ -36,7 +36,7 @@ class Block(ABC):
     def filled(self) -> Bools:
         """The rows that hold something."""
         filled = np.zeros(len(self.numbers), dtype=bool)
-        for index in range(self._width):
+        for index in range(self.width):
             if (filled := filled | self.passing(index, str.strip)).all():
                 break
         return filled
@@ -61,6 +61,41 @@ class TextBlock(Block):
     def cells(self, index: int, kept: Bools) -> Sequence[str]:
         cells = self._columns[index]
         return cells if kept.all() else [cells[row] for row in np.flatnonzero(kept).tolist()]
+
+
+class PrefixedBlock(Block):
+    """Another, after a column that is the same in every row."""
+
+    def __init__(self, block: Block, text: str) -> None:
+        super().__init__(block.numbers, block.width + 1)
+        self._block, self._text = block, text
+
+    def _coded(self, index: int) -> Coded:
+        return self._block.coded(index - 1) if index else (self.numbers * 0, [self._text])
+
+
+class StackedBlock(Block):
+    """Another, unpivoted: its `kept` columns, then a label, then the cell under that label."""
+
+    def __init__(self, block: Block, kept: Sequence[int], labels: Mapping[int, str]) -> None:
+        super().__init__(block.numbers.repeat(len(labels)), len(kept) + 2)
+        self._block, self._kept, self._labels = block, kept, labels
+
+    def _coded(self, index: int) -> Coded:
+        count = len(self._labels)
+        if index < len(self._kept):
+            codes, texts = self._block.coded(self._kept[index])
+            return codes.repeat(count), texts
+        if index == len(self._kept):
+            return np.arange(len(self.numbers)) % count, list(self._labels.values())
+        columns, cells = [], list[str]()
+        for codes, texts in map(self._block.coded, self._labels):
+            columns.append(codes + len(cells))
+            cells += texts
+        return np.column_stack(columns).ravel(), cells
+
+    def filled(self) -> Bools:
+        return self.passing(self.width - 1, str.strip)
 
 
 def coded(cells: Sequence[str]) -> Coded:

@@ -3,6 +3,7 @@
 import re
 
 from mss.formats.cells.files import words_of
+from mss.formats.cells.measures import split_heading
 
 _SIGNS = {"$": "$", "£": "GBP", "€": "EUR", "¥": "JPY", "₹": "INR"}
 _DOLLARS = ("USD", "CAD", "AUD", "NZD", "SGD")
@@ -31,11 +32,14 @@ def may_be_same(label: str, other: str) -> bool:
     return first == second or ("$" in (first, second) and {first, second} <= {"$", *_DOLLARS})
 
 
-def price_unit(text: str) -> str:
-    """In a form that `measure` knows, whatever the currency. Empty if it names no energy."""
-    words = re.sub(r"(?<=[a-z])(?=[KMG]W|kW)", " ", text[:300]).casefold()
-    if not (match := _ENERGY.search(words)):
-        return ""
-    money = [word for word in words_of(words[: match.start()]) if word != "per"][-1:]
+def price_unit(text: str) -> str | None:
+    """As `measure` knows it, whatever the currency. Empty if there is none, and None if unclear."""
+    spaced = re.sub(r"(?<=[a-z])(?=[KMG]W|kW)", " ", text[:300]).casefold()
+    if not (match := _ENERGY.search(spaced)):
+        is_other = "/" in split_heading(text)[1] or {"cents", "pence"} & set(words_of(text))
+        return None if is_other else ""
+    money = [word for word in words_of(spaced[: match.start()]) if word != "per"][-1:]
+    if money == ["k"]:
+        return None
     is_hundredths = "¢" in text or bool(_HUNDREDTHS.intersection(money))
     return f"{'c' if is_hundredths else '$'}/{match[1]}Wh"

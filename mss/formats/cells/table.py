@@ -11,7 +11,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from mss.formats import limits
-from mss.formats.cells.blocks import Block, TextBlock
+from mss.formats.cells.blocks import Block, PrefixedBlock, StackedBlock, TextBlock
 from mss.formats.cells.blocks import Line as Line
 from mss.formats.cells.files import fold, squash, tidy_text
 from mss.formats.cells.packed import Stored
@@ -203,7 +203,8 @@ class Table:
                     if cells[index].strip():
                         yield number, [*shared, label, cells[index], *beyond]
 
-        return self._with([*(self.header[index] for index in kept), label_heading, heading], lines)
+        header = [*(self.header[index] for index in kept), label_heading, heading]
+        return self._with(header, lines, partial(StackedBlock, kept=kept, labels=labels))
 
     def only(self, mark: str) -> "Table":
         """The rows whose first cell is this mark."""
@@ -212,13 +213,23 @@ class Table:
     def with_column(self, heading: str, text: str) -> "Table":
         """With a first column that is the same in every row."""
         return self._with(
-            [heading, *self.header], lambda: ((n, [text, *cells]) for n, cells in self._body())
+            [heading, *self.header],
+            lambda: ((number, [text, *cells]) for number, cells in self._body()),
+            partial(PrefixedBlock, text=text),
         )
 
-    def _with(self, header: list[str], body: Callable[[], Iterator[Line]]) -> "Table":
+    def _with(
+        self,
+        header: list[str],
+        body: Callable[[], Iterator[Line]],
+        reshaped: Callable[[Block], Block] | None = None,
+    ) -> "Table":
+        """`reshaped` does to a block what `body` does to the lines."""
         table, above = copy(self), self.header_place.row or 0
         table.header, table._quick = header, None
         table._lines = lambda: chain(islice(self._lines(), above), body())
+        if reshaped:
+            table._quick = lambda *_: (each and reshaped(each) for each in self._quick_blocks())
         return table
 
     def _body(self, after: int = 0) -> Iterator[Line]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from datetime import date, datetime, timedelta
 from functools import cached_property
+from itertools import groupby
 from zoneinfo import ZoneInfo
 
 from mss.formats import limits
@@ -59,7 +60,7 @@ class Times:
     def _order(self) -> str | None:
         """Day or month first: by the first unambiguous date, else the setting, else `near`."""
         fitting: dict[str, str] = {}
-        for cell in self._table.cells(self._columns):
+        for cell, _ in groupby(self._table.cells(self._columns)):
             if match := _YEAR_LAST.match(_tidy(cell)):
                 first, second, year = int(match[1]), int(match[2]), _full_year(match[3])
                 if max(first, second) > 12:

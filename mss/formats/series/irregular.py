@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,9 @@ def pooled(pieces: Sequence[Piece]) -> Iterator[Piece]:
     for piece in pieces:
         alike[piece.names, piece.marks_ends].append(piece)
     for own in alike.values():
-        arrays = {name: np.concatenate([getattr(each, name) for each in own]) for name in BY_ROW}
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(each, name) for each in own]) for name in BY_ROW
+        }
         files = np.array([each.file for each in own], dtype=object)
         files = files.repeat([len(each.rows) for each in own])
         yield replace(own[0], **arrays, is_mwh=np.array([False]), markers={}, files=files)

@@ -73,8 +73,8 @@ def joined(
     spacings = [piece.spacing if is_open else None for piece in pieces]
     least = min(filter(None, spacings), default=60)
     parts = [_part(piece, own or least) for piece, own in zip(pieces, spacings, strict=True)]
-    for own, names in _sharing(parts):
-        _check_overlaps(own, names, zone, faults, what, relevance or Relevance())
+    for own, shared in _sharing(parts):
+        _check_overlaps(own, shared, zone, faults, what, relevance or Relevance())
 
     names = tuple(sorted({name for piece in pieces for name in piece.names}))
     # The names of a long table mostly have the same times, which are sorted only once.

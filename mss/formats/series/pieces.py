@@ -154,9 +154,11 @@ class PieceReader:
             if (size != 1).any():
                 values = np.where(size < 1, values / (1 / size).round().clip(1), values * size)
             heading = self._heading(stamps.role)
-            times = issued_at, at, stamps.marks_ends, _shared(minutes[own])
-            figures = values, is_mwh, heading, markers, process
-            piece = Piece(self._table.file, numbers, names, *times, *figures)
+            own_minutes: Floats = _shared(minutes[own])
+            times = issued_at, at, stamps.marks_ends, own_minutes
+            piece = Piece(
+                self._table.file, numbers, names, *times, values, is_mwh, heading, markers, process
+            )
             pieces.append(piece.taking(~self._is_refused[own]))
         return pieces
 

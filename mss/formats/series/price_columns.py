@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import filterfalse
 
 from mss.formats.cells.currencies import currency_in, price_unit
 from mss.formats.cells.files import fold, squash, words_of
@@ -42,7 +43,8 @@ class Locations(Names):
         if name := self.find(word):
             return name, "" if fold(word).endswith(fold(name)) else price_unit(word)
         label, unit = split_heading(word)
-        return (self.find(label), price_unit(unit)) if _is_money(unit) else (None, "")
+        is_money = currency_in(unit) or _is_rate(unit)
+        return (self.find(label), price_unit(unit)) if is_money else (None, "")
 
 
 class PriceColumns(Columns):
@@ -56,7 +58,7 @@ class PriceColumns(Columns):
         super().__init__(table, "prices", mapping.model_copy(update=headings), names, faults)
 
     def unit_in(self, text: str) -> str | None:
-        return price_unit(text) or ("" if not text or currency_in(text) else None)
+        return price_unit(text) if currency_in(text) or not text else price_unit(text) or None
 
     def currencies(self) -> dict[str, str | None]:
         """Each that the table names, with the heading of its column."""
@@ -70,8 +72,8 @@ class PriceColumns(Columns):
         return found or ({self.operator.currency: None} if self.operator.currency else {})
 
     def likely_process(self) -> str:
-        texts = [self.table.header[index] for index in self._prices() if "mw" in self.roles]
-        texts += self.table.titles()[:2] + [self.table.header[i] for i in self.figures.values()]
+        headings = (self.table.header[index] for index in self._prices())
+        texts = [*self.table.titles()[:1], *filterfalse(self.names.find, headings)]
         is_dispatch = self.operator.ends_if_subhourly and "interval_end" in self.roles
         own = self.operator.process or ("real-time" if is_dispatch else "")
         return own or super().likely_process() or hints.likely_process(texts)
@@ -83,7 +85,8 @@ class PriceColumns(Columns):
         stamps = self.operator.ends_if_subhourly
         if stamps and not self.roles.keys() & {"interval_start", "interval_end"}:
             index = beginning(stamps, self.table.header) or 0
-            is_subhourly = any(map(_OFF_THE_HOUR.search, self._sample[index]))
+            cells = self._sample[index]
+            is_subhourly = 2 * sum(bool(_OFF_THE_HOUR.search(cell)) for cell in cells) >= len(cells)
             self._claim("interval_end" if is_subhourly else "interval_start", index)
         super()._take_times()
 
@@ -102,6 +105,9 @@ class PriceColumns(Columns):
             for role, heading in zip(("mw", "twin"), self.operator.twins, strict=True):
                 self._claim(role, beginning(heading, header) or 0)
         if self.figures and "mw" not in self.roles:
+            for name, index in self.figures.items():
+                if name in self.mapping.names and _is_component(header[index], header):
+                    self._refuse_component(header[index], header[index])
             return
         self.figures.clear()
         self._take("agent", self._likely_locations()[:1])
@@ -155,8 +161,9 @@ class PriceColumns(Columns):
         """Where the components have rows of their own, read only those of the LMP."""
         for index, heading in list(self.spare.items()):
             kinds = set(map(fold, self._sample[index]))
-            is_known = kinds <= {"lmp", "energy", *_COMPONENTS} and kinds - {"energy"}
-            if is_known or squash(heading) == "lmptype":
+            is_known = kinds <= {"lmp", "energy", *_COMPONENTS} and bool(kinds - {"energy"})
+            is_known &= not any(map(self.names.find, self._sample[index][:20]))
+            if is_known or squash(heading) in ("lmptype", "component"):
                 if self.where.setdefault(index, "lmp") in {"energy", *_COMPONENTS}:
                     self._refuse_component(heading, self.where[index].upper())
                 del self.spare[index]
@@ -183,12 +190,12 @@ def price_settings(entry: str, headings: Sequence[str]) -> dict[str, str] | None
 
 
 def is_price(heading: str, header: Iterable[str]) -> bool:
-    is_named = not _PRICES.isdisjoint(words_of(heading)) or _is_money(heading)
+    is_named = not _PRICES.isdisjoint(words_of(heading)) or _is_rate(heading)
     return is_named and not _is_component(heading, header)
 
 
-def _is_money(text: str) -> bool:
-    return bool(currency_in(text)) or ("/" in text and bool(price_unit(text)))
+def _is_rate(text: str) -> bool:
+    return bool(price_unit(text)) and bool(currency_in(text) or "/" in text)
 
 
 def _is_component(heading: str, header: Iterable[str]) -> bool:

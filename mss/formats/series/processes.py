@@ -3,7 +3,10 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from typing import Any
+
+import numpy as np
 
 from mss.formats.cells import currencies
 from mss.formats.cells.table import Table
@@ -20,7 +23,9 @@ from mss.formats.series.relevance import Relevance
 from mss.formats.series.steps import Steps
 from mss.formats.series.vocabulary import HEADINGS, Names, with_hours_down
 from mss.formats.settings import AwardMapping, PriceMapping, SeriesMapping
+from mss.market.clock import local_minute
 from mss.market.errors import nearest
+from mss.market.series import Series
 
 _LEAST_PRICE_MARKER = 999
 
@@ -166,7 +171,7 @@ class PriceReader(_ProcessReader):
 
     def _series(self, process: str, inputs: Sequence[Input]) -> SeriesFile:
         relevance = Relevance(self.near)
-        pieces, dispatches = [], []
+        pieces, dispatches = list[Piece](), list[Piece]()
         for each in inputs:
             assert isinstance(each.columns, PriceColumns)
             operator = each.columns.operator
@@ -184,4 +189,16 @@ class PriceReader(_ProcessReader):
         pieces = list(map(Steps(pieces, self.zone, relevance, self.faults).placed, pieces))
         pieces += [averaged(piece, self.faults, relevance) for piece in pooled(dispatches)]
         others = tuple(dict.fromkeys(word for each in inputs for word in each.strangers))
-        return replace(self._joined(pieces, inputs), others=others)
+        read = self._joined(pieces, inputs)
+        return replace(read, series=self._at_one_step(read.series), others=others)
+
+    def _at_one_step(self, series: Series) -> Series:
+        """Without any other days' finer prices, which would become the step of the case's."""
+        if self.near is None:
+            return series
+        first, after = self.near[0], self.near[1] + timedelta(days=1)
+        own = series.rows_in(local_minute(first, self.zone), local_minute(after, self.zone))
+        if not len(own) or (kept := series.minutes % np.gcd.reduce(series.minutes[own]) == 0).all():
+            return series
+        arrays = series.issued_at, series.start, series.minutes, series.mw
+        return Series(series.columns, *(each[kept] for each in arrays))

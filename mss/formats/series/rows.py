@@ -44,7 +44,7 @@ class Texts:
     def codes(self) -> Ints:
         """Once every row is in."""
         blocks, self._codes = self._codes, []
-        return np.concatenate(blocks)  # type: ignore[return-value]
+        return np.concatenate(blocks)
 
     @cached_property
     def _keys(self) -> list[tuple[str, ...]]:
