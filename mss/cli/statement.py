@@ -10,7 +10,7 @@ from mss.report.totals import by_agent, by_settlement
 
 _NOTES = {
     BOTH_WAYS: "it bought and sold at different prices, and the MW partly cancel. The price is the "
-    "amount over the net MW, and not one that was paid. If they cancel wholly, it is the market's.",
+    "mean over all the MWh traded, so the row does not multiply out.",
     LEFT_OUT: "a price, a meter or a forecast is missing, so nothing was settled in any market.",
     WHOLE_DAY: "amounts that belong to no one hour, such as an uplift credit.",
 }

@@ -24,8 +24,6 @@ from mss.store.traded import Lines, TradedDay
 WHOLE_DAY, LEFT_OUT, BOTH_WAYS = "whole day", "left out", "both ways"
 """The words of the `note` column."""
 
-_LEAST_MWH = 0.005
-"""Less is shown as zero, so no price could make its row multiply out."""
 _COLUMN_OF = {"reserve": "reserve", "reserve_charge": "reserve"}
 _COLUMN_OF |= dict.fromkeys(SIDE_PAYMENTS, "uplift")
 
@@ -140,11 +138,12 @@ class _Hours:
         return {name: np.broadcast_to(x, self._shape) for name, x in columns.items()}
 
     def _netted(self, trades: Sequence[Lines]) -> tuple[Floats, Floats, Bools]:
-        """A market's net MWh, the money over them, and where that is no price that was paid.
+        """A market's net MWh, its price, and where the two do not multiply out to the money.
 
-        That happens if sales and purchases at different prices nearly cancel.
+        If sales and purchases nearly cancel, the money over the net MWh is no price that was paid.
+        The price is then the mean over all the MWh traded, either way.
         """
-        mwh, value = np.zeros((2, *self._shape))
+        mwh, value, gross_mwh, gross_value = np.zeros((4, *self._shape))
         lowest, highest = np.full((2, *self._shape), np.nan)
         for lines in trades:
             cells, quantity, price = self._cells(lines), lines["quantity_mwh"], lines["price"]
@@ -152,12 +151,14 @@ class _Hours:
             exact = np.where(np.isnan(price), lines["cents"] / 100, quantity * price)
             mwh += self._sum(cells, quantity)
             value += self._sum(cells, exact)
+            gross_mwh += self._sum(cells, np.abs(quantity))
+            gross_value += self._sum(cells, np.sign(quantity) * exact)
             np.fmin.at(lowest.ravel(), cells, price)
             np.fmax.at(highest.ravel(), cells, price)
         price = value / np.where(np.abs(mwh) > NOISE_MW, mwh, np.nan)
         is_real = (lowest - NOISE_DOLLARS <= price) & (price <= highest + NOISE_DOLLARS)
-        price[~is_real & (np.abs(mwh) < _LEAST_MWH)] = np.nan
-        return mwh, price, ~is_real & ((np.abs(value) >= 0.005) | ~np.isnan(price))
+        price = np.where(is_real, price, gross_value / np.where(gross_mwh > 0, gross_mwh, np.nan))
+        return mwh, price, ~is_real & (np.abs(value - mwh * np.nan_to_num(price)) >= 0.005)
 
     def _quoted(self, processes: Container[str]) -> dict[str, Floats]:
         """By market: the hour's mean price where the agents are, in the last run to settle it."""

@@ -16,6 +16,8 @@ from mss.sequence.timeline import Timeline
 def check(case: Case) -> Timeline:
     """Refuse, before anything is stored, whatever would stop a replay later."""
     if case.is_published:
+        if case.market.block_days:
+            raise InputError("With published prices nothing is solved, so leave out block_days")
         left_out(case)
         return Timeline(case)
     backend(case.solver)

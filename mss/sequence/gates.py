@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from mss.market.case import Case
-from mss.market.clock import ALWAYS, Grid, Minute, local_text
+from mss.market.clock import Grid, Minute
 from mss.market.design import Process
 from mss.market.errors import Fault, InputError
 from mss.market.results import Run
@@ -40,23 +40,34 @@ def whole_day(
 def in_gate_order(case: Case, runs: Sequence[Run]) -> list[Run]:
     """A day's runs, which must trade every interval in the same order and in no longer steps."""
     *forward, real_time = runs
-    forward.sort(key=lambda run: run.decided_at)
-    for earlier, later in combinations(forward, 2):
-        starts = later.grid.starts
-        shared = (starts >= earlier.grid.start) & (starts < earlier.grid.end)
-        before = np.where(shared, np.take(earlier.gates, earlier.grid.locate(starts)), ALWAYS)
-        if (crossed := before > np.array(later.gates)).any():
-            when = local_text(starts[crossed][0], case.timezone)
-            problem = (
-                f"For {when} {later.process} closes before {earlier.process}, "
-                "but for other intervals after it"
-            )
+    waiting, ordered = sorted(forward, key=lambda run: run.decided_at), []
+    while waiting:
+        ready = [run for run in waiting if not _waits(run, waiting)]
+        if not ready:
+            names = " and ".join(run.process for run in waiting)
+            problem = f"{names} close in one order for some intervals, and in another for others"
             raise _refusal(case, problem, "Change lead_minutes, so that one always closes first.")
-        if shared.any() and not set(later.grid.edges) >= _edges_within(earlier.grid, later.grid):
+        ordered.append(ready[0])
+        waiting.remove(ready[0])
+    for earlier, later in combinations(ordered, 2):
+        if not set(later.grid.edges) >= _edges_within(earlier.grid, later.grid):
             problem = f"{later.process} closes after {earlier.process}, but has longer steps"
             remedy = f"Give it step_minutes = {earlier.grid.step_minutes}."
             raise _refusal(case, problem, remedy)
-    return [*forward, real_time]
+    return [*ordered, real_time]
+
+
+def _waits(run: Run, others: Sequence[Run]) -> bool:
+    return any(_closes_before(each, run) for each in others if each is not run)
+
+
+def _closes_before(one: Run, other: Run) -> bool:
+    """For any interval that both trade."""
+    starts = np.union1d(one.grid.starts, other.grid.starts)
+    for grid in (one.grid, other.grid):
+        starts = starts[(grid.start <= starts) & (starts < grid.end)]
+    own, theirs = (np.take(run.gates, run.grid.locate(starts)) for run in (one, other))
+    return bool((own < theirs).any())
 
 
 def _edges_within(grid: Grid, other: Grid) -> set[Minute]:

@@ -102,7 +102,7 @@ def test_prices_are_weighted_so_that_a_row_multiplies_out_where_it_can(tmp_path)
     table = replayed(case, tmp_path / "a.db").statement("W", "two").fillna({"note": ""})
     assert rows(table, "rt_mw", "rt_price", "rt_amount", "note") == [
         (4, 30, 3 * 20 + 1 * 60, ""),
-        (0.5, -180, 3 * 20 - 2.5 * 60, "RT both ways"),
+        (0.5, round((3 * 20 + 2.5 * 60) / 5.5, 6), 3 * 20 - 2.5 * 60, "RT both ways"),
         (0, 40, 3 * 20 - 3 * 60, "RT both ways"),
         (0, 40, 0, ""),
     ]

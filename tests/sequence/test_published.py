@@ -13,7 +13,7 @@ from mss.market.errors import InputError, MssWarning
 from mss.market.resources import Load, OfferStep, Outage, Renewable, Storage, TimedOffer, Unit
 from mss.market.settings import DerivedForecasts, SettlementSystem
 from mss.sequence.published import daily_totals
-from tests.portfolios import START, at_noon, by_hand, portfolio
+from tests.portfolios import INTRADAY, START, at_noon, by_hand, portfolio
 
 PRICES = {"day-ahead": [30] * 24, "intraday": [50] * 24, "real-time": [100] * 24}
 NOON = by_hand().first_minute + 720
@@ -149,6 +149,19 @@ def test_an_auction_trades_only_what_follows_its_gate(tmp_path):
     assert amounts(result, "multi") == against_operator(DA=3000, ID1=-1200, ID2=-1000, RT=-1000)
 
 
+def test_markets_settle_in_the_order_that_they_close_for_each_interval(tmp_path):
+    """The auction is over long before the rolling market, yet closes after it for noon."""
+    auction = Process(name="auction", kind="commitment", at=("12:00",), settles_minutes=60)
+    prices = PRICES | {"auction": at_noon(40, None)}
+    case = portfolio({}, {"W": at_noon(40)}, prices, intraday=(auction, INTRADAY))
+    result = mss.replay(replace(case, forecasts=by_hand().forecasts), db=tmp_path / "a.db")
+    assert amounts(result, "multi") == against_operator(DA=3000, ID1=-1500, ID2=-800, RT=-1000)
+    assert result.audit().empty
+    crossing = auction.model_copy(update={"settles_minutes": 180})
+    case = portfolio({}, {"W": at_noon(40)}, prices, intraday=(crossing, INTRADAY))
+    assert "in another for others" in refused(replace(case, forecasts=by_hand().forecasts))
+
+
 @pytest.mark.parametrize(("day", "hours"), [(date(2026, 3, 29), 23), (date(2026, 10, 25), 25)])
 def test_a_day_when_clocks_change(day, hours):
     prices = {process: own[:1] * 26 for process, own in PRICES.items()}
@@ -213,6 +226,7 @@ def test_other_refusals(tmp_path, monkeypatch):
     assert "W has no meter for 2026-06-01 12:00" in refused(portfolio(flat, holed, PRICES))
     assert "W has no award or forecast" in refused(portfolio(holed, flat, PRICES))
     assert "all end before 2026-06-02" in refused(portfolio(flat, flat, PRICES, days=2))
+    assert "block_days" in refused(portfolio(flat, flat, PRICES, market={"block_days": 1}))
     assert "line up" in refused(replace(portfolio(flat, flat, PRICES), timezone="Asia/Kolkata"))
 
     def with_intraday(awards=None, prices=PRICES, **settings):

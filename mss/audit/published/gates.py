@@ -55,7 +55,16 @@ def timetables(case: Case, day: date, stored: Mapping[str, Sequence[Minute]]) ->
             gates = _gates(process, grid, [at for at in times if at > cleared_at])
         if (gates != UNTRADED).any():
             found.append(Timetable(process, grid, gates))
-    return [*sorted(found[:-1], key=lambda each: each.gates.max()), found[-1]]
+    return [*_in_order(found[:-1], found[-1].grid), found[-1]]
+
+
+def _in_order(tables: list[Timetable], finest: Grid) -> Iterator[Timetable]:
+    """By last gate, but none before another that closes sooner for an interval that both trade."""
+    left = {each.process.name: each for each in sorted(tables, key=lambda each: each.gates.max())}
+    while left:
+        gates = np.array([each.gates_on(finest) for each in left.values()])
+        first = np.where(gates == UNTRADED, NEVER, gates).min(axis=0)
+        yield left.pop(list(left)[(gates > first).any(axis=1).argmin()])
 
 
 def _gates(process: Process, grid: Grid, decisions: list[Minute]) -> Ints:
