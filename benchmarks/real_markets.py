@@ -37,11 +37,11 @@ def case_of(name: str, *sources: str) -> Path:
 
 
 def ercot_case(name: str) -> Path:
-    """The meters come as JSON, with 24 rows in every day. So the clock changes' are left blank."""
+    """The meters come as JSON, by hour ending. Times that are unclear at a clock change go."""
     case = case_of(name, "ercot-2024")
     output = pd.read_json(source := case / "eia_hourly_ERCOT_2024.json")
-    starts = pd.to_datetime(output.period) - pd.Timedelta(hours=1)
-    starts = starts.dt.tz_localize("America/Chicago", ambiguous="NaT", nonexistent="NaT")
+    ends = pd.DatetimeIndex(output.period).tz_localize("America/Chicago", "NaT", "NaT")
+    starts = ends - pd.Timedelta(hours=1)
     meters = pd.DataFrame({"interval_start": starts, "WIND": output.wind, "SOLAR": output.solar})
     meters.dropna().to_csv(case / "actuals.csv", index=False)
     source.unlink()

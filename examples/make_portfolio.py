@@ -66,14 +66,14 @@ regional, local = (
 known = 0.8 * regional[:, None] + 0.6 * local - 0.4
 
 
-def issues(blur: float) -> pd.DataFrame:
+def issues(states: np.ndarray) -> pd.DataFrame:
     """An issue at 09:00 for the next day, and one each hour for the hours ahead."""
-    error = blur * weather(0.9, given.plants)
+    error = 0.2 * weather(0.9, given.plants)
     times = [starts - pd.Timedelta(hours=ahead - 1) for ahead in range(1, HOURS_AHEAD + 1)]
     times.append(starts.normalize() - pd.Timedelta(hours=15))
     tables = [
         pd.DataFrame(output_mw(state + error).T, starts, names).assign(issued_at=at)
-        for state, at in zip(known[1:], times, strict=True)
+        for state, at in zip(states, times, strict=True)
     ]
     table = pd.concat(tables).reset_index().sort_values(["issued_at", starts.name])
     return table[["issued_at", starts.name, *names]]
@@ -92,8 +92,8 @@ def prices(process: str, news: np.ndarray, minutes: int, noise: float) -> pd.Dat
 given.folder.mkdir(parents=True, exist_ok=True)
 plants = {"name": names, "owner": "Northwind", "bus": nodes, "capacity_mw": capacity_mw}
 write("renewables", pd.DataFrame(plants))
-write("forecasts", issues(blur=0.3))
-write("other-vendor", issues(blur=0.1))
+write("forecasts", issues(known[1:]))
+write("other-vendor", issues(known[:-1]))  # It is one step ahead of the first.
 meters = within_hours(output_mw(known[0]), given.real_time_minutes, 0.03).clip(
     0, capacity_mw, axis=1
 )

@@ -220,6 +220,7 @@ def refused(case):
     return str(refusal.value)
 
 
+@pytest.mark.filterwarnings("ignore:.*block_days has no effect")
 def test_other_refusals(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     flat, holed = {"W": [1] * 24}, {"W": at_noon(None, 1)}
