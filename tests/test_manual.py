@@ -17,14 +17,14 @@ def page(name):
     return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.filterwarnings("always::mss.MssWarning")
-def test_the_tutorial(run):
-    Path("valley").mkdir()
+def follow(run, tutorial, folder):
+    """Write the files that a page shows, and run its commands."""
+    Path(folder).mkdir()
     file, command = (
-        r"^`(valley/\S+)`(?s:.*?)```\w+\n((?s:.*?))```",
+        rf"^`({folder}/\S+)`(?s:.*?)```\w+\n((?s:.*?))```",
         r"^\$ mss (.*)\n((?:[^$`].*\n)*)",
     )
-    for name, text, line, shown in re.findall(f"{file}|{command}", page("tutorial"), re.M):
+    for name, text, line, shown in re.findall(f"{file}|{command}", page(tutorial), re.M):
         if name:
             with Path(name).open("a") as stream:
                 stream.write(text)
@@ -32,7 +32,19 @@ def test_the_tutorial(run):
         ran = run(*shlex.split(line))
         assert ran.status == (2 if "Error" in shown else 0)
         assert all(part.strip() in ran.out + ran.err for part in shown.split("..."))
+
+
+@pytest.mark.filterwarnings("always::mss.MssWarning")
+def test_the_tutorial(run):
+    follow(run, "tutorial", "valley")
     assert "Incentives to correct" in Path("valley.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.filterwarnings("always::mss.MssWarning")
+def test_the_tutorial_of_a_portfolio(run):
+    follow(run, "portfolio", "mesa")
+    assert "What forecast error cost" in Path("northwind.html").read_text(encoding="utf-8")
+    assert mss.open_replay("mesa").incentives.net.tolist() == [-500, -3000, -1500, -3000]
 
 
 def test_the_example_of_frames():
