@@ -17,7 +17,7 @@ _SHIFT_MINUTES = 120
 """How much sooner and later to try, where nothing in the case suggests a time."""
 
 
-class Timing:
+class TimingVariants:
     def __init__(self, case: Case, subject: Subject) -> None:
         self._case, self._subject = case, subject
         self.issuers = revisers(case, subject.plants)

@@ -14,7 +14,7 @@ from mss.market.resources import OPERATOR
 from mss.market.subjects import Subject, company, plant, portfolio
 from mss.studies.levers import FIELDS, label, minutes_of, renewable_named, setting_of, with_errors
 from mss.studies.times import ClockTime, read_times
-from mss.studies.timing import Timing
+from mss.studies.timing import TimingVariants
 from mss.studies.updates import updaters
 from mss.studies.variant import Variant
 from mss.studies.vendors import Comparison, Vendor
@@ -147,7 +147,7 @@ class _Variants:
 
     def __init__(self, case: Case, subject: Subject, obstacles: Faults) -> None:
         self._case, self._subject, self._obstacles = case, subject, obstacles
-        self._timing = Timing(case, subject)
+        self._timing = TimingVariants(case, subject)
 
     def of(self, levers: _Levers) -> list[Variant]:
         case, subject, timing = self._case, self._subject, self._timing

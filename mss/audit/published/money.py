@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mss.audit.findings import Notes
-from mss.audit.published.positions import Market, Markets
+from mss.audit.published.positions import DueMarket, Markets
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.ledger import CHARGE_TYPES, NONE, Settlement
@@ -47,7 +47,7 @@ def check_money(notes: Notes, case: Case, day: Markets, stored: SettledDay) -> N
         own.at_most("totals", "a stored total is {} from its ledger lines", names, error, 0)
 
 
-def _settled(case: Case, day: Markets, system: str) -> dict[str, Market]:
+def _settled(case: Case, day: Markets, system: str) -> dict[str, DueMarket]:
     """By settlement, in order."""
     processes = [process.name for process in case.processes]
     settles = {"two": processes[:1], "multi": processes}
@@ -59,7 +59,7 @@ def _settled(case: Case, day: Markets, system: str) -> dict[str, Market]:
     }
 
 
-def _due(case: Case, day: Markets, before_mw: Floats, market: Market) -> Iterator[_Due]:
+def _due(case: Case, day: Markets, before_mw: Floats, market: DueMarket) -> Iterator[_Due]:
     def mwh(mw: Floats) -> Floats:
         return np.where(day.left_out | ~market.trades, 0, mw) * day.grid.hours
 

@@ -17,7 +17,7 @@ from mss.market.series import Series
 
 
 @dataclass(frozen=True, eq=False)
-class Market:
+class DueMarket:
     """One process's day. Arrays are [agent or bus, interval], on the day's finest grid."""
 
     timetable: Timetable
@@ -39,14 +39,14 @@ class Markets:
         tick = gcd(self.grid.step_minutes, *steps)
         self._ticks = Grid.regular(self.grid.start, self.grid.end, tick)
         self._meter_mw = issued(case.actuals or Series.empty(), self._names, self._ticks)
-        self.in_order: list[Market] = []
+        self.in_order: list[DueMarket] = []
         intraday = (f"ID{number}" for number in range(1, len(timetables) - 1))
         for timetable, settlement in zip(timetables, ("DA", *intraday, "RT"), strict=True):
             self.in_order.append(self._market(timetable, settlement))
         self.left_out = self._gaps(timetables[0].grid)
         """[agent, interval]"""
 
-    def _market(self, timetable: Timetable, settlement: str) -> Market:
+    def _market(self, timetable: Timetable, settlement: str) -> DueMarket:
         case, (process, grid, _) = self._case, timetable
         own, trades = grid.locate(self.grid.starts), timetable.gates_on(self.grid) != UNTRADED
         price = self._mean(issued(case.prices[process.name], [*case.bus_index], self._ticks), grid)
@@ -63,7 +63,7 @@ class Markets:
                 np.where(trades, self._mean(mw, grid)[:, own], held_mw) for mw in by_tick
             )
         figures = price[:, own], available_mw, case.rows.sign * mw
-        return Market(timetable, settlement, trades, *figures)
+        return DueMarket(timetable, settlement, trades, *figures)
 
     def _held_mw(self) -> Floats:
         """With neither award nor forecast. A day ahead, a renewable or a load must have one."""

@@ -10,7 +10,7 @@ import numpy as np
 from mss.audit.findings import Finding, Notes
 from mss.audit.published.gates import timetables
 from mss.audit.published.money import check_money
-from mss.audit.published.positions import Market, Markets
+from mss.audit.published.positions import DueMarket, Markets
 from mss.market.blocks import Block
 from mss.market.case import Case
 from mss.market.results import Prices, RunResult, Schedule
@@ -73,7 +73,9 @@ def _check_order(notes: Notes, markets: Markets, runs: list[RunResult]) -> None:
     notes.never("sequence", problem, [process for process, _ in order], early)
 
 
-def _check_run(notes: Notes, case: Case, markets: Markets, due: Market, result: RunResult) -> None:
+def _check_run(
+    notes: Notes, case: Case, markets: Markets, due: DueMarket, result: RunResult
+) -> None:
     run, grid = result.run, notes.grid
     if (run.grid, run.settles_until) != (due.timetable.traded, run.grid.end):
         notes.add("sequence", "its intervals are not those that its market trades")
@@ -86,7 +88,7 @@ def _check_run(notes: Notes, case: Case, markets: Markets, due: Market, result: 
 
 
 def _check_figures(
-    notes: Notes, case: Case, markets: Markets, due: Market, schedule: Schedule, prices: Prices
+    notes: Notes, case: Case, markets: Markets, due: DueMarket, schedule: Schedule, prices: Prices
 ) -> None:
     """Of a run, or of the delivered day."""
     grid, agents = notes.grid, [*case.agent_index]

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from mss.formats.cases.document import CaseDocument
 from mss.formats.cases.headings import expected
 from mss.formats.cases.markets import process_of
-from mss.formats.cases.portfolio import Portfolio
+from mss.formats.cases.portfolio import PortfolioSystem
 from mss.formats.cases.records import read_records
 from mss.formats.cases.system import System
 from mss.formats.cases.unread import account_for_unread
@@ -39,7 +39,7 @@ class Inputs:
     def __init__(self, source: CaseSource) -> None:
         self.source, self.faults = source, Faults()
         self.document = CaseDocument(source, self.faults)
-        self.system = (Portfolio if self.document.is_published else System)(self.faults)
+        self.system = (PortfolioSystem if self.document.is_published else System)(self.faults)
         self.settings = self.document.run_settings()
         self._mappings = {name: self._read_mappings(name) for name in _MAPPINGS}
         self._read_records()

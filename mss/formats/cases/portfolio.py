@@ -25,7 +25,7 @@ ONLY_FOR_A_SOLVE = (
 _REMOVE = "Remove them, or remove the prices to have mss clear the market."
 
 
-class Portfolio(System):
+class PortfolioSystem(System):
     def resources(self) -> dict[str, Any]:
         tables, agents = self.tables, self.rows(*_AGENT_TABLES)
         for table in ONLY_FOR_A_SOLVE:

@@ -12,7 +12,7 @@ from mss.formats.cases.checks import check_portfolio, checked, warn_of_oddities
 from mss.formats.cases.inputs import Inputs
 from mss.formats.cases.markets import check_markets
 from mss.formats.cases.options import OPTION, changed
-from mss.formats.cases.portfolio import Portfolio
+from mss.formats.cases.portfolio import PortfolioSystem
 from mss.formats.cells.source import CaseSource, Folder, locate
 from mss.formats.faults import Place, gathering_warnings
 from mss.formats.series import SeriesFile
@@ -47,7 +47,7 @@ def opened_source(source: str | Path) -> AbstractContextManager[CaseSource]:
 def case_from(source: CaseSource, options: Mapping[str, Any]) -> Case:
     with gathering_warnings() as warnings:
         inputs = Inputs(source)
-        if isinstance(inputs.system, Portfolio):
+        if isinstance(inputs.system, PortfolioSystem):
             case = _published(inputs, inputs.system, options)
         else:
             case = _simulated(inputs, options)
@@ -107,7 +107,7 @@ def _check_presence(
         add(Place(label("awards")), None, "Awards are settled only at published prices", remedy)
 
 
-def _published(inputs: Inputs, portfolio: Portfolio, options: Mapping[str, Any]) -> Case:
+def _published(inputs: Inputs, portfolio: PortfolioSystem, options: Mapping[str, Any]) -> Case:
     source, faults, document = inputs.source, inputs.faults, inputs.document
     resources = portfolio.resources()
     portfolio.check_presence(Place(source.label("renewables")))

@@ -43,7 +43,7 @@ class Estimate:
         return 0.005 <= abs(self.total) <= self.margin
 
 
-class Accounts:
+class CompanyAccounts:
     """Money has a row for each day, and a column for each system and agent."""
 
     def __init__(self, replay: ReplayReader, owner: str | None) -> None:

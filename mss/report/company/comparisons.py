@@ -8,8 +8,8 @@ import pandas as pd
 from plotly.graph_objects import Figure
 
 from mss.report import style
-from mss.report.company.accounts import FORECASTERS, PRODUCERS, Accounts, Estimate
-from mss.report.company.levers import Lever, Levers
+from mss.report.company.accounts import FORECASTERS, PRODUCERS, CompanyAccounts, Estimate
+from mss.report.company.levers import CompanyLevers, Lever
 from mss.report.effects import FIXED_PRICES, MADE_UP
 from mss.report.parts import Chart, Listing, Section, headed
 from mss.report.wording import selection, system_heading
@@ -27,7 +27,7 @@ _A_BET = "A bias is a bet on later prices, which a market's rules may forbid."
 _INTERVALS = " Bars are 95% intervals, and a hollow mark may be chance."
 
 
-def companies(accounts: Accounts) -> Section:
+def companies(accounts: CompanyAccounts) -> Section:
     found, case = Section("Companies"), accounts.case
     if accounts.owner is None:
         groups = {owner: case.agents_of(owner) for owner in case.owners}
@@ -37,7 +37,7 @@ def companies(accounts: Accounts) -> Section:
     return found
 
 
-def plants(accounts: Accounts) -> Section:
+def plants(accounts: CompanyAccounts) -> Section:
     found, currency = Section("Plants side by side"), accounts.currency
     if len(accounts.agents) < 2:
         return found
@@ -62,12 +62,12 @@ def plants(accounts: Accounts) -> Section:
     return found
 
 
-def _largest(accounts: Accounts, agents: Iterable[str]) -> list[str]:
+def _largest(accounts: CompanyAccounts, agents: Iterable[str]) -> list[str]:
     """In order of name."""
     return sorted(nlargest(_MOST_ROWS, agents, key=lambda name: abs(accounts.metered_mwh([name]))))
 
 
-def _caption(accounts: Accounts) -> str:
+def _caption(accounts: CompanyAccounts) -> str:
     caption = (
         f"In {accounts.currency.in_words}. The price is the net per MWh of renewables and units"
     )
@@ -82,7 +82,9 @@ def _caption(accounts: Accounts) -> str:
     return caption
 
 
-def _table(accounts: Accounts, groups: Mapping[str, list[str]], heading: str) -> pd.DataFrame:
+def _table(
+    accounts: CompanyAccounts, groups: Mapping[str, list[str]], heading: str
+) -> pd.DataFrame:
     rows = []
     for name, agents in groups.items():
         priced = accounts.of_kind(*PRODUCERS, among=agents) or accounts.of_kind(
@@ -102,7 +104,7 @@ def _table(accounts: Accounts, groups: Mapping[str, list[str]], heading: str) ->
     return pd.concat(rows, ignore_index=True).dropna(axis=1, how="all")
 
 
-def _errors(accounts: Accounts, agents: list[str], forecasters: list[str]) -> pd.DataFrame:
+def _errors(accounts: CompanyAccounts, agents: list[str], forecasters: list[str]) -> pd.DataFrame:
     """By system."""
     if accounts.error_cost is None:
         headings = {"charged": "Charged after day-ahead", "cost_caused": "Cost caused"}
@@ -122,7 +124,7 @@ def _columns(each: Estimate, heading: str) -> dict[str, float]:
     }
 
 
-def published_levers(accounts: Accounts, levers: Levers) -> Section:
+def published_levers(accounts: CompanyAccounts, levers: CompanyLevers) -> Section:
     """A simulated replay's levers are drawn beside the system's saving, as in its own report."""
     found, currency = Section("What a forecast is worth"), accounts.currency
     notes = " ± is a 95% interval." * (accounts.case.days > 1)

@@ -3,8 +3,8 @@
 from collections import Counter
 
 from mss.report.company import comparisons, errors, markets, opening
-from mss.report.company.accounts import Accounts
-from mss.report.company.levers import Levers
+from mss.report.company.accounts import CompanyAccounts
+from mss.report.company.levers import CompanyLevers
 from mss.report.company.trading import Trading
 from mss.report.parts import Section
 from mss.report.reader import ReplayReader
@@ -17,8 +17,8 @@ class CompanyReport:
     """With no owner, it is on the whole portfolio."""
 
     def __init__(self, replay: ReplayReader, owner: str | None) -> None:
-        self._replay, self._accounts = replay, Accounts(replay, owner)
-        self._trading, self._levers = Trading(self._accounts), Levers(self._accounts)
+        self._replay, self._accounts = replay, CompanyAccounts(replay, owner)
+        self._trading, self._levers = Trading(self._accounts), CompanyLevers(self._accounts)
 
     def sections(self) -> list[Section]:
         replay, accounts, trading = self._replay, self._accounts, self._trading

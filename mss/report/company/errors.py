@@ -8,8 +8,8 @@ from plotly.graph_objects import Figure
 
 from mss.market.arrays import Floats
 from mss.report import style
-from mss.report.company.accounts import FORECASTERS, Accounts
-from mss.report.company.levers import Levers
+from mss.report.company.accounts import FORECASTERS, CompanyAccounts
+from mss.report.company.levers import CompanyLevers
 from mss.report.company.opening import daily_cost, day_text, worst_days
 from mss.report.company.trading import Trading, mean, total
 from mss.report.parts import Chart, Listing, Section
@@ -20,7 +20,7 @@ from mss.report.wording import selection, system_heading
 _MOST_BARS, _MOST_CHARTS = 45, 6
 
 
-def by_day(accounts: Accounts, trading: Trading, levers: Levers) -> Section:
+def by_day(accounts: CompanyAccounts, trading: Trading, levers: CompanyLevers) -> Section:
     found = Section("Day by day")
     if accounts.case.days == 1:
         return found
@@ -38,7 +38,7 @@ def by_day(accounts: Accounts, trading: Trading, levers: Levers) -> Section:
     return found
 
 
-def _daily_chart(accounts: Accounts, measure: str, cost: pd.DataFrame) -> Chart:
+def _daily_chart(accounts: CompanyAccounts, measure: str, cost: pd.DataFrame) -> Chart:
     few = len(cost) <= _MOST_BARS
     y_title = f"{'On the day' if few else 'So far'} ({accounts.currency})"
     chart = style.figure("Trading day", y_title, 340, hovermode="x unified", showlegend=True)
@@ -57,7 +57,7 @@ def _daily_chart(accounts: Accounts, measure: str, cost: pd.DataFrame) -> Chart:
     return Chart("daily_cost", measure, caption, chart)
 
 
-def _worst_day(accounts: Accounts, trading: Trading, day: date) -> list[Chart]:
+def _worst_day(accounts: CompanyAccounts, trading: Trading, day: date) -> list[Chart]:
     axis, span = _day(accounts, trading, day)
     when = f"{day_text(day)}, the worst day"
     prices = {market: mean(each[:, span]) for market, each in trading.prices.items()}
@@ -74,7 +74,7 @@ def _worst_day(accounts: Accounts, trading: Trading, day: date) -> list[Chart]:
     ]
 
 
-def against_meters(accounts: Accounts, trading: Trading) -> Section:
+def against_meters(accounts: CompanyAccounts, trading: Trading) -> Section:
     found, case = Section("Forecasts against meters"), accounts.case
     if not (agents := accounts.of_kind(*FORECASTERS)):
         return found
@@ -108,11 +108,11 @@ def against_meters(accounts: Accounts, trading: Trading) -> Section:
     return found
 
 
-def _awarded(accounts: Accounts, agents: list[str]) -> bool:
+def _awarded(accounts: CompanyAccounts, agents: list[str]) -> bool:
     return any(set(agents) & set(awards.columns) for awards in accounts.case.awards.values())
 
 
-def _day(accounts: Accounts, trading: Trading, day: date | None) -> tuple[TimeAxis, slice]:
+def _day(accounts: CompanyAccounts, trading: Trading, day: date | None) -> tuple[TimeAxis, slice]:
     """Or the whole period, for None."""
     if day is None:
         return trading.axis, slice(None)
@@ -120,7 +120,9 @@ def _day(accounts: Accounts, trading: Trading, day: date | None) -> tuple[TimeAx
     return trading.axis.day(*ends), trading.axis.grid.span(*ends)
 
 
-def _forecasts(accounts: Accounts, trading: Trading, agents: list[str], day: date | None) -> Figure:
+def _forecasts(
+    accounts: CompanyAccounts, trading: Trading, agents: list[str], day: date | None
+) -> Figure:
     (axis, span), rows = _day(accounts, trading, day), trading.rows(agents)
     chart = axis.figure("Power (MW)", height=340).update_yaxes(rangemode="tozero")
 

@@ -10,7 +10,7 @@ import pandas as pd
 from mss.forecasting.obstacles import limitation, obstacle
 from mss.forecasting.what_if import revisers, with_issues_moved, with_plants
 from mss.market.case import Case
-from mss.report.company.accounts import Accounts, Estimate
+from mss.report.company.accounts import CompanyAccounts, Estimate
 from mss.report.effects import described
 from mss.report.wording import listed
 from mss.store.effects import effects
@@ -40,8 +40,8 @@ class Lever:
         return self.under(system).may_be_zero or system in self.within_noise
 
 
-class Levers:
-    def __init__(self, accounts: Accounts) -> None:
+class CompanyLevers:
+    def __init__(self, accounts: CompanyAccounts) -> None:
         self._accounts, replay = accounts, accounts.replay
         rows = replay.view("incentives")
         if accounts.owner is not None:

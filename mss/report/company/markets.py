@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from mss.market.resources import SYSTEM
-from mss.report.company.accounts import Accounts
+from mss.report.company.accounts import CompanyAccounts
 from mss.report.company.trading import Trading, mean
 from mss.report.parts import Listing, Section
 from mss.report.sections.prices import by_market, with_a_closer_look
 
 
-def section(accounts: Accounts, trading: Trading) -> Section:
+def section(accounts: CompanyAccounts, trading: Trading) -> Section:
     currency, hours = accounts.currency, trading.axis.grid.hours
     prices = {market: mean(each) for market, each in trading.prices.items()}
     caption = "Each market's price in the intervals that it traded."

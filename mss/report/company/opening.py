@@ -8,8 +8,8 @@ import pandas as pd
 from mss.forecasting.what_if import revisers
 from mss.market.currency import Currency
 from mss.market.ledger import system_title
-from mss.report.company.accounts import FORECASTERS, PRODUCERS, Accounts, Estimate
-from mss.report.company.levers import Lever, Levers
+from mss.report.company.accounts import FORECASTERS, PRODUCERS, CompanyAccounts, Estimate
+from mss.report.company.levers import CompanyLevers, Lever
 from mss.report.company.trading import Trading
 from mss.report.effects import FIXED_PRICES
 from mss.report.parts import Card, Cell
@@ -19,7 +19,7 @@ from mss.report.wording import listed, system_heading
 _MOST_DAYS, _MOST_LEVERS = 5, 6
 
 
-def cards(accounts: Accounts, trading: Trading, levers: Levers) -> list[Card]:
+def cards(accounts: CompanyAccounts, trading: Trading, levers: CompanyLevers) -> list[Card]:
     """Without those that mean nothing for a company of its kinds."""
     every = (
         _revenue(accounts),
@@ -33,7 +33,7 @@ def cards(accounts: Accounts, trading: Trading, levers: Levers) -> list[Card]:
     return [card for card in every if card]
 
 
-def daily_cost(accounts: Accounts, levers: Levers) -> tuple[str, pd.DataFrame] | None:
+def daily_cost(accounts: CompanyAccounts, levers: CompanyLevers) -> tuple[str, pd.DataFrame] | None:
     """What days are judged by: the cost of error or, if that needs a solve, the later charges."""
     if levers.perfect:
         return "Cost of forecast error", levers.perfect.gain
@@ -64,13 +64,13 @@ def _margin(margin: float, decimals: int | None = None) -> str:
     return f"±\N{NO-BREAK SPACE}{margin:,.{decimals}f}" if margin >= 1e-6 else ""
 
 
-def _whose(accounts: Accounts, agents: list[str]) -> str:
+def _whose(accounts: CompanyAccounts, agents: list[str]) -> str:
     kinds = dict.fromkeys(accounts.kinds[name] for name in agents)
     plurals = [kind if kind == "storage" else f"{kind}s" for kind in kinds]
     return f"its {listed(plurals)}" if len(agents) > 2 else listed(agents)
 
 
-def _revenue(accounts: Accounts) -> Card:
+def _revenue(accounts: CompanyAccounts) -> Card:
     currency, net = accounts.currency, accounts.daily(accounts.net, accounts.agents)
     buys = accounts.of_kind("load") == accounts.agents
     rows = {
@@ -96,7 +96,9 @@ def _revenue(accounts: Accounts) -> Card:
     return Card("Net cost" if buys else "Net revenue", rows, " ".join(notes))
 
 
-def _price(accounts: Accounts, trading: Trading, title: str, agents: list[str]) -> Card | None:
+def _price(
+    accounts: CompanyAccounts, trading: Trading, title: str, agents: list[str]
+) -> Card | None:
     """Storage has none: it buys about as much as it sells."""
     if not agents or (price := accounts.price(agents)).isna().any():
         return None
@@ -121,7 +123,7 @@ def _cell(lever: Lever, system: str, currency: Currency, *, signed: bool = False
     return Cell(text, _margin(each.margin), per_mwh, faint=lever.may_be_zero(system))
 
 
-def _error(accounts: Accounts, levers: Levers) -> Card | None:
+def _error(accounts: CompanyAccounts, levers: CompanyLevers) -> Card | None:
     if (perfect := levers.perfect) is None:
         return None
     case, currency = accounts.case, accounts.currency
@@ -144,7 +146,7 @@ def _error(accounts: Accounts, levers: Levers) -> Card | None:
     return Card("What forecast error cost", rows, " ".join(notes))
 
 
-def _charged(accounts: Accounts) -> Card | None:
+def _charged(accounts: CompanyAccounts) -> Card | None:
     """In a simulated replay."""
     if accounts.case.is_published or not (own := accounts.of_kind(*FORECASTERS)):
         return None
@@ -160,7 +162,7 @@ def _charged(accounts: Accounts) -> Card | None:
     return Card("Charged after the day-ahead market", rows, note)
 
 
-def _worst_days(accounts: Accounts, levers: Levers) -> Card | None:
+def _worst_days(accounts: CompanyAccounts, levers: CompanyLevers) -> Card | None:
     if accounts.case.days == 1 or (judged := daily_cost(accounts, levers)) is None:
         return None
     (measure, cost), money = judged, accounts.currency.amount
@@ -173,7 +175,7 @@ def _worst_days(accounts: Accounts, levers: Levers) -> Card | None:
     return Card("The worst days", rows, f"{measure}.", [system_heading(name) for name in cost])
 
 
-def _levers(accounts: Accounts, levers: Levers) -> Card | None:
+def _levers(accounts: CompanyAccounts, levers: CompanyLevers) -> Card | None:
     case = accounts.case
     if not accounts.of_kind("renewable"):
         return None
@@ -201,7 +203,7 @@ def _levers(accounts: Accounts, levers: Levers) -> Card | None:
     return Card("What each lever would save", rows, " ".join(notes), headings, command)
 
 
-def _study_command(accounts: Accounts) -> str:
+def _study_command(accounts: CompanyAccounts) -> str:
     words = ["--name", accounts.replay.name, "--owner", str(accounts.owner)]
     case, plants = accounts.case, accounts.of_kind("renewable")
     derived = case.derived_forecasts

@@ -8,7 +8,7 @@ from mss.forecasting.stated import means
 from mss.market.arrays import Floats
 from mss.market.clock import Grid
 from mss.market.results import Prices, Schedule
-from mss.report.company.accounts import Accounts
+from mss.report.company.accounts import CompanyAccounts
 from mss.report.sections.prices import DAY_AHEAD, REAL_TIME
 from mss.report.timeaxis import TimeAxis
 
@@ -16,7 +16,7 @@ from mss.report.timeaxis import TimeAxis
 class Trading:
     """Figures are [agent, step], in the order of the company's agents. NaN is not traded."""
 
-    def __init__(self, accounts: Accounts) -> None:
+    def __init__(self, accounts: CompanyAccounts) -> None:
         replay, case = accounts.replay, accounts.case
         self._accounts = accounts
         self._rows = [case.agent_index[name] for name in accounts.agents]
