@@ -22,12 +22,14 @@ DA,A,2026-06-15 12:00,30
 DA,B,2026-06-15 12:00,not read
 day-ahead,a,2026-06-15 13:00,-99.9
 real-time,A,2026-06-15 12:00,100
-real-time,A,2026-06-15 12:05,0
+real-time, a ,2026-06-15 12:05,0
 intraday,B,2026-06-15 12:00,1
 intraday,C,2026-06-15 12:00,1
+Total,,,32.1
 """
     write_files(tmp_path, {"prices.csv": text})
     found = read_prices(tmp_path, process_of=lambda word: word.replace("DA", "day-ahead"))
+    assert list(found) == ["day-ahead", "real-time", "intraday"]
     assert figures(found["day-ahead"]) == [("12:00", 60, 30), ("13:00", 60, -99.9)]
     assert figures(found["real-time"]) == [("12:00", 5, 100), ("12:05", 5, 0)]
     assert (found["intraday"].series.columns, found["intraday"].others) == ((), ("B", "C"))
@@ -38,6 +40,7 @@ intraday,C,2026-06-15 12:00,1
     [
         ("process,interval_start,price", "", "system"),
         ("process,location,interval_start,price", "HUB,", "HUB"),
+        ("process,location,interval_start,price", ",", "system"),
         ("process,interval_start,A", "", "A"),
     ],
 )
@@ -118,6 +121,14 @@ def test_ends_are_not_read_as_starts(tmp_path):
     assert "start or its end" in refusal_of(from_text, tmp_path, unclear).problem
 
 
+@pytest.mark.parametrize(
+    ("heading", "first"), [("interval_start", "01:00"), ("interval_end", "00:00")]
+)
+def test_whole_days_of_utc_are_no_sign_of_a_slip(tmp_path, heading, first):
+    text = rows(*(f"{hour:02}:00Z,1" for hour in range(24)), header=f"{heading},price")
+    assert from_text(tmp_path, text, zone="Europe/London")[0] == (first, 60, 1)
+
+
 def test_irregular_prices_are_weighted_and_never_held_across_a_missing_one(tmp_path):
     lines = "00:00:30,10", "00:05:30,20", "00:08:00,50", "00:10:30,30", "00:20:30,40", "00:25:30,40"
     assert from_text(tmp_path, rows(*lines)) == [
@@ -143,6 +154,7 @@ def test_an_irregular_price_holds_into_the_next_file(tmp_path):
         ("Price (EUR/kWh)", "0.045", {}),
         ("price_ct_per_kwh", "4.5", {}),
         ("A (p/kWh)", "4.5", {}),
+        ("Preis,Einheit", "4.5,ct/kWh", {}),
         ("price,unit", "0.045,$/kWh", {}),
         ("price", "4.5", {"unit": "c/kWh"}),
         ("Price ($/MWh),Congestion,Energy price", "45,5,40", {}),
@@ -174,7 +186,10 @@ def test_currencies_must_agree(tmp_path):
     assert 'currency = "£"' in refusal_of(from_text, tmp_path, pounds, currency="$").remedy
     write_files(tmp_path, {"euros.csv": euros})
     tables = {"file": "file.csv", "process": "DA"}, {"file": "euros.csv", "process": "RT"}
-    assert "in €, but that of file.csv is '£'" in refusal_of(read_prices, tmp_path, *tables).problem
+    assert (
+        "in EUR, but that of file.csv is 'GBP'"
+        in refusal_of(read_prices, tmp_path, *tables).problem
+    )
 
 
 def test_the_process_is_asked_for_and_checked(tmp_path):

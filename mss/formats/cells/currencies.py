@@ -24,7 +24,7 @@ def currency_in(text: str) -> str:
 
 def label_of(currency: str) -> str:
     """As `[market] currency` would give it."""
-    return next((sign for sign, code in _SIGNS.items() if code == currency), currency)
+    return {code: sign for sign, code in _SIGNS.items()}.get(currency.replace("USD", "$"), currency)
 
 
 def may_be_same(label: str, other: str) -> bool:

@@ -103,8 +103,9 @@ class PieceReader:
         self._has_mw = np.asarray(~np.isnan(rows.values).all(axis=1) | (not rows.figures))
         self._takes_any_times = columns.kind in ("actuals", "prices")
         self.strangers, self.has_rows = rows.strangers, rows.has_any
-        self.processes = {columns.process: 0} if columns.process else rows.processes
-        self.has_ends = columns.roles.keys() >= {"interval_start", "interval_end"}
+        self.processes = list(filter(None, [columns.process, *rows.processes]))
+        self.has_ends = False
+        """Whether its stamps show both ends of their intervals."""
         self.is_sound = True
         """Whether every row's time could be read."""
         dated = ("issued_at", "interval_start", "interval_end", "date")
@@ -115,9 +116,7 @@ class PieceReader:
         minutes = self._mapping.minutes or _only(rows.minutes)
         place = Place(table.file)
         self._stamps = Stamps(self._times, self._zones, used, minutes, place, columns.faults)
-        bad_cells.release(
-            lambda place: self._matters(np.searchsorted(rows.numbers, place.row or 0))
-        )
+        bad_cells.release(lambda at: self._matters(rows.numbers.searchsorted(at.row or 0)))
         if columns.kind in BY_PROCESS:
             rows.values[np.isinf(rows.values)] = np.nan
 
@@ -128,6 +127,7 @@ class PieceReader:
         self._check_zone_of_issues()
         read, has_stamp = self._parsed(rows.stamps, stamps.role, stamps.read, Stamp(0, 0))
         first, second, lengths = self._without_drift(read).T
+        self.has_ends = not np.isnan(lengths).all()
         minutes = lengths[rows.stamps.codes]
         np.copyto(minutes, rows.minutes, where=~np.isnan(rows.minutes))
         if self._mapping.minutes:
@@ -166,29 +166,37 @@ class PieceReader:
         """Whether its stamps run from one step after a midnight to a midnight, as ends do."""
         if not (step := piece.spacing):
             return False
-        edges = math.ceil(piece.at.min() / 5) * 5 - step, piece.at.max()
-        return all(_is_midnight(at, self._times.zone.key) for at in edges)
+        return self._are_midnights(math.ceil(piece.at.min() / 5) * 5 - step, piece.at.max())
 
     def looks_like_starts(self, piece: Piece) -> bool:
         if not (step := piece.spacing):
             return False
-        edges = piece.at.min() // 5 * 5, piece.at.max() // 5 * 5 + step
-        return all(_is_midnight(at, self._times.zone.key) for at in edges)
+        return self._are_midnights(piece.at.min() // 5 * 5, piece.at.max() // 5 * 5 + step)
+
+    def _are_midnights(self, *edges: float) -> bool:
+        """A market's file that is written in UTC may hold whole days of UTC."""
+        zones = [self._times.zone.key]
+        if self._columns.kind in BY_PROCESS and self._stamps.is_utc(self._rows.stamps[0]):
+            zones.append("UTC")
+        return any(all(_is_midnight(at, zone) for at in edges) for zone in zones)
 
     def _groups(self, kept: Bools) -> Iterator[tuple[str, tuple[str, ...], list[str], Ints]]:
         """Each piece's process, its names, their units, and its rows."""
         columns, rows = self._columns, self._rows
         stated = columns.unit_in(self._mapping.unit or "")
         units = [stated or columns.units.get(index, "") for index in rows.figures]
-        codes = rows.agents.codes
+        # One name may be spelt in several ways.
+        spellings = list(rows.agents) if rows.agents.columns else [{}]
+        alike: dict[object, int] = {}
+        first = [alike.setdefault(self._meaning(c), code) for code, c in enumerate(spellings)]
+        codes = np.array(first, dtype=np.int32)[rows.agents.codes]
         order = np.argsort(codes, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
-        for cells, own in zip(rows.agents if rows.agents.columns else [{}], groups, strict=False):
+        for cells, own in zip(map(spellings.__getitem__, alike.values()), groups, strict=False):
             process = columns.process or self._table.text(cells.get("process", ""))
             if "process" in cells and not process:
                 for row in self._first(own[self._has_mw[own]]):
                     self._refuse(row, "process", "It is required", "Say which process it is of.")
-                self.processes.pop("", None)
             elif "agent" not in cells:
                 headings = (self._table.header[index] for index in rows.figures)
                 known = list(map(self._known_unit, units, headings))
@@ -199,6 +207,10 @@ class PieceReader:
                 if stated or unit == "" or (unit is None and units[0]):
                     unit, word = units[0], self._heading("mw")
                 yield process, (name,), [self._known_unit(unit, word)], own[kept[own]]
+
+    def _meaning(self, cells: Cells) -> object:
+        process, word = (self._table.text(cells.get(role, "")) for role in ("process", "agent"))
+        return process, self._columns.names.with_unit(word)
 
     def _known_unit(self, unit: str | None, word: str) -> str:
         """The unit that a heading or a name states. If that is unclear, ask for `unit`."""

@@ -35,8 +35,8 @@ HEADINGS = (*_LOCATIONS.split(), *_PRICES)
 
 class Locations(Names):
     def find(self, word: str) -> str | None:
-        # ENTSO-E's bidding zones.
-        return super().find(word) or super().find(word.removeprefix("BZN|"))
+        # ENTSO-E's bidding zones have a prefix.
+        return super().find(word or SYSTEM) or super().find(word.removeprefix("BZN|"))
 
     def with_unit(self, word: str) -> tuple[str | None, str | None]:
         """`WEST ($/kWh)` is WEST, unless that is itself a name."""
@@ -63,7 +63,8 @@ class PriceColumns(Columns):
     def currencies(self) -> dict[str, str | None]:
         """Each that the table names, with the heading of its column."""
         header, figures = self.table.header, self._prices()
-        beside = [i for i, each in enumerate(header) if squash(each) in ("currency", "unit")]
+        beside = [i for i, each in enumerate(header) if squash(each) == "currency"]
+        beside += [self.roles["unit"]] if "unit" in self.roles else []
         texts = [(self.mapping.unit or "", None), *((header[i], header[i]) for i in figures)]
         texts += [(cell, header[i]) for i in (*figures, *beside) for cell in self._sample[i][:20]]
         # A location may be called EUR.
@@ -91,8 +92,14 @@ class PriceColumns(Columns):
         super()._take_times()
 
     def _take_units(self) -> None:
-        headed = self._likely["unit"]
-        self._take("unit", [i for i in headed if any(map(price_unit, self._sample[i][:20]))][:1])
+        units = [
+            i for i in self.spare if self._sample[i] and all(map(self._is_unit, self._sample[i]))
+        ]
+        headed = [i for i in self._likely["unit"] if any(map(price_unit, self._sample[i][:20]))]
+        self._take("unit", (headed or units)[:1])
+
+    def _is_unit(self, cell: str) -> bool:
+        return _is_rate(cell) and not self.names.with_unit(cell)[0] and len(words_of(cell)) < 4
 
     def _take_figures(self) -> None:
         header = self.table.header

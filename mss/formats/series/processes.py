@@ -17,7 +17,7 @@ from mss.formats.series.irregular import averaged, pooled
 from mss.formats.series.join import SeriesFile, joined
 from mss.formats.series.markers import marker_doubts
 from mss.formats.series.pieces import Piece, PieceReader
-from mss.formats.series.price_columns import Locations, PriceColumns
+from mss.formats.series.price_columns import SYSTEM, Locations, PriceColumns
 from mss.formats.series.reader import Input, SeriesReader
 from mss.formats.series.relevance import Relevance
 from mss.formats.series.steps import Steps
@@ -61,15 +61,16 @@ class _ProcessReader(SeriesReader):
     def _check_times(self, read: Input, reader: PieceReader) -> None:
         """Catch ends that are read as starts, or the reverse, where the days' edges show it."""
         columns, first = read.columns, read.pieces[0]
-        if columns.roles.keys() & {"hour_ending", "hour_beginning", "period"} or reader.has_ends:
+        if reader.has_ends:
             return
         heading, is_bare = first.heading, columns.unlabelled == "timestamp"
         are_ends = all(map(reader.looks_like_ends, read.pieces))
         are_starts = all(map(reader.looks_like_starts, read.pieces))
-        if is_bare and not are_starts:
+        if is_bare and (are_ends or not are_starts):
+            role = "interval_end" if are_ends and not are_starts else "interval_start"
             problem = f"{quoted(heading)} could be each interval's start or its end"
-            columns.ask(problem, **{"interval_end" if are_ends else "interval_start": heading})
-        elif are_starts if first.marks_ends else are_ends:
+            columns.ask(problem, **{role: heading})
+        elif are_starts != are_ends and are_starts == first.marks_ends:
             read_as, like = ("end", "start") if first.marks_ends else ("start", "end")
             problem = (
                 f"It is read as each interval's {read_as}, but runs "
@@ -79,13 +80,8 @@ class _ProcessReader(SeriesReader):
             self._doubt(read, heading, problem, remedy)
 
     def _doubt(self, read: Input, heading: str | None, problem: str, remedy: str) -> None:
-        doubt = Doubt(
-            read.mapping.file or read.entry,
-            Place(read.columns.table.file),
-            heading,
-            problem,
-            remedy,
-        )
+        file, place = read.mapping.file or read.entry, Place(read.columns.table.file)
+        doubt = Doubt(file, place, heading, problem, remedy)
         self.faults.doubt([doubt], self.settings.trusted)
 
 
@@ -120,7 +116,8 @@ class AwardReader(_ProcessReader):
 class PriceReader(_ProcessReader):
     currency: str | None = None
     """The case's, if it states one. After reading, otherwise that of the files."""
-    _currency_of: str = "[market] currency"
+    _currencies: dict[str, str] = field(default_factory=dict)
+    """Each that has been accepted, with where it was stated."""
 
     _plain = PriceMapping()
     _headings = (*HEADINGS, *price_columns.HEADINGS, *operators.HEADINGS, "process")
@@ -134,6 +131,8 @@ class PriceReader(_ProcessReader):
 
     def _review(self) -> None:
         """Other locations and columns are everyday in a file of prices, and need no warning."""
+        if self.currency:
+            self._currencies[self.currency] = "[market] currency"
         located: defaultdict[str, set[str]] = defaultdict(set)
         for each in self._inputs:
             for process in map(self.process_of, each.processes):
@@ -141,7 +140,8 @@ class PriceReader(_ProcessReader):
         for number, each in enumerate(self._inputs):
             is_only = all(len(located[self.process_of(word)]) == 1 for word in each.processes)
             if len(each.strangers) == 1 and is_only and not each.columns.questions:
-                each.columns.names = Locations({word: word for word in each.strangers})
+                location = next(iter(each.strangers)) or SYSTEM
+                each.columns.names = Locations({location: location})
                 self._inputs[number] = each = self._read(each.entry, each.mapping, each.columns)
             if not self._ask(each):
                 self._check_currency(each)
@@ -151,11 +151,15 @@ class PriceReader(_ProcessReader):
         columns = read.columns
         assert isinstance(columns, PriceColumns)
         for currency, heading in columns.currencies().items():
-            label = currencies.label_of("$" if currency == "USD" else currency)
-            if self.currency is None:
-                self.currency, self._currency_of = label, f"that of {columns.table.file}"
-            if not currencies.may_be_same(self.currency, currency):
-                problem = f"It is in {label}, but {self._currency_of} is {quoted(self.currency)}"
+            label = currencies.label_of(currency)
+            self.currency = self.currency or label
+            others = (
+                each for each in self._currencies if not currencies.may_be_same(each, currency)
+            )
+            if (other := next(others, None)) is None:
+                self._currencies.setdefault(currency, f"that of {columns.table.file}")
+            else:
+                problem = f"It is in {currency}, but {self._currencies[other]} is {quoted(other)}"
                 remedy = (
                     "Nothing is converted, so give all prices in one currency. For this one, set "
                     f'currency = "{label}" under [market].'
@@ -188,7 +192,7 @@ class PriceReader(_ProcessReader):
         self.faults.doubt(doubts, self.settings.trusted)
         pieces = list(map(Steps(pieces, self.zone, relevance, self.faults).placed, pieces))
         pieces += [averaged(piece, self.faults, relevance) for piece in pooled(dispatches)]
-        others = tuple(dict.fromkeys(word for each in inputs for word in each.strangers))
+        others = tuple(dict.fromkeys(word for each in inputs for word in each.strangers if word))
         read = self._joined(pieces, inputs)
         return replace(read, series=self._at_one_step(read.series), others=others)
 

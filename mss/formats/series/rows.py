@@ -121,7 +121,9 @@ class Rows:
             kept &= block.passing(index, partial(_is, value))
         self.has_any |= bool(kept.any())
         if "process" in roles:
-            self._note(self.processes, block, roles["process"], kept)
+            # A total or a footnote has no time.
+            is_timed = block.passing(next(iter(self.stamps.columns.values())), str.strip)
+            self._note(self.processes, block, roles["process"], kept & is_timed)
         if "agent" in roles:
             is_known = block.passing(roles["agent"], self._is_known)
             self._note(self.strangers, block, roles["agent"], kept & ~is_known)

@@ -77,6 +77,12 @@ class Stamps:
             return Stamp(at, at, stamp.minutes)
         return stamp
 
+    def is_utc(self, cells: Cells) -> bool:
+        with suppress(BadValueError):
+            moment = self._times.exact(cells[self.role], self._zone(cells, self.role))
+            return moment.utcoffset() == timedelta()
+        return False
+
     def day(self, cells: Cells) -> date | None:
         """Of a stamp that may be faulty in other ways, to within a time zone."""
         with suppress(BadValueError):
