@@ -11,13 +11,13 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from mss.formats import limits
-from mss.formats.cells.blocks import Block, Coded
+from mss.formats.cells.blocks import Coded, RowBlock
 from mss.market.arrays import Floats
 
 _CHUNK_CHARACTERS = 8 << 20
 
 
-class _ArrowBlock(Block):
+class _ArrowBlock(RowBlock):
     def __init__(self, table: pa.Table, after: int) -> None:
         super().__init__(np.arange(after + 1, after + 1 + len(table)), table.num_columns)
         self._table = table
@@ -36,7 +36,9 @@ class _ArrowBlock(Block):
         return np.array(numbers) if is_whole or has_points() else None
 
 
-def arrow_blocks(text: IO[str], delimiter: str, above: int, width: int) -> Iterator[Block | None]:
+def arrow_blocks(
+    text: IO[str], delimiter: str, above: int, width: int
+) -> Iterator[RowBlock | None]:
     """The rows after the first `above`. None means that the rest must be read with more care."""
     for _ in islice(csv.reader(iter(text.readline, ""), delimiter=delimiter), above):
         pass

@@ -14,7 +14,7 @@ Coded = tuple[Ints, Sequence[str]]
 """A code for each row, and the text of each code."""
 
 
-class Block(ABC):
+class RowBlock(ABC):
     def __init__(self, numbers: Ints, width: int) -> None:
         self.numbers = numbers
         """Of its rows, as a spreadsheet shows them."""
@@ -50,7 +50,7 @@ class Block(ABC):
         return None
 
 
-class TextBlock(Block):
+class TextBlock(RowBlock):
     def __init__(self, lines: Sequence[Line]) -> None:
         super().__init__(np.array([number for number, _ in lines]), len(lines[0][1]))
         self._columns = list(zip(*(cells for _, cells in lines), strict=True))
@@ -63,10 +63,10 @@ class TextBlock(Block):
         return cells if kept.all() else [cells[row] for row in np.flatnonzero(kept).tolist()]
 
 
-class PrefixedBlock(Block):
+class PrefixedBlock(RowBlock):
     """Another, after a column that is the same in every row."""
 
-    def __init__(self, block: Block, text: str) -> None:
+    def __init__(self, block: RowBlock, text: str) -> None:
         super().__init__(block.numbers, block.width + 1)
         self._block, self._text = block, text
 
@@ -74,10 +74,10 @@ class PrefixedBlock(Block):
         return self._block.coded(index - 1) if index else (self.numbers * 0, [self._text])
 
 
-class StackedBlock(Block):
+class StackedBlock(RowBlock):
     """Another, unpivoted: its `kept` columns, then a label, then the cell under that label."""
 
-    def __init__(self, block: Block, kept: Sequence[int], labels: Mapping[int, str]) -> None:
+    def __init__(self, block: RowBlock, kept: Sequence[int], labels: Mapping[int, str]) -> None:
         super().__init__(block.numbers.repeat(len(labels)), len(kept) + 2)
         self._block, self._kept, self._labels = block, kept, labels
 

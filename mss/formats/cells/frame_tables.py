@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mss.formats import limits
-from mss.formats.cells.blocks import Block, Coded, Line, coded
+from mss.formats.cells.blocks import Coded, Line, RowBlock, coded
 from mss.formats.cells.files import check_size, reporting
 from mss.formats.cells.numbers import StoredNumber
 from mss.formats.cells.settings import FileSettings
@@ -24,7 +24,7 @@ _BLOCK_CELLS = 100_000
 _FIRST_BLOCK_ROWS = 64
 
 
-class _FrameBlock(Block):
+class _FrameBlock(RowBlock):
     def __init__(self, frame: pd.DataFrame) -> None:
         super().__init__(np.arange(1, len(frame) + 1), len(frame.columns))
         self._frame = frame
@@ -46,7 +46,7 @@ def frame_table(
 ) -> Table:
     """`frame` is flat. Messages count its rows from 1."""
 
-    def quick(above: int, width: int) -> Iterator[Block | None]:
+    def quick(above: int, width: int) -> Iterator[RowBlock | None]:
         is_whole = not above and width == len(frame.columns) and len(frame)
         yield _FrameBlock(frame) if is_whole else None
 

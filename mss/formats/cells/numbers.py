@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mss.formats import limits
-from mss.formats.cells.blocks import Block
+from mss.formats.cells.blocks import RowBlock
 from mss.formats.cells.table import Table
 from mss.formats.faults import BadValueError, Faults, Place, quoted
 from mss.market.arrays import Bools, Floats
@@ -106,7 +106,7 @@ class Numbers:
                 values[position] = np.inf
         return values
 
-    def in_block(self, block: Block, index: int, kept: Bools, faults: Faults) -> Floats:
+    def in_block(self, block: RowBlock, index: int, kept: Bools, faults: Faults) -> Floats:
         """As `column`, for some rows of a block."""
         values = block.floats(index, lambda: self._mark == ".")
         if values is not None and not (np.abs(values) > limits.MAGNITUDE).any():

@@ -21,7 +21,7 @@ _IN_ARCHIVE = re.compile(r"(.*?\.zip)/(.+)", re.I)
 
 
 @dataclass(frozen=True)
-class Stored:
+class DataFile:
     path: Path
     member: str | None = None
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mss.formats.cells.files import find, fold, read_toml, reporting
-from mss.formats.cells.packed import Stored, members, split
+from mss.formats.cells.packed import DataFile, members, split
 from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.table import Expected, Table, read_csv
 from mss.formats.faults import quoted, refusal
@@ -115,7 +115,7 @@ class Folder(CaseSource):
             from mss.formats.cells.frame_tables import parquet_headings
 
             return parquet_headings(self.folder / entry)
-        with Stored.at(self.folder, entry).open() as stream:
+        with DataFile.at(self.folder, entry).open() as stream:
             lines = stream.read(4000).decode(errors="ignore").splitlines()[:_TITLE_LINES]
         return max((re.split("[,;\t|]", line) for line in lines), key=len, default=[])
 
@@ -146,7 +146,7 @@ class Folder(CaseSource):
             from mss.formats.cells.frame_tables import read_parquet
 
             return read_parquet(self.folder / entry, expected, settings, entry)
-        return read_csv(Stored.at(self.folder, entry), expected, settings, entry)
+        return read_csv(DataFile.at(self.folder, entry), expected, settings, entry)
 
     def advice(
         self, lead: str, table: str, given: Mapping[str, Any], new: Mapping[str, Any]

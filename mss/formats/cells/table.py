@@ -11,14 +11,14 @@ from itertools import chain, islice
 from pathlib import Path
 
 from mss.formats import limits
-from mss.formats.cells.blocks import Block, PrefixedBlock, StackedBlock, TextBlock
 from mss.formats.cells.blocks import Line as Line
+from mss.formats.cells.blocks import PrefixedBlock, RowBlock, StackedBlock, TextBlock
 from mss.formats.cells.files import fold, squash, tidy_text
-from mss.formats.cells.packed import Stored
+from mss.formats.cells.packed import DataFile
 from mss.formats.cells.settings import FileSettings
 from mss.formats.faults import Faults, Place, quoted, refusal
 
-Quick = Callable[[int, int], Iterator[Block | None]]
+Quick = Callable[[int, int], Iterator[RowBlock | None]]
 """Gives the rows below a row number, each of a given width. None means it can go no further."""
 
 _Score = tuple[int, ...]
@@ -147,7 +147,7 @@ class Table:
                     faults.add(Place(self.file, number), None, problem, remedy)
             yield number, cells[:width]
 
-    def blocks(self, faults: Faults, most: int) -> Iterator[Block]:
+    def blocks(self, faults: Faults, most: int) -> Iterator[RowBlock]:
         """The same rows, by column."""
         done = 0
         is_plain = all(self.header[self._has_row_numbers :]) and self._line_count <= most
@@ -162,7 +162,7 @@ class Table:
         while block := list(islice(lines, min(_BLOCK_ROWS, _BLOCK_CELLS // len(self.header)))):
             yield TextBlock(block)
 
-    def _quick_blocks(self) -> Iterable[Block | None]:
+    def _quick_blocks(self) -> Iterable[RowBlock | None]:
         return self._quick(self.header_place.row or 0, len(self.header)) if self._quick else [None]
 
     def titles(self) -> list[str]:
@@ -222,7 +222,7 @@ class Table:
         self,
         header: list[str],
         body: Callable[[], Iterator[Line]],
-        reshaped: Callable[[Block], Block] | None = None,
+        reshaped: Callable[[RowBlock], RowBlock] | None = None,
     ) -> "Table":
         """`reshaped` does to a block what `body` does to the lines."""
         table, above = copy(self), self.header_place.row or 0
@@ -245,9 +245,9 @@ def guarded(text: str) -> str:
 
 
 def read_csv(
-    file: Path | Stored, expected: Expected, settings: FileSettings, label: str = ""
+    file: Path | DataFile, expected: Expected, settings: FileSettings, label: str = ""
 ) -> Table:
-    stored = Stored(file) if isinstance(file, Path) else file
+    stored = DataFile(file) if isinstance(file, Path) else file
     encoding, count = stored.survey(settings.encoding)
     lines = partial(_csv_lines, stored, encoding)
     delimiter = max(_DELIMITERS, key=lambda mark: _best_header(lines(mark, True), expected)[0])
@@ -257,15 +257,15 @@ def read_csv(
 
 
 def _csv_blocks(
-    stored: Stored, encoding: str, delimiter: str, above: int, width: int
-) -> Iterator[Block | None]:
+    stored: DataFile, encoding: str, delimiter: str, above: int, width: int
+) -> Iterator[RowBlock | None]:
     from mss.formats.cells.arrow import arrow_blocks
 
     with stored.text(encoding) as text:
         yield from arrow_blocks(text, delimiter, above, width)
 
 
-def _csv_lines(stored: Stored, encoding: str, delimiter: str, trial: bool) -> Iterator[Line]:
+def _csv_lines(stored: DataFile, encoding: str, delimiter: str, trial: bool) -> Iterator[Line]:
     """A `trial` tests a delimiter that may be wrong, so an error just ends its lines."""
     number = 0
     with stored.text(encoding) as stream:
@@ -280,7 +280,7 @@ def _csv_lines(stored: Stored, encoding: str, delimiter: str, trial: bool) -> It
                 raise refusal(stored.name, problem, "Close its quote.", number + 1) from None
 
 
-def _bounded(lines: Iterable[str], stored: Stored) -> Iterator[str]:
+def _bounded(lines: Iterable[str], stored: DataFile) -> Iterator[str]:
     for line in lines:
         if len(line) >= limits.LINE_CHARACTERS:
             problem = f"A line has over {limits.LINE_CHARACTERS:,} characters, which is the limit"

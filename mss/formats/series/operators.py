@@ -11,7 +11,7 @@ from mss.formats.settings import PriceMapping
 
 
 @dataclass(frozen=True)
-class Operator:
+class OperatorFile:
     headings: tuple[str, ...]
     """It is known by headings that begin with each of these."""
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -55,15 +55,15 @@ _IMBALANCE = "System Sell Price", "System Buy Price"
 _US: dict[str, Any] = {"date_order": "month-first", "currency": "USD"}
 _GB: dict[str, Any] = {"date_order": "day-first", "currency": "GBP"}
 
-_ISO_NE = Operator(("H", "Hour Ending", "Location ID", "Locational Marginal"), _EASTERN, **_US)
-_MISO = Operator(("Node", "Type", "Value", "HE 24"), {"timezone": "Etc/GMT+5"}, **_US)
+_ISO_NE = OperatorFile(("H", "Hour Ending", "Location ID", "Locational Marginal"), _EASTERN, **_US)
+_MISO = OperatorFile(("Node", "Type", "Value", "HE 24"), {"timezone": "Etc/GMT+5"}, **_US)
 _OPERATORS = (
     _ISO_NE,
     _MISO,
     # CAISO
-    Operator(("INTERVALSTARTTIME_GMT", "LMP_TYPE"), currency="USD"),
+    OperatorFile(("INTERVALSTARTTIME_GMT", "LMP_TYPE"), currency="USD"),
     # NYISO
-    Operator(
+    OperatorFile(
         ("Time Stamp", "PTID", "LBMP"),
         _EASTERN,
         ends_if_subhourly="Time Stamp",
@@ -71,60 +71,62 @@ _OPERATORS = (
         **_US,
     ),
     # ERCOT
-    Operator(
+    OperatorFile(
         ("SCEDTimestamp", "LMP"),
         {"interval_start": "SCEDTimestamp", **_CENTRAL},
         process="real-time",
         is_irregular=True,
         **_US,
     ),
-    Operator(("HourEnding", "SettlementPointPrice"), _CENTRAL, process="day-ahead", **_US),
-    Operator(
+    OperatorFile(("HourEnding", "SettlementPointPrice"), _CENTRAL, process="day-ahead", **_US),
+    OperatorFile(
         ("DeliveryHour", "DeliveryInterval", "SettlementPointPrice"),
         {"hour_ending": "DeliveryHour", "minutes": 15, **_CENTRAL},
         process="real-time",
         **_US,
     ),
     # PJM keeps each price that it has since corrected.
-    Operator(("pnode", "row_is_current"), {"where": {"row_is_current": "true"}, **_EASTERN}, **_US),
-    Operator(("pnode", "datetime_beginning"), _EASTERN, **_US),
+    OperatorFile(
+        ("pnode", "row_is_current"), {"where": {"row_is_current": "true"}, **_EASTERN}, **_US
+    ),
+    OperatorFile(("pnode", "datetime_beginning"), _EASTERN, **_US),
     # Elexon, and the Low Carbon Contracts Company
-    Operator(
+    OperatorFile(
         ("Market Index Data Provider Id", "Market Index Volume"),
         {"where": {"Market Index Data Provider Id": "APXMIDP"}, **_HALF_HOURS},
         process="intraday",
         volume="Market Index Volume",
         **_GB,
     ),
-    Operator(
+    OperatorFile(
         ("dataProvider", "settlementPeriod", "price", "volume"),
         {"where": {"dataProvider": "APXMIDP"}, **_HALF_HOURS},
         process="intraday",
         volume="volume",
         **_GB,
     ),
-    Operator(
+    OperatorFile(
         ("Settlement Period", *_IMBALANCE),
         _HALF_HOURS,
         process="real-time",
         twins=_IMBALANCE,
         **_GB,
     ),
-    Operator(
+    OperatorFile(
         ("IMRP_Date", "Settlement_Period", "IMRP_Amount"),
         {"date": "IMRP_Date", "price": "IMRP_Amount", **_HALF_HOURS, "minutes": 60},
         process="day-ahead",
         **_GB,
     ),
     # ENTSO-E
-    Operator(("MTU (CET/CEST)",), {"timezone": "Europe/Brussels"}, "day-first"),
-    Operator(("MTU",), date_order="day-first"),
+    OperatorFile(("MTU (CET/CEST)",), {"timezone": "Europe/Brussels"}, "day-first"),
+    OperatorFile(("MTU",), date_order="day-first"),
 )
-UNKNOWN = Operator(())
+UNKNOWN = OperatorFile(())
 HEADINGS = tuple(heading for each in _OPERATORS for heading in each.headings)
 
 
-def operator_of(header: Sequence[str]) -> Operator:
+def operator_of(header: Sequence[str]) -> OperatorFile:
     return next(
         (each for each in _OPERATORS if None not in (beginning(h, header) for h in each.headings)),
         UNKNOWN,

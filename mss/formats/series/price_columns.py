@@ -12,7 +12,7 @@ from mss.formats.cells.table import Table
 from mss.formats.faults import Faults, listing, quoted
 from mss.formats.series import hints
 from mss.formats.series.columns import Columns
-from mss.formats.series.operators import UNKNOWN, Operator, beginning, operator_of
+from mss.formats.series.operators import UNKNOWN, OperatorFile, beginning, operator_of
 from mss.formats.series.vocabulary import Names, role_of
 from mss.formats.settings import PriceMapping
 
@@ -51,7 +51,12 @@ class PriceColumns(Columns):
     """Locations take the role of `agent`, and prices that of `mw`."""
 
     def __init__(
-        self, table: Table, mapping: PriceMapping, names: Names, faults: Faults, operator: Operator
+        self,
+        table: Table,
+        mapping: PriceMapping,
+        names: Names,
+        faults: Faults,
+        operator: OperatorFile,
     ) -> None:
         self.operator = operator
         headings = {"agent": mapping.location or mapping.agent, "mw": mapping.price or mapping.mw}

@@ -6,7 +6,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from mss.formats import limits
-from mss.formats.cells.blocks import Block
+from mss.formats.cells.blocks import RowBlock
 from mss.formats.cells.files import fold
 from mss.formats.cells.numbers import Numbers
 from mss.formats.faults import Faults, Place, quoted
@@ -27,7 +27,7 @@ class Texts:
         self._known: dict[tuple[str, ...], int] = {}
         self._codes = [np.empty(0, dtype=np.int32)]
 
-    def extend(self, block: Block, kept: Bools) -> None:
+    def extend(self, block: RowBlock, kept: Bools) -> None:
         """Codes are numbered in the order that they first appear."""
         columns = [block.coded(index) for index in self.columns.values()]
         alike = np.zeros(kept.sum(), dtype=np.int64)
@@ -115,7 +115,7 @@ class Rows:
             bad_cells.add(place, table.header[roles["twin"]], problem, remedy)
             self.values[row] = np.nan
 
-    def _wanted(self, block: Block) -> Bools:
+    def _wanted(self, block: RowBlock) -> Bools:
         roles, kept = self._columns.roles, block.filled()
         for index, value in self._columns.where.items():
             kept &= block.passing(index, partial(_is, value))
@@ -130,7 +130,7 @@ class Rows:
             kept &= is_known
         return kept
 
-    def _note(self, found: dict[str, int], block: Block, index: int, rows: Bools) -> None:
+    def _note(self, found: dict[str, int], block: RowBlock, index: int, rows: Bools) -> None:
         codes, texts = block.coded(index)
         first = np.flatnonzero(rows)[_distinct(codes[rows])[0]]
         for code, number in zip(codes[first].tolist(), block.numbers[first].tolist(), strict=True):
