@@ -99,8 +99,8 @@ class Replay:
 
         with self._reader() as reader:
             table = hourly_statement(reader, agent, owner, system, day)
-        if path is not None:
-            export_statement(table, Path(path), replace)
+            if path is not None:
+                export_statement(table, reader.case, Path(path), replace)
         return table
 
     def figures(self, *, owner: str | None = None) -> dict[str, "Figure"]:

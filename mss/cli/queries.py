@@ -39,6 +39,7 @@ def charges(
 ) -> None:
     """Print what each agent or owner is paid, in all or hour by hour."""
     from mss.cli.statement import show_hours, show_totals
+    from mss.formats.faults import show_warning
     from mss.report.export import export_statement
     from mss.report.hourly import hourly_statement
     from mss.report.totals import chosen_totals
@@ -46,8 +47,11 @@ def charges(
     with mss.open_replay(replay, db=db)._reader() as reader:
         read = hourly_statement if by == RowPer.hour else chosen_totals
         table = read(reader, agent, owner, system, day)
+        # With no solve to fail, a slip in the inputs goes straight to the bill.
+        for warning in reader.case.warnings if reader.case.is_published else ():
+            show_warning(warning)
         if output is not None:
-            export_statement(table, output, replace)
+            export_statement(table, reader.case, output, replace)
             say(f"Wrote {len(table):,} rows to {output}.{_APART * (table.system.nunique() > 1)}")
         elif form != Format.table:
             show(table, form)

@@ -10,7 +10,7 @@ from typing import get_args, get_origin
 import numpy as np
 
 from mss.market.arrays import Ints
-from mss.market.clock import Minute, local_minute, to_datetime
+from mss.market.clock import NEVER, Minute, local_minute, to_datetime
 from mss.market.currency import Currency
 from mss.market.design import Design, Process
 from mss.market.errors import Fault, InputError, check_name
@@ -354,11 +354,20 @@ class Case:
         """The instant from which regular forecast updates are counted."""
         return self.first_minute
 
+    @property
+    def _own_series(self) -> list[Series]:
+        own = (self.actuals, *self.awards.values()) if self.is_published else ()
+        return [series for series in (self.forecasts, *own) if series]
+
+    @cached_property
+    def data_start(self) -> Minute:
+        """Where the first of the forecasts, or of a portfolio's awards and meters, begins."""
+        return min(int(series.start.min(initial=NEVER)) for series in self._own_series)
+
     @cached_property
     def data_end(self) -> Minute:
-        """Where the forecasts end, or a portfolio's awards and meters. No window goes further."""
-        own = (self.actuals, *self.awards.values()) if self.is_published else ()
-        return max(series.end for series in (self.forecasts, *own) if series)
+        """Where the last of them ends. No window goes further."""
+        return max(series.end for series in self._own_series)
 
     @property
     def last_day(self) -> date:

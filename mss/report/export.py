@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from mss.market.case import Case
 from mss.market.errors import Fault, InputError, nearest
 from mss.market.ledger import system_title
 from mss.market.timing import Progress
@@ -55,8 +56,8 @@ def export(
             _write_csv(draft / f"{name}.csv" if folder else draft, frames)
 
 
-def export_statement(table: pd.DataFrame, target: Path, replace: bool) -> None:
-    """To a CSV file, or to a workbook with a sheet for each system."""
+def export_statement(table: pd.DataFrame, case: Case, target: Path, replace: bool) -> None:
+    """To a CSV file, or to a workbook with a sheet for each system, and one of any warnings."""
     if (kind := target.suffix.lower()) not in (".xlsx", ".csv"):
         problem = "A statement is written as an .xlsx file or a .csv file"
         raise InputError([Fault(problem, "Give it one of those endings.", str(target))])
@@ -67,6 +68,8 @@ def export_statement(table: pd.DataFrame, target: Path, replace: bool) -> None:
             return
         systems = table.groupby("system", sort=False)
         sheets = [(system_title(name), [without_idle_markets(rows)]) for name, rows in systems]
+        if case.warnings:  # A workbook is forwarded to people who never saw them.
+            sheets.append(("warnings", [pd.DataFrame({"warning": map(str, case.warnings)})]))
         formats = dict.fromkeys(table.select_dtypes(float), "#,##0.00")
         formats |= dict.fromkeys(table.filter(regex="_mwh?$"), "#,##0.000")
         formats |= dict.fromkeys(("local_time", "interval_start"), "yyyy-mm-dd hh:mm")

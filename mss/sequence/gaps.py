@@ -42,7 +42,8 @@ class _Gaps:
         for day in case.trading_days():
             markets = portfolio.markets(portfolio.runs(day))
             self._find(markets)
-            self._weigh(markets, portfolio.left_out(markets))
+            begun = markets[0].run.grid.ends > case.data_start
+            self._weigh(markets, portfolio.left_out(markets) & begun)
 
     def refuse(self) -> None:
         if self._missing:
@@ -72,7 +73,7 @@ class _Gaps:
                 self._note(f"{agent.name} has no {lacks}", run.grid, mw)
 
     def _note(self, what: str, grid: Grid, figures: Floats) -> None:
-        if (missing := np.isnan(figures)).any():
+        if (missing := np.isnan(figures) & (grid.ends > self._case.data_start)).any():
             self._missing[what].append(np.array([grid.starts[missing], grid.ends[missing]]))
 
     def _weigh(self, markets: Sequence[Market], is_left_out: Bools) -> None:
@@ -82,7 +83,7 @@ class _Gaps:
         self._all_mwh += np.nansum(mwh, axis=1)
         self._left_out_mwh += np.nansum(mwh * hit, axis=1)
         self._hours += float(whole.hours @ is_left_out.any(axis=0))
-        self._unmetered_hours += float(meter.run.grid.hours @ np.isnan(mwh).any(axis=0))
+        self._unmetered_hours += float(meter.run.grid.hours @ (np.isnan(mwh) & hit).any(axis=0))
 
     def _energy(self) -> str:
         mwh = self._left_out_mwh.sum()
@@ -101,6 +102,9 @@ class _Gaps:
 
 
 def _cut_short(case: Case) -> Iterator[str]:
+    if case.data_start > case.first_minute:
+        start = local_text(case.data_start, case.timezone)
+        yield f"The forecasts and meters begin at {start}, so that day is settled only from then"
     if case.data_end < local_minute(case.last_day + timedelta(days=1), case.timezone):
         end = local_text(case.data_end, case.timezone)
         yield f"The forecasts and meters end at {end}, so the rest of that day is not settled"
@@ -128,6 +132,10 @@ def _untraded_awards(case: Case) -> Iterator[Fault]:
 
 
 def _beyond_data(case: Case) -> Iterator[Fault]:
+    if case.data_start >= local_minute(case.start + timedelta(days=1), case.timezone):
+        yield Fault(
+            f"The forecasts, awards and meters all begin after {case.start}", "Check start."
+        )
     if case.data_end <= local_minute(case.last_day, case.timezone):
         yield Fault(
             f"The forecasts, awards and meters all end before {case.last_day}",

@@ -95,7 +95,10 @@ class Portfolio:
         """What is left out is NaN in every market, so that all systems settle the same energy."""
         markets, results = self.markets(runs), []
         left_out, whole = self.left_out(markets), runs[0].grid
-        if left_out.any() and self.case.market.gaps == "refuse":
+        if (
+            self.case.market.gaps == "refuse"
+            and left_out[:, whole.ends > self.case.data_start].any()
+        ):
             raise InputError(f"A price, a forecast or a meter is missing on {runs[0].trading_day}")
         for index, market in enumerate(markets):
             run = market.run

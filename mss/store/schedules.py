@@ -119,7 +119,7 @@ class ScheduleRows(Parent):
         agents, buses, lines = map(len, (case.agents, case.buses, case.lines))
         mw, flow_mw = stored.read("mw", agents), stored.read("flow_mw", lines)
         energy = stored.read("price", buses, self.price_parts(stored).energy)
-        if case.market.gaps == "refuse" and any(np.isnan(x).any() for x in (mw, flow_mw, energy)):
+        if not case.is_published and any(np.isnan(x).any() for x in (mw, flow_mw, energy)):
             raise _damaged(schema.figure)
         available_mw = stored.read("available_mw", agents, self._available_mw(mw))
         firm_mw = stored.read("firm_mw", agents)[rows["load"]]

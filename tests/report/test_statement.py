@@ -12,6 +12,7 @@ import pytest
 from pytest import approx
 
 import mss
+from mss.market.errors import Fault
 from mss.market.resources import Load, Renewable, Storage
 from mss.report.rollup import LEVELS
 from tests.portfolios import by_hand, portfolio
@@ -246,3 +247,12 @@ def test_the_manuals_statement_is_as_printed(run):
     printed = run(*second.split()).out
     assert all(part in printed for part in shown.split("...\n"))
     exec(re.search(r"```python\n(.*?)```", text, re.S)[1], {})
+
+
+@pytest.mark.filterwarnings("always::mss.MssWarning")
+def test_the_inputs_warnings_go_with_the_bill(run, tmp_path):
+    doubt = Fault("=W is 1000 times its forecast", file="actuals.csv")
+    mss.replay(by_hand(warnings=(doubt,)), db=tmp_path / "a.db")
+    ran = run("charges", "--by", "hour", "--db", tmp_path / "a.db", "-o", tmp_path / "a.xlsx")
+    assert doubt.problem in ran.err
+    assert doubt.problem in pd.read_excel(tmp_path / "a.xlsx", "warnings").warning[0]

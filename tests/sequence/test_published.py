@@ -214,6 +214,18 @@ def test_a_gap_leaves_its_hour_out_of_every_market(any_db):
     assert amounts(again, "late") == against_operator(ID1=23 * 500, RT=23 * -200)
 
 
+def test_data_may_cover_only_some_hours_of_the_first_and_last_day(tmp_path):
+    prices = {process: at_noon(own[0], None) for process, own in PRICES.items()}
+    case = portfolio({"W": at_noon(100, None)}, {"W": at_noon(40, None)}, prices)
+    with pytest.warns(MssWarning, match="Left out"):
+        result = mss.replay(case, db=tmp_path / "a.db")
+    assert amounts(result, "two") == against_operator(DA=3000, RT=-6000)
+    begins, ends = result.input_warnings.problem
+    assert "begin at 2026-06-01 12:00" in begins and "end at 2026-06-01 13:00" in ends
+    assert result.audit().empty
+    assert "all begin after" in refused(replace(case, start=date(2026, 5, 31), days=2))
+
+
 def refused(case):
     with pytest.raises(InputError) as refusal:
         mss.replay(case)
