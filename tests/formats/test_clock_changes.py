@@ -45,6 +45,32 @@ def test_hours_ending(tmp_path, day, hours, order):
     assert check(folder(tmp_path, day, "Date,HE", labels, order=order), len(labels)) == []
 
 
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+@pytest.mark.parametrize("pasted", [slice(0, 1), slice(5, 20), slice(None)], ids=str)
+def test_rows_pasted_twice_leave_the_repeated_hour_clear(tmp_path, pasted, order):
+    labels = [(AUTUMN, hour) for hour in (1, 2, 2, 3, *REST)]
+    source = folder(tmp_path, AUTUMN, "Date,HE", labels, order=order)
+    head, *rows = (source / "forecasts.csv").read_text().splitlines()
+    (source / "forecasts.csv").write_text("\n".join([head, *rows, *rows[pasted]]))
+    (warning,) = check(source, 25)
+    assert "with the same MW, and was read once" in str(warning)
+
+
+def test_shuffled_rows_do_not_show_which_hour_is_the_repeat(tmp_path):
+    hours = 1, 2, 2, 3, *REST[::-2], *REST[1::2]
+    faults = faults_of(folder(tmp_path, AUTUMN, "Date,HE", [(AUTUMN, hour) for hour in hours]))
+    assert [(fault.row, "twice" in fault.problem) for fault in faults] == [(3, True), (4, True)]
+
+
+@pytest.mark.parametrize(("day", "is_a_change"), [(PLAIN, False), (AUTUMN, True)])
+def test_a_revised_reading_is_quoted_beside_the_first(tmp_path, day, is_a_change):
+    source = folder(tmp_path, day, "Date,HE", [(day, 1)])
+    (source / "actuals.csv").write_text(f"Date,HE,L\n{day},5,1.5\n{day},6,2\n{day},5,1.25\n")
+    fault = only_fault(source)
+    assert "row 2, and the two differ: 'L' has 1.25 MW here and 1.5 MW there" in fault.problem
+    assert "issue" not in fault.remedy and ("daylight saving" in fault.remedy) == is_a_change
+
+
 def test_25_hours_in_a_row_need_a_setting(tmp_path):
     labels = [(AUTUMN, hour) for hour in range(1, 26)]
     assert 'hours = "elapsed"' in only_fault(folder(tmp_path, AUTUMN, "Date,HE", labels)).remedy

@@ -76,6 +76,11 @@ System Buy Price(GBP/MWh),Net Imbalance Volume(MWh)
 08/07/2026,1,9999,9999,-5
 08/07/2026,2,30,30,-5
 """
+DUAL = """Imbalance settlement period (CET/CEST),+ Imbalance Price [EUR/MWh] - SCA|A,\
+- Imbalance Price [EUR/MWh] - SCA|A,Total Imbalance [MWh] - SCA|A,Status
+08.07.2026 00:00 - 08.07.2026 00:15,-4,-4,12,Final
+08.07.2026 00:15 - 08.07.2026 00:30,30,30,12,Final
+"""
 OCTOBER = date(2026, 10, 25)
 
 # The case is in UTC, so each time shows the operator's own zone at work.
@@ -101,6 +106,7 @@ FILES = {
         [("23:00", 60, 29), ("00:00", 60, 30), ("01:00", 60, 31), ("02:00", 60, None)],
     ),
     "ENTSO-E, quarters": (ENTSO_E_NOW, OCTOBER, "DA", [("00:45", 15, 30), ("01:00", 15, 31)]),
+    "ENTSO-E, imbalance": (DUAL, JULY, "", [("22:00", 15, -4), ("22:15", 15, 30)]),
     "Elexon, index": (ELEXON, OCTOBER, "", [("23:00", 30, None), ("23:30", 30, 0)]),
     "Elexon, imbalance": (IMBALANCE, JULY, "", [("23:00", 30, 9999), ("23:30", 30, 30)]),
 }
@@ -147,9 +153,33 @@ def test_nyisos_repeated_hour_goes_by_the_order_of_its_rows(tmp_path, extra):
     assert found[-1] == ("07:00", 5, len(stamps) - 1)
 
 
-def test_two_different_prices_are_a_question(tmp_path):
-    fault = refusal_of(from_text, tmp_path, IMBALANCE.replace("30,30", "30,31"), start=JULY)
-    assert (fault.row, fault.column) == (3, "System Buy Price(GBP/MWh)")
+@pytest.mark.parametrize("prices", ["30,31", ",31"])
+@pytest.mark.parametrize(
+    ("text", "short"),
+    [(IMBALANCE, "System Buy Price(GBP/MWh)"), (DUAL, "- Imbalance Price [EUR/MWh] - SCA|A")],
+    ids=["Elexon", "ENTSO-E"],
+)
+def test_two_different_prices_are_a_question(tmp_path, text, short, prices):
+    text = text.replace(",30,30,", f",{prices},")
+    fault = refusal_of(from_text, tmp_path, text, start=JULY)
+    assert "differ, first in row 3. mss settles both at one real-time price" in fault.problem
+    assert f"{short!r} (short)" in fault.problem and 'price = ""' in fault.remedy
+    assert from_text(tmp_path, text, start=JULY, price=short)[1][2] == 31
+    # Months from the case's days, it is only a gap.
+    assert from_text(tmp_path, text, start=OCTOBER)[1][2] is None
+
+
+def test_imbalance_prices_are_those_of_their_area(tmp_path):
+    other = DUAL.replace("|A", "|B").replace(",30,30,", ",7,7,")
+    write_files(tmp_path, {"a.csv": DUAL, "b.csv": other})
+    table = {"file": "?.csv", "process": "RT"}
+    found = read_prices(tmp_path, table, buses="AB", start=JULY)["RT"]
+    assert figures(found)[1] == ("22:15", 15, 30, 7)
+
+
+def test_a_bad_cell_is_under_the_files_own_heading(tmp_path):
+    fault = refusal_of(from_text, tmp_path, MISO.replace(",36,", ",3x,"), start=JULY)
+    assert (fault.column, fault.problem) == ("HE 7", "'3x' is not a number")
 
 
 def test_an_archive_of_daily_files_is_one_series(tmp_path):
@@ -166,6 +196,7 @@ def test_an_archive_of_daily_files_is_one_series(tmp_path):
     ("file", "header", "settings"),
     [
         ("x.csv", ERCOT, {"process": "day-ahead"}),
+        ("x.csv", DUAL, {"process": "real-time"}),
         ("x.csv", PJM, {"process": "real-time"}),
         ("20260708damlbmp_zone.csv", NYISO, {"process": "day-ahead"}),
         ("x.csv", NYISO, {"process": ""}),

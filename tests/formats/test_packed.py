@@ -1,4 +1,4 @@
-"""A series reads the same from Parquet, from an archive, and by the quick way for large files."""
+"""A series reads the same from Parquet, an archive or a sheet, and by the quick way."""
 
 import gzip
 import io
@@ -17,12 +17,22 @@ from tests.formats.helpers import BASE, contents, make, only_fault, write_files
 from tests.formats.price_files import figures, read_prices
 
 FORECASTS = BASE["forecasts.csv"]
+_HEAD, *_ROWS = FORECASTS.splitlines()
+FIRST, SECOND = (f"{_HEAD}\n{row}\n" for row in _ROWS)
 
 
 def zipped(**members):
     with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
         for name, text in members.items():
             archive.writestr(name.replace("_", "."), text)
+    return data.getvalue()
+
+
+def workbook(**sheets):
+    with pd.ExcelWriter(data := io.BytesIO(), engine="openpyxl") as book:
+        for title, text in sheets.items():
+            frame = pd.read_csv(io.StringIO(text), parse_dates=[0]) if text else pd.DataFrame()
+            frame.to_excel(book, sheet_name=title, index=False)
     return data.getvalue()
 
 
@@ -41,6 +51,9 @@ def parquet(index=False):
         ("Forecasts.ZIP", zipped(f_csv=FORECASTS, readme_txt="Hello"), ""),
         ("f.zip", zipped(a_csv=FORECASTS, b_csv="other"), "f.zip/a.*"),
         ("forecasts.csv.gz", gzip.compress(FORECASTS.encode("utf-16")), ""),
+        ("f.xlsx", workbook(Sheet1="", Sheet2=FORECASTS), "f.xlsx"),
+        ("F.XLSX", workbook(Old=FORECASTS.replace("100", "9"), New=FORECASTS), "f.xlsx/new"),
+        ("f.xlsx", workbook(a=FIRST, b=SECOND), "*.xlsx/*"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -65,6 +78,56 @@ def test_a_damaged_or_huge_one_is_refused(tmp_path, monkeypatch, name, data, pro
     monkeypatch.setattr(limits, "TABLE_BYTES", 10_000)
     fault = only_fault(write_files(make(tmp_path, forecasts=None), {name: data}))
     assert (fault.file, problem in fault.problem) == (name, True)
+
+
+@pytest.mark.parametrize(
+    ("file", "data", "text"),
+    [
+        ("f.xlsx", workbook(a=FIRST, b=SECOND), 'Name one, as in "f.xlsx/a", or all'),
+        ("f.xlsx", workbook(a=""), "It is empty"),
+        ("f.xlsx", FORECASTS, "cannot be read as a workbook"),
+        (
+            "f.xlsx/*",
+            workbook(a=FIRST, b=SECOND.replace("1200.5", "x")),
+            "f.xlsx/b, row 2, column L",
+        ),
+    ],
+    ids=["several sheets", "none", "text", "a bad cell"],
+)
+def test_a_workbook_that_is_unclear_is_refused(tmp_path, file, data, text):
+    folder = make(tmp_path, f'forecasts.file = "{file}"', forecasts=None)
+    assert text in str(only_fault(write_files(folder, {"f.xlsx": data})))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("files", "pattern"),
+    [
+        (
+            {"meter [a] 26-05.csv": FIRST, "meter [a] 26-06.csv": SECOND},
+            "meter [[]a] 26-*.csv",
+        ),
+        ({"meter1.xlsx": workbook(a=FIRST), "meter2.xlsx": workbook(a=SECOND)}, "meter*.xlsx"),
+        ({"1 meter.csv": FIRST, "2 meter.csv": SECOND, "my meter.csv": ""}, "[0-9]* meter.csv"),
+    ],
+)
+def test_files_that_differ_in_digits_get_one_table_to_paste(tmp_path, files, pattern):
+    advice = only_fault(write_files(make(tmp_path), files)).remedy.splitlines()[1:]
+    assert advice == ["  [[actuals]]", f'  file = "{pattern}"']
+    assert read_case(make(tmp_path, "\n".join(advice))).actuals.mw[:, 0].tolist() == [100, 1200.5]
+
+
+def test_the_files_of_a_pattern_are_asked_about_once(tmp_path):
+    files = {"1.csv": FIRST.replace("L", "town"), "2.csv": SECOND.replace("L", "town")}
+    fault = only_fault(write_files(make(tmp_path, 'actuals.file = "?.csv"'), files))
+    assert 'names = { L = "town" }' in fault.remedy
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_large_file_may_have_row_numbers_and_empty_rows(tmp_path, monkeypatch):
+    monkeypatch.setattr(table, "_QUICK_ROWS", 0)
+    text = f",{_HEAD}\n0,{_ROWS[0]}\n1,{_ROWS[1]}\n,,\n"
+    assert read_case(make(tmp_path, forecasts=text)).forecasts.mw[:, 0].tolist() == [100, 1200.5]
 
 
 CELLS = [

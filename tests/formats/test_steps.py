@@ -103,7 +103,8 @@ def test_a_reading_holds_for_an_hour_at_most(tmp_path):
 def test_two_readings_of_one_moment_must_agree(tmp_path):
     times = ["00:00", "00:07:34", "00:07:34", "00:10", "00:15"]
     fault = only_fault(make(tmp_path, actuals=meter("start,L", times=times)))
-    assert (fault.row, fault.problem) == (4, "Its reading overlaps that of row 3")
+    assert fault.row == 4
+    assert fault.problem == "Its reading overlaps that of row 3, and the two differ"
     assert mss.read_case(make(tmp_path, actuals=meter("start,L", [100] * 5, times))).actuals
 
 

@@ -9,9 +9,9 @@ from typing import Any
 from mss.formats.cases.document import CaseDocument
 from mss.formats.cases.reader import opened_source, read_case
 from mss.formats.cells.files import fold, read_toml
+from mss.formats.cells.packed import is_workbook
 from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.source import CaseSource, Folder, bundled_cases
-from mss.formats.cells.table import Expected, Table
 from mss.formats.faults import Faults, Place, gathering_warnings, refusal, show_warning
 from mss.formats.series import SeriesReader
 from mss.formats.settings import SeriesMapping
@@ -34,12 +34,12 @@ def read_forecasts(given: object, case: Case, home: str | Path | None = None) ->
 
         return _read(case, Frames({"forecasts": given}, {}), [], FileSettings())
     with ExitStack() as stack:
-        path, files = Path(given), _Files(Path(), stack)
+        path, files = Path(given), _Files(Path())
         if files.is_a_case(path):
             with warnings.catch_warnings(action="ignore", category=MssWarning):
                 return read_case(given).forecasts
         if fold(path.suffix) == ".toml":
-            described = _Files(path.parent, stack, path)
+            described = _Files(path.parent, path)
             return _read(case, described, *_layout(described))
         if not files.matching(str(path)):
             remedy = "Give a file of forecasts, or a case to take them from."
@@ -93,13 +93,14 @@ def _read(case: Case, source: CaseSource, mappings: _Mappings, settings: FileSet
 class _Files(Folder):
     """Files that belong to no case, perhaps described by a TOML file."""
 
-    def __init__(self, folder: Path, stack: ExitStack, document: Path | None = None) -> None:
+    def __init__(self, folder: Path, document: Path | None = None) -> None:
         super().__init__(folder)
-        self._stack, self._document = stack, document
+        self._document = document
 
     def is_a_case(self, path: Path) -> bool:
-        if workbook := self._workbook(path):
-            return bool(workbook.find("case"))
+        if is_workbook(path) and path.is_file():
+            with opened_source(path) as workbook:
+                return bool(workbook.find("case"))
         return path.is_dir() or fold(path.name) == "case.toml" or str(path) in bundled_cases()
 
     def settings(self) -> dict[str, Any]:
@@ -115,21 +116,8 @@ class _Files(Folder):
     def find(self, table: str) -> list[str]:
         return []
 
-    def open(self, entry: str, expected: Expected, settings: FileSettings) -> Table:
-        if (workbook := self._workbook(self.folder / entry)) is None:
-            return super().open(entry, expected, settings)
-        sheet, *_ = workbook.find("forecasts") or workbook.matching("*")
-        if (table := workbook.open(sheet, expected, settings)) is None:
-            raise refusal(entry, f"Its sheet {sheet!r} is empty", "Name the right one forecasts.")
-        return table
-
     def advice(
         self, lead: str, table: str, given: Mapping[str, Any], new: Mapping[str, Any]
     ) -> list[str]:
         where = self._document or "a file such as vendor.toml, and give that to --forecast"
         return [f"{lead} write this in {where}:", *super().advice(lead, table, given, new)[1:]]
-
-    def _workbook(self, path: Path) -> CaseSource | None:
-        if fold(path.suffix) not in (".xlsx", ".xlsm") or not path.is_file():
-            return None
-        return self._stack.enter_context(opened_source(path))

@@ -89,9 +89,17 @@ class Numbers:
         return readings[mark]
 
     def column(
-        self, index: int, rows: Sequence[int], cells: Sequence[str], faults: Faults
+        self,
+        index: int,
+        rows: Sequence[int],
+        cells: Sequence[str],
+        faults: Faults,
+        labels: Sequence[str] = (),
     ) -> Floats:
-        """NaN for a gap. A bad cell gives infinity, so that it is not also reported as a gap."""
+        """NaN for a gap. A bad cell gives infinity, so that it is not also reported as a gap.
+
+        `labels` are those of an unpivoted table's rows.
+        """
         values = self._plain(cells)
         if values is not None:
             return values
@@ -102,7 +110,8 @@ class Numbers:
                     values[position] = self.read(cell)
             except BadValueError as error:
                 place = Place(self._table.file, rows[position])
-                faults.add(place, self._table.header[index], error.problem, error.remedy)
+                heading = self._table.heading(index, labels[position] if labels else "")
+                faults.add(place, heading, error.problem, error.remedy)
                 values[position] = np.inf
         return values
 
@@ -111,7 +120,9 @@ class Numbers:
         values = block.floats(index, lambda: self._mark == ".")
         if values is not None and not (np.abs(values) > limits.MAGNITUDE).any():
             return values[kept]
-        return self.column(index, block.numbers[kept].tolist(), block.cells(index, kept), faults)
+        labels = block.cells(block.width - 2, kept) if self._table.unpivoted else ()
+        rows = block.numbers[kept].tolist()
+        return self.column(index, rows, block.cells(index, kept), faults, labels)
 
     def _plain(self, cells: Sequence[str]) -> Floats | None:
         """The quick way, for cells with nothing but digits and the decimal mark."""

@@ -7,17 +7,16 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from io import TextIOWrapper
 from pathlib import Path, PurePosixPath
 from typing import IO, Self, cast
 
 from mss.formats import limits
 from mss.formats.cells.files import check_size, encoding_of, reporting
-from mss.formats.faults import refusal
+from mss.formats.faults import matches, refusal
 
 _CHUNK_BYTES = 1 << 20
-_IN_ARCHIVE = re.compile(r"(.*?\.zip)/(.+)", re.I)
+_IN_ARCHIVE = re.compile(r"(.*?\.(?:zip|xls[xm]))/(.+)", re.I)
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,12 @@ def split(folder: Path, entry: str) -> tuple[str, str]:
     """The path of a file, and any path within it."""
     match = _IN_ARCHIVE.fullmatch(entry)
     with reporting(folder):
-        return (match[1], match[2]) if match and (folder / match[1]).is_file() else (entry, "")
+        is_packed = match and not (folder / match[1]).is_dir()
+    return (match[1], match[2]) if match and is_packed else (entry, "")
+
+
+def is_workbook(path: Path) -> bool:
+    return path.suffix.lower() in (".xlsx", ".xlsm")
 
 
 def members(path: Path, pattern: str = "") -> list[str]:
@@ -83,7 +87,7 @@ def members(path: Path, pattern: str = "") -> list[str]:
         # A Mac adds a hidden twin of each file.
         names = sorted(n for n in archive.namelist() if not PurePosixPath(n).name.startswith("."))
     if pattern:
-        return [name for name in names if fnmatchcase(name.casefold(), pattern.casefold())]
+        return [name for name in names if matches(name, [pattern])]
     for suffixes in (".csv", ".tsv"), ".txt":
         if tables := [name for name in names if name.lower().endswith(suffixes)]:
             return tables

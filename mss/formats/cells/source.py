@@ -10,17 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from mss.formats.cells.files import find, fold, read_toml, reporting
-from mss.formats.cells.packed import DataFile, members, split
+from mss.formats.cells.packed import DataFile, is_workbook, members, split
 from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.table import Expected, Table, read_csv
-from mss.formats.faults import quoted, refusal
+from mss.formats.faults import matches, quoted, refusal
 from mss.formats.layout import TIME_HEADINGS
 from mss.market.bundled import DATA
 from mss.market.errors import Fault, InputError, nearest
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".zip", ".gz")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".zip", ".gz")
 _OF_SERIES = (".parquet", ".zip", ".csv.gz")
 _TITLE_LINES = 8
+_HIDDEN = (".", "~$")
+"""The second begins the name of the lock that a spreadsheet keeps beside an open file."""
 
 
 class CaseSource(ABC):
@@ -99,12 +101,11 @@ class Folder(CaseSource):
     def unread(self, is_read: Callable[[str], bool]) -> Iterator[tuple[str, list[str]]]:
         with reporting(self.folder):
             paths = [p for p in self.folder.iterdir() if fold(p.suffix) in _TABLE_SUFFIXES]
-            # Not hidden files, nor the locks that spreadsheets leave.
-            paths = [p for p in paths if not p.name.startswith((".", "~$")) and p.is_file()]
+            paths = [p for p in paths if not p.name.startswith(_HIDDEN) and p.is_file()]
         for name in (path.name for path in sorted(paths) if not is_read(path.name)):
             headings = [" "]
             with suppress(InputError):
-                is_used = any(map(is_read, self._unpacked(name)))
+                is_used = any(map(is_read, self._unpacked(name, "*")))
                 headings = [] if is_used else self._headings(name)
             if headings:
                 yield name, headings
@@ -115,8 +116,15 @@ class Folder(CaseSource):
             from mss.formats.cells.frame_tables import parquet_headings
 
             return parquet_headings(self.folder / entry)
+        if is_workbook(path := self.folder / entry):
+            from mss.formats.cells.sheets import first_rows
+
+            rows = [list(filter(None, cells)) for cells in first_rows(path, _TITLE_LINES)]
+            return max(rows, key=len, default=[]) or [" "]
         with DataFile.at(self.folder, entry).open() as stream:
-            lines = stream.read(4000).decode(errors="ignore").splitlines()[:_TITLE_LINES]
+            # Without its zeros, UTF-16 reads well enough.
+            text = stream.read(4000).replace(b"\0", b"").decode(errors="ignore")
+        lines = text.splitlines()[:_TITLE_LINES]
         return max((re.split("[,;\t|]", line) for line in lines), key=len, default=[])
 
     def find(self, table: str) -> list[str]:
@@ -133,12 +141,18 @@ class Folder(CaseSource):
             else:
                 # Unlike Path.glob, it takes an absolute pattern.
                 paths = glob(pattern, root_dir=self.folder)  # noqa: PTH207
+                paths = [each for each in paths if not Path(each).name.startswith(_HIDDEN[1])]
         files = sorted(Path(each).as_posix() for each in paths)
         return [entry for file in files for entry in self._unpacked(file, within)]
 
     def _unpacked(self, file: str, within: str = "") -> list[str]:
-        """An archive of several tables has an entry for each."""
-        names = members(self.folder / file, within)
+        """An archive of several tables has an entry for each, and so has each named sheet."""
+        if within and is_workbook(self.folder / file):
+            from mss.formats.cells.sheets import sheet_titles
+
+            names = [each for each in sheet_titles(self.folder / file) if matches(each, [within])]
+        else:
+            names = members(self.folder / file, within)
         return [f"{file}/{name}" for name in names] if within or len(names) > 1 else [file]
 
     def open(self, entry: str, expected: Expected, settings: FileSettings) -> Table:
@@ -146,6 +160,11 @@ class Folder(CaseSource):
             from mss.formats.cells.frame_tables import read_parquet
 
             return read_parquet(self.folder / entry, expected, settings, entry)
+        file, title = split(self.folder, entry)
+        if is_workbook(self.folder / file):
+            from mss.formats.cells.sheets import read_sheet
+
+            return read_sheet(self.folder / file, title, expected, settings, entry)
         return read_csv(DataFile.at(self.folder, entry), expected, settings, entry)
 
     def advice(
@@ -195,7 +214,7 @@ def locate(source: str | Path) -> Path:
         hint = nearest(str(source)[:200], bundled)
         remedy = f"Give the path of a folder or workbook, or a bundled case's name. {hint}"
         raise InputError([Fault(f"There is no case {quoted(source)}", remedy)])
-    if path.is_dir() or path.suffix.lower() in (".xlsx", ".xlsm"):
+    if path.is_dir() or is_workbook(path):
         return path
     if path.name.lower() == "case.toml":
         return path.parent

@@ -67,6 +67,8 @@ class Table:
         self._line_count = line_count
         self._quick = quick
         self._has_row_numbers = False
+        self.unpivoted: dict[str, str] = {}
+        """If its last two columns are a label and the cell under it: each label's own heading."""
         _, number, cells = _best_header(lines(), expected)
         self.header_place = Place(self.file, number)
         self.header = [self.text(cell) for cell in _trimmed(cells)]
@@ -100,6 +102,13 @@ class Table:
         """A cell as typed, less the apostrophe that stops a spreadsheet from running it."""
         text = tidy_text(cell)
         return text[1:] if self.delimiter and _GUARDED_FORMULA.match(text) else text
+
+    def heading(self, index: int, label: str = "") -> str:
+        """What the file calls a column. For an unpivoted one, that depends on the row's label."""
+        if index < len(self.header) - 2 or not self.unpivoted:
+            return self.header[index]
+        first, *_, last = self.unpivoted.values()
+        return self.unpivoted.get(label, f"{first} to {last}")
 
     def take_index(self, heading: str | None) -> None:
         """Deal with the first column that pandas writes for an unnamed index.
@@ -139,7 +148,7 @@ class Table:
                 Place(self.file, number).warn(None, problem, "Check that no separator is missing.")
                 may_warn = False
             if len(cells) != width or unnamed:
-                cells += [""] * (width - len(cells))
+                cells = cells + [""] * (width - len(cells))
                 strays = filter(str.strip, [*cells[width:], *(cells[i] for i in unnamed)])
                 if stray := next(strays, None):
                     problem = f"{quoted(stray)} is under no heading"
@@ -177,7 +186,9 @@ class Table:
             if block is None:
                 break
             done = block.numbers[-1]
-            yield from (text for index in columns for text in block.coded(index)[1])
+            filled = block.filled()
+            for index in columns:
+                yield from block.coded(index)[1] if filled.all() else block.cells(index, filled)
         else:
             return
         for _, cells in self._body(done):
@@ -196,15 +207,17 @@ class Table:
         kept = [index for index in range(len(self.header)) if index not in labels]
 
         def lines() -> Iterator[Line]:
-            for number, cells in self._body():
-                cells += [""] * (len(self.header) - len(cells))
+            for number, given in self._body():
+                cells = given + [""] * (len(self.header) - len(given))
                 shared, beyond = [cells[index] for index in kept], cells[len(self.header) :]
                 for index, label in labels.items():
                     if cells[index].strip():
                         yield number, [*shared, label, cells[index], *beyond]
 
         header = [*(self.header[index] for index in kept), label_heading, heading]
-        return self._with(header, lines, partial(StackedBlock, kept=kept, labels=labels))
+        table = self._with(header, lines, partial(StackedBlock, kept=kept, labels=labels))
+        table.unpivoted = {label: self.header[index] for index, label in labels.items()}
+        return table
 
     def only(self, mark: str) -> "Table":
         """The rows whose first cell is this mark."""

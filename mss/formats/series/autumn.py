@@ -9,6 +9,9 @@ import numpy as np
 
 from mss.market.arrays import Floats, Ints
 
+_SHORTEST_STRETCH = 12
+"""So many rows are not in order by chance."""
+
 
 def resolve(first: Floats, second: Floats, issued_at: Ints, step: int | None) -> None:
     """Make `first` and `second` equal wherever a row's place in its issue shows which is meant.
@@ -16,12 +19,8 @@ def resolve(first: Floats, second: Floats, issued_at: Ints, step: int | None) ->
     A time that is listed twice is first the one and then the other. Given the rows' `step`, a time
     also follows on from the row before it or leads to the next, unless those two disagree.
     """
-    for issue in np.unique(issued_at[first != second]):
-        rows = np.flatnonzero(issued_at == issue)
-        steps = np.diff(first[rows[first[rows] == second[rows]]])
-        if not len(steps) or ((steps > 0).any() and (steps < 0).any()):
-            continue
-        rows = rows[::-1] if (steps < 0).any() else rows
+    issues = (np.flatnonzero(issued_at == issue) for issue in np.unique(issued_at[first != second]))
+    for rows in (rows for issue in issues for rows in _in_order(first, second, issue)):
         alike = defaultdict(list)
         for row in rows[first[rows] != second[rows]]:
             alike[first[row]].append(row)
@@ -37,15 +36,27 @@ def resolve(first: Floats, second: Floats, issued_at: Ints, step: int | None) ->
 
 def resolve_irregular(first: Floats, second: Floats) -> None:
     """Irregular stamps seldom repeat, so split them where they jump back with the clocks."""
-    rows = np.arange(len(first))[:: 1 if first[0] <= first[-1] else -1]
+    for stretch in _in_order(first, second, np.arange(len(first))):
+        rows = stretch[first[stretch] != second[stretch]]
+        for night in np.split(rows, np.flatnonzero(abs(np.diff(first[rows])) > 120) + 1):
+            if len(back := np.flatnonzero(np.diff(first[night]) < 0)) == 1:
+                earlier, later = np.split(night, back + 1)
+                second[earlier], first[later] = first[earlier], second[later]
+
+
+def _in_order(first: Floats, second: Floats, rows: Ints) -> list[Ints]:
+    """The stretches of these rows that are in order of time, each from its earliest row.
+
+    A table that was pasted together has several. One that was shuffled has none of any length.
+    """
+    steps = np.sign(np.diff(first[rows[first[rows] == second[rows]]]))
+    rows = rows[::-1] if steps.sum() < 0 else rows
+    if not ((steps > 0).any() and (steps < 0).any()):
+        return [rows] if len(steps) else []
     is_open = first[rows] != second[rows]
-    if (np.diff(first[rows[~is_open]]) < 0).any():
-        return
-    rows = rows[is_open]
-    for night in np.split(rows, np.flatnonzero(abs(np.diff(first[rows])) > 120) + 1):
-        if len(back := np.flatnonzero(np.diff(first[night]) < 0)) == 1:
-            earlier, later = np.split(night, back + 1)
-            second[earlier], first[later] = first[earlier], second[later]
+    goes_back = (np.diff(first[rows]) < 0) & ~(is_open[1:] & is_open[:-1])
+    stretches = np.split(rows, np.flatnonzero(goes_back) + 1)
+    return [each for each in stretches if (first[each] == second[each]).sum() >= _SHORTEST_STRETCH]
 
 
 def _chained(first: Floats, second: Floats, rows: Ints, step: int) -> dict[int, float]:

@@ -12,9 +12,9 @@ from mss.formats.cells.table import Table
 from mss.formats.cells.times import has_date
 from mss.formats.cells.zones import zone_in_heading
 from mss.formats.faults import Faults, listing, quoted
-from mss.formats.layout import REMARKS
+from mss.formats.layout import BY_PROCESS, REMARKS
 from mss.formats.series import hints
-from mss.formats.series.vocabulary import BY_PROCESS, Names, own_headings, role_of
+from mss.formats.series.vocabulary import Names, own_headings, role_of
 from mss.formats.settings import SeriesMapping
 
 _SAMPLE_CELLS = 100_000

@@ -107,6 +107,7 @@ def _without_repeats(
         if matters[row]:
             place = piece.place(row)
             problem = f"Its reading overlaps that of {piece.place(row - 1).seen_from(place)}"
+            problem += ", and the two differ" * bool(same_span)
             remedy = "Give each moment one reading, or choose rows with this file's `where`."
             faults.add(place, piece.heading, problem, remedy)
     kept = np.flatnonzero(is_new)

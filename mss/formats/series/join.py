@@ -3,19 +3,21 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from mss.formats import limits
-from mss.formats.faults import Faults, Place, refusal
+from mss.formats.faults import Faults, Place, quoted, refusal
 from mss.formats.series.lengths import row_minutes
 from mss.formats.series.pieces import Piece
 from mss.formats.series.relevance import Relevance
 from mss.market.arrays import Floats, Ints
-from mss.market.clock import local_text
+from mss.market.clock import local_text, to_datetime
 from mss.market.series import Series
 
 _MOST_NAMED = 100
+_DAY_MINUTES = 24 * 60
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,9 @@ class SeriesFile:
 def joined(
     pieces: Sequence[Piece],
     file: str,
+    kind: str,
     zone: str,
     faults: Faults,
-    what: str = "MW",
     relevance: Relevance | None = None,
 ) -> SeriesFile:
     """If a piece's stamps do not show its step, it takes the shortest step of the others."""
@@ -74,7 +76,7 @@ def joined(
     least = min(filter(None, spacings), default=60)
     parts = [_part(piece, own or least) for piece, own in zip(pieces, spacings, strict=True)]
     for own, shared in _sharing(parts):
-        _check_overlaps(own, shared, zone, faults, what, relevance or Relevance())
+        _check_overlaps(own, shared, kind, zone, faults, relevance or Relevance())
 
     names = tuple(sorted({name for piece in pieces for name in piece.names}))
     # The names of a long table mostly have the same times, which are sorted only once.
@@ -136,9 +138,9 @@ def _sharing(parts: Sequence[_Part]) -> Iterator[tuple[list[_Part], list[str]]]:
 def _check_overlaps(
     parts: Sequence[_Part],
     names: Sequence[str],
+    kind: str,
     zone: str,
     faults: Faults,
-    what: str,
     relevance: Relevance,
 ) -> None:
     """Refuse two figures for one name, interval and issue. Equal ones pass: downloads overlap."""
@@ -149,8 +151,8 @@ def _check_overlaps(
     owner = np.repeat(np.arange(len(parts)), [len(part.series.start) for part in parts])
     index = np.concatenate([np.arange(len(part.series.start)) for part in parts])
     matters = relevance(times[1])
-    differing: dict[int, int] = {}
-    repeated: dict[int, int] = {}
+    differing: dict[int, tuple[int, str]] = {}
+    repeated: dict[int, tuple[int, str]] = {}
     for name in names:
         mw = np.concatenate([part.series.mw_of(name) for part in parts])
         earlier, later = _clashes(times, order[~np.isnan(mw[order])])
@@ -160,24 +162,44 @@ def _check_overlaps(
             lost = times[1, np.append(earlier[is_lost], later[is_lost])]
             for part in parts:
                 part.series.mw_of(name)[np.isin(part.series.start, lost)] = np.nan
-        differing |= _pairs(later[~is_same & ~is_far], earlier[~is_same & ~is_far])
+        differing |= _pairs(later[~is_same & ~is_far], earlier[~is_same & ~is_far], name)
         is_same &= (owner[earlier] == owner[later]) & ~is_far
-        repeated |= _pairs(later[is_same], earlier[is_same])
-    remedy = (
-        f"Give each interval one {'row per issue time' if what == 'MW' else what}, or choose rows "
-        f"with this file's `where`. Times are read as {zone}: for data that ignores daylight "
-        "saving, set a fixed timezone, such as Etc/GMT+5."
-    )
-    for row, first in sorted(differing.items()) or sorted(repeated.items())[:1]:
+        repeated |= _pairs(later[is_same], earlier[is_same], name)
+    unit = "" if kind == "prices" else " MW"
+    for row, (first, name) in sorted(differing.items()) or sorted(repeated.items())[:1]:
         piece = parts[owner[row]].piece
         place, other = piece.place(index[row]), parts[owner[first]].piece.place(index[first])
-        verb = "repeats" if times[1, row] == times[1, first] else "overlaps"
-        start = local_text(times[1, row], zone)
-        problem = f"The interval from {start} {verb} that of {other.seen_from(place)}"
-        if differing:
-            faults.add(place, piece.heading, problem, remedy)
-        else:
-            place.warn(piece.heading, f"{problem} with the same {what}, and was read once", remedy)
+        is_repeat = (times[:, row] == times[:, first]).all()
+        problem = (
+            f"The interval from {local_text(times[1, row], zone)} "
+            f"{'repeats' if is_repeat else 'overlaps'} that of {other.seen_from(place)}"
+        )
+        remedy = "Remove the row that is wrong or out of date" if differing else "Remove one"
+        remedy += ", or give each its issue time" * (kind == "forecasts")
+        remedy += ", or choose rows with this file's `where`" * (place.file == other.file)
+        remedy += f".{_of_daylight_saving(int(times[1, row]), zone)}"
+        if not differing:
+            problem += f" with the same{unit or ' price'}, and was read once"
+            place.warn(piece.heading, problem, remedy)
+            continue
+        if is_repeat:
+            here, there = (parts[owner[at]].series.mw_of(name)[index[at]] for at in (row, first))
+            problem += (
+                f", and the two differ: {quoted(name)} has {here:.12g}{unit} here and "
+                f"{there:.12g}{unit} there"
+            )
+        faults.add(place, piece.heading, problem, remedy)
+
+
+def _of_daylight_saving(start: int, zone: str) -> str:
+    """Advice, if clocks change within a day of it."""
+    around = (to_datetime(start + shift) for shift in (-_DAY_MINUTES, _DAY_MINUTES))
+    if len({moment.astimezone(ZoneInfo(zone)).utcoffset() for moment in around}) == 1:
+        return ""
+    return (
+        f" Clocks in {zone} change about then: for data that ignores daylight saving, set a fixed "
+        "timezone, such as Etc/GMT+5."
+    )
 
 
 def _clashes(times: Ints, order: Ints) -> tuple[Ints, Ints]:
@@ -189,5 +211,6 @@ def _clashes(times: Ints, order: Ints) -> tuple[Ints, Ints]:
     return before[clash], after[clash]
 
 
-def _pairs(keys: Ints, values: Ints) -> Iterator[tuple[int, int]]:
-    return zip(keys[:_MOST_NAMED].tolist(), values[:_MOST_NAMED].tolist(), strict=True)
+def _pairs(later: Ints, earlier: Ints, name: str) -> dict[int, tuple[int, str]]:
+    pairs = zip(later[:_MOST_NAMED].tolist(), earlier[:_MOST_NAMED].tolist(), strict=True)
+    return {row: (first, name) for row, first in pairs}

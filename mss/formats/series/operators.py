@@ -1,5 +1,6 @@
 """What an operator's price file means by its headings, and so need not be said in case.toml."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -23,7 +24,7 @@ class OperatorFile:
     volume: str = ""
     """The heading of a volume that is zero where nothing traded, and so there is no price."""
     twins: tuple[str, ...] = ()
-    """The headings of two prices, which are the price wherever they agree."""
+    """The headings of the prices for long and short positions. If they agree, that is the price."""
     ends_if_subhourly: str = ""
     """The heading of stamps that begin an hour, but end a shorter interval."""
     is_irregular: bool = False
@@ -46,14 +47,21 @@ class OperatorFile:
         if table.header[-1].startswith("BZN|") and "MTU" in table.header[0]:
             # ENTSO-E names its one zone in a heading with no column.
             return table.with_column("Area", table.header.pop())
+        areas = {each.rpartition("|")[2] for each in table.header if _OF_AN_AREA.search(each)}
+        if len(areas) == 1 and self.twins:
+            return table.with_column("Area", areas.pop())
         return table
 
 
 _EASTERN, _CENTRAL = {"timezone": "America/New_York"}, {"timezone": "America/Chicago"}
 _HALF_HOURS = {"timezone": "Europe/London", "minutes": 30}
 _IMBALANCE = "System Sell Price", "System Buy Price"
+_SIGNED = "+ Imbalance Price", "- Imbalance Price"
+_OF_AN_AREA = re.compile(r"Price.* - [A-Z]{3}\|", re.I)
+_CET = {"timezone": "Europe/Brussels"}
 _US: dict[str, Any] = {"date_order": "month-first", "currency": "USD"}
 _GB: dict[str, Any] = {"date_order": "day-first", "currency": "GBP"}
+_DUAL: dict[str, Any] = {"date_order": "day-first", "process": "real-time", "twins": _SIGNED}
 
 _ISO_NE = OperatorFile(("H", "Hour Ending", "Location ID", "Locational Marginal"), _EASTERN, **_US)
 _MISO = OperatorFile(("Node", "Type", "Value", "HE 24"), {"timezone": "Etc/GMT+5"}, **_US)
@@ -119,7 +127,9 @@ _OPERATORS = (
         **_GB,
     ),
     # ENTSO-E
-    OperatorFile(("MTU (CET/CEST)",), {"timezone": "Europe/Brussels"}, "day-first"),
+    OperatorFile(("Imbalance settlement period (CET/CEST)", *_SIGNED), _CET, **_DUAL),
+    OperatorFile(_SIGNED, **_DUAL),
+    OperatorFile(("MTU (CET/CEST)",), _CET, "day-first"),
     OperatorFile(("MTU",), date_order="day-first"),
 )
 UNKNOWN = OperatorFile(())

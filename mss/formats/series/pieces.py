@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from typing import Self, TypeVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from mss.formats.cells.measures import measure
 from mss.formats.cells.times import DRIFT_S, Days, Times
 from mss.formats.cells.zones import zone_in_heading
 from mss.formats.faults import BadValueError, HeldFaults, Place, quoted
+from mss.formats.layout import BY_PROCESS
 from mss.formats.series import autumn
 from mss.formats.series.columns import Columns
 from mss.formats.series.hints import BLANK
@@ -23,7 +24,6 @@ from mss.formats.series.lengths import spacing
 from mss.formats.series.relevance import Relevance
 from mss.formats.series.rows import Rows, Texts
 from mss.formats.series.stamps import Cells, Stamp, Stamps
-from mss.formats.series.vocabulary import BY_PROCESS
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, Minute, local_text
 
@@ -119,6 +119,8 @@ class PieceReader:
         bad_cells.release(lambda at: self._matters(rows.numbers.searchsorted(at.row or 0)))
         if columns.kind in BY_PROCESS:
             rows.values[np.isinf(rows.values)] = np.nan
+        if rows.twins is not None:
+            self._check_twins(rows.twins)
 
     def pieces(self) -> list[Piece]:
         rows, stamps = self._rows, self._stamps
@@ -219,8 +221,23 @@ class PieceReader:
             self._columns.ask(problem, unit=BLANK)
         return unit or ""
 
-    def _heading(self, role: str) -> str:
-        return self._table.header[self._columns.roles[role]]
+    def _check_twins(self, short: Floats) -> None:
+        rows, long, header = self._rows, self._rows.values[:, 0], self._table.header
+        differing = np.flatnonzero(~np.isclose(long, short, rtol=0, atol=0, equal_nan=True))
+        for row in islice(filter(self._matters, differing), 1):
+            problem = (
+                "Its prices for long and short positions differ, first in row "
+                f"{rows.numbers[row]}. mss settles both at one real-time price, so choose "
+                f"{quoted(header[rows.figures[0]])} (long) or {quoted(self._heading('twin'))} "
+                "(short)"
+            )
+            self._columns.ask(problem, price=BLANK)
+        long[differing] = np.nan
+
+    def _heading(self, role: str, row: int | np.integer | None = None) -> str:
+        """As the file has it."""
+        label = "" if row is None else self._rows.stamps[row].get(role, "")
+        return self._table.heading(self._columns.roles[role], label)
 
     def _refuse(self, row: int | np.integer, role: str, problem: str, remedy: str) -> None:
         if self._matters(row):
@@ -230,7 +247,7 @@ class PieceReader:
 
     def _report(self, row: int | np.integer, role: str, problem: str, remedy: str) -> None:
         place = Place(self._table.file, int(self._rows.numbers[row]))
-        self._columns.faults.add(place, self._heading(role), problem, remedy)
+        self._columns.faults.add(place, self._heading(role, row), problem, remedy)
         self.is_sound = False
 
     def _matters(self, row: int | np.integer) -> bool:

@@ -18,6 +18,8 @@ from mss.formats.settings import PriceMapping
 
 SYSTEM = "system"
 """The location of prices that name none."""
+ZONE_PREFIX = "BZN|"
+"""Of ENTSO-E's bidding zones."""
 
 # The first of each kind is preferred: PJM's `zone` is only where a node lies.
 _LOCATIONS = """location location_name pnode_name node node_name settlement_point
@@ -35,8 +37,7 @@ HEADINGS = (*_LOCATIONS.split(), *_PRICES)
 
 class Locations(Names):
     def find(self, word: str) -> str | None:
-        # ENTSO-E's bidding zones have a prefix.
-        return super().find(word or SYSTEM) or super().find(word.removeprefix("BZN|"))
+        return super().find(word or SYSTEM) or super().find(word.removeprefix(ZONE_PREFIX))
 
     def with_unit(self, word: str) -> tuple[str | None, str | None]:
         """`WEST ($/kWh)` is WEST, unless that is itself a name."""
@@ -113,9 +114,11 @@ class PriceColumns(Columns):
             return
         if self.operator.volume:
             self._claim("volume", beginning(self.operator.volume, header) or 0)
-        if self.operator.twins and not (self.figures or "mw" in self.roles):
-            for role, heading in zip(("mw", "twin"), self.operator.twins, strict=True):
-                self._claim(role, beginning(heading, header) or 0)
+        starts = map(squash, self.operator.twins)
+        twins = [i for start in starts for i in self.spare if squash(header[i]).startswith(start)]
+        if len(twins) == 2 and not (self.figures or "mw" in self.roles):
+            for role, index in zip(("mw", "twin"), twins, strict=True):
+                self._claim(role, index)
         if self.figures and "mw" not in self.roles:
             for name, index in self.figures.items():
                 if name in self.mapping.names and _is_component(header[index], header):
@@ -191,7 +194,7 @@ def price_settings(entry: str, headings: Sequence[str]) -> dict[str, str] | None
     """What `[[prices]]` needs for an unread file, or None if it does not look like prices."""
     headings = [heading.strip(' "\r\n') for heading in headings]
     operator = operator_of(headings)
-    is_timed = any(re.search("time|date|hour|interval|mtu", fold(each)) for each in headings)
+    is_timed = any(re.search("time|date|hour|interval|period|mtu", fold(each)) for each in headings)
     prices = [heading for heading in headings if is_price(heading, headings)]
     if not (operator.currency or (is_timed and prices)):
         return None

@@ -17,7 +17,7 @@ from mss.formats.series.irregular import averaged, pooled
 from mss.formats.series.join import SeriesFile, joined
 from mss.formats.series.markers import marker_doubts
 from mss.formats.series.pieces import Piece, PieceReader
-from mss.formats.series.price_columns import SYSTEM, Locations, PriceColumns
+from mss.formats.series.price_columns import SYSTEM, ZONE_PREFIX, Locations, PriceColumns
 from mss.formats.series.reader import Input, SeriesReader
 from mss.formats.series.relevance import Relevance
 from mss.formats.series.steps import Steps
@@ -55,8 +55,8 @@ class _ProcessReader(SeriesReader):
         return [piece for piece in pieces if self.process_of(piece.process) == process]
 
     def _joined(self, pieces: Sequence[Piece], inputs: Sequence[Input]) -> SeriesFile:
-        file, what = inputs[0].columns.table.file, self.kind.removesuffix("s")
-        return joined(pieces, file, self.zone, self.faults, what, Relevance(self.near))
+        file = inputs[0].columns.table.file
+        return joined(pieces, file, self.kind, self.zone, self.faults, Relevance(self.near))
 
     def _check_times(self, read: Input, reader: PieceReader) -> None:
         """Catch ends that are read as starts, or the reverse, where the days' edges show it."""
@@ -140,7 +140,7 @@ class PriceReader(_ProcessReader):
         for number, each in enumerate(self._inputs):
             is_only = all(len(located[self.process_of(word)]) == 1 for word in each.processes)
             if len(each.strangers) == 1 and is_only and not each.columns.questions:
-                location = next(iter(each.strangers)) or SYSTEM
+                location = next(iter(each.strangers)).removeprefix(ZONE_PREFIX) or SYSTEM
                 each.columns.names = Locations({location: location})
                 self._inputs[number] = each = self._read(each.entry, each.mapping, each.columns)
             if not self._ask(each):

@@ -52,6 +52,7 @@ class SeriesReader:
     _has_lost_a_table: bool = False
     """Whether a table is missing, or could not be read to its end."""
     _has_bad_names: bool = False
+    _advised: set[tuple[str, ...]] = field(default_factory=set)
 
     _plain: ClassVar = SeriesMapping()
     _headings: ClassVar = HEADINGS
@@ -70,7 +71,7 @@ class SeriesReader:
         doubts = marker_doubts(pieces, self.forecasts, self.settings.missing)
         self.faults.doubt(doubts, self.settings.trusted)
         pieces = [averaged(piece, self.faults) for piece in pieces]
-        return joined(pieces, self._inputs[0].columns.table.file, self.zone, self.faults)
+        return joined(pieces, self._inputs[0].columns.table.file, self.kind, self.zone, self.faults)
 
     def _read_all(self, mappings: Sequence[tuple[Place, SeriesMapping]]) -> bool:
         """Whether there are tables, and all are sound."""
@@ -165,7 +166,15 @@ class SeriesReader:
         elif columns.unlabelled == "timestamp":
             lead = "If it is the end, write interval_end in place of interval_start."
             advice = self._advice(read, {"interval_start": heading}, f"{lead} To confirm it,")
-            Place(columns.table.file).warn(heading, "It was taken as each interval's start", advice)
+            if self._is_new(advice):
+                problem = "It was taken as each interval's start"
+                Place(columns.table.file).warn(heading, problem, advice)
+
+    def _is_new(self, advice: Sequence[str]) -> bool:
+        """The files of one pattern mostly need the same lines, which are shown once."""
+        is_new = tuple(advice) not in self._advised
+        self._advised.add(tuple(advice))
+        return is_new
 
     def _of_storage(self, name: str) -> str:
         what = "meter" if self.kind == "actuals" else "schedule"
@@ -204,7 +213,8 @@ class SeriesReader:
         if not columns.questions:
             return not columns.is_sound
         remedy = self._advice(read, columns.answers, "If this is right,")
-        self.faults.add(columns.table.header_place, None, ". ".join(columns.questions), remedy)
+        if self._is_new(remedy):
+            self.faults.add(columns.table.header_place, None, ". ".join(columns.questions), remedy)
         read.is_sound = False
         return True
 

@@ -9,7 +9,7 @@ from mss.formats import limits
 from mss.formats.cells.blocks import RowBlock
 from mss.formats.cells.files import fold
 from mss.formats.cells.numbers import Numbers
-from mss.formats.faults import Faults, Place, quoted
+from mss.formats.faults import Faults
 from mss.formats.series.columns import Columns
 from mss.market.arrays import Bools, Floats, Ints
 
@@ -103,17 +103,8 @@ class Rows:
         self.minutes: Floats = extra.get("minutes", np.broadcast_to(np.nan, len(given)))
         if "volume" in extra:
             self.values[~(extra["volume"] > 0)] = np.nan
-        if "twin" in extra:
-            self._check_twins(extra["twin"], bad_cells)
-
-    def _check_twins(self, twins: Floats, bad_cells: Faults) -> None:
-        table, roles = self._columns.table, self._columns.roles
-        problem = f"It differs from {quoted(table.header[self.figures[0]])}"
-        remedy = "Say which is meant with price, in this file's [[prices]]."
-        for row in np.flatnonzero(abs(self.values[:, 0] - twins) > 0):
-            place = Place(table.file, int(self.numbers[row]))
-            bad_cells.add(place, table.header[roles["twin"]], problem, remedy)
-            self.values[row] = np.nan
+        self.twins: Floats | None = extra.get("twin")
+        """The prices for short positions, if the values are those for long ones."""
 
     def _wanted(self, block: RowBlock) -> Bools:
         roles, kept = self._columns.roles, block.filled()

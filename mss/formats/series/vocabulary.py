@@ -8,7 +8,7 @@ from mss.formats.cells.files import fold, squash
 from mss.formats.cells.measures import is_power_or_energy, measure, split_heading, unit_in
 from mss.formats.cells.table import Table
 from mss.formats.cells.zones import zone_in_heading
-from mss.formats.layout import TIME_HEADINGS
+from mss.formats.layout import BY_PROCESS, TIME_HEADINGS
 
 _WORDS = {
     "issued_at": """issued_at issued issue_time issued_time issue_datetime forecast_issue_time
@@ -17,7 +17,8 @@ _WORDS = {
         forecast_reference_time evaluated_at as_of vintage known_at""",
     "interval_start": """interval_start interval_start_time interval_beginning start start_time
         start_datetime period_start delivery_start datetime_beginning forecast_datetime_beginning
-        forecast_hour_beginning from time_from valid_from mtu""",
+        forecast_hour_beginning from time_from valid_from mtu imbalance_settlement_period
+        balancing_time_unit""",
     "interval_end": """interval_end interval_end_time interval_ending end end_time end_datetime
         period_end period_ending delivery_end datetime_ending forecast_datetime_ending time_ending
         forecast_hour_ending time_at_end_of_hour to time_to valid_to""",
@@ -50,7 +51,6 @@ _WORDS = {
 }
 _ROLES = {squash(word): role for role, words in _WORDS.items() for word in words.split()}
 HEADINGS = tuple(_ROLES)
-BY_PROCESS = ("prices", "awards")
 # Bare numbers are as often the names of buses.
 _HOUR = re.compile(r"(?:he|hour ending|hour|hr|h)[ _]?(\d\d?[x*]?)|(\d\d?):00", re.I)
 

@@ -16,7 +16,7 @@ from openpyxl.worksheet.datavalidation import DataValidation
 from mss.formats import limits
 from mss.formats.cells.numbers import number_text
 from mss.formats.cells.settings_sheet import SETTINGS_COLUMNS
-from mss.formats.cells.workbook import EXCEL_ROWS, USE_A_FOLDER
+from mss.formats.cells.sheets import EXCEL_ROWS, USE_A_FOLDER
 from mss.formats.faults import refusal
 from mss.formats.writing import guide
 
