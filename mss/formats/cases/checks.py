@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
 from mss.formats.cases import consistency, coverage, plausibility, published
+from mss.formats.cases.daily import DailyChecks
 from mss.formats.cases.doubts import doubts
 from mss.formats.cases.islanding import warn_of_odd_network
 from mss.formats.cases.system import System
@@ -56,9 +57,13 @@ def check_portfolio(
     published.check_columns(case, forecasts, meters, faults)
     published.check_days(case, meters, prices, faults)
     _check_systems(case, system)
-    if not faults:
-        faults.doubt(doubts(case, forecasts, meters, partial(_place_of, system), awards), trusted)
     faults.raise_if_any()
+    faults.doubt(doubts(case, forecasts, meters, partial(_place_of, system), awards), trusted)
+    faults.raise_if_any()
+    daily = DailyChecks(case, meters)
+    faults.doubt(daily.doubts(prices, awards), trusted)
+    faults.raise_if_any()
+    daily.warn()
     for read in forecasts, *awards.values():
         plausibility.warn_of_odd_figures(case, read)
     plausibility.warn_of_odd_actuals(case, meters)

@@ -5,12 +5,21 @@ from datetime import time
 
 import numpy as np
 
-from mss.formats.cases.plausibility import CHECK_UNIT, FAR, compared, off_forecast
+from mss.formats.cases.daily import IDLE_SHARE, DailyChecks
+from mss.formats.cases.plausibility import (
+    CHECK_UNIT,
+    FAR,
+    WRONG_SCALE,
+    compared,
+    off_forecast,
+    scale_of,
+)
 from mss.formats.cells.files import fold
 from mss.formats.cells.markers import lone_markers, marker_doubt, may_be_marker
 from mss.formats.faults import Doubt, Place
 from mss.formats.layout import BY_PROCESS
 from mss.formats.series import SeriesFile
+from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import NEVER, local_text, to_datetime
 from mss.market.resources import Record
@@ -22,6 +31,8 @@ PlaceOf = Callable[[str, Record], Place]
 _TOTALS = ("total", "totals", "sum", "grand_total")
 _SIZES = {"units": "pmax_mw", "storage": "discharge_mw", "renewables": "capacity_mw", "loads": ""}
 _HOURS_TO_SHOW_A_SIGN = 6
+_FAR_FROM_SHARES = 20
+"""A ratio of actuals to a forecast below 1 MW that no one calm day would explain."""
 _STRAY_SHARE = 0.01
 """Of pmax: what a meter may show of a unit that is off."""
 
@@ -38,12 +49,15 @@ def doubts(
     yield from _ambiguous_outages(case, place_of)
     yield from _fuel_markers(case, place_of)
     for read in filter(None, (forecasts, actuals, *awards.values())):
-        yield from _beyond_capacity(case, read)
+        yield from beyond_capacity(case, read)
     if actuals:
         yield from _meters_while_out(case, actuals)
-        yield from _in_another_unit(case, actuals)
+        yield from in_another_unit(case, actuals, is_sold=case.is_published)
         for process, read in awards.items():
             yield from _unlike_its_awards(case, actuals, process, read.series)
+            yield from _of_another_sign(case, actuals, read.series, f"{process} awards")
+        if case.is_published:
+            yield from _of_another_sign(case, actuals, case.forecasts, "forecast")
 
 
 def names_to_trust(case: Case) -> list[str]:
@@ -52,6 +66,9 @@ def names_to_trust(case: Case) -> list[str]:
     actuals = SeriesFile(case.actuals, "actuals") if case.actuals else None
     awards = {process: SeriesFile(each, "awards") for process, each in case.awards.items()}
     names = {doubt.name for doubt in doubts(case, forecasts, actuals, lambda *_: Place(), awards)}
+    if actuals and case.is_published:
+        prices = {process: SeriesFile(each, "prices") for process, each in case.prices.items()}
+        names.update(doubt.name for doubt in DailyChecks(case, actuals).doubts(prices, awards))
     by_process = (*case.prices.values(), *case.awards.values())
     for series in filter(None, (case.forecasts, case.actuals, *by_process)):
         order = np.lexsort((series.start, series.issued_at))
@@ -98,7 +115,7 @@ def _fuel_markers(case: Case, place_of: PlaceOf) -> Iterator[Doubt]:
             yield marker_doubt(fuel, place, "price", prices[row], len(lone), remedy)
 
 
-def _beyond_capacity(case: Case, read: SeriesFile) -> Iterator[Doubt]:
+def beyond_capacity(case: Case, read: SeriesFile) -> Iterator[Doubt]:
     sized = [(table, field) for table, field in _SIZES.items() if field]
     for agent, field in ((each, field) for table, field in sized for each in getattr(case, table)):
         most_mw = getattr(agent, field) or np.inf
@@ -120,27 +137,51 @@ def _meters_while_out(case: Case, read: SeriesFile) -> Iterator[Doubt]:
                 yield Doubt(name, place, name, problem, "Mend the times of either.")
 
 
-def _in_another_unit(case: Case, read: SeriesFile) -> Iterator[Doubt]:
+def in_another_unit(case: Case, read: SeriesFile, *, is_sold: bool) -> Iterator[Doubt]:
     """A plant may stand idle against its forecast, so only a load's actuals can be too low.
 
-    But at published prices a forecast in kW would be sold, and nothing else would look amiss.
+    But a forecast in kW that `is_sold` as it stands would leave nothing else to look amiss.
     """
     for name, kind, forecast_mw, actual_mw in compared(case, read.series):
         ratio, problem = off_forecast(forecast_mw, actual_mw)
-        if ratio > 4 * FAR or ((kind == "load" or case.is_published) and ratio < 1 / (4 * FAR)):
+        is_due = kind == "load" or (is_sold and _has_run(actual_mw))
+        is_off = ratio > _FAR_FROM_SHARES or scale_of(forecast_mw, actual_mw) > WRONG_SCALE
+        if is_off and np.nanmax(case.forecasts.mw_of(name)) <= 1 < np.nanmax(actual_mw) / 2:
+            remedy = "The forecast never passes 1. If it gives shares of capacity, make them MW."
+            yield Doubt(name, read.place_of(name), name, problem, remedy)
+        elif ratio > 4 * FAR or (is_due and ratio < 1 / (4 * FAR)):
             yield Doubt(name, read.place_of(name), name, problem, CHECK_UNIT)
 
 
 def _unlike_its_awards(
     case: Case, meters: SeriesFile, process: str, awards: Series
 ) -> Iterator[Doubt]:
-    for name, _, award_mw, metered_mw in compared(case, meters.series, awards):
+    for name, kind, award_mw, metered_mw in compared(case, meters.series, awards):
         ratio, problem = off_forecast(award_mw, metered_mw, f"{process} awards")
-        product = np.nan_to_num(award_mw * metered_mw)
-        opposed, alike = -product[product < 0].sum(), product[product > 0].sum()
-        if not 1 / (4 * FAR) < ratio < 4 * FAR:
+        # Only the weather could keep an agent at half of what it sold, day after day.
+        is_short = kind in ("unit", "storage") and scale_of(award_mw, metered_mw) < 1 / WRONG_SCALE
+        is_short |= ratio < 1 / (4 * FAR) and _has_run(metered_mw)
+        if is_short or ratio > 4 * FAR:
             yield Doubt(name, meters.place_of(name), name, problem, CHECK_UNIT)
-        elif np.count_nonzero(product) >= _HOURS_TO_SHOW_A_SIGN and opposed > 4 * alike:
-            problem = f"Its meter and its {process} awards have opposite signs"
+
+
+def _has_run(metered_mw: Floats) -> bool:
+    """As against only drawing a little power, as a plant that is out does."""
+    return bool((metered_mw > 0).any())
+
+
+def _of_another_sign(
+    case: Case, meters: SeriesFile, expected: Series, what: str
+) -> Iterator[Doubt]:
+    """One is reversed, or has lost its minus signs and so opposes about half of the other."""
+    for name, _, expected_mw, metered_mw in compared(case, meters.series, expected):
+        product = np.nan_to_num(expected_mw * metered_mw)
+        opposed, alike = -product[product < 0].sum(), product[product > 0].sum()
+        is_unsigned = not ((expected_mw < 0).any() and (metered_mw < 0).any())
+        # A plant that is out draws a little power, whatever it had meant to give.
+        own_use = IDLE_SHARE * np.square(expected_mw[product != 0]).sum()
+        is_wrong = opposed > max((0.5 if is_unsigned else 4) * alike, own_use)
+        if is_wrong and (hours := (product < 0).sum()) >= _HOURS_TO_SHOW_A_SIGN:
+            problem = f"Its meter and its {what} have opposite signs in {hours} h"
             remedy = "In both, output and a load's demand are positive, and charging is negative."
             yield Doubt(name, meters.place_of(name), name, problem, remedy)

@@ -32,6 +32,7 @@ _OTHER_WORDS = {
     "known_at": ("publish_time", "published_at", "issued_at", "announced_at"),
     "available_mw": ("available_capacity", "remaining", "remaining_capacity"),
 }
+_AS_FOR_A_UNIT = {"capacity_mw": "pmax_mw", "discharge_mw": "pmax_mw"}
 _MOST_COMPARED = 100
 
 
@@ -131,6 +132,7 @@ def _near_misses(
 ) -> set[str]:
     """Returns the fields that a heading nearly names. Those headings leave `spare`."""
     known = {squash(word): name for name in absent for word in (name, unit_of(kind, name)[0])}
+    known |= {squash(word): name for name, word in _AS_FOR_A_UNIT.items() if name in absent}
     meant = set()
     for index, heading in list(spare.items())[:_MOST_COMPARED]:
         wordings = squash(heading[:200]), squash(split_heading(heading)[0])

@@ -11,6 +11,7 @@ from mss.formats.cases.portfolio import PortfolioSystem
 from mss.formats.cases.records import read_records
 from mss.formats.cases.system import System
 from mss.formats.cases.unread import account_for_unread
+from mss.formats.cases.zones import refuse_another_zone
 from mss.formats.cells.source import CaseSource
 from mss.formats.cells.times import Days
 from mss.formats.faults import Faults, Place
@@ -76,7 +77,10 @@ class Inputs:
             process_of=partial(process_of, design),
             currency=currency,
         )
-        return self._read(reader, reader.by_process) or {}, reader.currency
+        prices = self._read(reader, reader.by_process) or {}
+        if near:
+            refuse_another_zone(self.document, reader.market_zones, near)
+        return prices, reader.currency
 
     def awards(
         self, prices: Mapping[str, SeriesFile], design: Design, near: Days | None
@@ -125,7 +129,8 @@ class Inputs:
 
     def _read_records(self) -> None:
         system, source, document = self.system, self.source, self.document
-        defaults = UNRATED if document.is_published else {}
+        # With no load it cannot be simulated, and may be a portfolio that has yet to name prices.
+        defaults = UNRATED if document.is_published or not source.has("loads") else {}
         for name in sorted(RECORD_TABLES, key=lambda name: name != "fuel_prices"):
             idle = () if system.tables["fuel_prices"] or system.unread else FUEL_COLUMNS
             system.unread.add(name)

@@ -1,6 +1,6 @@
 """Figures that could be right, but more likely are in the wrong unit, sign or hour."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,19 +12,21 @@ from mss.formats.series import SeriesFile
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import NEVER, Grid
-from mss.market.resources import Outage, Unit
+from mss.market.resources import Agent, Outage, Unit
 from mss.market.series import Series
 
 CHECK_UNIT = "Check its unit. One such as kW or MWh can be named in the heading, as in 'NAME (kW)'."
-_OVER_CAPACITY = 1.2
+OVER_CAPACITY = 1.2
 FAR = 50
 """Beyond any forecast error, and well short of the 1,000 between kW and MW."""
-_LOAD_ERROR = 1.8
+WRONG_SCALE = 1.8
 """Just under 2, to catch half-hourly MWh that were read as MW."""
 _COMPARED_DAYS = 28
 _SHIFTS_H = (*range(-12, 0), *range(1, 13), -24, 24)
 _HOURS_OF_A_LOAD, _HOURS_OF_A_PLANT = 20, 72
 """To show a shift in time. An early weather front can shift one day's wind, but not three days'."""
+_SAME_SHAPE = 0.9
+"""The least cosine between two series that follow each other."""
 _CHANGE_SHARE = 0.25
 """Intraday awards below this share of the meter look like trades, and not like positions."""
 
@@ -53,7 +55,11 @@ def warn_of_odd_forecasts(case: Case, read: SeriesFile, units: Sequence[Row[Unit
 
 
 def warn_of_odd_actuals(case: Case, read: SeriesFile) -> None:
-    too_high = warn_of_odd_figures(case, read)
+    warn_of_misfits(case, read, warn_of_odd_figures(case, read))
+
+
+def warn_of_misfits(case: Case, read: SeriesFile, too_high: Collection[str]) -> None:
+    """Of actuals that are unlike their forecasts in size or time, but for those already named."""
     for name, kind, forecast_mw, actual_mw in compared(case, read.series):
         if name in too_high:
             continue
@@ -63,7 +69,7 @@ def warn_of_odd_actuals(case: Case, read: SeriesFile) -> None:
         is_telling = (
             hours >= 12 if kind == "load" else case.is_published and hours >= _HOURS_OF_A_PLANT
         )
-        most = _LOAD_ERROR if is_telling else FAR
+        most = WRONG_SCALE if is_telling else FAR
         if not 1 / most < ratio < most:
             read.place_of(name).warn(name, problem, CHECK_UNIT)
         else:
@@ -77,6 +83,8 @@ def warn_of_odd_awards(case: Case, awards: Mapping[str, SeriesFile], meters: Ser
             if process != case.processes[0].name and ratio > 1 / _CHANGE_SHARE:
                 remedy = "An award is the whole position after that market, and not the change."
                 meters.place_of(name).warn(name, problem, remedy)
+            elif kind == "storage" and scale_of(award_mw, metered_mw) > WRONG_SCALE:
+                meters.place_of(name).warn(name, problem, CHECK_UNIT)
             elif name not in case.forecasts.position:
                 _warn_of_a_shift(meters, name, kind, award_mw, metered_mw, f"{process} awards")
 
@@ -96,12 +104,13 @@ def compared(
     case: Case, actuals: Series, awards: Series | None = None
 ) -> Iterator[tuple[str, str, Floats, Floats]]:
     """Each agent with actuals and a forecast, or awards: its name, kind, and both by the hour."""
-    first = max(case.first_minute, int(actuals.start[0]))
+    both = awards or case.forecasts, actuals
+    first = max(case.first_minute, *(int(at) for each in both for at in each.start[:1]))
     first += -(first - case.first_minute) % 60
     hours = min((case.data_end - first) // 60, 24 * _COMPARED_DAYS)
     if hours < 1:
         return
-    expected, actual = (_hourly_mw(s, first, hours) for s in (awards or case.forecasts, actuals))
+    expected, actual = (hourly_mw(s, first, hours) for s in both)
     for agent in case.agents:
         follows_its_dispatch = agent.kind == "unit" and not case.is_published
         if agent.name in actual and agent.name in expected and not follows_its_dispatch:
@@ -118,6 +127,18 @@ def off_forecast(
     came_mw, expected_mw = (float(np.abs(mw[both]).mean()) for mw in (actual_mw, forecast_mw))
     problem = f"It averages {came_mw:,.6g} MW, and its {what} {expected_mw:,.6g} MW"
     return came_mw / expected_mw, problem
+
+
+def scale_of(expected_mw: Floats, actual_mw: Floats) -> float:
+    """The actuals' size over that of figures whose shape they keep for days on end. Else 1.
+
+    An outage or a change of plan alters the shape too. A wrong unit does not.
+    """
+    both = ~np.isnan(expected_mw + actual_mw)
+    expected_mw, actual_mw = expected_mw[both], actual_mw[both]
+    expected, actual = np.linalg.norm(expected_mw), np.linalg.norm(actual_mw)
+    is_alike = expected_mw @ actual_mw > _SAME_SHAPE * expected * actual
+    return float(actual / expected) if is_alike and both.sum() >= _HOURS_OF_A_PLANT else 1.0
 
 
 def warn_of_odd_records(
@@ -151,7 +172,7 @@ def warn_of_odd_records(
 
 
 def warn_of_odd_figures(case: Case, read: SeriesFile) -> list[str]:
-    """Returns the renewables that are far above their capacity."""
+    """Returns the agents that are far above their capacity."""
     series, too_high = read.series, []
     signed_mw = np.where(
         np.isin(series.columns, [each.name for each in case.storage]), 0, series.mw
@@ -165,16 +186,21 @@ def warn_of_odd_figures(case: Case, read: SeriesFile) -> list[str]:
         )
         name = series.columns[column]
         read.place(int(row), name).warn(name, problem, "If that is not meant, check the sign.")
-    for plant in case.renewables:
-        if plant.capacity_mw is not None:
-            for place, mw in read.first_above(plant.name, _OVER_CAPACITY * plant.capacity_mw):
-                problem = f"{mw:g} MW is far above its capacity_mw, {plant.capacity_mw:g}"
-                place.warn(plant.name, problem, CHECK_UNIT)
-                too_high.append(plant.name)
+    rated: list[tuple[Agent, str]]
+    rated = [(each, "capacity_mw") for each in case.renewables if each.capacity_mw is not None]
+    if case.is_published:  # Where 0 is a rating that was left out.
+        rated += [(each, "pmax_mw") for each in case.units if each.pmax_mw]
+        rated += [(each, "discharge_mw") for each in case.storage if each.discharge_mw]
+    for agent, field in rated:
+        most_mw = getattr(agent, field)
+        for place, mw in read.first_above(agent.name, OVER_CAPACITY * most_mw):
+            problem = f"{mw:g} MW is far above its {field}, {most_mw:g}"
+            place.warn(agent.name, problem, CHECK_UNIT)
+            too_high.append(agent.name)
     return too_high
 
 
-def _hourly_mw(series: Series, first: int, hours: int) -> dict[str, Floats]:
+def hourly_mw(series: Series, first: int, hours: int) -> dict[str, Floats]:
     """The mean of the latest figures; NaN for an hour with a gap."""
     step = series.tick_minutes(first)
     mw = series.known(Grid.regular(first, first + 60 * hours, step), NEVER)

@@ -16,7 +16,6 @@ from mss.market.clock import Minute, local_minute, local_text, to_datetime
 from mss.market.series import Series
 from mss.market.settings import MarketSettings
 
-_DAY_MINUTES = 24 * 60
 _ONLY_WITH_PRICES = ("deviation_charge", "gaps")
 
 
@@ -37,20 +36,6 @@ def ask_for_start(meters: SeriesFile, zone: str, faults: Faults) -> None:
     problem = f"The meters run from {extent(meters.series, zone)}"
     remedy = f"To begin with them, set start = {first}, and timezone to that of the market."
     faults.add(Place(meters.file), None, problem, remedy)
-
-
-def check_default_zone(day_ahead: SeriesFile, faults: Faults) -> None:
-    """For a case that states none. Its meters would be read as UTC, hours off the prices."""
-    series = day_ahead.series
-    first, last = int(series.start[0]) % _DAY_MINUTES, series.end % _DAY_MINUTES
-    # Clocks may change between the first day and the last.
-    if first and last and abs(first - last) <= 60 and series.end - series.start[0] > 22 * 60:
-        problem = (
-            f"Its days begin at {to_datetime(series.start[0]):%H:%M} UTC, but the case has no "
-            "timezone, so its days and its other times would be in UTC"
-        )
-        remedy = 'Set the market\'s beside start, as in timezone = "America/New_York", or "UTC".'
-        faults.add(Place(day_ahead.file), None, problem, remedy)
 
 
 def whole_days(case: Case, *series: Series) -> int:

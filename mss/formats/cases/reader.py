@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mss.formats.cases import published
+from mss.formats.cases import published, zones
 from mss.formats.cases.checks import check_portfolio, checked, warn_of_oddities
 from mss.formats.cases.inputs import Inputs
 from mss.formats.cases.markets import check_markets
@@ -144,7 +144,7 @@ def _published(inputs: Inputs, portfolio: PortfolioSystem, options: Mapping[str,
     published.check_settings(case, partial(_place_of_setting, inputs, options), faults)
     faults.raise_if_any()
     if not document.states("timezone"):
-        published.check_default_zone(prices[case.processes[0].name], faults)
+        zones.check_default_zone(prices[case.processes[0].name], faults)
         faults.raise_if_any()
     if currency:
         case = replace(case, market=case.market.model_copy(update={"currency": currency}))

@@ -29,6 +29,12 @@ class OperatorFile:
     """The heading of stamps that begin an hour, but end a shorter interval."""
     is_irregular: bool = False
     """Whether it prices each dispatch, whenever that runs."""
+    trades_in: str = ""
+    """The zone of its trading days, where its files' times may be in another."""
+
+    @property
+    def market_zone(self) -> str:
+        return self.trades_in or str(self.settings.get("timezone", ""))
 
     def mapping(self, given: PriceMapping) -> PriceMapping:
         own = given.model_dump(exclude_defaults=True)
@@ -69,7 +75,9 @@ _OPERATORS = (
     _ISO_NE,
     _MISO,
     # CAISO
-    OperatorFile(("INTERVALSTARTTIME_GMT", "LMP_TYPE"), currency="USD"),
+    OperatorFile(
+        ("INTERVALSTARTTIME_GMT", "LMP_TYPE"), currency="USD", trades_in="America/Los_Angeles"
+    ),
     # NYISO
     OperatorFile(
         ("Time Stamp", "PTID", "LBMP"),
@@ -126,13 +134,14 @@ _OPERATORS = (
         process="day-ahead",
         **_GB,
     ),
-    # ENTSO-E
+    # ENTSO-E. The coupled markets all trade by Central Europe's days, from Lisbon to Helsinki.
     OperatorFile(("Imbalance settlement period (CET/CEST)", *_SIGNED), _CET, **_DUAL),
     OperatorFile(_SIGNED, **_DUAL),
     OperatorFile(("MTU (CET/CEST)",), _CET, "day-first"),
-    OperatorFile(("MTU",), date_order="day-first"),
+    OperatorFile(("MTU",), date_order="day-first", trades_in=_CET["timezone"]),
 )
 UNKNOWN = OperatorFile(())
+MARKET_ZONES = sorted({each.market_zone for each in _OPERATORS} - {""})
 HEADINGS = tuple(heading for each in _OPERATORS for heading in each.headings)
 
 

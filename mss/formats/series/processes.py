@@ -116,6 +116,8 @@ class AwardReader(_ProcessReader):
 class PriceReader(_ProcessReader):
     currency: str | None = None
     """The case's, if it states one. After reading, otherwise that of the files."""
+    market_zones: dict[str, str] = field(default_factory=dict)
+    """After reading: that of each operator that was recognized, with one of its files."""
     _currencies: dict[str, str] = field(default_factory=dict)
     """Each that has been accepted, with where it was stated."""
 
@@ -126,6 +128,8 @@ class PriceReader(_ProcessReader):
 
     def _columns(self, table: Table, mapping: Any, names: Names) -> Columns:
         operator = operators.operator_of(table.header)
+        if operator.market_zone:
+            self.market_zones.setdefault(operator.market_zone, table.file)
         table = with_hours_down(operator.tidied(table), names)
         return PriceColumns(table, operator.mapping(mapping), names, self.faults, operator)
 
