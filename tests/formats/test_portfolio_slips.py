@@ -135,7 +135,7 @@ def ercot(folder, toml):
     files = {
         "case.toml": f'start = 2026-06-01\n{toml}\n[[prices]]\nfile = "dam.csv"\nprocess = "DA"',
         "dam.csv": f"deliveryDate,hourEnding,settlementPoint,settlementPointPrice,DSTFlag\n{rows}",
-        "prices.csv": frame(process="RT", HUB=PRICE)[:24].to_csv(),
+        "prices.csv": frame(process="RT", price=PRICE)[:24].to_csv(),
         "renewables.csv": "name\nW\n",
         "forecasts.csv": own,
         "actuals.csv": own,

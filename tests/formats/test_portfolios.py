@@ -244,9 +244,10 @@ def test_a_misnamed_file_of_prices_is_the_only_fault(tmp_path):
 def test_frames_without_forecasts_take_the_meters_time_zone():
     hours = pd.date_range("2026-06-01", periods=48, freq="h", tz="Europe/Paris")
     meters, flat = pd.DataFrame({"B": 1}, hours), pd.Series(30, hours)
-    case = make_case(
-        start="2026-06-01", storage=["B"], actuals=meters, prices={"DA": flat, "RT": flat}
-    )
+    with pytest.warns(MssWarning, match="real time only"):
+        case = make_case(
+            start="2026-06-01", storage=["B"], actuals=meters, prices={"DA": flat, "RT": flat}
+        )
     assert (case.timezone, case.days) == ("Europe/Paris", 2)
 
 
@@ -278,7 +279,7 @@ def awkward(folder):
         loads="name,bus,bid\nL,007,90\n",
         buses="name,zone\n007,north\nunused,south\n",
         actuals="interval_start,W,B,C,G,L\n" + hourly("{}", 40, -1, 1, 5, 9),
-        awards=awards(("DA", "L", 9), ("DA", "B", -1), ("=ID", "G", 5)),
+        awards=awards(("DA", "L", 9), ("DA", "B", -1), ("DA", "C", 1), ("=ID", "G", 5)),
         prices=priced + quarters,
     )
     return read_case(folder)

@@ -116,7 +116,7 @@ class DailyChecks:
             yield self._of_meter(name, problem, remedy)
 
     def _warn_if_stuck(self, agent: Agent) -> None:
-        """At one figure for a day or more, while its forecast moves and no outage is listed."""
+        """At one figure for a day or more, unlike its forecast, with no outage listed."""
         case, name, mw = self._case, agent.name, self._metered_mw[agent.name]
         edges = np.flatnonzero(np.diff(mw, prepend=np.nan, append=np.nan) != 0)
         outages = [each for each in case.outages_of.get(agent.kind, ()) if each.agent == name]
@@ -126,10 +126,15 @@ class DailyChecks:
                 continue
             forecast_mw = case.forecasts.mw_of(name)[case.forecasts.rows_in(start, end)]
             forecast_mw = forecast_mw[~np.isnan(forecast_mw)]
-            if len(forecast_mw) and np.ptp(forecast_mw) > IDLE_SHARE * self._peak_mw(name):
+            if not len(forecast_mw):
+                continue
+            # A steady forecast may be wrong about the level, but hardly about there being any.
+            level_mw = np.median(forecast_mw) if mw[edges[run]] else 0
+            unmet_mw = abs(forecast_mw - level_mw).mean()
+            if unmet_mw > IDLE_SHARE * np.fmax.reduce(abs(case.forecasts.mw_of(name))):
                 problem = (
                     f"It stays at {mw[edges[run]]:g} MW for {(end - start) // 60} h from "
-                    f"{local_text(start, case.timezone)}, while its forecast moves"
+                    f"{local_text(start, case.timezone)}, unlike its forecast"
                 )
                 remedy = "If the meter failed, blank those rows. If a plant did, list its outage."
                 self._meters.place_of(name).warn(name, problem, remedy)
