@@ -10,7 +10,7 @@ import pandas as pd
 import mss
 from benchmarks import public
 from benchmarks.processes import HERE, WORK, Row, remove
-from mss.store.effects import margin
+from mss.store.effects import per_mwh
 
 _DB = WORK / "real-markets.db"
 _INDEPENDENT_GBP = {"two": 227_772_748.39, "multi": 228_162_243.59, "perfect": 230_800_888.29}
@@ -63,13 +63,14 @@ def _against_reference(case: Path) -> Iterator[Row]:
 
 def _per_mwh(case: Path) -> Iterator[Row]:
     result = mss.replay(case, db=_DB)
-    totals = result.agent_totals
+    totals = result.agent_totals.query("settled_share > 0")
     for plant in result.agents.agent:
         own = totals[totals.agent == plant]
         net = own.pivot(index="trading_day", columns="system", values="net")
-        mwh, key = own.energy_mwh.mean(), {"case": case.name, "plant": plant}
-        yield key | {"what": "GWh settled", "figure": mwh * len(net) / 1000}
-        yield key | {"what": "captured, two", "figure": net.two.mean() / mwh}
+        mwh = own[own.system == "two"].set_index("trading_day").energy_mwh
+        key = {"case": case.name, "plant": plant}
+        yield key | {"what": "GWh settled", "figure": mwh.sum() / 1000}
+        yield key | {"what": "captured, two", "figure": net.two.sum() / mwh.sum()}
         levers = mss.incentives(case, agent=plant, skill=1, db=_DB).query("lever == 'skill'")
         for row in levers.itertuples():
             half = row.gain_per_mwh_high - row.gain_per_mwh
@@ -78,8 +79,8 @@ def _per_mwh(case: Path) -> Iterator[Row]:
                 "figure": row.gain_per_mwh,
                 "+/-": half,
             }
-        saved = (net.multi - net.two) / mwh
-        yield key | {"what": "third settlement saved", "figure": saved.mean(), "+/-": margin(saved)}
+        saved, half = per_mwh(net.multi - net.two, mwh)
+        yield key | {"what": "third settlement saved", "figure": saved, "+/-": half}
     for warning in result.input_warnings.query("file == 'Left out'").problem[:1]:
         yield {"case": case.name, "what": warning}
     yield {"case": case.name, "what": "audit", "valid": result.audit().empty}

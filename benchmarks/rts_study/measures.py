@@ -34,7 +34,7 @@ def levers(days: pd.DataFrame) -> pd.DataFrame:
     paired = paired.join(base.energy_mwh).join(placebo.change.rename("placebo_change"))
     paired = paired.join(placebo.system_cost_change.rename("placebo_cost_change")).reset_index()
     table = pd.concat(
-        effects(own).assign(assumption=assumption)
+        effects(own.assign(settled_share=1.0)).assign(assumption=assumption)
         for assumption, own in paired.groupby("assumption")
     )
     table = table.rename(columns={"corrected_at": "lever"})

@@ -15,6 +15,7 @@ def upgrade() -> None:
         Column("published", Boolean, nullable=False, server_default=false()),
         Column("currency", Text, nullable=False, server_default="$"),
     )
+    add_columns("agent_day", Column("settled_share", Double, nullable=False, server_default="1"))
     add_columns("interval", *optional(Integer, "decided_at"))
     add_columns(
         "variant",

@@ -46,6 +46,7 @@ def incentives(
     Each `agent` is a renewable that changes alone. An `owner`'s change together, and the gain is
     the whole company's. `at` holds local times or ranges, such as "07:00" or "04:00..08:00".
     `delay` holds minutes by which issues come later, and `every` those between derived forecasts.
+    For a plant with only derived forecasts, a `delay` of zero or more is how late they are in all.
     `skill` is the share of the error to remove, and `bias` a percentage on the day-ahead forecast.
     `forecast` holds other vendors' forecasts: files, DataFrames or cases. The case as it is always
     has its rows too.
@@ -54,7 +55,8 @@ def incentives(
     lists the replays that are needed.
 
     Published prices stay fixed. So they give only a small plant's gain and not the system's saving,
-    and they overstate the gain of reporting sooner for a plant whose news moves the price.
+    and they overstate the gain of reporting sooner for a plant whose news moves the price: about
+    eight times, for the large wind farm of `wind-and-sun`.
     """
     from mss.studies.runner import Runner
 

@@ -25,7 +25,7 @@ def show_totals(
     for system, rows in totals.groupby("system", sort=False):
         table = by_agent(rows, case)
         if owner is not None:
-            table.loc[len(table)] = ["owner", owner, *table.sum(numeric_only=True)]
+            table.loc[len(table)] = ["owner", owner, *table.sum(numeric_only=True, min_count=1)]
         paid = f"{case.currency.in_words} paid to {whom}"
         show(table, title=f"{replay.name}, {system_title(system)}: {paid}")
         if (agent or owner) and len(settled := by_settlement(replay, rows)):

@@ -29,7 +29,11 @@ def incentives(
     ] = None,
     delay: Annotated[
         list[int] | None,
-        text_option("How much later its issues come; below zero is sooner.", metavar="MINUTES"),
+        text_option(
+            "How much later its issues come; below zero is sooner. If it has only derived "
+            "forecasts, zero or more is how late they are in all.",
+            metavar="MINUTES",
+        ),
     ] = None,
     every: Annotated[
         list[int] | None, text_option("Derived forecasts: how often they come.", metavar="MINUTES")

@@ -33,7 +33,7 @@ def show_incentives(case: Case, table: pd.DataFrame) -> None:
     else:
         _show_day(table, case.currency)
     _show_errors(changed[changed.lever == "forecast"])
-    notes = [f"{surety(changed)} {NOT_SHOWN}"] if case.days > 1 and len(changed) else []
+    notes = [f"{surety(changed)} {NOT_SHOWN}"] if (changed.days > 1).any() else []
     notes += [FIXED_PRICES] * case.is_published
     notes += filter(None, [origin_note(case)])
     notes += [MADE_UP] * bool(table.lever.isin(["skill", "bias"]).any())
@@ -53,14 +53,16 @@ def _show_gains(case: Case, table: pd.DataFrame) -> None:
             gains = gains.rename(columns={"who": "system", "gains_a_day": "a_day"})
             gains["system"] = changed.system.to_numpy()
             gains.insert(6, "in_all", changed.change.to_numpy())
-            if case.days == 1:
+            settled = int(changed.days.max())
+            if settled == 1:
                 gains = gains[["forecast", "system", "per_mwh", "in_all"]]
                 gains = gains.assign(net=changed.net.to_numpy())
-            days = counted(case.days, "day")
+            days = counted(settled, "day")
+            days += f" ({case.days - settled:,} more left out)" * (settled < case.days)
             show(gains, title=f"{agent}: gain over {days}, {case.currency}")
         net = under_each(base.set_index("system").net, case.currency)
         say_paragraph(f"As it was, the net revenue of {agent} is {net}.")
-    if case.days == 1:
+    if table.days.min() == 1:
         say("One day proves little: study many for error bars.")
 
 

@@ -2,14 +2,16 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import cached_property
+from itertools import compress
 from math import gcd
 
 import numpy as np
 
-from mss.forecasting.editing import figures, in_steps, joined, only, with_lengths, without
+from mss.forecasting.editing import figures, in_steps, joined, only, with_lengths
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
-from mss.market.clock import ALWAYS, Grid
+from mss.market.clock import Grid
 from mss.market.series import Series
 
 
@@ -19,70 +21,69 @@ def with_plants(case: Case, names: Collection[str], **changes: object) -> Case:
     return replace(case, renewables=tuple(plants))
 
 
-def with_perfect_forecasts(case: Case, names: Collection[str]) -> Case:
-    """These renewables and loads know their meters a day ahead, and trade on that, not on awards.
-
-    An interval that was a gap stays one. Agents of other kinds keep their awards.
-    """
-    case = with_plants(case, names, forecast_skill=1.0, forecast_bias_pct=0.0)
-    if case.actuals is None:
-        return case
-    # Skill needs a renewable with a forecast to improve, so the others are given their meters.
-    awarded = {name for awards in case.awards.values() for name in awards.columns}
-    others = awarded | {load.name for load in case.loads}
-    others &= {each.name for each in case.forecasters} & {*names} & {*case.actuals.columns}
-    if not (own := sorted(others)):
-        return case
-    awards = case.awards.get(case.processes[0].name, Series.empty())
-    ticks = common_ticks(case, case.forecasts, case.actuals, awards)
-    forecast_mw, award_mw, metered_mw = (
-        known_mw(case, each, own, ticks) for each in (case.forecasts, awards, case.actuals)
-    )
-    offered_mw = np.where(np.isnan(award_mw), forecast_mw, award_mw)
-    mw = np.where(np.isnan(offered_mw + metered_mw), offered_mw, metered_mw)
-    perfect = Series(tuple(own), np.full(len(ticks), ALWAYS), ticks.starts, ticks.minutes, mw.T)
-    kept = {process: without(each, own) for process, each in case.awards.items()}
-    return replace(
-        case,
-        forecasts=joined([without(case.forecasts, own), perfect]),
-        awards={process: each for process, each in kept.items() if each.columns},
-    )
-
-
 def with_issues_moved(case: Case, names: Collection[str], minutes: int) -> Case:
-    """These agents' given issues come so much later or, below zero, sooner, in the same order.
-
-    The day-ahead market knows what it knew: only a figure issued after its interval's day-ahead
-    gate moves, and it stays after that gate. With no meter, the last figure is what is delivered,
-    so none moves across the start of its interval.
-    """
-    series = in_steps(case.forecasts)
-    agent_of = {f.minimum_column: f.name for f in case.forecasters}
-    agents = [agent_of.get(column, column) for column in series.columns]
-    if not (minutes and set(agents) & set(names)):
+    """These agents' given issues come so much later or, below zero, sooner, in the same order."""
+    if not (minutes and (issues := LaterIssues(case, names)).movable.any()):
         return case
-    gate = case.cleared_at(series.start + series.minutes - 1)
-    later = (series.issued_at > gate)[:, None] & np.isin(agents, list(names))
-    free = later & _metered(case, agents, series.start)
-    held = later & ~free & (series.issued_at <= series.start)[:, None]
-    moved = np.maximum(series.issued_at + minutes, gate + 1)
+    series, moved = issues.series, issues.moved(minutes)
     parts = (
-        figures(series, ~(free | held)),
-        figures(series, free, moved),
-        figures(series, held, np.minimum(moved, series.start)),
+        figures(series, ~issues.movable),
+        figures(series, issues.free, moved),
+        figures(series, issues.held, np.minimum(moved, series.start)),
     )
     return replace(case, forecasts=with_lengths(joined(parts), case.forecasts))
 
 
 def revisers(case: Case, names: Collection[str]) -> list[str]:
-    """Those that change a given forecast between its day-ahead gate and its interval's start."""
-    series = in_steps(only(case.forecasts, names))
-    if not len(series.start):
-        return []
-    later = series.issued_at > case.cleared_at(series.start + series.minutes - 1)
-    later &= series.issued_at <= series.start
-    later &= (series.start >= case.first_minute) & (series.start < case.day_span(case.last_day)[1])
-    return [name for name in series.columns if (changes(series, name) & later).any()]
+    """Those that change a given forecast in an issue that could be moved."""
+    return LaterIssues(case, names).revisers
+
+
+class LaterIssues:
+    """The figures of some agents that can be moved in time. Masks are [row, column] of `series`.
+
+    The day-ahead market knows what it knew: only a figure issued after its interval's day-ahead
+    gate moves, and it stays after that gate. With no meter, the last figure is what is delivered,
+    so none moves across the start of its interval.
+    """
+
+    def __init__(self, case: Case, names: Collection[str]) -> None:
+        self._case = case
+        self.series = series = in_steps(case.forecasts)
+        agent_of = {f.minimum_column: f.name for f in case.forecasters}
+        self._agents = [agent_of.get(column, column) for column in series.columns]
+        last = series.start + series.minutes - 1
+        self._gate = case.cleared_at(last) if len(last) else last
+        self._is_own = np.isin(self._agents, list(names))
+        later = (series.issued_at > self._gate)[:, None] & self._is_own
+        self.free = later & _metered(case, self._agents, series.start)
+        self.held = later & ~self.free & (series.issued_at <= series.start)[:, None]
+        """Those that may come no later than their interval's start."""
+        self.movable = self.free | self.held
+
+    @cached_property
+    def revisers(self) -> list[str]:
+        return list(dict.fromkeys(compress(self._agents, map(np.any, self._news.T))))
+
+    def moved(self, minutes: int) -> Ints:
+        """[row]: when a free figure then comes."""
+        return np.maximum(self.series.issued_at + minutes, self._gate + 1)
+
+    def shifts(self, minutes: int) -> Ints:
+        """How much later each figure that changes a forecast really comes, when so moved."""
+        series, moved = self.series, self.moved(minutes)
+        times = np.where(self.held, np.minimum(moved, series.start)[:, None], moved[:, None])
+        return (times - series.issued_at[:, None])[self._news]
+
+    @cached_property
+    def _news(self) -> Bools:
+        """The movable figures that change a forecast of the case's days."""
+        case, series, news = self._case, self.series, np.zeros_like(self.movable)
+        for column in np.flatnonzero(self._is_own):
+            news[:, column] = changes(series, series.columns[column])
+        end = case.day_span(case.last_day)[1]
+        is_traded = (series.start >= case.first_minute) & (series.start < end)
+        return news & self.movable & is_traded[:, None]
 
 
 def changes(series: Series, column: str) -> Bools:

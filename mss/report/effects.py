@@ -10,7 +10,8 @@ from mss.market.ledger import system_title
 MADE_UP = "A better, worse, high or low forecast is synthetic: mss made it up."
 FIXED_PRICES = (
     "Published prices stay fixed, so this is a small plant's gain, and not the system's saving. "
-    "They overstate the gain of reporting sooner for a plant whose news moves the price."
+    "They overstate the gain of reporting sooner for a plant whose news moves the price: about "
+    "eight times, for the large wind farm of the case wind-and-sun."
 )
 NOT_SHOWN = "Not shown means that these days cannot tell it from zero, and not that it is zero."
 

@@ -92,7 +92,8 @@ def _statement(totals: pd.DataFrame, case: Case) -> pd.DataFrame:
     items = [name for name in CHARGE_TYPES if totals[name].any()] + ["net"]
     if totals.cost.any():
         items += ["cost", "profit"]
-    return totals[items].sum().round(2).rename_axis("item").reset_index(name=case.currency.in_words)
+    sums = totals[items].sum(min_count=1).round(2)
+    return sums.rename_axis("item").reset_index(name=case.currency.in_words)
 
 
 def _settlements(

@@ -42,7 +42,7 @@ class ReplayReader:
     @cached_property
     def totals(self) -> pd.DataFrame:
         """`agent_totals`, summed over the days."""
-        by_day = self.view("agent_totals").drop(columns=["replay", "trading_day"])
+        by_day = self.view("agent_totals").drop(columns=["replay", "trading_day", "settled_share"])
         keys = ["system", "agent", "agent_kind", "owner"]
         return by_day.groupby(keys, as_index=False, dropna=False).sum()
 

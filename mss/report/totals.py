@@ -34,7 +34,9 @@ def by_agent(totals: pd.DataFrame, case: Case) -> pd.DataFrame:
     """From one system's totals."""
     figures = [*(name for name in CHARGE_TYPES if totals[name].any()), "net"]
     figures += [] if case.is_published else ["cost", "profit"]
-    return totals.groupby(["agent_kind", "agent"], as_index=False)[figures].sum().round(2)
+    return (
+        totals.groupby(["agent_kind", "agent"], as_index=False)[figures].sum(min_count=1).round(2)
+    )
 
 
 def by_settlement(replay: ReplayReader, totals: pd.DataFrame) -> pd.DataFrame:

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from datetime import timedelta
 
 import numpy as np
 
 from mss.market.arrays import Floats
 from mss.market.case import Case
+from mss.market.clock import local_minute
 from mss.market.costs import offered_costs, unserved_cost_per_h
 from mss.market.fleet import fleet_of
 from mss.market.ledger import CHARGE_TYPES, Settlement
@@ -30,7 +32,7 @@ def write_day(
     delivered = day.delivered
     rows = ScheduleRows.create(replay, case, delivered.grid, day.delivered_by)
     rows.write(delivered, day.real_time)
-    totals = _metered(delivered) if case.is_published else outturn(case, delivered, day.opening)
+    totals = _metered(case, day) if case.is_published else outturn(case, delivered, day.opening)
     rows.insert(schema.agent_day, agent=np.arange(len(case.agents) + 1), **totals)
     _write_money(rows, settlements)
     if ex_post:
@@ -70,10 +72,15 @@ def outturn(case: Case, delivered: Schedule, opening: State) -> dict[str, Floats
     }
 
 
-def _metered(delivered: Schedule) -> dict[str, Floats]:
+def _metered(case: Case, day: TradingDay) -> dict[str, Floats]:
     """With published prices only the energy is known. The views show null for the rest."""
-    energy_mwh = np.append(np.nan_to_num(delivered.mw) @ delivered.grid.hours, 0)
-    return dict.fromkeys(schema.agent_day.c.keys()[2:], 0 * energy_mwh) | {"energy_mwh": energy_mwh}
+    mw, grid = day.delivered.mw, day.delivered.grid
+    start, end = (local_minute(day.day + timedelta(days), case.timezone) for days in (0, 1))
+    share = ~np.isnan(mw) @ grid.minutes / (end - start)
+    return dict.fromkeys(schema.agent_day.c.keys()[2:], np.zeros(len(mw) + 1)) | {
+        "energy_mwh": np.append(np.nan_to_num(mw) @ grid.hours, 0),
+        "settled_share": np.append(share, share.max()),
+    }
 
 
 def _write_money(rows: ScheduleRows, settlements: Iterable[Settlement]) -> None:

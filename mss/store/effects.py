@@ -13,15 +13,20 @@ KEYS = ["agent", "corrected_at", "system"]
 _HALF_CENT = 0.005
 
 
-def margin(daily: ArrayLike) -> float:
+def margin(daily: ArrayLike, sizes: ArrayLike | None = None) -> float:
     """Half the width of the confidence interval for a mean of consecutive days. NaN for one day.
 
     Days are correlated, so it uses the cosine estimator of Lazarus, Lewis, Stock and Watson (2018).
     With T days and their first B = ceil(0.4 T^(2/3)) cosine coefficients c,
 
         margin = t(B degrees of freedom) * sqrt(mean(c^2) / T)
+
+    Where days differ in `sizes`, such as the share of each that was settled, only what a day has
+    beyond its part of the total is chance.
     """
     days = np.asarray(daily, dtype=float)
+    if sizes is not None and len(days):
+        days = days - days.sum() * np.asarray(sizes) / np.asarray(sizes).sum()
     if len(days) < 2:
         return np.nan
     swings = dct(days, norm="ortho")[1 : 1 + ceil(0.4 * len(days) ** (2 / 3))]
@@ -29,32 +34,46 @@ def margin(daily: ArrayLike) -> float:
     return float(stdtrit(len(swings), (1 + CONFIDENCE) / 2) * error)
 
 
+def per_mwh(daily: pd.Series, mwh: pd.Series) -> tuple[float, float]:
+    """The ratio of the totals, and its margin by the delta method. NaN if there is no energy."""
+    if not mwh.sum() > 0:
+        return np.nan, np.nan
+    telling = (daily != 0) | (mwh != 0)  # Nothing over nothing fits any ratio.
+    daily, mwh = daily[telling], mwh[telling]
+    return daily.sum(skipna=False) / mwh.sum() + 0.0, margin(daily, mwh) / mwh.mean()
+
+
 def effects(days: pd.DataFrame) -> pd.DataFrame:
     """A row for each agent, variant and system: the plant's gain and the system's saving."""
     rows = []
     for key, own in days.sort_values("trading_day").groupby(KEYS):
-        mwh = own.energy_mwh.mean()
         rows.append(
             dict(zip(KEYS, key, strict=True))
             | {"days": len(own)}
-            | _effect("gain", own.change, own.placebo_change, mwh)
+            | _effect("gain", own.change, own.placebo_change, own)
             | {
                 "gain_by_prices": own.change_by_prices.mean(),
                 "gain_by_uplift": own.change_by_uplift.mean(),
             }
-            | _effect("saving", -own.system_cost_change, own.placebo_cost_change, mwh)
+            | _effect("saving", -own.system_cost_change, own.placebo_cost_change, own)
         )
     return pd.DataFrame(rows)
 
 
-def _effect(name: str, daily: pd.Series, placebo: pd.Series, mwh: float) -> dict[str, object]:
+def _effect(
+    name: str, daily: pd.Series, placebo: pd.Series, days: pd.DataFrame
+) -> dict[str, object]:
     """An effect is `shown` if it exceeds its own margin, and the placebo's mean plus margin."""
-    mean, half = daily.mean() + 0.0, margin(daily)
+    mean, half = daily.mean() + 0.0, margin(daily, days.settled_share)
+    rate, rate_half = per_mwh(daily, days.energy_mwh)
     noise = abs(placebo.mean()) + np.nan_to_num(margin(placebo))
-    figures = {"": mean, "_low": mean - half, "_high": mean + half}
     return {
-        **{f"{name}{end or '_per_day'}": dollars for end, dollars in figures.items()},
-        **{f"{name}_per_mwh{end}": x / mwh if mwh > 0 else np.nan for end, x in figures.items()},
+        f"{name}_per_day": mean,
+        f"{name}_low": mean - half,
+        f"{name}_high": mean + half,
+        f"{name}_per_mwh": rate,
+        f"{name}_per_mwh_low": rate - rate_half,
+        f"{name}_per_mwh_high": rate + rate_half,
         f"{name}_noise": noise,
         f"{name}_shown": bool(abs(mean) > half and abs(mean) > np.fmax(noise, _HALF_CENT)),
     }

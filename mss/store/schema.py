@@ -209,6 +209,7 @@ agent_day = bulk(
     "schedule_id agent",
     *required(Double, "cost", "energy_mwh", "emissions_t", "curtailed_mwh"),
     *required(Double, "unserved_mwh", "unserved_cost"),
+    Column("settled_share", Double, nullable=False, server_default="1"),
 )
 # The ledger summed in cents. `system` is a position in the case's systems.
 agent_total = bulk(

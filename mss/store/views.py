@@ -364,11 +364,13 @@ VIEWS["congestion_rents"] = View(
 _PROFIT = f"""r.name AS replay, y.name AS system, s.trading_day, n.name AS agent, n.owner,
     n.kind AS agent_kind, {dollars("x.net")} AS net, {modelled("d.cost")} AS cost,
     {dollars("x.net")} - {modelled("d.cost")} AS profit"""
+# A day that is wholly left out has null figures, which a real zero has not.
+_ENERGY = "CASE WHEN d.settled_share > 0 THEN d.energy_mwh END AS energy_mwh"
 _AGENT_TOTALS = """JOIN mss_agent n ON n.replay_id = r.id
     JOIN mss_agent_day d ON d.schedule_id = s.schedule_id AND d.agent = n.agent
     JOIN mss_system y ON y.replay_id = r.id
-    CROSS JOIN mss_agent_total x
-      ON x.schedule_id = s.schedule_id AND x.system = y.system AND x.agent = n.agent"""
+    LEFT JOIN mss_agent_total x ON d.settled_share > 0
+      AND x.schedule_id = s.schedule_id AND x.system = y.system AND x.agent = n.agent"""
 
 
 def _in_dollars(charge_types: str) -> str:
@@ -380,13 +382,13 @@ VIEWS["agent_totals"] = View(
       {_in_dollars("energy reserve reserve_charge uplift_credit uplift_charge")},
       {_in_dollars("cmsc_credit cmsc_charge reallocation_credit reallocation_charge")},
       {_in_dollars("congestion_rent surplus_energy rounding")},
-      d.energy_mwh, {sql.if_modelled("d", "emissions_t curtailed_mwh unserved_mwh")},
-      {_in_dollars("congestion_shortfall loss_surplus")}
+      {_ENERGY}, {sql.if_modelled("d", "emissions_t curtailed_mwh unserved_mwh")},
+      {_in_dollars("congestion_shortfall loss_surplus")}, d.settled_share
     FROM {DAYS} {_AGENT_TOTALS}""",
     key="system trading_day agent",
 )
 VIEWS["totals_so_far"] = View(
-    f"""SELECT {_PROFIT}, d.energy_mwh
+    f"""SELECT {_PROFIT}, {_ENERGY}
     FROM mss_replay r JOIN mss_day s ON s.replay_id = r.id AND NOT r.hidden {_AGENT_TOTALS}""",
     key="system trading_day agent",
     since="0006",
@@ -413,6 +415,8 @@ _SUBJECT = "COALESCE(k.subject, n.name)"
 _MEMBERS = """m.replay_id = r.id AND (m.agent = k.agent
     OR k.subject IS NOT NULL AND m.kind <> 'operator' AND m.owner = COALESCE(k.owner, m.owner))"""
 _SIDE_CHANGE = f"{sql.side_payments('vx')} - {sql.side_payments('rx')}"
+# A day on which none of the changed plants is settled says nothing of their gain.
+_PLANTS_SHARE = "MAX(CASE WHEN m.kind = 'renewable' THEN o.settled_share END)"
 
 
 def _net(replay: str) -> str:
@@ -447,7 +451,8 @@ VIEWS["incentive_days"] = View(
       {_day_cost("vd")} - {_day_cost("rd")} AS system_cost_change,
       SUM(CASE WHEN m.kind = 'renewable' THEN o.energy_mwh END) AS energy_mwh,
       {dollars("SUM(px.net - rx.net)")} AS placebo_change,
-      {_day_cost("pd")} - {_day_cost("rd")} AS placebo_cost_change, k.owner
+      {_day_cost("pd")} - {_day_cost("rd")} AS placebo_cost_change, k.owner,
+      {_PLANTS_SHARE} AS settled_share
     FROM {_VARIANTS} CROSS JOIN mss_agent m ON {_MEMBERS}
     CROSS JOIN mss_day rd ON rd.replay_id = r.id
     CROSS JOIN mss_day vd ON vd.replay_id = v.id AND vd.trading_day = rd.trading_day
@@ -458,7 +463,8 @@ VIEWS["incentive_days"] = View(
     LEFT JOIN mss_day pd ON pd.replay_id = p.id AND pd.trading_day = rd.trading_day
     LEFT JOIN {_day_total("pd", "px")}
     GROUP BY r.name, r.published, k.subject, n.name, k.owner, v.name, k.corrected_at, k.lever,
-      y.name, rd.trading_day, rd.schedule_id, vd.schedule_id, pd.schedule_id""",
+      y.name, rd.trading_day, rd.schedule_id, vd.schedule_id, pd.schedule_id
+    HAVING {_PLANTS_SHARE} > 0""",
     key="agent corrected_at system trading_day",
     since="0007",
 )

@@ -34,6 +34,9 @@ class Corrections:
             & (series.issued_at <= series.start)
         )
 
+    def correctors(self, plants: Sequence[str]) -> list[str]:
+        return [name for name in plants if self._changes(name).any()]
+
     def times(self, column: str) -> dict[date, list[ClockTime]]:
         """When a column is corrected, on each day that it is."""
         rows, zone = self._changes(column), self._case.timezone
@@ -78,7 +81,10 @@ class Corrections:
         case = self._case
         rows = self._changes(renewable_named(case, agent).name)
         if not rows.any():
-            remedy = "Give it a row of forecasts.csv with an issued_at after the day-ahead run."
+            remedy = (
+                "Give it a row of forecasts.csv with an issued_at after the day-ahead run, and by "
+                "its interval's start. For later ones, use --delay."
+            )
             if case.derived_forecasts is not None:
                 remedy = "Its forecasts are derived, so change their delay or frequency instead."
             raise InputError([Fault(f"{agent} corrects no forecast that could be moved", remedy)])

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from mss.formats.faults import listing
 from mss.market.case import Case
 from mss.market.errors import Fault, InputError, MssError, MssWarning
 from mss.sequence.checks import check
@@ -60,6 +61,9 @@ class IncentiveStudy:
         asked = pd.DataFrame([(v.subject.name, v.corrected_at) for v in self.variants])
         asked = asked.set_axis(KEYS[:2], axis=1)
         table, days = (base.view(name).merge(asked) for name in ("incentives", "incentive_days"))
+        if unsettled := sorted({*table.agent} - {*days.agent}):
+            problem = f"Every interval of {listing(unsettled)} is left out, so it has no gain"
+            raise InputError([Fault(problem, "Mend the gaps that mss check lists.")])
         replays = {name: runner.db.open_replay(name) for name in table.variant.unique()}
         table = judged(table, lambda name: replays[name].view("runs"))
         self._warn_of_no_change(days)

@@ -5,7 +5,9 @@ from dataclasses import replace
 from functools import cached_property, partial
 from statistics import mean
 
-from mss.forecasting.what_if import revisers, with_issues_moved
+import numpy as np
+
+from mss.forecasting.what_if import LaterIssues, with_issues_moved
 from mss.market.case import Case
 from mss.market.subjects import Subject
 from mss.studies.corrections import Corrections
@@ -20,21 +22,27 @@ _SHIFT_MINUTES = 120
 class TimingVariants:
     def __init__(self, case: Case, subject: Subject) -> None:
         self._case, self._subject = case, subject
-        self.issuers = revisers(case, subject.plants)
+        self._issues = LaterIssues(case, subject.plants)
+        self.issuers = self._issues.revisers
         """The plants that have later issues of their own."""
         metered = case.actuals.position if case.derived_forecasts and case.actuals else {}
         self.habits = {name: habit_of(case, name) for name in subject.plants if name in metered}
         """Of the plants that have derived forecasts."""
 
+    @cached_property
+    def correctors(self) -> list[str]:
+        """Those of the issuers that `at` can move."""
+        return self._corrections.correctors(self.issuers) if self.issuers else []
+
     def base(self) -> Variant:
-        if self.habits and not self.issuers:
+        if self.habits and not self.correctors:
             return Variant(self._subject, _shared(self.habits) or "as given")
         own = self._own_time
         return Variant(self._subject, "as given" if own is None else time_text(own))
 
     def suggested(self) -> Iterator[Variant]:
         """For one plant of a simulated case: others' times of correction, or other habits."""
-        if self.habits and not self.issuers:
+        if self.habits and not self.correctors:
             ((name, own),) = self.habits.items()
             twice_as_often = Habit(max(5, own.every_minutes // 10 * 5), 0)
             sooner = replace(own, delay_minutes=0) if own.delay_minutes else twice_as_often
@@ -47,7 +55,7 @@ class TimingVariants:
         return self.at(times - {self._own_time} or around)
 
     def at(self, times: set[ClockTime]) -> Iterator[Variant]:
-        plants, corrections = self.issuers or self._subject.plants, self._corrections
+        plants, corrections = self.correctors or self._subject.plants, self._corrections
         for at in sorted(times - {self._own_time}):
             delay, make = corrections.delay_minutes(plants, at), corrections.moved
             yield Variant(self._subject, time_text(at), delay, partial(make, plants, at))
@@ -71,6 +79,9 @@ class TimingVariants:
         return self._variant(delay if delay and self.issuers else 0, habits)
 
     def _variant(self, minutes: int, habits: Mapping[str, Habit]) -> Variant | None:
+        shifts = self._issues.shifts(minutes)
+        # No issue moves further than the label says, so that one label is one case.
+        minutes = int(shifts[np.abs(shifts).argmax()]) if len(shifts) else 0
         if not minutes and habits == self.habits:
             return None
         make = partial(_retimed, self._case, self.issuers, minutes, habits)
@@ -80,10 +91,11 @@ class TimingVariants:
             )
             label = _shared(habits) or f"updates {self._change(habits)}"
             return Variant(self._subject, label, round(older), make)
-        moved, updates = _moved(minutes), self._change(habits)
+        moved = "up to " * bool((shifts != minutes).any()) + _moved(minutes)
+        updates = self._change(habits)
         label = f"issues {moved}" + f", updates {updates}" * bool(updates)
         label = f"issues and updates {moved}" if updates == moved else label
-        return Variant(self._subject, label, minutes, make)
+        return Variant(self._subject, label, round(shifts.mean()), make)
 
     def _change(self, habits: Mapping[str, Habit]) -> str:
         """How the derived updates differ from the plants' own, in words."""

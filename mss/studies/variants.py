@@ -6,12 +6,14 @@ from functools import partial
 from itertools import product
 
 from mss.forecasting.obstacles import limitation, obstacle
-from mss.forecasting.what_if import revisers, with_perfect_forecasts, with_plants
+from mss.forecasting.what_if import revisers, with_plants
 from mss.formats.faults import Faults, Place, listing, show_warning
 from mss.market.case import Case
 from mss.market.errors import Fault, InputError
 from mss.market.resources import OPERATOR
 from mss.market.subjects import Subject, company, plant, portfolio
+from mss.sequence.hindsight import with_perfect_forecasts
+from mss.studies.corrections import Corrections
 from mss.studies.levers import FIELDS, label, minutes_of, renewable_named, setting_of, with_errors
 from mss.studies.times import ClockTime, read_times
 from mss.studies.timing import TimingVariants
@@ -130,6 +132,7 @@ def _unnamed(case: Case, levers: _Levers) -> list[Subject]:
         remedy = "Add actuals or later forecasts, or name an --agent."
     else:
         names = [] if levers.every else revisers(case, plants)
+        names = Corrections(case).correctors(names) if names and not levers.delay else names
         names += [] if levers.times else updaters(case)
         problem = f"No renewable of {case.name} corrects a forecast"
         remedy = "Add rows with an issued_at to forecasts.csv, or actuals to derive them from."
@@ -167,7 +170,7 @@ class _Variants:
                 found.append(Variant(subject, vendor.name, 0, make, "forecast", None, errors))
         if not levers and limitation(case, subject.plants, "skill"):
             make = partial(with_perfect_forecasts, case, subject.plants)
-            found.append(Variant(subject, "perfect, without awards", 0, make, "skill", 1.0))
+            found.append(Variant(subject, "perfect, awards scaled", 0, make, "skill", 1.0))
         return found
 
     def _can_act(self, lever: str) -> bool:
@@ -188,7 +191,7 @@ class _Variants:
 
     def _at(self, times: set[ClockTime]) -> Iterator[Variant]:
         timing = self._timing
-        if timing.issuers and (derived := sorted(timing.habits.keys() - timing.issuers)):
+        if timing.correctors and (derived := sorted(timing.habits.keys() - timing.correctors)):
             problem = f"--at does not move the derived forecasts of {listing(derived)}"
             Place().warn(None, problem, "--delay moves those too.")
         return timing.at(times)
@@ -199,11 +202,22 @@ class _Variants:
         for delay, every in product(levers.delay or unset, levers.every or unset):
             if variant := self._timing.delayed(delay, every):
                 found[variant.corrected_at] = variant
-            elif every is None and delay is not None and delay < 0:
-                self._refuse(f"A delay of {delay}", "its derived forecasts are not late")
-            elif every is None and self._timing.issuers:
-                self._refuse("A delay of 0", "it moves no issue, and -60 would be an hour sooner")
+            else:
+                what = f"An update every {every} min" if delay is None else f"A delay of {delay}"
+                self._refuse(what, self._why_unmoved(delay, every))
         return iter(found.values())
+
+    def _why_unmoved(self, delay: int | None, every: int | None) -> str:
+        if delay is not None and self._timing.issuers:
+            if delay == 0:
+                return "it moves no issue, and -60 would be an hour sooner"
+            limit = "just after the day-ahead gate" if delay < 0 else "as their intervals start"
+            return f"its issues already come {limit}, and can move no further"
+        if delay is not None and delay < 0:
+            return "its derived forecasts are not late"
+        habit = [f"every {every} min"] * (every is not None)
+        habit += [f"{delay} min late"] * (delay is not None)
+        return f"its derived forecasts already come {' and '.join(habit)}, so it makes no variant"
 
     def _with_settings(self, lever: str, settings: Iterable[float]) -> Iterator[Variant]:
         case, plants, field = self._case, self._subject.plants, FIELDS[lever]

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mss.forecasting.what_if import revisers, with_issues_moved, with_perfect_forecasts
-from mss.market.clock import NEVER, Grid
-from mss.market.resources import Load, Renewable, Storage
+from mss.forecasting.what_if import revisers, with_issues_moved
+from mss.market.clock import Grid
 from tests.portfolios import START, at_noon, by_hand, portfolio
 
 PRICES = {"day-ahead": [30] * 24, "intraday": [50] * 24, "real-time": [100] * 24}
@@ -59,19 +58,3 @@ def test_repeating_a_forecast_is_no_revision():
     both = {"A": at_noon(5), "B": at_noon(5)}
     update = f"{START} 09:00", {"A": at_noon(5), "B": at_noon(6)}
     assert revisers(portfolio(both, both, PRICES, updates=[update]), ["A", "B"]) == ["B"]
-
-
-def test_perfect_forecasts_replace_awards_and_keep_gaps():
-    case = portfolio(
-        {"L": [None] + [8] * 23},
-        {"W": [4] * 24, "L": [6] * 24, "B": [1] * 24},
-        PRICES,
-        awards={"day-ahead": {"W": [7] * 24, "B": [2] * 24}},
-        renewables=(Renewable(name="W"),),
-        loads=(Load(name="L"),),
-        storage=(Storage(name="B", discharge_mw=2, capacity_mwh=4),),
-    )
-    perfect = with_perfect_forecasts(case, ["B", "L", "W"])
-    known = perfect.forecasts.known(Grid.regular(*case.day_span(START), 60), NEVER)
-    np.testing.assert_array_equal(known, [[np.nan] + [6] * 23, [4] * 24])
-    assert perfect.awards["day-ahead"].columns == ("B",)

@@ -10,7 +10,7 @@ from pytest import approx
 
 import mss
 from mss.market.resources import Load, Renewable, Storage
-from tests.portfolios import at_noon, by_hand, portfolio
+from tests.portfolios import INTRADAY, at_noon, by_hand, portfolio
 from tests.report.cases import HTML_NAME
 
 pytestmark = pytest.mark.filterwarnings("ignore::mss.MssWarning")
@@ -89,8 +89,9 @@ def test_a_load_and_a_battery_stay_out_of_the_price_captured(companies, tmp_path
     assert page.card("Price captured, per MWh").startswith("Two-settlement £27.14 By W alone")
     assert page.card("Price paid, per MWh").startswith("Two-settlement £34.44 By L alone")
     # The days cost 5,040, -720 and -480. The first cosine term is 3,903.2, and t is 12.706.
+    # They have 336, 336 and 432 MWh, so beyond their parts that term is 3,903.2 + 236.1.
     assert page.card("What forecast error cost").startswith(
-        "Two-settlement £3,840 ± 85,901 £3.48 ± 77.81 per MWh"
+        "Two-settlement £3,840 ± 85,901 £3.48 ± 82.52 per MWh"
     )
     assert "1 Jun 2026 £5,040 The other 2 days -£1,200" in page.card("The worst days")
     assert "as there is no intraday market" in page.card("What each lever would save")
@@ -123,8 +124,39 @@ def test_awards_are_pointed_out(tmp_path):
     case = by_hand(awards={"day-ahead": {"W": at_noon(80)}})
     page = Page(mss.replay(case, db=tmp_path / "x.db"), tmp_path)
     error, levers = page.card("What forecast error cost"), page.card("What each lever would save")
-    assert error.startswith("Two-settlement $2,800") and "replace the awards of W" in error
+    # It would sell 80% of 40 MW: 32 x 30 + 8 x 100, in place of 80 x 30 - 40 x 100.
+    assert error.startswith("Two-settlement $3,360") and "Each award of W would keep" in error
     assert "10% high" not in levers and "A day-ahead bias cannot act, as awards override" in levers
+
+
+def test_days_left_out_are_no_observations(tmp_path):
+    """W's error costs 24 x 60 x 70 on each day with a meter. N has none, and B has them all."""
+    case = portfolio(
+        {"W": days(100, 100, 100), "N": days(1, 1, 1)},
+        {"W": days(40, None, 40), "N": days(None, None, None), "B": days(0, 0, 0)},
+        {"day-ahead": days(30, 30, 30), "real-time": days(100, 100, 100)},
+        days=3,
+        market={"gaps": "leave-out"},
+        renewables=(Renewable(name="W", owner="A"), Renewable(name="N", owner="C")),
+        storage=(Storage(name="B", owner="A", capacity_mwh=1, discharge_mw=1),),
+    )
+    replay = mss.replay(case, db=tmp_path / "x.db")
+    for owner in ("A", None):
+        page = Page(replay, tmp_path, owner)
+        error = page.card("What forecast error cost")
+        assert error.startswith("Two-settlement $201,600 $105.00 per MWh")
+        assert "10% less error +$20,160 Day" in page.card("What each lever would save")
+        assert "The other day $100,800" in page.card("The worst days")
+        assert not re.search(r"(?i)\bnan\b", page.text)
+    page = Page(replay, tmp_path, "C")
+    assert not page.card("Net revenue") and "in 72 h that lack" in page.text
+
+
+def test_an_update_within_its_interval_could_come_sooner(tmp_path):
+    late = by_hand("12:05", "12:35", intraday=(INTRADAY.model_copy(update={"lead_minutes": 30}),))
+    page = Page(mss.replay(late, db=tmp_path / "x.db"), tmp_path)
+    levers = page.card("What each lever would save")
+    assert "Updates an hour sooner $0 +$1,500" in levers and "about eight times" in levers
 
 
 def test_a_lever_that_moves_no_money_is_left_out(tmp_path):

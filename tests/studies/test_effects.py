@@ -7,7 +7,7 @@ from pytest import approx
 from scipy.signal import lfilter
 
 import mss
-from mss.store.effects import effects, margin
+from mss.store.effects import effects, margin, per_mwh
 from tests.markets import market, write_market
 from tests.studies.helpers import figures, study_file
 
@@ -31,6 +31,21 @@ def test_the_margin_of_two_days_is_students():
     assert np.isnan(margin([10]))
 
 
+def test_the_margin_per_mwh_is_that_of_a_ratio():
+    """At $3 a MWh, the days are $10 below and above their parts. They average 20 MWh."""
+    assert per_mwh(pd.Series([20, 100]), pd.Series([10, 30])) == approx((3, 12.7062 * 10 / 20))
+    rate, half = per_mwh(pd.Series([20, 0, 0]), pd.Series([10, 0, 0]))
+    assert rate == 2 and np.isnan(half)
+
+
+def test_intervals_per_mwh_cover_a_known_rate():
+    random = np.random.default_rng(0)
+    mwh = random.gamma(2, 50, (500, 28))
+    gains = mwh * (7 + random.standard_normal(mwh.shape))
+    found = np.array([per_mwh(*map(pd.Series, days)) for days in zip(gains, mwh, strict=True)])
+    assert 0.92 < np.mean(np.abs(found[:, 0] - 7) < found[:, 1]) < 0.98
+
+
 @pytest.mark.parametrize(("placebo", "shown"), [(np.nan, True), (60, True), (-120, False)])
 def test_an_effect_within_the_placebo_is_not_shown(placebo, shown):
     days = pd.DataFrame(
@@ -38,6 +53,7 @@ def test_an_effect_within_the_placebo_is_not_shown(placebo, shown):
     )
     days = days.assign(agent="A", corrected_at="x", system="two", placebo_change=placebo)
     days = days.assign(change_by_prices=0, change_by_uplift=0, placebo_cost_change=0)
+    days = days.assign(settled_share=1)
     (row,) = effects(days.assign(system_cost_change=np.arange(9) - 5)).itertuples()
     assert (row.gain_shown, row.saving_shown) == (shown, False)
     assert row.gain_per_mwh == approx(904 / 9 / 50)

@@ -40,7 +40,9 @@ def test_the_hand_example_with_the_default_levers(db):
 def test_late_issues_miss_the_gate_and_early_ones_never_reach_the_day_ahead_market(db):
     table = mss.incentives(by_hand(), delay=[31, -5_000], db=db, workers=1)
     assert by_label(table)["issues 31 min later"] == (-3_000, -3_000)
-    assert by_label(table)["issues 5000 min sooner"] == (-3_000, -500)
+    # From 10:30 and 11:30 back to 12:01 on the eve is 1,349 and 1,409 minutes.
+    assert by_label(table)["issues up to 1409 min sooner"] == (-3_000, -500)
+    assert table.delay_minutes.min() == -1_379
     table = mss.incentives(by_hand(), at="eve 06:00", db=db, workers=1)
     assert by_label(table)["eve 06:00"] == (-3_000, -500)
 
@@ -50,6 +52,23 @@ def test_a_simulated_plants_issues_move_too(db):
     table = mss.incentives("four-hours", agent="EARLY", delay=60, db=db, workers=1)
     assert by_label(table, "change")["issues 60 min later"] == (0, -1_100)
     assert by_label(table, "system_cost_change")["issues 60 min later"] == (1_800, 1_800)
+
+
+def test_a_label_says_how_far_a_held_issue_really_moved(db):
+    """LATE tells at 02:00 of 03:00, and has no meter."""
+    table = mss.incentives("four-hours", agent="LATE", delay=[600, 60], db=db, workers=1)
+    assert by_label(table, "delay_minutes") == {"02:00": (0, 0), "issues 60 min later": (60, 60)}
+
+
+def test_an_issue_within_its_interval_can_come_in_time_for_the_gate(db):
+    """At 11:00 it then knows of 70 MW, and buys 30 back at $50 in place of $100."""
+    table = mss.incentives(by_hand("12:05", "12:35"), delay=-65, db=db, workers=1)
+    assert by_label(table, "change")["issues 65 min sooner"] == (0, 30 * 50)
+
+
+def test_a_delay_that_a_plant_already_has_makes_no_variant():
+    with pytest.raises(mss.InputError, match="already come 60 min late, so it makes no variant"):
+        mss.incentives("wind-and-sun", agent="WIND", delay=60, dry_run=True)
 
 
 def test_derived_updates_move_with_the_issues_that_they_build_on(db):
@@ -138,9 +157,41 @@ def test_a_lever_that_acts_in_part_or_not_at_all_says_so(db):
     with pytest.warns(mss.MssWarning, match="only in part .* 100% of those in day-ahead"):
         table = mss.incentives(awarded, db=db, workers=1)
     assert by_label(table)["100% better"] == (-3_000, 3_000 - 60 * 50)
-    assert by_label(table)["perfect, without awards"] == (1_200, 1_200)
+    assert by_label(table)["perfect, awards scaled"] == (1_200, 1_200)
     with pytest.warns(mss.MssWarning, match="no moved figure crosses the gate"):
         mss.incentives(by_hand(), delay=-5, name="plain", db=db, workers=1)
+
+
+@pytest.mark.filterwarnings("ignore::mss.MssWarning")
+def test_a_day_left_out_is_absent_and_a_real_zero_is_not(any_db):
+    """Each hour that A sells 100 MW and delivers 40 costs $4,200. Z is idle on the second day."""
+    case = portfolio(
+        {"A": [100] * 72, "Z": [100] * 24 + [0] * 24 + [100] * 24, "N": [1] * 72},
+        {
+            "A": [40] * 24 + [None] * 24 + [40] * 6,
+            "Z": [40] * 24 + [0] * 24 + [None] * 24,
+            "N": [None] * 72,
+        },
+        {"day-ahead": [30] * 72, "real-time": [100] * 72},
+        days=3,
+        market={"gaps": "leave-out"},
+    )
+    ask = {"skill": 1, "db": any_db, "workers": 1}
+    table = mss.incentives(case, agent=["A", "Z"], **ask)
+    a, z = table.query("lever == 'skill' and system == 'two'").itertuples()
+    # The hours left out of A's last day are neither made up nor taken for chance.
+    assert (a.days, a.gain_low, a.gain_high) == pytest.approx((2, 15 * 4_200, 15 * 4_200))
+    assert (a.gain_per_mwh_low, a.gain_per_mwh_high, a.gain_shown) == pytest.approx((105, 105, 1))
+    assert (z.days, z.gain_per_day, z.gain_shown) == (2, 50_400, False)
+    assert z.gain_high == pytest.approx(50_400 * (1 + 12.7062))
+
+    totals = mss.open_replay("portfolio", db=any_db).view("agent_totals", system="two")
+    a, z = (totals[totals.agent == name] for name in "AZ")
+    assert a.settled_share.tolist() == [1, 0, 0.25]
+    assert a.iloc[1][["net", "energy", "energy_mwh"]].isna().all()
+    assert z.iloc[1][["net", "energy", "energy_mwh"]].tolist() == [0, 0, 0]
+    with pytest.raises(mss.InputError, match="Every interval of 'N' is left out"):
+        mss.incentives(case, agent="N", **ask)
 
 
 def vendor(hours=48, **mw):

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mss.forecasting.what_if import with_perfect_forecasts
 from mss.market.case import Case
 from mss.report.reader import ReplayReader
+from mss.sequence.hindsight import with_perfect_forecasts
 from mss.sequence.published import daily_totals
-from mss.store.effects import margin
+from mss.store.effects import margin, per_mwh
 
 PRODUCERS = ("renewable", "unit")
 FORECASTERS = ("renewable", "load")
@@ -24,19 +24,15 @@ class Estimate:
     total: float
     margin: float
     """Half the width of its 95% interval. NaN for one day."""
-    mwh: float
+    per_mwh: float
+    per_mwh_margin: float
 
     @classmethod
-    def of(cls, daily: pd.Series, mwh: float) -> "Estimate":
-        return cls(float(daily.sum()), len(daily) * margin(daily), mwh)
-
-    @property
-    def per_mwh(self) -> float:
-        return self.total / self.mwh if self.mwh > 0 else np.nan
-
-    @property
-    def per_mwh_margin(self) -> float:
-        return self.margin / self.mwh if self.mwh > 0 else np.nan
+    def of(cls, daily: pd.Series, days: pd.DataFrame) -> "Estimate":
+        """`days` has the `settled_share` and `energy_mwh` of each day that counts."""
+        daily = daily[days.index]
+        half = len(daily) * margin(daily, days.settled_share)
+        return cls(float(daily.sum(min_count=1)), half, *per_mwh(daily, days.energy_mwh))
 
     @property
     def may_be_zero(self) -> bool:
@@ -44,7 +40,7 @@ class Estimate:
 
 
 class CompanyAccounts:
-    """Money has a row for each day, and a column for each system and agent."""
+    """Money has a row for each day, and a column for each system and agent. NaN is left out."""
 
     def __init__(self, replay: ReplayReader, owner: str | None) -> None:
         case = self.case = replay.case
@@ -61,7 +57,8 @@ class CompanyAccounts:
         rows = replay.view("agent_totals")
         rows = rows[rows.agent.isin(self.agents)]
         self.net = _by_day(rows, "net")
-        self._energy_mwh = _by_day(rows, "energy_mwh")["two"].sum()
+        self._energy_mwh = _by_day(rows, "energy_mwh")["two"]
+        self._settled_share = _by_day(rows, "settled_share")["two"]
 
     def of_kind(self, *kinds: str, among: Collection[str] | None = None) -> list[str]:
         return [name for name in among or self.agents if self.kinds[name] in kinds]
@@ -69,16 +66,21 @@ class CompanyAccounts:
     def daily(self, money: pd.DataFrame, agents: Collection[str]) -> pd.DataFrame:
         """These agents' sum, with a column for each system."""
         systems = [system for system in self.systems if system in money]
-        sums = {system: money[system][list(agents)].sum(axis=1) for system in systems}
+        sums = {system: money[system][list(agents)].sum(axis=1, min_count=1) for system in systems}
         return pd.DataFrame(sums).round(2)
 
     def metered_mwh(self, agents: Collection[str]) -> float:
         """Negative for loads."""
-        return float(self._energy_mwh[list(agents)].sum())
+        return float(self._energy_mwh[list(agents)].sum().sum())
 
-    def forecast_mwh(self, agents: Collection[str]) -> float:
-        """What the renewables among them produced, and the loads used."""
-        return float(self._energy_mwh[self.of_kind(*FORECASTERS, among=agents)].abs().sum())
+    def settled_days(self, agents: Collection[str]) -> pd.DataFrame:
+        """Those on which any of them is settled, with what they produced or, as loads, used."""
+        mwh = self._energy_mwh[list(agents)]
+        days = {
+            "settled_share": self._settled_share[list(agents)].max(axis=1),
+            "energy_mwh": (mwh * np.sign(mwh.sum())).sum(axis=1),
+        }
+        return pd.DataFrame(days).query("settled_share > 0")
 
     def price(self, agents: Collection[str]) -> pd.Series:
         """By system, the net per MWh of producers, or of loads. NaN if they metered nothing."""

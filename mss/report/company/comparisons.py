@@ -48,10 +48,10 @@ def plants(accounts: CompanyAccounts) -> Section:
         chart = style.system_bars(prices.loc[shown], f"Price captured ({currency}/MWh)", "Plant")
         caption = "Net revenue per MWh metered." + selection(len(shown), len(prices), "largest")
         found.parts.append(Chart("price_captured", "Price captured", caption, chart, half=True))
-    own = [name for name in accounts.of_kind(*FORECASTERS) if accounts.forecast_mwh([name]) > 0]
+    own = [name for name in accounts.of_kind(*FORECASTERS) if accounts.metered_mwh([name])]
     if (cost := accounts.error_cost) is not None and len(own) > 1:
         shown = _largest(accounts, own)
-        each = [Lever(n, accounts.daily(cost, [n]), accounts.forecast_mwh([n])) for n in shown]
+        each = [Lever.of(n, accounts.daily(cost, [n]), accounts.settled_days([n])) for n in shown]
         chart = _intervals(each, f"Cost of error ({currency}/MWh)", "Plant")
         caption = "Below zero, its errors earned money." + _INTERVALS * (accounts.case.days > 1)
         caption += selection(len(shown), len(own), "largest")
@@ -92,10 +92,11 @@ def _table(
         )
         figures = {
             "Net MWh": accounts.metered_mwh(agents),
-            "Net": accounts.daily(accounts.net, agents).sum(),
+            "Net": accounts.daily(accounts.net, agents).sum(min_count=1),
             "Price": accounts.price(priced) if priced else np.nan,
         }
         own = pd.DataFrame(figures)
+        own["Net MWh"] = own["Net MWh"].where(own.Net.notna())
         if forecasters := accounts.of_kind(*FORECASTERS, among=agents):
             own = own.join(_errors(accounts, agents, forecasters))
         own.insert(0, "System", own.index.map(system_heading))
@@ -110,8 +111,8 @@ def _errors(accounts: CompanyAccounts, agents: list[str], forecasters: list[str]
         headings = {"charged": "Charged after day-ahead", "cost_caused": "Cost caused"}
         sums = (accounts.daily(accounts.caused(name), forecasters).sum() for name in headings)
         return pd.DataFrame(dict(zip(headings.values(), sums, strict=True)))
-    cost, mwh = accounts.daily(accounts.error_cost, agents), accounts.forecast_mwh(agents)
-    rows = [_columns(Estimate.of(cost[system], mwh), "Cost of error") for system in cost]
+    cost, days = accounts.daily(accounts.error_cost, agents), accounts.settled_days(forecasters)
+    rows = [_columns(Estimate.of(cost[system], days), "Cost of error") for system in cost]
     return pd.DataFrame(rows, cost.columns)
 
 

@@ -38,7 +38,7 @@ class CompanyReport:
 
     def fields(self) -> dict[str, object]:
         """What the page opens with."""
-        owner, days = self._accounts.owner, self._replay.case.days
+        owner, days = self._accounts.owner, len(self._accounts.settled_days(self._accounts.agents))
         cards = opening.cards(self._accounts, self._trading, self._levers)
         key = "This is one day, which gives no interval and proves little." * (days == 1)
         if any(cell.margin for card in cards for row in card.rows.values() for cell in row):

@@ -90,7 +90,7 @@ def against_meters(accounts: CompanyAccounts, trading: Trading) -> Section:
 
     cost = accounts.error_cost if case.is_published else accounts.caused("charged")
     assert cost is not None
-    cost = cost.T.groupby(level="agent").max().T[agents]
+    cost = cost.T.groupby(level="agent").max().T[agents].dropna(axis=1, how="all")
     shown = cost.sum().abs().nlargest(_MOST_CHARTS).index
     which = selection(len(shown), len(agents), "whose errors moved the most money")
     for agent in shown if len(agents) > 1 or case.days == 1 else ():

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from mss.forecasting.obstacles import limitation, obstacle
-from mss.forecasting.what_if import revisers, with_issues_moved, with_plants
+from mss.forecasting.what_if import LaterIssues, revisers, with_issues_moved, with_plants
 from mss.market.case import Case
-from mss.report.company.accounts import CompanyAccounts, Estimate
+from mss.report.company.accounts import FORECASTERS, CompanyAccounts, Estimate
 from mss.report.effects import described
 from mss.report.wording import listed
 from mss.store.effects import effects
@@ -23,15 +23,24 @@ class Lever:
     label: str
     gain: pd.DataFrame
     """A row for each day, and a column for each system."""
-    mwh: float
-    """What the agents whose forecasts it changes metered."""
+    days: pd.DataFrame
+    """The `settled_share` and `energy_mwh` of the agents whose forecasts it changes, by day."""
     kind: str = "skill"
     """As in the `lever` column of `incentives`."""
     within_noise: frozenset[str] = frozenset()
     """The systems under which a placebo moved as much."""
 
+    @classmethod
+    def of(cls, label: str, gain: pd.DataFrame, days: pd.DataFrame, kind: str = "skill") -> "Lever":
+        """Without the days on which none of those agents is settled."""
+        return cls(label, gain.loc[days.index], days, kind)
+
+    @property
+    def mwh(self) -> float:
+        return float(self.days.energy_mwh.sum())
+
     def under(self, system: str) -> Estimate:
-        return Estimate.of(self.gain[system], self.mwh)
+        return Estimate.of(self.gain[system], self.days)
 
     def repeats(self, other: "Lever") -> bool:
         return self.kind == other.kind and self.gain.equals(other.gain)
@@ -63,15 +72,15 @@ class CompanyLevers:
         if variants.empty:
             return {}
         every_day, levers = replay.view("incentive_days"), {}
-        for row in variants.to_dict("records"):
+        for row in variants[variants.variant.isin(every_day.variant)].to_dict("records"):
             days = every_day[every_day.variant == row["variant"]]
             gain = days.pivot(index="trading_day", columns="system", values="change")
-            mwh = days.energy_mwh[days.system == "two"].sum()
+            sizes = days[days.system == "two"].set_index("trading_day")
             noisy = effects(days).query("0 < abs(gain_per_day) <= gain_noise").system
             who = "" if self._is_of_all(row) else f"{row['agent']}: "
             label = f"{who}{'with ' * (row['lever'] == 'forecast')}{described(row)}"
             label = label if who else label[0].upper() + label[1:]
-            figures = gain[accounts.systems].round(2), mwh, row["lever"], frozenset(noisy)
+            figures = gain[accounts.systems].round(2), sizes, row["lever"], frozenset(noisy)
             levers[row["variant"]] = Lever(label, *figures)
         return levers
 
@@ -81,7 +90,8 @@ class CompanyLevers:
         accounts, rows = self._accounts, self.variants
         if accounts.error_cost is not None:
             gain = accounts.daily(accounts.error_cost, accounts.agents)
-            return Lever("Perfect forecasts", gain, accounts.forecast_mwh(accounts.agents))
+            days = accounts.settled_days(accounts.of_kind(*FORECASTERS))
+            return Lever.of("Perfect forecasts", gain, days) if len(days) else None
         rows = rows[(rows.lever == "skill") & (rows.setting == 1)].to_dict("records")
         return next((self.stored[row["variant"]] for row in rows if self._is_of_all(row)), None)
 
@@ -115,8 +125,10 @@ class CompanyLevers:
 
     def _tried(self, kind: str, label: str, change: _Change) -> Lever:
         accounts, plants = self._accounts, self._accounts.of_kind("renewable")
+        if kind == "timing" and (LaterIssues(accounts.case, plants).shifts(-60) != -60).any():
+            label = label.replace("an hour", "up to an hour")  # The day-ahead gate holds some.
         gain = accounts.daily(accounts.gain(change(accounts.case, plants)), accounts.agents)
-        return Lever(label, gain, accounts.forecast_mwh(plants), kind)
+        return Lever.of(label, gain, accounts.settled_days(plants), kind)
 
 
 def _better(case: Case, plants: list[str]) -> Case:

@@ -21,6 +21,8 @@ _MOST_DAYS, _MOST_LEVERS = 5, 6
 
 def cards(accounts: CompanyAccounts, trading: Trading, levers: CompanyLevers) -> list[Card]:
     """Without those that mean nothing for a company of its kinds."""
+    if accounts.settled_days(accounts.agents).empty:
+        return []
     every = (
         _revenue(accounts),
         _price(accounts, trading, "Price captured", accounts.of_kind(*PRODUCERS)),
@@ -37,7 +39,7 @@ def daily_cost(accounts: CompanyAccounts, levers: CompanyLevers) -> tuple[str, p
     """What days are judged by: the cost of error or, if that needs a solve, the later charges."""
     if levers.perfect:
         return "Cost of forecast error", levers.perfect.gain
-    if accounts.causes.empty:
+    if accounts.case.is_published or accounts.causes.empty:
         return None
     charged = accounts.daily(accounts.caused("charged"), accounts.of_kind(*FORECASTERS))
     return "Charged after the day-ahead market", charged
@@ -88,7 +90,8 @@ def _revenue(accounts: CompanyAccounts) -> Card:
         notes = [f"For {listed(energy)}, and the trades of {_whose(accounts, storage)}."]
     if not buys and accounts.of_kind("unit"):
         notes.append("Before fuel and other costs.")
-    if "multi" in net and (more := Estimate.of(net.multi - net.two, 0)).total:
+    days = accounts.settled_days(accounts.agents)
+    if "multi" in net and abs((more := Estimate.of(net.multi - net.two, days)).total) > 0:
         amount = _with_margin(abs(more.total), more.margin, currency, None)
         way = "better" if more.total > 0 else "worse"
         chance = ", which may be chance" * more.may_be_zero
@@ -117,7 +120,7 @@ def _cell(lever: Lever, system: str, currency: Currency, *, signed: bool = False
     each = lever.under(system)
     sign = "+" * (signed and each.total >= 0.005)
     per_mwh = ""
-    if each.mwh > 0 and not signed:
+    if lever.mwh > 0 and not signed:
         per_mwh = f"{_with_margin(each.per_mwh, each.per_mwh_margin, currency, 2)} per MWh"
     text = sign + currency.amount(each.total)
     return Cell(text, _margin(each.margin), per_mwh, faint=lever.may_be_zero(system))
@@ -134,8 +137,8 @@ def _error(accounts: CompanyAccounts, levers: CompanyLevers) -> Card | None:
     awarded = {name for awards in case.awards.values() for name in awards.columns}
     if bidders := [name for name in own if name in awarded]:
         notes.append(
-            f"They would replace the awards of {_whose(accounts, bidders)}, so this includes any "
-            "choice to bid away from the forecast."
+            f"Each award of {_whose(accounts, bidders)} would keep its share of the forecast, or "
+            "be the meter if there was no forecast."
         )
     if earned := [name for name, cost in perfect.gain.sum().items() if cost <= -0.005]:
         under = f"under {listed([system_title(name) for name in earned])} "
