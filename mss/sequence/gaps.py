@@ -48,7 +48,7 @@ class _Gaps:
     def refuse(self) -> None:
         if self._missing:
             remedy = (
-                'Mend the files, or set gaps = "leave-out" under [market]. '
+                'Mend the files, change start and days, or set gaps = "leave-out" under [market]. '
                 f"That leaves out {self._energy()}."
             )
             *first, last = self._problems()

@@ -44,7 +44,6 @@ def on(days, figure, otherwise):
 
 
 REFUSED = {
-    "no day-ahead award on 2026-06-04, yet": ("B", {"award": on([4], np.nan, BATTERY)}),
     # Reversed, it gains 6 MWh a day. Nine days of that and one morning make 94.
     "gives out 60 MWh more .* a day is 40 MWh": ("B", {"meter": -BATTERY, "award": -BATTERY}),
     "gives out 94 MWh more .* capacity_mwh is 40": (
@@ -56,7 +55,6 @@ REFUSED = {
     "and its day-ahead awards 3.08333 MW": ("B", {"meter": BATTERY / 4}),
     "reaches 20,000 MW": ("B", {"meter": 1000 * BATTERY, "award": None}),
     "shares of capacity": ("W", {"forecast": WIND / 100}),
-    "are the day-ahead ones on 2026-06-09": ("real-time", {"real": on([9], PRICE, PRICE + 1)}),
 }
 
 
@@ -95,6 +93,8 @@ def test_sound_data_raises_no_alarm(name):
 
 
 ODD = {
+    "no day-ahead award on 2026-06-04, yet": {"award": on([4], np.nan, BATTERY)},
+    "are the day-ahead ones on 2026-06-09": {"real": on([9], PRICE, PRICE + 1)},
     r"'B' \(20 MW\) settles in real time only": {"award": None},
     "stays at 0 MW for 48 h from 2026-06-04 00:00": {"wind": on([4, 5], 0, WIND)},
     "stays at -0.1 MW for 240 h": {"wind": np.full(240, -0.1)},

@@ -8,6 +8,7 @@ import pytest
 
 from mss.formats import init_case, make_case, read_case, with_options, write_case
 from mss.market.errors import InputError, MssWarning
+from mss.sequence.checks import check
 from mss.sequence.published import daily_totals
 from mss.store.inputs import pack, unpack
 from tests.formats.helpers import contents, faults_of, make, only_fault, write_files
@@ -217,10 +218,14 @@ def test_without_days_it_takes_every_day_of_its_files(tmp_path):
     assert read_case(tmp_path, days=1).days == read_case(days_of(tmp_path, "days = 1")).days == 1
 
 
-@pytest.mark.parametrize("short", [{"metered": 60}, {"priced": 48}])
-def test_metered_time_that_is_left_over_is_warned_of(tmp_path, short):
+def test_metered_time_that_is_left_over_is_warned_of(tmp_path):
     with pytest.warns(MssWarning, match="ends with 2026-06-02.*set days = 2"):
-        assert read_case(days_of(tmp_path, **short)).days == 2
+        assert read_case(days_of(tmp_path, metered=60)).days == 2
+
+
+def test_prices_that_end_early_are_a_gap_and_drop_no_day(tmp_path):
+    with pytest.raises(InputError, match="no price for 2026-06-03 23:00 to 2026-06-04 00:00"):
+        check(read_case(days_of(tmp_path, priced=71)))
 
 
 def test_without_a_start_it_says_where_the_meters_begin(tmp_path):

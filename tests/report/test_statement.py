@@ -133,7 +133,7 @@ def test_a_statement_in_excel_has_numbers_dates_and_a_sheet_for_each_system(acme
     names = "a.xlsx", "a.csv", "a.csv", "a.pdf"
     assert [run(*command, name).status for name in names] == [0, 0, 2, 2]
     book = openpyxl.load_workbook("a.xlsx")
-    assert book.sheetnames == ["two-settlement", "multi-settlement"]
+    assert book.sheetnames == ["two-settlement", "multi-settlement", "warnings"]
     sheet = book.worksheets[0]
     noon = {heading.value: cell for heading, cell in zip(sheet[1], sheet[14], strict=True)}
     assert (noon["local_time"].value, noon["net"].value) == (datetime(2026, 10, 25, 11), -1500)

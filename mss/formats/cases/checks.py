@@ -61,9 +61,9 @@ def check_portfolio(
     faults.doubt(doubts(case, forecasts, meters, partial(_place_of, system), awards), trusted)
     faults.raise_if_any()
     daily = DailyChecks(case, meters)
-    faults.doubt(daily.doubts(prices, awards), trusted)
+    faults.doubt(daily.doubts(), trusted)
     faults.raise_if_any()
-    daily.warn()
+    daily.warn(prices, awards)
     for read in forecasts, *awards.values():
         plausibility.warn_of_odd_figures(case, read)
     plausibility.warn_of_odd_actuals(case, meters)

@@ -13,6 +13,7 @@ from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.clock import NEVER, local_minute, local_text
 from mss.market.resources import Agent, Storage
+from mss.market.series import Series
 
 IDLE_SHARE = 0.1
 """Of an agent's peak: more than it draws for its own needs."""
@@ -31,23 +32,25 @@ class DailyChecks:
         *self._first_hours, self._hours = ((self._midnights - case.first_minute) // 60).tolist()
         self._metered_mw = hourly_mw(meters.series, case.first_minute, self._hours)
 
-    def doubts(
-        self, prices: Mapping[str, SeriesFile], awards: Mapping[str, SeriesFile]
-    ) -> Iterator[Doubt]:
-        day_ahead, *_, real_time = (process.name for process in self._case.processes)
-        yield from self._copied_prices(prices[day_ahead], real_time, prices[real_time])
+    def doubts(self) -> Iterator[Doubt]:
+        awarded = self._case.awards.get(self._case.processes[0].name, Series.empty()).position
         for agent in self._without_forecasts():
-            if day_ahead in awards and agent.name in awards[day_ahead].series.position:
-                yield from self._days_without_awards(agent.name, awards[day_ahead])
-            elif not agent.rating_mw and (mw := self._peak_mw(agent.name)) > _LARGEST_PLANT_MW:
+            is_unchecked = not (agent.rating_mw or agent.name in awarded)
+            if is_unchecked and (mw := self._peak_mw(agent.name)) > _LARGEST_PLANT_MW:
                 problem = f"It reaches {mw:,.0f} MW, which hardly any one plant can"
                 yield self._of_meter(agent.name, problem, f"{CHECK_UNIT} Or give its rating.")
             if isinstance(agent, Storage):
                 yield from self._energy_from_nothing(agent)
 
-    def warn(self) -> None:
+    def warn(self, prices: Mapping[str, SeriesFile], awards: Mapping[str, SeriesFile]) -> None:
+        """Of what real markets can have too, such as a battery's day in real time alone."""
         case = self._case
-        awarded = {name for awards in case.awards.values() for name in awards.columns}
+        day_ahead, *_, real_time = (process.name for process in case.processes)
+        self._warn_of_copies(prices[day_ahead], real_time, prices[real_time])
+        for agent in self._without_forecasts():
+            if day_ahead in awards and agent.name in awards[day_ahead].series.position:
+                self._warn_of_days_without_awards(agent.name, awards[day_ahead])
+        awarded = {name for each in case.awards.values() for name in each.columns}
         if names := [each.name for each in self._without_forecasts() if each.name not in awarded]:
             sizes = listing(names, show=lambda name: f"{name!r} ({self._peak_mw(name):,.4g} MW)")
             problem = f"With no awards, all the energy of {sizes} settles in real time only"
@@ -67,7 +70,7 @@ class DailyChecks:
             if each.name in self._metered_mw and each.name not in case.forecasts.position
         ]
 
-    def _copied_prices(self, ahead: SeriesFile, process: str, read: SeriesFile) -> Iterator[Doubt]:
+    def _warn_of_copies(self, ahead: SeriesFile, process: str, read: SeriesFile) -> None:
         """Flat prices are let pass, since only a made-up case has them."""
         first = self._case.first_minute
         before, after = (hourly_mw(each.series, first, self._hours) for each in (ahead, read))
@@ -78,10 +81,10 @@ class DailyChecks:
             if is_copy.any():
                 problem = f"The {process} prices are the day-ahead ones on {self._days(is_copy)}"
                 remedy = "Check that it is the right file and column."
-                yield Doubt(process, read.place_of(bus), None, problem, remedy)
+                read.place_of(bus).warn(None, problem, remedy)
                 return
 
-    def _days_without_awards(self, name: str, read: SeriesFile) -> Iterator[Doubt]:
+    def _warn_of_days_without_awards(self, name: str, read: SeriesFile) -> None:
         series = read.series
         is_given = ~np.isnan(series.mw_of(name))
         spans = zip(self._midnights, self._midnights[1:], strict=False)
@@ -91,7 +94,7 @@ class DailyChecks:
         if is_absent.any() and is_given.any():
             problem = f"It has no day-ahead award on {self._days(is_absent)}, yet its meter moves"
             remedy = "Add those days' awards, or a row of 0 MW for a day that had none."
-            yield Doubt(name, read.place_of(name), name, problem, remedy)
+            read.place_of(name).warn(name, problem, remedy)
 
     def _energy_from_nothing(self, storage: Storage) -> Iterator[Doubt]:
         """Losses make a storage take more than it gives, so a reversed meter gives more."""

@@ -67,8 +67,7 @@ def names_to_trust(case: Case) -> list[str]:
     awards = {process: SeriesFile(each, "awards") for process, each in case.awards.items()}
     names = {doubt.name for doubt in doubts(case, forecasts, actuals, lambda *_: Place(), awards)}
     if actuals and case.is_published:
-        prices = {process: SeriesFile(each, "prices") for process, each in case.prices.items()}
-        names.update(doubt.name for doubt in DailyChecks(case, actuals).doubts(prices, awards))
+        names.update(doubt.name for doubt in DailyChecks(case, actuals).doubts())
     by_process = (*case.prices.values(), *case.awards.values())
     for series in filter(None, (case.forecasts, case.actuals, *by_process)):
         order = np.lexsort((series.start, series.issued_at))

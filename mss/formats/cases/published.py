@@ -38,9 +38,9 @@ def ask_for_start(meters: SeriesFile, zone: str, faults: Faults) -> None:
     faults.add(Place(meters.file), None, problem, remedy)
 
 
-def whole_days(case: Case, *series: Series) -> int:
-    """How many days from the case's start run to their end in all these series. At least one."""
-    end = max(min(each.end for each in series), case.first_minute)
+def whole_days(case: Case, meters: Series) -> int:
+    """How many days from the case's start are metered to their end. At least one."""
+    end = max(meters.end, case.first_minute)
     return max((to_datetime(end, case.timezone).date() - case.start).days, 1)
 
 
@@ -49,7 +49,7 @@ def warn_of_days_left(case: Case, meters: SeriesFile) -> None:
     if meters.series.end > _midnight(case.last_day + timedelta(days=1), case):
         problem = (
             f"The meters run to {local_text(meters.series.end, case.timezone)}, but the replay "
-            f"ends with {case.last_day}, the last whole day that has both meters and prices"
+            f"ends with {case.last_day}, their last whole day"
         )
         Place(meters.file).warn(
             None, problem, f"If that is meant, set days = {case.days} beside start."

@@ -148,9 +148,6 @@ def _published(inputs: Inputs, portfolio: PortfolioSystem, options: Mapping[str,
         faults.raise_if_any()
     if currency:
         case = replace(case, market=case.market.model_copy(update={"currency": currency}))
-    if takes_all_days:
-        ends = (case.prices[process.name] for process in (case.processes[0], case.processes[-1]))
-        case = replace(case, days=published.whole_days(case, meters.series, *ends))
     check_portfolio(case, portfolio, forecasts, meters, prices, awards, document.files.trusted)
     if takes_all_days:
         published.warn_of_days_left(case, meters)
