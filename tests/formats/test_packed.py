@@ -46,19 +46,19 @@ def parquet(index=False):
 @pytest.mark.parametrize(
     ("name", "data", "file"),
     [
-        ("forecasts.parquet", parquet(), ""),
+        ("forecasts.parquet", parquet(), "*.parquet"),
         ("f.parquet", parquet(index=True), "f.parquet"),
-        ("Forecasts.ZIP", zipped(f_csv=FORECASTS, readme_txt="Hello"), ""),
+        ("Forecasts.ZIP", zipped(f_csv=FORECASTS, readme_txt="Hello"), "forecasts.zip"),
         ("f.zip", zipped(a_csv=FORECASTS, b_csv="other"), "f.zip/a.*"),
-        ("forecasts.csv.gz", gzip.compress(FORECASTS.encode("utf-16")), ""),
-        ("f.xlsx", workbook(Sheet1="", Sheet2=FORECASTS), "f.xlsx"),
+        ("forecasts.csv.gz", gzip.compress(FORECASTS.encode("utf-16")), "*.gz"),
+        ("f.xlsx", workbook(Sheet1="", Notes=FIRST, Sheet2=FORECASTS), "f.xlsx"),
         ("F.XLSX", workbook(Old=FORECASTS.replace("100", "9"), New=FORECASTS), "f.xlsx/new"),
         ("f.xlsx", workbook(a=FIRST, b=SECOND), "*.xlsx/*"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_packed_file_is_read_as_its_table(tmp_path, name, data, file):
-    folder = make(tmp_path / "packed", f'forecasts.file = "{file}"' * bool(file), forecasts=None)
+    folder = make(tmp_path / "packed", f'forecasts.file = "{file}"', forecasts=None)
     packed = read_case(write_files(folder, {name: data}))
     assert contents(packed) == contents(read_case(make(tmp_path / "plain")))
 
@@ -76,7 +76,8 @@ def test_a_packed_file_is_read_as_its_table(tmp_path, name, data, file):
 )
 def test_a_damaged_or_huge_one_is_refused(tmp_path, monkeypatch, name, data, problem):
     monkeypatch.setattr(limits, "TABLE_BYTES", 10_000)
-    fault = only_fault(write_files(make(tmp_path, forecasts=None), {name: data}))
+    folder = make(tmp_path, f'forecasts.file = "{name}"', forecasts=None)
+    fault = only_fault(write_files(folder, {name: data}))
     assert (fault.file, problem in fault.problem) == (name, True)
 
 
@@ -85,6 +86,7 @@ def test_a_damaged_or_huge_one_is_refused(tmp_path, monkeypatch, name, data, pro
     [
         ("f.xlsx", workbook(a=FIRST, b=SECOND), 'Name one, as in "f.xlsx/a", or all'),
         ("f.xlsx", workbook(a=""), "It is empty"),
+        ("f.xlsx/Jul", workbook(July=FIRST), "It has no sheet 'Jul'. Did you mean 'July'"),
         ("f.xlsx", FORECASTS, "cannot be read as a workbook"),
         (
             "f.xlsx/*",
@@ -92,7 +94,7 @@ def test_a_damaged_or_huge_one_is_refused(tmp_path, monkeypatch, name, data, pro
             "f.xlsx/b, row 2, column L",
         ),
     ],
-    ids=["several sheets", "none", "text", "a bad cell"],
+    ids=["several sheets", "none", "misspelt", "text", "a bad cell"],
 )
 def test_a_workbook_that_is_unclear_is_refused(tmp_path, file, data, text):
     folder = make(tmp_path, f'forecasts.file = "{file}"', forecasts=None)
@@ -115,6 +117,11 @@ def test_files_that_differ_in_digits_get_one_table_to_paste(tmp_path, files, pat
     advice = only_fault(write_files(make(tmp_path), files)).remedy.splitlines()[1:]
     assert advice == ["  [[actuals]]", f'  file = "{pattern}"']
     assert read_case(make(tmp_path, "\n".join(advice))).actuals.mw[:, 0].tolist() == [100, 1200.5]
+
+
+def test_only_csv_files_are_read_unasked(tmp_path):
+    fault = only_fault(write_files(make(tmp_path), {"actuals.parquet": parquet()}))
+    assert fault.remedy.endswith('[[actuals]]\n  file = "actuals.parquet"')
 
 
 def test_the_files_of_a_pattern_are_asked_about_once(tmp_path):

@@ -9,11 +9,11 @@ from glob import escape
 from typing import NamedTuple
 
 from mss.formats.cases.headings import expected
-from mss.formats.cells.files import fold, squash
+from mss.formats.cells.files import FOR_PEOPLE, fold, squash
 from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.source import CaseSource
 from mss.formats.faults import Faults, Place
-from mss.formats.layout import BY_PROCESS, RECORD_TABLES, REMARKS, TIME_HEADINGS, columns_of
+from mss.formats.layout import BY_PROCESS, RECORD_TABLES, TIME_HEADINGS, columns_of
 from mss.formats.series import price_settings
 from mss.market.errors import InputError
 
@@ -27,7 +27,6 @@ _OTHER_WORDS = {
     "prices": ("lmp", "lmps", "lbmp", "spp"),
     "awards": ("positions", "nominations"),
 }
-_FOR_PEOPLE = (*REMARKS, "readme", "read_me", "about", "license", "licence", "requirements")
 _NOT_TEXT = (".xlsx", ".xlsm", ".xls", ".parquet", ".zip", ".gz")
 _DIGITS = re.compile(r"(\d+)")
 _IF_MEANT = "If that is meant, list it in ignore under [files]"
@@ -54,7 +53,7 @@ def account_for_unread(
     """
 
     def is_read(entry: str) -> bool:
-        return entry in read or settings.ignores(entry) or _stem(entry) in _FOR_PEOPLE
+        return entry in read or settings.ignores(entry) or _stem(entry) in FOR_PEOPLE
 
     alike: defaultdict[tuple[str, _Guess], list[str]] = defaultdict(list)
     for entry, headings in source.unread(is_read):

@@ -13,7 +13,10 @@ import chardet
 
 from mss.formats import limits
 from mss.formats.faults import Place, quoted, refusal
+from mss.formats.layout import REMARKS
 
+FOR_PEOPLE = (*REMARKS, "readme", "read_me", "about", "license", "licence", "requirements")
+"""The names of files and sheets that hold no data."""
 _UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 _WORD_BEYOND_ASCII = re.compile(rb'[^\s,;"\x80-\xff]{0,30}+[\x80-\xff][^\s,;"]{0,29}')
 # No other code page's letter would stand where £ or € does in £/MWh.

@@ -13,7 +13,7 @@ from typing import Any
 import openpyxl
 
 from mss.formats import limits
-from mss.formats.cells.files import check_size, reporting
+from mss.formats.cells.files import FOR_PEOPLE, check_size, fold, reporting
 from mss.formats.cells.formulas import Results
 from mss.formats.cells.numbers import StoredNumber, number_text
 from mss.formats.cells.settings import FileSettings
@@ -41,7 +41,7 @@ def open_sheets(path: Path) -> Iterator["Sheets"]:
 
 
 def sheet_titles(path: Path) -> list[str]:
-    """Of those that hold something."""
+    """Of those that hold something other than notes."""
     with open_sheets(path) as sheets:
         return sheets.filled()
 
@@ -95,7 +95,7 @@ class Sheets:
         return next((cells for _, cells in lines if any(cells)), [])
 
     def filled(self) -> list[str]:
-        return list(filter(self.first_row, self.titles))
+        return [t for t in self.titles if fold(t) not in FOR_PEOPLE and self.first_row(t)]
 
     def only(self) -> str:
         """Several are never read unasked: one may have forecasts, and the next what was metered."""

@@ -14,12 +14,10 @@ from mss.formats.cells.packed import DataFile, is_workbook, members, split
 from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.table import Expected, Table, read_csv
 from mss.formats.faults import matches, quoted, refusal
-from mss.formats.layout import TIME_HEADINGS
 from mss.market.bundled import DATA
 from mss.market.errors import Fault, InputError, nearest
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".zip", ".gz")
-_OF_SERIES = (".parquet", ".zip", ".csv.gz")
 _TITLE_LINES = 8
 _HIDDEN = (".", "~$")
 """The second begins the name of the lock that a spreadsheet keeps beside an open file."""
@@ -128,9 +126,7 @@ class Folder(CaseSource):
         return max((re.split("[,;\t|]", line) for line in lines), key=len, default=[])
 
     def find(self, table: str) -> list[str]:
-        names = [self.label(table), *(table + end for end in _OF_SERIES if table in TIME_HEADINGS)]
-        path = next(filter(None, (find(self.folder, name) for name in names)), None)
-        return self._unpacked(path.name) if path else []
+        return [path.name] if (path := find(self.folder, self.label(table))) else []
 
     def matching(self, pattern: str) -> list[str]:
         pattern, within = split(self.folder, pattern)
@@ -150,7 +146,9 @@ class Folder(CaseSource):
         if within and is_workbook(self.folder / file):
             from mss.formats.cells.sheets import sheet_titles
 
-            names = [each for each in sheet_titles(self.folder / file) if matches(each, [within])]
+            titles = sheet_titles(self.folder / file)
+            if not (names := [each for each in titles if matches(each, [within])]):
+                raise refusal(file, f"It has no sheet {quoted(within)}", nearest(within, titles))
         else:
             names = members(self.folder / file, within)
         return [f"{file}/{name}" for name in names] if within or len(names) > 1 else [file]

@@ -155,7 +155,7 @@ def _check_overlaps(
     repeated: dict[int, tuple[int, str]] = {}
     for name in names:
         mw = np.concatenate([part.series.mw_of(name) for part in parts])
-        earlier, later = _clashes(times, order[~np.isnan(mw[order])])
+        earlier, later = _clashes(times, order[np.isfinite(mw[order])])
         is_same = (mw[earlier] == mw[later]) & (times[:, earlier] == times[:, later]).all(axis=0)
         is_far = ~matters[later]
         if (is_lost := ~is_same & is_far).any():

@@ -117,10 +117,10 @@ class PieceReader:
         place = Place(table.file)
         self._stamps = Stamps(self._times, self._zones, used, minutes, place, columns.faults)
         bad_cells.release(lambda at: self._matters(rows.numbers.searchsorted(at.row or 0)))
-        if columns.kind in BY_PROCESS:
-            rows.values[np.isinf(rows.values)] = np.nan
         if rows.twins is not None:
             self._check_twins(rows.twins)
+        if columns.kind in BY_PROCESS:
+            rows.values[np.isinf(rows.values)] = np.nan
 
     def pieces(self) -> list[Piece]:
         rows, stamps = self._rows, self._stamps
@@ -223,8 +223,9 @@ class PieceReader:
 
     def _check_twins(self, short: Floats) -> None:
         rows, long, header = self._rows, self._rows.values[:, 0], self._table.header
-        differing = np.flatnonzero(~np.isclose(long, short, rtol=0, atol=0, equal_nan=True))
-        for row in islice(filter(self._matters, differing), 1):
+        differs = ~np.isclose(long, short, rtol=0, atol=0, equal_nan=True)
+        is_read = ~(np.isinf(long) | np.isinf(short))
+        for row in islice(filter(self._matters, np.flatnonzero(differs & is_read)), 1):
             problem = (
                 "Its prices for long and short positions differ, first in row "
                 f"{rows.numbers[row]}. mss settles both at one real-time price, so choose "
@@ -232,7 +233,7 @@ class PieceReader:
                 "(short)"
             )
             self._columns.ask(problem, price=BLANK)
-        long[differing] = np.nan
+        long[differs] = np.nan
 
     def _heading(self, role: str, row: int | np.integer | None = None) -> str:
         """As the file has it."""
