@@ -132,6 +132,7 @@ class _Draws:
                 capacity_mw=self.pick(None, 100),
                 forecast_skill=self.pick(0, 0, 0, 0.4, 1, -1),
                 forecast_bias_pct=self.pick(0, 0, 0, 30, -15),
+                update_delay_minutes=self.pick(None, 20, 90) if self.derives else None,
                 **own,
             )
 

@@ -132,7 +132,7 @@ class Forecasts:
         return times
 
     def _derive(self, mw: Floats, ticks: Grid, at: Minute) -> None:
-        """Each forecaster's derived issue, in place. The next hour follows the latest meter."""
+        """Each forecaster's derived issue, in place. An operator's next hour follows the meter."""
         case, default = self._case, self._case.derived_forecasts
         assert default is not None and case.actuals is not None
         agents, step = case.forecasters, case.actuals.step_minutes
@@ -140,7 +140,8 @@ class Forecasts:
         delay = given(agents, "update_delay_minutes", default.update_delay_minutes)
         reported_at = at - (at - case.updates_from) % every - delay
         own_mw = self._persisted(mw, ticks, at, every, reported_at, reported_at)
-        if ((every != step) | (delay != 0)).any() and (soon := ticks.starts < at + 60).any():
+        soon = (ticks.starts < at + 60) & (not case.is_published)
+        if ((every != step) | (delay != 0)).any() and soon.any():
             read_at = np.full(every.shape, at - (at - case.first_minute) % step)
             metered_mw = self._persisted(mw, ticks, at, 0 * every + step, read_at, reported_at)
             own_mw[:, soon] = metered_mw[:, soon]

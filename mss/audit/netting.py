@@ -20,9 +20,9 @@ class Deviation(NamedTuple):
 
     @classmethod
     def of(cls, case: Case, span: slice, old: Schedule, new: Schedule, owed_mw: Floats) -> Self:
-        """Only a plant that sells more or a load that needs less has a surplus of its own."""
+        """A plant's surplus is what its old forecast could not have sold. A load's needs less."""
         rows, hours = case.rows, new.grid.hours
-        more_mw = np.where(rows.sign > 0, new.mw, -new.available_mw) - old.mw
+        more_mw = np.where(rows.sign > 0, new.mw - old.available_mw, -new.available_mw - old.mw)
         more_mw *= (rows.mask("owes_uplift") & ~rows.mask("made_whole"))[:, None]
         return cls(span, *(with_operator(mw.clip(0) * hours) for mw in (owed_mw, more_mw)))
 

@@ -20,8 +20,8 @@ from mss.settlement.positions import Move, SettlementWindow
 
 @lru_cache(maxsize=4)
 def ties_in(case: Case, source: Move | Schedule) -> Ties:
-    flow_mw = source.after.flow_mw if isinstance(source, Move) else source.flow_mw
-    return Ties(case, source.available_mw, source.line_available_mw, flow_mw)
+    held = source.after if isinstance(source, Move) else source
+    return Ties(case, held.available_mw, source.line_available_mw, held.flow_mw)
 
 
 def reserve_prices(case: Case, source: Move | Schedule, price: Floats) -> Floats:

@@ -11,16 +11,19 @@ import numpy as np
 from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
 from mss.market.noise import without_noise
-from mss.settlement.positions import Move
+from mss.settlement.positions import Position
 
 
-def surplus_mwh(case: Case, move: Move) -> Floats:
-    """[agent, interval]: what a seller has and sells beyond its position, or a load needs less.
+def surplus_mwh(before: Position, after: Position) -> Floats:
+    """[agent, interval]: a seller's sales beyond all it had, or what a load no longer needs.
 
-    Output that is curtailed is no surplus, and nor is load that is shed or priced out.
+    Between its position and its forecast, it is the price or the operator that moves an agent. So
+    output that is curtailed or called up is no surplus, and nor is load that is shed or priced out.
     """
-    own_mw = np.minimum(move.after.mw, case.rows.sign * move.available_mw)
-    return np.fmax(own_mw - move.before.mw, 0) * move.hours
+    sign = after.rows.sign
+    had_mw = np.maximum(before.mw, sign * before.available_mw)
+    has_mw = np.minimum(after.mw, sign * after.available_mw)
+    return np.fmax(has_mw - had_mw, 0) * after.grid.hours
 
 
 def netted(case: Case, owed_mwh: Floats, spare_mwh: Floats, island: Ints | int = 0) -> Floats:

@@ -16,6 +16,7 @@ from mss.market.results import OverTime, Prices, Schedule, Trade, TradingDay
 from mss.market.rows import AgentRows
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
+_TRADED = "mw", "reserve_mw", "flow_mw", "surplus_mw"
 
 
 def span_of(trade: Trade, grid: Grid) -> slice:
@@ -59,10 +60,11 @@ class SettlementWindow:
 
 @dataclass(frozen=True, eq=False)
 class Position(OverTime):
-    """The parts of a schedule that are bought and sold."""
+    """The parts of a schedule that are bought and sold, and what each agent had at the time."""
 
     committed: Bools
     mw: Floats
+    available_mw: Floats
     reserve_mw: Floats
     flow_mw: Floats
     surplus_mw: Floats
@@ -72,7 +74,7 @@ class Position(OverTime):
     def after(cls, trades: Sequence[Trade], grid: Grid, like: Schedule) -> Self:
         """In each interval, the schedule of the last trade to settle it; zero if none has."""
         held = {}
-        for name in ("committed", "mw", "reserve_mw", "flow_mw", "surplus_mw"):
+        for name in ("committed", "available_mw", *_TRADED):
             array = getattr(like, name)
             held[name] = np.zeros((*array.shape[:-1], len(grid)), array.dtype)
         last = np.full(len(grid), -1)
@@ -127,7 +129,6 @@ class Move:
     """Among the day's intervals."""
     before: Position
     after: Position
-    available_mw: Floats
     line_available_mw: Floats
     prices: Prices
     decided_at: Minute
@@ -141,15 +142,13 @@ class Move:
         before = Position.after(earlier, grid, trade.schedule)
         after = Position.after([trade], grid, trade.schedule)
         # A change within the solver's noise is no trade.
-        for name, new in after.arrays().items():
-            if name != "committed":
-                old = getattr(before, name)
-                np.copyto(new, old, where=np.abs(new - old) < NOISE_MW)
+        for name in _TRADED:
+            old, new = getattr(before, name), getattr(after, name)
+            np.copyto(new, old, where=np.abs(new - old) < NOISE_MW)
         return cls(
             span,
             before,
             after,
-            refined(trade, trade.schedule.available_mw, grid),
             refined(trade, trade.schedule.line_available_mw, grid),
             trade.prices.on(grid),
             trade.decided_at,

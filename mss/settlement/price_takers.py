@@ -15,8 +15,8 @@ from mss.market.ledger import Charges, Settlement
 from mss.market.noise import without_noise
 from mss.market.results import Trade, TradingDay
 from mss.settlement.lines import interval_lines, to_cents
-from mss.settlement.netting import netted
-from mss.settlement.positions import SettlementWindow, refined, span_of
+from mss.settlement.netting import netted, surplus_mwh
+from mss.settlement.positions import Position, SettlementWindow, refined, span_of
 
 
 def price_takers(
@@ -24,19 +24,17 @@ def price_takers(
 ) -> Iterator[Settlement]:
     """Each trade is a settlement. An interval that is left out is NaN in all, and has no line."""
     grid, sign, rate = day.delivered.grid, case.rows.sign, case.market.deviation_charge
-    held_mw = np.zeros(day.delivered.mw.shape)
-    for trade in trades:
+    for index, trade in enumerate(trades):
         window = SettlementWindow(case, day, span_of(trade, grid))
-        before_mw, hours = held_mw[:, window.span].copy(), grid.hours[window.span]
-        mw = held_mw[:, window.span] = refined(trade, trade.schedule.mw, grid)
-        mwh = _mwh(mw - before_mw, hours)
+        part = grid.part(window.span)
+        before = Position.after(trades[:index], part, trade.schedule)
+        after = Position.after([trade], part, trade.schedule)
+        mwh = _mwh(after.mw - before.mw, part.hours)
         price = refined(trade, trade.prices.energy, grid)[case.agent_bus]
         charges = [_lines(window, "energy", mwh, np.where(mwh == 0, 0, mwh * price))]
         if rate and trade.settlement != "DA":
-            able_mw = sign * refined(trade, trade.schedule.available_mw, grid)
-            owed_mwh = _mwh(shortfall_mw(sign, before_mw, mw, able_mw), hours)
-            spare_mwh = _mwh(np.minimum(mw, able_mw) - before_mw, hours).clip(0)
-            owed_mwh = netted(case, owed_mwh, spare_mwh)
+            short_mw = shortfall_mw(sign, before.mw, after.mw, sign * after.available_mw)
+            owed_mwh = netted(case, _mwh(short_mw, part.hours), surplus_mwh(before, after))
             charges.append(_lines(window, "uplift_charge", owed_mwh, owed_mwh * rate, paid=-1))
         yield Settlement(system, trade.settlement, tuple(c for c in charges if len(c.cents)))
 

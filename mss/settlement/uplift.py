@@ -63,7 +63,7 @@ def _net_mwh(case: Case, move: Move, owed_mwh: Floats) -> Floats:
     ties, rows = ties_in(case, move), case.rows
     is_own = (rows.mask("owes_uplift") & ~rows.mask("made_whole"))[:, None]
     account = np.where(ties.pays, ties.account, len(case.buses))[case.agent_bus]
-    return netted(case, owed_mwh, surplus_mwh(case, move) * is_own, account)
+    return netted(case, owed_mwh, surplus_mwh(move.before, move.after) * is_own, account)
 
 
 class Uplift:
@@ -84,7 +84,7 @@ class Uplift:
         """
         case, place = self._window.case, self._window.place(move.span)
         rows = case.rows
-        owed_mw = move.before.mw - np.where(rows.sign > 0, move.available_mw, move.after.mw)
+        owed_mw = move.before.mw - np.where(rows.sign > 0, move.after.available_mw, move.after.mw)
         owes = (owed_mw >= NOISE_MW) & rows.mask("owes_uplift")[:, None]
         owed_mwh = np.where(owes, owed_mw * move.hours, 0)
         owed_mwh[rows["unit"]] = unit_mwh

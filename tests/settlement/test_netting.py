@@ -4,7 +4,9 @@ import pytest
 
 import mss
 from mss.market.errors import MssWarning
+from mss.market.resources import Load, Renewable, Storage
 from mss.settlement import netting, uplift
+from tests.portfolios import at_noon, portfolio
 from tests.sequence.cases import case, commitment, design, unit
 
 ON, OFF = {"initial_status_h": 9}, {"initial_status_h": -9}
@@ -56,6 +58,52 @@ def test_a_company_owes_for_its_net_deviation_which_its_own_peaker_does_not_offs
 def test_a_load_that_needs_less_offsets_its_companys_plants(tmp_path):
     market = three_plants(30, 180, "CO", netting="owner")
     assert owed(mss.replay(market, db=tmp_path / "x.db")) == {"W1": (15, -525), "W2": (5, -175)}
+
+
+@pytest.mark.parametrize(("forecast_mw", "mwh"), [(20, 60), (25, 55)])
+def test_output_that_the_operator_calls_up_is_no_surplus(tmp_path, forecast_mw, mwh):
+    """W loses 60 MW. DEAR, which had 20 MW and sold none, is called up in full, and B starts."""
+    market = case(
+        {"LOAD": [200] * 2, "W": [130] * 2, "DEAR": [20] * 2},
+        unit("A", 20, 71, **ON),
+        unit("B", 40, startup_cost=600, **OFF),
+        renewables=[{"name": "W", "owner": "CO"}, {"name": "DEAR", "owner": "CO", "offer": 25}],
+        updates=[("2026-06-01 00:30", {"W": [None, 70], "DEAR": [None, forecast_mw]})],
+        rules={"netting": "owner"},
+    )
+    replay = mss.replay(market, db=tmp_path / "x.db")
+    assert owed(replay) == owed(replay, "RT", "two") == {"W": (mwh, -600)}
+
+
+@pytest.mark.parametrize(
+    ("agent", "forecast_mw", "meter_mw", "mwh"),
+    [
+        (Renewable(name="X", offer=40), 20, 20, 60),  # Priced in, with what it had all along.
+        (Renewable(name="X", offer=40), 20, 25, 55),
+        (Renewable(name="X"), 20, 25, 55),
+        (Load(name="X", bid=40), 20, 0, 60),  # Priced out in the intraday market.
+        (Load(name="X"), 20, 15, 55),
+        (Storage(name="X", capacity_mwh=50, discharge_mw=25), None, 25, 35),
+    ],
+)
+def test_a_surplus_at_published_prices(tmp_path, agent, forecast_mw, meter_mw, mwh):
+    """W sells 100 MW and delivers 40. The prices are $30, $50 and $100."""
+    tables = {"renewables": (Renewable(name="W", owner="CO"),)}
+    table = {"renewable": "renewables", "load": "loads"}.get(agent.kind, agent.kind)
+    tables[table] = (*tables.get(table, ()), agent.model_copy(update={"owner": "CO"}))
+    market = portfolio(
+        {"W": at_noon(100), "X": [] if forecast_mw is None else at_noon(forecast_mw)},
+        {"W": at_noon(40), "X": at_noon(meter_mw)},
+        {"day-ahead": [30] * 24, "intraday": [50] * 24, "real-time": [100] * 24},
+        market={"deviation_charge": 2, "netting": "owner"},
+        **tables,
+    )
+    replay = mss.replay(market, db=tmp_path / "x.db")
+    assert owed(replay, "RT")["W"] == (mwh, -2 * mwh)
+    shown = replay.explain("W", "multi")["deviation_charges"]
+    assert (shown.short_mwh.sum(), shown.netted_mwh.sum()) == (60, 60 - mwh)
+    if agent.kind != "load":  # Under `two`, a load's meter shows only that it needed less.
+        assert owed(replay, "RT", "two")["W"] == (mwh, -2 * mwh)
 
 
 def test_a_trip_is_offset_by_the_companys_wind(tmp_path):

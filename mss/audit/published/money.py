@@ -34,15 +34,17 @@ def check_money(notes: Notes, case: Case, day: Markets, stored: SettledDay) -> N
         own, markets = replace(notes, system=system), _settled(case, day, system)
         if [name for each, name in settlements if each == system] != [*markets]:
             own.add("totals", f"its markets call for the settlements {', '.join(markets)}")
-        cents, before_mw = np.zeros_like(total_cents), np.zeros(day.left_out.shape)
+        cents = np.zeros_like(total_cents)
+        before_mw, had_mw = np.zeros((2, *day.left_out.shape))
         for name, market in markets.items():
             if settlement := settlements.get((system, name)):
-                due = [*_due(case, day, before_mw, market)]
+                due = [*_due(case, day, before_mw, had_mw, market)]
                 _check_settlement(replace(own, settlement=name), names, settlement, due)
                 for lines in settlement.charges:
                     for column in (CHARGE_TYPES.index(lines.charge_type), -1):
                         np.add.at(cents[:, column], lines.agent, lines.cents)
             before_mw = np.where(market.trades, market.mw, before_mw)
+            had_mw = np.where(market.trades, market.available_mw, had_mw)
         error = np.abs(total_cents - cents).max(axis=1) / 100
         own.at_most("totals", "a stored total is {} from its ledger lines", names, error, 0)
 
@@ -59,7 +61,11 @@ def _settled(case: Case, day: Markets, system: str) -> dict[str, DueMarket]:
     }
 
 
-def _due(case: Case, day: Markets, before_mw: Floats, market: DueMarket) -> Iterator[_Due]:
+def _due(
+    case: Case, day: Markets, before_mw: Floats, had_mw: Floats, market: DueMarket
+) -> Iterator[_Due]:
+    """`had_mw` is the award or forecast on which the position before was taken."""
+
     def mwh(mw: Floats) -> Floats:
         return np.where(day.left_out | ~market.trades, 0, mw) * day.grid.hours
 
@@ -71,7 +77,8 @@ def _due(case: Case, day: Markets, before_mw: Floats, market: DueMarket) -> Iter
     sign = case.rows.sign
     owed = mwh(before_mw - np.where(sign > 0, market.available_mw, market.mw)).clip(0) * is_charged
     if case.market.netting == "owner":
-        surplus = mwh(np.minimum(market.mw, sign * market.available_mw) - before_mw).clip(0)
+        more_mw = np.where(sign > 0, market.mw - had_mw, -market.available_mw - before_mw)
+        surplus = mwh(more_mw).clip(0)
         for rows in case.owners.values():
             total = owed[rows].sum(axis=0)
             owed[rows] *= (total - surplus[rows].sum(axis=0)).clip(0) / total.clip(1e-300)
