@@ -139,7 +139,8 @@ class Forecasts:
         every = given(agents, "update_every_minutes", default.update_every_minutes or step)
         delay = given(agents, "update_delay_minutes", default.update_delay_minutes)
         reported_at = at - (at - case.updates_from) % every - delay
-        own_mw = self._persisted(mw, ticks, at, every, reported_at, reported_at)
+        seen_until = reported_at - (reported_at - case.first_minute) % step * case.is_published
+        own_mw = self._persisted(mw, ticks, at, every, seen_until, reported_at)
         soon = (ticks.starts < at + 60) & (not case.is_published)
         if ((every != step) | (delay != 0)).any() and soon.any():
             read_at = np.full(every.shape, at - (at - case.first_minute) % step)

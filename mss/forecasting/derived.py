@@ -6,7 +6,7 @@
 The second line applies only to a renewable with an `output_half_life_h`. An agent issues these
 every `update_every_minutes`, from meters that are `update_delay_minutes` old. For the hour ahead,
 a simulated operator uses the same formulas with its own latest meter reading. At published prices
-an agent trades on its own forecast alone.
+an agent trades on its own forecast alone, and the lead runs from the last reading that it has.
 """
 
 from collections import defaultdict
@@ -56,7 +56,9 @@ class Derived:
             reported_at = self._latest_update(at, every) - delay
             base_mw = self._sharpened(given_mw, ticks, reported_at)[agents]
             forecasts = [(slice(0, len(ticks)), reported_at, every)]
-            if soon.stop and (every, delay) != (step, 0) and not self._case.is_published:
+            if self._case.is_published:
+                forecasts = [(slice(0, len(ticks)), self._last_edge(reported_at), every)]
+            elif soon.stop and (every, delay) != (step, 0):
                 forecasts.append((soon, self._last_edge(at), step))
             for span, seen_until, spacing in forecasts:
                 part, end = ticks.part(span), self._last_edge(seen_until)

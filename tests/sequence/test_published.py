@@ -271,16 +271,16 @@ def test_it_resumes_after_the_last_settled_day(tmp_path):
     assert result.view("agent_totals", agent="W", system="two").net.tolist() == [-960] * 3
 
 
-@pytest.mark.parametrize(("delay", "sold_mw"), [(0, 60), (90, 80), (1440, 100)])
+@pytest.mark.parametrize(("delay", "sold_mw"), [(0, 180), (30, 180), (60, 195), (1440, 200)])
 def test_a_plant_trades_only_on_the_meters_that_it_has_seen(tmp_path, delay, sold_mw):
-    """It is 80 MW short all morning. Its news for 12:30 is one half-life old, or two, or none."""
+    """It is 160 MW short all morning. To 12:30 is three half-lives from 11:00, five from 10:00."""
     case = portfolio(
-        {"W": [100] * 24},
-        {"W": [20] * 12 + [100] * 12},
+        {"W": [200] * 24},
+        {"W": [40] * 12 + [200] * 12},
         PRICES,
         intraday=(INTRADAY.model_copy(update={"lead_minutes": 30}),),
         renewables=(Renewable(name="W", update_delay_minutes=delay),),
-        derived_forecasts=DerivedForecasts(error_half_life_h=1.5),
+        derived_forecasts=DerivedForecasts(error_half_life_h=0.5, update_every_minutes=15),
     )
     result = mss.replay(case, db=tmp_path / "a.db")
     assert result.view("schedules", run=2).mw.iloc[12] == sold_mw
