@@ -25,6 +25,7 @@ from mss.clearing.solvers import Limits, Solution, Solver, load
 from mss.clearing.tolerances import ZERO_DUAL
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
+from mss.market.noise import NOISE_MW
 from mss.market.results import Prices
 from mss.network.state import NetworkState
 
@@ -174,6 +175,9 @@ class PricedProgram:
             return np.where(at_low | fixed, 0, -np.inf), np.where(at_high | fixed, 0, np.inf)
 
         lower, upper = cone(solution.x, program.lower, program.upper, solution.reduced_cost)
+        # A slack that is used by less than the noise counts as idle, so it has no room to fall.
+        is_slack = np.isin(self.reduced.columns, self.model.slack_columns())
+        lower[is_slack & (solution.x <= NOISE_MW)] = 0
         if self.model.curvature is not None:
             lower[np.isin(self.reduced.columns, self._first_curve_steps())] = 0
         row_lower, row_upper = cone(
