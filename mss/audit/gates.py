@@ -30,7 +30,7 @@ def check_gate(notes: Notes, case: Case, process: Process, run: Run) -> None:
 def state_at_opening(
     parameters: ResourceParameters, plan: Standing, run: Run, dispatched_until: Minute
 ) -> State:
-    """The plan's, unless a unit cannot get there from the last interval that was dispatched."""
+    """The plan's, unless a unit or a storage cannot get there from the last dispatch."""
     planned, now = plan.state(run.grid.start), plan.state(dispatched_until)
     if dispatched_until >= run.grid.start:
         return planned
@@ -58,4 +58,14 @@ def state_at_opening(
         minutes[unit] = gap.end - since
         if not (on[unit] and low_mw - NOISE_MW <= mw[unit] <= high_mw + NOISE_MW):
             mw[unit] = np.clip(mw[unit], low_mw, high_mw) if on[unit] else 0
-    return replace(planned, on=on, status_minutes=minutes, output_mw=mw)
+    level_mwh = planned.level_mwh.copy()
+    in_service_mw = left_mw(case, "storage", parameters.storage, run.decided_at, gap)
+    for row, store in enumerate(case.storage):
+        low_mwh = high_mwh = now.level_mwh[row]
+        charge_mw = store.discharge_mw if store.charge_mw is None else store.charge_mw
+        for left, hours in zip(in_service_mw[row], gap.hours, strict=True):
+            share = left / store.discharge_mw if left < store.discharge_mw else 1
+            low_mwh -= share * store.discharge_mw * hours / store.discharge_efficiency
+            high_mwh += share * charge_mw * hours * store.charge_efficiency
+        level_mwh[row] = np.clip(level_mwh[row], low_mwh, high_mwh)
+    return replace(planned, on=on, status_minutes=minutes, output_mw=mw, level_mwh=level_mwh)

@@ -25,11 +25,11 @@ from mss.clearing.given_output import metered
 from mss.clearing.window import Outlook, Window
 from mss.market.arrays import Ints
 from mss.market.noise import NOISE_MW
-from mss.market.results import Run, RunResult, Schedule
+from mss.market.results import Run, RunResult, Schedule, State
 from mss.pricing.polishing import polish
 from mss.sequence.dead_islands import Blackout, wider_blackout
 from mss.sequence.outlooks import Outlooks
-from mss.sequence.plan import Plan
+from mss.sequence.plan import Plan, initial_state
 from mss.sequence.planning_runs import PlanningRuns
 from mss.sequence.posturing import postured
 from mss.sequence.prices import as_forecast
@@ -106,13 +106,18 @@ class Operator:
         window = _posture(replace(opened, window=as_forecast(opened.window, stored))).window
         return metered(window, stored) or window
 
+    def opening(self, step: Step, plan: Plan) -> State:
+        """The state from which the run starts."""
+        run = step.run
+        if not step.process.has_gate or plan.dispatched_until >= run.grid.start:
+            return plan.state(run.grid.start)
+        gap = plan.grid.between(plan.dispatched_until, run.grid.start)
+        return projected(plan, gap, partial(self._outlooks.left_mw, run.decided_at, gap))
+
     def _open(self, step: Step, plan: Plan | None, blackout: Blackout | None) -> Decision:
         outlook_of = partial(self._outlooks.of, blackout=blackout)
-        run, opening = step.run, None
-        if plan and step.process.has_gate and plan.dispatched_until < run.grid.start:
-            gap = plan.grid.between(plan.dispatched_until, run.grid.start)
-            opening = projected(plan, gap, self._outlooks.units_left_mw(run.decided_at, gap))
-        window, repaired = open_window(self._case, step, outlook_of(run), plan, opening)
+        opening = self.opening(step, plan) if plan else initial_state(self._case)
+        window, repaired = open_window(self._case, step, outlook_of(step.run), plan, opening)
         known = None
         if plan is not None and not len(repaired):
             known = self.planning_runs.without_news(step, window, plan)

@@ -59,9 +59,9 @@ class Outlooks:
             return self._regulated(outlook, run)
         return outlook
 
-    def units_left_mw(self, at: Minute, grid: Grid) -> Floats:
-        """[unit, interval]: what the outages known by `at` leave; infinite if none."""
-        return self._knowledge.left_mw("unit", at, grid)
+    def left_mw(self, at: Minute, grid: Grid, kind: str) -> Floats:
+        """[agent of a kind, interval]: what the outages known by `at` leave; infinite if none."""
+        return self._knowledge.left_mw(kind, at, grid)
 
     def _requirement_mw(self, run: Run, stated_mw: Floats, renewable_mw: Floats) -> Floats:
         case, grid, mw = self._case, run.grid, np.nan_to_num(stated_mw)

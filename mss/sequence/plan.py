@@ -162,9 +162,8 @@ class Plan:
             added = PlanHistory.blank(self.schedule.on(grid.between(planned_until, grid.end)))
             self.history.overwrite(added)
 
-    def write(self, schedule: Schedule, decided_at: Minute) -> None:
+    def write(self, schedule: Schedule, decided_at: Minute, opening_mwh: Floats) -> None:
         span = self.grid.span(schedule.grid.start, schedule.grid.end)
-        opening_mwh = self.state(schedule.grid.start).level_mwh
         self.schedule.overwrite(schedule)
         for level, first, later in zip(
             self.schedule.level_mwh, opening_mwh, schedule.level_mwh, strict=True

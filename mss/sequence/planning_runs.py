@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from mss.clearing.window import Window
-from mss.market.results import Run
+from mss.market.results import Run, State
 from mss.sequence.endings import linked_to
 from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan
@@ -46,9 +46,7 @@ class PlanningRuns:
         grid = window.grid
         if step.run.kind == "day-ahead" or plan.changed_before(grid.start):
             return None
-        if step.process.has_gate and not np.array_equal(
-            window.opening.output_mw, plan.state(grid.start).output_mw, equal_nan=True
-        ):
+        if step.process.has_gate and _differ(window.opening, plan.state(grid.start)):
             return None
         numbers = plan.history.planned_by[plan.grid.span(grid.start, grid.end)]
         earlier = self._steps[int(numbers[0])]
@@ -64,3 +62,8 @@ class PlanningRuns:
         del now["metered_mw"]  # A meter is compared later, with the instruction.
         same = all(np.allclose(then[name], now[name], rtol=0, atol=1e-9) for name in now)
         return earlier.run if same else None
+
+
+def _differ(state: State, other: State) -> bool:
+    pairs = (state.output_mw, other.output_mw), (state.level_mwh, other.level_mwh)
+    return not all(np.array_equal(*pair, equal_nan=True) for pair in pairs)

@@ -35,7 +35,7 @@ def postured(
     outlook, rest = outlook_of(longer.run), grid.between(window.grid.end, grid.end)
     if _can_follow(window, myopic, outlook.on(rest), plan.wish(rest)):
         return None
-    found = dispatch(open_window(window.case, longer, outlook, plan)[0])
+    found = dispatch(open_window(window.case, longer, outlook, plan, window.opening)[0])
     linked = linked_to(window, found.schedule, rest.hours[0])
     # Only units are postured. Storage may still end anywhere above its planned level.
     return replace(linked, ending=replace(linked.ending, follows_plan=False))

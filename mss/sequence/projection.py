@@ -1,27 +1,31 @@
 """The state from which a run starts when its gate closes well before its first interval.
 
-Beyond the last dispatch's window, the standing plan may not have heard of a trip or a derate. If
-each run took its word, none would ever replace a unit that must stay down for hours.
+Beyond the last dispatch's window, the standing plan may not have heard of a trip, a derate or a
+drained battery. If each run took its word, none would ever replace a unit that must stay down for
+hours, and one could sell energy that is no longer stored.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from mss.market.arrays import Floats
+from mss.market.case import Case
 from mss.market.clock import Grid
-from mss.market.fleet import fleet_of
+from mss.market.fleet import column, fleet_of
 from mss.market.noise import NOISE_MW
 from mss.market.results import State
 from mss.sequence.plan import Plan
 
 
-def projected(plan: Plan, gap: Grid, left_mw: Floats) -> State:
-    """The plan's state after `gap`, as far as the units can get there from where it begins.
+def projected(plan: Plan, gap: Grid, left: Callable[[str], Floats]) -> State:
+    """The plan's state after `gap`, as far as units and storage can get there from its start.
 
-    `left_mw` is [unit, interval]: what the known outages leave.
+    `left` gives the MW that known outages leave to a kind of agent, as [agent, interval].
     """
     fleet, now, planned = fleet_of(plan.case), plan.state(gap.start), plan.state(gap.end)
+    left_mw = left("unit")
     is_out = left_mw < np.minimum(fleet.pmin_mw.clip(1e-9), fleet.pmax_mw)[:, None]
     wanted = plan.schedule.committed[:, plan.grid.span(gap.start, gap.end)] & ~is_out
     on, minutes = now.on, now.status_minutes
@@ -39,4 +43,20 @@ def projected(plan: Plan, gap: Grid, left_mw: Floats) -> State:
         on=planned.on & on,
         status_minutes=np.where(planned.on, minutes, planned.status_minutes),
         output_mw=np.where(out_of_reach, mw, planned.output_mw),
+        level_mwh=_level_mwh(plan.case, now.level_mwh, planned.level_mwh, gap, left("storage")),
     )
+
+
+def _level_mwh(
+    case: Case, now_mwh: Floats, planned_mwh: Floats, gap: Grid, left_mw: Floats
+) -> Floats:
+    """[storage]: each dispatch makes for the planned level, as fast as the ratings allow."""
+    storage = case.storage
+    rating_mw = column(storage, "discharge_mw")
+    # An outage takes the same share of both ratings.
+    rated = rating_mw[:, None]
+    hours = np.divide(left_mw, rated, np.ones(left_mw.shape), where=left_mw < rated) @ gap.hours
+    in_mw = column(storage, "charge_mw", rating_mw) * column(storage, "charge_efficiency")
+    out_mw = rating_mw / column(storage, "discharge_efficiency")
+    mwh = planned_mwh.clip(now_mwh - out_mw * hours, now_mwh + in_mw * hours)
+    return np.where(np.abs(mwh - planned_mwh) > NOISE_MW, mwh, planned_mwh)

@@ -16,7 +16,7 @@ from mss.market.case import Case
 from mss.market.clock import Minute
 from mss.market.fleet import fleet_of
 from mss.market.products import is_flexible_ramp
-from mss.market.results import Outcome, Prices, Pricing, Run, RunResult, Schedule, TradingDay
+from mss.market.results import Outcome, Prices, Pricing, RunResult, Schedule, TradingDay
 from mss.sequence.carryover import LowMeters, MinimumRuns
 from mss.sequence.operator import Operator
 from mss.sequence.outlooks import Outlooks
@@ -91,9 +91,8 @@ class Simulation:
             return self._priced(result, self._operator.reopen(step, self.plan, result.schedule))
 
     def accept(self, step: Step, result: RunResult) -> None:
-        run = result.run
         with timing.phase("building"):
-            self._write(result.schedule, run).record(result)
+            self._write(result.schedule, step).record(result)
             self._scarcity.add(step, result)
         self.runs_held = result.number
         self._operator.add(step, result)
@@ -157,7 +156,7 @@ class Simulation:
     def _result(
         self, step: Step, outcome: Outcome, schedule: Schedule, prices: Prices
     ) -> RunResult:
-        run, plan = step.run, self._write(schedule, step.run)
+        run, plan = step.run, self._write(schedule, step)
         start, end = self.case.day_span(run.trading_day)
         return RunResult(
             self.runs_held + 1,
@@ -190,13 +189,14 @@ class Simulation:
             storage_short_mwh=short_mwh if short_mwh.any() else None,
         )
 
-    def _write(self, schedule: Schedule, run: Run) -> Plan:
+    def _write(self, schedule: Schedule, step: Step) -> Plan:
+        run = step.run
         if self.runs_held == self._runs_before:
             self.plan = Plan(self.case, schedule, self.timeline.grid(run.grid.start, run.grid.end))
         plan = self._plan
         if run.grid.end > plan.grid.end:
             plan.regrid(self.timeline.grid(plan.grid.start, run.grid.end))
-        plan.write(schedule, run.decided_at)
+        plan.write(schedule, run.decided_at, self._operator.opening(step, plan).level_mwh)
         return plan
 
 

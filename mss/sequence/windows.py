@@ -14,17 +14,16 @@ from mss.market.results import Schedule, State
 from mss.network.state import NetworkState
 from mss.sequence.endings import planned_ending
 from mss.sequence.permissions import commitment_bounds, next_call_at
-from mss.sequence.plan import Plan, initial_state
+from mss.sequence.plan import Plan
 from mss.sequence.repair import repair
 from mss.sequence.timeline import Step
 
 
 def open_window(
-    case: Case, step: Step, outlook: Outlook, plan: Plan | None, opening: State | None = None
+    case: Case, step: Step, outlook: Outlook, plan: Plan | None, opening: State
 ) -> tuple[Window, Ints]:
     """The run's problem, and the units whose plan had to be repaired for it."""
     run, grid = step.run, step.run.grid
-    opening = opening or (initial_state(case) if plan is None else plan.state(grid.start))
     wish = np.repeat(opening.on[:, None], len(grid), axis=1) if plan is None else plan.wish(grid)
     standing = None
     if plan is not None and plan.grid.end > grid.start:

@@ -150,6 +150,38 @@ def test_a_run_replaces_a_unit_that_cannot_be_back_by_its_first_interval(tmp_pat
     assert replay.audit().empty
 
 
+def drained(efficiency=1, outages=()):
+    """S plans to sell its 40 MWh at 03:00, but must meet a spike at 01:00. It charges at 10 MW."""
+    ratings = {
+        "capacity_mwh": 40,
+        "discharge_mw": 40,
+        "charge_mw": 10,
+        "charge_efficiency": efficiency,
+    }
+    return case(
+        [100, 100, 100, 200, 100],
+        unit("A", 20, 120, must_run=True),
+        unit("B", 50, 100, must_run=True),
+        storage=[{"name": "S", "initial_mwh": 40, "final_mwh": 0, **ratings}],
+        outages=list(outages),
+        actuals={"LOAD": [100, 260, 100, 200, 100]},
+        settings={"derived_forecasts": False},
+        design=design(GATE, dispatch(60, 60)),
+    )
+
+
+@pytest.mark.parametrize(("efficiency", "left_mw", "mw"), [(1, 40, 10), (0.8, 20, 4)])
+def test_a_run_sells_only_what_a_drained_storage_can_regain(tmp_path, efficiency, left_mw, mw):
+    derate = {"agent": "S", "start": at("02:00"), "end": at("03:00"), "available_mw": left_mw}
+    market = drained(efficiency, [derate | {"known_at": at("02:00")}] * (left_mw < 40))
+    replay = mss.replay(market, db=tmp_path / "x.db")
+    assert replay.view("delivered", agent="S").mw.tolist() == [0, 40, -mw / efficiency, mw, 0]
+    lines = replay.view("charges", system="multi", agent="S", charge_type="energy")
+    peak = lines[lines.interval_start.dt.hour == 3]
+    assert dict(zip(peak.settlement, peak.quantity_mwh, strict=True)) == {"DA": 40, "ID1": mw - 40}
+    assert replay.audit().empty
+
+
 def test_a_trip_after_the_gate_is_bought_back_in_real_time(tmp_path):
     outage = {"agent": "A", "start": at("01:20"), "known_at": at("01:20")}
     market = case([100] * 2, unit("A", 20, 150), BACKUP, outages=[outage], design=design(GATE))
@@ -212,3 +244,8 @@ def test_the_audit_catches_a_run_that_sees_past_its_gate(tmp_path, monkeypatch):
 def test_the_audit_catches_a_run_that_counts_on_a_unit_that_is_down(tmp_path, monkeypatch):
     monkeypatch.setattr(operator, "projected", lambda plan, gap, _: plan.state(gap.end))
     assert failed_checks(interrupted(min_down_h=3), tmp_path) == {"minimum_down"}
+
+
+def test_the_audit_catches_a_run_that_counts_on_energy_that_is_gone(tmp_path, monkeypatch):
+    monkeypatch.setattr(operator, "projected", lambda plan, gap, _: plan.state(gap.end))
+    assert failed_checks(drained(), tmp_path) == {"storage"}
