@@ -46,8 +46,8 @@ def _metered_forecasts(case: Case, loads: Sequence[str]) -> Iterator[Series]:
 def _awards_without_error(case: Case, names: Sequence[str]) -> dict[str, Series]:
     """Each award takes the same share of the error as it was of the forecast at its gate.
 
-    So an award of nothing stays so, and one of 80% stays 80%. The share is at most 1, or a tiny
-    forecast would blow its award up. An award with no forecast behind it becomes the meter.
+    So an award of nothing stays so, and one with no forecast behind it becomes the meter. None
+    moves away from the meter or past it: an award that was delivered has no error to remove.
     """
     bidders = {p: [n for n in names if n in each.position] for p, each in case.awards.items()}
     parts = {p: [without(case.awards[p], own)] for p, own in bidders.items() if own}
@@ -62,13 +62,14 @@ def _awards_without_error(case: Case, names: Sequence[str]) -> dict[str, Series]
             forecast_mw = market.available_mw[[case.agent_index[name] for name in own]]
             award_mw = means(awards, own, forecast_mw, run.grid)
             forecast_mw = np.where(np.isnan(forecast_mw), award_mw, forecast_mw)
-            error_mw = (means(case.actuals, own, np.nan, run.grid) - forecast_mw).round(DECIMALS)
+            metered_mw = means(case.actuals, own, np.nan, run.grid)
+            error_mw, off_mw = (metered_mw - [forecast_mw, award_mw]).round(DECIMALS)
             share = np.divide(
                 award_mw, forecast_mw, out=np.ones_like(award_mw), where=forecast_mw != 0
             )
-            change_mw = np.nan_to_num(share.clip(0, 1) * error_mw)
+            change_mw = (share.clip(0, 1) * error_mw).clip(off_mw.clip(max=0), off_mw.clip(0))
             ticks, interval = _ticks(run, awards)
-            mw = means(awards, own, np.nan, ticks) + change_mw[:, interval]
+            mw = means(awards, own, np.nan, ticks) + np.nan_to_num(change_mw)[:, interval]
             parts[run.process].append(_series(own, np.full(len(ticks), ALWAYS), ticks, mw))
     return {process: joined(each) for process, each in parts.items()}
 

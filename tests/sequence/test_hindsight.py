@@ -32,9 +32,9 @@ def test_a_plant_with_no_error_gains_nothing_though_its_offer_is_above_the_price
 
 @pytest.mark.parametrize(
     ("forecast", "award", "perfect"),
-    [(100, 80, 32), (100, 0, 0), (0, 0, 40), (0.1, 10.1, 50), (None, 7, 40)],
+    [(20, 10, 20), (100, 80, 40), (100, 40, 40), (100, 0, 0), (0, 0, 40), (None, 7, 40)],
 )
-def test_an_award_keeps_its_share_of_the_forecast(forecast, award, perfect):
+def test_an_award_takes_its_share_of_the_error_toward_the_meter(forecast, award, perfect):
     awards = {"day-ahead": {"W": at_noon(award)}}
     case = portfolio({"W": at_noon(forecast)}, {"W": at_noon(40)}, PRICES, awards=awards)
     assert positions(case)[0][0, 12] == pytest.approx(perfect)
@@ -43,7 +43,7 @@ def test_an_award_keeps_its_share_of_the_forecast(forecast, award, perfect):
 def test_each_award_is_set_against_the_forecast_at_its_own_gate():
     """It sold 80% of 100 MW, and then held half of 70."""
     case = by_hand(awards={"day-ahead": {"W": at_noon(80)}, "intraday": {"W": at_noon(35)}})
-    assert [mw[0, 12] for mw in positions(case)] == [32, 20, 40]
+    assert [mw[0, 12] for mw in positions(case)] == [40, 35, 40]
 
 
 def test_a_load_foresees_its_meter_but_a_gap_and_a_batterys_award_stay():
@@ -56,5 +56,5 @@ def test_a_load_foresees_its_meter_but_a_gap_and_a_batterys_award_stay():
         storage=(Storage(name="B", discharge_mw=2, capacity_mwh=4),),
     )
     day_ahead = dict(zip(case.agent_index, positions(case)[0], strict=True))
-    np.testing.assert_array_equal(day_ahead["L"], [np.nan, *at_noon(-3, -6)[1:]])
+    np.testing.assert_array_equal(day_ahead["L"], [np.nan, *at_noon(-4, -6)[1:]])
     assert set(day_ahead["B"]) == {2}

@@ -137,8 +137,8 @@ def _error(accounts: CompanyAccounts, levers: CompanyLevers) -> Card | None:
     awarded = {name for awards in case.awards.values() for name in awards.columns}
     if bidders := [name for name in own if name in awarded]:
         notes.append(
-            f"Each award of {_whose(accounts, bidders)} would keep its share of the forecast, or "
-            "be the meter if there was no forecast."
+            f"Each award of {_whose(accounts, bidders)} would move toward the meter, by its share "
+            "of the error."
         )
     if earned := [name for name, cost in perfect.gain.sum().items() if cost <= -0.005]:
         under = f"under {listed([system_title(name) for name in earned])} "
