@@ -67,7 +67,8 @@ def _per_mwh(case: Path) -> Iterator[Row]:
     for plant in result.agents.agent:
         own = totals[totals.agent == plant]
         net = own.pivot(index="trading_day", columns="system", values="net")
-        mwh = own[own.system == "two"].set_index("trading_day").energy_mwh
+        days = own[own.system == "two"].set_index("trading_day")
+        mwh = days.energy_mwh
         key = {"case": case.name, "plant": plant}
         yield key | {"what": "GWh settled", "figure": mwh.sum() / 1000}
         yield key | {"what": "captured, two", "figure": net.two.sum() / mwh.sum()}
@@ -79,7 +80,7 @@ def _per_mwh(case: Path) -> Iterator[Row]:
                 "figure": row.gain_per_mwh,
                 "+/-": half,
             }
-        saved, half = per_mwh(net.multi - net.two, mwh)
+        saved, half = per_mwh(net.multi - net.two, mwh, days.settled_share)
         yield key | {"what": "third settlement saved", "figure": saved, "+/-": half}
     for warning in result.input_warnings.query("file == 'Left out'").problem[:1]:
         yield {"case": case.name, "what": warning}

@@ -34,13 +34,16 @@ def margin(daily: ArrayLike, sizes: ArrayLike | None = None) -> float:
     return float(stdtrit(len(swings), (1 + CONFIDENCE) / 2) * error)
 
 
-def per_mwh(daily: pd.Series, mwh: pd.Series) -> tuple[float, float]:
-    """The ratio of the totals, and its margin by the delta method. NaN if there is no energy."""
+def per_mwh(
+    daily: pd.Series, mwh: pd.Series, shares: ArrayLike | None = None
+) -> tuple[float, float]:
+    """The daily mean and its margin, over a mean day's MWh. NaN if there is no energy.
+
+    So a figure per MWh can be told from zero just when the daily one can.
+    """
     if not mwh.sum() > 0:
         return np.nan, np.nan
-    telling = (daily != 0) | (mwh != 0)  # Nothing over nothing fits any ratio.
-    daily, mwh = daily[telling], mwh[telling]
-    return daily.sum(skipna=False) / mwh.sum() + 0.0, margin(daily, mwh) / mwh.mean()
+    return daily.sum(skipna=False) / mwh.sum() + 0.0, margin(daily, shares) / mwh.mean()
 
 
 def effects(days: pd.DataFrame) -> pd.DataFrame:
@@ -65,7 +68,7 @@ def _effect(
 ) -> dict[str, object]:
     """An effect is `shown` if it exceeds its own margin, and the placebo's mean plus margin."""
     mean, half = daily.mean() + 0.0, margin(daily, days.settled_share)
-    rate, rate_half = per_mwh(daily, days.energy_mwh)
+    rate, rate_half = per_mwh(daily, days.energy_mwh, days.settled_share)
     noise = abs(placebo.mean()) + np.nan_to_num(margin(placebo))
     return {
         f"{name}_per_day": mean,

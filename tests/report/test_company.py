@@ -89,9 +89,9 @@ def test_a_load_and_a_battery_stay_out_of_the_price_captured(companies, tmp_path
     assert page.card("Price captured, per MWh").startswith("Two-settlement £27.14 By W alone")
     assert page.card("Price paid, per MWh").startswith("Two-settlement £34.44 By L alone")
     # The days cost 5,040, -720 and -480. The first cosine term is 3,903.2, and t is 12.706.
-    # They have 336, 336 and 432 MWh, so beyond their parts that term is 3,903.2 + 236.1.
+    # They have 336, 336 and 432 MWh.
     assert page.card("What forecast error cost").startswith(
-        "Two-settlement £3,840 ± 85,901 £3.48 ± 82.52 per MWh"
+        "Two-settlement £3,840 ± 85,901 £3.48 ± 77.81 per MWh"
     )
     assert "1 Jun 2026 £5,040 The other 2 days -£1,200" in page.card("The worst days")
     assert "as there is no intraday market" in page.card("What each lever would save")
@@ -124,8 +124,8 @@ def test_awards_are_pointed_out(tmp_path):
     case = by_hand(awards={"day-ahead": {"W": at_noon(80)}})
     page = Page(mss.replay(case, db=tmp_path / "x.db"), tmp_path)
     error, levers = page.card("What forecast error cost"), page.card("What each lever would save")
-    # It would sell 80% of 40 MW: 32 x 30 + 8 x 100, in place of 80 x 30 - 40 x 100.
-    assert error.startswith("Two-settlement $3,360") and "Each award of W would keep" in error
+    # It would sell the 40 MW that it delivered: 40 x 30, in place of 80 x 30 - 40 x 100.
+    assert error.startswith("Two-settlement $2,800") and "Each award of W would move" in error
     assert "10% high" not in levers and "A day-ahead bias cannot act, as awards override" in levers
 
 

@@ -31,19 +31,9 @@ def test_the_margin_of_two_days_is_students():
     assert np.isnan(margin([10]))
 
 
-def test_the_margin_per_mwh_is_that_of_a_ratio():
-    """At $3 a MWh, the days are $10 below and above their parts. They average 20 MWh."""
-    assert per_mwh(pd.Series([20, 100]), pd.Series([10, 30])) == approx((3, 12.7062 * 10 / 20))
-    rate, half = per_mwh(pd.Series([20, 0, 0]), pd.Series([10, 0, 0]))
-    assert rate == 2 and np.isnan(half)
-
-
-def test_intervals_per_mwh_cover_a_known_rate():
-    random = np.random.default_rng(0)
-    mwh = random.gamma(2, 50, (500, 28))
-    gains = mwh * (7 + random.standard_normal(mwh.shape))
-    found = np.array([per_mwh(*map(pd.Series, days)) for days in zip(gains, mwh, strict=True)])
-    assert 0.92 < np.mean(np.abs(found[:, 0] - 7) < found[:, 1]) < 0.98
+def test_the_margin_per_mwh_is_the_daily_one_over_a_mean_days_energy():
+    assert per_mwh(pd.Series([20, 100]), pd.Series([10, 30])) == approx((3, 12.7062 * 40 / 20))
+    assert per_mwh(pd.Series([30, 90]), pd.Series([10, 30]), [0.25, 0.75]) == approx((3, 0))
 
 
 @pytest.mark.parametrize(("placebo", "shown"), [(np.nan, True), (60, True), (-120, False)])

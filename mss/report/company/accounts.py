@@ -32,7 +32,8 @@ class Estimate:
         """`days` has the `settled_share` and `energy_mwh` of each day that counts."""
         daily = daily[days.index]
         half = len(daily) * margin(daily, days.settled_share)
-        return cls(float(daily.sum(min_count=1)), half, *per_mwh(daily, days.energy_mwh))
+        rate = per_mwh(daily, days.energy_mwh, days.settled_share)
+        return cls(float(daily.sum(min_count=1)), half, *rate)
 
     @property
     def may_be_zero(self) -> bool:
