@@ -217,8 +217,10 @@ def test_commands_say_only_what_is_true_of_published_prices(run):
         assert ran.status == 0
         for word in ("$", "dollar", "cost", "profit", "credit", "carcity", "highs", "nan", "None"):
             assert word not in ran.out
+    with pytest.warns(mss.MssWarning, match="No market settles 1 h"):
+        compared = mss.compare()
     # Without the charge of 2 on Acme's 50 MWh and on the 3 MWh more that L took.
-    assert mss.compare().query("system == 'two'").net.diff().iloc[-1] == 106
+    assert compared.query("system == 'two'").net.diff().iloc[-1] == 106
 
 
 @pytest.mark.parametrize(

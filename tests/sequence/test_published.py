@@ -210,6 +210,8 @@ def test_a_gap_leaves_its_hour_out_of_every_market(any_db):
     assert np.flatnonzero(result.real_time_prices.price.isna()).tolist() == [25]
     assert np.flatnonzero(result.delivered.mw.isna()).tolist() == [24, 25]
     assert "8.0 MWh" in result.input_warnings.problem[0]
+    with pytest.warns(MssWarning, match="portfolio: Left out: .*8.0 MWh"):
+        mss.compare(result)
     again = mss.resettle(result, systems={"late": ["intraday"]})
     assert amounts(again, "late") == against_operator(ID1=23 * 500, RT=23 * -200)
 
