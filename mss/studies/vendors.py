@@ -110,7 +110,7 @@ class Comparison:
         problem = f"It has no forecast by the day-ahead gate for {self._where(lacking)}"
         may_leave_out = case.is_published and bool((wanted & ~lacking).any())
         if not (may_leave_out and case.market.gaps == "leave-out"):
-            remedy = "Check its times, or compare fewer days with --start and --days."
+            remedy = "Check its times, or compare fewer days: change start, or give --days."
             remedy += " Or leave those hours out of both with --set gaps=leave-out." * may_leave_out
             raise refusal(vendor.name, problem, remedy)
         Place(vendor.name).warn(None, problem, "Those hours are left out of the base case too.")

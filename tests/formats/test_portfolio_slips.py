@@ -167,3 +167,12 @@ def test_before_its_prices_are_named_a_portfolio_is_not_asked_for_ratings(tmp_pa
     faults = {fault.file: fault.remedy for fault in faults_of(tmp_path)}
     assert "Did you mean 'capacity_mw'" in faults["renewables.csv"]
     assert "dam.csv" in faults and "storage.csv" not in faults
+
+
+def test_awards_show_that_units_and_loads_beside_unnamed_prices_are_a_portfolio(tmp_path):
+    ercot(tmp_path, "")
+    (tmp_path / "prices.csv").unlink()
+    files = {"units.csv": "name,pmax_mw,variable_cost\nG,9,20\n", "loads.csv": "name\nL\n"}
+    files["awards.csv"] = "process,interval_start,G\nday-ahead,2026-06-01 00:00,5\n"
+    write_files(tmp_path, files | {"case.toml": "start = 2026-06-01"})
+    assert [fault.file for fault in faults_of(tmp_path)] == ["dam.csv"]

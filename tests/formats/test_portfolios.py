@@ -324,3 +324,12 @@ def test_a_bundled_case_is_copied_under_its_new_name(tmp_path, source, target):
 def test_only_a_bundled_case_can_be_copied(tmp_path):
     with pytest.raises(InputError, match="Did you mean 'portfolio'"):
         init_case(tmp_path / "other", "portfolo")
+
+
+def test_a_frame_of_several_markets_is_refused_with_the_way_to_split_it():
+    hours = pd.date_range("2026-06-01", periods=2, freq="h", tz="UTC")
+    markets = ["DAY_AHEAD_HOURLY"] * 2 + ["REAL_TIME_5_MIN"] * 2
+    both = pd.DataFrame({"interval_start_utc": [*hours, *hours], "market": markets, "lmp": 30})
+    mw = pd.DataFrame({"W": 1}, hours)
+    with pytest.raises(InputError, match="one frame for each process"):
+        make_case(start="2026-06-01", renewables=["W"], forecasts=mw, actuals=mw, prices=both)

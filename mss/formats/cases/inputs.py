@@ -156,7 +156,11 @@ class Inputs:
             present = {name for name in TABLES if source.find(name) or system.tables[name]}
             present.update(name for name, found in mappings.items() if found != [])
             # Prices that lie beside a model of a whole market are most likely its results.
-            is_model = {"units", "loads"} <= present and not self.document.is_published
+            is_portfolio = self.document.is_published or "awards" in present
+            is_model = {"units", "loads"} <= present and not is_portfolio
             tables = [name for name in TABLES if not (is_model and name in BY_PROCESS)]
             settings = self.document.files
             self.misnamed = account_for_unread(source, read, present, tables, settings, self.faults)
+        # Read on without its prices, a portfolio would get the faults of a simulated market.
+        if "prices" in self.misnamed:
+            raise self.faults.error()

@@ -88,8 +88,6 @@ def _check_presence(
     inputs: Inputs, forecasts: SeriesFile | None, actuals: SeriesFile | None
 ) -> None:
     label, add = inputs.source.label, inputs.faults.add
-    if "prices" in inputs.misnamed and inputs.lacks("loads"):
-        return  # It is meant to be a portfolio, and the fault of that file says how.
     if inputs.lacks("loads"):
         remedy = "List at least one here."
         if inputs.lacks("units"):

@@ -10,7 +10,7 @@ from mss.formats.cells.settings import FileSettings
 from mss.formats.cells.source import CaseSource
 from mss.formats.cells.table import Expected, Table
 from mss.formats.faults import refusal
-from mss.formats.layout import TIME_HEADINGS
+from mss.formats.layout import BY_PROCESS, TIME_HEADINGS
 
 
 class Frames(CaseSource):
@@ -60,6 +60,10 @@ class Frames(CaseSource):
             return [f"{lead} give {table} as a list of DataFrames."]
         if "unit" in new:
             return ["Rename the column with its unit in brackets, as in 'NAME (kW)'."]
+        if "where" in new or "process" in new:
+            example = f"{table}={{'day-ahead': frame, 'real-time': frame}}"
+            each = f", in one frame for each process, as in {example}" * (table in BY_PROCESS)
+            return [f"Give only the rows that are wanted{each}."]
         columns = {h or f"<its {role}>": role for role, h in new.items() if role != "names"}
         cells: dict[str, str] = {}
         for name, word in new.get("names", {}).items():

@@ -28,8 +28,8 @@ _TOPICS = {
 _OF_THE_OTHER_KIND = {"forecasts": {"actual", "measured", "metered"}, "actuals": {"forecast"}}
 _PROCESSES = {
     "day-ahead": "da dam dayahead ahead damlbmp dalmp",
-    "intraday": "intraday",
-    "real-time": "rt rtm rtd rtpd realtime real rtlbmp rtlmp sced imbalance",
+    "intraday": "intraday rtpd fmm",
+    "real-time": "rt rtm rtd realtime real rtlbmp rtlmp sced imbalance",
 }
 _CENTRAL = {"p50", "q50", "median", "mean"}
 
