@@ -100,7 +100,7 @@ def _typed(view: str, column: str, cells: Any) -> Any:
         return pd.Series(cells.astype(float)).astype(nullable)
     if kind in ("float", "integer", "boolean"):
         return cells.astype({"float": float, "integer": np.int64, "boolean": bool}[kind])
-    # Few values are distinct, so each is converted and held once.
+    # Few values are distinct, so each is converted once.
     codes, distinct = pd.factorize(cells)
     if kind == "time":
         converted = pd.to_datetime(distinct, utc=True).as_unit("us")
