@@ -2,8 +2,7 @@
 
 import os
 import random
-import signal
-import time
+from pathlib import Path
 
 import pytest
 from sqlalchemy import make_url
@@ -20,6 +19,19 @@ ROLLING = """process = [
     {name = "intraday", kind = "commitment", every_minutes = 60, look_ahead_minutes = 240},
     {name = "dispatch", kind = "dispatch", step_minutes = 60, look_ahead_minutes = 60},
 ]"""
+
+# The command, with a first solve that no machine finishes, and Ctrl-C within it.
+ENDLESS = """
+import runpy, threading
+from mss.clearing.solvers import Limits, Solver, load
+from mss.market.settings import SolverSettings
+from tests.clearing.interrupted import press_ctrl_c, split_in_half
+
+endless, solve = load(split_in_half(7, 60, True), SolverSettings()), Solver.solve
+Solver.solve = lambda *_: solve(endless, Limits(presolve=False))
+threading.Thread(target=press_ctrl_c, daemon=True).start()
+runpy.run_module("mss", run_name="__main__")
+"""
 
 
 @pytest.fixture(scope="module")
@@ -88,15 +100,12 @@ def test_rivals_for_an_empty_database_and_one_name_all_finish(case, unbroken, an
 
 @posix_only
 def test_ctrl_c_ends_a_long_solve_and_says_how_to_resume(any_db):
-    with replaying("two-pv", any_db) as process:
-        assert "day-ahead run" in process.stderr.readline()
-        time.sleep(0.5)
-        process.send_signal(signal.SIGINT)
+    command = "-c", ENDLESS, "replay", "four-hours", "--db", any_db
+    with started(*command, cwd=Path(__file__).parents[2]) as process:
         _, err = process.communicate(timeout=60)
     assert process.returncode == 130
     assert "repeat the same command to resume" in err
     assert "Traceback" not in err
-    # It did not wait for the solve to end.
     assert count(any_db, "runs") == 0
     assert count(any_db, "replays WHERE status <> 'complete'") == 1
 
