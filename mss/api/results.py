@@ -177,15 +177,15 @@ def compare(*replays: Replay | str, db: Db = None) -> "pd.DataFrame":
     import pandas as pd
 
     from mss.report.comparison import outcome
-    from mss.sequence.gaps import LEFT_OUT
+    from mss.sequence.gaps import left_out_summary
 
     rows: list[pd.DataFrame] = []
     for replay in replays or [open_replay(db=db)]:
         result = replay if isinstance(replay, Replay) else open_replay(replay, db=db)
         with result._reader() as reader:
             rows += map(outcome, [reader] if replays else reader.repricings())
-            for gap in [each for each in reader.case.warnings if each.file == LEFT_OUT][:1]:
-                warnings.warn(f"{result.name}: {gap}", MssWarning, stacklevel=2)
+            if summary := left_out_summary(reader.case):
+                warnings.warn(f"{result.name}: {summary}", MssWarning, stacklevel=2)
     if len({tuple(each.columns) for each in rows}) > 1:
         raise InputError("A replay of published prices cannot be compared with a simulated market")
     table = pd.concat(rows, ignore_index=True)

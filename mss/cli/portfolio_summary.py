@@ -13,7 +13,7 @@ from mss.market.noise import NOISE_MW
 from mss.report.reader import ReplayReader, to_minutes
 from mss.report.totals import by_system
 from mss.report.wording import counted
-from mss.sequence.gaps import LEFT_OUT
+from mss.sequence.gaps import left_out_summary
 
 
 def summarise_portfolio(replay: ReplayReader) -> None:
@@ -43,8 +43,8 @@ def summarise_portfolio(replay: ReplayReader) -> None:
         say("Multi-settlement first trades the changes known by each intraday gate, at its prices.")
     else:
         say("With no intraday market, multi-settlement is the same.")
-    if gaps := [warning for warning in case.warnings if warning.file == LEFT_OUT]:
-        say_paragraph(f"{gaps[0]} The view input_warnings says where.")
+    if summary := left_out_summary(case):
+        say_paragraph(f"{summary} The view input_warnings says where.")
     if note := origin_note(case):
         say_paragraph(note)
     name = shlex.quote(replay.name)

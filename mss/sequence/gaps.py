@@ -29,6 +29,11 @@ def left_out(case: Case) -> list[Fault]:
     return gaps.warnings()
 
 
+def left_out_summary(case: Case) -> Fault | None:
+    """The first of the case's stored warnings about what is not settled, which sums up any gaps."""
+    return next((each for each in case.warnings if each.file == LEFT_OUT), None)
+
+
 class _Gaps:
     def __init__(self, case: Case) -> None:
         self._case = case

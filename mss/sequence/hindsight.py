@@ -63,11 +63,13 @@ def _awards_without_error(case: Case, names: Sequence[str]) -> dict[str, Series]
             award_mw = means(awards, own, forecast_mw, run.grid)
             forecast_mw = np.where(np.isnan(forecast_mw), award_mw, forecast_mw)
             metered_mw = means(case.actuals, own, np.nan, run.grid)
-            error_mw, off_mw = (metered_mw - [forecast_mw, award_mw]).round(DECIMALS)
+            error_mw = (metered_mw - forecast_mw).round(DECIMALS)
+            to_meter_mw = (metered_mw - award_mw).round(DECIMALS)
             share = np.divide(
                 award_mw, forecast_mw, out=np.ones_like(award_mw), where=forecast_mw != 0
             )
-            change_mw = (share.clip(0, 1) * error_mw).clip(off_mw.clip(max=0), off_mw.clip(0))
+            least_mw, most_mw = np.minimum(to_meter_mw, 0), np.maximum(to_meter_mw, 0)
+            change_mw = (share.clip(0, 1) * error_mw).clip(least_mw, most_mw)
             ticks, interval = _ticks(run, awards)
             mw = means(awards, own, np.nan, ticks) + np.nan_to_num(change_mw)[:, interval]
             parts[run.process].append(_series(own, np.full(len(ticks), ALWAYS), ticks, mw))

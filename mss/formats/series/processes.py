@@ -1,5 +1,6 @@
 """Read prices and awards, which have a series for each process."""
 
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -31,7 +32,7 @@ _LEAST_PRICE_MARKER = 999
 
 
 @dataclass
-class _ProcessReader(SeriesReader):
+class _ProcessReader(SeriesReader, ABC):
     process_of: Callable[[str], str] = str
     """The process that a file's word stands for."""
 
@@ -47,8 +48,9 @@ class _ProcessReader(SeriesReader):
                 holders[process].append(each)
         return {process: self._series(process, inputs) for process, inputs in holders.items()}
 
+    @abstractmethod
     def _series(self, process: str, inputs: Sequence[Input]) -> SeriesFile:
-        raise NotImplementedError
+        """One process's figures, from the inputs that hold any."""
 
     def _own(self, process: str, inputs: Sequence[Input]) -> list[Piece]:
         pieces = (piece for each in inputs for piece in each.pieces)
