@@ -11,16 +11,17 @@ an agent trades on its own forecast alone, and the lead runs from the last readi
 
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
 
+from mss.forecasting.horizons import Horizons, alike
 from mss.forecasting.issued import Issued
+from mss.forecasting.synthetic import Synthetic
 from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
-from mss.market.clock import NEVER, Grid, Minute
+from mss.market.clock import ALWAYS, Grid, Minute
 from mss.market.fleet import column
-from mss.market.sharpening import Sharpening
+from mss.market.rows import Selection, selection_of
 
 _METERED_LEAD_MINUTES = 60
 
@@ -30,7 +31,7 @@ class Derived:
 
     def __init__(self, case: Case, issued: Issued, most_mw: Floats) -> None:
         assert case.derived_forecasts is not None and case.actuals is not None
-        self._case, self._issued, self._most_mw = case, issued, most_mw
+        self._case, self._issued, self._most_mw = case, issued, most_mw[:, None, None]
         self._actual_minutes = case.actuals.step_minutes
         default, forecasters = case.derived_forecasts, case.forecasters
         every = column(forecasters, "update_every_minutes", default.update_every_minutes or 0)
@@ -45,105 +46,122 @@ class Derived:
         for index in range(len(forecasters)):
             habit = int(every[index]) or self._actual_minutes, int(delay[index])
             updaters[habit].append(index)
-        self._updaters = {habit: np.array(agents) for habit, agents in updaters.items()}
-        self._sharpening = Sharpening(case)
-        self._seen = lru_cache(maxsize=2 * len(updaters))(self._seen_before)
+        self._updaters = {habit: selection_of(np.array(own)) for habit, own in updaters.items()}
+        self._synthetic = Synthetic(case, issued, most_mw)
 
-    def add_to(self, mw: Floats, ticks: Grid, at: Minute) -> None:
-        given_mw, step = mw.copy(), self._actual_minutes
-        soon = ticks.span(ticks.start, at + _METERED_LEAD_MINUTES)
+    def add_to(self, mw: Floats, horizons: Horizons) -> None:
+        """Put derived forecasts in the place of the given ones."""
+        at, step = horizons.at, self._actual_minutes
+        is_soon = horizons.starts < at[:, None] + _METERED_LEAD_MINUTES
         for (every, delay), agents in self._updaters.items():
             reported_at = self._latest_update(at, every) - delay
-            base_mw = self._sharpened(given_mw, ticks, reported_at)[agents]
-            forecasts = [(slice(0, len(ticks)), reported_at, every)]
-            if self._case.is_published:
-                forecasts = [(slice(0, len(ticks)), self._last_edge(reported_at), every)]
-            elif soon.stop and (every, delay) != (step, 0):
-                forecasts.append((soon, self._last_edge(at), step))
-            for span, seen_until, spacing in forecasts:
-                part, end = ticks.part(span), self._last_edge(seen_until)
-                error_mw, output_mw = self._seen(end, spacing, min(end, reported_at))[:, agents]
-                lead_h = np.maximum(part.starts + part.minutes / 2 - seen_until, 0) / 60
-                shift_mw = np.nan_to_num(error_mw) * _left(lead_h, self._half_life_h[agents])
-                # A newer issue may already have moved toward the error: do not correct it twice.
-                made_mw = self._revised_mw(given_mw[:, span], part, at, end)[agents]
-                shift_mw -= made_mw.clip(shift_mw.clip(max=0), shift_mw.clip(min=0))
-                moved_mw = self._shifted(base_mw[:, span], shift_mw, output_mw, agents, at, end)
-                held_mw = _left(lead_h, self._output_half_life_h[agents]) * (output_mw - moved_mw)
-                mw[agents, span] = np.where(np.isnan(held_mw), moved_mw, moved_mw + held_mw)
+            seen_until = self._last_edge(reported_at) if self._case.is_published else reported_at
+            own_mw = self._corrected(mw, agents, horizons, reported_at, seen_until, every)
+            if (every, delay) != (step, 0) and is_soon.any() and not self._case.is_published:
+                soon = horizons.before(at + _METERED_LEAD_MINUTES)
+                ticks = np.s_[..., : soon.starts.shape[1]]
+                metered_mw = self._corrected(
+                    mw[ticks], agents, soon, reported_at, self._last_edge(at), step
+                )
+                np.copyto(own_mw[ticks], metered_mw, where=is_soon[ticks])
+            mw[agents] = own_mw
 
     def updates(self, start: Minute, end: Minute, step_minutes: int) -> Iterator[Minute]:
         """Issue times in [start, end): the agents' stated ones, and the meters' once a step."""
         first = max(start, self._case.first_minute + 1)
         for every in {max(self._actual_minutes, step_minutes), *self._stated_every}:
-            yield from range(self._latest_update(first + every - 1, every), end, every)
+            yield from range(first + (self._case.updates_from - first) % every, end, every)
 
-    def _shifted(
+    def _corrected(
         self,
-        base_mw: Floats,
-        shift_mw: Floats,
-        output_mw: Floats,
-        agents: Ints,
-        at: Minute,
-        seen_until: Minute,
+        given_mw: Floats,
+        agents: Selection,
+        horizons: Horizons,
+        reported_at: Ints,
+        seen_until: Ints,
+        every: int,
     ) -> Floats:
-        """The corrected forecast, within physical limits. A load net of generation has none."""
-        most_mw = np.maximum(base_mw, self._most_mw[agents, None])
-        moved_mw = np.clip(base_mw + shift_mw, np.fmin(output_mw, 0), most_mw)
+        """[agent, horizon, tick], from the meters until `seen_until`, which are read this often."""
+        base_mw = self._synthetic.sharpened(given_mw, horizons, reported_at)[agents]
+        end = self._last_edge(seen_until)
+        error_mw, output_mw = self._seen_before(end, every, reported_at)[:, agents]
+        lead_h = np.maximum(horizons.middles - seen_until[:, None], 0) / 60
+        shift_mw = np.nan_to_num(error_mw) * _left(lead_h, self._half_life_h[agents])
+        # A newer issue may already have moved toward the error: do not correct it twice.
+        for some, revised_mw in self._revisions(given_mw, horizons, end):
+            own_mw = shift_mw[:, some]
+            own_mw -= revised_mw[agents].clip(own_mw.clip(max=0), own_mw.clip(min=0))
+        moved_mw = np.add(base_mw, shift_mw, out=shift_mw)
+        # A load that is net of generation has no physical limits.
+        is_net = self._issued.net_loads(horizons.at, end)[agents]
+        net_mw = moved_mw[is_net]
+        np.maximum(moved_mw, np.fmin(output_mw, 0), out=moved_mw)
+        np.minimum(moved_mw, np.maximum(base_mw, self._most_mw[agents]), out=moved_mw)
         # A forecast of zero or less is not corrected, so that solar stays off at night.
-        moved_mw = np.where(base_mw > 0, moved_mw, base_mw)
-        is_net = self._issued.net_loads(at, seen_until)[agents, None]
-        return np.where(is_net, base_mw + shift_mw, moved_mw)
+        np.copyto(moved_mw, base_mw, where=base_mw <= 0)
+        moved_mw[is_net] = net_mw
+        half_life_h = self._output_half_life_h[agents]
+        if len(held := np.flatnonzero(half_life_h >= 0)):
+            own_mw = moved_mw[held]
+            held_mw = _left(lead_h, half_life_h[held]) * (output_mw[held] - own_mw)
+            moved_mw[held] = np.where(np.isnan(held_mw), own_mw, own_mw + held_mw)
+        return moved_mw
 
-    def _revised_mw(self, given_mw: Floats, ticks: Grid, at: Minute, end: Minute) -> Floats:
-        """[column, tick]: how far the given forecasts have moved since the issue that erred.
+    def _revisions(
+        self, given_mw: Floats, horizons: Horizons, end: Ints
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Horizons whose given forecasts have moved since the issue that erred, and how far.
 
         That is the issue which stood for the last minute metered, the one before `end`.
         """
-        revised_mw, erred_at = np.zeros(given_mw.shape), self._issued.issue_times(end - 1, end)
-        for issue in np.unique(erred_at[erred_at < self._issued.latest_issue(at)]).tolist():
-            columns = erred_at == issue
-            revised_mw[columns] = (given_mw - self._issued.forecasts(ticks, issue))[columns]
-        return np.nan_to_num(revised_mw)
+        issued, series = self._issued, self._case.forecasts
+        latest = issued.latest_issue(horizons.at)
+        if latest.max() <= ALWAYS:
+            return
+        row = (end - 1 - series.start[0]) // series.step_minutes
+        for some in alike(latest, issued.latest_issue(end), row):
+            erred_at = issued.issue_times(end[some.start] - 1, end[some.start])
+            if not (older := set(erred_at[erred_at < latest[some.start]].tolist())):
+                continue
+            now_mw = given_mw[:, some]
+            revised_mw = np.zeros(now_mw.shape)
+            for issue in older:
+                columns, then_mw = (
+                    erred_at == issue,
+                    issued.forecasts(horizons[some].seen_at(issue)),
+                )
+                revised_mw[columns] = now_mw[columns] - then_mw[columns]
+            yield some, np.nan_to_num(revised_mw)
 
-    def _sharpened(self, mw: Floats, ticks: Grid, seen_until: Minute) -> Floats:
-        """`mw`, with synthetic issues in place of the given ones for the plants that get them.
-
-        synthetic = given + weight * (actual - given) + noise
-        """
-        if not len(plants := self._sharpening.plants):
-            return mw
-        weight, noise_mw = self._sharpening.issued(seen_until, ticks)
-        given, came = mw[plants], self._issued.actuals(ticks, NEVER)[plants]
-        moved = given + np.nan_to_num(weight * (came - given) + noise_mw * (given > 0))
-        most_mw = np.fmax(np.fmax(given, came), self._most_mw[plants, None])
-        mw = mw.copy()
-        mw[plants] = moved.clip(np.fmin(given, came).clip(max=0), most_mw)
-        return mw
-
-    def _latest_update(self, at: Minute, every: int) -> Minute:
+    def _latest_update(self, at: Ints, every: int) -> Ints:
         return at - (at - self._case.updates_from) % every
 
-    def _last_edge(self, at: Minute) -> Minute:
+    def _last_edge(self, at: Ints) -> Ints:
         """The end of the last whole step of the actuals that is complete at `at`."""
         return self._latest_update(at, self._actual_minutes)
 
-    def _seen_before(self, end: Minute, every: int, reported_at: Minute) -> Floats:
-        """[2, column, 1]: the mean error and output since the last update; NaN if none was seen."""
+    def _seen_before(self, end: Ints, every: int, reported_at: Ints) -> Floats:
+        """[2, column, horizon, 1]: the mean error and output since the last update, or NaN."""
         case, issued, step = self._case, self._issued, self._actual_minutes
         span = case.forecasts.step_minutes
         # An unsmoothed forecast is flat over its step, so only the whole step's mean tests it.
         if case.market.interpolation == "smooth":
             span = min(span, every - every % step)
-        ticks = issued.ticks(Grid((end - max(span, step), end)))
-        actual = issued.actuals(ticks, end)
-        forecast = self._sharpened(issued.forecasts(ticks, end), ticks, reported_at)
+        start = end - max(span, step)
+        past = Horizons.of(end, start, end, issued.tick_minutes(Grid((start[0], end[0]))))
+        actual = issued.actuals(past)
+        given = issued.forecasts(past)
+        forecast = self._synthetic.sharpened(given, past, np.minimum(end, reported_at))
         seen = np.stack([actual - forecast, actual])
-        count = np.isfinite(seen).sum(axis=2, keepdims=True)
-        return np.nansum(seen, axis=2, keepdims=True) / np.where(count, count, np.nan)
+        if seen.shape[-1] == 1:
+            return seen
+        count = np.isfinite(seen).sum(axis=-1, keepdims=True)
+        return np.nansum(seen, axis=-1, keepdims=True) / np.where(count, count, np.nan)
 
 
 def _left(lead_h: Floats, half_life_h: Floats) -> Floats:
-    """[agent, tick]: 0.5 ** (lead / half-life), worked out once for each distinct half-life."""
+    """[agent, horizon, tick]: 0.5 ** (lead / half-life). Agents that are all alike share a row."""
+    if (half_life_h == half_life_h[0]).all():
+        return 0.5 ** (lead_h / half_life_h[:1, None, None])
     distinct_h, of_agent = np.unique(half_life_h, return_inverse=True)
-    return (0.5 ** (lead_h / distinct_h[:, None]))[of_agent]
+    return (0.5 ** (lead_h / distinct_h[:, None, None]))[of_agent]

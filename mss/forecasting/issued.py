@@ -6,6 +6,7 @@ from math import gcd
 
 import numpy as np
 
+from mss.forecasting.horizons import Horizons, alike
 from mss.forecasting.interpolation import REACH, refined
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
@@ -14,12 +15,13 @@ from mss.market.series import Series
 
 _Shape = Callable[[Floats, Grid, int], Floats]
 
+_SHEET_MINUTES = 720
+"""Figures are worked out for this long at a time, and kept for the runs that follow."""
+_SHEETS_KEPT = 48
+
 
 class Issued:
-    """MW as [column, tick], and NaN where nothing is known.
-
-    Ticks are equal steps, so short that none spans two rows of a series.
-    """
+    """MW by column and tick, and NaN where nothing is known."""
 
     def __init__(self, case: Case, names: Sequence[str], most_mw: Floats) -> None:
         """`most_mw` caps each column's extrapolation. NaN marks a column that is not smoothed."""
@@ -31,24 +33,89 @@ class Issued:
         }
         self._is_load = np.isin(names, [load.name for load in case.loads])
         self._issue_times = np.unique(np.append(case.forecasts.issued_at, ALWAYS - 1))
-        self._recent = lru_cache(maxsize=8)(self._forecasts)
+        self._sheet = lru_cache(_SHEETS_KEPT)(self._worked_out)
+        lengths = case.forecasts.lengths
+        self.shape_follows_window = (
+            case.market.interpolation != "step"
+            and bool(lengths)
+            and lengths[0][0] != case.forecasts.step_minutes
+        )
+        """Where rows of different lengths meet, a row is shaped by the smoothed figures of its
+        neighbours within the window, and by the flat ones of those beyond it."""
 
-    def forecasts(self, ticks: Grid, at: Minute) -> Floats:
-        """As known at `at`. Many runs share one issue, so its smoothed rows are cached."""
-        series, tick = self._case.forecasts, int(ticks.minutes[0])
-        if not series.lengths:  # A portfolio may have only awards.
+    def forecasts(self, horizons: Horizons) -> Floats:
+        """The latest that were issued by each horizon's time."""
+        if self.shape_follows_window:
+            return self._gathered(self._forecasts_of, horizons, np.arange(len(horizons.at)))
+        return self._gathered(self._forecasts_of, horizons, self.latest_issue(horizons.at))
+
+    def actuals(self, horizons: Horizons) -> Floats:
+        """Smoothed by earlier actuals and later forecasts, so that no later actual leaks in."""
+        is_smoothed = self._is_smoothed(self._case.actuals, horizons.tick_minutes)
+        return self._gathered(
+            self.actuals_of, horizons, self.latest_issue(horizons.at) * is_smoothed
+        )
+
+    def _gathered(
+        self, figures_of: Callable[[range, Minute], Floats], horizons: Horizons, key: Ints
+    ) -> Floats:
+        """Horizons with the same key take their figures from one row of ticks."""
+        parts, tick = [], horizons.tick_minutes
+        for some in alike(key):
+            starts = horizons.starts[some]
+            ticks = range(starts.min(), starts.max() + tick, tick)
+            mw = figures_of(ticks, int(horizons.at[some.start]))
+            parts.append(mw.take((starts - ticks.start) // tick, axis=1))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    def _forecasts_of(self, ticks: range, at: Minute) -> Floats:
+        series, issue = self._case.forecasts, int(self.latest_issue(at))
+        minutes, origin = _longest_row(series, ticks)
+        since = issue - (issue - origin) % minutes
+        # Rows that began before the issue are smoothed one by one, so take no more than are asked.
+        if self.shape_follows_window or ticks.start < since:
+            since = ticks.start - (ticks.start - origin) % minutes
+            whole_rows = ticks.stop + (origin - ticks.stop) % minutes - since
+            return self._from_sheets(series, ticks, issue, since, whole_rows)
+        return self._from_sheets(series, ticks, issue, since, _SHEET_MINUTES)
+
+    def actuals_of(self, ticks: range, at: Minute) -> Floats:
+        """[column, tick], for one horizon whose ticks start at these times."""
+        series = self._case.actuals
+        assert series is not None
+        minutes, origin = _longest_row(series, ticks)
+        if not self._is_smoothed(series, ticks.step):
+            return self._from_sheets(series, ticks, ALWAYS, origin, _SHEET_MINUTES)
+        issue = max(int(self.latest_issue(at)), ALWAYS)
+        return self._from_sheets(series, ticks, issue, origin, minutes)
+
+    def _from_sheets(
+        self, series: Series, ticks: range, at: Minute, origin: Minute, minutes: int
+    ) -> Floats:
+        """[column, tick], from sheets that are `minutes` long, counted from `origin`."""
+        parts, tick = [], ticks.step
+        for start in range(ticks.start - (ticks.start - origin) % minutes, ticks.stop, minutes):
+            sheet = self._sheet(series, start, start + minutes, tick, at)
+            parts.append(
+                sheet[:, max(ticks.start - start, 0) // tick : (ticks.stop - start) // tick]
+            )
+        return np.concatenate(parts, axis=1)
+
+    def _worked_out(
+        self, series: Series, start: Minute, end: Minute, tick: int, at: Minute
+    ) -> Floats:
+        ticks = Grid.regular(start, end, tick)
+        if not self._is_smoothed(series, tick):
             return self.flat(series, ticks, at)
-        minutes, origin = series.lengths[0]
-        start = ticks.start - (ticks.start - origin) % minutes
-        end = ticks.end + (origin - ticks.end) % minutes
-        if minutes % tick or (ticks.start - start) % tick or (ticks.end - start) % tick:
-            return self._forecasts(ticks, at)
-        mw = self._recent(Grid.regular(start, end, tick), self.latest_issue(at))
-        first = (ticks.start - start) // tick
-        return mw[:, first : first + len(ticks)].copy()
+        return (self._forecasts if series is self._case.forecasts else self._actuals)(ticks, at)
 
-    def latest_issue(self, at: Minute) -> Minute:
-        return int(self._issue_times[np.searchsorted(self._issue_times, at, side="right") - 1])
+    def _is_smoothed(self, series: Series | None, tick: int) -> bool:
+        if series is None or self._case.market.interpolation == "step":
+            return False
+        return bool(series.lengths) and series.lengths[0][0] > tick
+
+    def latest_issue(self, at: Minute | Ints) -> Ints:
+        return self._issue_times[self._issue_times.searchsorted(at, side="right") - 1]
 
     def issue_times(self, instant: Minute, at: Minute) -> Ints:
         """[column]: when the forecast for `instant`, as known at `at`, was issued; else `at`."""
@@ -69,8 +136,7 @@ class Issued:
 
         return self._smoothed(series, ticks, at, shape)
 
-    def actuals(self, ticks: Grid, at: Minute) -> Floats:
-        """Smoothed by earlier actuals and later forecasts, so that no later actual leaks in."""
+    def _actuals(self, ticks: Grid, at: Minute) -> Floats:
         series, forecasts = self._case.actuals, self._case.forecasts
         assert series is not None
 
@@ -87,10 +153,11 @@ class Issued:
 
         return self._smoothed(series, ticks, at, shape)
 
-    def net_loads(self, at: Minute, seen_until: Minute) -> Bools:
-        """[column]: the loads forecast below zero by `at`, or seen there before `seen_until`."""
+    def net_loads(self, at: Ints, seen_until: Ints) -> Bools:
+        """[column, horizon]: loads forecast below zero by `at`, or so seen before `seen_until`."""
         issued_at, began_at = self._first_negative
-        return self._is_load & ((issued_at <= at) | (began_at < seen_until))
+        is_negative = (issued_at[:, None] <= at) | (began_at[:, None] < seen_until)
+        return self._is_load[:, None] & is_negative
 
     @cached_property
     def _first_negative(self) -> tuple[Ints, Ints]:
@@ -106,11 +173,10 @@ class Issued:
         assert actuals is not None
         return first(forecasts, forecasts.issued_at), first(actuals, actuals.start)
 
-    def ticks(self, grid: Grid) -> Grid:
-        """Equal steps within which neither the grid nor any series changes."""
+    def tick_minutes(self, grid: Grid) -> int:
+        """The longest step within which neither the grid nor any series changes."""
         series = [s for s in (self._case.forecasts, self._case.actuals) if s and len(s.start)]
-        step = gcd(*grid.minutes.tolist(), *(s.tick_minutes(grid.start) for s in series))
-        return Grid.regular(grid.start, grid.end, step)
+        return gcd(grid.tick_minutes, *(s.tick_minutes(grid.start) for s in series))
 
     def flat(self, series: Series, ticks: Grid, at: Minute | Ints) -> Floats:
         position = self._positions[id(series)]
@@ -129,8 +195,6 @@ class Issued:
     def _smoothed(self, series: Series, ticks: Grid, at: Minute, shape: _Shape) -> Floats:
         tick = int(ticks.minutes[0])
         lengths = [(minutes, origin) for minutes, origin in series.lengths if minutes > tick]
-        if self._case.market.interpolation == "step" or not lengths:
-            return self.flat(series, ticks, at)
         longest = lengths[0][0]
         wide = Grid.regular(ticks.start - longest, ticks.end + longest, tick)
         mw = self.flat(series, wide, at)
@@ -167,3 +231,8 @@ class Issued:
             yield Grid((start, start + starts.step))
         if rest := starts[alone:]:
             yield Grid((*rest, rest[-1] + starts.step))
+
+
+def _longest_row(series: Series, ticks: range) -> tuple[int, Minute]:
+    """Its length, and one such row's start. A portfolio may have only awards, and so no rows."""
+    return series.lengths[0] if series.lengths else (ticks.step, ticks.start % ticks.step)

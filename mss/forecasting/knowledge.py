@@ -1,16 +1,26 @@
 """What could be known of a case at a given time. Nothing issued later gets through."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from itertools import groupby
+
 import numpy as np
 
 from mss.forecasting.derived import Derived
+from mss.forecasting.horizons import Horizons, interval_means
 from mss.forecasting.issued import Issued
 from mss.forecasting.levers import Levers
 from mss.forecasting.stated import Stated
-from mss.market.arrays import Floats, Ints
+from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import NEVER, Grid, Minute
 from mss.market.fleet import column
 from mss.market.results import Run
+
+_BATCH_FIGURES = 200_000
+"""Larger batches fall out of the processor's cache."""
+_BATCHES_KEPT = 8
 
 
 class Knowledge:
@@ -40,6 +50,24 @@ class Knowledge:
         self._derived = Derived(case, self._issued, most_mw) if case.derived_forecasts else None
         self._levers = Levers(case, self._issued)
         self._rating_mw = column(case.agents, "rating_mw")[:, None]
+        self._foreseen: dict[tuple[Minute, int], list[tuple[Horizons, int, Grid]]] = {}
+        """By decision time and tick: each run's batch, its place in that, and its window."""
+        self._batch = lru_cache(_BATCHES_KEPT)(self._forecasts)
+
+    def foresee(self, runs: Iterable[Run]) -> None:
+        """Name the runs that will ask next, so that a process's forecasts are worked out together.
+
+        That saves time, and changes no figure.
+        """
+        by_process: dict[str, list[tuple[Minute, Grid]]] = defaultdict(list)
+        for run in runs:
+            by_process[run.process].append((run.decided_at, run.grid))
+        self._foreseen = {}
+        for windows in by_process.values():
+            for horizons, own in self._batches(windows):
+                for row, (at, grid) in enumerate(own):
+                    key = at, horizons.tick_minutes
+                    self._foreseen.setdefault(key, []).append((horizons, row, grid))
 
     def forecast(self, at: Minute, grid: Grid) -> Floats:
         """The latest forecasts issued by `at`, derived ones included."""
@@ -47,34 +75,84 @@ class Knowledge:
 
     def expected(self, at: Minute, grid: Grid, actual_until: Minute) -> Floats:
         """The forecasts, with actuals in their place before `actual_until`."""
-        ticks = self._issued.ticks(grid)
-        mw = self._issued.forecasts(ticks, at)
-        if self._derived is not None:
-            self._derived.add_to(mw, ticks, at)
-        self._levers.apply(mw, ticks, at)
+        tick = self._issued.tick_minutes(grid)
+        mw = self._by_tick(at, grid, tick)
         if self._case.actuals is not None and actual_until > grid.start:
-            seen = ticks.between(grid.start, actual_until)
-            actual = self._issued.actuals(seen, at)
-            mw[:, : len(seen)] = np.where(np.isnan(actual), mw[:, : len(seen)], actual)
-        return _mean(mw, ticks, grid)
+            end = min(actual_until + (grid.start - actual_until) % tick, grid.end)
+            actual = self._issued.actuals_of(range(grid.start, end, tick), at)
+            np.copyto(mw[:, : actual.shape[1]], actual, where=~np.isnan(actual))
+        return interval_means(mw, tick, grid)
+
+    def rolling(self, at: Minute, grid: Grid, later_minutes: Ints, *, actual: bool) -> Floats:
+        """[forecaster, shift, interval]: `forecast`, with both `at` and the grid so much later.
+
+        The shifts are multiples of the grid's step. With `actual`, actuals take their place.
+        """
+        tick = self._issued.tick_minutes(grid)
+        times = (time + later_minutes for time in (at, grid.start, grid.end))
+        horizons = Horizons.of(*times, tick)
+        if not actual or self._case.actuals is None:
+            mw = self._forecasts(horizons)[self.forecasters]
+        elif np.isnan(mw := self._issued.actuals(horizons)[self.forecasters]).any():
+            np.copyto(mw, self._forecasts(horizons)[self.forecasters], where=np.isnan(mw))
+        return interval_means(mw, tick, grid)
 
     def at_gates(self, gates: Ints, grid: Grid) -> Floats:
         """Each interval's forecast at its own gate closure, without smoothing. Gates never fall.
 
         The day-ahead market takes the forecasts as issued. Only later ones are derived.
         """
-        if self._derived is not None and gates[0] > self._case.cleared_at(grid.starts)[0]:
-            at, first = np.unique(gates, return_index=True)
-            spans = map(slice, first, [*first[1:], len(grid)])
-            return np.hstack([*map(self.forecast, at.tolist(), map(grid.part, spans))])
-        ticks = self._issued.ticks(grid)
+        tick = self._issued.tick_minutes(grid)
+        ticks = Grid.regular(grid.start, grid.end, tick)
         at = gates[grid.locate(ticks.starts)]
-        mw = self._issued.flat(self._case.forecasts, ticks, at)
-        self._levers.apply(mw, ticks, at)
-        return _mean(mw, ticks, grid)
+        horizons = Horizons(at, ticks.starts[:, None], tick)
+        mw = self._issued.flat(self._case.forecasts, ticks, at)[..., None]
+        if self._derived is not None and gates[0] > self._case.cleared_at(grid.starts)[0]:
+            self._derived.add_to(mw, horizons)
+        self._levers.apply(mw, horizons)
+        return interval_means(mw[..., 0], tick, grid)
+
+    def unforecast(self, at: Minute, grid: Grid) -> Bools:
+        """[interval]: whether some forecaster has issued nothing by `at` for a part of it."""
+        tick = self._issued.tick_minutes(grid)
+        mw = self._issued.flat(self._case.forecasts, Grid.regular(grid.start, grid.end, tick), at)
+        return np.isnan(interval_means(mw[self.forecasters].sum(axis=0), tick, grid))
+
+    def batch_size(self, ticks: int) -> int:
+        """How many horizons of this length to work out at once."""
+        return max(1, _BATCH_FIGURES // (ticks * max(self.minimums.stop, 1)))
+
+    def _batches(
+        self, windows: list[tuple[Minute, Grid]]
+    ) -> Iterator[tuple[Horizons, list[tuple[Minute, Grid]]]]:
+        for tick, group in groupby(windows, lambda each: self._issued.tick_minutes(each[1])):
+            same = list(group)
+            at, start, end = np.array([(at, grid.start, grid.end) for at, grid in same]).T
+            size = self.batch_size((end - start).max() // tick)
+            for first in range(0, len(same), size):
+                own = slice(first, first + size)
+                yield Horizons.of(at[own], start[own], end[own], tick), same[own]
+
+    def _by_tick(self, at: Minute, grid: Grid, tick: int) -> Floats:
+        """[column, tick]: the forecasts, in an array that is the caller's own."""
+        for horizons, row, window in self._foreseen.get((at, tick), ()):
+            before, after = grid.start - window.start, window.end - grid.end
+            is_cut = self._issued.shape_follows_window and (before or after)
+            if before >= 0 and after >= 0 and not is_cut:
+                own = slice(before // tick, (grid.end - window.start) // tick)
+                return self._batch(horizons)[:, row, own].copy()
+        starts = np.arange(grid.start, grid.end, tick)
+        return self._forecasts(Horizons(np.array([at]), starts[None], tick))[:, 0]
+
+    def _forecasts(self, horizons: Horizons) -> Floats:
+        mw = self._issued.forecasts(horizons)
+        if self._derived is not None:
+            self._derived.add_to(mw, horizons)
+        self._levers.apply(mw, horizons)
+        return mw
 
     def net_load_mw(self, mw: Floats) -> Floats:
-        """[interval], from figures by column."""
+        """[..., interval], from figures by column."""
         return mw[self.loads].sum(axis=0) - mw[self.renewables].sum(axis=0)
 
     def available_mw(self, run: Run, grid: Grid, expected_mw: Floats) -> Floats:
@@ -120,12 +198,3 @@ class Knowledge:
         if self._levers.has_bias:  # A biased plant reveals its true forecast as the day begins.
             times.add(start)
         return sorted(time for time in times if after < time < end)
-
-
-def _mean(mw: Floats, ticks: Grid, grid: Grid) -> Floats:
-    if len(ticks) == len(grid):
-        return mw
-    first = np.searchsorted(ticks.starts, grid.starts)
-    mean = np.add.reduceat(mw, first, axis=1) / np.diff(first, append=len(ticks))
-    # Averaging must not add rounding noise to a figure that is constant.
-    return np.where(np.abs(mean - mw[:, first]) < 1e-10, mw[:, first], mean)

@@ -7,10 +7,11 @@ The bias applies only until that day's day-ahead run has cleared.
 
 import numpy as np
 
+from mss.forecasting.horizons import Horizons
 from mss.forecasting.issued import Issued
-from mss.market.arrays import Floats, Ints
+from mss.market.arrays import Floats
 from mss.market.case import Case
-from mss.market.clock import NEVER, Grid, Minute
+from mss.market.clock import NEVER
 from mss.market.fleet import column
 
 
@@ -23,26 +24,28 @@ class Levers:
             column(case.renewables, name) for name in ("forecast_skill", "forecast_bias_pct")
         )
         self._plants = np.flatnonzero((skill != 0) | (bias_pct != 0))
-        self._skill, self._bias = skill[self._plants, None], bias_pct[self._plants, None] / 100
-        self._capacity_mw = column(case.renewables, "capacity_mw", np.inf)[self._plants, None]
+        own = self._plants, None, None
+        self._skill, self._bias = skill[own], bias_pct[own] / 100
+        self._capacity_mw = column(case.renewables, "capacity_mw", np.inf)[own]
         self.has_bias = bool(self._bias.any())
 
-    def apply(self, mw: Floats, ticks: Grid, at: Minute | Ints) -> None:
+    def apply(self, mw: Floats, horizons: Horizons) -> None:
         if not len(self._plants):
             return
         given_mw = came_mw = mw[self._plants]
         if self._skill.any():
-            came_mw = self._came_mw(ticks)[self._plants]
+            came_mw = self._came_mw(horizons.seen_at(NEVER))[self._plants]
         moved_mw = given_mw + self._skill * (came_mw - given_mw)
-        moved_mw *= 1 + self._bias * (at <= self._case.cleared_at(ticks.starts)) * (moved_mw > 0)
+        is_biased = horizons.at[:, None] <= self._case.cleared_at(horizons.starts)
+        moved_mw *= 1 + self._bias * is_biased * (moved_mw > 0)
         ends_mw = given_mw, np.where(self._skill != 0, came_mw, given_mw)
         least_mw, most_mw = np.minimum(*ends_mw).clip(max=0), np.maximum(*ends_mw)
         mw[self._plants] = moved_mw.clip(least_mw, np.maximum(most_mw, self._capacity_mw))
 
-    def _came_mw(self, ticks: Grid) -> Floats:
+    def _came_mw(self, in_hindsight: Horizons) -> Floats:
         """The actuals or, where there are none, the last forecasts."""
-        last_mw = self._issued.forecasts(ticks, NEVER)
+        last_mw = self._issued.forecasts(in_hindsight)
         if self._case.actuals is None:
             return last_mw
-        actual_mw = self._issued.actuals(ticks, NEVER)
+        actual_mw = self._issued.actuals(in_hindsight)
         return np.where(np.isnan(actual_mw), last_mw, actual_mw)

@@ -10,7 +10,8 @@ import numpy as np
 
 from mss.forecasting.error_model import error_sd_mw, margins_mw
 from mss.forecasting.knowledge import Knowledge
-from mss.market.arrays import Floats
+from mss.forecasting.past import Past, time_by_time
+from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
 from mss.market.errors import SolveError
@@ -34,24 +35,27 @@ class RampErrors:
 class RampNeeds:
     def __init__(self, case: Case, knowledge: Knowledge, every_minutes: int) -> None:
         self._case, self._knowledge, self._every_minutes = case, knowledge, every_minutes
-        # Room for twice the history, so that a new error evicts none that is still needed.
-        kept = 2 * round(60 * case.market.error_history_h) // every_minutes if every_minutes else 0
-        self._past_error = lru_cache(kept)(self._error)
+        self._sized = {
+            index: product
+            for index, product in enumerate(case.reserves)
+            if product.flexible_ramp and product.requirement != "given"
+        }
+        # A dispatch shares its history with the rehearsal that begins at the same time.
+        self._history = lru_cache(1)(self._history_until)
 
     def fill(self, requirement_mw: Floats, forecast_mw: Floats, run: Run) -> None:
         """Write the requirements that are not given, from the renewables' forecasts."""
-        for index, product in enumerate(self._case.reserves):
+        need: Floats | float
+        for index, product in self._sized.items():
             sign = 1 if product.direction == "up" else -1
-            if product.requirement == "given" or not product.flexible_ramp:
-                continue
             if product.requirement == "model":
                 need = np.quantile(sign * self.modelled(forecast_mw), product.quantile, axis=0)
             else:
-                level_mw, error_mw = self._history(run.grid.start)
+                level_mw, error_mw, ascending_mw = self._history(run.grid.start)
                 if len(error_mw) < _FEWEST_ERRORS:
-                    need = np.zeros(1)
+                    need = 0.0
                 elif product.requirement == "history":
-                    need = np.quantile(sign * error_mw, [product.quantile])
+                    need = _quantile(sign * ascending_mw[::sign], product.quantile)
                 else:
                     base, slope = quantile_line(level_mw, sign * error_mw, product.quantile)
                     need = base + slope * forecast_mw.sum(axis=0)
@@ -78,21 +82,38 @@ class RampNeeds:
             return shortfall_mw
         return np.maximum(shortfall_mw - margins_mw(self._case, forecast_mw).sum(axis=0), 0)
 
-    def _history(self, at: Minute) -> Floats:
-        """Total renewable forecast, and net-load error, in each interval that has ended by `at`."""
-        case, every = self._case, self._every_minutes
-        earliest = max(at - round(60 * case.market.error_history_h), int(case.forecasts.start[0]))
-        starts = range(at - every, earliest - 1, -every)
-        errors = np.array([*map(self._past_error, starts)]).reshape(-1, 2)
-        return errors[np.isfinite(errors).all(axis=1)].T
+    @cached_property
+    def _past(self) -> Past:
+        at_once = self._knowledge.batch_size(ticks=1)
+        return Past(self._case, self._errors_from, self._every_minutes, at_once)
 
-    def _error(self, start: Minute) -> tuple[float, float]:
-        known, grid = self._knowledge, Grid((start, start + self._every_minutes))
-        forecast = known.forecast(start - self._every_minutes, grid)
-        error = known.expected(start, grid, actual_until=grid.end) - forecast
+    def _history_until(self, at: Minute) -> tuple[Floats, Floats, Floats]:
+        """Of each interval that has ended by `at`, latest first: the total renewable forecast and
+        the error in net load. Then those errors in ascending order."""
+        case = self._case
+        earliest = max(at - round(60 * case.market.error_history_h), int(case.forecasts.start[0]))
+        level_mw, error_mw = self._past.between(earliest, at)[:, ::-1]
+        if not (is_known := np.isfinite(level_mw + error_mw)).all():
+            level_mw, error_mw = level_mw[is_known], error_mw[is_known]
+        return level_mw, error_mw, np.sort(error_mw)
+
+    def _errors_from(self, start: Ints) -> Floats:
+        known, every, later = self._knowledge, self._every_minutes, start - start[0]
+        grid = Grid((start[0], start[0] + every))
+        forecast = time_by_time(known.rolling(grid.start - every, grid, later, actual=False))[
+            ..., 0
+        ]
+        error = time_by_time(known.rolling(grid.start, grid, later, actual=True))[..., 0] - forecast
         renewable_mw = forecast[known.renewables]
         shortfall_mw = self._planned_less_taken(-error[known.renewables].sum(axis=0), renewable_mw)
-        return float(renewable_mw.sum()), float(shortfall_mw[0] + error[known.loads].sum())
+        return np.stack([renewable_mw.sum(axis=0), shortfall_mw + error[known.loads].sum(axis=0)])
+
+
+def _quantile(ascending: Floats, share: float) -> float:
+    """As `np.quantile` gives it, at a twentieth of the cost."""
+    below, part = divmod((len(ascending) - 1) * share, 1)
+    low, high = ascending[int(below)], ascending[min(int(below) + 1, len(ascending) - 1)]
+    return float(low + (high - low) * part if part < 0.5 else high - (high - low) * (1 - part))
 
 
 def quantile_line(x: Floats, y: Floats, quantile: float) -> tuple[float, float]:

@@ -4,6 +4,8 @@ from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
+from math import gcd
+from operator import sub
 from typing import Self
 from zoneinfo import ZoneInfo
 
@@ -77,6 +79,11 @@ class Grid:
     def step_minutes(self) -> int:
         """The length of the intervals that are not cut short."""
         return int(self.minutes.max())
+
+    @cached_property
+    def tick_minutes(self) -> int:
+        """The longest step of which every interval is a multiple."""
+        return gcd(*map(sub, self.edges[1:], self.edges))
 
     @cached_property
     def hours(self) -> Floats:

@@ -43,7 +43,7 @@ class AgentRows:
 
     def having(self, trait: Trait) -> Selection:
         if trait not in self._selections:
-            self._selections[trait] = _selection(np.flatnonzero(self.mask(trait)))
+            self._selections[trait] = selection_of(np.flatnonzero(self.mask(trait)))
         return self._selections[trait]
 
     def mask(self, trait: Trait) -> Bools:
@@ -93,7 +93,9 @@ class AgentRows:
     def by_rank(self) -> Selection:
         """Every agent, by `Agent.rank` and then name: an order that no layout changes."""
         keys = [(agent.rank, agent.name) for agent in self.agents]
-        return _selection(np.array(sorted(range(len(self)), key=keys.__getitem__), dtype=np.int64))
+        return selection_of(
+            np.array(sorted(range(len(self)), key=keys.__getitem__), dtype=np.int64)
+        )
 
     @cached_property
     def tie_order(self) -> Ints:
@@ -105,7 +107,7 @@ class AgentRows:
         return values[self.by_rank].sum(axis=0)
 
 
-def _selection(numbers: Ints) -> Selection:
+def selection_of(numbers: Ints) -> Selection:
     if (np.diff(numbers) != 1).any():
         return numbers
     return slice(int(numbers[0]), int(numbers[-1]) + 1) if len(numbers) else slice(0, 0)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import gcd
 from typing import Self
 
 import numpy as np
@@ -72,7 +73,7 @@ class Series:
 
     def tick_minutes(self, origin: Minute) -> int:
         """The longest step from `origin` that no row's edge falls inside."""
-        return int(np.gcd.reduce([self.step_minutes, *(self.start[:1] - origin)]))
+        return gcd(self.step_minutes, int(self.start[0]) - origin if len(self.start) else 0)
 
     def rows_in(self, start: Minute, end: Minute) -> Ints:
         """The rows that overlap [start, end)."""

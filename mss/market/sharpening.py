@@ -43,15 +43,15 @@ class Sharpening:
         self._case = case
         self.plants: Ints = np.flatnonzero(sharpens(case))
         """Positions among the renewables."""
-        self._bridges = lru_cache(maxsize=4)(self._bridges_of)
+        self.bridges = lru_cache(maxsize=4)(self._bridges_of)
 
     def issued(self, seen_until: Minute, ticks: Grid) -> Floats:
         """[2, plant, tick]: the weight and the noise in MW, as of the last whole hour."""
         case, middles = self._case, (ticks.starts + ticks.ends) / 2
         figures = np.zeros((2, len(self.plants), len(ticks)))
         day = to_datetime(ticks.start, case.timezone).date()
-        while (hours := self._hours(day)).start < ticks.end:
-            issues, bridges = self._bridges(day)
+        while (hours := self.hours(day)).start < ticks.end:
+            issues, bridges = self.bridges(day)
             issue = bridges[:, np.count_nonzero(issues[1:] <= seen_until)]
             span = ticks.span(hours.start, hours.end)
             # Straight from the middle of one hour to the middle of the next.
@@ -61,13 +61,13 @@ class Sharpening:
             day += _DAY
         return figures
 
-    def _hours(self, day: date) -> Grid:
+    def hours(self, day: date) -> Grid:
         start, end = (local_minute(each, self._case.timezone) for each in (day, day + _DAY))
         return Grid.regular(start, end, 60)
 
     def _bridges_of(self, day: date) -> tuple[Ints, Floats]:
         """The times of a day's issues, and [2, issue, plant, hour]. The first is the given one."""
-        hours, errors, cleared_at = self._hours(day), self._errors, self._case.day_ahead_at(day)
+        hours, errors, cleared_at = self.hours(day), self._errors, self._case.day_ahead_at(day)
         issues = np.arange(cleared_at - (cleared_at - hours.start) % 60, hours.end, 60)
         weight = np.empty((len(issues), len(self.plants), len(hours)))
         for hour, start in enumerate(hours.starts):

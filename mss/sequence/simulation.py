@@ -45,7 +45,7 @@ class Simulation:
     ) -> None:
         """With `knowledge`, it meets other figures than the case's own, on the same steps."""
         self.case = case
-        knowledge = knowledge or Knowledge(case)
+        self.knowledge = knowledge = knowledge or Knowledge(case)
         self.timeline = Timeline(case, knowledge)
         self._outlooks = Outlooks(case, knowledge, self.timeline.processes[-1].every_minutes)
         self.plan: Plan | None = None

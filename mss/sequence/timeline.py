@@ -56,14 +56,18 @@ class Timeline:
         for day in self.case.trading_days():
             waiting = _in_decision_order(waiting + self.steps(day))
             midnight = self.case.day_span(day)[0]
-            yield from (step for step in waiting if step.run.decided_at < midnight)
+            yield from self._foreseen([each for each in waiting if each.run.decided_at < midnight])
             waiting = [step for step in waiting if step.run.decided_at >= midnight]
             if previous:
                 yield previous
             previous = day
-        yield from waiting
+        yield from self._foreseen(waiting)
         if previous:
             yield previous
+
+    def _foreseen(self, steps: list[Step]) -> list[Step]:
+        self._knowledge.foresee(step.run for step in steps)
+        return steps
 
     def runs(self) -> Iterator[Run]:
         """All that may be held, in decision order."""
@@ -137,8 +141,7 @@ class Timeline:
             return Run(process.name, "day-ahead", day, at, grid, end, (at,) * len(grid))
         look_ahead = timedelta(hours=case.market.day_ahead_hours) - _DAY
         grid = self.grid(start, end + look_ahead // timedelta(minutes=1), _step(process))
-        forecast = self._knowledge.forecast(at, grid)
-        unknown = grid.starts[np.isnan(forecast[self._knowledge.forecasters]).any(axis=0)]
+        unknown = grid.starts[self._knowledge.unforecast(at, grid)]
         if len(unknown) and unknown[0] < end:
             raise InputError(
                 f"The day-ahead run at {local_text(at, case.timezone)} has no forecast for "
