@@ -3,11 +3,31 @@
 The names here are the supported Python interface. The packages below are private.
 """
 
-# ruff: noqa: F403, F405
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mss.api import *
+    from mss.api.housekeeping import delete, rename
+    from mss.api.importing import import_case
+    from mss.api.replaying import replay, reprice, resettle
+    from mss.api.results import Replay, compare, open_replay, sql
+    from mss.api.studies import incentives, sweep
+    from mss.formats import make_case, read_case
+    from mss.market.case import Case
+    from mss.market.errors import InputError, MssError, MssWarning
+    from mss.plugins.decorators import allocation_rule, bidder, pricing_rule
+
+_NAMES_BY_MODULE = {
+    "api.housekeeping": ("delete", "rename"),
+    "api.importing": ("import_case",),
+    "api.replaying": ("replay", "reprice", "resettle"),
+    "api.results": ("Replay", "compare", "open_replay", "sql"),
+    "api.studies": ("incentives", "sweep"),
+    "formats": ("make_case", "read_case"),
+    "market.case": ("Case",),
+    "market.errors": ("InputError", "MssError", "MssWarning"),
+    "plugins.decorators": ("allocation_rule", "bidder", "pricing_rule"),
+}
 
 __all__ = [
     "Case",
@@ -35,12 +55,11 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """Import on first use, so that `mss --help` waits for no numerical library."""
-    if name not in __all__:
-        raise AttributeError(f"module 'mss' has no attribute {name!r}")
-    from mss import api
-
-    return getattr(api, name)
+    """Import on first use, so that a command waits only for the libraries that it needs."""
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(import_module(f"mss.{module}"), name)
+    raise AttributeError(f"module 'mss' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

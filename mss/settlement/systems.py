@@ -25,11 +25,7 @@ from mss.settlement.shortfall import Shortfall
 from mss.settlement.uplift import Uplift
 
 
-def settle(case: Case, day: TradingDay) -> Iterator[Settlement]:
-    """The settlements of `two`, of `multi` and of the case's own systems, each ending with RT.
-
-    Each is worked out when it is asked for, so only one need be in memory.
-    """
+def settlements(case: Case, day: TradingDay) -> Iterator[Settlement]:
     traded = {"two": day.trades[:1], "multi": day.trades}
     for own in case.systems:
         traded[own.name] = tuple(each for each in day.trades if each.process in own.settles)

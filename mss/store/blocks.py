@@ -4,6 +4,7 @@ A block also simulates days that it does not own. Those runs are stored as warm-
 view shows, and move to the table of runs if the block takes the day over.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -44,11 +45,12 @@ def as_replayed(replay: Parent, block: Block) -> Block:
     return replace(block, joined=True, sees_beyond=later is not None)
 
 
-def table_for(replay: Parent, case: Case, result: RunResult) -> Table:
+def tables_for(replay: Parent, case: Case, results: Sequence[RunResult]) -> list[Table]:
     if not case.market.block_days:
-        return schema.run
-    number = number_of_block(int(result.number))
-    return schema.run if owns(replay, case, number, result.run.trading_day) else schema.warm_up_run
+        return [schema.run] * len(results)
+    keys = [(number_of_block(int(each.number)), each.run.trading_day) for each in results]
+    counts = {key: owns(replay, case, *key) for key in set(keys)}
+    return [schema.run if counts[key] else schema.warm_up_run for key in keys]
 
 
 def owns(replay: Parent, case: Case, number: int, day: date) -> bool:

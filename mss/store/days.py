@@ -1,6 +1,5 @@
 """A delivered and settled trading day as rows."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
 
@@ -11,16 +10,16 @@ from mss.market.case import Case
 from mss.market.clock import local_minute
 from mss.market.costs import offered_costs, unserved_cost_per_h
 from mss.market.fleet import fleet_of
-from mss.market.ledger import CHARGE_TYPES, Settlement
+from mss.market.ledger import Settlement
 from mss.market.offers import offers_on, true_costs_on
 from mss.market.results import Bids, Pricing, Schedule, State, TradingDay
 from mss.network.imbalance import imbalance_cost_per_h
 from mss.store import schema
+from mss.store.batch import Batch
 from mss.store.ex_post import restate_prices
+from mss.store.money import write_money
 from mss.store.parent import Parent
-from mss.store.repeats import folded
-from mss.store.scarcity import write_scarcity_charges
-from mss.store.schedules import ScheduleRows
+from mss.store.schedule_writing import check_storable, write_schedules
 
 
 def write_day(
@@ -31,15 +30,13 @@ def write_day(
     ex_post: Pricing | None,
 ) -> None:
     delivered = day.delivered
-    rows = ScheduleRows.create(replay, case, delivered.grid, day.delivered_by)
-    rows.write(delivered, day.real_time)
-    totals = (
-        _metered(case, day)
-        if case.is_published
-        else outturn(case, delivered, day.opening, day.bids)
-    )
-    rows.insert(schema.agent_day, agent=np.arange(len(case.agents) + 1), **totals)
-    _write_money(rows, settlements)
+    check_storable(case, delivered, day.real_time)
+    ids = replay.add_schedules(1)
+    batch = Batch.create(replay, ids, [delivered.grid], delivered_by=day.delivered_by)
+    write_schedules(batch, case, delivered, day.real_time)
+    rows = Parent(replay.connection, schema.schedule, ids[0])
+    rows.insert(schema.agent_day, agent=np.arange(len(case.agents) + 1), **agent_days(case, day))
+    write_money(rows, case, settlements)
     if ex_post:
         restate_prices(replay, case, day, ex_post)
     header = {
@@ -50,6 +47,13 @@ def write_day(
         "residual_uplift": ex_post.residual_uplift if ex_post else None,
     }
     replay.add(schema.day, header)
+
+
+def agent_days(case: Case, day: TradingDay) -> dict[str, Floats]:
+    """The columns of `agent_day`."""
+    if case.is_published:
+        return _metered(case, day)
+    return outturn(case, day.delivered, day.opening, day.bids)
 
 
 def outturn(
@@ -73,9 +77,12 @@ def outturn(
         column[agents], column[-1] = values, operator
         return column
 
+    cost = offered_cost = offered_costs(case, delivered, opening, costs).sum(axis=1)
+    if not all(map(np.array_equal, costs.arrays().values(), offers.arrays().values())):
+        offered_cost = offered_costs(case, delivered, opening, offers).sum(axis=1)
     return {
-        "cost": of(slice(-1), offered_costs(case, delivered, opening, costs).sum(axis=1)),
-        "offered_cost": of(slice(-1), offered_costs(case, delivered, opening, offers).sum(axis=1)),
+        "cost": of(slice(-1), cost),
+        "offered_cost": of(slice(-1), offered_cost),
         "energy_mwh": of(slice(-1), energy_mwh),
         "emissions_t": of(units, (delivered.produced_mw @ hours) * fleet.emission_t_per_mwh),
         "curtailed_mwh": of(renewables, unused_mwh[renewables]),
@@ -93,44 +100,3 @@ def _metered(case: Case, day: TradingDay) -> dict[str, Floats]:
         "energy_mwh": np.append(np.nan_to_num(mw) @ grid.hours, 0),
         "settled_share": np.append(share, share.max()),
     }
-
-
-def _write_money(rows: ScheduleRows, settlements: Iterable[Settlement]) -> None:
-    """Holds one settlement at a time, since a large day's ledger runs to millions of lines."""
-    agents, systems = len(rows.case.agents) + 1, rows.case.system_names
-    cents = {name: np.zeros((len(systems), agents), dtype=np.int64) for name in CHARGE_TYPES}
-    stored: Counter[str] = Counter()
-    for settlement in settlements:
-        stored[settlement.system] += 1
-        _write_settlement(rows, settlement, stored[settlement.system])
-        for charges in settlement.charges:
-            total = cents[charges.charge_type][systems.index(settlement.system)]
-            np.add.at(total, charges.agent, charges.cents)
-    rows.insert(
-        schema.agent_total,
-        system=np.arange(len(systems))[:, None],
-        agent=np.arange(agents),
-        net=sum(cents.values()),
-        **cents,
-    )
-
-
-def _write_settlement(day: Parent, settlement: Settlement, number: int) -> None:
-    rows = day.add_child(
-        schema.settlement, system=settlement.system, name=settlement.name, number=number
-    )
-    for charges in settlement.charges:
-        product = schema.SECOND_TIER if charges.tier == 2 else int(charges.product)
-        posting = rows.add_child(schema.posting, charge_type=charges.charge_type, product=product)
-        lines = {
-            name: getattr(charges, name) for name in ("agent", "quantity_mwh", "price", "cents")
-        }
-        posting.insert(schema.ledger, **folded(lines | {"step": charges.interval}))
-    shortfalls, shares, rents = (
-        {"step" if name == "interval" else name: values for name, values in vars(record).items()}
-        for record in (settlement.shortfalls, settlement.uplift_shares, settlement.rents)
-    )
-    rows.insert(schema.shortfall, **folded(shortfalls))
-    rows.insert(schema.uplift_share, **shares)
-    rows.insert(schema.rent, **rents)
-    write_scarcity_charges(rows, settlement.scarcity)

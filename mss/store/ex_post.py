@@ -15,6 +15,7 @@ from mss.network.price_parts import price_parts
 from mss.store import schema
 from mss.store.parent import Parent
 from mss.store.scarcity import replace_scarcity
+from mss.store.schedule_writing import replace_prices
 from mss.store.schedules import ScheduleRows
 from mss.store.setters import replace_setters
 
@@ -45,7 +46,7 @@ def restate_prices(replay: Parent, case: Case, day: TradingDay, ex_post: Pricing
             further = prices.further.resampled(within)
             mean = LimitPrices(further.limits.at(0), further.price * weights[further.limits.step])
             paid = replace(paid, further=paid.further.with_part(slice(step, step + 1), mean))
-        rows.replace_prices(schedule, paid, own_parts, marginal)
+        replace_prices(rows, schedule, paid, own_parts, marginal)
         starts = prices.grid.starts[intervals]
         own = [each for each in ex_post.scarcity if each.run == number and each.start in starts]
         replace_scarcity(rows, steps.tolist(), own)

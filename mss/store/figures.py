@@ -6,43 +6,70 @@ nulls is not stored. A row is multiplied by a power of ten, its `scale`, if that
 whole number, which SQLite stores in fewer bytes. Nothing is rounded.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sqlalchemy import Connection
 
 from mss.market.arrays import Floats
 from mss.store import schema
+from mss.store.backends.bulk import insert_arrays
+from mss.store.batch import Batch
 from mss.store.parent import Parent
 from mss.store.schema import CELLS, FIGURES
 
 WIDTH = len(CELLS)
-_SCALES = (1e10, 1e6, 1e3, 1.0)
+_SCALES = (1.0, 1e3, 1e6, 1e10)
 
 
-def write_figures(schedule: Parent, figures: Mapping[str, Floats]) -> None:
+def write_figures(batch: Batch, figures: Mapping[str, Floats]) -> None:
     """NaN is stored as null."""
-    codes, chunks, rows = [], [], []
-    for name, array in figures.items():
-        cells = np.append(array, np.full(-array.size % WIDTH, np.nan)).reshape(-1, WIDTH)
-        chunk = np.flatnonzero(~np.isnan(cells).all(axis=1))
-        codes.append(np.full(len(chunk), FIGURES.index(name)))
-        chunks.append(chunk)
-        rows.append(cells[chunk])
-    given = np.concatenate(rows)
-    stored, scale = given.copy(), np.ones(len(given))
-    for each in _SCALES:
-        whole = np.rint(given * each)
-        exact = ((whole / each == given) | np.isnan(given)).all(axis=1)
-        stored[exact], scale[exact] = whole[exact], each
-    keys = {"figure": np.concatenate(codes), "chunk": np.concatenate(chunks), "scale": scale}
-    values = dict(zip(CELLS, stored.T, strict=True))
-    schedule.insert(schema.figure, **keys, **values)
+    _write(batch.connection, batch.ids, batch.spans, figures)
 
 
 def replace_figures(schedule: Parent, figures: Mapping[str, Floats]) -> None:
     schedule.delete(schema.figure, schema.figure.c.figure.in_([*map(FIGURES.index, figures)]))
-    write_figures(schedule, figures)
+    _write(schedule.connection, [schedule.id], [slice(None)], figures)
+
+
+def _write(
+    connection: Connection,
+    ids: Sequence[int],
+    spans: Sequence[slice],
+    figures: Mapping[str, Floats],
+) -> None:
+    codes = sorted(FIGURES.index(name) for name in figures if not np.isnan(figures[name]).all())
+    arrays = [figures[FIGURES[code]][..., span] for span in spans for code in codes]
+    rows = np.array([-(-array.size // WIDTH) for array in arrays], dtype=np.int64)
+    firsts, cells = np.cumsum(rows) - rows, np.full((rows.sum(), WIDTH), np.nan)
+    flat = cells.ravel()
+    for array, first in zip(arrays, (firsts * WIDTH).tolist(), strict=True):
+        flat[first : first + array.size] = array.ravel()
+    kept = np.flatnonzero(~np.isnan(cells).all(axis=1))
+    source = np.arange(len(arrays)).repeat(rows)[kept]
+    stored, scale = _scaled(cells[kept])
+    insert_arrays(
+        connection,
+        schema.figure,
+        schedule_id=np.repeat(ids, len(codes))[source],
+        figure=np.tile(codes, len(ids))[source],
+        chunk=kept - firsts[source],
+        scale=scale,
+        **dict(zip(CELLS, stored.T, strict=True)),
+    )
+
+
+def _scaled(cells: Floats) -> tuple[Floats, Floats]:
+    """Each row times the least scale that makes it whole, if any does, and that scale."""
+    scale, left = np.ones(len(cells)), np.arange(len(cells))
+    for each in _SCALES:
+        given = cells[left]
+        whole = np.rint(given * each)
+        exact = ((whole / each == given) | np.isnan(given)).all(axis=1)
+        cells[left[exact]], scale[left[exact]] = whole[exact], each
+        left = left[~exact]
+    return cells, scale
 
 
 class Figures:

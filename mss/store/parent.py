@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from sqlalchemy import ColumnElement, Connection, Integer, Row, Select, Table, bindparam
 
 from mss.market.arrays import Floats
-from mss.store.backends.bulk import fetch_arrays, insert_arrays, insert_row
+from mss.store import schema
+from mss.store.backends.bulk import fetch_arrays, insert_arrays, insert_numbered, insert_row
 
 Test = ColumnElement[bool]
 
@@ -53,6 +54,10 @@ class Parent:
         """Add a row that will have rows of its own."""
         child_id = insert_row(self.connection, table, **{self._link: self.id}, **values)
         return Parent(self.connection, table, child_id)
+
+    def add_schedules(self, count: int) -> list[int]:
+        """The ids of a replay's new, empty schedules."""
+        return insert_numbered(self.connection, schema.schedule, [self._link], [(self.id,)] * count)
 
     def update(self, table: Table, *tests: Test, **values: object) -> None:
         self.connection.execute(table.update().where(self._owns(table), *tests), values)

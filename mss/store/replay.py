@@ -1,7 +1,10 @@
-"""One stored replay. Every method is one transaction."""
+"""One stored replay. Every method is one transaction, but runs may be gathered into one.
+
+The modules that write are imported when they are needed, since reading can do without SciPy.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -22,13 +25,12 @@ from mss.store import blocks, ledger_sums, register, schema
 from mss.store.backends import Backend
 from mss.store.case_rows import read_case
 from mss.store.causes import write_causes, write_issues
-from mss.store.days import write_day
 from mss.store.parent import Parent
 from mss.store.removal import remove_replay
 from mss.store.rules import PREDATES, RULES
-from mss.store.runs import read_run, write_run
+from mss.store.run_queue import Diverged, RunQueue
+from mss.store.runs import read_run
 from mss.store.settled import read_day, rows_of_day
-from mss.store.summaries import write_summaries
 from mss.store.traded import Posting, TradedDay, read_lines, read_traded
 
 if TYPE_CHECKING:
@@ -46,6 +48,7 @@ class StoredReplay:
         self.number = number
         """Its id. Workers open it by this, because it shares its name with any that it replaces."""
         self._backend = backend
+        self._queue: RunQueue | None = None
         if case:
             self.case = case
 
@@ -108,6 +111,7 @@ class StoredReplay:
 
     def set_failure(self, block: Block, day: date | None, error: str | None) -> None:
         """Record why a block failed, or clear the record with None."""
+        self._store_runs()
         with self._backend.writing() as connection:
             own = schema.block.c.number == block.number
             self._in(connection).update(schema.block, own, failed_day=day, error=error)
@@ -116,16 +120,53 @@ class StoredReplay:
         with self._reading() as replay:
             return _settled_days(replay)
 
-    def add_run(self, first: RunResult, *next_ones: RunResult) -> bool:
-        """False, with nothing written, if another process has stored a run of that number."""
-        case = self.case
-        with phase("storing"), self._writing() as replay:
-            table = blocks.table_for(replay, case, first)
-            if replay.first(table, table.c.number == int(first.number)):
-                return False
-            for result in (first, *next_ones):
-                write_run(replay, table, case, result)
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Within this, runs are stored many at a time: each second, and before any other use.
+
+        Whatever ends it, those that wait are stored. Any method may raise `Diverged`, and the
+        caller must then go on from the stored runs.
+        """
+        self._queue = RunQueue(self.case)
+        try:
+            yield
+            self._store_runs()
+        except BaseException:
+            with suppress(Diverged, StoreError):  # The first error is the one to report.
+                self._store_runs()
+            raise
+        finally:
+            self._queue = None
+
+    def add_run(self, *results: RunResult) -> bool:
+        """False, with none of them written, if another process has stored a run of that number."""
+        from mss.store.run_writing import check_run
+
+        with phase("storing"):
+            for result in results:
+                check_run(self.case, result)
+        if self._queue and not self._queue.is_due:
+            self._queue.add(*results)
             return True
+        return self._store_runs(*results)
+
+    def _store_runs(self, *new: RunResult) -> bool:
+        """Those that wait, which the caller has built on, and then the new ones."""
+        queue = self._queue
+        waiting = queue.take() if queue else []
+        if not (waiting or new):
+            return True
+        from mss.store.run_writing import add_runs
+
+        case, begun = self.case, False
+        try:
+            with phase("storing"), self._writing() as replay:
+                begun = True
+                return add_runs(replay, case, waiting, new)
+        except KeyboardInterrupt:
+            if queue and begun:  # They are tried again, unless it was a wait for a lock that ended.
+                queue.add(*waiting, *new)
+            raise
 
     def runs(
         self, first: int = 1, last: int | None = None, *, warm_up: bool = False
@@ -158,9 +199,12 @@ class StoredReplay:
 
         The prices of `ex_post` replace those of the runs that delivered each interval.
         """
+        from mss.store.days import write_day
+        from mss.store.summaries import write_summaries
+
         case = self.case
         with phase("storing"), self._writing() as replay:
-            if day.day in _settled_days(replay):
+            if replay.first(schema.day, schema.day.c.trading_day == day.day):
                 return False
             if block and not blocks.owns(replay, case, block, day.day):
                 return False
@@ -257,6 +301,7 @@ class StoredReplay:
     @contextmanager
     def _reading(self) -> Iterator[Parent]:
         """A transaction that fails at once if the replay is gone."""
+        self._store_runs()
         with self._backend.reading() as connection:
             self._header(connection)
             yield self._in(connection)
@@ -264,6 +309,7 @@ class StoredReplay:
     @contextmanager
     def _writing(self, *, lock_names: bool = False) -> Iterator[Parent]:
         """The same, and other writers to this replay wait until it ends."""
+        self._store_runs()
         with self._backend.writing() as connection:
             if lock_names:
                 self._backend.lock_names(connection)

@@ -1,13 +1,18 @@
 """Scarce intervals, and the charges at their prices, as rows and back."""
 
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 
 import numpy as np
+from sqlalchemy import Connection
 
+from mss.market.case import Case
 from mss.market.ledger import CHARGE_TYPES, NONE
 from mss.market.scarcity import SCARCITY_CAUSES, ScarceInterval, ScarcityCharges
 from mss.store import schema
+from mss.store.backends.bulk import insert_arrays
+from mss.store.batch import Batch
 from mss.store.parent import Parent
 from mss.store.schedules import ScheduleRows
 
@@ -16,23 +21,26 @@ _LABELS = ("run", "start", "minutes", "cause", "charge_type", "product")
 _LINES = ("agent", "quantity_mwh", "cents")
 
 
-def write_scarcity(rows: ScheduleRows, intervals: Sequence[ScarceInterval]) -> None:
-    if not intervals:
-        return
-    steps = rows.grid.locate(np.array([each.start for each in intervals]))
-    rows.insert(
+def write_scarcity(batch: Batch, case: Case, scarce: Sequence[Sequence[ScarceInterval]]) -> None:
+    """`scarce` has the intervals of each of the batch's schedules."""
+    found = [
+        (span.start + bisect_right(grid.edges, each.start) - 1, each)
+        for span, grid, own in zip(batch.spans, batch.grids, scarce, strict=True)
+        for each in own
+    ]
+    batch.insert(
         schema.scarcity,
-        step=steps,
-        cause=[SCARCITY_CAUSES.index(each.cause) for each in intervals],
-        **{name: [getattr(each, name) for each in intervals] for name in _FIGURES},
+        np.array([interval for interval, _ in found]),
+        cause=[SCARCITY_CAUSES.index(each.cause) for _, each in found],
+        **{name: [getattr(each, name) for _, each in found] for name in _FIGURES},
     )
     prices = []
-    for step, each in zip(steps.tolist(), intervals, strict=True):
-        buses = [NONE] if len(each.buses) == len(rows.case.buses) else each.buses
-        prices += [(step, NONE, bus) for bus in buses]
-        prices += [(step, product, NONE) for product in each.products]
-    step, product, bus = np.array(prices, dtype=np.int64).reshape(-1, 3).T
-    rows.insert(schema.scarce_price, step=step, product=product, bus=bus)
+    for interval, each in found:
+        buses = [NONE] if len(each.buses) == len(case.buses) else each.buses
+        prices += [(interval, NONE, bus) for bus in buses]
+        prices += [(interval, product, NONE) for product in each.products]
+    at, product, bus = np.array(prices, dtype=np.int64).reshape(-1, 3).T
+    batch.insert(schema.scarce_price, at, product=product, bus=bus)
 
 
 def replace_scarcity(
@@ -40,7 +48,7 @@ def replace_scarcity(
 ) -> None:
     for table in (schema.scarcity, schema.scarce_price):
         rows.delete(table, table.c.step.in_(steps))
-    write_scarcity(rows, intervals)
+    write_scarcity(Batch(rows.connection, [rows.id], [rows.grid]), rows.case, [intervals])
 
 
 def read_scarcity(rows: ScheduleRows, run: int) -> tuple[ScarceInterval, ...]:
@@ -61,14 +69,18 @@ def read_scarcity(rows: ScheduleRows, run: int) -> tuple[ScarceInterval, ...]:
     return tuple(found.values())
 
 
-def write_scarcity_charges(settlement: Parent, charges: Sequence[ScarcityCharges]) -> None:
-    if not charges:
+def write_scarcity_charges(
+    connection: Connection, by_settlement: Mapping[int, Sequence[ScarcityCharges]]
+) -> None:
+    if not (charges := [each for own in by_settlement.values() for each in own]):
         return
     labels = {name: [getattr(each, name) for each in charges] for name in _LABELS}
+    labels["settlement_id"] = [key for key, own in by_settlement.items() for _ in own]
     labels["cause"] = [*map(SCARCITY_CAUSES.index, labels["cause"])]
     labels["charge_type"] = [*map(CHARGE_TYPES.index, labels["charge_type"])]
     counts = [len(each.agent) for each in charges]
-    settlement.insert(
+    insert_arrays(
+        connection,
         schema.scarcity_charge,
         **{name: np.repeat(values, counts) for name, values in labels.items()},
         **{name: np.concatenate([getattr(each, name) for each in charges]) for name in _LINES},

@@ -9,7 +9,7 @@ pytest.importorskip("resource", reason="these need POSIX signals and limits")
 
 from mss.market.errors import StoreError
 from mss.network.price_parts import price_parts
-from mss.store import Database, schedules
+from mss.store import Database, schedule_writing
 from tests.store import workers
 from tests.store.example import (
     CASE,
@@ -124,7 +124,7 @@ def test_a_connection_lost_in_a_write_is_named_and_loses_nothing(postgres_db, mo
         with pytest.raises(StoreError, match=r"connection to .* was lost"):
             replay.add_day(TRADING_DAY, dropping())
         with monkeypatch.context() as patch, pytest.raises(StoreError, match="was lost"):
-            patch.setattr(schedules, "price_parts", drop_and_split)
+            patch.setattr(schedule_writing, "price_parts", drop_and_split)
             replay.add_run(DISPATCH)
         with pytest.raises(StoreError, match="was lost"):
             db.query("SELECT pg_terminate_backend(pg_backend_pid())")

@@ -16,6 +16,7 @@ _ROWS_IN_MEMORY = 16_384
 _ROWS_PER_STATEMENT = (60, 8, 1)
 _MOST_PARAMETERS = 999  # The limit of SQLite before 3.32.
 
+_NEW_IDS = "SELECT nextval(pg_get_serial_sequence(%s, 'id')) FROM generate_series(1, %s)"
 _COPY_TYPES: dict[type, tuple[str, type]] = {
     Integer: ("int4", np.int64),
     BigInteger: ("int8", np.int64),
@@ -23,12 +24,48 @@ _COPY_TYPES: dict[type, tuple[str, type]] = {
 }
 
 _Columns = Sequence[NDArray[Any]]
+_Tuples = Sequence[tuple[object, ...]]
 
 
 def insert_row(connection: Connection, table: Table, **values: object) -> int:
     """Insert one row, and return its id. SQLite before 3.35 has no RETURNING."""
     key: Any = connection.execute(insert(table), values).inserted_primary_key
     return key.id
+
+
+def insert_numbered(
+    connection: Connection, table: Table, names: Sequence[str], rows: _Tuples
+) -> list[int]:
+    """Insert rows into a table that gives them ids, and return those in order."""
+    with closing(connection.connection.cursor()) as raw:
+        cursor: Any = raw
+        if connection.dialect.name == "sqlite":
+            statement = _statement(table, names)
+            return [cursor.execute(statement, row).lastrowid for row in rows]
+        ids = sorted(number for (number,) in cursor.execute(_NEW_IDS, (table.name, len(rows))))
+    numbered = [(number, *row) for number, row in zip(ids, rows, strict=True)]
+    insert_tuples(connection, table, ("id", *names), numbered)
+    return ids
+
+
+def insert_tuples(
+    connection: Connection, table: Table, names: Sequence[str], rows: _Tuples
+) -> None:
+    """Rows of Python's own numbers, text and None."""
+    if not rows:
+        return
+    with closing(connection.connection.cursor()) as raw:
+        cursor: Any = raw
+        if connection.dialect.name == "sqlite":
+            cursor.executemany(_statement(table, names), rows)
+            return
+        with cursor.copy(f"COPY {table.name} ({', '.join(names)}) FROM STDIN") as copy:
+            for row in rows:
+                copy.write_row(row)
+
+
+def _statement(table: Table, names: Sequence[str]) -> str:
+    return f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({', '.join('?' * len(names))})"
 
 
 def placeholder(connection: Connection) -> str:

@@ -63,6 +63,7 @@ _FROM_SQLITE = {
     r"CROSS JOIN mss_": "JOIN mss_",
     r"datetime\((.+?) \* 60, 'unixepoch'\)": r"TIMESTAMP 'epoch' + \1 * INTERVAL '1 minute'",
     r"date\((\S+), '\+1 day'\)": r"\1 + 1",
+    r"json_extract\('\{\}', (.+?)\) ELSE": r"CAST(\1 AS INTEGER) ELSE",
     r"/ 100\.0": "* 0.01",
 }
 

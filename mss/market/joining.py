@@ -1,0 +1,50 @@
+"""The figures of many runs as one, so that each step of a calculation is taken once for all."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from mss.market.clock import Grid
+from mss.market.limits import LimitPrices, LimitSet
+from mss.market.results import OverTime, Prices
+
+Figures = TypeVar("Figures", bound=OverTime)
+
+_MOST_CELLS, _MOST_INTERVALS = 100_000, 5_000
+
+
+def intervals_at_once(rows: int) -> int:
+    """How many to join: enough to spread the cost of a call, and few enough to stay in cache."""
+    return min(_MOST_CELLS // max(rows, 1), _MOST_INTERVALS)
+
+
+def end_to_end(parts: Sequence[Figures]) -> Figures:
+    """The first part's intervals, then the next's. The grid has their lengths, but not their times.
+
+    Only what holds within each interval alone can be worked out from the whole.
+    """
+    if len(parts) == 1:
+        return parts[0]
+    minutes = (end - start for part in parts for start, end in pairwise(part.grid.edges))
+    arrays = {
+        name: np.concatenate([getattr(part, name) for part in parts], axis=-1)
+        for name in parts[0].arrays()
+    }
+    return replace(parts[0], grid=Grid((0, *accumulate(minutes))), **arrays)
+
+
+def prices_end_to_end(parts: Sequence[Prices]) -> Prices:
+    """The same, with their `further` prices."""
+    firsts = accumulate((len(part.grid) for part in parts), initial=0)
+    moved = [
+        (part.further.limits.at(part.further.limits.step + first).codes, part.further.price)
+        for part, first in zip(parts, firsts, strict=False)
+        if part.further
+    ]
+    if not moved:
+        return end_to_end(parts)
+    codes, price = map(np.concatenate, zip(*moved, strict=True))
+    return replace(end_to_end(parts), further=LimitPrices(LimitSet(codes), price))
