@@ -1,7 +1,7 @@
 """Replay a case into a store, or go on from the last run that is stored."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
@@ -17,7 +17,7 @@ from mss.sequence.published import Portfolio, trading_day
 from mss.sequence.sources import SOLVED, Source, described
 from mss.sequence.timeline import Step
 from mss.settlement import settle
-from mss.store import StoredReplay
+from mss.store import Diverged, StoredReplay
 
 _AFTER_FAILURE = (
     "All else is stored, and the views blocks and totals_so_far show it. The same "
@@ -83,7 +83,9 @@ def replay_block(
             replay_published(stored, progress)
         elif stored.block(block.number).days:
             stored.set_failure(block, None, None)
-            _walk(stored, block, source, progress)
+            while True:
+                with suppress(Diverged), stored.gathering():  # Then go on from the stored runs.
+                    return _walk(stored, block, source, progress)
     except StoreError:
         if not stored.complete:  # If it is, the other blocks have covered this one's days.
             raise

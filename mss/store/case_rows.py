@@ -10,7 +10,7 @@ from mss.market.errors import Fault
 from mss.market.resources import OPERATOR, SYSTEM
 from mss.market.transmission import BASE_MVA
 from mss.store import inputs, schema
-from mss.store.mean_prices import locations
+from mss.store.locations import locations
 from mss.store.parent import Parent
 
 _PIECE_BYTES = 2**24
