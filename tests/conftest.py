@@ -151,7 +151,7 @@ def two_pv_db(_two_pv_file, tmp_path):
     return str(path)
 
 
-@pytest.fixture(params=["highs", "gurobi"])
+@pytest.fixture(params=["builtin", "highs", "gurobi"])
 def solver(request):
     if request.param == "gurobi":
         pytest.importorskip("gurobipy", reason="the gurobi extra is not installed")

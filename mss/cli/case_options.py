@@ -29,7 +29,7 @@ _FLAGS: dict[str, tuple[Any, Any]] = {
     "netting": (str, text_option("agent, or owner to net deviations within a company.")),
     "systems": (list[str], text_option(_SYSTEM_HELP, "--system", metavar="NAME=PROCESS,...")),
     "virtuals": (list[str], text_option("Add a virtual bid.", "--virtual", metavar=_VIRTUAL)),
-    "solver": (str, text_option("highs or gurobi.")),
+    "solver": (str, text_option("builtin, highs or gurobi.")),
     "gap": (float, text_option("Relative gap; 0.01 is 1%.")),
     "time_limit": (float, text_option("Seconds for each run.")),
     "threads": (int, text_option("Solver threads.")),

@@ -145,7 +145,7 @@ class SettlementSystem(Record):
 
 
 class SolverSettings(Record):
-    name: Literal["highs", "gurobi"] = Field("highs", description="The solver")
+    name: Literal["builtin", "highs", "gurobi"] = Field("builtin", description="The solver")
     gap: float = Field(0.001, ge=0, lt=1, description="Relative gap at which a commitment stops")
     time_limit_s: float | None = Field(
         None, gt=0, description="For each run's commitment, and again for convex hull pricing"

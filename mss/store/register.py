@@ -26,7 +26,7 @@ from mss.store.rule_digests import Digests, changed_code
 from mss.store.rules import PREDATES, RULES
 from mss.store.schema import replay
 
-_SOLVER_PACKAGES = {"highs": "highspy", "gurobi": "gurobipy"}
+_SOLVER_PACKAGES = {"builtin": "highspy", "highs": "highspy", "gurobi": "gurobipy"}
 _DIFFERENCES_SHOWN = 6
 _REPLACE_OR_RENAME = "Overwrite it with --replace, or keep both with --name."
 

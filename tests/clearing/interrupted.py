@@ -55,4 +55,7 @@ if __name__ == "__main__":
         print(solve(replace(small, row_upper=np.full(1, 999.0)), settings).objective)
         for thread in solving():
             thread.join()
-        print(solver._highs.getModelStatus().name if name == "highs" else solver._model.Status)
+        if name == "gurobi":
+            print(solver._model.Status)
+        else:
+            print((solver._highs if name == "builtin" else solver)._highs.getModelStatus().name)

@@ -8,7 +8,7 @@ from mss.clearing.solvers.interrupts import run_interruptibly
 from tests.commands import started
 
 SCRIPT = Path(__file__).with_name("interrupted.py")
-INTERRUPTED = {"highs": "kInterrupt", "gurobi": "11"}
+INTERRUPTED = {"builtin": "kInterrupt", "highs": "kInterrupt", "gurobi": "11"}
 
 RESUMING = """
 import itertools, signal, sys, threading, mss

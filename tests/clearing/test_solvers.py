@@ -109,6 +109,7 @@ def test_a_schedule_at_the_time_limit_is_priced_and_its_gap_stored(
     assert result.prices.price.tolist() == pytest.approx([price], abs=0.01)
 
 
+@pytest.mark.parametrize("solver", ["highs", "gurobi"], indirect=True)
 def test_gap_time_limit_and_threads_reach_the_solver(solver, monkeypatch):
     kind, seen = backend(SolverSettings(name=solver)), []
     read = kind._read

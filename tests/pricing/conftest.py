@@ -5,7 +5,7 @@ import pytest
 from tests.pricing.examples import DayAhead
 
 
-@pytest.fixture(params=["highs", "gurobi"])
+@pytest.fixture(params=["builtin", "highs", "gurobi"])
 def solver(request):
     if request.param == "gurobi":
         pytest.importorskip("gurobipy", reason="the gurobi extra is not installed")

@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from mss.clearing.algebra.presolve import presolve
 from mss.clearing.algebra.program import Program
 from mss.clearing.solvers.base import Limits, Solution, Solver
+from mss.clearing.solvers.builtin import Builtin
 from mss.market.arrays import Floats
 from mss.market.errors import InputError
 from mss.market.settings import SolverSettings
@@ -13,6 +14,8 @@ __all__ = ["Limits", "Solution", "Solver", "backend", "load", "solve"]
 
 
 def backend(settings: SolverSettings) -> type[Solver]:
+    if settings.name == "builtin":
+        return Builtin
     if settings.name == "highs":
         from mss.clearing.solvers.highs import Highs
 

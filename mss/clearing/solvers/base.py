@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
-from scipy import sparse
 
 from mss.clearing.algebra.program import Program
 from mss.market.arrays import Floats
@@ -88,10 +87,8 @@ class Solver(ABC):
                 return Solution("infeasible")
             duals = np.zeros(len(program.row_lower))
             return Solution("optimal", program.offset, program.offset, row_dual=duals)
-        limits = limits or Limits()
         with phase("solving"):
-            self._run(limits, start)
-        return self._read(limits)
+            return self._solve(limits or Limits(), start)
 
     def change(self, program: Program) -> None:
         """Take the costs and bounds of a program with the same matrix."""
@@ -106,16 +103,13 @@ class Solver(ABC):
     def _take(self, program: Program) -> None:
         self.program = program
         if len(program.cost):
-            self._load(program.matrix())
+            self._load()
 
     @abstractmethod
-    def _load(self, matrix: sparse.csc_array) -> None: ...
+    def _load(self) -> None: ...
 
     @abstractmethod
     def _update(self, before: Program) -> None: ...
 
     @abstractmethod
-    def _run(self, limits: Limits, start: Floats | None) -> None: ...
-
-    @abstractmethod
-    def _read(self, limits: Limits) -> Solution: ...
+    def _solve(self, limits: Limits, start: Floats | None) -> Solution: ...

@@ -28,9 +28,9 @@ def _environment() -> gurobipy.Env:
 class Gurobi(Solver):
     """Gurobi's rows have one side, so a row with two unequal ones gets a slack column."""
 
-    def _load(self, matrix: sparse.csc_array) -> None:
+    def _load(self) -> None:
         program = self.program
-        self._matrix = matrix
+        self._matrix = matrix = program.matrix()
         self._ranged = self._two_sided()
         slacks = -sparse.eye_array(matrix.shape[0], format="csc")[:, self._ranged]
         kinds = np.append(np.where(program.integer, "I", "C"), ["C"] * slacks.shape[1])
@@ -52,7 +52,7 @@ class Gurobi(Solver):
 
     def _update(self, before: Program) -> None:
         if (self._two_sided() & ~self._ranged).any():
-            self._load(self._matrix)
+            self._load()
             return
         program, ranged = self.program, self._ranged
         low, high = program.row_lower, program.row_upper
@@ -66,7 +66,7 @@ class Gurobi(Solver):
             self._rows.RHS = np.select([ranged, np.isfinite(low)], [0.0, low], high)
         self._model.ObjCon = program.offset
 
-    def _run(self, limits: Limits, start: Floats | None) -> None:
+    def _solve(self, limits: Limits, start: Floats | None) -> Solution:
         settings = self._model.Params
         settings.MIPGap, settings.TimeLimit = limits.gap, limits.time_s
         settings.BestObjStop = limits.target
@@ -79,6 +79,7 @@ class Gurobi(Solver):
         # The next model shares the environment, so this solve must have ended by then.
         with self._explained():
             run_interruptibly(self._model.optimize, self._model.terminate, wait=True)
+        return self._read(limits)
 
     def _read(self, limits: Limits) -> Solution:
         model, columns = self._model, len(self.program.cost)

@@ -52,8 +52,8 @@ def _array(values: list[float]) -> Floats:
 
 
 class Highs(Solver):
-    def _load(self, matrix: sparse.csc_array) -> None:
-        program = self.program
+    def _load(self) -> None:
+        program, matrix = self.program, self.program.matrix()
         self._highs = highspy.Highs()
         self._is_mip = bool(program.integer.any())
         self._set(output_flag=False, threads=self.threads, random_seed=self.seed)
@@ -110,7 +110,7 @@ class Highs(Solver):
                 send(len(changed), changed.astype(np.int32), *map(np.copy, new[:, changed]))
         highs.changeObjectiveOffset(program.offset)
 
-    def _run(self, limits: Limits, start: Floats | None) -> None:
+    def _solve(self, limits: Limits, start: Floats | None) -> Solution:
         highs = self._highs
         # HiGHS times each mixed-integer solve afresh, but linear ones by this instance's total.
         self._set(time_limit=limits.time_s + (0 if self._is_mip else highs.getRunTime()))
@@ -141,6 +141,7 @@ class Highs(Solver):
             highs.clearSolver()
             self._set(**_LONG_STEP)
             self._run_in_thread()
+        return self._read(limits)
 
     def _crash(self) -> None:
         """Begin with each free column in the basis, in place of the equation that defines it.

@@ -1,0 +1,64 @@
+"""Our own simplex method where it is the quicker, and HiGHS wherever it is not, or is unsure."""
+
+import numpy as np
+
+from mss.clearing.algebra.program import Program
+from mss.clearing.simplex.optimising import INFEASIBLE, OPTIMAL, optimise
+from mss.clearing.simplex.tableau import Tableau, tableau, take_figures
+from mss.clearing.solvers.base import Limits, Solution, Solver
+from mss.clearing.solvers.branch_and_bound import BranchAndBound
+from mss.market.arrays import Floats
+
+_MOST_ROWS, _MOST_ENTRIES, _MOST_INTEGERS = 20_000, 300_000, 1_500
+_PIVOTS_A_ROW = 5
+_SEARCH_PIVOTS = 20_000
+
+
+class Builtin(Solver):
+    _tableau: Tableau | None = None
+    _highs: Solver | None = None
+    """Once it has taken over, it keeps the program, and its own basis."""
+
+    def _load(self) -> None:
+        program, self._highs = self.program, None
+        is_small = len(program.row_lower) <= _MOST_ROWS and len(program.entry_row) <= _MOST_ENTRIES
+        is_small &= bool(np.count_nonzero(program.integer) <= _MOST_INTEGERS)
+        self._tableau = tableau(program, self._tableau) if is_small else None
+
+    def extend(self, program: Program) -> None:
+        if self._highs is None:
+            return super().extend(program)
+        self.program = program
+        return self._highs.extend(program)
+
+    def _update(self, before: Program) -> None:
+        if self._highs is not None:
+            self._highs.change(self.program)
+        elif self._tableau is not None:
+            take_figures(self._tableau, self.program)
+
+    def _solve(self, limits: Limits, start: Floats | None) -> Solution:
+        if self._highs is None and self._tableau is not None and limits.time_s > 0:
+            if not self.program.integer.any():
+                if solution := self._linear(self._tableau):
+                    return solution
+            elif not limits.exact:
+                search = BranchAndBound(self.program, self._tableau, limits, self.seed)
+                is_done, solution = search.run(start, _SEARCH_PIVOTS)
+                take_figures(self._tableau, self.program)
+                if is_done:
+                    return solution
+                start = solution.x if solution.found else start
+        if self._highs is None:
+            from mss.clearing.solvers.highs import Highs
+
+            self._highs, self._tableau = Highs(self.program, self.threads, self.seed), None
+        return self._highs._solve(limits, start)
+
+    def _linear(self, own: Tableau) -> Solution | None:
+        ending, _ = optimise(own, 100 + _PIVOTS_A_ROW * len(own.basic), np.inf, self.seed)
+        if ending != OPTIMAL:
+            return Solution("infeasible") if ending == INFEASIBLE else None
+        width, duals = len(self.program.cost), own.variables.reduced_cost.copy()
+        objective = self.program.objective(x := own.variables.x[:width].copy())
+        return Solution("optimal", objective, objective, x, duals[width:], duals[:width])
