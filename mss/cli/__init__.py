@@ -1,6 +1,5 @@
 """The `mss` command: parse arguments, print, show progress."""
 
-import gc
 import os
 import sys
 import threading
@@ -10,19 +9,18 @@ import warnings
 # `mss --help` is quick.
 from mss.cli import cases, housekeeping, queries, replaying, reporting, studies  # noqa: F401
 from mss.cli.app import Interrupted, app
+from mss.cli.start_up import collect_seldom
 from mss.cli.terminal import escape_what_cannot_be_shown, notice, show_warning
 from mss.market.errors import MssError
 
 _INTERRUPTED = 130
 _EXIT_WITHIN_S = 1
-_OBJECTS_PER_COLLECTION = 50_000
 
 
 def main() -> None:
     warnings.showwarning = show_warning
     escape_what_cannot_be_shown()
-    # Imports and Pyomo make many objects that last, which the default would scan again and again.
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    collect_seldom()
     try:
         app(prog_name="mss")
     except MssError as error:

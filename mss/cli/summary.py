@@ -19,11 +19,6 @@ from mss.report.wording import price_bounds
 
 _MOST_ROWS = 12
 
-_RANGE = """
-SELECT MIN(price) AS lowest, MAX(price) AS highest
-FROM {} AND replay = :replay AND product = 'energy'
-"""
-_DAY_AHEAD = "prices WHERE run = :run AND interval_start < :until"
 _SLACK_NAMES = {
     "unserved": "load went unserved",
     "unsupplied": "station service went unsupplied",
@@ -91,12 +86,8 @@ def _show_runs(runs: pd.DataFrame, timezone: str, currency: Currency) -> None:
 
 
 def _show_prices(replay: ReplayReader) -> None:
-    day_ahead = pd.concat(
-        replay.query(_RANGE.format(_DAY_AHEAD), run=run.run, until=run.settles_until)
-        for run in replay.runs.query("kind == 'day-ahead'").itertuples()
-    ).agg({"lowest": "min", "highest": "max"})
-    real_time = replay.query(_RANGE.format("real_time_prices WHERE 1 = 1"))
-    table = pd.DataFrame([day_ahead, real_time.iloc[0]], index=["day-ahead", "real-time"])
+    ranges = replay.stored.price_ranges()
+    table = pd.DataFrame(ranges, index=["day-ahead", "real-time"], columns=["lowest", "highest"])
     table.insert(1, "mean", Tracking(replay).mean_prices)
     title = f"Energy prices, {replay.currency}/MWh"
     if len(replay.case.buses) > 1:
@@ -131,8 +122,9 @@ def _show_renewables(totals: pd.DataFrame, currency: Currency) -> None:
 
 
 def _show_bidders(replay: ReplayReader) -> None:
-    if (table := bidders.results(replay)).empty:
+    if not bidders.how_they_bid(replay.case):
         return
+    table = bidders.results(replay)
     title = f"Agents that bid, {replay.currency}: net includes uplift, and profit is less true cost"
     if len(agents := table.agent.unique()) > (most := _MOST_ROWS // 2):
         title += f"\n(the {most} of {len(agents)} with the largest profit or loss)"

@@ -9,7 +9,6 @@ from mss.market.ledger import SYSTEMS, system_title
 from mss.market.resources import OPERATOR
 from mss.report.reader import ReplayReader
 from mss.report.wording import listed
-from mss.store.effects import margin
 from mss.store.incentives import gap_dollars
 
 CHARGED = ["charged", "charged_by_prices", "charged_by_uplift"]
@@ -72,6 +71,8 @@ class Causers:
 
     def margin(self, agent: str, system: str) -> float:
         """Half the 95% interval of its total excess: charges less cost caused."""
+        from mss.store.effects import margin  # A replay's summary need not wait for its imports.
+
         own = self.days[(self.days.agent == agent) & (self.days.system == system)]
         return len(own) * margin(own.charged - own.cost_caused)
 

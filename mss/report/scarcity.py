@@ -109,8 +109,7 @@ class ScarcityAccount:
             return ["Nothing was traded at those prices."]
         replay, money, shares = self._replay, self._dollars, []
         amount = replay.case.currency.amount
-        days = map(replay.stored.paid_by_interval, replay.case.trading_days())
-        whole = pd.concat(days).groupby("system").cents.sum() / 100
+        whole = {system: cents / 100 for system, cents in replay.stored.paid_out().items()}
         for system in replay.case.system_names:
             own = money[money.system == system]
             paid, early = own.paid.sum(), own.paid[~own.real_time].sum()

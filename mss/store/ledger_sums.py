@@ -1,10 +1,11 @@
 """Sums over a day's ledger, quicker than the `charges` view, which joins in every line's time."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from sqlalchemy import Row, select
+from sqlalchemy import Row, func, select
 
 from mss.market.arrays import Ints
 from mss.store import schema
@@ -32,21 +33,22 @@ def by_agent(day: Parent, agents: slice) -> "pd.DataFrame":
     return pd.DataFrame(sums, columns=columns).astype({"cents": "int64"})
 
 
-def paid_by_interval(day: Parent) -> "pd.DataFrame":
-    """`system, day_ahead, start, cents`: what was paid out for energy and reserve."""
-    import pandas as pd
-
-    paid: dict[tuple[str, bool], Ints] = {}
-    credits = "cents >= 0 AND cents + odd_cents > 0"
-    (starts,) = day.fetch(schema.interval, "start")
-    traded = schema.posting.c.charge_type.in_(("energy", "reserve"))
-    for posting, lines in postings(day, traded, where=credits):
-        key = posting.system, posting.name == "DA"
-        cents = paid.setdefault(key, np.zeros(len(starts), np.int64))
-        np.add.at(cents, lines["step"], lines["cents"])
-    rows = [(*key, *each) for key in paid for each in zip(starts, paid[key], strict=True)]
-    frame = pd.DataFrame(rows, columns=["system", "day_ahead", "start", "cents"])
-    return frame.astype({"day_ahead": bool, "start": "int64", "cents": "int64"})
+def paid_out(replay: Parent) -> Counter[str]:
+    """By system: the cents that were paid out for energy and reserve."""
+    day, posting, settlement = schema.day.c, schema.posting.c, schema.settlement.c
+    line = schema.ledger.c
+    sums = (
+        select(settlement.system, line.odd_cents, func.count())
+        .add_columns(func.sum(line.cents * (line.repeats + 1)))
+        .where(day.replay_id == replay.id, settlement.schedule_id == day.schedule_id)
+        .where(posting.settlement_id == settlement.id, line.posting_id == posting.id)
+        .where(posting.charge_type.in_(("energy", "reserve")), line.cents >= 0)
+        .group_by(settlement.system, line.odd_cents)
+    )
+    paid = Counter[str]()
+    for system, odd_cents, rows, cents in replay.connection.execute(sums):
+        paid[system] += int(cents) + rows * odd_cents.bit_count()
+    return paid
 
 
 def postings(

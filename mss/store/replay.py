@@ -3,7 +3,7 @@
 The modules that write are imported when they are needed, since reading can do without SciPy.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import date
 from functools import cached_property
@@ -25,6 +25,7 @@ from mss.store import blocks, ledger_sums, register, schema
 from mss.store.backends import Backend
 from mss.store.case_rows import read_case
 from mss.store.causes import write_causes, write_issues
+from mss.store.excerpts import price_ranges
 from mss.store.parent import Parent
 from mss.store.removal import remove_replay
 from mss.store.rules import PREDATES, RULES
@@ -241,9 +242,14 @@ class StoredReplay:
         with self._reading() as replay:
             return read_traded(replay, case, day, agents, systems)
 
-    def paid_by_interval(self, day: date) -> "pd.DataFrame":
+    def paid_out(self) -> Mapping[str, int]:
         with self._reading() as replay:
-            return ledger_sums.paid_by_interval(rows_of_day(replay, day))
+            return ledger_sums.paid_out(replay)
+
+    def price_ranges(self) -> list[tuple[float, float]]:
+        case = self.case
+        with self._reading() as replay:
+            return price_ranges(replay, case)
 
     def finish(self) -> None:
         """Show the replay as complete, in place of any that it was begun to replace."""

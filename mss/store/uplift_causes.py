@@ -15,9 +15,12 @@ from mss.market.case import Case
 from mss.market.clock import Grid
 from mss.market.fleet import fleet_of
 from mss.store import schema
+from mss.store.backends.bulk import insert_tuples
+from mss.store.excerpts import figure_of, grids_of
 from mss.store.parent import Parent
 from mss.store.repeats import unfolded
-from mss.store.schedules import ScheduleRows
+
+_COLUMNS = ("settlement_id", "agent", "number", "process", "start", "no_load", "energy")
 
 
 def write_uplift_causes(
@@ -34,6 +37,7 @@ def write_uplift_causes(
     if not credits:
         return
     names, committers = _committers(replay, case, grid, runs)
+    rows: list[tuple[object, ...]] = []
     for credit in credits:
         paid = Parent(replay.connection, posting, credit.posting_id)
         cents = paid.columns(schema.ledger, "agent", "cents")
@@ -42,16 +46,18 @@ def write_uplift_causes(
         lines = unfolded(own.columns(schema.shortfall, where=among))
         energy = lines["eligible_variable"] - lines["revenue"] - lines["own_loss"]
         costs = np.column_stack([lines["eligible_commitment"], lines["eligible_no_load"], energy])
-        process = committers.get(credit.name, committers["RT"])[lines["agent"], lines["step"]]
+        by = np.full((len(case.agents), len(grid)), -1)
+        by[case.rows["unit"]] = committers.get(credit.name, committers["RT"])
+        credited = cents["agent"].searchsorted(lines["agent"])
+        process = _from_nearest(by[cents["agent"]])[credited, lines["step"]]
         dollars = np.zeros((len(cents["agent"]), len(names), 3))
-        np.add.at(dollars, (cents["agent"].searchsorted(lines["agent"]), process), costs)
+        np.add.at(dollars, (credited, process), costs)
         parts = _split(cents["cents"], dollars)
-        rows = (
-            {"agent": int(cents["agent"][row]), "number": at, "process": names[at]}
-            | dict(zip(("start", "no_load", "energy"), parts[row, at].tolist(), strict=True))
+        rows += [
+            (credit.id, int(cents["agent"][row]), at, names[at], *parts[row, at].tolist())
             for row, at in np.argwhere(parts.any(axis=2)).tolist()
-        )
-        own.add(schema.uplift_cause, *rows)
+        ]
+    insert_tuples(replay.connection, schema.uplift_cause, _COLUMNS, rows)
 
 
 def _split(cents: Ints, dollars: Floats) -> Ints:
@@ -69,9 +75,10 @@ def _split(cents: Ints, dollars: Floats) -> Ints:
 def _committers(
     replay: Parent, case: Case, grid: Grid, runs: Sequence[Row[Any]]
 ) -> tuple[list[str], dict[str, Ints]]:
-    """The processes, and by settlement the one that last changed each [agent, interval]'s status.
+    """The processes, and by settlement the one that last changed each [unit, interval]'s status.
 
-    A run that only plans on a unit leaves the decision to the next that may commit it.
+    A run that only plans on a unit leaves the decision to the next that may commit it. It is -1
+    where none has changed it.
     """
     # The eve's last runs can look into this day. At a block's start they are warm-up runs.
     first, last = runs[0].number, runs[-1].number
@@ -88,13 +95,13 @@ def _committers(
     closes = {run.settlement: run.number for run in runs if run.kind != "dispatch"}
     units, shape = case.rows["unit"], (len(case.units), len(grid))
     plan, is_tentative, by = np.zeros(shape, bool), np.zeros(shape, bool), np.full(shape, -1)
+    grids = grids_of(replay.connection, [runs[0].schedule_id, *(run.schedule_id for run in held)])
+    status, mw = (figure_of(replay.connection, grids, x, units.stop) for x in ("committed", "mw"))
     found = {}
     for run in sorted(held, key=lambda run: run.number):
-        rows = ScheduleRows.open(replay.connection, case, run.schedule_id)
-        span = grid.span(run.window_start, run.window_end)
-        stored, agents = rows.figures(), len(case.agents)
-        on = stored.read("committed", agents, stored.read("mw", agents))[units] > 0
-        on = on[:, rows.grid.locate(grid.starts[span])]
+        own, span = run.schedule_id, grid.span(run.window_start, run.window_end)
+        on = np.where(np.isnan(status[own]), mw[own], status[own])[units] > 0
+        on = on[:, grids[own].locate(grid.starts[span])]
         decides = on != plan[:, span]
         if may := rights.get(run.process):
             decides |= is_tentative[:, span] & may.commit[:, None]
@@ -104,10 +111,7 @@ def _committers(
         if closes.get(run.settlement) == run.number:
             found[run.settlement] = by.copy()
     found["RT"] = by
-    return names, {
-        name: case.rows.spread(units, _from_nearest(each).astype(float)).astype(np.int64)
-        for name, each in found.items()
-    }
+    return names, found
 
 
 def _from_nearest(by: Ints) -> Ints:

@@ -88,5 +88,5 @@ def test_repeated_lines_keep_every_cent(db):
     for position in range(3):
         amounts = replay.view("charges", agent=CASE.agents[position].name).amount
         assert (100 * amounts).round().tolist() == cents[agent == position].tolist()
-    assert replay.paid_by_interval(day.day).cents.sum() == cents.clip(0).sum()
+    assert replay.paid_out() == {"multi": cents.clip(0).sum()}
     assert replay.charges_by_agent(day.day, slice(0, 3)).cents.sum() == cents.sum()

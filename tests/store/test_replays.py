@@ -157,7 +157,7 @@ def test_no_part_of_a_deleted_replay_is_read_as_empty(db):
         lambda: next(unread),
         lambda: replay.residual_uplift(day),
         lambda: replay.charges_by_agent(day, CASE.rows["unit"]),
-        lambda: replay.paid_by_interval(day),
+        replay.paid_out,
     ):
         with pytest.raises(StoreError, match="replaced or deleted"):
             read()

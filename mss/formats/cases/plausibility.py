@@ -210,16 +210,15 @@ def hourly_mw(series: Series, first: int, hours: int) -> dict[str, Floats]:
 
 def _shift_h(forecast_mw: Floats, actual_mw: Floats, least_hours: int) -> int:
     """By how much the actuals seem late, if a shift at least halves the errors; else 0."""
-
-    def error_ratio(shift: int) -> float:
-        """Over the same actuals, since fewer of them may vary less."""
-        late, early = max(shift, 0), max(-shift, 0)
-        count = max(len(actual_mw) - abs(shift), 0)
-        errors = actual_mw[late:][:count] - [forecast_mw[at:][:count] for at in (early, late)]
-        errors = errors[:, ~np.isnan(errors).any(axis=0)]
-        if errors.shape[1] < least_hours or errors[1].std() < 1e-6:
-            return 1.0
-        return round(float(errors[0].std() / errors[1].std()), 6)
-
-    best = min(_SHIFTS_H, key=lambda shift: (error_ratio(shift), abs(shift)))
-    return best if error_ratio(best) < 0.5 else 0
+    shifts, hours = np.array(_SHIFTS_H), len(actual_mw)
+    hour = np.arange(hours) - shifts[:, None]
+    shifted_mw = np.where((hour >= 0) & (hour < hours), forecast_mw.take(hour, mode="clip"), np.nan)
+    errors = actual_mw - np.stack(np.broadcast_arrays(shifted_mw, forecast_mw))
+    # Each shift is compared over the same actuals, since fewer of them may vary less.
+    known = ~np.isnan(errors).any(axis=0)
+    if not (enough := known.sum(axis=1) >= least_hours).any():
+        return 0
+    shifted, unshifted = errors[:, enough].std(axis=2, where=known[enough])
+    ratio = np.divide(shifted, unshifted, np.ones(len(shifted)), where=unshifted >= 1e-6).round(6)
+    best = np.lexsort((np.abs(shifts[enough]), ratio))[0]
+    return int(shifts[enough][best]) if ratio[best] < 0.5 else 0

@@ -7,7 +7,7 @@ from copy import copy
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 
 from mss.formats import limits
@@ -196,10 +196,9 @@ class Table:
 
     def sample(self, most_cells: int) -> list[list[str]]:
         """For each column, the different things in its first cells."""
-        found: list[dict[str, None]] = [{} for _ in self.header]
-        for _, cells in islice(self._body(), most_cells // len(found) + 1):
-            for column, cell in zip(found, cells, strict=False):
-                column[cell] = None
+        width = len(self.header)
+        rows = (cells[:width] for _, cells in islice(self._body(), most_cells // width + 1))
+        found = map(dict.fromkeys, zip_longest([""] * width, *rows, fillvalue=""))
         return [[text for cell in column if (text := self.text(cell))] for column in found]
 
     def stacked(self, labels: Mapping[int, str], label_heading: str, heading: str) -> "Table":
