@@ -59,7 +59,10 @@ def as_forecast(window: Window, schedule: Schedule) -> Window:
     return replace(window, outlook=outlook)
 
 
-def price_run(result: RunResult, window: Window, plan: Plan | None) -> RunResult:
+def price_run(
+    result: RunResult, window: Window, plan: Plan | None, *, explains: bool = True
+) -> RunResult:
+    """Unless it `explains`, it works out no lost opportunity costs."""
     run, schedule = result.run, result.schedule
     rule = window.case.pricing_rule
     if run.kind == "dispatch" and rule.ex_post:
@@ -69,7 +72,7 @@ def price_run(result: RunResult, window: Window, plan: Plan | None) -> RunResult
     past, (_, day_end) = _market_past(window, schedule, plan), window.case.day_span(run.trading_day)
     priced = rule.apply(Dispatched(window, schedule, result.marginal, past, day_end, run))
     lost = None
-    if run.kind == "day-ahead":
+    if explains and run.kind == "day-ahead":
         penalty = float(storage_target_prices(window.case, window.offers) @ missed_mwh)
         paid = bounded(window.case, schedule, priced.prices)
         lost = lost_opportunity(window, schedule, paid, result.outcome.objective - penalty)
@@ -93,8 +96,8 @@ def _market_past(window: Window, schedule: Schedule, plan: Plan | None) -> Marke
     return MarketPast(output_mw, plan.history.first_price[:, now] if as_forecast else None)
 
 
-def price_day(case: Case, day: TradingDay, outlooks: Outlooks) -> Pricing:
-    """The delivered schedule, priced as one window."""
+def price_day(case: Case, day: TradingDay, outlooks: Outlooks, *, explains: bool = True) -> Pricing:
+    """The delivered schedule, priced as one window. If it `explains`, with scarcity and setters."""
     grid = day.delivered.grid
     flexible = is_flexible_ramp(case)
     delivered = replace(day.delivered, reserve_mw=day.delivered.reserve_mw * ~flexible[:, None])
@@ -121,6 +124,8 @@ def price_day(case: Case, day: TradingDay, outlooks: Outlooks) -> Pricing:
     priced = case.pricing_rule.apply(Dispatched(window, delivered, day.real_time))
     priced.prices.reserve[flexible] = day.real_time.reserve[flexible]
     paid = _as_paid(window, delivered, priced)
+    if not explains:
+        return replace(paid, prices=replace(paid.prices, penalty_part=None, margin=None))
     paid = with_scarcity(paid, diagnose_day(window, day, paid.prices))
     return with_setters(case, delivered, paid, day.real_time, window.offers, grid.end, grid.end)
 
