@@ -1,5 +1,6 @@
-"""Write the made-up forecasts and actuals of the bundled case `wind-and-sun`."""
+"""Write the made-up forecasts and actuals of the bundled case `wind-and-sun`, or of more days."""
 
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +8,15 @@ import pandas as pd
 from scipy.signal import lfilter
 from scipy.special import expit
 
-FOLDER = Path(__file__).parents[1] / "data" / "cases" / "wind-and-sun"
-starts = pd.date_range("2026-04-01", "2026-05-01 04:00", freq="h", inclusive="left")
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument(
+    "--folder", type=Path, default=Path(__file__).parents[1] / "data/cases/wind-and-sun"
+)
+parser.add_argument("--days", type=int, default=30)
+given = parser.parse_args()
+
+# The last day-ahead run looks four hours past its day.
+starts = pd.date_range("2026-04-01", periods=24 * given.days + 4, freq="h")
 hour, random = starts.hour.to_numpy() + 0.5, np.random.RandomState(2026)
 
 
@@ -39,4 +47,4 @@ actuals = {
 }
 for name, columns in (("forecasts", forecasts), ("actuals", actuals)):
     table = pd.DataFrame(columns, starts.rename("interval_start")).round(1)
-    table.to_csv(FOLDER / f"{name}.csv", date_format="%Y-%m-%d %H:%M", lineterminator="\n")
+    table.to_csv(given.folder / f"{name}.csv", date_format="%Y-%m-%d %H:%M", lineterminator="\n")

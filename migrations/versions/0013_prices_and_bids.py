@@ -128,8 +128,7 @@ def _summarise(connection: Connection, replay_id: int) -> None:
                 run.decided_at,
                 until,
             )
-            rows = Parent(connection, schema.schedule, header.schedule_id)
-            setters.write_setters(rows, pricing.setters)
+            setters.write_setters(connection, {header.schedule_id: pricing.setters})
         delivered, real_time, _ = ScheduleRows.open(connection, case, day.schedule_id).read()
         traded = trades.close(day.trading_day)
         summaries.write_summaries(replay, case, day.trading_day, traded, delivered, real_time)

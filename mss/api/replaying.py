@@ -13,6 +13,7 @@ from mss.market.rules import PRICING, Rule
 from mss.market.timing import Progress
 from mss.plugins.digest import digest, warn_of_twins
 from mss.store import Database, StoredReplay
+from mss.store.lean import LeanReplay, in_full
 
 _SETTLEMENT_RULES: tuple[str, ...] = ("cost_basis", "uplift_allocation", "netting")
 _SETTLEMENT_OPTIONS = (*_SETTLEMENT_RULES, "systems")
@@ -56,6 +57,38 @@ def replay(
         runner = Runner(database, workers, scheduler, progress)
         stored = database.begin_replay(case.name if name is None else name, case, replace=replace)
         blocks.replay(stored, runner)
+        return opened(stored, database)
+
+
+def expand(
+    replay: Replay | str,
+    *,
+    db: Db = None,
+    replace: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Replay:
+    """Replay a study's lean variant in full, under the same name. A full one is left as it is.
+
+    Every day's totals must come out as the study had them. If they do not, that is an error and the
+    lean variant stays, unless `replace` is set.
+    """
+    from mss.sequence.checks import check
+    from mss.studies import blocks
+    from mss.studies.runner import Runner
+
+    if isinstance(replay, Replay):
+        db, replay = replay._url, replay.name
+    with Database(db, create=False) as database:
+        runner, stored = (
+            Runner(database, workers, scheduler, progress),
+            database.open_replay(replay),
+        )
+        if isinstance(finished(stored), LeanReplay):
+            check(stored.case)
+            stored = database.begin_replay(stored.name, stored.case, replace=replace)
+            blocks.replay(stored, runner)
         return opened(stored, database)
 
 
@@ -149,7 +182,7 @@ def _original(replay: Replay | str | None, db: Db) -> Iterator[tuple[Database, S
     if isinstance(replay, Replay):
         db, replay = replay._url, replay.name
     with Database(db, create=False) as database:
-        yield database, finished(database.open_replay(replay))
+        yield database, in_full(finished(database.open_replay(replay)))
 
 
 def _bound_name(bound: str, price: float | None) -> str:

@@ -11,6 +11,7 @@ from mss.market.case import Case
 from mss.market.errors import MssError, MssWarning, check_name
 from mss.market.timing import Progress
 from mss.store import VIEWS, Database, StoredReplay
+from mss.store.lean import in_full
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -129,16 +130,17 @@ class Replay:
         """Write views, by default all, to an .xlsx file, a .csv file or a folder of CSV files."""
         from mss.report.export import export
 
-        with self._reader() as reader:
+        with self._reader(may_be_lean=True) as reader:
             names = [views] if isinstance(views, str) else views
             export(reader, Path(path), names, replace, progress)
 
     @contextmanager
-    def _reader(self) -> Iterator["ReplayReader"]:
+    def _reader(self, *, may_be_lean: bool = False) -> Iterator["ReplayReader"]:
         from mss.report.reader import ReplayReader
 
         with Database(self._url, create=False) as db:
-            yield ReplayReader(db, finished(db.open_replay(self.name)))
+            stored = finished(db.open_replay(self.name))
+            yield ReplayReader(db, stored if may_be_lean else in_full(stored))
 
     @contextmanager
     def _stored(self) -> Iterator[StoredReplay]:

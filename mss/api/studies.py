@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import time
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -33,6 +34,7 @@ def incentives(
     forecast: "Forecasts | Iterable[Forecasts] | None" = None,
     placebo: bool | None = None,
     dry_run: bool = False,
+    full: bool = False,
     db: Db = None,
     name: str | None = None,
     replace: bool = False,
@@ -52,7 +54,8 @@ def incentives(
     has its rows too.
 
     Over several days a `placebo` measures the solver's noise, unless it is False. `dry_run` only
-    lists the replays that are needed.
+    lists the replays that are needed. Over more than 31 days the variants are lean, and keep only
+    their daily totals, unless `full` is set.
 
     Published prices stay fixed. So they give only a small plant's gain and not the system's saving,
     and they overstate the gain of reporting sooner for a plant whose news moves the price: about
@@ -67,7 +70,8 @@ def incentives(
     if dry_run:
         return study.needed()
     with Database(db) as database:
-        return study.run(Runner(database, workers, scheduler, progress), replace=replace)
+        runner = Runner(database, workers, scheduler, progress)
+        return study.run(runner, replace=replace, full=full)
 
 
 def incentive_study(
@@ -95,6 +99,7 @@ def incentive_study(
 def sweep(
     study: str | Path,
     *,
+    full: bool = False,
     db: Db = None,
     name: str | None = None,
     replace: bool = False,
@@ -105,7 +110,8 @@ def sweep(
 ) -> "pd.DataFrame":
     """Run a study's file, or resume it. A member that fails has that `status`, and a warning.
 
-    A grid gives its rows of the `sweeps` view. A Monte Carlo study gives means with their
+    A grid gives its rows of the `sweeps` view. Unless `full` is set, its members of more than 31
+    days are lean, but for the first of each case. A Monte Carlo study gives means with their
     confidence intervals, and draws them in the HTML file `chart`.
     """
     from mss.studies import monte_carlo, sweeps
@@ -116,7 +122,10 @@ def sweep(
     if chart is not None and plan.monte_carlo is None:
         remedy = "Leave it out, or draw a member's replay with `mss report`."
         raise InputError([Fault("Only a Monte Carlo study has a chart", remedy)])
-    run = monte_carlo.simulate if plan.monte_carlo else sweeps.sweep
+    if full and plan.monte_carlo:
+        remedy = "Leave it out. To replay a draw in full, sweep with its seed."
+        raise InputError([Fault("--full is not for a Monte Carlo study", remedy)])
+    run = monte_carlo.simulate if plan.monte_carlo else partial(sweeps.sweep, full=full)
     with Database(db) as database:
         table = run(plan, Runner(database, workers, scheduler, progress), replace=replace)
     table.attrs["currency"] = " or ".join(dict.fromkeys(each.currency for each in plan.members))

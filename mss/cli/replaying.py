@@ -1,4 +1,4 @@
-"""`mss replay`, `reprice` and `resettle`."""
+"""`mss replay`, `expand`, `reprice` and `resettle`."""
 
 import json
 from typing import Annotated, Any
@@ -9,6 +9,7 @@ import mss
 from mss.cli import app as arg
 from mss.cli.app import Format, app
 from mss.cli.case_options import with_case_options
+from mss.cli.start_up import importing
 from mss.cli.terminal import notice, progress
 from mss.market import timing
 
@@ -30,6 +31,10 @@ def replay(
     form: arg.FormatOption = Format.table,
 ) -> None:
     """Run a case, store it and settle it both ways. The same command resumes."""
+    with importing():
+        from mss.api import replaying  # noqa: F401
+        from mss.studies import blocks  # noqa: F401
+
     with progress() as advance:
         result = mss.replay(
             case,
@@ -44,6 +49,29 @@ def replay(
     _summarise(result, form)
     if timings:
         notice(f"Seconds: {json.dumps({k: round(s, 3) for k, s in timing.seconds.items()})}")
+
+
+@app.command()
+def expand(
+    replay: Annotated[str, typer.Argument(metavar="REPLAY", help="A lean variant's name.")],
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Keep the result even if its totals differ.")
+    ] = False,
+    workers: arg.WorkersOption = None,
+    scheduler: arg.SchedulerOption = None,
+    db: arg.DbOption = None,
+    form: arg.FormatOption = Format.table,
+) -> None:
+    """Replay a long study's lean variant in full, and check it against the study's totals."""
+    from mss.api.replaying import expand
+
+    with progress() as advance:
+        result = expand(
+            replay, db=db, replace=replace, workers=workers, scheduler=scheduler, progress=advance
+        )
+    _summarise(result, form)
+    if not replace:
+        notice(f"{result.name} is stored in full, with the very totals that its study used.")
 
 
 @app.command()
@@ -85,7 +113,8 @@ def resettle(
 
 
 def _summarise(result: "mss.Replay", form: Format) -> None:
-    from mss.cli.summary import summarise
+    with importing():
+        from mss.cli.summary import summarise
 
     with result._reader() as reader:
         summarise(reader, form)

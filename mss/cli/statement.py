@@ -1,5 +1,7 @@
 """`mss charges` for people: a table for each system, so that no two are added together."""
 
+import shlex
+
 import pandas as pd
 
 from mss.cli.terminal import say, say_paragraph, show
@@ -20,7 +22,7 @@ def show_totals(
     replay: ReplayReader, totals: pd.DataFrame, agent: str | None, owner: str | None
 ) -> None:
     """`totals` are the chosen rows of `agent_totals`."""
-    case = replay.case
+    case, is_lean = replay.case, replay.about.lean
     whom = "each agent" if owner is None else f"each agent of {owner}"
     for system, rows in totals.groupby("system", sort=False):
         table = by_agent(rows, case)
@@ -28,8 +30,10 @@ def show_totals(
             table.loc[len(table)] = ["owner", owner, *table.sum(numeric_only=True, min_count=1)]
         paid = f"{case.currency.in_words} paid to {whom}"
         show(table, title=f"{replay.name}, {system_title(system)}: {paid}")
-        if (agent or owner) and len(settled := by_settlement(replay, rows)):
+        if (agent or owner) and not is_lean and len(settled := by_settlement(replay, rows)):
             show(settled, title="By settlement")
+    if (agent or owner) and is_lean:
+        say(f"\nIt is lean. For each settlement, first run: mss expand {shlex.quote(replay.name)}")
     if case.is_published and totals.uplift_charge.any():
         rate = case.currency.amount(case.market.deviation_charge, 2)
         say(f"\nuplift_charge is the deviation charge, of {rate}/MWh.")

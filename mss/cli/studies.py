@@ -1,5 +1,7 @@
 """`mss incentives` and `mss sweep`."""
 
+import shlex
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +13,10 @@ from mss.cli.app import Format, app, text_option
 from mss.cli.case_options import with_case_options
 from mss.cli.terminal import notice, progress, show
 from mss.market.errors import MssError
+
+_FullOption = Annotated[
+    bool, typer.Option("--full", help="Store every replay in full, even over more than 31 days.")
+]
 
 
 @app.command()
@@ -54,6 +60,7 @@ def incentives(
         bool | None, text_option("Measure the solver's noise; by default over several days.")
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list the replays.")] = False,
+    full: _FullOption = False,
     name: arg.NameOption = None,
     *,
     options: dict[str, Any],
@@ -81,7 +88,9 @@ def incentives(
         show(replays, form)
         return
     with progress() as advance, Database(db) as database:
-        table = study.run(Runner(database, workers, scheduler, advance), replace=replace)
+        runner = Runner(database, workers, scheduler, advance)
+        table = study.run(runner, replace=replace, full=full)
+    _say_if_lean(table.variant, db)
     if form == Format.table:
         show_incentives(study.case, table)
         return
@@ -95,6 +104,7 @@ def sweep(
     study: Annotated[
         str, typer.Argument(metavar="STUDY.toml", help="A file, or a bundled study's name.")
     ],
+    full: _FullOption = False,
     name: arg.NameOption = None,
     replace: arg.OverwriteOption = False,
     workers: arg.WorkersOption = None,
@@ -111,6 +121,7 @@ def sweep(
     with progress() as advance:
         table = mss.sweep(
             study,
+            full=full,
             db=db,
             name=name,
             replace=replace,
@@ -119,6 +130,7 @@ def sweep(
             chart=chart,
             progress=advance,
         )
+    _say_if_lean(table.get("replay", ()), db)
     if form == Format.table:
         show_sweep(table)
     else:
@@ -129,4 +141,12 @@ def sweep(
         raise MssError(
             f"{failed} of {table.member.nunique()} members failed. The others are stored, "
             "and the same command tries these again."
+        )
+
+
+def _say_if_lean(replays: Iterable[str], db: str | None) -> None:
+    if lean := {*mss.sql("SELECT replay FROM replays WHERE lean", db=db).replay} & {*replays}:
+        notice(
+            f"Only daily totals are kept for {len(lean):,} of the replays, which are lean. To "
+            f"store one in full, run: mss expand {shlex.quote(min(lean))}"
         )

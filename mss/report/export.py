@@ -17,6 +17,7 @@ from mss.report.text import csv_text
 from mss.report.wording import listed
 from mss.report.workbook import write_workbook
 from mss.store import VIEWS
+from mss.store.lean import in_full
 
 _Parts = Iterator[tuple[str, Iterator[pd.DataFrame]]]
 
@@ -34,6 +35,8 @@ def export(
             [Fault(f"There is no view named {name!r}", nearest(name, VIEWS)) for name in unknown]
         )
     names, kind = list(dict.fromkeys(views or VIEWS)), target.suffix.lower()
+    if any(VIEWS[name].refuses_lean for name in names):
+        in_full(replay.stored)
     if kind == ".csv" and len(names) > 1:
         remedy = "Choose one with --view, or name a folder or an .xlsx file."
         raise InputError([Fault("A CSV file holds one view", remedy, str(target))])
@@ -111,7 +114,7 @@ def _by_day(replay: ReplayReader, view: str) -> Iterator[pd.DataFrame]:
     if "trading_day" not in VIEWS[view].columns:
         yield replay.view(view)
         return
-    for day in sorted(set(replay.runs.trading_day)):
+    for day in replay.case.trading_days():
         yield replay.view(view, trading_day=day)
 
 

@@ -1,6 +1,7 @@
 """What the stored runs show of why a cost arose. Each sentence states only what is in them."""
 
 from copy import deepcopy
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,8 @@ from mss.report.congestion import limit_names
 from mss.report.reader import ReplayReader, to_minutes
 from mss.report.scarcity import CAUSES
 from mss.report.wording import listed
+from mss.store import StoredReplay
+from mss.store.lean import LeanReplay
 
 _MOST_NAMED = 2
 
@@ -96,25 +99,28 @@ def largest_day(replay: ReplayReader, days: pd.DataFrame) -> str | None:
     if abs(row.system_cost_change) < 0.5:
         return None
     case, day, money = replay.case, row.trading_day, replay.case.currency.amount
-    base, variant = (
-        replay.database.open_replay(name).settled_day(day).delivered
-        for name in (replay.name, row.variant)
-    )
-    more_h = (1.0 * variant.committed - base.committed) @ base.grid.hours
+    base_h, base_mwh = _on_and_shed(replay.stored, day)
+    on_h, shed_mwh = _on_and_shed(replay.database.open_replay(row.variant), day)
+    more_h = (on_h - base_h).round(6)
     changes = [
         f"{case.units[unit].name} ran {_more_or_less(more_h[unit], 'h')}"
         for unit in np.argsort(-np.abs(more_h), kind="stable")[:_MOST_NAMED]
-        if round(more_h[unit], 6)
+        if more_h[unit]
     ]
-    shed_mwh = [
-        ((each.available_mw + each.mw)[case.rows["load"]] @ each.grid.hours).sum()
-        for each in (base, variant)
-    ]
-    if abs(more := shed_mwh[1] - shed_mwh[0]) > 0.05:
+    if abs(more := shed_mwh - base_mwh) > 0.05:
         changes.append(f"{_more_or_less(more, 'MWh')} load went unserved")
     return f"The cost moved most on {day.day} {day:%B}, by {money(row.system_cost_change)}" + (
         f", when {listed(changes)}." if changes else "."
     )
+
+
+def _on_and_shed(stored: StoredReplay, day: date) -> tuple[Floats, float]:
+    """Each unit's hours on, and the MWh of load that went unserved."""
+    totals = stored.view("agent_totals", trading_day=day, system="two", agent_kind="load")
+    if isinstance(stored, LeanReplay):
+        return stored.committed_h(day), totals.unserved_mwh.sum()
+    delivered = stored.settled_day(day).delivered
+    return delivered.committed @ delivered.grid.hours, totals.unserved_mwh.sum()
 
 
 def _more_or_less(change: float, unit: str) -> str:

@@ -9,7 +9,7 @@ from datetime import date, timedelta
 from mss.market.blocks import Block, block_given
 from mss.market.clock import Minute
 from mss.market.errors import MssError, RuleError, SolveError, StoreError
-from mss.market.results import Run, RunResult
+from mss.market.results import Run, RunResult, TradingDay
 from mss.sequence.seams import Seam
 from mss.sequence.simulation import Simulation
 from mss.sequence.sources import Repriced, Resumed, Source, result_of
@@ -25,12 +25,14 @@ class BlockError(SolveError):
 
 
 class BlockPath:
-    """Call `hold` for each of its `steps`, and close each day in its `simulation`.
+    """Call `hold` for each of its `steps`, and `close` each day.
 
     Past its own share of days, a block's runs are steered toward its guide: the block that was
     given that day. If no worker has stored the guide's runs yet, they are solved here. So no block
     waits for another, and the result is the same in any order.
     """
+
+    is_guide = False
 
     def __init__(self, stored: StoredReplay, block: Block, source: Source) -> None:
         self._stored, self._block, self._source = stored, block, source
@@ -51,6 +53,9 @@ class BlockPath:
             self._allowance.add(result)
             self._open_runs = [*(r for r in self._open_runs if r.run.grid.end > now), result]
         return result
+
+    def close(self, day: date) -> TradingDay:
+        return self.simulation.close(day)
 
     def meets_guide(self, day: date) -> bool:
         """Whether the next day's guide is in the same state. Ask when the day has just closed."""
@@ -90,12 +95,16 @@ class BlockPath:
     def _result(self, step: Step) -> RunResult:
         while not (result := self._resumed.stored(self.simulation, step)):
             result = result_of(self._source_of(step.run), self.simulation, step)
-            if self._stored.add_run(result):
+            if not self._keeps(step.run) or self._stored.add_run(result):
                 break
             # Another worker stored this run first. Drop ours, and follow its runs.
             numbers = range(result.number, self._block.run_numbers.stop)
             self._resumed = Resumed(self._stored.runs_in(numbers))
         return result
+
+    def _keeps(self, run: Run) -> bool:
+        """Whether to store a run that it has just taken from its source."""
+        return True
 
     def _source_of(self, run: Run) -> Source:
         block, day = self._block, run.trading_day
@@ -109,7 +118,7 @@ class BlockPath:
         block = block_given(self._stored.case, day)
         if block.number not in self._guides:
             self._guides.pop(block.number - 2, None)  # No run is for so old a day.
-            path = BlockPath(self._stored, block, self._source.beyond_share())
+            path = type(self)(self._stored, block, self._source.beyond_share())
             self._guides[block.number] = _Guide(path)
         return self._guides[block.number]
 
@@ -141,7 +150,7 @@ class _Guide:
     """A later block's path, advanced only as far as is needed to answer each question."""
 
     def __init__(self, path: BlockPath) -> None:
-        self._path, self._next = path, next(path.steps, None)
+        self._path, self._next, path.is_guide = path, next(path.steps, None), True
         self._latest: dict[Run, RunResult] = {}
 
     def result_of(self, run: Run) -> RunResult | None:
@@ -160,7 +169,7 @@ class _Guide:
             if isinstance(item, date):
                 if simulation.case.day_span(item)[1] > until:
                     return
-                simulation.close(item)
+                self._path.close(item)
             else:
                 at = item.run.decided_at
                 if at > until or (at == until and through is None):

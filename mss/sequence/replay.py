@@ -1,6 +1,6 @@
 """Replay a case into a store, or go on from the last run that is stored."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import date, timedelta
@@ -9,15 +9,17 @@ from functools import partial
 from mss.market.blocks import Block
 from mss.market.causes import Causes
 from mss.market.errors import Fault, RuleError, SolveError, StoreError
-from mss.market.results import Pricing, TradingDay
+from mss.market.results import Outcome, Pricing, TradingDay
 from mss.market.timing import Progress, phase
 from mss.sequence.attribution import Attribution
+from mss.sequence.lean import LeanBlockPath, LeanPath, LeanUnbrokenPath
 from mss.sequence.paths import BlockError, BlockPath
 from mss.sequence.published import Portfolio, trading_day
 from mss.sequence.sources import SOLVED, Source, described
 from mss.sequence.timeline import Step
 from mss.settlement import settle
 from mss.store import Diverged, StoredReplay
+from mss.store.lean import LeanReplay
 
 _AFTER_FAILURE = (
     "All else is stored, and the views blocks and totals_so_far show it. The same "
@@ -107,34 +109,48 @@ def replay_published(
         with phase("building"):
             taken = original and list(original.runs(first, number - 1))
             results = taken or portfolio.results(runs, first)
-        stored.add_run(*results)
+        if not isinstance(stored, LeanReplay):
+            stored.add_run(*results)
         _settle(stored, None, trading_day(case, results))
 
 
 def _walk(stored: StoredReplay, block: Block, source: Source, progress: Progress | None) -> None:
-    path, attribution = BlockPath(stored, block, source), Attribution(block.case)
-    simulation, settled = path.simulation, stored.settled_days()
-    counts_runs = progress and not stored.case.market.block_days
-    runs = sum(1 for _ in simulation.timeline.runs()) if counts_runs else 0
+    path, in_blocks = _path(stored, block, source), stored.case.market.block_days
+    attribution = None if isinstance(path, LeanPath) else Attribution(block.case)
+    simulation, settled, now = path.simulation, stored.settled_days(), block
+    runs = sum(1 for _ in simulation.timeline.runs()) if progress and not in_blocks else 0
     for item in path.steps:
         if isinstance(item, Step):
-            if progress and counts_runs:
-                progress(simulation.runs_held, runs, described(simulation, item))
-            elif progress:
+            if progress and in_blocks:
                 progress(len(settled), stored.case.days, f"days; {described(simulation, item)}")
+            elif progress:
+                progress(simulation.runs_held, runs, described(simulation, item))
             result = path.hold(item)
-            with phase("settling"):
-                attribution.add(result)
+            if attribution:
+                with phase("settling"):
+                    attribution.add(result)
             continue
-        day, causes = simulation.close(item), attribution.close(item)
-        # Extend first. After a crash in the other order, an unjoined block would look finished.
-        now, settled = _extended(stored, block, path, item), stored.settled_days()
-        if item in now.days - settled:
+        day, causes = path.close(item), attribution.close(item) if attribution else None
+        if in_blocks:
+            # Extend first. After a crash in the other order, an unjoined block would look finished.
+            now, settled = _extended(stored, block, path, item), stored.settled_days()
+        if now.first_day <= item <= now.last_day and item not in settled:
             with path.working_on(item):
-                _settle(stored, block.number, day, source.ex_post(simulation, day), causes)
+                ex_post = source.ex_post(simulation, day)
+                outcomes = path.closed_outcomes if isinstance(path, LeanPath) else ()
+                _settle(stored, block.number, day, ex_post, causes, outcomes)
             settled.add(item)
-        if not now.days or item == now.last_day:
+            if isinstance(path, LeanPath):
+                path.tidy(item)
+        if now.first_day > now.last_day or item == now.last_day:
             return
+
+
+def _path(stored: StoredReplay, block: Block, source: Source) -> BlockPath:
+    if not isinstance(stored, LeanReplay):
+        return BlockPath(stored, block, source)
+    kind = LeanBlockPath if stored.case.market.block_days else LeanUnbrokenPath
+    return kind(stored, block, source)
 
 
 def _extended(stored: StoredReplay, block: Block, path: BlockPath, closed: date) -> Block:
@@ -153,6 +169,7 @@ def _settle(
     day: TradingDay,
     ex_post: Pricing | None = None,
     causes: Causes | None = None,
+    outcomes: Sequence[Outcome] = (),
 ) -> None:
     if ex_post is not None:
         day = replace(day, real_time=ex_post.prices, scarcity=ex_post.scarcity)
@@ -161,4 +178,7 @@ def _settle(
     next_settlement = phase("settling")(partial(next, settle(stored.case, day), None))
     settlements = iter(next_settlement, None)
     with phase("storing"):
-        stored.add_day(day, settlements, ex_post, causes, block)
+        if isinstance(stored, LeanReplay):
+            stored.add_totals(day, settlements, ex_post, outcomes, block)
+        else:
+            stored.add_day(day, settlements, ex_post, causes, block)

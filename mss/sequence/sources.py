@@ -42,6 +42,10 @@ class Source(ABC):
         """The source for runs past a block's own share of days, which are never pinned."""
         return self
 
+    def unpriced(self) -> "Source":
+        """The source for a run whose prices nothing will read."""
+        return self
+
 
 @dataclass(frozen=True)
 class Solved(Source):
@@ -55,6 +59,9 @@ class Solved(Source):
 
     def beyond_share(self, steering: Steering | None = None) -> Source:
         return replace(self, steering=steering)
+
+    def unpriced(self) -> Source:
+        return replace(self, priced=False)
 
 
 SOLVED = Solved()
@@ -84,6 +91,9 @@ class Resumed(Source):
 
     def beyond_share(self, steering: Steering | None = None) -> Source:
         return self._then.beyond_share(steering)
+
+    def unpriced(self) -> Source:
+        return Resumed(self._first, self._then.unpriced())
 
 
 class Stored(Source):

@@ -1,7 +1,8 @@
 """A replay's case as rows: the whole case packed, its warnings, and the names in the views."""
 
 import re
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from sqlalchemy import Table
 
@@ -18,21 +19,34 @@ _PIECE_BYTES = 2**24
 _NOT_TEXT = re.compile(r"[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_case(replay: Parent, case: Case) -> None:
+class Lender(NamedTuple):
+    """A replay that holds all of its own series, so that another need not store them again."""
+
+    id: int
+    case: Case
+
+
+def write_case(replay: Parent, case: Case, lender: Lender | None = None) -> None:
     replay.delete(schema.case_piece)
-    packed = inputs.pack(case)
+    replay.set(lender_id=lender.id if lender else None)
+    packed = inputs.pack(case, lender.case if lender else None)
     for piece, first in enumerate(range(0, len(packed), _PIECE_BYTES)):
         content = packed[first : first + _PIECE_BYTES]
         replay.add(schema.case_piece, {"piece": piece, "content": content})
 
 
 def read_case(replay: Parent) -> Case:
-    packed = b"".join(row.content for row in replay.rows(schema.case_piece))
+    header = replay.header()
+    lent = _packed(replace(replay, id=header.lender_id)) if header and header.lender_id else None
     warnings = tuple(
         Fault(row.problem, row.remedy, row.file, row.row_number, row.column_name)
         for row in replay.rows(schema.input_warning)
     )
-    return inputs.unpack(packed, warnings)
+    return inputs.unpack(_packed(replay), warnings, lent)
+
+
+def _packed(replay: Parent) -> bytes:
+    return b"".join(row.content for row in replay.rows(schema.case_piece))
 
 
 def write_warnings(replay: Parent, case: Case) -> None:

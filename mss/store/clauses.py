@@ -36,9 +36,20 @@ def decoded(code: str, names: Sequence[str]) -> str:
     return f"CASE {code} {cases} END"
 
 
-RUNS = "mss_replay r JOIN mss_run s ON s.replay_id = r.id AND NOT r.hidden"
-DAYS = "mss_replay r JOIN mss_day s ON s.replay_id = r.id AND r.complete"
-SETTLEMENTS = f"{DAYS} JOIN mss_settlement e ON e.schedule_id = s.schedule_id"
+LEAN = (
+    "The replay [{}] is lean, and keeps only its daily totals. Select other replays by name, or "
+    "store this one in full with mss expand"
+)
+_LEAN = LEAN.format("' || r.name || '")
+# The id of a replay that is stored in full. For a lean one the query fails, since no rows would
+# pass for a zero. A view cannot raise an error, so the message is given where a JSON path belongs,
+# and the database quotes it. As a join's key, it is reached only after any filter on the replay.
+FULL_ID = f"CASE WHEN r.lean THEN json_extract('{{}}', '{_LEAN}') ELSE r.id END"
+RUNS = f"mss_replay r JOIN mss_run s ON s.replay_id = {FULL_ID} AND NOT r.hidden"
+COMPLETE_RUNS = f"mss_replay r JOIN mss_run s ON s.replay_id = {FULL_ID} AND r.complete"
+DAYS = f"mss_replay r JOIN mss_day s ON s.replay_id = {FULL_ID} AND r.complete"
+DAYS_OF_ANY = "mss_replay r JOIN mss_day s ON s.replay_id = r.id AND r.complete"
+SETTLEMENTS = f"{DAYS} CROSS JOIN mss_settlement e ON e.schedule_id = s.schedule_id"
 
 STATUS = "CASE WHEN r.complete THEN 'complete' ELSE 'unfinished' END"
 INTERVAL = f"{utc('i.start')} AS interval_start, i.minutes"

@@ -4,12 +4,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
+from sqlalchemy import Connection
+
 from mss.market.case import Case
 from mss.market.errors import StoreError
 from mss.market.timing import Progress, phase
 from mss.store import housekeeping, register
 from mss.store.backends import Backend, backend_for
+from mss.store.case_rows import Lender
 from mss.store.catalogue import Catalogue, Entry
+from mss.store.lean import LeanReplay
 from mss.store.replay import StoredReplay
 from mss.store.revisions import Age, age_of, migrate
 from mss.store.rule_digests import digests_of
@@ -77,32 +81,45 @@ class Database:
         replace: bool = False,
         source: str | None = None,
         keeps_prices: bool = False,
+        lean: bool = False,
+        lender: StoredReplay | None = None,
     ) -> StoredReplay:
         """A new replay, or the stored one of that name if its inputs are the same.
 
         With `replace`, a stored one stays in every view until the new one is finished. `source`
         names the replay that this one takes its schedules from. If it `keeps_prices`, they
         come from there too.
+
+        A new one may be `lean`, and then stores no series that a full replay, its `lender`, has.
+        Without `lean`, a lean one is replayed again in full.
         """
         register.check_name(name)
         backend = self._current()
         with phase("storing"), backend.writing() as connection:
             backend.lock_names(connection)
             digests = digests_of(connection, case, source, keeps_prices=keeps_prices)
+            lent = Lender(lender.number, lender.case) if lender and lean else None
             replay_id = register.claim(
-                connection, name, case, digests, replace=replace, source=source
+                connection,
+                name,
+                case,
+                digests,
+                replace=replace,
+                source=source,
+                lean=lean,
+                lent=lent,
             )
-        return StoredReplay(backend, replay_id, name, case)
+            return self._replay(connection, replay_id, name, case)
 
     def open_replay(self, name: str | None = None) -> StoredReplay:
         """A stored replay, finished or not; by default the one begun last."""
-        backend = self._current()
-        with backend.reading() as connection:
-            return StoredReplay(backend, *register.find(connection, name, self.label))
+        with self._current().reading() as connection:
+            return self._replay(connection, *register.find(connection, name, self.label))
 
     def resume_replay(self, number: int, name: str) -> StoredReplay:
         """Open a replay that another process has begun, by its `number`."""
-        return StoredReplay(self._current(), number, name)
+        with self._current().reading() as connection:
+            return self._replay(connection, number, name)
 
     def study(self, name: str) -> StoredStudy:
         return StoredStudy(self._current(), name)
@@ -130,6 +147,12 @@ class Database:
         with self._current().writing() as connection:
             self._backend.lock_names(connection)
             housekeeping.rename(connection, Catalogue(connection, self.label), old, new)
+
+    def _replay(
+        self, connection: Connection, number: int, name: str, case: Case | None = None
+    ) -> StoredReplay:
+        kind = LeanReplay if register.is_lean(connection, number) else StoredReplay
+        return kind(self._backend, number, name, case)
 
     def _open(self, *, create: bool) -> None:
         with self._backend.reading() as connection:

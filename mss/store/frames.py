@@ -7,30 +7,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
 from mss.market.errors import Fault, InputError, nearest
 from mss.store.backends.bulk import placeholder
+from mss.store.column_types import type_of
+from mss.store.refusals import only_totals
+from mss.store.schema import replay
 from mss.store.views import ALL_VIEWS, VIEWS
 
 _ROWS_AT_A_TIME = 50_000
-# A column has the same type in every view, and is a float unless it is listed.
-_COLUMNS_BY_TYPE = {
-    "text": "replay case_name design pricing solver status notice_rule cost_basis timezone source "
-    "fingerprint versions agent kind bus owner technology process settlement commitment "
-    "replay_status agent_kind product direction location line from_bus to_bus name system basis "
-    "charge_type variant corrected_at study member error parameters corrections cause "
-    "uplift_allocation file column_name problem remedy lever origin contingency interface "
-    "retired_settings pricing_digest allocation_digest strategy_digest currency "
-    "location_kind zone fuel start_class strategy set_by penalty binding",
-    "integer": "days number run minutes settlement_number delay_minutes seed rules tier row_number "
-    "block warm_up_days settled_days costliest_run weekday hour_ending",
-    "boolean": "must_run committed had_news in_service delivered published",
-    "date": "first_day last_day failed_day trading_day",
-    "time": "created_at decided_at window_start window_end settles_until interval_start issued_at",
-    "local time": "local_time",
-}
-_TYPES = {name: kind for kind, names in _COLUMNS_BY_TYPE.items() for name in names.split()}
 # The columns of whole numbers and booleans that can be null need pandas' own types.
 _NULLABLE = {
     ("charges", "minutes"): "Int64",
@@ -51,6 +37,10 @@ def read_view(connection: Connection, name: str, equal_to: Mapping[str, object])
     if unknown := equal_to.keys() - view.columns:
         column = min(unknown)
         raise InputError([Fault(f"{name} has no column {column!r}", nearest(column, view.columns))])
+    if view.refuses_lean:
+        own = select(replay.c.name).filter_by(name=equal_to["replay"], hidden=False, lean=True)
+        if lean := connection.scalar(own):
+            raise only_totals(lean)
     marker = placeholder(connection)
     tests = " AND ".join(
         f"{column} IS NULL" if value is None else f"{column} = {marker}"
@@ -78,7 +68,7 @@ def plain(value: object) -> object:
 
 def _comparable(column: str, value: object) -> object:
     """A day or a time may be given in any form that pandas reads."""
-    kind = _TYPES.get(column, "float")
+    kind = type_of(column)
     if kind not in ("date", "time", "local time"):
         return plain(value)
     try:
@@ -99,7 +89,7 @@ def _typed_frame(view: str, rows: Any) -> pd.DataFrame:
 
 
 def _typed(view: str, column: str, cells: Any) -> Any:
-    kind = _TYPES.get(column, "float")
+    kind = type_of(column)
     if nullable := _NULLABLE.get((view, column)):
         return pd.Series(cells.astype(float)).astype(nullable)
     if kind in ("float", "integer", "boolean"):

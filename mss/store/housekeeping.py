@@ -38,7 +38,7 @@ def delete_entries(connection: Connection, catalogue: Catalogue, entries: Sequen
     for entry in entries:
         if entry.member_id is not None:
             connection.execute(delete(member).filter_by(id=entry.member_id))  # Draws cascade.
-    for replay_id in sorted(going):
+    for replay_id in sorted(going, reverse=True):  # Variants first, since they borrow series.
         connection.execute(delete(member).filter_by(replay_id=replay_id))
         remove_replay(connection, replay_id)
 

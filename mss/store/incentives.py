@@ -1,19 +1,20 @@
 """Conclusions from the `incentives` view, which the terminal and the report share."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
 from mss.market.arrays import Floats
 from mss.market.ledger import in_order
+from mss.store.database import Database
+from mss.store.lean import LeanReplay
 
 LEVERS = ("timing", "skill", "bias", "forecast")
 ERRORS = ["mae_mw", "base_mae_mw", "intraday_mae_mw", "base_intraday_mae_mw"]
 _HALF_CENT = 0.005
+_RUNS = "SELECT trading_day, objective, bound FROM runs WHERE replay = :name"
 
 
-def judged(table: pd.DataFrame, runs_of: Callable[[str], pd.DataFrame]) -> pd.DataFrame:
+def judged(table: pd.DataFrame, db: Database) -> pd.DataFrame:
     """Sort by lever and time, and add three columns.
 
     `delaying_pays`: the plant nets more than with some earlier correction. `gap`: the solver's gap
@@ -27,7 +28,7 @@ def judged(table: pd.DataFrame, runs_of: Callable[[str], pd.DataFrame]) -> pd.Da
     least_so_far = table.groupby(["agent", "lever", "system"]).net.cummin()
     table["delaying_pays"] = (_sign(table.net - least_so_far) > 0) & (table.lever == "timing")
 
-    gaps = {name: gap_dollars(runs_of(name)) for name in {*table.variant, *table.replay}}
+    gaps = {name: _gap_of(db, name) for name in {*table.variant, *table.replay}}
     table["gap"] = np.maximum(table.variant.map(gaps), table.replay.map(gaps))
     least_change = table[["change", "system_cost_change"]].abs().min(axis=1)
     moved = table.variant != table.replay
@@ -65,6 +66,12 @@ def tracking(table: pd.DataFrame) -> pd.DataFrame:
 def _sign(dollars: Floats | pd.Series) -> Floats:
     """To the nearest dollar, since the ledger rounds each of its lines."""
     return np.sign(dollars.round())
+
+
+def _gap_of(db: Database, name: str) -> float:
+    if isinstance(stored := db.open_replay(name), LeanReplay):
+        return stored.gap_dollars()
+    return gap_dollars(db.query(_RUNS, {"name": name}))
 
 
 def gap_dollars(runs: pd.DataFrame) -> float:

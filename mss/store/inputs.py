@@ -1,6 +1,7 @@
 """A case as bytes, and whether two cases are the same inputs.
 
-The bytes are a zip archive of `case.json` and the series' arrays in NumPy's format.
+The bytes are a zip archive of `case.json` and the series' arrays in NumPy's format. A case may
+borrow from another, its lender: its archive then leaves out the arrays that are the same in both.
 """
 
 import hashlib
@@ -28,9 +29,9 @@ _BY_PROCESS = ("prices", "awards")
 _ARRAYS = {"issued_at": "<i8", "start": "<i8", "minutes": "<i8", "mw": "<f8"}
 
 
-def pack(case: Case) -> bytes:
+def pack(case: Case, lender: Case | None = None) -> bytes:
     """Defaults are written out, so that a stored case outlives a change in them."""
-    series = _series(case)
+    series, lent = _series(case), _files(lender) if lender else {}
     document = {
         "format": _FORMAT,
         "fields": _dump(case),
@@ -40,16 +41,21 @@ def pack(case: Case) -> bytes:
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         with archive.open("case.json", "w") as member:
             member.write(json.dumps(document).encode())
-        for name, item in series.items():
-            for part, array in _arrays(item):
-                with archive.open(f"{name}/{part}.npy", "w", force_zip64=True) as member:
+        for file, array in _files(case).items():
+            if file not in lent or not np.array_equal(array, lent[file], equal_nan=True):
+                with archive.open(file, "w", force_zip64=True) as member:
                     np.save(member, array, allow_pickle=False)
     return buffer.getvalue()
 
 
-def unpack(packed: bytes, warnings: tuple[Fault, ...] = ()) -> Case:
+def unpack(packed: bytes, warnings: tuple[Fault, ...] = (), lent: bytes | None = None) -> Case:
+    """`lent` is its lender, packed."""
     try:
-        with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+        with (
+            zipfile.ZipFile(io.BytesIO(packed)) as archive,
+            zipfile.ZipFile(io.BytesIO(lent or packed)) as lender,
+        ):
+            holders = {file: each for each in (lender, archive) for file in each.namelist()}
             document = json.loads(archive.read("case.json"))
             if document["format"] > _FORMAT:
                 raise StoreError("This replay was stored by a newer release of mss. Upgrade mss.")
@@ -58,9 +64,10 @@ def unpack(packed: bytes, warnings: tuple[Fault, ...] = ()) -> Case:
                 for name, value in document["fields"].items()
             }
             for name, columns in document["series"].items():
+                files = {part: f"{name}/{part}.npy" for part in _ARRAYS}
                 arrays = {
-                    part: np.load(archive.open(f"{name}/{part}.npy"), allow_pickle=False)
-                    for part in _ARRAYS
+                    part: np.load(holders[file].open(file), allow_pickle=False)
+                    for part, file in files.items()
                 }
                 table, _, process = name.partition(" of ")
                 series = Series(tuple(columns), **arrays)
@@ -137,6 +144,11 @@ def _series(case: Case) -> dict[str, Series]:
 def _arrays(series: Series) -> Iterator[tuple[str, NDArray[Any]]]:
     for part, dtype in _ARRAYS.items():
         yield part, np.ascontiguousarray(getattr(series, part), dtype=dtype)
+
+
+def _files(case: Case) -> dict[str, NDArray[Any]]:
+    series = _series(case).items()
+    return {f"{name}/{part}.npy": array for name, each in series for part, array in _arrays(each)}
 
 
 def _digests(case: Case) -> dict[str, str]:

@@ -8,6 +8,7 @@ import pandas as pd
 from mss.market.errors import Fault, InputError, nearest
 from mss.store.backends import Backend, QueryRefused
 from mss.store.frames import plain
+from mss.store.refusals import lean_refusal
 from mss.store.views import ALL_VIEWS
 
 _NO_SUCH = re.compile(r'(no such table:|no such column:|^relation|^column) ("[^"]+"|[^"]+)')
@@ -20,7 +21,7 @@ def run_query(backend: Backend, sql: str, params: Mapping[str, object] | None) -
     try:
         columns, rows = backend.query(sql, values)
     except QueryRefused as refusal:
-        raise _bad_query(sql, str(refusal)) from None
+        raise lean_refusal(str(refusal)) or _bad_query(sql, str(refusal)) from None
     if not columns:
         raise _bad_query(sql, "it selects nothing")
     return pd.DataFrame(rows, columns=columns)

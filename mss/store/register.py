@@ -19,7 +19,8 @@ from mss.market.errors import Fault, InputError, MssWarning, nearest
 from mss.store import inputs, schema
 from mss.store.backends.bulk import insert_row
 from mss.store.blocks import write_blocks
-from mss.store.case_rows import read_case, write_case, write_names, write_warnings
+from mss.store.case_rows import Lender, read_case, write_case, write_names, write_warnings
+from mss.store.expansion import check_same_totals
 from mss.store.parent import Parent
 from mss.store.removal import remove_replay
 from mss.store.rule_digests import Digests, changed_code
@@ -44,38 +45,47 @@ def claim(
     *,
     replace: bool,
     source: str | None,
+    lean: bool,
+    lent: Lender | None,
 ) -> int:
     """The id of the replay to work on, new or stored. The caller holds the lock on names.
 
     Two replays can share a name: its `holder`, which the views show, and a hidden `successor` that
     --replace is building. A stored replay is taken up again only if its inputs are the same.
+    If it is lean and a full one is asked for, that is built as its successor.
     """
     fingerprint = inputs.fingerprint(case)
     rows = connection.execute(select(replay).where(replay.c.name == name)).all()
     holder = next((row for row in rows if not row.hidden), None)
     successor = next((row for row in rows if row.hidden), None)
-    stored = (successor or holder) if replace else holder
-    if stored and (not replace or _is_interrupted_replacement(stored)):
+    for stored in filter(None, [successor or holder] if replace else [holder, successor]):
+        if (replace or stored.hidden) and not _is_interrupted_replacement(stored):
+            break
         own = Parent(connection, replay, stored.id)
         recoded = list(changed_code(stored, case, digests))
         changes = recoded + _changes(own, stored, case, fingerprint, source)
+        if not changes and stored.lean and not lean:
+            continue
         if not changes:
             _reuse(own, stored, case)
-            return stored.id
-        if not recoded and _retry_with_new_solver(own, stored, case, source):
-            return stored.id
-        if not replace:
+        elif recoded or not _retry_with_new_solver(own, stored, case, source):
+            if replace or stored.hidden:
+                break
             raise _name_taken(name, changes)
+        if stored.hidden:
+            own.set(begun_to_replace=replace)
+        return stored.id
     if successor:
         remove_replay(connection, successor.id)
     marks = {"hidden": holder is not None, "begun_to_replace": replace, "complete": False}
-    origin = {**_origin(connection, source), **digests}
-    return _create(connection, case, name=name, fingerprint=fingerprint, **origin, **marks)
+    identity = {"name": name, "fingerprint": fingerprint, **_origin(connection, source), **digests}
+    return _create(connection, case, lent, lean=lean, **identity, **marks)
 
 
 def _is_interrupted_replacement(stored: Row[Any]) -> bool:
     """Repeating a command with --replace resumes such a replay, and does not begin it again."""
-    return bool(stored.begun_to_replace and not stored.complete and stored.rules == RULES)
+    replaces = stored.begun_to_replace or stored.hidden
+    return bool(replaces and not stored.complete and stored.rules == RULES)
 
 
 def _reuse(own: Parent, stored: Row[Any], case: Case) -> None:
@@ -114,15 +124,28 @@ def find(connection: Connection, name: str | None, label: str) -> tuple[int, str
     return ids[name], name
 
 
+def is_lean(connection: Connection, replay_id: int) -> bool:
+    return bool(connection.scalar(select(replay.c.lean).filter_by(id=replay_id)))
+
+
 def no_replay(label: str) -> InputError:
     return InputError([Fault(f"{label} holds no replay", "Run `mss replay`, or change --db.")])
 
 
 def complete(own: Parent, name: str) -> None:
     """Mark a replay complete, and remove the one that it was built to replace."""
-    holder = select(replay.c.id).where(replay.c.name == name, ~replay.c.hidden)
-    if (holder_id := own.connection.execute(holder).scalar_one()) != own.id:
-        remove_replay(own.connection, holder_id)
+    connection, named = own.connection, select(replay).filter_by(name=name)
+    holder = connection.execute(named.filter_by(hidden=False)).one()
+    if holder.id != own.id:
+        successor = connection.execute(named.filter_by(hidden=True)).one()
+        if holder.lean and holder.complete and not successor.begun_to_replace:
+            check_same_totals(own, with_fields(own, id=holder.id), name)
+        if holder.lean and holder.fingerprint == successor.fingerprint:
+            for link in schema.variant.c.variant_id, schema.member.c.replay_id:  # Of its study.
+                connection.execute(
+                    link.table.update().where(link == holder.id), {link.name: own.id}
+                )
+        remove_replay(connection, holder.id)
     own.set(complete=True, hidden=False)
 
 
@@ -144,7 +167,7 @@ def _changes(
 def _retry_with_new_solver(own: Parent, stored: Row[Any], case: Case, source: str | None) -> bool:
     """If a block failed and only the solver or its limits differ, store those, and return True."""
     failed = own.first(schema.block, schema.block.c.error.is_not(None))
-    if stored.source != source or stored.rules != RULES or not failed:
+    if stored.source != source or stored.rules != RULES or stored.lean or not failed:
         return False
     before = read_case(own)
     solver = case.solver.model_copy(update=before.solver.model_dump(include={"gap", "seed"}))
@@ -186,7 +209,7 @@ def _warn_of_other_versions(stored: Row[Any], case: Case) -> None:
             )
 
 
-def _create(connection: Connection, case: Case, **identity: object) -> int:
+def _create(connection: Connection, case: Case, lent: Lender | None, **identity: object) -> int:
     replay_id = insert_row(
         connection,
         replay,
@@ -207,6 +230,8 @@ def _create(connection: Connection, case: Case, **identity: object) -> int:
         created_at=to_minute(datetime.now(UTC)),
     )
     own = Parent(connection, replay, replay_id)
-    for write in (write_case, write_names, write_blocks, write_warnings):
+    is_there = lent and Parent(connection, replay, lent.id).header()
+    write_case(own, case, lent if is_there else None)
+    for write in (write_names, write_blocks, write_warnings):
         write(own, case)
     return replay_id

@@ -10,11 +10,12 @@ from mss.market.errors import StoreError
 from mss.market.timing import Progress
 from mss.store import schema
 from mss.store.backends import VERSION_TABLE, Backend
+from mss.store.refusals import definition
 from mss.store.repeats import MOST_REPEATS
 from mss.store.views import ALL_VIEWS
 
 # Counted here so that opening a current database need not import Alembic.
-REVISIONS = tuple(f"{number:04}" for number in range(1, 14))
+REVISIONS = tuple(f"{number:04}" for number in range(1, 15))
 
 Age = Literal["empty", "older", "current"]
 
@@ -78,7 +79,7 @@ def _create(backend: Backend, connection: Connection) -> None:
     ):
         connection.exec_driver_sql(statement)
     for name, view in ALL_VIEWS.items():
-        backend.create_view(connection, name, view.select)
+        backend.create_view(connection, name, definition(view, connection.dialect.name))
 
 
 def _upgrade(backend: Backend, connection: Connection, progress: Progress | None) -> None:
@@ -100,10 +101,8 @@ def _upgrade(backend: Backend, connection: Connection, progress: Progress | None
     for name in schema.metadata.tables.keys() - before:
         backend.grant_like(connection, name, schema.ledger.name)
     for name, view in ALL_VIEWS.items():
-        if name in ours:
-            backend.replace_view(connection, name, view.select)
-        else:
-            backend.create_view(connection, name, view.select)
+        define = backend.replace_view if name in ours else backend.create_view
+        define(connection, name, definition(view, connection.dialect.name))
     for name, view in ALL_VIEWS.items():
         if view.since > revision:
             backend.grant_like(connection, name, view.granted_like)

@@ -49,6 +49,10 @@ replay = numbered(
     Column("published", Boolean, nullable=False, server_default=false()),
     Column("currency", Text, nullable=False, server_default="$"),
     *optional(Text, "strategy_digest"),
+    # It keeps only its daily totals.
+    Column("lean", Boolean, nullable=False, server_default=false()),
+    # The replay whose packed case holds the series that this one's leaves out.
+    *optional(Integer, "lender_id"),
     UniqueConstraint("name", "hidden"),
 )
 # The packed case, in pieces because both databases limit the size of a value.
@@ -141,6 +145,17 @@ day = owned(
     *required(Double, "surplus_mwh"),
     *optional(Double, "residual_uplift"),
     *zero_unless_given(Double, "imbalance_mwh"),
+    # In a lean replay, which has no runs to give them: the widest of the day's gaps.
+    *optional(Double, "widest_gap", "gap_dollars"),
+)
+# Until a lean replay is complete: a digest of each block's state at the end of each day. If it can
+# restart there, `opening` is JSON for the units' state when the runs that it keeps begin.
+midnight = owned(
+    "midnight",
+    "replay",
+    {"block": Integer, "trading_day": Date},
+    *required(Text, "digest"),
+    *optional(Text, "opening"),
 )
 settlement = numbered(
     "settlement",
@@ -236,6 +251,7 @@ agent_day = bulk(
     *required(Double, "unserved_mwh", "unserved_cost"),
     Column("settled_share", Double, nullable=False, server_default="1"),
     *zero_unless_given(Double, "offered_cost"),  # `cost` is the true one.
+    *optional(Double, "committed_h"),  # Only in a lean replay.
 )
 # The ledger summed in cents. `system` is a position in the case's systems.
 agent_total = bulk(

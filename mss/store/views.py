@@ -13,7 +13,9 @@ from mss.market.scarcity import SCARCITY_CAUSES
 from mss.market.setters import SET_BY
 from mss.store import clauses as sql
 from mss.store.clauses import (
+    COMPLETE_RUNS,
     DAYS,
+    DAYS_OF_ANY,
     INTERVAL,
     RUNS,
     SETTLEMENTS,
@@ -37,6 +39,13 @@ class View:
     """The revision that added it. In an older database, a view of this name is the user's own."""
     granted_like: str = "agent_totals"
     """When an upgrade adds it, it is granted to the roles that may read this view."""
+    dense: bool = False
+    """It has a row for every agent or line in every interval."""
+
+    @property
+    def refuses_lean(self) -> bool:
+        """Whether it needs more than a lean replay keeps."""
+        return sql.FULL_ID in self.select
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
@@ -59,7 +68,7 @@ VIEWS["replays"] = View(
       r.first_day, r.days, r.source, r.id AS number, {utc("r.created_at")} AS created_at,
       r.fingerprint, r.versions, r.rules, {sql.if_modelled("r", "uplift_allocation")},
       r.retired_settings, r.pricing_digest, r.allocation_digest, r.published, r.currency,
-      r.strategy_digest
+      r.strategy_digest, r.lean
     FROM mss_replay r WHERE NOT r.hidden""",
     key="number",
 )
@@ -139,6 +148,7 @@ VIEWS["offers"] = View(
     key="run agent interval_start from_mw",
     since="0013",
     granted_like="schedules",
+    dense=True,
 )
 VIEWS["schedules"] = View(
     f"""SELECT r.name AS replay, s.number AS run, {sql.AGENT_FIGURES}, s.trading_day,
@@ -146,6 +156,7 @@ VIEWS["schedules"] = View(
       {utc(_KNOWN_AT)} AS decided_at
     FROM {RUNS} {each("agent")}""",
     key="run agent interval_start",
+    dense=True,
 )
 VIEWS["reserve_awards"] = View(
     f"""SELECT r.name AS replay, s.number AS run, {sql.AWARD_FIGURES}, s.trading_day
@@ -176,6 +187,7 @@ VIEWS["flows"] = View(
       {sql.LINE_MARGINAL_PRICE} AS marginal_price, s.trading_day, {sql.LOSS_MW} AS loss_mw
     FROM {RUNS} {each("line")}""",
     key="run line interval_start",
+    dense=True,
 )
 VIEWS["interface_flows"] = View(
     f"""SELECT r.name AS replay, s.number AS run, {sql.INTERFACE_FIGURES}, s.trading_day
@@ -183,6 +195,7 @@ VIEWS["interface_flows"] = View(
     key="run interface interval_start",
     since="0008",
     granted_like="flows",
+    dense=True,
 )
 VIEWS["binding_limits"] = View(
     f"""SELECT r.name AS replay, s.number AS run, n.name AS line, CAST(NULL AS TEXT) AS contingency,
@@ -224,7 +237,7 @@ VIEWS["slacks"] = View(
 )
 VIEWS["repairs"] = View(
     f"""SELECT r.name AS replay, s.number AS run, n.name AS agent, s.trading_day
-    FROM {RUNS} JOIN mss_repair x ON x.schedule_id = s.schedule_id
+    FROM {RUNS} CROSS JOIN mss_repair x ON x.schedule_id = s.schedule_id
     JOIN mss_agent n ON n.replay_id = r.id AND n.agent = x.agent""",
     key="run agent",
 )
@@ -240,7 +253,7 @@ VIEWS["market_schedules"] = View(
 VIEWS["lost_opportunity"] = View(
     f"""SELECT r.name AS replay, s.number AS run, n.name AS agent, n.kind AS agent_kind, x.amount,
       s.trading_day
-    FROM {RUNS} JOIN mss_lost_opportunity x ON x.schedule_id = s.schedule_id
+    FROM {RUNS} CROSS JOIN mss_lost_opportunity x ON x.schedule_id = s.schedule_id
     JOIN mss_agent n ON n.replay_id = r.id AND n.agent = x.agent""",
     key="run agent",
 )
@@ -252,6 +265,7 @@ VIEWS["delivered"] = View(
       {sql.INSTRUCTED_MW} AS instructed_mw
     FROM {DAYS} {each("agent")}""",
     key="agent interval_start",
+    dense=True,
 )
 VIEWS["delivered_reserves"] = View(
     f"""SELECT r.name AS replay, {sql.AWARD_FIGURES}, s.trading_day, i.delivered_by AS run
@@ -263,6 +277,7 @@ VIEWS["delivered_flows"] = View(
       {sql.LOSS_MW} AS loss_mw
     FROM {DAYS} {each("line")}""",
     key="line interval_start",
+    dense=True,
 )
 VIEWS["delivered_interface_flows"] = View(
     f"""SELECT r.name AS replay, i.delivered_by AS run, {sql.INTERFACE_FIGURES}, s.trading_day
@@ -270,6 +285,7 @@ VIEWS["delivered_interface_flows"] = View(
     key="interface interval_start",
     since="0008",
     granted_like="flows",
+    dense=True,
 )
 VIEWS["real_time_limits"] = View(
     f"""SELECT r.name AS replay, i.delivered_by AS run, n.name AS line,
@@ -362,7 +378,7 @@ VIEWS["scarcity"] = View(
         WHERE c.schedule_id = s.schedule_id AND c.step = x.step) AS reserve_price,
       {_paid_at_scarcity("two")} AS paid_two, {_paid_at_scarcity("multi")} AS paid_multi,
       x.imbalance_mw
-    FROM mss_replay r JOIN mss_run s ON s.replay_id = r.id AND r.complete
+    FROM {COMPLETE_RUNS}
     CROSS JOIN mss_scarcity x ON x.schedule_id = s.schedule_id CROSS JOIN {sql.ITS_INTERVAL}
     WHERE s.kind = 'dispatch' OR i.start < s.settles_until OR {_DELIVERED}""",
     key="run interval_start",
@@ -447,7 +463,7 @@ VIEWS["uplift_shares"] = View(
     f"""SELECT r.name AS replay, e.system, s.trading_day, e.name AS settlement, {INTERVAL},
       x.uplift, x.obligation_mwh, {decoded("x.basis", UPLIFT_BASES)} AS basis,
       e.number AS settlement_number, x.moved_mwh, x.second_tier
-    FROM {SETTLEMENTS} JOIN mss_uplift_share x ON x.settlement_id = e.id
+    FROM {SETTLEMENTS} CROSS JOIN mss_uplift_share x ON x.settlement_id = e.id
     LEFT JOIN {sql.ITS_INTERVAL}""",
     key="system trading_day settlement_number interval_start",
 )
@@ -458,7 +474,7 @@ VIEWS["charges"] = View(
       p.name AS product, i.minutes, e.number AS settlement_number,
       CASE WHEN g.product = {SECOND_TIER} THEN 2
         WHEN g.charge_type = 'uplift_charge' THEN 1 END AS tier
-    FROM {SETTLEMENTS} JOIN mss_posting g ON g.settlement_id = e.id
+    FROM {SETTLEMENTS} CROSS JOIN mss_posting g ON g.settlement_id = e.id
     LEFT JOIN mss_product p ON p.replay_id = r.id AND p.product = g.product
     CROSS JOIN mss_agent n ON n.replay_id = r.id
     CROSS JOIN mss_ledger x ON x.posting_id = g.id AND x.agent = n.agent
@@ -501,7 +517,7 @@ VIEWS["agent_totals"] = View(
       {_ENERGY}, {sql.if_modelled("d", "emissions_t curtailed_mwh unserved_mwh")},
       {_in_dollars("congestion_shortfall loss_surplus")}, d.settled_share,
       {sql.if_modelled("d", "offered_cost")}
-    FROM {DAYS} {_AGENT_TOTALS}""",
+    FROM {DAYS_OF_ANY} {_AGENT_TOTALS}""",
     key="system trading_day agent",
 )
 VIEWS["totals_so_far"] = View(
@@ -515,7 +531,7 @@ VIEWS["day_totals"] = View(
       SUM(d.unserved_mwh) AS unserved_mwh, SUM(d.cost + d.unserved_cost) AS system_cost,
       SUM(d.emissions_t) AS emissions_t, SUM(d.curtailed_mwh) AS curtailed_mwh, s.surplus_mwh,
       s.residual_uplift, s.imbalance_mwh
-    FROM {DAYS} JOIN mss_agent_day d ON d.schedule_id = s.schedule_id
+    FROM {DAYS_OF_ANY} JOIN mss_agent_day d ON d.schedule_id = s.schedule_id
     WHERE NOT r.published
     GROUP BY r.name, s.trading_day, s.surplus_mwh, s.residual_uplift, s.imbalance_mwh""",
     key="trading_day",
@@ -598,7 +614,7 @@ VIEWS["forecasts"] = View(
     SELECT r.name, n.name, {utc("s.decided_at")}, {utc("i.start")}, i.minutes,
       COALESCE({sql.AVAILABLE_MW}, ABS({sql.MW})),
       CASE c.origin WHEN 1 THEN 'derived' ELSE 'synthetic' END, s.trading_day
-    FROM mss_replay r JOIN mss_run s ON s.replay_id = r.id AND r.complete
+    FROM {COMPLETE_RUNS}
     CROSS JOIN mss_day d ON d.replay_id = r.id AND d.trading_day = s.trading_day
     CROSS JOIN mss_agent n ON n.replay_id = r.id
     CROSS JOIN mss_cause c ON c.schedule_id = d.schedule_id AND c.agent = n.agent AND c.origin > 0
@@ -658,7 +674,8 @@ STUDY_VIEWS["sweeps"] = View(
       {sql.system_cost("c")} AS system_cost,
       {_sweep_totals("emissions_t curtailed_mwh unserved_mwh")},
       {_sweep_money(0, "two")}, {_sweep_money(1, "multi")},
-      (SELECT MAX(gap) FROM mss_run WHERE replay_id = c.id) AS widest_gap,
+      COALESCE((SELECT MAX(gap) FROM mss_run WHERE replay_id = c.id),
+        (SELECT MAX(widest_gap) FROM mss_day WHERE replay_id = c.id)) AS widest_gap,
       {modelled("(SELECT SUM(imbalance_mwh) FROM mss_day WHERE replay_id = c.id)", "c")}
         AS imbalance_mwh,
       {dollars(f"-{_net_of('load', 0)}")} AS load_pays_two,

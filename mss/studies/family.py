@@ -14,15 +14,26 @@ from mss.market.rules import Rule
 from mss.sequence.replay import dropped_if_a_rule_fails, replay_block
 from mss.sequence.sources import Resumed
 from mss.store import Database, StoredReplay
+from mss.store.lean import LeanReplay
 from mss.store.rules import PREDATES
 from mss.studies.runner import Job, Runner
 from mss.studies.shared_runs import donated_runs, donors, runs_stored, system_digest
 from mss.studies.tasks import Handle
 
+_MOST_DAYS_IN_FULL = 31
+
+
+def is_lean(variant: Case) -> bool:
+    """With a time limit a run depends on the machine's speed, and could not be had again."""
+    has_limit = variant.solver.time_limit_s is not None and not variant.is_published
+    return variant.days > _MOST_DAYS_IN_FULL and not has_limit
+
 
 class Family:
-    def __init__(self, db: Database, *, replace: bool) -> None:
-        self._db, self._replace = db, replace
+    def __init__(self, db: Database, *, replace: bool, full: bool = False) -> None:
+        """With `full`, no variant is lean."""
+        self._db, self._replace, self._full = db, replace, full
+        self._lean: set[Handle] = set()
         self._by_system: dict[str | Handle, list[Handle]] = defaultdict(list)
         self._left: dict[Handle, dict[int, range]] = {}
         """The run numbers of each unfinished block."""
@@ -30,17 +41,24 @@ class Family:
         self._days: dict[Handle, int] = {}
         self._threads, self._solves = 1, False
 
-    def add(self, name: str, case: Case) -> StoredReplay:
-        """Begin a replay or resume it. Only one with other inputs or rules is ever replaced."""
+    def add(self, name: str, case: Case, base: StoredReplay | None = None) -> StoredReplay:
+        """Begin a replay or resume it. Only one with other inputs or rules is ever replaced.
+
+        One that has a `base` is a variant of it, and may be lean.
+        """
+        lean = base is not None and is_lean(case) and not self._full
+        begin = partial(self._db.begin_replay, name, case, lean=lean, lender=base)
         try:
-            stored = self._db.begin_replay(name, case)
+            stored = begin()
             if stored.outdated and self._replace:
-                stored = self._db.begin_replay(name, case, replace=True)
+                stored = begin(replace=True)
         except InputError:
             if not self._replace:
                 raise
-            stored = self._db.begin_replay(name, case, replace=True)
+            stored = begin(replace=True)
         handle = Handle(stored.number, name)
+        if isinstance(stored, LeanReplay):
+            self._lean.add(handle)
         self._left[handle], self._rules[handle] = _left(stored), case.rules
         if not (self._left[handle] or stored.complete):
             stored.finish()
@@ -96,8 +114,10 @@ class Family:
     def _plan(self, handles: list[Handle]) -> dict[tuple[Handle, int], Job]:
         """Jobs for replays that may share runs. Those nearest to done are preferred as donors."""
         jobs: dict[tuple[Handle, int], Job] = {}
-        in_order = sorted(handles, key=lambda handle: len(self._left[handle]))
-        by_block = self._donors(in_order) if handles[1:] else {}
+        in_order = sorted(
+            handles, key=lambda handle: (handle in self._lean, len(self._left[handle]))
+        )
+        by_block = self._donors(in_order) if handles[1:] and in_order[0] not in self._lean else {}
         for handle in in_order:
             for number, run_numbers in self._left[handle].items():
                 donor, shared = by_block.get(number, {}).get(handle, (None, 0))
@@ -113,7 +133,9 @@ class Family:
         wanted = {number for handle in handles for number in self._left[handle]}
         blocks = {handle: blocks_of(handle.open(self._db).case) for handle in handles if wanted}
         return {
-            number: donors({h: own[number - 1] for h, own in blocks.items() if number <= len(own)})
+            number: donors(
+                {h: own[number - 1] for h, own in blocks.items() if number <= len(own)}, self._lean
+            )
             for number in wanted
         }
 

@@ -56,8 +56,8 @@ class IncentiveStudy:
         rows = pd.DataFrame([(self.name, "base"), *others], columns=["replay", "lever"])
         return rows.assign(days=self.case.days)
 
-    def run(self, runner: Runner, *, replace: bool) -> pd.DataFrame:
-        base = self._replayed(runner, replace)
+    def run(self, runner: Runner, *, replace: bool, full: bool = False) -> pd.DataFrame:
+        base = self._replayed(runner, Family(runner.db, replace=replace, full=full))
         asked = pd.DataFrame([(v.subject.name, v.corrected_at) for v in self.variants])
         asked = asked.set_axis(KEYS[:2], axis=1)
         table, days = (base.view(name).merge(asked) for name in ("incentives", "incentive_days"))
@@ -65,7 +65,7 @@ class IncentiveStudy:
             problem = f"Every interval of {listing(unsettled)} is left out, so it has no gain"
             raise InputError([Fault(problem, "Mend the gaps that mss check lists.")])
         replays = {name: runner.db.open_replay(name) for name in table.variant.unique()}
-        table = judged(table, lambda name: replays[name].view("runs"))
+        table = judged(table, runner.db)
         self._warn_of_no_change(days)
         if not self.case.is_published:
             if days.placebo_change.isna().any():
@@ -75,12 +75,11 @@ class IncentiveStudy:
         first = [*KEYS, *_PER_MWH] if self.case.is_published else []
         return found[[*first, *found.columns.drop(first)]]
 
-    def _replayed(self, runner: Runner, replace: bool) -> StoredReplay:
+    def _replayed(self, runner: Runner, family: Family) -> StoredReplay:
         check(self.case)
-        family = Family(runner.db, replace=replace)
         base = family.add(self.name, self.case)
         for each in self.variants:
-            stored = family.add(each.name(self.name), each.make()) if each.make else base
+            stored = family.add(each.name(self.name), each.make(), base) if each.make else base
             labels = {"delay_minutes": each.delay_minutes, "lever": each.lever}
             base.add_variant(
                 stored,

@@ -6,7 +6,7 @@ one before it see the same figures in both. The replay that solves them is the o
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, count, islice, takewhile
@@ -45,8 +45,13 @@ def system_digest(case: Case) -> str:
     return fingerprint(replace(bare, forecasts=Series.empty(), actuals=None))
 
 
-def donors(blocks: Mapping[_Key, Block]) -> dict[_Key, tuple[_Key, int]]:
-    """For each block that has one: the first to share the most of its runs, and how many."""
+def donors(
+    blocks: Mapping[_Key, Block], lean: Container[_Key] = ()
+) -> dict[_Key, tuple[_Key, int]]:
+    """For each block that has one: the first to share the most of its runs, and how many.
+
+    The `lean` ones have no runs to give, and must come last.
+    """
     digests = {key: _run_digests(block) for key, block in blocks.items()}
     found: dict[_Key, tuple[_Key, int]] = {}
     # Follow only the blocks that still agree with another, since most soon differ for good.
@@ -56,7 +61,9 @@ def donors(blocks: Mapping[_Key, Block]) -> dict[_Key, tuple[_Key, int]]:
         for key in chain.from_iterable(groups):
             if digest := next(digests[key], None):
                 alike[digest].append(key)
-        if not (groups := [group for group in alike.values() if group[1:]]):
+        if not (
+            groups := [group for group in alike.values() if group[1:] and group[0] not in lean]
+        ):
             break
         found |= {key: (group[0], shared) for group in groups for key in group[1:]}
     return found

@@ -5,9 +5,11 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from mss.market.case import Case
 from mss.market.errors import InputError, MssWarning
 from mss.sequence.checks import check
 from mss.sequence.unused_settings import with_rule_warnings
+from mss.store import StoredReplay
 from mss.studies.family import Family
 from mss.studies.runner import Runner
 from mss.studies.study_file import Study
@@ -15,10 +17,11 @@ from mss.studies.study_file import Study
 _TOLD_EVERY = 20
 
 
-def sweep(study: Study, runner: Runner, *, replace: bool) -> pd.DataFrame:
-    """The study's rows of the `sweeps` view."""
-    stored, family = runner.db.study(study.name), Family(runner.db, replace=replace)
+def sweep(study: Study, runner: Runner, *, replace: bool, full: bool = False) -> pd.DataFrame:
+    """The study's rows of the `sweeps` view. Each case's first member is the others' base."""
+    stored, family = runner.db.study(study.name), Family(runner.db, replace=replace, full=full)
     ids: dict[str, int] = {}
+    bases: dict[Case, StoredReplay] = {}
     for number, member in enumerate(study.members, 1):
         name = f"{study.name}/{member.name}"
         if runner.progress and number % _TOLD_EVERY == 0:
@@ -30,11 +33,13 @@ def sweep(study: Study, runner: Runner, *, replace: bool) -> pd.DataFrame:
             member_id = stored.enrol(member.name, number, member.parameters)
             stored.record_failure(member_id, str(error))
             continue
+        replay = family.add(name, case, bases.get(member.base))
+        bases.setdefault(member.base, replay)
         ids[name] = stored.enrol(
             member.name,
             number,
             member.parameters,
-            replay=family.add(name, case).number,
+            replay=replay.number,
             corrections=member.corrections,
             seed=member.seed,
         )

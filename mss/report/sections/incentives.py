@@ -14,7 +14,6 @@ from mss.store.incentives import changing, judged, tracking
 
 _MOST_CHARTS = 12
 _MOST_TICKS = 9
-_RUNS = "SELECT trading_day, objective, bound FROM runs WHERE replay = :variant"
 _HEADINGS = {
     "agent": "Agent",
     "corrected_at": "Corrected",
@@ -29,7 +28,7 @@ def sections(replay: ReplayReader, table: pd.DataFrame) -> list[Section]:
     """From rows of the `incentives` view."""
     if (table.variant == replay.name).all():
         return []
-    table = judged(table, lambda name: replay.query(_RUNS, variant=name))
+    table = judged(table, replay.database)
     timed = table[table.lever == "timing"]
     # Over several days the levers' chart shows each variant, so a curve needs three points.
     points = timed.groupby("agent").variant.transform("nunique")
