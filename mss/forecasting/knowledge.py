@@ -50,6 +50,9 @@ class Knowledge:
         self._derived = Derived(case, self._issued, most_mw) if case.derived_forecasts else None
         self._levers = Levers(case, self._issued)
         self._rating_mw = column(case.agents, "rating_mw")[:, None]
+        self._kinds_that_fail = [
+            k for k in case.rows.among("has_outages").kinds if case.outages_of[k]
+        ]
         self._foreseen: dict[tuple[Minute, int], list[tuple[Horizons, int, Grid]]] = {}
         """By decision time and tick: each run's batch, its place in that, and its window."""
         self._batch = lru_cache(_BATCHES_KEPT)(self._forecasts)
@@ -164,8 +167,9 @@ class Knowledge:
         case, at, rows = self._case, run.decided_at, self._case.rows
         mw = self._rating_mw.repeat(len(grid), axis=1)
         mw[case.forecaster_rows] = expected_mw[self.forecasters]
-        mw[rows["unit"]] = np.minimum(mw[rows["unit"]], self.stated.self_schedule_mw(at, grid))
-        for kind in rows.among("has_outages").kinds:
+        if self.stated.has_self_schedules:
+            mw[rows["unit"]] = np.minimum(mw[rows["unit"]], self.stated.self_schedule_mw(at, grid))
+        for kind in self._kinds_that_fail:
             mw[rows[kind]] = np.minimum(mw[rows[kind]], self.left_mw(kind, at, grid))
         if not (physical := rows.mask("physical")).all():
             mw[~physical] *= (run.kind == "day-ahead") & (grid.starts < run.settles_until)

@@ -21,6 +21,11 @@ class Stated:
         self._minimums = [load.minimum_column for load in case.loads]
         self._self_schedule_mw = column(case.units, "self_schedule_mw", np.inf)[:, None]
         self._min_mw = column(case.loads, "min_mw")[:, None]
+        self.has_self_schedules = bool(np.isfinite(self._self_schedule_mw).any()) or not (
+            case.forecasts.position.keys().isdisjoint(self._units)
+        )
+        actuals = case.actuals
+        self.has_meters = bool(actuals and not actuals.position.keys().isdisjoint(self._units))
 
     def self_schedule_mw(self, at: Minute | Ints, grid: Grid) -> Floats:
         """[unit, interval]; infinite for a unit that the market schedules."""
@@ -31,8 +36,9 @@ class Stated:
 
     def metered_mw(self, grid: Grid, until: Minute) -> Floats:
         """[unit, interval], before `until`. NaN unless its meter covers the whole interval."""
-        actuals = self._case.actuals if until > grid.start else None
-        mw = means(actuals, self._units, np.nan, grid, until)
+        if until <= grid.start or not self.has_meters:
+            return np.full((len(self._units), len(grid)), np.nan)
+        mw = means(self._case.actuals, self._units, np.nan, grid, until)
         mw[:, grid.starts >= until] = np.nan
         return mw
 

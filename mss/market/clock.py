@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import gcd
 from operator import sub
 from typing import Self
@@ -32,6 +32,7 @@ def to_datetime(minute: Minute, timezone: str = "UTC") -> datetime:
     return (_EPOCH + timedelta(minutes=int(minute))).astimezone(ZoneInfo(timezone))
 
 
+@lru_cache(maxsize=64)
 def local_minute(day: date, timezone: str, at: time = time(0)) -> Minute:
     """The first instant at which local clocks show `at` on `day`."""
     return to_minute(datetime.combine(day, at, ZoneInfo(timezone)))
@@ -78,7 +79,7 @@ class Grid:
     @cached_property
     def step_minutes(self) -> int:
         """The length of the intervals that are not cut short."""
-        return int(self.minutes.max())
+        return int(max(map(sub, self.edges[1:], self.edges)))
 
     @cached_property
     def tick_minutes(self) -> int:
@@ -91,7 +92,7 @@ class Grid:
 
     def locate(self, instants: Ints) -> Ints:
         """The interval that holds each instant."""
-        return np.searchsorted(self.starts, instants, side="right") - 1
+        return self.starts.searchsorted(instants, side="right") - 1
 
     def span(self, start: Minute, end: Minute) -> slice:
         """The intervals that start in [start, end)."""
@@ -102,7 +103,8 @@ class Grid:
         return self.part(self.span(start, end))
 
     def part(self, span: slice) -> "Grid":
-        return Grid(self.edges[span.start : span.stop + 1])
+        edges = self.edges[span.start : span.stop + 1]
+        return self if len(edges) == len(self.edges) else Grid(edges)
 
 
 def local_hours(start: Minute, end: Minute, timezone: str) -> Grid:

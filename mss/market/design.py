@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from datetime import time
+from functools import lru_cache
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -24,6 +25,14 @@ class Permissions(NamedTuple):
     """Delay its planned stop."""
     plan_on: Bools
     """Put it on in the intervals that a later run can still decide."""
+
+
+@lru_cache(maxsize=32)
+def _permissions(rows: tuple[StartClasses, ...], classes: tuple[str, ...]) -> Permissions:
+    cells = [[row if isinstance(row, bool) else c in row for c in classes] for row in rows]
+    table = np.array(cells, dtype=bool)
+    table.flags.writeable = False
+    return Permissions(*table)
 
 
 class Process(Record):
@@ -85,11 +94,10 @@ class Process(Record):
         return self.kind == "commitment" and self.lead_minutes is not None
 
     def permissions(self, classes: Collection[str]) -> Permissions:
-        """For units of these start classes."""
+        """For units of these start classes. The arrays are read-only."""
         commits = self.kind != "dispatch" and self.commits
-        rows: tuple[StartClasses, ...] = commits, self.delays_stops, self.anticipates
-        table = ([row if isinstance(row, bool) else c in row for c in classes] for row in rows)
-        return Permissions(*(np.array(row, dtype=bool) for row in table))
+        rows = commits, self.delays_stops, self.anticipates
+        return _permissions(rows, tuple(np.asarray(classes).tolist()))
 
     @model_validator(mode="after")
     def _has_a_schedule(self) -> Self:

@@ -3,10 +3,10 @@
 A case states true costs. An offer is the true cost plus any markup, unless a strategy replaces it.
 """
 
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -117,17 +117,24 @@ class _Book:
             burns = np.array([unit.fuel == fuel for unit in units])
             self.fuels.append((burns, np.array([start, end, known_at]), column(rows, "price")))
         self.news = np.hstack([self.timed, *(times for _, times, _ in self.fuels)])
-        self.announced = np.unique(np.append(self.news[2], ALWAYS))
+        self._announced = np.unique(np.append(self.news[2], ALWAYS)).tolist()
+        self._changes = np.unique(np.append(self.news[:2], ALWAYS)).tolist()
 
     def last_news(self, at: Minute) -> Minute:
-        return int(self.announced[np.searchsorted(self.announced, at, side="right") - 1])
+        return _last(self._announced, at)
 
-    def fuel_price(self, grid: Grid, at: Minute) -> Floats:
+    def last_changes(self, grid: Grid) -> tuple[Minute, ...]:
+        """[interval]: when an offer or a fuel price last began or ended, as of its start."""
+        if (last := _last(self._changes, grid.end - 1)) <= grid.start:
+            return (last,) * len(grid)
+        return tuple(_last(self._changes, start) for start in grid.edges[:-1])
+
+    def fuel_price(self, starts: Ints, at: Minute) -> Floats:
         """[unit, interval]. Until a price is known, the one before it holds."""
-        price = np.zeros((len(self.stop_cost), len(grid)))
+        price = np.zeros((len(self.stop_cost), len(starts)))
         for burns, (start, _, known_at), prices in self.fuels:
             known = known_at <= at
-            row = np.searchsorted(start[known], grid.starts, side="right") - 1
+            row = np.searchsorted(start[known], starts, side="right") - 1
             price[burns] = prices[known][row.clip(0)]
         return price
 
@@ -135,10 +142,21 @@ class _Book:
 _book = once_per_case(_Book)
 
 
+def _last(times: list[Minute], at: Minute) -> Minute:
+    return times[bisect_right(times, at) - 1]
+
+
+def last_revision(case: Case, at: Minute) -> Minute:
+    """When, by `at`, an offer or a fuel price was last announced."""
+    return _book(case).last_news(at)
+
+
 def offers_on(case: Case, grid: Grid, at: Minute = NEVER, bids: Sequence[Bids] = ()) -> Offers:
-    """As known at `at`; by default the final ones. The arrays may be shared, and read-only."""
-    book = _book(case)
-    offers = _offers_on(book, grid, book.last_news(at), marked_up=True)
+    """As known at `at`; by default the final ones.
+
+    The arrays are read-only. Grids of one length share them, for as long as no figure changes.
+    """
+    offers = _offers_on(_book(case), grid, at, marked_up=True)
     return _with_bids(case, offers, merged(bids, grid, at)) if bids else offers
 
 
@@ -161,8 +179,7 @@ def offer_history(
 
 def true_costs_on(case: Case, grid: Grid, at: Minute = NEVER) -> Offers:
     """In the form of offers. An agent that is not physical has no cost."""
-    book = _book(case)
-    costs = _offers_on(book, grid, book.last_news(at), marked_up=False)
+    costs = _offers_on(_book(case), grid, at, marked_up=False)
     return replace(costs, flat_price=costs.flat_price * case.rows.mask("physical")[:, None])
 
 
@@ -189,41 +206,44 @@ def _marked_up(cost: Floats, markup: Floats) -> Floats:
     return cost + cost.clip(0) * markup.reshape(-1, *[1] * (cost.ndim - 1))
 
 
-@lru_cache(maxsize=8)
 def _offers_on(book: _Book, grid: Grid, at: Minute, *, marked_up: bool) -> Offers:
-    units, count = len(book.stop_cost), len(grid)
+    figures = _in_force(book, book.last_changes(grid), book.last_news(at), marked_up=marked_up)
+    return Offers(grid, **figures, rows=book.rows)
+
+
+@lru_cache(maxsize=20)
+def _in_force(
+    book: _Book, times: tuple[Minute, ...], at: Minute, *, marked_up: bool
+) -> dict[str, Floats]:
+    """The arrays of `Offers`, for intervals that start at these times."""
+    units, count, starts = len(book.stop_cost), len(times), np.array(times, dtype=np.int64)
     curve = np.repeat(np.arange(units)[:, None], count, axis=1)
     flat = np.repeat(book.flat[:, None], count, axis=1)
     start, end, known_at = book.timed
-    for row in np.flatnonzero((known_at <= at) & (start < grid.end) & (end > grid.start)):
-        agent, span = book.agent[row], grid.span(start[row], end[row])
+    bears = (start <= starts.max(initial=ALWAYS)) & (end > starts.min(initial=NEVER))
+    for row in np.flatnonzero(bears & (known_at <= at)):
+        agent, span = book.agent[row], slice(*starts.searchsorted((start[row], end[row])))
         if book.rows.agents[agent].kind == "unit":
             curve[book.units == agent, span] = units + row
         else:
             flat[agent, span] = book.price[units + row, 0]
-    fuel = book.fuel_price(grid, at)
+    fuel = book.fuel_price(starts, at)
     tables = book.to_mw, book.price, book.heat_rate
     to_mw, price, heat_rate = (table[curve].transpose(0, 2, 1) for table in tables)
-    offers = Offers(
-        grid,
-        to_mw,
-        price + heat_rate * fuel[:, None],
-        book.no_load_cost + book.no_load_mmbtu * fuel,
+    figures = {
+        "step_price": price + heat_rate * fuel[:, None],
+        "no_load_cost": book.no_load_cost + book.no_load_mmbtu * fuel,
         # A negative fuel price must not make a start's cost negative.
-        book.start_cost + book.start_mmbtu * fuel[:, None].clip(0),
-        np.repeat(book.stop_cost, count, axis=1),
-        flat,
-        np.zeros_like(flat[book.rows["storage"]]),
-        book.rows,
-    )
+        "start_cost": book.start_cost + book.start_mmbtu * fuel[:, None].clip(0),
+        "stop_cost": np.repeat(book.stop_cost, count, axis=1),
+    }
     if marked_up and book.markup.any():
-        costs = offers.arrays()
-        names = "step_price", "no_load_cost", "start_cost", "stop_cost"
-        raised: dict[str, Any] = {name: _marked_up(costs[name], book.markup) for name in names}
-        offers = replace(offers, **raised)
-    for array in offers.arrays().values():
+        figures = {name: _marked_up(cost, book.markup) for name, cost in figures.items()}
+    charge_price = np.zeros_like(flat[book.rows["storage"]])
+    figures |= {"step_to_mw": to_mw, "flat_price": flat, "charge_price": charge_price}
+    for array in figures.values():
         array.flags.writeable = False
-    return offers
+    return figures
 
 
 def revisions(case: Case, start: Minute, end: Minute) -> Ints:

@@ -45,10 +45,10 @@ class OverTime:
         This is the rule of the standing plan, for a schedule and for all that follows from one.
         """
         span = self.grid.span(later.grid.start, later.grid.end)
-        if (covered := self.grid.part(span)) != later.grid:
-            later = later.on(covered)
+        is_alike = self.grid.edges[span.start : span.stop + 1] == later.grid.edges
+        source = ... if is_alike else (..., later.grid.locate(self.grid.starts[span]))
         for name, figures in later.arrays().items():
-            getattr(self, name)[..., span] = figures
+            getattr(self, name)[..., span] = figures[source]
 
     def _taken(self, grid: Grid, steps: Ints | slice) -> Self:
         taken = {name: array[..., steps] for name, array in self.arrays().items()}
@@ -154,7 +154,9 @@ class Prices(OverTime):
         return LimitPrices.of_lines(self.line) + self.further
 
     def with_further(self, part: "Prices") -> Self:
-        """A copy with the `further` prices of `part`, in the intervals that it covers."""
+        """With the `further` prices of `part`, in the intervals that it covers."""
+        if not (self.further or part.further):
+            return self
         span = self.grid.span(part.grid.start, part.grid.end)
         further = part.further.resampled(part.grid.locate(self.grid.starts[span]))
         return replace(self, further=self.further.with_part(span, further))

@@ -14,7 +14,7 @@ from mss.sequence.repair import Repaired, repair
 def planned_ending(window: Window, repaired: Repaired, plan: Plan) -> Ending:
     """Ramp down in time for a stop beyond the window, and leave storage at its planned level."""
     fleet, end = window.fleet, window.grid.end
-    off_at, interval = plan.next_time(end, on=False)
+    on_at, off_at, interval = plan.next_switches(end)
     capacity_then = plan.schedule.unit_available_mw[np.arange(len(interval)), interval]
     trips = capacity_then < np.maximum(fleet.pmin_mw, 1e-9)
     on = repaired.committed[:, -1]
@@ -24,14 +24,13 @@ def planned_ending(window: Window, repaired: Repaired, plan: Plan) -> Ending:
     reach_mw = fleet.shutdown_limit_mw + np.where(left_h > 0, fleet.ramp_down_mw_per_h, 0) * left_h
     max_mw = np.where(stops, np.maximum(reach_mw, repaired.lowest_mw), np.inf)
     carries_on = on & (off_at > end) & (plan.grid.end > end)
-    on_at, _ = plan.next_time(end, on=True)
     rested_at = window.grid.start - window.opening.status_minutes + fleet.min_down_minutes
     stays_off = ~window.opening.on & ~repaired.committed.any(axis=1)
     return Ending(
         min_mw=np.zeros(len(on)),
         max_mw=max_mw,
         max_with_reserve_mw=np.where(left_h == 0, max_mw, np.inf),
-        level_mwh=plan.state(end).level_mwh,
+        level_mwh=plan.level_mwh(end),
         restart_cost=np.where(carries_on, window.offers.start_cost[:, 0, -1], 0.0),
         start_at=np.where(stays_off, np.maximum(on_at, rested_at), np.inf),
     )

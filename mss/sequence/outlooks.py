@@ -27,6 +27,7 @@ class Outlooks:
         self._needs = RampNeeds(case, knowledge, self._dispatch_every_minutes)
         self._must_take = column(case.renewables, "must_take")[:, None] > 0
         self._headroom_needs = HeadroomNeeds(case, knowledge)
+        self._lines_fail = bool(case.outages_of["line"])
 
     def of(
         self, run: Run, blackout: Blackout | None = None, bids: tuple[Bids, ...] = ()
@@ -37,16 +38,14 @@ class Outlooks:
         # To the digits of a schedule, so that what is taken in full equals what was available.
         mw = known.expected(run.decided_at, grid, actual_until).round(DECIMALS)
         available_mw = known.available_mw(run, grid, mw)
+        stated_mw = mw[known.forecasters.stop :]  # Requirements and minimums may be left blank.
+        stated_mw[np.isnan(stated_mw)] = 0
         if bids and run.kind == "day-ahead":
             self._take_virtual_mw(available_mw, merged(bids, grid, run.decided_at))
         renewable_mw = available_mw[self._case.rows["renewable"]]
-        minimum_mw = np.minimum(np.nan_to_num(mw[known.minimums]), renewable_mw)
+        minimum_mw = np.minimum(mw[known.minimums], renewable_mw)
         requirement_mw = self._requirement_mw(run, mw[known.requirements], renewable_mw)
-        demand_mw, stated = mw[known.loads], known.stated
-        load_bid = offers_on(self._case, grid, run.decided_at).load_bid
-        is_bidding = load_bid < self._case.value_of_lost_load
-        least_mw = np.where(is_bidding, stated.load_minimum_mw(run.decided_at, grid), np.inf)
-        metered_mw = stated.metered_mw(grid, actual_until)
+        metered_mw = known.stated.metered_mw(grid, actual_until)
         outlook = Outlook(
             grid,
             available_mw=available_mw,
@@ -54,14 +53,15 @@ class Outlooks:
             renewable_max_mw=renewable_mw,
             renewable_cap_mw=np.full(len(grid), np.inf),
             requirement_mw=requirement_mw,
-            firm_mw=np.minimum(demand_mw, least_mw),
-            metered_mw=metered_mw.clip(0),
+            firm_mw=self._firm_mw(run, mw[known.loads]),
+            metered_mw=np.maximum(metered_mw, 0),
             station_service_mw=np.fmax(-metered_mw, 0),
             line_available_mw=known.left_mw("line", run.decided_at, grid),
             known_at=run.decided_at,
             bids=bids,
         )
-        outlook = with_islands(self._case, outlook, blackout)
+        if self._lines_fail:
+            outlook = with_islands(self._case, outlook, blackout)
         if run.kind == "dispatch" and self._case.market.renewable_mode == "regulated":
             return self._regulated(outlook, run)
         return outlook
@@ -70,13 +70,22 @@ class Outlooks:
         """[agent of a kind, interval]: what the outages known by `at` leave; infinite if none."""
         return self._knowledge.left_mw(kind, at, grid)
 
+    def _firm_mw(self, run: Run, demand_mw: Floats) -> Floats:
+        load_bid = offers_on(self._case, run.grid, run.decided_at).load_bid
+        if not (is_bidding := load_bid < self._case.value_of_lost_load).any():
+            return demand_mw.copy()
+        least_mw = self._knowledge.stated.load_minimum_mw(run.decided_at, run.grid)
+        return np.minimum(demand_mw, np.where(is_bidding, least_mw, np.inf))
+
     def _take_virtual_mw(self, available_mw: Floats, bids: Bids) -> None:
         for row, bid_mw in zip(self._case.bidders, bids.up_to_mw[:, 0], strict=True):
             if self._case.agents[row].kind == "virtual":
                 available_mw[row] = np.fmin(available_mw[row], bid_mw)
 
     def _requirement_mw(self, run: Run, stated_mw: Floats, renewable_mw: Floats) -> Floats:
-        case, grid, mw = self._case, run.grid, np.nan_to_num(stated_mw)
+        case, grid, mw = self._case, run.grid, stated_mw.copy()
+        if not case.reserves:
+            return mw
         if (flexible := is_flexible_ramp(case)).any():
             advisory = (grid.starts >= run.settles_until) & (run.kind == "dispatch")
             if advisory.any():

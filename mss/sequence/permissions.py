@@ -20,7 +20,7 @@ def commitment_bounds(window: Window, step: Step, plan: Plan | None) -> Commitme
     planned_start, planned_stop = switches(planned, opening)
 
     # What the unit itself allows: outages, must-run, and the rest of its minimum times.
-    always = np.broadcast_to(fleet.must_run[:, None], planned.shape).copy()
+    always = fleet.must_run[:, None].repeat(len(grid), axis=1)
     must_be_on = repair(window, always).committed
     off_minutes = opening.status_minutes[:, None] + (grid.starts - grid.start)
     rested = opening.on[:, None] | (off_minutes >= fleet.min_down_minutes[:, None])
@@ -38,11 +38,15 @@ def commitment_bounds(window: Window, step: Step, plan: Plan | None) -> Commitme
         # A residual run may restore a start that virtuals displaced a moment ago.
         notified = plan.notified_starts if isinstance(step.process, Residual) else False
         notice_ends = step.run.decided_at + fleet.notice_minutes
-        in_notice = grid.starts.clip(step.run.decided_at) < notice_ends[:, None]
-        on_at, _ = plan.next_time(grid.end, on=True)
-        tentative = may.plan_on[:, None] & _left_to_later_runs(window, step)
+        in_notice = np.maximum(grid.starts, step.run.decided_at) < notice_ends[:, None]
+        on_at = plan.next_switches(grid.end).on_at
+        tentative = may.plan_on[:, None]
+        if tentative.any():
+            tentative = tentative & _left_to_later_runs(window, step)
         may_start = may_start & (~in_notice | notified) | tentative
-        may_add = may.keep_on[:, None] & _may_stay_on(window, on_at) | tentative
+        may_add |= tentative
+        if may.keep_on.any():
+            may_add |= may.keep_on[:, None] & _may_stay_on(window, on_at)
         if window.case.market.notice_rule == "status":
             held, may_add = held | in_notice, may_add & ~in_notice
         # A start cannot be cancelled once the unit is climbing to pmin.
@@ -51,7 +55,8 @@ def commitment_bounds(window: Window, step: Step, plan: Plan | None) -> Commitme
         if grid.start == window.case.first_minute:  # No output is known from before the replay.
             climbs_at = grid.start - fleet_of(window.case, plan.grid).climb_minutes
             climbing |= planned_start[:, 0] & (climbs_at < step.run.decided_at)
-        must_be_on |= planned_start & (np.cumsum(planned_start, axis=1) == 1) & climbing[:, None]
+        if climbing.any():
+            must_be_on |= planned_start & (planned_start.cumsum(axis=1) == 1) & climbing[:, None]
         # A unit that the plan needs after the window must be able to start for it.
         may_stop &= on_at[:, None] - grid.starts >= fleet.min_down_minutes[:, None]
         must_be_on[:, -1] |= (on_at == grid.end) & (grid.end < notice_ends)
@@ -78,7 +83,7 @@ def next_call_at(step: Step, fleet: Fleet) -> Floats:
 
 def _delay_minutes(process: Process, fleet: Fleet) -> Floats:
     """[unit]: by how much its lead outlasts the unit's notice. Infinite if it may not start it."""
-    beyond_notice = ((process.lead_minutes or 0) - fleet.notice_minutes).clip(0)
+    beyond_notice = np.maximum((process.lead_minutes or 0) - fleet.notice_minutes, 0)
     return np.where(process.permissions(fleet.speed).commit, beyond_notice, np.inf)
 
 

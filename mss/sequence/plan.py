@@ -1,7 +1,7 @@
 """The standing plan: for each interval, what the last run to cover it decided."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from mss.market.case import Case
 from mss.market.clock import NEVER, Grid, Minute
 from mss.market.costs import fixed_costs, switches, variable_cost_per_h
 from mss.market.fleet import column, fleet_of
-from mss.market.offers import Offers, offers_on
+from mss.market.noise import NOISE_MW
+from mss.market.offers import Offers, last_revision, offers_on
 from mss.market.results import MarketSchedule, OverTime, Prices, RunResult, Schedule, State
 from mss.network.state import NetworkState
 
@@ -55,6 +56,15 @@ class PlanHistory(OverTime):
         )
 
 
+class NextSwitches(NamedTuple):
+    """[unit]: when it is next planned on, and off. Infinite if never."""
+
+    on_at: Floats
+    off_at: Floats
+    off_in: Ints
+    """The interval that starts then, if there is one."""
+
+
 class Plan:
     """On the finest grid, from the open day's first minute to the end of the last window.
 
@@ -79,6 +89,10 @@ class Plan:
         self._day_ahead_start = grid.start
         # Of the interval before the grid.
         self._opening_planned_by, self._opening_market_mw = 0, initial.output_mw
+        # What has been worked out from the plan, for as long as it stands.
+        self._states: dict[Minute, State] = {}
+        self._switches: dict[Minute, NextSwitches] = {}
+        self._fixed_costs: dict[Minute, tuple[Minute, float]] = {}
 
     @property
     def grid(self) -> Grid:
@@ -90,20 +104,30 @@ class Plan:
 
     def state(self, at: Minute) -> State:
         """As the plan has it at an edge of the grid."""
+        if at not in self._states:
+            self._states[at] = self._state(at)
+        return self._states[at]
+
+    def level_mwh(self, at: Minute) -> Floats:
+        """[storage], at an edge of the grid."""
+        past = self._index(at)
+        return self.schedule.level_mwh[:, past - 1].copy() if past else self.opening.level_mwh
+
+    def _state(self, at: Minute) -> State:
         past, opening = self._index(at), self.opening
         if not past:
             return opening
         committed = self.schedule.committed[:, :past]
         on = committed[:, -1].copy()
-        other = committed != on[:, None]
-        changed_at = self.grid.ends[past - 1 - other[:, ::-1].argmax(axis=1)]
+        # Counted back from the last interval, so zero for a unit that has never been otherwise.
+        back = (committed[:, ::-1] != on[:, None]).argmax(axis=1)
         all_along = at - self.grid.start + np.where(opening.on == on, opening.status_minutes, 0)
         return State(
             on,
-            np.where(other.any(axis=1), at - changed_at, all_along),
+            np.where(back, at - self.grid.ends[past - 1 - back], all_along),
             left_at_mw(self.case, self.schedule, past - 1),
             opening.undecided,
-            self.schedule.level_mwh[:, past - 1].copy(),
+            self.level_mwh(at),
         )
 
     def wish(self, grid: Grid) -> Bools:
@@ -116,12 +140,20 @@ class Plan:
             self._day_ahead_start = day_ahead.start
             self.notified_starts, _ = switches(self.wish(day_ahead), self.state(day_ahead.start))
 
-    def next_time(self, since: Minute, *, on: bool) -> tuple[Floats, Ints]:
-        """[unit]: when it is next planned on, or off, and in which interval. Infinite if never."""
-        first = self._index(since)
-        has = self.history.intended[:, first:] == on
-        index = np.column_stack([has, np.ones(len(has), dtype=bool)]).argmax(axis=1) + first
-        return np.append(self.grid.starts, np.inf)[index], index.clip(max=len(self.grid) - 1)
+    def next_switches(self, since: Minute) -> NextSwitches:
+        if since not in self._switches:
+            self._switches[since] = self._next_switches(self._index(since))
+        return self._switches[since]
+
+    def _next_switches(self, first: int) -> NextSwitches:
+        ahead, starts = self.history.intended[:, first:], self.grid.starts
+        if first == len(starts):
+            never = np.full(len(ahead), np.inf)
+            return NextSwitches(never, never, np.full(len(ahead), first - 1))
+        on = ahead[:, 0]
+        later = (ahead != on[:, None]).argmax(axis=1)
+        now, then = starts[first], np.where(later, starts[first + later], np.inf)
+        return NextSwitches(np.where(on, now, then), np.where(on, then, now), first + later * on)
 
     def changed_before(self, at: Minute) -> bool:
         """Whether the plan up to `at` was revised after the plan from `at` on was made."""
@@ -129,8 +161,8 @@ class Plan:
 
     def has_virtuals(self, grid: Grid) -> bool:
         """Whether any interval of the grid counts on MW that are not physical."""
-        not_physical = ~self.case.rows.mask("physical")
-        return bool(self.schedule.mw[not_physical, self.grid.span(grid.start, grid.end)].any())
+        span, physical = self.grid.span(grid.start, grid.end), self.case.rows.mask("physical")
+        return not physical.all() and bool(self.schedule.mw[~physical, span].any())
 
     def _planned_by_before(self, at: Minute) -> int:
         past = self._index(at)
@@ -168,6 +200,7 @@ class Plan:
     def regrid(self, grid: Grid) -> None:
         """Drop the intervals before `grid`, and make room up to its end."""
         self.opening, planned_until = self.state(grid.start), self.grid.end
+        self._states, self._switches, self._fixed_costs = {}, {}, {}
         self._opening_planned_by = self._planned_by_before(grid.start)
         self._opening_market_mw = self.market_output_mw(grid.start).copy()
         self.schedule, self.prices = self.schedule.on(grid), self.prices.on(grid)
@@ -177,21 +210,26 @@ class Plan:
             self.history.overwrite(added)
 
     def write(self, schedule: Schedule, offers: Offers, opening_mwh: Floats) -> None:
-        span = self.grid.span(schedule.grid.start, schedule.grid.end)
+        grid, span = schedule.grid, self.grid.span(schedule.grid.start, schedule.grid.end)
+        source, is_finest = grid.locate(self.grid.starts[span]), span.stop - span.start == len(grid)
+        committed = schedule.committed[:, source]
+        if (committed != self.schedule.committed[:, span]).any():
+            self._fixed_costs = {}
+        self._states, self._switches = {}, {}
         self.schedule.overwrite(schedule)
-        for level, first, later in zip(
-            self.schedule.level_mwh, opening_mwh, schedule.level_mwh, strict=True
-        ):
-            level[span] = np.interp(self.grid.ends[span], schedule.grid.edges, [first, *later])
+        levels = zip(self.schedule.level_mwh, opening_mwh, schedule.level_mwh, strict=True)
+        for level, first, later in () if is_finest else levels:
+            level[span] = np.interp(self.grid.ends[span], grid.edges, [first, *later])
         by_agent = variable_cost_per_h(self.case, offers, schedule.mw, schedule.reserve_mw)
         per_h = by_agent[self.case.rows.having("physical")].sum(axis=0)
-        source = schedule.grid.locate(self.grid.starts[span])
         self.history.variable_cost[span] = per_h[source] * self.grid.hours[span]
+        if is_finest:
+            self.history.intended[:, span] = committed
+            return
         # An hourly run that agrees at 10:00 and 11:00 leaves a start at 10:15 in place.
-        changed = schedule.committed != self.wish(schedule.grid)
+        changed = schedule.committed != self.wish(grid)
         changed[:, :-1] |= changed[:, 1:].copy()
-        intended = self.history.intended[:, span]
-        np.copyto(intended, schedule.committed[:, source], where=changed[:, source])
+        np.copyto(self.history.intended[:, span], committed, where=changed[:, source])
 
     def record(self, result: RunResult) -> None:
         """Take in a run's prices and history, after `write` has taken its schedule."""
@@ -225,17 +263,25 @@ class Plan:
 
     def costs(self, start: Minute, end: Minute, at: Minute) -> tuple[float, float]:
         """The offered cost of [start, end), and the fixed costs within it as offered by `at`."""
-        span, grid = self.grid.span(start, end), self.grid.between(start, end)
-        committed = self.schedule.committed[:, span]
-        offers = offers_on(self.case, grid, at)
-        fixed = float(fixed_costs(self.case, offers, committed, self.state(start)).sum())
-        return fixed + float(self.history.variable_cost[span].sum()), fixed
+        span, revised_at = self.grid.span(start, end), last_revision(self.case, at)
+        if (known := self._fixed_costs.get(start)) is None or known[0] != revised_at:
+            offers = offers_on(self.case, self.grid.part(span), at)
+            costs = fixed_costs(
+                self.case, offers, self.schedule.committed[:, span], self.state(start)
+            )
+            known = self._fixed_costs[start] = revised_at, float(costs.sum())
+        return known[1] + float(self.history.variable_cost[span].sum()), known[1]
 
 
 def _uses_slack(case: Case, result: RunResult) -> bool:
-    network = NetworkState.of(case, result.schedule)
-    use = SlackUse.of(case, result.schedule, np.zeros(len(case.storage)), network)
-    return bool(use.by_interval().any()) or result.storage_short_mwh is not None
+    schedule = result.schedule
+    if result.storage_short_mwh is not None or (schedule.reserve_short_mw > NOISE_MW).any():
+        return True
+    others = schedule.surplus_mw, schedule.imbalance_mw, schedule.overload_mw, schedule.shed_mw
+    if np.abs(np.concatenate(others)).sum() <= NOISE_MW:
+        return False
+    use = SlackUse.of(case, schedule, np.zeros(len(case.storage)), NetworkState.of(case, schedule))
+    return bool(use.by_interval().any())
 
 
 def net_load_mw(case: Case, schedule: Schedule) -> Floats:
@@ -245,9 +291,11 @@ def net_load_mw(case: Case, schedule: Schedule) -> Floats:
 
 def left_at_mw(case: Case, schedule: Schedule, t: int) -> Floats:
     """[unit]: the output to ramp from after interval t: the meter, within the unit's limits."""
-    fleet, mw, told_mw = fleet_of(case), schedule.mw[case.rows["unit"], t], schedule.instructed_mw
-    deviates = schedule.committed[:, t] & (mw != told_mw[:, t])
-    return np.where(deviates, mw.clip(fleet.pmin_mw, fleet.pmax_mw), told_mw[:, t])
+    mw, told_mw = schedule.mw[case.rows["unit"], t], schedule.instructed_mw[:, t]
+    if not (deviates := schedule.committed[:, t] & (mw != told_mw)).any():
+        return told_mw.copy()
+    fleet = fleet_of(case)
+    return np.where(deviates, mw.clip(fleet.pmin_mw, fleet.pmax_mw), told_mw)
 
 
 def initial_state(case: Case) -> State:

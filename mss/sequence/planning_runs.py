@@ -53,7 +53,7 @@ class PlanningRuns:
             return None
         numbers = plan.history.planned_by[plan.grid.span(grid.start, grid.end)]
         earlier = self._steps[int(numbers[0])]
-        if np.ptp(numbers) or earlier.run.grid.between(grid.start, grid.end) != grid:
+        if (numbers != numbers[0]).any() or earlier.run.grid.between(grid.start, grid.end) != grid:
             return None
         if step.run.kind == "commitment" and (
             earlier.run.kind == "dispatch"
@@ -61,21 +61,30 @@ class PlanningRuns:
         ):
             return None
         seen = self._outlooks.of(replace(earlier.run, grid=grid), bids=earlier.bids)
+        # Most runs have news, and it is nearly always of what is available.
+        physical = window.case.rows.having("physical")
+        if not _agree(seen.available_mw[physical], window.outlook.available_mw[physical]):
+            return None
         then, now = _inputs(replace(window, outlook=seen)), _inputs(window)
-        same = all(
-            old.shape == new.shape and np.allclose(old, new, rtol=0, atol=1e-9)
-            for old, new in zip(then, now, strict=True)
-        )
-        return earlier.run if same else None
+        return earlier.run if all(map(_agree, then, now)) else None
 
 
 def _inputs(window: Window) -> list[Floats]:
-    """The figures in which there can be news. A virtual bid that did not clear is none."""
+    """The other figures in which there can be news. A virtual bid that did not clear is none."""
     figures = window.outlook.arrays() | window.offers.arrays()
+    del figures["available_mw"]
     del figures["metered_mw"]  # A meter is compared later, with the instruction.
-    for name in "available_mw", "flat_price":
-        figures[name] = figures[name][window.case.rows.having("physical")]
+    figures["flat_price"] = figures["flat_price"][window.case.rows.having("physical")]
     return list(figures.values())
+
+
+def _agree(old: Floats, new: Floats) -> bool:
+    if old is new:
+        return True
+    if old.shape != new.shape:
+        return False
+    differs = old != new
+    return bool((np.abs(old[differs] - new[differs]) <= 1e-9).all())
 
 
 def _differ(state: State, other: State) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mss.clearing.window import Outlook
+from mss.forecasting.stated import Stated
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import Minute
@@ -16,12 +17,13 @@ from mss.market.results import RunResult, Schedule
 class ShortMeters:
     def __init__(self, case: Case) -> None:
         self._case = case
+        self._is_wanted = bool(case.derived_forecasts) and Stated(case).has_meters
         self._readings: deque[tuple[Minute, Floats]] = deque()
         """The end of each recent interval, and the share of each unit's instruction that came."""
 
     def add(self, result: RunResult) -> None:
         run, schedule = result.run, result.schedule
-        if run.kind != "dispatch" or not self._case.derived_forecasts:
+        if run.kind != "dispatch" or not self._is_wanted:
             return
         told_mw = schedule.instructed_mw
         shares = np.divide(schedule.produced_mw, told_mw, np.ones(told_mw.shape), where=told_mw > 0)

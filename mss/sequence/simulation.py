@@ -41,14 +41,24 @@ class Simulation:
     """
 
     def __init__(
-        self, case: Case, knowledge: Knowledge | None = None, *, first_number: int = 1
+        self,
+        case: Case,
+        knowledge: Knowledge | None = None,
+        *,
+        first_number: int = 1,
+        explains: bool = True,
     ) -> None:
-        """With `knowledge`, it meets other figures than the case's own, on the same steps."""
-        self.case = case
+        """With `knowledge`, it meets other figures than the case's own, on the same steps.
+
+        Unless it `explains`, prices come without their scarcity and their setters.
+        """
+        self.case, self._explains = case, explains
         self.knowledge = knowledge = knowledge or Knowledge(case)
         self.timeline = Timeline(case, knowledge)
         self._outlooks = Outlooks(case, knowledge, self.timeline.processes[-1].every_minutes)
         self.plan: Plan | None = None
+        self._written: Schedule | None = None
+        """What `clear` has put in the plan, for a run that has yet to be accepted."""
         self.runs_held = self._runs_before = first_number - 1
         """The number of the last run."""
         self._operator, self._trades = Operator(self.timeline, self._outlooks), Trades()
@@ -106,7 +116,10 @@ class Simulation:
     def accept(self, step: Step, result: RunResult) -> None:
         step = self._with_bids(step, result.bids)
         with timing.phase("building"):
-            self._write(result.schedule, step).record(result)
+            if result.schedule is not self._written:
+                self._write(result.schedule, step)
+            self._written = None
+            self._plan.record(result)
             self._scarcity.add(step, result)
             self._bidding.add(result)
         if self.runs_held == self._runs_before and self._plan.has_virtuals(step.run.grid):
@@ -195,7 +208,7 @@ class Simulation:
     def _result(
         self, step: Step, outcome: Outcome, schedule: Schedule, prices: Prices
     ) -> RunResult:
-        run, plan = step.run, self._write(schedule, step)
+        run, plan, self._written = step.run, self._write(schedule, step), schedule
         start, end = self.case.day_span(run.trading_day)
         return RunResult(
             self.runs_held + 1,
@@ -218,19 +231,25 @@ class Simulation:
         if solved is None or short_mwh.any():
             solved = dispatch(as_cleared(window, schedule), stored=None if solved else schedule)
         result = price_run(replace(result, marginal=solved.solved.prices()), window, self.plan)
-        window = replace(window, commitment=schedule.committed)
-        may_deliver_all = result.run.kind == "commitment" and not self.timeline.has_dispatch
-        scarcity = diagnose(window, result, self._scarcity, may_deliver_all=may_deliver_all)
-        pricing, run = with_scarcity(result.pricing, scarcity), result.run
-        until = run.grid.end if may_deliver_all else run.settles_until
-        pricing = with_setters(
-            self.case, schedule, pricing, result.marginal, window.offers, run.decided_at, until
+        pricing = (
+            self._explained(result, window) if self._explains else with_scarcity(result.pricing, ())
         )
         return replace(
             result,
             marginal=replace(result.marginal, penalty_part=None, margin=None),
             pricing=pricing,
             storage_short_mwh=short_mwh if short_mwh.any() else None,
+        )
+
+    def _explained(self, result: RunResult, window: Window) -> Pricing:
+        run, schedule = result.run, result.schedule
+        window = replace(window, commitment=schedule.committed)
+        may_deliver_all = run.kind == "commitment" and not self.timeline.has_dispatch
+        scarcity = diagnose(window, result, self._scarcity, may_deliver_all=may_deliver_all)
+        pricing = with_scarcity(result.pricing, scarcity)
+        until = run.grid.end if may_deliver_all else run.settles_until
+        return with_setters(
+            self.case, schedule, pricing, result.marginal, window.offers, run.decided_at, until
         )
 
     def _write(self, schedule: Schedule, step: Step) -> Plan:

@@ -6,11 +6,12 @@ import numpy as np
 
 from mss.clearing.transmission import LIKELY_LOADING, worth_monitoring
 from mss.clearing.window import Ending, Outlook, Window
-from mss.market.arrays import Ints
+from mss.market.arrays import Bools, Ints
 from mss.market.case import Case
 from mss.market.design import Residual
 from mss.market.fleet import column
 from mss.market.products import is_headroom, is_up
+from mss.market.remembered import once_per_case
 from mss.market.results import Schedule, State
 from mss.network.state import NetworkState
 from mss.sequence.endings import planned_ending
@@ -30,36 +31,43 @@ def open_window(
     if plan is not None and plan.grid.end > grid.start:
         standing = _mean(plan.schedule, outlook, plan.grid.end)
         outlook = _less_curtailment(case, outlook, standing)
-    wanted_mwh = column(case.storage, "final_mwh", column(case.storage, "initial_mwh"))
-    most_mwh = column(case.storage, "final_max_mwh", np.inf)
     window = Window(
         case,
         opening,
         outlook,
-        replace(Ending.open(case, wanted_mwh), most_level_mwh=most_mwh),
+        _last_ending(case),
         wish,
         standing=standing,
         loss_flow_mw=np.zeros(outlook.line_available_mw.shape) if case.market.losses else None,
-        delivers=len(grid.between(grid.start, run.settles_until)) * (run.kind == "dispatch"),
+        delivers=grid.span(grid.start, run.settles_until).stop * (run.kind == "dispatch"),
     )
     repaired = repair(window, wish | window.fleet.must_run[:, None])
-    window = replace(window, commitment=repaired.committed)
-    moved = np.zeros(0, dtype=np.int64)
+    ending, moved = window.ending, np.zeros(0, dtype=np.int64)
     if plan is not None:
-        planned = grid.starts < plan.grid.end
-        moved = np.flatnonzero(((repaired.committed != wish) & planned).any(axis=1))
+        planned = grid.span(grid.start, plan.grid.end)
+        moved = (repaired.committed != wish)[:, planned].any(axis=1).nonzero()[0]
+        # The residual run must not keep a storage level that virtual bids led to.
+        if run.kind != "day-ahead" and not isinstance(step.process, Residual):
+            ending = planned_ending(window, repaired, plan)
+    has_headroom = outlook.requirement_mw[is_headroom(case)].any()
+    call_at = next_call_at(step, window.fleet) if has_headroom else None
+    window = replace(window, commitment=repaired.committed, ending=ending, next_call_at=call_at)
+    if run.kind != "dispatch":
+        window = replace(window, commitment_bounds=commitment_bounds(window, step, plan))
+    if plan is not None and case.lines:
         # The plan from just before the window, or all of it for a new day, shows what may bind.
         since = max(plan.grid.start, grid.start - grid.step_minutes)
         since = plan.grid.start if run.kind == "day-ahead" else since
         window = expecting(window, plan.schedule.during(plan.grid.span(since, grid.end)))
-        # The residual run must not keep a storage level that virtual bids led to.
-        if run.kind != "day-ahead" and not isinstance(step.process, Residual):
-            window = replace(window, ending=planned_ending(window, repaired, plan))
-    if outlook.requirement_mw[is_headroom(case)].any():
-        window = replace(window, next_call_at=next_call_at(step, window.fleet))
-    if run.kind != "dispatch":
-        window = replace(window, commitment_bounds=commitment_bounds(window, step, plan))
     return window, moved
+
+
+@once_per_case
+def _last_ending(case: Case) -> Ending:
+    """Of a window with no plan beyond it."""
+    wanted_mwh = column(case.storage, "final_mwh", column(case.storage, "initial_mwh"))
+    most_mwh = column(case.storage, "final_max_mwh", np.inf)
+    return replace(Ending.open(case, wanted_mwh), most_level_mwh=most_mwh)
 
 
 def expecting(window: Window, schedule: Schedule) -> Window:
@@ -69,8 +77,9 @@ def expecting(window: Window, schedule: Schedule) -> Window:
     state = NetworkState(window.case, schedule.line_available_mw)
     likely = state.loading(schedule.flow_mw, LIKELY_LOADING).limits
     loaded = worth_monitoring(window, likely, schedule.grid)
-    source = schedule.grid.locate(window.grid.starts)
-    flow_mw = schedule.flow_mw[:, source] if window.case.market.losses else None
+    flow_mw = None
+    if window.case.market.losses:
+        flow_mw = schedule.flow_mw[:, schedule.grid.locate(window.grid.starts)]
     return replace(window, monitored=loaded, loss_flow_mw=flow_mw)
 
 
@@ -89,10 +98,15 @@ def _mean(plan: Schedule, outlook: Outlook, until: int) -> Schedule:
     return replace(sampled, mw=mw, available_mw=available_mw)
 
 
+@once_per_case
+def _is_sized_headroom(case: Case) -> Bools:
+    is_sized = np.array([product.requirement != "given" for product in case.reserves], bool)
+    return is_sized & is_headroom(case) & is_up(case)
+
+
 def _less_curtailment(case: Case, outlook: Outlook, standing: Schedule) -> Outlook:
     """Output that the plan curtails absorbs the first of any error, and needs no headroom."""
-    is_sized = np.array([product.requirement != "given" for product in case.reserves], bool)
-    sized = is_sized & is_headroom(case) & is_up(case)
+    sized = _is_sized_headroom(case)
     if not outlook.requirement_mw[sized].any():
         return outlook
     plants, planned = case.rows["renewable"], slice(len(standing.grid))
