@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mss.clearing.algebra.program import Program
-from mss.market.arrays import Floats, Ints
+from mss.clearing.compiled import kernel
+from mss.market.arrays import Bools, Floats, Ints
 
 _PASSES = 4
 _TOLERANCE = 1e-6
@@ -42,45 +43,87 @@ def presolve(program: Program, protected: Ints | None = None) -> Reduced:
 
     Whatever is infeasible stays in, for the solver to report.
     """
-    lower, upper = program.lower.copy(), program.upper.copy()
+    lower, upper, integer = program.lower.copy(), program.upper.copy(), program.integer.copy()
     row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
-    row, column, value = program.entry_row, program.entry_column, program.entry_value
-    live = program.live_rows
-    removable = np.ones_like(live)
+    entries = program.entry_row.copy(), program.entry_column.copy(), program.entry_value.copy()
+    stays = np.zeros(len(row_lower), dtype=bool)
     if protected is not None:
-        removable[protected] = False
-        live[protected] = True
-
-    for remaining in reversed(range(_PASSES)):
-        free = lower != upper
-        decided = np.where(free, 0.0, lower)
-        given = np.flatnonzero((decided != 0)[column])
-        known = np.bincount(row[given], value[given] * decided[column[given]], len(live))
-        row_lower -= known
-        row_upper -= known
-        kept = np.flatnonzero(free[column] & live[row])
-        row, column, value = row[kept], column[kept], value[kept]
-        terms = np.bincount(row, minlength=len(live))
-        satisfied = (row_lower <= _TOLERANCE) & (row_upper >= -_TOLERANCE)
-        live &= ~(removable & (terms == 0) & satisfied)
-        single = np.flatnonzero((removable & (terms == 1))[row])
-        if not remaining or not len(single):
-            break
-        live[row[single]] = False
-        ends = row_lower[row[single]] / value[single], row_upper[row[single]] / value[single]
-        np.maximum.at(lower, column[single], np.minimum(*ends))
-        np.minimum.at(upper, column[single], np.maximum(*ends))
-        whole = np.flatnonzero(program.integer & free)
-        lower[whole] = np.ceil(lower[whole] - _TOLERANCE)
-        upper[whole] = np.floor(upper[whole] + _TOLERANCE)
-        # Bounds that meet or cross by rounding alone.
-        met = (upper - lower < 1e-10) & (upper - lower > -_TOLERANCE)
-        upper[met] = lower[met]
-        if not (met & free).any():  # No row has lost a term, so another pass would find nothing.
-            break
-
-    tightened = Program(
-        program.cost, lower, upper, program.integer, row_lower, row_upper, row, column, value
+        stays[protected] = True
+    terms = np.zeros(len(row_lower), dtype=np.int64)
+    count = _reduce(lower, upper, integer, row_lower, row_upper, stays, terms, *entries)
+    columns, rows = (lower != upper).nonzero()[0], stays.nonzero()[0]
+    row, column, value = (each[:count] for each in entries)
+    left_lower, decided = lower[columns], lower
+    decided[columns] = 0
+    left = Program(
+        program.cost[columns],
+        left_lower,
+        upper[columns],
+        integer[columns],
+        row_lower[rows],
+        row_upper[rows],
+        _renumbered(row, rows, len(stays)),
+        _renumbered(column, columns, len(decided)),
+        value,
+        program.objective(decided),
     )
-    left = replace(tightened.part(free, live), offset=program.objective(decided))
-    return Reduced(left, np.flatnonzero(free), np.flatnonzero(live), decided)
+    return Reduced(left, columns, rows, decided)
+
+
+def _renumbered(positions: Ints, kept: Ints, count: int) -> Ints:
+    new = np.empty(count, dtype=np.int64)
+    new[kept] = np.arange(len(kept))
+    return new[positions]
+
+
+@kernel
+def _reduce(
+    lower: Floats,
+    upper: Floats,
+    integer: Bools,
+    row_lower: Floats,
+    row_upper: Floats,
+    stays: Bools,
+    terms: Ints,
+    row: Ints,
+    column: Ints,
+    value: Floats,
+) -> int:
+    """Tighten the bounds, add to the rows that stay, and count the entries left, which go first.
+
+    `terms` begins at zero. It counts each row's, and is negative for a row that is gone.
+    """
+    count = len(row)
+    for k in range(count):
+        i = row[k]
+        is_live = stays[i] or row_lower[i] > -np.inf or row_upper[i] < np.inf
+        terms[i] += 1 if is_live else -1
+    for remaining in range(_PASSES - 1, -1, -1):
+        before, count = count, 0
+        for k in range(before):
+            i, j = row[k], column[k]
+            if terms[i] > 0 and lower[j] == upper[j]:
+                row_lower[i] -= value[k] * lower[j]
+                row_upper[i] -= value[k] * lower[j]
+                terms[i] -= 1
+            elif terms[i] > 0:
+                row[count], column[count], value[count] = i, j, value[k]
+                count += 1
+        singles = 0
+        for k in range(count if remaining else 0):
+            i, j = row[k], column[k]
+            if terms[i] != 1 or stays[i]:
+                continue
+            terms[i], singles = -1, singles + 1
+            low, high = row_lower[i] / value[k], row_upper[i] / value[k]
+            low, high = max(lower[j], min(low, high)), min(upper[j], max(low, high))
+            if integer[j]:
+                low, high = np.ceil(low - _TOLERANCE), np.floor(high + _TOLERANCE)
+            # Bounds may meet or cross by rounding alone.
+            lower[j], upper[j] = low, low if -_TOLERANCE < high - low < 1e-10 else high
+        if not singles:
+            break
+    for i in range(len(terms)):
+        is_broken = (row_lower[i] > _TOLERANCE) | (row_upper[i] < -_TOLERANCE)
+        stays[i] |= (terms[i] > 0) | ((terms[i] == 0) & is_broken)
+    return count
