@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 from types import SimpleNamespace
 
-from mss.clearing.model import Model
+from mss.clearing import agents
+from mss.clearing.building import Family
 from mss.market.rules import PRICING, PricingRule
 from tests.markets import market, walk
 
@@ -28,15 +29,9 @@ def test_the_pricing_rule_ignores_ramps():
 
 
 def test_the_constraint_allows_one_start(monkeypatch):
-    family, add = example(1), Model._add
-
-    def with_family(model, members, values, *families, shape=None):
-        if "start_cost" in values:
-            values, families = values | family.values(model.window), (*families, family.declare)
-        return add(model, members, values, *families, shape=shape)
-
+    family = Family(example(1).declare, example(1).values)
     cheap = {"name": "CHEAP", "pmin_mw": 40, "pmax_mw": 200, "initial_status_h": -9}
     case = market({"LOAD": [50, 0, 100]}, units=[cheap, DEAR])
     assert walk(case).mw("CHEAP") == [50, 0, 100]
-    monkeypatch.setattr(Model, "_add", with_family)
+    monkeypatch.setattr(agents, "UNIT", [*agents.UNIT, family])
     assert walk(case).mw("CHEAP") == [0, 0, 100]

@@ -3,6 +3,7 @@
 import importlib
 import sys
 
+import numpy as np
 import scipy
 
 # If Pyomo finds SciPy loaded, it imports most of it at once, which takes a second that we have no
@@ -12,3 +13,7 @@ try:
     importlib.import_module("pyomo.common.dependencies")
 finally:
     sys.modules["scipy"] = scipy
+
+# glibc returns freed memory to the system, and every run's arrays would then be faulted in anew.
+# Once it has seen a block this large freed, it keeps up to twice as much for reuse.
+np.empty(31 << 20, dtype=np.uint8)

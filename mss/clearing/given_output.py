@@ -27,9 +27,9 @@ def metered(window: Window, instructed: Schedule) -> Window | None:
 
 def with_self_schedules(program: Program, units: Group, window: Window) -> Program:
     """A self-scheduled unit's capacity is its stated output, so every offer step is full."""
-    runs = window.fleet.self_scheduled[:, None] & window.commitment
-    if not runs.any():
+    if not np.count_nonzero(window.fleet.self_scheduled):
         return program
+    runs = window.fleet.self_scheduled[:, None] & window.commitment
     steps = units.columns("step").swapaxes(1, 2)[runs]
     return program.bounded(steps, program.upper[steps])
 

@@ -1,14 +1,16 @@
 """Everything that one run is given."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
 
+from mss.clearing.conditions import Conditions, conditions_of, forced_off
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
+from mss.market.costs import switches
 from mss.market.fleet import Fleet, fleet_of
 from mss.market.limits import LimitSet
 from mss.market.offers import Offers, offers_on
@@ -97,8 +99,63 @@ class Ending:
         return cls(zero, zero + np.inf, zero + np.inf, level_mwh, zero, zero + np.inf)
 
 
+class _Facts:
+    """What follows from a case and an outlook alone. A run's many windows share it."""
+
+    def __init__(self, case: Case, outlook: Outlook) -> None:
+        self._case, self._outlook = case, outlook
+        self.fleet = fleet_of(case, outlook.grid)
+        self.capacity_mw = _capacity_mw(case, outlook, self.fleet)
+        self.conditions: dict[int | None, Conditions] = {}
+        """By `lead_minutes`."""
+
+    @cached_property
+    def forced_off(self) -> Bools:
+        return forced_off(self.fleet, self.capacity_mw)
+
+    @cached_property
+    def lossless(self) -> NetworkState:
+        line_mw = self._outlook.line_available_mw
+        return _lossless(self._case, line_mw.tobytes(), line_mw.shape)
+
+    @cached_property
+    def islands(self) -> Islands:
+        return Islands(self._case, self._outlook.available_mw, self._outlook.line_available_mw)
+
+    @cached_property
+    def offers(self) -> Offers:
+        outlook = self._outlook
+        return offers_on(self._case, outlook.grid, outlook.known_at, outlook.bids)
+
+    @cached_property
+    def station_service_mw(self) -> Floats:
+        case, outlook = self._case, self._outlook
+        mw = np.zeros((len(case.buses), len(outlook.grid)))
+        for kind, own_mw in (
+            ("unit", outlook.station_service_mw),
+            ("renewable", -np.minimum(outlook.renewable_max_mw, 0)),
+        ):
+            if np.count_nonzero(own_mw):
+                np.add.at(mw, case.bus_of(kind), own_mw)
+        return mw
+
+
+_facts = lru_cache(maxsize=4)(_Facts)
+
+
+def _capacity_mw(case: Case, outlook: Outlook, fleet: Fleet) -> Floats:
+    return np.minimum(outlook.available_mw[case.rows["unit"]], fleet.pmax_mw[:, None])
+
+
+@lru_cache(maxsize=16)
+def _lossless(case: Case, line_available_mw: bytes, shape: tuple[int, ...]) -> NetworkState:
+    return NetworkState(case, np.frombuffer(line_available_mw).reshape(shape))
+
+
 @dataclass(frozen=True, eq=False)
 class Window:
+    """Its arrays, and those of its parts, are shared with other windows and must not change."""
+
     case: Case
     opening: State
     outlook: Outlook
@@ -136,22 +193,41 @@ class Window:
     def grid(self) -> Grid:
         return self.outlook.grid
 
+    @property
+    def _facts(self) -> _Facts:
+        return _facts(self.case, self.outlook)
+
     @cached_property
     def fleet(self) -> Fleet:
-        fleet = fleet_of(self.case, self.grid)
+        fleet = self._facts.fleet
         return fleet if self.ceiling_mw is None else fleet.capped(self.ceiling_mw)
 
     @cached_property
     def network(self) -> NetworkState:
+        if self.loss_flow_mw is None:
+            return self._facts.lossless
         return NetworkState(self.case, self.outlook.line_available_mw, self.loss_flow_mw)
 
     @cached_property
     def islands(self) -> Islands:
-        return Islands(self.case, self.outlook.available_mw, self.outlook.line_available_mw)
+        return self._facts.islands
 
     @cached_property
     def offers(self) -> Offers:
-        return offers_on(self.case, self.grid, self.outlook.known_at, self.outlook.bids)
+        return self._facts.offers
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        outlook, known = self.outlook, self._facts.conditions
+        lead = None if self.next_call_at is None else int(outlook.grid.start - outlook.known_at)
+        if lead not in known:
+            known[lead] = conditions_of(self.case, self.offers, outlook.available_mw, lead)
+        return known[lead] if self.ceiling_mw is None else replace(known[lead], fleet=self.fleet)
+
+    @cached_property
+    def switches(self) -> tuple[Bools, Bools]:
+        """[unit, interval]: the starts and the stops of `commitment`."""
+        return switches(self.commitment, self.opening)
 
     @property
     def penalty_factor(self) -> float:
@@ -171,24 +247,18 @@ class Window:
     @cached_property
     def capacity_mw(self) -> Floats:
         """[unit, interval], after outages."""
-        capacity_mw = self.outlook.available_mw[self.case.rows["unit"]]
-        return np.minimum(capacity_mw, self.fleet.pmax_mw[:, None])
+        if self.ceiling_mw is None:
+            return self._facts.capacity_mw
+        return _capacity_mw(self.case, self.outlook, self.fleet)
 
-    @cached_property
+    @property
     def station_service_mw(self) -> Floats:
         """[bus, interval]: what units and renewables that are below zero withdraw."""
-        case, outlook = self.case, self.outlook
-        mw = np.zeros((len(case.buses), len(self.grid)))
-        for kind, own_mw in (
-            (case.rows["unit"], outlook.station_service_mw),
-            (case.rows["renewable"], -outlook.renewable_max_mw.clip(max=0)),
-        ):
-            if own_mw.any():
-                np.add.at(mw, case.agent_bus[kind], own_mw)
-        return mw
+        return self._facts.station_service_mw
 
     @cached_property
     def forced_off(self) -> Bools:
         """[unit, interval]: where an outage leaves a unit nothing that it can run at."""
-        derated = self.capacity_mw < self.fleet.pmax_mw[:, None]
-        return derated & (self.capacity_mw < np.maximum(self.fleet.pmin_mw, 1e-9)[:, None])
+        if self.ceiling_mw is None:
+            return self._facts.forced_off
+        return forced_off(self.fleet, self.capacity_mw)

@@ -26,17 +26,24 @@ def balance_curve(
     case: Case, offers: Offers, on: Bools, available_mw: Floats, load_mw: Floats
 ) -> BalanceCurve:
     """For the whole system, given which units are on, what agents have, and its load."""
-    steps = case.balance_steps
-    ends_mw = np.fmin(
-        column(steps, "up_to_mw")[:, None], column(steps, "up_to_pct", 100)[:, None] / 100 * load_mw
-    )
-    price = column(steps, "price")[:, None] + np.zeros((2, 1, len(load_mw)))
-    if case.market.balance_steps is None and steps:
+    up_to_mw, up_to_share, price = _steps(case)
+    width_mw = np.fmin(up_to_mw, up_to_share * load_mw)
+    width_mw[1:] -= width_mw[:-1].copy()
+    price = price + np.zeros((2, 1, len(load_mw)))
+    if case.market.balance_steps is None and case.balance_steps:
         price = np.maximum(price, _least_prices(case, offers, on, available_mw)[:, None])
-    is_used = price < _last_resorts(case)[:, None]
-    return BalanceCurve(price, np.diff(ends_mw, axis=0, prepend=0) * is_used)
+    return BalanceCurve(price, width_mw * (price < _last_resorts(case)[:, None]))
 
 
+@once_per_case
+def _steps(case: Case) -> Floats:
+    """[3, step, 1]: where each ends, in MW and as a share of load, and its price."""
+    steps = case.balance_steps
+    ends = column(steps, "up_to_mw"), column(steps, "up_to_pct", 100) / 100
+    return np.array([*ends, column(steps, "price")])[..., None]
+
+
+@once_per_case
 def _last_resorts(case: Case) -> Floats:
     """[way, 1]: the prices of shedding and of spilling."""
     return np.array([[case.value_of_lost_load], [case.surplus_price]])
@@ -44,21 +51,28 @@ def _last_resorts(case: Case) -> Floats:
 
 def _least_prices(case: Case, offers: Offers, on: Bools, available_mw: Floats) -> Floats:
     """[way, interval]: so that offers, reserves and storage are all used before it."""
-    in_use = offers.step_price * on[:, None]
-    flat = offers.flat_price * (available_mw > 0)
-    flat = np.where(flat < case.value_of_lost_load, flat, 0)
-    ends = [
-        np.maximum((way * in_use).max(axis=(0, 1), initial=0), (way * flat).max(axis=0, initial=0))
-        for way in (1, -1)
-    ]
-    dearest, reserve = np.array(ends), _reserve_prices(case)[:, None]
+    flat = offers.flat_price * ((available_mw > 0) & (offers.flat_price < case.value_of_lost_load))
+    in_use = np.concatenate([(offers.step_price * on[:, None]).reshape(-1, on.shape[1]), flat])
+    # By interval in rows, which numpy reduces far sooner than columns.
+    in_use = in_use.T.copy()
+    dearest = np.array([in_use.max(axis=1, initial=0), -in_use.min(axis=1, initial=0)])
+    reserve = _reserve_prices(case)[:, None]
     least = np.minimum(
         _ABOVE_OFFERS * dearest + reserve, (dearest + reserve + _last_resorts(case)) / 2
     )
     if case.storage:
-        drained = storage_target_prices(case, offers) / column(case.storage, "discharge_efficiency")
-        least[0] = np.maximum(least[0], (drained + fleet_of(case).storage_cost).max() + 1)
+        drained = _dearest_drained(case, offers) if case.bidders else _dearest_drained_of(case)
+        least[0] = np.maximum(least[0], drained + 1)
     return least
+
+
+def _dearest_drained(case: Case, offers: Offers | None = None) -> float:
+    """The most that a MWh delivered from below a storage's target costs."""
+    drained = storage_target_prices(case, offers) / column(case.storage, "discharge_efficiency")
+    return float((drained + fleet_of(case).storage_cost).max())
+
+
+_dearest_drained_of = once_per_case(_dearest_drained)
 
 
 @once_per_case

@@ -42,9 +42,10 @@ def unserved_cost_per_h(case: Case, offers: Offers, schedule: Schedule) -> Float
 
 def switches(committed: Bools, opening: State) -> tuple[Bools, Bools]:
     """[unit, interval]: the starts and the stops."""
-    first = np.where(opening.undecided, committed[:, 0], opening.on)
-    before = np.column_stack([first, committed[:, :-1]])
-    return committed & ~before, before & ~committed
+    before = np.empty(committed.shape, dtype=bool)
+    before[:, 0] = np.where(opening.undecided, committed[:, 0], opening.on)
+    before[:, 1:] = committed[:, :-1]
+    return committed > before, committed < before
 
 
 def start_costs(case: Case, offers: Offers, committed: Bools, opening: State) -> Floats:

@@ -6,7 +6,7 @@ from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.fleet import column
 from mss.market.remembered import once_per_case
-from mss.market.resources import Reserve
+from mss.market.resources import Reserve, ShortfallStep
 
 
 @once_per_case
@@ -46,11 +46,16 @@ def ramp_shares(case: Case, step_minutes: int) -> Floats:
 
     An award is delivered over its response time, so a shorter step bears only a part of it.
     """
-    uses_ramp = column(case.reserves, "uses_ramp")
-    response = np.fmin(column(case.reserves, "response_minutes"), case.day_ahead_minutes)
+    uses_ramp, response = _ramp_needs(case)
     # Flexible ramp is the ramp of the next step itself.
-    response[is_flexible_ramp(case)] = step_minutes
-    return uses_ramp * np.minimum(step_minutes / response, 1)
+    return uses_ramp * np.where(is_flexible_ramp(case), 1, np.minimum(step_minutes / response, 1))
+
+
+@once_per_case
+def _ramp_needs(case: Case) -> tuple[Floats, Floats]:
+    """[product]: whether it uses ramp, and over how many minutes."""
+    response = np.fmin(column(case.reserves, "response_minutes"), case.day_ahead_minutes)
+    return column(case.reserves, "uses_ramp"), response
 
 
 def top_price(product: Reserve) -> float:
@@ -67,15 +72,33 @@ def demand_curves(case: Case, requirement_mw: Floats) -> tuple[Floats, Floats]:
 
     The last step is the top price's, and has no end. Shorter curves have empty steps before it.
     """
-    ended = [[s for s in p.shortfall_steps if s.up_to_mw or s.up_to_pct] for p in case.reserves]
+    price, (fixed_mw, share) = _step_prices(case), _step_edges(case)
+    edges_mw = fixed_mw + share * requirement_mw[:, None]
+    return price, edges_mw[:, 1:] - edges_mw[:, :-1]
+
+
+def _ended_steps(case: Case) -> list[list[ShortfallStep]]:
+    return [[s for s in p.shortfall_steps if s.up_to_mw or s.up_to_pct] for p in case.reserves]
+
+
+@once_per_case
+def _step_prices(case: Case) -> Floats:
+    ended = _ended_steps(case)
     count = max(map(len, ended), default=0) + 1
     price = np.outer([top_price(product) for product in case.reserves], np.ones(count))
-    width_mw = np.zeros((*price.shape, requirement_mw.shape[1]))
-    width_mw[:, -1] = np.inf
     for product, steps in enumerate(ended):
-        if steps:
-            shares = column(steps, "up_to_pct", 0)[:, None] / 100
-            ends_mw = column(steps, "up_to_mw", 0)[:, None] + shares * requirement_mw[product]
-            price[product, : len(steps)] = column(steps, "price")
-            width_mw[product, : len(steps)] = np.diff(ends_mw, axis=0, prepend=0)
-    return price, width_mw
+        price[product, : len(steps)] = column(steps, "price")
+    return price
+
+
+@once_per_case
+def _step_edges(case: Case) -> Floats:
+    """[2, product, edge, 1]: MW, and shares of the requirement, that add up to each edge."""
+    products, steps = _step_prices(case).shape
+    edges = np.zeros((2, products, steps + 1, 1))
+    for product, ended in enumerate(_ended_steps(case)):
+        for edge, step in enumerate(ended, start=1):
+            edges[0, product, edge:] = step.up_to_mw or 0
+            edges[1, product, edge:] = (step.up_to_pct or 0) / 100
+    edges[0, :, -1] = np.inf
+    return edges

@@ -1,106 +1,229 @@
 """Stack copies of compiled blocks into one program, and connect them."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
-from mss.clearing.algebra.program import LinearExpressions, Program
-from mss.clearing.algebra.template import Template, Values
-from mss.market.arrays import Floats, Ints
+from mss.clearing.algebra.copies import Copies
+from mss.clearing.algebra.program import LinearExpressions, Program, flat
+from mss.clearing.algebra.template import Indices, Template, Values
+from mss.clearing.compiled import kernel
+from mss.market.arrays import Bools, Floats, Ints
 
 
-@dataclass(frozen=True, eq=False)
 class Group:
-    """Where the copies of one block sit in the program. Every array begins with [member]."""
+    """Where the copies of one block sit in the program. Every array begins with [member].
 
-    template: Template
-    first_column: Ints
-    first_row: Ints
-    slots: Floats
-    """[slot, member], as the template worked them out."""
-    _named: dict[str, LinearExpressions] = field(default_factory=dict)
+    The arrays are read-only, since the groups of later runs share them.
+    """
+
+    def __init__(self, copies: Copies, own: Floats, column: int, row: int) -> None:
+        self.template, self.members = copies.template, copies.members
+        self._copies, self._own, self._column, self._row = copies, own, column, row
+        self._shared = copies.placed.setdefault((column, row), {})
+        self._named: dict[str, LinearExpressions] = {}
+
+    @property
+    def first_column(self) -> Ints:
+        return self._column + len(self.template.integer) * np.arange(self.members)
+
+    @property
+    def first_row(self) -> Ints:
+        return self._row + len(self.template.row_slots) * np.arange(self.members)
 
     def columns(self, variable: str | None = None) -> Ints:
         """A variable's columns, or all of them."""
-        template = self.template
-        local = template.columns[variable] if variable else np.arange(len(template.integer))
-        return np.add.outer(self.first_column, local)
+        if (key := ("columns", variable)) not in self._shared:
+            template = self.template
+            local = template.columns[variable] if variable else np.arange(len(template.integer))
+            self._shared[key] = _frozen(np.add.outer(self.first_column, local))
+        return self._shared[key]  # type: ignore[no-any-return]
 
     def rows(self, constraint: str | None = None) -> Ints:
         """A constraint's rows, or all of them."""
-        template = self.template
-        local = template.rows[constraint] if constraint else np.arange(len(template.row_lower))
-        return np.add.outer(self.first_row, local)
+        if (key := ("rows", constraint)) not in self._shared:
+            template = self.template
+            local = template.rows[constraint] if constraint else np.arange(len(template.row_slots))
+            self._shared[key] = _frozen(np.add.outer(self.first_row, local))
+        return self._shared[key]  # type: ignore[no-any-return]
 
     def inlet(self, name: str) -> Ints:
         """The rows that hold an inlet."""
-        return np.add.outer(self.first_row, self.template.inlets[name])
+        if (key := ("inlet", name)) not in self._shared:
+            self._shared[key] = _frozen(np.add.outer(self.first_row, self.template.inlets[name]))
+        return self._shared[key]  # type: ignore[no-any-return]
 
     def __getitem__(self, name: str) -> LinearExpressions:
         """A variable or a named expression."""
         if name not in self._named:
-            self._named[name] = self._expressions(name)
+            if name not in self._shared:
+                self._shared[name] = self._steady_part(name)
+            expressions, terms, slots = self._shared[name]
+            if len(slots) and self.members:
+                coefficient = expressions.coefficient.copy()
+                coefficient.reshape(self.members, -1)[:, terms] = self._own[:, slots]
+                expressions = LinearExpressions(expressions.column, _frozen(coefficient))
+            self._named[name] = expressions
         return self._named[name]
 
-    def _expressions(self, name: str) -> LinearExpressions:
+    def _steady_part(self, name: str) -> tuple[LinearExpressions, Ints, Ints]:
+        """The expressions, and which of a member's terms take which of its own slots instead."""
         if name in self.template.columns:
-            return LinearExpressions.of(self.columns(name))
-        local, slots = self.template.expressions[name]
-        coefficients = self.slots[slots].transpose(slots.ndim, *range(slots.ndim))
-        return LinearExpressions(np.add.outer(self.first_column, local), coefficients.copy())
+            local = self.template.columns[name][..., None]
+            slots = np.zeros_like(local)
+        else:
+            local, slots = self.template.expressions[name]
+        column, steady = np.add.outer(self.first_column, local), self._copies.steady.take(slots, 1)
+        terms = np.flatnonzero(self._copies.is_own[slots])
+        return LinearExpressions(_frozen(column), _frozen(steady)), terms, slots.ravel()[terms]
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
 
 
 class Assembly:
+    """A column that it adds, and that can only be zero, gets no entries. Most of a fleet is off."""
+
     def __init__(self, onto: Program | None = None) -> None:
         """With `onto`, it adds to that program, whose columns and rows keep their positions."""
-        self._columns = self._rows = 0
-        self._vectors: list[tuple[np.ndarray, ...]] = []
-        self._entries: list[tuple[Ints, Ints, Floats]] = []
+        self._onto = onto
+        self._columns = self._rows = self._most_entries = 0
         if onto is not None:
             self._columns, self._rows = len(onto.cost), len(onto.row_lower)
-            columns = onto.cost, onto.lower, onto.upper, onto.integer
-            self._vectors.append((*columns, onto.row_lower, onto.row_upper))
-            self._entries.append((onto.entry_row, onto.entry_column, onto.entry_value))
+            self._most_entries = len(onto.entry_row)
+        self._blocks: list[tuple[Copies, Floats, int, int]] = []
+        self._connections: list[tuple[Ints, Ints, Floats, int]] = []
 
     def add(self, template: Template, members: int, values: Values) -> Group:
-        if not members:
-            none = np.zeros(0, dtype=np.int64)
-            return Group(template, none, none, np.zeros((template.slot_count, 0)))
-        slots, applies = template.evaluate(members, values)
-        first_column = self._columns + len(template.integer) * np.arange(members)
-        first_row = self._rows + len(template.row_lower) * np.arange(members)
-        self._columns += len(template.integer) * members
-        self._rows += applies.size
-        vectors = (
-            slots[template.cost],
-            slots[template.column_lower],
-            slots[template.column_upper],
-            template.integer.repeat(members).reshape(-1, members),
-            np.where(applies, slots[template.row_lower], -np.inf),
-            np.where(applies, slots[template.row_upper], np.inf),
-        )
-        self._vectors.append(tuple(vector.T.ravel() for vector in vectors))
-        if len(template.entry_slot):
-            nonzero = slots != 0
-            # Most of a fleet is off, and a column that can only be zero needs no entries.
-            used = nonzero[template.column_lower] | nonzero[template.column_upper]
-            used = used[template.entry_column] & nonzero[template.entry_slot]
-            cell = np.flatnonzero(used & applies[template.entry_row])
-            entry = cell // members
-            member = cell - entry * members
-            row = first_row[member] + template.entry_row[entry]
-            column = first_column[member] + template.entry_column[entry]
-            value = slots.ravel()[(template.entry_slot * members)[entry] + member]
-            self._entries.append((row, column, value))
-        return Group(template, first_column, first_row, slots)
+        return self.add_copies(Copies(template, members, {}, tuple(values)), values)
+
+    def add_copies(self, copies: Copies, values: Values) -> Group:
+        block, template = (copies, copies.own(values), self._columns, self._rows), copies.template
+        if copies.members:
+            self._blocks.append(block)
+            self._columns += copies.members * len(template.integer)
+            self._rows += copies.members * len(template.row_slots)
+            self._most_entries += copies.members * len(template.entries)
+        return Group(*block)
 
     def connect(self, inlet: Ints, expressions: LinearExpressions) -> None:
         """Add each expression, [item, interval], to the inlet at the same position."""
-        if expressions.column.size:
-            rows = np.broadcast_to(inlet, expressions.column.shape[:-1])
-            self._entries.append(expressions.entries(rows))
+        column, coefficient = expressions.column, expressions.coefficient
+        if column.size:
+            if inlet.shape != column.shape[-1 - inlet.ndim : -1]:
+                inlet = np.broadcast_to(inlet, column.shape[:-1])
+            parts = flat(inlet), flat(column), flat(coefficient), column.shape[-1]
+            self._connections.append(parts)
+            self._most_entries += column.size
 
     def program(self) -> Program:
-        vectors = [np.concatenate(parts) for parts in zip(*self._vectors, strict=True)]
-        entries = [np.concatenate(parts) for parts in zip(*self._entries, strict=True)]
-        return Program(*vectors, *entries)  # type: ignore[arg-type]
+        columns, integer = np.empty((3, self._columns)), np.empty(self._columns, dtype=bool)
+        rows, value = np.empty((2, self._rows)), np.empty(self._most_entries)
+        row, column = np.empty(len(value), dtype=np.int64), np.empty(len(value), dtype=np.int64)
+        width = count = 0
+        if (onto := self._onto) is not None:
+            width, height, count = len(onto.cost), len(onto.row_lower), len(onto.entry_row)
+            columns[0, :width], integer[:width] = onto.cost, onto.integer
+            columns[1, :width], columns[2, :width] = onto.lower, onto.upper
+            rows[0, :height], rows[1, :height] = onto.row_lower, onto.row_upper
+            row[:count], column[:count] = onto.entry_row, onto.entry_column
+            value[:count] = onto.entry_value
+        for copies, own, first_column, first_row in self._blocks:
+            template = copies.template
+            count = _write(
+                own,
+                copies.steady,
+                copies.is_own,
+                template.column_slots,
+                template.integer,
+                template.row_slots,
+                template.entry_start,
+                template.entries,
+                first_column,
+                first_row,
+                columns,
+                integer,
+                rows,
+                row,
+                column,
+                value,
+                count,
+            )
+        for parts in self._connections:
+            count = _connect(*parts, columns, width, row, column, value, count)
+        entries = row[:count], column[:count], value[:count]
+        return Program(columns[0], columns[1], columns[2], integer, rows[0], rows[1], *entries)
+
+
+@kernel
+def _write(
+    own: Floats,
+    steady: Floats,
+    is_own: Bools,
+    column_slots: Indices,
+    is_integer: Bools,
+    row_slots: Indices,
+    entry_start: Indices,
+    entries: Indices,
+    first_column: int,
+    first_row: int,
+    columns: Floats,
+    integer: Bools,
+    rows: Floats,
+    row: Ints,
+    column: Ints,
+    value: Floats,
+    count: int,
+) -> int:
+    """Write a group's columns and rows, and its entries after the first `count`. Count those."""
+    for member in range(len(own)):
+        top = np.uint64(first_row + member * len(row_slots))
+        left = np.uint64(first_column + member * len(column_slots))
+        for i in range(len(row_slots)):
+            at, mask = top + np.uint64(i), row_slots[i, 2]
+            lower, upper = -np.inf, np.inf
+            if own[member, mask] if is_own[mask] else steady[member, mask]:
+                low, high = row_slots[i, 0], row_slots[i, 1]
+                lower = own[member, low] if is_own[low] else steady[member, low]
+                upper = own[member, high] if is_own[high] else steady[member, high]
+            rows[0, at], rows[1, at] = lower, upper
+        for j in range(len(column_slots)):
+            at = left + np.uint64(j)
+            for k in range(3):
+                slot = column_slots[j, k]
+                columns[k, at] = own[member, slot] if is_own[slot] else steady[member, slot]
+            integer[at] = is_integer[j]
+            if columns[1, at] == 0 and columns[2, at] == 0:
+                continue
+            for entry in range(entry_start[j], entry_start[j + 1]):
+                its_row, slot = top + entries[entry, 0], entries[entry, 1]
+                if rows[0, its_row] > -np.inf or rows[1, its_row] < np.inf:
+                    row[count], column[count] = its_row, at
+                    value[count] = own[member, slot] if is_own[slot] else steady[member, slot]
+                    count += value[count] != 0
+    return count
+
+
+@kernel
+def _connect(
+    inlet: Ints,
+    terms: Ints,
+    coefficient: Floats,
+    terms_each: int,
+    columns: Floats,
+    first_added: int,
+    row: Ints,
+    column: Ints,
+    value: Floats,
+    count: int,
+) -> int:
+    """Write the terms as entries after the first `count`. The inlet's rows repeat if need be."""
+    at = 0
+    for first in range(0, len(terms), terms_each):
+        for k in range(first, first + terms_each):
+            j = terms[k]
+            if coefficient[k] != 0 and (j < first_added or columns[1, j] or columns[2, j]):
+                row[count], column[count], value[count] = inlet[at], j, coefficient[k]
+                count += 1
+        at = at + 1 if at + 1 < len(inlet) else 0
+    return count

@@ -7,7 +7,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from mss.clearing.compiled import kernel
 from mss.market.arrays import Bools, Floats, Ints
+
+
+def flat(array: np.ndarray) -> np.ndarray:
+    """In one line and read-only, so that a kernel is compiled for only one kind of array."""
+    line = array.ravel()
+    line.setflags(write=False)
+    return line
+
+
+@kernel
+def _sum_terms(column: Ints, coefficient: Floats, x: Floats, sums: Floats) -> None:
+    terms = len(column) // len(sums)
+    for at in range(len(sums)):
+        total = 0.0
+        for k in range(at * terms, (at + 1) * terms):
+            if coefficient[k] != 0:
+                if column[k] >= len(x):
+                    raise IndexError("x lacks a column")
+                total += coefficient[k] * x[column[k]]
+        sums[at] = total
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +43,11 @@ class LinearExpressions:
         return cls(columns[..., None], np.ones((*columns.shape, 1)))
 
     def value(self, x: Floats) -> Floats:
-        return np.einsum("...k,...k->...", x[self.column], self.coefficient)
+        sums = np.zeros(self.column.shape[:-1])
+        if self.column.size:
+            assert self.coefficient.size == self.column.size
+            _sum_terms(flat(self.column), flat(self.coefficient), flat(x), sums.ravel())
+        return sums
 
     def range(self, program: "Program") -> tuple[Floats, Floats]:
         """The least and the most that each can be within the program's bounds."""

@@ -1,23 +1,20 @@
-"""Compile a Pyomo block once, then fill in its parameters for many members at a time.
+"""Compile a Pyomo block once, so that its numbers can be filled in for many members at a time.
 
 Building a Pyomo model for every run would cost more than solving it. So the formulation describes
 one unit (or bus, or line) with mutable parameters. Each coefficient and bound is then a polynomial
-in those parameters, and one sparse product evaluates all of them for the whole fleet.
+in those parameters, which `copies` evaluates for the whole fleet.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from math import inf, prod
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression
-from pyomo.repn import generate_standard_repn
-from scipy import sparse
 
-from mss.market.arrays import Bools, Floats, Ints
+from mss.market.arrays import Bools, Ints
 
 Block = Any
 """A Pyomo block; its components are attributes that no type checker can see."""
@@ -25,7 +22,13 @@ Block = Any
 Values = Mapping[str, ArrayLike]
 """By parameter name, [member, *its index]. A constraint's name gives where it applies."""
 
+Indices = NDArray[np.uint32]
+"""Unsigned, so that a kernel need not allow for counting from the end."""
+
+_Term = tuple[int, tuple[int, ...], float]
+"""A variable or `_CONSTANT`, the slots of the parameters that multiply it, and a weight."""
 _Polynomial = dict[tuple[int, ...], float]
+_CONSTANT = -1
 
 
 def given(*index: Any) -> Any:
@@ -54,163 +57,167 @@ def _number(components: list[Any], first: int = 0) -> tuple[dict[str, Ints], lis
     positions: dict[str, Ints] = {}
     entries: list[Any] = []
     for component in components:
-        shape = _shape(component)
-        positions[component.name] = first + len(entries) + np.arange(prod(shape)).reshape(shape)
-        entries += [component[index] for index in component.index_set()]
+        shape, start = _shape(component), first + len(entries)
+        entries += component.values()
+        assert first + len(entries) == start + prod(shape), f"{component.name} skips an index"
+        positions[component.local_name] = np.arange(start, first + len(entries)).reshape(shape)
     return positions, entries
 
 
-class _Place:
-    """Where a component's entries are in a table of [entry, member]."""
-
-    def __init__(self, positions: Ints) -> None:
-        self._rows = slice(int(positions.flat[0]), int(positions.flat[-1]) + 1)
-        self._shape, self._axes = (*positions.shape, -1), (positions.ndim, *range(positions.ndim))
-
-    def fill(self, table: Floats | Bools, values: ArrayLike) -> None:
-        table[self._rows].reshape(self._shape).transpose(self._axes)[...] = values
-
-
-def _places(positions: dict[str, Ints]) -> dict[str, _Place]:
-    return {name: _Place(at) for name, at in positions.items() if at.size}
+def _indices(numbers: ArrayLike) -> Indices:
+    return np.array(numbers, dtype=np.uint32)
 
 
 class Template:
-    """A block's structure. Its numbers are slots: rows of the array that `evaluate` returns."""
+    """A block's structure. Each of its numbers is a *slot*: a column of a table of [member, slot].
+
+    Slot 0 is the constant 1. Then come the parameters, a mask for each row, and the polynomials.
+    """
 
     def __init__(self, block: Block) -> None:
         def components(kind: type) -> list[Any]:
-            return list(block.component_objects(kind))
+            return list(block.component_objects(kind, descend_into=False))
 
-        # Parameter 0 is the constant 1.
-        positions, parameters = _number(components(pyo.Param), first=1)
-        self._parameter_places = _places(positions)
-        self._parameter_count = len(parameters) + 1
-        self._parameter_at = {id(entry): at for at, entry in enumerate(parameters, start=1)}
-        self._slot_at: dict[tuple[tuple[tuple[int, ...], float], ...], int] = {(): 0}
-
-        inlets = [var for var in components(pyo.Var) if var.doc == "inlet"]
-        self.columns, variables = _number([v for v in components(pyo.Var) if v.doc != "inlet"])
-        self._column_at = {id(variable): at for at, variable in enumerate(variables)}
-        self.integer: Bools = np.array([variable.is_integer() for variable in variables], bool)
-        self.column_lower = self._slots([-inf if v.lower is None else v.lower for v in variables])
-        self.column_upper = self._slots([inf if v.upper is None else v.upper for v in variables])
-
+        self.parameters, parameters = _number(components(pyo.Param), first=1)
+        """By name, the slots of each."""
         self.rows, constraints = _number(components(pyo.Constraint))
-        self._row_places = _places(self.rows)
-        self._compile_rows(constraints, inlets)
+        first_mask = 1 + len(parameters)
+        self.masks = {name: first_mask + rows for name, rows in self.rows.items()}
+        self.first_polynomial = first_mask + len(constraints)
+        self.columns, variables = _number([v for v in components(pyo.Var) if v.doc != "inlet"])
+        self.integer: Bools = np.array([variable.is_integer() for variable in variables], bool)
+        inlets, fed = _number([v for v in components(pyo.Var) if v.doc == "inlet"])
+        reader = _Reader(parameters, variables + fed, self.first_polynomial)
 
-        self.cost = np.zeros(len(variables), dtype=np.int64)
-        self.expressions = {item.name: self._terms(item) for item in components(pyo.Expression)}
+        cost: dict[int, int] = {}
         for objective in components(pyo.Objective):
-            columns, slots = self._linear(objective.expr)
-            self.cost[columns] = slots
-        self._tabulate()
+            cost |= reader.coefficients(objective.expr)
+        self.column_slots = _indices(
+            [
+                (cost.get(at, reader.zero), reader.bound(v.lower, -inf), reader.bound(v.upper, inf))
+                for at, v in enumerate(variables)
+            ]
+        ).reshape(-1, 3)
+        """[column]: its cost, and its lower and upper bounds."""
 
-    def evaluate(self, members: int, values: Values) -> tuple[Floats, Bools]:
-        """[slot, member], and [row, member]: whether the row applies."""
-        table = np.ones((self._parameter_count + len(self._factors), members))
-        for name, place in self._parameter_places.items():
-            place.fill(table, values[name])
-        products = table[self._parameter_count :]
-        for factor in self._factors.T:
-            products *= table[factor]
-        applies = np.ones((len(self.row_lower), members), dtype=bool)
-        for name in self._row_places.keys() & values.keys():
-            self._row_places[name].fill(applies, values[name])
-        return self._weights @ table, applies
-
-    def _compile_rows(self, constraints: list[Any], inlets: list[Any]) -> None:
-        fed: dict[int, int] = {}
-        entries: list[tuple[int, int, int]] = []
-        lower, upper = [], []
+        bounds, entries = [], []
         for row, constraint in enumerate(constraints):
-            low, body, high = constraint.to_bounded_expression()
-            linear = generate_standard_repn(body, compute_values=False, quadratic=False)
-            lower.append(-inf if low is None else low - linear.constant)
-            upper.append(inf if high is None else high - linear.constant)
-            assert linear.is_linear(), f"{constraint.name} is not linear"
-            for variable, coefficient in zip(linear.linear_vars, linear.linear_coefs, strict=True):
-                if id(variable) in self._column_at:
-                    entries.append((row, self._column_at[id(variable)], self._slot(coefficient)))
-                else:
-                    assert id(variable) not in fed, f"{variable.name} is in two rows"
-                    assert coefficient == 1, f"{variable.name} must be added on the left"
-                    fed[id(variable)] = row
-        self.row_lower, self.row_upper = self._slots(lower), self._slots(upper)
-        self.entry_row, self.entry_column, self.entry_slot = (
-            np.array(entries, dtype=np.int64).reshape(-1, 3).T.copy()
-        )
-        self.inlets = {
-            var.name: np.array([fed[id(entry)] for entry in var.values()]) for var in inlets
-        }
+            lower, upper, coefficients = reader.row(constraint)
+            bounds.append((lower, upper, first_mask + row))
+            entries += [(column, row, slot) for column, slot in coefficients.items()]
+        self.row_slots = _indices(bounds).reshape(-1, 3)
+        """[row]: its lower and upper bounds, and its mask."""
+        table = _indices(entries).reshape(-1, 3)
+        table = table[table[:, 0].argsort(kind="stable")]
+        self.entry_start = _indices(table[:, 0].searchsorted(np.arange(len(variables) + 1)))
+        own, of_inlets = np.split(table, self.entry_start[-1:])
+        self.entries = own[:, 1:].copy()
+        """[entry]: its row and its slot. Those of a column begin at `entry_start`."""
+        each_once = of_inlets[:, 0].tolist() == [len(variables) + at for at in range(len(fed))]
+        assert each_once, "an inlet must be in one row"
+        assert not of_inlets[:, 2].any(), "an inlet must be added on the left"
+        self.inlets = {name: of_inlets[at, 1].astype(np.int64) for name, at in inlets.items()}
 
-    def _linear(self, expression: Any) -> tuple[list[int], Ints]:
-        linear = generate_standard_repn(expression, compute_values=False, quadratic=False)
-        assert linear.is_linear(), "an expression is not linear"
-        assert not any(self._expand(linear.constant).values()), "an expression has a constant"
-        columns = [self._column_at[id(variable)] for variable in linear.linear_vars]
-        return columns, self._slots(linear.linear_coefs)
+        self.expressions = {e.local_name: _terms(e, reader) for e in components(pyo.Expression)}
+        """Columns and slots, [*index, term], padded with zeros."""
+        self._tabulate(reader.polynomials())
 
-    def _terms(self, component: Any) -> tuple[Ints, Ints]:
-        """Columns and slots, [*index, term], padded with slot 0, which is zero."""
-        linear = [self._linear(component[index].expr) for index in component.index_set()]
-        width = max((len(slots) for _, slots in linear), default=0)
-        terms = np.zeros((2, len(linear), width), dtype=np.int64)
-        for at, (columns, slots) in enumerate(linear):
-            terms[:, at, : len(slots)] = columns, slots
-        terms = terms.reshape(2, *_shape(component), width)
-        return terms[0], terms[1]
+    def _tabulate(self, polynomials: list[_Polynomial]) -> None:
+        """Each polynomial's terms begin at `term_start`. A term is a weight times its factors."""
+        self.slot_count = self.first_polynomial + len(polynomials)
+        self.term_start = _indices(np.cumsum([0, *map(len, polynomials)]))
+        self.term_weight = np.array([w for each in polynomials for w in each.values()], float)
+        factors = [term for each in polynomials for term in each]
+        degree = max(map(len, factors), default=0)
+        padded = [term + (0,) * (degree - len(term)) for term in factors]
+        self.term_factors = _indices(padded).reshape(len(factors), degree)
 
-    def _slot(self, expression: Any) -> int:
-        """Most numbers recur, such as 1 and a unit's pmin, and share a slot."""
-        terms = tuple(term for term in self._expand(expression).items() if term[1])
-        return self._slot_at.setdefault(terms, len(self._slot_at))
 
-    def _slots(self, expressions: Any) -> Ints:
-        return np.array([self._slot(expression) for expression in expressions], dtype=np.int64)
+def _terms(component: Any, reader: "_Reader") -> tuple[Ints, Ints]:
+    linear = [list(reader.coefficients(entry).items()) for entry in component.values()]
+    width = max(map(len, linear), default=0)
+    padded = [terms + [(0, reader.zero)] * (width - len(terms)) for terms in linear]
+    table = np.array(padded, dtype=np.int64).reshape(*_shape(component), width, 2)
+    return table[..., 0].copy(), table[..., 1].copy()
 
-    def _expand(self, node: Any) -> _Polynomial:
-        """Coefficients by the parameters that they multiply."""
-        if id(node) in self._parameter_at:
-            return {(self._parameter_at[id(node)],): 1.0}
-        if pyo.is_constant(node):
-            return {(): pyo.value(node)}
-        parts = [self._expand(argument) for argument in node.args]
-        total: _Polynomial = defaultdict(float)
-        if isinstance(node, NegationExpression):
-            return {factors: -weight for factors, weight in parts[0].items()}
+
+class _Reader:
+    """Multiplies out Pyomo's expressions, and gives each distinct polynomial a slot."""
+
+    def __init__(self, parameters: list[Any], variables: list[Any], first_slot: int) -> None:
+        self._known: dict[int, list[_Term]] = {}
+        for slot, parameter in enumerate(parameters, start=1):
+            self._known[id(parameter)] = [(_CONSTANT, (slot,), 1.0)]
+        for column, variable in enumerate(variables):
+            self._known[id(variable)] = [(column, (), 1.0)]
+        self._first_slot = first_slot
+        self._slots: dict[tuple[tuple[tuple[int, ...], float], ...], int] = {}
+        self.zero = self._slot({})
+
+    def polynomials(self) -> list[_Polynomial]:
+        return [dict(terms) for terms in self._slots]
+
+    def coefficients(self, expression: Any) -> dict[int, int]:
+        """By column, the slot of its coefficient."""
+        linear = _collected(self._expand(expression))
+        assert not any(linear.pop(_CONSTANT, {}).values()), "an expression has a constant"
+        return {column: self._slot(polynomial) for column, polynomial in linear.items()}
+
+    def row(self, constraint: Any) -> tuple[int, int, dict[int, int]]:
+        """The slots of its lower and upper bounds, and its coefficients."""
+        low, body, high = constraint.to_bounded_expression()
+        linear = _collected(self._expand(body))
+        moved = [(_CONSTANT, factors, -w) for factors, w in linear.pop(_CONSTANT, {}).items()]
+        slots = {column: self._slot(polynomial) for column, polynomial in linear.items()}
+        return self.bound(low, -inf, moved), self.bound(high, inf, moved), slots
+
+    def bound(self, expression: Any, otherwise: float, plus: Iterable[_Term] = ()) -> int:
+        if expression is None:
+            return self._slot({(): otherwise})
+        terms = [term for term in (*self._expand(expression), *plus) if term[2]]
+        return self._slot(_collected(terms)[_CONSTANT]) if terms else self.zero
+
+    def _slot(self, polynomial: _Polynomial) -> int:
+        """Most numbers recur, such as -1 and a unit's pmin, and share a slot."""
+        terms = tuple(polynomial.items())
+        if len(terms) == 1 and terms[0][1] == 1 and len(factors := terms[0][0]) < 2:
+            return factors[0] if factors else 0
+        return self._slots.setdefault(terms, self._first_slot + len(self._slots))
+
+    def _expand(self, node: Any) -> list[_Term]:
+        if (known := self._known.get(id(node))) is not None:
+            return known
         if isinstance(node, ProductExpression):
-            for left, left_weight in parts[0].items():
-                for right, right_weight in parts[1].items():
-                    total[tuple(sorted(left + right))] += left_weight * right_weight
-            return total
-        assert isinstance(node, SumExpression), f"only + - * can join parameters, not {node}"
-        for part in parts:
-            for factors, weight in part.items():
-                total[factors] += weight
-        return total
+            left, right = node.args
+            return _product(self._expand(left), self._expand(right))
+        if isinstance(node, SumExpression):
+            return [term for part in node.args for term in self._expand(part)]
+        if isinstance(node, int | float):
+            return [(_CONSTANT, (), node)]
+        if isinstance(node, NegationExpression):
+            return [(column, factors, -w) for column, factors, w in self._expand(node.args[0])]
+        if pyo.is_constant(node):
+            return [(_CONSTANT, (), pyo.value(node))]
+        assert node.is_named_expression_type(), f"only + - * can join parameters, not {node}"
+        self._known[id(node)] = terms = self._expand(node.expr)
+        return terms
 
-    def _tabulate(self) -> None:
-        """Turn the polynomials into weights on a table of parameters and their products."""
-        products: dict[tuple[int, ...], int] = {}
-        slots, terms, weights = [], [], []
-        for polynomial, slot in self._slot_at.items():
-            for factors, weight in polynomial:
-                slots.append(slot)
-                weights.append(float(weight))
-                if len(factors) > 1:
-                    position = self._parameter_count + len(products)
-                    terms.append(products.setdefault(factors, position))
-                else:
-                    terms.append(factors[0] if factors else 0)
-        degree = max(map(len, products), default=0)
-        self._factors = np.array(
-            [(*factors, *[0] * (degree - len(factors))) for factors in products], dtype=np.int64
-        ).reshape(len(products), degree)
-        self.slot_count = len(self._slot_at)
-        self._weights = sparse.csr_array(
-            (weights, (slots, terms)),
-            shape=(self.slot_count, self._parameter_count + len(products)),
-        )
-        del self._slot_at, self._parameter_at, self._column_at
+
+def _product(left: list[_Term], right: list[_Term]) -> list[_Term]:
+    terms = []
+    for column, factors, weight in left:
+        for other, more, by in right:
+            assert _CONSTANT in (column, other), "an expression is not linear"
+            terms.append((other if column == _CONSTANT else column, factors + more, weight * by))
+    return terms
+
+
+def _collected(terms: list[_Term]) -> dict[int, _Polynomial]:
+    """By variable, with like terms added up."""
+    linear: dict[int, _Polynomial] = {}
+    for column, factors, weight in terms:
+        if (polynomial := linear.get(column)) is None:
+            linear[column] = {factors: weight}
+        else:
+            polynomial[factors] = polynomial.get(factors, 0.0) + weight
+    return linear

@@ -2,7 +2,8 @@
 
 Each module's `declare` writes its variables and rows for a single unit, bus or line, `m`, over the
 intervals `m.T`. Its `values` gives the parameters for all of them. A value with a constraint's name
-is a mask, and the row is left out wherever that is false.
+is a mask, and the row is left out wherever that is false. `steady_values` gives those that follow
+from a window's `Conditions` alone, and is called again only when they change.
 
 The equations in these modules use, for one unit in interval t of h hours:
 

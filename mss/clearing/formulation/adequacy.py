@@ -16,6 +16,7 @@ from mss.market.arrays import Bools
 from mss.market.case import Case
 from mss.market.fleet import column
 from mss.market.products import counts_toward, is_up
+from mss.market.remembered import once_per_case
 
 
 def declare(m: Block, shape: Shape) -> None:
@@ -23,6 +24,7 @@ def declare(m: Block, shape: Shape) -> None:
     m.adequacy = for_all(m.T, lambda t: m.cover[t] >= m.need_mw[t])
 
 
+@once_per_case
 def separate_requirements(case: Case) -> Bools:
     """[product]: online up requirements whose MW add up, because no award counts toward two.
 

@@ -10,8 +10,8 @@ import numpy as np
 import pyomo.core as pyo
 
 from mss.clearing.algebra.template import Block, Values, for_all, given
+from mss.clearing.conditions import Conditions, once_per_conditions
 from mss.clearing.formulation.shape import Shape
-from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
 from mss.market.clock import Grid
 
@@ -27,9 +27,10 @@ def declare(m: Block, shape: Shape) -> None:
     m.min_down = for_all(m.T, lambda t: recent(m.stop, m.holds_off, t) <= 1 - m.on[t])
 
 
-def memory(window: Window) -> int:
+@once_per_conditions
+def memory(conditions: Conditions) -> int:
     """How many intervals the longest minimum time, or start cost tier, looks back."""
-    fleet, grid = window.fleet, window.grid
+    fleet, grid = conditions.fleet, conditions.grid
     longest = max(
         times.max(initial=0)
         for times in (fleet.min_up_minutes, fleet.min_down_minutes, fleet.tier_offline_minutes)
@@ -43,20 +44,22 @@ def minutes_since(grid: Grid, lags: int) -> Floats:
     return np.where(earlier >= 0, grid.starts[:, None] - grid.starts[earlier.clip(0)], np.inf)
 
 
-def holds_on(window: Window, lags: int) -> Bools:
+def holds_on(conditions: Conditions, lags: int) -> Bools:
     """[unit, interval, lag]: whether a start that long ago keeps the unit on now."""
-    grid = window.grid
+    grid = conditions.grid
     since = minutes_since(grid, lags)
-    holds = since < np.maximum(window.fleet.min_up_minutes, 1)[:, None, None]
+    holds = since < np.maximum(conditions.fleet.min_up_minutes, 1)[:, None, None]
     # An outage ends the obligation.
-    tripped_at = np.maximum.accumulate(np.where(window.forced_off, grid.starts, -np.inf), axis=1)
+    tripped_at = np.maximum.accumulate(
+        np.where(conditions.forced_off, grid.starts, -np.inf), axis=1
+    )
     return holds & (since < np.maximum(grid.starts - tripped_at, 1)[..., None])
 
 
-def values(window: Window) -> Values:
-    lags = memory(window)
-    min_down = np.maximum(window.fleet.min_down_minutes, 1)[:, None, None]
+def steady_values(conditions: Conditions) -> Values:
+    lags = memory(conditions)
+    min_down = np.maximum(conditions.fleet.min_down_minutes, 1)[:, None, None]
     return {
-        "holds_on": holds_on(window, lags),
-        "holds_off": minutes_since(window.grid, lags) < min_down,
+        "holds_on": holds_on(conditions, lags),
+        "holds_off": minutes_since(conditions.grid, lags) < min_down,
     }

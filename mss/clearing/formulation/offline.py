@@ -11,13 +11,15 @@ import numpy as np
 import pyomo.core as pyo
 
 from mss.clearing.algebra.template import Block, Values, given
+from mss.clearing.conditions import Conditions, once_per_conditions
 from mss.clearing.formulation.reserves import as_fast, wanted
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
-from mss.market.costs import switches
 from mss.market.fleet import column
+from mss.market.products import is_headroom
+from mss.market.remembered import once_per_case
 
 
 def declare(m: Block, shape: Shape) -> None:
@@ -53,49 +55,67 @@ def declare(m: Block, shape: Shape) -> None:
     ]
 
 
+@once_per_case
 def products(case: Case) -> tuple[int, ...]:
     return tuple(index for index, product in enumerate(case.reserves) if product.offline)
 
 
-def values(window: Window) -> Values:
-    case, fleet, chosen = window.case, window.fleet, list(products(window.case))
-    offered_mw = fleet.reserve_max_mw[case.rows.providers["unit"], chosen, None]
-    own_mw = _reach_mw(window, chosen) * free_to_start(window)[:, None]
-    own_mw *= wanted(window, "unit")[:, chosen] & (offered_mw > 0)
-    faster = as_fast(case)[np.ix_(chosen, chosen)]
-    return {
-        "standby_max_mw": np.minimum(own_mw, offered_mw),
-        "reach_mw": (own_mw[:, None] * faster[..., None]).max(axis=2, initial=0),
-        "standby_as_fast": faster,
-        "capacity_mw": window.capacity_mw,
-        "startable": own_mw > 0,
-        "standby_capacity": own_mw.any(axis=1) & (fleet.climb_minutes > 0)[:, None],
-    }
+class _Standby:
+    """What the fleet can do for the offline products. Arrays are [unit, product, interval]."""
 
+    def __init__(self, conditions: Conditions) -> None:
+        case, fleet, grid = conditions.case, conditions.fleet, conditions.grid
+        self.products = chosen = np.array(products(case), dtype=np.int64)
+        self.as_fast = as_fast(case)[np.ix_(chosen, chosen)]
+        self.offered_mw = fleet.reserve_max_mw[case.rows.providers["unit"], chosen, None]
+        self._grid, self._first_minutes = grid, case.day_ahead_minutes
+        self._most_mw = conditions.capacity_mw[:, None] * (self.offered_mw > 0)
+        self._start_limit_mw = column(case.units, "startup_limit_mw", np.inf)[:, None, None]
+        ramp_mw_per_h = fleet.ramp_up_mw_per_h[:, None, None]
+        self._ramp_mw_per_minute = np.minimum(ramp_mw_per_h, 1e15) / 60
+        self._from_mw = np.where(np.isinf(ramp_mw_per_h), np.inf, fleet.pmin_mw[:, None, None])
+        self._notice = fleet.notice_minutes[:, None, None]
+        stated = column(case.reserves, "response_minutes")[chosen, None]
+        self._stated_left = np.where(stated > 0, stated, np.inf) - self._notice
+        self._left = np.where(np.isnan(stated), case.day_ahead_minutes, stated) - self._notice
+        self._is_headroom = is_headroom(case)[chosen, None]
 
-def _reach_mw(window: Window, chosen: list[int]) -> Floats:
-    """[unit, product, interval]: pmin at the end of its notice, and then its ramp."""
-    case, fleet, grid = window.case, window.fleet, window.grid
-    reserves, notice = [case.reserves[index] for index in chosen], fleet.notice_minutes[:, None]
-    left = np.zeros((len(notice), len(chosen), len(grid)))
-    for k, response in enumerate(column(reserves, "response_minutes", case.day_ahead_minutes)):
-        left[:, k] = response - notice
-        if reserves[k].headroom and window.next_call_at is not None:
-            to_start = grid.starts - window.next_call_at[:, None] - notice
+    def reach_mw(self, call_minutes: Floats | None) -> Floats:
+        """Pmin at the end of its notice, and then its ramp.
+
+        Headroom has until the middle of an interval, from a call so long after the window's start.
+        """
+        left, grid, ramp_mw_per_minute = self._left, self._grid, self._ramp_mw_per_minute
+        if call_minutes is not None:
+            to_start = grid.starts - call_minutes[:, None, None] - self._notice
             to_middle = np.where(to_start >= 0, to_start + grid.minutes / 2, -1)
-            stated = reserves[k].response_minutes
-            left[:, k] = np.minimum(left[:, k], to_middle) if stated else to_middle
+            left = np.where(self._is_headroom, np.minimum(self._stated_left, to_middle), left)
+        ramped_mw = self._from_mw + ramp_mw_per_minute * np.maximum(left, 0)
+        later_mw = ramp_mw_per_minute * np.maximum(left - self._first_minutes, 0)
+        reach_mw = np.minimum(ramped_mw, self._start_limit_mw + later_mw)
+        return np.minimum(reach_mw, self._most_mw) * (left >= 0)
 
-    def of_units(values: Floats) -> Floats:
-        return values[:, None, None]
 
-    ramp_mw_per_minute = of_units(np.minimum(fleet.ramp_up_mw_per_h, 1e15)) / 60
-    ramped_mw = of_units(fleet.pmin_mw) + ramp_mw_per_minute * left.clip(0)
-    start_limit_mw = of_units(column(case.units, "startup_limit_mw", np.inf))
-    limit_mw = start_limit_mw + ramp_mw_per_minute * (left - case.day_ahead_minutes).clip(0)
-    unlimited = of_units(np.isinf(fleet.ramp_up_mw_per_h))
-    reach_mw = np.minimum(np.where(unlimited, np.inf, ramped_mw), limit_mw)
-    return np.minimum(reach_mw, window.capacity_mw[:, None]) * (left >= 0)
+_standby = once_per_conditions(_Standby)
+
+
+def steady_values(conditions: Conditions) -> Values:
+    return {"standby_as_fast": _standby(conditions).as_fast, "capacity_mw": conditions.capacity_mw}
+
+
+def values(window: Window) -> Values:
+    if not products(window.case):
+        return {}
+    standby, call_at = _standby(window.conditions), window.next_call_at
+    own_mw = standby.reach_mw(None if call_at is None else call_at - window.grid.start)
+    own_mw *= free_to_start(window)[:, None] & wanted(window, "unit")[:, standby.products]
+    startable = own_mw > 0
+    return {
+        "standby_max_mw": np.minimum(own_mw, standby.offered_mw),
+        "reach_mw": (own_mw[:, None] * standby.as_fast[..., None]).max(axis=2),
+        "startable": startable,
+        "standby_capacity": startable.any(axis=1) & (window.fleet.climb_minutes > 0)[:, None],
+    }
 
 
 def free_to_start(window: Window) -> Bools:
@@ -104,7 +124,7 @@ def free_to_start(window: Window) -> Bools:
     stopped_at = np.where(opening.on, -np.inf, grid.start - opening.status_minutes)[:, None]
     free = ~window.forced_off
     if window.commitment_bounds is None:
-        _, stops = switches(window.commitment, opening)
+        _, stops = window.switches
         stopped_at = np.maximum.accumulate(np.where(stops, grid.starts, stopped_at), axis=1)
         free = free & ~window.commitment
     return free & (grid.starts - stopped_at >= window.fleet.min_down_minutes[:, None])

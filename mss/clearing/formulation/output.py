@@ -17,11 +17,12 @@ import numpy as np
 import pyomo.core as pyo
 
 from mss.clearing.algebra.template import Block, Values, for_all, given
+from mss.clearing.conditions import Conditions, once_per_conditions
 from mss.clearing.formulation.minimum_times import holds_on
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.formulation.status import stop_after
 from mss.clearing.window import Window
-from mss.market.arrays import Floats
+from mss.market.arrays import Bools, Floats
 from mss.market.products import is_up
 
 
@@ -34,7 +35,7 @@ def declare(m: Block, shape: Shape) -> None:
     m.further_start_cut, m.further_stop_cut = given(m.T), given(m.T)
     m.step_start_cut, m.step_stop_cut = given(m.STEPS, m.T), given(m.STEPS, m.T)
 
-    m.step = pyo.Var(m.STEPS, m.T, bounds=lambda m, k, t: (0, m.width_mw[k, t]))
+    m.step = pyo.Var(m.STEPS, m.T, bounds=lambda m, k, t: (0, m.width_mw[k, t] * m.on_max[t]))
     m.above_min = pyo.Expression(m.T, rule=lambda m, t: sum(m.step[k, t] for k in m.STEPS))
     m.online = pyo.Expression(m.T, rule=lambda m, t: m.pmin_mw * m.on[t] + m.above_min[t])
     m.output = pyo.Expression(m.T, rule=lambda m, t: m.online[t] + m.trajectory[t])
@@ -68,7 +69,7 @@ def declare(m: Block, shape: Shape) -> None:
     m.costs += [m.step_price[k, t] * m.hours[t] * m.step[k, t] for k in m.STEPS for t in m.T]
 
 
-def edge_limits_mw(window: Window) -> tuple[Floats, Floats, Floats]:
+def edge_limits_mw(window: Window | Conditions) -> tuple[Floats, Floats, Floats]:
     """[unit, interval]: the most if on, if just started, and if about to stop."""
     fleet = window.fleet
     most = np.maximum(window.capacity_mw, fleet.pmin_mw[:, None])
@@ -79,24 +80,24 @@ def edge_limits_mw(window: Window) -> tuple[Floats, Floats, Floats]:
     return most, np.minimum(most, fleet.startup_limit_mw[:, None]), stopping
 
 
-def values(window: Window) -> Values:
-    fleet, offers, pmin = window.fleet, window.offers, window.fleet.pmin_mw[:, None]
-    most, starting, stopping = edge_limits_mw(window)
+def _widths_mw(conditions: Conditions, limit_mw: Floats) -> Floats:
+    """[unit, step, interval]: how much of each step lies between pmin and the limit."""
+    offers = conditions.offers
+    floor = np.maximum(offers.step_from_mw, conditions.fleet.pmin_mw[:, None, None])
+    return np.maximum(np.minimum(offers.step_to_mw, limit_mw[:, None]) - floor, 0)
+
+
+@once_per_conditions
+def steady_values(conditions: Conditions) -> Values:
+    fleet, offers, pmin = conditions.fleet, conditions.offers, conditions.fleet.pmin_mw[:, None]
+    most, starting, stopping = edge_limits_mw(conditions)
     brief = np.zeros(most.shape, dtype=bool)
-    brief[:, :-1] = ~holds_on(window, 2)[:, 1:, 1]
-
-    floor = np.maximum(offers.step_from_mw, pmin[:, None])
-
-    def width(limit_mw: Floats) -> Floats:
-        limit_mw = limit_mw * window.may_be_on
-        return np.maximum(np.minimum(offers.step_to_mw, limit_mw[:, None]) - floor, 0)
-
-    whole = width(most)
-    step_start_cut, step_stop_cut = whole - width(starting), whole - width(stopping)
+    brief[:, :-1] = ~holds_on(conditions, 2)[:, 1:, 1]
+    whole = _widths_mw(conditions, most)
+    step_start_cut = whole - _widths_mw(conditions, starting)
+    step_stop_cut = whole - _widths_mw(conditions, stopping)
     # After a climb to pmin, the first interval limits output more than output plus reserve.
-    start_cut = (most - fleet.startup_with_reserve_mw[:, None]).clip(0)
-    stop_cut, climbs = most - stopping, (most - start_cut > starting + 1e-9)[:, None]
-    stepped = np.count_nonzero(whole, axis=1, keepdims=True) > 1
+    start_cut, stop_cut = (most - fleet.startup_with_reserve_mw[:, None]).clip(0), most - stopping
     return {
         "pmin_mw": fleet.pmin_mw,
         "pmin_cost_per_h": offers.energy_cost_per_h(pmin),
@@ -110,7 +111,21 @@ def values(window: Window) -> Values:
         "step_start_cut": step_start_cut,
         "step_stop_cut": (step_stop_cut - brief[:, None] * step_start_cut).clip(0),
         "capacity_at_stop": brief & (start_cut > 0) & (stop_cut > 0),
-        "minimum": not is_up(window.case).all(),
-        # The capacity row covers a single step, unless a pricing rule takes that row away.
-        "step_width": (whole > 0) & (stepped | climbs | (window.commitment_bounds is None)),
+        "minimum": not is_up(conditions.case).all(),
     }
+
+
+@once_per_conditions
+def _steps(conditions: Conditions) -> tuple[Bools, Bools]:
+    """[unit, step, interval]: those that have a width, and those that `capacity` does not cover."""
+    steady, (most, starting, _) = steady_values(conditions), edge_limits_mw(conditions)
+    has_width = np.greater(steady["width_mw"], 0)
+    climbs = (np.subtract(most, steady["start_cut"]) > starting + 1e-9)[:, None]
+    return has_width, has_width & (climbs | (has_width.sum(axis=1, keepdims=True) > 1))
+
+
+def values(window: Window) -> Values:
+    has_width, is_uncovered = _steps(window.conditions)
+    # In a dispatch every step has its row, since a pricing rule may take `capacity` away.
+    needs_row = has_width if window.commitment_bounds is None else is_uncovered
+    return {"step_width": needs_row & window.may_be_on[:, None]}

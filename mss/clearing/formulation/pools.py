@@ -6,6 +6,7 @@ whose forecast is below zero gives up nothing: its MW are fixed.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 import pyomo.core as pyo
@@ -33,6 +34,20 @@ def declare_cap(m: Block, shape: Shape) -> None:
     m.cap = for_all(m.T, lambda t: m.total[t] <= m.cap_mw[t])
 
 
+@lru_cache(maxsize=64)
+def _pooling(
+    buses: bytes, prices: bytes, shape: tuple[int, ...]
+) -> tuple[Ints, Floats, Ints, Ints]:
+    """Each pool's bus and prices; each member's pool, and its cells in [pool, interval]."""
+    bus, price = np.frombuffer(buses, np.int64), np.frombuffer(prices).reshape(shape)
+    # A complex number holds a pair of keys.
+    key = bus + 1j * price[:, 0]
+    for later in price.T[(price != price[:, :1]).any(axis=0)]:
+        key = np.unique(key, return_inverse=True)[1] + 1j * later
+    _, first, pool = np.unique(key, return_index=True, return_inverse=True)
+    return bus[first], price[first], pool, pool[:, None] * shape[1] + np.arange(shape[1])
+
+
 class Pools(ABC):
     """One kind's block. Arrays over members go in and out; `bus`, `price` and `values` are by pool.
 
@@ -42,20 +57,15 @@ class Pools(ABC):
     declare = staticmethod(declare)
 
     def __init__(self, bus: Ints, price: Floats, min_mw: Floats, max_mw: Floats) -> None:
-        # Pool the members with one bus and the same prices. A complex number holds a pair of keys.
-        varies = (price != price[:, :1]).any(axis=0)
-        key = bus + 1j * price[:, 0]
-        for prices in price.T[varies]:
-            key = np.unique(key, return_inverse=True)[1] + 1j * prices
-        _, first, self._pool = np.unique(key, return_index=True, return_inverse=True)
-        self.bus, self.price = bus[first], price[first]
+        pooling = _pooling(bus.tobytes(), price.tobytes(), price.shape)
+        self.bus, self.price, self._pool, self._cell = pooling
         self._min_mw, self._room_mw = min_mw, max_mw - min_mw
         self._pool_min_mw, self._pool_room_mw = self.total(min_mw), self.total(self._room_mw)
 
     def total(self, mw: Floats) -> Floats:
-        pooled = np.zeros((len(self.bus), mw.shape[1]))
-        np.add.at(pooled, self._pool, mw)
-        return pooled
+        intervals, price = mw.shape[1], self.price
+        pooled = np.bincount(self._cell[:, :intervals].ravel(), mw.ravel(), price.size)
+        return pooled.reshape(price.shape)[:, :intervals].astype(float, copy=False)
 
     def values(self, hours: Floats) -> Values:
         return {
@@ -68,7 +78,7 @@ class Pools(ABC):
     def share(self, supply_mw: Floats) -> Floats:
         room = self._pool_room_mw
         used = np.divide(supply_mw - self._pool_min_mw, room, np.zeros(room.shape), where=room > 0)
-        return self._min_mw + self._room_mw * used.clip(0, 1)[self._pool]
+        return self._min_mw + self._room_mw * np.minimum(np.maximum(used, 0), 1)[self._pool]
 
     @abstractmethod
     def mw(self, supply_mw: Floats) -> Floats:
@@ -119,7 +129,7 @@ class RenewablePools(OfferPools):
         return window.outlook.renewable_min_mw, window.outlook.renewable_max_mw
 
     def _pooled_mw(self, mw: Floats) -> Floats:
-        return mw.clip(0)
+        return np.maximum(mw, 0)
 
 
 class LoadPools(Pools):
@@ -128,24 +138,29 @@ class LoadPools(Pools):
     def __init__(self, window: Window, kind: str) -> None:
         case, bid = window.case, window.offers.load_bid
         self._window, self._demand_mw = window, window.outlook.available_mw[case.rows[kind]]
-        demand_mw = self._demand_mw.clip(0)
-        minimum_mw = window.outlook.firm_mw.clip(0) * (bid < case.value_of_lost_load)
-        self._split = np.flatnonzero(minimum_mw.any(axis=1))
+        demand_mw = np.maximum(self._demand_mw, 0)
+        minimum_mw = np.maximum(window.outlook.firm_mw, 0) * (bid < case.value_of_lost_load)
+        self._split = minimum_mw.any(axis=1).nonzero()[0]
         self._bid_mw = demand_mw - minimum_mw
         bus, most_mw = case.bus_of(kind), self._members(demand_mw)
-        price = np.vstack([bid, np.full_like(bid, case.value_of_lost_load)[self._split]])
-        super().__init__(np.append(bus, bus[self._split]), price, 0 * most_mw, most_mw)
+        if len(self._split):
+            bus = np.append(bus, bus[self._split])
+            bid = np.vstack([bid, np.full_like(bid, case.value_of_lost_load)[self._split]])
+        super().__init__(bus, bid, np.zeros(most_mw.shape), most_mw)
 
     def _members(self, unserved_mw: Floats) -> Floats:
+        if not len(self._split):
+            return unserved_mw
         first_mw = np.minimum(unserved_mw, self._bid_mw[:, : unserved_mw.shape[1]])
         mw = np.vstack([unserved_mw, (unserved_mw - first_mw)[self._split]])
         mw[self._split] = first_mw[self._split]
         return mw
 
     def mw(self, supply_mw: Floats) -> Floats:
-        unserved_mw, of_minimums_mw = np.split(self.share(supply_mw), [len(self._bid_mw)])
-        unserved_mw[self._split] += of_minimums_mw
-        return unserved_mw - self._demand_mw
+        unserved_mw, loads = self.share(supply_mw), len(self._bid_mw)
+        if len(self._split):
+            unserved_mw[self._split] += unserved_mw[loads:]
+        return unserved_mw[:loads] - self._demand_mw
 
     def supply_mw(self, mw: Floats) -> Floats:
         return self.total(self._members(self._demand_mw[:, : mw.shape[1]] + mw))

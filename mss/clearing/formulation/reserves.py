@@ -4,6 +4,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from mss.clearing.algebra.template import Block, Values, for_all, given, inlet
+from mss.clearing.conditions import Conditions, once_per_conditions
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
@@ -36,25 +37,29 @@ def declare_awards(m: Block, shape: Shape) -> None:
     m.costs += [m.reserve_price[p] * m.hours[t] * m.award[p, t] for p in m.PRODUCTS for t in m.T]
 
 
-def award_values(window: Window, kind: str) -> Values:
-    fleet, providers = window.fleet, window.case.rows.providers[kind]
+def steady_award_values(conditions: Conditions, kind: str) -> Values:
+    case = conditions.case
     return {
-        "reserve_price": fleet.reserve_price[providers],
-        "award_max": np.where(wanted(window, kind), fleet.reserve_max_mw[providers, :, None], 0.0),
-        "ramp_share": ramp_shares(window.case, window.grid.step_minutes),
+        "reserve_price": conditions.fleet.reserve_price[case.rows.providers[kind]],
+        "ramp_share": ramp_shares(case, conditions.grid.step_minutes),
     }
 
 
-def unit_award_values(window: Window) -> Values:
-    """The rows already give nothing to a unit that must be off. A bound lets presolve drop it."""
-    values = award_values(window, "unit")
-    return {**values, "award_max": np.where(window.may_be_on[:, None], values["award_max"], 0.0)}
+def award_values(window: Window, kind: str) -> Values:
+    offered_mw = window.fleet.reserve_max_mw[window.case.rows.providers[kind], :, None]
+    may_hold = wanted(window, kind)
+    if kind == "unit":
+        # The rows already give nothing to a unit that must be off. A bound lets presolve drop it.
+        may_hold = may_hold & window.may_be_on[:, None]
+    return {"award_max": np.where(may_hold, offered_mw, 0.0)}
 
 
 def wanted(window: Window, kind: str) -> Bools:
-    """[provider, product, interval]: an award would meet a requirement, and is not cut off."""
-    cut_off = window.islands.cut_off[window.case.bus_of(kind), None]
-    return (counts_toward(window.case) @ (window.outlook.requirement_mw > 0)) & ~cut_off
+    """[provider or 1, product, interval]: an award would meet a requirement, and is not cut off."""
+    is_required = counts_toward(window.case) @ (window.outlook.requirement_mw > 0)
+    if not np.count_nonzero(cut_off := window.islands.cut_off):
+        return is_required[None]
+    return is_required & ~cut_off[window.case.bus_of(kind), None]
 
 
 @once_per_case
@@ -84,11 +89,12 @@ def declare_unit_limits(m: Block, shape: Shape) -> None:
         return promised <= m.response_mw[p, t] * m.on[t]
 
 
-def unit_limit_values(window: Window) -> Values:
-    case, fleet = window.case, window.fleet
-    minutes = column(case.reserves, "response_minutes", np.inf)[:, None] + 0 * window.grid.hours
-    if window.next_call_at is not None:
-        lead = window.grid.ends - window.outlook.known_at
+@once_per_conditions
+def unit_limit_values(conditions: Conditions) -> Values:
+    case, fleet, grid = conditions.case, conditions.fleet, conditions.grid
+    minutes = column(case.reserves, "response_minutes", np.inf)[:, None] + 0 * grid.hours
+    if conditions.lead_minutes is not None:
+        lead = conditions.lead_minutes + grid.ends
         minutes = np.where(is_headroom(case)[:, None] & np.isinf(minutes), lead, minutes)
     ramp_mw_per_h = np.where(
         is_up(case), fleet.ramp_up_mw_per_h[:, None], fleet.ramp_down_mw_per_h[:, None]
@@ -109,7 +115,7 @@ def unit_limit_values(window: Window) -> Values:
 
 def most_held_mw(window: Window, award_max_mw: Floats) -> tuple[Floats, Floats]:
     """[unit, product, interval]: the most that a unit holds of it, and of all that are as fast."""
-    limits = unit_limit_values(window)
+    limits = unit_limit_values(window.conditions)
     response_mw = np.asarray(limits["response_mw"])
     offered_mw = np.minimum(response_mw, np.asarray(limits["offered_mw"])[..., None])
     return np.minimum(offered_mw, award_max_mw), response_mw
@@ -143,5 +149,5 @@ def requirement_values(window: Window) -> Values:
         "hours": window.grid.hours,
         "requirement_mw": window.outlook.requirement_mw,
         "step_price": price,
-        "width_mw": np.nan_to_num(width_mw, posinf=0),
+        "width_mw": width_mw,
     }

@@ -1,8 +1,8 @@
 """What a block's structure depends on. Runs of one shape share a compiled template."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
@@ -10,8 +10,7 @@ from pyomo.common.gc_manager import PauseGC
 from mss.clearing.algebra.template import Block, Template
 
 
-@dataclass(frozen=True)
-class Shape:
+class Shape(NamedTuple):
     intervals: int
     offer_steps: int = 0
     products: tuple[tuple[str, bool], ...] = ()

@@ -11,9 +11,9 @@ import numpy as np
 import pyomo.core as pyo
 
 from mss.clearing.algebra.template import Block, Values, given
+from mss.clearing.conditions import Conditions
 from mss.clearing.formulation.minimum_times import memory
 from mss.clearing.formulation.shape import Shape
-from mss.clearing.window import Window
 from mss.market.arrays import Floats
 
 _MOST_LAGS = 8
@@ -42,9 +42,9 @@ def declare(m: Block, shape: Shape) -> None:
         return m.above_min[t] <= reach
 
 
-def values(window: Window) -> Values:
-    fleet, grid = window.fleet, window.grid
-    lags, step_minutes = np.arange(min(memory(window), _MOST_LAGS)), grid.minutes.max()
+def steady_values(conditions: Conditions) -> Values:
+    fleet, grid = conditions.fleet, conditions.grid
+    lags, step_minutes = np.arange(min(memory(conditions), _MOST_LAGS)), grid.minutes.max()
     # Within its minimum up time a unit starts or stops only once, so the cuts never add up.
     held = np.ceil(fleet.min_up_minutes / step_minutes).clip(1)[:, None]
 
@@ -57,7 +57,7 @@ def values(window: Window) -> Values:
     climbing, descending = (
         np.count_nonzero(cut, axis=1, keepdims=True) for cut in (climb, descent)
     )
-    never_derated = (window.capacity_mw == fleet.pmax_mw[:, None]).all(axis=1, keepdims=True)
+    never_derated = (conditions.capacity_mw == fleet.pmax_mw[:, None]).all(axis=1, keepdims=True)
     return {
         "climb_cut": climb,
         "descent_cut": descent,

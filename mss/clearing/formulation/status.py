@@ -10,9 +10,10 @@ import numpy as np
 import pyomo.core as pyo
 
 from mss.clearing.algebra.template import Block, Values, for_all, given
+from mss.clearing.conditions import Conditions
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
-from mss.market.costs import start_costs, switches
+from mss.market.costs import start_costs
 
 
 def declare(m: Block, shape: Shape) -> None:
@@ -47,25 +48,28 @@ def stop_after(m: Block, t: int) -> Block:
     return m.stop[t + 1] if t + 1 in m.T else 0
 
 
+def steady_values(conditions: Conditions) -> Values:
+    offers, hours = conditions.offers, conditions.grid.hours
+    return {"hours": hours, "no_load_cost": offers.no_load_cost, "stop_cost": offers.stop_cost}
+
+
 def values(window: Window) -> Values:
     offers, opening, bounds = window.offers, window.opening, window.commitment_bounds
-    costs = {
-        "hours": window.grid.hours,
-        "no_load_cost": offers.no_load_cost,
-        "stop_cost": offers.stop_cost,
-    }
     if bounds is None:
-        on = window.commitment
-        start, stop = switches(on, opening)
+        on, (start, stop) = window.commitment, window.switches
         was_on = np.where(opening.undecided, on[:, 0], opening.on)
-        fixed = {"on": on, "start": start, "stop": stop, "was_on": was_on}
         return {
-            **costs,
-            **{f"{name}_{end}": value for name, value in fixed.items() for end in ("min", "max")},
-            "start_cost": start_costs(window.case, offers, on, opening),
+            "start_cost": start_costs(window.case, offers, on, opening) if start.any() else 0,
+            "on_min": on,
+            "on_max": on,
+            "start_min": start,
+            "start_max": start,
+            "stop_min": stop,
+            "stop_max": stop,
+            "was_on_min": was_on,
+            "was_on_max": was_on,
         }
     return {
-        **costs,
         "start_cost": offers.start_cost[:, -1],
         "on_min": bounds.must_be_on,
         "on_max": bounds.may_be_on,

@@ -4,8 +4,10 @@ import numpy as np
 import pyomo.core as pyo
 
 from mss.clearing.algebra.template import Block, Values, for_all, given
+from mss.clearing.conditions import Conditions, once_per_conditions
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
+from mss.market.arrays import Floats
 from mss.market.balance import storage_target_prices
 from mss.market.fleet import column
 
@@ -75,30 +77,33 @@ def declare_reserve_limits(m: Block, shape: Shape) -> None:
         return m.hours[t] * m.stored_per_mwh * m.down_reserve[t] + m.level[t] <= m.capacity_mwh
 
 
-def values(window: Window) -> Values:
-    case, firm, hours = window.case, window.ending.follows_plan, window.grid.hours
+@once_per_conditions
+def _limits(conditions: Conditions) -> tuple[Floats, Floats, Floats]:
+    """[storage]: its capacity, the MWh that discharging throughout takes, and a target's price."""
+    case = conditions.case
+    available_mw = conditions.available_mw[case.rows.providers["storage"]]
+    emptied_mwh = (
+        available_mw @ conditions.grid.hours / column(case.storage, "discharge_efficiency")
+    )
+    target_price = storage_target_prices(case, conditions.offers)
+    return column(case.storage, "capacity_mwh"), emptied_mwh, target_price
+
+
+def steady_values(conditions: Conditions) -> Values:
+    case, offers, hours = conditions.case, conditions.offers, conditions.grid.hours
     discharge_mw, capacity_mwh = (column(case.storage, f) for f in ("discharge_mw", "capacity_mwh"))
     charge_mw = column(case.storage, "charge_mw", discharge_mw)
     e_in, e_out = (column(case.storage, f) for f in ("charge_efficiency", "discharge_efficiency"))
     # An outage takes the same share of both ratings.
-    available_mw = window.outlook.available_mw[case.rows["storage"]]
+    available_mw = conditions.available_mw[case.rows.providers["storage"]]
     rated_mw = discharge_mw[:, None]
     left = np.divide(available_mw, rated_mw, np.ones(available_mw.shape), where=rated_mw > 0)
     # The big M of the mode rows. A huge rating would let power through a mode that is nearly zero.
     ample_mw = 10 * capacity_mwh / e_in / hours.min()
-    # Raise the final ceiling to the lowest level that discharging throughout could reach.
-    lowest_mwh = window.opening.level_mwh - available_mw @ hours / e_out
-    most_end_mwh = np.maximum(window.ending.most_level_mwh, lowest_mwh)
     return {
         "hours": hours,
-        "offer": window.offers.flat_price[case.rows["storage"]],
-        "charge_price": window.offers.charge_price,
-        "drain_price": _FIRM_PRICE_SHARE * case.value_of_lost_load
-        if firm
-        else storage_target_prices(case, window.offers),
-        "end_room": firm,
-        "end_ceiling": most_end_mwh < capacity_mwh,
-        "most_end_mwh": np.minimum(most_end_mwh, capacity_mwh),
+        "offer": offers.flat_price[case.rows["storage"]],
+        "charge_price": offers.charge_price,
         "charge_mw": charge_mw[:, None] * left,
         "mode_charge_mw": np.minimum(charge_mw, ample_mw),
         "mode_discharge_mw": np.minimum(discharge_mw, ample_mw),
@@ -106,6 +111,19 @@ def values(window: Window) -> Values:
         "capacity_mwh": capacity_mwh,
         "stored_per_mwh": e_in,
         "released_per_mwh": 1 / e_out,
-        "opening_mwh": np.clip(window.opening.level_mwh, 0, capacity_mwh),
-        "end_mwh": np.clip(window.ending.level_mwh, 0, capacity_mwh),
+    }
+
+
+def values(window: Window) -> Values:
+    opening_mwh, ending, firm = window.opening.level_mwh, window.ending, window.ending.follows_plan
+    capacity_mwh, emptied_mwh, target_price = _limits(window.conditions)
+    # Raise the final ceiling to the lowest level that discharging throughout could reach.
+    most_end_mwh = np.maximum(ending.most_level_mwh, opening_mwh - emptied_mwh)
+    return {
+        "drain_price": _FIRM_PRICE_SHARE * window.case.value_of_lost_load if firm else target_price,
+        "end_room": firm,
+        "end_ceiling": most_end_mwh < capacity_mwh,
+        "most_end_mwh": np.minimum(most_end_mwh, capacity_mwh),
+        "opening_mwh": np.minimum(np.maximum(opening_mwh, 0), capacity_mwh),
+        "end_mwh": np.minimum(np.maximum(ending.level_mwh, 0), capacity_mwh),
     }

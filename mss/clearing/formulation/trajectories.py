@@ -12,13 +12,14 @@ plan has after the window, which is not needed if the unit is on by the last int
 
 import numpy as np
 import pyomo.core as pyo
+from numpy.typing import ArrayLike
 
 from mss.clearing.algebra.template import Block, Values, given
+from mss.clearing.conditions import Conditions, once_per_conditions
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import Grid
-from mss.market.costs import switches
 
 
 def declare(m: Block, shape: Shape) -> None:
@@ -52,58 +53,86 @@ def declare(m: Block, shape: Shape) -> None:
 
 def reach(window: Window) -> int:
     """How many intervals the longest climb or descent touches."""
-    fleet, grid = window.fleet, window.grid
+    return max(_reach(window.conditions), int(window.trajectory_mw is not None))
+
+
+@once_per_conditions
+def _reach(conditions: Conditions) -> int:
+    fleet, grid = conditions.fleet, conditions.grid
     longest = np.maximum(fleet.climb_minutes, fleet.descent_minutes).max(initial=0)
-    if not longest and window.trajectory_mw is None:
-        return 0
-    return int(np.clip(np.ceil(longest / grid.minutes.min()), 1, len(grid)))
+    return int(min(np.ceil(longest / grid.minutes.min()), len(grid)))
 
 
-def values(window: Window) -> Values:
-    if not (count := reach(window)):
-        return {}
-    fleet, grid, opening, out = window.fleet, window.grid, window.opening, window.forced_off
-    away, t = np.arange(count)[:, None], np.arange(len(grid))
-    start, stop = (t + 1 + away).clip(max=len(grid) - 1), (t - away).clip(0)
+@once_per_conditions
+def _within_mw(conditions: Conditions) -> tuple[Floats, Floats]:
+    """[unit, intervals away, interval]: climbs to starts in the window, and descents from stops."""
+    fleet, grid, out = conditions.fleet, conditions.grid, conditions.forced_off
+    away, t = np.arange(max(_reach(conditions), 1))[:, None], np.arange(len(grid))
+    start, stop = _switched_at(len(away), len(grid))
     # An outage leaves no descent, even if it is over sooner than the descent would be.
     outages = np.cumsum(out, axis=1)
     unbroken: Bools = outages[:, None] == (outages - out)[:, stop]
+    climb = _along(conditions, fleet.climb_minutes, (grid.starts[start] - grid.ends)[None])
+    descent = _along(conditions, fleet.descent_minutes, (grid.starts - grid.starts[stop])[None])
+    return climb * ~out[:, None] * (t + 1 + away < len(grid)), descent * unbroken * (away <= t)
 
-    def along(minutes: Floats, distance: Floats | Ints) -> Floats:
-        """[unit, ..., interval]: `distance` is from the switch to the interval's nearer edge."""
-        column = (-1, *[1] * (distance.ndim - 1))
-        share = _mean_share(minutes.reshape(column), distance, grid)
-        return share * fleet.pmin_mw.reshape(column)
 
-    descending = ~opening.on & (opening.output_mw > 0)
-    since_stop = np.where(descending, opening.status_minutes, np.inf)[:, None]
-    climb = along(fleet.climb_minutes, (grid.starts[start] - grid.ends)[None])
-    descent = along(fleet.descent_minutes, (grid.starts - grid.starts[stop])[None])
-    mw = {
-        "climb": climb * ~out[:, None] * (t + 1 + away < len(grid)),
-        "descent": descent * unbroken * (away <= t),
-        "carried": along(fleet.descent_minutes, since_stop + grid.starts - grid.start)
-        * (outages == 0),
-        "onward": along(fleet.climb_minutes, window.ending.start_at[:, None] - grid.ends) * ~out,
-    }
+def _switched_at(count: int, intervals: int) -> tuple[Ints, Ints]:
+    """[intervals away, interval]: where the start is, and where the stop was."""
+    away, t = np.arange(count)[:, None], np.arange(intervals)
+    return (t + 1 + away).clip(max=intervals - 1), (t - away).clip(0)
+
+
+def steady_values(conditions: Conditions) -> Values:
+    if not _reach(conditions):
+        return {}
+    climb_mw, descent_mw = _within_mw(conditions)
+    return _with_costs(conditions, climb=climb_mw, descent=descent_mw)
+
+
+def values(window: Window) -> Values:
+    conditions = window.conditions
     if (given_mw := window.trajectory_mw) is not None:
-        starts, stops = switches(window.commitment, opening)
-        mw["climb"] = np.minimum(mw["climb"] * starts[:, start], given_mw[:, None])
-        mw["descent"] = np.minimum(mw["descent"] * stops[:, stop], given_mw[:, None])
-        mw["carried"] = given_mw - (mw["climb"] + mw["descent"]).sum(axis=1)
-        mw["onward"] = 0 * given_mw
+        (climb_mw, descent_mw), (starts, stops) = _within_mw(conditions), window.switches
+        start, stop = _switched_at(*climb_mw.shape[1:])
+        climb_mw = np.minimum(climb_mw * starts[:, start], given_mw[:, None])
+        descent_mw = np.minimum(descent_mw * stops[:, stop], given_mw[:, None])
+        rest_mw = given_mw - (climb_mw + descent_mw).sum(axis=1)
+        values = _with_costs(conditions, climb=climb_mw, descent=descent_mw, carried=rest_mw)
+        return {**values, "onward_mw": 0, "onward_cost": 0, "last_status": False}
+    if not _reach(conditions):
+        return {}
+    fleet, grid, opening, out = window.fleet, window.grid, window.opening, window.forced_off
+    values = dict.fromkeys(("carried_mw", "carried_cost", "onward_mw", "onward_cost"), 0)
+    values["last_status"] = False
+    if (descending := ~opening.on & (opening.output_mw > 0)).any():
+        since_stop = np.where(descending, opening.status_minutes, np.inf)[:, None]
+        mw = _along(conditions, fleet.descent_minutes, since_stop + grid.starts - grid.start)
+        values |= _with_costs(conditions, carried=mw * ~np.logical_or.accumulate(out, axis=1))
+    if (window.ending.start_at - grid.end < fleet.climb_minutes).any():
+        to_start = window.ending.start_at[:, None] - grid.ends
+        mw = _along(conditions, fleet.climb_minutes, to_start) * ~out
+        values |= _with_costs(conditions, onward=mw) | {"last_status": mw.any(axis=1)}
+    return values
 
-    def cost(mw: Floats) -> Floats:
-        return window.offers.energy_cost_per_h(mw) * grid.hours
 
-    return {
-        **{f"{name}_mw": figures for name, figures in mw.items()},
-        **{f"{name}_cost": cost(figures) for name, figures in mw.items()},
-        "last_status": mw["onward"].any(axis=1),
-    }
+def _with_costs(conditions: Conditions, **parts_mw: Floats) -> dict[str, ArrayLike]:
+    values: dict[str, ArrayLike] = {}
+    for name, mw in parts_mw.items():
+        values[f"{name}_mw"] = mw
+        values[f"{name}_cost"] = conditions.offers.energy_cost_per_h(mw) * conditions.grid.hours
+    return values
+
+
+def _along(conditions: Conditions, minutes: Floats, distance: Floats | Ints) -> Floats:
+    """[unit, ..., interval]: `distance` is from the switch to the interval's nearer edge."""
+    column = (-1, *[1] * (distance.ndim - 1))
+    share = _mean_share(minutes.reshape(column), distance, conditions.grid)
+    return share * conditions.fleet.pmin_mw.reshape(column)
 
 
 def _mean_share(minutes: Floats, distance: Floats | Ints, grid: Grid) -> Floats:
     """The mean, over each interval, of a line that falls from 1 at the switch to 0 in `minutes`."""
-    near, far = (minutes - distance).clip(0), (minutes - distance - grid.minutes).clip(0)
-    return (near**2 - far**2) / (2 * minutes.clip(1e-9) * grid.minutes)
+    near = np.maximum(minutes - distance, 0)
+    far = np.maximum(near - grid.minutes, 0)
+    return (near**2 - far**2) / (2 * np.maximum(minutes, 1e-9) * grid.minutes)

@@ -11,9 +11,11 @@ import numpy as np
 import pyomo.core as pyo
 
 from mss.clearing.algebra.template import Block, Values, given
+from mss.clearing.conditions import Conditions, once_per_conditions
 from mss.clearing.formulation.minimum_times import memory, minutes_since
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
+from mss.market.arrays import Floats
 
 
 def declare(m: Block, shape: Shape) -> None:
@@ -34,21 +36,30 @@ def declare(m: Block, shape: Shape) -> None:
     m.costs += [-m.saving[tier, t] * m.warm_start[tier, t] for tier in m.TIERS for t in m.T]
 
 
-def values(window: Window) -> Values:
-    fleet, grid, opening = window.fleet, window.grid, window.opening
-    saving = window.offers.start_cost[:, -1:] - window.offers.start_cost[:, :-1]
-    # [unit, tier, 1]: the time offline that each tier covers.
-    low = np.maximum(fleet.tier_offline_minutes[:, :-1], fleet.min_down_minutes[:, None])[..., None]
-    high = fleet.tier_offline_minutes[:, 1:, None]
-    since = minutes_since(grid, memory(window))
-    off_minutes = np.where(opening.on, np.inf, opening.status_minutes)[:, None, None]
-    since_opening = off_minutes + (grid.starts - grid.start)
+@once_per_conditions
+def _tier_minutes(conditions: Conditions) -> tuple[Floats, Floats]:
+    """[unit, tier, 1]: from and to which time offline each tier holds."""
+    fleet = conditions.fleet
+    low = np.maximum(fleet.tier_offline_minutes[:, :-1], fleet.min_down_minutes[:, None])
+    return low[..., None], fleet.tier_offline_minutes[:, 1:, None]
+
+
+def steady_values(conditions: Conditions) -> Values:
+    start_cost, (low, high) = conditions.offers.start_cost, _tier_minutes(conditions)
+    saving = start_cost[:, -1:] - start_cost[:, :-1]
+    since = minutes_since(conditions.grid, memory(conditions))
     has_saving = (saving > 0).any(axis=2) & (low < high)[..., 0]
     return {
         "saving": saving,
         "has_saving": has_saving,
         "in_tier": (low[..., None] <= since) & (since < high[..., None]),
-        "opens_in_tier": (low <= since_opening) & (since_opening < high),
         "recently_stopped": has_saving[..., None],
         "one_tier": has_saving.any(axis=1, keepdims=True),
     }
+
+
+def values(window: Window) -> Values:
+    opening, (low, high) = window.opening, _tier_minutes(window.conditions)
+    off_minutes = np.where(opening.on, np.inf, opening.status_minutes)[:, None, None]
+    since_opening = off_minutes + window.conditions.grid.starts
+    return {"opens_in_tier": (low <= since_opening) & (since_opening < high)}
