@@ -111,7 +111,7 @@ class Agents:
         """By kind of agent: its block, and where that is in the program."""
         # Station service and standing losses cannot be shed. Without supply, a bus is left short.
         fixed_mw = window.station_service_mw + window.network.standing_losses_mw()
-        self.deficit_buses = buses = fixed_mw.any(axis=1).nonzero()[0]
+        self.deficit_buses = buses = np.flatnonzero(fixed_mw.any(axis=1))
         price = window.case.value_of_lost_load
         short: Values = {"hours": hours, "price": price, "min_mw": 0, "max_mw": fixed_mw[buses]}
         self.deficits = builder.block(len(buses), pools.declare, short)

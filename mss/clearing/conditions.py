@@ -61,7 +61,7 @@ def once_per_conditions(work_out: Callable[[Conditions], Answer]) -> Callable[[C
     def remembered(conditions: Conditions) -> Answer:
         if work_out not in conditions.remembered:
             conditions.remembered[work_out] = work_out(conditions)
-        return conditions.remembered[work_out]  # type: ignore[no-any-return]
+        return conditions.remembered[work_out]
 
     return remembered
 

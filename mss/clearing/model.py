@@ -78,7 +78,7 @@ class Model:
         values, share = agents.imbalance_values
         islands = np.shape(values["width_mw"])[0]
         self.imbalance = builder.block(islands, imbalance.declare, values, shape)
-        columns = self.network.at_buses(self.imbalance.columns("imbalance"))
+        columns = self._of_islands(self.imbalance.columns("imbalance"))
         self._imbalance_at_buses = LinearExpressions(columns[..., None], share[..., None])
         builder.connect(self.buses.inlet("supply"), self._imbalance_at_buses)
         if len(self.adequacy_rows):
@@ -102,13 +102,17 @@ class Model:
         has_losses = self.window.loss_flow_mw is not None
         balanced: Values = {"balanced_mw": state.balanced_mw() if has_losses else 0}
         self.islands = builder.block(islands, network.declare_island, balanced)
-        rows = state.at_buses(self.islands.inlet("delivered"))
+        rows = self._of_islands(self.islands.inlet("delivered"))
         builder.connect(rows, exports * state.delivery if has_losses else exports)
 
         columns = self.buses.columns("export"), self.links.columns("flow")
         self.transmission = Transmission(self.window, *columns)
         self.transmission.add_limits(builder, self.window.monitored)
         self.curvature = self.transmission.add_curvature(builder, curvature) if curvature else None
+
+    def _of_islands(self, positions: Ints) -> Ints:
+        """[bus, interval], from [island, interval]."""
+        return positions[self.network.island, np.arange(self.network.steps)]
 
     def scalable(self, units: Bools, inherited: Bools) -> Program:
         """A fixed commitment in which these units may shrink, their fixed costs in proportion.

@@ -35,7 +35,7 @@ class Group:
             template = self.template
             local = template.columns[variable] if variable else np.arange(len(template.integer))
             self._shared[key] = _frozen(np.add.outer(self.first_column, local))
-        return self._shared[key]  # type: ignore[no-any-return]
+        return self._shared[key]
 
     def rows(self, constraint: str | None = None) -> Ints:
         """A constraint's rows, or all of them."""
@@ -43,13 +43,13 @@ class Group:
             template = self.template
             local = template.rows[constraint] if constraint else np.arange(len(template.row_slots))
             self._shared[key] = _frozen(np.add.outer(self.first_row, local))
-        return self._shared[key]  # type: ignore[no-any-return]
+        return self._shared[key]
 
     def inlet(self, name: str) -> Ints:
         """The rows that hold an inlet."""
         if (key := ("inlet", name)) not in self._shared:
             self._shared[key] = _frozen(np.add.outer(self.first_row, self.template.inlets[name]))
-        return self._shared[key]  # type: ignore[no-any-return]
+        return self._shared[key]
 
     def __getitem__(self, name: str) -> LinearExpressions:
         """A variable or a named expression."""

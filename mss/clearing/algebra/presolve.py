@@ -45,14 +45,14 @@ def presolve(program: Program, protected: Ints | None = None) -> Reduced:
     """
     lower, upper, integer = program.lower.copy(), program.upper.copy(), program.integer.copy()
     row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
-    entries = program.entry_row.copy(), program.entry_column.copy(), program.entry_value.copy()
+    row, column = program.entry_row.copy(), program.entry_column.copy()
+    value = program.entry_value.copy()
     stays = np.zeros(len(row_lower), dtype=bool)
     if protected is not None:
         stays[protected] = True
     terms = np.zeros(len(row_lower), dtype=np.int64)
-    count = _reduce(lower, upper, integer, row_lower, row_upper, stays, terms, *entries)
+    count = _reduce(lower, upper, integer, row_lower, row_upper, stays, terms, row, column, value)
     columns, rows = (lower != upper).nonzero()[0], stays.nonzero()[0]
-    row, column, value = (each[:count] for each in entries)
     left_lower, decided = lower[columns], lower
     decided[columns] = 0
     left = Program(
@@ -62,9 +62,9 @@ def presolve(program: Program, protected: Ints | None = None) -> Reduced:
         integer[columns],
         row_lower[rows],
         row_upper[rows],
-        _renumbered(row, rows, len(stays)),
-        _renumbered(column, columns, len(decided)),
-        value,
+        _renumbered(row[:count], rows, len(stays)),
+        _renumbered(column[:count], columns, len(decided)),
+        value[:count],
         program.objective(decided),
     )
     return Reduced(left, columns, rows, decided)

@@ -140,7 +140,7 @@ class LoadPools(Pools):
         self._window, self._demand_mw = window, window.outlook.available_mw[case.rows[kind]]
         demand_mw = np.maximum(self._demand_mw, 0)
         minimum_mw = np.maximum(window.outlook.firm_mw, 0) * (bid < case.value_of_lost_load)
-        self._split = minimum_mw.any(axis=1).nonzero()[0]
+        self._split = np.flatnonzero(minimum_mw.any(axis=1))
         self._bid_mw = demand_mw - minimum_mw
         bus, most_mw = case.bus_of(kind), self._members(demand_mw)
         if len(self._split):
