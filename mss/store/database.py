@@ -97,6 +97,7 @@ class Database:
         backend = self._current()
         with phase("storing"), backend.writing() as connection:
             backend.lock_names(connection)
+            case = case if replace else register.under_its_solver(connection, name, case)
             digests = digests_of(connection, case, source, keeps_prices=keeps_prices)
             lent = Lender(lender.number, lender.case) if lender and lean else None
             replay_id = register.claim(

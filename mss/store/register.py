@@ -37,6 +37,18 @@ def check_name(name: str) -> None:
         raise InputError([Fault(f"{name!r} cannot name a replay", "Name it in plain text.")])
 
 
+def under_its_solver(connection: Connection, name: str, case: Case) -> Case:
+    """HiGHS was once the default, and a replay that has it keeps it unless another is named."""
+    solver = connection.scalar(select(replay.c.solver).filter_by(name=name, hidden=False))
+    return with_default_solver(case, solver) if solver == "highs" else case
+
+
+def with_default_solver(case: Case, name: str) -> Case:
+    if "name" in case.solver.model_fields_set:
+        return case
+    return with_fields(case, solver=case.solver.model_copy(update={"name": name}))
+
+
 def claim(
     connection: Connection,
     name: str,

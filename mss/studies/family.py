@@ -15,6 +15,7 @@ from mss.sequence.replay import dropped_if_a_rule_fails, replay_block
 from mss.sequence.sources import Resumed
 from mss.store import Database, StoredReplay
 from mss.store.lean import LeanReplay
+from mss.store.register import with_default_solver
 from mss.store.rules import PREDATES
 from mss.studies.runner import Job, Runner
 from mss.studies.shared_runs import donated_runs, donors, runs_stored, system_digest
@@ -34,6 +35,8 @@ class Family:
         """With `full`, no variant is lean."""
         self._db, self._replace, self._full = db, replace, full
         self._lean: set[Handle] = set()
+        self._solver: str | None = None
+        """That of a stored replay, if it is not the default. New ones then take it too."""
         self._by_system: dict[str | Handle, list[Handle]] = defaultdict(list)
         self._left: dict[Handle, dict[int, range]] = {}
         """The run numbers of each unfinished block."""
@@ -46,6 +49,7 @@ class Family:
 
         One that has a `base` is a variant of it, and may be lean.
         """
+        case = with_default_solver(case, self._solver) if self._solver else case
         lean = base is not None and is_lean(case) and not self._full
         begin = partial(self._db.begin_replay, name, case, lean=lean, lender=base)
         try:
@@ -56,6 +60,8 @@ class Family:
             if not self._replace:
                 raise
             stored = begin(replace=True)
+        if stored.case.solver.name != case.solver.name:
+            case, self._solver = stored.case, stored.case.solver.name
         handle = Handle(stored.number, name)
         if isinstance(stored, LeanReplay):
             self._lean.add(handle)

@@ -193,7 +193,9 @@ def test_a_database_of_the_first_release_opens_whole(tmp_path, monkeypatch):
         then |= {"balance_steps": (), "penalty_factor": 1}
         then |= {"cost_basis": "delivered", "uplift_allocation": "deviations"}
         then["storage_target_price"] = CASE.value_of_lost_load / 10
-        assert_same(stored.case, replace(CASE, market=CASE.market.model_copy(update=then)))
+        solver = CASE.solver.model_copy(update={"name": "highs"})
+        market = CASE.market.model_copy(update=then)
+        assert_same(stored.case, replace(CASE, market=market, solver=solver))
         assert (stored.rules, fresh.rules) == (1, RULES)
         for actual, expected in zip(stored.runs(), RUNS, strict=True):
             schedule = expected.schedule

@@ -180,3 +180,11 @@ def test_a_resumed_variant_takes_no_run_that_follows_from_another_plan(db, solve
     solved.clear()
     mss.incentives(case, agent="LATE", at="03:00", db=db, workers=1)
     assert len(solved) == 3 + 2  # With the same first run, it would have shared the second.
+
+
+def test_new_variants_take_the_solver_of_their_stored_base_unless_one_is_named(db):
+    mss.replay("four-hours", db=db, solver="highs")
+    mss.incentives("four-hours", db=db, agent="EARLY", at="02:00")
+    assert mss.sql("SELECT solver FROM replays", db=db).solver.tolist() == ["highs"] * 2
+    with pytest.raises(mss.InputError, match="was highs, now builtin"):
+        mss.replay("four-hours", db=db, solver="builtin")
