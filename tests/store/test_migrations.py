@@ -188,14 +188,13 @@ def test_a_database_of_the_first_release_opens_whole(tmp_path, monkeypatch):
         connection.executescript(Path(__file__).with_name("release_1_0.sql").read_text("utf-8"))
     with Database(tmp_path / "old.db") as old, Database(tmp_path / "new.db") as new:
         old.upgrade()
-        stored, fresh = old.open_replay("example"), fill(new.begin_replay("example", CASE))
+        case = replace(CASE, solver=CASE.solver.model_copy(update={"name": "highs"}))
+        stored, fresh = old.open_replay("example"), fill(new.begin_replay("example", case))
         then = {"interpolation": "step", "trajectories": False}
         then |= {"balance_steps": (), "penalty_factor": 1}
         then |= {"cost_basis": "delivered", "uplift_allocation": "deviations"}
         then["storage_target_price"] = CASE.value_of_lost_load / 10
-        solver = CASE.solver.model_copy(update={"name": "highs"})
-        market = CASE.market.model_copy(update=then)
-        assert_same(stored.case, replace(CASE, market=market, solver=solver))
+        assert_same(stored.case, replace(case, market=CASE.market.model_copy(update=then)))
         assert (stored.rules, fresh.rules) == (1, RULES)
         for actual, expected in zip(stored.runs(), RUNS, strict=True):
             schedule = expected.schedule
