@@ -44,7 +44,7 @@ def charges(
     from mss.report.hourly import hourly_statement
     from mss.report.totals import chosen_totals
 
-    with mss.open_replay(replay, db=db)._reader() as reader:
+    with mss.open_replay(replay, db=db)._reader(may_be_lean=by == RowPer.agent) as reader:
         read = hourly_statement if by == RowPer.hour else chosen_totals
         table = read(reader, agent, owner, system, day)
         # With no solve to fail, a slip in the inputs goes straight to the bill.
@@ -74,9 +74,11 @@ def sql(
 @app.command("list")
 def list_replays(db: arg.DbOption = None, form: arg.FormatOption = Format.table) -> None:
     """List the stored replays."""
-    rows = mss.sql(f"SELECT {_LISTED} FROM replays ORDER BY number", db=db)
+    rows = mss.sql(f"SELECT {_LISTED}, lean FROM replays ORDER BY number", db=db)
+    lean = rows.pop("lean").astype(bool)
     if form == Format.table:  # No rule set the prices, so the view has none.
         rows = rows.assign(pricing=rows.pricing.fillna("published"))
+        rows = rows.assign(status=rows.status.mask(lean, rows.status + ", lean"))
     show(rows, form)
 
 
