@@ -9,8 +9,9 @@ import numpy as np
 from mss.clearing.dispatch import Dispatch, dispatch
 from mss.clearing.losses import rewards_losses
 from mss.clearing.search.decomposition import Decomposition, is_worthwhile
+from mss.clearing.search.direct import search_directly
 from mss.clearing.search.neighbourhoods import Search, avoidable_penalty
-from mss.clearing.search.problem import Problem
+from mss.clearing.search.problem import Problem, has_few_statuses
 from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.relaxation import Relaxation, Relaxed
 from mss.clearing.search.undoing import nearest_commitment
@@ -18,7 +19,6 @@ from mss.clearing.solvers.base import out_of_time
 from mss.clearing.tolerances import noise_dollars
 from mss.clearing.transmission import LIKELY_LOADING, worth_monitoring
 from mss.clearing.window import Window
-from mss.market.arrays import Floats
 from mss.market.fleet import column
 from mss.market.results import Prices, Schedule, Status
 from mss.market.settings import SolverSettings
@@ -72,25 +72,27 @@ def _firmly(window: Window, settings: SolverSettings) -> tuple[Cleared, float]:
     A few MW of shortage cost less than a start, but their price would be paid on every trade. The
     second result is the objective that the search saw.
     """
-    case, bounds = window.case, window.commitment_bounds
+    bounds = window.commitment_bounds
     if bounds is None or (bounds.must_be_on == bounds.may_be_on).all():
         best = dispatch(window)
         window = replace(best.model.window, commitment_bounds=bounds)
         return Cleared(window, best, best.bound), best.objective
-    firm = _search(replace(window, is_firm=True), settings)
-    window, searched = replace(firm.window, is_firm=False), firm.dispatch.objective
-    if case.penalty_factor == 1 and not case.balance_steps:
-        return replace(firm, window=window), searched
-    best = dispatch(window)
-    # What the search left unproven stays the same in dollars.
-    bound = None if firm.bound is None else firm.bound + best.objective - searched
-    window = replace(best.model.window, commitment_bounds=bounds)
-    return Cleared(window, best, bound, firm.timed_out), searched
-
-
-def _search(window: Window, settings: SolverSettings) -> Cleared:
-    bounds = window.commitment_bounds
     progress = SearchProgress(settings)
+    chosen, searched = _search(replace(window, is_firm=True), progress)
+    best = dispatch(replace(chosen, is_firm=False, ceiling_mw=None))
+    # What the search left unproven stays the same in dollars.
+    unproven = max(searched - progress.bound, 0)
+    bound = best.objective - unproven if np.isfinite(unproven) else None
+    window = replace(best.model.window, commitment_bounds=bounds)
+    return Cleared(window, best, bound, progress.timed_out and searched > progress.target), searched
+
+
+def _search(window: Window, progress: SearchProgress) -> tuple[Window, float]:
+    """The window with the commitment that it chose, and its objective."""
+    bounds, settings = window.commitment_bounds, progress.settings
+    is_direct = has_few_statuses(window) and not window.case.market.losses
+    if is_direct and (direct := search_directly(_with_ceilings(window), progress)):
+        return direct
     best = _with_losses_covered(window, _commit(window, progress), progress)
     for _ in range(_LOSS_ROUNDS if window.case.market.losses else 1):
         gap, found = settings.gap, best.model.window
@@ -109,12 +111,7 @@ def _search(window: Window, settings: SolverSettings) -> Cleared:
         if not _is_cheaper(again.objective, best):
             break
         best = again
-    return Cleared(
-        replace(best.model.window, commitment_bounds=window.commitment_bounds),
-        best,
-        min(progress.bound, best.objective) if np.isfinite(progress.bound) else None,
-        progress.timed_out and best.objective > progress.target,
-    )
+    return best.model.window, best.objective
 
 
 def _dead_load_cost(window: Window) -> float:
@@ -144,10 +141,10 @@ def _with_losses_covered(window: Window, best: Dispatch, progress: SearchProgres
 
 def _commit(window: Window, progress: SearchProgress) -> Dispatch:
     """Search from the standing plan's commitment, and keep that unless another is cheaper."""
-    best = None if window.standing is None else dispatch(window)
+    best = None if window.standing is None else dispatch(window, ties_matter=False)
     if best is not None:
         window = replace(window, loss_flow_mw=best.model.window.loss_flow_mw)
-    problem = Problem(replace(window, ceiling_mw=_ceilings_mw(window)))
+    problem = Problem(_with_ceilings(window))
     if best is not None:
         problem.add_limits(best.model.flows_mw(best.x))
     relaxation = (Decomposition if is_worthwhile(problem) else Relaxation)(problem, progress)
@@ -172,7 +169,8 @@ def _commit(window: Window, progress: SearchProgress) -> Dispatch:
         flow_mw = problem.flows_mw(found.x)
         loaded = window.network.loading(flow_mw, LIKELY_LOADING).limits
         monitored = window.monitored | worth_monitoring(window, loaded)
-        new = dispatch(replace(window, commitment=commitment, monitored=monitored))
+        chosen = replace(window, commitment=commitment, monitored=monitored)
+        new = dispatch(chosen, ties_matter=False)
         if best is None or _is_cheaper(new.objective, best):
             best = new
         # Limits that the search did not know of can make its choice dearer than it thought.
@@ -181,8 +179,8 @@ def _commit(window: Window, progress: SearchProgress) -> Dispatch:
         problem.add_limits(flow_mw)
 
 
-def _ceilings_mw(window: Window) -> Floats | None:
-    """[unit]: a bound on useful output, for each capacity that dwarfs the whole system.
+def _with_ceilings(window: Window) -> Window:
+    """With a bound on useful output, for each capacity that dwarfs the whole system.
 
     A solver takes a status within a millionth of zero for off, and a millionth of such a capacity
     would serve the load for nothing.
@@ -194,13 +192,14 @@ def _ceilings_mw(window: Window) -> Floats | None:
     floors_mw = fleet.pmin_mw, window.opening.output_mw, window.ending.min_mw
     ceiling_mw = np.fmax.reduce(floors_mw) + uses_mw.sum(axis=0).max() + charge_mw + 1
     ceiling_mw *= 2 if case.market.losses else 1
-    dwarfs = fleet.pmax_mw > _FAR_LARGER * ceiling_mw
+    if not (dwarfs := fleet.pmax_mw > _FAR_LARGER * ceiling_mw).any():
+        return window
     # More output could pay a unit that offers below the price of spilling it.
     dwarfs &= window.offers.step_price[:, -1].min(axis=1) > -case.surplus_price
     dwarfs &= ~fleet.self_scheduled
     # A derated unit may fall by the capacity that it lost, so that figure must stay as it is.
     dwarfs &= np.isinf(fleet.ramp_down_mw_per_h) | (np.ptp(window.capacity_mw, axis=1) == 0)
-    return np.where(dwarfs, ceiling_mw, np.inf) if dwarfs.any() else None
+    return replace(window, ceiling_mw=np.where(dwarfs, ceiling_mw, np.inf))
 
 
 def _is_within_gap(objective: float, bound: float | None, gap: float) -> bool:

@@ -28,6 +28,7 @@ def bounds(monkeypatch):
 
     monkeypatch.setattr(Decomposition, "solve", watched)
     monkeypatch.setattr(decomposition, "_LEAST_NONZEROS", 0)
+    monkeypatch.setattr("mss.clearing.commit.has_few_statuses", lambda _: False)
     return found
 
 

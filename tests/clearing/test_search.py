@@ -15,7 +15,7 @@ from mss.clearing.responses import members
 from mss.clearing.search import problem as problems
 from mss.clearing.search.branching import Tree
 from mss.clearing.search.cuts import _rounded
-from mss.clearing.search.diving import _rounded_for_nothing, dive
+from mss.clearing.search.diving import dive, rounded_for_nothing
 from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.relaxation import Relaxation
@@ -39,7 +39,11 @@ def optimum(window):
     most_mw = np.full(window.outlook.line_available_mw.shape, 1e9)
     forward, back = (window.network.loading(way * most_mw).limits for way in (1, -1))
     model = Model(replace(window, monitored=forward | back))
-    return solve(model.program, window.case.solver).required().objective
+    return (
+        solve(model.program, window.case.solver.model_copy(update={"name": "highs"}))
+        .required()
+        .objective
+    )
 
 
 def relaxed(window):
@@ -60,9 +64,10 @@ def test_every_bound_holds_and_every_schedule_is_within_its_gap(seed, monkeypatc
         assert root.bound <= tree.lowest.bound <= least + noise
         with monkeypatch.context() as patch:
             patch.setattr(problems, "_FEW_STATUSES", 0)
-            cleared = clear(window)
-        assert cleared.status == "optimal"
-        assert cleared.bound - noise <= least <= cleared.dispatch.objective + noise
+            in_full = clear(window)
+        for cleared in in_full, clear(window):
+            assert cleared.status == "optimal"
+            assert cleared.bound - noise <= least <= cleared.dispatch.objective + noise
 
 
 @pytest.mark.parametrize("seed", SEEDS[::2])
@@ -159,7 +164,7 @@ def test_a_storage_mode_is_rounded_without_a_solve_if_it_can_be(charge_mw, disch
     modes = np.array([[1, 0, -10.0], [0, 1, 10]])
     bounds, rows = (np.zeros(3), np.array([10, 10, 1])), (np.full(2, -np.inf), np.array([0, 10]))
     program = Program.of(modes, np.zeros(3), bounds, rows, np.zeros(3, dtype=bool))
-    x = _rounded_for_nothing(program, np.array([charge_mw, discharge_mw, 0.5]), np.array([2]))
+    x = rounded_for_nothing(program, np.array([charge_mw, discharge_mw, 0.5]), np.array([2]))
     assert x.tolist() == [charge_mw, discharge_mw, charging]
 
 

@@ -33,7 +33,7 @@ def dive(program: Program, progress: SearchProgress, to_beat: float) -> Solution
 
     solution = solver.solve(progress.step(duals=False))
     while solution.objective < to_beat:
-        x = _rounded_for_nothing(linear, solution.x, integer)
+        x = rounded_for_nothing(linear, solution.x, integer)
         fraction = np.abs(x[integer] - x[integer].round())
         if not (fraction > WHOLE).any():
             return Solution("stopped", solution.objective, x=reduced.restore(x))
@@ -48,7 +48,7 @@ def dive(program: Program, progress: SearchProgress, to_beat: float) -> Solution
     return Solution("no_solution")
 
 
-def _rounded_for_nothing(program: Program, x: Floats, integer: Ints) -> Floats:
+def rounded_for_nothing(program: Program, x: Floats, integer: Ints) -> Floats:
     """Once only costless fractions are left, such as a storage's mode, they may need no solve."""
     fractional = integer[np.abs(x[integer] - x[integer].round()) > WHOLE]
     if not len(fractional) or program.cost[fractional].any():

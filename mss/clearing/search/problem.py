@@ -1,10 +1,12 @@
-"""A run's commitment as the search sees it: the model without its buses, and the rows added since.
+"""A run's commitment as the search sees it: the model, and the rows added since.
 
-A search needs no prices, so each bus's export is replaced by what its agents put in. That leaves
-half the columns. A limit is added only for the intervals in which it comes close to binding.
+A search needs no prices, so a long one replaces each bus's export by what its agents put in. That
+leaves half the columns. It adds a limit only for the intervals in which it comes close to binding.
 """
 
+from copy import copy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +15,6 @@ from mss.clearing.algebra.assembly import Assembly
 from mss.clearing.algebra.presolve import presolve
 from mss.clearing.algebra.program import Program
 from mss.clearing.model import Model
-from mss.clearing.transmission import Transmission
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.limits import LimitSet
@@ -28,17 +29,30 @@ _CLOSE_LOADING = 0.9
 _RAMPING_INTERVALS = 2
 
 
-class Problem:
-    """`program` begins with the columns and rows of `model`, which monitors no limit."""
+def has_few_statuses(window: Window) -> bool:
+    """Whether its bounds leave so few open that preparing a search would take longer than it."""
+    bounds = window.commitment_bounds
+    return (
+        bounds is None or np.count_nonzero(bounds.may_be_on & ~bounds.must_be_on) <= _FEW_STATUSES
+    )
 
-    def __init__(self, window: Window) -> None:
-        self.model = model = Model(replace(window, monitored=LimitSet()))
-        self.on = model.units.columns("on")
-        self.size: Ints = np.unique(window.fleet.pmax_mw, return_inverse=True)[1]
-        """[unit]: the same for units of one capacity, which can mostly stand in for each other."""
-        self._export, balance = model.buses.columns("export"), model.buses.rows("balance").ravel()
-        self.transmission = Transmission(model.window, self._export, model.links.columns("flow"))
-        whole = model.program
+
+class Problem:
+    """`program` begins with the columns and rows of `model`."""
+
+    def __init__(self, window: Window, *, with_buses: bool = False) -> None:
+        """`with_buses`, it is the window's model as it stands. Otherwise it monitors no limit."""
+        self.model = model = Model(window if with_buses else replace(window, monitored=LimitSet()))
+        self.on, self._export = model.units.columns("on"), model.buses.columns("export")
+        self.transmission, self.program = copy(model.transmission), model.program
+        self._with_buses = with_buses
+        if not with_buses:
+            self._drop_buses()
+        self.statuses = int((self.program.lower < self.program.upper)[self.on].sum())
+        """How many are left to decide."""
+
+    def _drop_buses(self) -> None:
+        whole, balance = self.model.program, self.model.buses.rows("balance").ravel()
         others = np.ones(len(whole.cost))
         others[self._export] = 0
         self._supply = whole.matrix().tocsr()[balance] @ sparse.diags_array(others)
@@ -46,8 +60,11 @@ class Problem:
         program = self.without_exports(whole.without_rows(balance))
         program = program.fixed(self._export, 0)
         self.program = presolve(program).in_place(program)
-        self.statuses = int((self.program.lower < self.program.upper)[self.on].sum())
-        """How many are left to decide."""
+
+    @cached_property
+    def size(self) -> Ints:
+        """[unit]: the same for units of one capacity, which can mostly stand in for each other."""
+        return np.unique(self.model.window.fleet.pmax_mw, return_inverse=True)[1]
 
     @property
     def is_small(self) -> bool:
@@ -94,6 +111,8 @@ class Problem:
         return np.any(np.vstack([*slacks_mw, over_mw]) > NOISE_MW, axis=0)
 
     def flows_mw(self, x: Floats) -> Floats:
+        if self._with_buses:
+            return self.model.flows_mw(x)
         export_mw = self._supply @ x[: self._supply.shape[1]] - self._demand_mw
         link_mw = self.model.links["flow"].value(x)
         return self.model.network.flows_mw(export_mw.reshape(self._export.shape), link_mw)
@@ -112,6 +131,8 @@ class Problem:
 
     def without_exports(self, program: Program) -> Program:
         """With supply less demand in place of each export."""
+        if self._with_buses:
+            return program
         position = np.full(len(program.cost), -1)
         position[self._export.ravel()] = np.arange(self._export.size)
         row, column, value = program.entry_row, program.entry_column, program.entry_value

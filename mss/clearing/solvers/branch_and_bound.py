@@ -21,6 +21,8 @@ _FRACTIONAL = WHOLE / 10
 _SAME_OBJECTIVE = 1e-6
 _DOLLARS_A_MW = 10.0
 """Until a column has been rounded, that is guessed to cost this times its largest entry."""
+_THOROUGH_PIVOTS = 2_000
+"""Until so many it allows no gap. Most small problems are then solved exactly, for little more."""
 _DOWN, _UP = 0, 1
 
 
@@ -50,10 +52,12 @@ class BranchAndBound:
     def run(self, start: Floats | None, most_pivots: int) -> tuple[bool, Solution]:
         """Whether it got as far as the limits ask, and the best that it found."""
         own, limits, node = self._own, self._limits, None
+        # One node stands for a solver's heuristics at the root, which a short search replaces.
+        nodes_left = limits.nodes if limits.nodes and limits.nodes > 1 else np.inf
         until, deadline = own.pivots[0] + most_pivots, perf_counter() + limits.time_s
         if start is not None and _is_feasible(self._program, start):
             self._objective, self._x = self._program.objective(start), start
-        while self._objective > limits.target and own.pivots[0] < until:
+        while self._objective > limits.target and own.pivots[0] < until and nodes_left:
             if node is None:
                 if self._is_proved():
                     break
@@ -61,23 +65,24 @@ class BranchAndBound:
             ending, bound = self._relax(node, until - int(own.pivots[0]))
             if ending == UNSURE or perf_counter() > deadline:
                 break
+            nodes_left -= 1
             if ending == OPTIMAL:
                 node = self._branch(node, bound)
             else:
                 node, self._closed_bound = None, min(self._closed_bound, bound)
         if node is not None:
             heappush(self._open, node)
-        is_done = self._is_proved() or self._objective <= limits.target
+        is_done = self._is_proved() or self._objective <= limits.target or not nodes_left
         if self._objective == np.inf:
-            return is_done, Solution("infeasible" if is_done else "no_solution")
+            return is_done, Solution("infeasible" if self._is_proved() else "no_solution")
         bound = min(self._objective, self._closed_bound, *(node.bound for node in self._open[:1]))
         status = "optimal" if self._is_proved() else "stopped"
         return is_done, Solution(status, self._objective, bound, self._x)
 
     def _cutoff(self) -> float:
         """A node whose bound is this high need not be searched."""
-        best = self._objective
-        return best - self._limits.gap * abs(best) - _SAME_OBJECTIVE if best < np.inf else best
+        best, gap = self._objective, self._limits.gap * (self._own.pivots[0] > _THOROUGH_PIVOTS)
+        return best - gap * abs(best) - _SAME_OBJECTIVE if best < np.inf else best
 
     def _is_proved(self) -> bool:
         return not self._open or self._open[0].bound >= self._cutoff()
