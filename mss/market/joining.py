@@ -1,12 +1,14 @@
 """The figures of many runs as one, so that each step of a calculation is taken once for all."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import TypeVar
 
 import numpy as np
 
+from mss.market.arrays import Ints
+from mss.market.case import Case
 from mss.market.clock import Grid
 from mss.market.limits import LimitPrices, LimitSet
 from mss.market.results import OverTime, Prices
@@ -16,9 +18,10 @@ Figures = TypeVar("Figures", bound=OverTime)
 _MOST_CELLS, _MOST_INTERVALS = 100_000, 5_000
 
 
-def intervals_at_once(rows: int) -> int:
+def intervals_at_once(case: Case) -> int:
     """How many to join: enough to spread the cost of a call, and few enough to stay in cache."""
-    return min(_MOST_CELLS // max(rows, 1), _MOST_INTERVALS)
+    rows = max(map(len, (case.agents, case.buses, case.lines)))
+    return min(_MOST_CELLS // rows, _MOST_INTERVALS)
 
 
 def end_to_end(parts: Sequence[Figures]) -> Figures:
@@ -48,3 +51,18 @@ def prices_end_to_end(parts: Sequence[Prices]) -> Prices:
         return end_to_end(parts)
     codes, price = map(np.concatenate, zip(*moved, strict=True))
     return replace(end_to_end(parts), further=LimitPrices(LimitSet(codes), price))
+
+
+def picked(whole: Figures, intervals: Ints) -> Figures:
+    """These intervals, in any order and however often, joined end to end."""
+    arrays = {name: array.take(intervals, axis=-1) for name, array in whole.arrays().items()}
+    edges = 0, *np.cumsum(whole.grid.minutes[intervals]).tolist()
+    return replace(whole, grid=Grid(edges), **arrays)
+
+
+def separated(whole: Figures, grids: Sequence[Grid]) -> Iterator[Figures]:
+    """The parts that are joined end to end, as views on their own grids."""
+    arrays, stop = whole.arrays(), 0
+    for grid in grids:
+        span = slice(stop, stop := stop + len(grid))
+        yield replace(whole, grid=grid, **{name: each[..., span] for name, each in arrays.items()})

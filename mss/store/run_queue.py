@@ -18,7 +18,7 @@ class Diverged(Exception):
 
 class RunQueue:
     def __init__(self, case: Case) -> None:
-        self._room = intervals_at_once(max(map(len, (case.agents, case.buses, case.lines))))
+        self._room = intervals_at_once(case)
         self._results: list[RunResult] = []
         self._intervals, self._emptied_at = 0, monotonic()
 

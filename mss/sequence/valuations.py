@@ -1,0 +1,163 @@
+"""What each run knew and what its plan cost, for `attribution` to compare with the run before."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate, groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from mss.market.arrays import Bools, Floats, Ints
+from mss.market.case import Case
+from mss.market.clock import ALWAYS, NEVER, Grid
+from mss.market.costs import unserved_cost_per_h, variable_cost_per_h
+from mss.market.joining import end_to_end, picked, separated
+from mss.market.noise import NOISE_DOLLARS, NOISE_MW
+from mss.market.offers import Offers, offers_on, revisions
+from mss.market.remembered import once_per_case
+from mss.market.results import OverTime, RunResult, Schedule
+from mss.network.imbalance import imbalance_cost_per_h
+from mss.network.islands import Islands
+
+
+class Revision(NamedTuple):
+    """A run, and the part of a day's finest grid that it revises."""
+
+    result: RunResult
+    grid: Grid
+    finer_mw: Floats | None
+    """[agent, interval]: availability as it was known on that grid, if the run's own is coarser."""
+
+
+@dataclass(frozen=True, eq=False)
+class Valuation(OverTime):
+    """On the finest grid. MW are [agent, interval]."""
+
+    known_mw: Floats
+    """Available by the forecasts and outages then known; negative for demand."""
+    shape_mw: Floats
+    """The run's mean over its own, longer step, less `known_mw`."""
+    spare_mw: Floats
+    """What the run left unused."""
+    undelivered_mw: Floats
+    """How far a unit's meter was below its instruction."""
+    own_price: Floats
+    """The mean offer of an agent's output, which is saved if that is lost."""
+    price: Floats
+    is_dead: Bools
+    """In a dead island. Such an agent is not blamed for what it cannot deliver."""
+    requirement_mw: Floats
+    line_available_mw: Floats
+    cost_per_h: Floats
+    """[interval]: offered variable cost, and unserved load."""
+    known_at: Floats
+    bid_level: Floats
+    """[bidder, interval]: a figure that changes when a strategy revises its offer."""
+
+
+def valuations(case: Case, day: Grid, given: Sequence[Revision]) -> Iterator[Valuation]:
+    """One for each. Runs that met the same offers are valued together."""
+    news = revisions(case, ALWAYS, NEVER).tolist()
+
+    def offers_met(each: Revision) -> object:
+        return bisect_right(news, each.result.run.decided_at), each.result.bids
+
+    for _, alike in groupby(given, offers_met):
+        yield from _together(case, day, list(alike))
+
+
+def _together(case: Case, day: Grid, given: Sequence[Revision]) -> Iterator[Valuation]:
+    results, grids = [each.result for each in given], [each.grid for each in given]
+    covered = day.between(min(grid.start for grid in grids), max(grid.end for grid in grids))
+    bids = results[0].bids
+    offers = offers_on(case, covered, results[0].run.decided_at, [bids] if bids else [])
+    # For each run's finest intervals in turn: its place in the offers, and in the runs' own steps.
+    interval = covered.locate(np.concatenate([grid.starts for grid in grids]))
+    steps = _steps(given)
+    # Within a run's step all is the same, unless an offer changes. Value each such stretch once.
+    begins = (np.diff(steps, prepend=-1) != 0) | _changes(offers)[interval]
+    schedule = picked(end_to_end([each.schedule for each in results]), steps[begins])
+    price = np.hstack([each.marginal.energy for each in results])[:, steps[begins]]
+    flat = _flat(case, schedule, picked(offers, interval[begins]), price[case.agent_bus])
+    whole = picked(flat, np.cumsum(begins) - 1)
+    for revision, valuation in zip(given, separated(whole, grids), strict=True):
+        valuation.known_at[:] = revision.result.run.decided_at
+        if revision.finer_mw is not None:
+            _refine(case, valuation, revision.finer_mw)
+        yield valuation
+
+
+def _steps(given: Sequence[Revision]) -> Ints:
+    own = [each.result.run.grid for each in given]
+    steps = [grid.locate(each.grid.starts) for grid, each in zip(own, given, strict=True)]
+    return np.concatenate([*map(np.add, steps, accumulate(map(len, own), initial=0))])
+
+
+def _changes(offers: Offers) -> Bools:
+    """[interval]: some offer differs from that of the interval before."""
+    changes = np.zeros(len(offers.grid), dtype=bool)
+    for array in offers.arrays().values():
+        changes[1:] |= (array[..., 1:] != array[..., :-1]).any(axis=tuple(range(array.ndim - 1)))
+    return changes
+
+
+def _flat(case: Case, schedule: Schedule, offers: Offers, price: Floats) -> Valuation:
+    """As if nothing were known of the shape within an interval."""
+    mw, physical = schedule.mw, case.rows.mask("physical")[:, None]
+    # A virtual brings the news that what it cleared is gone. The rest of its bid plays no part.
+    schedule = replace(schedule, available_mw=np.where(physical, schedule.available_mw, abs(mw)))
+    sign, units = case.rows.sign, case.rows["unit"]
+    offered_per_h = variable_cost_per_h(case, offers, mw, schedule.reserve_mw) * physical
+    unserved_per_h = unserved_cost_per_h(case, offers, schedule).sum(axis=0)
+    unserved_per_h += case.value_of_lost_load * schedule.deficit_mw.sum(axis=0)
+    unserved_per_h += imbalance_cost_per_h(case, offers, schedule)
+    return Valuation(
+        schedule.grid,
+        known_mw=sign * schedule.available_mw,
+        shape_mw=np.zeros(mw.shape),
+        spare_mw=(schedule.available_mw - mw).clip(0) * (sign > 0),
+        undelivered_mw=case.rows.spread(units, schedule.instructed_mw - schedule.unit_mw),
+        own_price=np.divide(offered_per_h, mw, np.zeros(mw.shape), where=mw > NOISE_MW),
+        price=_without_penalties(price, offers, schedule, unserved_per_h),
+        is_dead=Islands.of(case, schedule).dead[case.agent_bus],
+        requirement_mw=schedule.requirement_mw,
+        line_available_mw=schedule.line_available_mw,
+        cost_per_h=offered_per_h.sum(axis=0) + unserved_per_h,
+        known_at=np.zeros(len(schedule.grid)),
+        bid_level=_bid_level(case, offers),
+    )
+
+
+def _refine(case: Case, valuation: Valuation, finer_mw: Floats) -> None:
+    """Take availability at the finest step, so that a change of step is not taken for news."""
+    mean_mw = valuation.known_mw.copy()
+    has_shape = _has_shape(case)[:, None] & ~valuation.is_dead
+    np.copyto(valuation.known_mw, case.rows.sign * finer_mw, where=has_shape)
+    valuation.shape_mw[:] = mean_mw - valuation.known_mw
+
+
+@once_per_case
+def _has_shape(case: Case) -> Bools:
+    """[agent]"""
+    has_shape = case.rows.of_kind("unit")
+    has_shape[case.forecaster_rows] = True
+    return has_shape
+
+
+def _bid_level(case: Case, offers: Offers) -> Floats:
+    if not case.bidders:
+        return np.zeros((0, len(offers.grid)))
+    level = offers.flat_price * case.rows.mask("physical")[:, None]
+    level[case.rows["unit"]] = offers.energy_cost_per_h(offers.step_to_mw[:, -1])
+    level[case.rows["storage"]] += offers.charge_price
+    return level[list(case.bidders)]
+
+
+def _without_penalties(
+    price: Floats, offers: Offers, schedule: Schedule, unserved_per_h: Floats
+) -> Floats:
+    """Within the range of the offers, unless load goes unserved: no other penalty is a cost."""
+    dearest = offers.step_price[:, -1].max(axis=0, where=schedule.committed, initial=0)
+    cheapest = np.vstack([offers.step_price[:, 0], offers.renewable_offer]).min(axis=0, initial=0)
+    return price.clip(cheapest, np.where(unserved_per_h > NOISE_DOLLARS, np.inf, dearest))
