@@ -135,7 +135,7 @@ def _empty(record: type[_Rows]) -> _Rows:
     return record(*(np.zeros(0, np.int64 if each == Ints else float) for each in columns))
 
 
-_NO_SHORTFALLS, _NO_SHARES, _NO_RENTS = _empty(Shortfalls), _empty(UpliftShares), _empty(Rents)
+NO_SHORTFALLS, NO_SHARES, NO_RENTS = _empty(Shortfalls), _empty(UpliftShares), _empty(Rents)
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,8 +146,8 @@ class Settlement:
     name: str
     charges: tuple[Charges, ...]
     """At most one entry per charge type, product and tier."""
-    shortfalls: Shortfalls = _NO_SHORTFALLS
-    uplift_shares: UpliftShares = _NO_SHARES
-    rents: Rents = _NO_RENTS
+    shortfalls: Shortfalls = NO_SHORTFALLS
+    uplift_shares: UpliftShares = NO_SHARES
+    rents: Rents = NO_RENTS
     scarcity: tuple[ScarcityCharges, ...] = ()
     """The part of `charges` that is at prices that a penalty set."""

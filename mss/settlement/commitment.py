@@ -83,7 +83,8 @@ def _new_periods(
     cells = unit, interval = np.nonzero(_in_periods(plan, day) & changed[:, None])
     starts, stops = switches(plan, day.opening)
     period = np.cumsum(starts[cells]) - 1
-    stop_cost = np.pad((offers.stop_cost * stops)[:, 1:], ((0, 0), (0, 1)))
+    stop_cost = np.zeros(plan.shape)  # In the last interval before the stop.
+    stop_cost[:, :-1] = (offers.stop_cost * stops)[:, 1:]
 
     def over_period(values: Floats | Bools) -> Floats:
         return np.bincount(period, values)[period].astype(float)

@@ -5,6 +5,7 @@ positions are first cut to what was delivered, as in C.8 and C.9.
 """
 
 from dataclasses import replace
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -82,10 +83,10 @@ class EligibleCosts:
         if case.market.cost_basis == "delivered":
             before, after = (each.at_most(self.followed.during(span)) for each in (before, after))
         offers = [each.during(span) for each in offers]
-        energy_before, energy = (_least(offers, each.mw) for each in (before, after))
+        energy_before, energy = _least(offers, np.stack([before.mw, after.mw], 1)).swapaxes(0, 1)
         reserve_price = fleet_of(case).reserve_price[case.rows.providers["unit"]]
         reserve = np.einsum("up,upt->ut", reserve_price, after.reserve_mw - before.reserve_mw)
-        no_load = np.min([each.no_load_cost for each in offers], axis=0)
+        no_load = reduce(np.minimum, (each.no_load_cost for each in offers))
         return energy - energy_before + reserve, no_load * after.on - no_load * before.on
 
     def energy_cost_per_h(self, mw: Floats) -> Floats:
@@ -93,7 +94,7 @@ class EligibleCosts:
 
 
 def _least(offers: list[Offers], mw: Floats) -> Floats:
-    return np.min([each.energy_cost_per_h(mw) for each in offers], axis=0)
+    return reduce(np.minimum, (each.energy_cost_per_h(mw) for each in offers))
 
 
 def _as_committed(case: Case, day: TradingDay) -> tuple[Offers | None, Ints]:

@@ -10,10 +10,13 @@ from mss.settlement.positions import SettlementWindow
 
 def to_cents(dollars: Floats) -> Ints:
     """[agent, interval]. Rounds each agent's running total, so errors never add up."""
-    running = np.cumsum(dollars, axis=1)
+    running = dollars.cumsum(axis=1)
     if not np.isfinite(running[:, -1:]).all():
         raise MssError("A schedule or a price is not a number, so the day cannot be settled.")
-    return np.diff(np.rint(100 * running), axis=1, prepend=0).astype(np.int64)
+    so_far = np.rint(100 * running).astype(np.int64)
+    cents = so_far.copy()
+    cents[:, 1:] -= so_far[:, :-1]
+    return cents
 
 
 def whole_cents(exact: Floats, tie_order: Ints) -> Ints:
@@ -23,7 +26,8 @@ def whole_cents(exact: Floats, tie_order: Ints) -> Ints:
     total stays within a cent of its exact share. Among equals, the lowest `tie_order` goes first.
     """
     cents = to_cents(exact / 100)
-    left_over = round(float(exact.sum())) - int(cents.sum())
+    if not (left_over := round(float(exact.sum())) - int(cents.sum())):
+        return cents
     step = int(np.sign(left_over))
     error = cents.sum(axis=1) - exact.sum(axis=1)
     for agent in np.lexsort((tie_order, step * error))[: abs(left_over)]:

@@ -17,6 +17,7 @@ from mss.market.rows import AgentRows
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 _TRADED = "mw", "reserve_mw", "flow_mw", "unmatched_mw"
+_HELD = "committed", "available_mw", *_TRADED
 
 
 def span_of(trade: Trade, grid: Grid) -> slice:
@@ -71,15 +72,24 @@ class Position(OverTime):
     rows: AgentRows
 
     @classmethod
+    def of(cls, schedule: Schedule, grid: Grid) -> Self:
+        source = schedule.grid.locate(grid.starts)
+        held = {name: getattr(schedule, name).take(source, axis=-1) for name in _HELD}
+        return cls(grid, **held, rows=schedule.rows)
+
+    @classmethod
     def after(cls, trades: Sequence[Trade], grid: Grid, like: Schedule) -> Self:
         """In each interval, the schedule of the last trade to settle it; zero if none has."""
         held = {}
-        for name in ("committed", "available_mw", *_TRADED):
+        for name in _HELD:
             array = getattr(like, name)
             held[name] = np.zeros((*array.shape[:-1], len(grid)), array.dtype)
         last = np.full(len(grid), -1)
+        start, end = grid.start, grid.end
         for index, trade in enumerate(trades):
-            last[span_of(trade, grid)] = index
+            edges = trade.schedule.grid.edges
+            if edges[0] < end and edges[-1] > start:
+                last[span_of(trade, grid)] = index
         stop = 0
         for index, run in groupby(last.tolist()):
             start, stop = stop, stop + len(list(run))
@@ -140,7 +150,7 @@ class Move:
         span = span_of(trade, day_grid)
         grid = day_grid.part(span)
         before = Position.after(earlier, grid, trade.schedule)
-        after = Position.after([trade], grid, trade.schedule)
+        after = Position.of(trade.schedule, grid)
         # A change within the solver's noise is no trade.
         for name in _TRADED:
             old, new = getattr(before, name), getattr(after, name)

@@ -32,6 +32,10 @@ class _Sales:
         self.mwh[:, place] += mwh
         self.dollars[:, place] += dollars
 
+    @property
+    def any(self) -> bool:
+        return bool(self.mwh.any() or self.dollars.any())
+
     def lines(self, charge_type: str, product: int = NONE) -> Charges:
         return interval_lines(
             self._window,
@@ -65,10 +69,8 @@ class Revenue:
         before, after, price = move.before, move.after, move.prices.energy
         mwh = (after.mw - before.mw) * move.hours
         self._energy.add(move, mwh, mwh * price[self._case.agent_bus])
-        reserve_price = reserve_prices(self._case, move, move.prices.reserve)
-        for product, sales in self._reserves.items():
-            mwh = (after.reserve_mw[:, product] - before.reserve_mw[:, product]) * move.hours
-            sales.add(move, mwh, mwh * reserve_price[:, product])
+        if self._reserves:
+            self._add_reserves(move)
 
         # The operator takes spilled energy as a load would, and supplies a deficit or an imbalance.
         mwh = (before.unmatched_mw - after.unmatched_mw) * move.hours
@@ -76,6 +78,12 @@ class Revenue:
         self.accounts.add(move)
         self.transmission.add(move, self.accounts)
         self._noise_dollars += NOISE_MW * float(np.abs(price).max(axis=0) @ move.hours)
+
+    def _add_reserves(self, move: Move) -> None:
+        mwh = (move.after.reserve_mw - move.before.reserve_mw) * move.hours
+        dollars = mwh * reserve_prices(self._case, move, move.prices.reserve)
+        for product, sales in self._reserves.items():
+            sales.add(move, mwh[:, product], dollars[:, product])
 
     def dollars(self) -> Floats:
         """[agent, interval], for energy and reserve together."""
@@ -86,11 +94,9 @@ class Revenue:
 
     def lines(self, title: str) -> list[Charges]:
         """They sum to zero. `title` names the settlement, should they fail to."""
-        energy = [
-            self._energy.lines("energy"),
-            *self.transmission.lines(),
-            self._surplus.lines("surplus_energy"),
-        ]
+        energy = [self._energy.lines("energy"), *self.transmission.lines()]
+        if self._surplus.any:
+            energy.append(self._surplus.lines("surplus_energy"))
         return [*energy, self._rounding(energy, title), *self._reserve_lines()]
 
     def _rounding(self, energy: list[Charges], title: str) -> Charges:
@@ -105,14 +111,17 @@ class Revenue:
 
     def _reserve_lines(self) -> list[Charges]:
         lines: list[Charges] = []
+        if not (traded := [each for each in self._reserves.items() if each[1].any]):
+            return lines
         in_zone = fleet_of(self._case).in_zone
-        for product, sales in self._reserves.items():
-            if not (sales.mwh.any() or sales.dollars.any()):
-                continue
+        by_interval, by_day = self.accounts.holding_reserve.load_bases()
+        for product, sales in traded:
             paid = sales.lines("reserve", product=product)
             interval = paid.interval - self._window.span.start
             pot_cents = np.bincount(interval, paid.cents, len(self._window))
-            by_interval, by_day = self.accounts.holding_reserve.load_bases()
+            if not pot_cents.any():
+                lines.append(paid)
+                continue
             bases = (by_interval * in_zone[:, [product]], by_interval, by_day)
             shares = Shares.of(self._window, pot_cents, bases)
             lines += [paid, shares.lines("reserve_charge", product)]

@@ -9,7 +9,7 @@ lost, is the loss surplus. Rent that is negative after a line's outage is a cong
 import numpy as np
 
 from mss.market.arrays import Bools, Floats
-from mss.market.ledger import OUT_OF_SERVICE, Charges, Rents
+from mss.market.ledger import NO_RENTS, OUT_OF_SERVICE, Charges, Rents
 from mss.market.noise import NOISE_MW, without_noise
 from mss.network.branches import branches_of
 from mss.network.islands import highest
@@ -29,7 +29,7 @@ class TransmissionRevenue:
         self._window, self._branches = window, branches_of(window.case)
         self._rent = window.zeros()
         self._passed_on: dict[str, Shares] = {}
-        self._by_limit = [np.zeros((5, 0))]
+        self._by_limit: list[Floats] = []
 
     def add(self, move: Move, accounts: Accounts) -> None:
         """`accounts` are as this trade leaves them."""
@@ -57,11 +57,15 @@ class TransmissionRevenue:
 
     def lines(self) -> list[Charges]:
         """The operator keeps the rent. Loads make up its shortfall, and get the surplus back."""
+        passed_on = [shares.lines(name) for name, shares in sorted(self._passed_on.items())]
+        if not self._rent.any():
+            return passed_on
         cents, operator = to_cents(self._rent[None]), np.array([self._window.case.rows.operator])
-        rent = interval_lines(self._window, "congestion_rent", operator, cents)
-        return [rent, *(shares.lines(name) for name, shares in sorted(self._passed_on.items()))]
+        return [interval_lines(self._window, "congestion_rent", operator, cents), *passed_on]
 
     def rents(self) -> Rents:
+        if not self._by_limit:
+            return NO_RENTS
         rows = np.hstack(self._by_limit)
         keys, at = np.unique(rows[:3].astype(np.int64), axis=1, return_inverse=True)
         element, contingency, interval = keys

@@ -15,7 +15,7 @@ import numpy as np
 
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
-from mss.market.ledger import UPLIFT_BASES, Charges, UpliftShares
+from mss.market.ledger import NO_SHARES, UPLIFT_BASES, Charges, UpliftShares
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW, without_noise
 from mss.market.rules import AllocationRule
 from mss.settlement.accounts import Account, Accounts, ties_in
@@ -98,9 +98,10 @@ class Uplift:
     ) -> tuple[list[Charges], UpliftShares]:
         window, dollars = self._window, shortfall.dollars()
         credit_cents = np.maximum(to_cents(dollars.sum(axis=1, keepdims=True))[:, 0], 0)
+        if not credit_cents.any():
+            return [], NO_SHARES
         pots = _pots(list(accounts), shortfall.agents, dollars, credit_cents)
-
-        weights = self._weights() if credit_cents.any() else 0 * self._obligation_mwh
+        weights = self._weights()
         if self._rule.capped:
             charges, (all_mwh, moved_mwh, left_cents) = self._in_two_tiers(pots, weights)
             basis = np.full(len(window), UPLIFT_BASES.index("two_tier"))

@@ -9,6 +9,7 @@ from mss.market.causes import Causes
 from mss.market.clock import Grid
 from mss.market.issues import ORIGINS, origins
 from mss.market.ledger import SIDE_PAYMENTS
+from mss.market.remembered import once_per_case
 from mss.store import schema
 from mss.store.ledger_sums import postings
 from mss.store.parent import Parent
@@ -27,7 +28,7 @@ def write_causes(replay: Parent, case: Case, day: date, causes: Causes) -> None:
         cost=np.append(causes.cost, rest).round(6),
         costliest_run=np.append(causes.costliest_run, 0),
         costliest_cost=np.append(causes.costliest_cost, 0).round(6),
-        origin=[*map(ORIGINS.index, origins(case)), 0],
+        origin=_origin_codes(case),
     )
     net, side_payments = np.zeros((2, len(case.system_names), len(agents)), dtype=np.int64)
     for posting, lines in postings(rows, schema.settlement.c.name == "DA"):
@@ -43,6 +44,12 @@ def write_causes(replay: Parent, case: Case, day: date, causes: Causes) -> None:
         side_payments=side_payments,
     )
     write_issues(replay, case, day)
+
+
+@once_per_case
+def _origin_codes(case: Case) -> list[int]:
+    """[agent and operator]. Finding them takes a look at every day's forecasts."""
+    return [*map(ORIGINS.index, origins(case)), 0]
 
 
 def write_issues(replay: Parent, case: Case, day: date) -> None:

@@ -14,6 +14,7 @@ from mss.store.parent import Parent
 from mss.store.schema import CELLS, FIGURES
 
 _BUSES_AT_ONCE = 2_000
+_STEPS = "SELECT steps FROM mss_interval WHERE schedule_id = mss_figure.schedule_id AND step = 0"
 
 
 def grids_of(connection: Connection, ids: Iterable[int]) -> dict[int, Grid]:
@@ -29,20 +30,18 @@ def figure_of(
     connection: Connection, grids: Mapping[int, Grid], name: str, positions: int
 ) -> dict[int, Floats]:
     """By schedule, [position, step] for the first `positions`. NaN where it has its usual value."""
-    by_length: dict[int, list[int]] = {}
-    for own in sorted(grids):
-        by_length.setdefault(len(grids[own]), []).append(own)
-    found: dict[int, Floats] = {}
-    for steps, ids in by_length.items():
-        chunks = -(-positions * steps // len(CELLS))
-        wanted = f"{_among(ids)} AND figure = {FIGURES.index(name)} AND chunk < {chunks}"
-        names = "schedule_id", "chunk", "scale", *CELLS
-        rows = fetch_arrays(connection, schema.figure, names, wanted)
-        cells = np.full((len(ids), chunks, len(CELLS)), np.nan)
-        cells[np.searchsorted(ids, rows[0]), rows[1].astype(np.int64)] = (rows[3:] / rows[2]).T
-        packed = cells.reshape(len(ids), -1)[:, : positions * steps]
-        found |= zip(ids, packed.reshape(len(ids), positions, steps), strict=True)
-    return found
+    width, names = len(CELLS), ("schedule_id", "chunk", "scale", *CELLS)
+    wanted = f"{_among(grids)} AND figure = {FIGURES.index(name)}"
+    wanted += f" AND chunk * {width} < {positions} * ({_STEPS})"
+    rows = fetch_arrays(connection, schema.figure, names, wanted)
+    ids = sorted(grids)
+    chunks = np.array([-(-positions * len(grids[own]) // width) for own in ids])
+    firsts, cells = np.cumsum(chunks) - chunks, np.full((chunks.sum(), width), np.nan)
+    cells[firsts[np.searchsorted(ids, rows[0])] + rows[1].astype(np.int64)] = (rows[3:] / rows[2]).T
+    return {
+        own: cells[first:].ravel()[: positions * len(grids[own])].reshape(-1, len(grids[own]))
+        for own, first in zip(ids, firsts.tolist(), strict=True)
+    }
 
 
 def price_ranges(replay: Parent, case: Case) -> list[tuple[float, float]]:
