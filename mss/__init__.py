@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mss.api.housekeeping import delete, rename
     from mss.api.importing import import_case
-    from mss.api.replaying import replay, reprice, resettle
+    from mss.api.replaying import expand, replay, reprice, resettle
     from mss.api.results import Replay, compare, open_replay, sql
     from mss.api.studies import incentives, sweep
     from mss.formats import make_case, read_case
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _NAMES_BY_MODULE = {
     "api.housekeeping": ("delete", "rename"),
     "api.importing": ("import_case",),
-    "api.replaying": ("replay", "reprice", "resettle"),
+    "api.replaying": ("expand", "replay", "reprice", "resettle"),
     "api.results": ("Replay", "compare", "open_replay", "sql"),
     "api.studies": ("incentives", "sweep"),
     "formats": ("make_case", "read_case"),
@@ -39,6 +39,7 @@ __all__ = [
     "bidder",
     "compare",
     "delete",
+    "expand",
     "import_case",
     "incentives",
     "make_case",

@@ -19,7 +19,7 @@ def price_parts(case: Case, schedule: Schedule, prices: Prices) -> PriceParts:
     energy, loss = prices.energy.copy(), 0 * prices.energy
     if not case.lines:
         return PriceParts(prices.grid, energy, loss)
-    congested = prices.line.any(axis=0)
+    congested = np.count_nonzero(prices.line, axis=0) > 0
     congested[prices.further.limits.step] = True
     # In any other interval, the one price is all energy.
     split = np.flatnonzero(congested | (energy != energy[0]).any(axis=0))
