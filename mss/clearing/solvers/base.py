@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from mss.clearing.algebra.program import Program
-from mss.market.arrays import Floats
+from mss.market.arrays import Floats, Ints
 from mss.market.errors import SolveError
 from mss.market.timing import phase
 
@@ -99,6 +99,14 @@ class Solver(ABC):
     def extend(self, program: Program) -> None:
         """Take a program that appends columns and rows to the present one."""
         self._take(program)
+
+    def restart(self, program: Program) -> None:
+        """Take a program with the same columns and rows, but other coefficients."""
+        self._take(program)
+
+    @abstractmethod
+    def basis(self) -> Ints:
+        """The last linear solve's basic columns, and its rows counted on from the last column."""
 
     def _take(self, program: Program) -> None:
         self.program = program

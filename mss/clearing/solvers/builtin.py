@@ -7,7 +7,8 @@ from mss.clearing.simplex.optimising import INFEASIBLE, OPTIMAL, optimise
 from mss.clearing.simplex.tableau import Tableau, tableau, take_figures
 from mss.clearing.solvers.base import Limits, Solution, Solver
 from mss.clearing.solvers.branch_and_bound import BranchAndBound
-from mss.market.arrays import Floats
+from mss.market.arrays import Floats, Ints
+from mss.market.timing import phase
 
 _MOST_ROWS, _MOST_ENTRIES, _MOST_INTEGERS = 20_000, 300_000, 1_500
 _PIVOTS_A_ROW = 5
@@ -26,10 +27,39 @@ class Builtin(Solver):
         self._tableau = tableau(program, self._tableau) if is_small else None
 
     def extend(self, program: Program) -> None:
+        before, self.program = self.program, program
+        if self._highs is not None:
+            return self._highs.extend(program)
+        self._take(program)
+        if self._tableau is not None and len(program.cost) > len(before.cost):
+            self._settle_new_columns(self._tableau, before)
+        return None
+
+    def _settle_new_columns(self, own: Tableau, before: Program) -> None:
+        """Mend the rows that hold only new columns, such as a further unit's, before any other.
+
+        Until then those columns flood the rows that they share, and would wreck their duals.
+        """
+        program, variables = self.program, own.variables
+        waits = np.arange(len(program.row_lower)) < len(before.row_lower)
+        waits[program.entry_row[program.entry_column < len(before.cost)]] = True
+        if not waits.all():
+            variables.lower[own.basic[waits]], variables.upper[own.basic[waits]] = -np.inf, np.inf
+            with phase("solving"):
+                optimise(own, _PIVOTS_A_ROW * np.count_nonzero(~waits), np.inf, self.seed)
+            take_figures(own, program)
+
+    def restart(self, program: Program) -> None:
         if self._highs is None:
-            return super().extend(program)
+            return super().restart(program)
         self.program = program
-        return self._highs.extend(program)
+        return self._highs.restart(program)
+
+    def basis(self) -> Ints:
+        if self._highs is not None:
+            return self._highs.basis()
+        assert self._tableau is not None
+        return self._tableau.basic.astype(np.int64)
 
     def _update(self, before: Program) -> None:
         if self._highs is not None:

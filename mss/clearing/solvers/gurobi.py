@@ -12,7 +12,7 @@ from scipy import sparse
 from mss.clearing.algebra.program import Program
 from mss.clearing.solvers.base import Limits, Solution, Solver
 from mss.clearing.solvers.interrupts import run_interruptibly
-from mss.market.arrays import Floats
+from mss.market.arrays import Floats, Ints
 from mss.market.errors import SolveError
 
 _INFEASIBLE = (GRB.INFEASIBLE, GRB.INF_OR_UNBD, GRB.UNBOUNDED)
@@ -45,6 +45,12 @@ class Gurobi(Solver):
                 np.zeros(matrix.shape[0]),
             )
         self._update(program)
+
+    def basis(self) -> Ints:
+        columns = len(self.program.cost)
+        is_basic, rows = np.array(self._x.VBasis) == 0, np.array(self._rows.CBasis) == 0
+        rows[self._ranged] |= is_basic[columns:]
+        return np.flatnonzero(np.append(is_basic[:columns], rows))
 
     def _two_sided(self) -> np.ndarray:
         low, high = self.program.row_lower, self.program.row_upper

@@ -11,7 +11,7 @@ from scipy import sparse
 from mss.clearing.algebra.program import Program
 from mss.clearing.solvers.base import Limits, Solution, Solver
 from mss.clearing.solvers.interrupts import run_interruptibly
-from mss.market.arrays import Floats
+from mss.market.arrays import Floats, Ints
 from mss.market.errors import SolveError
 
 _Ending = highspy.HighsModelStatus
@@ -89,6 +89,16 @@ class Highs(Solver):
         bounds = program.row_lower[rows:], program.row_upper[rows:]
         self._highs.addRows(below.shape[0], *bounds, *_packed(below))
         return self._update(before)
+
+    def restart(self, program: Program) -> None:
+        basis = self._highs.getBasis() if len(program.cost) else None
+        self._take(program)
+        if basis is not None and basis.valid:
+            self._highs.setBasis(basis)
+
+    def basis(self) -> Ints:
+        basic = np.array(self._highs.getBasicVariables()[1], dtype=np.int64)
+        return np.where(basic < 0, len(self.program.cost) - 1 - basic, basic)
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():
