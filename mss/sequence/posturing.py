@@ -18,17 +18,15 @@ from mss.market.results import Run, Schedule
 from mss.sequence.endings import linked_to
 from mss.sequence.plan import Plan
 from mss.sequence.reach import reach_mw
-from mss.sequence.timeline import Step
+from mss.sequence.timeline import POSTURING_MINUTES, Step
 from mss.sequence.windows import open_window
-
-_AHEAD_MINUTES = 60
 
 
 def postured(
     step: Step, window: Window, myopic: Schedule, outlook_of: Callable[[Run], Outlook], plan: Plan
 ) -> Window | None:
     """The window with an ending from which the hour can be met, or None if `myopic` needs none."""
-    grid = plan.grid.between(window.grid.start, window.grid.start + _AHEAD_MINUTES)
+    grid = plan.grid.between(window.grid.start, window.grid.start + POSTURING_MINUTES)
     if grid.end <= window.grid.end:
         return None
     longer = replace(step, run=replace(step.run, grid=grid))

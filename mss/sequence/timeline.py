@@ -21,6 +21,8 @@ from mss.sequence.gates import in_gate_order, whole_day
 from mss.sequence.late_news import late_news
 from mss.sequence.market_processes import active_processes
 
+POSTURING_MINUTES = 60
+"""How far ahead a dispatch that postures looks for a ramp."""
 _DAY = timedelta(days=1)
 
 
@@ -66,8 +68,14 @@ class Timeline:
             yield previous
 
     def _foreseen(self, steps: list[Step]) -> list[Step]:
-        self._knowledge.foresee(step.run for step in steps)
+        self._knowledge.foresee(self._as_far_as_seen(step) for step in steps)
         return steps
+
+    def _as_far_as_seen(self, step: Step) -> Run:
+        run, start = step.run, step.run.grid.start
+        if not step.process.postures or run.grid.end >= start + POSTURING_MINUTES:
+            return run
+        return replace(run, grid=self.grid(start, start + POSTURING_MINUTES))
 
     def runs(self) -> Iterator[Run]:
         """All that may be held, in decision order."""
