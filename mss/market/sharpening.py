@@ -14,6 +14,7 @@ from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import NEVER, Grid, Minute, local_minute, to_datetime
 from mss.market.issues import sharpens
+from mss.market.series import Series
 
 WIND, SOLAR = (1.0, 0.97, 0.74), (1.0, 0.94, 0.58)
 """Elia's errors as shares of the day-ahead one: then, that evening, and an hour ahead.
@@ -93,29 +94,36 @@ class Sharpening:
         case, actuals = self._case, self._case.actuals
         assert actuals is not None
         first = int(actuals.start[0] - (actuals.start[0] - case.first_minute) % 60)
-        days = range(first, int(actuals.start[-1]) + 1, 1440)
-        # [plant, day, hour of the day]
-        came, given = np.roll(np.stack([self._means(at) for at in days], 2), first // 60, axis=-1)
-        error = np.ma.masked_invalid(came - given)
-        rms_mw = np.sqrt((error**2).mean(axis=1).filled(0))
-        scaled = np.roll((error / rms_mw[:, None]).filled(0), -(first // 60), axis=-1)
-        scaled = scaled.reshape(len(self.plants), -1)
-        scaled /= np.linalg.norm(scaled, axis=1, keepdims=True).clip(1e-9)
-        values, vectors = np.linalg.eigh(scaled @ scaled.T)
-        is_dark = (np.fmax.reduce(np.fmax(came, given), axis=1) <= 0).any(axis=1)
-        return _Errors(
-            rms_mw,
-            is_dark,
-            (scaled[:, 1:] * scaled[:, :-1]).sum(axis=1).clip(0, 0.99),
-            vectors * np.sqrt(np.where(values > 1e-9, values, 0)) @ vectors.T,
-        )
+        names = tuple(case.renewables[plant].name for plant in self.plants)
+        return _errors_of(actuals, case.forecasts, names, first)
 
-    def _means(self, start: Minute) -> Floats:
-        """[2, plant, hour]: the actuals and the forecasts of 24 hours."""
-        case, means = self._case, []
-        for series in filter(None, (case.actuals, case.forecasts)):
-            tick = int(np.gcd(series.step_minutes, series.start[0] - start))
-            columns = [series.position[case.renewables[plant].name] for plant in self.plants]
-            mw = series.known(Grid.regular(start, start + 1440, tick), NEVER)[columns]
-            means.append(mw.reshape(len(columns), 24, -1).mean(axis=2))
-        return np.stack(means)
+
+@lru_cache(maxsize=2)
+def _errors_of(
+    actuals: Series, forecasts: Series, plants: tuple[str, ...], first: Minute
+) -> _Errors:
+    """In the hours from `first` on. A case's blocks and variants share its series, and so these."""
+    days = range(first, int(actuals.start[-1]) + 1, 1440)
+    # [plant, day, hour of the day]
+    means = [[_hourly(series, plants, at) for at in days] for series in (actuals, forecasts)]
+    came, given = np.roll(np.stack([np.stack(each, 1) for each in means]), first // 60, axis=-1)
+    error = np.ma.masked_invalid(came - given)
+    rms_mw = np.sqrt((error**2).mean(axis=1).filled(0))
+    scaled = np.roll((error / rms_mw[:, None]).filled(0), -(first // 60), axis=-1)
+    scaled = scaled.reshape(len(plants), -1)
+    scaled /= np.linalg.norm(scaled, axis=1, keepdims=True).clip(1e-9)
+    values, vectors = np.linalg.eigh(scaled @ scaled.T)
+    is_dark = (np.fmax.reduce(np.fmax(came, given), axis=1) <= 0).any(axis=1)
+    return _Errors(
+        rms_mw,
+        is_dark,
+        (scaled[:, 1:] * scaled[:, :-1]).sum(axis=1).clip(0, 0.99),
+        vectors * np.sqrt(np.where(values > 1e-9, values, 0)) @ vectors.T,
+    )
+
+
+def _hourly(series: Series, plants: tuple[str, ...], start: Minute) -> Floats:
+    """[plant, hour]: the means of 24 hours."""
+    tick, columns = series.tick_minutes(start), [series.position[name] for name in plants]
+    mw = series.known(Grid.regular(start, start + 1440, tick), NEVER)[columns]
+    return mw.reshape(len(columns), 24, -1).mean(axis=2)

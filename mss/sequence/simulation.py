@@ -50,7 +50,7 @@ class Simulation:
     ) -> None:
         """With `knowledge`, it meets other figures than the case's own, on the same steps.
 
-        Unless it `explains`, prices come without their scarcity and their setters.
+        Unless it `explains`, prices come without scarcity, setters or lost opportunity.
         """
         self.case, self._explains = case, explains
         self.knowledge = knowledge = knowledge or Knowledge(case)
@@ -68,7 +68,7 @@ class Simulation:
         self._bidding = Bidding(case, knowledge)
         # Strategies may ask for a day's prices too, just after settlement has.
         self._price_day = lru_cache(maxsize=bool(case.bidders))(
-            partial(price_day, case, outlooks=self._outlooks)
+            partial(price_day, case, outlooks=self._outlooks, explains=explains)
         )
 
     def __iter__(self) -> Iterator[Step | date]:
@@ -230,7 +230,8 @@ class Simulation:
         short_mwh = storage_short_mwh(self.case, schedule, window.ending.level_mwh)
         if solved is None or short_mwh.any():
             solved = dispatch(as_cleared(window, schedule), stored=None if solved else schedule)
-        result = price_run(replace(result, marginal=solved.solved.prices()), window, self.plan)
+        result = replace(result, marginal=solved.solved.prices())
+        result = price_run(result, window, self.plan, explains=self._explains)
         pricing = (
             self._explained(result, window) if self._explains else with_scarcity(result.pricing, ())
         )
