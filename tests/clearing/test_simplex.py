@@ -67,6 +67,21 @@ def test_it_agrees_with_highs(integer, most_rows, count):
     assert {check(load(each, OURS)).status for each in programs} == {"optimal", "infeasible"}
 
 
+def test_it_solves_a_large_program_of_many_linked_parts():
+    parts = [each for each in map(random_program, range(260)) if load(each, OURS).solve().found]
+    matrix = sparse.block_diag([each.matrix() for each in parts], format="csr")
+    x = np.concatenate([load(replace(p, cost=0 * p.cost), HIGHS).solve().x for p in parts])
+    links = sparse.random_array((40, len(x)), density=0.005, rng=0)
+    cost, lower, upper, row_lower, row_upper = (
+        np.concatenate([getattr(each, name) for each in parts])
+        for name in ("cost", "lower", "upper", "row_lower", "row_upper")
+    )
+    row_bounds = np.append(row_lower, links @ x), np.append(row_upper, links @ x)
+    whole = Program.of(sparse.vstack([matrix, links]), cost, (lower, upper), row_bounds, x != x)
+    assert len(whole.row_lower) > 4000
+    assert check(load(whole, OURS)).found
+
+
 def test_it_restarts_after_new_costs_bounds_rows_and_columns():
     for seed in range(60):
         rng, whole = np.random.default_rng(seed), random_program(seed)

@@ -71,7 +71,7 @@ def factors(rows: int, room: int) -> tuple[Factors, Workspace]:
     """Empty, with room for so many entries."""
     order = Order(*np.empty((5, rows), np.int64))
     entries = Entries(indices(room), indices(room), np.empty(room))
-    own = Factors(triangle(rows, room), triangle(rows, room), etas(rows, room))
+    own = Factors(triangle(rows, room), triangle(rows, room), etas(rows))
     return own, Workspace(order, entries, packed(rows, room), vector(rows))
 
 

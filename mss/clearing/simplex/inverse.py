@@ -21,7 +21,7 @@ from mss.clearing.simplex.sparse import (
 )
 from mss.market.arrays import Floats, Ints
 
-_MOST_ETAS = 64
+_MOST_ETAS, _ETA_ENTRIES_A_ROW = 200, 4
 TINY = 1e-14
 """A figure that is smaller is only rounding."""
 
@@ -64,7 +64,8 @@ def triangle(rows: int, room: int) -> Triangle:
     )
 
 
-def etas(rows: int, room: int) -> Etas:
+def etas(rows: int) -> Etas:
+    room = 1000 + _ETA_ENTRIES_A_ROW * rows
     lists = np.empty(rows, np.int64), np.empty(room, np.int64), indices(room)
     columns = packed(_MOST_ETAS, room)
     return Etas(np.array([-1]), indices(_MOST_ETAS), columns, *lists, np.zeros(_MOST_ETAS))

@@ -17,9 +17,9 @@ from mss.clearing.simplex.tableau import (
     RISES,
     Tableau,
     Variables,
-    beyond,
     is_factored,
     move_basics,
+    note_excess,
     place,
     wrong_cost,
 )
@@ -137,8 +137,7 @@ def _refresh_point(own: Tableau) -> bool:
     move_basics(own, 1.0)
     clear(own.broken)
     for at in range(len(own.basic)):
-        if abs(beyond(variables, own.basic[at])) > FEASIBLE:
-            add(own.broken, at, 1.0)
+        note_excess(own, at)
     return worst <= _LAST_DIGITS * largest
 
 

@@ -63,8 +63,8 @@ def dual_pivots(own: Tableau, most_gain: float) -> float:
 def _worst_broken(own: Tableau) -> int:
     broken, worst, worst_score, kept = own.broken, -1, 0.0, 0
     for at in broken.index[: broken.size[0]]:
-        excess = beyond(own.variables, own.basic[at])
-        if abs(excess) > FEASIBLE:
+        excess = broken.value[at]
+        if excess > FEASIBLE:
             broken.index[kept] = at
             kept += 1
             if excess * excess > worst_score * own.weight[at]:

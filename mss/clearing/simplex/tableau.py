@@ -33,6 +33,8 @@ from mss.market.arrays import Floats, Ints
 FEASIBLE = 1e-8
 """How far a variable may lie beyond a bound, and a reduced cost on the wrong side of zero."""
 RISES, FALLS = 1, 2
+_EXACT_WEIGHTS_FROM_ROWS = 3_500
+"""They cost a further solve in each pivot, and save pivots only in a large program."""
 
 
 class Variables(NamedTuple):
@@ -62,7 +64,7 @@ class Tableau(NamedTuple):
     pivot_row: Vector
     pivot_column: Vector
     broken: Vector
-    """The positions whose variables may be out of bounds."""
+    """[position]: how far its variable is out of bounds. One that is mended may still be listed."""
     blocking: Indices
     """Room for the variables of a ratio test."""
     pivots: Ints
@@ -188,13 +190,20 @@ def find_pivot_column(own: Tableau, variable: int) -> None:
 
 
 @routine
+def note_excess(own: Tableau, position: int) -> None:
+    excess = abs(beyond(own.variables, own.basic[position]))
+    if excess > FEASIBLE or own.broken.value[position]:
+        add(own.broken, position, 1.0)
+        own.broken.value[position] = max(excess, FEASIBLE)
+
+
+@routine
 def move_basics(own: Tableau, step: float) -> None:
     """As a step along the pivot column moves them."""
     variables, column = own.variables, own.pivot_column
     for at in column.index[: column.size[0]]:
         variables.x[own.basic[at]] -= step * column.value[at]
-        if abs(beyond(variables, own.basic[at])) > FEASIBLE:
-            add(own.broken, at, 1.0)
+        note_excess(own, at)
 
 
 @routine
@@ -213,13 +222,7 @@ def pivot(own: Tableau, position: int, entering: int, bound: float) -> None:
     for variable in row.index[: row.size[0]]:
         variables.reduced_cost[variable] -= price * row.value[variable]
     variables.reduced_cost[entering], variables.reduced_cost[leaving] = 0, -price
-
-    weight = 0.0
-    for at in own.by_row.index[: own.by_row.size[0]]:
-        weight += (own.by_row.value[at] / size) ** 2
-    for at in column.index[: column.size[0]]:
-        own.weight[at] = max(own.weight[at], weight * column.value[at] ** 2)
-    own.weight[position] = weight
+    _reweigh(own, position)
 
     step = (variables.x[leaving] - bound) / size
     move_basics(own, step)
@@ -227,6 +230,22 @@ def pivot(own: Tableau, position: int, entering: int, bound: float) -> None:
     place(variables, leaving, bound)
     own.basic[position], variables.ways[entering] = entering, 0
     variables.position[entering], variables.position[leaving] = position, -1
-    add(own.broken, position, 1.0)
+    note_excess(own, position)
     record_pivot(own.factors.changes, position, column)
     own.pivots[0] += 1
+
+
+@routine
+def _reweigh(own: Tableau, position: int) -> None:
+    """Update the weights for a pivot: exactly (Forrest and Goldfarb, 1992), or by an estimate."""
+    row, column, weight = own.by_row, own.pivot_column, 0.0
+    size, is_exact = column.value[position], len(own.basic) > _EXACT_WEIGHTS_FROM_ROWS
+    for at in row.index[: row.size[0]]:
+        weight += (row.value[at] / size) ** 2
+    if is_exact:
+        solve(own.factors.forward, own.factors.changes, row)
+    for at in column.index[: column.size[0]]:
+        entry = column.value[at]
+        exact = own.weight[at] + entry * (entry * weight - 2 * row.value[at] / size)
+        own.weight[at] = max(exact, 1e-4) if is_exact else max(own.weight[at], weight * entry**2)
+    own.weight[position] = weight
