@@ -18,6 +18,7 @@ from mss.store.backends.bulk import insert_arrays
 from mss.store.batch import Batch
 from mss.store.parent import Parent
 from mss.store.schema import CELLS, FIGURES
+from mss.store.siblings import Siblings
 
 WIDTH = len(CELLS)
 _SCALES = (1.0, 1e3, 1e6, 1e10)
@@ -73,20 +74,25 @@ def _scaled(cells: Floats) -> tuple[Floats, Floats]:
 
 
 class Figures:
-    """The packed arrays of one stored schedule."""
+    """The packed arrays of stored schedules that have as many steps as each other."""
 
-    def __init__(self, schedule: Parent, steps: int) -> None:
-        rows = schedule.fetch(schema.figure, "figure", "chunk", "scale", *CELLS)
-        self._code, self._chunk = rows[:2].astype(np.int64)
-        self._cells, self._steps = (rows[3:] / rows[2]).T, steps
+    def __init__(self, schedules: Siblings, steps: int) -> None:
+        self._parent, rows = schedules.fetch(schema.figure, "figure", "chunk", "scale", *CELLS)
+        self._code, self._chunk = rows[:, :2].T.astype(np.int64)
+        self._cells, self._count, self._steps = rows[:, 3:] / rows[:, 2:3], len(schedules), steps
 
-    def read(self, name: str, positions: int, otherwise: Floats | float = np.nan) -> Floats:
-        """[position, step], with `otherwise` in place of each null."""
-        own, size = self._code == FIGURES.index(name), positions * self._steps
-        cells = np.full((-(-size // WIDTH), WIDTH), np.nan)
-        cells[self._chunk[own]] = self._cells[own]
-        array = cells.ravel()[:size].reshape(positions, self._steps)
-        return np.where(np.isnan(array), otherwise, array)
+    def read(
+        self, name: str, positions: int, usual: Floats | float = np.nan, kept: slice = slice(None)
+    ) -> Floats:
+        """[schedule, kept position, step], with `usual` in place of each null."""
+        own, size = np.flatnonzero(self._code == FIGURES.index(name)), positions * self._steps
+        if not len(own):
+            return np.full((self._count, len(range(positions)[kept]), self._steps), usual)
+        cells = np.full((self._count, -(-size // WIDTH), WIDTH), np.nan)
+        cells[self._parent[own], self._chunk[own]] = self._cells[own]
+        cells = cells.reshape(self._count, -1)[:, :size]
+        array = cells.reshape(self._count, positions, self._steps)[:, kept]
+        return np.where(np.isnan(array), usual, array)
 
 
 def unless(values: ArrayLike, usual: ArrayLike) -> Floats:

@@ -30,14 +30,13 @@ from mss.store.parent import Parent
 from mss.store.removal import remove_replay
 from mss.store.rules import PREDATES, RULES
 from mss.store.run_queue import Diverged, RunQueue
-from mss.store.runs import read_run
+from mss.store.runs import read_runs, runs_at_a_time
 from mss.store.settled import read_day, rows_of_day
 from mss.store.traded import Posting, TradedDay, read_lines, read_traded
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_RUNS_AT_A_TIME = 20
 _Headers = Select[Any] | CompoundSelect[Any]
 
 
@@ -183,8 +182,8 @@ class StoredReplay:
 
     def runs_numbered(self, numbers: Sequence[int]) -> Iterator[RunResult]:
         """The runs with these numbers, which must ascend."""
-        for first in range(0, len(numbers), _RUNS_AT_A_TIME):
-            some = [int(number) for number in numbers[first : first + _RUNS_AT_A_TIME]]
+        for first in range(0, len(numbers), count := runs_at_a_time(self.case)):
+            some = [int(number) for number in numbers[first : first + count]]
             own = select(schema.run).filter_by(replay_id=self.number)
             yield from self._read_runs(own.where(schema.run.c.number.in_(some)))
 
@@ -346,10 +345,10 @@ class StoredReplay:
 
     def _read_runs(self, headers: _Headers) -> list[RunResult]:
         """The first batch of the runs that `headers` selects."""
-        case, batch = self.case, headers.order_by("number").limit(_RUNS_AT_A_TIME)
+        case, batch = self.case, headers.order_by("number").limit(runs_at_a_time(self.case))
         with phase("storing"), self._reading() as replay:
             few: Any = replay.connection.execute(batch).all()
-            return [read_run(replay.connection, case, header) for header in few]
+            return read_runs(replay.connection, case, few)
 
 
 def _settled_days(replay: Parent) -> set[date]:

@@ -1,8 +1,8 @@
-"""Scarce intervals, and the charges at their prices, as rows and back."""
+"""Scarce intervals, and the charges at their prices, as rows."""
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
 
 import numpy as np
 from sqlalchemy import Connection
@@ -13,7 +13,6 @@ from mss.market.scarcity import SCARCITY_CAUSES, ScarceInterval, ScarcityCharges
 from mss.store import schema
 from mss.store.backends.bulk import insert_arrays
 from mss.store.batch import Batch
-from mss.store.parent import Parent
 from mss.store.schedules import ScheduleRows
 
 _FIGURES = tuple(item.name for item in fields(ScarceInterval) if item.name.endswith("_mw"))
@@ -51,24 +50,6 @@ def replace_scarcity(
     write_scarcity(Batch(rows.connection, [rows.id], [rows.grid]), rows.case, [intervals])
 
 
-def read_scarcity(rows: ScheduleRows, run: int) -> tuple[ScarceInterval, ...]:
-    grid, found = rows.grid, {}
-    for step, cause, *mw in rows.fetch(schema.scarcity, "step", "cause", *_FIGURES).T.tolist():
-        start, minutes = grid.edges[int(step)], int(grid.minutes[int(step)])
-        found[int(step)] = ScarceInterval(run, start, minutes, SCARCITY_CAUSES[int(cause)], *mw)
-    if not found:
-        return ()
-    step, product, bus = rows.fetch(schema.scarce_price, "step", "product", "bus").astype(np.int64)
-    for at, each in found.items():
-        buses = bus[(step == at) & (product == NONE)].tolist()
-        found[at] = replace(
-            each,
-            buses=tuple(range(len(rows.case.buses)) if NONE in buses else buses),
-            products=tuple(product[(step == at) & (product != NONE)].tolist()),
-        )
-    return tuple(found.values())
-
-
 def write_scarcity_charges(
     connection: Connection, by_settlement: Mapping[int, Sequence[ScarcityCharges]]
 ) -> None:
@@ -85,14 +66,3 @@ def write_scarcity_charges(
         **{name: np.repeat(values, counts) for name, values in labels.items()},
         **{name: np.concatenate([getattr(each, name) for each in charges]) for name in _LINES},
     )
-
-
-def read_scarcity_charges(settlement: Parent) -> tuple[ScarcityCharges, ...]:
-    rows = settlement.columns(schema.scarcity_charge)
-    keys, group = np.unique([rows[name] for name in _LABELS], axis=1, return_inverse=True)
-    found = []
-    for index, (run, start, minutes, cause, charge_type, product) in enumerate(keys.T.tolist()):
-        lines = (rows[name][group.ravel() == index] for name in _LINES)
-        named = SCARCITY_CAUSES[cause], CHARGE_TYPES[charge_type]
-        found.append(ScarcityCharges(run, start, minutes, *named, product, *lines))
-    return tuple(found)

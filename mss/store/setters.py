@@ -1,4 +1,4 @@
-"""A run's price setters as rows, and back."""
+"""A run's price setters as rows."""
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby
@@ -25,10 +25,3 @@ def write_setters(connection: Connection, by_schedule: Mapping[int, Sequence[Set
 def replace_setters(rows: Parent, steps: Sequence[int], setters: Sequence[Setter]) -> None:
     rows.delete(schema.setter, schema.setter.c.step.in_(steps))
     write_setters(rows.connection, {rows.id: setters})
-
-
-def read_setters(rows: Parent) -> tuple[Setter, ...]:
-    stored = (
-        Setter(*(getattr(row, name) for name in Setter._fields)) for row in rows.rows(schema.setter)
-    )
-    return tuple(each._replace(set_by=SET_BY[int(each.set_by)]) for each in stored)

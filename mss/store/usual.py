@@ -1,4 +1,7 @@
-"""A schedule's usual figures. Only those that differ are stored, and reading fills in the rest."""
+"""A schedule's usual figures. Only those that differ are stored, and reading fills in the rest.
+
+Each array may have a first axis of schedules.
+"""
 
 import numpy as np
 
@@ -10,8 +13,9 @@ from mss.market.remembered import once_per_case
 
 def overload_mw(case: Case, flow_mw: Floats) -> Floats:
     """[element, interval]: the flow above a line's own limit."""
-    lines, mw = len(flow_mw), np.zeros((len(case.element_names), flow_mw.shape[1]))
-    mw[:lines] = np.abs(flow_mw) - _limits_mw(case)[:, None]
+    *schedules, lines, intervals = flow_mw.shape
+    mw = np.zeros((*schedules, len(case.element_names), intervals))
+    mw[..., :lines, :] = np.abs(flow_mw) - _limits_mw(case)[:, None]
     return mw.round(6).clip(0)
 
 
@@ -23,7 +27,7 @@ def available_mw(case: Case, mw: Floats) -> Floats:
 
 def firm_mw(case: Case, available_mw: Floats) -> Floats:
     """[load, interval]: all of its demand, or none for a load that bids."""
-    return available_mw[case.rows["load"]] * _is_firm(case)[:, None]
+    return available_mw[..., case.rows["load"], :] * _is_firm(case)[:, None]
 
 
 @once_per_case

@@ -15,6 +15,7 @@ from mss.market.settings import DerivedForecasts, SettlementSystem
 from mss.store import schema
 from mss.store.figures import Figures, replace_figures
 from mss.store.parent import Parent
+from mss.store.siblings import Siblings
 from tests.audit.rows import line, settlement
 from tests.audit.unpacked import changed_copy
 from tests.portfolios import INTRADAY, START, at_noon, by_hand, portfolio
@@ -90,7 +91,9 @@ def test_a_changed_figure_is_caught(sound, tmp_path, check, text, schedule, figu
     with direct(db) as connection:
         number = connection.exec_driver_sql(f"SELECT {schedule}").scalar()
         rows = Parent(connection, schema.schedule, number)
-        figures = Figures(rows, 24).read(figure, 1 if figure == "price" else 2)
+        figures = Figures(Siblings(connection, [number]), 24).read(
+            figure, 1 if figure == "price" else 2
+        )[0]
         figures[cell] = value
         replace_figures(rows, {figure: figures})
     assert text in problems(db, check)

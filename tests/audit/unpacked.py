@@ -78,7 +78,7 @@ def _frames(connection, case):
         rows = ScheduleRows.open(connection, case, schedule_id)
         (schedule, paid, marginal), stored = rows.read(), rows.figures()
         given = {
-            "committed": stored.read("committed", counts["agent"], schedule.mw > 0),
+            "committed": stored.read("committed", counts["agent"], schedule.mw > 0)[0],
             "available_mw": schedule.available_mw,
             "surplus_mw": schedule.surplus_mw,
             "imbalance_mw": schedule.imbalance_mw,
