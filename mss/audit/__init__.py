@@ -1,8 +1,8 @@
 """Check a stored replay against its case, with none of the code that cleared or settled it."""
 
-from mss.audit.continuity import audit_continuity
+from mss.audit.continuity import Continuity
 from mss.audit.findings import Finding
 from mss.audit.published.replay import audit_published
 from mss.audit.replay import audit
 
-__all__ = ["Finding", "audit", "audit_continuity", "audit_published"]
+__all__ = ["Continuity", "Finding", "audit", "audit_published"]

@@ -6,6 +6,7 @@ import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, TOTAL_DOLLARS, Notes
 from mss.audit.offers import OfferHistory
+from mss.audit.stack import Runs
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import NEVER
@@ -14,22 +15,33 @@ from mss.market.resources import Storage, Unit, Virtual
 from mss.market.results import Run, RunResult
 
 
-def most_virtual_mw(case: Case, result: RunResult) -> Floats:
+def most_virtual_mw(runs: Runs) -> Floats:
     """[agent, interval]: the most that a run may see of each. Infinite for one that is physical."""
-    run, starts = result.run, result.run.grid.starts
-    is_open = (run.kind == "day-ahead") & (starts < case.day_span(run.trading_day)[1])
+    case, windows, starts = runs.parameters.case, runs.windows, runs.windows.starts
+    is_open = np.zeros(len(windows), dtype=bool)
+    if runs.kind == "day-ahead":
+        is_open = starts < windows.spread(
+            [case.day_span(r.run.trading_day)[1] for r in runs.results]
+        )
     mw = np.where(case.rows.mask("physical")[:, None] | is_open, np.inf, 0)
     for virtual in case.virtuals:
         row = case.agent_index[virtual.name]
         mw[row, (starts < virtual.start) | (starts >= (virtual.end or NEVER))] = 0
-        if result.bids and virtual.strategy:
-            mw[row] = np.fmin(mw[row], result.bids.up_to_mw[list(case.bidders).index(row), 0])
+        for window, result in enumerate(runs.results if virtual.strategy else ()):
+            if result.bids:
+                own = mw[row, windows.span(window)]
+                np.fmin(own, result.bids.up_to_mw[list(case.bidders).index(row), 0], out=own)
     return mw
+
+
+def virtuals_cleared(result: RunResult) -> bool:
+    rows, mw = result.schedule.rows, result.schedule.mw
+    return len(rows.among("physical")) < len(rows) and bool(mw[~rows.mask("physical")].any())
 
 
 def check_residual(notes: Notes, result: RunResult, last: RunResult | None) -> None:
     """A run in which virtual bids cleared is followed at once by a commitment without them."""
-    if last is None or not last.schedule.mw[~last.schedule.rows.mask("physical")].any():
+    if last is None or not virtuals_cleared(last):
         return
     run, before = result.run, last.run
     if (run.decided_at, run.grid, result.outcome.commitment) != (
@@ -45,10 +57,11 @@ def check_residual(notes: Notes, result: RunResult, last: RunResult | None) -> N
 def check_bids(
     notes: Notes, case: Case, result: RunResult, book: OfferHistory, at_once: Sequence[Run]
 ) -> None:
-    """`book` lacks this run's bids, and `at_once` has the earlier runs of the same instant."""
+    """`at_once` has the earlier runs of the same instant."""
     if (bids := result.bids) is None:
         return
-    run, before = result.run, book.known(result.run.grid, result.run.decided_at)
+    run = result.run
+    before = book.known(run.grid, run.decided_at, result.number - 1)
     locked = np.zeros(len(run.grid), dtype=bool)
     for earlier in at_once if run.kind != "day-ahead" else ():
         locked |= (earlier.grid.start <= run.grid.starts) & (run.grid.starts < earlier.grid.end)

@@ -13,10 +13,8 @@ from mss.market.results import MarketSchedule, Prices, RunResult
 
 
 def check_market_schedule(notes: Notes, parameters: ResourceParameters, result: RunResult) -> None:
-    """A market schedule may ignore lines and some ramps, but must keep capacity and balance."""
+    """A dispatch's may ignore lines and some ramps, but must keep capacity and balance."""
     case, market, run = parameters.case, result.pricing.market_schedule, result.run
-    if not (case.pricing_rule.market_schedule and run.kind == "dispatch"):
-        return
     if market is None or market.grid != run.grid.between(run.grid.start, run.settles_until):
         notes.add("market_schedule", "it has none for the interval that it delivers")
         return
@@ -33,7 +31,9 @@ def check_market_schedule(notes: Notes, parameters: ResourceParameters, result: 
     # A market schedule's spill is not stored, so only too little supply can be detected.
     problem = "supply is {} MW short of the load that it serves"
     unsupplied_mw = drawn_mw.sum(axis=0) * (physical.surplus_mw < 0).any(axis=0)
-    unsupplied_mw += most_imbalance_mw(case, physical) * (physical.imbalance_mw > 0).any(axis=0)
+    unsupplied_mw += most_imbalance_mw(parameters, physical) * (physical.imbalance_mw > 0).any(
+        axis=0
+    )
     notes.at_most("market_schedule", problem, [], [-market.mw.sum(axis=0) - unsupplied_mw])
 
 
@@ -46,7 +46,7 @@ def credits(eligible: Eligible, market: MarketSchedule, prices: Prices) -> dict[
     gap_mw[np.abs(gap_mw) < NOISE_MW] = 0
     energy_per_h = (price - eligible.final.flat_price) * gap_mw
     forgone, made_mw = [], output_mw(delivered)
-    for cost_per_h in eligible.energy_per_h, eligible.final.energy_per_h:
+    for cost_per_h in eligible.all_day.energy_per_h, eligible.final.energy_per_h:
         wanted, got = (
             price[units] * mw - cost_per_h(mw) for mw in (made_mw + gap_mw[units], made_mw)
         )

@@ -4,7 +4,6 @@ This reads no run. It follows each unit and storage from the case's initial stat
 delivered days, so it catches a day that opens in a state that the day before did not leave.
 """
 
-from collections.abc import Callable, Iterator
 from datetime import date
 
 import numpy as np
@@ -18,27 +17,32 @@ from mss.market.results import Schedule, State
 from mss.market.settled import SettledDay
 
 
-def audit_continuity(case: Case, settled: Callable[[date], SettledDay]) -> Iterator[Finding]:
-    """`eve` is the state in which the day before ended."""
-    parameters = ResourceParameters(case)
-    book, eve = OfferHistory(parameters, true_costs=True), None
-    for day in case.trading_days():
-        stored = settled(day)
-        delivered, notes = stored.delivered, Notes(stored.delivered.grid, day)
-        eve = eve or parameters.initial_state(delivered)
+class Continuity:
+    """Give it every settled day in turn."""
+
+    def __init__(self, case: Case) -> None:
+        self._parameters = ResourceParameters(case)
+        self._book = OfferHistory(self._parameters, true_costs=True)
+        self._eve: State | None = None
+        """The state in which the day before ended."""
+        self.found: list[Finding] = []
+
+    def add(self, day: date, stored: SettledDay) -> None:
+        parameters, delivered = self._parameters, stored.delivered
+        notes = Notes(delivered.grid, day, found=self.found)
+        eve = self._eve or parameters.initial_state(delivered)
         switches = delivered.committed != previous(eve.on, delivered.committed)
         _check_energy(notes, parameters, delivered, eve)
         _check_minimum_times(notes, parameters, delivered, eve, switches)
         _check_ramps(notes, parameters, delivered, eve)
 
         # Each start must be costed hot or cold by the time that the unit had really been off.
-        error = stored.cost - book.known(delivered.grid).total_cost(delivered, eve)
+        error = stored.cost - self._book.known(delivered.grid).total_cost(delivered, eve)
         # The first run chose any blank status, and a later one may have switched it at once.
-        error = error[case.rows["unit"]] * (switches.any(axis=1) & ~eve.undecided)
+        error = error[delivered.rows["unit"]] * (switches.any(axis=1) & ~eve.undecided)
         problem = "its cost is ${} from what its starts and stops since the eve call for"
         notes.zero("continuity", problem, parameters.units, error, TOTAL_DOLLARS)
-        yield from notes.found
-        eve = parameters.state_after(delivered, eve)
+        self._eve = parameters.state_after(delivered, eve)
 
 
 def _check_energy(notes: Notes, parameters: ResourceParameters, day: Schedule, eve: State) -> None:

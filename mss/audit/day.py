@@ -1,27 +1,29 @@
 """A settled day: its delivered schedule against the runs, and its money under each system."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
-from operator import attrgetter
 
 import numpy as np
 
+from mss.audit.books import Books, has_rows
 from mss.audit.eligible import Eligible
 from mss.audit.findings import TOTAL_DOLLARS, Notes
-from mss.audit.money import Books
+from mss.audit.money import check_ledgers
 from mss.audit.network import NetworkCheck
 from mss.audit.parameters import ResourceParameters, with_operator
 from mss.audit.positions import Positions
 from mss.audit.scarcity_charges import check_scarcity_charges
+from mss.audit.sheet import Table
 from mss.audit.standing import Standing
-from mss.audit.uplift import check_uplift
+from mss.audit.uplift import check_uplift, load_mwh
 from mss.market.clock import NEVER
-from mss.market.ledger import CHARGE_TYPES
+from mss.market.ledger import CHARGE_TYPES, Settlement
 from mss.market.results import MarketSchedule, Trade
 from mss.market.scarcity import ScarceInterval
 from mss.market.settled import SettledDay
 
+_CELLS_AT_A_TIME, _MOST_INTERVALS = 200_000, 4000
+"""A sheet ends once its trades have this many agents and lines times intervals, or intervals."""
 _COVER_COSTS = ("energy", "reserve", "cmsc_credit", "uplift_credit")
 """The payments that must cover an agent's costs. Its uplift charge is for its own deviations."""
 
@@ -59,31 +61,35 @@ def check_money(
     """`scarcity` is that of real time."""
     parameters, delivered = eligible.parameters, day.delivered
     systems, units = parameters.case.system_names, parameters.case.rows["unit"]
-    consumed_mw = with_operator(-delivered.mw).clip(0) * parameters.having("shares_costs")
+    payers = parameters.having("shares_costs")[:, 0]
+    consumed_mw = (-delivered.mw[payers[:-1]]).clip(0)
+    by_load_mwh = load_mwh(consumed_mw, delivered.grid.hours)
     traded = {"two": [*trades[:1]], "multi": [*trades]}
     for each in parameters.case.systems:
         traded[each.name] = [trade for trade in trades if trade.process in each.settles]
     real_time = Trade("RT", delivered, day.real_time, decided_at=NEVER, scarcity=scarcity)
     for own_trades in traded.values():
         own_trades.append(real_time)
-    cents = np.zeros(day.total_cents.shape, dtype=np.int64)
+    cents = np.zeros((len(systems), len(CHARGE_TYPES), len(parameters.agents)), dtype=np.int64)
     own_loss = np.zeros((len(systems), len(parameters.agents)))
     settled: dict[str, list[str]] = {name: [] for name in systems}
-    for name, settlements in groupby(day.settlements, attrgetter("system")):
-        system, positions = systems.index(name), Positions(network, eligible, traded[name], market)
-        for settlement in settlements:
-            settled[name].append(settlement.name)
-            due = positions.due(settlement.name)
-            own = replace(notes, system=name, settlement=settlement.name)
-            books = Books(own, parameters, settlement)
-            books.check(due, consumed_mw)
-            check_uplift(books, due, consumed_mw)
-            pool = [trade for trade in traded[name] if trade.settlement == settlement.name]
-            check_scarcity_charges(books, positions, pool)
+    positions = Positions(network, eligible, traded, market)
+    for some in _by_sheet(day.settlements, positions, parameters):
+        names = [(each.system, each.name) for each in some]
+        of_system = [systems.index(each.system) for each in some]
+        due = positions.due(names, has_rows(some, len(notes.grid)))
+        places = [Notes(notes.grid, notes.trading_day, None, *name) for name in names]
+        books, step = Books(places, parameters, due.sheet, some), due.sheet.step
+        check_ledgers(books, due, Table(payers, consumed_mw.take(step, axis=1)))
+        check_uplift(books, due, Table(payers, by_load_mwh.take(step, axis=1)))
+        np.add.at(own_loss, of_system, due.sheet.total(due.own_loss).T)
+        for place, settlement in enumerate(some):
+            check_scarcity_charges(books, place, positions)
+            notes.found.extend(places[place].found)
+            settled[settlement.system].append(settlement.name)
             for lines in settlement.charges:
-                for column in (CHARGE_TYPES.index(lines.charge_type), -1):
-                    np.add.at(cents[system, :, column], lines.agent, lines.cents)
-            own_loss[system] += due.own_loss.sum(axis=1)
+                total = cents[of_system[place], CHARGE_TYPES.index(lines.charge_type)]
+                np.add.at(total, lines.agent, lines.cents)
 
     cost = eligible.final.total_cost(delivered, eligible.opening)
     problem, error = "its stored offered cost is ${} out", day.offered_cost - cost
@@ -95,11 +101,33 @@ def check_money(
         expected = list(dict.fromkeys(trade.settlement for trade in traded[name]))
         if settled[name] != expected:
             own.add("totals", f"its runs call for the settlements {', '.join(expected)}")
-        error = np.abs(day.total_cents[system] - cents[system]).max(axis=1) / 100
+        error = (
+            np.abs(day.total_cents[system].T - [*cents[system], cents[system].sum(axis=0)]).max(
+                axis=0
+            )
+            / 100
+        )
         problem = "a stored total is ${} from its ledger lines"
         own.at_most("totals", problem, parameters.agents, error, 0)
         # Energy, each reserve, their congestion credits and uplift are each rounded.
         rounding = TOTAL_DOLLARS * len(expected) * (2 + len(parameters.products))
-        paid = cents[system][:, [CHARGE_TYPES.index(each) for each in _COVER_COSTS]].sum(axis=1)
+        paid = cents[system, [CHARGE_TYPES.index(each) for each in _COVER_COSTS]].sum(axis=0)
         loss = (whole - own_loss[system] - paid / 100) * parameters.made_whole[:, 0]
         own.at_most("make_whole", "it loses ${} over the day", parameters.agents, loss, rounding)
+
+
+def _by_sheet(
+    settlements: Iterable[Settlement], positions: Positions, parameters: ResourceParameters
+) -> Iterator[list[Settlement]]:
+    most = min(_CELLS_AT_A_TIME // len(parameters.agents + parameters.lines), _MOST_INTERVALS)
+    some: list[Settlement] = []
+    intervals = 0
+    for settlement in settlements:
+        some.append(settlement)
+        changes = positions.changes.of_settlement.get((settlement.system, settlement.name), [])
+        intervals += sum(len(change.new) for change in changes)
+        if intervals >= most:
+            yield some
+            some, intervals = [], 0
+    if some:
+        yield some

@@ -4,14 +4,15 @@ from functools import lru_cache
 from typing import Self
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from mss.audit.graphs import first_joined
 from mss.audit.offers import OffersInForce
 from mss.audit.parameters import shed_mw
+from mss.audit.windows import Windows
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.noise import NOISE_MW
+from mss.market.remembered import once_per_case
 from mss.market.results import Schedule
 
 Group = list[int]
@@ -25,9 +26,12 @@ class CutOff:
         self._case = case
         self.buses, self.dead = np.zeros((2, len(case.buses), available_mw.shape[1]), dtype=bool)
         for t in np.flatnonzero((line_available_mw == 0).any(axis=0)).tolist():
+            joined = groups(case, line_available_mw[:, t] > 0)
+            if len(joined) == len(grids(case)):
+                continue
             demand_mw, supply_mw = demand_and_supply_mw(case, available_mw[:, t])
             for grid in grids(case):
-                parts = [p for p in groups(case, line_available_mw[:, t] > 0) if p[0] in grid]
+                parts = [part for part in joined if part[0] in grid]
                 sizes = [(demand_mw[p].sum().round(9), supply_mw[p].sum().round(9)) for p in parts]
                 ranks = [(min(demand, supply), supply) for demand, supply in sizes]
                 is_enough = max(ranks)[0] > 0.1 * demand_mw[grid].sum().round(9)
@@ -61,7 +65,9 @@ def demand_and_supply_mw(case: Case, available_mw: Floats) -> tuple[Floats, Floa
     return demand_mw, supply_mw
 
 
-def paid_prices(case: Case, schedule: Schedule, offers: OffersInForce, marginal: Floats) -> Floats:
+def paid_prices(
+    case: Case, windows: Windows, schedule: Schedule, offers: OffersInForce, marginal: Floats
+) -> Floats:
     """[bus, interval]: a dead bus takes the mean price at the far ends of its open lines."""
     paid, cut_off = marginal.copy(), CutOff.of(case, schedule)
     if not cut_off.dead.any():
@@ -69,8 +75,8 @@ def paid_prices(case: Case, schedule: Schedule, offers: OffersInForce, marginal:
     live_mw = shed_mw(schedule) * ~cut_off.dead[case.bus_of("load")]
     unbalanced_mw = abs(schedule.surplus_mw) + abs(schedule.imbalance_mw)
     slacks = live_mw, unbalanced_mw, schedule.overload_mw, schedule.reserve_short_mw
-    is_scarce = any((mw > NOISE_MW).any() for mw in slacks)
-    ends = line_ends(case)
+    is_scarce = windows.spread(windows.any(np.vstack(slacks).max(axis=0) > NOISE_MW))
+    ends, offers = line_ends(case), offers.in_full()
     for t in np.flatnonzero(cut_off.dead.any(axis=0)):
         out = cut_off.buses[:, t]
         offered = [0, *offers.step_price[..., t].ravel(), *offers.renewable_price[:, t]]
@@ -79,10 +85,12 @@ def paid_prices(case: Case, schedule: Schedule, offers: OffersInForce, marginal:
                 leading = ends[np.isin(ends, region).any(axis=1)]
                 across = marginal[leading[~out[leading]], t]
                 price = across.mean() if len(across) else max(offered)
-                paid[dead, t] = np.clip(price, min(offered), max(offered)) if is_scarce else price
+                bounded = np.clip(price, min(offered), max(offered))
+                paid[dead, t] = bounded if is_scarce[t] else price
     return paid
 
 
+@once_per_case
 def line_ends(case: Case) -> Ints:
     """[line, end]"""
     ends = [[case.bus_index[line.from_bus], case.bus_index[line.to_bus]] for line in case.lines]
@@ -100,7 +108,5 @@ def groups(case: Case, closed: Bools) -> list[Group]:
 
 @lru_cache(maxsize=64)
 def _groups(case: Case, closed: bytes) -> list[Group]:
-    ends = line_ends(case)[np.frombuffer(closed, bool)].astype(np.int32)
-    graph = sparse.coo_array((np.ones(len(ends)), ends.T), shape=(len(case.buses),) * 2)
-    count, label = connected_components(graph, directed=False)
-    return sorted(np.flatnonzero(label == each).tolist() for each in range(count))
+    first = first_joined(len(case.buses), line_ends(case)[np.frombuffer(closed, bool)])
+    return [np.flatnonzero(first == each).tolist() for each in sorted(set(first.tolist()))]

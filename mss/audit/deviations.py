@@ -1,14 +1,14 @@
-"""A unit's own loss and obligation in one trade. `settlement/deviations.py` has the equations."""
+"""A unit's own loss and obligation in a trade. `settlement/deviations.py` has the equations."""
 
 import numpy as np
 
+from mss.audit.changes import Moves
 from mss.audit.dead_buses import CutOff
 from mss.audit.eligible import MW, ON, RESERVES, Eligible, holding
 from mss.audit.parameters import output_mw
-from mss.market.arrays import Floats
-from mss.market.clock import NEVER, Minute
+from mss.market.arrays import Floats, Ints
+from mss.market.clock import NEVER
 from mss.market.noise import NOISE_MW
-from mss.market.results import Prices, Schedule
 
 
 class DeviationLosses:
@@ -20,78 +20,93 @@ class DeviationLosses:
         self._off_mw = output_mw(delivered) - delivered.instructed_mw
         self._drawn_mw = output_mw(delivered) - delivered.unit_mw
         shown_mw = eligible.followed[:, MW] + eligible.followed[:, self._up].sum(axis=1)
-        self._reach_mw = np.maximum(eligible.outages.reach_mw(NEVER), shown_mw)
+        self._reach_mw = np.maximum(
+            eligible.outages.reach_mw(np.arange(len(delivered.grid)), NEVER), shown_mw
+        )
         limited = np.isfinite(self._reach_mw) | np.isfinite(eligible.raised_at)
         self._may_undercut = any(u.strategy or u.markup_pct < 0 for u in parameters.case.units)
         all_day = parameters.self_scheduled.any() | eligible.lag_mw[1].any() | self._may_undercut
         deviates = limited | (self._off_mw != 0) | (self._drawn_mw > 0)
         self._possible = deviates.any(axis=0) | all_day
 
-    def of(
-        self, before: Schedule, after: Schedule, prices: Prices, span: slice, at: Minute
-    ) -> tuple[Floats, Floats]:
+    def of(self, moves: Moves) -> tuple[Floats, Floats]:
         """[unit, interval]: its own loss in dollars an hour, and its obligation in MW."""
-        eligible, parameters = self._eligible, self._eligible.parameters
-        if not self._possible[span].any():
-            return np.zeros(after.unit_mw.shape), np.zeros(after.unit_mw.shape)
-        old, new = holding(before), eligible.followed if at == NEVER else holding(after)
-        price, off_mw = prices.energy[parameters.case.bus_of("unit")], self._off_mw[:, span]
-        cut_off = CutOff.of(parameters.case, after).units
-        reserve_price = prices.reserve * parameters.settled[:, None] * ~cut_off
+        loss, owed_mw = np.zeros((2, *moves.new.unit_mw.shape))
+        if len(own := np.flatnonzero(self._possible[moves.step])):
+            case, prices = self._eligible.parameters.case, moves.prices
+            settled = self._eligible.parameters.settled[:, None]
+            reserve_price = prices.reserve * settled * ~CutOff.of(case, moves.new).units
+            price = prices.energy[case.bus_of("unit")]
+            figures = holding(moves.old), holding(moves.new), price, reserve_price
+            old, new, price, reserve_price = (each.take(own, axis=-1) for each in figures)
+            times = moves.step[own], moves.at[own]
+            loss[:, own], owed_mw[:, own] = self._of(old, new, price, reserve_price, *times)
+        return loss, owed_mw
+
+    def _of(
+        self, old: Floats, new: Floats, price: Floats, reserve_price: Floats, steps: Ints, at: Ints
+    ) -> tuple[Floats, Floats]:
+        eligible, parameters, costs = (
+            self._eligible,
+            self._eligible.parameters,
+            self._eligible.at(steps),
+        )
+        followed, told_mw = costs.followed, eligible.delivered.instructed_mw[:, steps]
+        off_mw, drawn_mw, real_time = self._off_mw[:, steps], self._drawn_mw[:, steps], at == NEVER
+        raised_at = eligible.raised_at[:, None, steps]
 
         def short(held: Floats) -> Floats:
-            variable, no_load = eligible.per_h(held, span)
+            variable, no_load = costs.per_h(held)
             revenue = price * held[:, MW] + (reserve_price * held[:, RESERVES]).sum(axis=1)
             return variable + no_load - revenue
 
+        new = np.where(real_time, followed, new)
         told = new.copy()
-        if at == NEVER:
-            told[:, ON] = eligible.delivered.committed
-            told[:, MW] = eligible.delivered.instructed_mw
+        np.copyto(told[:, ON], eligible.delivered.committed[:, steps], where=real_time)
+        np.copyto(told[:, MW], told_mw, where=real_time)
 
         # Purchases: forced by an outage, a lag or a low meter; or any, after a raised offer.
-        able = self._fitted(old, told, eligible.outages.reach_mw(at)[:, span])
-        able = self._lagging(able, told[:, MW], span, at)
+        able = self._fitted(old, told, eligible.outages.reach_mw(steps, at))
+        able = self._lagging(able, told[:, MW], steps, at)
         asked = np.minimum(able, told)
         able = np.where(parameters.self_scheduled[..., None], asked, able)
         owed_mw = (old - able)[:, [MW, *self._up]].sum(axis=1)
-        kept = np.where((eligible.raised_at[:, span] <= at)[:, None], asked, able)
+        kept = np.where(raised_at <= at, asked, able)
         on_purchases, on_excess = short(kept) - short(old), np.zeros(price.shape)
         if self._may_undercut:  # The rest is made whole on no less than its true cost.
-            lost = short(asked) - short(kept)
-            offered = np.add(*eligible.per_h(kept, span)) - np.add(*eligible.per_h(asked, span))
-            saved = eligible.true_per_h(kept, span, at) - eligible.true_per_h(asked, span, at)
+            lost, true_costs = short(asked) - short(kept), eligible.true_at(steps, at)
+            offered = np.add(*costs.per_h(kept)) - np.add(*costs.per_h(asked))
+            saved = np.add(*true_costs.per_h(kept)) - np.add(*true_costs.per_h(asked))
             on_purchases += (saved - offered).clip(0, lost.clip(0))
-        if at == NEVER:
+        if real_time.any():
             asked[:, RESERVES] = kept[:, RESERVES]
-            made = np.where((off_mw != 0)[:, None], np.minimum(asked, new), asked)
+            made = np.where((off_mw != 0)[:, None] & real_time, np.minimum(asked, new), asked)
             on_purchases += short(made) - short(asked)
-            on_excess = price * (self._drawn_mw[:, span] - off_mw.clip(0))
-            owed_mw += (-off_mw).clip(0) + self._drawn_mw[:, span]
+            on_excess = price * (drawn_mw - off_mw.clip(0)) * real_time
+            owed_mw += ((-off_mw).clip(0) + drawn_mw) * real_time
 
         # Sales: what the same causes will keep it from delivering.
-        able = self._fitted(new, old, self._reach_mw[:, span])
-        told_mw = eligible.delivered.instructed_mw[:, span]
-        able = self._lagging(able, np.maximum(old[:, MW], told_mw), span, NEVER)
-        kept = np.minimum(able, np.maximum(old, eligible.followed[..., span]))
-        able = np.where(np.isfinite(eligible.raised_at[:, None, span]), kept, able)
+        able = self._fitted(new, old, self._reach_mw[:, steps])
+        able = self._lagging(able, np.maximum(old[:, MW], told_mw), steps, 0 * at + NEVER)
+        able = np.where(np.isfinite(raised_at), np.minimum(able, np.maximum(old, followed)), able)
         made, asked = able.copy(), able.copy()
-        for held, mw in (made, eligible.followed[:, MW]), (asked, eligible.delivered.instructed_mw):
-            held[:, MW] = np.minimum(np.maximum(mw[:, span], old[:, MW]), able[:, MW])
-        made[:, ON] = np.where(eligible.stalled[:, span], old[:, ON], 1) * able[:, ON]
+        for held, mw in (made, followed[:, MW]), (asked, told_mw):
+            held[:, MW] = np.minimum(np.maximum(mw, old[:, MW]), able[:, MW])
+        made[:, ON] = np.where(eligible.stalled[:, steps], old[:, ON], 1) * able[:, ON]
         on_sales = short(new) - short(able) + short(asked) - short(made)
 
         loss = on_purchases.clip(0) + on_sales.clip(0) + on_excess.clip(0)
         return loss, owed_mw * (owed_mw >= NOISE_MW)
 
-    def _lagging(self, held: Floats, least_mw: Floats, span: slice, at: Minute) -> Floats:
+    def _lagging(self, held: Floats, least_mw: Floats, steps: Ints, at: Ints) -> Floats:
         """`held`, less the MW beyond its ramp, up to the lag from the meters read by `at`."""
         grid, lag_mw = self._eligible.delivered.grid, self._eligible.lag_mw
-        if at < grid.start:
-            return held
-        read = np.arange(len(grid))[span].clip(max=(grid.ends <= at).sum())
+        read = np.minimum(steps, grid.ends.searchsorted(at, "right"))
         from_mw, lost_mw = lag_mw[..., read]
-        rise_mw = self._eligible.parameters.up_mw_per_h * (grid.ends[span] - grid.starts[read]) / 60
+        lost_mw = lost_mw * (at >= grid.start)
+        rise_mw = (
+            self._eligible.parameters.up_mw_per_h * (grid.ends[steps] - grid.starts[read]) / 60
+        )
         less = held.copy()
         less[:, MW] -= (held[:, MW] - np.maximum(from_mw + rise_mw, least_mw)).clip(0, lost_mw)
         return less

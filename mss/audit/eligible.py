@@ -3,8 +3,9 @@
 A *holding* is [unit, item, interval]. Its items are the status, the output, and each reserve.
 """
 
-from copy import copy
 from dataclasses import replace
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,17 +13,40 @@ from mss.audit.offers import OfferHistory, OffersInForce
 from mss.audit.outages import LateOutages
 from mss.audit.parameters import ResourceParameters, output_mw, previous, stretches
 from mss.market.arrays import Bools, Floats, Ints
-from mss.market.clock import NEVER, Minute
+from mss.market.clock import NEVER
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW
 from mss.market.results import Schedule, State
 
 ON, MW, RESERVES = 0, 1, slice(2, None)
-_WHOLE_DAY = slice(0, NEVER)
 
 
 def holding(schedule: Schedule) -> Floats:
     items = schedule.committed[:, None], schedule.unit_mw[:, None], schedule.unit_reserve_mw
     return np.concatenate(items, axis=1)
+
+
+class EligibleCosts(NamedTuple):
+    """In some of the day's intervals."""
+
+    parameters: ResourceParameters
+    offers: list[OffersInForce]
+    """The least of these counts. The first are the final ones."""
+    followed: Floats
+
+    @property
+    def final(self) -> OffersInForce:
+        return self.offers[0]
+
+    def energy_per_h(self, mw: Floats) -> Floats:
+        return reduce(np.minimum, (offers.energy_per_h(mw) for offers in self.offers))
+
+    def per_h(self, held: Floats) -> tuple[Floats, Floats]:
+        """[unit, interval]: the variable and the no-load cost that a holding has earned."""
+        if self.parameters.case.market.cost_basis == "delivered":
+            held = np.minimum(held, self.followed)
+        reserve = (self.parameters.unit_reserve_price[:, None] @ held[:, RESERVES])[:, 0]
+        no_load = reduce(np.minimum, (offers.no_load_per_h for offers in self.offers))
+        return self.energy_per_h(held[:, MW]) + reserve, no_load * held[:, ON]
 
 
 class Eligible:
@@ -71,27 +95,23 @@ class Eligible:
         )
         """The offers, with zero for each start and stop cost that cannot be eligible."""
 
-    def energy_per_h(self, mw: Floats, span: slice = _WHOLE_DAY) -> Floats:
-        return np.min([offers.during(span).energy_per_h(mw) for offers in self._offers], axis=0)
+    @property
+    def all_day(self) -> EligibleCosts:
+        return EligibleCosts(self.parameters, self._offers, self.followed)
 
-    def per_h(self, held: Floats, span: slice) -> tuple[Floats, Floats]:
-        """[unit, interval]: the variable and the no-load cost that a holding has earned."""
-        if self.parameters.case.market.cost_basis == "delivered":
-            held = np.minimum(held, self.followed[..., span])
-        reserve = (self.parameters.unit_reserve_price[..., None] * held[:, RESERVES]).sum(axis=1)
-        no_load = np.min([offers.no_load_per_h[:, span] for offers in self._offers], axis=0)
-        return self.energy_per_h(held[:, MW], span) + reserve, no_load * held[:, ON]
+    def at(self, steps: Ints) -> EligibleCosts:
+        offers = [each.at(steps) for each in self._offers]
+        return EligibleCosts(self.parameters, offers, self.followed.take(steps, axis=2))
 
-    def true_per_h(self, held: Floats, span: slice, at: Minute) -> Floats:
-        """Both costs together, at the lesser of the true ones at `at` and in the end."""
-        as_true = copy(self)
-        as_true._offers = [self._true_costs.known(self.final.grid, each) for each in (at, NEVER)]
-        variable, no_load = as_true.per_h(held, span)
-        return variable + no_load
+    def true_at(self, steps: Ints, at: Ints) -> EligibleCosts:
+        """At the lesser of the true costs at `at` and in the end."""
+        grid = self.delivered.grid
+        offers = [self._true_costs.seen(grid, grid.starts[steps], t) for t in (0 * at + NEVER, at)]
+        return EligibleCosts(self.parameters, offers, self.followed.take(steps, axis=2))
 
     def of_day(self) -> Floats:
         """[unit]: the day's eligible cost, starts and stops included."""
-        variable, no_load = self.per_h(self.followed, _WHOLE_DAY)
+        variable, no_load = self.all_day.per_h(self.followed)
         switching = self.switches.switching(self.delivered.committed, self.opening)
         return (variable + no_load) @ self.delivered.grid.hours + switching.sum(axis=1)
 

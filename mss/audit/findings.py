@@ -1,13 +1,14 @@
 """What the audit finds, and the comparisons that find it."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mss.market.arrays import Bools, Ints
 from mss.market.clock import Grid, Minute
 from mss.market.noise import NOISE_DOLLARS
 
@@ -86,3 +87,74 @@ class Notes:
             interval_start=self.grid.edges[worst[1]] if len(worst) > 1 else None,
             occurrences=int(broken.sum()),
         )
+
+
+@dataclass(frozen=True)
+class StackedNotes:
+    """The same for many runs or settlements at once, whose intervals lie side by side.
+
+    Each place gets the findings that it would have got alone. The methods say which got one.
+    """
+
+    places: Sequence[Notes]
+    place: Ints
+    """[interval]: whose it is."""
+    step: Ints
+    """[interval]: its position on that place's grid."""
+    heeded: Bools | bool = True
+    """[place]"""
+
+    def only(self, heeded: Bools) -> "StackedNotes":
+        """For a check that applies to only some of the places."""
+        return replace(self, heeded=self.heeded & heeded)
+
+    def never(self, check: str, problem: str, names: Sequence[str], broken: ArrayLike) -> None:
+        if np.any(broken):
+            self.at_most(check, problem, names, broken, 0.5)
+
+    def zero(
+        self,
+        check: str,
+        problem: str,
+        names: Sequence[str],
+        error: ArrayLike,
+        tolerance: ArrayLike = TOLERANCE_MW,
+    ) -> Bools:
+        return self.at_most(check, problem, names, np.abs(error), tolerance)
+
+    def at_most(
+        self,
+        check: str,
+        problem: str,
+        names: Sequence[str],
+        excess: ArrayLike,
+        tolerance: ArrayLike = TOLERANCE_MW,
+    ) -> Bools:
+        """`excess` is [name, interval], and `tolerance` one figure or [interval]."""
+        excess, failed = np.asarray(excess), np.zeros(len(self.places), dtype=bool)
+        if (is_sound := excess.max(axis=0, initial=0) <= tolerance).all():
+            return failed
+        failed[self.place[~is_sound]] = True
+        failed &= self.heeded
+        for place in np.flatnonzero(failed).tolist():
+            notes, own = self.places[place], self.place == place
+            on_grid = np.zeros((len(excess) + 1, len(notes.grid)))
+            on_grid[:-1, self.step[own]] = excess[:, own]
+            on_grid[-1, self.step[own]] = np.broadcast_to(tolerance, own.shape)[own]
+            notes.at_most(check, problem, names, on_grid[:-1], on_grid[-1])
+        return failed
+
+    def overall(
+        self,
+        check: str,
+        problem: str,
+        names: Sequence[str],
+        excess: ArrayLike,
+        tolerance: ArrayLike = TOLERANCE_MW,
+    ) -> None:
+        """As `at_most`, for an `excess` that is [name, place] and so concerns no one interval."""
+        excess = np.asarray(excess)
+        failed = ~(excess.max(axis=0, initial=0) <= tolerance) & self.heeded
+        for place in np.flatnonzero(failed).tolist():
+            most = np.broadcast_to(tolerance, failed.shape)[place]
+            self.places[place].at_most(check, problem, names, excess[:, place], most)

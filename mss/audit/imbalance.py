@@ -3,41 +3,47 @@
 import numpy as np
 
 from mss.audit.dead_buses import CutOff
-from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
+from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, StackedNotes
+from mss.audit.graphs import matrix
 from mss.audit.limits import spells
 from mss.audit.network import shortfall_prices
 from mss.audit.offers import OffersInForce
 from mss.audit.parameters import ResourceParameters
 from mss.audit.power_flow import LineData
+from mss.audit.stack import Runs
 from mss.market.arrays import Floats
 from mss.market.case import Case
-from mss.market.results import Prices, Schedule
+from mss.market.results import Schedule
 
 
-def check_imbalance(
-    notes: Notes,
-    parameters: ResourceParameters,
-    lines: LineData,
-    schedule: Schedule,
-    marginal: Prices,
-    offers: OffersInForce,
-) -> None:
-    """Arrays are [bus, interval], with each island's figure at all of its buses."""
+def check_imbalance(notes: StackedNotes, runs: Runs, lines: LineData) -> None:
+    """Arrays are [bus or 1, interval], with each island's figure at all of its buses."""
+    parameters, schedule, marginal, offers = (
+        runs.parameters,
+        runs.schedule,
+        runs.marginal,
+        runs.offers,
+    )
     case, buses, own_mw = parameters.case, parameters.buses, schedule.imbalance_mw
     if not case.balance_steps:
         notes.zero("imbalance", "{} MW of imbalance, which has no curve", buses, own_mw)
         return
 
     def of_island(figures: Floats) -> Floats:
+        if not any(island.any() for island, _ in islands):
+            return figures.sum(axis=0, keepdims=True)
         totals = np.zeros(figures.shape)
-        for in_service, steps in spells(schedule):
-            island = lines.circuit(in_service).island
-            sums = np.zeros((island.max() + 1, figures[:, steps].shape[1]))
-            np.add.at(sums, island, figures[:, steps])
-            totals[:, steps] = sums[island]
+        for island, steps in islands:
+            own = matrix(1, island, np.arange(len(buses)), (len(buses), len(buses)))
+            totals[:, steps] = (own @ figures[:, steps])[island]
         return totals
 
-    load_mw = _load_mw(case, schedule)
+    def at_most(problem: str, excess: Floats, tolerance: float) -> None:
+        if not (excess <= tolerance).all():
+            notes.at_most("imbalance", problem, buses, excess + 0 * own_mw, tolerance)
+
+    islands = [(lines.circuit(in_service).island, steps) for in_service, steps in spells(schedule)]
+    load_mw = _load_mw(parameters, schedule)
     island_mw = of_island(load_mw)
     weight, mw = load_mw / island_mw.clip(1e-9), of_island(own_mw)
     notes.zero("imbalance", "it is {} MW from its load's share", buses, own_mw - weight * mw)
@@ -50,28 +56,25 @@ def check_imbalance(
             low, high = np.maximum(step.price, least), np.maximum(step.price, most)
             is_used = depth_mw > reached_mw + TOLERANCE_MW
             problem = "its imbalance is on a step that is ${} beyond the mean price"
-            notes.at_most(
-                "imbalance", problem, buses, (low - way * price) * is_used, TOLERANCE_PRICE
-            )
+            at_most(problem, (low - way * price) * is_used, TOLERANCE_PRICE)
             reached_mw = np.where(low < last_resort, share * end_mw, reached_mw)
             has_room = (
                 (depth_mw < reached_mw - TOLERANCE_MW) & (island_mw > 0) & (high < last_resort)
             )
             problem = "the mean price is ${} beyond a step of imbalance that has room"
-            excess = np.where(has_room, way * price - high, 0)
-            notes.at_most("imbalance", problem, buses, excess, TOLERANCE_PRICE)
-        notes.at_most("imbalance", "it is {} MW beyond the curve", buses, depth_mw - reached_mw)
+            at_most(problem, np.where(has_room, way * price - high, 0), TOLERANCE_PRICE)
+        at_most("it is {} MW beyond the curve", depth_mw - reached_mw, TOLERANCE_MW)
 
 
-def most_imbalance_mw(case: Case, schedule: Schedule) -> Floats:
+def most_imbalance_mw(parameters: ResourceParameters, schedule: Schedule) -> Floats:
     """[interval]"""
-    return np.max([np.zeros(len(schedule.grid)), *_ends_mw(case, _load_mw(case, schedule))], axis=0)
+    ends_mw = _ends_mw(parameters.case, _load_mw(parameters, schedule))
+    return np.max([np.zeros(len(schedule.grid)), *ends_mw], axis=0)
 
 
-def _load_mw(case: Case, schedule: Schedule) -> Floats:
-    mw = np.zeros(schedule.imbalance_mw.shape)
-    np.add.at(mw, case.bus_of("load"), schedule.firm_mw.clip(0))
-    return np.where(CutOff.of(case, schedule).buses, 0, mw)
+def _load_mw(parameters: ResourceParameters, schedule: Schedule) -> Floats:
+    mw = parameters.at_bus[:, parameters.case.rows["load"]] @ schedule.firm_mw.clip(0)
+    return np.where(CutOff.of(parameters.case, schedule).buses, 0, mw)
 
 
 def _ends_mw(case: Case, load_mw: Floats) -> list[Floats]:
@@ -90,10 +93,10 @@ def _default_floor(
     case, zero = parameters.case, np.zeros(len(schedule.grid))
     if case.market.balance_steps is not None:
         return zero, zero
-    of_units = (offers.step_price * schedule.committed[:, None]).reshape(-1, len(zero))
-    of_others = offers.flat_price * (offers.flat_price < case.value_of_lost_load)
-    of_others *= schedule.available_mw > 0
-    dearest = np.vstack([way * of_units, way * of_others, zero]).max(axis=0)
+    of_units = (way * offers.step_price).max(axis=1, initial=0) * schedule.committed
+    of_others = way * offers.flat_price * (offers.flat_price < case.value_of_lost_load)
+    of_others = of_others * (schedule.available_mw > 0)
+    dearest = np.maximum(of_units.max(axis=0, initial=0), of_others.max(axis=0, initial=0))
     top = shortfall_prices(case, schedule, np.inf)[:, 0]
     nested = parameters.counts_toward @ (top * (top < case.value_of_lost_load))
     taken = dearest + nested.max(initial=0, where=parameters.up == (way > 0))

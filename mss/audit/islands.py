@@ -7,7 +7,7 @@ own prices, and compare its ledger lines with that bound.
 import numpy as np
 
 from mss.audit.dead_buses import CutOff, Group, demand_and_supply_mw, grids, groups, line_ends
-from mss.audit.findings import LINE_DOLLARS, Notes
+from mss.audit.findings import LINE_DOLLARS, Notes, StackedNotes
 from mss.audit.offers import OffersInForce
 from mss.audit.parameters import given, shed_mw
 from mss.market.arrays import Bools, Floats
@@ -26,8 +26,7 @@ _PROBLEMS = (
 )
 
 
-def check_islands(notes: Notes, case: Case, schedule: Schedule) -> None:
-    cut_off = CutOff.of(case, schedule)
+def check_islands(notes: StackedNotes, case: Case, schedule: Schedule, cut_off: CutOff) -> None:
     if not cut_off.buses.any():
         return
     agents, dead = [agent.name for agent in case.agents], cut_off.dead
@@ -71,13 +70,13 @@ def is_apart(case: Case, schedule: Schedule) -> Bools:
 class Exposure:
     """Bounds on what each island can owe in one settlement, from its own prices and units."""
 
-    def __init__(self, case: Case, delivered: Schedule) -> None:
+    def __init__(self, case: Case, delivered_apart: Bools) -> None:
         self._case, self._ends = case, line_ends(case)
         self._resistance = given(case.lines, "resistance")[:, 0] / 100 * case.market.losses
-        self.apart = is_apart(case, delivered)
+        self.apart = delivered_apart.copy()
         """[interval]: there are islands, as delivered or in any of the settlement's trades."""
-        self._network = np.zeros((len(case.buses), len(delivered.grid)))
-        self._operator = np.zeros(len(delivered.grid))
+        self._network = np.zeros((len(case.buses), len(self.apart)))
+        self._operator = np.zeros(len(self.apart))
         self._last: dict[int, tuple[Schedule, int]] = {}
 
     def add(
@@ -98,8 +97,6 @@ class Exposure:
                 self._network[island, span.start + t] += per_h * new.grid.hours[t]
 
     def check(self, notes: Notes, settlement: Settlement) -> None:
-        if not self.apart.any():
-            return
         case, stored = self._case, settlement.shortfalls
         loss = np.zeros(self._network.shape)
         np.add.at(loss, (case.agent_bus[stored.agent], stored.interval), stored.dollars.clip(0))

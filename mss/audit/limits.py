@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
+from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, StackedNotes
 from mss.audit.parameters import given
 from mss.audit.power_flow import LineData
 from mss.market.arrays import Bools, Floats, Ints
@@ -36,20 +36,20 @@ class LimitCheck:
             [mw - np.minimum(self._forward_mw, left_mw), -mw - np.minimum(self._back_mw, left_mw)]
         )
 
-    def check_overloads(self, notes: Notes, schedule: Schedule) -> None:
+    def check_overloads(self, notes: StackedNotes, schedule: Schedule) -> None:
         """The reported overloads must match those of a full power flow for every contingency."""
         excess_mw, is_link = self.excess_mw(schedule).max(axis=0), self._lines.is_link
         of_lines, names = excess_mw[: len(is_link)], self._case.element_names
-        of_links = np.where(is_link[:, None], of_lines, 0)
-        notes.at_most("line_limit", "flow is {} MW above its limit", names, of_links)
-        emergency_mw = np.minimum(self._emergency_mw, schedule.line_available_mw)
-        for in_service, steps in spells(schedule):
+        links = [names[line] for line in np.flatnonzero(is_link)]
+        notes.at_most("line_limit", "flow is {} MW above its limit", links, of_lines[is_link])
+        for in_service, steps in spells(schedule) if self._contingencies else ():
             flow_mw = schedule.flow_mw[:, steps]
             most_mw = np.full(flow_mw.shape, -np.inf)
             for out in self._contingencies:
                 if (after_mw := self._lines.after(in_service, out, flow_mw)) is not None:
                     np.maximum(most_mw, np.abs(after_mw), out=most_mw)
-            of_lines[:, steps] = np.maximum(of_lines[:, steps], most_mw - emergency_mw[:, steps])
+            most_mw -= np.minimum(self._emergency_mw, schedule.line_available_mw[:, steps])
+            of_lines[:, steps] = np.maximum(of_lines[:, steps], most_mw)
         of_lines[is_link] = 0
         problem = "its worst overload, after any contingency, is {} MW from the one reported"
         notes.zero("line_limit", problem, names, excess_mw.clip(0) - schedule.overload_mw)
@@ -61,7 +61,7 @@ class LimitCheck:
             price[:, step] += signed_price * weights
         return price
 
-    def check_prices(self, notes: Notes, schedule: Schedule, marginal: Prices) -> None:
+    def check_prices(self, notes: StackedNotes, schedule: Schedule, marginal: Prices) -> None:
         """Only a binding limit may have a price, and an overloaded one must have the penalty."""
         case, names, lines = self._case, self._case.element_names, len(marginal.line)
         fullest = self.excess_mw(schedule) > schedule.overload_mw - TOLERANCE_MW
@@ -106,17 +106,20 @@ class LimitCheck:
     def _moved_per_mw(self, in_service: bytes, contingency: int) -> Floats:
         """[line, tripped line]: where the flow of each goes."""
         out, left = self._contingencies[contingency], np.frombuffer(in_service, bool).copy()
-        sent_mw = self._lines.ends[out].toarray().T * left[out]
+        sent_mw = self._lines.ends[out].T @ np.diag(left[out] * 1.0)
         left[out] = False
-        return self._lines.circuit(left).flows_mw(sent_mw, shifted=False)
+        return self._lines.circuit(left).flows_mw(sent_mw)
 
 
-def spells(schedule: Schedule) -> Iterator[tuple[Bools, Ints]]:
+def spells(schedule: Schedule) -> Iterator[tuple[Bools, Ints | slice]]:
     """Each set of lines in service, and its intervals."""
-    in_service = schedule.line_available_mw.T > 0
-    keys = np.array([hash(row.tobytes()) for row in in_service])
+    in_service = schedule.line_available_mw > 0
+    if (in_service == in_service[:, :1]).all():
+        yield in_service[:, 0], slice(None)
+        return
+    keys = np.array([hash(lines.tobytes()) for lines in in_service.T])
     for first in np.unique(keys, return_index=True)[1]:
-        yield in_service[first], np.flatnonzero(keys == keys[first])
+        yield in_service[:, first], np.flatnonzero(keys == keys[first])
 
 
 def price_tolerance(case: Case, prices: Prices) -> Floats:

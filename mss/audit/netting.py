@@ -5,32 +5,30 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from mss.audit.changes import Moves
 from mss.audit.parameters import with_operator
-from mss.market.arrays import Floats
+from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
-from mss.market.results import Schedule
 
 
 class Deviation(NamedTuple):
-    """One trade's, as [agent or operator, interval of the trade]."""
+    """At most one trade's in each of some intervals, as [agent or operator, interval]."""
 
-    span: slice
+    span: slice | Ints
     owed_mwh: Floats
     surplus_mwh: Floats
 
     @classmethod
-    def of(cls, case: Case, span: slice, old: Schedule, new: Schedule, owed_mw: Floats) -> Self:
+    def of(cls, case: Case, span: slice | Ints, moves: Moves, owed_mw: Floats) -> Self:
         """A plant's surplus is what its old forecast could not have sold. A load's needs less."""
-        rows, hours = case.rows, new.grid.hours
+        rows, old, new, hours = case.rows, moves.old, moves.new, moves.hours
         more_mw = np.where(rows.sign > 0, new.mw - old.available_mw, -new.available_mw - old.mw)
         more_mw *= (rows.mask("owes_uplift") & ~rows.mask("made_whole"))[:, None]
         return cls(span, *(with_operator(mw.clip(0) * hours) for mw in (owed_mw, more_mw)))
 
 
 def net_obligation_mwh(case: Case, gross_mwh: Floats, trades: Sequence[Deviation]) -> Floats:
-    """[agent or operator, interval of the day]. Without `trades`, nothing is offset."""
-    if not trades:
-        return gross_mwh
+    """[agent or operator, interval]"""
     company = np.array([*(agent.owner or agent.name for agent in case.agents), ""])
     together = 1.0 * (company == company[:, None])
     # What a unit owes beyond the trades' own deviations counts in an interval's first trade.

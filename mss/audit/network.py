@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
+from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, StackedNotes
 from mss.audit.islands import check_islands
 from mss.audit.limits import LimitCheck, price_tolerance, spells
 from mss.audit.parameters import ResourceParameters, given, shed_mw, withdrawn_mw
 from mss.audit.power_flow import LineData
+from mss.audit.stack import Stack
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.results import Prices, Schedule
@@ -18,50 +19,55 @@ class NetworkCheck:
         self.lines = LineData(case)
         self.limits = LimitCheck(case, self.lines)
 
-    def check(self, notes: Notes, schedule: Schedule) -> None:
-        parameters, case, flow_mw = self._parameters, self._parameters.case, schedule.flow_mw
-        injection_mw = schedule.imbalance_mw - schedule.surplus_mw
-        np.add.at(injection_mw, case.agent_bus, schedule.mw)
-        lines = self.lines
-        injection_mw -= abs(lines.ends).T @ (lines.resistance * flow_mw**2) / 2
+    def check(self, notes: StackedNotes, stack: Stack) -> None:
+        parameters, case, schedule = self._parameters, self._parameters.case, stack.schedule
+        lines, flow_mw = self.lines, schedule.flow_mw
+        injection_mw = schedule.imbalance_mw - schedule.surplus_mw + parameters.at_bus @ schedule.mw
+        if case.market.losses:
+            injection_mw -= abs(lines.ends).T @ (lines.resistance * flow_mw**2) / 2
         error = injection_mw - lines.ends.T @ flow_mw
         notes.zero("balance", "out of balance by {} MW", parameters.buses, error)
         # Only station service, and what phase shifters lose, may go unsupplied without shedding.
         excess = -schedule.surplus_mw
         for in_service, steps in spells(schedule) if case.market.losses else ():
-            looped_mw = lines.circuit(in_service).flows_mw(0 * excess[:, steps])
+            looped_mw = lines.circuit(in_service).looped_mw
             excess[:, steps] -= abs(lines.ends).T @ (lines.resistance * looped_mw**2) / 2
-        np.subtract.at(excess, case.agent_bus, withdrawn_mw(case, schedule))
+        if (excess > 0).any():
+            excess -= parameters.at_bus @ withdrawn_mw(case, schedule)
         notes.at_most("balance", "spills {} MW less than nothing", parameters.buses, excess)
 
-        link_mw = flow_mw * lines.is_link[:, None]
-        injection_mw -= lines.ends.T @ link_mw
-        error = flow_mw - link_mw
-        for in_service, steps in spells(schedule):
-            error[:, steps] -= lines.circuit(in_service).flows_mw(injection_mw[:, steps])
+        links = np.flatnonzero(lines.is_link)
+        injection_mw -= lines.ends[links].T @ flow_mw[links]
+        error = flow_mw * ~lines.is_link[:, None]
+        for in_service, steps in spells(schedule) if case.lines else ():
+            circuit = lines.circuit(in_service)
+            error[:, steps] -= circuit.flows_mw(injection_mw[:, steps]) + circuit.looped_mw
         notes.zero("flow", "flow is {} MW from what the injections cause", parameters.lines, error)
 
-        check_islands(notes, case, schedule)
+        check_islands(notes, case, schedule, stack.cut_off)
 
         # Units and storage have checks of their own. Any other agent has only a range.
-        ranged, names = parameters.other_than("unit", "storage"), parameters.agents
-        mw, most_mw = case.rows.sign * schedule.mw * ranged, schedule.available_mw * ranged
+        ranged, names = parameters.other_than("unit", "storage")
+        mw, most_mw = case.rows.sign[ranged] * schedule.mw[ranged], schedule.available_mw[ranged]
         problem = "{} MW outside the range from zero to its forecast"
         notes.at_most("limits", problem, names, np.maximum(-mw, mw - most_mw) * (most_mw >= 0))
         problem = "{} MW from its forecast, which is negative and so fixed"
         notes.zero("limits", problem, names, (mw - most_mw) * (most_mw < 0))
 
-    def check_prices(self, notes: Notes, schedule: Schedule, marginal: Prices) -> None:
+    def check_prices(self, notes: StackedNotes, schedule: Schedule, marginal: Prices) -> None:
         """Differences between buses' prices must follow from limits' prices and marginal losses."""
         parameters, lines, price = self._parameters, self.lines, marginal.energy
         self.limits.check_prices(notes, schedule, marginal)
         # At an optimum, the unexplained price differences across AC lines drive no net flow.
         left = lines.ends @ price + self.limits.line_prices(schedule, marginal)
-        left += lines.resistance * schedule.flow_mw * (abs(lines.ends) @ price)
+        if parameters.case.market.losses:
+            left += lines.resistance * schedule.flow_mw * (abs(lines.ends) @ price)
         problem = "its price is ${} from the difference between its ends"
-        linked = lines.is_link[:, None] & (schedule.line_available_mw > 0)
+        links = np.flatnonzero(lines.is_link)
+        names, error = [parameters.lines[link] for link in links], left[links]
+        error *= schedule.line_available_mw[links] > 0
         tolerance = price_tolerance(parameters.case, marginal)
-        notes.zero("line_price", problem, parameters.lines, left * linked, tolerance)
+        notes.zero("line_price", problem, names, error, tolerance)
         problem = "its price is ${} from what the lines' prices give"
         error = self._at_buses(schedule, left)
         notes.zero("line_price", problem, parameters.buses, error, tolerance)
@@ -86,14 +92,15 @@ class NetworkCheck:
         """[bus, interval]: potentials whose differences best fit these, weighted by susceptance."""
         figures = np.zeros(schedule.surplus_mw.shape)
         for in_service, steps in spells(schedule):
-            circuit = self.lines.circuit(in_service)
-            figures[:, steps] = circuit.solve(figures[:, steps], along_lines[:, steps])[0]
+            figures[:, steps] = self.lines.circuit(in_service).angles(along_lines[:, steps])
         return figures
 
-    def check_slacks(self, notes: Notes, schedule: Schedule, marginal: Prices, bid: Floats) -> None:
+    def check_slacks(
+        self, notes: StackedNotes, schedule: Schedule, marginal: Prices, bid: Floats
+    ) -> None:
         """A soft limit is broken only where the marginal price has reached its penalty."""
         parameters, case = self._parameters, self._parameters.case
-        unserved_mw = (schedule.available_mw + schedule.mw)[case.rows["load"]]
+        unserved_mw = schedule.available_mw[case.rows["load"]] + schedule.mw[case.rows["load"]]
         price, load_price = marginal.energy, marginal.energy[case.bus_of("load")]
         loads, lost_load = parameters.loads, case.value_of_lost_load
         short_mw = schedule.reserve_short_mw
@@ -105,9 +112,9 @@ class NetworkCheck:
             ("spilled", parameters.buses, schedule.surplus_mw, -price, case.surplus_price),
             ("short", parameters.products, short_mw, marginal.reserve, short_price),
         ):
-            unpriced = ~(own_price >= penalty - TOLERANCE_PRICE)
+            is_priced = own_price >= penalty - TOLERANCE_PRICE
             problem = f"{{}} MW {what}, although the marginal price is below the penalty for it"
-            notes.at_most("slack", problem, names, np.where(unpriced, mw, 0))
+            notes.at_most("slack", problem, names, np.where(is_priced, 0, mw))
 
 
 def shortfall_prices(case: Case, schedule: Schedule, further_mw: float) -> Floats:

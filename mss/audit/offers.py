@@ -1,24 +1,30 @@
 """The offers, bids and fuel prices that could be known at a given time."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any, Self
 
 import numpy as np
 
-from mss.audit.parameters import ResourceParameters, given, history, overlay
+from mss.audit.parameters import ROUNDING_MINUTES, ResourceParameters, given, previous
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, NEVER, Grid, Minute
 from mss.market.resources import OfferStep, Unit
-from mss.market.results import Bids, OverTime, Schedule, State
+from mss.market.results import Bids, OverTime, RunResult, Schedule, State
 from mss.market.rows import AgentRows
 
+_EVERY_RUN = 2**31
 _Row = tuple[float, float, float]
 """Where a step ends or a start's tier begins, its dollars, and its fuel."""
 
 
 @dataclass(frozen=True, eq=False)
 class OffersInForce(OverTime):
-    """Fuel is included. Where a unit has fewer steps or tiers than another, its last repeats."""
+    """Fuel is included. Where a unit has fewer steps or tiers than another, its last repeats.
+
+    An array that is the same in every interval may have only one, until `in_full` repeats it.
+    """
 
     edges_mw: Floats
     """[unit, edge, interval]: zero, and then where each step ends."""
@@ -33,7 +39,7 @@ class OffersInForce(OverTime):
     charge_price: Floats
     """[storage, interval]"""
     reserve_price: Floats
-    """[provider, product, interval]"""
+    """[provider, product, 1], since it never changes."""
     rows: AgentRows
 
     @property
@@ -44,31 +50,58 @@ class OffersInForce(OverTime):
     def bid(self) -> Floats:
         return self.flat_price[self.rows["load"]]
 
+    def in_full(self) -> Self:
+        arrays: dict[str, Any] = {
+            name: np.broadcast_to(array, (*array.shape[:-1], len(self.grid)))
+            for name, array in self.arrays().items()
+        }
+        return replace(self, **arrays)
+
+    def at(self, intervals: Ints) -> Self:
+        """Those of some intervals, for what does not depend on `grid`."""
+        arrays: dict[str, Any] = {
+            name: array[..., :1] if _is_constant(array) else array.take(intervals, axis=-1)
+            for name, array in self.arrays().items()
+        }
+        return replace(self, **arrays)
+
     def energy_per_h(self, mw: Floats) -> Floats:
         """[unit, interval]: the area under each curve."""
-        filled_mw = np.diff(np.minimum(self.edges_mw, mw[:, None]), axis=1)
-        return (filled_mw * self.step_price).sum(axis=1)
+        cost, reached_mw = np.zeros(mw.shape), np.minimum(mw, 0)
+        for step in range(self.step_price.shape[1]):
+            from_mw, reached_mw = reached_mw, np.minimum(mw, self.edges_mw[:, step + 1])
+            cost += (reached_mw - from_mw) * self.step_price[:, step]
+        return cost
 
     def price_at(self, mw: Floats) -> Floats:
         """[unit, interval]: the price of the step that holds this output."""
-        step = (mw[:, None] > self.edges_mw[:, 1:-1]).sum(axis=1, keepdims=True)
-        return np.take_along_axis(self.step_price, step, axis=1)[:, 0]
+        step = (mw[:, None] > self.edges_mw[:, 1:-1]).sum(axis=1, dtype=np.int16)
+        price = self.step_price[:, 0] + np.zeros(mw.shape)
+        for later in range(1, self.step_price.shape[1]):
+            np.copyto(price, self.step_price[:, later], where=step == later)
+        return price
 
-    def variable_cost_per_h(self, schedule: Schedule) -> Floats:
+    def variable_cost_per_h(self, schedule: Schedule, *, of_units: bool = True) -> Floats:
         """[agent, interval]. A bid that clears is a negative cost, unless it is a load's."""
         rows, mw = self.rows, schedule.mw
-        cost = self.flat_price * np.where(rows.sign > 0, mw.clip(0), mw.clip(max=0))
-        cost[rows["unit"]], cost[rows["load"]] = self.energy_per_h(schedule.unit_mw), 0
-        cost[rows["storage"]] -= self.charge_price * (-mw[rows["storage"]]).clip(0)
-        cost[rows.having("holds_reserve")] += (self.reserve_price * schedule.reserve_mw).sum(axis=1)
+        cost = np.maximum(mw * rows.sign, 0) * (self.flat_price * rows.sign)
+        cost[rows["load"]] = 0
+        cost[rows["unit"]] = self.energy_per_h(schedule.unit_mw) if of_units else 0
+        cost[rows["storage"]] += self.charge_price * np.minimum(mw[rows["storage"]], 0)
+        if (price := self.reserve_price[:, None, :, 0]).any():
+            cost[rows.having("holds_reserve")] += (price @ schedule.reserve_mw)[:, 0]
         return cost
 
     def switching(self, committed: Bools, opening: State) -> Floats:
         """[unit, interval]: the cost of each start and stop."""
-        was_on, minutes = history(committed, self.grid, opening)
-        tier = (minutes[:, None] >= self.tier_minutes[:, 1:]).sum(axis=1, keepdims=True)
-        start_cost = np.take_along_axis(self.start_cost, tier, axis=1)[:, 0]
-        return np.where(was_on, self.stop_cost, start_cost) * (committed != was_on)
+        unit, t = np.nonzero(committed != previous(opening.on, committed))
+        at, since = self.grid.starts[t], self.grid.start - opening.status_minutes[unit]
+        np.copyto(since[1:], at[:-1], where=unit[1:] == unit[:-1])
+        minutes = ROUNDING_MINUTES - since + at
+        tier = (minutes[:, None] >= self.tier_minutes[unit, 1:, t]).sum(axis=1)
+        cost, starts = np.zeros(committed.shape), committed[unit, t]
+        cost[unit, t] = np.where(starts, self.start_cost[unit, tier, t], self.stop_cost[unit, t])
+        return cost
 
     def fixed_cost(self, committed: Bools, opening: State) -> Floats:
         """[unit]: no-load, starts and stops."""
@@ -87,7 +120,8 @@ class OfferHistory:
         """With `true_costs`, it leaves out markups."""
         self._parameters, case = parameters, parameters.case
         self._markup = given(case.units, "markup_pct") / 100 * (not true_costs)
-        self._bids: list[Bids] = []
+        self._bids: list[tuple[int, Bids]] = []
+        """Each with the number of its run."""
         curves = [_steps(unit.offer) or _flat_step(unit) for unit in case.units]
         curves += [_steps(offer.steps) for offer in case.offers]
         self._curves, self._tiers = _table(curves), _table([_tiers(unit) for unit in case.units])
@@ -102,53 +136,84 @@ class OfferHistory:
             figures = (given(rows, name)[:, 0] for name in ("start", "known_at", "price"))
             self._fuels.append((burns, *figures))
         announced = [row.known_at for row in case.offers] + [p.known_at for p in case.fuel_prices]
-        self._announced = np.unique([ALWAYS, *announced])
-        self._known = lru_cache(maxsize=4)(self._of_case)
+        self._announced = sorted({ALWAYS, *announced})
+        self._in_full = lru_cache(maxsize=4)(self._on_grid)
 
     @property
     def news(self) -> Ints:
         """When anything was announced, or a unit's strategy bid."""
         case = self._parameters.case
         units = case.rows.of_kind("unit")[list(case.bidders)]
-        bid_at = [each.known_at for each in self._bids if not np.isnan(each.price[units]).all()]
-        return np.union1d(self._announced, bid_at).astype(np.int64)
+        bid_at = [bids.known_at for _, bids in self._bids if not np.isnan(bids.price[units]).all()]
+        return np.array(sorted({*self._announced, *bid_at}))
 
-    def add(self, bids: Bids | None) -> None:
-        self._bids += [bids] if bids else []
+    def add(self, result: RunResult) -> None:
+        self._bids += [(result.number, result.bids)] if result.bids else []
 
     def forget_before(self, at: Minute) -> None:
-        self._bids = [each for each in self._bids if each.grid.end > at]
+        self._bids = [(number, bids) for number, bids in self._bids if bids.grid.end > at]
 
-    def known(self, grid: Grid, at: Minute = NEVER) -> OffersInForce:
-        """The offers as known at `at`; by default, the final ones."""
-        latest = self._announced[self._announced.searchsorted(at, "right") - 1]
-        return self._with_bids(self._known(grid, int(latest)), at)
+    def last_announced(self, at: Minute) -> Minute:
+        return self._announced[bisect_right(self._announced, at) - 1]
 
-    def known_by_unit(self, grid: Grid, at: Minute | Ints) -> OffersInForce:
-        """`at` may be [unit, interval]. Other agents' offers are then as of its latest time."""
-        return self._with_bids(self._of_case(grid, at), at)
+    def of_case(self, grid: Grid, at: Minute) -> OffersInForce:
+        """As known at `at`, without any strategy's bids."""
+        return self._in_full(grid, self.last_announced(at))
 
-    def _with_bids(self, offers: OffersInForce, at: Minute | Ints) -> OffersInForce:
+    def known(self, grid: Grid, at: Minute = NEVER, run: int = _EVERY_RUN) -> OffersInForce:
+        """The offers as known at `at`, and once that run had bid; by default, the final ones."""
+        return self._with_bids(self.of_case(grid, at), grid.starts, np.array([[at]]), at, run)
+
+    def known_by_unit(self, grid: Grid, at: Ints) -> OffersInForce:
+        """`at` is [unit, interval]. Other agents' offers are as of its latest time."""
+        times = grid.starts, at, at.max(initial=ALWAYS)
+        return self._with_bids(self._of_case(grid, *times).in_full(), *times, _EVERY_RUN)
+
+    def seen(
+        self, grid: Grid, starts: Ints, at: Ints, run: Ints | int = _EVERY_RUN
+    ) -> OffersInForce:
+        """For intervals that start at any times, each as known at its own time and run."""
+        return self._with_bids(self._of_case(grid, starts, at[None], at), starts, at[None], at, run)
+
+    def _on_grid(self, grid: Grid, at: Minute) -> OffersInForce:
+        return self._of_case(grid, grid.starts, np.array([[at]]), at).in_full()
+
+    def _with_bids(
+        self,
+        offers: OffersInForce,
+        starts: Ints,
+        units_at: Ints,
+        at: Minute | Ints,
+        run: int | Ints,
+    ) -> OffersInForce:
         """Each strategy's bid is written over those before it, and over the case's offer."""
-        case, grid = self._parameters.case, offers.grid
-        bids = [b for b in self._bids if b.grid.start < grid.end and b.grid.end > grid.start]
-        if not bids:
+        if not self._bids:
             return offers
-        steps = max(offers.step_price.shape[1], *(each.price.shape[1] for each in bids))
+        first, last, last_run = int(starts.min()), int(starts.max()), int(np.max(run))
+        near = [
+            (number, bids)
+            for number, bids in self._bids
+            if number <= last_run and first < bids.grid.end and bids.grid.start <= last
+        ]
+        if not near:
+            return offers
+        case, offers = self._parameters.case, offers.in_full()
+        steps = max(offers.step_price.shape[1], *(bids.price.shape[1] for _, bids in near))
         edges_mw, price = _padded(offers.edges_mw, steps + 1), _padded(offers.step_price, steps)
         flat, charge = offers.flat_price.copy(), offers.charge_price.copy()
-        seen_at, latest = (
-            np.broadcast_to(at, (len(case.units), len(grid))),
-            np.max(at, initial=ALWAYS),
-        )
-        for each in (each for each in bids if each.known_at <= latest):
-            span, source = overlay(grid, each.grid)
-            for bidder, row in enumerate(case.bidders):
+        units_at = np.broadcast_to(units_at, (len(case.units), len(starts)))
+        for number, each in near:
+            is_known = (each.known_at <= at) & (number <= run)
+            covered = np.flatnonzero(
+                (each.grid.start <= starts) & (starts < each.grid.end) & is_known
+            )
+            source = each.grid.locate(starts[covered])
+            for bidder, row in enumerate(case.bidders if len(covered) else ()):
                 kind, own = case.agents[row].kind, case.index_in_kind[case.agents[row].name]
                 made = ~np.isnan(each.price[bidder, 0, source])
                 if kind == "unit":
-                    made &= seen_at[own, span] >= each.known_at
-                here, there = span.start + np.flatnonzero(made), source[made]
+                    made &= units_at[own, covered] >= each.known_at
+                here, there = covered[made], source[made]
                 if kind == "unit":
                     step = np.minimum(np.arange(steps), each.price.shape[1] - 1)[:, None]
                     edges_mw[own][1:, here] = each.up_to_mw[bidder, step, there]
@@ -161,21 +226,28 @@ class OfferHistory:
             offers, edges_mw=edges_mw, step_price=price, flat_price=flat, charge_price=charge
         )
 
-    def _of_case(self, grid: Grid, at: Minute | Ints) -> OffersInForce:
+    def _of_case(
+        self, grid: Grid, starts: Ints, units_at: Ints, at: Minute | Ints
+    ) -> OffersInForce:
+        """Units' offers are as known at `units_at`, which broadcasts to [unit, interval]."""
         case, units = self._parameters.case, len(self._parameters.units)
-        latest, seen_at = np.max(at, initial=ALWAYS), np.broadcast_to(at, (units, len(grid)))
-        curve, flat = np.indices(seen_at.shape)[0], self._flat + np.zeros(len(grid))
+        curve, flat = np.arange(units)[:, None], self._flat
         start, end, known_at = self._timed
-        # The case has them in the order in which they became known.
-        for row in np.flatnonzero((start < grid.end) & (end > grid.start) & (known_at <= latest)):
+        timed = np.flatnonzero(
+            (start <= starts.max()) & (end > starts.min()) & (known_at <= np.max(at))
+        )
+        if len(timed):
+            curve, flat = curve.repeat(len(starts), axis=1), flat.repeat(len(starts), axis=1)
+            units_at = np.broadcast_to(units_at, curve.shape)
+        for row in timed:  # The case has them in the order in which they became known.
             offer, agent = case.offers[row], case.agent_index[case.offers[row].agent]
-            in_force = (start[row] <= grid.starts) & (grid.starts < end[row])
+            in_force = (start[row] <= starts) & (starts < end[row])
             if case.agents[agent].kind == "unit":
                 unit = case.index_in_kind[offer.agent]
-                curve[unit, in_force & (offer.known_at <= seen_at[unit])] = units + row
+                curve[unit, in_force & (offer.known_at <= units_at[unit])] = units + row
             else:
-                flat[agent, in_force] = offer.steps[0].price
-        fuel = self._fuel_price(grid, seen_at)
+                flat[agent, in_force & (offer.known_at <= at)] = offer.steps[0].price
+        fuel = self._fuel_price(starts, units_at)
         to_mw, price, heat_rate = self._curves[curve].transpose(3, 0, 2, 1)
         minutes, start_cost, start_mmbtu = self._tiers.transpose(2, 0, 1)[..., None]
 
@@ -188,25 +260,28 @@ class OfferHistory:
             edges_mw=np.concatenate([0 * to_mw[:, :1], to_mw], axis=1),
             step_price=offered(price + heat_rate * fuel[:, None]),
             no_load_per_h=offered(self._no_load[0] + self._no_load[1] * fuel),
-            tier_minutes=minutes + np.zeros(len(grid)),
+            tier_minutes=minutes,
             start_cost=offered(start_cost + start_mmbtu * fuel[:, None].clip(0)),
-            stop_cost=offered(self._stop_cost + np.zeros(len(grid))),
+            stop_cost=offered(self._stop_cost),
             flat_price=flat,
-            charge_price=np.zeros((len(case.storage), len(grid))),
-            reserve_price=self._parameters.reserve_price[..., None] + np.zeros(len(grid)),
+            charge_price=np.zeros((len(case.storage), 1)),
+            reserve_price=self._parameters.reserve_price[..., None],
             rows=case.rows,
         )
 
-    def _fuel_price(self, grid: Grid, seen_at: Ints) -> Floats:
-        """[unit, interval]: each known price written over those before it."""
-        price = np.zeros(seen_at.shape)
+    def _fuel_price(self, starts: Ints, seen_at: Ints) -> Floats:
+        """[unit, interval or 1]: each known price written over those before it."""
+        price = np.zeros((len(self._markup), len(starts) if self._fuels else 1))
         for burns, start, known_at, prices in self._fuels:
-            known_to_all = (start <= grid.start) & (known_at <= seen_at.min())
+            known_to_all = (start <= starts.min()) & (known_at <= seen_at.min())
             first = np.flatnonzero(known_to_all).max(initial=0)
-            for row in range(first, start.searchsorted(grid.end)):
-                holds = burns & (grid.starts >= start[row]) & (seen_at >= known_at[row])
-                price[holds] = prices[row]
-        return price
+            for row in range(first, start.searchsorted(starts.max(), "right")):
+                price[burns & (starts >= start[row]) & (seen_at >= known_at[row])] = prices[row]
+        return price[:, :1] if (price == price[:, :1]).all() else price
+
+
+def _is_constant(array: Floats) -> bool:
+    return array.shape[-1] == 1 or not array.strides[-1]
 
 
 def _padded(curves: Floats, count: int) -> Floats:

@@ -5,7 +5,7 @@ from math import ceil
 import numpy as np
 
 from mss.audit.parameters import ResourceParameters, previous
-from mss.market.arrays import Floats
+from mss.market.arrays import Floats, Ints
 from mss.market.clock import NEVER, Minute
 from mss.market.resources import Outage
 from mss.market.results import Schedule, State, Trade
@@ -38,12 +38,11 @@ class LateOutages:
                 soon = grid.starts - counts_from < case.day_ahead_minutes
                 self.without_notice[unit] |= soon & (mw < parameters.pmax_mw[unit])
 
-    def reach_mw(self, at: Minute) -> Floats:
+    def reach_mw(self, steps: Ints, at: Minute | Ints) -> Floats:
         """[unit, interval]: the most that the outages known by `at` leave; infinite if none."""
-        reach_mw = np.full(self._on.shape, np.inf)
+        reach_mw = np.full((len(self._on), len(steps)), np.inf)
         for known_at, unit, mw in self.news:
-            if known_at <= at:
-                reach_mw[unit] = reach_mw[unit].clip(max=mw)
+            np.minimum(reach_mw[unit], mw[steps], out=reach_mw[unit], where=known_at <= at)
         return np.where(reach_mw < self._parameters.pmax_mw, reach_mw, np.inf)
 
     def _left_mw(self, outage: Outage, unit: int, counts_from: Minute) -> Floats:

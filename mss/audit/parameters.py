@@ -8,6 +8,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from mss.audit.graphs import matrix
+from mss.audit.windows import Windows
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import Grid
@@ -32,7 +34,7 @@ def previous(opening: NDArray[_Scalar], figures: NDArray[_Scalar]) -> NDArray[_S
 def overlay(fine: Grid, run: Grid) -> tuple[slice, Ints]:
     """The intervals of `fine` that a run covers, and the run's interval that holds each."""
     span = fine.span(run.start, run.end)
-    return span, run.locate(fine.starts[span])
+    return span, run.starts.searchsorted(fine.starts[span], "right") - 1
 
 
 def stretches(flags: Bools) -> list[list[int]]:
@@ -41,17 +43,14 @@ def stretches(flags: Bools) -> list[list[int]]:
     return list(edges.reshape(-1, 2).tolist())
 
 
+def or_zero(figures: Floats) -> Floats:
+    """With zero in place of NaN."""
+    return np.where(np.isnan(figures), 0, figures)
+
+
 def with_operator(by_agent: Floats) -> Floats:
     """[agent or operator, ...], with zeros for the operator."""
     return np.concatenate([by_agent, np.zeros((1, *by_agent.shape[1:]))])
-
-
-def history(committed: Bools, grid: Grid, opening: State) -> tuple[Bools, Floats]:
-    """[unit, interval]: the status as each interval begins, and the minutes that it has held."""
-    was_on = previous(opening.on, committed)
-    switched_at = np.where(committed != was_on, grid.starts, -np.inf)
-    since = np.maximum.accumulate(previous(grid.start - opening.status_minutes, switched_at), 1)
-    return was_on, ROUNDING_MINUTES - since + grid.starts
 
 
 def output_mw(schedule: Schedule) -> Floats:
@@ -113,6 +112,9 @@ class ResourceParameters:
         self.made_whole = self.having("made_whole")
         """A self-scheduled unit is not made whole, since it chose its own output."""
         self.made_whole[case.rows["unit"]] &= ~self.self_scheduled
+        agents = np.arange(len(case.agents))
+        self.at_bus = matrix(1, case.agent_bus, agents, (len(case.buses), len(agents)))
+        """[bus, agent]: 1 where it is."""
         self._by_step = cache(self._at_step)
         self._read_reserve_offers()
 
@@ -120,9 +122,10 @@ class ResourceParameters:
         """[agent or operator, 1]"""
         return np.append(self.case.rows.mask(trait), False)[:, None]
 
-    def other_than(self, *kinds: str) -> Bools:
-        """[agent, 1]: of none of these kinds."""
-        return np.array([agent.kind not in kinds for agent in self.case.agents], bool)[:, None]
+    def other_than(self, *kinds: str) -> tuple[Ints, list[str]]:
+        """The rows and the names of the agents of none of these kinds."""
+        rows = [row for row, agent in enumerate(self.case.agents) if agent.kind not in kinds]
+        return np.array(rows, dtype=np.int64), [self.agents[row] for row in rows]
 
     def initial_state(self, first: Schedule) -> State:
         """A unit with no initial status has always had the one that `first` begins with."""
@@ -193,7 +196,7 @@ class ResourceParameters:
             meets = (meets @ meets).clip(max=1)
         return meets
 
-    def switching(self, grid: Grid) -> SwitchingLimits:
+    def switching(self, grid: Grid | Windows) -> SwitchingLimits:
         """The limits on starts and stops, which depend on a run's step."""
         return self._by_step(grid.step_minutes)
 
@@ -225,12 +228,12 @@ class ResourceParameters:
         moved = schedule.committed & (metered_mw != told_mw)
         return np.where(moved, metered_mw.clip(self.pmin_mw, self.pmax_mw), told_mw)
 
-    def ramp_shares(self, grid: Grid) -> Floats:
-        """[product, 1]: how much of an award counts against one interval's ramp."""
-        case, step = self.case, grid.minutes.max()
+    def ramp_shares(self, windows: Windows) -> Floats:
+        """[product]: how much of an award counts against one interval's ramp."""
+        case, step = self.case, windows.step_minutes
         response = given(case.reserves, "response_minutes").clip(max=case.day_ahead_minutes)
         whole = self.flexible[:, None] | (response <= step)
-        return np.where(self.uses_ramp[:, None], np.where(whole, 1, step / response), 0.0)
+        return np.where(self.uses_ramp[:, None], np.where(whole, 1, step / response), 0.0)[:, 0]
 
     def out_of_service(self, schedule: Schedule) -> Bools:
         """[unit, interval]: an outage leaves nothing, or less than pmin."""

@@ -1,61 +1,79 @@
 """A power flow with an unknown for each angle and each flow, factored anew for every topology."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
+from mss.audit.dead_buses import line_ends
+from mss.audit.graphs import first_joined, matrix
 from mss.audit.parameters import given
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 
-_KEPT_UNKNOWNS = 1_000_000
+_KEPT_FIGURES = 10_000_000
 _TINY = 1e-10
 """A reactance of zero is replaced by this share of the smallest other one."""
 
 
 class Circuit:
-    """The AC lines that are closed."""
+    """The closed AC lines. Along each, angle[from] - angle[to] = drop + reactance * flow."""
 
     def __init__(self, lines: "LineData", closed: Bools) -> None:
-        self._lines, self._closed = lines, closed
-        ends = lines.ends[np.flatnonzero(closed)]
-        self.island = connected_components(abs(ends).T @ abs(ends), directed=False)[1]
+        self._closed, ends, buses = closed, lines.buses[closed], lines.ends.shape[1]
+        self._size = buses + len(ends)
+        self._buses, self._lines = slice(buses), slice(buses, None)
+        self.island = first_joined(buses, ends)
         # One bus of each island is tied to ground. Nothing flows there if the island balances.
-        ground = np.zeros(len(self.island))
-        ground[np.unique(self.island, return_index=True)[1]] = 1
-        blocks = (
-            [sparse.diags_array(ground), ends.T],
-            [ends, sparse.diags_array(-lines.reactance[closed])],
+        ground, line = np.flatnonzero(self.island == np.arange(buses)), np.arange(buses, self._size)
+        ones = np.ones(len(line))
+        equations = matrix(
+            np.concatenate(
+                [np.ones(len(ground)), ones, -ones, ones, -ones, -lines.reactance[closed]]
+            ),
+            np.concatenate([ground, *ends.T, line, line, line]),
+            np.concatenate([ground, line, line, *ends.T, line]),
+            (self._size, self._size),
         )
-        self._factored = splu(sparse.block_array(blocks, format="csc"))
+        if isinstance(equations, np.ndarray):
+            self._inverse, self._factored = np.linalg.inv(equations), None
+        else:
+            from scipy.sparse.linalg import splu
 
-    def flows_mw(self, injection_mw: Floats, *, shifted: bool = True) -> Floats:
-        """[line, interval]"""
-        drop = self._lines.shift * shifted + np.zeros(injection_mw.shape[1])
-        return self.solve(injection_mw, drop)[1]
+            self._factored = splu(equations.tocsc())
+        self.figures = self._size**2 if self._factored is None else 10 * self._size
+        """About how many it holds in memory."""
+        self.looped_mw = np.zeros(lines.shift.shape)
+        """[line, 1]: what phase shifters drive round loops."""
+        if lines.shift.any():
+            self.looped_mw[closed] = self._solve(self._lines, lines.shift[closed], self._lines)
 
-    def solve(self, injection_mw: Floats, drop: Floats) -> tuple[Floats, Floats]:
-        """Angles and flows, where angle[from] - angle[to] = drop + reactance * flow."""
-        solved = self._factored.solve(np.vstack([injection_mw, drop[self._closed]]))
-        flow_mw = np.zeros(drop.shape)
-        flow_mw[self._closed] = solved[len(injection_mw) :]
-        return solved[: len(injection_mw)], flow_mw
+    def flows_mw(self, injection_mw: Floats) -> Floats:
+        """[line, interval], apart from `looped_mw`."""
+        flow_mw = np.zeros((len(self._closed), injection_mw.shape[1]))
+        flow_mw[self._closed] = self._solve(self._buses, injection_mw, self._lines)
+        return flow_mw
+
+    def angles(self, drop: Floats) -> Floats:
+        """[bus, interval], with no injection."""
+        return self._solve(self._lines, drop[self._closed], self._buses)
+
+    def _solve(self, equations: slice, right_side: Floats, unknowns: slice) -> Floats:
+        """Some unknowns, when only some of the equations have a right side."""
+        if self._factored is None:
+            return self._inverse[unknowns, equations] @ right_side
+        whole = np.zeros((self._size, right_side.shape[1]))
+        whole[equations] = right_side
+        return self._factored.solve(whole)[unknowns]
 
 
 class LineData:
     def __init__(self, case: Case) -> None:
-        lines = case.lines
-        ends = sparse.lil_array((len(lines), len(case.buses)))
-        for row, line in enumerate(lines):
-            ends[row, case.bus_index[line.from_bus]] += 1
-            ends[row, case.bus_index[line.to_bus]] -= 1
-        self.ends = ends.tocsr()
+        lines, self.buses = case.lines, line_ends(case)
+        cells = np.arange(len(lines)).repeat(2), self.buses.ravel()
+        self.ends = matrix(np.tile([1, -1], len(lines)), *cells, (len(lines), len(case.buses)))
         """[line, bus]: 1 where it leaves, and -1 where it arrives."""
         reactance = given(lines, "reactance")[:, 0]
         self.is_link: Bools = np.isinf(reactance)
-        sizes = np.abs(reactance[~self.is_link & (reactance != 0)])
-        unit = np.median(sizes) if len(sizes) else 1.0
+        sizes = np.sort(np.abs(reactance[~self.is_link & (reactance != 0)]))
+        unit = sizes[len(sizes) // 2] if len(sizes) else 1.0
         self.reactance = np.where(reactance == 0, _TINY * sizes.min(initial=unit), reactance) / unit
         self.shift = 100 * np.radians(given(lines, "phase_shift_deg")) / unit
         self.resistance = given(lines, "resistance") / 100 * case.market.losses
@@ -65,7 +83,7 @@ class LineData:
         closed = in_service & ~self.is_link
         if (circuit := self._circuits.get(key := closed.tobytes())) is None:
             circuit = Circuit(self, closed)
-            if len(self._circuits) * sum(self.ends.shape) < _KEPT_UNKNOWNS:
+            if len(self._circuits) * circuit.figures < _KEPT_FIGURES:
                 self._circuits[key] = circuit
         return circuit
 
@@ -76,7 +94,8 @@ class LineData:
         """
         left = in_service.copy()
         left[out] = False
-        circuit, tripped = self.circuit(left), np.flatnonzero(in_service & ~left)
-        if not len(tripped) or (self.ends @ circuit.island)[tripped].any():
+        circuit, tripped = self.circuit(left), self.buses[in_service & ~left]
+        if not len(tripped) or np.diff(circuit.island[tripped]).any():
             return None
-        return circuit.flows_mw(self.ends.T @ (flow_mw * ~(self.is_link & left)[:, None]))
+        injection_mw = self.ends.T @ (flow_mw * ~(self.is_link & left)[:, None])
+        return circuit.flows_mw(injection_mw) + circuit.looped_mw

@@ -2,18 +2,21 @@
 
 import numpy as np
 
-from mss.audit.dead_buses import CutOff
-from mss.audit.findings import Notes
-from mss.audit.parameters import ResourceParameters, history
+from mss.audit.findings import StackedNotes
+from mss.audit.parameters import ResourceParameters
+from mss.audit.stack import Runs, Stack
 from mss.market.arrays import Floats
-from mss.market.results import Run, Schedule, State
 
 
-def check_reserves(notes: Notes, parameters: ResourceParameters, schedule: Schedule) -> None:
+def check_reserves(notes: StackedNotes, stack: Stack) -> None:
+    parameters, schedule = stack.parameters, stack.schedule
     products, awards = parameters.case.reserves, schedule.reserve_mw
-    cut_off = CutOff.of(parameters.case, schedule).providers
-    most_mw = np.where(cut_off, 0, parameters.reserve_mw[..., None])
-    beyond_mw = np.maximum(awards - most_mw, -awards).max(axis=1, initial=0)
+    if not products:
+        return
+    most_mw = parameters.reserve_mw[..., None]
+    if stack.cut_off.buses.any():
+        most_mw = np.where(stack.cut_off.providers, 0, most_mw)
+    beyond_mw = np.maximum((awards - most_mw).max(axis=1), -awards.min(axis=1))
     problem = "holds {} MW of reserve outside its offer or the product's zone, or while cut off"
     notes.at_most("reserve", problem, parameters.providers, beyond_mw)
 
@@ -25,7 +28,7 @@ def check_reserves(notes: Notes, parameters: ResourceParameters, schedule: Sched
                 for other in products
             ]
             rate = parameters.up_mw_per_h if product.direction == "up" else parameters.down_mw_per_h
-            online_mw = schedule.unit_reserve_mw[:, as_fast].sum(axis=1) * schedule.committed
+            online_mw = stack.reserve_mw(np.array(as_fast)) * schedule.committed
             excess = online_mw - rate * minutes / 60
             problem = f"holds {{}} MW more reserve than it can give in {minutes:g} minutes"
             notes.at_most("reserve", problem, parameters.units, excess)
@@ -36,25 +39,19 @@ def check_reserves(notes: Notes, parameters: ResourceParameters, schedule: Sched
     notes.zero("reserve", problem, parameters.products, missing_mw - schedule.reserve_short_mw)
 
 
-def check_offline(
-    notes: Notes,
-    parameters: ResourceParameters,
-    schedule: Schedule,
-    opening: State,
-    run: Run | None,
-) -> None:
+def check_offline(notes: StackedNotes, stack: Stack) -> None:
     """A unit must be able to start and ramp in time for its offline reserve and its headroom.
 
-    Without a `run` it is the delivered schedule, whose lead times are not known.
+    In the delivered schedule, lead times are not known.
     """
-    case, grid, on, names = parameters.case, schedule.grid, schedule.committed, parameters.units
+    parameters, schedule, windows = stack.parameters, stack.schedule, stack.windows
+    case, on, names = parameters.case, schedule.committed, parameters.units
     awards = schedule.unit_reserve_mw
-    standby_mw = awards * ~on[:, None]
     offline = np.array([product.offline for product in case.reserves], dtype=bool)
     problem = "holds {} MW of online reserve while it is off"
-    notes.at_most("reserve", problem, names, standby_mw[:, ~offline].sum(axis=1))
-    if run is not None:
-        lead_h = (grid.ends - run.decided_at).clip(1) / 60
+    notes.at_most("reserve", problem, names, stack.reserve_mw(~offline) * ~on)
+    if isinstance(stack, Runs):
+        lead_h = (stack.lead_minutes + windows.minutes).clip(1) / 60
         for index, product in enumerate(case.reserves):
             if product.headroom and not product.response_minutes:
                 rate = parameters.up_mw_per_h if parameters.up[index] else parameters.down_mw_per_h
@@ -63,11 +60,10 @@ def check_offline(
     if not offline.any():
         return
 
-    total_mw = standby_mw.sum(axis=1)
-    was_on, minutes = history(on, grid, opening)
-    rested = np.where(was_on, 1e-3, minutes) >= parameters.switching(grid).rest_minutes
+    total_mw = (stack.up_mw + stack.down_mw) * ~on
+    rested = np.where(stack.was_on, 1e-3, stack.status_minutes) >= stack.switching.rest_minutes
     problem = "holds {} MW of offline reserve, but is not free to start"
-    unable = ~rested | parameters.out_of_service(schedule)
+    unable = ~rested | stack.out_of_service
     notes.at_most("offline", problem, names, total_mw * unable)
     excess = total_mw - (schedule.unit_available_mw - schedule.instructed_mw)
     notes.at_most("offline", "offline reserve is {} MW above its capacity", names, excess)
@@ -76,14 +72,16 @@ def check_offline(
     speed = [p.response_minutes or (np.inf if p.headroom else 1e9) for p in case.reserves]
     for index in sorted(np.flatnonzero(offline).tolist(), key=speed.__getitem__):
         product = case.reserves[index]
-        allowed = np.full(len(grid), product.response_minutes or case.day_ahead_minutes, float)
-        if product.headroom and run is not None:
-            allowed = np.fmin(speed[index], (grid.starts + grid.ends) / 2 - run.decided_at)
+        allowed = np.array([product.response_minutes or case.day_ahead_minutes], float)
+        if product.headroom and isinstance(stack, Runs):
+            allowed = np.fmin(speed[index], stack.lead_minutes + windows.minutes / 2)
         elif product.headroom:
             allowed[:] = speed[index]
-        own_mw = _reach_mw(parameters, allowed - parameters.notice_minutes)
-        reach_mw, promised_mw = np.maximum(reach_mw, own_mw), promised_mw + standby_mw[:, index]
-        excess = np.maximum(standby_mw[:, index] - own_mw, promised_mw - reach_mw)
+        times, which = np.unique(allowed, return_inverse=True)
+        own_mw = _reach_mw(parameters, times - parameters.notice_minutes).take(which, axis=1)
+        standby_mw = awards[:, index] * ~on
+        reach_mw, promised_mw = np.maximum(reach_mw, own_mw), promised_mw + standby_mw
+        excess = np.maximum(standby_mw - own_mw, promised_mw - reach_mw)
         notes.at_most("offline", "holds {} MW more than a start can give in time", names, excess)
 
 

@@ -1,18 +1,18 @@
 """The dollars that are put down to scarcity, against the ledger."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from mss.audit.books import Books
+from mss.audit.changes import Change
 from mss.audit.findings import LINE_DOLLARS
-from mss.audit.money import Books
-from mss.audit.positions import Positions
-from mss.market.arrays import Floats
+from mss.audit.positions import Key, Positions
+from mss.market.arrays import Bools, Floats
 from mss.market.clock import Grid
 from mss.market.ledger import NONE
-from mss.market.results import RunResult, Trade
+from mss.market.results import RunResult
 from mss.market.scarcity import ScarceInterval
 from mss.market.settled import SettledDay
 
@@ -43,44 +43,53 @@ class RealTimeScarcity:
         return found
 
 
-def check_scarcity_charges(books: Books, positions: Positions, trades: Sequence[Trade]) -> None:
-    """`trades` are those of the settlement. Where two share a line, each has its own part."""
-    agents, grid = books.parameters.agents, books.notes.grid
+def check_scarcity_charges(books: Books, place: int, positions: Positions) -> None:
+    """Of one settlement. Where two of its trades share a line, each has its own part."""
+    settlement, notes, agents = (
+        books.settlements[place],
+        books.notes.places[place],
+        books.parameters.agents,
+    )
+    changes = positions.changes.of_settlement.get((settlement.system, settlement.name), [])
     error: _Dollars = defaultdict(lambda: np.zeros(len(agents)))
-    for lines in books.settlement.scarcity:
+    for lines in settlement.scarcity:
         error[lines.run, lines.charge_type, lines.product][lines.agent] += lines.cents / 100
     leeway: dict[int, float] = defaultdict(float)
-    for trade in (each for each in trades if each.scarcity):
-        shares_lines = any(_overlap(trade, other) for other in trades if other is not trade)
-        due = positions.due(trade.settlement, trade) if shares_lines else None
-        for row in trade.scarcity:
-            steps = _within(grid, row)
-            if due is not None:
-                leeway[row.run] += LINE_DOLLARS * len(steps) + due.leeway[steps].sum()
+    for change in (each for each in changes if each.trade.scarcity):
+        shares_lines = any(_overlap(change, other) for other in changes if other is not change)
+        due = positions.sales(change) if shares_lines else None
+        for row in change.trade.scarcity:
+            steps = _within(notes.grid, row)
+            if due is None:
+                own = books.sheet.position[place, steps]
+            else:
+                own = np.array(steps, dtype=np.int64) - change.span.start
+                leeway[row.run] += LINE_DOLLARS * len(own) + due.leeway[own].sum()
             for key, payees in _priced_by(books, row).items():
                 if due is None or key in due.mwh:
-                    dollars = books.dollars(key) if due is None else due.dollars[key]
-                    error[row.run, *key] -= dollars[:, steps].sum(axis=1) * payees
+                    table = books.dollars(key) if due is None else due.dollars[key]
+                    dollars = table.values[:, own].sum(axis=1) * payees[table.rows]
+                    error[row.run, *key][table.rows] -= dollars
                 else:  # Shared charges are known only for the whole pool, not for one trade.
                     error.pop((row.run, *key), None)
     for (run, charge_type, _), dollars in error.items():
         problem = f"its {charge_type} at the scarce prices of run {run} is ${{}} from the ledger"
-        books.notes.zero("scarcity", problem, agents, dollars, 0.001 + leeway[run])
+        notes.zero("scarcity", problem, agents, dollars, 0.001 + leeway[run])
 
 
-def _priced_by(books: Books, row: ScarceInterval) -> dict[tuple[str, int], Floats]:
-    """[agent]: 1 if its lines of a type and product are at this interval's scarce prices."""
-    everyone = np.ones(len(books.parameters.agents))
+def _priced_by(books: Books, row: ScarceInterval) -> dict[Key, Bools]:
+    """[agent]: whether its lines of a type and product are at this interval's scarce prices."""
+    everyone = np.ones(len(books.parameters.agents), dtype=bool)
     keys = [(kind, product) for kind in ("reserve", "reserve_charge") for product in row.products]
     keys += [(kind, NONE) for kind in _BY_ANY_BUS if row.buses]
-    at_bus = [bus in row.buses for bus in books.parameters.case.agent_bus]
-    return dict.fromkeys(keys, everyone) | {("energy", NONE): np.array([*at_bus, 0.0])}
+    at_bus = (books.parameters.case.agent_bus[:, None] == np.array(row.buses)).any(axis=1)
+    return dict.fromkeys(keys, everyone) | {("energy", NONE): np.append(at_bus, False)}
 
 
 def _within(grid: Grid, row: ScarceInterval) -> list[int]:
-    return np.flatnonzero((row.start <= grid.starts) & (grid.starts < row.end)).tolist()
+    return [*range(len(grid))[grid.span(row.start, row.end)]]
 
 
-def _overlap(one: Trade, other: Trade) -> bool:
-    first, second = one.schedule.grid, other.schedule.grid
+def _overlap(one: Change, other: Change) -> bool:
+    first, second = one.trade.schedule.grid, other.trade.schedule.grid
     return first.start < second.end and second.start < first.end

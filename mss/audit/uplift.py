@@ -1,12 +1,14 @@
-"""One settlement's uplift: who is credited, in which intervals, and who is charged."""
+"""Settlements' uplift: who is credited, in which intervals, and who is charged."""
 
 import numpy as np
 
-from mss.audit.findings import LINE_DOLLARS, OBLIGATION_MWH, TOTAL_DOLLARS
-from mss.audit.money import Books
+from mss.audit.books import Books
+from mss.audit.findings import LINE_DOLLARS, OBLIGATION_MWH, TOTAL_DOLLARS, StackedNotes
 from mss.audit.netting import net_obligation_mwh
+from mss.audit.parameters import or_zero
 from mss.audit.positions import Due
-from mss.market.arrays import Floats
+from mss.audit.sheet import Table
+from mss.market.arrays import Bools, Floats, Ints
 from mss.market.ledger import NONE, UPLIFT_BASES
 from mss.market.noise import NOISE_MW
 
@@ -16,80 +18,109 @@ _INTERVAL, _DAY, _LOAD, _OPERATOR, _TWO_TIER = map(
 )
 
 
-def check_uplift(books: Books, due: Due, consumed_mw: Floats) -> None:
-    notes, names, case = books.notes, books.parameters.agents, books.parameters.case
-    stored, shares = books.settlement.shortfalls, books.settlement.uplift_shares
-    shortfall = books.spread(stored.agent, stored.interval, stored.dollars)
-    credit = books.dollars(("uplift_credit", NONE)).sum(axis=1)
-    error = credit - shortfall.sum(axis=1).clip(0)
-    notes.zero("uplift", "its credit is ${} from its shortfall", names, error, TOTAL_DOLLARS)
+def load_mwh(consumed_mw: Floats, hours: Floats) -> Floats:
+    """[payer, interval of the day]: by which loads share uplift. If there is none, the day's."""
+    mwh = consumed_mw * (consumed_mw >= NOISE_MW) * hours
+    return np.where(mwh.any(axis=0), mwh, mwh.sum(axis=1, keepdims=True))
 
-    if due.exposure.apart.any():
-        # Each island has a pot of its own, which `Exposure` bounds.
-        return
-    loss = shortfall[credit > 0].sum(axis=0).clip(0)
-    uplift, all_mwh, moved_mwh, second = figures = np.zeros((4, len(loss)))
-    figures[:, shares.interval] = np.nan_to_num(
-        [shares.uplift, shares.obligation_mwh, shares.moved_mwh, shares.second_tier]
+
+def check_uplift(books: Books, due: Due, loads: Table) -> None:
+    """`loads` is `load_mwh` on the sheet."""
+    sheet, case, stored, shares = books.sheet, books.parameters.case, books.shortfalls, books.shares
+    shortfall = stored.table(
+        np.concatenate([each.shortfalls.dollars for each in books.settlements])
     )
-    error = uplift - credit.sum() * loss / (loss.sum() or 1)
+    credits = books.dollars(("uplift_credit", NONE))
+    rows = shortfall.rows | credits.rows
+    credit, shortfalls = sheet.total(credits.on(rows)), shortfall.on(rows)
+    error = np.abs(credit - sheet.total(shortfalls).clip(0))
+    problem = "its credit is ${} from its shortfall"
+    books.notes.overall("uplift", problem, books.names(rows), error, TOTAL_DOLLARS)
+
+    # Each island has a pot of its own, which `Exposure` bounds.
+    notes, is_paid = books.notes.only(~sheet.any(due.apart)), sheet.spread(credit > 0)
+    loss = (shortfalls * is_paid).sum(axis=0).clip(0)
+    uplift, all_mwh, moved_mwh, second = figures = np.zeros((4, len(sheet)))
+    columns = "uplift", "obligation_mwh", "moved_mwh", "second_tier"
+    figures[:, shares.interval] = or_zero(np.array([shares[name] for name in columns]))
+    total = sheet.total(loss)
+    error = uplift - loss * sheet.spread(credit.sum(axis=0) / np.where(total != 0, total, 1))
     problem = "an interval's uplift is ${} from its share of the shortfall"
     notes.zero("uplift", problem, [], [error], TOTAL_DOLLARS)
 
-    basis = np.full(len(loss), NONE)
-    basis[shares.interval] = shares.basis
-    rule, day_ahead = case.allocation_rule, books.settlement.name == "DA"
-    weighs = "obligations" if day_ahead else rule.weighs
-    owed_mwh = due.obligation_mwh
-    if not day_ahead:
-        owed_mwh = net_obligation_mwh(case, owed_mwh, due.deviations)
-    load_mwh = consumed_mw * (consumed_mw >= NOISE_MW) * notes.grid.hours
-    load_mwh = np.where(load_mwh.any(axis=0), load_mwh, _of_day(load_mwh))
-    if rule.capped and not day_ahead:
-        wrong = basis != _TWO_TIER
-        first_mwh = owed_mwh * (uplift > second)
-        paid = credit > 0
-        larger_mwh = np.maximum(paid @ due.rise_mwh, paid @ due.fall_mwh)
-        error = np.array([all_mwh - owed_mwh.sum(axis=0), moved_mwh - larger_mwh]) * (basis != NONE)
-        problem = "it is {} MWh from the changes of position"
-        notes.zero("uplift", problem, ["obligation_mwh", "moved_mwh"], error, OBLIGATION_MWH)
+    basis = np.full(len(sheet), NONE)
+    basis[shares.interval] = shares["basis"]
+    rule, owed_mwh = case.allocation_rule, due.obligation_mwh
+    is_day_ahead = sheet.spread([each.name == "DA" for each in books.settlements])
+    if due.deviations:
+        net_mwh = net_obligation_mwh(case, owed_mwh, due.deviations)
+        owed_mwh = np.where(is_day_ahead, owed_mwh, net_mwh)
+    in_tiers = ~is_day_ahead & rule.capped
+    if in_tiers.any():
+        rise_mwh, fall_mwh = (
+            (mwh[rows] * is_paid).sum(axis=0) for mwh in (due.rise_mwh, due.fall_mwh)
+        )
+        error = np.array(
+            [all_mwh - owed_mwh.sum(axis=0), moved_mwh - np.maximum(rise_mwh, fall_mwh)]
+        )
+        problem, names = (
+            "it is {} MWh from the changes of position",
+            ["obligation_mwh", "moved_mwh"],
+        )
+        notes.zero("uplift", problem, names, error * (in_tiers & (basis != NONE)), OBLIGATION_MWH)
         rate = uplift / np.maximum(all_mwh, moved_mwh).clip(1e-12)
         problem = "the second tier is ${} from what the deviators' rate leaves"
-        notes.zero("uplift", problem, [], [second - (uplift - rate * all_mwh)], TOTAL_DOLLARS)
-    else:
-        owed_mwh = owed_mwh * (weighs == "obligations")
-        bases = owed_mwh, _of_day(owed_mwh), load_mwh, 0 * load_mwh
-        if weighs is None:
-            # Only the rule knows its weights, so the ledger's are taken. None may be negative.
-            bases = (stored_weights := books.mwh(_CHARGE).clip(0)), stored_weights, *bases[2:]
-        used = [basis == each for each in (_INTERVAL, _DAY, _LOAD, _OPERATOR)]
-        first_mwh = np.select(used, bases)
-        # The basis used must have payers, and every earlier one in the order must have none.
-        wrong = (basis == _TWO_TIER) | ((basis != _OPERATOR) & ~first_mwh.any(axis=0))
-        known = owed_mwh, _of_day(owed_mwh), load_mwh
-        for earlier, mwh in zip((_INTERVAL, _DAY, _LOAD), known, strict=True):
-            wrong |= (basis > earlier) & (mwh > OBLIGATION_MWH).any(axis=0)
-        second = 0 * second
+        error = (second - (uplift - rate * all_mwh)) * in_tiers
+        notes.zero("uplift", problem, [], [error], TOTAL_DOLLARS)
+    first_mwh, wrong = _on_one_basis(books, basis, owed_mwh, loads, is_day_ahead)
+    if in_tiers.any():
+        first_mwh = np.where(in_tiers, owed_mwh * (uplift > second), first_mwh)
+        wrong = np.where(in_tiers, basis != _TWO_TIER, wrong)
     problem = f"an interval's uplift is shared on a basis that `{rule.name}` does not give"
     notes.never("uplift", problem, [], [wrong & (basis != NONE)])
-    _check_charges(books, 1, uplift - second, first_mwh)
-    _check_charges(books, 2, second, load_mwh)
+    _check_charges(books, notes, 1, uplift - second * in_tiers, Table.of_all(first_mwh))
+    _check_charges(books, notes, 2, second * in_tiers, loads)
 
 
-def _check_charges(books: Books, tier: int, pot: Floats, owed_mwh: Floats) -> None:
+def _on_one_basis(
+    books: Books, basis: Ints, owed_mwh: Floats, loads: Table, is_day_ahead: Bools
+) -> tuple[Floats, Bools]:
+    """The MWh by which each interval's basis shares its uplift, and whether it is the wrong one."""
+    sheet, weighs = books.sheet, books.parameters.case.allocation_rule.weighs
+    everyone = np.ones(len(owed_mwh), dtype=bool)
+    if weighs != "obligations":
+        owed_mwh = owed_mwh * is_day_ahead
+    of_day = sheet.total(owed_mwh)
+    mwh = owed_mwh * (basis == _INTERVAL)
+    mwh[:, basis == _DAY] = of_day[:, sheet.window[basis == _DAY]]
+    if weighs is None:
+        # Only the rule knows its weights, so the ledger's are taken. None may be negative.
+        is_own = ((basis == _INTERVAL) | (basis == _DAY)) & ~is_day_ahead
+        mwh = np.where(is_own, books.mwh(_CHARGE).on(everyone).clip(0), mwh)
+    mwh[loads.rows] += loads.values * (basis == _LOAD)
+    # The basis used must have payers, and every earlier one in the order must have none.
+    wrong = (basis == _TWO_TIER) | ((basis != _OPERATOR) & ~mwh.any(axis=0))
+    wrong |= (basis > _INTERVAL) & (owed_mwh > OBLIGATION_MWH).any(axis=0)
+    wrong |= (basis > _DAY) & sheet.spread((of_day > OBLIGATION_MWH).any(axis=0))
+    return mwh, wrong | ((basis > _LOAD) & (loads.values > OBLIGATION_MWH).any(axis=0))
+
+
+def _check_charges(
+    books: Books, notes: StackedNotes, tier: int, pot: Floats, owed_mwh: Table
+) -> None:
     """Each interval's pot is shared by these MWh. Where there are none, the operator pays."""
-    notes, names = books.notes, books.parameters.agents
-    mwh, charged = books.mwh(_CHARGE, tier), -books.dollars(_CHARGE, tier)
+    stored, charges = books.mwh(_CHARGE, tier), books.dollars(_CHARGE, tier)
+    if not (charges.rows.any() or pot.any()):
+        return
+    rows = stored.rows | owed_mwh.rows
+    rows[-1] = True
+    mwh, names = stored.on(rows), books.names(rows)
     # Less than a cent may be charged to nobody.
-    error = (mwh - owed_mwh) * ((pot >= TOTAL_DOLLARS) | mwh.any(axis=0))
+    error = (mwh - owed_mwh.on(rows)) * ((pot >= TOTAL_DOLLARS) | mwh.any(axis=0))
     problem = "charged by {} MWh more or less than it owes"
     notes.zero("uplift", problem, names, error, OBLIGATION_MWH)
     weights = mwh.copy()
     weights[-1] = ~mwh.any(axis=0)
-    error = charged - pot * weights / weights.sum(axis=0)
+    error = charges.on(rows) + pot * weights / weights.sum(axis=0)
     problem = "its charge is ${} from its share of the interval's uplift"
     notes.zero("uplift", problem, names, error, LINE_DOLLARS + TOTAL_DOLLARS * (tier == 2))
-
-
-def _of_day(mwh: Floats) -> Floats:
-    return np.broadcast_to(mwh.sum(axis=1, keepdims=True), mwh.shape)

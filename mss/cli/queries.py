@@ -9,6 +9,7 @@ import typer
 import mss
 from mss.cli import app as arg
 from mss.cli.app import Format, app
+from mss.cli.start_up import importing
 from mss.cli.terminal import notice, progress, say, show
 
 _MOST_FINDINGS = 50
@@ -90,26 +91,37 @@ def audit(
     form: arg.FormatOption = Format.table,
 ) -> None:
     """Check a replay's schedules and money from what is stored. Exits with 1 on any finding."""
-    from mss.audit.unchecked import unchecked
-    from mss.report.wording import counted
+    with importing():
+        from mss.api.auditing import as_frame, broken_rules
+        from mss.api.results import finished, opened
+        from mss.audit.unchecked import unchecked
+        from mss.store import Database
+        from mss.store.lean import in_full
+        from mss.studies.runner import Runner
 
-    result = mss.open_replay(replay, db=db)
-    with progress() as shown:
-        findings = result.audit(workers=workers, progress=shown)
+    with Database(db, create=False) as database:
+        result = opened(stored := in_full(finished(database.open_replay(replay))), database)
+        with progress() as shown:
+            case, findings = (
+                stored.case,
+                broken_rules(stored, Runner(database, workers, None, shown)),
+            )
     if form != Format.table:
-        show(findings, form)
-    elif findings.empty and result.case.is_published:
-        rest = ", but for which updates called a run" * bool(unchecked(result.case))
+        show(as_frame(findings), form)
+    elif not findings and case.is_published:
+        rest = ", but for which updates called a run" * bool(unchecked(case))
         say(
             f"{result.name} passes the audit: every price, gate, position, meter and ledger line "
             f"follows from its inputs{rest}. Those were taken as given, and no fleet was modelled."
         )
-    elif findings.empty:
-        rest = ", but for what a plugin's rule returned" * bool(unchecked(result.case))
+    elif not findings:
+        rest = ", but for what a plugin's rule returned" * bool(unchecked(case))
         say(f"{result.name} passes the audit: every run, delivered day and settlement{rest}.")
     else:
-        show(findings.head(_MOST_FINDINGS).dropna(axis="columns", how="all"))
-    if not findings.empty:
+        show(as_frame(findings[:_MOST_FINDINGS]).dropna(axis="columns", how="all"))
+    if findings:
+        from mss.report.wording import counted
+
         verdict = f"{result.name} fails the audit with {counted(len(findings), 'finding')}."
         if form == Format.table and len(findings) > _MOST_FINDINGS:
             verdict += " --format csv lists them all."

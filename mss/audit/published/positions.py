@@ -10,6 +10,7 @@ from mss.audit.forecasts import Forecasts, with_skill_and_bias
 from mss.audit.issued import issued
 from mss.audit.parameters import ResourceParameters, given
 from mss.audit.published.gates import UNTRADED, Timetable
+from mss.audit.windows import Windows
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.clock import ALWAYS, NEVER, Grid
@@ -38,7 +39,7 @@ class Markets:
         steps = (each.tick_minutes(self.grid.start) for each in series if each)
         tick = gcd(self.grid.step_minutes, *steps)
         self._ticks = Grid.regular(self.grid.start, self.grid.end, tick)
-        self._meter_mw = issued(case.actuals or Series.empty(), self._names, self._ticks)
+        self._meter_mw = issued(case.actuals or Series.empty(), self._names, self._ticks.starts)
         self.in_order: list[DueMarket] = []
         intraday = (f"ID{number}" for number in range(1, len(timetables) - 1))
         for timetable, settlement in zip(timetables, ("DA", *intraday, "RT"), strict=True):
@@ -49,11 +50,15 @@ class Markets:
     def _market(self, timetable: Timetable, settlement: str) -> DueMarket:
         case, (process, grid, _) = self._case, timetable
         own, trades = grid.locate(self.grid.starts), timetable.gates_on(self.grid) != UNTRADED
-        price = self._mean(issued(case.prices[process.name], [*case.bus_index], self._ticks), grid)
+        price = self._mean(
+            issued(case.prices[process.name], [*case.bus_index], self._ticks.starts), grid
+        )
         if process.kind == "dispatch":
             available_mw = mw = self._mean(self._meter_mw, grid)
         else:
-            awards = issued(case.awards.get(process.name, Series.empty()), self._names, self._ticks)
+            awards = issued(
+                case.awards.get(process.name, Series.empty()), self._names, self._ticks.starts
+            )
             held_mw, in_step = self._held_mw(), grid.locate(self._ticks.starts)
             by_tick = (
                 _or(awards, _or(mw[:, in_step], held_mw[:, self.grid.locate(self._ticks.starts)]))
@@ -78,7 +83,7 @@ class Markets:
         case, ticks, grid = self._case, self._ticks, timetable.grid
         columns = self._names + [f"{name}:min" for name in self._names]
         mw, least_mw = np.split(
-            issued(case.forecasts, columns, ticks, timetable.gates_on(ticks)), 2
+            issued(case.forecasts, columns, ticks.starts, timetable.gates_on(ticks)), 2
         )
         units, loads = case.rows["unit"], case.rows["load"]
         mw[units] = _or(mw[units], given(case.units, "self_schedule_mw", np.nan))
@@ -93,14 +98,18 @@ class Markets:
         return mw, np.where(self._is_priced_out(timetable, price), least_mw, mw)
 
     def _derive(self, mw: Floats, timetable: Timetable) -> None:
-        """One gate at a time, which is slow, and so is only for the cases that need it."""
+        """Each gate's forecast of the intervals that it closes."""
         forecasts, rows = Forecasts(ResourceParameters(self._case)), self._case.forecaster_rows
-        for at in set(timetable.gates.tolist()) - {UNTRADED}:
-            first, last = np.flatnonzero(timetable.gates == at)[[0, -1]]
-            grid = timetable.grid.part(slice(first, last + 1))
-            span = self._ticks.span(grid.start, grid.end)
-            expected_mw = forecasts.expected(at, grid, ALWAYS)[: len(rows)]
-            mw[rows, span] = expected_mw[:, grid.locate(self._ticks.starts[span])]
+        grid, traded = timetable.grid, np.flatnonzero(timetable.gates != UNTRADED)
+        if not len(traded):
+            return
+        gates = timetable.gates[traded]
+        first = np.flatnonzero(np.diff(gates, prepend=UNTRADED))
+        windows = Windows(grid.starts[traded], grid.ends[traded], np.diff(first, append=len(gates)))
+        at = gates[first]
+        expected_mw = forecasts.expected(windows, at, 0 * at + ALWAYS, agents_only=True)
+        for interval, figures in zip(traded, expected_mw.T, strict=True):
+            mw[rows, self._ticks.span(*grid.edges[interval : interval + 2])] = figures[:, None]
 
     def _apply_skill_and_bias(self, mw: Floats, is_day_ahead: bool) -> None:
         for plant in self._case.renewables:
