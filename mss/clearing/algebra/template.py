@@ -33,7 +33,7 @@ _CONSTANT = -1
 
 def given(*index: Any) -> Any:
     """A parameter whose values arrive with each run."""
-    return pyo.Param(*index, mutable=True, initialize=1.0)
+    return pyo.Param(*index, mutable=True, initialize=1.0, within=pyo.Any)
 
 
 def for_all(index: Any, row: Callable[..., Any]) -> Any:
