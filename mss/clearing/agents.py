@@ -6,9 +6,12 @@ A run builds several models that differ only in their network and their penaltie
 from dataclasses import dataclass, field, fields
 from functools import cached_property, lru_cache, partial
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
+from mss.clearing.algebra.assembly import Group
+from mss.clearing.algebra.program import LinearExpressions, Program
 from mss.clearing.algebra.template import Values
 from mss.clearing.building import Builder, Family
 from mss.clearing.formulation import (
@@ -31,7 +34,7 @@ from mss.clearing.formulation import (
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.given_output import with_meters, with_self_schedules
 from mss.clearing.window import Window
-from mss.market.arrays import Floats, Ints
+from mss.market.arrays import Ints
 from mss.market.case import Case
 from mss.market.products import counts_toward
 from mss.market.remembered import once_per_case
@@ -67,6 +70,13 @@ _STORAGE = [
 ]
 
 
+class Imbalance(NamedTuple):
+    group: Group
+    at_buses: LinearExpressions | None
+    """[bus, interval]: its share."""
+    additions: list[Program]
+
+
 class Agents:
     """Get one from `agents_of`. The groups say where each variable and row is in `program`."""
 
@@ -83,8 +93,26 @@ class Agents:
         self.program = with_meters(program, self.units, window)
 
     @cached_property
-    def imbalance_values(self) -> tuple[Values, Floats]:
-        return imbalance.values(self._window)
+    def imbalance(self) -> Imbalance:
+        """It is no part of `program`, since a firm window has none."""
+        window, steps = self._window, len(self._window.case.balance_steps)
+        if not steps:
+            return self.no_imbalance
+        builder, (values, share) = Builder(window, self.program), imbalance.values(window)
+        shape, state = Shape(len(window.grid), curve_steps=steps), window.network
+        group = builder.block(np.shape(values["width_mw"])[0], imbalance.declare, values, shape)
+        columns = group.columns("imbalance")[state.island, np.arange(state.steps)]
+        at_buses = LinearExpressions(columns[..., None], share[..., None])
+        builder.connect(self.buses.inlet("supply"), at_buses)
+        if len(self.adequacy_rows):
+            builder.connect(self.adequacy_rows, group["imbalance"])
+        return Imbalance(group, at_buses, [builder.addition()])
+
+    @property
+    def no_imbalance(self) -> Imbalance:
+        window = self._window
+        shape = Shape(len(window.grid), curve_steps=len(window.case.balance_steps) or 1)
+        return Imbalance(Builder(window).block(0, imbalance.declare, {}, shape), None, [])
 
     def _add_units(self, builder: Builder, shape: Shape) -> None:
         window, offers = self._window, self._window.offers

@@ -23,8 +23,8 @@ class Family(NamedTuple):
 
 
 class Builder(Assembly):
-    def __init__(self, window: Window, onto: Program | None = None) -> None:
-        super().__init__(onto)
+    def __init__(self, window: Window, *before: Program) -> None:
+        super().__init__(*before)
         self._window, self.shape = window, Shape(len(window.grid))
 
     def block(

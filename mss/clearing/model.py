@@ -6,17 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from mss.clearing.agents import Agents, agents_of
+from mss.clearing.agents import agents_of
 from mss.clearing.algebra.assembly import Assembly
-from mss.clearing.algebra.program import LinearExpressions, Program, flat
-from mss.clearing.algebra.template import Values
-from mss.clearing.building import Builder
+from mss.clearing.algebra.program import Program, flat, joined
 from mss.clearing.compiled import kernel
-from mss.clearing.formulation import imbalance, network
 from mss.clearing.losses import Curvature, surplus_prices
 from mss.clearing.slacks import SlackUse
-from mss.clearing.transmission import LIKELY_LOADING, Transmission, worth_monitoring
+from mss.clearing.transmission import LIKELY_LOADING, worth_monitoring
 from mss.clearing.window import Window
+from mss.clearing.wires import wires_of
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.limits import BASE_CASE, LimitPrices, LimitSet
 from mss.market.products import counts_toward, is_headroom
@@ -43,10 +41,13 @@ class Model:
         self.renewable_pools, self.renewables = self.pools["renewable"]
         self.load_pools, self.unserved = self.pools["load"]
         self._latest_flows: tuple[bytes, Floats, Loading] | None = None
-        builder = Builder(window, onto=agents.program)
-        self._add_imbalance(builder, agents)
-        self._add_network(builder, curvature)
-        self.program = builder.program()
+        imbalance = agents.no_imbalance if window.is_firm else agents.imbalance
+        self.imbalance, self._imbalance_at_buses = imbalance.group, imbalance.at_buses
+        before = [agents.program, *imbalance.additions]
+        wires = wires_of(window, self.buses, before, curvature)
+        self.links, self.islands, self.curvature = wires.links, wires.islands, wires.curvature
+        self.transmission = wires.transmission
+        self.program = joined(*before, wires.addition)
         if window.loss_flow_mw is not None:
             surplus = self.buses.columns("surplus")
             self.program.cost[surplus] = surplus_prices(window) * window.grid.hours
@@ -67,52 +68,6 @@ class Model:
         if (priced := self.window.priced) is not None:
             idle = np.unique(self.slack_columns(SlackUse.within(self.window, priced)))
             self.program.cost[idle[idle >= first_column]] *= _CLOSED
-
-    def _add_imbalance(self, builder: Builder, agents: Agents) -> None:
-        steps = len(self.window.case.balance_steps)
-        shape = builder.shape._replace(curve_steps=steps or 1)
-        self._imbalance_at_buses = None
-        if not steps or self.window.is_firm:
-            self.imbalance = builder.block(0, imbalance.declare, {}, shape)
-            return
-        values, share = agents.imbalance_values
-        islands = np.shape(values["width_mw"])[0]
-        self.imbalance = builder.block(islands, imbalance.declare, values, shape)
-        columns = self._of_islands(self.imbalance.columns("imbalance"))
-        self._imbalance_at_buses = LinearExpressions(columns[..., None], share[..., None])
-        builder.connect(self.buses.inlet("supply"), self._imbalance_at_buses)
-        if len(self.adequacy_rows):
-            builder.connect(self.adequacy_rows, self.imbalance["imbalance"])
-
-    def _add_network(self, builder: Builder, curvature: Curvature | None) -> None:
-        state, supply = self.network, self.buses.inlet("supply")
-        links = state.branches.is_link.nonzero()[0]
-        rating_mw = state.rating_mw.take(links, axis=1)
-        if (held_mw := self.window.held_link_mw) is not None:
-            rating_mw = np.where(
-                np.isnan(held_mw[links]), rating_mw, [held_mw[links], -held_mw[links]]
-            )
-        ratings = {"forward_mw": rating_mw[0], "back_mw": rating_mw[1]}
-        self.links = builder.block(len(links), network.declare_link, ratings)
-        if len(links):
-            builder.connect(supply[state.branches.to_bus[links]], self.links["flow"])
-            builder.connect(supply[state.branches.from_bus[links]], self.links["flow"] * -1.0)
-
-        exports, islands = self.buses["export"], int(state.island.max()) + 1
-        has_losses = self.window.loss_flow_mw is not None
-        balanced: Values = {"balanced_mw": state.balanced_mw() if has_losses else 0}
-        self.islands = builder.block(islands, network.declare_island, balanced)
-        rows = self._of_islands(self.islands.inlet("delivered"))
-        builder.connect(rows, exports * state.delivery if has_losses else exports)
-
-        columns = self.buses.columns("export"), self.links.columns("flow")
-        self.transmission = Transmission(self.window, *columns)
-        self.transmission.add_limits(builder, self.window.monitored)
-        self.curvature = self.transmission.add_curvature(builder, curvature) if curvature else None
-
-    def _of_islands(self, positions: Ints) -> Ints:
-        """[bus, interval], from [island, interval]."""
-        return positions[self.network.island, np.arange(self.network.steps)]
 
     def scalable(self, units: Bools, inherited: Bools) -> Program:
         """A fixed commitment in which these units may shrink, their fixed costs in proportion.

@@ -20,10 +20,14 @@ _FEW_EXPORTS = 10_000
 """Up to this many buses times intervals, spare rows cost less than solving again to add them."""
 
 
+def is_small(window: Window) -> bool:
+    return len(window.case.buses) * len(window.grid) <= _FEW_EXPORTS
+
+
 def worth_monitoring(window: Window, limits: LimitSet, found_on: Grid | None = None) -> LimitSet:
     """These, on the window's grid. In a small network, also the same ones in every interval."""
     grid = window.grid
-    if len(window.case.buses) * len(grid) <= _FEW_EXPORTS:
+    if is_small(window):
         return limits.throughout(len(grid))
     return limits if found_on is None else limits.resampled(found_on.locate(grid.starts))[0]
 
@@ -32,7 +36,9 @@ class Transmission:
     """Given the columns of each bus's export and each link's flow, as [member, interval]."""
 
     def __init__(self, window: Window, exports: Ints, links: Ints) -> None:
-        self._window, self._exports, self._links = window, exports, links
+        self._state, self._exports, self._links = window.network, exports, links
+        self._hours = window.grid.hours
+        self._overload_price = window.case.overload_price * window.penalty_factor
         self.limits = LimitSet()
         self.rows: Ints = np.zeros(0, dtype=np.int64)
         """[limit]"""
@@ -44,14 +50,13 @@ class Transmission:
         return self._overload[self.limits.element, self.limits.step]
 
     def add_limits(self, assembly: Assembly, wanted: LimitSet) -> None:
-        window, state = self._window, self._window.network
+        state = self._state
         if not len(wanted) or not len(new := state.in_force(wanted) - self.limits):
             return
         lacking = np.zeros(self._overload.shape, dtype=bool)
         lacking[new.element, new.step] = True
         element, step = np.nonzero(lacking & (self._overload < 0))
-        hours, price = window.grid.hours[step], window.case.overload_price * window.penalty_factor
-        penalty: Values = {"hours": hours, "overload_price": price}
+        penalty: Values = {"hours": self._hours[step], "overload_price": self._overload_price}
         overloads = assembly.add(template(Shape(1), network.declare_overload), len(step), penalty)
         self._overload = self._overload.copy()  # A narrower model may still hold the old one.
         self._overload[element, step] = overloads.columns("overload")[:, 0]
@@ -74,7 +79,7 @@ class Transmission:
 
     def sums(self, weights: sparse.csr_array, step: Ints) -> tuple[LinearExpressions, Floats]:
         """Weighted sums of flows, as terms in exports and links' flows, and a constant."""
-        state = self._window.network
+        state = self._state
         factors, idle_mw = state.shift_factors(weights, step)
         sums = LinearExpressions(self._exports.T[step], factors)
         if len(self._links):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mss.clearing.algebra.copies import Copies
-from mss.clearing.algebra.program import LinearExpressions, Program, flat
+from mss.clearing.algebra.program import LinearExpressions, Program, flat, joined
 from mss.clearing.algebra.template import Indices, Template, Values
 from mss.clearing.compiled import kernel
 from mss.market.arrays import Bools, Floats, Ints
@@ -17,17 +17,19 @@ class Group:
 
     def __init__(self, copies: Copies, own: Floats, column: int, row: int) -> None:
         self.template, self.members = copies.template, copies.members
-        self._copies, self._own, self._column, self._row = copies, own, column, row
-        self._shared = copies.placed.setdefault((column, row), {})
+        self.origin = column, row
+        """Its first column and its first row."""
+        self._copies, self._own = copies, own
+        self._shared = copies.placed.setdefault(self.origin, {})
         self._named: dict[str, LinearExpressions] = {}
 
     @property
     def first_column(self) -> Ints:
-        return self._column + len(self.template.integer) * np.arange(self.members)
+        return self.origin[0] + len(self.template.integer) * np.arange(self.members)
 
     @property
     def first_row(self) -> Ints:
-        return self._row + len(self.template.row_slots) * np.arange(self.members)
+        return self.origin[1] + len(self.template.row_slots) * np.arange(self.members)
 
     def columns(self, variable: str | None = None) -> Ints:
         """A variable's columns, or all of them."""
@@ -84,13 +86,12 @@ def _frozen(array: np.ndarray) -> np.ndarray:
 class Assembly:
     """A column that it adds, and that can only be zero, gets no entries. Most of a fleet is off."""
 
-    def __init__(self, onto: Program | None = None) -> None:
+    def __init__(self, onto: Program | None = None, *additions: Program) -> None:
         """With `onto`, it adds to that program, whose columns and rows keep their positions."""
-        self._onto = onto
+        self._before = [] if onto is None else [onto, *additions]
+        self._width = sum(len(each.cost) for each in self._before)
+        self._height = sum(len(each.row_lower) for each in self._before)
         self._columns = self._rows = self._most_entries = 0
-        if onto is not None:
-            self._columns, self._rows = len(onto.cost), len(onto.row_lower)
-            self._most_entries = len(onto.entry_row)
         self._blocks: list[tuple[Copies, Floats, int, int]] = []
         self._connections: list[tuple[Ints, Ints, Floats, int]] = []
 
@@ -98,13 +99,14 @@ class Assembly:
         return self.add_copies(Copies(template, members, {}, tuple(values)), values)
 
     def add_copies(self, copies: Copies, values: Values) -> Group:
-        block, template = (copies, copies.own(values), self._columns, self._rows), copies.template
+        own, template = copies.own(values), copies.template
+        group = Group(copies, own, self._width + self._columns, self._height + self._rows)
         if copies.members:
-            self._blocks.append(block)
+            self._blocks.append((copies, own, self._columns, self._rows))
             self._columns += copies.members * len(template.integer)
             self._rows += copies.members * len(template.row_slots)
             self._most_entries += copies.members * len(template.entries)
-        return Group(*block)
+        return group
 
     def connect(self, inlet: Ints, expressions: LinearExpressions) -> None:
         """Add each expression, [item, interval], to the inlet at the same position."""
@@ -117,17 +119,14 @@ class Assembly:
             self._most_entries += column.size
 
     def program(self) -> Program:
+        return joined(*self._before, self.addition()) if self._before else self.addition()
+
+    def addition(self) -> Program:
+        """The new columns, rows and entries alone. The entries' positions are in the whole."""
         columns, integer = np.empty((3, self._columns)), np.empty(self._columns, dtype=bool)
         rows, value = np.empty((2, self._rows)), np.empty(self._most_entries)
         row, column = np.empty(len(value), dtype=np.int64), np.empty(len(value), dtype=np.int64)
-        width = count = 0
-        if (onto := self._onto) is not None:
-            width, height, count = len(onto.cost), len(onto.row_lower), len(onto.entry_row)
-            columns[0, :width], integer[:width] = onto.cost, onto.integer
-            columns[1, :width], columns[2, :width] = onto.lower, onto.upper
-            rows[0, :height], rows[1, :height] = onto.row_lower, onto.row_upper
-            row[:count], column[:count] = onto.entry_row, onto.entry_column
-            value[:count] = onto.entry_value
+        count = 0
         for copies, own, first_column, first_row in self._blocks:
             template = copies.template
             count = _write(
@@ -149,8 +148,11 @@ class Assembly:
                 value,
                 count,
             )
+        if self._before:
+            row[:count] += self._height
+            column[:count] += self._width
         for parts in self._connections:
-            count = _connect(*parts, columns, width, row, column, value, count)
+            count = _connect(*parts, columns, self._width, row, column, value, count)
         entries = row[:count], column[:count], value[:count]
         return Program(columns[0], columns[1], columns[2], integer, rows[0], rows[1], *entries)
 
@@ -221,9 +223,9 @@ def _connect(
     at = 0
     for first in range(0, len(terms), terms_each):
         for k in range(first, first + terms_each):
-            j = terms[k]
-            if coefficient[k] != 0 and (j < first_added or columns[1, j] or columns[2, j]):
-                row[count], column[count], value[count] = inlet[at], j, coefficient[k]
+            own = terms[k] - first_added
+            if coefficient[k] != 0 and (own < 0 or columns[1, own] or columns[2, own]):
+                row[count], column[count], value[count] = inlet[at], terms[k], coefficient[k]
                 count += 1
         at = at + 1 if at + 1 < len(inlet) else 0
     return count

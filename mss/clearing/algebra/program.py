@@ -1,6 +1,7 @@
 """A linear or mixed-integer program as arrays, and linear expressions over its columns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
@@ -207,3 +208,12 @@ class Program:
             (np.cumsum(columns) - 1)[self.entry_column[kept]],
             self.entry_value[kept],
         )
+
+
+def joined(program: Program, *additions: Program) -> Program:
+    """With further columns, rows and entries, as `Assembly.addition` gives them."""
+    arrays = zip(*map(_arrays, (program, *additions)), strict=True)
+    return Program(*map(np.concatenate, arrays), offset=program.offset)  # type: ignore[misc]
+
+
+_arrays = attrgetter(*(each.name for each in fields(Program) if each.name != "offset"))

@@ -1,0 +1,58 @@
+"""The network's part of a model: links, each island's balance, and the monitored limits."""
+
+import numpy as np
+
+from mss.clearing.algebra.assembly import Group
+from mss.clearing.algebra.program import Program
+from mss.clearing.algebra.template import Values
+from mss.clearing.building import Builder
+from mss.clearing.formulation import network
+from mss.clearing.losses import Curvature
+from mss.clearing.transmission import Transmission, is_small
+from mss.clearing.window import Window
+
+
+class Wires:
+    """Get one from `wires_of`. Its `addition` follows the programs that come `before` it."""
+
+    def __init__(
+        self, window: Window, buses: Group, before: list[Program], curvature: Curvature | None
+    ) -> None:
+        state, supply, builder = window.network, buses.inlet("supply"), Builder(window, *before)
+        links = np.flatnonzero(state.branches.is_link)
+        rating_mw = state.rating_mw[:, links]
+        if (held_mw := window.held_link_mw) is not None:
+            rating_mw = np.where(
+                np.isnan(held_mw[links]), rating_mw, [held_mw[links], -held_mw[links]]
+            )
+        ratings = {"forward_mw": rating_mw[0], "back_mw": rating_mw[1]}
+        self.links = builder.block(len(links), network.declare_link, ratings)
+        builder.connect(supply[state.branches.to_bus[links]], self.links["flow"])
+        builder.connect(supply[state.branches.from_bus[links]], self.links["flow"] * -1.0)
+
+        mw = state.balanced_mw()
+        balanced: Values = {"balanced_mw": mw}
+        self.islands = builder.block(len(mw), network.declare_island, balanced)
+        rows = self.islands.inlet("delivered")[state.island, np.arange(state.steps)]
+        builder.connect(rows, buses["export"] * state.delivery)
+
+        self.transmission = Transmission(
+            window, buses.columns("export"), self.links.columns("flow")
+        )
+        self.transmission.add_limits(builder, window.monitored)
+        self.curvature = self.transmission.add_curvature(builder, curvature) if curvature else None
+        self.addition = builder.addition()
+
+
+def wires_of(
+    window: Window, buses: Group, before: list[Program], curvature: Curvature | None
+) -> Wires:
+    """Those of the last such model, if its lines, its limits and its layout were the same."""
+    if window.loss_flow_mw is not None or window.held_link_mw is not None or not is_small(window):
+        return Wires(window, buses, before, curvature)
+    layout = [buses.origin, *((len(each.cost), len(each.row_lower)) for each in before)]
+    given = window.network, window.monitored.codes.tobytes(), layout
+    kind, kept = (Wires, window.is_firm, not window.commitment_bounds), window.conditions.remembered
+    if (last := kept.get(kind)) is None or last[0] != given:
+        last = kept[kind] = given, Wires(window, buses, before, curvature)
+    return last[1]
