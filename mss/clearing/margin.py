@@ -1,6 +1,6 @@
 """Which units and storage follow a small change of one interval's demand.
 
-`duals` has already found how the solution moves as every interval's demand does. That move is a
+`last_mw` has already found how the solution moves as every interval's demand does. That move is a
 sum of one for each interval, and only these tell who answers an interval's own demand from who is
 carried along by a ramp or by storage.
 """

@@ -1,22 +1,26 @@
 """Among equally cheap solutions, choose the nearest to the plan, so that only news is traded."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 
-from mss.clearing.algebra.presolve import presolve
+from mss.clearing.algebra.presolve import Reduced, presolve
 from mss.clearing.algebra.program import LinearExpressions, Program
+from mss.clearing.distance import Distance
 from mss.clearing.duals import PricedProgram, linear_limits
 from mss.clearing.model import Model
-from mss.clearing.solvers import Limits, Solution, load, solve
-from mss.clearing.tolerances import ZERO_DUAL
+from mss.clearing.optimum import Optimum
+from mss.clearing.solvers import Limits, Solution, solve
 from mss.clearing.window import Window
-from mss.market.arrays import Bools, Floats
+from mss.market.arrays import Bools, Floats, Ints
+from mss.market.noise import NOISE_MW
 from mss.market.results import Schedule
 
 # Weights per MW in the choice among equally cheap solutions. A MW of energy moved weighs 1.
 _RESERVE_MOVED = _LINK_MOVED = 0.01
 _RESERVE_HELD = _STORAGE_CYCLED = 0.02
+_IN_TURN = 0.002
+"""The most that a MW weighs for its place in the order of loading, which settles all else."""
 _DEFICIT = 1000.0
 """A bus is left short or out of balance only if nothing else is as cheap."""
 _SPILLED_AFAR = 1.0
@@ -27,56 +31,62 @@ SWITCH_DOLLARS = 1e-4
 
 def nearest_dispatch(solved: PricedProgram) -> Floats:
     """An optimal x that moves the fewest MW, and holds no more reserve than is required."""
-    model, program, solution = solved.model, solved.reduced.program, solved.solution
-    # By complementary slackness, x stays optimal while each bound and row with a dual still binds.
-    pinned, tight = np.abs(solution.reduced_cost) > ZERO_DUAL, np.abs(solution.row_dual) > ZERO_DUAL
-    activity = program.activity(solution.x)
-    face = presolve(
-        replace(
-            program.fixed(pinned, solution.x[pinned]),
-            row_lower=np.where(tight, activity, program.row_lower),
-            row_upper=np.where(tight, activity, program.row_upper),
-        )
-    )
-    free = solved.reduced.columns[face.columns]
-    decided = solved.reduced.restore(face.decided)
-    position = np.full(len(decided), -1)
-    position[free] = np.arange(len(free))
+    if solved.optimum.is_the_only_vertex():
+        return solved.x
+    model, window = solved.model, solved.model.window
+    distance = distance_from(window.standing, model, solved.reduced, solved.optimum)
+    x = distance.nearest(window.case.solver, linear_limits(window))
+    return solved.x if x is None else x
 
-    cost = np.zeros(len(decided))
-    cost[model.units.columns("award")] = cost[model.storage.columns("award")] = _RESERVE_HELD
-    cost[model.units.columns("standby")] = _RESERVE_HELD
-    cost[model.storage.columns("charge")] = _STORAGE_CYCLED
-    cost[model.deficits.columns("supply")] = cost[model.imbalance.columns("step")] = _DEFICIT
-    cost[model.buses.columns("surplus")[~_may_produce(model.window)]] = _SPILLED_AFAR
-    nearest, weights = replace(face.program, cost=cost[free]), []
-    for expressions, planned_mw, weight in _planned(model):
-        if not (planned_mw.size and free.size):
-            continue
-        movable = LinearExpressions(
-            position[expressions.column],
-            expressions.coefficient * (position[expressions.column] >= 0),
-        )
-        moves = movable.coefficient.any(axis=-1)
-        movable, target = movable[moves], (planned_mw - expressions.value(decided))[moves]
-        # Where the plan is at a bound, |MW - plan| is linear. Elsewhere it takes a row and slacks.
-        least, most = movable.range(face.program)
-        way = np.select([target <= least, target >= most], [weight, -weight])
-        np.add.at(nearest.cost, movable.column, movable.coefficient * way[:, None])
-        if (both := way == 0).any():
-            nearest = nearest.with_rows(movable[both], target[both], target[both])
-            weights += [weight] * np.count_nonzero(both)
-    rows = len(face.program.row_lower) + np.arange(len(weights))
-    nearest = nearest.with_slacks(rows, 1.0, weights).with_slacks(rows, -1.0, weights)
-    if not nearest.cost.any():
-        return solved.x
-    found = load(nearest, model.window.case.solver).solve(
-        replace(linear_limits(model.window), duals=False)
-    )
-    if not found.found:  # the face is thinner than the solver's tolerance
-        return solved.x
-    decided[free] = found.x[: len(free)]
-    return decided
+
+def distance_from(
+    like: Schedule | None,
+    model: Model,
+    reduced: Reduced,
+    optimum: Optimum,
+    kept: Ints | None = None,
+) -> Distance:
+    """Over all that is as cheap as this optimum, vertex or not. `kept` rows can be shifted."""
+    face = presolve(optimum.face(), kept)
+    columns, rows = reduced.columns[face.columns], reduced.rows[face.rows]
+    distance = Distance(Reduced(face.program, columns, rows, reduced.restore(face.decided)))
+    distance.add_costs(_weights(model, distance))
+    for expressions, mw, weight in _planned(model, like, distance):
+        distance.add(expressions[..., : mw.shape[-1], :], mw, weight)
+    return distance
+
+
+def _weights(model: Model, distance: Distance) -> Floats:
+    """[column]: those that do not depend on the plan."""
+    units, storage, weights = model.units, model.storage, np.zeros(len(model.program.cost))
+    # Later intervals weigh less, so that storage charges early and discharges late.
+    by_time = 1 - np.arange(len(model.window.grid)) / (2 * len(model.window.grid))
+    order = _order_of_loading(model)
+    turns = np.arange(1, sum(map(len, order)) + 1)
+    in_turn, first = _IN_TURN * turns[:, None, None] / len(turns) * by_time, 0
+    for columns in order:
+        weights[columns] = in_turn[first : (first := first + len(columns))]
+    weights[storage.columns("charge")] = _STORAGE_CYCLED - weights[storage.columns("discharge")]
+    weights[units.columns("award")] = weights[units.columns("standby")] = _RESERVE_HELD
+    weights[storage.columns("award")] = _RESERVE_HELD
+    weights[model.deficits.columns("supply")] = weights[model.imbalance.columns("step")] = _DEFICIT
+    if distance.can_move(surplus := model.buses.columns("surplus")):
+        weights[surplus[~_may_produce(model.window)]] = _SPILLED_AFAR
+    return weights
+
+
+def _order_of_loading(model: Model) -> list[Ints]:
+    """Columns of supply, as [member, step, interval]. Turning a load down counts as supply."""
+    offers, pmax_mw = model.window.offers, model.window.fleet.pmax_mw
+    to_mw = np.minimum(offers.step_to_mw[..., 0], pmax_mw[:, None])
+    width_mw = to_mw.copy()
+    width_mw[:, 1:] -= to_mw[:, :-1]
+    full_cost = offers.no_load_cost[:, 0] + (offers.step_price[..., 0] * width_mw).sum(axis=1)
+    cheapest = (full_cost / np.maximum(to_mw[:, -1], NOISE_MW)).round(6).argsort(kind="stable")
+    pools = {kind: group.columns("supply")[:, None] for kind, (_, group) in model.pools.items()}
+    renewables, loads = pools.pop("renewable"), pools.pop("load")
+    storage = model.storage.columns("discharge")[:, None]
+    return [renewables, model.units.columns("step")[cheapest], *pools.values(), storage, loads]
 
 
 def _may_produce(window: Window) -> Bools:
@@ -88,29 +98,27 @@ def _may_produce(window: Window) -> Bools:
     return found
 
 
-def _planned(model: Model) -> list[tuple[LinearExpressions, Floats, float]]:
+def _planned(
+    model: Model, standing: Schedule | None, distance: Distance
+) -> Iterator[tuple[LinearExpressions, Floats, float]]:
     """Each quantity that is traded, its value in the standing plan, and its weight."""
-    window, standing = model.window, model.window.standing
-    link_mw = np.zeros(model.links.columns("flow").shape)
+    rows = model.window.case.rows
+    if distance.can_move(links := model.links.columns("flow")):
+        link_mw = np.zeros(links.shape)
+        if standing is not None:
+            link_mw[:, : len(standing.grid)] = standing.flow_mw[model.network.branches.is_link]
+        yield model.links["flow"], link_mw, _LINK_MOVED
     if standing is None:
-        return [(model.links["flow"], link_mw, _LINK_MOVED)]
-    rows, covered = window.case.rows, len(standing.grid)
-    link_mw[:, :covered] = standing.flow_mw[model.network.branches.is_link]
-    planned = [
-        (model.units["output"], standing.mw[rows["unit"]], 1.0),
-        (model.storage["output"], standing.mw[rows["storage"]], 1.0),
-        *(
-            (group["supply"], own.supply_mw(standing.mw[rows[kind]]), 1.0)
-            for kind, (own, group) in model.pools.items()
-        ),
-        (model.units["held"], standing.unit_reserve_mw, _RESERVE_MOVED),
-        (model.storage["award"], standing.reserve_mw[rows.providers["storage"]], _RESERVE_MOVED),
-        (model.links["flow"], link_mw, _LINK_MOVED),
-        (model.buses["surplus"], standing.spilled_mw, _LINK_MOVED),
-    ]
-    return [
-        (expressions[..., : mw.shape[-1], :], mw, weight) for expressions, mw, weight in planned
-    ]
+        return
+    yield model.units["output"], standing.mw[rows["unit"]], 1.0
+    yield model.units["held"], standing.unit_reserve_mw, _RESERVE_MOVED
+    yield model.storage["output"], standing.mw[rows["storage"]], 1.0
+    yield model.storage["award"], standing.reserve_mw[rows.providers["storage"]], _RESERVE_MOVED
+    for kind, (own, group) in model.pools.items():
+        if distance.can_move(group.columns("supply")):
+            yield group["supply"], own.supply_mw(standing.mw[rows[kind]]), 1.0
+    if distance.can_move(model.buses.columns("surplus")):
+        yield model.buses["surplus"], standing.spilled_mw, _LINK_MOVED
 
 
 def nearest_modes(

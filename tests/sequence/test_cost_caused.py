@@ -59,7 +59,7 @@ def test_the_published_case(two_pv):
         ]
         for plant in ("PV1", "PV2")
     ]
-    assert found == [approx([54471, 85534, 61537], abs=1), approx([100836, 85534, 110796], abs=1)]
+    assert found == [approx([54471, 85534, 60652], abs=1), approx([100836, 85534, 110796], abs=1)]
     late, early = (figures(two_pv, plant)["multi"][2] for plant in ("PV2", "PV1"))
     assert late - early == approx(1243, abs=1)
 
