@@ -9,6 +9,7 @@ from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.fleet import column
 from mss.market.noise import NOISE_MW
+from mss.market.remembered import once_per_case
 from mss.market.results import Schedule
 from mss.network.state import NetworkState
 
@@ -58,10 +59,26 @@ class SlackUse:
         return used
 
 
+def may_use_slack(schedule: Schedule) -> bool:
+    """Storage targets aside. It is quicker than a `SlackUse`, and errs toward yes."""
+    slacks = (
+        schedule.reserve_short_mw,
+        schedule.imbalance_mw,
+        schedule.surplus_mw,
+        schedule.overload_mw,
+    )
+    return any(map(np.count_nonzero, slacks)) or np.maximum(schedule.shed_mw, 0).sum() > NOISE_MW
+
+
 def storage_short_mwh(case: Case, schedule: Schedule, target_mwh: Floats) -> Floats:
     """[storage]: below its target at the window's end."""
-    mwh = np.minimum(target_mwh, column(case.storage, "capacity_mwh")) - schedule.level_mwh[:, -1]
+    mwh = np.minimum(target_mwh, _capacity_mwh(case)) - schedule.level_mwh[:, -1]
     return np.where(mwh > NOISE_MW, mwh, 0.0)
+
+
+@once_per_case
+def _capacity_mwh(case: Case) -> Floats:
+    return column(case.storage, "capacity_mwh")
 
 
 def shed_mw(case: Case, schedule: Schedule) -> Floats:

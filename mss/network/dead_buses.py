@@ -22,6 +22,8 @@ def with_dead_buses_priced(
     elsewhere, its price is held within the range of the offers. With no main grid it is the highest
     offer.
     """
+    if schedule.line_available_mw.all():
+        return prices
     islands = Islands.of(case, schedule)
     if not (dead := islands.dead).any():
         return prices

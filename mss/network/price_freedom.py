@@ -13,6 +13,7 @@ import numpy as np
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.limits import BASE_CASE, LimitSet
+from mss.market.remembered import once_per_case
 from mss.market.results import Schedule
 from mss.network.branches import branches_of
 from mss.network.state import NetworkState
@@ -28,12 +29,24 @@ class PriceFreedom:
     @classmethod
     def of(cls, case: Case, schedule: Schedule, step: int, binding: LimitSet) -> Self:
         """`binding` counts that step as its first."""
-        buses = len(case.buses)
         if not case.lines:
-            return cls(np.ones((buses, 1)), np.zeros(buses, dtype=np.int64))
-        branches, now = branches_of(case), slice(step, step + 1)
-        around_mw = schedule.flow_mw[:, now] if case.market.losses else None
-        state = NetworkState(case, schedule.line_available_mw[:, now], around_mw)
+            return cls(np.ones((len(case.buses), 1)), np.zeros(len(case.buses), dtype=np.int64))
+        available_mw = schedule.line_available_mw[:, step]
+        if case.market.losses:
+            return cls._in(case, available_mw, schedule.flow_mw[:, step, None], binding)
+        # The same limits bind for many intervals on end.
+        latest, key = _latest(case), (available_mw.tobytes(), binding.codes.tobytes())
+        if key not in latest:
+            latest.clear()
+            latest[key] = cls._in(case, available_mw, None, binding)
+        return cls(latest[key]._rows, latest[key].island)
+
+    @classmethod
+    def _in(
+        cls, case: Case, available_mw: Floats, around_mw: Floats | None, binding: LimitSet
+    ) -> Self:
+        buses, branches = len(case.buses), branches_of(case)
+        state = NetworkState(case, available_mw[:, None], around_mw)
         islands = np.eye(state.island.max() + 1)[state.island[:, 0]] * state.delivery
         rows, count = islands, len(binding)
         on_links = np.zeros((count, len(case.lines)))
@@ -78,3 +91,8 @@ class PriceFreedom:
             return False
         self._rows = self._rows - np.outer(self._rows @ row, row / size)
         return True
+
+
+@once_per_case
+def _latest(case: Case) -> dict[tuple[bytes, bytes], PriceFreedom]:
+    return {}

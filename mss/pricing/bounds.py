@@ -15,6 +15,8 @@ def bounded(case: Case, schedule: Schedule, prices: Prices) -> Prices:
     The part that penalties set is kept: a shortage is no less one for a cap.
     """
     floor, cap = case.market.price_bounds
+    if floor == -np.inf and cap == np.inf:
+        return prices
     energy, reserve = prices.energy.clip(floor, cap), prices.reserve.clip(max=cap)
     if np.array_equal(energy, prices.energy):
         return replace(prices, reserve=reserve)

@@ -63,25 +63,24 @@ def price_run(
     result: RunResult, window: Window, plan: Plan | None, *, explains: bool = True
 ) -> RunResult:
     """Unless it `explains`, it works out no lost opportunity costs."""
-    run, schedule = result.run, result.schedule
-    rule = window.case.pricing_rule
-    if run.kind == "dispatch" and rule.ex_post:
-        return replace(result, pricing=_as_paid(window, schedule, Pricing(result.marginal)))
-    missed_mwh = storage_short_mwh(window.case, schedule, window.ending.level_mwh)
-    window = as_cleared(window, schedule)
-    past, (_, day_end) = _market_past(window, schedule, plan), window.case.day_span(run.trading_day)
-    priced = rule.apply(Dispatched(window, schedule, result.marginal, past, day_end, run))
-    lost = None
+    run, schedule, case = result.run, result.schedule, window.case
+    rule, priced, lost = case.pricing_rule, Pricing(result.marginal), None
+    if run.kind not in rule.marginal_in and not (run.kind == "dispatch" and rule.ex_post):
+        past, (_, day_end) = _market_past(window, schedule, plan), case.day_span(run.trading_day)
+        cleared = as_cleared(window, schedule)
+        priced = rule.apply(Dispatched(cleared, schedule, result.marginal, past, day_end, run))
     if explains and run.kind == "day-ahead":
-        penalty = float(storage_target_prices(window.case, window.offers) @ missed_mwh)
-        paid = bounded(window.case, schedule, priced.prices)
-        lost = lost_opportunity(window, schedule, paid, result.outcome.objective - penalty)
+        missed_mwh = storage_short_mwh(case, schedule, window.ending.level_mwh)
+        penalty = float(storage_target_prices(case, window.offers) @ missed_mwh)
+        paid, objective = bounded(case, schedule, priced.prices), result.outcome.objective - penalty
+        lost = lost_opportunity(as_cleared(window, schedule), schedule, paid, objective)
     return replace(result, pricing=_as_paid(window, schedule, priced), lost_opportunity=lost)
 
 
 def _as_paid(window: Window, schedule: Schedule, priced: Pricing) -> Pricing:
     prices = with_dead_buses_priced(window.case, schedule, window.offers, priced.prices)
-    return replace(priced, prices=bounded(window.case, schedule, prices))
+    prices = bounded(window.case, schedule, prices)
+    return priced if prices is priced.prices else replace(priced, prices=prices)
 
 
 def _market_past(window: Window, schedule: Schedule, plan: Plan | None) -> MarketPast | None:

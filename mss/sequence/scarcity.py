@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from mss.clearing.slacks import SlackUse
+from mss.clearing.slacks import SlackUse, may_use_slack
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
@@ -28,6 +28,8 @@ def diagnose(
 
     Where a design has no dispatch, even an advisory interval is delivered if no later run comes.
     """
+    if result.pricing.prices.penalty_part is None and not may_use_slack(result.schedule):
+        return ()
     run, starts, case = result.run, window.grid.starts, window.case
     settles = (starts < run.settles_until) | may_deliver_all
     pays_reserve = settles

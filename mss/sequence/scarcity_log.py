@@ -5,14 +5,14 @@ from itertools import groupby
 
 import numpy as np
 
-from mss.clearing.slacks import lacking_mw
+from mss.clearing.slacks import lacking_mw, may_use_slack
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import NEVER, Grid, Minute
 from mss.market.fleet import fleet_of
 from mss.market.noise import NOISE_MW
 from mss.market.products import is_up
-from mss.market.results import OverTime, RunResult
+from mss.market.results import OverTime, Run, RunResult, Schedule
 from mss.market.scarcity import ScarceInterval
 from mss.sequence.timeline import Step
 
@@ -52,14 +52,11 @@ class ScarcityLog:
     def add(self, step: Step, result: RunResult) -> None:
         case, run, schedule = self._case, result.run, result.schedule
         self._intervals += result.pricing.scarcity
-        unserved_mw = lacking_mw(case, schedule).sum(axis=0)
         if run.kind == "dispatch":
             self._dispatches |= {each.run for each in result.pricing.scarcity}
-            short_mw = unserved_mw + schedule.reserve_short_mw[is_up(case)].sum(axis=0)
-            for t in np.flatnonzero(run.grid.starts < run.settles_until):
-                since = min(self._short_since, run.grid.edges[t])
-                self._short_since = since if short_mw[t] > NOISE_MW else NEVER
+            self._short_since = self._still_short_since(run, schedule)
             return
+        unserved_mw = lacking_mw(case, schedule).sum(axis=0)
         fleet = fleet_of(case)
         # The first run has no earlier plan that could have given notice, so none is asked of it.
         notice_minutes = fleet.notice_minutes[:, None] * bool(self._chances)
@@ -69,6 +66,17 @@ class ScarcityLog:
         self._chances.append(
             _Chance(run.grid, run.decided_at, could_start, unserved_mw, schedule.reserve_short_mw)
         )
+
+    def _still_short_since(self, run: Run, schedule: Schedule) -> Minute:
+        """When the shortage began, if the dispatch's last delivered interval has one."""
+        if not may_use_slack(schedule):
+            return NEVER
+        case, since = self._case, self._short_since
+        reserve_mw = schedule.reserve_short_mw[is_up(case)].sum(axis=0)
+        short_mw = lacking_mw(case, schedule).sum(axis=0) + reserve_mw
+        for t in np.flatnonzero(run.grid.starts < run.settles_until):
+            since = min(since, run.grid.edges[t]) if short_mw[t] > NOISE_MW else NEVER
+        return since
 
     def last_chances(self, grid: Grid) -> LastChances:
         case = self._case

@@ -30,16 +30,18 @@ def priced_windows(case):
 
 def movers(window, step):
     """The agents whose MW follow demand at any bus in that interval, and whether a slack's do."""
-    case, before, add = window.case, dispatch(window).schedule, Model._add
+    case, before, build = window.case, dispatch(window).schedule, Model.__init__
     agents, slack = set(), False
     for bus in range(len(case.buses)):
 
-        def nudged(model, members, values, *families, bus=bus, **shape):
-            if "demand_mw" in values:
-                values["demand_mw"][bus, step] += NUDGE_MW * SIGNS[case.market.price_tie]
-            return add(model, members, values, *families, **shape)
+        def nudged(model, *given, bus=bus):
+            build(model, *given)
+            program, mw = model.program, np.zeros(len(model.program.row_lower))
+            mw[model.buses.rows("balance")[bus, step]] = NUDGE_MW * SIGNS[case.market.price_tie]
+            bounds = {"row_lower": program.row_lower + mw, "row_upper": program.row_upper + mw}
+            model.program = replace(program, **bounds)
 
-        with patch.object(Model, "_add", nudged):
+        with patch.object(Model, "__init__", nudged):
             after = dispatch(window).schedule
 
         def moved(name, after=after):
