@@ -83,7 +83,7 @@ class Tree:
         """Its two children, the nearer first; none if one cannot be solved or is no better."""
         size, t = count
         row, on = self._row(count), node.relaxed.on[self._members[size], t].sum()
-        least, most = node.limits.get(row, (-np.inf, np.inf))
+        least, most = node.limits.get(row, (0, self._members[size].sum()))
         sides = [(least, np.floor(on)), (np.ceil(on), most)]
         children = []
         for side in sides if on % 1 < 0.5 else sides[::-1]:
@@ -97,13 +97,13 @@ class Tree:
         return children
 
     def _row(self, count: Count) -> int:
-        """The row that sums this count. It has no bounds but those that a node gives it."""
+        """The row that sums this count. Only a node gives it bounds that can bind."""
         if count not in self._rows:
             problem, (size, t) = self._problem, count
             columns = problem.on[self._members[size], t][None]
             self._rows[count] = len(problem.program.row_lower)
             total = LinearExpressions(columns, np.ones(columns.shape))
-            problem.program = problem.program.with_rows(total)
+            problem.program = problem.program.with_rows(total, 0, columns.size)
         return self._rows[count]
 
 

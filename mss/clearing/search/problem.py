@@ -14,6 +14,7 @@ from scipy import sparse
 from mss.clearing.algebra.assembly import Assembly
 from mss.clearing.algebra.presolve import presolve
 from mss.clearing.algebra.program import Program
+from mss.clearing.formulation.reserves import most_held_mw
 from mss.clearing.model import Model
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
@@ -58,7 +59,10 @@ class Problem:
         self._supply = whole.matrix().tocsr()[balance] @ sparse.diags_array(others)
         self._demand_mw = whole.row_lower[balance]
         program = self.without_exports(whole.without_rows(balance))
-        program = program.fixed(self._export, 0)
+        # The rows imply these bounds, but the dual simplex method is far quicker if it has them.
+        awards = self.model.units.columns("award")
+        most_mw, _ = most_held_mw(self.model.window, program.upper[awards])
+        program = program.fixed(self._export, 0).bounded(awards, program.lower[awards], most_mw)
         self.program = presolve(program).in_place(program)
 
     @cached_property

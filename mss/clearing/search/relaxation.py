@@ -17,6 +17,7 @@ from mss.clearing.search.cuts import Covers
 from mss.clearing.search.loss_cuts import LossCuts
 from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import SearchProgress
+from mss.clearing.search.twins import Twins
 from mss.clearing.search.working_set import WorkingSet
 from mss.clearing.solvers import Solution
 from mss.market.arrays import Bools, Floats, Ints
@@ -55,7 +56,8 @@ class Relaxation:
         likely = window.commitment.any(axis=1)
         if window.standing is None or window.standing.grid.end < window.grid.end:
             likely |= _in_merit(model)
-        self._idle = self._idling.may_idle & ~likely
+        self._twins = twins = Twins(model, problem.program)
+        self._idle = self._idling.may_idle & ~np.isin(twins.first, twins.first[likely])
         # Thousands of columns, of which an ordinary day uses none.
         slacks = model.buses.columns("surplus"), model.unserved.columns("supply")
         self._unused = np.concatenate([columns.ravel() for columns in slacks])
@@ -100,7 +102,7 @@ class Relaxation:
             self._unused = self._unused[~wanted]
             matters = penalty > 0 or solution.objective - bound > negligible
             joining = self._joining(np.where(matters, loss, 0))
-            self._idle[joining] = False
+            self._idle &= ~np.isin(self._twins.first, self._twins.first[joining])
             if limits is None and not problem.keeps_limits(flow_mw := problem.flows_mw(x)):
                 problem.add_limits(flow_mw)
             elif limits is None and self._loss_cuts.cut_off(x, solution.row_dual, negligible):
@@ -126,7 +128,13 @@ class Relaxation:
         left_out = np.zeros(len(program.cost), dtype=bool)
         left_out[units.columns()[self._idle]] = left_out[self._unused] = True
         left_out[units.columns("standby")] = False
-        solution = self._working.solve(program, left_out, self._progress.step())
+        program, step = self._twins.merged(program), self._progress.step()
+        if self._working.is_empty:  # From the optimum without reserves, it takes half the pivots.
+            requirements = self._problem.model.requirements.rows("requirement")
+            self._working.solve(program.without_rows(requirements), left_out, step)
+        solution = self._working.solve(program, left_out, step)
+        if solution.found:
+            return self._twins.shared_out(solution)
         if solution.status != "infeasible" or (limits and not len(self._unused)):
             return solution
         if len(self._unused):

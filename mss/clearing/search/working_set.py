@@ -21,6 +21,10 @@ class WorkingSet:
         self._rows: Ints = np.zeros(0, dtype=np.int64)
         self._solver: Solver | None = None
 
+    @property
+    def is_empty(self) -> bool:
+        return self._solver is None
+
     def solve(self, program: Program, left_out: Bools, limits: Limits) -> Solution:
         """Each program begins with the last one's matrix, and leaves out no more than it did."""
         out = left_out | (program.lower == program.upper)

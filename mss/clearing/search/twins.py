@@ -1,0 +1,63 @@
+"""Units that a program cannot tell apart, merged into one that is so many times as large.
+
+Any relaxed solution can be shared out equally among twins at the same cost, so the merged
+relaxation has the same optimum. It is smaller, and no fraction can move from one twin to another.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mss.clearing.algebra.program import Program
+from mss.clearing.model import Model
+from mss.clearing.solvers import Solution
+from mss.market.arrays import Floats, Ints
+
+
+class Twins:
+    """Rows that are added later must treat twins alike, as limits do, since twins share a bus."""
+
+    def __init__(self, model: Model, program: Program) -> None:
+        self._columns, self._rows = columns, rows = model.units.columns(), model.units.rows()
+        # Columns with the same entries are worth the same at any duals, and others at hardly any.
+        dual = np.random.default_rng(0).uniform(1, 2, len(program.row_lower))
+        dual[rows] = dual[rows[:1]]
+        by_column = program.cost, program.lower, program.upper, program.net_cost(dual)
+        figures = np.column_stack(
+            [
+                *(each[columns] for each in by_column),
+                *(each[rows] for each in (program.row_lower, program.row_upper)),
+                model.window.case.bus_of("unit"),
+                model.window.fleet.pmax_mw,
+            ]
+        )
+        seen: dict[bytes, int] = {}
+        firsts = [seen.setdefault(own.tobytes(), unit) for unit, own in enumerate(figures)]
+        self.first: Ints = np.array(firsts, dtype=np.int64)
+        """[unit]: the first of its kind, which stands for all of them."""
+        self.count: Ints = np.bincount(self.first, minlength=len(firsts))
+        """[unit]: how many it stands for."""
+
+    def merged(self, program: Program) -> Program:
+        """The others' columns are held at zero, and their rows are dropped."""
+        several, others = self.count > 1, self.count == 0
+
+        def scaled(bound: Floats, own: Ints, unused: float) -> Floats:
+            bound = bound.copy()
+            bound[own[several]] *= self.count[several, None]
+            bound[own[others]] = unused
+            return bound
+
+        return replace(
+            program,
+            lower=scaled(program.lower, self._columns, 0),
+            upper=scaled(program.upper, self._columns, 0),
+            row_lower=scaled(program.row_lower, self._rows, -np.inf),
+            row_upper=scaled(program.row_upper, self._rows, np.inf),
+        )
+
+    def shared_out(self, merged: Solution) -> Solution:
+        x, dual = merged.x.copy(), merged.row_dual.copy()
+        x[self._columns] = x[self._columns[self.first]] / self.count[self.first, None]
+        dual[self._rows] = dual[self._rows[self.first]]
+        return replace(merged, x=x, row_dual=dual)
