@@ -151,10 +151,10 @@ def test_a_dive_rounds_each_way_and_gives_up_on_what_it_cannot_beat(monkeypatch)
     for load_mw, cost in (101, 2000), (100.05, 1500):
         window = commitment_windows(twins({"LOAD": [load_mw]}), monkeypatch)[0]
         problem, progress = Problem(window), SearchProgress(window.case.solver)
-        found = dive(problem.program, progress, np.inf)
+        found = dive(problem, problem.program, progress, np.inf)
         assert found.objective == pytest.approx(cost)
         assert problem.program.objective(found.x) == pytest.approx(cost)
-        assert not dive(problem.program, progress, cost - 1).found
+        assert not dive(problem, problem.program, progress, cost - 1).found
 
 
 @pytest.mark.parametrize(

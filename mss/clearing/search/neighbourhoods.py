@@ -103,6 +103,8 @@ class Search:
         agreed = np.abs(relaxed.on - rounded) < WHOLE
         if self._best.found:
             agreed &= (self._best.x[problem.on] > 0.5) == rounded
+        if how == self._by_diving:  # Quick units can fill the holes that rounding leaves.
+            agreed[(problem.model.window.fleet.min_up_minutes <= 60) & ~relaxed.idle] = False
         if problem.is_large:  # In a large fleet a spare unit costs little, so try rounding up.
             partly_on, throughout = relaxed.on > WHOLE, agreed.all(axis=1, keepdims=True)
             self._try(problem.with_status(partly_on | throughout, partly_on), how)
@@ -145,7 +147,7 @@ class Search:
             gap, target = min(gap, penalty / 2 / max(abs(best.objective), 1)), -np.inf
         if best.found:
             narrowed = narrowed.fixed(unused[best.x[unused] == 0], 0)
-        elif len(self._problem.transmission.limits) and self._problem.is_large:
+        elif self._dives or (len(self._problem.transmission.limits) and self._problem.is_large):
             # Try first without the unused slacks, which have an entry in every limit's row.
             how(narrowed.fixed(unused, 0), Limits(gap, target=target))
             if self._best.found:
@@ -153,7 +155,7 @@ class Search:
         how(narrowed, Limits(gap, target=target))
 
     def _by_diving(self, narrowed: Program, _: Limits) -> None:
-        if (found := dive(narrowed, self._progress, self._best.objective)).found:
+        if (found := dive(self._problem, narrowed, self._progress, self._best.objective)).found:
             self._best = found
 
     def _by_solver(self, narrowed: Program, limits: Limits) -> None:

@@ -45,6 +45,7 @@ class Problem:
         """`with_buses`, it is the window's model as it stands. Otherwise it monitors no limit."""
         self.model = model = Model(window if with_buses else replace(window, monitored=LimitSet()))
         self.on, self._export = model.units.columns("on"), model.buses.columns("export")
+        self.requirement_rows = model.requirements.rows("requirement")
         self.transmission, self.program = copy(model.transmission), model.program
         self._with_buses = with_buses
         if not with_buses:
@@ -80,10 +81,10 @@ class Problem:
     def is_large(self) -> bool:
         return self.statuses > _MANY_STATUSES
 
-    def with_status(self, settled: Bools, on: Bools) -> Program:
+    def with_status(self, settled: Bools, on: Bools, program: Program | None = None) -> Program:
         """The program with these [unit, interval] statuses fixed, and the switches between them."""
         units, between = self.model.units, settled[:, :-1] & settled[:, 1:]
-        program = self.program.fixed(self.on[settled], on[settled])
+        program = (program or self.program).fixed(self.on[settled], on[settled])
         for name in ("step", "award"):
             program = program.fixed(units.columns(name).swapaxes(1, 2)[settled & ~on], 0)
         for name, switch in ("start", on[:, 1:] > on[:, :-1]), ("stop", on[:, 1:] < on[:, :-1]):

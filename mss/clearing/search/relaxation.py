@@ -130,11 +130,12 @@ class Relaxation:
         left_out[units.columns("standby")] = False
         program, step = self._twins.merged(program), self._progress.step()
         if self._working.is_empty:  # From the optimum without reserves, it takes half the pivots.
-            requirements = self._problem.model.requirements.rows("requirement")
-            self._working.solve(program.without_rows(requirements), left_out, step)
+            self._working.solve(
+                program.without_rows(self._problem.requirement_rows), left_out, step
+            )
         solution = self._working.solve(program, left_out, step)
         if solution.found:
-            return self._twins.shared_out(solution)
+            return replace(solution, x=self._twins.shared_out(solution.x))
         if solution.status != "infeasible" or (limits and not len(self._unused)):
             return solution
         if len(self._unused):

@@ -8,9 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mss.clearing.algebra.program import Program
+from mss.clearing.algebra.program import LinearExpressions, Program
 from mss.clearing.model import Model
-from mss.clearing.solvers import Solution
 from mss.market.arrays import Floats, Ints
 
 
@@ -19,6 +18,7 @@ class Twins:
 
     def __init__(self, model: Model, program: Program) -> None:
         self._columns, self._rows = columns, rows = model.units.columns(), model.units.rows()
+        self._on = model.units.columns("on")
         # Columns with the same entries are worth the same at any duals, and others at hardly any.
         dual = np.random.default_rng(0).uniform(1, 2, len(program.row_lower))
         dual[rows] = dual[rows[:1]]
@@ -56,8 +56,15 @@ class Twins:
             row_upper=scaled(program.row_upper, self._rows, np.inf),
         )
 
-    def shared_out(self, merged: Solution) -> Solution:
-        x, dual = merged.x.copy(), merged.row_dual.copy()
+    def shared_out(self, merged_x: Floats) -> Floats:
+        x = merged_x.copy()
         x[self._columns] = x[self._columns[self.first]] / self.count[self.first, None]
-        dual[self._rows] = dual[self._rows[self.first]]
-        return replace(merged, x=x, row_dual=dual)
+        return x
+
+    def counts_on(self) -> LinearExpressions:
+        """[unit, interval]: how many of its kind are on."""
+        is_twin = self.first == self.first[:, None]
+        members = np.argsort(~is_twin, axis=1, kind="stable")[:, : self.count.max()]
+        columns = self._on[members].swapaxes(1, 2)
+        is_member = np.take_along_axis(is_twin, members, axis=1)[:, None]
+        return LinearExpressions(columns, np.ones(columns.shape) * is_member)

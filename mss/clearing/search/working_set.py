@@ -20,28 +20,44 @@ class WorkingSet:
         self._columns: Ints = np.zeros(0, dtype=np.int64)
         self._rows: Ints = np.zeros(0, dtype=np.int64)
         self._solver: Solver | None = None
+        self._known: Floats = np.zeros(0)
+        """[row]: what the columns that are left out put in it."""
 
     @property
     def is_empty(self) -> bool:
         return self._solver is None
 
     def solve(self, program: Program, left_out: Bools, limits: Limits) -> Solution:
-        """Each program begins with the last one's matrix, and leaves out no more than it did."""
+        """Each program only adds columns and rows to the last, or changes the bounds of its rows.
+
+        It leaves out no more than the last did.
+        """
         out = left_out | (program.lower == program.upper)
-        x = np.where(out, program.lower, 0.0)
-        self._columns = _followed_by(self._columns, ~out)
-        self._rows = _followed_by(self._rows, _may_break(program, out))
-        part = _part(program, self._columns, self._rows, x)
-        if self._solver is None:
-            self._solver = load(part, self._settings)
+        x, size = np.where(out, program.lower, 0.0), (len(self._columns), len(self._rows))
+        self._columns = columns = _followed_by(self._columns, ~out)
+        if self.is_empty or len(columns) > size[0] or len(program.row_lower) != len(self._known):
+            self._known = program.activity(x)
+            self._entries = with_entries(program, ~out[program.entry_column])
+            self._least, self._most = _ranges(self._entries)
+        low, high = program.row_lower - self._known, program.row_upper - self._known
+        may_break = (self._least < low - _TOLERANCE) | (self._most > high + _TOLERANCE)
+        self._rows = rows = _followed_by(self._rows, may_break)
+        if self._solver is not None and (len(columns), len(rows)) == size:
+            self._solver.change(
+                replace(self._solver.program, row_lower=low[rows], row_upper=high[rows])
+            )
         else:
-            self._solver.extend(part)
-            limits = replace(limits, perturb=False)
-        solution = self._solver.solve(limits)
+            whole = replace(self._entries, row_lower=low, row_upper=high)
+            part = replace(_part(whole, columns, rows), offset=program.objective(x))
+            if self._solver is None:
+                self._solver = load(part, self._settings)
+            else:
+                self._solver.extend(part)
+        solution = self._solver.solve(replace(limits, perturb=size == (0, 0)))
         if not solution.found:
             return solution
         row_dual = np.zeros(len(program.row_lower))
-        x[self._columns], row_dual[self._rows] = solution.x, solution.row_dual
+        x[columns], row_dual[rows] = solution.x, solution.row_dual
         return Solution("optimal", solution.objective, solution.objective, x, row_dual)
 
 
@@ -51,25 +67,34 @@ def _followed_by(earlier: Ints, wanted: Bools) -> Ints:
     return np.append(earlier, np.flatnonzero(new))
 
 
-def _may_break(program: Program, out: Bools) -> Bools:
-    """[row]: unless the bounds of its columns keep it."""
-    upper = np.where(out, program.lower, program.upper)
-    ends = [program.entry_value * bound[program.entry_column] for bound in (program.lower, upper)]
-    least, most = (
-        np.bincount(program.entry_row, terms, len(program.row_lower))
-        for terms in (np.minimum(*ends), np.maximum(*ends))
+def _ranges(program: Program) -> tuple[Floats, Floats]:
+    """[row]: the least and the most that the bounds of its columns allow."""
+    row, column, value = program.entry_row, program.entry_column, program.entry_value
+    ends, rows = (
+        (value * program.lower[column], value * program.upper[column]),
+        len(program.row_lower),
     )
-    return (least < program.row_lower - _TOLERANCE) | (most > program.row_upper + _TOLERANCE)
+    return np.bincount(row, np.minimum(*ends), rows), np.bincount(row, np.maximum(*ends), rows)
 
 
-def _part(program: Program, columns: Ints, rows: Ints, others: Floats) -> Program:
-    """These columns and rows, in this order, with the other columns at the given values."""
-    known = program.activity(others)[rows]
-    part = Program.of(
-        program.matrix()[:, columns][rows],
+def _part(program: Program, columns: Ints, rows: Ints) -> Program:
+    """These columns and rows, in this order. No other column has an entry."""
+    column_at, row_at = np.full(len(program.cost), -1), np.full(len(program.row_lower), -1)
+    column_at[columns], row_at[rows] = np.arange(len(columns)), np.arange(len(rows))
+    kept = np.flatnonzero(row_at[program.entry_row] >= 0)
+    return Program(
         program.cost[columns],
-        (program.lower[columns], program.upper[columns]),
-        (program.row_lower[rows] - known, program.row_upper[rows] - known),
+        program.lower[columns],
+        program.upper[columns],
         np.zeros(len(columns), dtype=bool),
+        program.row_lower[rows],
+        program.row_upper[rows],
+        row_at[program.entry_row[kept]],
+        column_at[program.entry_column[kept]],
+        program.entry_value[kept],
     )
-    return replace(part, offset=program.objective(others))
+
+
+def with_entries(program: Program, kept: Bools) -> Program:
+    at, names = np.flatnonzero(kept), ("entry_row", "entry_column", "entry_value")
+    return replace(program, **{name: getattr(program, name)[at] for name in names})

@@ -24,6 +24,8 @@ class Limits:
     nodes: int | None = None
     target: float = -np.inf
     """An objective that is good enough."""
+    cutoff: float = np.inf
+    """A linear program whose optimum is this high may be reported as infeasible."""
     presolve: bool = True
     """False where the solver's own presolve would take longer than the solve."""
     perturb: bool = True

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mss.clearing.algebra.program import Program
-from mss.clearing.simplex.optimising import INFEASIBLE, OPTIMAL, optimise
+from mss.clearing.simplex.optimising import OPTIMAL, UNSURE, optimise
 from mss.clearing.simplex.tableau import Tableau, tableau, take_figures
 from mss.clearing.solvers.base import Limits, Solution, Solver
 from mss.clearing.solvers.branch_and_bound import BranchAndBound
@@ -70,7 +70,7 @@ class Builtin(Solver):
     def _solve(self, limits: Limits, start: Floats | None) -> Solution:
         if self._highs is None and self._tableau is not None and limits.time_s > 0:
             if not self.program.integer.any():
-                if solution := self._linear(self._tableau):
+                if solution := self._linear(self._tableau, limits.cutoff):
                     return solution
             elif not limits.exact:
                 search = BranchAndBound(self.program, self._tableau, limits, self.seed)
@@ -85,10 +85,11 @@ class Builtin(Solver):
             self._highs, self._tableau = Highs(self.program, self.threads, self.seed), None
         return self._highs._solve(limits, start)
 
-    def _linear(self, own: Tableau) -> Solution | None:
-        ending, _ = optimise(own, 100 + _PIVOTS_A_ROW * len(own.basic), np.inf, self.seed)
+    def _linear(self, own: Tableau, cutoff: float) -> Solution | None:
+        most_pivots = 100 + _PIVOTS_A_ROW * len(own.basic)
+        ending, _ = optimise(own, most_pivots, cutoff - self.program.offset, self.seed)
         if ending != OPTIMAL:
-            return Solution("infeasible") if ending == INFEASIBLE else None
+            return None if ending == UNSURE else Solution("infeasible")
         width, duals = len(self.program.cost), own.variables.reduced_cost.copy()
         objective = self.program.objective(x := own.variables.x[:width].copy())
         return Solution("optimal", objective, objective, x, duals[width:], duals[:width])
