@@ -31,6 +31,7 @@ _DAYS_FOR_EACH_KEPT = 20
 
 class LeanPath(BlockPath, ABC):
     _stored: LeanReplay
+    _explains = False
 
     def __init__(self, stored: LeanReplay, block: Block, source: Source) -> None:
         super().__init__(stored, block, source)
@@ -128,7 +129,7 @@ class LeanUnbrokenPath(LeanPath):
         self._stored.forget_runs(before_day=first)
         if (earliest := next(self._stored.runs(), None)) is None:
             return
-        simulation = Simulation(self._block.case, first_number=earliest.number)
+        simulation = Simulation(self._block.case, first_number=earliest.number, explains=False)
         kept, outcomes = Stored(self._stored, self._block), []
         for item in takewhile(lambda item: item != last + _DAY, kept.steps(simulation)):
             if isinstance(item, Step):

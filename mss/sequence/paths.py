@@ -32,11 +32,13 @@ class BlockPath:
     waits for another, and the result is the same in any order.
     """
 
+    _explains = True
     is_guide = False
 
     def __init__(self, stored: StoredReplay, block: Block, source: Source) -> None:
         self._stored, self._block, self._source = stored, block, source
-        self.simulation = Simulation(block.case, first_number=block.run_numbers[0])
+        first = block.run_numbers[0]
+        self.simulation = Simulation(block.case, first_number=first, explains=self._explains)
         self.steps = source.steps(self.simulation)
         self._resumed = Resumed(stored.runs_in(block.run_numbers))
         self._open_runs: list[RunResult] = []

@@ -116,7 +116,8 @@ def replay_published(
 
 def _walk(stored: StoredReplay, block: Block, source: Source, progress: Progress | None) -> None:
     path, in_blocks = _path(stored, block, source), stored.case.market.block_days
-    attribution = None if isinstance(path, LeanPath) else Attribution(block.case)
+    lean = path if isinstance(path, LeanPath) else None
+    attribution = None if lean else Attribution(block.case)
     simulation, settled, now = path.simulation, stored.settled_days(), block
     runs = sum(1 for _ in simulation.timeline.runs()) if progress and not in_blocks else 0
     for item in path.steps:
@@ -137,11 +138,11 @@ def _walk(stored: StoredReplay, block: Block, source: Source, progress: Progress
         if now.first_day <= item <= now.last_day and item not in settled:
             with path.working_on(item):
                 ex_post = source.ex_post(simulation, day)
-                outcomes = path.closed_outcomes if isinstance(path, LeanPath) else ()
+                outcomes = lean.closed_outcomes if lean else ()
                 _settle(stored, block.number, day, ex_post, causes, outcomes)
             settled.add(item)
-            if isinstance(path, LeanPath):
-                path.tidy(item)
+            if lean:
+                lean.tidy(item)
         if now.first_day > now.last_day or item == now.last_day:
             return
 

@@ -118,7 +118,7 @@ class IncentiveStudy:
 
         @cache
         def available_mwh(replay: str) -> pd.Series:
-            totals = replays[replay].view("agent_totals", system="two")
+            totals = replays[replay].view("agent_totals", system="two", agent_kind="renewable")
             return (totals.energy_mwh + totals.curtailed_mwh).groupby(totals.agent).sum()
 
         differs = [
