@@ -117,7 +117,7 @@ def replay_published(
 def _walk(stored: StoredReplay, block: Block, source: Source, progress: Progress | None) -> None:
     path, in_blocks = _path(stored, block, source), stored.case.market.block_days
     lean = path if isinstance(path, LeanPath) else None
-    attribution = None if lean else Attribution(block.case)
+    attribution = None if lean else Attribution(block.case, path.simulation.knowledge)
     simulation, settled, now = path.simulation, stored.settled_days(), block
     runs = sum(1 for _ in simulation.timeline.runs()) if progress and not in_blocks else 0
     for item in path.steps:
@@ -131,7 +131,9 @@ def _walk(stored: StoredReplay, block: Block, source: Source, progress: Progress
                 with phase("settling"):
                     attribution.add(result)
             continue
-        day, causes = path.close(item), attribution.close(item) if attribution else None
+        day = path.close(item)
+        with phase("settling"):
+            causes = attribution.close(item) if attribution else None
         if in_blocks:
             # Extend first. After a crash in the other order, an unjoined block would look finished.
             now, settled = _extended(stored, block, path, item), stored.settled_days()

@@ -11,6 +11,7 @@ from sqlalchemy.exc import DBAPIError
 
 import mss
 from mss.formats import with_options
+from mss.market.rules import STRATEGIES
 from mss.report.reasons import largest_day
 from mss.sequence import lean
 from mss.store import VIEWS, Database
@@ -245,6 +246,25 @@ def test_random_markets_resume_to_the_same_totals(db, short_month, monkeypatch, 
     mss.replay(case, db=db, name="full")
     stopped_after_each_day(db, case, monkeypatch)
     assert_same(db, "full", "lean")
+
+
+def test_a_restart_gives_a_strategy_its_history(db, short_month, monkeypatch, solved):
+    monkeypatch.setattr(lean, "_DAYS_FOR_EACH_KEPT", 2)
+    monkeypatch.setattr(STRATEGIES, "_rules", dict(STRATEGIES._rules))
+
+    @mss.bidder("rising", history_days=1)
+    def rising(run):
+        """A dollar above the day before's mean price."""
+        past = run.history.price.mean() if len(run.history) else 20
+        return run.offers.assign(price=past + 1)
+
+    case = with_options(town(), **{"COAL.strategy": "rising"})
+    mss.replay(case, db=db, name="full")
+    solved.clear()
+    stopped_after_each_day(db, case, monkeypatch)
+    assert_same(db, "full", "lean")
+    # It keeps the third and fourth days, so of its five passes the last need not begin afresh.
+    assert sum(window.grid.start == case.first_minute for window in solved) == 4
 
 
 def interrupted_on_the_last_day(db, monkeypatch):
