@@ -150,8 +150,8 @@ def _is_unset(model: type[Record], name: str, value: object) -> bool:
     """TOML has no null, so "none" stands for a number that may be left blank."""
     if name == "balance_steps":  # Blank is the default curve, and "none" is no curve.
         return isinstance(value, str) and not value.strip()
-    is_optional = set(get_args(model.model_fields[name].annotation)) == {float, NoneType}
-    return is_optional and isinstance(value, str) and fold(value) == "none"
+    says_none = isinstance(value, str) and fold(value) == "none"
+    return says_none and set(get_args(model.model_fields[name].annotation)) == {float, NoneType}
 
 
 def _rule_name(registry: Registry[Any], given: object) -> str:

@@ -22,6 +22,8 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
+# Most cells. Three digits after the point could be thousands, so they take the long way.
+_SIMPLE = re.compile(r"-?[0-9]{1,20}(?:\.(?:[0-9]{1,2}|[0-9]{4,20}))?")
 _PLAIN = {mark: re.compile(rf"[-+0-9eE\n{mark}]*") for mark in (".", ",", "")}
 _GAPS = {
     *("", "-", "--", "missing", "null", "none"),
@@ -153,6 +155,8 @@ def is_number(cell: str) -> bool:
 
 def _readings(cell: str) -> dict[str, float]:
     """The value under each decimal mark that the text allows."""
+    if _SIMPLE.fullmatch(cell):
+        return {".": float(cell)} if "." in cell else dict.fromkeys(".,", float(cell))
     text = _CURRENCY.sub("", cell[:400].translate(_SPELLINGS), count=1).strip()
     sign = -1
     if text.startswith("(") and text.endswith(")"):
