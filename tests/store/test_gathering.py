@@ -119,3 +119,25 @@ def test_runs_have_the_same_rows_together_as_alone(tmp_path, seed):
         with direct(str(path)) as connection:
             rows.append({each.name: connection.execute(select(each)).all() for each in tables})
     assert rows[0] == rows[1] and len(rows[0]["mss_run"]) == len(results)
+
+
+def test_a_replay_goes_on_from_the_run_that_another_process_stored_first(tmp_path, clock):
+    """The other one's day-ahead run differs, as it might at a time limit."""
+    case, db = mss.read_case("two-pv"), tmp_path / "a.db"
+    mss.replay(case, db=db, name="other", gap=0.5)
+    with Database(db) as database:
+        first = next(database.open_replay("other").runs())
+        first = replace(first, outcome=replace(first.outcome, status="time_limit"))
+        database.begin_replay("calm", case).add_run(first)
+        told = []
+
+        def overtake(done, *_):
+            told.append(done)
+            if told == [0, 1]:
+                database.open_replay("raced").add_run(first)
+
+        raced = mss.replay(case, db=db, name="raced", progress=overtake)
+    calm = mss.replay(case, db=db, name="calm")
+    assert told == [0, 1, 2] * 2
+    assert raced.runs.status[0] == "time_limit"
+    assert raced.charges.drop(columns="replay").equals(calm.charges.drop(columns="replay"))
