@@ -9,7 +9,7 @@ import warnings
 # `mss --help` is quick.
 from mss.cli import cases, housekeeping, queries, replaying, reporting, studies  # noqa: F401
 from mss.cli.app import Interrupted, app
-from mss.cli.start_up import collect_seldom
+from mss.cli.start_up import tune_memory
 from mss.cli.terminal import escape_what_cannot_be_shown, notice, show_warning
 from mss.market.errors import MssError
 
@@ -20,7 +20,7 @@ _EXIT_WITHIN_S = 1
 def main() -> None:
     warnings.showwarning = show_warning
     escape_what_cannot_be_shown()
-    collect_seldom()
+    tune_memory()
     try:
         app(prog_name="mss")
     except MssError as error:

@@ -5,12 +5,12 @@ import pytest
 import mss
 from mss.store import Database
 from tests.network.test_random_networks import on_a_mesh
-from tests.random_markets import random_market
+from tests.studies.test_blocks import town
 
 pytestmark = pytest.mark.filterwarnings("ignore::mss.MssWarning")
 
 
-@pytest.mark.parametrize("case", [lambda: on_a_mesh(3), lambda: random_market(21, days=3)])
+@pytest.mark.parametrize("case", [lambda: on_a_mesh(3), town])
 def test_price_ranges_and_payments_are_those_of_the_views(any_db, case):
     replay = mss.replay(case(), db=any_db)
     with Database(any_db) as database:
