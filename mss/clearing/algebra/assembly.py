@@ -4,7 +4,7 @@ import numpy as np
 
 from mss.clearing.algebra.copies import Copies
 from mss.clearing.algebra.program import LinearExpressions, Program, flat, joined
-from mss.clearing.algebra.template import Indices, Template, Values
+from mss.clearing.algebra.template import Template, Values
 from mss.clearing.compiled import kernel
 from mss.market.arrays import Bools, Floats, Ints
 
@@ -136,6 +136,7 @@ class Assembly:
                 template.column_slots,
                 template.integer,
                 template.row_slots,
+                template.first_mask,
                 template.entry_start,
                 template.entries,
                 first_column,
@@ -162,11 +163,12 @@ def _write(
     own: Floats,
     steady: Floats,
     is_own: Bools,
-    column_slots: Indices,
+    column_slots: Ints,
     is_integer: Bools,
-    row_slots: Indices,
-    entry_start: Indices,
-    entries: Indices,
+    row_slots: Ints,
+    first_mask: int,
+    entry_start: Ints,
+    entries: Ints,
     first_column: int,
     first_row: int,
     columns: Floats,
@@ -177,32 +179,34 @@ def _write(
     value: Floats,
     count: int,
 ) -> int:
-    """Write a group's columns and rows, and its entries after the first `count`. Count those."""
+    """Write a group's columns and rows, and its entries after the first `count`. Count those.
+
+    Positions are unsigned, which spares the test for counting from the end.
+    """
     for member in range(len(own)):
-        top = np.uint64(first_row + member * len(row_slots))
-        left = np.uint64(first_column + member * len(column_slots))
+        top, left = first_row + member * len(row_slots), first_column + member * len(column_slots)
         for i in range(len(row_slots)):
-            at, mask = top + np.uint64(i), row_slots[i, 2]
-            lower, upper = -np.inf, np.inf
+            at, mask, lower, upper = np.uint64(top + i), np.uint64(first_mask + i), -np.inf, np.inf
             if own[member, mask] if is_own[mask] else steady[member, mask]:
-                low, high = row_slots[i, 0], row_slots[i, 1]
+                low, high = np.uint64(row_slots[i, 0]), np.uint64(row_slots[i, 1])
                 lower = own[member, low] if is_own[low] else steady[member, low]
                 upper = own[member, high] if is_own[high] else steady[member, high]
             rows[0, at], rows[1, at] = lower, upper
         for j in range(len(column_slots)):
-            at = left + np.uint64(j)
+            at = np.uint64(left + j)
             for k in range(3):
-                slot = column_slots[j, k]
+                slot = np.uint64(column_slots[j, k])
                 columns[k, at] = own[member, slot] if is_own[slot] else steady[member, slot]
             integer[at] = is_integer[j]
             if columns[1, at] == 0 and columns[2, at] == 0:
                 continue
-            for entry in range(entry_start[j], entry_start[j + 1]):
-                its_row, slot = top + entries[entry, 0], entries[entry, 1]
+            for entry in range(np.uint64(entry_start[j]), np.uint64(entry_start[j + 1])):
+                its_row, slot = np.uint64(top + entries[entry, 1]), np.uint64(entries[entry, 2])
                 if rows[0, its_row] > -np.inf or rows[1, its_row] < np.inf:
-                    row[count], column[count] = its_row, at
-                    value[count] = own[member, slot] if is_own[slot] else steady[member, slot]
-                    count += value[count] != 0
+                    new = np.uint64(count)
+                    row[new], column[new] = its_row, at
+                    value[new] = own[member, slot] if is_own[slot] else steady[member, slot]
+                    count += value[new] != 0
     return count
 
 

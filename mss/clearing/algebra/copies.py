@@ -10,20 +10,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mss.clearing.algebra.template import Indices, Template, Values
+from mss.clearing.algebra.template import Template, Values
 from mss.clearing.compiled import kernel
-from mss.market.arrays import Bools, Floats
+from mss.market.arrays import Bools, Floats, Ints
 
 _Places = list[tuple[str, int | slice, tuple[int, ...] | None]]
 """Each name, its slots, and the shape that they have if it is more than a line of them."""
+
+
+_Terms = tuple[Ints, Ints, Floats, Ints]
+"""The slots of some polynomials, and each of their terms' slot, weight and factors."""
 
 
 class _Split(NamedTuple):
     is_own: Bools
     """[slot]"""
     own_places: _Places
-    own_polynomials: Indices
-    steady_polynomials: Indices
+    own_terms: _Terms
+    steady_terms: _Terms
 
 
 class Copies:
@@ -43,28 +47,23 @@ class Copies:
             missing = template.parameters.keys() - {*steady, *own_names}
             assert not any(template.parameters[name].size for name in missing), f"no {missing}"
             _fill(self.steady, _places(template, steady), steady)
-            self._work_out(self.steady, split.steady_polynomials)
+            _evaluate(self.steady, self.steady, self.is_own, *split.steady_terms)
 
     def own(self, values: Values) -> Floats:
         """[member, slot]: a run's own table."""
         table = np.empty(self.steady.shape)
         if self.members:
             _fill(table, self._split.own_places, values)
-            self._work_out(table, self._split.own_polynomials)
+            _evaluate(table, self.steady, self.is_own, *self._split.own_terms)
         return table
-
-    def _work_out(self, table: Floats, polynomials: Indices) -> None:
-        if len(polynomials):
-            template = self.template
-            terms = template.term_start, template.term_weight, template.term_factors
-            first = template.first_polynomial
-            _evaluate(table, self.steady, self.is_own, first, polynomials, *terms)
 
 
 def _places(template: Template, names: Iterable[str]) -> _Places:
     places: _Places = []
     for name in names:
-        slots = template.parameters.get(name, template.masks.get(name))
+        slots = template.parameters.get(name)
+        if name in template.rows:
+            slots = template.first_mask + template.rows[name]
         if slots is not None and slots.size:
             first = int(slots.flat[0])
             at = slice(first, first + slots.size) if slots.ndim else first
@@ -85,10 +84,14 @@ def _split(template: Template, own_names: tuple[str, ...]) -> _Split:
     is_own, places = np.zeros(template.slot_count, dtype=bool), _places(template, own_names)
     for _, slots, _ in places:
         is_own[slots] = True
-    own_terms = np.append(0, is_own[template.term_factors].any(axis=1).cumsum())
-    is_own[template.first_polynomial :] = varies = np.diff(own_terms[template.term_start]) > 0
-    own, steady = (np.flatnonzero(each).astype(np.uint32) for each in (varies, ~varies))
-    return _Split(is_own, places, own, steady)
+    is_own[template.term_slot[is_own[template.term_factors].any(axis=1)]] = True
+
+    def terms(chosen: Bools) -> _Terms:
+        first, at = template.first_polynomial, chosen[template.term_slot]
+        slots = first + np.flatnonzero(chosen[first:])
+        return slots, template.term_slot[at], template.term_weight[at], template.term_factors[at]
+
+    return _Split(is_own, places, terms(is_own), terms(~is_own))
 
 
 @kernel
@@ -96,19 +99,17 @@ def _evaluate(
     table: Floats,
     steady: Floats,
     is_own: Bools,
-    first_slot: int,
-    polynomials: Indices,
-    term_start: Indices,
+    polynomials: Ints,
+    term_slot: Ints,
     term_weight: Floats,
-    term_factors: Indices,
+    term_factors: Ints,
 ) -> None:
     for member in range(len(table)):
-        for polynomial in polynomials:
-            total = 0.0
-            for term in range(term_start[polynomial], term_start[polynomial + 1]):
-                product = term_weight[term]
-                for k in range(term_factors.shape[1]):
-                    slot = term_factors[term, k]
-                    product *= table[member, slot] if is_own[slot] else steady[member, slot]
-                total += product
-            table[member, first_slot + polynomial] = total
+        for slot in polynomials:
+            table[member, np.uint64(slot)] = 0.0
+        for term in range(len(term_slot)):
+            product = term_weight[term]
+            for k in range(term_factors.shape[1]):
+                at = np.uint64(term_factors[term, k])
+                product *= table[member, at] if is_own[at] else steady[member, at]
+            table[member, np.uint64(term_slot[term])] += product

@@ -1,20 +1,23 @@
-"""Compile a Pyomo block once, so that its numbers can be filled in for many members at a time.
+"""A Pyomo block as arrays, so that its numbers can be filled in for many members at a time.
 
 Building a Pyomo model for every run would cost more than solving it. So the formulation describes
 one unit (or bus, or line) with mutable parameters. Each coefficient and bound is then a polynomial
 in those parameters, which `copies` evaluates for the whole fleet.
+
+One block also serves every shorter window, since the variables and parameters of later intervals
+can be taken as zero, and their rows left out. So only a row `at_end` may know which is the last.
 """
 
-from collections.abc import Callable, Iterable, Mapping
-from math import inf, prod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
-from numpy.typing import ArrayLike, NDArray
-from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression
+from numpy.typing import ArrayLike
 
-from mss.market.arrays import Bools, Ints
+from mss.market.arrays import Bools, Floats, Ints
 
 Block = Any
 """A Pyomo block; its components are attributes that no type checker can see."""
@@ -22,13 +25,8 @@ Block = Any
 Values = Mapping[str, ArrayLike]
 """By parameter name, [member, *its index]. A constraint's name gives where it applies."""
 
-Indices = NDArray[np.uint32]
-"""Unsigned, so that a kernel need not allow for counting from the end."""
-
-_Term = tuple[int, tuple[int, ...], float]
-"""A variable or `_CONSTANT`, the slots of the parameters that multiply it, and a weight."""
-_Polynomial = dict[tuple[int, ...], float]
-_CONSTANT = -1
+INLET, TIME, AT_END = "inlet", "time", "at end"
+"""Marks on Pyomo's components."""
 
 
 def given(*index: Any) -> Any:
@@ -41,183 +39,132 @@ def for_all(index: Any, row: Callable[..., Any]) -> Any:
     return pyo.Constraint(index, rule=lambda _, *at: row(*at))
 
 
+def at_end(times: Any, row: Callable[[int], Any]) -> Any:
+    """A constraint with one row, in the window's last interval."""
+    return pyo.Constraint(times, rule=lambda _, t: row(t), doc=AT_END)
+
+
+def intervals(count: int) -> Any:
+    """A set of intervals, or of lags, from 0. In a shorter window it has no more than fit."""
+    return pyo.RangeSet(0, count - 1, doc=TIME)
+
+
 def inlet(*index: Any) -> Any:
     """A stand-in for a sum over other blocks, which `Assembly.connect` supplies."""
-    return pyo.Var(*index, doc="inlet")
+    return pyo.Var(*index, doc=INLET)
 
 
-def _shape(component: Any) -> tuple[int, ...]:
-    if not component.is_indexed():
-        return ()
-    return tuple(len(axis) for axis in component.index_set().subsets())
-
-
-def _number(components: list[Any], first: int = 0) -> tuple[dict[str, Ints], list[Any]]:
-    """Consecutive positions for the components' entries, by name, and the entries in order."""
-    positions: dict[str, Ints] = {}
-    entries: list[Any] = []
-    for component in components:
-        shape, start = _shape(component), first + len(entries)
-        entries += component.values()
-        assert first + len(entries) == start + prod(shape), f"{component.name} skips an index"
-        positions[component.local_name] = np.arange(start, first + len(entries)).reshape(shape)
-    return positions, entries
-
-
-def _indices(numbers: ArrayLike) -> Indices:
-    return np.array(numbers, dtype=np.uint32)
-
-
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Template:
     """A block's structure. Each of its numbers is a *slot*: a column of a table of [member, slot].
 
-    Slot 0 is the constant 1. Then come the parameters, a mask for each row, and the polynomials.
+    Slot 0 is the constant 1. Then come the parameters, a mask for each row, and the polynomials,
+    the first of which is zero.
     """
 
-    def __init__(self, block: Block) -> None:
-        def components(kind: type) -> list[Any]:
-            return list(block.component_objects(kind, descend_into=False))
+    axes: dict[str, tuple[str | None, ...]]
+    """By component, the mark of each axis of its index."""
+    parameters: dict[str, Ints]
+    """By name, their slots."""
+    columns: dict[str, Ints]
+    rows: dict[str, Ints]
+    inlets: dict[str, Ints]
+    """The rows that hold each."""
+    expressions: dict[str, tuple[Ints, Ints]]
+    """Columns and slots, [*index, term], padded with zeros."""
+    integer: Bools
+    column_slots: Ints
+    """[column, 3]: its cost, and its lower and upper bounds."""
+    row_slots: Ints
+    """[row, 2]: its lower and upper bounds."""
+    entries: Ints
+    """[entry, 3]: its column, its row and its slot. They are in order of column."""
+    first_polynomial: int
+    slot_count: int
+    term_slot: Ints
+    """[term], ascending: the polynomial that it is in. A term is a weight times its factors."""
+    term_weight: Floats
+    term_factors: Ints
 
-        self.parameters, parameters = _number(components(pyo.Param), first=1)
-        """By name, the slots of each."""
-        self.rows, constraints = _number(components(pyo.Constraint))
-        first_mask = 1 + len(parameters)
-        self.masks = {name: first_mask + rows for name, rows in self.rows.items()}
-        self.first_polynomial = first_mask + len(constraints)
-        self.columns, variables = _number([v for v in components(pyo.Var) if v.doc != "inlet"])
-        self.integer: Bools = np.array([variable.is_integer() for variable in variables], bool)
-        inlets, fed = _number([v for v in components(pyo.Var) if v.doc == "inlet"])
-        reader = _Reader(parameters, variables + fed, self.first_polynomial)
+    @property
+    def first_mask(self) -> int:
+        return self.first_polynomial - len(self.row_slots)
 
-        cost: dict[int, int] = {}
-        for objective in components(pyo.Objective):
-            cost |= reader.coefficients(objective.expr)
-        self.column_slots = _indices(
-            [
-                (cost.get(at, reader.zero), reader.bound(v.lower, -inf), reader.bound(v.upper, inf))
-                for at, v in enumerate(variables)
-            ]
-        ).reshape(-1, 3)
-        """[column]: its cost, and its lower and upper bounds."""
+    @cached_property
+    def entry_start(self) -> Ints:
+        """[column, and one more]: its first entry."""
+        return self.entries[:, 0].searchsorted(np.arange(len(self.column_slots) + 1))
 
-        bounds, entries = [], []
-        for row, constraint in enumerate(constraints):
-            lower, upper, coefficients = reader.row(constraint)
-            bounds.append((lower, upper, first_mask + row))
-            entries += [(column, row, slot) for column, slot in coefficients.items()]
-        self.row_slots = _indices(bounds).reshape(-1, 3)
-        """[row]: its lower and upper bounds, and its mask."""
-        table = _indices(entries).reshape(-1, 3)
-        table = table[table[:, 0].argsort(kind="stable")]
-        self.entry_start = _indices(table[:, 0].searchsorted(np.arange(len(variables) + 1)))
-        own, of_inlets = np.split(table, self.entry_start[-1:])
-        self.entries = own[:, 1:].copy()
-        """[entry]: its row and its slot. Those of a column begin at `entry_start`."""
-        each_once = of_inlets[:, 0].tolist() == [len(variables) + at for at in range(len(fed))]
-        assert each_once, "an inlet must be in one row"
-        assert not of_inlets[:, 2].any(), "an inlet must be added on the left"
-        self.inlets = {name: of_inlets[at, 1].astype(np.int64) for name, at in inlets.items()}
+    def cut(self, count: int) -> "Template":
+        """For a window of only so many intervals."""
+        index = {None: slice(None), TIME: slice(count), AT_END: count - 1}
 
-        self.expressions = {e.local_name: _terms(e, reader) for e in components(pyo.Expression)}
-        """Columns and slots, [*index, term], padded with zeros."""
-        self._tabulate(reader.polynomials())
+        def within(name: str, array: Ints) -> Ints:
+            return array[(*(index[mark] for mark in self.axes[name]), ...)]
 
-    def _tabulate(self, polynomials: list[_Polynomial]) -> None:
-        """Each polynomial's terms begin at `term_start`. A term is a weight times its factors."""
-        self.slot_count = self.first_polynomial + len(polynomials)
-        self.term_start = _indices(np.cumsum([0, *map(len, polynomials)]))
-        self.term_weight = np.array([w for each in polynomials for w in each.values()], float)
-        factors = [term for each in polynomials for term in each]
-        degree = max(map(len, factors), default=0)
-        padded = [term + (0,) * (degree - len(term)) for term in factors]
-        self.term_factors = _indices(padded).reshape(len(factors), degree)
+        def renumbered(named: dict[str, Ints], first: int = 0) -> tuple[dict[str, Ints], Ints]:
+            """The new positions by name, and the old ones in their order."""
+            new, old = {}, [np.zeros(0, dtype=np.int64)]
+            for name, positions in named.items():
+                old.append(kept := within(name, positions))
+                new[name] = np.arange(first, first := first + kept.size).reshape(kept.shape)
+            return new, np.concatenate(old, axis=None)
 
+        parameters, old_parameters = renumbered(self.parameters, first=1)
+        (columns, old_columns), (rows, old_rows) = renumbered(self.columns), renumbered(self.rows)
+        new_column = _inverse(old_columns, len(self.column_slots))
+        new_row = _inverse(old_rows, len(self.row_slots))
+        column, row = new_column[self.entries[:, 0]], new_row[self.entries[:, 1]]
+        kept = np.flatnonzero((column >= 0) & (row >= 0))
+        column_slots, row_slots = self.column_slots[old_columns], self.row_slots[old_rows]
+        expressions = {}
+        for name, (local, slots) in self.expressions.items():
+            local, slots = new_column[within(name, local)], within(name, slots)
+            expressions[name] = _packed(local, slots, self.first_polynomial)
 
-def _terms(component: Any, reader: "_Reader") -> tuple[Ints, Ints]:
-    linear = [list(reader.coefficients(entry).items()) for entry in component.values()]
-    width = max(map(len, linear), default=0)
-    padded = [terms + [(0, reader.zero)] * (width - len(terms)) for terms in linear]
-    table = np.array(padded, dtype=np.int64).reshape(*_shape(component), width, 2)
-    return table[..., 0].copy(), table[..., 1].copy()
-
-
-class _Reader:
-    """Multiplies out Pyomo's expressions, and gives each distinct polynomial a slot."""
-
-    def __init__(self, parameters: list[Any], variables: list[Any], first_slot: int) -> None:
-        self._known: dict[int, list[_Term]] = {}
-        for slot, parameter in enumerate(parameters, start=1):
-            self._known[id(parameter)] = [(_CONSTANT, (slot,), 1.0)]
-        for column, variable in enumerate(variables):
-            self._known[id(variable)] = [(column, (), 1.0)]
-        self._first_slot = first_slot
-        self._slots: dict[tuple[tuple[tuple[int, ...], float], ...], int] = {}
-        self.zero = self._slot({})
-
-    def polynomials(self) -> list[_Polynomial]:
-        return [dict(terms) for terms in self._slots]
-
-    def coefficients(self, expression: Any) -> dict[int, int]:
-        """By column, the slot of its coefficient."""
-        linear = _collected(self._expand(expression))
-        assert not any(linear.pop(_CONSTANT, {}).values()), "an expression has a constant"
-        return {column: self._slot(polynomial) for column, polynomial in linear.items()}
-
-    def row(self, constraint: Any) -> tuple[int, int, dict[int, int]]:
-        """The slots of its lower and upper bounds, and its coefficients."""
-        low, body, high = constraint.to_bounded_expression()
-        linear = _collected(self._expand(body))
-        moved = [(_CONSTANT, factors, -w) for factors, w in linear.pop(_CONSTANT, {}).items()]
-        slots = {column: self._slot(polynomial) for column, polynomial in linear.items()}
-        return self.bound(low, -inf, moved), self.bound(high, inf, moved), slots
-
-    def bound(self, expression: Any, otherwise: float, plus: Iterable[_Term] = ()) -> int:
-        if expression is None:
-            return self._slot({(): otherwise})
-        terms = [term for term in (*self._expand(expression), *plus) if term[2]]
-        return self._slot(_collected(terms)[_CONSTANT]) if terms else self.zero
-
-    def _slot(self, polynomial: _Polynomial) -> int:
-        """Most numbers recur, such as -1 and a unit's pmin, and share a slot."""
-        terms = tuple(polynomial.items())
-        if len(terms) == 1 and terms[0][1] == 1 and len(factors := terms[0][0]) < 2:
-            return factors[0] if factors else 0
-        return self._slots.setdefault(terms, self._first_slot + len(self._slots))
-
-    def _expand(self, node: Any) -> list[_Term]:
-        if (known := self._known.get(id(node))) is not None:
-            return known
-        if isinstance(node, ProductExpression):
-            left, right = node.args
-            return _product(self._expand(left), self._expand(right))
-        if isinstance(node, SumExpression):
-            return [term for part in node.args for term in self._expand(part)]
-        if isinstance(node, int | float):
-            return [(_CONSTANT, (), node)]
-        if isinstance(node, NegationExpression):
-            return [(column, factors, -w) for column, factors, w in self._expand(node.args[0])]
-        if pyo.is_constant(node):
-            return [(_CONSTANT, (), pyo.value(node))]
-        assert node.is_named_expression_type(), f"only + - * can join parameters, not {node}"
-        self._known[id(node)] = terms = self._expand(node.expr)
-        return terms
+        is_used = np.zeros(self.slot_count, dtype=bool)
+        is_used[self.first_polynomial] = is_used[self.entries[kept, 2]] = True
+        for slots in (column_slots, row_slots, *(slots for _, slots in expressions.values())):
+            is_used[slots] = True
+        polynomials = self.first_polynomial + np.flatnonzero(is_used[self.first_polynomial :])
+        old_slots = np.concatenate([[0], old_parameters, self.first_mask + old_rows, polynomials])
+        zero, new_slot = len(old_slots) - len(polynomials), _inverse(old_slots, self.slot_count)
+        terms = is_used[self.term_slot] & (new_slot[self.term_factors] >= 0).all(axis=1)
+        new_slot[new_slot < 0] = zero
+        return Template(
+            axes={},
+            parameters=parameters,
+            columns=columns,
+            rows=rows,
+            inlets={name: new_row[within(name, at)] for name, at in self.inlets.items()},
+            expressions={name: (at, new_slot[slots]) for name, (at, slots) in expressions.items()},
+            integer=self.integer[old_columns],
+            column_slots=new_slot[column_slots],
+            row_slots=new_slot[row_slots],
+            entries=np.stack([column[kept], row[kept], new_slot[self.entries[kept, 2]]], axis=1),
+            first_polynomial=zero,
+            slot_count=len(old_slots),
+            term_slot=new_slot[self.term_slot[terms]],
+            term_weight=self.term_weight[terms],
+            term_factors=new_slot[self.term_factors[terms]],
+        )
 
 
-def _product(left: list[_Term], right: list[_Term]) -> list[_Term]:
-    terms = []
-    for column, factors, weight in left:
-        for other, more, by in right:
-            assert _CONSTANT in (column, other), "an expression is not linear"
-            terms.append((other if column == _CONSTANT else column, factors + more, weight * by))
-    return terms
+def _inverse(old: Ints, count: int) -> Ints:
+    """[old position]: its new one, or -1."""
+    new = np.full(count, -1)
+    new[old] = np.arange(len(old))
+    return new
 
 
-def _collected(terms: list[_Term]) -> dict[int, _Polynomial]:
-    """By variable, with like terms added up."""
-    linear: dict[int, _Polynomial] = {}
-    for column, factors, weight in terms:
-        if (polynomial := linear.get(column)) is None:
-            linear[column] = {factors: weight}
-        else:
-            polynomial[factors] = polynomial.get(factors, 0.0) + weight
-    return linear
+def _packed(columns: Ints, slots: Ints, zero: int) -> tuple[Ints, Ints]:
+    """Expressions without the terms whose column is -1, and no wider than they then need be."""
+    is_term = (columns >= 0) & (slots != zero)
+    terms = is_term.sum(axis=-1, keepdims=True)
+    is_filled = np.arange(terms.max(initial=0)) < terms
+    packed_columns, packed_slots = (
+        np.zeros(is_filled.shape, np.int64),
+        np.full(is_filled.shape, zero),
+    )
+    packed_columns[is_filled], packed_slots[is_filled] = columns[is_term], slots[is_term]
+    return packed_columns, packed_slots

@@ -10,22 +10,22 @@
 import numpy as np
 import pyomo.core as pyo
 
-from mss.clearing.algebra.template import Block, Values, given
+from mss.clearing.algebra.template import Block, Values, at_end, given
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 
 
 def declare(m: Block, shape: Shape) -> None:
     m.end_min_mw, m.end_max_mw, m.end_max_with_reserve_mw = given(), given(), given()
-    last = m.T.last()
-    on, mw, reserve_mw = m.on[last], m.online[last], m.up_reserve[last]
-    m.end_floor = pyo.Constraint(expr=mw >= m.end_min_mw * on)
-    m.end_ceiling = pyo.Constraint(expr=mw <= m.end_max_mw * on)
-    m.end_capacity = pyo.Constraint(expr=mw + reserve_mw <= m.end_max_with_reserve_mw * on)
+    m.end_floor = at_end(m.T, lambda t: m.online[t] >= m.end_min_mw * m.on[t])
+    m.end_ceiling = at_end(m.T, lambda t: m.online[t] <= m.end_max_mw * m.on[t])
+    m.end_capacity = at_end(
+        m.T, lambda t: m.online[t] + m.up_reserve[t] <= m.end_max_with_reserve_mw * m.on[t]
+    )
 
     m.restart_cost = given()
     m.left_off = pyo.Var(bounds=(0, 1))
-    m.restart = pyo.Constraint(expr=m.left_off + on >= 1)
+    m.restart = at_end(m.T, lambda t: m.left_off + m.on[t] >= 1)
     m.costs += [m.restart_cost * m.left_off]
 
 

@@ -7,9 +7,8 @@ What is left of a minimum time when the window opens arrives as bounds on u.
 """
 
 import numpy as np
-import pyomo.core as pyo
 
-from mss.clearing.algebra.template import Block, Values, for_all, given
+from mss.clearing.algebra.template import Block, Values, for_all, given, intervals
 from mss.clearing.conditions import Conditions, once_per_conditions
 from mss.clearing.formulation.shape import Shape
 from mss.market.arrays import Bools, Floats
@@ -17,7 +16,7 @@ from mss.market.clock import Grid
 
 
 def declare(m: Block, shape: Shape) -> None:
-    m.LAGS = pyo.RangeSet(0, shape.memory - 1)
+    m.LAGS = intervals(min(shape.memory, len(m.T)))
     m.holds_on, m.holds_off = given(m.T, m.LAGS), given(m.T, m.LAGS)
 
     def recent(switch: Block, holds: Block, t: int) -> Block:
@@ -35,7 +34,11 @@ def memory(conditions: Conditions) -> int:
         times.max(initial=0)
         for times in (fleet.min_up_minutes, fleet.min_down_minutes, fleet.tier_offline_minutes)
     )
-    return int(np.clip(np.ceil(longest / grid.minutes[0]), 1, len(grid)))
+    return max(int(np.ceil(longest / grid.minutes[0])), 1)
+
+
+def lag_count(conditions: Conditions) -> int:
+    return min(memory(conditions), len(conditions.grid))
 
 
 def minutes_since(grid: Grid, lags: int) -> Floats:
@@ -57,7 +60,7 @@ def holds_on(conditions: Conditions, lags: int) -> Bools:
 
 
 def steady_values(conditions: Conditions) -> Values:
-    lags = memory(conditions)
+    lags = lag_count(conditions)
     min_down = np.maximum(conditions.fleet.min_down_minutes, 1)[:, None, None]
     return {
         "holds_on": holds_on(conditions, lags),

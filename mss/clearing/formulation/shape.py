@@ -1,4 +1,4 @@
-"""What a block's structure depends on. Runs of one shape share a compiled template."""
+"""What a block's structure depends on. Runs of one shape share a template."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -7,7 +7,11 @@ from typing import NamedTuple
 import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from mss.clearing.algebra.template import Block, Template
+from mss.clearing.algebra.reading import read
+from mss.clearing.algebra.template import Block, Template, intervals
+
+_ROUNDED_TO = 6
+"""A block is built for a multiple of this many intervals, so that it serves more windows."""
 
 
 class Shape(NamedTuple):
@@ -31,7 +35,7 @@ Declare = Callable[[Block, Shape], None]
 def block(shape: Shape, *families: Declare) -> Block:
     """A block of these families. Each may append to `m.costs`, which are dollars."""
     m = pyo.ConcreteModel()
-    m.T = pyo.RangeSet(0, shape.intervals - 1)
+    m.T = intervals(shape.intervals)
     m.costs = []
     for declare in families:
         declare(m, shape)
@@ -41,5 +45,15 @@ def block(shape: Shape, *families: Declare) -> Block:
 
 @lru_cache(maxsize=1024)
 def template(shape: Shape, *families: Declare) -> Template:
-    with PauseGC():
-        return Template(block(shape, *families))
+    """Cut from the longest so far. Pyomo takes far longer to build one of each length."""
+    known = _by_length(shape._replace(intervals=0), families)
+    if shape.intervals > max(known, default=0):
+        longer = shape._replace(intervals=shape.intervals + -shape.intervals % _ROUNDED_TO)
+        with PauseGC():
+            known[longer.intervals] = read(block(longer, *families))
+    return known[max(known)].cut(shape.intervals)
+
+
+@lru_cache(maxsize=256)
+def _by_length(shape: Shape, families: tuple[Declare, ...]) -> dict[int, Template]:
+    return {}

@@ -8,11 +8,10 @@ ramp rows imply these for a whole commitment, but not for a fractional one (Pan 
 """
 
 import numpy as np
-import pyomo.core as pyo
 
-from mss.clearing.algebra.template import Block, Values, given
+from mss.clearing.algebra.template import Block, Values, given, intervals
 from mss.clearing.conditions import Conditions
-from mss.clearing.formulation.minimum_times import memory
+from mss.clearing.formulation.minimum_times import lag_count
 from mss.clearing.formulation.shape import Shape
 from mss.market.arrays import Floats
 
@@ -20,7 +19,7 @@ _MOST_LAGS = 8
 
 
 def declare(m: Block, shape: Shape) -> None:
-    m.RAMPING = pyo.RangeSet(0, min(shape.memory, _MOST_LAGS) - 1)
+    m.RAMPING = intervals(min(len(m.LAGS), _MOST_LAGS))
     # MW out of reach so many intervals after a start, and before the last interval on.
     m.climb_cut, m.descent_cut = given(m.RAMPING), given(m.RAMPING)
     m.climb_then_stop_cut, m.start_then_descent_cut = given(), given(m.RAMPING)
@@ -44,7 +43,7 @@ def declare(m: Block, shape: Shape) -> None:
 
 def steady_values(conditions: Conditions) -> Values:
     fleet, grid = conditions.fleet, conditions.grid
-    lags, step_minutes = np.arange(min(memory(conditions), _MOST_LAGS)), grid.minutes.max()
+    lags, step_minutes = np.arange(min(lag_count(conditions), _MOST_LAGS)), grid.minutes.max()
     # Within its minimum up time a unit starts or stops only once, so the cuts never add up.
     held = np.ceil(fleet.min_up_minutes / step_minutes).clip(1)[:, None]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.core as pyo
 
-from mss.clearing.algebra.template import Block, Values, for_all, given
+from mss.clearing.algebra.template import Block, Values, at_end, for_all, given
 from mss.clearing.conditions import Conditions, once_per_conditions
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
@@ -50,9 +50,9 @@ def declare_flows(m: Block, shape: Shape) -> None:
     def discharge_mode(m: Block, t: int) -> Block:
         return m.discharge[t] <= m.mode_discharge_mw * (1 - m.charging[t])
 
-    m.end_level = pyo.Constraint(expr=m.level[m.T.last()] + m.drained >= m.end_mwh)
-    m.end_room = pyo.Constraint(expr=m.level[m.T.last()] - m.overfilled <= m.end_mwh)
-    m.end_ceiling = pyo.Constraint(expr=m.level[m.T.last()] <= m.most_end_mwh)
+    m.end_level = at_end(m.T, lambda t: m.level[t] + m.drained >= m.end_mwh)
+    m.end_room = at_end(m.T, lambda t: m.level[t] - m.overfilled <= m.end_mwh)
+    m.end_ceiling = at_end(m.T, lambda t: m.level[t] <= m.most_end_mwh)
     m.costs += [m.offer[t] * m.hours[t] * m.discharge[t] for t in m.T]
     m.costs += [-m.charge_price[t] * m.hours[t] * m.charge[t] for t in m.T]
     m.costs += [m.drain_price * (m.drained + m.overfilled)]

@@ -14,7 +14,7 @@ import numpy as np
 import pyomo.core as pyo
 from numpy.typing import ArrayLike
 
-from mss.clearing.algebra.template import Block, Values, given
+from mss.clearing.algebra.template import Block, Values, at_end, given, intervals
 from mss.clearing.conditions import Conditions, once_per_conditions
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
@@ -26,7 +26,7 @@ def declare(m: Block, shape: Shape) -> None:
     if not shape.trajectory:
         m.trajectory = pyo.Expression(m.T, rule=lambda m, t: 0)
         return
-    m.AWAY = pyo.RangeSet(0, shape.trajectory - 1)
+    m.AWAY = intervals(min(shape.trajectory, len(m.T)))
     # MW, and their cost, so many whole intervals before a start or after a stop.
     m.climb_mw, m.climb_cost = given(m.AWAY, m.T), given(m.AWAY, m.T)
     m.descent_mw, m.descent_cost = given(m.AWAY, m.T), given(m.AWAY, m.T)
@@ -34,7 +34,7 @@ def declare(m: Block, shape: Shape) -> None:
     m.onward_mw, m.onward_cost = given(m.T), given(m.T)
     # A template's expression may hold no constant, so `carries` is a variable fixed at one.
     m.carries, m.ends_off = pyo.Var(bounds=(1, 1)), pyo.Var(bounds=(0, 1))
-    m.last_status = pyo.Constraint(expr=m.ends_off + m.on[m.T.last()] == 1)
+    m.last_status = at_end(m.T, lambda t: m.ends_off + m.on[t] == 1)
 
     def total(t: int, climb: Block, descent: Block, carried: Block, onward: Block) -> Block:
         return (
@@ -60,14 +60,15 @@ def reach(window: Window) -> int:
 def _reach(conditions: Conditions) -> int:
     fleet, grid = conditions.fleet, conditions.grid
     longest = np.maximum(fleet.climb_minutes, fleet.descent_minutes).max(initial=0)
-    return int(min(np.ceil(longest / grid.minutes.min()), len(grid)))
+    return int(np.ceil(longest / grid.minutes.min()))
 
 
 @once_per_conditions
 def _within_mw(conditions: Conditions) -> tuple[Floats, Floats]:
     """[unit, intervals away, interval]: climbs to starts in the window, and descents from stops."""
     fleet, grid, out = conditions.fleet, conditions.grid, conditions.forced_off
-    away, t = np.arange(max(_reach(conditions), 1))[:, None], np.arange(len(grid))
+    t = np.arange(len(grid))
+    away = t[: max(_reach(conditions), 1), None]
     start, stop = _switched_at(len(away), len(grid))
     # An outage leaves no descent, even if it is over sooner than the descent would be.
     outages = np.cumsum(out, axis=1)
@@ -77,10 +78,10 @@ def _within_mw(conditions: Conditions) -> tuple[Floats, Floats]:
     return climb * ~out[:, None] * (t + 1 + away < len(grid)), descent * unbroken * (away <= t)
 
 
-def _switched_at(count: int, intervals: int) -> tuple[Ints, Ints]:
+def _switched_at(count: int, length: int) -> tuple[Ints, Ints]:
     """[intervals away, interval]: where the start is, and where the stop was."""
-    away, t = np.arange(count)[:, None], np.arange(intervals)
-    return (t + 1 + away).clip(max=intervals - 1), (t - away).clip(0)
+    away, t = np.arange(count)[:, None], np.arange(length)
+    return (t + 1 + away).clip(max=length - 1), (t - away).clip(0)
 
 
 def steady_values(conditions: Conditions) -> Values:

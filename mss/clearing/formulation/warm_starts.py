@@ -12,7 +12,7 @@ import pyomo.core as pyo
 
 from mss.clearing.algebra.template import Block, Values, given
 from mss.clearing.conditions import Conditions, once_per_conditions
-from mss.clearing.formulation.minimum_times import memory, minutes_since
+from mss.clearing.formulation.minimum_times import lag_count, minutes_since
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
@@ -47,7 +47,7 @@ def _tier_minutes(conditions: Conditions) -> tuple[Floats, Floats]:
 def steady_values(conditions: Conditions) -> Values:
     start_cost, (low, high) = conditions.offers.start_cost, _tier_minutes(conditions)
     saving = start_cost[:, -1:] - start_cost[:, :-1]
-    since = minutes_since(conditions.grid, memory(conditions))
+    since = minutes_since(conditions.grid, lag_count(conditions))
     has_saving = (saving > 0).any(axis=2) & (low < high)[..., 0]
     return {
         "saving": saving,
