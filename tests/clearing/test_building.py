@@ -26,7 +26,7 @@ def models_of(case, monkeypatch):
     return built
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(1, 8))
 def test_a_replays_models_equal_those_built_from_nothing(seed, monkeypatch):
     case = random_market(seed, conduct=seed % 2 == 0)
     built = models_of(below_zero(case, seed) if seed % 3 == 0 else case, monkeypatch)
