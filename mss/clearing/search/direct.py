@@ -10,6 +10,7 @@ import numpy as np
 
 from mss.clearing.algebra.presolve import presolve
 from mss.clearing.search.diving import rounded_for_nothing
+from mss.clearing.search.neighbourhoods import to_avoid
 from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.undoing import nearest_commitment
@@ -71,8 +72,8 @@ class _Attempt:
         if best.objective > progress.target:
             return best if best.found and progress.timed_out else None
         # A penalty can be small beside the gap and still set a scarcity price.
-        if 0 < (half := avoidable(best) / 2) < best.objective - progress.bound:
-            best = self._cheaper(best, Limits(half / max(abs(best.objective), 1), nodes=1))
+        if 0 < (penalty := avoidable(best)) < 2 * (best.objective - progress.bound):
+            best = self._cheaper(best, to_avoid(penalty, best.objective, progress.settings.gap))
         return best
 
     def _cheaper(self, best: Solution, limits: Limits) -> Solution:

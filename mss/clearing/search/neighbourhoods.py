@@ -17,6 +17,7 @@ from mss.clearing.tolerances import WHOLE
 from mss.market.arrays import Bools
 
 _SOLVES_A_TURN, _TURNS_JUDGED, _PATIENCE = 10, 3, 3
+_NODES_TO_AVOID = 30
 _SPAN_INTERVALS, _SPAN_STEP = 12, 8
 """Long enough for most cycles to move or go, and short enough to be searched in a moment."""
 _DIVING_SHARE_OF_GAP = 1 / 3
@@ -32,6 +33,11 @@ def avoidable_penalty(penalty: float, relaxed: Relaxed) -> float:
     """
     avoidable = penalty - relaxed.penalty
     return avoidable if avoidable > 0.01 else 0.0
+
+
+def to_avoid(penalty: float, objective: float, gap: float) -> Limits:
+    """For a search that is already within its gap. It need prove nothing, so it is kept short."""
+    return Limits(min(gap, penalty / 2 / max(abs(objective), 1)), nodes=_NODES_TO_AVOID)
 
 
 class Search:
@@ -140,19 +146,19 @@ class Search:
 
     def _try(self, narrowed: Program, how: _Heuristic, share_of_gap: float = 0.5) -> None:
         progress, best, unused = self._progress, self._best, self._relaxed.unused
-        gap, target = share_of_gap * progress.settings.gap, progress.target
+        limits = Limits(share_of_gap * progress.settings.gap, target=progress.target)
         if self._is_cheap_enough(how):
             if not (penalty := self._penalty()):
                 return
-            gap, target = min(gap, penalty / 2 / max(abs(best.objective), 1)), -np.inf
+            limits = to_avoid(penalty, best.objective, limits.gap)
         if best.found:
             narrowed = narrowed.fixed(unused[best.x[unused] == 0], 0)
         elif self._dives or (len(self._problem.transmission.limits) and self._problem.is_large):
             # Try first without the unused slacks, which have an entry in every limit's row.
-            how(narrowed.fixed(unused, 0), Limits(gap, target=target))
+            how(narrowed.fixed(unused, 0), limits)
             if self._best.found:
                 return
-        how(narrowed, Limits(gap, target=target))
+        how(narrowed, limits)
 
     def _by_diving(self, narrowed: Program, _: Limits) -> None:
         if (found := dive(self._problem, narrowed, self._progress, self._best.objective)).found:
@@ -160,7 +166,7 @@ class Search:
 
     def _by_solver(self, narrowed: Program, limits: Limits) -> None:
         """Only the root's heuristics run: branching would prove a bound that is of no use."""
-        limits = replace(limits, nodes=1, presolve=not self._problem.is_large)
+        limits = replace(limits, nodes=limits.nodes or 1, presolve=not self._problem.is_large)
         self._solve(narrowed, replace(limits, rounds=not (self._dives and self._best.found)))
 
     def _among_all(self) -> None:
