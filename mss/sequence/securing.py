@@ -49,12 +49,12 @@ def _first_short_price(case: Case) -> float:
 
 
 def _is_tight(cleared: Cleared, fine: Outlook) -> bool:
-    """Whether a rehearsal could shed or spill. It solves nothing, and errs toward yes."""
+    """Whether the run itself sheds, or the fleet as a whole may be unable to follow the ticks."""
     window, case, rows = cleared.window, cleared.window.case, cleared.window.case.rows
     fleet, opening, on = window.fleet, window.opening, window.commitment
     ticks_on = on[:, window.grid.locate(fine.grid.starts)]
     least_mw, most_mw = reach_mw(case, opening.output_mw, ticks_on, fine)
-    steady = opening.on & on.all(axis=1) & np.isinf(window.ending.max_mw)
+    steady = opening.on & on.all(axis=1)
     most_mw = np.where(steady[:, None], most_mw, fleet.pmin_mw[:, None] * ticks_on)
     first_price = demand_curves(case, fine.requirement_mw)[0][:, 0]
     before_load = is_up(case) & (first_price >= case.value_of_lost_load)

@@ -86,9 +86,12 @@ class Timeline:
         days = deque(self.case.trading_days())
         own = lru_cache(maxsize=2)(lambda day: {step.run: step for step in self.steps(day)})
         processes = {process.name: process for process in self.processes}
+        foreseen = None
         for run in held:
             while days and run.decided_at >= self.case.day_span(days[0])[1]:
                 yield days.popleft()
+            if days and days[0] == run.trading_day != foreseen:
+                self._foreseen(list(own(foreseen := run.trading_day).values()))
             yield own(run.trading_day).get(run) or Step(run, processes[run.process], self.processes)
         yield from days
 

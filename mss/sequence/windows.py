@@ -75,8 +75,8 @@ def expecting(window: Window, schedule: Schedule) -> Window:
     if not window.case.lines:
         return window
     state = NetworkState(window.case, schedule.line_available_mw)
-    likely = state.loading(schedule.flow_mw, LIKELY_LOADING).limits
-    loaded = worth_monitoring(window, likely, schedule.grid)
+    if loaded := state.loading(schedule.flow_mw, LIKELY_LOADING).limits:
+        loaded = worth_monitoring(window, loaded, schedule.grid)
     flow_mw = None
     if window.case.market.losses:
         flow_mw = schedule.flow_mw[:, schedule.grid.locate(window.grid.starts)]
