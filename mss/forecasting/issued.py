@@ -17,7 +17,8 @@ _Shape = Callable[[Floats, Grid, int], Floats]
 
 _SHEET_MINUTES = 720
 """Figures are worked out for this long at a time, and kept for the runs that follow."""
-_SHEETS_KEPT = 48
+_SHEETS_KEPT, _ISSUES_AT_ONCE = 48, 8
+_BRIEF_MINUTES = 30
 
 
 class Issued:
@@ -70,10 +71,12 @@ class Issued:
 
     def _forecasts_of(self, ticks: range, at: Minute) -> Floats:
         series, issue = self._case.forecasts, int(self.latest_issue(at))
-        minutes, origin = _longest_row(series, ticks)
+        minutes, origin = _longest_row(series, ticks.start)
         since = issue - (issue - origin) % minutes
-        # Rows that began before the issue are smoothed one by one, so take no more than are asked.
-        if self.shape_follows_window or ticks.start < since:
+        # Take no more than is asked of an issue that is soon replaced, or of the rows that began
+        # before it, which are smoothed one by one.
+        is_brief = self.latest_issue(issue + _BRIEF_MINUTES) != issue
+        if is_brief or ticks.start < since or self.shape_follows_window:
             since = ticks.start - (ticks.start - origin) % minutes
             whole_rows = ticks.stop + (origin - ticks.stop) % minutes - since
             return self._from_sheets(series, ticks, issue, since, whole_rows)
@@ -83,7 +86,7 @@ class Issued:
         """[column, tick], for one horizon whose ticks start at these times."""
         series = self._case.actuals
         assert series is not None
-        minutes, origin = _longest_row(series, ticks)
+        minutes, origin = _longest_row(series, ticks.start)
         if not self._is_smoothed(series, ticks.step):
             return self._from_sheets(series, ticks, ALWAYS, origin, _SHEET_MINUTES)
         issue = max(int(self.latest_issue(at)), ALWAYS)
@@ -106,13 +109,18 @@ class Issued:
     ) -> Floats:
         ticks = Grid.regular(start, end, tick)
         if not self._is_smoothed(series, tick):
-            return self.flat(series, ticks, at)
+            return self._flat_at(series, ticks, at)
         return (self._forecasts if series is self._case.forecasts else self._actuals)(ticks, at)
 
     def _is_smoothed(self, series: Series | None, tick: int) -> bool:
         if series is None or self._case.market.interpolation == "step":
             return False
         return bool(series.lengths) and series.lengths[0][0] > tick
+
+    def in_turn(self, horizons: Horizons) -> list[Horizons]:
+        """In parts of so few issues that the sheets of each are all kept while it is worked on."""
+        number = self._issue_times.searchsorted(horizons.at, side="right")
+        return [horizons[some] for some in alike((number - number[0]) // _ISSUES_AT_ONCE)]
 
     def latest_issue(self, at: Minute | Ints) -> Ints:
         return self._issue_times[self._issue_times.searchsorted(at, side="right") - 1]
@@ -184,6 +192,13 @@ class Issued:
         mw[position >= 0] = series.known(ticks, at)[position[position >= 0]]
         return mw
 
+    def _flat_at(self, series: Series, ticks: Grid, at: Minute) -> Floats:
+        """`flat`, with each of the series' own steps looked up once, however many ticks it has."""
+        step = series.step_minutes
+        start = ticks.start - (ticks.start - _longest_row(series, ticks.start)[1]) % step
+        steps = Grid.regular(start, ticks.end, step)
+        return self.flat(series, steps, at).take((ticks.starts - start) // step, axis=1)
+
     def _neighbours(self, series: Series, rows: Grid, at: Minute) -> Floats:
         """The mean of each of these equal intervals, and of REACH more on each side."""
         minutes = int(rows.minutes[0])
@@ -197,7 +212,7 @@ class Issued:
         lengths = [(minutes, origin) for minutes, origin in series.lengths if minutes > tick]
         longest = lengths[0][0]
         wide = Grid.regular(ticks.start - longest, ticks.end + longest, tick)
-        mw = self.flat(series, wide, at)
+        mw = self._flat_at(series, wide, at)
         # Columns may have rows of different lengths. Smooth each figure once, at its own length.
         is_raw = ~np.isnan(self._most_mw)[:, None] & np.ones(len(wide), dtype=bool)
         for minutes, origin in lengths:
@@ -233,6 +248,6 @@ class Issued:
             yield Grid((*rest, rest[-1] + starts.step))
 
 
-def _longest_row(series: Series, ticks: range) -> tuple[int, Minute]:
+def _longest_row(series: Series, otherwise: Minute) -> tuple[int, Minute]:
     """Its length, and one such row's start. A portfolio may have only awards, and so no rows."""
-    return series.lengths[0] if series.lengths else (ticks.step, ticks.start % ticks.step)
+    return series.lengths[0] if series.lengths else (series.step_minutes, otherwise)

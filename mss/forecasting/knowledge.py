@@ -148,11 +148,13 @@ class Knowledge:
         return self._forecasts(Horizons(np.array([at]), starts[None], tick))[:, 0]
 
     def _forecasts(self, horizons: Horizons) -> Floats:
-        mw = self._issued.forecasts(horizons)
-        if self._derived is not None:
-            self._derived.add_to(mw, horizons)
-        self._levers.apply(mw, horizons)
-        return mw
+        parts = []
+        for some in self._issued.in_turn(horizons):
+            parts.append(mw := self._issued.forecasts(some))
+            if self._derived is not None:
+                self._derived.add_to(mw, some)
+            self._levers.apply(mw, some)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
     def net_load_mw(self, mw: Floats) -> Floats:
         """[..., interval], from figures by column."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
-from mss.market.clock import NEVER, Grid, Minute, local_minute, to_datetime
+from mss.market.clock import NEVER, Grid, Minute, local_minute
 from mss.market.issues import sharpens
 from mss.market.series import Series
 
@@ -45,22 +45,6 @@ class Sharpening:
         self.plants: Ints = np.flatnonzero(sharpens(case))
         """Positions among the renewables."""
         self.bridges = lru_cache(maxsize=4)(self._bridges_of)
-
-    def issued(self, seen_until: Minute, ticks: Grid) -> Floats:
-        """[2, plant, tick]: the weight and the noise in MW, as of the last whole hour."""
-        case, middles = self._case, (ticks.starts + ticks.ends) / 2
-        figures = np.zeros((2, len(self.plants), len(ticks)))
-        day = to_datetime(ticks.start, case.timezone).date()
-        while (hours := self.hours(day)).start < ticks.end:
-            issues, bridges = self.bridges(day)
-            issue = bridges[:, np.count_nonzero(issues[1:] <= seen_until)]
-            span = ticks.span(hours.start, hours.end)
-            # Straight from the middle of one hour to the middle of the next.
-            at = ((middles[span] - hours.start) / 60 - 0.5).clip(0, len(hours) - 1)
-            before, after = (issue[..., whole(at).astype(int)] for whole in (np.floor, np.ceil))
-            figures[..., span] = before + (after - before) * (at % 1)
-            day += _DAY
-        return figures
 
     def hours(self, day: date) -> Grid:
         start, end = (local_minute(each, self._case.timezone) for each in (day, day + _DAY))
