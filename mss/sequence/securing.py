@@ -20,17 +20,18 @@ from mss.market.noise import NOISE_MW
 from mss.market.products import demand_curves, is_up
 from mss.market.results import Schedule
 from mss.network.islands import Islands
-from mss.sequence.reach import reach_mw
+from mss.sequence.reach import most_while_switching_mw, reach_mw
 from mss.sequence.repair import repair
 from mss.sequence.windows import expecting
 
 
 def secure(cleared: Cleared, fine: Outlook) -> Cleared:
     """Clear again, within narrower bounds, until a dispatch of `fine` shows no fault to cure."""
-    while (bounds := cleared.window.commitment_bounds) is not None and _is_tight(cleared, fine):
+    while (bounds := cleared.window.commitment_bounds) is not None:
         window = cleared.window
-        at_ticks = expecting(_at_ticks(window, fine), cleared.schedule)
-        rehearsal = dispatch(at_ticks, ties_matter=False)
+        if not _is_tight(cleared, at_ticks := _at_ticks(window, fine)):
+            break
+        rehearsal = dispatch(expecting(at_ticks, cleared.schedule), ties_matter=False)
         ticks = rehearsal.schedule
         # A narrower window comes with a commitment within its bounds, for the search to start from.
         narrower = _with_start_put_off(window, bounds, ticks)
@@ -48,14 +49,13 @@ def _first_short_price(case: Case) -> float:
     return min([case.value_of_lost_load, *(step.price for step in case.balance_steps)])
 
 
-def _is_tight(cleared: Cleared, fine: Outlook) -> bool:
+def _is_tight(cleared: Cleared, at_ticks: Window) -> bool:
     """Whether the run itself sheds, or the fleet as a whole may be unable to follow the ticks."""
     window, case, rows = cleared.window, cleared.window.case, cleared.window.case.rows
     fleet, opening, on = window.fleet, window.opening, window.commitment
-    ticks_on = on[:, window.grid.locate(fine.grid.starts)]
-    least_mw, most_mw = reach_mw(case, opening.output_mw, ticks_on, fine)
-    steady = opening.on & on.all(axis=1)
-    most_mw = np.where(steady[:, None], most_mw, fleet.pmin_mw[:, None] * ticks_on)
+    fine, ticks_on = at_ticks.outlook, at_ticks.commitment
+    least_mw, _ = reach_mw(case, opening.output_mw, ticks_on, fine)
+    most_mw = most_while_switching_mw(case, opening, ticks_on, fine)
     first_price = demand_curves(case, fine.requirement_mw)[0][:, 0]
     before_load = is_up(case) & (first_price >= case.value_of_lost_load)
     load_mw = fine.available_mw[rows["load"]].sum(axis=0) + fine.station_service_mw.sum(axis=0)
