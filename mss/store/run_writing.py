@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 
 import numpy as np
 from sqlalchemy import Table
 
 from mss.market.arrays import Floats
+from mss.market.blocks import number_of_block
 from mss.market.case import Case
 from mss.market.errors import StoreError
 from mss.market.joining import end_to_end, prices_end_to_end
@@ -43,11 +45,13 @@ def add_runs(
 
     The `used` ones are those that later runs were built on. Each must have passed `check_run`.
     """
-    numbers = [int(each.number) for each in (*used, *new)]
+    numbers = sorted(int(each.number) for each in (*used, *new))
+    by_block = [list(own) for _, own in groupby(numbers, number_of_block)]
     theirs = {
         header.number: header
         for table in (schema.run, schema.warm_up_run)
-        for header in replay.rows(table, table.c.number.in_(numbers))
+        for own in by_block
+        for header in replay.rows(table, table.c.number.between(own[0], own[-1]))
     }
     for ours in used:
         header = theirs.get(ours.number)
@@ -64,14 +68,8 @@ def _agree(ours: RunResult, theirs: RunResult) -> bool:
     """In all that a later run or a settlement takes from them."""
 
     def arrays(result: RunResult) -> list[Floats]:
-        pricing = result.pricing
-        parts = (
-            result.schedule,
-            result.marginal,
-            pricing.prices,
-            pricing.market_schedule,
-            result.bids,
-        )
+        paid, market = result.pricing.prices, result.pricing.market_schedule
+        parts = result.schedule, result.marginal, paid, market, result.bids
         return [array for part in parts if part for array in part.arrays().values()]
 
     these, those = arrays(ours), arrays(theirs)

@@ -104,21 +104,19 @@ def test_a_run_not_yet_built_on_gives_way_to_the_stored_one(ours, theirs, clock)
     assert [each.plan_cost for each in ours.runs()] == [DAY_AHEAD.plan_cost, 1.0]
 
 
-@pytest.mark.parametrize("seed", [0, 2, 3])
-def test_runs_have_the_same_rows_together_as_alone(tmp_path, seed):
-    mss.replay(random_market(seed, conduct=True), db=tmp_path / "solved.db")
-    with Database(tmp_path / "solved.db") as db:
-        solved = db.open_replay()
-        case, results = solved.case, list(solved.runs())
+@pytest.mark.filterwarnings("ignore::mss.MssWarning")
+@pytest.mark.parametrize("seed", [3, 4, 7])
+def test_runs_have_the_same_rows_together_as_alone(tmp_path, monkeypatch, seed):
+    """So nothing may change a result while it waits."""
+    tables = set(schema.metadata.tables.values()) - {schema.replay, schema.case_piece}
+    queries = {t.name: select(*(c for c in t.c if c.name != "solve_s")) for t in tables}
     rows = []
-    for batches in [results], [[each] for each in results]:
-        with Database(path := tmp_path / f"{len(rows)}.db") as db:
-            replay = db.begin_replay("a", case)
-            assert all(replay.add_run(*batch) for batch in batches)
-        tables = set(schema.metadata.tables.values()) - {schema.replay, schema.case_piece}
+    for wait_s in (0, 3600):
+        monkeypatch.setattr(run_queue, "_LONGEST_WAIT_S", wait_s)
+        mss.replay(random_market(seed, conduct=True), db=(path := tmp_path / f"{wait_s}.db"))
         with direct(str(path)) as connection:
-            rows.append({each.name: connection.execute(select(each)).all() for each in tables})
-    assert rows[0] == rows[1] and len(rows[0]["mss_run"]) == len(results)
+            rows.append({name: connection.execute(each).all() for name, each in queries.items()})
+    assert rows[0] == rows[1] and len(rows[0]["mss_run"]) > 2
 
 
 def test_a_replay_goes_on_from_the_run_that_another_process_stored_first(tmp_path, clock):
