@@ -11,12 +11,28 @@ from sqlalchemy import Connection, select
 
 from mss.market.errors import Fault, InputError, nearest
 from mss.store.backends.bulk import placeholder
-from mss.store.column_types import type_of
 from mss.store.refusals import only_totals
 from mss.store.schema import replay
 from mss.store.views import ALL_VIEWS, VIEWS
 
 _ROWS_AT_A_TIME = 50_000
+# A column has the same type in every view, and is a float unless it is listed.
+_COLUMNS_BY_TYPE = {
+    "text": "replay case_name design pricing solver status notice_rule cost_basis timezone source "
+    "fingerprint versions agent kind bus owner technology process settlement commitment "
+    "replay_status agent_kind product direction location line from_bus to_bus name system basis "
+    "charge_type variant corrected_at study member error parameters corrections cause "
+    "uplift_allocation file column_name problem remedy lever origin contingency interface "
+    "retired_settings pricing_digest allocation_digest strategy_digest currency "
+    "location_kind zone fuel start_class strategy set_by penalty binding",
+    "integer": "days number run minutes settlement_number delay_minutes seed rules tier row_number "
+    "block warm_up_days settled_days costliest_run weekday hour_ending",
+    "boolean": "must_run committed had_news in_service delivered published lean",
+    "date": "first_day last_day failed_day trading_day",
+    "time": "created_at decided_at window_start window_end settles_until interval_start issued_at",
+    "local time": "local_time",
+}
+_TYPES = {name: kind for kind, names in _COLUMNS_BY_TYPE.items() for name in names.split()}
 # The columns of whole numbers and booleans that can be null need pandas' own types.
 _NULLABLE = {
     ("charges", "minutes"): "Int64",
@@ -68,7 +84,7 @@ def plain(value: object) -> object:
 
 def _comparable(column: str, value: object) -> object:
     """A day or a time may be given in any form that pandas reads."""
-    kind = type_of(column)
+    kind = _TYPES.get(column, "float")
     if kind not in ("date", "time", "local time"):
         return plain(value)
     try:
@@ -89,7 +105,7 @@ def _typed_frame(view: str, rows: Any) -> pd.DataFrame:
 
 
 def _typed(view: str, column: str, cells: Any) -> Any:
-    kind = type_of(column)
+    kind = _TYPES.get(column, "float")
     if nullable := _NULLABLE.get((view, column)):
         return pd.Series(cells.astype(float)).astype(nullable)
     if kind in ("float", "integer", "boolean"):

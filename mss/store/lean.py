@@ -20,7 +20,6 @@ from mss.market.ledger import Settlement
 from mss.market.results import Outcome, Pricing, State, TradingDay
 from mss.market.timing import phase
 from mss.store import blocks, schema
-from mss.store.days import agent_days
 from mss.store.money import Totals
 from mss.store.parent import Parent
 from mss.store.refusals import only_totals
@@ -49,6 +48,8 @@ class LeanReplay(StoredReplay):
         block: int | None,
     ) -> None:
         """In place of `add_day`. `outcomes` are those of the day's runs."""
+        from mss.store.days import agent_days  # Late, so that reading needs no SciPy.
+
         case, delivered, hours = self.case, day.delivered, day.delivered.grid.hours
         totals, by_agent = Totals(case), agent_days(case, day)
         for settlement in settlements:

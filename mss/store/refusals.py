@@ -3,37 +3,33 @@
 import re
 import shlex
 
+from sqlalchemy import Connection
+
 from mss.market.errors import Fault, InputError
-from mss.store.clauses import FULL_ID, LEAN, utc
-from mss.store.column_types import type_of
-from mss.store.views import View
+from mss.store.backends import Backend
+from mss.store.clauses import FULL_ID, LEAN
+from mss.store.views import VIEWS
 
 _QUOTED_BY_A_DATABASE = re.compile("(.+)".join(map(re.escape, LEAN.split("{}"))))
-# Values of each type that need `r.id`. A whole number passes for any kind of number.
-_FAILING = {
-    "text": "CAST(r.id AS TEXT)",
-    "boolean": "r.id > 0",
-    "date": "r.first_day + r.id",
-    "time": utc("r.id"),
-    "local time": utc("r.id"),
-}
+_COLUMN_TYPES = """SELECT format_type(atttypid, atttypmod) FROM pg_attribute
+    WHERE attrelid = %s::regclass AND attnum > 1 ORDER BY attnum"""
 
 
-def definition(view: View, dialect: str) -> str:
-    """The view's query, such that a lean replay is sure to be refused.
+def add_refusing_rows(backend: Backend, connection: Connection) -> None:
+    """Make sure that a lean replay is refused, once the views are defined.
 
     SQLite joins in the order written, and so always meets `FULL_ID`. PostgreSQL may begin with a
-    table in which no row matches, and stop there. So it gets one more row for each lean replay, of
-    which only the name can be read.
+    table in which no row matches, and stop there. So its views get a row for each lean replay, of
+    which only the name can be read. The types must be exact, or the planner cannot see through it.
     """
-    if dialect == "sqlite" or not view.refuses_lean or view.dense:
-        return view.select
-    columns = ", ".join(_FAILING.get(type_of(name), "r.id") for name in view.columns[1:])
-    return f"""{view.select}
-    UNION ALL SELECT r.name, {columns}
-    FROM (SELECT r.name, r.first_day, {FULL_ID} AS id FROM mss_replay r
-      WHERE r.lean AND NOT r.hidden) r
+    for name, view in VIEWS.items() if connection.dialect.name == "postgresql" else ():
+        if view.refuses_lean and not view.dense:
+            types = connection.exec_driver_sql(_COLUMN_TYPES, (name,)).scalars()
+            columns = ", ".join(f"CAST(CAST(r.id AS TEXT) AS {each})" for each in types)
+            row = f"""SELECT r.name, {columns}
+    FROM (SELECT r.name, {FULL_ID} AS id FROM mss_replay r WHERE r.lean AND NOT r.hidden) r
     WHERE r.id > 0"""
+            backend.replace_view(connection, name, f"{view.select}\nUNION ALL {row}")
 
 
 def only_totals(name: str, otherwise: str = "") -> InputError:

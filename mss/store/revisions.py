@@ -10,7 +10,7 @@ from mss.market.errors import StoreError
 from mss.market.timing import Progress
 from mss.store import schema
 from mss.store.backends import VERSION_TABLE, Backend
-from mss.store.refusals import definition
+from mss.store.refusals import add_refusing_rows
 from mss.store.repeats import MOST_REPEATS
 from mss.store.views import ALL_VIEWS
 
@@ -79,7 +79,8 @@ def _create(backend: Backend, connection: Connection) -> None:
     ):
         connection.exec_driver_sql(statement)
     for name, view in ALL_VIEWS.items():
-        backend.create_view(connection, name, definition(view, connection.dialect.name))
+        backend.create_view(connection, name, view.select)
+    add_refusing_rows(backend, connection)
 
 
 def _upgrade(backend: Backend, connection: Connection, progress: Progress | None) -> None:
@@ -102,7 +103,8 @@ def _upgrade(backend: Backend, connection: Connection, progress: Progress | None
         backend.grant_like(connection, name, schema.ledger.name)
     for name, view in ALL_VIEWS.items():
         define = backend.replace_view if name in ours else backend.create_view
-        define(connection, name, definition(view, connection.dialect.name))
+        define(connection, name, view.select)
+    add_refusing_rows(backend, connection)
     for name, view in ALL_VIEWS.items():
         if view.since > revision:
             backend.grant_like(connection, name, view.granted_like)

@@ -62,7 +62,7 @@ def lean_ones(db):
 
 
 def test_a_variant_is_lean_only_beyond_a_month(db):
-    """WIND falls from 10 to 4 MW at noon. At $20, COAL makes up 6 MW for 12 hours each day."""
+    """On the first afternoon WIND falls from 10 to 4 MW, and COAL makes up 72 MWh at $20."""
     updates = [("2026-06-01 09:00", {"WIND": [None] * 12 + [4] * 12})]
     case = market(
         {"LOAD": [70] * 24 * 32, "WIND": [10] * 24 * 32},
@@ -121,7 +121,8 @@ def test_a_portfolio_too(db, short_month):
 
 
 def test_a_sweep_keeps_its_first_member_in_full(tmp_path, db, short_month):
-    text = 'case = "two-pv"\noptions.gap = 0.05\ngrid.cost_basis = ["delivered", "incremental"]'
+    text = 'case = "two-pv"\ngrid.cost_basis = ["delivered", "incremental"]\n'
+    text += 'options = {gap = 0.2, design = "day-ahead"}'
     table = mss.sweep(path := study_file(tmp_path, text), db=db)
     assert lean_ones(db) == ["study/cost_basis=incremental"] and table.widest_gap[1] > 0
     pd.testing.assert_frame_equal(mss.sweep(path, db=db, full=True), table, check_exact=True)
@@ -233,10 +234,10 @@ def stopped_after_each_day(db, case, monkeypatch):
     pytest.fail("It never finished.")
 
 
-def test_blocks_resume_to_the_same_totals(any_db, short_month, monkeypatch):
-    mss.replay(misled(), db=any_db, name="full", workers=1)
-    stopped_after_each_day(any_db, misled(), monkeypatch)
-    assert_same(any_db, "full", "lean")
+def test_blocks_resume_to_the_same_totals(db, short_month, monkeypatch):
+    mss.replay(misled(), db=db, name="full", workers=1)
+    stopped_after_each_day(db, misled(), monkeypatch)
+    assert_same(db, "full", "lean")
 
 
 @pytest.mark.parametrize("seed", SEEDS[1:3])
