@@ -1,7 +1,6 @@
 """Find files in any letter case, and decode them as people save them."""
 
 import re
-import string
 import tomllib
 import unicodedata
 from collections.abc import Iterator
@@ -10,6 +9,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import chardet
+
 from mss.formats import limits
 from mss.formats.faults import Place, quoted, refusal
 from mss.formats.layout import REMARKS
@@ -17,7 +18,6 @@ from mss.formats.layout import REMARKS
 FOR_PEOPLE = (*REMARKS, "readme", "read_me", "about", "license", "licence", "requirements")
 """The names of files and sheets that hold no data."""
 _UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
-_PLAIN_TEXT = string.printable.encode()
 _WORD_BEYOND_ASCII = re.compile(rb'[^\s,;"\x80-\xff]{0,30}+[\x80-\xff][^\s,;"]{0,29}')
 # No other code page's letter would stand where £ or € does in £/MWh.
 _PRICE_SIGN = re.compile(rb"[\xa3\x80](?=/[Mk]W)")
@@ -96,10 +96,6 @@ def encoding_of(data: bytes, file: str, code_page: str | None = None) -> str:
 
     The detector gets no choice among code pages: a few names are too little to tell them apart.
     """
-    if not data.translate(None, _PLAIN_TEXT):  # Most files. The detector is slow to load.
-        return "ascii" if data else "utf-8"
-    import chardet
-
     encoding = chardet.detect(
         # One Ctrl-Z or Esc would make a short table look like binary data.
         data.replace(b"\x1a", b" ").replace(b"\x1b", b" "),
