@@ -1,7 +1,7 @@
-"""Most runs can change few statuses, and change none. Settle those on the model as it stands.
+"""Commit a small fleet on its model as it stands, with none of a search's preparation.
 
 One linear program gives the standing commitment's cost, and from the same basis a bound on any
-other's. If that leaves a gap in a small fleet, the solver branches for a short while.
+other's. If that leaves a gap, the solver branches for a short while.
 """
 
 from dataclasses import replace
@@ -65,8 +65,6 @@ class _Attempt:
 
         if best.objective <= progress.target and not avoidable(best):
             return best
-        if not problem.is_small:
-            return None
         if best.objective > progress.target:
             best = self._cheaper(best, Limits(progress.settings.gap, nodes=_MOST_NODES))
         if best.objective > progress.target:

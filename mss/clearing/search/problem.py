@@ -31,11 +31,11 @@ _RAMPING_INTERVALS = 2
 
 
 def has_few_statuses(window: Window) -> bool:
-    """Whether its bounds leave so few open that preparing a search would take longer than it."""
+    """Whether so few are open, of so few units, that preparing a search takes longer than it."""
     bounds = window.commitment_bounds
-    return (
-        bounds is None or np.count_nonzero(bounds.may_be_on & ~bounds.must_be_on) <= _FEW_STATUSES
-    )
+    assert bounds is not None
+    is_open = bounds.may_be_on & ~bounds.must_be_on
+    return int(is_open.sum()) <= _FEW_STATUSES and len(is_open) <= _FEW_UNITS
 
 
 class Problem:
