@@ -118,7 +118,7 @@ class Derived:
         latest = issued.latest_issue(horizons.at)
         if latest.max() <= ALWAYS:
             return
-        row = (end - 1 - series.start[0]) // series.step_minutes
+        row = (end - 1 - series.origin) // series.step_minutes
         for some in alike(latest, issued.latest_issue(end), row):
             erred_at = issued.issue_times(end[some.start] - 1, end[some.start])
             if not (older := set(erred_at[erred_at < latest[some.start]].tolist())):

@@ -1,6 +1,6 @@
 """Many forecasts at once. One costs little more than its calls to NumPy, so runs share those."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Self
@@ -26,16 +26,14 @@ class Horizons:
     tick_minutes: int
 
     @classmethod
-    def of(
-        cls, at: Ints | Sequence[Minute], start: Ints, end: Ints, tick_minutes: int
-    ) -> "Horizons":
+    def of(cls, at: Ints, start: Ints, end: Ints, tick_minutes: int) -> "Horizons":
         """Each from its start to its end."""
         starts = start[:, None] + np.arange(0, (end - start).max(), tick_minutes)
-        return cls(np.asarray(at), np.minimum(starts, end[:, None] - tick_minutes), tick_minutes)
+        return cls(at, np.minimum(starts, end[:, None] - tick_minutes), tick_minutes)
 
     @property
     def middles(self) -> Floats:
-        return self.starts + self.tick_minutes / 2
+        return self.starts.astype(np.float64) + self.tick_minutes / 2
 
     def __getitem__(self, some: slice) -> "Horizons":
         return Horizons(self.at[some], self.starts[some], self.tick_minutes)

@@ -1,12 +1,10 @@
 """What could be known of a case at a given time. Nothing issued later gets through."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from functools import lru_cache
-from itertools import groupby
+from collections.abc import Iterable
 
 import numpy as np
 
+from mss.forecasting.batches import Batches
 from mss.forecasting.derived import Derived
 from mss.forecasting.horizons import Horizons, interval_means
 from mss.forecasting.issued import Issued
@@ -17,10 +15,6 @@ from mss.market.case import Case
 from mss.market.clock import NEVER, Grid, Minute
 from mss.market.fleet import column
 from mss.market.results import Run
-
-_BATCH_FIGURES = 200_000
-"""Larger batches fall out of the processor's cache."""
-_BATCHES_KEPT = 8
 
 
 class Knowledge:
@@ -50,27 +44,17 @@ class Knowledge:
         self._derived = Derived(case, self._issued, most_mw) if case.derived_forecasts else None
         self._levers = Levers(case, self._issued)
         self._rating_mw = column(case.agents, "rating_mw")[:, None]
-        self._kinds_that_fail = [
-            k for k in case.rows.among("has_outages").kinds if case.outages_of[k]
-        ]
-        self._foreseen: dict[tuple[Minute, int], list[tuple[Horizons, int, Grid]]] = {}
-        """By decision time and tick: each run's batch, its place in that, and its window."""
-        self._batch = lru_cache(_BATCHES_KEPT)(self._forecasts)
+        may_fail = case.rows.among("has_outages").kinds
+        self._kinds_that_fail = [kind for kind in may_fail if case.outages_of[kind]]
+        self._batches = Batches(self._issued, self._forecasts, len(names))
+        self.batch_size = self._batches.size
 
     def foresee(self, runs: Iterable[Run]) -> None:
         """Name the runs that will ask next, so that a process's forecasts are worked out together.
 
         That saves time, and changes no figure.
         """
-        by_process: dict[str, list[tuple[Minute, Grid]]] = defaultdict(list)
-        for run in runs:
-            by_process[run.process].append((run.decided_at, run.grid))
-        self._foreseen = {}
-        for windows in by_process.values():
-            for horizons, own in self._batches(windows):
-                for row, (at, grid) in enumerate(own):
-                    key = at, horizons.tick_minutes
-                    self._foreseen.setdefault(key, []).append((horizons, row, grid))
+        self._batches.foresee(runs)
 
     def forecast(self, at: Minute, grid: Grid) -> Floats:
         """The latest forecasts issued by `at`, derived ones included."""
@@ -79,7 +63,7 @@ class Knowledge:
     def expected(self, at: Minute, grid: Grid, actual_until: Minute) -> Floats:
         """The forecasts, with actuals in their place before `actual_until`."""
         tick = self._issued.tick_minutes(grid)
-        mw = self._by_tick(at, grid, tick)
+        mw = self._batches.forecasts(at, grid, tick)
         if self._case.actuals is not None and actual_until > grid.start:
             end = min(actual_until + (grid.start - actual_until) % tick, grid.end)
             actual = self._issued.actuals_of(range(grid.start, end, tick), at)
@@ -92,8 +76,8 @@ class Knowledge:
         The shifts are multiples of the grid's step. With `actual`, actuals take their place.
         """
         tick = self._issued.tick_minutes(grid)
-        times = (time + later_minutes for time in (at, grid.start, grid.end))
-        horizons = Horizons.of(*times, tick)
+        start, end = grid.start + later_minutes, grid.end + later_minutes
+        horizons = Horizons.of(at + later_minutes, start, end, tick)
         if not actual or self._case.actuals is None:
             mw = self._forecasts(horizons)[self.forecasters]
         elif np.isnan(mw := self._issued.actuals(horizons)[self.forecasters]).any():
@@ -120,32 +104,6 @@ class Knowledge:
         tick = self._issued.tick_minutes(grid)
         mw = self._issued.flat(self._case.forecasts, Grid.regular(grid.start, grid.end, tick), at)
         return np.isnan(interval_means(mw[self.forecasters].sum(axis=0), tick, grid))
-
-    def batch_size(self, ticks: int) -> int:
-        """How many horizons of this length to work out at once."""
-        return max(1, _BATCH_FIGURES // (ticks * max(self.minimums.stop, 1)))
-
-    def _batches(
-        self, windows: list[tuple[Minute, Grid]]
-    ) -> Iterator[tuple[Horizons, list[tuple[Minute, Grid]]]]:
-        for tick, group in groupby(windows, lambda each: self._issued.tick_minutes(each[1])):
-            same = list(group)
-            at, start, end = np.array([(at, grid.start, grid.end) for at, grid in same]).T
-            size = self.batch_size((end - start).max() // tick)
-            for first in range(0, len(same), size):
-                own = slice(first, first + size)
-                yield Horizons.of(at[own], start[own], end[own], tick), same[own]
-
-    def _by_tick(self, at: Minute, grid: Grid, tick: int) -> Floats:
-        """[column, tick]: the forecasts, in an array that is the caller's own."""
-        for horizons, row, window in self._foreseen.get((at, tick), ()):
-            before, after = grid.start - window.start, window.end - grid.end
-            is_cut = self._issued.shape_follows_window and (before or after)
-            if before >= 0 and after >= 0 and not is_cut:
-                own = slice(before // tick, (grid.end - window.start) // tick)
-                return self._batch(horizons)[:, row, own].copy()
-        starts = np.arange(grid.start, grid.end, tick)
-        return self._forecasts(Horizons(np.array([at]), starts[None], tick))[:, 0]
 
     def _forecasts(self, horizons: Horizons) -> Floats:
         parts = []

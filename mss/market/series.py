@@ -43,6 +43,11 @@ class Series:
         return int((self.start + self.minutes).max(initial=ALWAYS))
 
     @cached_property
+    def origin(self) -> Minute:
+        """The start of its first row, from which its steps are counted."""
+        return int(self.start[0]) if len(self.start) else 0
+
+    @cached_property
     def step_minutes(self) -> int:
         """The longest step that no row's edge falls inside."""
         return int(np.gcd.reduce(np.concatenate([self.minutes, np.diff(self.start), [60]])))
@@ -73,7 +78,7 @@ class Series:
 
     def tick_minutes(self, origin: Minute) -> int:
         """The longest step from `origin` that no row's edge falls inside."""
-        return gcd(self.step_minutes, int(self.start[0]) - origin if len(self.start) else 0)
+        return gcd(self.step_minutes, self.origin - origin if len(self.start) else 0)
 
     def rows_in(self, start: Minute, end: Minute) -> Ints:
         """The rows that overlap [start, end)."""

@@ -153,6 +153,8 @@ def _steer(steering: Steering | None, decision: Decision) -> Decision:
 
 
 def _make_up(decision: Decision) -> Decision:
+    if np.isnan(decision.window.outlook.metered_mw).all():
+        return decision
     window = metered(decision.window, decision.cleared.schedule)
     return replace(decision, window=window, searched=True, overruled=None) if window else decision
 
