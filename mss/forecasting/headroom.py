@@ -65,10 +65,9 @@ class HeadroomNeeds:
         if until - earliest < _FEWEST_ERRORS * self._every:
             return np.zeros((self._leads, 0))
         actual = self._actual_mw.between(earliest, until).T.ravel()
-        ahead = sliding_window_view(
-            np.append(actual, np.full(self._leads - 1, np.nan)), self._leads
-        )
-        return ahead[:: self._every // self._tick].T - self._forecast_mw.between(earliest, until)
+        actual = np.append(actual, np.full(self._leads - 1, np.nan))
+        came = sliding_window_view(actual, self._leads)[:: self._every // self._tick]
+        return came.T - self._forecast_mw.between(earliest, until)
 
     def _forecasts_at(self, at: Ints) -> Floats:
         """[lead, time]: net load."""

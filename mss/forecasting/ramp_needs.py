@@ -100,10 +100,9 @@ class RampNeeds:
     def _errors_from(self, start: Ints) -> Floats:
         known, every, later = self._knowledge, self._every_minutes, start - start[0]
         grid = Grid((start[0], start[0] + every))
-        forecast = time_by_time(known.rolling(grid.start - every, grid, later, actual=False))[
-            ..., 0
-        ]
-        error = time_by_time(known.rolling(grid.start, grid, later, actual=True))[..., 0] - forecast
+        forecast = known.rolling(grid.start - every, grid, later, actual=False)
+        came = known.rolling(grid.start, grid, later, actual=True)
+        forecast, error = (time_by_time(mw)[..., 0] for mw in (forecast, came - forecast))
         renewable_mw = forecast[known.renewables]
         shortfall_mw = self._planned_less_taken(-error[known.renewables].sum(axis=0), renewable_mw)
         return np.stack([renewable_mw.sum(axis=0), shortfall_mw + error[known.loads].sum(axis=0)])

@@ -21,9 +21,8 @@ class Stated:
         self._minimums = [load.minimum_column for load in case.loads]
         self._self_schedule_mw = column(case.units, "self_schedule_mw", np.inf)[:, None]
         self._min_mw = column(case.loads, "min_mw")[:, None]
-        self.has_self_schedules = bool(np.isfinite(self._self_schedule_mw).any()) or not (
-            case.forecasts.position.keys().isdisjoint(self._units)
-        )
+        is_stated = not case.forecasts.position.keys().isdisjoint(self._units)
+        self.has_self_schedules = is_stated or bool(np.isfinite(self._self_schedule_mw).any())
         actuals = case.actuals
         self.has_meters = bool(actuals and not actuals.position.keys().isdisjoint(self._units))
 

@@ -266,9 +266,8 @@ class Plan:
         span, revised_at = self.grid.span(start, end), last_revision(self.case, at)
         if (known := self._fixed_costs.get(start)) is None or known[0] != revised_at:
             offers = offers_on(self.case, self.grid.part(span), at)
-            costs = fixed_costs(
-                self.case, offers, self.schedule.committed[:, span], self.state(start)
-            )
+            committed = self.schedule.committed[:, span]
+            costs = fixed_costs(self.case, offers, committed, self.state(start))
             known = self._fixed_costs[start] = revised_at, float(costs.sum())
         return known[1] + float(self.history.variable_cost[span].sum()), known[1]
 
