@@ -199,8 +199,8 @@ class Plan:
 
     def regrid(self, grid: Grid) -> None:
         """Drop the intervals before `grid`, and make room up to its end."""
-        self.opening, planned_until = self.state(grid.start), self.grid.end
         self._states, self._switches, self._fixed_costs = {}, {}, {}
+        self.opening, planned_until = self.state(grid.start), self.grid.end
         self._opening_planned_by = self._planned_by_before(grid.start)
         self._opening_market_mw = self.market_output_mw(grid.start).copy()
         self.schedule, self.prices = self.schedule.on(grid), self.prices.on(grid)
