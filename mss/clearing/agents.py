@@ -202,6 +202,8 @@ def _nested(case: Case) -> tuple[Ints, ...]:
     return np.nonzero(counts_toward(case) & ~np.eye(len(case.reserves), dtype=bool))
 
 
+_MOST_CELLS = 10_000
+"""Beyond so many units times intervals, building is quick beside solving, and memory is dear."""
 _MODELS_OWN = {"standing", "monitored", "loss_flow_mw", "held_link_mw", "priced", "is_firm"}
 """The fields of a window that bear only on the rest of a model."""
 _agents_fields = attrgetter(*(each.name for each in fields(Window) if each.name not in _MODELS_OWN))
@@ -215,6 +217,8 @@ class _Key:
 
 
 def agents_of(window: Window) -> Agents:
+    if window.commitment.size > _MOST_CELLS:
+        return Agents(window)
     given = (v.tobytes() if isinstance(v, np.ndarray) else v for v in _agents_fields(window))
     return _latest(_Key(tuple(given), window.loss_flow_mw is not None, window))
 

@@ -13,8 +13,10 @@ from mss.market.clock import Grid
 from mss.market.fleet import Fleet, fleet_of
 from mss.market.offers import Offers
 
-_MOST_CELLS, _MOST_KEPT = 50_000, 64
-"""How many units times intervals, and how many conditions, are kept for a case."""
+_MOST_CELLS, _FEWEST_INTERVALS = 10_000, 48
+"""A case keeps conditions for so many units times intervals, at some 6 kB each, or else for so many
+intervals in all."""
+_MOST_KEPT = 64
 
 Answer = TypeVar("Answer")
 
@@ -77,17 +79,16 @@ def conditions_of(
 ) -> Conditions:
     """An earlier run's, with all that it remembers, if every figure is the same."""
     grid, kept = offers.grid, _kept(case)
-    available_mw, key = available_mw[case.rows.having("holds_reserve")], grid.minutes.tobytes()
-    known = kept.pop((key, lead_minutes), None)
+    available_mw = available_mw[case.rows.having("holds_reserve")]
+    known = kept.pop(key := (grid.minutes.tobytes(), lead_minutes), None)
     if known is None or not _holds(known, offers, available_mw):
         offers = replace(offers, grid=Grid(tuple(edge - grid.start for edge in grid.edges)))
         known = Conditions(case, fleet_of(case, grid), offers, available_mw.copy(), lead_minutes)
-        cells = 0
-        for count, (other, each) in enumerate(reversed(list(kept.items())), start=2):
-            cells += each.available_mw.size
-            if cells + available_mw.size > _MOST_CELLS or count > _MOST_KEPT:
+        room = max(_MOST_CELLS // max(len(available_mw), 1), _FEWEST_INTERVALS) - len(grid)
+        for count, (other, each) in enumerate(reversed([*kept.items()]), start=1):
+            if (room := room - len(each.grid)) < 0 or count >= _MOST_KEPT:
                 kept.pop(other, None)
-    kept[key, lead_minutes] = known
+    kept[key] = known
     return known
 
 

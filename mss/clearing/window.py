@@ -115,7 +115,7 @@ class _Facts:
 
     @cached_property
     def lossless(self) -> NetworkState:
-        line_mw = self._outlook.line_available_mw
+        line_mw = np.asarray(self._outlook.line_available_mw, float)
         return _lossless(self._case, line_mw.tobytes(), line_mw.shape)
 
     @cached_property

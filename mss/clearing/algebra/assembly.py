@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mss.clearing.algebra.copies import Copies
+from mss.clearing.algebra.copies import Copies, number
 from mss.clearing.algebra.program import LinearExpressions, Program, flat, joined
 from mss.clearing.algebra.template import Template, Values
 from mss.clearing.compiled import kernel
@@ -73,8 +73,10 @@ class Group:
             slots = np.zeros_like(local)
         else:
             local, slots = self.template.expressions[name]
-        column, steady = np.add.outer(self.first_column, local), self._copies.steady.take(slots, 1)
-        terms = np.flatnonzero(self._copies.is_own[slots])
+        slots, own_count = self._copies.slots.new[slots], self._copies.slots.own_count
+        column = np.add.outer(self.first_column, local)
+        steady = self._copies.steady.take(np.maximum(slots - own_count, 0), axis=1)
+        terms = np.flatnonzero(slots < own_count)
         return LinearExpressions(_frozen(column), _frozen(steady)), terms, slots.ravel()[terms]
 
 
@@ -92,7 +94,7 @@ class Assembly:
         self._width = sum(len(each.cost) for each in self._before)
         self._height = sum(len(each.row_lower) for each in self._before)
         self._columns = self._rows = self._most_entries = 0
-        self._blocks: list[tuple[Copies, Floats, int, int]] = []
+        self._blocks: list[tuple[Copies, Floats, tuple[int, int]]] = []
         self._connections: list[tuple[Ints, Ints, Floats, int]] = []
 
     def add(self, template: Template, members: int, values: Values) -> Group:
@@ -102,10 +104,10 @@ class Assembly:
         own, template = copies.own(values), copies.template
         group = Group(copies, own, self._width + self._columns, self._height + self._rows)
         if copies.members:
-            self._blocks.append((copies, own, self._columns, self._rows))
+            self._blocks.append((copies, own, (self._columns, self._rows)))
             self._columns += copies.members * len(template.integer)
             self._rows += copies.members * len(template.row_slots)
-            self._most_entries += copies.members * len(template.entries)
+            self._most_entries += copies.members * len(template.entry_row)
         return group
 
     def connect(self, inlet: Ints, expressions: LinearExpressions) -> None:
@@ -127,28 +129,11 @@ class Assembly:
         rows, value = np.empty((2, self._rows)), np.empty(self._most_entries)
         row, column = np.empty(len(value), dtype=np.int64), np.empty(len(value), dtype=np.int64)
         count = 0
-        for copies, own, first_column, first_row in self._blocks:
-            template = copies.template
-            count = _write(
-                own,
-                copies.steady,
-                copies.is_own,
-                template.column_slots,
-                template.integer,
-                template.row_slots,
-                template.first_mask,
-                template.entry_start,
-                template.entries,
-                first_column,
-                first_row,
-                columns,
-                integer,
-                rows,
-                row,
-                column,
-                value,
-                count,
-            )
+        for copies, own, origin in self._blocks:
+            template, slots = copies.template, copies.slots
+            numbers = own, copies.steady, slots.of_columns, slots.of_rows, slots.of_entries
+            layout = template.integer, template.entry_start, template.entry_row, *origin
+            count = _write(*numbers, *layout, columns, integer, rows, row, column, value, count)
         if self._before:
             row[:count] += self._height
             column[:count] += self._width
@@ -162,13 +147,12 @@ class Assembly:
 def _write(
     own: Floats,
     steady: Floats,
-    is_own: Bools,
     column_slots: Ints,
-    is_integer: Bools,
     row_slots: Ints,
-    first_mask: int,
+    entry_slot: Ints,
+    is_integer: Bools,
     entry_start: Ints,
-    entries: Ints,
+    entry_row: Ints,
     first_column: int,
     first_row: int,
     columns: Floats,
@@ -179,33 +163,27 @@ def _write(
     value: Floats,
     count: int,
 ) -> int:
-    """Write a group's columns and rows, and its entries after the first `count`. Count those.
-
-    Positions are unsigned, which spares the test for counting from the end.
-    """
+    """Write a group's columns and rows, and its entries after the first `count`. Count those."""
     for member in range(len(own)):
         top, left = first_row + member * len(row_slots), first_column + member * len(column_slots)
         for i in range(len(row_slots)):
-            at, mask, lower, upper = np.uint64(top + i), np.uint64(first_mask + i), -np.inf, np.inf
-            if own[member, mask] if is_own[mask] else steady[member, mask]:
-                low, high = np.uint64(row_slots[i, 0]), np.uint64(row_slots[i, 1])
-                lower = own[member, low] if is_own[low] else steady[member, low]
-                upper = own[member, high] if is_own[high] else steady[member, high]
+            at, lower, upper = np.uint64(top + i), -np.inf, np.inf
+            if number(own, steady, member, row_slots[i, 2]):
+                lower = number(own, steady, member, row_slots[i, 0])
+                upper = number(own, steady, member, row_slots[i, 1])
             rows[0, at], rows[1, at] = lower, upper
         for j in range(len(column_slots)):
             at = np.uint64(left + j)
             for k in range(3):
-                slot = np.uint64(column_slots[j, k])
-                columns[k, at] = own[member, slot] if is_own[slot] else steady[member, slot]
+                columns[k, at] = number(own, steady, member, column_slots[j, k])
             integer[at] = is_integer[j]
             if columns[1, at] == 0 and columns[2, at] == 0:
                 continue
             for entry in range(np.uint64(entry_start[j]), np.uint64(entry_start[j + 1])):
-                its_row, slot = np.uint64(top + entries[entry, 1]), np.uint64(entries[entry, 2])
+                its_row, new = np.uint64(top + entry_row[entry]), np.uint64(count)
                 if rows[0, its_row] > -np.inf or rows[1, its_row] < np.inf:
-                    new = np.uint64(count)
                     row[new], column[new] = its_row, at
-                    value[new] = own[member, slot] if is_own[slot] else steady[member, slot]
+                    value[new] = number(own, steady, member, entry_slot[entry])
                     count += value[new] != 0
     return count
 

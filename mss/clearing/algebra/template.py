@@ -77,8 +77,10 @@ class Template:
     """[column, 3]: its cost, and its lower and upper bounds."""
     row_slots: Ints
     """[row, 2]: its lower and upper bounds."""
-    entries: Ints
-    """[entry, 3]: its column, its row and its slot. They are in order of column."""
+    entry_column: Ints
+    """[entry], ascending."""
+    entry_row: Ints
+    entry_slot: Ints
     first_polynomial: int
     slot_count: int
     term_slot: Ints
@@ -93,7 +95,7 @@ class Template:
     @cached_property
     def entry_start(self) -> Ints:
         """[column, and one more]: its first entry."""
-        return self.entries[:, 0].searchsorted(np.arange(len(self.column_slots) + 1))
+        return self.entry_column.searchsorted(np.arange(len(self.column_slots) + 1))
 
     def cut(self, count: int) -> "Template":
         """For a window of only so many intervals."""
@@ -114,7 +116,7 @@ class Template:
         (columns, old_columns), (rows, old_rows) = renumbered(self.columns), renumbered(self.rows)
         new_column = _inverse(old_columns, len(self.column_slots))
         new_row = _inverse(old_rows, len(self.row_slots))
-        column, row = new_column[self.entries[:, 0]], new_row[self.entries[:, 1]]
+        column, row = new_column[self.entry_column], new_row[self.entry_row]
         kept = np.flatnonzero((column >= 0) & (row >= 0))
         column_slots, row_slots = self.column_slots[old_columns], self.row_slots[old_rows]
         expressions = {}
@@ -123,7 +125,7 @@ class Template:
             expressions[name] = _packed(local, slots, self.first_polynomial)
 
         is_used = np.zeros(self.slot_count, dtype=bool)
-        is_used[self.first_polynomial] = is_used[self.entries[kept, 2]] = True
+        is_used[self.first_polynomial] = is_used[self.entry_slot[kept]] = True
         for slots in (column_slots, row_slots, *(slots for _, slots in expressions.values())):
             is_used[slots] = True
         polynomials = self.first_polynomial + np.flatnonzero(is_used[self.first_polynomial :])
@@ -141,7 +143,9 @@ class Template:
             integer=self.integer[old_columns],
             column_slots=new_slot[column_slots],
             row_slots=new_slot[row_slots],
-            entries=np.stack([column[kept], row[kept], new_slot[self.entries[kept, 2]]], axis=1),
+            entry_column=column[kept],
+            entry_row=row[kept],
+            entry_slot=new_slot[self.entry_slot[kept]],
             first_polynomial=zero,
             slot_count=len(old_slots),
             term_slot=new_slot[self.term_slot[terms]],

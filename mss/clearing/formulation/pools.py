@@ -57,8 +57,8 @@ class Pools(ABC):
     declare = staticmethod(declare)
 
     def __init__(self, bus: Ints, price: Floats, min_mw: Floats, max_mw: Floats) -> None:
-        pooling = _pooling(bus.tobytes(), price.tobytes(), price.shape)
-        self.bus, self.price, self._pool, self._cell = pooling
+        keys = np.asarray(bus, np.int64).tobytes(), np.asarray(price, float).tobytes()
+        self.bus, self.price, self._pool, self._cell = _pooling(*keys, price.shape)
         self._min_mw, self._room_mw = min_mw, max_mw - min_mw
         self._pool_min_mw, self._pool_room_mw = self.total(min_mw), self.total(self._room_mw)
 
