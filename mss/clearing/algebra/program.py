@@ -213,7 +213,7 @@ class Program:
 def joined(program: Program, *additions: Program) -> Program:
     """With further columns, rows and entries, as `Assembly.addition` gives them."""
     arrays = zip(*map(_arrays, (program, *additions)), strict=True)
-    return Program(*map(np.concatenate, arrays), offset=program.offset)  # type: ignore[misc]
+    return Program(*map(np.concatenate, arrays), offset=program.offset)  # type: ignore[misc, arg-type]
 
 
 _arrays = attrgetter(*(each.name for each in fields(Program) if each.name != "offset"))

@@ -99,7 +99,7 @@ class Template:
 
     def cut(self, count: int) -> "Template":
         """For a window of only so many intervals."""
-        index = {None: slice(None), TIME: slice(count), AT_END: count - 1}
+        index: dict[str | None, Any] = {None: slice(None), TIME: slice(count), AT_END: count - 1}
 
         def within(name: str, array: Ints) -> Ints:
             return array[(*(index[mark] for mark in self.axes[name]), ...)]
