@@ -54,7 +54,8 @@ class Changes:
         firsts = np.cumsum([1, *(len(trade.schedule.grid) for trade in trades)]).tolist()
         self._first = dict(zip(trades, firsts, strict=False))
         self._with_further = [trade for trade in trades if trade.prices.further]
-        self.has_line_outage = bool(np.isfinite(self._schedules.line_available_mw[:, 1:]).any())
+        self.positions = self._schedules.during(slice(1, len(self._schedules.grid)))
+        """Those of every trade, end to end."""
         self.of_system: dict[str, list[Change]] = {}
         self.of_settlement: dict[tuple[str, str], list[Change]] = {}
         for system, own in traded.items():

@@ -22,7 +22,7 @@ from mss.market.results import MarketSchedule, Trade
 from mss.market.scarcity import ScarceInterval
 from mss.market.settled import SettledDay
 
-_CELLS_AT_A_TIME, _MOST_INTERVALS = 200_000, 4000
+_CELLS_AT_A_TIME, _MOST_INTERVALS = 150_000, 4000
 """A sheet ends once its trades have this many agents and lines times intervals, or intervals."""
 _COVER_COSTS = ("energy", "reserve", "cmsc_credit", "uplift_credit")
 """The payments that must cover an agent's costs. Its uplift charge is for its own deviations."""

@@ -13,7 +13,7 @@ from mss.market.clock import Minute
 from mss.market.resources import Reserve
 
 _SAMPLE_MINUTES, _LONGEST_LEAD_MINUTES, _ALIKE_MINUTES, _FEWEST_ERRORS = 30, 720, 60, 20
-_CELLS_AT_A_TIME = 200_000
+_CELLS_AT_A_TIME = 100_000
 
 
 class PastErrors:

@@ -4,16 +4,20 @@ The money checks do not repeat settlement's steps. They bound what an island cou
 own prices, and compare its ledger lines with that bound.
 """
 
+from collections.abc import Iterator
+from functools import lru_cache
+
 import numpy as np
 
 from mss.audit.dead_buses import CutOff, Group, demand_and_supply_mw, grids, groups, line_ends
 from mss.audit.findings import LINE_DOLLARS, Notes, StackedNotes
 from mss.audit.offers import OffersInForce
 from mss.audit.parameters import given, shed_mw
-from mss.market.arrays import Bools, Floats
+from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.ledger import Settlement
 from mss.market.noise import NOISE_MW
+from mss.market.remembered import once_per_case
 from mss.market.results import Prices, Schedule
 
 _OF_THE_NETWORK = "congestion_shortfall", "loss_surplus"
@@ -42,15 +46,30 @@ def check_islands(notes: StackedNotes, case: Case, schedule: Schedule, cut_off: 
 
 def islands(case: Case, schedule: Schedule, t: int) -> list[Group]:
     """The groups of buses that share costs: each grid or, if an outage splits it, its islands."""
-    left_mw, mw = schedule.line_available_mw[:, t], schedule.flow_mw[:, t]
-    if np.isinf(left_mw).all():
-        return grids(case)
-    limit_mw = given(case.lines, "limit_mw")
-    forward_mw, back_mw = limit_mw[:, 0], given(case.lines, "reverse_limit_mw", limit_mw)[:, 0]
+    return next(_islands_in(case, schedule, np.array([t])))
+
+
+def is_apart(case: Case, schedule: Schedule) -> Bools:
+    """[interval]: there is more than one island."""
+    found = np.full(len(schedule.grid), len(grids(case)) > 1)
+    steps = np.flatnonzero(np.isfinite(schedule.line_available_mw).any(axis=0))
+    found[steps] = [len(each) > 1 for each in _islands_in(case, schedule, steps)]
+    return found
+
+
+def _islands_in(case: Case, schedule: Schedule, steps: Ints) -> Iterator[list[Group]]:
+    left_mw, mw = schedule.line_available_mw[:, steps], schedule.flow_mw[:, steps]
+    forward_mw, back_mw, reactance = _line_figures(case)
     room_mw = np.minimum(np.minimum(forward_mw, left_mw) - mw, np.minimum(back_mw, left_mw) + mw)
-    is_link = np.isinf(given(case.lines, "reactance")[:, 0])
-    apart = groups(case, np.where(is_link, room_mw > NOISE_MW, left_mw > 0))
-    outages = line_ends(case)[np.isfinite(left_mw)]
+    joins = np.where(np.isinf(reactance), room_mw > NOISE_MW, left_mw > 0)
+    for closed, has_outage in zip(joins.T, np.isfinite(left_mw).T, strict=True):
+        yield _islands(case, closed.tobytes(), has_outage.tobytes())
+
+
+@lru_cache(maxsize=64)
+def _islands(case: Case, closed: bytes, has_outage: bytes) -> list[Group]:
+    apart = groups(case, np.frombuffer(closed, bool))
+    outages = line_ends(case)[np.frombuffer(has_outage, bool)]
     found = []
     for grid in grids(case):
         own = [island for island in apart if island[0] in grid]
@@ -59,12 +78,12 @@ def islands(case: Case, schedule: Schedule, t: int) -> list[Group]:
     return found
 
 
-def is_apart(case: Case, schedule: Schedule) -> Bools:
-    """[interval]: there is more than one island."""
-    found = np.full(len(schedule.grid), len(grids(case)) > 1)
-    for t in np.flatnonzero(np.isfinite(schedule.line_available_mw).any(axis=0)).tolist():
-        found[t] = len(islands(case, schedule, t)) > 1
-    return found
+@once_per_case
+def _line_figures(case: Case) -> Floats:
+    """[3, line, 1]: its limit each way, and its reactance."""
+    limit_mw = given(case.lines, "limit_mw")
+    back_mw = given(case.lines, "reverse_limit_mw", limit_mw)
+    return np.array([limit_mw, back_mw, given(case.lines, "reactance")])
 
 
 class Exposure:

@@ -121,8 +121,9 @@ def shortfall_prices(case: Case, schedule: Schedule, further_mw: float) -> Float
     """[product, interval]: the step of its demand curve that a little more shortfall is on."""
     price = given(case.reserves, "shortfall_price") + 0 * schedule.requirement_mw
     for index, product in enumerate(case.reserves):
+        short_mw = schedule.reserve_short_mw[index] + further_mw
         for step in reversed(product.shortfall_steps):
             share_mw = (step.up_to_pct or np.nan) / 100 * schedule.requirement_mw[index]
-            beyond = schedule.reserve_short_mw[index] + further_mw > (step.up_to_mw or share_mw)
+            beyond = short_mw > (step.up_to_mw or share_mw)
             price[index] = np.where(beyond, np.maximum(price[index], step.price), step.price)
     return price

@@ -6,7 +6,7 @@ import numpy as np
 
 from mss.audit import cmsc
 from mss.audit.changes import Change, Changes, Moves
-from mss.audit.dead_buses import CutOff, grids
+from mss.audit.dead_buses import CutOff
 from mss.audit.deviations import DeviationLosses
 from mss.audit.eligible import Eligible, holding
 from mss.audit.islands import Exposure, is_apart
@@ -80,8 +80,8 @@ class Positions:
         self._commitment = {name: commitment_costs(eligible, each) for name, each in traded.items()}
         self._transfers = {name: transfers(eligible, each) for name, each in traded.items()}
         case, delivered = self._parameters.case, eligible.delivered
-        may_split = self.changes.has_line_outage or len(grids(case)) > 1
-        self._apart = is_apart(case, delivered) if may_split else None
+        has_islands = is_apart(case, self.changes.positions).any()
+        self._apart = is_apart(case, delivered) if has_islands else None
         self._short_mw = delivered.instructed_mw - output_mw(delivered)
         self._short_mw *= (self._short_mw >= NOISE_MW) & bool(case.derived_forecasts)
         self._owed_mw: dict[tuple[str, Trade], Floats] = {}

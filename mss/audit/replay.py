@@ -35,7 +35,7 @@ from mss.market.errors import StoreError
 from mss.market.results import Run, RunResult, Trade
 from mss.market.settled import SettledDay
 
-_CELLS_AT_A_TIME, _MOST_INTERVALS = 600_000, 4000
+_CELLS_AT_A_TIME, _MOST_INTERVALS = 400_000, 4000
 """A batch ends once it has this many agents, buses and lines times intervals, or intervals."""
 
 

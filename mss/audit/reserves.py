@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mss.audit.findings import StackedNotes
+from mss.audit.findings import TOLERANCE_MW, StackedNotes
 from mss.audit.parameters import ResourceParameters
 from mss.audit.stack import Runs, Stack
 from mss.market.arrays import Floats
@@ -13,12 +13,14 @@ def check_reserves(notes: StackedNotes, stack: Stack) -> None:
     products, awards = parameters.case.reserves, schedule.reserve_mw
     if not products:
         return
-    most_mw = parameters.reserve_mw[..., None]
-    if stack.cut_off.buses.any():
-        most_mw = np.where(stack.cut_off.providers, 0, most_mw)
-    beyond_mw = np.maximum((awards - most_mw).max(axis=1), -awards.min(axis=1))
+    # Only the providers whose extremes are beyond their offers need a closer look.
+    most_mw, cut_off = parameters.reserve_mw[..., None], stack.cut_off.providers
+    is_within = (awards.max(axis=2, keepdims=True) <= most_mw + TOLERANCE_MW).all(axis=(1, 2))
+    own = np.flatnonzero(~is_within | (awards.min(axis=(1, 2)) < 0) | cut_off.any(axis=(1, 2)))
+    most_mw = np.where(cut_off[own], 0, most_mw[own])
+    beyond_mw = np.maximum(awards[own] - most_mw, -awards[own]).max(axis=1)
     problem = "holds {} MW of reserve outside its offer or the product's zone, or while cut off"
-    notes.at_most("reserve", problem, parameters.providers, beyond_mw)
+    notes.at_most("reserve", problem, [parameters.providers[row] for row in own], beyond_mw)
 
     for product in products:
         if minutes := product.response_minutes:

@@ -9,8 +9,11 @@ def smoothed(around_mw: Floats, parts: int, most_mw: Floats) -> Floats:
     """[column, part], for the middle one of five intervals. NaN is beyond the series' ends."""
     mw = around_mw.T.copy()
     for missing, inward in ((1, 1), (3, -1), (0, 1), (4, -1)):
+        if not np.isnan(mw[missing]).any():
+            continue
         near, middle, far = (mw[missing + inward * away] for away in (1, 2, 3))
-        trend = np.median([near - middle, middle - far, 0 * near], axis=0)
+        slopes = near - middle, middle - far
+        trend = np.clip(0, np.minimum(*slopes), np.maximum(*slopes))
         most = np.fmax.reduce([most_mw, mw[2], near])
         least = np.fmin(np.fmin(mw[2], near), 0)
         carried = np.clip(near + np.nan_to_num(trend), least, most)

@@ -183,7 +183,7 @@ class Standing:
         known, key = self._commitment.fixed_cost, (start, self._book.last_announced(at))
         if key not in known:
             grid = Grid.regular(start, end, self._parameters.finest_minutes)
-            committed = self.schedule.committed.take(self.grid.locate(grid.starts), axis=1)
+            committed = self.schedule.committed[:, self.grid.locate(grid.starts)]
             offers = self._book.of_case(grid, at)  # No strategy bids a fixed cost.
             known[key] = float(offers.fixed_cost(committed, self.state(start)).sum())
         span = self.grid.span(start, end)
@@ -206,7 +206,7 @@ class Standing:
     def _found_by(self, result: RunResult) -> Planned:
         run, plan, case = result.run, self.schedule, self._parameters.case
         # The last status holds beyond the plan's end.
-        committed = self._trace.committed.take(self.grid.locate(run.grid.starts), axis=1)
+        committed = self._trace.committed[:, self.grid.locate(run.grid.starts)]
         past = self.grid.span(run.grid.end, run.grid.end).start
         after = slice(tick := min(past, len(self.grid) - 1), tick + 1)
         next_on_at, next_off_at = self._commitment.next_times[..., past : past + 1].copy()

@@ -23,9 +23,9 @@ _SCARCE_MW = tuple(item.name for item in fields(ScarceInterval) if item.name.end
 
 
 def runs_at_a_time(case: Case) -> int:
-    """About 20 MB of runs with a dozen intervals each. A published run has a whole day's."""
+    """About 12 MB of runs with a dozen intervals each. A published run has a whole day's."""
     figures = len(case.agents) * (3 + len(case.reserves) // 2) + 5 * len(case.buses + case.lines)
-    return 20 if case.is_published else int(np.clip(200_000 // figures, 20, 400))
+    return 20 if case.is_published else int(np.clip(120_000 // figures, 20, 400))
 
 
 def read_run(connection: Connection, case: Case, header: Row[Any]) -> RunResult:

@@ -27,7 +27,7 @@ from mss.store.parent import Parent
 from mss.store.read_schedules import read_schedules
 from mss.store.siblings import Columns, Siblings
 
-_CELLS_AT_A_TIME = 1_000_000
+_CELLS_AT_A_TIME = 500_000
 """Agents times intervals times settlements. A large day's ledger runs to millions of lines."""
 _LABELS = ("run", "start", "minutes", "cause", "charge_type", "product")
 
