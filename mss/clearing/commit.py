@@ -48,7 +48,7 @@ class Cleared:
 
     @cached_property
     def marginal(self) -> Prices:
-        return self.dispatch.solved.prices()
+        return self.dispatch.prices
 
 
 def clear(window: Window) -> Cleared:
@@ -122,7 +122,7 @@ def _dead_load_cost(window: Window) -> float:
 
 def _gains_by_losses(found: Dispatch) -> bool:
     window = found.model.window
-    return window.case.market.losses and rewards_losses(window, found.solved.prices().energy)
+    return window.case.market.losses and rewards_losses(window, found.prices.energy)
 
 
 def _with_losses_covered(window: Window, best: Dispatch, progress: SearchProgress) -> Dispatch:

@@ -72,10 +72,6 @@ class LastMw:
         unused = self._slacks[optimum.solution.x[self._slacks] <= NOISE_MW]
         directions.lower[unused] = 0
         rising, relief = np.full(shape, self._prices_next_mw), np.zeros(len(directions.cost))
-        if (curvature := self._model.curvature) is not None:
-            # The cost of the losses' curvature must stay out of prices.
-            first = self._among(np.array([curvature.columns(way)[:, 0] for way in ("up", "down")]))
-            directions.lower[first], relief[first] = 0, _FIRM * _GROWTH
         direction = _Direction(rising, np.zeros(shape, dtype=bool), np.zeros(shape), relief)
         for _ in range(_MOST_TURNS):
             if not (moved := self._solve(directions, direction)).found:

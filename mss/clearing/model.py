@@ -10,7 +10,7 @@ from mss.clearing.agents import agents_of
 from mss.clearing.algebra.assembly import Assembly
 from mss.clearing.algebra.program import Program, flat, joined
 from mss.clearing.compiled import kernel
-from mss.clearing.losses import Curvature, surplus_prices
+from mss.clearing.losses import surplus_prices
 from mss.clearing.slacks import SlackUse
 from mss.clearing.transmission import LIKELY_LOADING, worth_monitoring
 from mss.clearing.window import Window
@@ -31,7 +31,7 @@ _UNLOADED = Loading(LimitSet(), np.zeros(0))
 class Model:
     """`program` goes to a solver; the groups say where each variable and row is within it."""
 
-    def __init__(self, window: Window, curvature: Curvature | None = None) -> None:
+    def __init__(self, window: Window) -> None:
         self.window, self.network, agents = window, window.network, agents_of(window)
         self.units, self.storage, self.buses = agents.units, agents.storage, agents.buses
         self.requirements, self.adequacy_rows = agents.requirements, agents.adequacy_rows
@@ -44,8 +44,8 @@ class Model:
         imbalance = agents.no_imbalance if window.is_firm else agents.imbalance
         self.imbalance, self._imbalance_at_buses = imbalance.group, imbalance.at_buses
         before = [agents.program, *imbalance.additions]
-        wires = wires_of(window, self.buses, before, curvature)
-        self.links, self.islands, self.curvature = wires.links, wires.islands, wires.curvature
+        wires = wires_of(window, self.buses, before)
+        self.links, self.islands = wires.links, wires.islands
         self.transmission = wires.transmission
         self.program = joined(*before, wires.addition)
         if window.loss_flow_mw is not None:

@@ -3,12 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from mss.clearing.algebra.assembly import Assembly, Group
+from mss.clearing.algebra.assembly import Assembly
 from mss.clearing.algebra.program import LinearExpressions
 from mss.clearing.algebra.template import Values
 from mss.clearing.formulation import network
 from mss.clearing.formulation.shape import Shape, template
-from mss.clearing.losses import Curvature
 from mss.clearing.window import Window
 from mss.market.arrays import Floats, Ints
 from mss.market.clock import Grid
@@ -69,13 +68,6 @@ class Transmission:
         assembly.connect(rows[:, 0], overload * -1)
         self.limits = LimitSet(np.append(self.limits.codes, new.codes))
         self.rows = np.append(self.rows, rows)
-
-    def add_curvature(self, assembly: Assembly, curvature: Curvature) -> Group:
-        moves, idle = self.sums(sparse.csr_array(curvature.weights), curvature.step)
-        values = {"origin": curvature.origin - idle, "dollars": curvature.dollars}
-        group = assembly.add(template(Shape(1), network.declare_curvature), len(idle), values)
-        assembly.connect(group.inlet("moved")[:, 0], moves)
-        return group
 
     def sums(self, weights: sparse.csr_array, step: Ints) -> tuple[LinearExpressions, Floats]:
         """Weighted sums of flows, as terms in exports and links' flows, and a constant."""

@@ -7,7 +7,6 @@ from mss.clearing.algebra.program import Program
 from mss.clearing.algebra.template import Values
 from mss.clearing.building import Builder
 from mss.clearing.formulation import network
-from mss.clearing.losses import Curvature
 from mss.clearing.transmission import Transmission, is_small
 from mss.clearing.window import Window
 
@@ -15,9 +14,7 @@ from mss.clearing.window import Window
 class Wires:
     """Get one from `wires_of`. Its `addition` follows the programs that come `before` it."""
 
-    def __init__(
-        self, window: Window, buses: Group, before: list[Program], curvature: Curvature | None
-    ) -> None:
+    def __init__(self, window: Window, buses: Group, before: list[Program]) -> None:
         state, supply, builder = window.network, buses.inlet("supply"), Builder(window, *before)
         links = np.flatnonzero(state.branches.is_link)
         rating_mw = state.rating_mw[:, links]
@@ -40,19 +37,16 @@ class Wires:
             window, buses.columns("export"), self.links.columns("flow")
         )
         self.transmission.add_limits(builder, window.monitored)
-        self.curvature = self.transmission.add_curvature(builder, curvature) if curvature else None
         self.addition = builder.addition()
 
 
-def wires_of(
-    window: Window, buses: Group, before: list[Program], curvature: Curvature | None
-) -> Wires:
+def wires_of(window: Window, buses: Group, before: list[Program]) -> Wires:
     """Those of the last such model, if its lines, its limits and its layout were the same."""
     if window.loss_flow_mw is not None or window.held_link_mw is not None or not is_small(window):
-        return Wires(window, buses, before, curvature)
+        return Wires(window, buses, before)
     layout = [buses.origin, *((len(each.cost), len(each.row_lower)) for each in before)]
     given = window.network, window.monitored.codes.tobytes(), layout
     kind, kept = (Wires, window.is_firm, not window.commitment_bounds), window.conditions.remembered
     if (last := kept.get(kind)) is None or last[0] != given:
-        last = kept[kind] = given, Wires(window, buses, before, curvature)
+        last = kept[kind] = given, Wires(window, buses, before)
     return last[1]

@@ -29,6 +29,8 @@ class Branches:
             (np.repeat([1.0, -1.0], len(lines)), ends), shape=(len(lines), self.buses)
         )
         """[line, bus]: 1 where it leaves, and -1 where it arrives."""
+        self._leaving = self.incidence.T.tocsr()
+        self._halves = abs(self._leaving) / 2
         self.terms = sparse.vstack([sparse.eye_array(len(lines)), _weights(case)], format="csr")
         """[element, line]: each element's flow as a sum of the lines'."""
 
@@ -42,6 +44,14 @@ class Branches:
     def losses_mw(self, flow_mw: Floats) -> Floats:
         """[line, interval]"""
         return self.loss_per_mw2[:, None] * flow_mw**2
+
+    def halves(self, by_line: Floats | Bools) -> Floats:
+        """[bus, interval]: half of each of its lines' figures."""
+        return self._halves @ by_line
+
+    def leaving(self, flow_mw: Floats) -> Floats:
+        """[bus, interval]: the flows that leave it, less those that arrive."""
+        return self._leaving @ flow_mw
 
     def spread(self, price: Floats) -> Floats:
         """[line, interval]: how much higher a figure by bus is at its far end."""

@@ -76,7 +76,8 @@ class NetworkState:
         self.rating_mw[:, :lines] = np.minimum(self.rating_mw[:, :lines], available_mw)
         self.is_open: Bools = ~in_service & ~branches.is_link[:, None]
         """[line, interval]: an AC line that is out."""
-        self.is_lossy: Bools = in_service & (branches.loss_per_mw2 > 0)[:, None]
+        self.is_closed: Bools = in_service & ~branches.is_link[:, None]
+        self.is_lossy: Bools = self.is_closed & (branches.loss_per_mw2 > 0)[:, None]
 
     @classmethod
     def of(cls, case: Case, schedule: Schedule) -> "NetworkState":
@@ -87,25 +88,21 @@ class NetworkState:
     def _power_flows(self) -> list[tuple[PowerFlow, Ints]]:
         if (around_mw := self._around_mw) is None:
             return [(topology.lossless, steps) for topology, steps in self._spells]
-        return [
-            (PowerFlow(topology, around_mw[:, step]), np.array([step]))
-            for topology, steps in self._spells
-            for step in steps
-        ]
+        return [(PowerFlow(each, around_mw[:, steps]), steps) for each, steps in self._spells]
 
     @cached_property
     def delivery(self) -> Floats:
         """[bus, interval]: how much of one more MW from there reaches its island's reference."""
         factors = np.empty(self.island.shape)
         for power_flow, steps in self._power_flows:
-            factors[:, steps] = power_flow.delivery[:, None]
+            factors[:, steps] = power_flow.delivery
         return factors
 
     def balanced_mw(self) -> Floats:
         """[island, interval]: the sum of its exports, each times its `delivery`."""
         mw = np.zeros(self.island.shape)
         for power_flow, steps in self._power_flows if self._around_mw is not None else ():
-            mw[:, steps] = (power_flow.delivery * power_flow.idle_export_mw)[:, None]
+            mw[:, steps] = power_flow.delivery * power_flow.idle_export_mw
         return self.by_island(mw)
 
     def by_island(self, by_bus: Floats) -> Floats:
@@ -121,7 +118,7 @@ class NetworkState:
         """[bus, interval]: the sum over each bus's island."""
         return self.at_buses(self.by_island(by_bus))
 
-    def flows_mw(self, export_mw: Floats, link_mw: Floats) -> Floats:
+    def flows_mw(self, export_mw: Floats, link_mw: Floats | float) -> Floats:
         """[line, interval], given what each bus sends into the AC network and each link carries."""
         flow_mw = np.empty(self.available_mw.shape)
         for power_flow, steps in self._power_flows:
@@ -129,13 +126,33 @@ class NetworkState:
         flow_mw[self.branches.is_link] = link_mw
         return flow_mw
 
+    def per_export(self, per_flow: Floats) -> Floats:
+        """[bus, interval]: a figure per MW exported, from the same per MW of each line's flow."""
+        figures = np.empty(self.island.shape)
+        for power_flow, steps in self._power_flows:
+            figures[:, steps] = power_flow.per_export(per_flow[:, steps])
+        return figures
+
+    def exports_mw(self, flow_mw: Floats) -> Floats:
+        """[bus, interval]: its export into the AC network, for these flows and their losses."""
+        branches = self.branches
+        flow_mw = flow_mw * self.is_closed
+        return branches.leaving(flow_mw) + branches.halves(branches.losses_mw(flow_mw))
+
+    def lossless_flows(self) -> tuple[tuple[PowerFlow, ...], Ints]:
+        """Each topology's power flow without losses, and by interval, which of them applies."""
+        spell = np.empty(self.steps, dtype=np.int64)
+        for number, (_, steps) in enumerate(self._spells):
+            spell[steps] = number
+        return tuple(topology.lossless for topology, _ in self._spells), spell
+
     def standing_losses_mw(self) -> Floats:
         """[bus, interval]: its share of what is lost as phase shifters drive flows round loops."""
         mw, branches = np.zeros(self.island.shape), self.branches
         if self._around_mw is not None and branches.shift_radians.any():
             for topology, steps in self._spells:
                 lost_mw = branches.losses_mw(topology.lossless.flows_mw(mw[:, steps]))
-                mw[:, steps] = abs(branches.incidence).T @ lost_mw / 2
+                mw[:, steps] = branches.halves(lost_mw)
         return mw
 
     def response_mw(self, export_mw: Floats) -> Floats:
@@ -148,7 +165,7 @@ class NetworkState:
     def rerouted_mw(self, flow_mw: Floats) -> Floats:
         """Flows with the same injections as these, but over only the lines that are in service."""
         is_link, kept_mw = self.branches.is_link[:, None], flow_mw * (self.available_mw > 0)
-        export_mw = self.branches.incidence.T @ (kept_mw * ~is_link)
+        export_mw = self.branches.leaving(kept_mw * ~is_link)
         return kept_mw * is_link + self.response_mw(export_mw)
 
     def shift_factors(self, weights: sparse.csr_array, step: Ints) -> tuple[Floats, Floats]:
@@ -156,7 +173,10 @@ class NetworkState:
         factors, idle_mw = np.empty((len(step), self.branches.buses)), np.empty(len(step))
         for power_flow, steps in self._power_flows:
             if len(own := np.flatnonzero(np.isin(step, steps))):
-                factors[own], idle_mw[own] = power_flow.shift_factors(weights[own])
+                rows = weights if len(own) == len(step) else weights[own]
+                factors[own], idle_mw[own] = power_flow.shift_factors(
+                    rows, steps.searchsorted(step[own])
+                )
         return factors, idle_mw
 
     def in_force(self, limits: LimitSet) -> LimitSet:
@@ -213,7 +233,7 @@ class NetworkState:
                 limit_mw[at] = np.where(tighter, emergency_mw[line], limit_mw[at])
                 contingency[at] = np.where(tighter, worst, contingency[at])
         near = mw > share * limit_mw - NOISE_MW
-        near[:, :lines] &= ~(self.is_open | branches.is_link[:, None])
+        near[:, :lines] &= self.is_closed
         way, element, step = np.nonzero(near)
         limits = LimitSet.of(contingency[near], element, -way, step)
         return Loading(limits, mw[near] - limit_mw[near])

@@ -1,13 +1,9 @@
 """Balance at each bus, and a DC network by shift factors."""
 
-import numpy as np
 import pyomo.core as pyo
 
 from mss.clearing.algebra.template import Block, for_all, given, inlet
 from mss.clearing.formulation.shape import Shape
-
-CURVE_ENDS = 5e-4 * 2.0 ** np.arange(14)
-"""The breakpoints of a piecewise linear square, each twice the one before."""
 
 
 def declare_bus(m: Block, shape: Shape) -> None:
@@ -54,18 +50,3 @@ def declare_overload(m: Block, shape: Shape) -> None:
     m.hours, m.overload_price = given(), given()
     m.overload = pyo.Var(m.T, bounds=(0, None))
     m.costs += [m.overload_price * m.hours * m.overload[t] for t in m.T]
-
-
-def declare_curvature(m: Block, shape: Shape) -> None:
-    """A cost of dollars * (moved - origin)², in straight pieces. `clearing/losses` says why."""
-    starts, ends = [0, *CURVE_ENDS[:-1].tolist()], CURVE_ENDS.tolist()
-    m.K = pyo.RangeSet(0, len(ends) - 1)
-    m.moved, m.origin, m.dollars = inlet(m.T), given(), given()
-
-    def width(m: Block, k: int) -> tuple[float, float | None]:
-        return 0, None if k == m.K.last() else ends[k] - starts[k]
-
-    m.up, m.down = pyo.Var(m.K, bounds=width), pyo.Var(m.K, bounds=width)
-    along = sum(m.up[k] - m.down[k] for k in m.K)
-    m.move = for_all(m.T, lambda t: m.moved[t] - along == m.origin)
-    m.costs += [(starts[k] + ends[k]) * m.dollars * (m.up[k] + m.down[k]) for k in m.K]

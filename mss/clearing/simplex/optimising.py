@@ -49,13 +49,13 @@ def optimise(own: Tableau, most_pivots: int, cutoff: float, seed: int) -> tuple[
         ):
             break
         if method == _NEITHER:
-            duals_hold = _refresh_duals(own)
+            duals_hold = refresh_duals(own)
             if turn == 0 and not _place_by_cost(variables):
                 break
             bound = _dual_bound(variables) if duals_hold else -np.inf
             if bound >= cutoff:
                 return TOO_DEAR, bound
-            point_holds = _refresh_point(own)
+            point_holds = refresh_point(own)
             if own.broken.size[0]:
                 method, most_gain = _DUAL, cutoff - bound if turn == 0 else np.inf
                 _perturb(variables, _PERTURBATION / 4**turn, seed)
@@ -83,7 +83,7 @@ def optimise(own: Tableau, most_pivots: int, cutoff: float, seed: int) -> tuple[
 
 
 @routine
-def _refresh_duals(own: Tableau) -> bool:
+def refresh_duals(own: Tableau) -> bool:
     """Work out every reduced cost. False unless those of the basic variables come to zero."""
     variables, duals, largest, missed = own.variables, own.by_row, 1.0, 0.0
     clear(duals)
@@ -122,7 +122,7 @@ def _place_by_cost(variables: Variables) -> bool:
 
 
 @routine
-def _refresh_point(own: Tableau) -> bool:
+def refresh_point(own: Tableau) -> bool:
     """Move the basic variables until each row holds, and list the broken. True if each held."""
     variables, residual, largest, worst = own.variables, own.pivot_column, 0.0, 0.0
     clear(residual)

@@ -156,7 +156,7 @@ def primal_pivots(own: Tableau) -> None:
         rises = variables.reduced_cost[entering] < 0
         end = variables.upper[entering] if rises else variables.lower[entering]
         find_pivot_column(own, entering)
-        position, bound = _primal_ratio_test(own, end - variables.x[entering])
+        position, bound = primal_ratio_test(own, end - variables.x[entering])
         if position >= 0:
             find_pivot_row(own, position)
             pivot(own, position, entering, bound)
@@ -168,7 +168,7 @@ def primal_pivots(own: Tableau) -> None:
 
 
 @routine
-def _primal_ratio_test(own: Tableau, longest: float) -> tuple[int, float]:
+def primal_ratio_test(own: Tableau, longest: float) -> tuple[int, float]:
     """The position that blocks a step along the pivot column, or -1, and the bound that it meets.
 
     Of those that block within the tolerance, it has the largest pivot (Harris, 1973).
