@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mss.clearing.algebra.presolve import Reduced
 from mss.clearing.algebra.program import Program
@@ -120,16 +121,15 @@ class LastMw:
         cost = np.maximum(self._lost_load, self._optimum.solution.row_dual[self._balance])
         if window.priced is not None:
             cost = np.maximum(cost, directions.cost.max())
-        further = [(self._balance[rising], 1.0, cost[rising], np.inf)]
-        # A free column of at most `limit` MW adds limit * |dual| to what the duals minimise.
+        moved = _with_columns(moved, self._balance[rising], 1.0, cost[rising], np.inf)
+        # A free column of at most so many MW adds those MW * |dual| to what the duals minimise.
         eased = (direction.relief > 0)[directions.entry_column].nonzero()[0]
-        relief_mw, pulled = direction.relief[directions.entry_column[eased]], direction.pull > 0
-        further += [(directions.entry_row[eased], directions.entry_value[eased], 0.0, relief_mw)]
-        further += [(self._balance[pulled], sign, 0.0, direction.pull[pulled]) for sign in (1, -1)]
-        for rows, sign, price, limit in further:
-            if len(rows):
-                moved = moved.with_slacks(rows, sign, price)
-                moved.upper[-len(rows) :] = limit
+        rows, signs = directions.entry_row[eased], directions.entry_value[eased]
+        relief_mw = direction.relief[directions.entry_column[eased]]
+        moved = _with_columns(moved, rows, signs, 0, relief_mw)
+        pulled = direction.pull > 0
+        for sign in (1, -1):
+            moved = _with_columns(moved, self._balance[pulled], sign, 0, direction.pull[pulled])
         self._solver.extend(moved)
         return self._solver.solve()
 
@@ -167,7 +167,7 @@ class LastMw:
         # Relieve full lines before turning any bus, whichever of the penalties is lower.
         overloads, limits = model.transmission.overloads, model.transmission.limits
         full = (abs(duals[self._limit]) > ZERO_DUAL) & is_idle[overloads]
-        over = self._among(overloads[full & (spills | sheds).any(axis=0)[limits.step]])
+        over = self._among(overloads[full & np.any((spills | sheds)[:, limits.step], axis=0)])
         if (relieved := reached[columns] | (over & (direction.relief == 0))).any():
             direction.relief[relieved] = _heavier(direction.relief[relieved])
             return True
@@ -197,6 +197,15 @@ class LastMw:
         marked = np.zeros(len(self._reduced.decided), dtype=bool)
         marked[columns] = True
         return marked[self._reduced.columns]
+
+
+def _with_columns(
+    program: Program, rows: Ints, sign: ArrayLike, cost: ArrayLike, most: ArrayLike
+) -> Program:
+    if len(rows):
+        program = program.with_slacks(rows, sign, cost)
+        program.upper[-len(rows) :] = most
+    return program
 
 
 def _heavier(weight: Floats) -> Floats:

@@ -20,7 +20,7 @@ from mss.market.results import Schedule
 _RESERVE_MOVED = _LINK_MOVED = 0.01
 _RESERVE_HELD = _STORAGE_CYCLED = 0.02
 _IN_TURN = 0.002
-"""The most that a MW weighs for its place in the order of loading, which settles all else."""
+"""The most that a MW weighs for its place in the order of loading. It is the lightest."""
 _DEFICIT = 1000.0
 """A bus is left short or out of balance only if nothing else is as cheap."""
 _SPILLED_AFAR = 1.0

@@ -36,10 +36,10 @@ class PriceFreedom:
             return cls._in(case, available_mw, schedule.flow_mw[:, step, None], binding)
         # The same limits bind for many intervals on end.
         latest, key = _latest(case), (available_mw.tobytes(), binding.codes.tobytes())
-        if key not in latest:
+        if (known := latest.get(key)) is None:
             latest.clear()
-            latest[key] = cls._in(case, available_mw, None, binding)
-        return cls(latest[key]._rows, latest[key].island)
+            known = latest[key] = cls._in(case, available_mw, None, binding)
+        return cls(known._rows, known.island)
 
     @classmethod
     def _in(

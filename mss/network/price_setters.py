@@ -71,7 +71,8 @@ class _Run:
         price, line = self._margin.energy[:, :steps], self._margin.line[:, :steps]
         self._moved = abs(self._paid[:, :steps] - price) > SAME_PRICE
         """[bus, interval]: a rule or a bound has changed the program's price."""
-        self._is_moved, self._is_congested = self._moved.any(axis=0), line.any(axis=0)
+        self._is_moved: Bools = np.logical_or.reduce(self._moved)
+        self._is_congested: Bools = np.logical_or.reduce(line != 0)
         self._at_offers = at_their_offers(case, schedule, pricing.market_schedule, offers, price)
 
     def setters(self, t: int) -> list[Setter]:
