@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, TOTAL_DOLLARS, Notes
-from mss.audit.offers import OfferHistory
+from mss.audit.offer_history import OfferHistory
 from mss.audit.stack import Runs
 from mss.market.arrays import Floats
 from mss.market.case import Case

@@ -76,23 +76,22 @@ class Changes:
         self, sheet: Sheet, settlements: Sequence[Sequence[Change]]
     ) -> Iterator[tuple[slice | Ints, Moves]]:
         """The first change in each of the sheet's intervals; then any second, and so on."""
-        depth, layers = np.zeros(len(sheet), np.int64), []
+        depth, found = np.zeros(len(sheet), np.int64), []
         for position, changes in zip(sheet.position, settlements, strict=True):
             for change in changes:
                 own = position[change.span]
-                layers.append(
-                    [depth[own], own, change.old, change.new, 0 * own + change.trade.decided_at]
-                )
+                at = np.full(len(own), change.trade.decided_at)
+                found.append(np.array([depth[own], own, change.old, change.new, at]))
                 depth[own] += 1
+        # Where there is none, any one position stands for both the old and the new.
         blank = np.flatnonzero(depth == 0)
-        layers.append([0 * blank, blank, 0 * blank + 1, 0 * blank + 1, 0 * blank + ALWAYS])
-        cells = np.concatenate(layers, axis=1)
-        cells = cells[:, np.lexsort(cells[1::-1])]
-        for layer, own, old, new, at in np.split(
-            cells, np.flatnonzero(np.diff(cells[0])) + 1, axis=1
-        ):
+        found.append(np.array(np.broadcast_arrays(0, blank, 1, 1, ALWAYS)))
+        layer, *columns = np.concatenate(found, axis=1)
+        order = np.lexsort((columns[0], layer))
+        for cells in np.split(order, np.flatnonzero(np.diff(layer[order])) + 1):
+            own, old, new, at = (column[cells] for column in columns)
             moves = self._moves(old, new, sheet.step[own], sheet.hours[own] * (depth[own] > 0), at)
-            yield own if layer[0] else slice(None), moves
+            yield own if layer[cells[0]] else slice(None), moves
 
     def _moves(self, old: Ints, new: Ints, step: Ints, hours: Floats, at: Ints) -> Moves:
         grid = Grid((0, *self._day.minutes[step].cumsum().tolist()))

@@ -9,7 +9,7 @@ from datetime import date
 import numpy as np
 
 from mss.audit.findings import TOTAL_DOLLARS, Finding, Notes
-from mss.audit.offers import OfferHistory
+from mss.audit.offer_history import OfferHistory
 from mss.audit.parameters import ResourceParameters, given, previous
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case

@@ -46,11 +46,8 @@ class DeviationLosses:
     def _of(
         self, old: Floats, new: Floats, price: Floats, reserve_price: Floats, steps: Ints, at: Ints
     ) -> tuple[Floats, Floats]:
-        eligible, parameters, costs = (
-            self._eligible,
-            self._eligible.parameters,
-            self._eligible.at(steps),
-        )
+        eligible, parameters = self._eligible, self._eligible.parameters
+        costs = self._eligible.at(steps)
         followed, told_mw = costs.followed, eligible.delivered.instructed_mw[:, steps]
         off_mw, drawn_mw, real_time = self._off_mw[:, steps], self._drawn_mw[:, steps], at == NEVER
         raised_at = eligible.raised_at[:, None, steps]

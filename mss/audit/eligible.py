@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mss.audit.offers import OfferHistory, OffersInForce
+from mss.audit.offer_history import OfferHistory
+from mss.audit.offers import OffersInForce
 from mss.audit.outages import LateOutages
 from mss.audit.parameters import ResourceParameters, output_mw, previous, stretches
 from mss.market.arrays import Bools, Floats, Ints

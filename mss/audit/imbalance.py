@@ -18,12 +18,8 @@ from mss.market.results import Schedule
 
 def check_imbalance(notes: StackedNotes, runs: Runs, lines: LineData) -> None:
     """Arrays are [bus or 1, interval], with each island's figure at all of its buses."""
-    parameters, schedule, marginal, offers = (
-        runs.parameters,
-        runs.schedule,
-        runs.marginal,
-        runs.offers,
-    )
+    parameters, schedule = runs.parameters, runs.schedule
+    marginal, offers = runs.marginal, runs.offers
     case, buses, own_mw = parameters.case, parameters.buses, schedule.imbalance_mw
     if not case.balance_steps:
         notes.zero("imbalance", "{} MW of imbalance, which has no curve", buses, own_mw)

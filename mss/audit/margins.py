@@ -19,12 +19,8 @@ def check_margins(
     notes: StackedNotes, runs: Runs, plan: Planned, room: Room, movable: Bools
 ) -> Bools:
     """Returns [unit, window]: it could make more in the last interval, for less than lost load."""
-    parameters, windows, offers, last = (
-        runs.parameters,
-        runs.windows,
-        runs.offers,
-        runs.windows.last,
-    )
+    parameters, windows = runs.parameters, runs.windows
+    offers, last = runs.offers, runs.windows.last
     case, free, mw = parameters.case, movable & runs.schedule.committed, runs.schedule.instructed_mw
     left_h = (plan.next_off_at - windows.end) / 60
     may_end_higher, may_end_lower = _may_end(runs, plan, room, left_h)
@@ -77,10 +73,8 @@ def _reserve_margins(runs: Runs, free: Bools, ramps: Bools, *, up: bool) -> tupl
     units, way = np.flatnonzero(free.any(axis=1)), np.flatnonzero(parameters.up == up)
     if not len(way):
         return more, least
-    own, rate = (
-        np.ix_(units, way),
-        (parameters.up_mw_per_h if up else parameters.down_mw_per_h)[units],
-    )
+    own = np.ix_(units, way)
+    rate = (parameters.up_mw_per_h if up else parameters.down_mw_per_h)[units]
     awards = schedule.unit_reserve_mw[own]
     margin = runs.marginal.reserve[way] - parameters.unit_reserve_price[own][..., None]
     wanted = parameters.counts_toward @ schedule.requirement_mw > 0

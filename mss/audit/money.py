@@ -80,10 +80,8 @@ def _check_arithmetic(books: Books, key: Key, tier: int) -> None:
     lines, is_charge = books.lines[key, tier], key[0] in (*_FUNDED_BY.values(), *_PASSED_TO_LOADS)
     error = lines["cents"] / 100 - (-1 if is_charge else 1) * lines["quantity_mwh"] * lines["price"]
     if (np.abs(error) > LINE_DOLLARS).any():
-        problem, table = (
-            f"a line of {key[0]} is ${{}} from its quantity times its price",
-            lines.table(error),
-        )
+        problem = f"a line of {key[0]} is ${{}} from its quantity times its price"
+        table = lines.table(error)
         books.notes.zero(
             "ledger_line", problem, books.names(table.rows), table.values, LINE_DOLLARS
         )
@@ -119,10 +117,8 @@ def _check_sales(books: Books, due: Due, key: Key) -> None:
     of_day = np.abs(sheet.total(error))
     notes.only(~failed).overall(check, f"over the day, {problem}", names, of_day, total)
     if is_sale:
-        table, problem = (
-            books.mwh(key) - due.mwh[key],
-            "the quantity is {} MWh from the change of position",
-        )
+        table = books.mwh(key) - due.mwh[key]
+        problem = "the quantity is {} MWh from the change of position"
         notes.zero(check, problem, books.names(table.rows), table.values)
 
 

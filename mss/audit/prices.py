@@ -14,12 +14,8 @@ from mss.market.settings import MarketSettings
 
 
 def check_prices(notes: StackedNotes, runs: Runs, dispatchable: Dispatchable) -> None:
-    parameters, schedule, marginal, offers = (
-        runs.parameters,
-        runs.schedule,
-        runs.marginal,
-        runs.offers,
-    )
+    parameters, schedule = runs.parameters, runs.schedule
+    marginal, offers = runs.marginal, runs.offers
     case = parameters.case
     _check_bounds(notes, parameters, runs.paid)
     if runs.kind in case.pricing_rule.marginal_in:
@@ -75,12 +71,8 @@ def _check_bounds(notes: StackedNotes, parameters: ResourceParameters, paid: Pri
 
 def _check_paid(notes: StackedNotes, runs: Runs) -> None:
     """Where the rule pays marginal prices, only a dead bus, the cap or the floor may move one."""
-    parameters, case, paid, marginal = (
-        runs.parameters,
-        runs.parameters.case,
-        runs.paid,
-        runs.marginal,
-    )
+    parameters, case = runs.parameters, runs.parameters.case
+    paid, marginal = runs.paid, runs.marginal
     floor, cap = _bounds(case.market)
     energy = paid_prices(case, runs.windows, runs.schedule, runs.offers, marginal.energy)
     # Where a bound acts, the limits' prices are checked by the rent that they must add up to.

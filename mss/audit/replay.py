@@ -21,7 +21,7 @@ from mss.audit.derived import MOST_DAYS
 from mss.audit.eligible import Eligible
 from mss.audit.findings import TOTAL_DOLLARS, Finding, Notes
 from mss.audit.gates import check_gate, state_at_opening
-from mss.audit.offers import OfferHistory
+from mss.audit.offer_history import OfferHistory
 from mss.audit.outages import LateOutages
 from mss.audit.parameters import ResourceParameters
 from mss.audit.runs import RunChecks, Walked

@@ -45,11 +45,8 @@ class RealTimeScarcity:
 
 def check_scarcity_charges(books: Books, place: int, positions: Positions) -> None:
     """Of one settlement. Where two of its trades share a line, each has its own part."""
-    settlement, notes, agents = (
-        books.settlements[place],
-        books.notes.places[place],
-        books.parameters.agents,
-    )
+    settlement, notes = books.settlements[place], books.notes.places[place]
+    agents = books.parameters.agents
     changes = positions.changes.of_settlement.get((settlement.system, settlement.name), [])
     error: _Dollars = defaultdict(lambda: np.zeros(len(agents)))
     for lines in settlement.scarcity:

@@ -82,10 +82,8 @@ class SeriesView:
         mw = issued(series, self.columns, np.arange(start, end, tick), at)
         if not self._is_smoothed(series, tick):
             return mw
-        done, longest = (
-            np.repeat(self._stepwise[:, None], mw.shape[1], axis=1),
-            series.lengths[0][0],
-        )
+        done = np.repeat(self._stepwise[:, None], mw.shape[1], axis=1)
+        longest = series.lengths[0][0]
         for minutes, origin in (each for each in series.lengths if each[0] > tick):
             # A shorter row is smoothed only if it lies within one of the longest.
             firsts = np.arange(start + (origin - start) % minutes, end, minutes)

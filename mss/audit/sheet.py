@@ -28,7 +28,7 @@ class Sheet(Windows):
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Figures by agent or operator, and interval. It leaves out rows that are all zero."""
+    """Figures by agent or operator, and interval. A row that it lacks is all zero."""
 
     rows: Bools
     values: Floats

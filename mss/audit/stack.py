@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mss.audit.dead_buses import CutOff
-from mss.audit.offers import OfferHistory
+from mss.audit.offer_history import OfferHistory
 from mss.audit.parameters import ROUNDING_MINUTES, ResourceParameters
 from mss.audit.windows import Windows
 from mss.market.arrays import Bools, Floats

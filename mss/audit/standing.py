@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mss.audit.offers import OfferHistory
+from mss.audit.offer_history import OfferHistory
 from mss.audit.parameters import ResourceParameters, overlay, previous
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import NEVER, Grid, Minute
@@ -147,10 +147,8 @@ class Standing:
             trace.announced_mw[..., added:] = trace.announced_price[..., added:] = 0
             trace.committed_at[:, added:] = NEVER
         span, source = overlay(self.grid, run.grid)
-        on, agrees = (
-            schedule.committed.take(source, axis=1),
-            schedule.committed == planned.committed,
-        )
+        on = schedule.committed.take(source, axis=1)
+        agrees = schedule.committed == planned.committed
         if not (agrees.all() and (on == self.schedule.committed[:, span]).all()):
             # Where the run leaves a status alone, keep any switch that a finer run put within it.
             left_alone = agrees & np.column_stack([agrees[:, 1:], agrees[:, -1]])

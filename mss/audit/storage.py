@@ -61,12 +61,8 @@ class StorageCheck:
 
     def _check_target(self, runs: Runs, target_mwh: Floats, could_rise: Bools) -> None:
         """A missed target is reported, and no storage is drained in place of an offer."""
-        notes, names, case, last = (
-            self._notes,
-            self._names,
-            self._parameters.case,
-            runs.windows.last,
-        )
+        notes, names = self._notes, self._names
+        case, last = self._parameters.case, runs.windows.last
         short_mwh = (target_mwh - self._level_mwh[:, last]).clip(0)
         error = short_mwh.copy()
         for window, result in enumerate(runs.results):

@@ -63,10 +63,8 @@ def check_uplift(books: Books, due: Due, loads: Table) -> None:
         error = np.array(
             [all_mwh - owed_mwh.sum(axis=0), moved_mwh - np.maximum(rise_mwh, fall_mwh)]
         )
-        problem, names = (
-            "it is {} MWh from the changes of position",
-            ["obligation_mwh", "moved_mwh"],
-        )
+        problem = "it is {} MWh from the changes of position"
+        names = ["obligation_mwh", "moved_mwh"]
         notes.zero("uplift", problem, names, error * (in_tiers & (basis != NONE)), OBLIGATION_MWH)
         rate = uplift / np.maximum(all_mwh, moved_mwh).clip(1e-12)
         problem = "the second tier is ${} from what the deviators' rate leaves"

@@ -102,10 +102,8 @@ def audit(
     with Database(db, create=False) as database:
         result = opened(stored := in_full(finished(database.open_replay(replay))), database)
         with progress() as shown:
-            case, findings = (
-                stored.case,
-                broken_rules(stored, Runner(database, workers, None, shown)),
-            )
+            case = stored.case
+            findings = broken_rules(stored, Runner(database, workers, None, shown))
     if form != Format.table:
         show(as_frame(findings), form)
     elif not findings and case.is_published:
