@@ -57,12 +57,12 @@ def _one_at_a_time(
     columns = np.searchsorted(reduced.columns, problem.on[kept])
     solver = load(program, progress.settings)
 
-    def dispatched(on: Bools, *, restart: bool = True) -> Solution:
+    def dispatched(on: Bools, cutoff: float) -> Solution:
         solver.change(program.fixed(columns, on[kept]))
-        return solver.solve(progress.step(restart=restart))
+        return solver.solve(replace(progress.step(restart=cutoff < np.inf), cutoff=cutoff))
 
     chosen = x[problem.on] > 0.5
-    best, tried = dispatched(chosen, restart=False), set[bytes]()
+    best, tried = dispatched(chosen, np.inf), set[bytes]()
     trials = _steps_back(chosen, wanted, problem.size)
     while best.found and (flip := next(trials, None)) is not None:
         if (flip & ~kept).any() or (key := np.flatnonzero(flip).tobytes()) in tried:
@@ -70,7 +70,8 @@ def _one_at_a_time(
         tried.add(key)
         if best.reduced_cost[columns] @ (flip * np.where(chosen, -1, 1))[kept] > SWITCH_DOLLARS:
             continue
-        if (found := dispatched(chosen ^ flip)).objective <= best.objective + SWITCH_DOLLARS:
+        found = dispatched(chosen ^ flip, best.objective + 2 * SWITCH_DOLLARS)
+        if found.objective <= best.objective + SWITCH_DOLLARS:
             best, chosen = found, chosen ^ flip
             trials = _steps_back(chosen, wanted, problem.size)
     return chosen

@@ -27,7 +27,7 @@ from mss.clearing.simplex.tableau import (
 OPTIMAL, INFEASIBLE, TOO_DEAR, UNSURE = range(4)
 _NEITHER, _DUAL, _PRIMAL = range(3)
 
-_ROUNDS = 12
+_ROUNDS = 20
 _PERTURBATION = 1e-6
 _EXACT = 1e-9
 """How far an equation may miss."""
@@ -42,7 +42,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 def optimise(own: Tableau, most_pivots: int, cutoff: float, seed: int) -> tuple[int, float]:
     """The ending, and a bound on the objective. It is `TOO_DEAR` once that reaches `cutoff`."""
     variables, until = own.variables, own.pivots[0] + most_pivots
-    turn, method, most_gain = 0, _NEITHER, np.inf
+    turn, method, most_gain, flips = 0, _NEITHER, np.inf, True
     while turn < _ROUNDS and own.pivots[0] <= until:
         if not is_factored(own) and not factor(
             own.columns, own.rows, own.basic, variables.position, own.factors, own.workspace
@@ -50,7 +50,7 @@ def optimise(own: Tableau, most_pivots: int, cutoff: float, seed: int) -> tuple[
             break
         if method == _NEITHER:
             duals_hold = refresh_duals(own)
-            if turn == 0 and not _place_by_cost(variables):
+            if flips and not _place_by_cost(variables):
                 break
             bound = _dual_bound(variables) if duals_hold else -np.inf
             if bound >= cutoff:
@@ -67,9 +67,11 @@ def optimise(own: Tableau, most_pivots: int, cutoff: float, seed: int) -> tuple[
                 own.factors.changes.count[0] = -1
             turn += 1
 
-        before = own.pivots[0]
+        before, flips = own.pivots[0], False
         if method == _PRIMAL:
             primal_pivots(own)
+            # One that goes on for long has mostly stalled, and the dual method takes over again.
+            method, flips = _NEITHER, not is_factored(own)
         elif method == _DUAL:
             gain = dual_pivots(own, most_gain)
             if gain == np.inf:

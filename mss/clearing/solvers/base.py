@@ -39,6 +39,11 @@ class Limits:
     duals: bool = True
     """False where nobody will read them."""
 
+    @property
+    def is_brief(self) -> bool:
+        """It asks for a few nodes, and no proof. One node asks for a solver's heuristics."""
+        return self.nodes is not None and self.nodes > 1
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:

@@ -52,8 +52,7 @@ class BranchAndBound:
     def run(self, start: Floats | None, most_pivots: int) -> tuple[bool, Solution]:
         """Whether it got as far as the limits ask, and the best that it found."""
         own, limits, node = self._own, self._limits, None
-        # One node stands for a solver's heuristics at the root, which a short search replaces.
-        nodes_left = limits.nodes if limits.nodes and limits.nodes > 1 else np.inf
+        nodes_left = limits.nodes if limits.nodes and limits.is_brief else np.inf
         until, deadline = own.pivots[0] + most_pivots, perf_counter() + limits.time_s
         if start is not None and _is_feasible(self._program, start):
             self._objective, self._x = self._program.objective(start), start
@@ -72,7 +71,7 @@ class BranchAndBound:
                 node, self._closed_bound = None, min(self._closed_bound, bound)
         if node is not None:
             heappush(self._open, node)
-        is_done = self._is_proved() or self._objective <= limits.target or not nodes_left
+        is_done = self._is_proved() or self._objective <= limits.target
         if self._objective == np.inf:
             return is_done, Solution("infeasible" if self._is_proved() else "no_solution")
         bound = min(self._objective, self._closed_bound, *(node.bound for node in self._open[:1]))

@@ -23,7 +23,6 @@ class Builtin(Solver):
     def _load(self) -> None:
         program, self._highs = self.program, None
         is_small = len(program.row_lower) <= _MOST_ROWS and len(program.entry_row) <= _MOST_ENTRIES
-        is_small &= bool(np.count_nonzero(program.integer) <= _MOST_INTEGERS)
         self._tableau = tableau(program, self._tableau) if is_small else None
 
     def extend(self, program: Program) -> None:
@@ -69,14 +68,14 @@ class Builtin(Solver):
 
     def _solve(self, limits: Limits, start: Floats | None) -> Solution:
         if self._highs is None and self._tableau is not None and limits.time_s > 0:
-            if not self.program.integer.any():
+            if not (integers := np.count_nonzero(self.program.integer)):
                 if solution := self._linear(self._tableau, limits.cutoff):
                     return solution
-            elif not limits.exact:
+            elif not limits.exact and (limits.is_brief or integers <= _MOST_INTEGERS):
                 search = BranchAndBound(self.program, self._tableau, limits, self.seed)
                 is_done, solution = search.run(start, _SEARCH_PIVOTS)
                 take_figures(self._tableau, self.program)
-                if is_done:
+                if is_done or limits.is_brief:
                     return solution
                 start = solution.x if solution.found else start
         if self._highs is None:
