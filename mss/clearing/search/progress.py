@@ -8,6 +8,11 @@ import numpy as np
 from mss.clearing.solvers import Limits, Solution
 from mss.clearing.tolerances import noise_dollars
 from mss.market.settings import SolverSettings
+from mss.market.timing import seconds
+
+
+def _clock_s() -> float:
+    return perf_counter() - seconds.get("compiling", 0.0)
 
 
 @dataclass
@@ -21,11 +26,11 @@ class SearchProgress:
     """Whether the search needs the solver's strictest test of a whole number."""
     relaxes_losses: bool = True
     """Whether lines may lose more than their tangent says, as a true bound must allow."""
-    began: float = field(default_factory=perf_counter)
+    began: float = field(default_factory=_clock_s)
 
     @property
     def time_s(self) -> float:
-        return max(0.0, (self.settings.time_limit_s or np.inf) - (perf_counter() - self.began))
+        return max(0.0, (self.settings.time_limit_s or np.inf) - (_clock_s() - self.began))
 
     def step(self, *, restart: bool = False, duals: bool = True) -> Limits:
         """For a linear program of the search. A `restart` begins near its optimum."""
