@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mss.audit.findings import Finding, Notes, StackedNotes
 from mss.audit.parameters import ResourceParameters, or_zero
 from mss.audit.positions import Key
-from mss.audit.sheet import Sheet, Table
+from mss.audit.sheet import Sheet, SheetTable
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.ledger import NONE, Charges, Settlement
 
@@ -28,7 +28,7 @@ def has_rows(settlements: Sequence[Settlement], intervals: int) -> Bools:
     return found
 
 
-class Rows:
+class Gathered:
     """One kind of record of several settlements, one after another."""
 
     def __init__(self, sheet: Sheet, agents: int, records: dict[int, Any]) -> None:
@@ -44,7 +44,7 @@ class Rows:
     def __getitem__(self, name: str) -> NDArray[Any]:
         return np.concatenate([getattr(each, name) for each in self._records.values()])
 
-    def table(self, values: Floats) -> Table:
+    def table(self, values: Floats) -> SheetTable:
         """From a figure for each row. NaN counts as zero."""
         if self._cells is None:
             has, agent = np.zeros(self._agents, dtype=bool), self["agent"]
@@ -53,7 +53,7 @@ class Rows:
         has, cells = self._cells
         table = np.zeros(np.count_nonzero(has) * self._width)
         table[cells] = or_zero(values) if np.isnan(values.sum()) else values
-        return Table(has, table.reshape(-1, self._width))
+        return SheetTable(has, table.reshape(-1, self._width))
 
 
 class Books:
@@ -71,20 +71,20 @@ class Books:
             for lines in settlement.charges:
                 postings[(lines.charge_type, lines.product), lines.tier][place] = lines
         agents = len(parameters.agents)
-        self.lines = {key: Rows(sheet, agents, each) for key, each in postings.items()}
+        self.lines = {key: Gathered(sheet, agents, each) for key, each in postings.items()}
         """By charge type and product, and tier."""
         self.keys = [key for key, tier in self.lines if tier == 1]
         self.shortfalls, self.shares, self.rents = (
-            Rows(sheet, agents, dict(enumerate(getattr(each, name) for each in settlements)))
+            Gathered(sheet, agents, dict(enumerate(getattr(each, name) for each in settlements)))
             for name in ("shortfalls", "uplift_shares", "rents")
         )
-        self.blank = Table.blank(agents, len(sheet))
+        self.blank = SheetTable.blank(agents, len(sheet))
         self._dollars = {key: rows.table(rows["cents"] / 100) for key, rows in self.lines.items()}
 
-    def dollars(self, key: Key, tier: int = 1) -> Table:
+    def dollars(self, key: Key, tier: int = 1) -> SheetTable:
         return self._dollars.get((key, tier), self.blank)
 
-    def mwh(self, key: Key, tier: int = 1) -> Table:
+    def mwh(self, key: Key, tier: int = 1) -> SheetTable:
         rows = self.lines.get((key, tier))
         return rows.table(rows["quantity_mwh"]) if rows else self.blank
 

@@ -26,7 +26,7 @@ class Change(NamedTuple):
     """[interval]: the position before it and after it, among all the trades' own intervals."""
 
 
-class Moves(NamedTuple):
+class MovedPositions(NamedTuple):
     """Changes side by side. Where there was none, nothing moves and `hours` is zero."""
 
     old: Schedule
@@ -67,14 +67,14 @@ class Changes:
                 self.of_system[system].append(change)
                 self.of_settlement.setdefault((system, trade.settlement), []).append(change)
 
-    def one(self, change: Change) -> Moves:
+    def one(self, change: Change) -> MovedPositions:
         step = np.arange(len(self._day))[change.span]
         at = np.full(len(step), change.trade.decided_at)
         return self._moves(change.old, change.new, step, self._day.hours[step], at)
 
     def in_layers(
         self, sheet: Sheet, settlements: Sequence[Sequence[Change]]
-    ) -> Iterator[tuple[slice | Ints, Moves]]:
+    ) -> Iterator[tuple[slice | Ints, MovedPositions]]:
         """The first change in each of the sheet's intervals; then any second, and so on."""
         depth, found = np.zeros(len(sheet), np.int64), []
         for position, changes in zip(sheet.position, settlements, strict=True):
@@ -93,11 +93,11 @@ class Changes:
             moves = self._moves(old, new, sheet.step[own], sheet.hours[own] * (depth[own] > 0), at)
             yield own if layer[cells[0]] else slice(None), moves
 
-    def _moves(self, old: Ints, new: Ints, step: Ints, hours: Floats, at: Ints) -> Moves:
+    def _moves(self, old: Ints, new: Ints, step: Ints, hours: Floats, at: Ints) -> MovedPositions:
         grid = Grid((0, *self._day.minutes[step].cumsum().tolist()))
         further = [
             trade.prices.further.resampled(new - self._first[trade]) for trade in self._with_further
         ]
         prices = replace(taken(self._prices, new, grid), further=together(further))
         before, after = (taken(self._schedules, each, grid) for each in (old, new))
-        return Moves(before, after, prices, step, hours, at)
+        return MovedPositions(before, after, prices, step, hours, at)

@@ -13,7 +13,7 @@ from mss.audit.network import NetworkCheck
 from mss.audit.parameters import ResourceParameters, with_operator
 from mss.audit.positions import Positions
 from mss.audit.scarcity_charges import check_scarcity_charges
-from mss.audit.sheet import Table
+from mss.audit.sheet import SheetTable
 from mss.audit.standing import Standing
 from mss.audit.uplift import check_uplift, load_mwh
 from mss.market.clock import NEVER
@@ -80,8 +80,8 @@ def check_money(
         due = positions.due(names, has_rows(some, len(notes.grid)))
         places = [Notes(notes.grid, notes.trading_day, None, *name) for name in names]
         books, step = Books(places, parameters, due.sheet, some), due.sheet.step
-        check_ledgers(books, due, Table(payers, consumed_mw.take(step, axis=1)))
-        check_uplift(books, due, Table(payers, by_load_mwh.take(step, axis=1)))
+        check_ledgers(books, due, SheetTable(payers, consumed_mw.take(step, axis=1)))
+        check_uplift(books, due, SheetTable(payers, by_load_mwh.take(step, axis=1)))
         np.add.at(own_loss, of_system, due.sheet.total(due.own_loss).T)
         for place, settlement in enumerate(some):
             check_scarcity_charges(books, place, positions)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mss.audit.changes import Moves
+from mss.audit.changes import MovedPositions
 from mss.audit.dead_buses import CutOff
 from mss.audit.eligible import MW, ON, RESERVES, Eligible, holding
 from mss.audit.parameters import output_mw
@@ -29,7 +29,7 @@ class DeviationLosses:
         deviates = limited | (self._off_mw != 0) | (self._drawn_mw > 0)
         self._possible = deviates.any(axis=0) | all_day
 
-    def of(self, moves: Moves) -> tuple[Floats, Floats]:
+    def of(self, moves: MovedPositions) -> tuple[Floats, Floats]:
         """[unit, interval]: its own loss in dollars an hour, and its obligation in MW."""
         loss, owed_mw = np.zeros((2, *moves.new.unit_mw.shape))
         if len(own := np.flatnonzero(self._possible[moves.step])):

@@ -26,7 +26,7 @@ def holding(schedule: Schedule) -> Floats:
     return np.concatenate(items, axis=1)
 
 
-class EligibleCosts(NamedTuple):
+class CheckedCosts(NamedTuple):
     """In some of the day's intervals."""
 
     parameters: ResourceParameters
@@ -97,18 +97,18 @@ class Eligible:
         """The offers, with zero for each start and stop cost that cannot be eligible."""
 
     @property
-    def all_day(self) -> EligibleCosts:
-        return EligibleCosts(self.parameters, self._offers, self.followed)
+    def all_day(self) -> CheckedCosts:
+        return CheckedCosts(self.parameters, self._offers, self.followed)
 
-    def at(self, steps: Ints) -> EligibleCosts:
+    def at(self, steps: Ints) -> CheckedCosts:
         offers = [each.at(steps) for each in self._offers]
-        return EligibleCosts(self.parameters, offers, self.followed.take(steps, axis=2))
+        return CheckedCosts(self.parameters, offers, self.followed.take(steps, axis=2))
 
-    def true_at(self, steps: Ints, at: Ints) -> EligibleCosts:
+    def true_at(self, steps: Ints, at: Ints) -> CheckedCosts:
         """At the lesser of the true costs at `at` and in the end."""
         grid = self.delivered.grid
         offers = [self._true_costs.seen(grid, grid.starts[steps], t) for t in (0 * at + NEVER, at)]
-        return EligibleCosts(self.parameters, offers, self.followed.take(steps, axis=2))
+        return CheckedCosts(self.parameters, offers, self.followed.take(steps, axis=2))
 
     def of_day(self) -> Floats:
         """[unit]: the day's eligible cost, starts and stops included."""

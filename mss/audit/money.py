@@ -8,7 +8,7 @@ from mss.audit.books import Books
 from mss.audit.findings import LINE_DOLLARS, OBLIGATION_MWH, TOLERANCE_MW, TOTAL_DOLLARS, Notes
 from mss.audit.parameters import ResourceParameters
 from mss.audit.positions import Due, Key
-from mss.audit.sheet import Table
+from mss.audit.sheet import SheetTable
 from mss.market.ledger import NONE, Settlement
 
 _FUNDED_BY = {
@@ -33,7 +33,7 @@ _RENT, _SHORTFALL = ("congestion_rent", NONE), ("congestion_shortfall", NONE)
 _UNROUNDED_DOLLARS = 0.001
 
 
-def check_ledgers(books: Books, due: Due, consumed_mw: Table) -> None:
+def check_ledgers(books: Books, due: Due, consumed_mw: SheetTable) -> None:
     """`consumed_mw` is the delivered consumption by which agents share costs."""
     leeway = books.sheet.total(due.leeway).tolist()
     for notes, settlement, own in zip(books.notes.places, books.settlements, leeway, strict=True):
@@ -122,7 +122,7 @@ def _check_sales(books: Books, due: Due, key: Key) -> None:
         notes.zero(check, problem, books.names(table.rows), table.values)
 
 
-def _check_payers(books: Books, due: Due, key: Key, consumed_mw: Table) -> None:
+def _check_payers(books: Books, due: Due, key: Key, consumed_mw: SheetTable) -> None:
     """Reserves, credits and what the network passes on are shared by the MWh consumed."""
     case, (charge, product) = books.parameters.case, key
     if charge == "reserve_charge":
@@ -178,7 +178,7 @@ def _check_shortfalls(books: Books, due: Due) -> None:
         ),
         ("own_deviation", "own loss", "own_loss", due.own_loss, 0),
     ):
-        error = stored.table(stored[column]) - Table(made_whole, expected[made_whole])
+        error = stored.table(stored[column]) - SheetTable(made_whole, expected[made_whole])
         tolerance = np.maximum(LINE_DOLLARS * lines, _UNROUNDED_DOLLARS) + due.leeway
         problem = f"its stored {what} is ${{}} out"
         notes.zero(check, problem, books.names(error.rows), error.values, tolerance)

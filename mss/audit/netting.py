@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mss.audit.changes import Moves
+from mss.audit.changes import MovedPositions
 from mss.audit.parameters import with_operator
 from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
@@ -19,7 +19,7 @@ class Deviation(NamedTuple):
     surplus_mwh: Floats
 
     @classmethod
-    def of(cls, case: Case, span: slice | Ints, moves: Moves, owed_mw: Floats) -> Self:
+    def of(cls, case: Case, span: slice | Ints, moves: MovedPositions, owed_mw: Floats) -> Self:
         """A plant's surplus is what its old forecast could not have sold. A load's needs less."""
         rows, old, new, hours = case.rows, moves.old, moves.new, moves.hours
         more_mw = np.where(rows.sign > 0, new.mw - old.available_mw, -new.available_mw - old.mw)

@@ -7,7 +7,7 @@ from mss.audit.islands import check_islands
 from mss.audit.limits import LimitCheck, price_tolerance, spells
 from mss.audit.parameters import ResourceParameters, given, shed_mw, withdrawn_mw
 from mss.audit.power_flow import LineData
-from mss.audit.stack import Stack
+from mss.audit.stack import ScheduleStack
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.results import Prices, Schedule
@@ -19,7 +19,7 @@ class NetworkCheck:
         self.lines = LineData(case)
         self.limits = LimitCheck(case, self.lines)
 
-    def check(self, notes: StackedNotes, stack: Stack) -> None:
+    def check(self, notes: StackedNotes, stack: ScheduleStack) -> None:
         parameters, case, schedule = self._parameters, self._parameters.case, stack.schedule
         lines, flow_mw = self.lines, schedule.flow_mw
         injection_mw = schedule.imbalance_mw - schedule.surplus_mw + parameters.at_bus @ schedule.mw

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mss.audit import cmsc
-from mss.audit.changes import Change, Changes, Moves
+from mss.audit.changes import Change, Changes, MovedPositions
 from mss.audit.dead_buses import CutOff
 from mss.audit.deviations import DeviationLosses
 from mss.audit.eligible import Eligible, holding
@@ -14,7 +14,7 @@ from mss.audit.netting import Deviation
 from mss.audit.network import NetworkCheck
 from mss.audit.parameters import ResourceParameters, output_mw
 from mss.audit.reallocation import transfers
-from mss.audit.sheet import Sheet, Table
+from mss.audit.sheet import Sheet, SheetTable
 from mss.audit.starts import commitment_costs
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import NEVER
@@ -35,11 +35,11 @@ class Sales:
     """What changes of position are worth, by charge type and product."""
 
     def __init__(self, parameters: ResourceParameters, intervals: int) -> None:
-        blank = Table.blank(len(parameters.agents), intervals)
+        blank = SheetTable.blank(len(parameters.agents), intervals)
         sold = [("energy", NONE), ("surplus_energy", NONE)]
         sold += [("reserve", index) for index in np.flatnonzero(parameters.settled).tolist()]
-        self.mwh: dict[Key, Table] = dict.fromkeys(sold, blank)
-        self.dollars: dict[Key, Table] = dict.fromkeys((*sold, *_OF_THE_NETWORK), blank)
+        self.mwh: dict[Key, SheetTable] = dict.fromkeys(sold, blank)
+        self.dollars: dict[Key, SheetTable] = dict.fromkeys((*sold, *_OF_THE_NETWORK), blank)
         self.leeway = np.zeros(intervals)
         """[interval]: the worth of the changes that one agent or line may drop as noise."""
 
@@ -114,8 +114,8 @@ class Positions:
             if place in exposures:
                 owed.apart[span] = exposures[place].apart[own]
             for key, dollars in self._credits(*name).items():
-                before = owed.dollars.get(key, Table.blank(len(dollars), len(sheet)))
-                table = Table.of_all(dollars[:, own])
+                before = owed.dollars.get(key, SheetTable.blank(len(dollars), len(sheet)))
+                table = SheetTable.of_all(dollars[:, own])
                 owed.dollars[key] = before.plus(table, sheet.position[place, own])
                 owed.keys[place].append(key)
         return owed
@@ -157,12 +157,12 @@ class Positions:
                 elsewhere_mwh[:, span] += self._owed_mw[key] * sudden[:, span] * grid.hours[span]
         return owed_mwh + prepared * self._short_mw * grid.hours
 
-    def _add_sales(self, owed: Sales, intervals: slice | Ints, moves: Moves) -> None:
+    def _add_sales(self, owed: Sales, intervals: slice | Ints, moves: MovedPositions) -> None:
         old, new, prices, step, hours, _ = moves
         case, count = self._parameters.case, len(self._parameters.agents)
 
-        def add(to: dict[Key, Table], key: Key, rows: slice | Ints, values: Floats) -> None:
-            to[key] = to[key].plus(Table.of(count, rows, values), intervals)
+        def add(to: dict[Key, SheetTable], key: Key, rows: slice | Ints, values: Floats) -> None:
+            to[key] = to[key].plus(SheetTable.of(count, rows, values), intervals)
 
         agents, operator = slice(-1), slice(-1, None)
         mwh = (new.mw - old.mw) * hours
@@ -193,7 +193,7 @@ class Positions:
         dearest = np.abs(np.vstack([prices.energy, prices.reserve])).max(axis=0)
         owed.leeway[intervals] += 2 * NOISE_MW * dearest * hours
 
-    def _add_costs(self, owed: Due, intervals: slice | Ints, moves: Moves) -> None:
+    def _add_costs(self, owed: Due, intervals: slice | Ints, moves: MovedPositions) -> None:
         """Eligible costs, own losses and obligations."""
         old, new, _, step, hours, at = moves
         eligible, case = self._eligible.at(step), self._parameters.case

@@ -4,11 +4,11 @@ import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, StackedNotes
 from mss.audit.parameters import ResourceParameters
-from mss.audit.stack import Runs, Stack
+from mss.audit.stack import Runs, ScheduleStack
 from mss.market.arrays import Floats
 
 
-def check_reserves(notes: StackedNotes, stack: Stack) -> None:
+def check_reserves(notes: StackedNotes, stack: ScheduleStack) -> None:
     parameters, schedule = stack.parameters, stack.schedule
     products, awards = parameters.case.reserves, schedule.reserve_mw
     if not products:
@@ -41,7 +41,7 @@ def check_reserves(notes: StackedNotes, stack: Stack) -> None:
     notes.zero("reserve", problem, parameters.products, missing_mw - schedule.reserve_short_mw)
 
 
-def check_offline(notes: StackedNotes, stack: Stack) -> None:
+def check_offline(notes: StackedNotes, stack: ScheduleStack) -> None:
     """A unit must be able to start and ramp in time for its offline reserve and its headroom.
 
     In the delivered schedule, lead times are not known.

@@ -16,7 +16,7 @@ from mss.audit.parameters import ResourceParameters
 from mss.audit.prices import check_prices
 from mss.audit.reserves import check_offline, check_reserves
 from mss.audit.scarcity import ScarcityCheck
-from mss.audit.stack import Runs, Stack
+from mss.audit.stack import Runs, ScheduleStack
 from mss.audit.standing import Planned
 from mss.audit.storage import StorageCheck
 from mss.audit.trajectories import check_trajectories
@@ -75,7 +75,7 @@ class RunChecks:
     def check_delivered(
         self, notes: Notes, delivered: Schedule, opening: State, left_mw: Floats
     ) -> None:
-        day = Stack(self._parameters, Windows.of([delivered.grid]), delivered)
+        day = ScheduleStack(self._parameters, Windows.of([delivered.grid]), delivered)
         day.open_in([opening])
         self._check_physics(
             StackedNotes([notes], day.windows.window, day.windows.step), day, left_mw
@@ -93,7 +93,7 @@ class RunChecks:
         notes.overall("gap", "it is called optimal ${} outside its gap", [], [excess], 0.01)
 
     def _check_physics(
-        self, notes: StackedNotes, stack: Stack, left_mw: Floats
+        self, notes: StackedNotes, stack: ScheduleStack, left_mw: Floats
     ) -> tuple[Room, StorageCheck]:
         self.network.check(notes, stack)
         room = check_units(notes, stack, left_mw)

@@ -27,7 +27,7 @@ class Sheet(Windows):
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class SheetTable:
     """Figures by agent or operator, and interval. A row that it lacks is all zero."""
 
     rows: Bools
@@ -59,16 +59,16 @@ class Table:
         values[self.rows[rows]] = self.values[rows[self.rows]]
         return values
 
-    def __sub__(self, other: "Table") -> "Table":
-        return Table(rows := self.rows | other.rows, self.on(rows) - other.on(rows))
+    def __sub__(self, other: "SheetTable") -> "SheetTable":
+        return SheetTable(rows := self.rows | other.rows, self.on(rows) - other.on(rows))
 
-    def plus(self, other: "Table", intervals: slice | Ints) -> "Table":
+    def plus(self, other: "SheetTable", intervals: slice | Ints) -> "SheetTable":
         """With another added, which has only some of the intervals."""
         if isinstance(intervals, slice) and not len(self.values):
             return other
         values = self.on(rows := self.rows | other.rows).copy()
         values[:, intervals] += other.on(rows)
-        return Table(rows, values)
+        return SheetTable(rows, values)
 
     def total(self) -> Floats:
         """[interval]"""

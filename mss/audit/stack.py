@@ -14,7 +14,7 @@ from mss.market.joining import end_to_end, prices_end_to_end
 from mss.market.results import RunResult, Schedule, State
 
 
-class Stack:
+class ScheduleStack:
     """Schedules side by side. Arrays are [unit, interval], unless they say otherwise."""
 
     def __init__(
@@ -45,7 +45,7 @@ class Stack:
         return weights.astype(float) @ self.schedule.unit_reserve_mw
 
 
-class Runs(Stack):
+class Runs(ScheduleStack):
     """Runs of one process, kind and step."""
 
     def __init__(

@@ -4,7 +4,7 @@ import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, StackedNotes
 from mss.audit.parameters import given
-from mss.audit.stack import Runs, Stack
+from mss.audit.stack import Runs, ScheduleStack
 from mss.audit.standing import Planned
 from mss.market.arrays import Bools, Floats
 
@@ -12,7 +12,7 @@ from mss.market.arrays import Bools, Floats
 class StorageCheck:
     """Arrays are [storage, interval]."""
 
-    def __init__(self, notes: StackedNotes, stack: Stack) -> None:
+    def __init__(self, notes: StackedNotes, stack: ScheduleStack) -> None:
         parameters, schedule, self._stack = stack.parameters, stack.schedule, stack
         self._notes, self._parameters, self._names = notes, parameters, parameters.storage
         storage, rows, hours = parameters.case.storage, schedule.rows, stack.windows.hours

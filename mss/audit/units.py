@@ -6,7 +6,7 @@ import numpy as np
 
 from mss.audit.findings import StackedNotes
 from mss.audit.parameters import output_mw
-from mss.audit.stack import Runs, Stack
+from mss.audit.stack import Runs, ScheduleStack
 from mss.market.arrays import Floats
 
 
@@ -22,7 +22,7 @@ class Room(NamedTuple):
     fall_mw: Floats
 
 
-def check_units(notes: StackedNotes, stack: Stack, left_mw: Floats) -> Room:
+def check_units(notes: StackedNotes, stack: ScheduleStack, left_mw: Floats) -> Room:
     """`left_mw` is the output from which each interval's successor ramps."""
     parameters, windows, schedule = stack.parameters, stack.windows, stack.schedule
     names, on, out = parameters.units, schedule.committed, stack.out_of_service
@@ -75,7 +75,7 @@ def check_units(notes: StackedNotes, stack: Stack, left_mw: Floats) -> Room:
     return Room(most_mw - highest_mw, below_mw, rise_mw, fall_mw)
 
 
-def _check_reserve_around_meters(notes: StackedNotes, stack: Stack) -> None:
+def _check_reserve_around_meters(notes: StackedNotes, stack: ScheduleStack) -> None:
     parameters, schedule = stack.parameters, stack.schedule
     mw = output_mw(schedule)
     if not (deviates := mw != schedule.instructed_mw).any():

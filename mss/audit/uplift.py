@@ -7,7 +7,7 @@ from mss.audit.findings import LINE_DOLLARS, OBLIGATION_MWH, TOTAL_DOLLARS, Stac
 from mss.audit.netting import net_obligation_mwh
 from mss.audit.parameters import or_zero
 from mss.audit.positions import Due
-from mss.audit.sheet import Table
+from mss.audit.sheet import SheetTable
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.ledger import NONE, UPLIFT_BASES
 from mss.market.noise import NOISE_MW
@@ -24,7 +24,7 @@ def load_mwh(consumed_mw: Floats, hours: Floats) -> Floats:
     return np.where(mwh.any(axis=0), mwh, mwh.sum(axis=1, keepdims=True))
 
 
-def check_uplift(books: Books, due: Due, loads: Table) -> None:
+def check_uplift(books: Books, due: Due, loads: SheetTable) -> None:
     """`loads` is `load_mwh` on the sheet."""
     sheet, case, stored, shares = books.sheet, books.parameters.case, books.shortfalls, books.shares
     shortfall = stored.table(
@@ -76,12 +76,12 @@ def check_uplift(books: Books, due: Due, loads: Table) -> None:
         wrong = np.where(in_tiers, basis != _TWO_TIER, wrong)
     problem = f"an interval's uplift is shared on a basis that `{rule.name}` does not give"
     notes.never("uplift", problem, [], [wrong & (basis != NONE)])
-    _check_charges(books, notes, 1, uplift - second * in_tiers, Table.of_all(first_mwh))
+    _check_charges(books, notes, 1, uplift - second * in_tiers, SheetTable.of_all(first_mwh))
     _check_charges(books, notes, 2, second * in_tiers, loads)
 
 
 def _on_one_basis(
-    books: Books, basis: Ints, owed_mwh: Floats, loads: Table, is_day_ahead: Bools
+    books: Books, basis: Ints, owed_mwh: Floats, loads: SheetTable, is_day_ahead: Bools
 ) -> tuple[Floats, Bools]:
     """The MWh by which each interval's basis shares its uplift, and whether it is the wrong one."""
     sheet, weighs = books.sheet, books.parameters.case.allocation_rule.weighs
@@ -104,7 +104,7 @@ def _on_one_basis(
 
 
 def _check_charges(
-    books: Books, notes: StackedNotes, tier: int, pot: Floats, owed_mwh: Table
+    books: Books, notes: StackedNotes, tier: int, pot: Floats, owed_mwh: SheetTable
 ) -> None:
     """Each interval's pot is shared by these MWh. Where there are none, the operator pays."""
     stored, charges = books.mwh(_CHARGE, tier), books.dollars(_CHARGE, tier)

@@ -13,7 +13,7 @@ import numpy as np
 from mss.clearing.algebra.assembly import Group
 from mss.clearing.algebra.program import LinearExpressions, Program
 from mss.clearing.algebra.template import Values
-from mss.clearing.building import Builder, Family
+from mss.clearing.building import Builder, EquationFamily
 from mss.clearing.formulation import (
     adequacy,
     ending,
@@ -40,33 +40,33 @@ from mss.market.products import counts_toward
 from mss.market.remembered import once_per_case
 
 
-def _awards(kind: str) -> Family:
+def _awards(kind: str) -> EquationFamily:
     values, steady_values = reserves.award_values, reserves.steady_award_values
-    return Family(
+    return EquationFamily(
         reserves.declare_awards, partial(values, kind=kind), partial(steady_values, kind=kind)
     )
 
 
 UNIT = [
-    Family(status.declare, status.values, status.steady_values),
+    EquationFamily(status.declare, status.values, status.steady_values),
     _awards("unit"),
-    Family(reserves.declare_unit_limits, steady_values=reserves.unit_limit_values),
-    Family(trajectories.declare, trajectories.values, trajectories.steady_values),
-    Family(output.declare, output.values, output.steady_values),
-    Family(ramping.declare, ramping.values, ramping.steady_values),
-    Family(ending.declare, ending.values),
+    EquationFamily(reserves.declare_unit_limits, steady_values=reserves.unit_limit_values),
+    EquationFamily(trajectories.declare, trajectories.values, trajectories.steady_values),
+    EquationFamily(output.declare, output.values, output.steady_values),
+    EquationFamily(ramping.declare, ramping.values, ramping.steady_values),
+    EquationFamily(ending.declare, ending.values),
 ]
 COMMITTING = [
-    Family(minimum_times.declare, steady_values=minimum_times.steady_values),
-    Family(slow_ramps.declare, steady_values=slow_ramps.steady_values),
+    EquationFamily(minimum_times.declare, steady_values=minimum_times.steady_values),
+    EquationFamily(slow_ramps.declare, steady_values=slow_ramps.steady_values),
 ]
 """What a unit has besides, in a run that may change its commitment."""
-_WARM_STARTS = Family(warm_starts.declare, warm_starts.values, warm_starts.steady_values)
-_OFFLINE = Family(offline.declare, offline.values, offline.steady_values)
+_WARM_STARTS = EquationFamily(warm_starts.declare, warm_starts.values, warm_starts.steady_values)
+_OFFLINE = EquationFamily(offline.declare, offline.values, offline.steady_values)
 _STORAGE = [
-    Family(storage.declare_flows, storage.values, storage.steady_values),
+    EquationFamily(storage.declare_flows, storage.values, storage.steady_values),
     _awards("storage"),
-    Family(storage.declare_reserve_limits),
+    EquationFamily(storage.declare_reserve_limits),
 ]
 
 

@@ -14,7 +14,7 @@ from mss.clearing.formulation.shape import Declare, Shape, template
 from mss.clearing.window import Window
 
 
-class Family(NamedTuple):
+class EquationFamily(NamedTuple):
     """Some of a block's variables and rows, and where their parameters come from."""
 
     declare: Declare
@@ -31,9 +31,9 @@ class Builder(Assembly):
         self, members: int, declare: Declare, values: Values, shape: Shape | None = None
     ) -> Group:
         """Of one family, all of whose values are the run's own."""
-        return self._add(members, (Family(declare),), values, shape or self.shape)
+        return self._add(members, (EquationFamily(declare),), values, shape or self.shape)
 
-    def families(self, members: int, families: Sequence[Family], shape: Shape) -> Group:
+    def families(self, members: int, families: Sequence[EquationFamily], shape: Shape) -> Group:
         values: dict[str, ArrayLike] = {}
         for family in families if members else ():
             if family.values:
@@ -41,7 +41,7 @@ class Builder(Assembly):
         return self._add(members, tuple(families), values, shape)
 
     def _add(
-        self, members: int, families: tuple[Family, ...], values: Values, shape: Shape
+        self, members: int, families: tuple[EquationFamily, ...], values: Values, shape: Shape
     ) -> Group:
         conditions, own_names = self._window.conditions, tuple(values)
         if not (copies := conditions.remembered.get(key := (members, families, shape, own_names))):

@@ -13,7 +13,8 @@ from numba.core import event
 
 from mss.market.timing import phase
 
-_Arguments, _Result = ParamSpec("_Arguments"), TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 

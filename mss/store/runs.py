@@ -50,7 +50,8 @@ def read_runs(connection: Connection, case: Case, headers: Sequence[Row[Any]]) -
     def result(header: dict[str, Any]) -> RunResult:
         own, number = header["schedule_id"], header["number"]
         schedule, paid, marginal = schedules[own]
-        grid, scarcity = schedule.grid, ()
+        grid = schedule.grid
+        scarcity: tuple[ScarceInterval, ...] = ()
         if own in scarce:
             scarcity = _scarcity(case, number, grid, scarce[own], scarce_prices[own])
         run = Run(
@@ -103,7 +104,8 @@ def _scarcity(
         buses, products = prices["bus"][own & of_energy], prices["product"][own & ~of_energy]
         where = range(len(case.buses)) if NONE in buses else buses.tolist()
         when = grid.edges[step], int(grid.minutes[step])
-        figures = *when, SCARCITY_CAUSES[cause], *mw, tuple(where), tuple(products.tolist())
+        figures: list[Any] = [*when, SCARCITY_CAUSES[cause], *mw]
+        figures += [tuple(where), tuple(products.tolist())]
         found.append(ScarceInterval(run, *figures))
     return tuple(found)
 

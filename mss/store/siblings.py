@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from itertools import chain, pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,7 +35,8 @@ class Siblings:
         """Each row's parent, by its position here, and [row, column]. Null is read as NaN."""
         with closing(self.connection.connection.cursor()) as cursor:
             cursor.execute(self._query(table, names))
-            cells = np.fromiter(chain.from_iterable(cursor), float).reshape(-1, 1 + len(names))
+            figures = chain.from_iterable(cast(Iterable[Sequence[float]], cursor))
+            cells = np.fromiter(figures, np.float64).reshape(-1, 1 + len(names))
         return np.searchsorted(self.ids, cells[:, 0]), cells[:, 1:]
 
     def columns(self, table: Table, *names: str) -> Columns:

@@ -99,7 +99,7 @@ def factor(
             return False
         pivot = 0.0
         for entry in range(columns.start[variable], columns.start[variable + 1]):
-            later = forward.node_in[columns.index[entry]]
+            later = forward.node_in[columns.at[entry]]
             if later > node:
                 count = _note(entries, count, node, later, columns.value[entry])
             elif later == node:
@@ -135,7 +135,7 @@ def _find_singletons(
             order.row[last], order.position[last], in_row[row], in_position[at] = row, at, -1, -1
     for at in range(size):
         if in_position[at] == 0:
-            for row in columns.index[columns.start[basic[at]] : columns.start[basic[at] + 1]]:
+            for row in columns.at[columns.start[basic[at]] : columns.start[basic[at] + 1]]:
                 if in_row[row] >= 0:
                     in_row[row] += 1
                     in_position[at] += 1
@@ -144,25 +144,25 @@ def _find_singletons(
     while waiting:
         waiting -= 1
         row = queue[waiting]
-        for variable in rows.index[rows.start[row] : rows.start[row + 1]]:
+        for variable in rows.at[rows.start[row] : rows.start[row + 1]]:
             at = position[variable]
             if in_row[row] == 1 and at >= 0 and in_position[at] >= 0:
                 order.row[first], order.position[first] = row, at
                 in_row[row] = in_position[at] = -1
                 first += 1
-                for other in columns.index[columns.start[variable] : columns.start[variable + 1]]:
+                for other in columns.at[columns.start[variable] : columns.start[variable + 1]]:
                     waiting = _count_down(in_row, other, queue, waiting)
 
     waiting = _singles(in_position, queue)
     while waiting:
         waiting -= 1
         at = queue[waiting]
-        for row in columns.index[columns.start[basic[at]] : columns.start[basic[at] + 1]]:
+        for row in columns.at[columns.start[basic[at]] : columns.start[basic[at] + 1]]:
             if in_position[at] == 1 and in_row[row] >= 0:
                 last -= 1
                 order.row[last], order.position[last] = row, at
                 in_row[row] = in_position[at] = -1
-                for variable in rows.index[rows.start[row] : rows.start[row + 1]]:
+                for variable in rows.at[rows.start[row] : rows.start[row + 1]]:
                     if position[variable] >= 0:
                         waiting = _count_down(in_position, position[variable], queue, waiting)
     return first, last
@@ -223,9 +223,9 @@ def _factor_nucleus(
             return -1
         pivot, order.in_row[chosen] = column.value[chosen], -1
         order.row[first + k] = chosen
-        for row in column.index[: column.size[0]]:
+        for row in column.at[: column.size[0]]:
             if order.in_row[row] >= 0 and abs(column.value[row]) > TINY:
-                multipliers.index[used], multipliers.value[used] = row, column.value[row] / pivot
+                multipliers.at[used], multipliers.value[used] = row, column.value[row] / pivot
                 used += 1
         multipliers.start[k + 1] = used
         forward.node_in[chosen], forward.index_out[first + k] = first + k, -1
@@ -234,7 +234,7 @@ def _factor_nucleus(
         clear(column)
     for k in range(left):
         for entry in range(multipliers.start[k], multipliers.start[k + 1]):
-            later = forward.node_in[multipliers.index[entry]]
+            later = forward.node_in[multipliers.at[entry]]
             count = _note(entries, count, first + k, later, multipliers.value[entry])
     return count
 
@@ -243,10 +243,10 @@ def _factor_nucleus(
 def _pivot_row(column: Vector, in_row: Ints) -> int:
     """Of the rows with a large enough entry, the shortest, which fills in least; or -1."""
     largest, chosen = _LEAST_PIVOT, -1
-    for row in column.index[: column.size[0]]:
+    for row in column.at[: column.size[0]]:
         if in_row[row] >= 0:
             largest = max(largest, abs(column.value[row]))
-    for row in column.index[: column.size[0]]:
+    for row in column.at[: column.size[0]]:
         is_fit = in_row[row] >= 0 and abs(column.value[row]) >= _THRESHOLD * largest
         if is_fit and (chosen < 0 or in_row[row] < in_row[chosen]):
             chosen = row
@@ -268,4 +268,4 @@ def _finish(into: Factors, entries: Entries, count: int, nodes: int) -> None:
             backward.node_in[forward.index_out[each]] = nodes - 1 - each
     for row in range(len(forward.node_in)):
         backward.index_out[nodes - 1 - forward.node_in[row]], changes.newest[row] = row, -1
-    changes.count[0] = changes.columns.start[0] = 0
+    changes.made[0] = changes.columns.start[0] = 0

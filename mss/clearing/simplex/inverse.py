@@ -45,7 +45,7 @@ class Triangle(NamedTuple):
 class Etas(NamedTuple):
     """Each pivot's column since the basis was factored: as a change to make, per unit pivoted."""
 
-    count: Ints
+    made: Ints
     """One figure. It is -1 when the basis must be factored."""
     position: Indices
     columns: Packed
@@ -75,7 +75,7 @@ def etas(rows: int) -> Etas:
 def solve(forward: Triangle, changes: Etas, vector: Vector) -> None:
     """From b by row to B⁻¹ b by position, in place."""
     _substitute(forward, vector)
-    for eta in range(changes.count[0]):
+    for eta in range(changes.made[0]):
         pivoted = vector.value[changes.position[eta]]
         if abs(pivoted) > TINY:
             add_line(vector, changes.columns, eta, pivoted)
@@ -84,8 +84,8 @@ def solve(forward: Triangle, changes: Etas, vector: Vector) -> None:
 @routine
 def solve_transposed(backward: Triangle, changes: Etas, vector: Vector) -> None:
     """From c by position to c B⁻¹ by row, in place."""
-    count, sums = changes.count[0], changes.sums
-    for position in vector.index[: vector.size[0]]:
+    count, sums = changes.made[0], changes.sums
+    for position in vector.at[: vector.size[0]]:
         _spread(changes, position, vector.value[position], count)
     for eta in range(count - 1, -1, -1):
         if abs(sums[eta]) > TINY:
@@ -98,19 +98,19 @@ def solve_transposed(backward: Triangle, changes: Etas, vector: Vector) -> None:
 @routine
 def record_pivot(changes: Etas, position: int, column: Vector) -> None:
     """`column` is B⁻¹ times the one that takes this position."""
-    eta, columns, pivot = changes.count[0], changes.columns, column.value[position]
+    eta, columns, pivot = changes.made[0], changes.columns, column.value[position]
     entry = int(columns.start[eta])
-    if eta == _MOST_ETAS or entry + column.size[0] > len(columns.index):
-        changes.count[0] = -1
+    if eta == _MOST_ETAS or entry + column.size[0] > len(columns.at):
+        changes.made[0] = -1
         return
-    for at in column.index[: column.size[0]]:
+    for at in column.at[: column.size[0]]:
         change = ((at == position) - column.value[at]) / pivot
         if abs(change) > TINY:
-            columns.index[entry], columns.value[entry], changes.eta[entry] = at, change, eta
+            columns.at[entry], columns.value[entry], changes.eta[entry] = at, change, eta
             changes.older[entry], changes.newest[at] = changes.newest[at], entry
             entry += 1
     changes.position[eta], columns.start[eta + 1] = position, entry
-    changes.count[0] += 1
+    changes.made[0] += 1
 
 
 @routine
@@ -126,7 +126,7 @@ def _spread(changes: Etas, position: int, amount: float, before: int) -> None:
 @routine
 def _substitute(system: Triangle, vector: Vector) -> None:
     below, waiting, is_waiting = system.below, system.waiting, system.is_waiting
-    for at in vector.index[: vector.size[0]]:
+    for at in vector.at[: vector.size[0]]:
         node = system.node_in[at]
         waiting[node], vector.value[at] = vector.value[at], 0
         is_waiting[node >> 5] |= 1 << (node & 31)
@@ -139,11 +139,11 @@ def _substitute(system: Triangle, vector: Vector) -> None:
             value, waiting[node] = waiting[node] * system.scale[node], 0
             if abs(value) > TINY:
                 for entry in range(below.start[node], below.start[node + 1]):
-                    later = below.index[entry]
+                    later = below.at[entry]
                     waiting[later] -= below.value[entry] * value
                     is_waiting[later >> 5] |= 1 << (later & 31)
                 out = system.index_out[node]
                 if out >= 0:
-                    vector.value[out], vector.index[size] = value, out
+                    vector.value[out], vector.at[size] = value, out
                     size += 1
     vector.size[0] = size

@@ -64,7 +64,7 @@ def optimise(own: Tableau, most_pivots: int, cutoff: float, seed: int) -> tuple[
             elif duals_hold and point_holds:
                 return OPTIMAL, bound
             elif turn:
-                own.factors.changes.count[0] = -1
+                own.factors.changes.made[0] = -1
             turn += 1
 
         before, flips = own.pivots[0], False
@@ -77,7 +77,7 @@ def optimise(own: Tableau, most_pivots: int, cutoff: float, seed: int) -> tuple[
             if gain == np.inf:
                 if _proves_infeasible(own):
                     return INFEASIBLE, np.inf
-                method, own.factors.changes.count[0] = _NEITHER, -1
+                method, own.factors.changes.made[0] = _NEITHER, -1
             most_gain -= gain
         if is_factored(own) or own.pivots[0] == before:
             method = _NEITHER

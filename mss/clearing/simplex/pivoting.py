@@ -62,10 +62,10 @@ def dual_pivots(own: Tableau, most_gain: float) -> float:
 @routine
 def _worst_broken(own: Tableau) -> int:
     broken, worst, worst_score, kept = own.broken, -1, 0.0, 0
-    for at in broken.index[: broken.size[0]]:
+    for at in broken.at[: broken.size[0]]:
         excess = broken.value[at]
         if excess > FEASIBLE:
-            broken.index[kept] = at
+            broken.at[kept] = at
             kept += 1
             if excess * excess > worst_score * own.weight[at]:
                 worst, worst_score = at, excess * excess / own.weight[at]
@@ -87,7 +87,7 @@ def _dual_ratio_test(
     """
     cost, sign, left = variables.reduced_cost, 1.0 if excess > 0 else -1.0, abs(excess) - FEASIBLE
     count, dearest = 0, np.inf
-    for variable in row.index[: row.size[0]]:
+    for variable in row.at[: row.size[0]]:
         size = sign * row.value[variable]
         is_able = abs(size) > _LEAST_PIVOT and variables.ways[variable] & (
             RISES if size > 0 else FALLS
@@ -176,7 +176,7 @@ def primal_ratio_test(own: Tableau, longest: float) -> tuple[int, float]:
     variables, column, sign = own.variables, own.pivot_column, 1.0 if longest > 0 else -1.0
     reach, position, met, largest = abs(longest), -1, 0.0, 0.0
     for is_choosing in (False, True):
-        for at in column.index[: column.size[0]]:
+        for at in column.at[: column.size[0]]:
             variable, size = own.basic[at], sign * column.value[at]
             bound = variables.lower[variable] if size > 0 else variables.upper[variable]
             if abs(size) > _LEAST_PIVOT and abs(bound) < np.inf:

@@ -161,7 +161,7 @@ def _descend(
         if not steps:
             if point_holds and duals_hold:
                 return OPTIMAL
-            own.factors.changes.count[0] = -1
+            own.factors.changes.made[0] = -1
     return UNSURE
 
 
@@ -222,7 +222,7 @@ def _step(own: Tableau, product: _Product, free: _Superbasics, tolerance: float)
         room = variables.x[own.basic[position]] - bound
         length = max(room / own.pivot_column.value[position], 0.0)
     if not length < np.inf:  # Only rounding can make it seem unbounded.
-        free.size[0], own.factors.changes.count[0] = 0, -1
+        free.size[0], own.factors.changes.made[0] = 0, -1
         return True
 
     move_basics(own, length)
@@ -236,7 +236,7 @@ def _step(own: Tableau, product: _Product, free: _Superbasics, tolerance: float)
         x += np.inf * rate if k == stopped and position < 0 else length * rate
         place(variables, variable, min(max(x, lower), upper))
         free.given[k] = k == stopped
-    for variable in change.index[: change.size[0]]:
+    for variable in change.at[: change.size[0]]:
         variables.reduced_cost[variable] += length * change.value[variable]
     if position >= 0:
         stopped = _exchange(own, free, position, bound)
@@ -294,7 +294,7 @@ def _try(own: Tableau, product: _Product, free: _Superbasics) -> float:
             add_line(falls, own.columns, free.variable[k], free.direction[k])
             _put(product, free.variable[k], free.direction[k])
     solve(own.factors.forward, own.factors.changes, falls)
-    for at in falls.index[: falls.size[0]]:
+    for at in falls.at[: falls.size[0]]:
         _put(product, own.basic[at], -falls.value[at])
 
     curvature = 0.0
@@ -309,10 +309,10 @@ def _try(own: Tableau, product: _Product, free: _Superbasics) -> float:
                     add(change, variable, cost)
             _empty(product, block)
     solve_transposed(own.factors.backward, own.factors.changes, duals)
-    for row in duals.index[: duals.size[0]]:
+    for row in duals.at[: duals.size[0]]:
         for entry in range(rows.start[row], rows.start[row + 1]):
-            if variables.ways[rows.index[entry]]:
-                add(change, rows.index[entry], -duals.value[row] * rows.value[entry])
+            if variables.ways[rows.at[entry]]:
+                add(change, rows.at[entry], -duals.value[row] * rows.value[entry])
     return curvature
 
 
@@ -331,7 +331,7 @@ def _multiply(product: _Product, block: int) -> float:
     for node in range(len(value)):
         if value[node]:
             for entry in range(multiples.start[first + node], multiples.start[first + node + 1]):
-                value[multiples.index[entry]] += multiples.value[entry] * value[node]
+                value[multiples.at[entry]] += multiples.value[entry] * value[node]
     for node in range(len(value) - 1, -1, -1):
         total += weight[node] * value[node] ** 2
         value[node] = weight[node] * value[node] + dot(multiples, first + node, value)

@@ -17,8 +17,8 @@ _CANCELLED = 1e-100
 
 class Vector(NamedTuple):
     value: Floats
-    """Whole, and zero but at the first `size[0]` places in `index`."""
-    index: Indices
+    """Whole, and zero but at the first `size[0]` places in `at`."""
+    at: Indices
     size: Ints
 
 
@@ -26,7 +26,7 @@ class Packed(NamedTuple):
     """A matrix by lines, which are rows or columns. Line k's entries begin at `start[k]`."""
 
     start: Indices
-    index: Indices
+    at: Indices
     value: Floats
 
 
@@ -46,7 +46,7 @@ def packed(lines: int, entries: int) -> Packed:
 def add(into: Vector, at: int, amount: float) -> None:
     before = into.value[at]
     if before == 0:
-        into.index[into.size[0]] = at
+        into.at[into.size[0]] = at
         into.size[0] += 1
     into.value[at] = before + amount if before + amount != 0 else _CANCELLED
 
@@ -54,12 +54,12 @@ def add(into: Vector, at: int, amount: float) -> None:
 @routine
 def add_line(into: Vector, matrix: Packed, line: int, times: float) -> None:
     for entry in range(matrix.start[line], matrix.start[line + 1]):
-        add(into, matrix.index[entry], times * matrix.value[entry])
+        add(into, matrix.at[entry], times * matrix.value[entry])
 
 
 @routine
 def clear(which: Vector) -> None:
-    for at in which.index[: which.size[0]]:
+    for at in which.at[: which.size[0]]:
         which.value[at] = 0
     which.size[0] = 0
 
@@ -68,7 +68,7 @@ def clear(which: Vector) -> None:
 def dot(matrix: Packed, line: int, whole: Floats) -> float:
     total = 0.0
     for entry in range(matrix.start[line], matrix.start[line + 1]):
-        total += matrix.value[entry] * whole[matrix.index[entry]]
+        total += matrix.value[entry] * whole[matrix.at[entry]]
     return total
 
 
@@ -84,5 +84,5 @@ def pack(line: Indices, index: Indices, value: Floats, lines: int, into: Packed)
         start[k + 2] += start[k + 1]
     for entry in range(len(line)):
         at = start[line[entry] + 1]
-        into.index[at], into.value[at] = index[entry], value[entry]
+        into.at[at], into.value[at] = index[entry], value[entry]
         start[line[entry] + 1] += 1

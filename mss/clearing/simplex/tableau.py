@@ -80,7 +80,9 @@ def tableau(program: Program, earlier: Tableau | None = None) -> Tableau:
         [program.entry_column, width + slacks], dtype=np.uint32, casting="unsafe"
     )
     value = np.concatenate([program.entry_value, np.full(height, -1.0)])
-    variables = Variables(*np.zeros((5, size)), np.zeros(size, np.uint8), np.full(size, -1))
+    cost, lower, upper, x, reduced_cost = np.zeros((5, size))
+    ways, position = np.zeros(size, np.uint8), np.full(size, -1)
+    variables = Variables(cost, lower, upper, x, reduced_cost, ways, position)
     own = Tableau(
         packed(size, len(value)),
         packed(height, len(value)),
@@ -88,9 +90,12 @@ def tableau(program: Program, earlier: Tableau | None = None) -> Tableau:
         (width + slacks).astype(np.uint32),
         np.ones(height),
         *factors(height, 2 * len(value) + 16 * height),
-        *(vector(length) for length in (height, size, height, height)),
-        indices(size),
-        np.zeros(1, np.int64),
+        by_row=vector(height),
+        pivot_row=vector(size),
+        pivot_column=vector(height),
+        broken=vector(height),
+        blocking=indices(size),
+        pivots=np.zeros(1, np.int64),
     )
     take_figures(own, program)
     if earlier is not None:
@@ -131,7 +136,7 @@ def _begin(
     for variable in range(width if is_new else 0):
         if lower[variable] == -np.inf and upper[variable] == np.inf:
             defining = len(basic)
-            for own in columns.index[columns.start[variable] : columns.start[variable + 1]]:
+            for own in columns.at[columns.start[variable] : columns.start[variable + 1]]:
                 if basic[own] >= width and lower[width + own] == upper[width + own]:
                     defining = min(defining, own)
             if defining < len(basic):
@@ -142,7 +147,7 @@ def _begin(
 
 @routine
 def is_factored(own: Tableau) -> bool:
-    return own.factors.changes.count[0] >= 0
+    return own.factors.changes.made[0] >= 0
 
 
 @routine
@@ -175,11 +180,11 @@ def find_pivot_row(own: Tableau, position: int) -> None:
     clear(own.pivot_row)
     add(by_row, position, 1.0)
     solve_transposed(own.factors.backward, own.factors.changes, by_row)
-    for row in by_row.index[: by_row.size[0]]:
+    for row in by_row.at[: by_row.size[0]]:
         times = by_row.value[row]
         for entry in range(rows.start[row], rows.start[row + 1]):
-            if ways[rows.index[entry]]:
-                add(own.pivot_row, rows.index[entry], times * rows.value[entry])
+            if ways[rows.at[entry]]:
+                add(own.pivot_row, rows.at[entry], times * rows.value[entry])
 
 
 @routine
@@ -201,7 +206,7 @@ def note_excess(own: Tableau, position: int) -> None:
 def move_basics(own: Tableau, step: float) -> None:
     """As a step along the pivot column moves them."""
     variables, column = own.variables, own.pivot_column
-    for at in column.index[: column.size[0]]:
+    for at in column.at[: column.size[0]]:
         variables.x[own.basic[at]] -= step * column.value[at]
         note_excess(own, at)
 
@@ -216,10 +221,10 @@ def pivot(own: Tableau, position: int, entering: int, bound: float) -> None:
     variables, row, column = own.variables, own.pivot_row, own.pivot_column
     leaving, size = own.basic[position], column.value[position]
     if not abs(size - row.value[entering]) <= 1e-6 * abs(size):
-        own.factors.changes.count[0] = -1
+        own.factors.changes.made[0] = -1
         return
     price = variables.reduced_cost[entering] / size
-    for variable in row.index[: row.size[0]]:
+    for variable in row.at[: row.size[0]]:
         variables.reduced_cost[variable] -= price * row.value[variable]
     variables.reduced_cost[entering], variables.reduced_cost[leaving] = 0, -price
     _reweigh(own, position)
@@ -240,11 +245,11 @@ def _reweigh(own: Tableau, position: int) -> None:
     """Update the weights for a pivot: exactly (Forrest and Goldfarb, 1992), or by an estimate."""
     row, column, weight = own.by_row, own.pivot_column, 0.0
     size, is_exact = column.value[position], len(own.basic) > _EXACT_WEIGHTS_FROM_ROWS
-    for at in row.index[: row.size[0]]:
+    for at in row.at[: row.size[0]]:
         weight += (row.value[at] / size) ** 2
     if is_exact:
         solve(own.factors.forward, own.factors.changes, row)
-    for at in column.index[: column.size[0]]:
+    for at in column.at[: column.size[0]]:
         entry = column.value[at]
         exact = own.weight[at] + entry * (entry * weight - 2 * row.value[at] / size)
         own.weight[at] = max(exact, 1e-4) if is_exact else max(own.weight[at], weight * entry**2)

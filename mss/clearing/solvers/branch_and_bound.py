@@ -13,7 +13,7 @@ import numpy as np
 from mss.clearing.algebra.program import Program
 from mss.clearing.simplex.optimising import INFEASIBLE, OPTIMAL, UNSURE, optimise
 from mss.clearing.simplex.tableau import Tableau
-from mss.clearing.solvers.base import Limits, Solution
+from mss.clearing.solvers.base import Limits, Solution, Status
 from mss.clearing.tolerances import WHOLE
 from mss.market.arrays import Floats
 
@@ -75,7 +75,7 @@ class BranchAndBound:
         if self._objective == np.inf:
             return is_done, Solution("infeasible" if self._is_proved() else "no_solution")
         bound = min(self._objective, self._closed_bound, *(node.bound for node in self._open[:1]))
-        status = "optimal" if self._is_proved() else "stopped"
+        status: Status = "optimal" if self._is_proved() else "stopped"
         return is_done, Solution(status, self._objective, bound, self._x)
 
     def _cutoff(self) -> float:
