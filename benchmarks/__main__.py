@@ -25,9 +25,10 @@ from benchmarks import (
     spans,
     sweeps,
     systems,
+    variants,
     year,
 )
-from benchmarks.processes import WORK, Row
+from benchmarks.processes import WORK, Row, compile_ours
 
 
 def _pricing(repeats: int, peers: bool) -> Iterable[Row]:
@@ -42,6 +43,7 @@ def _sweeps(repeats: int, peers: bool) -> Iterable[Row]:
 
 BENCHMARKS: dict[str, Callable[[int, bool], Iterable[Row]]] = {
     "two-pv": replays.two_pv,
+    "wind-and-sun": replays.wind_and_sun,
     "presets": replays.presets,
     "day-ahead": replays.day_ahead,
     "commitment": commitment.measure,
@@ -53,6 +55,7 @@ BENCHMARKS: dict[str, Callable[[int, bool], Iterable[Row]]] = {
     "growth": scale.growth,
     "pricing": _pricing,
     "sweeps": _sweeps,
+    "variants": variants.measure,
     "designs": systems.designs,
     "month": spans.month,
     "year": year.measure,
@@ -75,6 +78,7 @@ def main() -> None:
     if unknown := set(arguments.names) - BENCHMARKS.keys():
         parser.error(f"there is no benchmark {min(unknown)}; choose from {', '.join(BENCHMARKS)}")
     WORK.mkdir(exist_ok=True)
+    compile_ours()
     invalid = False
     for name in arguments.names or BENCHMARKS:
         rows = []

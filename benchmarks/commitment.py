@@ -16,8 +16,9 @@ BRACKETS = {
     "rts_gmlc/2020-07-06": (3_728_521.88, 3_729_240.37),
     "ca/2014-09-01_reserves_3": (48_404.54, 48_408.83),
     "ferc/2015-01-01_lw": (84_786_191.00, 84_802_490.45),
+    "ca/2015-06-01_reserves_5": (41_898.10, 41_901.14),
 }
-"""Known bounds on each optimum."""
+"""Known bounds on each optimum. The last instance was never tuned on, and has Egret's."""
 
 
 def measure(repeats: int, peers: bool) -> Iterator[Row]:
@@ -34,7 +35,7 @@ def measure(repeats: int, peers: bool) -> Iterator[Row]:
         yield {
             "instance": instance,
             "tool": "mss",
-            "wall s": ours.wall_s,
+            "processor s": ours.cpu_s,
             "to solver s": handover.facts["handed_at"] - handover.began,
             "peak MB": ours.peak_mb,
             "objective": solved.objective,
@@ -45,11 +46,11 @@ def measure(repeats: int, peers: bool) -> Iterator[Row]:
         if peers:
             file = public.pglib_file(instance)
             egret = median(repeats, partial(peer, "egret_commitment.py", file, GAP))
-            ratios.append(egret.wall_s / ours.wall_s)
+            ratios.append(egret.cpu_s / ours.cpu_s)
             yield {
                 "instance": instance,
                 "tool": "Egret",
-                "wall s": egret.wall_s,
+                "processor s": egret.cpu_s,
                 "to solver s": egret.facts["handed_at"] - egret.began,
                 "peak MB": egret.peak_mb,
                 "objective": egret.facts["objective"],

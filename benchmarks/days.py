@@ -22,20 +22,20 @@ def measure(repeats: int, peers: bool) -> Iterator[Row]:
         sys.exit("Prescient needs CBC: install Debian's coinor-cbc, or pass --no-peers.")
     data, db = _with_every_file() if peers else None, WORK / "days.db"
     for day in DAYS:
-        case, wall_s = public.rts_case(day), {}
+        case, cpu_s = public.rts_case(day), {}
         for design in ("hourly-dispatch", "five-minute-dispatch"):
             file = HERE / "designs" / f"{design}.toml"
             ours = median(repeats, partial(replay, case, db, "--design", file, "--gap", 0.01))
-            result, wall_s[design] = mss.open_replay(db=db), ours.wall_s
+            result, cpu_s[design] = mss.open_replay(db=db), ours.cpu_s
             yield {
                 "day": day,
                 "tool": f"mss, {design}",
-                "wall s": ours.wall_s,
+                "processor s": ours.cpu_s,
                 "peak MB": ours.peak_mb,
                 "cost": result.runs.plan_cost.iloc[-1],
                 "gap %": 100 * result.runs.gap[0],
                 "valid": result.audit().empty,
-                "outside solver %": 100 * (1 - ours.facts["solving"] / ours.wall_s),
+                "outside solver %": 100 * (1 - ours.facts["solving"] / ours.cpu_s),
                 **phases(ours),
             }
         if peers:
@@ -44,10 +44,10 @@ def measure(repeats: int, peers: bool) -> Iterator[Row]:
             yield {
                 "day": day,
                 "tool": "Prescient" if theirs.facts else "Prescient, stopped unfinished",
-                "wall s": theirs.wall_s,
+                "processor s": theirs.cpu_s,
                 "peak MB": theirs.peak_mb,
                 "cost": theirs.facts.get("cost"),
-                "times ours": theirs.wall_s / wall_s["hourly-dispatch"],
+                "times ours": theirs.cpu_s / cpu_s["hourly-dispatch"],
             }
 
 

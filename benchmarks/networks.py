@@ -36,7 +36,7 @@ def security(repeats: int, peers: bool) -> Iterator[Row]:
         agrees = outside <= _DROPPED_FACTORS
         yield {
             "instance": name,
-            "wall s": ours.wall_s,
+            "processor s": ours.cpu_s,
             "peak MB": ours.peak_mb,
             "objective": solved.objective,
             "bound": solved.bound,
@@ -52,13 +52,13 @@ def power_flow(repeats: int, peers: bool) -> Iterator[Row]:
         result = mss.open_replay(db=_DB)
         per_h = result.runs.objective[0] / 24
         valid = abs(per_h / optimum - 1) <= 1e-4 and result.audit().empty
-        yield {"case": name, "wall s": ours.wall_s, "objective": per_h, "valid": bool(valid)}
+        yield {"case": name, "processor s": ours.cpu_s, "objective": per_h, "valid": bool(valid)}
 
     case, importing = _imported("pypsa", "pypsa-scigrid-de")
     ours = median(repeats, partial(replay, case, _DB, *_DAY_AHEAD))
     result = mss.open_replay(db=_DB)
     objective = result.runs.objective[0]
-    row = {"case": "SciGRID", "import s": importing.wall_s, "wall s": ours.wall_s}
+    row = {"case": "SciGRID", "import s": importing.cpu_s, "processor s": ours.cpu_s}
     row |= {"peak MB": ours.peak_mb, "objective": objective, "valid": result.audit().empty}
     if peers:
         file = WORK / "pypsa-prices.csv"
@@ -66,7 +66,7 @@ def power_flow(repeats: int, peers: bool) -> Iterator[Row]:
         prices = result.prices.pivot(index="interval_start", columns="location", values="price")
         apart = abs(pd.read_csv(file)[prices.columns].to_numpy() - prices.to_numpy()).max()
         row["valid"] &= abs(objective / theirs.facts["objective"] - 1) <= 1e-4
-        row |= {"PyPSA s": theirs.wall_s, "PyPSA MB": theirs.peak_mb, "prices apart": apart}
+        row |= {"PyPSA s": theirs.cpu_s, "PyPSA MB": theirs.peak_mb, "prices apart": apart}
     yield row
 
 
@@ -80,7 +80,7 @@ def rts_network(repeats: int, peers: bool) -> Iterator[Row]:
             yield {
                 "design": design,
                 "setting": setting,
-                "wall s": ours.wall_s,
+                "processor s": ours.cpu_s,
                 "mean price": result.view("real_time_prices", product="energy").price.mean(),
                 "scarce": int(result.scarcity.delivered.sum()),
                 "unproven": int((result.runs.status != "optimal").sum()),

@@ -27,4 +27,4 @@ def measure(repeats: int, peers: bool) -> Iterator[Row]:
 
 
 def _row(what: str, measured: Measured) -> Row:
-    return {"what": what, "wall s": measured.wall_s, "peak MB": measured.peak_mb}
+    return {"what": what, "processor s": measured.cpu_s, "peak MB": measured.peak_mb}

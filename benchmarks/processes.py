@@ -15,6 +15,7 @@ from typing import Any
 HERE = Path(__file__).parent
 WORK = HERE / ".work"
 _PEERS = ("gridx-egret==0.6.2", "gridx-prescient==2.2.3")
+_RELEASE = "5dfe52e"
 # Every tool gets one thread, and may cache its bytecode as an installed package would.
 _SETTINGS = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
 
@@ -27,6 +28,7 @@ Row = dict[str, Any]
 class Measured:
     began: float
     wall_s: float
+    cpu_s: float
     peak_mb: float
     facts: Row
     """The last JSON object that the process printed."""
@@ -44,12 +46,12 @@ def run(*command: object, limit_s: float = math.inf) -> Measured:
     if done.returncode:
         sys.exit("\n".join([f"Failed: {command}", *lines[-20:]]))
     printed = [line[line.index("{") :] for line in lines if '{"' in line and line.endswith("}")]
-    began, wall_s, peak_mb = map(float, usage.split())
-    return Measured(began, wall_s, peak_mb, json.loads(printed[-1]) if printed else {})
+    began, wall_s, cpu_s, peak_mb = map(float, usage.split())
+    return Measured(began, wall_s, cpu_s, peak_mb, json.loads(printed[-1]) if printed else {})
 
 
 def median(repeats: int, measure: Callable[[], Measured]) -> Measured:
-    return sorted((measure() for _ in range(repeats)), key=lambda m: m.wall_s)[repeats // 2]
+    return sorted((measure() for _ in range(repeats)), key=lambda m: m.cpu_s)[repeats // 2]
 
 
 def replay(case: object, db: Path, *options: object) -> Measured:
@@ -75,16 +77,28 @@ def phases(ours: Measured) -> Row:
 
 def peer(script: str, *arguments: object, limit_s: float = math.inf) -> Measured:
     """One of `scripts/`, in the peers' own environment."""
-    home = _environment("peers", *_PEERS)
+    home = environment("peers", *_PEERS)
     return run(home / "bin/python", HERE / "scripts" / script, *arguments, limit_s=limit_s)
 
 
 def pypsa(*arguments: object) -> Measured:
-    home = _environment("pypsa", "pypsa==1.4.0")
+    home = environment("pypsa", "pypsa==1.4.0")
     return run(home / "bin/python", HERE / "scripts/pypsa_day.py", *arguments)
 
 
-def _environment(name: str, *packages: str) -> Path:
+def release(*arguments: object) -> Measured:
+    """A command of the last release, from this repository's history."""
+    home = environment("release", f"git+{HERE.parent.resolve().as_uri()}@{_RELEASE}")
+    return run(home / "bin/mss", *arguments)
+
+
+def compile_ours() -> None:
+    """Only the first run after installing compiles the kernels, so none that is timed may."""
+    for options in (), ("--set", "losses=true"):
+        replay("three-zones", WORK / "first.db", "--design", "hourly", *options)
+
+
+def environment(name: str, *packages: str) -> Path:
     """A peer's virtual environment, with our HiGHS. A variable such as MSS_PEERS can name one."""
     home = Path(os.environ.get(f"MSS_{name.upper()}", WORK / name))
     if not home.exists():

@@ -43,12 +43,12 @@ def growth(repeats: int, peers: bool) -> Iterator[Row]:
     for agents, days in (100, 1), (100, 10), (1000, 1):
         case = made_up_case(agents, days)
         ours = median(repeats, partial(replay, case, WORK / "scale.db", "--design", design))
-        outside_s = ours.wall_s - ours.facts["solving"]
+        outside_s = ours.cpu_s - ours.facts["solving"]
         usual_s = usual_s or outside_s
         yield {
             "agents": agents,
             "days": days,
-            "wall s": ours.wall_s,
+            "processor s": ours.cpu_s,
             "outside solver s": outside_s,
             "times the first": outside_s / usual_s,
             "peak MB": ours.peak_mb,
@@ -59,4 +59,4 @@ def growth(repeats: int, peers: bool) -> Iterator[Row]:
 def settlement(repeats: int, peers: bool) -> Iterator[Row]:
     script, case = HERE / "scripts/mss_settlement.py", made_up_case(1000, 1)
     ours = median(repeats, partial(run, sys.executable, script, case))
-    yield {"wall s": ours.wall_s, "peak MB": ours.peak_mb, **ours.facts}
+    yield {"processor s": ours.cpu_s, "peak MB": ours.peak_mb, **ours.facts}

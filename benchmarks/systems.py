@@ -16,7 +16,7 @@ def designs(repeats: int, peers: bool) -> Iterator[Row]:
     for design in DESIGNS:
         db = WORK / f"rts-{design}.db"
         ours = replay(public.rts_case(DAY), db, "--design", design)
-        yield {"design": design, "wall s": ours.wall_s, "peak MB": ours.peak_mb, **_outcome(db)}
+        yield {"design": design, "processor s": ours.cpu_s, "peak MB": ours.peak_mb, **_outcome(db)}
 
 
 def _outcome(db: Path) -> Row:

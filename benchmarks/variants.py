@@ -4,7 +4,6 @@ Each is a whole process. The variant's is the whole of `mss incentives` once the
 it includes reading the case and working out the study's table.
 """
 
-import resource
 import shutil
 import sqlite3
 import sys
@@ -54,14 +53,8 @@ def pair(name: str, script: str, days: int, *lever: object) -> Row:
 
 def _cost(*arguments: object) -> tuple[float, float]:
     """A command's processor seconds, and the MB by which it makes the file grow."""
-    before_s, before_mb = _children_s(), _file_mb()
-    run(*OURS, *arguments)
-    return _children_s() - before_s, _file_mb() - before_mb
-
-
-def _children_s() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+    before_mb = _file_mb()
+    return run(*OURS, *arguments).cpu_s, _file_mb() - before_mb
 
 
 def _file_mb() -> float:

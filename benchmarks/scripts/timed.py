@@ -1,4 +1,6 @@
-"""Run a command for at most so many seconds, then print when it began, its seconds and peak MB.
+"""Run a command for at most so many seconds, then print what it used.
+
+That is when it began, its seconds by the clock and of processor time, and its peak MB.
 
 A process inherits its parent's peak memory, so the parent has to be as small as this one.
 """
@@ -20,6 +22,7 @@ finally:
     with suppress(ProcessLookupError):
         os.killpg(process.pid, signal.SIGKILL)
     process.wait()
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(f"\n{began} {time.time() - began} {peak / (2**20 if sys.platform == 'darwin' else 2**10)}")
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+print(f"\n{began} {time.time() - began} {usage.ru_utime + usage.ru_stime} {peak_mb}")
 sys.exit(status)
