@@ -10,6 +10,7 @@ from mss.clearing.dispatch import Dispatch, dispatch
 from mss.clearing.losses import rewards_losses
 from mss.clearing.search.decomposition import Decomposition, is_worthwhile
 from mss.clearing.search.direct import search_directly
+from mss.clearing.search.loss_cuts import likely_flows_mw
 from mss.clearing.search.neighbourhoods import Search, avoidable_penalty
 from mss.clearing.search.problem import Problem, has_few_statuses
 from mss.clearing.search.progress import SearchProgress
@@ -25,6 +26,7 @@ from mss.market.settings import SolverSettings
 
 _FAR_LARGER = 10
 _LOSS_ROUNDS = 2
+_LEAST_PENALTY = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +79,17 @@ def _firmly(window: Window, settings: SolverSettings) -> tuple[Cleared, float]:
         best = dispatch(window)
         window = replace(best.model.window, commitment_bounds=bounds)
         return Cleared(window, best, best.bound), best.objective
-    progress = SearchProgress(settings)
-    chosen, searched = _search(replace(window, is_firm=True), progress)
-    best = dispatch(replace(chosen, is_firm=False, ceiling_mw=None))
+    progress, case = SearchProgress(settings), window.case
+    firm = replace(window, is_firm=case.penalty_factor != 1 or bool(case.balance_steps))
+    is_direct = has_few_statuses(firm) and not case.market.losses
+    if is_direct and (direct := search_directly(_with_ceilings(firm), progress)):
+        chosen, searched = direct
+        best = dispatch(replace(chosen, is_firm=False, ceiling_mw=None))
+    else:
+        best = _search(firm, progress)
+        searched = best.objective
+        if firm.is_firm:
+            best = dispatch(replace(best.model.window, is_firm=False))
     # What the search left unproven stays the same in dollars.
     unproven = max(searched - progress.bound, 0)
     bound = best.objective - unproven if np.isfinite(unproven) else None
@@ -87,13 +97,12 @@ def _firmly(window: Window, settings: SolverSettings) -> tuple[Cleared, float]:
     return Cleared(window, best, bound, progress.timed_out and searched > progress.target), searched
 
 
-def _search(window: Window, progress: SearchProgress) -> tuple[Window, float]:
-    """The window with the commitment that it chose, and its objective."""
+def _search(window: Window, progress: SearchProgress) -> Dispatch:
     bounds, settings = window.commitment_bounds, progress.settings
-    is_direct = has_few_statuses(window) and not window.case.market.losses
-    if is_direct and (direct := search_directly(_with_ceilings(window), progress)):
-        return direct
-    best = _with_losses_covered(window, _commit(window, progress), progress)
+    standing = None if window.standing is None else _tried(window)
+    if standing is None and window.case.market.losses:
+        window = replace(window, loss_flow_mw=likely_flows_mw(window))
+    best = _commit(window, progress, standing)
     for _ in range(_LOSS_ROUNDS if window.case.market.losses else 1):
         gap, found = settings.gap, best.model.window
         if progress.timed_out or _is_within_gap(best.objective, progress.bound, gap):
@@ -106,12 +115,16 @@ def _search(window: Window, progress: SearchProgress) -> tuple[Window, float]:
             best.model.penalty(best.x) or _gains_by_losses(best)
         )
         own = replace(progress, relaxes_losses=False) if misled else progress
-        again = _commit(replace(found, commitment_bounds=bounds), own)
-        again = _with_losses_covered(window, again, own)
+        again = _commit(replace(found, commitment_bounds=bounds), own, best)
         if not _is_cheaper(again.objective, best):
             break
         best = again
-    return best.model.window, best.objective
+    return best
+
+
+def _tried(window: Window) -> Dispatch:
+    """Unless its penalties are firm, this dispatch may be the run's own."""
+    return dispatch(window, ties_matter=not window.is_firm)
 
 
 def _dead_load_cost(window: Window) -> float:
@@ -125,23 +138,22 @@ def _gains_by_losses(found: Dispatch) -> bool:
     return window.case.market.losses and rewards_losses(window, found.prices.energy)
 
 
-def _with_losses_covered(window: Window, best: Dispatch, progress: SearchProgress) -> Dispatch:
-    """If losses that the search did not expect leave a shortage, try committing more units.
+def _with_losses_covered(window: Window, short: Dispatch, progress: SearchProgress) -> Dispatch:
+    """Losses that the search did not expect have left a shortage, so try committing more units.
 
     No unit may go off, which keeps the flows near those at which losses were linearised.
     """
-    found, bounds = best.model.window, window.commitment_bounds
-    if bounds is None or not window.case.market.losses or best.model.penalty(best.x) <= 0:
-        return best
-    narrowed = copy(progress)  # Its bound is not one of the whole problem.
-    kept = replace(bounds, must_be_on=found.commitment)
-    more = _commit(replace(found, commitment_bounds=kept), narrowed)
-    return more if _is_cheaper(more.objective, best) else best
+    found, bounds = short.model.window, window.commitment_bounds
+    assert bounds is not None
+    kept = replace(found, commitment_bounds=replace(bounds, must_be_on=found.commitment))
+    # Its bound is not one of the whole problem.
+    return _commit(kept, copy(progress), short, covers_losses=False)
 
 
-def _commit(window: Window, progress: SearchProgress) -> Dispatch:
-    """Search from the standing plan's commitment, and keep that unless another is cheaper."""
-    best = None if window.standing is None else dispatch(window, ties_matter=False)
+def _commit(
+    window: Window, progress: SearchProgress, best: Dispatch | None, *, covers_losses: bool = True
+) -> Dispatch:
+    """Search from the `best` commitment so far, and keep that unless another is cheaper."""
     if best is not None:
         window = replace(window, loss_flow_mw=best.model.window.loss_flow_mw)
     problem = Problem(_with_ceilings(window))
@@ -170,7 +182,10 @@ def _commit(window: Window, progress: SearchProgress) -> Dispatch:
         loaded = window.network.loading(flow_mw, LIKELY_LOADING).limits
         monitored = window.monitored | worth_monitoring(window, loaded)
         chosen = replace(window, commitment=commitment, monitored=monitored)
-        new = dispatch(chosen, ties_matter=False)
+        new = _tried(chosen)
+        unexpected = new.model.penalty(new.x) - problem.penalty(found.x)
+        if covers_losses and window.case.market.losses and unexpected > _LEAST_PENALTY:
+            new = _with_losses_covered(window, new, progress)
         if best is None or _is_cheaper(new.objective, best):
             best = new
         # Limits that the search did not know of can make its choice dearer than it thought.

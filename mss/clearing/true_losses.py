@@ -92,13 +92,16 @@ class TrueLosses:
     def is_settled(self) -> bool:
         """`x` solves the tangent's own program."""
         most = _SETTLED_PRICE if self.rounds < _PATIENT_ROUNDS else np.inf
-        return bool(abs(self._charge).max() <= most) and self._supplies_losses(0)
+        is_small = (
+            abs(self._charge).max() <= most and self._remainder_mw.sum(axis=0).max() <= 2 * NOISE_MW
+        )
+        return bool(is_small) and self._supplies_losses()
 
     @property
     def is_exact(self) -> bool:
         """`x` solves the program of the model that `moved` gives."""
         is_optimal = self._has_converged and not self._may_spill.any()
-        return is_optimal and self._supplies_losses(self._remainder_mw)
+        return is_optimal and self._supplies_losses()
 
     def moved(self) -> tuple[Model, Floats]:
         """The model that has its tangent at the flows of `x`, and `x` in that model's columns."""
@@ -204,12 +207,14 @@ class TrueLosses:
         optimum = Optimum(program.fixed(held, self._solution.x[held]), self._solution)
         distance = distance_from(like, model, reduced, optimum, self._balances[is_free])
         found = distance.nearest(model.window.case.solver, linear_limits(model.window))
-        more_mw, errors = 0 * remainder_mw, [np.inf]
+        supplied_mw, errors = remainder_mw, [np.inf]
         while found is not None:
-            x, remainder_mw = found, remainder_mw + more_mw
-            more_mw = (self._true_remainder_mw(x) - remainder_mw) * ~is_kept
+            more_mw = (self._true_remainder_mw(found) - supplied_mw) * ~is_kept
             errors.append(abs(more_mw).max())
-            if not _EXACT_MW < errors[-1] < errors[-2] or len(errors) > _MOST_STEPS:
+            if errors[-1] >= errors[-2]:  # A link can swing to and fro.
+                break
+            x, remainder_mw, supplied_mw = found, supplied_mw, supplied_mw + more_mw
+            if errors[-1] <= _EXACT_MW or len(errors) > _MOST_STEPS:
                 break
             found = distance.shifted(model.buses.rows("balance")[is_free], halves(more_mw)[is_free])
         return x, remainder_mw
@@ -217,9 +222,9 @@ class TrueLosses:
     def _true_remainder_mw(self, x: Floats) -> Floats:
         return self._loss_per_mw2 * (self._model.flows_mw(x) - self._around_mw) ** 2
 
-    def _supplies_losses(self, remainder_mw: Floats | float) -> bool:
-        """Whether the tangent and this remainder make up the losses at `x`, to the watt."""
-        missed_mw = abs(self._true_remainder_mw(self.x) - remainder_mw)
+    def _supplies_losses(self) -> bool:
+        """Whether the tangent and the remainder make up the losses at `x`, to the watt."""
+        missed_mw = abs(self._true_remainder_mw(self.x) - self._remainder_mw)
         return bool(missed_mw.sum(axis=0).max() <= NOISE_MW)
 
 

@@ -31,6 +31,12 @@ def _topologies(case: Case) -> Callable[[bytes], _Switching]:
     return lru_cache(8)(lambda in_service: _Switching(branches, np.frombuffer(in_service, bool)))
 
 
+@lru_cache(maxsize=2)
+def _lossy(topology: Topology, around_mw: bytes) -> PowerFlow:
+    """A run's search, its dispatch and its prices have their tangents at the same flows."""
+    return PowerFlow(topology, np.frombuffer(around_mw).reshape(len(topology.closed), -1))
+
+
 @dataclass(frozen=True, eq=False)
 class Loading:
     """For each element, way and interval, the limit with the least room."""
@@ -86,9 +92,11 @@ class NetworkState:
 
     @cached_property
     def _power_flows(self) -> list[tuple[PowerFlow, Ints]]:
-        if (around_mw := self._around_mw) is None:
+        if (around_mw := self._around_mw) is None or not len(around_mw):
             return [(topology.lossless, steps) for topology, steps in self._spells]
-        return [(PowerFlow(each, around_mw[:, steps]), steps) for each, steps in self._spells]
+        return [
+            (_lossy(each, around_mw[:, steps].tobytes()), steps) for each, steps in self._spells
+        ]
 
     @cached_property
     def delivery(self) -> Floats:

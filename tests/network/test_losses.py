@@ -5,7 +5,7 @@ import pytest
 import mss
 from mss.market.errors import InputError, MssWarning
 from tests.markets import walk
-from tests.network.grids import FAULTS, by, line, mean, replayed, two_units
+from tests.network.grids import FAULTS, ON, by, line, mean, replayed, two_units
 from tests.sequence.cases import case, design, dispatch, unit
 
 LINE, LOSSES = line("AC", resistance=0.05), {"losses": True}
@@ -134,3 +134,60 @@ def test_a_link_drives_no_surplus_round_a_loop_to_be_lost(limit_mw, flows_mw, tm
     )
     flows = replayed(market, tmp_path / "a.db").flows.sort_values("line")
     assert flows.mw.tolist() == pytest.approx(flows_mw, abs=0.1)
+
+
+def test_every_solver_finds_the_shared_flow_exactly(solver):
+    """As above, 2000/41 MW, of which half the losses come from each end."""
+    market = two_units([97.5], [LINE], far=20, near=21, rules=LOSSES | {"solver": solver})
+    walked, flow_mw = walk(market), 2000 / 41
+    assert walked.mw("FAR") == pytest.approx([flow_mw + 0.00025 * flow_mw**2], abs=1e-4)
+    assert walked.runs[0].marginal.energy[:, 0] == pytest.approx([20, 21], abs=1e-5)
+
+
+def test_equal_offers_across_a_line_that_loses_nothing_keep_to_the_plan():
+    """The flow from B is still 2000/41 when the load rises, so NEAR alone follows it."""
+    units = [unit(name, 20, 40, bus=name, **ON) for name in "AB"]
+    market = case(
+        [97.5],
+        *units,
+        unit("NEAR", 21, 300, bus="C", **ON),
+        loads=[{"name": "LOAD", "bus": "C"}],
+        lines=[line("AB"), line("BC", resistance=0.05)],
+        actuals={"LOAD": [107.5]},
+        design=design(dispatch(60)),
+        rules=LOSSES,
+    )
+    first, last = (run.schedule.mw[:3, 0] for run in walk(market).runs)
+    assert last - first == pytest.approx([0, 0, 10], abs=1e-4)
+
+
+def test_at_a_price_of_zero_only_news_and_its_losses_are_traded():
+    """Losses are free, so any flow is as cheap. FAR is full, and NEAR makes up the 10 MW."""
+    market = case(
+        [150],
+        unit("FAR", 0, 102.5, 102.5, bus="A", **ON),
+        unit("MID", 0, 300, bus="B", **ON),
+        unit("NEAR", 0, 300, bus="C", **ON),
+        loads=[{"name": "LOAD", "bus": "C"}],
+        lines=[LINE, line("BC", resistance=0.05)],
+        actuals={"LOAD": [160]},
+        design=design(dispatch(60)),
+        rules=LOSSES,
+    )
+    first, last = (run.schedule for run in walk(market).runs)
+    for schedule in first, last:
+        assert schedule.mw.sum() == pytest.approx(0.0005 * (schedule.flow_mw**2).sum(), abs=1e-5)
+    assert abs(last.mw - first.mw)[:3].sum() == pytest.approx(10, abs=0.1)
+
+
+def test_a_market_without_lines_loses_nothing(tmp_path):
+    result = replayed(case([97.5], unit("G", 20), rules=LOSSES), tmp_path / "test.db")
+    assert by(result.delivered, "agent", "mw") == {"G": 97.5, "LOAD": -97.5}
+
+
+@pytest.mark.parametrize("load_mw", [90, 99, 100.5, 103, 120])
+def test_losses_are_supplied_where_a_link_could_change_them_for_nothing(load_mw, tmp_path):
+    """At a price of zero, swinging the link looks like a way to follow the load with no trade."""
+    links = [{"name": "DC", "from_bus": "A", "to_bus": "C", "limit_mw": 80}]
+    parts = {"actuals": {"LOAD": [load_mw]}, "design": design(dispatch(60)), "rules": LOSSES}
+    replayed(two_units([100], [LINE], far=0, links=links, **parts), tmp_path / "test.db")
