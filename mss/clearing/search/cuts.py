@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from mss.clearing.algebra.program import LinearExpressions
+from mss.clearing.formulation.adequacy import separate_requirements
 from mss.clearing.formulation.reserves import as_fast, most_held_mw
 from mss.clearing.search.problem import Problem
 from mss.clearing.tolerances import WHOLE
@@ -39,7 +40,7 @@ class Covers:
     def __init__(self, problem: Problem) -> None:
         self._problem, model = problem, problem.model
         program, rows = model.program, [model.adequacy_rows]
-        for cover, requirement_mw in _reserve_covers(problem):
+        for cover, requirement_mw in (*_load_cover(problem), *_reserve_covers(problem)):
             rows.append(len(program.row_lower) + np.arange(len(requirement_mw)))
             program = program.with_rows(cover, requirement_mw)
         self._intervals = len(model.adequacy_rows)
@@ -69,6 +70,38 @@ class Covers:
         if cuts:
             self._problem.program = program.with_rows(_stacked(cuts), [cut.least for cut in cuts])
         return bool(cuts)
+
+
+def _load_cover(problem: Problem) -> Iterator[tuple[LinearExpressions, Floats]]:
+    """The adequacy row ignores losses. Here each MW counts for what their tangent delivers of it.
+
+    Reserve counts as if it were held where that is least.
+    """
+    model, program, window = problem.model, problem.model.program, problem.model.window
+    case, state, delivery = window.case, model.network, model.network.delivery
+    if not state.is_lossy.any() or delivery.min() <= 0 or model.imbalance.members:
+        return
+    of_units, of_storage = delivery[case.bus_of("unit")], delivery[case.bus_of("storage")]
+    least, up = (
+        np.vstack([of_units, of_storage]).min(axis=0, initial=1),
+        separate_requirements(case),
+    )
+    cover = _summed(model.units["capability"] * of_units)
+    cover += _summed(model.deficits["supply"] * delivery[model.deficit_buses])
+    cover += _summed(model.requirements["short"][up] * least)
+    gain, links = state.branches.spread(delivery)[state.branches.is_link], model.links["flow"]
+    given_mw = [(links * gain).range(program)[1]]
+    given_mw += [window.outlook.available_mw[case.rows["storage"]] * of_storage]
+    for kind, (own, group) in model.pools.items():
+        supply = group["supply"] * delivery[own.bus]
+        if kind == "load":
+            cover += _summed(supply)
+        else:
+            given_mw.append(supply.range(program)[1])
+    demand_mw = delivery * program.row_lower[model.buses.rows("balance")]
+    reserve_mw = least * window.outlook.requirement_mw[up]
+    need_mw = np.vstack([state.balanced_mw(), demand_mw, reserve_mw]).sum(axis=0)
+    yield cover, need_mw - np.vstack(given_mw).sum(axis=0)
 
 
 def _reserve_covers(problem: Problem) -> Iterator[tuple[LinearExpressions, Floats]]:
