@@ -7,8 +7,9 @@ import numpy as np
 from mss.clearing.algebra.hull import Subprogram, apart
 from mss.clearing.algebra.presolve import Reduced, presolve
 from mss.clearing.algebra.program import Program
-from mss.clearing.idling import Idling
 from mss.clearing.model import Model
+from mss.clearing.search.problem import with_bounded_awards
+from mss.clearing.self_commitment.units import SelfCommitment
 from mss.clearing.solvers import Limits, Solver, load, solve
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.products import counts_toward
@@ -42,14 +43,15 @@ class Responder:
     def __init__(self, model: Model) -> None:
         self._model, self.members = model, members(model)
         self._priced = np.concatenate([rows.ravel() for rows in model.priced_rows()[:2]])
-        self._program = model.program.without_rows(np.append(self._priced, model.adequacy_rows))
-        self._idling = Idling(model, model.program)
+        program = model.program.without_rows(np.append(self._priced, model.adequacy_rows))
+        self._program = with_bounded_awards(program, model)
+        self._alone = SelfCommitment(model, model.program)
+        self._may_idle = self._alone.may_idle()
         self._batches: list[tuple[Ints, Reduced, Solver]] = []
         self._batched = np.zeros(len(self.members), dtype=bool)
         self._add_batches([Subprogram.rest(self._program, self.members)])
 
-    def to(self, prices: Prices, *, whole: bool = True) -> Responses:
-        """Unless `whole`, a member may run in part, which is quicker and gives a lower value."""
+    def to(self, prices: Prices) -> Responses:
         case, each, program = self._model.window.case, self.members, self._at(prices)
         new, units = ~self._batched, slice(len(case.units))
         new[units] &= ~self._not_worth_starting(new[units], program.cost)
@@ -62,7 +64,7 @@ class Responder:
             solver.change(replace(reduced.program, cost=program.cost[columns[reduced.columns]]))
             x[columns] = reduced.restore(solver.solve(Limits(presolve=False)).required().x)
         # The relaxation is whole for most members, which leaves few searches to do.
-        fractional = [member for member in each if whole and member.is_fractional(x)]
+        fractional = [member for member in each if member.is_fractional(x)]
         for member, part in zip(fractional, apart(program, fractional), strict=True):
             x[member.columns] = solve(part, case.solver).required().x
         profit = np.array([-program.cost[member.columns] @ x[member.columns] for member in each])
@@ -86,6 +88,6 @@ class Responder:
     def _not_worth_starting(self, asked: Bools, net_cost: Floats) -> Bools:
         """[unit]: it earns nothing while it is off, and would earn no more by running."""
         standby = self._model.units.columns("standby")
-        idle = asked & self._idling.may_idle & (net_cost[standby] >= 0).all(axis=(1, 2))
-        idle[idle] = self._idling.least_loss(idle, net_cost, np.zeros(standby.shape)) >= 0
+        idle = asked & self._may_idle & (net_cost[standby] >= 0).all(axis=(1, 2))
+        idle[idle] = self._alone.least_loss(idle, net_cost, np.zeros(standby.shape)) >= 0
         return idle

@@ -9,7 +9,6 @@ import pytest
 from mss.clearing.algebra.hull import apart
 from mss.clearing.algebra.program import LinearExpressions, Program
 from mss.clearing.commit import clear
-from mss.clearing.idling import Idling
 from mss.clearing.model import Model
 from mss.clearing.responses import members
 from mss.clearing.search import problem as problems
@@ -19,6 +18,7 @@ from mss.clearing.search.diving import dive, rounded_for_nothing
 from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.relaxation import Relaxation
+from mss.clearing.self_commitment.units import SelfCommitment
 from mss.clearing.solvers import solve
 from mss.formats import with_options
 from tests.markets import market, walk
@@ -82,17 +82,17 @@ def test_an_idle_unit_loses_at_least_what_is_said(seed, monkeypatch):
             for rows, low, high in ((balance, -10, 90), (requirement, 0, 40))
         )
         priced = replace(model.program, cost=model.program.net_cost(dual))
-        idling, standby = Idling(model, model.program), model.units.columns("standby")
+        units, standby = SelfCommitment(model, model.program), model.units.columns("standby")
         each = members(model)[: len(standby)]
         for unit, (member, alone) in enumerate(zip(each, apart(priced, each), strict=True)):
-            if not idling.may_idle[unit]:
+            if not units.may_idle()[unit]:
                 continue
             on, settings = member.status - member.columns[0], window.case.solver
             off = solve(alone.fixed(on, 0), settings).required()
             runs = alone.with_rows(LinearExpressions(on[None], np.ones((1, len(on)))), 1)
             x = np.zeros(len(priced.cost))
             x[member.columns] = off.x
-            said = idling.least_loss(np.arange(len(each)) == unit, priced.cost, x[standby])
+            said = units.least_loss(np.arange(len(each)) == unit, priced.cost, x[standby])
             assert said[0] <= solve(runs, settings).objective - off.objective + 1e-4
 
 
@@ -103,7 +103,7 @@ def test_the_loss_of_a_plain_unit_is_exact(monkeypatch):
     model = Model(commitment_windows(market({"LOAD": [50] * 4}, units=[unit]), monkeypatch)[0])
     dual = np.zeros(len(model.program.row_lower))
     dual[model.priced_rows()[0]] = [10, 45, 25, 10]
-    loss = Idling(model, model.program).least_loss(
+    loss = SelfCommitment(model, model.program).least_loss(
         np.array([True]), model.program.net_cost(dual), np.zeros((1, 0, 4))
     )
     assert loss == pytest.approx([720])

@@ -1,172 +1,173 @@
-"""A relaxed commitment for hundreds of units, as the cheapest mix of their responses to prices.
+"""The relaxation of a fleet of hundreds, in which most statuses are beyond doubt.
 
-Simplex time grows much faster than the fleet, but each unit's own problem stays small (Dantzig and
-Wolfe, 1960). The responses to any prices also give a bound on the full problem.
+Simplex time grows much faster than the fleet, but each unit's own problem stays small. So prices
+are first moved to where the units' responses meet demand, which gives the bound (Lagrangian
+relaxation). A linear program then decides only the statuses that turn on those prices.
 """
 
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
-from zlib import crc32
 
 import numpy as np
 from scipy import sparse
 
-from mss.clearing.algebra.hull import Subprogram
-from mss.clearing.algebra.program import Program
-from mss.clearing.duals import PricedProgram
-from mss.clearing.model import Model
-from mss.clearing.responses import Responder
-from mss.clearing.search.problem import Problem
+from mss.clearing.algebra.presolve import presolve
+from mss.clearing.search.problem import Problem, edges
 from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.relaxation import Relaxed, merit_order
-from mss.market.arrays import Floats, Ints
-from mss.market.noise import NOISE_MW
-from mss.market.results import Prices
+from mss.clearing.self_commitment.units import SelfCommitment
+from mss.clearing.solvers import load
+from mss.clearing.tolerances import WHOLE
+from mss.market.arrays import Bools, Floats
 
-_LEAST_NONZEROS = 1_200_000
-_FIRST_PRICES = (0.8, 0.9, 1, 1.2)
-"""The first trial prices, as shares of the merit order's."""
-_RESERVE_SHARE = 0.02
-_BOX = 0.15
-"""How far prices may move in a round, as a share of their mean. It doubles while it binds."""
-_MOST_ROUNDS = 60
-_ROUNDS_KEPT = 5
-"""A response is dropped after this many rounds with no weight in the mix."""
-_SHARE_OF_GAP, _LEAST_GAP = 1 / 3, 0.001
-"""How near its bound the mix must come. The full search closes the rest more quickly."""
+_FIRST_STEP, _LONGER, _SHORTER = 0.05, 1.25, 0.75
+"""A price's first step, as a share of the usual price, and the factors on each later one."""
+_MOST_ROUNDS, _ROUNDS_MIXED = 150, 15
+_SETTLED = 0.01
+"""The prices are final when the rounds that are mixed raise the bound by this share of the gap."""
+_NEAR = 0.6
+"""The linear program is final within this share of the gap of the bound, or if it stalls."""
+_MOST_WIDENINGS, _SHARE_JOINING = 6, 0.025
 _SHARE_OF_TIME = 0.7
-"""Of a time limit. The rest is for making the mix whole."""
+"""Of a time limit. The rest is for making the relaxation whole."""
+_AMPLE_MW = 1e9
 
 
 def is_worthwhile(problem: Problem) -> bool:
-    """Not on a network, where every schedule would have an entry in every limit."""
-    is_large = len(problem.program.entry_value) > _LEAST_NONZEROS
-    return is_large and not problem.model.window.case.lines
+    """Not on a network, whose thousands of limits would each need a price."""
+    return problem.is_large and not problem.model.window.case.lines
 
 
 class Decomposition:
-    """Dantzig-Wolfe column generation, with the interface of a `Relaxation`."""
+    """With the interface of a `Relaxation`."""
 
     def __init__(self, problem: Problem, progress: SearchProgress) -> None:
         self._problem, self._progress = problem, progress
-        self._time_to_leave_s = (1 - _SHARE_OF_TIME) * (progress.settings.time_limit_s or 0)
+        self._lagrangian = _Lagrangian(problem, progress)
 
     def solve(self, is_enough: Callable[[Relaxed], bool]) -> Relaxed | None:
-        problem, none = self._problem, np.zeros(0, dtype=np.int64)
-        for x in self._mixes(problem.model):
-            on = x[problem.on]
-            bound, idle = self._progress.bound, on.max(axis=1) <= 0
-            relaxed = Relaxed(on, problem.model.penalty(x), bound, np.zeros(len(on)), idle, none)
-            if is_enough(relaxed) or self._progress.time_s <= self._time_to_leave_s:
+        problem, progress = self._problem, self._progress
+        dual, on = self._ascend()
+        free, usual = (on > 0) & (on < 1) | edges(on), on > 0.5
+        if is_enough(relaxed := self._relaxed(on, free)):
+            return relaxed
+        near, before = _NEAR * progress.settings.gap, np.inf
+        for _ in range(_MOST_WIDENINGS):
+            reduced = presolve(problem.with_status(~free, usual).relaxed())
+            if not self._has_time():
                 break
+            if not (found := load(reduced.program, progress.settings).solve(progress.step())).found:
+                break
+            relaxed = self._relaxed(reduced.restore(found.x)[problem.on], free)
+            saved, before = before - found.objective, found.objective
+            if found.objective <= progress.within(near) or saved <= near * abs(before) / 10:
+                break
+            row_dual = np.zeros(len(problem.program.row_lower))
+            row_dual[reduced.rows] = found.row_dual
+            if not (joining := self._joining(dual, row_dual, free, usual)).any():
+                break
+            free = free | joining
         return relaxed
 
-    def _mixes(self, model: Model) -> Iterator[Floats]:
-        """Ever cheaper ones, until they are close to the bound."""
-        responder, program = Responder(model), model.program
-        own, schedules = Subprogram.joined(responder.members), _Schedules(responder.members)
-        rest = program.fixed(own.columns, 0).without_rows(np.append(own.rows, model.adequacy_rows))
-        rest = _without_dead_entries(rest)
-        trials = [_merit_order_prices(model, share) for share in _FIRST_PRICES]
-        bound, best = -np.inf, trials[0]
-        gap = max(_SHARE_OF_GAP * self._progress.settings.gap, _LEAST_GAP)
-        # Buying, selling, and each reserve. Buses share a margin, or trade would move among them.
-        kinds = np.array([0] * len(best.energy) + [1] * len(best.energy))
-        kinds = np.append(kinds, 2 + np.arange(len(best.reserve)))
-        least_margin = _BOX * np.abs(best.energy).mean()
-        margin = np.full((len(kinds), len(best.grid)), least_margin)
+    def _ascend(self) -> tuple[Floats, Floats]:
+        """The best duals, and the mean of the last statuses.
+
+        Each dual takes longer steps until it overshoots, and then shorter ones.
+        """
+        lagrangian, progress = self._lagrangian, self._progress
+        best = dual = lagrangian.merit_order_duals()
+        step = np.full(len(dual), _FIRST_STEP * np.median(np.append(np.abs(dual[dual != 0]), 1)))
+        bounds, way = deque([-np.inf], maxlen=_ROUNDS_MIXED), np.zeros(len(dual))
+        statuses = deque[Floats](maxlen=_ROUNDS_MIXED)
         for _ in range(_MOST_ROUNDS):
-            for prices in trials:
-                responses = responder.to(prices, whole=False)
-                schedules.add(responses.x)
-                if responses.value > bound:
-                    bound, best = responses.value, prices
-            self._progress.bound = max(self._progress.bound, bound)
-            columns = schedules.matrix(len(program.cost))
-            mixing = _mixing(rest, columns, schedules.owners)
-            solved = PricedProgram(model, _boxed(mixing, model, best, margin))
-            x, weights, outside_mw = np.split(solved.x, np.cumsum(columns.shape))
-            yield x + columns @ weights
-            objective = solved.solution.objective
-            if objective - bound <= gap * abs(objective) and outside_mw.max() < NOISE_MW:
-                return
-            schedules.keep_recent(weights)
-            trials = [solved.prices()]
-            traded = (kinds[:, None] == kinds) @ (outside_mw.reshape(margin.shape) > 0)
-            margin = np.where(traded, 2 * margin, np.maximum(margin / 2, least_margin))
+            bound, x = lagrangian.at(dual)
+            best = dual if bound > bounds[-1] else best
+            bounds.append(max(bounds[-1], bound))
+            statuses.append(x[self._problem.on])
+            negligible = _SETTLED * progress.settings.gap * abs(bounds[-1])
+            if bounds[-1] - bounds[0] <= negligible or not self._has_time():
+                break
+            before, way = way, lagrangian.ways_up(dual, x)
+            step *= np.select([way * before > 0, way * before < 0], [_LONGER, _SHORTER], 1)
+            dual = np.clip(dual + way * step, lagrangian.least, lagrangian.most)
+        return best, np.mean(statuses, axis=0)
+
+    def _joining(self, dual: Floats, row_dual: Floats, free: Bools, usual: Bools) -> Bools:
+        """The first statuses that would change as prices moved toward the linear program's."""
+        lagrangian = self._lagrangian
+        move = np.clip(row_dual[lagrangian.rows], lagrangian.least, lagrangian.most) - dual
+        joining = np.zeros_like(free)
+        for share in 0.4 ** np.arange(16):
+            on = lagrangian.at(dual + share * move)[1][self._problem.on] > 0.5
+            joining = ~free & (on != usual)
+            if joining.sum() <= _SHARE_JOINING * joining.size:
+                break
+        return joining
+
+    def _relaxed(self, on: Floats, free: Bools) -> Relaxed:
+        """It proves no penalty to be unavoidable, and rules no unit out."""
+        none = np.zeros(0, dtype=np.int64)
+        return Relaxed(on, 0, self._progress.bound, np.zeros(len(on)), free, none)
+
+    def _has_time(self) -> bool:
+        limit_s = self._progress.settings.time_limit_s or 0
+        return self._progress.time_s > (1 - _SHARE_OF_TIME) * limit_s
 
 
-class _Schedules:
-    """The members' responses so far, each once."""
+class _Lagrangian:
+    """The problem with a price in place of each row that agents share, and of each ramp limit."""
 
-    def __init__(self, members: list[Subprogram]) -> None:
-        self._members = members
-        self._entries: dict[tuple[int, int], tuple[Ints, Floats]] = {}
-        self._unused_rounds: dict[tuple[int, int], int] = {}
+    def __init__(self, problem: Problem, progress: SearchProgress) -> None:
+        self._problem, self._progress = problem, progress
+        model, program = problem.model, problem.program
+        priced = np.ones(len(program.row_lower), dtype=bool)
+        for rows in (model.units.rows(), model.storage.rows(), model.adequacy_rows):
+            priced[rows] = False
+        priced[model.units.rows("ramp_up")] = priced[model.units.rows("ramp_down")] = True
+        priced &= program.live_rows
+        self.rows, at = np.flatnonzero(priced), np.flatnonzero(priced[program.entry_row])
+        entries = np.cumsum(priced)[program.entry_row[at]] - 1, program.entry_column[at]
+        shape = len(self.rows), len(program.cost)
+        self._matrix = sparse.csr_array((program.entry_value[at], entries), shape=shape)
+        low, high = program.row_lower[self.rows], program.row_upper[self.rows]
+        self._limit_mw = np.where(low > -np.inf, low, high)
+        self.least = np.where(high == self._limit_mw, -np.inf, 0)
+        self.most = np.where(low == self._limit_mw, np.inf, 0)
 
-    @property
-    def owners(self) -> Ints:
-        return np.array([owner for owner, _ in self._entries])
+        self._units = SelfCommitment(model, program)
+        # Storage, renewables and slacks respond as one small linear program.
+        others = np.ones_like(priced)
+        others[model.storage.rows()] = False
+        rest = program.fixed(model.units.columns(), 0).without_rows(others).relaxed()
+        lower, upper = np.clip([rest.lower, rest.upper], -_AMPLE_MW, _AMPLE_MW)
+        self._rest = presolve(replace(rest, lower=lower, upper=upper))
+        self._solver = load(self._rest.program, progress.settings)
 
-    def add(self, x: Floats) -> None:
-        for owner, member in enumerate(self._members):
-            own = x[member.columns]
-            key = owner, crc32((own.round(6) + 0.0).tobytes())
-            self._entries.setdefault(key, (member.columns[own != 0], own[own != 0]))
-            self._unused_rounds[key] = 0
+    def at(self, dual: Floats) -> tuple[float, Floats]:
+        """Its least cost, which is a bound on the problem's, and the responses."""
+        program, rest = self._problem.program, self._rest
+        net_cost = program.cost - dual @ self._matrix
+        cost, x = self._units.respond(net_cost)
+        self._solver.change(replace(rest.program, cost=net_cost[rest.columns]))
+        others = rest.restore(self._solver.solve().required().x)
+        bound = float(cost + net_cost @ others + dual @ self._limit_mw + program.offset)
+        self._progress.bound = max(self._progress.bound, bound)
+        return bound, x + others
 
-    def keep_recent(self, weights: Floats) -> None:
-        for key, weight in zip(list(self._entries), weights, strict=True):
-            self._unused_rounds[key] = 0 if weight > 0 else self._unused_rounds[key] + 1
-            if self._unused_rounds[key] > _ROUNDS_KEPT:
-                del self._entries[key], self._unused_rounds[key]
+    def ways_up(self, dual: Floats, x: Floats) -> Floats:
+        """[row]: the sign of a move of its dual that raises the bound; zero if it has none."""
+        short_mw = self._limit_mw - self._matrix @ x
+        rises, falls = (
+            (short_mw > WHOLE) & (dual < self.most),
+            (short_mw < -WHOLE) & (dual > self.least),
+        )
+        return 1.0 * rises - falls
 
-    def matrix(self, columns: int) -> sparse.csc_array:
-        """[column, schedule]"""
-        rows, values = zip(*self._entries.values(), strict=True)
-        starts = np.cumsum([0, *map(len, rows)])
-        packed = np.concatenate(values), np.concatenate(rows), starts
-        return sparse.csc_array(packed, shape=(columns, len(rows)))
-
-
-def _boxed(mixing: Program, model: Model, best: Prices, margin: Floats) -> Program:
-    """Stabilise the duals: trade at the best prices so far ± `margin` keeps them in that box."""
-    balance, requirement, _ = model.priced_rows()
-    rows, hours = np.vstack([balance, balance, requirement]), model.window.grid.hours
-    sign = np.repeat([1.0, -1.0, 1.0], [balance.size, balance.size, requirement.size])
-    price = np.vstack([best.energy, -best.energy, best.reserve]) + margin
-    return mixing.with_slacks(rows.ravel(), sign, (price * hours).ravel())
-
-
-def _merit_order_prices(model: Model, share: float) -> Prices:
-    """A share of the cost per MWh, at full output, of the last unit that each interval needs."""
-    case, grid = model.window.case, model.window.grid
-    _, average, last = merit_order(model)
-    price = share * average[last]
-    return Prices(
-        grid,
-        energy=np.tile(price, (len(case.buses), 1)),
-        reserve=np.tile(_RESERVE_SHARE * price, (len(case.reserves), 1)),
-        line=np.zeros((len(case.lines), len(grid))),
-    )
-
-
-def _without_dead_entries(program: Program) -> Program:
-    live = program.live_rows[program.entry_row]
-    entries = ("entry_row", "entry_column", "entry_value")
-    return replace(program, **{name: getattr(program, name)[live] for name in entries})
-
-
-def _mixing(rest: Program, schedules: sparse.csc_array, owners: Ints) -> Program:
-    """A weight for each schedule. Those of one owner sum to one."""
-    matrix = rest.matrix()
-    weights, count = len(owners), owners.max() + 1
-    sums = sparse.coo_array((np.ones(weights), (owners, np.arange(weights))))
-    whole = sparse.block_array([[matrix, matrix @ schedules], [None, sums]], format="coo")
-    return Program.of(
-        whole,
-        np.append(rest.cost, rest.cost @ schedules),
-        (np.append(rest.lower, np.zeros(weights)), np.append(rest.upper, np.full(weights, np.inf))),
-        (np.append(rest.row_lower, np.ones(count)), np.append(rest.row_upper, np.ones(count))),
-        np.zeros(whole.shape[1], dtype=bool),
-    )
+    def merit_order_duals(self) -> Floats:
+        """For energy, the cost at full output of the last unit that each interval needs."""
+        model = self._problem.model
+        _, average, last = merit_order(model)
+        dual = np.zeros(len(self._problem.program.row_lower))
+        dual[model.islands.rows("balance")] = average[last] * model.window.grid.hours
+        return dual[self.rows]

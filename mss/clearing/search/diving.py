@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mss.clearing.algebra.presolve import presolve
+from mss.clearing.algebra.presolve import Reduced, presolve
 from mss.clearing.algebra.program import Program
 from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.twins import Twins
-from mss.clearing.solvers import Solution, load
+from mss.clearing.solvers import Solution, Solver, load
 from mss.clearing.tolerances import WHOLE
 from mss.market.arrays import Bools, Floats, Ints
 
@@ -28,6 +28,8 @@ _NO_LOAD_AT_STAKE = 0.3
 
 def dive(problem: Problem, narrowed: Program, progress: SearchProgress, to_beat: float) -> Solution:
     """First how many of each kind of unit run, and then which. It gives up at `to_beat`."""
+    if problem.is_large:  # Twins' merged ramps can hide a shortfall, which is slow to mend here.
+        return _Dive(problem, narrowed, progress).run(to_beat)
     twins = Twins(problem.model, narrowed)
     found = _Dive(problem, twins.merged(narrowed), progress).run(to_beat)
     if not found.found:
@@ -47,9 +49,8 @@ class _Dive:
     def __init__(self, problem: Problem, program: Program, progress: SearchProgress) -> None:
         self._progress, self._reduced = progress, presolve(program)
         self._linear = self._reduced.program.relaxed()
-        self._solver = load(self._linear, progress.settings)
+        self._solver = loaded_without_reserves(problem, self._reduced, progress)
         self._integer = np.flatnonzero(self._reduced.program.integer)
-        self._requirements = np.isin(self._reduced.rows, problem.requirement_rows)
         position = np.full(len(program.cost), -1)
         position[self._reduced.columns] = np.arange(len(self._reduced.columns))
         units = np.flatnonzero((position[problem.on] >= 0).any(axis=1))
@@ -62,7 +63,6 @@ class _Dive:
 
     def run(self, to_beat: float) -> Solution:
         linear, gap = self._linear, self._progress.settings.gap
-        self._solved(linear.without_rows(self._requirements), to_beat, restart=False)
         solution = self._solved(linear, to_beat)
         while solution.objective < to_beat:
             x = solution.x
@@ -82,9 +82,9 @@ class _Dive:
                     linear, solution = other, second
         return Solution("no_solution")
 
-    def _solved(self, program: Program, cutoff: float, *, restart: bool = True) -> Solution:
+    def _solved(self, program: Program, cutoff: float) -> Solution:
         self._solver.change(program)
-        step = self._progress.step(restart=restart, duals=False)
+        step = self._progress.step(restart=True, duals=False)
         return self._solver.solve(replace(step, cutoff=cutoff))
 
     def _most_at_stake(self, x: Floats) -> int | None:
@@ -100,6 +100,17 @@ class _Dive:
         chosen = stretch.flat[(stake * (on % 1) * partly).argmax()]
         columns = self._on[partly & (stretch == chosen)]
         return int(columns[len(columns) // 2])
+
+
+def loaded_without_reserves(problem: Problem, reduced: Reduced, progress: SearchProgress) -> Solver:
+    """With the relaxed program, at its optimum without requirements. That saves half the pivots."""
+    linear = reduced.program.relaxed()
+    solver = load(
+        linear.without_rows(np.isin(reduced.rows, problem.requirement_rows)), progress.settings
+    )
+    solver.solve(progress.step(duals=False))
+    solver.change(linear)
+    return solver
 
 
 def stretches(on: Floats) -> Ints:

@@ -9,7 +9,7 @@ import numpy as np
 from mss.clearing.algebra.program import Program
 from mss.clearing.search.branching import Tree
 from mss.clearing.search.diving import dive
-from mss.clearing.search.problem import Problem, widened
+from mss.clearing.search.problem import Problem, edges, widened
 from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.relaxation import Relaxation, Relaxed
 from mss.clearing.solvers import Limits, Solution, solve
@@ -20,6 +20,7 @@ _SOLVES_A_TURN, _TURNS_JUDGED, _PATIENCE = 10, 3, 3
 _NODES_TO_AVOID = 30
 _SPAN_INTERVALS, _SPAN_STEP = 12, 8
 """Long enough for most cycles to move or go, and short enough to be searched in a moment."""
+_QUICK_MINUTES = 60
 _DIVING_SHARE_OF_GAP = 1 / 3
 """A dive is rough but quick, so diving goes on until well within the gap."""
 
@@ -46,7 +47,8 @@ class Search:
     def __init__(self, problem: Problem, relaxed: Relaxed, progress: SearchProgress) -> None:
         self._problem, self._relaxed, self._progress = problem, relaxed, progress
         self._best = Solution("no_solution")
-        self._dives = not (problem.is_small or problem.is_large or progress.exact)
+        is_large_network = problem.is_large and bool(problem.model.window.case.lines)
+        self._dives = not (problem.is_small or is_large_network or progress.exact)
 
     def run(self, start: Bools | None, relaxation: Relaxation | None) -> Solution:
         """From the commitment `start`, if there is one. A `relaxation` can raise the bound."""
@@ -58,6 +60,10 @@ class Search:
             self._dive()
         if not (self._dives and self._is_within_gap()):
             self._improve(self._relaxed, even_if_no_better=not self._dives)
+        if relaxation is None and not self._is_within_gap():  # Prices alone gave too low a bound.
+            relaxation = Relaxation(problem, self._progress)
+            if relaxed := relaxation.solve(lambda _: self._is_within_gap()):
+                self._relaxed = relaxed
         if relaxation is not None and self._best.found and not self._is_within_gap():
             if not problem.is_small:
                 self._branch(Tree(problem, relaxation, self._relaxed))
@@ -109,9 +115,10 @@ class Search:
         agreed = np.abs(relaxed.on - rounded) < WHOLE
         if self._best.found:
             agreed &= (self._best.x[problem.on] > 0.5) == rounded
-        if how == self._by_diving:  # Quick units can fill the holes that rounding leaves.
-            agreed[(problem.model.window.fleet.min_up_minutes <= 60) & ~relaxed.idle] = False
-        if problem.is_large:  # In a large fleet a spare unit costs little, so try rounding up.
+        if how == self._by_diving:  # These can fill the holes that rounding leaves.
+            is_quick = problem.model.window.fleet.min_up_minutes[:, None] <= _QUICK_MINUTES
+            agreed &= ~(relaxed.in_play & (is_quick | problem.is_large & edges(relaxed.on)))
+        elif problem.is_large:  # In a large fleet a spare unit costs little, so try rounding up.
             partly_on, throughout = relaxed.on > WHOLE, agreed.all(axis=1, keepdims=True)
             self._try(problem.with_status(partly_on | throughout, partly_on), how)
         self._try(problem.with_status(agreed, rounded), how)
@@ -125,7 +132,7 @@ class Search:
         return self._best.objective <= self._progress.target
 
     def _is_cheap_enough(self, how: _Heuristic) -> bool:
-        share = _DIVING_SHARE_OF_GAP if how == self._by_diving else 1
+        share = _DIVING_SHARE_OF_GAP if how == self._by_diving and not self._problem.is_large else 1
         return self._best.objective <= self._progress.within(share * self._progress.settings.gap)
 
     def _penalty(self) -> float:
@@ -141,7 +148,7 @@ class Search:
             if self._is_cheap_enough(how):
                 span &= widened(problem.penalised(self._best.x), _SPAN_INTERVALS // 4)
             if span.any():
-                free = ~self._relaxed.idle[:, None] & span
+                free = self._relaxed.in_play & span
                 self._try(problem.around(self._best.x, free), how, share_of_gap=0.1)
 
     def _try(self, narrowed: Program, how: _Heuristic, share_of_gap: float = 0.5) -> None:

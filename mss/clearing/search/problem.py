@@ -16,6 +16,7 @@ from mss.clearing.algebra.presolve import presolve
 from mss.clearing.algebra.program import Program
 from mss.clearing.formulation.reserves import most_held_mw
 from mss.clearing.model import Model
+from mss.clearing.tolerances import WHOLE
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.limits import LimitSet
@@ -60,10 +61,7 @@ class Problem:
         self._supply = whole.matrix().tocsr()[balance] @ sparse.diags_array(others)
         self._demand_mw = whole.row_lower[balance]
         program = self.without_exports(whole.without_rows(balance))
-        # The rows imply these bounds, but the dual simplex method is far quicker if it has them.
-        awards = self.model.units.columns("award")
-        most_mw, _ = most_held_mw(self.model.window, program.upper[awards])
-        program = program.fixed(self._export, 0).bounded(awards, program.lower[awards], most_mw)
+        program = with_bounded_awards(program.fixed(self._export, 0), self.model)
         self.program = presolve(program).in_place(program)
 
     @cached_property
@@ -158,6 +156,19 @@ class Problem:
         )
 
 
+def with_bounded_awards(program: Program, model: Model) -> Program:
+    """The rows imply these bounds, but the dual simplex method is far quicker if it has them."""
+    awards = model.units.columns("award")
+    most_mw, _ = most_held_mw(model.window, program.upper[awards])
+    return program.bounded(awards, program.lower[awards], most_mw)
+
+
 def widened(intervals: Bools, by: int) -> Bools:
     """[interval]: these, and so many on each side."""
     return np.convolve(intervals, np.ones(2 * by + 1))[by : by + len(intervals)] > 0
+
+
+def edges(on: Floats) -> Bools:
+    """[unit, interval]: on each side of a change of status."""
+    changes = np.abs(np.diff(on, axis=1)) > WHOLE
+    return np.pad(changes, ((0, 0), (1, 0))) | np.pad(changes, ((0, 0), (0, 1)))

@@ -11,7 +11,6 @@ from functools import cached_property
 
 import numpy as np
 
-from mss.clearing.idling import Idling
 from mss.clearing.model import Model
 from mss.clearing.search.cuts import Covers
 from mss.clearing.search.loss_cuts import LossCuts
@@ -19,6 +18,7 @@ from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.twins import Twins
 from mss.clearing.search.working_set import WorkingSet
+from mss.clearing.self_commitment.units import SelfCommitment
 from mss.clearing.solvers import Solution
 from mss.market.arrays import Bools, Floats, Ints
 
@@ -39,8 +39,8 @@ class Relaxed:
     bound: float
     least_loss: Floats
     """[unit]: any schedule in which it runs costs at least this much more than the bound."""
-    idle: Bools
-    """[unit]: left out of the solver's program, because it would not gain by running."""
+    in_play: Bools
+    """[unit, interval]: the statuses that the solver was given. No other would gain by a change."""
     unused: Ints
     """The columns for shedding and spilling that are left out likewise."""
 
@@ -51,13 +51,14 @@ class Relaxation:
     def __init__(self, problem: Problem, progress: SearchProgress) -> None:
         self._problem, self._progress = problem, progress
         model, window = problem.model, problem.model.window
-        self._working, self._idling = WorkingSet(progress.settings), Idling(model, problem.program)
+        self._working = WorkingSet(progress.settings)
+        self._alone = SelfCommitment(model, problem.program)
         self._loss_cuts = LossCuts(problem, allows_excess=progress.relaxes_losses)
         likely = window.commitment.any(axis=1)
         if window.standing is None or window.standing.grid.end < window.grid.end:
             likely |= _in_merit(model)
         self._twins = twins = Twins(model, problem.program)
-        self._idle = self._idling.may_idle & ~np.isin(twins.first, twins.first[likely])
+        self._idle = self._alone.may_idle() & ~np.isin(twins.first, twins.first[likely])
         # Thousands of columns, of which an ordinary day uses none.
         slacks = model.buses.columns("surplus"), model.unserved.columns("supply")
         self._unused = np.concatenate([columns.ravel() for columns in slacks])
@@ -91,13 +92,13 @@ class Relaxation:
             x, net_cost = solution.x, self._net_cost(solution)
             standby_mw = x[problem.model.units.columns("standby")]
             loss = np.zeros(len(self._idle))
-            loss[self._idle] = self._idling.least_loss(self._idle, net_cost, standby_mw)
+            loss[self._idle] = self._alone.least_loss(self._idle, net_cost, standby_mw)
             wanted = net_cost[self._unused] < _GAINS
             bound = -np.inf if wanted.any() else solution.objective + loss.clip(max=0).sum()
             # A penalty is not proved unavoidable while a unit that is left out would gain.
             penalty, gains = problem.penalty(x), (loss < _GAINS).any()
-            on, idle = x[problem.on], self._idle.copy()
-            yield Relaxed(on, 0 if gains else penalty, bound, loss.clip(0), idle, self._unused)
+            on, in_play = x[problem.on], np.broadcast_to(~self._idle[:, None], problem.on.shape)
+            yield Relaxed(on, 0 if gains else penalty, bound, loss.clip(0), in_play, self._unused)
             negligible = _NEGLIGIBLE * gap * abs(solution.objective) - _GAINS
             self._unused = self._unused[~wanted]
             matters = penalty > 0 or solution.objective - bound > negligible

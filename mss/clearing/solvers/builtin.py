@@ -10,7 +10,7 @@ from mss.clearing.solvers.branch_and_bound import BranchAndBound
 from mss.market.arrays import Floats, Ints
 from mss.market.timing import phase
 
-_MOST_ROWS, _MOST_ENTRIES, _MOST_INTEGERS = 20_000, 300_000, 1_500
+_MOST_ROWS, _MOST_ENTRIES, _MOST_INTEGERS = 100_000, 1_000_000, 1_500
 _PIVOTS_A_ROW = 5
 _SEARCH_PIVOTS = 20_000
 
