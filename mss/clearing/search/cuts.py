@@ -49,6 +49,8 @@ class Covers:
         lower, upper = problem.program.lower[own], problem.program.upper[own]
         fixed = lower == upper
         self._need_mw = program.row_lower[np.concatenate(rows)] - matrix @ np.where(fixed, lower, 0)
+        # Rounding takes every term that is not a status for a slack, so none may be negative.
+        self._need_mw[abs(matrix) @ ((lower < 0) & ~fixed) > 0] = -np.inf
         self._matrix = matrix @ sparse.diags_array(1.0 * ~fixed)
 
     def cut_off(self, x: Floats) -> bool:

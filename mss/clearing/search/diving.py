@@ -115,7 +115,8 @@ def loaded_without_reserves(problem: Problem, reduced: Reduced, progress: Search
 
 def stretches(on: Floats) -> Ints:
     """[row, interval]: a number for each stretch of intervals at about one level."""
-    return np.cumsum(np.abs(np.diff(on, prepend=np.inf)) > _SAME_LEVEL).reshape(on.shape)
+    begins = np.abs(np.diff(on, prepend=np.inf)) > _SAME_LEVEL
+    return np.cumsum(begins, dtype=np.int64).reshape(on.shape)
 
 
 def _is_fractional(x: Floats) -> Bools:

@@ -74,7 +74,8 @@ def _ranges(program: Program) -> tuple[Floats, Floats]:
         (value * program.lower[column], value * program.upper[column]),
         len(program.row_lower),
     )
-    return np.bincount(row, np.minimum(*ends), rows), np.bincount(row, np.maximum(*ends), rows)
+    least, most = (np.bincount(row, end(*ends), rows) for end in (np.minimum, np.maximum))
+    return least.astype(float), most.astype(float)
 
 
 def _part(program: Program, columns: Ints, rows: Ints) -> Program:

@@ -160,13 +160,13 @@ def best_cycles(costs: Cycles, times: Times, places: Ints, was_on: Bools) -> Flo
         for t in range(count + 1):
             stopped[t], last_start[t] = _best_stop(costs, times, unit, t, started)
             started[t], last_stop[t] = _best_start(costs, times, unit, t, stopped)
-        least[unit], stop, was_on[unit] = started[count], last_stop[count], False
+        least[unit], stop, was_on[unit] = started[count], int(last_stop[count]), False
         places[unit] = OFF
         while stop >= 0:
-            start = last_start[stop]
+            start = int(last_start[stop])
             for t in range(max(start, 0), stop):
                 places[unit, t] = FIRST * (t == start) + LAST * (t + 1 == stop and stop < count)
-            was_on[unit], stop = start < 0, -1 if start < 0 else last_stop[start]
+            was_on[unit], stop = start < 0, -1 if start < 0 else int(last_stop[start])
     return least
 
 

@@ -30,7 +30,7 @@ class SelfCommitment:
             model.units.columns("warm_start") if is_tiered else model.units.columns("step")[:, :0]
         )
         self._times = kernels.Times(
-            1.0 * (grid.starts - grid.start),
+            (grid.starts - grid.start).astype(float),
             # An outage ends the obligation to stay on.
             1.0 * fleet.min_up_minutes * ~window.forced_off.any(axis=1),
             1.0 * fleet.min_down_minutes,
@@ -45,7 +45,7 @@ class SelfCommitment:
         kept = program.row_lower - _TOLERANCE <= activity
         kept &= activity <= program.row_upper + _TOLERANCE
         status = np.column_stack([units.columns("was_on"), units.columns("on")])
-        return kept[units.rows()].all(axis=1) & ~program.lower[status].any(axis=1)
+        return np.column_stack([kept[units.rows()], program.lower[status] == 0]).all(axis=1).ravel()
 
     def least_loss(self, chosen: Bools, net_cost: Floats, standby_mw: Floats) -> Floats:
         """[chosen unit]: the least that one which may idle loses if it runs at all.

@@ -45,7 +45,7 @@ class Builtin(Solver):
         if not waits.all():
             variables.lower[own.basic[waits]], variables.upper[own.basic[waits]] = -np.inf, np.inf
             with phase("solving"):
-                optimise(own, _PIVOTS_A_ROW * np.count_nonzero(~waits), np.inf, self.seed)
+                optimise(own, _PIVOTS_A_ROW * int(np.sum(~waits)), np.inf, self.seed)
             take_figures(own, program)
 
     def restart(self, program: Program) -> None:
