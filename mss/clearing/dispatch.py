@@ -12,7 +12,7 @@ from mss.clearing.losses import with_links_held
 from mss.clearing.model import Model
 from mss.clearing.solvers import Limits, solve
 from mss.clearing.ties import nearest_dispatch, nearest_modes
-from mss.clearing.true_losses import TrueLosses
+from mss.clearing.true_losses import PricedAt, TrueLosses
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
 from mss.market.results import Prices, Schedule
@@ -139,14 +139,14 @@ def _with_losses(model: Model, modes: _StorageModes, ties_matter: bool) -> Dispa
             model = wider
             continue
         if trial.is_settled:
-            return modes.dispatch(model, trial.x, solved)
+            return modes.dispatch(
+                model, trial.x, partial(PricedAt, trial.x, model, program, solved)
+            )
         losses, (moved, x) = trial, trial.moved()
         if not np.array_equal(model.transmission.limits.codes, moved.transmission.limits.codes):
             solved = None  # Its basis has the limits in another order.
         if trial.is_exact and not modes.are_open:
-            return modes.dispatch(
-                moved, x, partial(PricedProgram, moved, modes.kept(moved), solved)
-            )
+            return modes.dispatch(moved, x, partial(PricedAt, x, moved, modes.kept(moved), solved))
         like, model = model.schedule(trial.x), moved
 
 

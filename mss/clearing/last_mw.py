@@ -99,6 +99,9 @@ class LastMw:
         cost[slacks] -= _EASED * cost[slacks]
         # A slack that ties with an offer would now replace it without end, but for these bounds.
         reach = 1 + abs(found.x)
+        if self._model.network.is_lossy.any():
+            # It ties only on the tangent. True losses would stop it first, at the new penalty.
+            reach[slacks] = _FIRM * reach.max()
         lower = np.maximum(program.lower, found.x - reach)
         upper = np.minimum(program.upper, found.x + reach)
         self._solver.change(self._as_held(replace(program, cost=cost, lower=lower, upper=upper)))

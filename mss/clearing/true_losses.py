@@ -20,6 +20,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
+from mss.clearing.algebra.program import Program
 from mss.clearing.duals import PricedProgram, linear_limits
 from mss.clearing.model import Model
 from mss.clearing.optimum import Optimum
@@ -226,6 +227,28 @@ class TrueLosses:
         """Whether the tangent and the remainder make up the losses at `x`, to the watt."""
         missed_mw = abs(self._true_remainder_mw(self.x) - self._remainder_mw)
         return bool(missed_mw.sum(axis=0).max() <= NOISE_MW)
+
+
+class PricedAt(PricedProgram):
+    """The tangent's program, with `x` in place of the vertex that a solver finds.
+
+    Both are optimal, but only `x` shows which offers and slacks are at the margin. Their costs
+    lose what little is left of their reduced costs, so that they can move either way for nothing.
+    """
+
+    def __init__(
+        self, x: Floats, model: Model, program: Program, earlier: PricedProgram | None
+    ) -> None:
+        super().__init__(model, program, earlier)
+        own, found, kept = self.reduced.program, self.solution, x[self.reduced.columns]
+        activity = own.activity(kept)
+        is_inside = np.minimum(kept - own.lower, own.upper - kept) > _STILL_MW
+        has_room = np.minimum(activity - own.row_lower, own.row_upper - activity) > _STILL_MW
+        left = found.reduced_cost * is_inside
+        cost = replace(own, cost=own.cost - left).net_cost(found.row_dual * has_room)
+        row_dual, reduced_cost = found.row_dual * ~has_room, found.reduced_cost - left
+        self.x, self.reduced = x, replace(self.reduced, program=replace(own, cost=cost))
+        self.solution = replace(found, x=kept, row_dual=row_dual, reduced_cost=reduced_cost)
 
 
 def _squares(network: NetworkState, exports: Ints) -> Squares:

@@ -1,9 +1,16 @@
 """Marginal losses, against hand calculation. The line loses 0.0005 MW per MW squared."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 import mss
+from mss.clearing.commit import clear
+from mss.clearing.search.cuts import _load_cover
+from mss.clearing.search.problem import Problem
 from mss.market.errors import InputError, MssWarning
+from tests.clearing.test_search import commitment_windows
 from tests.markets import walk
 from tests.network.grids import FAULTS, ON, by, line, mean, replayed, two_units
 from tests.sequence.cases import case, design, dispatch, unit
@@ -180,9 +187,40 @@ def test_at_a_price_of_zero_only_news_and_its_losses_are_traded():
     assert abs(last.mw - first.mw)[:3].sum() == pytest.approx(10, abs=0.1)
 
 
+def test_a_search_asks_for_the_capacity_that_losses_take(monkeypatch):
+    """FAR must make 102.5 MW to deliver 97.5, and each MW from NEAR saves MARKUP of those."""
+    (window,) = commitment_windows(two_units([97.5], [LINE], rules=LOSSES), monkeypatch)
+    problem = Problem(replace(window, loss_flow_mw=np.array([[100.0]])))
+    ((cover, need_mw),) = _load_cover(problem)
+    for row, alone_mw in enumerate([102.5, 102.5 / MARKUP]):
+        x = np.zeros(len(problem.program.cost))
+        x[problem.on[row]] = alone_mw / 300
+        assert cover.value(x) == pytest.approx(need_mw)
+
+
 def test_a_market_without_lines_loses_nothing(tmp_path):
     result = replayed(case([97.5], unit("G", 20), rules=LOSSES), tmp_path / "test.db")
     assert by(result.delivered, "agent", "mw") == {"G": 97.5, "LOAD": -97.5}
+
+
+@pytest.mark.parametrize("penalty", [1.2, 1.3, 1.5, 1.7, 1.9])
+def test_a_shortfall_that_losses_leave_at_the_margin_sets_its_price(penalty, monkeypatch):
+    """Reserve on NEAR is made up by FAR, until 21 (1 + x) / (1 - x) - 20 reaches the penalty."""
+    market = case(
+        {"LOAD": [100], "up": [70]},
+        unit("FAR", 21, 300, bus="A", **ON),
+        unit("NEAR", 20, 120, bus="C", **ON),
+        loads=[{"name": "LOAD", "bus": "C"}],
+        lines=[LINE],
+        reserve_offers=[{"agent": "NEAR", "product": "up"}],
+        settings={"reserve": [{"name": "up", "shortfall_price": penalty}]},
+        rules=LOSSES,
+    )
+    run = clear(commitment_windows(market, monkeypatch)[0])
+    assert run.schedule.flow_mw[0] == pytest.approx(
+        [2000 * (penalty - 1) / (penalty + 41)], abs=1e-3
+    )
+    assert run.marginal.penalty_part.reserve[0] == pytest.approx([penalty], abs=1e-3)
 
 
 @pytest.mark.parametrize("load_mw", [90, 99, 100.5, 103, 120])
