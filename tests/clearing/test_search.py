@@ -18,6 +18,7 @@ from mss.clearing.search.diving import dive, rounded_for_nothing
 from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.relaxation import Relaxation
+from mss.clearing.search.twins import Twins
 from mss.clearing.self_commitment.units import SelfCommitment
 from mss.clearing.solvers import solve
 from mss.formats import with_options
@@ -55,6 +56,7 @@ def relaxed(window):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_bound_holds_and_every_schedule_is_within_its_gap(seed, monkeypatch):
     case = with_options(random_market(seed, conduct=seed % 2), gap=0.01, pricing="lmp")
+    case = case if seed % 4 else with_twins(case)
     for window in commitment_windows(case, monkeypatch):
         least = optimum(window)
         noise = 0.01 + 1e-7 * abs(least)
@@ -128,6 +130,41 @@ def twins(series, **settings):
     unit = {"pmax_mw": 100, "no_load_cost": 1000, "initial_status_h": -9, "ramp_up_mw_per_h": 240}
     units = [unit | {"name": name} for name in "ABC"]
     return market(series, units=units, settings=settings)
+
+
+def with_twins(case):
+    """Each unit twice over, with its reserve offers and its outages."""
+    names = {unit.name for unit in case.units}
+
+    def doubled(rows, key):
+        own = (row for row in rows if getattr(row, key) in names)
+        return *rows, *(row.model_copy(update={key: f"{getattr(row, key)} too"}) for row in own)
+
+    tables = {"units": "name", "reserve_offers": "agent", "outages": "agent"}
+    return replace(case, **{t: doubled(getattr(case, t), key) for t, key in tables.items()})
+
+
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_merging_twins_changes_no_bound_and_no_schedule_breaks_a_row(seed, monkeypatch):
+    case = with_twins(with_options(random_market(seed), gap=0.01, pricing="lmp"))
+    for window in commitment_windows(case, monkeypatch, most=2):
+        problem, highs = Problem(window), case.solver.model_copy(update={"name": "highs"})
+        program, twins = problem.program, Twins(problem.model, problem.program)
+        whole, merged = (solve(p.relaxed(), highs) for p in (program, twins.merged(program)))
+        assert twins.count.max() > 1 or window.standing is not None
+        assert merged.objective == pytest.approx(whole.objective, abs=1e-3)
+        found = dive(problem, program, SearchProgress(case.solver), np.inf)
+        if found.found:
+            fixed = program.fixed(program.integer, found.x[program.integer].round())
+            assert solve(fixed, highs).objective == pytest.approx(found.objective, abs=1e-3)
+
+
+def test_units_are_twins_only_if_nothing_tells_them_apart(monkeypatch):
+    unit = {"pmax_mw": 100, "pmin_mw": 10, "no_load_cost": 9, "initial_status_h": -9}
+    others = {"no_load_cost": 10}, {"min_up_h": 2}, {"ramp_up_mw_per_h": 30}, {"pmin_mw": 20}
+    units = [unit | other | {"name": f"G{n}"} for n, other in enumerate([{}, *others, {}])]
+    problem = Problem(commitment_windows(market({"LOAD": [50] * 3}, units=units), monkeypatch)[0])
+    assert Twins(problem.model, problem.program).first.tolist() == [0, 1, 2, 3, 4, 0]
 
 
 def test_a_cut_asks_for_a_whole_unit_to_hold_reserve(monkeypatch):

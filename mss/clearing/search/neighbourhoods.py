@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,15 +13,19 @@ from mss.clearing.search.diving import dive
 from mss.clearing.search.problem import Problem, edges, widened
 from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.relaxation import Relaxation, Relaxed
+from mss.clearing.search.reshuffling import Reshuffles
 from mss.clearing.solvers import Limits, Solution, solve
 from mss.clearing.tolerances import WHOLE
 from mss.market.arrays import Bools
 
-_SOLVES_A_TURN, _TURNS_JUDGED, _PATIENCE = 10, 3, 3
+_SOLVES_A_TURN, _TURNS_JUDGED, _PATIENCE = 10, 3, 10
 _NODES_TO_AVOID = 30
 _SPAN_INTERVALS, _SPAN_STEP = 12, 8
 """Long enough for most cycles to move or go, and short enough to be searched in a moment."""
-_QUICK_MINUTES = 60
+_FUTILE_RESHUFFLES, _WORTHWHILE = 3, 0.02
+"""After so many in a row save less than this share of the gap, the bound gets its turn."""
+_FIRM_SHARE_OF_GAP = 0.97
+"""The gap must hold of the objective at ordinary penalties too, which is a little lower."""
 _DIVING_SHARE_OF_GAP = 1 / 3
 """A dive is rough but quick, so diving goes on until well within the gap."""
 
@@ -48,6 +53,8 @@ class Search:
         self._problem, self._relaxed, self._progress = problem, relaxed, progress
         self._best = Solution("no_solution")
         is_large_network = problem.is_large and bool(problem.model.window.case.lines)
+        is_firm = problem.model.window.penalty_factor > 1
+        self._aim = progress.settings.gap * (_FIRM_SHARE_OF_GAP if is_firm else 1)
         self._dives = not (problem.is_small or is_large_network or progress.exact)
 
     def run(self, start: Bools | None, relaxation: Relaxation | None) -> Solution:
@@ -58,41 +65,58 @@ class Search:
             self._try(standing, self._by_diving if self._dives else self._by_solver)
         if self._dives:
             self._dive()
-        if not (self._dives and self._is_within_gap()):
-            self._improve(self._relaxed, even_if_no_better=not self._dives)
+            self._reshuffle()
+        if not (self._dives and self._best.found):
+            self._improve(self._relaxed, even_if_no_better=True)
         if relaxation is None and not self._is_within_gap():  # Prices alone gave too low a bound.
             relaxation = Relaxation(problem, self._progress)
             if relaxed := relaxation.solve(lambda _: self._is_within_gap()):
                 self._relaxed = relaxed
-        if relaxation is not None and self._best.found and not self._is_within_gap():
+        if relaxation is not None and self._best.found and not self._is_settled():
             if not problem.is_small:
                 self._branch(Tree(problem, relaxation, self._relaxed))
             elif cut := relaxation.within({}, np.inf):
                 self._relaxed = cut
+        if self._dives:  # The solver's heuristics are slower than dives, but miss less.
+            self._span_by_span(self._by_solver)
+            if not self._is_within_gap():
+                self._improve(self._relaxed)
         if not self._is_within_gap():
             self._among_all()
         return self._best
 
     def _branch(self, tree: Tree) -> None:
-        """Branch while the bound rises fast enough to close the gap in a few more turns."""
+        """Branch while the bound rises fast enough to close the gap before a solver would."""
         progress, left = self._progress, deque([np.inf], maxlen=_TURNS_JUDGED + 1)
-        while not self._is_within_gap() and progress.time_s:
+        while not self._is_settled() and progress.time_s:
             left.append(self._bound_wanted() - progress.bound)
             if left[-1] > _PATIENCE * (left[0] - left[-1]):
                 return
             before = tree.lowest
-            tree.grow(self._bound_wanted(), _SOLVES_A_TURN)
+            # The first split mostly shows the dives where they went wrong.
+            tree.grow(self._bound_wanted(), _SOLVES_A_TURN if len(left) > 2 else 1)
             progress.bound = max(progress.bound, tree.lowest.bound)
             if tree.lowest is before:
                 return
-            if not self._is_within_gap():
+            if not self._is_settled():
                 (self._dive_afresh if self._dives else self._improve)(tree.lowest.relaxed)
 
     def _dive(self) -> None:
-        """The solver's heuristics come last, and on a few hours at a time, where they are quick."""
         self._near(self._relaxed, self._by_diving)
         self._span_by_span(self._by_diving)
-        self._span_by_span(self._by_solver)
+
+    def _reshuffle(self) -> None:
+        problem, futile = self._problem, 0
+        enough = _WORTHWHILE * self._progress.settings.gap * abs(self._best.objective)
+        while self._best.found and not self._is_settled() and futile < _FUTILE_RESHUFFLES:
+            before = self._best
+            free = self._reshuffles.around(before.x[problem.on] > 0.5)
+            self._try(problem.around(before.x, free), self._by_diving)
+            futile = 0 if self._best.objective < before.objective - enough else futile + 1
+
+    @cached_property
+    def _reshuffles(self) -> Reshuffles:
+        return Reshuffles(self._problem, self._relaxed, self._progress.settings.seed)
 
     def _improve(self, relaxed: Relaxed, *, even_if_no_better: bool = False) -> None:
         before = self._best
@@ -107,7 +131,8 @@ class Search:
         self._best, worse = sorted((self._best, other._best), key=lambda found: found.objective)
         if worse.found:
             on = self._best.x[problem.on] > 0.5
-            self._try(problem.with_status(on == (worse.x[problem.on] > 0.5), on), self._by_solver)
+            self._try(problem.with_status(on == (worse.x[problem.on] > 0.5), on), self._by_diving)
+        self._reshuffle()
 
     def _near(self, relaxed: Relaxed, how: _Heuristic) -> None:
         """Fix each status on which the relaxation and the best schedule agree; search the rest."""
@@ -116,8 +141,8 @@ class Search:
         if self._best.found:
             agreed &= (self._best.x[problem.on] > 0.5) == rounded
         if how == self._by_diving:  # These can fill the holes that rounding leaves.
-            is_quick = problem.model.window.fleet.min_up_minutes[:, None] <= _QUICK_MINUTES
-            agreed &= ~(relaxed.in_play & (is_quick | problem.is_large & edges(relaxed.on)))
+            spare = problem.is_quick[:, None] | problem.is_large & edges(relaxed.on)
+            agreed &= ~(relaxed.in_play & spare)
         elif problem.is_large:  # In a large fleet a spare unit costs little, so try rounding up.
             partly_on, throughout = relaxed.on > WHOLE, agreed.all(axis=1, keepdims=True)
             self._try(problem.with_status(partly_on | throughout, partly_on), how)
@@ -126,10 +151,13 @@ class Search:
     def _bound_wanted(self) -> float:
         """What would put the best schedule within the gap."""
         objective = self._best.objective
-        return objective - self._progress.settings.gap * abs(objective)
+        return objective - self._aim * abs(objective)
 
     def _is_within_gap(self) -> bool:
         return self._best.objective <= self._progress.target
+
+    def _is_settled(self) -> bool:
+        return self._best.objective <= self._progress.within(self._aim)
 
     def _is_cheap_enough(self, how: _Heuristic) -> bool:
         share = _DIVING_SHARE_OF_GAP if how == self._by_diving and not self._problem.is_large else 1

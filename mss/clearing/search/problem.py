@@ -70,6 +70,11 @@ class Problem:
         return np.unique(self.model.window.fleet.pmax_mw, return_inverse=True)[1]
 
     @property
+    def is_quick(self) -> Bools:
+        """[unit]: it can run for a single hour, and so fill a hole that others leave."""
+        return self.model.window.fleet.min_up_minutes <= 60
+
+    @property
     def is_small(self) -> bool:
         """Only the full search can close a gap of zero, whatever the fleet."""
         needs_full_search = not self.model.window.case.solver.gap
