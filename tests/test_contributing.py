@@ -5,7 +5,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from mss.clearing import agents
-from mss.clearing.building import Family
+from mss.clearing.building import EquationFamily
 from mss.market.rules import PRICING, PricingRule
 from tests.markets import market, walk
 
@@ -29,7 +29,7 @@ def test_the_pricing_rule_ignores_ramps():
 
 
 def test_the_constraint_allows_one_start(monkeypatch):
-    family = Family(example(1).declare, example(1).values)
+    family = EquationFamily(example(1).declare, example(1).values)
     cheap = {"name": "CHEAP", "pmin_mw": 40, "pmax_mw": 200, "initial_status_h": -9}
     case = market({"LOAD": [50, 0, 100]}, units=[cheap, DEAR])
     assert walk(case).mw("CHEAP") == [50, 0, 100]

@@ -147,6 +147,6 @@ def sweep(
 def _say_if_lean(replays: Iterable[str], db: str | None) -> None:
     if lean := {*mss.sql("SELECT replay FROM replays WHERE lean", db=db).replay} & {*replays}:
         notice(
-            f"Only daily totals are kept for {len(lean):,} of the replays, which are lean. To "
+            "Only daily totals are kept for the lean replays, which `mss list` shows. To "
             f"store one in full, run: mss expand {shlex.quote(min(lean))}"
         )

@@ -81,7 +81,7 @@ FORMS = {
     "dicts": lambda: {"units": frame(UNITS).to_dict("records"), "loads": {"name": ["TOWN"]}},
     "empty tables": lambda: {"storage": pd.DataFrame(), "actuals": naive()[:0], "lines": None},
     "other types of settings": lambda: {
-        **{"start": pd.Timestamp(2026, 1, 15), "days": np.int64(1), "solver": "highs", "gap": 0}
+        **{"start": pd.Timestamp(2026, 1, 15), "days": np.int64(1), "solver": "builtin", "gap": 0}
     },
 }
 

@@ -27,7 +27,7 @@ _DOWN, _UP = 0, 1
 
 
 @dataclass(order=True)
-class _Node:
+class _Subproblem:
     bound: float
     lower: Floats = field(compare=False)
     """[integer]"""
@@ -41,7 +41,7 @@ class BranchAndBound:
         self._program, self._own, self._limits, self._seed = program, own, limits, seed
         self._columns = columns = np.flatnonzero(program.integer)
         lower, upper = program.lower[columns] - WHOLE, program.upper[columns] + WHOLE
-        self._open = [_Node(-np.inf, np.ceil(lower), np.floor(upper))]
+        self._open = [_Subproblem(-np.inf, np.ceil(lower), np.floor(upper))]
         self._closed_bound, self._objective, self._x = np.inf, np.inf, np.zeros(0)
         largest = np.ones(len(program.cost))
         np.maximum.at(largest, program.entry_column, np.abs(program.entry_value))
@@ -86,7 +86,7 @@ class BranchAndBound:
     def _is_proved(self) -> bool:
         return not self._open or self._open[0].bound >= self._cutoff()
 
-    def _relax(self, node: _Node, most_pivots: int) -> tuple[int, float]:
+    def _relax(self, node: _Subproblem, most_pivots: int) -> tuple[int, float]:
         variables, offset = self._own.variables, self._program.offset
         variables.lower[self._columns], variables.upper[self._columns] = node.lower, node.upper
         ending, bound = optimise(self._own, most_pivots, self._cutoff() - offset, self._seed)
@@ -99,7 +99,7 @@ class BranchAndBound:
             self._rise[way, integer] = mean + (rise - mean) / self._roundings[way, integer]
         return ending, bound
 
-    def _branch(self, node: _Node, bound: float) -> _Node | None:
+    def _branch(self, node: _Subproblem, bound: float) -> _Subproblem | None:
         """The child to plunge to. There is none if the solution is whole, and so the best yet."""
         variables = self._own.variables
         x = variables.x[self._columns]
@@ -121,8 +121,8 @@ class BranchAndBound:
         down, up = upper.copy(), lower.copy()
         down[integer], up[integer] = np.floor(x[integer]), np.ceil(x[integer])
         children = [
-            _Node(bound, lower, down, (_DOWN, integer, distance[_DOWN, chosen])),
-            _Node(bound, up, upper, (_UP, integer, distance[_UP, chosen])),
+            _Subproblem(bound, lower, down, (_DOWN, integer, distance[_DOWN, chosen])),
+            _Subproblem(bound, up, upper, (_UP, integer, distance[_UP, chosen])),
         ]
         better = int(rise[_UP, chosen] <= rise[_DOWN, chosen])
         heappush(self._open, children[1 - better])
