@@ -126,17 +126,22 @@ def _without_losses(model: Model, modes: _StorageModes, ties_matter: bool) -> Di
 def _with_losses(model: Model, modes: _StorageModes, ties_matter: bool) -> Dispatch:
     """Solve on a tangent and move it to the true optimum, until it gives that optimum's prices."""
     solved, losses, like = None, None, model.window.standing
+    lacks_limits = like is None
     while True:
         # Tangents overrate a change of modes, so in the end those would take turns.
         program = modes.kept(model) if losses and losses.is_damped else modes.chosen(model)
         solved = PricedProgram(model, program, solved)
+        # The tangent's own solution shows most of the limits that are missing, and far sooner.
+        if lacks_limits and (wider := model.with_violated_limits(solved.x)):
+            model = wider
+            continue
         trial = TrueLosses(solved, losses)
         wider = model.with_violated_limits(trial.x)
         if wider is None and (ties_matter or not trial.is_exact or _needs_ties(model, trial.x)):
             trial.break_ties(like)
             wider = model.with_violated_limits(trial.x)
         if wider is not None:
-            model = wider
+            model, lacks_limits = wider, True
             continue
         if trial.is_settled:
             return modes.dispatch(

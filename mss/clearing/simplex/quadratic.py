@@ -40,6 +40,7 @@ from mss.market.arrays import Bools, Floats, Ints
 _CROWDED = -1
 _FIRST_ROOM = 64
 _ROUNDS, _STEPS_A_ROUND, _STEPS_A_ROW = 20, 100, 10
+_MOST_MISSES = 10
 _AT_BOUND = 1e-9
 
 
@@ -76,6 +77,8 @@ class _Superbasics(NamedTuple):
     """The first `size[0]` of each array are in use."""
 
     size: Ints
+    misses: Ints
+    """One figure: how many of Newton's steps in a row have gone their whole length."""
     variable: Ints
     inverse: Floats
     """Of the Hessian with respect to them, as the basic variables follow."""
@@ -117,7 +120,7 @@ class Descent:
 
 
 def _superbasics(room: int) -> _Superbasics:
-    lists = np.zeros(1, np.int64), np.empty(room, np.int64)
+    lists = np.zeros(1, np.int64), np.zeros(1, np.int64), np.empty(room, np.int64)
     return _Superbasics(*lists, np.empty((room, room)), *np.empty((3, room)))
 
 
@@ -126,7 +129,7 @@ def _descend(
     own: Tableau, product: _Product, free: _Superbasics, origin: Floats, most_steps: int
 ) -> int:
     """As in `optimise`, only a point and duals that are worked out afresh can end it."""
-    variables = own.variables
+    variables, free.misses[0] = own.variables, 0
     for variable in range(len(variables.x)):
         if variables.position[variable] < 0:
             x, lower, upper = (
@@ -155,7 +158,10 @@ def _descend(
         while is_factored(own) and steps < _STEPS_A_ROUND:
             if free.size[0] == len(free.variable):
                 return _CROWDED
-            if not _step(own, product, free, tolerance):
+            if free.misses[0] > _MOST_MISSES:
+                return UNSURE
+            # One whole step is exact, so what further ones leave is rounding in a poor basis.
+            if not _step(own, product, free, tolerance * 3.0 ** max(free.misses[0] - 2, 0)):
                 break
             steps += 1
         if not steps:
@@ -238,6 +244,7 @@ def _step(own: Tableau, product: _Product, free: _Superbasics, tolerance: float)
         free.given[k] = k == stopped
     for variable in change.at[: change.size[0]]:
         variables.reduced_cost[variable] += length * change.value[variable]
+    free.misses[0] = 0 if is_stationary or position >= 0 or stopped >= 0 else free.misses[0] + 1
     if position >= 0:
         stopped = _exchange(own, free, position, bound)
     if stopped >= 0:
