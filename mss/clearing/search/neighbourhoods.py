@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
@@ -53,6 +54,7 @@ class Search:
         self._problem, self._relaxed, self._progress = problem, relaxed, progress
         self._best = Solution("no_solution")
         is_large_network = problem.is_large and bool(problem.model.window.case.lines)
+        self._seeds = count(progress.settings.seed + 1)
         is_firm = problem.model.window.penalty_factor > 1
         self._aim = progress.settings.gap * (_FIRM_SHARE_OF_GAP if is_firm else 1)
         self._dives = not (problem.is_small or is_large_network or progress.exact)
@@ -126,7 +128,9 @@ class Search:
 
     def _dive_afresh(self, relaxed: Relaxed) -> None:
         """The best schedule may be a dead end. Make another, then take the best parts of both."""
-        problem, other = self._problem, Search(self._problem, relaxed, self._progress)
+        problem, settings = self._problem, self._progress.settings
+        settings = settings.model_copy(update={"seed": next(self._seeds)})
+        other = Search(problem, relaxed, replace(self._progress, settings=settings))
         other._dive()
         self._best, worse = sorted((self._best, other._best), key=lambda found: found.objective)
         if worse.found:
