@@ -49,7 +49,7 @@ class _Dive:
     def __init__(self, problem: Problem, program: Program, progress: SearchProgress) -> None:
         self._progress, self._reduced = progress, presolve(program)
         self._linear = self._reduced.program.relaxed()
-        self._solver = loaded_without_reserves(problem, self._reduced, progress)
+        self._solver = _loaded_without_reserves(problem, self._reduced, progress)
         self._integer = np.flatnonzero(self._reduced.program.integer)
         position = np.full(len(program.cost), -1)
         position[self._reduced.columns] = np.arange(len(self._reduced.columns))
@@ -95,14 +95,16 @@ class _Dive:
         on = np.where(self._on >= 0, x[self._on], 0)
         if not (partly := _is_fractional(on)).any():
             return None
-        stretch = stretches(on)
+        stretch = _stretches(on)
         stake = self._start_cost + self._running_cost * np.bincount(stretch.ravel())[stretch]
         chosen = stretch.flat[(stake * (on % 1) * partly).argmax()]
         columns = self._on[partly & (stretch == chosen)]
         return int(columns[len(columns) // 2])
 
 
-def loaded_without_reserves(problem: Problem, reduced: Reduced, progress: SearchProgress) -> Solver:
+def _loaded_without_reserves(
+    problem: Problem, reduced: Reduced, progress: SearchProgress
+) -> Solver:
     """With the relaxed program, at its optimum without requirements. That saves half the pivots."""
     linear = reduced.program.relaxed()
     solver = load(
@@ -113,7 +115,7 @@ def loaded_without_reserves(problem: Problem, reduced: Reduced, progress: Search
     return solver
 
 
-def stretches(on: Floats) -> Ints:
+def _stretches(on: Floats) -> Ints:
     """[row, interval]: a number for each stretch of intervals at about one level."""
     begins = np.abs(np.diff(on, prepend=np.inf)) > _SAME_LEVEL
     return np.cumsum(begins, dtype=np.int64).reshape(on.shape)

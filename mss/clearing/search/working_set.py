@@ -37,7 +37,7 @@ class WorkingSet:
         self._columns = columns = _followed_by(self._columns, ~out)
         if self.is_empty or len(columns) > size[0] or len(program.row_lower) != len(self._known):
             self._known = program.activity(x)
-            self._entries = with_entries(program, ~out[program.entry_column])
+            self._entries = _with_entries(program, ~out[program.entry_column])
             self._least, self._most = _ranges(self._entries)
         low, high = program.row_lower - self._known, program.row_upper - self._known
         may_break = (self._least < low - _TOLERANCE) | (self._most > high + _TOLERANCE)
@@ -96,6 +96,6 @@ def _part(program: Program, columns: Ints, rows: Ints) -> Program:
     )
 
 
-def with_entries(program: Program, kept: Bools) -> Program:
+def _with_entries(program: Program, kept: Bools) -> Program:
     at, names = np.flatnonzero(kept), ("entry_row", "entry_column", "entry_value")
     return replace(program, **{name: getattr(program, name)[at] for name in names})

@@ -11,7 +11,7 @@ FIRST, LAST, OFF = 1, 2, 4
 """An interval's place in a cycle. It is zero in the middle, and FIRST + LAST in a cycle of one."""
 
 
-class Offers(NamedTuple):
+class OfferedMw(NamedTuple):
     """By [unit, interval], and then by step or by product."""
 
     steps: Ints
@@ -25,7 +25,7 @@ class Offers(NamedTuple):
     is_up: Bools
 
 
-class Cycles(NamedTuple):
+class CycleCosts(NamedTuple):
     """By [unit, interval]. What is not allowed costs infinitely much."""
 
     on: Floats
@@ -39,7 +39,7 @@ class Cycles(NamedTuple):
     """[unit, interval, tier]: what a warm start takes off, as a negative cost."""
 
 
-class Times(NamedTuple):
+class CycleTimes(NamedTuple):
     """In minutes."""
 
     starts: Floats
@@ -53,7 +53,7 @@ class Times(NamedTuple):
 
 
 @kernel
-def dispatch_costs(offers: Offers, cost: Floats, into: Floats) -> None:
+def dispatch_costs(offers: OfferedMw, cost: Floats, into: Floats) -> None:
     """Add the least cost of output and reserve to each [unit, interval, place]."""
     layers = np.zeros((2, len(offers.is_up), 3))
     for unit in range(len(into)):
@@ -67,7 +67,7 @@ def dispatch_costs(offers: Offers, cost: Floats, into: Floats) -> None:
 
 
 @kernel
-def dispatch(offers: Offers, cost: Floats, places: Ints, x: Floats) -> None:
+def dispatch(offers: OfferedMw, cost: Floats, places: Ints, x: Floats) -> None:
     """Write each step and award into x."""
     layers = np.zeros((2, len(offers.is_up), 3))
     for unit in range(len(places)):
@@ -88,7 +88,7 @@ def dispatch(offers: Offers, cost: Floats, places: Ints, x: Floats) -> None:
 
 
 @routine
-def _reserve_layers(offers: Offers, cost: Floats, unit: int, t: int, layers: Floats) -> None:
+def _reserve_layers(offers: OfferedMw, cost: Floats, unit: int, t: int, layers: Floats) -> None:
     """[down and up, layer]: the cost, the MW and the number of each paid product, best first.
 
     The best-paid products together get no more than the slowest of them allows.
@@ -114,7 +114,7 @@ def _reserve_layers(offers: Offers, cost: Floats, unit: int, t: int, layers: Flo
 
 @routine
 def _fill(
-    offers: Offers, cost: Floats, unit: int, t: int, layers: Floats, room_mw: float
+    offers: OfferedMw, cost: Floats, unit: int, t: int, layers: Floats, room_mw: float
 ) -> tuple[float, float, float]:
     """The least cost, the output and the up reserve. Each MW of room goes to what pays most.
 
@@ -148,7 +148,7 @@ def _fill(
 
 
 @kernel
-def best_cycles(costs: Cycles, times: Times, places: Ints, was_on: Bools) -> Floats:
+def best_cycles(costs: CycleCosts, times: CycleTimes, places: Ints, was_on: Bools) -> Floats:
     """[unit]: its least cost if it runs at all, or was on. The last two arguments say how."""
     units, count = costs.off.shape
     least = np.empty(units)
@@ -172,7 +172,7 @@ def best_cycles(costs: Cycles, times: Times, places: Ints, was_on: Bools) -> Flo
 
 @routine
 def _best_stop(
-    costs: Cycles, times: Times, unit: int, t: int, started: Floats
+    costs: CycleCosts, times: CycleTimes, unit: int, t: int, started: Floats
 ) -> tuple[float, int]:
     """And the start of the cycle that it ends. The window's end stops a unit for nothing."""
     is_end = t == len(times.starts)
@@ -189,7 +189,7 @@ def _best_stop(
 
 @routine
 def _best_start(
-    costs: Cycles, times: Times, unit: int, t: int, stopped: Floats
+    costs: CycleCosts, times: CycleTimes, unit: int, t: int, stopped: Floats
 ) -> tuple[float, int]:
     """And the stop before it. At the window's end, it is the cost of a whole schedule."""
     is_end = t == len(times.starts)
@@ -211,7 +211,7 @@ def _best_start(
 
 
 @routine
-def _saving(costs: Cycles, times: Times, unit: int, t: int, off_minutes: float) -> float:
+def _saving(costs: CycleCosts, times: CycleTimes, unit: int, t: int, off_minutes: float) -> float:
     best = 0.0
     for tier in range(times.warm_until.shape[1]):
         if off_minutes < times.warm_until[unit, tier]:

@@ -29,7 +29,7 @@ class SelfCommitment:
         self._warm = _by_interval(
             model.units.columns("warm_start") if is_tiered else model.units.columns("step")[:, :0]
         )
-        self._times = kernels.Times(
+        self._times = kernels.CycleTimes(
             (grid.starts - grid.start).astype(float),
             # An outage ends the obligation to stay on.
             1.0 * fleet.min_up_minutes * ~window.forced_off.any(axis=1),
@@ -99,13 +99,13 @@ class SelfCommitment:
         offers = offers._replace(**{name: getattr(offers, name)[chosen] for name in by_unit})
         kernels.dispatch_costs(offers, net_cost, on)
         switches = costs("start")[1], costs("stop")[1], np.column_stack(costs("was_on"))
-        cycles = kernels.Cycles(on, off, *switches, net_cost[warm] * (program.upper[warm] > 0))
-        times = kernels.Times(times.starts, *(each[chosen] for each in times[1:]))
+        cycles = kernels.CycleCosts(on, off, *switches, net_cost[warm] * (program.upper[warm] > 0))
+        times = kernels.CycleTimes(times.starts, *(each[chosen] for each in times[1:]))
         places, was_on = np.empty(off.shape, dtype=np.int64), np.empty(len(off), dtype=bool)
         return kernels.best_cycles(cycles, times, places, was_on), places, was_on
 
 
-def _offers(model: Model, program: Program) -> kernels.Offers:
+def _offers(model: Model, program: Program) -> kernels.OfferedMw:
     window, up, pmin_mw = (
         model.window,
         is_up(model.window.case),
@@ -124,7 +124,7 @@ def _offers(model: Model, program: Program) -> kernels.Offers:
         room_mw = np.minimum(room_mw, reach_mw[..., None])
     steps, awards, response_mw = map(_by_interval, (steps, awards, response_mw))
     room_mw -= pmin_mw[..., None]
-    return kernels.Offers(steps, awards, most_mw, response_mw, room_mw, up.copy())
+    return kernels.OfferedMw(steps, awards, most_mw, response_mw, room_mw, up.copy())
 
 
 def _reach_mw(window: Window) -> Floats:
