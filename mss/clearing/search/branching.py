@@ -23,7 +23,7 @@ Count = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
-class _Node:
+class _Leaf:
     limits: RowLimits
     """On the rows of the counts."""
     relaxed: Relaxed
@@ -35,7 +35,7 @@ class Tree:
 
     def __init__(self, problem: Problem, relaxation: Relaxation, root: Relaxed) -> None:
         self._problem, self._relaxation = problem, relaxation
-        self._leaves = [_Node({}, root, root.bound)]
+        self._leaves = [_Leaf({}, root, root.bound)]
         self._rows: dict[Count, int] = {}
         self._solves = 0
         window = problem.model.window
@@ -45,14 +45,14 @@ class Tree:
         self._cycle_cost = self._members @ cycle / self._members.sum(axis=1)
 
     @property
-    def lowest(self) -> _Node:
+    def lowest(self) -> _Leaf:
         return min(self._leaves, key=lambda node: node.bound)
 
     def grow(self, wanted: float, solves: int) -> None:
         """Until the bound is that high, or so many more relaxations have been solved."""
         until = self._solves + solves
         while (node := self.lowest).bound < wanted and self._solves < until:
-            best: list[_Node] = []
+            best: list[_Leaf] = []
             for count in self._fractional(node):
                 children = self._split(node, count, wanted, _lowest(best, node))
                 if children and (not best or _lowest(children, node) > _lowest(best, node)):
@@ -63,7 +63,7 @@ class Tree:
                 return
             self._leaves = [*(leaf for leaf in self._leaves if leaf is not node), *best]
 
-    def _fractional(self, node: _Node) -> Iterator[Count]:
+    def _fractional(self, node: _Leaf) -> Iterator[Count]:
         """The most promising first. Of intervals with about the same count, only the middle one."""
         on = self._members @ node.relaxed.on
         distance = np.abs(on - on.round())
@@ -79,7 +79,7 @@ class Tree:
             promise[size, alike] = 0
             yield int(size), int(alike[len(alike) // 2])
 
-    def _split(self, node: _Node, count: Count, wanted: float, to_beat: float) -> list[_Node]:
+    def _split(self, node: _Leaf, count: Count, wanted: float, to_beat: float) -> list[_Leaf]:
         """Its two children, the nearer first; none if one cannot be solved or is no better."""
         size, t = count
         row, on = self._row(count), node.relaxed.on[self._members[size], t].sum()
@@ -93,7 +93,7 @@ class Tree:
             # Once another count has raised the bound, this one must raise it further.
             if relaxed is None or (to_beat > node.bound and relaxed.bound <= to_beat):
                 return []
-            children.append(_Node(limits, relaxed, max(node.bound, relaxed.bound)))
+            children.append(_Leaf(limits, relaxed, max(node.bound, relaxed.bound)))
         return children
 
     def _row(self, count: Count) -> int:
@@ -107,5 +107,5 @@ class Tree:
         return self._rows[count]
 
 
-def _lowest(children: list[_Node], parent: _Node) -> float:
+def _lowest(children: list[_Leaf], parent: _Leaf) -> float:
     return min((child.bound for child in children), default=parent.bound)
