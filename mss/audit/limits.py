@@ -79,7 +79,11 @@ class LimitCheck:
             unearned[element, step] += abs(price) * (not full)
         total[:lines][self._lines.is_link] = 0
         if case.market.losses:  # While energy is spilled, a link may be held so as to lose none.
-            unearned[:lines][np.outer(self._lines.is_link, schedule.spilled_mw.any(axis=0))] = 0
+            spills = schedule.spilled_mw.any(axis=0)
+            # Storage can then carry that surplus to another interval of the run.
+            in_run = np.isin(notes.place, notes.place[spills])
+            is_surplus = spills | (in_run & (marginal.energy[self._lines.buses] < 0).all(axis=1))
+            unearned[:lines][self._lines.is_link[:, None] & is_surplus] = 0
         excess = np.maximum(unearned, total - case.overload_price)
         problem = "its price is ${} more than its flow allows"
         notes.at_most("line_price", problem, names, excess, price_tolerance(case, marginal))

@@ -145,3 +145,7 @@ def on_a_mesh(seed):
 def test_a_whole_sequence_passes_the_audit(seed, tmp_path):
     result = replayed(on_a_mesh(seed), tmp_path / "test.db")
     assert result.charges.groupby(["system", "settlement"]).amount.sum().abs().max() < 1e-6
+
+
+def test_a_link_may_stay_held_where_storage_has_moved_a_surplus_away(tmp_path):
+    assert replayed(with_options(on_a_mesh(31), losses=True), tmp_path / "test.db").audit().empty
