@@ -46,7 +46,8 @@ def wires_of(window: Window, buses: Group, before: list[Program]) -> Wires:
         return Wires(window, buses, before)
     layout = [buses.origin, *((len(each.cost), len(each.row_lower)) for each in before)]
     given = window.network, window.monitored.codes.tobytes(), layout
-    kind, kept = (Wires, window.is_firm, not window.commitment_bounds), window.conditions.remembered
+    kind = Wires, window.is_firm, window.commitment_bounds is None
+    kept = window.conditions.remembered
     if (last := kept.get(kind)) is None or last[0] != given:
         last = kept[kind] = given, Wires(window, buses, before)
     return last[1]

@@ -13,6 +13,11 @@ seconds: defaultdict[str, float] = defaultdict(float)
 _thread = threading.local()
 
 
+def clock_s() -> float:
+    """For time limits. It stands still while the solver is being compiled."""
+    return perf_counter() - seconds.get("compiling", 0.0)
+
+
 @contextmanager
 def phase(name: str) -> Iterator[None]:
     """Count the enclosed time toward `name`, less any phase nested inside it."""

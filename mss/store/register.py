@@ -71,22 +71,24 @@ def claim(
     holder = next((row for row in rows if not row.hidden), None)
     successor = next((row for row in rows if row.hidden), None)
     for stored in filter(None, [successor or holder] if replace else [holder, successor]):
-        if (replace or stored.hidden) and not _is_interrupted_replacement(stored):
+        may_discard = replace or stored.hidden
+        if may_discard and not _is_interrupted_replacement(stored):
             break
         own = Parent(connection, replay, stored.id)
         recoded = list(changed_code(stored, case, digests))
         changes = recoded + _changes(own, stored, case, fingerprint, source)
         if not changes and stored.lean and not lean:
-            continue
+            continue  # It stays until its successor has expanded it.
         if not changes:
             _reuse(own, stored, case)
         elif recoded or not _retry_with_new_solver(own, stored, case, source):
-            if replace or stored.hidden:
+            if may_discard:
                 break
             raise _name_taken(name, changes)
         if stored.hidden:
             own.set(begun_to_replace=replace)
         return stored.id
+    # None can be taken up, so begin a new one. A holder stays until that is complete.
     if successor:
         remove_replay(connection, successor.id)
     marks = {"hidden": holder is not None, "begun_to_replace": replace, "complete": False}

@@ -99,7 +99,7 @@ def test_a_schedule_at_the_time_limit_is_priced_and_its_gap_stored(
 
     monkeypatch.setattr(neighbourhoods, "solve", slow)
     monkeypatch.setattr("mss.clearing.commit.has_few_statuses", lambda _: False)
-    monkeypatch.setattr(progress, "perf_counter", lambda: perf_counter() + lost_s[0])
+    monkeypatch.setattr(progress, "clock_s", lambda: perf_counter() + lost_s[0])
     with pytest.warns(mss.MssWarning, match="goes on with a gap of 33.333%"):
         result = mss.replay(
             lumpy_market(solver, time_limit_s=60), db=tmp_path / "a.db", pricing=pricing

@@ -39,16 +39,17 @@ class Covers:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, model = problem, problem.model
-        program, rows = model.program, [model.adequacy_rows]
+        is_adequacy = np.zeros(len(model.program.row_lower), dtype=bool)
+        is_adequacy[model.adequacy_rows] = True
+        program = model.program.part(np.ones(len(model.program.cost), dtype=bool), is_adequacy)
         for cover, requirement_mw in (*_load_cover(problem), *_reserve_covers(problem)):
-            rows.append(len(program.row_lower) + np.arange(len(requirement_mw)))
             program = program.with_rows(cover, requirement_mw)
         self._intervals = len(model.adequacy_rows)
-        matrix = program.matrix().tocsr()[np.concatenate(rows)]
+        matrix = program.matrix().tocsr()
         own = slice(matrix.shape[1])
         lower, upper = problem.program.lower[own], problem.program.upper[own]
         fixed = lower == upper
-        self._need_mw = program.row_lower[np.concatenate(rows)] - matrix @ np.where(fixed, lower, 0)
+        self._need_mw = program.row_lower - matrix @ np.where(fixed, lower, 0)
         # Rounding takes every term that is not a status for a slack, so none may be negative.
         self._need_mw[abs(matrix) @ ((lower < 0) & ~fixed) > 0] = -np.inf
         self._matrix = matrix @ sparse.diags_array(1.0 * ~fixed)

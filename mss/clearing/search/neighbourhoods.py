@@ -79,7 +79,8 @@ class Search:
                 self._branch(Tree(problem, relaxation, self._relaxed))
             elif cut := relaxation.within({}, np.inf):
                 self._relaxed = cut
-        if self._dives:  # The solver's heuristics are slower than dives, but miss less.
+        # The solver's heuristics are slower than dives, but miss less.
+        if self._dives and not self._is_within_gap():
             self._span_by_span(self._by_solver)
             if not self._is_within_gap():
                 self._improve(self._relaxed)

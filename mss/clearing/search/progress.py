@@ -1,18 +1,13 @@
 """What a search has proved, and how long it may go on."""
 
 from dataclasses import dataclass, field
-from time import perf_counter
 
 import numpy as np
 
 from mss.clearing.solvers import Limits, Solution
 from mss.clearing.tolerances import noise_dollars
 from mss.market.settings import SolverSettings
-from mss.market.timing import seconds
-
-
-def _clock_s() -> float:
-    return perf_counter() - seconds.get("compiling", 0.0)
+from mss.market.timing import clock_s
 
 
 @dataclass
@@ -26,11 +21,11 @@ class SearchProgress:
     """Whether the search needs the solver's strictest test of a whole number."""
     relaxes_losses: bool = True
     """Whether lines may lose more than their tangent says, as a true bound must allow."""
-    began: float = field(default_factory=_clock_s)
+    began: float = field(default_factory=clock_s)
 
     @property
     def time_s(self) -> float:
-        return max(0.0, (self.settings.time_limit_s or np.inf) - (_clock_s() - self.began))
+        return max(0.0, (self.settings.time_limit_s or np.inf) - (clock_s() - self.began))
 
     def step(self, *, restart: bool = False, duals: bool = True) -> Limits:
         """For a linear program of the search. A `restart` begins near its optimum."""

@@ -33,7 +33,7 @@ from mss.market.arrays import Floats, Ints
 FEASIBLE = 1e-8
 """How far a variable may lie beyond a bound, and a reduced cost on the wrong side of zero."""
 RISES, FALLS = 1, 2
-_EXACT_WEIGHTS_FROM_ROWS = 3_500
+_EXACT_WEIGHTS_FROM_ROWS = 7_000
 """They cost a further solve in each pivot, and save pivots only in a large program."""
 
 

@@ -6,7 +6,6 @@ bound. It branches on the column whose roundings have cost most so far (pseudo-c
 
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
-from time import perf_counter
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from mss.clearing.simplex.tableau import Tableau
 from mss.clearing.solvers.base import Limits, Solution, Status
 from mss.clearing.tolerances import WHOLE
 from mss.market.arrays import Floats
+from mss.market.timing import clock_s
 
 _FRACTIONAL = WHOLE / 10
 _SAME_OBJECTIVE = 1e-6
@@ -53,7 +53,7 @@ class BranchAndBound:
         """Whether it got as far as the limits ask, and the best that it found."""
         own, limits, node = self._own, self._limits, None
         nodes_left = limits.nodes if limits.nodes and limits.is_brief else np.inf
-        until, deadline = own.pivots[0] + most_pivots, perf_counter() + limits.time_s
+        until, deadline = own.pivots[0] + most_pivots, clock_s() + limits.time_s
         if start is not None and _is_feasible(self._program, start):
             self._objective, self._x = self._program.objective(start), start
         while self._objective > limits.target and own.pivots[0] < until and nodes_left:
@@ -62,7 +62,7 @@ class BranchAndBound:
                     break
                 node = heappop(self._open)
             ending, bound = self._relax(node, until - int(own.pivots[0]))
-            if ending == UNSURE or perf_counter() > deadline:
+            if ending == UNSURE or clock_s() > deadline:
                 break
             nodes_left -= 1
             if ending == OPTIMAL:

@@ -1,5 +1,7 @@
 """Our own simplex method where it is the quicker, and HiGHS wherever it is not, or is unsure."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mss.clearing.algebra.program import Program
@@ -8,7 +10,7 @@ from mss.clearing.simplex.tableau import Tableau, tableau, take_figures
 from mss.clearing.solvers.base import Limits, Solution, Solver
 from mss.clearing.solvers.branch_and_bound import BranchAndBound
 from mss.market.arrays import Floats, Ints
-from mss.market.timing import phase
+from mss.market.timing import clock_s, phase
 
 _MOST_ROWS, _MOST_ENTRIES, _MOST_INTEGERS = 100_000, 1_000_000, 1_500
 _PIVOTS_A_ROW = 5
@@ -67,6 +69,7 @@ class Builtin(Solver):
             take_figures(self._tableau, self.program)
 
     def _solve(self, limits: Limits, start: Floats | None) -> Solution:
+        deadline = clock_s() + limits.time_s
         if self._highs is None and self._tableau is not None and limits.time_s > 0:
             if not (integers := np.count_nonzero(self.program.integer)):
                 if solution := self._linear(self._tableau, limits.cutoff):
@@ -82,7 +85,7 @@ class Builtin(Solver):
             from mss.clearing.solvers.highs import Highs
 
             self._highs, self._tableau = Highs(self.program, self.threads, self.seed), None
-        return self._highs._solve(limits, start)
+        return self._highs._solve(replace(limits, time_s=max(deadline - clock_s(), 0.0)), start)
 
     def _linear(self, own: Tableau, cutoff: float) -> Solution | None:
         most_pivots = 100 + _PIVOTS_A_ROW * len(own.basic)
