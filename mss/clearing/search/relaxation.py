@@ -16,6 +16,7 @@ from mss.clearing.search.cuts import Covers
 from mss.clearing.search.loss_cuts import LossCuts
 from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import SearchProgress
+from mss.clearing.search.start_cuts import cut_off_warm_starts
 from mss.clearing.search.twins import Twins
 from mss.clearing.search.working_set import WorkingSet
 from mss.clearing.self_commitment.units import SelfCommitment
@@ -110,10 +111,13 @@ class Relaxation:
                 continue
             elif not (wanted.any() or len(joining)):
                 is_rising = bound - before_cuts > negligible
-                if not (cut_rounds and is_rising and self._covers.cut_off(x)):
+                if not (cut_rounds and is_rising and self._cut_off(x)):
                     return
                 cut_rounds, before_cuts = cut_rounds - 1, bound
         self._progress.timed_out |= solution.status == "no_solution"
+
+    def _cut_off(self, x: Floats) -> bool:
+        return self._covers.cut_off(x) | cut_off_warm_starts(self._problem, self._twins, x)
 
     @cached_property
     def _covers(self) -> Covers:
