@@ -35,7 +35,8 @@ def _drawn(seed: int) -> list[tuple[str, str]]:
     return list(zip(map(str, days), random.sample(_DESIGNS * 2, 12), strict=True))
 
 
-PRESET_DAYS = _drawn(1)
+PRESET_DAYS = _drawn(3001)
+"""Drawn after tuning."""
 HARD_DAYS = tuple(
     f"2020-{day}"
     for day in (
