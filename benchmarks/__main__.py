@@ -28,7 +28,7 @@ from benchmarks import (
     variants,
     year,
 )
-from benchmarks.processes import WORK, Row, compile_ours
+from benchmarks.processes import WORK, Row
 
 
 def _pricing(repeats: int, peers: bool) -> Iterable[Row]:
@@ -78,7 +78,6 @@ def main() -> None:
     if unknown := set(arguments.names) - BENCHMARKS.keys():
         parser.error(f"there is no benchmark {min(unknown)}; choose from {', '.join(BENCHMARKS)}")
     WORK.mkdir(exist_ok=True)
-    compile_ours()
     invalid = False
     for name in arguments.names or BENCHMARKS:
         rows = []

@@ -57,6 +57,10 @@ def median(repeats: int, measure: Callable[[], Measured]) -> Measured:
 def replay(case: object, db: Path, *options: object) -> Measured:
     """`mss replay` into a new database. Its facts are the seconds in each phase."""
     remove(db)
+    done = run(*OURS, "replay", case, "--db", db, "--timings", *options)
+    if "compiling" not in done.facts:
+        return done
+    remove(db)  # Only the first replay after installing compiles, so time the next.
     return run(*OURS, "replay", case, "--db", db, "--timings", *options)
 
 
@@ -89,13 +93,7 @@ def pypsa(*arguments: object) -> Measured:
 def release(*arguments: object) -> Measured:
     """A command of the last release, from this repository's history."""
     home = environment("release", f"git+{HERE.parent.resolve().as_uri()}@{_RELEASE}")
-    return run(home / "bin/mss", *arguments)
-
-
-def compile_ours() -> None:
-    """Only the first run after installing compiles the kernels, so none that is timed may."""
-    for options in (), ("--set", "losses=true"):
-        replay("three-zones", WORK / "first.db", "--design", "hourly", *options)
+    return run(home / "bin/python", "-I", "-m", "mss", *arguments)  # Not from this checkout.
 
 
 def environment(name: str, *packages: str) -> Path:

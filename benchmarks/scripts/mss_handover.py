@@ -4,15 +4,14 @@ import json
 import os
 import time
 
-import highspy
-
+from mss.clearing.solvers import Solver
 from mss.cli import main
 
 
-def stop(_: highspy.Highs) -> None:
+def stop(*_: object) -> None:
     print(json.dumps({"handed_at": time.time()}), flush=True)
     os._exit(0)
 
 
-highspy.Highs.run = stop
+Solver.solve = stop  # type: ignore[method-assign, assignment]
 main()

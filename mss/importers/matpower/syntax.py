@@ -8,8 +8,9 @@ from mss.formats import limits
 from mss.formats.faults import refusal
 
 # Nothing here backtracks. A quote straight after a value transposes it, and opens no string.
+# An atomic group, since before Python 3.11.5 a possessive one skips what its lookahead saw.
 _TOKEN = re.compile(
-    r"""(?P<plain> (?: [^%\#'"()\[\]{};=.]++ | \.(?!\.\.) )++ )
+    r"""(?P<plain> (?> (?: [^%\#'"()\[\]{};=.]++ | \.(?!\.\.) )+ ) )
       | (?P<end> ;[;\s]*+ )
       | (?P<string> (?<![\w)\]}.'])'(?:[^']++|'')*+' | "(?:[^"]++|"")*+" )
       | (?P<comment> [%\#].* )
