@@ -26,7 +26,6 @@ from mss.market.settings import SolverSettings
 
 _FAR_LARGER = 10
 _LOSS_ROUNDS = 2
-_LEAST_PENALTY = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +163,7 @@ def _commit(
     def is_enough(relaxed: Relaxed) -> bool:
         if best is None or best.objective > progress.target:
             return False
-        return not avoidable_penalty(best.model.penalty(best.x), relaxed)
+        return not avoidable_penalty(best.model.penalty(best.x), relaxed.penalty)
 
     while True:
         relaxed = relaxation.solve(is_enough)
@@ -183,8 +182,8 @@ def _commit(
         monitored = window.monitored | worth_monitoring(window, loaded)
         chosen = replace(window, commitment=commitment, monitored=monitored)
         new = _tried(chosen)
-        unexpected = new.model.penalty(new.x) - problem.penalty(found.x)
-        if covers_losses and window.case.market.losses and unexpected > _LEAST_PENALTY:
+        unexpected = avoidable_penalty(new.model.penalty(new.x), problem.penalty(found.x))
+        if covers_losses and window.case.market.losses and unexpected:
             new = _with_losses_covered(window, new, progress)
         if best is None or _is_cheaper(new.objective, best):
             best = new

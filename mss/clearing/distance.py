@@ -24,8 +24,7 @@ class Distance:
     def __init__(self, reduced: Reduced) -> None:
         self._reduced, self._program = reduced, reduced.program
         width = len(reduced.columns)
-        self._position = np.full(len(reduced.decided), -1)
-        self._position[reduced.columns] = np.arange(width)
+        self._position = reduced.positions()
         self._slope, self._bend, self._bend_at = np.zeros((3, width))
         """[column]: each unit costs slope - bend below `bend_at`, and slope + bend above."""
         self._row_weights: list[float] = []

@@ -68,8 +68,7 @@ class TrueLosses:
         self._solved, self._model, self._network = solved, model, window.network
         self._around_mw, self._hours = window.loss_flow_mw, window.grid.hours
         self._loss_per_mw2 = self._network.branches.loss_per_mw2[:, None] * self._network.is_closed
-        position = np.full(len(reduced.decided), -1)
-        position[reduced.columns] = np.arange(len(reduced.columns))
+        position = reduced.positions()
         self._exports = position[model.buses.columns("export")]
         """[bus, interval]: its column in the reduced program, or -1 if it is fixed."""
         self._balances = reduced.rows.searchsorted(model.buses.rows("balance"))

@@ -25,6 +25,12 @@ class Reduced:
     decided: Floats
     """The original's x, with zero in the columns that are left."""
 
+    def positions(self) -> Ints:
+        """[original column]: where it is among those that are left, or -1."""
+        position = np.full(len(self.decided), -1)
+        position[self.columns] = np.arange(len(self.columns))
+        return position
+
     def restore(self, x: Floats) -> Floats:
         full = self.decided.copy()
         full[self.columns] = x

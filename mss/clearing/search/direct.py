@@ -10,7 +10,7 @@ import numpy as np
 
 from mss.clearing.algebra.presolve import presolve
 from mss.clearing.search.diving import rounded_for_nothing
-from mss.clearing.search.neighbourhoods import to_avoid
+from mss.clearing.search.neighbourhoods import avoidable_penalty, to_avoid
 from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.undoing import nearest_commitment
@@ -19,7 +19,6 @@ from mss.clearing.tolerances import WHOLE, noise_dollars
 from mss.clearing.window import Window
 from mss.market.arrays import Bools
 
-_LEAST_PENALTY = 0.01
 _MOST_NODES = 300
 """A problem that needs more needs cuts."""
 
@@ -43,10 +42,9 @@ class _Attempt:
         self._reduced = presolve(problem.program)
         self._linear = self._reduced.program.relaxed()
         self._solver = load(self._linear, progress.settings)
-        position = np.full(len(problem.program.cost), -1)
-        position[self._reduced.columns] = np.arange(len(self._reduced.columns))
-        self._is_open = position[problem.on] >= 0
-        self._on = position[problem.on][self._is_open]
+        on = self._reduced.positions()[problem.on]
+        self._is_open = on >= 0
+        self._on = on[self._is_open]
 
     def run(self) -> Solution | None:
         problem, progress, window = self._problem, self._progress, self._problem.model.window
@@ -60,8 +58,7 @@ class _Attempt:
         least_penalty = problem.penalty(self._reduced.restore(relaxed.x))
 
         def avoidable(found: Solution) -> float:
-            penalty = problem.penalty(found.x) - least_penalty
-            return penalty if penalty > _LEAST_PENALTY else 0.0
+            return avoidable_penalty(problem.penalty(found.x), least_penalty)
 
         if best.objective <= progress.target and not avoidable(best):
             return best

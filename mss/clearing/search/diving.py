@@ -51,8 +51,7 @@ class _Dive:
         self._linear = self._reduced.program.relaxed()
         self._solver = _loaded_without_reserves(problem, self._reduced, progress)
         self._integer = np.flatnonzero(self._reduced.program.integer)
-        position = np.full(len(program.cost), -1)
-        position[self._reduced.columns] = np.arange(len(self._reduced.columns))
+        position = self._reduced.positions()
         units = np.flatnonzero((position[problem.on] >= 0).any(axis=1))
         self._on = position[problem.on[units]]
         """[unit with a choice, interval]: its status's column, or -1."""

@@ -33,12 +33,12 @@ _DIVING_SHARE_OF_GAP = 1 / 3
 _Heuristic = Callable[[Program, Limits], None]
 
 
-def avoidable_penalty(penalty: float, relaxed: Relaxed) -> float:
+def avoidable_penalty(penalty: float, in_relaxation: float) -> float:
     """The part of a schedule's penalty for slack that the relaxation does not pay.
 
     It can be small beside the gap and still set a scarcity price, so it is always worth a search.
     """
-    avoidable = penalty - relaxed.penalty
+    avoidable = penalty - in_relaxation
     return avoidable if avoidable > 0.01 else 0.0
 
 
@@ -169,7 +169,7 @@ class Search:
         return self._best.objective <= self._progress.within(share * self._progress.settings.gap)
 
     def _penalty(self) -> float:
-        return avoidable_penalty(self._problem.penalty(self._best.x), self._relaxed)
+        return avoidable_penalty(self._problem.penalty(self._best.x), self._relaxed.penalty)
 
     def _span_by_span(self, how: _Heuristic) -> None:
         """Free the units that matter for a few hours at a time."""
