@@ -139,6 +139,10 @@ class Unit(Agent):
     self_schedule_mw: float | None = Field(
         None, ge=0, description="Fixed output at any price; a column of the forecasts can vary it"
     )
+    forced_outage_pct: float = Field(
+        0, ge=0, lt=100, description="The share of the time that it is out, drawn at random"
+    )
+    repair_h: float | None = Field(None, gt=0, description="The mean length of those outages")
     markup_pct: float = Field(
         0, ge=-100, description="Its offers exceed its true costs by this much"
     )
@@ -189,6 +193,11 @@ class Storage(Agent):
     )
     final_max_mwh: float | None = Field(
         None, ge=0, description="Highest level at a day-ahead window's end; capacity_mwh if blank"
+    )
+    min_mwh: float = Field(0, ge=0, description="Lowest level that it may be drawn down to")
+    inflow_mw: float = Field(0, ge=0, description="MWh that reach it each hour, as a river's do")
+    leakage_pct_per_h: float = Field(
+        0, ge=0, lt=100, description="The share of its level that it loses in an hour"
     )
     variable_cost: float = Field(0, ge=0, description="$/MWh discharged")
     strategy: str | None = Field(None, description=_STRATEGY)
@@ -333,11 +342,12 @@ class Reserve(Record):
     )
     headroom: bool = Field(False, description="A released product that only intraday runs buy")
     settled: bool = Field(True, description="Flexible ramp only: whether its awards are paid")
-    requirement: Literal["given", "model", "history", "regression"] = Field(
+    requirement: Literal["given", "largest-unit", "model", "history", "regression"] = Field(
         "given",
-        description="given reads its column of the forecasts. For flexible ramp and "
-        "headroom, the others size it from net-load errors",
+        description="given reads its column of the forecasts, and largest-unit follows the largest "
+        "unit that is on. For flexible ramp and headroom, the others size it from net-load errors",
     )
+    largest_unit_pct: float = Field(100, gt=0, description="Share of the largest unit covered")
     quantile: float = Field(0.975, ge=0.5, lt=1, description="Share of net-load errors covered")
 
 

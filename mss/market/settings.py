@@ -69,6 +69,11 @@ class MarketSettings(Record):
         "listed", description="Contingencies: those listed, n-1 for each AC line as well, or none"
     )
     losses: bool = Field(False, description="Lines lose power, and prices have a loss part")
+    carbon_price: float = Field(0, ge=0, description="$ for each tonne of CO2 that a unit emits")
+    forced_outages: Literal["surprise", "known", "none"] = Field(
+        "surprise", description="Outages drawn from units' rates are news, known ahead, or left out"
+    )
+    outage_seed: int = Field(0, ge=0, description="Seeds the outages drawn from units' rates")
     storage_target_price: float | None = Field(
         None, gt=0, description="$/MWh for storage below its target; above all offers if blank"
     )
