@@ -13,6 +13,7 @@ import numpy as np
 from mss.market import standards
 from mss.market.arrays import Ints
 from mss.market.clock import NEVER, Minute, local_minute, to_datetime
+from mss.market.constraints import Constraint, ConstraintTable
 from mss.market.currency import Currency
 from mss.market.design import Design, Process, Residual
 from mss.market.errors import Fault, InputError, check_name
@@ -78,6 +79,7 @@ class Case:
     lines: tuple[Line, ...] = ()
     contingencies: tuple[ContingencyLine, ...] = ()
     interfaces: tuple[InterfaceLine, ...] = ()
+    constraints: tuple[Constraint, ...] = ()
     reserves: tuple[Reserve, ...] = ()
     reserve_offers: tuple[ReserveOffer, ...] = ()
     outages: tuple[Outage, ...] = ()
@@ -112,7 +114,13 @@ class Case:
             object.__setattr__(self, "derived_forecasts", DerivedForecasts())
         object.__setattr__(self, "reserves", self.own_reserves + self._designs_products())
         object.__setattr__(self, "units", tuple(unit.as_operated() for unit in self.units))
-        named = (*self.agent_tables(), "buses", "lines", "reserves")
+        if self.interfaces:
+            by_name = {each.name: each for each in self.constraints}
+            for name in {row.name for row in self.interfaces}:
+                rows = [row for row in self.interfaces if row.name == name]
+                by_name[name] = Constraint.of_interface(rows)
+            object.__setattr__(self, "constraints", tuple(by_name.values()))
+        named = (*self.agent_tables(), "buses", "lines", "constraints", "reserves")
         keys = {
             **dict.fromkeys((*named, "systems"), attrgetter("name")),
             **dict.fromkeys(("contingencies", "interfaces"), attrgetter("name", "line")),
@@ -241,8 +249,12 @@ class Case:
 
     @cached_property
     def element_names(self) -> tuple[str, ...]:
-        """Every flow that may have a limit: the lines and links, then the interfaces."""
-        return (*self.line_index, *self.interface_names)
+        """All that may have a limit: the lines and links, then the constraints."""
+        return (*self.line_index, *(each.name for each in self.constraints))
+
+    @cached_property
+    def constraint_table(self) -> ConstraintTable:
+        return ConstraintTable(self.constraints, self.agent_index, self.line_index)
 
     @cached_property
     def secured(self) -> dict[str, list[int]]:
