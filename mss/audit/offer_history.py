@@ -28,6 +28,7 @@ class OfferHistory:
         curves = [_steps(unit.offer) or _flat_step(unit) for unit in case.units]
         curves += [_steps(offer.steps) for offer in case.offers]
         self._curves, self._tiers = _table(curves), _table([_tiers(unit) for unit in case.units])
+        self._carbon_cost = case.market.carbon_price * given(case.units, "emission_t_per_mwh")
         self._no_load = [given(case.units, f"no_load_{name}") for name in ("cost", "mmbtu_per_h")]
         self._stop_cost = given(case.units, "shutdown_cost")
         self._flat = given(case.agents, "flat_price", case.value_of_lost_load)
@@ -161,7 +162,7 @@ class OfferHistory:
         return OffersInForce(
             grid,
             edges_mw=np.concatenate([0 * to_mw[:, :1], to_mw], axis=1),
-            step_price=offered(price + heat_rate * fuel[:, None]),
+            step_price=offered(price + self._carbon_cost[..., None] + heat_rate * fuel[:, None]),
             no_load_per_h=offered(self._no_load[0] + self._no_load[1] * fuel),
             tier_minutes=minutes,
             start_cost=offered(start_cost + start_mmbtu * fuel[:, None].clip(0)),

@@ -1,6 +1,7 @@
 """Offers and bids by interval, as they were known at a given time.
 
-A case states true costs. An offer is the true cost plus any markup, unless a strategy replaces it.
+A case states true costs, to which fuel and carbon are added. An offer is the true cost plus any
+markup, unless a strategy replaces it.
 """
 
 from bisect import bisect_right
@@ -23,7 +24,7 @@ from mss.market.rows import AgentRows
 
 @dataclass(frozen=True, eq=False)
 class Offers(OverTime):
-    """In dollars, fuel included. An interval takes what is in force at its start."""
+    """In dollars, fuel and carbon included. An interval takes what is in force at its start."""
 
     step_to_mw: Floats
     """[unit, step, interval]. A flat offer has one step, and a short curve ends in empty ones."""
@@ -94,7 +95,9 @@ class _Book:
         ]
         self.to_mw = _table(curves, "up_to_mw")
         """[curve, step], like the next two: the units' standing curves, then the timed ones."""
-        self.price = _table(curves, "price")
+        owners = [*units, *(case.agents[case.agent_index[each.agent]] for each in case.offers)]
+        t_per_mwh = np.array([getattr(owner, "emission_t_per_mwh", 0.0) for owner in owners])
+        self.price = _table(curves, "price") + case.market.carbon_price * t_per_mwh[:, None]
         self.heat_rate = _table(curves, "heat_rate_mmbtu_per_mwh")
         self.start_cost = _table(tiers, "cost")[..., None]
         self.start_mmbtu = _table(tiers, "fuel_mmbtu")[..., None]

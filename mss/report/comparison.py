@@ -76,6 +76,7 @@ def outcome(replay: ReplayReader) -> pd.DataFrame:
         currency=market.currency,
         **table[list(_LATER_COLUMNS)],
         **pd.Series(limits, _PRICE_LIMITS, dtype=float),
+        carbon_price=market.carbon_price,
     )
 
 
@@ -95,7 +96,8 @@ def settings_of(table: pd.DataFrame) -> pd.DataFrame:
     """Its columns that say what was replayed, and under which rules."""
     names = [name for name in ("replay", *SETTINGS, *_RULES) if name in table]
     names += [name for name in _PRICE_LIMITS[:2] if name in table and table[name].notna().any()]
-    names += [name for name in _PRICE_LIMITS[2:] if name in table and table[name].nunique() > 1]
+    if_they_differ = (*_PRICE_LIMITS[2:], "carbon_price")
+    names += [name for name in if_they_differ if name in table and table[name].nunique() > 1]
     return table[names]
 
 

@@ -22,6 +22,7 @@ from mss.sequence.market_processes import active_processes
 _RULES = "The chosen rules"
 """In place of a file. It marks the warnings that hold only until a setting changes."""
 _SHARPENS = "on a renewable that has actuals, and no intraday forecasts of its own"
+_FROM_ERRORS = {"model", "history", "regression"}
 _WITH_PUBLISHED_PRICES = ("currency", "day_ahead_at", "deviation_charge", "gaps", "interpolation")
 _COLUMNS_OF_DERIVED_FORECASTS = (
     "update_every_minutes",
@@ -60,9 +61,12 @@ def _unused(case: Case, processes: tuple[Process, ...]) -> Iterator[tuple[str, F
     for product in case.own_reserves:
         if not product.settled and not product.flexible_ramp:
             yield "settled", _no_effect(f"settled of {product.name!r}", "on flexible ramp")
-        if _is_set(product, "quantile") and product.requirement == "given":
-            condition = "on a requirement that is not given"
+        if _is_set(product, "quantile") and product.requirement not in _FROM_ERRORS:
+            condition = "on a requirement that is sized from errors"
             yield "quantile", _no_effect(f"quantile of {product.name!r}", condition)
+        if _is_set(product, "largest_unit_pct") and product.requirement != "largest-unit":
+            what = f"largest_unit_pct of {product.name!r}"
+            yield "largest_unit_pct", _no_effect(what, 'with requirement = "largest-unit"')
     yield from _unprotected(case)
     yield from _idle_virtuals(case)
     if unused := _unused_news(case, processes):
@@ -130,9 +134,13 @@ def _conditions(case: Case, processes: tuple[Process, ...]) -> dict[str, tuple[b
         "overload_price": (bool(case.lines), "in a case with lines"),
         "security": (bool(case.lines), "in a case with lines"),
         "losses": (any(line.resistance for line in case.lines), "on lines with a resistance"),
+        "carbon_price": (
+            any(unit.emission_t_per_mwh for unit in case.units),
+            "on units with an emission_t_per_mwh",
+        ),
         "storage_target_price": (bool(case.storage), "in a case with storage"),
         "interpolation": (
-            finest < longest or case.derived_forecasts is not None or len(sizing - {"given"}) > 0,
+            finest < longest or case.derived_forecasts is not None or bool(sizing & _FROM_ERRORS),
             "where a run's step is finer than a series",
         ),
         "trajectories": (finest < case.day_ahead_minutes, "in runs finer than the day-ahead one"),
