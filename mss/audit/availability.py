@@ -16,7 +16,9 @@ def check_availability(notes: Notes, case: Case, delivered: Schedule) -> None:
     held_mw = case.rows.spread(case.rows.having("holds_reserve"), delivered.reserve_mw.sum(axis=1))
     for kind, outages in case.outages_of.items():
         for outage in outages:
-            during = (grid.ends > outage.start) & (grid.starts < (outage.end or NEVER))
+            if outage.start >= grid.end or (end := outage.end or NEVER) <= grid.start:
+                continue
+            during = (grid.ends > outage.start) & (grid.starts < end)
             if kind == "line":
                 row = case.line_index[outage.agent]
                 used_mw = np.abs(delivered.flow_mw[row]) - delivered.overload_mw[row]

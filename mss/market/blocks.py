@@ -21,7 +21,7 @@ _DAY = timedelta(days=1)
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _LaterDays(Case):
-    """A case from one of its days on. It keeps the whole case's processes and update times."""
+    """A case from one of its days on. It keeps the whole case's processes, updates and outages."""
 
     whole: Case
 
@@ -32,6 +32,10 @@ class _LaterDays(Case):
     @property
     def updates_from(self) -> Minute:
         return self.whole.updates_from
+
+    @property
+    def outage_span(self) -> tuple[Minute, Minute]:
+        return self.whole.outage_span
 
 
 @dataclass(frozen=True, eq=False)

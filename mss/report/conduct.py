@@ -87,7 +87,7 @@ def own_deviations(
 def _just_learnt(replay: ReplayReader, unit: str, starts: Ints) -> Bools:
     """Which intervals meet an outage that has been known for less than a day-ahead step."""
     step, found = replay.case.day_ahead_minutes, np.zeros(len(starts), bool)
-    for outage in replay.case.outages:
+    for outage in replay.case.outages_of["unit"]:
         if outage.agent == unit:
             since = starts - outage.known_at
             found |= (since >= 0) & (since < step) & (outage.start < starts + step)

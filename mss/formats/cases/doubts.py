@@ -96,8 +96,9 @@ def _totals(case: Case, place_of: PlaceOf) -> Iterator[Doubt]:
 
 
 def _ambiguous_outages(case: Case, place_of: PlaceOf) -> Iterator[Doubt]:
-    for outage in (o for kind, own in case.outages_of.items() if kind != "line" for o in own):
-        if (name := outage.agent) in case.line_index:
+    may_fail = {agent.name for agent in case.agents if "has_outages" in agent.traits}
+    for outage in case.outages:
+        if (name := outage.agent) in may_fail and name in case.line_index:
             problem = f"An agent and a line are both called {name!r}, so the agent would be out"
             remedy = "If you meant the line, rename it."
             yield Doubt(name, place_of("outages", outage), "agent", problem, remedy)

@@ -10,9 +10,11 @@ from mss.formats.cases.records import Row, grouped
 from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import Place
 from mss.formats.layout import FUEL_COLUMNS, OfferRow, UnitStartCost
+from mss.market.forced_outages import LONGEST_REPAIR_H, shortest_repair_h
 from mss.market.resources import StartCost, Unit
 
 _FUEL_USES = FUEL_COLUMNS[1:]
+_LOW_OUTAGE_PCT = 0.5
 _REPLACED_BY = {
     **dict.fromkeys(("variable_cost", "heat_rate_mmbtu_per_mwh"), "offer"),
     **dict.fromkeys(("startup_cost", "startup_mmbtu"), "start_costs"),
@@ -32,9 +34,35 @@ def complete_units(
         _check_costs(row, curves, offers.has_any(unit))
         if unit.self_schedule_mw and _is_outside_limits(unit, unit.self_schedule_mw):
             row.refuse("self_schedule_mw", *unable_to_run(unit, unit.self_schedule_mw))
-        completed.append(unit.model_copy(update=curves | _limits(row) | _initial_output(row)))
+        checked = _limits(row) | _initial_output(row) | _outage_rate(row)
+        completed.append(unit.model_copy(update=curves | checked))
         _warn_of_free_restart(completed[-1].as_operated(), row.place)
+    _warn_of_fractions([row for row in units if row.record.forced_outage_pct > 0])
     return tuple(completed)
+
+
+def _outage_rate(row: Row[Unit]) -> dict[str, Any]:
+    """A rate that is refused becomes 0, so that nothing is drawn from it."""
+    name, pct, repair_h = row.record.name, row.record.forced_outage_pct, row.record.repair_h
+    if pct > 0 and repair_h is None:
+        problem = f"{name!r} has a forced_outage_pct, but no repair_h"
+        row.refuse("repair_h", problem, "Give the mean length of its outages, in hours.")
+    elif pct > 0 and repair_h is not None and not math.isnan(repair_h):
+        if (least_h := shortest_repair_h(pct)) <= repair_h <= LONGEST_REPAIR_H:
+            return {}
+        problem = f"Outages of {repair_h:g} h cannot be drawn for {name!r}"
+        remedy = (
+            f"They last whole hours, and at {pct:g}% their mean must be from "
+            f"{math.ceil(100 * least_h) / 100:g} to {LONGEST_REPAIR_H}."
+        )
+        row.refuse("repair_h", problem, remedy)
+    return {"forced_outage_pct": 0.0} if pct else {}
+
+
+def _warn_of_fractions(rated: Sequence[Row[Unit]]) -> None:
+    if rated and (most := max(row.record.forced_outage_pct for row in rated)) < _LOW_OUTAGE_PCT:
+        problem = f"The highest rate is only {most:g}%, so these may be fractions"
+        rated[0].place.warn("forced_outage_pct", problem, "For 5% of the time, write 5.")
 
 
 def _warn_of_free_restart(unit: Unit, place: Place) -> None:
