@@ -5,6 +5,7 @@ from functools import partial
 
 from mss.formats.cases import consistency, coverage, plausibility, published
 from mss.formats.cases.bidding import check_bidding
+from mss.formats.cases.constraints import check_times
 from mss.formats.cases.daily import DailyChecks
 from mss.formats.cases.doubts import doubts
 from mss.formats.cases.islanding import warn_of_odd_network
@@ -35,6 +36,7 @@ def checked(
         coverage.check_dates_of_actuals(case, actuals, faults)
     if not faults:
         consistency.check_self_schedules(case, forecasts, faults)
+        check_times(case, system.rows("constraints"))
         if prices := system.rows("fuel_prices"):
             consistency.check_fuel_prices(case, prices[0].place.file, faults, prices)
     if not faults:

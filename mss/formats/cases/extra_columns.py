@@ -42,6 +42,8 @@ def account_for_extras(
         counting.add("figures")
     if any(name in TIME_COLUMNS for name in columns):
         counting.add("times")
+    if kind == "constraints":  # Other tools give a sense, a lower bound or a unit in such columns.
+        counting |= {"figures", "text"}
     held = {
         heading: "switches" if "status" in words_of(heading) else _holds(sample[index])
         for index, heading in extras.items()

@@ -31,6 +31,8 @@ _OTHER_WORDS = {
     "end": ("end_time", "end_datetime", "until", "to", "valid_to", "outage_end"),
     "known_at": ("publish_time", "published_at", "issued_at", "announced_at"),
     "available_mw": ("available_capacity", "remaining", "remaining_capacity"),
+    "member": ("agent", "line"),
+    "weight": ("coefficient",),
     "side": ("type", "direction", "inc/dec", "buy/sell"),
     "mw": ("quantity", "volume"),
     "price": ("bid", "bid_price", "offer", "offer_price"),

@@ -19,7 +19,7 @@ from mss.market.transmission import Bus
 
 _AGENT_TABLES = Case.agent_tables()
 ONLY_FOR_A_SOLVE = (
-    *("lines", "links", "contingencies", "interfaces"),
+    *("lines", "links", "contingencies", "interfaces", "constraints"),
     *("reserves", "reserve_offers", "fuel_prices", "start_costs"),
 )
 _REMOVE = "Remove them, or remove the prices to have mss clear the market."

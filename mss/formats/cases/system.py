@@ -6,8 +6,9 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from mss.formats import limits
+from mss.formats.cases.constraints import checked_constraints
 from mss.formats.cases.offers import OfferBook, check_unburnt_fuels, checked_fuel_prices
-from mss.formats.cases.records import LIST_SEPARATOR, Row, build
+from mss.formats.cases.records import LIST_SEPARATOR, Row, build, grouped
 from mss.formats.cases.transmission import check_lines, check_outages, checked_interfaces
 from mss.formats.cases.units import burning, complete_units
 from mss.formats.cells.files import fold
@@ -26,6 +27,7 @@ _REFERENCES = (
     ("outages", "agent", "unit, storage, renewable or line", [*_MAY_FAIL, "lines", "links"]),
     ("contingencies", "line", "line or link", ["lines", "links"]),
     ("interfaces", "line", "line or link", ["lines", "links"]),
+    ("constraints", "member", "agent, line or link", [*_AGENT_TABLES, "lines", "links"]),
     ("offers", "agent", "unit, renewable or load", ["units", "renewables", "loads"]),
     ("reserve_offers", "agent", "unit or storage", ["units", "storage"]),
     ("reserve_offers", "product", "reserve", ["reserves"]),
@@ -79,6 +81,8 @@ class System:
             "loads": tuple(map(book.with_standing_price, tables["loads"])),
         }
         check_unburnt_fuels(tables["fuel_prices"], agents["units"])
+        members = {row.record.name: row.record for row in self.rows(*_AGENT_TABLES)}
+        stated = checked_constraints(tables["constraints"], members, self.names("lines", "links"))
         return {
             **{table: tuple(row.record for row in tables[table]) for table in _KEPT_WHOLE},
             **agents,
@@ -87,6 +91,7 @@ class System:
             "buses": buses,
             "lines": tuple(Line.model_construct(**dict(row.record)) for row in branches),
             "interfaces": tuple(checked_interfaces(tables["interfaces"])),
+            "constraints": tuple(stated),
         }
 
     def _check_names(self) -> None:
@@ -94,8 +99,12 @@ class System:
             problem = f"The case has {count:,} agents, and the limit is {limits.RESOURCES:,}"
             self.faults.add(Place(), None, problem, "Merge small ones.")
         _check_unique(self.rows(*_AGENT_TABLES, "reserves"), "name")
-        interfaces = {row.record.name: row for row in reversed(self.tables["interfaces"])}
-        _check_unique([*self.rows("lines", "links"), *interfaces.values()], "name")
+        firsts = [
+            own[0]
+            for table in ("interfaces", "constraints")
+            for own in grouped(self.tables[table], "name").values()
+        ]
+        _check_unique([*self.rows("lines", "links"), *firsts], "name")
         _check_unique(self.rows("contingencies"), "name", "line")
         _check_unique(self.rows("interfaces"), "name", "line")
         _check_unique(self.rows("buses"), "name")
