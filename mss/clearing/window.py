@@ -32,7 +32,7 @@ class Outlook(OverTime):
     renewable_cap_mw: Floats
     """[interval]: a cap on their total, or infinity."""
     requirement_mw: Floats
-    """[product, interval]"""
+    """[product, interval]. Where it follows the largest unit, this is only its floor."""
     firm_mw: Floats
     """[load, interval], as in a schedule."""
     metered_mw: Floats
@@ -45,6 +45,8 @@ class Outlook(OverTime):
     """It sees the offers that were known by then."""
     bids: tuple[Bids, ...] = ()
     """What strategies have bid so far, in order."""
+    largest_unit_share: Floats | None = None
+    """[product, interval]: how much of the largest unit that is on it covers, if any does."""
 
 
 @dataclass(frozen=True, eq=False)
