@@ -5,6 +5,7 @@ from pydantic import Field
 from mss.formats import limits
 from mss.market.case import Case
 from mss.market.clock import ALWAYS, Minute
+from mss.market.constraints import ConstraintRow
 from mss.market.resources import FuelPrice, Outage, Record, Reserve, ReserveOffer, StartCost, Unit
 from mss.market.settings import SettlementSystem
 from mss.market.transmission import Bus, ContingencyLine, InterfaceLine, Line
@@ -47,6 +48,7 @@ RECORD_TABLES: dict[str, type[Record]] = {
     "links": Link,
     "contingencies": ContingencyLine,
     "interfaces": InterfaceLine,
+    "constraints": ConstraintRow,
     "reserves": Reserve,
     "reserve_offers": ReserveOffer,
     "outages": Outage,

@@ -38,6 +38,7 @@ SHEETS = {
     "links": "DC links, whose flow the market chooses",
     "contingencies": "Lines that may trip. Every run keeps the rest within their emergency limits",
     "interfaces": "Limits on weighted sums of flows",
+    "constraints": "Limits on weighted sums of agents' MW and flows, by interval or by day",
     "reserves": "Reserve products. A given requirement is a column in forecasts",
     "reserve_offers": "Who may hold a reserve product, and at what price",
     "systems": "Further ways to settle the same dispatch",

@@ -10,6 +10,7 @@ from typing import Any
 
 import tomli_w
 
+from mss.formats.cases.constraints import constraint_tables
 from mss.formats.cases.demand_curves import curve_text
 from mss.formats.cases.designs import STANDARD_PRODUCTS, bundled_designs, inline_name, read_design
 from mss.formats.cases.doubts import names_to_trust
@@ -161,6 +162,7 @@ def tables_of(case: Case) -> dict[str, _Rows]:
         "buses": records["buses"] if case.buses != implied else [],
         "lines": [line for line in records["lines"] if line["reactance"] is not None],
         "links": [line for line in records["lines"] if line["reactance"] is None],
+        **constraint_tables(case),
     }
     blanks = UNRATED if case.is_published else {}
     tables: dict[str, _Rows] = {
