@@ -11,6 +11,7 @@ from mss.audit.findings import TOLERANCE_MW, StackedNotes
 from mss.audit.forecasts import Forecasts
 from mss.audit.headroom import PastErrors
 from mss.audit.parameters import ResourceParameters, given, or_zero, output_mw
+from mss.audit.reserves import largest_units_mw
 from mss.audit.stack import Runs
 from mss.audit.standing import Planned
 from mss.audit.windows import Windows
@@ -45,7 +46,8 @@ class News:
         renewables = case.rows["renewable"]
         cut_off, dead = self._check_available(notes, runs, forecast_mw)
         self._check_load_minimums(notes, runs)
-        self._check_requirements(notes, runs, or_zero(required_mw), plan, cut_off)
+        required_mw = np.maximum(or_zero(required_mw), largest_units_mw(runs, cut_off))
+        self._check_requirements(notes, runs, required_mw, plan, cut_off)
 
         mw, available_mw = schedule.mw[renewables], schedule.available_mw[renewables]
         must_take = given(case.renewables, "must_take") > 0

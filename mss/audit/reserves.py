@@ -5,7 +5,7 @@ import numpy as np
 from mss.audit.findings import TOLERANCE_MW, StackedNotes
 from mss.audit.parameters import ResourceParameters
 from mss.audit.stack import Runs, ScheduleStack
-from mss.market.arrays import Floats
+from mss.market.arrays import Bools, Floats
 
 
 def check_reserves(notes: StackedNotes, stack: ScheduleStack) -> None:
@@ -39,6 +39,23 @@ def check_reserves(notes: StackedNotes, stack: ScheduleStack) -> None:
     missing_mw = (schedule.requirement_mw - held_mw).clip(0)
     problem = "awards and the stored shortfall are {} MW from the requirement"
     notes.zero("reserve", problem, parameters.products, missing_mw - schedule.reserve_short_mw)
+
+
+def largest_units_mw(runs: Runs, cut_off: Bools) -> Floats:
+    """[product, interval]: what it needs for the largest unit that is on in its zone, if anything.
+
+    `cut_off` is [agent, interval].
+    """
+    case, schedule = runs.parameters.case, runs.schedule
+    mw = np.zeros(schedule.requirement_mw.shape)
+    for index, product in enumerate(case.reserves):
+        if product.requirement == "largest-unit":
+            zones = (case.buses[bus].zone for bus in case.bus_of("unit"))
+            in_zone = np.array([product.zone in (None, zone) for zone in zones], dtype=bool)
+            counts = schedule.committed & in_zone[:, None] & ~cut_off[case.rows["unit"]]
+            largest_mw = (schedule.unit_available_mw * counts).max(axis=0, initial=0)
+            mw[index] = largest_mw * product.largest_unit_pct / 100
+    return mw
 
 
 def check_offline(notes: StackedNotes, stack: ScheduleStack) -> None:

@@ -18,6 +18,7 @@ from mss.clearing.formulation import (
     adequacy,
     ending,
     imbalance,
+    largest_unit,
     minimum_times,
     network,
     offline,
@@ -36,7 +37,7 @@ from mss.clearing.given_output import with_meters, with_self_schedules
 from mss.clearing.window import Window
 from mss.market.arrays import Ints
 from mss.market.case import Case
-from mss.market.products import counts_toward
+from mss.market.products import counts_toward, step_prices
 from mss.market.remembered import once_per_case
 
 
@@ -63,6 +64,9 @@ COMMITTING = [
 """What a unit has besides, in a run that may change its commitment."""
 _WARM_STARTS = EquationFamily(warm_starts.declare, warm_starts.values, warm_starts.steady_values)
 _OFFLINE = EquationFamily(offline.declare, offline.values, offline.steady_values)
+_LARGEST_UNIT = EquationFamily(largest_unit.declare_unit, largest_unit.unit_values)
+_REQUIREMENT = EquationFamily(reserves.declare_requirement, reserves.requirement_values)
+_RISE = EquationFamily(largest_unit.declare_rise, largest_unit.rise_values)
 _STORAGE = [
     EquationFamily(storage.declare_flows, storage.values, storage.steady_values),
     _awards("storage"),
@@ -82,6 +86,7 @@ class Agents:
 
     def __init__(self, window: Window) -> None:
         self._window, builder = window, Builder(window)
+        self._requirements_may_rise = largest_unit.may_rise(window)
         providing = builder.shape._replace(products=_product_kinds(window.case))
         self._add_units(builder, providing)
         self.storage = builder.families(len(window.case.storage), _STORAGE, providing)
@@ -120,6 +125,8 @@ class Agents:
         if window.commitment_bounds is not None:
             memory, tiers = minimum_times.memory(window.conditions), offers.start_cost.shape[1]
             families += [*COMMITTING, _WARM_STARTS] if tiers > 1 else COMMITTING
+        if self._requirements_may_rise:
+            families.append(_LARGEST_UNIT)
         shape = shape._replace(
             offer_steps=offers.step_price.shape[1],
             memory=memory,
@@ -167,16 +174,19 @@ class Agents:
                 builder.connect(supply.take(bus, axis=0), group[name])
 
     def _add_requirements(self, builder: Builder) -> None:
-        case, values = self._window.case, reserves.requirement_values(self._window)
-        shape = Shape(builder.shape.intervals, curve_steps=np.shape(values["step_price"])[1])
-        self.requirements = builder.block(
-            len(case.reserves), reserves.declare_requirement, values, shape
-        )
+        case = self._window.case
+        families = [_REQUIREMENT, _RISE] if self._requirements_may_rise else [_REQUIREMENT]
+        shape = Shape(builder.shape.intervals, curve_steps=step_prices(case).shape[1])
+        self.requirements = builder.families(len(case.reserves), families, shape)
         held, (product, requirement) = self.requirements.inlet("held"), _nested(case)
         for awards in (self.units["held"], self.storage["award"]):
             builder.connect(held, awards)
             if len(product):
                 builder.connect(held[requirement], awards[:, product])
+        if self._requirements_may_rise:
+            rise, raises = self.requirements["rise"], largest_unit.excess_mw(self._window) > 0
+            builder.connect(held, rise * -1.0)
+            builder.connect(self.units.inlet("rise")[raises], rise[raises.nonzero()[1:]])
 
     def _add_adequacy(self, builder: Builder) -> Ints:
         window = self._window

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mss.clearing.dispatch import Dispatch, dispatch
+from mss.clearing.formulation.largest_unit import most_requirement_mw
 from mss.clearing.losses import rewards_losses
 from mss.clearing.search.decomposition import Decomposition, is_worthwhile
 from mss.clearing.search.direct import search_directly
@@ -202,7 +203,7 @@ def _with_ceilings(window: Window) -> Window:
     case, fleet, outlook = window.case, window.fleet, window.outlook
     charge_mw = column(case.storage, "charge_mw", column(case.storage, "discharge_mw")).sum()
     demand_mw = outlook.available_mw[case.rows.sign[:, 0] < 0].clip(0)
-    uses_mw = np.vstack([demand_mw, window.station_service_mw, outlook.requirement_mw])
+    uses_mw = np.vstack([demand_mw, window.station_service_mw, most_requirement_mw(window)])
     floors_mw = fleet.pmin_mw, window.opening.output_mw, window.ending.min_mw
     ceiling_mw = np.fmax.reduce(floors_mw) + uses_mw.sum(axis=0).max() + charge_mw + 1
     ceiling_mw *= 2 if case.market.losses else 1

@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 
 from mss.clearing.algebra.presolve import Reduced
 from mss.clearing.algebra.program import Program
+from mss.clearing.formulation.largest_unit import least_requirement_mw
 from mss.clearing.model import Model
 from mss.clearing.optimum import Optimum
 from mss.clearing.slacks import SlackUse
@@ -112,7 +113,7 @@ class LastMw:
         window, rising = self._model.window, direction.rising
         shift, steps = np.zeros(len(directions.row_lower)), (len(window.grid), window.delivers)
         shift[self._balance] = np.where(rising, 1, -1) * _weights(len(rising), *steps)
-        more = self._prices_next_mw and window.outlook.requirement_mw > 0
+        more = self._prices_next_mw and least_requirement_mw(window) > 0
         reserve = np.where(more, 0.01, -0.01) * _weights(len(self._requirement), *steps)
         shift[self._requirement] = reserve
         row_lower, row_upper = directions.row_lower + shift, directions.row_upper + shift

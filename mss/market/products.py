@@ -30,6 +30,13 @@ def is_released(case: Case) -> Bools:
 
 
 @once_per_case
+def largest_unit_share(case: Case) -> Floats:
+    """[product]: how much of the largest unit it covers; zero if it is sized otherwise."""
+    follows = [product.requirement == "largest-unit" for product in case.reserves]
+    return np.where(follows, column(case.reserves, "largest_unit_pct") / 100, 0.0)
+
+
+@once_per_case
 def counts_toward(case: Case) -> Bools:
     """[product, requirement]: its awards meet its own, and every one that it is nested in."""
     names = [product.name for product in case.reserves]
@@ -72,7 +79,7 @@ def demand_curves(case: Case, requirement_mw: Floats) -> tuple[Floats, Floats]:
 
     The last step is the top price's, and has no end. Shorter curves have empty steps before it.
     """
-    price, (fixed_mw, share) = _step_prices(case), _step_edges(case)
+    price, (fixed_mw, share) = step_prices(case), _step_edges(case)
     edges_mw = fixed_mw + share * requirement_mw[:, None]
     return price, edges_mw[:, 1:] - edges_mw[:, :-1]
 
@@ -82,7 +89,8 @@ def _ended_steps(case: Case) -> list[list[ShortfallStep]]:
 
 
 @once_per_case
-def _step_prices(case: Case) -> Floats:
+def step_prices(case: Case) -> Floats:
+    """[product, step]"""
     ended = _ended_steps(case)
     count = max(map(len, ended), default=0) + 1
     price = np.outer([top_price(product) for product in case.reserves], np.ones(count))
@@ -94,7 +102,7 @@ def _step_prices(case: Case) -> Floats:
 @once_per_case
 def _step_edges(case: Case) -> Floats:
     """[2, product, edge, 1]: MW, and shares of the requirement, that add up to each edge."""
-    products, steps = _step_prices(case).shape
+    products, steps = step_prices(case).shape
     edges = np.zeros((2, products, steps + 1, 1))
     for product, ended in enumerate(_ended_steps(case)):
         for edge, step in enumerate(ended, start=1):

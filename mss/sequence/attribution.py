@@ -23,6 +23,7 @@ from mss.market.clock import Grid
 from mss.market.joining import intervals_at_once
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW
 from mss.market.offers import revisions
+from mss.market.products import largest_unit_share
 from mss.market.results import RunResult
 from mss.sequence.timeline import Timeline
 from mss.sequence.valuations import Revision, Valuation, valuations
@@ -112,7 +113,9 @@ class _Day:
         self._mwh += np.abs(short_mw) @ hours
         change_per_h = new.cost_per_h - old.cost_per_h - (shape_mw * new.price).sum(axis=0)
         self._unpriced += change_per_h @ hours - value.sum()
-        required_mw = np.abs(new.requirement_mw - old.requirement_mw).sum(axis=0)
+        # A requirement that follows the largest unit moves as a result of the news, and is none.
+        is_news = largest_unit_share(self._case) == 0
+        required_mw = np.abs(new.requirement_mw - old.requirement_mw)[is_news].sum(axis=0)
         self._others_mwh += (np.abs(shape_mw.sum(axis=0)) + required_mw) @ hours
         revised_at = self._offers_revised_at
         is_revised = (old.known_at.min() < revised_at) & (revised_at <= new.known_at[0])

@@ -47,6 +47,7 @@ def with_islands(case: Case, outlook: Outlook, found: Blackout | None) -> Outloo
         dead = np.where(grid.starts < found.grid.end, within | islands.dead, dead)
     off, rows = dead[case.agent_bus], case.rows
     off |= islands.cut_off[case.agent_bus] & ~rows.mask("physical")[:, None]
+    lifted, share = _is_lifted(case, islands), outlook.largest_unit_share
     left_mw = np.zeros(off.shape)
     left_mw[rows["load"]] = outlook.available_mw[rows["load"]].clip(0)
     return replace(
@@ -54,7 +55,8 @@ def with_islands(case: Case, outlook: Outlook, found: Blackout | None) -> Outloo
         available_mw=np.where(off, left_mw, outlook.available_mw),
         renewable_min_mw=np.where(off[rows["renewable"]], 0.0, outlook.renewable_min_mw),
         renewable_max_mw=np.where(off[rows["renewable"]], 0.0, outlook.renewable_max_mw),
-        requirement_mw=np.where(_is_lifted(case, islands), 0.0, outlook.requirement_mw),
+        requirement_mw=np.where(lifted, 0.0, outlook.requirement_mw),
+        largest_unit_share=None if share is None else share * ~lifted,
         firm_mw=np.where(off[rows["load"]], outlook.firm_mw.clip(0), outlook.firm_mw),
         metered_mw=np.where(off[rows["unit"]], np.nan, outlook.metered_mw),
         station_service_mw=np.where(off[rows["unit"]], 0.0, outlook.station_service_mw),

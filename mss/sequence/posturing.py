@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from mss.clearing.dispatch import dispatch
+from mss.clearing.formulation.largest_unit import requirement_mw
 from mss.clearing.window import Outlook, Window
 from mss.market.arrays import Bools
 from mss.market.noise import NOISE_MW
@@ -45,7 +46,8 @@ def _can_follow(window: Window, myopic: Schedule, ahead: Outlook, on: Bools) -> 
     least_mw, most_mw = reach_mw(case, myopic.instructed_mw[:, -1], on, ahead)
     # Reserve needs a share of the ramp in each step, which adds up to at most the requirement.
     shares = np.outer(ramp_shares(case, ahead.grid.step_minutes), 1 + np.arange(len(ahead.grid)))
-    held_mw, up = ahead.requirement_mw * shares.clip(max=1), is_up(case)
+    required_mw = requirement_mw(Window(case, window.opening, ahead, window.ending, on), on)
+    held_mw, up = required_mw * shares.clip(max=1), is_up(case)
     load_mw = ahead.available_mw[rows["load"]].sum(axis=0)
     high_mw = load_mw - ahead.renewable_max_mw.sum(axis=0) + held_mw[up].sum(axis=0)
     low_mw = load_mw - ahead.renewable_min_mw.sum(axis=0) - held_mw[~up].sum(axis=0)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mss.clearing.formulation.largest_unit import cover_mw
 from mss.clearing.formulation.offline import free_to_start
 from mss.clearing.slacks import SlackUse
 from mss.clearing.window import Window
@@ -42,6 +43,7 @@ class Supply:
         before_mw = np.column_stack([window.opening.output_mw, mw[:, :-1]])
         ramp_mw = before_mw + fleet.ramp_up_mw_per_h[:, None] * window.grid.hours - mw
         self._reachable_mw = np.fmin(self.spare_mw, stacked(ramp_mw, curtailed_mw))
+        self._cover_mw = cover_mw(window)
         self._free = free_to_start(replace(window, commitment_bounds=None))
         self._offer = window.offers.flat_price.copy()
         self._offer[units] = window.offers.step_price[:, -1]
@@ -97,8 +99,9 @@ class Supply:
             (price <= self._offer[:, t] + NOISE_DOLLARS) & self._congested(t) & (energy_mw > 0)
         )
         spare_mw, idle_mw = self.spare_mw[:, t] * able, self.idle_mw[:, t] * able
+        rise_mw = 0.0 if energy_mw else self._rise_mw(int(short_mw.argmax()), t)
         if not energy_mw:  # What an idle unit holds as offline reserve is counted already.
-            idle_mw = (idle_mw - self._standby_mw[:, t]).clip(0)
+            idle_mw = (idle_mw - self._standby_mw[:, t] - rise_mw).clip(0)
         if (spare_mw + idle_mw).sum() < need_mw:
             return "capacity"
         if spare_mw[stranded].sum() >= need_mw or (spare_mw + idle_mw)[~stranded].sum() < need_mw:
@@ -110,8 +113,13 @@ class Supply:
         units = case.rows["unit"]
         # A unit that may hold no reserve can still take over the output of one that may.
         helps = able | (not energy_mw and self._footroom_mw[able, t].any())
-        unused = (helps & ~stranded & (self.idle_mw[:, t] > 0))[units]
+        unused = (helps & ~stranded & (self.idle_mw[:, t] > rise_mw))[units]
         return self._why_idle(unused, energy_mw, short_mw, chances, t)
+
+    def _rise_mw(self, product: int, t: int) -> Floats:
+        """[agent]: how far it would raise the requirement, as the largest unit that is on."""
+        rows, held_mw = self._window.case.rows, self._schedule.requirement_mw[product, t]
+        return rows.spread(rows["unit"], (self._cover_mw[:, product, t] - held_mw).clip(0))
 
     def _why_idle(
         self, unused: Bools, energy_mw: float, short_mw: Floats, chances: LastChances, t: int

@@ -12,12 +12,13 @@ import numpy as np
 
 from mss.clearing.commit import Cleared, clear
 from mss.clearing.dispatch import dispatch
+from mss.clearing.formulation.largest_unit import requirement_mw
 from mss.clearing.slacks import excess_mw, lacking_mw
 from mss.clearing.window import CommitmentBounds, Ending, Outlook, Window
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.noise import NOISE_MW
-from mss.market.products import demand_curves, is_up
+from mss.market.products import is_up, step_prices
 from mss.market.results import Schedule
 from mss.network.islands import Islands
 from mss.sequence.reach import most_while_switching_mw, reach_mw
@@ -56,11 +57,11 @@ def _is_tight(cleared: Cleared, at_ticks: Window) -> bool:
     fine, ticks_on = at_ticks.outlook, at_ticks.commitment
     least_mw, _ = reach_mw(case, opening.output_mw, ticks_on, fine)
     most_mw = most_while_switching_mw(case, opening, ticks_on, fine)
-    first_price = demand_curves(case, fine.requirement_mw)[0][:, 0]
-    before_load = is_up(case) & (first_price >= case.value_of_lost_load)
+    before_load = is_up(case) & (step_prices(case)[:, 0] >= case.value_of_lost_load)
+    reserve_mw = before_load @ requirement_mw(at_ticks, ticks_on)
     load_mw = fine.available_mw[rows["load"]].sum(axis=0) + fine.station_service_mw.sum(axis=0)
     lost_mw = window.network.branches.losses_mw(cleared.schedule.flow_mw).sum(axis=0).max()
-    need_mw = load_mw - fine.renewable_max_mw.sum(axis=0) + before_load @ fine.requirement_mw
+    need_mw = load_mw - fine.renewable_max_mw.sum(axis=0) + reserve_mw
     switching_mw = fleet.pmin_mw[~on[:, 0] & (on.any(axis=1) | (opening.output_mw > 0))].sum()
     return bool(
         (need_mw + lost_mw > most_mw.sum(axis=0)).any()

@@ -10,6 +10,7 @@ from mss.market.case import Case
 from mss.market.clock import ALWAYS, NEVER
 from mss.market.design import Process
 from mss.market.errors import Fault, MssWarning
+from mss.market.fleet import fleet_of
 from mss.market.issues import sharpens
 from mss.market.offers import revisions
 from mss.market.resources import Record
@@ -67,6 +68,7 @@ def _unused(case: Case, processes: tuple[Process, ...]) -> Iterator[tuple[str, F
         if _is_set(product, "largest_unit_pct") and product.requirement != "largest-unit":
             what = f"largest_unit_pct of {product.name!r}"
             yield "largest_unit_pct", _no_effect(what, 'with requirement = "largest-unit"')
+    yield from _without_units(case)
     yield from _unprotected(case)
     yield from _idle_virtuals(case)
     if unused := _unused_news(case, processes):
@@ -75,6 +77,14 @@ def _unused(case: Case, processes: tuple[Process, ...]) -> Iterator[tuple[str, F
             f"{' or '.join(unused)}; its last plan is taken as delivered"
         )
         yield "design", Fault(problem, file=_RULES)
+
+
+def _without_units(case: Case) -> Iterator[tuple[str, Fault]]:
+    has_units = fleet_of(case).in_zone[case.rows["unit"]].any(axis=0) if case.reserves else ()
+    for product, has_any in zip(case.reserves, has_units, strict=True):
+        if product.requirement == "largest-unit" and not has_any:
+            what = f"The largest-unit requirement of {product.name!r}"
+            yield "requirement", _no_effect(what, "in a zone that has units")
 
 
 def _unprotected(case: Case) -> Iterator[tuple[str, Fault]]:

@@ -10,6 +10,7 @@ on. It stays out of every pricing problem, where it could take a share of the du
 import numpy as np
 
 from mss.clearing.algebra.template import Block, Values, for_all, given, inlet
+from mss.clearing.formulation.largest_unit import least_requirement_mw
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 from mss.market.arrays import Bools
@@ -43,7 +44,7 @@ def values(window: Window) -> Values:
     outlook, rows = window.outlook, window.case.rows
     return {
         "need_mw": outlook.available_mw[rows["load"]].sum(axis=0)
-        + outlook.requirement_mw[separate_requirements(window.case)].sum(axis=0)
+        + least_requirement_mw(window)[separate_requirements(window.case)].sum(axis=0)
         - outlook.renewable_max_mw.sum(axis=0)
         - outlook.available_mw[rows["storage"]].sum(axis=0)
     }

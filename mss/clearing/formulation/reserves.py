@@ -5,6 +5,7 @@ import pyomo.core as pyo
 
 from mss.clearing.algebra.template import Block, Values, for_all, given, inlet
 from mss.clearing.conditions import Conditions, once_per_conditions
+from mss.clearing.formulation.largest_unit import least_requirement_mw, most_requirement_mw
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
@@ -56,7 +57,7 @@ def award_values(window: Window, kind: str) -> Values:
 
 def wanted(window: Window, kind: str) -> Bools:
     """[provider or 1, product, interval]: an award would meet a requirement, and is not cut off."""
-    is_required = counts_toward(window.case) @ (window.outlook.requirement_mw > 0)
+    is_required = counts_toward(window.case) @ (most_requirement_mw(window) > 0)
     if not np.count_nonzero(cut_off := window.islands.cut_off):
         return is_required[None]
     return is_required & ~cut_off[window.case.bus_of(kind), None]
@@ -144,10 +145,10 @@ def declare_requirement(m: Block, shape: Shape) -> None:
 
 
 def requirement_values(window: Window) -> Values:
-    price, width_mw = demand_curves(window.case, window.outlook.requirement_mw)
+    price, width_mw = demand_curves(window.case, most_requirement_mw(window))
     return {
         "hours": window.grid.hours,
-        "requirement_mw": window.outlook.requirement_mw,
+        "requirement_mw": least_requirement_mw(window),
         "step_price": price,
         "width_mw": width_mw,
     }

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from mss.clearing.algebra.program import LinearExpressions
 from mss.clearing.formulation.adequacy import separate_requirements
+from mss.clearing.formulation.largest_unit import least_requirement_mw
 from mss.clearing.formulation.reserves import as_fast, most_held_mw
 from mss.clearing.search.problem import Problem
 from mss.clearing.tolerances import WHOLE
@@ -102,7 +103,7 @@ def _load_cover(problem: Problem) -> Iterator[tuple[LinearExpressions, Floats]]:
         else:
             given_mw.append(supply.range(program)[1])
     demand_mw = delivery * program.row_lower[model.buses.rows("balance")]
-    reserve_mw = least * window.outlook.requirement_mw[up]
+    reserve_mw = least * least_requirement_mw(window)[up]
     need_mw = np.vstack([state.balanced_mw(), demand_mw, reserve_mw]).sum(axis=0)
     yield cover, need_mw - np.vstack(given_mw).sum(axis=0)
 
@@ -110,11 +111,11 @@ def _load_cover(problem: Problem) -> Iterator[tuple[LinearExpressions, Floats]]:
 def _reserve_covers(problem: Problem) -> Iterator[tuple[LinearExpressions, Floats]]:
     """What the units that are on can hold in time, with storage and shortfall, and the need."""
     model, window = problem.model, problem.model.window
-    meets = counts_toward(window.case)
+    meets, required_mw = counts_toward(window.case), least_requirement_mw(window)
     award_mw, response_mw = most_held_mw(
         window, problem.program.upper[model.units.columns("award")]
     )
-    for together in _requirement_sets(window.case, np.any(window.outlook.requirement_mw, axis=1)):
+    for together in _requirement_sets(window.case, np.any(required_mw, axis=1)):
         products = meets[:, together].any(axis=1)
         slowest_mw = (response_mw * (award_mw > 0))[:, products].max(axis=1)
         most_mw = np.minimum(award_mw[:, products].sum(axis=1), slowest_mw)
@@ -123,7 +124,7 @@ def _reserve_covers(problem: Problem) -> Iterator[tuple[LinearExpressions, Float
             + _summed(model.storage["award"][:, products])
             + _summed(model.requirements["short"][together])
         )
-        yield cover, window.outlook.requirement_mw[together].sum(axis=0)
+        yield cover, required_mw[together].sum(axis=0)
 
 
 def _requirement_sets(case: Case, asked: Bools) -> Iterator[Bools]:

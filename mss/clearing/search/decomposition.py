@@ -124,7 +124,8 @@ class _Lagrangian:
         priced = np.ones(len(program.row_lower), dtype=bool)
         for rows in (model.units.rows(), model.storage.rows(), model.adequacy_rows):
             priced[rows] = False
-        priced[model.units.rows("ramp_up")] = priced[model.units.rows("ramp_down")] = True
+        for name in model.units.template.rows.keys() & {"ramp_up", "ramp_down", "largest_unit"}:
+            priced[model.units.rows(name)] = True
         priced &= program.live_rows
         self.rows, at = np.flatnonzero(priced), np.flatnonzero(priced[program.entry_row])
         entries = np.cumsum(priced)[program.entry_row[at]] - 1, program.entry_column[at]

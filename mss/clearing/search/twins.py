@@ -18,7 +18,7 @@ class Twins:
 
     def __init__(self, model: Model, program: Program) -> None:
         self._columns, self._rows = columns, rows = model.units.columns(), model.units.rows()
-        self._on = model.units.columns("on")
+        self._model, self._on = model, model.units.columns("on")
         # Columns with the same entries are worth the same at any duals, and others at hardly any.
         dual = np.random.default_rng(0).uniform(1, 2, len(program.row_lower))
         dual[rows] = dual[rows[:1]]
@@ -54,7 +54,18 @@ class Twins:
             upper=scaled(program.upper, self._columns, 0),
             row_lower=scaled(program.row_lower, self._rows, -np.inf),
             row_upper=scaled(program.row_upper, self._rows, np.inf),
+            entry_value=self._merged_entries(program),
         )
+
+    def _merged_entries(self, program: Program) -> Floats:
+        """A merged row is the sum of the twins', so a column that they share counts for each."""
+        units = self._model.units
+        if "largest_unit" not in units.template.rows:
+            return program.entry_value
+        times = np.ones(len(program.row_lower))
+        times[units.rows("largest_unit")] = self.count.clip(1)[:, None, None]
+        is_shared = np.isin(program.entry_column, self._model.requirements.columns("rise"))
+        return program.entry_value * np.where(is_shared, times[program.entry_row], 1)
 
     def shared_out(self, merged_x: Floats) -> Floats:
         x = merged_x.copy()
