@@ -17,6 +17,7 @@ from mss.market.constraints import Constraint, ConstraintTable
 from mss.market.currency import Currency
 from mss.market.design import Design, Process, Residual
 from mss.market.errors import Fault, InputError, check_name
+from mss.market.forced_outages import DrawnOutages, drawn
 from mss.market.ledger import SYSTEMS
 from mss.market.resources import (
     SYSTEM,
@@ -83,6 +84,8 @@ class Case:
     reserves: tuple[Reserve, ...] = ()
     reserve_offers: tuple[ReserveOffer, ...] = ()
     outages: tuple[Outage, ...] = ()
+    """Those that are listed. Runs meet `all_outages`."""
+    drawn_outages: DrawnOutages | None = None
     offers: tuple[TimedOffer, ...] = ()
     fuel_prices: tuple[FuelPrice, ...] = ()
     systems: tuple[SettlementSystem, ...] = ()
@@ -131,6 +134,29 @@ class Case:
         }
         for table, key in keys.items():
             object.__setattr__(self, table, tuple(sorted(getattr(self, table), key=key)))
+        object.__setattr__(self, "drawn_outages", self._drawn_outages())
+
+    def _drawn_outages(self) -> DrawnOutages | None:
+        if not (units := self.units_at_risk):
+            return None
+        return drawn(units, self.market, self.outage_span, self.timezone, self.drawn_outages)
+
+    @property
+    def units_at_risk(self) -> list[Unit]:
+        """Those whose outages are drawn. If a unit has a meter, that says what became of it."""
+        if self.is_published or self.market.forced_outages == "none":
+            return []
+        metered = self.actuals.position if self.actuals else {}
+        return [unit for unit in self.units if unit.forced_outage_pct and unit.name not in metered]
+
+    @property
+    def outage_span(self) -> tuple[Minute, Minute]:
+        """Outages are drawn for its days, and for the week that a last window can look ahead."""
+        return self.first_minute, local_minute(self.last_day + timedelta(days=8), self.timezone)
+
+    @cached_property
+    def all_outages(self) -> tuple[Outage, ...]:
+        return self.outages + (self.drawn_outages.outages if self.drawn_outages else ())
 
     @property
     def is_published(self) -> bool:
@@ -276,7 +302,7 @@ class Case:
         kinds = dict.fromkeys(self.line_index, "line")
         kinds |= {agent.name: agent.kind for agent in self.agents if agent.kind in may_fail}
         return {
-            kind: tuple(outage for outage in self.outages if kinds[outage.agent] == kind)
+            kind: tuple(outage for outage in self.all_outages if kinds[outage.agent] == kind)
             for kind in (*may_fail, "line")
         }
 
@@ -380,6 +406,8 @@ class Case:
             hears_all = process.on_update and not process.threshold_pct
             if hears_all or (process.every_minutes and step % process.every_minutes == 0):
                 return False
+        if self.drawn_outages and self.market.forced_outages == "surprise":
+            return True  # Even if none is drawn, so that every seed has the same runs.
         times = [(outage.known_at, outage.start) for outage in self.outages]
         known_at, start = np.array(times, dtype=np.int64).reshape(-1, 2).T
         # A design with only a day-ahead run ignores later forecasts on purpose.
