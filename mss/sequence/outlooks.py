@@ -9,13 +9,13 @@ from mss.forecasting.error_model import margins_mw
 from mss.forecasting.headroom import HeadroomNeeds
 from mss.forecasting.knowledge import Knowledge
 from mss.forecasting.ramp_needs import RampNeeds
-from mss.market.arrays import Floats
+from mss.market.arrays import Bools, Floats
 from mss.market.bids import merged
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
 from mss.market.fleet import column
 from mss.market.offers import offers_on
-from mss.market.products import is_flexible_ramp, is_headroom, is_released
+from mss.market.products import is_flexible_ramp, is_headroom, is_released, largest_unit_share
 from mss.market.results import DECIMALS, Bids, Run
 from mss.sequence.dead_islands import Blackout, with_islands
 
@@ -53,6 +53,7 @@ class Outlooks:
             renewable_max_mw=renewable_mw,
             renewable_cap_mw=np.full(len(grid), np.inf),
             requirement_mw=requirement_mw,
+            largest_unit_share=self._largest_unit_share(run),
             firm_mw=self._firm_mw(run, mw[known.loads]),
             metered_mw=np.maximum(metered_mw, 0),
             station_service_mw=np.fmax(-metered_mw, 0),
@@ -91,15 +92,24 @@ class Outlooks:
             if advisory.any():
                 self._needs.fill(mw, renewable_mw, run)
             mw[flexible] *= advisory
-        if run.kind == "day-ahead" or case.is_residual(run.process):
-            mw[is_headroom(case)] = 0
-        elif run.kind == "dispatch":
-            mw[is_released(case)] = 0
-        else:
+        if run.kind == "commitment" and not case.is_residual(run.process):
             self._headroom_needs.fill(mw, run.decided_at, grid)
-            # Such reserve is released in the first interval, where no later run could call on it.
-            mw[is_released(case)] *= grid.starts - run.decided_at >= grid.step_minutes
-        return mw
+        return mw * self._is_held(run)
+
+    def _largest_unit_share(self, run: Run) -> Floats | None:
+        if not np.count_nonzero(share := largest_unit_share(self._case)):
+            return None
+        return share[:, None] * self._is_held(run) * np.ones(len(run.grid))
+
+    def _is_held(self, run: Run) -> Bools:
+        """[product, interval or 1]: False where it is not yet bought, or has been released."""
+        case, grid = self._case, run.grid
+        if run.kind == "day-ahead" or case.is_residual(run.process):
+            return ~is_headroom(case)[:, None]
+        if run.kind == "dispatch":
+            return ~is_released(case)[:, None]
+        # Such reserve is released in the first interval, where no later run could call on it.
+        return ~is_released(case)[:, None] | (grid.starts - run.decided_at >= grid.step_minutes)
 
     def _regulated(self, outlook: Outlook, run: Run) -> Outlook:
         """Plan on less than the forecast, then hold the total to what the last window announced."""
