@@ -1,4 +1,4 @@
-"""Self-schedules, loads' minimums and units' meters, which are never smoothed."""
+"""Self-schedules, minimums, fixed parts and units' meters, which are never smoothed."""
 
 from collections.abc import Sequence
 from math import gcd
@@ -21,6 +21,9 @@ class Stated:
         self._minimums = [load.minimum_column for load in case.loads]
         self._self_schedule_mw = column(case.units, "self_schedule_mw", np.inf)[:, None]
         self._min_mw = column(case.loads, "min_mw")[:, None]
+        border = case.rows.among("at_border").agents
+        self._fixed_parts = [f"{agent.name}:min" for agent in border]
+        self._wholly_fixed_mw = np.where(column(border, "is_fixed"), np.inf, 0)[:, None]
         is_stated = not case.forecasts.position.keys().isdisjoint(self._units)
         self.has_self_schedules = is_stated or bool(np.isfinite(self._self_schedule_mw).any())
         actuals = case.actuals
@@ -32,6 +35,14 @@ class Stated:
 
     def load_minimum_mw(self, at: Minute | Ints, grid: Grid) -> Floats:
         return means(self._case.forecasts, self._minimums, self._min_mw, grid, at)
+
+    def fixed_mw(self, at: Minute, grid: Grid, available_mw: Floats) -> Floats:
+        """[border agent, interval]: the fixed part of the MW available, which are by agent."""
+        own_mw = available_mw[self._case.rows.having("at_border")]
+        if not len(own_mw):
+            return own_mw
+        stated_mw = means(self._case.forecasts, self._fixed_parts, self._wholly_fixed_mw, grid, at)
+        return np.minimum(own_mw, stated_mw)
 
     def metered_mw(self, grid: Grid, until: Minute) -> Floats:
         """[unit, interval], before `until`. NaN unless its meter covers the whole interval."""

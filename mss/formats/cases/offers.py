@@ -13,7 +13,7 @@ from mss.formats.cells.files import squash
 from mss.formats.cells.numbers import exceeds
 from mss.formats.layout import OfferRow
 from mss.market.clock import ALWAYS, NEVER
-from mss.market.resources import FuelPrice, OfferStep, Renewable, TimedOffer, Unit
+from mss.market.resources import FuelPrice, OfferStep, TimedOffer, Unit
 
 _Rows = Sequence[Row[OfferRow]]
 _Times = tuple[int, int, int]
@@ -41,8 +41,9 @@ class OfferBook:
         return bool(self._standing[unit.name] or self._timed[unit.name])
 
     def with_standing_price(self, row: Row[Any]) -> Any:
-        """A renewable or a load, with any price that the table gives it for all times."""
-        agent, column = row.record, "offer" if isinstance(row.record, Renewable) else "bid"
+        """An agent that has one price, with any that the table gives it for all times."""
+        agent = row.record
+        (column,) = type(agent).model_fields.keys() & {"offer", "bid", "price"}
         if not (rows := self._standing[agent.name]):
             return agent
         if column in agent.model_fields_set:
@@ -145,7 +146,7 @@ def _check_overlaps(offers: Sequence[tuple[_Times, _Rows]]) -> None:
 
 def _price(rows: _Rows) -> tuple[OfferStep, ...]:
     first, name = rows[0], rows[0].record.agent
-    remedy = "A renewable or a load has one price for all its MW. List it twice to give it two."
+    remedy = "Any agent but a unit has one price for all its MW. List it twice to give it two."
     if len(rows) > 1:
         rows[1].refuse("price", f"{name!r} has a price for then in row {first.place.row}", remedy)
     elif (first.record.up_to_mw or 0) > 0:
