@@ -13,7 +13,10 @@ class Bus(Record):
 
 
 class Line(Record):
-    """An AC line, or without a reactance a DC link whose flow the market chooses."""
+    """An AC line, or without a reactance a DC link whose flow the market chooses.
+
+    A link's flow and its limits are the MW sent, at whichever end is sending.
+    """
 
     name: str = Field(description="Unique among lines, links and interfaces")
     from_bus: str = Field(description="Flow from here is positive")
@@ -31,6 +34,11 @@ class Line(Record):
     resistance: float = Field(0, ge=0, description="Per unit on 100 MVA, for losses")
     phase_shift_deg: float = Field(
         0, ge=-180, le=180, description="Subtracted from the angle between from_bus and to_bus"
+    )
+    loss_pct: float = Field(0, ge=0, lt=100, description="The % of the MW sent that is lost")
+    hurdle_rate: float = Field(0, description="$/MWh sent, in both directions")
+    reverse_hurdle_rate: float | None = Field(
+        None, description="Replaces hurdle_rate for flow toward from_bus"
     )
 
     @property
