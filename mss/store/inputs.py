@@ -22,7 +22,7 @@ from mss.market.case import Case
 from mss.market.errors import Fault, StoreError
 from mss.market.series import Series
 
-_FORMAT = 7
+_FORMAT = 8
 """A change to it needs a migration that rewrites the stored cases."""
 _SERIES = ("forecasts", "actuals")
 _BY_PROCESS = ("prices", "awards")
