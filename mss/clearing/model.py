@@ -10,6 +10,7 @@ from mss.clearing.agents import agents_of
 from mss.clearing.algebra.assembly import Assembly
 from mss.clearing.algebra.program import Program, flat, joined
 from mss.clearing.compiled import kernel
+from mss.clearing.formulation.largest_unit import least_requirement_mw
 from mss.clearing.losses import surplus_prices
 from mss.clearing.slacks import SlackUse
 from mss.clearing.transmission import LIKELY_LOADING, worth_monitoring
@@ -220,7 +221,7 @@ class Model:
             mw=_tidy(window.case.rows.stack(mw)),
             available_mw=outlook.available_mw,
             reserve_mw=_tidy(window.case.rows.providers.stack(awards)),
-            requirement_mw=outlook.requirement_mw,
+            requirement_mw=least_requirement_mw(window),
             reserve_short_mw=_tidy(self.requirements["short"].value(x)),
             level_mwh=_tidy(x[self.storage.columns("level")]),
             flow_mw=flow_mw,
