@@ -21,14 +21,21 @@ from mss.market.transmission import Bus, Line
 
 _AGENT_TABLES = Case.agent_tables()
 _MAY_FAIL = [table for table, kind in _AGENT_TABLES.items() if "has_outages" in kind.traits]
+_AT_BORDER = [table for table, kind in _AGENT_TABLES.items() if "at_border" in kind.traits]
+_WITH_ONE_PRICE = ("renewables", "loads", *_AT_BORDER)
 _KEPT_WHOLE = (*_AGENT_TABLES, "reserves", "reserve_offers", "outages", "systems", "contingencies")
 _REFERENCES = (
     ("start_costs", "agent", "unit", ["units"]),
-    ("outages", "agent", "unit, storage, renewable or line", [*_MAY_FAIL, "lines", "links"]),
+    (
+        "outages",
+        "agent",
+        "unit, storage, renewable, import, export or line",
+        [*_MAY_FAIL, "lines", "links"],
+    ),
     ("contingencies", "line", "line or link", ["lines", "links"]),
     ("interfaces", "line", "line or link", ["lines", "links"]),
     ("constraints", "member", "agent, line or link", [*_AGENT_TABLES, "lines", "links"]),
-    ("offers", "agent", "unit, renewable or load", ["units", "renewables", "loads"]),
+    ("offers", "agent", "unit, renewable, load, import or export", ["units", *_WITH_ONE_PRICE]),
     ("reserve_offers", "agent", "unit or storage", ["units", "storage"]),
     ("reserve_offers", "product", "reserve", ["reserves"]),
 )
@@ -77,8 +84,7 @@ class System:
         book = OfferBook(offers, tables["fuel_prices"])
         agents = {
             "units": complete_units(tables["units"], book, tables["start_costs"]),
-            "renewables": tuple(map(book.with_standing_price, tables["renewables"])),
-            "loads": tuple(map(book.with_standing_price, tables["loads"])),
+            **{t: tuple(map(book.with_standing_price, tables[t])) for t in _WITH_ONE_PRICE},
         }
         check_unburnt_fuels(tables["fuel_prices"], agents["units"])
         members = {row.record.name: row.record for row in self.rows(*_AGENT_TABLES)}
