@@ -19,6 +19,22 @@ def check_lines(rows: Iterable[Row[Line]]) -> None:
         if line.emergency_limit_mw is not None and line.emergency_limit_mw < (line.limit_mw or 0):
             problem = f"It is below the limit_mw of {line.name!r}"
             row.place.warn("emergency_limit_mw", problem, "Check that they are not swapped.")
+        if line.is_link:
+            _check_hurdles(row)
+
+
+def _check_hurdles(row: Row[Line]) -> None:
+    """A rate below zero pays a link to carry power, so something must stop it."""
+    link = row.record
+    rate, reverse_rate = link.hurdle_rate, link.reverse_hurdle_rate
+    if rate + (rate if reverse_rate is None else reverse_rate) < 0:
+        problem = f"{link.name!r} would be paid to send power there and back"
+        remedy = "Make hurdle_rate and reverse_hurdle_rate add up to zero or more."
+        row.refuse("hurdle_rate" if rate < 0 else "reverse_hurdle_rate", problem, remedy)
+    elif link.limit_mw is None and (
+        rate < 0 or ((reverse_rate or 0) < 0 and link.reverse_limit_mw is None)
+    ):
+        row.refuse("limit_mw", f"{link.name!r} has a negative hurdle rate", "Give it a limit.")
 
 
 def checked_interfaces(rows: Sequence[Row[InterfaceLine]]) -> list[InterfaceLine]:
