@@ -230,7 +230,9 @@ def _is_reserved(name: str, table: str) -> bool:
 
 def _check_reserve(row: Row[Reserve], products: dict[str, Reserve]) -> None:
     product = row.record
-    sized = ("given", "", "history") if product.headroom else ("given", "")
+    if product.requirement == "largest-unit":
+        _check_largest_unit(row)
+    sized = ("given", "largest-unit", "", *["history"] * bool(product.headroom))
     if product.requirement not in sized and product.flexible_ramp is False:
         kinds = "a flexible ramp" + " or headroom" * (product.requirement == "history")
         problem = f"Only {kinds} product can take its requirement from {product.requirement}"
@@ -257,6 +259,16 @@ def _check_reserve(row: Row[Reserve], products: dict[str, Reserve]) -> None:
         elif {product.direction, products[name].direction} == {"up", "down"}:
             problem = f"{product.name!r} and {name!r} move output opposite ways"
             row.refuse("counts_toward", problem, "Name one of the same direction.")
+
+
+def _check_largest_unit(row: Row[Reserve]) -> None:
+    product, remedy = row.record, "Remove it, or give the requirement a column."
+    if product.direction == "down":
+        row.refuse("direction", "Only upward reserve can replace a unit that trips", remedy)
+    for column in ("flexible_ramp", "headroom"):
+        if getattr(product, column):
+            problem = "Such a product covers forecast errors, and not the loss of the largest unit"
+            row.refuse(column, problem, remedy)
 
 
 def _check_storage(row: Row[Storage]) -> None:
