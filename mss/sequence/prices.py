@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mss.clearing.formulation.largest_unit import as_required
 from mss.clearing.slacks import storage_short_mwh
 from mss.clearing.window import Ending, Meter, Window
 from mss.market.balance import storage_target_prices
@@ -24,7 +25,7 @@ from mss.sequence.windows import expecting
 
 
 def as_cleared(window: Window, schedule: Schedule) -> Window:
-    """The problem that is priced: with the schedule's commitment, and the targets that it met.
+    """The problem that is priced: with the schedule's commitment, requirements and storage targets.
 
     A storage target steers the schedule, but nobody offers at its penalty. So what storage fell
     short by is taken as given, and the offers that ran set the price.
@@ -35,7 +36,8 @@ def as_cleared(window: Window, schedule: Schedule) -> Window:
         return replace(ending, level_mwh=ending.level_mwh - missed_mwh)
 
     loose = window.loose_ending and met(window.loose_ending)
-    window = replace(window, ending=met(window.ending), loose_ending=loose)
+    outlook = as_required(window.outlook, schedule)
+    window = replace(window, outlook=outlook, ending=met(window.ending), loose_ending=loose)
     return expecting(replace(window, commitment=schedule.committed), schedule)
 
 
@@ -104,7 +106,7 @@ def price_day(case: Case, day: TradingDay, outlooks: Outlooks, *, explains: bool
     seen = outlooks.of(Run("", "dispatch", day.day, grid.end, grid, grid.end), bids=day.bids)
     capped = case.market.renewable_mode == "regulated"
     outlook = replace(
-        seen,
+        as_required(seen, delivered),
         available_mw=delivered.available_mw,
         renewable_min_mw=np.minimum(seen.renewable_min_mw, renewable_mw),
         renewable_max_mw=delivered.available_mw[case.rows["renewable"]],
