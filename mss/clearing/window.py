@@ -35,6 +35,8 @@ class Outlook(OverTime):
     """[product, interval]. Where it follows the largest unit, this is only its floor."""
     firm_mw: Floats
     """[load, interval], as in a schedule."""
+    fixed_mw: Floats
+    """[border agent, interval], as in a schedule."""
     metered_mw: Floats
     """[unit, interval]: its output, in those that the run delivers; else NaN."""
     station_service_mw: Floats

@@ -55,6 +55,7 @@ class Outlooks:
             requirement_mw=requirement_mw,
             largest_unit_share=self._largest_unit_share(run),
             firm_mw=self._firm_mw(run, mw[known.loads]),
+            fixed_mw=known.stated.fixed_mw(run.decided_at, grid, available_mw),
             metered_mw=np.maximum(metered_mw, 0),
             station_service_mw=np.fmax(-metered_mw, 0),
             line_available_mw=known.left_mw("line", run.decided_at, grid),
