@@ -81,12 +81,14 @@ def _finish(draft: Draft, general: CaseSettings, actuals: Series | None, credit:
             "intraday forecasts, so they are derived from the errors seen so far. Wind's last "
             f"output fades from them with a half-life of {plants.WIND_HALF_LIFE_H} hours."
         )
+    has_rates = any(unit.forced_outage_pct for unit in draft.records("units"))
+    outages = {"forced_outages": "none"} if has_rates else {}
     return draft.finish(
         general,
         credit,
         DEFAULT_DESIGN,
         name=f"rts-gmlc-{general.start}",
-        market=MarketSettings(surplus_price=_SURPLUS_PRICE),
+        market=MarketSettings.model_validate({"surplus_price": _SURPLUS_PRICE} | outages),
         derived_forecasts=DerivedForecasts() if actuals else None,
         actuals=actuals,
     )

@@ -12,6 +12,7 @@ from mss.importers.curves import add_offer
 from mss.importers.draft import Draft
 from mss.importers.rts_gmlc.folder import RtsFolder, RtsRow
 from mss.market.bundled import DATA
+from mss.market.forced_outages import LONGEST_REPAIR_H, shortest_repair_h
 
 _POUNDS_PER_TONNE = 2204.62262
 _FUEL_PRICE = "Fuel Price $/MMBTU"
@@ -21,8 +22,12 @@ _NOTES = (
     "time offline.",
     "The data has no start or stop limits. Each is pmin plus half an hour's ramp, at most pmax.",
     "Nuclear units must run.",
-    "A unit's CO2 rate is its average at full output. Other emissions, outage rates and "
-    "maintenance are left out.",
+    "A unit's CO2 rate is its average at full output. Other emissions and maintenance are left "
+    "out.",
+)
+_OUTAGES_ARE_OFF = (
+    "Thermal units have their FOR and MTTR Hr, but no outages are drawn. To draw them, set "
+    "forced_outages = 'surprise' or 'known'."
 )
 
 
@@ -37,11 +42,23 @@ def add_units(
     initial = _initial_states(folder, draft, rows)
     for row in rows:
         name = row.text("GEN UID")
-        _add_unit(draft, row, {"notice_h": notice_h[name], **initial.get(name, {})})
+        further = {"notice_h": notice_h[name], **initial.get(name, {}), **_outage_rate(draft, row)}
+        _add_unit(draft, row, further)
     draft.notes += _NOTES
 
 
-def _add_unit(draft: Draft, row: RtsRow, assumed: dict[str, Any]) -> None:
+def _outage_rate(draft: Draft, row: RtsRow) -> dict[str, float]:
+    pct, repair_h = round(100 * row.number("FOR", 0), 7), row.number("MTTR Hr", 0)
+    if 0 < pct < 100 and shortest_repair_h(pct) <= repair_h <= LONGEST_REPAIR_H:
+        draft.notes.append(_OUTAGES_ARE_OFF)
+        return {"forced_outage_pct": pct, "repair_h": repair_h}
+    if pct:
+        text = "No outages can be drawn from the FOR and MTTR Hr of these, which are left out"
+        draft.note(text, row.text("GEN UID"))
+    return {}
+
+
+def _add_unit(draft: Draft, row: RtsRow, further: dict[str, Any]) -> None:
     name, pmax_mw, pmin_mw = row.text("GEN UID"), row.number("PMax MW"), row.number("PMin MW")
     fuel_price, vom = row.number(_FUEL_PRICE), row.number("VOM", 0)
     fuel = _fuel_curve(row, pmax_mw)
@@ -69,7 +86,7 @@ def _add_unit(draft: Draft, row: RtsRow, assumed: dict[str, Any]) -> None:
         must_run="nuclear" in (fold(row.text("Unit Type")), fold(row.text("Fuel"))),
         emission_t_per_mwh=round(co2_t_per_h / pmax_mw, 6),
         technology=technology(row) or None,
-        **assumed,
+        **further,
     )
     other_cost = row.number("Non Fuel Start Cost $", 0)
     for hours, heat in _start_heats(row, min_down_h).items():
