@@ -1,4 +1,4 @@
-"""Actuals drawn from a case's error model."""
+"""Actuals drawn from a case's error model, and outages from its units' rates."""
 
 from dataclasses import replace
 from math import gcd
@@ -17,17 +17,34 @@ _STREAM = 1
 
 
 class Draws:
+    """A case under other luck. A draw's seed takes the place of its `outage_seed`."""
+
+    def __init__(self, case: Case, since: Minute | None = None) -> None:
+        erring = [bool(plant.error_sd_mw or plant.error_sd_pct) for plant in case.renewables]
+        self._case, self.has_errors = case, any(erring)
+        self.has_outages = bool(case.units_at_risk)
+        if not (self.has_errors or self.has_outages):
+            remedy = (
+                "Give a renewable an error_sd_mw or error_sd_pct, or a unit a forced_outage_pct "
+                'with forced_outages other than "none".'
+            )
+            raise InputError([Fault(f"{case.name} has no error model to draw from", remedy)])
+        self._errors = _Errors(case, erring, since) if self.has_errors else None
+
+    def case(self, seed: int) -> Case:
+        case = self._case
+        luck = {"outage_seed": seed} if self.has_outages else {}
+        actuals = self._errors.actuals(seed) if self._errors else case.actuals
+        return replace(case, actuals=actuals, market=case.market.model_copy(update=luck))
+
+
+class _Errors:
     """Each renewable delivers its last forecast plus a normal error, independent of all others.
 
     Those without an error model, and all intervals before `since`, keep the case's own actuals.
     """
 
-    def __init__(self, case: Case, since: Minute | None = None) -> None:
-        erring = [bool(plant.error_sd_mw or plant.error_sd_pct) for plant in case.renewables]
-        if not any(erring):
-            remedy = "Give a renewable an error_sd_mw or error_sd_pct."
-            raise InputError([Fault(f"{case.name} has no error model to draw from", remedy)])
-        self._case = case
+    def __init__(self, case: Case, erring: list[bool], since: Minute | None) -> None:
         names = [plant.name for plant in case.renewables]
         actuals = case.actuals
         self._columns = tuple(dict.fromkeys([*names, *(actuals.columns if actuals else ())]))
@@ -46,7 +63,7 @@ class Draws:
         self._most_mw = np.maximum(capacity_mw, self._forecast_mw)
         self._drawn = np.outer(erring, days.starts >= (ALWAYS if since is None else since))
 
-    def case(self, seed: int) -> Case:
+    def actuals(self, seed: int) -> Series:
         ticks, mw = self._ticks, self._given_mw.copy()
         # Drawn interval by interval, so that a longer study begins with the same errors.
         normal = np.random.default_rng([seed, _STREAM]).standard_normal(self._sd_mw.T.shape).T
@@ -54,8 +71,7 @@ class Draws:
         drawn_mw = np.clip(self._forecast_mw + self._sd_mw * normal, least_mw, self._most_mw)
         np.copyto(mw[: len(drawn_mw), self._span], drawn_mw, where=self._drawn)
         issued_at = np.full(len(ticks), ALWAYS)
-        actuals = Series.of(self._columns, issued_at, ticks.starts, ticks.minutes, mw.T)
-        return replace(self._case, actuals=actuals)
+        return Series.of(self._columns, issued_at, ticks.starts, ticks.minutes, mw.T)
 
 
 def _ticks(case: Case, end: Minute) -> Grid:

@@ -1,4 +1,4 @@
-"""Replay each member of a study under many draws of the actuals, and keep only the totals.
+"""Replay each member of a study under many draws of actuals and outages, and keep its totals.
 
 Every member meets the same draws (common random numbers), so their differences are paired.
 """
@@ -54,10 +54,13 @@ class _Experiment:
     def totals(self, seeds: Sequence[int]) -> Iterator[tuple[int, dict[str, float]]]:
         draws = Draws(self.case, self.since)
         shared: list[RunResult] = []
-        # One case for all draws, so that its fleet and network are worked out once.
+        # One case for all draws if it can be, so that its fleet and network are worked out once.
         case = draws.case(seeds[0])
         for seed in seeds:
-            simulation = Simulation(case, Knowledge(draws.case(seed)))
+            drawn = draws.case(seed)
+            if draws.has_outages:  # They differ from the first run on.
+                case, shared = drawn, []
+            simulation = Simulation(case, Knowledge(drawn))
             try:
                 figures = sum(self._figures(case, day) for day in self._days(simulation, shared))
             except SolveError as error:
@@ -158,8 +161,9 @@ def drawn_span(case: Case, sampling: MonteCarlo) -> tuple[Minute, Minute]:
 def _experiment(case: Case, sampling: MonteCarlo) -> tuple[_Experiment, int]:
     """With the number of runs in a draw."""
     since, until = drawn_span(case, sampling)
-    timeline = check(Draws(case, since).case(0))
-    if not timeline.has_dispatch:
+    draws = Draws(case, since)
+    timeline = check(draws.case(0))
+    if draws.has_errors and not timeline.has_dispatch:
         problem = f"The design {case.design.name} has no dispatch to meet the draws"
         raise InputError([Fault(problem, "Choose one that has.")])
     return _Experiment(case, since, until), sum(1 for _ in timeline.runs())

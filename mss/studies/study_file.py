@@ -207,9 +207,13 @@ class _StudyReader:
                 self._faults.add(
                     self._place("[grid]"), key, "It is also set elsewhere", "Keep one."
                 )
-        if "monte_carlo" in self._document and "seed" in {*gridded, *elsewhere}:
+        keys, is_sampled = {*gridded, *elsewhere}, "monte_carlo" in self._document
+        if is_sampled and "seed" in keys:
             problem = "The draws have their own seeds"
             self._faults.add(self._place("[monte_carlo]"), None, problem, "Leave out seed.")
+        if "outage_seed" in keys and (is_sampled or "seed" in keys):
+            problem = "A draw's seed is also that of its outages"
+            self._faults.add(Place(self._path.name), None, problem, "Leave out outage_seed.")
 
     def _check_values(
         self, cases: list[Case], fixed: dict[str, Any], axes: list[list[_Choice]]
