@@ -78,7 +78,8 @@ class _Auditor:
         self._plan: Standing | None = None
         self._last: RunResult | None = None
         self._dispatched_until = case.first_minute
-        self._announced = {*case.forecasts.issued_at.tolist(), *(o.known_at for o in case.outages)}
+        self._announced = {outage.known_at for outage in case.all_outages}
+        self._announced.update(case.forecasts.issued_at.tolist())
         self._trades: dict[date, list[Trade]] = defaultdict(list)
 
     def check(self, batch: Sequence[RunResult]) -> Iterator[Finding]:

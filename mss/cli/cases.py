@@ -56,7 +56,7 @@ def check(
     from mss.api.replaying import case_with
     from mss.market.issues import origin_note
     from mss.report.bidders import how_they_bid
-    from mss.report.wording import price_bounds
+    from mss.report.wording import outages_note, price_bounds
     from mss.sequence.checks import check as timeline_of
 
     checked = case_with(case, options)
@@ -77,6 +77,8 @@ def check(
         return
     if bounds := price_bounds(checked):
         say(f"Prices have {bounds}.")
+    if note := outages_note(checked):
+        say(note)
     bids = [f"{name} bids with {how}." for name, how in how_they_bid(checked).items()]
     if len(bids) > _MOST_BIDDERS_LISTED + 1:
         bids[_MOST_BIDDERS_LISTED:] = [f"{len(bids) - _MOST_BIDDERS_LISTED:,} more agents bid."]

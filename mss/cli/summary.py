@@ -15,7 +15,7 @@ from mss.report.reader import ReplayReader, blocks_note
 from mss.report.scarcity import ScarcityAccount
 from mss.report.totals import by_system
 from mss.report.tracking import Tracking
-from mss.report.wording import price_bounds
+from mss.report.wording import outages_note, price_bounds
 
 _MOST_ROWS = 12
 
@@ -57,7 +57,7 @@ def summarise(replay: ReplayReader, form: Format) -> None:
     _show_renewables(totals[totals.agent_kind == "renewable"], currency)
     _show_bidders(replay)
     _show_causes(Causers(replay), currency)
-    if note := origin_note(replay.case):
+    for note in filter(None, [origin_note(replay.case), outages_note(replay.case)]):
         say_paragraph(note)
     name = shlex.quote(replay.name)
     say(f"\nNext: mss charges {name} | mss report {name} -o report.html | mss audit {name}")

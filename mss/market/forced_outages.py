@@ -36,6 +36,9 @@ class DrawnOutages(Record):
     """A digest of the rates, settings and span that they were drawn for."""
     outages: tuple[Outage, ...]
 
+    def before(self, end: Minute) -> list[Outage]:
+        return [outage for outage in self.outages if outage.start < end]
+
 
 def shortest_repair_h(forced_outage_pct: float) -> float:
     """With any less, `failure` and `repair` would add up to more than 1."""

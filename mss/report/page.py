@@ -16,7 +16,7 @@ from mss.report import contents
 from mss.report.files import staged
 from mss.report.parts import Chart, Listing, Section
 from mss.report.reader import ReplayReader, blocks_note
-from mss.report.wording import counted, price_bounds
+from mss.report.wording import counted, outages_note, price_bounds
 
 _HEAD_BYTES = 2**14
 
@@ -28,7 +28,7 @@ def write_report(replay: ReplayReader, target: Path, owner: str | None = None) -
         kicker = "Two-settlement and multi-settlement compared"
         sections = contents.sections(replay)
         fields = {"kicker": kicker, "name": replay.name, "facts": _facts(replay)}
-    cautions = [replay.stored.outdated, blocks_note(replay)]
+    cautions = [replay.stored.outdated, blocks_note(replay), outages_note(replay.case)]
     cautions += [caution for section in sections for caution in section.cautions]
     if note := origin_note(replay.case):
         cautions.append(f"{note} Every intraday price and trade here depends on that model.")

@@ -24,6 +24,23 @@ def price_bounds(case: Case) -> str:
     return listed([f"{name} of {money(at)}/MWh" for name, at in bounds.items() if at is not None])
 
 
+def outages_note(case: Case) -> str | None:
+    """How many outages were drawn for its days, and how much they take."""
+    if not case.drawn_outages:
+        return None
+    first, end = case.first_minute, case.day_span(case.last_day)[1]
+    outages = case.drawn_outages.before(end)
+    pmax_mw = {unit.name: unit.pmax_mw for unit in case.units_at_risk}
+    lost = sum(pmax_mw[o.agent] * (min(o.end or end, end) - max(o.start, first)) for o in outages)
+    share = lost and lost / (sum(pmax_mw.values()) * (end - first))
+    is_known = case.market.forced_outages == "known"
+    return (
+        f"With outage_seed {case.market.outage_seed}, the rates of {counted(len(pmax_mw), 'unit')} "
+        f"draw {counted(len(outages), 'forced outage')}, taking {share:.1%} of their capacity on "
+        f"average. Each is known {'from the outset' if is_known else 'only when it begins'}."
+    )
+
+
 def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 

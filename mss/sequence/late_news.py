@@ -9,7 +9,7 @@ from mss.market.clock import Grid, Minute
 def late_news(case: Case, deliveries: Grid) -> list[Minute]:
     """In order, when an outage or a forecast changes one of these intervals after it has begun."""
     found = set()
-    for outage in case.outages:
+    for outage in case.all_outages:
         if (interval := _under_way(deliveries, outage.known_at)) and outage.start < interval.end:
             found.add(outage.known_at)
     forecasts = case.forecasts

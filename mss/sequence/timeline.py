@@ -217,7 +217,7 @@ class Timeline:
         if process.on_update:
             times.update(
                 outage.known_at
-                for outage in case.outages
+                for outage in case.all_outages
                 if outage.start < end and (outage.end is None or outage.end > start)
             )
             times.update(revisions(case, start, end).tolist())

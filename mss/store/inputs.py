@@ -89,7 +89,9 @@ def fingerprint(case: Case) -> str:
 def differences(stored: Case, given: Case) -> list[str]:
     """What differs, in a few words each."""
     old, new = (_dump(case) | _digests(case) for case in (stored, given))
-    return list(_changes("", old, new))
+    redrawn = old.pop("drawn_outages") != new.pop("drawn_outages")
+    # The draws follow from the other inputs, so name them only if nothing else explains them.
+    return list(_changes("", old, new)) or ["the drawn outages"] * redrawn
 
 
 def _changes(path: str, old: Any, new: Any) -> Iterator[str]:
