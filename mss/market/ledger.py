@@ -127,7 +127,20 @@ class Rents:
     dollars: Floats
 
 
-_Rows = TypeVar("_Rows", Shortfalls, UpliftShares, Rents)
+@dataclass(frozen=True, eq=False)
+class AgentRents:
+    """The rent of constraints that stays with their agents, within their payments for energy."""
+
+    agent: Ints
+    element: Ints
+    """The constraint, as a position in `case.element_names`."""
+    interval: Ints
+    mwh: Floats
+    """The change of the agent's position, times its weight."""
+    dollars: Floats
+
+
+_Rows = TypeVar("_Rows", Shortfalls, UpliftShares, Rents, AgentRents)
 
 
 def _empty(record: type[_Rows]) -> _Rows:
@@ -136,6 +149,7 @@ def _empty(record: type[_Rows]) -> _Rows:
 
 
 NO_SHORTFALLS, NO_SHARES, NO_RENTS = _empty(Shortfalls), _empty(UpliftShares), _empty(Rents)
+NO_AGENT_RENTS = _empty(AgentRents)
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,3 +165,4 @@ class Settlement:
     rents: Rents = NO_RENTS
     scarcity: tuple[ScarcityCharges, ...] = ()
     """The part of `charges` that is at prices that a penalty set."""
+    agent_rents: AgentRents = NO_AGENT_RENTS

@@ -10,6 +10,7 @@ from mss.market.clock import NEVER, Grid
 from mss.market.ledger import Charges, Settlement
 from mss.market.results import Trade, TradingDay
 from mss.market.scarcity import ScarcityCharges
+from mss.settlement.agent_rents import RentsOnAgents
 from mss.settlement.allocation import BY_DEVIATIONS
 from mss.settlement.cmsc import congestion_credits
 from mss.settlement.commitment import Spread, commitment_costs
@@ -68,9 +69,11 @@ def _whole_market(
         uplift = Uplift(window, rule, f"{title} on {day.day}", nets=nets)
         # What a unit owes for the settlement as a whole counts in an interval's first trade.
         further_mwh = deviations.foreseen_mwh(own_trades) + carried_mwh.get(name, 0)
+        on_agents = RentsOnAgents(case)
         for index in pool:
             move = Move.of(trades, index, grid)
             revenue.add(move)
+            on_agents.add(move, trades[index].schedule.grid)
             shortfall.add_costs(move)
             unit_mwh, further_mwh[:, move.span] = further_mwh[:, move.span].copy(), 0
             if deviations.any:
@@ -91,7 +94,9 @@ def _whole_market(
         if name in reallocated:
             charges += reallocation_lines(window, reallocated[name])
         rents, kept = revenue.transmission.rents(), _not_empty(charges)
-        return Settlement(system, name, kept, shortfall.rows(), shares, rents, scarcity)
+        return Settlement(
+            system, name, kept, shortfall.rows(), shares, rents, scarcity, on_agents.rows()
+        )
 
     return starmap(settle_pool, pools_of(trades).items())
 

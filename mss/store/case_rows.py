@@ -120,9 +120,16 @@ def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:
             for line in case.lines
         ],
         schema.contingency: [{"name": name} for name in case.secured],
-        schema.interface: [
-            row.model_dump(include={"name", *limits}) | {"element": element}
-            for element, row in enumerate(case.interface_limits, len(case.lines))
+        schema.weighted_sum: [
+            {
+                "name": each.name,
+                "element": element,
+                "per": each.per,
+                "is_interface": each.per == "interval" and not each.agents,
+                "standing_limit": each.limit.figures[0] if len(each.limit.figures) == 1 else None,
+                "reverse_limit_mw": each.reverse_limit,
+            }
+            for element, each in enumerate(case.constraints, len(case.lines))
         ],
         schema.product: [
             {"name": item.name, "location": item.zone or SYSTEM, "direction": item.direction}

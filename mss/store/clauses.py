@@ -9,6 +9,7 @@ before they seek in a large table.
 
 from collections.abc import Sequence
 
+from mss.market.limits import BASE_CASE
 from mss.store.schema import FIGURES
 
 
@@ -57,14 +58,14 @@ ITS_INTERVAL = "mss_interval i ON i.schedule_id = s.schedule_id AND i.step = x.s
 # A row with `repeats` stands for its own step and the ones that follow.
 REPEATS = "CROSS JOIN mss_repeat k ON k.repeats = x.repeats"
 REPEATED_INTERVAL = f"{ITS_INTERVAL} + k.later"
-# The line `l` or interface `f` that the row limits, and its contingency `c`.
+# The line `l` or constraint `f` that the row limits, and its contingency `c`.
 ITS_LIMIT = """LEFT JOIN mss_line l ON l.replay_id = r.id AND l.line = x.element
-    LEFT JOIN mss_interface f ON f.replay_id = r.id AND f.element = x.element
+    LEFT JOIN mss_weighted_sum f ON f.replay_id = r.id AND f.element = x.element
     LEFT JOIN mss_contingency c ON c.replay_id = r.id AND c.contingency = x.contingency"""
 
 
 def each(kind: str) -> str:
-    """Each agent, bus, line or interface in each interval."""
+    """Each agent, bus, line or constraint in each interval."""
     which = " AND n.kind <> 'operator'" if kind == "agent" else ""
     return f"""CROSS JOIN mss_{kind} n ON n.replay_id = r.id{which}
     CROSS JOIN mss_interval i ON i.schedule_id = s.schedule_id"""
@@ -126,9 +127,24 @@ LINE_PRICE = f"COALESCE({cell('line_price', 'n.line')}, 0.0)"
 LINE_MARGINAL_PRICE = f"COALESCE({cell('line_marginal_price', 'n.line')}, {LINE_PRICE})"
 LINE_FIGURES = f"""n.name AS line, n.from_bus, n.to_bus, {INTERVAL}, {FLOW_MW} AS mw,
     {LIMIT_MW} AS limit_mw, {LINE_PRICE} AS price"""
-INTERFACE_FIGURES = f"""n.name AS interface, {INTERVAL},
-    {cell("interface_mw", "n.interface")} AS mw, n.limit_mw,
-    COALESCE(n.reverse_limit_mw, n.limit_mw) AS reverse_limit_mw"""
+
+_SUM_MW = cell("sum_mw", "n.weighted_sum")
+_SUM_LIMIT = f"COALESCE(n.standing_limit, {cell('sum_limit', 'n.weighted_sum')})"
+INTERFACE_FIGURES = f"""n.name AS interface, {INTERVAL}, {_SUM_MW} AS mw, {_SUM_LIMIT} AS limit_mw,
+    n.reverse_limit_mw"""
+CONSTRAINT_FIGURES = f"""n.name, n.per, {INTERVAL}, {_SUM_MW} AS mw,
+    CASE WHEN n.per = 'interval' THEN {_SUM_LIMIT} END AS limit_mw,
+    CASE WHEN n.per = 'day' THEN {_SUM_LIMIT} END AS limit_mwh, n.reverse_limit_mw,
+    COALESCE({cell("overload_mw", "n.element")}, 0.0) AS overload_mw"""
+# Beside ITS_LIMIT. A limit on a whole day has none in MW.
+ITS_LIMIT_MW = "CASE WHEN f.per = 'day' THEN NULL ELSE x.limit_mw END"
+
+
+def constraint_price(column: str) -> str:
+    """Below zero at a reverse limit."""
+    return f"""(SELECT COALESCE(SUM(x.sign * x.{column}), 0.0) FROM mss_limit x
+    WHERE x.schedule_id = s.schedule_id AND x.contingency = {BASE_CASE} AND x.element = n.element
+      AND x.sign IN (-1, 1) AND x.step = i.step)"""
 
 
 def binding_limit_mw(price: str) -> str:

@@ -24,12 +24,13 @@ _COLUMNS_BY_TYPE = {
     "charge_type variant corrected_at study member error parameters corrections cause "
     "uplift_allocation file column_name problem remedy lever origin contingency interface "
     "retired_settings pricing_digest allocation_digest strategy_digest currency "
-    "location_kind zone fuel start_class strategy set_by penalty binding",
+    "location_kind zone fuel start_class strategy set_by penalty binding per",
     "integer": "days number run minutes settlement_number delay_minutes seed rules tier row_number "
     "block warm_up_days settled_days costliest_run weekday hour_ending",
     "boolean": "must_run committed had_news in_service delivered published lean",
     "date": "first_day last_day failed_day trading_day",
-    "time": "created_at decided_at window_start window_end settles_until interval_start issued_at",
+    "time": "created_at decided_at window_start window_end settles_until interval_start issued_at "
+    "starts_at ends_at known_at",
     "local time": "local_time",
 }
 _TYPES = {name: kind for kind, names in _COLUMNS_BY_TYPE.items() for name in names.split()}

@@ -71,13 +71,14 @@ def _write(day: Parent, ids: Sequence[int], settlements: Sequence[Settlement]) -
         postings = [lines for each in settlements for lines in each.charges]
         ledger = _joined("posting_id", posting_ids, postings)
         insert_arrays(connection, schema.ledger, **folded(ledger))
-    shortfalls, shares, rents = (
+    shortfalls, shares, rents, agent_rents = (
         _joined("settlement_id", ids, [getattr(each, name) for each in settlements])
-        for name in ("shortfalls", "uplift_shares", "rents")
+        for name in ("shortfalls", "uplift_shares", "rents", "agent_rents")
     )
     insert_arrays(connection, schema.shortfall, **folded(shortfalls))
     insert_arrays(connection, schema.uplift_share, **shares)
     insert_arrays(connection, schema.rent, **rents)
+    insert_arrays(connection, schema.agent_rent, **agent_rents)
     write_scarcity_charges(connection, {own: each.scarcity for own, each in by_id.items()})
 
 

@@ -15,7 +15,7 @@ from mss.store.repeats import MOST_REPEATS
 from mss.store.views import ALL_VIEWS
 
 # Counted here so that opening a current database need not import Alembic.
-REVISIONS = tuple(f"{number:04}" for number in range(1, 15))
+REVISIONS = tuple(f"{number:04}" for number in range(1, 16))
 
 Age = Literal["empty", "older", "current"]
 

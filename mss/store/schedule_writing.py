@@ -54,6 +54,7 @@ def write_schedules(
         "surplus_mw": unless(schedule.surplus_mw, 0),
         "imbalance_mw": unless(schedule.imbalance_mw, 0),
         **_flow_figures(case, schedule),
+        **_constraint_figures(batch, case, schedule),
         **_price_figures(prices, price_parts(case, schedule, prices), marginal or prices),
     }
     write_figures(batch, figures)
@@ -91,7 +92,7 @@ def write_market_schedules(batch: Batch, case: Case, schedule: MarketSchedule) -
 def _write_other_prices(
     batch: Batch, case: Case, schedule: Schedule, paid: Prices, marginal: Prices | None
 ) -> None:
-    """Those of interfaces, contingencies and reserves, which are not packed."""
+    """Those of constraints, contingencies and reserves, which are not packed."""
     _write_limits(batch, case, schedule, paid, marginal or paid)
     _write_dense(
         batch,
@@ -150,13 +151,27 @@ def _flow_figures(case: Case, schedule: Schedule) -> dict[str, Floats]:
         "flow_mw": flow_mw,
         "overload_mw": unless(schedule.overload_mw, usual.overload_mw(case, flow_mw)),
     }
-    if case.interfaces:
-        figures["interface_mw"] = (branches.terms @ flow_mw)[len(flow_mw) :].round(6)
     if case.outages_of["line"]:
         derated = left_mw < branches.limit_mw[0, : len(flow_mw), None]
         figures["line_available_mw"] = unless(left_mw, np.inf)
         figures["line_limit_mw"] = np.where(derated, left_mw, np.nan)
     return figures
+
+
+def _constraint_figures(batch: Batch, case: Case, schedule: Schedule) -> dict[str, Floats]:
+    """A limit that never changes is stored with the constraint's name."""
+    if not case.constraints:
+        return {}
+    table, parts = case.constraint_table, zip(batch.grids, batch.spans, strict=True)
+    sum_mw, limit = np.zeros((2, len(case.constraints), len(batch.intervals)))
+    for grid, span in parts:
+        in_force = table.on(grid)
+        sum_mw[:, span] = in_force.sums_mw(schedule.mw[:, span], schedule.flow_mw[:, span])
+        limit[:, span] = in_force.limit_mw[0]
+    starts = np.concatenate([grid.starts for grid in batch.grids])
+    limit[table.is_daily] = table.limits.at(starts)[table.is_daily]
+    limit[[len(each.limit.figures) == 1 for each in case.constraints]] = np.inf
+    return {"sum_mw": sum_mw.round(6) + 0.0, "sum_limit": unless(limit, np.inf)}
 
 
 def _price_figures(prices: Prices, parts: PriceParts, marginal: Prices) -> dict[str, Floats]:

@@ -99,9 +99,21 @@ line = named(
     *zero_unless_given(Double, "loss_per_mw2"),
 )
 contingency = named("contingency")
-# Lines and interfaces are numbered together as elements, the lines first.
-interface = named(
-    "interface", *required(Integer, "element"), *optional(Double, "limit_mw", "reverse_limit_mw")
+# A constraint, since SQL reserves that word. Lines and constraints are numbered together as
+# elements, the lines first. A limit that changes over time is among the figures.
+weighted_sum = named(
+    "weighted_sum",
+    *required(Integer, "element"),
+    *required(Text, "per"),
+    *required(Boolean, "is_interface"),
+    *optional(Double, "standing_limit", "reverse_limit_mw"),
+)
+drawn_outage = owned(
+    "drawn_outage",
+    "replay",
+    {"number": Integer},
+    *required(Integer, "agent", "starts_at", "ends_at"),
+    *optional(Integer, "known_at"),
 )
 product = named("product", *required(Text, "location", "direction"))
 
@@ -189,8 +201,8 @@ FIGURES = (
     *("mw", "committed", "available_mw", "level_mwh", "instructed_mw", "firm_mw"),
     *("surplus_mw", "energy_part", "price", "marginal_price"),
     *("flow_mw", "line_price", "line_marginal_price"),
-    *("loss_part", "line_available_mw", "line_limit_mw", "overload_mw", "interface_mw"),
-    "imbalance_mw",
+    *("loss_part", "line_available_mw", "line_limit_mw", "overload_mw", "sum_mw"),
+    *("imbalance_mw", "sum_limit"),
 )
 CELLS = tuple(f"c{cell}" for cell in range(64))
 figure = bulk(
@@ -199,7 +211,7 @@ figure = bulk(
 # A run's unserved load, surplus, unsupplied station service, overloads, and imbalance short and
 # long, in that order of `kind`.
 slack = bulk("slack", "schedule_id kind member step", *required(Double, "mw"))
-# The limits of interfaces, and of lines after contingencies, that have a price.
+# The limits of constraints, and of lines after contingencies, that have a price.
 limit = bulk(
     "limit",
     "schedule_id contingency element sign step",
@@ -293,6 +305,9 @@ shortfall = bulk(
     *counts("repeats"),
 )
 rent = bulk("rent", "settlement_id element contingency step", *required(Double, "mwh", "dollars"))
+agent_rent = bulk(
+    "agent_rent", "settlement_id agent element step", *required(Double, "mwh", "dollars")
+)
 uplift_share = bulk(
     "uplift_share",
     "settlement_id step",

@@ -14,6 +14,7 @@ from mss.market.errors import StoreError
 from mss.market.ledger import (
     CHARGE_TYPES,
     NONE,
+    AgentRents,
     Charges,
     Rents,
     Settlement,
@@ -82,6 +83,7 @@ def _read_settlements(connection: Connection, headers: Sequence[Row[Any]]) -> li
             charges[settlement].append(Charges(charge_type, product, **lines))
     shortfalls, shares = stored.each(schema.shortfall), stored.each(schema.uplift_share)
     rents, scarce = stored.each(schema.rent), stored.having(schema.scarcity_charge)
+    agent_rents = stored.each(schema.agent_rent)
     return [
         Settlement(
             header.system,
@@ -91,6 +93,7 @@ def _read_settlements(connection: Connection, headers: Sequence[Row[Any]]) -> li
             UpliftShares(**_by_interval(shares[own])),
             Rents(**_by_interval(rents[own])),
             _scarcity_charges(scarce[own]) if own in scarce else (),
+            AgentRents(**_by_interval(agent_rents[own])),
         )
         for header in headers
     ]

@@ -106,6 +106,16 @@ VIEWS["units"] = View(
     since="0013",
     granted_like="agents",
 )
+VIEWS["drawn_outages"] = View(
+    f"""SELECT r.name AS replay, n.name AS agent, n.owner, {utc("x.starts_at")} AS starts_at,
+      {utc("x.ends_at")} AS ends_at, {utc("x.known_at")} AS known_at,
+      (x.ends_at - x.starts_at) / 60.0 AS hours, n.capacity_mw
+    FROM mss_replay r JOIN mss_drawn_outage x ON x.replay_id = r.id AND NOT r.hidden
+    JOIN mss_agent n ON n.replay_id = r.id AND n.agent = x.agent""",
+    key="agent starts_at",
+    since="0015",
+    granted_like="agents",
+)
 
 # What each run decided
 
@@ -191,11 +201,20 @@ VIEWS["flows"] = View(
 )
 VIEWS["interface_flows"] = View(
     f"""SELECT r.name AS replay, s.number AS run, {sql.INTERFACE_FIGURES}, s.trading_day
-    FROM {RUNS} {each("interface")}""",
+    FROM {RUNS} {each("weighted_sum")} WHERE n.is_interface""",
     key="run interface interval_start",
     since="0008",
     granted_like="flows",
     dense=True,
+)
+VIEWS["constraints"] = View(
+    f"""SELECT r.name AS replay, s.number AS run, {sql.CONSTRAINT_FIGURES},
+      {sql.constraint_price("price")} AS price,
+      {sql.constraint_price("marginal_price")} AS marginal_price, s.trading_day
+    FROM {RUNS} {each("weighted_sum")}""",
+    key="run name interval_start",
+    since="0015",
+    granted_like="schedules",
 )
 VIEWS["binding_limits"] = View(
     f"""SELECT r.name AS replay, s.number AS run, n.name AS line, CAST(NULL AS TEXT) AS contingency,
@@ -204,8 +223,8 @@ VIEWS["binding_limits"] = View(
       {sql.LINE_PRICE} AS price, {sql.LINE_MARGINAL_PRICE} AS marginal_price, s.trading_day
     FROM {RUNS} {each("line")} WHERE {sql.LINE_PRICE} <> 0 OR {sql.LINE_MARGINAL_PRICE} <> 0
     UNION ALL
-    SELECT r.name, s.number, COALESCE(l.name, f.name), c.name, {INTERVAL}, x.mw, x.limit_mw,
-      x.sign * x.price, x.sign * x.marginal_price, s.trading_day
+    SELECT r.name, s.number, COALESCE(l.name, f.name), c.name, {INTERVAL}, x.mw,
+      {sql.ITS_LIMIT_MW}, x.sign * x.price, x.sign * x.marginal_price, s.trading_day
     FROM {RUNS} CROSS JOIN mss_limit x ON x.schedule_id = s.schedule_id
     CROSS JOIN {sql.ITS_INTERVAL} {sql.ITS_LIMIT}""",
     key="run line contingency interval_start",
@@ -229,7 +248,7 @@ VIEWS["slacks"] = View(
             ("imbalance_long", "slack", "x.mw", "bus", "x.kind = 5 AND n.bus = x.member"),
             ("reserve_short", "product_step", "x.short_mw", "product", "n.product = x.product"),
             ("overload", "slack", "x.mw", "line", "x.kind = 3 AND n.line = x.member"),
-            ("overload", "slack", "x.mw", "interface", "x.kind = 3 AND n.element = x.member"),
+            ("overload", "slack", "x.mw", "weighted_sum", "x.kind = 3 AND n.element = x.member"),
             ("storage_short", "storage_short", _STORAGE_SHORT_MW, "agent", "n.agent = x.agent"),
         )
     ),
@@ -281,11 +300,19 @@ VIEWS["delivered_flows"] = View(
 )
 VIEWS["delivered_interface_flows"] = View(
     f"""SELECT r.name AS replay, i.delivered_by AS run, {sql.INTERFACE_FIGURES}, s.trading_day
-    FROM {DAYS} {each("interface")}""",
+    FROM {DAYS} {each("weighted_sum")} WHERE n.is_interface""",
     key="interface interval_start",
     since="0008",
     granted_like="flows",
     dense=True,
+)
+VIEWS["delivered_constraints"] = View(
+    f"""SELECT r.name AS replay, i.delivered_by AS run, {sql.CONSTRAINT_FIGURES},
+      {sql.constraint_price("price")} AS price, s.trading_day
+    FROM {DAYS} {each("weighted_sum")}""",
+    key="name interval_start",
+    since="0015",
+    granted_like="schedules",
 )
 VIEWS["real_time_limits"] = View(
     f"""SELECT r.name AS replay, i.delivered_by AS run, n.name AS line,
@@ -293,8 +320,8 @@ VIEWS["real_time_limits"] = View(
       {sql.binding_limit_mw(sql.LINE_PRICE)} AS limit_mw, {sql.LINE_PRICE} AS price, s.trading_day
     FROM {DAYS} {each("line")} WHERE {sql.LINE_PRICE} <> 0
     UNION ALL
-    SELECT r.name, i.delivered_by, COALESCE(l.name, f.name), c.name, {INTERVAL}, x.mw, x.limit_mw,
-      x.sign * x.price, s.trading_day
+    SELECT r.name, i.delivered_by, COALESCE(l.name, f.name), c.name, {INTERVAL}, x.mw,
+      {sql.ITS_LIMIT_MW}, x.sign * x.price, s.trading_day
     FROM {DAYS} CROSS JOIN mss_limit x ON x.schedule_id = s.schedule_id
     CROSS JOIN {sql.ITS_INTERVAL} {sql.ITS_LIMIT}""",
     key="line contingency interval_start",
@@ -491,6 +518,23 @@ VIEWS["congestion_rents"] = View(
     key="system trading_day settlement_number line contingency in_service interval_start",
     since="0008",
     granted_like="flows",
+)
+_RENT = f"""{INTERVAL}, x.mwh AS quantity_mwh, x.dollars AS rent, e.number AS settlement_number"""
+_ITS_CONSTRAINT = "mss_weighted_sum f ON f.replay_id = r.id AND f.element = x.element"
+VIEWS["constraint_rents"] = View(
+    f"""SELECT r.name AS replay, e.system, s.trading_day, e.name AS settlement, f.name,
+      n.name AS agent, n.owner, {_RENT}
+    FROM {SETTLEMENTS} CROSS JOIN mss_agent n ON n.replay_id = r.id
+    CROSS JOIN mss_agent_rent x ON x.settlement_id = e.id AND x.agent = n.agent
+    CROSS JOIN {_ITS_CONSTRAINT} CROSS JOIN {sql.ITS_INTERVAL}
+    UNION ALL
+    SELECT r.name, e.system, s.trading_day, e.name, f.name, n.name, n.owner, {_RENT}
+    FROM {SETTLEMENTS} CROSS JOIN mss_agent n ON n.replay_id = r.id AND n.kind = 'operator'
+    CROSS JOIN mss_rent x ON x.settlement_id = e.id
+    CROSS JOIN {_ITS_CONSTRAINT} CROSS JOIN {sql.ITS_INTERVAL}""",
+    key="system trading_day settlement_number name agent interval_start",
+    since="0015",
+    granted_like="charges",
 )
 
 _PROFIT = f"""r.name AS replay, y.name AS system, s.trading_day, n.name AS agent, n.owner,

@@ -125,7 +125,8 @@ def test_an_unfinished_replay_shows_its_runs_and_no_money(db):
         *("scarcity", "input_warnings", "blocks", "forecasts", "cost_caused", "incentive_days"),
         *("real_time_limits", "congestion_rents", "interface_flows", "delivered_interface_flows"),
         *("scarcity_charges", "hourly_prices", "forward_prices", "uplift_causes"),
-        *("price_setters", "real_time_setters"),
+        *("price_setters", "real_time_setters", "drawn_outages"),
+        *("constraints", "delivered_constraints", "constraint_rents"),
     }
 
 

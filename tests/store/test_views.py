@@ -207,8 +207,8 @@ def test_both_databases_give_the_same_frames(tmp_path, postgres_db):
             )
             pd.testing.assert_frame_equal(left, right, check_exact=True)
             assert len(left) or name in (
-                "congestion_rents",
-                *(v for v in VIEWS if "interface" in v or "setters" in v),
+                *("congestion_rents", "drawn_outages"),
+                *(v for v in VIEWS if "interface" in v or "constraint" in v or "setters" in v),
             )
             assert not left.duplicated(view.key.split()).any()
 

@@ -1,0 +1,51 @@
+"""The part of a constraint's rent that falls on its agents.
+
+    rent = the constraint's price * the agent's weight * the MWh that the trade adds
+
+An agent is paid its bus's price whatever holds it, so no money moves here. A capped unit keeps this
+rent within its energy payment, and one that a floor holds up loses it. The part that falls on lines
+is congestion rent, which the operator collects.
+"""
+
+import numpy as np
+
+from mss.market.arrays import Floats
+from mss.market.case import Case
+from mss.market.clock import Grid
+from mss.market.ledger import NO_AGENT_RENTS, AgentRents
+from mss.settlement.positions import Move
+
+
+class RentsOnAgents:
+    """Of one settlement."""
+
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self._has_agents = any(constraint.agents for constraint in case.constraints)
+        self._rows: list[Floats] = []
+
+    def add(self, move: Move, cleared_on: Grid) -> None:
+        """`cleared_on` has the trade's own intervals, which may be longer than the day's."""
+        case, priced = self._case, move.prices.further
+        if not (self._has_agents and priced):
+            return
+        limits, terms = priced.limits, case.constraint_table.on(cleared_on).agents
+        price = np.zeros((len(case.element_names), len(move.hours)))
+        np.add.at(price, (limits.element, limits.step), limits.sign * priced.price)
+        element = len(case.lines) + terms.constraint
+        weight = terms.weight[:, cleared_on.locate(move.after.grid.starts)]
+        mwh = weight * (move.after.mw - move.before.mw)[terms.member] * move.hours
+        dollars = price[element] * mwh
+        term, t = earned = np.nonzero(dollars)
+        keys = terms.member[term], element[term], t + move.span.start
+        self._rows.append(np.array([*keys, mwh[earned], dollars[earned]]))
+
+    def rows(self) -> AgentRents:
+        if not self._rows:
+            return NO_AGENT_RENTS
+        rows = np.hstack(self._rows)
+        (agent, element, interval), at = np.unique(
+            rows[:3].astype(np.int64), axis=1, return_inverse=True
+        )
+        mwh, dollars = (np.bincount(at.ravel(), figures).astype(float) for figures in rows[3:])
+        return AgentRents(agent, element, interval, mwh.round(9), dollars.round(6))
