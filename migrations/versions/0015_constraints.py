@@ -1,12 +1,14 @@
-"""General constraints, of which interfaces become a case, and outages that are drawn."""
+"""General constraints, of which interfaces become a case; links' losses and hurdles; cuts at the
+border; and outages that are drawn.
+"""
 
 from typing import Any
 
 from alembic import op
-from sqlalchemy import Boolean, Double, Integer, Text
+from sqlalchemy import BigInteger, Boolean, Double, Integer, Text
 
-from mss.store.migrating import create, rewrite_cases
-from mss.store.tables import optional, required
+from mss.store.migrating import add_columns, create, rewrite_cases
+from mss.store.tables import optional, required, zero_unless_given
 
 revision = "0015"
 down_revision = "0014"
@@ -39,6 +41,9 @@ def upgrade() -> None:
         *required(Integer, "agent", "starts_at", "ends_at"),
         *optional(Integer, "known_at"),
     )
+    add_columns("agent_total", *zero_unless_given(BigInteger, "hurdle_revenue"))
+    add_columns("line", *zero_unless_given(Double, "loss_pct"))
+    add_columns("scarcity", *zero_unless_given(Double, "cut_mw"))
     rewrite_cases(8, _interfaces_as_constraints)
 
 

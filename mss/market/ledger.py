@@ -43,6 +43,7 @@ CHARGE_TYPES = (
     "rounding",
     "congestion_shortfall",
     "loss_surplus",
+    "hurdle_revenue",
 )
 
 NONE = -1

@@ -29,6 +29,7 @@ _COSTS = (
     "own_loss",
     "shortfall",
 )
+_OF_THE_OPERATOR = ("congestion_rent", "hurdle_revenue", "surplus_energy", "rounding")
 
 
 def explain(
@@ -150,7 +151,7 @@ class _Explainer:
             "second_tier": self._second_tier(),
             "load_shares": self._load_shares(),
             "reallocations": self._reallocations(),
-            "operator": self._operator("congestion_rent", "surplus_energy", "rounding"),
+            "operator": self._operator(*_OF_THE_OPERATOR),
             "rents": self._rents(),
         }
 

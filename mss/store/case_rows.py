@@ -115,7 +115,7 @@ def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:
         ],
         schema.system: [{"name": name} for name in case.system_names],
         schema.line: [
-            line.model_dump(include={"name", "from_bus", "to_bus", *limits})
+            line.model_dump(include={"name", "from_bus", "to_bus", "loss_pct", *limits})
             | {"loss_per_mw2": line.resistance / BASE_MVA * case.market.losses}
             for line in case.lines
         ],

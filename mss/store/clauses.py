@@ -122,7 +122,8 @@ PRICE_PARTS = f"""{_ENERGY_PART} AS energy_part,
 
 FLOW_MW = cell("flow_mw", "n.line")
 LIMIT_MW = f"COALESCE({cell('line_limit_mw', 'n.line')}, n.limit_mw)"
-LOSS_MW = f"CASE WHEN n.loss_per_mw2 > 0 THEN n.loss_per_mw2 * {FLOW_MW} * {FLOW_MW} ELSE 0.0 END"
+LOSS_MW = f"""CASE WHEN n.loss_per_mw2 > 0 THEN n.loss_per_mw2 * {FLOW_MW} * {FLOW_MW}
+    WHEN n.loss_pct > 0 THEN n.loss_pct * ABS({FLOW_MW}) / 100 ELSE 0.0 END"""
 LINE_PRICE = f"COALESCE({cell('line_price', 'n.line')}, 0.0)"
 LINE_MARGINAL_PRICE = f"COALESCE({cell('line_marginal_price', 'n.line')}, {LINE_PRICE})"
 LINE_FIGURES = f"""n.name AS line, n.from_bus, n.to_bus, {INTERVAL}, {FLOW_MW} AS mw,

@@ -96,7 +96,7 @@ line = named(
     "line",
     *required(Text, "from_bus", "to_bus"),
     *optional(Double, "limit_mw", "reverse_limit_mw"),
-    *zero_unless_given(Double, "loss_per_mw2"),
+    *zero_unless_given(Double, "loss_per_mw2", "loss_pct"),
 )
 contingency = named("contingency")
 # A constraint, since SQL reserves that word. Lines and constraints are numbered together as
@@ -208,8 +208,8 @@ CELLS = tuple(f"c{cell}" for cell in range(64))
 figure = bulk(
     "figure", "schedule_id figure chunk", *required(Double, "scale"), *optional(Double, *CELLS)
 )
-# A run's unserved load, surplus, unsupplied station service, overloads, and imbalance short and
-# long, in that order of `kind`.
+# A run's unserved load, surplus, unsupplied station service, overloads, imbalance short and long,
+# and cuts at the border, in that order of `kind`.
 slack = bulk("slack", "schedule_id kind member step", *required(Double, "mw"))
 # The limits of constraints, and of lines after contingencies, that have a price.
 limit = bulk(
@@ -244,7 +244,7 @@ scarcity = bulk(
     *required(Integer, "cause"),
     *required(Double, "unserved_mw", "reserve_short_mw", "surplus_mw", "overload_mw"),
     *required(Double, "storage_short_mw", "idle_mw", "spare_mw"),
-    *zero_unless_given(Double, "imbalance_mw"),
+    *zero_unless_given(Double, "imbalance_mw", "cut_mw"),
 )
 # The prices of a scarce interval that a penalty set. Product -1 is energy, and bus -1 every bus.
 scarce_price = bulk("scarce_price", "schedule_id step product bus")
@@ -269,8 +269,8 @@ agent_day = bulk(
 agent_total = bulk(
     "agent_total",
     "schedule_id system agent",
-    *required(BigInteger, "net", *CHARGE_TYPES[:-2]),
-    *zero_unless_given(BigInteger, *CHARGE_TYPES[-2:]),
+    *required(BigInteger, "net", *CHARGE_TYPES[:-3]),
+    *zero_unless_given(BigInteger, *CHARGE_TYPES[-3:]),
 )
 # The same for the day-ahead settlement alone.
 day_ahead_total = bulk(

@@ -138,6 +138,7 @@ VIEWS["offers"] = View(
     f"""SELECT r.name AS replay, s.number AS run, n.name AS agent, {INTERVAL},
       CASE WHEN n.kind = 'load' THEN COALESCE({sql.cell("firm_mw", "n.agent")},
           CASE WHEN n.bid IS NOT NULL THEN 0.0 WHEN NOT r.published THEN {_AVAILABLE_MW} END)
+        WHEN n.kind IN ('import', 'export') THEN COALESCE({sql.cell("firm_mw", "n.agent")}, 0.0)
         WHEN a.up_to_mw > x.from_mw THEN a.up_to_mw ELSE COALESCE(x.from_mw, 0.0) END AS from_mw,
       CASE WHEN b.up_to_mw < x.up_to_mw THEN b.up_to_mw
         ELSE COALESCE(x.up_to_mw, {_AVAILABLE_MW}) END AS up_to_mw,
@@ -246,6 +247,7 @@ VIEWS["slacks"] = View(
             ("unsupplied", "slack", "x.mw", "bus", "x.kind = 2 AND n.bus = x.member"),
             ("imbalance_short", "slack", "x.mw", "bus", "x.kind = 4 AND n.bus = x.member"),
             ("imbalance_long", "slack", "x.mw", "bus", "x.kind = 5 AND n.bus = x.member"),
+            ("cut", "slack", "x.mw", "agent", "x.kind = 6 AND n.agent = x.member"),
             ("reserve_short", "product_step", "x.short_mw", "product", "n.product = x.product"),
             ("overload", "slack", "x.mw", "line", "x.kind = 3 AND n.line = x.member"),
             ("overload", "slack", "x.mw", "weighted_sum", "x.kind = 3 AND n.element = x.member"),
@@ -404,7 +406,7 @@ VIEWS["scarcity"] = View(
           ON p.schedule_id = c.schedule_id AND p.product = c.product AND p.step = c.step
         WHERE c.schedule_id = s.schedule_id AND c.step = x.step) AS reserve_price,
       {_paid_at_scarcity("two")} AS paid_two, {_paid_at_scarcity("multi")} AS paid_multi,
-      x.imbalance_mw
+      x.imbalance_mw, x.cut_mw
     FROM {COMPLETE_RUNS}
     CROSS JOIN mss_scarcity x ON x.schedule_id = s.schedule_id CROSS JOIN {sql.ITS_INTERVAL}
     WHERE s.kind = 'dispatch' OR i.start < s.settles_until OR {_DELIVERED}""",
@@ -560,7 +562,7 @@ VIEWS["agent_totals"] = View(
       {_in_dollars("congestion_rent surplus_energy rounding")},
       {_ENERGY}, {sql.if_modelled("d", "emissions_t curtailed_mwh unserved_mwh")},
       {_in_dollars("congestion_shortfall loss_surplus")}, d.settled_share,
-      {sql.if_modelled("d", "offered_cost")}
+      {sql.if_modelled("d", "offered_cost")}, {_in_dollars("hurdle_revenue")}
     FROM {DAYS_OF_ANY} {_AGENT_TOTALS}""",
     key="system trading_day agent",
 )
