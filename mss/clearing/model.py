@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mss.clearing.agent_terms import AgentTerms
 from mss.clearing.agents import agents_of
 from mss.clearing.algebra.assembly import Assembly
 from mss.clearing.algebra.program import Program, flat, joined
@@ -18,6 +19,7 @@ from mss.clearing.window import Window
 from mss.clearing.wires import wires_of
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.limits import BASE_CASE, LimitPrices, LimitSet
+from mss.market.noise import without_noise
 from mss.market.products import counts_toward, is_headroom
 from mss.market.results import DECIMALS, Prices, Schedule
 from mss.network.state import Loading
@@ -48,12 +50,22 @@ class Model:
         wires = wires_of(window, self.buses, before)
         self.links, self.islands = wires.links, wires.islands
         self.transmission = wires.transmission
-        self.program = joined(*before, wires.addition)
+        before.append(wires.addition)
+        if (constraints := self.network.constraints) and constraints.members.agent_terms:
+            before.append(self._constrain(AgentTerms(window, agents, constraints), before))
+        self.program = joined(*before)
         if window.loss_flow_mw is not None:
             surplus = self.buses.columns("surplus")
             self.program.cost[surplus] = surplus_prices(window) * window.grid.hours
         self._firm_up()
         self._price_slacks()
+
+    def _constrain(self, terms: AgentTerms, before: list[Program]) -> Program:
+        """The rows of the constraints on agents. Other runs share the wires, but never these."""
+        assembly, self.transmission = Assembly(*before), copy(self.transmission)
+        if limits := terms.limits:
+            self.transmission.add_fixtures(assembly, limits, self.network.limit_mw(limits), terms)
+        return assembly.addition()
 
     def _firm_up(self) -> None:
         """Raise the penalties. `Transmission` does so for overloads, which it may add later."""
@@ -211,6 +223,9 @@ class Model:
         overload_mw = np.zeros(self.network.rating_mw.shape[1:])
         if len(loading.limits) and loading.broken:
             overload_mw = self.network.overload_mw(loading).round(6)
+        if fixtures := self.transmission.limits[self.transmission.fixtures]:
+            over_mw = x[self.transmission.overloads[self.transmission.fixtures]]
+            overload_mw[fixtures.element, fixtures.step] = without_noise(over_mw).round(6)
         if len(flow_mw):
             # AC flows are computed from the injections, so digits beyond the watt are noise.
             is_link = self.network.branches.is_link[:, None]
@@ -232,7 +247,7 @@ class Model:
             line_available_mw=outlook.line_available_mw,
             overload_mw=overload_mw,
             rows=window.case.rows,
-        )
+        ).under(self.network.constraints)
 
 
 def _tidy(values: Floats) -> Floats:

@@ -1,4 +1,7 @@
-"""What each unit and storage would do if it scheduled itself at given prices."""
+"""What each unit and storage would do if it scheduled itself at given prices.
+
+Those include the prices of the constraints that it is in, which no agent could keep alone.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -43,7 +46,11 @@ class Responder:
     def __init__(self, model: Model) -> None:
         self._model, self.members = model, members(model)
         self._priced = np.concatenate([rows.ravel() for rows in model.priced_rows()[:2]])
-        program = model.program.without_rows(np.append(self._priced, model.adequacy_rows))
+        transmission, fixtures = model.transmission, model.transmission.fixtures
+        self._limits, self._limit_rows = transmission.limits[fixtures], transmission.rows[fixtures]
+        shared = np.concatenate([self._priced, self._limit_rows, model.adequacy_rows])
+        # No constraint's price is above its penalty, so none is worth breaking.
+        program = model.program.without_rows(shared).fixed(transmission.overloads[fixtures], 0)
         self._program = with_bounded_awards(program, model)
         self._alone = SelfCommitment(model, model.program)
         self._may_idle = self._alone.may_idle()
@@ -76,7 +83,10 @@ class Responder:
         requirement = np.linalg.solve(counts_toward(window.case), prices.reserve)
         dual = np.zeros(len(program.row_lower))
         dual[self._priced] = (np.vstack([prices.energy, requirement]) * window.grid.hours).ravel()
+        limit_price = prices.further.of(self._limits)
+        dual[self._limit_rows] = -limit_price * window.grid.hours[self._limits.step]
         offset = float(dual[self._priced] @ program.row_lower[self._priced])
+        offset += float(dual[self._limit_rows] @ program.row_upper[self._limit_rows])
         return replace(self._program, cost=program.net_cost(dual), offset=offset)
 
     def _add_batches(self, batches: list[Subprogram]) -> None:

@@ -1,8 +1,13 @@
-"""A run's rows of shift factors. A limit has one only once it has come close to binding."""
+"""A run's rows for limits. A limit on flows has one only once it has come close to binding.
+
+A constraint on agents has its rows from the start, so that whatever tells units apart or prices
+the rows that they share finds them in the model.
+"""
 
 import numpy as np
 from scipy import sparse
 
+from mss.clearing.agent_terms import AgentTerms
 from mss.clearing.algebra.assembly import Assembly
 from mss.clearing.algebra.program import LinearExpressions
 from mss.clearing.algebra.template import Values
@@ -41,6 +46,9 @@ class Transmission:
         self.limits = LimitSet()
         self.rows: Ints = np.zeros(0, dtype=np.int64)
         """[limit]"""
+        self.fixtures = slice(0, 0)
+        """Among the limits: those that every model of this window has, whatever it monitors."""
+        self._members = window.case.constraint_table.members
         self._overload = np.full((len(window.case.element_names), len(window.grid)), -1)
 
     @property
@@ -49,9 +57,24 @@ class Transmission:
         return self._overload[self.limits.element, self.limits.step]
 
     def add_limits(self, assembly: Assembly, wanted: LimitSet) -> None:
-        state = self._state
-        if not len(wanted) or not len(new := state.in_force(wanted) - self.limits):
+        """Those that are on flows alone, are in force, and have no row yet."""
+        if not len(wanted):
             return
+        on_flows = wanted[~self._members.has_agents[wanted.element]]
+        if new := self._state.in_force(on_flows) - self.limits:
+            self._add_rows(assembly, new, self._state.limit_mw(new))
+
+    def add_fixtures(
+        self, assembly: Assembly, new: LimitSet, limit_mw: Floats, agents: AgentTerms
+    ) -> Ints:
+        """Rows for constraints, before any limit that is added later. It returns those rows."""
+        first = self.fixtures.start if self.fixtures.stop else len(self.limits)
+        rows = self._add_rows(assembly, new, limit_mw - agents.given_mw(new))
+        agents.connect(assembly, new, rows)
+        self.fixtures = slice(first, len(self.limits))
+        return rows
+
+    def _add_rows(self, assembly: Assembly, new: LimitSet, limit_mw: Floats) -> Ints:
         lacking = np.zeros(self._overload.shape, dtype=bool)
         lacking[new.element, new.step] = True
         element, step = np.nonzero(lacking & (self._overload < 0))
@@ -60,14 +83,21 @@ class Transmission:
         self._overload = self._overload.copy()  # A narrower model may still hold the old one.
         self._overload[element, step] = overloads.columns("overload")[:, 0]
 
-        flows, idle_mw = self.sums(state.weights(new), new.step)
-        room = {"limit_mw": state.limit_mw(new) - idle_mw}
-        rows = assembly.add(template(Shape(1), network.declare_limit), len(new), room).inlet("flow")
-        overload = LinearExpressions.of(self._overload[new.element, new.step])
-        assembly.connect(rows[:, 0], flows)
-        assembly.connect(rows[:, 0], overload * -1)
+        on_lines = np.flatnonzero(self._members.has_lines[new.element])
+        flows, room_mw = None, limit_mw.copy()
+        if len(on_lines):
+            flows, idle_mw = self.sums(self._state.weights(new[on_lines]), new.step[on_lines])
+            room_mw[on_lines] -= idle_mw
+        group = assembly.add(
+            template(Shape(1), network.declare_limit), len(new), {"limit_mw": room_mw}
+        )
+        rows = group.inlet("flow")[:, 0]
+        if flows is not None:
+            assembly.connect(rows[on_lines], flows)
+        assembly.connect(rows, LinearExpressions.of(self._overload[new.element, new.step]) * -1)
         self.limits = LimitSet(np.append(self.limits.codes, new.codes))
         self.rows = np.append(self.rows, rows)
+        return rows
 
     def sums(self, weights: sparse.csr_array, step: Ints) -> tuple[LinearExpressions, Floats]:
         """Weighted sums of flows, as terms in exports and links' flows, and a constant."""

@@ -12,8 +12,8 @@ import numpy as np
 
 from mss.market import standards
 from mss.market.arrays import Ints
-from mss.market.clock import NEVER, Minute, local_minute, to_datetime
-from mss.market.constraints import Constraint, ConstraintTable
+from mss.market.clock import NEVER, Grid, Minute, local_minute, to_datetime
+from mss.market.constraints import Constraint, ConstraintTable, InForce
 from mss.market.currency import Currency
 from mss.market.design import Design, Process, Residual
 from mss.market.errors import Fault, InputError, check_name
@@ -281,6 +281,10 @@ class Case:
     @cached_property
     def constraint_table(self) -> ConstraintTable:
         return ConstraintTable(self.constraints, self.agent_index, self.line_index)
+
+    def constraints_on(self, grid: Grid) -> InForce | None:
+        """None if it has no constraints."""
+        return self.constraint_table.on(grid) if self.constraints else None
 
     @cached_property
     def secured(self) -> dict[str, list[int]]:

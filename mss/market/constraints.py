@@ -1,15 +1,15 @@
 """General constraints: limits on weighted sums of agents' MW and lines' flows."""
 
 from collections.abc import Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal, Self
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, NEVER, Grid, Minute
+from mss.market.limits import LimitPrices, LimitSet
 from mss.market.resources import Record
 from mss.market.transmission import InterfaceLine
 
@@ -133,33 +133,86 @@ class Figures:
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
-    """The agents, or the lines, of all constraints. A term is one member of one constraint."""
+class Members:
+    """Who is in a case's constraints. A term is one member of one, and agents' terms come first."""
 
     constraint: Ints
     """[term]: a position in `case.constraints`."""
     member: Ints
     """[term]: a position in `case.agents`, or in `case.lines`."""
+    agent_terms: int
+    has_agents: Bools
+    """[element], like the next."""
+    has_lines: Bools
+
+
+class Terms(NamedTuple):
+    """Those of the agents, or of the lines."""
+
+    constraint: Ints
+    member: Ints
     weight: Floats
     """[term, interval]"""
+    element: Ints
+
+    def of(self, limits: LimitSet) -> tuple[Ints, Ints, Floats]:
+        """Each term of these limits: its limit, its member, and its weight toward the limit."""
+        limit, term = np.nonzero(limits.element[:, None] == self.element)
+        return limit, self.member[term], self.weight[term, limits.step[limit]] * limits.sign[limit]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class InForce:
-    """A case's constraints over some intervals."""
+    """A case's constraints over some intervals. Those with the same figures are equal."""
 
-    limit_mw: Floats
+    members: Members
+    limit_mw: Floats = field(compare=False)
     """[way, constraint, interval]: the limit, and the reverse limit. Infinite if there is none, and
     so for a constraint that is per day."""
-    agents: Terms
-    lines: Terms
+    weight: Floats = field(compare=False)
+    """[term, interval]"""
+    _figures: bytes = field(init=False, repr=False)
 
-    def sums_mw(self, agent_mw: Floats, flow_mw: Floats) -> Floats:
-        """[constraint, interval]"""
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_figures", self.limit_mw.tobytes() + self.weight.tobytes())
+
+    @property
+    def agents(self) -> Terms:
+        return self._terms(slice(0, self.members.agent_terms))
+
+    @property
+    def lines(self) -> Terms:
+        return self._terms(slice(self.members.agent_terms, None))
+
+    @property
+    def first_element(self) -> int:
+        """The constraints follow the lines in `case.element_names`."""
+        return len(self.members.has_lines) - self.limit_mw.shape[1]
+
+    def _terms(self, own: slice) -> Terms:
+        constraint, member = self.members.constraint[own], self.members.member[own]
+        return Terms(constraint, member, self.weight[own], self.first_element + constraint)
+
+    def at(self, steps: Ints | slice) -> "InForce":
+        return InForce(self.members, self.limit_mw[..., steps], self.weight[:, steps])
+
+    def sums_mw(self, agent_mw: Floats | None, flow_mw: Floats | None) -> Floats:
+        """[constraint, interval]. Either kind of member may be left out."""
         total = np.zeros(self.limit_mw.shape[1:])
         for terms, mw in ((self.agents, agent_mw), (self.lines, flow_mw)):
-            np.add.at(total, terms.constraint, terms.weight * mw[terms.member])
+            if mw is not None:
+                np.add.at(total, terms.constraint, terms.weight * mw[terms.member])
         return total
+
+    def shadow_costs(self, priced: LimitPrices, agents: int) -> Floats:
+        """[agent, interval]: the sum of weight * price over its constraints, in $/MWh.
+
+        A run dispatches an agent as if it offered that much more. It is never billed.
+        """
+        cost = np.zeros((agents, self.weight.shape[1]))
+        limit, agent, weight = self.agents.of(priced.limits)
+        np.add.at(cost, (agent, priced.limits.step[limit]), weight * priced.price[limit])
+        return cost
 
 
 class ConstraintTable:
@@ -168,26 +221,25 @@ class ConstraintTable:
     def __init__(
         self, constraints: Sequence[Constraint], agents: Mapping[str, int], lines: Mapping[str, int]
     ) -> None:
-        self._constraints = constraints
         self.is_daily: Bools = np.array([each.per == "day" for each in constraints], dtype=bool)
         self.limits = Figures([each.limit for each in constraints], np.inf)
         self._reverse_mw = np.array(
             [np.inf if each.reverse_limit is None else each.reverse_limit for each in constraints]
         )
-        of_agents = [(c, agents[name], weight) for c, name, weight in self._terms("agents")]
-        terms = of_agents + [(c, lines[name], weight) for c, name, weight in self._terms("lines")]
-        self._constraint = np.array([term[0] for term in terms], dtype=np.int64)
-        self._member = np.array([term[1] for term in terms], dtype=np.int64)
-        self._weights = Figures([term[2] for term in terms], 0.0)
-        self._kinds = slice(0, len(of_agents)), slice(len(of_agents), None)
-
-    def _terms(self, kind: str) -> list[tuple[int, str, Timed]]:
-        numbered = enumerate(self._constraints)
-        return [(c, *term) for c, each in numbered for term in getattr(each, kind).items()]
-
-    @cached_property
-    def _changes(self) -> Ints:
-        return np.union1d(self.limits.changes, self._weights.changes)
+        of_agents = _terms([each.agents for each in constraints], agents)
+        terms = of_agents + _terms([each.lines for each in constraints], lines)
+        constraint, member = np.array([term[:2] for term in terms], np.int64).reshape(-1, 2).T
+        self.members = Members(
+            constraint,
+            member,
+            len(of_agents),
+            np.array([False] * len(lines) + [bool(each.agents) for each in constraints], bool),
+            np.array([True] * len(lines) + [bool(each.lines) for each in constraints], bool),
+        )
+        self._weights = Figures([weight for _, _, weight in terms], 0.0)
+        self._changes = np.union1d(self.limits.changes, self._weights.changes)
+        self.likeness: Ints = _likeness(of_agents, len(agents))
+        """[agent]: the same for those that every constraint treats alike; 0 for those in none."""
 
     def on(self, grid: Grid) -> InForce:
         """An interval takes the lowest limit that touches it.
@@ -205,9 +257,22 @@ class ConstraintTable:
             minutes = np.diff(starts, append=grid.end) * (limit_mw == lowest_mw[:, interval])
             share = minutes / np.add.reduceat(minutes, opens, axis=1)[:, interval]
             # As a change from the first, so that a weight that holds throughout stays exact.
-            change = (weight - weight[:, opens[interval]]) * share[self._constraint]
+            change = (weight - weight[:, opens[interval]]) * share[self.members.constraint]
             limit_mw, weight = lowest_mw, weight[:, opens] + np.add.reduceat(change, opens, axis=1)
-        return InForce(
-            np.stack([limit_mw, np.broadcast_to(self._reverse_mw[:, None], limit_mw.shape)]),
-            *(Terms(self._constraint[own], self._member[own], weight[own]) for own in self._kinds),
-        )
+        reverse_mw = self._reverse_mw[:, None].repeat(len(grid), axis=1)
+        return InForce(self.members, np.array([limit_mw, reverse_mw]), weight)
+
+
+_Term = tuple[int, int, Timed]
+"""A constraint's position, a member's, and its weight."""
+
+
+def _terms(weights: Sequence[Mapping[str, Timed]], index: Mapping[str, int]) -> list[_Term]:
+    return [(at, index[name], own[name]) for at, own in enumerate(weights) for name in own]
+
+
+def _likeness(terms: Sequence[_Term], agents: int) -> Ints:
+    likeness, seen = np.zeros(agents, dtype=np.int64), dict[tuple[int, int, Timed], int]()
+    for constraint, agent, weight in terms:
+        likeness[agent] = seen.setdefault((likeness[agent], constraint, weight), len(seen) + 1)
+    return likeness

@@ -1,4 +1,4 @@
-"""Transmission limits, and their prices. Few of a network's millions ever matter."""
+"""Limits of lines and constraints, and their prices. Few of a network's millions ever matter."""
 
 from dataclasses import dataclass, field
 from typing import Self
@@ -17,7 +17,7 @@ _STEP = (1 << _STEP_BITS) - 1
 
 @dataclass(frozen=True, eq=False)
 class LimitSet:
-    """Each limit is on one element's flow, one way, in one interval and one contingency."""
+    """Each limit is on one line or constraint, one way, in one interval and one contingency."""
 
     codes: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     """Each limit packed into one number, so that sets are quick to compare."""
@@ -89,6 +89,11 @@ class LimitPrices:
 
     def __getitem__(self, chosen: Bools | Ints) -> "LimitPrices":
         return LimitPrices(self.limits[chosen], self.price[chosen])
+
+    def of(self, limits: LimitSet) -> Floats:
+        """[limit]: its price, or zero."""
+        priced = dict(zip(self.limits.codes.tolist(), self.price.tolist(), strict=True))
+        return np.array([priced.get(code, 0.0) for code in limits.codes.tolist()])
 
     def __add__(self, other: "LimitPrices") -> "LimitPrices":
         """Sorted by limit. The prices of a limit that is in both are added."""

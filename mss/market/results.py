@@ -8,6 +8,7 @@ import numpy as np
 
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, Grid, Minute
+from mss.market.constraints import InForce, Members
 from mss.market.design import RunKind
 from mss.market.limits import LimitPrices
 from mss.market.rows import AgentRows
@@ -89,6 +90,35 @@ class Schedule(OverTime):
     overload_mw: Floats
     """[element, interval]: above the worst of its limits, those after contingencies included."""
     rows: AgentRows
+    members: Members | None = None
+    """With the next two, `constraints`. As arrays, they follow a schedule to any grid."""
+    constraint_limit_mw: Floats | None = None
+    constraint_weight: Floats | None = None
+
+    def under(self, constraints: InForce | None) -> Self:
+        """With the constraints of its run."""
+        if constraints is None:
+            return self
+        return replace(
+            self,
+            members=constraints.members,
+            constraint_limit_mw=constraints.limit_mw,
+            constraint_weight=constraints.weight,
+        )
+
+    @property
+    def constraints(self) -> InForce | None:
+        """As its run took them, even on another grid. None if the case has none."""
+        limit_mw, weight = self.constraint_limit_mw, self.constraint_weight
+        if self.members is None or limit_mw is None or weight is None:
+            return None
+        return InForce(self.members, limit_mw, weight)
+
+    def shadow_costs(self, priced: LimitPrices) -> Floats:
+        """[agent, interval]: what these prices of its constraints add to each offer."""
+        if not priced or (constraints := self.constraints) is None:
+            return np.zeros(self.mw.shape)
+        return constraints.shadow_costs(priced, len(self.mw))
 
     @property
     def unit_mw(self) -> Floats:
@@ -142,7 +172,7 @@ class Prices(OverTime):
     line: Floats
     """[line, interval]: the saving from one more MW of limit, signed like the flow it binds."""
     further: LimitPrices = field(default_factory=LimitPrices)
-    """The prices of interfaces' limits, and of lines' limits after contingencies."""
+    """The prices of constraints, and of lines' limits after contingencies."""
     penalty_part: "Prices | None" = None
     """The part of each price that penalties set, if any. It is dropped once scarcity is listed."""
     margin: Margin | None = None

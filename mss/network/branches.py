@@ -1,4 +1,4 @@
-"""A case's lines, links and interfaces as arrays."""
+"""A case's lines and links as arrays."""
 
 import numpy as np
 from scipy import sparse
@@ -32,13 +32,12 @@ class Branches:
         self._leaving = self.incidence.T.tocsr()
         self._halves = abs(self._leaving) / 2
         self.terms = sparse.vstack([sparse.eye_array(len(lines)), _weights(case)], format="csr")
-        """[element, line]: each element's flow as a sum of the lines'."""
+        """TRANSITIONAL"""
 
-        elements = (*lines, *case.interface_limits)
-        forward_mw = column(elements, "limit_mw", np.inf)
-        self.limit_mw = np.stack([forward_mw, column(elements, "reverse_limit_mw", forward_mw)])
-        """[way, element]: forward, and then back."""
-        emergency_mw = column(lines, "emergency_limit_mw", forward_mw[: len(lines)])
+        forward_mw = column(lines, "limit_mw", np.inf)
+        self.limit_mw = np.stack([forward_mw, column(lines, "reverse_limit_mw", forward_mw)])
+        """[way, line]: forward, and then back."""
+        emergency_mw = column(lines, "emergency_limit_mw", forward_mw)
         self.emergency_mw = np.where(self.is_link, np.inf, emergency_mw)
 
     def losses_mw(self, flow_mw: Floats) -> Floats:

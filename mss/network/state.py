@@ -9,6 +9,8 @@ from scipy import sparse
 
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
+from mss.market.clock import Grid
+from mss.market.constraints import InForce
 from mss.market.limits import BASE_CASE, LimitPrices, LimitSet
 from mss.market.noise import NOISE_MW
 from mss.market.remembered import once_per_case
@@ -65,11 +67,23 @@ class Loading:
 
 
 class NetworkState:
-    def __init__(self, case: Case, available_mw: Floats, around_mw: Floats | None = None) -> None:
-        """`available_mw` is as in a schedule. Losses follow their tangent at `around_mw`."""
+    def __init__(
+        self,
+        case: Case,
+        available_mw: Floats,
+        around_mw: Floats | None = None,
+        constraints: InForce | None = None,
+    ) -> None:
+        """`available_mw` is as in a schedule. Losses follow their tangent at `around_mw`.
+
+        Without the case's `constraints`, it knows only the lines' own limits.
+        """
+        if constraints is None:  # TRANSITIONAL
+            constraints = case.constraints_on(Grid(tuple(range(available_mw.shape[1] + 1))))
         self.branches = branches = branches_of(case)
+        self.constraints = constraints
         self.available_mw, self._around_mw = available_mw, around_mw
-        lines, self.steps = available_mw.shape
+        self.steps = available_mw.shape[1]
         in_service = available_mw > 0
         spells = by_topology(in_service)
         self._spells = [(_topologies(case)(key), np.array(at)) for key, at in spells.items()]
@@ -77,9 +91,10 @@ class NetworkState:
         """[bus, interval]: joined by AC lines."""
         for topology, steps in self._spells:
             self.island[:, steps] = topology.island[:, None]
-        self.rating_mw = branches.limit_mw[..., None].repeat(self.steps, axis=2)
+        self.rating_mw = np.minimum(branches.limit_mw[..., None], available_mw)
         """[way, element, interval]"""
-        self.rating_mw[:, :lines] = np.minimum(self.rating_mw[:, :lines], available_mw)
+        if constraints is not None:
+            self.rating_mw = np.concatenate([self.rating_mw, constraints.limit_mw], axis=1)
         self.is_open: Bools = ~in_service & ~branches.is_link[:, None]
         """[line, interval]: an AC line that is out."""
         self.is_closed: Bools = in_service & ~branches.is_link[:, None]
@@ -88,7 +103,7 @@ class NetworkState:
     @classmethod
     def of(cls, case: Case, schedule: Schedule) -> "NetworkState":
         around_mw = schedule.flow_mw if case.market.losses else None
-        return cls(case, schedule.line_available_mw, around_mw)
+        return cls(case, schedule.line_available_mw, around_mw, schedule.constraints)
 
     @cached_property
     def _power_flows(self) -> list[tuple[PowerFlow, Ints]]:
@@ -204,15 +219,22 @@ class NetworkState:
 
     def weights(self, limits: LimitSet) -> sparse.csr_array:
         """[limit, line]: the flow that it limits, as a sum of those before any contingency."""
-        weights = self.branches.terms[limits.element]
+        own = np.flatnonzero(limits.element < len(self.is_open))
+        terms = [(own, limits.element[own], limits.sign[own])]
+        if len(own) < len(limits):
+            assert self.constraints is not None
+            terms.append(self.constraints.lines.of(limits))
+        limit, line, weight = map(np.concatenate, zip(*terms, strict=True))
+        weights = sparse.csr_array((1.0 * weight, (limit, line)), (len(limits), len(self.is_open)))
         for factors, own in self._after_contingencies(limits):
             moved = factors.moved_onto(limits.element[own], limits.contingency[own]).tocoo()
-            weights += sparse.csr_array((moved.data, (own[moved.row], moved.col)), weights.shape)
-        weights.data *= limits.sign.repeat(np.diff(weights.indptr))
+            limit = own[moved.row]
+            entries = moved.data * limits.sign[limit], (limit, moved.col)
+            weights += sparse.csr_array(entries, weights.shape)
         return weights
 
     def limited_mw(self, limits: LimitSet, flow_mw: Floats) -> Floats:
-        """[limit]: the flow that it limits, which is positive toward the limit."""
+        """[limit]: the flow that it limits, positive toward the limit. Agents do not count."""
         if not len(limits):
             return np.zeros(0)
         terms = self.weights(limits).tocoo()
@@ -227,9 +249,10 @@ class NetworkState:
         return price
 
     def loading(self, flow_mw: Floats, share: float = 1.0) -> Loading:
-        """The limits of AC lines and interfaces that are loaded to at least `share`."""
-        branches, lines = self.branches, len(flow_mw)
-        mw = np.multiply.outer([1, -1], branches.terms @ flow_mw)
+        """The limits that are loaded to at least `share`, of AC lines and of sums of flows."""
+        branches, lines, constraints = self.branches, len(flow_mw), self.constraints
+        sums_mw = [] if constraints is None else [constraints.sums_mw(None, flow_mw)]
+        mw = np.multiply.outer([1, -1], np.concatenate([flow_mw, *sums_mw]))
         limit_mw, contingency = self.rating_mw.copy(), np.full(mw.shape, BASE_CASE)
         for topology, steps in self._spells if branches.contingencies else ():
             emergency_mw = self._emergency_mw[:, steps]
@@ -240,8 +263,10 @@ class NetworkState:
                 mw[at] = np.where(tighter, after_mw, mw[at])
                 limit_mw[at] = np.where(tighter, emergency_mw[line], limit_mw[at])
                 contingency[at] = np.where(tighter, worst, contingency[at])
-        near = mw > share * limit_mw - NOISE_MW
+        near = mw > np.where(limit_mw < 0, 2 - share, share) * limit_mw - NOISE_MW
         near[:, :lines] &= self.is_closed
+        if constraints is not None:
+            near[:, constraints.members.has_agents] = False
         way, element, step = np.nonzero(near)
         limits = LimitSet.of(contingency[near], element, -way, step)
         return Loading(limits, mw[near] - limit_mw[near])

@@ -64,7 +64,7 @@ def price(
     if first_seen and run.past.first_price is not None:
         prices.energy[:, 0] = run.past.first_price
     if high_slice:
-        prices.energy[:, 0] = np.maximum(own, _highest_slice(window, schedule))
+        prices.energy[:, 0] = np.maximum(own, _highest_slice(window, schedule, prices))
     bounds = window.case.market.price_bounds  # The first price was stored within them.
     part.energy[prices.energy[:, 0].clip(*bounds) != own.clip(*bounds), 0] = 0
     whole = replace(
@@ -160,10 +160,10 @@ def _reachable(window: Window, physical: Window) -> Window:
     return replace(window, opening=replace(window.opening, output_mw=output_mw))
 
 
-def _highest_slice(window: Window, schedule: Schedule) -> Floats:
+def _highest_slice(window: Window, schedule: Schedule, prices: Prices) -> Floats:
     """[bus]: the dearest offer step in use by any unit on the same island.
 
-    The unit must be above its minimum, and not falling at full ramp.
+    The unit must be above its minimum, not falling at full ramp, and not held up by a constraint.
     """
     fleet, offers = window.fleet, window.offers
     output_mw: Floats = schedule.instructed_mw[:, 0]
@@ -172,6 +172,7 @@ def _highest_slice(window: Window, schedule: Schedule) -> Floats:
         fall_mw >= fleet.ramp_down_mw_per_h * window.grid.hours[0] - NOISE_MW
     )
     eligible = (output_mw > fleet.pmin_mw + NOISE_MW) & ~falling & ~window.takes_price[:, 0]
+    eligible &= schedule.shadow_costs(prices.further)[window.case.rows["unit"], 0] >= 0
     in_use = (offers.step_from_mw[..., 0] + NOISE_MW < output_mw[:, None]) & (
         offers.step_to_mw[..., 0] > fleet.pmin_mw[:, None]
     )

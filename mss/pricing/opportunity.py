@@ -20,6 +20,8 @@ def lost_opportunity(
     """Dollars over the window by agent, and last the operator's, on lines and reserve.
 
     Together they are the gap between the run's objective and the Lagrangian value of the prices.
+    An agent faces its bus's price less its constraints' shadow cost, so it loses nothing by keeping
+    to a limit that it shares. Priced room that is left unused is the operator's.
     """
     case, rows = window.case, window.case.rows
     model = Model(replace(window, monitored=LimitSet(), priced=schedule))
@@ -27,16 +29,22 @@ def lost_opportunity(
     model.program = _with_shortfalls_bounded(model)
     responses = Responder(model).to(prices)
     # At these prices the network could earn its rent, plus the unused room at each priced limit.
+    # The responses' value already has that of the constraints that are always in the model.
     priced, network = prices.limits, window.network
+    priced = priced[~np.isin(priced.limits.codes, model.transmission.limits.codes)]
     limits = priced.limits
     room_mw = network.limit_mw(limits) - network.limited_mw(limits, schedule.flow_mw)
     value = (
         responses.value
         - (priced.price * np.nan_to_num(room_mw, posinf=0)) @ window.grid.hours[limits.step]
     )
-    lost, price = np.zeros(len(rows)), prices.energy[case.agent_bus]
+    shadow_cost = schedule.shadow_costs(prices.further)
+    lost, price = np.zeros(len(rows)), prices.energy[case.agent_bus] - shadow_cost
+    chosen_mw = schedule.mw.copy()
+    chosen_mw[rows["unit"]] = schedule.produced_mw
+    profit = profits(window, schedule, prices) - shadow_cost * chosen_mw * window.grid.hours
     members = np.concatenate([rows.numbers(rows[kind]) for kind in ("unit", "storage")])
-    lost[members] = responses.profit - profits(window, schedule, prices)[members].sum(axis=1)
+    lost[members] = responses.profit - profit[members].sum(axis=1)
     for kind, (pools, _) in model.pools.items():
         own = rows[kind]
         lost[own] = pools.forgone_per_h(price[own], schedule.mw[own]) @ window.grid.hours

@@ -15,6 +15,7 @@ from mss.clearing.model import Model
 from mss.clearing.window import Window
 from mss.market.arrays import Bools
 from mss.market.case import Case
+from mss.market.constraints import Timed
 from mss.market.costs import switches
 from mss.market.limits import LimitSet
 from mss.market.results import Prices
@@ -73,7 +74,10 @@ def _with_commitment(model: Model, relaxed: Bools) -> Program:
 
 
 def without_line_limits(window: Window) -> Window:
-    """A line that is out stays out, but a derate is lifted with the other limits."""
+    """Every limit with a line in it is lifted, and so is a derate. A line that is out stays out.
+
+    A constraint on agents alone stays, since no grid would let a plant burn fuel that it lacks.
+    """
     in_service_mw = np.where(window.outlook.line_available_mw, np.inf, 0)
     return replace(
         window,
@@ -87,6 +91,7 @@ def without_line_limits(window: Window) -> Window:
 def _unconstrained(case: Case) -> Case:
     lifted = dict.fromkeys(("limit_mw", "reverse_limit_mw"))
     lines = tuple(line.model_copy(update=lifted) for line in case.lines)
-    interfaces = tuple(row.model_copy(update=lifted) for row in case.interfaces)
+    none = {"limit": Timed(), "reverse_limit": None}
+    constraints = tuple(c.model_copy(update=none) if c.lines else c for c in case.constraints)
     market = case.market.model_copy(update={"security": "none"})
-    return replace(case, lines=lines, interfaces=interfaces, market=market)
+    return replace(case, lines=lines, interfaces=(), constraints=constraints, market=market)

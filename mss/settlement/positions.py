@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
+from mss.market.constraints import InForce
 from mss.market.noise import NOISE_MW
 from mss.market.results import OverTime, Prices, Schedule, Trade, TradingDay
 from mss.market.rows import AgentRows
@@ -140,6 +141,7 @@ class Move:
     before: Position
     after: Position
     line_available_mw: Floats
+    constraints: InForce | None
     prices: Prices
     decided_at: Minute
     """NEVER for real time, which knows all."""
@@ -155,11 +157,13 @@ class Move:
         for name in _TRADED:
             old, new = getattr(before, name), getattr(after, name)
             np.copyto(new, old, where=np.abs(new - old) < NOISE_MW)
+        constraints = trade.schedule.constraints
         return cls(
             span,
             before,
             after,
             refined(trade, trade.schedule.line_available_mw, grid),
+            constraints and constraints.at(trade.schedule.grid.locate(grid.starts)),
             trade.prices.on(grid),
             trade.decided_at,
         )

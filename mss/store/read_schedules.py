@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection, Table
@@ -96,8 +96,9 @@ class _Alike:
         limits = self._limits()
         for at, (own, grid) in enumerate(zip(self._stored.ids, self._grids, strict=True)):
             paid, marginal = limits.get(own, _NO_LIMITS)
+            arrays: dict[str, Any] = {name: each[at] for name, each in schedules.items()}
             priced = Priced(
-                Schedule(grid, **{name: each[at] for name, each in schedules.items()}, rows=rows),
+                Schedule(grid, **arrays, rows=rows).under(case.constraints_on(grid)),
                 Prices(grid, energy[at], reserve[at], line_price[at], paid),
                 Prices(
                     grid, marginal_energy[at], marginal_reserve[at], marginal_line[at], marginal
@@ -128,8 +129,8 @@ class _Alike:
         return mw[:, :-1]
 
     def _limits(self) -> dict[int, tuple[LimitPrices, LimitPrices]]:
-        """The prices of interfaces, and of lines after contingencies: paid, and marginal."""
-        if not (self._case.secured or self._case.interfaces):
+        """The prices of constraints, and of lines after contingencies: paid, and marginal."""
+        if not (self._case.secured or self._case.constraints):
             return {}
         found, keys = {}, ("contingency", "element", "sign", "step")
         for own, rows in self._stored.having(schema.limit).items():

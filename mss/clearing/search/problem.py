@@ -43,7 +43,7 @@ class Problem:
     """`program` begins with the columns and rows of `model`."""
 
     def __init__(self, window: Window, *, with_buses: bool = False) -> None:
-        """`with_buses`, it is the window's model as it stands. Otherwise it monitors no limit."""
+        """`with_buses`, it is the window's model as it stands. Otherwise it monitors no flow."""
         self.model = model = Model(window if with_buses else replace(window, monitored=LimitSet()))
         self.on, self._export = model.units.columns("on"), model.buses.columns("export")
         self.requirement_rows = model.requirements.rows("requirement")
@@ -110,11 +110,13 @@ class Problem:
         return self.model.penalty(x) + float(self.program.cost[own : len(x)] @ x[own:])
 
     def penalised(self, x: Floats) -> Bools:
-        """[interval]: where x sheds load, spills, overloads a line or is short of reserve."""
+        """[interval]: where x sheds load, spills, breaks a limit or is short of reserve."""
         model = self.model
         short = model.requirements.columns("step")[~is_headroom(model.window.case)]
         shed = model.unserved.columns("supply"), model.deficits.columns("supply")
         over_mw = model.network.overload_mw(model.network.loading(self.flows_mw(x)))
+        limits = model.transmission.limits
+        np.maximum.at(over_mw, (limits.element, limits.step), x[model.transmission.overloads])
         slacks_mw = [x[columns] for columns in (*short, *shed, model.buses.columns("surplus"))]
         return np.any(np.vstack([*slacks_mw, over_mw]) > NOISE_MW, axis=0)
 
