@@ -164,7 +164,7 @@ VIEWS["offers"] = View(
 VIEWS["schedules"] = View(
     f"""SELECT r.name AS replay, s.number AS run, {sql.AGENT_FIGURES}, s.trading_day,
       {sql.INSTRUCTED_MW} AS instructed_mw,
-      {utc(_KNOWN_AT)} AS decided_at
+      {utc(_KNOWN_AT)} AS decided_at, {sql.WATER}
     FROM {RUNS} {each("agent")}""",
     key="run agent interval_start",
     dense=True,
@@ -283,7 +283,7 @@ VIEWS["lost_opportunity"] = View(
 
 VIEWS["delivered"] = View(
     f"""SELECT r.name AS replay, {sql.AGENT_FIGURES}, s.trading_day, i.delivered_by AS run,
-      {sql.INSTRUCTED_MW} AS instructed_mw
+      {sql.INSTRUCTED_MW} AS instructed_mw, {sql.WATER}
     FROM {DAYS} {each("agent")}""",
     key="agent interval_start",
     dense=True,

@@ -224,7 +224,7 @@ def _is_reserved(name: str, table: str) -> bool:
     if table == "reserves" and (name == "energy" or LIST_SEPARATOR in name):
         return True
     has_series = table not in ("units", "storage", "virtuals")
-    is_heading = fold(name) in TIME_HEADINGS["forecasts"] or name.endswith(":min")
+    is_heading = fold(name) in TIME_HEADINGS["forecasts"] or name.endswith((":min", ":inflow"))
     return name == OPERATOR or (has_series and is_heading)
 
 
@@ -273,10 +273,14 @@ def _check_largest_unit(row: Row[Reserve]) -> None:
 
 def _check_storage(row: Row[Storage]) -> None:
     storage, capacity = row.record, row.record.capacity_mwh
-    for column in ("initial_mwh", "final_mwh", "final_max_mwh"):
+    for column in ("initial_mwh", "final_mwh", "final_max_mwh", "min_mwh"):
         if (level := getattr(storage, column) or 0) > capacity:
             problem = f"{level:.12g} MWh is more than {storage.name!r} can hold"
             row.refuse(column, problem, f"Keep it within capacity_mwh, {capacity:.12g}.")
+    for column in ("initial_mwh", "final_max_mwh"):
+        if (level := getattr(storage, column)) is not None and level < storage.min_mwh <= capacity:
+            problem = f"{level:.12g} MWh is below the lowest level of {storage.name!r}"
+            row.refuse(column, problem, f"Give at least its min_mwh, {storage.min_mwh:.12g}.")
     wanted_mwh = storage.initial_mwh if storage.final_mwh is None else storage.final_mwh
     if storage.final_max_mwh is not None and storage.final_max_mwh < wanted_mwh:
         problem = f"It is below the {wanted_mwh:.12g} MWh that {storage.name!r} aims to end with"
