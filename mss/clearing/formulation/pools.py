@@ -1,7 +1,8 @@
 """Every kind of agent but units and storage. Those of a kind at one bus and price form a pool.
 
 A pool shares curtailment, or shedding, in proportion to what each member could give up. A member
-whose forecast is below zero gives up nothing: its MW are fixed.
+whose forecast is below zero gives up nothing: its MW are fixed. Agents that a constraint weighs
+differently are in different pools.
 """
 
 from abc import ABC, abstractmethod
@@ -15,6 +16,7 @@ from mss.clearing.algebra.template import Block, Values, for_all, given, inlet
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 from mss.market.arrays import Floats, Ints
+from mss.market.case import Case
 from mss.market.costs import worth_per_h
 
 
@@ -36,16 +38,16 @@ def declare_cap(m: Block, shape: Shape) -> None:
 
 @lru_cache(maxsize=64)
 def _pooling(
-    buses: bytes, prices: bytes, shape: tuple[int, ...]
+    places: bytes, prices: bytes, shape: tuple[int, ...]
 ) -> tuple[Ints, Floats, Ints, Ints]:
-    """Each pool's bus and prices; each member's pool, and its cells in [pool, interval]."""
-    bus, price = np.frombuffer(buses, np.int64), np.frombuffer(prices).reshape(shape)
+    """Each pool's first member and prices; each member's pool, and its [pool, interval] cells."""
+    place, price = np.frombuffer(places, np.int64), np.frombuffer(prices).reshape(shape)
     # A complex number holds a pair of keys.
-    key = bus + 1j * price[:, 0]
+    key = place + 1j * price[:, 0]
     for later in price.T[(price != price[:, :1]).any(axis=0)]:
         key = np.unique(key, return_inverse=True)[1] + 1j * later
     _, first, pool = np.unique(key, return_index=True, return_inverse=True)
-    return bus[first], price[first], pool, pool[:, None] * shape[1] + np.arange(shape[1])
+    return first, price[first], pool, pool[:, None] * shape[1] + np.arange(shape[1])
 
 
 class Pools(ABC):
@@ -56,9 +58,14 @@ class Pools(ABC):
 
     declare = staticmethod(declare)
 
-    def __init__(self, bus: Ints, price: Floats, min_mw: Floats, max_mw: Floats) -> None:
-        keys = np.asarray(bus, np.int64).tobytes(), np.asarray(price, float).tobytes()
-        self.bus, self.price, self._pool, self._cell = _pooling(*keys, price.shape)
+    def __init__(
+        self, case: Case, agent: Ints, price: Floats, min_mw: Floats, max_mw: Floats
+    ) -> None:
+        """`agent` is each member's row. The kind's agents come first, once each and in order."""
+        place = case.agent_bus + len(case.buses) * case.constraint_table.likeness
+        keys = place[agent].tobytes(), np.asarray(price, float).tobytes()
+        first, self.price, self._pool, self._cell = _pooling(*keys, price.shape)
+        self.first_agent, self.bus = agent[first], case.agent_bus[agent[first]]
         self._min_mw, self._room_mw = min_mw, max_mw - min_mw
         self._pool_min_mw, self._pool_room_mw = self.total(min_mw), self.total(self._room_mw)
 
@@ -74,6 +81,12 @@ class Pools(ABC):
             "min_mw": self._pool_min_mw,
             "max_mw": self._pool_min_mw + self._pool_room_mw,
         }
+
+    @property
+    def given_mw(self) -> Floats:
+        """[agent of its kind, interval]: the part of its MW that is in no pool's `supply`."""
+        least_mw = self.mw(self._pool_min_mw)
+        return least_mw - self._min_mw[: len(least_mw)]
 
     def share(self, supply_mw: Floats) -> Floats:
         room = self._pool_room_mw
@@ -101,7 +114,7 @@ class OfferPools(Pools):
         self._offer = window.offers.flat_price[own]
         self._least_mw, self._most_mw = self._range_mw(window, own)
         pooled_mw = map(self._pooled_mw, (self._least_mw, self._most_mw))
-        super().__init__(window.case.bus_of(kind), self._offer, *pooled_mw)
+        super().__init__(window.case, window.case.rows.numbers(own), self._offer, *pooled_mw)
 
     def _range_mw(self, window: Window, own: slice) -> tuple[Floats, Floats]:
         available_mw, sign = window.outlook.available_mw[own], window.case.rows.sign[own]
@@ -142,11 +155,11 @@ class LoadPools(Pools):
         minimum_mw = np.maximum(window.outlook.firm_mw, 0) * (bid < case.value_of_lost_load)
         self._split = np.flatnonzero(minimum_mw.any(axis=1))
         self._bid_mw = demand_mw - minimum_mw
-        bus, most_mw = case.bus_of(kind), self._members(demand_mw)
+        agent, most_mw = case.rows.numbers(case.rows[kind]), self._members(demand_mw)
         if len(self._split):
-            bus = np.append(bus, bus[self._split])
+            agent = np.append(agent, agent[self._split])
             bid = np.vstack([bid, np.full_like(bid, case.value_of_lost_load)[self._split]])
-        super().__init__(bus, bid, np.zeros(most_mw.shape), most_mw)
+        super().__init__(case, agent, bid, np.zeros(most_mw.shape), most_mw)
 
     def _members(self, unserved_mw: Floats) -> Floats:
         if not len(self._split):
