@@ -93,12 +93,13 @@ _UNIT_BY_NAME = {
     **dict.fromkeys(("variable_cost", "price", "offer", "bid", "shortfall_price"), "$/MWh"),
     **dict.fromkeys(("startup_cost", "shutdown_cost", "cost"), "$"),
     **dict.fromkeys(("charge_efficiency", "discharge_efficiency", "quantile"), "fraction"),
+    **dict.fromkeys(("hurdle_rate", "reverse_hurdle_rate"), "$/MWh"),
     "no_load_cost": "$/h",
     "mw": "MW",
 }
 _NOT_COLUMNS = {
     "units": ("offer", "start_costs"),
-    "lines": ("reverse_limit_mw",),
+    "lines": ("reverse_limit_mw", "loss_pct", "hurdle_rate", "reverse_hurdle_rate"),
     "links": ("reactance", "emergency_limit_mw", "resistance", "phase_shift_deg"),
 }
 
