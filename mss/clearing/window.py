@@ -10,6 +10,7 @@ from mss.clearing.conditions import Conditions, conditions_of, forced_off
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
+from mss.market.constraints import InForce
 from mss.market.costs import switches
 from mss.market.fleet import Fleet, fleet_of
 from mss.market.limits import LimitSet
@@ -120,7 +121,8 @@ class _Facts:
     @cached_property
     def lossless(self) -> NetworkState:
         line_mw = np.asarray(self._outlook.line_available_mw, float)
-        return _lossless(self._case, line_mw.tobytes(), line_mw.shape)
+        constraints = self._case.constraints_on(self._outlook.grid)
+        return _lossless(self._case, line_mw.tobytes(), line_mw.shape, constraints)
 
     @cached_property
     def islands(self) -> Islands:
@@ -152,8 +154,10 @@ def _capacity_mw(case: Case, outlook: Outlook, fleet: Fleet) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def _lossless(case: Case, line_available_mw: bytes, shape: tuple[int, ...]) -> NetworkState:
-    return NetworkState(case, np.frombuffer(line_available_mw).reshape(shape))
+def _lossless(
+    case: Case, line_available_mw: bytes, shape: tuple[int, ...], constraints: InForce | None
+) -> NetworkState:
+    return NetworkState(case, np.frombuffer(line_available_mw).reshape(shape), None, constraints)
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,9 +212,11 @@ class Window:
 
     @cached_property
     def network(self) -> NetworkState:
+        lossless = self._facts.lossless
         if self.loss_flow_mw is None:
-            return self._facts.lossless
-        return NetworkState(self.case, self.outlook.line_available_mw, self.loss_flow_mw)
+            return lossless
+        available_mw = self.outlook.line_available_mw
+        return NetworkState(self.case, available_mw, self.loss_flow_mw, lossless.constraints)
 
     @cached_property
     def islands(self) -> Islands:

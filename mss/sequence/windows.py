@@ -74,7 +74,7 @@ def expecting(window: Window, schedule: Schedule) -> Window:
     """Start from a similar schedule: monitor its loaded limits, and take losses at its flows."""
     if not window.case.lines:
         return window
-    state = NetworkState(window.case, schedule.line_available_mw)
+    state = NetworkState(window.case, schedule.line_available_mw, None, schedule.constraints)
     if loaded := state.loading(schedule.flow_mw, LIKELY_LOADING).limits:
         loaded = worth_monitoring(window, loaded, schedule.grid)
     flow_mw = None
