@@ -50,6 +50,10 @@ class Outlook(OverTime):
     """What strategies have bid so far, in order."""
     largest_unit_share: Floats | None = None
     """[product, interval]: how much of the largest unit that is on it covers, if any does."""
+    inflow_mw: Floats | float = 0.0
+    """[storage, interval], as in a schedule."""
+    min_mwh: Floats | float = np.inf
+    """[storage, interval]: lowers its lowest level, to price a schedule that went below that."""
 
 
 @dataclass(frozen=True, eq=False)
