@@ -94,6 +94,10 @@ class Schedule(OverTime):
     """With the next two, `constraints`. As arrays, they follow a schedule to any grid."""
     constraint_limit_mw: Floats | None = None
     constraint_weight: Floats | None = None
+    inflow_mw: Floats | float = 0.0
+    """[storage, interval], as the run knew it. A plain zero if no storage of the case has any."""
+    overflow_mw: Floats | float = 0.0
+    """Likewise: the part of that which a full reservoir spills."""
 
     def under(self, constraints: InForce | None) -> Self:
         """With the constraints of its run."""
@@ -315,7 +319,7 @@ class RunResult:
     lost_opportunity: Floats | None = None
     """Day-ahead runs: dollars over the window by agent, then the operator's."""
     storage_short_mwh: Floats | None = None
-    """[storage]: how far below its target each ends the window. None if all meet theirs."""
+    """[storage]: how far each is below its target or its lowest level. None if none is."""
     bids: Bids | None = None
     """All that strategies offered to it, whether they did so at this run or an earlier one."""
 
