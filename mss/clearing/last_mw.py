@@ -37,6 +37,7 @@ _FIRM, _GROWTH = 1000.0, 30.0
 _HEAVIEST = 1e9
 """A cap on those weights, which would grow without end where a penalty must be in the price."""
 _MOST_TURNS = 16
+_LOOSENED = 1e-4
 _EASED = 0.001
 """The share by which penalties are lowered to see which prices follow them."""
 
@@ -116,6 +117,8 @@ class LastMw:
         more = self._prices_next_mw and least_requirement_mw(window) > 0
         reserve = np.where(more, 0.01, -0.01) * _weights(len(self._requirement), *steps)
         shift[self._requirement] = reserve
+        # Last of all, a constraint on agents takes the lowest price that fits.
+        shift[self._limit[self._model.transmission.fixtures]] = _LOOSENED
         row_lower, row_upper = directions.row_lower + shift, directions.row_upper + shift
         moved = self._as_held(replace(directions, row_lower=row_lower, row_upper=row_upper))
         if not any(map(np.count_nonzero, (rising, direction.relief, direction.pull))):
