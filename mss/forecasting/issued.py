@@ -110,10 +110,10 @@ class Issued:
         return np.where(latest < ALWAYS, at, latest)[self._smoothing.positions(series)]
 
     def net_loads(self, at: Ints, seen_until: Ints) -> Bools:
-        """[column, horizon]: loads forecast below zero by `at`, or so seen before `seen_until`."""
+        """[column, horizon]: loads and ties forecast below zero by `at`, or seen so by then."""
         issued_at, began_at = self._first_negative
         is_negative = (issued_at[:, None] <= at) | (began_at[:, None] < seen_until)
-        return self._smoothing.is_load[:, None] & is_negative
+        return self._smoothing.may_be_net[:, None] & is_negative
 
     @cached_property
     def _first_negative(self) -> tuple[Ints, Ints]:

@@ -34,13 +34,17 @@ class Knowledge:
         self.renewables = slice(0, len(case.renewables))
         self.loads = slice(len(case.renewables), len(case.renewables) + len(case.loads))
         self.forecasters = slice(0, len(forecasters))
+        self._others = slice(self.loads.stop, len(forecasters))
+        self._others_sign = case.rows.sign[case.forecaster_rows[self._others], 0]
         self.requirements = slice(len(forecasters), len(forecasters) + len(case.reserves))
         self.minimums = slice(self.requirements.stop, len(names))
         most_mw = np.full(len(names), np.inf)
         capacity_mw = column(case.renewables, "capacity_mw", np.inf)
         most_mw[self.renewables] = most_mw[self.minimums] = capacity_mw
         most_mw[self.requirements] = np.nan
-        self._issued = Issued(case, names, most_mw)
+        # A schedule at the border, or its limit, holds for its whole interval, so is not smoothed.
+        is_block = np.isin(names, [agent.name for agent in case.rows.among("at_border").agents])
+        self._issued = Issued(case, names, np.where(is_block, np.nan, most_mw))
         self._derived = Derived(case, self._issued, most_mw) if case.derived_forecasts else None
         self._levers = Levers(case, self._issued)
         self._rating_mw = column(case.agents, "rating_mw")[:, None]
@@ -116,7 +120,15 @@ class Knowledge:
 
     def net_load_mw(self, mw: Floats) -> Floats:
         """[..., interval], from figures by column."""
-        return mw[self.loads].sum(axis=0) - mw[self.renewables].sum(axis=0)
+        return self.demand_mw(mw) - mw[self.renewables].sum(axis=0)
+
+    def demand_mw(self, mw: Floats) -> Floats:
+        """Net load but for the renewables: the loads and exports, less the imports."""
+        load_mw = mw[self.loads].sum(axis=0)
+        if not len(self._others_sign):
+            return load_mw
+        # No matrix product: its last digit could depend on how many times are asked for at once.
+        return load_mw - sum(map(np.multiply, self._others_sign, mw[self._others]))
 
     def available_mw(self, run: Run, grid: Grid, expected_mw: Floats) -> Floats:
         """[agent, interval]: its forecast or rating, less the outages that the run knows of.
@@ -130,7 +142,10 @@ class Knowledge:
         if self.stated.has_self_schedules:
             mw[rows["unit"]] = np.minimum(mw[rows["unit"]], self.stated.self_schedule_mw(at, grid))
         for kind in self._kinds_that_fail:
-            mw[rows[kind]] = np.minimum(mw[rows[kind]], self.left_mw(kind, at, grid))
+            own, left_mw = rows[kind], self.left_mw(kind, at, grid)
+            # A tie is derated both ways, whereas a plant that is out still draws station service.
+            least_mw = np.where(rows.mask("at_border")[own, None], -left_mw, -np.inf)
+            mw[own] = mw[own].clip(least_mw, left_mw)
         if not (physical := rows.mask("physical")).all():
             mw[~physical] *= (run.kind == "day-ahead") & (grid.starts < run.settles_until)
             start, end = (column(case.virtuals, name, NEVER)[:, None] for name in ("start", "end"))

@@ -105,7 +105,7 @@ class RampNeeds:
         forecast, error = (time_by_time(mw)[..., 0] for mw in (forecast, came - forecast))
         renewable_mw = forecast[known.renewables]
         shortfall_mw = self._planned_less_taken(-error[known.renewables].sum(axis=0), renewable_mw)
-        return np.stack([renewable_mw.sum(axis=0), shortfall_mw + error[known.loads].sum(axis=0)])
+        return np.stack([renewable_mw.sum(axis=0), shortfall_mw + known.demand_mw(error)])
 
 
 def _quantile(ascending: Floats, share: float) -> float:

@@ -25,7 +25,8 @@ class Smoothing:
             for series in (case.forecasts, case.actuals)
             if series is not None
         }
-        self.is_load = np.isin(names, [load.name for load in case.loads])
+        self.may_be_net = np.isin(names, [a.name for a in case.forecasters[len(case.renewables) :]])
+        """[column]: once below zero it is a net figure, as a load or a tie's schedule can be."""
         lengths = case.forecasts.lengths
         self.shape_follows_window = (
             case.market.interpolation != "step"
@@ -71,7 +72,7 @@ class Smoothing:
             ahead = planned[:, REACH + 1 :]
             moved = ahead + own_mw - planned[:, [REACH]]
             # A load that goes negative nearby is net of generation, so zero is no floor for it.
-            net = self.is_load & (np.hstack([own_mw, planned[:, REACH:]]) < 0).any(axis=1)
+            net = self.may_be_net & (np.hstack([own_mw, planned[:, REACH:]]) < 0).any(axis=1)
             floored = np.where(ahead > 0, moved.clip(own_mw.clip(max=0)), ahead)
             around[:, REACH + 1 :] = np.where(net[:, None], moved, floored)
             return refined(np.where(np.isnan(around), planned, around), parts, self._most_mw)

@@ -12,9 +12,9 @@ from mss.market.transmission import Bus, ContingencyLine, InterfaceLine, Line
 
 
 class OfferRow(Record):
-    """A step of a unit's curve, a renewable's offer or a load's bid."""
+    """A step of a unit's curve, or another agent's one offer or bid."""
 
-    agent: str = Field(description="A unit, a renewable or a load")
+    agent: str = Field(description="A unit, a renewable, a load, an import or an export")
     up_to_mw: float | None = Field(None, gt=0, description="Where the step ends; pmax if blank")
     price: float = Field(description="$/MWh along the step")
     heat_rate_mmbtu_per_mwh: float = Field(0, ge=0, description="Fuel, paid for on top of price")

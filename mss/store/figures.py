@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from sqlalchemy import Connection
 
 from mss.market.arrays import Floats
+from mss.market.rows import Selection
 from mss.store import schema
 from mss.store.backends.bulk import insert_arrays
 from mss.store.batch import Batch
@@ -82,12 +83,16 @@ class Figures:
         self._cells, self._count, self._steps = rows[:, 3:] / rows[:, 2:3], len(schedules), steps
 
     def read(
-        self, name: str, positions: int, usual: Floats | float = np.nan, kept: slice = slice(None)
+        self,
+        name: str,
+        positions: int,
+        usual: Floats | float = np.nan,
+        kept: Selection = slice(None),
     ) -> Floats:
         """[schedule, kept position, step], with `usual` in place of each null."""
         own, size = np.flatnonzero(self._code == FIGURES.index(name)), positions * self._steps
         if not len(own):
-            return np.full((self._count, len(range(positions)[kept]), self._steps), usual)
+            return np.full((self._count, len(np.arange(positions)[kept]), self._steps), usual)
         cells = np.full((self._count, -(-size // WIDTH), WIDTH), np.nan)
         cells[self._parent[own], self._chunk[own]] = self._cells[own]
         cells = cells.reshape(self._count, -1)[:, :size]

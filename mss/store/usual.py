@@ -30,6 +30,11 @@ def firm_mw(case: Case, available_mw: Floats) -> Floats:
     return available_mw[..., case.rows["load"], :] * _is_firm(case)[:, None]
 
 
+def fixed_mw(case: Case, available_mw: Floats) -> Floats:
+    """[border agent, interval]: all of its MW, or none if it has a price."""
+    return available_mw[..., case.rows.having("at_border"), :] * _is_fixed(case)[:, None]
+
+
 @once_per_case
 def _limits_mw(case: Case) -> Floats:
     return column(case.lines, "limit_mw", np.inf)
@@ -38,6 +43,11 @@ def _limits_mw(case: Case) -> Floats:
 @once_per_case
 def _is_firm(case: Case) -> Bools:
     return column(case.loads, "bid", np.inf) >= case.value_of_lost_load
+
+
+@once_per_case
+def _is_fixed(case: Case) -> Bools:
+    return column(case.border, "is_fixed") > 0
 
 
 @once_per_case

@@ -16,8 +16,10 @@ from mss.clearing.algebra.template import Block, Values, for_all, given, inlet
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 from mss.market.arrays import Floats, Ints
+from mss.market.border import injection_range_mw
 from mss.market.case import Case
 from mss.market.costs import worth_per_h
+from mss.market.remembered import once_per_case
 
 
 def declare(m: Block, shape: Shape) -> None:
@@ -25,6 +27,21 @@ def declare(m: Block, shape: Shape) -> None:
     m.hours, m.min_mw, m.max_mw, m.price = given(m.T), given(m.T), given(m.T), given(m.T)
     m.supply = pyo.Var(m.T, bounds=lambda m, t: (m.min_mw[t], m.max_mw[t]))
     m.costs += [m.price[t] * m.hours[t] * m.supply[t] for t in m.T]
+
+
+def declare_with_cuts(m: Block, shape: Shape) -> None:
+    """supply[t] = traded[t] + cut[withdrawals, t] - cut[injections, t], with traded[t] in range.
+
+    The range holds the fixed schedules, and each way of cutting them has its penalty.
+    """
+    m.hours, m.min_mw, m.max_mw, m.price = given(m.T), given(m.T), given(m.T), given(m.T)
+    m.WAYS = pyo.RangeSet(0, 1)
+    m.fixed_mw, m.cut_price = given(m.WAYS, m.T), given(m.WAYS)
+    m.traded = pyo.Var(m.T, bounds=lambda m, t: (m.min_mw[t], m.max_mw[t]))
+    m.cut = pyo.Var(m.WAYS, m.T, bounds=lambda m, way, t: (0, m.fixed_mw[way, t]))
+    m.supply = pyo.Expression(m.T, rule=lambda m, t: m.traded[t] + m.cut[0, t] - m.cut[1, t])
+    m.costs += [m.price[t] * m.hours[t] * m.traded[t] for t in m.T]
+    m.costs += [m.cut_price[way] * m.hours[t] * m.cut[way, t] for way, t in m.cut]
 
 
 def declare_cap(m: Block, shape: Shape) -> None:
@@ -145,6 +162,48 @@ class RenewablePools(OfferPools):
         return np.maximum(mw, 0)
 
 
+class BorderPools(OfferPools):
+    """Imports, or exports. A pool shares a cut in proportion to its members' fixed MW that way."""
+
+    declare = staticmethod(declare_with_cuts)
+
+    def __init__(self, window: Window, kind: str) -> None:
+        rows, outlook = window.case.rows, window.outlook
+        own = rows.among("at_border")[kind]
+        least_mw, most_mw = injection_range_mw(rows, outlook.available_mw, outlook.fixed_mw)
+        self._ends_mw = least_mw[own], most_mw[own]
+        super().__init__(window, kind)
+        self._fixed_mw = np.array([-self._most_mw, self._least_mw]).clip(0)
+        """[way, member, interval]: withdrawals, and then injections."""
+        self._pool_fixed_mw = np.array([*map(self.total, self._fixed_mw)])
+        self._cut_price = np.array(window.case.cut_prices)
+
+    def _range_mw(self, window: Window, own: slice) -> tuple[Floats, Floats]:
+        return self._ends_mw
+
+    def values(self, hours: Floats) -> Values:
+        cuts = {"fixed_mw": self._pool_fixed_mw.swapaxes(0, 1), "cut_price": self._cut_price}
+        return {**super().values(hours), **cuts}
+
+    def mw(self, supply_mw: Floats) -> Floats:
+        above_mw, fixed_mw = supply_mw - self._pool_min_mw, self._pool_fixed_mw
+        cut_mw = np.array([above_mw - self._pool_room_mw, -above_mw]).clip(0)
+        share = np.divide(cut_mw, fixed_mw, np.zeros(fixed_mw.shape), where=fixed_mw > 0)
+        withdrawals_mw, injections_mw = self._fixed_mw * share.clip(max=1)[:, self._pool]
+        return self.share(supply_mw) + withdrawals_mw - injections_mw
+
+    def forgone_per_h(self, price: Floats, mw: Floats) -> Floats:
+        """A fixed schedule is worth its penalty, as firm load is worth the value of lost load."""
+        withdrawal, injection = self._cut_price
+
+        def profit_per_h(mw: Floats) -> Floats:
+            traded_mw = mw.clip(*self._ends_mw)
+            penalty = np.maximum(withdrawal * (mw - traded_mw), injection * (traded_mw - mw))
+            return price * mw - self._offer * traded_mw - penalty
+
+        return np.max([*map(profit_per_h, (0 * mw, *self._ends_mw))], axis=0) - profit_per_h(mw)
+
+
 class LoadPools(Pools):
     """Unserved load. A load with a minimum is two members: its MW at its bid, and its firm MW."""
 
@@ -189,10 +248,16 @@ class LoadPools(Pools):
 
 
 BLOCKS: dict[str, Callable[[Window, str], Pools]] = {"renewable": RenewablePools, "load": LoadPools}
-"""By kind of agent. A kind that is not here has `OfferPools`."""
+"""By kind of agent. Any other has `BorderPools` if it is at the border, or else `OfferPools`."""
 
 
 def of_each_kind(window: Window) -> dict[str, Pools]:
     """In an order of its own, so that the order of a case's rows does not change the program."""
-    others = sorted({*window.case.rows.kinds} - {"unit", "storage", *BLOCKS})
-    return {kind: BLOCKS.get(kind, OfferPools)(window, kind) for kind in (*BLOCKS, *others)}
+    return {kind: block(window, kind) for kind, block in _blocks(window.case).items()}
+
+
+@once_per_case
+def _blocks(case: Case) -> dict[str, Callable[[Window, str], Pools]]:
+    others = sorted({*case.rows.kinds} - {"unit", "storage", *BLOCKS})
+    at_border = case.rows.among("at_border").kinds
+    return BLOCKS | {kind: BorderPools if kind in at_border else OfferPools for kind in others}

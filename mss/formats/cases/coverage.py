@@ -25,7 +25,10 @@ def covered(case: Case, read: SeriesFile, faults: Faults, elsewhere: Sequence[st
     needed = _needed_columns(case)
     if absent := [name for name in needed if name not in series.position]:
         first, *lines = elsewhere or [""]
-        remedy = [f"Each load, renewable and reserve needs its MW. {first}".strip(), *lines]
+        lead = "Each load, renewable and reserve needs its MW."
+        if any(agent.name in absent for agent in case.rows.among("at_border").agents):
+            lead += " So does an import or an export, unless it has an mw."
+        remedy = [f"{lead} {first}".strip(), *lines]
         faults.add(Place(read.file), None, f"There is no column for {listing(absent)}", remedy)
     if not _covers_the_days(case, read.file, faults):
         return case
@@ -147,7 +150,7 @@ def data_start(case: Case) -> Minute:
 
 
 def _needed_columns(case: Case) -> list[str]:
-    names = [agent.name for agent in (*case.loads, *case.renewables)]
+    names = [agent.name for agent in (*case.loads, *case.forecasters)]
     names += (reserve.name for reserve in case.reserves if reserve.requirement == "given")
     return list(filter(None, dict.fromkeys(names)))
 

@@ -20,6 +20,7 @@ from mss.formats.series import AwardReader, PriceReader, SeriesFile, SeriesReade
 from mss.formats.settings import AwardMapping, PriceMapping, SeriesMapping
 from mss.market.case import Case
 from mss.market.design import Design
+from mss.market.resources import Forecaster
 
 _Read = TypeVar("_Read")
 _Mappings = list[tuple[Place, SeriesMapping]]
@@ -31,7 +32,8 @@ _MAPPINGS: dict[str, type[SeriesMapping]] = {
     "awards": AwardMapping,
 }
 _AGENT_TABLES = tuple(Case.agent_tables())
-_WITH_SERIES = ("loads", "renewables", "reserves", "units")
+_FORECASTERS = [name for name, kind in Case.agent_tables().items() if issubclass(kind, Forecaster)]
+_WITH_SERIES = (*dict.fromkeys(("loads", *_FORECASTERS)), "reserves", "units")
 
 
 class Inputs:
@@ -56,7 +58,7 @@ class Inputs:
         """The forecasts or the actuals."""
         system, is_published = self.system, self.document.is_published
         tables = _AGENT_TABLES if is_published else _WITH_SERIES
-        floored = system.names("renewables", *["loads"] * (name == "forecasts"))
+        floored = system.names(*_FORECASTERS if name == "forecasts" else ["renewables"])
         names = self._names(tables) | {f"{agent}:min": "minimums" for agent in floored}
         needed = tables if is_published else ("loads",)
         reader = SeriesReader(
