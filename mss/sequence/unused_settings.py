@@ -24,6 +24,7 @@ _RULES = "The chosen rules"
 """In place of a file. It marks the warnings that hold only until a setting changes."""
 _SHARPENS = "on a renewable that has actuals, and no intraday forecasts of its own"
 _FROM_ERRORS = {"model", "history", "regression"}
+_HAS_RATES = "on units with a forced_outage_pct"
 _WITH_PUBLISHED_PRICES = ("currency", "day_ahead_at", "deviation_charge", "gaps", "interpolation")
 _COLUMNS_OF_DERIVED_FORECASTS = (
     "update_every_minutes",
@@ -69,6 +70,10 @@ def _unused(case: Case, processes: tuple[Process, ...]) -> Iterator[tuple[str, F
             what = f"largest_unit_pct of {product.name!r}"
             yield "largest_unit_pct", _no_effect(what, 'with requirement = "largest-unit"')
     yield from _without_units(case)
+    for unit in () if case.is_published or not case.actuals else case.units:
+        if unit.forced_outage_pct and unit.name in case.actuals.position:
+            what = f"forced_outage_pct of {unit.name!r}"
+            yield "forced_outage_pct", _no_effect(what, "on a unit that has no meter")
     yield from _unprotected(case)
     yield from _idle_virtuals(case)
     if unused := _unused_news(case, processes):
@@ -154,6 +159,8 @@ def _conditions(case: Case, processes: tuple[Process, ...]) -> dict[str, tuple[b
             "where a run's step is finer than a series",
         ),
         "trajectories": (finest < case.day_ahead_minutes, "in runs finer than the day-ahead one"),
+        "forced_outages": (any(unit.forced_outage_pct for unit in case.units), _HAS_RATES),
+        "outage_seed": (bool(case.drawn_outages), f'{_HAS_RATES}, unless forced_outages is "none"'),
         "warm_up_days": (market.block_days is not None, "with block_days"),
         "notice_rule": has_later_runs,
         "netting": (len(case.owners) < len(case.agents), "where agents share an owner"),
