@@ -16,6 +16,7 @@ StartClass = Literal["fast", "short", "medium", "long"]
 
 Trait = Literal[
     "physical",  # It delivers. An agent without this holds only a day-ahead position.
+    "at_border",  # It trades across the border, and has a row of `fixed_mw`.
     "has_outages",  # An outage may name it, and lowers its available MW.
     "holds_reserve",  # It has a row of reserve awards, which its block must give.
     "made_whole",  # It gets an uplift credit if its revenue falls short of its offered cost.
@@ -61,7 +62,7 @@ class Agent(Record):
 
     @property
     def rating_mw(self) -> float | None:
-        """Its available MW with no outage. A `Forecaster` has none, and any other kind must."""
+        """Its available MW with no outage. Any kind but a `Forecaster` must have them."""
         return None
 
 
@@ -212,7 +213,7 @@ class Storage(Agent):
 
 
 class Forecaster(Agent):
-    """An agent whose MW are a column of the forecasts."""
+    """An agent whose MW are a column of the forecasts, unless it has a `rating_mw`."""
 
     update_every_minutes: int | None = Field(
         None, ge=5, description="Time between its derived forecasts; as for the case if blank"
@@ -363,7 +364,7 @@ class ReserveOffer(Record):
 class Outage(Record):
     """A forced outage or derate. At zero a line is open, and below its pmin a unit is off."""
 
-    agent: str = Field(description="A unit, a storage, a renewable, a line or a link")
+    agent: str = Field(description="Any agent but a load or a virtual, or a line or a link")
     start: Minute = Field(description="When it begins")
     end: Minute | None = Field(None, description="When it is over; never if blank")
     available_mw: float = Field(0, ge=0, description="Capacity that remains")
@@ -380,7 +381,7 @@ class TimedOffer(Record):
     end: Minute | None = None
     known_at: Minute = ALWAYS
     steps: tuple[OfferStep, ...]
-    """A renewable or a load has one step, of which only the price counts."""
+    """Any agent but a unit has one step, of which only the price counts."""
 
 
 class FuelPrice(Record):
