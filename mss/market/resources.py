@@ -211,6 +211,11 @@ class Storage(Agent):
     def rating_mw(self) -> float:
         return self.discharge_mw
 
+    @property
+    def inflow_column(self) -> str:
+        """The column of the forecasts and the actuals that varies its inflow."""
+        return f"{self.name}:inflow"
+
 
 class Forecaster(Agent):
     """An agent whose MW are a column of the forecasts, unless it has a `rating_mw`."""
