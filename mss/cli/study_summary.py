@@ -24,7 +24,7 @@ _HEADLINES = [
     "renewables_net_two",
     "renewables_net_multi",
 ]
-_IF_ANY = ("unserved_mwh", "imbalance_mwh")
+_IF_ANY = ("emissions_t", "unserved_mwh", "imbalance_mwh")
 
 
 def show_incentives(case: Case, table: pd.DataFrame) -> None:
