@@ -21,7 +21,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::mss.MssWarning")
 SEEDS = (3, 19)
 """Markets with every kind of agent: one with lines and Ontario's rules, one with two loads."""
 TABLES = Case.agent_tables()
-REVERSED, INTERLEAVED = list(TABLES)[::-1], ["storage", "virtuals", "loads", "units", "renewables"]
+REVERSED = list(TABLES)[::-1]
+INTERLEAVED = ["exports", "storage", "virtuals", "loads", "units", "imports", "renewables"]
 
 
 def lay_out(monkeypatch, tables):
@@ -114,10 +115,10 @@ class Trader(Agent):
         return abs(self.mw)
 
 
-class Import(Forecaster):
+class Contract(Forecaster):
     """Follows a forecast like a renewable, but is made whole like a unit."""
 
-    kind = "import"
+    kind = "contract"
     traits = frozenset({"physical", "has_outages", "made_whole", "owes_uplift", "earns_cmsc"})
 
     @property
@@ -125,10 +126,10 @@ class Import(Forecaster):
         return 32.0
 
 
-class Export(Forecaster):
+class Pump(Forecaster):
     """Buys up to a price, and shares in what loads pay."""
 
-    kind, traits = "export", frozenset({"physical", "owes_uplift", "shares_costs"})
+    kind, traits = "pump", frozenset({"physical", "owes_uplift", "shares_costs"})
 
     @property
     def sign(self):
@@ -142,8 +143,8 @@ class Export(Forecaster):
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class WiderCase(Case):
     traders: tuple[Trader, ...] = ()
-    imports: tuple[Import, ...] = ()
-    exports: tuple[Export, ...] = ()
+    contracts: tuple[Contract, ...] = ()
+    pumps: tuple[Pump, ...] = ()
 
 
 @pytest.fixture
@@ -201,15 +202,15 @@ def test_new_kinds_of_every_trait_pass_the_audit_in_a_random_market(widened, tmp
             Trader(name="INC", bus=bus, mw=15, price=5),
             Trader(name="DEC", bus=case.buses[0].name, mw=-10, price=200),
         ),
-        imports=(Import(name="IN", bus=bus),),
-        exports=(Export(name="OUT", bus=bus),),
+        contracts=(Contract(name="IN", bus=bus),),
+        pumps=(Pump(name="OUT", bus=bus),),
         forecasts=with_columns(case.forecasts),
         actuals=with_columns(case.actuals),
     )
     replay = mss.replay(case, db=tmp_path / "a.db")
     findings = replay.audit()
     assert findings.empty, findings.to_string()
-    assert {"trader", "import", "export"} <= set(replay.view("charges").agent_kind)
+    assert {"trader", "contract", "pump"} <= set(replay.view("charges").agent_kind)
     net = replay.view("agent_totals").query("agent == 'IN' and system == 'multi'").net.sum()
     statement = replay.explain("IN", system="multi")["statement"].set_index("item").dollars
     assert statement["net"] == pytest.approx(net)

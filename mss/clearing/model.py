@@ -12,6 +12,7 @@ from mss.clearing.algebra.assembly import Assembly
 from mss.clearing.algebra.program import Program, flat, joined
 from mss.clearing.compiled import kernel
 from mss.clearing.formulation.largest_unit import least_requirement_mw
+from mss.clearing.formulation.pools import BorderPools
 from mss.clearing.losses import surplus_prices
 from mss.clearing.slacks import SlackUse
 from mss.clearing.transmission import LIKELY_LOADING, worth_monitoring
@@ -43,6 +44,12 @@ class Model:
         """By kind of agent: its block, and where that is in the program."""
         self.renewable_pools, self.renewables = self.pools["renewable"]
         self.load_pools, self.unserved = self.pools["load"]
+        self.cuts = [
+            (own.bus, group.columns("cut").swapaxes(0, 1))
+            for own, group in self.pools.values()
+            if isinstance(own, BorderPools)
+        ]
+        """For each kind at the border: its pools' buses, and [way, pool, interval] columns."""
         self._latest_flows: tuple[bytes, Floats, Loading] | None = None
         imbalance = agents.no_imbalance if window.is_firm else agents.imbalance
         self.imbalance, self._imbalance_at_buses = imbalance.group, imbalance.at_buses
@@ -124,6 +131,7 @@ class Model:
             return self._slacks
         limits, unserved_mw = self.transmission.limits, self.network.at_buses(use.unserved_mw)
         used = (
+            *(np.array([*map(self.network.at_buses, use.cut_mw)])[:, bus] for bus, _ in self.cuts),
             unserved_mw[self.load_pools.bus][self._is_firm_load],
             unserved_mw[self.deficit_buses],
             self.network.at_buses(use.surplus_mw),
@@ -148,8 +156,9 @@ class Model:
         return [*self._shortages(), self.transmission.overloads, drained, imbalance]
 
     def _shortages(self) -> list[Ints]:
-        """The columns of shedding, of deficits, of spilling and of short reserve."""
+        """The columns of cuts, of shedding, of deficits, of spilling and of short reserve."""
         return [
+            *(columns for _, columns in self.cuts),
             self.unserved.columns("supply")[self._is_firm_load],
             self.deficits.columns("supply"),
             self.buses.columns("surplus"),
@@ -213,7 +222,7 @@ class Model:
         mw = {
             "unit": output_mw - outlook.station_service_mw,
             "storage": self.storage["output"].value(x),
-            **{k: own.mw(x[group.columns("supply")]) for k, (own, group) in self.pools.items()},
+            **{k: own.mw(group["supply"].value(x)) for k, (own, group) in self.pools.items()},
         }
         awards = {"unit": self.units["held"].value(x), "storage": x[self.storage.columns("award")]}
         surplus_mw = x[self.buses.columns("surplus")]
@@ -244,6 +253,7 @@ class Model:
             imbalance_mw=_tidy(shares.value(x)) if shares else np.zeros(surplus_mw.shape),
             instructed_mw=instructed_mw,
             firm_mw=outlook.firm_mw,
+            fixed_mw=outlook.fixed_mw,
             line_available_mw=outlook.line_available_mw,
             overload_mw=overload_mw,
             rows=window.case.rows,

@@ -25,6 +25,8 @@ class SlackUse:
     short_mw: Floats
     """Imbalance, like the next."""
     long_mw: Floats
+    cut_mw: Floats
+    """[way, island, interval]: cut from fixed withdrawals at the border, and from injections."""
     storage_short_mwh: Floats
     """[storage]: below its target at the window's end."""
 
@@ -43,6 +45,7 @@ class SlackUse:
             schedule.overload_mw,
             network.by_island(schedule.imbalance_mw),
             -network.by_island(schedule.imbalance_mw),
+            np.array([*map(network.by_island, cut_mw(case, schedule))]),
             storage_short_mwh(case, schedule, target_mwh),
         )
         return cls(*(np.where(mw > NOISE_MW, mw, 0.0) for mw in figures))
@@ -53,8 +56,8 @@ class SlackUse:
         return SlackUse(*(own * (theirs == 0) for own, theirs in pairs))
 
     def by_interval(self) -> Bools:
-        *timed, storage_mwh = vars(self).values()
-        used = np.vstack(timed).sum(axis=0) > 0
+        *timed, cuts_mw, storage_mwh = vars(self).values()
+        used = np.vstack([*timed, *cuts_mw]).sum(axis=0) > 0
         used[-1] |= storage_mwh.any()
         return used
 
@@ -66,6 +69,7 @@ def may_use_slack(schedule: Schedule) -> bool:
         schedule.imbalance_mw,
         schedule.surplus_mw,
         schedule.overload_mw,
+        schedule.cut_mw,
     )
     return any(map(np.count_nonzero, slacks)) or np.maximum(schedule.shed_mw, 0).sum() > NOISE_MW
 
@@ -88,11 +92,21 @@ def shed_mw(case: Case, schedule: Schedule) -> Floats:
     return mw
 
 
+def cut_mw(case: Case, schedule: Schedule) -> Floats:
+    """[way, bus, interval]: cut from fixed withdrawals at the border, and from injections."""
+    mw = np.zeros((2, *schedule.surplus_mw.shape))
+    if len(own_mw := schedule.cut_mw):
+        bus = case.agent_bus[case.rows.having("at_border")]
+        np.add.at(mw, np.s_[:, bus], np.array([own_mw, -own_mw]).clip(0))
+    return mw
+
+
 def lacking_mw(case: Case, schedule: Schedule) -> Floats:
-    """[bus, interval]: firm demand that no agent supplies, whether it is shed or in imbalance."""
-    return shed_mw(case, schedule) + schedule.imbalance_mw.clip(0)
+    """[bus, interval]: firm demand that no agent supplies: it is shed, cut or in imbalance."""
+    return shed_mw(case, schedule) + cut_mw(case, schedule)[0] + schedule.imbalance_mw.clip(0)
 
 
 def excess_mw(schedule: Schedule) -> Floats:
-    """[bus, interval]: output that no agent takes, whether it is spilled or in imbalance."""
-    return schedule.spilled_mw - schedule.imbalance_mw.clip(max=0)
+    """[bus and then border agent, interval]: supply that is spilled, in imbalance or cut."""
+    unmatched_mw = schedule.spilled_mw - schedule.imbalance_mw.clip(max=0)
+    return np.vstack([unmatched_mw, -schedule.cut_mw.clip(max=0)])

@@ -12,6 +12,7 @@ import numpy as np
 
 from mss.market import standards
 from mss.market.arrays import Ints
+from mss.market.border import CUT_SHARE, BorderAgent, Export, Import
 from mss.market.clock import NEVER, Grid, Minute, local_minute, to_datetime
 from mss.market.constraints import Constraint, ConstraintTable, InForce
 from mss.market.currency import Currency
@@ -76,6 +77,8 @@ class Case:
     renewables: tuple[Renewable, ...] = ()
     loads: tuple[Load, ...] = ()
     virtuals: tuple[Virtual, ...] = ()
+    imports: tuple[Import, ...] = ()
+    exports: tuple[Export, ...] = ()
     buses: tuple[Bus, ...] = (Bus(name=SYSTEM),)
     lines: tuple[Line, ...] = ()
     contingencies: tuple[ContingencyLine, ...] = ()
@@ -226,9 +229,15 @@ class Case:
         return self.rows.providers.agents
 
     @cached_property
+    def border(self) -> tuple[BorderAgent, ...]:
+        """The imports and exports: the rows of every [border agent, ...] array."""
+        return tuple(agent for agent in self.agents if isinstance(agent, BorderAgent))
+
+    @cached_property
     def forecasters(self) -> tuple[Forecaster, ...]:
         """In the order of forecasting's columns: the renewables, the loads, then any others."""
-        others = (a for a in self.agents if not isinstance(a, Renewable | Load))
+        unrated = (a for a in self.agents if a.rating_mw is None)
+        others = (a for a in unrated if not isinstance(a, Renewable | Load))
         return (*self.renewables, *self.loads, *(a for a in others if isinstance(a, Forecaster)))
 
     @cached_property
@@ -321,6 +330,11 @@ class Case:
     @property
     def surplus_price(self) -> float:
         return self.market.surplus_price or self.value_of_lost_load
+
+    @property
+    def cut_prices(self) -> tuple[float, float]:
+        """The penalties for cutting a fixed withdrawal, and a fixed injection, at the border."""
+        return CUT_SHARE * self.value_of_lost_load, CUT_SHARE * self.surplus_price
 
     @cached_property
     def balance_steps(self) -> tuple[ShortfallStep, ...]:

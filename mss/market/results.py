@@ -85,6 +85,8 @@ class Schedule(OverTime):
     """[unit, interval]: what it was told to produce, which is `mw` unless its meter differs."""
     firm_mw: Floats
     """[load, interval]: the part of its demand that is served at any price; all, if negative."""
+    fixed_mw: Floats
+    """[border agent, interval]: the part of its available MW that flows at any price."""
     line_available_mw: Floats
     """[line, interval]: what the outages that the run knew of leave; infinite if there is none."""
     overload_mw: Floats
@@ -150,6 +152,15 @@ class Schedule(OverTime):
     def shed_mw(self) -> Floats:
         """[load, interval]: firm demand less what is served; negative if its bid clears too."""
         return self.firm_mw + self.mw[self.rows["load"]]
+
+    @property
+    def cut_mw(self) -> Floats:
+        """[border agent, interval]: cut from a fixed withdrawal; negative if from an injection."""
+        if not len(self.fixed_mw):
+            return self.fixed_mw
+        border = self.rows.having("at_border")
+        fixed_mw = self.rows.sign[border] * self.fixed_mw
+        return self.mw[border].clip(fixed_mw.clip(max=0), fixed_mw.clip(0)) - fixed_mw
 
     @property
     def spilled_mw(self) -> Floats:

@@ -159,6 +159,7 @@ def _schedule(case: Case, grid: Grid, mw: Floats, available_mw: Floats) -> Sched
         imbalance_mw=np.zeros((len(case.buses), len(grid))),
         instructed_mw=mw[rows["unit"]],
         firm_mw=available_mw[rows["load"]],
+        fixed_mw=none,
         line_available_mw=none,
         overload_mw=none,
         rows=rows,

@@ -63,7 +63,7 @@ class _Alike:
         case, rows, stored = self._case, self._case.rows, Figures(self._stored, self._steps)
         figure = stored.read
         agents, buses, lines = map(len, (case.agents, case.buses, case.lines))
-        units, loads = rows["unit"], rows["load"]
+        units, loads, border = rows["unit"], rows["load"], rows.having("at_border")
         mw, flow_mw = figure("mw", agents), figure("flow_mw", lines)
         energy = figure("price", buses, energy_part(stored, buses))
         line_price = figure("line_price", lines, 0.0)
@@ -88,6 +88,7 @@ class _Alike:
             "imbalance_mw": figure("imbalance_mw", buses, 0.0),
             "instructed_mw": figure("instructed_mw", agents, mw[:, units], units),
             "firm_mw": figure("firm_mw", agents, usual.firm_mw(case, available_mw), loads),
+            "fixed_mw": figure("firm_mw", agents, usual.fixed_mw(case, available_mw), border),
             "line_available_mw": figure("line_available_mw", lines, np.inf),
             "overload_mw": figure("overload_mw", len(case.element_names), overload_mw),
         }

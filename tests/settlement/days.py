@@ -72,6 +72,7 @@ def trade(case, name, mw, price, *, at=0, step=60, **given):
         imbalance_mw=0 * surplus,
         instructed_mw=table(case.units, given.get("instructed", {}), power[case.rows["unit"]]),
         firm_mw=available[case.rows["load"]] * firm,
+        fixed_mw=table(case.border, {}),
         line_available_mw=table(case.lines, {}) + np.inf,
         overload_mw=table(case.lines, {}),
         rows=case.rows,

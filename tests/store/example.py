@@ -125,6 +125,7 @@ SCHEDULE = Schedule(
     imbalance_mw=floats([0, 0], [0, 0], [0, 0], [0, 0]),
     instructed_mw=floats([70, 95], [0, 30]),
     firm_mw=floats([5, 0], [60, 120]),
+    fixed_mw=np.zeros((0, 2)),
     line_available_mw=np.full((3, 2), np.inf),
     overload_mw=floats([0, 2], [0, 0], [0, 0]),
     rows=CASE.rows,

@@ -110,10 +110,11 @@ class Problem:
         return self.model.penalty(x) + float(self.program.cost[own : len(x)] @ x[own:])
 
     def penalised(self, x: Floats) -> Bools:
-        """[interval]: where x sheds load, spills, breaks a limit or is short of reserve."""
+        """[interval]: where x sheds, cuts, spills, breaks a limit or is short of reserve."""
         model = self.model
         short = model.requirements.columns("step")[~is_headroom(model.window.case)]
-        shed = model.unserved.columns("supply"), model.deficits.columns("supply")
+        shed = [model.unserved.columns("supply"), model.deficits.columns("supply")]
+        shed += (way for _, cuts in model.cuts for way in cuts)
         over_mw = model.network.overload_mw(model.network.loading(self.flows_mw(x)))
         limits = model.transmission.limits
         np.maximum.at(over_mw, (limits.element, limits.step), x[model.transmission.overloads])

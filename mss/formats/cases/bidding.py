@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from mss.formats.cases.border import check_border
 from mss.formats.cases.records import Row, build
 from mss.formats.cells.files import fold
 from mss.formats.faults import Faults, Place, quoted
@@ -28,6 +29,7 @@ def check_bidding(case: Case, places: Mapping[str, Place], faults: Faults) -> No
     for agent in case.agents:
         if problem := _problem(case, agent):
             faults.add(places.get(agent.name, Place(section="Option")), *problem)
+    check_border(case, places, faults)
 
 
 def _problem(case: Case, agent: Agent) -> tuple[str | None, str, str] | None:

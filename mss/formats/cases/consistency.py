@@ -67,9 +67,9 @@ def check_fuel_prices(
 
 
 def check_signs(case: Case, read: SeriesFile, faults: Faults) -> None:
-    """Refuse MW below 0, except for loads, renewables and meters, and a `:min` above the MW."""
+    """Refuse MW below 0, except for agents that may reverse, and a `:min` above the MW."""
     series = read.series
-    signed = {agent.name for agent in case.forecasters}
+    signed = {agent.name for agent in (*case.forecasters, *case.border)}
     signed.update(each.name for each in case.storage)
     signed.update(unit.name for unit in case.units if series is case.actuals)
     for name, mw in zip(series.columns, series.mw.T, strict=True):

@@ -29,6 +29,8 @@ SHEETS = {
     "awards": "With prices: the positions really taken, in place of the forecasts",
     "storage": "Batteries and pumped hydro",
     "virtuals": "Bids to sell or buy a day ahead, and trade it back",
+    "imports": "Energy from beyond the border, fixed or at a price",
+    "exports": "Energy to beyond the border, fixed or at a price",
     "offers": "Stepped offers in place of variable_cost, and offers that change over time",
     "start_costs": "Start costs that rise with the time offline",
     "fuel_prices": "Prices of the fuels that units name",
@@ -74,12 +76,12 @@ _SERIES_HEADINGS = {
 }
 _SERIES_VALUES = {
     "forecasts": FieldHelp(
-        "The forecast for the load, renewable or reserve of this name. In a later issue, a blank "
+        "The forecast for the agent or the reserve of this name. In a later issue, a blank "
         "keeps the earlier figure.\nUnit: MW, averaged over the interval.",
         is_required=True,
     ),
     "actuals": FieldHelp(
-        "The outcome for the load, renewable or unit of this name. With prices, every agent's "
+        "The outcome for the agent of this name. With prices, every agent's "
         "meter.\nUnit: MW, averaged over the interval."
     ),
     "prices": FieldHelp("As published.\nUnit: the case's currency per MWh.", is_required=True),
