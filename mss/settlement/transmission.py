@@ -104,7 +104,7 @@ class TransmissionRevenue:
 
     def _at_limits(self, move: Move, change_mw: Floats, carried: Floats) -> Floats:
         """[line, interval]: the rent that is due to limits and outages, and not to losses."""
-        state = NetworkState(self._window.case, move.line_available_mw)
+        state = NetworkState(self._window.case, move.line_available_mw, None, move.constraints)
         earned = state.rerouted_mw(change_mw) * state.line_prices(move.prices.limits) * move.hours
         return np.where(move.line_available_mw > 0, earned, carried)
 
@@ -119,7 +119,8 @@ class TransmissionRevenue:
         priced, first = move.prices.limits, move.span.start
         if not priced and move.line_available_mw.all():
             return
-        state, limits = NetworkState(self._window.case, move.line_available_mw), priced.limits
+        state = NetworkState(self._window.case, move.line_available_mw, None, move.constraints)
+        limits = priced.limits
         mwh = state.limited_mw(limits, state.rerouted_mw(change_mw)) * move.hours[limits.step]
         of_limits = limits.element, limits.contingency, limits.step, limits.sign * mwh
         line, t = np.nonzero((move.line_available_mw == 0) & (change_mw != 0))
