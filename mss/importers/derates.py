@@ -11,7 +11,6 @@ from mss.market.arrays import Bools, Floats
 
 BARELY_AVAILABLE_MW = 1e-6
 """Stands for a limit of 0 MW, since an outage to exactly 0 stops a unit and opens a line."""
-CUTS_A_RUN_SHORT = "stops a unit that has a minimum up time, which an outage in mss overrides"
 
 
 def ramped_maximum_mw(most_mw: Floats, is_off: Bools, fall_mw: float, stop_mw: float) -> Floats:
@@ -26,5 +25,8 @@ def ramped_maximum_mw(most_mw: Floats, is_off: Bools, fall_mw: float, stop_mw: f
 
 
 def cuts_a_run_short(is_off: Bools, min_up_steps: float) -> bool:
-    """Whether an outage would excuse a start just before it from the minimum up time."""
+    """Whether an outage would excuse a start just before it from the minimum up time.
+
+    A constraint to 0 MW must then stop the unit instead.
+    """
     return exceeds(min_up_steps, 1) and bool((is_off[1:] & ~is_off[:-1]).any())

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,12 @@ from mss.formats.cases.checks import checked
 from mss.formats.cases.designs import read_design
 from mss.formats.cases.records import build
 from mss.formats.cases.system import System
-from mss.formats.cells.files import tidy_text
+from mss.formats.cells.files import fold, tidy_text
 from mss.formats.faults import Faults, Place, Remedy, listing, quoted
 from mss.formats.series import SeriesFile
 from mss.formats.settings import CaseSettings
 from mss.formats.writing.writer import write_with
+from mss.importers.bounds import Bounds
 from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import ALWAYS, Minute, local_minute
@@ -72,6 +74,10 @@ class Draft(System):
         """When each of the source's steps begins, and when the last one ends."""
         self.mw: dict[str, Any] = {}
         """The forecasts by column: an array over the steps, or one figure for all of them."""
+        self.bounds: list[Bounds] = []
+        """They become constraints last, when it is known which names are free."""
+        self.least_weight = 0.1
+        """A constraint's weights are scaled up to this, for the overload price to hold it firm."""
         self.notes: list[str] = []
         self._lists: defaultdict[str, list[str]] = defaultdict(list)
         self._taken: set[str] = set()
@@ -122,10 +128,34 @@ class Draft(System):
             if available_mw[step] < rating_mw:
                 self.add("outages", place, agent=agent, available_mw=available_mw[step], **times)
 
+    def _add_constraints(self) -> None:
+        taken = set(map(fold, self.names("lines", "links", "interfaces", "constraints")))
+        for bounds in self.bounds:
+            scale = bounds.scale(self.least_weight)
+            for name, sign, limit in bounds.sides():
+                while fold(name) in taken:
+                    name += " limit"
+                taken.add(fold(name))
+                add = partial(self.add, "constraints", bounds.place, name=name)
+                for member, weights in bounds.weights.items():
+                    for weight, times in self._over_time(sign * scale * np.atleast_1d(weights)):
+                        add(member=member, weight=weight, **times)
+                for figure, times in self._over_time(scale * limit):
+                    add(limit=figure, per=bounds.per, **times)
+                if scale > 1:
+                    text = "So that the overload_price holds them, these constraints are multiplied"
+                    self.note(text, name, figures=f"by {scale:,.0f}")
+
+    def _over_time(self, figures: Floats) -> list[tuple[float, dict[str, Minute]]]:
+        """Each finite figure and its times. One that never changes has none."""
+        spells = self.spells(figures) if (figures != figures[0]).any() else [(0, {})]
+        return [(figures[step] + 0.0, times) for step, times in spells if ~np.isinf(figures[step])]
+
     def finish(
         self, general: CaseSettings, credit: str, design: str = "day-ahead", **settings: Any
     ) -> Imported:
         """Check the tables as `make_case` does. `settings` are further arguments of `Case`."""
+        self._add_constraints()
         resources = self.resources()
         self.faults.raise_if_any()
         forecasts = SeriesFile(series_of(self.edges, self.mw), self.file)

@@ -39,6 +39,7 @@ FIGURES: dict[str, dict[str, Figure]] = {
         **{"active": _YES, "committable": _NO, "sign": Figure(1), "efficiency": Figure(1)},
         **{"p_nom": _AMOUNT, "p_min_pu": Figure(0), "p_max_pu": Figure(1)},
         **{"p_set": Figure(nan), "p_init": Figure(nan), "p_nom_mod": _AMOUNT},
+        **{"e_sum_min": Figure(-inf, -inf), "e_sum_max": Figure(inf, most=inf)},
         **{"marginal_cost": Figure(0), "stand_by_cost": Figure(0)},
         **{"start_up_cost": _AMOUNT, "shut_down_cost": _AMOUNT},
         **{"min_up_time": _AMOUNT, "min_down_time": _AMOUNT},
@@ -74,15 +75,16 @@ FIGURES: dict[str, dict[str, Figure]] = {
     },
     "shunt_impedances": {"active": _YES},
     "processes": {"active": _YES},
-    "global_constraints": {},
+    "global_constraints": {"constant": Figure(0, -inf, inf), "investment_period": Figure(nan)},
 }
 ENDS = {
     **dict.fromkeys(("loads", "storage_units", "stores", "generators"), ("bus",)),
     **dict.fromkeys(("links", "lines", "transformers"), ("bus0", "bus1")),
 }
 _LABELS = {
-    **dict.fromkeys(("buses", "generators"), ("carrier",)),
-    **dict.fromkeys(("transformers", "global_constraints"), ("type",)),
+    **dict.fromkeys(("buses", "generators", "storage_units", "stores"), ("carrier",)),
+    "global_constraints": ("type", "carrier_attribute", "sense"),
+    "transformers": ("type",),
     "lines": ("type", "carrier"),
 }
 FURTHER_PORT = re.compile(r"bus([2-9]|[1-9]\d+)")
@@ -106,8 +108,6 @@ LACKING: dict[str, dict[str, Lacking]] = {
         "p_nom_extendable": _BUILDS,
         "maintainable": _MAINTAINS,
         "marginal_cost_quadratic": _QUADRATIC,
-        "e_sum_min": Lacking(-inf, "limit on a unit's total energy"),
-        "e_sum_max": Lacking(inf, "limit on a unit's total energy"),
     },
     "storage_units": {
         **_HOLDS_ENERGY,

@@ -23,15 +23,16 @@ class PypsaDraft(Draft):
     def agent_name(self, wanted: str, kind: str) -> str:
         return self._claim(wanted, kind, self._agents)
 
-    def branch_name(self, wanted: str, kind: str, has_outages: bool) -> str:
-        """An agent and a branch may share a name, unless an outage would have to say which."""
-        agents = self._agents if has_outages else self._agents_with_outages
+    def branch_name(self, wanted: str, kind: str, is_named: bool) -> str:
+        """An agent and a branch may share a name, unless an outage or a constraint names it."""
+        agents = self._agents if is_named else self._named_agents
         return self._claim(wanted, kind, self._branches, agents)
 
     @cached_property
-    def _agents_with_outages(self) -> set[str]:
-        """Branches are named after all the agents, so these outages are complete by then."""
-        return {fold(outage.agent) for outage in self.records("outages")}
+    def _named_agents(self) -> set[str]:
+        """Branches are named after all the agents, so these are complete by then."""
+        members = {fold(member) for bounds in self.bounds for member in bounds.weights}
+        return members | {fold(outage.agent) for outage in self.records("outages")}
 
     def _claim(self, wanted: str, kind: str, taken: set[str], others: Collection[str] = ()) -> str:
         name = wanted

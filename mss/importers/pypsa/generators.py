@@ -5,6 +5,7 @@ import numpy as np
 from mss.formats import limits
 from mss.importers.pypsa.draft import PypsaDraft
 from mss.importers.pypsa.network import Component, Network
+from mss.importers.pypsa.totals import Agents
 from mss.importers.pypsa.units import add_unit, is_intertemporal, nominal_mw
 from mss.market.arrays import Floats
 
@@ -12,8 +13,9 @@ _RENEWABLES = "Generators with varying limits, and no commitment or ramp limit, 
 _BOTH_WAYS = "At their own price, these may buy and sell at once, to no net effect"
 
 
-def add_generators(network: Network, draft: PypsaDraft) -> float:
-    """Returns the dollars that are bid in all, which PyPSA's objective lacks and mss's has."""
+def add_generators(network: Network, draft: PypsaDraft) -> tuple[Agents, float]:
+    """Also returns the dollars that are bid in all, which PyPSA's objective lacks and mss's has."""
+    agents: Agents = {}
     bid_dollars = 0.0
     co2 = {carrier.name: carrier["co2_emissions"] for carrier in network["carriers"]}
     for generator in network["generators"]:
@@ -25,8 +27,9 @@ def add_generators(network: Network, draft: PypsaDraft) -> float:
         prices = generator.profile("marginal_cost") / (generator["sign"] or 1)
         t_per_fuel_mwh = co2.get(generator.text("carrier"), 0)
         is_plain = _is_plain_unit(generator, low_mw, t_per_fuel_mwh)
+        own = agents[generator] = []
         if is_plain or is_intertemporal(generator):
-            add_unit(generator, low_mw, high_mw, prices, t_per_fuel_mwh)
+            own += filter(None, [add_unit(generator, low_mw, high_mw, prices, t_per_fuel_mwh)])
             continue
         place, bus, owner = generator.place, generator.text("bus"), None
         if high_mw.max() > 0:
@@ -42,6 +45,7 @@ def add_generators(network: Network, draft: PypsaDraft) -> float:
             )
             draft.add_range(owner, low_mw.clip(0), high_mw.clip(0))
             draft.note(_RENEWABLES, owner)
+            own.append(owner)
         if low_mw.min() < 0:
             name = draft.agent_name(generator.name, "intake")
             bid = draft.add_prices(place, name, prices)
@@ -50,8 +54,9 @@ def add_generators(network: Network, draft: PypsaDraft) -> float:
             if owner:
                 draft.note(_BOTH_WAYS, owner)
             draft.note("Power that generators can take became loads with a bid", name)
+            own.append(name)
             bid_dollars += float(prices * draft.mw[name] @ draft.horizon.hours_by_snapshot)
-    return bid_dollars
+    return agents, bid_dollars
 
 
 def _range_mw(generator: Component, draft: PypsaDraft) -> tuple[Floats, Floats]:
@@ -63,7 +68,8 @@ def _range_mw(generator: Component, draft: PypsaDraft) -> tuple[Floats, Floats]:
         generator.refuse("p_min_pu", "is above its p_max_pu", "Lower it.")
     fixed = generator.profile("p_set")
     if (is_set := ~np.isnan(fixed)).any():
-        if ((fixed < low - 1e-5) | (fixed > high + 1e-5)).any():
+        is_off = (fixed == 0) & bool(generator["committable"])
+        if (((fixed < low - 1e-5) | (fixed > high + 1e-5)) & ~is_off).any():
             generator.refuse("p_set", "is outside its limits", "Remove it, or widen them.")
         low, high = np.where(is_set, fixed, low), np.where(is_set, fixed, high)
         text = "p_set fixes the output of these. Remove it if it is only for a power flow"

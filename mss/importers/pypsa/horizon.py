@@ -17,7 +17,7 @@ from mss.market.clock import Minute, local_minute, local_text, to_datetime, to_m
 from mss.market.errors import InputError
 
 _WEIGHTINGS = ("objective", "stores", "weightings")
-"""Early releases have only the last. The weighting `generators` affects no dispatch here."""
+"""Early releases have only the last."""
 _DATE = re.compile(r"\d[-/. ]+\w+[-/., ]+\d|\d:\d\d")
 _DAY_MINUTES = 24 * 60
 _LONGEST_RUN_DAYS = 7
@@ -33,6 +33,8 @@ class Horizon:
     """How many the network has in all."""
     edges: Ints
     notes: tuple[str, ...]
+    generator_weightings: Floats
+    """[snapshot]: the hours that it counts for in generators' totals."""
 
     @property
     def step_h(self) -> float:
@@ -57,9 +59,9 @@ def horizon_of(
 ) -> Horizon:
     places, starts, weightings, notes = [Place(name)], None, {}, []
     if snapshots:
-        snapshots.check_headings(("snapshot", *_WEIGHTINGS))
+        snapshots.check_headings(("snapshot", "generators", *_WEIGHTINGS))
         places = [snapshots.place(at) for at in range(len(snapshots.cells))]
-        weightings = snapshots.numbers(_WEIGHTINGS)
+        weightings = snapshots.numbers(("generators", *_WEIGHTINGS))
         starts = _starts(texts(snapshots.cells.index), places)
     step, count = _step_minutes(places, starts, weightings), len(places)
     general = calendar(name, start, days)
@@ -93,7 +95,10 @@ def horizon_of(
     if 60 % step:
         notes.append(f"Snapshots last {step} minutes, but runs take steps of {math.gcd(step, 60)}.")
     general = calendar(name, to_datetime(begin).date(), days)
-    return Horizon(general, step, kept, count, edges, tuple(notes))
+    counted_h = weightings.get("generators", weightings.get("weightings", np.ones(count)))
+    return Horizon(
+        general, step, kept, count, edges, tuple(notes), np.nan_to_num(counted_h, nan=1)[kept]
+    )
 
 
 def _starts(labels: list[str], places: list[Place]) -> list[Minute] | None:

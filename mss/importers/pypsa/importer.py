@@ -19,14 +19,10 @@ from mss.importers.pypsa.netcdf import open_netcdf
 from mss.importers.pypsa.network import Network
 from mss.importers.pypsa.releases import Release
 from mss.importers.pypsa.storage import add_storage_units, add_stores
+from mss.importers.pypsa.totals import add_totals
 from mss.market import timing
 from mss.market.settings import MarketSettings
 
-_LIMITS_ON_BUILDING = (
-    "transmission_volume_expansion_limit",
-    "transmission_expansion_cost_limit",
-    "tech_capacity_expansion_limit",
-)
 _CREDIT = (
     "Converted from the PyPSA network {}. Its data keeps its authors' credit and licence, which "
     "PyPSA's files do not state: add them here. The figures of standard line and transformer "
@@ -49,7 +45,8 @@ def read_network(path: Path, start: date | str | None, days: int | None) -> Impo
         horizon = horizon_of(files.name, files.snapshots, start, days)
         draft = PypsaDraft(files.name, horizon, Release(files.version, files.name))
         network = Network(files, draft)
-    bid_dollars = add_generators(network, draft)
+    agents, bid_dollars = add_generators(network, draft)
+    add_totals(network, draft, agents)
     add_storage_units(network)
     absorbed = add_stores(network, draft)
     _add_loads(network, draft)
@@ -78,14 +75,6 @@ def _account_for_the_rest(network: Network, draft: PypsaDraft) -> None:
     for process in network["processes"]:
         problem = f"{quoted(process.name)} is a process, and mss has none"
         faults.add(process.place, None, problem, "Make it a generator or a link, or remove it.")
-    for limit in network["global_constraints"]:
-        if limit.text("type") in _LIMITS_ON_BUILDING:
-            text = "Global constraints on expansion are left out, as nothing is built"
-            draft.note(text, limit.name)
-        else:
-            problem = f"{quoted(limit.name)} is a global constraint, and mss has none"
-            remedy = "Remove it. For a cap on emissions, add its price to the marginal costs."
-            faults.add(limit.place, None, problem, remedy)
     shunts = (shunt.name for shunt in network["shunt_impedances"])
     draft.note("Shunt impedances are left out, as in PyPSA's optimisation", *shunts)
 
@@ -107,7 +96,7 @@ def _finish(draft: PypsaDraft, bid_dollars: float) -> Imported:
         "compare with PyPSA's."
         if horizon.is_one_run
         else f"Each day-ahead run sees {market.day_ahead_hours:g} hours; PyPSA sees them all.",
-        f"Each bus's balance and each line's limit are firm in PyPSA. Here unserved load and "
+        f"Each bus's balance and each limit are firm in PyPSA. Here unserved load and "
         f"spilled energy cost {penalty:,.0f} $/MWh, and an overload half of that. Lower "
         "value_of_lost_load before you study scarcity or real time. Costs are taken as dollars.",
         "Units that are not committable must run, and are made whole like any other. No unit "

@@ -18,7 +18,7 @@ from mss.importers.pypsa.stored import StoredTable, texts
 from mss.market.arrays import Bools, Floats
 from mss.market.bundled import DATA
 
-_NOT_IMPORTED = ("shunt_impedances", "processes", "global_constraints")
+_WITHOUT_SERIES = ("shunt_impedances", "processes", "global_constraints")
 _SOLVED_LEVELS = {"storage_units": "state_of_charge", "stores": "e"}
 
 
@@ -71,6 +71,7 @@ class Network:
         if not self["buses"]:
             remedy = "Name what n.export_to_csv_folder() or n.export_to_netcdf() wrote."
             raise refusal(files.name, "It has no buses", remedy)
+        self.has_efficiency_curves = bool(files.curves("generators", "efficiency"))
         self.buses = {bus.name: bus for bus in self["buses"]}
         for kind, ends in attributes.ENDS.items():
             for end, component in product(ends, self[kind]):
@@ -97,7 +98,7 @@ class Network:
         active = {name: each for name, each in found.items() if each.figures.get("active", 1)}
         self._draft.note("Left out, as they are not active", *(n for n in found if n not in active))
         self._active[kind] = list(active.values())
-        if kind in _NOT_IMPORTED:
+        if kind in _WITHOUT_SERIES:
             return
         varying = self._files.varying(kind)
         for attribute in varying:

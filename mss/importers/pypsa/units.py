@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mss.formats.cells.numbers import exceeds
-from mss.importers.derates import CUTS_A_RUN_SHORT, cuts_a_run_short, ramped_maximum_mw
+from mss.importers.bounds import Bounds
+from mss.importers.derates import cuts_a_run_short, ramped_maximum_mw
 from mss.importers.pypsa.network import Component
 from mss.market.arrays import Floats
 
@@ -73,13 +74,18 @@ def _limits_of(generator: Component) -> _Limits:
 
 def add_unit(
     generator: Component, low_mw: Floats, high_mw: Floats, prices: Floats, t_per_fuel_mwh: float
-) -> None:
+) -> str | None:
+    """Returns its name, unless it is refused."""
     limits = _limits_of(generator)
     if _is_refused(generator, limits, low_mw):
-        return
+        return None
     draft, step_h = generator.draft, generator.draft.horizon.step_h
-    pmin_mw, most_mw = float(low_mw[0]), high_mw.clip(0)
+    pmin_mw, most_mw = float(low_mw.min()), high_mw.clip(0)
+    floor_mw = np.where(low_mw > pmin_mw, low_mw, -np.inf)
     if generator["committable"]:
+        # Its minimum holds only while it is on, whereas a p_set holds it on.
+        pmin_mw = float(generator.profile("p_min_pu")[0]) * generator["p_nom"] * generator["sign"]
+        floor_mw = np.where(generator.profile("p_set") > 0, low_mw, -np.inf)
         unit = _commitment(generator, limits, pmin_mw, step_h)
     else:
         unit = {"must_run": True, "initial_status_h": step_h}
@@ -100,9 +106,6 @@ def add_unit(
         generator.refuse("p_init", "is more than a ramp below its p_min_pu", remedy)
     else:
         is_off = most_mw == 0
-    if cuts_a_run_short(is_off, unit.get("min_up_h", 0) / step_h):
-        remedy = "Remove those snapshots' fall, and list it in outages.csv after the import."
-        generator.refuse("p_max_pu", CUTS_A_RUN_SHORT, remedy)
 
     pmax_mw = float(np.nanmax([high_mw.max(), pmin_mw, initial_mw]))
     name = draft.agent_name(generator.name, "generator")
@@ -130,20 +133,32 @@ def add_unit(
         **unit,
     )
     available_mw = ramped_maximum_mw(most_mw.clip(pmin_mw), is_off, limits.fall_mw, stop_mw)
+    cap_mw = np.full(len(is_off), np.inf)
+    if cuts_a_run_short(is_off, unit.get("min_up_h", 0) / step_h):
+        cap_mw[1:] = np.where(is_off, 0, np.where(most_mw < pmax_mw, most_mw, np.inf))[1:]
+        available_mw[1:] = pmax_mw
+    if np.isfinite([floor_mw, cap_mw]).any():
+        draft.bounds.append(Bounds(generator.place, name, {name: 1}, floor_mw, cap_mw))
+        draft.note("Constraints hold these within limits that vary, or at their p_set", name)
     draft.add_outages(generator.place, name, available_mw.clip(max=pmax_mw), pmax_mw)
     if (available_mw < pmax_mw).any():
         draft.note("A lower maximum became an outage, reached at the ramp rate", name)
+    return name
 
 
 def _is_refused(generator: Component, limits: _Limits, low_mw: Floats) -> bool:
     release, minutes = generator.draft.release, generator.draft.horizon.step_minutes
-    if generator["sign"] < 0 or low_mw.min() < 0:
+    minimum_pu = generator.profile("p_min_pu")
+    if (
+        generator["sign"] < 0
+        or low_mw.min() < 0
+        or (generator["committable"] and minimum_pu[0] < 0)
+    ):
         attribute = "sign" if generator["sign"] < 0 else "p_min_pu"
         generator.refuse(attribute, "lets it take power, which a unit cannot", _NEEDS_PLAIN)
-    elif not np.isnan(generator.profile("p_set")).all():
-        generator.refuse("p_set", "fixes a unit that has limits of its own", _NEEDS_PLAIN)
-    elif np.ptp(low_mw) > 0:
-        generator.refuse("p_min_pu", "varies over time, which a unit's cannot", _NEEDS_PLAIN)
+    elif generator["committable"] and np.ptp(minimum_pu) > 0:
+        problem = "varies over time, which that of a unit that can stop cannot"
+        generator.refuse("p_min_pu", problem, "Give one figure, or make it not committable.")
     elif 60 % minutes and is_intertemporal(generator):
         given = (name for name in (*_UP, *_DOWN) if not np.isnan(generator.profile(name)).all())
         attribute = "committable" if generator["committable"] else next(given)

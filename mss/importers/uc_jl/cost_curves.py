@@ -10,7 +10,6 @@ from mss.formats.faults import BadValueError, Place
 from mss.importers.curves import add_offer, split_curve
 from mss.importers.draft import Draft
 from mss.importers.uc_jl import schema
-from mss.importers.uc_jl.entry import extent, is_constant
 from mss.market.arrays import Floats
 
 _Points = list[tuple[float, float]]
@@ -32,7 +31,7 @@ class Curves:
 
     @property
     def pmin_mw(self) -> float:
-        return float(self.mw[0, 0])
+        return float(self.mw[0].min())
 
     @property
     def pmax_mw(self) -> float:
@@ -63,19 +62,17 @@ class Curves:
 
 def add_offers(draft: Draft, place: Place, name: str, curves: Curves) -> float:
     """Add the unit's standing offer and any timed ones, and return its no-load cost."""
-    if not is_constant(curves.mw[0]):
-        problem = f"'Production cost curve (MW)' begins at {extent(curves.mw[0])}"
-        raise BadValueError(f"{problem}, but a unit in mss has one minimum", "Give one figure.")
-    if curves.pmin_mw == 0 and not is_constant(curves.cost_per_h[0]):
-        problem = "'Production cost curve ($)' varies at 0 MW, but a unit has one no-load cost"
-        raise BadValueError(problem, "Give one figure for the first point.")
     spans = list(draft.spells(np.vstack([curves.mw, curves.cost_per_h])))
     spans = [span for span in spans if curves.mw[-1, span[0]] > 0] or spans[:1]
     convex, added = zip(*(curves.points(step) for step, _ in spans), strict=True)
     if max(added) > 0.005:
         text = "Where a curve's slope falls it is held level, as UnitCommitment.jl does"
         draft.note(text, name, figures=f"adding up to {max(added):,.2f} $/h")
-    whole = [_stretched(points, curves.pmax_mw) for points in convex]
+    whole = [_lowered(_stretched(points, curves.pmax_mw), curves.pmin_mw) for points in convex]
+    idle_costs = [*curves.cost_per_h[0, curves.mw[0] == 0], *(points[0][1] for points in whole)]
+    if curves.pmin_mw == 0 and exceeds(np.ptp(idle_costs), 0):
+        problem = "'Production cost curve ($)' varies at 0 MW, but a unit has one no-load cost"
+        raise BadValueError(problem, "Give one figure for the first point.")
     if all(points == whole[0] for points in whole):
         return add_offer(draft, place, name, whole[0])
 
@@ -88,6 +85,16 @@ def add_offers(draft: Draft, place: Place, name: str, curves: Curves) -> float:
         for step in split_curve(from_zero)[1]:
             draft.add("offers", place, agent=name, **step, **(times if index else {}))
     return no_load_cost
+
+
+def _lowered(points: _Points, pmin_mw: float) -> _Points:
+    """Extend a curve down to the lowest of its minimums. A constraint blocks the extension."""
+    first_mw, first_cost = points[0]
+    if first_mw == pmin_mw:
+        return points
+    mw_after, cost_after = points[1] if points[1:] else (0, 0)
+    slope = (cost_after - first_cost) / (mw_after - first_mw)
+    return [(pmin_mw, first_cost - slope * (first_mw - pmin_mw)), *points]
 
 
 def _stretched(points: _Points, pmax_mw: float) -> _Points:

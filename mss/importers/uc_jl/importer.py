@@ -57,6 +57,9 @@ def import_uc_jl(
     add_reserves(draft, instance, units, firm_price)
     add_network(draft, instance)
     draft.faults.raise_if_any()
+    if draft.bounds:  # They are firm, but share the price of lines' overloads.
+        overload = overload or firm_price
+        draft.least_weight = firm_price / overload
     has_targets = any(storage.final_mwh for storage in draft.records("storage"))
     market = MarketSettings(
         day_ahead_hours=max(instance.hours, 24),

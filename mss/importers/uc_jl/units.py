@@ -1,16 +1,18 @@
 """Thermal units: what they cost, how they move, and when they may be on."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import BadValueError
-from mss.importers.derates import CUTS_A_RUN_SHORT, cuts_a_run_short, ramped_maximum_mw
+from mss.importers.bounds import Bounds
+from mss.importers.derates import cuts_a_run_short, ramped_maximum_mw
 from mss.importers.draft import Draft
 from mss.importers.uc_jl import schema
 from mss.importers.uc_jl.cost_curves import Curves, add_offers
-from mss.importers.uc_jl.entry import is_constant
+from mss.importers.uc_jl.entry import extent, is_constant
 from mss.importers.uc_jl.instance import Instance
 from mss.importers.uc_jl.profiles import add_renewable
 from mss.market.resources import StartClass
@@ -28,6 +30,7 @@ def add_units(draft: Draft, instance: Instance) -> dict[str, schema.Thermal]:
         try:
             curves = Curves.of(unit)
             if instance.reserves_of(unit) or not _add_as_renewable(draft, name, unit, curves):
+                _check_ramp_down(unit, curves, holds_reserve=bool(instance.reserves_of(unit)))
                 _add_unit(draft, name, unit, curves, instance.hours)
                 units[name] = unit
         except BadValueError as error:
@@ -53,8 +56,18 @@ def _add_as_renewable(draft: Draft, name: str, unit: schema.Thermal, curves: Cur
     return True
 
 
+def _check_ramp_down(unit: schema.Thermal, curves: Curves, holds_reserve: bool) -> None:
+    if holds_reserve and unit.ramp_down_mw < curves.pmax_mw and not is_constant(curves.mw[0]):
+        problem = (
+            f"'Production cost curve (MW)' begins at {extent(curves.mw[0])}. Where that changes, "
+            "UnitCommitment.jl counts reserve against the ramp down, and mss does not"
+        )
+        raise BadValueError(problem, "Give one figure.")
+
+
 def _add_unit(draft: Draft, name: str, unit: schema.Thermal, curves: Curves, hours: float) -> None:
     fields = {
+        "must_run": _must_run(unit, curves),
         "pmin_mw": curves.pmin_mw,
         "pmax_mw": curves.pmax_mw,
         "no_load_cost": add_offers(draft, unit.place, name, curves),
@@ -63,16 +76,23 @@ def _add_unit(draft: Draft, name: str, unit: schema.Thermal, curves: Curves, hou
         "start_class": _start_class(draft, unit),
         **_ramps(draft, name, unit, curves),
         **_initial_state(draft, name, unit, curves),
-        "must_run": _must_run(unit),
     }
     if exceeds(curves.pmin_mw, unit.stop_limit_mw):
         fields |= _never_stopping(draft, name, unit, hours)
     draft.add("units", unit.place, name=name, bus=unit.bus, **fields)
     _add_start_costs(draft, name, unit)
-    is_off = unit.status == 0
-    if cuts_a_run_short(is_off, fields["min_up_h"] * unit.steps_per_h):
-        remedy = "Write null, and list those steps in outages.csv after the import."
-        unit.refuse("status", CUTS_A_RUN_SHORT, remedy)
+    is_off, cap_mw = unit.status == 0, math.inf
+    if not fields["must_run"] and cuts_a_run_short(is_off, fields["min_up_h"] * unit.steps_per_h):
+        if not curves.pmin_mw:
+            problem = "stops a unit with a minimum up time, but at 0 MW it could stay on in mss"
+            remedy = "Write null, and list those steps in outages.csv after the import."
+            unit.refuse("status", problem, remedy)
+        is_off, cap_mw = np.zeros_like(is_off), np.where(is_off, 0, np.inf)
+    is_raised = curves.mw[0] > curves.pmin_mw if fields["must_run"] else unit.status == 1
+    floor_mw = np.where(is_raised, curves.mw[0], -np.inf)
+    if is_raised.any() or np.isfinite(cap_mw).any():
+        draft.bounds.append(Bounds(unit.place, name, {name: 1}, floor_mw, cap_mw))
+        draft.note("Constraints fix the status of these, or hold a minimum that varies", name)
     available_mw = ramped_maximum_mw(
         curves.mw[-1], is_off, unit.ramp_down_mw, _stop_mw(unit, curves)
     )
@@ -149,16 +169,27 @@ def _initial_state(draft: Draft, name: str, unit: schema.Thermal, curves: Curves
     return {"initial_status_h": status_h, "initial_mw": mw}
 
 
-def _must_run(unit: schema.Thermal) -> bool:
+def _must_run(unit: schema.Thermal, curves: Curves) -> bool:
+    """If it is held on in only some steps, a constraint keeps it at its minimum or above."""
     on, off = (unit.must_run == 1) | (unit.status == 1), unit.status == 0
     if (on & off).any():
         problem = f"It must run in step {np.argmax(on & off) + 1}, when its status is false"
         raise BadValueError(problem, "Change 'Must run?' or 'Commitment status'.")
-    if on.any() and not (on | off).all():
-        key = "Must run?" if (unit.must_run == 1).any() else "Commitment status"
-        problem = f"{key!r} holds it on in only some of its free steps, which mss cannot"
-        raise BadValueError(problem, "Hold it on in all of them, or in none.")
-    return bool(on.any())
+    is_ever_off = not on.all() or (unit.initial_status_h or 0) < 0
+    if is_ever_off and not is_constant(curves.mw[0]):
+        problem = f"'Production cost curve (MW)' begins at {extent(curves.mw[0])}"
+        remedy = "Give one figure, or have it on from the outset and in every step."
+        raise BadValueError(f"{problem}, but a unit that starts or stops has one minimum", remedy)
+    if (on | off).all() or not on.any():
+        return bool(on.any())
+    if (unit.must_run == 1).any():
+        # UnitCommitment.jl would charge for no start into such a step.
+        problem = "'Must run?' holds it on in only some of its free steps"
+        raise BadValueError(problem, "Write true in those steps of 'Commitment status' instead.")
+    if not curves.pmin_mw:
+        problem = "'Commitment status' holds it on in only some steps, and it has no minimum"
+        raise BadValueError(problem, "Hold it on in all of its free steps, or in none.")
+    return False
 
 
 def _never_stopping(draft: Draft, name: str, unit: schema.Thermal, hours: float) -> dict[str, Any]:
