@@ -108,6 +108,28 @@ class Ending:
         return cls(zero, zero + np.inf, zero + np.inf, level_mwh, zero, zero + np.inf)
 
 
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """What a daily constraint leaves to a window, in one day."""
+
+    constraint: int
+    """A position in `case.constraints`."""
+    start: Minute
+    end: Minute
+    """Of the day."""
+    allowance_mwh: float
+    """What the window may use, unless it borrows from the rest of the day."""
+    spared_mwh: Floats = field(default_factory=lambda: np.zeros(1))
+    """The rising edges of the rest of the day's demand curve. Below zero, the window borrows."""
+    price: Floats = field(default_factory=lambda: np.zeros(0))
+    """[step]: what an MWh between two edges is worth to the rest of the day."""
+    water_value: float = np.nan
+    """If it has no curve: the price that it keeps for as long as that fits."""
+
+    def steps(self, grid: Grid) -> slice:
+        return grid.span(self.start, self.end)
+
+
 class _Facts:
     """What follows from a case and an outlook alone. A run's many windows share it."""
 
@@ -200,6 +222,7 @@ class Window:
     """[unit]: a smaller big M for a huge capacity. It is still more than the run can use."""
     meter: Meter | None = None
     """Given once a dispatch's instructions are known, if a unit has not followed its own."""
+    budgets: tuple[Budget, ...] = ()
 
     @property
     def grid(self) -> Grid:

@@ -92,7 +92,7 @@ def _dearest_of_case(case: Case) -> float:
     return _dearest(case, all_prices(case))
 
 
-def _dearest_offer(case: Case, offers: Offers | None) -> float:
+def dearest_offer(case: Case, offers: Offers | None) -> float:
     """At any time. Strategies may ask more than the case does, so `offers` count too."""
     if offers is None or not case.bidders:
         return _dearest_of_case(case)
@@ -100,7 +100,7 @@ def _dearest_offer(case: Case, offers: Offers | None) -> float:
     return max(_dearest_of_case(case), _dearest(case, asked))
 
 
-def _draining_price(case: Case, offer: float) -> float:
+def draining_price(case: Case, offer: float) -> float:
     """The most that a MWh from below a storage's target may cost: less than the next remedy."""
     reserve = _reserve_prices(case)[0]
     before_shedding = (case.value_of_lost_load + offer) / 2
@@ -116,12 +116,12 @@ def storage_target_prices(case: Case, offers: Offers | None = None) -> Floats:
     """[storage]: $/MWh below a target. Dearer than any offer, and cheaper than any imbalance."""
     if case.market.storage_target_price or not case.storage:
         return np.full(len(case.storage), case.market.storage_target_price, dtype=float)
-    offer = _dearest_offer(case, offers)
+    offer = dearest_offer(case, offers)
     penalty = _dearest(case, np.array([top_price(product) for product in case.reserves]))
     # Twice the offer, since ramps and congestion can lift a price above every offer.
     least = np.maximum(
         case.value_of_lost_load / 10,
         (2 * offer + penalty) / column(case.storage, "charge_efficiency"),
     )
-    most = _draining_price(case, offer) - fleet_of(case).storage_cost
+    most = draining_price(case, offer) - fleet_of(case).storage_cost
     return np.minimum(least, most.clip(0) * column(case.storage, "discharge_efficiency"))

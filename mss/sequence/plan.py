@@ -7,6 +7,7 @@ import numpy as np
 
 from mss.clearing.slacks import SlackUse
 from mss.market.arrays import Bools, Floats, Ints
+from mss.market.budgets import budget_days, water_values
 from mss.market.case import Case
 from mss.market.clock import NEVER, Grid, Minute
 from mss.market.costs import fixed_costs, switches, variable_cost_per_h
@@ -86,6 +87,8 @@ class Plan:
         self.dispatched_until = grid.start
         self.notified_starts = np.zeros_like(first.committed)
         """[unit, interval of the last day-ahead run]: the starts that it found planned."""
+        self.water_values: dict[Minute, Floats] = {}
+        """[constraint], by a day's end: daily budgets' prices in the last run to reach it."""
         self._day_ahead_start = grid.start
         # Of the interval before the grid.
         self._opening_planned_by, self._opening_market_mw = 0, initial.output_mw
@@ -157,7 +160,12 @@ class Plan:
 
     def changed_before(self, at: Minute) -> bool:
         """Whether the plan up to `at` was revised after the plan from `at` on was made."""
-        return bool(self._planned_by_before(at) > self.history.planned_by[self._index(at)])
+        planned_by, now = self.history.planned_by, self._index(at)
+        # A daily budget links `at` to every earlier interval of its day.
+        for start, _ in budget_days(self.case, self.grid.part(slice(now, now + 1))):
+            if (planned_by[self.grid.span(start, at)] > planned_by[now]).any():
+                return True
+        return bool(self._planned_by_before(at) > planned_by[now])
 
     def has_virtuals(self, grid: Grid) -> bool:
         """Whether any interval of the grid counts on MW that are not physical."""
@@ -194,6 +202,7 @@ class Plan:
             "output_mw": opening.output_mw,
             "level_mwh": opening.level_mwh,
             "market_output_mw": self._opening_market_mw,
+            "water_values": np.array([self.water_values[end] for end in sorted(self.water_values)]),
             "changed_before": np.array(self.changed_before(start)),
         }
 
@@ -205,6 +214,7 @@ class Plan:
         self._opening_market_mw = self.market_output_mw(grid.start).copy()
         self.schedule, self.prices = self.schedule.on(grid), self.prices.on(grid)
         self.market, self.history = self.market.on(grid), self.history.on(grid)
+        self.water_values = {end: v for end, v in self.water_values.items() if end > grid.start}
         if grid.end > planned_until:
             added = PlanHistory.blank(self.schedule.on(grid.between(planned_until, grid.end)))
             self.history.overwrite(added)
@@ -237,6 +247,7 @@ class Plan:
         span = self.grid.span(run.grid.start, run.grid.end)
         self.prices.overwrite(prices)
         self.prices = self.prices.with_further(prices)
+        self.water_values |= water_values(self.case, result.marginal)
         history.covered_by[span] = result.number
         on = result.schedule.committed[:, run.grid.locate(self.grid.starts[span])]
         committed_at = history.committed_at[:, span]

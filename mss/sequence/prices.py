@@ -18,6 +18,7 @@ from mss.network.price_setters import with_setters
 from mss.pricing.bounds import bounded
 from mss.pricing.inputs import Dispatched, MarketPast
 from mss.pricing.opportunity import lost_opportunity
+from mss.sequence.budgets import budgets_of
 from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan, net_load_mw
 from mss.sequence.scarcity import diagnose_day, with_scarcity
@@ -118,7 +119,7 @@ def price_day(case: Case, day: TradingDay, outlooks: Outlooks, *, explains: bool
     )
     ending = Ending.open(case, delivered.level_mwh[:, -1])
     window = Window(case, day.opening, outlook, ending, delivered.committed)
-    window = expecting(window, delivered)
+    window = expecting(replace(window, budgets=budgets_of(window, None)), delivered)
     if (off_mw := delivered.instructed_mw * ~delivered.committed).any():
         window = replace(window, trajectory_mw=off_mw)
     window = replace(window, meter=_deviations(case, delivered))

@@ -9,6 +9,7 @@ import numpy as np
 
 from mss.clearing.dispatch import Dispatch, dispatch
 from mss.clearing.slacks import storage_short_mwh
+from mss.clearing.water_values import as_valued, steady_prices
 from mss.clearing.window import Window
 from mss.forecasting.knowledge import Knowledge
 from mss.market import timing
@@ -87,8 +88,7 @@ class Simulation:
     def clear(
         self, step: Step, *, priced: bool = True, steering: Steering | None = None
     ) -> RunResult:
-        """Unless `priced`, its prices are NaN. But strategies read them, so always have them."""
-        priced |= bool(self.case.bidders)
+        """Unless `priced`, its prices are NaN. But it has those that later runs go by."""
         solving_s = timing.seconds["solving"]
         with timing.phase("building"):
             bids = self._bids(step, steering)
@@ -104,14 +104,19 @@ class Simulation:
             )
             result = self._result(step, outcome, schedule, _unknown_prices(schedule))
         result = replace(result, had_news=decision.had_news, repaired=decision.repaired, bids=bids)
+        sets_water_value = any(budget.end <= window.grid.end for budget in window.budgets)
+        if not (priced or self.case.bidders or sets_water_value):
+            return result
         with timing.phase("pricing"):
-            return self._priced(result, window, cleared.dispatch) if priced else result
+            return self._priced(result, window, cleared.dispatch)
 
     def reprice(self, step: Step, result: RunResult) -> RunResult:
         """The same schedule under this case's pricing rule, and on the same offers."""
         step = self._with_bids(step, result.bids)
         with timing.phase("pricing"):
-            return self._priced(result, self._operator.reopen(step, self.plan, result.schedule))
+            window = self._operator.reopen(step, self.plan, result.schedule)
+            # Later schedules rest on the water values that this run gave when it was solved.
+            return self._priced(result, as_valued(window, result.marginal))
 
     def accept(self, step: Step, result: RunResult) -> None:
         step = self._with_bids(step, result.bids)
@@ -230,7 +235,7 @@ class Simulation:
         short_mwh = storage_short_mwh(self.case, schedule, window.ending.level_mwh)
         if solved is None or short_mwh.any():
             solved = dispatch(as_cleared(window, schedule), stored=None if solved else schedule)
-        result = replace(result, marginal=solved.solved.prices())
+        result = replace(result, marginal=steady_prices(solved, schedule))
         result = price_run(result, window, self.plan, explains=self._explains)
         pricing = (
             self._explained(result, window) if self._explains else with_scarcity(result.pricing, ())

@@ -14,6 +14,7 @@ from mss.market.products import is_headroom, is_up
 from mss.market.remembered import once_per_case
 from mss.market.results import Schedule, State
 from mss.network.state import NetworkState
+from mss.sequence.budgets import budgets_of
 from mss.sequence.endings import planned_ending
 from mss.sequence.permissions import commitment_bounds, next_call_at
 from mss.sequence.plan import Plan
@@ -52,6 +53,8 @@ def open_window(
     has_headroom = outlook.requirement_mw[is_headroom(case)].any()
     call_at = next_call_at(step, window.fleet) if has_headroom else None
     window = replace(window, commitment=repaired.committed, ending=ending, next_call_at=call_at)
+    if budgets := budgets_of(window, plan):
+        window = replace(window, budgets=budgets)
     if run.kind != "dispatch":
         window = replace(window, commitment_bounds=commitment_bounds(window, step, plan))
     if plan is not None and case.lines:
