@@ -183,6 +183,7 @@ class ScarcityCheck:
                 "notice": not row.idle_mw or (one_bus and (at_once[:, t] & helps).any()),
                 "forecast": not row.idle_mw,
                 "line": not case.lines,
+                "constraint": not any(each.agents for each in case.constraints),
                 "capacity": one_bus and lacking_mw > 0 and enough,
             }
             impossible[t] = self._largest_mw[t] > TOLERANCE_MW and ruled_out.get(row.cause, False)

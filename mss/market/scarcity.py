@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from mss.market.arrays import Floats, Ints
 from mss.market.clock import Minute
 
-SCARCITY_CAUSES = ("capacity", "notice", "ramp", "line", "cost", "surplus", "forecast", "class")
+SCARCITY_CAUSES = (
+    *("capacity", "notice", "ramp", "line", "cost", "surplus", "forecast", "class"),
+    "constraint",
+)
 """docs/real-time.md defines them. The store keeps a cause's position here."""
 
 

@@ -9,7 +9,7 @@ from mss.market.limits import LimitPrices
 
 SET_BY = (
     *("offer", "reserve", "ramp", "storage", "commitment"),
-    *("penalty", "cap", "floor", "rule", "unknown"),
+    *("penalty", "cap", "floor", "rule", "unknown", "constraint"),
 )
 """docs/sql.md defines them. The store keeps a position here."""
 

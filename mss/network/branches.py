@@ -31,8 +31,6 @@ class Branches:
         """[line, bus]: 1 where it leaves, and -1 where it arrives."""
         self._leaving = self.incidence.T.tocsr()
         self._halves = abs(self._leaving) / 2
-        self.terms = sparse.vstack([sparse.eye_array(len(lines)), _weights(case)], format="csr")
-        """TRANSITIONAL"""
 
         forward_mw = column(lines, "limit_mw", np.inf)
         self.limit_mw = np.stack([forward_mw, column(lines, "reverse_limit_mw", forward_mw)])
@@ -59,14 +57,6 @@ class Branches:
     def midway(self, price: Floats) -> Floats:
         """[line, interval]: the mean of a figure at its two ends."""
         return (price[self.to_bus] + price[self.from_bus]) / 2
-
-
-def _weights(case: Case) -> sparse.csr_array:
-    position = {name: index for index, name in enumerate(case.interface_names)}
-    interface = np.array([position[row.name] for row in case.interfaces], dtype=np.int64)
-    line = np.array([case.line_index[row.line] for row in case.interfaces], dtype=np.int64)
-    entries = column(case.interfaces, "weight"), (interface, line)
-    return sparse.csr_array(entries, shape=(len(position), len(case.lines)))
 
 
 branches_of = once_per_case(Branches)

@@ -19,6 +19,7 @@ def limit_prices(
 
     Where an interval's prices are a + k times those of a solution, its limits' prices are k times
     that solution's. Elsewhere each line gets the difference between its ends, less the loss part.
+    A constraint on agents alone explains no difference between buses, and keeps the first's price.
     """
     marginal = solutions[0]
     if not case.lines:
@@ -28,14 +29,16 @@ def limit_prices(
     loss = price_parts(case, schedule, changed).loss
     line = branches.spread(energy) - branches.spread(loss) * ~branches.is_link[:, None]
     line = (line * (schedule.line_available_mw > 0)).round(DECIMALS - 2) + 0.0
-    further, unmatched = LimitPrices(), np.ones(len(marginal.grid), dtype=bool)
+    has_lines = case.constraint_table.members.has_lines
+    further = marginal.further[~has_lines[marginal.further.limits.element]]
+    unmatched = np.ones(len(marginal.grid), dtype=bool)
     scales = [(each, _scale(energy, each.energy)) for each in solutions]
     unchanged = [(each, np.where(scale == 1, 1, np.nan)) for each, scale in scales]
     for each, scale in unchanged + scales:
         scale = np.where(unmatched, scale, np.nan)
         line = np.where(np.isnan(scale), line, scale * each.line + 0.0)
         own = LimitPrices(each.further.limits, each.further.price * scale[each.further.limits.step])
-        further += own[own.price > 0]
+        further += own[(own.price > 0) & has_lines[own.limits.element]]
         unmatched &= np.isnan(scale)
     return line, further
 

@@ -21,10 +21,10 @@ def at_their_offers(
 ) -> list[tuple[AtOffer, AtOffer, AtOffer]]:
     """[interval]: those partway along a step, then those at each end, as `price_tie` orders them.
 
-    `price` is [bus, interval], for the window's first intervals.
+    `price` is what each faces, as [agent, interval], for the window's first intervals.
     """
     steps, units, loads = price.shape[1], case.rows["unit"], case.rows["load"]
-    price, mw, fleet = price[case.agent_bus], (market or schedule).mw, fleet_of(case)
+    mw, fleet = (market or schedule).mw, fleet_of(case)
     found: list[tuple[AtOffer, AtOffer, AtOffer]] = [({}, {}, {}) for _ in range(steps)]
     full, empty = (2, 1) if case.market.price_tie == "next" else (1, 2)
 

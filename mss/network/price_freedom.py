@@ -12,6 +12,7 @@ import numpy as np
 
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
+from mss.market.constraints import InForce
 from mss.market.limits import BASE_CASE, LimitSet
 from mss.market.remembered import once_per_case
 from mss.market.results import Schedule
@@ -31,22 +32,30 @@ class PriceFreedom:
         """`binding` counts that step as its first."""
         if not case.lines:
             return cls(np.ones((len(case.buses), 1)), np.zeros(len(case.buses), dtype=np.int64))
-        available_mw = schedule.line_available_mw[:, step]
+        available_mw, whole = schedule.line_available_mw[:, step], schedule.constraints
+        constraints = whole and whole.at(slice(step, step + 1))
         if case.market.losses:
-            return cls._in(case, available_mw, schedule.flow_mw[:, step, None], binding)
+            return cls._in(
+                case, available_mw, schedule.flow_mw[:, step, None], constraints, binding
+            )
         # The same limits bind for many intervals on end.
-        latest, key = _latest(case), (available_mw.tobytes(), binding.codes.tobytes())
+        latest, key = _latest(case), (available_mw.tobytes(), constraints, binding.codes.tobytes())
         if (known := latest.get(key)) is None:
             latest.clear()
-            known = latest[key] = cls._in(case, available_mw, None, binding)
+            known = latest[key] = cls._in(case, available_mw, None, constraints, binding)
         return cls(known._rows, known.island)
 
     @classmethod
     def _in(
-        cls, case: Case, available_mw: Floats, around_mw: Floats | None, binding: LimitSet
+        cls,
+        case: Case,
+        available_mw: Floats,
+        around_mw: Floats | None,
+        constraints: InForce | None,
+        binding: LimitSet,
     ) -> Self:
         buses, branches = len(case.buses), branches_of(case)
-        state = NetworkState(case, available_mw[:, None], around_mw)
+        state = NetworkState(case, available_mw[:, None], around_mw, constraints)
         islands = np.eye(state.island.max() + 1)[state.island[:, 0]] * state.delivery
         rows, count = islands, len(binding)
         on_links = np.zeros((count, len(case.lines)))
@@ -94,5 +103,5 @@ class PriceFreedom:
 
 
 @once_per_case
-def _latest(case: Case) -> dict[tuple[bytes, bytes], PriceFreedom]:
+def _latest(case: Case) -> dict[tuple[bytes, InForce | None, bytes], PriceFreedom]:
     return {}

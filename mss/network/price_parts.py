@@ -20,7 +20,8 @@ def price_parts(case: Case, schedule: Schedule, prices: Prices) -> PriceParts:
     if not case.lines:
         return PriceParts(prices.grid, energy, loss)
     congested = np.count_nonzero(prices.line, axis=0) > 0
-    congested[prices.further.limits.step] = True
+    further = prices.further.limits
+    congested[further.step[case.constraint_table.members.has_lines[further.element]]] = True
     # In any other interval, the one price is all energy.
     split = np.flatnonzero(congested | (energy != energy[0]).any(axis=0))
     if not len(split):

@@ -5,8 +5,9 @@ Setters are taken in this order, each only while some price is still open:
 1. Every agent that is partway along a step whose offer is the price at its bus.
 2. A penalty that is the whole of a price.
 3. The agents at the end of such a step, which supplied the last MW or else would supply the next.
+4. The agents whose offer is the price once their constraints' shadow cost is added to it.
    Then a penalty that is the whole of a price, though its slack is not yet used.
-4. The units and storage that the pricing program moves most. Their price has an opportunity cost.
+5. The units and storage that the pricing program moves most. Their price has an opportunity cost.
 """
 
 from collections import Counter
@@ -73,7 +74,9 @@ class _Run:
         """[bus, interval]: a rule or a bound has changed the program's price."""
         self._is_moved: Bools = np.logical_or.reduce(self._moved)
         self._is_congested: Bools = np.logical_or.reduce(line != 0)
-        self._at_offers = at_their_offers(case, schedule, pricing.market_schedule, offers, price)
+        self._shadow_cost = schedule.shadow_costs(self._margin.further)[:, :steps]
+        faced = price[case.agent_bus] - self._shadow_cost
+        self._at_offers = at_their_offers(case, schedule, pricing.market_schedule, offers, faced)
 
     def setters(self, t: int) -> list[Setter]:
         binding = self._binding(t)
@@ -110,6 +113,8 @@ class _Run:
         others = set(price.tolist()) - explained
         if all(any(abs(own - each) <= SAME_PRICE for each in explained) for own in others):
             return inside
+        # A constraint on agents alone sets no two buses' prices apart.
+        binding = binding[self._case.constraint_table.members.has_lines[binding.limits.element]]
         freedom = PriceFreedom.of(self._case, self._schedule, t, binding.limits)
         found: list[Setter] = []
 
@@ -125,6 +130,8 @@ class _Run:
         found += self._penalties(t, freedom, binding, least_mw=NOISE_MW)
         for tied in at_ends:
             take(self._offering(t, tied))
+        for tied in self._at_offers[t]:
+            take(self._offering(t, tied, "constraint"))
         if not freedom.open.any():
             return found
         found += self._penalties(t, freedom, binding, least_mw=0)
@@ -135,8 +142,15 @@ class _Run:
         left = filter(freedom.at_bus, trading)
         return found + [Setter(t, bus, "unknown" if is_lmp[bus] else "rule") for bus in left]
 
-    def _offering(self, t: int, at_offer: AtOffer) -> list[Setter]:
-        return [self._agent(t, agent, "offer", *own) for agent, own in at_offer.items()]
+    def _offering(self, t: int, at_offer: AtOffer, set_by: str = "offer") -> list[Setter]:
+        return [
+            self._agent(t, agent, set_by, *own)
+            for agent, own in at_offer.items()
+            if self._offered_as(t, agent) == set_by
+        ]
+
+    def _offered_as(self, t: int, agent: int) -> str:
+        return "constraint" if abs(self._shadow_cost.item(agent, t)) > SAME_PRICE else "offer"
 
     def _penalties(
         self, t: int, freedom: PriceFreedom, binding: LimitPrices, least_mw: float
@@ -179,16 +193,17 @@ class _Run:
         for agent in moving[np.argsort(-moves.mw[moving].round(6), kind="stable")].tolist():
             if not freedom.at_bus(bus := case.agent_bus[agent]):
                 continue
-            price = self._margin.energy[bus, t]
+            price = self._margin.energy[bus, t] - self._shadow_cost[agent, t]
+            at_offer = self._offered_as(t, agent)
             if not units.start <= agent < units.stop:
                 offer = self._offers.flat_price[agent, t]
-                set_by = "offer" if abs(offer - price) <= SAME_PRICE else "storage"
+                set_by = at_offer if abs(offer - price) <= SAME_PRICE else "storage"
                 yield self._agent(t, agent, set_by, offer)
                 continue
             unit = agent - units.start
             to_mw, asked = self._offers.step_to_mw[unit, :, t], self._offers.step_price[unit, :, t]
             if (same := abs(asked - price) <= SAME_PRICE).any():
-                yield self._agent(t, agent, "offer", asked[same][0], to_mw[same][0] - NOISE_MW)
+                yield self._agent(t, agent, at_offer, asked[same][0], to_mw[same][0] - NOISE_MW)
                 continue
             at_mw = max(self._schedule.instructed_mw[unit, t], fleet_of(case).pmin_mw[unit])
             set_by = "reserve" if moves.trades_reserve[agent] else "ramp"

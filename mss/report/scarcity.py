@@ -11,6 +11,7 @@ from mss.report.wording import counted, listed
 CAUSES = {
     "capacity": "too little capacity",
     "line": "a line",
+    "constraint": "a constraint on agents",
     "ramp": "ramp limits",
     "cost": "a start or a move that was dearer than the shortage",
     "class": "idle units of a class that the run may not start",
