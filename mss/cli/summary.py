@@ -48,6 +48,7 @@ def summarise(replay: ReplayReader, form: Format) -> None:
         say(note)
     _show_runs(replay.runs, replay.case.timezone, currency)
     _show_prices(replay)
+    _say_emissions(replay)
     _say_scarcity(replay)
     title = f"Uplift, {currency}: what units are paid on top of prices to cover their costs"
     show(by_system(totals.assign(total="all units"), "total", "uplift_credit"), title=title)
@@ -95,6 +96,13 @@ def _show_prices(replay: ReplayReader) -> None:
     show(table.rename_axis("market").reset_index(), title=title)
     if bounds := price_bounds(replay.case):
         say(f"Prices have {bounds}.")
+
+
+def _say_emissions(replay: ReplayReader) -> None:
+    if tonnes := replay.view("day_totals").emissions_t.sum():
+        dollars = tonnes * replay.case.market.carbon_price
+        priced = f", which adds {replay.currency.amount(dollars)} to their costs" if dollars else ""
+        say(f"Units emitted {tonnes:,.1f} t of CO2{priced}.")
 
 
 def _say_scarcity(replay: ReplayReader) -> None:
