@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Table
 
 from mss.market.case import Case
+from mss.market.clock import ALWAYS
 from mss.market.errors import Fault
 from mss.market.resources import OPERATOR, SYSTEM
 from mss.market.transmission import BASE_MVA
@@ -92,6 +93,7 @@ def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:
         for agent in case.agents
     ]
     limits = "limit_mw", "reverse_limit_mw"
+    drawn = case.drawn_outages
     operator = dict.fromkeys(("name", "kind", "owner"), OPERATOR)
     return {
         schema.agent: [
@@ -112,6 +114,15 @@ def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:
                 "start_class": unit.speed,
             }
             for unit in case.units
+        ],
+        schema.drawn_outage: [
+            {
+                "agent": case.agent_index[outage.agent],
+                "starts_at": outage.start,
+                "ends_at": outage.end,
+                "known_at": None if outage.known_at == ALWAYS else outage.known_at,
+            }
+            for outage in (drawn.before(case.day_span(case.last_day)[1]) if drawn else ())
         ],
         schema.system: [{"name": name} for name in case.system_names],
         schema.line: [
