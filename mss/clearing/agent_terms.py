@@ -45,9 +45,12 @@ class AgentTerms:
         mw = weight * self._given_mw[agent, limits.step[limit]]
         return np.bincount(limit, mw, len(limits)).astype(float)
 
-    def connect(self, assembly: Assembly, limits: LimitSet, rows: Ints) -> None:
-        """Add the rest of each limit's sum to its row."""
+    def connect(
+        self, assembly: Assembly, limits: LimitSet, rows: Ints, hours: Floats | None = None
+    ) -> None:
+        """Add the rest of each limit's sum to its row, in MW or else times these hours."""
         limit, agent, weight = self._constraints.agents.of(limits)
+        weight = weight if hours is None else weight * hours[limit]
         for agent_of, group, name in self._expressions:
             term, member = np.nonzero(agent[:, None] == agent_of)
             if len(term):

@@ -10,6 +10,7 @@ from mss.clearing.agent_terms import AgentTerms
 from mss.clearing.agents import agents_of
 from mss.clearing.algebra.assembly import Assembly
 from mss.clearing.algebra.program import Program, flat, joined
+from mss.clearing.budgets import BudgetRows
 from mss.clearing.compiled import kernel
 from mss.clearing.formulation.largest_unit import least_requirement_mw
 from mss.clearing.formulation.pools import BorderPools
@@ -54,12 +55,19 @@ class Model:
         imbalance = agents.no_imbalance if window.is_firm else agents.imbalance
         self.imbalance, self._imbalance_at_buses = imbalance.group, imbalance.at_buses
         before = [agents.program, *imbalance.additions]
+        self._budgets = BudgetRows(window, before) if window.budgets else None
+        before += [self._budgets.columns] if self._budgets else []
         wires = wires_of(window, self.buses, before)
         self.links, self.islands = wires.links, wires.islands
         self.transmission = wires.transmission
         before.append(wires.addition)
-        if (constraints := self.network.constraints) and constraints.members.agent_terms:
-            before.append(self._constrain(AgentTerms(window, agents, constraints), before))
+        if (constraints := self.network.constraints) and (
+            constraints.members.agent_terms or self._budgets
+        ):
+            terms = AgentTerms(window, agents, constraints)
+            before.append(self._constrain(terms, before))
+            if self._budgets:
+                before.append(self._budgets.rows(self.transmission, terms, before))
         self.program = joined(*before)
         if window.loss_flow_mw is not None:
             surplus = self.buses.columns("surplus")
@@ -110,7 +118,7 @@ class Model:
         limits, is_link = self.transmission.limits, branches.is_link[:, None]
         line, further = branches.spread(balance) / hours * is_link, LimitPrices()
         if np.count_nonzero(limit):
-            priced = LimitPrices(limits, _tidy(-limit / hours[limits.step]))
+            priced = LimitPrices(limits, _tidy(-limit / self.transmission.hours))
             priced = priced[priced.price != 0]
             limits = priced.limits
             is_own = (limits.contingency == BASE_CASE) & (limits.element < len(line))
@@ -136,7 +144,7 @@ class Model:
             unserved_mw[self.deficit_buses],
             self.network.at_buses(use.surplus_mw),
             use.reserve_short_mw,
-            use.overload_mw[limits.element, limits.step],
+            np.add.reduceat(use.overload_mw[limits.element, limits.step], self.transmission.firsts),
             use.storage_short_mwh,
             np.array([use.short_mw, use.long_mw])[:, : self.imbalance.members],
         )
@@ -153,7 +161,8 @@ class Model:
     def _slack_kinds(self) -> list[Ints]:
         imbalance = self.imbalance.columns("step").transpose(2, 1, 0, 3)
         drained = self.storage.columns("drained")
-        return [*self._shortages(), self.transmission.overloads, drained, imbalance]
+        overloads = self.transmission.overloads[self.transmission.firsts]
+        return [*self._shortages(), overloads, drained, imbalance]
 
     def _shortages(self) -> list[Ints]:
         """The columns of cuts, of shedding, of deficits, of spilling and of short reserve."""
@@ -239,6 +248,9 @@ class Model:
             # AC flows are computed from the injections, so digits beyond the watt are noise.
             is_link = self.network.branches.is_link[:, None]
             flow_mw = _tidy(np.where(is_link, flow_mw, flow_mw.round(6)))
+        if self._budgets and (constraints := self.network.constraints):
+            sum_mw = constraints.sums_mw(window.case.rows.stack(mw), flow_mw)
+            self._budgets.place_overloads(x, sum_mw, overload_mw[len(flow_mw) :])
         return Schedule(
             window.grid,
             committed=x[self.units.columns("on")] > 0.5,

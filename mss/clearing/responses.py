@@ -48,6 +48,7 @@ class Responder:
         self._priced = np.concatenate([rows.ravel() for rows in model.priced_rows()[:2]])
         transmission, fixtures = model.transmission, model.transmission.fixtures
         self._limits, self._limit_rows = transmission.limits[fixtures], transmission.rows[fixtures]
+        self._limit_hours = transmission.hours[fixtures]
         shared = np.concatenate([self._priced, self._limit_rows, model.adequacy_rows])
         # No constraint's price is above its penalty, so none is worth breaking.
         program = model.program.without_rows(shared).fixed(transmission.overloads[fixtures], 0)
@@ -84,9 +85,10 @@ class Responder:
         dual = np.zeros(len(program.row_lower))
         dual[self._priced] = (np.vstack([prices.energy, requirement]) * window.grid.hours).ravel()
         limit_price = prices.further.of(self._limits)
-        dual[self._limit_rows] = -limit_price * window.grid.hours[self._limits.step]
+        dual[self._limit_rows] = -limit_price * self._limit_hours
         offset = float(dual[self._priced] @ program.row_lower[self._priced])
-        offset += float(dual[self._limit_rows] @ program.row_upper[self._limit_rows])
+        limit_rows = np.unique(self._limit_rows)
+        offset += float(dual[limit_rows] @ program.row_upper[limit_rows])
         return replace(self._program, cost=program.net_cost(dual), offset=offset)
 
     def _add_batches(self, batches: list[Subprogram]) -> None:

@@ -48,6 +48,7 @@ class Transmission:
         """[limit]"""
         self.fixtures = slice(0, 0)
         """Among the limits: those that every model of this window has, whatever it monitors."""
+        self._shared = slice(0, 0)
         self._members = window.case.constraint_table.members
         self._overload = np.full((len(window.case.element_names), len(window.grid)), -1)
 
@@ -55,6 +56,18 @@ class Transmission:
     def overloads(self) -> Ints:
         """[limit]: the column that softens it."""
         return self._overload[self.limits.element, self.limits.step]
+
+    @property
+    def hours(self) -> Floats:
+        """[limit]: its row's dual is its price times this. A daily budget's row is in MWh."""
+        hours = self._hours[self.limits.step]
+        hours[self._shared] = 1
+        return hours
+
+    @property
+    def firsts(self) -> Ints:
+        """[row]: the first of its limits. Only a daily budget's has several."""
+        return np.flatnonzero(self.rows != np.append(-1, self.rows[:-1]))
 
     def add_limits(self, assembly: Assembly, wanted: LimitSet) -> None:
         """Those that are on flows alone, are in force, and have no row yet."""
@@ -73,6 +86,15 @@ class Transmission:
         agents.connect(assembly, new, rows)
         self.fixtures = slice(first, len(self.limits))
         return rows
+
+    def add_shared(self, new: LimitSet, rows: Ints, overloads: Ints) -> None:
+        """The last of the fixtures: daily budgets, whose rows and slacks are in the program."""
+        first = self.fixtures.start if self.fixtures.stop else len(self.limits)
+        self._shared = slice(len(self.limits), len(self.limits) + len(new))
+        self.fixtures = slice(first, self._shared.stop)
+        self.limits = LimitSet(np.append(self.limits.codes, new.codes))
+        self.rows, self._overload = np.append(self.rows, rows), self._overload.copy()
+        self._overload[new.element, new.step] = overloads
 
     def _add_rows(self, assembly: Assembly, new: LimitSet, limit_mw: Floats) -> Ints:
         lacking = np.zeros(self._overload.shape, dtype=bool)

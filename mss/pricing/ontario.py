@@ -11,6 +11,7 @@ import numpy as np
 
 from mss.clearing.dispatch import dispatch
 from mss.clearing.slacks import SlackUse
+from mss.clearing.water_values import as_dispatched, steady_prices
 from mss.clearing.window import Ending, Meter, Window
 from mss.market.arrays import Floats
 from mss.market.case import Case
@@ -45,6 +46,7 @@ def price(
         window = _multi_interval(window, run)
     else:
         window = _myopic(window, now, window.case.market.ramp_multiplier or ramp_multiplier)
+    window = as_dispatched(window, run.schedule, run.marginal)
     market = dispatch(window)
     schedule = market.model.schedule(market.x)
     physical = run.schedule.on(window.grid)
@@ -59,7 +61,7 @@ def price(
         window = replace(window, opening=run.window.opening, priced=physical)
         market = dispatch(window)
         schedule = market.model.schedule(market.x)
-    prices = market.solved.prices()
+    prices = steady_prices(market, schedule)
     part, own = _penalty_part(prices), prices.energy[:, 0].copy()
     if first_seen and run.past.first_price is not None:
         prices.energy[:, 0] = run.past.first_price

@@ -83,6 +83,7 @@ def without_line_limits(window: Window) -> Window:
         window,
         case=_unconstrained(window.case),
         monitored=LimitSet(),
+        budgets=tuple(b for b in window.budgets if not window.case.constraints[b.constraint].lines),
         outlook=replace(window.outlook, line_available_mw=in_service_mw),
     )
 
