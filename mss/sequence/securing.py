@@ -75,7 +75,7 @@ def _at_ticks(window: Window, fine: Outlook) -> Window:
     case, ending = window.case, window.ending
     ending = replace(Ending.open(case, ending.level_mwh), start_at=ending.start_at)
     wish = window.commitment[:, window.grid.locate(fine.grid.starts)]
-    at_ticks = Window(case, window.opening, fine, ending, wish)
+    at_ticks = Window(case, window.opening, fine, ending, wish, budgets=window.budgets)
     return replace(at_ticks, commitment=repair(at_ticks, wish).committed)
 
 
