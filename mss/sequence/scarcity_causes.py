@@ -47,6 +47,8 @@ class Supply:
         self._free = free_to_start(replace(window, commitment_bounds=None))
         self._offer = window.offers.flat_price.copy()
         self._offer[units] = window.offers.step_price[:, -1]
+        self._price = marginal.energy[case.agent_bus] - schedule.shadow_costs(marginal.further)
+        """What each agent faces: its bus's price, less its constraints' shadow cost."""
 
     def drained_mw(self, use: SlackUse) -> Floats:
         """[interval]: a missed storage target counts in the window's last."""
@@ -68,10 +70,12 @@ class Supply:
             able = self._in_islands(unserved_mw, t) if energy_mw else self._eligible(short_mw * up)
             cause = self._upward(able, energy_mw, short_mw * up, chances, t)
             cut_off = cause == "capacity" and self._is_cut_off(energy_mw, t)
-            return "line" if cut_off or (overloaded and cause != "capacity") else cause
+            if overloaded and cause != "capacity":
+                return self._dearest_limit(t)
+            return "line" if cut_off else cause
         if not (excess_mw.any() or short_mw.any()) and use.unserved_mw[:, t].any():
             return "line"  # The only load that is shed is in a dead island.
-        return "line" if overloaded else self._downward(excess_mw, short_mw, t)
+        return self._dearest_limit(t) if overloaded else self._downward(excess_mw, short_mw, t)
 
     def _downward(self, excess_mw: Floats, short_mw: Floats, t: int) -> str:
         case, footroom_mw = self._window.case, self._footroom_mw[:, t]
@@ -83,9 +87,9 @@ class Supply:
         if room_mw < excess_mw.sum() + short_mw.max(initial=0) - NOISE_MW:
             return "surplus"
         if excess_mw.any():
-            price = self._marginal.energy[case.agent_bus, t]
-            stranded = footroom_mw[able & (price > -case.surplus_price / 2)].sum()
-            return "line" if self._congested(t) and stranded >= excess_mw.sum() else "ramp"
+            stranded = footroom_mw[able & (self._price[:, t] > -case.surplus_price / 2)].sum()
+            is_held = self._congested(t) and stranded >= excess_mw.sum()
+            return self._dearest_limit(t) if is_held else "ramp"
         return "cost" if self._could_respond(short_mw, t) else "ramp"
 
     def _upward(
@@ -93,8 +97,8 @@ class Supply:
     ) -> str:
         case = self._window.case
         need_mw = (energy_mw or short_mw.max()) - NOISE_MW
-        price = self._marginal.energy[case.agent_bus, t]
-        # Behind a full line: the price at its bus is no higher than its offer.
+        price = self._price[:, t]
+        # Behind a full line or under a cap: the price that it faces is no higher than its offer.
         stranded = (
             (price <= self._offer[:, t] + NOISE_DOLLARS) & self._congested(t) & (energy_mw > 0)
         )
@@ -105,7 +109,7 @@ class Supply:
         if (spare_mw + idle_mw).sum() < need_mw:
             return "capacity"
         if spare_mw[stranded].sum() >= need_mw or (spare_mw + idle_mw)[~stranded].sum() < need_mw:
-            return "line"
+            return self._dearest_limit(t)
         if spare_mw[~stranded].sum() >= need_mw:
             reachable = self._reachable_mw[able, t].sum() >= need_mw
             affordable = not energy_mw and reachable and self._could_respond(short_mw, t)
@@ -154,6 +158,13 @@ class Supply:
 
     def _congested(self, t: int) -> bool:
         return t in self._marginal.limits.limits.step
+
+    def _dearest_limit(self, t: int) -> str:
+        """As a cause. One on flows alone counts as a line."""
+        priced, members = self._marginal.limits, self._window.case.constraint_table.members
+        own = priced[priced.limits.step == t]
+        on_agents = own and members.has_agents[own.limits.element[own.price.argmax()]]
+        return "constraint" if on_agents else "line"
 
     def _in_islands(self, mw: Floats, t: int) -> Bools:
         """[agent]: in an island that has some of these MW, or linked to one; all if none has."""

@@ -37,8 +37,9 @@ def secure(cleared: Cleared, fine: Outlook) -> Cleared:
         # A narrower window comes with a commitment within its bounds, for the search to start from.
         narrower = _with_start_put_off(window, bounds, ticks)
         if narrower is None and (short_mw := _shed_mw(window, ticks)).any():
-            price = rehearsal.solved.prices().energy[window.case.bus_of("unit")]
-            helps = price >= _first_short_price(window.case) / 2
+            prices, case = rehearsal.solved.prices(), window.case
+            faced = prices.energy[case.agent_bus] - ticks.shadow_costs(prices.further)
+            helps = faced[case.rows["unit"]] >= _first_short_price(window.case) / 2
             narrower = _with_units_added(window, bounds, ticks, short_mw, helps)
         if narrower is None:
             break
@@ -106,7 +107,7 @@ def _with_units_added(
 ) -> Window | None:
     """At the first shortage that can be eased, keep on what is on and add the cheapest units.
 
-    `helps` is [unit, tick]: whether the network would take its output to the load that is shed.
+    `helps` is [unit, tick]: whether lines and constraints let its output reach the shed load.
     """
     fleet, offers, on = window.fleet, window.offers, window.commitment
     fullest = _on_to_the_end(window, bounds, bounds.may_start)

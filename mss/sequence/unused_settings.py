@@ -146,7 +146,7 @@ def _conditions(case: Case, processes: tuple[Process, ...]) -> dict[str, tuple[b
             all(step.price < last_resort for step in case.balance_steps[:1]),
             "below the value of lost load or the surplus_price",
         ),
-        "overload_price": (bool(case.lines), "in a case with lines"),
+        "overload_price": (bool(case.element_names), "in a case with lines or constraints"),
         "security": (bool(case.lines), "in a case with lines"),
         "losses": (any(line.resistance for line in case.lines), "on lines with a resistance"),
         "carbon_price": (
