@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mss.audit.agent_rents import check_agent_rents
 from mss.audit.books import Books, has_rows
 from mss.audit.eligible import Eligible
 from mss.audit.findings import TOTAL_DOLLARS, Notes
@@ -85,6 +86,7 @@ def check_money(
         np.add.at(own_loss, of_system, due.sheet.total(due.own_loss).T)
         for place, settlement in enumerate(some):
             check_scarcity_charges(books, place, positions)
+            check_agent_rents(places[place], parameters.case, positions.changes, settlement)
             notes.found.extend(places[place].found)
             settled[settlement.system].append(settlement.name)
             for lines in settlement.charges:

@@ -6,6 +6,7 @@ a stretch of one interval, this says that a unit that is free to move is priced 
 
 import numpy as np
 
+from mss.audit.constraints import constraints_of
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, StackedNotes
 from mss.audit.parameters import given
 from mss.audit.stack import Runs
@@ -39,7 +40,7 @@ def check_margins(
 
     # The opportunity cost of a MW: zero if capacity is spare, else the reserve displaced.
     cost_up, cost_down = np.where(above, 0, least_up), np.where(below, 0, least_down)
-    price = runs.marginal.energy[case.bus_of("unit")]
+    price = runs.worth[case.rows["unit"]]
     next_offer, last_offer = offers.price_at(mw + TOLERANCE_MW), offers.price_at(mw - TOLERANCE_MW)
     for move, gain, begins, returns, may_end in (
         ("rise", price - next_offer - cost_up + more_down, rise, fall, may_end_higher),
@@ -50,6 +51,7 @@ def check_margins(
         problem = f"it is free to {move}, and would gain ${{}} a MWh"
         notes.at_most("energy_price", problem, parameters.units, best, TOLERANCE_PRICE)
     could_rise = free & above & rise & (next_offer < case.value_of_lost_load)
+    could_rise[constraints_of(case).is_member[case.rows["unit"]]] = False
     return could_rise[:, last] & may_end_higher & (left_h > 0)
 
 

@@ -33,15 +33,15 @@ def check_prices(notes: StackedNotes, runs: Runs, dispatchable: Dispatchable) ->
     end_mw = case.rows.sign[rows[~is_plant]] * most_mw
     may_rise[~is_plant] = (most_mw > 0) & (mw < end_mw.clip(0) - TOLERANCE_MW)
     may_fall[~is_plant] = (most_mw > 0) & (mw > end_mw.clip(max=0) + TOLERANCE_MW)
-    margin = marginal.energy[case.agent_bus[rows]] - offers.flat_price[rows]
+    margin = runs.worth[rows] - offers.flat_price[rows]
     excess = np.maximum(margin * may_rise, -margin * may_fall)
     problem = "the price is ${} from its offer, on a side to which it is free to move"
     notes.at_most("energy_price", problem, names, excess, TOLERANCE_PRICE)
 
     served_mw = -schedule.mw[case.rows["load"]]
     bidding = served_mw > schedule.firm_mw + TOLERANCE_MW
-    worth = np.where(bidding, offers.bid, offers.bid.clip(case.value_of_lost_load))
-    excess = (marginal.energy[case.bus_of("load")] - worth) * (served_mw > TOLERANCE_MW)
+    bid = np.where(bidding, offers.bid, offers.bid.clip(case.value_of_lost_load))
+    excess = (runs.worth[case.rows["load"]] - bid) * (served_mw > TOLERANCE_MW)
     problem = "it is served at a price ${} above its bid"
     notes.at_most("energy_price", problem, parameters.loads, excess, TOLERANCE_PRICE)
     # Where a surplus arrives, its price is lower still by the losses on the way.

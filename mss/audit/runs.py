@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mss.audit.cmsc import check_market_schedule
+from mss.audit.constraints import constraints_of
 from mss.audit.findings import TOTAL_DOLLARS, Notes, StackedNotes
 from mss.audit.imbalance import check_imbalance
 from mss.audit.margins import check_margins
@@ -53,6 +54,7 @@ class RunChecks:
         self._check_gaps(notes, runs)
         ScarcityCheck(notes, runs).check(room)
         network.limits.check_overloads(notes, schedule)
+        constraints_of(self._parameters.case).check_runs(notes, runs.windows, schedule, marginal)
         network.check_slacks(notes, schedule, marginal, runs.offers.bid)
         check_imbalance(notes, runs, network.lines)
         dispatchable = self._news.check(notes, runs, plan)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mss.audit.constraints import worth_of_energy
 from mss.audit.dead_buses import CutOff
 from mss.audit.offer_history import OfferHistory
 from mss.audit.parameters import ROUNDING_MINUTES, ResourceParameters
@@ -70,6 +71,11 @@ class Runs(ScheduleStack):
         number = windows.spread([result.number for result in results])
         at = windows.spread(self.decided_at)
         self.offers = book.seen(schedule.grid, windows.starts, at, number)
+
+    @cached_property
+    def worth(self) -> Floats:
+        """[agent, interval]: the marginal price that it was dispatched against."""
+        return worth_of_energy(self.parameters.case, self.schedule, self.marginal)
 
     @cached_property
     def repaired(self) -> Bools:

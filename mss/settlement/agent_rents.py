@@ -11,7 +11,6 @@ import numpy as np
 
 from mss.market.arrays import Floats
 from mss.market.case import Case
-from mss.market.clock import Grid
 from mss.market.ledger import NO_AGENT_RENTS, AgentRents
 from mss.settlement.positions import Move
 
@@ -21,23 +20,19 @@ class RentsOnAgents:
 
     def __init__(self, case: Case) -> None:
         self._case = case
-        self._has_agents = any(constraint.agents for constraint in case.constraints)
         self._rows: list[Floats] = []
 
-    def add(self, move: Move, cleared_on: Grid) -> None:
-        """`cleared_on` has the trade's own intervals, which may be longer than the day's."""
+    def add(self, move: Move) -> None:
         case, priced = self._case, move.prices.further
-        if not (self._has_agents and priced):
+        if not (priced and move.constraints and move.constraints.members.agent_terms):
             return
-        limits, terms = priced.limits, case.constraint_table.on(cleared_on).agents
+        limits, terms = priced.limits, move.constraints.agents
         price = np.zeros((len(case.element_names), len(move.hours)))
         np.add.at(price, (limits.element, limits.step), limits.sign * priced.price)
-        element = len(case.lines) + terms.constraint
-        weight = terms.weight[:, cleared_on.locate(move.after.grid.starts)]
-        mwh = weight * (move.after.mw - move.before.mw)[terms.member] * move.hours
-        dollars = price[element] * mwh
+        mwh = terms.weight * (move.after.mw - move.before.mw)[terms.member] * move.hours
+        dollars = price[terms.element] * mwh
         term, t = earned = np.nonzero(dollars)
-        keys = terms.member[term], element[term], t + move.span.start
+        keys = terms.member[term], terms.element[term], t + move.span.start
         self._rows.append(np.array([*keys, mwh[earned], dollars[earned]]))
 
     def rows(self) -> AgentRents:

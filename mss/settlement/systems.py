@@ -73,7 +73,7 @@ def _whole_market(
         for index in pool:
             move = Move.of(trades, index, grid)
             revenue.add(move)
-            on_agents.add(move, trades[index].schedule.grid)
+            on_agents.add(move)
             shortfall.add_costs(move)
             unit_mwh, further_mwh[:, move.span] = further_mwh[:, move.span].copy(), 0
             if deviations.any:

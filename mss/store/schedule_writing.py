@@ -113,7 +113,11 @@ def _write_limits(
     """The flow is stored with its sign, and the prices without."""
     if not len(limits := paid.further.limits | marginal.further.limits):
         return
-    state = NetworkState(case, schedule.line_available_mw)
+    state = NetworkState(case, schedule.line_available_mw, None, schedule.constraints)
+    mw = state.limited_mw(limits, schedule.flow_mw)
+    if state.constraints:
+        limit, agent, weight = state.constraints.agents.of(limits)
+        np.add.at(mw, limit, weight * schedule.mw[agent, limits.step[limit]])
     none = LimitPrices(limits, np.zeros(len(limits)))
     batch.insert(
         schema.limit,
@@ -121,7 +125,7 @@ def _write_limits(
         contingency=limits.contingency,
         element=limits.element,
         sign=limits.sign,
-        mw=(limits.sign * state.limited_mw(limits, schedule.flow_mw)).round(6),
+        mw=(limits.sign * mw).round(6),
         limit_mw=state.limit_mw(limits),
         price=(none + paid.further).price,
         marginal_price=(none + marginal.further).price,
@@ -162,14 +166,10 @@ def _flow_figures(case: Case, schedule: Schedule) -> dict[str, Floats]:
 
 def _constraint_figures(batch: Batch, case: Case, schedule: Schedule) -> dict[str, Floats]:
     """A limit that never changes is stored with the constraint's name."""
-    if not case.constraints:
+    if (in_force := schedule.constraints) is None:
         return {}
-    table, parts = case.constraint_table, zip(batch.grids, batch.spans, strict=True)
-    sum_mw, limit = np.zeros((2, len(case.constraints), len(batch.intervals)))
-    for grid, span in parts:
-        in_force = table.on(grid)
-        sum_mw[:, span] = in_force.sums_mw(schedule.mw[:, span], schedule.flow_mw[:, span])
-        limit[:, span] = in_force.limit_mw[0]
+    table, limit = case.constraint_table, in_force.limit_mw[0].copy()
+    sum_mw = in_force.sums_mw(schedule.mw, schedule.flow_mw)
     starts = np.concatenate([grid.starts for grid in batch.grids])
     limit[table.is_daily] = table.limits.at(starts)[table.is_daily]
     limit[[len(each.limit.figures) == 1 for each in case.constraints]] = np.inf

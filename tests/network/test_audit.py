@@ -9,8 +9,9 @@ import pytest
 import mss
 from mss.audit import audit
 from mss.market.blocks import blocks_of
+from mss.market.constraints import Timed
 from mss.market.resources import Outage
-from mss.market.transmission import ContingencyLine, InterfaceLine
+from mss.market.transmission import ContingencyLine
 from mss.network.islands import Islands
 from mss.network.ties import Ties
 from mss.store import Database
@@ -23,6 +24,10 @@ from tests.sequence.cases import design, dispatch
 LOSSY = [line("AC", resistance=0.05)]
 
 
+def with_a_tighter_interface(case):
+    return {"constraints": (case.constraints[0].model_copy(update={"limit": Timed.always(9)}),)}
+
+
 def with_losses(case):
     return {"market": case.market.model_copy(update={"losses": True})}
 
@@ -32,7 +37,7 @@ def with_losses(case):
     [
         (lambda _: {"contingencies": (ContingencyLine(**LOSE_AB[0]),)}, "line_limit"),
         (lambda c: {"outages": (Outage(agent="AB", start=c.first_minute),)}, "outage"),
-        (lambda c: {"interfaces": (InterfaceLine(name="i", line="AC", limit_mw=9),)}, "line_limit"),
+        (with_a_tighter_interface, "constraint"),
         (with_losses, "balance"),
     ],
 )

@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 from mss.formats import with_options
+from mss.market.constraints import Constraint
 from mss.market.resources import Outage
 from mss.market.transmission import Bus, ContingencyLine, InterfaceLine, Line
 from tests.markets import walk
@@ -131,12 +132,13 @@ def on_a_mesh(seed):
         contingencies=tuple(
             ContingencyLine(name="two", line=each.name) for each in draw.sample(lines, 2)
         ),
-        interfaces=tuple(
-            InterfaceLine(name="cut", line=each.name, weight=draw.choice([1, -0.5]), limit_mw=35)
-            for each in draw.sample(lines, draw.choice([0, 2]))
-        ),
         outages=(*market.outages, *outages),
     )
+    if cut := [
+        InterfaceLine(name="cut", line=each.name, weight=draw.choice([1, -0.5]), limit_mw=35)
+        for each in draw.sample(lines, draw.choice([0, 2]))
+    ]:
+        market = replace(market, constraints=(Constraint.of_interface(cut),))
     losses = draw.chance(0.4) and not market.market.pricing.startswith("ontario")
     return with_options(market, security=draw.choice(["listed", "n-1"]), losses=losses)
 

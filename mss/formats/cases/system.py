@@ -96,8 +96,7 @@ class System:
             "fuel_prices": checked_fuel_prices(tables["fuel_prices"]),
             "buses": buses,
             "lines": tuple(Line.model_construct(**dict(row.record)) for row in branches),
-            "interfaces": tuple(checked_interfaces(tables["interfaces"])),
-            "constraints": tuple(stated),
+            "constraints": (*stated, *checked_interfaces(tables["interfaces"])),
         }
 
     def _check_names(self) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from mss.formats.cases.records import Row, grouped
+from mss.market.constraints import Constraint
 from mss.market.resources import Outage
 from mss.market.transmission import InterfaceLine, Line
 
@@ -37,8 +38,8 @@ def _check_hurdles(row: Row[Line]) -> None:
         row.refuse("limit_mw", f"{link.name!r} has a negative hurdle rate", "Give it a limit.")
 
 
-def checked_interfaces(rows: Sequence[Row[InterfaceLine]]) -> list[InterfaceLine]:
-    """With each interface's limits in all of its rows."""
+def checked_interfaces(rows: Sequence[Row[InterfaceLine]]) -> list[Constraint]:
+    """Any of an interface's rows may give its limits."""
     by_name = grouped(rows, "name")
     by_name.pop("", None)  # Those rows have their fault already.
     checked = []
@@ -53,7 +54,9 @@ def checked_interfaces(rows: Sequence[Row[InterfaceLine]]) -> list[InterfaceLine
         if not limits:
             problem = f"The interface {name!r} has no limit"
             own[0].refuse("limit_mw", problem, "Give it in one of its rows.")
-        checked += [row.record.model_copy(update=limits) for row in own]
+        if not own[0].faults:  # A refused figure is NaN, which no record takes.
+            terms = [row.record.model_copy(update=limits) for row in own]
+            checked.append(Constraint.of_interface(terms))
     return checked
 
 

@@ -61,6 +61,9 @@ def _full_limits(replay: ReplayReader) -> pd.DataFrame:
     """Each limit that was reached, day-ahead or as delivered, with the longest first."""
     case, runs = replay.case, replay.runs[replay.runs.kind == "day-ahead"]
 
+    interfaces = [
+        each.name for each in case.constraints if each.per == "interval" and not each.agents
+    ]
     # Bounded prices put a price on lines that are not full. But only its price shows that a line
     # is at a reverse limit.
     two_way = any(line.reverse_limit_mw is not None for line in case.lines)
@@ -69,11 +72,11 @@ def _full_limits(replay: ReplayReader) -> pd.DataFrame:
 
     def full(flows: str, limits: str, when: str, **params: object) -> pd.DataFrame:
         rows = replay.query(_FULL.format(view=flows, when=when, **lines), **params)
-        if not (case.secured or case.interfaces):
+        if not (case.secured or interfaces):
             return rows
         priced = {"contingency": "f.contingency", "full": "f.price <> 0"}
         more = replay.query(_FULL.format(view=limits, when=when, **priced), **params)
-        more = more[more.contingency.notna() | more.line.isin(case.interface_names)]
+        more = more[more.contingency.notna() | more.line.isin(interfaces)]
         return pd.concat([rows, more])
 
     planned = pd.concat(
