@@ -9,8 +9,9 @@ from datetime import date
 import numpy as np
 
 from mss.audit.findings import TOTAL_DOLLARS, Finding, Notes
+from mss.audit.levels import Storing
 from mss.audit.offer_history import OfferHistory
-from mss.audit.parameters import ResourceParameters, given, previous
+from mss.audit.parameters import ResourceParameters, previous
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.results import Schedule, State
@@ -46,11 +47,14 @@ class Continuity:
 
 
 def _check_energy(notes: Notes, parameters: ResourceParameters, day: Schedule, eve: State) -> None:
-    storage, hours = parameters.case.storage, day.grid.hours
-    mw = day.mw[parameters.case.rows["storage"]]
-    taken_mwh = (mw.clip(0) / given(storage, "discharge_efficiency")) @ hours
-    stored_mwh = ((-mw).clip(0) * given(storage, "charge_efficiency")) @ hours
-    appeared_mwh = day.level_mwh[:, -1] - (eve.level_mwh + stored_mwh - taken_mwh)
+    storing = Storing(parameters.case, day.grid.hours)
+    added_mwh = storing.counted_h * (storing.gain_mw(day) - day.overflow_mw)
+    # The share of the eve's level, and then of each interval's gain, that lasts to the day's end.
+    lasts = np.column_stack([storing.kept, np.ones(len(added_mwh))])[:, ::-1].cumprod(axis=1)[
+        :, ::-1
+    ]
+    left_mwh = (lasts * np.column_stack([eve.level_mwh, added_mwh])).sum(axis=1)
+    appeared_mwh = day.level_mwh[:, -1] - left_mwh
     for problem, mwh in (("gains", appeared_mwh), ("loses", -appeared_mwh)):
         text = f"it {problem} {{}} MWh since the eve that no flow accounts for"
         notes.at_most("continuity", text, parameters.storage, mwh)

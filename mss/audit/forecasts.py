@@ -7,7 +7,7 @@ import numpy as np
 
 from mss.audit.derived import DerivedIssues, possible
 from mss.audit.issued import issued
-from mss.audit.parameters import ResourceParameters
+from mss.audit.parameters import ResourceParameters, given
 from mss.audit.series_view import SeriesView, Ticks
 from mss.audit.windows import Windows
 from mss.market.arrays import Bools, Floats, Ints
@@ -56,6 +56,17 @@ class Forecasts:
             return np.where(np.isnan(mw), blank, mw)
 
         return self._means(windows, on).round(9)
+
+    def inflow_mw(self, windows: Windows, at: Ints, actual_until: Ints) -> Floats:
+        """[storage, interval]. The forecast stands for any part of an interval with no actual."""
+        case = self._case
+        names, usual_mw = [s.inflow_column for s in case.storage], given(case.storage, "inflow_mw")
+        forecast_mw = self.stated(case.forecasts, names, usual_mw, windows, at)
+        actual_mw, gaps_as_one = (
+            self.stated(case.actuals, names, 0 * usual_mw + blank, windows, at) for blank in (0, 1)
+        )
+        came_mw = actual_mw + (gaps_as_one - actual_mw) * forecast_mw
+        return np.where(windows.starts < windows.spread(actual_until), came_mw, forecast_mw)
 
     def _means(self, windows: Windows, on: Callable[[Ticks], Floats]) -> Floats:
         """[row, interval], from figures that are worked out tick by tick."""

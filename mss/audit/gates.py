@@ -2,18 +2,25 @@
 
 from dataclasses import replace
 from datetime import timedelta
+from functools import lru_cache
 
 import numpy as np
 
 from mss.audit.findings import Notes
+from mss.audit.forecasts import Forecasts
+from mss.audit.levels import Storing
 from mss.audit.news import left_mw
 from mss.audit.parameters import ROUNDING_MINUTES, ResourceParameters, given
 from mss.audit.standing import Standing
+from mss.audit.windows import Windows
+from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute, local_minute
 from mss.market.design import Process
 from mss.market.noise import NOISE_MW
 from mss.market.results import Run, State
+
+_forecasts = lru_cache(maxsize=1)(Forecasts)
 
 
 def check_gate(notes: Notes, case: Case, process: Process, run: Run) -> None:
@@ -58,14 +65,21 @@ def state_at_opening(
         minutes[unit] = gap.end - since
         if not (on[unit] and low_mw - NOISE_MW <= mw[unit] <= high_mw + NOISE_MW):
             mw[unit] = np.clip(mw[unit], low_mw, high_mw) if on[unit] else 0
-    level_mwh = planned.level_mwh.copy()
-    in_service_mw = left_mw(case, "storage", parameters.storage, run.decided_at, gap)
-    for row, store in enumerate(case.storage):
-        low_mwh = high_mwh = now.level_mwh[row]
-        charge_mw = store.discharge_mw if store.charge_mw is None else store.charge_mw
-        for left, hours in zip(in_service_mw[row], gap.hours, strict=True):
-            share = left / store.discharge_mw if left < store.discharge_mw else 1
-            low_mwh -= share * store.discharge_mw * hours / store.discharge_efficiency
-            high_mwh += share * charge_mw * hours * store.charge_efficiency
-        level_mwh[row] = np.clip(level_mwh[row], low_mwh, high_mwh)
+    level_mwh = planned.level_mwh.clip(*_levels_in_reach(parameters, now, gap, run.decided_at))
     return replace(planned, on=on, status_minutes=minutes, output_mw=mw, level_mwh=level_mwh)
+
+
+def _levels_in_reach(
+    parameters: ResourceParameters, now: State, gap: Grid, at: Minute
+) -> tuple[Floats, Floats]:
+    """[storage]: the lowest and the highest at the gap's end, as known at `at`."""
+    case, opening_mwh = parameters.case, now.level_mwh[:, None]
+    if not case.storage:
+        return now.level_mwh, now.level_mwh
+    storing, windows = Storing(case, gap.hours), Windows.of([gap])
+    inflow_mw = _forecasts(parameters).inflow_mw(windows, np.array([at]), windows.start)
+    in_mw, out_mw = storing.ratings_mw(left_mw(case, "storage", parameters.storage, at, gap))
+    floor_mwh = storing.floor_mwh(windows, opening_mwh, inflow_mw)
+    low_mwh = storing.walk(windows, opening_mwh, inflow_mw - out_mw / storing.way_out, floor_mwh)
+    high_mwh = storing.walk(windows, opening_mwh, inflow_mw + in_mw * storing.way_in)
+    return low_mwh[:, -1], high_mwh[:, -1]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mss.audit.levels import Storing
 from mss.audit.offer_history import OfferHistory
 from mss.audit.parameters import ResourceParameters, overlay, previous
 from mss.market.arrays import Bools, Floats, Ints
@@ -164,9 +165,8 @@ class Standing:
             self._prices = self._prices.with_further(prices)
         if (market := result.pricing.market_schedule) is not None:
             _cover(self.market, market, *overlay(self.grid, market.grid))
-        for row, levels in enumerate(schedule.level_mwh.tolist()):
-            at_edges, ends = [opening.level_mwh[row], *levels], self.grid.ends[span]
-            self.schedule.level_mwh[row, span] = np.interp(ends, run.grid.edges, at_edges)
+        if len(source) > len(run.grid) and len(opening.level_mwh):
+            self._fill_in_levels(schedule, opening, span, source)
         trace.run[span], trace.left_mw[:, span] = result.number, left_mw.take(source, axis=1)
         trace.variable_cost_per_h[span] = variable_cost_per_h[source]
         if run.kind == "dispatch" and len(self._flexible):
@@ -175,6 +175,16 @@ class Standing:
             trace.announced_mw[..., next_up] = self.schedule.reserve_mw[:, self._flexible, next_up]
             trace.announced_price[:, next_up] = self._prices.reserve[self._flexible, next_up]
         return planned
+
+    def _fill_in_levels(self, run: Schedule, opening: State, span: slice, source: Ints) -> None:
+        """Each tick's follows from the level at which the run's longer interval began."""
+        ends, began_mwh = self.grid.ends[span], previous(opening.level_mwh, run.level_mwh)
+        storing = Storing(self._parameters.case, (ends - run.grid.starts[source]) / 60)
+        mwh = storing.after(began_mwh[:, source], storing.gain_mw(run)[:, source])
+        is_within = ends < run.grid.ends[source]
+        np.copyto(
+            self.schedule.level_mwh[:, span], mwh.clip(0, storing.capacity_mwh), where=is_within
+        )
 
     def costs(self, start: Minute, end: Minute, at: Minute) -> tuple[float, float]:
         """The variable cost of [start, end), and its fixed cost at the offers known by `at`."""
@@ -194,6 +204,13 @@ class Standing:
         schedule.reserve_mw[:, self._flexible] = self._trace.announced_mw[..., ticks]
         prices.reserve[self._flexible] = self._trace.announced_price[:, ticks]
         schedule.level_mwh[:] = self.schedule.level_mwh[:, self.grid.locate(grid.ends - 1)]
+        if isinstance(
+            schedule.overflow_mw, np.ndarray
+        ):  # A longer step spills only once it is full.
+            storing = Storing(self._parameters.case, grid.hours)
+            began_mwh = previous(self.state(grid.start).level_mwh, schedule.level_mwh)
+            over_mwh = storing.after(began_mwh, storing.gain_mw(schedule)) - storing.capacity_mwh
+            schedule.overflow_mw[:] = over_mwh.clip(0) / storing.counted_h
         return schedule, prices, self._trace.run[ticks]
 
     def forget_before(self, start: Minute) -> None:

@@ -3,10 +3,12 @@
 import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, StackedNotes
+from mss.audit.levels import Storing
 from mss.audit.parameters import given
 from mss.audit.stack import Runs, ScheduleStack
 from mss.audit.standing import Planned
 from mss.market.arrays import Bools, Floats
+from mss.market.case import Case
 
 
 class StorageCheck:
@@ -15,39 +17,54 @@ class StorageCheck:
     def __init__(self, notes: StackedNotes, stack: ScheduleStack) -> None:
         parameters, schedule, self._stack = stack.parameters, stack.schedule, stack
         self._notes, self._parameters, self._names = notes, parameters, parameters.storage
-        storage, rows, hours = parameters.case.storage, schedule.rows, stack.windows.hours
+        rows, hours = schedule.rows, stack.windows.hours
         self._mw, self._level_mwh = schedule.mw[rows["storage"]], schedule.level_mwh
-        self._way_in = given(storage, "charge_efficiency")
-        self._way_out = given(storage, "discharge_efficiency")
+        self._storing = storing = Storing(parameters.case, hours)
+        self._spill_mw = schedule.overflow_mw + 0 * self._mw
         awards = schedule.reserve_mw[rows.providers["storage"]]
         up_mw = awards[:, parameters.up].sum(axis=1)
         self._down_mw = awards[:, ~parameters.up].sum(axis=1)
+        left_mw = schedule.available_mw[rows["storage"]]
+        self._charge_mw, self._discharge_mw = storing.ratings_mw(left_mw)
 
-        # An outage cuts the ratings for discharging and for charging alike.
-        rating_mw, left_mw = given(storage, "discharge_mw"), schedule.available_mw[rows["storage"]]
-        share = np.where(left_mw < rating_mw, left_mw / rating_mw.clip(1e-12), 1)
-        self._discharge_mw = share * rating_mw
         # The room that its schedule and its awards leave, in power and in stored energy.
         self._rise_mw = self._discharge_mw - self._mw - up_mw
-        self._fall_mw = share * given(storage, "charge_mw", rating_mw) + self._mw - self._down_mw
-        self._above_empty_mwh = self._level_mwh - up_mw * hours / self._way_out
-        empty_mwh = given(storage, "capacity_mwh") - self._level_mwh
-        self._below_full_mwh = empty_mwh - self._down_mw * hours * self._way_in
+        self._fall_mw = self._charge_mw + self._mw - self._down_mw
+        self._above_empty_mwh = self._level_mwh - up_mw * hours / storing.way_out
+        pledged_mwh = self._down_mw * hours * storing.way_in * _needs_room(parameters.case)
+        self._below_full_mwh = storing.capacity_mwh - self._level_mwh - pledged_mwh
 
     def check_physics(self) -> None:
-        notes, names, mw, windows = self._notes, self._names, self._mw, self._stack.windows
+        notes, names, storing, stack = self._notes, self._names, self._storing, self._stack
+        if not names:
+            return
+        windows, opening_mwh, spill_mw = stack.windows, stack.opening.level_mwh, self._spill_mw
         excess = -np.minimum(self._rise_mw, self._fall_mw)
         notes.at_most("storage", "power and reserve are {} MW beyond its rating", names, excess)
         excess = -np.minimum(self._above_empty_mwh, self._below_full_mwh)
         notes.at_most("storage", "level and reserve are {} MWh beyond empty or full", names, excess)
 
-        # Charging while discharging would lose more than the net flow explains.
-        gain_mwh = -mw * windows.hours * np.where(mw < 0, self._way_in, 1 / self._way_out)
-        change_mwh = self._level_mwh - windows.previous(
-            self._stack.opening.level_mwh, self._level_mwh
-        )
+        gain_mw = storing.gain_mw(stack.schedule) - spill_mw
+        left_mwh = storing.after(windows.previous(opening_mwh, self._level_mwh), gain_mw)
         problem = "level is {} MWh from what its flow, one way only, would leave"
-        notes.zero("storage", problem, names, change_mwh - gain_mwh)
+        notes.zero("storage", problem, names, self._level_mwh - left_mwh)
+        is_full = self._level_mwh > storing.capacity_mwh - TOLERANCE_MW
+        most_mw = stack.schedule.inflow_mw * (is_full & (self._mw > -TOLERANCE_MW))
+        problem = "it spills {} MW beyond the inflow of a full reservoir that is not charging"
+        notes.at_most("storage", problem, names, np.maximum(spill_mw - most_mw, -spill_mw))
+
+    def _sunk_mwh(self) -> Floats:
+        """Checks the floor. Returns how far it is below a lowest level that charging could keep."""
+        storing, stack, inflow_mw = self._storing, self._stack, self._stack.schedule.inflow_mw
+        windows, opening_mwh = stack.windows, stack.opening.level_mwh
+        if not storing.min_mwh.any():
+            return np.zeros(opening_mwh.shape)
+        excess = storing.floor_mwh(windows, opening_mwh, inflow_mw) - self._above_empty_mwh
+        problem = "level and reserve are drawn {} MWh below its lowest level"
+        self._notes.at_most("storage", problem, self._names, excess)
+        most_mwh = storing.walk(windows, opening_mwh, inflow_mw + self._charge_mw * storing.way_in)
+        sunk_mwh = np.minimum(storing.min_mwh, most_mwh) - self._above_empty_mwh
+        return windows.reduce(np.maximum, sunk_mwh.clip(0))
 
     def check_runs(self, runs: Runs, plan: Planned, could_rise: Bools) -> None:
         """`could_rise` marks the units that were free to make more in a window's last interval."""
@@ -64,12 +81,12 @@ class StorageCheck:
         notes, names = self._notes, self._names
         case, last = self._parameters.case, runs.windows.last
         short_mwh = (target_mwh - self._level_mwh[:, last]).clip(0)
-        error = short_mwh.copy()
+        error = short_mwh + self._sunk_mwh()
         for window, result in enumerate(runs.results):
             if result.storage_short_mwh is not None:
                 error[:, window] -= result.storage_short_mwh
         notes.overall("storage_target", "its reported shortfall is {} MWh out", names, abs(error))
-        has_more = runs.windows.any(~(self._mw > self._discharge_mw - TOLERANCE_MW))
+        has_more = self._could_end_lower(runs)
         over_mwh = (self._level_mwh[:, last] - _most_at_end_mwh(runs)).clip(0)
         problem = "it ends {} MWh above its final_max_mwh, though it could have discharged more"
         notes.overall("storage_target", problem, names, over_mwh * has_more)
@@ -79,33 +96,46 @@ class StorageCheck:
             problem = "it discharges to {} MWh below its target, beside a unit that is free to rise"
             notes.overall("storage_target", problem, names, short_mwh * drains)
 
+    def _could_end_lower(self, runs: Runs) -> Bools:
+        """[storage, window]"""
+        storing, windows, inflow_mw = self._storing, runs.windows, runs.schedule.inflow_mw
+        opening_mwh = runs.opening.level_mwh
+        floor_mwh = storing.floor_mwh(windows, opening_mwh, inflow_mw)
+        gain_mw = inflow_mw - self._discharge_mw / storing.way_out
+        lowest_mwh = storing.walk(windows, opening_mwh, gain_mw, floor_mwh)
+        return (self._level_mwh - lowest_mwh)[:, windows.last] > TOLERANCE_MW
+
     def _check_prices(self, runs: Runs, target_mwh: Floats) -> None:
         """At marginal prices, storage gains nothing by moving energy between intervals."""
         case, mw, windows, offers = self._parameters.case, self._mw, runs.windows, runs.offers
         price = runs.marginal.energy[case.bus_of("storage")]
         margin = price - offers.flat_price[case.rows["storage"]]
+        storing, spills = self._storing, self._spill_mw > TOLERANCE_MW
         worth = np.where(
-            mw > 0, margin * self._way_out, (price - offers.charge_price) / self._way_in
-        )
-        # Idle storage is not checked, since its mode may have been fixed before pricing.
-        active = np.abs(mw) > TOLERANCE_MW
+            mw >= 0, margin * storing.way_out, (price - offers.charge_price) / storing.way_in
+        ) * (windows.hours / storing.counted_h)
+        # Idle storage that can charge is not checked, since its mode may have been fixed.
+        active = (np.abs(mw) > TOLERANCE_MW) | (self._charge_mw == 0)
         sells = np.where(active & (self._rise_mw > TOLERANCE_MW), worth, -np.inf)
         buys = np.where(active & (self._fall_mw > TOLERANCE_MW), worth, np.inf)
-        may_be_lower = self._above_empty_mwh > TOLERANCE_MW
+        may_be_lower = self._above_empty_mwh - storing.min_mwh > TOLERANCE_MW
         may_be_higher = self._below_full_mwh > TOLERANCE_MW
 
         # The best sale and purchase so far that could be undone, as each interval ends.
         sold, bought = np.where(may_be_lower, sells, -np.inf), np.where(may_be_higher, buys, np.inf)
         for now, before in windows.in_turn():
-            sold[:, now] = np.fmax(
-                sold[:, now], np.where(may_be_lower[:, now], sold[:, before], -np.inf)
-            )
+            earlier = np.where(spills[:, before], -np.inf, sold[:, before]) / storing.kept[:, now]
+            sold[:, now] = np.fmax(sold[:, now], np.where(may_be_lower[:, now], earlier, -np.inf))
+            earlier = bought[:, before] / storing.kept[:, now]
             bought[:, now] = np.fmin(
-                bought[:, now], np.where(may_be_higher[:, now], bought[:, before], np.inf)
+                bought[:, now], np.where(may_be_higher[:, now], earlier, np.inf)
             )
         gain = np.maximum(
-            windows.previous(-np.inf, sold) - buys, sells - windows.previous(np.inf, bought)
+            windows.previous(-np.inf, np.where(spills, -np.inf, sold)) / storing.kept - buys,
+            sells - windows.previous(np.inf, bought) / storing.kept,
         )
+        # Water that is spilled is worth nothing.
+        gain = np.maximum(gain, np.where(spills, np.maximum(sold, -buys), -np.inf))
         # What is left above the target is worth nothing to the run.
         last, last_mwh = windows.last, self._level_mwh[:, windows.last]
         is_full = last_mwh > _most_at_end_mwh(runs) - TOLERANCE_MW
@@ -124,3 +154,11 @@ def _most_at_end_mwh(runs: Runs) -> Floats:
 def _has_own_targets(runs: Runs) -> bool:
     """Whether they end at the case's storage levels. Later runs end at the plan's."""
     return runs.kind == "day-ahead" or runs.is_residual
+
+
+def _needs_room(case: Case) -> Bools:
+    """[storage, 1], for down reserve. A reservoir with no pump spills what it holds back."""
+    named = {*case.forecasts.columns, *(case.actuals.columns if case.actuals else ())}
+    is_dry = [not (store.inflow_mw or store.inflow_column in named) for store in case.storage]
+    charge_mw = given(case.storage, "charge_mw", given(case.storage, "discharge_mw"))
+    return np.array(is_dry, dtype=bool)[:, None] | (charge_mw > 0)

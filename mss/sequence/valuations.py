@@ -13,6 +13,7 @@ from mss.market.case import Case
 from mss.market.clock import ALWAYS, NEVER, Grid
 from mss.market.costs import unserved_cost_per_h, variable_cost_per_h
 from mss.market.joining import end_to_end, picked, separated
+from mss.market.levels import levels_of
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW
 from mss.market.offers import Offers, offers_on, revisions
 from mss.market.remembered import once_per_case
@@ -42,6 +43,10 @@ class Valuation(OverTime):
     """What the run left unused."""
     undelivered_mw: Floats
     """How far a unit's meter was below its instruction."""
+    water_mw: Floats
+    """[storage, interval]: the output that a reservoir's inflow would give."""
+    spilled_mw: Floats
+    """The part of that which overflows."""
     own_price: Floats
     """The mean offer of an agent's output, which is saved if that is lost."""
     price: Floats
@@ -112,12 +117,15 @@ def _flat(case: Case, schedule: Schedule, offers: Offers, price: Floats) -> Valu
     unserved_per_h = unserved_cost_per_h(case, offers, schedule).sum(axis=0)
     unserved_per_h += case.value_of_lost_load * schedule.deficit_mw.sum(axis=0)
     unserved_per_h += imbalance_cost_per_h(case, offers, schedule)
+    e_out = levels_of(case).e_out + np.zeros(len(schedule.grid))
     return Valuation(
         schedule.grid,
         known_mw=sign * schedule.available_mw,
         shape_mw=np.zeros(mw.shape),
         spare_mw=(schedule.available_mw - mw).clip(0) * (sign > 0),
         undelivered_mw=case.rows.spread(units, schedule.instructed_mw - schedule.unit_mw),
+        water_mw=schedule.inflow_mw * e_out,
+        spilled_mw=schedule.overflow_mw * e_out,
         own_price=np.divide(offered_per_h, mw, np.zeros(mw.shape), where=mw > NOISE_MW),
         price=_without_penalties(price, offers, schedule, unserved_per_h),
         is_dead=Islands.of(case, schedule).dead[case.agent_bus],

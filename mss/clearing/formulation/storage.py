@@ -6,19 +6,28 @@ import pyomo.core as pyo
 from mss.clearing.algebra.template import Block, Values, at_end, for_all, given
 from mss.clearing.conditions import Conditions, once_per_conditions
 from mss.clearing.formulation.shape import Shape
+from mss.clearing.storage_levels import aim_mwh, reach_of, topped_up_mwh
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
 from mss.market.balance import storage_target_prices
-from mss.market.fleet import column
+from mss.market.levels import levels_of
 
 _FIRM_PRICE_SHARE = 10
 """Missing a level that must be kept costs this many times the value of lost load, per MWh."""
+_NO_RESERVOIR: Values = dict.fromkeys(
+    (
+        *("inflow_mw", "floor_mwh", "topped_up_mwh", "top_up"),
+        *("most_spill_mw", "may_be_full", "lowest_mwh", "spill_mode", "full_level", "full_charge"),
+    ),
+    0,
+)
 
 
 def declare_flows(m: Block, shape: Shape) -> None:
-    """With efficiencies e_in and e_out, and a binary `charging`:
+    """With efficiencies e_in and e_out, a binary `charging`, and `kept` and `span` as in `levels`:
 
-    carry            level[t] = level[t-1] + h (e_in charge[t] - discharge[t] / e_out)
+    carry            level[t] = kept level[t-1] + span gain[t]
+                     gain[t] = inflow[t] - spill[t] + e_in charge[t] - discharge[t] / e_out
     charge_mode      charge[t] <= rating charging[t]
     discharge_mode   discharge[t] <= rating (1 - charging[t])
     end_level        level[T] + drained >= target
@@ -30,19 +39,24 @@ def declare_flows(m: Block, shape: Shape) -> None:
     m.stored_per_mwh, m.released_per_mwh = given(), given()
     m.opening_mwh, m.end_mwh, m.most_end_mwh = given(), given(), given()
     m.mode_charge_mw, m.mode_discharge_mw = given(), given()
+    m.kept, m.span_h, m.floor_mwh = given(m.T), given(m.T), given(m.T)
+    m.inflow_mw, m.most_spill_mw = given(m.T), given(m.T)
 
     m.charge = pyo.Var(m.T, bounds=lambda m, t: (0, m.charge_mw[t]))
     m.discharge = pyo.Var(m.T, bounds=lambda m, t: (0, m.discharge_mw[t]))
     m.charging = pyo.Var(m.T, within=pyo.Integers, bounds=(0, 1))
-    m.level = pyo.Var(m.T, bounds=(0, m.capacity_mwh))
+    m.level = pyo.Var(m.T, bounds=lambda m, t: (m.floor_mwh[t], m.capacity_mwh))
+    m.spill = pyo.Var(m.T, bounds=lambda m, t: (0, m.most_spill_mw[t]))
     m.drained = pyo.Var(bounds=(0, m.end_mwh))
     m.overfilled = pyo.Var(bounds=(0, m.capacity_mwh))
     m.output = pyo.Expression(m.T, rule=lambda m, t: m.discharge[t] - m.charge[t])
 
     @m.Constraint(m.T)
     def carry(m: Block, t: int) -> Block:
-        gain_mw = m.stored_per_mwh * m.charge[t] - m.released_per_mwh * m.discharge[t]
-        return m.level[t] == (m.level[t - 1] if t else m.opening_mwh) + m.hours[t] * gain_mw
+        traded_mw = m.stored_per_mwh * m.charge[t] - m.released_per_mwh * m.discharge[t]
+        gain_mw = m.inflow_mw[t] - m.spill[t] + traded_mw
+        before_mwh = m.level[t - 1] if t else m.opening_mwh
+        return m.level[t] == m.kept[t] * before_mwh + m.span_h[t] * gain_mw
 
     m.charge_mode = for_all(m.T, lambda t: m.charge[t] <= m.mode_charge_mw * m.charging[t])
 
@@ -56,21 +70,49 @@ def declare_flows(m: Block, shape: Shape) -> None:
     m.costs += [m.offer[t] * m.hours[t] * m.discharge[t] for t in m.T]
     m.costs += [-m.charge_price[t] * m.hours[t] * m.charge[t] for t in m.T]
     m.costs += [m.drain_price * (m.drained + m.overfilled)]
+    _declare_spill(m)
+
+
+def _declare_spill(m: Block) -> None:
+    """Only a reservoir that ends the interval `full` spills, and then it does not charge.
+
+    spill_mode    spill[t] <= most_spill[t] full[t]
+    full_level    level[t] >= lowest[t] + (capacity - lowest[t]) full[t]
+    full_charge   charge[t] <= rating (1 - full[t])
+
+    One that has no use for room gains nothing by spilling early, and so goes without these rows.
+    """
+    m.may_be_full, m.lowest_mwh = given(m.T), given(m.T)
+    m.full = pyo.Var(m.T, within=pyo.Integers, bounds=lambda m, t: (0, m.may_be_full[t]))
+    m.spill_mode = for_all(m.T, lambda t: m.spill[t] <= m.most_spill_mw[t] * m.full[t])
+    m.full_charge = for_all(m.T, lambda t: m.charge[t] <= m.mode_charge_mw * (1 - m.full[t]))
+
+    @m.Constraint(m.T)
+    def full_level(m: Block, t: int) -> Block:
+        return m.level[t] >= m.lowest_mwh[t] + (m.capacity_mwh - m.lowest_mwh[t]) * m.full[t]
 
 
 def declare_reserve_limits(m: Block, shape: Shape) -> None:
     """An award needs the power, and the energy or the room to keep it up for the interval.
 
     up_power, down_power     r_dn[t] - charge rating <= output[t] <= discharge rating - r[t]
-    up_energy, down_energy   h r[t] / e_out <= level[t] <= capacity - h e_in r_dn[t]
-    """
+    up_energy, down_energy   floor[t] + h r[t] / e_out <= level[t] <= capacity - h e_in r_dn[t]
+    top_up                   min_mwh + h r[t] / e_out <= level[t] + sunk
 
+    The floor is below `min_mwh` only where leakage alone would take the level there. Charging then
+    makes up for that, at up to the price of a missed target.
+    """
+    m.topped_up_mwh, m.min_mwh, m.sunk_price = given(m.T), given(), given()
+    m.sunk = pyo.Var(bounds=(0, m.min_mwh))
+    m.costs += [m.sunk_price * m.sunk]
     m.up_power = for_all(m.T, lambda t: m.output[t] + m.up_reserve[t] <= m.discharge_mw[t])
     m.down_power = for_all(m.T, lambda t: m.down_reserve[t] - m.output[t] <= m.charge_mw[t])
 
-    @m.Constraint(m.T)
-    def up_energy(m: Block, t: int) -> Block:
-        return m.hours[t] * m.released_per_mwh * m.up_reserve[t] <= m.level[t]
+    def pledged_mwh(t: int) -> Block:
+        return m.hours[t] * m.released_per_mwh * m.up_reserve[t]
+
+    m.up_energy = for_all(m.T, lambda t: pledged_mwh(t) + m.floor_mwh[t] <= m.level[t])
+    m.top_up = for_all(m.T, lambda t: pledged_mwh(t) + m.topped_up_mwh[t] <= m.level[t] + m.sunk)
 
     @m.Constraint(m.T)
     def down_energy(m: Block, t: int) -> Block:
@@ -78,52 +120,67 @@ def declare_reserve_limits(m: Block, shape: Shape) -> None:
 
 
 @once_per_conditions
-def _limits(conditions: Conditions) -> tuple[Floats, Floats, Floats]:
-    """[storage]: its capacity, the MWh that discharging throughout takes, and a target's price."""
-    case = conditions.case
-    available_mw = conditions.available_mw[case.rows.providers["storage"]]
-    emptied_mwh = (
-        available_mw @ conditions.grid.hours / column(case.storage, "discharge_efficiency")
-    )
-    target_price = storage_target_prices(case, conditions.offers)
-    return column(case.storage, "capacity_mwh"), emptied_mwh, target_price
+def _target_prices(conditions: Conditions) -> Floats:
+    return storage_target_prices(conditions.case, conditions.offers)
 
 
 def steady_values(conditions: Conditions) -> Values:
     case, offers, hours = conditions.case, conditions.offers, conditions.grid.hours
-    discharge_mw, capacity_mwh = (column(case.storage, f) for f in ("discharge_mw", "capacity_mwh"))
-    charge_mw = column(case.storage, "charge_mw", discharge_mw)
-    e_in, e_out = (column(case.storage, f) for f in ("charge_efficiency", "discharge_efficiency"))
-    # An outage takes the same share of both ratings.
-    available_mw = conditions.available_mw[case.rows.providers["storage"]]
-    rated_mw = discharge_mw[:, None]
-    left = np.divide(available_mw, rated_mw, np.ones(available_mw.shape), where=rated_mw > 0)
+    levels, available_mw = levels_of(case), conditions.available_mw[case.rows.providers["storage"]]
+    kept, span_h = levels.carry(hours)
     # The big M of the mode rows. A huge rating would let power through a mode that is nearly zero.
-    ample_mw = 10 * capacity_mwh / e_in / hours.min()
+    ample_mw = 10 * levels.capacity_mwh / levels.e_in / hours.min()
+    # An inflow can pass straight through, however small the reservoir.
+    most_out_mw = np.where(levels.has_inflow, np.inf, ample_mw)
     return {
         "hours": hours,
+        "kept": kept,
+        "span_h": span_h,
         "offer": offers.flat_price[case.rows["storage"]],
         "charge_price": offers.charge_price,
-        "charge_mw": charge_mw[:, None] * left,
-        "mode_charge_mw": np.minimum(charge_mw, ample_mw),
-        "mode_discharge_mw": np.minimum(discharge_mw, ample_mw),
+        "charge_mw": levels.most_charge_mw(available_mw),
+        "mode_charge_mw": np.minimum(levels.charge_mw, ample_mw)[:, 0],
+        "mode_discharge_mw": np.minimum(levels.discharge_mw, most_out_mw)[:, 0],
         "discharge_mw": available_mw,
-        "capacity_mwh": capacity_mwh,
-        "stored_per_mwh": e_in,
-        "released_per_mwh": 1 / e_out,
+        "capacity_mwh": levels.capacity_mwh[:, 0],
+        "min_mwh": levels.min_mwh[:, 0],
+        "sunk_price": _target_prices(conditions),
+        "stored_per_mwh": levels.e_in[:, 0],
+        "released_per_mwh": 1 / levels.e_out[:, 0],
+        # Without a pump, down reserve only holds back water, which can be spilled.
+        "down_energy": ~levels.has_inflow | (levels.charge_mw > 0),
+        **({} if levels.any_reservoir else _NO_RESERVOIR),
     }
 
 
 def values(window: Window) -> Values:
-    opening_mwh, ending, firm = window.opening.level_mwh, window.ending, window.ending.follows_plan
-    capacity_mwh, emptied_mwh, target_price = _limits(window.conditions)
-    # Raise the final ceiling to the lowest level that discharging throughout could reach.
-    most_end_mwh = np.maximum(ending.most_level_mwh, opening_mwh - emptied_mwh)
-    return {
-        "drain_price": _FIRM_PRICE_SHARE * window.case.value_of_lost_load if firm else target_price,
+    levels, ending, firm = levels_of(window.case), window.ending, window.ending.follows_plan
+    capacity_mwh = levels.capacity_mwh[:, 0]
+    most_end_mwh = np.minimum(ending.most_level_mwh, capacity_mwh)
+    if (most_end_mwh < capacity_mwh).any():
+        # Raise the final ceiling to the lowest level that discharging throughout could reach.
+        most_end_mwh = np.maximum(most_end_mwh, reach_of(window).lowest_mwh[:, -1])
+    has_ceiling = most_end_mwh < capacity_mwh
+    firm_price = _FIRM_PRICE_SHARE * window.case.value_of_lost_load
+    own: Values = {
+        "drain_price": firm_price if firm else _target_prices(window.conditions),
         "end_room": firm,
-        "end_ceiling": most_end_mwh < capacity_mwh,
-        "most_end_mwh": np.minimum(most_end_mwh, capacity_mwh),
-        "opening_mwh": np.minimum(np.maximum(opening_mwh, 0), capacity_mwh),
-        "end_mwh": np.minimum(np.maximum(ending.level_mwh, 0), capacity_mwh),
+        "end_ceiling": has_ceiling,
+        "most_end_mwh": most_end_mwh,
+        "opening_mwh": np.minimum(np.maximum(window.opening.level_mwh, 0), capacity_mwh),
+        "end_mwh": aim_mwh(window),
+    }
+    if not levels.any_reservoir:
+        return own
+    reach, topped_up = reach_of(window), topped_up_mwh(window)
+    may_be_full = (reach.overflow_mw > 0) & ((levels.charge_mw > 0) | has_ceiling[:, None])
+    return {
+        **own,
+        "inflow_mw": window.outlook.inflow_mw,
+        "floor_mwh": reach.floor_mwh,
+        "topped_up_mwh": topped_up,
+        "top_up": topped_up > reach.floor_mwh,
+        "most_spill_mw": reach.overflow_mw,
+        "lowest_mwh": reach.lowest_mwh,
+        **dict.fromkeys(("may_be_full", "spill_mode", "full_level", "full_charge"), may_be_full),
     }

@@ -99,10 +99,13 @@ class DailyChecks:
     def _energy_from_nothing(self, storage: Storage) -> Iterator[Doubt]:
         """Losses make a storage take more than it gives, so a reversed meter gives more."""
         name = storage.name
+        if storage.inflow_mw:
+            return
         # In a gap it may have charged as fast as it ever does.
         mwh = np.nan_to_num(self._metered_mw[name], nan=-self._peak_mw(name))
         given_mwh = np.append(0, mwh.cumsum())
         remedy = "Check its unit and sign: in the meters and the awards, charging is negative."
+        remedy += " If it is a reservoir, give it an inflow_mw."
         if storage.capacity_mwh < UNRATED["capacity_mwh"]:
             net_mwh = (given_mwh - np.minimum.accumulate(given_mwh)).max()
             most_mwh, most = storage.capacity_mwh, "its capacity_mwh is"

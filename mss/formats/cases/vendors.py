@@ -113,6 +113,7 @@ def _read(
     tables = "loads", "renewables", "reserves", "units"
     names = {each.name: table for table in tables for each in getattr(case, table)}
     names |= {each.minimum_column: "minimums" for each in case.forecasters}
+    names |= {each.inflow_column: "inflows" for each in case.storage}
     faults, days = Faults(), (case.start, case.last_day)
     reader = SeriesReader("forecasts", source, settings, names, True, case.timezone, days, faults)
     with gathering_warnings():

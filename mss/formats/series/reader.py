@@ -219,7 +219,8 @@ class SeriesReader:
         return True
 
     def _likely_names(self, words: Sequence[str], absent: Sequence[str]) -> dict[str, str]:
-        tables = {name: self.names[name] for name in absent if self.names[name] != "minimums"}
+        optional = "minimums", "inflows"
+        tables = {name: self.names[name] for name in absent if self.names[name] not in optional}
         return hints.likely_names(words, tables, self.kind)
 
     def _advice(self, read: Input, answers: Mapping[str, Any], lead: str) -> list[str]:
