@@ -83,7 +83,7 @@ def _order_of_loading(model: Model) -> list[Ints]:
     width_mw[:, 1:] -= to_mw[:, :-1]
     full_cost = offers.no_load_cost[:, 0] + (offers.step_price[..., 0] * width_mw).sum(axis=1)
     cheapest = (full_cost / np.maximum(to_mw[:, -1], NOISE_MW)).round(6).argsort(kind="stable")
-    pools = {kind: group.columns("supply")[:, None] for kind, (_, group) in model.pools.items()}
+    pools = {k: group["supply"].column.swapaxes(1, 2) for k, (_, group) in model.pools.items()}
     renewables, loads = pools.pop("renewable"), pools.pop("load")
     storage = model.storage.columns("discharge")[:, None]
     return [renewables, model.units.columns("step")[cheapest], *pools.values(), storage, loads]
@@ -115,7 +115,7 @@ def _planned(
     yield model.storage["output"], standing.mw[rows["storage"]], 1.0
     yield model.storage["award"], standing.reserve_mw[rows.providers["storage"]], _RESERVE_MOVED
     for kind, (own, group) in model.pools.items():
-        if distance.can_move(group.columns("supply")):
+        if distance.can_move(group.columns()):
             yield group["supply"], own.supply_mw(standing.mw[rows[kind]]), 1.0
     if distance.can_move(model.buses.columns("surplus")):
         yield model.buses["surplus"], standing.spilled_mw, _LINK_MOVED
