@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mss.audit.constraints import constraints_of
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, StackedNotes
 from mss.audit.levels import Storing
 from mss.audit.parameters import given
@@ -93,6 +94,7 @@ class StorageCheck:
         if case.market.storage_target_price is None and short_mwh.any():
             beside = (case.bus_of("storage")[:, None] == case.bus_of("unit")) @ could_rise
             drains = beside & (self._down_mw[:, last] == 0) & (self._mw[:, last] > TOLERANCE_MW)
+            drains[constraints_of(case).is_member[case.rows["storage"]]] = False
             problem = "it discharges to {} MWh below its target, beside a unit that is free to rise"
             notes.overall("storage_target", problem, names, short_mwh * drains)
 
@@ -108,7 +110,7 @@ class StorageCheck:
     def _check_prices(self, runs: Runs, target_mwh: Floats) -> None:
         """At marginal prices, storage gains nothing by moving energy between intervals."""
         case, mw, windows, offers = self._parameters.case, self._mw, runs.windows, runs.offers
-        price = runs.marginal.energy[case.bus_of("storage")]
+        price = runs.worth[case.rows["storage"]]
         margin = price - offers.flat_price[case.rows["storage"]]
         storing, spills = self._storing, self._spill_mw > TOLERANCE_MW
         worth = np.where(
