@@ -20,6 +20,7 @@ from mss.clearing.transmission import LIKELY_LOADING, worth_monitoring
 from mss.clearing.window import Window
 from mss.clearing.wires import wires_of
 from mss.market.arrays import Bools, Floats, Ints
+from mss.market.levels import levels_of
 from mss.market.limits import BASE_CASE, LimitPrices, LimitSet
 from mss.market.noise import without_noise
 from mss.market.products import counts_toward, is_headroom
@@ -88,7 +89,7 @@ class Model:
             return
         slacks = [self.storage.columns("overfilled"), *self._shortages()]
         if not self.window.case.market.storage_target_price:  # Else it is what energy is worth.
-            slacks.append(self.storage.columns("drained"))
+            slacks += self.storage.columns("drained"), self.storage.columns("sunk")
         self.program.cost[np.concatenate(slacks, axis=None)] *= factor
 
     def _price_slacks(self, first_column: int = 0) -> None:
@@ -151,12 +152,16 @@ class Model:
         idle = [
             columns[..., mw == 0] for columns, mw in zip(self._slack_kinds(), used, strict=True)
         ]
-        return np.concatenate([*idle, self.storage.columns("overfilled")], axis=None)
+        return np.concatenate([*idle, *self._unpriced_slacks()], axis=None)
 
     @cached_property
     def _slacks(self) -> Ints:
-        kinds = [*self._slack_kinds(), self.storage.columns("overfilled")]
+        kinds = [*self._slack_kinds(), *self._unpriced_slacks()]
         return flat(np.concatenate(kinds, axis=None))
+
+    def _unpriced_slacks(self) -> list[Ints]:
+        """Those that a problem which is being priced never needs."""
+        return [self.storage.columns("overfilled"), self.storage.columns("sunk")]
 
     def _slack_kinds(self) -> list[Ints]:
         imbalance = self.imbalance.columns("step").transpose(2, 1, 0, 3)
@@ -223,6 +228,17 @@ class Model:
         wider._price_slacks(first_column=len(self.program.cost))
         return wider
 
+    def levels(self, x: Floats) -> tuple[Floats, Floats]:
+        """[storage, interval]: the level and the overflow, with no water spilled early."""
+        window, columns = self.window, self.storage.columns
+        if not (spill_mw := x[columns("spill")]).any():
+            return x[columns("level")], spill_mw
+        levels, hours = levels_of(window.case), window.grid.hours
+        traded_mw = levels.e_in * x[columns("charge")] - x[columns("discharge")] / levels.e_out
+        opening_mwh, gain_mw = window.opening.level_mwh, window.outlook.inflow_mw + traded_mw
+        level_mwh = levels.path(opening_mwh, gain_mw, hours)
+        return level_mwh, levels.overflow_mw(opening_mwh, level_mwh, gain_mw, hours)
+
     def schedule(self, x: Floats) -> Schedule:
         window, outlook = self.window, self.window.outlook
         output_mw = instructed_mw = _tidy(self.units["output"].value(x))
@@ -251,6 +267,7 @@ class Model:
         if self._budgets and (constraints := self.network.constraints):
             sum_mw = constraints.sums_mw(window.case.rows.stack(mw), flow_mw)
             self._budgets.place_overloads(x, sum_mw, overload_mw[len(flow_mw) :])
+        level_mwh, overflow_mw = self.levels(x)
         return Schedule(
             window.grid,
             committed=x[self.units.columns("on")] > 0.5,
@@ -259,7 +276,7 @@ class Model:
             reserve_mw=_tidy(window.case.rows.providers.stack(awards)),
             requirement_mw=least_requirement_mw(window),
             reserve_short_mw=_tidy(self.requirements["short"].value(x)),
-            level_mwh=_tidy(x[self.storage.columns("level")]),
+            level_mwh=_tidy(level_mwh),
             flow_mw=flow_mw,
             surplus_mw=_tidy(surplus_mw),
             imbalance_mw=_tidy(shares.value(x)) if shares else np.zeros(surplus_mw.shape),
@@ -269,6 +286,8 @@ class Model:
             line_available_mw=outlook.line_available_mw,
             overload_mw=overload_mw,
             rows=window.case.rows,
+            inflow_mw=outlook.inflow_mw,
+            overflow_mw=_tidy(overflow_mw) if levels_of(window.case).any_inflow else 0.0,
         ).under(self.network.constraints)
 
 

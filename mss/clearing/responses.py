@@ -14,6 +14,7 @@ from mss.clearing.model import Model
 from mss.clearing.search.problem import with_bounded_awards
 from mss.clearing.self_commitment.units import SelfCommitment
 from mss.clearing.solvers import Limits, Solver, load, solve
+from mss.clearing.storage_modes import mode_columns
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.products import counts_toward
 from mss.market.results import Prices
@@ -33,10 +34,11 @@ class Responses:
 
 def members(model: Model) -> list[Subprogram]:
     """The units, and then the storage."""
+    statuses = (model.units, model.units.columns("on")), (model.storage, mode_columns(model))
     return [
-        Subprogram(*parts)
-        for group, status in ((model.units, "on"), (model.storage, "charging"))
-        for parts in zip(group.columns(), group.rows(), group.columns(status), strict=True)
+        Subprogram(columns, rows, own.ravel())
+        for group, status in statuses
+        for columns, rows, own in zip(group.columns(), group.rows(), status, strict=True)
     ]
 
 

@@ -17,6 +17,7 @@ from mss.clearing.algebra.program import Program
 from mss.clearing.dispatch import solve_within_limits
 from mss.clearing.model import Model
 from mss.clearing.responses import Responder, members
+from mss.clearing.storage_modes import modes_in
 from mss.market.arrays import Bools, Floats
 from mss.market.results import Pricing
 from mss.pricing.inputs import Dispatched
@@ -33,8 +34,7 @@ def price(run: Dispatched) -> Pricing:
         return Pricing(run.marginal)
     deadline = perf_counter() + (window.case.solver.time_limit_s or np.inf)
     model = Model(replace(window, priced=run.schedule))
-    charging = run.schedule.mw[window.case.rows["storage"]] < 0
-    scheduled = np.concatenate([run.schedule.committed, charging])
+    scheduled = [*run.schedule.committed, *map(np.ravel, modes_in(run.schedule))]
     patterns: dict[int, set[_Pattern]] = {}
 
     def master(model: Model) -> Program:
@@ -78,5 +78,6 @@ def _level_sets(status: Floats) -> Iterator[_Pattern]:
             yield tuple(status >= level - 1e-6)
 
 
-def _fixed(model: Model, status: Bools) -> Program:
-    return model.program.fixed(np.array([member.status for member in members(model)]), status)
+def _fixed(model: Model, status: list[Bools]) -> Program:
+    columns = np.concatenate([member.status for member in members(model)])
+    return model.program.fixed(columns, np.concatenate(status))

@@ -10,8 +10,9 @@ from functools import lru_cache
 import numpy as np
 
 from mss.clearing.algebra.program import Program
-from mss.clearing.dispatch import both_ways, solve_within_limits
+from mss.clearing.dispatch import solve_within_limits
 from mss.clearing.model import Model
+from mss.clearing.storage_modes import misused_modes, mode_columns, modes_in
 from mss.clearing.window import Window
 from mss.market.arrays import Bools
 from mss.market.case import Case
@@ -41,23 +42,23 @@ def prices(run: Dispatched, relaxed: Bools | None, without: Collection[str] = ()
         none_mw = 0 * window.outlook.requirement_mw
         window = replace(window, outlook=replace(window.outlook, requirement_mw=none_mw))
     dropped = {row for name in without for row in _UNIT_ROWS.get(name, ())}
-    charging = run.schedule.mw[window.case.rows["storage"]] < 0
-    one_way = np.zeros_like(charging)
+    modes = modes_in(run.schedule)
+    whole = np.zeros_like(modes)
 
     def formulate(model: Model) -> Program:
         program = model.program.relaxed() if relaxed is None else _with_commitment(model, relaxed)
         for name in dropped.intersection(model.units.template.rows):
             program = program.without_rows(model.units.rows(name))
-        return program.fixed(model.storage.columns("charging")[one_way], charging[one_way])
+        return program.fixed(mode_columns(model)[whole], modes[whole])
 
     model = Model(replace(window, commitment_bounds=None) if relaxed is None else window)
     while True:
         solved = solve_within_limits(model, formulate)
         model = solved.model
-        both = both_ways(model, solved.x) & ~one_way
-        if relaxed is not None or not both.any():
+        misused = misused_modes(model, solved.x) & ~whole
+        if relaxed is not None or not misused.any():
             return solved.prices()
-        one_way |= both
+        whole |= misused
 
 
 def _with_commitment(model: Model, relaxed: Bools) -> Program:

@@ -13,6 +13,7 @@ from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import Grid
 from mss.market.errors import StoreError
+from mss.market.levels import levels_of
 from mss.market.limits import LimitPrices, LimitSet
 from mss.market.results import MarketSchedule, Prices, Schedule
 from mss.store import schema, usual
@@ -92,6 +93,8 @@ class _Alike:
             "line_available_mw": figure("line_available_mw", lines, np.inf),
             "overload_mw": figure("overload_mw", len(case.element_names), overload_mw),
         }
+        for name in ("inflow_mw", "overflow_mw") if levels_of(case).any_inflow else ():
+            schedules[name] = figure(name, agents, 0.0, rows["storage"])
         marginal_energy = figure("marginal_price", buses, energy)
         marginal_line = figure("line_marginal_price", lines, line_price)
         limits = self._limits()
