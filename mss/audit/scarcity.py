@@ -113,6 +113,9 @@ class ScarcityCheck:
         span = most - least + parameters.reserve_price.max(initial=0)
         limits = self._runs.marginal.limits
         reach = own = span + np.bincount(limits.limits.step, np.abs(limits.price), len(windows))
+        if case.constraints:  # A weight can be far above 1.
+            at_bus = self._runs.marginal.energy[case.agent_bus]
+            reach = own = own + np.abs(at_bus - self._runs.worth).max(axis=0)
         tied = (np.minimum(room.rise_mw, room.fall_mw) < TOLERANCE_MW) & (windows.step > 0)
         if len(tied := tied[tied.any(axis=1)]):
             stretch = np.cumsum(~tied)
