@@ -1,4 +1,4 @@
-"""Self-schedules, minimums, fixed parts and units' meters, which are never smoothed."""
+"""Self-schedules, minimums, fixed parts, inflows and units' meters, which are never smoothed."""
 
 from collections.abc import Sequence
 from math import gcd
@@ -9,6 +9,7 @@ from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import NEVER, Grid, Minute
 from mss.market.fleet import column
+from mss.market.levels import levels_of
 from mss.market.series import Series
 
 
@@ -43,6 +44,17 @@ class Stated:
             return own_mw
         stated_mw = means(self._case.forecasts, self._fixed_parts, self._wholly_fixed_mw, grid, at)
         return np.minimum(own_mw, stated_mw)
+
+    def inflow_mw(self, at: Minute, grid: Grid, actual_until: Minute) -> Floats | float:
+        """[storage, interval], with actuals before `actual_until`. A plain zero if none has any."""
+        case, levels = self._case, levels_of(self._case)
+        if not levels.any_inflow:
+            return 0.0
+        names = [storage.inflow_column for storage in case.storage]
+        mw = means(case.forecasts, names, levels.inflow_mw, grid, at)
+        if actual_until <= grid.start:
+            return mw
+        return np.where(grid.starts < actual_until, means(case.actuals, names, mw, grid), mw)
 
     def metered_mw(self, grid: Grid, until: Minute) -> Floats:
         """[unit, interval], before `until`. NaN unless its meter covers the whole interval."""

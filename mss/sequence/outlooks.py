@@ -61,6 +61,7 @@ class Outlooks:
             line_available_mw=known.left_mw("line", run.decided_at, grid),
             known_at=run.decided_at,
             bids=bids,
+            inflow_mw=known.stated.inflow_mw(run.decided_at, grid, actual_until),
         )
         if self._lines_fail:
             outlook = with_islands(self._case, outlook, blackout)
@@ -71,6 +72,9 @@ class Outlooks:
     def left_mw(self, at: Minute, grid: Grid, kind: str) -> Floats:
         """[agent of a kind, interval]: what the outages known by `at` leave; infinite if none."""
         return self._knowledge.left_mw(kind, at, grid)
+
+    def inflow_mw(self, at: Minute, grid: Grid) -> Floats | float:
+        return self._knowledge.stated.inflow_mw(at, grid, grid.start)
 
     def _firm_mw(self, run: Run, demand_mw: Floats) -> Floats:
         load_bid = offers_on(self._case, run.grid, run.decided_at).load_bid

@@ -60,6 +60,8 @@ class Inputs:
         tables = _AGENT_TABLES if is_published else _WITH_SERIES
         floored = system.names(*_FORECASTERS if name == "forecasts" else ["renewables"])
         names = self._names(tables) | {f"{agent}:min": "minimums" for agent in floored}
+        if not is_published:
+            names |= {f"{agent}:inflow": "inflows" for agent in system.names("storage")}
         needed = tables if is_published else ("loads",)
         reader = SeriesReader(
             **self._arguments(name, names, self.document.days),
