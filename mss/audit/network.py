@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mss.audit.constraints import worth_of_energy
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, StackedNotes
 from mss.audit.islands import check_islands
 from mss.audit.limits import LimitCheck, price_tolerance, spells
@@ -101,7 +102,10 @@ class NetworkCheck:
         """A soft limit is broken only where the marginal price has reached its penalty."""
         parameters, case = self._parameters, self._parameters.case
         unserved_mw = schedule.available_mw[case.rows["load"]] + schedule.mw[case.rows["load"]]
-        price, load_price = marginal.energy, marginal.energy[case.bus_of("load")]
+        price, load_price = (
+            marginal.energy,
+            worth_of_energy(case, schedule, marginal)[case.rows["load"]],
+        )
         loads, lost_load = parameters.loads, case.value_of_lost_load
         short_mw = schedule.reserve_short_mw
         short_price = shortfall_prices(case, schedule, -TOLERANCE_MW)
