@@ -12,6 +12,7 @@ from mss.market.case import Case
 from mss.market.clock import NEVER, Grid, Minute
 from mss.market.costs import fixed_costs, switches, variable_cost_per_h
 from mss.market.fleet import column, fleet_of
+from mss.market.levels import refine_levels
 from mss.market.noise import NOISE_MW
 from mss.market.offers import Offers, last_revision, offers_on
 from mss.market.results import MarketSchedule, OverTime, Prices, RunResult, Schedule, State
@@ -227,9 +228,8 @@ class Plan:
             self._fixed_costs = {}
         self._states, self._switches = {}, {}
         self.schedule.overwrite(schedule)
-        levels = zip(self.schedule.level_mwh, opening_mwh, schedule.level_mwh, strict=True)
-        for level, first, later in () if is_finest else levels:
-            level[span] = np.interp(self.grid.ends[span], grid.edges, [first, *later])
+        if self.case.storage and not is_finest:
+            refine_levels(self.case, self.schedule.during(span), schedule, opening_mwh)
         by_agent = variable_cost_per_h(self.case, offers, schedule.mw, schedule.reserve_mw)
         per_h = by_agent[self.case.rows.having("physical")].sum(axis=0)
         self.history.variable_cost[span] = per_h[source] * self.grid.hours[span]

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from mss.clearing.formulation.largest_unit import as_required
-from mss.clearing.slacks import storage_short_mwh
+from mss.clearing.storage_levels import aim_mwh, missed_target_mwh, storage_short_mwh, unpledged_mwh
 from mss.clearing.window import Ending, Meter, Window
 from mss.market.balance import storage_target_prices
 from mss.market.case import Case
 from mss.market.fleet import column, fleet_of
+from mss.market.levels import levels_of
 from mss.market.noise import NOISE_MW
 from mss.market.products import is_flexible_ramp
 from mss.market.results import Pricing, Run, RunResult, Schedule, TradingDay
@@ -31,7 +32,7 @@ def as_cleared(window: Window, schedule: Schedule) -> Window:
     A storage target steers the schedule, but nobody offers at its penalty. So what storage fell
     short by is taken as given, and the offers that ran set the price.
     """
-    missed_mwh = storage_short_mwh(window.case, schedule, window.ending.level_mwh)
+    missed_mwh = missed_target_mwh(window.case, schedule, window.ending.level_mwh)
 
     def met(ending: Ending) -> Ending:
         return replace(ending, level_mwh=ending.level_mwh - missed_mwh)
@@ -39,7 +40,18 @@ def as_cleared(window: Window, schedule: Schedule) -> Window:
     loose = window.loose_ending and met(window.loose_ending)
     outlook = as_required(window.outlook, schedule)
     window = replace(window, outlook=outlook, ending=met(window.ending), loose_ending=loose)
+    window = _with_floors_met(window, schedule)
     return expecting(replace(window, commitment=schedule.committed), schedule)
+
+
+def _with_floors_met(window: Window, schedule: Schedule) -> Window:
+    """With each lowest level lowered, where the schedule is below it."""
+    if not (stated_mwh := levels_of(window.case).min_mwh).any():
+        return window
+    min_mwh = unpledged_mwh(window.case, schedule).clip(0)
+    if (min_mwh > stated_mwh - NOISE_MW).all():
+        return window
+    return replace(window, outlook=replace(window.outlook, min_mwh=min_mwh))
 
 
 def as_forecast(window: Window, schedule: Schedule) -> Window:
@@ -58,6 +70,7 @@ def as_forecast(window: Window, schedule: Schedule) -> Window:
         renewable_max_mw=max_mw,
         requirement_mw=schedule.requirement_mw,
         firm_mw=schedule.firm_mw,
+        inflow_mw=schedule.inflow_mw,
     )
     return replace(window, outlook=outlook)
 
@@ -73,7 +86,7 @@ def price_run(
         cleared = as_cleared(window, schedule)
         priced = rule.apply(Dispatched(cleared, schedule, result.marginal, past, day_end, run))
     if explains and run.kind == "day-ahead":
-        missed_mwh = storage_short_mwh(case, schedule, window.ending.level_mwh)
+        missed_mwh = storage_short_mwh(window, schedule, aim_mwh(window))
         penalty = float(storage_target_prices(case, window.offers) @ missed_mwh)
         paid, objective = bounded(case, schedule, priced.prices), result.outcome.objective - penalty
         lost = lost_opportunity(as_cleared(window, schedule), schedule, paid, objective)
@@ -116,9 +129,11 @@ def price_day(case: Case, day: TradingDay, outlooks: Outlooks, *, explains: bool
         firm_mw=delivered.firm_mw,
         line_available_mw=delivered.line_available_mw,
         station_service_mw=delivered.station_service_mw,
+        inflow_mw=delivered.inflow_mw,
     )
     ending = Ending.open(case, delivered.level_mwh[:, -1])
     window = Window(case, day.opening, outlook, ending, delivered.committed)
+    window = _with_floors_met(window, delivered)
     window = expecting(replace(window, budgets=budgets_of(window, None)), delivered)
     if (off_mw := delivered.instructed_mw * ~delivered.committed).any():
         window = replace(window, trajectory_mw=off_mw)

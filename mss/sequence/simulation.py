@@ -8,7 +8,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from mss.clearing.dispatch import Dispatch, dispatch
-from mss.clearing.slacks import storage_short_mwh
+from mss.clearing.storage_levels import storage_short_mwh
 from mss.clearing.water_values import as_valued, steady_prices
 from mss.clearing.window import Window
 from mss.forecasting.knowledge import Knowledge
@@ -232,7 +232,7 @@ class Simulation:
     ) -> RunResult:
         """With its prices, its scarcity and the storage targets that it missed."""
         schedule = result.schedule
-        short_mwh = storage_short_mwh(self.case, schedule, window.ending.level_mwh)
+        short_mwh = storage_short_mwh(window, schedule)
         if solved is None or short_mwh.any():
             solved = dispatch(as_cleared(window, schedule), stored=None if solved else schedule)
         result = replace(result, marginal=steady_prices(solved, schedule))
