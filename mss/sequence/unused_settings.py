@@ -10,7 +10,6 @@ from mss.market.case import Case
 from mss.market.clock import ALWAYS, NEVER
 from mss.market.design import Process
 from mss.market.errors import Fault, MssWarning
-from mss.market.fleet import fleet_of
 from mss.market.issues import sharpens
 from mss.market.offers import revisions
 from mss.market.resources import Record
@@ -70,8 +69,8 @@ def _unused(case: Case, processes: tuple[Process, ...]) -> Iterator[tuple[str, F
             what = f"largest_unit_pct of {product.name!r}"
             yield "largest_unit_pct", _no_effect(what, 'with requirement = "largest-unit"')
     yield from _without_units(case)
-    for unit in () if case.is_published or not case.actuals else case.units:
-        if unit.forced_outage_pct and unit.name in case.actuals.position:
+    for unit in () if case.is_published else case.units:
+        if unit.forced_outage_pct and case.actuals and unit.name in case.actuals.position:
             what = f"forced_outage_pct of {unit.name!r}"
             yield "forced_outage_pct", _no_effect(what, "on a unit that has no meter")
     yield from _unprotected(case)
@@ -85,9 +84,9 @@ def _unused(case: Case, processes: tuple[Process, ...]) -> Iterator[tuple[str, F
 
 
 def _without_units(case: Case) -> Iterator[tuple[str, Fault]]:
-    has_units = fleet_of(case).in_zone[case.rows["unit"]].any(axis=0) if case.reserves else ()
-    for product, has_any in zip(case.reserves, has_units, strict=True):
-        if product.requirement == "largest-unit" and not has_any:
+    zones = {zone for bus in case.bus_of("unit") for zone in (None, case.buses[bus].zone)}
+    for product in case.reserves:
+        if product.requirement == "largest-unit" and product.zone not in zones:
             what = f"The largest-unit requirement of {product.name!r}"
             yield "requirement", _no_effect(what, "in a zone that has units")
 
