@@ -46,6 +46,9 @@ class News:
         renewables = case.rows["renewable"]
         cut_off, dead = self._check_available(notes, runs, forecast_mw)
         self._check_load_minimums(notes, runs)
+        inflow_mw = self._forecasts.inflow_mw(runs.windows, runs.decided_at, actual_until)
+        problem = "its inflow is {} MW from what was known"
+        notes.zero("knowledge", problem, parameters.storage, schedule.inflow_mw - inflow_mw)
         required_mw = np.maximum(or_zero(required_mw), largest_units_mw(runs, cut_off))
         self._check_requirements(notes, runs, required_mw, plan, cut_off)
 

@@ -106,6 +106,9 @@ class _Day:
         # A change in output that is curtailed either way costs and saves nothing.
         short_mw = (-more_mw - old.spare_mw).clip(0) - (more_mw - new.spare_mw).clip(0)
         short_mw += new.undelivered_mw
+        if (water_mw := new.water_mw - old.water_mw).any():  # Nor does one that is spilled.
+            lost_mw = (-water_mw - old.spilled_mw).clip(0) - (water_mw - new.spilled_mw).clip(0)
+            short_mw[self._case.rows["storage"]] += lost_mw
         short_mw[(np.abs(short_mw) < NOISE_MW) | old.is_dead | new.is_dead] = 0
         saved = np.where(short_mw > 0, old.own_price, new.own_price)
         value, shape_mw = (short_mw * (new.price - saved)) @ hours, old.shape_mw - new.shape_mw
