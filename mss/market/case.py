@@ -48,7 +48,7 @@ from mss.market.rules import (
 )
 from mss.market.series import Series
 from mss.market.settings import DerivedForecasts, MarketSettings, SettlementSystem, SolverSettings
-from mss.market.transmission import Bus, ContingencyLine, InterfaceLine, Line
+from mss.market.transmission import Bus, ContingencyLine, Line
 
 
 class _DesignsProduct(Reserve):
@@ -82,7 +82,6 @@ class Case:
     buses: tuple[Bus, ...] = (Bus(name=SYSTEM),)
     lines: tuple[Line, ...] = ()
     contingencies: tuple[ContingencyLine, ...] = ()
-    interfaces: tuple[InterfaceLine, ...] = ()
     constraints: tuple[Constraint, ...] = ()
     reserves: tuple[Reserve, ...] = ()
     reserve_offers: tuple[ReserveOffer, ...] = ()
@@ -120,16 +119,10 @@ class Case:
             object.__setattr__(self, "derived_forecasts", DerivedForecasts())
         object.__setattr__(self, "reserves", self.own_reserves + self._designs_products())
         object.__setattr__(self, "units", tuple(unit.as_operated() for unit in self.units))
-        if self.interfaces:
-            by_name = {each.name: each for each in self.constraints}
-            for name in {row.name for row in self.interfaces}:
-                rows = [row for row in self.interfaces if row.name == name]
-                by_name[name] = Constraint.of_interface(rows)
-            object.__setattr__(self, "constraints", tuple(by_name.values()))
         named = (*self.agent_tables(), "buses", "lines", "constraints", "reserves")
         keys = {
             **dict.fromkeys((*named, "systems"), attrgetter("name")),
-            **dict.fromkeys(("contingencies", "interfaces"), attrgetter("name", "line")),
+            "contingencies": attrgetter("name", "line"),
             "reserve_offers": attrgetter("agent", "product"),
             "outages": attrgetter("agent", "start", "known_at", "available_mw"),
             "offers": attrgetter("known_at", "agent", "start"),
@@ -272,15 +265,6 @@ class Case:
     @cached_property
     def line_index(self) -> dict[str, int]:
         return {line.name: index for index, line in enumerate(self.lines)}
-
-    @cached_property
-    def interface_limits(self) -> tuple[InterfaceLine, ...]:
-        """One row of each interface, since each of its rows repeats its limits."""
-        return tuple({row.name: row for row in self.interfaces}.values())
-
-    @cached_property
-    def interface_names(self) -> tuple[str, ...]:
-        return tuple(row.name for row in self.interface_limits)
 
     @cached_property
     def element_names(self) -> tuple[str, ...]:

@@ -9,7 +9,6 @@ from scipy import sparse
 
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
-from mss.market.clock import Grid
 from mss.market.constraints import InForce
 from mss.market.limits import BASE_CASE, LimitPrices, LimitSet
 from mss.market.noise import NOISE_MW
@@ -78,8 +77,6 @@ class NetworkState:
 
         Without the case's `constraints`, it knows only the lines' own limits.
         """
-        if constraints is None:  # TRANSITIONAL
-            constraints = case.constraints_on(Grid(tuple(range(available_mw.shape[1] + 1))))
         self.branches = branches = branches_of(case)
         self.constraints = constraints
         self.available_mw, self._around_mw = available_mw, around_mw

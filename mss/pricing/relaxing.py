@@ -96,4 +96,4 @@ def _unconstrained(case: Case) -> Case:
     none = {"limit": Timed(), "reverse_limit": None}
     constraints = tuple(c.model_copy(update=none) if c.lines else c for c in case.constraints)
     market = case.market.model_copy(update={"security": "none"})
-    return replace(case, lines=lines, interfaces=(), constraints=constraints, market=market)
+    return replace(case, lines=lines, constraints=constraints, market=market)
