@@ -15,6 +15,7 @@ import numpy as np
 
 from mss.audit.availability import check_availability
 from mss.audit.bids import check_bids, check_residual, virtuals_cleared
+from mss.audit.budgets import BudgetCheck
 from mss.audit.carryover import Carryover
 from mss.audit.day import check_delivery, check_money
 from mss.audit.derived import MOST_DAYS
@@ -68,7 +69,7 @@ class _Auditor:
     def __init__(self, block: Block, settled: Callable[[date], SettledDay]) -> None:
         case, self._block, self._settled = block.case, block, settled
         self._case, self._parameters = case, ResourceParameters(case)
-        self._checks = RunChecks(self._parameters)
+        self._checks, self._budgets = RunChecks(self._parameters), BudgetCheck(case)
         self._book, self._past = OfferHistory(self._parameters), Carryover(self._parameters)
         self._costs = OfferHistory(self._parameters, true_costs=True)
         self._scarcity = RealTimeScarcity()
@@ -134,6 +135,7 @@ class _Auditor:
         check_residual(notes, result, self._last)
         check_bids(notes, self._case, result, self._book, self._at_once(run))
         self._scarcity.add(result)
+        self._budgets.check_run(notes, result, plan.schedule)
         planned = plan.lay(result, opening, left_mw, per_h)
         variable, fixed = plan.costs(*self._day_span(run.trading_day), run.decided_at)
         if run.kind != "dispatch" and result.settlement:
@@ -149,11 +151,15 @@ class _Auditor:
 
     def _day(self, day: date, settled: SettledDay) -> list[Finding]:
         parameters, plan, delivered = self._parameters, self._covering(day), settled.delivered
+        if self._case.constraints:  # It is under those of its runs, whose steps may be longer.
+            delivered = delivered.under(plan.schedule.on(delivered.grid).constraints)
+            settled = replace(settled, delivered=delivered)
         start, end = self._case.day_span(day)
         notes, opening = Notes(delivered.grid, day), plan.state(start)
         if (delivered.grid.start, delivered.grid.end) != (start, end):
             notes.add("delivery", "its intervals are not those of the trading day")
         check_delivery(notes, parameters, settled, plan)
+        self._budgets.check_delivered(notes, day, delivered)
         # Flexible ramp was held for an interval while it was advisory, and released to deliver it.
         held_mw = delivered.reserve_mw * ~parameters.flexible[:, None]
         physical = replace(delivered, reserve_mw=held_mw)
