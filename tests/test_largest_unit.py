@@ -117,6 +117,20 @@ def test_an_idle_unit_is_no_cure_if_it_needs_more_reserve_than_it_brings(tmp_pat
     assert (scarce.cause, scarce.reserve_short_mw) == (cause, pct - 20)
 
 
+@pytest.mark.parametrize(("secures", "shed_mwh"), [(False, 5), (True, 0)])
+def test_an_operator_starts_the_largest_unit_sooner_than_shed_load(tmp_path, secures, shed_mwh):
+    """5 MW shed and 200 short cost $250,000. With BIG on, 505 MW short cost twice that."""
+    idle = unit("BIG", 40, 500, initial_status_h=-9)
+    later = design(commitment(every_minutes=60, secures_load=secures), dispatch(60, 60))
+    parts = {"updates": [("2026-05-31 23:00", {"LOAD": [105]})], "design": later}
+    market = case([80], SMALL[0], idle, settings=reserve(largest_unit_pct=200), **parts)
+    replay = mss.replay(market, db=tmp_path / "a.db")
+    assert replay.day_totals.unserved_mwh.item() == shed_mwh
+    assert replay.view("scarcity", delivered=True).cause.item() == (
+        "capacity" if secures else "cost"
+    )
+
+
 def test_the_audit_finds_a_requirement_that_ignores_the_largest_unit(tmp_path):
     mss.replay(at_25([130], BIG, *SMALL), db=(path := tmp_path / "a.db"))
     lowered = "UPDATE mss_product_step SET requirement_mw = 100"
