@@ -7,8 +7,10 @@ from mss.clearing.algebra.program import Program
 from mss.clearing.algebra.template import Values
 from mss.clearing.building import Builder
 from mss.clearing.formulation import network
+from mss.clearing.tolled_links import TolledLinks, ample_mw
 from mss.clearing.transmission import Transmission, is_small
 from mss.clearing.window import Window
+from mss.network.tolls import tolls_of
 
 
 class Wires:
@@ -26,6 +28,9 @@ class Wires:
         self.links = builder.block(len(links), network.declare_link, ratings)
         builder.connect(supply[state.branches.to_bus[links]], self.links["flow"])
         builder.connect(supply[state.branches.from_bus[links]], self.links["flow"] * -1.0)
+        self.tolled = None
+        if tolls_of(window.case).any:
+            self.tolled = TolledLinks(builder, window, supply, self.links.columns("flow"))
 
         mw = state.balanced_mw()
         balanced: Values = {"balanced_mw": mw}
@@ -45,7 +50,8 @@ def wires_of(window: Window, buses: Group, before: list[Program]) -> Wires:
     if window.loss_flow_mw is not None or window.held_link_mw is not None or not is_small(window):
         return Wires(window, buses, before)
     layout = [buses.origin, *((len(each.cost), len(each.row_lower)) for each in before)]
-    given = window.network, window.monitored.codes.tobytes(), layout
+    most_mw = tolls_of(window.case).any and ample_mw(window)
+    given = window.network, window.monitored.codes.tobytes(), layout, most_mw
     kind = Wires, window.is_firm, window.commitment_bounds is None
     kept = window.conditions.remembered
     if (last := kept.get(kind)) is None or last[0] != given:

@@ -23,3 +23,5 @@ class SettledDay:
     """[agent]: as delivered."""
     total_cents: Ints
     """[system, agent and then the operator, each charge type and then their sum]"""
+    hurdle_cost: float = 0.0
+    """On the links' delivered flows. It is the operator's offered cost."""

@@ -36,6 +36,38 @@ def declare_link(m: Block, shape: Shape) -> None:
     m.flow = pyo.Var(m.T, bounds=lambda m, t: (-m.back_mw[t], m.forward_mw[t]))
 
 
+def declare_toll(m: Block, shape: Shape) -> None:
+    """A link with a loss or a hurdle rate: flow[t] = forward[t] - back[t], each as MW sent.
+
+    The bus that receives either gets that much less its loss.
+    """
+    m.hours, m.forward_mw, m.back_mw = given(m.T), given(m.T), given(m.T)
+    m.hurdle_rate, m.reverse_hurdle_rate = given(), given()
+    m.flow = inlet(m.T)
+    m.forward = pyo.Var(m.T, bounds=lambda m, t: (0, m.forward_mw[t]))
+    m.back = pyo.Var(m.T, bounds=lambda m, t: (0, m.back_mw[t]))
+
+    m.split = for_all(m.T, lambda t: m.flow[t] - m.forward[t] + m.back[t] == 0)
+
+    m.costs += [m.hurdle_rate * m.hours[t] * m.forward[t] for t in m.T]
+    m.costs += [m.reverse_hurdle_rate * m.hours[t] * m.back[t] for t in m.T]
+
+
+def declare_corridor(m: Block, shape: Shape) -> None:
+    """Lossy links between two buses send one way at a time, by a binary `is_back`:
+
+    forward[t] <= rating (1 - is_back[t])      back[t] <= reverse rating is_back[t]
+    """
+    m.forward_mw, m.back_mw = given(m.T), given(m.T)
+    m.forward, m.back = inlet(m.T), inlet(m.T)
+    m.is_back = pyo.Var(m.T, within=pyo.Integers, bounds=(0, 1))
+
+    m.forward_mode = for_all(
+        m.T, lambda t: m.forward[t] + m.forward_mw[t] * m.is_back[t] <= m.forward_mw[t]
+    )
+    m.back_mode = for_all(m.T, lambda t: m.back[t] - m.back_mw[t] * m.is_back[t] <= 0)
+
+
 def declare_limit(m: Block, shape: Shape) -> None:
     """Sum over buses of shift factor * export[t] - overload[t] <= limit.
 

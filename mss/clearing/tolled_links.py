@@ -1,0 +1,90 @@
+"""The part of a model for links that have a loss or a hurdle rate."""
+
+import numpy as np
+
+from mss.clearing.algebra.program import LinearExpressions, Program
+from mss.clearing.algebra.template import Values
+from mss.clearing.building import Builder
+from mss.clearing.formulation import network
+from mss.clearing.window import Window
+from mss.market.arrays import Bools, Floats, Ints
+from mss.market.fleet import column
+from mss.market.noise import NOISE_DOLLARS, NOISE_MW, without_noise
+from mss.market.results import DECIMALS, Prices
+from mss.network.tolls import beyond_toll, sent_mw, tolls_of
+
+
+class TolledLinks:
+    """Given the rows of each bus's supply and the columns of each link's flow."""
+
+    def __init__(self, builder: Builder, window: Window, supply: Ints, flows: Ints) -> None:
+        tolls, branches = tolls_of(window.case), window.network.branches
+        self.lines = lines = np.flatnonzero(tolls.applies)
+        self.loss, self.hurdle_rate = tolls.loss[lines, None], tolls.hurdle_rate[:, lines, None]
+        self.receiving_bus, self._hours = tolls.receiving_bus[:, lines], window.grid.hours
+        self._flows = flows[tolls.applies[branches.is_link]]
+        self._in_service = window.network.available_mw[lines] > 0
+        most_mw = np.minimum(window.network.rating_mw[:, lines], ample_mw(window))
+        values: Values = {
+            "hours": self._hours,
+            "forward_mw": most_mw[0],
+            "back_mw": most_mw[1],
+            "hurdle_rate": self.hurdle_rate[0, :, 0],
+            "reverse_hurdle_rate": self.hurdle_rate[1, :, 0],
+        }
+        group = builder.block(len(lines), network.declare_toll, values)
+        self.sent = np.stack([group.columns("forward"), group.columns("back")])
+        """[way, link, interval]: the columns of the MW sent."""
+        builder.connect(group.inlet("flow"), LinearExpressions.of(self._flows))
+        builder.connect(supply[self.receiving_bus], LinearExpressions.of(self.sent) * -self.loss)
+
+        # A corridor runs forward from the first of its buses, whichever way its links are named.
+        corridor = tolls.corridor[lines]
+        self._members = np.flatnonzero(corridor >= 0)
+        self._corridor = corridor[self._members]
+        is_reversed = (branches.from_bus > branches.to_bus)[lines[self._members]]
+        self._way = np.stack([is_reversed, ~is_reversed]).astype(int)
+        forward_mw, back_mw = self._by_corridor(most_mw)
+        values = {"forward_mw": forward_mw, "back_mw": back_mw}
+        group = builder.block(len(forward_mw), network.declare_corridor, values)
+        self.modes = group.columns("is_back")
+        """[corridor, interval]"""
+        for name, way in zip(("forward", "back"), self._way, strict=True):
+            sent = LinearExpressions.of(self.sent[way, self._members])
+            builder.connect(group.inlet(name)[self._corridor], sent)
+
+    def both_ways(self, x: Floats) -> Bools:
+        """[corridor, interval]"""
+        return self._by_corridor(x[self.sent]).min(axis=0) > 1e-7
+
+    def corridor_mw(self, flow_mw: Floats) -> Floats:
+        """[corridor, interval]: its net flow, from each line's."""
+        forward_mw, back_mw = self._by_corridor(sent_mw(flow_mw[self.lines]))
+        return forward_mw - back_mw
+
+    def limit_prices(self, prices: Prices, program: Program, x: Floats) -> Floats:
+        """`prices.line`, in which these links have their whole spread, less their tolls.
+
+        At negative prices the way that is closed would seem to gain, so only a full link has one.
+        """
+        toll = program.cost[self.sent] / self._hours + self.loss * prices.energy[self.receiving_bus]
+        flows, line = self._flows, prices.line.copy()
+        room_mw = np.stack([program.upper[flows] - x[flows], x[flows] - program.lower[flows]])
+        price = beyond_toll(line[self.lines], toll, (room_mw <= NOISE_MW) & self._in_service)
+        line[self.lines] = without_noise(price, NOISE_DOLLARS).round(DECIMALS - 2)
+        return line
+
+    def _by_corridor(self, mw: Floats) -> Floats:
+        """[way, corridor, interval]: the sum of a figure that is [way, link, interval]."""
+        total = np.zeros((2, self._corridor.max(initial=-1) + 1, mw.shape[-1]))
+        np.add.at(total, (slice(None), self._corridor), mw[self._way, self._members])
+        return total
+
+
+def ample_mw(window: Window) -> float:
+    """More than any link has use for. It is a power of ten, so that many runs share their wires."""
+    case, outlook = window.case, window.outlook
+    charge_mw = column(case.storage, "charge_mw", column(case.storage, "discharge_mw")).sum()
+    demand_mw = outlook.available_mw[case.rows.sign[:, 0] < 0].clip(0)
+    used_mw = np.vstack([demand_mw, window.station_service_mw]).sum(axis=0).max() + charge_mw
+    return float(10 ** np.ceil(np.log10(10 * (used_mw + 1) / (1 - tolls_of(case).loss.max()))))
