@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mss.formats.cells.numbers import exceeds
+from mss.importers.leakage import Leakage
 from mss.importers.pypsa.attributes import ENDS
 from mss.importers.pypsa.draft import PypsaDraft
 from mss.importers.pypsa.network import Component, Network
@@ -46,8 +47,25 @@ def add_storage_units(network: Network) -> None:
             discharge_efficiency=unit["efficiency_dispatch"],
             variable_cost=unit["marginal_cost"],
         )
-        top_mwh = p_nom * unit["max_hours"]
-        _add_storage(unit, "storage", power, (0, top_mwh), out_mw)
+        top_mwh, inflow_mw = p_nom * unit["max_hours"], unit.profile("inflow")
+        if inflow_mw.any() and unit.profile("spill_cost").any():
+            unit.refuse("spill_cost", "is set, but spilling costs nothing in mss", "Set it to 0.")
+        if top_mwh or not inflow_mw.any():
+            _add_storage(unit, "storage", power, (0, top_mwh), out_mw, inflow_mw)
+        else:
+            _add_run_of_river(
+                unit, power, np.minimum(inflow_mw * power.discharge_efficiency, out_mw)
+            )
+
+
+def _add_run_of_river(unit: Component, power: Power, mw: Floats) -> None:
+    draft = unit.draft
+    if unit["state_of_charge_initial"] and not unit["cyclic_state_of_charge"]:
+        unit.refuse("state_of_charge_initial", "is more than it can hold", "Set it to 0.")
+    name = draft.agent_name(unit.name, "storage")
+    draft.add("renewables", unit.place, name=name, bus=power.bus, offer=power.variable_cost)
+    draft.mw[name] = mw
+    draft.note("These have an inflow and can store nothing, so they are renewables", name)
 
 
 def add_stores(network: Network, draft: PypsaDraft) -> set[Component]:
@@ -60,8 +78,13 @@ def add_stores(network: Network, draft: PypsaDraft) -> set[Component]:
         if top_mwh < floor_mwh:
             store.refuse("e_min_pu", "is above its e_max_pu", "Lower it.")
             continue
+        if floor_mwh < 0 and store["standing_loss"]:
+            store.refuse(
+                "e_min_pu", "is negative, where a standing loss is a gain", "Raise it to 0."
+            )
         # A store has no rating, but cannot do more than fill or empty in a snapshot.
-        ample_mw = np.ptp([floor_mwh, top_mwh, store["e_initial"]]) / draft.horizon.step_h
+        leaked_mwh = floor_mwh * _leakage(store).kept
+        ample_mw = np.ptp([leaked_mwh, top_mwh, store["e_initial"]]) / draft.horizon.step_h
         if bus in converters:
             absorbed |= {*converters[bus], network.buses[bus]}
             power = _through_links(*converters[bus], ample_mw)
@@ -69,10 +92,10 @@ def add_stores(network: Network, draft: PypsaDraft) -> set[Component]:
         else:
             power = Power(bus, ample_mw, ample_mw)
             draft.note("These stores are rated to fill or empty in one snapshot", store.name)
-        if floor_mwh:
-            draft.note("Levels are counted from e_min_pu", store.name)
+        if floor_mwh < 0:
+            draft.note("Levels are counted from e_min_pu, which is negative", store.name)
         out_mw = np.full(len(draft.horizon.snapshots), float(power.discharge_mw))
-        _add_storage(store, "store", power, (floor_mwh, top_mwh), out_mw)
+        _add_storage(store, "store", power, (floor_mwh, top_mwh), out_mw, 0 * out_mw)
     return absorbed
 
 
@@ -122,50 +145,80 @@ def _rating_mw(link: Component) -> float:
     return factors[0] * factors[1] if all(factors) else 0
 
 
+def _leakage(storage: Component) -> Leakage:
+    step_h = storage.draft.horizon.step_h
+    return Leakage((1 - storage["standing_loss"]) ** step_h, step_h)
+
+
 def _add_storage(
-    storage: Component, kind: str, power: Power, range_mwh: tuple[float, float], out_mw: Floats
+    storage: Component,
+    kind: str,
+    power: Power,
+    range_mwh: tuple[float, float],
+    out_mw: Floats,
+    inflow_mw: Floats,
 ) -> None:
-    """The case counts its level from the bottom of its range. `out_mw` is by snapshot."""
-    draft, horizon = storage.draft, storage.draft.horizon
+    """`out_mw` and `inflow_mw` are by snapshot."""
+    draft, horizon, leakage = storage.draft, storage.draft.horizon, _leakage(storage)
     initial, cyclic = _ATTRIBUTES[kind]
     floor_mwh, top_mwh = range_mwh
-    name, capacity_mwh = draft.agent_name(storage.name, kind), top_mwh - floor_mwh
+    name, has_inflow = draft.agent_name(storage.name, kind), inflow_mw.any()
     is_cyclic, solved_mwh = storage[cyclic], storage.solved_level_mwh
+    if leakage.pct_per_h >= 100:
+        storage.refuse("standing_loss", "leaves nothing stored", "Lower it.")
+        return
     if solved_mwh is not None and (is_cyclic or horizon.snapshots.start):
-        level_mwh = min(max(solved_mwh - floor_mwh, 0), capacity_mwh)
+        level_mwh = min(max(solved_mwh, floor_mwh), top_mwh)
         draft.note("These begin at their level in PyPSA's solution", name)
     elif is_cyclic:
-        level_mwh = capacity_mwh / 2
-        if horizon.is_one_run and _may_fill_or_empty(power, level_mwh, horizon.hours):
+        level_mwh, half_mwh = (floor_mwh + top_mwh) / 2, (top_mwh - floor_mwh) / 2
+        drifts = half_mwh > 0 and (has_inflow or leakage.pct_per_h)
+        if horizon.is_one_run and (drifts or _may_fill_or_empty(power, half_mwh, horizon.hours)):
             remedy = (
                 f"Export the network after n.optimize(), or set it to False and give {initial}."
             )
             storage.refuse(cyclic, "lets PyPSA choose the first level, which mss needs", remedy)
         draft.note("These are cyclic and have no solved level, so begin half full", name)
     else:
-        given_mwh = storage[initial] - floor_mwh
-        level_mwh = min(max(given_mwh, 0), capacity_mwh)
-        excess_mwh = given_mwh - level_mwh
+        held_mwh = min(max(storage[initial], floor_mwh), top_mwh)
+        excess_mwh = storage[initial] - held_mwh
         if exceeds(abs(excess_mwh), 0):
             out_mw[0] = _add_first_move(storage, initial, name, power, excess_mwh, out_mw[0])
-    if not capacity_mwh:
+        # PyPSA's first level does not leak. So begin with more, or let in what will not fit.
+        level_mwh = min(held_mwh / leakage.kept, top_mwh)
+        if level_mwh < held_mwh / leakage.kept:
+            inflow_mw = inflow_mw.copy()
+            inflow_mw[0] += (held_mwh - level_mwh * leakage.kept) / horizon.step_h
+        if held_mwh and leakage.pct_per_h:
+            draft.note("PyPSA's first level does not leak, so that much more is given to", name)
+    if top_mwh == floor_mwh and not (top_mwh and leakage.pct_per_h):
         draft.note("Left out, as they can store nothing", name)
         return
-    draft.add(
-        "storage",
-        storage.place,
-        name=name,
-        capacity_mwh=capacity_mwh,
-        initial_mwh=level_mwh,
-        final_mwh=level_mwh if is_cyclic else 0,
-        final_max_mwh=level_mwh if is_cyclic else None,
-        **power._asdict(),
+    zero_mwh = min(floor_mwh, 0)
+    levels = leakage.in_case(
+        draft,
+        name,
+        capacity_mwh=top_mwh - zero_mwh,
+        min_mwh=floor_mwh - zero_mwh,
+        initial_mwh=level_mwh - zero_mwh,
+        final_mwh=level_mwh - zero_mwh if is_cyclic else 0,
+        # PyPSA would spill what is left over, for nothing.
+        final_max_mwh=level_mwh - zero_mwh if is_cyclic and not has_inflow else None,
     )
+    draft.add("storage", storage.place, name=name, **levels, **power._asdict())
     draft.add_outages(storage.place, name, out_mw, power.discharge_mw)
-    if power.charge_efficiency * power.discharge_efficiency < 1:
+    if inflow_mw.any():
+        draft.mw[f"{name}:inflow"] = inflow_mw
+    if power.charge_mw and power.charge_efficiency * power.discharge_efficiency < 1:
         draft.note(
             "Storage never charges while it discharges. PyPSA may do both, to waste energy at a "
             "price below zero, and then costs less",
+            name,
+        )
+    if power.charge_mw and has_inflow:
+        draft.note(
+            "Storage spills only when it is full, and may end above a cyclic level. PyPSA may "
+            "spill at any time, so the two can differ at a price below zero",
             name,
         )
 
