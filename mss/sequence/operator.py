@@ -112,7 +112,8 @@ class Operator:
         if not step.process.has_gate or plan.dispatched_until >= run.grid.start:
             return plan.state(run.grid.start)
         gap = plan.grid.between(plan.dispatched_until, run.grid.start)
-        return projected(plan, gap, partial(self._outlooks.left_mw, run.decided_at, gap))
+        left = partial(self._outlooks.left_mw, run.decided_at, gap)
+        return projected(plan, gap, left, self._outlooks.inflow_mw(run.decided_at, gap))
 
     def _open(self, step: Step, plan: Plan | None, blackout: Blackout | None) -> Decision:
         outlook_of = partial(self._outlooks.of, blackout=blackout, bids=step.bids)

@@ -11,15 +11,17 @@ from dataclasses import replace
 import numpy as np
 
 from mss.market.arrays import Floats
-from mss.market.case import Case
 from mss.market.clock import Grid
-from mss.market.fleet import column, fleet_of
+from mss.market.fleet import fleet_of
+from mss.market.levels import levels_of
 from mss.market.noise import NOISE_MW
 from mss.market.results import State
 from mss.sequence.plan import Plan
 
 
-def projected(plan: Plan, gap: Grid, left: Callable[[str], Floats]) -> State:
+def projected(
+    plan: Plan, gap: Grid, left: Callable[[str], Floats], inflow_mw: Floats | float
+) -> State:
     """The plan's state after `gap`, as far as units and storage can get there from its start.
 
     `left` gives the MW that known outages leave to a kind of agent, as [agent, interval].
@@ -38,25 +40,13 @@ def projected(plan: Plan, gap: Grid, left: Callable[[str], Floats]) -> State:
         least_mw, most_mw = np.minimum([least_mw, most_mw], left_mw[:, t])
     mw = np.where(on, planned.output_mw.clip(least_mw, most_mw), 0)
     out_of_reach = planned.on & (~on | (np.abs(mw - planned.output_mw) > NOISE_MW))
+    # Each dispatch makes for the planned level, as fast as the ratings and the inflow allow.
+    reach = levels_of(plan.case).reach(now.level_mwh, inflow_mw, left("storage"), gap.hours)
+    mwh = planned.level_mwh.clip(reach.lowest_mwh[:, -1], reach.highest_mwh[:, -1])
     return replace(
         planned,
         on=planned.on & on,
         status_minutes=np.where(planned.on, minutes, planned.status_minutes),
         output_mw=np.where(out_of_reach, mw, planned.output_mw),
-        level_mwh=_level_mwh(plan.case, now.level_mwh, planned.level_mwh, gap, left("storage")),
+        level_mwh=np.where(np.abs(mwh - planned.level_mwh) > NOISE_MW, mwh, planned.level_mwh),
     )
-
-
-def _level_mwh(
-    case: Case, now_mwh: Floats, planned_mwh: Floats, gap: Grid, left_mw: Floats
-) -> Floats:
-    """[storage]: each dispatch makes for the planned level, as fast as the ratings allow."""
-    storage = case.storage
-    rating_mw = column(storage, "discharge_mw")
-    # An outage takes the same share of both ratings.
-    rated = rating_mw[:, None]
-    hours = np.divide(left_mw, rated, np.ones(left_mw.shape), where=left_mw < rated) @ gap.hours
-    in_mw = column(storage, "charge_mw", rating_mw) * column(storage, "charge_efficiency")
-    out_mw = rating_mw / column(storage, "discharge_efficiency")
-    mwh = planned_mwh.clip(now_mwh - out_mw * hours, now_mwh + in_mw * hours)
-    return np.where(np.abs(mwh - planned_mwh) > NOISE_MW, mwh, planned_mwh)
