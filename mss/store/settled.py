@@ -66,7 +66,8 @@ def read_day(
     by_system = totals.reshape(systems, agents, -1)
     by_run = delivered_by.astype(np.int64)
     cost, offered_cost, mwh = by_agent[:, :-1]
-    return SettledDay(delivered, by_run, prices, settlements(), cost, offered_cost, mwh, by_system)
+    totalled = cost, offered_cost, mwh, by_system
+    return SettledDay(delivered, by_run, prices, settlements(), *totalled, by_agent[1, -1])
 
 
 def _read_settlements(connection: Connection, headers: Sequence[Row[Any]]) -> list[Settlement]:
