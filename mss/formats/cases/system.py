@@ -268,6 +268,9 @@ def _check_largest_unit(row: Row[Reserve]) -> None:
         if getattr(product, column):
             problem = "Such a product covers forecast errors, and not the loss of the largest unit"
             row.refuse(column, problem, remedy)
+    if 0 < (pct := product.largest_unit_pct) <= 2:
+        remedy = f"If that is a multiple, write {100 * pct:g}."
+        row.place.warn("largest_unit_pct", f"It covers only {pct:g}% of the largest unit", remedy)
 
 
 def _check_storage(row: Row[Storage]) -> None:
