@@ -22,6 +22,7 @@ from mss.audit.derived import MOST_DAYS
 from mss.audit.eligible import Eligible
 from mss.audit.findings import TOTAL_DOLLARS, Finding, Notes
 from mss.audit.gates import check_gate, state_at_opening
+from mss.audit.links import links_of
 from mss.audit.offer_history import OfferHistory
 from mss.audit.outages import LateOutages
 from mss.audit.parameters import ResourceParameters
@@ -117,6 +118,7 @@ class _Auditor:
         schedule = runs.schedule
         left_mw = self._parameters.left_at_mw(schedule)
         per_h = schedule.rows.mask("physical") @ runs.offers.variable_cost_per_h(schedule)
+        per_h += links_of(self._parameters.case).hurdles_per_h(schedule.flow_mw).sum(axis=0)
         for window, result in enumerate(runs.results):
             span = runs.windows.span(window)
             yield result, (runs, left_mw[:, span], per_h[span])
