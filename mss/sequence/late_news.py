@@ -35,6 +35,7 @@ def _revises(case: Case, interval: Grid, at: Minute) -> bool:
     revised = (before != after) & ~np.isnan(after)
     if actuals and revised.any():
         metered = ~np.isnan(actuals.known(minutes))
-        for name in actuals.position.keys() & {a.name for a in case.forecasters}:
+        names = {a.name for a in case.forecasters} | {a.inflow_column for a in case.storage}
+        for name in names & actuals.position.keys() & forecasts.position.keys():
             revised[forecasts.position[name]] &= ~metered[actuals.position[name]]
     return bool(revised.any())

@@ -15,6 +15,7 @@ from mss.market.case import Case
 from mss.market.clock import Grid, Minute, local_minute, local_text, to_datetime
 from mss.market.design import Process, Residual
 from mss.market.errors import InputError
+from mss.market.levels import levels_of
 from mss.market.offers import revisions
 from mss.market.results import Bids, Run
 from mss.sequence.gates import in_gate_order, whole_day
@@ -235,16 +236,19 @@ class Timeline:
                 last = max([last, *(other for other in others if other < at)])
                 now = known.forecast(at, grid)
                 moved = known.net_load_mw(now - known.forecast(last, grid))
-                moved -= self._self_scheduled_mw(at, grid) - self._self_scheduled_mw(last, grid)
+                moved -= self._stated_supply_mw(at, grid) - self._stated_supply_mw(last, grid)
                 threshold_mw = process.threshold_pct / 100 * now[known.loads].sum(axis=0)
                 if (np.abs(moved) <= threshold_mw).all():
                     continue
             last = at
             yield at
 
-    def _self_scheduled_mw(self, at: Minute, grid: Grid) -> Floats:
-        mw = self._knowledge.stated.self_schedule_mw(at, grid)
-        return mw.sum(axis=0, where=np.isfinite(mw))
+    def _stated_supply_mw(self, at: Minute, grid: Grid) -> Floats:
+        """Self-schedules, and the output that inflows would give."""
+        stated = self._knowledge.stated
+        mw = stated.self_schedule_mw(at, grid)
+        water_mw = stated.inflow_mw(at, grid, grid.start) * levels_of(self.case).e_out
+        return mw.sum(axis=0, where=np.isfinite(mw)) + water_mw.sum(axis=0)
 
     def _run(self, process: Process, day: date, at: Minute, horizon: Minute) -> Run | None:
         midnight, day_end = self.case.day_span(day)

@@ -52,10 +52,11 @@ FIGURES: dict[str, dict[str, Figure]] = {
         **{"p_min_pu": Figure(-1, most=0), "p_max_pu": Figure(1, 0)},
         **{"efficiency_store": Figure(1, 0, 1), "efficiency_dispatch": Figure(1, _TINY, 1)},
         **{"state_of_charge_initial": _AMOUNT, "cyclic_state_of_charge": _NO},
+        **{"inflow": _AMOUNT, "spill_cost": Figure(0), "standing_loss": Figure(0, 0, 1)},
     },
     "stores": {
         **{"active": _YES, "e_nom": _AMOUNT, "e_min_pu": Figure(0), "e_max_pu": Figure(1)},
-        **{"e_initial": Figure(0), "e_cyclic": _NO},
+        **{"e_initial": Figure(0), "e_cyclic": _NO, "standing_loss": Figure(0, 0, 1)},
     },
     "links": {
         **{"active": _YES, "p_nom": _LIMIT, "efficiency": Figure(1), "marginal_cost": Figure(0)},
@@ -99,7 +100,6 @@ _MAINTAINS = Lacking(0, "choice of maintenance", "Set it to False, and list it i
 _HOLDS_ENERGY = {
     "sign": Lacking(1, "storage of another sign or scale"),
     "p_set": Lacking(nan, "fixed schedule for storage"),
-    "standing_loss": Lacking(0, "standing loss"),
     "marginal_cost_quadratic": Lacking(0, "quadratic cost"),
     "marginal_cost_storage": Lacking(0, "cost of holding energy"),
 }
@@ -112,7 +112,6 @@ LACKING: dict[str, dict[str, Lacking]] = {
     "storage_units": {
         **_HOLDS_ENERGY,
         "p_nom_extendable": _BUILDS,
-        "inflow": Lacking(0, "inflow to storage", "Remove it, or give it to a generator."),
         "p_dispatch_set": Lacking(nan, "fixed schedule for storage"),
         "p_store_set": Lacking(nan, "fixed schedule for storage"),
         "state_of_charge_set": Lacking(nan, "fixed storage level", "Remove it; see final_mwh."),
@@ -152,7 +151,7 @@ _HARMLESS = re.compile(
             # What counts only where something is built, or with a switch that is refused.
             "[pse]_nom_(min|max|mod|set)|(capital|overnight|fom)_cost|discount_rate|build_year",
             "lifetime|length|terrain_factor|max_(relative_)?growth|nom_(min|max)_.*|.*_per_period",
-            r"maintenance.*|spill_cost|(cyclic_)?delay\d*|efficiency\d+|p_init|ramp_limit_.*",
+            r"maintenance.*|(cyclic_)?delay\d*|efficiency\d+|p_init|ramp_limit_.*",
             "(stand_by|start_up|shut_down)_cost|min_(up|down)_time|(up|down)_time_before",
             # Results.
             r"[pq]\d*|e|.*_opt|mu(_.*)?|[xrgb]_pu(_eff)?|sub_network|generator|status|start_up",

@@ -36,7 +36,7 @@ class PypsaDraft(Draft):
 
     def _claim(self, wanted: str, kind: str, taken: set[str], others: Collection[str] = ()) -> str:
         name = wanted
-        while fold(name) in taken or fold(name) in others or name.endswith(":min"):
+        while fold(name) in taken or fold(name) in others or name.endswith((":min", ":inflow")):
             name = f"{name} {kind}"
         taken.update((fold(wanted), fold(name)))  # Both, so that no later one gets the original.
         if name != wanted:

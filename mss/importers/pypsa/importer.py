@@ -85,7 +85,7 @@ def _finish(draft: PypsaDraft, bid_dollars: float) -> Imported:
     horizon, penalty, settings = draft.horizon, firm_price(draft), {}
     if horizon.is_one_run:
         settings["day_ahead_hours"] = max(horizon.hours, 24.0)
-    if any(storage.final_max_mwh is not None for storage in draft.records("storage")):
+    if any(each.final_mwh or each.final_max_mwh is not None for each in draft.records("storage")):
         settings["storage_target_price"] = penalty / 2
     market = MarketSettings.model_validate(settings)
     less = f", less the ${bid_dollars:,.2f} that is bid," if bid_dollars else ""
