@@ -6,6 +6,7 @@ from datetime import timedelta
 from random import Random
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mss
@@ -228,6 +229,21 @@ def test_a_sweep_takes_either_seed_but_not_both(tmp_path):
     study.write_text('case = "town"\n[grid]\nseed = [1, 2]\noutage_seed = [1, 2]\n')
     with pytest.raises(mss.InputError, match="Leave out outage_seed"):
         mss.sweep(study, db=tmp_path / "a.db")
+
+
+@pytest.mark.parametrize("how", ["surprise", "known"])
+def test_sql_lists_them(any_db, how):
+    mss.replay(market(**town()), db=any_db, forced_outages=how)
+    rows = mss.open_replay(db=any_db).view("drawn_outages")
+    first, after = (
+        (rows[name] - pd.Timestamp(START, tz="UTC")) / pd.Timedelta(hours=1)
+        for name in ("starts_at", "ends_at")
+    )
+    listed = [((first <= hour) & (hour < after)).any() for hour in range(24)]
+    assert listed == hours_out().tolist()
+    assert (first < 24).all()
+    assert rows.hours.tolist() == (after - first).tolist()
+    assert (rows.known_at.isna() if how == "known" else rows.known_at == rows.starts_at).all()
 
 
 def test_check_counts_them(run):
