@@ -11,6 +11,7 @@ import numpy as np
 
 from mss.audit.dead_buses import CutOff, Group, demand_and_supply_mw, grids, groups, line_ends
 from mss.audit.findings import LINE_DOLLARS, Notes, StackedNotes
+from mss.audit.links import links_of
 from mss.audit.offers import OffersInForce
 from mss.audit.parameters import given, shed_mw
 from mss.market.arrays import Bools, Floats, Ints
@@ -170,12 +171,20 @@ class Exposure:
         for island in islands(self._case, new, t):
             is_tie = np.isin(self._ends, island).sum(axis=1) == 1
             spread[is_tie & (new.line_available_mw[:, t] == 0)] = max(-price.min(), 0)
+        spread += self._most_toll(abs(price).max())
         return float(change_mw @ spread * new.grid.hours[t])
+
+    def _most_toll(self, price: float) -> Floats:
+        """[line]: the most that one MW on a link can lose at this price, and pay in hurdles."""
+        links = links_of(self._case)
+        return (links.loss * price + np.maximum(abs(links.rate), abs(links.back_rate)))[:, 0]
 
     def _most_per_h(self, own: Bools, price: Floats, old_mw: Floats, new_mw: Floats) -> float:
         """A bound on its network costs: each change of flow earns its widest price spread."""
         touches = own[self._ends].any(axis=1)
         spread = price[own].max() - min(price[own].min(), max(price.min(), 0))
         lost_mw = 2 * self._resistance * (abs(old_mw) + abs(new_mw)) ** 2
+        # A toll can be in both the shortfall and the surplus.
+        spread += 2 * self._most_toll(abs(price[own]).max())
         per_line = abs(new_mw - old_mw) * spread + lost_mw * abs(price[own]).max()
         return float(per_line[touches].sum())

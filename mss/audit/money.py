@@ -24,6 +24,7 @@ _CHECKS = {
     "congestion_rent": "congestion_rent",
     "congestion_shortfall": "congestion_rent",
     "loss_surplus": "loss_surplus",
+    "hurdle_revenue": "hurdle_revenue",
     "cmsc_credit": "cmsc",
     "reallocation_credit": "reallocation",
     "reallocation_charge": "reallocation",

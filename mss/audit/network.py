@@ -6,6 +6,7 @@ from mss.audit.constraints import worth_of_energy
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, StackedNotes
 from mss.audit.islands import check_islands
 from mss.audit.limits import LimitCheck, price_tolerance, spells
+from mss.audit.links import links_of
 from mss.audit.parameters import ResourceParameters, given, shed_mw, withdrawn_mw
 from mss.audit.power_flow import LineData
 from mss.audit.stack import ScheduleStack
@@ -17,7 +18,7 @@ from mss.market.results import Prices, Schedule
 class NetworkCheck:
     def __init__(self, parameters: ResourceParameters) -> None:
         self._parameters, case = parameters, parameters.case
-        self.lines = LineData(case)
+        self.lines, self._links = LineData(case), links_of(case)
         self.limits = LimitCheck(case, self.lines)
 
     def check(self, notes: StackedNotes, stack: ScheduleStack) -> None:
@@ -26,6 +27,8 @@ class NetworkCheck:
         injection_mw = schedule.imbalance_mw - schedule.surplus_mw + parameters.at_bus @ schedule.mw
         if case.market.losses:
             injection_mw -= abs(lines.ends).T @ (lines.resistance * flow_mw**2) / 2
+        injection_mw -= self._links.lost_mw(flow_mw)
+        self._links.check_directions(notes, flow_mw)
         error = injection_mw - lines.ends.T @ flow_mw
         notes.zero("balance", "out of balance by {} MW", parameters.buses, error)
         # Only station service, and what phase shifters lose, may go unsupplied without shedding.
@@ -60,10 +63,14 @@ class NetworkCheck:
         parameters, lines, price = self._parameters, self.lines, marginal.energy
         self.limits.check_prices(notes, schedule, marginal)
         # At an optimum, the unexplained price differences across AC lines drive no net flow.
-        left = lines.ends @ price + self.limits.line_prices(schedule, marginal)
+        at_limits = self.limits.line_prices(schedule, marginal)
+        left = lines.ends @ price + at_limits
         if parameters.case.market.losses:
             left += lines.resistance * schedule.flow_mw * (abs(lines.ends) @ price)
-        problem = "its price is ${} from the difference between its ends"
+        if (has_toll := self._links.has_toll).any():
+            errors = self._links.price_errors(notes, schedule, price, at_limits)
+            left = np.where(has_toll, errors, left)
+        problem = "its price is ${} from the difference between its ends, less any loss and hurdle"
         links = np.flatnonzero(lines.is_link)
         names, error = [parameters.lines[link] for link in links], left[links]
         error *= schedule.line_available_mw[links] > 0
@@ -73,9 +80,26 @@ class NetworkCheck:
         error = self._at_buses(schedule, left)
         notes.zero("line_price", problem, parameters.buses, error, tolerance)
 
-    def earnings(self, old: Schedule, new: Schedule, prices: Prices) -> tuple[Floats, Floats]:
-        """[interval]: the $/h of congestion rent on a change of flows, and of surplus on losses."""
-        lines, price, change_mw = self.lines, prices.energy, new.flow_mw - old.flow_mw
+    def earnings(
+        self, old: Schedule, new: Schedule, prices: Prices
+    ) -> tuple[Floats, Floats, Floats]:
+        """[interval]: a change of flows' $/h of congestion rent, surplus on losses and hurdles."""
+        links, change_mw = self._links, new.flow_mw - old.flow_mw
+        rent, surplus = self._without_tolls(old, new, prices)
+        if not links.has_toll.any():
+            return rent, surplus, 0 * rent
+        was, now = (links.margin_per_h(each.flow_mw, prices.energy) for each in (old, new))
+        # A link that is in service earns rent only at its limits' prices.
+        at_limits = change_mw * self.limits.line_prices(new, prices)
+        own = np.where(new.line_available_mw > 0, at_limits, now - was) * links.has_toll
+        left = (now - was) * links.has_toll - own
+        hurdles = links.hurdles_per_h(new.flow_mw) - links.hurdles_per_h(old.flow_mw)
+        return rent + own.sum(axis=0), surplus + left.sum(axis=0), hurdles.sum(axis=0)
+
+    def _without_tolls(self, old: Schedule, new: Schedule, prices: Prices) -> tuple[Floats, Floats]:
+        """The rent and the surplus of the AC lines, and of the links that have no toll."""
+        lines, price = self.lines, prices.energy
+        change_mw = (new.flow_mw - old.flow_mw) * ~self._links.has_toll
         spread = -(lines.ends @ price)
         whole = (change_mw * spread).sum(axis=0)
         if not self._parameters.case.market.losses:

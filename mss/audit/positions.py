@@ -27,7 +27,10 @@ Key = tuple[str, int]
 Name = tuple[str, str]
 """A system and one of its settlements."""
 
-_OF_THE_NETWORK = ("congestion_rent", NONE), ("congestion_shortfall", NONE), ("loss_surplus", NONE)
+_OF_THE_NETWORK = [
+    (name, NONE)
+    for name in ("congestion_rent", "hurdle_revenue", "congestion_shortfall", "loss_surplus")
+]
 """All are due to the operator here. The last two are then shared among loads."""
 
 
@@ -185,10 +188,12 @@ class Positions:
             operator,
             (mwh * prices.energy).sum(axis=0)[None],
         )
-        rent, surplus = self._network.earnings(old, new, prices)
+        rent, surplus, hurdles = self._network.earnings(old, new, prices)
         foreseen_mw = self._eligible.outages.lines_a_day_ahead_mw.take(step, axis=1)
         short = np.where((new.line_available_mw < foreseen_mw).any(axis=0), rent.clip(max=0), 0)
-        for key, per_h in zip(_OF_THE_NETWORK, (rent - short, short, surplus), strict=True):
+        for key, per_h in zip(
+            _OF_THE_NETWORK, (rent - short, hurdles, short, surplus), strict=True
+        ):
             add(owed.dollars, key, operator, (per_h * hours)[None])
         dearest = np.abs(np.vstack([prices.energy, prices.reserve])).max(axis=0)
         owed.leeway[intervals] += 2 * NOISE_MW * dearest * hours

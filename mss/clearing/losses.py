@@ -8,6 +8,7 @@ from mss.clearing.window import Window
 from mss.market.arrays import Floats
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW
 from mss.market.results import Schedule
+from mss.network.tolls import tolls_of
 
 _LEAST_DELIVERY = 0.1
 
@@ -48,9 +49,12 @@ def with_links_held(window: Window, schedule: Schedule) -> Window | None:
         export_mw = -branches.incidence[[link]].toarray().T + np.zeros(network.steps)
         moved = network.response_mw(export_mw)
         weights = branches.loss_per_mw2[:, None] * moved
-        more_mw = -(weights * flow_mw).sum(axis=0) / (weights * moved).sum(axis=0).clip(1e-12)
+        curvature = (weights * moved).sum(axis=0).clip(1e-12)
+        best_mw = flow_mw[link] - (weights * flow_mw).sum(axis=0) / curvature
+        # The link's own loss draws that flow toward zero.
+        own_mw = tolls_of(window.case).loss[link] / 2 / curvature
         forward_mw, back_mw = network.rating_mw[:, link]
-        best_mw = (flow_mw[link] + more_mw).clip(-back_mw, forward_mw)
+        best_mw = (best_mw - best_mw.clip(-own_mw, own_mw)).clip(-back_mw, forward_mw)
         held_mw[link, wasteful[link]] = best_mw[wasteful[link]]
         flow_mw += moved * (best_mw - flow_mw[link]) * wasteful[link]
     return replace(window, held_link_mw=held_mw, loss_flow_mw=flow_mw)

@@ -1,9 +1,13 @@
-"""What the network collects between its buses' prices: congestion rent, and a surplus on losses.
+"""What the network collects between its buses' prices: rent, hurdles, and a surplus on losses.
 
     rent = sum over lines of (change in flow) * (price at to_bus - price at from_bus)
 
 With losses, the rent is only what the limits' prices earn. The rest, less the cost of the energy
 lost, is the loss surplus. Rent that is negative after a line's outage is a congestion shortfall.
+
+A link's spread first pays for the change in what it loses, and for the change in its hurdles. While
+it goes on one way, that leaves just the rent. A trade that stops or reverses a flow saves those
+tolls without paying them back in the spread, and that gain counts as loss surplus.
 """
 
 import numpy as np
@@ -14,6 +18,7 @@ from mss.market.noise import NOISE_MW, without_noise
 from mss.network.branches import branches_of
 from mss.network.islands import highest
 from mss.network.state import NetworkState
+from mss.network.tolls import tolls_of
 from mss.settlement.accounts import Account, Accounts, ties_in
 from mss.settlement.lines import interval_lines, to_cents
 from mss.settlement.positions import Move, SettlementWindow
@@ -23,11 +28,12 @@ _NOISE_DOLLARS = 1e-5
 
 
 class TransmissionRevenue:
-    """One settlement's rent, shortfall and surplus, in dollars by interval."""
+    """One settlement's rent, hurdles, shortfall and surplus, in dollars by interval."""
 
     def __init__(self, window: SettlementWindow) -> None:
         self._window, self._branches = window, branches_of(window.case)
-        self._rent = window.zeros()
+        self._tolls = tolls_of(window.case)
+        self._rent, self._hurdles = window.zeros(2)
         self._passed_on: dict[str, Shares] = {}
         self._by_limit: list[Floats] = []
 
@@ -36,11 +42,18 @@ class TransmissionRevenue:
         if not (change_mw := move.after.flow_mw - move.before.flow_mw).any():
             return
         branches, place = self._branches, self._window.place(move.span)
-        rent = carried = change_mw * branches.spread(move.prices.energy) * move.hours
-        self._attribute(move, change_mw, carried)
-        if self._window.case.market.losses:
-            rent = self._at_limits(move, change_mw, carried)
-            surplus = self._at_from_bus(carried - rent) - self._losses_bought(move)
+        tolls, has_losses = self._tolls, self._window.case.market.losses
+        carried = change_mw * branches.spread(move.prices.energy) * move.hours
+        if tolls.any:
+            carried -= self._tolls_paid(move, move.prices.energy)
+            old, new = (tolls.hurdles_per_h(each.flow_mw) for each in (move.before, move.after))
+            self._hurdles[place] += (new - old) * move.hours
+        self._attribute(move, change_mw, rent := carried)
+        if has_losses or tolls.any:
+            has_toll = tolls.applies[:, None]
+            rent = np.where(has_losses | has_toll, self._at_limits(move, change_mw, carried), rent)
+            surplus = self._at_from_bus((carried - rent) * ~has_toll) - self._losses_bought(move)
+            surplus += self._at_importer(move, (carried - rent) * has_toll)
             for account in accounts:
                 self._pass_on("loss_surplus", account, place, surplus * account.buses[:, place])
         self._rent[place] += rent.sum(axis=0)
@@ -49,6 +62,8 @@ class TransmissionRevenue:
         ties = ties_in(self._window.case, move)
         is_tie = ties.is_tie & ties.is_split[branches.from_bus]
         inside, at_ties = self._at_from_bus(rent * ~is_tie), self._at_ties(move, change_mw, is_tie)
+        if tolls.any:
+            at_ties -= self._tolls_at_ties(move, carried - rent, is_tie & tolls.applies[:, None])
         for account in accounts:
             own = account.buses[:, place] & lost
             dollars = (inside * own).sum(axis=0).clip(max=0) + (at_ties * own).sum(axis=0)
@@ -56,12 +71,17 @@ class TransmissionRevenue:
             self._pass_on("congestion_shortfall", account, place, dollars[None])
 
     def lines(self) -> list[Charges]:
-        """The operator keeps the rent. Loads make up its shortfall, and get the surplus back."""
-        passed_on = [shares.lines(name) for name, shares in sorted(self._passed_on.items())]
-        if not self._rent.any():
-            return passed_on
-        cents, operator = to_cents(self._rent[None]), np.array([self._window.case.rows.operator])
-        return [interval_lines(self._window, "congestion_rent", operator, cents), *passed_on]
+        """The operator keeps rent and hurdles. Loads make up a shortfall, and get the surplus."""
+        operator = np.array([self._window.case.rows.operator])
+        kept = [
+            interval_lines(self._window, name, operator, to_cents(dollars[None]))
+            for name, dollars in (
+                ("congestion_rent", self._rent),
+                ("hurdle_revenue", self._hurdles),
+            )
+            if dollars.any()
+        ]
+        return kept + [shares.lines(name) for name, shares in sorted(self._passed_on.items())]
 
     def rents(self) -> Rents:
         if not self._by_limit:
@@ -95,6 +115,23 @@ class TransmissionRevenue:
         lowest = -highest(np.where(is_end, -price, -np.inf), grid)
         imported_mw = -(branches.incidence.T @ (change_mw * is_tie))
         return imported_mw * np.where(is_end, price - lowest, 0) * move.hours
+
+    def _tolls_at_ties(self, move: Move, surplus: Floats, is_tie: Bools) -> Floats:
+        """[bus, interval]: what is no rent in an importer's part, at the same floored prices."""
+        price = move.prices.energy
+        paid = self._at_importer(move, self._tolls_paid(move, price.clip(0)) * is_tie)
+        return paid + self._at_importer(move, surplus * is_tie) * (price >= 0)
+
+    def _tolls_paid(self, move: Move, price: Floats) -> Floats:
+        """[line, interval]: for the change in a link's loss, and in its hurdles."""
+        old, new = (self._tolls.per_h(each.flow_mw, price) for each in (move.before, move.after))
+        return (new - old) * move.hours
+
+    def _at_importer(self, move: Move, by_line: Floats) -> Floats:
+        """[bus, interval]: at the end to which a link sent power before the trade, or else now."""
+        before_mw = move.before.flow_mw
+        flow_mw = np.where(before_mw != 0, before_mw, move.after.flow_mw)
+        return self._tolls.at_receiving_end(by_line, flow_mw)
 
     def _losses_bought(self, move: Move) -> Floats:
         """[bus, interval]: the cost of the change in losses. Each end of a line buys half."""

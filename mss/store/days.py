@@ -14,6 +14,7 @@ from mss.market.ledger import Settlement
 from mss.market.offers import offers_on, true_costs_on
 from mss.market.results import Bids, Pricing, Schedule, State, TradingDay
 from mss.network.imbalance import imbalance_cost_per_h
+from mss.network.tolls import tolls_of
 from mss.store import schema
 from mss.store.batch import Batch
 from mss.store.ex_post import restate_prices
@@ -59,7 +60,7 @@ def agent_days(case: Case, day: TradingDay) -> dict[str, Floats]:
 def outturn(
     case: Case, delivered: Schedule, opening: State, bids: Sequence[Bids]
 ) -> dict[str, Floats]:
-    """A day's costs and energy by agent. The operator's row holds deficits and imbalance."""
+    """A day's costs and energy by agent. The operator's row has deficits, imbalance, hurdles."""
     fleet = fleet_of(case)
     units, renewables, loads = (case.rows[kind] for kind in ("unit", "renewable", "load"))
     hours = delivered.grid.hours
@@ -80,9 +81,10 @@ def outturn(
     cost = offered_cost = offered_costs(case, delivered, opening, costs).sum(axis=1)
     if not all(map(np.array_equal, costs.arrays().values(), offers.arrays().values())):
         offered_cost = offered_costs(case, delivered, opening, offers).sum(axis=1)
+    hurdles = float(tolls_of(case).hurdles_per_h(delivered.flow_mw) @ hours)
     return {
-        "cost": of(slice(-1), cost),
-        "offered_cost": of(slice(-1), offered_cost),
+        "cost": of(slice(-1), cost, hurdles),
+        "offered_cost": of(slice(-1), offered_cost, hurdles),
         "energy_mwh": of(slice(-1), energy_mwh),
         "emissions_t": of(units, (delivered.produced_mw @ hours) * fleet.emission_t_per_mwh),
         "curtailed_mwh": of(renewables, unused_mwh[renewables]),
