@@ -17,6 +17,7 @@ from mss.market.noise import NOISE_MW
 from mss.market.offers import Offers, last_revision, offers_on
 from mss.market.results import MarketSchedule, OverTime, Prices, RunResult, Schedule, State
 from mss.network.state import NetworkState
+from mss.network.tolls import tolls_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -232,6 +233,7 @@ class Plan:
             refine_levels(self.case, self.schedule.during(span), schedule, opening_mwh)
         by_agent = variable_cost_per_h(self.case, offers, schedule.mw, schedule.reserve_mw)
         per_h = by_agent[self.case.rows.having("physical")].sum(axis=0)
+        per_h += tolls_of(self.case).hurdles_per_h(schedule.flow_mw)
         self.history.variable_cost[span] = per_h[source] * self.grid.hours[span]
         if is_finest:
             self.history.intended[:, span] = committed
