@@ -9,6 +9,7 @@ from mss.audit.agent_rents import check_agent_rents
 from mss.audit.books import Books, has_rows
 from mss.audit.eligible import Eligible
 from mss.audit.findings import TOTAL_DOLLARS, Notes
+from mss.audit.links import links_of
 from mss.audit.money import check_ledgers
 from mss.audit.network import NetworkCheck
 from mss.audit.parameters import ResourceParameters, with_operator
@@ -96,6 +97,9 @@ def check_money(
     cost = eligible.final.total_cost(delivered, eligible.opening)
     problem, error = "its stored offered cost is ${} out", day.offered_cost - cost
     notes.zero("totals", problem, parameters.agents, error, TOTAL_DOLLARS)
+    hurdles = links_of(parameters.case).hurdles_per_h(delivered.flow_mw) @ delivered.grid.hours
+    problem, error = "the stored cost of hurdles is ${} out", day.hurdle_cost - hurdles.sum()
+    notes.zero("totals", problem, [], [error], TOTAL_DOLLARS)
     whole = with_operator(cost)
     whole[units] = eligible.of_day()
     for system, name in enumerate(systems):
