@@ -20,6 +20,7 @@ from mss.market.remembered import once_per_case
 from mss.market.results import OverTime, RunResult, Schedule
 from mss.network.imbalance import imbalance_cost_per_h
 from mss.network.islands import Islands
+from mss.network.tolls import tolls_of
 
 
 class Revision(NamedTuple):
@@ -55,7 +56,7 @@ class Valuation(OverTime):
     requirement_mw: Floats
     line_available_mw: Floats
     cost_per_h: Floats
-    """[interval]: offered variable cost, and unserved load."""
+    """[interval]: offered variable cost, links' hurdles, and unserved load."""
     known_at: Floats
     bid_level: Floats
     """[bidder, interval]: a figure that changes when a strategy revises its offer."""
@@ -118,6 +119,7 @@ def _flat(case: Case, schedule: Schedule, offers: Offers, price: Floats) -> Valu
     unserved_per_h += case.value_of_lost_load * schedule.deficit_mw.sum(axis=0)
     unserved_per_h += imbalance_cost_per_h(case, offers, schedule)
     e_out = levels_of(case).e_out + np.zeros(len(schedule.grid))
+    hurdles_per_h = tolls_of(case).hurdles_per_h(schedule.flow_mw)
     return Valuation(
         schedule.grid,
         known_mw=sign * schedule.available_mw,
@@ -127,11 +129,11 @@ def _flat(case: Case, schedule: Schedule, offers: Offers, price: Floats) -> Valu
         water_mw=schedule.inflow_mw * e_out,
         spilled_mw=schedule.overflow_mw * e_out,
         own_price=np.divide(offered_per_h, mw, np.zeros(mw.shape), where=mw > NOISE_MW),
-        price=_without_penalties(price, offers, schedule, unserved_per_h),
+        price=_without_penalties(case, price, offers, schedule, unserved_per_h),
         is_dead=Islands.of(case, schedule).dead[case.agent_bus],
         requirement_mw=schedule.requirement_mw,
         line_available_mw=schedule.line_available_mw,
-        cost_per_h=offered_per_h.sum(axis=0) + unserved_per_h,
+        cost_per_h=offered_per_h.sum(axis=0) + hurdles_per_h + unserved_per_h,
         known_at=np.zeros(len(schedule.grid)),
         bid_level=_bid_level(case, offers),
     )
@@ -163,9 +165,12 @@ def _bid_level(case: Case, offers: Offers) -> Floats:
 
 
 def _without_penalties(
-    price: Floats, offers: Offers, schedule: Schedule, unserved_per_h: Floats
+    case: Case, price: Floats, offers: Offers, schedule: Schedule, unserved_per_h: Floats
 ) -> Floats:
     """Within the range of the offers, unless load goes unserved: no other penalty is a cost."""
     dearest = offers.step_price[:, -1].max(axis=0, where=schedule.committed, initial=0)
     cheapest = np.vstack([offers.step_price[:, 0], offers.renewable_offer]).min(axis=0, initial=0)
+    if (tolls := tolls_of(case)).any:  # An offer costs more beyond a link, and at most beyond all.
+        kept, hurdles = np.prod(1 - tolls.loss), abs(tolls.hurdle_rate).max(axis=0).sum()
+        cheapest, dearest = (cheapest - hurdles) / kept, (dearest + hurdles) / kept
     return price.clip(cheapest, np.where(unserved_per_h > NOISE_DOLLARS, np.inf, dearest))
