@@ -59,7 +59,7 @@ class Model:
         self._budgets = BudgetRows(window, before) if window.budgets else None
         before += [self._budgets.columns] if self._budgets else []
         wires = wires_of(window, self.buses, before)
-        self.links, self.islands = wires.links, wires.islands
+        self.links, self.tolled, self.islands = wires.links, wires.tolled, wires.islands
         self.transmission = wires.transmission
         before.append(wires.addition)
         if (constraints := self.network.constraints) and (

@@ -11,6 +11,7 @@ from mss.clearing.window import Window
 from mss.market.arrays import Floats
 from mss.market.limits import LimitSet
 from mss.market.results import Prices, Schedule
+from mss.network.tolls import sent_mw, tolls_of
 from mss.pricing.profit import profits
 
 
@@ -63,7 +64,12 @@ def _with_flows_fixed(model: Model, schedule: Schedule) -> Program:
     link_mw = schedule.flow_mw * branches.is_link[:, None]
     export_mw = -schedule.unmatched_mw - branches.incidence.T @ link_mw
     np.add.at(export_mw, case.agent_bus, schedule.mw)
-    program = model.program.fixed(model.buses.columns("export"), export_mw)
+    program = model.program
+    if model.tolled:
+        tolls = tolls_of(case)
+        export_mw -= tolls.at_receiving_end(tolls.lost_mw(link_mw), link_mw)
+        program = program.fixed(model.tolled.sent, sent_mw(link_mw[model.tolled.lines]))
+    program = program.fixed(model.buses.columns("export"), export_mw)
     program = program.fixed(model.links.columns("flow"), link_mw[branches.is_link])
     program = program.bounded(model.buses.columns("surplus"), 0, schedule.spilled_mw)
     return program.without_rows(model.islands.rows())
