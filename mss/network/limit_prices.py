@@ -10,6 +10,7 @@ from mss.market.limits import LimitPrices
 from mss.market.results import DECIMALS, Prices, Schedule
 from mss.network.branches import branches_of
 from mss.network.price_parts import price_parts
+from mss.network.tolls import beyond_toll, sent_mw, tolls_of
 
 
 def limit_prices(
@@ -18,7 +19,8 @@ def limit_prices(
     """Congestion rent is shown by limit, so the limits' prices must explain those of the buses.
 
     Where an interval's prices are a + k times those of a solution, its limits' prices are k times
-    that solution's. Elsewhere each line gets the difference between its ends, less the loss part.
+    that solution's. Elsewhere each line gets the difference between its ends, less the loss part
+    or a link's toll.
     A constraint on agents alone explains no difference between buses, and keeps the first's price.
     """
     marginal = solutions[0]
@@ -28,6 +30,9 @@ def limit_prices(
     changed = Prices(marginal.grid, energy, marginal.reserve, marginal.line, marginal.further)
     loss = price_parts(case, schedule, changed).loss
     line = branches.spread(energy) - branches.spread(loss) * ~branches.is_link[:, None]
+    if (tolls := tolls_of(case)).any:
+        own_price = beyond_toll(line, tolls.per_mwh(energy), sent_mw(schedule.flow_mw) > 0)
+        line = np.where(tolls.applies[:, None], own_price, line)
     line = (line * (schedule.line_available_mw > 0)).round(DECIMALS - 2) + 0.0
     has_lines = case.constraint_table.members.has_lines
     further = marginal.further[~has_lines[marginal.further.limits.element]]

@@ -17,7 +17,9 @@ from mss.market.limits import BASE_CASE, LimitSet
 from mss.market.remembered import once_per_case
 from mss.market.results import Schedule
 from mss.network.branches import branches_of
+from mss.network.marginal_offers import SAME_PRICE
 from mss.network.state import NetworkState
+from mss.network.tolls import tolls_of
 
 _INDEPENDENT = 1e-6
 
@@ -28,21 +30,24 @@ class PriceFreedom:
         self._rows, self._buses, self.island = rows, len(island), island
 
     @classmethod
-    def of(cls, case: Case, schedule: Schedule, step: int, binding: LimitSet) -> Self:
-        """`binding` counts that step as its first."""
+    def of(
+        cls, case: Case, schedule: Schedule, step: int, binding: LimitSet, price: Floats
+    ) -> Self:
+        """`binding` counts that step as its first, and `price` is that step's, by bus."""
         if not case.lines:
             return cls(np.ones((len(case.buses), 1)), np.zeros(len(case.buses), dtype=np.int64))
         available_mw, whole = schedule.line_available_mw[:, step], schedule.constraints
         constraints = whole and whole.at(slice(step, step + 1))
+        flow_mw = schedule.flow_mw[:, step]
+        way = _marginal_way(case, flow_mw, price)
         if case.market.losses:
-            return cls._in(
-                case, available_mw, schedule.flow_mw[:, step, None], constraints, binding
-            )
+            return cls._in(case, available_mw, flow_mw[:, None], constraints, binding, way)
         # The same limits bind for many intervals on end.
-        latest, key = _latest(case), (available_mw.tobytes(), constraints, binding.codes.tobytes())
+        latest = _latest(case)
+        key = available_mw.tobytes() + way.tobytes(), constraints, binding.codes.tobytes()
         if (known := latest.get(key)) is None:
             latest.clear()
-            known = latest[key] = cls._in(case, available_mw, None, constraints, binding)
+            known = latest[key] = cls._in(case, available_mw, None, constraints, binding, way)
         return cls(known._rows, known.island)
 
     @classmethod
@@ -53,6 +58,7 @@ class PriceFreedom:
         around_mw: Floats | None,
         constraints: InForce | None,
         binding: LimitSet,
+        way: Floats,
     ) -> Self:
         buses, branches = len(case.buses), branches_of(case)
         state = NetworkState(case, available_mw[:, None], around_mw, constraints)
@@ -66,12 +72,14 @@ class PriceFreedom:
         limits = np.eye(count, rows.shape[1], islands.shape[1])
         freedom = cls(np.vstack([rows, limits]), state.island[:, 0])
         # A link with room to spare ties the prices at its ends together.
-        has_room = branches.is_link & (state.available_mw[:, 0] > 0)
+        has_room = branches.is_link & (state.available_mw[:, 0] > 0) & (way != 0)
         own = binding.element[binding.contingency == BASE_CASE]
         has_room[own[own < len(has_room)]] = False
         for link in np.flatnonzero(has_room):
             weights = np.append(np.zeros(buses), -on_links[:, link])
-            weights[[branches.to_bus[link], branches.from_bus[link]]] = 1, -1
+            ends = [branches.to_bus[link], branches.from_bus[link]]
+            weights[ends] = 1, -1
+            weights[ends[int(way[link] < 0)]] *= 1 - tolls_of(case).loss[link]
             freedom._explain(weights @ freedom._rows)
         return freedom
 
@@ -100,6 +108,15 @@ class PriceFreedom:
             return False
         self._rows = self._rows - np.outer(self._rows @ row, row / size)
         return True
+
+
+def _marginal_way(case: Case, flow_mw: Floats, price: Floats) -> Floats:
+    """[line]: 1 if a link's last MW goes forward, and -1 if back. 0 if its toll keeps it idle."""
+    if not (tolls := tolls_of(case)).any:
+        return np.ones(len(flow_mw))
+    spread = branches_of(case).spread(price)
+    forward, back = abs([spread, -spread] - tolls.per_mwh(price[:, None])[..., 0]) <= SAME_PRICE
+    return np.select([forward | ~tolls.applies, back], [1.0, -1.0], np.sign(flow_mw))
 
 
 @once_per_case

@@ -115,7 +115,7 @@ class _Run:
             return inside
         # A constraint on agents alone sets no two buses' prices apart.
         binding = binding[self._case.constraint_table.members.has_lines[binding.limits.element]]
-        freedom = PriceFreedom.of(self._case, self._schedule, t, binding.limits)
+        freedom = PriceFreedom.of(self._case, self._schedule, t, binding.limits, price)
         found: list[Setter] = []
 
         def take(tied: Sequence[Setter]) -> None:
