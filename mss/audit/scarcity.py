@@ -128,6 +128,8 @@ class ScarcityCheck:
             kept = given(case.storage, "charge_efficiency") * given(
                 case.storage, "discharge_efficiency"
             )
+            longest_h = (windows.end - windows.start).max() / 60
+            kept *= (1 - given(case.storage, "leakage_pct_per_h") / 100) ** longest_h
             reach = self._of_run(np.maximum, reach[None]) / kept.min()
         return 2 * reach + TOLERANCE_PRICE
 
