@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mss.clearing.storage_levels import storage_short_mwh
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
-from mss.market.fleet import column
 from mss.market.noise import NOISE_MW
-from mss.market.remembered import once_per_case
 from mss.market.results import Schedule
 from mss.network.state import NetworkState
 
@@ -28,15 +27,15 @@ class SlackUse:
     cut_mw: Floats
     """[way, island, interval]: cut from fixed withdrawals at the border, and from injections."""
     storage_short_mwh: Floats
-    """[storage]: below its target at the window's end."""
+    """[storage]: below its target at the window's end, or below its lowest level."""
 
     @classmethod
     def within(cls, window: Window, schedule: Schedule) -> "SlackUse":
-        return cls.of(window.case, schedule, window.ending.level_mwh, window.network)
+        return cls.of(window.case, schedule, storage_short_mwh(window, schedule), window.network)
 
     @classmethod
     def of(
-        cls, case: Case, schedule: Schedule, target_mwh: Floats, network: NetworkState
+        cls, case: Case, schedule: Schedule, short_mwh: Floats, network: NetworkState
     ) -> "SlackUse":
         figures = (
             network.by_island(shed_mw(case, schedule)),
@@ -46,7 +45,7 @@ class SlackUse:
             network.by_island(schedule.imbalance_mw),
             -network.by_island(schedule.imbalance_mw),
             np.array([*map(network.by_island, cut_mw(case, schedule))]),
-            storage_short_mwh(case, schedule, target_mwh),
+            short_mwh,
         )
         return cls(*(np.where(mw > NOISE_MW, mw, 0.0) for mw in figures))
 
@@ -72,17 +71,6 @@ def may_use_slack(schedule: Schedule) -> bool:
         schedule.cut_mw,
     )
     return any(map(np.count_nonzero, slacks)) or np.maximum(schedule.shed_mw, 0).sum() > NOISE_MW
-
-
-def storage_short_mwh(case: Case, schedule: Schedule, target_mwh: Floats) -> Floats:
-    """[storage]: below its target at the window's end."""
-    mwh = np.minimum(target_mwh, _capacity_mwh(case)) - schedule.level_mwh[:, -1]
-    return np.where(mwh > NOISE_MW, mwh, 0.0)
-
-
-@once_per_case
-def _capacity_mwh(case: Case) -> Floats:
-    return column(case.storage, "capacity_mwh")
 
 
 def shed_mw(case: Case, schedule: Schedule) -> Floats:
