@@ -24,6 +24,7 @@ from mss.clearing.window import Window
 from mss.market.fleet import column
 from mss.market.results import Prices, Schedule, Status
 from mss.market.settings import SolverSettings
+from mss.network.tolls import tolls_of
 
 _FAR_LARGER = 10
 _LOSS_ROUNDS = 2
@@ -206,7 +207,7 @@ def _with_ceilings(window: Window) -> Window:
     uses_mw = np.vstack([demand_mw, window.station_service_mw, most_requirement_mw(window)])
     floors_mw = fleet.pmin_mw, window.opening.output_mw, window.ending.min_mw
     ceiling_mw = np.fmax.reduce(floors_mw) + uses_mw.sum(axis=0).max() + charge_mw + 1
-    ceiling_mw *= 2 if case.market.losses else 1
+    ceiling_mw *= (2 if case.market.losses else 1) / np.prod(1 - tolls_of(case).loss)
     if not (dwarfs := fleet.pmax_mw > _FAR_LARGER * ceiling_mw).any():
         return window
     # More output could pay a unit that offers below the price of spilling it.

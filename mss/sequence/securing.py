@@ -21,6 +21,7 @@ from mss.market.noise import NOISE_MW
 from mss.market.products import is_up, step_prices
 from mss.market.results import Schedule
 from mss.network.islands import Islands
+from mss.network.tolls import tolls_of
 from mss.sequence.reach import most_while_switching_mw, reach_mw
 from mss.sequence.repair import repair
 from mss.sequence.windows import expecting
@@ -61,7 +62,9 @@ def _is_tight(cleared: Cleared, at_ticks: Window) -> bool:
     before_load = is_up(case) & (step_prices(case)[:, 0] >= case.value_of_lost_load)
     reserve_mw = before_load @ requirement_mw(at_ticks, ticks_on)
     load_mw = fine.available_mw[rows["load"]].sum(axis=0) + fine.station_service_mw.sum(axis=0)
-    lost_mw = window.network.branches.losses_mw(cleared.schedule.flow_mw).sum(axis=0).max()
+    flow_mw = cleared.schedule.flow_mw
+    by_line_mw = window.network.branches.losses_mw(flow_mw) + tolls_of(case).lost_mw(flow_mw)
+    lost_mw = by_line_mw.sum(axis=0).max()
     need_mw = load_mw - fine.renewable_max_mw.sum(axis=0) + reserve_mw
     switching_mw = fleet.pmin_mw[~on[:, 0] & (on.any(axis=1) | (opening.output_mw > 0))].sum()
     return bool(
