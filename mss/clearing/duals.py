@@ -52,6 +52,8 @@ class PricedProgram:
     def prices(self) -> Prices:
         last_mw, margin = self._last_mw, None
         prices, part = self._prices_of(last_mw.solution.row_dual), last_mw.penalty_duals
+        if links := self.model.tolled:
+            prices = replace(prices, line=links.limit_prices(prices, self.program, self.x))
         if last_mw.solution is not self.solution:
             move = last_mw.program, last_mw.solution.x
             moves = Direction(self.model, self.reduced, *move, prices.reserve)

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from mss.clearing.algebra.presolve import Reduced, presolve
-from mss.clearing.algebra.program import LinearExpressions, Program
+from mss.clearing.algebra.program import LinearExpressions
 from mss.clearing.distance import Distance
 from mss.clearing.duals import PricedProgram, linear_limits
 from mss.clearing.model import Model
 from mss.clearing.optimum import Optimum
-from mss.clearing.solvers import Limits, Solution, solve
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.noise import NOISE_MW
@@ -23,6 +22,8 @@ _IN_TURN = 0.002
 """The most that a MW weighs for its place in the order of loading. It is the lightest."""
 _DEFICIT = 1000.0
 """A bus is left short or out of balance only if nothing else is as cheap."""
+_LOST_ON_LINK = 2.0
+"""More than energy moved, or a link would lose what a plant could as well not produce."""
 _SPILLED_AFAR = 1.0
 """Energy is spilled where it is produced, unless that costs more."""
 SWITCH_DOLLARS = 1e-4
@@ -70,6 +71,8 @@ def _weights(model: Model, distance: Distance) -> Floats:
     weights[units.columns("award")] = weights[units.columns("standby")] = _RESERVE_HELD
     weights[storage.columns("award")] = _RESERVE_HELD
     weights[model.deficits.columns("supply")] = weights[model.imbalance.columns("step")] = _DEFICIT
+    if model.tolled:
+        weights[model.tolled.sent] = _LOST_ON_LINK * model.tolled.loss
     if distance.can_move(surplus := model.buses.columns("surplus")):
         weights[surplus[~_may_produce(model.window)]] = _SPILLED_AFAR
     return weights
@@ -119,21 +122,3 @@ def _planned(
             yield group["supply"], own.supply_mw(standing.mw[rows[kind]]), 1.0
     if distance.can_move(model.buses.columns("surplus")):
         yield model.buses["surplus"], standing.spilled_mw, _LINK_MOVED
-
-
-def nearest_modes(
-    model: Model, program: Program, cells: Bools, chosen: Solution, like: Schedule | None
-) -> Program:
-    """With these storage modes fixed: as in the schedule `like`, unless `chosen` is cheaper."""
-    window, modes = model.window, model.storage.columns("charging")
-    charging = chosen.x[modes].round()
-    best = program.fixed(modes[cells], charging[cells])
-    if like is None:
-        return best
-    mw, planned = like.mw[window.case.rows["storage"]], charging.copy()
-    np.copyto(planned[:, : mw.shape[1]], mw < 0, where=mw != 0)
-    if (planned == charging)[cells].all():
-        return best
-    kept = program.fixed(modes[cells], planned[cells])
-    found = solve(kept, window.case.solver, Limits())
-    return kept if found.objective <= chosen.objective + SWITCH_DOLLARS else best
