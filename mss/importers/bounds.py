@@ -10,6 +10,8 @@ from mss.formats.faults import Place
 from mss.market.arrays import Floats
 from mss.market.constraints import Per
 
+HELD_BY_CONSTRAINTS = "Constraints hold these to their set points, or to limits that vary"
+
 Varying = Floats | float
 """By step, or one figure for all steps."""
 

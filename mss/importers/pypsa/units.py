@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mss.formats.cells.numbers import exceeds
-from mss.importers.bounds import Bounds
+from mss.importers.bounds import HELD_BY_CONSTRAINTS, Bounds
 from mss.importers.derates import cuts_a_run_short, ramped_maximum_mw
 from mss.importers.pypsa.network import Component
 from mss.market.arrays import Floats
@@ -139,7 +139,7 @@ def add_unit(
         available_mw[1:] = pmax_mw
     if np.isfinite([floor_mw, cap_mw]).any():
         draft.bounds.append(Bounds(generator.place, name, {name: 1}, floor_mw, cap_mw))
-        draft.note("Constraints hold these within limits that vary, or at their p_set", name)
+        draft.note(HELD_BY_CONSTRAINTS, name)
     draft.add_outages(generator.place, name, available_mw.clip(max=pmax_mw), pmax_mw)
     if (available_mw < pmax_mw).any():
         draft.note("A lower maximum became an outage, reached at the ramp rate", name)
