@@ -13,7 +13,7 @@ from mss.audit.constraints import constraints_of
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Notes
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
-from mss.market.clock import Minute, to_datetime
+from mss.market.clock import Minute, local_minute, to_datetime
 from mss.market.results import RunResult, Schedule
 
 _TOLERANCE_MWH = 24 * TOLERANCE_MW
@@ -30,6 +30,7 @@ class BudgetCheck:
             [
                 not each.lines
                 and each.agents.keys() <= units
+                and all((limit or 0) >= 0 for limit in each.limit.figures)
                 and all(
                     (weight or 0) >= 0 for own in each.agents.values() for weight in own.figures
                 )
@@ -47,6 +48,8 @@ class BudgetCheck:
         first, last = (to_datetime(at, self._case.timezone).date() for at in grid.starts[[0, -1]])
         for day in (first + timedelta(days) for days in range((last - first).days + 1)):
             start, end = self._case.day_span(day)
+            if day > self._case.last_day:  # Where the data end, the rest of it is only unseen.
+                end = local_minute(day + timedelta(days=1), self._case.timezone)
             span = grid.span(start, end)
             price = prices[:, span]
             problem = f"its price varies by ${{}} within {day}"

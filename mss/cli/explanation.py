@@ -6,6 +6,7 @@ from functools import cache
 
 import pandas as pd
 
+from mss.cli.constraints import show_constraint_prices
 from mss.cli.terminal import say, say_paragraph, show
 from mss.market.case import Case
 from mss.report.bidders import how_they_bid
@@ -28,6 +29,11 @@ _RULES = {
     "difference at its own price: amount = mwh x price. A purchase is negative.",
     "limits": "The limits that set its price. Each moved the price at its bus by effect, which is "
     "the limit's own price times a shift factor. Of the trades above, worth = mwh x effect.",
+    "constraints": "The constraints that held it. It was dispatched as if it offered weight x "
+    "limit_price more, but is paid its bus's price. So rent = mwh x weight x limit_price is no "
+    "payment, but the part of its margin that it keeps under a cap, or loses under a floor. Its "
+    "own limits earn the rest, which offsets a penalty price. With no price, the constraint could "
+    "not have been met with this unit off.",
     "cmsc": "Congestion management credits. They make up the profit on the market schedule: "
     "amount = lost_revenue - saved_cost.",
     "offers": "Revised offers, as the mean price of its output. Its eligible cost is at the lesser "
@@ -105,6 +111,7 @@ def show_explanation(
     finest, money = tables(levels[0]), case.currency.in_words
     say(f"{owner or agent} in {replay.name}: {money} paid to it; times in {case.timezone}.")
     _say_how_they_bid(case, case.agents_of(owner) if owner else [agent])
+    show_constraint_prices(replay, day)
     shortened = False
     for system in finest["statement"].system.unique():
         say(f"\n=== {system_heading(system)} ===")

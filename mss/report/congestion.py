@@ -17,7 +17,7 @@ OUT_OF_SERVICE = "out of service"
 
 
 def limit_names(case: Case, limits: LimitSet) -> tuple[list[str], list[str | None]]:
-    """Each one's line or interface, and its contingency if it has one."""
+    """Each one's line or constraint, and its contingency if it has one."""
     contingencies: dict[int, str | None] = {BASE_CASE: None, **dict(enumerate(case.secured))}
     lines = [case.element_names[element] for element in limits.element]
     return lines, [contingencies[each] for each in limits.contingency.tolist()]

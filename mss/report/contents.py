@@ -10,6 +10,7 @@ from mss.report.parts import Chart, Section
 from mss.report.reader import ReplayReader
 from mss.report.sections import (
     causes,
+    constraints,
     dispatch,
     incentives,
     money,
@@ -30,6 +31,7 @@ def sections(replay: ReplayReader) -> list[Section]:
         *incentives.sections(replay, replay.view("incentives")),
         dispatch.section(replay, history),
         prices.section(replay, history),
+        constraints.section(replay),
         tracking.section(replay, history.axis),
         scarcity.section(replay),
         money.renewables(replay),

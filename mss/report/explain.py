@@ -15,6 +15,7 @@ from mss.market.resources import OPERATOR
 from mss.report.causes import CHARGED
 from mss.report.conduct import SETTLEMENT, bids, own_deviations, positions_mw, revised_offers
 from mss.report.congestion import price_effects, rents
+from mss.report.constraints import REAL_TIME_RUN, holds_on
 from mss.report.published_lines import PublishedLines
 from mss.report.reader import ReplayReader
 from mss.report.rollup import LEVELS, DailyItems, LineItems
@@ -83,8 +84,9 @@ def _details(
         return partial(PublishedLines(replay, agents, days).tables, settlement=settlement)
     has_limits = case.lines and agents != [OPERATOR] and day
     effects = {each: price_effects(replay, each, days[0]) for each in agents if has_limits}
+    holds = holds_on(replay, agents, days)
     return lambda system: (
-        _Explainer(replay, each, system, day, settlement).tables(effects.get(each))
+        _Explainer(replay, each, system, day, settlement).tables(effects.get(each), holds)
         for each in agents
     )
 
@@ -133,13 +135,16 @@ class _Explainer:
         self._charges = self._timed(replay.view("charges", agent=agent, **self._only))
         self._charges["product"] = self._charges["product"].fillna("energy")
 
-    def tables(self, effects: pd.DataFrame | None) -> dict[str, LineItems | None]:
+    def tables(
+        self, effects: pd.DataFrame | None, holds: pd.DataFrame
+    ) -> dict[str, LineItems | None]:
         if self._replay.case.is_published:  # It is the operator, on the other side of each line.
             return {"operator": self._operator("energy", "uplift_charge")}
         return {
             "cost_caused": None if "settlement" in self._only else self._cost_caused(),
             "trades": self._trades(),
             "limits": None if effects is None else self._limits(effects),
+            "constraints": None if holds.empty else self._constraints(holds),
             "cmsc": self._cmsc(),
             "offers": self._offers(),
             "deviations": self._deviations(),
@@ -179,6 +184,25 @@ class _Explainer:
         rows = rows.assign(worth=rows.mwh * rows.effect, side=np.sign(rows.mwh))
         means = {"limit_price": "mwh", "effect": "mwh"}
         return LineItems(rows, (*labels, "mwh", *means, "worth"), labels, means)
+
+    def _constraints(self, holds: pd.DataFrame) -> LineItems:
+        """Where several runs of one settlement cover an interval, it shows the last one's limit."""
+        runs = [*runs_settled(self._replay, str(self._only["system"])).run, REAL_TIME_RUN]
+        rows = holds[(holds.agent == self._agent) & holds.run.isin(runs)]
+        rows = rows[rows.settlement == self._only.get("settlement", rows.settlement)]
+        keys = ["trading_day", "settlement", "interval_start"]
+        rents = self._replay.view("constraint_rents", agent=self._agent, **self._only)
+        rows = (
+            rows.assign(settlement_number=rows.groupby(keys[:2]).run.transform("min"))
+            .drop_duplicates([*keys, "constraint"], keep="last")
+            .merge(self._of("energy")[[*keys, "mwh"]], "left")
+            .merge(rents[[*keys, "rent"]].assign(constraint=rents["name"]), "left")
+            .fillna({"mwh": 0.0, "rent": 0.0})
+        )
+        rows = self._timed(rows).assign(side=np.sign(rows.limit_price))
+        figures = ("sum_mw", "limit_mw", "limit_mwh", "limit_price", "weight")
+        columns = ("constraint", *figures, "mwh", "rent")
+        return LineItems(rows, columns, ("constraint",), dict.fromkeys(figures, "minutes"))
 
     @cached_property
     def _delivered(self) -> pd.DataFrame:

@@ -48,8 +48,13 @@ class ReplayReader:
 
     @cached_property
     def slacks(self) -> pd.DataFrame:
-        """The view, and whether each is a `precaution`: capacity held against forecast error."""
+        """The view, and whether each is a `precaution`: capacity held against forecast error.
+
+        A constraint's overload has the kind `over_limit`, to tell it from a line's.
+        """
         rows, products = self.view("slacks"), self.case.reserves
+        of_constraints = (rows.kind == "overload") & ~rows["name"].isin(self.case.line_index)
+        rows.loc[of_constraints, "kind"] = "over_limit"
         names = [
             each.name for each in products if each.headroom or each.released or each.flexible_ramp
         ]

@@ -67,7 +67,7 @@ def _plan_before(replay: ReplayReader, result: RunResult) -> Schedule:
 
 
 def _constraints(case: Case, result: RunResult, t: int) -> list[str]:
-    """Why one interval was dear: a slow unit, a full line, or a penalty."""
+    """Why one interval was dear: a slow unit, a limit, or a penalty."""
     run, now, fleet, found = result.run, result.schedule, fleet_of(case), []
     offers, units = offers_of(case, result), case.rows["unit"]
     per_h = offers.energy_cost_per_h(fleet.pmax_mw[:, None]) + offers.no_load_cost
@@ -84,9 +84,11 @@ def _constraints(case: Case, result: RunResult, t: int) -> list[str]:
     if len(priced := result.marginal.limits.resampled(np.array([t]))):
         (line,), (contingency,) = limit_names(case, priced.limits[np.argsort(priced.price)[-1:]])
         after = "" if contingency is None else f" against the contingency {contingency}"
-        found.append(
-            f"The {'line' if line in case.line_index else 'interface'} {line} was full{after}."
-        )
+        if line in case.line_index:
+            found.append(f"The line {line} was full{after}.")
+        else:
+            limit_price = case.currency.amount(priced.price.max())
+            found.append(f"The constraint {line} was binding, at {limit_price}/MWh.")
     for scarce in result.pricing.scarcity:
         if scarce.start == run.grid.starts[t] and scarce.buses:
             found.append(f"A penalty set that price, because of {CAUSES[scarce.cause]}.")

@@ -14,6 +14,7 @@ _SLACKS = {
     "imbalance_long": "Imbalance with supply long",
     "reserve_short": "Reserve short",
     "overload": "Flow over a line's limit",
+    "over_limit": "Sum over a constraint's limit",
     "storage_short": "Storage below its target",
 }
 
@@ -96,7 +97,7 @@ def _add_slacks(replay: ReplayReader, found: Section) -> None:
     if table.empty:
         found.parts.append(
             "In every settlement, load was served, no energy was spilled or out of balance, "
-            "reserves were held in full and no line was overloaded."
+            "reserves were held in full and no limit was exceeded."
         )
         return
     rows = table.rename_axis(["Shortfall", "Of"]).reset_index().replace({"Shortfall": _SLACKS})
