@@ -1,11 +1,19 @@
 """Ontario's market schedule, and the congestion management credits that follow from it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mss.audit.eligible import Eligible
 from mss.audit.findings import Notes
 from mss.audit.imbalance import most_imbalance_mw
-from mss.audit.parameters import ResourceParameters, output_mw, with_operator, withdrawn_mw
+from mss.audit.parameters import (
+    ResourceParameters,
+    border_cut_mw,
+    output_mw,
+    with_operator,
+    withdrawn_mw,
+)
 from mss.market.arrays import Floats
 from mss.market.ledger import NONE
 from mss.market.noise import NOISE_MW
@@ -24,6 +32,9 @@ def check_market_schedule(notes: Notes, parameters: ResourceParameters, result: 
     drawn_mw, most_mw = withdrawn_mw(case, physical), physical.available_mw.clip(0)
     mw = market.mw + drawn_mw
     mw[buyers] = -mw[buyers] - physical.available_mw[buyers].clip(max=0)
+    border = case.rows.having("at_border")  # Either way, it may be cut to nothing.
+    most_mw[border] = abs(physical.available_mw[border])
+    mw[border] = (case.rows.sign * np.copysign(1, physical.available_mw) * market.mw)[border]
     mw[storage] = mw[storage].clip(0)
     most_mw[units] = np.maximum(most_mw[units] * physical.committed, physical.mw[units])
     problem = "it is {} MW outside the range from zero to what was available"
@@ -43,6 +54,8 @@ def credits(eligible: Eligible, market: MarketSchedule, prices: Prices) -> dict[
     rows, price = parameters.case.rows, prices.energy[parameters.case.agent_bus]
     units, providers = rows["unit"], rows.having("holds_reserve")
     gap_mw = market.mw - delivered.mw
+    in_market = replace(delivered, mw=market.mw)
+    gap_mw[rows.having("at_border")] -= border_cut_mw(in_market) - border_cut_mw(delivered)
     gap_mw[np.abs(gap_mw) < NOISE_MW] = 0
     energy_per_h = (price - eligible.final.flat_price) * gap_mw
     forgone, made_mw = [], output_mw(delivered)

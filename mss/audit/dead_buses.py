@@ -7,7 +7,7 @@ import numpy as np
 
 from mss.audit.graphs import first_joined
 from mss.audit.offers import OffersInForce
-from mss.audit.parameters import shed_mw
+from mss.audit.parameters import border_cut_mw, shed_mw
 from mss.audit.windows import Windows
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
@@ -74,7 +74,8 @@ def paid_prices(
         return paid
     live_mw = shed_mw(schedule) * ~cut_off.dead[case.bus_of("load")]
     unbalanced_mw = abs(schedule.surplus_mw) + abs(schedule.imbalance_mw)
-    slacks = live_mw, unbalanced_mw, schedule.overload_mw, schedule.reserve_short_mw
+    cut_mw = abs(border_cut_mw(schedule))
+    slacks = live_mw, unbalanced_mw, cut_mw, schedule.overload_mw, schedule.reserve_short_mw
     is_scarce = windows.spread(windows.any(np.vstack(slacks).max(axis=0) > NOISE_MW))
     ends, offers = line_ends(case), offers.in_full()
     for t in np.flatnonzero(cut_off.dead.any(axis=0)):

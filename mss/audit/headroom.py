@@ -20,7 +20,7 @@ class PastErrors:
     def __init__(self, parameters: ResourceParameters, forecasts: Forecasts) -> None:
         case = self._case = parameters.case
         self._forecasts = forecasts
-        self._signs = np.repeat([-1.0, 1.0], [len(case.renewables), len(case.loads)])
+        self._signs = -case.rows.sign[case.forecaster_rows, 0]
         self._tick = case.actuals.step_minutes if case.actuals else _SAMPLE_MINUTES
         self._every = math.lcm(self._tick, _SAMPLE_MINUTES)
         self._leads = _LONGEST_LEAD_MINUTES // self._tick

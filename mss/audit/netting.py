@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mss.audit.changes import MovedPositions
-from mss.audit.parameters import with_operator
+from mss.audit.parameters import border_cut_mw, with_operator
 from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
 
@@ -23,6 +23,10 @@ class Deviation(NamedTuple):
         """A plant's surplus is what its old forecast could not have sold. A load's needs less."""
         rows, old, new, hours = case.rows, moves.old, moves.new, moves.hours
         more_mw = np.where(rows.sign > 0, new.mw - old.available_mw, -new.available_mw - old.mw)
+        # At the border, neither a cut nor the end of one is a surplus.
+        border = rows.having("at_border")
+        for each in old, new:
+            more_mw[border] -= (rows.sign[border] * border_cut_mw(each)).clip(0)
         more_mw *= (rows.mask("owes_uplift") & ~rows.mask("made_whole"))[:, None]
         return cls(span, *(with_operator(mw.clip(0) * hours) for mw in (owed_mw, more_mw)))
 

@@ -72,6 +72,20 @@ def shed_mw(schedule: Schedule) -> Floats:
     return schedule.firm_mw + schedule.mw[schedule.rows["load"]]
 
 
+def border_range_mw(schedule: Schedule) -> tuple[Floats, Floats]:
+    """[border agent, interval]: the least and the most that it injects if it is not cut."""
+    border = schedule.rows.having("at_border")
+    sign, free_mw = schedule.rows.sign[border], schedule.available_mw[border] - schedule.fixed_mw
+    fixed_mw = sign * schedule.fixed_mw
+    return fixed_mw + (sign * free_mw).clip(max=0), fixed_mw + (sign * free_mw).clip(0)
+
+
+def border_cut_mw(schedule: Schedule) -> Floats:
+    """[border agent, interval]: how far above that range it injects, or if negative below."""
+    mw = schedule.mw[schedule.rows.having("at_border")]
+    return mw - mw.clip(*border_range_mw(schedule))
+
+
 class SwitchingLimits(NamedTuple):
     """[unit, 1]"""
 
@@ -93,6 +107,7 @@ class ResourceParameters:
         self.units, self.storage, self.renewables, self.loads = (
             self.agents[case.rows[kind]] for kind in ("unit", "storage", "renewable", "load")
         )
+        self.border = [agent.name for agent in case.border]
         self.providers = [agent.name for agent in case.providers]
         self.products = [product.name for product in case.reserves]
         self.buses, self.lines = list(case.bus_index), list(case.line_index)
@@ -123,7 +138,8 @@ class ResourceParameters:
         return np.append(self.case.rows.mask(trait), False)[:, None]
 
     def other_than(self, *kinds: str) -> tuple[Ints, list[str]]:
-        """The rows and the names of the agents of none of these kinds."""
+        """The rows and names of the agents of none of these kinds, and not at the border."""
+        kinds = (*kinds, *self.case.rows.among("at_border").kinds)
         rows = [row for row, agent in enumerate(self.case.agents) if agent.kind not in kinds]
         return np.array(rows, dtype=np.int64), [self.agents[row] for row in rows]
 

@@ -38,8 +38,9 @@ class SeriesView:
         capacity_mw = given(case.renewables, "capacity_mw")[:, 0]
         unbounded = np.full(len(self.columns) - 2 * len(capacity_mw), np.inf)
         self.most_mw = np.concatenate([capacity_mw, unbounded, capacity_mw])
-        self.loads = self._among(parameters.loads)
-        self._stepwise = self._among(parameters.products)
+        self.loads = self._among([*parameters.loads, *parameters.border])
+        """With ties, whose figures may be net in the same way."""
+        self._stepwise = self._among([*parameters.products, *parameters.border])
         self._issues = np.array(sorted({ALWAYS, *case.forecasts.issued_at.tolist()}))
         self.is_issued_once = len(self._issues) == 1
         # Each issue is worked out a piece at a time. Those that are soon replaced have short ones.

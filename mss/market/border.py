@@ -55,13 +55,11 @@ class Export(BorderAgent):
         return -1
 
 
-def injection_range_mw(
-    rows: AgentRows, available_mw: Floats, fixed_mw: Floats
-) -> tuple[Floats, Floats]:
-    """[border agent, interval]: the least and the most that each injects, unless it is cut.
+def injection_range_mw(rows: AgentRows, available_mw: Floats, fixed_mw: Floats) -> Floats:
+    """[least or most, border agent, interval]: what each may inject without a cut.
 
     The arguments are as in a schedule.
     """
     border = rows.having("at_border")
     ends_mw = rows.sign[border] * fixed_mw, rows.sign[border] * available_mw[border]
-    return np.minimum(*ends_mw), np.maximum(*ends_mw)
+    return np.sort(ends_mw, axis=0)

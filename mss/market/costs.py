@@ -40,6 +40,14 @@ def unserved_cost_per_h(case: Case, offers: Offers, schedule: Schedule) -> Float
     return np.maximum(wanted - served, 0)
 
 
+def cut_cost_per_h(case: Case, schedule: Schedule) -> Floats:
+    """[border agent, interval]: a fixed withdrawal that is cut is worth its penalty.
+
+    An injection that is cut costs nothing, like energy that is spilled.
+    """
+    return case.cut_prices[0] * schedule.cut_mw.clip(0)
+
+
 def switches(committed: Bools, opening: State) -> tuple[Bools, Bools]:
     """[unit, interval]: the starts and the stops."""
     before = np.empty(committed.shape, dtype=bool)

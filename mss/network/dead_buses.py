@@ -55,4 +55,4 @@ def _pays_penalty(case: Case, schedule: Schedule, dead: Bools) -> bool:
     shed_mw = schedule.shed_mw * ~dead[case.bus_of("load")]
     unbalanced_mw = abs(schedule.surplus_mw) + abs(schedule.imbalance_mw)
     slacks_mw = shed_mw, unbalanced_mw, schedule.overload_mw, schedule.reserve_short_mw
-    return bool(np.vstack(slacks_mw).max() > NOISE_MW)
+    return bool(np.vstack([*slacks_mw, abs(schedule.cut_mw)]).max() > NOISE_MW)

@@ -47,11 +47,12 @@ class ClearedRun:
 
     @cached_property
     def offers(self) -> pd.DataFrame:
-        """A row for each step of a unit's curve. Other agents have one, up to what they have."""
+        """A row for each step of a unit's curve. Other agents have one, unless they are fixed."""
         case, offers, schedule = self._case, self._run.window.offers, self._run.schedule
         units, shape = case.rows["unit"], (len(case.agents), *offers.step_price.shape[1:])
         from_mw, to_mw, price, no_load_cost, startup_cost = np.zeros((5, *shape))
         to_mw[:, 0] = schedule.available_mw.clip(0)
+        from_mw[case.rows.having("at_border"), 0] = schedule.fixed_mw.clip(0)
         price[:, 0] = offers.flat_price
         from_mw[units], to_mw[units] = offers.step_from_mw, offers.step_to_mw
         price[units], no_load_cost[units] = offers.step_price, offers.no_load_cost[:, None]

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from mss.market.case import Case
 from mss.market.ledger import SYSTEMS, system_title
 from mss.market.resources import OPERATOR
 from mss.report.reader import ReplayReader
@@ -19,8 +20,14 @@ _VIRTUALS = (
 )
 
 
+def payers(case: Case) -> set[str]:
+    """The agents whose later trades are their own doing, and not mostly redispatch."""
+    owing = case.rows.among("owes_uplift").agents
+    return {agent.name for agent in owing if "made_whole" not in agent.traits}
+
+
 class Causers:
-    """Loads, renewables and virtuals, and the units whose outages or meters changed the cost."""
+    """The `payers`, and the units whose outages or meters changed the cost."""
 
     def __init__(self, replay: ReplayReader) -> None:
         case = replay.case
@@ -35,7 +42,7 @@ class Causers:
         first = rows[rows.system == self.systems[0]]
         self._untraced = first.cost_caused[first.agent == OPERATOR].sum()
         has_news = rows.cost_caused.abs().groupby(rows.agent).transform("max") >= 0.005
-        self.payers = {agent.name for agent in (*case.forecasters, *case.virtuals)}
+        self.payers = payers(case)
         """The agents whose charges are shown. A unit's would mostly be redispatch revenue."""
         pays = rows.agent.isin(self.payers) & (rows.charged != 0)
         counts = (has_news | pays).groupby(rows.agent).transform("any") & (rows.agent != OPERATOR)
@@ -123,6 +130,7 @@ class Causers:
                 f": {self._money(offered)} in offered cost, and {self._money(unserved)} in load "
                 "that goes unserved, valued at its bid or else as lost load"
             )
+            text += ", and in fixed exports cut" * bool((self._replay.slacks.kind == "cut").any())
             text += ", and in imbalance" * bool(self._replay.view("day_totals").imbalance_mwh.any())
         text += "."
         if round(self._untraced, 2):

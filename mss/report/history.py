@@ -27,8 +27,9 @@ class Summary(OverTime):
     layer_mw: Floats
     """[layer, interval]; what storage takes in is in `charging_mw`."""
     charging_mw: Floats
+    exported_mw: Floats
+    """Negative, as charging is. It includes imports that reverse."""
     virtual_demand_mw: Floats
-    """Negative, as charging is."""
     demand_mw: Floats
     """[bus, interval]: loads, negative ones included, and station service."""
     curtailed_mw: Floats
@@ -95,9 +96,10 @@ class History:
         return f" Only the last day and the {others} most eventful are searched."
 
     def stack_mw(self, span: slice) -> Floats:
-        """[row, interval]: the layers, then curtailment, charging, virtual demand and demand."""
+        """[row, interval]: the layers, curtailment, charging, exports, virtual demand, demand."""
         plan = self.delivered
-        others = plan.curtailed_mw[span], plan.charging_mw[span], plan.virtual_demand_mw[span]
+        taken = plan.charging_mw, plan.exported_mw, plan.virtual_demand_mw
+        others = (mw[span] for mw in (plan.curtailed_mw, *taken))
         return np.vstack([plan.layer_mw[:, span], *others, plan.demand_mw[:, span].sum(0)])
 
     def _most_eventful_days(self, change: pd.Series) -> set[date]:
@@ -112,7 +114,7 @@ class History:
         change.iloc[-1] = np.inf
         change = change[runs.trading_day.isin(self.days_in_detail)]
         steps = min(len(self.axis.grid), 1440 // self.axis.step_minutes)
-        rows = len(self.layers) + 3 + bool(self._case.virtuals)
+        rows = len(self.layers) + 3 + bool(self._case.virtuals) + bool(self._case.border)
         most = min(MOST_STACK_VALUES // (steps * rows), 500)
         return set(runs.run[change.nlargest(most).index])
 
@@ -156,6 +158,7 @@ class History:
             schedule.committed,
             np.reshape(layer_mw, (len(self.layers), len(schedule.grid))),
             np.minimum(mw[rows["storage"]], 0).sum(axis=0),
+            np.minimum(mw[rows.having("at_border")], 0).sum(axis=0),
             mw[virtuals(case, "demand")].sum(axis=0),
             demand_mw,
             np.maximum(schedule.available_mw - mw, 0)[rows["renewable"]].sum(axis=0),

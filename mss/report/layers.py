@@ -23,7 +23,7 @@ class Layer:
 
 
 def layers_of(case: Case) -> list[Layer]:
-    """From the bottom: units in merit order, then renewables, storage and virtual supply."""
+    """From the bottom: units in merit order, renewables, storage, imports, virtual supply."""
     fleet = fleet_of(case)
     first_offers = offers_on(case, Grid((case.first_minute, case.first_minute + 1)))
     full_cost = first_offers.energy_cost_per_h(fleet.pmax_mw[:, None])[:, 0]
@@ -52,6 +52,8 @@ def layers_of(case: Case) -> list[Layer]:
         layers.append(
             Layer("Storage", style.STORAGE, case.rows.numbers(case.rows["storage"]).tolist())
         )
+    if border := case.rows.numbers(case.rows.having("at_border")).tolist():
+        layers.append(Layer("Imports", style.IMPORTS, border))
     if supply := virtuals(case, "supply"):
         layers.append(Layer("Virtual supply", style.VIRTUAL, supply))
     return layers

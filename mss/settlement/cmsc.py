@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mss.market.arrays import Floats
+from mss.market.border import injection_range_mw
 from mss.market.fleet import fleet_of
 from mss.market.ledger import NONE, Charges
 from mss.market.noise import without_noise
@@ -47,6 +48,11 @@ def _lost_profits_per_h(
     case, delivered, prices = window.case, window.day.delivered, window.day.real_time
     rows, units = case.rows, case.rows["unit"]
     gap_mw = without_noise(market.mw - delivered.mw)
+    # A fixed schedule has no offer, and so loses no profit by a cut.
+    border = rows.having("at_border")
+    ends_mw = injection_range_mw(rows, delivered.available_mw, delivered.fixed_mw)
+    wanted_mw, traded_mw = (each.mw[border].clip(*ends_mw) for each in (market, delivered))
+    gap_mw[border] = without_noise(wanted_mw - traded_mw)
     energy = (prices.energy[case.agent_bus] - costs.final.flat_price) * gap_mw
     # A unit's offer is a curve. One that was raised after commitment can only lower the credit.
     mw, curves = delivered.produced_mw, (costs.energy_cost_per_h, costs.final.energy_cost_per_h)

@@ -64,6 +64,7 @@ def _table(case: Case, grid: Grid, at: Minute) -> Floats:
     offers, costs, rows = offers_on(case, grid, at), true_costs_on(case, grid, at), case.rows
     table = np.full((len(_FIGURES), offers.step_price.shape[1] or 1, len(rows), len(grid)), np.nan)
     is_firm = rows.of_kind("load")[:, None] & (offers.flat_price >= case.value_of_lost_load)
+    is_firm[rows.having("at_border")] = column(case.border, "is_fixed")[:, None]
     has_cost = rows.mask("physical")[:, None] & (rows.sign > 0)
     table[0, 0] = np.where(is_firm, np.nan, offers.flat_price)
     table[1, 0] = np.where(has_cost, costs.flat_price, np.nan)

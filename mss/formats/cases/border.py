@@ -17,8 +17,15 @@ _Problem = tuple[str | None, str, str]
 def check_border(case: Case, places: Mapping[str, Place], faults: Faults) -> None:
     """`places` is by agent. Any that it lacks was changed by an option."""
     for agent in case.border:
-        for problem in (*_of_mw(case, agent), *_of_prices(case, agent)):
+        problems = [*_of_mw(case, agent), *_of_prices(case, agent)]
+        for problem in [_published(agent)] if case.is_published else problems:
             faults.add(places.get(agent.name, Place(section="Option")), *problem)
+
+
+def _published(agent: BorderAgent) -> _Problem:
+    problem = f"With published prices there is no border, so {agent.name!r} is no {agent.kind}"
+    table = "renewables" if agent.sign > 0 else "loads"
+    return None, problem, f"List it in {table}, which are settled alike and may go below zero."
 
 
 def _of_mw(case: Case, agent: BorderAgent) -> Iterator[_Problem]:

@@ -39,8 +39,11 @@ def warn_of_odd_forecasts(case: Case, read: SeriesFile, units: Sequence[Row[Unit
     supply_mw = sum(unit.pmax_mw for unit in case.units)
     supply_mw += sum(peak_mw[plant.name] for plant in case.renewables)
     supply_mw += sum(each.discharge_mw for each in case.storage)
+    supply_mw += sum(peak_mw.get(each.name, each.mw or 0) for each in case.imports)
     bounds = [(load.name, supply_mw, "all that can supply it") for load in case.loads]
     bounds += [(plant.name, load_mw, "the whole load") for plant in case.renewables]
+    ties = [each.name for each in case.border if each.is_fixed and each.name in peak_mw]
+    bounds += [(name, load_mw, "the whole load") for name in ties]
     for name, other_mw, other in bounds:
         if peak_mw[name] > FAR * other_mw > 0:
             problem = f"{peak_mw[name]:,.0f} MW is far above {other}, {other_mw:,.0f} MW"
@@ -175,7 +178,7 @@ def warn_of_odd_figures(case: Case, read: SeriesFile) -> list[str]:
     """Returns the agents that are far above their capacity."""
     series, too_high = read.series, []
     signed_mw = np.where(
-        np.isin(series.columns, [each.name for each in case.storage]), 0, series.mw
+        np.isin(series.columns, [each.name for each in (*case.storage, *case.border)]), 0, series.mw
     )
     lowest_mw = np.fmin.reduce(signed_mw, initial=0)
     if names := [name for name, mw in zip(series.columns, lowest_mw, strict=True) if mw < 0]:

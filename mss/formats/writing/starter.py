@@ -72,7 +72,7 @@ def _write_workbook(path: Path, case: Case) -> None:
     settings |= dict.fromkeys(names) | {k: v for k, v in given.items() if k.startswith("process.")}
     used = {name: list(rows) for name, rows in tables_of(case).items()}
     used.setdefault("actuals", [[*columns_of("actuals"), *case.forecasts.columns]])
-    refused = ONLY_FOR_A_SOLVE if case.is_published else ()
+    refused = (*ONLY_FOR_A_SOLVE, "imports", "exports") if case.is_published else ()
     sheets = {name: what for name, what in guide.SHEETS.items() if name not in refused}
     tables = {name: _widened(name, used.get(name, [[]])) for name in sheets if name != "case"}
     lines = *(_OF_A_PORTFOLIO if case.is_published else _OF_THE_STARTER), *_HOW_TO_FILL_IT_IN

@@ -86,7 +86,7 @@ def _revenue(accounts: CompanyAccounts) -> Card:
         if (own := accounts.of_kind(*kinds))
     ]
     notes = [f"For {listed(energy)}."] if energy else []
-    if energy and (traders := accounts.of_kind("storage", "virtual")):
+    if energy and (traders := accounts.of_kind("storage", "virtual", "import", "export")):
         notes = [f"For {listed(energy)}, and the trades of {_whose(accounts, traders)}."]
     if not buys and accounts.of_kind("unit"):
         notes.append("Before fuel and other costs.")

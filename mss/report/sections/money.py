@@ -171,6 +171,9 @@ def uplift(replay: ReplayReader) -> Section:
     by_virtuals = charges.loc[[virtual.name for virtual in replay.case.virtuals]].sum()
     if by_virtuals.any():
         finding += f" Virtual traders paid {under_each(by_virtuals, currency)}."
+    at_border = charges.loc[[agent.name for agent in replay.case.border]].sum()
+    if at_border.any():
+        finding += f" Imports and exports paid {under_each(at_border, currency)}."
     receives = "A unit is made whole for any settlement in which its revenue is below its costs."
     rule = replay.case.allocation_rule
     pays = rule.description

@@ -19,6 +19,7 @@ _HEADINGS = {
     "reserve_short_mw": "Reserve short, MW",
     "storage_short_mw": "Storage short, MW",
     "surplus_mw": "Spilled, MW",
+    "cut_mw": "Imports and exports cut, MW",
     "overload_mw": "Overload, MW",
     "idle_mw": "Idle, MW",
     "spare_mw": "Spare, MW",

@@ -14,7 +14,7 @@ from mss.report.reader import ReplayReader
 from mss.report.timeaxis import TimeAxis
 from mss.report.wording import selection
 
-_CURTAILED, _CHARGING, _DEMAND = -4, -3, -1
+_CURTAILED, _CHARGING, _DEMAND = -5, -4, -1
 _AREA = {"stackgroup": "supply", "line_width": 0}
 _SLIDER = {
     "pad": {"t": 70},
@@ -70,6 +70,7 @@ def _stacked(history: History, axis: TimeAxis, mw: Floats, used: Bools) -> Figur
     traces += [
         {"name": "Curtailed", "fillcolor": "#d5dae0", **_AREA},
         {"name": "Charging", "fillcolor": "#f7c3a3", **_AREA, "stackgroup": "charging"},
+        {"name": "Exports", "fillcolor": "#d9c7ad", **_AREA, "stackgroup": "charging"},
         {"name": "Virtual demand", "fillcolor": "#dcd0f2", **_AREA, "stackgroup": "charging"},
         {"name": "Demand", "line": {"color": style.INK, "width": 1.5}},
     ]
