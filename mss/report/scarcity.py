@@ -5,6 +5,7 @@ from functools import cached_property
 import pandas as pd
 
 from mss.market.ledger import system_title
+from mss.report.constraints import scarcity_note
 from mss.report.reader import ReplayReader
 from mss.report.wording import counted, listed
 
@@ -60,6 +61,8 @@ class ScarcityAccount:
             *self._forward(rows[~in_real_time & ~mild]),
             *self._precautions(rows[in_real_time & mild], rows[~in_real_time & mild]),
         ]
+        if self._replay.case.constraints and rows.cause.isin(["constraint", "line"]).any():
+            found += filter(None, [scarcity_note(self._replay)])
         if not self.is_whole:
             return [*found, self._unknown()]
         found += self._money() if found else ["No penalty set a price in any settlement."]
