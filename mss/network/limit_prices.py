@@ -21,11 +21,11 @@ def limit_prices(
     Where an interval's prices are a + k times those of a solution, its limits' prices are k times
     that solution's. Elsewhere each line gets the difference between its ends, less the loss part
     or a link's toll.
-    A constraint on agents alone explains no difference between buses, and keeps the first's price.
     """
     marginal = solutions[0]
+    further = _on_agents_alone(case, schedule, energy, marginal)
     if not case.lines:
-        return marginal.line, marginal.further
+        return marginal.line, further
     branches = branches_of(case)
     changed = Prices(marginal.grid, energy, marginal.reserve, marginal.line, marginal.further)
     loss = price_parts(case, schedule, changed).loss
@@ -35,7 +35,6 @@ def limit_prices(
         line = np.where(tolls.applies[:, None], own_price, line)
     line = (line * (schedule.line_available_mw > 0)).round(DECIMALS - 2) + 0.0
     has_lines = case.constraint_table.members.has_lines
-    further = marginal.further[~has_lines[marginal.further.limits.element]]
     unmatched = np.ones(len(marginal.grid), dtype=bool)
     scales = [(each, _scale(energy, each.energy)) for each in solutions]
     unchanged = [(each, np.where(scale == 1, 1, np.nan)) for each, scale in scales]
@@ -46,6 +45,26 @@ def limit_prices(
         further += own[(own.price > 0) & has_lines[own.limits.element]]
         unmatched &= np.isnan(scale)
     return line, further
+
+
+def _on_agents_alone(case: Case, schedule: Schedule, energy: Floats, solved: Prices) -> LimitPrices:
+    """The prices of the constraints that have no line, less the rent that new prices take away.
+
+    A capped unit's rent is its bus's price less its offer, so the two fall together, down to zero.
+    With several members the fall is their least-squares fit. A daily budget's price is for the
+    whole day, and stays.
+    """
+    table, further = case.constraint_table, solved.further
+    own = further[~table.members.has_lines[further.limits.element]]
+    if not own or (constraints := schedule.constraints) is None:
+        return own
+    limit, agent, weight = constraints.agents.of(own.limits)
+    change = (energy - solved.energy)[case.agent_bus[agent], own.limits.step[limit]]
+    moved, size = (np.bincount(limit, weight * each, len(own)) for each in (change, weight))
+    by_interval = ~table.is_daily[own.limits.element - len(case.lines)]
+    moved = np.divide(moved, size, np.zeros(len(own)), where=by_interval & (size > 0))
+    price = (own.price + moved.clip(max=0)).round(DECIMALS)
+    return LimitPrices(own.limits, price)[price > 0]
 
 
 def _scale(energy: Floats, solved: Floats) -> Floats:

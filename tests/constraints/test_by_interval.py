@@ -174,6 +174,25 @@ def test_a_cap_is_broken_before_load_is_shed():
     assert [each.penalty for each in walked.runs[0].pricing.setters] == ["overload cap"]
 
 
+def test_a_price_cap_takes_its_part_of_a_capped_units_rent(tmp_path):
+    """COAL is paid $25 in place of $40, so each of its MW keeps $15 and not $30."""
+    cap = rows("cap", 160, COAL=2)
+    result = replayed(
+        case([150], COAL, GAS, constraints=cap, rules={"price_cap": 25}), tmp_path / "a.db"
+    )
+    assert result.binding_limits[["price", "marginal_price"]].values.tolist() == [[7.5, 15]]
+    assert by(result.view("constraint_rents", system="two"), "agent", "rent") == {"COAL": 80 * 15}
+    assert by(result.view("lost_opportunity", agent="COAL"), "agent", "amount") == {"COAL": 0}
+
+
+def test_a_fixed_import_leaves_the_rest_of_a_tie_to_a_priced_one():
+    imports = [{"name": "FIRM"}, {"name": "SPOT", "price": 20}]
+    series, tie = {"LOAD": [200], "FIRM": [50], "SPOT": [90]}, rows("tie", 80, FIRM=1, SPOT=1)
+    walked = walk(case(series, GAS, imports=imports, constraints=tie))
+    assert (walked.mw("FIRM"), walked.mw("SPOT")) == ([50], [30])
+    assert priced(walked) == {("tie", 0): 20}
+
+
 def test_a_cap_that_leaves_load_unserved_is_its_cause():
     walked = walk(case([150], COAL, constraints=rows("cap", 300, COAL=3)))
     (scarce,) = walked.runs[0].pricing.scarcity
