@@ -54,6 +54,7 @@ def check(
 ) -> None:
     """Validate a case and print its timeline. With --format, every run is listed."""
     from mss.api.replaying import case_with
+    from mss.cli.constraints import describe_constraints
     from mss.market.issues import origin_note
     from mss.report.bidders import how_they_bid
     from mss.report.wording import outages_note, price_bounds
@@ -64,7 +65,7 @@ def check(
     if form != Format.table:
         show(_runs(timeline).drop(columns=["commits"] * checked.is_published), form)
         return
-    tables = (*checked.agent_tables(), "buses", "lines", "reserves")
+    tables = (*checked.agent_tables(), "buses", "lines", "constraints", "reserves")
     counts = ", ".join(f"{name} {len(rows)}" for name in tables if (rows := getattr(checked, name)))
     say(f"{checked.name} is valid: {counts}.")
     say(f"{checked.days} day(s) from {checked.start}; times are in {checked.timezone}.")
@@ -79,6 +80,7 @@ def check(
         say(f"Prices have {bounds}.")
     if note := outages_note(checked):
         say(note)
+    describe_constraints(checked)
     bids = [f"{name} bids with {how}." for name, how in how_they_bid(checked).items()]
     if len(bids) > _MOST_BIDDERS_LISTED + 1:
         bids[_MOST_BIDDERS_LISTED:] = [f"{len(bids) - _MOST_BIDDERS_LISTED:,} more agents bid."]

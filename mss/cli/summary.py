@@ -5,12 +5,14 @@ import shlex
 import pandas as pd
 
 from mss.cli.app import Format
+from mss.cli.constraints import show_constraint_prices
 from mss.cli.portfolio_summary import summarise_portfolio
 from mss.cli.terminal import notice, say, say_paragraph, show
 from mss.market.currency import Currency
 from mss.market.issues import origin_note
 from mss.report import bidders
 from mss.report.causes import Causers
+from mss.report.constraints import overload_note
 from mss.report.reader import ReplayReader, blocks_note
 from mss.report.scarcity import ScarcityAccount
 from mss.report.totals import by_system
@@ -33,8 +35,11 @@ _SLACK_NAMES = {
 
 def summarise(replay: ReplayReader, form: Format) -> None:
     slacks = replay.as_delivered(replay.slacks[~replay.slacks.precaution])
+    slacks = slacks[slacks.kind != "over_limit"]
     for kind, mwh in (slacks.mw * slacks.minutes / 60).groupby(slacks.kind).sum().items():
         notice(f"Warning: {mwh:,.3f} MWh of {_SLACK_NAMES[kind]}; see the slacks view.", "yellow")
+    if note := replay.case.constraints and overload_note(replay):
+        notice(f"Warning: {note}; see the slacks view.", "yellow")
     totals = replay.view("agent_totals")
     if form != Format.table:
         show(totals, form)
@@ -48,6 +53,7 @@ def summarise(replay: ReplayReader, form: Format) -> None:
         say(note)
     _show_runs(replay.runs, replay.case.timezone, currency)
     _show_prices(replay)
+    show_constraint_prices(replay)
     _say_emissions(replay)
     _say_scarcity(replay)
     title = f"Uplift, {currency}: what units are paid on top of prices to cover their costs"
