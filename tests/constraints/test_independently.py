@@ -87,8 +87,9 @@ def least_cost(market, on=None, is_whole=True, more=None):
             rows.append((terms | {("spill", bus, t): -1}, more[bus, t], more[bus, t]))
     for (name, t), (weights, limit) in sums.items():
         columns[name, t] = PENALTY, 0, np.inf
-        terms = {(member, t): weight for member, weight in weights.items()} | {(name, t): -1}
-        rows.append((terms, -np.inf, limit + more[name, t]))
+        hours = range(HOURS) if t == "day" else [t]
+        terms = {(member, at): weight for member, weight in weights.items() for at in hours}
+        rows.append((terms | {(name, t): -1}, -np.inf, limit + more[name, t]))
     cost, lower, upper = np.array(list(columns.values()), dtype=float).T
     terms, least, most = zip(*rows, strict=True)
     matrix = [[row.get(key, 0) for key in columns] for row in terms]
