@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mss.audit.border import check_border_prices
 from mss.audit.dead_buses import paid_prices
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, StackedNotes
 from mss.audit.network import shortfall_prices
@@ -37,6 +38,8 @@ def check_prices(notes: StackedNotes, runs: Runs, dispatchable: Dispatchable) ->
     excess = np.maximum(margin * may_rise, -margin * may_fall)
     problem = "the price is ${} from its offer, on a side to which it is free to move"
     notes.at_most("energy_price", problem, names, excess, TOLERANCE_PRICE)
+
+    check_border_prices(notes, runs)
 
     served_mw = -schedule.mw[case.rows["load"]]
     bidding = served_mw > schedule.firm_mw + TOLERANCE_MW

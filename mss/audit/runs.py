@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mss.audit.border import check_border_range
 from mss.audit.cmsc import check_market_schedule
 from mss.audit.constraints import constraints_of
 from mss.audit.findings import TOTAL_DOLLARS, Notes, StackedNotes
@@ -98,6 +99,7 @@ class RunChecks:
         self, notes: StackedNotes, stack: ScheduleStack, left_mw: Floats
     ) -> tuple[Room, StorageCheck]:
         self.network.check(notes, stack)
+        check_border_range(notes, stack)
         room = check_units(notes, stack, left_mw)
         storage = StorageCheck(notes, stack)
         storage.check_physics()

@@ -9,6 +9,7 @@ import pandas as pd
 from mss.cli.constraints import show_constraint_prices
 from mss.cli.terminal import say, say_paragraph, show
 from mss.market.case import Case
+from mss.report import border
 from mss.report.bidders import how_they_bid
 from mss.report.reader import ReplayReader
 from mss.report.rollup import LEVELS
@@ -144,6 +145,8 @@ def _say_how_they_bid(case: Case, agents: Collection[str | None]) -> None:
     notes = [note for kind, note in _BIDDING.items() if kind in kinds]
     if how:
         say_paragraph(" ".join(f"{name} bids with {words}." for name, words in how.items()), *notes)
+    if any(agent.name in agents for agent in case.border):
+        say_paragraph(border.NOTE)
 
 
 def _rules(case: Case) -> dict[str, str]:

@@ -12,7 +12,7 @@ from mss.market.case import Case
 from mss.market.errors import InputError, check_name
 from mss.market.ledger import CHARGE_TYPES, system_title
 from mss.market.resources import OPERATOR
-from mss.report.causes import CHARGED
+from mss.report.causes import CHARGED, payers
 from mss.report.conduct import SETTLEMENT, bids, own_deviations, positions_mw, revised_offers
 from mss.report.congestion import price_effects, rents
 from mss.report.constraints import REAL_TIME_RUN, holds_on
@@ -163,8 +163,7 @@ class _Explainer:
     def _cost_caused(self) -> DailyItems:
         """A unit has rows only if it had news, since its `charged` is mostly redispatch."""
         days = self._replay.view("cost_caused", agent=self._agent, **self._only)
-        case = self._replay.case
-        pays = days.agent.isin([each.name for each in (*case.forecasters, *case.virtuals)])
+        pays = days.agent.isin(payers(self._replay.case))
         days = days[(days.cost_caused.abs() >= 0.005) | (pays & (days.charged != 0))]
         return DailyItems(days, ("cost_caused", *CHARGED))
 

@@ -32,7 +32,7 @@ def costliest_news(replay: ReplayReader, days: pd.DataFrame) -> str | None:
     (result,) = replay.stored.runs_numbered([worst.costliest_run])
     run, now, before = result.run, result.schedule, _plan_before(replay, result)
     short_mw = case.agents[agent].sign * (before.available_mw - now.available_mw)[agent]
-    if case.agents[agent].kind == "unit":
+    if case.agents[agent].kind == "unit" or case.rows.mask("at_border")[agent]:
         short_mw = (before.mw - now.mw)[agent]
     price = result.pricing.prices.energy[case.agent_bus[agent]]
     counts = now.grid.starts < (run.settles_until if run.kind == "dispatch" else now.grid.end)

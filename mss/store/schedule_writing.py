@@ -43,14 +43,16 @@ def write_schedules(
     def of(kind: str, values: Floats) -> Floats:
         return rows.spread(rows[kind], values, np.nan)
 
-    firm_mw = usual.firm_mw(case, schedule.available_mw)
+    firm_mw = of("load", unless(schedule.firm_mw, usual.firm_mw(case, schedule.available_mw)))
+    fixed_mw = usual.fixed_mw(case, schedule.available_mw)
+    firm_mw[rows.having("at_border")] = unless(schedule.fixed_mw, fixed_mw)
     figures = {
         "mw": mw,
         "committed": of("unit", unless(schedule.committed, schedule.unit_mw > 0)),
         "available_mw": unless(schedule.available_mw, usual.available_mw(case, mw)),
         "level_mwh": of("storage", schedule.level_mwh),
         "instructed_mw": of("unit", unless(schedule.instructed_mw, schedule.unit_mw)),
-        "firm_mw": of("load", unless(schedule.firm_mw, firm_mw)),
+        "firm_mw": firm_mw,
         "surplus_mw": unless(schedule.surplus_mw, 0),
         "imbalance_mw": unless(schedule.imbalance_mw, 0),
         **_flow_figures(case, schedule),
@@ -81,7 +83,8 @@ def write_slacks(batch: Batch, case: Case, schedule: Schedule) -> None:
     is_firm = is_firm | (schedule.firm_mw != usual.firm_mw(case, schedule.available_mw))
     unserved_mw = case.rows.spread(loads, schedule.shed_mw * is_firm)
     kinds = unserved_mw, surplus_mw, -surplus_mw, schedule.overload_mw, imbalance_mw, -imbalance_mw
-    for kind, mw in enumerate(kinds):
+    cut_mw = case.rows.spread(case.rows.having("at_border"), abs(schedule.cut_mw))
+    for kind, mw in enumerate((*kinds, cut_mw)):
         member, interval = used = _cells(mw > NOISE_MW)
         batch.insert(schema.slack, interval, kind=kind, member=member, mw=mw[used])
 

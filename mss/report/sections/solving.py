@@ -10,6 +10,7 @@ _SLACKS = {
     "unserved": "Load unserved",
     "unsupplied": "Station service unsupplied",
     "surplus": "Energy spilled",
+    "cut": "Fixed imports and exports cut",
     "imbalance_short": "Imbalance with supply short",
     "imbalance_long": "Imbalance with supply long",
     "reserve_short": "Reserve short",
