@@ -81,9 +81,17 @@ class Constraints:
         return cost[: self._agents], cost[self._agents :]
 
     def check_runs(
-        self, notes: StackedNotes, windows: Windows, schedule: Schedule, marginal: Prices
+        self,
+        notes: StackedNotes,
+        windows: Windows,
+        schedule: Schedule,
+        marginal: Prices,
+        foreseen: Bools,
     ) -> None:
-        """Whether a daily one binds depends on earlier runs, so `budgets` checks that."""
+        """Whether a daily one binds depends on earlier runs, so `budgets` checks that.
+
+        `foreseen` marks a dispatch's advisory intervals, where a daily overload sets no price.
+        """
         if not (names := self.names):
             return
         limit_mw, weight = self._in_force(windows)
@@ -103,7 +111,7 @@ class Constraints:
         excess = np.max([*(price * ~binds), *-price, total - penalty], axis=0)
         problem = "its price is ${} beyond what its sum allows"
         notes.at_most("constraint_price", problem, names, excess, TOLERANCE_PRICE)
-        unpriced = ~(total >= penalty - TOLERANCE_PRICE)
+        unpriced = ~(total >= penalty - TOLERANCE_PRICE) & (by_interval | ~foreseen)
         problem = "{} MW overloaded, although the marginal price is below the penalty for it"
         notes.at_most("constraint_price", problem, names, overload_mw * unpriced)
 
