@@ -27,6 +27,7 @@ _OTHER_WORDS = {
     "notice_h": ("start_notice", "notice_time", "notification_time"),
     "ramp_up_mw_per_h": ("ramp", "ramp_rate", "ramp_up_rate"),
     "ramp_down_mw_per_h": ("ramp", "ramp_rate", "ramp_down_rate"),
+    "repair_h": ("mttr", "mean_time_to_repair", "repair_time"),
     "start": ("start_time", "start_datetime", "begin", "from", "valid_from", "outage_start"),
     "end": ("end_time", "end_datetime", "until", "to", "valid_to", "outage_end"),
     "known_at": ("publish_time", "published_at", "issued_at", "announced_at"),
