@@ -24,7 +24,7 @@ def check_availability(notes: Notes, case: Case, delivered: Schedule) -> None:
                 used_mw = np.abs(delivered.flow_mw[row]) - delivered.overload_mw[row]
             else:
                 row = case.agent_index[outage.agent]
-                used_mw = mw[row]
+                used_mw = np.abs(mw[row]) if case.rows.mask("at_border")[row] else mw[row]
                 if not outage.available_mw:
                     used_mw = (np.abs(used_mw) if kind == "storage" else used_mw) + held_mw[row]
             problem = "it delivers {} MW more than its outage leaves"

@@ -11,6 +11,7 @@ from mss.cli.terminal import notice, say, say_paragraph, show
 from mss.market.currency import Currency
 from mss.market.issues import origin_note
 from mss.report import bidders
+from mss.report.border import border_trade
 from mss.report.causes import Causers
 from mss.report.constraints import overload_note
 from mss.report.reader import ReplayReader, blocks_note
@@ -25,6 +26,7 @@ _SLACK_NAMES = {
     "unserved": "load went unserved",
     "unsupplied": "station service went unsupplied",
     "surplus": "energy was spilled",
+    "cut": "fixed imports and exports were cut",
     "imbalance_short": "imbalance, with supply short of demand, was covered without shedding",
     "imbalance_long": "imbalance, with supply above demand, was absorbed without spilling",
     "reserve_short": "reserve fell short",
@@ -62,6 +64,7 @@ def summarise(replay: ReplayReader, form: Format) -> None:
         paid = totals[totals.agent_kind == "load"].assign(total="all loads", pay=-totals.net)
         show(by_system(paid, "total", "pay"), title=f"What loads pay in all, {currency}")
     _show_renewables(totals[totals.agent_kind == "renewable"], currency)
+    _show_border(replay, totals)
     _show_bidders(replay)
     _show_causes(Causers(replay), currency)
     for note in filter(None, [origin_note(replay.case), outages_note(replay.case)]):
@@ -133,6 +136,17 @@ def _show_renewables(totals: pd.DataFrame, currency: Currency) -> None:
     show(table, title=title)
     say("\nTwo-settlement settles every change from the day-ahead plan at the real-time price.")
     say("Multi-settlement settles each intraday run at its own prices, with its own uplift.")
+
+
+def _show_border(replay: ReplayReader, totals: pd.DataFrame) -> None:
+    if not (count := len(replay.case.border)):
+        return
+    table = border_trade(replay.case, totals)
+    title = f"Imports and exports: MWh brought in, and net revenue in {replay.currency}"
+    if count > _MOST_ROWS:
+        title += f"\n(the {_MOST_ROWS} of {count} with the most MWh)"
+        table = table.loc[table.energy_mwh.abs().nlargest(_MOST_ROWS).index]
+    show(table, title=title)
 
 
 def _show_bidders(replay: ReplayReader) -> None:

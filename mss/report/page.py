@@ -1,6 +1,7 @@
 """The report as one HTML file, with everything that it needs inside it."""
 
 import json
+from collections import Counter
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
@@ -86,10 +87,8 @@ def _page(sections: list[Section], fields: dict[str, object]) -> str:
 def _facts(replay: ReplayReader) -> dict[str, str]:
     case, about = replay.case, replay.about
     made = overall_origin(case)
-    sizes = {"unit": case.units, "renewable": case.renewables, "load": case.loads}
-    sizes_text = [counted(len(records), noun) for noun, records in sizes.items() if records]
-    if case.virtuals:
-        sizes_text.append(counted(len(case.virtuals), "virtual"))
+    sizes = Counter(agent.kind for agent in case.agents if agent.kind != "storage")
+    sizes_text = [counted(count, kind) for kind, count in sizes.items()]
     if case.storage:
         sizes_text.append(f"{len(case.storage):,} storage")
     if len(case.buses) > 1:

@@ -30,6 +30,7 @@ PlaceOf = Callable[[str, Record], Place]
 
 _TOTALS = ("total", "totals", "sum", "grand_total")
 _SIZES = {"units": "pmax_mw", "storage": "discharge_mw", "renewables": "capacity_mw", "loads": ""}
+_SIZES |= {"imports": "", "exports": ""}
 _HOURS_TO_SHOW_A_SIGN = 6
 _FAR_FROM_SHARES = 20
 """A ratio of actuals to a forecast below 1 MW that no one calm day would explain."""
