@@ -269,9 +269,10 @@ def test_a_rate_that_cannot_be_drawn_is_refused(given, words):
     assert len(refused.value.faults) == 1
 
 
-def test_rates_that_look_like_fractions_get_a_warning():
-    case = market(**town(frail=FRAIL | {"forced_outage_pct": 0.05}))
-    assert any("may be fractions" in warning.problem for warning in case.warnings)
+@pytest.mark.parametrize(("pct", "words"), [(0.05, "may be fractions"), (None, "never fails")])
+def test_a_rate_that_looks_like_a_slip_gets_a_warning(pct, words):
+    case = market(**town(frail=FRAIL | {"forced_outage_pct": pct}))
+    assert any(words in warning.problem for warning in case.warnings)
 
 
 def test_a_metered_unit_draws_none(tmp_path):

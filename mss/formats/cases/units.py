@@ -56,6 +56,9 @@ def _outage_rate(row: Row[Unit]) -> dict[str, Any]:
             f"{math.ceil(100 * least_h) / 100:g} to {LONGEST_REPAIR_H}."
         )
         row.refuse("repair_h", problem, remedy)
+    elif (repair_h or 0) > 0 and "forced_outage_pct" not in row.record.model_fields_set:
+        problem = f"{name!r} has a repair_h but no forced_outage_pct, so it never fails"
+        row.place.warn("forced_outage_pct", problem, "Fill it in, or write 0 if that is meant.")
     return {"forced_outage_pct": 0.0} if pct else {}
 
 
