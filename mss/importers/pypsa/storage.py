@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mss.formats.cells.numbers import exceeds
+from mss.importers.bounds import HELD_BY_CONSTRAINTS, Bounds
 from mss.importers.leakage import Leakage
 from mss.importers.pypsa.attributes import ENDS
 from mss.importers.pypsa.draft import PypsaDraft
@@ -33,12 +34,7 @@ def add_storage_units(network: Network) -> None:
     for unit in network["storage_units"]:
         p_nom, efficiency = unit["p_nom"], unit["efficiency_store"]
         out_mw, in_mw = p_nom * unit.profile("p_max_pu"), -p_nom * unit.profile("p_min_pu")
-        # An outage scales both ratings alike, so they must vary in proportion.
-        is_in_step = np.allclose(in_mw * out_mw.max(), out_mw * in_mw.max())
-        if not is_in_step or (np.ptp(in_mw) > 0 and not out_mw.any()):
-            attribute = "p_min_pu" if np.ptp(in_mw) > 0 else "p_max_pu"
-            remedy = "Vary p_min_pu and p_max_pu in proportion, or neither."
-            unit.refuse(attribute, "varies out of step with its other limit", remedy)
+        bounds_mw = _bounds_mw(unit, in_mw, out_mw)
         power = Power(
             bus=unit.text("bus"),
             discharge_mw=float(out_mw.max()),
@@ -51,11 +47,33 @@ def add_storage_units(network: Network) -> None:
         if inflow_mw.any() and unit.profile("spill_cost").any():
             unit.refuse("spill_cost", "is set, but spilling costs nothing in mss", "Set it to 0.")
         if top_mwh or not inflow_mw.any():
-            _add_storage(unit, "storage", power, (0, top_mwh), out_mw, inflow_mw)
+            out_mw = np.full_like(out_mw, power.discharge_mw) if bounds_mw else out_mw
+            name = _add_storage(unit, "storage", power, (0, top_mwh), out_mw, inflow_mw)
+            if name and bounds_mw:
+                unit.draft.bounds.append(Bounds(unit.place, name, {name: 1}, *bounds_mw))
+                unit.draft.note(HELD_BY_CONSTRAINTS, name)
         else:
             _add_run_of_river(
                 unit, power, np.minimum(inflow_mw * power.discharge_efficiency, out_mw)
             )
+
+
+def _bounds_mw(unit: Component, in_mw: Floats, out_mw: Floats) -> tuple[Floats, Floats] | None:
+    """On its net output. None if outages will do, which scale both ratings alike."""
+    fixed_mw, top_mwh = unit.profile("p_set"), unit["p_nom"] * unit["max_hours"]
+    is_set = ~np.isnan(fixed_mw)
+    is_in_step = np.allclose(in_mw * out_mw.max(), out_mw * in_mw.max())
+    if not is_set.any() and (not top_mwh or (is_in_step and (out_mw.any() or not np.ptp(in_mw)))):
+        return None
+    if ((fixed_mw < -in_mw - 1e-5) | (fixed_mw > out_mw + 1e-5)).any():
+        unit.refuse("p_set", "is outside its limits", "Remove it, or widen them.")
+    elif not top_mwh:
+        unit.refuse("p_set", "fixes a unit that can store nothing", "Make it a generator.")
+    elif exceeds(unit["state_of_charge_initial"], top_mwh) and not unit["cyclic_state_of_charge"]:
+        unit.refuse("state_of_charge_initial", "is more than it can hold", "Lower it.")
+    least_mw = np.where(in_mw < in_mw.max(), -in_mw, -np.inf)
+    most_mw = np.where(out_mw < out_mw.max(), out_mw, np.inf)
+    return np.where(is_set, fixed_mw, least_mw), np.where(is_set, fixed_mw, most_mw)
 
 
 def _add_run_of_river(unit: Component, power: Power, mw: Floats) -> None:
@@ -157,8 +175,8 @@ def _add_storage(
     range_mwh: tuple[float, float],
     out_mw: Floats,
     inflow_mw: Floats,
-) -> None:
-    """`out_mw` and `inflow_mw` are by snapshot."""
+) -> str | None:
+    """`out_mw` and `inflow_mw` are by snapshot. Returns its name, unless it is left out."""
     draft, horizon, leakage = storage.draft, storage.draft.horizon, _leakage(storage)
     initial, cyclic = _ATTRIBUTES[kind]
     floor_mwh, top_mwh = range_mwh
@@ -166,7 +184,7 @@ def _add_storage(
     is_cyclic, solved_mwh = storage[cyclic], storage.solved_level_mwh
     if leakage.pct_per_h >= 100:
         storage.refuse("standing_loss", "leaves nothing stored", "Lower it.")
-        return
+        return None
     if solved_mwh is not None and (is_cyclic or horizon.snapshots.start):
         level_mwh = min(max(solved_mwh, floor_mwh), top_mwh)
         draft.note("These begin at their level in PyPSA's solution", name)
@@ -193,7 +211,7 @@ def _add_storage(
             draft.note("PyPSA's first level does not leak, so that much more is given to", name)
     if top_mwh == floor_mwh and not (top_mwh and leakage.pct_per_h):
         draft.note("Left out, as they can store nothing", name)
-        return
+        return None
     zero_mwh = min(floor_mwh, 0)
     levels = leakage.in_case(
         draft,
@@ -221,6 +239,7 @@ def _add_storage(
             "spill at any time, so the two can differ at a price below zero",
             name,
         )
+    return name
 
 
 def _may_fill_or_empty(power: Power, half_mwh: float, hours: float) -> bool:

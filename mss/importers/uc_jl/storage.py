@@ -3,6 +3,7 @@
 import numpy as np
 
 from mss.formats.cells.numbers import exceeds
+from mss.importers.bounds import HELD_BY_CONSTRAINTS, Bounds
 from mss.importers.draft import Draft
 from mss.importers.leakage import Leakage
 from mss.importers.uc_jl import schema
@@ -65,11 +66,13 @@ def add_storage(draft: Draft, store: schema.StorageEntry) -> None:
 
 
 def _ratings(draft: Draft, name: str, store: schema.StorageEntry) -> dict[str, float]:
-    """An outage scales both ratings alike, so they must vary in proportion."""
+    """An outage scales both ratings alike, so those that vary apart need constraints."""
     charge_mw, discharge_mw = store.charge_mw.max(), store.discharge_mw.max()
     if discharge_mw and np.allclose(store.charge_mw, store.discharge_mw * charge_mw / discharge_mw):
         draft.add_outages(store.place, name, store.discharge_mw, discharge_mw)
     elif not (is_constant(store.charge_mw) and is_constant(store.discharge_mw)):
-        problem = "varies out of step with 'Maximum discharge rate (MW)'"
-        store.refuse("charge_mw", problem, "Vary both in proportion, or neither.")
+        least_mw = np.where(store.charge_mw < charge_mw, -store.charge_mw, -np.inf)
+        most_mw = np.where(store.discharge_mw < discharge_mw, store.discharge_mw, np.inf)
+        draft.bounds.append(Bounds(store.place, name, {name: 1}, least_mw, most_mw))
+        draft.note(HELD_BY_CONSTRAINTS, name)
     return {"charge_mw": charge_mw, "discharge_mw": discharge_mw}
