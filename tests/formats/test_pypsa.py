@@ -181,14 +181,14 @@ def test_names_that_clash_are_told_apart_and_read_back(tmp_path):
     [
         (PLAIN, "generators", "p_nom_extendable", True),
         (PLAIN, "generators", "marginal_cost_quadratic", 0.1),
-        (PLAIN, "generators", "e_sum_max", 90),
+        (PLAIN, "generators", "e_sum_min", "inf"),
         (PLAIN, "generators", "maintainable", True),
         (PLAIN, "generators", "p_min_pu", 1.5),
         (PLAIN, "generators", "p_set", 101),
         (PLAIN, "generators", "min_up_time", -1),
         (PLAIN, "generators", "p_max_pu", "high"),
-        (STORAGE, "storage_units", "inflow", 1),
-        (STORAGE, "storage_units", "standing_loss", 0.01),
+        (STORAGE, "storage_units", "p_set", -11),
+        (STORAGE, "stores", "p_set", 0),
         (STORAGE, "storage_units", "state_of_charge_set", 0),
         (STORAGE, "stores", "marginal_cost", 1),
         (STORAGE, "links", "bus2", "A"),
@@ -211,7 +211,7 @@ def test_what_would_change_the_answer_is_refused(tmp_path, files, kind, attribut
 @pytest.mark.parametrize(
     ("file", "text", "row", "words"),
     [
-        ("global_constraints.csv", "name,constant\nco2,5\n", 2, "global constraint"),
+        ("global_constraints.csv", "name,type\nco2,mine\n", 2, "The type of 'co2'"),
         ("investment_periods.csv", "period,years\n2030,10\n", 2, "investment periods"),
         ("processes.csv", "name\nP\n", 2, "process"),
         ("generators-marginal_cost-pw.csv", "name,MID\n0,1\n", 2, "piecewise"),
@@ -263,8 +263,8 @@ def test_an_inactive_component_is_not_judged(tmp_path):
 
 def test_netcdf_faults_are_told_plainly(tmp_path, monkeypatch):
     netcdf = pytest.importorskip("netCDF4")
-    path = write_netcdf(tmp_path / "a.nc", with_cell(PLAIN, "generators", "e_sum_max", 5))
-    assert "generators 'G' e_sum_max" in only_fault(path, import_pypsa).problem
+    path = write_netcdf(tmp_path / "a.nc", with_cell(PLAIN, "generators", "maintainable", 1))
+    assert "generators 'G' maintainable" in only_fault(path, import_pypsa).problem
     with netcdf.Dataset(path, "w") as vast:
         vast.createDimension("buses_i", 10**10)
         vast.createVariable("buses_i", "f8", ["buses_i"], chunksizes=[1000])

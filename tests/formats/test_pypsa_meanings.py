@@ -40,7 +40,21 @@ def store(header, row, level=None):
     }
 
 
+def varying(attribute, *figures, kind="generators", name="G"):
+    return {f"{kind}-{attribute}.csv": series({name: figures})}
+
+
+def coal(header, row, co2=0.4, files=None, **attributes):
+    """G burns coal, under a global constraint."""
+    own = {
+        "carriers.csv": f"name,co2_emissions\ncoal,{co2}\n",
+        "global_constraints.csv": f"name,{header}\ncap,{row}\n",
+    }
+    return network(**{"carrier": "coal", "efficiency": 0.5} | attributes, files=own | (files or {}))
+
+
 PAID = {"generators-marginal_cost.csv": series({"G": [10, 10, 10, -20]})}
+UNIT_S = {"kind": "storage_units", "name": "S"}
 SHIFTER = {
     "lines.csv": "name,bus0,bus1,x,s_nom\nL,B,A,10,40\n",
     "transformers.csv": "name,bus0,bus1,type\nT,B,A,160 MVA 380/110 kV\n",
@@ -97,6 +111,53 @@ OBJECTIVES = {
         network(files=PAID | store("cyclic_state_of_charge", True, level=[30, 30, 0, 30])),
         400,
     ),
+    "the most energy": (network(e_sum_max=200), 2000 + 110 * 90),
+    "the least, in kWh": (
+        network(sign=0.001, e_sum_min=300, files=varying("marginal_cost", 1, 1, 1, 1)),
+        27_900 + 0.3 * 910,
+    ),
+    "energy by the generators' weighting": (
+        network(e_sum_max=200, files={"snapshots.csv": snapshots().replace("1.0\n", "2.0\n")}),
+        1000 + 210 * 90,
+    ),
+    "a cap on CO2": (coal("sense,constant", "<=,160"), 2000 + 110 * 90),
+    "one in megatonnes": (coal("sense,constant", "<=,160e-6", co2=0.4e-6), 2000 + 110 * 90),
+    "one with an efficiency that varies": (
+        coal("constant", 140, files=varying("efficiency", 0.4, 0.4, 0.8, 0.8)),
+        2200 + 90 * 90,
+    ),
+    "one that counts nothing": (coal("constant", 5, co2=0), 4700),
+    "a carrier's output": (
+        coal("type,carrier_attribute,constant", "operational_limit,coal,150"),
+        1500 + 160 * 90,
+    ),
+    # G makes 70, 100, 70 and 40 MW, where it would rather make nothing.
+    "a minimum that varies, and is ramped to": (
+        network(
+            load=[120] * 4,
+            ramp_limit_up=0.3,
+            ramp_limit_down=0.3,
+            files=varying("p_min_pu", 0, 1, 0, 0) | varying("marginal_cost", *[95] * 4),
+        ),
+        480 * 90 + 280 * 5,
+    ),
+    "a p_set that stops a unit and starts it": (
+        network(**ON_OFF, start_up_cost=9000, files=varying("p_set", "", 0, 30, "")),
+        1400 + 170 * 90 + 9000,
+    ),
+    # G is off in the third hour, so it cannot start for the first or the second.
+    "a stop that a minimum up time cannot reach": (
+        network(most=[1, 1, 0, 1], **OFF, min_up_time=3),
+        600 + 250 * 90,
+    ),
+    "storage's p_set": (
+        network(files=store("p_min_pu", -1) | varying("p_set", -5, 0, "", "", **UNIT_S)),
+        4700 - 5 * 80,
+    ),
+    "its ratings vary apart": (
+        network(files=store("p_min_pu", -1) | varying("p_max_pu", 1, 1, 0.4, 1, **UNIT_S)),
+        4700 - 12 * 80,
+    ),
 }
 
 
@@ -108,6 +169,7 @@ def test_the_objective_is_pypsas(tmp_path, name):
 
 
 LONG = {"snapshots.csv": snapshots(180)}
+TWO_DAYS = {"snapshots.csv": snapshots(60, 25)}
 
 
 @pytest.mark.parametrize(
@@ -122,7 +184,16 @@ LONG = {"snapshots.csv": snapshots(180)}
         (network(p_min_pu=0.4, ramp_limit_up=0.1, p_init=5), "more than a ramp below"),
         (network(OLD, **OFF, ramp_limit_up=0.3, ramp_limit_start_up=0.4), "the first snapshot"),
         (network("1.2.0", ramp_limit_up=0.3, up_time_before=0), "The up_time_before"),
-        (network(most=[1, 1, 0, 1], **ON_OFF, min_up_time=2), "The p_max_pu of 'G' stops a unit"),
+        (network(e_sum_max=200, load=[50] * 25, files=TWO_DAYS), "The e_sum_max of 'G' limits"),
+        (coal("constant", 5, load=[50] * 25, files=TWO_DAYS), "The constant of 'cap' limits"),
+        (network(e_sum_min=201, e_sum_max=200), "cannot be met"),
+        (coal("carrier_attribute", "so2"), "The carrier_attribute of 'cap' is not co2"),
+        (coal("sense", "<"), "Write <=, == or >="),
+        (coal("investment_period", 2030), "The investment_period"),
+        (coal("constant", 5, files=store("carrier", "coal")), "counts the last level of 'S'"),
+        (coal("constant", 5, efficiency=0), "The efficiency of 'G' is 0"),
+        (coal("constant", 5, files={"generators-efficiency-pw.csv": "name,G\n0,1\n"}), "piecewise"),
+        (network(**ON_OFF, files=varying("p_min_pu", 0.2, 0.3, 0.2, 0.2)), "a unit that can stop"),
         (network(files=LONG, **ON_OFF), "committable of 'G' binds snapshots of 180 minutes"),
         (network(files=LONG, ramp_limit_down=0.3), "ramp_limit_down of 'G' binds snapshots"),
         (network(files=store("cyclic_state_of_charge", True)), "The cyclic_state_of_charge"),

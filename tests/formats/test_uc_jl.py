@@ -30,6 +30,7 @@ BASE = {
 }
 ON = {"Initial status (h)": 5, "Initial power (MW)": 50}
 OUT = {"Commitment status": [None, None, False]}
+FIXED_ON = {"Commitment status": [None, True, None]}
 SLOW = {"Ramp down limit (MW)": 15}
 LINE = {"Source bus": "n", "Target bus": "s", "Susceptance (S)": 10, "Reactance (ohms)": 7}
 LOSS = {"Contingencies": {"c": {"Affected lines": ["y"]}}}
@@ -83,7 +84,25 @@ BARRED = unit("B", {"Provides spinning reserves?": False})
 ELIGIBLE = unit("A", {"Reserve eligibility": ["r"]})
 HALF_HOURS = {"Parameters": {"Time horizon (h)": 1.5, "Time step (min)": 30}}
 RAMP = unit("A", ON, {"Ramp up limit (MW)": 25})
+# B costs $100 plus $50/MWh, from a minimum that varies.
+RISING = unit("B", ON, {"Must run?": True, MW: [[5, 30, 10], 200], COST: [[350, 1600, 600], 10100]})
 OBJECTIVES = {
+    "a minimum that varies": ([RISING], 2300 + 300 + 45 * 40),
+    # B must stay on for the last step too.
+    "fixed on in one step": (
+        [unit("B", {MW: [10, 200], COST: [500, 10000], "Minimum uptime (h)": 2}, FIXED_ON)],
+        2300 + 20 * 40,
+    ),
+    "which outweighs a low flow penalty": (
+        [
+            unit("B", {MW: [10, 200], COST: [500, 10000]}, FIXED_ON),
+            lines(x={LIMIT: 500, "Flow limit penalty ($/MW)": 3}),
+        ],
+        2300 + 10 * 40,
+    ),
+    "no start that cannot last": ([unit("A", OUT, {"Minimum uptime (h)": 3})], 200 * 50),
+    "but one that can": ([unit("A", OUT, {"Minimum uptime (h)": 2})], 1600 + 60 * 50),
+    "ratings that vary apart": ([storage({RATES[1]: [10, 0, 2]})], 2204),
     "costs and ramps are per step": ([HALF_HOURS, RAMP], 2300 + 15 * 40),
     "a start limit is raised to pmin": ([unit("A", {"Startup limit (MW)": 5})], 2300 + 30 * 40),
     "no stop below pmin": (
@@ -207,16 +226,21 @@ def test_a_note_gives_its_figures(tmp_path, change, words):
         (parameter("Power balance penalty ($/MW)", [9, 9, 8]), "varies from 8 to 9"),
         (unit("A", {MW: [[20, 30, 20], 100]}), "begins at 20 to 30"),
         (unit("B", {COST: [[0, 5, 0], 10000]}), "varies at 0 MW"),
-        (unit("A", {"Commitment status": [None, True, None]}), "'Commitment status' holds it on"),
-        (unit("A", OUT, {"Minimum uptime (h)": 2}), "'Commitment status' stops a unit"),
+        (unit("B", {"Commitment status": [None, True, None]}), "'Commitment status' holds it on"),
+        (unit("A", {"Must run?": [False, True, False]}), "'Must run?' holds it on"),
+        (unit("B", OUT, {"Minimum uptime (h)": 2}), "'Commitment status' stops a unit"),
+        (
+            merged(
+                RISING, {"Reserves": {"r": SPIN}}, unit("B", SLOW, {"Reserve eligibility": ["r"]})
+            ),
+            "counts reserve",
+        ),
         (merged(RAMP, unit("A", {"Initial power (MW)": 5})), "'Initial power (MW)' is 5"),
         (unit("A", {"Ramp up limit (MW)": 15}), "Write at most 35"),
         (unit("A", {"Startup delays (h)": [3, 5], "Startup costs ($)": [7, 9]}), "sooner start"),
-        (storage({"Loss factor": 0.1}), "'Loss factor' is set"),
         (storage({"Charge cost ($/MW)": 1}), "'Charge cost ($/MW)' is set"),
         (storage({"Charge efficiency": [1, 0.9, 1]}), "'Charge efficiency' varies"),
         (storage({"Initial level (MWh)": 5}), "Write from 10 to 30"),
-        (storage({RATES[0]: [10, 5, 10]}), "out of step"),
         (lines(x={LIMIT: 1}, y={LIMIT: 1, "Flow limit penalty ($/MW)": 3}), "Write 5000 in all"),
         (lines(x={LIMIT: [4, 5, 5], EMERGENCY: 6}, y={}) | LOSS, "would be 4 to 6"),
         (lines(x={}, y={}) | {"Contingencies": {"c": {"Affected lines": ["x", "y"]}}}, "several"),
@@ -296,7 +320,7 @@ def test_the_published_fixtures_import(public_data):
     files = sorted(public_data.glob("unitcommitment-jl/fixtures/*.json.gz"))
     (leaky,) = (file for file in files if "storage" in file.name)
     assert len([import_uc_jl(file) for file in files if file != leaky]) >= 11
-    with pytest.raises(InputError, match="'Storage units/su2': 'Loss factor' is set"):
+    with pytest.raises(InputError, match="'Storage units/su2': 'Charge cost"):
         import_uc_jl(leaky)
 
 

@@ -51,7 +51,7 @@ FIGURES: dict[str, dict[str, Figure]] = {
         **{"active": _YES, "p_nom": _AMOUNT, "max_hours": Figure(1, 0), "marginal_cost": _AMOUNT},
         **{"p_min_pu": Figure(-1, most=0), "p_max_pu": Figure(1, 0)},
         **{"efficiency_store": Figure(1, 0, 1), "efficiency_dispatch": Figure(1, _TINY, 1)},
-        **{"state_of_charge_initial": _AMOUNT, "cyclic_state_of_charge": _NO},
+        **{"state_of_charge_initial": _AMOUNT, "cyclic_state_of_charge": _NO, "p_set": Figure(nan)},
         **{"inflow": _AMOUNT, "spill_cost": Figure(0), "standing_loss": Figure(0, 0, 1)},
     },
     "stores": {
@@ -99,7 +99,6 @@ _QUADRATIC = Lacking(0, "quadratic cost", "Set it to 0, and give a unit steps in
 _MAINTAINS = Lacking(0, "choice of maintenance", "Set it to False, and list it in outages.csv.")
 _HOLDS_ENERGY = {
     "sign": Lacking(1, "storage of another sign or scale"),
-    "p_set": Lacking(nan, "fixed schedule for storage"),
     "marginal_cost_quadratic": Lacking(0, "quadratic cost"),
     "marginal_cost_storage": Lacking(0, "cost of holding energy"),
 }
@@ -119,6 +118,7 @@ LACKING: dict[str, dict[str, Lacking]] = {
     "stores": {
         **_HOLDS_ENERGY,
         "e_nom_extendable": _BUILDS,
+        "p_set": Lacking(nan, "fixed schedule for a store", "Make it a storage unit."),
         "marginal_cost": Lacking(0, "cost on a store's net output"),
         "e_set": Lacking(nan, "fixed storage level", "Remove it; see final_mwh."),
     },
