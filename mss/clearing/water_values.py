@@ -1,4 +1,4 @@
-"""Pricing a budget that a window must meet exactly, as one that reaches the day's end must.
+"""A daily budget's part in pricing.
 
 As a day runs out, the hours that set a budget's price pass, and a whole range of prices comes to
 fit the schedule. Without news, the price should stay what it was.
@@ -36,8 +36,28 @@ def steady_prices(solved: Dispatch, schedule: Schedule) -> Prices:
         for budget, is_kept in zip(window.budgets, kept, strict=True)
     )
     trading = dispatch(replace(window, budgets=budgets), ties_matter=False, stored=schedule)
-    gain = solved.objective - trading.objective
+    gain = abs(solved.objective - trading.objective)
     return trading.solved.prices() if gain <= NOISE_DOLLARS + 1e-12 * abs(solved.objective) else own
+
+
+def with_foreseen_overloads(window: Window, schedule: Schedule) -> Window:
+    """A dispatch's budgets, raised by any overload that lies wholly in its advisory intervals.
+
+    A later run can still start a unit to avoid it, so its penalty must not be in a price yet.
+    """
+    if not (window.delivers and window.budgets and schedule.overload_mw.any()):
+        return window
+    over_mwh = schedule.overload_mw[len(window.case.lines) :] * window.grid.hours
+    is_delivered = np.arange(len(window.grid)) < window.delivers
+
+    def raised(budget: Budget) -> Budget:
+        day = budget.steps(window.grid)
+        if not (mwh := over_mwh[budget.constraint, day]).any() or mwh[is_delivered[day]].any():
+            return budget
+        return replace(budget, allowance_mwh=budget.allowance_mwh + mwh.sum())
+
+    budgets = tuple(map(raised, window.budgets))
+    return window if budgets == window.budgets else replace(window, budgets=budgets)
 
 
 def as_valued(window: Window, marginal: Prices) -> Window:
@@ -59,7 +79,8 @@ def as_dispatched(window: Window, schedule: Schedule, marginal: Prices) -> Windo
         return window
     case, seen = window.case, np.arange(len(schedule.grid)) < len(window.grid)
     mw = schedule.constraints.sums_mw(schedule.mw, schedule.flow_mw)
-    mwh = (mw - schedule.overload_mw[len(case.lines) :]) * schedule.grid.hours
+    mw[:, : window.delivers] -= schedule.overload_mw[len(case.lines) :, : window.delivers]
+    mwh = mw * schedule.grid.hours
     window = replace(window, budgets=tuple(b for b in window.budgets if b.start < window.grid.end))
 
     def held(budget: Budget, price: float) -> Budget:

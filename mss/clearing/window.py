@@ -124,7 +124,7 @@ class Budget:
     price: Floats = field(default_factory=lambda: np.zeros(0))
     """[step]: what an MWh between two edges is worth to the rest of the day."""
     water_value: float = np.nan
-    """If it has no curve: the price that it keeps for as long as that fits."""
+    """The price that it keeps if that still fits. NaN once the day has moved along the curve."""
 
     def steps(self, grid: Grid) -> slice:
         return grid.span(self.start, self.end)

@@ -33,11 +33,15 @@ from mss.market.case import Case
 from mss.market.clock import Minute
 from mss.market.constraints import InForce
 from mss.market.fleet import column
+from mss.market.noise import NOISE_MW
 from mss.market.results import Schedule
 from mss.sequence.plan import Plan
 
 _SHARES = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1])
 """The curve's steps, as shares of the way from the plan. Each takes the price at its start."""
+_ABOVE_OFFERS = 1.2
+_CENT = 0.01
+"""Borrowing costs at least this much more per MWh, so that an equal offer now goes first."""
 
 _Curve = tuple[Floats, Floats]
 """Rising edges in MWh, and the price between each two."""
@@ -62,7 +66,8 @@ def _of_day(window: Window, plan: Plan | None, start: Minute, end: Minute) -> It
             yield Budget(c, start, end, left_mwh[c], water_value=value)
         return
     if plan is not None and values is not None:
-        rest = _RestOfDay(window, _part(plan, grid.end, end))
+        later = _part(plan, grid.end, end)
+        rest, planned_mwh = _RestOfDay(window, later), _charged_mwh(case, later)
         curves = [rest.curve(c, values[c]) for c in limited]
         later_mwh = left_mwh - _charged_mwh(case, _part(plan, max(start, grid.start), grid.end))
     else:
@@ -71,8 +76,10 @@ def _of_day(window: Window, plan: Plan | None, start: Minute, end: Minute) -> It
     for c, (edges_mwh, price) in zip(limited, curves, strict=True):
         # Count from what the plan would leave, so that following it adds nothing to the objective.
         origin_mwh = np.clip(later_mwh[c], edges_mwh[0], edges_mwh[-1])
-        price = price.clip(max=case.overload_price)
-        yield Budget(c, start, end, left_mwh[c] - origin_mwh, edges_mwh - origin_mwh, price)
+        curve = edges_mwh - origin_mwh, price.clip(max=case.overload_price)
+        is_as_planned = values is not None and abs(later_mwh[c] - planned_mwh[c]) < NOISE_MW
+        value = values[c] if values is not None and is_as_planned else np.nan
+        yield Budget(c, start, end, left_mwh[c] - origin_mwh, *curve, value)
 
 
 def _part(plan: Plan, start: Minute, end: Minute) -> Schedule:
@@ -93,7 +100,7 @@ def _unplanned(window: Window, c: int, share_mwh: float) -> _Curve:
     only_adds = not len(members.line) and ((members.weight >= 0) & (sign > 0)).all()
     ample_mwh = 25 * members.heaviest * window.outlook.available_mw.clip(0).sum(axis=0).max()
     least_mwh = min(0, share_mwh) if only_adds else share_mwh - ample_mwh
-    price = dearest_offer(case, window.offers) / members.heaviest
+    price = _ABOVE_OFFERS * dearest_offer(case, window.offers) / members.heaviest
     return np.array([least_mwh, share_mwh]), np.array([price])
 
 
@@ -129,6 +136,8 @@ class _RestOfDay:
         low_mw[rows["unit"]] = (fleet.must_run * fleet.pmin_mw)[:, None]
         low_mw[rows["storage"]] = -high_mw[rows["storage"]]
         high_mw[rows["load"]] = -plan.firm_mw
+        border, sign = rows.having("at_border"), rows.sign[rows.having("at_border")]
+        low_mw[border], high_mw[border] = np.sort([sign * plan.fixed_mw, end_mw[border]], axis=0)
         is_fixed = rows.spread(rows["unit"], fleet.self_scheduled) > 0
         is_fixed[rows["renewable"]] = column(case.renewables, "must_take") > 0
         low_mw[is_fixed] = high_mw[is_fixed] = mw[is_fixed]
@@ -140,11 +149,12 @@ class _RestOfDay:
         members = _Members.of(self._plan.constraints, c)
         sums_mw = self._agents_mw(members) + self._lines_mw(members)
         least, needed, committed, planned, most = np.sort(sums_mw @ self._plan.grid.hours)
-        dear = max(self._dearest / members.heaviest, 2 * water_value)
+        dear = max(_ABOVE_OFFERS * self._dearest / members.heaviest, 2 * water_value)
         last_resort = max(draining_price(self._case, self._dearest) / members.heaviest, dear)
         borrowed = planned - _SHARES[::-1] * (planned - committed)
         saved = planned + _SHARES[1:] * (most - planned)
         rising = water_value + _SHARES[-2::-1] * (dear - water_value)
+        rising[-1] = min(rising[-1] + _CENT / members.heaviest, rising[-2])
         falling = water_value * (1 - _SHARES[:-1])
         edges_mwh = np.concatenate([[least, needed], borrowed, saved])
         return edges_mwh, np.concatenate([[last_resort, dear], rising, falling])

@@ -6,6 +6,7 @@ import numpy as np
 
 from mss.clearing.formulation.largest_unit import as_required
 from mss.clearing.storage_levels import aim_mwh, missed_target_mwh, storage_short_mwh, unpledged_mwh
+from mss.clearing.water_values import with_foreseen_overloads
 from mss.clearing.window import Ending, Meter, Window
 from mss.market.balance import storage_target_prices
 from mss.market.case import Case
@@ -40,7 +41,7 @@ def as_cleared(window: Window, schedule: Schedule) -> Window:
     loose = window.loose_ending and met(window.loose_ending)
     outlook = as_required(window.outlook, schedule)
     window = replace(window, outlook=outlook, ending=met(window.ending), loose_ending=loose)
-    window = _with_floors_met(window, schedule)
+    window = with_foreseen_overloads(_with_floors_met(window, schedule), schedule)
     return expecting(replace(window, commitment=schedule.committed), schedule)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mss.clearing.dispatch import Dispatch, dispatch
 from mss.clearing.storage_levels import storage_short_mwh
-from mss.clearing.water_values import as_valued, steady_prices
+from mss.clearing.water_values import as_valued, steady_prices, with_foreseen_overloads
 from mss.clearing.window import Window
 from mss.forecasting.knowledge import Knowledge
 from mss.market import timing
@@ -233,7 +233,8 @@ class Simulation:
         """With its prices, its scarcity and the storage targets that it missed."""
         schedule = result.schedule
         short_mwh = storage_short_mwh(window, schedule)
-        if solved is None or short_mwh.any():
+        foresees_overload = with_foreseen_overloads(window, schedule) is not window
+        if solved is None or short_mwh.any() or foresees_overload:
             solved = dispatch(as_cleared(window, schedule), stored=None if solved else schedule)
         result = replace(result, marginal=steady_prices(solved, schedule))
         result = price_run(result, window, self.plan, explains=self._explains)
