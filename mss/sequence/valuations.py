@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mss.market.arrays import Bools, Floats, Ints
+from mss.market.border import injection_range_mw
 from mss.market.case import Case
 from mss.market.clock import ALWAYS, NEVER, Grid
-from mss.market.costs import unserved_cost_per_h, variable_cost_per_h
+from mss.market.costs import cut_cost_per_h, unserved_cost_per_h, variable_cost_per_h
+from mss.market.fleet import column
 from mss.market.joining import end_to_end, picked, separated
 from mss.market.levels import levels_of
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW
@@ -50,6 +52,8 @@ class Valuation(OverTime):
     """The part of that which overflows."""
     own_price: Floats
     """The mean offer of an agent's output, which is saved if that is lost."""
+    border_mw: Floats
+    """[least, scheduled or most, border agent, interval]: what it injects, any cut aside."""
     price: Floats
     is_dead: Bools
     """In a dead island. Such an agent is not blamed for what it cannot deliver."""
@@ -60,6 +64,13 @@ class Valuation(OverTime):
     known_at: Floats
     bid_level: Floats
     """[bidder, interval]: a figure that changes when a strategy revises its offer."""
+
+
+def priced_short_mw(old: Valuation, new: Valuation) -> Floats:
+    """[border agent, interval]: the fall in injection that its new range forces, or allows."""
+    (was_least, was, was_most), (least, now, most) = old.border_mw, new.border_mw
+    fall_mw, rise_mw = np.fmax(was - most, was_least - now), np.fmax(least - was, now - was_most)
+    return fall_mw.clip(0) - rise_mw.clip(0)
 
 
 def valuations(case: Case, day: Grid, given: Sequence[Revision]) -> Iterator[Valuation]:
@@ -120,6 +131,11 @@ def _flat(case: Case, schedule: Schedule, offers: Offers, price: Floats) -> Valu
     unserved_per_h += imbalance_cost_per_h(case, offers, schedule)
     e_out = levels_of(case).e_out + np.zeros(len(schedule.grid))
     hurdles_per_h = tolls_of(case).hurdles_per_h(schedule.flow_mw)
+    unserved_per_h += cut_cost_per_h(case, schedule).sum(axis=0)
+    own_price = np.divide(offered_per_h, mw, np.zeros(mw.shape), where=mw > NOISE_MW)
+    border = case.rows.having("at_border")
+    least_mw, most_mw = injection_range_mw(case.rows, schedule.available_mw, schedule.fixed_mw)
+    own_price[border] = offers.flat_price[border]
     return Valuation(
         schedule.grid,
         known_mw=sign * schedule.available_mw,
@@ -128,7 +144,8 @@ def _flat(case: Case, schedule: Schedule, offers: Offers, price: Floats) -> Valu
         undelivered_mw=case.rows.spread(units, schedule.instructed_mw - schedule.unit_mw),
         water_mw=schedule.inflow_mw * e_out,
         spilled_mw=schedule.overflow_mw * e_out,
-        own_price=np.divide(offered_per_h, mw, np.zeros(mw.shape), where=mw > NOISE_MW),
+        own_price=own_price,
+        border_mw=np.array([least_mw, mw[border].clip(least_mw, most_mw), most_mw]),
         price=_without_penalties(case, price, offers, schedule, unserved_per_h),
         is_dead=Islands.of(case, schedule).dead[case.agent_bus],
         requirement_mw=schedule.requirement_mw,
@@ -152,6 +169,7 @@ def _has_shape(case: Case) -> Bools:
     """[agent]"""
     has_shape = case.rows.of_kind("unit")
     has_shape[case.forecaster_rows] = True
+    has_shape[case.rows.having("at_border")] = column(case.border, "is_fixed")
     return has_shape
 
 
@@ -170,6 +188,8 @@ def _without_penalties(
     """Within the range of the offers, unless load goes unserved: no other penalty is a cost."""
     dearest = offers.step_price[:, -1].max(axis=0, where=schedule.committed, initial=0)
     cheapest = np.vstack([offers.step_price[:, 0], offers.renewable_offer]).min(axis=0, initial=0)
+    if len(at_border := offers.flat_price[offers.rows.having("at_border")]):
+        cheapest, dearest = np.fmin(cheapest, at_border.min(0)), np.fmax(dearest, at_border.max(0))
     if (tolls := tolls_of(case)).any:  # An offer costs more beyond a link, and at most beyond all.
         kept, hurdles = np.prod(1 - tolls.loss), abs(tolls.hurdle_rate).max(axis=0).sum()
         cheapest, dearest = (cheapest - hurdles) / kept, (dearest + hurdles) / kept
