@@ -4,7 +4,7 @@ import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, StackedNotes
 from mss.audit.network import shortfall_prices
-from mss.audit.parameters import given, shed_mw
+from mss.audit.parameters import border_cut_mw, given, shed_mw
 from mss.audit.stack import Runs
 from mss.audit.units import Room
 from mss.market.arrays import Bools, Floats
@@ -25,6 +25,7 @@ class ScarcityCheck:
             "unserved_mw": np.vstack([shed_mw(schedule), -schedule.surplus_mw]).clip(0),
             "reserve_short_mw": schedule.reserve_short_mw,
             "surplus_mw": schedule.surplus_mw.clip(0),
+            "cut_mw": abs(border_cut_mw(schedule)),
             "overload_mw": schedule.overload_mw,
             "imbalance_mw": schedule.imbalance_mw.sum(axis=0, keepdims=True),
         }
@@ -176,10 +177,10 @@ class ScarcityCheck:
         rested = ~runs.was_on & (runs.status_minutes >= runs.switching.rest_minutes)
         has_mw = schedule.unit_available_mw > 0
         at_once = self._idle & rested & has_mw & (parameters.notice_minutes == 0)
-        one_bus = len(case.buses) == 1
+        one_bus, exports_cut_mw = len(case.buses) == 1, border_cut_mw(schedule).clip(0).sum(axis=0)
         impossible = np.zeros(len(schedule.grid), dtype=bool)
         for t, row in self._rows.items():
-            lacking_mw = row.unserved_mw + max(row.imbalance_mw, 0)
+            lacking_mw = row.unserved_mw + max(row.imbalance_mw, 0) + exports_cut_mw[t]
             enough = lacking_mw + row.storage_short_mw < row.idle_mw - TOLERANCE_MW
             short = schedule.reserve_short_mw[:, t] > TOLERANCE_MW
             may_hold = parameters.unit_reserve_mw[:, short & parameters.up].any(axis=1)

@@ -31,6 +31,8 @@ class ScarceInterval:
     """What units that were on, and renewables, had left after output and up reserve."""
     imbalance_mw: float = 0.0
     """Positive where supply is short."""
+    cut_mw: float = 0.0
+    """Of fixed imports and exports."""
     buses: tuple[int, ...] = ()
     """Where a penalty is part of the energy price that is paid."""
     products: tuple[int, ...] = ()
@@ -43,7 +45,7 @@ class ScarceInterval:
     @property
     def has_slack(self) -> bool:
         """False if ramps or storage only carried a penalty here from another interval."""
-        unbalanced_mw = self.unserved_mw, self.surplus_mw, self.imbalance_mw
+        unbalanced_mw = self.unserved_mw, self.surplus_mw, self.imbalance_mw, self.cut_mw
         return any((*unbalanced_mw, self.reserve_short_mw, self.overload_mw))
 
 

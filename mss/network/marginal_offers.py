@@ -47,6 +47,8 @@ def at_their_offers(
         if (most_mw := schedule.available_mw.item(agent, t)) > 0:
             is_load, sign = loads.start <= agent < loads.stop, case.agents[agent].sign
             firm_mw = schedule.firm_mw.item(agent - loads.start, t) if is_load else 0.0
+            if agent in (border := _border(case)):
+                firm_mw = schedule.fixed_mw.item(border[agent], t)
             low_mw, high_mw = sorted((sign * firm_mw, sign * most_mw))
             add(t, agent, offers.flat_price.item(agent, t), low_mw, mw.item(agent, t), high_mw)
     return found
@@ -54,6 +56,12 @@ def at_their_offers(
 
 def _cells(marked: Bools) -> Iterator[tuple[int, ...]]:
     return zip(*(axis.tolist() for axis in marked.nonzero()), strict=True)
+
+
+@once_per_case
+def _border(case: Case) -> dict[int, int]:
+    """By agent: its position among those at the border."""
+    return {case.agent_index[agent.name]: own for own, agent in enumerate(case.border)}
 
 
 @once_per_case

@@ -158,9 +158,14 @@ class _Run:
         """Those of the slacks that are used by at least this much."""
         case, schedule, price = self._case, self._schedule, self._margin.energy[:, t]
         shed_mw = np.bincount(case.bus_of("load"), schedule.shed_mw[:, t].clip(0), len(price))
+        border_bus = case.agent_bus[case.rows.having("at_border")]
+        cut_mw = np.bincount(border_bus, abs(schedule.cut_mw[:, t]), len(price))
+        cut_mw = np.where(np.isin(np.arange(len(price)), border_bus), cut_mw, -1)
         for name, penalty, mw in (
             ("unserved", case.value_of_lost_load, shed_mw + schedule.deficit_mw[:, t]),
             ("surplus", -case.surplus_price, schedule.spilled_mw[:, t]),
+            ("cut", case.cut_prices[0], cut_mw),
+            ("cut", -case.cut_prices[1], cut_mw),
         ):
             buses = np.flatnonzero((abs(price - penalty) <= SAME_PRICE) & (mw >= least_mw))
             for bus in buses[np.argsort(-mw[buses], kind="stable")].tolist():
@@ -256,6 +261,7 @@ class _Run:
         mw: dict[str, Floats] = {
             "unserved": np.vstack([schedule.shed_mw, schedule.deficit_mw]).max(axis=0),
             "surplus": schedule.spilled_mw.max(axis=0),
+            "cut": abs(schedule.cut_mw).max(axis=0, initial=0),
             "imbalance_short": schedule.imbalance_mw.max(axis=0),
             "imbalance_long": -schedule.imbalance_mw.min(axis=0),
             **{f"reserve_short {product.name}": mw for product, mw in short},

@@ -105,11 +105,17 @@ def shrink(
 
 
 def _with_renewables_capped(program: Program, model: Model, run: Dispatched) -> Program:
-    """Cap renewables too, or their curtailed output could replace a losing cycle in the LP."""
-    case, columns = run.window.case, model.renewables.columns("supply")
-    taken_mw = model.renewable_pools.supply_mw(run.schedule.mw[case.rows["renewable"]])
-    most_mw = np.minimum(program.upper[columns], taken_mw + case.market.aic_epsilon_mw)
-    return program.bounded(columns, program.lower[columns], most_mw)
+    """Cap renewables and imports too, or what they have left could replace a losing cycle."""
+    case = run.window.case
+    for kind, variable in ("renewable", "supply"), ("import", "traded"):
+        if kind in model.pools:
+            pools, group = model.pools[kind]
+            columns = group.columns(variable)
+            taken_mw = pools.supply_mw(run.schedule.mw[case.rows[kind]])
+            least_mw, most_mw = program.lower[columns], program.upper[columns]
+            most_mw = (taken_mw + case.market.aic_epsilon_mw).clip(least_mw, most_mw)
+            program = program.bounded(columns, least_mw, most_mw)
+    return program
 
 
 def _first_climbing(run: Dispatched, starts: Bools) -> Bools:

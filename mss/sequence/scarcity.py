@@ -92,6 +92,7 @@ class _Intervals:
             "reserve_short_mw": use.reserve_short_mw.sum(axis=0),
             "surplus_mw": use.surplus_mw.sum(axis=0),
             "imbalance_mw": (use.short_mw - use.long_mw).sum(axis=0),
+            "cut_mw": use.cut_mw.sum(axis=(0, 1)),
             "overload_mw": use.overload_mw.sum(axis=0),
             "storage_short_mw": supply.drained_mw(use),
             "idle_mw": supply.idle_mw.sum(axis=0),

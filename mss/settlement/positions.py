@@ -18,7 +18,7 @@ from mss.market.rows import AgentRows
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 _TRADED = "mw", "reserve_mw", "flow_mw", "unmatched_mw"
-_HELD = "committed", "available_mw", *_TRADED
+_HELD = "committed", "available_mw", "fixed_mw", *_TRADED
 
 
 def span_of(trade: Trade, grid: Grid) -> slice:
@@ -67,6 +67,7 @@ class Position(OverTime):
     committed: Bools
     mw: Floats
     available_mw: Floats
+    fixed_mw: Floats
     reserve_mw: Floats
     flow_mw: Floats
     unmatched_mw: Floats

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mss.market.arrays import Bools, Floats, Ints
+from mss.market.border import injection_range_mw
 from mss.market.case import Case
 from mss.market.ledger import NO_SHARES, UPLIFT_BASES, Charges, UpliftShares
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW, without_noise
@@ -66,6 +67,24 @@ def _net_mwh(case: Case, move: Move, owed_mwh: Floats) -> Floats:
     return netted(case, owed_mwh, surplus_mwh(move.before, move.after) * is_own, account)
 
 
+def _owed_at_border_mw(move: Move, *, is_day_ahead: bool) -> Floats:
+    """[border agent, interval]: all that it buys a day ahead, and later only the falls it forces.
+
+        owed = min(old position, old ceiling) - max(new position, new ceiling)
+
+    These are injections. An import's ceiling is its MW, and an export's is minus its fixed part.
+    So nothing is owed for a move that the price calls for, or for a cut, or for the end of one.
+    """
+    before, after, border = move.before, move.after, move.after.rows.having("at_border")
+    if is_day_ahead:
+        return -after.mw[border]
+    was_mw, now_mw = (
+        injection_range_mw(each.rows, each.available_mw, each.fixed_mw)[1]
+        for each in (before, after)
+    )
+    return np.minimum(before.mw[border], was_mw) - np.maximum(after.mw[border], now_mw)
+
+
 class Uplift:
     """One settlement's obligations, and the uplift that they share."""
 
@@ -85,6 +104,9 @@ class Uplift:
         case, place = self._window.case, self._window.place(move.span)
         rows = case.rows
         owed_mw = move.before.mw - np.where(rows.sign > 0, move.after.available_mw, move.after.mw)
+        if case.border:
+            is_day_ahead = move.decided_at == self._window.day.trades[0].decided_at
+            owed_mw[rows.having("at_border")] = _owed_at_border_mw(move, is_day_ahead=is_day_ahead)
         owes = (owed_mw >= NOISE_MW) & rows.mask("owes_uplift")[:, None]
         owed_mwh = np.where(owes, owed_mw * move.hours, 0)
         owed_mwh[rows["unit"]] = unit_mwh

@@ -162,7 +162,7 @@ DISPATCH = RunResult(
     pricing=Pricing(
         PRICES.on(_LATE),
         MarketSchedule(_DELIVERED, SCHEDULE.mw[:, :1], SCHEDULE.reserve_mw[..., :1]),
-        scarcity=(ScarceInterval(2, T0 + 60, 30, "ramp", 1, 2, 3, 4, 5, 6, 7, 8, (1,), (0,)),),
+        scarcity=(ScarceInterval(2, T0 + 60, 30, "ramp", 1, 2, 3, 4, 5, 6, 7, 8, 9, (1,), (0,)),),
     ),
     plan_cost=4820.0,
     plan_fixed_cost=400.0,
