@@ -42,6 +42,7 @@ def trade(name: str) -> Trade:
         -mw[case.rows["load"]],
         none,
         none,
+        none,
         rows,
     )
     return Trade(name, schedule, Prices(grid, rng.uniform(20, 60, (1, intervals)), none, none))
