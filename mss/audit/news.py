@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mss.audit.bids import most_virtual_mw
+from mss.audit.border import check_fixed_parts
 from mss.audit.dead_buses import CutOff, line_ends
 from mss.audit.findings import TOLERANCE_MW, StackedNotes
 from mss.audit.forecasts import Forecasts
@@ -49,6 +50,7 @@ class News:
         inflow_mw = self._forecasts.inflow_mw(runs.windows, runs.decided_at, actual_until)
         problem = "its inflow is {} MW from what was known"
         notes.zero("knowledge", problem, parameters.storage, schedule.inflow_mw - inflow_mw)
+        check_fixed_parts(notes, runs, self._forecasts)
         required_mw = np.maximum(or_zero(required_mw), largest_units_mw(runs, cut_off))
         self._check_requirements(notes, runs, required_mw, plan, cut_off)
 
@@ -156,9 +158,9 @@ class News:
         for kind, outages in case.outages_of.items():
             if outages and kind != "line":
                 own = case.rows[kind]
-                mw[own] = np.minimum(
-                    mw[own], left_mw(case, kind, names[own], windows.spread(at), windows)
-                )
+                most_mw = left_mw(case, kind, names[own], windows.spread(at), windows)
+                both_ways = kind in case.rows.among("at_border").kinds
+                mw[own] = mw[own].clip(-most_mw if both_ways else None, most_mw)
         return mw if case.rows.mask("physical").all() else np.minimum(mw, most_virtual_mw(runs))
 
     def _check_available(

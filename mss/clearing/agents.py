@@ -194,8 +194,12 @@ class Agents:
             return np.zeros(0, dtype=np.int64)
         cover = builder.block(1, adequacy.declare, adequacy.values(window)).inlet("cover")[0]
         short = self.requirements["short"][adequacy.separate_requirements(window.case)]
-        # What renewables and storage can give is already netted from the need.
-        pooled = [group["supply"] for kind, (_, group) in self.pools.items() if kind != "renewable"]
+        # What renewables, storage and the border can give is already netted from the need.
+        pooled = [
+            group["cut"][:, 0] if isinstance(own, pools.BorderPools) else group["supply"]
+            for kind, (own, group) in self.pools.items()
+            if kind != "renewable"
+        ]
         for expressions in (self.units["capability"], *pooled, self.deficits["supply"], short):
             builder.connect(cover, expressions)
         return cover

@@ -204,6 +204,7 @@ def _with_ceilings(window: Window) -> Window:
     case, fleet, outlook = window.case, window.fleet, window.outlook
     charge_mw = column(case.storage, "charge_mw", column(case.storage, "discharge_mw")).sum()
     demand_mw = outlook.available_mw[case.rows.sign[:, 0] < 0].clip(0)
+    demand_mw = np.vstack([demand_mw, -outlook.fixed_mw.clip(max=0)])  # Imports that reverse.
     uses_mw = np.vstack([demand_mw, window.station_service_mw, most_requirement_mw(window)])
     floors_mw = fleet.pmin_mw, window.opening.output_mw, window.ending.min_mw
     ceiling_mw = np.fmax.reduce(floors_mw) + uses_mw.sum(axis=0).max() + charge_mw + 1

@@ -166,6 +166,10 @@ class LastMw:
         spills, (pool, interval) = reached[surplus], np.nonzero(reached[unserved])
         sheds[model.load_pools.bus[pool], interval] = True
         sheds[model.deficit_buses] |= reached[deficits]
+        for bus, cuts in model.cuts:
+            np.logical_or.at(sheds, bus, reached[cuts[0]])
+            np.logical_or.at(spills, bus, reached[cuts[1]])
+            reached[cuts] = False
         if len(steps):
             short, long = reached[steps].sum(axis=2, dtype=float).swapaxes(0, 1)
             sheds |= network.at_buses(short) > 0

@@ -10,6 +10,8 @@ MONEY = {
     "renewable_profit": "Renewables' profit",
     "storage_profit": "Storage's profit",
     "virtual_profit": "Virtuals' profit",
+    "import_profit": "Imports' profit",
+    "export_profit": "Exports' profit",
     "congestion_rent": "Congestion rent",
     "operator_other": "Operator's other lines",
     "uplift": "Uplift",
@@ -37,8 +39,9 @@ ALWAYS_SHOWN = ("net", "load_pays", "unit_profit", "uplift", "congestion_rent", 
 SETTINGS = ("case_name", "first_day", "days", "design", "pricing", "cost_basis")
 _RULES = ("uplift_allocation", "deviation_charge", "netting")
 _PRICE_LIMITS = ("price_cap", "price_floor", "value_of_lost_load")
-_SELLERS = ("unit", "renewable", "storage", "virtual")
+_SELLERS = ("unit", "renewable", "storage", "virtual", "import", "export")
 _LATER_COLUMNS = ("virtual_profit", "true_cost", "imbalance_mwh")
+_LAST_COLUMNS = ("import_profit", "export_profit")
 """These come last, so that the others keep their places in a CSV file."""
 
 
@@ -71,11 +74,12 @@ def outcome(replay: ReplayReader) -> pd.DataFrame:
     columns = ["replay", "system", *SETTINGS, *MONEY, *SHARED, "uplift_allocation"]
     table, market = pd.DataFrame(rows), replay.case.market
     limits = market.price_cap, market.price_floor, replay.case.value_of_lost_load
-    return table[[name for name in columns if name not in _LATER_COLUMNS]].assign(
+    return table[[name for name in columns if name not in _LATER_COLUMNS + _LAST_COLUMNS]].assign(
         netting=market.netting,
         currency=market.currency,
         **table[list(_LATER_COLUMNS)],
         **pd.Series(limits, _PRICE_LIMITS, dtype=float),
+        **table[list(_LAST_COLUMNS)],
         carbon_price=market.carbon_price,
     )
 

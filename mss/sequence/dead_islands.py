@@ -36,7 +36,8 @@ def with_islands(case: Case, outlook: Outlook, found: Blackout | None) -> Outloo
     """The outlook with dead islands: those `found`, and after that any that plainly lack supply.
 
     Nothing is produced or metered in a dead island, and its lines carry nothing. No virtual trades
-    in any that is cut off, since it could keep one alive that will be dead in real time.
+    in any that is cut off, since it could keep one alive that will be dead in real time. Nor is
+    any import or export fixed there: the island takes of each what suits it.
     """
     islands, grid = Islands(case, outlook.available_mw, outlook.line_available_mw), outlook.grid
     if not islands.cut_off.any():
@@ -48,6 +49,7 @@ def with_islands(case: Case, outlook: Outlook, found: Blackout | None) -> Outloo
     off, rows = dead[case.agent_bus], case.rows
     off |= islands.cut_off[case.agent_bus] & ~rows.mask("physical")[:, None]
     lifted, share = _is_lifted(case, islands), outlook.largest_unit_share
+    is_free = islands.cut_off[case.agent_bus[rows.having("at_border")]]
     left_mw = np.zeros(off.shape)
     left_mw[rows["load"]] = outlook.available_mw[rows["load"]].clip(0)
     return replace(
@@ -58,6 +60,7 @@ def with_islands(case: Case, outlook: Outlook, found: Blackout | None) -> Outloo
         requirement_mw=np.where(lifted, 0.0, outlook.requirement_mw),
         largest_unit_share=None if share is None else share * ~lifted,
         firm_mw=np.where(off[rows["load"]], outlook.firm_mw.clip(0), outlook.firm_mw),
+        fixed_mw=np.where(is_free, 0.0, outlook.fixed_mw),
         metered_mw=np.where(off[rows["unit"]], np.nan, outlook.metered_mw),
         station_service_mw=np.where(off[rows["unit"]], 0.0, outlook.station_service_mw),
         line_available_mw=np.where(dead[branches_of(case).from_bus], 0, outlook.line_available_mw),

@@ -13,6 +13,7 @@ from mss.clearing.dispatch import dispatch
 from mss.clearing.formulation.largest_unit import requirement_mw
 from mss.clearing.window import Outlook, Window
 from mss.market.arrays import Bools
+from mss.market.border import injection_range_mw
 from mss.market.noise import NOISE_MW
 from mss.market.products import is_up, ramp_shares
 from mss.market.results import Run, Schedule
@@ -49,8 +50,9 @@ def _can_follow(window: Window, myopic: Schedule, ahead: Outlook, on: Bools) -> 
     required_mw = requirement_mw(Window(case, window.opening, ahead, window.ending, on), on)
     held_mw, up = required_mw * shares.clip(max=1), is_up(case)
     load_mw = ahead.available_mw[rows["load"]].sum(axis=0)
-    high_mw = load_mw - ahead.renewable_max_mw.sum(axis=0) + held_mw[up].sum(axis=0)
-    low_mw = load_mw - ahead.renewable_min_mw.sum(axis=0) - held_mw[~up].sum(axis=0)
+    fewest_in_mw, most_in_mw = injection_range_mw(rows, ahead.available_mw, ahead.fixed_mw).sum(1)
+    high_mw = load_mw - most_in_mw - ahead.renewable_max_mw.sum(axis=0) + held_mw[up].sum(axis=0)
+    low_mw = load_mw - fewest_in_mw - ahead.renewable_min_mw.sum(axis=0) - held_mw[~up].sum(axis=0)
     high_mw = np.minimum(high_mw, (ahead.available_mw[rows["unit"]] * on).sum(axis=0))
     low_mw = np.maximum(low_mw, window.fleet.pmin_mw @ on)
     beyond_reach_mw = np.maximum(high_mw - most_mw.sum(axis=0), least_mw.sum(axis=0) - low_mw)

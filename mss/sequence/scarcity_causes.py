@@ -9,6 +9,7 @@ from mss.clearing.formulation.offline import free_to_start
 from mss.clearing.slacks import SlackUse
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
+from mss.market.border import injection_range_mw
 from mss.market.fleet import column
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW
 from mss.market.products import counts_toward, is_headroom, is_released, is_up
@@ -17,7 +18,7 @@ from mss.sequence.scarcity_log import LastChances
 
 
 class Supply:
-    """What units and renewables had left, as [agent, interval]."""
+    """What units, renewables and priced imports and exports had left, as [agent, interval]."""
 
     def __init__(self, window: Window, schedule: Schedule, marginal: Prices) -> None:
         case, fleet = window.case, window.fleet
@@ -40,9 +41,14 @@ class Supply:
             (mw - fleet.pmin_mw[:, None] - down_mw) * free,
             schedule.mw[plants] - window.outlook.renewable_min_mw,
         )
+        border, outlook = case.rows.having("at_border"), window.outlook
+        least_mw, most_mw = injection_range_mw(case.rows, outlook.available_mw, outlook.fixed_mw)
+        traded_mw = schedule.mw[border].clip(least_mw, most_mw)
+        self.spare_mw[border], self._footroom_mw[border] = most_mw - traded_mw, traded_mw - least_mw
         before_mw = np.column_stack([window.opening.output_mw, mw[:, :-1]])
         ramp_mw = before_mw + fleet.ramp_up_mw_per_h[:, None] * window.grid.hours - mw
         self._reachable_mw = np.fmin(self.spare_mw, stacked(ramp_mw, curtailed_mw))
+        self._reachable_mw[border] = self.spare_mw[border]
         self._cover_mw = cover_mw(window)
         self._free = free_to_start(replace(window, commitment_bounds=None))
         self._offer = window.offers.flat_price.copy()
@@ -60,8 +66,8 @@ class Supply:
     def cause(self, use: SlackUse, chances: LastChances, t: int) -> str:
         up = is_up(self._window.case)
         is_dead = self._window.network.by_island(self._window.islands.dead.astype(float))[:, t] > 0
-        unserved_mw = use.unserved_mw[:, t] * ~is_dead + use.short_mw[:, t]
-        excess_mw = use.surplus_mw[:, t] + use.long_mw[:, t]
+        unserved_mw = use.unserved_mw[:, t] * ~is_dead + use.short_mw[:, t] + use.cut_mw[0, :, t]
+        excess_mw = use.surplus_mw[:, t] + use.long_mw[:, t] + use.cut_mw[1, :, t]
         # Storage drained below its target to serve load is part of the shortage.
         energy_mw = unserved_mw.sum() + self.drained_mw(use)[t] * unserved_mw.any()
         short_mw = use.reserve_short_mw[:, t]

@@ -16,6 +16,7 @@ from mss.clearing.formulation.largest_unit import requirement_mw
 from mss.clearing.slacks import excess_mw, lacking_mw
 from mss.clearing.window import CommitmentBounds, Ending, Outlook, Window
 from mss.market.arrays import Bools, Floats
+from mss.market.border import injection_range_mw
 from mss.market.case import Case
 from mss.market.noise import NOISE_MW
 from mss.market.products import is_up, step_prices
@@ -65,11 +66,13 @@ def _is_tight(cleared: Cleared, at_ticks: Window) -> bool:
     flow_mw = cleared.schedule.flow_mw
     by_line_mw = window.network.branches.losses_mw(flow_mw) + tolls_of(case).lost_mw(flow_mw)
     lost_mw = by_line_mw.sum(axis=0).max()
-    need_mw = load_mw - fine.renewable_max_mw.sum(axis=0) + reserve_mw
+    fewest_in_mw, most_in_mw = injection_range_mw(rows, fine.available_mw, fine.fixed_mw).sum(1)
+    need_mw = load_mw - fine.renewable_max_mw.sum(axis=0) - most_in_mw + reserve_mw
+    room_mw = load_mw[0] - fine.renewable_min_mw[:, 0].sum() - fewest_in_mw[0]
     switching_mw = fleet.pmin_mw[~on[:, 0] & (on.any(axis=1) | (opening.output_mw > 0))].sum()
     return bool(
         (need_mw + lost_mw > most_mw.sum(axis=0)).any()
-        or least_mw[:, 0].sum() + switching_mw > load_mw[0] - fine.renewable_min_mw[:, 0].sum()
+        or least_mw[:, 0].sum() + switching_mw > room_mw
         or _shed_mw(window, cleared.schedule).any()
     )
 

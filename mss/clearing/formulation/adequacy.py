@@ -1,7 +1,7 @@
 """Committed capacity covers net load and up reserve.
 
-    sum of units' capability + unserved load + reserve shortfall
-        >= load + online up reserve requirements - renewables - storage's rating
+    sum of units' capability + unserved load + exports cut + reserve shortfall
+        >= load + online up reserve requirements - renewables - storage's rating - most net import
 
 The balance, capacity and requirement rows imply this one, but it hands the solver a knapsack to cut
 on. It stays out of every pricing problem, where it could take a share of the dual.
@@ -14,6 +14,7 @@ from mss.clearing.formulation.largest_unit import least_requirement_mw
 from mss.clearing.formulation.shape import Shape
 from mss.clearing.window import Window
 from mss.market.arrays import Bools
+from mss.market.border import injection_range_mw
 from mss.market.case import Case
 from mss.market.fleet import column
 from mss.market.products import counts_toward, is_up
@@ -47,4 +48,5 @@ def values(window: Window) -> Values:
         + least_requirement_mw(window)[separate_requirements(window.case)].sum(axis=0)
         - outlook.renewable_max_mw.sum(axis=0)
         - outlook.available_mw[rows["storage"]].sum(axis=0)
+        - injection_range_mw(rows, outlook.available_mw, outlook.fixed_mw)[1].sum(axis=0)
     }
