@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mss.audit import cmsc
+from mss.audit.border import border_owed_mw
 from mss.audit.changes import Change, Changes, MovedPositions
 from mss.audit.dead_buses import CutOff
 from mss.audit.deviations import DeviationLosses
@@ -88,7 +89,7 @@ class Positions:
         self._short_mw = delivered.instructed_mw - output_mw(delivered)
         self._short_mw *= (self._short_mw >= NOISE_MW) & bool(case.derived_forecasts)
         self._owed_mw: dict[tuple[str, Trade], Floats] = {}
-        self._prices = traded["two"][-1].prices
+        self._prices, self._day_ahead_at = traded["two"][-1].prices, traded["two"][0].decided_at
 
     def due(self, names: Sequence[Name], has_rows: Bools) -> Due:
         """`has_rows` is [settlement, interval of the day]: something is stored there."""
@@ -217,6 +218,7 @@ class Positions:
 
         # A seller owes for what it had sold and no longer has, and a buyer for buying more.
         owed_mw = old.mw - np.where(rows.sign > 0, new.available_mw, new.mw)
+        owed_mw[rows.having("at_border")] = border_owed_mw(old, new, at == self._day_ahead_at)
         owed_mw[~rows.mask("owes_uplift")] = 0
         loss_per_h, owed_mw[units] = self._deviations.of(moves)
         owed.own_loss[units, intervals] += loss_per_h * hours

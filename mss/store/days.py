@@ -5,10 +5,10 @@ from datetime import timedelta
 
 import numpy as np
 
-from mss.market.arrays import Floats
+from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
 from mss.market.clock import local_minute
-from mss.market.costs import offered_costs, unserved_cost_per_h
+from mss.market.costs import cut_cost_per_h, offered_costs, unserved_cost_per_h
 from mss.market.fleet import fleet_of
 from mss.market.ledger import Settlement
 from mss.market.offers import offers_on, true_costs_on
@@ -63,7 +63,7 @@ def outturn(
     """A day's costs and energy by agent. The operator's row has deficits, imbalance, hurdles."""
     fleet = fleet_of(case)
     units, renewables, loads = (case.rows[kind] for kind in ("unit", "renewable", "load"))
-    hours = delivered.grid.hours
+    hours, border = delivered.grid.hours, case.rows.numbers(case.rows.having("at_border"))
     energy_mwh = delivered.mw @ hours
     unused_mwh = np.maximum(delivered.available_mw - np.abs(delivered.mw), 0) @ hours
 
@@ -73,11 +73,12 @@ def outturn(
     short_cost = deficit_mwh * case.value_of_lost_load
     short_cost += float(imbalance_cost_per_h(case, costs, delivered) @ hours)
 
-    def of(agents: slice, values: Floats, operator: float = 0.0) -> Floats:
+    def of(agents: slice | Ints, values: Floats, operator: float = 0.0) -> Floats:
         column = np.zeros(len(case.agents) + 1)
         column[agents], column[-1] = values, operator
         return column
 
+    cut_cost = of(border, cut_cost_per_h(case, delivered) @ hours)
     cost = offered_cost = offered_costs(case, delivered, opening, costs).sum(axis=1)
     if not all(map(np.array_equal, costs.arrays().values(), offers.arrays().values())):
         offered_cost = offered_costs(case, delivered, opening, offers).sum(axis=1)
@@ -89,7 +90,7 @@ def outturn(
         "emissions_t": of(units, (delivered.produced_mw @ hours) * fleet.emission_t_per_mwh),
         "curtailed_mwh": of(renewables, unused_mwh[renewables]),
         "unserved_mwh": of(loads, unused_mwh[loads], deficit_mwh),
-        "unserved_cost": of(loads, unserved_per_h @ hours, short_cost),
+        "unserved_cost": of(loads, unserved_per_h @ hours, short_cost) + cut_cost,
     }
 
 
