@@ -291,14 +291,16 @@ def _uses_slack(case: Case, result: RunResult) -> bool:
         return True
     others = schedule.surplus_mw, schedule.imbalance_mw, schedule.overload_mw, schedule.shed_mw
     if np.abs(np.concatenate(others)).sum() <= NOISE_MW:
-        return False
+        return bool((np.abs(schedule.cut_mw) > NOISE_MW).any())
     use = SlackUse.of(case, schedule, np.zeros(len(case.storage)), NetworkState.of(case, schedule))
     return bool(use.by_interval().any())
 
 
 def net_load_mw(case: Case, schedule: Schedule) -> Floats:
     available, rows = schedule.available_mw, case.rows
-    return available[rows["load"]].sum(axis=0) - available[rows["renewable"]].sum(axis=0)
+    imported_mw = (rows.sign * available)[rows.having("at_border")].sum(axis=0)
+    load_mw = available[rows["load"]].sum(axis=0) - imported_mw
+    return load_mw - available[rows["renewable"]].sum(axis=0)
 
 
 def left_at_mw(case: Case, schedule: Schedule, t: int) -> Floats:

@@ -72,6 +72,7 @@ def as_forecast(window: Window, schedule: Schedule) -> Window:
         requirement_mw=schedule.requirement_mw,
         firm_mw=schedule.firm_mw,
         inflow_mw=schedule.inflow_mw,
+        fixed_mw=schedule.fixed_mw,
     )
     return replace(window, outlook=outlook)
 
@@ -128,6 +129,7 @@ def price_day(case: Case, day: TradingDay, outlooks: Outlooks, *, explains: bool
         renewable_cap_mw=renewable_mw.clip(0).sum(axis=0) + (0 if capped else np.inf),
         requirement_mw=delivered.requirement_mw,
         firm_mw=delivered.firm_mw,
+        fixed_mw=delivered.fixed_mw,
         line_available_mw=delivered.line_available_mw,
         station_service_mw=delivered.station_service_mw,
         inflow_mw=delivered.inflow_mw,
