@@ -216,17 +216,18 @@ class NetworkState:
 
     def weights(self, limits: LimitSet) -> sparse.csr_array:
         """[limit, line]: the flow that it limits, as a sum of those before any contingency."""
-        own = np.flatnonzero(limits.element < len(self.is_open))
-        terms = [(own, limits.element[own], limits.sign[own])]
+        own: Ints = np.flatnonzero(limits.element < len(self.is_open))
+        sign = limits.sign.astype(float)
+        terms: list[tuple[Ints, Ints, Floats]] = [(own, limits.element[own], sign[own])]
         if len(own) < len(limits):
             assert self.constraints is not None
             terms.append(self.constraints.lines.of(limits))
         limit, line, weight = map(np.concatenate, zip(*terms, strict=True))
-        weights = sparse.csr_array((1.0 * weight, (limit, line)), (len(limits), len(self.is_open)))
+        weights = sparse.csr_array((weight, (limit, line)), (len(limits), len(self.is_open)))
         for factors, own in self._after_contingencies(limits):
             moved = factors.moved_onto(limits.element[own], limits.contingency[own]).tocoo()
             limit = own[moved.row]
-            entries = moved.data * limits.sign[limit], (limit, moved.col)
+            entries = moved.data * sign[limit], (limit, moved.col)
             weights += sparse.csr_array(entries, weights.shape)
         return weights
 
