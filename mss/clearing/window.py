@@ -100,6 +100,8 @@ class Ending:
     follows_plan: bool = False
     """The run has no news, so it ramps into the plan and leaves storage at exactly that level."""
     most_level_mwh: Floats | float = np.inf
+    water_value: Floats | float = 0.0
+    """[storage]: $/MWh for what a reservoir keeps above its target."""
 
     @classmethod
     def open(cls, case: Case, level_mwh: Floats) -> Self:
