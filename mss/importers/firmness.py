@@ -17,6 +17,7 @@ def firm_price(draft: Draft) -> float:
     prices += (offer.price for offer in draft.records("offers"))
     prices += (renewable.offer for renewable in draft.records("renewables"))
     prices += (load.bid for load in draft.records("loads"))
+    prices += (link.hurdle_rate for link in draft.records("links"))
     dearest = max((abs(price) for price in prices if price and math.isfinite(price)), default=0)
     cycles = [_cycle_cost(unit) for unit in draft.records("units") if not unit.must_run]
     cycles += (tier.cost for tier in draft.records("start_costs"))

@@ -47,6 +47,14 @@ def dc_line(pmin, pmax, loss0=0, loss1=0):
     return "", f"mpc.dcline = [1 3 1 0 0 0 0 1 1 {pmin} {pmax} 0 0 0 0 {loss0} {loss1}];\n"
 
 
+def dc_cost(row):
+    return "", f"mpc.dclinecost = [{row}];\n"
+
+
+def interface(branches, limits):
+    return "", f"mpc.if.map = [{branches}];\nmpc.if.lims = [{limits}];\n"
+
+
 def third_generator(pmax, pmin, cost):
     return [(G2, f"{G2} 3 0 0 0 0 1 100 1 {pmax} {pmin};"), (COST_2, f"{COST_2} {cost};")]
 
@@ -69,8 +77,11 @@ def edited(tmp_path):
 def optimum_per_h(imported, folder):
     result = mss.replay(imported.case, db=folder / "a.db")
     assert result.slacks.empty
-    offset = re.search(r"optimum plus ([-\d,.]+)", " ".join(imported.notes))
-    return result.runs.objective[0] / 24 - (float(offset[1].replace(",", "")) if offset else 0)
+    notes = " ".join(imported.notes).replace(",", "")
+    plus, less = (
+        re.findall(rf"{words} ([-\d.]+) ", notes) for words in ("optimum plus", "less the")
+    )
+    return result.runs.objective[0] / 24 - sum(map(float, plus)) + sum(map(float, less))
 
 
 @pytest.mark.parametrize(
@@ -85,6 +96,16 @@ def optimum_per_h(imported, folder):
         # Bus 2 injects 30 MW in place of G2.
         ([("150 9 0", "140 9 10"), ("2 2 0", "2 2 -30")], 90, 30, 0),
         ([dc_line(-5, 10)], 110, 40, 0),
+        # 9 of its 10 MW reach bus 3, which leaves 141. The lines take 99 from bus 1.
+        ([dc_line(0, 10, loss1=0.1), dc_cost("2 0 0 2 7 0")], 109, 42, 70),
+        # At $39 a MW it costs more than the $36 that it saves, so it carries its least.
+        ([dc_line(5, 10, loss1=0.1), dc_cost("1 0 0 2 1 42 9 354")], 99.5, 51, 198),
+        # It is paid $50 to flow back, which costs $40.
+        ([dc_line(-5, 10), dc_cost("2 0 0 3 0 50 0")], 80, 70, -250),
+        # L1 and L2 carry all of G1's output.
+        ([interface("4 1; 4 2", "4 -Inf 60")], 60, 90, 0),
+        ([interface("4 -1; 4 -2; 7 3", "4 -60 10; 7 -Inf Inf")], 60, 90, 0),
+        ([interface("4 -1; 4 3", "4 100 Inf")], 50, 100, 0),
         # Bus 3 gives the line 10 MW, of which 7 reach bus 1.
         ([dc_line(-20, -10, loss0=3)], 73, 80, 0),
         ([("1 -360 360;\n]", "1 -360 360;\n3 3 0 0.1 0 1 0 0 0 0 1 -360 360]")], 90, 60, 0),
@@ -202,8 +223,13 @@ def test_the_ways_that_people_write_it(edited, edits):
         ([("2 2 0", "2 3 0")], 7, "BUS_TYPE", "second reference"),
         ([(COST_2, "2 0 0 3 -0.1 30 0;")], 21, "COST", "falls"),
         ([(COST_2, "1 0 0 3 0 0 50 900 300 1000;")], 21, "COST", "falls at 50 MW"),
-        ([dc_line(0, 10, loss1=0.01)], 23, "LOSS1", "loss"),
-        ([dc_line(0, 10), ("", "mpc.dclinecost = [2 0 0 2 7 0];")], 24, "COST", "no cost"),
+        ([dc_line(-5, 10, loss1=0.01)], 23, "LOSS1", "gains this share"),
+        ([dc_line(0, 10), dc_cost("2 0 0 3 1 7 0")], 24, "COST", "bends"),
+        ([dc_line(0, 10), dc_cost("1 0 0 3 0 0 5 5 10 20")], 24, "COST", "bends"),
+        ([dc_line("-Inf", 10), dc_cost("2 0 0 2 7 0")], 23, "PMIN", "no limit"),
+        ([interface("1 4", "1 -9 9")], 23, "BRANCH", "no branch 4"),
+        ([interface("1 1", "2 -9 9")], 24, "IFNUM", "no branch that is in service"),
+        ([interface("1 1; 2 2", "2 -9 9; 1 -9 9")], 24, "IFNUM", "Sort"),
         ([("function", "MATLAB 5.0 MAT-file")], None, None, "MAT-file"),
     ],
 )

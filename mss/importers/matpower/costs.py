@@ -77,6 +77,28 @@ def parameters(entry: MatrixRow) -> list[float]:
     return given[: int(needed)]
 
 
+def straight_line(entry: MatrixRow) -> tuple[float, float]:
+    """A DC line's cost, as $/MWh and as $/h at 0 MW."""
+    figures = parameters(entry)
+    if entry["MODEL"] == _POLYNOMIAL:
+        *higher, price, per_h = 0.0, 0.0, *figures
+        is_straight = not any(higher)
+    elif any(figures[1::2]):
+        mw, at_points = np.reshape(figures, (-1, 2)).T
+        if len(mw) < 2 or (np.diff(mw) < 1e-9).any():
+            remedy = "Give two or more as MW, $/h, in rising order of MW."
+            raise entry.refusal("COST", "The points of the cost do not rise in MW", remedy)
+        prices = np.diff(at_points) / np.diff(mw)
+        price, per_h = float(prices[0]), float(at_points[0] - prices[0] * mw[0])
+        is_straight = np.allclose(prices, price, rtol=1e-9, atol=0)
+    else:
+        return 0.0, 0.0
+    if not is_straight:
+        problem = "A link in mss has one price for all of its flow, but this cost bends"
+        raise entry.refusal("COST", problem, "Give a straight line, or a DC line for each piece.")
+    return price, per_h
+
+
 def _polynomial(entry: MatrixRow, coefficients: list[float], low_mw: float, high_mw: float) -> Cost:
     *higher, cubic, square, linear, constant = 0.0, 0.0, 0.0, 0.0, *coefficients
     if any(higher):

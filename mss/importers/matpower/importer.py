@@ -9,8 +9,11 @@ from mss.importers.draft import Draft, Imported, calendar, step_edges
 from mss.importers.firmness import firm_price
 from mss.importers.matpower import network
 from mss.importers.matpower.case_file import CaseFile, read_case_file
+from mss.importers.matpower.dc_lines import add_dc_lines
 from mss.importers.matpower.generators import add_generators
+from mss.importers.matpower.interfaces import add_interfaces
 from mss.importers.matpower.matrices import Matrices
+from mss.importers.tolls import note_lossy_loops
 from mss.market import timing
 from mss.market.settings import MarketSettings
 
@@ -21,7 +24,7 @@ _BEYOND_MSS = {
     "bus3p": "three-phase buses",
 }
 """MATPOWER solves with these whenever a case has them."""
-_SWITCHED_ON = {"if": "Interface limits", "reserves": "Reserves", "softlims": "Soft limits"}
+_SWITCHED_ON = {"reserves": "Reserves", "softlims": "Soft limits"}
 """MATPOWER uses these only once they are toggled on."""
 
 
@@ -36,8 +39,10 @@ def import_matpower(
     _check_fields(draft, file)
     base_mva, buses, gens = _base_mva(file, matrices), matrices.rows("bus"), matrices.rows("gen")
     network.add_buses(draft, matrices, buses)
-    network.add_branches(draft, matrices, base_mva, has_angle_limits=not _is_version_1(file))
-    network.add_dc_lines(draft, matrices)
+    count = network.add_branches(draft, matrices, base_mva, not _is_version_1(file))
+    add_interfaces(draft, matrices, count)
+    links_per_h = add_dc_lines(draft, matrices)
+    note_lossy_loops(draft, "MATPOWER")
     offset_per_h = add_generators(draft, matrices, gens)
     hours, penalty = 24 * general.days, firm_price(draft)
     _check_size(draft, hours)
@@ -49,6 +54,9 @@ def import_matpower(
         f" plus {offset_per_h:,.2f} $/h (mss counts the bids not served, and MATPOWER takes off "
         "those served)"
     )
+    offset *= bool(round(offset_per_h, 2))
+    if round(links_per_h, 2):
+        offset += f", less the {links_per_h:,.2f} $/h that DC lines cost at their least flow"
     draft.notes[:0] = (
         f"The file has one period and no dates. It is repeated for {hours:,} hours from "
         f"{general.start} 00:00 UTC, with no forecast error.",
@@ -56,7 +64,7 @@ def import_matpower(
         "One that the price does not pay for gets uplift. Start and stop costs are kept, but count "
         "only once you clear must_run.",
         "Under the design day-ahead, the objective of run 1 is 24 times the hourly figure: the DC "
-        f"optimum{offset if round(offset_per_h, 2) else ''}.",
+        f"optimum{offset}.",
         f"MATPOWER's limits are firm. Here unserved load and spilled energy cost "
         f"{penalty:,.0f} $/MWh, and an overload half of that. Lower "
         "value_of_lost_load before you study scarcity or real time.",

@@ -22,6 +22,8 @@ _REQUIRED = {
     "LOSS0 LOSS1",
     "gencost": "MODEL STARTUP SHUTDOWN NCOST COST",
     "dclinecost": "MODEL STARTUP SHUTDOWN NCOST COST",
+    "if.map": "IFNUM BRANCH",
+    "if.lims": "IFNUM LOWER UPPER",
 }
 _OPTIONAL = {"bus": "VM VA BASE_KV ZONE VMAX VMIN", "branch": "ANGMIN ANGMAX"}
 _COLUMNS = {name: f"{first} {_OPTIONAL.get(name, '')}".split() for name, first in _REQUIRED.items()}

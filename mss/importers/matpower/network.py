@@ -1,4 +1,4 @@
-"""Buses with their demand, branches as MATPOWER's DC model has them, DC lines, and islands."""
+"""Buses with their demand, branches as MATPOWER's DC model has them, and islands."""
 
 import math
 from typing import Any
@@ -8,7 +8,6 @@ import numpy as np
 from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import Place
 from mss.importers.draft import Draft
-from mss.importers.matpower.costs import parameters
 from mss.importers.matpower.matrices import Matrices, MatrixRow
 from mss.market.transmission import BASE_MVA
 from mss.network.connectivity import components
@@ -55,15 +54,20 @@ def _add_bus(draft: Draft, entry: MatrixRow, label: str, names: dict[float, str 
         draft.note("Negative loads inject power, and are paid the price", f"{number:.0f}_LOAD")
 
 
-def add_branches(draft: Draft, matrices: Matrices, base_mva: float, has_angle_limits: bool) -> None:
+def add_branches(draft: Draft, matrices: Matrices, base_mva: float, has_angle_limits: bool) -> int:
+    """Returns how many rows there are."""
+
     def add(entry: MatrixRow) -> None:
-        if ends := _ends(draft, matrices, entry, f"L{entry.number}"):
+        if ends := ends_of(draft, matrices, entry, f"L{entry.number}"):
             _add_branch(draft, entry, ends, BASE_MVA / base_mva, has_angle_limits)
 
-    matrices.for_each(matrices.rows("branch"), add)
+    matrices.for_each(entries := matrices.rows("branch"), add)
+    return len(entries)
 
 
-def _ends(draft: Draft, matrices: Matrices, entry: MatrixRow, name: str) -> tuple[str, str] | None:
+def ends_of(
+    draft: Draft, matrices: Matrices, entry: MatrixRow, name: str
+) -> tuple[str, str] | None:
     """None for a branch or a DC line that is left out."""
     from_bus, to_bus = matrices.bus_at(entry, "F_BUS"), matrices.bus_at(entry, "T_BUS")
     if entry["BR_STATUS"] < 0:
@@ -151,58 +155,14 @@ def _keep_angle_limits(
         draft.note("Angle limits that are tighter than RATE_A became the limit_mw", name)
         return high_mw
     # A line has one limit for both directions, but an interface has two.
-    sign, limits = _one_way_and_back(low_mw, high_mw)
+    sign, limits = one_way_and_back(low_mw, high_mw)
     interface = f"{name}_ANGLE"
     draft.add("interfaces", entry.place, name=interface, line=name, weight=sign, **limits)
     draft.note("Angle limits that differ by direction became interfaces", interface)
     return rating_mw
 
 
-def add_dc_lines(draft: Draft, matrices: Matrices) -> None:
-    entries, costs = matrices.rows("dcline"), matrices.rows("dclinecost")
-    matrices.for_each(entries, lambda entry: _add_dc_line(draft, matrices, entry, costs))
-    if entries:
-        draft.notes.append("DC lines are in use, as in MATPOWER only after toggle_dcline.")
-
-
-def _add_dc_line(
-    draft: Draft, matrices: Matrices, entry: MatrixRow, costs: list[MatrixRow]
-) -> None:
-    name = f"DC{entry.number}"
-    if not (ends := _ends(draft, matrices, entry, name)):
-        return
-    if entry["LOSS1"] >= 1:
-        raise entry.refusal("LOSS1", "All of the flow is lost", "Give a share, such as 0.01.")
-    low_mw, high_mw = (_sent_mw(entry, entry.limit(column)) for column in ("PMIN", "PMAX"))
-    if low_mw > high_mw or low_mw == math.inf or high_mw == -math.inf:
-        raise entry.refusal("PMIN", "No flow lies from it to PMAX", "Lower it, or raise PMAX.")
-    is_free = exceeds(high_mw, low_mw) or low_mw == -math.inf
-    if entry["LOSS1"] and is_free:
-        remedy = "Set it to 0, with a typical loss in LOSS0, or fix the flow by PMIN and PMAX."
-        raise entry.refusal("LOSS1", "A link in mss has no loss that varies with flow", remedy)
-    for cost in costs[entry.number - 1 : entry.number]:
-        figures = parameters(cost)
-        if any(figures[1::2] if cost["MODEL"] == 1 else figures):
-            remedy = "Set it to 0, or remove dclinecost."
-            raise cost.refusal("COST", "A link in mss has no cost", remedy)
-    forced_mw = min(max(low_mw, 0), high_mw)
-    lost_mw = entry["LOSS0"] + entry["LOSS1"] * forced_mw
-    add_load(draft, entry.place, f"{name}_FROM", ends[0], forced_mw, owner=name)
-    add_load(draft, entry.place, f"{name}_TO", ends[1], lost_mw - forced_mw, owner=name)
-    if forced_mw or lost_mw:
-        draft.note("A DC line's least flow and fixed loss are loads at its ends", name)
-    if is_free and ends[0] != ends[1]:
-        sign, limits = _one_way_and_back(low_mw - forced_mw, high_mw - forced_mw)
-        from_bus, to_bus = ends[::sign]
-        draft.add("links", entry.place, name=name, from_bus=from_bus, to_bus=to_bus, **limits)
-
-
-def _sent_mw(dc_line: MatrixRow, limit_mw: float) -> float:
-    """A limit as flow at the from end. MATPOWER applies a negative limit at the to end."""
-    return limit_mw if limit_mw >= 0 else (limit_mw + dc_line["LOSS0"]) / (1 - dc_line["LOSS1"])
-
-
-def _one_way_and_back(low_mw: float, high_mw: float) -> tuple[int, dict[str, float | None]]:
+def one_way_and_back(low_mw: float, high_mw: float) -> tuple[int, dict[str, float | None]]:
     """A direction and its two limits. Only a forward limit can be blank, so it may be reversed."""
     if low_mw == -math.inf and high_mw < math.inf:
         return -1, {"reverse_limit_mw": abs(high_mw)}

@@ -10,6 +10,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from mss.importers.pypsa.attributes import FURTHER_PORT
 from mss.importers.pypsa.draft import PypsaDraft
 from mss.importers.pypsa.network import Component, Network
+from mss.importers.tolls import note_lossy_loops, toll_fields
 from mss.market.arrays import Floats
 from mss.market.transmission import BASE_MVA
 
@@ -131,30 +132,54 @@ def add_links(network: Network, draft: PypsaDraft, absorbed: Collection[Componen
                 link.refuse(port, "is set, but a link in mss has two ends", "Leave it blank.")
         if link in absorbed:
             continue
-        if (link.profile("efficiency") != 1).any():
-            remedy = "Set it to 1. If it burns a fuel, make it a generator."
-            link.refuse("efficiency", "is not 1, but links in mss lose nothing", remedy)
-        if link.profile("marginal_cost").any():
-            link.refuse("marginal_cost", "is set, but links in mss cost nothing", "Set it to 0.")
         ends = [link.text("bus0"), link.text("bus1")]
+        forward_mw = _scaled(link["p_nom"], link.profile("p_max_pu"))
+        reverse_mw = _scaled(link["p_nom"], np.abs(link.profile("p_min_pu")))
+        if not _has_a_usable_toll(link, forward_mw, reverse_mw):
+            continue
         if ends[0] == ends[1]:
             draft.note(_LOOPED, link.name)
             continue
-        forward_mw = _scaled(link["p_nom"], link.profile("p_max_pu"))
-        reverse_mw = _scaled(link["p_nom"], np.abs(link.profile("p_min_pu")))
-        cap_mw = np.maximum(forward_mw, reverse_mw)
+        cap_mw, price = np.maximum(forward_mw, reverse_mw), link["marginal_cost"]
+        efficiency = link["efficiency"]
         if all(np.allclose(mw, cap_mw.clip(max=mw.max())) for mw in (forward_mw, reverse_mw)):
-            _add_link(link, "link", ends, forward_mw, reverse_mw)
+            _add_link(link, "link", ends, forward_mw, reverse_mw, price, efficiency)
             continue
         # An outage caps both directions alike, so limits that vary apart need two links.
         closed = np.zeros_like(cap_mw)
-        _add_link(link, "link", ends, forward_mw, closed)
-        _add_link(link, "reverse", ends[::-1], reverse_mw, closed)
+        _add_link(link, "link", ends, forward_mw, closed, price)
+        _add_link(link, "reverse", ends[::-1], reverse_mw, closed, -price)
         draft.note("Links whose two limits vary apart became one for each way", link.name)
+    note_lossy_loops(draft, "PyPSA")
+
+
+def _has_a_usable_toll(link: Component, forward_mw: Floats, reverse_mw: Floats) -> bool:
+    """In PyPSA, bus0 gives p and bus1 gets efficiency * p, at marginal_cost * p. p may be negative.
+
+    So its limits are on the MW sent, like those of mss, only if it has no loss or never goes back.
+    """
+    efficiency, price, faults = link["efficiency"], link["marginal_cost"], len(link.draft.faults)
+    if not 1e-6 <= efficiency <= 1:
+        remedy = "Give above 0 and at most 1. If it makes power, make it a generator."
+        link.refuse("efficiency", "is not that of a line", remedy)
+    elif efficiency != 1 and reverse_mw.any():
+        problem = "is below 1, so in PyPSA a flow toward bus0 gains power instead of losing it"
+        link.refuse("efficiency", problem, "Set p_min_pu to 0, and add a link the other way.")
+    elif (efficiency != 1 or price) and link.text("bus0") == link.text("bus1"):
+        link.refuse("bus1", "is its bus0, but it has a loss or a cost", "Name the other end.")
+    elif price and np.isinf(reverse_mw if price > 0 else forward_mw).any():
+        link.refuse("marginal_cost", "pays for a flow that has no limit", "Give it a finite p_nom.")
+    return len(link.draft.faults) == faults
 
 
 def _add_link(
-    link: Component, kind: str, ends: list[str], forward_mw: Floats, reverse_mw: Floats
+    link: Component,
+    kind: str,
+    ends: list[str],
+    forward_mw: Floats,
+    reverse_mw: Floats,
+    price: float = 0,
+    efficiency: float = 1,
 ) -> None:
     draft = link.draft
     cap_mw = np.maximum(forward_mw, reverse_mw)
@@ -162,7 +187,7 @@ def _add_link(
     limit_mw, reverse_limit_mw = _most(forward_mw), _most(reverse_mw)
     if reverse_limit_mw is None and limit_mw is not None:
         # A blank reverse limit would mean the forward one.
-        ends, limit_mw, reverse_limit_mw = ends[::-1], None, limit_mw
+        ends, limit_mw, reverse_limit_mw, price = ends[::-1], None, limit_mw, -price
         draft.note("Links with no limit toward bus0 were turned round", name)
     draft.add(
         "links",
@@ -172,6 +197,7 @@ def _add_link(
         to_bus=ends[1],
         limit_mw=limit_mw,
         reverse_limit_mw=None if reverse_limit_mw == limit_mw else reverse_limit_mw,
+        **toll_fields(efficiency, price, goes_back=reverse_limit_mw != 0),
     )
     draft.add_outages(link.place, name, cap_mw, cap_mw.max())
 
