@@ -32,7 +32,10 @@ def upgrade() -> None:
     )
     op.drop_table("mss_interface")
     create.bulk(
-        "agent_rent", "settlement_id agent element step", *required(Double, "mwh", "dollars")
+        "agent_rent",
+        "settlement_id agent element step",
+        *required(Double, "mwh"),
+        *optional(Double, "dollars"),
     )
     create.owned(
         "drawn_outage",

@@ -7,7 +7,7 @@ from mss.audit.constraints import constraints_of
 from mss.audit.findings import LINE_DOLLARS, Notes
 from mss.market.case import Case
 from mss.market.ledger import Settlement
-from mss.market.noise import NOISE_MW
+from mss.market.noise import NOISE_DOLLARS, NOISE_MW
 
 
 def check_agent_rents(notes: Notes, case: Case, changes: Changes, settlement: Settlement) -> None:
@@ -16,19 +16,21 @@ def check_agent_rents(notes: Notes, case: Case, changes: Changes, settlement: Se
     priced = [change for change in own if change.trade.prices.further]
     if not (len(stored.agent) or (priced and constraints.is_member.any())):
         return
-    error = np.zeros((len(constraints.names), len(case.agents), len(notes.grid)))
-    np.add.at(
-        error, (stored.element - len(case.lines), stored.agent, stored.interval), stored.dollars
-    )
+    shown, due = np.zeros((2, len(constraints.names), len(case.agents), len(notes.grid)))
+    shown[stored.element - len(case.lines), stored.agent, stored.interval] = stored.dollars
     of_agents = constraints.member < len(case.agents)
     constraint, agent = constraints.constraint[of_agents], constraints.member[of_agents]
-    tolerance = np.full(len(notes.grid), LINE_DOLLARS)
+    tolerance, at_penalty = np.full(len(notes.grid), LINE_DOLLARS), np.zeros(due.shape, bool)
     for change in priced:
         old, new, prices, _, hours, _ = changes.one(change)
         assert new.constraint_weight is not None
-        forward, back = constraints.prices(prices)
-        per_mw = (forward - back)[constraint] * new.constraint_weight[of_agents] * hours
-        error[constraint, agent, change.span] -= per_mw * (new.mw - old.mw)[agent]
+        price = np.subtract(*constraints.prices(prices))[constraint]
+        per_mw = price * new.constraint_weight[of_agents] * hours
+        due[constraint, agent, change.span] += per_mw * (new.mw - old.mw)[agent]
+        at_penalty[constraint, agent, change.span] |= (
+            abs(price) > case.overload_price - NOISE_DOLLARS
+        )
         tolerance[change.span] += NOISE_MW * np.abs(per_mw).max(axis=0)
+    error = np.where(at_penalty & np.isnan(shown), 0, abs(shown - due)).max(axis=1)
     problem = "an agent's rent is ${} from the price times the weighted MWh that it traded"
-    notes.at_most("constraint_rent", problem, constraints.names, abs(error).max(axis=1), tolerance)
+    notes.at_most("constraint_rent", problem, constraints.names, error, tolerance)

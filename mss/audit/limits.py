@@ -62,7 +62,7 @@ class LimitCheck:
         overload_mw = schedule.overload_mw[: len(names)]
         fullest = self.excess_mw(schedule) > overload_mw - TOLERANCE_MW
         total = np.abs(marginal.line)
-        unearned = total * ~np.where(marginal.line > 0, *fullest)
+        unearned = total * ~np.where(marginal.line > 0, fullest[0], fullest[1])
         emergency_mw = np.minimum(self._emergency_mw, schedule.line_available_mw)
         for line, step, price, weights in self._after_contingencies(schedule, marginal):
             mw = np.sign(price) * weights @ schedule.flow_mw[:, step]

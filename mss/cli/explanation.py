@@ -32,9 +32,9 @@ _RULES = {
     "the limit's own price times a shift factor. Of the trades above, worth = mwh x effect.",
     "constraints": "The constraints that held it. It was dispatched as if it offered weight x "
     "limit_price more, but is paid its bus's price. So rent = mwh x weight x limit_price is no "
-    "payment, but the part of its margin that it keeps under a cap, or loses under a floor. Its "
-    "own limits earn the rest, which offsets a penalty price. With no price, the constraint could "
-    "not have been met with this unit off.",
+    "payment, but the part of its margin that it keeps under a cap, or loses under a floor. It "
+    "leaves out a price that is the penalty. With no price, the constraint could not have been met "
+    "with this unit off.",
     "cmsc": "Congestion management credits. They make up the profit on the market schedule: "
     "amount = lost_revenue - saved_cost.",
     "offers": "Revised offers, as the mean price of its output. Its eligible cost is at the lesser "

@@ -139,6 +139,7 @@ class AgentRents:
     mwh: Floats
     """The change of the agent's position, times its weight."""
     dollars: Floats
+    """NaN where the constraint's price is the penalty for breaking it."""
 
 
 _Rows = TypeVar("_Rows", Shortfalls, UpliftShares, Rents, AgentRents)

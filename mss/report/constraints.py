@@ -144,7 +144,7 @@ def _holds(
 def _at_minimum(case: Case, schedule: Schedule) -> Bools:
     """[agent, interval]"""
     is_low = schedule.unit_mw < fleet_of(case).pmin_mw[:, None] + _AT_LIMIT_MW
-    return case.rows.spread(case.rows["unit"], 1.0 * is_low) > 0
+    return case.rows.spread(case.rows["unit"], is_low.astype(float)) > 0
 
 
 def _if_finite(limits: Floats) -> Floats:

@@ -196,8 +196,10 @@ class _Explainer:
             .drop_duplicates([*keys, "constraint"], keep="last")
             .merge(self._of("energy")[[*keys, "mwh"]], "left")
             .merge(rents[[*keys, "rent"]].assign(constraint=rents["name"]), "left")
-            .fillna({"mwh": 0.0, "rent": 0.0})
+            .fillna({"mwh": 0.0})
         )
+        # A rent that is stored blank stays so.
+        rows.loc[rows.rent.isna() & (rows.mwh * rows.limit_price == 0), "rent"] = 0.0
         rows = self._timed(rows).assign(side=np.sign(rows.limit_price))
         figures = ("sum_mw", "limit_mw", "limit_mwh", "limit_price", "weight")
         columns = ("constraint", *figures, "mwh", "rent")

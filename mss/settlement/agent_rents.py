@@ -5,6 +5,9 @@
 An agent is paid its bus's price whatever holds it, so no money moves here. A capped unit keeps this
 rent within its energy payment, and one that a floor holds up loses it. The part that falls on lines
 is congestion rent, which the operator collects.
+
+A price at the penalty says nothing of an agent's margin: a unit that is at pmax under a floor that
+it cannot reach loses its offer less its bus's price, and not the penalty. So there is no figure.
 """
 
 import numpy as np
@@ -12,6 +15,7 @@ import numpy as np
 from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.ledger import NO_AGENT_RENTS, AgentRents
+from mss.market.noise import NOISE_DOLLARS
 from mss.settlement.positions import Move
 
 
@@ -32,6 +36,7 @@ class RentsOnAgents:
         mwh = terms.weight * (move.after.mw - move.before.mw)[terms.member] * move.hours
         dollars = price[terms.element] * mwh
         term, t = earned = np.nonzero(dollars)
+        dollars[abs(price[terms.element]) > case.overload_price - NOISE_DOLLARS] = np.nan
         keys = terms.member[term], terms.element[term], t + move.span.start
         self._rows.append(np.array([*keys, mwh[earned], dollars[earned]]))
 

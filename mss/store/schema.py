@@ -306,7 +306,10 @@ shortfall = bulk(
 )
 rent = bulk("rent", "settlement_id element contingency step", *required(Double, "mwh", "dollars"))
 agent_rent = bulk(
-    "agent_rent", "settlement_id agent element step", *required(Double, "mwh", "dollars")
+    "agent_rent",
+    "settlement_id agent element step",
+    *required(Double, "mwh"),
+    *optional(Double, "dollars"),
 )
 uplift_share = bulk(
     "uplift_share",

@@ -106,6 +106,11 @@ def test_the_commands_name_a_constraint_that_gives_way(tmp_path, run):
     result = mss.open_replay(db=db[1])
     setters = result.real_time_setters[["price", "binding"]].fillna("")
     assert setters.values.tolist() == [[10, ""], [5010, "<b>cap"]]
+    assert figures(result.view("constraint_rents", system="two"), "quantity_mwh", "rent") == [
+        [100, -1]
+    ]
+    assert figures(result.explain("COAL", "two")["constraints"], "rent") == [[-1], [0]]
+    assert result.audit().empty
     result.report(tmp_path / "a.html")
     page = (tmp_path / "a.html").read_text("utf-8")
     assert "&lt;b&gt;cap by 20.000 MWh" in page and "<b>cap" not in page

@@ -60,6 +60,7 @@ def test_a_replay_of_another_constraint_is_found_out(market, change, problem, tm
         (capped, "UPDATE mss_limit SET price = 14", "paid_price"),
         (capped, "UPDATE mss_agent_rent SET dollars = dollars + 1", "constraint_rent"),
         (capped, "UPDATE mss_agent_rent SET agent = 1", "constraint_rent"),
+        (capped, "UPDATE mss_agent_rent SET dollars = NULL", "constraint_rent"),
         (capped, "DELETE FROM mss_agent_rent", "constraint_rent"),
         (budgeted, "UPDATE mss_limit SET marginal_price = 29 WHERE step = 1", "constraint_price"),
     ],

@@ -66,6 +66,7 @@ REFUSED = {
         ["C,G,,5,,2026-06-15 00:00,", "C,G,,6,,2026-06-15 01:00,"],
         *(3, "limit", "starts and ends"),
     ),
+    "two spellings": (["Cap,G,,5,,,", "CAP.,H,,5,,,"], 3, "name", "nearly the name in row 2"),
     "an unknown member": (["C,GG,,5,,,"], 2, "member", "no agent, line or link 'GG'"),
     "a virtual": (["C,V,,5,,,"], 2, "member", "'V' is a virtual"),
     "mixed per": (["C,G,,5,day,,", "C,H,,5,interval,,"], 3, "per", "Row 2 makes 'C' per day"),

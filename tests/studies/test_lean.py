@@ -29,7 +29,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mss.MssWarning")
 VARIANT = "test/WIND@14:00"
 TOTALS = "agent_totals", "day_totals", "blocks"
 KEPT = {"replays", "agents", "units", "input_warnings", "totals_so_far", *TOTALS}
-KEPT |= {"incentives", "incentive_days"}
+KEPT |= {"incentives", "incentive_days", "drawn_outages"}
 
 
 @pytest.fixture

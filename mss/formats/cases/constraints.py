@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -18,8 +19,10 @@ def checked_constraints(
     rows: _Rows, agents: Mapping[str, Agent], lines: Collection[str]
 ) -> list[Constraint]:
     """Those whose rows could all be read."""
-    checked = []
-    for own in grouped(rows, "name").values():
+    checked, by_name = [], grouped(rows, "name")
+    if not _has_one_spelling(by_name):
+        return []
+    for own in by_name.values():
         if sum(map(_is_sound, own)) == len(own):
             _check_members(own, agents, lines)
             _check_limits(own)
@@ -27,14 +30,24 @@ def checked_constraints(
     return checked
 
 
+def _has_one_spelling(by_name: Mapping[str, _Rows]) -> bool:
+    """A slip in a name would split a constraint into two, each of them easier to meet."""
+    firsts: dict[str, Row[ConstraintRow]] = {}
+    for name, (row, *_) in by_name.items():
+        plain = "".join(normalize("NFKC", name).casefold().split()).rstrip(".,;")
+        if (first := firsts.setdefault(plain, row)) is not row:
+            problem = f"{name!r} is nearly the name in row {first.place.row}, {first.record.name!r}"
+            row.refuse("name", problem, "Spell them alike, or if they differ, plainly apart.")
+    return len(firsts) == len(by_name)
+
+
 def _is_sound(row: Row[ConstraintRow]) -> bool:
     record, (start, end) = row.record, _span(row)
     if any(value == "" or value != value for value in vars(record).values()):
         return False  # It has its fault already.
     if record.member is None and "weight" in record.model_fields_set:
-        row.refuse(
-            "member", "The row has a weight, but no member", "Name one, or clear the weight."
-        )
+        remedy = "Name one, or leave the weight blank."
+        row.refuse("member", "The row has a weight, but no member", remedy)
     elif record.member is None and record.limit is None:
         remedy = "Give either or both. Where there is to be no limit, leave the row out."
         row.refuse("limit", "The row has neither a member nor a limit", remedy)

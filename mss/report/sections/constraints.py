@@ -6,8 +6,8 @@ from mss.report.reader import ReplayReader
 from mss.report.wording import selection, system_heading
 
 _RENTS = """
-SELECT system, name, agent, SUM(rent) AS rent FROM constraint_rents WHERE replay = :replay
-GROUP BY 1, 2, 3
+SELECT system, name, agent, SUM(rent) AS rent FROM constraint_rents
+WHERE replay = :replay AND rent IS NOT NULL GROUP BY 1, 2, 3
 """
 _HEADINGS = {
     "constraint": "Constraint",
@@ -55,7 +55,8 @@ def _rents(replay: ReplayReader, names: list[str]) -> list[Listing]:
     caption = (
         f"In {replay.currency.in_words}: the price times the weighted MWh that the settlements "
         "added. An agent is paid its bus's price, so it keeps the rent of a cap, and loses that of "
-        "a floor. The operator's part is on lines, and is congestion rent."
+        "a floor, leaving out any price that is the penalty. The operator's part is on lines, and "
+        "is congestion rent."
     ) + selection(MOST_TABLE_ROWS, len(table), "with the most")
     shown = table.head(MOST_TABLE_ROWS).rename(columns=system_heading)
     shown = shown.rename_axis(index=["Constraint", "Agent"], columns=None)
