@@ -7,7 +7,7 @@ import numpy as np
 from mss.cli.terminal import say, show
 from mss.market.arrays import Floats
 from mss.market.case import Case
-from mss.market.constraints import Constraint, Figures
+from mss.market.constraints import Constraint, TimedLookup
 
 if TYPE_CHECKING:
     from mss.report.reader import ReplayReader
@@ -38,7 +38,7 @@ def show_constraint_prices(replay: "ReplayReader", day: str | None = None) -> No
 def _inequality(case: Case, constraint: Constraint) -> str:
     members = constraint.agents | constraint.lines
     names = list(members)[:_MOST_TERMS]
-    figures = Figures([constraint.limit, *(members[name] for name in names)], np.nan)
+    figures = TimedLookup([constraint.limit, *(members[name] for name in names)], np.nan)
     at = figures.changes.clip(case.first_minute, case.day_span(case.last_day)[1] - 1)
     limits, *weights = figures.at(at)
     has_limit, back_mw = ~np.isnan(limits), constraint.reverse_limit

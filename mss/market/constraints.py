@@ -114,7 +114,7 @@ class Constraint(Record):
         )
 
 
-class Figures:
+class TimedLookup:
     """Several weights or limits, to be looked up together."""
 
     def __init__(self, timed: Sequence[Timed], blank: float) -> None:
@@ -222,7 +222,7 @@ class ConstraintTable:
         self, constraints: Sequence[Constraint], agents: Mapping[str, int], lines: Mapping[str, int]
     ) -> None:
         self.is_daily: Bools = np.array([each.per == "day" for each in constraints], dtype=bool)
-        self.limits = Figures([each.limit for each in constraints], np.inf)
+        self.limits = TimedLookup([each.limit for each in constraints], np.inf)
         self._reverse_mw = np.array(
             [np.inf if each.reverse_limit is None else each.reverse_limit for each in constraints]
         )
@@ -236,7 +236,7 @@ class ConstraintTable:
             np.array([False] * len(lines) + [bool(each.agents) for each in constraints], bool),
             np.array([True] * len(lines) + [bool(each.lines) for each in constraints], bool),
         )
-        self._weights = Figures([weight for _, _, weight in terms], 0.0)
+        self._weights = TimedLookup([weight for _, _, weight in terms], 0.0)
         self._changes = np.union1d(self.limits.changes, self._weights.changes)
         self.likeness: Ints = _likeness(of_agents, len(agents))
         """[agent]: the same for those that every constraint treats alike; 0 for those in none."""

@@ -9,7 +9,7 @@ import numpy as np
 from mss.formats.cases.records import Row, grouped
 from mss.market.case import Case
 from mss.market.clock import ALWAYS, NEVER, Minute, local_text, to_datetime
-from mss.market.constraints import Constraint, ConstraintRow, Figures, Timed
+from mss.market.constraints import Constraint, ConstraintRow, Timed, TimedLookup
 from mss.market.resources import Agent
 
 _Rows = Sequence[Row[ConstraintRow]]
@@ -133,7 +133,7 @@ def _changes_at_midnight(case: Case, constraint: Constraint, limits: _Rows) -> b
 
 def _check_in_force(case: Case, constraint: Constraint, limits: _Rows) -> None:
     """A limit needs a member at its time, unless it always stands and a sum of zero meets it."""
-    figures = Figures(
+    figures = TimedLookup(
         [constraint.limit, *constraint.agents.values(), *constraint.lines.values()], np.nan
     )
     midnights = [case.day_span(day)[0] for day in case.trading_days()]
