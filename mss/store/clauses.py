@@ -114,7 +114,8 @@ INSTRUCTED_MW = f"""CASE WHEN {_SCHEDULED}
     THEN COALESCE({cell("instructed_mw", "n.agent")}, {MW}) END"""
 _STORES = "n.kind = 'storage' AND NOT r.published"
 WATER = f"""CASE WHEN {_STORES} THEN COALESCE({cell("inflow_mw", "n.agent")}, 0.0) END AS inflow_mw,
-    CASE WHEN {_STORES} THEN COALESCE({cell("overflow_mw", "n.agent")}, 0.0) END AS spill_mw"""
+    CASE WHEN {_STORES} THEN COALESCE({cell("overflow_mw", "n.agent")}, 0.0) END AS spill_mw,
+    CASE WHEN {_STORES} THEN COALESCE({cell("water_value", "n.agent")}, 0.0) END AS water_value"""
 AWARD_FIGURES = f"n.name AS agent, p.name AS product, {INTERVAL}, x.mw"
 
 _ENERGY_PART = f"COALESCE({cell('energy_part', 'n.bus')}, {cell('energy_part', '0')})"

@@ -59,7 +59,7 @@ def write_schedules(
         **_constraint_figures(batch, case, schedule),
         **_price_figures(prices, price_parts(case, schedule, prices), marginal or prices),
     }
-    for name in schedule.arrays().keys() & {"inflow_mw", "overflow_mw"}:
+    for name in schedule.arrays().keys() & {"inflow_mw", "overflow_mw", "water_value"}:
         figures[name] = of("storage", unless(getattr(schedule, name), 0))
     write_figures(batch, figures)
     _write_other_prices(batch, case, schedule, prices, marginal)

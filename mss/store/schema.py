@@ -202,7 +202,7 @@ FIGURES = (
     *("surplus_mw", "energy_part", "price", "marginal_price"),
     *("flow_mw", "line_price", "line_marginal_price"),
     *("loss_part", "line_available_mw", "line_limit_mw", "overload_mw", "sum_mw"),
-    *("imbalance_mw", "sum_limit", "inflow_mw", "overflow_mw"),
+    *("imbalance_mw", "sum_limit", "inflow_mw", "overflow_mw", "water_value"),
 )
 CELLS = tuple(f"c{cell}" for cell in range(64))
 figure = bulk(
