@@ -100,6 +100,8 @@ class Schedule(OverTime):
     """[storage, interval], as the run knew it. A plain zero if no storage of the case has any."""
     overflow_mw: Floats | float = 0.0
     """Likewise: the part of that which a full reservoir spills."""
+    water_value: Floats | float = 0.0
+    """Likewise: the $/MWh that the plan would save with more in store at the interval's end."""
 
     def under(self, constraints: InForce | None) -> Self:
         """With the constraints of its run."""
@@ -125,6 +127,12 @@ class Schedule(OverTime):
         if not priced or (constraints := self.constraints) is None:
             return np.zeros(self.mw.shape)
         return constraints.shadow_costs(priced, len(self.mw))
+
+    def water_value_at(self, end: Minute) -> Floats | float:
+        """[storage], in the interval that ends then."""
+        if not isinstance(self.water_value, np.ndarray):
+            return self.water_value
+        return self.water_value[:, self.grid.span(end, end).start - 1].copy()
 
     @property
     def unit_mw(self) -> Floats:
