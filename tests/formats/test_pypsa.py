@@ -193,7 +193,7 @@ def test_names_that_clash_are_told_apart_and_read_back(tmp_path):
         (STORAGE, "stores", "marginal_cost", 1),
         (STORAGE, "links", "bus2", "A"),
         (GRID, "links", "efficiency", 0.97),
-        (GRID, "links", "marginal_cost", 1),
+        (GRID, "links", "efficiency", 1.5),
         (GRID, "links", "p_set", 0),
         (GRID, "links", "delay", 1),
         (GRID, "lines", "s_nom_extendable", True),

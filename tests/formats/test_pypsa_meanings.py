@@ -64,7 +64,19 @@ CELLS = {
     "links.csv": "name,bus0,bus1,p_nom,efficiency\nin,A,C,12,0.5\nout,C,A,20,1\n",
     "stores.csv": "name,bus,e_nom,e_min_pu\nS,C,50,0.1\n",
 }
+
+
+def linked(header, *rows, **files):
+    links = "\n".join([f"name,bus0,bus1,p_nom,{header}", *rows, ""])
+    return network(files={"lines.csv": None, "links.csv": links} | files)
+
+
 OBJECTIVES = {
+    "a link's rating and cost are on its input": (
+        linked("efficiency,marginal_cost", "K,B,A,70,0.9,2", "J,A,B,70,0.9,2"),
+        9806.67,
+    ),
+    "a link is paid to flow back": (linked("p_min_pu,marginal_cost", "K,A,B,70,-1,2"), 7400),
     "a derate is ramped down to": (network(most=[1, 1, 1, 0.1], ramp_limit_down=0.3), 14_300),
     "so is a stop limit": (network(most=[1, 1, 1, 0], **ON_OFF, **SLOW), 17_500),
     "a unit with no minimum stays on at nothing": (
