@@ -90,12 +90,12 @@ def test_a_unit_that_a_floor_holds_up_is_told_why_it_gets_uplift(pmin, price, up
     assert tables["make_whole"].amount.tolist() == [uplift]
 
 
-def test_the_commands_name_a_constraint_that_gives_way(tmp_path, run):
+def test_the_commands_name_a_constraint_that_gives_way(tmp_path, any_db, run):
     """Breaking the cap at $5,000 is cheaper than shedding, so 20 MW of it go, at $5,010."""
     stated = [*rows("<b>cap", 80, COAL=1), {"name": "need", "member": "COAL", "weight": -0.5}]
     stated.append({"name": "need", "limit": -5, **SECOND_HOUR})
     folder = write_market(tmp_path / "case", {"LOAD": [50, 100]}, units=[COAL], constraints=stated)
-    checked, db = run("check", folder).out, ("--db", tmp_path / "a.db")
+    checked, db = run("check", folder).out, ("--db", any_db)
     assert "<b>cap: COAL is at most 80 MW." in checked
     assert "need: - 0.5 x COAL is at most -5 MW, at some times only." in checked
     ran = run("replay", folder, *db)
@@ -103,7 +103,7 @@ def test_the_commands_name_a_constraint_that_gives_way(tmp_path, run):
     assert "line limits" not in ran.err
     assert "<b>cap in 1 interval, at up to $5,000/MWh" in " ".join(ran.out.split())
     assert "<b>cap" in run("explain", "--agent", "LOAD", *db).out
-    result = mss.open_replay(db=db[1])
+    result = mss.open_replay(db=any_db)
     setters = result.real_time_setters[["price", "binding"]].fillna("")
     assert setters.values.tolist() == [[10, ""], [5010, "<b>cap"]]
     assert figures(result.view("constraint_rents", system="two"), "quantity_mwh", "rent") == [

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 
 import mss
+from mss.market.constraints import Constraint
+from mss.market.transmission import InterfaceLine
 from mss.store import Database
 from mss.store.rules import RULES
 from tests.commands import posix_only
@@ -131,6 +133,14 @@ def test_a_case_of_1_1_keeps_its_settings(upgraded):
     assert retired.replay.tolist() == ["grid"]
     with pytest.raises(mss.InputError, match=r"reserve_ramp \(was whole, now removed\)"):
         mss.replay(case, db=db)
+
+
+def test_an_old_interface_becomes_a_constraint(upgraded):
+    old = mss.open_replay("grid", db=upgraded("1.1"))
+    rows = [InterfaceLine(name="into C", line=line, limit_mw=300) for line in ("AC", "BC")]
+    assert old.case.constraints == (Constraint.of_interface(rows),)
+    columns = ["run", "interval_start", "mw", "limit_mw", "reverse_limit_mw"]
+    assert len(old.constraints) and old.constraints[columns].equals(old.interface_flows[columns])
 
 
 @pytest.mark.parametrize(
