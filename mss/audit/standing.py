@@ -34,6 +34,7 @@ class Planned(NamedTuple):
     next_off_at: Floats
     """[unit, window]: when it first has that status after the window; infinite if never."""
     level_mwh: Floats
+    water_value: Floats
     """[storage, window]: at the window's end."""
     next_on: Bools
     next_mw: Floats
@@ -239,6 +240,7 @@ class Standing:
             next_on_at,
             next_off_at,
             level_mwh[:, None].copy(),
+            (plan.water_value_at(self.grid.edges[past]) + 0 * level_mwh)[:, None],
             plan.committed[:, after].copy(),
             plan.unit_mw[:, after].copy(),
             plan.unit_available_mw[:, after].copy(),

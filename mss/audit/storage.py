@@ -71,11 +71,12 @@ class StorageCheck:
         """`could_rise` marks the units that were free to make more in a window's last interval."""
         if not (storage := self._parameters.case.storage):
             return
-        target_mwh = plan.level_mwh
+        target_mwh, water_value = plan.level_mwh, plan.water_value
         if _has_own_targets(runs):
             target_mwh = given(storage, "final_mwh", given(storage, "initial_mwh"))
+            water_value = 0 * water_value
         self._check_target(runs, target_mwh, could_rise)
-        self._check_prices(runs, target_mwh)
+        self._check_prices(runs, target_mwh, water_value)
 
     def _check_target(self, runs: Runs, target_mwh: Floats, could_rise: Bools) -> None:
         """A missed target is reported, and no storage is drained in place of an offer."""
@@ -107,7 +108,7 @@ class StorageCheck:
         lowest_mwh = storing.walk(windows, opening_mwh, gain_mw, floor_mwh)
         return (self._level_mwh - lowest_mwh)[:, windows.last] > TOLERANCE_MW
 
-    def _check_prices(self, runs: Runs, target_mwh: Floats) -> None:
+    def _check_prices(self, runs: Runs, target_mwh: Floats, water_value: Floats) -> None:
         """At marginal prices, storage gains nothing by moving energy between intervals."""
         case, mw, windows, offers = self._parameters.case, self._mw, runs.windows, runs.offers
         price = runs.worth[case.rows["storage"]]
@@ -138,12 +139,14 @@ class StorageCheck:
         )
         # Water that is spilled is worth nothing.
         gain = np.maximum(gain, np.where(spills, np.maximum(sold, -buys), -np.inf))
-        # What is left above the target is worth nothing to the run.
+        # What is left above the target is worth only the plan's water value to the run.
         last, last_mwh = windows.last, self._level_mwh[:, windows.last]
         is_full = last_mwh > _most_at_end_mwh(runs) - TOLERANCE_MW
-        unused = np.maximum(sold[:, last], np.where(is_full, -np.inf, -bought[:, last]))
         spare = last_mwh > target_mwh + TOLERANCE_MW
-        gain[:, last] = np.maximum(gain[:, last], np.where(spare, unused, -np.inf))
+        may_add = (spare | (water_value > 0)) & ~is_full
+        released = np.where(spare, sold[:, last] - water_value, -np.inf)
+        added = np.where(may_add, water_value - bought[:, last], -np.inf)
+        gain[:, last] = np.maximum.reduce([gain[:, last], released, added])
         problem = "it would gain ${} a MWh by moving stored energy"
         self._notes.at_most("energy_price", problem, self._names, gain, TOLERANCE_PRICE)
 

@@ -31,6 +31,7 @@ def planned_ending(window: Window, repaired: Repaired, plan: Plan) -> Ending:
         max_mw=max_mw,
         max_with_reserve_mw=np.where(left_h == 0, max_mw, np.inf),
         level_mwh=plan.level_mwh(end),
+        water_value=plan.schedule.water_value_at(end),
         restart_cost=np.where(carries_on, window.offers.start_cost[:, 0, -1], 0.0),
         start_at=np.where(stays_off, np.maximum(on_at, rested_at), np.inf),
     )

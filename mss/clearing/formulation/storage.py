@@ -16,7 +16,7 @@ _FIRM_PRICE_SHARE = 10
 """Missing a level that must be kept costs this many times the value of lost load, per MWh."""
 _NO_RESERVOIR: Values = dict.fromkeys(
     (
-        *("inflow_mw", "floor_mwh", "topped_up_mwh", "top_up"),
+        *("inflow_mw", "floor_mwh", "topped_up_mwh", "top_up", "water_value", "most_spared_mwh"),
         *("most_spill_mw", "may_be_full", "lowest_mwh", "spill_mode", "full_level", "full_charge"),
     ),
     0,
@@ -30,7 +30,7 @@ def declare_flows(m: Block, shape: Shape) -> None:
                      gain[t] = inflow[t] - spill[t] + e_in charge[t] - discharge[t] / e_out
     charge_mode      charge[t] <= rating charging[t]
     discharge_mode   discharge[t] <= rating (1 - charging[t])
-    end_level        level[T] + drained >= target
+    end_level        level[T] + drained - spared >= target, and `spared` earns the water value
     end_room         level[T] - overfilled <= target, if the run must keep to the plan
     end_ceiling      level[T] <= final_max_mwh
     """
@@ -41,6 +41,7 @@ def declare_flows(m: Block, shape: Shape) -> None:
     m.mode_charge_mw, m.mode_discharge_mw = given(), given()
     m.kept, m.span_h, m.floor_mwh = given(m.T), given(m.T), given(m.T)
     m.inflow_mw, m.most_spill_mw = given(m.T), given(m.T)
+    m.water_value, m.most_spared_mwh = given(), given()
 
     m.charge = pyo.Var(m.T, bounds=lambda m, t: (0, m.charge_mw[t]))
     m.discharge = pyo.Var(m.T, bounds=lambda m, t: (0, m.discharge_mw[t]))
@@ -48,6 +49,7 @@ def declare_flows(m: Block, shape: Shape) -> None:
     m.level = pyo.Var(m.T, bounds=lambda m, t: (m.floor_mwh[t], m.capacity_mwh))
     m.spill = pyo.Var(m.T, bounds=lambda m, t: (0, m.most_spill_mw[t]))
     m.drained = pyo.Var(bounds=(0, m.end_mwh))
+    m.spared = pyo.Var(bounds=(0, m.most_spared_mwh))
     m.overfilled = pyo.Var(bounds=(0, m.capacity_mwh))
     m.output = pyo.Expression(m.T, rule=lambda m, t: m.discharge[t] - m.charge[t])
 
@@ -64,12 +66,12 @@ def declare_flows(m: Block, shape: Shape) -> None:
     def discharge_mode(m: Block, t: int) -> Block:
         return m.discharge[t] <= m.mode_discharge_mw * (1 - m.charging[t])
 
-    m.end_level = at_end(m.T, lambda t: m.level[t] + m.drained >= m.end_mwh)
+    m.end_level = at_end(m.T, lambda t: m.level[t] + m.drained - m.spared >= m.end_mwh)
     m.end_room = at_end(m.T, lambda t: m.level[t] - m.overfilled <= m.end_mwh)
     m.end_ceiling = at_end(m.T, lambda t: m.level[t] <= m.most_end_mwh)
     m.costs += [m.offer[t] * m.hours[t] * m.discharge[t] for t in m.T]
     m.costs += [-m.charge_price[t] * m.hours[t] * m.charge[t] for t in m.T]
-    m.costs += [m.drain_price * (m.drained + m.overfilled)]
+    m.costs += [m.drain_price * (m.drained + m.overfilled) - m.water_value * m.spared]
     _declare_spill(m)
 
 
@@ -174,8 +176,14 @@ def values(window: Window) -> Values:
         return own
     reach, topped_up = reach_of(window), topped_up_mwh(window)
     may_be_full = (reach.overflow_mw > 0) & ((levels.charge_mw > 0) | has_ceiling[:, None])
+    # Above the price of a missed target, it would pay to miss one and to spare the same water.
+    water_value = np.minimum(ending.water_value, _target_prices(window.conditions))
     return {
         **own,
+        "water_value": water_value,
+        "most_spared_mwh": capacity_mwh * (water_value > 0),
+        # The plan is cheapest at its own water value, and so needs no further hold.
+        "end_room": firm & (water_value == 0),
         "inflow_mw": window.outlook.inflow_mw,
         "floor_mwh": reach.floor_mwh,
         "topped_up_mwh": topped_up,
