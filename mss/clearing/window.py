@@ -111,6 +111,19 @@ class Ending:
 
 
 @dataclass(frozen=True, eq=False)
+class UnplannedRuns(OverTime):
+    """What units would use of a budget if minimum up times kept them on after a window."""
+
+    mwh: Floats
+    """[unit, interval]: at pmin, where the plan has it off."""
+
+    def until(self, minute: Floats) -> Floats:
+        """[unit, ...]: the MWh of the intervals that begin before then."""
+        total_mwh = np.pad(self.mwh.cumsum(axis=1), ((0, 0), (1, 0)))
+        return np.take_along_axis(total_mwh, self.grid.starts.searchsorted(minute), axis=1)
+
+
+@dataclass(frozen=True, eq=False)
 class Budget:
     """What a daily constraint leaves to a window, in one day."""
 
@@ -127,6 +140,7 @@ class Budget:
     """[step]: what an MWh between two edges is worth to the rest of the day."""
     water_value: float = np.nan
     """The price that it keeps if that still fits. NaN once the day has moved along the curve."""
+    unplanned: UnplannedRuns | None = None
 
     def steps(self, grid: Grid) -> slice:
         return grid.span(self.start, self.end)

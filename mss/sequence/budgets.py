@@ -20,12 +20,12 @@ water value. A shorter one sees the rest of the day as a demand curve:
 So it follows the plan unless it has news, and each further MWh that it borrows is dearer.
 """
 
-from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mss.clearing.window import Budget, Window
+from mss.clearing.window import Budget, UnplannedRuns, Window
 from mss.market.arrays import Floats, Ints
 from mss.market.balance import dearest_offer, draining_price
 from mss.market.budgets import budget_days
@@ -43,9 +43,6 @@ _ABOVE_OFFERS = 1.2
 _CENT = 0.01
 """Borrowing costs at least this much more per MWh, so that an equal offer now goes first."""
 
-_Curve = tuple[Floats, Floats]
-"""Rising edges in MWh, and the price between each two."""
-
 
 def budgets_of(window: Window, plan: Plan | None) -> tuple[Budget, ...]:
     """One for each daily constraint, in each day that the window touches and that has a limit."""
@@ -53,33 +50,37 @@ def budgets_of(window: Window, plan: Plan | None) -> tuple[Budget, ...]:
     return tuple(budget for day in days for budget in _of_day(window, plan, *day))
 
 
-def _of_day(window: Window, plan: Plan | None, start: Minute, end: Minute) -> Iterator[Budget]:
+def _of_day(window: Window, plan: Plan | None, start: Minute, end: Minute) -> list[Budget]:
     case, grid, table = window.case, window.grid, window.case.constraint_table
     left_mwh = limit_mwh = table.limits.at(np.array([start]))[:, 0]
     limited = np.flatnonzero(table.is_daily & np.isfinite(limit_mwh)).tolist()
     if plan is not None and start < grid.start:
         left_mwh = limit_mwh - _charged_mwh(case, _part(plan, start, grid.start))
+    budgets = {c: Budget(c, start, end, left_mwh[c]) for c in limited}
     values = None if plan is None else plan.water_values.get(end)
     if end <= grid.end:
-        for c in limited:
-            value = np.nan if values is None else values[c]
-            yield Budget(c, start, end, left_mwh[c], water_value=value)
-        return
-    if plan is not None and values is not None:
-        later = _part(plan, grid.end, end)
-        rest, planned_mwh = _RestOfDay(window, later), _charged_mwh(case, later)
-        curves = [rest.curve(c, values[c]) for c in limited]
-        later_mwh = left_mwh - _charged_mwh(case, _part(plan, max(start, grid.start), grid.end))
-    else:
-        later_mwh = limit_mwh * (end - grid.end) / (end - start)
-        curves = [_unplanned(window, c, later_mwh[c]) for c in limited]
-    for c, (edges_mwh, price) in zip(limited, curves, strict=True):
-        # Count from what the plan would leave, so that following it adds nothing to the objective.
-        origin_mwh = np.clip(later_mwh[c], edges_mwh[0], edges_mwh[-1])
-        curve = edges_mwh - origin_mwh, price.clip(max=case.overload_price)
-        is_as_planned = values is not None and abs(later_mwh[c] - planned_mwh[c]) < NOISE_MW
-        value = values[c] if values is not None and is_as_planned else np.nan
-        yield Budget(c, start, end, left_mwh[c] - origin_mwh, *curve, value)
+        if values is None:
+            return list(budgets.values())
+        return [replace(each, water_value=values[c]) for c, each in budgets.items()]
+    if plan is None or values is None:
+        share = (end - grid.end) / (end - start)
+        return [_by_share(window, each, share * limit_mwh[c]) for c, each in budgets.items()]
+    rest = _RestOfDay(window, _part(plan, grid.end, end))
+    own_mwh = _charged_mwh(case, _part(plan, max(start, grid.start), grid.end))
+    return [rest.valued(each, values[c], own_mwh[c]) for c, each in budgets.items()]
+
+
+def _with_curve(
+    case: Case, budget: Budget, edges_mwh: Floats, price: Floats, later_mwh: float
+) -> Budget:
+    """Counted from what it is likely to leave for later, which then adds nothing to its cost."""
+    later_mwh = np.clip(later_mwh, edges_mwh[0], edges_mwh[-1])
+    return replace(
+        budget,
+        allowance_mwh=budget.allowance_mwh - later_mwh,
+        spared_mwh=edges_mwh - later_mwh,
+        price=price.clip(max=case.overload_price),
+    )
 
 
 def _part(plan: Plan, start: Minute, end: Minute) -> Schedule:
@@ -93,15 +94,15 @@ def _charged_mwh(case: Case, schedule: Schedule) -> Floats:
     return (mw - schedule.overload_mw[len(case.lines) :]) @ schedule.grid.hours
 
 
-def _unplanned(window: Window, c: int, share_mwh: float) -> _Curve:
+def _by_share(window: Window, budget: Budget, share_mwh: float) -> Budget:
     """No run has seen this day whole, so its later hours keep their share, short of real need."""
-    case, members = window.case, _Members.of(window.network.constraints, c)
+    case, members = window.case, _Members.of(window.network.constraints, budget.constraint)
     sign = (case.rows.sign[:, 0] * ~case.rows.of_kind("storage"))[members.agent, None]
     only_adds = not len(members.line) and ((members.weight >= 0) & (sign > 0)).all()
     ample_mwh = 25 * members.heaviest * window.outlook.available_mw.clip(0).sum(axis=0).max()
     least_mwh = min(0, share_mwh) if only_adds else share_mwh - ample_mwh
     price = _ABOVE_OFFERS * dearest_offer(case, window.offers) / members.heaviest
-    return np.array([least_mwh, share_mwh]), np.array([price])
+    return _with_curve(case, budget, np.array([least_mwh, share_mwh]), np.array([price]), share_mwh)
 
 
 class _Members(NamedTuple):
@@ -129,7 +130,7 @@ class _RestOfDay:
 
     def __init__(self, window: Window, plan: Schedule) -> None:
         case, rows, fleet, mw = window.case, window.case.rows, window.fleet, plan.mw
-        self._case, self._plan = case, plan
+        self._case, self._window, self._plan = case, window, plan
         self._dearest = dearest_offer(case, window.offers)
         end_mw = rows.sign * plan.available_mw
         low_mw, high_mw = end_mw.clip(max=0), end_mw.clip(0)
@@ -145,8 +146,9 @@ class _RestOfDay:
         pmin_mw = rows.spread(rows["unit"], fleet.pmin_mw[:, None] * plan.committed, -np.inf)
         self._committed_mw = pmin_mw.clip(self._low_mw, mw)
 
-    def curve(self, c: int, water_value: float) -> _Curve:
-        members = _Members.of(self._plan.constraints, c)
+    def valued(self, budget: Budget, water_value: float, own_mwh: float) -> Budget:
+        """The budget with its curve. `own_mwh` is what the plan has the window use."""
+        members = _Members.of(self._plan.constraints, budget.constraint)
         sums_mw = self._agents_mw(members) + self._lines_mw(members)
         least, needed, committed, planned, most = np.sort(sums_mw @ self._plan.grid.hours)
         dear = max(_ABOVE_OFFERS * self._dearest / members.heaviest, 2 * water_value)
@@ -157,7 +159,27 @@ class _RestOfDay:
         rising[-1] = min(rising[-1] + _CENT / members.heaviest, rising[-2])
         falling = water_value * (1 - _SHARES[:-1])
         edges_mwh = np.concatenate([[least, needed], borrowed, saved])
-        return edges_mwh, np.concatenate([[last_resort, dear], rising, falling])
+        price = np.concatenate([[last_resort, dear], rising, falling])
+
+        budget = self._with_minimum_runs(budget, members)
+        later_mwh = budget.allowance_mwh - own_mwh
+        if abs(later_mwh - planned) < NOISE_MW:
+            budget = replace(budget, water_value=water_value)
+        return _with_curve(self._case, budget, edges_mwh, price, later_mwh)
+
+    def _with_minimum_runs(self, budget: Budget, members: _Members) -> Budget:
+        """A start that the plan did not foresee may keep a unit on beyond the window."""
+        window, plan, rows = self._window, self._plan, self._case.rows
+        weight = rows.spread(members.agent, members.weight.clip(0))[rows["unit"]]
+        is_idle = ~plan.committed & (plan.unit_available_mw > 0)
+        mwh = weight * window.fleet.pmin_mw[:, None] * is_idle * plan.grid.hours
+        if not mwh.any():
+            return budget
+        unplanned, opening = UnplannedRuns(plan.grid, mwh), window.opening
+        on_until = window.grid.start + window.fleet.min_up_minutes - opening.status_minutes
+        is_held = opening.on & window.commitment.all(axis=1)
+        held_mwh = unplanned.until(on_until[:, None])[is_held].sum()
+        return replace(budget, allowance_mwh=budget.allowance_mwh - held_mwh, unplanned=unplanned)
 
     def _agents_mw(self, members: _Members) -> Floats:
         """[5, interval]: their sum at each of the curve's corners."""

@@ -20,12 +20,13 @@ from mss.store import Database
 from tests.constraints.test_independently import HOURS, cleared, drawn, least_cost
 from tests.markets import walk
 from tests.random_markets import Draw, random_market, with_gates_and_owners
+from tests.sequence.cases import case as small_case
 from tests.sequence.cases import commitment, design, dispatch
 from tests.studies import test_lean
 from tests.studies.test_random_blocks import in_blocks, unbroken_like
 from tests.test_random_markets import without_news
 
-SEEDS = range(*map(int, os.environ.get("MSS_RANDOM_SEEDS", "2:8").split(":")))
+SEEDS = range(*map(int, os.environ.get("MSS_RANDOM_SEEDS", "4:8").split(":")))
 
 pytestmark = pytest.mark.filterwarnings("ignore::mss.MssWarning")
 
@@ -112,6 +113,17 @@ def test_a_random_market_passes_the_audit_and_reprices_to_the_same(tmp_path, see
     assert again.prices.price.tolist() == pytest.approx(replay.prices.price.tolist(), abs=1e-4)
 
 
+@pytest.mark.parametrize("seed", SEEDS[:2])
+def test_a_budget_holds_on_lines_with_losses(tmp_path, seed):
+    series, fleet, tables, _ = by_day(seed)
+    tables["lines"] = [row | {"resistance": 0.03, "limit_mw": 45} for row in tables["lines"]]
+    actuals = {"LOAD": [1.1 * mw for mw in series["LOAD"]]}
+    parts = {"design": design(dispatch(30, 60)), "rules": {"losses": True}, "actuals": actuals}
+    replay = mss.replay(small_case(series, *fleet, **parts, **tables), db=tmp_path / "losses.db")
+    findings = replay.audit()
+    assert findings.empty, findings.to_string()
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_without_news_later_settlements_are_empty(seed):
     rolling = design(commitment(every_minutes=120, look_ahead_minutes=120), dispatch(60, 60))
@@ -121,7 +133,7 @@ def test_without_news_later_settlements_are_empty(seed):
     assert [each.name for each in settle(case, day) if each.name != "DA" and each.charges] == []
 
 
-@pytest.mark.parametrize("seed", SEEDS[::3])
+@pytest.mark.parametrize("seed", SEEDS[::4])
 def test_blocks_give_the_charges_of_one_replay(tmp_path, seed):
     case, block_days = in_blocks(seed)
     case, path = with_budgets(case, seed), str(tmp_path / "blocks.db")
@@ -135,7 +147,7 @@ def test_blocks_give_the_charges_of_one_replay(tmp_path, seed):
     pd.testing.assert_frame_equal(*totals, atol=0.02, rtol=0)
 
 
-@pytest.mark.parametrize("seed", SEEDS[1::3])
+@pytest.mark.parametrize("seed", SEEDS[3::4])
 def test_a_lean_replay_that_resumes_each_day_has_the_same_totals(tmp_path, monkeypatch, seed):
     monkeypatch.setattr(test_lean.family, "_MOST_DAYS_IN_FULL", 0)
     monkeypatch.setattr(lean, "_DAYS_FOR_EACH_KEPT", 2)

@@ -3,7 +3,8 @@
     sum over t of hours[t] sum[t] + sum over k of spared[k] - overload <= allowance
 
 It is in MWh, and its dual is the constraint's price in each of those intervals. spared[k] is a step
-of the rest of the day's demand curve, and is negative where the window borrows.
+of the rest of the day's demand curve, and is negative where the window borrows. A start also
+counts what its minimum up time adds to the plan beyond the window.
 """
 
 import pyomo.core as pyo
