@@ -31,6 +31,7 @@ from mss.sequence.prices import as_cleared, price_day, price_run
 from mss.sequence.scarcity import diagnose, with_scarcity
 from mss.sequence.scarcity_log import ScarcityLog
 from mss.sequence.steering import Steering
+from mss.sequence.stored_water import with_water_values
 from mss.sequence.timeline import Step, Timeline
 from mss.sequence.trades import Trades
 
@@ -94,7 +95,8 @@ class Simulation:
             bids = self._bids(step, steering)
             step = self._with_bids(step, bids)
             decision = self._operator.decide(step, self.plan, steering)
-            window, cleared, schedule = decision.window, decision.cleared, decision.cleared.schedule
+            window, cleared = decision.window, decision.cleared
+            schedule = with_water_values(cleared, step.run, self.plan)
             outcome = Outcome(
                 cleared.status,
                 cleared.dispatch.objective,
