@@ -26,7 +26,7 @@ from mss.market.offers import revisions
 from mss.market.products import largest_unit_share
 from mss.market.results import RunResult
 from mss.sequence.timeline import Timeline
-from mss.sequence.valuations import Revision, Valuation, valuations
+from mss.sequence.valuations import Revision, Valuation, priced_short_mw, valuations
 
 
 class Attribution:
@@ -76,6 +76,7 @@ class _Day:
         count = len(case.agents)
         cost = self._fixed_cost + float(self._standing.cost_per_h @ self.grid.hours)
         self.causes = Causes(cost, np.zeros(count), np.zeros(count, np.int64), np.zeros(count))
+        self._is_fixed = np.array([[agent.is_fixed] for agent in case.border])
         self._waiting: list[Revision] = []
         self._room = intervals_at_once(case)
         self._reset_news()
@@ -109,6 +110,9 @@ class _Day:
         if (water_mw := new.water_mw - old.water_mw).any():  # Nor does one that is spilled.
             lost_mw = (-water_mw - old.spilled_mw).clip(0) - (water_mw - new.spilled_mw).clip(0)
             short_mw[self._case.rows["storage"]] += lost_mw
+        if self._case.border:
+            border = self._case.rows.having("at_border")
+            short_mw[border] = np.where(self._is_fixed, short_mw[border], priced_short_mw(old, new))
         short_mw[(np.abs(short_mw) < NOISE_MW) | old.is_dead | new.is_dead] = 0
         saved = np.where(short_mw > 0, old.own_price, new.own_price)
         value, shape_mw = (short_mw * (new.price - saved)) @ hours, old.shape_mw - new.shape_mw
