@@ -121,12 +121,12 @@ def _with_loose_units(case: Case, multiplier: float) -> Case:
 
 def _myopic(window: Window, now: Grid, multiplier: float) -> Window:
     assert window.standing is not None
-    meter = window.meter
+    meter, ending = window.meter, Ending.open(window.case, window.standing.level_mwh[:, 0])
     return replace(
         window,
         case=_with_loose_units(window.case, multiplier),
         outlook=window.outlook.on(now),
-        ending=Ending.open(window.case, window.standing.level_mwh[:, 0]),
+        ending=replace(ending, water_value=window.standing.water_value_at(now.end)),
         commitment=window.commitment[:, :1],
         trajectory_mw=None if window.trajectory_mw is None else window.trajectory_mw[:, :1],
         standing=window.standing.on(now),

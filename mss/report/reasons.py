@@ -10,6 +10,7 @@ from mss.market.arrays import Floats
 from mss.market.case import Case
 from mss.market.clock import Minute, to_datetime
 from mss.market.fleet import fleet_of
+from mss.market.levels import levels_of
 from mss.market.noise import NOISE_DOLLARS
 from mss.market.offers import offers_of
 from mss.market.results import RunResult, Schedule
@@ -34,6 +35,9 @@ def costliest_news(replay: ReplayReader, days: pd.DataFrame) -> str | None:
     short_mw = case.agents[agent].sign * (before.available_mw - now.available_mw)[agent]
     if case.agents[agent].kind == "unit" or case.rows.mask("at_border")[agent]:
         short_mw = (before.mw - now.mw)[agent]
+    if case.agents[agent].kind == "storage" and (levels := levels_of(case)).any_inflow:
+        water_mw = (before.inflow_mw - now.inflow_mw) * levels.e_out
+        short_mw = short_mw + water_mw[case.index_in_kind[worst.agent]]
     price = result.pricing.prices.energy[case.agent_bus[agent]]
     counts = now.grid.starts < (run.settles_until if run.kind == "dispatch" else now.grid.end)
     short_mwh = (short_mw * counts) @ now.grid.hours
