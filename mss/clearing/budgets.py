@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mss.clearing.agent_terms import AgentTerms
-from mss.clearing.algebra.assembly import Assembly
+from mss.clearing.algebra.assembly import Assembly, Group
 from mss.clearing.algebra.program import LinearExpressions, Program
 from mss.clearing.algebra.template import Values
 from mss.clearing.formulation import budgets, network
@@ -22,7 +22,7 @@ from mss.market.noise import NOISE_MW
 class BudgetRows:
     """Its `columns` go before the network's, so that they stay put as more limits are monitored."""
 
-    def __init__(self, window: Window, before: list[Program]) -> None:
+    def __init__(self, window: Window, units: Group, before: list[Program]) -> None:
         self._window, own, assembly = window, window.budgets, Assembly(*before)
         edges_mwh = padded([[*each.spared_mwh, each.spared_mwh[-1]] for each in own])
         values: Values = {
@@ -34,6 +34,11 @@ class BudgetRows:
         shape = Shape(1, curve_steps=edges_mwh.shape[1] - 1)
         self._rest = assembly.add(template(shape, budgets.declare_rest_of_day), len(own), values)
         self.columns = assembly.addition()
+        on_until = window.grid.starts + window.fleet.min_up_minutes[:, None]
+        mwh = [each.unplanned.until(on_until) if each.unplanned else 0 * on_until for each in own]
+        starts = np.tile(units.columns("start").ravel(), (len(own), 1))
+        self._after_starts = LinearExpressions(starts, np.reshape(mwh, starts.shape))
+        """[budget]: what the window's starts commit beyond its end."""
 
     def rows(self, transmission: Transmission, terms: AgentTerms, before: list[Program]) -> Program:
         """`transmission` takes them among its limits."""
@@ -58,7 +63,7 @@ class BudgetRows:
             assembly.connect(rows[budget[on_lines]], flows * hours[on_lines])
         spared, overload = self._rest.columns("spared"), self._rest.columns("overload")
         assembly.connect(rows, LinearExpressions(spared, np.ones(spared.shape)))
-        assembly.connect(rows, LinearExpressions.of(overload) * -1)
+        assembly.connect(rows, self._after_starts - LinearExpressions.of(overload))
         transmission.add_shared(limits, rows[budget], overload[budget])
         return _with_entries_summed(assembly.addition())
 
@@ -68,12 +73,14 @@ class BudgetRows:
         `sum_mw` and `overload_mw` are [constraint, interval].
         """
         grid, paid_mwh = self._window.grid, x[self._rest.columns("overload")]
-        for budget, most_mwh in zip(self._window.budgets, paid_mwh, strict=True):
+        figures = zip(self._window.budgets, paid_mwh, self._after_starts.value(x), strict=True)
+        for budget, most_mwh, committed_mwh in figures:
             cells = budget.constraint, budget.steps(grid)
             hours = grid.hours[cells[1]]
             mwh, overload_mw[cells] = sum_mw[cells] * hours, 0
             # It may cost no less to borrow, but what can be borrowed is no overload.
-            over_mwh = min(most_mwh, mwh.sum() + budget.spared_mwh[0] - budget.allowance_mwh)
+            least_mwh = mwh.sum() + committed_mwh + budget.spared_mwh[0]
+            over_mwh = min(most_mwh, least_mwh - budget.allowance_mwh)
             if over_mwh > NOISE_MW:
                 used_mwh = mwh.clip(0)
                 placed_mwh = (over_mwh - used_mwh.sum() + used_mwh.cumsum()).clip(0, used_mwh)

@@ -56,7 +56,7 @@ class Model:
         imbalance = agents.no_imbalance if window.is_firm else agents.imbalance
         self.imbalance, self._imbalance_at_buses = imbalance.group, imbalance.at_buses
         before = [agents.program, *imbalance.additions]
-        self._budgets = BudgetRows(window, before) if window.budgets else None
+        self._budgets = BudgetRows(window, self.units, before) if window.budgets else None
         before += [self._budgets.columns] if self._budgets else []
         wires = wires_of(window, self.buses, before)
         self.links, self.tolled, self.islands = wires.links, wires.tolled, wires.islands
