@@ -14,7 +14,7 @@ from mss.market.case import Case
 from mss.market.clock import ALWAYS, NEVER, Grid
 from mss.market.costs import cut_cost_per_h, unserved_cost_per_h, variable_cost_per_h
 from mss.market.fleet import column
-from mss.market.joining import end_to_end, picked, separated
+from mss.market.joining import end_to_end, picked, prices_end_to_end, separated
 from mss.market.levels import levels_of
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW
 from mss.market.offers import Offers, offers_on, revisions
@@ -59,6 +59,9 @@ class Valuation(OverTime):
     """In a dead island. Such an agent is not blamed for what it cannot deliver."""
     requirement_mw: Floats
     line_available_mw: Floats
+    budget_mw: Floats
+    """[daily constraint, interval]: its sum."""
+    budget_price: Floats
     cost_per_h: Floats
     """[interval]: offered variable cost, links' hurdles, and unserved load."""
     known_at: Floats
@@ -96,7 +99,9 @@ def _together(case: Case, day: Grid, given: Sequence[Revision]) -> Iterator[Valu
     begins = (np.diff(steps, prepend=-1) != 0) | _changes(offers)[interval]
     schedule = picked(end_to_end([each.schedule for each in results]), steps[begins])
     price = np.hstack([each.marginal.energy for each in results])[:, steps[begins]]
-    flat = _flat(case, schedule, picked(offers, interval[begins]), price[case.agent_bus])
+    budget_price = _budget_prices(case, results)[:, steps[begins]]
+    offers = picked(offers, interval[begins])
+    flat = _flat(case, schedule, offers, price[case.agent_bus], budget_price)
     whole = picked(flat, np.cumsum(begins) - 1)
     for revision, valuation in zip(given, separated(whole, grids), strict=True):
         valuation.known_at[:] = revision.result.run.decided_at
@@ -111,6 +116,17 @@ def _steps(given: Sequence[Revision]) -> Ints:
     return np.concatenate([*map(np.add, steps, accumulate(map(len, own), initial=0))])
 
 
+def _budget_prices(case: Case, results: Sequence[RunResult]) -> Floats:
+    """[daily constraint, interval], end to end. A penalty is no cost."""
+    is_daily = case.constraint_table.is_daily
+    price = np.zeros((len(case.element_names), sum(len(each.run.grid) for each in results)))
+    if is_daily.any():
+        further = prices_end_to_end([each.marginal for each in results]).further
+        price[further.limits.element, further.limits.step] = further.price
+    price = price[len(case.lines) :][is_daily]
+    return price * (price < case.overload_price)
+
+
 def _changes(offers: Offers) -> Bools:
     """[interval]: some offer differs from that of the interval before."""
     changes = np.zeros(len(offers.grid), dtype=bool)
@@ -119,7 +135,9 @@ def _changes(offers: Offers) -> Bools:
     return changes
 
 
-def _flat(case: Case, schedule: Schedule, offers: Offers, price: Floats) -> Valuation:
+def _flat(
+    case: Case, schedule: Schedule, offers: Offers, price: Floats, budget_price: Floats
+) -> Valuation:
     """As if nothing were known of the shape within an interval."""
     mw, physical = schedule.mw, case.rows.mask("physical")[:, None]
     # A virtual brings the news that what it cleared is gone. The rest of its bid plays no part.
@@ -136,6 +154,10 @@ def _flat(case: Case, schedule: Schedule, offers: Offers, price: Floats) -> Valu
     border = case.rows.having("at_border")
     least_mw, most_mw = injection_range_mw(case.rows, schedule.available_mw, schedule.fixed_mw)
     own_price[border] = offers.flat_price[border]
+    budget_mw = budget_price
+    if len(budget_price) and schedule.constraints:
+        sums_mw = schedule.constraints.sums_mw(mw, schedule.flow_mw)
+        budget_mw = sums_mw[case.constraint_table.is_daily]
     return Valuation(
         schedule.grid,
         known_mw=sign * schedule.available_mw,
@@ -150,6 +172,8 @@ def _flat(case: Case, schedule: Schedule, offers: Offers, price: Floats) -> Valu
         is_dead=Islands.of(case, schedule).dead[case.agent_bus],
         requirement_mw=schedule.requirement_mw,
         line_available_mw=schedule.line_available_mw,
+        budget_mw=budget_mw,
+        budget_price=budget_price,
         cost_per_h=offered_per_h.sum(axis=0) + hurdles_per_h + unserved_per_h,
         known_at=np.zeros(len(schedule.grid)),
         bid_level=_bid_level(case, offers),
