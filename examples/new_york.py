@@ -54,14 +54,14 @@ TECHNOLOGIES = pd.DataFrame(
 )
 COGENERATORS = "Brooklyn Navy Yard|East River [12]|Nassau Energy|KIAC"
 CO2_T_PER_MMBTU = {"NG": 0.053, "FO": 0.075, "co": 0.095}
-ZONES = dict(
-    A="WEST", B="GENESE", C="CENTRL", D="NORTH", E="MHK VL", F="CAPITL",
-    G="HUD VL", H="MILLWD", I="DUNWOD", J="N.Y.C.", K="LONGIL",
-)  # fmt: skip
-NUCLEAR = dict(
-    FitzPatrick="C", Ginna="B", IndianPoint2="H", IndianPoint3="H",
-    NineMilePoint1="C", NineMilePoint2="C",
-)  # fmt: skip
+ZONES = {
+    "A": "WEST", "B": "GENESE", "C": "CENTRL", "D": "NORTH", "E": "MHK VL", "F": "CAPITL",
+    "G": "HUD VL", "H": "MILLWD", "I": "DUNWOD", "J": "N.Y.C.", "K": "LONGIL",
+}  # fmt: skip
+NUCLEAR = {
+    "FitzPatrick": "C", "Ginna": "B", "IndianPoint2": "H", "IndianPoint3": "H",
+    "NineMilePoint1": "C", "NineMilePoint2": "C",
+}  # fmt: skip
 TIES = {  # Where each neighbour's schedule arrives.
     "HQ - NY": {"D": 1}, "HQ_CEDARS": {"D": 1}, "OH - NY": {"A": 1},
     "PJ - NY": {"A": 0.2, "C": 0.26, "G": 0.47, "J": 0.07}, "NE - NY": {"F": 0.5, "G": 0.5},
