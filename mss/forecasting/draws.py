@@ -29,7 +29,7 @@ class Draws:
                 'with forced_outages other than "none".'
             )
             raise InputError([Fault(f"{case.name} has no error model to draw from", remedy)])
-        self._errors = _Errors(case, erring, since) if self.has_errors else None
+        self._errors = _DrawnActuals(case, erring, since) if self.has_errors else None
 
     def case(self, seed: int) -> Case:
         case = self._case
@@ -38,7 +38,7 @@ class Draws:
         return replace(case, actuals=actuals, market=case.market.model_copy(update=luck))
 
 
-class _Errors:
+class _DrawnActuals:
     """Each renewable delivers its last forecast plus a normal error, independent of all others.
 
     Those without an error model, and all intervals before `since`, keep the case's own actuals.

@@ -96,9 +96,8 @@ def horizon_of(
         notes.append(f"Snapshots last {step} minutes, but runs take steps of {math.gcd(step, 60)}.")
     general = calendar(name, to_datetime(begin).date(), days)
     counted_h = weightings.get("generators", weightings.get("weightings", np.ones(count)))
-    return Horizon(
-        general, step, kept, count, edges, tuple(notes), np.nan_to_num(counted_h, nan=1)[kept]
-    )
+    counted_h = np.nan_to_num(counted_h[kept], nan=1)
+    return Horizon(general, step, kept, count, edges, tuple(notes), counted_h)
 
 
 def _starts(labels: list[str], places: list[Place]) -> list[Minute] | None:

@@ -148,15 +148,11 @@ def add_unit(
 
 def _is_refused(generator: Component, limits: _Limits, low_mw: Floats) -> bool:
     release, minutes = generator.draft.release, generator.draft.horizon.step_minutes
-    minimum_pu = generator.profile("p_min_pu")
-    if (
-        generator["sign"] < 0
-        or low_mw.min() < 0
-        or (generator["committable"] and minimum_pu[0] < 0)
-    ):
+    when_on_pu = generator["committable"] * generator.profile("p_min_pu")
+    if min(generator["sign"], low_mw.min(), when_on_pu.min()) < 0:
         attribute = "sign" if generator["sign"] < 0 else "p_min_pu"
         generator.refuse(attribute, "lets it take power, which a unit cannot", _NEEDS_PLAIN)
-    elif generator["committable"] and np.ptp(minimum_pu) > 0:
+    elif np.ptp(when_on_pu) > 0:
         problem = "varies over time, which that of a unit that can stop cannot"
         generator.refuse("p_min_pu", problem, "Give one figure, or make it not committable.")
     elif 60 % minutes and is_intertemporal(generator):

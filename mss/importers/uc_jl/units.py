@@ -1,6 +1,5 @@
 """Thermal units: what they cost, how they move, and when they may be on."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -81,18 +80,15 @@ def _add_unit(draft: Draft, name: str, unit: schema.Thermal, curves: Curves, hou
         fields |= _never_stopping(draft, name, unit, hours)
     draft.add("units", unit.place, name=name, bus=unit.bus, **fields)
     _add_start_costs(draft, name, unit)
-    is_off, cap_mw = unit.status == 0, math.inf
+    is_off = unit.status == 0
     if not fields["must_run"] and cuts_a_run_short(is_off, fields["min_up_h"] * unit.steps_per_h):
-        if not curves.pmin_mw:
-            problem = "stops a unit with a minimum up time, but at 0 MW it could stay on in mss"
-            remedy = "Write null, and list those steps in outages.csv after the import."
-            unit.refuse("status", problem, remedy)
-        is_off, cap_mw = np.zeros_like(is_off), np.where(is_off, 0, np.inf)
+        _hold_off(draft, name, unit, curves)
+        is_off = np.zeros_like(is_off)
     is_raised = curves.mw[0] > curves.pmin_mw if fields["must_run"] else unit.status == 1
-    floor_mw = np.where(is_raised, curves.mw[0], -np.inf)
-    if is_raised.any() or np.isfinite(cap_mw).any():
-        draft.bounds.append(Bounds(unit.place, name, {name: 1}, floor_mw, cap_mw))
-        draft.note("Constraints fix the status of these, or hold a minimum that varies", name)
+    if is_raised.any():
+        floor_mw = np.where(is_raised, curves.mw[0], -np.inf)
+        draft.bounds.append(Bounds(unit.place, name, {name: 1}, least=floor_mw))
+        draft.note("Constraints hold these on, or at a minimum that varies", name)
     available_mw = ramped_maximum_mw(
         curves.mw[-1], is_off, unit.ramp_down_mw, _stop_mw(unit, curves)
     )
@@ -104,6 +100,16 @@ def _add_unit(draft: Draft, name: str, unit: schema.Thermal, curves: Curves, hou
         if limit is not None:
             text = "Daily limits are left out, as UnitCommitment.jl leaves them out"
             draft.note(text, name, figures=f"{limit:g} {what}")
+
+
+def _hold_off(draft: Draft, name: str, unit: schema.Thermal, curves: Curves) -> None:
+    if not curves.pmin_mw:
+        problem = "stops a unit with a minimum up time, but at 0 MW it could stay on in mss"
+        remedy = "Write null, and list those steps in outages.csv after the import."
+        unit.refuse("status", problem, remedy)
+    cap_mw = np.where(unit.status == 0, 0, np.inf)
+    draft.bounds.append(Bounds(unit.place, name, {name: 1}, most=cap_mw))
+    draft.note("Constraints hold these off where their status is false", name)
 
 
 def _start_class(draft: Draft, unit: schema.Thermal) -> StartClass:
