@@ -85,9 +85,10 @@ def as_dispatched(window: Window, schedule: Schedule, marginal: Prices) -> Windo
 
     def held(budget: Budget, price: float) -> Budget:
         c, day = budget.constraint, budget.steps(schedule.grid)
+        seen_mwh, later_mwh = (float(mwh[c, day] @ part[day]) for part in (seen, ~seen))
         if price > 0:
-            return Budget(c, budget.start, budget.end, mwh[c, day] @ seen[day], water_value=price)
-        return replace(budget, allowance_mwh=budget.allowance_mwh - mwh[c, day] @ ~seen[day])
+            return Budget(c, budget.start, budget.end, seen_mwh, water_value=price)
+        return replace(budget, allowance_mwh=budget.allowance_mwh - later_mwh)
 
     return replace(window, budgets=tuple(map(held, window.budgets, _prices(window, marginal))))
 

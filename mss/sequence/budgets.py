@@ -27,7 +27,7 @@ import numpy as np
 
 from mss.clearing.window import Budget, UnplannedRuns, Window
 from mss.market.arrays import Floats, Ints
-from mss.market.balance import dearest_offer, draining_price
+from mss.market.balance import draining_price
 from mss.market.budgets import budget_days
 from mss.market.case import Case
 from mss.market.clock import Minute
@@ -94,6 +94,14 @@ def _charged_mwh(case: Case, schedule: Schedule) -> Floats:
     return (mw - schedule.overload_mw[len(case.lines) :]) @ schedule.grid.hours
 
 
+def _dearest_offer(window: Window) -> float:
+    """Of supply, within the window. Offers for other days are no guide, and may not be known."""
+    case, offers = window.case, window.offers
+    supplies = case.rows.mask("physical") & (case.rows.sign[:, 0] > 0)
+    price = np.append(offers.step_price, offers.flat_price[supplies])
+    return float(price.max(initial=0, where=price < case.value_of_lost_load))
+
+
 def _by_share(window: Window, budget: Budget, share_mwh: float) -> Budget:
     """No run has seen this day whole, so its later hours keep their share, short of real need."""
     case, members = window.case, _Members.of(window.network.constraints, budget.constraint)
@@ -101,7 +109,7 @@ def _by_share(window: Window, budget: Budget, share_mwh: float) -> Budget:
     only_adds = not len(members.line) and ((members.weight >= 0) & (sign > 0)).all()
     ample_mwh = 25 * members.heaviest * window.outlook.available_mw.clip(0).sum(axis=0).max()
     least_mwh = min(0, share_mwh) if only_adds else share_mwh - ample_mwh
-    price = _ABOVE_OFFERS * dearest_offer(case, window.offers) / members.heaviest
+    price = _ABOVE_OFFERS * _dearest_offer(window) / members.heaviest
     return _with_curve(case, budget, np.array([least_mwh, share_mwh]), np.array([price]), share_mwh)
 
 
@@ -131,7 +139,7 @@ class _RestOfDay:
     def __init__(self, window: Window, plan: Schedule) -> None:
         case, rows, fleet, mw = window.case, window.case.rows, window.fleet, plan.mw
         self._case, self._window, self._plan = case, window, plan
-        self._dearest = dearest_offer(case, window.offers)
+        self._dearest = _dearest_offer(window)
         end_mw = rows.sign * plan.available_mw
         low_mw, high_mw = end_mw.clip(max=0), end_mw.clip(0)
         low_mw[rows["unit"]] = (fleet.must_run * fleet.pmin_mw)[:, None]
@@ -139,7 +147,7 @@ class _RestOfDay:
         high_mw[rows["load"]] = -plan.firm_mw
         border, sign = rows.having("at_border"), rows.sign[rows.having("at_border")]
         low_mw[border], high_mw[border] = np.sort([sign * plan.fixed_mw, end_mw[border]], axis=0)
-        is_fixed = rows.spread(rows["unit"], fleet.self_scheduled) > 0
+        is_fixed = rows.spread(rows["unit"], 1.0 * fleet.self_scheduled) > 0
         is_fixed[rows["renewable"]] = column(case.renewables, "must_take") > 0
         low_mw[is_fixed] = high_mw[is_fixed] = mw[is_fixed]
         self._low_mw, self._high_mw = np.minimum(low_mw, mw), np.maximum(high_mw, mw)

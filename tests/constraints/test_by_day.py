@@ -230,3 +230,26 @@ def test_where_all_is_convex_every_rule_gives_the_same_bills(tmp_path, rule):
     assert replays[1].audit().empty
     bills = [each.charges.groupby(["system", "agent"]).amount.sum() for each in replays]
     assert np.allclose(*bills)
+
+
+def test_a_start_counts_the_minimum_up_time_that_outlasts_its_window():
+    """CT's fuel is 20 MWh short of its 3 h. An hour of it would fit, and would save $3,250."""
+    ct = unit("CT", 25, 50, 50, min_up_h=3, notice_h=0, initial_status_h=-9)
+    timeline = design(commitment(every_minutes=60, look_ahead_minutes=60), dispatch(60, 60))
+    parts = {"updates": [("2026-06-01 01:00", {"LOAD": [80, 150]})], "design": timeline}
+    for limit, mwh in (130, 0), (150, 150):
+        parts["constraints"] = budget(limit, CT=1)
+        day = walk(town([80] * 6, units=(BASE, PEAK, ct), **parts)).days[0]
+        assert used_mwh(day, "CT") == approx(mwh)
+        assert overload_mw(day) == [0] * 6
+
+
+def test_whoever_takes_the_water_causes_the_cost_of_replacing_it(tmp_path):
+    """LOAD takes 1 MWh of water at 01:00, and MID replaces it later."""
+    loads, series = [{"name": "LOAD"}, {"name": "MILL"}], {"LOAD": LOAD, "MILL": [0] * 8}
+    actuals = {"LOAD": [80, 161, *LOAD[2:]], "MILL": [0, 0, 1, 0, 1, 1, 0, 0]}
+    market = town(series, design=MYOPIC, loads=loads, actuals=actuals)
+    caused = mss.replay(market, db=tmp_path / "caused.db").view("cost_caused")
+    caused = caused[caused.system == "two"].set_index("agent").cost_caused
+    assert caused["LOAD"] == approx(20 * 20 + 60 * 30 + 30, abs=0.05)
+    assert caused["MILL"] == approx(20 + 2 * 30, abs=0.05)
