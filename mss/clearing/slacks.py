@@ -85,7 +85,8 @@ def cut_mw(case: Case, schedule: Schedule) -> Floats:
     mw = np.zeros((2, *schedule.surplus_mw.shape))
     if len(own_mw := schedule.cut_mw):
         bus = case.agent_bus[case.rows.having("at_border")]
-        np.add.at(mw, np.s_[:, bus], np.array([own_mw, -own_mw]).clip(0))
+        np.add.at(mw[0], bus, own_mw.clip(0))
+        np.add.at(mw[1], bus, -own_mw.clip(max=0))
     return mw
 
 
