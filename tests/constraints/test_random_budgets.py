@@ -133,7 +133,7 @@ def test_without_news_later_settlements_are_empty(seed):
     assert [each.name for each in settle(case, day) if each.name != "DA" and each.charges] == []
 
 
-@pytest.mark.parametrize("seed", SEEDS[::4])
+@pytest.mark.parametrize("seed", SEEDS[1::4])
 def test_blocks_give_the_charges_of_one_replay(tmp_path, seed):
     case, block_days = in_blocks(seed)
     case, path = with_budgets(case, seed), str(tmp_path / "blocks.db")
