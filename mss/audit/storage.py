@@ -22,6 +22,7 @@ class StorageCheck:
         self._mw, self._level_mwh = schedule.mw[rows["storage"]], schedule.level_mwh
         self._storing = storing = Storing(parameters.case, hours)
         self._spill_mw = schedule.overflow_mw + 0 * self._mw
+        self._ends_full = self._level_mwh > storing.capacity_mwh - TOLERANCE_MW
         awards = schedule.reserve_mw[rows.providers["storage"]]
         up_mw = awards[:, parameters.up].sum(axis=1)
         self._down_mw = awards[:, ~parameters.up].sum(axis=1)
@@ -49,8 +50,7 @@ class StorageCheck:
         left_mwh = storing.after(windows.previous(opening_mwh, self._level_mwh), gain_mw)
         problem = "level is {} MWh from what its flow, one way only, would leave"
         notes.zero("storage", problem, names, self._level_mwh - left_mwh)
-        is_full = self._level_mwh > storing.capacity_mwh - TOLERANCE_MW
-        most_mw = stack.schedule.inflow_mw * (is_full & (self._mw > -TOLERANCE_MW))
+        most_mw = stack.schedule.inflow_mw * (self._ends_full & (self._mw > -TOLERANCE_MW))
         problem = "it spills {} MW beyond the inflow of a full reservoir that is not charging"
         notes.at_most("storage", problem, names, np.maximum(spill_mw - most_mw, -spill_mw))
 
@@ -124,17 +124,20 @@ class StorageCheck:
         may_be_lower = self._above_empty_mwh - storing.min_mwh > TOLERANCE_MW
         may_be_higher = self._below_full_mwh > TOLERANCE_MW
 
+        # A reservoir's modes may have been fixed too, so that it stays full where it could spill.
+        is_held = self._ends_full & (runs.schedule.inflow_mw > 0)
+
         # The best sale and purchase so far that could be undone, as each interval ends.
         sold, bought = np.where(may_be_lower, sells, -np.inf), np.where(may_be_higher, buys, np.inf)
         for now, before in windows.in_turn():
-            earlier = np.where(spills[:, before], -np.inf, sold[:, before]) / storing.kept[:, now]
+            earlier = np.where(is_held[:, before], -np.inf, sold[:, before]) / storing.kept[:, now]
             sold[:, now] = np.fmax(sold[:, now], np.where(may_be_lower[:, now], earlier, -np.inf))
             earlier = bought[:, before] / storing.kept[:, now]
             bought[:, now] = np.fmin(
                 bought[:, now], np.where(may_be_higher[:, now], earlier, np.inf)
             )
         gain = np.maximum(
-            windows.previous(-np.inf, np.where(spills, -np.inf, sold)) / storing.kept - buys,
+            windows.previous(-np.inf, np.where(is_held, -np.inf, sold)) / storing.kept - buys,
             sells - windows.previous(np.inf, bought) / storing.kept,
         )
         # Water that is spilled is worth nothing.
@@ -144,7 +147,7 @@ class StorageCheck:
         is_full = last_mwh > _most_at_end_mwh(runs) - TOLERANCE_MW
         spare = last_mwh > target_mwh + TOLERANCE_MW
         may_add = (spare | (water_value > 0)) & ~is_full
-        released = np.where(spare, sold[:, last] - water_value, -np.inf)
+        released = np.where(spare & ~is_held[:, last], sold[:, last] - water_value, -np.inf)
         added = np.where(may_add, water_value - bought[:, last], -np.inf)
         gain[:, last] = np.maximum.reduce([gain[:, last], released, added])
         problem = "it would gain ${} a MWh by moving stored energy"

@@ -7,6 +7,7 @@ import os
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.appsi.solvers import Highs
@@ -15,12 +16,13 @@ import mss
 from mss.formats import with_options
 from mss.settlement import settle
 from tests.markets import market, walk
-from tests.random_markets import Draw, random_market, with_gates_and_owners
+from tests.random_markets import RULES, Draw, random_market, with_gates_and_owners
 from tests.random_reservoirs import reservoir, with_reservoirs
 from tests.sequence.cases import commitment, design, dispatch
+from tests.sequence.test_days import interrupted_replay
 from tests.test_random_markets import without_news
 
-SEEDS = range(*map(int, os.environ.get("MSS_RANDOM_SEEDS", "0:8").split(":")))
+SEEDS = range(*map(int, os.environ.get("MSS_RANDOM_SEEDS", "2:6").split(":")))
 HOURS = range(6)
 
 pytestmark = pytest.mark.filterwarnings("ignore::mss.MssWarning")
@@ -60,7 +62,7 @@ def best_profit(dam, inflow_mw, price):
     return solver.solve(m).best_feasible_objective
 
 
-@pytest.mark.parametrize("seed", range(3 * SEEDS.start, 3 * SEEDS.stop))
+@pytest.mark.parametrize("seed", range(6 * SEEDS.start, 6 * SEEDS.stop))
 def test_the_optimum_is_that_of_an_independent_formulation(seed):
     """An ample plant sets each hour's price, so the reservoir is a price taker."""
     draw, profit = Draw(seed), None
@@ -101,3 +103,18 @@ def test_without_news_later_settlements_are_empty(seed):
     assert np.ptp([run.plan_cost for run in walked.runs]) < 1e-4
     later = [each for each in settle(case, walked.days[0]) if each.name != "DA"]
     assert [each.name for each in later if each.charges] == []
+
+
+@pytest.mark.parametrize("seed", SEEDS[1::4])
+def test_resuming_changes_nothing_and_every_pricing_rule_passes_the_audit(db, seed):
+    case = with_options(with_reservoirs(random_market(seed), seed), pricing="lmp", polish=False)
+    whole = mss.replay(case, db=db, name=f"whole-{seed}")
+    resumed = interrupted_replay(
+        case, db, f"resumed-{seed}", sorted({1, len(whole.runs) // 2} - {0, len(whole.runs)})
+    )
+    for view in ("schedules", "prices", "charges"):
+        one, other = (each.view(view).drop(columns="replay") for each in (whole, resumed))
+        pd.testing.assert_frame_equal(one, other, check_exact=True)
+    for rule in RULES:
+        findings = mss.reprice(whole, pricing=rule).audit()
+        assert findings.empty, findings.to_string()

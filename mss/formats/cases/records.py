@@ -287,8 +287,9 @@ def read_records(
 
 def _number(numbers: Numbers, column: str, cell: str, scale: Fraction) -> float:
     """A per cent sign is allowed where the column is a share."""
-    if cell.rstrip().endswith("%") and column.endswith(("_pct", "_efficiency", "quantile")):
+    in_percent = "_pct" in column
+    if cell.rstrip().endswith("%") and (in_percent or column.endswith(("_efficiency", "quantile"))):
         percent = numbers.read(cell.rstrip()[:-1])
-        return percent if column.endswith("_pct") else percent / 100
+        return percent if in_percent else percent / 100
     value = numbers.read(cell)
     return value if scale == 1 else float(Fraction(repr(value)) * scale)

@@ -187,7 +187,8 @@ class SeriesReader:
             if (name := stores.with_unit(word)[0]) and not self.settings.ignores(word):
                 remedy = (
                     "Remove it, or list it in ignore under [files]. To replay its MW as given, "
-                    "list it as a renewable with must_take, which draws power below zero."
+                    "list it as a renewable with must_take, which draws power below zero. "
+                    f"If it is an inflow, call it {name + ':inflow'!r}."
                 )
                 column = word if word in headings else None
                 self.faults.add(Place(table.file, row), column, self._of_storage(name), remedy)
