@@ -81,6 +81,7 @@ _UNIT_BY_ENDING = {
     "_mmbtu": "MMBtu",
     "_mwh": "MWh",
     "_mw": "MW",
+    "_pct_per_h": "%/h",
     "_h": "hours",
     "_hours": "hours",
     "_minutes": "minutes",

@@ -27,7 +27,7 @@ SHEETS = {
     "actuals": "MW by interval as it turned out. Without them the latest forecast comes true",
     "prices": "An operator's published prices. With them nothing is solved, and actuals are meters",
     "awards": "With prices: the positions really taken, in place of the forecasts",
-    "storage": "Batteries and pumped hydro",
+    "storage": "Batteries, pumped hydro and reservoirs",
     "virtuals": "Bids to sell or buy a day ahead, and trade it back",
     "imports": "Energy from beyond the border, fixed or at a price",
     "exports": "Energy to beyond the border, fixed or at a price",
