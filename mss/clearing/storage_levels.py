@@ -7,18 +7,18 @@ import numpy as np
 from mss.clearing.window import Outlook, Window
 from mss.market.arrays import Floats
 from mss.market.case import Case
-from mss.market.levels import Reach, levels_of
+from mss.market.levels import LevelReach, levels_of
 from mss.market.noise import NOISE_MW
 from mss.market.products import is_up
 from mss.market.results import Schedule, State
 
 
-def reach_of(window: Window) -> Reach:
+def reach_of(window: Window) -> LevelReach:
     return _reach(window.case, window.outlook, window.opening)
 
 
 @lru_cache(maxsize=4)
-def _reach(case: Case, outlook: Outlook, opening: State) -> Reach:
+def _reach(case: Case, outlook: Outlook, opening: State) -> LevelReach:
     levels, available_mw = levels_of(case), outlook.available_mw[case.rows["storage"]]
     opening_mwh = opening.level_mwh.clip(0, levels.capacity_mwh[:, 0])
     hours = outlook.grid.hours

@@ -18,7 +18,7 @@ from mss.market.remembered import once_per_case
 from mss.market.results import DECIMALS, Schedule
 
 
-class Reach(NamedTuple):
+class LevelReach(NamedTuple):
     """[storage, interval]: the levels that each can have, from one opening level."""
 
     floor_mwh: Floats
@@ -94,7 +94,7 @@ class Levels:
         available_mw: Floats,
         hours: Floats,
         min_mwh: Floats | float = np.inf,
-    ) -> Reach:
+    ) -> LevelReach:
         """`available_mw` is what outages leave. `min_mwh` may lower the case's lowest levels."""
         inflow_mw = inflow_mw + np.zeros(available_mw.shape)
         floor_mwh = np.minimum(self.min_mwh, min_mwh) + 0 * inflow_mw
@@ -105,7 +105,7 @@ class Levels:
         lowest_mwh = self.path(opening_mwh, inflow_mw - out_mw, hours, floor_mwh)
         highest_mwh = self.path(opening_mwh, inflow_mw + in_mw, hours)
         overflow_mw = self.overflow_mw(opening_mwh, highest_mwh, inflow_mw, hours)
-        return Reach(floor_mwh, lowest_mwh, highest_mwh, overflow_mw)
+        return LevelReach(floor_mwh, lowest_mwh, highest_mwh, overflow_mw)
 
 
 levels_of = once_per_case(Levels)
