@@ -15,10 +15,11 @@ from scipy.signal import lfilter
 import mss
 
 # These were calibrated on January, May and September.
-GAS_DISCOUNT = {"NG_A2E": 1.4, "NG_F2I": 1.3, "NG_J": 0.8, "NG_K": 0.8}  # $/MMBtu
-CENTRAL_EAST_MARGIN_MW = 450
-LONG_ISLAND_IMPORT_MW = 900
-NIAGARA_OUTLET_MW = 2200
+GAS_DISCOUNT = {"NG_A2E": 1.2, "NG_F2I": 1.1, "NG_J": 0.9, "NG_K": 0.9}  # $/MMBtu
+CENTRAL_EAST_MARGIN_MW = 500
+LONG_ISLAND_IMPORT_MW = 920
+NIAGARA_OUTLET_MW = 1800
+AVAILABLE = [1, 1, 0.85, 0.85, 0.85, 0.9, 0.9, 0.9, 0.9, 0.85, 0.85, 1]  # By month
 CANADIAN_OFFER = 8  # $/MWh
 LOCAL_STEAM_MW = {"N.Y.C.": 180, "LONGIL": 90}
 LINES = pd.DataFrame(
@@ -53,6 +54,7 @@ TECHNOLOGIES = pd.DataFrame(
     index=["Combined Cycle", "Steam Turbine", "Peaker"],
 )
 COGENERATORS = "Brooklyn Navy Yard|East River [12]|Nassau Energy|KIAC"
+NIAGARA = ["Niagara east", "Niagara west"]  # As one unit, it would size the reserve.
 CO2_T_PER_MMBTU = {"NG": 0.053, "FO": 0.075, "co": 0.095}
 ZONES = {
     "A": "WEST", "B": "GENESE", "C": "CENTRL", "D": "NORTH", "E": "MHK VL", "F": "CAPITL",
@@ -119,7 +121,7 @@ def thermal_units(data: Path) -> pd.DataFrame:
     full_load_mmbtu = fits.HeatRateLM_1 * pmax_mw + no_load
     # The data counts two units' output twice, and leaves out another's steam turbine.
     pmax_mw[["Astoria 3", "Astoria 5"]] /= 2
-    pmax_mw["Bethlehem Energy Center"] *= 1.4
+    pmax_mw["Bethlehem Energy Center"] *= 1.45
     unfitted = (fits.HeatRateLM_R2 == 0) & (technology == "Combined Cycle")
     full_load_mmbtu = full_load_mmbtu.mask(unfitted, 9.5 * pmax_mw)
     no_load = no_load.clip(0, 0.2 * full_load_mmbtu)
@@ -135,7 +137,7 @@ def thermal_units(data: Path) -> pd.DataFrame:
         bus=fits.Zone.map(ZONES),
         technology=technology,
         pmax_mw=pmax_mw,
-        pmin_mw=np.maximum(fits.minPower, typical.pmin_share * pmax_mw),
+        pmin_mw=fits.minPower.clip(typical.pmin_share * pmax_mw, 0.7 * pmax_mw),
         fuel=fuel,
         heat_rate_mmbtu_per_mwh=(full_load_mmbtu - no_load) / pmax_mw,
         no_load_mmbtu_per_h=no_load,
@@ -143,7 +145,7 @@ def thermal_units(data: Path) -> pd.DataFrame:
         startup_cost=typical.start_cost_per_mw * pmax_mw,
         ramp_up_mw_per_h=ramp,
         ramp_down_mw_per_h=ramp,
-        must_run=fits.index.str.contains(COGENERATORS),
+        self_schedule_mw=(0.7 * pmax_mw).where(fits.index.str.contains(COGENERATORS)),
     )
 
 
@@ -192,8 +194,8 @@ def tables(data: Path, hours: pd.DatetimeIndex) -> dict[str, pd.DataFrame]:
     units = thermal_units(data)
     reactors = {"bus": pd.Series(NUCLEAR).map(ZONES), "pmax_mw": nuclear[list(NUCLEAR)].max()}
     reactors = pd.DataFrame(reactors).assign(technology="Nuclear", self_schedule_mw=0)
-    niagara = {"bus": "WEST", "technology": "hydro", "pmax_mw": 2460, "pmin_mw": 1400}
-    niagara = pd.DataFrame([niagara | {"must_run": True, "variable_cost": 0}], index=["Niagara"])
+    niagara = {"bus": "WEST", "technology": "hydro", "pmax_mw": 1230, "pmin_mw": 500}
+    niagara = pd.DataFrame(niagara | {"must_run": True, "variable_cost": 0}, index=NIAGARA)
 
     def over_time(name: str, limit: pd.Series, per: str = "interval") -> pd.DataFrame:
         limit = limit.round()[limit.round().diff() != 0]
@@ -203,7 +205,7 @@ def tables(data: Path, hours: pd.DatetimeIndex) -> dict[str, pd.DataFrame]:
     steam = units[units.technology == "Steam Turbine"]
     standing = [(name, line, 1, None) for name, lines in INTERFACES.items() for line in lines]
     standing += [("Long Island import", "Long Island cables", 1, LONG_ISLAND_IMPORT_MW)]
-    outlet = {"Niagara": 1, "OH - NY at WEST in": 1, "Dysinger East": -0.5}
+    outlet = dict.fromkeys(NIAGARA, 1) | {"OH - NY at WEST in": 0.5, "Dysinger East": -0.5}
     standing += [("Niagara outlet", *term, NIAGARA_OUTLET_MW) for term in outlet.items()]
     for zone, mw in LOCAL_STEAM_MW.items():
         standing += [(f"{zone} steam", unit, -1, -mw) for unit in steam.index[steam.bus == zone]]
@@ -211,11 +213,18 @@ def tables(data: Path, hours: pd.DatetimeIndex) -> dict[str, pd.DataFrame]:
     constraints = [
         pd.DataFrame(standing, columns=["name", "member", "weight", "limit"]),
         *(over_time(name, limits[name]) for name in INTERFACES),
-        over_time("Niagara water", day_mwh, "day").assign(member="Niagara"),
+        over_time("Niagara water", day_mwh, "day"),
+        pd.DataFrame({"name": "Niagara water", "member": NIAGARA, "per": "day"}),
     ]
     fuel = pd.read_csv(data / "fuelPriceWeekly_2019.csv", index_col=0, parse_dates=True)
     fuel[list(GAS_DISCOUNT)] -= pd.Series(GAS_DISCOUNT)
     fuel = fuel[units.fuel.unique()]
+    months = pd.DataFrame(
+        {"start": YEAR[YEAR.is_month_start & (YEAR.hour == 0)], "share": AVAILABLE}
+    )
+    derates = months.assign(end=months.start.shift(-1)).query("share < 1")
+    derates = derates.merge(units.pmax_mw.rename_axis("agent").reset_index(), how="cross")
+    derates["available_mw"] = derates.pop("share") * derates.pop("pmax_mw")
     gilboa = {"name": "Blenheim-Gilboa", "bus": "CAPITL", "discharge_mw": 1160}
     gilboa |= {"capacity_mwh": 12_000, "initial_mwh": 6000, "charge_efficiency": 0.73}
     return {
@@ -227,6 +236,7 @@ def tables(data: Path, hours: pd.DatetimeIndex) -> dict[str, pd.DataFrame]:
         "imports": pd.DataFrame(imports),
         "exports": pd.DataFrame(exports),
         "loads": pd.DataFrame({"name": load.columns, "bus": load.columns.str[:-5]}),
+        "outages": derates,
         "constraints": pd.concat(constraints),
         "fuel_prices": fuel.stack().rename_axis(["start", "fuel"]).reset_index(name="price"),
         "forecasts": pd.DataFrame(series).reset_index(names="interval_start"),
