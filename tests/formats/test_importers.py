@@ -96,7 +96,8 @@ def test_rts_units(tmp_path):
 def test_rts_network_storage_and_reserves(tmp_path):
     case = import_rts_gmlc(rts(tmp_path)).case
     assert [(x.reactance, x.limit_mw) for x in case.lines] == [(0.1, 100), (0.21, None), (None, 25)]
-    (cell,) = case.storage
+    cell, solar = case.storage
+    assert (solar.capacity_mwh, solar.discharge_mw, solar.charge_mw) == (1000, 20, 0)
     assert (cell.capacity_mwh, cell.initial_mwh, cell.charge_mw) == (40, 10, 8)
     assert cell.charge_efficiency == cell.discharge_efficiency == 0.9
     assert [(r.name, r.direction, r.zone, r.response_minutes) for r in case.reserves] == [
@@ -116,7 +117,7 @@ def test_rts_series(tmp_path):
     assert (len(forecasts.start), len(actuals.start), actuals.columns) == (72, 864, ("WIND",))
     assert actuals.start[288] == imported.case.first_minute
     assert (column(forecasts, "1_LOAD")[24], column(forecasts, "2_LOAD")[48]) == (153, 76)
-    assert column(forecasts, "CSP")[42:46] == [19, 20, 20, 20]
+    assert column(forecasts, "CSP:inflow")[42:46] == [19, 20, 21, 22]
     assert column(forecasts, "Reg_Down")[46:50] == [23, 24, 1, 2]
     assert set(column(forecasts, "Spin_Up_R1")) == {4}
     assert column(actuals, "WIND")[575:577] == [72, 0.25]
@@ -268,7 +269,7 @@ def test_published_pglib_curves_keep_their_totals(public_data):
 def test_published_rts_gmlc(public_data):
     case = import_rts_gmlc(public_data / "rts-gmlc").case
     units = {unit.name: unit for unit in case.units}
-    assert (len(case.buses), len(case.lines), len(units), len(case.renewables)) == (73, 121, 73, 81)
+    assert (len(case.buses), len(case.lines), len(units), len(case.renewables)) == (73, 121, 73, 80)
     costs = cost_per_h(units["113_CT_1"], [22, 55]).tolist()
     assert costs == pytest.approx([1122.43, 2075.88], abs=0.01)
     assert tiers(units["101_STEAM_3"]) == [(4, 7144.02), (10, 10276.95), (12, 11172.01)]

@@ -33,6 +33,11 @@ def add_renewable(
         # Its pointer names its heat store, but its column has the plant's name.
         store = stores[name].text("Storage") if name in stores else name
         inflow = "generator", store, "natural_inflow"
+        if name in stores and pmax_mw and stores[name].number("Max Volume GWh", 0):
+            del series.recipes[name]
+            series.recipes[f"{name}:inflow"] = Recipe(inflow, name)
+            _add_heat_store(draft, row, stores[name])
+            return
         series.recipes[name] = Recipe(inflow, name, cap_mw=row.number("PMax MW", np.inf))
         draft.note(
             "Solar thermal is a curtailable renewable whose output is its inflow, capped at PMax, "
@@ -51,6 +56,24 @@ def add_renewable(
         output_half_life_h=WIND_HALF_LIFE_H if kind == "wind" else None,
         technology=technology(row),
     )
+
+
+def _add_heat_store(draft: Draft, row: RtsRow, store: RtsRow) -> None:
+    name = row.text("GEN UID")
+    draft.add(
+        "storage",
+        row.place,
+        name=name,
+        bus=row.text("Bus ID"),
+        capacity_mwh=1000 * store.number("Max Volume GWh"),
+        initial_mwh=1000 * store.number("Initial Volume GWh", 0),
+        discharge_mw=row.number("PMax MW"),
+        charge_mw=0,
+    )
+    text = (
+        "Solar thermal is a reservoir that its inflow fills, with no minimum output or start cost"
+    )
+    draft.note(text, name)
 
 
 def raise_capacities(draft: Draft, actuals: Series | None) -> None:
