@@ -91,6 +91,14 @@ def optimum_per_h(imported, folder):
         ([(L2, "0.1 0 60 0 0 2 0 1 -360 360")], 90, 60, 0),
         # The shift drives a third of a degree's MW round the loop, against L2.
         ([(L2, "0.1 0 80 0 0 0 1 1 -360 360")], 90 + DEGREE_MW, 60 - DEGREE_MW, 0),
+        ([(L2, "0.1 0 0 0 0 0 0 1 2 4")], 12 * DEGREE_MW - 150, 300 - 12 * DEGREE_MW, 0),
+        # G1 is now the dearer, but must drive 4 degrees across L2.
+        (
+            [(L2, "0.1 0 0 0 0 0 0 1 4 30"), ("2 10 0;", "2 40 0;")],
+            12 * DEGREE_MW - 150,
+            300 - 12 * DEGREE_MW,
+            30 * (12 * DEGREE_MW - 150),
+        ),
         ([(L2, "0.1 0 0 0 0 0 0 1 -9 4")], 12 * DEGREE_MW - 150, 300 - 12 * DEGREE_MW, 0),
         ([(L2, "0.1 0 80 0 0 0 0 0 -360 360"), *third_generator(0, 0, "2 0 0 1 7")], 150, 0, 7),
         # Bus 2 injects 30 MW in place of G2.
@@ -216,7 +224,6 @@ def test_the_ways_that_people_write_it(edited, edits):
         ([("2 2 0", "1 2 0")], 7, "BUS_I", "twice"),
         ([("2 3 0.03", "2 7 0.03")], 17, "T_BUS", "no bus 7"),
         ([("0 80", "0 -80")], 16, "RATE_A", "negative"),
-        ([(L2, "0.1 0 80 0 0 0 0 1 2 30")], 16, "ANGMIN", "force a flow"),
         ([("300 0;", "300 400;")], 12, "PMIN", "above PMAX"),
         ([(COST_2, "")], 20, None, "1 rows for 2"),
         ([(COST_2, "2 0 0 3 30 5;")], 21, "NCOST", "calls for 3"),

@@ -7,6 +7,7 @@ import numpy as np
 
 from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import Place
+from mss.importers.bounds import Bounds
 from mss.importers.draft import Draft
 from mss.importers.matpower.matrices import Matrices, MatrixRow
 from mss.market.transmission import BASE_MVA
@@ -145,9 +146,9 @@ def _keep_angle_limits(
         )
     )
     if low_mw > 0 or high_mw < 0:
-        problem = "The angle limits force a flow, whereas a limit in mss allows 0 MW"
-        remedy = "Widen ANGMIN and ANGMAX so that SHIFT lies between them."
-        raise entry.refusal("ANGMIN" if low_deg > entry["SHIFT"] else "ANGMAX", problem, remedy)
+        draft.bounds.append(Bounds(entry.place, f"{name}_ANGLE", {name: 1}, low_mw, high_mw))
+        draft.note("Angle limits that force a flow became constraints", name)
+        return rating_mw
     if low_mw <= -rating_mw and high_mw >= rating_mw:
         draft.note("Angle limits that cannot bind within RATE_A are left out", name)
         return rating_mw

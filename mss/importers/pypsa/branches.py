@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Collection
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
+from mss.importers.bounds import HELD_BY_CONSTRAINTS, Bounds
 from mss.importers.pypsa.attributes import FURTHER_PORT
 from mss.importers.pypsa.draft import PypsaDraft
 from mss.importers.pypsa.network import Component, Network
@@ -130,27 +132,52 @@ def add_links(network: Network, draft: PypsaDraft, absorbed: Collection[Componen
         for port, bus in link.texts.items():
             if bus and FURTHER_PORT.fullmatch(port):
                 link.refuse(port, "is set, but a link in mss has two ends", "Leave it blank.")
+        low_mw, high_mw = (
+            _scaled(link["p_nom"], link.profile(f"p_{end}_pu")) for end in ("min", "max")
+        )
+        bounds_mw = _forced_flow_mw(link, low_mw, high_mw)
         if link in absorbed:
+            if not np.isnan(link.profile("p_set")).all():
+                link.refuse("p_set", "fixes a link that is part of a store", "Leave it blank.")
             continue
         ends = [link.text("bus0"), link.text("bus1")]
-        forward_mw = _scaled(link["p_nom"], link.profile("p_max_pu"))
-        reverse_mw = _scaled(link["p_nom"], np.abs(link.profile("p_min_pu")))
+        forward_mw, reverse_mw = high_mw.clip(0), np.abs(low_mw.clip(max=0))
         if not _has_a_usable_toll(link, forward_mw, reverse_mw):
             continue
         if ends[0] == ends[1]:
             draft.note(_LOOPED, link.name)
             continue
         cap_mw, price = np.maximum(forward_mw, reverse_mw), link["marginal_cost"]
-        efficiency = link["efficiency"]
+        efficiency, is_forced = link["efficiency"], bool(np.isfinite(bounds_mw).any())
+        add = partial(_add_link, link, is_forced=is_forced)
         if all(np.allclose(mw, cap_mw.clip(max=mw.max())) for mw in (forward_mw, reverse_mw)):
-            _add_link(link, "link", ends, forward_mw, reverse_mw, price, efficiency)
-            continue
-        # An outage caps both directions alike, so limits that vary apart need two links.
-        closed = np.zeros_like(cap_mw)
-        _add_link(link, "link", ends, forward_mw, closed, price)
-        _add_link(link, "reverse", ends[::-1], reverse_mw, closed, -price)
-        draft.note("Links whose two limits vary apart became one for each way", link.name)
+            weights = add("link", ends, forward_mw, reverse_mw, price, efficiency)
+        else:
+            # An outage caps both directions alike, so limits that vary apart need two links.
+            closed = np.zeros_like(cap_mw)
+            weights = add("link", ends, forward_mw, closed, price)
+            weights |= add("reverse", ends[::-1], reverse_mw, closed, -price)
+            draft.note("Links whose two limits vary apart became one for each way", link.name)
+        if is_forced:
+            draft.bounds.append(Bounds(link.place, link.name, weights, *bounds_mw))
+            draft.note(HELD_BY_CONSTRAINTS, *weights)
     note_lossy_loops(draft, "PyPSA")
+
+
+def _forced_flow_mw(link: Component, low_mw: Floats, high_mw: Floats) -> tuple[Floats, Floats]:
+    """The least and most flow where a link's limits cannot say them, as those allow 0 MW."""
+    fixed_mw = link.profile("p_set")
+    if (low_mw > high_mw + 1e-5).any() or np.inf in low_mw or -np.inf in high_mw:
+        link.refuse("p_min_pu", "leaves no flow from it to p_max_pu", "Lower it, or check p_nom.")
+    elif ((fixed_mw < low_mw - 1e-5) | (fixed_mw > high_mw + 1e-5)).any():
+        link.refuse("p_set", "is outside its limits", "Remove it, or widen them.")
+    if (is_set := ~np.isnan(fixed_mw)).any():
+        text = "p_set fixes the flow on these. Remove it if it is only for a power flow"
+        link.draft.note(text, link.name)
+    return (
+        np.select([is_set, low_mw > 0], [fixed_mw, low_mw], -np.inf),
+        np.select([is_set, high_mw < 0], [fixed_mw, high_mw], np.inf),
+    )
 
 
 def _has_a_usable_toll(link: Component, forward_mw: Floats, reverse_mw: Floats) -> bool:
@@ -180,10 +207,13 @@ def _add_link(
     reverse_mw: Floats,
     price: float = 0,
     efficiency: float = 1,
-) -> None:
+    *,
+    is_forced: bool = False,
+) -> dict[str, float]:
+    """Returns its name, with the weight that turns its flow into that from bus0."""
     draft = link.draft
     cap_mw = np.maximum(forward_mw, reverse_mw)
-    name = draft.branch_name(link.name, kind, _varies(cap_mw))
+    name = draft.branch_name(link.name, kind, _varies(cap_mw) or is_forced)
     limit_mw, reverse_limit_mw = _most(forward_mw), _most(reverse_mw)
     if reverse_limit_mw is None and limit_mw is not None:
         # A blank reverse limit would mean the forward one.
@@ -200,11 +230,12 @@ def _add_link(
         **toll_fields(efficiency, price, goes_back=reverse_limit_mw != 0),
     )
     draft.add_outages(link.place, name, cap_mw, cap_mw.max())
+    return {name: 1 if ends[0] == link.text("bus0") else -1}
 
 
 def _scaled(rating_mw: float, per_unit: Floats) -> Floats:
     """Zero times an unlimited rating is zero."""
-    is_open = (per_unit > 0) & (rating_mw > 0)
+    is_open = (per_unit != 0) & (rating_mw > 0)
     return np.multiply(rating_mw, per_unit, out=np.zeros_like(per_unit), where=is_open)
 
 
