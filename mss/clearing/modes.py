@@ -49,6 +49,8 @@ class Modes:
         program, settings = self.charges.added_to(program.relaxed(), model), window.case.solver
         program.integer[modes] = True
         best = solve(program, settings, Limits(gap=settings.gap / 10)).required()
+        # Only a spill holds a reservoir full, here as in a stored schedule.
+        best.x[self._of_storage[:, FULL]] *= best.x[model.storage.columns("spill")] > 0
         self._chosen, self.bound = best.x[modes].round(), best.bound
         if window.standing is not None:
             planned = _as_in(window.standing, model, best.x.round())[modes]
