@@ -54,6 +54,7 @@ def coal(header, row, co2=0.4, files=None, **attributes):
 
 
 PAID = {"generators-marginal_cost.csv": series({"G": [10, 10, 10, -20]})}
+ONLY_A_LINK = {"lines.csv": None, "links.csv": "name,bus0,bus1,p_nom\nG,B,A,200\n"}
 UNIT_S = {"kind": "storage_units", "name": "S"}
 SHIFTER = {
     "lines.csv": "name,bus0,bus1,x,s_nom\nL,B,A,10,40\n",
@@ -161,6 +162,18 @@ OBJECTIVES = {
     "a stop that a minimum up time cannot reach": (
         network(most=[1, 1, 0, 1], **OFF, min_up_time=3),
         600 + 250 * 90,
+    ),
+    "a link's p_set": (
+        network(files=ONLY_A_LINK | varying("p_set", 0, "", 30, "", kind="links", name="G")),
+        1700 + 140 * 90,
+    ),
+    "a flow that it forces": (
+        network(
+            files=ONLY_A_LINK
+            | varying("p_min_pu", 0.1, 0, 0.2, 0, kind="links", name="G")
+            | varying("marginal_cost", *[95] * 4)
+        ),
+        27_900 + 60 * 5,
     ),
     "storage's p_set": (
         network(files=store("p_min_pu", -1) | varying("p_set", -5, 0, "", "", **UNIT_S)),

@@ -60,7 +60,7 @@ FIGURES: dict[str, dict[str, Figure]] = {
     },
     "links": {
         **{"active": _YES, "p_nom": _LIMIT, "efficiency": Figure(1), "marginal_cost": Figure(0)},
-        **{"p_min_pu": Figure(0, -inf, 0), "p_max_pu": Figure(1, 0, inf)},
+        **{"p_min_pu": Figure(0, -inf), "p_max_pu": Figure(1, most=inf), "p_set": Figure(nan)},
     },
     "lines": _BRANCH | {"length": _AMOUNT},
     "transformers": {
@@ -126,7 +126,6 @@ LACKING: dict[str, dict[str, Lacking]] = {
         "p_nom_extendable": _BUILDS,
         "maintainable": _MAINTAINS,
         "committable": Lacking(0, "commitment of links", "Set it to False."),
-        "p_set": Lacking(nan, "fixed flow on a link", "Remove it, or put a load at each end."),
         "marginal_cost_quadratic": Lacking(0, "quadratic cost"),
         "delay": Lacking(0, "delay on a link"),
         "ramp_limit_up": Lacking(nan, "ramp limit on a link"),
