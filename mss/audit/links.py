@@ -20,10 +20,13 @@ class LinkData:
         self._case, self._ends = case, line_ends(case)
         self.loss, self.rate = given(case.lines, "loss_pct") / 100, given(case.lines, "hurdle_rate")
         self.back_rate = given(case.lines, "reverse_hurdle_rate", self.rate)
-        beside: dict[frozenset[str], list[int]] = {}
+        beside: dict[object, list[int]] = {}
         for index, line in enumerate(case.lines):
-            if line.is_link:
-                beside.setdefault(frozenset((line.from_bus, line.to_bus)), []).append(index)
+            if line.is_link:  # One that is paid, or is constrained apart, may flow its own way.
+                alone = line.name if min(self.rate[index], self.back_rate[index]) < 0 else None
+                ends = sorted((line.from_bus, line.to_bus))
+                named = (line.name in each.lines for each in case.constraints)
+                beside.setdefault((alone, *ends, *named), []).append(index)
         self._corridors = [own for own in beside.values() if self.loss[own].any()]
         self._in_corridor = np.zeros(self.loss.shape, dtype=bool)
         self._in_corridor[[index for own in self._corridors for index in own]] = True

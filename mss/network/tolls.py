@@ -25,14 +25,23 @@ class Tolls:
         """[way, line]: forward, and then back."""
         self.receiving_bus: Ints = np.stack([branches.to_bus, branches.from_bus])
         """[way, line]"""
-        pair = self.receiving_bus.min(axis=0) * branches.buses + self.receiving_bus.max(axis=0)
-        lossy_pairs = np.unique(pair[self.loss > 0])
-        is_in_one = branches.is_link & np.isin(pair, lossy_pairs)
-        self.corridor: Ints = np.where(is_in_one, lossy_pairs.searchsorted(pair), -1)
-        """A *corridor* is all the links between two buses, if any of them is lossy. Else -1."""
-        self.applies: Bools = is_in_one | self.hurdle_rate.any(axis=0)
+        self.corridor: Ints = np.full(len(case.lines), -1)
+        """A *corridor* is a lossy link and those beside it, which all flow one way. Else -1."""
+        for number, links in enumerate(self._corridors(case)):
+            self.corridor[links] = number
+        self.applies: Bools = (self.corridor >= 0) | self.hurdle_rate.any(axis=0)
         """The link is in a corridor, or has a hurdle rate."""
         self.any = bool(self.applies.any())
+
+    def _corridors(self, case: Case) -> list[list[int]]:
+        """A link that is paid, or that is under other constraints, may have reason to flow back."""
+        beside: dict[object, list[int]] = {}
+        for index in np.flatnonzero(self._branches.is_link).tolist() if self.loss.any() else ():
+            link, is_paid = case.lines[index], self.hurdle_rate[:, index].min() < 0
+            under = tuple(each.name for each in case.constraints if link.name in each.lines)
+            key = index if is_paid else (frozenset((link.from_bus, link.to_bus)), under)
+            beside.setdefault(key, []).append(index)
+        return [links for links in beside.values() if self.loss[links].any()]
 
     def lost_mw(self, flow_mw: Floats) -> Floats:
         """[line, interval]"""
