@@ -8,6 +8,7 @@ import numpy as np
 
 from mss.clearing.algebra.program import Program
 from mss.clearing.duals import PricedProgram
+from mss.clearing.link_waste import LinkRules
 from mss.clearing.losses import with_links_held
 from mss.clearing.model import Model
 from mss.clearing.modes import Modes
@@ -34,7 +35,7 @@ class Dispatch:
 
     @cached_property
     def prices(self) -> Prices:
-        return self.solved.prices()
+        return self.solved.prices(self.x)
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -50,18 +51,21 @@ def dispatch(
     priced keeps its own, since the prices of other modes would not support it.
     """
     model = Model(replace(window, commitment_bounds=None, held_link_mw=None))
-    modes = Modes(model, stored)
+    modes, bound = Modes(model, stored), np.inf
     optimum = _with_losses if model.network.is_lossy.any() else _without_losses
     while True:
         found = optimum(model, modes, ties_matter)
         if optimum is _with_losses and (held := _links_held(found)):
             model = Model(held)
-        elif modes.forbid_misuse(found.model, found.x) or (
-            _has_lossy_links(model) and modes.charges.raise_for(found.solved, found.x)
-        ):
+        elif modes.links and modes.links.tighten(found.solved, found.x):
+            # Only the cost with links that may waste power is a bound.
+            model, bound = found.model, min(bound, found.bound)
+        elif modes.forbid_misuse(found.model, found.x):
             model = found.model
         else:
-            return found
+            return (
+                found if found.bound <= bound else replace(found, bound=bound, pricing=found.solved)
+            )
 
 
 def _dispatch(
@@ -74,7 +78,7 @@ def _dispatch(
 def _without_losses(model: Model, modes: Modes, ties_matter: bool) -> Dispatch:
     solved = None
     while True:
-        solved = PricedProgram(model, modes.chosen(model, model.program), solved)
+        solved = PricedProgram(model, modes.chosen(model), solved)
         x, wider = solved.x, model.with_violated_limits(solved.x)
         if wider is None and (ties_matter or _needs_ties(model, x)):
             x = nearest_dispatch(solved)
@@ -90,8 +94,7 @@ def _with_losses(model: Model, modes: Modes, ties_matter: bool) -> Dispatch:
     lacks_limits = like is None
     while True:
         # Tangents overrate a change of modes, so in the end those would take turns.
-        with_modes = modes.kept if losses and losses.is_damped else modes.chosen
-        program = with_modes(model, model.program)
+        program = modes.kept(model) if losses and losses.is_damped else modes.chosen(model)
         solved = PricedProgram(model, program, solved)
         # The tangent's own solution shows most of the limits that are missing, and far sooner.
         if lacks_limits and (wider := model.with_violated_limits(solved.x)):
@@ -112,7 +115,7 @@ def _with_losses(model: Model, modes: Modes, ties_matter: bool) -> Dispatch:
         if not np.array_equal(model.transmission.limits.codes, moved.transmission.limits.codes):
             solved = None  # Its basis has the limits in another order.
         if trial.is_exact and not modes.are_open:
-            pricing = partial(PricedAt, x, moved, modes.kept(moved, moved.program), solved)
+            pricing = partial(PricedAt, x, moved, modes.kept(moved), solved)
             return _dispatch(moved, x, pricing, modes)
         like, model = model.schedule(trial.x), moved
 
@@ -131,19 +134,18 @@ def _links_held(found: Dispatch) -> Window | None:
     return with_links_held(found.model.window, found.schedule) if spills else None
 
 
-def _has_lossy_links(model: Model) -> bool:
-    return model.tolled is not None and len(model.tolled.modes) > 0
+def solve_within_limits(
+    model: Model, formulate: Callable[[Model], Program], like: Schedule | None = None
+) -> PricedProgram:
+    """Solve a pricing rule's program, adding the limits that it breaks.
 
-
-def solve_within_limits(model: Model, formulate: Callable[[Model], Program]) -> PricedProgram:
-    """Solve a pricing rule's program, adding the limits that it breaks. Links waste nothing."""
-    modes = Modes(model)
+    Links waste nothing in it. They first try the ways of `like`, or of the schedule being priced.
+    """
+    links = LinkRules.of(model, like or model.window.priced)
     while True:
-        solved = PricedProgram(model, modes.chosen(model, formulate(model)))
+        program = formulate(model)
+        solved = PricedProgram(model, links.applied(program) if links else program)
         if wider := model.with_violated_limits(solved.x):
             model = wider
-        elif not _has_lossy_links(model) or not (
-            modes.forbid_misuse(model, solved.x, of_storage=False)
-            or modes.charges.raise_for(solved, solved.x)
-        ):
+        elif not (links and links.tighten(solved, solved.x)):
             return solved

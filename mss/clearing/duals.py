@@ -49,17 +49,24 @@ class PricedProgram:
     def optimum(self) -> Optimum:
         return Optimum(self.reduced.program, self.solution)
 
-    def prices(self) -> Prices:
+    def prices(self, x: Floats | None = None) -> Prices:
+        """`x` is the optimum that was chosen, if that is not the solver's."""
         last_mw, margin = self._last_mw, None
         prices, part = self._prices_of(last_mw.solution.row_dual), last_mw.penalty_duals
         if links := self.model.tolled:
-            prices = replace(prices, line=links.limit_prices(prices, self.program, self.x))
+            line = links.limit_prices(prices, self.program, self.x if x is None else x)
+            prices = replace(prices, line=line)
         if last_mw.solution is not self.solution:
             move = last_mw.program, last_mw.solution.x
             moves = Direction(self.model, self.reduced, *move, prices.reserve)
             margin = Margin(prices.energy.copy(), prices.line, prices.further, moves)
         penalty_part = None if part is None else self._prices_of(part)
         return replace(prices, margin=margin, penalty_part=penalty_part)
+
+    def solvers_prices(self) -> Prices:
+        """Those of the duals that the solver found, which takes no further solve."""
+        rows = map(self.reduced.rows.searchsorted, self.model.priced_rows())
+        return self.model.prices(*(self.solution.row_dual[each] for each in rows))
 
     @cached_property
     def _last_mw(self) -> LastMw:

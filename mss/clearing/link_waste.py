@@ -1,81 +1,124 @@
-"""Keep links from losing power on purpose, which pays wherever the price is below zero.
+"""Keep links from losing power on purpose, which pays wherever the price is not above zero.
 
-A corridor's mode stops it from carrying power both ways. Two kinds of waste are left: to drive
-power round a loop, and to send a surplus away so that less of it must be spilled. A link that does
-either is charged, for each MWh that it loses, what losing it would earn.
+A linear program would then send power both ways at once, take the lossiest way round a loop, or
+send a surplus away so that less of it is spilled. It is solved again with two rules:
+
+1. A link on a loop, or beside a spill, is charged for each MWh lost what losing it would earn. The
+   charge steers the program, and is no part of a run's cost or of any bill.
+2. A corridor that went both ways gets one way. If it then stands idle, and the other way would
+   gain, it is turned. Branching on the ways would take for ever when both ends have too much.
 """
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from mss.clearing.algebra.program import Program
 from mss.clearing.duals import PricedProgram
 from mss.clearing.model import Model
+from mss.clearing.tolled_links import TolledLinks
 from mss.market.arrays import Bools, Floats
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW
-from mss.network.branches import Branches
+from mss.market.results import Prices, Schedule
+from mss.network.tolls import sent_mw
 
-_MARGIN = 0.01
-"""$/MWh lost. A loop is charged this much more than it earns, so that it does not tie."""
-_RAISED = 1.0001
-"""A charge is raised only by more than this factor, so that the rounds come to an end."""
+_SLIGHT = 0.01
+"""$/MWh lost: enough to settle a tie."""
+_MOST_CHANGES = 3
+"""Of one charge, or one way. Where a price is not unique, they could take turns."""
 
 
-class LossCharges:
-    """They steer a program, and are no part of a run's cost or of any bill."""
+class LinkRules:
+    """A corridor's first way is that of the schedule `like`, so that only news changes it."""
 
-    def __init__(self) -> None:
-        self._charge: Floats | float = 0.0
-        """[link, interval]: $/MWh lost."""
+    def __init__(self, links: TolledLinks, like: Schedule | None) -> None:
+        self._links = links
+        self._is_back, self._is_one_way = np.zeros((2, *links.modes.shape), dtype=bool)
+        self._turns, self._like_mw = np.zeros((2, *links.modes.shape))
+        """[corridor, interval]"""
+        if like is not None:
+            like_mw = sent_mw(like.flow_mw[links.lines])
+            self._like_mw[:, : len(like.grid)] = links.corridor_mw(like_mw)
+        self._charge = np.zeros(links.sent.shape)
+        """[way, link, interval]: $/MWh lost."""
+        self._charged = np.zeros(links.sent.shape[1:])
+        """[link, interval]: how many times."""
 
-    def added_to(self, program: Program, model: Model) -> Program:
-        if model.tolled is None or not np.any(self._charge):
-            return program
-        cost = program.cost.copy()
-        cost[model.tolled.sent] += self._charge * model.tolled.loss * model.window.grid.hours
-        return replace(program, cost=cost)
+    @classmethod
+    def of(cls, model: Model, like: Schedule | None) -> "LinkRules | None":
+        """None if no link loses power."""
+        return cls(model.tolled, like) if model.tolled and len(model.tolled.modes) else None
 
-    def raise_for(self, solved: PricedProgram, x: Floats) -> bool:
-        """False if this optimum wastes nothing that a higher charge should stop."""
-        model, links = solved.model, solved.model.tolled
-        assert links is not None
-        window, is_back = model.window, x[links.sent[1]] > x[links.sent[0]]
-        balances = solved.reduced.rows.searchsorted(model.buses.rows("balance"))
-        price = solved.solution.row_dual[balances][links.receiving_bus] / window.grid.hours
-        earned = -np.where(is_back, price[1], price[0])
-        loses = (links.loss * x[links.sent].max(axis=0) > NOISE_MW) & (earned > -NOISE_DOLLARS)
-        if not loses.any():
+    def applied(self, program: Program) -> Program:
+        links, one_way = self._links, self._is_one_way
+        if self._charge.any():
+            program = self._with_charge(program, self._charge)
+        if one_way.any():
+            program = program.fixed(links.modes[one_way], self._is_back[one_way])
+        return program
+
+    def tighten(self, solved: PricedProgram, x: Floats) -> bool:
+        """False if this optimum needs no change to the rules."""
+        prices = solved.solvers_prices()
+        return self._charge_more(solved, x, prices) or self._direct(solved.program, x, prices)
+
+    def _direct(self, program: Program, x: Floats, prices: Prices) -> bool:
+        links = self._links
+        if (both_ways := links.both_ways(x) & ~self._is_one_way).any():
+            mw = np.where(self._like_mw != 0, self._like_mw, links.corridor_mw(x[links.sent]))
+            self._is_back[both_ways] = mw[both_ways] < 0
+            self._is_one_way |= both_ways
+            return True
+        gains = (links.gains(prices, program) > NOISE_DOLLARS) & (program.upper[links.sent] > 0)
+        closed_way_gains = np.where(self._is_back, *links.by_corridor(1.0 * gains)) > 0
+        is_idle = links.by_corridor(x[links.sent]).sum(axis=0) <= NOISE_MW
+        turned = self._is_one_way & is_idle & closed_way_gains & (self._turns < _MOST_CHANGES)
+        self._is_back ^= turned
+        self._turns += turned
+        return bool(turned.any())
+
+    def _charge_more(self, solved: PricedProgram, x: Floats, prices: Prices) -> bool:
+        links, window, times = self._links, solved.model.window, self._charged
+        earned, loses = -prices.energy[links.receiving_bus], links.loss * x[links.sent] > NOISE_MW
+        spills = x[solved.model.buses.columns("surplus")].sum(axis=0) > NOISE_MW
+        is_at_spill = spills & (earned > window.case.surplus_price * window.penalty_factor / 2)
+        may_waste = (links.is_on_a_loop | is_at_spill).any(axis=0) & (links.loss > 0)
+        # A loss that just breaks even may be what sets the price, so it is looked into once.
+        pays = earned - self._charge > np.where(times, NOISE_DOLLARS, -NOISE_DOLLARS)
+        steps = (loses & pays & may_waste & (times < _MOST_CHANGES)).any(axis=(0, 1))
+        if not (cells := may_waste & steps).any():
             return False
-        gain = links.loss * (earned - self._charge) - np.where(is_back, *links.hurdle_rate[::-1])
-        loops = _on_a_loop(model.network.branches, model.flows_mw(x))[links.lines]
-        # A loop that just breaks even sets the price itself, and so hides the offer that it beats.
-        # It is then charged the lowest. It goes on only if a penalty is the alternative.
-        wanted = np.where(gain > NOISE_DOLLARS, earned, -_lowest_offer(model)) + _MARGIN
-        wanted *= loops & (gain > -NOISE_DOLLARS)
-        penalty = window.case.surplus_price * window.penalty_factor
-        spills = x[model.buses.columns("surplus")].sum(axis=0) > NOISE_MW
-        wanted = np.where(spills & (earned > penalty / 2), np.maximum(earned, penalty), wanted)
-        is_raised = loses & (wanted > _RAISED * self._charge)
-        self._charge = np.where(is_raised, wanted, self._charge)
+        wanted = (-self._prices_without_waste(solved, cells)[links.receiving_bus]).clip(0)
+        wanted = np.where(pays & (times > 0), np.maximum(wanted, earned + _SLIGHT), wanted)
+        is_raised = cells & (wanted > self._charge + NOISE_DOLLARS)
+        self._charge[is_raised] = wanted[is_raised]
+        self._charged += cells
         return bool(is_raised.any())
 
+    def _prices_without_waste(self, solved: PricedProgram, cells: Bools) -> Floats:
+        """[bus, interval], if these links' losses were a fixed load: those of their least flows."""
+        links, model = self._links, solved.model
+        balances = model.buses.rows("balance")
+        program = self._with_charge(solved.program, (_SLIGHT - self._charge) * cells)
+        program = links.without_losses(program, cells, balances)
+        freed = links.by_corridor(np.ones(links.sent.shape) * cells)[0] > 0
+        program = program.bounded(links.modes[freed], 0, 1)
+        mw = PricedProgram(model, program).x[links.sent]
+        lost_mw = np.zeros(len(program.row_lower))
+        np.add.at(lost_mw, balances[links.receiving_bus], links.loss * mw * cells)
+        lower, upper = program.row_lower + lost_mw, program.row_upper + lost_mw
+        program = self._with_charge(program, -_SLIGHT * cells)
+        program = replace(program, row_lower=lower, row_upper=upper)
+        return PricedProgram(model, program).solvers_prices().energy
 
-def _lowest_offer(model: Model) -> Floats:
-    """[interval]: at most zero."""
-    offers = model.window.offers
-    return np.vstack([offers.step_price[:, 0], offers.flat_price]).min(axis=0, initial=0)
+    def _with_charge(self, program: Program, charge: Floats) -> Program:
+        links, cost = self._links, program.cost.copy()
+        cost[links.sent] += charge * links.loss * links.hours
+        return replace(program, cost=cost)
 
 
-def _on_a_loop(branches: Branches, flow_mw: Floats) -> Bools:
-    """[line, interval]: power flows from each of its ends to the other."""
-    steps = flow_mw.shape[1]
-    ends = np.stack([branches.from_bus, branches.to_bus])[..., None] * steps + np.arange(steps)
-    source, sink = np.where(flow_mw < 0, ends[::-1], ends)[:, abs(flow_mw) > NOISE_MW]
-    nodes = branches.buses * steps
-    graph = sparse.csr_array((np.ones(len(source)), (source, sink)), shape=(nodes, nodes))
-    loop = connected_components(graph, connection="strong")[1]
-    is_on_one: Bools = loop[ends[0]] == loop[ends[1]]
-    return is_on_one
+def rewarded_steps(model: Model, price: Floats) -> Bools:
+    """[interval]: a lossy link has an end at which losing power would cost nothing, or pay."""
+    if not (links := model.tolled):
+        return np.zeros(price.shape[1], dtype=bool)
+    return np.any((price[links.receiving_bus] < NOISE_DOLLARS) & (links.loss > 0), axis=(0, 1))

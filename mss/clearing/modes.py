@@ -1,4 +1,4 @@
-"""The yes-or-no choices in a dispatch: storage's modes, and the way that lossy links send power.
+"""The yes-or-no choices in a dispatch: storage's modes, and the ways of lossy links.
 
 A linear program makes them rightly, except where wasting energy pays. Only there are they whole.
 """
@@ -6,12 +6,12 @@ A linear program makes them rightly, except where wasting energy pays. Only ther
 import numpy as np
 
 from mss.clearing.algebra.program import Program
-from mss.clearing.link_waste import LossCharges
+from mss.clearing.link_waste import LinkRules
 from mss.clearing.model import Model
 from mss.clearing.solvers import Limits, solve
 from mss.clearing.storage_modes import CHARGING, FULL, misused_modes, mode_columns, modes_in
 from mss.clearing.ties import SWITCH_DOLLARS
-from mss.market.arrays import Bools, Floats
+from mss.market.arrays import Floats
 from mss.market.results import Schedule
 
 
@@ -19,70 +19,63 @@ class Modes:
     """A `stored` schedule keeps its own. Otherwise the plan's stay unless others are cheaper."""
 
     def __init__(self, model: Model, stored: Schedule | None = None) -> None:
-        self._stored, self._of_storage = stored, mode_columns(model)
-        self._columns = self._of_storage.ravel()
-        if model.tolled:
-            self._columns = np.append(self._columns, model.tolled.modes)
-        self._whole = np.zeros(len(self._columns), dtype=bool)
-        self._chosen, self.charges = np.zeros(0), LossCharges()
+        self._stored, self._columns = stored, mode_columns(model)
+        self._whole, self._chosen = np.zeros(self._columns.shape, dtype=bool), np.zeros(0)
+        self.links = LinkRules.of(model, stored or model.window.standing)
         self.bound = np.inf
-        """On the cost with any modes, from the last choice."""
+        """On the cost with any of storage's modes, from the last choice."""
 
     @property
     def are_open(self) -> bool:
         return self._stored is None and bool(self._whole.any())
 
-    def forbid_misuse(self, model: Model, x: Floats, *, of_storage: bool = True) -> bool:
-        """False if it did so nowhere."""
-        misused = misused_modes(model, x).ravel() & of_storage
-        if model.tolled:
-            misused = np.append(misused, model.tolled.both_ways(x))
-        misused &= ~self._whole
+    def forbid_misuse(self, model: Model, x: Floats) -> bool:
+        """Of storage. False if it did so nowhere."""
+        misused = misused_modes(model, x) & ~self._whole
         self._whole |= misused
         return bool(misused.any())
 
-    def chosen(self, model: Model, program: Program) -> Program:
-        """As a linear program, with the cheapest modes."""
+    def chosen(self, model: Model) -> Program:
+        """The model's linear program, with the cheapest modes."""
         if not self.are_open:
-            return self.kept(model, program)
-        window, modes = model.window, self._columns[self._whole]
-        program, settings = self.charges.added_to(program.relaxed(), model), window.case.solver
+            return self.kept(model)
+        window, whole, program = model.window, self._whole, self._linear(model)
+        modes, settings = self._columns[whole], window.case.solver
         program.integer[modes] = True
         best = solve(program, settings, Limits(gap=settings.gap / 10)).required()
+        cheapest = best.x[self._columns].round()
         # Only a spill holds a reservoir full, here as in a stored schedule.
-        best.x[self._of_storage[:, FULL]] *= best.x[model.storage.columns("spill")] > 0
-        self._chosen, self.bound = best.x[modes].round(), best.bound
+        cheapest[:, FULL] *= best.x[model.storage.columns("spill")] > 0
+        self._chosen, self.bound = cheapest[whole], best.bound
         if window.standing is not None:
-            planned = _as_in(window.standing, model, best.x.round())[modes]
+            planned = _as_in(window.standing, cheapest)[whole]
             if (planned != self._chosen).any():
                 found = solve(program.fixed(modes, planned), settings, Limits())
                 if found.objective <= best.objective + SWITCH_DOLLARS:
                     self._chosen = planned
         return program.fixed(modes, self._chosen)
 
-    def kept(self, model: Model, program: Program) -> Program:
+    def kept(self, model: Model) -> Program:
         """With the modes that were last chosen, or stored. Storage that stood idle stays so."""
-        program = self.charges.added_to(program.relaxed(), model)
-        if not self._whole.any():
+        whole, columns, program = self._whole, model.storage.columns, self._linear(model)
+        if not whole.any():
             return program
-        modes, columns = self._columns[self._whole], model.storage.columns
         if self._stored is None:
-            return program.fixed(modes, self._chosen)
-        one_way: Bools = np.isin(self._of_storage[:, CHARGING], modes)
-        modes = np.setdiff1d(modes, self._of_storage[:, CHARGING])
-        program = program.fixed(modes, _as_in(self._stored, model, 0 * program.cost)[modes])
+            return program.fixed(self._columns[whole], self._chosen)
+        one_way, full = whole[:, CHARGING], whole[:, FULL]
+        program = program.fixed(columns("full")[full], modes_in(self._stored)[:, FULL][full])
         mw = self._stored.mw[model.window.case.rows["storage"]]
         program = program.fixed(columns("charge")[one_way & (mw >= 0)], 0)
         return program.fixed(columns("discharge")[one_way & (mw <= 0)], 0)
 
+    def _linear(self, model: Model) -> Program:
+        program = model.program.relaxed()
+        return self.links.applied(program) if self.links else program
 
-def _as_in(schedule: Schedule, model: Model, x: Floats) -> Floats:
-    """x, changed in place to have the modes of a schedule, but for those of what stands idle."""
-    steps, storage = len(schedule.grid), mode_columns(model)
-    x[storage[:, FULL, :steps]] = modes_in(schedule)[:, FULL]
-    ways = [(storage[:, CHARGING], schedule.mw[schedule.rows["storage"]])]
-    if links := model.tolled:
-        ways.append((links.modes, links.corridor_mw(schedule.flow_mw)))
-    for columns, mw in ways:
-        x[columns[:, :steps][mw != 0]] = mw[mw != 0] < 0
-    return x
+
+def _as_in(schedule: Schedule, modes: Floats) -> Floats:
+    """With those of a schedule in their place, but for storage that stands idle in it."""
+    mw, planned = schedule.mw[schedule.rows["storage"]], modes.copy()
+    np.copyto(planned[:, CHARGING, : mw.shape[1]], mw < 0, where=mw != 0)
+    planned[:, FULL, : mw.shape[1]] = modes_in(schedule)[:, FULL]
+    return planned

@@ -1,5 +1,7 @@
 """The part of a model for links that have a loss or a hurdle rate."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mss.clearing.algebra.program import LinearExpressions, Program
@@ -11,7 +13,7 @@ from mss.market.arrays import Bools, Floats, Ints
 from mss.market.fleet import column
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW, without_noise
 from mss.market.results import DECIMALS, Prices
-from mss.network.tolls import beyond_toll, sent_mw, tolls_of
+from mss.network.tolls import tolls_of
 
 
 class TolledLinks:
@@ -21,12 +23,13 @@ class TolledLinks:
         tolls, branches = tolls_of(window.case), window.network.branches
         self.lines = lines = np.flatnonzero(tolls.applies)
         self.loss, self.hurdle_rate = tolls.loss[lines, None], tolls.hurdle_rate[:, lines, None]
-        self.receiving_bus, self._hours = tolls.receiving_bus[:, lines], window.grid.hours
+        self.receiving_bus, self.hours = tolls.receiving_bus[:, lines], window.grid.hours
+        self.is_on_a_loop = tolls.is_on_a_loop[lines, None]
         self._flows = flows[tolls.applies[branches.is_link]]
         self._in_service = window.network.available_mw[lines] > 0
         most_mw = np.minimum(window.network.rating_mw[:, lines], ample_mw(window))
         values: Values = {
-            "hours": self._hours,
+            "hours": self.hours,
             "forward_mw": most_mw[0],
             "back_mw": most_mw[1],
             "hurdle_rate": self.hurdle_rate[0, :, 0],
@@ -44,7 +47,7 @@ class TolledLinks:
         self._corridor = corridor[self._members]
         is_reversed = (branches.from_bus > branches.to_bus)[lines[self._members]]
         self._way = np.stack([is_reversed, ~is_reversed]).astype(int)
-        forward_mw, back_mw = self._by_corridor(most_mw)
+        forward_mw, back_mw = self.by_corridor(most_mw)
         values = {"forward_mw": forward_mw, "back_mw": back_mw}
         group = builder.block(len(forward_mw), network.declare_corridor, values)
         self.modes = group.columns("is_back")
@@ -55,30 +58,42 @@ class TolledLinks:
 
     def both_ways(self, x: Floats) -> Bools:
         """[corridor, interval]"""
-        return self._by_corridor(x[self.sent]).min(axis=0) > 1e-7
+        return self.by_corridor(x[self.sent]).min(axis=0) > 1e-7
 
-    def corridor_mw(self, flow_mw: Floats) -> Floats:
-        """[corridor, interval]: its net flow, from each line's."""
-        forward_mw, back_mw = self._by_corridor(sent_mw(flow_mw[self.lines]))
+    def by_corridor(self, figures: Floats) -> Floats:
+        """[way, corridor, interval]: the sums of figures that are [way, link, interval]."""
+        total = np.zeros((2, self._corridor.max(initial=-1) + 1, figures.shape[-1]))
+        np.add.at(total, (slice(None), self._corridor), figures[self._way, self._members])
+        return total
+
+    def corridor_mw(self, sent_mw: Floats) -> Floats:
+        """[corridor, interval]: its net flow."""
+        forward_mw, back_mw = self.by_corridor(sent_mw)
         return forward_mw - back_mw
 
+    def gains(self, prices: Prices, program: Program) -> Floats:
+        """[way, link, interval]: from one more MW sent. `prices.line` must be the model's."""
+        toll = program.cost[self.sent] / self.hours + self.loss * prices.energy[self.receiving_bus]
+        return np.multiply.outer([1, -1], prices.line[self.lines]) - toll
+
     def limit_prices(self, prices: Prices, program: Program, x: Floats) -> Floats:
-        """`prices.line`, in which these links have their whole spread, less their tolls.
+        """`prices.line`, in which the model gives these links their whole spread, less their tolls.
 
         At negative prices the way that is closed would seem to gain, so only a full link has one.
         """
-        toll = program.cost[self.sent] / self._hours + self.loss * prices.energy[self.receiving_bus]
         flows, line = self._flows, prices.line.copy()
         room_mw = np.stack([program.upper[flows] - x[flows], x[flows] - program.lower[flows]])
-        price = beyond_toll(line[self.lines], toll, (room_mw <= NOISE_MW) & self._in_service)
-        line[self.lines] = without_noise(price, NOISE_DOLLARS).round(DECIMALS - 2)
+        is_full = (room_mw <= NOISE_MW) & self._in_service
+        forward, back = self.gains(prices, program).clip(0) * is_full
+        line[self.lines] = without_noise(forward - back, NOISE_DOLLARS).round(DECIMALS - 2)
         return line
 
-    def _by_corridor(self, mw: Floats) -> Floats:
-        """[way, corridor, interval]: the sum of a figure that is [way, link, interval]."""
-        total = np.zeros((2, self._corridor.max(initial=-1) + 1, mw.shape[-1]))
-        np.add.at(total, (slice(None), self._corridor), mw[self._way, self._members])
-        return total
+    def without_losses(self, program: Program, cells: Bools, balances: Ints) -> Program:
+        """`cells` is [link, interval], or just [interval]. `balances` are the buses' rows."""
+        is_loss = np.isin(program.entry_column, self.sent[..., cells])
+        kept = ~(is_loss & np.isin(program.entry_row, balances))
+        entries = ("entry_row", "entry_column", "entry_value")
+        return replace(program, **{name: getattr(program, name)[kept] for name in entries})
 
 
 def ample_mw(window: Window) -> float:

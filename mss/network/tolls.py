@@ -5,6 +5,8 @@
 While a link carries power within its limits, the price rises along it by just that toll.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from mss.market.arrays import Bools, Floats, Ints
@@ -12,6 +14,7 @@ from mss.market.case import Case
 from mss.market.fleet import column
 from mss.market.remembered import once_per_case
 from mss.network.branches import branches_of
+from mss.network.connectivity import bridges
 
 
 class Tolls:
@@ -32,6 +35,15 @@ class Tolls:
         self.applies: Bools = (self.corridor >= 0) | self.hurdle_rate.any(axis=0)
         """The link is in a corridor, or has a hurdle rate."""
         self.any = bool(self.applies.any())
+
+    @cached_property
+    def is_on_a_loop(self) -> Bools:
+        """It is in a corridor, and power has another way between its ends."""
+        lines = np.arange(len(self.loss))
+        edge = np.where(self.corridor < 0, lines, len(lines) + self.corridor)
+        _, first, of_line = np.unique(edge, return_index=True, return_inverse=True)
+        is_bridge = bridges(self._branches.buses, *self.receiving_bus[:, first])
+        return ~is_bridge[of_line] & (self.corridor >= 0)
 
     def _corridors(self, case: Case) -> list[list[int]]:
         """A link that is paid, or that is under other constraints, may have reason to flow back."""

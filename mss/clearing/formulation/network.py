@@ -54,13 +54,13 @@ def declare_toll(m: Block, shape: Shape) -> None:
 
 
 def declare_corridor(m: Block, shape: Shape) -> None:
-    """Lossy links between two buses send one way at a time, by a binary `is_back`:
+    """Lossy links between two buses send one way at a time, once `is_back` is held at 0 or 1:
 
     forward[t] <= rating (1 - is_back[t])      back[t] <= reverse rating is_back[t]
     """
     m.forward_mw, m.back_mw = given(m.T), given(m.T)
     m.forward, m.back = inlet(m.T), inlet(m.T)
-    m.is_back = pyo.Var(m.T, within=pyo.Integers, bounds=(0, 1))
+    m.is_back = pyo.Var(m.T, bounds=(0, 1))
 
     m.forward_mode = for_all(
         m.T, lambda t: m.forward[t] + m.forward_mw[t] * m.is_back[t] <= m.forward_mw[t]
