@@ -8,6 +8,7 @@ import numpy as np
 
 from mss.clearing.dispatch import Dispatch, dispatch
 from mss.clearing.formulation.largest_unit import most_requirement_mw
+from mss.clearing.link_waste import rewarded_steps
 from mss.clearing.losses import rewards_losses
 from mss.clearing.search.decomposition import Decomposition, is_worthwhile
 from mss.clearing.search.direct import search_directly
@@ -21,6 +22,7 @@ from mss.clearing.solvers.base import out_of_time
 from mss.clearing.tolerances import noise_dollars
 from mss.clearing.transmission import LIKELY_LOADING, worth_monitoring
 from mss.clearing.window import Window
+from mss.market.arrays import Bools
 from mss.market.fleet import column
 from mss.market.results import Prices, Schedule, Status
 from mss.market.settings import SolverSettings
@@ -57,6 +59,8 @@ class Cleared:
 def clear(window: Window) -> Cleared:
     settings = window.case.solver
     cleared, searched = _firmly(window, settings)
+    if cleared.status == "unproven" and _rewards_links(cleared.dispatch).any():
+        return replace(cleared, bound=None)  # Its bound lets links waste power, so says little.
     # Neither firm penalties nor a dead island's lost load, a constant, may loosen the gap.
     objective, sunk = cleared.dispatch.objective, _dead_load_cost(window)
     if (sunk or searched > objective) and not cleared.timed_out:
@@ -83,10 +87,10 @@ def _firmly(window: Window, settings: SolverSettings) -> tuple[Cleared, float]:
     progress, case = SearchProgress(settings), window.case
     firm = replace(window, is_firm=case.penalty_factor != 1 or bool(case.balance_steps))
     is_direct = has_few_statuses(firm) and not case.market.losses
-    if is_direct and (direct := search_directly(_with_ceilings(firm), progress)):
+    if direct := is_direct and search_directly(_with_ceilings(firm), progress):
         chosen, searched = direct
         best = dispatch(replace(chosen, is_firm=False, ceiling_mw=None))
-    else:
+    if not direct or _links_were_held_back(best):
         best = _search(firm, progress)
         searched = best.objective
         if firm.is_firm:
@@ -104,6 +108,8 @@ def _search(window: Window, progress: SearchProgress) -> Dispatch:
     if standing is None and window.case.market.losses:
         window = replace(window, loss_flow_mw=likely_flows_mw(window))
     best = _commit(window, progress, standing)
+    if _links_were_held_back(best):
+        return _with_no_waste_foreseen(window, best, progress)
     for _ in range(_LOSS_ROUNDS if window.case.market.losses else 1):
         gap, found = settings.gap, best.model.window
         if progress.timed_out or _is_within_gap(best.objective, progress.bound, gap):
@@ -121,6 +127,33 @@ def _search(window: Window, progress: SearchProgress) -> Dispatch:
             break
         best = again
     return best
+
+
+def _with_no_waste_foreseen(window: Window, best: Dispatch, progress: SearchProgress) -> Dispatch:
+    """The search counted on links wasting power. Search again, with no loss where it pays."""
+    latest, steps = best, np.zeros(len(window.grid), dtype=bool)
+    for _ in range(_LOSS_ROUNDS):
+        if progress.timed_out or _is_within_gap(
+            best.objective, progress.bound, progress.settings.gap
+        ):
+            break
+        if not (_rewards_links(latest) & ~steps).any():
+            break
+        steps |= _rewards_links(latest)
+        found = replace(best.model.window, commitment_bounds=window.commitment_bounds)
+        latest = _commit(found, replace(progress, lossless_steps=steps), None)
+        best = latest if _is_cheaper(latest.objective, best) else best
+    return best
+
+
+def _rewards_links(found: Dispatch) -> Bools:
+    return rewarded_steps(found.model, found.prices.energy)
+
+
+def _links_were_held_back(found: Dispatch) -> bool:
+    """Whether it would cost less if links could waste power, as in a search they can."""
+    is_dearer = found.model.tolled is not None and _is_cheaper(found.bound, found)
+    return is_dearer and bool(_rewards_links(found).any())
 
 
 def _tried(window: Window) -> Dispatch:
@@ -157,7 +190,7 @@ def _commit(
     """Search from the `best` commitment so far, and keep that unless another is cheaper."""
     if best is not None:
         window = replace(window, loss_flow_mw=best.model.window.loss_flow_mw)
-    problem = Problem(_with_ceilings(window))
+    problem = Problem(_with_ceilings(window), lossless_steps=progress.lossless_steps)
     if best is not None:
         problem.add_limits(best.model.flows_mw(best.x))
     relaxation = (Decomposition if is_worthwhile(problem) else Relaxation)(problem, progress)

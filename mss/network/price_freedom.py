@@ -39,15 +39,15 @@ class PriceFreedom:
         available_mw, whole = schedule.line_available_mw[:, step], schedule.constraints
         constraints = whole and whole.at(slice(step, step + 1))
         flow_mw = schedule.flow_mw[:, step]
-        way = _marginal_way(case, flow_mw, price)
+        at_ends = _end_weights(case, flow_mw, price)
         if case.market.losses:
-            return cls._in(case, available_mw, flow_mw[:, None], constraints, binding, way)
+            return cls._in(case, available_mw, flow_mw[:, None], constraints, binding, at_ends)
         # The same limits bind for many intervals on end.
         latest = _latest(case)
-        key = available_mw.tobytes() + way.tobytes(), constraints, binding.codes.tobytes()
+        key = available_mw.tobytes() + at_ends.tobytes(), constraints, binding.codes.tobytes()
         if (known := latest.get(key)) is None:
             latest.clear()
-            known = latest[key] = cls._in(case, available_mw, None, constraints, binding, way)
+            known = latest[key] = cls._in(case, available_mw, None, constraints, binding, at_ends)
         return cls(known._rows, known.island)
 
     @classmethod
@@ -58,7 +58,7 @@ class PriceFreedom:
         around_mw: Floats | None,
         constraints: InForce | None,
         binding: LimitSet,
-        way: Floats,
+        at_ends: Floats,
     ) -> Self:
         buses, branches = len(case.buses), branches_of(case)
         state = NetworkState(case, available_mw[:, None], around_mw, constraints)
@@ -72,14 +72,12 @@ class PriceFreedom:
         limits = np.eye(count, rows.shape[1], islands.shape[1])
         freedom = cls(np.vstack([rows, limits]), state.island[:, 0])
         # A link with room to spare ties the prices at its ends together.
-        has_room = branches.is_link & (state.available_mw[:, 0] > 0) & (way != 0)
+        has_room = branches.is_link & (state.available_mw[:, 0] > 0) & at_ends.any(axis=0)
         own = binding.element[binding.contingency == BASE_CASE]
         has_room[own[own < len(has_room)]] = False
         for link in np.flatnonzero(has_room):
             weights = np.append(np.zeros(buses), -on_links[:, link])
-            ends = [branches.to_bus[link], branches.from_bus[link]]
-            weights[ends] = 1, -1
-            weights[ends[int(way[link] < 0)]] *= 1 - tolls_of(case).loss[link]
+            weights[[branches.to_bus[link], branches.from_bus[link]]] = at_ends[:, link] * [1, -1]
             freedom._explain(weights @ freedom._rows)
         return freedom
 
@@ -110,13 +108,20 @@ class PriceFreedom:
         return True
 
 
-def _marginal_way(case: Case, flow_mw: Floats, price: Floats) -> Floats:
-    """[line]: 1 if a link's last MW goes forward, and -1 if back. 0 if its toll keeps it idle."""
+def _end_weights(case: Case, flow_mw: Floats, price: Floats) -> Floats:
+    """[end, line]: of the prices at a link's to_bus and from_bus. Zero if its toll keeps it idle.
+
+    Below zero, a link on a loop or beside a spill gets nothing for its loss.
+    """
     if not (tolls := tolls_of(case)).any:
-        return np.ones(len(flow_mw))
-    spread = branches_of(case).spread(price)
-    forward, back = abs([spread, -spread] - tolls.per_mwh(price[:, None])[..., 0]) <= SAME_PRICE
-    return np.select([forward | ~tolls.applies, back], [1.0, -1.0], np.sign(flow_mw))
+        return np.ones((2, len(flow_mw)))
+    at_end = price[tolls.receiving_bus]
+    forgoes = at_end <= np.where(tolls.is_on_a_loop, 0, -case.surplus_price) + SAME_PRICE
+    loss = tolls.loss * ~forgoes
+    gain = (1 - loss) * at_end - at_end[::-1] - tolls.hurdle_rate
+    forward, back = abs(gain) <= SAME_PRICE
+    way = np.select([forward | ~tolls.applies, back], [1, -1], np.sign(flow_mw))
+    return (1 - loss * np.stack([way > 0, way < 0])) * (way != 0)
 
 
 @once_per_case

@@ -101,7 +101,7 @@ def shrink(
             )
         return program
 
-    return solve_within_limits(model, formulate)
+    return solve_within_limits(model, formulate, run.schedule)
 
 
 def _with_renewables_capped(program: Program, model: Model, run: Dispatched) -> Program:

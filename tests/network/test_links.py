@@ -128,6 +128,21 @@ def test_a_surplus_is_spilled_where_it_arises(links, wind_mw, tmp_path):
     assert mean(result.real_time_prices, "location", "price") == {"A": -10_000, "C": -10_000}
 
 
+@pytest.mark.parametrize("limit_mw", [None, 100])
+def test_a_loop_burns_no_surplus(limit_mw, tmp_path):
+    market = windy(49, link(limit_mw=limit_mw, **FREE), must_take=True, lines=[line("AC0")])
+    result = replayed(market, tmp_path / "test.db")
+    assert by(result.delivered_flows, "line", "mw") == {"AC0": 48, "AC": 0}
+
+
+def test_a_link_is_turned_toward_the_end_that_can_take_a_surplus(tmp_path):
+    """Going both ways burns A's 2 MW, and on balance sends C's wind to A."""
+    wind = [{"name": "W", "bus": "A", "must_take": True}, {"name": "V", "bus": "C", "offer": -24}]
+    series, links = {"LOAD": [48], "W": [2], "V": [200]}, [link(limit_mw=500, **FREE)]
+    market = case(series, unit("G", 40, bus="C"), loads=AT_C, renewables=wind, links=links)
+    assert replayed(market, tmp_path / "test.db").delivered_flows.mw.tolist() == pytest.approx([2])
+
+
 def test_a_commitment_does_not_count_on_burning_its_minimum_output(tmp_path):
     units = unit("BIG", 10, 100, 51, bus="A"), unit("NEAR", 40, 300, bus="C")
     result = replayed(case([48], *units, loads=AT_C, links=[link(**FREE)]), tmp_path / "test.db")
@@ -217,7 +232,6 @@ def test_the_audit_finds_changed_hurdle_revenue(tmp_path):
 
 
 def test_the_audit_finds_two_links_that_flow_against_each_other(tmp_path, monkeypatch):
-    monkeypatch.setattr("mss.clearing.modes.Modes.forbid_misuse", lambda *_, **__: False)
-    monkeypatch.setattr("mss.clearing.link_waste.LossCharges.raise_for", lambda *_: False)
+    monkeypatch.setattr("mss.clearing.link_waste.LinkRules.tighten", lambda *_: False)
     result = mss.replay(windy(200, *CORRIDORS["one each way"]), db=tmp_path / "test.db")
     assert result.audit().problem.str.contains("both ways at once").any()

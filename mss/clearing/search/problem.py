@@ -42,9 +42,14 @@ def has_few_statuses(window: Window) -> bool:
 class Problem:
     """`program` begins with the columns and rows of `model`."""
 
-    def __init__(self, window: Window, *, with_buses: bool = False) -> None:
+    def __init__(
+        self, window: Window, *, with_buses: bool = False, lossless_steps: Bools | None = None
+    ) -> None:
         """`with_buses`, it is the window's model as it stands. Otherwise it monitors no flow."""
         self.model = model = Model(window if with_buses else replace(window, monitored=LimitSet()))
+        if model.tolled and lossless_steps is not None:
+            balances = model.buses.rows("balance")
+            model.program = model.tolled.without_losses(model.program, lossless_steps, balances)
         self.on, self._export = model.units.columns("on"), model.buses.columns("export")
         self.requirement_rows = model.requirements.rows("requirement")
         self.transmission, self.program = copy(model.transmission), model.program

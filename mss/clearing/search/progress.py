@@ -6,6 +6,7 @@ import numpy as np
 
 from mss.clearing.solvers import Limits, Solution
 from mss.clearing.tolerances import noise_dollars
+from mss.market.arrays import Bools
 from mss.market.settings import SolverSettings
 from mss.market.timing import clock_s
 
@@ -21,6 +22,8 @@ class SearchProgress:
     """Whether the search needs the solver's strictest test of a whole number."""
     relaxes_losses: bool = True
     """Whether lines may lose more than their tangent says, as a true bound must allow."""
+    lossless_steps: Bools | None = None
+    """[interval]: where links lose nothing, and so can waste nothing. Its bound is then none."""
     began: float = field(default_factory=clock_s)
 
     @property
