@@ -28,6 +28,7 @@ from benchmarks import (
     variants,
     year,
 )
+from benchmarks.new_york import replays as new_york
 from benchmarks.processes import WORK, Row
 
 
@@ -61,6 +62,8 @@ BENCHMARKS: dict[str, Callable[[int, bool], Iterable[Row]]] = {
     "year": year.measure,
     "portfolio": portfolios.measure,
     "real-markets": real_markets.measure,
+    "new-york": new_york.year,
+    "new-york-weeks": new_york.weeks,
     "prices": partial(prices.measure, prices.TUNING_DAYS),
     "prices-fresh": partial(prices.measure, prices.FRESH_DAYS),
     "arbitrage": partial(prices.measure, prices.WEEKS),

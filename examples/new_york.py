@@ -15,9 +15,10 @@ from scipy.signal import lfilter
 import mss
 
 # These were calibrated on January, May and September.
-GAS_DISCOUNT = {"NG_A2E": 1.2, "NG_F2I": 1.1, "NG_J": 0.9, "NG_K": 0.9}  # $/MMBtu
+GAS_DISCOUNT = {"NG_A2E": 1.4, "NG_F2I": 1.1, "NG_J": 0.9, "NG_K": 0.9}  # $/MMBtu
 CENTRAL_EAST_MARGIN_MW = 500
-LONG_ISLAND_IMPORT_MW = 920
+MOSES_SOUTH_SHARE = 0.75
+LONG_ISLAND_IMPORT_MW = 940
 NIAGARA_OUTLET_MW = 1800
 AVAILABLE = [1, 1, 0.85, 0.85, 0.85, 0.9, 0.9, 0.9, 0.9, 0.85, 0.85, 1]  # By month
 CANADIAN_OFFER = 8  # $/MWh
@@ -90,6 +91,7 @@ day_ahead_at = "05:00"
 forced_outages = "{outages}"
 carbon_price = 6
 losses = true
+penalty_factor = 20
 
 [solver]
 gap = 0.005
@@ -162,6 +164,7 @@ def tables(data: Path, hours: pd.DatetimeIndex) -> dict[str, pd.DataFrame]:
     flows = read("interface_flows.csv.gz", "InterfaceName", "FlowMWH")
     limits = read("interface_flows.csv.gz", "InterfaceName", "PositiveLimitMWH")
     limits["CENTRAL EAST - VC"] -= CENTRAL_EAST_MARGIN_MW
+    limits["MOSES SOUTH"] *= MOSES_SOUTH_SHARE
     # NYISO's zonal load includes the losses, which the lines here have too.
     load = 0.985 * read("load.csv.gz", "ZoneName", "Load").add_suffix(" load")
     nuclear = read("nuclearGenDaily_2019.csv").rename(columns=lambda c: c.removesuffix("Gen"))
