@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 from functools import cached_property, lru_cache
+from math import gcd
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ class DerivedIssues:
         assert default is not None and case.actuals is not None
         self._case, self._view, self._actuals = case, view, case.actuals
         self._step = case.actuals.step_minutes
+        self._meter_step = gcd(self._step, case.dispatch_minutes if case.dispatches else 0)
         every = given(agents, "update_every_minutes", default.update_every_minutes or self._step)
         delay = given(agents, "update_delay_minutes", default.update_delay_minutes)
         habits = np.hstack([every, delay]).astype(int)
@@ -43,18 +45,19 @@ class DerivedIssues:
 
     def revise(self, mw: Floats, ticks: Ticks, at: Ints) -> None:
         """Each forecaster's derived issue, in place. An operator's next hour follows the meter."""
-        case, step = self._case, self._step
+        case, step, meter = self._case, self._step, self._meter_step
         soon = (ticks.starts < at[ticks.window] + 60) & (not case.is_published)
-        soon &= self._habits.keys() != {(step, 0)}
+        soon &= self._habits.keys() != {(step, 0)} or meter < step
         for (every, delay), rows in self._habits.items():
             reported_at = at - (at - case.updates_from) % every - delay
             seen_until = reported_at - (reported_at - case.first_minute) % step * case.is_published
-            read_at = at - (at - case.first_minute) % step
-            for own, spacing, until in (~soon, every, seen_until), (soon, step, read_at):
+            read_at = at - (at - case.first_minute) % meter
+            later, next_hour = (~soon, every, step, seen_until), (soon, meter, meter, read_at)
+            for own, spacing, length, until in later, next_hour:
                 if own.any():
                     cells: Any = rows if own.all() else np.ix_(rows, own)
-                    times = at, until, reported_at
-                    mw[cells] = self._persisted(mw[cells], rows, ticks.where(own), spacing, *times)
+                    times = spacing, length, at, until, reported_at
+                    mw[cells] = self._persisted(mw[cells], rows, ticks.where(own), *times)
 
     def _persisted(
         self,
@@ -62,14 +65,15 @@ class DerivedIssues:
         rows: Ints,
         ticks: Ticks,
         every: int,
+        step: int,
         at: Ints,
         seen_until: Ints,
         reported_at: Ints,
     ) -> Floats:
         """Add each forecaster's last seen error, and blend in its output, each faded by lead."""
         case, window = self._case, ticks.window
-        end = seen_until - (seen_until - case.first_minute) % self._step
-        error_mw, output_mw = self._last_seen(rows, every, end, reported_at)
+        end = seen_until - (seen_until - case.first_minute) % step
+        error_mw, output_mw = self._last_seen(rows, every, step, end, reported_at)
         revised_mw = self._revised_mw(mw, rows, ticks, end)
         self._sharpen(mw, rows, ticks, reported_at)
 
@@ -95,10 +99,10 @@ class DerivedIssues:
         return mw
 
     def _last_seen(
-        self, rows: Ints, every: int, end: Ints, reported_at: Ints
+        self, rows: Ints, every: int, step: int, end: Ints, reported_at: Ints
     ) -> tuple[Floats, Floats]:
         """[row, window]: the mean error and the mean output, just before `end`."""
-        case, view, step = self._case, self._view, self._step
+        case, view = self._case, self._view
         longest = NEVER if case.market.interpolation == "step" else every // step * step
         span = max(min(longest, case.forecasts.step_minutes), step)
         tick = int(view.tick_minutes(Windows.regular(end[:1] - span, span, span))[0])

@@ -5,12 +5,14 @@
 
 The second line applies only to a renewable with an `output_half_life_h`. An agent issues these
 every `update_every_minutes`, from meters that are `update_delay_minutes` old. For the hour ahead,
-a simulated operator uses the same formulas with its own latest meter reading. At published prices
-an agent trades on its own forecast alone, and the lead runs from the last reading that it has.
+a simulated operator uses the same formulas with its own latest meter reading, which it has at each
+step of the dispatch even if the actuals are coarser. At published prices an agent trades on its own
+forecast alone, and the lead runs from the last reading that it has.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator
+from math import gcd
 
 import numpy as np
 
@@ -32,7 +34,9 @@ class Derived:
     def __init__(self, case: Case, issued: Issued, most_mw: Floats) -> None:
         assert case.derived_forecasts is not None and case.actuals is not None
         self._case, self._issued, self._most_mw = case, issued, most_mw[:, None, None]
-        self._actual_minutes = case.actuals.step_minutes
+        self._actual_minutes = self._meter_minutes = case.actuals.step_minutes
+        if case.dispatches:
+            self._meter_minutes = gcd(self._actual_minutes, case.dispatch_minutes)
         default, forecasters = case.derived_forecasts, case.forecasters
         every = column(forecasters, "update_every_minutes", default.update_every_minutes or 0)
         delay = column(forecasters, "update_delay_minutes", default.update_delay_minutes)
@@ -51,17 +55,18 @@ class Derived:
 
     def add_to(self, mw: Floats, horizons: Horizons) -> None:
         """Put derived forecasts in the place of the given ones."""
-        at, step = horizons.at, self._actual_minutes
+        at, step, meter = horizons.at, self._actual_minutes, self._meter_minutes
+        is_published = self._case.is_published
         is_soon = horizons.starts < at[:, None] + _METERED_LEAD_MINUTES
         for (every, delay), agents in self._updaters.items():
             reported_at = self._latest_update(at, every) - delay
-            seen_until = self._last_edge(reported_at) if self._case.is_published else reported_at
-            own_mw = self._corrected(mw, agents, horizons, reported_at, seen_until, every)
-            if (every, delay) != (step, 0) and is_soon.any() and not self._case.is_published:
+            seen_until = self._latest_update(reported_at, step) if is_published else reported_at
+            own_mw = self._corrected(mw, agents, horizons, reported_at, seen_until, every, step)
+            if (every, delay, step) != (meter, 0, meter) and is_soon.any() and not is_published:
                 soon = horizons.before(at + _METERED_LEAD_MINUTES)
-                ticks = np.s_[..., : soon.starts.shape[1]]
+                ticks, read_at = np.s_[..., : soon.starts.shape[1]], self._latest_update(at, meter)
                 metered_mw = self._corrected(
-                    mw[ticks], agents, soon, reported_at, self._last_edge(at), step
+                    mw[ticks], agents, soon, reported_at, read_at, meter, meter
                 )
                 np.copyto(own_mw[ticks], metered_mw, where=is_soon[ticks])
             mw[agents] = own_mw
@@ -80,11 +85,15 @@ class Derived:
         reported_at: Ints,
         seen_until: Ints,
         every: int,
+        step: int,
     ) -> Floats:
-        """[agent, horizon, tick], from the meters until `seen_until`, which are read this often."""
+        """[agent, horizon, tick], from the readings that are complete by `seen_until`.
+
+        Each reading is `step` minutes long, and they are looked at `every` so many minutes.
+        """
         base_mw = self._synthetic.sharpened(given_mw, horizons, reported_at)[agents]
-        end = self._last_edge(seen_until)
-        error_mw, output_mw = self._seen_before(end, every, reported_at)[:, agents]
+        end = self._latest_update(seen_until, step)
+        error_mw, output_mw = self._seen_before(end, every, step, reported_at)[:, agents]
         lead_h = np.maximum(horizons.middles - seen_until[:, None], 0) / 60
         shift_mw = np.nan_to_num(error_mw) * _left(lead_h, self._half_life_h[agents])
         # A newer issue may already have moved toward the error: do not correct it twice.
@@ -136,13 +145,9 @@ class Derived:
     def _latest_update(self, at: Ints, every: int) -> Ints:
         return at - (at - self._case.updates_from) % every
 
-    def _last_edge(self, at: Ints) -> Ints:
-        """The end of the last whole step of the actuals that is complete at `at`."""
-        return self._latest_update(at, self._actual_minutes)
-
-    def _seen_before(self, end: Ints, every: int, reported_at: Ints) -> Floats:
+    def _seen_before(self, end: Ints, every: int, step: int, reported_at: Ints) -> Floats:
         """[2, column, horizon, 1]: the mean error and output since the last update, or NaN."""
-        case, issued, step = self._case, self._issued, self._actual_minutes
+        case, issued = self._case, self._issued
         span = case.forecasts.step_minutes
         # An unsmoothed forecast is flat over its step, so only the whole step's mean tests it.
         if case.market.interpolation == "smooth":

@@ -43,6 +43,16 @@ def test_a_dispatch_sees_only_the_actual_that_it_delivers():
     assert seen == [[50, 50], [51, 50], [52, 50], [53, 50], [54]]
 
 
+def test_the_operator_learns_of_an_hourly_actual_as_its_dispatch_delivers_it():
+    """Load is 16 MW over its forecast, and the error halves in each quarter hour of lead."""
+    parts = {"actuals": {"LOAD": [66, 66]}, "design": design(dispatch(30, 60))}
+    parts["settings"] = {"derived_forecasts": {"error_half_life_h": 0.25}}
+    walked = walk(case([50, 50], BACKUP, **parts))
+    assert walked.mw("BACKUP", 1) == [66, 50]
+    # At 00:30 the first hour is not over. The next interval's middle is three quarters away.
+    assert walked.mw("BACKUP", 2) == [66, 52]
+
+
 def test_a_long_step_takes_the_mean_of_finer_figures():
     actuals = {"minutes": 15, "LOAD": [40, 50, 60, 90]}
     walked = walk(case([50], BACKUP, design=design(dispatch(30)), actuals=actuals))
