@@ -3,7 +3,8 @@
 A commitment run sees only each interval's mean. It misses the peak and the ramp within an interval
 and the jump of a unit that starts at once, and it may shed a little load to save a start, which no
 operator would. So a tight commitment is rehearsed: dispatched at the real-time step, whose
-intervals are called ticks here. If that sheds or spills, the run is cleared in narrower bounds.
+intervals are called ticks here. If that sheds, spills or overloads a line, the run is cleared in
+narrower bounds.
 """
 
 from dataclasses import replace
@@ -23,6 +24,7 @@ from mss.market.products import is_up, step_prices
 from mss.market.results import Schedule
 from mss.network.islands import Islands
 from mss.network.tolls import tolls_of
+from mss.sequence.pockets import may_overload
 from mss.sequence.reach import most_while_switching_mw, reach_mw
 from mss.sequence.repair import repair
 from mss.sequence.windows import expecting
@@ -38,7 +40,8 @@ def secure(cleared: Cleared, fine: Outlook) -> Cleared:
         ticks = rehearsal.schedule
         # A narrower window comes with a commitment within its bounds, for the search to start from.
         narrower = _with_start_put_off(window, bounds, ticks)
-        if narrower is None and (short_mw := _shed_mw(window, ticks)).any():
+        short_mw = _shed_mw(window, ticks) + _overload_mw(window, ticks)
+        if narrower is None and short_mw.any():
             prices, case = rehearsal.solved.prices(), window.case
             faced = prices.energy[case.agent_bus] - ticks.shadow_costs(prices.further)
             helps = faced[case.rows["unit"]] >= _first_short_price(window.case) / 2
@@ -50,11 +53,12 @@ def secure(cleared: Cleared, fine: Outlook) -> Cleared:
 
 
 def _first_short_price(case: Case) -> float:
-    return min([case.value_of_lost_load, *(step.price for step in case.balance_steps)])
+    steps = (step.price for step in case.balance_steps)
+    return min(case.value_of_lost_load, case.overload_price, *steps)
 
 
 def _is_tight(cleared: Cleared, at_ticks: Window) -> bool:
-    """Whether the run itself sheds, or the fleet as a whole may be unable to follow the ticks."""
+    """Whether the run itself sheds, or the fleet or a pocket may be unable to follow the ticks."""
     window, case, rows = cleared.window, cleared.window.case, cleared.window.case.rows
     fleet, opening, on = window.fleet, window.opening, window.commitment
     fine, ticks_on = at_ticks.outlook, at_ticks.commitment
@@ -74,6 +78,7 @@ def _is_tight(cleared: Cleared, at_ticks: Window) -> bool:
         (need_mw + lost_mw > most_mw.sum(axis=0)).any()
         or least_mw[:, 0].sum() + switching_mw > room_mw
         or _shed_mw(window, cleared.schedule).any()
+        or may_overload(cleared, at_ticks, least_mw, most_mw)
     )
 
 
@@ -89,6 +94,12 @@ def _at_ticks(window: Window, fine: Outlook) -> Window:
 def _shed_mw(window: Window, schedule: Schedule) -> Floats:
     """[interval]: the load that is shed or in imbalance, outside dead islands."""
     mw = (lacking_mw(window.case, schedule) * ~Islands.of(window.case, schedule).dead).sum(axis=0)
+    return np.where(mw > NOISE_MW, mw, 0.0)
+
+
+def _overload_mw(window: Window, schedule: Schedule) -> Floats:
+    """[interval]: of the limits on flows alone."""
+    mw = schedule.overload_mw[~window.case.constraint_table.members.has_agents].sum(axis=0)
     return np.where(mw > NOISE_MW, mw, 0.0)
 
 
@@ -113,7 +124,7 @@ def _with_units_added(
 ) -> Window | None:
     """At the first shortage that can be eased, keep on what is on and add the cheapest units.
 
-    `helps` is [unit, tick]: whether lines and constraints let its output reach the shed load.
+    `helps` is [unit, tick]: whether lines and constraints let its output reach the shortage.
     """
     fleet, offers, on = window.fleet, window.offers, window.commitment
     fullest = _on_to_the_end(window, bounds, bounds.may_start)

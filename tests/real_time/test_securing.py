@@ -67,3 +67,27 @@ def test_a_peak_beyond_a_starting_units_limit_is_rehearsed_and_met():
     walked = walk(market)
     assert delivered(walked, "LOAD")[6] == -150
     assert not walked.days[0].delivered.imbalance_mw.any()
+
+
+@pytest.mark.parametrize(("peak_mw", "ct_mw"), [(100, 0), (104, 10)])
+def test_a_peak_behind_a_full_line_is_met_although_the_system_has_plenty(peak_mw, ct_mw):
+    """The line and LOCAL can give the town 100 MW, which covers the quarter's mean."""
+    peak = [("2026-05-31 20:00", {"minutes": 5, "LOAD": [90] * 7 + [peak_mw] + [90] * 4})]
+    on = {"must_run": True, "initial_status_h": 9}
+    market = case(
+        [90],
+        unit("FAR", 20, 500, bus="A", **on),
+        unit("IDLE", 40, 50, 10, bus="A", startup_cost=100, initial_status_h=-9),
+        unit("LOCAL", 30, 40, bus="B", **on),
+        unit("CT", 80, 50, 10, bus="B", startup_cost=500, initial_status_h=-9),
+        lines=[{"name": "AB", "from_bus": "A", "to_bus": "B", "reactance": 1, "limit_mw": 60}],
+        loads=[{"name": "LOAD", "bus": "B"}],
+        updates=peak,
+        design=SECURED,
+        settings=SUDDEN,
+    )
+    walked = walk(market)
+    assert delivered(walked, "CT")[7] == ct_mw
+    assert not any(delivered(walked, "IDLE", "committed"))
+    day = walked.days[0].delivered
+    assert not day.imbalance_mw.any() and not day.overload_mw.any()
