@@ -3,12 +3,13 @@
 import numpy as np
 
 from mss.audit.changes import MovedPositions
+from mss.audit.constraints import constraints_of
 from mss.audit.dead_buses import CutOff
 from mss.audit.eligible import MW, ON, RESERVES, Eligible, holding
 from mss.audit.parameters import output_mw
 from mss.market.arrays import Floats, Ints
 from mss.market.clock import NEVER
-from mss.market.noise import NOISE_MW
+from mss.market.noise import NOISE_DOLLARS, NOISE_MW
 
 
 class DeviationLosses:
@@ -27,7 +28,8 @@ class DeviationLosses:
         self._may_undercut = any(u.strategy or u.markup_pct < 0 for u in parameters.case.units)
         all_day = parameters.self_scheduled.any() | eligible.lag_mw[1].any() | self._may_undercut
         deviates = limited | (self._off_mw != 0) | (self._drawn_mw > 0)
-        self._possible = deviates.any(axis=0) | all_day
+        self._budget_rent = _budget_rent(eligible)
+        self._possible = deviates.any(axis=0) | all_day | self._budget_rent.any(axis=0)
 
     def of(self, moves: MovedPositions) -> tuple[Floats, Floats]:
         """[unit, interval]: its own loss in dollars an hour, and its obligation in MW."""
@@ -70,11 +72,15 @@ class DeviationLosses:
         owed_mw = (old - able)[:, [MW, *self._up]].sum(axis=1)
         kept = np.where(raised_at <= at, asked, able)
         on_purchases, on_excess = short(kept) - short(old), np.zeros(price.shape)
-        if self._may_undercut:  # The rest is made whole on no less than its true cost.
-            lost, true_costs = short(asked) - short(kept), eligible.true_at(steps, at)
+        # The rest is made whole on no less than its true cost, plus the rent of its budgets.
+        unseen = self._budget_rent[:, steps] * (kept - asked)[:, MW]
+        if self._may_undercut:
+            true_costs = eligible.true_at(steps, at)
             offered = np.add(*costs.per_h(kept)) - np.add(*costs.per_h(asked))
             saved = np.add(*true_costs.per_h(kept)) - np.add(*true_costs.per_h(asked))
-            on_purchases += (saved - offered).clip(0, lost.clip(0))
+            unseen += saved - offered
+        if unseen.any():
+            on_purchases += unseen.clip(0, (short(asked) - short(kept)).clip(0))
         if real_time.any():
             asked[:, RESERVES] = kept[:, RESERVES]
             made = np.where((off_mw != 0)[:, None] & real_time, np.minimum(asked, new), asked)
@@ -129,3 +135,17 @@ class DeviationLosses:
         footroom_mw = np.minimum(fitted[:, MW], reach_mw) - self._eligible.parameters.pmin_mw
         cut(down, fitted[:, down].sum(axis=1) - footroom_mw.clip(0))
         return fitted
+
+
+def _budget_rent(eligible: Eligible) -> Floats:
+    """[unit, interval]: its weights times the day-ahead prices of daily budgets that were kept."""
+    case, grid, sold = eligible.parameters.case, eligible.delivered.grid, eligible.outages.day_ahead
+    constraints, rent = constraints_of(case), np.zeros((len(case.agents), len(sold.schedule.grid)))
+    if constraints.is_daily.any():
+        assert sold.schedule.constraint_weight is not None
+        price = constraints.prices(sold.prices)[0] * constraints.is_daily[:, None]
+        price[price >= case.overload_price - NOISE_DOLLARS] = 0
+        own = constraints.member < len(case.agents)
+        terms = sold.schedule.constraint_weight * price[constraints.constraint]
+        np.add.at(rent, constraints.member[own], terms[own])
+    return rent[case.rows["unit"]].clip(0)[:, sold.schedule.grid.locate(grid.starts)]

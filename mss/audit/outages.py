@@ -17,7 +17,7 @@ class LateOutages:
     ) -> None:
         self._parameters, self._grid, self._opening = parameters, delivered.grid, opening
         self.day_ahead_at, self._on = day_ahead.decided_at, delivered.committed
-        sold = day_ahead.schedule.on(self._grid)
+        self.day_ahead, sold = day_ahead, day_ahead.schedule.on(self._grid)
         self._sold_on, self.lines_a_day_ahead_mw = sold.committed, sold.line_available_mw
         self._stops = previous(opening.on, self._on) & ~self._on
         self.tripped = np.zeros_like(self._on)

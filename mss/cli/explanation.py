@@ -43,7 +43,8 @@ _RULES = {
     "what it fails to deliver (own_mwh) obliges it to share in uplift. An outage lasts until the "
     "unit has restarted and ramped back, and a low meter until it has caught up. "
     "What an outage takes without notice obliges the unit in each "
-    "later settlement of that interval too, since others are still replacing it.",
+    "later settlement of that interval too, since others are still replacing it. A unit that buys "
+    "back part of a daily budget bears that budget's day-ahead value, as it may sell it again.",
     "shortfalls": "Shortfalls. The costs that each settlement recognises, less its revenue and any "
     "loss on its own deviations.",
     "make_whole": "Uplift credit. A settlement's shortfall over the day is paid if it is positive; "

@@ -77,6 +77,9 @@ def own_deviations(
         "below instruction": off_mw < 0,
         "above instruction": off_mw > 0,
         "sold, not delivered": rows.mwh > 0,
+        "budget bought back": any(
+            each.per == "day" and unit in each.agents for each in replay.case.constraints
+        ),
         "raised offer": any(offer.agent == unit for offer in replay.case.offers)
         or bool(record.fuel or record.strategy),
     }

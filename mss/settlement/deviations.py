@@ -15,7 +15,8 @@ The part of the move that is the unit's own doing is measured apart for purchase
 `able` is as much of `before` as the unit can still deliver, by what the run knows. `able'` is as
 much of `after` as it can deliver, in hindsight. Once it has raised its offer, all that it buys back
 counts toward its own loss, though not toward its obligation. So does the loss on any other
-purchase, as far as it comes from an offer below its true cost. `shortfall` subtracts `own_loss`.
+purchase, as far as it comes from an offer below its true cost, or from leaving out the day-ahead
+value of the daily budget that the purchase frees. `shortfall` subtracts `own_loss`.
 """
 
 from collections.abc import Sequence
@@ -27,7 +28,7 @@ from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.clock import NEVER, Minute
 from mss.market.fleet import column, fleet_of
-from mss.market.noise import without_noise
+from mss.market.noise import NOISE_DOLLARS, without_noise
 from mss.market.products import is_up
 from mss.market.results import Trade, TradingDay
 from mss.settlement.accounts import reserve_prices
@@ -48,6 +49,8 @@ class Deviations:
         self._station_service_mw = day.delivered.station_service_mw
         shown_mw = costs.followed.mw + delivered.reserve_mw[:, self._up].sum(axis=1)
         self._final_reach_mw = np.maximum(outages.reach_mw(), shown_mw)
+        self._water_value = _water_values(case, day)
+        self._hides_savings = costs.may_undercut or self._water_value.any()
         self.any = bool(
             outages
             or self._lag
@@ -55,7 +58,7 @@ class Deviations:
             or self._station_service_mw.any()
             or self._fleet.self_scheduled.any()
             or (costs.raised_at <= NEVER).any()
-            or costs.may_undercut
+            or self._hides_savings
         )
 
     def of(self, move: Move) -> tuple[Floats, Floats]:
@@ -116,9 +119,11 @@ class Deviations:
         lost_mw = before.mw - able.mw + (before.reserve_mw - able.reserve_mw)[:, self._up].sum(1)
         kept = able.at_most(told, where=self._costs.raised_at[:, span] <= move.decided_at)
         loss = self._loss_per_h(move, before, kept)
-        if self._costs.may_undercut:
+        if self._hides_savings:
             left = kept.at_most(told)
-            hidden = self._costs.hidden_saving_per_h(kept, left, move)
+            hidden = self._water_value[:, span] * (kept.mw - left.mw)
+            if self._costs.may_undercut:
+                hidden += self._costs.hidden_saving_per_h(kept, left, move)
             loss += np.minimum(self._loss_per_h(move, kept, left), hidden).clip(0)
         if real_time:
             asked = replace(kept, on=kept.on & told.on, mw=np.minimum(kept.mw, told.mw))
@@ -191,3 +196,17 @@ class Deviations:
 
     def _price(self, move: Move) -> Floats:
         return move.prices.energy[self._case.bus_of("unit")]
+
+
+def _water_values(case: Case, day: TradingDay) -> Floats:
+    """[unit, interval]: the rent per MWh that daily budgets gave it in the day-ahead market.
+
+    Water that is bought back can be sold again in a later settlement. Were the purchase made whole
+    as if that water were worthless, the unit would be paid for it twice.
+    """
+    sold, grid = day.trades[0], day.delivered.grid
+    priced = sold.prices.further
+    is_daily = np.append(np.zeros(len(case.lines), bool), case.constraint_table.is_daily)
+    is_rent = is_daily[priced.limits.element] & (priced.price < case.overload_price - NOISE_DOLLARS)
+    values = sold.schedule.shadow_costs(priced[is_rent])[case.rows["unit"]]
+    return values[:, sold.schedule.grid.locate(grid.starts)].clip(0)

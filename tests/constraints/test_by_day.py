@@ -69,6 +69,33 @@ def test_the_rent_stays_with_the_members(tmp_path):
     assert own.amount.sum() == approx(120 * 30)
 
 
+@pytest.mark.parametrize(("other_offer", "uplift"), [(30, 0), (40, 30 * 10)])
+def test_water_that_is_bought_back_is_not_paid_for_twice(tmp_path, other_offer, uplift):
+    """HYDRO sells 50 MWh for the second hour, at $30. A dispatch then borrows 30 for the first.
+
+    The run at 01:00 takes those back from the second hour. If they now cost HYDRO $40, it is made
+    whole only for the $10 by which that exceeds their value.
+    """
+    later = {"agent": "MID", "price": other_offer, "start": "2026-06-01 01:00"}
+    later["known_at"] = later["start"]
+    market = town(
+        [80, 180],
+        limit=50,
+        units=(HYDRO, BASE, unit("MID", 30, 100, must_run=True)),
+        offers=[later],
+        actuals={"LOAD": [230, 180]},
+        design=design(commitment(at=["01:00"]), dispatch(60, 60)),
+    )
+    result = mss.replay(market, db=tmp_path / "twice.db")
+    own = result.charges.query("agent == 'HYDRO' and system == 'multi' and settlement == 'ID1'")
+    paid = own.groupby("charge_type").amount.sum()
+    assert (paid["energy"], paid.get("uplift_credit", 0)) == (-30 * other_offer, uplift)
+    assert result.audit().empty
+    assert set(result.explain("HYDRO", system="multi")["deviations"].cause) == {
+        "budget bought back"
+    }
+
+
 def test_an_emission_cap_is_worth_the_cost_of_switching_fuel():
     # Uncapped, 720 + 0.5 * 220 + 0.5 * 80 = 870 t. Each MWh from BASE to MID saves 0.5 t for $10.
     cap = budget(850, "carbon", BASE=1, MID=0.5, PEAK=0.5)
