@@ -3,6 +3,7 @@
 import numpy as np
 
 from mss.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, StackedNotes
+from mss.audit.links import links_of
 from mss.audit.network import shortfall_prices
 from mss.audit.parameters import border_cut_mw, given, shed_mw
 from mss.audit.stack import Runs
@@ -112,7 +113,10 @@ class ScarcityCheck:
             how(*(self._of_run(how, each) for each in every)) for how in (np.maximum, np.minimum)
         )
         span = most - least + parameters.reserve_price.max(initial=0)
-        limits = self._runs.marginal.limits
+        links, limits = links_of(case), self._runs.marginal.limits
+        if links.has_toll.any():  # The MW may cross every link.
+            hurdles = np.maximum(abs(links.rate), abs(links.back_rate)).sum()
+            span = (span + hurdles) / np.prod(1 - links.loss)
         reach = own = span + np.bincount(limits.limits.step, np.abs(limits.price), len(windows))
         if case.constraints:  # A weight can be far above 1.
             at_bus = self._runs.marginal.energy[case.agent_bus]

@@ -13,7 +13,7 @@ from mss.clearing.model import Model
 from mss.clearing.optimum import Optimum
 from mss.clearing.solvers import Limits, Solver, load
 from mss.clearing.window import Window
-from mss.market.arrays import Floats
+from mss.market.arrays import Floats, Ints
 from mss.market.results import Prices
 from mss.market.setters import Margin
 
@@ -26,6 +26,8 @@ class PricedProgram:
     ) -> None:
         """It restarts from an `earlier` one's basis, if it adds to that or has other losses."""
         self.model, self.program = model, program
+        self.penalised: Ints = np.zeros(0, dtype=np.int64)
+        """Columns that are no slacks, but whose cost is a penalty's."""
         linear = program.relaxed()
         if len(model.adequacy_rows):
             linear = linear.without_rows(model.adequacy_rows)
@@ -52,7 +54,7 @@ class PricedProgram:
     def prices(self, x: Floats | None = None) -> Prices:
         """`x` is the optimum that was chosen, if that is not the solver's."""
         last_mw, margin = self._last_mw, None
-        prices, part = self._prices_of(last_mw.solution.row_dual), last_mw.penalty_duals
+        prices, part = self._prices_of(last_mw.solution.row_dual), self._penalty_duals
         if links := self.model.tolled:
             line = links.limit_prices(prices, self.program, self.x if x is None else x)
             prices = replace(prices, line=line)
@@ -71,6 +73,10 @@ class PricedProgram:
     @cached_property
     def _last_mw(self) -> LastMw:
         return LastMw(self.model, self.reduced, self.optimum, self.solver)
+
+    @cached_property
+    def _penalty_duals(self) -> Floats | None:
+        return self._last_mw.penalty_duals(self.penalised)
 
     def _prices_of(self, duals: Floats) -> Prices:
         return self.model.prices(*(duals[rows] for rows in self._last_mw.priced_rows))

@@ -85,13 +85,15 @@ class LastMw:
                 break
         return last
 
-    @cached_property
-    def penalty_duals(self) -> Floats | None:
+    def penalty_duals(self, penalised: Ints) -> Floats | None:
         """[row]: the part of each dual that is owed to penalties; None if none is at the margin.
 
         Duals are linear in the costs while the basis holds, so slightly lower penalties show it.
+        The costs of the columns `penalised` count as penalties, like those of the slacks.
         """
         program, found, slacks = self.program, self.solution, self._slacks
+        if len(penalised):
+            slacks = np.append(slacks, self._among(penalised).nonzero()[0])
         if len(program.cost) > (width := len(self._reduced.columns)):
             # The further columns that `_solve` adds are free, or stand for unserved load.
             slacks = np.append(slacks, np.arange(width, len(program.cost)))

@@ -41,6 +41,8 @@ class LinkRules:
             self._like_mw[:, : len(like.grid)] = links.corridor_mw(like_mw)
         self._charge = np.zeros(links.sent.shape)
         """[way, link, interval]: $/MWh lost."""
+        self._is_penalty = np.zeros(links.sent.shape, dtype=bool)
+        """The charge is a price that a penalty set."""
         self._charged = np.zeros(links.sent.shape[1:])
         """[link, interval]: how many times."""
 
@@ -59,7 +61,7 @@ class LinkRules:
 
     def tighten(self, solved: PricedProgram, x: Floats) -> bool:
         """False if this optimum needs no change to the rules."""
-        prices = solved.solvers_prices()
+        prices, solved.penalised = solved.solvers_prices(), self._links.sent[self._is_penalty]
         return self._charge_more(solved, x, prices) or self._direct(solved.program, x, prices)
 
     def _direct(self, program: Program, x: Floats, prices: Prices) -> bool:
@@ -88,15 +90,18 @@ class LinkRules:
         steps = (loses & pays & may_waste & (times < _MOST_CHANGES)).any(axis=(0, 1))
         if not (cells := may_waste & steps).any():
             return False
-        wanted = (-self._prices_without_waste(solved, cells)[links.receiving_bus]).clip(0)
+        fair = self._prices_without_waste(solved, cells)
+        wanted = (-fair.energy[links.receiving_bus]).clip(0)
         wanted = np.where(pays & (times > 0), np.maximum(wanted, earned + _SLIGHT), wanted)
         is_raised = cells & (wanted > self._charge + NOISE_DOLLARS)
         self._charge[is_raised] = wanted[is_raised]
         self._charged += cells
+        if part := fair.penalty_part:
+            self._is_penalty |= is_raised & (part.energy[links.receiving_bus] < -_SLIGHT)
         return bool(is_raised.any())
 
-    def _prices_without_waste(self, solved: PricedProgram, cells: Bools) -> Floats:
-        """[bus, interval], if these links' losses were a fixed load: those of their least flows."""
+    def _prices_without_waste(self, solved: PricedProgram, cells: Bools) -> Prices:
+        """If these links' losses were a fixed load, which is what their least flows lose."""
         links, model = self._links, solved.model
         balances = model.buses.rows("balance")
         program = self._with_charge(solved.program, (_SLIGHT - self._charge) * cells)
@@ -109,7 +114,7 @@ class LinkRules:
         lower, upper = program.row_lower + lost_mw, program.row_upper + lost_mw
         program = self._with_charge(program, -_SLIGHT * cells)
         program = replace(program, row_lower=lower, row_upper=upper)
-        return PricedProgram(model, program).solvers_prices().energy
+        return PricedProgram(model, program).prices()
 
     def _with_charge(self, program: Program, charge: Floats) -> Program:
         links, cost = self._links, program.cost.copy()

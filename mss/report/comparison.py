@@ -65,7 +65,7 @@ def outcome(replay: ReplayReader) -> pd.DataFrame:
             "load_pays": -kinds.net.get("load", 0.0),
             **{f"{k}_profit": kinds.profit.get(k, 0.0) for k in _SELLERS},
             "congestion_rent": totals.congestion_rent.sum(),
-            "operator_other": kinds.net["operator"] - totals.congestion_rent.sum(),
+            "operator_other": kinds.profit["operator"] - totals.congestion_rent.sum(),
             "uplift": totals.uplift_credit.sum(),
             "cmsc": totals.cmsc_credit.sum(),
         }

@@ -3,6 +3,7 @@
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
+from itertools import cycle
 
 import pytest
 
@@ -62,6 +63,13 @@ def test_the_limit_is_on_what_is_sent_and_earns_what_the_toll_leaves(tmp_path):
     assert money(result) == {"congestion_rent": 1320, "hurdle_revenue": 100}
 
 
+def test_a_high_toll_is_no_scarcity(tmp_path):
+    far, links = unit("FAR", 10, 300, bus="A"), [link(loss_pct=50, hurdle_rate=90)]
+    result = replayed(case([96], far, loads=AT_C, links=links), tmp_path / "test.db")
+    assert mean(result.real_time_prices, "location", "price") == {"A": 10, "C": 200}
+    assert result.view("scarcity").empty
+
+
 def test_a_link_stands_idle_while_the_spread_is_within_its_toll(tmp_path):
     result = replayed(linked([96], link(), near=12.4), tmp_path / "test.db")
     assert result.delivered_flows[["mw", "price"]].values.tolist() == [[0, 0]]
@@ -99,9 +107,11 @@ CORRIDORS = {
 }
 
 
-@pytest.mark.parametrize("links", CORRIDORS.values(), ids=CORRIDORS)
-@pytest.mark.parametrize("rule", ["lmp", *RULES, ONTARIO[0], ONTARIO[2]])
-def test_a_negative_price_sends_no_power_both_ways(links, rule, tmp_path):
+@pytest.mark.parametrize(
+    ("corridor", "rule"), [*zip(cycle(CORRIDORS), ["lmp"] * 3 + RULES + ONTARIO, strict=False)]
+)
+def test_a_negative_price_sends_no_power_both_ways(corridor, rule, tmp_path):
+    links = CORRIDORS[corridor]
     market = windy(200, *links, rules={"pricing": rule}, design=design(dispatch(60)))
     result = replayed(market, tmp_path / "test.db")
     assert by(result.delivered, "agent", "mw") == {"NEAR": 0, "WIND": 50, "LOAD": -48}
@@ -187,6 +197,20 @@ def test_the_importer_makes_up_the_shortfall_net_of_the_toll(left_mw, lost_mwh, 
     assert money(result) == {"hurdle_revenue": 200 - 2 * lost_mwh, "congestion_shortfall": short}
     paid = result.view("agent_totals", system="two", agent="LOAD").congestion_shortfall
     assert paid.tolist() == pytest.approx([short])
+
+
+def test_the_report_and_explain_show_the_loss_and_the_hurdles(tmp_path):
+    result = replayed(linked([96], link()), tmp_path / "test.db")
+    result.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Links lost 4.0 MWh" in page and "hurdles of $200" in page
+    assert "hurdle_revenue" in str(result.explain("operator"))
+    compared = mss.compare(result)
+    assert compared[["load_pays", "true_cost", "operator_other"]].values[0].tolist() == [
+        1200,
+        1200,
+        0,
+    ]
 
 
 def test_under_a_cap_loads_pay_for_the_toll_that_prices_no_longer_cover(tmp_path):

@@ -43,17 +43,28 @@ def add_network(replay: ReplayReader, found: Section) -> None:
     else:
         found.parts.append("No line reached its limit, day-ahead or as delivered.")
     _add_rents(replay, found)
-    totals = replay.totals.groupby("system")[["congestion_shortfall", "loss_surplus"]].sum()
+    names = ["congestion_shortfall", "loss_surplus", "hurdle_revenue"]
+    totals, has_losses = replay.totals.groupby("system")[names].sum(), replay.case.market.losses
     if totals.congestion_shortfall.any():
         short = under_each(-totals.congestion_shortfall, replay.currency)
         found.findings.append(
             f"After outages of lines, loads made up a shortfall in rent of {short}."
         )
-    if replay.case.market.losses:
+    if has_losses:
         found.findings.append(
             f"Lines lost {replay.query(_LOST).mwh[0]:,.1f} MWh. Marginal loss prices left a "
             f"surplus of {under_each(totals.loss_surplus, replay.currency)}, which went back to "
             "loads."
+        )
+    elif any(line.loss_pct for line in replay.case.lines):
+        found.findings.append(f"Links lost {replay.query(_LOST).mwh[0]:,.1f} MWh.")
+    if totals.hurdle_revenue.any():
+        hurdles = under_each(totals.hurdle_revenue, replay.currency)
+        found.findings.append(f"The operator collected links' hurdles of {hurdles}.")
+    if totals.loss_surplus.any() and not has_losses:
+        found.findings.append(
+            "Beyond rent, prices across links collected their losses and hurdles and "
+            f"{under_each(totals.loss_surplus, replay.currency)} more, which went to loads."
         )
 
 
