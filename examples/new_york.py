@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import PchipInterpolator
 from scipy.signal import lfilter
 
 import mss
@@ -45,6 +46,7 @@ TECHNOLOGIES = pd.DataFrame(
     {
         "pmin_share": [0.4, 0.25, 0.5],
         "start_cost_per_mw": [15, 30, 10],
+        "ramp_pct_per_minute": [2, 1, np.nan],
         "variable_cost": [1.5, 2, 5],
         "min_up_h": [6, 24, 1],
         "min_down_h": [4, 12, 1],
@@ -92,6 +94,7 @@ forced_outages = "{outages}"
 carbon_price = 6
 losses = true
 penalty_factor = 20
+storage_target_price = 150
 
 [solver]
 gap = 0.005
@@ -110,7 +113,18 @@ requirement = "largest-unit"
 largest_unit_pct = 200
 response_minutes = 30
 offline = true
+shortfall_steps = "300 MW:25; 655 MW:100; 955 MW:200"
 shortfall_price = 750
+"""
+LOCAL_RESERVE = """
+[[reserve]]
+name = "{zone}-spinning"
+zone = "{zone}"
+requirement = "largest-unit"
+largest_unit_pct = 25
+response_minutes = 10
+shortfall_price = 25
+counts_toward = ["spinning"]
 """
 
 
@@ -134,7 +148,8 @@ def thermal_units(data: Path) -> pd.DataFrame:
     dual_fuel = (technology == "Steam Turbine") & (fits.Zone >= "G")
     fuel = gas.where((fits.FuelType == "Natural Gas") | dual_fuel, oil)
     fuel = fuel.mask(fits.FuelType == "Coal", "coal_NY")
-    ramp = fits.maxRamp60.where(technology != "Peaker")
+    # Hourly records understate how fast a unit can move.
+    ramp = np.maximum(fits.maxRamp60, typical.pop("ramp_pct_per_minute") * 0.6 * pmax_mw)
     return typical.drop(columns=["pmin_share", "start_cost_per_mw"]).assign(
         bus=fits.Zone.map(ZONES),
         technology=technology,
@@ -226,6 +241,7 @@ def tables(data: Path, hours: pd.DatetimeIndex) -> dict[str, pd.DataFrame]:
         {"start": YEAR[YEAR.is_month_start & (YEAR.hour == 0)], "share": AVAILABLE}
     )
     derates = months.assign(end=months.start.shift(-1)).query("share < 1")
+    derates = derates[(derates.start <= hours[-1]) & (derates.end > hours[0])]
     derates = derates.merge(units.pmax_mw.rename_axis("agent").reset_index(), how="cross")
     derates["available_mw"] = derates.pop("share") * derates.pop("pmax_mw")
     gilboa = {"name": "Blenheim-Gilboa", "bus": "CAPITL", "discharge_mw": 1160}
@@ -256,17 +272,29 @@ def made_up_forecasts(actuals: pd.DataFrame) -> pd.DataFrame:
     return forecasts
 
 
+def five_minute_actuals(hourly: pd.DataFrame) -> pd.DataFrame:
+    """Load and wind on a smooth curve through the hours' middles, so no error comes as a jump."""
+    mw = hourly.set_index("interval_start").filter(regex=" (load|wind)$")
+    starts = pd.date_range(mw.index[0], periods=12 * len(mw), freq="5min", name=mw.index.name)
+    curve = PchipInterpolator(np.arange(len(mw)), mw)
+    hours = ((np.arange(len(starts)) + 0.5) / 12 - 0.5).clip(0, len(mw) - 1)
+    return pd.DataFrame(curve(hours), starts, mw.columns).reset_index()
+
+
 def write_case(data: Path, out: Path, start: date, days: int, real_time: bool) -> None:
     # A week before gives past errors, and a day after gives look-ahead.
     first, last = start - timedelta(7 * real_time), start + timedelta(days)
     case = tables(data, YEAR[(YEAR.date >= first) & (YEAR.date <= last)])
     if real_time:
-        case |= {"actuals": case["forecasts"], "forecasts": made_up_forecasts(case["forecasts"])}
+        real = case["forecasts"]
+        case |= {"actuals": five_minute_actuals(real), "forecasts": made_up_forecasts(real)}
     out.mkdir(parents=True)
     for name, table in case.items():
         table.to_csv(out / f"{name}.csv", index=False, float_format="%.8g")
     design, outages = ("nyiso", "surprise") if real_time else ("day-ahead", "known")
     settings = SETTINGS.format(start=start, days=days, design=design, outages=outages)
+    if real_time:  # Without it, nothing in a load pocket is kept in hand for forecast errors.
+        settings += "".join(LOCAL_RESERVE.format(zone=zone) for zone in "JK")
     (out / "case.toml").write_text(settings, encoding="utf-8")
 
 
