@@ -47,7 +47,9 @@ def layers_of(case: Case) -> list[Layer]:
     if groups is None:
         groups = {"Renewables": list(range(len(case.renewables)))}
     for (name, members), colour in zip(groups.items(), style.RENEWABLES, strict=False):
-        layers.append(Layer(name, colour, plants[members].tolist()))
+        is_taken = any(name == layer.name for layer in layers)
+        label = f"{name} (renewable)" if is_taken else name
+        layers.append(Layer(label, colour, plants[members].tolist()))
     if case.storage:
         layers.append(
             Layer("Storage", style.STORAGE, case.rows.numbers(case.rows["storage"]).tolist())

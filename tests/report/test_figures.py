@@ -11,6 +11,7 @@ from pytest import approx
 import mss
 from mss.market.settings import DerivedForecasts
 from mss.report import history, style, timeaxis
+from mss.report.layers import layers_of
 from tests.markets import market
 from tests.report import cases
 
@@ -197,3 +198,12 @@ def test_where_flexible_ramp_moved_output(tmp_path):
         "G2": approx([5.7503, 0]),
     }
     assert "added $14.38" in words(replay, tmp_path)
+
+
+def test_units_and_renewables_of_one_technology_have_distinct_layers():
+    kinds = {f"{letter}{n}": kind for letter, kind in ("Hh", "Gg") for n in range(15)}
+    units = [{"name": name, "pmax_mw": 9, "technology": kind} for name, kind in kinds.items()]
+    plants = [{"name": f"R{name}", "technology": kind} for name, kind in kinds.items()]
+    series = {"LOAD": [50]} | {plant["name"]: [1] for plant in plants}
+    names = [layer.name for layer in layers_of(market(series, units=units, renewables=plants))]
+    assert names == ["h", "g", "h (renewable)", "g (renewable)"]
