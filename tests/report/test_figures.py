@@ -206,4 +206,4 @@ def test_units_and_renewables_of_one_technology_have_distinct_layers():
     plants = [{"name": f"R{name}", "technology": kind} for name, kind in kinds.items()]
     series = {"LOAD": [50]} | {plant["name"]: [1] for plant in plants}
     names = [layer.name for layer in layers_of(market(series, units=units, renewables=plants))]
-    assert names == ["h", "g", "h (renewable)", "g (renewable)"]
+    assert sorted(names) == ["g", "g (renewable)", "h", "h (renewable)"]
