@@ -39,7 +39,7 @@ def price(
         without_line_limits(run.window),
         opening=replace(run.window.opening, output_mw=run.past.output_mw),
         standing=run.schedule,
-        trajectory_mw=off_mw if off_mw.any() else None,
+        trajectory_mw=off_mw,
         meter=meter and replace(meter, keeps_ramps=False),
     )
     if ramp_multiplier is None:

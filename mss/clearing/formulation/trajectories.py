@@ -53,7 +53,8 @@ def declare(m: Block, shape: Shape) -> None:
 
 def reach(window: Window) -> int:
     """How many intervals the longest climb or descent touches."""
-    return max(_reach(window.conditions), int(window.trajectory_mw is not None))
+    is_given = window.trajectory_mw is not None and window.trajectory_mw.any()
+    return max(_reach(window.conditions), int(is_given))
 
 
 @once_per_conditions
@@ -93,6 +94,8 @@ def steady_values(conditions: Conditions) -> Values:
 
 def values(window: Window) -> Values:
     conditions = window.conditions
+    if not reach(window):
+        return {}
     if (given_mw := window.trajectory_mw) is not None:
         (climb_mw, descent_mw), (starts, stops) = _within_mw(conditions), window.switches
         start, stop = _switched_at(*climb_mw.shape[1:])
@@ -101,8 +104,6 @@ def values(window: Window) -> Values:
         rest_mw = given_mw - (climb_mw + descent_mw).sum(axis=1)
         values = _with_costs(conditions, climb=climb_mw, descent=descent_mw, carried=rest_mw)
         return {**values, "onward_mw": 0, "onward_cost": 0, "last_status": False}
-    if not _reach(conditions):
-        return {}
     fleet, grid, opening, out = window.fleet, window.grid, window.opening, window.forced_off
     values = dict.fromkeys(("carried_mw", "carried_cost", "onward_mw", "onward_cost"), 0)
     values["last_status"] = False
