@@ -59,6 +59,22 @@ def test_repricing_keeps_the_storage_modes_that_were_stored(db, seed, conduct):
     assert repriced.audit().empty
 
 
+def test_repricing_gives_no_price_of_a_storage_that_charges_while_it_discharges(db):
+    """In a glut, what STORE takes now it cannot take later, when energy is spilled."""
+    case, options = below_zero(random_market(0), 0), {"design": design(dispatch(15, 45))}
+    original = mss.replay(case, db=db, name="glut", pricing="lmp", **options)
+    repriced = mss.reprice(original, pricing="lmp")
+    assert repriced.prices.price.tolist() == pytest.approx(original.prices.price.tolist())
+
+
+def test_a_market_schedule_gives_no_descent_to_a_unit_that_has_none(db):
+    """G0 has a shut-down trajectory, but it trips."""
+    case = replace(random_market(10, conduct=True), systems=())
+    options = {"design": "nyiso", "pricing": "ontario-high-slice"}
+    findings = mss.replay(case, db=db, name="tripped", **options).audit()
+    assert findings.empty, findings.to_string()
+
+
 def without_news(case, design):
     """Its first day as first forecast, with each outage total and known from the outset."""
     given = case.forecasts

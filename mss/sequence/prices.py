@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mss.clearing.dispatch import Dispatch, dispatch
 from mss.clearing.formulation.largest_unit import as_required
 from mss.clearing.storage_levels import aim_mwh, missed_target_mwh, storage_short_mwh, unpledged_mwh
 from mss.clearing.water_values import with_foreseen_overloads
@@ -26,6 +27,8 @@ from mss.sequence.plan import Plan, net_load_mw
 from mss.sequence.scarcity import diagnose_day, with_scarcity
 from mss.sequence.windows import expecting
 
+_SAME_MW = 1e-4
+
 
 def as_cleared(window: Window, schedule: Schedule) -> Window:
     """The problem that is priced: with the schedule's commitment, requirements and storage targets.
@@ -43,6 +46,24 @@ def as_cleared(window: Window, schedule: Schedule) -> Window:
     window = replace(window, outlook=outlook, ending=met(window.ending), loose_ending=loose)
     window = with_foreseen_overloads(_with_floors_met(window, schedule), schedule)
     return expecting(replace(window, commitment=schedule.committed), schedule)
+
+
+def as_solved(window: Window, schedule: Schedule) -> Window:
+    """The problem whose duals a stored run took. A commitment run's began near its schedule."""
+    window = replace(window, commitment=schedule.committed)
+    return window if window.delivers else expecting(window, schedule)
+
+
+def dispatch_again(window: Window, schedule: Schedule) -> Dispatch:
+    """The dispatch that prices a schedule. It is given the schedule's modes only if it strays.
+
+    With them from the start it would make fewer modes whole than the run did, and so its duals
+    could be those of a storage that charges while it discharges.
+    """
+    own = (found := dispatch(window)).schedule
+    if np.abs(np.vstack([own.mw - schedule.mw, own.flow_mw - schedule.flow_mw])).max() < _SAME_MW:
+        return found
+    return dispatch(window, stored=schedule)
 
 
 def _with_floors_met(window: Window, schedule: Schedule) -> Window:
@@ -138,9 +159,8 @@ def price_day(case: Case, day: TradingDay, outlooks: Outlooks, *, explains: bool
     window = Window(case, day.opening, outlook, ending, delivered.committed)
     window = _with_floors_met(window, delivered)
     window = expecting(replace(window, budgets=budgets_of(window, None)), delivered)
-    if (off_mw := delivered.instructed_mw * ~delivered.committed).any():
-        window = replace(window, trajectory_mw=off_mw)
-    window = replace(window, meter=_deviations(case, delivered))
+    off_mw = delivered.instructed_mw * ~delivered.committed
+    window = replace(window, trajectory_mw=off_mw, meter=_deviations(case, delivered))
     priced = case.pricing_rule.apply(Dispatched(window, delivered, day.real_time))
     priced.prices.reserve[flexible] = day.real_time.reserve[flexible]
     paid = _as_paid(window, delivered, priced)

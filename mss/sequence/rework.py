@@ -46,7 +46,7 @@ def with_runs_of(case: Case, original: Case) -> Case:
         for process in case.design.processes
         if process.name in held
     )
-    if case.pricing_rule.market_schedule and processes[-1].kind != "dispatch":
+    if case.pricing_rule.market_schedule and not original.dispatches:
         raise InputError(
             f"{case.market.pricing} prices dispatch runs, and this replay has none. "
             f"Use `mss replay --pricing {case.market.pricing}`, which holds them"

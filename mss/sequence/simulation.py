@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from mss.clearing.dispatch import Dispatch, dispatch
+from mss.clearing.dispatch import Dispatch
 from mss.clearing.storage_levels import storage_short_mwh
 from mss.clearing.water_values import as_valued, steady_prices, with_foreseen_overloads
 from mss.clearing.window import Window
@@ -27,7 +27,7 @@ from mss.sequence.carryover import LowMeters, MinimumRuns
 from mss.sequence.operator import Operator
 from mss.sequence.outlooks import Outlooks
 from mss.sequence.plan import Plan, initial_state
-from mss.sequence.prices import as_cleared, price_day, price_run
+from mss.sequence.prices import as_cleared, as_solved, dispatch_again, price_day, price_run
 from mss.sequence.scarcity import diagnose, with_scarcity
 from mss.sequence.scarcity_log import ScarcityLog
 from mss.sequence.steering import Steering
@@ -236,8 +236,10 @@ class Simulation:
         schedule = result.schedule
         short_mwh = storage_short_mwh(window, schedule)
         foresees_overload = with_foreseen_overloads(window, schedule) is not window
-        if solved is None or short_mwh.any() or foresees_overload:
-            solved = dispatch(as_cleared(window, schedule), stored=None if solved else schedule)
+        if short_mwh.any() or foresees_overload:
+            solved = dispatch_again(as_cleared(window, schedule), schedule)
+        elif solved is None:
+            solved = dispatch_again(as_solved(window, schedule), schedule)
         result = replace(result, marginal=steady_prices(solved, schedule))
         result = price_run(result, window, self.plan, explains=self._explains)
         pricing = (
