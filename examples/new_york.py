@@ -191,7 +191,7 @@ def tables(data: Path, hours: pd.DatetimeIndex) -> dict[str, pd.DataFrame]:
     sites = pd.read_csv(data / "RenewableGen.csv").groupby("Zone").sum()
     small_hydro = sites["Pg Hydro Cap"].fillna(0) + sites["Pg Hydro"].drop(["A", "D"])
     supplies = {
-        "wind": (mix.Wind, sites["Pg Wind Cap"]),
+        "wind": (mix.Wind, sites["Pg Wind Cap"].drop("K")),  # That one was not yet built.
         "biomass": (mix["Other Renewables"], sites["Pg Other Cap"]),
         "hydro": (hydro_mw - monthly.stlGen - niagara_mw, small_hydro),
         "St. Lawrence": (monthly.stlGen, pd.Series({"D": 1})),
