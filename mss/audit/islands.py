@@ -167,7 +167,9 @@ class Exposure:
     def _most_rent(self, old: Schedule, new: Schedule, prices: Prices, t: int) -> float:
         """A bound on the operator's rent. An open tie earns none unless a price is negative."""
         price, change_mw = prices.energy[:, t], abs(new.flow_mw - old.flow_mw)[:, t]
-        spread = np.full(len(change_mw), np.ptp(price))
+        # Marginal losses can hide some of the spread that the limits cause.
+        hidden = 2 * self._resistance @ abs(new.flow_mw[:, t]) * abs(price).max()
+        spread = np.full(len(change_mw), np.ptp(price) + hidden)
         for island in islands(self._case, new, t):
             is_tie = np.isin(self._ends, island).sum(axis=1) == 1
             spread[is_tie & (new.line_available_mw[:, t] == 0)] = max(-price.min(), 0)

@@ -58,6 +58,9 @@ class ScarcityCheck:
         far = np.minimum(np.abs(paid.energy), np.abs(marginal.energy)) > most
         # A user's rule may give a high price of its own, which owes nothing to a penalty.
         far &= case.pricing_rule.built_in | is_marginal
+        if self._runs.kind == "dispatch" and case.pricing_rule.ex_post:
+            # Ramps tie such a price to the whole day's, so it may be far beyond the run's offers.
+            far &= np.abs(paid.energy - marginal.energy) < np.abs(marginal.energy) / 2
         far |= self._at_a_penalty() & is_marginal
         problem = (
             "a price of ${} is far beyond the offers or at a penalty, and not listed as scarce"
