@@ -25,8 +25,14 @@ class LinkData:
             if line.is_link:  # One that is paid, or is constrained apart, may flow its own way.
                 alone = line.name if min(self.rate[index], self.back_rate[index]) < 0 else None
                 ends = sorted((line.from_bus, line.to_bus))
-                named = (line.name in each.lines for each in case.constraints)
-                beside.setdefault((alone, *ends, *named), []).append(index)
+                way = 1 if ends[0] == line.from_bus else -1
+                weights = (
+                    (each.name, since, way * (figure or 0))
+                    for each in case.constraints
+                    if (own := each.lines.get(line.name))
+                    for since, figure in zip(own.since, own.figures, strict=True)
+                )
+                beside.setdefault((alone, *ends, *weights), []).append(index)
         self._corridors = [own for own in beside.values() if self.loss[own].any()]
         self._in_corridor = np.zeros(self.loss.shape, dtype=bool)
         self._in_corridor[[index for own in self._corridors for index in own]] = True

@@ -131,18 +131,17 @@ def _search(window: Window, progress: SearchProgress) -> Dispatch:
 
 def _with_no_waste_foreseen(window: Window, best: Dispatch, progress: SearchProgress) -> Dispatch:
     """The search counted on links wasting power. Search again, with no loss where it pays."""
-    latest, steps = best, np.zeros(len(window.grid), dtype=bool)
+    steps = np.zeros(len(window.grid), dtype=bool)
     for _ in range(_LOSS_ROUNDS):
         if progress.timed_out or _is_within_gap(
             best.objective, progress.bound, progress.settings.gap
         ):
             break
-        if not (_rewards_links(latest) & ~steps).any():
+        if not (_rewards_links(best) & ~steps).any():
             break
-        steps |= _rewards_links(latest)
+        steps |= _rewards_links(best)
         found = replace(best.model.window, commitment_bounds=window.commitment_bounds)
-        latest = _commit(found, replace(progress, lossless_steps=steps), None)
-        best = latest if _is_cheaper(latest.objective, best) else best
+        best = _commit(found, replace(progress, lossless_steps=steps), best)
     return best
 
 

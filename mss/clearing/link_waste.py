@@ -72,7 +72,8 @@ class LinkRules:
             self._is_one_way |= both_ways
             return True
         gains = (links.gains(prices, program) > NOISE_DOLLARS) & (program.upper[links.sent] > 0)
-        closed_way_gains = np.where(self._is_back, *links.by_corridor(1.0 * gains)) > 0
+        forward, back = links.by_corridor(gains)
+        closed_way_gains = np.where(self._is_back, forward, back) > 0
         is_idle = links.by_corridor(x[links.sent]).sum(axis=0) <= NOISE_MW
         turned = self._is_one_way & is_idle & closed_way_gains & (self._turns < _MOST_CHANGES)
         self._is_back ^= turned
@@ -106,13 +107,13 @@ class LinkRules:
         balances = model.buses.rows("balance")
         program = self._with_charge(solved.program, (_SLIGHT - self._charge) * cells)
         program = links.without_losses(program, cells, balances)
-        freed = links.by_corridor(np.ones(links.sent.shape) * cells)[0] > 0
+        freed = links.by_corridor(np.stack([cells, cells]))[0] > 0
         program = program.bounded(links.modes[freed], 0, 1)
         mw = PricedProgram(model, program).x[links.sent]
         lost_mw = np.zeros(len(program.row_lower))
         np.add.at(lost_mw, balances[links.receiving_bus], links.loss * mw * cells)
         lower, upper = program.row_lower + lost_mw, program.row_upper + lost_mw
-        program = self._with_charge(program, -_SLIGHT * cells)
+        program = self._with_charge(program, np.where(cells, -_SLIGHT, 0))
         program = replace(program, row_lower=lower, row_upper=upper)
         return PricedProgram(model, program).prices()
 

@@ -60,10 +60,11 @@ class TolledLinks:
         """[corridor, interval]"""
         return self.by_corridor(x[self.sent]).min(axis=0) > 1e-7
 
-    def by_corridor(self, figures: Floats) -> Floats:
+    def by_corridor(self, figures: Floats | Bools) -> Floats:
         """[way, corridor, interval]: the sums of figures that are [way, link, interval]."""
         total = np.zeros((2, self._corridor.max(initial=-1) + 1, figures.shape[-1]))
-        np.add.at(total, (slice(None), self._corridor), figures[self._way, self._members])
+        for sums, way in zip(total, self._way, strict=True):
+            np.add.at(sums, self._corridor, figures[way, self._members])
         return total
 
     def corridor_mw(self, sent_mw: Floats) -> Floats:
@@ -84,7 +85,10 @@ class TolledLinks:
         flows, line = self._flows, prices.line.copy()
         room_mw = np.stack([program.upper[flows] - x[flows], x[flows] - program.lower[flows]])
         is_full = (room_mw <= NOISE_MW) & self._in_service
-        forward, back = self.gains(prices, program).clip(0) * is_full
+        gains, is_sent = self.gains(prices, program), np.stack([x[flows], -x[flows]]) > NOISE_MW
+        # A link that is held is at both bounds, and may be made to send at a loss.
+        is_pinned = is_sent & is_full.any(axis=0)
+        forward, back = np.where(is_sent.any(axis=0), gains * is_pinned, gains.clip(0) * is_full)
         line[self.lines] = without_noise(forward - back, NOISE_DOLLARS).round(DECIMALS - 2)
         return line
 
@@ -101,5 +105,6 @@ def ample_mw(window: Window) -> float:
     case, outlook = window.case, window.outlook
     charge_mw = column(case.storage, "charge_mw", column(case.storage, "discharge_mw")).sum()
     demand_mw = outlook.available_mw[case.rows.sign[:, 0] < 0].clip(0)
-    used_mw = np.vstack([demand_mw, window.station_service_mw]).sum(axis=0).max() + charge_mw
+    uses_mw = np.vstack([demand_mw, -outlook.fixed_mw.clip(max=0), window.station_service_mw])
+    used_mw = uses_mw.sum(axis=0).max() + charge_mw
     return float(10 ** np.ceil(np.log10(10 * (used_mw + 1) / (1 - tolls_of(case).loss.max()))))

@@ -13,6 +13,7 @@ from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
 from mss.market.fleet import column
 from mss.market.remembered import once_per_case
+from mss.market.transmission import Line
 from mss.network.branches import branches_of
 from mss.network.connectivity import bridges
 
@@ -46,12 +47,11 @@ class Tolls:
         return ~is_bridge[of_line] & (self.corridor >= 0)
 
     def _corridors(self, case: Case) -> list[list[int]]:
-        """A link that is paid, or that is under other constraints, may have reason to flow back."""
+        """A link that is paid, or that constraints weigh otherwise, may need to flow back."""
         beside: dict[object, list[int]] = {}
         for index in np.flatnonzero(self._branches.is_link).tolist() if self.loss.any() else ():
             link, is_paid = case.lines[index], self.hurdle_rate[:, index].min() < 0
-            under = tuple(each.name for each in case.constraints if link.name in each.lines)
-            key = index if is_paid else (frozenset((link.from_bus, link.to_bus)), under)
+            key = index if is_paid else _likeness(case, link)
             beside.setdefault(key, []).append(index)
         return [links for links in beside.values() if self.loss[links].any()]
 
@@ -79,6 +79,17 @@ class Tolls:
         bus = np.where(flow_mw < 0, *self.receiving_bus[::-1, :, None])
         np.add.at(by_bus, (bus, np.arange(steps)), by_line)
         return by_bus
+
+
+def _likeness(case: Case, link: Line) -> object:
+    """Its buses, and its weights in constraints for a flow from the first of those."""
+    sign = 1 if link.from_bus < link.to_bus else -1
+    weights = tuple(
+        (each.name, weight.since, tuple(sign * (figure or 0) for figure in weight.figures))
+        for each in case.constraints
+        if (weight := each.lines.get(link.name))
+    )
+    return frozenset((link.from_bus, link.to_bus)), weights
 
 
 def sent_mw(flow_mw: Floats) -> Floats:

@@ -83,6 +83,14 @@ def test_an_interface_counts_what_is_sent(tmp_path):
     assert money(result) == {"congestion_rent": 1320, "hurdle_revenue": 100}
 
 
+def test_links_that_a_constraint_weighs_unequally_may_flow_against_each_other(tmp_path):
+    """Each MW that comes back by the second lets two more go out by the first."""
+    links = link("AC1", limit_mw=100), link("AC2")
+    cut = [{"name": "cut", "line": f"AC{n}", "weight": n, "limit_mw": 10} for n in (1, 2)]
+    result = replayed(linked([96], *links, interfaces=cut), tmp_path / "test.db")
+    assert by(result.delivered_flows, "line", "mw") == {"AC1": 100, "AC2": -45}
+
+
 def test_the_line_beside_a_link_must_take_what_it_sent_if_it_trips(tmp_path):
     """The line carries 20 MW, and may carry 68. A trip leaves losses as they were."""
     lines = [line("AC0", limit_mw=20, emergency_limit_mw=68)]

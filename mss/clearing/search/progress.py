@@ -23,7 +23,7 @@ class SearchProgress:
     relaxes_losses: bool = True
     """Whether lines may lose more than their tangent says, as a true bound must allow."""
     lossless_steps: Bools | None = None
-    """[interval]: where links lose nothing, and so can waste nothing. Its bound is then none."""
+    """[interval]: where links lose nothing, and so can waste nothing. That proves no bound."""
     began: float = field(default_factory=clock_s)
 
     @property
