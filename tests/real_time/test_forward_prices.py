@@ -148,3 +148,24 @@ def test_polishing_keeps_a_unit_that_firm_penalties_started():
     outcome = walked.runs[0].outcome
     assert (walked.mw("CT", 0), outcome.objective) == ([5], approx(87 * 20 + 5 * 50 + 3000))
     assert outcome.bound == approx(outcome.objective)
+
+
+@pytest.mark.parametrize(("lead_minutes", "hours_at_penalty"), [(None, 1), (15, 0)])
+def test_a_gate_keeps_an_hourly_run_from_settling_a_shortage_of_minutes(
+    lead_minutes, hours_at_penalty
+):
+    """BASE trips on the hour, and CT needs a quarter of it."""
+    at = "2026-06-01 01:00"
+    hourly = commitment(name="hourly", step_minutes=60, on_update=True, lead_minutes=lead_minutes)
+    quarters = {"step_minutes": 15, "every_minutes": 15, "settles_minutes": 15}
+    market = case(
+        [50] * 3,
+        unit("BASE", 20, initial_status_h=9),
+        unit("CT", 80, no_load_cost=10, notice_h=0.25, initial_status_h=-9),
+        outages=[{"agent": "BASE", "start": at, "known_at": at}],
+        design=design(hourly, commitment(name="quarterly", **quarters), dispatch(15)),
+    )
+    walked = walk(market)
+    (run,) = (each for each in walked.runs if each.run.process == "hourly")
+    assert (run.pricing.prices.energy == 10_000).sum() == hours_at_penalty
+    assert walked.days[0].real_time.energy[0, 4:8].tolist() == [10_000, 80, 80, 80]
