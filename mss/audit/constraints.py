@@ -48,13 +48,38 @@ class Constraints:
         self._weights = [weight for _, _, weight in terms]
         self.is_member: Bools = np.isin(np.arange(self._agents), self.member)
         """[agent]"""
+        providers = case.rows.numbers(case.rows.having("holds_reserve"))
+        counts = np.array([each.per == "interval" and not each.lines for each in records], bool)
+        self._holding = np.flatnonzero(counts[self.constraint] & np.isin(self.member, providers))
+        """The terms whose reserve counts."""
+        self._provider = providers.searchsorted(self.member[self._holding])
+        self._way = np.array([1 if each.direction == "up" else -1 for each in case.reserves])
         each = np.arange(len(terms))
         self._by_constraint = matrix(1, self.constraint, each, (len(records), len(terms)))
         self._by_member = matrix(1, self.member, each, (self._agents + self._lines, len(terms)))
 
     def terms_mw(self, schedule: Schedule) -> Floats:
         """[term, interval]"""
-        return _weight(schedule) * np.vstack([schedule.mw, schedule.flow_mw])[self.member]
+        mw = _weight(schedule) * np.vstack([schedule.mw, schedule.flow_mw])[self.member]
+        return mw + self.called_mw(schedule, schedule.reserve_mw)
+
+    def called_mw(self, schedule: Schedule, reserve_mw: Floats) -> Floats:
+        """[term, interval]: what the worst call on these awards would add."""
+        mw = np.zeros(_weight(schedule).shape)
+        mw[self._holding] = (self._per_award(schedule) * reserve_mw[self._provider]).sum(axis=1)
+        return mw
+
+    def _per_award(self, schedule: Schedule) -> Floats:
+        """[term whose reserve counts, product, interval]"""
+        return np.maximum(_weight(schedule)[self._holding, None] * self._way[:, None], 0)
+
+    def reserve_costs(self, schedule: Schedule, prices: Prices) -> Floats:
+        """[provider, product, interval]: what one more MW held costs at the constraints."""
+        cost = np.zeros(schedule.reserve_mw.shape)
+        if len(self._holding):
+            price = self.prices(prices)[0][self.constraint[self._holding], None]
+            np.add.at(cost, self._provider, price * self._per_award(schedule))
+        return cost
 
     def sums_mw(self, schedule: Schedule) -> Floats:
         """[constraint, interval]"""

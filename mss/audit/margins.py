@@ -79,6 +79,8 @@ def _reserve_margins(runs: Runs, free: Bools, ramps: Bools, *, up: bool) -> tupl
     rate = (parameters.up_mw_per_h if up else parameters.down_mw_per_h)[units]
     awards = schedule.unit_reserve_mw[own]
     margin = runs.marginal.reserve[way] - parameters.unit_reserve_price[own][..., None]
+    if parameters.case.constraints:
+        margin -= constraints_of(parameters.case).reserve_costs(schedule, runs.marginal)[own]
     wanted = parameters.counts_toward @ schedule.requirement_mw > 0
     may_add = (awards < parameters.unit_reserve_mw[own][..., None] - TOLERANCE_MW) & wanted[way]
     may_add &= ~runs.cut_off.units[units]

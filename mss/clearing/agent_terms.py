@@ -11,6 +11,7 @@ from mss.clearing.agents import Agents
 from mss.clearing.algebra.assembly import Assembly
 from mss.clearing.window import Window
 from mss.market.arrays import Floats, Ints
+from mss.market.called_reserve import reserve_weights
 from mss.market.constraints import InForce
 from mss.market.limits import BASE_CASE, LimitSet
 
@@ -25,6 +26,8 @@ class AgentTerms:
             *((pools.first_agent, group, "supply") for pools, group in agents.pools.values()),
         ]
         """For each group: the agent of each of its members, and the name of their MW."""
+        self._case = window.case
+        self._awards = {"unit": agents.units["held"], "storage": agents.storage["award"]}
         self._given_mw = rows.spread(rows["unit"], -window.outlook.station_service_mw)
         if window.meter is not None:
             self._given_mw[rows["unit"]] += window.meter.deviation_mw
@@ -56,3 +59,15 @@ class AgentTerms:
             if len(term):
                 mw = group[name][member, limits.step[limit[term]]]
                 assembly.connect(rows[limit[term]], mw * weight[term])
+
+    def connect_reserve(self, assembly: Assembly, limits: LimitSet, rows: Ints) -> None:
+        """Add the awards that would take each limit's sum higher if they were called."""
+        term, provider, weight = reserve_weights(self._case, self._constraints)
+        limit, own = np.nonzero(limits.element[:, None] == self._constraints.agents.element[term])
+        step, providers = limits.step[limit], self._case.rows.providers
+        provider, weight = provider[own], weight[own, :, step]
+        for kind, awards in self._awards.items():
+            at, product = np.nonzero(weight * providers.of_kind(kind)[provider, None])
+            if len(at):
+                mw = awards[provider[at] - providers[kind].start, product, step[at]]
+                assembly.connect(rows[limit[at]], mw * weight[at, product])

@@ -84,6 +84,7 @@ class Transmission:
         first = self.fixtures.start if self.fixtures.stop else len(self.limits)
         rows = self._add_rows(assembly, new, limit_mw - agents.given_mw(new))
         agents.connect(assembly, new, rows)
+        agents.connect_reserve(assembly, new, rows)
         self.fixtures = slice(first, len(self.limits))
         return rows
 

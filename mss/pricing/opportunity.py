@@ -9,6 +9,7 @@ from mss.clearing.model import Model
 from mss.clearing.responses import Responder
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
+from mss.market.called_reserve import shadow_cost_per_h
 from mss.market.limits import LimitSet
 from mss.market.results import Prices, Schedule
 from mss.network.tolls import sent_mw, tolls_of
@@ -43,7 +44,8 @@ def lost_opportunity(
     lost, price = np.zeros(len(rows)), prices.energy[case.agent_bus] - shadow_cost
     chosen_mw = schedule.mw.copy()
     chosen_mw[rows["unit"]] = schedule.produced_mw
-    profit = profits(window, schedule, prices) - shadow_cost * chosen_mw * window.grid.hours
+    profit = profits(window, schedule, prices)
+    profit -= shadow_cost_per_h(case, schedule, chosen_mw, prices.further) * window.grid.hours
     members = np.concatenate([rows.numbers(rows[kind]) for kind in ("unit", "storage")])
     lost[members] = responses.profit - profit[members].sum(axis=1)
     for kind, (pools, _) in model.pools.items():

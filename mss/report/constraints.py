@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mss.market.arrays import Bools, Floats
+from mss.market.called_reserve import sums_mw, terms_mw
 from mss.market.case import Case
 from mss.market.clock import Grid
 from mss.market.fleet import fleet_of
@@ -113,12 +114,12 @@ def _holds(
     terms, limits = in_force.agents, prices.further.limits
     price = np.zeros((len(case.element_names), len(grid)))
     np.add.at(price, (limits.element, limits.step), limits.sign * prices.further.price)
-    sum_mw = in_force.sums_mw(schedule.mw, schedule.flow_mw)[terms.constraint]
+    sum_mw = sums_mw(case, schedule)[terms.constraint]
     limit_mw = in_force.limit_mw[0, terms.constraint]
     limit_mwh = np.where(table.is_daily, table.limits.at(day.starts[:1])[:, 0], np.inf)
     limit_mwh = limit_mwh[terms.constraint]
 
-    own_mw = terms.weight * schedule.mw[terms.member]
+    own_mw = terms_mw(case, in_force, schedule.mw, schedule.reserve_mw)
     breaks_without = sum_mw - own_mw > limit_mw + _AT_LIMIT_MW
     if grid == day:
         breaks_without |= ((sum_mw - own_mw) @ grid.hours > limit_mwh + _AT_LIMIT_MW)[:, None]

@@ -2,6 +2,8 @@
 
     rent = the constraint's price * the agent's weight * the MWh that the trade adds
 
+Those include any reserve that the constraint counts.
+
 An agent is paid its bus's price whatever holds it, so no money moves here. A capped unit keeps this
 rent within its energy payment, and one that a floor holds up loses it. The part that falls on lines
 is congestion rent, which the operator collects.
@@ -13,7 +15,9 @@ it cannot reach loses its offer less its bus's price, and not the penalty. So th
 import numpy as np
 
 from mss.market.arrays import Floats
+from mss.market.called_reserve import terms_mw
 from mss.market.case import Case
+from mss.market.fleet import column
 from mss.market.ledger import NO_AGENT_RENTS, AgentRents
 from mss.market.noise import NOISE_DOLLARS
 from mss.settlement.positions import Move
@@ -33,7 +37,9 @@ class RentsOnAgents:
         limits, terms = priced.limits, move.constraints.agents
         price = np.zeros((len(case.element_names), len(move.hours)))
         np.add.at(price, (limits.element, limits.step), limits.sign * priced.price)
-        mwh = terms.weight * (move.after.mw - move.before.mw)[terms.member] * move.hours
+        before, after, is_paid = move.before, move.after, column(case.reserves, "settled")[:, None]
+        added_mw = after.mw - before.mw, (after.reserve_mw - before.reserve_mw) * is_paid
+        mwh = terms_mw(case, move.constraints, *added_mw) * move.hours
         dollars = price[terms.element] * mwh
         term, t = earned = np.nonzero(dollars)
         dollars[abs(price[terms.element]) > case.overload_price - NOISE_DOLLARS] = np.nan

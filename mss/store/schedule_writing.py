@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from sqlalchemy import Table
 
 from mss.market.arrays import Bools, Floats, Ints
+from mss.market.called_reserve import sums_mw, terms_mw
 from mss.market.case import Case
 from mss.market.errors import StoreError
 from mss.market.fleet import column
@@ -119,8 +120,9 @@ def _write_limits(
     state = NetworkState(case, schedule.line_available_mw, None, schedule.constraints)
     mw = state.limited_mw(limits, schedule.flow_mw)
     if state.constraints:
-        limit, agent, weight = state.constraints.agents.of(limits)
-        np.add.at(mw, limit, weight * schedule.mw[agent, limits.step[limit]])
+        limit, term = np.nonzero(limits.element[:, None] == state.constraints.agents.element)
+        own_mw = terms_mw(case, state.constraints, schedule.mw, schedule.reserve_mw)
+        np.add.at(mw, limit, own_mw[term, limits.step[limit]])
     none = LimitPrices(limits, np.zeros(len(limits)))
     batch.insert(
         schema.limit,
@@ -172,7 +174,7 @@ def _constraint_figures(batch: Batch, case: Case, schedule: Schedule) -> dict[st
     if (in_force := schedule.constraints) is None:
         return {}
     table, limit = case.constraint_table, in_force.limit_mw[0].copy()
-    sum_mw = in_force.sums_mw(schedule.mw, schedule.flow_mw)
+    sum_mw = sums_mw(case, schedule)
     starts = np.concatenate([grid.starts for grid in batch.grids])
     limit[table.is_daily] = table.limits.at(starts)[table.is_daily]
     limit[[len(each.limit.figures) == 1 for each in case.constraints]] = np.inf
