@@ -125,6 +125,25 @@ def test_a_cut_is_a_slack_and_a_cost_but_no_shed_load_and_no_deviation(replayed)
     assert {agent for agent, _ in amounts(replay, "uplift_charge")} <= {"BASE"}
 
 
+@pytest.mark.parametrize(
+    ("left_mw", "net"),
+    [
+        (80, {"OUT": 20 * 9000 - 600, "LOAD": -1400, "BASE": 2000 - 20 * 9000}),
+        (60, {"OUT": 300_000 - 600, "LOAD": 100_000 - 1400, "BASE": 2000 - 400_000}),
+    ],
+)
+def test_a_cut_is_paid_as_shed_load_is_by_whoever_fell_short(replayed, left_mw, net):
+    """BASE sells 100 MW at $20, and then has less."""
+    derate = {"agent": "BASE", "start": "2026-06-01 00:00", "known_at": EVENING}
+    replay = replayed(
+        {"LOAD": [70]},
+        units=[BASE],
+        outages=[derate | {"available_mw": left_mw}],
+        exports=[{"name": "OUT", "mw": 30}],
+    )
+    assert {agent: totals(replay, "net")[agent] for agent in net} == net
+
+
 def test_the_end_of_a_cut_owes_nothing(replayed):
     """PEAK is out in the first hour, so OUT is cut there until the load's forecast falls."""
     replay = replayed(
