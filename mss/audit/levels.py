@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from mss.audit.findings import TOLERANCE_MW
 from mss.audit.parameters import given
 from mss.audit.windows import Windows
-from mss.market.arrays import Floats
+from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.results import Schedule
 
@@ -14,9 +15,15 @@ class Storing:
 
     def __init__(self, case: Case, hours: Floats) -> None:
         self._storage = storage = case.storage
+        self.rating_mw = given(storage, "discharge_mw")
         self.way_in = given(storage, "charge_efficiency")
         self.way_out = given(storage, "discharge_efficiency")
         self.capacity_mwh, self.min_mwh = given(storage, "capacity_mwh"), given(storage, "min_mwh")
+        self.final_mwh = given(storage, "final_mwh", given(storage, "initial_mwh"))
+        self.final_max_mwh = given(storage, "final_max_mwh")
+        named = {*case.forecasts.columns, *(case.actuals.columns if case.actuals else ())}
+        flows = [each.inflow_mw > 0 or each.inflow_column in named for each in storage]
+        self.has_inflow = np.array(flows, dtype=bool)[:, None]
         leakage = given(storage, "leakage_pct_per_h") / 100
         self.kept = (1 - leakage) ** hours
         self.counted_h = np.where(leakage > 1e-9, (1 - self.kept) / leakage.clip(1e-9), hours)
@@ -30,9 +37,22 @@ class Storing:
     def after(self, level_mwh: Floats, gain_mw: Floats | float) -> Floats:
         return self.kept * level_mwh + self.counted_h * gain_mw
 
+    def is_at_ceiling(self, level_mwh: Floats) -> Bools:
+        """Where a reservoir may have spilled down to its `final_max_mwh`."""
+        return self.has_inflow & (abs(level_mwh - self.final_max_mwh) < TOLERANCE_MW)
+
+    def least_mwh(self, rest: Schedule, last_mwh: Floats) -> Floats:
+        """[storage, 1]: from which it would end these intervals on target, if it only filled."""
+        mw = rest.mw[rest.rows["storage"]]
+        added_mwh = self.counted_h * (rest.inflow_mw - mw.clip(max=0) * self.way_in)
+        lasts = self.kept.cumprod(axis=1).clip(1e-100)
+        needed_mwh = np.minimum(self.final_mwh, last_mwh) / lasts.min(1, keepdims=True, initial=1)
+        least_mwh = needed_mwh - (added_mwh / lasts).sum(axis=1, keepdims=True)
+        return np.where(self.has_inflow, least_mwh, np.inf)
+
     def ratings_mw(self, left_mw: Floats) -> tuple[Floats, Floats]:
         """To charge and to discharge. An outage cuts both alike."""
-        rating_mw = given(self._storage, "discharge_mw")
+        rating_mw = self.rating_mw
         share = np.where(left_mw < rating_mw, left_mw / rating_mw.clip(1e-12), 1)
         return share * given(self._storage, "charge_mw", rating_mw), share * rating_mw
 

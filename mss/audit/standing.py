@@ -34,8 +34,10 @@ class Planned(NamedTuple):
     next_off_at: Floats
     """[unit, window]: when it first has that status after the window; infinite if never."""
     level_mwh: Floats
+    least_level_mwh: Floats
     water_value: Floats
-    """[storage, window]: at the window's end."""
+    """[storage, window]: at the window's end. From the least level, a reservoir that discharged no
+    more would just reach its target at the plan's end."""
     next_on: Bools
     next_mw: Floats
     next_available_mw: Floats
@@ -205,12 +207,13 @@ class Standing:
         schedule.reserve_mw[:, self._flexible] = self._trace.announced_mw[..., ticks]
         prices.reserve[self._flexible] = self._trace.announced_price[:, ticks]
         schedule.level_mwh[:] = self.schedule.level_mwh[:, self.grid.locate(grid.ends - 1)]
-        if isinstance(
-            schedule.overflow_mw, np.ndarray
-        ):  # A longer step spills only once it is full.
+        if isinstance(schedule.overflow_mw, np.ndarray):
+            # A longer step spills only once it is full, or at its end.
             storing = Storing(self._parameters.case, grid.hours)
             began_mwh = previous(self.state(grid.start).level_mwh, schedule.level_mwh)
-            over_mwh = storing.after(began_mwh, storing.gain_mw(schedule)) - storing.capacity_mwh
+            ends_mwh = schedule.level_mwh
+            top_mwh = np.where(storing.is_at_ceiling(ends_mwh), ends_mwh, storing.capacity_mwh)
+            over_mwh = storing.after(began_mwh, storing.gain_mw(schedule)) - top_mwh
             schedule.overflow_mw[:] = over_mwh.clip(0) / storing.counted_h
         return schedule, prices, self._trace.run[ticks]
 
@@ -240,12 +243,20 @@ class Standing:
             next_on_at,
             next_off_at,
             level_mwh[:, None].copy(),
-            (plan.water_value_at(self.grid.edges[past]) + 0 * level_mwh)[:, None],
+            self._least_level_mwh(past, level_mwh[:, None]),
+            plan.water_value_at(self.grid.edges[past])[:, None],
             plan.committed[:, after].copy(),
             plan.unit_mw[:, after].copy(),
             plan.unit_available_mw[:, after].copy(),
             plan.unit_reserve_mw[..., after].copy(),
         )
+
+    def _least_level_mwh(self, past: int, level_mwh: Floats) -> Floats:
+        if not isinstance(self.schedule.inflow_mw, np.ndarray):
+            return level_mwh.copy()
+        rest = self.schedule.during(slice(past, len(self.grid)))
+        storing = Storing(self._parameters.case, rest.grid.hours)
+        return np.minimum(level_mwh, storing.least_mwh(rest, self.schedule.level_mwh[:, -1:]))
 
     def _curtailed_mw(self, run: Schedule) -> Floats:
         plants, count = self._parameters.case.rows["renewable"], len(run.grid)

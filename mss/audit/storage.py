@@ -9,7 +9,6 @@ from mss.audit.parameters import given
 from mss.audit.stack import Runs, ScheduleStack
 from mss.audit.standing import Planned
 from mss.market.arrays import Bools, Floats
-from mss.market.case import Case
 
 
 class StorageCheck:
@@ -21,7 +20,19 @@ class StorageCheck:
         rows, hours = schedule.rows, stack.windows.hours
         self._mw, self._level_mwh = schedule.mw[rows["storage"]], schedule.level_mwh
         self._storing = storing = Storing(parameters.case, hours)
-        self._spill_mw = schedule.overflow_mw + 0 * self._mw
+        # A spill down to `final_max_mwh` comes last, so the other checks take the level before it.
+        may_spill = storing.is_at_ceiling(self._level_mwh)
+        if isinstance(stack, Runs):
+            may_spill &= ~stack.windows.following(np.ones(may_spill.shape, bool), False)
+            may_spill &= _has_own_targets(stack)
+        spill_mw = schedule.overflow_mw * may_spill
+        unspilled_mwh = self._level_mwh + spill_mw.clip(0) * storing.counted_h
+        self._level_mwh = np.where(
+            may_spill, unspilled_mwh.clip(max=storing.capacity_mwh), unspilled_mwh
+        )
+        self._spill_mw = (
+            schedule.overflow_mw - (self._level_mwh - schedule.level_mwh) / storing.counted_h
+        )
         self._ends_full = self._level_mwh > storing.capacity_mwh - TOLERANCE_MW
         awards = schedule.reserve_mw[rows.providers["storage"]]
         up_mw = awards[:, parameters.up].sum(axis=1)
@@ -33,7 +44,9 @@ class StorageCheck:
         self._rise_mw = self._discharge_mw - self._mw - up_mw
         self._fall_mw = self._charge_mw + self._mw - self._down_mw
         self._above_empty_mwh = self._level_mwh - up_mw * hours / storing.way_out
-        pledged_mwh = self._down_mw * hours * storing.way_in * _needs_room(parameters.case)
+        # A reservoir with no pump spills what it holds back, and so needs no room for that.
+        has_pump = given(parameters.case.storage, "charge_mw", storing.rating_mw) > 0
+        pledged_mwh = self._down_mw * hours * storing.way_in * (has_pump | ~storing.has_inflow)
         self._below_full_mwh = storing.capacity_mwh - self._level_mwh - pledged_mwh
 
     def check_physics(self) -> None:
@@ -47,7 +60,7 @@ class StorageCheck:
         notes.at_most("storage", "level and reserve are {} MWh beyond empty or full", names, excess)
 
         gain_mw = storing.gain_mw(stack.schedule) - spill_mw
-        left_mwh = storing.after(windows.previous(opening_mwh, self._level_mwh), gain_mw)
+        left_mwh = storing.after(windows.previous(opening_mwh, stack.schedule.level_mwh), gain_mw)
         problem = "level is {} MWh from what its flow, one way only, would leave"
         notes.zero("storage", problem, names, self._level_mwh - left_mwh)
         most_mw = stack.schedule.inflow_mw * (self._ends_full & (self._mw > -TOLERANCE_MW))
@@ -69,29 +82,39 @@ class StorageCheck:
 
     def check_runs(self, runs: Runs, plan: Planned, could_rise: Bools) -> None:
         """`could_rise` marks the units that were free to make more in a window's last interval."""
-        if not (storage := self._parameters.case.storage):
+        if not self._names:
             return
-        target_mwh, water_value = plan.level_mwh, plan.water_value
+        target_mwh, least_mwh, water_value = plan.level_mwh, plan.least_level_mwh, plan.water_value
         if _has_own_targets(runs):
-            target_mwh = given(storage, "final_mwh", given(storage, "initial_mwh"))
+            target_mwh = least_mwh = self._storing.final_mwh
             water_value = 0 * water_value
-        self._check_target(runs, target_mwh, could_rise)
+        self._check_target(runs, target_mwh, least_mwh, could_rise)
         self._check_prices(runs, target_mwh, water_value)
 
-    def _check_target(self, runs: Runs, target_mwh: Floats, could_rise: Bools) -> None:
-        """A missed target is reported, and no storage is drained in place of an offer."""
+    def _check_target(
+        self, runs: Runs, target_mwh: Floats, least_mwh: Floats, could_rise: Bools
+    ) -> None:
+        """A missed target is reported, and no storage is drained in place of an offer.
+
+        A reservoir may borrow some of what lies between its target and its least level.
+        """
         notes, names = self._notes, self._names
         case, last = self._parameters.case, runs.windows.last
-        short_mwh = (target_mwh - self._level_mwh[:, last]).clip(0)
-        error = short_mwh + self._sunk_mwh()
+        end_mwh, short_mwh = self._level_mwh[:, last], -self._sunk_mwh()
         for window, result in enumerate(runs.results):
             if result.storage_short_mwh is not None:
-                error[:, window] -= result.storage_short_mwh
+                short_mwh[:, window] += result.storage_short_mwh
+        error = short_mwh - short_mwh.clip(
+            *((mwh - end_mwh).clip(0) for mwh in (least_mwh, target_mwh))
+        )
         notes.overall("storage_target", "its reported shortfall is {} MWh out", names, abs(error))
-        has_more = self._could_end_lower(runs)
-        over_mwh = (self._level_mwh[:, last] - _most_at_end_mwh(runs)).clip(0)
-        problem = "it ends {} MWh above its final_max_mwh, though it could have discharged more"
-        notes.overall("storage_target", problem, names, over_mwh * has_more)
+        most_mwh = _most_at_end_mwh(runs)
+        over_mwh = np.maximum(
+            end_mwh - np.maximum(most_mwh, self._unavoidable_mwh(runs)),
+            (runs.schedule.level_mwh[:, last] - most_mwh).clip(0) * self._storing.has_inflow,
+        )
+        problem = "it ends {} MWh above its final_max_mwh, though it need not have"
+        notes.overall("storage_target", problem, names, over_mwh)
         if case.market.storage_target_price is None and short_mwh.any():
             beside = (case.bus_of("storage")[:, None] == case.bus_of("unit")) @ could_rise
             drains = beside & (self._down_mw[:, last] == 0) & (self._mw[:, last] > TOLERANCE_MW)
@@ -99,14 +122,13 @@ class StorageCheck:
             problem = "it discharges to {} MWh below its target, beside a unit that is free to rise"
             notes.overall("storage_target", problem, names, short_mwh * drains)
 
-    def _could_end_lower(self, runs: Runs) -> Bools:
-        """[storage, window]"""
+    def _unavoidable_mwh(self, runs: Runs) -> Floats:
+        """[storage, window]: its end level at full discharge. A reservoir may idle, and spill."""
         storing, windows, inflow_mw = self._storing, runs.windows, runs.schedule.inflow_mw
         opening_mwh = runs.opening.level_mwh
         floor_mwh = storing.floor_mwh(windows, opening_mwh, inflow_mw)
-        gain_mw = inflow_mw - self._discharge_mw / storing.way_out
-        lowest_mwh = storing.walk(windows, opening_mwh, gain_mw, floor_mwh)
-        return (self._level_mwh - lowest_mwh)[:, windows.last] > TOLERANCE_MW
+        gain_mw = inflow_mw - self._discharge_mw / storing.way_out * ~storing.has_inflow
+        return storing.walk(windows, opening_mwh, gain_mw, floor_mwh)[:, windows.last]
 
     def _check_prices(self, runs: Runs, target_mwh: Floats, water_value: Floats) -> None:
         """At marginal prices, storage gains nothing by moving energy between intervals."""
@@ -162,11 +184,3 @@ def _most_at_end_mwh(runs: Runs) -> Floats:
 def _has_own_targets(runs: Runs) -> bool:
     """Whether they end at the case's storage levels. Later runs end at the plan's."""
     return runs.kind == "day-ahead" or runs.is_residual
-
-
-def _needs_room(case: Case) -> Bools:
-    """[storage, 1], for down reserve. A reservoir with no pump spills what it holds back."""
-    named = {*case.forecasts.columns, *(case.actuals.columns if case.actuals else ())}
-    is_dry = [not (store.inflow_mw or store.inflow_column in named) for store in case.storage]
-    charge_mw = given(case.storage, "charge_mw", given(case.storage, "discharge_mw"))
-    return np.array(is_dry, dtype=bool)[:, None] | (charge_mw > 0)

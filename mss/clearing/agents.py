@@ -89,7 +89,9 @@ class Agents:
         self._requirements_may_rise = largest_unit.may_rise(window)
         providing = builder.shape._replace(products=_product_kinds(window.case))
         self._add_units(builder, providing)
-        self.storage = builder.families(len(window.case.storage), _STORAGE, providing)
+        loan = window.ending.loan
+        borrowing = providing._replace(curve_steps=loan.mwh.shape[1] if loan else 0)
+        self.storage = builder.families(len(window.case.storage), _STORAGE, borrowing)
         self._add_pools(builder)
         self._add_buses(builder)
         self._add_requirements(builder)

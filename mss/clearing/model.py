@@ -16,6 +16,7 @@ from mss.clearing.formulation.largest_unit import least_requirement_mw
 from mss.clearing.formulation.pools import BorderPools
 from mss.clearing.losses import surplus_prices
 from mss.clearing.slacks import SlackUse
+from mss.clearing.storage_levels import spilled_to_ceiling
 from mss.clearing.transmission import LIKELY_LOADING, worth_monitoring
 from mss.clearing.window import Window
 from mss.clearing.wires import wires_of
@@ -267,7 +268,7 @@ class Model:
         if self._budgets and (constraints := self.network.constraints):
             sum_mw = constraints.sums_mw(window.case.rows.stack(mw), flow_mw)
             self._budgets.place_overloads(x, sum_mw, overload_mw[len(flow_mw) :])
-        level_mwh, overflow_mw = self.levels(x)
+        level_mwh, overflow_mw = spilled_to_ceiling(window, *self.levels(x))
         return Schedule(
             window.grid,
             committed=x[self.units.columns("on")] > 0.5,

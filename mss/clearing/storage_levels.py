@@ -42,10 +42,38 @@ def aim_mwh(window: Window) -> Floats:
     return np.minimum(np.maximum(window.ending.level_mwh, 0), most_mwh[:, -1])
 
 
+def ceiling_mwh(window: Window) -> Floats:
+    """[storage]: the most that it may be left with, before `spilled_to_ceiling`.
+
+    A reservoir may keep what it would have had if idle. Other storage discharges all that it can.
+    """
+    levels, outlook = levels_of(window.case), window.outlook
+    capacity_mwh = levels.capacity_mwh[:, 0]
+    most_mwh = np.minimum(window.ending.most_level_mwh, capacity_mwh)
+    if (most_mwh == capacity_mwh).all():
+        return most_mwh
+    idle_mwh = levels.path(window.opening.level_mwh, outlook.inflow_mw, window.grid.hours)
+    left_mwh = np.where(levels.has_inflow, idle_mwh, reach_of(window).lowest_mwh)
+    return np.maximum(most_mwh, left_mwh[:, -1])
+
+
+def spilled_to_ceiling(
+    window: Window, level_mwh: Floats, overflow_mw: Floats
+) -> tuple[Floats, Floats]:
+    """Both, once each reservoir has spilled at the window's end what is above `final_max_mwh`."""
+    levels, excess_mwh = levels_of(window.case), np.zeros(level_mwh.shape)
+    if not levels.any_inflow:
+        return level_mwh, overflow_mw
+    above_mwh = level_mwh[:, -1] - window.ending.most_level_mwh
+    excess_mwh[:, -1] = above_mwh.clip(0) * levels.has_inflow[:, 0]
+    return level_mwh - excess_mwh, overflow_mw + excess_mwh / levels.carry(window.grid.hours)[1]
+
+
 def unpledged_mwh(case: Case, schedule: Schedule) -> Floats:
-    """[storage, interval]: its level, less the energy behind its up reserve."""
+    """[storage, interval]: its level before any spill, less the energy behind its up reserve."""
     up_mw = schedule.reserve_mw[case.rows.providers["storage"]][:, is_up(case)].sum(axis=1)
-    return schedule.level_mwh - up_mw * schedule.grid.hours / levels_of(case).e_out
+    drawn_mw = up_mw / levels_of(case).e_out - schedule.overflow_mw
+    return schedule.level_mwh - drawn_mw * schedule.grid.hours
 
 
 def missed_target_mwh(case: Case, schedule: Schedule, target_mwh: Floats) -> Floats:

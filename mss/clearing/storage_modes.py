@@ -8,6 +8,7 @@ would then charge while it discharges, or spill early to make room. Arrays of mo
 import numpy as np
 
 from mss.clearing.model import Model
+from mss.clearing.storage_levels import ceiling_mwh
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.levels import levels_of
 from mss.market.noise import NOISE_MW
@@ -46,5 +47,5 @@ def _spills_for_room(model: Model, x: Floats) -> Bools:
     for_reserve = (level_mwh + pledged_mwh > levels.capacity_mwh + NOISE_MW) & (
         levels.charge_mw > 0
     )
-    most_end_mwh = np.maximum(window.ending.most_level_mwh, x[storage.columns("level")][:, -1])
-    return (to_charge | for_reserve).any(axis=1) | (level_mwh[:, -1] > most_end_mwh + NOISE_MW)
+    at_end = level_mwh[:, -1] > ceiling_mwh(window) + NOISE_MW
+    return (to_charge | for_reserve).any(axis=1) | at_end

@@ -19,6 +19,12 @@ from mss.market.results import Bids, OverTime, Schedule, State
 from mss.network.islands import Islands
 from mss.network.state import NetworkState
 
+CURVE_SHARES = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1])
+"""The steps in which a window trades with the rest of the plan, as shares of all that it could.
+
+Each takes the price at its start.
+"""
+
 
 @dataclass(frozen=True, eq=False)
 class Outlook(OverTime):
@@ -86,6 +92,14 @@ class CommitmentBounds:
 
 
 @dataclass(frozen=True, eq=False)
+class Loan:
+    """[storage, step]: the water that the rest of the plan can do without, and its $/MWh."""
+
+    mwh: Floats
+    price: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Ending:
     """What the last interval must leave for the rest of the plan. MW apply to a unit that is on."""
 
@@ -101,7 +115,9 @@ class Ending:
     """The run has no news, so it ramps into the plan and leaves storage at exactly that level."""
     most_level_mwh: Floats | float = np.inf
     water_value: Floats | float = 0.0
-    """[storage]: $/MWh for what a reservoir keeps above its target."""
+    """[storage]: $/MWh for what a reservoir keeps above the planned level."""
+    loan: Loan | None = None
+    """It lies between the planned level and `level_mwh`, below which a penalty is due."""
 
     @classmethod
     def open(cls, case: Case, level_mwh: Floats) -> Self:

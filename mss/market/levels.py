@@ -66,7 +66,11 @@ class Levels:
         return inflow_mw - np.where(mw > 0, mw / self.e_out, mw * self.e_in)
 
     def path(
-        self, opening_mwh: Floats, gain_mw: Floats, hours: Floats, floor_mwh: Floats | float = 0.0
+        self,
+        opening_mwh: Floats,
+        gain_mw: Floats | float,
+        hours: Floats,
+        floor_mwh: Floats | float = 0.0,
     ) -> Floats:
         """[storage, interval]: the level at each end, between a floor and its capacity."""
         kept, span_h = self.carry(hours)
@@ -81,10 +85,10 @@ class Levels:
     def overflow_mw(
         self, opening_mwh: Floats, level_mwh: Floats, gain_mw: Floats, hours: Floats
     ) -> Floats:
-        """What each interval's gain would bring above capacity, from the level before it."""
+        """The part of each interval's gain that these levels do not keep."""
         kept, span_h = self.carry(hours)
         before_mwh = np.column_stack([opening_mwh, level_mwh[:, :-1]])
-        mw = gain_mw - (self.capacity_mwh - kept * before_mwh) / span_h
+        mw = gain_mw - (level_mwh - kept * before_mwh) / span_h
         return np.where(self.has_inflow & (mw > 1e-7), mw, 0.0)
 
     def reach(

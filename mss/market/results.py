@@ -101,7 +101,7 @@ class Schedule(OverTime):
     overflow_mw: Floats | float = 0.0
     """Likewise: the part of that which a full reservoir spills."""
     water_value: Floats | float = 0.0
-    """Likewise: the $/MWh that the plan would save with more in store at the interval's end."""
+    """Likewise: the $/MWh that the plan would save with more in store in that interval."""
 
     def under(self, constraints: InForce | None) -> Self:
         """With the constraints of its run."""
@@ -128,11 +128,15 @@ class Schedule(OverTime):
             return np.zeros(self.mw.shape)
         return constraints.shadow_costs(priced, len(self.mw))
 
-    def water_value_at(self, end: Minute) -> Floats | float:
-        """[storage], in the interval that ends then."""
-        if not isinstance(self.water_value, np.ndarray):
-            return self.water_value
-        return self.water_value[:, self.grid.span(end, end).start - 1].copy()
+    def water_value_at(self, edge: Minute, *, of_less: bool = False) -> Floats:
+        """[storage]: of one more MWh at an edge of the grid, or else of one less.
+
+        They differ where a reservoir is full or empty, and its value steps.
+        """
+        after = self.grid.span(edge, edge).start
+        value = np.broadcast_to(self.water_value, self.level_mwh.shape)
+        around = value[:, max(after - 1, 0) : after + 1]
+        return around.max(axis=1) if of_less else around.min(axis=1)
 
     @property
     def unit_mw(self) -> Floats:

@@ -25,7 +25,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mss.clearing.window import Budget, UnplannedRuns, Window
+from mss.clearing.window import CURVE_SHARES, Budget, UnplannedRuns, Window
 from mss.market.arrays import Floats, Ints
 from mss.market.balance import draining_price
 from mss.market.budgets import budget_days
@@ -37,8 +37,6 @@ from mss.market.noise import NOISE_MW
 from mss.market.results import Schedule
 from mss.sequence.plan import Plan
 
-_SHARES = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1])
-"""The curve's steps, as shares of the way from the plan. Each takes the price at its start."""
 _ABOVE_OFFERS = 1.2
 _CENT = 0.01
 """Borrowing costs at least this much more per MWh, so that an equal offer now goes first."""
@@ -147,7 +145,7 @@ class _RestOfDay:
         high_mw[rows["load"]] = -plan.firm_mw
         border, sign = rows.having("at_border"), rows.sign[rows.having("at_border")]
         low_mw[border], high_mw[border] = np.sort([sign * plan.fixed_mw, end_mw[border]], axis=0)
-        is_fixed = rows.spread(rows["unit"], 1.0 * fleet.self_scheduled) > 0
+        is_fixed = rows.spread(rows["unit"], fleet.self_scheduled.astype(float)) > 0
         is_fixed[rows["renewable"]] = column(case.renewables, "must_take") > 0
         low_mw[is_fixed] = high_mw[is_fixed] = mw[is_fixed]
         self._low_mw, self._high_mw = np.minimum(low_mw, mw), np.maximum(high_mw, mw)
@@ -161,11 +159,11 @@ class _RestOfDay:
         least, needed, committed, planned, most = np.sort(sums_mw @ self._plan.grid.hours)
         dear = max(_ABOVE_OFFERS * self._dearest / members.heaviest, 2 * water_value)
         last_resort = max(draining_price(self._case, self._dearest) / members.heaviest, dear)
-        borrowed = planned - _SHARES[::-1] * (planned - committed)
-        saved = planned + _SHARES[1:] * (most - planned)
-        rising = water_value + _SHARES[-2::-1] * (dear - water_value)
+        borrowed = planned - CURVE_SHARES[::-1] * (planned - committed)
+        saved = planned + CURVE_SHARES[1:] * (most - planned)
+        rising = water_value + CURVE_SHARES[-2::-1] * (dear - water_value)
         rising[-1] = min(rising[-1] + _CENT / members.heaviest, rising[-2])
-        falling = water_value * (1 - _SHARES[:-1])
+        falling = water_value * (1 - CURVE_SHARES[:-1])
         edges_mwh = np.concatenate([[least, needed], borrowed, saved])
         price = np.concatenate([[last_resort, dear], rising, falling])
 

@@ -9,6 +9,7 @@ from mss.market.products import is_up, ramp_shares
 from mss.market.results import Schedule
 from mss.sequence.plan import Plan
 from mss.sequence.repair import Repaired, repair
+from mss.sequence.water_loans import with_water_planned
 
 
 def planned_ending(window: Window, repaired: Repaired, plan: Plan) -> Ending:
@@ -26,15 +27,15 @@ def planned_ending(window: Window, repaired: Repaired, plan: Plan) -> Ending:
     carries_on = on & (off_at > end) & (plan.grid.end > end)
     rested_at = window.grid.start - window.opening.status_minutes + fleet.min_down_minutes
     stays_off = ~window.opening.on & ~repaired.committed.any(axis=1)
-    return Ending(
+    ending = Ending(
         min_mw=np.zeros(len(on)),
         max_mw=max_mw,
         max_with_reserve_mw=np.where(left_h == 0, max_mw, np.inf),
         level_mwh=plan.level_mwh(end),
-        water_value=plan.schedule.water_value_at(end),
         restart_cost=np.where(carries_on, window.offers.start_cost[:, 0, -1], 0.0),
         start_at=np.where(stays_off, np.maximum(on_at, rested_at), np.inf),
     )
+    return with_water_planned(ending, window, plan)
 
 
 def linked_to(window: Window, longer: Schedule, next_hours: float) -> Window:

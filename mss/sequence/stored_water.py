@@ -1,7 +1,7 @@
 """What the water in a reservoir is worth, for the short windows that cannot see its later use.
 
-Such a window must leave the planned level. If more were worth nothing to it, it would release an
-unexpected inflow at any price, and a reservoir at the margin would set a price of zero.
+If water above the planned level were worth nothing to such a window, it would release an unexpected
+inflow at any price, and a reservoir at the margin would set a price of zero.
 """
 
 from dataclasses import replace
@@ -30,29 +30,26 @@ def with_water_values(cleared: Cleared, run: Run, plan: Plan | None) -> Schedule
     solved = cleared.dispatch
     if storage_short_mwh(window, schedule).any():
         solved = dispatch(as_cleared(window, schedule), ties_matter=False, stored=schedule)
-    # What is left at an interval's end can only be used after it.
-    (kept, _), saved = levels.carry(window.grid.hours), _saved_by_a_mwh(solved)
-    value = np.minimum(saved[:, :-1], np.column_stack([kept[:, 1:] * saved[:, 1:-1], saved[:, -1]]))
     # Leakage makes it worth less early in a step, where a finer run may end and would then hoard.
-    value *= kept * levels.has_inflow
+    kept, _ = levels.carry(window.grid.hours)
+    value = _saved_by_a_mwh(solved) * kept * levels.has_inflow
     most = dearest_offer(window.case, window.offers) * levels.e_out
     return replace(schedule, water_value=value.clip(0, most).round(DECIMALS) + 0.0)
 
 
 def _saved_by_a_mwh(found: Dispatch) -> Floats:
-    """[storage, interval, and one more]: by a MWh that flows in then, or is taken off the target.
+    """[storage, interval]: by a MWh that flows in then.
 
     Duals are seldom unique. Those of the program over directions, with each such MWh free to take,
     are the least.
     """
     reduced, storage = found.solved.reduced, found.model.storage
-    rows = np.column_stack([storage.rows("carry"), storage.rows("end_level")])
-    sign = np.where(rows == rows[:, -1:], 1, -1)
+    rows = storage.rows("carry")
     is_open = np.isin(rows, reduced.rows)
     own = reduced.rows.searchsorted(rows[is_open])
-    gifts = found.solved.optimum.directions().with_slacks(own, sign[is_open], 0)
+    gifts = found.solved.optimum.directions().with_slacks(own, np.full(len(own), -1), 0)
     gifts.upper[len(reduced.columns) :] = 1
     saved = np.zeros(rows.shape)
     if (moved := load(gifts, found.model.window.case.solver).solve()).found:
-        saved[is_open] = sign[is_open] * moved.row_dual[own]
+        saved[is_open] = -moved.row_dual[own]
     return saved

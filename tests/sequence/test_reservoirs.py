@@ -195,7 +195,7 @@ def test_the_audit_finds_a_figure_that_was_left_out(tmp_path, monkeypatch, figur
 
 
 def test_the_audit_finds_a_dispatch_that_ignored_the_value_of_water(tmp_path, monkeypatch):
-    case, worthless = rolling({"DAM:inflow": [30, 20]}), lambda *_: 0.0
+    case, worthless = rolling({"DAM:inflow": [30, 20]}), lambda *_, **__: np.zeros(1)
     found = findings_with(monkeypatch, tmp_path, case, Schedule, "water_value_at", worthless)
     assert "by moving stored energy" in found
 

@@ -6,7 +6,7 @@ import pyomo.core as pyo
 from mss.clearing.algebra.template import Block, Values, at_end, for_all, given
 from mss.clearing.conditions import Conditions, once_per_conditions
 from mss.clearing.formulation.shape import Shape
-from mss.clearing.storage_levels import aim_mwh, reach_of, topped_up_mwh
+from mss.clearing.storage_levels import aim_mwh, ceiling_mwh, reach_of, topped_up_mwh
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
 from mss.market.balance import storage_target_prices
@@ -30,9 +30,11 @@ def declare_flows(m: Block, shape: Shape) -> None:
                      gain[t] = inflow[t] - spill[t] + e_in charge[t] - discharge[t] / e_out
     charge_mode      charge[t] <= rating charging[t]
     discharge_mode   discharge[t] <= rating (1 - charging[t])
-    end_level        level[T] + drained - spared >= target, and `spared` earns the water value
-    end_room         level[T] - overfilled <= target, if the run must keep to the plan
-    end_ceiling      level[T] <= final_max_mwh
+    end_level        level[T] + drained + sum of borrowed[k] - spared >= planned level
+    end_room         level[T] - overfilled <= planned level, if the run must keep to the plan
+    end_ceiling      level[T] <= final_max_mwh, or what a reservoir will spill down to that
+
+    `spared` earns the water value, `borrowed` costs that or more, and `drained` costs a penalty.
     """
     m.hours, m.offer, m.charge_price, m.drain_price = given(m.T), given(m.T), given(m.T), given()
     m.charge_mw, m.discharge_mw, m.capacity_mwh = given(m.T), given(m.T), given()
@@ -42,6 +44,8 @@ def declare_flows(m: Block, shape: Shape) -> None:
     m.kept, m.span_h, m.floor_mwh = given(m.T), given(m.T), given(m.T)
     m.inflow_mw, m.most_spill_mw = given(m.T), given(m.T)
     m.water_value, m.most_spared_mwh = given(), given()
+    m.K = pyo.RangeSet(0, shape.curve_steps - 1)
+    m.loan_mwh, m.loan_price = given(m.K), given(m.K)
 
     m.charge = pyo.Var(m.T, bounds=lambda m, t: (0, m.charge_mw[t]))
     m.discharge = pyo.Var(m.T, bounds=lambda m, t: (0, m.discharge_mw[t]))
@@ -50,6 +54,7 @@ def declare_flows(m: Block, shape: Shape) -> None:
     m.spill = pyo.Var(m.T, bounds=lambda m, t: (0, m.most_spill_mw[t]))
     m.drained = pyo.Var(bounds=(0, m.end_mwh))
     m.spared = pyo.Var(bounds=(0, m.most_spared_mwh))
+    m.borrowed = pyo.Var(m.K, bounds=lambda m, k: (0, m.loan_mwh[k]))
     m.overfilled = pyo.Var(bounds=(0, m.capacity_mwh))
     m.output = pyo.Expression(m.T, rule=lambda m, t: m.discharge[t] - m.charge[t])
 
@@ -66,12 +71,14 @@ def declare_flows(m: Block, shape: Shape) -> None:
     def discharge_mode(m: Block, t: int) -> Block:
         return m.discharge[t] <= m.mode_discharge_mw * (1 - m.charging[t])
 
-    m.end_level = at_end(m.T, lambda t: m.level[t] + m.drained - m.spared >= m.end_mwh)
+    below_mwh = m.drained + sum(m.borrowed[k] for k in m.K) - m.spared
+    m.end_level = at_end(m.T, lambda t: m.level[t] + below_mwh >= m.end_mwh)
     m.end_room = at_end(m.T, lambda t: m.level[t] - m.overfilled <= m.end_mwh)
     m.end_ceiling = at_end(m.T, lambda t: m.level[t] <= m.most_end_mwh)
     m.costs += [m.offer[t] * m.hours[t] * m.discharge[t] for t in m.T]
     m.costs += [-m.charge_price[t] * m.hours[t] * m.charge[t] for t in m.T]
     m.costs += [m.drain_price * (m.drained + m.overfilled) - m.water_value * m.spared]
+    m.costs += [m.loan_price[k] * m.borrowed[k] for k in m.K]
     _declare_spill(m)
 
 
@@ -158,16 +165,12 @@ def steady_values(conditions: Conditions) -> Values:
 def values(window: Window) -> Values:
     levels, ending, firm = levels_of(window.case), window.ending, window.ending.follows_plan
     capacity_mwh = levels.capacity_mwh[:, 0]
-    most_end_mwh = np.minimum(ending.most_level_mwh, capacity_mwh)
-    if (most_end_mwh < capacity_mwh).any():
-        # Raise the final ceiling to the lowest level that discharging throughout could reach.
-        most_end_mwh = np.maximum(most_end_mwh, reach_of(window).lowest_mwh[:, -1])
-    has_ceiling = most_end_mwh < capacity_mwh
+    most_end_mwh = ceiling_mwh(window)
     firm_price = _FIRM_PRICE_SHARE * window.case.value_of_lost_load
     own: Values = {
         "drain_price": firm_price if firm else _target_prices(window.conditions),
         "end_room": firm,
-        "end_ceiling": has_ceiling,
+        "end_ceiling": most_end_mwh < capacity_mwh,
         "most_end_mwh": most_end_mwh,
         "opening_mwh": np.minimum(np.maximum(window.opening.level_mwh, 0), capacity_mwh),
         "end_mwh": aim_mwh(window),
@@ -175,9 +178,17 @@ def values(window: Window) -> Values:
     if not levels.any_reservoir:
         return own
     reach, topped_up = reach_of(window), topped_up_mwh(window)
-    may_be_full = (reach.overflow_mw > 0) & ((levels.charge_mw > 0) | has_ceiling[:, None])
+    may_be_full = (reach.overflow_mw > 0) & (levels.charge_mw > 0)
     # Above the price of a missed target, it would pay to miss one and to spare the same water.
-    water_value = np.minimum(ending.water_value, _target_prices(window.conditions))
+    target_price = _target_prices(window.conditions)
+    water_value = np.minimum(ending.water_value, target_price)
+    if (loan := ending.loan) is not None:
+        own = {
+            **own,
+            "end_mwh": aim_mwh(window) + loan.mwh.sum(axis=1),
+            "loan_mwh": loan.mwh * (not firm),
+            "loan_price": np.minimum(loan.price, target_price[:, None]),
+        }
     return {
         **own,
         "water_value": water_value,
