@@ -50,7 +50,7 @@ TECHNOLOGIES = pd.DataFrame(
         "variable_cost": [1.5, 2, 5],
         "min_up_h": [6, 24, 1],
         "min_down_h": [4, 12, 1],
-        "notice_h": [2, 10, 0.15],
+        "notice_h": [2, 10, 0],
         "forced_outage_pct": [4, 8, 8],
         "repair_h": [48, 72, 48],
     },
