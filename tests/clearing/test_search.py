@@ -13,7 +13,7 @@ from mss.clearing.model import Model
 from mss.clearing.responses import members
 from mss.clearing.search import problem as problems
 from mss.clearing.search.branching import Tree
-from mss.clearing.search.cuts import _rounded
+from mss.clearing.search.cuts import rounded
 from mss.clearing.search.diving import dive, rounded_for_nothing
 from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import SearchProgress
@@ -117,7 +117,7 @@ def test_no_cut_takes_away_a_whole_commitment():
     for _ in range(200):
         mw = np.append(rng.choice([-15, 12, 30, 30, 41.5], 5), 1)
         x = np.append(rng.choice([0, 1, 0.3, 0.75], 5), 0)
-        if cut := _rounded(np.arange(6), mw, need_mw := mw @ x, binary, x):
+        if cut := rounded(np.arange(6), mw, need_mw := mw @ x, binary, x):
             cuts += 1
             assert cut.coefficients @ x < cut.least
             for on in product((0, 1), repeat=5):

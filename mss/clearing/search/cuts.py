@@ -27,7 +27,7 @@ _MOST_PER_INTERVAL = 3
 
 
 @dataclass(frozen=True, eq=False)
-class _Cut:
+class Cut:
     columns: Ints
     coefficients: Floats
     least: float
@@ -61,18 +61,18 @@ class Covers:
         fractional = program.integer[: len(x)] & (np.abs(x - x.round()) > WHOLE)
         # Skip a cover that would hold even if every fractional status were rounded against it.
         close = matrix @ x - self._need_mw < abs(matrix) @ (x * fractional) - WHOLE
-        found: list[list[_Cut]] = [[] for _ in range(self._intervals)]
+        found: list[list[Cut]] = [[] for _ in range(self._intervals)]
         for row in np.flatnonzero(close):
             entries = slice(*matrix.indptr[row : row + 2])
             columns, mw = matrix.indices[entries], matrix.data[entries]
             binary = program.integer[columns]
-            if cut := _rounded(columns, mw, self._need_mw[row], binary, x[columns]):
+            if cut := rounded(columns, mw, self._need_mw[row], binary, x[columns]):
                 found[row % self._intervals].append(cut)
-        cuts: list[_Cut] = []
+        cuts: list[Cut] = []
         for each in found:
             cuts += sorted(each, key=lambda cut: -cut.depth)[:_MOST_PER_INTERVAL]
         if cuts:
-            self._problem.program = program.with_rows(_stacked(cuts), [cut.least for cut in cuts])
+            self._problem.program = program.with_rows(stacked(cuts), [cut.least for cut in cuts])
         return bool(cuts)
 
 
@@ -151,7 +151,7 @@ def _summed(expressions: LinearExpressions) -> LinearExpressions:
     return LinearExpressions(column, coefficient)
 
 
-def _rounded(columns: Ints, mw: Floats, need_mw: float, binary: Bools, x: Floats) -> _Cut | None:
+def rounded(columns: Ints, mw: Floats, need_mw: float, binary: Bools, x: Floats) -> Cut | None:
     """The deepest mixed-integer rounding of `mw @ x >= need_mw`, whose other terms are slack."""
     size, status, slack_mw = mw[binary], x[binary], mw[~binary] @ x[~binary]
     fractional = np.abs(status - status.round()) > WHOLE
@@ -176,11 +176,11 @@ def _rounded(columns: Ints, mw: Floats, need_mw: float, binary: Bools, x: Floats
             coefficients = mw.copy()
             coefficients[binary] = np.where(flipped, -new[deepest], new[deepest])
             least_mw = least[deepest] - new[deepest, flipped].sum()
-            best = _Cut(columns, coefficients, least_mw, depth[deepest])
+            best = Cut(columns, coefficients, least_mw, depth[deepest])
     return best
 
 
-def _stacked(cuts: list[_Cut]) -> LinearExpressions:
+def stacked(cuts: list[Cut]) -> LinearExpressions:
     shape = len(cuts), max(len(cut.columns) for cut in cuts)
     rows = LinearExpressions(np.zeros(shape, dtype=np.int64), np.zeros(shape))
     for at, cut in enumerate(cuts):

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from mss.clearing.model import Model
+from mss.clearing.search.constraint_cuts import cut_off_constraints
 from mss.clearing.search.cuts import Covers
 from mss.clearing.search.loss_cuts import LossCuts
 from mss.clearing.search.problem import Problem
@@ -117,7 +118,11 @@ class Relaxation:
         self._progress.timed_out |= solution.status == "no_solution"
 
     def _cut_off(self, x: Floats) -> bool:
-        return self._covers.cut_off(x) | cut_off_warm_starts(self._problem, self._twins, x)
+        return (
+            self._covers.cut_off(x)
+            | cut_off_warm_starts(self._problem, self._twins, x)
+            | cut_off_constraints(self._problem, x)
+        )
 
     @cached_property
     def _covers(self) -> Covers:
