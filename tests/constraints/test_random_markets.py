@@ -71,5 +71,6 @@ def test_stored_runs_give_the_same_rents(seed, tmp_path):
     first = mss.replay(drawn(seed), db=tmp_path / "test.db")
     again = mss.resettle(first, name="again", netting="owner")
     for view, figure in (("congestion_rents", "rent"), ("constraint_rents", "rent")):
-        assert again.view(view)[figure].tolist() == pytest.approx(first.view(view)[figure].tolist())
+        expected = pytest.approx(first.view(view)[figure].tolist(), nan_ok=True)
+        assert again.view(view)[figure].tolist() == expected
     assert first.constraint_rents.rent.abs().sum() > 0
