@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, NEVER, Grid, Minute
@@ -85,6 +85,12 @@ class Constraint(Record):
     reverse_limit: float | None = None
     """Only interfaces.csv gives one."""
 
+    @field_validator("agents", "lines")
+    @classmethod
+    def _by_name(cls, weights: dict[str, Timed]) -> dict[str, Timed]:
+        """The order of a row's entries can break a tie, so equal constraints must have one."""
+        return dict(sorted(weights.items()))
+
     @classmethod
     def of(cls, rows: Sequence[ConstraintRow], agents: Container[str]) -> Self:
         """From the rows of one name. A name that an agent and a line share means the agent."""
@@ -92,7 +98,7 @@ class Constraint(Record):
         for row in rows:
             if row.member is not None:
                 spans.setdefault(row.member, []).append((row.start, row.end, row.weight))
-        weights = {member: Timed.of(spans[member]) for member in sorted(spans)}
+        weights = {member: Timed.of(spans[member]) for member in spans}
         return cls(
             name=rows[0].name,
             per=next((row.per for row in rows if row.per), "interval"),
@@ -105,10 +111,9 @@ class Constraint(Record):
     def of_interface(cls, rows: Sequence[InterfaceLine]) -> Self:
         """From the rows of one name, the first of which has its limits."""
         forward_mw, back_mw = rows[0].limit_mw, rows[0].reverse_limit_mw
-        weights = {row.line: row.weight for row in rows}
         return cls(
             name=rows[0].name,
-            lines={line: Timed.always(weights[line]) for line in sorted(weights)},
+            lines={row.line: Timed.always(row.weight) for row in rows},
             limit=Timed.always(forward_mw),
             reverse_limit=forward_mw if back_mw is None else back_mw,
         )
