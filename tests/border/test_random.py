@@ -39,7 +39,8 @@ def with_border(case, seed):
             if mw is None:
                 own[name] = given + draw.choices(levels, k=len(given))
             if price is not None and table == "forecasts" and draw.chance(0.5):
-                own[f"{name}:min"] = given + draw.choices([0, 5, 15], k=len(given))
+                least_mw = given + draw.choices([0, 5, 15], k=len(given))
+                own[f"{name}:min"] = np.minimum(least_mw, own.get(name, np.inf))
         start = case.first_minute + draw.choice([0, 60, 85])
         known_at = start - draw.choice([0, 35, 2000])
         if draw.chance(0.3):
@@ -79,6 +80,14 @@ def test_random_borders_pass_the_audit_under_every_rule(tmp_path, seed, rule):
         case, db=tmp_path / "a.db", design=design(hourly, dispatch(30, 60)), pricing=rule
     )
     findings = replay.audit()
+    assert findings.empty, findings.to_string()
+
+
+def test_the_audit_allows_rent_where_marginal_losses_hide_the_spread(tmp_path):
+    case = random_market(30, conduct=True)
+    lines = [a if a.is_link else a.model_copy(update={"resistance": 0.02}) for a in case.lines]
+    case = with_border(replace(case, lines=lines), 30)
+    findings = mss.replay(case, db=tmp_path / "a.db", losses=True).audit()
     assert findings.empty, findings.to_string()
 
 

@@ -53,7 +53,8 @@ def drawn(seed):
     return with_options(case, **options)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+# In the first, ramps across the day give an ex-post price of three times the dearest offer.
+@pytest.mark.parametrize("seed", [1, *SEEDS])
 def test_the_audit_passes_and_limits_earn_what_the_buses_prices_collect(seed, tmp_path):
     result = mss.replay(drawn(seed), db=tmp_path / "test.db")
     findings = result.audit()

@@ -64,7 +64,8 @@ def unbroken_like(db, case, blocks):
             result = theirs.pop(step.run)
             if step.run.kind == "day-ahead":
                 own, outcome = simulation.clear(step, priced=False).outcome, result.outcome
-                assert max(own.bound, outcome.bound) <= min(own.objective, outcome.objective) + 0.01
+                least = min(own.objective, outcome.objective) + 0.01
+                assert all(each.bound is None or each.bound <= least for each in (own, outcome))
             number = simulation.runs_held + 1
             scarcity = tuple(replace(each, run=number) for each in result.pricing.scarcity)
             return replace(
