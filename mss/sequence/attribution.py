@@ -119,7 +119,7 @@ class _Day:
         self._value += value
         self._mwh += np.abs(short_mw) @ hours
         change_per_h = new.cost_per_h - old.cost_per_h - (shape_mw * new.price).sum(axis=0)
-        # What is taken from a daily budget now will cost its price to replace later.
+        # What is taken from a daily budget or a reservoir now will cost its price to replace later.
         change_per_h += (new.budget_price * (new.budget_mw - old.budget_mw)).sum(axis=0)
         self._unpriced += change_per_h @ hours - value.sum()
         # A requirement that follows the largest unit moves as a result of the news, and is none.

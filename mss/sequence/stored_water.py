@@ -11,10 +11,11 @@ import numpy as np
 from mss.clearing.commit import Cleared
 from mss.clearing.dispatch import Dispatch, dispatch
 from mss.clearing.solvers import load
-from mss.clearing.storage_levels import storage_short_mwh
+from mss.clearing.storage_levels import storage_short_mwh, unpledged_mwh
 from mss.market.arrays import Floats
 from mss.market.balance import dearest_offer
 from mss.market.levels import levels_of
+from mss.market.noise import NOISE_MW
 from mss.market.results import DECIMALS, Run, Schedule
 from mss.sequence.plan import Plan
 from mss.sequence.prices import as_cleared
@@ -33,6 +34,12 @@ def with_water_values(cleared: Cleared, run: Run, plan: Plan | None) -> Schedule
     # Leakage makes it worth less early in a step, where a finer run may end and would then hoard.
     kept, _ = levels.carry(window.grid.hours)
     value = _saved_by_a_mwh(solved) * kept * levels.has_inflow
+    # A last MWh that backs reserve owes its worth to that, which a later run would count again.
+    left_mwh = unpledged_mwh(window.case, schedule)[:, -1] + NOISE_MW / 2
+    is_pledged = left_mwh < np.minimum(schedule.level_mwh[:, -1], levels.min_mwh[:, 0] + NOISE_MW)
+    value[:, -1] = np.where(
+        is_pledged, np.minimum(value[:, -1], window.ending.water_value), value[:, -1]
+    )
     most = dearest_offer(window.case, window.offers) * levels.e_out
     return replace(schedule, water_value=value.clip(0, most).round(DECIMALS) + 0.0)
 

@@ -60,7 +60,7 @@ class Valuation(OverTime):
     requirement_mw: Floats
     line_available_mw: Floats
     budget_mw: Floats
-    """[daily constraint, interval]: its sum."""
+    """[daily constraint and then reservoir, interval]: its sum, or the fall in its level."""
     budget_price: Floats
     cost_per_h: Floats
     """[interval]: offered variable cost, links' hurdles, and unserved load."""
@@ -147,7 +147,8 @@ def _flat(
     unserved_per_h = unserved_cost_per_h(case, offers, schedule).sum(axis=0)
     unserved_per_h += case.value_of_lost_load * schedule.deficit_mw.sum(axis=0)
     unserved_per_h += imbalance_cost_per_h(case, offers, schedule)
-    e_out = levels_of(case).e_out + np.zeros(len(schedule.grid))
+    levels = levels_of(case)
+    e_out = levels.e_out + np.zeros(len(schedule.grid))
     hurdles_per_h = tolls_of(case).hurdles_per_h(schedule.flow_mw)
     unserved_per_h += cut_cost_per_h(case, schedule).sum(axis=0)
     own_price = np.divide(offered_per_h, mw, np.zeros(mw.shape), where=mw > NOISE_MW)
@@ -158,6 +159,10 @@ def _flat(
     if len(budget_price) and schedule.constraints:
         sums_mw = schedule.constraints.sums_mw(mw, schedule.flow_mw)
         budget_mw = sums_mw[case.constraint_table.is_daily]
+    if levels.any_inflow:
+        gain_mw = levels.gain_mw(schedule.inflow_mw, mw[case.rows["storage"]])
+        budget_mw = np.vstack([budget_mw, schedule.overflow_mw - gain_mw])
+        budget_price = np.vstack([budget_price, schedule.water_value + 0 * gain_mw])
     return Valuation(
         schedule.grid,
         known_mw=sign * schedule.available_mw,

@@ -42,6 +42,28 @@ def test_a_failed_inflow_comes_out_of_store_and_not_from_a_peaker(tmp_path, pric
     assert result.delivered.query("agent == 'PEAK'").mw.sum() == 0
 
 
+def test_the_cost_of_repaying_is_the_reservoirs(tmp_path):
+    """MID later makes up the 20 MWh at $30, in runs that have no news."""
+    caused = audited(river({"DAM:inflow": [0]}), tmp_path).view("cost_caused", system="two")
+    caused = caused.set_index("agent").cost_caused
+    assert (caused["DAM"], caused["operator"]) == pytest.approx((600, 0), abs=0.01)
+
+
+def test_water_that_backs_the_last_hours_reserve_is_not_valued_twice():
+    """Each MWh kept for reserve forgoes $30, so PEAK holds the 5 MW that it offers at $20."""
+    offers = [{"agent": "DAM", "product": "spin"}]
+    offers += [{"agent": "PEAK", "product": "spin", "price": 20, "max_mw": 5}]
+    case = market(
+        {"LOAD": [90, 90], "spin": [10, 10]},
+        units=[MID, PEAK],
+        storage=[DAM | {"initial_mwh": 20, "final_mwh": 0}],
+        settings={"reserve": [{"name": "spin"}]},
+        reserve_offers=offers,
+    )
+    walked = walk(with_options(case, design=design(dispatch(60, 60))))
+    assert walked.days[0].delivered.level_mwh[0, -1] == pytest.approx(5)
+
+
 def test_a_small_rise_in_load_costs_the_water_value(tmp_path):
     result = audited(river({"LOAD": [114]}), tmp_path)
     assert first_hour(result) == pytest.approx([14, 0, 30], abs=0.011)
