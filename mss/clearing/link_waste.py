@@ -45,6 +45,8 @@ class LinkRules:
         """The charge is a price that a penalty set."""
         self._charged = np.zeros(links.sent.shape[1:])
         """[link, interval]: how many times."""
+        self.was_lifted = np.zeros(links.sent.shape[2], dtype=bool)
+        """[interval]: its charges were found needless."""
 
     @classmethod
     def of(cls, model: Model, like: Schedule | None) -> "LinkRules | None":
@@ -62,7 +64,16 @@ class LinkRules:
     def tighten(self, solved: PricedProgram, x: Floats) -> bool:
         """False if this optimum needs no change to the rules."""
         prices, solved.penalised = solved.solvers_prices(), self._links.sent[self._is_penalty]
-        return self._charge_more(solved, x, prices) or self._direct(solved.program, x, prices)
+        is_charged_anew = self._charge_more(solved, x, prices) or self._lift_charges(prices)
+        return is_charged_anew or self._direct(solved.program, x, prices)
+
+    def _lift_charges(self, prices: Prices) -> bool:
+        """Storage's modes may since have lifted every price above zero, where no loss pays."""
+        needless = self._charge.any(axis=(0, 1)) & (prices.energy.min(axis=0) > NOISE_DOLLARS)
+        needless &= ~self.was_lifted
+        self._charge[..., needless] = self._charged[:, needless] = 0
+        self.was_lifted |= needless
+        return bool(needless.any())
 
     def _direct(self, program: Program, x: Floats, prices: Prices) -> bool:
         links = self._links

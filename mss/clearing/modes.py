@@ -27,6 +27,9 @@ class Modes:
 
     @property
     def are_open(self) -> bool:
+        """Once links' charges are lifted, other modes could gain only by wasting power again."""
+        if self.links and self.links.was_lifted.any() and len(self._chosen) == self._whole.sum():
+            return False
         return self._stored is None and bool(self._whole.any())
 
     def forbid_misuse(self, model: Model, x: Floats) -> bool:
