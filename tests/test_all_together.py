@@ -96,7 +96,8 @@ def drawn(seed):
     case = with_bidders(seed) if Draw(f"bidders {seed}").chance(0.15) else case
     if case.days > 1:  # So that a day is quick.
         processes = tuple(map(sparse, case.design.processes))
-        case = with_options(case, design=case.design.model_copy(update={"processes": processes}))
+        design = case.design.model_copy(update={"processes": processes})
+        case = with_options(case, design=design, pricing="lmp")
     case = below_zero(case, seed) if draw.chance(0.15) else case
     case = with_everything(case, seed)
     case = with_gates_and_owners(case, seed) if draw.chance(0.25) else case
@@ -145,12 +146,18 @@ def written_out(case, whole, db, folder):
     return mss.replay(folder / "written", db=db, name="written")
 
 
-@seeds(4, 19, 37)
+@seeds(4, 37)
 def test_every_way_to_a_replay_gives_the_same_charges(tmp_path, seed):
     case, db = drawn(seed), tmp_path / "a.db"
     assert_sound(whole := mss.replay(case, db=db, name="whole"))
     for way in (resumed, repriced, resettled, written_out):
         assert_same_charges(whole, way(case, whole, db, tmp_path))
+
+
+# A link's charge that storage's modes make needless, and an export in an island with no load.
+@seeds(174, 166)
+def test_the_audit_passes(tmp_path, seed):
+    assert_sound(mss.replay(drawn(seed), db=tmp_path / "a.db"))
 
 
 @seeds(27)

@@ -125,16 +125,17 @@ class Exposure:
         excess = np.zeros((4, *loss.shape))
         for at, (schedule, t) in self._last.items():
             guests = self._guests(schedule, t)
+            cut_off = CutOff.of(case, schedule.during(slice(t, t + 1)))
             for island in islands(case, schedule, t):
-                own = guests.copy()
+                # A live guest shares its host's costs, so an export there may owe uplift.
+                own = guests | (guests & ~cut_off.dead[:, 0])[island].all()
                 own[island] = True
                 excess[:3, island[0], at] = (
                     network[island, at].sum() - self._network[island, at].max(),
                     -uplift[island, at].sum() - loss[own, at].sum(),
                     abs(cmsc[island, at].sum()) - abs(credits[own, at]).sum(),
                 )
-            cut_off = CutOff.of(case, schedule.during(slice(t, t + 1))).buses[:, 0]
-            excess[3, :, at] = abs(reserve[:, at]) * cut_off
+            excess[3, :, at] = abs(reserve[:, at]) * cut_off.buses[:, 0]
         tolerance = 2 * LINE_DOLLARS * len(case.agents)
         kept = np.zeros(len(self.apart))
         for lines in settlement.charges:

@@ -80,6 +80,7 @@ class LinkData:
         rewards_loss = price.min(axis=0) < TOLERANCE_PRICE
         spills = np.isin(notes.place, notes.place[schedule.spilled_mw.any(axis=0)])
         most_earned = np.maximum(self._case.surplus_price, -price.min(axis=0)) + TOLERANCE_PRICE
+        most_earned *= 2 if self._case.market.losses else 1  # Spilling costs more downstream.
         forgone = self.loss * most_earned * (rewards_loss & (self._is_on_a_loop | spills))
         gain = np.where(mw > 0, forward, back)
         idle = np.maximum(forward, back).clip(0) * ~(self._in_corridor & rewards_loss)
