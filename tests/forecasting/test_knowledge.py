@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import mss
 from mss.forecasting.knowledge import Knowledge
 from mss.market.clock import Grid
 from tests.markets import walk
@@ -139,3 +140,16 @@ def test_a_derived_forecast_is_the_same_whatever_happens_after_its_issue(at_h, p
     often = {"update_every_minutes": 15}
     forecasts = [wind_forecast(windy(mw, derived=often, **plant), at_h) for mw in (one, other)]
     assert forecasts[0] == forecasts[1]
+
+
+@pytest.mark.parametrize("interpolation", ["smooth", "step"])
+def test_the_audit_agrees_on_hourly_actuals_under_a_finer_dispatch(interpolation, tmp_path):
+    market = case(
+        {"LOAD": [100, 120, 90], "WIND": [50, 20, 40]},
+        BACKUP,
+        renewables=[{"name": "WIND", "update_delay_minutes": 60, "output_half_life_h": 1}],
+        actuals={"LOAD": [110, 115, 99], "WIND": [30, 35, 10]},
+        design="nyiso",
+        rules={"interpolation": interpolation},
+    )
+    assert mss.replay(market, db=tmp_path / "hourly.db").audit().empty
