@@ -150,22 +150,18 @@ def test_polishing_keeps_a_unit_that_firm_penalties_started():
     assert outcome.bound == approx(outcome.objective)
 
 
-@pytest.mark.parametrize(("lead_minutes", "hours_at_penalty"), [(None, 1), (15, 0)])
-def test_a_gate_keeps_an_hourly_run_from_settling_a_shortage_of_minutes(
-    lead_minutes, hours_at_penalty
-):
-    """BASE trips on the hour, and CT needs a quarter of it."""
+@pytest.mark.parametrize("preset", ["caiso", "ercot", "iso-ne", "miso", "nyiso", "pjm"])
+def test_no_preset_settles_an_hour_at_a_shortage_of_minutes(preset):
+    """BASE trips on the hour, and CT needs a quarter of it. An hourly run could not start it."""
     at = "2026-06-01 01:00"
-    hourly = commitment(name="hourly", step_minutes=60, on_update=True, lead_minutes=lead_minutes)
-    quarters = {"step_minutes": 15, "every_minutes": 15, "settles_minutes": 15}
     market = case(
         [50] * 3,
         unit("BASE", 20, initial_status_h=9),
         unit("CT", 80, no_load_cost=10, notice_h=0.25, initial_status_h=-9),
         outages=[{"agent": "BASE", "start": at, "known_at": at}],
-        design=design(hourly, commitment(name="quarterly", **quarters), dispatch(15)),
+        design=preset,
     )
     walked = walk(market)
-    (run,) = (each for each in walked.runs if each.run.process == "hourly")
-    assert (run.pricing.prices.energy == 10_000).sum() == hours_at_penalty
-    assert walked.days[0].real_time.energy[0, 4:8].tolist() == [10_000, 80, 80, 80]
+    hourly = [each for each in walked.runs if each.run.grid.step_minutes == 60]
+    assert max(each.pricing.prices.energy.max() for each in hourly) <= 80
+    assert walked.days[0].real_time.energy[0, 12:24].tolist() == [10_000] * 3 + [80] * 9
