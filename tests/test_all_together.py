@@ -154,8 +154,9 @@ def test_every_way_to_a_replay_gives_the_same_charges(tmp_path, seed):
         assert_same_charges(whole, way(case, whole, db, tmp_path))
 
 
-# A link's charge that storage's modes make needless, and an export in an island with no load.
-@seeds(174, 166)
+# A link's charge that storage's modes make needless; an export in an island with no load; and a
+# link whose flow, were it lossless, would lose more than the agents can supply.
+@seeds(174, 166, 189)
 def test_the_audit_passes(tmp_path, seed):
     assert_sound(mss.replay(drawn(seed), db=tmp_path / "a.db"))
 

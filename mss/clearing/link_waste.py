@@ -9,6 +9,7 @@ send a surplus away so that less of it is spilled. It is solved again with two r
    gain, it is turned. Branching on the ways would take for ever when both ends have too much.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from mss.clearing.duals import PricedProgram
 from mss.clearing.model import Model
 from mss.clearing.tolled_links import TolledLinks
 from mss.market.arrays import Bools, Floats
+from mss.market.errors import SolveError
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW
 from mss.market.results import Prices, Schedule
 from mss.network.tolls import sent_mw
@@ -120,13 +122,16 @@ class LinkRules:
         program = links.without_losses(program, cells, balances)
         freed = links.by_corridor(np.stack([cells, cells]))[0] > 0
         program = program.bounded(links.modes[freed], 0, 1)
-        mw = PricedProgram(model, program).x[links.sent]
+        lossless = PricedProgram(model, program)
+        mw = lossless.x[links.sent]
         lost_mw = np.zeros(len(program.row_lower))
         np.add.at(lost_mw, balances[links.receiving_bus], links.loss * mw * cells)
         lower, upper = program.row_lower + lost_mw, program.row_upper + lost_mw
         program = self._with_charge(program, np.where(cells, -_SLIGHT, 0))
         program = replace(program, row_lower=lower, row_upper=upper)
-        return PricedProgram(model, program).prices()
+        with suppress(SolveError):  # Such a load may be more than the agents can supply.
+            return PricedProgram(model, program).prices()
+        return lossless.prices()
 
     def _with_charge(self, program: Program, charge: Floats) -> Program:
         links, cost = self._links, program.cost.copy()
