@@ -242,10 +242,10 @@ def test_the_audit_catches_a_run_that_sees_past_its_gate(tmp_path, monkeypatch):
 
 
 def test_the_audit_catches_a_run_that_counts_on_a_unit_that_is_down(tmp_path, monkeypatch):
-    monkeypatch.setattr(operator, "projected", lambda plan, gap, _: plan.state(gap.end))
+    monkeypatch.setattr(operator, "projected", lambda plan, gap, *_: plan.state(gap.end))
     assert failed_checks(interrupted(min_down_h=3), tmp_path) == {"minimum_down"}
 
 
 def test_the_audit_catches_a_run_that_counts_on_energy_that_is_gone(tmp_path, monkeypatch):
-    monkeypatch.setattr(operator, "projected", lambda plan, gap, _: plan.state(gap.end))
+    monkeypatch.setattr(operator, "projected", lambda plan, gap, *_: plan.state(gap.end))
     assert failed_checks(drained(), tmp_path) == {"storage"}
