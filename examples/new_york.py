@@ -104,7 +104,7 @@ def tables(data: Path, hours: pd.DatetimeIndex) -> dict[str, pd.DataFrame]:
         ("wind", mix.Wind, sites["Pg Wind Cap"].drop("K")),
         ("biomass", mix["Other Renewables"], sites["Pg Other Cap"]),
         ("St. Lawrence", monthly.stlGen, pd.Series({"D": 1})),
-        ("hydro", rest_mw - niagara_mw, sites["Pg Hydro"].drop(["A", "D"])),
+        ("hydro", rest_mw - niagara_mw, sites["Pg Hydro Cap"].drop(["A", "D"])),
     ):
         for zone, share in (sizes[sizes > 0] / sizes.sum()).items():
             series[name := f"{BUSES[zone]} {technology}"] = mw * share

@@ -40,6 +40,17 @@ def test_a_day_on_which_the_clocks_change_is_served_and_priced(inputs, tmp_path,
     assert result.audit().empty
 
 
+def test_the_plants_share_out_the_real_energy(inputs, tmp_path):
+    write(inputs, tmp_path / "case", "--start", "2019-06-10")
+    mw = pd.read_csv(tmp_path / "case/forecasts.csv")[:24]
+    water = pd.read_csv(tmp_path / "case/constraints.csv").query("name == 'Niagara water'").limit
+    mix = pd.read_csv(inputs / "fuel_mix.csv.gz", index_col="TimeStamp", parse_dates=True)
+    real_mwh = mix.loc["2019-06-10"].groupby("FuelCategory").GenMW.sum()
+    hydro_mwh = mw.filter(regex="hydro|Lawrence").sum().sum() + water.dropna().iloc[0]
+    assert hydro_mwh == pytest.approx(real_mwh["Hydro"], abs=1)
+    assert mw.filter(like="wind").sum().sum() == pytest.approx(real_mwh["Wind"], abs=1)
+
+
 def test_a_made_up_forecast_is_the_same_in_any_span(inputs, tmp_path):
     spans = []
     for start in "2019-06-10", "2019-06-11":
