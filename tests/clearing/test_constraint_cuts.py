@@ -63,7 +63,8 @@ def with_local_needs(seed):
         own = rows(name, sign * draw.uniform(5, 90), **weights)
         constraints.append(Constraint.of([ConstraintRow(**row) for row in own], agents))
     case = replace(case, constraints=tuple(constraints))
-    return with_options(case, gap=0.01, pricing="lmp", overload_price=draw.choice([30, 2000]))
+    penalties = {"penalty_factor": 1, "overload_price": draw.choice([30, 2000])}
+    return with_options(case, gap=0.01, pricing="lmp", **penalties)
 
 
 def freest_problem(case, monkeypatch):

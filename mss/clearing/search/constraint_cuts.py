@@ -85,7 +85,7 @@ class _Floor:
         cut = rounded(
             np.arange(count + 1),
             np.append(self._size_mw + self._by_status(mw * width), 1),
-            self._need_mw - mw @ base,
+            float(self._need_mw - mw @ base),
             np.arange(count + 1) < count,
             np.append(on, slack_mw @ (at - base - width * self._of_owner(on, 1))),
         )
