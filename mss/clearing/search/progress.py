@@ -17,6 +17,8 @@ class SearchProgress:
 
     settings: SolverSettings
     bound: float = -np.inf
+    claimed: float = np.inf
+    """The objective of the latest search's schedule, with losses as that search saw them."""
     timed_out: bool = False
     exact: bool = False
     """Whether the search needs the solver's strictest test of a whole number."""
