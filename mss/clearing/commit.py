@@ -30,6 +30,8 @@ from mss.network.tolls import tolls_of
 
 _FAR_LARGER = 10
 _LOSS_ROUNDS = 2
+_SLIGHT, _ALLOWANCE = 0.2, 1.5
+"""An error in losses up to this share of the gap is made up for, so many times over."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +128,23 @@ def _search(window: Window, progress: SearchProgress) -> Dispatch:
         if not _is_cheaper(again.objective, best):
             break
         best = again
+    return _with_error_allowed_for(window, best, progress) if window.case.market.losses else best
+
+
+def _with_error_allowed_for(window: Window, best: Dispatch, progress: SearchProgress) -> Dispatch:
+    """A search that underrates losses can stop just short. Search again, to a narrower gap."""
+    gap = progress.settings.gap
+    error = (best.objective - progress.claimed) / max(abs(best.objective), 1)
+    if progress.timed_out or _is_within_gap(best.objective, progress.bound, gap):
+        return best
+    if not 0 < error < _SLIGHT * gap or _gains_by_losses(best):
+        return best
+    narrower = progress.settings.model_copy(update={"gap": gap - _ALLOWANCE * error})
+    own = replace(progress, settings=narrower)
+    best = _commit(
+        replace(best.model.window, commitment_bounds=window.commitment_bounds), own, best
+    )
+    progress.bound, progress.timed_out = own.bound, own.timed_out
     return best
 
 
@@ -208,6 +227,7 @@ def _commit(
         start = None if best is None else best.model.window.commitment
         tightened = relaxation if isinstance(relaxation, Relaxation) else None
         found = Search(problem, relaxed, progress).run(start, tightened)
+        progress.claimed = found.objective
         if best is not None and not _is_cheaper(found.objective, best):
             return best
         commitment = nearest_commitment(problem, found.required().x, progress)

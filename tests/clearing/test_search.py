@@ -15,6 +15,7 @@ from mss.clearing.search import problem as problems
 from mss.clearing.search.branching import Tree
 from mss.clearing.search.cuts import rounded
 from mss.clearing.search.diving import dive, rounded_for_nothing
+from mss.clearing.search.neighbourhoods import Search
 from mss.clearing.search.problem import Problem
 from mss.clearing.search.progress import SearchProgress
 from mss.clearing.search.relaxation import Relaxation
@@ -124,6 +125,32 @@ def test_no_cut_takes_away_a_whole_commitment():
                 short_mw = max(0, need_mw - mw[:5] @ on)
                 assert cut.coefficients @ [*on, short_mw] >= cut.least - 1e-9
     assert cuts > 100
+
+
+def test_a_search_that_underrates_losses_a_little_still_ends_within_its_gap(monkeypatch):
+    """This one sees 0.1% too little, and proves no more than it is asked to."""
+    run = Search.run
+
+    def barely(search, *arguments):
+        found, progress = run(search, *arguments), search._progress
+        progress.bound = 0.999 * found.objective * (1 - progress.settings.gap)
+        return replace(found, objective=0.999 * found.objective)
+
+    unit = {"name": "G", "pmax_mw": 400, "pmin_mw": 10, "variable_cost": 30, "no_load_cost": 2000}
+    units = [unit | {"bus": "A"}, unit | {"name": "H", "bus": "A", "variable_cost": 40}]
+    line = {"name": "AB", "from_bus": "A", "to_bus": "B", "reactance": 0.1, "resistance": 0.01}
+    case = market(
+        {"LOAD": [100, 100]},
+        units=units,
+        loads=[{"name": "LOAD", "bus": "B"}],
+        buses=[{"name": "A"}, {"name": "B"}],
+        lines=[line | {"limit_mw": 500}],
+    )
+    window = commitment_windows(with_options(case, losses=True, gap=0.01), monkeypatch)[0]
+    monkeypatch.setattr(Search, "run", barely)
+    assert clear(window).status == "optimal"
+    monkeypatch.setattr("mss.clearing.commit._SLIGHT", 0)
+    assert clear(window).status == "unproven"
 
 
 def twins(series, **settings):
