@@ -178,11 +178,14 @@ class Search:
             span = (first <= t) & (t < first + _SPAN_INTERVALS)
             if not self._best.found:
                 return
+            free = self._relaxed.in_play
             if self._is_cheap_enough(how):
-                span &= widened(problem.penalised(self._best.x), _SPAN_INTERVALS // 4)
+                penalised = problem.penalised(self._best.x)
+                span &= widened(penalised, _SPAN_INTERVALS // 4)
+                # The relaxation may have covered it with a sliver of a unit too dear to start.
+                free = free | problem.is_quick[:, None] & penalised
             if span.any():
-                free = self._relaxed.in_play & span
-                self._try(problem.around(self._best.x, free), how, share_of_gap=0.1)
+                self._try(problem.around(self._best.x, free & span), how, share_of_gap=0.1)
 
     def _try(self, narrowed: Program, how: _Heuristic, share_of_gap: float = 0.5) -> None:
         progress, best, unused = self._progress, self._best, self._relaxed.unused
@@ -201,7 +204,12 @@ class Search:
         how(narrowed, limits)
 
     def _by_diving(self, narrowed: Program, _: Limits) -> None:
-        if (found := dive(self._problem, narrowed, self._progress, self._best.objective)).found:
+        progress, objective = self._progress, self._best.objective
+        if self._is_cheap_enough(self._by_diving) and (penalty := self._penalty()):
+            # A dive overlooks what is small beside its gap, so narrow that to the penalty.
+            gap = to_avoid(penalty, objective, progress.settings.gap).gap
+            progress = replace(progress, settings=progress.settings.model_copy(update={"gap": gap}))
+        if (found := dive(self._problem, narrowed, progress, objective)).found:
             self._best = found
 
     def _by_solver(self, narrowed: Program, limits: Limits) -> None:
