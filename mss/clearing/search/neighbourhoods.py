@@ -86,7 +86,18 @@ class Search:
                 self._improve(self._relaxed)
         if not self._is_within_gap():
             self._among_all()
+        if self._dives and self._best.found and self._penalty():
+            self._start_quick_units()
         return self._best
+
+    def _start_quick_units(self) -> None:
+        """A fraction of a MW short is too little for a dive to mind, but it sets the price."""
+        problem, x = self._problem, self._best.x
+        free = problem.is_quick[:, None] & problem.penalised(x) & (x[problem.on] < 0.5)
+        if free.any():
+            limits = to_avoid(self._penalty(), self._best.objective, self._progress.settings.gap)
+            # The relaxation turns to a sliver of each unit in turn, which takes two nodes.
+            self._solve(problem.around(x, free), replace(limits, nodes=2 * int(free.sum()) + 1))
 
     def _branch(self, tree: Tree) -> None:
         """Branch while the bound rises fast enough to close the gap before a solver would."""
@@ -178,14 +189,11 @@ class Search:
             span = (first <= t) & (t < first + _SPAN_INTERVALS)
             if not self._best.found:
                 return
-            free = self._relaxed.in_play
             if self._is_cheap_enough(how):
-                penalised = problem.penalised(self._best.x)
-                span &= widened(penalised, _SPAN_INTERVALS // 4)
-                # The relaxation may have covered it with a sliver of a unit too dear to start.
-                free = free | problem.is_quick[:, None] & penalised
+                span &= widened(problem.penalised(self._best.x), _SPAN_INTERVALS // 4)
             if span.any():
-                self._try(problem.around(self._best.x, free & span), how, share_of_gap=0.1)
+                free = self._relaxed.in_play & span
+                self._try(problem.around(self._best.x, free), how, share_of_gap=0.1)
 
     def _try(self, narrowed: Program, how: _Heuristic, share_of_gap: float = 0.5) -> None:
         progress, best, unused = self._progress, self._best, self._relaxed.unused
@@ -204,12 +212,7 @@ class Search:
         how(narrowed, limits)
 
     def _by_diving(self, narrowed: Program, _: Limits) -> None:
-        progress, objective = self._progress, self._best.objective
-        if self._is_cheap_enough(self._by_diving) and (penalty := self._penalty()):
-            # A dive overlooks what is small beside its gap, so narrow that to the penalty.
-            gap = to_avoid(penalty, objective, progress.settings.gap).gap
-            progress = replace(progress, settings=progress.settings.model_copy(update={"gap": gap}))
-        if (found := dive(self._problem, narrowed, progress, objective)).found:
+        if (found := dive(self._problem, narrowed, self._progress, self._best.objective)).found:
             self._best = found
 
     def _by_solver(self, narrowed: Program, limits: Limits) -> None:
