@@ -134,6 +134,30 @@ def test_limits_for_other_days_get_a_warning(tmp_path):
         read_case(folder(tmp_path, "C,G,,5,,2025-06-15,2025-06-16"))
 
 
+def test_a_day_that_falls_between_two_limits_gets_a_warning(tmp_path):
+    later = "C,G,,6,day,2026-06-16,2026-07-01"
+    with pytest.warns(MssWarning) as said:
+        read_case(folder(tmp_path / "a", "C,G,,5,day,2026-06-01,2026-06-15", later))
+    words = "row 2, column end: 'C' has no limit on 2026-06-15"
+    assert any(words in str(each.message) for each in said)
+    whole = folder(tmp_path / "b", "C,G,,5,day,2026-06-01,2026-06-16", later)
+    assert not read_case(whole).warnings
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [("G,1,-30", "cannot be met"), ("G,-1,30", "limits nothing"), ("L,1,30", "limits nothing")],
+)
+def test_a_slip_in_a_sign_gets_a_warning(tmp_path, row, words):
+    with pytest.warns(MssWarning, match=f"With these signs, 'C' {words}"):
+        read_case(folder(tmp_path, f"C,{row},,,"))
+
+
+@pytest.mark.parametrize("rows", ["G,-1,-30", "G,1,0", "L,-1,30", "AB,1,-30", "G,1,-30 H,-1,-30"])
+def test_signs_that_make_sense_get_none(tmp_path, rows):
+    assert not read_case(folder(tmp_path, *(f"C,{row},,," for row in rows.split()))).warnings
+
+
 def test_published_prices_refuse_it(tmp_path):
     tables = {
         "actuals": BASE["forecasts.csv"],

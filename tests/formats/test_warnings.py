@@ -8,6 +8,7 @@ from tests.formats.helpers import BASE, make, only_fault
 
 APART = {"units": "name,pmax_mw,bus,variable_cost\nG,1500,N,5\n", "loads": "name,bus\nL,S\n"}
 LINES = "name,from_bus,to_bus,reactance\nA,N,S,1\n"
+LINK = "name,from_bus,to_bus,loss_pct\nA,N,S,"
 GAS = {
     "units": "name,pmax_mw,fuel,heat_rate_mmbtu_per_mwh\nG,1500,gas,7\n",
     "fuel_prices": "fuel,start,price\ngas,2026-05-01,3\ngas,2026-05-02,4\n",
@@ -20,6 +21,14 @@ ISSUES = "issued_at," + BASE["forecasts.csv"].replace("\n2026", "\n,2026")
     ("tables", "words"),
     [
         (APART, "2 buses, but there are no lines"),
+        (APART | {"links": LINK + "0.04"}, "links.csv, row 2, column loss_pct.*loses 0.04%"),
+        (APART | {"links": LINK + "96"}, "loses 96%"),
+        ({"units": "name,pmax_mw,variable_cost,emission_t_per_mwh\nG,1500,5,400"}, "400 tonnes"),
+        ({"exports": "name,mw\nX,0\nY,-30\n"}, "exports.csv, row 3.*'Y' brings energy in"),
+        (
+            {"exports": "name\nX\n", "forecasts": "interval_start,L,X\n2026-06-15 00:00,100,-5\n"},
+            "'X' brings energy in",
+        ),
         (APART | {"lines": LINES + "B,N,SS,1\n"}, "lines.csv, row 3, column to_bus.*'SS'"),
         (
             {"forecasts": ISSUES + "2026-06-16 00:30,2026-06-15 01:00,5\n"},

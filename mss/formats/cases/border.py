@@ -1,9 +1,10 @@
 """Check imports and exports against their series, their offers and the market's penalties."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from mss.formats.cases.records import Row
 from mss.formats.cells.numbers import exceeds
 from mss.formats.faults import Faults, Place
 from mss.market.border import BorderAgent
@@ -20,6 +21,19 @@ def check_border(case: Case, places: Mapping[str, Place], faults: Faults) -> Non
         problems = [*_of_mw(case, agent), *_of_prices(case, agent)]
         for problem in [_published(agent)] if case.is_published else problems:
             faults.add(places.get(agent.name, Place(section="Option")), *problem)
+
+
+def warn_of_reversed_exports(case: Case, exports: Sequence[Row[BorderAgent]]) -> None:
+    """Operators publish exports as negative. Any one tie may reverse, but hardly every one."""
+    given_mw = [
+        case.forecasts.mw_of(row.record.name) if row.record.mw is None else np.array(row.record.mw)
+        for row in exports
+    ]
+    below_zero = [row for row, mw in zip(exports, given_mw, strict=True) if (mw < 0).any()]
+    if below_zero and not any((mw > 0).any() for mw in given_mw):
+        first = below_zero[0]
+        problem = f"No export is ever above zero, and {first.record.name!r} brings energy in"
+        first.place.warn("mw", problem, "Give the MW that leave as positive.")
 
 
 def _published(agent: BorderAgent) -> _Problem:

@@ -5,6 +5,7 @@ from functools import partial
 
 from mss.formats.cases import consistency, coverage, plausibility, published
 from mss.formats.cases.bidding import check_bidding
+from mss.formats.cases.border import warn_of_reversed_exports
 from mss.formats.cases.constraints import check_times
 from mss.formats.cases.daily import DailyChecks
 from mss.formats.cases.doubts import doubts
@@ -99,6 +100,7 @@ def warn_of_oddities(
     consistency.warn_of_unseen_offers(case, offers)
     consistency.warn_of_odd_heat_rates(case, units, offers)
     plausibility.warn_of_odd_records(case, units, offers, outages)
+    warn_of_reversed_exports(case, system.rows("exports"))
     coverage.warn_of_ignored_rows(case, forecasts, outages)
     first_rows = {row.record.name: row.place for row in reversed(system.rows("contingencies"))}
     warn_of_odd_network(case, first_rows)

@@ -1,6 +1,7 @@
 """The rows of constraints.csv and interfaces.csv as constraints, and back again."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 from unicodedata import normalize
 
@@ -114,6 +115,8 @@ def check_times(case: Case, rows: _Rows) -> None:
         limits = [row for row in by_name[constraint.name] if row.record.limit is not None]
         if limits and (constraint.per != "day" or _changes_at_midnight(case, constraint, limits)):
             _check_in_force(case, constraint, limits)
+            _warn_of_skipped_day(case, constraint, limits)
+            _warn_of_signs(case, constraint, limits)
 
 
 def _changes_at_midnight(case: Case, constraint: Constraint, limits: _Rows) -> bool:
@@ -154,6 +157,42 @@ def _check_in_force(case: Case, constraint: Constraint, limits: _Rows) -> None:
         when = local_text(first, case.timezone)
         remedy = "State its members in rows with no times, or give the limit the same times."
         row.refuse("limit", f"{constraint.name!r} has a limit at {when}, but no member", remedy)
+
+
+def _warn_of_skipped_day(case: Case, constraint: Constraint, limits: _Rows) -> None:
+    """People end a month on its last date, and begin the next on the date after."""
+    limit, days = constraint.limit, {case.day_span(day)[0]: day for day in case.trading_days()}
+    for (start, end), figure in zip(pairwise(limit.since), limit.figures, strict=False):
+        if figure is None and start in days and 23 * 60 <= end - start <= 25 * 60:
+            row = next(row for row in limits if row.record.end == start)
+            problem = f"{constraint.name!r} has no limit on {days[start]}, between two that it has"
+            remedy = "A date is its first midnight, so to include that day, end on the next date."
+            row.place.warn("end", problem, remedy)
+            return
+
+
+def _warn_of_signs(case: Case, constraint: Constraint, limits: _Rows) -> None:
+    """A sum that keeps to one side of zero makes no sense with a limit on the other."""
+    sign_of = (
+        {each.name: 1 for each in (*case.units, *case.renewables)}
+        | {each.name: -1 for each in case.loads}
+        | {each.name: each.sign for each in case.border if not each.is_fixed}
+    )
+    if constraint.lines or not constraint.agents.keys() <= sign_of.keys():
+        return
+    signs = {
+        sign_of[name] * np.sign(weight)
+        for name, weights in constraint.agents.items()
+        for weight in filter(None, weights.figures)
+    }
+    if signs in ({1}, {-1}) and {-np.sign(row.record.limit or 0) for row in limits} == signs:
+        outcome = "cannot be met" if signs == {1} else "limits nothing"
+        problem = f"With these signs, {constraint.name!r} {outcome}"
+        remedy = (
+            "For a floor on output, make both the weights and the limit negative. A load's or an "
+            "export's MW are negative, so to cap one, give it a negative weight."
+        )
+        limits[0].place.warn("limit", problem, remedy)
 
 
 def constraint_tables(case: Case) -> dict[str, list[dict[str, Any]]]:

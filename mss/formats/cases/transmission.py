@@ -8,6 +8,8 @@ from mss.market.constraints import Constraint
 from mss.market.resources import Outage
 from mss.market.transmission import InterfaceLine, Line
 
+_USUAL_LOSS_PCT = 0.1, 50
+
 
 def check_lines(rows: Iterable[Row[Line]]) -> None:
     for row in rows:
@@ -22,6 +24,9 @@ def check_lines(rows: Iterable[Row[Line]]) -> None:
             row.place.warn("emergency_limit_mw", problem, "Check that they are not swapped.")
         if line.is_link:
             _check_hurdles(row)
+        if line.loss_pct > 0 and not _USUAL_LOSS_PCT[0] <= line.loss_pct <= _USUAL_LOSS_PCT[1]:
+            problem = f"{line.name!r} loses {line.loss_pct:g}% of what it sends"
+            row.place.warn("loss_pct", problem, "If 4% is lost and 96% arrives, write 4.")
 
 
 def _check_hurdles(row: Row[Line]) -> None:

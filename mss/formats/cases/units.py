@@ -15,6 +15,7 @@ from mss.market.resources import StartCost, Unit
 
 _FUEL_USES = FUEL_COLUMNS[1:]
 _LOW_OUTAGE_PCT = 0.5
+_HIGH_EMISSION_T_PER_MWH = 20
 _REPLACED_BY = {
     **dict.fromkeys(("variable_cost", "heat_rate_mmbtu_per_mwh"), "offer"),
     **dict.fromkeys(("startup_cost", "startup_mmbtu"), "start_costs"),
@@ -38,6 +39,7 @@ def complete_units(
         completed.append(unit.model_copy(update=curves | checked))
         _warn_of_free_restart(completed[-1].as_operated(), row.place)
     _warn_of_fractions([row for row in units if row.record.forced_outage_pct > 0])
+    _warn_of_kilograms(units)
     return tuple(completed)
 
 
@@ -66,6 +68,14 @@ def _warn_of_fractions(rated: Sequence[Row[Unit]]) -> None:
     if rated and (most := max(row.record.forced_outage_pct for row in rated)) < _LOW_OUTAGE_PCT:
         problem = f"The highest rate is only {most:g}%, so these may be fractions"
         rated[0].place.warn("forced_outage_pct", problem, "For 5% of the time, write 5.")
+
+
+def _warn_of_kilograms(units: Sequence[Row[Unit]]) -> None:
+    high = [row for row in units if row.record.emission_t_per_mwh > _HIGH_EMISSION_T_PER_MWH]
+    for row in high[:1]:
+        problem = f"{row.record.name!r} emits {row.record.emission_t_per_mwh:g} tonnes a MWh"
+        remedy = "Coal emits about 1. Divide kilograms by 1,000, or pounds by 2,205."
+        row.place.warn("emission_t_per_mwh", problem, remedy)
 
 
 def _warn_of_free_restart(unit: Unit, place: Place) -> None:
