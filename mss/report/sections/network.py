@@ -119,7 +119,8 @@ def _add_limits(replay: ReplayReader, found: Section, limits: pd.DataFrame) -> N
         Chart("congested_lines", "Congested lines", caption, chart, True),
         Listing(
             "Lines at their limit",
-            "A line's price is what one more MW of limit would save in real time while it is full.",
+            "A line's price is what one more MW of limit would save in real time while it is full. "
+            "Of a limit that changes, the highest is shown.",
             _headed(replay, limits[list(_HEADINGS)]),
         ),
     ]
