@@ -50,9 +50,8 @@ def _check_energy(notes: Notes, parameters: ResourceParameters, day: Schedule, e
     storing = Storing(parameters.case, day.grid.hours)
     added_mwh = storing.counted_h * (storing.gain_mw(day) - day.overflow_mw)
     # The share of the eve's level, and then of each interval's gain, that lasts to the day's end.
-    lasts = np.column_stack([storing.kept, np.ones(len(added_mwh))])[:, ::-1].cumprod(axis=1)[
-        :, ::-1
-    ]
+    kept = np.column_stack([storing.kept, np.ones(len(added_mwh))])
+    lasts = np.fliplr(np.fliplr(kept).cumprod(axis=1))
     left_mwh = (lasts * np.column_stack([eve.level_mwh, added_mwh])).sum(axis=1)
     appeared_mwh = day.level_mwh[:, -1] - left_mwh
     for problem, mwh in (("gains", appeared_mwh), ("loses", -appeared_mwh)):

@@ -127,7 +127,7 @@ class Exposure:
             guests = self._guests(schedule, t)
             cut_off = CutOff.of(case, schedule.during(slice(t, t + 1)))
             for island in islands(case, schedule, t):
-                # A live guest shares its host's costs, so an export there may owe uplift.
+                # If a live island shares the costs of another, its exports may owe uplift.
                 own = guests | (guests & ~cut_off.dead[:, 0])[island].all()
                 own[island] = True
                 excess[:3, island[0], at] = (

@@ -42,7 +42,7 @@ class Storing:
         return self.has_inflow & (abs(level_mwh - self.final_max_mwh) < TOLERANCE_MW)
 
     def least_mwh(self, rest: Schedule, last_mwh: Floats) -> Floats:
-        """[storage, 1]: from which it would end these intervals on target, if it only filled."""
+        """[storage, 1]: the level from which it would end on target if it discharged no more."""
         mw = rest.mw[rest.rows["storage"]]
         added_mwh = self.counted_h * (rest.inflow_mw - mw.clip(max=0) * self.way_in)
         lasts = self.kept.cumprod(axis=1).clip(1e-100)

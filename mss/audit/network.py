@@ -126,10 +126,8 @@ class NetworkCheck:
         """A soft limit is broken only where the marginal price has reached its penalty."""
         parameters, case = self._parameters, self._parameters.case
         unserved_mw = schedule.available_mw[case.rows["load"]] + schedule.mw[case.rows["load"]]
-        price, load_price = (
-            marginal.energy,
-            worth_of_energy(case, schedule, marginal)[case.rows["load"]],
-        )
+        price = marginal.energy
+        load_price = worth_of_energy(case, schedule, marginal)[case.rows["load"]]
         loads, lost_load = parameters.loads, case.value_of_lost_load
         short_mw = schedule.reserve_short_mw
         short_price = shortfall_prices(case, schedule, -TOLERANCE_MW)

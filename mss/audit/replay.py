@@ -153,7 +153,7 @@ class _Auditor:
 
     def _day(self, day: date, settled: SettledDay) -> list[Finding]:
         parameters, plan, delivered = self._parameters, self._covering(day), settled.delivered
-        if self._case.constraints:  # It is under those of its runs, whose steps may be longer.
+        if self._case.constraints:  # Take the limits that its runs took, at their own steps.
             delivered = delivered.under(plan.schedule.on(delivered.grid).constraints)
             settled = replace(settled, delivered=delivered)
         start, end = self._case.day_span(day)

@@ -39,7 +39,7 @@ class SeriesView:
         unbounded = np.full(len(self.columns) - 2 * len(capacity_mw), np.inf)
         self.most_mw = np.concatenate([capacity_mw, unbounded, capacity_mw])
         self.loads = self._among([*parameters.loads, *parameters.border])
-        """With ties, whose figures may be net in the same way."""
+        """And the imports and exports, whose figures may also go below zero."""
         self._stepwise = self._among([*parameters.products, *parameters.border])
         self._issues = np.array(sorted({ALWAYS, *case.forecasts.issued_at.tolist()}))
         self.is_issued_once = len(self._issues) == 1

@@ -41,7 +41,7 @@ class BudgetRows:
         """[budget]: what the window's starts commit beyond its end."""
 
     def rows(self, transmission: Transmission, terms: AgentTerms, before: list[Program]) -> Program:
-        """`transmission` takes them among its limits."""
+        """A row for each budget. `transmission` adds the budgets' intervals to its limits."""
         window, own, assembly = self._window, self._window.budgets, Assembly(*before)
         steps = [np.arange(len(window.grid))[each.steps(window.grid)] for each in own]
         budget, step = np.arange(len(own)).repeat([*map(len, steps)]), np.concatenate(steps)
@@ -78,7 +78,7 @@ class BudgetRows:
             cells = budget.constraint, budget.steps(grid)
             hours = grid.hours[cells[1]]
             mwh, overload_mw[cells] = sum_mw[cells] * hours, 0
-            # It may cost no less to borrow, but what can be borrowed is no overload.
+            # Borrowing may cost as much as overloading. Count only what could not be borrowed.
             least_mwh = mwh.sum() + committed_mwh + budget.spared_mwh[0]
             over_mwh = min(most_mwh, least_mwh - budget.allowance_mwh)
             if over_mwh > NOISE_MW:

@@ -62,10 +62,10 @@ def dispatch(
             model, bound = found.model, min(bound, found.bound)
         elif modes.forbid_misuse(found.model, found.x):
             model = found.model
+        elif bound < found.bound:
+            return replace(found, bound=bound, pricing=found.solved)
         else:
-            return (
-                found if found.bound <= bound else replace(found, bound=bound, pricing=found.solved)
-            )
+            return found
 
 
 def _dispatch(

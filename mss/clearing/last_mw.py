@@ -38,6 +38,7 @@ _HEAVIEST = 1e9
 """A cap on those weights, which would grow without end where a penalty must be in the price."""
 _MOST_TURNS = 16
 _LOOSENED = 1e-4
+"""The MW of extra limit that make a constraint on agents take the lowest price that fits."""
 _EASED = 0.001
 """The share by which penalties are lowered to see which prices follow them."""
 
@@ -119,7 +120,6 @@ class LastMw:
         more = self._prices_next_mw and least_requirement_mw(window) > 0
         reserve = np.where(more, 0.01, -0.01) * _weights(len(self._requirement), *steps)
         shift[self._requirement] = reserve
-        # Last of all, a constraint on agents takes the lowest price that fits.
         shift[self._limit[self._model.transmission.fixtures]] = _LOOSENED
         row_lower, row_upper = directions.row_lower + shift, directions.row_upper + shift
         moved = self._as_held(replace(directions, row_lower=row_lower, row_upper=row_upper))

@@ -27,7 +27,7 @@ from mss.network.tolls import sent_mw
 _SLIGHT = 0.01
 """$/MWh lost: enough to settle a tie."""
 _MOST_CHANGES = 3
-"""Of one charge, or one way. Where a price is not unique, they could take turns."""
+"""To one link's charge, or one corridor's way. With prices that are not unique, they may cycle."""
 
 
 class LinkRules:

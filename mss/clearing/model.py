@@ -45,7 +45,7 @@ class Model:
         self.deficits, self.deficit_buses = agents.deficits, agents.deficit_buses
         self.pools = agents.pools
         """By kind of agent: its block, and where that is in the program."""
-        self.renewable_pools, self.renewables = self.pools["renewable"]
+        _, self.renewables = self.pools["renewable"]
         self.load_pools, self.unserved = self.pools["load"]
         self.cuts = [
             (own.bus, group.columns("cut").swapaxes(0, 1))

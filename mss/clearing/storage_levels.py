@@ -60,7 +60,7 @@ def ceiling_mwh(window: Window) -> Floats:
 def spilled_to_ceiling(
     window: Window, level_mwh: Floats, overflow_mw: Floats
 ) -> tuple[Floats, Floats]:
-    """Both, once each reservoir has spilled at the window's end what is above `final_max_mwh`."""
+    """The level and the overflow, after a last spill of what is above `final_max_mwh`."""
     levels, excess_mwh = levels_of(window.case), np.zeros(level_mwh.shape)
     if not levels.any_inflow:
         return level_mwh, overflow_mw

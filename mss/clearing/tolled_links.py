@@ -78,7 +78,7 @@ class TolledLinks:
         return np.multiply.outer([1, -1], prices.line[self.lines]) - toll
 
     def limit_prices(self, prices: Prices, program: Program, x: Floats) -> Floats:
-        """`prices.line`, in which the model gives these links their whole spread, less their tolls.
+        """`prices.line`, with these links' tolls taken off the spreads that the model gives them.
 
         At negative prices the way that is closed would seem to gain, so only a full link has one.
         """

@@ -79,14 +79,13 @@ class Transmission:
 
     def add_fixtures(
         self, assembly: Assembly, new: LimitSet, limit_mw: Floats, agents: AgentTerms
-    ) -> Ints:
-        """Rows for constraints, before any limit that is added later. It returns those rows."""
-        first = self.fixtures.start if self.fixtures.stop else len(self.limits)
+    ) -> None:
+        """Rows for the constraints on agents, before any limit that is added later."""
+        first = len(self.limits)
         rows = self._add_rows(assembly, new, limit_mw - agents.given_mw(new))
         agents.connect(assembly, new, rows)
         agents.connect_reserve(assembly, new, rows)
         self.fixtures = slice(first, len(self.limits))
-        return rows
 
     def add_shared(self, new: LimitSet, rows: Ints, overloads: Ints) -> None:
         """The last of the fixtures: daily budgets, whose rows and slacks are in the program."""

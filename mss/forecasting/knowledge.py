@@ -43,7 +43,7 @@ class Knowledge:
         most_mw[self.renewables] = most_mw[self.minimums] = capacity_mw
         most_mw[self.requirements] = np.nan
         # A schedule at the border, or its limit, holds for its whole interval, so is not smoothed.
-        is_block = np.isin(names, [agent.name for agent in case.rows.among("at_border").agents])
+        is_block = np.isin(names, [agent.name for agent in case.border])
         self._issued = Issued(case, names, np.where(is_block, np.nan, most_mw))
         self._derived = Derived(case, self._issued, most_mw) if case.derived_forecasts else None
         self._levers = Levers(case, self._issued)

@@ -22,9 +22,8 @@ class Stated:
         self._minimums = [load.minimum_column for load in case.loads]
         self._self_schedule_mw = column(case.units, "self_schedule_mw", np.inf)[:, None]
         self._min_mw = column(case.loads, "min_mw")[:, None]
-        border = case.rows.among("at_border").agents
-        self._fixed_parts = [f"{agent.name}:min" for agent in border]
-        self._wholly_fixed_mw = np.where(column(border, "is_fixed"), np.inf, 0)[:, None]
+        self._fixed_parts = [agent.minimum_column for agent in case.border]
+        self._wholly_fixed_mw = np.where(column(case.border, "is_fixed"), np.inf, 0)[:, None]
         is_stated = not case.forecasts.position.keys().isdisjoint(self._units)
         self.has_self_schedules = is_stated or bool(np.isfinite(self._self_schedule_mw).any())
         actuals = case.actuals

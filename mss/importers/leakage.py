@@ -1,4 +1,4 @@
-"""Other tools' storage losses, which spare what flows in a step until the next step."""
+"""Other tools' storage losses. They apply to a step's opening level, and not to its flows."""
 
 from typing import NamedTuple
 

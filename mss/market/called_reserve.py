@@ -47,8 +47,7 @@ def shadow_cost_per_h(case: Case, schedule: Schedule, mw: Floats, priced: LimitP
     """[agent, interval]: what these MW and the schedule's awards use of the priced limits."""
     cost = np.zeros(mw.shape)
     if (in_force := schedule.constraints) is not None:
-        terms, price = in_force.agents, np.zeros((len(case.element_names), len(schedule.grid)))
-        np.add.at(price, (priced.limits.element, priced.limits.step), priced.price)
+        terms, price = in_force.agents, priced.by_element(len(case.element_names), mw.shape[1])
         used_mw = terms_mw(case, in_force, mw, schedule.reserve_mw)
         np.add.at(cost, terms.member, price[terms.element] * used_mw)
     return cost

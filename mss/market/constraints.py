@@ -91,6 +91,11 @@ class Constraint(Record):
         """The order of a row's entries can break a tie, so equal constraints must have one."""
         return dict(sorted(weights.items()))
 
+    @property
+    def is_interface(self) -> bool:
+        """It limits only flows, in each interval, whichever table states it."""
+        return self.per == "interval" and not self.agents
+
     @classmethod
     def of(cls, rows: Sequence[ConstraintRow], agents: Container[str]) -> Self:
         """From the rows of one name. A name that an agent and a line share means the agent."""
@@ -245,6 +250,10 @@ class ConstraintTable:
         self._changes = np.union1d(self.limits.changes, self._weights.changes)
         self.likeness: Ints = _likeness(of_agents, len(agents))
         """[agent]: the same for those that every constraint treats alike; 0 for those in none."""
+
+    def daily_limit_mwh(self, midnight: Minute) -> Floats:
+        """[constraint]: for the day that begins then. Infinite for one that is per interval."""
+        return np.where(self.is_daily, self.limits.at(np.array([midnight]))[:, 0], np.inf)
 
     def on(self, grid: Grid) -> InForce:
         """An interval takes the lowest limit that touches it.

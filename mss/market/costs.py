@@ -6,7 +6,7 @@ from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.fleet import fleet_of
 from mss.market.offers import Offers, offers_on
-from mss.market.results import Schedule, State
+from mss.market.results import Prices, Schedule, State
 
 
 def variable_cost_per_h(case: Case, offers: Offers, mw: Floats, reserve_mw: Floats) -> Floats:
@@ -46,6 +46,14 @@ def cut_cost_per_h(case: Case, schedule: Schedule) -> Floats:
     An injection that is cut costs nothing, like energy that is spilled.
     """
     return case.cut_prices[0] * schedule.cut_mw.clip(0)
+
+
+def prices_faced(case: Case, schedule: Schedule, prices: Prices) -> Floats:
+    """[agent, interval]: its bus's price, less the shadow cost of its constraints.
+
+    It is dispatched against this, although it is paid its bus's price.
+    """
+    return prices.energy[case.agent_bus] - schedule.shadow_costs(prices.further)
 
 
 def switches(committed: Bools, opening: State) -> tuple[Bools, Bools]:

@@ -39,6 +39,7 @@ class Levels:
             return column(case.storage, name, blank)[:, None]
 
         self.capacity_mwh, self.min_mwh = each("capacity_mwh"), each("min_mwh")
+        self.final_mwh = each("final_mwh", column(case.storage, "initial_mwh"))
         self.inflow_mw, self.leakage = each("inflow_mw"), each("leakage_pct_per_h") / 100
         self.e_in, self.e_out = each("charge_efficiency"), each("discharge_efficiency")
         self.discharge_mw = each("discharge_mw")

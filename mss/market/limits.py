@@ -95,6 +95,12 @@ class LimitPrices:
         priced = dict(zip(self.limits.codes.tolist(), self.price.tolist(), strict=True))
         return np.array([priced.get(code, 0.0) for code in limits.codes.tolist()])
 
+    def by_element(self, elements: int, steps: int) -> Floats:
+        """[element, interval]: below zero at a reverse limit."""
+        limits, price = self.limits, np.zeros((elements, steps))
+        np.add.at(price, (limits.element, limits.step), limits.sign * self.price)
+        return price
+
     def __add__(self, other: "LimitPrices") -> "LimitPrices":
         """Sorted by limit. The prices of a limit that is in both are added."""
         codes, at = np.unique(np.append(self.limits.codes, other.limits.codes), return_inverse=True)

@@ -93,7 +93,7 @@ class Schedule(OverTime):
     """[element, interval]: above the worst of its limits, those after contingencies included."""
     rows: AgentRows
     members: Members | None = None
-    """With the next two, `constraints`. As arrays, they follow a schedule to any grid."""
+    """This and the next two make up `constraints`. As arrays, they follow it to any grid."""
     constraint_limit_mw: Floats | None = None
     constraint_weight: Floats | None = None
     inflow_mw: Floats | float = 0.0

@@ -10,6 +10,7 @@ from mss.clearing.responses import Responder
 from mss.clearing.window import Window
 from mss.market.arrays import Floats
 from mss.market.called_reserve import shadow_cost_per_h
+from mss.market.costs import prices_faced
 from mss.market.limits import LimitSet
 from mss.market.results import Prices, Schedule
 from mss.network.tolls import sent_mw, tolls_of
@@ -40,8 +41,7 @@ def lost_opportunity(
         responses.value
         - (priced.price * np.nan_to_num(room_mw, posinf=0)) @ window.grid.hours[limits.step]
     )
-    shadow_cost = schedule.shadow_costs(prices.further)
-    lost, price = np.zeros(len(rows)), prices.energy[case.agent_bus] - shadow_cost
+    lost, price = np.zeros(len(rows)), prices_faced(case, schedule, prices)
     chosen_mw = schedule.mw.copy()
     chosen_mw[rows["unit"]] = schedule.produced_mw
     profit = profits(window, schedule, prices)

@@ -42,7 +42,7 @@ _PRICE_LIMITS = ("price_cap", "price_floor", "value_of_lost_load")
 _SELLERS = ("unit", "renewable", "storage", "virtual", "import", "export")
 _LATER_COLUMNS = ("virtual_profit", "true_cost", "imbalance_mwh")
 _LAST_COLUMNS = ("import_profit", "export_profit")
-"""These come last, so that the others keep their places in a CSV file."""
+"""Both sets come after the others, which so keep their places in a CSV file."""
 
 
 def outcome(replay: ReplayReader) -> pd.DataFrame:

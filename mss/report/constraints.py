@@ -52,8 +52,9 @@ def priced(replay: ReplayReader, day: date | str | None = None) -> pd.DataFrame:
         for market, source in _MARKETS.items()
     ).astype(dict.fromkeys(("hours", "mean_price", "top_price"), float))
     rows = rows.reset_index(drop=True).rename(columns={"name": "constraint"})
-    rows["less"] = -(rows.hours * rows.mean_price).groupby(rows.constraint).transform("sum")
-    rows = rows.sort_values(["less", "constraint", "market"], ignore_index=True)
+    rows["total"] = (rows.hours * rows.mean_price).groupby(rows.constraint).transform("sum")
+    order = ["total", "constraint", "market"]
+    rows = rows.sort_values(order, ascending=[False, True, True], ignore_index=True)
     return rows[["constraint", "market", "hours", "mean_price", "top_price"]]
 
 
@@ -111,20 +112,18 @@ def _holds(
 ) -> Iterator[pd.DataFrame]:
     in_force, grid, table = schedule.constraints, schedule.grid, case.constraint_table
     assert in_force is not None
-    terms, limits = in_force.agents, prices.further.limits
-    price = np.zeros((len(case.element_names), len(grid)))
-    np.add.at(price, (limits.element, limits.step), limits.sign * prices.further.price)
+    terms = in_force.agents
+    price = prices.further.by_element(len(case.element_names), len(grid))[terms.element]
     sum_mw = sums_mw(case, schedule)[terms.constraint]
     limit_mw = in_force.limit_mw[0, terms.constraint]
-    limit_mwh = np.where(table.is_daily, table.limits.at(day.starts[:1])[:, 0], np.inf)
-    limit_mwh = limit_mwh[terms.constraint]
+    limit_mwh = table.daily_limit_mwh(day.start)[terms.constraint]
 
     own_mw = terms_mw(case, in_force, schedule.mw, schedule.reserve_mw)
     breaks_without = sum_mw - own_mw > limit_mw + _AT_LIMIT_MW
     if grid == day:
         breaks_without |= ((sum_mw - own_mw) @ grid.hours > limit_mwh + _AT_LIMIT_MW)[:, None]
     is_needed = breaks_without & (own_mw < 0) & _at_minimum(case, schedule)[terms.member]
-    holds = ((price[terms.element] != 0) & (terms.weight != 0)) | is_needed
+    holds = ((price != 0) & (terms.weight != 0)) | is_needed
     term, t = held = np.nonzero(holds & chosen[terms.member, None])
     if len(term):
         yield pd.DataFrame(
@@ -136,7 +135,7 @@ def _holds(
                 "sum_mw": sum_mw[held],
                 "limit_mw": _if_finite(limit_mw[held]),
                 "limit_mwh": _if_finite(limit_mwh[term]),
-                "limit_price": price[terms.element[term], t],
+                "limit_price": price[held],
                 "weight": terms.weight[held],
             }
         )

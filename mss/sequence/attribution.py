@@ -107,7 +107,8 @@ class _Day:
         # A change in output that is curtailed either way costs and saves nothing.
         short_mw = (-more_mw - old.spare_mw).clip(0) - (more_mw - new.spare_mw).clip(0)
         short_mw += new.undelivered_mw
-        if (water_mw := new.water_mw - old.water_mw).any():  # Nor does one that is spilled.
+        # The same goes for a change in inflow that is spilled either way.
+        if (water_mw := new.water_mw - old.water_mw).any():
             lost_mw = (-water_mw - old.spilled_mw).clip(0) - (water_mw - new.spilled_mw).clip(0)
             short_mw[self._case.rows["storage"]] += lost_mw
         if self._case.border:
@@ -122,7 +123,7 @@ class _Day:
         # What is taken from a daily budget or a reservoir now will cost its price to replace later.
         change_per_h += (new.budget_price * (new.budget_mw - old.budget_mw)).sum(axis=0)
         self._unpriced += change_per_h @ hours - value.sum()
-        # A requirement that follows the largest unit moves as a result of the news, and is none.
+        # A requirement that follows the largest unit changes because of news. It is not news.
         is_news = largest_unit_share(self._case) == 0
         required_mw = np.abs(new.requirement_mw - old.requirement_mw)[is_news].sum(axis=0)
         self._others_mwh += (np.abs(shape_mw.sum(axis=0)) + required_mw) @ hours

@@ -28,6 +28,7 @@ import numpy as np
 from mss.clearing.window import CURVE_SHARES, Budget, UnplannedRuns, Window
 from mss.market.arrays import Floats, Ints
 from mss.market.balance import draining_price
+from mss.market.border import injection_range_mw
 from mss.market.budgets import budget_days
 from mss.market.case import Case
 from mss.market.clock import Minute
@@ -49,9 +50,9 @@ def budgets_of(window: Window, plan: Plan | None) -> tuple[Budget, ...]:
 
 
 def _of_day(window: Window, plan: Plan | None, start: Minute, end: Minute) -> list[Budget]:
-    case, grid, table = window.case, window.grid, window.case.constraint_table
-    left_mwh = limit_mwh = table.limits.at(np.array([start]))[:, 0]
-    limited = np.flatnonzero(table.is_daily & np.isfinite(limit_mwh)).tolist()
+    case, grid = window.case, window.grid
+    left_mwh = limit_mwh = case.constraint_table.daily_limit_mwh(start)
+    limited = np.flatnonzero(np.isfinite(limit_mwh)).tolist()
     if plan is not None and start < grid.start:
         left_mwh = limit_mwh - _charged_mwh(case, _part(plan, start, grid.start))
     budgets = {c: Budget(c, start, end, left_mwh[c]) for c in limited}
@@ -101,7 +102,10 @@ def _dearest_offer(window: Window) -> float:
 
 
 def _by_share(window: Window, budget: Budget, share_mwh: float) -> Budget:
-    """No run has seen this day whole, so its later hours keep their share, short of real need."""
+    """No run has seen this day whole, so its later hours keep their share of the limit.
+
+    The window may borrow from that share, but only at a price above every offer.
+    """
     case, members = window.case, _Members.of(window.network.constraints, budget.constraint)
     sign = (case.rows.sign[:, 0] * ~case.rows.of_kind("storage"))[members.agent, None]
     only_adds = not len(members.line) and ((members.weight >= 0) & (sign > 0)).all()
@@ -143,8 +147,8 @@ class _RestOfDay:
         low_mw[rows["unit"]] = (fleet.must_run * fleet.pmin_mw)[:, None]
         low_mw[rows["storage"]] = -high_mw[rows["storage"]]
         high_mw[rows["load"]] = -plan.firm_mw
-        border, sign = rows.having("at_border"), rows.sign[rows.having("at_border")]
-        low_mw[border], high_mw[border] = np.sort([sign * plan.fixed_mw, end_mw[border]], axis=0)
+        border = rows.having("at_border")
+        low_mw[border], high_mw[border] = injection_range_mw(rows, plan.available_mw, plan.fixed_mw)
         is_fixed = rows.spread(rows["unit"], fleet.self_scheduled.astype(float)) > 0
         is_fixed[rows["renewable"]] = column(case.renewables, "must_take") > 0
         low_mw[is_fixed] = high_mw[is_fixed] = mw[is_fixed]

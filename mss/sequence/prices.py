@@ -49,7 +49,10 @@ def as_cleared(window: Window, schedule: Schedule) -> Window:
 
 
 def as_solved(window: Window, schedule: Schedule) -> Window:
-    """The problem whose duals a stored run took. A commitment run's began near its schedule."""
+    """The problem whose duals a stored run took.
+
+    A commitment run's last dispatch began with the limits and losses of the schedule that it chose.
+    """
     window = replace(window, commitment=schedule.committed)
     return window if window.delivers else expecting(window, schedule)
 

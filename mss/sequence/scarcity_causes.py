@@ -10,6 +10,7 @@ from mss.clearing.slacks import SlackUse
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats
 from mss.market.border import injection_range_mw
+from mss.market.costs import prices_faced
 from mss.market.fleet import column
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW
 from mss.market.products import counts_toward, is_headroom, is_released, is_up
@@ -53,8 +54,7 @@ class Supply:
         self._free = free_to_start(replace(window, commitment_bounds=None))
         self._offer = window.offers.flat_price.copy()
         self._offer[units] = window.offers.step_price[:, -1]
-        self._price = marginal.energy[case.agent_bus] - schedule.shadow_costs(marginal.further)
-        """What each agent faces: its bus's price, less its constraints' shadow cost."""
+        self._price = prices_faced(case, schedule, marginal)
 
     def drained_mw(self, use: SlackUse) -> Floats:
         """[interval]: a missed storage target counts in the window's last."""

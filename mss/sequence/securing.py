@@ -19,6 +19,7 @@ from mss.clearing.window import CommitmentBounds, Ending, Outlook, Window
 from mss.market.arrays import Bools, Floats
 from mss.market.border import injection_range_mw
 from mss.market.case import Case
+from mss.market.costs import prices_faced
 from mss.market.noise import NOISE_MW
 from mss.market.products import is_up, step_prices
 from mss.market.results import Schedule
@@ -42,9 +43,8 @@ def secure(cleared: Cleared, fine: Outlook) -> Cleared:
         narrower = _with_start_put_off(window, bounds, ticks)
         short_mw = _shed_mw(window, ticks) + _overload_mw(window, ticks)
         if narrower is None and short_mw.any():
-            prices, case = rehearsal.solved.prices(), window.case
-            faced = prices.energy[case.agent_bus] - ticks.shadow_costs(prices.further)
-            helps = faced[case.rows["unit"]] >= _first_short_price(window.case) / 2
+            faced = prices_faced(window.case, ticks, rehearsal.solved.prices())
+            helps = faced[window.case.rows["unit"]] >= _first_short_price(window.case) / 2
             narrower = _with_units_added(window, bounds, ticks, short_mw, helps)
         if narrower is None:
             break

@@ -89,7 +89,7 @@ class Simulation:
     def clear(
         self, step: Step, *, priced: bool = True, steering: Steering | None = None
     ) -> RunResult:
-        """Unless `priced`, its prices are NaN. But it has those that later runs go by."""
+        """Unless `priced`, its prices are NaN, except where strategies or budgets need them."""
         solving_s = timing.seconds["solving"]
         with timing.phase("building"):
             bids = self._bids(step, steering)

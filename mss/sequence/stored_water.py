@@ -34,7 +34,8 @@ def with_water_values(cleared: Cleared, run: Run, plan: Plan | None) -> Schedule
     # Leakage makes it worth less early in a step, where a finer run may end and would then hoard.
     kept, _ = levels.carry(window.grid.hours)
     value = _saved_by_a_mwh(solved) * kept * levels.has_inflow
-    # A last MWh that backs reserve owes its worth to that, which a later run would count again.
+    # If the last MWh backs reserve, its dual includes the reserve's price. A later run earns that
+    # price itself, so it must not find it in the water value too.
     left_mwh = unpledged_mwh(window.case, schedule)[:, -1] + NOISE_MW / 2
     is_pledged = left_mwh < np.minimum(schedule.level_mwh[:, -1], levels.min_mwh[:, 0] + NOISE_MW)
     value[:, -1] = np.where(
@@ -45,10 +46,10 @@ def with_water_values(cleared: Cleared, run: Run, plan: Plan | None) -> Schedule
 
 
 def _saved_by_a_mwh(found: Dispatch) -> Floats:
-    """[storage, interval]: by a MWh that flows in then.
+    """[storage, interval]: the dollars that one more MWh of inflow would save.
 
-    Duals are seldom unique. Those of the program over directions, with each such MWh free to take,
-    are the least.
+    The duals of the `carry` rows are seldom unique. To find the least, offer a free MWh at each row
+    of the program over directions, and take that program's duals.
     """
     reduced, storage = found.solved.reduced, found.model.storage
     rows = storage.rows("carry")

@@ -13,7 +13,6 @@ from mss.clearing.window import CURVE_SHARES, Ending, Loan, Window
 from mss.market.arrays import Floats
 from mss.market.balance import dearest_offer
 from mss.market.case import Case
-from mss.market.fleet import column
 from mss.market.levels import levels_of
 from mss.market.noise import NOISE_MW, without_noise
 from mss.market.products import is_up
@@ -48,8 +47,7 @@ def _least_level_mwh(case: Case, rest: Schedule, last_mwh: Floats) -> Floats:
     It would discharge less, as far as others that are running have room to make up for that.
     """
     levels, rows = levels_of(case), case.rows
-    final_mwh = column(case.storage, "final_mwh", column(case.storage, "initial_mwh"))
-    final_mwh = np.minimum(np.maximum(final_mwh, levels.min_mwh[:, 0]), last_mwh)
+    final_mwh = np.minimum(np.maximum(levels.final_mwh, levels.min_mwh)[:, 0], last_mwh)
     if not len(rest.grid):
         return final_mwh
     mw = rest.mw[rows["storage"]]
@@ -58,7 +56,8 @@ def _least_level_mwh(case: Case, rest: Schedule, last_mwh: Floats) -> Floats:
     gain_mw = levels.gain_mw(rest.inflow_mw, mw - replaced * released_mw)
     floor_mwh = rest.level_mwh - (unpledged_mwh(case, rest) - levels.min_mwh).clip(0)
     floor_mwh[:, -1] = np.maximum(floor_mwh[:, -1], final_mwh)
-    # Each later level is lasts * (this one + the gains so far, each divided by its own `lasts`).
+    # With lasts[t] the share of a MWh that is left at t, each later level must meet its floor:
+    # lasts[t] * (this level + sum over s <= t of span[s] * gain[s] / lasts[s]) >= floor[t]
     kept, span_h = levels.carry(rest.grid.hours)
     lasts = kept.cumprod(axis=1).clip(1e-100)
     least_mwh = (floor_mwh / lasts - (span_h * gain_mw / lasts).cumsum(axis=1)).max(axis=1)

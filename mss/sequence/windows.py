@@ -10,6 +10,7 @@ from mss.market.arrays import Bools, Ints
 from mss.market.case import Case
 from mss.market.design import Residual
 from mss.market.fleet import column
+from mss.market.levels import levels_of
 from mss.market.products import is_headroom, is_up
 from mss.market.remembered import once_per_case
 from mss.market.results import Schedule, State
@@ -68,16 +69,15 @@ def open_window(
 @once_per_case
 def _last_ending(case: Case) -> Ending:
     """Of a window with no plan beyond it."""
-    wanted_mwh = column(case.storage, "final_mwh", column(case.storage, "initial_mwh"))
     most_mwh = column(case.storage, "final_max_mwh", np.inf)
-    return replace(Ending.open(case, wanted_mwh), most_level_mwh=most_mwh)
+    return replace(Ending.open(case, levels_of(case).final_mwh[:, 0]), most_level_mwh=most_mwh)
 
 
 def expecting(window: Window, schedule: Schedule) -> Window:
     """Start from a similar schedule: monitor its loaded limits, and take losses at its flows."""
     if not window.case.lines:
         return window
-    state = NetworkState(window.case, schedule.line_available_mw, None, schedule.constraints)
+    state = NetworkState(window.case, schedule.line_available_mw, constraints=schedule.constraints)
     if loaded := state.loading(schedule.flow_mw, LIKELY_LOADING).limits:
         loaded = worth_monitoring(window, loaded, schedule.grid)
     flow_mw = None

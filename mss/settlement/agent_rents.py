@@ -2,7 +2,7 @@
 
     rent = the constraint's price * the agent's weight * the MWh that the trade adds
 
-Those include any reserve that the constraint counts.
+The MWh include any reserve that the constraint counts.
 
 An agent is paid its bus's price whatever holds it, so no money moves here. A capped unit keeps this
 rent within its energy payment, and one that a floor holds up loses it. The part that falls on lines
@@ -34,15 +34,14 @@ class RentsOnAgents:
         case, priced = self._case, move.prices.further
         if not (priced and move.constraints and move.constraints.members.agent_terms):
             return
-        limits, terms = priced.limits, move.constraints.agents
-        price = np.zeros((len(case.element_names), len(move.hours)))
-        np.add.at(price, (limits.element, limits.step), limits.sign * priced.price)
+        terms = move.constraints.agents
+        price = priced.by_element(len(case.element_names), len(move.hours))[terms.element]
         before, after, is_paid = move.before, move.after, column(case.reserves, "settled")[:, None]
         added_mw = after.mw - before.mw, (after.reserve_mw - before.reserve_mw) * is_paid
         mwh = terms_mw(case, move.constraints, *added_mw) * move.hours
-        dollars = price[terms.element] * mwh
+        dollars = price * mwh
         term, t = earned = np.nonzero(dollars)
-        dollars[abs(price[terms.element]) > case.overload_price - NOISE_DOLLARS] = np.nan
+        dollars[abs(price) > case.overload_price - NOISE_DOLLARS] = np.nan
         keys = terms.member[term], terms.element[term], t + move.span.start
         self._rows.append(np.array([*keys, mwh[earned], dollars[earned]]))
 

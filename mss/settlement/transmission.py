@@ -48,7 +48,8 @@ class TransmissionRevenue:
             carried -= self._tolls_paid(move, move.prices.energy)
             old, new = (tolls.hurdles_per_h(each.flow_mw) for each in (move.before, move.after))
             self._hurdles[place] += (new - old) * move.hours
-        self._attribute(move, change_mw, rent := carried)
+        self._attribute(move, change_mw, carried)
+        rent = carried
         if has_losses or tolls.any:
             has_toll = tolls.applies[:, None]
             rent = np.where(has_losses | has_toll, self._at_limits(move, change_mw, carried), rent)
@@ -117,7 +118,7 @@ class TransmissionRevenue:
         return imported_mw * np.where(is_end, price - lowest, 0) * move.hours
 
     def _tolls_at_ties(self, move: Move, surplus: Floats, is_tie: Bools) -> Floats:
-        """[bus, interval]: what is no rent in an importer's part, at the same floored prices."""
+        """[bus, interval]: the tolls and surplus within `_at_ties`, at its floored prices."""
         price = move.prices.energy
         paid = self._at_importer(move, self._tolls_paid(move, price.clip(0)) * is_tie)
         return paid + self._at_importer(move, surplus * is_tie) * (price >= 0)
@@ -139,9 +140,12 @@ class TransmissionRevenue:
         lost_mw = branches.losses_mw(move.after.flow_mw) - branches.losses_mw(move.before.flow_mw)
         return abs(branches.incidence).T @ lost_mw / 2 * move.prices.energy * move.hours
 
+    def _network(self, move: Move) -> NetworkState:
+        return NetworkState(self._window.case, move.line_available_mw, constraints=move.constraints)
+
     def _at_limits(self, move: Move, change_mw: Floats, carried: Floats) -> Floats:
         """[line, interval]: the rent that is due to limits and outages, and not to losses."""
-        state = NetworkState(self._window.case, move.line_available_mw, None, move.constraints)
+        state = self._network(move)
         earned = state.rerouted_mw(change_mw) * state.line_prices(move.prices.limits) * move.hours
         return np.where(move.line_available_mw > 0, earned, carried)
 
@@ -156,8 +160,7 @@ class TransmissionRevenue:
         priced, first = move.prices.limits, move.span.start
         if not priced and move.line_available_mw.all():
             return
-        state = NetworkState(self._window.case, move.line_available_mw, None, move.constraints)
-        limits = priced.limits
+        state, limits = self._network(move), priced.limits
         mwh = state.limited_mw(limits, state.rerouted_mw(change_mw)) * move.hours[limits.step]
         of_limits = limits.element, limits.contingency, limits.step, limits.sign * mwh
         line, t = np.nonzero((move.line_available_mw == 0) & (change_mw != 0))

@@ -136,7 +136,7 @@ def _names(case: Case) -> dict[Table, list[dict[str, Any]]]:
                 "name": each.name,
                 "element": element,
                 "per": each.per,
-                "is_interface": each.per == "interval" and not each.agents,
+                "is_interface": each.is_interface,
                 "standing_limit": each.limit.figures[0] if len(each.limit.figures) == 1 else None,
                 "reverse_limit_mw": each.reverse_limit,
             }

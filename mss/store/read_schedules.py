@@ -93,9 +93,7 @@ class _Alike:
             "line_available_mw": figure("line_available_mw", lines, np.inf),
             "overload_mw": figure("overload_mw", len(case.element_names), overload_mw),
         }
-        for name in (
-            ("inflow_mw", "overflow_mw", "water_value") if levels_of(case).any_inflow else ()
-        ):
+        for name in schema.WATER_FIGURES if levels_of(case).any_inflow else ():
             schedules[name] = figure(name, agents, 0.0, rows["storage"])
         marginal_energy = figure("marginal_price", buses, energy)
         marginal_line = figure("line_marginal_price", lines, line_price)

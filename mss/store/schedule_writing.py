@@ -60,7 +60,7 @@ def write_schedules(
         **_constraint_figures(batch, case, schedule),
         **_price_figures(prices, price_parts(case, schedule, prices), marginal or prices),
     }
-    for name in schedule.arrays().keys() & {"inflow_mw", "overflow_mw", "water_value"}:
+    for name in schedule.arrays().keys() & schema.WATER_FIGURES:
         figures[name] = of("storage", unless(getattr(schedule, name), 0))
     write_figures(batch, figures)
     _write_other_prices(batch, case, schedule, prices, marginal)
@@ -117,7 +117,7 @@ def _write_limits(
     """The flow is stored with its sign, and the prices without."""
     if not len(limits := paid.further.limits | marginal.further.limits):
         return
-    state = NetworkState(case, schedule.line_available_mw, None, schedule.constraints)
+    state = NetworkState(case, schedule.line_available_mw, constraints=schedule.constraints)
     mw = state.limited_mw(limits, schedule.flow_mw)
     if state.constraints:
         limit, term = np.nonzero(limits.element[:, None] == state.constraints.agents.element)
@@ -163,7 +163,7 @@ def _flow_figures(case: Case, schedule: Schedule) -> dict[str, Floats]:
         "overload_mw": unless(schedule.overload_mw, usual.overload_mw(case, flow_mw)),
     }
     if case.outages_of["line"]:
-        derated = left_mw < branches.limit_mw[0, : len(flow_mw), None]
+        derated = left_mw < branches.limit_mw[0, :, None]
         figures["line_available_mw"] = unless(left_mw, np.inf)
         figures["line_limit_mw"] = np.where(derated, left_mw, np.nan)
     return figures

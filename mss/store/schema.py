@@ -204,6 +204,8 @@ FIGURES = (
     *("loss_part", "line_available_mw", "line_limit_mw", "overload_mw", "sum_mw"),
     *("imbalance_mw", "sum_limit", "inflow_mw", "overflow_mw", "water_value"),
 )
+WATER_FIGURES = "inflow_mw", "overflow_mw", "water_value"
+"""Those that only a case with an inflow has."""
 CELLS = tuple(f"c{cell}" for cell in range(64))
 figure = bulk(
     "figure", "schedule_id figure chunk", *required(Double, "scale"), *optional(Double, *CELLS)

@@ -71,7 +71,8 @@ def declare_corridor(m: Block, shape: Shape) -> None:
 def declare_limit(m: Block, shape: Shape) -> None:
     """Sum over buses of shift factor * export[t] - overload[t] <= limit.
 
-    It is on a line, on a line after a contingency, or on an interface. Links' flows count too.
+    It is on a line, on a line after a contingency, or on a constraint. Links' flows count too, and
+    so do a constraint's agents.
     """
     m.flow, m.limit_mw = inlet(m.T), given()
     m.limit = for_all(m.T, lambda t: m.flow[t] <= m.limit_mw)

@@ -26,7 +26,7 @@ def covered(case: Case, read: SeriesFile, faults: Faults, elsewhere: Sequence[st
     if absent := [name for name in needed if name not in series.position]:
         first, *lines = elsewhere or [""]
         lead = "Each load, renewable and reserve needs its MW."
-        if any(agent.name in absent for agent in case.rows.among("at_border").agents):
+        if any(agent.name in absent for agent in case.border):
             lead += " So does an import or an export, unless it has an mw."
         remedy = [f"{lead} {first}".strip(), *lines]
         faults.add(Place(read.file), None, f"There is no column for {listing(absent)}", remedy)

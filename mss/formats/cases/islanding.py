@@ -58,7 +58,7 @@ def _outage_spells(case: Case) -> Iterator[tuple[str, Bools]]:
 
 def _warn_of_large_resistances(case: Case) -> None:
     branches = branches_of(case)
-    rating_mw = np.nan_to_num(branches.limit_mw[0, : len(case.lines)], posinf=0)
+    rating_mw = np.nan_to_num(branches.limit_mw[0], posinf=0)
     lossy = np.flatnonzero(branches.loss_per_mw2 * rating_mw > _MOST_LOST_SHARE)
     if names := [case.lines[line].name for line in lossy]:
         problem = f"At its limit, a line would lose over half of its flow: {listing(names)}"

@@ -21,7 +21,7 @@ _HEADINGS = {
 def section(replay: ReplayReader) -> Section:
     """Interfaces are shown with the lines."""
     found, currency = Section("Constraints"), replay.currency
-    names = [each.name for each in replay.case.constraints if each.agents or each.per == "day"]
+    names = [each.name for each in replay.case.constraints if not each.is_interface]
     if not names:
         return found
     rows = priced(replay)

@@ -72,9 +72,7 @@ def _full_limits(replay: ReplayReader) -> pd.DataFrame:
     """Each limit that was reached, day-ahead or as delivered, with the longest first."""
     case, runs = replay.case, replay.runs[replay.runs.kind == "day-ahead"]
 
-    interfaces = [
-        each.name for each in case.constraints if each.per == "interval" and not each.agents
-    ]
+    interfaces = [each.name for each in case.constraints if each.is_interface]
     # Bounded prices put a price on lines that are not full. But only its price shows that a line
     # is at a reverse limit.
     two_way = any(line.reverse_limit_mw is not None for line in case.lines)
