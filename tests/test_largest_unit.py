@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import mss
-from mss.market.resources import Reserve, ShortfallStep
+from mss.market.reserves import Reserve, ShortfallStep
 from tests.audit.unpacked import changed_copy, unpack
 from tests.markets import market, walk
 from tests.random_markets import ONTARIO, RULES, Draw, random_market

@@ -10,7 +10,7 @@ from mss.audit.parameters import ResourceParameters
 from mss.audit.windows import Windows
 from mss.market.arrays import Floats, Ints
 from mss.market.clock import Minute
-from mss.market.resources import Reserve
+from mss.market.reserves import Reserve
 
 _SAMPLE_MINUTES, _LONGEST_LEAD_MINUTES, _ALIKE_MINUTES, _FEWEST_ERRORS = 30, 720, 60, 20
 _CELLS_AT_A_TIME = 100_000

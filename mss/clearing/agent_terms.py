@@ -12,7 +12,7 @@ from mss.clearing.algebra.assembly import Assembly
 from mss.clearing.window import Window
 from mss.market.arrays import Floats, Ints
 from mss.market.called_reserve import reserve_weights
-from mss.market.constraints import InForce
+from mss.market.constraint_table import InForce
 from mss.market.limits import BASE_CASE, LimitSet
 
 

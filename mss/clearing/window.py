@@ -10,7 +10,7 @@ from mss.clearing.conditions import Conditions, conditions_of, forced_off
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
-from mss.market.constraints import InForce
+from mss.market.constraint_table import InForce
 from mss.market.costs import switches
 from mss.market.fleet import Fleet, fleet_of
 from mss.market.limits import LimitSet

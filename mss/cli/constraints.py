@@ -7,7 +7,8 @@ import numpy as np
 from mss.cli.terminal import say, show
 from mss.market.arrays import Floats
 from mss.market.case import Case
-from mss.market.constraints import Constraint, TimedLookup
+from mss.market.constraint_table import TimedLookup
+from mss.market.constraints import Constraint
 
 if TYPE_CHECKING:
     from mss.report.reader import ReplayReader

@@ -6,7 +6,8 @@ from mss.formats import limits
 from mss.market.case import Case
 from mss.market.clock import ALWAYS, Minute
 from mss.market.constraints import ConstraintRow
-from mss.market.resources import FuelPrice, Outage, Record, Reserve, ReserveOffer, StartCost, Unit
+from mss.market.reserves import Reserve, ReserveOffer
+from mss.market.resources import FuelPrice, Outage, Record, StartCost, Unit
 from mss.market.settings import SettlementSystem
 from mss.market.transmission import Bus, ContingencyLine, InterfaceLine, Line
 

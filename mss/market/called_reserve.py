@@ -9,7 +9,7 @@ import numpy as np
 
 from mss.market.arrays import Floats, Ints
 from mss.market.case import Case
-from mss.market.constraints import InForce
+from mss.market.constraint_table import InForce
 from mss.market.limits import LimitPrices
 from mss.market.products import is_up
 from mss.market.results import Schedule

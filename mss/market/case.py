@@ -14,12 +14,14 @@ from mss.market import standards
 from mss.market.arrays import Ints
 from mss.market.border import CUT_SHARE, BorderAgent, Export, Import
 from mss.market.clock import NEVER, Grid, Minute, local_minute, to_datetime
-from mss.market.constraints import Constraint, ConstraintTable, InForce
+from mss.market.constraint_table import ConstraintTable, InForce
+from mss.market.constraints import Constraint
 from mss.market.currency import Currency
 from mss.market.design import Design, Process, Residual
 from mss.market.errors import Fault, InputError, check_name
 from mss.market.forced_outages import DrawnOutages, drawn
 from mss.market.ledger import SYSTEMS
+from mss.market.reserves import Reserve, ReserveOffer, ShortfallStep
 from mss.market.resources import (
     SYSTEM,
     Agent,
@@ -28,9 +30,6 @@ from mss.market.resources import (
     Load,
     Outage,
     Renewable,
-    Reserve,
-    ReserveOffer,
-    ShortfallStep,
     Storage,
     TimedOffer,
     Unit,

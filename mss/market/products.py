@@ -6,7 +6,7 @@ from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.fleet import column
 from mss.market.remembered import once_per_case
-from mss.market.resources import Reserve, ShortfallStep
+from mss.market.reserves import Reserve, ShortfallStep
 
 
 @once_per_case

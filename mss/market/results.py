@@ -8,7 +8,7 @@ import numpy as np
 
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.clock import ALWAYS, Grid, Minute
-from mss.market.constraints import InForce, Members
+from mss.market.constraint_table import InForce, Members
 from mss.market.design import RunKind
 from mss.market.limits import LimitPrices
 from mss.market.rows import AgentRows

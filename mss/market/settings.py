@@ -6,7 +6,8 @@ from typing import Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from mss.market.resources import Record, ShortfallStep
+from mss.market.reserves import ShortfallStep
+from mss.market.resources import Record
 
 
 class MarketSettings(Record):

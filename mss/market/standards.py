@@ -1,6 +1,6 @@
 """The products and curves that mss supplies where a case has none. docs/real-time.md says why."""
 
-from mss.market.resources import Reserve, ShortfallStep
+from mss.market.reserves import Reserve, ShortfallStep
 
 PENALTY_FACTOR = 20.0
 

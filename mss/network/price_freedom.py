@@ -12,7 +12,7 @@ import numpy as np
 
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
-from mss.market.constraints import InForce
+from mss.market.constraint_table import InForce
 from mss.market.limits import BASE_CASE, LimitSet
 from mss.market.remembered import once_per_case
 from mss.market.results import Schedule

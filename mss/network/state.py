@@ -9,7 +9,7 @@ from scipy import sparse
 
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.case import Case
-from mss.market.constraints import InForce
+from mss.market.constraint_table import InForce
 from mss.market.limits import BASE_CASE, LimitPrices, LimitSet
 from mss.market.noise import NOISE_MW
 from mss.market.remembered import once_per_case

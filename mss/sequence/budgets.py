@@ -32,7 +32,7 @@ from mss.market.border import injection_range_mw
 from mss.market.budgets import budget_days
 from mss.market.case import Case
 from mss.market.clock import Minute
-from mss.market.constraints import InForce
+from mss.market.constraint_table import InForce
 from mss.market.fleet import column
 from mss.market.noise import NOISE_MW
 from mss.market.results import Schedule

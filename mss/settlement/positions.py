@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mss.market.arrays import Bools, Floats
 from mss.market.case import Case
 from mss.market.clock import Grid, Minute
-from mss.market.constraints import InForce
+from mss.market.constraint_table import InForce
 from mss.market.noise import NOISE_MW
 from mss.market.results import OverTime, Prices, Schedule, Trade, TradingDay
 from mss.market.rows import AgentRows

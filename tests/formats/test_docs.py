@@ -11,7 +11,7 @@ from mss.formats.cells.settings import FileSettings
 from mss.formats.layout import TABLES, columns_of
 from mss.formats.settings import CaseSettings, PriceMapping, SeriesMapping
 from mss.market.bundled import DATA
-from mss.market.resources import Reserve
+from mss.market.reserves import Reserve
 from mss.market.settings import DerivedForecasts, MarketSettings, SolverSettings
 from tests.formats.helpers import make
 

@@ -2,7 +2,8 @@
 
 import pytest
 
-from mss.market.resources import OfferStep, Renewable, Reserve, ReserveOffer, Unit
+from mss.market.reserves import Reserve, ReserveOffer
+from mss.market.resources import OfferStep, Renewable, Unit
 from mss.market.results import MarketSchedule
 from tests.settlement.days import books, market, trade
 

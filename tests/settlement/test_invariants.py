@@ -7,16 +7,8 @@ import pytest
 
 from mss.market.clock import Grid
 from mss.market.costs import offered_costs
-from mss.market.resources import (
-    Load,
-    OfferStep,
-    Renewable,
-    Reserve,
-    ReserveOffer,
-    StartCost,
-    Storage,
-    Unit,
-)
+from mss.market.reserves import Reserve, ReserveOffer
+from mss.market.resources import Load, OfferStep, Renewable, StartCost, Storage, Unit
 from mss.market.results import MarketSchedule
 from mss.market.transmission import Bus, Line
 from tests.settlement.days import Books, market, trade, trading_day

@@ -5,7 +5,8 @@ import pytest
 
 from mss.market.errors import MssError
 from mss.market.ledger import NONE
-from mss.market.resources import Load, Reserve, Unit
+from mss.market.reserves import Reserve
+from mss.market.resources import Load, Unit
 from mss.market.transmission import Bus, Line
 from tests.settlement.days import books, market, trade
 

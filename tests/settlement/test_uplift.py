@@ -2,7 +2,8 @@
 
 import pytest
 
-from mss.market.resources import Load, OfferStep, Renewable, Reserve, ReserveOffer, Storage, Unit
+from mss.market.reserves import Reserve, ReserveOffer
+from mss.market.resources import Load, OfferStep, Renewable, Storage, Unit
 from tests.settlement.days import books, market, trade
 
 G = Unit(name="G", pmax_mw=200, variable_cost=20)

@@ -12,16 +12,8 @@ from mss.market.case import Case
 from mss.market.clock import ALWAYS, Grid, to_minute
 from mss.market.design import Design, Process
 from mss.market.ledger import NONE, Charges, Settlement, Shortfalls, UpliftShares
-from mss.market.resources import (
-    Load,
-    OfferStep,
-    Outage,
-    Renewable,
-    Reserve,
-    ReserveOffer,
-    Storage,
-    Unit,
-)
+from mss.market.reserves import Reserve, ReserveOffer
+from mss.market.resources import Load, OfferStep, Outage, Renewable, Storage, Unit
 from mss.market.results import (
     MarketSchedule,
     Outcome,

@@ -9,7 +9,7 @@ from mss.formats import limits
 from mss.formats.cells.files import fold
 from mss.formats.cells.numbers import number_text
 from mss.formats.faults import BadValueError, quoted
-from mss.market.resources import ShortfallStep
+from mss.market.reserves import ShortfallStep
 
 _REMEDY = (
     "Write each step as {up_to_mw = 20, price = 100} or {up_to_pct = 10, price = 100}, "

@@ -26,7 +26,8 @@ from mss.formats.faults import BadValueError, Faults, Place, quoted
 from mss.formats.layout import RECORD_TABLES, TIME_COLUMNS, columns_of
 from mss.market.design import StartClasses
 from mss.market.errors import nearest
-from mss.market.resources import Record, ShortfallStep, StartClass
+from mss.market.reserves import ShortfallStep
+from mss.market.resources import Record, StartClass
 from mss.market.rules import REGISTRIES, Registry
 
 R = TypeVar("R", bound=Record)

@@ -9,14 +9,16 @@ from mss.formats import limits
 from mss.formats.cases.constraints import checked_constraints
 from mss.formats.cases.offers import OfferBook, check_unburnt_fuels, checked_fuel_prices
 from mss.formats.cases.records import LIST_SEPARATOR, Row, build, grouped
+from mss.formats.cases.reserves import check_reserve
+from mss.formats.cases.storage import check_storage
 from mss.formats.cases.transmission import check_lines, check_outages, checked_interfaces
 from mss.formats.cases.units import burning, complete_units
 from mss.formats.cells.files import fold
 from mss.formats.faults import Faults, Place, listing
 from mss.formats.layout import RECORD_TABLES, TIME_HEADINGS
 from mss.market.case import Case
-from mss.market.products import top_price
-from mss.market.resources import OPERATOR, SYSTEM, Reserve, Storage
+from mss.market.reserves import Reserve
+from mss.market.resources import OPERATOR, SYSTEM
 from mss.market.transmission import Bus, Line
 
 _AGENT_TABLES = Case.agent_tables()
@@ -74,7 +76,7 @@ class System:
         buses = self._buses()
         self._check_reserves(buses)
         for row in tables["storage"]:
-            _check_storage(row)
+            check_storage(row)
         branches = self.rows("lines", "links")
         check_lines(branches)
         check_outages(tables["outages"], self.rows(*_MAY_FAIL))
@@ -173,7 +175,7 @@ class System:
             _check_known(rows, "zone", "zone in the table of buses called", zones)
         products = {row.record.name: row.record for row in rows}
         for row in rows:
-            _check_reserve(row, products)
+            check_reserve(row, products)
         try:
             TopologicalSorter({name: p.counts_toward for name, p in products.items()}).prepare()
         except CycleError as error:
@@ -225,65 +227,3 @@ def _is_reserved(name: str, table: str) -> bool:
     has_series = table not in ("units", "storage", "virtuals")
     is_heading = fold(name) in TIME_HEADINGS["forecasts"] or name.endswith((":min", ":inflow"))
     return name == OPERATOR or (has_series and is_heading)
-
-
-def _check_reserve(row: Row[Reserve], products: dict[str, Reserve]) -> None:
-    product = row.record
-    if product.requirement == "largest-unit":
-        _check_largest_unit(row)
-    sized = ("given", "largest-unit", "", *["history"] * bool(product.headroom))
-    if product.requirement not in sized and product.flexible_ramp is False:
-        kinds = "a flexible ramp" + " or headroom" * (product.requirement == "history")
-        problem = f"Only {kinds} product can take its requirement from {product.requirement}"
-        row.refuse("requirement", problem, "Set flexible_ramp, or give it a column.")
-    for column in ("headroom", "released", "offline"):
-        if product.flexible_ramp and getattr(product, column):
-            problem = f"Flexible ramp is for the next dispatch, so it cannot be {column}"
-            row.refuse(column, problem, "Make them two products.")
-    if product.headroom and product.zone and product.requirement == "history":
-        problem = "Past errors are those of the whole system, not of a zone"
-        row.refuse("zone", problem, "Remove it, or give the requirement a column.")
-    if product.offline and product.direction == "down":
-        problem = "A unit that is off cannot lower its output"
-        row.refuse("offline", problem, "Remove it, or make the direction up.")
-    has_both = product.shortfall_steps and "shortfall_price" in product.model_fields_set
-    if has_both and top_price(product) != product.shortfall_price:
-        problem = f"It is ignored, because the demand curve ends at {top_price(product):g} $/MWh"
-        row.place.warn("shortfall_price", problem, "Leave it out, or change the last step.")
-    if len(set(product.counts_toward)) < len(product.counts_toward):
-        row.refuse("counts_toward", "It names a product twice", "Remove one.")
-    for name in product.counts_toward:
-        if name not in products:
-            row.faults.unknown(row.place, "counts_toward", "reserve", name, products)
-        elif {product.direction, products[name].direction} == {"up", "down"}:
-            problem = f"{product.name!r} and {name!r} move output opposite ways"
-            row.refuse("counts_toward", problem, "Name one of the same direction.")
-
-
-def _check_largest_unit(row: Row[Reserve]) -> None:
-    product, remedy = row.record, "Remove it, or give the requirement a column."
-    if product.direction == "down":
-        row.refuse("direction", "Only upward reserve can replace a unit that trips", remedy)
-    for column in ("flexible_ramp", "headroom"):
-        if getattr(product, column):
-            problem = "Such a product covers forecast errors, and not the loss of the largest unit"
-            row.refuse(column, problem, remedy)
-    if 0 < (pct := product.largest_unit_pct) <= 2:
-        remedy = f"If that is a multiple, write {100 * pct:g}."
-        row.place.warn("largest_unit_pct", f"It covers only {pct:g}% of the largest unit", remedy)
-
-
-def _check_storage(row: Row[Storage]) -> None:
-    storage, capacity = row.record, row.record.capacity_mwh
-    for column in ("initial_mwh", "final_mwh", "final_max_mwh", "min_mwh"):
-        if (level := getattr(storage, column) or 0) > capacity:
-            problem = f"{level:.12g} MWh is more than {storage.name!r} can hold"
-            row.refuse(column, problem, f"Keep it within capacity_mwh, {capacity:.12g}.")
-    for column in ("initial_mwh", "final_max_mwh"):
-        if (level := getattr(storage, column)) is not None and level < storage.min_mwh <= capacity:
-            problem = f"{level:.12g} MWh is below the lowest level of {storage.name!r}"
-            row.refuse(column, problem, f"Give at least its min_mwh, {storage.min_mwh:.12g}.")
-    wanted_mwh = storage.initial_mwh if storage.final_mwh is None else storage.final_mwh
-    if storage.final_max_mwh is not None and storage.final_max_mwh < wanted_mwh:
-        problem = f"It is below the {wanted_mwh:.12g} MWh that {storage.name!r} aims to end with"
-        row.refuse("final_max_mwh", problem, "Raise it, or lower final_mwh.")
