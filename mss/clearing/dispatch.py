@@ -12,6 +12,7 @@ from mss.clearing.link_waste import LinkRules
 from mss.clearing.losses import with_links_held
 from mss.clearing.model import Model
 from mss.clearing.modes import Modes
+from mss.clearing.readout import schedule_of
 from mss.clearing.storage_modes import misused_modes
 from mss.clearing.ties import nearest_dispatch
 from mss.clearing.true_losses import PricedAt, TrueLosses
@@ -39,7 +40,7 @@ class Dispatch:
 
     @cached_property
     def schedule(self) -> Schedule:
-        return self.model.schedule(self.x)
+        return schedule_of(self.model, self.x)
 
 
 def dispatch(
@@ -117,7 +118,7 @@ def _with_losses(model: Model, modes: Modes, ties_matter: bool) -> Dispatch:
         if trial.is_exact and not modes.are_open:
             pricing = partial(PricedAt, x, moved, modes.kept(moved), solved)
             return _dispatch(moved, x, pricing, modes)
-        like, model = model.schedule(trial.x), moved
+        like, model = schedule_of(model, trial.x), moved
 
 
 def _needs_ties(model: Model, x: Floats) -> bool:

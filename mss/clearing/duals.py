@@ -11,6 +11,7 @@ from mss.clearing.last_mw import LastMw
 from mss.clearing.margin import Direction
 from mss.clearing.model import Model
 from mss.clearing.optimum import Optimum
+from mss.clearing.readout import prices_of
 from mss.clearing.solvers import Limits, Solver, load
 from mss.clearing.window import Window
 from mss.market.arrays import Floats, Ints
@@ -68,7 +69,7 @@ class PricedProgram:
     def solvers_prices(self) -> Prices:
         """Those of the duals that the solver found, which takes no further solve."""
         rows = map(self.reduced.rows.searchsorted, self.model.priced_rows())
-        return self.model.prices(*(self.solution.row_dual[each] for each in rows))
+        return prices_of(self.model, *(self.solution.row_dual[each] for each in rows))
 
     @cached_property
     def _last_mw(self) -> LastMw:
@@ -79,7 +80,7 @@ class PricedProgram:
         return self._last_mw.penalty_duals(self.penalised)
 
     def _prices_of(self, duals: Floats) -> Prices:
-        return self.model.prices(*(duals[rows] for rows in self._last_mw.priced_rows))
+        return prices_of(self.model, *(duals[rows] for rows in self._last_mw.priced_rows))
 
 
 def linear_limits(window: Window) -> Limits:

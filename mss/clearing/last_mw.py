@@ -24,6 +24,7 @@ from mss.clearing.algebra.program import Program
 from mss.clearing.formulation.largest_unit import least_requirement_mw
 from mss.clearing.model import Model
 from mss.clearing.optimum import Optimum
+from mss.clearing.readout import schedule_of
 from mss.clearing.slacks import SlackUse
 from mss.clearing.solvers import Limits, Solution, Solver
 from mss.clearing.tolerances import ZERO_DUAL
@@ -197,7 +198,7 @@ class LastMw:
     def _use(self) -> tuple[SlackUse, Bools]:
         """Also, for each of the model's columns, whether it is a slack that is idle."""
         model, x = self._model, self._reduced.restore(self._optimum.solution.x)
-        use, is_idle = SlackUse.within(model.window, model.schedule(x)), np.zeros(len(x), bool)
+        use, is_idle = SlackUse.within(model.window, schedule_of(model, x)), np.zeros(len(x), bool)
         is_idle[model.slack_columns(use)] = True
         return use, is_idle
 

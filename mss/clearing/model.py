@@ -11,21 +11,15 @@ from mss.clearing.agents import agents_of
 from mss.clearing.algebra.assembly import Assembly
 from mss.clearing.algebra.program import Program, flat, joined
 from mss.clearing.budgets import BudgetRows
-from mss.clearing.compiled import kernel
-from mss.clearing.formulation.largest_unit import least_requirement_mw
 from mss.clearing.formulation.pools import BorderPools
 from mss.clearing.losses import surplus_prices
 from mss.clearing.slacks import SlackUse
-from mss.clearing.storage_levels import spilled_to_ceiling
 from mss.clearing.transmission import LIKELY_LOADING, worth_monitoring
 from mss.clearing.window import Window
 from mss.clearing.wires import wires_of
 from mss.market.arrays import Bools, Floats, Ints
-from mss.market.levels import levels_of
-from mss.market.limits import BASE_CASE, LimitPrices, LimitSet
-from mss.market.noise import without_noise
-from mss.market.products import counts_toward, is_headroom
-from mss.market.results import DECIMALS, Prices, Schedule
+from mss.market.limits import LimitSet
+from mss.market.products import is_headroom
 from mss.network.state import Loading
 
 _CLOSED = 100
@@ -55,21 +49,20 @@ class Model:
         """For each kind at the border: its pools' buses, and [way, pool, interval] columns."""
         self._latest_flows: tuple[bytes, Floats, Loading] | None = None
         imbalance = agents.no_imbalance if window.is_firm else agents.imbalance
-        self.imbalance, self._imbalance_at_buses = imbalance.group, imbalance.at_buses
+        self.imbalance, self.imbalance_at_buses = imbalance.group, imbalance.at_buses
         before = [agents.program, *imbalance.additions]
-        self._budgets = BudgetRows(window, self.units, before) if window.budgets else None
-        before += [self._budgets.columns] if self._budgets else []
+        self.budgets = BudgetRows(window, self.units, before) if window.budgets else None
+        before += [self.budgets.columns] if self.budgets else []
         wires = wires_of(window, self.buses, before)
         self.links, self.tolled, self.islands = wires.links, wires.tolled, wires.islands
         self.transmission = wires.transmission
         before.append(wires.addition)
-        if (constraints := self.network.constraints) and (
-            constraints.members.agent_terms or self._budgets
-        ):
+        constraints = self.network.constraints
+        if constraints and (constraints.members.agent_terms or self.budgets):
             terms = AgentTerms(window, agents, constraints)
             before.append(self._constrain(terms, before))
-            if self._budgets:
-                before.append(self._budgets.rows(self.transmission, terms, before))
+            if self.budgets:
+                before.append(self.budgets.rows(self.transmission, terms, before))
         self.program = joined(*before)
         if window.loss_flow_mw is not None:
             surplus = self.buses.columns("surplus")
@@ -113,24 +106,6 @@ class Model:
         """The balance and requirement rows, each [member, interval], and the limits'."""
         balance, requirement = self.buses.rows("balance"), self.requirements.rows("requirement")
         return balance, requirement, self.transmission.rows
-
-    def prices(self, balance: Floats, requirement: Floats, limit: Floats) -> Prices:
-        """From the duals of `priced_rows`."""
-        window, branches, hours = self.window, self.network.branches, self.window.grid.hours
-        limits, is_link = self.transmission.limits, branches.is_link[:, None]
-        line, further = branches.spread(balance) / hours * is_link, LimitPrices()
-        if np.count_nonzero(limit):
-            priced = LimitPrices(limits, _tidy(-limit / self.transmission.hours))
-            priced = priced[priced.price != 0]
-            limits = priced.limits
-            is_own = (limits.contingency == BASE_CASE) & (limits.element < len(line))
-            own, further = limits[is_own], priced[~is_own]
-            np.add.at(line, (own.element, own.step), own.sign * priced.price[is_own])
-        if further and is_link.any():
-            line -= self.network.line_prices(further) * is_link
-        line *= self.network.available_mw > 0
-        energy, reserve = balance / hours, counts_toward(window.case) @ requirement / hours
-        return Prices(window.grid, _tidy(energy), _tidy(reserve), _tidy(line), further)
 
     def slack_columns(self, use: SlackUse | None = None) -> Ints:
         """Every slack's column or, given `use`, those of the slacks that are zero in it.
@@ -197,8 +172,8 @@ class Model:
     def flows_mw(self, x: Floats) -> Floats:
         return self.network.flows_mw(x[self.buses.columns("export")], x[self.links.columns("flow")])
 
-    def _flows(self, x: Floats) -> tuple[Floats, Loading]:
-        """Also the limits that they come near. One solution is asked about several times."""
+    def loaded_flows(self, x: Floats) -> tuple[Floats, Loading]:
+        """The flows, and the limits that they come near. The latest answer is kept."""
         if not self.window.case.lines:
             return np.zeros(self.network.available_mw.shape), _UNLOADED
         export_mw, link_mw = x[self.buses.columns("export")], x[self.links.columns("flow")]
@@ -213,7 +188,7 @@ class Model:
 
         One that is just full counts, because it can decide a price that is not unique.
         """
-        window, (_, loading) = self.window, self._flows(x)
+        window, (_, loading) = self.window, self.loaded_flows(x)
         if not len(loading.limits) or not loading.full:
             return None
         if not (loading := loading.without(window.monitored)).full:
@@ -228,78 +203,3 @@ class Model:
             vars(wider).pop(lacking_overloads, None)
         wider._price_slacks(first_column=len(self.program.cost))
         return wider
-
-    def levels(self, x: Floats) -> tuple[Floats, Floats]:
-        """[storage, interval]: the level and the overflow, with no water spilled early."""
-        window, columns = self.window, self.storage.columns
-        if not (spill_mw := x[columns("spill")]).any():
-            return x[columns("level")], spill_mw
-        levels, hours = levels_of(window.case), window.grid.hours
-        traded_mw = levels.e_in * x[columns("charge")] - x[columns("discharge")] / levels.e_out
-        opening_mwh, gain_mw = window.opening.level_mwh, window.outlook.inflow_mw + traded_mw
-        level_mwh = levels.path(opening_mwh, gain_mw, hours)
-        return level_mwh, levels.overflow_mw(opening_mwh, level_mwh, gain_mw, hours)
-
-    def schedule(self, x: Floats) -> Schedule:
-        window, outlook = self.window, self.window.outlook
-        output_mw = instructed_mw = _tidy(self.units["output"].value(x))
-        if (meter := window.meter) is not None:
-            output_mw = np.where(meter.deviation_mw != 0, meter.metered_mw, output_mw)
-        mw = {
-            "unit": output_mw - outlook.station_service_mw,
-            "storage": self.storage["output"].value(x),
-            **{k: own.mw(group["supply"].value(x)) for k, (own, group) in self.pools.items()},
-        }
-        awards = {"unit": self.units["held"].value(x), "storage": x[self.storage.columns("award")]}
-        surplus_mw = x[self.buses.columns("surplus")]
-        if self.deficits.members:
-            surplus_mw[self.deficit_buses] -= x[self.deficits.columns("supply")]
-        (flow_mw, loading), shares = self._flows(x), self._imbalance_at_buses
-        overload_mw = np.zeros(self.network.rating_mw.shape[1:])
-        if len(loading.limits) and loading.broken:
-            overload_mw = self.network.overload_mw(loading).round(6)
-        if fixtures := self.transmission.limits[self.transmission.fixtures]:
-            over_mw = x[self.transmission.overloads[self.transmission.fixtures]]
-            overload_mw[fixtures.element, fixtures.step] = without_noise(over_mw).round(6)
-        if len(flow_mw):
-            # AC flows are computed from the injections, so digits beyond the watt are noise.
-            is_link = self.network.branches.is_link[:, None]
-            flow_mw = _tidy(np.where(is_link, flow_mw, flow_mw.round(6)))
-        if self._budgets and (constraints := self.network.constraints):
-            sum_mw = constraints.sums_mw(window.case.rows.stack(mw), flow_mw)
-            self._budgets.place_overloads(x, sum_mw, overload_mw[len(flow_mw) :])
-        level_mwh, overflow_mw = spilled_to_ceiling(window, *self.levels(x))
-        return Schedule(
-            window.grid,
-            committed=x[self.units.columns("on")] > 0.5,
-            mw=_tidy(window.case.rows.stack(mw)),
-            available_mw=outlook.available_mw,
-            reserve_mw=_tidy(window.case.rows.providers.stack(awards)),
-            requirement_mw=least_requirement_mw(window),
-            reserve_short_mw=_tidy(self.requirements["short"].value(x)),
-            level_mwh=_tidy(level_mwh),
-            flow_mw=flow_mw,
-            surplus_mw=_tidy(surplus_mw),
-            imbalance_mw=_tidy(shares.value(x)) if shares else np.zeros(surplus_mw.shape),
-            instructed_mw=instructed_mw,
-            firm_mw=outlook.firm_mw,
-            fixed_mw=outlook.fixed_mw,
-            line_available_mw=outlook.line_available_mw,
-            overload_mw=overload_mw,
-            rows=window.case.rows,
-            inflow_mw=outlook.inflow_mw,
-            overflow_mw=_tidy(overflow_mw) if levels_of(window.case).any_inflow else 0.0,
-        ).under(self.network.constraints)
-
-
-def _tidy(values: Floats) -> Floats:
-    """Without a solver's last digits of noise, or negative zeros."""
-    tidied = values.astype(float, order="C")
-    _round(tidied.ravel(), 10.0**DECIMALS)
-    return tidied
-
-
-@kernel
-def _round(values: Floats, scale: float) -> None:
-    for at, value in enumerate(values):
-        values[at] = 0.0 if abs(value) < 1e-7 else np.rint(value * scale) / scale

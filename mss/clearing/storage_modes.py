@@ -8,6 +8,7 @@ would then charge while it discharges, or spill early to make room. Arrays of mo
 import numpy as np
 
 from mss.clearing.model import Model
+from mss.clearing.readout import true_levels
 from mss.clearing.storage_levels import ceiling_mwh
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.levels import levels_of
@@ -41,7 +42,7 @@ def misused_modes(model: Model, x: Floats) -> Bools:
 def _spills_for_room(model: Model, x: Floats) -> Bools:
     """[storage]: it would lack room, if it kept its water until it was full."""
     window, storage, levels = model.window, model.storage, levels_of(model.window.case)
-    level_mwh, overflow_mw = model.levels(x)
+    level_mwh, overflow_mw = true_levels(model, x)
     to_charge = np.minimum(overflow_mw, x[storage.columns("charge")]) > 1e-7
     pledged_mwh = storage["down_reserve"].value(x) * window.grid.hours * levels.e_in
     for_reserve = (level_mwh + pledged_mwh > levels.capacity_mwh + NOISE_MW) & (

@@ -11,3 +11,7 @@ ZERO_DUAL = 1e-7
 def noise_dollars(objective: float) -> float:
     """Two objectives that differ by no more than this are equal."""
     return NOISE_DOLLARS + 1e-10 * abs(objective)
+
+
+def is_within_gap(objective: float, bound: float | None, gap: float) -> bool:
+    return bound is not None and objective - bound <= (gap + 1e-7) * abs(objective) + 1e-4

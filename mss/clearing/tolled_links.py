@@ -7,10 +7,10 @@ import numpy as np
 from mss.clearing.algebra.program import LinearExpressions, Program
 from mss.clearing.algebra.template import Values
 from mss.clearing.building import Builder
+from mss.clearing.ceilings import ample_mw
 from mss.clearing.formulation import network
 from mss.clearing.window import Window
 from mss.market.arrays import Bools, Floats, Ints
-from mss.market.fleet import column
 from mss.market.noise import NOISE_DOLLARS, NOISE_MW, without_noise
 from mss.market.results import DECIMALS, Prices
 from mss.network.tolls import tolls_of
@@ -98,13 +98,3 @@ class TolledLinks:
         kept = ~(is_loss & np.isin(program.entry_row, balances))
         entries = ("entry_row", "entry_column", "entry_value")
         return replace(program, **{name: getattr(program, name)[kept] for name in entries})
-
-
-def ample_mw(window: Window) -> float:
-    """More than any link has use for. It is a power of ten, so that many runs share their wires."""
-    case, outlook = window.case, window.outlook
-    charge_mw = column(case.storage, "charge_mw", column(case.storage, "discharge_mw")).sum()
-    demand_mw = outlook.available_mw[case.rows.sign[:, 0] < 0].clip(0)
-    uses_mw = np.vstack([demand_mw, -outlook.fixed_mw.clip(max=0), window.station_service_mw])
-    used_mw = uses_mw.sum(axis=0).max() + charge_mw
-    return float(10 ** np.ceil(np.log10(10 * (used_mw + 1) / (1 - tolls_of(case).loss.max()))))

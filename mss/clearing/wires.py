@@ -6,8 +6,9 @@ from mss.clearing.algebra.assembly import Group
 from mss.clearing.algebra.program import Program
 from mss.clearing.algebra.template import Values
 from mss.clearing.building import Builder
+from mss.clearing.ceilings import ample_mw
 from mss.clearing.formulation import network
-from mss.clearing.tolled_links import TolledLinks, ample_mw
+from mss.clearing.tolled_links import TolledLinks
 from mss.clearing.transmission import Transmission, is_small
 from mss.clearing.window import Window
 from mss.network.tolls import tolls_of

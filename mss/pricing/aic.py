@@ -17,6 +17,7 @@ from mss.clearing.algebra.program import Program
 from mss.clearing.dispatch import solve_within_limits
 from mss.clearing.duals import PricedProgram
 from mss.clearing.model import Model
+from mss.clearing.readout import schedule_of
 from mss.clearing.slacks import SlackUse
 from mss.market.arrays import Bools, Floats, Ints
 from mss.market.costs import switches
@@ -53,7 +54,7 @@ def _replaced_by_slack(
 ) -> Bools:
     """[unit, interval]: the cycles that shrank to let in a slack that the schedule does without."""
     model, on = solved.model, run.schedule.committed
-    in_lp = SlackUse.within(run.window, model.schedule(solved.x))
+    in_lp = SlackUse.within(run.window, schedule_of(model, solved.x))
     needless = in_lp.beyond(SlackUse.within(run.window, run.schedule)).by_interval()
     if not needless.any():
         return np.zeros_like(on)

@@ -9,9 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from mss.clearing.budget_prices import as_dispatched, steady_prices
 from mss.clearing.dispatch import dispatch
 from mss.clearing.slacks import SlackUse
-from mss.clearing.water_values import as_dispatched, steady_prices
 from mss.clearing.window import Ending, Meter, Window
 from mss.market.arrays import Floats
 from mss.market.case import Case
@@ -48,7 +48,7 @@ def price(
         window = _myopic(window, now, window.case.market.ramp_multiplier or ramp_multiplier)
     window = as_dispatched(window, run.schedule, run.marginal)
     market = dispatch(window)
-    schedule = market.model.schedule(market.x)
+    schedule = market.schedule
     physical = run.schedule.on(window.grid)
     if (
         SlackUse.within(window, schedule)
@@ -60,7 +60,7 @@ def price(
         # it again from the units' physical output, so that no penalty sets the price.
         window = replace(window, opening=run.window.opening, priced=physical)
         market = dispatch(window)
-        schedule = market.model.schedule(market.x)
+        schedule = market.schedule
     prices = steady_prices(market, schedule)
     part, own = _penalty_part(prices), prices.energy[:, 0].copy()
     if first_seen and run.past.first_price is not None:

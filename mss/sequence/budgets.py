@@ -25,7 +25,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mss.clearing.window import CURVE_SHARES, Budget, UnplannedRuns, Window
+from mss.clearing.rest_of_plan import CURVE_SHARES, Budget, UnplannedRuns
+from mss.clearing.window import Window
 from mss.market.arrays import Floats, Ints
 from mss.market.balance import draining_price
 from mss.market.border import injection_range_mw

@@ -8,6 +8,7 @@ from mss.clearing.algebra.program import Program
 from mss.clearing.commit import Cleared
 from mss.clearing.dispatch import solve_within_limits
 from mss.clearing.model import Model
+from mss.clearing.readout import schedule_of
 from mss.clearing.slacks import shed_mw
 from mss.clearing.window import Outlook, Window
 from mss.market.arrays import Bools
@@ -73,7 +74,7 @@ def wider_blackout(cleared: Cleared) -> Blackout | None:
     if not (unbalanced := _unbalanced(window, cleared.schedule)).any():
         return None
     solved = solve_within_limits(cleared.dispatch.model, _failing_late)
-    late = _unbalanced(window, solved.model.schedule(solved.x))
+    late = _unbalanced(window, schedule_of(solved.model, solved.x))
     return Blackout(window.grid, window.islands.dead | (late if late.any() else unbalanced))
 
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from mss.clearing.budget_prices import with_foreseen_overloads
 from mss.clearing.dispatch import Dispatch, dispatch
 from mss.clearing.formulation.largest_unit import as_required
 from mss.clearing.storage_levels import aim_mwh, missed_target_mwh, storage_short_mwh, unpledged_mwh
-from mss.clearing.water_values import with_foreseen_overloads
 from mss.clearing.window import Ending, Meter, Window
 from mss.market.balance import storage_target_prices
 from mss.market.case import Case

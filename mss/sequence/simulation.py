@@ -7,9 +7,9 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from mss.clearing.budget_prices import as_valued, steady_prices, with_foreseen_overloads
 from mss.clearing.dispatch import Dispatch
 from mss.clearing.storage_levels import storage_short_mwh
-from mss.clearing.water_values import as_valued, steady_prices, with_foreseen_overloads
 from mss.clearing.window import Window
 from mss.forecasting.knowledge import Knowledge
 from mss.market import timing

@@ -8,8 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from mss.clearing.rest_of_plan import CURVE_SHARES, Loan
 from mss.clearing.storage_levels import unpledged_mwh
-from mss.clearing.window import CURVE_SHARES, Ending, Loan, Window
+from mss.clearing.window import Ending, Window
 from mss.market.arrays import Floats
 from mss.market.balance import dearest_offer
 from mss.market.case import Case

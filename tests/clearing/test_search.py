@@ -149,7 +149,7 @@ def test_a_search_that_underrates_losses_a_little_still_ends_within_its_gap(monk
     window = commitment_windows(with_options(case, losses=True, gap=0.01), monkeypatch)[0]
     monkeypatch.setattr(Search, "run", barely)
     assert clear(window).status == "optimal"
-    monkeypatch.setattr("mss.clearing.commit._SLIGHT", 0)
+    monkeypatch.setattr("mss.clearing.searching._SLIGHT", 0)
     assert clear(window).status == "unproven"
 
 

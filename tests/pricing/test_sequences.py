@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import mss
-from mss.clearing import commit
+from mss.clearing import searching
 from mss.formats import with_options
 from mss.market.errors import InputError
 from tests.markets import market
@@ -35,7 +35,7 @@ def test_repricing_commits_nothing_and_equals_a_fresh_replay(marginal, tmp_path,
     assert set(fresh.runs.kind) == {"day-ahead", "commitment", "dispatch"}
     assert fresh.audit().empty
     assert (fresh.prices.price - fresh.prices.marginal_price).abs().max() > 0.01
-    monkeypatch.setattr(commit, "_commit", lambda *_: pytest.fail("a commitment was solved"))
+    monkeypatch.setattr(searching, "_commit", lambda *_: pytest.fail("a commitment was solved"))
     assert_same(mss.reprice(marginal, pricing=rule), fresh)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mss
-from mss.clearing.model import Model
+from mss.clearing import readout
 from mss.formats import read_case, with_options, write_case
 from mss.market.levels import Levels
 from mss.market.results import Schedule
@@ -173,7 +173,7 @@ def test_the_audit_finds_water_that_was_spilled_early(tmp_path, monkeypatch):
         return np.array([[89.0, 100]]), np.array([[1.0, 9]])
 
     case = valley([30, 30], initial_mwh=70, inflow_mw=50)
-    found = findings_with(monkeypatch, tmp_path, case, Model, "levels", early)
+    found = findings_with(monkeypatch, tmp_path, case, readout, "true_levels", early)
     assert "MW beyond the inflow of a full reservoir" in found
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import mss
 from mss.audit import storage as audit
-from mss.clearing import model
+from mss.clearing import readout
 from tests.formats.helpers import make, only_fault
 from tests.markets import market
 
@@ -60,6 +60,6 @@ def test_a_reservoir_spills_to_its_ceiling_and_buys_nothing_to_spill(
 
 def test_the_audit_finds_a_reservoir_that_did_not_spill_to_it(tmp_path, monkeypatch):
     with monkeypatch.context() as faulty:
-        faulty.setattr(model, "spilled_to_ceiling", lambda _, *figures: figures)
+        faulty.setattr(readout, "spilled_to_ceiling", lambda _, *figures: figures)
         result = mss.replay(case_with(inflow_mw=10, final_max_mwh=60), db=tmp_path / "a.db")
     assert "above its final_max_mwh" in result.audit().to_string()

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from mss.clearing.dispatch import Dispatch, dispatch
-from mss.clearing.window import Budget, Window
+from mss.clearing.rest_of_plan import Budget
+from mss.clearing.window import Window
 from mss.market.arrays import Floats
 from mss.market.limits import BASE_CASE, LimitSet
 from mss.market.noise import NOISE_DOLLARS
