@@ -21,7 +21,8 @@ from mss.market.errors import InputError, StoreError
 from mss.store import VIEWS, Database, revisions, schema
 from mss.store.backends import VERSION_TABLE
 from mss.store.rules import RULES
-from mss.store.views import ALL_VIEWS, STUDY_VIEWS, View
+from mss.store.views import ALL_VIEWS, studies
+from mss.store.views.view import View
 from tests.store.example import CASE, RUNS, assert_same, direct, fill, fill_study
 from tests.store.releases import RELEASES, restore
 
@@ -221,6 +222,6 @@ def test_a_database_of_the_first_release_opens_whole(tmp_path, monkeypatch):
         assert stored.view("shortfalls").own_mwh.tolist() == [0]
         assert stored.view("uplift_shares")[["moved_mwh", "second_tier"]].isna().all(axis=None)
         study = fill_study(new, fresh)
-        for name in STUDY_VIEWS:
+        for name in studies.VIEWS:
             assert len(study.view(name)) == 2
             pd.testing.assert_frame_equal(old.study("grid").view(name), study.view(name))
