@@ -7,8 +7,7 @@ import numpy as np
 from mss.cli.terminal import say, show
 from mss.market.arrays import Floats
 from mss.market.case import Case
-from mss.market.constraint_table import TimedLookup
-from mss.market.constraints import Constraint
+from mss.market.constraints import Constraint, TimedLookup
 
 if TYPE_CHECKING:
     from mss.report.reader import ReplayReader

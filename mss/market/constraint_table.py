@@ -7,27 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mss.market.arrays import Bools, Floats, Ints
-from mss.market.clock import ALWAYS, NEVER, Grid, Minute
-from mss.market.constraints import Constraint, Timed
+from mss.market.clock import Grid, Minute
+from mss.market.constraints import Constraint, Timed, TimedLookup
 from mss.market.limits import LimitPrices, LimitSet
-
-
-class TimedLookup:
-    """Several weights or limits, to be looked up together."""
-
-    def __init__(self, timed: Sequence[Timed], blank: float) -> None:
-        since = np.array([minute for each in timed for minute in each.since], dtype=np.int64)
-        self.changes: Ints = np.unique(since)
-        """When any of them does."""
-        # Each has a stretch of the number line to itself, so one search serves them all.
-        self._offset = np.arange(len(timed)) * 2 * (NEVER - ALWAYS)
-        self._keys = since + self._offset.repeat([len(each.since) for each in timed])
-        figures = np.array([figure for each in timed for figure in each.figures], dtype=float)
-        self._figures = np.where(np.isnan(figures), blank, figures)
-
-    def at(self, instants: Ints) -> Floats:
-        """[figure, instant]"""
-        return self._figures[self._keys.searchsorted(self._offset[:, None] + instants, "right") - 1]
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, field_validator
 
+from mss.market.arrays import Floats, Ints
 from mss.market.clock import ALWAYS, NEVER, Minute
 from mss.market.resources import Record
 from mss.market.transmission import InterfaceLine
@@ -119,3 +120,21 @@ class Constraint(Record):
             limit=Timed.always(forward_mw),
             reverse_limit=forward_mw if back_mw is None else back_mw,
         )
+
+
+class TimedLookup:
+    """Several weights or limits, to be looked up together."""
+
+    def __init__(self, timed: Sequence[Timed], blank: float) -> None:
+        since = np.array([minute for each in timed for minute in each.since], dtype=np.int64)
+        self.changes: Ints = np.unique(since)
+        """When any of them does."""
+        # Each has a stretch of the number line to itself, so one search serves them all.
+        self._offset = np.arange(len(timed)) * 2 * (NEVER - ALWAYS)
+        self._keys = since + self._offset.repeat([len(each.since) for each in timed])
+        figures = np.array([figure for each in timed for figure in each.figures], dtype=float)
+        self._figures = np.where(np.isnan(figures), blank, figures)
+
+    def at(self, instants: Ints) -> Floats:
+        """[figure, instant]"""
+        return self._figures[self._keys.searchsorted(self._offset[:, None] + instants, "right") - 1]

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import mss
+from mss.formats.cases.vendors import read_forecasts
 from mss.formats.writing.writer import write_case
 from mss.store.inputs import fingerprint
 from tests.border.test_clearing import BASE
@@ -65,3 +66,10 @@ def test_a_case_of_frames_is_written_and_read_back_the_same(tmp_path, target):
     assert [(each.name, each.is_fixed) for each in case.imports] == [("FREE", False), ("NET", True)]
     write_case(case, tmp_path / target)
     assert fingerprint(mss.read_case(tmp_path / target)) == fingerprint(case)
+
+
+@pytest.mark.filterwarnings("error::mss.MssWarning")
+def test_another_vendors_forecasts_may_have_the_cases_columns_for_the_border():
+    given = LOAD | {"WIND": [10, 10], "T": [5, -5]}
+    case = market(given, units=[BASE], renewables=[{"name": "WIND"}], imports=[{"name": "T"}])
+    assert set(read_forecasts(frame(**given), case).columns) == set(given)

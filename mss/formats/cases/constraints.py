@@ -10,8 +10,7 @@ import numpy as np
 from mss.formats.cases.records import Row, grouped
 from mss.market.case import Case
 from mss.market.clock import ALWAYS, NEVER, Minute, local_text, to_datetime
-from mss.market.constraint_table import TimedLookup
-from mss.market.constraints import Constraint, ConstraintRow, Timed
+from mss.market.constraints import Constraint, ConstraintRow, Timed, TimedLookup
 from mss.market.resources import Agent
 
 _Rows = Sequence[Row[ConstraintRow]]

@@ -110,9 +110,9 @@ def _read_alike(
 def _read(
     case: Case, source: CaseSource, mappings: _Mappings, settings: FileSettings
 ) -> SeriesFile:
-    tables = "loads", "renewables", "reserves", "units"
+    tables = "loads", "renewables", "imports", "exports", "reserves", "units"
     names = {each.name: table for table in tables for each in getattr(case, table)}
-    names |= {each.minimum_column: "minimums" for each in case.forecasters}
+    names |= {each.minimum_column: "minimums" for each in (*case.forecasters, *case.border)}
     names |= {each.inflow_column: "inflows" for each in case.storage}
     faults, days = Faults(), (case.start, case.last_day)
     reader = SeriesReader("forecasts", source, settings, names, True, case.timezone, days, faults)
