@@ -158,6 +158,12 @@ def test_signs_that_make_sense_get_none(tmp_path, rows):
     assert not read_case(folder(tmp_path, *(f"C,{row},,," for row in rows.split()))).warnings
 
 
+def test_a_budget_without_its_per_gets_a_warning(tmp_path):
+    with pytest.warns(MssWarning, match="'C' is read in MW.*set per to day"):
+        read_case(folder(tmp_path / "a", "C,G,,9000,,,"))
+    assert not read_case(folder(tmp_path / "b", "C,G,,9000,day,,")).warnings
+
+
 def test_published_prices_refuse_it(tmp_path):
     tables = {
         "actuals": BASE["forecasts.csv"],

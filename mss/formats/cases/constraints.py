@@ -117,6 +117,8 @@ def check_times(case: Case, rows: _Rows) -> None:
             _check_in_force(case, constraint, limits)
             _warn_of_skipped_day(case, constraint, limits)
             _warn_of_signs(case, constraint, limits)
+        if limits and not any(row.record.per for row in by_name[constraint.name]):
+            _warn_of_mwh(case, constraint, limits)
 
 
 def _changes_at_midnight(case: Case, constraint: Constraint, limits: _Rows) -> bool:
@@ -193,6 +195,20 @@ def _warn_of_signs(case: Case, constraint: Constraint, limits: _Rows) -> None:
             "export's MW are negative, so to cap one, give it a negative weight."
         )
         limits[0].place.warn("limit", problem, remedy)
+
+
+def _warn_of_mwh(case: Case, constraint: Constraint, limits: _Rows) -> None:
+    """A daily budget whose `per` is left out would be a limit in MW, and never bind."""
+    rating_mw = {each.name: each.rating_mw for each in (*case.units, *case.storage)}
+    if constraint.lines or not constraint.agents.keys() <= rating_mw.keys():
+        return
+    most_mw = sum(
+        rating_mw[name] * max(abs(weight or 0) for weight in weights.figures)
+        for name, weights in constraint.agents.items()
+    )
+    if all(abs(row.record.limit or 0) > most_mw for row in limits):
+        problem = f"{constraint.name!r} is read in MW, but its members sum to at most {most_mw:,g}"
+        limits[0].place.warn("limit", problem, "If it is in MWh, set per to day.")
 
 
 def constraint_tables(case: Case) -> dict[str, list[dict[str, Any]]]:
