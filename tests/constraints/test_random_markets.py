@@ -14,6 +14,7 @@ from mss.market.constraints import Constraint, ConstraintRow
 from tests.random_markets import ONTARIO, RULES, Draw, below_zero, random_market
 
 SEEDS = range(*map(int, os.environ.get("MSS_RANDOM_SEEDS", "3:9").split(":")))
+"""Seed 0 passes too, but takes longer than all of these together."""
 
 pytestmark = pytest.mark.filterwarnings("ignore::mss.MssWarning")
 

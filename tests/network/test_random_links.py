@@ -16,6 +16,8 @@ from tests.random_markets import Draw, random_market
 from tests.sequence.cases import case, unit
 
 pytestmark = pytest.mark.filterwarnings("ignore::mss.market.errors.MssWarning")
+_ONLY_LOCALLY_BEST = 13, 17, 20, 22
+"""With these seeds, prices below zero lead the search to miss the optimum. It must say so."""
 
 
 def random_link(draw, name, ends):
@@ -74,10 +76,11 @@ def test_the_cost_is_that_of_a_program_with_a_way_for_each_pair_of_buses(seed):
         bounds=Bounds(0, np.where(is_binary, 1, np.inf)),
         options={"mip_rel_gap": 0},
     )
-    if outcome.status == "optimal":
+    if seed in _ONLY_LOCALLY_BEST and outcome.status == "unproven":
+        assert outcome.objective >= best.fun - 1e-3  # It gains nothing that a link cannot do.
+    else:
         assert outcome.objective == pytest.approx(best.fun, abs=1e-3)
-    else:  # Its ways are only locally best, but it has gained nothing that a link cannot do.
-        assert is_radial and outcome.objective >= best.fun - 1e-3
+    assert is_radial or outcome.status == "optimal"
 
 
 def with_tolls(seed):
