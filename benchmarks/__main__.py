@@ -63,6 +63,7 @@ BENCHMARKS: dict[str, Callable[[int, bool], Iterable[Row]]] = {
     "portfolio": portfolios.measure,
     "real-markets": real_markets.measure,
     "new-york": new_york.year,
+    "new-york-outages": new_york.other_outages,
     "new-york-weeks": new_york.weeks,
     "prices": partial(prices.measure, prices.TUNING_DAYS),
     "prices-fresh": partial(prices.measure, prices.FRESH_DAYS),

@@ -15,25 +15,26 @@ from benchmarks.new_york.scores import scores, zone_means
 from benchmarks.processes import HERE, OURS, WORK, Row, remove, run
 
 _WEEKS = {"winter": "2019-01-17", "summer": "2019-08-16"}
+_OTHER_SEEDS = 1, 2
 
 
 def year(repeats: int, peers: bool) -> Iterator[Row]:
     db = WORK / "new-york.db"
     yield from _replayed("new-york", "2019-01-01", 365, db, replay=("--block-days", 31))
-    yield from against_the_record(db)
-
-
-def against_the_record(db: Path) -> Iterator[Row]:
-    result = mss.open_replay(db=db)
-    ours, real = Outcome.of(result, db), Outcome.real()
-    totals = result.view("agent_totals", system="two")
-    month = pd.to_datetime(totals.trading_day).dt.month
-    for label, months in ("calibrated", CALIBRATED), ("fresh", FRESH):
-        figures = scores(ours, real, months) | _bills(totals[month.isin(months)])
-        yield from ({"of": label, "what": what, "figure": x} for what, x in figures.items())
+    ours, real = Outcome.of(mss.open_replay(db=db), db), Outcome.real()
+    yield from _scored("calibrated", db, CALIBRATED)
+    yield from _scored("fresh", db, FRESH)
     for zone, means in zone_means(ours, real, FRESH).iterrows():
         yield {"of": "fresh", "what": zone, **means}
     picture.save(picture.figure(ours, real), WORK / "new-york.png")
+
+
+def other_outages(repeats: int, peers: bool) -> Iterator[Row]:
+    """How much the year's scores owe to its one draw of forced outages."""
+    for seed in _OTHER_SEEDS:
+        db, options = WORK / "new-york-seed.db", ("--block-days", 31, f"--set=outage_seed={seed}")
+        yield from _replayed(f"seed-{seed}", "2019-01-01", 365, db, replay=options)
+        yield from _scored(f"seed-{seed}", db, FRESH)
 
 
 def weeks(repeats: int, peers: bool) -> Iterator[Row]:
@@ -69,6 +70,13 @@ def _replayed(
         yield {"of": name, "what": f"{step}, wall min", "figure": run(*command).wall_s / 60}
     shed_mwh = mss.open_replay(db=db).day_totals.unserved_mwh.sum()
     yield {"of": name, "what": "shed, MWh", "figure": shed_mwh, "valid": bool(shed_mwh == 0)}
+
+
+def _scored(label: str, db: Path, months: tuple[int, ...]) -> Iterator[Row]:
+    totals = (result := mss.open_replay(db=db)).view("agent_totals", system="two")
+    figures = scores(Outcome.of(result, db), Outcome.real(), months)
+    figures |= _bills(totals[pd.to_datetime(totals.trading_day).dt.month.isin(months)])
+    yield from ({"of": label, "what": what, "figure": x} for what, x in figures.items())
 
 
 def _bills(totals: pd.DataFrame) -> dict[str, float]:
