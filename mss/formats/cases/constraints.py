@@ -199,7 +199,7 @@ def _warn_of_signs(case: Case, constraint: Constraint, limits: _Rows) -> None:
 
 def _warn_of_mwh(case: Case, constraint: Constraint, limits: _Rows) -> None:
     """A daily budget whose `per` is left out would be a limit in MW, and never bind."""
-    rating_mw = {each.name: each.rating_mw for each in (*case.units, *case.storage)}
+    rating_mw = {each.name: each.rating_mw or 0 for each in (*case.units, *case.storage)}
     if constraint.lines or not constraint.agents.keys() <= rating_mw.keys():
         return
     most_mw = sum(
