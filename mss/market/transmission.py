@@ -18,7 +18,7 @@ class Line(Record):
     A link's flow and its limits are the MW sent, at whichever end is sending.
     """
 
-    name: str = Field(description="Unique among lines, links and interfaces")
+    name: str = Field(description="Unique among lines, links and constraints")
     from_bus: str = Field(description="Flow from here is positive")
     to_bus: str = Field(description="The other end")
     reactance: float | None = Field(
