@@ -36,7 +36,12 @@ def add_renewable(
         if name in stores and pmax_mw and stores[name].number("Max Volume GWh", 0):
             del series.recipes[name]
             series.recipes[f"{name}:inflow"] = Recipe(inflow, name)
-            _add_heat_store(draft, row, stores[name])
+            _add_store(draft, row, stores[name], charge_mw=0)
+            draft.note(
+                "Solar thermal is a reservoir that its inflow fills, "
+                "with no minimum output or start cost",
+                name,
+            )
             return
         series.recipes[name] = Recipe(inflow, name, cap_mw=row.number("PMax MW", np.inf))
         draft.note(
@@ -58,22 +63,17 @@ def add_renewable(
     )
 
 
-def _add_heat_store(draft: Draft, row: RtsRow, store: RtsRow) -> None:
-    name = row.text("GEN UID")
+def _add_store(draft: Draft, row: RtsRow, store: RtsRow, **charging: float) -> None:
     draft.add(
         "storage",
         row.place,
-        name=name,
+        name=row.text("GEN UID"),
         bus=row.text("Bus ID"),
         capacity_mwh=1000 * store.number("Max Volume GWh"),
         initial_mwh=1000 * store.number("Initial Volume GWh", 0),
         discharge_mw=row.number("PMax MW"),
-        charge_mw=0,
+        **charging,
     )
-    text = (
-        "Solar thermal is a reservoir that its inflow fills, with no minimum output or start cost"
-    )
-    draft.note(text, name)
 
 
 def raise_capacities(draft: Draft, actuals: Series | None) -> None:
@@ -104,14 +104,10 @@ def add_storage(draft: Draft, row: RtsRow, store: RtsRow | None) -> None:
         row.refuse("GEN UID", problem, "Add one, or remove this row.")
         return
     one_way = math.sqrt(max(row.number("Storage Roundtrip Efficiency", 100) / 100, 0))
-    draft.add(
-        "storage",
-        row.place,
-        name=name,
-        bus=row.text("Bus ID"),
-        capacity_mwh=1000 * store.number("Max Volume GWh"),
-        initial_mwh=1000 * store.number("Initial Volume GWh", 0),
-        discharge_mw=row.number("PMax MW"),
+    _add_store(
+        draft,
+        row,
+        store,
         charge_mw=row.number("Pump Load MW", row.number("PMax MW")),
         charge_efficiency=one_way,
         discharge_efficiency=one_way,
